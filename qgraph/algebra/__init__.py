@@ -1,0 +1,1 @@
+"""Numbers and expressions: reading them, exact arithmetic, and straight-line programs."""

@@ -1,0 +1,45 @@
+"""The one exception qgraph raises, and the helpers that word it."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class QGraphError(ValueError):
+    """Input that qgraph refuses. The message names the thing, the value received and the mend."""
+
+
+def brief(value: object, width: int = 60) -> str:
+    """The value as a message quotes it: its repr, cut to one short line."""
+    try:
+        text = " ".join(repr(value).split())
+    except (ValueError, RecursionError):  # integers too long to print, structures too deep
+        text = f"a huge {type(value).__name__}"
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    names = [str(name) for name in names]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest or "none"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> QGraphError:
+    """The refusal of a name, with the nearest known one if it looks like a slip."""
+    known = list(known)
+    folded = {other.casefold(): other for other in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+    return QGraphError(f"Unknown {kind} {brief(name)}.{hint} Choose from: {listing(known)}.")
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import a package that one of qgraph's extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise QGraphError(
+            f"This needs the package {module!r}, which the extra {extra!r} installs: "
+            f'run pip install ".[{extra}]" in the qgraph folder.'
+        ) from error

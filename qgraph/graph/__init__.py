@@ -1,0 +1,1 @@
+"""Weighted directed graphs, their reduction, and the response it gives."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the inner loops, with no physics objects."""

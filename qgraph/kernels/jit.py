@@ -1,0 +1,33 @@
+"""When and how kernels are compiled. Modules named *_jit import numba, so they are imported on first use."""
+
+from collections.abc import Callable
+from typing import Any
+
+_PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kernel costs
+
+
+class Switch:
+    """Chooses between a kernel and its numpy twin.
+
+    Small problems never wait for the compiler; once the time spent in numpy would have paid for loading the
+    kernel, it is loaded and used from then on.
+    """
+
+    def __init__(self) -> None:
+        self.spent = 0.0
+
+    def compiled(self, numpy_seconds: float) -> bool:
+        self.spent += numpy_seconds
+        return self.spent > _PATIENCE
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile without the interpreter lock, so that threads share the work, and cache where a folder allows."""
+    import numba
+
+    # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must keep its meaning.
+    options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return numba.njit(**options)(function)

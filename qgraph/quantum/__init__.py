@@ -1,0 +1,1 @@
+"""Photons: states, their passage through a response, and what detectors count."""
