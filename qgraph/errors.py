@@ -20,18 +20,21 @@ def brief(value: object, width: int = 60) -> str:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
-    names = [str(name) for name in names]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest or "none"
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest or "none"
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence with the nearest known name, if this one looks like a slip."""
+    folded = {other.casefold(): other for other in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> QGraphError:
-    """The refusal of a name, with the nearest known one if it looks like a slip."""
     known = list(known)
-    folded = {other.casefold(): other for other in known}
-    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
-    return QGraphError(f"Unknown {kind} {brief(name)}.{hint} Choose from: {listing(known)}.")
+    return QGraphError(f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}.")
 
 
 def optional(module: str, extra: str) -> ModuleType:

@@ -37,9 +37,11 @@ def folded(word: Any) -> str:
 
 
 def keyword(word: Any, known: Iterable[str], kind: str) -> str:
-    """The known word that is meant. An exact match wins, so R and r stay apart."""
+    """The known word that is meant. The case of a single letter matters: R is a power and r an amplitude."""
     known = list(known)
-    matches = [word] if word in known else [other for other in known if folded(other) == folded(word)]
+    matches = (
+        [word] if word in known else [other for other in known if len(other) > 1 and folded(other) == folded(word)]
+    )
     if not matches:
         raise unknown(kind, word, known)
     return matches[0]

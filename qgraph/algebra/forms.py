@@ -17,6 +17,15 @@ def fraction(ring: Ring, value: Any) -> Any:
     return _rounded(ring, ring.expanded(top) / ring.expanded(bottom))
 
 
+def factored(ring: Ring, value: Any) -> Any:
+    """One cancelled fraction, as a product of factors."""
+    parts = []
+    for polynomial, sign in zip(ring.lowest_terms(value), (1, -1)):
+        number, factors = _factors(ring, polynomial)
+        parts += [ring.expanded(part) ** (sign * power) for part, power in [(ring.one * number, 1), *factors]]
+    return sp.Mul(*parts)
+
+
 def short(ring: Ring, value: Any) -> Any:
     """The value factored, with phases paired into sines and cosines wherever that makes a factor real."""
     top, bottom = ring.lowest_terms(value)

@@ -19,7 +19,24 @@ MAX_BITS = 4096  # of an exact number
 MAX_NODES = 300  # of a parameter once the parameters it names are written out
 
 FUNCTIONS = {
-    name: getattr(sp, name) for name in "sqrt exp log sin cos tan asin acos atan sinh cosh tanh re im conjugate".split()
+    name: getattr(sp, name)
+    for name in [
+        "sqrt",
+        "exp",
+        "log",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "re",
+        "im",
+        "conjugate",
+    ]
 } | {"abs": sp.Abs, "ln": sp.log, "conj": sp.conjugate, "arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan}
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 _FACTORS = {"%": sp.Rational(1, 100), "ppm": sp.Rational(1, 10**6), "rad": 1, "i": sp.I, "j": sp.I, "I": sp.I}

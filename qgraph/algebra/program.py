@@ -36,8 +36,11 @@ OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "phasor": lambda angle, _: np.exp(1j * angle),
     "pow": _power,
     "carrier": _carrier,
-    **{name: _unary(getattr(np, name)) for name in "log sin cos tan sinh cosh tanh conjugate sign".split()},
-    **{f"a{name}": _unary(getattr(np, f"arc{name}")) for name in "sin cos tan sinh cosh tanh".split()},
+    **{
+        name: _unary(getattr(np, name))
+        for name in ["log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "conjugate", "sign"]
+    },
+    **{f"a{name}": _unary(getattr(np, f"arc{name}")) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     **{name: _unary(f) for name, f in (("Abs", np.abs), ("re", np.real), ("im", np.imag), ("arg", np.angle))},
 }
 _COMPILED = ("add", "mul", "loop", "peak", "phasor")  # numbered in this order in the kernel

@@ -61,7 +61,7 @@ class Translator:
             if operation == "pow" and not expression.exp.is_number:
                 yield nodes[1], self(expression * sp.log(expression.base))
 
-        return self.tape.apply(operation, *nodes, partials=partials)
+        return self.tape.apply(operation, nodes[0], nodes[1] if nodes[1:] else ZERO, partials)
 
     def _phasor(self, angle: int) -> int:
         tape = self.tape

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import forms
+from ..algebra.parse import tree_size
 from ..algebra.program import OPERATIONS, Program
 from ..algebra.ring import SMALLER, Ratio, Ring
 from ..algebra.scalars import objects, symbols, to_complex
@@ -96,7 +97,17 @@ class Exact:
         if max(depth for _, depth in sizes) > _DEEPEST:
             raise QGraphError(f"This closed form nests more than {_DEEPEST} deep, too deep for sympy. {SMALLER}")
         afford("This closed form, written out,", SMALLER, terms=sum(size for size, _ in sizes))
-        return self._shaped(self.tape.run(self.found.entries, self.leaves, _ARITHMETIC))
+        nested = self.tape.run(self.found.entries, self.leaves, _ARITHMETIC)
+        if 0 < len(self.found.loops) <= 2 and sum(size for size, _ in sizes) < 300 and self._has_simple_weights():
+            # A simple cavity's "direct light plus echoes" is often shorter over one denominator.
+            ring, entries = self.in_ring()
+            nested = [min(form, forms.factored(ring, e), key=sp.count_ops) for form, e in zip(nested, entries)]
+        return self._shaped(nested)
+
+    def _has_simple_weights(self) -> bool:
+        powers = (power.exp for weight in self.leaves.values() for power in weight.atoms(sp.Pow))
+        short = all(tree_size(weight) < 20 for weight in self.leaves.values())
+        return short and not self.network.has_floats and all(not n.is_Number or abs(n) <= 4 for n in powers)
 
     def named(self) -> tuple[list[tuple[Any, Any]], np.ndarray]:
         """Definitions in order, and the response in terms of them. Its length grows as the reduction's does."""

@@ -10,6 +10,7 @@ import sympy as sp
 from ..algebra.parse import substitute
 from ..algebra.scalars import Scalar, atoms, is_float, scalar
 from ..errors import QGraphError, brief, unknown
+from ..text import plain
 
 Edge = tuple[str, str, Scalar]
 
@@ -22,7 +23,7 @@ class Condition(NamedTuple):
     mend: str
 
     def refusal(self, value: Any) -> QGraphError:
-        return QGraphError(f"{self.name} is {brief(value)}, but must be real and not negative. {self.mend}")
+        return QGraphError(f"{self.name} is {plain(value)}, but must be real and not negative. {self.mend}")
 
 
 class Sink(NamedTuple):

@@ -107,7 +107,7 @@ class _Screen:
         return values.T, peak, doubtful
 
 
-def violated(conditions: np.ndarray) -> np.ndarray:
+def violated(conditions: Any) -> np.ndarray:
     return ~((conditions.real > -1e-14) & (np.abs(conditions.imag) < 1e-14))
 
 
@@ -176,9 +176,9 @@ def _carefully(point: Point, names: Sequence[str], order: int, swept: Sequence[s
     terms: list[np.ndarray] = []
     for name in names or [None]:  # type: ignore[list-item]
         weights = edge_weights(point, name, order if name else 0)
-        for n in np.argwhere(~np.isfinite(weights)):
-            what = f"derivative by {name!r} of the weight" if n[0] else "weight"
-            edge = " → ".join(list(plan.edges)[n[1]])
+        for term, place in np.argwhere(~np.isfinite(weights)):
+            what = f"derivative by {name!r} of the weight" if term else "weight"
+            edge = " → ".join(list(plan.edges)[place])
             raise QGraphError(f"The {what} of {edge} is not finite{where}. Move away from this value.")
         series = sum_of_walks(adjacency, list(weights), plan.sources, plan.targets, where)
         terms += list(series[bool(terms) :])

@@ -61,7 +61,7 @@ class Point:
         self.numbers = {name: v for name, v in values.items() if v is not None and name not in formulas}
         self.numeric = source.has_floats or not all(isinstance(v, sp.Basic) for v in self.numbers.values())
         self.numeric |= any(formula.has(sp.Float) for formula in formulas.values())
-        formulas = _written_out(formulas)
+        formulas = written_out(formulas)
         self.network = source.substituted(formulas)
         self.wave = self._wave(formulas)
         needed = set(self.network.symbols)
@@ -92,11 +92,7 @@ class Point:
     def _shape(self) -> tuple[int, ...]:
         if not self.swept:
             return ()
-        if self.free:
-            raise QGraphError(
-                f"A sweep of {listing(self.swept)} needs a number for every parameter. "
-                f"Give a value to {listing(self.free)}{' (or to wavelength)' * ('k' in self.free)}."
-            )
+        self.require_numbers(f"A sweep of {listing(self.swept)}")
         try:
             return np.broadcast_shapes(*(self.numbers[name].shape for name in self.swept))
         except ValueError:
@@ -129,8 +125,7 @@ class Point:
 
     def require_numbers(self, job: str) -> None:
         if self.free:
-            hint = " (or to wavelength)" * ("k" in self.free)
-            raise QGraphError(f"{job} needs a number for every parameter. Give a value to {listing(self.free)}{hint}.")
+            raise needs_numbers(job, self.free)
 
     def for_floats(self) -> tuple[Network, tuple[Any, Any] | None]:
         """The network and wave to evaluate in floats. An exact wavelength meets exact lengths before rounding."""
@@ -148,7 +143,12 @@ class Point:
         return self.network.substituted(values)
 
 
-def _written_out(formulas: Mapping[str, Any]) -> dict[str, Any]:
+def needs_numbers(job: str, names: list[str]) -> QGraphError:
+    wanted = ("k (or wavelength)" if name == "k" else name for name in names)
+    return QGraphError(f"{job} needs a number for every parameter. Give a value to {listing(wanted)}.")
+
+
+def written_out(formulas: Mapping[str, Any]) -> dict[str, Any]:
     """Parameters given in terms of others, each rewritten until it names none of them."""
     uses = {name: {s.name for s in symbols([formula])} & formulas.keys() for name, formula in formulas.items()}
     try:

@@ -64,6 +64,12 @@ class Response(Tabular):
             response._reduction = network.cached(ends, lambda: Exact(network, *ends))
         return response
 
+    def _holding(self, array: np.ndarray) -> "Response":
+        """Another matrix of floats between the same ports."""
+        response = Response.__new__(Response)
+        response.inputs, response.outputs, response._array = self.inputs, self.outputs, array
+        return response
+
     @cached_property
     def _array(self) -> np.ndarray:
         return self._exact.nested

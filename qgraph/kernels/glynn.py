@@ -73,7 +73,7 @@ def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndar
     columns = columns[:, random.permutation(photons)]
     counts = np.zeros(modes, dtype=np.int64)
     cofactors = np.ones(1, dtype=complex)
-    for k, uniform in enumerate(random.random(photons), start=1):
+    for k, uniform in enumerate(random.random(size=(photons,)), start=1):
         if k > 1:
             seen = np.flatnonzero(counts)
             rows, copies = np.ascontiguousarray(columns[seen, :k]), counts[seen]

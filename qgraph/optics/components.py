@@ -256,14 +256,19 @@ class Multiport(Component):
 
     def __init__(self, matrix: Any, ports: Sequence[Any] | None = None) -> None:
         super().__init__()
-        self.matrix = scalars(matrix._array if isinstance(matrix, Response) else matrix, "Multiport's matrix")
+        if isinstance(matrix, Response):
+            named = ports is None and matrix.inputs == matrix.outputs and matrix.inputs[0] != "0"
+            matrix, ports = matrix._array, matrix.inputs if named else ports
+        self.matrix = scalars(matrix, "Multiport's matrix")
         size = len(self.matrix) if self.matrix.ndim else 0
         if self.matrix.shape != (size, size) or not size:
             raise QGraphError(f"Multiport's matrix must be square, received shape {self.matrix.shape}.")
         self.ports = tuple(f"p{n + 1}" for n in range(size)) if ports is None else port_names(ports, "The ports")
         if len(self.ports) != size:
             raise QGraphError(f"Multiport's matrix has {size} rows, but its ports are {brief(self.ports)}.")
-        self._passive = not symbols(self.matrix.flat) and np.linalg.norm(self.matrix.astype(complex), 2) < 1 + 1e-14
+        self._passive = (
+            not symbols(self.matrix.flat) and float(np.linalg.norm(self.matrix.astype(complex), 2)) < 1 + 1e-14
+        )
 
     @classmethod
     def from_touchstone(cls, path: str | Path, *, conjugate: bool = False) -> "Multiport":

@@ -96,6 +96,9 @@ def _part(description: Any, folder: Path, read_matrix: Callable[[Any], Any], dep
             folder / str(given["touchstone"]), conjugate=boolean(given.get("conjugate", 0))
         )
 
+    if "T" in arguments:
+        raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
+
     def argument(name: str, value: Any) -> Any:
         return read_matrix(folder / value) if name == "matrix" and isinstance(value, str) else _argument(name, value)
 

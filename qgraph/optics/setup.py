@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
@@ -10,6 +11,7 @@ import sympy as sp
 
 from ..algebra.scalars import symbols
 from ..errors import QGraphError, brief, listing, unknown
+from ..graph import rules
 from ..graph.graph import Graph, System
 from ..graph.network import Edge, Network, Physics, Sink
 from ..graph.point import named_values
@@ -121,7 +123,7 @@ class Setup(System, Tabular):
 
     def _flat(self, prefix: str = "") -> tuple[dict[str, Component], list[tuple[str, str, Space]]]:
         """Components and connections, with those of nested setups under dotted names."""
-        parts = {}
+        parts: dict[str, Component] = {}
         links = [(prefix + self._ports[a], prefix + self._ports[b], space) for a, b, space in self._connections]
         for name, part in self._parts.items():
             if isinstance(part, Setup):
@@ -191,12 +193,25 @@ class Setup(System, Tabular):
             edges = [(u, v, w.xreplace({K: own[0]}) if isinstance(w, sp.Basic) else w) for u, v, w in edges]
         return Network(tuple(vertex.values()), tuple(edges), inputs, outputs, physics)
 
-    def graph(self) -> Graph:
-        """The setup's graph, as a copy that can be changed."""
+    def graph(self, *, compact: bool = False) -> Graph:
+        """The setup's graph, as a copy that can be changed.
+
+        `compact` keeps, as the paper does, one vertex for the light leaving each port that light reaches.
+        """
         network, graph = self._network(), nx.MultiDiGraph()
         graph.add_nodes_from(network.vertices)
         graph.add_weighted_edges_from(network.edges)
-        return Graph._of(graph, network.inputs.values(), network.outputs.values(), self._defaults(), network.physics)
+        inputs, outputs = list(network.inputs.values()), list(network.outputs.values())
+        physics, parameters = network.physics, self._defaults()
+        if compact:
+            graph.remove_edges_from([e[:3] for e in graph.edges(keys=True, data="weight") if e[3] in (0, 0.0)])
+            lit = set().union(*(nx.descendants(graph, vertex) for vertex in inputs))
+            graph.remove_nodes_from(set(graph) - lit - {*inputs, *outputs})
+            for vertex in [vertex for vertex in graph if vertex.endswith(".in")]:
+                for copy_of_vertex in rules.detach(graph, vertex):
+                    rules.join_consecutive(graph, copy_of_vertex)
+            physics, parameters = replace(physics, sinks=(), aliases={}), dict.fromkeys(network.symbols) | parameters
+        return Graph._of(graph, inputs, outputs, parameters, physics)
 
     def to_dict(self) -> dict[str, Any]:
         """The setup as plain data, with the keys of an experiment file."""

@@ -49,6 +49,9 @@ class Sectors(Basis):
         *starts, self.size = accumulate((self._space.sizes[total] for total in self.totals), initial=0)
         self.modes, self._starts = len(caps), dict(zip(self.totals, starts))
 
+    def span(self, total: int) -> slice:
+        return slice(self._starts[total], self._starts[total] + self._space.sizes[total])
+
     def index(self, outcome: Outcome) -> int | None:
         if sum(outcome) not in self._starts or any(n > cap for n, cap in zip(outcome, self._space.caps)):
             return None

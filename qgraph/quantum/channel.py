@@ -18,7 +18,7 @@ from ..budget import afford
 from ..errors import QGraphError, brief, listing
 from ..graph.network import port_names
 from ..graph.numeric import evaluate
-from ..graph.point import Point
+from ..graph.point import Point, needs_numbers
 from ..graph.response import place
 from .basis import factorials
 from .detectors import DARK_TOLERANCE, IDEAL, Detector
@@ -67,13 +67,12 @@ class Channel:
 
         given = [*light.scalars, *(x for d in self.detectors if d is not IDEAL for x in (d.efficiency, d.dark))]
         given += [] if self._overlaps is None else list(self._overlaps.flat)
-        names = sorted({*map(str, symbols(given)), *(response._point.free if response._is_exact else ())})
+        self.other_symbols = sorted(map(str, symbols(given)))  # those outside the system
+        names = sorted({*self.other_symbols, *(response._point.free if response._is_exact else ())})
         job = floats or ("An integral over pulses" if self._pulses else "")
         job = job or ("A sweep" if not response._is_exact and response._array.ndim > 2 else "")
         if names and job:
-            raise QGraphError(
-                f"{job} needs numbers. Give a value to {listing(names)}{' (or to wavelength)' * ('k' in names)}."
-            )
+            raise needs_numbers(job, names)
         self.exact = bool(names) or (response._is_exact and not job and not any(map(is_float, given)))
         if self.exact:
             self._in_ring()
@@ -130,7 +129,7 @@ class Channel:
             gram = gram[np.ix_(lit, lit)]
         return None if np.all(gram == 1) else gram
 
-    def _seen(self, matrix: np.ndarray) -> np.ndarray:
+    def seen(self, matrix: np.ndarray) -> np.ndarray:
         """The part of a response (..., out, in) that matters. An inefficient detector is a loss before a perfect one."""
         matrix = matrix[..., self._rows, :][..., self.light.occupied]
         if all(detector is IDEAL for detector in self.detectors):
@@ -144,7 +143,7 @@ class Channel:
         self.light.in_floats()
         self.rounding = _NEGLIGIBLE_LOSS + 20 * response._rounding
         self.shape = response._array.shape[:-2]
-        self.matrix = _flat(self._seen(response._array), 2)
+        self.matrix = _flat(self.seen(response._array), 2)
         if self._pulses:
             self.tolerance = self.tolerance or max(pulse._tolerance for pulse in self._pulses)
             self.rounding += self.tolerance / 100
@@ -164,7 +163,7 @@ class Channel:
                 series = self.response._array[..., None, :, :]
             else:
                 series = evaluate(at, [name] if order else [], order or 1)[0]
-            series = self._seen(series)
+            series = self.seen(series)
             afford("These overlaps", "Sweep fewer points.", memory=48.0 * series.size * series.shape[-1])
             terms = np.moveaxis(series, -3, 0)[..., None]
             sums = [
@@ -202,14 +201,14 @@ class Channel:
         refuse_gain(response)
         physics = response._point.network.physics
         self.real = physics.real | light.real | {s.name for d in self.detectors for s in symbols([d.efficiency])}
-        arrays = [self._seen(objects(map(sp.sympify, matrix.flat), matrix.shape))[None]]
+        arrays = [self.seen(objects(map(sp.sympify, matrix.flat), matrix.shape))[None]]
         for counts, values in light.terms:  # as coefficients of monomials, so that no root appears along the way
             arrays.append(objects(sp.sympify(v) / sp.sqrt(factorials(n)) for n, v in zip(counts.tolist(), values)))
         everything = conjugated(np.concatenate([array.ravel() for array in arrays]), self.real)
         twins = [
             part.reshape(a.shape) for a, part in zip(arrays, np.split(everything, np.cumsum([a.size for a in arrays])))
         ]
-        overlaps = [] if self._overlaps is None else self._overlaps.flat
+        overlaps = [] if self._overlaps is None else list(self._overlaps.flat)
         self.ring = ring = Ring(
             [*(x for a in (*arrays, *twins) for x in a.flat), *light.weights, *overlaps], physics.relations
         )

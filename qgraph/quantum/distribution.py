@@ -10,11 +10,12 @@ import sympy as sp
 from ..algebra.forms import shortened
 from ..algebra.scalars import real, symbols, whole
 from ..budget import afford
-from ..errors import QGraphError, brief, listing
+from ..errors import QGraphError, brief
 from ..graph.network import port_names
+from ..graph.point import needs_numbers
 from ..graph.response import place
 from ..text import SHOWN, Table, Tabular, plain
-from .basis import Basis, Outcome, as_outcome, regrouped
+from .basis import Basis, Outcome, as_outcome, gathered, regrouped
 
 NOISE = 1e-15  # a probability below this may be nothing but rounding
 
@@ -110,7 +111,7 @@ class Distribution(Moments, Mapping):
         afford("Listing every outcome", "Iterate instead.", memory=len(self) * len(self.outputs) * 8)
         return np.concatenate([self._basis.counts(np.arange(0)), *(counts for _, counts in self._basis.chunks())])
 
-    def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> Any:
+    def _average(self, function: Callable[[np.ndarray], Any]) -> Any:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
         exact = self.array.dtype == object
         total = sum(
@@ -168,7 +169,7 @@ class Distribution(Moments, Mapping):
         total = self.array.sum(axis=-1, keepdims=True)
         array = quotient(self.array, shortened(total), what, NOISE)
         chance = shortened(total)[..., 0][()]
-        truncated = self.truncated
+        truncated: Any = self.truncated
         if np.any(truncated) and not symbols([chance]):
             truncated = (truncated / (np.asarray(chance, dtype=float) + truncated))[()]
         return Distribution(self._basis, array, self.outputs, truncated, shortened(self.success * chance))
@@ -192,7 +193,7 @@ class Distribution(Moments, Mapping):
 
     def _floats(self, job: str) -> np.ndarray:
         if self.array.dtype == object and (names := symbols(self.array.flat)):
-            raise QGraphError(f"{job} needs numbers. Give a value to {listing(sorted(map(str, names)))}.")
+            raise needs_numbers(job, sorted(map(str, names)))
         return self.array.astype(complex).real if self.array.dtype == object else self.array
 
     def most_likely(self, count: int = 1) -> list[tuple[Any, Any]]:
@@ -236,6 +237,17 @@ class Distribution(Moments, Mapping):
             notes.append(f"weight left out: at most {np.nanmax(self.truncated):.1e}")
         rows = [[*counts, self.array[..., n][()]] for n, counts in zip(shown, self._basis.counts(shown).tolist())]
         return Table("", [*self.outputs, "probability"], rows, notes)
+
+
+def stacked(parts: Sequence[Distribution], shape: tuple[int, ...]) -> Distribution:
+    """One swept distribution from those at each point, which may differ in their outcomes."""
+    outcomes = np.concatenate([part.outcomes for part in parts])
+    basis, _ = gathered(outcomes, np.zeros(len(outcomes)))
+    array = np.zeros((len(parts), basis.size))
+    for row, part in zip(array, parts):
+        row[np.array([basis.index(outcome) for outcome in part], dtype=int)] = part._floats("A sweep")
+    truncated, success = np.array([[part.truncated, part.success] for part in parts], dtype=float).T
+    return Distribution(basis, array.reshape(*shape, -1), parts[0].outputs, truncated.max(), success.reshape(shape))
 
 
 class _Values(ValuesView):

@@ -9,6 +9,7 @@ import sympy as sp
 from ..algebra.scalars import symbols
 from ..errors import QGraphError, brief, listing, unknown
 from ..graph.graph import System
+from ..graph.point import Point, named_values
 from ..graph.response import Response
 from .states import MixedState, State, fock
 
@@ -23,6 +24,18 @@ def as_response(system: Any) -> Response:
     if isinstance(system, sp.MatrixBase | list | tuple) or hasattr(system, "__array__"):
         return Response(system)
     raise QGraphError(f"Expected a Setup, a Graph, a Response or a matrix, received {brief(system)}.")
+
+
+def as_point(system: Any, values: Any = None, inputs: Any = None, outputs: Any = None) -> Point:
+    """A system at some values of its parameters, not yet evaluated."""
+    if isinstance(system, System):
+        return system._point(values, inputs, outputs)
+    point = as_response(system)._point.moved(named_values({} if values is None else values))
+    ends = (
+        ports if names is None else point.source.select(names, side)
+        for names, ports, side in ((inputs, point.inputs, "input"), (outputs, point.outputs, "output"))
+    )
+    return point.between(*ends)
 
 
 def as_state(state: Any) -> State | MixedState:
@@ -57,7 +70,7 @@ def refuse_gain(response: Response) -> None:
     if largest > limit:
         mend = "Photons need a passive response: check the weights, and that no two inputs merge without loss."
         if largest < 1.05:
-            mend = "If that is rounding or measurement error, use qg.Response(matrix).nearest_passive() or .nearest_unitary()."
+            mend = "If that is only rounding or noise, use qg.Response(matrix).nearest_passive() or .nearest_unitary()."
         raise QGraphError(f"The response has gain: its largest singular value is {largest:.12g}, above 1. {mend}")
 
 
@@ -103,8 +116,8 @@ class Light:
     def require_normalised(self) -> None:
         if symbols(self.scalars):
             return
-        norms = (np.asarray(values, dtype=complex) for _, values in self.terms)
-        total = sum(complex(weight).real * np.vdot(v, v).real for weight, v in zip(self.weights, norms))
+        parts = ((weight, np.asarray(branch._values, dtype=complex)) for weight, branch in self.state.branches)
+        total = sum(complex(weight).real * np.vdot(values, values).real for weight, values in parts)
         if not -1e-9 - self.state.truncated <= total - 1 <= 1e-9:
             raise QGraphError(f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized().")
 

@@ -63,7 +63,7 @@ def _correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]
     size = sum(len(counts) * math.comb(counts.shape[1] + order - 1, order) for counts, _ in light.terms)
     afford("These moments", "Use a state with fewer terms.", seconds=size * 2e-5, memory=size * 500.0)
     for weight, (counts, amplitudes) in zip(light.weights, light.terms):
-        lowered = defaultdict(list)  # what remains: (the modes annihilated, ket's and bra's coefficient)
+        lowered: dict[Any, list] = defaultdict(list)  # by what remains: (modes annihilated, as ket, as bra)
         for occupation, amplitude in zip(counts.tolist(), amplitudes):
             for modes in combinations_with_replacement(np.flatnonzero(occupation).tolist(), order):
                 left, ways = list(occupation), 1
@@ -75,8 +75,8 @@ def _correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]
                         amplitude * ways if channel.exact else np.array([amplitude, amplitude.conjugate()]) * ways**0.5
                     )
                     lowered[tuple(left)] += [(ordered, *pair) for ordered in set(permutations(modes))]
-        for left, entries in lowered.items():
-            norm = weight * factorials(left) if channel.exact else weight
+        for remaining, entries in lowered.items():
+            norm = weight * factorials(remaining) if channel.exact else weight
             for (created, _, bra), (annihilated, ket, _) in product(entries, repeat=2):
                 total[created + annihilated] += bra * ket * norm
     total = total or {(0,) * 2 * order: 0}

@@ -6,8 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..algebra.scalars import whole
-from ..budget import afford
+from ..budget import afford, rough
 from ..errors import QGraphError, brief, unknown
 from ..graph.network import port_names
 from ..text import SHOWN, Table, Tabular, tex
@@ -79,8 +78,9 @@ def on_vacuum(operator: Any, modes: Sequence[Any] | None) -> tuple[tuple[str, ..
             afford("This operator's state", "Lower its powers.", terms=len(total))
             return total
         if node.is_Mul or (node.is_Pow and node.exp.is_Integer and node.exp >= 0):
-            factors = node.args if node.is_Mul else (node.base for _ in range(whole(node.exp, "A power")))
-            for factor in reversed(factors) if node.is_Mul else factors:
+            if node.is_Pow:
+                afford("This operator's state", "Lower its powers.", terms=10 * rough(int(node.exp)))
+            for factor in node.args[::-1] if node.is_Mul else [node.base] * int(node.exp):
                 state = act(factor, state)
             return state
         if (done := node.doit()) != node:  # commutators and daggers

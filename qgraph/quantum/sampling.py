@@ -62,14 +62,18 @@ def sample(
     seeds, count = np.random.SeedSequence(seed).spawn(points), Count(channel)
     sampler = _Sampler.of(channel, 0, shots)
     seconds = points * shots * sampler.seconds
-    # Listing a small distribution is quicker than drawing photon by photon, above all when heralds are rare.
-    quicker = count.cost.seconds < (max(seconds, 10) if channel.heralds else min(seconds, 1))
-    if quicker and count.cost.memory < 2e8:
+    if _listing_is_quicker(count, seconds):
         found = _from_distribution(count, seeds, shots)
     else:
         afford(f"{shots} samples of {channel.light.photons} photons", _INSTEAD, seconds=seconds, memory=sampler.memory)
         found = [_draw(_Sampler.of(channel, n, shots), channel, shots, seeds[n], executor) for n in range(points)]
     return np.array(found, dtype=np.int64).reshape(*channel.shape, shots, len(channel.outputs))
+
+
+def _listing_is_quicker(count: Count, drawing: float) -> bool:
+    """True for small distributions, and for larger ones if heralds would reject most shots."""
+    patience = max(drawing, 10) if count.channel.heralds else min(drawing, 1)
+    return count.cost.seconds < patience and count.cost.memory < 2e8
 
 
 def _from_distribution(count: Count, seeds: list[Any], shots: int) -> list[np.ndarray]:

@@ -138,7 +138,7 @@ class _Integral:
             halves = np.concatenate([low[split], middle]), np.concatenate([middle, high[split]])
             errors = np.concatenate([errors[~split], self._errors(*halves)])
             low, high = np.concatenate([low[~split], halves[0]]), np.concatenate([high[~split], halves[1]])
-        return sum(map(self._summed, self._panels(low, high)))  # type: ignore[arg-type]
+        return sum(map(self._summed, self._panels(low, high)))  # type: ignore[return-value]
 
     def _summed(self, chunk: tuple[np.ndarray, ...]) -> np.ndarray:
         f, integrand, _ = chunk

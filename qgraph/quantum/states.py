@@ -320,7 +320,7 @@ def tensor(*states: Any, **named: Any) -> Any:
     >>> qg.tensor(A=qg.fock(0) + qg.fock(1), B=1)
     |0,1⟩ + |1,1⟩ on A, B
     """
-    factors = [state if isinstance(state, _OnModes) else fock(state) for state in (*states, *named.values())]
+    factors: list[Any] = [state if isinstance(state, _OnModes) else fock(state) for state in (*states, *named.values())]
     factors[len(states) :] = [state.renamed(name) for name, state in zip(named, factors[len(states) :])]
     if not factors or len({state.modes is None for state in factors}) > 1:
         raise QGraphError("tensor needs one state or more, with modes that are all named or all unnamed.")

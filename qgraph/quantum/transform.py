@@ -1,24 +1,25 @@
 """The output state: section 7 of the paper, with loss and heralds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import short, shortened
-from ..algebra.scalars import objects, symbols
+from ..algebra.forms import short
+from ..algebra.scalars import objects
 from ..budget import afford, rough
-from ..errors import QGraphError
+from ..errors import QGraphError, listing
 from ..kernels.lattice import lattice
 from ..parallel import progress
-from ..text import Table, Tabular
-from .basis import Basis, Outcome, Sectors, factorials
+from ..text import SHOWN, Table
+from .amplitudes import transition
+from .basis import Basis, Outcome, Sectors, as_outcome, factorials
 from .channel import Channel
-from .counting import INSTEAD, Count, chance_of_heralds
-from .distribution import NOISE, Distribution, quotient
+from .counting import INSTEAD
 from .expansion import afford_closed_form, blocks, expand, expansion_cost
 from .light import as_response
 from .operators import CreationMap, create, polynomial
@@ -46,19 +47,25 @@ def creation_map(system: Any) -> CreationMap:
 def transform(system: Any, state: Any) -> Any:
     """The state at the outputs: a State, or a MixedState if light is lost or the input is mixed.
 
+    With symbols, light counts as lost unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and
+    `operator`, which give the part in which no photon is lost: all of it, wherever the matrix is unitary.
+
     >>> qg.transform(qg.interferometers.beam_splitter(), qg.fock(1, 1)).operator()
     I*Dagger(C)**2/2 + I*Dagger(D)**2/2
     """
     channel = Channel(system, state)
-    branches = list(_output(channel))
+    if channel.exact and not channel.lossless:
+        return _ExactMixture(channel)
+    branches = list(output_branches(channel))
     if len(branches) == 1 and channel.lossless and isinstance(channel.light.state, State):
         return branches[0][1]
     return MixedState._of(branches, channel.light.state.truncated)
 
 
-def lossless_part(matrix: np.ndarray, state: State) -> State:
+def lossless_part(channel: Channel) -> State:
     """The part of the output in which no photon was lost."""
-    channel = Channel(matrix, state)
+    if not isinstance(channel.light.state, State):
+        raise QGraphError("A mixed input has no amplitudes. Use .element(bra, ket).")
     return _branch(channel, split(channel, channel.matrix[:, :0], channel.matrix)[0, ()])
 
 
@@ -70,8 +77,8 @@ def split(channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray) -> Branch
             caps = (sector.photons - least,) * loss_rows.shape[1] + channel.caps(sector.photons)[0]
             space = lattice(caps, sector.photons)
             cost = expansion_cost(space, len(matrix), len(sector.counts), channel.exact)
-            patterns = rough(lattice((*caps[:traced], sector.photons), sector.photons).sizes[-1])
-            plans.append((sector, caps, space, cost.seconds + 1e-5 * patterns, cost.memory + 500 * patterns))
+            many = rough(lattice((*caps[:traced], sector.photons), sector.photons).sizes[-1])
+            plans.append((sector, caps, space, cost.seconds + 1e-5 * many, cost.memory + 500 * many))
     job = f"The state of {channel.light.photons} photons over {len(channel.outputs)} outputs"
     seconds = sum(plan[3] for plan in plans)
     afford(job, INSTEAD, seconds=seconds, memory=sum(plan[4] for plan in plans))
@@ -101,7 +108,7 @@ def _exact_loss(channel: Channel) -> tuple[np.ndarray, list[Any]]:
     return np.array(rows, dtype=object).reshape(1, len(rows), len(gram)), weights
 
 
-def _output(channel: Channel) -> Iterator[tuple[Any, State]]:
+def output_branches(channel: Channel) -> Iterator[tuple[Any, State]]:
     """(weight, state) for each way that photons were lost or heralded."""
     loss_rows, losses = _exact_loss(channel) if channel.exact else (channel.loss_rows, [])
     branches = split(channel, loss_rows, channel.matrix)
@@ -151,75 +158,44 @@ class _Polynomial(State):
         return State._of, (self._basis, self._values, self.modes, self.truncated, self._real)
 
 
-class Herald(Tabular):
-    """The result of `herald`. Each attribute is computed when first read.
+class _ExactMixture(MixedState):
+    """The exact output of a system that may lose light. Splitting it into branches is costly, and seldom needed."""
 
-    Attributes:
-        probability: that the heralds show their readings
-        state: what is then left on the other outputs, before any detector there
-        distribution: the counts on the other outputs, given the heralds
-    """
-
-    def __init__(self, system: Any, state: Any, counts: Mapping[Any, int], options: dict[str, Any]) -> None:
-        self._arguments, self._options = (as_response(system), state), {**options, "herald": counts}
-        self._channel = Channel(*self._arguments, **self._options, outputs=())
-        self._channel.light.require_normalised()
+    def __init__(self, channel: Channel) -> None:
+        self._channel, self.modes, self.truncated = channel, channel.outputs, channel.light.state.truncated
 
     @cached_property
-    def probability(self) -> Any:
-        return chance_of_heralds(self._channel)
+    def branches(self) -> list[tuple[Any, State]]:  # type: ignore[override]
+        return list(output_branches(self._channel))
 
     @cached_property
-    def distribution(self) -> Distribution:
-        return Count(Channel(*self._arguments, **self._options)).conditional()
+    def _kept(self) -> State:
+        return lossless_part(self._channel)
 
-    @cached_property
-    def state(self) -> Any:
-        heralds = self._channel
-        if not heralds.identical:
-            raise QGraphError(
-                "With overlaps or pulses the photons that remain differ in more than their port, so they have no "
-                "state in the Fock basis of the outputs. Use the herald's .distribution and .probability."
-            )
-        if len(heralds.watched) == len(heralds.response.outputs):
-            raise QGraphError("Every output is a herald, so no state remains. Use the herald's .probability.")
-        detectors = dict(zip(heralds.watched, heralds.detectors))
-        channel = Channel(*self._arguments, detectors=detectors, herald=self._options["herald"])
-        branches = list(_output(channel))
-        shares = [weight * state._trace() for weight, state in branches]
-        total = shortened(sum(shares, sp.S.Zero if channel.exact else 0.0))
-        scale = quotient(1, total, "The probability of the herald", 100 * NOISE**2)
-        truncated = channel.light.state.truncated
-        if truncated and not symbols([total]):
-            truncated = float(np.max(truncated / (np.asarray(total, dtype=float) + truncated)))
-        floor = 0 if channel.exact else 100 * NOISE**2 * total
-        present = [b for b, share in zip(branches, shares) if np.any(share != 0 if channel.exact else share > floor)]
-        if len(present) > 1:
-            return MixedState._of([(shortened(weight * scale), state) for weight, state in present], truncated)
-        weight, state = present[0]
-        root = (sp.sqrt if channel.exact else np.sqrt)(shortened(weight * scale))
-        return state._with(shortened(state._values * np.asarray(root)[..., None]), truncated)
+    def amplitude(self, outcome: Any) -> Any:
+        return self._kept.amplitude(outcome)
+
+    def operator(self) -> Any:
+        return self._kept.operator()
+
+    def element(self, bra: Any, ket: Any) -> Any:
+        """A permanent of [[G^lost, Γ†], [Γ, 0]]: each photon reaches `bra`, or is lost as one of its twin is."""
+        channel, found = self._channel, 0
+        bra, ket = as_outcome(bra, channel.outputs), as_outcome(ket, channel.outputs)
+        zeros = channel.ring.array(np.zeros((len(bra), len(bra)), dtype=object))
+        matrix = np.block([[channel.lost[0], channel.conjugate[0].T], [channel.matrix[0], zeros]])[None]
+        for weight, (counts, values) in zip(channel.light.weights, channel.light.terms):
+            for (one, (a, _)), (twin, (_, b)) in product(zip(counts, values), repeat=2):
+                if one.sum() - sum(bra) == twin.sum() - sum(ket) >= 0:
+                    found += weight * a * b * transition(matrix, np.r_[one, ket], np.r_[twin, bra], channel.ring)[0]
+        return short(channel.ring, found) / sp.sqrt(factorials(bra + ket))
 
     def _table(self) -> Table:
-        rows = [[port, reading] for port, reading in zip(self._channel.watched, self._channel.heralds.values())]
-        return Table("Herald", ["output", "reading"], [*rows, ["probability", self.probability]])
+        if self._channel.ring.constant or not isinstance(self._channel.light.state, State):
+            return super()._table()
+        notes = ["and terms in which photons are lost, unless the response is unitary: see .element(bra, ket)"]
+        rows = [[f"|{','.join(map(str, n))}⟩", value] for n, value in islice(self._kept.items(), SHOWN)]
+        return Table(f"State on {listing(self._channel.outputs)}", ["", "amplitude"], rows, notes)
 
-
-def herald(
-    system: Any,
-    state: Any,
-    counts: Mapping[Any, int],
-    detectors: Any = None,
-    *,
-    overlaps: Any = None,
-    pulses: Any = None,
-    tolerance: float | None = None,
-) -> Herald:
-    """Condition on the readings {output: count} of some detectors. Options are those of `probabilities`.
-
-    >>> result = qg.herald(qg.interferometers.beam_splitter(), qg.fock(2, 0), {"C": 1})
-    >>> result.probability, result.state
-    (1/2, I|1⟩ on D)
-    """
-    options = {"detectors": detectors, "overlaps": overlaps, "pulses": pulses, "tolerance": tolerance}
-    return Herald(system, state, counts, options)
+    def __reduce__(self) -> Any:
+        return MixedState._of, (self.branches, self.truncated)

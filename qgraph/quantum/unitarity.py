@@ -15,6 +15,7 @@ from ..budget import afford, rough
 from ..errors import QGraphError, brief
 from ..graph.response import Response
 from ..text import SHOWN, Table, Tabular, plain
+from .channel import Channel
 from .light import GAIN_TOLERANCE, as_response, entries
 from .states import State
 from .transform import lossless_part
@@ -140,7 +141,7 @@ def _shares(response: Response, fields: Response, powers: np.ndarray, leaks: lis
     for leak in leaks:
         power = dict(zip(fields.outputs, powers[:, fields.inputs.index(leak.input)]))
         sinks = [s for s in point.source.physics.sinks if s.leaving or s.arriving[0] not in point.outputs.values()]
-        found.append([(s.name, sum(map(power.get, s.arriving)) - sum(map(power.get, s.leaving))) for s in sinks])
+        found.append([(s.name, sum(power[v] for v in s.arriving) - sum(power[v] for v in s.leaving)) for s in sinks])
     return found
 
 
@@ -166,6 +167,8 @@ def _numeric(response: Response, photons: int, tolerance: float) -> Unitarity:
 
 def _in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
     """Deviations computed with qutip's own operators, on the states of at most `photons` photons."""
+    if len(matrix) == 1:  # qutip takes a restricted space of one mode for a scalar, so add an empty one
+        matrix = np.vstack([matrix, 0 * matrix])
     outputs, inputs = matrix.shape
     states, kets = (rough(math.comb(photons + modes, photons)) for modes in (outputs, inputs))
     seconds = 1e-9 * states * kets**2 + 2e-6 * states * outputs**2 + inputs**2 * (2e-4 + 1e-8 * states * outputs)
@@ -185,7 +188,7 @@ def _in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
     pairs = ((j, k) for j, k in product(range(inputs), repeat=2) if j <= k)
     checks = {"commutators": max(deviation(qutip.commutator(images[j].dag(), images[k]), j == k) for j, k in pairs)}
     sector = {(0,) * inputs: qutip.enr_fock(dims, photons, [0] * outputs)}
-    random, terms, expected = np.random.default_rng(0), {}, np.zeros(len(index), dtype=complex)
+    random, terms, expected = np.random.default_rng(0), dict[Any, complex](), np.zeros(len(index), dtype=complex)
     for n in range(1, photons + 1):
         sector = {
             (*old[:j], old[j] + 1, *old[j + 1 :]): images[j] @ ket / math.sqrt(old[j] + 1)
@@ -201,7 +204,7 @@ def _in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
         terms |= dict(zip(sector, amplitudes))
         expected += columns @ amplitudes
     if np.linalg.norm(matrix, 2) <= 1 + GAIN_TOLERANCE:  # with gain there is no output state to compare
-        ours = lossless_part(matrix, State(terms))
+        ours = lossless_part(Channel(matrix, State(terms)))
         checks["output state"] = float(
             max(abs(ours.amplitude(occupation) - expected[n]) for occupation, n in index.items())
         )

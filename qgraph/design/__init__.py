@@ -1,0 +1,1 @@
+"""Design questions: sensitivities, operating points and cavity figures."""

@@ -1,0 +1,89 @@
+"""Circuits and states to and from Perceval, whose matrices are [out, in] as ours are."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.parse import symbol
+from ..algebra.scalars import symbols
+from ..errors import QGraphError, brief, optional
+from ..graph.response import Response
+from ..quantum.light import Light, as_response, refuse_gain
+from ..quantum.states import MixedState, State
+
+
+def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
+    """A system as a perceval.Unitary; a state as a BasicState, StateVector or SVDistribution.
+
+    Input n and output n become mode n. Perceval's circuits are lossless: with `loss_modes`, any passive response
+    is completed to a unitary by further modes, which start in the vacuum and are to be ignored.
+    """
+    perceval = optional("perceval", "perceval")
+    if isinstance(thing, State | MixedState):
+        light = Light(thing, thing._names)
+        if symbols(light.scalars):
+            raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
+        light.require_normalised()  # Perceval would renormalise silently
+        if isinstance(thing, State):
+            return _vector(perceval, thing)
+        mixture = perceval.SVDistribution()
+        for weight, state in thing.branches:
+            if share := float(weight) * float(state._trace()):
+                mixture.add(perceval.StateVector(_vector(perceval, state.normalized())), share)
+        return mixture
+    response = as_response(thing).evaluate()
+    refuse_gain(response)
+    matrix = response._array
+    if matrix.ndim > 2:
+        raise QGraphError("A Perceval circuit is one matrix, but this response is swept. Take it at one value.")
+    left, sizes, right = np.linalg.svd(matrix)
+    if matrix.shape[0] != matrix.shape[1] or sizes[-1] < 1 - 1e-10 - 100 * response._rounding:
+        if not loss_modes:
+            raise QGraphError(
+                f"Perceval needs a unitary, but this response of shape {matrix.shape} has singular values down to "
+                f"{sizes[-1]:.6g}. Pass loss_modes=True to complete it with extra modes."
+            )
+        rest = [np.sqrt(1 - np.pad(np.minimum(sizes, 1), (0, len(side) - len(sizes))) ** 2) for side in (left, right)]
+        into, out_of = left * rest[0] @ left.conj().T, right.conj().T * rest[1] @ right
+        matrix = np.block([[matrix, into], [out_of, -matrix.conj().T]])
+    return perceval.Unitary(perceval.Matrix(matrix))
+
+
+def _vector(perceval: Any, state: State) -> Any:
+    terms = [(perceval.BasicState(list(counts)), complex(amplitude)) for counts, amplitude in state.items()]
+    if len(terms) == 1 and terms[0][1] == 1:
+        return terms[0][0]
+    vector = perceval.StateVector()
+    for basic, amplitude in terms:
+        vector += perceval.StateVector(basic) * amplitude
+    return vector
+
+
+def from_perceval(thing: Any) -> Any:
+    """A Response from a Perceval circuit, with its free parameters as symbols; or a State or MixedState."""
+    perceval = optional("perceval", "perceval")
+    if isinstance(thing, perceval.components.ACircuit):
+        if thing.requires_polarization:
+            raise QGraphError("This circuit acts on polarisation. Give each polarisation a mode of its own.")
+        if thing.defined:
+            return Response(np.array(thing.compute_unitary(), dtype=complex))
+        matrix = sp.Matrix(thing.compute_unitary(use_symbolic=True))
+        return Response(matrix.xreplace({s: symbol(s.name) for s in matrix.free_symbols}))
+    if isinstance(thing, perceval.SVDistribution):
+        return MixedState([(weight, from_perceval(vector)) for vector, weight in thing.items()])
+    if isinstance(thing, perceval.StateVector):
+        return State({_counts(perceval, basic): complex(amplitude) for basic, amplitude in thing})
+    if isinstance(thing, perceval.BasicState):
+        return State({_counts(perceval, thing): 1})
+    raise QGraphError(
+        f"Expected a Perceval circuit or state, received {brief(thing)}. For a Processor, pass its linear_circuit()."
+    )
+
+
+def _counts(perceval: Any, basic: Any) -> tuple[int, ...]:
+    if not isinstance(basic, perceval.FockState):
+        raise QGraphError(
+            f"The photons of {basic} carry labels. Pass plain photon numbers, and overlaps= for the labels."
+        )
+    return tuple(basic)
