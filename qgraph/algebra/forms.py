@@ -29,15 +29,25 @@ def factored(ring: Ring, value: Any) -> Any:
 def short(ring: Ring, value: Any) -> Any:
     """The value factored, with phases paired into sines and cosines wherever that makes a factor real."""
     top, bottom = ring.lowest_terms(value)
-    if ring.vanishes(top):
-        return sp.S.Zero
-    simple = bottom.is_one() and not ring.exponents and (ring.constant or len(top) > 12)
-    if simple or len(top) + len(bottom) > _LONGEST_FACTORED:
-        result = ring.expanded(top) / ring.expanded(bottom)
+    if (rational := sp.S.Zero if top.is_zero() else ring.hidden_rational(top, bottom)) is not None:
+        return _rounded(ring, rational)
+    used = ring.used(top) | ring.used(bottom)
+    if len(top) + len(bottom) > _LONGEST_FACTORED or (bottom.is_one() and _already_short(ring, top, used)):
+        result = ring.expanded(top) if bottom.is_one() else ring.expanded(top) / ring.expanded(bottom)
     else:
         forms = [_quotient(ring, top, bottom, factor) for factor in (True, False)]
         result = min(forms, key=lambda form: (form.has(sp.I), sp.count_ops(form)))
-    return _rounded(ring, _moduli(result) if any(isinstance(m, sp.conjugate) for m in ring.meanings) else result)
+    conjugates = any(isinstance(ring.meanings[place], sp.conjugate) for place in used)
+    return _rounded(ring, _moduli(result) if conjugates else result)
+
+
+def _already_short(ring: Ring, polynomial: Any, used: set[int]) -> bool:
+    """True for a polynomial without phases that is a number, too general to factor, or has no factor but a monomial."""
+    if used & ring.exponents.keys():
+        return False
+    if not 0 < len(used & {*ring.symbolic}) <= 8:
+        return True
+    return sum(power for part, power in polynomial.factor()[1] if len(part) > 1) <= 1
 
 
 def shortened(values: Any) -> Any:

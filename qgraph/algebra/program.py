@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "add": operator.add,
     "mul": operator.mul,
     "loop": lambda weight, _: 1 / (1 - weight),
-    "peak": lambda largest, value: np.maximum(largest, value.real**2 + value.imag**2),
+    "peak": lambda largest, value: np.maximum(largest.real, value.real**2 + value.imag**2),
     "phasor": lambda angle, _: np.exp(1j * angle),
     "pow": _power,
     "carrier": _carrier,
@@ -45,11 +46,16 @@ OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
 }
 _COMPILED = ("add", "mul", "loop", "peak", "phasor")  # numbered in this order in the kernel
 _NUMPY_SECONDS_PER_OPERATION = 8e-9
+_SECONDS_PER_SCALAR = 2e-7
 _switch = Switch()
 
 
 def _function(operation: Any) -> Callable[[Any, Any], Any]:
     return OPERATIONS[operation] if isinstance(operation, str) else lambda value, _: operation(value)
+
+
+def _table(code: list[tuple[Any, int, int, int]]) -> np.ndarray:
+    return np.array([(_COMPILED.index(operation), *places) for operation, *places in code], dtype=int).reshape(-1, 4)
 
 
 def _number(value: Any) -> Any:
@@ -95,11 +101,13 @@ class Program:
     def __init__(self, tape: Tape, results: Sequence[int]) -> None:
         self.results = list(results)
         needed = tape.needed(results)
-        self._initial = [_number(tape.constants.get(node, 0.0)) for node in range(needed[-1] + 1)]
+        self._initial: list[Any] = [0.0] * len(tape.code)
+        for node, value in tape.constants.items():
+            self._initial[node] = _number(value)
         self._variables = {name: node for name, node in tape.variables.items() if node <= needed[-1]}
-        steps = [(node, *tape.code[node]) for node in needed if tape.code[node][0]]
-        self._fixed = [(_function(op), node, a, b) for node, op, a, b in steps if not tape.varies[node]]
-        self._allocate(tape, _late([step for step in steps if tape.varies[step[0]]]))
+        self._tape_code, steps = tape.code, [node for node in needed if tape.code[node][0]]
+        self._fixed = [node for node in steps if not tape.varies[node]]
+        self._allocate(tape, _late([(node, *tape.code[node]) for node in steps if tape.varies[node]]))
 
     def _allocate(self, tape: Tape, steps: list[tuple[int, Any, int, int]]) -> None:
         """Give each varying node a register, reusing those whose last reader has run."""
@@ -117,18 +125,34 @@ class Program:
         self._place = place
         self._code = [(operation, place[node], place[a], place[b]) for node, operation, a, b in steps]
         self.operations = len(steps)
-        self._table = None
-        if steps and all(operation in _COMPILED for operation, *_ in self._code):
-            self._table = np.array([(_COMPILED.index(op), *registers) for op, *registers in self._code])
+        self._table = _table(self._code) if steps and all(op in _COMPILED for op, *_ in self._code) else None
 
-    def _fixed_values(self, values: Mapping[str, Any]) -> list[Any]:
-        nodes = list(self._initial)
+    @cached_property
+    def _arithmetic(self) -> tuple[list[int], np.ndarray, np.ndarray]:
+        """The fixed steps split in two: those up to the last that the kernel lacks, and a table of the rest."""
+        code = self._tape_code
+        cut = max((n + 1 for n, node in enumerate(self._fixed) if code[node][0] not in _COMPILED[:4]), default=0)
+        table = _table([(code[node][0], node, *code[node][1:]) for node in self._fixed[cut:]])
+        return self._fixed[:cut], table, np.array(self._initial, dtype=complex)
+
+    def _fixed_values(self, values: Mapping[str, Any]) -> Any:
+        compiled = len(self._fixed) > 5000 and _switch.compiled(len(self._fixed) * _SECONDS_PER_SCALAR)
+        steps, table, initial = self._arithmetic if compiled else (self._fixed, None, self._initial)
+        nodes, code = initial.copy(), self._tape_code
         for name, node in self._variables.items():
             if name not in self._swept:
                 nodes[node] = _number(values.get(name, np.nan))
         with np.errstate(all="ignore"):
-            for function, node, a, b in self._fixed:
-                nodes[node] = function(nodes[a], nodes[b])
+            for node in steps:
+                operation, a, b = code[node]
+                if operation == "mul":  # most steps are, and this spares a call
+                    nodes[node] = nodes[a] * nodes[b]
+                else:
+                    nodes[node] = (OPERATIONS.get(operation) or _function(operation))(nodes[a], nodes[b])
+        if table is not None:
+            from ..kernels.sweep_jit import once
+
+            once(table, nodes)
         return nodes
 
     def __call__(self, values: Mapping[str, Any]) -> np.ndarray:

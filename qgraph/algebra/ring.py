@@ -12,6 +12,7 @@ from operator import add, mul
 from typing import Any
 
 import flint
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -228,8 +229,9 @@ class Ring:
 
     def expanded(self, polynomial: Any) -> Any:
         """A polynomial as a sympy sum."""
+        used = sorted(self.used(polynomial))
         terms = [
-            (sp.Rational(int(c.p), int(c.q)), [(place, int(power)) for place, power in enumerate(powers) if power])
+            (sp.Rational(int(c.p), int(c.q)), [(place, int(powers[place])) for place in used if powers[place]])
             for powers, c in polynomial.terms()
         ]
         factors = {key: self._power(*key) for key in {key for _, keys in terms for key in keys}}
@@ -255,6 +257,10 @@ class Ring:
             return isinstance(factor, sp.exp) and len(self.exponents) == len(self._rates)
         return bool(self.meanings[place].is_Symbol)
 
+    def used(self, polynomial: Any) -> set[int]:
+        """The places of the generators that occur."""
+        return {place for place, degree in enumerate(polynomial.degrees()) if degree > 0}
+
     def reduce(self, polynomial: Any) -> Any:
         """Apply i² = −1 and the like for every root."""
         for rule in self._rules:
@@ -269,8 +275,8 @@ class Ring:
         """Reduced numerator and denominator with no common factor; a simple numeric denominator becomes 1."""
         value = self.convert(value)
         top, bottom = _coprime(*map(self.reduce, _coprime(value.top, value.bottom)))
-        used = [place for place, degree in enumerate(bottom.degrees()) if degree > 0]
-        if len(used) <= 5 and not {*used} & {*self.symbolic}:
+        used = self.used(bottom)
+        if len(used) <= 5 and not used & {*self.symbolic}:
             for place in self.square_roots:
                 if bottom.degrees()[place] > 0:
                     flipped = [-x if n == place else x for n, x in enumerate(self.context.gens())]
@@ -299,18 +305,26 @@ class Ring:
             return True
         if self.inexact:
             return max(map(abs, top.coeffs())) * 10**12 < max(map(abs, value.bottom.coeffs()))
-        return self.vanishes(top)
+        return self.hidden_rational(top, self.one) == 0
 
-    def vanishes(self, polynomial: Any) -> bool:
-        """Whether a number is zero through an identity the rules miss, such as a sum of seventh roots of one."""
-        used = {place for place, degree in enumerate(polynomial.degrees()) if degree > 0}
-        if all(p == self.i or (p in self.square_roots and self.meanings[p].args[0].is_Integer) for p in used):
-            return polynomial.is_zero()
-        if used & {*self.symbolic}:
-            return False
-        values = {place: self.meanings[place].evalf(120) for place in used}
-        terms = [
-            sp.expand(sp.Rational(int(c.p), int(c.q)) * sp.Mul(*(values[p] ** int(powers[p]) for p in used)))
-            for powers, c in polynomial.terms()
-        ]
-        return bool(abs(sp.Add(*terms)) * 10**100 < max(map(abs, terms)))
+    def hidden_rational(self, top: Any, bottom: Any) -> Any:
+        """The rational number that a ratio equals to 100 digits, else None.
+
+        The rules miss some identities between numbers: nested roots, or a sum of seventh roots of one.
+        """
+        used = self.used(top) | self.used(bottom)
+        plain = (p == self.i or (p in self.square_roots and self.meanings[p].args[0].is_Integer) for p in used)
+        if used & {*self.symbolic} or all(plain):
+            return None
+        with mpmath.workdps(130):
+            values = {place: mpmath.mpc(*self.meanings[place].evalf(130).as_real_imag()) for place in used}
+            above, below = (
+                [
+                    mpmath.mpf(int(c.p)) / int(c.q) * math.prod(values[p] ** int(n[p]) for p in used)
+                    for n, c in part.terms()
+                ]
+                for part in (top, bottom)
+            )
+            guess = Fraction(str(mpmath.re(sum(above) / sum(below)))).limit_denominator(10**20)
+            residual = sum(above) - sum(below) * guess.numerator / guess.denominator
+            return sp.Rational(guess) if abs(residual) * 10**100 < max(map(abs, above)) else None

@@ -19,13 +19,15 @@ Scalar = Any  # float, complex or a sympy expression
 
 def scalar(value: Any, what: str) -> Scalar:
     """A user's number, expression or text as a finite scalar. Integers and fractions stay exact."""
+    if type(value) is int:
+        return sp.Integer(value)
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
     if isinstance(value, float | complex):
         if not cmath.isfinite(value):
             raise QGraphError(f"{what} must be finite, received {value}.")
         return value if value.imag else value.real
-    if isinstance(value, int | Fraction) and not isinstance(value, bool):
+    if isinstance(value, Integral | Fraction) and not isinstance(value, bool):
         return sp.Rational(value)
     if isinstance(value, str):
         value = parse(value)
@@ -78,6 +80,8 @@ def numbers(value: Any, what: str) -> np.ndarray:
 
 def scalars(values: Any, what: str) -> np.ndarray:
     """An array of one kind: complex if there is a float and no symbol, else sympy objects."""
+    if type(values) is np.ndarray and values.dtype == complex and np.isfinite(values).all():
+        return values.copy()
     if isinstance(values, sp.MatrixBase):
         values = np.array(values.tolist(), dtype=object).reshape(values.shape)
     elif hasattr(values, "__array__") and np.asarray(values).dtype != object:
@@ -118,7 +122,8 @@ def atoms(expressions: Iterable[Any]) -> set[Any]:
 
 
 def symbols(expressions: Iterable[Any]) -> set[Any]:
-    return {leaf for leaf in atoms(expressions) if leaf.is_Symbol}
+    trees = [e for e in expressions if isinstance(e, sp.Basic) and not e.is_Number]
+    return {leaf for leaf in atoms(trees) if leaf.is_Symbol} if trees else set()
 
 
 def to_complex(value: Scalar) -> complex:
@@ -141,7 +146,11 @@ def sqrt(value: Scalar) -> Scalar:
 
 
 def phasor(angle: Scalar) -> Scalar:
-    return cmath.exp(1j * angle) if is_float(angle) else sp.exp(sp.I * angle)
+    if is_float(angle):
+        return cmath.exp(1j * angle)
+    # sympy takes a millisecond to find that it cannot simplify the exponential of a plain product.
+    plain = not angle.is_number and all(factor.is_Symbol or factor.is_Number for factor in sp.Mul.make_args(angle))
+    return sp.exp(sp.I * angle, evaluate=not plain)
 
 
 def times_i(value: Scalar) -> Scalar:

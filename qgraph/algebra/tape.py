@@ -7,12 +7,12 @@ sympy objects it gives closed forms, and extended by the chain rule it gives der
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-ZERO, ONE = 0, 1
+ZERO, ONE = 0, 1  # the nodes of those numbers, so that sums and products with them need no new node
 Partials = Callable[[], Iterable[tuple[int, int]]]  # (operand, derivative by that operand)
 
 
 class Tape:
-    """Nodes are numbered in the order they are computed. Equal operations on equal operands share a node."""
+    """Nodes are numbered in the order they are computed. Equal leaves, and equal functions of them, share a node."""
 
     def __init__(self) -> None:
         self.code: list[tuple[Any, int, int]] = []  # (operation, operand, operand); a leaf's operation is None
@@ -47,10 +47,16 @@ class Tape:
         return node
 
     def add(self, a: int, b: int) -> int:
-        return a + b if ZERO in (a, b) else self.apply("add", *((a, b) if a < b else (b, a)))
+        return self._arithmetic("add", a, b) if a and b else a + b
 
     def mul(self, a: int, b: int) -> int:
-        return a * b if a <= ONE or b <= ONE else self.apply("mul", *((a, b) if a < b else (b, a)))
+        return self._arithmetic("mul", a, b) if a > ONE and b > ONE else a * b
+
+    def _arithmetic(self, operation: str, a: int, b: int) -> int:
+        varies = self.varies
+        self.code.append((operation, a, b))
+        varies.append(varies[a] or varies[b])
+        return len(varies) - 1
 
     def loop(self, a: int) -> int:
         """1/(1 − a): the sum over any number of turns round a loop."""

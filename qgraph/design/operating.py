@@ -161,20 +161,20 @@ class _Search:
             converged = (
                 value <= dark if goal == "null" else (settled and value > 0) or (goal == "min" and value <= dark)
             )
-            results.append((converged, value, steps))
+            results.append((bool(converged), value, steps))
             if converged and goal != "max" and value <= dark:
                 break
         chosen = results[0]
         for result in results[1:]:  # an equally good optimum further away does not displace the first
             gain = (result[1] - chosen[1]) * (1 if goal == "max" else -1)
-            if gain > 1e-6 * chosen[1] or (result[0] and not chosen[0] and gain > -1e-6 * chosen[1]):
+            if result[0] > chosen[0] or (result[0] == chosen[0] and gain > 1e-6 * chosen[1]):
                 chosen = result
         converged, value, steps = chosen
         problem = (
             f"the least value found is {value:.3g}, not zero" if goal == "null" else "the target is still changing"
         )
         message = "converged" if converged else f"not converged: {problem}. Try another start, or other parameters."
-        return OperatingPoint(self.values(steps), value, bool(converged), message)
+        return OperatingPoint(self.values(steps), value, converged, message)
 
     def _descend(self, cost: Function, steps: np.ndarray) -> np.ndarray:
         from scipy.optimize import minimize

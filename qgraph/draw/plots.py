@@ -1,6 +1,7 @@
 """Photon statistics and spectra."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,8 @@ def _curves(ax: Any, x: Any, curves: dict[str, np.ndarray], title: str) -> Any:
         if x.shape != curve.shape or x.ndim != 1:
             raise QGraphError(f"x must be the one array that was swept, of shape {curve.shape}; received {x.shape}.")
     # Dashes keep a curve visible where it lies on another, as symmetric outcomes do.
-    lines = [ax.plot(x, curve, "--" if n % 2 else "-", label=name)[0] for n, (name, curve) in enumerate(curves.items())]
+    styles = cycle(["-", "--", "-.", ":"])
+    lines = [ax.plot(x, curve, next(styles), label=name)[0] for name, curve in curves.items()]
     legend = ax.legend(lines, list(curves), title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text in (*legend.get_texts(), legend.get_title()):
         text.set_parse_math(False)

@@ -84,9 +84,14 @@ def _relevant(
 
 
 def _reached(pairs: Iterable[tuple[str, str]], starts: Sequence[str]) -> set[str]:
-    graph = nx.DiGraph(list(pairs))
-    graph.add_nodes_from(starts)
-    return {vertex for layer in nx.bfs_layers(graph, list(starts)) for vertex in layer}
+    after = defaultdict(list)
+    for u, v in pairs:
+        after[u].append(v)
+    reached, front = set(starts), set(starts)
+    while front:
+        front = {v for u in front for v in after[u]} - reached
+        reached |= front
+    return reached
 
 
 def cycles(pairs: Iterable[tuple[str, str]]) -> list[list[tuple[str, str]]]:

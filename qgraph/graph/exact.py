@@ -43,7 +43,7 @@ class Exact:
     def __init__(self, network: Network, sources: Sequence[str], targets: Sequence[str]) -> None:
         self.network, self.sources, self.targets = network, sources, targets
         for condition in network.physics.conditions:
-            if not symbols([condition.value]) and violated(np.array(to_complex(condition.value))):
+            if not symbols([condition.value]) and violated(to_complex(condition.value)):
                 raise condition.refusal(condition.value)
         self.tape = tape = Tape()
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}

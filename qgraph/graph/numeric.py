@@ -108,7 +108,7 @@ class _Screen:
 
 
 def violated(conditions: Any) -> np.ndarray:
-    return ~((conditions.real > -1e-14) & (np.abs(conditions.imag) < 1e-14))
+    return ((conditions.real > -1e-14) & (abs(conditions.imag) < 1e-14)) ^ True  # so that NaN violates too
 
 
 def _run_block(sweep: Sweep, screen: _Screen, arrays: Mapping[str, np.ndarray], points: int) -> Any:

@@ -1,7 +1,7 @@
 """The response matrix: the sum over all walks from each input to each output."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +48,7 @@ class Response(Tabular):
         array = scalars(matrix, "The response matrix")
         if array.ndim < 2 or not all(array.shape[-2:]):
             raise QGraphError(f"A response is a matrix [out, in], received {brief(matrix)} of shape {array.shape}.")
-        self._array = array if array.ndim == 2 else scalars(_floats(array), "The response matrix")
+        self._array = array if array.ndim == 2 else _floats(array)
         self.outputs = _ports(outputs, "outputs", array.shape[-2], "rows")
         self.inputs = _ports(inputs, "inputs", array.shape[-1], "columns")
 
@@ -170,9 +170,14 @@ def _floats(array: np.ndarray) -> np.ndarray:
         raise QGraphError("A stack of matrices must hold numbers. Give the symbols values.") from None
 
 
+@lru_cache(maxsize=64)
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(map(str, range(count)))
+
+
 def _ports(names: Sequence[Any] | None, side: str, count: int, lines: str) -> tuple[str, ...]:
     if names is None:
-        return tuple(map(str, range(count)))
+        return _numbered(count)
     found = port_names(names, f"The {side}")
     if len(found) != count:
         raise QGraphError(

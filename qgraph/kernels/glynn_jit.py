@@ -12,7 +12,7 @@ from numpy import ndarray
 
 from .jit import kernel
 
-LANES = 128
+LANES = 128  # with 64, starting each inner loop costs more than the smaller arrays save
 
 
 @kernel
@@ -48,12 +48,12 @@ def _lanes(rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray,
 def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
     """The terms of Glynn's sum whose outer signs are the Gray codes of first … last − 1. Needs 8 rows or more."""
     n = len(matrix)
-    padded = n + n % 2  # columns are taken in pairs; the odd one out is paired with a column of ones
+    padded = n + -n % 2  # columns are taken in pairs; the odd one out is paired with a column of ones
     re, im, weight = np.ones((padded, LANES)), np.zeros((padded, LANES)), np.empty(LANES)
     used, _ = _lanes(matrix, np.ones(n, np.int64), n, re[:n], im[:n], weight)
     outer = np.zeros(padded, np.complex128)
     pr, pi = np.empty(LANES), np.empty(LANES)
-    total = 0j
+    sum_re, sum_im = np.zeros(LANES), np.zeros(LANES)
     for step in range(first, last):
         code = step ^ (step >> 1)
         if step == first or step % 64 == 0:  # summed afresh, so that rounding does not build up
@@ -79,12 +79,11 @@ def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
                 br, bi = re[j + 1, lane] + v.real, im[j + 1, lane] + v.imag
                 cr, ci = ar * br - ai * bi, ar * bi + ai * br
                 pr[lane], pi[lane] = pr[lane] * cr - pi[lane] * ci, pr[lane] * ci + pi[lane] * cr
-        sr, si = 0.0, 0.0
+        parity = 1.0 - 2.0 * (step & 1)
         for lane in range(LANES):
-            sr += pr[lane]
-            si += pi[lane]
-        total += complex(sr, si) * (1 - 2 * (step & 1))
-    return total
+            sum_re[lane] += parity * pr[lane]
+            sum_im[lane] += parity * pi[lane]
+    return complex(sum_re.sum(), sum_im.sum())
 
 
 @kernel

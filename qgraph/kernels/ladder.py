@@ -4,7 +4,7 @@ Every photon calculation climbs this ladder. Coefficients are complex numbers, o
 and multiply, which gives the exact results.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from .lattice import Lattice, Links, lattice
 
 SECONDS_PER_TERM = 2e-9  # one multiply-add in the compiled kernel
 _NUMPY_SECONDS_PER_TERM = 15e-9
+_TABLE_SECONDS_PER_TERM = 150e-9  # for numpy's index tables, where they are too large to keep
+_SMALL = 1.5e5  # terms
 _TERMS_PER_TASK = 2e7
 _switch = Switch()
 
@@ -45,7 +47,9 @@ class Ladder:
 
     def __init__(self, space: Lattice, terms: float, *, bosonic: bool, exact: bool = False) -> None:
         self.space = space
-        self.compiled = not exact and space.modes > 0 and _switch.compiled(terms * _NUMPY_SECONDS_PER_TERM)
+        tables = single if (single := climb_terms(space, space.top)) > _SMALL else 0
+        seconds = terms * _NUMPY_SECONDS_PER_TERM + tables * _TABLE_SECONDS_PER_TERM
+        self.compiled = not exact and space.modes > 0 and _switch.compiled(seconds)
         counts = np.arange(space.top + 1)
         self.factor = np.sqrt(counts) if bosonic else np.sign(counts).astype(object if exact else float)
 
@@ -60,13 +64,13 @@ class Ladder:
         elif self.compiled:
             self._step_compiled(out, level, below, parents, forms, square)
         else:
-            parent, mode, photons = self.space.links(level)
+            parent, mode, photons = (table.T for table in self.space.links(level))  # numpy sums fastest over rows
             factor = self.factor[photons]
             rows = max(1, 200_000 // max(1, parent.size * parents.shape[1]))
             for start in range(0, len(out), rows):
                 part = slice(start, start + rows)
                 terms = below[parents[part]].take(parent, axis=2) * (forms[part].take(mode, axis=2) * factor)
-                total = terms.sum(axis=(1, 3))
+                total = terms.sum(axis=(1, 2))
                 out[part] = total.real**2 + total.imag**2 if square else total
         return out
 
@@ -113,6 +117,32 @@ class Ladder:
         return out
 
 
+@lru_cache(maxsize=32)
+def small_climb(occupation: tuple[int, ...], modes: int) -> Callable[[np.ndarray], np.ndarray] | None:
+    """For a small Fock state, a function from a matrix to the probabilities with all indexing prepared; else None."""
+    photons = sum(occupation)
+    if not 0 < photons <= 20 or climb_terms(space := lattice((photons,) * modes, photons), photons) > _SMALL:
+        return None
+    first, *sources = interleaved(occupation)[0]
+    # Each level picks from the products (coefficient below) × (matrix entry). Unused slots pick a zero at the end.
+    links = (space.links(level) for level in range(2, photons + 1))
+    picks = [np.where(held > 0, parent * np.intp(modes) + mode, -1).T.copy() for parent, mode, held in links]
+    factorials = np.cumprod([1.0, *range(1, photons + 1)])
+    weights = factorials[space.counts(photons)].prod(axis=1) / factorials[list(occupation)].prod()
+
+    def climb(matrix: np.ndarray) -> np.ndarray:
+        out = matrix[:, first]
+        for source, places in zip(sources, picks):
+            products = np.zeros((len(out) + 1, modes), dtype=complex)
+            np.multiply(out[:, None], matrix[:, source], out=products[:-1])
+            out = products.take(places[0])
+            for row in places[1:]:
+                out += products.take(row)
+        return np.abs(out) ** 2 * weights
+
+    return climb
+
+
 class _Blocks(NamedTuple):
     """A lattice as head modes × tail modes, so that tables grow as the square root of a level.
 
@@ -122,14 +152,14 @@ class _Blocks(NamedTuple):
 
     split: int
     levels: list[tuple[Links, np.ndarray, np.ndarray]]  # links of the head, photons in the tail, block starts
-    tail: Links  # all levels end to end
+    tail: tuple[np.ndarray, np.ndarray]  # the links of all its levels end to end, in the form the kernel reads
     tail_starts: np.ndarray
 
 
 @lru_cache(maxsize=8)
 def _blocks(space: Lattice) -> _Blocks:
     caps, top = space.caps, space.top
-    split = (space.modes - 1) // 2 if sum(space.sizes) > 30_000 else 0
+    split = 2 * space.modes // 5 if sum(space.sizes) > 30_000 else 0
     head, tail = lattice((*caps[:split], sum(caps[split:])), top), lattice(caps[split:], top)
     tail_sizes = np.array(tail.sizes)
     levels = []
@@ -138,5 +168,6 @@ def _blocks(space: Lattice) -> _Blocks:
         rest = np.where(links.mode == split, links.photons, 0).sum(axis=1, dtype=np.int64)
         levels.append((links, rest, np.concatenate([[0], np.cumsum(tail_sizes[rest])])))
     tables = [tail.links(level) for level in range(top + 1)]
-    joined = Links(*(np.concatenate([table[field].ravel() for table in tables]) for field in range(3)))
+    parent, mode, photons = (np.concatenate([table[field].ravel() for table in tables]) for field in range(3))
+    joined = (2 * parent, mode * (top + 1) + photons)
     return _Blocks(split, levels, joined, np.cumsum([0, *(table.parent.size for table in tables)]))

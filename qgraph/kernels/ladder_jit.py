@@ -21,8 +21,7 @@ def multiply(
     starts: ndarray,
     starts_below: ndarray,
     tail_parent: ndarray,
-    tail_mode: ndarray,
-    tail_photons: ndarray,
+    tail_weight: ndarray,
     tail_starts: ndarray,
     split: int,
     first: int,
@@ -34,7 +33,7 @@ def multiply(
     longest = 0
     for block in range(blocks):
         longest = max(longest, starts[block + 1] - starts[block])
-    total = np.empty(2 * longest)
+    total, weights = np.empty(2 * longest), np.zeros(forms.shape[2] * len(factor), np.complex128)
     for task in range(first, last):
         row, block = task // blocks, task % blocks
         start = uint64(starts[block])
@@ -56,19 +55,21 @@ def multiply(
                         total[two * i] += wr * re - wi * im
                         total[two * i + one] += wr * im + wi * re
                 else:
+                    for j in range(forms.shape[2] - split):  # one lookup then gives the entry times its √n
+                        for held in range(rest[block] + 1):
+                            weights[j * len(factor) + held] = form[split + j] * factor[held]
                     link = uint64(tail_starts[rest[block]])
                     ways = (uint64(tail_starts[rest[block] + 1]) - link) // size
+                    near = source[base:]
                     for i in range(size):
-                        sr, si = 0.0, 0.0
+                        sr, si = total[two * i], total[two * i + one]
                         for _ in range(ways):
-                            scale, place = factor[tail_photons[link]], base + two * uint64(tail_parent[link])
-                            weight = form[uint64(split) + uint64(tail_mode[link])]
-                            re, im = scale * source[place], scale * source[place + one]
+                            weight, place = weights[tail_weight[link]], uint64(tail_parent[link])
+                            re, im = near[place], near[place + one]
                             sr += weight.real * re - weight.imag * im
                             si += weight.real * im + weight.imag * re
                             link += one
-                        total[two * i] += sr
-                        total[two * i + one] += si
+                        total[two * i], total[two * i + one] = sr, si
         target = out[row]
         if square:
             for i in range(size):

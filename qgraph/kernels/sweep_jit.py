@@ -87,3 +87,18 @@ def sweep(
             register = results[n]
             for i in range(size):
                 out[n, start + i] = complex(re[register, i], im[register, i]) if register < live else fixed[register]
+
+
+@kernel
+def once(code: ndarray, values: ndarray) -> None:
+    """The same on single numbers, in place, for a program without phasors."""
+    for n in range(len(code)):
+        operation, target, a, b = code[n, 0], code[n, 1], values[code[n, 2]], values[code[n, 3]]
+        if operation == ADD:
+            values[target] = a + b
+        elif operation == MUL:
+            values[target] = a * b
+        elif operation == LOOP:
+            values[target] = 1 / (1 - a) if a != 1 else complex(np.nan, np.nan)
+        else:
+            values[target] = np.maximum(a.real, b.real**2 + b.imag**2)

@@ -32,14 +32,15 @@ class Component:
         kind = type(self).__name__
         given = {name: scalar(value, f"{kind}'s {name}") for name, value in arguments.items() if value is not None}
         self._given = dict(given)
+        self._symbols = symbols(given.values())
         if any(map(is_float, given.values())):
-            given |= {name: scalar(to_complex(value), name) for name, value in given.items() if not symbols([value])}
+            given |= {n: scalar(to_complex(v), n) for n, v in given.items() if not is_float(v) and v.is_number}
         self.arguments = given
         for name, value in given.items():
             if name not in self._complex and _is_complex(value):
                 raise QGraphError(f"{kind}'s {name} must be real, received {brief(value)}.")
         for condition in self._conditions():
-            if not symbols([condition.value]) and violated(np.complex128(to_complex(condition.value))):
+            if not symbols([condition.value]) and violated(to_complex(condition.value)):
                 raise condition._replace(name=f"In {self!r}, {condition.name}").refusal(condition.value)
 
     def amplitudes(self) -> Amplitudes:
@@ -56,10 +57,6 @@ class Component:
 
     def _relations(self) -> list[Any]:
         return []
-
-    def _real(self) -> set[str]:
-        """The symbols that closed forms take as real."""
-        return {symbol.name for symbol in symbols(self.arguments.values())}
 
     def _angles(self) -> set[str]:
         """The symbols that cannot have a complex value."""

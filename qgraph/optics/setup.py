@@ -18,6 +18,8 @@ from ..graph.point import named_values
 from ..text import SHOWN, Table, Tabular
 from .components import Component, K, Space
 
+_NO_SPACE = Space()  # shared, since a mesh has thousands of plain connections
+
 
 class Setup(System, Tabular):
     """Parts, connections, inputs and outputs. A port is named "part.port" and carries light both ways.
@@ -78,7 +80,9 @@ class Setup(System, Tabular):
             for name, port in ports.items():
                 if self._ports[port] in (one, other):
                     raise QGraphError(f"The port {port!r} is the {side} {name!r}, so it cannot be connected too.")
-        self._connections.append((first, second, Space(length, index, phase, loss)))
+        given = (length, index, phase, loss)
+        touching = all(type(value) is int for value in given) and given == (0, 1, 0, 0)
+        self._connections.append((first, second, _NO_SPACE if touching else Space(*given)))
         self._wired |= {one: other, other: one}
         self._frozen = None
 
@@ -170,25 +174,27 @@ class Setup(System, Tabular):
             sinks.append(Sink(f"in {name}", *ends))
         pieces = list(parts.items())
         for one, other, space in links:
-            weight = next(space.amplitudes())[2]
+            weight = sp.S.One if space is _NO_SPACE else next(space.amplitudes())[2]
             edges += [(f"{one}.out", f"{other}.in", weight), (f"{other}.out", f"{one}.in", weight)]
             pieces.append((f"the connection {one} – {other}", space))
             sinks.append(Sink(f"in {pieces[-1][0]}", (f"{one}.out", f"{other}.out"), (f"{one}.in", f"{other}.in")))
         open_ports = [port for port in dict.fromkeys(self._ports.values()) if port not in self._wired]
         sinks += [Sink(f"at the port {port}", (vertex[f"{port}.out"],)) for port in open_ports]
 
-        conditions = [(name, c) for name, piece in pieces for c in piece._conditions() if symbols([c.value])]
+        varying = [(name, piece) for name, piece in pieces if piece._symbols]
+        used = set().union(*(piece._symbols for _, piece in varying))
+        conditions = [(name, c) for name, piece in varying for c in piece._conditions() if symbols([c.value])]
         physics = Physics(
             passive=all(piece._passive for _, piece in pieces),
             conditions=tuple({c.value: c._replace(name=f"In {n}, {c.name}") for n, c in reversed(conditions)}.values()),
-            relations=tuple(dict.fromkeys(relation for _, piece in pieces for relation in piece._relations())),
-            real=frozenset().union(*(piece._real() for _, piece in pieces)),
-            angles=frozenset().union(*(piece._angles() for _, piece in pieces)),
+            relations=tuple(dict.fromkeys(relation for _, piece in varying for relation in piece._relations())),
+            real=frozenset(map(str, used)),
+            angles=frozenset().union(*(piece._angles() for _, piece in varying)),
             sinks=tuple(sinks),
             aliases={f"{a}.{way}": vertex[f"{p}.{way}"] for a, p in self._ports.items() for way in ("in", "out")},
         )
         # A user's own symbol named k is the wave number, whatever its assumptions.
-        own = [s for s in symbols(v for _, piece in pieces for v in piece.arguments.values()) if s.name == "k"]
+        own = [symbol for symbol in used if symbol.name == "k"]
         if own:
             edges = [(u, v, w.xreplace({K: own[0]}) if isinstance(w, sp.Basic) else w) for u, v, w in edges]
         return Network(tuple(vertex.values()), tuple(edges), inputs, outputs, physics)

@@ -26,7 +26,7 @@ from .light import Light, as_response, entries, refuse_gain
 from .pulses import Pulse
 from .spectral import is_dispersive, pulse_grams
 
-_NEGLIGIBLE_LOSS = 1e-14  # as a fraction of the power; the rounding of a lossless matrix
+NEGLIGIBLE_LOSS = 1e-14  # as a fraction of the power; the rounding of a lossless matrix
 
 
 class Channel:
@@ -141,7 +141,7 @@ class Channel:
         self.response = response = self.response.evaluate()
         refuse_gain(response)
         self.light.in_floats()
-        self.rounding = _NEGLIGIBLE_LOSS + 20 * response._rounding
+        self.rounding = NEGLIGIBLE_LOSS + 20 * response._rounding
         self.shape = response._array.shape[:-2]
         self.matrix = _flat(self.seen(response._array), 2)
         if self._pulses:

@@ -1,6 +1,7 @@
 """The probabilities of photon counts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from ..algebra.forms import short, shortened
 from ..algebra.scalars import objects
 from ..budget import afford
+from ..graph.response import Response
+from ..kernels.ladder import small_climb
 from ..kernels.lattice import lattice
 from ..parallel import progress
 from .basis import Basis, Sectors, as_outcome
-from .channel import Channel
+from .channel import NEGLIGIBLE_LOSS, Channel
 from .detectors import read_out
 from .distribution import Distribution
 from .expansion import Cost, afford_closed_form
-from .light import Sector, as_response
+from .light import Sector, as_response, as_state
 from .methods import Method, cheapest
 
 INSTEAD = (
@@ -110,7 +113,31 @@ def probabilities(
     >>> qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1), overlaps="x")[1, 1]
     1/2 - x**2/2
     """
-    return Count(Channel(system, state, overlaps, pulses, detectors, outputs, herald, tolerance)).conditional()
+    response, state = as_response(system), as_state(state)
+    options = (overlaps, pulses, detectors, outputs, herald, tolerance)
+    if {*map(type, options)} == {type(None)} and (found := _small_and_ideal(response, state)) is not None:
+        return found
+    return Count(Channel(response, state, *options)).conditional()
+
+
+def _small_and_ideal(response: Response, state: Any) -> Distribution | None:
+    """A few photons in one lossless matrix, for which making a plan would take five times longer than the sums."""
+    occupation = getattr(state, "_fock", None)
+    if occupation is None or response._is_exact or response._array.shape[1:] != (len(occupation),):
+        return None
+    matrix, climb = response._array, small_climb(occupation, len(response.outputs))
+    if not climb or state.modes not in (None, response.inputs):
+        return None
+    residual = (matrix.conj().T @ matrix).ravel()
+    residual[:: len(occupation) + 1] -= 1
+    if not np.vdot(residual, residual).real < NEGLIGIBLE_LOSS**2:
+        return None
+    return Distribution(_sector(len(matrix), sum(occupation)), climb(matrix), response.outputs)
+
+
+@lru_cache(maxsize=32)
+def _sector(modes: int, photons: int) -> Sectors:
+    return Sectors((photons,) * modes, [photons])
 
 
 def chance_of_heralds(channel: Channel) -> Any:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.forms import shortened
-from ..algebra.scalars import Scalar, conjugated, objects, scalar, scalars, symbols, to_complex
+from ..algebra.scalars import Scalar, conjugated, objects, scalar, scalars, symbols, to_complex, whole
 from ..budget import afford
 from ..errors import QGraphError, brief, listing
 from ..graph.network import port_names
@@ -62,6 +62,7 @@ class State(_OnModes):
     __array_ufunc__ = None  # so that numpy and sympy scalars leave `scalar * state` to this class
     _op_priority = 20
     _real: frozenset[str] = frozenset()  # symbols known to be real
+    _fock: Outcome | None = None  # the photon numbers, if `fock` made it
     _basis: Basis
     _values: np.ndarray
 
@@ -139,7 +140,7 @@ class State(_OnModes):
     def operator(self) -> Any:
         """The polynomial in creation operators that makes this state from the vacuum."""
         afford("This polynomial", "Read amplitudes instead.", terms=self._basis.size)
-        if self._values.ndim > 1:
+        if not self._is_exact and self._values.ndim > 1:
             raise QGraphError("A swept state has no single polynomial. Transform at one value.")
         return operators.polynomial(self._monomials(), self._names)
 
@@ -311,7 +312,18 @@ def fock(*counts: int, **named: int) -> State:
         raise QGraphError(f"Give photon numbers by position or by name, not both; received {counts} and {named}.")
     if len(counts) == 1 and np.iterable(counts[0]):
         return fock(**{str(k): n for k, n in counts[0].items()}) if isinstance(counts[0], Mapping) else fock(*counts[0])
-    return State({counts or tuple(named.values()): 1}, tuple(named) or None)
+    counts = counts or tuple(named.values())
+    if set(map(type, counts)) != {int}:
+        counts = tuple(whole(n, "A photon number") for n in counts)
+    checked = _fock_terms(counts)
+    state = State._of(checked._basis, checked._values, tuple(named) or None)
+    state._fock = counts
+    return state
+
+
+@lru_cache(maxsize=256)
+def _fock_terms(counts: tuple[int, ...]) -> State:
+    return State({counts: 1})
 
 
 def tensor(*states: Any, **named: Any) -> Any:
