@@ -25,12 +25,13 @@ from .quantum.counting import probabilities, probability
 from .quantum.detectors import Detector
 from .quantum.distribution import Distribution
 from .quantum.heralding import herald
+from .quantum.mixtures import MixedState, tensor
 from .quantum.moments import moments
 from .quantum.operators import annihilate, create
 from .quantum.pulses import GaussianPulse, LorentzianPulse, SampledPulse
 from .quantum.sampling import sample
 from .quantum.sources import coherent, noon, single_photon, squeezed, thermal, two_mode_squeezed
-from .quantum.states import MixedState, State, fock, tensor
+from .quantum.states import State, fock
 from .quantum.transform import creation_map, transform
 from .quantum.unitarity import check_unitarity
 from .version import __version__

@@ -208,7 +208,7 @@ def test_exact_heralded_state():
 
 
 def test_many_bunched_photons_with_loss_and_overlaps():
-    """A lossy splitter acts as a perfect one after binomial loss; a second input splits into alike and unlike photons."""
+    """Even loss thins the counts binomially; an overlap splits one input into alike and unlike photons."""
     from scipy.stats import binom
 
     matrix = reference.unitary(2)

@@ -16,74 +16,12 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..budget import afford
+from .ratio import Ratio, coprime
 from .scalars import objects, symbols
 
-SMALLER = "Give some symbols values, use floats, or keep the named intermediates of closed_form()."
 _AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
 _HIGHEST_POWER = 64
 _CANONICAL = cmp_to_key(sp.Basic.compare)
-
-
-class Ratio:
-    """A ratio of polynomials. Common factors cancel as they arise, if the generators are independent."""
-
-    __slots__ = ("ring", "top", "bottom")
-
-    def __init__(self, ring: "Ring", top: Any, bottom: Any) -> None:
-        self.ring, self.top, self.bottom = ring, top, bottom
-
-    def __add__(self, other: Any) -> "Ratio":
-        if not isinstance(other, Ratio):
-            return Ratio(self.ring, self.top + self.bottom * other, self.bottom) if other else self
-        if self.top.is_zero() or other.top.is_zero():
-            return other if self.top.is_zero() else self
-        if self.bottom == other.bottom:
-            return Ratio(self.ring, self.top + other.top, self.bottom)
-        mine, theirs = _coprime(self.bottom, other.bottom)
-        top = _product(self.top, theirs) + _product(other.top, mine)
-        return Ratio(self.ring, *_coprime(top, _product(self.bottom, theirs)))
-
-    def __mul__(self, other: Any) -> "Ratio":
-        if not isinstance(other, Ratio):
-            return self if other == 1 else Ratio(self.ring, self.top * other, self.bottom)
-        a, d = _coprime(self.top, other.bottom)
-        c, b = _coprime(other.top, self.bottom)
-        return Ratio(self.ring, self.ring.reduce_early(_product(a, c)), self.ring.reduce_early(_product(b, d)))
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __neg__(self) -> "Ratio":
-        return Ratio(self.ring, -self.top, self.bottom)
-
-    def __sub__(self, other: Any) -> "Ratio":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "Ratio":
-        return -self + other
-
-    def __pow__(self, power: int) -> "Ratio":
-        top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
-        for part in (top, bottom):
-            if len(part) > 1 and abs(power) > 1:
-                box = math.prod(int(degree) * abs(power) + 1 for degree in part.degrees())
-                afford("This closed form", SMALLER, terms=min(box, math.comb(len(part) + abs(power) - 1, abs(power))))
-        return Ratio(self.ring, top ** abs(power), bottom ** abs(power))
-
-
-def _coprime(first: Any, second: Any) -> tuple[Any, Any]:
-    if first.is_one() or second.is_one():
-        return first, second
-    common = first.gcd(second)
-    return (first, second) if common.is_one() else (first / common, second / common)
-
-
-def _product(first: Any, second: Any) -> Any:
-    pairs = len(first) * len(second)
-    if pairs > 1e5:  # like terms merge, so far fewer than `pairs` usually remain
-        box = math.prod(int(a + b) + 1 for a, b in zip(first.degrees(), second.degrees()))
-        afford("This closed form", SMALLER, terms=min(box, pairs // 50), seconds=pairs * 1e-7)
-    return first * second
 
 
 def _rational(number: Any) -> Fraction:
@@ -274,7 +212,7 @@ class Ring:
     def lowest_terms(self, value: Any) -> tuple[Any, Any]:
         """Reduced numerator and denominator with no common factor; a simple numeric denominator becomes 1."""
         value = self.convert(value)
-        top, bottom = _coprime(*map(self.reduce, _coprime(value.top, value.bottom)))
+        top, bottom = coprime(*map(self.reduce, coprime(value.top, value.bottom)))
         used = self.used(bottom)
         if len(used) <= 5 and not used & {*self.symbolic}:
             for place in self.square_roots:
@@ -283,7 +221,7 @@ class Ring:
                     partner = bottom.compose(*flipped)
                     if (norm := self.reduce(bottom * partner)) != 0:
                         top, bottom = self.reduce(top * partner), norm
-            top, bottom = _coprime(top, bottom)
+            top, bottom = coprime(top, bottom)
         scale = bottom.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
         return top / scale, bottom / scale
 

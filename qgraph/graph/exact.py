@@ -15,7 +15,8 @@ import sympy as sp
 from ..algebra import forms
 from ..algebra.parse import tree_size
 from ..algebra.program import OPERATIONS, Program
-from ..algebra.ring import SMALLER, Ratio, Ring
+from ..algebra.ratio import SMALLER, Ratio
+from ..algebra.ring import Ring
 from ..algebra.scalars import objects, symbols, to_complex
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator

@@ -9,8 +9,9 @@ from ..fields import at, boolean, call, folded, mapping, record, sequence, typed
 from ..optics.netlist import plain_value
 from ..quantum import sources
 from ..quantum.detectors import Detector
+from ..quantum.mixtures import tensor
 from ..quantum.pulses import GaussianPulse, LorentzianPulse, SampledPulse
-from ..quantum.states import State, fock, tensor
+from ..quantum.states import State, fock
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 _SOURCES: dict[str, Any] = {

@@ -32,6 +32,8 @@ class Document:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             line = mark.line + 1 if mark else 1
+            if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looks ahead
+                raise self._refusal(line, f"The file passes the limit of {MAX_DEPTH} levels of nesting.") from None
             tab = "\t" in "".join(text.splitlines()[line - 1 : line])
             mend = "Indent with spaces, not tabs." if tab else "Check the brackets, quotes and indentation."
             opened = f" {error.context} begun on line {error.context_mark.line + 1}" if error.context_mark else ""

@@ -53,7 +53,7 @@ def _unfit(shape: Any, kind: Any) -> Any:
 
 
 def _text(text: str, path: Path) -> list[list[Any]]:
-    text = re.sub(r"(?m)^[ \t]*(#|%|sep=).*$", "", text)
+    text = re.sub(r"(?m)^[ \t]*(#|%|sep=).*$|^[ \t]*\w+ *= *$", "", text)  # comments, and MATLAB's "U ="
     text = re.sub(r"(?<=[0-9.])`[0-9.]*", "", text).replace("*^", "e")  # Mathematica's precision and exponent
     text = re.sub(r"\b([A-Z][a-z]+)\[([^][]*(?:\[[^][]*\][^][]*)*)\]", _round_brackets, text)
     literal = re.fullmatch(r"(\s*(?:\w+\s*=\s*)?)(?:(?:np\.)?array\()?([\[{].*[\]}])\)?[\s;]*", text, re.DOTALL)

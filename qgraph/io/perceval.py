@@ -10,7 +10,8 @@ from ..algebra.scalars import symbols
 from ..errors import QGraphError, brief, optional
 from ..graph.response import Response
 from ..quantum.light import Light, as_response, refuse_gain
-from ..quantum.states import MixedState, State
+from ..quantum.mixtures import MixedState
+from ..quantum.states import State
 
 
 def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
@@ -26,11 +27,11 @@ def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
             raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
         light.require_normalised()  # Perceval would renormalise silently
         if isinstance(thing, State):
-            return _vector(perceval, thing)
+            return perceval.BasicState(list(thing._fock)) if thing._fock else _vector(perceval, thing)
         mixture = perceval.SVDistribution()
         for weight, state in thing.branches:
             if share := float(weight) * float(state._trace()):
-                mixture.add(perceval.StateVector(_vector(perceval, state.normalized())), share)
+                mixture.add(_vector(perceval, state.normalized()), share)
         return mixture
     response = as_response(thing).evaluate()
     refuse_gain(response)
@@ -51,12 +52,9 @@ def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
 
 
 def _vector(perceval: Any, state: State) -> Any:
-    terms = [(perceval.BasicState(list(counts)), complex(amplitude)) for counts, amplitude in state.items()]
-    if len(terms) == 1 and terms[0][1] == 1:
-        return terms[0][0]
     vector = perceval.StateVector()
-    for basic, amplitude in terms:
-        vector += perceval.StateVector(basic) * amplitude
+    for counts, amplitude in state.items():
+        vector += perceval.StateVector(list(counts)) * complex(amplitude)
     return vector
 
 

@@ -130,7 +130,7 @@ class Channel:
         return None if np.all(gram == 1) else gram
 
     def seen(self, matrix: np.ndarray) -> np.ndarray:
-        """The part of a response (..., out, in) that matters. An inefficient detector is a loss before a perfect one."""
+        """The part of a response (..., out, in) that matters. Inefficiency is a loss before the detector."""
         matrix = matrix[..., self._rows, :][..., self.light.occupied]
         if all(detector is IDEAL for detector in self.detectors):
             return matrix

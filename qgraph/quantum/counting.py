@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra.forms import short, shortened
 from ..algebra.scalars import objects
-from ..budget import afford
+from ..budget import afford, limits
 from ..graph.response import Response
 from ..kernels.ladder import small_climb
 from ..kernels.lattice import lattice
@@ -126,7 +126,7 @@ def _small_and_ideal(response: Response, state: Any) -> Distribution | None:
     if occupation is None or response._is_exact or response._array.shape[1:] != (len(occupation),):
         return None
     matrix, climb = response._array, small_climb(occupation, len(response.outputs))
-    if not climb or state.modes not in (None, response.inputs):
+    if not climb or state.modes not in (None, response.inputs) or limits.memory < 1e7:
         return None
     residual = (matrix.conj().T @ matrix).ravel()
     residual[:: len(occupation) + 1] -= 1

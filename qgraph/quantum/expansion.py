@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.ring import SMALLER, Ring
+from ..algebra.ratio import SMALLER
+from ..algebra.ring import Ring
 from ..budget import afford, rough
 from ..kernels.ladder import SECONDS_PER_TERM, Ladder, climb_terms, interleaved
 from ..kernels.lattice import Lattice, lattice

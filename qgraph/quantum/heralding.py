@@ -15,7 +15,7 @@ from .channel import Channel
 from .counting import Count, chance_of_heralds
 from .distribution import NOISE, Distribution, quotient
 from .light import as_response
-from .states import MixedState
+from .mixtures import MixedState
 from .transform import output_branches
 
 

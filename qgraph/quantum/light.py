@@ -11,7 +11,8 @@ from ..errors import QGraphError, brief, listing, unknown
 from ..graph.graph import System
 from ..graph.point import Point, named_values
 from ..graph.response import Response
-from .states import MixedState, State, fock
+from .mixtures import MixedState
+from .states import State, fock
 
 GAIN_TOLERANCE = 1e-10  # on singular values
 

@@ -40,7 +40,9 @@ class CreationMap(Tabular, dict):
 
 
 def _abridged(image: Any) -> Any:
-    return sp.Add(*image.args[:SHOWN], sp.Symbol("...")) if image.is_Add and len(image.args) > SHOWN else image
+    return (
+        sp.Add(*image.args[:6], sp.Symbol("...", commutative=False)) if image.is_Add and len(image.args) > 6 else image
+    )
 
 
 def polynomial(monomials: Iterable[tuple[Outcome, Any]], modes: Sequence[str]) -> Any:

@@ -11,7 +11,8 @@ from ..budget import afford, rough
 from ..errors import QGraphError, brief
 from ..graph.network import port_names
 from .basis import gathered
-from .states import MixedState, State
+from .mixtures import MixedState
+from .states import State
 
 
 def to_qutip(state: State | MixedState, levels: int | Sequence[int] | None) -> Any:

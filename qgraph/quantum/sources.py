@@ -14,7 +14,8 @@ import sympy as sp
 
 from ..algebra.scalars import is_float, phasor, real, scalar, sqrt, symbols, to_complex, whole
 from ..errors import QGraphError, brief
-from .states import MAX_PHOTONS, MixedState, State, fock
+from .mixtures import MixedState
+from .states import MAX_PHOTONS, State, fock
 
 
 def _number(value: Any, what: str) -> complex:

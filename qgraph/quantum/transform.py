@@ -22,8 +22,9 @@ from .channel import Channel
 from .counting import INSTEAD
 from .expansion import afford_closed_form, blocks, expand, expansion_cost
 from .light import as_response
+from .mixtures import MixedState
 from .operators import CreationMap, create, polynomial
-from .states import MixedState, State
+from .states import State
 
 # The output, split by the branch of the input and the occupation of the modes that are traced out:
 # {(branch, occupation): {photons left: amplitudes (sweep, outcome)}}

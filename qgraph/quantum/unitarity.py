@@ -167,8 +167,6 @@ def _numeric(response: Response, photons: int, tolerance: float) -> Unitarity:
 
 def _in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
     """Deviations computed with qutip's own operators, on the states of at most `photons` photons."""
-    if len(matrix) == 1:  # qutip takes a restricted space of one mode for a scalar, so add an empty one
-        matrix = np.vstack([matrix, 0 * matrix])
     outputs, inputs = matrix.shape
     states, kets = (rough(math.comb(photons + modes, photons)) for modes in (outputs, inputs))
     seconds = 1e-9 * states * kets**2 + 2e-6 * states * outputs**2 + inputs**2 * (2e-4 + 1e-8 * states * outputs)
@@ -196,9 +194,8 @@ def _in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
             for j in range(max(np.flatnonzero(old), default=0), inputs)
         }
         columns = np.hstack([ket.full() for ket in sector.values()])
-        isometry = qutip.Qobj(columns)
         checks[f"V†V = 1, {n} photon{'s' * (n > 1)}"] = float(
-            np.abs((isometry.dag() @ isometry).full() - np.eye(len(sector))).max()
+            np.abs(columns.conj().T @ columns - np.eye(len(sector))).max()
         )
         amplitudes = np.exp(2j * np.pi * random.random(len(sector))) / math.sqrt(photons * len(sector))
         terms |= dict(zip(sector, amplitudes))

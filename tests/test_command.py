@@ -1,0 +1,139 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qgraph as qg
+from qgraph.cli import main
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+CAVITY = str(EXAMPLES / "fabry_perot.yaml")
+
+
+@pytest.fixture
+def qgraph(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        assert main(list(map(str, arguments))) == status
+        printed = capsys.readouterr()
+        return printed.err if status == 2 else printed.out
+
+    return run
+
+
+def test_run(qgraph):
+    assert "1  1  49/81" in qgraph("run", CAVITY)
+    data = json.loads(qgraph("run", CAVITY, "--json"))
+    assert (data["inputs"], data["outputs"]) == (["A", "B"], ["C", "D"])
+    assert data["probabilities"][1] == {"outcome": [1, 1], "probability": 49 / 81, "exact": "49/81"}
+    assert json.loads(qgraph("run", CAVITY, "--set", "phi=0.0", "--json"))["probabilities"][1][
+        "probability"
+    ] == pytest.approx(1)
+    assert "R" in json.loads(qgraph("run", CAVITY, "--set", "R=", "--json"))["probabilities"][1]["probability"]
+
+
+def test_example_is_the_shipped_cavity(qgraph, monkeypatch):
+    text = qgraph("example")
+    assert text == Path(CAVITY).read_text()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    assert "49/81" in qgraph("run", "-")
+
+
+def test_sweep_to_files(qgraph):
+    qgraph("run", EXAMPLES / "mach_zehnder.yaml", "--sweep", "theta=0:180 deg:7", "-o", "f.csv", "--plot", "f.svg")
+    table = np.genfromtxt("f.csv", delimiter=",", names=True)
+    both = table[table["E"] == 1]
+    np.testing.assert_allclose(
+        [both["theta"], both["probability"]], [x := np.linspace(0, np.pi, 7), np.cos(x) ** 2], atol=1e-14
+    )
+    assert "<svg" in Path("f.svg").read_text()
+    data = json.loads(qgraph("run", CAVITY, "--sweep", "R=0:0.5:2", "--sweep", "phi=0:pi/2:3", "--json"))
+    assert list(data["sweep"]) == ["R", "phi"] and data["probabilities"][1]["probability"][1][2] == pytest.approx(
+        49 / 81
+    )
+
+
+def test_set_overrides_the_files_sweep(qgraph):
+    dip = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--json"))["probabilities"][1]["probability"]
+    centre = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--set", "tau=0", "--json"))["probabilities"][1]
+    assert dip[20] == pytest.approx(centre["probability"]) and dip[20] < 0.1 < 0.49 < dip[0]
+
+
+def test_response(qgraph):
+    assert "Γ(A → D) = -I/3" in qgraph("response", CAVITY)
+    matrix = json.loads(qgraph("response", CAVITY, "--json"))["matrix"]
+    assert matrix["im"][1][0] == pytest.approx(-1 / 3)
+    rows = list(csv.DictReader(io.StringIO(qgraph("response", CAVITY, "--sweep", "phi=0:1:2", "--csv"))))
+    assert (len(rows), rows[1]["output"], float(rows[1]["power"])) == (8, "D", pytest.approx(1))
+    assert "Phi_3 = " in qgraph("response", EXAMPLES / "cavity_michelson.yaml", "--named")
+    assert qgraph("response", EXAMPLES / "cavity_michelson.yaml", "--fraction").count("/") == 1
+
+
+def test_check(qgraph):
+    assert qgraph("check", CAVITY).startswith("unitary")
+    assert "from A" in qgraph("check", EXAMPLES / "michelson.yaml", status=1)
+    leak = json.loads(qgraph("check", EXAMPLES / "heralded_source.yaml", "--json", status=1))["leaks"][0]
+    assert leak == {"input": "idler", "missing": pytest.approx(0.3), "places": {"in idler": pytest.approx(0.3)}}
+
+
+def test_sample(qgraph):
+    command = "sample", EXAMPLES / "hong_ou_mandel.yaml", "--shots", 50, "--seed", 4
+    assert set(qgraph(*command, "--csv").splitlines()) == {"C,D", "2,0", "0,2"}
+    assert json.loads(qgraph(*command, "--json"))["samples"] == qg.load(command[1]).sample(50, 4).tolist()
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "start"),
+    [
+        ("draw", "g.png", b"\x89PNG"), ("draw", "g.tex", b"\\begin{tikz"), ("draw", "g.dot", b"digraph"),
+        ("derive", "d.tex", b"\\documentclass"), ("derive", "d.pdf", b"%PDF"), ("derive", "d.txt", b"1. "),
+    ],
+)  # fmt: skip
+def test_draw_and_derive(qgraph, command, name, start):
+    qgraph(command, CAVITY, "--set", "R=", "-o", name)
+    assert Path(name).read_bytes().startswith(start)
+
+
+def test_csv_keeps_names_as_text(qgraph):
+    qg.save("x.yaml", qg.Response([[1]], ["A"], ["=1+1"]), qg.fock(1))
+    assert qgraph("run", "x.yaml", "--csv").startswith("'=1+1,")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere.yaml"], "Cannot read nowhere.yaml"),
+        (
+            ["run", CAVITY, "--set", "phii=1"],
+            "fabry_perot.yaml: in --set or --sweep: Unknown parameter 'phii'. Did you mean 'phi'?",
+        ),
+        (["run", CAVITY, "--set", "phi"], "NAME=VALUE"),
+        (["run", CAVITY, "--set", "R=1.5"], "1 - R - loss"),
+        (["run", CAVITY, "--sweep", "phi=0:1"], "FROM:TO:POINTS"),
+        (["run", CAVITY, "--limit", "memory=1"], "--limit memory"),
+        (["run", CAVITY, "--set", "R=", "--plot", "p.png", "-o", "p.csv"], "Give a value to R"),
+        (["run", CAVITY, "-o", CAVITY], "the experiment file itself"),
+        (["sample", CAVITY, "--shots", "-1"], "shots"),
+        (["draw", CAVITY, "-o", "g.bmp"], "draw writes"),
+    ],
+)
+def test_refusals_are_one_line_and_write_nothing(qgraph, arguments, message):
+    printed = qgraph(*arguments, status=2)
+    assert message in printed and printed.count("\n") == 1 and not list(Path().iterdir())
+
+
+def test_version_and_every_example_in_the_help(qgraph, capsys):
+    for flag in ("--version", "--help"):
+        with pytest.raises(SystemExit, match="0"):
+            main([flag])
+    version, *lines = capsys.readouterr().out.splitlines()
+    assert version == f"qgraph {qg.__version__}"
+    Path("cavity.yaml").write_text(qgraph("example"))
+    commands = [line.split()[1:] for line in lines if line.startswith("  qgraph ") and ">" not in line]
+    assert len(commands) > 5
+    for command in commands:
+        qgraph(*command)

@@ -1,0 +1,104 @@
+"""Every example in the README, the docs, the docstrings and examples/ runs; and the package keeps its shape."""
+
+import ast
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import qgraph as qg
+from qgraph.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(qg.__path__, "qgraph.")]
+
+
+def assert_examples_hold(tests):
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    assert sum(runner.run(test).failed for test in tests) == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(), {}
+    assert_examples_hold([doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)])
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        assert language in ("pycon", "python", "yaml", "console", "sh", "text")
+        if language == "python":
+            exec(block, names)
+        elif language == "yaml":
+            Path("page.yaml").write_text(block)
+            assert main(["run", "page.yaml"]) == 0
+        for line in block.splitlines() if language == "console" else ():
+            command, _, target = line.removeprefix("$ qgraph ").partition(" > ")
+            capsys.readouterr()
+            assert main(shlex.split(command)) == 0
+            if target:
+                Path(target).write_text(capsys.readouterr().out)
+    for link, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([\w./#-]+)\)", text)):
+        target = page.parent / link if link else page
+        assert target.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text().lower()
+
+
+def test_the_readmes_first_command(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = PAGES[0].read_text()
+    assert main(re.search(r"&& qgraph (.*?) +#", text)[1].split()) == 0
+    assert f"```text\n{capsys.readouterr().out}```" in text
+
+
+def test_docstrings():
+    finder, names = doctest.DocTestFinder(), {"qg": qg, "sp": sp, "np": np}
+    tests = [test for name in MODULES for test in finder.find(importlib.import_module(name), extraglobs=names)]
+    assert sum(bool(test.examples) for test in tests) > 20
+    assert_examples_hold(tests)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+def test_example(path):
+    assert path.name in (ROOT / "docs" / "paper.md").read_text()
+    if path.suffix == ".py":
+        runpy.run_path(str(path))
+    else:
+        assert main(["run" if qg.load(path).state else "response", str(path)]) == 0
+
+
+def test_notebook():
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = NotebookClient(nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4), timeout=120)
+    ran = notebook.execute(env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"})
+    shown = {kind for cell in ran.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
+    assert {"text/latex", "text/html", "image/png"} <= shown
+
+
+def test_files_of_version_1_still_load():
+    found = qg.load(ROOT / "tests" / "formats" / "version_1.yaml").run()
+    np.testing.assert_allclose(found[1, 1], [49 / 162, 49 / 81], atol=1e-9)
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs" / "api.md").read_text()
+    for name in (*qg.__all__, *qg.draw.__all__, *qg.interferometers.__all__):
+        assert re.search(rf"[`.]{name}\b", page), name
+
+
+def test_imports_point_one_way():
+    layers = ["kernels", "algebra", "graph", "optics", "quantum", "design", "io", "draw", "cli"]
+    for height, layer in enumerate(layers):
+        for path in (ROOT / "qgraph" / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.ImportFrom) and node.level == 2:
+                    assert (node.module or node.names[0].name).split(".")[0] not in layers[height:], path
