@@ -3,7 +3,7 @@
 The names here, and those of `qgraph.draw` and `qgraph.interferometers`, are the public interface.
 """
 
-from . import draw
+from . import draw, interferometers
 from .budget import limits
 from .design.cavities import circulating_power, resonances
 from .design.derivatives import derivative
@@ -17,7 +17,6 @@ from .io.matrices import read_matrix
 from .io.perceval import from_perceval, to_perceval
 from .io.saving import save
 from .io.sax import from_sax, to_sax
-from .optics import interferometers
 from .optics.components import BeamSplitter, Circulator, Component, Isolator, Mirror, Multiport, Slab, Space
 from .optics.setup import Setup
 from .quantum.amplitudes import amplitude, permanent

@@ -183,3 +183,39 @@ def test_no_loop_no_resonance():
         qg.resonances(made.fabry_perot(0.9, 4000.0), "detuning", (0, 1e14), {"wavelength": 1e-6})
     with pytest.raises(qg.QGraphError, match="Did you mean 'overlaps'"):
         qg.fisher_information(made.mach_zehnder(), (1, 1), "theta", {"theta": 1}, overlap=0.5)
+
+
+@pytest.mark.parametrize(("ket", "reading"), [((2, 0), 1), ((3, 3), 0), ((2, 2), 1)])
+def test_a_herald_that_fixes_the_outcome_leaves_no_information(ket, reading):
+    values = {"theta": [0.03, 0.1, 0.2, 0.5]}
+    found = qg.fisher_information(made.mach_zehnder(), ket, "theta", values, herald={"E": reading})
+    chance = qg.probability(made.mach_zehnder().response(values), ket, {"E": reading})
+    assert np.all(found * chance < 1e-15)  # per trial, only rounding
+
+
+@pytest.mark.parametrize(("count", "R"), [(8, 0.99999), (12, 0.999), (20, 0.999)])
+def test_a_cluster_of_coupled_cavities_keeps_every_mode(count, R):
+    setup = made.membranes(count, R, R, [1] * (count + 1))
+    lines = qg.resonances(setup, "detuning", (-7e7, 7e7), {"wavelength": 2.0**-20})
+    band = C / (2 * np.pi) * (1 - R) ** 0.5 * np.cos(np.pi * np.arange(count + 1, 0, -1) / (count + 2))  # tight binding
+    np.testing.assert_allclose([line.position for line in lines], band, atol=2e-3 * band.max())
+
+
+def test_resonances_of_a_phase_that_is_not_linear():
+    lines = qg.resonances(made.fabry_perot(0.9, phase="10*cos(a)"), "a", (-1.5, 1.5))
+    assert [10 * np.cos(line.position) / np.pi for line in lines] == pytest.approx([1, 2, 3, 3, 2, 1], abs=0.01)
+    lines = qg.resonances(made.fabry_perot(0.9, phase="1/a"), "a", (0.05, 1))
+    assert [1 / (np.pi * line.position) for line in lines] == pytest.approx([6, 5, 4, 3, 2, 1], abs=0.01)
+
+
+def test_refusals():
+    with pytest.raises(qg.QGraphError, match="Slab"):
+        etalon = made.beam_splitter()
+        etalon.add("slab", qg.Slab(3.5, 1e-3))
+        etalon.input("in", "slab.front")
+        etalon.output("out", "slab.back")
+        qg.resonances(etalon, "detuning", (0, 1e11), {"wavelength": 1e-6})
+    with pytest.raises(qg.QGraphError, match="linear statistics"):
+        qg.derivative(made.mach_zehnder(), "theta", {"theta": 0.3}, state=(1, 1)).g2("E")
+    with pytest.raises(qg.QGraphError, match="bounds is a dict"):
+        qg.operating_point(made.mach_zehnder(), ("A", "E"), {"theta": 1}, bounds=(0, 2))

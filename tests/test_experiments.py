@@ -323,3 +323,33 @@ def test_refusals(action, message):
 def test_impossible_herald_has_probability_zero():
     assert qg.herald(SPLITTER, PAIR, {"C": 3}).probability == 0
     assert qg.herald(made.beam_splitter(0.5), PAIR, {"C": 3}).probability == 0
+
+
+@pytest.mark.parametrize("R", [0.99, 0.9999])
+@pytest.mark.parametrize("ket", [(1, 1), (2, 2)])
+def test_closed_form_with_floats_holds_at_a_resonance(R, ket):
+    phi = sp.Symbol("phi", real=True)
+    setup = made.fabry_perot(R, phase=phi)
+    form = qg.probabilities(setup, ket)[ket]
+    for value in (0, (1 - R) / 3):
+        expected = qg.probabilities(setup.response({phi: value}), ket)[ket]
+        assert complex(form.evalf(subs={phi: value})) == pytest.approx(expected, abs=1e-10)
+
+
+def test_symbols_do_not_hide_gain_or_a_wrong_norm():
+    x = sp.Symbol("x")
+    for matrix in (sp.Matrix([[1, 1], [1, -1]]) * sp.exp(sp.I * x), [[sp.exp(sp.I * x), x], [1, 0]]):
+        with pytest.raises(qg.QGraphError, match="gain"):
+            qg.probabilities(matrix, PAIR)
+    with pytest.raises(qg.QGraphError, match="add to 2"):
+        qg.probabilities(SPLITTER, sp.exp(sp.I * x) * (qg.fock(1, 0) + qg.fock(0, 1)))
+
+
+def test_a_root_that_is_never_real_is_conjugated():
+    x = sp.Symbol("x", real=True)
+    assert complex(qg.probabilities([[sp.sqrt(sp.cos(x) - 2) / 2]], [1])[1].subs(x, 0)) == pytest.approx(0.25)
+
+
+def test_watching_nothing():
+    assert qg.herald(SPLITTER, qg.fock(0, 0), {}).probability == 1
+    assert qg.probabilities(SPLITTER, PAIR, outputs=[])[()] == 1

@@ -127,3 +127,18 @@ def test_refusals():
         qg.GaussianPulse(0)
     with pytest.raises(qg.QGraphError, match="rising"):
         qg.SampledPulse([2, 1], [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("weight", "area"),
+    [("exp(-((detuning - 1234567)/1000)^2)", 1000 * (np.pi / 2) ** 0.5), ("1/(1 - I*(detuning - 1234567))", np.pi)],
+)
+def test_a_narrow_line_written_as_a_formula_is_not_missed(weight, area):
+    graph = qg.Graph("A", "C", [("A", "C", weight)], {"detuning": 0})
+    expected = area * np.exp(-(0.1234567**2) / 2) / (1e7 * (2 * np.pi) ** 0.5)
+    assert abs(qg.probabilities(graph, qg.fock(1), pulses=qg.GaussianPulse(1e7))[1] - expected) < 1e-9
+
+
+def test_a_matrix_adjusted_at_one_frequency_takes_no_pulses():
+    with pytest.raises(qg.QGraphError, match="one frequency"):
+        qg.probabilities(cavity(0.9).response().nearest_passive(), PAIR, pulses=qg.GaussianPulse(1e9))

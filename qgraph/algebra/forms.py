@@ -14,7 +14,7 @@ _LONGEST_FACTORED = 400  # terms; nobody reads a longer formula, so it is not wo
 def fraction(ring: Ring, value: Any) -> Any:
     """One cancelled fraction of expanded polynomials."""
     top, bottom = ring.lowest_terms(value)
-    return _rounded(ring, ring.expanded(top) / ring.expanded(bottom))
+    return _rounded(ring, ring.expanded(top) / ring.expanded(bottom), top, bottom)
 
 
 def factored(ring: Ring, value: Any) -> Any:
@@ -30,15 +30,16 @@ def short(ring: Ring, value: Any) -> Any:
     """The value factored, with phases paired into sines and cosines wherever that makes a factor real."""
     top, bottom = ring.lowest_terms(value)
     if (rational := sp.S.Zero if top.is_zero() else ring.hidden_rational(top, bottom)) is not None:
-        return _rounded(ring, rational)
+        return sp.nfloat(rational) if ring.inexact else rational
     used = ring.used(top) | ring.used(bottom)
     if len(top) + len(bottom) > _LONGEST_FACTORED or (bottom.is_one() and _already_short(ring, top, used)):
         result = ring.expanded(top) if bottom.is_one() else ring.expanded(top) / ring.expanded(bottom)
     else:
-        forms = [_quotient(ring, top, bottom, factor) for factor in (True, False)]
+        # Multiplied out, the powers of a resonant denominator would cancel badly when evaluated.
+        forms = [_quotient(ring, top, bottom, factor) for factor in ((True,) if len(bottom) > 1 else (True, False))]
         result = min(forms, key=lambda form: (form.has(sp.I), sp.count_ops(form)))
     conjugates = any(isinstance(ring.meanings[place], sp.conjugate) for place in used)
-    return _rounded(ring, _moduli(result) if conjugates else result)
+    return _rounded(ring, _moduli(result) if conjugates else result, top, bottom)
 
 
 def _already_short(ring: Ring, polynomial: Any, used: set[int]) -> bool:
@@ -60,8 +61,12 @@ def shortened(values: Any) -> Any:
     return objects((short(ring, value) for value in values.flat), values.shape)
 
 
-def _rounded(ring: Ring, expression: Any) -> Any:
-    return sp.nfloat(expression, 15) if ring.inexact else expression
+def _rounded(ring: Ring, expression: Any, top: Any, bottom: Any) -> Any:
+    """Floats came in, so floats go out; but not where terms may cancel, as they do at a resonance."""
+    if not ring.inexact:
+        return expression
+    harmless = len(bottom) == 1 and (len(top) == 1 or sum(map(abs, top.coeffs())) < 1000)
+    return sp.nfloat(expression, 15) if harmless or ring.constant else expression
 
 
 def _quotient(ring: Ring, top: Any, bottom: Any, factor: bool) -> Any:
@@ -81,8 +86,9 @@ def _factors(ring: Ring, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
     number, irreducible = polynomial.factor()
     factors: list[tuple[Any, int]] = []
     for part, power in irreducible:
-        if part.coeffs()[-1] < 0:
-            part, number = -part, number * (-1) ** int(power)
+        scale = max(map(abs, part.coeffs())) if ring.inexact else 1  # not the huge integers that flint prefers
+        scale *= -1 if part.coeffs()[-1] < 0 else 1
+        part, number = part / scale, number * scale ** int(power)
         for place, (other, other_power) in enumerate(factors):
             if power != other_power or min(len(part), len(other)) == 1:
                 continue

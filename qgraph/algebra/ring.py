@@ -56,7 +56,7 @@ class Ring:
     """The field that holds some expressions. `relations` are expressions known to vanish, used by `is_zero`."""
 
     def __init__(self, expressions: Iterable[Any], relations: Sequence[Any] = ()) -> None:
-        self.inexact = False  # floats came in, so floats go out
+        self.inexact = False  # whether a float came in, to be read as the decimal that it prints as
         self._rates: dict[Any, set[Fraction]] = {}  # exp(rate·angle), by angle
         self._roots: dict[Any, int] = {}  # radicand: order of the root; inner radicands first
         self._opaque: set[Any] = set()
@@ -242,7 +242,7 @@ class Ring:
         if top.is_zero():
             return True
         if self.inexact:
-            return max(map(abs, top.coeffs())) * 10**12 < max(map(abs, value.bottom.coeffs()))
+            return max(map(abs, top.coeffs())) * 10**14 < max(map(abs, value.bottom.coeffs()))
         return self.hidden_rational(top, self.one) == 0
 
     def hidden_rational(self, top: Any, bottom: Any) -> Any:

@@ -32,7 +32,7 @@ def scalar(value: Any, what: str) -> Scalar:
     if isinstance(value, str):
         value = parse(value)
     if not isinstance(value, sp.Expr) or value.is_Matrix or not value.is_commutative:
-        hint = " To sweep it, make it a symbol and pass the array to response()." if np.iterable(value) else ""
+        hint = " To sweep it in a setup, make it a symbol and give response() the array." if np.iterable(value) else ""
         raise QGraphError(f"{what} must be a number or an expression, received {brief(value)}.{hint}")
     leaves = atoms([value])
     if leaves & {sp.nan, sp.zoo, sp.oo, -sp.oo}:
@@ -72,6 +72,8 @@ def numbers(value: Any, what: str) -> np.ndarray:
         array = array.astype(float if array.dtype.kind in "iuf" else complex, copy=False)
     except (TypeError, ValueError):
         raise QGraphError(f"{what} must be a rectangular array of numbers, received {brief(value)}.") from None
+    if not array.size and array.shape != (0, 0):
+        raise QGraphError(f"{what} must hold at least one number, received shape {array.shape}.")
     if not np.isfinite(array).all():
         place = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         raise QGraphError(f"{what} must be finite, received {array[place]} at index {place}.")
@@ -80,7 +82,7 @@ def numbers(value: Any, what: str) -> np.ndarray:
 
 def scalars(values: Any, what: str) -> np.ndarray:
     """An array of one kind: complex if there is a float and no symbol, else sympy objects."""
-    if type(values) is np.ndarray and values.dtype == complex and np.isfinite(values).all():
+    if type(values) is np.ndarray and values.dtype == complex and values.size and np.isfinite(values).all():
         return values.copy()
     if isinstance(values, sp.MatrixBase):
         values = np.array(values.tolist(), dtype=object).reshape(values.shape)
@@ -174,6 +176,16 @@ def real_names(expressions: Iterable[Any]) -> set[str]:
     return {name.name for name in found}
 
 
+@lru_cache(maxsize=1024)
+def _may_be_positive(radicand: Any) -> bool:
+    """False for a number, whose root sympy can conjugate, and for a formula that is positive at no point tried."""
+    names = sorted(radicand.free_symbols, key=str)
+    if not names or radicand.is_negative:
+        return False
+    trials = (radicand.xreplace({x: sp.Float(size / n) for n, x in enumerate(names, 1)}) for size in (0.01, 0.9, 30))
+    return any(trial.evalf().is_positive for trial in trials)
+
+
 def conjugated(array: np.ndarray, real: Collection[str] = ()) -> np.ndarray:
     """Complex conjugates, in which the symbols named in `real` and roots such as √(1 − R) count as real."""
     if array.dtype != object:
@@ -184,7 +196,7 @@ def conjugated(array: np.ndarray, real: Collection[str] = ()) -> np.ndarray:
     def conjugate(node: Any) -> Any:
         if id(node) not in memo:
             plain = node.is_Symbol and node.name in real and not node.is_complex
-            root = node.is_Pow and (node.exp.is_Integer or (node.exp.is_Rational and not node.base.is_number))
+            root = node.is_Pow and (node.exp.is_Integer or (node.exp.is_Rational and _may_be_positive(node.base)))
             if plain:
                 memo[id(node)] = node
             elif node.is_Add or node.is_Mul or root or isinstance(node, _REAL_ON_REALS):

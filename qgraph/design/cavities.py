@@ -86,7 +86,7 @@ def resonances(
         raise QGraphError(f"The interval must be (low, high), received {brief(interval)}.")
     if name == "wavelength":
         raise QGraphError("Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself.")
-    scan = _Scan(as_point(system, {**named_values(values or {}), name: sum(ends) / 2}), name)
+    scan = _Scan(as_point(system, {**named_values(values or {}), name: sum(ends) / 2}), name, ends)
     if not scan.window:
         return []
     count = math.ceil((ends[1] - ends[0]) / (2 * scan.window))
@@ -99,7 +99,10 @@ def resonances(
         for first, last in ((1, 3), (3, 20), (20, 500)):
             if not len(zeros) or np.any(side * zeros.real > side * ends[side > 0]):
                 break
-            zeros = np.r_[zeros, scan.zeros(end + side * 2 * scan.window * np.arange(first, last))]
+            try:
+                zeros = np.r_[zeros, scan.zeros(end + side * 2 * scan.window * np.arange(first, last))]
+            except QGraphError:  # outside the interval the loops need not be smooth
+                break
     zeros = scan.distinct(zeros)
     spacings = np.gradient(zeros.real) if len(zeros) > 1 else [math.nan]
     slack = 1e-13 * scan.window
@@ -108,43 +111,67 @@ def resonances(
 
 
 class _Scan:
-    def __init__(self, point: Point, name: str) -> None:
+    def __init__(self, point: Point, name: str, ends: list[float]) -> None:
         if point.swept:
             raise QGraphError(f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it.")
         point = variables(point, [name])
-        evaluate(point)  # refuses unphysical values and diverging loops
-        weights = dict(zip(reduced(point).edges, edge_weights(point, name, 1).T))
-        rate = sum(abs(w[1] / w[0]) for cycle in cycles(weights) for w in map(weights.__getitem__, cycle) if w[0])
-        self.window = _WINDOW / rate if rate else 0.0
         self.name, self.point = name, point.moved({name: np.array([point.numbers[name]])})
+        edges, rate = reduced(point).edges, 0.0
+        places = {edge: n for n, edge in enumerate(edges)}
+        looped = [places[edge] for cycle in cycles(edges) for edge in cycle]
+        for value in np.linspace(ends[0], ends[1], 8).tolist():  # a phase need not be linear in the parameter
+            evaluate(here := point.moved({name: value}))  # refuses unphysical values and diverging loops
+            weights, slopes = np.abs(edge_weights(here, name, 1)[:, looped])
+            rate = max(rate, np.sum(slopes[weights > 0] / weights[weights > 0]))
+        self.window = _WINDOW / rate if rate else 0.0
+        if not rate and reduced(point).bases({name, "k"} if name == "detuning" else {name}, negative=True):
+            raise QGraphError(
+                f"No loop of the graph depends on {name!r}, but a denominator within one part does, as in a Slab. "
+                "Build that part from two mirrors and a space to find its resonances."
+            )
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """det and its slope."""
         return determinant(self.point, {self.name: positions.ravel()}, [self.name]).reshape(2, *positions.shape)
 
-    def zeros(self, centres: np.ndarray) -> np.ndarray:
-        """Roots of an interpolating polynomial in each window, refined by Newton's method on det itself."""
-        nodes = chebyshev.chebpts1(_DEGREE + 1)
-        samples = self.at(centres + self.window * nodes[:, None])[0]
-        if not np.isfinite(samples).all():
-            raise QGraphError(f"The loops are not finite over this range of {self.name!r}. Scan a phase or a length.")
-        guesses = []
+    def zeros(self, centres: np.ndarray, halvings: int = 0) -> np.ndarray:
+        """Roots of a polynomial through det in each window, refined on det itself."""
+        nodes, window = chebyshev.chebpts1(_DEGREE + 1), self.window / 2**halvings
+        samples = self.at(centres + window * nodes[:, None])[0]
+        if halvings > 10 or not np.isfinite(samples).all():
+            raise QGraphError(f"The loops are not smooth over this range of {self.name!r}. Scan a phase or a length.")
+        found, rough = [np.zeros(0, dtype=complex)], []
         for centre, series in zip(centres, chebyshev.chebfit(nodes, samples, _DEGREE).T):
-            roots = chebyshev.chebroots(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
-            guesses += list(centre + self.window * roots[(abs(roots.real) < 1.05) & (abs(roots.imag) < 1)])
-        zeros = step = np.array(guesses, dtype=complex)
-        if not guesses:
-            return zeros
+            if np.abs(series[-4:]).max() > 1e-5 * np.abs(series).max():
+                rough += [centre - window / 2, centre + window / 2]
+                continue
+            noise = max(1e-14 * np.abs(series).max(), 2 * np.abs(series[-4:]).max())
+            roots = chebyshev.chebroots(chebyshev.chebtrim(series, noise))
+            zeros = self._refined(centre + window * roots[(abs(roots.real) < 1.5) & (abs(roots.imag) < 1)], window)
+            while len(zeros) > 3:  # the polynomial blurs a cluster, so offer further guesses until none is taken up
+                ring = np.exp(1j * (0.5 + np.pi / 2 * np.arange(4))) * 2 * np.abs(zeros - zeros.mean()).max()
+                more = self.distinct(self._refined(np.r_[zeros, zeros.mean() + ring], window))
+                more = more[np.abs(more - centre) < 1.8 * window]
+                if len(more) <= len(zeros):
+                    break
+                zeros = more
+            found.append(zeros[np.abs(zeros.real - centre) < 1.01 * window])
+        return np.concatenate([*found, self.zeros(np.array(rough), halvings + 1)] if rough else found)
+
+    def _refined(self, zeros: np.ndarray, window: float) -> np.ndarray:
+        """Aberth's method: Newton's, with the guesses repelling each other so that a cluster loses none."""
+        zeros = step = zeros + 1e-7j * window * np.cos(np.arange(len(zeros)))  # off the axis, and apart
         with np.errstate(all="ignore"):
-            for _ in range(40):
+            for _ in range(150 * bool(len(zeros))):
                 value, slope = self.at(zeros)
-                step = np.where(value == 0, 0, value / slope)
-                zeros = zeros - step
-                if not np.any(np.abs(step) > 1e-15 * self.window + 2 * np.spacing(np.abs(zeros))):
+                gaps = zeros[:, None] - zeros
+                repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
+                step = np.where(value == 0, 0, value / (slope - value * repulsion))
+                zeros, step = (zeros - step)[np.isfinite(step)], step[np.isfinite(step)]
+                if not np.any(np.abs(step) > 1e-14 * window + 2 * np.spacing(np.abs(zeros))):
                     break
         # A zero on the real axis is a trapped mode, which no light enters.
-        found = (np.abs(step) < 1e-5 * self.window) & (np.abs(zeros.imag) > 1e-14 * self.window)
-        return zeros[found & (np.abs(zeros.real - centres.mean()) < np.ptp(centres) / 2 + 1.1 * self.window)]
+        return zeros[(np.abs(step) < 1e-5 * window) & (np.abs(zeros.imag) > 1e-14 * window)]
 
     def distinct(self, zeros: np.ndarray) -> np.ndarray:
         kept: list[complex] = []

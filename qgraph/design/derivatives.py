@@ -54,10 +54,19 @@ def derivative(
             found = [ports._holding(terms[..., n + 1, :, :]) for n in range(len(names))]
         else:
             series = [probability_series(point, state, name, 1, options) for name in names]
-            found = [Distribution(one.basis, one.terms[1], one.outputs) for one in series]
+            found = [_Slopes(one.basis, one.terms[1], one.outputs) for one in series]
     else:
         found = [_closed_form(point, name, state, options) for name in names]
     return dict(zip(names, found)) if np.iterable(parameters) and not isinstance(parameters, str) else found[0]
+
+
+class _Slopes(Distribution):
+    """Derivatives of probabilities. A statistic that is linear in them, such as a mean, is that statistic's slope."""
+
+    def _not_linear(self, *_: Any, **__: Any) -> Any:
+        raise QGraphError("These are derivatives, so only linear statistics apply: mean, parity and coincidence.")
+
+    covariance = g2 = postselect = visibility = most_likely = distance = _not_linear
 
 
 def check_options(options: Mapping[str, Any], known: tuple[str, ...] = OPTIONS) -> None:
@@ -96,7 +105,7 @@ def _closed_form(point: Point, name: str, state: Any, options: Mapping[str, Any]
     only_in_system(name, response, state, options)
     found = probabilities(response, state, **options)
     slopes = objects(restored(shortened(sp.diff(p, symbol))) for p in found.array)
-    return Distribution(found._basis, slopes, found.outputs)
+    return _Slopes(found._basis, slopes, found.outputs)
 
 
 def only_in_system(name: str, response: Response, state: Any, options: Mapping[str, Any]) -> None:
@@ -154,5 +163,7 @@ def probability_series(point: Point, state: Any, name: str, order: int, options:
         for n in orders:
             rest = sum(terms[m] * totals[n - m] for m in range(n))
             terms[n] = quotient(terms[n] - rest, totals[0], "The probability of the herald", NOISE)
+        with np.errstate(divide="ignore", invalid="ignore"):  # dividing by a small probability magnifies the rounding
+            noise, rate = noise / totals[0], rate + np.abs(totals[1] / totals[0])[:, 0]
     shaped = terms.reshape(order + 1, *shape, basis.size)
     return Series(basis, channel.outputs, shaped, noise.reshape(*shape, 1), rate.reshape(*shape, 1))

@@ -77,6 +77,8 @@ def operating_point(
     point = variables(as_point(system, {**named_values(values or {}), **first}, *ends), list(first))
     if point.swept:
         raise QGraphError(f"An operating point is for single values, but {point.swept[0]!r} is swept. Loop over it.")
+    if not isinstance(bounds or {}, Mapping) or any(np.shape(pair) != (2,) for pair in (bounds or {}).values()):
+        raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
     search = _Search(point, list(first), bounds or {})
     measure = search.field if state is None else search.probability(state, target, options)
     found = search.best(measure, goal, _DARK["field" if state is None else "probability"], state is None)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ..algebra.program import Program, Sweep
 from ..algebra.tape import ONE, ZERO, Tape
@@ -30,7 +31,7 @@ class Reduced:
     ) -> None:
         self.network, self.sources, self.targets = network, sources, targets
         self.tape = tape = Tape()
-        translate = Translator(tape, swept, wave)
+        self.translate = translate = Translator(tape, swept, wave)
         found = eliminate(tape, [(u, v, translate(weight)) for u, v, weight in network.edges], sources, targets)
         self.entries, self.edges = found.entries, found.edges
         self.conditions = [translate(condition.value) for condition in network.physics.conditions]
@@ -73,6 +74,13 @@ class Reduced:
         """det(I − A) = Π (1 − Φ) over the loops met in the reduction. It vanishes at each resonance."""
         tape = self.tape
         return tape.fold(tape.mul, [ONE, *(tape.add(ONE, tape.mul(tape.constant(-1.0), w)) for w in self.loops)])
+
+    def bases(self, names: set[str], *, negative: bool = False) -> set[Any]:
+        """What the weights raise to a power, or to a negative one, and that depends on one of some names."""
+        weights = (w for u, v, w in self.network.edges if isinstance(w, sp.Basic) and (u, v) in self.edges)
+        powers = {power for weight in weights for power in weight.atoms(sp.Pow) if power.base.is_Add}
+        chosen = (power.base for power in powers if power.exp.is_negative or not negative)
+        return {base for base in chosen if names & {*map(str, base.free_symbols)}}
 
     def watched(self) -> list[int]:
         return [self.peak, *self.conditions, *(node for _, nodes in self.cycles for node in nodes)]
@@ -209,9 +217,13 @@ def determinant(point: Point, values: Mapping[str, Any], names: Sequence[str] = 
     return _probe(point, plan.program(("det", *names), lambda: plan.gradient([plan.determinant()], names)), values)
 
 
-def loop_weights(point: Point) -> np.ndarray:
+def line_factors(point: Point) -> np.ndarray:
+    """Factors that vanish at the centre of each spectral line: 1 − Φ of the loops, and bases within the weights."""
     plan = reduced(point)
-    return _probe(point, plan.program("loops", lambda: [ZERO, *plan.loops]), {})[1:]
+    program = plan.program("lines", lambda: [ZERO, *plan.loops, *map(plan.translate, plan.bases({"k", "detuning"}))])
+    factors = _probe(point, program, {})[1:]
+    factors[: len(plan.loops)] -= 1
+    return factors
 
 
 def variables(point: Point, names: Sequence[str]) -> Point:

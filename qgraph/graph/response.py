@@ -13,7 +13,7 @@ from ..text import SHOWN, Table, Tabular, tex
 from .exact import Exact
 from .network import Network, port_names
 from .numeric import evaluate
-from .point import Point, named_values
+from .point import LIGHT, Point, named_values
 
 
 class ClosedForm(NamedTuple):
@@ -42,6 +42,7 @@ class Response(Tabular):
     """
 
     _rounding = 1e-15  # the error that the reduction may have left in the matrix
+    _snapshot = False  # true for a matrix taken at one frequency from a system that depends on frequency
     _reduction: Exact | None = None
 
     def __init__(self, matrix: Any, inputs: Sequence[Any] | None = None, outputs: Sequence[Any] | None = None) -> None:
@@ -139,7 +140,9 @@ class Response(Tabular):
 
     def _with_singular_values(self, change: Any) -> "Response":
         left, values, right = np.linalg.svd(self.evaluate()._array, full_matrices=False)
-        return Response(left * change(values)[..., None, :] @ right, self.inputs, self.outputs)
+        response = self._holding(left * change(values)[..., None, :] @ right)
+        response._snapshot = self._snapshot or bool(self._derived and {"k", *LIGHT} & {*self._point.source.symbols})
+        return response
 
     def _table(self) -> Table:
         title, notes = "Response [out, in]", []

@@ -228,7 +228,5 @@ def grid(data: Any) -> dict[str, np.ndarray]:
                 values = np.linspace(real(axis.get("from"), "from"), real(axis.get("to"), "to"), points)
             else:
                 values = numbers([real(value, "A value") for value in sequence(axis, "[0, 0.5, 1]")], "The values")
-            if not len(values):
-                raise QGraphError("A sweep needs at least one value.")
             axes[_light(name)] = values.reshape(-1, *[1] * (len(given) - n - 1))
     return axes

@@ -156,11 +156,21 @@ class _Blocks(NamedTuple):
     tail_starts: np.ndarray
 
 
+def _halves(space: Lattice) -> tuple[Lattice, Lattice]:
+    """The head, whose last mode stands for the whole tail; and the tail. Two fifths to three was fastest."""
+    caps, split = space.caps, 2 * space.modes // 5 if sum(space.sizes) > 30_000 else 0
+    return lattice((*caps[:split], sum(caps[split:])), space.top), lattice(caps[split:], space.top)
+
+
+def table_entries(space: Lattice) -> float:
+    """The size of the kernel's index tables, which outweighs the amplitudes for thousands of photons in two modes."""
+    return sum(climb_terms(half, space.top) for half in _halves(space))
+
+
 @lru_cache(maxsize=8)
 def _blocks(space: Lattice) -> _Blocks:
-    caps, top = space.caps, space.top
-    split = 2 * space.modes // 5 if sum(space.sizes) > 30_000 else 0
-    head, tail = lattice((*caps[:split], sum(caps[split:])), top), lattice(caps[split:], top)
+    top, (head, tail) = space.top, _halves(space)
+    split = head.modes - 1
     tail_sizes = np.array(tail.sizes)
     levels = []
     for level in range(top + 1):

@@ -1,1 +1,1 @@
-"""Components, setups made of them, and the interferometers of the paper."""
+"""Components, and setups made of them."""

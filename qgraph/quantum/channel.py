@@ -99,6 +99,8 @@ class Channel:
                 raise QGraphError(f"The detector at {heralded[n]!r} only clicks, so it reads 0 or 1, not {reading}.")
 
     def _read_pulses(self, pulses: Any) -> list[Pulse]:
+        if self.response._snapshot:
+            raise QGraphError("This response was adjusted at one frequency, so it cannot shape pulses. Pass the setup.")
         inputs = self.response.inputs
         by_port, lit = _by_port(pulses, inputs, Pulse, "input"), [inputs[n] for n in self.light.occupied]
         if missing := [port for port in lit if port not in by_port]:
@@ -115,7 +117,7 @@ class Channel:
                 raise QGraphError(
                     f"One overlap for {len(lit)} inputs must be real, received {overlaps}. Give a matrix."
                 )
-            pair = (1, overlap, overlap.conjugate())
+            pair = (1, overlap, conjugated(np.array(overlap))[()])
             gram = scalars([[pair[np.sign(k - j)] for k in range(len(lit))] for j in range(len(lit))], "overlaps")
             _check_gram(gram)
         else:

@@ -34,6 +34,9 @@ class Count:
         channel.light.require_normalised()
         self.channel = channel
         self.sectors = [sector for sector in channel.light.sectors() if sector.photons >= channel.caps(0)[1]]
+        for sector in self.sectors if channel.exact else ():
+            outcomes = lattice(channel.caps(sector.photons)[0], sector.photons).sizes[-1]
+            afford_closed_form(channel.ring, channel.matrix, sector.counts, outcomes, 2)
         self.methods = [choose(channel, sector) for sector in self.sectors]
         costs = [method.cost for method in self.methods]
         self.cost = Cost(sum(cost.seconds for cost in costs), max((cost.memory for cost in costs), default=0))
@@ -44,9 +47,6 @@ class Count:
         job = f"The distribution of {channel.light.photons} photons over {len(channel.watched)} outputs"
         advice = INSTEAD + " Floats are much faster than exact numbers." * channel.exact
         afford(job, advice, seconds=self.cost.seconds, memory=self.cost.memory)
-        for sector in self.sectors if channel.exact else ():
-            outcomes = lattice(channel.caps(sector.photons)[0], sector.photons).sizes[-1]
-            afford_closed_form(channel.ring, channel.matrix, sector.counts, outcomes, 2)
         caps = tuple(max(0, cap) for cap in channel.caps(channel.light.photons)[0])
         sums: dict[int, np.ndarray] = {}
         with progress("probabilities", self.cost.seconds) as advance:
@@ -145,7 +145,16 @@ def chance_of_heralds(channel: Channel) -> Any:
     return Count(channel).joint()[()]
 
 
-def probability(system: Any, state: Any, outcome: Any, *, detectors: Any = None, **options: Any) -> Any:
+def probability(
+    system: Any,
+    state: Any,
+    outcome: Any,
+    *,
+    overlaps: Any = None,
+    pulses: Any = None,
+    detectors: Any = None,
+    tolerance: float | None = None,
+) -> Any:
     """The probability of one outcome, without the cost of the others.
 
     A dict {output: count} may name only some outputs; the others then count anything. Takes `overlaps`, `pulses`,
@@ -157,4 +166,4 @@ def probability(system: Any, state: Any, outcome: Any, *, detectors: Any = None,
     response = as_response(system)
     if not isinstance(outcome, Mapping):
         outcome = dict(zip(response.outputs, as_outcome(outcome, response.outputs)))
-    return chance_of_heralds(Channel(response, state, detectors=detectors, outputs=(), herald=outcome, **options))
+    return chance_of_heralds(Channel(response, state, overlaps, pulses, detectors, (), outcome, tolerance))

@@ -8,11 +8,12 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.scalars import Scalar, objects, real, scalar, symbols
-from ..budget import afford
+from ..budget import afford, rough
 from ..errors import QGraphError, brief
 from .basis import Basis, gathered, regrouped
 
 DARK_TOLERANCE = 1e-14
+_FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
 
 
 class Detector:
@@ -98,6 +99,10 @@ def _with_dark_counts(
         extra, tail = _poisson_cut(sum(float(detector.dark) for _, detector in noisy), tolerance)
     counts = basis.counts(np.arange(basis.size))
     most, left_out = counts.sum(axis=1).max() + extra, 0.0
+    resolving = sum(not detector.threshold for _, detector in noisy)
+    clicks = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
+    each = counts.shape[1] * 24 + values[..., 0].size * 32
+    afford("These dark counts", _FEWER, memory=rough(max(clicks, math.comb(resolving + most, most))) * each)
     for column, detector in noisy:
         room = most - counts.sum(axis=1)
         if detector.threshold:
@@ -106,8 +111,7 @@ def _with_dark_counts(
         else:
             left_out = tail
         size = int(room.sum()) + len(room)
-        memory = size * (counts.shape[1] * 24 + values[..., 0].size * 32)
-        afford("These dark counts", "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample.", memory=memory)
+        afford("These dark counts", _FEWER, memory=size * each)
         row = np.repeat(np.arange(len(room)), room + 1)
         added = np.arange(size) - np.repeat(np.cumsum(room + 1) - room - 1, room + 1)
         counts, before = counts[row], counts[row, column]

@@ -141,7 +141,7 @@ class Distribution(Moments, Mapping):
         """The distribution of some outputs, whatever the others count."""
         columns = self._columns(ports)
         basis, array = regrouped(self._basis, self.array, lambda counts, values: (counts[:, columns], values))
-        return Distribution(
+        return type(self)(
             basis, shortened(array), tuple(self.outputs[n] for n in columns), self.truncated, self.success
         )
 
@@ -171,7 +171,7 @@ class Distribution(Moments, Mapping):
         chance = shortened(total)[..., 0][()]
         truncated: Any = self.truncated
         if np.any(truncated) and not symbols([chance]):
-            truncated = (truncated / (np.asarray(chance, dtype=float) + truncated))[()]
+            truncated = (truncated / (np.asarray(chance, dtype=complex).real + truncated))[()]
         return Distribution(self._basis, array, self.outputs, truncated, shortened(self.success * chance))
 
     def parity(self, *ports: Any) -> Any:

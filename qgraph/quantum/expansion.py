@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra.ratio import SMALLER
 from ..algebra.ring import Ring
 from ..budget import afford, rough
-from ..kernels.ladder import SECONDS_PER_TERM, Ladder, climb_terms, interleaved
+from ..kernels.ladder import SECONDS_PER_TERM, Ladder, climb_terms, interleaved, table_entries
 from ..kernels.lattice import Lattice, lattice
 
 BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size
@@ -44,7 +44,9 @@ def expansion_cost(space: Lattice, points: int, terms: int, exact: bool, *, squa
     size, below = rough(space.sizes[-1]), rough(max(space.sizes[:-1], default=0))
     seconds = points * terms * climb_terms(space, space.top) * (EXACT_SECONDS_PER_TERM if exact else SECONDS_PER_TERM)
     result = 8 * size if square and terms == 1 else 16 * size * min(terms, 3)
-    return Cost(seconds + 3e-5 * space.top, (points * result + 24 * below) * (40 if exact else 1))
+    tables = table_entries(space) if seconds > 0.01 else 0
+    memory = (points * result + 24 * below) * (40 if exact else 1)
+    return Cost(seconds + 3e-5 * space.top + 2e-7 * tables, memory + 40 * tables)
 
 
 def expand(
@@ -77,6 +79,8 @@ def blocks(head: tuple[int, ...], tail: tuple[int, ...], photons: int) -> tuple[
 
 def afford_closed_form(ring: Ring, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int) -> None:
     """Refuse amplitudes (power 1) or probabilities (power 2) with too many terms, from the columns' own terms."""
+    if not matrix.size:
+        return
     occupation, outcomes = counts.max(axis=0).tolist(), max(1.0, rough(outcomes))
     products, degrees = 1, [0] * len(ring.meanings)
     for column, n in zip(matrix.reshape(-1, matrix.shape[-1]).T, occupation):
@@ -84,5 +88,7 @@ def afford_closed_form(ring: Ring, matrix: np.ndarray, counts: np.ndarray, outco
         for place in ring.symbolic:
             degrees[place] += n * max((int(entry.top.degrees()[place]) for entry in column if entry.top), default=0)
     all_outcomes = rough(math.comb(sum(occupation) + len(column) - 1, sum(occupation))) or 1.0
+    if outcomes == 1:  # a single outcome is usually a spread one, which has the most terms
+        all_outcomes = max(1.0, rough(len(column) ** sum(occupation)) / rough(math.factorial(sum(occupation))))
     each = min(rough(products) / all_outcomes, rough(math.prod(power * d + 1 for d in degrees)) ** (1 / power))
     afford("This closed form", SMALLER, terms=outcomes * max(1.0, each) ** power)

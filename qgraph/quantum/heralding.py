@@ -59,7 +59,7 @@ class Herald(Tabular):
         scale = quotient(1, total, "The probability of the herald", 100 * NOISE**2)
         truncated = channel.light.state.truncated
         if truncated and not symbols([total]):
-            truncated = float(np.max(truncated / (np.asarray(total, dtype=float) + truncated)))
+            truncated = float(np.max(truncated / (np.asarray(total, dtype=complex).real + truncated)))
         floor = 0 if channel.exact else 100 * NOISE**2 * total
         present = [b for b, share in zip(branches, shares) if np.any(share != 0 if channel.exact else share > floor)]
         if len(present) > 1:

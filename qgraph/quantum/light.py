@@ -61,8 +61,8 @@ def refuse_gain(response: Response) -> None:
     if response._derived and response._point.network.physics.passive:
         return
     matrix = response._array
-    if matrix.dtype == object:  # columns with symbols are checked once they have values
-        matrix = matrix[:, [not symbols(column) for column in matrix.T]].astype(complex)
+    if matrix.dtype == object:
+        matrix = _fixed_columns(response)
     gram = matrix.conj().swapaxes(-1, -2) @ matrix
     limit = 1 + GAIN_TOLERANCE + 100 * response._rounding
     if np.abs(gram).sum(axis=-1).max(initial=0) <= limit:  # spares the eigenvalues of a lossless matrix
@@ -73,6 +73,22 @@ def refuse_gain(response: Response) -> None:
         if largest < 1.05:
             mend = "If that is only rounding or noise, use qg.Response(matrix).nearest_passive() or .nearest_unitary()."
         raise QGraphError(f"The response has gain: its largest singular value is {largest:.12g}, above 1. {mend}")
+
+
+def _fixed_columns(response: Response) -> np.ndarray:
+    """Columns whose gain does not depend on the symbols, as when those are phases. The rest wait for values."""
+    matrix, random = response._array, np.random.default_rng(0)
+    plain = matrix[:, [not symbols(column) for column in matrix.T]].astype(complex)
+    if not response._point.free:
+        return plain
+    try:
+        trials = response.evaluate({name: random.uniform(0.1, 0.9, 3) for name in response._point.free})._array
+    except QGraphError:
+        return plain
+    trials = trials[..., np.ptp(np.linalg.norm(trials, axis=1), axis=0) < 1e-12]
+    if not trials.size or np.ptp(np.linalg.norm(trials, 2, axis=(1, 2))) < 1e-12:
+        return trials[0]
+    return max(plain, *trials[0].T[..., None], key=lambda part: np.linalg.norm(part, 2) if part.size else 0)
 
 
 class Sector(NamedTuple):
@@ -116,9 +132,12 @@ class Light:
 
     def require_normalised(self) -> None:
         if symbols(self.scalars):
-            return
-        parts = ((weight, np.asarray(branch._values, dtype=complex)) for weight, branch in self.state.branches)
-        total = sum(complex(weight).real * np.vdot(values, values).real for weight, values in parts)
+            if symbols([trace := self.state._trace()]):  # the user's to ensure
+                return
+            total = complex(trace).real
+        else:
+            parts = ((weight, np.asarray(branch._values, dtype=complex)) for weight, branch in self.state.branches)
+            total = sum(complex(weight).real * np.vdot(values, values).real for weight, values in parts)
         if not -1e-9 - self.state.truncated <= total - 1 <= 1e-9:
             raise QGraphError(f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized().")
 

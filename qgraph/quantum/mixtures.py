@@ -47,6 +47,10 @@ class MixedState(OnModes, Tabular):
         state.branches, state.modes, state.truncated = branches, branches[0][1].modes, truncated
         return state
 
+    def __getattr__(self, name: str) -> Any:
+        hint = " Light was lost, or the input was mixed: use .element(bra, ket), or qg.amplitude."
+        raise AttributeError(f"A MixedState has no {name!r}." + hint * (name in ("amplitude", "operator", "items")))
+
     def trace(self) -> Any:
         return self._trace()
 

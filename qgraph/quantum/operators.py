@@ -1,5 +1,6 @@
 """Creation and annihilation operators, as sympy's noncommutative BosonOp."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -81,7 +82,9 @@ def on_vacuum(operator: Any, modes: Sequence[Any] | None) -> tuple[tuple[str, ..
             return total
         if node.is_Mul or (node.is_Pow and node.exp.is_Integer and node.exp >= 0):
             if node.is_Pow:
-                afford("This operator's state", "Lower its powers.", terms=10 * rough(int(node.exp)))
+                power, kinds = int(node.exp), min(len(sp.Add.make_args(node.base)), len(node.base.atoms(boson)) + 1)
+                terms = max(10 * power, math.comb(kinds - 1 + power, kinds - 1))
+                afford("This operator's state", "Lower its powers.", terms=rough(terms))
             for factor in node.args[::-1] if node.is_Mul else [node.base] * int(node.exp):
                 state = act(factor, state)
             return state

@@ -65,6 +65,10 @@ def sample(
     if _listing_is_quicker(count, seconds):
         found = _from_distribution(count, seeds, shots)
     else:
+        if channel.heralds:  # shots in which they fail are drawn again
+            fired = Count(Channel(channel.response, state, overlaps, pulses, detectors, (), herald, tolerance))
+            if fired.cost.seconds < 1 and fired.cost.memory < 2e8:
+                seconds /= _possible(np.min(fired.joint()[()]))
         afford(f"{shots} samples of {channel.light.photons} photons", _INSTEAD, seconds=seconds, memory=sampler.memory)
         found = [_draw(_Sampler.of(channel, n, shots), channel, shots, seeds[n], executor) for n in range(points)]
     return np.array(found, dtype=np.int64).reshape(*channel.shape, shots, len(channel.outputs))
@@ -84,12 +88,16 @@ def _from_distribution(count: Count, seeds: list[Any], shots: int) -> list[np.nd
     basis, array, _ = read_out(*count.registered(), perfect, channel.heralds, channel.dark_tolerance)
     found = []
     for chances, seed in zip(array, seeds):
-        if not chances.sum() > NOISE:
-            raise QGraphError("The probability of the herald is zero, so there is nothing to sample.")
-        random = np.random.default_rng(seed)
-        counts = basis.counts(random.choice(basis.size, shots, p=chances / chances.sum()))
+        random, chances = np.random.default_rng(seed), chances / _possible(chances.sum())
+        counts = basis.counts(random.choice(basis.size, shots, p=chances))
         found.append(_readings(counts, channel.detectors[heralds:], random))
     return found
+
+
+def _possible(chance: float) -> float:
+    if not chance > NOISE:
+        raise QGraphError("The probability of the herald is zero, so there is nothing to sample.")
+    return chance
 
 
 def _readings(counts: np.ndarray, detectors: Sequence[Detector], random: np.random.Generator) -> np.ndarray:

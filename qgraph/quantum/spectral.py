@@ -10,7 +10,7 @@ import sympy as sp
 from ..algebra.translate import SPEED_OF_LIGHT
 from ..budget import afford, limits
 from ..errors import QGraphError, listing
-from ..graph.numeric import loop_weights, variables
+from ..graph.numeric import line_factors, variables
 from ..graph.point import Point
 from ..parallel import progress
 from .pulses import Pulse
@@ -103,8 +103,8 @@ class _Integral:
             error = np.max([np.abs(_TAIL @ part.reshape(*f.shape, -1)).max(axis=(1, 2)) for part in delayed], axis=0)
             if self.point:
                 # A narrow line can fall between the nodes and leave no trace in the integrand. But each line is a
-                # zero of Π(1 − Φ), whose logarithm is rough however narrow the line is.
-                height = np.log(np.abs(1 - np.nan_to_num(loop_weights(self._swept(f)))) + 1e-12).sum(axis=0)
+                # zero of one of these factors, whose logarithm is rough however narrow the line is.
+                height = np.log(np.abs(np.nan_to_num(line_factors(self._swept(f)))) + 1e-12).sum(axis=0)
                 rough = np.abs(height.reshape(f.shape) @ _TAIL.T).max(axis=1) > 3e-4
                 error = np.where(rough, np.maximum(error, weight), error)
             errors.append(error)

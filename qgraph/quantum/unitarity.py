@@ -147,8 +147,6 @@ def _shares(response: Response, fields: Response, powers: np.ndarray, leaks: lis
 
 def _numeric(response: Response, photons: int, tolerance: float) -> Unitarity:
     stack = response._array
-    if not stack.size:
-        raise QGraphError("This sweep has no points. Give it at least one.")
     residuals = np.abs(stack.conj().swapaxes(-1, -2) @ stack - np.eye(stack.shape[-1])).max(axis=(-1, -2))
     worst = tuple(map(int, np.unravel_index(np.argmax(residuals), residuals.shape)))
     matrix, tolerance = stack[worst], tolerance + 100 * photons * response._rounding

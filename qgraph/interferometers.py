@@ -7,10 +7,10 @@ the paper's symbols. Inputs and outputs cover every open port, so a lossless sys
 from collections.abc import Sequence
 from typing import Any
 
-from ..algebra.scalars import whole
-from ..errors import QGraphError
-from .components import BeamSplitter, Component, Mirror
-from .setup import Setup
+from .algebra.scalars import whole
+from .errors import QGraphError
+from .optics.components import BeamSplitter, Component, Mirror
+from .optics.setup import Setup
 
 __all__ = ["beam_splitter", "cavity_michelson", "fabry_perot", "mach_zehnder", "membranes", "michelson"]
 
