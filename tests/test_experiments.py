@@ -325,7 +325,7 @@ def test_impossible_herald_has_probability_zero():
     assert qg.herald(made.beam_splitter(0.5), PAIR, {"C": 3}).probability == 0
 
 
-@pytest.mark.parametrize("R", [0.99, 0.9999])
+@pytest.mark.parametrize("R", [0.99, 0.9999, 1 - math.pi / 1e4])
 @pytest.mark.parametrize("ket", [(1, 1), (2, 2)])
 def test_closed_form_with_floats_holds_at_a_resonance(R, ket):
     phi = sp.Symbol("phi", real=True)
@@ -353,3 +353,8 @@ def test_a_root_that_is_never_real_is_conjugated():
 def test_watching_nothing():
     assert qg.herald(SPLITTER, qg.fock(0, 0), {}).probability == 1
     assert qg.probabilities(SPLITTER, PAIR, outputs=[])[()] == 1
+
+
+def test_a_decimal_reflectivity_keeps_a_closed_form_short():
+    decimal, exact = (qg.probabilities(made.fabry_perot(R, phase="phi"), PAIR) for R in (0.99, "99/100"))
+    assert dict(decimal) == dict(exact)

@@ -66,7 +66,10 @@ def _rounded(ring: Ring, expression: Any, top: Any, bottom: Any) -> Any:
     if not ring.inexact:
         return expression
     harmless = len(bottom) == 1 and (len(top) == 1 or sum(map(abs, top.coeffs())) < 1000)
-    return sp.nfloat(expression, 15) if harmless or ring.constant else expression
+    if not (harmless or ring.constant):
+        return expression
+    kept = {function: sp.Dummy() for function in expression.atoms(sp.Function)}  # so that cos(θ/2) stays as it is
+    return sp.nfloat(expression.xreplace(kept).evalf(15), 15).xreplace({name: f for f, name in kept.items()})
 
 
 def _quotient(ring: Ring, top: Any, bottom: Any, factor: bool) -> Any:

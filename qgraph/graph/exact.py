@@ -38,6 +38,15 @@ def fresh_symbols(taken: Any) -> Iterator[Any]:
     return (sp.Symbol(f"Phi_{n}") for n in count(1) if f"Phi_{n}" not in taken)
 
 
+def _as_meant(weight: Any) -> Any:
+    """The weight with a factor such as 0.9486… restored to √0.9, so that r² + t² is 1 and closed forms stay short."""
+    factor, rest = weight.as_coeff_Mul()
+    if not factor.is_Float or not 1e-4 <= abs(factor) <= 1:
+        return weight
+    power = sp.Rational(round(float(factor) ** 2 * 10**8), 10**8)
+    return sp.sign(factor) * sp.sqrt(power) * rest if abs(float(power) - float(factor) ** 2) < 4e-16 else weight
+
+
 class Exact:
     """A network's reduction with its weights left as they are."""
 
@@ -49,6 +58,8 @@ class Exact:
         self.tape = tape = Tape()
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}
         weights = [sp.sympify(weight) for _, _, weight in network.edges]
+        if network.symbols:
+            weights = list(map(_as_meant, weights))
         leaves = [ZERO if w.is_Number and w.is_zero else ONE if w == 1 else tape.constant(w) for w in weights]
         self.found = eliminate(tape, [(u, v, n) for (u, v, _), n in zip(network.edges, leaves)], sources, targets)
         used = tape.needed([ONE, *self.found.edges.values()])

@@ -26,7 +26,7 @@ from .light import Light, as_response, entries, refuse_gain
 from .pulses import Pulse
 from .spectral import is_dispersive, pulse_grams
 
-NEGLIGIBLE_LOSS = 1e-14  # as a fraction of the power; the rounding of a lossless matrix
+NEGLIGIBLE_LOSS = 1e-12  # as a fraction of the power; a unitary written to 13 digits still counts as lossless
 
 
 class Channel:
