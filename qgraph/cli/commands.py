@@ -195,9 +195,9 @@ def _graph(job: _Job) -> Graph:
     return as_graph(system)
 
 
-def _written_in(job: _Job) -> dict[str, Any]:
+def _written_in(job: _Job, graph: Graph) -> dict[str, Any]:
     """The values that a derivation uses. Swept parameters stay symbols."""
-    names = _graph(job)._point().names
+    names = graph._point().names
     return {name: value for name, value in (dict.fromkeys(job.sweep) | job.values).items() if name in names}
 
 
@@ -206,8 +206,9 @@ def draw(options: Namespace) -> None:
     with _job(options) as job:
         graph, ending = _graph(job), _ending(options.output)
         if job.values:  # names read better than numbers, so only what --set gives is written in
+            values = _written_in(job, graph)
             graph.parameters = dict.fromkeys(graph.parameters.keys() - {"detuning"})
-            graph = graph.reduce(_written_in(job)).original
+            graph = graph.reduce(values).original
         if ending in _IMAGES:
             write_whole(options.output, _image(options.output, lambda: pictures.graph(graph)))
         elif ending in ("", ".dot", ".gv", ".tex", ".tikz"):
@@ -219,7 +220,8 @@ def draw(options: Namespace) -> None:
 def derive(options: Namespace) -> None:
     """show the reduction step by step"""
     with _job(options) as job:
-        found, ending = _graph(job).reduce(_written_in(job)), _ending(options.output)
+        graph, ending = _graph(job), _ending(options.output)
+        found = graph.reduce(_written_in(job, graph))
         if ending in _IMAGES:
             write_whole(options.output, _image(options.output, lambda: pictures.reduction(found)))
         elif ending == ".tex":

@@ -160,9 +160,11 @@ class _Scan:
 
     def _refined(self, zeros: np.ndarray, window: float) -> np.ndarray:
         """Aberth's method: Newton's, with the guesses repelling each other so that a cluster loses none."""
+        if not len(zeros):
+            return zeros.astype(complex)
         zeros = step = zeros + 1e-7j * window * np.cos(np.arange(len(zeros)))  # off the axis, and apart
         with np.errstate(all="ignore"):
-            for _ in range(150 * bool(len(zeros))):
+            for _ in range(150):
                 value, slope = self.at(zeros)
                 gaps = zeros[:, None] - zeros
                 repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)

@@ -20,6 +20,7 @@ from ..quantum.detectors import read_out
 from ..quantum.distribution import NOISE, Distribution, quotient
 from ..quantum.light import as_point
 from ..quantum.methods import by_permanent
+from ..quantum.options import Options
 
 OPTIONS = ("overlaps", "pulses", "detectors", "outputs", "herald", "tolerance")
 
@@ -109,7 +110,7 @@ def _closed_form(point: Point, name: str, state: Any, options: Mapping[str, Any]
 
 
 def only_in_system(name: str, response: Response, state: Any, options: Mapping[str, Any]) -> None:
-    if name in (others := Channel(response, state, **options).other_symbols):
+    if name in (others := Options(response, state, **options).other_symbols):
         raise QGraphError(
             f"The state, overlaps or detectors hold {listing(others)}, but only the system's parameters can vary here. "
             "Differentiate the closed form from qg.probabilities with sympy."

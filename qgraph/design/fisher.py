@@ -16,6 +16,7 @@ from ..quantum.basis import Sectors
 from ..quantum.channel import Channel, factor_rows
 from ..quantum.counting import probabilities
 from ..quantum.light import as_point
+from ..quantum.options import Options
 from ..quantum.transform import split
 from .derivatives import as_symbol, check_options, circle, only_in_system, probability_series
 
@@ -35,7 +36,7 @@ def fisher_information(
     """
     check_options(options)
     point, name = as_point(system, values), str(parameter)
-    if point.free or (not point.swept and Channel(Response._at(point), state, **_no_pulses(options)).other_symbols):
+    if point.free or (not point.swept and Options(Response._at(point), state, **options).other_symbols):
         response, symbol, restored = as_symbol(point, name)
         only_in_system(name, response, state, options)
         chances = probabilities(response, state, **options).array
@@ -48,10 +49,6 @@ def fisher_information(
         terms = np.where(np.abs(slope**2 - chance * limit) <= doubt, limit, slope**2 / np.maximum(chance, 0))
     total = terms.sum(axis=-1)
     return total if total.ndim else float(total)
-
-
-def _no_pulses(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name != "pulses"}
 
 
 def quantum_fisher_information(

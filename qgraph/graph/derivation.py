@@ -72,9 +72,7 @@ class Reduction(Tabular):
         return self._graph_after(len(self.steps))
 
     def _start(self) -> nx.MultiDiGraph:
-        graph = nx.MultiDiGraph()
-        graph.add_nodes_from(self._network.vertices)
-        graph.add_weighted_edges_from(self._network.edges)
+        graph = self._network.multigraph()
         graph.graph["outputs"] = list(self._targets)
         return graph
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import networkx as nx
 import sympy as sp
 
 from ..algebra.parse import substitute
@@ -78,6 +79,12 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_cache": {}}
+
+    def multigraph(self) -> nx.MultiDiGraph:
+        graph = nx.MultiDiGraph()
+        graph.add_nodes_from(self.vertices)
+        graph.add_weighted_edges_from(self.edges)
+        return graph
 
     def select(self, names: Iterable[Any] | None, side: str) -> dict[str, str]:
         """Ports by name, for `side` "input" or "output". Any vertex can serve as one."""

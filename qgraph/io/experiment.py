@@ -97,8 +97,9 @@ class Experiment:
         def resolve(value: Any) -> Any:
             if not symbols([value]):
                 return value
-            self._outside |= {symbol.name for symbol in symbols([value, substitute(value, formulas)])}
-            return scalar(substitute(substitute(value, formulas), fixed), "The value")
+            written = substitute(value, formulas)
+            self._outside |= {symbol.name for symbol in symbols([value, written])}
+            return scalar(substitute(written, fixed), "The value")
 
         return conditions.Reader(self.setup.inputs, self.setup.outputs, resolve).read(self._data)
 

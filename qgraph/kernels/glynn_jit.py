@@ -48,7 +48,7 @@ def _lanes(rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray,
 def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
     """The terms of Glynn's sum whose outer signs are the Gray codes of first … last − 1. Needs 8 rows or more."""
     n = len(matrix)
-    padded = n + -n % 2  # columns are taken in pairs; the odd one out is paired with a column of ones
+    padded = n + n % 2  # columns are taken in pairs; the odd one out is paired with a column of ones
     re, im, weight = np.ones((padded, LANES)), np.zeros((padded, LANES)), np.empty(LANES)
     used, _ = _lanes(matrix, np.ones(n, np.int64), n, re[:n], im[:n], weight)
     outer = np.zeros(padded, np.complex128)

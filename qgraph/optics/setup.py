@@ -204,9 +204,8 @@ class Setup(System, Tabular):
 
         `compact` keeps, as the paper does, one vertex for the light leaving each port that light reaches.
         """
-        network, graph = self._network(), nx.MultiDiGraph()
-        graph.add_nodes_from(network.vertices)
-        graph.add_weighted_edges_from(network.edges)
+        network = self._network()
+        graph = network.multigraph()
         inputs, outputs = list(network.inputs.values()), list(network.outputs.values())
         physics, parameters = network.physics, self._defaults()
         if compact:

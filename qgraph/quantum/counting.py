@@ -115,7 +115,7 @@ def probabilities(
     """
     response, state = as_response(system), as_state(state)
     options = (overlaps, pulses, detectors, outputs, herald, tolerance)
-    if {*map(type, options)} == {type(None)} and (found := _small_and_ideal(response, state)) is not None:
+    if all(option is None for option in options) and (found := _small_and_ideal(response, state)) is not None:
         return found
     return Count(Channel(response, state, *options)).conditional()
 

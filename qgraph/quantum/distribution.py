@@ -31,6 +31,13 @@ def quotient(top: Any, bottom: Any, what: str, noise: float = 0.0) -> Any:
     return shortened(top / (np.where(zero, np.nan, bottom) if np.any(zero) else bottom))
 
 
+def left_out_given(truncated: Any, chance: Any) -> Any:
+    """The bound on the weight left out, once a result is conditioned on an event of some chance."""
+    if not np.any(truncated) or symbols([chance]):
+        return truncated
+    return (truncated / (np.asarray(chance, dtype=complex).real + truncated))[()]
+
+
 class Moments(Tabular):
     """Means and second moments of the counts at each output. Without a port, a method covers all outputs."""
 
@@ -169,9 +176,7 @@ class Distribution(Moments, Mapping):
         total = self.array.sum(axis=-1, keepdims=True)
         array = quotient(self.array, shortened(total), what, NOISE)
         chance = shortened(total)[..., 0][()]
-        truncated: Any = self.truncated
-        if np.any(truncated) and not symbols([chance]):
-            truncated = (truncated / (np.asarray(chance, dtype=complex).real + truncated))[()]
+        truncated = left_out_given(self.truncated, chance)
         return Distribution(self._basis, array, self.outputs, truncated, shortened(self.success * chance))
 
     def parity(self, *ports: Any) -> Any:

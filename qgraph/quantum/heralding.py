@@ -8,12 +8,11 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import shortened
-from ..algebra.scalars import symbols
 from ..errors import QGraphError
 from ..text import Table, Tabular
 from .channel import Channel
 from .counting import Count, chance_of_heralds
-from .distribution import NOISE, Distribution, quotient
+from .distribution import NOISE, Distribution, left_out_given, quotient
 from .light import as_response
 from .mixtures import MixedState
 from .transform import output_branches
@@ -57,9 +56,7 @@ class Herald(Tabular):
         shares = [weight * state._trace() for weight, state in branches]
         total = shortened(sum(shares, sp.S.Zero if channel.exact else 0.0))
         scale = quotient(1, total, "The probability of the herald", 100 * NOISE**2)
-        truncated = channel.light.state.truncated
-        if truncated and not symbols([total]):
-            truncated = float(np.max(truncated / (np.asarray(total, dtype=complex).real + truncated)))
+        truncated = float(np.max(left_out_given(channel.light.state.truncated, total)))
         floor = 0 if channel.exact else 100 * NOISE**2 * total
         present = [b for b, share in zip(branches, shares) if np.any(share != 0 if channel.exact else share > floor)]
         if len(present) > 1:
