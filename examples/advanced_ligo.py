@@ -24,7 +24,9 @@ setup.output("dark", "bs.b")
 
 
 def lock(parameter, target, goal, **others):
-    found = qg.operating_point(setup, ("laser", target), {parameter: setup.parameters[parameter]}, goal, others)
+    found = qg.operating_point(
+        setup, ("laser", target), {parameter: setup.parameters[parameter]}, goal, others
+    )
     assert found.converged
     setup.parameters.update(found.values)
 
@@ -36,7 +38,10 @@ lock("michelson", "dark", "null", R=0)
 lock("recycling", "prm.back.out", "max")
 
 recycling_gain = qg.circulating_power(setup, "prm.back").outgoing
-arm_gain = qg.circulating_power(setup, "x.m1.back").outgoing / qg.circulating_power(setup, "x.m1.front").incoming
+arm_gain = (
+    qg.circulating_power(setup, "x.m1.back").outgoing
+    / qg.circulating_power(setup, "x.m1.front").incoming
+)
 print(f"arm gain {arm_gain:.1f}, recycling gain {recycling_gain:.1f}")
 
 r_recycling, r_input, r_end = (math.sqrt(1 - lost) for lost in (T_RECYCLING, T_INPUT, T_END + LOSS))

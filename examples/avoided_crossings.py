@@ -15,7 +15,9 @@ cavity = qg.interferometers.membranes(1, 0.9999, R, [f"{length / 2} + x", f"{len
 print("x (nm)  upper (MHz)  lower (MHz)  coupling (MHz/nm)")
 for x in np.linspace(-100e-9, 100e-9, 9):
     span = c / (2 * length)
-    lower, upper = qg.resonances(cavity, "detuning", (-span, span), {"wavelength": wavelength, "x": x})
+    lower, upper = qg.resonances(
+        cavity, "detuning", (-span, span), {"wavelength": wavelength, "x": x}
+    )
     print(
         f"{x * 1e9:6.0f}  {upper.position / 1e6:11.2f}  {lower.position / 1e6:11.2f}  {upper.shift('x') / 1e15:17.3f}"
     )

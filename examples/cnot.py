@@ -19,10 +19,17 @@ gate = [
     [b, 0, 0, 0, -a, 0],
     [0, 0, a, -a, 0, -a],
 ]
-qubits = [(1 - control, control, 1 - target, target, 0, 0) for control, target in product((0, 1), repeat=2)]
+qubits = [
+    (1 - control, control, 1 - target, target, 0, 0)
+    for control, target in product((0, 1), repeat=2)
+]
 
 logic = sp.Matrix([[qg.amplitude(gate, qg.fock(*ket), bra) for ket in qubits] for bra in qubits])
-success = qg.probabilities(gate, qg.fock(*qubits[2])).postselect(lambda outcome: outcome in qubits).success
+success = (
+    qg.probabilities(gate, qg.fock(*qubits[2]))
+    .postselect(lambda outcome: outcome in qubits)
+    .success
+)
 print(f"3 × amplitudes = {(3 * logic).tolist()}, with probability {success}")
 assert qg.check_unitarity(gate).ok
 assert 3 * logic == sp.Matrix([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]])

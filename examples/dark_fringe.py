@@ -11,7 +11,9 @@ setup.parameters["wavelength"] = 1
 assert setup.response().factor("A", "I") == 0
 recycled = qg.circulating_power(setup, "prm.back").outgoing
 stored = qg.circulating_power(setup, "itm1.back").outgoing
-print(f"behind the recycling mirror: {recycled} = {float(recycled):.2f}; in an arm: {float(stored):.1f}")
+print(
+    f"behind the recycling mirror: {recycled} = {float(recycled):.2f}; in an arm: {float(stored):.1f}"
+)
 
 
 def gain(R):

@@ -9,7 +9,9 @@ from scipy.optimize import brentq
 import qgraph as qg
 
 phi, eta = sp.symbols("phi eta", real=True)
-arms = qg.Response(sp.sqrt(eta / 2) * sp.Matrix([[1, sp.I], [sp.I, 1]]) * sp.diag(sp.exp(sp.I * phi), 1))
+arms = qg.Response(
+    sp.sqrt(eta / 2) * sp.Matrix([[1, sp.I], [sp.I, 1]]) * sp.diag(sp.exp(sp.I * phi), 1)
+)
 
 
 def advantage(transmission, photons):

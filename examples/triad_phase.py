@@ -15,4 +15,6 @@ overlaps = [[1, triad, r31], [triad.conjugate(), 1, r23], [r31, r23, 1]]
 
 coincidence = qg.probability(tritter, qg.fock(1, 1, 1), (1, 1, 1), overlaps=overlaps)
 print(coincidence)
-assert sp.expand(9 * coincidence) == 2 + 4 * r12 * r23 * r31 * sp.cos(phi) - r12**2 - r23**2 - r31**2
+assert (
+    sp.expand(9 * coincidence) == 2 + 4 * r12 * r23 * r31 * sp.cos(phi) - r12**2 - r23**2 - r31**2
+)

@@ -4,12 +4,10 @@ The names here, and those of `qgraph.draw` and `qgraph.interferometers`, are the
 """
 
 from . import draw, interferometers
-from .budget import limits
 from .design.cavities import circulating_power, resonances
 from .design.derivatives import derivative
 from .design.fisher import fisher_information, quantum_fisher_information
 from .design.operating import operating_point
-from .errors import QGraphError
 from .graph.graph import Graph
 from .graph.response import Response
 from .io.experiment import Experiment, load
@@ -17,7 +15,16 @@ from .io.matrices import read_matrix
 from .io.perceval import from_perceval, to_perceval
 from .io.saving import save
 from .io.sax import from_sax, to_sax
-from .optics.components import BeamSplitter, Circulator, Component, Isolator, Mirror, Multiport, Slab, Space
+from .optics.components import (
+    BeamSplitter,
+    Circulator,
+    Component,
+    Isolator,
+    Mirror,
+    Multiport,
+    Slab,
+    Space,
+)
 from .optics.setup import Setup
 from .quantum.amplitudes import amplitude, permanent
 from .quantum.counting import probabilities, probability
@@ -33,6 +40,8 @@ from .quantum.sources import coherent, noon, single_photon, squeezed, thermal, t
 from .quantum.states import State, fock
 from .quantum.transform import creation_map, transform
 from .quantum.unitarity import check_unitarity
+from .support.errors import QGraphError
+from .support.limits import limits
 from .version import __version__
 
 __all__ = [

@@ -7,12 +7,19 @@ the paper's symbols. Inputs and outputs cover every open port, so a lossless sys
 from collections.abc import Sequence
 from typing import Any
 
-from .algebra.scalars import whole
-from .errors import QGraphError
+from .algebra.scalars import whole_number
 from .optics.components import BeamSplitter, Component, Mirror
 from .optics.setup import Setup
+from .support.errors import QGraphError
 
-__all__ = ["beam_splitter", "cavity_michelson", "fabry_perot", "mach_zehnder", "membranes", "michelson"]
+__all__ = [
+    "beam_splitter",
+    "cavity_michelson",
+    "fabry_perot",
+    "mach_zehnder",
+    "membranes",
+    "michelson",
+]
 
 
 def _part(kind: Any, given: Any, index: Any = "") -> Any:
@@ -34,13 +41,19 @@ def _setup(parts: dict[str, Any], inputs: dict[str, str], outputs: dict[str, str
 
 def beam_splitter(splitter: Any = "1/2") -> Setup:
     """Inputs A, B and outputs C, D. A is transmitted to C."""
-    return _setup({"bs": _part(BeamSplitter, splitter)}, {"A": "bs.a", "B": "bs.b"}, {"C": "bs.c", "D": "bs.d"})
+    return _setup(
+        {"bs": _part(BeamSplitter, splitter)},
+        {"A": "bs.a", "B": "bs.b"},
+        {"C": "bs.c", "D": "bs.d"},
+    )
 
 
 def mach_zehnder(splitter: Any = "1/2", theta: Any = "theta", loss: Any = 0) -> Setup:
     """Inputs A, B and outputs E, F. The arm that A reflects into has the phase θ; both arms have the loss."""
     part = _part(BeamSplitter, splitter)
-    setup = _setup({"bs1": part, "bs2": part}, {"A": "bs1.a", "B": "bs1.b"}, {"E": "bs2.d", "F": "bs2.c"})
+    setup = _setup(
+        {"bs1": part, "bs2": part}, {"A": "bs1.a", "B": "bs1.b"}, {"E": "bs2.d", "F": "bs2.c"}
+    )
     setup.connect("bs1.c", "bs2.a", loss=loss)
     setup.connect("bs1.d", "bs2.b", phase=theta, loss=loss)
     return setup
@@ -55,12 +68,17 @@ def michelson(splitter: Any = None, d1: Any = "d1", d2: Any = "d2") -> Setup:
     return setup
 
 
-def fabry_perot(mirror: Any = None, length: Any = None, phase: Any = None, *, end_mirror: Any = None) -> Setup:
+def fabry_perot(
+    mirror: Any = None, length: Any = None, phase: Any = None, *, end_mirror: Any = None
+) -> Setup:
     """Two mirrors m1 and m2, a length (d by default) or a phase apart.
 
     A enters at m1 and is reflected to C; B enters at m2 and is reflected to D.
     """
-    parts = {"m1": _part(Mirror, mirror), "m2": _part(Mirror, mirror if end_mirror is None else end_mirror)}
+    parts = {
+        "m1": _part(Mirror, mirror),
+        "m2": _part(Mirror, mirror if end_mirror is None else end_mirror),
+    }
     setup = _setup(parts, {"A": "m1.front", "B": "m2.back"}, {"C": "m1.front", "D": "m2.back"})
     if length is None:
         length = "d" if phase is None else 0
@@ -68,16 +86,20 @@ def fabry_perot(mirror: Any = None, length: Any = None, phase: Any = None, *, en
     return setup
 
 
-def membranes(count: int, mirror: Any = None, membrane: Any = None, lengths: Sequence[Any] | None = None) -> Setup:
+def membranes(
+    count: int, mirror: Any = None, membrane: Any = None, lengths: Sequence[Any] | None = None
+) -> Setup:
     """A cavity, with the ports of `fabry_perot`, around membranes named membrane1, membrane2, ….
 
     `membrane` is one part for all or a list; `lengths` are the count + 1 gaps, d1, d2, … by default.
     """
-    count = whole(count, "The number of membranes")
+    count = whole_number(count, "The number of membranes")
     each = membrane if isinstance(membrane, list | tuple) else [membrane] * count
     lengths = [f"d{n}" for n in range(1, count + 2)] if lengths is None else lengths
     if len(each) != count or not hasattr(lengths, "__len__") or len(lengths) != count + 1:
-        raise QGraphError(f"{count} membranes need one membrane or a list of {count}, and {count + 1} lengths.")
+        raise QGraphError(
+            f"{count} membranes need one membrane or a list of {count}, and {count + 1} lengths."
+        )
     inside = {f"membrane{n}": _part(Mirror, given, n) for n, given in enumerate(each, start=1)}
     parts = {"m1": _part(Mirror, mirror), **inside, "m2": _part(Mirror, mirror)}
     setup = _setup(parts, {"A": "m1.front", "B": "m2.back"}, {"C": "m1.front", "D": "m2.back"})
@@ -100,14 +122,20 @@ def cavity_michelson(
     """
     if len(lengths) != 5:
         raise QGraphError(f"lengths must be the five distances d0 to d4, received {len(lengths)}.")
-    inner, end = _part(Mirror, input_mirror, 3), _part(Mirror, input_mirror if end_mirror is None else end_mirror, 3)
+    inner, end = (
+        _part(Mirror, input_mirror, 3),
+        _part(Mirror, input_mirror if end_mirror is None else end_mirror, 3),
+    )
     parts = {"prm": _part(Mirror, recycling_mirror, 1), "bs": _part(BeamSplitter, splitter, 2)}
     setup = _setup(
         parts | {"itm1": inner, "etm1": end, "itm2": inner, "etm2": end},
         {"A": "prm.front", "dark": "bs.b"},
         {"I": "bs.b", "back": "prm.front", "end1": "etm1.back", "end2": "etm2.back"},
     )
-    starts, ends = ("prm.back", "bs.d", "itm1.back", "bs.c", "itm2.back"), ("bs.a", "itm1", "etm1", "itm2", "etm2")
+    starts, ends = (
+        ("prm.back", "bs.d", "itm1.back", "bs.c", "itm2.back"),
+        ("bs.a", "itm1", "etm1", "itm2", "etm2"),
+    )
     for start, stop, length in zip(starts, ends, lengths):
         setup.connect(start, stop if "." in stop else f"{stop}.front", length=length)
     return setup

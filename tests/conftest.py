@@ -12,4 +12,6 @@ settings.load_profile("quick")
 @pytest.fixture(params=["numpy", "numba"])
 def kernels(request, monkeypatch):
     """Run a test once with each twin of the kernels."""
-    monkeypatch.setattr("qgraph.kernels.jit._PATIENCE", math.inf if request.param == "numpy" else -1)
+    monkeypatch.setattr(
+        "qgraph.kernels.jit._PATIENCE", math.inf if request.param == "numpy" else -1
+    )

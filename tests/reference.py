@@ -16,7 +16,11 @@ def unitary(size, seed=0):
 
 def lossy(rows, columns, seed=0):
     """A passive matrix with no symmetry."""
-    return unitary(rows + columns, seed)[:rows, :columns] if rows * columns > 1 else np.array([[0.3 + 0.4j]])
+    return (
+        unitary(rows + columns, seed)[:rows, :columns]
+        if rows * columns > 1
+        else np.array([[0.3 + 0.4j]])
+    )
 
 
 def gram(size, seed=0):
@@ -38,7 +42,9 @@ def dilated(matrix):
 
 def permanent(matrix):
     size = len(matrix)
-    return sum(math.prod(matrix[i][p[i]] for i in range(size)) for p in itertools.permutations(range(size)))
+    return sum(
+        math.prod(matrix[i][p[i]] for i in range(size)) for p in itertools.permutations(range(size))
+    )
 
 
 def amplitudes(matrix, state):
@@ -48,7 +54,9 @@ def amplitudes(matrix, state):
         terms = {(): amplitude / math.sqrt(math.prod(map(math.factorial, occupation)))}
         for source in np.repeat(range(len(occupation)), occupation):
             old, terms = terms, defaultdict(complex)
-            for (modes, value), (mode, entry) in itertools.product(old.items(), enumerate(matrix[:, source].tolist())):
+            for (modes, value), (mode, entry) in itertools.product(
+                old.items(), enumerate(matrix[:, source].tolist())
+            ):
                 terms[tuple(sorted((*modes, mode)))] += value * entry
         for modes, value in terms.items():
             outcome = tuple(modes.count(mode) for mode in range(len(matrix)))
@@ -64,7 +72,9 @@ def probabilities(matrices, mixture, internal=None):
     """
     outputs, inputs = np.shape(matrices)[-2:]
     internal = np.ones((1, inputs)) if internal is None else internal
-    vectors = dilated(np.broadcast_to(matrices, (len(internal), outputs, inputs))) * internal[:, None, :]
+    vectors = (
+        dilated(np.broadcast_to(matrices, (len(internal), outputs, inputs))) * internal[:, None, :]
+    )
     # At each port the photons span few internal modes, however many there are.
     ports = [*vectors.swapaxes(0, 1)[:outputs], vectors[:, outputs:].reshape(-1, inputs)]
     blocks = [np.linalg.qr(port, mode="r") for port in ports]
@@ -72,7 +82,9 @@ def probabilities(matrices, mixture, internal=None):
     found = defaultdict(float)
     for weight, state in mixture:
         for outcome, amplitude in amplitudes(np.concatenate(blocks), state).items():
-            found[tuple(sum(outcome[a:b]) for a, b in zip(cuts, cuts[1:-1]))] += weight * abs(amplitude) ** 2
+            found[tuple(sum(outcome[a:b]) for a, b in zip(cuts, cuts[1:-1]))] += (
+                weight * abs(amplitude) ** 2
+            )
     return dict(found)
 
 
@@ -80,7 +92,9 @@ def detected(chances, port, efficiency=1.0, dark=0.0, threshold=False):
     found = defaultdict(float)
     for outcome, chance in chances.items():
         seen = binom.pmf(range(outcome[port] + 1), outcome[port], efficiency)
-        for count, share in enumerate(np.convolve(seen, poisson.pmf(range(14), dark)) if dark else seen):
+        for count, share in enumerate(
+            np.convolve(seen, poisson.pmf(range(14), dark)) if dark else seen
+        ):
             reading = min(count, 1) if threshold else count
             found[(*outcome[:port], reading, *outcome[port + 1 :])] += chance * share
     return dict(found)

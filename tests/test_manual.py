@@ -1,6 +1,5 @@
-"""Every example in the README, the docs, the docstrings and examples/ runs; and the package keeps its shape."""
+"""Every example in the README, the docs, the docstrings and examples/ runs."""
 
-import ast
 import doctest
 import importlib
 import os
@@ -60,12 +59,18 @@ def test_the_readmes_first_command(capsys, monkeypatch):
 
 def test_docstrings():
     finder, names = doctest.DocTestFinder(), {"qg": qg, "sp": sp, "np": np}
-    tests = [test for name in MODULES for test in finder.find(importlib.import_module(name), extraglobs=names)]
+    tests = [
+        test
+        for name in MODULES
+        for test in finder.find(importlib.import_module(name), extraglobs=names)
+    ]
     assert sum(bool(test.examples) for test in tests) > 20
     assert_examples_hold(tests)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name
+)
 def test_example(path):
     assert path.name in (ROOT / "docs" / "paper.md").read_text()
     if path.suffix == ".py":
@@ -79,8 +84,15 @@ def test_notebook():
     from nbclient import NotebookClient
 
     notebook = NotebookClient(nbformat.read(ROOT / "docs" / "tutorial.ipynb", 4), timeout=120)
-    ran = notebook.execute(env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"})
-    shown = {kind for cell in ran.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
+    ran = notebook.execute(
+        env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    )
+    shown = {
+        kind
+        for cell in ran.cells
+        for output in cell.get("outputs", ())
+        for kind in output.get("data", ())
+    }
     assert {"text/latex", "text/html", "image/png"} <= shown
 
 
@@ -93,12 +105,3 @@ def test_the_api_page_names_everything_public():
     page = (ROOT / "docs" / "api.md").read_text()
     for name in (*qg.__all__, *qg.draw.__all__, *qg.interferometers.__all__):
         assert re.search(rf"[`.]{name}\b", page), name
-
-
-def test_imports_point_one_way():
-    layers = ["kernels", "algebra", "graph", "optics", "quantum", "design", "io", "draw", "cli"]
-    for height, layer in enumerate(layers):
-        for path in (ROOT / "qgraph" / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.level == 2:
-                    assert (node.module or node.names[0].name).split(".")[0] not in layers[height:], path

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from ..errors import QGraphError, brief, unknown
+from ..support.errors import QGraphError, brief, unknown_name
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
@@ -37,20 +37,58 @@ FUNCTIONS = {
         "im",
         "conjugate",
     ]
-} | {"abs": sp.Abs, "ln": sp.log, "conj": sp.conjugate, "arcsin": sp.asin, "arccos": sp.acos, "arctan": sp.atan}
+} | {
+    "abs": sp.Abs,
+    "ln": sp.log,
+    "conj": sp.conjugate,
+    "arcsin": sp.asin,
+    "arccos": sp.acos,
+    "arctan": sp.atan,
+}
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
-_FACTORS = {"%": sp.Rational(1, 100), "ppm": sp.Rational(1, 10**6), "rad": 1, "i": sp.I, "j": sp.I, "I": sp.I}
+_FACTORS = {
+    "%": sp.Rational(1, 100),
+    "ppm": sp.Rational(1, 10**6),
+    "rad": 1,
+    "i": sp.I,
+    "j": sp.I,
+    "I": sp.I,
+}
 _FACTORS |= dict.fromkeys(["deg", "degree", "degrees", "°"], sp.pi / 180)
-_PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
-_DECADES = {prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")}
-_DECADES |= {"cm": -2, "hz": 0, "khz": 3, "KHz": 3, "ghz": 9, "thz": 12}  # not "mhz": milli or mega?
+_PREFIXES = {
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "µ": -6,
+    "μ": -6,
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "M": 6,
+    "G": 9,
+    "T": 12,
+}
+_DECADES = {
+    prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
+}
+_DECADES |= {
+    "cm": -2,
+    "hz": 0,
+    "khz": 3,
+    "KHz": 3,
+    "ghz": 9,
+    "thz": 12,
+}  # not "mhz": milli or mega?
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(?P<unit>%|°|{NAME})?"
     rf"|(?P<name>{NAME})|(?P<operator>\*\*|[-+*/()])|(?P<other>\S)"
 )
-_TYPOGRAPHY = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"})
+_TYPOGRAPHY = str.maketrans(
+    {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
+)
 
 
 def symbol(name: str) -> Any:
@@ -67,7 +105,9 @@ def parse(text: str) -> Any:
 
 def _parse(text: str) -> Any:
     if len(text) > MAX_CHARACTERS:
-        raise QGraphError(f"it is longer than {MAX_CHARACTERS} characters. Name its parts as parameters.")
+        raise QGraphError(
+            f"it is longer than {MAX_CHARACTERS} characters. Name its parts as parameters."
+        )
     # Python sees operators and placeholders only, so that `lambda`, units and Greek letters need no special case.
     atoms: dict[str, Any] = {}
     words: list[str] = []
@@ -75,14 +115,22 @@ def _parse(text: str) -> Any:
         if token["other"] == ",":
             raise QGraphError("it has a comma. Write decimals with a point, as in 0.5.")
         if token["other"]:
-            raise QGraphError(f"{token['other']!r} is not allowed. Use numbers, names, + - * / ^ and brackets.")
+            raise QGraphError(
+                f"{token['other']!r} is not allowed. Use numbers, names, + - * / ^ and brackets."
+            )
         if token["operator"]:
             words.append(token["operator"])
             continue
         after_number = len(words) > 1 and not isinstance(atoms.get(words[-2], ""), str)
         unit = token["unit"]
-        if unit and unit != "rad" and (words[-1:] == ["**"] or (words[-1:] == ["/"] and after_number)):
-            raise QGraphError(f"it is unclear what {unit!r} applies to. Use brackets, as in (1 {unit})/2.")
+        if (
+            unit
+            and unit != "rad"
+            and (words[-1:] == ["**"] or (words[-1:] == ["/"] and after_number))
+        ):
+            raise QGraphError(
+                f"it is unclear what {unit!r} applies to. Use brackets, as in (1 {unit})/2."
+            )
         words.append(f"x{len(atoms)}")
         atoms[words[-1]] = token["name"] or _quantity(token["number"], unit)
     try:
@@ -94,12 +142,20 @@ def _parse(text: str) -> Any:
 
 def _quantity(digits: str, unit: str | None) -> Any:
     if unit and unit not in _FACTORS and unit not in _DECADES:
-        raise QGraphError(f"{unit!r} is not a unit (their letter case matters). For a product write {digits}*{unit}.")
-    if len(digits) > 400 or not math.isfinite(float(digits)) or re.search(r"[eE][+-]?\d{5}", digits):
+        raise QGraphError(
+            f"{unit!r} is not a unit (their letter case matters). For a product write {digits}*{unit}."
+        )
+    if (
+        len(digits) > 400
+        or not math.isfinite(float(digits))
+        or re.search(r"[eE][+-]?\d{5}", digits)
+    ):
         raise QGraphError(f"the number {brief(digits)} is out of range.")
     if unit in _DECADES and unit not in _FACTORS:
         return _checked(sp.Float(float(Decimal(digits).scaleb(_DECADES[unit]))))
-    return (sp.Integer(int(digits)) if digits.isdigit() else sp.Float(float(digits))) * _FACTORS.get(unit or "", 1)
+    return (
+        sp.Integer(int(digits)) if digits.isdigit() else sp.Float(float(digits))
+    ) * _FACTORS.get(unit or "", 1)
 
 
 def _build(node: ast.expr, atoms: Mapping[str, Any], depth: int) -> Any:
@@ -120,7 +176,9 @@ def _build(node: ast.expr, atoms: Mapping[str, Any], depth: int) -> Any:
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             return -build(operand) if isinstance(sign, ast.USub) else build(operand)
         case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as sign, right=right):
-            return _apply(sp.Add, build(left), build(right) * (-1 if isinstance(sign, ast.Sub) else 1))
+            return _apply(
+                sp.Add, build(left), build(right) * (-1 if isinstance(sign, ast.Sub) else 1)
+            )
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             return _apply(sp.Mul, build(left), build(right))
         case ast.BinOp(left=left, op=ast.Div(), right=right):
@@ -130,15 +188,22 @@ def _build(node: ast.expr, atoms: Mapping[str, Any], depth: int) -> Any:
             return _checked(top / bottom)
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             return _apply(sp.Pow, build(left), build(right))
-        case ast.Call(func=ast.Name(id=key), args=[argument], keywords=[]) if isinstance(atoms[key], str):
+        case ast.Call(func=ast.Name(id=key), args=[argument], keywords=[]) if isinstance(
+            atoms[key], str
+        ):
             if atoms[key].lower() not in FUNCTIONS:
-                raise unknown("function", atoms[key], FUNCTIONS)
+                raise unknown_name("function", atoms[key], FUNCTIONS)
             return _apply(FUNCTIONS[atoms[key].lower()], build(argument))
-    raise QGraphError("check its brackets and operators; a product needs a *, and a function takes one argument.")
+    raise QGraphError(
+        "check its brackets and operators; a product needs a *, and a function takes one argument."
+    )
 
 
 def _bits(expression: Any) -> int:
-    return max((max(abs(number.p), number.q).bit_length() for number in expression.atoms(sp.Rational)), default=0)
+    return max(
+        (max(abs(number.p), number.q).bit_length() for number in expression.atoms(sp.Rational)),
+        default=0,
+    )
 
 
 def _apply(function: Any, *arguments: Any) -> Any:
@@ -196,7 +261,9 @@ class _Writer(StrPrinter):
 
     def _print_Symbol(self, name: Any) -> str:
         if name.name in CONSTANTS or not re.fullmatch(NAME, name.name):
-            raise QGraphError(f"A file cannot hold the symbol {name.name!r}. Name it with letters, digits and _.")
+            raise QGraphError(
+                f"A file cannot hold the symbol {name.name!r}. Name it with letters, digits and _."
+            )
         return name.name
 
 

@@ -22,7 +22,9 @@ def _power(base: Any, exponent: Any) -> Any:
 
 def _carrier(length: Any, wavelength: Any) -> Any:
     # fmod is exact, so the phase is right to rounding however many wavelengths fit in the length.
-    return np.exp(2j * np.pi * (np.fmod(length.real, wavelength.real) + 1j * length.imag) / wavelength)
+    return np.exp(
+        2j * np.pi * (np.fmod(length.real, wavelength.real) + 1j * length.imag) / wavelength
+    )
 
 
 def _unary(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
@@ -41,8 +43,14 @@ OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
         name: _unary(getattr(np, name))
         for name in ["log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "conjugate", "sign"]
     },
-    **{f"a{name}": _unary(getattr(np, f"arc{name}")) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
-    **{name: _unary(f) for name, f in (("Abs", np.abs), ("re", np.real), ("im", np.imag), ("arg", np.angle))},
+    **{
+        f"a{name}": _unary(getattr(np, f"arc{name}"))
+        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
+    },
+    **{
+        name: _unary(f)
+        for name, f in (("Abs", np.abs), ("re", np.real), ("im", np.imag), ("arg", np.angle))
+    },
 }
 _COMPILED = ("add", "mul", "loop", "peak", "phasor")  # numbered in this order in the kernel
 _NUMPY_SECONDS_PER_OPERATION = 8e-9
@@ -51,11 +59,15 @@ _switch = Switch()
 
 
 def _function(operation: Any) -> Callable[[Any, Any], Any]:
-    return OPERATIONS[operation] if isinstance(operation, str) else lambda value, _: operation(value)
+    return (
+        OPERATIONS[operation] if isinstance(operation, str) else lambda value, _: operation(value)
+    )
 
 
 def _table(code: list[tuple[Any, int, int, int]]) -> np.ndarray:
-    return np.array([(_COMPILED.index(operation), *places) for operation, *places in code], dtype=int).reshape(-1, 4)
+    return np.array(
+        [(_COMPILED.index(operation), *places) for operation, *places in code], dtype=int
+    ).reshape(-1, 4)
 
 
 def _number(value: Any) -> Any:
@@ -68,7 +80,9 @@ class Sweep:
     """The part of a program that varies, with everything else filled in. It can be sent to another process."""
 
     code: list[tuple[Any, int, int, int]]  # (operation, target, operand, operand) over registers
-    table: np.ndarray | None  # the same for the kernel, if it knows every operation and is to be used
+    table: (
+        np.ndarray | None
+    )  # the same for the kernel, if it knows every operation and is to be used
     registers: list[Any]  # numbers where fixed, None where they vary
     variables: dict[str, int]
     results: list[int]
@@ -79,10 +93,22 @@ class Sweep:
         if self.table is not None:
             from ..kernels.sweep_jit import sweep
 
-            fixed = np.array([0 if value is None else value for value in self.registers], dtype=complex)
-            swept = np.array([arrays[name] for name in self.variables], dtype=complex).reshape(-1, points)
+            fixed = np.array(
+                [0 if value is None else value for value in self.registers], dtype=complex
+            )
+            swept = np.array([arrays[name] for name in self.variables], dtype=complex).reshape(
+                -1, points
+            )
             places = np.array(list(self.variables.values()), dtype=np.int64)
-            sweep(self.table, fixed, self.registers.count(None), places, swept, np.array(self.results), out)
+            sweep(
+                self.table,
+                fixed,
+                self.registers.count(None),
+                places,
+                swept,
+                np.array(self.results),
+                out,
+            )
             return out
         registers = list(self.registers)
         for name, register in self.variables.items():
@@ -104,10 +130,14 @@ class Program:
         self._initial: list[Any] = [0.0] * len(tape.code)
         for node, value in tape.constants.items():
             self._initial[node] = _number(value)
-        self._variables = {name: node for name, node in tape.variables.items() if node <= needed[-1]}
+        self._variables = {
+            name: node for name, node in tape.variables.items() if node <= needed[-1]
+        }
         self._tape_code, steps = tape.code, [node for node in needed if tape.code[node][0]]
         self._fixed = [node for node in steps if not tape.varies[node]]
-        self._allocate(tape, _late([(node, *tape.code[node]) for node in steps if tape.varies[node]]))
+        self._allocate(
+            tape, _late([(node, *tape.code[node]) for node in steps if tape.varies[node]])
+        )
 
     def _allocate(self, tape: Tape, steps: list[tuple[int, Any, int, int]]) -> None:
         """Give each varying node a register, reusing those whose last reader has run."""
@@ -119,24 +149,37 @@ class Program:
         for n, (node, _, a, b) in enumerate(steps):
             place[node] = free.pop() if free else self.live
             self.live = max(self.live, place[node] + 1)
-            free += [place[operand] for operand in {a, b} if last_use[operand] == n and tape.varies[operand]]
+            free += [
+                place[operand]
+                for operand in {a, b}
+                if last_use[operand] == n and tape.varies[operand]
+            ]
         self._held = [node for node in last_use if not tape.varies[node]]
         place |= {node: self.live + n for n, node in enumerate(self._held)}
         self._place = place
-        self._code = [(operation, place[node], place[a], place[b]) for node, operation, a, b in steps]
+        self._code = [
+            (operation, place[node], place[a], place[b]) for node, operation, a, b in steps
+        ]
         self.operations = len(steps)
-        self._table = _table(self._code) if steps and all(op in _COMPILED for op, *_ in self._code) else None
+        self._table = (
+            _table(self._code) if steps and all(op in _COMPILED for op, *_ in self._code) else None
+        )
 
     @cached_property
     def _arithmetic(self) -> tuple[list[int], np.ndarray, np.ndarray]:
         """The fixed steps split in two: those up to the last that the kernel lacks, and a table of the rest."""
         code = self._tape_code
-        cut = max((n + 1 for n, node in enumerate(self._fixed) if code[node][0] not in _COMPILED[:4]), default=0)
+        cut = max(
+            (n + 1 for n, node in enumerate(self._fixed) if code[node][0] not in _COMPILED[:4]),
+            default=0,
+        )
         table = _table([(code[node][0], node, *code[node][1:]) for node in self._fixed[cut:]])
         return self._fixed[:cut], table, np.array(self._initial, dtype=complex)
 
     def _fixed_values(self, values: Mapping[str, Any]) -> Any:
-        compiled = len(self._fixed) > 5000 and _switch.compiled(len(self._fixed) * _SECONDS_PER_SCALAR)
+        compiled = len(self._fixed) > 5000 and _switch.compiled(
+            len(self._fixed) * _SECONDS_PER_SCALAR
+        )
         steps, table, initial = self._arithmetic if compiled else (self._fixed, None, self._initial)
         nodes, code = initial.copy(), self._tape_code
         for name, node in self._variables.items():
@@ -148,7 +191,9 @@ class Program:
                 if operation == "mul":  # most steps are, and this spares a call
                     nodes[node] = nodes[a] * nodes[b]
                 else:
-                    nodes[node] = (OPERATIONS.get(operation) or _function(operation))(nodes[a], nodes[b])
+                    nodes[node] = (OPERATIONS.get(operation) or _function(operation))(
+                        nodes[a], nodes[b]
+                    )
         if table is not None:
             from ..kernels.sweep_jit import once
 

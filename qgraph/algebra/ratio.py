@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..budget import afford
+from ..support.limits import afford
 
 if TYPE_CHECKING:
     from .ring import Ring
@@ -35,7 +35,11 @@ class Ratio:
             return self if other == 1 else Ratio(self.ring, self.top * other, self.bottom)
         a, d = coprime(self.top, other.bottom)
         c, b = coprime(other.top, self.bottom)
-        return Ratio(self.ring, self.ring.reduce_early(_product(a, c)), self.ring.reduce_early(_product(b, d)))
+        return Ratio(
+            self.ring,
+            self.ring.reduce_early(_product(a, c)),
+            self.ring.reduce_early(_product(b, d)),
+        )
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -53,7 +57,11 @@ class Ratio:
         for part in (top, bottom):
             if len(part) > 1 and abs(power) > 1:
                 box = math.prod(int(degree) * abs(power) + 1 for degree in part.degrees())
-                afford("This closed form", SMALLER, terms=min(box, math.comb(len(part) + abs(power) - 1, abs(power))))
+                afford(
+                    "This closed form",
+                    SMALLER,
+                    terms=min(box, math.comb(len(part) + abs(power) - 1, abs(power))),
+                )
         return Ratio(self.ring, top ** abs(power), bottom ** abs(power))
 
 

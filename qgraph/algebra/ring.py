@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from .ratio import Ratio, coprime
-from .scalars import objects, symbols
+from .scalars import object_array, symbols_in
 
 _AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
 _HIGHEST_POWER = 64
@@ -38,7 +38,9 @@ def _plainer(node: Any) -> Any:
     if isinstance(node, sp.exp):
         terms = sp.Add.make_args(sp.expand_mul(node.args[0]))
         if terms != node.args:
-            return sp.Mul(*map(sp.exp, terms), evaluate=False) if len(terms) > 1 else sp.exp(terms[0])
+            return (
+                sp.Mul(*map(sp.exp, terms), evaluate=False) if len(terms) > 1 else sp.exp(terms[0])
+            )
         half_turns = terms[0] / (sp.I * sp.pi)
         if half_turns.is_Rational and 12 % half_turns.q == 0:
             return sp.cos(sp.pi * half_turns) + sp.I * sp.sin(sp.pi * half_turns)
@@ -48,7 +50,9 @@ def _plainer(node: Any) -> Any:
         if node.base.is_Integer and node.base > 1:  # √6 = √2·√3
             primes = sp.factorint(node.base, limit=1000)
             if len(primes) > 1:
-                return sp.Mul(*(sp.Pow(prime, n * node.exp) for prime, n in primes.items()), evaluate=False)
+                return sp.Mul(
+                    *(sp.Pow(prime, n * node.exp) for prime, n in primes.items()), evaluate=False
+                )
     return node
 
 
@@ -66,11 +70,15 @@ class Ring:
 
         self._phase_of: dict[tuple[Any, Fraction], tuple[Any, int]] = {}
         for angle, rates in self._rates.items():
-            unit = Fraction(math.gcd(*(r.numerator for r in rates)), math.lcm(*(r.denominator for r in rates)))
+            unit = Fraction(
+                math.gcd(*(r.numerator for r in rates)), math.lcm(*(r.denominator for r in rates))
+            )
             for rate in rates:
                 step = unit if max(map(abs, rates)) <= _HIGHEST_POWER * unit else abs(rate)
                 self._phase_of[angle, rate] = (sp.Rational(step) * angle, int(rate / step))
-        exponents = sorted({exponent for exponent, _ in self._phase_of.values()}, key=sp.default_sort_key)
+        exponents = sorted(
+            {exponent for exponent, _ in self._phase_of.values()}, key=sp.default_sort_key
+        )
         radicands = list(reversed(self._roots))
         opaque = sorted(self._opaque, key=sp.default_sort_key)
         # In lexicographic order a root leads its own relation, so a remainder removes its high powers.
@@ -79,9 +87,13 @@ class Ring:
         self._generator = dict(zip(keys, self.context.gens()))
         self.one = self.context.constant(1)
         self.i = len(radicands)  # the place of the imaginary unit
-        self.exponents = {len(keys) - len(exponents) + n: exponent for n, exponent in enumerate(exponents)}
+        self.exponents = {
+            len(keys) - len(exponents) + n: exponent for n, exponent in enumerate(exponents)
+        }
         self.meanings = [*radicands, sp.I, *opaque, *(sp.exp(e, evaluate=False) for e in exponents)]
-        self.symbolic = [place for place, meaning in enumerate(self.meanings) if symbols([meaning])]
+        self.symbolic = [
+            place for place, meaning in enumerate(self.meanings) if symbols_in([meaning])
+        ]
         self.constant = not self.symbolic
 
         self._memo: dict[int, tuple[Any, Ratio]] = {}
@@ -117,7 +129,11 @@ class Ring:
 
     def _define_root(self, place: int, radicand: Any) -> None:
         # The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial.
-        order, value, generator = self._roots[radicand], self.convert(radicand), self._generator["root", radicand]
+        order, value, generator = (
+            self._roots[radicand],
+            self.convert(radicand),
+            self._generator["root", radicand],
+        )
         self._root_of[radicand] = Ratio(self, generator, value.bottom)
         self._rules.insert(0, generator**order - value.top * value.bottom ** (order - 1))
         self.meanings[place] = self.expanded(value.bottom) * radicand ** sp.Rational(1, order)
@@ -126,14 +142,19 @@ class Ring:
 
     def _basis(self, relations: Sequence[Any]) -> list[Any]:
         """A Gröbner basis of the relations, so that a remainder of zero decides membership."""
-        polynomials = [top for relation in relations if (top := self.reduce(self.convert(relation).top)) != 0]
+        polynomials = [
+            top for relation in relations if (top := self.reduce(self.convert(relation).top)) != 0
+        ]
         used = [np.array(polynomial.degrees()) > 0 for polynomial in polynomials]
         if not used or np.sum(used, axis=0).max() <= 1:  # no two share a generator: a basis already
             return polynomials
         xs = sp.symbols(f"x:{len(self.meanings)}")
         given = [{m: sp.Rational(int(c.p), int(c.q)) for m, c in p.terms()} for p in polynomials]
         basis = sp.groebner([sp.Poly.from_dict(terms, xs) for terms in given], *xs, order="lex")
-        return [self.context.from_dict({m: flint.fmpq(c.p, c.q) for m, c in p.terms()}) for p in basis.polys]
+        return [
+            self.context.from_dict({m: flint.fmpq(c.p, c.q) for m, c in p.terms()})
+            for p in basis.polys
+        ]
 
     def convert(self, node: Any) -> Ratio:
         """One of the expressions the ring was made for, or a rational number."""
@@ -145,12 +166,14 @@ class Ring:
         return self._memo[id(node)][1]
 
     def array(self, expressions: np.ndarray) -> np.ndarray:
-        return objects(map(self.convert, expressions.flat), expressions.shape)
+        return object_array(map(self.convert, expressions.flat), expressions.shape)
 
     def _convert(self, node: Any) -> Ratio:
         if node.is_Number:
             number = _rational(node)
-            return Ratio(self, self.one * flint.fmpq(number.numerator, number.denominator), self.one)
+            return Ratio(
+                self, self.one * flint.fmpq(number.numerator, number.denominator), self.one
+            )
         if node in self._opaque or node is sp.I:
             return Ratio(self, self._generator[node], self.one)
         if node.is_Add or node.is_Mul:
@@ -169,29 +192,45 @@ class Ring:
         """A polynomial as a sympy sum."""
         used = sorted(self.used(polynomial))
         terms = [
-            (sp.Rational(int(c.p), int(c.q)), [(place, int(powers[place])) for place in used if powers[place]])
+            (
+                sp.Rational(int(c.p), int(c.q)),
+                [(place, int(powers[place])) for place in used if powers[place]],
+            )
             for powers, c in polynomial.terms()
         ]
         factors = {key: self._power(*key) for key in {key for _, keys in terms for key in keys}}
         # Powers of distinct symbols and phases never merge, so their products can skip sympy's slow evaluation,
         # provided that the factors are in its canonical order.
         inert = [key for key, factor in factors.items() if self._inert(key[0], factor)]
-        rank = {key: n for n, key in enumerate(sorted(inert, key=lambda key: _CANONICAL(factors[key])))}
+        rank = {
+            key: n for n, key in enumerate(sorted(inert, key=lambda key: _CANONICAL(factors[key])))
+        }
         products = []
         for number, keys in terms:
-            ordered = [factors[key] for key in sorted((key for key in keys if key in rank), key=rank.__getitem__)]
+            ordered = [
+                factors[key]
+                for key in sorted((key for key in keys if key in rank), key=rank.__getitem__)
+            ]
             others = [factors[key] for key in keys if key not in rank]
             if others or not ordered:
                 products.append(sp.Mul(number, *others, *ordered))
             else:
-                products.append(sp.Mul._from_args(ordered if number == 1 else [number, *ordered], True))
+                products.append(
+                    sp.Mul._from_args(ordered if number == 1 else [number, *ordered], True)
+                )
         return sp.Add(*products)
 
     def _power(self, place: int, power: int) -> Any:
-        return sp.exp(power * self.exponents[place]) if place in self.exponents else self.meanings[place] ** power
+        return (
+            sp.exp(power * self.exponents[place])
+            if place in self.exponents
+            else self.meanings[place] ** power
+        )
 
     def _inert(self, place: int, factor: Any) -> bool:
-        if place in self.exponents:  # exp(x) and exp(π·x) stay apart, but two rates of one angle would merge
+        if (
+            place in self.exponents
+        ):  # exp(x) and exp(π·x) stay apart, but two rates of one angle would merge
             return isinstance(factor, sp.exp) and len(self.exponents) == len(self._rates)
         return bool(self.meanings[place].is_Symbol)
 
@@ -233,7 +272,9 @@ class Ring:
         polynomial, before = self.reduce(polynomial), None
         while self._relations and polynomial != before:
             before = polynomial
-            polynomial = self.reduce(reduce(lambda left, relation: left % relation, self._relations, polynomial))
+            polynomial = self.reduce(
+                reduce(lambda left, relation: left % relation, self._relations, polynomial)
+            )
         return polynomial
 
     def is_zero(self, value: Any) -> bool:
@@ -251,14 +292,21 @@ class Ring:
         The rules miss some identities between numbers: nested roots, or a sum of seventh roots of one.
         """
         used = self.used(top) | self.used(bottom)
-        plain = (p == self.i or (p in self.square_roots and self.meanings[p].args[0].is_Integer) for p in used)
+        plain = (
+            p == self.i or (p in self.square_roots and self.meanings[p].args[0].is_Integer)
+            for p in used
+        )
         if used & {*self.symbolic} or all(plain):
             return None
         with mpmath.workdps(130):
-            values = {place: mpmath.mpc(*self.meanings[place].evalf(130).as_real_imag()) for place in used}
+            values = {
+                place: mpmath.mpc(*self.meanings[place].evalf(130).as_real_imag()) for place in used
+            }
             above, below = (
                 [
-                    mpmath.mpf(int(c.p)) / int(c.q) * math.prod(values[p] ** int(n[p]) for p in used)
+                    mpmath.mpf(int(c.p))
+                    / int(c.q)
+                    * math.prod(values[p] ** int(n[p]) for p in used)
                     for n, c in part.terms()
                 ]
                 for part in (top, bottom)

@@ -15,7 +15,9 @@ class Tape:
     """Nodes are numbered in the order they are computed. Equal leaves, and equal functions of them, share a node."""
 
     def __init__(self) -> None:
-        self.code: list[tuple[Any, int, int]] = []  # (operation, operand, operand); a leaf's operation is None
+        self.code: list[
+            tuple[Any, int, int]
+        ] = []  # (operation, operand, operand); a leaf's operation is None
         self.varies: list[bool] = []  # whether a node changes along the sweep
         self.constants: dict[int, Any] = {}
         self.variables: dict[str, int] = {}
@@ -82,7 +84,10 @@ class Tape:
         return [node for node, wanted in enumerate(used) if wanted]
 
     def run(
-        self, results: Sequence[int], leaves: Mapping[int, Any], operations: Mapping[str, Callable[[Any, Any], Any]]
+        self,
+        results: Sequence[int],
+        leaves: Mapping[int, Any],
+        operations: Mapping[str, Callable[[Any, Any], Any]],
     ) -> list[Any]:
         """The results in any arithmetic, from the values of the leaves in it."""
         values = dict(leaves)
@@ -125,5 +130,7 @@ class Tape:
         weight = {result: ONE}
         for node in reversed(self._downstream(sources, [result])):
             for operand, partial in self._chain(node):
-                weight[operand] = self.add(weight.get(operand, ZERO), self.mul(partial, weight.get(node, ZERO)))
+                weight[operand] = self.add(
+                    weight.get(operand, ZERO), self.mul(partial, weight.get(node, ZERO))
+                )
         return [weight.get(node, ZERO) for node in sources]

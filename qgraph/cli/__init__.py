@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import QGraphError
+from ..support.errors import QGraphError
 from .arguments import parser
 
 REFUSED, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
@@ -18,7 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(f"qgraph: warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"qgraph: warning: {message}", file=sys.stderr
+            )
             status = options.command(options) or 0
             sys.stdout.flush()
             return status

@@ -11,16 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import draw as pictures
-from ..algebra.scalars import real, scalar
-from ..budget import limits
+from ..algebra.scalars import as_scalar, real_number
 from ..draw.layout import as_graph
-from ..errors import QGraphError, optional
 from ..graph.graph import Graph
-from ..graph.response import Response
+from ..graph.response import Response, solution_of
+from ..graph.system import as_point
 from ..io.document import MAX_BYTES, Document
 from ..io.experiment import Experiment, grid, load
 from ..io.files import decode, write_whole
-from ..text import plain
+from ..support.errors import QGraphError, import_extra
+from ..support.limits import limits
+from ..support.tables import plain_text
 from . import reports
 
 _IMAGES = (".png", ".svg", ".pdf")
@@ -60,11 +61,16 @@ def _read(options: Namespace) -> tuple[Experiment, dict[str, Any]]:
     if options.file == "-":
         data = sys.stdin.buffer.read(MAX_BYTES + 1)
         if len(data) > MAX_BYTES:
-            raise QGraphError(f"The standard input is larger than the limit of {MAX_BYTES // 2**20} MB.")
+            raise QGraphError(
+                f"The standard input is larger than the limit of {MAX_BYTES // 2**20} MB."
+            )
         experiment = Experiment(Document(decode(data, "standard input"), "standard input"), Path())
     else:
         experiment = load(options.file)
-    values = {name: scalar(text, name) if text else None for name, text in _pairs(options.set, "--set").items()}
+    values = {
+        name: as_scalar(text, name) if text else None
+        for name, text in _pairs(options.set, "--set").items()
+    }
     axes: dict[str, Any] = {
         name: axis.ravel().tolist() for name, axis in experiment.sweep.items() if name not in values
     }
@@ -85,22 +91,37 @@ def _read(options: Namespace) -> tuple[Experiment, dict[str, Any]]:
 @contextmanager
 def _job(options: Namespace) -> Iterator[_Job]:
     with ExitStack() as stack:
-        changes = {name: real(value, f"The limit {name}") for name, value in _pairs(options.limit, "--limit").items()}
+        changes = {
+            name: real_number(value, f"The limit {name}")
+            for name, value in _pairs(options.limit, "--limit").items()
+        }
         stack.enter_context(limits(**changes))
         for path in filter(None, (options.output, options.plot)):  # before the work, not after it
-            if not Path(path).parent.is_dir() or (Path(path).resolve() == Path(options.file).resolve()):
-                raise QGraphError(f"Cannot write {path}: its folder is missing, or it is the experiment file itself.")
+            if not Path(path).parent.is_dir() or (
+                Path(path).resolve() == Path(options.file).resolve()
+            ):
+                raise QGraphError(
+                    f"Cannot write {path}: its folder is missing, or it is the experiment file itself."
+                )
         if options.plot and _ending(options.plot) not in _IMAGES:
             raise QGraphError(f"--plot writes {', '.join(_IMAGES)}; received {options.plot!r}.")
         experiment, values = _read(options)
         client = None
         if options.scheduler:
-            distributed = optional("distributed", "cluster")
+            distributed = import_extra("distributed", "cluster")
             try:
-                client = stack.enter_context(distributed.Client(options.scheduler, timeout=10, set_as_default=False))
+                client = stack.enter_context(
+                    distributed.Client(options.scheduler, timeout=10, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
-                raise QGraphError(f"No Dask scheduler answers at {options.scheduler}: {error}") from None
-        listed = {n: v for n, v in experiment._point(experiment._values(values)).values.items() if np.ndim(v)}
+                raise QGraphError(
+                    f"No Dask scheduler answers at {options.scheduler}: {error}"
+                ) from None
+        listed = {
+            n: v
+            for n, v in experiment._point(experiment._values(values)).values.items()
+            if np.ndim(v)
+        }
         yield _Job(experiment, values, listed | experiment.sweep, client)
 
 
@@ -115,10 +136,17 @@ def _emit(options: Namespace, text: str) -> None:
         sys.stdout.write(text)
 
 
-def _report(options: Namespace, report: reports.Report, plot: Callable[[], Any] | None = None) -> None:
-    image = _image(options.plot, plot) if options.plot and plot else None  # first, so that a refusal writes nothing
+def _report(
+    options: Namespace, report: reports.Report, plot: Callable[[], Any] | None = None
+) -> None:
+    image = (
+        _image(options.plot, plot) if options.plot and plot else None
+    )  # first, so that a refusal writes nothing
     kind = options.format or _ending(options.output)[1:]
-    _emit(options, report.json() if kind == "json" else report.csv() if kind == "csv" else report.text())
+    _emit(
+        options,
+        report.json() if kind == "json" else report.csv() if kind == "csv" else report.text(),
+    )
     if image:
         write_whole(options.plot, image)
 
@@ -130,7 +158,9 @@ def _image(path: str, draw: Callable[[], Any]) -> bytes:
     from matplotlib import pyplot
 
     figure, buffer = draw().figure, io.BytesIO()
-    figure.savefig(buffer, format=_ending(path)[1:], dpi=min(150, 16000 / max(figure.get_size_inches())))
+    figure.savefig(
+        buffer, format=_ending(path)[1:], dpi=min(150, 16000 / max(figure.get_size_inches()))
+    )
     pyplot.close(figure)
     return buffer.getvalue()
 
@@ -183,22 +213,33 @@ def check(options: Namespace) -> int:
 def sample(options: Namespace) -> None:
     """draw samples of the counts"""
     with _job(options) as job:
-        found = job.experiment.sample(options.shots, options.seed, job.values, executor=job.executor)
+        found = job.experiment.sample(
+            options.shots, options.seed, job.values, executor=job.executor
+        )
         _report(options, reports.Samples(found, job.experiment.outputs, job.sweep))
 
 
 def _graph(job: _Job) -> Graph:
     system = job.experiment.setup
     if isinstance(system, Response):
-        network = system._point.source
-        return Graph(list(network.inputs.values()), list(network.outputs.values()), network.edges, system._point.values)
+        network = solution_of(system).point.source
+        return Graph(
+            list(network.inputs.values()),
+            list(network.outputs.values()),
+            network.edges,
+            solution_of(system).point.values,
+        )
     return as_graph(system)
 
 
 def _written_in(job: _Job, graph: Graph) -> dict[str, Any]:
     """The values that a derivation uses. Swept parameters stay symbols."""
-    names = graph._point().names
-    return {name: value for name, value in (dict.fromkeys(job.sweep) | job.values).items() if name in names}
+    names = as_point(graph).names
+    return {
+        name: value
+        for name, value in (dict.fromkeys(job.sweep) | job.values).items()
+        if name in names
+    }
 
 
 def draw(options: Namespace) -> None:
@@ -214,7 +255,9 @@ def draw(options: Namespace) -> None:
         elif ending in ("", ".dot", ".gv", ".tex", ".tikz"):
             _emit(options, (pictures.tikz if ending.startswith(".t") else pictures.dot)(graph))
         else:
-            raise QGraphError(f"draw writes .png, .svg, .pdf, .tex or .dot; received {options.output!r}.")
+            raise QGraphError(
+                f"draw writes .png, .svg, .pdf, .tex or .dot; received {options.output!r}."
+            )
 
 
 def derive(options: Namespace) -> None:
@@ -228,7 +271,13 @@ def derive(options: Namespace) -> None:
             _emit(options, pictures.latex(found))
         else:
             steps = [f"{n}. {step}" for n, step in enumerate(found.steps, start=1)]
-            _emit(options, "\n".join([*steps, *(f"Γ({u} → {v}) = {plain(w)}" for u, v, w in found.graph.edges)]) + "\n")
+            _emit(
+                options,
+                "\n".join(
+                    [*steps, *(f"Γ({u} → {v}) = {plain_text(w)}" for u, v, w in found.graph.edges)]
+                )
+                + "\n",
+            )
 
 
 def example(options: Namespace) -> None:

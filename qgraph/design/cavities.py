@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..algebra.forms import shortened
-from ..algebra.scalars import conjugated, real
-from ..budget import afford
-from ..errors import QGraphError, brief
+from ..algebra.forms import simplified
+from ..algebra.scalars import conjugated, real_number
 from ..graph.elimination import cycles
 from ..graph.numeric import determinant, edge_weights, evaluate, reduced, variables
 from ..graph.point import Point, named_values
-from ..graph.response import Response
-from ..quantum.light import as_point
+from ..graph.solution import solve
+from ..graph.system import as_point
+from ..support.errors import QGraphError, brief
+from ..support.limits import afford
 
 _WINDOW = 6.0  # half-width in radians of the longest round trip; a polynomial of _DEGREE follows det across it
 _DEGREE = 32
@@ -52,11 +52,16 @@ class Resonance:
             heights = np.abs(self._scan.at(self.position + np.r_[0, offset])[0]) ** 2
             return (heights[1:] - 2 * heights[0]).reshape(np.shape(offset))
 
-        reach, width = np.linspace(0, np.fmin(8 * self.linewidth, self.free_spectral_range / 2), 33), 0.0
+        reach, width = (
+            np.linspace(0, np.fmin(8 * self.linewidth, self.free_spectral_range / 2), 33),
+            0.0,
+        )
         for side in (reach, -reach):
             if not (beyond := int(np.argmax(excess(side) > 0))):
                 return math.nan
-            width += abs(brentq(excess, side[beyond - 1], side[beyond], xtol=1e-13 * self.linewidth))
+            width += abs(
+                brentq(excess, side[beyond - 1], side[beyond], xtol=1e-13 * self.linewidth)
+            )
         return width
 
     def shift(self, parameter: Any) -> float:
@@ -64,9 +69,13 @@ class Resonance:
         name = str(parameter)
         scan = self._scan
         point = variables(scan.point, [name])
-        _, along, across = determinant(point, {scan.name: np.array([self._zero])}, [scan.name, name])[:, 0]
+        _, along, across = determinant(
+            point, {scan.name: np.array([self._zero])}, [scan.name, name]
+        )[:, 0]
         if abs(along) < 1e-5 * abs(scan.at(np.array([self._zero + 0.01 * scan.window]))[1, 0]):
-            raise QGraphError(f"The resonance at {self.position:.9g} is degenerate and has no single shift. Split it.")
+            raise QGraphError(
+                f"The resonance at {self.position:.9g} is degenerate and has no single shift. Split it."
+            )
         return float((-across / along).real)
 
 
@@ -81,50 +90,76 @@ def resonances(
     (999308193, 312.6)
     """
     name = str(parameter)
-    ends = [real(end, "An end of the interval") for end in interval] if np.iterable(interval) else []
+    ends = (
+        [real_number(end, "An end of the interval") for end in interval]
+        if np.iterable(interval)
+        else []
+    )
     if len(ends) != 2 or not ends[0] < ends[1]:
         raise QGraphError(f"The interval must be (low, high), received {brief(interval)}.")
     if name == "wavelength":
-        raise QGraphError("Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself.")
+        raise QGraphError(
+            "Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself."
+        )
     scan = _Scan(as_point(system, {**named_values(values or {}), name: sum(ends) / 2}), name, ends)
     if not scan.window:
         return []
     count = math.ceil((ends[1] - ends[0]) / (2 * scan.window))
     afford(
-        f"Searching {brief(interval)} for resonances", "Narrow the interval.", seconds=count * 2e-3, memory=count * 5e3
+        f"Searching {brief(interval)} for resonances",
+        "Narrow the interval.",
+        seconds=count * 2e-3,
+        memory=count * 5e3,
     )
     centres = ends[0] + scan.window * (2 * np.arange(count) + 1)
     zeros = scan.zeros(centres)
-    for end, side in ((centres[0], -1), (centres[-1], 1)):  # on to the next resonance, for the spacing
+    for end, side in (
+        (centres[0], -1),
+        (centres[-1], 1),
+    ):  # on to the next resonance, for the spacing
         for first, last in ((1, 3), (3, 20), (20, 500)):
             if not len(zeros) or np.any(side * zeros.real > side * ends[side > 0]):
                 break
             try:
-                zeros = np.r_[zeros, scan.zeros(end + side * 2 * scan.window * np.arange(first, last))]
+                zeros = np.r_[
+                    zeros, scan.zeros(end + side * 2 * scan.window * np.arange(first, last))
+                ]
             except QGraphError:  # outside the interval the loops need not be smooth
                 break
     zeros = scan.distinct(zeros)
     spacings = np.gradient(zeros.real) if len(zeros) > 1 else [math.nan]
     slack = 1e-13 * scan.window
-    inside = [(z, gap) for z, gap in zip(zeros.tolist(), spacings) if ends[0] - slack <= z.real <= ends[1] + slack]
+    inside = [
+        (z, gap)
+        for z, gap in zip(zeros.tolist(), spacings)
+        if ends[0] - slack <= z.real <= ends[1] + slack
+    ]
     return [Resonance(z.real, 2 * abs(z.imag), float(gap), scan, z) for z, gap in inside]
 
 
 class _Scan:
     def __init__(self, point: Point, name: str, ends: list[float]) -> None:
         if point.swept:
-            raise QGraphError(f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it.")
+            raise QGraphError(
+                f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it."
+            )
         point = variables(point, [name])
         self.name, self.point = name, point.moved({name: np.array([point.numbers[name]])})
         edges, rate = reduced(point).edges, 0.0
         places = {edge: n for n, edge in enumerate(edges)}
         looped = [places[edge] for cycle in cycles(edges) for edge in cycle]
-        for value in np.linspace(ends[0], ends[1], 8).tolist():  # a phase need not be linear in the parameter
-            evaluate(here := point.moved({name: value}))  # refuses unphysical values and diverging loops
+        for value in np.linspace(
+            ends[0], ends[1], 8
+        ).tolist():  # a phase need not be linear in the parameter
+            evaluate(
+                here := point.moved({name: value})
+            )  # refuses unphysical values and diverging loops
             weights, slopes = np.abs(edge_weights(here, name, 1)[:, looped])
             rate = max(rate, np.sum(slopes[weights > 0] / weights[weights > 0]))
         self.window = _WINDOW / rate if rate else 0.0
-        if not rate and reduced(point).bases({name, "k"} if name == "detuning" else {name}, negative=True):
+        if not rate and reduced(point).bases(
+            {name, "k"} if name == "detuning" else {name}, negative=True
+        ):
             raise QGraphError(
                 f"No loop of the graph depends on {name!r}, but a denominator within one part does, as in a Slab. "
                 "Build that part from two mirrors and a space to find its resonances."
@@ -132,14 +167,18 @@ class _Scan:
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """det and its slope."""
-        return determinant(self.point, {self.name: positions.ravel()}, [self.name]).reshape(2, *positions.shape)
+        return determinant(self.point, {self.name: positions.ravel()}, [self.name]).reshape(
+            2, *positions.shape
+        )
 
     def zeros(self, centres: np.ndarray, halvings: int = 0) -> np.ndarray:
         """Roots of a polynomial through det in each window, refined on det itself."""
         nodes, window = chebyshev.chebpts1(_DEGREE + 1), self.window / 2**halvings
         samples = self.at(centres + window * nodes[:, None])[0]
         if halvings > 10 or not np.isfinite(samples).all():
-            raise QGraphError(f"The loops are not smooth over this range of {self.name!r}. Scan a phase or a length.")
+            raise QGraphError(
+                f"The loops are not smooth over this range of {self.name!r}. Scan a phase or a length."
+            )
         found, rough = [np.zeros(0, dtype=complex)], []
         for centre, series in zip(centres, chebyshev.chebfit(nodes, samples, _DEGREE).T):
             if np.abs(series[-4:]).max() > 1e-5 * np.abs(series).max():
@@ -147,22 +186,34 @@ class _Scan:
                 continue
             noise = max(1e-14 * np.abs(series).max(), 2 * np.abs(series[-4:]).max())
             roots = chebyshev.chebroots(chebyshev.chebtrim(series, noise))
-            zeros = self._refined(centre + window * roots[(abs(roots.real) < 1.5) & (abs(roots.imag) < 1)], window)
-            while len(zeros) > 3:  # the polynomial blurs a cluster, so offer further guesses until none is taken up
-                ring = np.exp(1j * (0.5 + np.pi / 2 * np.arange(4))) * 2 * np.abs(zeros - zeros.mean()).max()
+            zeros = self._refined(
+                centre + window * roots[(abs(roots.real) < 1.5) & (abs(roots.imag) < 1)], window
+            )
+            while (
+                len(zeros) > 3
+            ):  # the polynomial blurs a cluster, so offer further guesses until none is taken up
+                ring = (
+                    np.exp(1j * (0.5 + np.pi / 2 * np.arange(4)))
+                    * 2
+                    * np.abs(zeros - zeros.mean()).max()
+                )
                 more = self.distinct(self._refined(np.r_[zeros, zeros.mean() + ring], window))
                 more = more[np.abs(more - centre) < 1.8 * window]
                 if len(more) <= len(zeros):
                     break
                 zeros = more
             found.append(zeros[np.abs(zeros.real - centre) < 1.01 * window])
-        return np.concatenate([*found, self.zeros(np.array(rough), halvings + 1)] if rough else found)
+        return np.concatenate(
+            [*found, self.zeros(np.array(rough), halvings + 1)] if rough else found
+        )
 
     def _refined(self, zeros: np.ndarray, window: float) -> np.ndarray:
         """Aberth's method: Newton's, with the guesses repelling each other so that a cluster loses none."""
         if not len(zeros):
             return zeros.astype(complex)
-        zeros = step = zeros + 1e-7j * window * np.cos(np.arange(len(zeros)))  # off the axis, and apart
+        zeros = step = zeros + 1e-7j * window * np.cos(
+            np.arange(len(zeros))
+        )  # off the axis, and apart
         with np.errstate(all="ignore"):
             for _ in range(150):
                 value, slope = self.at(zeros)
@@ -178,7 +229,10 @@ class _Scan:
     def distinct(self, zeros: np.ndarray) -> np.ndarray:
         kept: list[complex] = []
         for zero in np.sort(zeros):
-            if all(abs(zero - other) > _SAME * self.window + 4 * np.spacing(abs(zero)) for other in kept[-8:]):
+            if all(
+                abs(zero - other) > _SAME * self.window + 4 * np.spacing(abs(zero))
+                for other in kept[-8:]
+            ):
                 kept.append(zero)
         return np.array(kept, dtype=complex)
 
@@ -200,6 +254,6 @@ def circulating_power(
     """
     inputs = list(as_point(system, values).inputs)[:1] if source is None else [source]
     point = as_point(system, values, inputs, [f"{port}.in", f"{port}.out"])
-    fields = Response._at(point)._array[..., 0]
-    powers = shortened(fields * conjugated(fields, point.network.physics.real))
+    fields = solve(point).array[..., 0]
+    powers = simplified(fields * conjugated(fields, point.network.physics.real))
     return Circulating(*np.moveaxis(powers if powers.dtype == object else powers.real, -1, 0))

@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import shortened
-from ..algebra.scalars import objects, symbols
-from ..errors import QGraphError, listing, unknown
-from ..graph.network import port_names
+from ..algebra.forms import simplified
+from ..algebra.scalars import object_array, symbols_in
 from ..graph.numeric import evaluate, variables
 from ..graph.point import Point
 from ..graph.response import Response
+from ..graph.solution import Solution, solve
+from ..graph.system import as_point
 from ..quantum.basis import Basis
 from ..quantum.channel import Channel
 from ..quantum.counting import Count, probabilities
 from ..quantum.detectors import read_out
 from ..quantum.distribution import NOISE, Distribution, quotient
-from ..quantum.light import as_point
 from ..quantum.methods import by_permanent
 from ..quantum.options import Options
+from ..support.errors import QGraphError, listing, unknown_name
+from ..support.ports import port_names
 
 OPTIONS = ("overlaps", "pulses", "detectors", "outputs", "herald", "tolerance")
 
@@ -51,65 +52,81 @@ def derivative(
         point = variables(point, names)
         if state is None:
             terms = evaluate(point, names)[0]
-            ports = Response(terms[..., 0, :, :], list(point.inputs), list(point.outputs))
-            found = [ports._holding(terms[..., n + 1, :, :]) for n in range(len(names))]
+            ports = tuple(point.inputs), tuple(point.outputs)
+            found = [Response(Solution(terms[..., n + 1, :, :], *ports)) for n in range(len(names))]
         else:
             series = [probability_series(point, state, name, 1, options) for name in names]
             found = [_Slopes(one.basis, one.terms[1], one.outputs) for one in series]
     else:
         found = [_closed_form(point, name, state, options) for name in names]
-    return dict(zip(names, found)) if np.iterable(parameters) and not isinstance(parameters, str) else found[0]
+    return (
+        dict(zip(names, found))
+        if np.iterable(parameters) and not isinstance(parameters, str)
+        else found[0]
+    )
 
 
 class _Slopes(Distribution):
     """Derivatives of probabilities. A statistic that is linear in them, such as a mean, is that statistic's slope."""
 
     def _not_linear(self, *_: Any, **__: Any) -> Any:
-        raise QGraphError("These are derivatives, so only linear statistics apply: mean, parity and coincidence.")
+        raise QGraphError(
+            "These are derivatives, so only linear statistics apply: mean, parity and coincidence."
+        )
 
     covariance = g2 = postselect = visibility = most_likely = distance = _not_linear
 
 
 def check_options(options: Mapping[str, Any], known: tuple[str, ...] = OPTIONS) -> None:
     for name in options.keys() - {*known}:
-        raise unknown("option", name, known)
+        raise unknown_name("option", name, known)
 
 
-def as_symbol(point: Point, name: str) -> tuple[Response, Any, Callable[[Any], Any]]:
+def as_symbol(point: Point, name: str) -> tuple[Solution, Any, Callable[[Any], Any]]:
     """The closed form with one parameter as a fresh real symbol; that symbol; and a function that puts it back."""
     if name not in point.names:
-        raise unknown("parameter", name, sorted(point.names))
+        raise unknown_name("parameter", name, sorted(point.names))
     fresh = sp.Symbol(f"{name}′", real=True)
     if point.values.get(name) is not None or name not in point.free:
         variables(point, [name])  # refuses a parameter that has no value of its own
         value = sp.sympify(point.numbers.get(name, 0))
     else:
         value = next(
-            s for s in symbols([*(w for _, _, w in point.network.edges), *(point.wave or ())]) if s.name == name
+            s
+            for s in symbols_in([*(w for _, _, w in point.network.edges), *(point.wave or ())])
+            if s.name == name
         )
 
     def restored(expression: Any) -> Any:
         # At a number, cancel first: the value may be a removable singularity.
-        result = expression.xreplace({fresh: value}) if value.is_Symbol else shortened(expression).subs(fresh, value)
+        result = (
+            expression.xreplace({fresh: value})
+            if value.is_Symbol
+            else simplified(expression).subs(fresh, value)
+        )
         if result.has(sp.nan, sp.zoo, sp.oo):
-            raise QGraphError(f"The derivative by {name!r} is not finite at {value}. Move away from this value.")
-        return result if value.is_Symbol else shortened(result)
+            raise QGraphError(
+                f"The derivative by {name!r} is not finite at {value}. Move away from this value."
+            )
+        return result if value.is_Symbol else simplified(result)
 
-    return Response._at(point.moved({name: fresh})), fresh, restored
+    return solve(point.moved({name: fresh})), fresh, restored
 
 
 def _closed_form(point: Point, name: str, state: Any, options: Mapping[str, Any]) -> Any:
     response, symbol, restored = as_symbol(point, name)
     if state is None:
-        slopes = objects((restored(entry.diff(symbol)) for entry in response._array.flat), response._array.shape)
+        slopes = object_array(
+            (restored(entry.diff(symbol)) for entry in response.array.flat), response.array.shape
+        )
         return Response(slopes, response.inputs, response.outputs)
     only_in_system(name, response, state, options)
     found = probabilities(response, state, **options)
-    slopes = objects(restored(shortened(sp.diff(p, symbol))) for p in found.array)
+    slopes = object_array(restored(simplified(sp.diff(p, symbol))) for p in found.array)
     return _Slopes(found._basis, slopes, found.outputs)
 
 
-def only_in_system(name: str, response: Response, state: Any, options: Mapping[str, Any]) -> None:
+def only_in_system(name: str, response: Solution, state: Any, options: Mapping[str, Any]) -> None:
     if name in (others := Options(response, state, **options).other_symbols):
         raise QGraphError(
             f"The state, overlaps or detectors hold {listing(others)}, but only the system's parameters can vary here. "
@@ -138,9 +155,11 @@ class Series(NamedTuple):
     rate: np.ndarray  # no probability changes much faster than this with the parameter
 
 
-def probability_series(point: Point, state: Any, name: str, order: int, options: Mapping[str, Any]) -> Series:
+def probability_series(
+    point: Point, state: Any, name: str, order: int, options: Mapping[str, Any]
+) -> Series:
     """Probabilities are polynomials in the matrices G, so those of G's Taylor polynomial give the derivatives."""
-    channel = Channel(Response._at(point, floats=True), state, **options, floats="A numeric derivative")
+    channel = Channel(solve(point, floats=True), state, **options, floats="A numeric derivative")
     grams = channel.gram_series(point, name, order)
     shape, photons = grams.shape[:-4], max(1, channel.light.photons)
     grams = grams.reshape(-1, *grams.shape[-4:])
@@ -152,19 +171,29 @@ def probability_series(point: Point, state: Any, name: str, order: int, options:
     rate = photons * np.where(sizes.any(axis=1), sizes.max(axis=1), 1.0)
     points, weights = circle(order * photons, order)
     around = np.einsum("szn,snvjk->szvjk", (points / rate[:, None])[..., None] ** orders, grams)
-    count = Count(channel, lambda c, sector: by_permanent(c, sector, around.reshape(-1, *around.shape[2:])))
+    count = Count(
+        channel, lambda c, sector: by_permanent(c, sector, around.reshape(-1, *around.shape[2:]))
+    )
     basis, values = count.registered()
     if not basis.size:
-        raise QGraphError("The herald needs more photons than the state has, so nothing can be derived from it.")
-    terms = (weights @ values.reshape(len(rate), len(points), -1)).real * (rate[:, None] ** orders)[..., None]
-    basis, terms, _ = read_out(basis, terms.swapaxes(0, 1), channel.detectors, channel.heralds, channel.dark_tolerance)
-    noise = photons * np.full((len(rate), 1), NOISE / 2 + channel.response._rounding / 2)
+        raise QGraphError(
+            "The herald needs more photons than the state has, so nothing can be derived from it."
+        )
+    terms = (weights @ values.reshape(len(rate), len(points), -1)).real * (rate[:, None] ** orders)[
+        ..., None
+    ]
+    basis, terms, _ = read_out(
+        basis, terms.swapaxes(0, 1), channel.detectors, channel.heralds, channel.dark_tolerance
+    )
+    noise = photons * np.full((len(rate), 1), NOISE / 2 + channel.response.rounding / 2)
     if channel.heralds and channel.outputs:  # divide one series by another
         totals = terms.sum(axis=-1, keepdims=True)
         for n in orders:
             rest = sum(terms[m] * totals[n - m] for m in range(n))
             terms[n] = quotient(terms[n] - rest, totals[0], "The probability of the herald", NOISE)
-        with np.errstate(divide="ignore", invalid="ignore"):  # dividing by a small probability magnifies the rounding
+        with np.errstate(
+            divide="ignore", invalid="ignore"
+        ):  # dividing by a small probability magnifies the rounding
             noise, rate = noise / totals[0], rate + np.abs(totals[1] / totals[0])[:, 0]
     shaped = terms.reshape(order + 1, *shape, basis.size)
     return Series(basis, channel.outputs, shaped, noise.reshape(*shape, 1), rate.reshape(*shape, 1))

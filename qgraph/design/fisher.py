@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import shortened
-from ..budget import afford, rough
+from ..algebra.forms import simplified
 from ..graph.numeric import evaluate, variables
 from ..graph.point import Point
-from ..graph.response import Response
+from ..graph.solution import solve
+from ..graph.system import as_point
 from ..quantum.basis import Sectors
 from ..quantum.channel import Channel, factor_rows
 from ..quantum.counting import probabilities
-from ..quantum.light import as_point
 from ..quantum.options import Options
 from ..quantum.transform import split
+from ..support.limits import afford, capped
 from .derivatives import as_symbol, check_options, circle, only_in_system, probability_series
 
 _NO_LOSS = 1e-10  # an eigenvalue of G^lost below this is treated as passing through zero
@@ -36,23 +36,30 @@ def fisher_information(
     """
     check_options(options)
     point, name = as_point(system, values), str(parameter)
-    if point.free or (not point.swept and Options(Response._at(point), state, **options).other_symbols):
+    if point.free or (not point.swept and Options(solve(point), state, **options).other_symbols):
         response, symbol, restored = as_symbol(point, name)
         only_in_system(name, response, state, options)
         chances = probabilities(response, state, **options).array
-        return restored(shortened(sp.Add(*(p.diff(symbol) ** 2 / p for p in chances if p != 0))))
+        return restored(simplified(sp.Add(*(p.diff(symbol) ** 2 / p for p in chances if p != 0))))
     series = probability_series(variables(point, [name]), state, name, 2, options)
     chance, slope, limit = series.terms[0], series.terms[1], 4 * np.maximum(series.terms[2], 0)
     # Near a zero P ≈ c·δ², so (∂P)²/P tends to 4c. That limit is used whenever rounding cannot tell the two apart.
     doubt = series.noise * (limit + 100 * series.noise * series.rate**2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        terms = np.where(np.abs(slope**2 - chance * limit) <= doubt, limit, slope**2 / np.maximum(chance, 0))
+        terms = np.where(
+            np.abs(slope**2 - chance * limit) <= doubt, limit, slope**2 / np.maximum(chance, 0)
+        )
     total = terms.sum(axis=-1)
     return total if total.ndim else float(total)
 
 
 def quantum_fisher_information(
-    system: Any, state: Any, parameter: Any, values: Mapping[Any, Any] | None = None, *, outputs: Any = None
+    system: Any,
+    state: Any,
+    parameter: Any,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    outputs: Any = None,
 ) -> Any:
     """The quantum Fisher information of the state at the outputs, pure or mixed by loss.
 
@@ -69,7 +76,9 @@ def quantum_fisher_information(
 
 
 def _quantum(point: Point, state: Any, name: str, outputs: Any) -> float:
-    channel = Channel(Response._at(point, floats=True), state, outputs=outputs, floats="Quantum Fisher information")
+    channel = Channel(
+        solve(point, floats=True), state, outputs=outputs, floats="Quantum Fisher information"
+    )
     channel.light.require_normalised()
     series = channel.seen(evaluate(point, [name], 2)[0])
     loss = _loss_rows(*series)
@@ -80,14 +89,23 @@ def _quantum(point: Point, state: Any, name: str, outputs: Any) -> float:
     points, weights = circle(photons, 1)
     around = rows[0] + (points / rate)[:, None, None] * rows[1]
     branches = split(channel, around[:, : loss.shape[1]], around[:, loss.shape[1] :])
-    basis = Sectors((photons,) * len(channel.outputs), {total for parts in branches.values() for total in parts})
-    size = rough(basis.size) * len(branches)
+    basis = Sectors(
+        (photons,) * len(channel.outputs), {total for parts in branches.values() for total in parts}
+    )
+    size = capped(basis.size) * len(branches)
     seconds = 1e-8 * size * min(basis.size, len(branches))
-    afford("This quantum Fisher information", "Use fewer photons or outputs.", seconds=seconds, memory=100 * size)
+    afford(
+        "This quantum Fisher information",
+        "Use fewer photons or outputs.",
+        seconds=seconds,
+        memory=100 * size,
+    )
     purified = np.zeros((2, basis.size, len(branches)), dtype=complex)  # V and ∂V, with ρ = V V†
     for column, ((branch, _), parts) in enumerate(branches.items()):
         for total, values in parts.items():
-            purified[:, basis.span(total), column] = weights @ values * math.sqrt(channel.light.weights[branch])
+            purified[:, basis.span(total), column] = (
+                weights @ values * math.sqrt(channel.light.weights[branch])
+            )
     # In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification.
     left, sizes, right = np.linalg.svd(purified[0], full_matrices=False)
     left, sizes, right = left[:, sizes > _EMPTY], sizes[sizes > _EMPTY], right[sizes > _EMPTY]
@@ -112,6 +130,8 @@ def _loss_rows(value: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> np.nda
     roots = np.sqrt(sizes[lossy])[:, None]
     moving = first[lossy] * roots / (sizes[lossy, None] + sizes)
     # A loss that passes through zero has no row yet, but its row has a slope.
-    opening = factor_rows((second - moving.conj().T @ moving) * np.outer(~lossy, ~lossy), 1e-13 * scale)
+    opening = factor_rows(
+        (second - moving.conj().T @ moving) * np.outer(~lossy, ~lossy), 1e-13 * scale
+    )
     rows = np.concatenate([roots * np.eye(len(sizes))[lossy], 0 * opening])
     return np.array([rows, np.concatenate([moving, opening])]) @ basis.conj().T

@@ -10,13 +10,13 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import substitute
-from ..algebra.scalars import real
-from ..errors import QGraphError, brief, unknown
+from ..algebra.scalars import real_number
 from ..graph.numeric import determinant, edge_weights, evaluate, variables
 from ..graph.point import Point, named_values
+from ..graph.system import as_point
 from ..quantum.basis import as_outcome
-from ..quantum.light import as_point
-from ..text import Table, Tabular
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.tables import Table, Tabular
 from .derivatives import OPTIONS, check_options, probability_series
 
 Function = Callable[[np.ndarray], tuple[Any, np.ndarray]]  # value and gradient
@@ -35,7 +35,9 @@ class OperatingPoint(Tabular):
     message: str
 
     def _table(self) -> Table:
-        return Table(self.message, ["parameter", "value"], [*self.values.items(), ("(target)", self.value)])
+        return Table(
+            self.message, ["parameter", "value"], [*self.values.items(), ("(target)", self.value)]
+        )
 
 
 def operating_point(
@@ -65,9 +67,12 @@ def operating_point(
     1.0
     """
     if goal not in _GOALS:
-        raise unknown("goal", goal, _GOALS)
+        raise unknown_name("goal", goal, _GOALS)
     check_options(options, () if state is None else OPTIONS)
-    first = {name: real(value, f"The start of {name!r}") for name, value in named_values(start).items()}
+    first = {
+        name: real_number(value, f"The start of {name!r}")
+        for name, value in named_values(start).items()
+    }
     if not first or (state is None and (isinstance(target, str) or np.shape(target) != (2,))):
         raise QGraphError(
             f'Give a target such as ("A", "D") and a start such as {{"phi": 0}}, '
@@ -76,12 +81,18 @@ def operating_point(
     ends = ([target[0]], [target[1]]) if state is None else ()
     point = variables(as_point(system, {**named_values(values or {}), **first}, *ends), list(first))
     if point.swept:
-        raise QGraphError(f"An operating point is for single values, but {point.swept[0]!r} is swept. Loop over it.")
-    if not isinstance(bounds or {}, Mapping) or any(np.shape(pair) != (2,) for pair in (bounds or {}).values()):
+        raise QGraphError(
+            f"An operating point is for single values, but {point.swept[0]!r} is swept. Loop over it."
+        )
+    if not isinstance(bounds or {}, Mapping) or any(
+        np.shape(pair) != (2,) for pair in (bounds or {}).values()
+    ):
         raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
     search = _Search(point, list(first), bounds or {})
     measure = search.field if state is None else search.probability(state, target, options)
-    found = search.best(measure, goal, _DARK["field" if state is None else "probability"], state is None)
+    found = search.best(
+        measure, goal, _DARK["field" if state is None else "probability"], state is None
+    )
     if not found.converged:
         warnings.warn(f"operating_point: {found.message}", stacklevel=2)
     return found
@@ -99,18 +110,26 @@ class _Search:
         limits = np.array([self._physical_range(name) for name in names])
         for name, pair in bounds.items():
             if str(name) not in names:
-                raise unknown("parameter in start", str(name), names)
+                raise unknown_name("parameter in start", str(name), names)
             n, (low, high) = names.index(str(name)), pair
-            limits[n, 0] = max(limits[n, 0], -math.inf if low is None else real(low, "A bound"))
-            limits[n, 1] = min(limits[n, 1], math.inf if high is None else real(high, "A bound"))
+            limits[n, 0] = max(
+                limits[n, 0], -math.inf if low is None else real_number(low, "A bound")
+            )
+            limits[n, 1] = min(
+                limits[n, 1], math.inf if high is None else real_number(high, "A bound")
+            )
             if not limits[n, 0] - 1e-12 <= self.origin[n] <= limits[n, 1] + 1e-12:
-                raise QGraphError(f"The start of {name!r}, {self.origin[n]}, is outside its bounds {pair}. Move it.")
+                raise QGraphError(
+                    f"The start of {name!r}, {self.origin[n]}, is outside its bounds {pair}. Move it."
+                )
         self.low, self.high = (limits.T - self.origin) / self.unit
 
     def _physical_range(self, name: str) -> tuple[float, float]:
         """From the conditions that are linear in one parameter alone, just inside, where √R still has a slope."""
         low, high, x = -math.inf, math.inf, sp.Dummy(real=True)
-        others = {n: sp.sympify(value) for n, value in self.point.floats().items() if n not in self.names}
+        others = {
+            n: sp.sympify(value) for n, value in self.point.floats().items() if n not in self.names
+        }
         for condition in self.point.network.physics.conditions:
             if name in map(str, sp.sympify(condition.value).free_symbols):
                 line = substitute(condition.value, {**others, name: x})
@@ -139,17 +158,25 @@ class _Search:
             series = [probability_series(point, state, name, 1, options) for name in self.names]
             index = series[0].basis.index(as_outcome(outcome, series[0].outputs))
             if index is None or series[0].terms.ndim > 2:
-                raise QGraphError(f"The target {outcome} must be an outcome that can occur, with nothing swept.")
-            return max(series[0].terms[0, index], 0.0), np.array([s.terms[1, index] for s in series]) * self.unit
+                raise QGraphError(
+                    f"The target {outcome} must be an outcome that can occur, with nothing swept."
+                )
+            return max(series[0].terms[0, index], 0.0), np.array(
+                [s.terms[1, index] for s in series]
+            ) * self.unit
 
         return measure
 
     def best(self, measure: Function, goal: str, dark: float, is_field: bool) -> OperatingPoint:
         power = _squared(measure) if is_field else measure
         origin = np.clip(np.zeros(len(self.names)), self.low, self.high)
-        power(origin)  # a fault in the problem itself is raised; one met along the way only turns the search back
+        power(
+            origin
+        )  # a fault in the problem itself is raised; one met along the way only turns the search back
         cost = (
-            _logarithm(power, -1, 1e-300) if goal == "max" else _logarithm(power, 1, dark / 1e3 if is_field else 1e-6)
+            _logarithm(power, -1, 1e-300)
+            if goal == "max"
+            else _logarithm(power, 1, dark / 1e3 if is_field else 1e-6)
         )
         # Far from a narrow resonance a target may be flat, but the loops' determinant still slopes towards it.
         nudged = np.clip(origin + 0.3 * np.cos(1 + np.arange(len(origin))), self.low, self.high)
@@ -161,21 +188,31 @@ class _Search:
             steps, settled = self._polish(cost, self._descend(cost, steps))
             value = float(power(steps)[0])
             converged = (
-                value <= dark if goal == "null" else (settled and value > 0) or (goal == "min" and value <= dark)
+                value <= dark
+                if goal == "null"
+                else (settled and value > 0) or (goal == "min" and value <= dark)
             )
             results.append((bool(converged), value, steps))
             if converged and goal != "max" and value <= dark:
                 break
         chosen = results[0]
-        for result in results[1:]:  # an equally good optimum further away does not displace the first
+        for result in results[
+            1:
+        ]:  # an equally good optimum further away does not displace the first
             gain = (result[1] - chosen[1]) * (1 if goal == "max" else -1)
             if result[0] > chosen[0] or (result[0] == chosen[0] and gain > 1e-6 * chosen[1]):
                 chosen = result
         converged, value, steps = chosen
         problem = (
-            f"the least value found is {value:.3g}, not zero" if goal == "null" else "the target is still changing"
+            f"the least value found is {value:.3g}, not zero"
+            if goal == "null"
+            else "the target is still changing"
         )
-        message = "converged" if converged else f"not converged: {problem}. Try another start, or other parameters."
+        message = (
+            "converged"
+            if converged
+            else f"not converged: {problem}. Try another start, or other parameters."
+        )
         return OperatingPoint(self.values(steps), value, converged, message)
 
     def _descend(self, cost: Function, steps: np.ndarray) -> np.ndarray:
@@ -183,7 +220,12 @@ class _Search:
 
         options = {"ftol": 1e-15, "gtol": 1e-10, "maxls": 60, "maxiter": 300}
         return minimize(
-            cost, steps, jac=True, method="L-BFGS-B", bounds=list(zip(self.low, self.high)), options=options
+            cost,
+            steps,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=list(zip(self.low, self.high)),
+            options=options,
         ).x
 
     def _null(self, field: Function, steps: np.ndarray) -> np.ndarray:
@@ -193,10 +235,18 @@ class _Search:
             value = field(x)[which]
             return np.array([value.real, value.imag])
 
-        tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": None, "max_nfev": 100, "bounds": (self.low, self.high)}
+        tight = {
+            "ftol": 1e-15,
+            "xtol": 1e-15,
+            "gtol": None,
+            "max_nfev": 100,
+            "bounds": (self.low, self.high),
+        }
         try:
             with np.errstate(all="ignore"):
-                return least_squares(lambda x: parts(x, 0), steps, lambda x: parts(x, 1), method="dogbox", **tight).x
+                return least_squares(
+                    lambda x: parts(x, 0), steps, lambda x: parts(x, 1), method="dogbox", **tight
+                ).x
         except ValueError:  # it left the physical range, or a parameter is pinned
             return steps
 
@@ -206,12 +256,20 @@ class _Search:
             return steps, False
         for _ in range(8):
             value, slope = cost(steps)
-            free = np.flatnonzero(~(((steps <= self.low) & (slope > 0)) | ((steps >= self.high) & (slope < 0))))
+            free = np.flatnonzero(
+                ~(((steps <= self.low) & (slope > 0)) | ((steps >= self.high) & (slope < 0)))
+            )
             if not len(free):
                 return steps, True
-            grain = np.spacing(np.abs(self.origin + self.unit * steps)) / self.unit  # the least change a float holds
-            probes = np.diag(np.maximum(1e-8, 4 * grain) * np.where(steps + 1e-7 > self.high, -1, 1))[free]
-            hessian = np.array([(cost(steps + probe)[1] - slope)[free] / probe.sum() for probe in probes])
+            grain = (
+                np.spacing(np.abs(self.origin + self.unit * steps)) / self.unit
+            )  # the least change a float holds
+            probes = np.diag(
+                np.maximum(1e-8, 4 * grain) * np.where(steps + 1e-7 > self.high, -1, 1)
+            )[free]
+            hessian = np.array(
+                [(cost(steps + probe)[1] - slope)[free] / probe.sum() for probe in probes]
+            )
             curvatures, axes = np.linalg.eigh(hessian + hessian.T)
             floor = 1e-6 * max(np.abs(curvatures).max(), 1e-3)
             move = np.zeros(len(steps))
@@ -221,7 +279,9 @@ class _Search:
             if left < 1e-24 or cost(trial)[0] > value + 1e-9:
                 break
             steps = trial
-        return steps, bool(curvatures[0] > -floor and (left < 1e-10 or np.all(np.abs(move) <= grain)))
+        return steps, bool(
+            curvatures[0] > -floor and (left < 1e-10 or np.all(np.abs(move) <= grain))
+        )
 
 
 def _squared(field: Function) -> Function:

@@ -5,9 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import QGraphError
-from ..text import tex
-from .layout import COLOURS, FONT, MAX_PANELS, RADIUS, Layout, as_graph, as_reduction, lay_out, stages
+from ..support.errors import QGraphError
+from ..support.latex import tex
+from .layout import (
+    COLOURS,
+    FONT,
+    MAX_PANELS,
+    RADIUS,
+    Layout,
+    as_graph,
+    as_reduction,
+    lay_out,
+    stages,
+)
 
 
 def graph(system: Any, ax: Any = None) -> Any:
@@ -26,10 +36,18 @@ def reduction(system: Any, ax: Any = None, *, panels: slice = slice(None)) -> An
     found = as_reduction(system)
     chosen = [("the graph", []), *stages(found)][panels]
     if not 0 < len(chosen) <= MAX_PANELS:
-        raise QGraphError(f"A figure holds 1 to {MAX_PANELS} panels, not {len(chosen)}. Pass panels=slice(0, 10).")
-    rows: list[tuple[Any, bool, float, float]] = []  # a layout or a text; whether it is mathematics; its size
+        raise QGraphError(
+            f"A figure holds 1 to {MAX_PANELS} panels, not {len(chosen)}. Pass panels=slice(0, 10)."
+        )
+    rows: list[
+        tuple[Any, bool, float, float]
+    ] = []  # a layout or a text; whether it is mathematics; its size
     for caption, steps in chosen:
-        lines = [f"{tex(name)} = {tex(value)}" for step in steps for name, value in step.definitions.items()]
+        lines = [
+            f"{tex(name)} = {tex(value)}"
+            for step in steps
+            for name, value in step.definitions.items()
+        ]
         lines = [r",\quad ".join(lines[n : n + 3]) for n in range(0, len(lines), 3)]
         layout = lay_out(steps[-1].graph if steps else found.original, measure)
         rows.append((caption, False, *measure(caption, False)))
@@ -42,7 +60,16 @@ def reduction(system: Any, ax: Any = None, *, panels: slice = slice(None)) -> An
         if isinstance(content, Layout):
             _paint(ax, content, top + 14)
         else:
-            _write(ax, 4, top, content, math, ha="left", va="bottom", color="black" if math else "#1f5fa8")
+            _write(
+                ax,
+                4,
+                top,
+                content,
+                math,
+                ha="left",
+                va="bottom",
+                color="black" if math else "#1f5fa8",
+            )
     return ax
 
 
@@ -54,7 +81,9 @@ def _typeset(text: str, math: bool) -> tuple[str, bool, float, float]:
 
     shown = f"${text}$" if math else " ".join(text.split())
     try:
-        width, height, _ = text_to_path.get_text_width_height_descent(shown, FontProperties(size=FONT), math)
+        width, height, _ = text_to_path.get_text_width_height_descent(
+            shown, FontProperties(size=FONT), math
+        )
     except ValueError:  # LaTeX that matplotlib's subset lacks is shown as it is
         return _typeset(text, False)
     return shown, math, width * 1.05, max(height, FONT) + 1
@@ -83,7 +112,10 @@ def _scaled_text() -> Any:
 
         def draw(self, renderer: Any) -> None:
             (left, _), (right, _) = self.get_transform().transform([(0, 0), (FONT, 0)])
-            if abs((size := (right - left) * 72 / self.figure.dpi) - float(self.get_fontsize())) > 1e-6:
+            if (
+                abs((size := (right - left) * 72 / self.figure.dpi) - float(self.get_fontsize()))
+                > 1e-6
+            ):
                 self.set_fontsize(size)
             super().draw(renderer)
 
@@ -92,7 +124,11 @@ def _scaled_text() -> Any:
 
 def _write(ax: Any, x: float, y: float, text: str, math: bool, **style: Any) -> None:
     shown, math, _, _ = _typeset(text, math)
-    ax.add_artist(_scaled_text()(x, y, shown, size=FONT, parse_math=math, usetex=False, clip_on=False, **style))
+    ax.add_artist(
+        _scaled_text()(
+            x, y, shown, size=FONT, parse_math=math, usetex=False, clip_on=False, **style
+        )
+    )
 
 
 def _paint(ax: Any, layout: Layout, bottom: float) -> None:
@@ -100,13 +136,22 @@ def _paint(ax: Any, layout: Layout, bottom: float) -> None:
     from matplotlib.path import Path
 
     for vertex in layout.vertices:
-        corner, style = (vertex.x - vertex.width / 2, vertex.y + bottom - RADIUS), f"round,pad=0,rounding_size={RADIUS}"
+        corner, style = (
+            (vertex.x - vertex.width / 2, vertex.y + bottom - RADIUS),
+            f"round,pad=0,rounding_size={RADIUS}",
+        )
         outline: dict[str, Any] = {
             "edgecolor": f"#{COLOURS[vertex.role]}",
             "linewidth": 1.0 if vertex.role == "inner" else 2.0,
         }
-        ax.add_patch(FancyBboxPatch(corner, vertex.width, 2 * RADIUS, boxstyle=style, facecolor="white", **outline))
-        _write(ax, vertex.x, vertex.y + bottom, vertex.name, False, ha="center", va="center_baseline")
+        ax.add_patch(
+            FancyBboxPatch(
+                corner, vertex.width, 2 * RADIUS, boxstyle=style, facecolor="white", **outline
+            )
+        )
+        _write(
+            ax, vertex.x, vertex.y + bottom, vertex.name, False, ha="center", va="center_baseline"
+        )
     for arrow in layout.arrows:
         points = arrow.points + (0, bottom)
         codes = [Path.MOVETO] + [Path.CURVE4] * (len(points) - 1)
@@ -115,5 +160,15 @@ def _paint(ax: Any, layout: Layout, bottom: float) -> None:
         back = next(point - tip for point in points[::-1] if np.hypot(*(point - tip)) > 1e-6)
         back *= 6.5 / np.hypot(*back)
         across = 0.36 * np.array([-back[1], back[0]])
-        ax.add_patch(Polygon([tip, tip + back + across, tip + back - across], color="#555555", linewidth=0))
-        _write(ax, arrow.anchor[0], arrow.anchor[1] + bottom, arrow.label, True, ha="center", va="bottom")
+        ax.add_patch(
+            Polygon([tip, tip + back + across, tip + back - across], color="#555555", linewidth=0)
+        )
+        _write(
+            ax,
+            arrow.anchor[0],
+            arrow.anchor[1] + bottom,
+            arrow.label,
+            True,
+            ha="center",
+            va="bottom",
+        )

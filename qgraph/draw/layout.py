@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from ..errors import QGraphError, brief, listing
 from ..graph.derivation import Reduction, Step
 from ..graph.graph import Graph
 from ..optics.setup import Setup
-from ..text import tex
+from ..support.errors import QGraphError, brief, listing
+from ..support.latex import tex
 
 MAX_EDGES = 200
 MAX_PANELS = 60
@@ -105,7 +105,9 @@ def lay_out(graph: Graph, measure: Measure) -> Layout:
             continue
         start, stop = slots[u].column, slots[v].column
         between = [_Slot(column) for column in range(start, stop, 1 if stop > start else -1)][1:]
-        holder = min((s for s in between if s.column % 2), key=lambda s: abs(2 * s.column - start - stop))
+        holder = min(
+            (s for s in between if s.column % 2), key=lambda s: abs(2 * s.column - start - stop)
+        )
         holder.width, holder.above = width + 4, height + 3
         chain = [slots[u], *between, slots[v]]
         for one, other in pairwise(chain):
@@ -113,14 +115,19 @@ def lay_out(graph: Graph, measure: Measure) -> Layout:
             other.neighbours.append(one)
         routes.append((u, v, chain, holder, label))
         everything += between
-    columns = [[s for s in everything if s.column == n] for n in range(max(s.column for s in everything) + 1)]
+    columns = [
+        [s for s in everything if s.column == n]
+        for n in range(max(s.column for s in everything) + 1)
+    ]
     _arrange(columns)
     bottom = min(s.y - s.below for s in everything) - 4
     for slot in everything:
         slot.y -= bottom
     half = np.array([max((s.width for s in column), default=0.0) / 2 for column in columns])
     steep = [
-        max((abs(s.y - n.y) for s in column for n in s.neighbours if n.column > s.column), default=0)
+        max(
+            (abs(s.y - n.y) for s in column for n in s.neighbours if n.column > s.column), default=0
+        )
         for column in columns
     ]
     gaps = _GAP + 0.3 * np.array(steep)
@@ -154,15 +161,27 @@ def lay_out(graph: Graph, measure: Measure) -> Layout:
     for vertex, label, top, reach, nested in loops:
         x, y = xs[slots[vertex].column], slots[vertex].y
         arrows.append(Arrow(_loop(top, reach, nested) + (x, y), label, (x, y + top + 2)))
-    vertices = [Vertex(names[v], role(graph, v), xs[s.column], s.y, widths[v]) for v, s in slots.items()]
-    return Layout(vertices, arrows, xs[-1] + half[-1] + 4, max(s.y + s.above for s in everything) + 4)
+    vertices = [
+        Vertex(names[v], role(graph, v), xs[s.column], s.y, widths[v]) for v, s in slots.items()
+    ]
+    return Layout(
+        vertices, arrows, xs[-1] + half[-1] + 4, max(s.y + s.above for s in everything) + 4
+    )
 
 
 def _loop(top: float, reach: float, nested: bool) -> np.ndarray:
     """A loop about the origin: a teardrop, or a rounded frame that clears the loops and labels inside it."""
     if nested:
         knee = RADIUS + _LOOP - 4
-        left = [(-9, 8), (-reach, 14), (-reach, 18), (-reach, knee), (-reach, top), (-reach, top), (0, top)]
+        left = [
+            (-9, 8),
+            (-reach, 14),
+            (-reach, 18),
+            (-reach, knee),
+            (-reach, top),
+            (-reach, top),
+            (0, top),
+        ]
     else:
         left = [(-6, 10.4), (-1.5 * reach, top - 6), (-0.7 * reach, top), (0, top)]
     return np.array([*left, *((-x, y) for x, y in left[-2::-1])], dtype=float)
@@ -175,14 +194,23 @@ def _ranks(graph: Graph) -> dict[str, int]:
     lit = nx.DiGraph(flow)
     lit.add_edges_from((0, port) for port in graph.inputs)
     lit.add_node(0)
-    depth, finish = nx.shortest_path_length(lit, 0), {v: n for n, v in enumerate(nx.dfs_postorder_nodes(lit, 0))}
+    depth, finish = (
+        nx.shortest_path_length(lit, 0),
+        {v: n for n, v in enumerate(nx.dfs_postorder_nodes(lit, 0))},
+    )
     # Components of the graph follow the light strictly; within one, distance from the inputs decides.
     parts = nx.condensation(flow)
     stage = {part: n for n, part in enumerate(nx.topological_sort(parts))}
-    order = sorted(graph.vertices, key=lambda v: (stage[parts.graph["mapping"][v]], depth.get(v, 0), -finish.get(v, 0)))
+    order = sorted(
+        graph.vertices,
+        key=lambda v: (stage[parts.graph["mapping"][v]], depth.get(v, 0), -finish.get(v, 0)),
+    )
     rank: dict[str, int] = {}
     for vertex in order:
-        rank[vertex] = max((rank[other] + 1 for other in nx.all_neighbors(flow, vertex) if other in rank), default=0)
+        rank[vertex] = max(
+            (rank[other] + 1 for other in nx.all_neighbors(flow, vertex) if other in rank),
+            default=0,
+        )
     sinks = {port for port in graph.outputs if not flow.out_degree(port)}
     last = max(rank[v] + (v not in sinks) for v in rank)
     return rank | dict.fromkeys(sinks, last)
@@ -198,9 +226,14 @@ def _arrange(columns: list[list[_Slot]]) -> None:
                 slot.y = len(column) / 2 - n
 
     def crossings() -> int:
-        pairs = ([(s.y, n.y) for s in column for n in s.neighbours if n.column > s.column] for column in columns)
+        pairs = (
+            [(s.y, n.y) for s in column for n in s.neighbours if n.column > s.column]
+            for column in columns
+        )
         return sum(
-            int(np.sum((p[:, None, 0] < p[:, 0]) & (p[:, None, 1] > p[:, 1]))) for p in map(np.array, pairs) if len(p)
+            int(np.sum((p[:, None, 0] < p[:, 0]) & (p[:, None, 1] > p[:, 1])))
+            for p in map(np.array, pairs)
+            if len(p)
         )
 
     def wish(slot: _Slot, side: int = 0) -> float:
@@ -225,17 +258,24 @@ def _arrange(columns: list[list[_Slot]]) -> None:
     columns[:] = best[1]
     number()
     for column in [column for _ in range(40) for column in (*columns, *columns[::-1]) if column]:
-        depths = np.cumsum([0, *(upper.below + _SPACING + lower.above for upper, lower in pairwise(column))])
+        depths = np.cumsum(
+            [0, *(upper.below + _SPACING + lower.above for upper, lower in pairwise(column))]
+        )
         fitted = isotonic_regression([wish(slot) for slot in column] + depths, increasing=False).x
         for slot, y in zip(column, fitted - depths):
             slot.y = float(y)
 
 
-def _attachments(routes: list[Any], widths: dict[str, float]) -> dict[tuple[int, bool], tuple[float, float]]:
+def _attachments(
+    routes: list[Any], widths: dict[str, float]
+) -> dict[tuple[int, bool], tuple[float, float]]:
     """Where each end of each edge meets its vertex, as (distance from the centre, height), fanned out along the rim."""
     sides = defaultdict(list)
     for n, (u, v, chain, _, _) in enumerate(routes):
-        for vertex, here, near, first in ((u, chain[0], chain[1], True), (v, chain[-1], chain[-2], False)):
+        for vertex, here, near, first in (
+            (u, chain[0], chain[1], True),
+            (v, chain[-1], chain[-2], False),
+        ):
             sides[vertex, near.column > here.column].append((near.y, n, first))
     found = {}
     for (vertex, _), ends in sides.items():

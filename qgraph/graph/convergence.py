@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..budget import afford
-from ..errors import QGraphError, listing
-from ..text import plain
+from ..support.errors import QGraphError, listing
+from ..support.limits import afford
+from ..support.tables import plain_text
 
 MARGIN = 1e-13  # a round trip that loses less than this is lossless to double precision
 
@@ -20,12 +20,16 @@ class Adjacency:
 
     def __init__(self, pairs: Iterable[tuple[str, str]], others: Iterable[str] = ()) -> None:
         pairs = list(pairs)
-        self.vertices = list(dict.fromkeys([*(vertex for pair in pairs for vertex in pair), *others]))
+        self.vertices = list(
+            dict.fromkeys([*(vertex for pair in pairs for vertex in pair), *others])
+        )
         self.index = {vertex: n for n, vertex in enumerate(self.vertices)}
         self._places = [self.index[v] for _, v in pairs], [self.index[u] for u, _ in pairs]
 
     def __call__(self, weights: np.ndarray) -> np.ndarray:
-        matrix = np.zeros((*weights.shape[:-1], len(self.vertices), len(self.vertices)), dtype=complex)
+        matrix = np.zeros(
+            (*weights.shape[:-1], len(self.vertices), len(self.vertices)), dtype=complex
+        )
         matrix[..., self._places[0], self._places[1]] = weights
         return matrix
 
@@ -44,7 +48,11 @@ class Adjacency:
 
 
 def sum_of_walks(
-    adjacency: Adjacency, weights: Sequence[np.ndarray], sources: Sequence[str], targets: Sequence[str], where: str = ""
+    adjacency: Adjacency,
+    weights: Sequence[np.ndarray],
+    sources: Sequence[str],
+    targets: Sequence[str],
+    where: str = "",
 ) -> np.ndarray:
     """The response, by a dense method that sets trapped modes aside.
 
@@ -53,9 +61,16 @@ def sum_of_walks(
     from scipy.linalg import schur, solve_sylvester, solve_triangular
 
     size = len(adjacency.vertices)
-    afford("Checking a loop of weight 1", "Detune it slightly.", seconds=size**3 * 5e-9, memory=size**2 * 100)
+    afford(
+        "Checking a loop of weight 1",
+        "Detune it slightly.",
+        seconds=size**3 * 5e-9,
+        memory=size**2 * 100,
+    )
     series = [adjacency(row) for row in weights]
-    upper, basis, stable = schur(series[0], output="complex", sort=lambda value: abs(value) < 1 - 10 * MARGIN)
+    upper, basis, stable = schur(
+        series[0], output="complex", sort=lambda value: abs(value) < 1 - 10 * MARGIN
+    )
     decaying, lasting = upper[:stable, :stable], upper[stable:, stable:]
     mixing = np.zeros((stable, size - stable), dtype=complex)  # makes `upper` block diagonal
     if mixing.size:
@@ -81,7 +96,9 @@ def sum_of_walks(
 def _matters(seen: np.ndarray, lasting: np.ndarray, fed: np.ndarray) -> bool:
     if not lasting.size:
         return False
-    noise = 1e-10 if np.abs(np.diag(lasting)).max() < 1 + 1e-9 else 1e-14  # a growing mode amplifies any feed
+    noise = (
+        1e-10 if np.abs(np.diag(lasting)).max() < 1 + 1e-9 else 1e-14
+    )  # a growing mode amplifies any feed
     if min(np.abs(seen).max(), np.abs(fed).max()) < noise:
         return False
     for _ in range(len(lasting)):
@@ -92,7 +109,12 @@ def _matters(seen: np.ndarray, lasting: np.ndarray, fed: np.ndarray) -> bool:
 
 
 def _divergence(
-    vertices: Sequence[str], modes: np.ndarray, lasting: np.ndarray, fed: np.ndarray, where: str, derivative: bool
+    vertices: Sequence[str],
+    modes: np.ndarray,
+    lasting: np.ndarray,
+    fed: np.ndarray,
+    where: str,
+    derivative: bool,
 ) -> QGraphError:
     values = np.diag(lasting)
     worst = int(np.argmax(np.abs(values) * (np.abs(fed).max(axis=1) > 1e-3 * np.abs(fed).max())))
@@ -105,6 +127,6 @@ def _divergence(
         )
     return QGraphError(
         f"The loop that reaches {names} diverges{where}: each step round it multiplies the field by "
-        f"{plain(values[worst])}, of modulus {abs(values[worst]):.6g}. The sum over walks needs a modulus below 1; "
+        f"{plain_text(values[worst])}, of modulus {abs(values[worst]):.6g}. The sum over walks needs a modulus below 1; "
         "lower the loop's gain or add loss."
     )

@@ -10,15 +10,17 @@ import networkx as nx
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import shortened
-from ..algebra.scalars import Scalar, symbols
-from ..errors import QGraphError, listing
-from ..text import SHOWN, Table, Tabular
+from ..algebra.forms import simplified
+from ..algebra.scalars import symbols_in
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError, listing
+from ..support.tables import SHOWN, Table, Tabular
 from . import rules
 from .exact import Exact, fresh_symbols
-from .graph import Graph
+from .graph import Graph, graph_from
 from .point import Point
 from .response import Response
+from .solution import solve
 
 
 class Step:
@@ -32,7 +34,9 @@ class Step:
         graph: the graph after it; its parameters hold the definitions so far, so its response is the original's
     """
 
-    def __init__(self, reduction: "Reduction", number: int, rule: str, vertices: Any, definitions: dict) -> None:
+    def __init__(
+        self, reduction: "Reduction", number: int, rule: str, vertices: Any, definitions: dict
+    ) -> None:
         self._reduction, self._number = reduction, number
         self.rule, self.vertices, self.definitions = rule, tuple(vertices), definitions
 
@@ -50,14 +54,16 @@ class Reduction(Tabular):
 
     def __init__(self, point: Point) -> None:
         if point.swept:
-            raise QGraphError(f"A derivation is for one point, but {listing(point.swept)} is swept. Give one value.")
+            raise QGraphError(
+                f"A derivation is for one point, but {listing(point.swept)} is swept. Give one value."
+            )
         self._point, self._network = point, point.for_symbols()
         self._sources, self._targets = list(point.inputs.values()), list(point.outputs.values())
         self._exact = Exact(self._network, self._sources, self._targets)
 
     @cached_property
     def response(self) -> Response:
-        return Response._at(self._point)
+        return Response(solve(self._point))
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -82,15 +88,15 @@ class Reduction(Tabular):
         for _, _, definitions in islice(self._replay(graph), steps):
             parameters |= definitions
         physics = replace(self._network.physics, sinks=(), aliases={})
-        return Graph._of(graph, self._sources, graph.graph["outputs"], parameters, physics)
+        return graph_from(graph, self._sources, graph.graph["outputs"], parameters, physics)
 
     def _replay(self, graph: nx.MultiDiGraph) -> Iterator[tuple[str, Any, dict]]:
         names, defined = fresh_symbols(self._network.symbols), {}
 
         def name(weight: Scalar) -> Scalar:
-            if not symbols([weight]):
-                weight = shortened(rules.tidy_weight(weight))
-            if not symbols([weight]) or weight.is_Symbol:
+            if not symbols_in([weight]):
+                weight = simplified(rules.tidy_weight(weight))
+            if not symbols_in([weight]) or weight.is_Symbol:
                 return weight
             defined[symbol := next(names)] = weight
             return symbol
@@ -122,7 +128,12 @@ class Reduction(Tabular):
                 self._erase_trapped(graph, vertex)
                 yield step("dark vertices", vertex)
                 continue
-            pairs = [(u, v) for u in graph.pred[vertex] for v in graph.succ[vertex] if vertex not in (u, v)]
+            pairs = [
+                (u, v)
+                for u in graph.pred[vertex]
+                for v in graph.succ[vertex]
+                if vertex not in (u, v)
+            ]
             copies = [vertex]
             if len(pairs) != 1:
                 copies = rules.detach(graph, vertex)
@@ -140,14 +151,20 @@ class Reduction(Tabular):
         kept = self._exact.found.edges
         edges = [edge for edge in graph.edges(keys=True) if edge[:2] not in kept]
         graph.remove_edges_from(edges)
-        vertices = [vertex for vertex in nx.isolates(graph) if vertex not in (*self._sources, *self._targets)]
+        vertices = [
+            vertex
+            for vertex in nx.isolates(graph)
+            if vertex not in (*self._sources, *self._targets)
+        ]
         graph.remove_nodes_from(vertices)
         return vertices or list(dict.fromkeys(vertex for edge in edges for vertex in edge[:2]))
 
     def _split_port(self, graph: nx.MultiDiGraph, port: str) -> str | None:
         """The rules remove inner vertices only, so a port that light passes through gets an inner copy."""
         source, target = port in self._sources, port in self._targets
-        if not ((source and (target or graph.in_degree(port))) or (target and graph.out_degree(port))):
+        if not (
+            (source and (target or graph.in_degree(port))) or (target and graph.out_degree(port))
+        ):
             return None
 
         def primed(name: str) -> str:
@@ -177,12 +194,21 @@ class Reduction(Tabular):
         resonant = self._exact.resonant
         edges = tuple(edge for edge in self._network.edges if not {*edge[:2]} & {*resonant})
         without = Exact(replace(self._network, edges=edges), self._sources, self._targets)
-        return not without.resonant and not np.any(shortened(without.nested - self._exact.nested) != 0)
+        return not without.resonant and not np.any(
+            simplified(without.nested - self._exact.nested) != 0
+        )
 
     def _table(self) -> Table:
         rows = [
-            [n, step.rule, listing(step.vertices), *(sp.Eq(*pair, evaluate=False) for pair in step.definitions.items())]
+            [
+                n,
+                step.rule,
+                listing(step.vertices),
+                *(sp.Eq(*pair, evaluate=False) for pair in step.definitions.items()),
+            ]
             for n, step in enumerate(self.steps[: 2 * SHOWN], start=1)
         ]
         notes = [f"… {len(self.steps)} steps in all: see .steps"] * (len(self.steps) > len(rows))
-        return Table("Reduction", ["step", "rule", "at", "defines"], [[*row, ""][:4] for row in rows], notes)
+        return Table(
+            "Reduction", ["step", "rule", "at", "defines"], [[*row, ""][:4] for row in rows], notes
+        )

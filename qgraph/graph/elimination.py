@@ -15,30 +15,49 @@ from ..algebra.tape import ONE, ZERO, Tape
 
 class Elimination(NamedTuple):
     entries: list[int]  # the response matrix, row after row
-    loops: list[tuple[str, int]]  # each vertex that had a loop when its turn came, and that loop's weight
+    loops: list[
+        tuple[str, int]
+    ]  # each vertex that had a loop when its turn came, and that loop's weight
     order: list[str]
-    edges: dict[tuple[str, str], int]  # those on a walk from an input to an output, parallel ones summed
+    edges: dict[
+        tuple[str, str], int
+    ]  # those on a walk from an input to an output, parallel ones summed
 
 
 def eliminate(
-    tape: Tape, edges: Iterable[tuple[str, str, int]], sources: Sequence[str], targets: Sequence[str]
+    tape: Tape,
+    edges: Iterable[tuple[str, str, int]],
+    sources: Sequence[str],
+    targets: Sequence[str],
 ) -> Elimination:
     """Vertices that the sweep does not touch go first, so their work is done once; then those that add fewest edges."""
     relevant = _relevant(tape, edges, sources, targets)
     # Terminals, named by integers, feed the sources and read the targets, which can then be eliminated like any.
-    terminals: list[tuple[Any, Any]] = [*enumerate(sources), *((vertex, ~n) for n, vertex in enumerate(targets))]
+    terminals: list[tuple[Any, Any]] = [
+        *enumerate(sources),
+        *((vertex, ~n) for n, vertex in enumerate(targets)),
+    ]
     after: dict[Any, dict[Any, int]] = defaultdict(dict)
     before: dict[Any, dict[Any, int]] = defaultdict(dict)
     for (u, v), weight in (relevant | dict.fromkeys(terminals, ONE)).items():
         after[u][v] = before[v][u] = weight
-    position = {vertex: n for n, vertex in enumerate(dict.fromkeys([*after, *before])) if isinstance(vertex, str)}
+    position = {
+        vertex: n
+        for n, vertex in enumerate(dict.fromkeys([*after, *before]))
+        if isinstance(vertex, str)
+    }
     varies, sweeping = tape.varies.__getitem__, any(tape.varies)
 
     def priority(vertex: str) -> tuple[bool, int, int, str]:
         into, out_of = before[vertex], after[vertex]
         looped = vertex in into
         swept = sweeping and (any(map(varies, into.values())) or any(map(varies, out_of.values())))
-        return swept, (len(into) - looped - 1) * (len(out_of) - looped - 1), position[vertex], vertex
+        return (
+            swept,
+            (len(into) - looped - 1) * (len(out_of) - looped - 1),
+            position[vertex],
+            vertex,
+        )
 
     current = {vertex: priority(vertex) for vertex in position}
     heap = sorted(current.values())
@@ -68,12 +87,19 @@ def eliminate(
             if neighbour in current and (entry := priority(neighbour)) != current[neighbour]:
                 current[neighbour] = entry
                 heapq.heappush(heap, entry)
-    entries = [after[column].get(~row, ZERO) for row in range(len(targets)) for column in range(len(sources))]
+    entries = [
+        after[column].get(~row, ZERO)
+        for row in range(len(targets))
+        for column in range(len(sources))
+    ]
     return Elimination(entries, loops, order, relevant)
 
 
 def _relevant(
-    tape: Tape, edges: Iterable[tuple[str, str, int]], sources: Sequence[str], targets: Sequence[str]
+    tape: Tape,
+    edges: Iterable[tuple[str, str, int]],
+    sources: Sequence[str],
+    targets: Sequence[str],
 ) -> dict[tuple[str, str], int]:
     merged: dict[tuple[str, str], int] = {}
     for u, v, weight in edges:
@@ -97,7 +123,9 @@ def _reached(pairs: Iterable[tuple[str, str]], starts: Sequence[str]) -> set[str
 def cycles(pairs: Iterable[tuple[str, str]]) -> list[list[tuple[str, str]]]:
     """The edges inside each strongly connected component that has any."""
     graph = nx.DiGraph(list(pairs))
-    component = {v: n for n, vertices in enumerate(nx.strongly_connected_components(graph)) for v in vertices}
+    component = {
+        v: n for n, vertices in enumerate(nx.strongly_connected_components(graph)) for v in vertices
+    }
     inside = defaultdict(list)
     for u, v in graph.edges:
         if component[u] == component[v]:

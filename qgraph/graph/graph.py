@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import networkx as nx
 import sympy as sp
 
-from ..algebra.scalars import Scalar, scalar, whole
-from ..budget import afford, rough
-from ..errors import QGraphError, brief, listing, unknown
-from ..text import SHOWN, Table, Tabular
+from ..algebra.scalars import as_scalar, whole_number
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError, brief, listing, unknown_name
+from ..support.limits import afford, capped
+from ..support.ports import port_names
+from ..support.tables import SHOWN, Table, Tabular
 from . import rules
-from .network import Edge, Network, Physics, port_names
-from .point import Point, named_values
-from .response import Response
+from .network import Edge, Network, Physics
+from .point import Values, named_values
+from .system import System, as_point
 
 if TYPE_CHECKING:
     from .derivation import Reduction
@@ -23,38 +25,6 @@ if TYPE_CHECKING:
 class Walk(NamedTuple):
     vertices: tuple[str, ...]
     weight: Scalar
-
-
-class System:
-    """What graphs and setups share: parameters with values, and a response."""
-
-    parameters: dict[str, Any]
-
-    def _network(self) -> Network:
-        raise NotImplementedError
-
-    def _point(self, values: Any = None, inputs: Any = None, outputs: Any = None) -> Point:
-        network = self._network()
-        ports = network.select(inputs, "input"), network.select(outputs, "output")
-        return Point(network, self._defaults(), named_values({} if values is None else values), *ports)
-
-    def _defaults(self) -> dict[str, Any]:
-        return named_values(self.parameters)
-
-    def response(
-        self,
-        values: Mapping[Any, Any] | None = None,
-        *,
-        inputs: Sequence[Any] | None = None,
-        outputs: Sequence[Any] | None = None,
-        executor: Any = None,
-    ) -> Response:
-        """The response matrix, in closed form or in floats.
-
-        `values` maps names or symbols to numbers, expressions, arrays to sweep, or None to stay a symbol.
-        `inputs` and `outputs` choose other ports, and may name any vertex. `executor` spreads a sweep.
-        """
-        return Response._at(self._point(values, inputs, outputs), executor)
 
 
 class Graph(System, Tabular):
@@ -75,7 +45,10 @@ class Graph(System, Tabular):
         edges: Iterable[Sequence[Any]] = (),
         parameters: Mapping[Any, Any] | None = None,
     ) -> None:
-        self._inputs, self._outputs = port_names(inputs, "The inputs"), port_names(outputs, "The outputs")
+        self._inputs, self._outputs = (
+            port_names(inputs, "The inputs"),
+            port_names(outputs, "The outputs"),
+        )
         self.parameters = named_values(parameters or {})
         self._graph = nx.MultiDiGraph()
         self._graph.add_nodes_from([*self._inputs, *self._outputs])
@@ -87,18 +60,14 @@ class Graph(System, Tabular):
             self.add_edge(*edge)
 
     @classmethod
-    def _of(cls, graph: nx.MultiDiGraph, inputs: Any, outputs: Any, parameters: Any, physics: Physics) -> "Graph":
-        made = cls(inputs, outputs, parameters=parameters)
-        made._graph, made._physics = graph, physics
-        return made
-
-    @classmethod
     def from_networkx(
         cls, graph: Any, inputs: Sequence[Any] | None = None, outputs: Sequence[Any] | None = None
     ) -> "Graph":
         """From a directed networkx graph whose edges have a `weight`. Ports default to its graph attributes."""
         if not isinstance(graph, nx.DiGraph):
-            raise QGraphError(f"Expected a networkx DiGraph or MultiDiGraph, received {brief(graph)}.")
+            raise QGraphError(
+                f"Expected a networkx DiGraph or MultiDiGraph, received {brief(graph)}."
+            )
         vertices = port_names(graph, "The nodes, as text,")
         made = cls(
             graph.graph.get("inputs", ()) if inputs is None else inputs,
@@ -107,14 +76,16 @@ class Graph(System, Tabular):
             graph.graph.get("parameters"),
         )
         for port in {*made.inputs, *made.outputs} - {*vertices}:
-            raise unknown("node", port, vertices)
+            raise unknown_name("node", port, vertices)
         made._graph.add_nodes_from(vertices)
         return made
 
     def to_networkx(self) -> nx.MultiDiGraph:
         """A copy, with `inputs`, `outputs` and `parameters` as graph attributes."""
         graph = self._graph.copy()
-        graph.graph.update(inputs=list(self.inputs), outputs=list(self.outputs), parameters=dict(self.parameters))
+        graph.graph.update(
+            inputs=list(self.inputs), outputs=list(self.outputs), parameters=dict(self.parameters)
+        )
         return graph
 
     @property
@@ -136,21 +107,27 @@ class Graph(System, Tabular):
 
     def add_edge(self, source: Any, target: Any, weight: Any) -> None:
         """Parallel edges and loops are allowed."""
-        self._graph.add_edge(str(source), str(target), weight=scalar(weight, f"The weight of {source} → {target}"))
+        self._graph.add_edge(
+            str(source), str(target), weight=as_scalar(weight, f"The weight of {source} → {target}")
+        )
         self._physics, self._frozen = replace(self._physics, passive=False, sinks=()), None
 
     def _network(self) -> Network:
         if self._frozen is None:
             ports = ({name: name for name in side} for side in (self.inputs, self.outputs))
-            self._frozen = Network(self.vertices, self.edges, next(ports), next(ports), self._physics)
+            self._frozen = Network(
+                self.vertices, self.edges, next(ports), next(ports), self._physics
+            )
         return self._frozen
 
     def _vertex(self, name: Any, *, inner: bool = False) -> str:
         vertex = self._physics.aliases.get(str(name), str(name))
         if vertex not in self._graph:
-            raise unknown("vertex", name, self._graph)
+            raise unknown_name("vertex", name, self._graph)
         if inner and vertex in (*self.inputs, *self.outputs):
-            raise QGraphError(f"The vertex {vertex!r} is a port, which the rules keep. Choose an inner vertex.")
+            raise QGraphError(
+                f"The vertex {vertex!r} is a port, which the rules keep. Choose an inner vertex."
+            )
         return vertex
 
     def _after(self, rule: Any, *vertices: str) -> "Graph":
@@ -159,7 +136,7 @@ class Graph(System, Tabular):
         physics = replace(self._physics, sinks=(), aliases={})
         # A symbol that the rule cancelled may still be given a value.
         parameters = dict.fromkeys(self._network().symbols) | self.parameters
-        return Graph._of(graph, self.inputs, self.outputs, parameters, physics)
+        return graph_from(graph, self.inputs, self.outputs, parameters, physics)
 
     def join_consecutive(self, vertex: Any) -> "Graph":
         """Replace the one edge into a vertex and the one out of it by their product."""
@@ -177,15 +154,21 @@ class Graph(System, Tabular):
         """Replace a vertex D by copies D_1, D_2, …, one for each pair of an edge in and an edge out."""
         return self._after(rules.detach, self._vertex(vertex, inner=True))
 
-    def reduce(self, values: Mapping[Any, Any] | None = None, *, outputs: Sequence[Any] | None = None) -> "Reduction":
+    def reduce(
+        self, values: Mapping[Any, Any] | None = None, *, outputs: Sequence[Any] | None = None
+    ) -> "Reduction":
         """Apply the rules until only inputs and outputs are left, keeping each step."""
         from .derivation import Reduction  # a derivation is made of graphs
 
-        return Reduction(self._point(values, None, outputs))
+        return Reduction(as_point(self, values, outputs=outputs))
 
     def walks(self, source: Any, target: Any, max_length: int) -> list[Walk]:
         """Every walk of at most `max_length` edges, shortest first, with the product of its weights."""
-        source, target, max_length = self._vertex(source), self._vertex(target), whole(max_length, "max_length")
+        source, target, max_length = (
+            self._vertex(source),
+            self._vertex(target),
+            whole_number(max_length, "max_length"),
+        )
         distance = nx.shortest_path_length(self._graph, target=target)
 
         def onward(vertex: str, left: int) -> Iterable[tuple[str, Scalar]]:
@@ -199,13 +182,25 @@ class Graph(System, Tabular):
                 for v, _ in onward(vertex, left):
                     ends[v] = ends.get(v, 0) + number
             total += sum(ends.values()) * (max_length - left + 1)
-            afford(f"Listing walks of up to {max_length} edges", "Lower max_length.", terms=rough(total) / 10)
+            afford(
+                f"Listing walks of up to {max_length} edges",
+                "Lower max_length.",
+                terms=capped(total) / 10,
+            )
             if not ends:
                 break
         found, front = [], [Walk((source,), sp.S.One)]
         for left in range(max_length, -1, -1):
-            found += [Walk(w.vertices, rules.tidy_weight(w.weight)) for w in front if w.vertices[-1] == target]
-            front = [Walk((*w.vertices, v), w.weight * step) for w in front for v, step in onward(w.vertices[-1], left)]
+            found += [
+                Walk(w.vertices, rules.tidy_weight(w.weight))
+                for w in front
+                if w.vertices[-1] == target
+            ]
+            front = [
+                Walk((*w.vertices, v), w.weight * step)
+                for w in front
+                for v, step in onward(w.vertices[-1], left)
+            ]
             if not front:
                 break
         return found
@@ -215,3 +210,16 @@ class Graph(System, Tabular):
         title = f"Graph from {listing(self.inputs)} to {listing(self.outputs)}"
         notes = [f"… {len(edges)} edges in all"] * (len(edges) > SHOWN)
         return Table(title, ["source", "target", "weight"], edges[:SHOWN], notes)
+
+
+def graph_from(
+    multigraph: nx.MultiDiGraph,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    parameters: Values,
+    physics: Physics,
+) -> Graph:
+    """A Graph that takes over a multigraph of checked weights, with what is known of its physics."""
+    graph = Graph(inputs, outputs, parameters=parameters)
+    graph._graph, graph._physics = multigraph, physics
+    return graph

@@ -6,12 +6,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import networkx as nx
+import numpy as np
 import sympy as sp
 
 from ..algebra.parse import substitute
-from ..algebra.scalars import Scalar, atoms, is_float, scalar
-from ..errors import QGraphError, brief, unknown
-from ..text import plain
+from ..algebra.scalars import as_scalar, atoms_in, is_float
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.ports import port_names
+from ..support.tables import plain_text
 
 Edge = tuple[str, str, Scalar]
 
@@ -24,7 +27,15 @@ class Condition(NamedTuple):
     mend: str
 
     def refusal(self, value: Any) -> QGraphError:
-        return QGraphError(f"{self.name} is {plain(value)}, but must be real and not negative. {self.mend}")
+        return QGraphError(
+            f"{self.name} is {plain_text(value)}, but must be real and not negative. {self.mend}"
+        )
+
+
+def violated(conditions: Any) -> np.ndarray:
+    return (
+        (conditions.real > -1e-14) & (abs(conditions.imag) < 1e-14)
+    ) ^ True  # so that NaN violates too
 
 
 class Sink(NamedTuple):
@@ -59,7 +70,9 @@ class Network:
 
     @cached_property
     def _atoms(self) -> set[Any]:
-        return atoms([*(weight for _, _, weight in self.edges), *(c.value for c in self.physics.conditions)])
+        return atoms_in(
+            [*(weight for _, _, weight in self.edges), *(c.value for c in self.physics.conditions)]
+        )
 
     @cached_property
     def symbols(self) -> dict[str, Any]:
@@ -67,7 +80,9 @@ class Network:
 
     @cached_property
     def has_floats(self) -> bool:
-        return any(is_float(weight) for _, _, weight in self.edges) or any(leaf.is_Float for leaf in self._atoms)
+        return any(is_float(weight) for _, _, weight in self.edges) or any(
+            leaf.is_Float for leaf in self._atoms
+        )
 
     def cached(self, key: Any, make: Callable[[], Any]) -> Any:
         """Reductions and substitutions are kept, a few at a time, so that repeated calls only evaluate."""
@@ -97,7 +112,7 @@ class Network:
         chosen = port_names(names, f"{side}s")
         for name in chosen:
             if name not in known:
-                raise unknown("vertex", name, known)
+                raise unknown_name("vertex", name, known)
         return {name: known[name] for name in chosen}
 
     def substituted(self, values: Mapping[str, Any]) -> "Network":
@@ -111,34 +126,29 @@ class Network:
         def put(value: Scalar, what: str) -> Scalar:
             if isinstance(value, sp.Basic) and value not in memo:
                 try:
-                    memo[value] = scalar(substitute(value, values), what)
+                    memo[value] = as_scalar(substitute(value, values), what)
                 except QGraphError as error:
-                    raise QGraphError(f"{what}, {brief(value)}, fails at the values given: {error}") from None
+                    raise QGraphError(
+                        f"{what}, {brief(value)}, fails at the values given: {error}"
+                    ) from None
             return memo.get(value, value)
 
         def renamed(names: frozenset[str]) -> frozenset[str]:
             free = [values[name] for name in names if name in values and not values[name].has(sp.I)]
-            return names | {leaf.name for leaf in atoms(free) if leaf.is_Symbol}
+            return names | {leaf.name for leaf in atoms_in(free) if leaf.is_Symbol}
 
         old = self.physics
         physics = replace(
             old,
             conditions=tuple(c._replace(value=put(c.value, c.name)) for c in old.conditions),
             # Once r or t has a value, the values say whether the part is lossless.
-            relations=tuple(r for r in old.relations if not any(s.name in values for s in r.free_symbols)),
+            relations=tuple(
+                r for r in old.relations if not any(s.name in values for s in r.free_symbols)
+            ),
             real=renamed(old.real),
             angles=renamed(old.angles),
         )
-        edges = tuple((u, v, put(weight, f"The weight of {u} → {v}")) for u, v, weight in self.edges)
+        edges = tuple(
+            (u, v, put(weight, f"The weight of {u} → {v}")) for u, v, weight in self.edges
+        )
         return Network(self.vertices, edges, self.inputs, self.outputs, physics)
-
-
-def port_names(names: Any, what: str) -> tuple[str, ...]:
-    """Distinct names in order. One name may stand for a list of one; numbers are read as their digits."""
-    if isinstance(names, set | frozenset):
-        raise QGraphError(f"{what} need an order, received the set {brief(names)}. Pass a list.")
-    found = tuple(map(str, names if isinstance(names, Iterable) and not isinstance(names, str) else [names]))
-    if len(set(found)) < len(found):
-        twice = next(name for name in found if found.count(name) > 1)
-        raise QGraphError(f"{what} name {twice!r} twice. Give each its own name.")
-    return found

@@ -9,21 +9,28 @@ from typing import Any
 
 import networkx as nx
 
-from ..algebra.scalars import Scalar, scalar, symbols, to_complex
-from ..errors import QGraphError, brief
+from ..algebra.scalars import as_scalar, symbols_in, to_complex
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError, brief
 
 Namer = Callable[[Scalar], Scalar]
 
 
 def tidy_weight(weight: Scalar) -> Scalar:
-    return scalar(weight, "A weight")
+    return as_scalar(weight, "A weight")
 
 
-def _around(graph: nx.MultiDiGraph, vertex: str) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]], list[Any]]:
+def _around(
+    graph: nx.MultiDiGraph, vertex: str
+) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]], list[Any]]:
     """A vertex's incoming edges, outgoing edges and loops."""
     into = [(u, weight) for u, _, weight in graph.in_edges(vertex, data="weight") if u != vertex]
     edges = [(v, weight) for _, v, weight in graph.out_edges(vertex, data="weight")]
-    return into, [edge for edge in edges if edge[0] != vertex], [weight for v, weight in edges if v == vertex]
+    return (
+        into,
+        [edge for edge in edges if edge[0] != vertex],
+        [weight for v, weight in edges if v == vertex],
+    )
 
 
 def _passage(graph: nx.MultiDiGraph, vertex: str) -> tuple[str, str, Scalar, list[Any]]:
@@ -44,21 +51,29 @@ def join_consecutive(graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_wei
     graph.add_edge(source, target, weight=name(weight))
 
 
-def merge_parallel(graph: nx.MultiDiGraph, source: str, target: str, name: Namer = tidy_weight) -> None:
+def merge_parallel(
+    graph: nx.MultiDiGraph, source: str, target: str, name: Namer = tidy_weight
+) -> None:
     weights = [edge["weight"] for edge in graph.get_edge_data(source, target, default={}).values()]
     if len(weights) < 2:
-        raise QGraphError(f"Merging needs two or more edges {source} → {target}, but there are {len(weights)}.")
+        raise QGraphError(
+            f"Merging needs two or more edges {source} → {target}, but there are {len(weights)}."
+        )
     graph.remove_edges_from([(source, target)] * len(weights))
     graph.add_edge(source, target, weight=name(sum(weights)))
 
 
-def contract_loop(graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_weight, *, check: bool = True) -> None:
+def contract_loop(
+    graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_weight, *, check: bool = True
+) -> None:
     source, target, weight, loops = _passage(graph, vertex)
     if not loops:
         raise QGraphError(f"The vertex {vertex!r} has no loop. Use join_consecutive.")
     loop, dark = sum(loops), weight in (0, 0.0) or getattr(weight, "is_zero", False)
-    if check and not dark and not symbols([abs(loop)]) and abs(to_complex(abs(loop))) >= 1:
-        raise QGraphError(f"The loop at {vertex!r} diverges: its weight {brief(loop)} must have a modulus below 1.")
+    if check and not dark and not symbols_in([abs(loop)]) and abs(to_complex(abs(loop))) >= 1:
+        raise QGraphError(
+            f"The loop at {vertex!r} diverges: its weight {brief(loop)} must have a modulus below 1."
+        )
     graph.remove_node(vertex)
     graph.add_edge(source, target, weight=name(weight if dark else weight / (1 - loop)))
 

@@ -3,28 +3,34 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..algebra.scalars import scalar, whole
-from ..errors import QGraphError, brief, unknown
-from ..fields import at, boolean, call, folded, mapping, record, sequence, typed
+from ..algebra.scalars import as_scalar, whole_number
 from ..optics.netlist import plain_value
 from ..quantum import sources
 from ..quantum.detectors import Detector
 from ..quantum.mixtures import tensor
 from ..quantum.pulses import GaussianPulse, LorentzianPulse, SampledPulse
 from ..quantum.states import State, fock
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 _SOURCES: dict[str, Any] = {
     name: getattr(sources, name)
     for name in ["coherent", "thermal", "squeezed", "single_photon", "two_mode_squeezed", "noon"]
 }
-_PULSES: dict[str, Any] = {"gaussian": GaussianPulse, "lorentzian": LorentzianPulse, "sampled": SampledPulse}
+_PULSES: dict[str, Any] = {
+    "gaussian": GaussianPulse,
+    "lorentzian": LorentzianPulse,
+    "sampled": SampledPulse,
+}
 
 
 class Reader:
     """`resolve` puts the values of the parameters into an expression."""
 
-    def __init__(self, inputs: Sequence[str], outputs: Sequence[str], resolve: Callable[[Any], Any]) -> None:
+    def __init__(
+        self, inputs: Sequence[str], outputs: Sequence[str], resolve: Callable[[Any], Any]
+    ) -> None:
         self.inputs, self.outputs, self.resolve = inputs, outputs, resolve
 
     def read(self, data: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,9 +39,13 @@ class Reader:
             "state": self._state,
             "overlaps": self._value,
             "pulses": lambda given: self._by_port(given, "input", self._pulse),
-            "detectors": lambda given: self._by_port(given, "output", lambda d: call(Detector, d, self._argument)),
+            "detectors": lambda given: self._by_port(
+                given, "output", lambda d: call(Detector, d, self._argument)
+            ),
             "herald": lambda given: self._by_port(given, "output", self._count),
-            "marginal": lambda given: [self._port(port, "output") for port in sequence(given, "[C, D]")],
+            "marginal": lambda given: [
+                self._port(port, "output") for port in sequence(given, "[C, D]")
+            ],
             "tolerance": self._value,
         }
         found = {}
@@ -46,11 +56,18 @@ class Reader:
         return found
 
     def _value(self, given: Any) -> Any:
-        return [self._value(x) for x in given] if isinstance(given, list) else self.resolve(scalar(given, "The value"))
+        return (
+            [self._value(x) for x in given]
+            if isinstance(given, list)
+            else self.resolve(as_scalar(given, "The value"))
+        )
 
     def _count(self, given: Any) -> int:
         value = self._value(given)
-        return whole(int(value) if isinstance(value, float) and value.is_integer() else value, "A photon number")
+        return whole_number(
+            int(value) if isinstance(value, float) and value.is_integer() else value,
+            "A photon number",
+        )
 
     def _argument(self, name: str, given: Any) -> Any:
         return {"threshold": boolean, "photons": self._count}.get(name, self._value)(given)
@@ -58,7 +75,7 @@ class Reader:
     def _port(self, name: Any, side: str) -> str:
         ports = self.inputs if side == "input" else self.outputs
         if str(name) not in ports:
-            raise unknown(side, name, ports)
+            raise unknown_name(side, name, ports)
         return str(name)
 
     def _by_port(self, given: Any, side: str, read: Callable[[Any], Any]) -> dict[str, Any]:
@@ -71,7 +88,9 @@ class Reader:
     def _pulse(self, given: Any) -> Any:
         given = mapping(given, "{bandwidth: 10 MHz}")
         kind, given = (
-            typed(given, _PULSES, "{type: lorentzian}") if "type" in map(folded, given) else ("gaussian", given)
+            typed(given, _PULSES, "{type: lorentzian}")
+            if "type" in map(folded, given)
+            else ("gaussian", given)
         )
         return call(_PULSES[kind], given, self._argument)
 
@@ -80,9 +99,13 @@ class Reader:
             terms = []
             for n, term in enumerate(given):
                 with at(n):
-                    term = record(term, ("amplitude", "photons"), "{amplitude: 1/sqrt(2), photons: {A: 2}}")
+                    term = record(
+                        term, ("amplitude", "photons"), "{amplitude: 1/sqrt(2), photons: {A: 2}}"
+                    )
                     if not isinstance(part := self._state(term.get("photons")), State):
-                        raise QGraphError("Only pure states can be superposed. Give photon numbers.")
+                        raise QGraphError(
+                            "Only pure states can be superposed. Give photon numbers."
+                        )
                     terms.append(self._value(term.get("amplitude", 1)) * part)
             return sum(terms[1:], terms[0])
         if isinstance(given, list):
@@ -101,7 +124,11 @@ class Reader:
         if not isinstance(given, Mapping):
             return fock(self._count(given)).renamed(port)
         kind, arguments = typed(given, _SOURCES, "{type: coherent, alpha: 1}")
-        partners = [self._port(arguments.pop(key), "input") for key in list(arguments) if folded(key) == "with"]
+        partners = [
+            self._port(arguments.pop(key), "input")
+            for key in list(arguments)
+            if folded(key) == "with"
+        ]
         if len(partners) != (kind in ("noon", "two_mode_squeezed")):
             raise QGraphError(
                 "The key 'with' names the second input of a noon or two_mode_squeezed state, and only that."

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from ..errors import QGraphError, brief
-from ..fields import folded
+from ..support.errors import QGraphError, brief
+from ..support.plain_data import folded
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 50
@@ -26,17 +26,31 @@ class Document:
         self._values = self._deepest = 0
         if text.lstrip().startswith("{"):  # JSON may be indented with tabs
             text = re.sub(r"(?m)^\t+", " ", text)
-        self._events: Iterator[Any] = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self._events: Iterator[Any] = yaml.parse(
+            text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        )
         try:
             self.data = self._read()
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             line = mark.line + 1 if mark else 1
-            if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looks ahead
-                raise self._refusal(line, f"The file passes the limit of {MAX_DEPTH} levels of nesting.") from None
+            if "nesting depth" in str(
+                error.problem
+            ):  # the parser's own limit, met while it looks ahead
+                raise self._refusal(
+                    line, f"The file passes the limit of {MAX_DEPTH} levels of nesting."
+                ) from None
             tab = "\t" in "".join(text.splitlines()[line - 1 : line])
-            mend = "Indent with spaces, not tabs." if tab else "Check the brackets, quotes and indentation."
-            opened = f" {error.context} begun on line {error.context_mark.line + 1}" if error.context_mark else ""
+            mend = (
+                "Indent with spaces, not tabs."
+                if tab
+                else "Check the brackets, quotes and indentation."
+            )
+            opened = (
+                f" {error.context} begun on line {error.context_mark.line + 1}"
+                if error.context_mark
+                else ""
+            )
             raise self._refusal(line, f"Not valid YAML: {error.problem}{opened}. {mend}") from None
         except yaml.YAMLError as error:
             raise QGraphError(
@@ -51,7 +65,9 @@ class Document:
         """The file and line of the value under some keys, or of the nearest one that encloses it."""
         here: tuple[Any, ...] = ()
         for key in path:
-            siblings = (p for p in self._lines if p[:-1] == here and p and folded(p[-1]) == folded(key))
+            siblings = (
+                p for p in self._lines if p[:-1] == here and p and folded(p[-1]) == folded(key)
+            )
             found = (*here, key) if (*here, key) in self._lines else next(siblings, None)
             if found is None:
                 break
@@ -64,10 +80,14 @@ class Document:
             if isinstance(event, yaml.DocumentStartEvent):
                 value = self._node(next(self._events), ())
                 if value is not None and documents:
-                    raise self._refusal(_line(event), "A second document starts here. Keep one per file.")
+                    raise self._refusal(
+                        _line(event), "A second document starts here. Keep one per file."
+                    )
                 documents += [value] * (value is not None)
         if not documents:
-            raise QGraphError(f"{self.name} is empty. `qgraph example` prints a file to start from.")
+            raise QGraphError(
+                f"{self.name} is empty. `qgraph example` prints a file to start from."
+            )
         return documents[0]
 
     def _node(self, event: Any, path: tuple[Any, ...]) -> Any:
@@ -76,14 +96,28 @@ class Document:
         value, size, depth = None, 1, 0
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._refusal(line, f"The alias *{event.anchor} names no finished anchor. Define it above.")
+                raise self._refusal(
+                    line, f"The alias *{event.anchor} names no finished anchor. Define it above."
+                )
             value, size, depth = self._anchors[str(event.anchor)]
         self._values, self._deepest = before + size, len(path) + depth
         if self._values > MAX_VALUES or self._deepest > MAX_DEPTH:
-            limit = f"{MAX_VALUES} values" if self._values > MAX_VALUES else f"{MAX_DEPTH} levels of nesting"
-            raise self._refusal(line, f"With its aliases written out, the file passes the limit of {limit}.")
-        if getattr(event, "tag", None) not in (None, "tag:yaml.org,2002:str", "tag:yaml.org,2002:float"):
-            raise self._refusal(line, f"The tag {brief(event.tag)} is not supported. Write a plain value.")
+            limit = (
+                f"{MAX_VALUES} values"
+                if self._values > MAX_VALUES
+                else f"{MAX_DEPTH} levels of nesting"
+            )
+            raise self._refusal(
+                line, f"With its aliases written out, the file passes the limit of {limit}."
+            )
+        if getattr(event, "tag", None) not in (
+            None,
+            "tag:yaml.org,2002:str",
+            "tag:yaml.org,2002:float",
+        ):
+            raise self._refusal(
+                line, f"The tag {brief(event.tag)} is not supported. Write a plain value."
+            )
         if isinstance(event, yaml.ScalarEvent):
             value = None if not event.style and event.value in _NOTHING else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -108,7 +142,9 @@ class Document:
             key, previous = event.value.strip(), value
             if key in found:
                 first = self._lines[(*path, key)]
-                raise self._refusal(line, f"The key {key!r} is given twice, first on line {first}. Keep one.")
+                raise self._refusal(
+                    line, f"The key {key!r} is given twice, first on line {first}. Keep one."
+                )
             self._lines[(*path, key)] = line
             value = self._node(next(self._events), (*path, key))
             if in_braces and value is None and key[:1].isdigit() and str(previous)[-1:].isdigit():

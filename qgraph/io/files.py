@@ -6,7 +6,7 @@ import secrets
 import warnings
 from pathlib import Path
 
-from ..errors import QGraphError
+from ..support.errors import QGraphError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORD_PROCESSOR = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"', "‘": "'", "’": "'"})
+_WORD_PROCESSOR = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"', "‘": "'", "’": "'"}
+)
 _INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\x1a"))
 
 
@@ -23,9 +25,13 @@ def read_bytes(path: Path, most: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(most + 1)
     except (OSError, ValueError) as error:
-        raise QGraphError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
+        raise QGraphError(
+            f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path."
+        ) from None
     if len(data) > most:
-        raise QGraphError(f"{path} is larger than the limit of {most // 2**20} MB. Build so large a system in Python.")
+        raise QGraphError(
+            f"{path} is larger than the limit of {most // 2**20} MB. Build so large a system in Python."
+        )
     return data
 
 
@@ -39,13 +45,23 @@ def decode(data: bytes, name: object) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
         # Code pages agree on ° and µ, but not on letters.
-        letters = {c for line in text.splitlines() for c in line.partition("#")[0] if c.isalpha() and c > "µ"}
+        letters = {
+            c
+            for line in text.splitlines()
+            for c in line.partition("#")[0]
+            if c.isalpha() and c > "µ"
+        }
         if letters and "\0" not in text:
             guess = f"{name} is not UTF-8, and was read as Windows-1252, giving the letters {''.join(sorted(letters))}."
             warnings.warn(f"{guess} If they are wrong, save it as UTF-8.", stacklevel=2)
     if "\0" in text:
         raise QGraphError(f"{name} is not a text file. Save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_WORD_PROCESSOR).translate(_INVISIBLE)
+    return (
+        text.replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .translate(_WORD_PROCESSOR)
+        .translate(_INVISIBLE)
+    )
 
 
 def write_whole(path: str | Path, content: str | bytes) -> None:
@@ -69,4 +85,6 @@ def write_whole(path: str | Path, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise QGraphError(f"Cannot write {path}: {error.strerror}. Check the folder and its permissions.") from None
+        raise QGraphError(
+            f"Cannot write {path}: {error.strerror}. Check the folder and its permissions."
+        ) from None

@@ -6,12 +6,13 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import symbol
-from ..algebra.scalars import symbols
-from ..errors import QGraphError, brief, optional
+from ..algebra.scalars import symbols_in
 from ..graph.response import Response
-from ..quantum.light import Light, as_response, refuse_gain
+from ..graph.system import as_solution
+from ..quantum.light import Light, refuse_gain
 from ..quantum.mixtures import MixedState
 from ..quantum.states import State
+from ..support.errors import QGraphError, brief, import_extra
 
 
 def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
@@ -20,32 +21,39 @@ def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
     Input n and output n become mode n. Perceval's circuits are lossless: with `loss_modes`, any passive response
     is completed to a unitary by further modes, which start in the vacuum and are to be ignored.
     """
-    perceval = optional("perceval", "perceval")
+    perceval = import_extra("perceval", "perceval")
     if isinstance(thing, State | MixedState):
         light = Light(thing, thing._names)
-        if symbols(light.scalars):
+        if symbols_in(light.scalars):
             raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
         light.require_normalised()  # Perceval would renormalise silently
         if isinstance(thing, State):
-            return perceval.BasicState(list(thing._fock)) if thing._fock else _vector(perceval, thing)
+            return (
+                perceval.BasicState(list(thing._fock)) if thing._fock else _vector(perceval, thing)
+            )
         mixture = perceval.SVDistribution()
         for weight, state in thing.branches:
             if share := float(weight) * float(state._trace()):
                 mixture.add(_vector(perceval, state.normalized()), share)
         return mixture
-    response = as_response(thing).evaluate()
+    response = as_solution(thing).in_floats()
     refuse_gain(response)
-    matrix = response._array
+    matrix = response.array
     if matrix.ndim > 2:
-        raise QGraphError("A Perceval circuit is one matrix, but this response is swept. Take it at one value.")
+        raise QGraphError(
+            "A Perceval circuit is one matrix, but this response is swept. Take it at one value."
+        )
     left, sizes, right = np.linalg.svd(matrix)
-    if matrix.shape[0] != matrix.shape[1] or sizes[-1] < 1 - 1e-10 - 100 * response._rounding:
+    if matrix.shape[0] != matrix.shape[1] or sizes[-1] < 1 - 1e-10 - 100 * response.rounding:
         if not loss_modes:
             raise QGraphError(
                 f"Perceval needs a unitary, but this response of shape {matrix.shape} has singular values down to "
                 f"{sizes[-1]:.6g}. Pass loss_modes=True to complete it with extra modes."
             )
-        rest = [np.sqrt(1 - np.pad(np.minimum(sizes, 1), (0, len(side) - len(sizes))) ** 2) for side in (left, right)]
+        rest = [
+            np.sqrt(1 - np.pad(np.minimum(sizes, 1), (0, len(side) - len(sizes))) ** 2)
+            for side in (left, right)
+        ]
         into, out_of = left * rest[0] @ left.conj().T, right.conj().T * rest[1] @ right
         matrix = np.block([[matrix, into], [out_of, -matrix.conj().T]])
     return perceval.Unitary(perceval.Matrix(matrix))
@@ -60,10 +68,12 @@ def _vector(perceval: Any, state: State) -> Any:
 
 def from_perceval(thing: Any) -> Any:
     """A Response from a Perceval circuit, with its free parameters as symbols; or a State or MixedState."""
-    perceval = optional("perceval", "perceval")
+    perceval = import_extra("perceval", "perceval")
     if isinstance(thing, perceval.components.ACircuit):
         if thing.requires_polarization:
-            raise QGraphError("This circuit acts on polarisation. Give each polarisation a mode of its own.")
+            raise QGraphError(
+                "This circuit acts on polarisation. Give each polarisation a mode of its own."
+            )
         if thing.defined:
             return Response(np.array(thing.compute_unitary(), dtype=complex))
         matrix = sp.Matrix(thing.compute_unitary(use_symbolic=True))

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ..errors import QGraphError
 from ..graph.graph import Graph
-from ..graph.response import Response
+from ..graph.solution import Solution
+from ..graph.system import as_solution
 from ..optics import netlist
 from ..optics.setup import Setup
-from ..quantum.light import Light, as_response, as_state
+from ..quantum.light import Light, as_state
+from ..support.errors import QGraphError
 from . import conditions
 from .document import MAX_BYTES, Document
 from .experiment import SYSTEM_KEYS, VERSION, Experiment
@@ -24,7 +25,11 @@ def save(path: str | Path, system: Any, state: Any = None) -> None:
     others: dict[str, Any] = {}
     written = None
     if isinstance(system, Experiment):
-        others = {key: value for key, value in system._data.items() if key not in (*SYSTEM_KEYS, "version")}
+        others = {
+            key: value
+            for key, value in system._data.items()
+            if key not in (*SYSTEM_KEYS, "version")
+        }
         state = system.state if state is None and system.state is not system._read_state else state
         if isinstance(system._data.get("matrix"), list):  # with its parameters still in it
             written = {key: system._data[key] for key in ("parameters", "matrix")}
@@ -35,20 +40,27 @@ def save(path: str | Path, system: Any, state: Any = None) -> None:
         data = system.to_dict()
     elif isinstance(system, Graph):
         edges = [[u, v, netlist.plain_value(weight)] for u, v, weight in system.edges]
-        edges += [[port, port, 0] for port in {*system.inputs, *system.outputs} - {v for e in edges for v in e[:2]}]
+        edges += [
+            [port, port, 0]
+            for port in {*system.inputs, *system.outputs} - {v for e in edges for v in e[:2]}
+        ]
         data = {"parameters": netlist.plain_values(system.parameters), "edges": edges}
     else:
-        system = as_response(system)
+        system = as_solution(system)
         data = written or {"matrix": netlist.plain_value(np.array(_single(system), dtype=object))}
     data = {"version": VERSION, **data, **others}
     data.setdefault("inputs", list(system.inputs))
     data.setdefault("outputs", list(system.outputs))
     if state is not None:
-        data["state"] = conditions.describe_state(Light(as_state(state), system.inputs).state, system.inputs)
+        data["state"] = conditions.describe_state(
+            Light(as_state(state), system.inputs).state, system.inputs
+        )
     if Path(path).suffix.lower() == ".json":
         text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
     else:
-        text = yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+        text = yaml.safe_dump(
+            data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
+        )
     if len(text.encode()) > MAX_BYTES:
         raise QGraphError(
             f"The file would pass the limit of {MAX_BYTES // 2**20} MB that load() reads. Use numpy.save."
@@ -57,7 +69,9 @@ def save(path: str | Path, system: Any, state: Any = None) -> None:
     write_whole(path, text)
 
 
-def _single(response: Response) -> np.ndarray:
-    if response._array.ndim > 2:
-        raise QGraphError("A file holds one matrix, but this response is swept. Save the setup that it came from.")
-    return response._array
+def _single(response: Solution) -> np.ndarray:
+    if response.array.ndim > 2:
+        raise QGraphError(
+            "A file holds one matrix, but this response is swept. Save the setup that it came from."
+        )
+    return response.array

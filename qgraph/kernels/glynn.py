@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..budget import rough
-from ..parallel import checkpoint, run_tasks
+from ..support.limits import capped
+from ..support.tasks import checkpoint, run_tasks
 from .jit import Switch
 
 _LANE_ROWS = 8  # rows whose signs the kernel's 128 lanes cover
@@ -14,11 +14,11 @@ _switch = Switch()
 
 
 def permanent_seconds(n: int) -> float:
-    return rough(2**n) * n * 1e-10
+    return capped(2**n) * n * 1e-10
 
 
 def sample_seconds(n: int) -> float:
-    return rough(2**n) * n * 4e-10 + n * 2e-5
+    return capped(2**n) * n * 4e-10 + n * 2e-5
 
 
 def glynn(matrix: np.ndarray, executor: Any = None) -> complex:
@@ -77,7 +77,9 @@ def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndar
         if k > 1:
             seen = np.flatnonzero(counts)
             rows, copies = np.ascontiguousarray(columns[seen, :k]), counts[seen]
-            starts = range(0, max(1, 2 ** (k - 2) // 32), _PATTERNS_PER_CALL)  # at least 32 lanes fill, bar bunching
+            starts = range(
+                0, max(1, 2 ** (k - 2) // 32), _PATTERNS_PER_CALL
+            )  # at least 32 lanes fill, bar bunching
             cofactors = minors(rows, copies, starts[-1], 2**62)
             for start in starts[:-1]:
                 checkpoint()

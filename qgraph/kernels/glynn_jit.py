@@ -16,7 +16,9 @@ LANES = 128  # with 64, starting each inner loop costs more than the smaller arr
 
 
 @kernel
-def _lanes(rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray, weight: ndarray) -> tuple[int, int]:
+def _lanes(
+    rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray, weight: ndarray
+) -> tuple[int, int]:
     """Fill the lanes with signed sums of the first of `count` rows. Returns (rows used, lanes used).
 
     A row that occurs c times needs c + 1 sums with binomial weights, not 2^c. One copy of row 0 keeps its sign.
@@ -31,7 +33,9 @@ def _lanes(rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray,
         if lanes * (free + 1) > LANES:
             break
         binomial = -1.0 if free % 2 else 1.0
-        for flipped in range(free, -1, -1):  # the lanes of flipped = 0 are the source, so they change last
+        for flipped in range(
+            free, -1, -1
+        ):  # the lanes of flipped = 0 are the source, so they change last
             for j in range(columns):
                 shift = (free - 2 * flipped) * rows[used, j]
                 for lane in range(lanes):
@@ -48,7 +52,9 @@ def _lanes(rows: ndarray, copies: ndarray, count: int, re: ndarray, im: ndarray,
 def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
     """The terms of Glynn's sum whose outer signs are the Gray codes of first … last − 1. Needs 8 rows or more."""
     n = len(matrix)
-    padded = n + n % 2  # columns are taken in pairs; the odd one out is paired with a column of ones
+    padded = (
+        n + n % 2
+    )  # columns are taken in pairs; the odd one out is paired with a column of ones
     re, im, weight = np.ones((padded, LANES)), np.zeros((padded, LANES)), np.empty(LANES)
     used, _ = _lanes(matrix, np.ones(n, np.int64), n, re[:n], im[:n], weight)
     outer = np.zeros(padded, np.complex128)
@@ -120,7 +126,14 @@ def minors(rows: ndarray, copies: ndarray, first: int, last: int) -> ndarray:
             after_re[lane], after_im[lane] = 1.0, 0.0
         for j in range(k - 1):
             u = outer[j]
-            xr, xi, yr, yi, cr, ci = before_re[j], before_im[j], before_re[j + 1], before_im[j + 1], re[j], im[j]
+            xr, xi, yr, yi, cr, ci = (
+                before_re[j],
+                before_im[j],
+                before_re[j + 1],
+                before_im[j + 1],
+                re[j],
+                im[j],
+            )
             for lane in range(lanes):
                 ar, ai = cr[lane] + u.real, ci[lane] + u.imag
                 yr[lane], yi[lane] = xr[lane] * ar - xi[lane] * ai, xr[lane] * ai + xi[lane] * ar

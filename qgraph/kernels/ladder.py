@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..budget import rough
-from ..parallel import CORES, run_tasks
+from ..support.limits import capped
+from ..support.tasks import CORES, run_tasks
 from .jit import Switch
 from .lattice import Lattice, Links, lattice
 
@@ -29,13 +29,17 @@ def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
     Photon j of a mode holding n sits at (j + ½)/n. Mode after mode, rounding errors grow to 1e40 for
     |200,200⟩ on a splitter; in this order they stay near 1e-15.
     """
-    order = sorted(((j + 0.5) / n, mode, j + 1) for mode, n in enumerate(occupation) for j in range(n))
+    order = sorted(
+        ((j + 0.5) / n, mode, j + 1) for mode, n in enumerate(occupation) for j in range(n)
+    )
     return [mode for _, mode, _ in order], [held for _, _, held in order]
 
 
 def climb_terms(space: Lattice, photons: int) -> float:
     """Multiply-adds in a climb from the vacuum."""
-    return sum(rough(space.sizes[level]) * min(level, space.modes) for level in range(1, photons + 1))
+    return sum(
+        capped(space.sizes[level]) * min(level, space.modes) for level in range(1, photons + 1)
+    )
 
 
 class Ladder:
@@ -51,10 +55,18 @@ class Ladder:
         seconds = terms * _NUMPY_SECONDS_PER_TERM + tables * _TABLE_SECONDS_PER_TERM
         self.compiled = not exact and space.modes > 0 and _switch.compiled(seconds)
         counts = np.arange(space.top + 1)
-        self.factor = np.sqrt(counts) if bosonic else np.sign(counts).astype(object if exact else float)
+        self.factor = (
+            np.sqrt(counts) if bosonic else np.sign(counts).astype(object if exact else float)
+        )
 
     def step(
-        self, level: int, below: np.ndarray, parents: np.ndarray, forms: np.ndarray, *, square: bool = False
+        self,
+        level: int,
+        below: np.ndarray,
+        parents: np.ndarray,
+        forms: np.ndarray,
+        *,
+        square: bool = False,
     ) -> np.ndarray:
         """out[b] = Σ_p (Σ_j forms[b, p, j] a_j†) below[parents[b, p]]; with `square`, its squared magnitudes."""
         size = self.space.sizes[level]
@@ -64,18 +76,28 @@ class Ladder:
         elif self.compiled:
             self._step_compiled(out, level, below, parents, forms, square)
         else:
-            parent, mode, photons = (table.T for table in self.space.links(level))  # numpy sums fastest over rows
+            parent, mode, photons = (
+                table.T for table in self.space.links(level)
+            )  # numpy sums fastest over rows
             factor = self.factor[photons]
             rows = max(1, 200_000 // max(1, parent.size * parents.shape[1]))
             for start in range(0, len(out), rows):
                 part = slice(start, start + rows)
-                terms = below[parents[part]].take(parent, axis=2) * (forms[part].take(mode, axis=2) * factor)
+                terms = below[parents[part]].take(parent, axis=2) * (
+                    forms[part].take(mode, axis=2) * factor
+                )
                 total = terms.sum(axis=(1, 2))
                 out[part] = total.real**2 + total.imag**2 if square else total
         return out
 
     def _step_compiled(
-        self, out: np.ndarray, level: int, below: np.ndarray, parents: np.ndarray, forms: np.ndarray, square: bool
+        self,
+        out: np.ndarray,
+        level: int,
+        below: np.ndarray,
+        parents: np.ndarray,
+        forms: np.ndarray,
+        square: bool,
     ) -> None:
         from .ladder_jit import multiply
 
@@ -101,7 +123,9 @@ class Ladder:
             multiply(*arguments, 0, len(out) * len(rest))
             return
         # Equal shares of the output, cut at the boundaries of blocks.
-        row, place = np.divmod(np.linspace(0, out.size, CORES * int(2 + terms / _TERMS_PER_TASK) + 1), out.shape[1])
+        row, place = np.divmod(
+            np.linspace(0, out.size, CORES * int(2 + terms / _TERMS_PER_TASK) + 1), out.shape[1]
+        )
         cuts = np.unique(row.astype(int) * len(rest) + np.searchsorted(starts, place)).tolist()
         tasks = ((*arguments, first, last) for first, last in zip(cuts, cuts[1:]))
         for _ in run_tasks(multiply, tasks, len(cuts) - 1, f"photon {level} of {self.space.top}"):
@@ -113,20 +137,30 @@ class Ladder:
         out = np.ones((batch, 1), dtype=float if square and not photons else forms.dtype)
         parents = np.arange(batch)[:, None]
         for level in range(1, photons + 1):
-            out = self.step(level, out, parents, forms[:, level - 1 : level], square=square and level == photons)
+            out = self.step(
+                level, out, parents, forms[:, level - 1 : level], square=square and level == photons
+            )
         return out
 
 
 @lru_cache(maxsize=32)
-def small_climb(occupation: tuple[int, ...], modes: int) -> Callable[[np.ndarray], np.ndarray] | None:
+def small_climb(
+    occupation: tuple[int, ...], modes: int
+) -> Callable[[np.ndarray], np.ndarray] | None:
     """For a small Fock state, a function from a matrix to the probabilities with all indexing prepared; else None."""
     photons = sum(occupation)
-    if not 0 < photons <= 20 or climb_terms(space := lattice((photons,) * modes, photons), photons) > _SMALL:
+    if (
+        not 0 < photons <= 20
+        or climb_terms(space := lattice((photons,) * modes, photons), photons) > _SMALL
+    ):
         return None
     first, *sources = interleaved(occupation)[0]
     # Each level picks from the products (coefficient below) × (matrix entry). Unused slots pick a zero at the end.
     links = (space.links(level) for level in range(2, photons + 1))
-    picks = [np.where(held > 0, parent * np.intp(modes) + mode, -1).T.copy() for parent, mode, held in links]
+    picks = [
+        np.where(held > 0, parent * np.intp(modes) + mode, -1).T.copy()
+        for parent, mode, held in links
+    ]
     factorials = np.cumprod([1.0, *range(1, photons + 1)])
     weights = factorials[space.counts(photons)].prod(axis=1) / factorials[list(occupation)].prod()
 
@@ -151,8 +185,12 @@ class _Blocks(NamedTuple):
     """
 
     split: int
-    levels: list[tuple[Links, np.ndarray, np.ndarray]]  # links of the head, photons in the tail, block starts
-    tail: tuple[np.ndarray, np.ndarray]  # the links of all its levels end to end, in the form the kernel reads
+    levels: list[
+        tuple[Links, np.ndarray, np.ndarray]
+    ]  # links of the head, photons in the tail, block starts
+    tail: tuple[
+        np.ndarray, np.ndarray
+    ]  # the links of all its levels end to end, in the form the kernel reads
     tail_starts: np.ndarray
 
 
@@ -178,6 +216,8 @@ def _blocks(space: Lattice) -> _Blocks:
         rest = np.where(links.mode == split, links.photons, 0).sum(axis=1, dtype=np.int64)
         levels.append((links, rest, np.concatenate([[0], np.cumsum(tail_sizes[rest])])))
     tables = [tail.links(level) for level in range(top + 1)]
-    parent, mode, photons = (np.concatenate([table[field].ravel() for table in tables]) for field in range(3))
+    parent, mode, photons = (
+        np.concatenate([table[field].ravel() for table in tables]) for field in range(3)
+    )
     joined = (2 * parent, mode * (top + 1) + photons)
     return _Blocks(split, levels, joined, np.cumsum([0, *(table.parent.size for table in tables)]))

@@ -55,7 +55,9 @@ def multiply(
                         total[two * i] += wr * re - wi * im
                         total[two * i + one] += wr * im + wi * re
                 else:
-                    for j in range(forms.shape[2] - split):  # one lookup then gives the entry times its √n
+                    for j in range(
+                        forms.shape[2] - split
+                    ):  # one lookup then gives the entry times its √n
                         for held in range(rest[block] + 1):
                             weights[j * len(factor) + held] = form[split + j] * factor[held]
                     link = uint64(tail_starts[rest[block]])

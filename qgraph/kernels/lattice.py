@@ -30,11 +30,17 @@ class Lattice:
         ways = [1] + [0] * top
         below = [list(accumulate(ways, initial=0))]
         for cap in reversed(caps):
-            ways = [below[-1][total + 1] - below[-1][max(0, total - cap)] for total in range(top + 1)]
+            ways = [
+                below[-1][total + 1] - below[-1][max(0, total - cap)] for total in range(top + 1)
+            ]
             below.append(list(accumulate(ways, initial=0)))
-        self.sizes: list[int] = ways  # Python integers: estimates read them for levels too large to build
+        self.sizes: list[int] = (
+            ways  # Python integers: estimates read them for levels too large to build
+        )
         # _below[j, s]: the occupations of modes j, j+1, … that hold fewer than s photons
-        self._below = np.array([[min(count, 2**62) for count in row] for row in reversed(below)], dtype=np.int64)
+        self._below = np.array(
+            [[min(count, 2**62) for count in row] for row in reversed(below)], dtype=np.int64
+        )
         self._links: dict[int, Links] = {}
         self._kept = 0
 
@@ -71,7 +77,13 @@ class Lattice:
         after = here - counts
         same = self._offsets(here, after)
         change = self._offsets(here + 1, after + 1) - same  # of the modes before the one that gains
-        index = same.sum(axis=1)[:, None] + np.cumsum(change, axis=1) - change + self._offsets(here + 1, after) - same
+        index = (
+            same.sum(axis=1)[:, None]
+            + np.cumsum(change, axis=1)
+            - change
+            + self._offsets(here + 1, after)
+            - same
+        )
         return counts, np.where(counts < self.caps, index, -1)
 
     def links(self, level: int) -> Links:
@@ -84,8 +96,14 @@ class Lattice:
             occupied = counts > 0
             parent, mode = np.nonzero(index >= 0)
             slot = index[parent, mode], (np.cumsum(occupied, axis=1) - occupied)[parent, mode]
-            links.parent[slot], links.mode[slot], links.photons[slot] = parent, mode, counts[parent, mode] + 1
-        if self._kept + links.parent.size < 200_000:  # small tables are worth keeping, large ones are not
+            links.parent[slot], links.mode[slot], links.photons[slot] = (
+                parent,
+                mode,
+                counts[parent, mode] + 1,
+            )
+        if (
+            self._kept + links.parent.size < 200_000
+        ):  # small tables are worth keeping, large ones are not
             self._kept += links.parent.size
             self._links[level] = links
         return links

@@ -11,7 +11,9 @@ BLOCK = 128
 ADD, MUL, LOOP, PEAK, PHASOR = range(5)
 
 # π/2 in three parts, the first two with trailing zeros, so that n·part is exact for |n| < 2^20.
-_QUARTER_TURN = np.array([1.57079632673412561417, 6.07710050630396597660e-11, 2.02226624879595063154e-21])
+_QUARTER_TURN = np.array(
+    [1.57079632673412561417, 6.07710050630396597660e-11, 2.02226624879595063154e-21]
+)
 _LARGEST_ANGLE = 1e6
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
@@ -30,7 +32,9 @@ def _phasors(ar: ndarray, ai: ndarray, re: ndarray, im: ndarray) -> None:
         return
     for i in range(BLOCK):
         turns = np.rint(ar[i] * (2 / math.pi))
-        x = ((ar[i] - turns * _QUARTER_TURN[0]) - turns * _QUARTER_TURN[1]) - turns * _QUARTER_TURN[2]
+        x = ((ar[i] - turns * _QUARTER_TURN[0]) - turns * _QUARTER_TURN[1]) - turns * _QUARTER_TURN[
+            2
+        ]
         sine, cosine = 0.0, 0.0
         for n in range(9):
             sine, cosine = sine * (x * x) + _SINE[n], cosine * (x * x) + _COSINE[n]
@@ -43,7 +47,13 @@ def _phasors(ar: ndarray, ai: ndarray, re: ndarray, im: ndarray) -> None:
 
 @kernel
 def sweep(
-    code: ndarray, fixed: ndarray, live: int, places: ndarray, swept: ndarray, results: ndarray, out: ndarray
+    code: ndarray,
+    fixed: ndarray,
+    live: int,
+    places: ndarray,
+    swept: ndarray,
+    results: ndarray,
+    out: ndarray,
 ) -> None:
     """Registers below `live` hold a block of points; the others are the numbers in `fixed`."""
     re, im = np.zeros((live + 1, BLOCK)), np.zeros((live + 1, BLOCK))
@@ -59,7 +69,10 @@ def sweep(
             if operation == MUL and max(a, b) >= live:
                 number, ar, ai = fixed[max(a, b)], re[min(a, b)], im[min(a, b)]
                 for i in range(BLOCK):
-                    tr[i], ti[i] = ar[i] * number.real - ai[i] * number.imag, ar[i] * number.imag + ai[i] * number.real
+                    tr[i], ti[i] = (
+                        ar[i] * number.real - ai[i] * number.imag,
+                        ar[i] * number.imag + ai[i] * number.real,
+                    )
                 continue
             if a >= live or (b >= live and operation != LOOP and operation != PHASOR):
                 number = fixed[max(a, b)]
@@ -86,7 +99,11 @@ def sweep(
         for n in range(len(results)):
             register = results[n]
             for i in range(size):
-                out[n, start + i] = complex(re[register, i], im[register, i]) if register < live else fixed[register]
+                out[n, start + i] = (
+                    complex(re[register, i], im[register, i])
+                    if register < live
+                    else fixed[register]
+                )
 
 
 @kernel

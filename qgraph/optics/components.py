@@ -7,11 +7,21 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import Scalar, is_float, phasor, scalar, scalars, sqrt, symbols, times_i, to_complex
-from ..errors import QGraphError, brief
-from ..graph.network import Condition, port_names
-from ..graph.numeric import violated
-from ..graph.response import Response
+from ..algebra.scalars import (
+    as_scalar,
+    is_float,
+    phasor,
+    scalar_array,
+    sqrt,
+    symbols_in,
+    times_i,
+    to_complex,
+)
+from ..algebra.types import Scalar
+from ..graph.network import Condition, violated
+from ..graph.response import Response, solution_of
+from ..support.errors import QGraphError, brief
+from ..support.ports import port_names
 from .measured import Measured, read_touchstone
 
 Amplitudes = Iterator[tuple[str, str, Scalar]]  # (from port, to port, amplitude)
@@ -30,18 +40,28 @@ class Component:
 
     def __init__(self, **arguments: Any) -> None:
         kind = type(self).__name__
-        given = {name: scalar(value, f"{kind}'s {name}") for name, value in arguments.items() if value is not None}
+        given = {
+            name: as_scalar(value, f"{kind}'s {name}")
+            for name, value in arguments.items()
+            if value is not None
+        }
         self._given = dict(given)
-        self._symbols = symbols(given.values())
+        self._symbols = symbols_in(given.values())
         if any(map(is_float, given.values())):
-            given |= {n: scalar(to_complex(v), n) for n, v in given.items() if not is_float(v) and v.is_number}
+            given |= {
+                n: as_scalar(to_complex(v), n)
+                for n, v in given.items()
+                if not is_float(v) and v.is_number
+            }
         self.arguments = given
         for name, value in given.items():
             if name not in self._complex and _is_complex(value):
                 raise QGraphError(f"{kind}'s {name} must be real, received {brief(value)}.")
         for condition in self._conditions():
-            if not symbols([condition.value]) and violated(to_complex(condition.value)):
-                raise condition._replace(name=f"In {self!r}, {condition.name}").refusal(condition.value)
+            if not symbols_in([condition.value]) and violated(to_complex(condition.value)):
+                raise condition._replace(name=f"In {self!r}, {condition.name}").refusal(
+                    condition.value
+                )
 
     def amplitudes(self) -> Amplitudes:
         """Yield (from port, to port, amplitude) for each way through the part."""
@@ -50,17 +70,26 @@ class Component:
     def _conditions(self) -> Iterator[Condition]:
         for name in ("R", "loss"):
             if name in self.arguments:
-                yield Condition(self.arguments[name], name, f"{name} is a fraction of the power, from 0 to 1.")
+                yield Condition(
+                    self.arguments[name], name, f"{name} is a fraction of the power, from 0 to 1."
+                )
         if "index" in self.arguments:
             mend = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
-            yield Condition(_imaginary(self.arguments["index"]), "the imaginary part of the index", mend)
+            yield Condition(
+                _imaginary(self.arguments["index"]), "the imaginary part of the index", mend
+            )
 
     def _relations(self) -> list[Any]:
         return []
 
     def _angles(self) -> set[str]:
         """The symbols that cannot have a complex value."""
-        return {s.name for s in symbols(value for name, value in self.arguments.items() if name not in self._complex)}
+        return {
+            s.name
+            for s in symbols_in(
+                value for name, value in self.arguments.items() if name not in self._complex
+            )
+        }
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self._given.items())})"
@@ -69,16 +98,24 @@ class Component:
 def _is_complex(value: Scalar) -> bool:
     if is_float(value):
         return bool(value.imag)
-    return bool(value.has(sp.I)) if symbols([value]) else abs(to_complex(value).imag) > 1e-20
+    return bool(value.has(sp.I)) if symbols_in([value]) else abs(to_complex(value).imag) > 1e-20
 
 
 def _as_complex(value: Scalar) -> Scalar:
     """The value with symbols that sympy will not assume real, since they may be given complex values."""
-    return value if is_float(value) else value.xreplace({s: sp.Symbol(s.name) for s in symbols([value])})
+    return (
+        value
+        if is_float(value)
+        else value.xreplace({s: sp.Symbol(s.name) for s in symbols_in([value])})
+    )
 
 
 def _imaginary(value: Scalar) -> Scalar:
-    return value.imag if is_float(value) else sp.im(_as_complex(value), evaluate=not symbols([value]))
+    return (
+        value.imag
+        if is_float(value)
+        else sp.im(_as_complex(value), evaluate=not symbols_in([value]))
+    )
 
 
 def _power(value: Scalar) -> Scalar:
@@ -95,17 +132,34 @@ class _Reflector(Component):
         kind = type(self).__name__
         if r is None and t is None:
             if R is None:
-                raise QGraphError(f"{kind} needs its reflectivity: R (power), or both r and t (amplitudes).")
+                raise QGraphError(
+                    f"{kind} needs its reflectivity: R (power), or both r and t (amplitudes)."
+                )
             super().__init__(R=R, loss=loss, tuning=tuning)
-        elif r is None or t is None or R is not None or scalar(loss, f"{kind}'s loss") not in (0, 0.0):
-            received = ", ".join(f"{k}={v}" for k, v in {"R": R, "loss": loss, "r": r, "t": t}.items() if v is not None)
-            raise QGraphError(f"{kind} takes either R and loss, or both r and t; received {received}.")
+        elif (
+            r is None
+            or t is None
+            or R is not None
+            or as_scalar(loss, f"{kind}'s loss") not in (0, 0.0)
+        ):
+            received = ", ".join(
+                f"{k}={v}"
+                for k, v in {"R": R, "loss": loss, "r": r, "t": t}.items()
+                if v is not None
+            )
+            raise QGraphError(
+                f"{kind} takes either R and loss, or both r and t; received {received}."
+            )
         else:
             super().__init__(r=r, t=t, tuning=tuning)
 
     def _front_back_through(self) -> tuple[Scalar, Scalar, Scalar]:
         given = self.arguments
-        r, t = (sqrt(given["R"]), sqrt(self._transmitted())) if "R" in given else (given["r"], given["t"])
+        r, t = (
+            (sqrt(given["R"]), sqrt(self._transmitted()))
+            if "R" in given
+            else (given["r"], given["t"])
+        )
         if given["tuning"] in (0, 0.0):
             return r, r, times_i(t)
         return r * phasor(2 * given["tuning"]), r * phasor(-2 * given["tuning"]), times_i(t)
@@ -121,7 +175,9 @@ class _Reflector(Component):
             return
         for sign, turn in (("+", 1), ("-", -1)):
             lost = 1 - _power(self.arguments["r"] + turn * times_i(self.arguments["t"]))
-            yield Condition(lost, f"the loss 1 - |r {sign} it|²", "That is gain: r² + t² cannot pass 1.")
+            yield Condition(
+                lost, f"the loss 1 - |r {sign} it|²", "That is gain: r² + t² cannot pass 1."
+            )
 
     def _relations(self) -> list[Any]:
         r, t = self.arguments.get("r"), self.arguments.get("t")
@@ -137,12 +193,18 @@ class Mirror(_Reflector):
 
     ports = ("front", "back")
 
-    def __init__(self, R: Any = None, loss: Any = 0, tuning: Any = 0, *, r: Any = None, t: Any = None) -> None:
+    def __init__(
+        self, R: Any = None, loss: Any = 0, tuning: Any = 0, *, r: Any = None, t: Any = None
+    ) -> None:
         super().__init__(R, loss, tuning, r, t)
 
     def amplitudes(self) -> Amplitudes:
         front, back, through = self._front_back_through()
-        yield from (("front", "front", front), ("back", "back", back), *_both_ways("front", "back", through))
+        yield from (
+            ("front", "front", front),
+            ("back", "back", back),
+            *_both_ways("front", "back", through),
+        )
 
 
 class BeamSplitter(_Reflector):
@@ -153,12 +215,21 @@ class BeamSplitter(_Reflector):
 
     ports = ("a", "b", "c", "d")
 
-    def __init__(self, R: Any = None, loss: Any = 0, tuning: Any = 0, *, r: Any = None, t: Any = None) -> None:
-        super().__init__(sp.S.Half if R is None and r is None and t is None else R, loss, tuning, r, t)
+    def __init__(
+        self, R: Any = None, loss: Any = 0, tuning: Any = 0, *, r: Any = None, t: Any = None
+    ) -> None:
+        super().__init__(
+            sp.S.Half if R is None and r is None and t is None else R, loss, tuning, r, t
+        )
 
     def amplitudes(self) -> Amplitudes:
         front, back, through = self._front_back_through()
-        for one, other, amplitude in (("a", "c", through), ("b", "d", through), ("a", "d", front), ("b", "c", back)):
+        for one, other, amplitude in (
+            ("a", "c", through),
+            ("b", "d", through),
+            ("a", "d", front),
+            ("b", "c", back),
+        ):
             yield from _both_ways(one, other, amplitude)
 
 
@@ -173,7 +244,9 @@ class Space(Component):
         super().__init__(length=length, index=index, phase=phase, loss=loss)
 
     def amplitudes(self) -> Amplitudes:
-        length, index, phase, loss = (self.arguments[name] for name in ("length", "index", "phase", "loss"))
+        length, index, phase, loss = (
+            self.arguments[name] for name in ("length", "index", "phase", "loss")
+        )
         # Exact ones keep stray factors of 1.0 out of closed forms.
         amplitude = 1 if phase in (0, 0.0) else phasor(phase)
         if loss not in (0, 0.0):
@@ -182,14 +255,20 @@ class Space(Component):
             amplitude *= phasor(K * (1 if index in (1, 1.0) else index) * length)
         elif is_float(phase):
             amplitude *= 1.0
-        yield from _both_ways("front", "back", amplitude if is_float(amplitude) else sp.sympify(amplitude))
+        yield from _both_ways(
+            "front", "back", amplitude if is_float(amplitude) else sp.sympify(amplitude)
+        )
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
-        yield Condition(1 - self.arguments["loss"], "1 - loss", "loss is a fraction of the power, from 0 to 1.")
+        yield Condition(
+            1 - self.arguments["loss"], "1 - loss", "loss is a fraction of the power, from 0 to 1."
+        )
         if (absorption := _imaginary(self.arguments["index"])) not in (0, 0.0):
             yield Condition(
-                absorption * self.arguments["length"] * 10**9, "κ·length in nm", "Make the length positive."
+                absorption * self.arguments["length"] * 10**9,
+                "κ·length in nm",
+                "Make the length positive.",
             )
 
 
@@ -217,9 +296,15 @@ class Slab(Component):
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
         index = self.arguments["index"]
-        real = index.real if is_float(index) else sp.re(_as_complex(index), evaluate=not symbols([index]))
+        real = (
+            index.real
+            if is_float(index)
+            else sp.re(_as_complex(index), evaluate=not symbols_in([index]))
+        )
         yield Condition(real, "the real part of the index", "Give the material's refractive index.")
-        yield Condition(self.arguments["thickness"] * 10**9, "the thickness in nm", "Give it in metres.")
+        yield Condition(
+            self.arguments["thickness"] * 10**9, "the thickness in nm", "Give it in metres."
+        )
 
 
 class Isolator(Component):
@@ -255,16 +340,25 @@ class Multiport(Component):
         super().__init__()
         if isinstance(matrix, Response):
             named = ports is None and matrix.inputs == matrix.outputs and matrix.inputs[0] != "0"
-            matrix, ports = matrix._array, matrix.inputs if named else ports
-        self.matrix = scalars(matrix, "Multiport's matrix")
+            matrix, ports = solution_of(matrix).array, matrix.inputs if named else ports
+        self.matrix = scalar_array(matrix, "Multiport's matrix")
         size = len(self.matrix) if self.matrix.ndim else 0
         if self.matrix.shape != (size, size) or not size:
-            raise QGraphError(f"Multiport's matrix must be square, received shape {self.matrix.shape}.")
-        self.ports = tuple(f"p{n + 1}" for n in range(size)) if ports is None else port_names(ports, "The ports")
+            raise QGraphError(
+                f"Multiport's matrix must be square, received shape {self.matrix.shape}."
+            )
+        self.ports = (
+            tuple(f"p{n + 1}" for n in range(size))
+            if ports is None
+            else port_names(ports, "The ports")
+        )
         if len(self.ports) != size:
-            raise QGraphError(f"Multiport's matrix has {size} rows, but its ports are {brief(self.ports)}.")
+            raise QGraphError(
+                f"Multiport's matrix has {size} rows, but its ports are {brief(self.ports)}."
+            )
         self._passive = (
-            not symbols(self.matrix.flat) and float(np.linalg.norm(self.matrix.astype(complex), 2)) < 1 + 1e-14
+            not symbols_in(self.matrix.flat)
+            and float(np.linalg.norm(self.matrix.astype(complex), 2)) < 1 + 1e-14
         )
 
     @classmethod

@@ -9,19 +9,21 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.translate import SPEED_OF_LIGHT
-from ..errors import QGraphError, optional
+from ..support.errors import QGraphError, import_extra
 
 
 def read_touchstone(path: str | Path) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies in Hz, and the matrices [out, in] at each."""
     # skrf.Network(path) tries to unpickle the file first, which could run code. This reader only parses text.
-    touchstone = optional("skrf.io.touchstone", "touchstone")
+    touchstone = import_extra("skrf.io.touchstone", "touchstone")
     try:
         frequencies, matrices = touchstone.Touchstone(str(path)).get_sparameter_arrays()
     except Exception as error:  # the reader raises many kinds
         raise QGraphError(f"Cannot read {path} as a Touchstone file: {error}") from None
     if not len(frequencies) or np.any(np.diff(frequencies) <= 0) or not np.isfinite(matrices).all():
-        raise QGraphError(f"{path} must hold finite data at one or more frequencies, in rising order.")
+        raise QGraphError(
+            f"{path} must hold finite data at one or more frequencies, in rising order."
+        )
     return np.asarray(frequencies), np.asarray(matrices)
 
 
@@ -34,9 +36,15 @@ class Measured:
 
     def __init__(self, name: str, frequencies: np.ndarray, matrices: np.ndarray) -> None:
         self.name, self.frequencies = name, frequencies
-        self._magnitudes, self._singular = np.abs(matrices), np.linalg.svd(matrices, compute_uv=False)
+        self._magnitudes, self._singular = (
+            np.abs(matrices),
+            np.linalg.svd(matrices, compute_uv=False),
+        )
         self._phases = np.unwrap(np.angle(matrices), axis=0)
-        self._last: tuple[Any, Any] = (None, None)  # every entry asks for the same frequencies in turn
+        self._last: tuple[Any, Any] = (
+            None,
+            None,
+        )  # every entry asks for the same frequencies in turn
 
     def __call__(self, k: Any) -> np.ndarray:
         asked, matrices = self._last
@@ -47,7 +55,11 @@ class Measured:
 
     def _interpolate(self, frequency: np.ndarray) -> np.ndarray:
         low, high = self.frequencies[[0, -1]]
-        inside = (frequency.real >= low * (1 - 1e-14)) & (frequency.real <= high * (1 + 1e-14)) & (frequency.imag == 0)
+        inside = (
+            (frequency.real >= low * (1 - 1e-14))
+            & (frequency.real <= high * (1 + 1e-14))
+            & (frequency.imag == 0)
+        )
         if not inside.all():
             raise QGraphError(
                 f"The frequency {frequency[~inside].flat[0]:.9g} Hz is outside the data of {self.name}, which run "
@@ -61,7 +73,9 @@ class Measured:
             weight = share.reshape(share.shape + (1,) * (table.ndim - 1))
             return (1 - weight) * table[below] + weight * table[above]
 
-        left, _, right = np.linalg.svd(between(self._magnitudes) * np.exp(1j * between(self._phases)))
+        left, _, right = np.linalg.svd(
+            between(self._magnitudes) * np.exp(1j * between(self._phases))
+        )
         return left * between(self._singular)[..., None, :] @ right
 
     def matrix(self, k: Any) -> list[list[Any]]:

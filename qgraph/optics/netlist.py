@@ -10,11 +10,20 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import CONSTANTS, NAME, unparse
-from ..algebra.scalars import scalar
-from ..errors import QGraphError, brief
-from ..fields import at, boolean, call, folded, mapping, record, sequence, typed
+from ..algebra.scalars import as_scalar
 from ..graph.point import named_values
-from .components import BeamSplitter, Circulator, Component, Isolator, Mirror, Multiport, Slab, Space
+from ..support.errors import QGraphError, brief
+from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
+from .components import (
+    BeamSplitter,
+    Circulator,
+    Component,
+    Isolator,
+    Mirror,
+    Multiport,
+    Slab,
+    Space,
+)
 from .setup import Setup
 
 KEYS = ("parameters", "components", "connections", "inputs", "outputs")
@@ -33,11 +42,16 @@ _DEEPEST = 20
 
 
 def _refuse_matrix_file(name: str) -> Any:
-    raise QGraphError(f"Expected the rows of a matrix, received {brief(name)}. To read a file use qg.read_matrix.")
+    raise QGraphError(
+        f"Expected the rows of a matrix, received {brief(name)}. To read a file use qg.read_matrix."
+    )
 
 
 def from_dict(
-    data: Any, folder: Path = Path(), read_matrix: Callable[[Any], Any] = _refuse_matrix_file, depth: int = 0
+    data: Any,
+    folder: Path = Path(),
+    read_matrix: Callable[[Any], Any] = _refuse_matrix_file,
+    depth: int = 0,
 ) -> Setup:
     """Files that the data names are looked for in `folder`."""
     if depth > _DEEPEST:
@@ -46,11 +60,15 @@ def from_dict(
     with at("parameters"):
         setup = Setup(parameters(data.get("parameters")))
     with at("components"):
-        for name, description in mapping(data.get("components"), "{m1: {type: mirror, R: 0.9}}").items():
+        for name, description in mapping(
+            data.get("components"), "{m1: {type: mirror, R: 0.9}}"
+        ).items():
             with at(name):
                 setup.add(name, _part(description, folder, read_matrix, depth))
     with at("connections"):
-        for n, connection in enumerate(sequence(data.get("connections"), "[{ports: [m1.back, m2.front]}]")):
+        for n, connection in enumerate(
+            sequence(data.get("connections"), "[{ports: [m1.back, m2.front]}]")
+        ):
             with at(n):
                 call(
                     partial(_connect, setup),
@@ -70,23 +88,31 @@ def parameters(data: Any) -> dict[str, Any]:
     for name, value in mapping(data, "{R: 0.9, phi: pi/6}").items():
         with at(name):
             if name in CONSTANTS or not re.fullmatch(NAME, name):
-                raise QGraphError(f"{name!r} cannot name a parameter. Use letters, digits and _, but not I or pi.")
+                raise QGraphError(
+                    f"{name!r} cannot name a parameter. Use letters, digits and _, but not I or pi."
+                )
             if isinstance(value, list):
-                value = np.vectorize(lambda entry: scalar(entry, "A value"), otypes=[object])(np.array(value, object))
+                value = np.vectorize(lambda entry: as_scalar(entry, "A value"), otypes=[object])(
+                    np.array(value, object)
+                )
             found |= named_values({name: value})
     return found
 
 
-def _connect(setup: Setup, ports: Any, length: Any = 0, index: Any = 1, phase: Any = 0, loss: Any = 0) -> None:
+def _connect(
+    setup: Setup, ports: Any, length: Any = 0, index: Any = 1, phase: Any = 0, loss: Any = 0
+) -> None:
     first, second = sequence(ports, "[m1.back, m2.front]", 2)
     setup.connect(first, second, length, index, phase, loss)
 
 
 def _argument(name: str, value: Any) -> Any:
-    return value if name in ("ports", "matrix") else scalar(value, name)
+    return value if name in ("ports", "matrix") else as_scalar(value, name)
 
 
-def _part(description: Any, folder: Path, read_matrix: Callable[[Any], Any], depth: int) -> Component | Setup:
+def _part(
+    description: Any, folder: Path, read_matrix: Callable[[Any], Any], depth: int
+) -> Component | Setup:
     kind, arguments = typed(description, TYPES, "{type: mirror, R: 0.9}")
     if kind == "setup":
         return from_dict(arguments, folder, read_matrix, depth + 1)
@@ -100,7 +126,11 @@ def _part(description: Any, folder: Path, read_matrix: Callable[[Any], Any], dep
         raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
 
     def argument(name: str, value: Any) -> Any:
-        return read_matrix(folder / value) if name == "matrix" and isinstance(value, str) else _argument(name, value)
+        return (
+            read_matrix(folder / value)
+            if name == "matrix" and isinstance(value, str)
+            else _argument(name, value)
+        )
 
     return call(TYPES[kind], arguments, argument)
 
@@ -110,7 +140,8 @@ def to_dict(setup: Setup) -> dict[str, Any]:
         "parameters": plain_values(setup.parameters),
         "components": {name: _describe(name, part) for name, part in setup._parts.items()},
         "connections": [
-            {"ports": [first, second]} | {k: plain_value(v) for k, v in space._given.items() if v != _SPACE[k]}
+            {"ports": [first, second]}
+            | {k: plain_value(v) for k, v in space._given.items() if v != _SPACE[k]}
             for first, second, space in setup._connections
         ],
         "inputs": dict(setup._exposed["input"]),
@@ -121,7 +152,9 @@ def to_dict(setup: Setup) -> dict[str, Any]:
 def _describe(name: str, part: Component | Setup) -> dict[str, Any]:
     kind = next((kind for kind, cls in TYPES.items() if type(part) is cls), None)
     if kind is None:
-        raise QGraphError(f"The part {name!r} is a {type(part).__name__}, which has no file type. Use a Multiport.")
+        raise QGraphError(
+            f"The part {name!r} is a {type(part).__name__}, which has no file type. Use a Multiport."
+        )
     if isinstance(part, Setup):
         return {"type": kind, **to_dict(part)}
     if "touchstone" in part._given:
@@ -141,7 +174,13 @@ def plain_value(value: Any) -> Any:
         return [plain_value(entry) for entry in value]
     if value is None:
         return None
-    value = scalar(value, "A value")
+    value = as_scalar(value, "A value")
     if isinstance(value, complex):
         return f"{value.real!r}{value.imag:+}*I"
-    return int(value) if isinstance(value, sp.Integer) else value if isinstance(value, float) else unparse(value)
+    return (
+        int(value)
+        if isinstance(value, sp.Integer)
+        else value
+        if isinstance(value, float)
+        else unparse(value)
+    )

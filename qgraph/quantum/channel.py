@@ -12,18 +12,20 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.ring import Ring
-from ..algebra.scalars import conjugated, objects, symbols
-from ..budget import afford
-from ..errors import QGraphError
+from ..algebra.scalars import conjugated, object_array, symbols_in
 from ..graph.numeric import evaluate
 from ..graph.point import Point, needs_numbers
+from ..support.errors import QGraphError
+from ..support.limits import afford
 from .basis import factorials
 from .detectors import IDEAL
 from .light import entries, refuse_gain
 from .options import Options
 from .spectral import is_dispersive, pulse_grams
 
-NEGLIGIBLE_LOSS = 1e-12  # as a fraction of the power; a unitary written to 13 digits still counts as lossless
+NEGLIGIBLE_LOSS = (
+    1e-12  # as a fraction of the power; a unitary written to 13 digits still counts as lossless
+)
 
 
 class Channel(Options):
@@ -37,12 +39,12 @@ class Channel(Options):
         """Takes the arguments of `Options`. `floats` names a job that has no exact form."""
         super().__init__(*arguments, **options)
         response = self.response
-        names = sorted({*self.other_symbols, *(response._point.free if response._is_exact else ())})
+        names = sorted({*self.other_symbols, *(response.point.free if response.is_exact else ())})
         job = floats or ("An integral over pulses" if self._pulses else "")
-        job = job or ("A sweep" if not response._is_exact and response._array.ndim > 2 else "")
+        job = job or ("A sweep" if not response.is_exact and response.array.ndim > 2 else "")
         if names and job:
             raise needs_numbers(job, names)
-        self.exact = bool(names) or (response._is_exact and not job and not self._has_floats)
+        self.exact = bool(names) or (response.is_exact and not job and not self._has_floats)
         if self.exact:
             self._in_ring()
         else:
@@ -53,23 +55,29 @@ class Channel(Options):
         matrix = matrix[..., self._rows, :][..., self.light.occupied]
         if all(detector is IDEAL for detector in self.detectors):
             return matrix
-        roots = [sp.sqrt(d.efficiency) if self.exact else math.sqrt(d.efficiency) for d in self.detectors]
+        roots = [
+            sp.sqrt(d.efficiency) if self.exact else math.sqrt(d.efficiency) for d in self.detectors
+        ]
         return matrix * np.array(roots)[:, None]
 
     def _in_floats(self) -> None:
-        self.response = response = self.response.evaluate()
+        self.response = response = self.response.in_floats()
         refuse_gain(response)
         self.light.in_floats()
-        self.rounding = NEGLIGIBLE_LOSS + 20 * response._rounding
-        self.shape = response._array.shape[:-2]
-        self.matrix = _flat(self.seen(response._array), 2)
+        self.rounding = NEGLIGIBLE_LOSS + 20 * response.rounding
+        self.shape = response.array.shape[:-2]
+        self.matrix = _flat(self.seen(response.array), 2)
         if self._pulses:
             self.tolerance = self.tolerance or max(pulse._tolerance for pulse in self._pulses)
             self.rounding += self.tolerance / 100
         if not self.identical:
-            grams = self.gram_series(response._point if response._derived else None)[..., 0, :, :, :]
+            grams = self.gram_series(response.point if response.has_graph else None)[
+                ..., 0, :, :, :
+            ]
             self.shape, self.grams = grams.shape[:-3], _flat(grams, 3)
-            if self._pulses and np.linalg.eigvalsh(self.lost).min() < -1e-9 - 10 * float(self.tolerance or 0):
+            if self._pulses and np.linalg.eigvalsh(self.lost).min() < -1e-9 - 10 * float(
+                self.tolerance or 0
+            ):
                 raise QGraphError(
                     "The response has gain within the spectrum of the pulses. Photons need a passive one."
                 )
@@ -79,14 +87,19 @@ class Channel(Options):
 
         def products(at: Point | None) -> np.ndarray:
             if at is None or (at is point and not order):
-                series = self.response._array[..., None, :, :]
+                series = self.response.array[..., None, :, :]
             else:
                 series = evaluate(at, [name] if order else [], order or 1)[0]
             series = self.seen(series)
-            afford("These overlaps", "Sweep fewer points.", memory=48.0 * series.size * series.shape[-1])
+            afford(
+                "These overlaps",
+                "Sweep fewer points.",
+                memory=48.0 * series.size * series.shape[-1],
+            )
             terms = np.moveaxis(series, -3, 0)[..., None]
             sums = [
-                sum(terms[a].conj() * terms[n - a].swapaxes(-1, -2) for a in range(n + 1)) for n in range(order + 1)
+                sum(terms[a].conj() * terms[n - a].swapaxes(-1, -2) for a in range(n + 1))
+                for n in range(order + 1)
             ]
             return np.stack(sums, axis=-4)
 
@@ -103,7 +116,9 @@ class Channel(Options):
         else:
             # The tolerance applies to each Taylor coefficient in the parameter's natural unit.
             sizes = np.abs(products(point)).swapaxes(0, -4).reshape(order + 1, -1).max(axis=1)
-            units = max([1.0, *(sizes[n] ** (1 / n) for n in range(1, order + 1))]) ** np.arange(order + 1)
+            units = max([1.0, *(sizes[n] ** (1 / n) for n in range(1, order + 1))]) ** np.arange(
+                order + 1
+            )
             units = units[:, None, None, None]
 
             def terms(at: Point) -> np.ndarray:
@@ -118,37 +133,64 @@ class Channel(Options):
         response, light = self.response, self.light
         matrix = entries(response)
         refuse_gain(response)
-        physics = response._point.network.physics
-        self.real = physics.real | light.real | {s.name for d in self.detectors for s in symbols([d.efficiency])}
-        arrays = [self.seen(objects(map(sp.sympify, matrix.flat), matrix.shape))[None]]
-        for counts, values in light.terms:  # as coefficients of monomials, so that no root appears along the way
-            arrays.append(objects(sp.sympify(v) / sp.sqrt(factorials(n)) for n, v in zip(counts.tolist(), values)))
+        physics = response.point.network.physics
+        self.real = (
+            physics.real
+            | light.real
+            | {s.name for d in self.detectors for s in symbols_in([d.efficiency])}
+        )
+        arrays = [self.seen(object_array(map(sp.sympify, matrix.flat), matrix.shape))[None]]
+        for (
+            counts,
+            values,
+        ) in light.terms:  # as coefficients of monomials, so that no root appears along the way
+            arrays.append(
+                object_array(
+                    sp.sympify(v) / sp.sqrt(factorials(n)) for n, v in zip(counts.tolist(), values)
+                )
+            )
         everything = conjugated(np.concatenate([array.ravel() for array in arrays]), self.real)
         twins = [
-            part.reshape(a.shape) for a, part in zip(arrays, np.split(everything, np.cumsum([a.size for a in arrays])))
+            part.reshape(a.shape)
+            for a, part in zip(arrays, np.split(everything, np.cumsum([a.size for a in arrays])))
         ]
         overlaps = [] if self._overlaps is None else list(self._overlaps.flat)
         self.ring = ring = Ring(
-            [*(x for a in (*arrays, *twins) for x in a.flat), *light.weights, *overlaps], physics.relations
+            [*(x for a in (*arrays, *twins) for x in a.flat), *light.weights, *overlaps],
+            physics.relations,
         )
         self.shape, self.matrix, self.conjugate = (), ring.array(arrays[0]), ring.array(twins[0])
         light.weights = [ring.convert(weight) for weight in light.weights]
-        pairs = (np.stack([ring.array(a), ring.array(b)], axis=-1) for a, b in zip(arrays[1:], twins[1:]))
+        pairs = (
+            np.stack([ring.array(a), ring.array(b)], axis=-1) for a, b in zip(arrays[1:], twins[1:])
+        )
         light.terms = [(counts, pair) for (counts, _), pair in zip(light.terms, pairs)]
 
     @cached_property
     def grams(self) -> np.ndarray:
         """(sweep, o, j, k)"""
-        afford("These overlaps", "Sweep fewer points.", memory=32.0 * self.matrix.size * self.matrix.shape[-1])
-        grams = (self.conjugate if self.exact else self.matrix.conj())[..., None] * self.matrix[..., None, :]
+        afford(
+            "These overlaps",
+            "Sweep fewer points.",
+            memory=32.0 * self.matrix.size * self.matrix.shape[-1],
+        )
+        grams = (self.conjugate if self.exact else self.matrix.conj())[..., None] * self.matrix[
+            ..., None, :
+        ]
         return grams if self._overlaps is None else grams * self.ring.array(self._overlaps)
 
     @cached_property
     def lost(self) -> np.ndarray:
         """(sweep, j, k)"""
         if self.exact:
-            return self.ring.array(np.eye(len(self.light.occupied), dtype=object)) - self.grams.sum(axis=1)
-        seen = self.matrix.conj().swapaxes(1, 2) @ self.matrix if self.identical else self.grams.sum(axis=1)
+            return self.ring.array(np.eye(len(self.light.occupied), dtype=object)) - self.grams.sum(
+                axis=1
+            )
+        seen = (
+            self.matrix.conj().swapaxes(1, 2) @ self.matrix
+            if self.identical
+            else self.grams.sum(axis=1)
+        )
         return np.eye(len(self.light.occupied)) - seen
 
     @cached_property

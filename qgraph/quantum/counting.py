@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.forms import short, shortened
-from ..algebra.scalars import objects
-from ..budget import afford, limits
-from ..graph.response import Response
+from ..algebra.forms import simplified, simplified_form
+from ..algebra.scalars import object_array
+from ..graph.solution import Solution
+from ..graph.system import as_solution
 from ..kernels.ladder import small_climb
 from ..kernels.lattice import lattice
-from ..parallel import progress
+from ..support.limits import afford, limits
+from ..support.tasks import progress
 from .basis import Basis, Sectors, as_outcome
 from .channel import NEGLIGIBLE_LOSS, Channel
 from .detectors import read_out
 from .distribution import Distribution
 from .expansion import Cost, afford_closed_form
-from .light import Sector, as_response, as_state
+from .light import Sector, as_state
 from .methods import Method, cheapest
 
 INSTEAD = (
@@ -30,16 +31,22 @@ INSTEAD = (
 class Count:
     """The plan for a channel's distribution: a method for each sector of the state."""
 
-    def __init__(self, channel: Channel, choose: Callable[[Channel, Sector], Method] = cheapest) -> None:
+    def __init__(
+        self, channel: Channel, choose: Callable[[Channel, Sector], Method] = cheapest
+    ) -> None:
         channel.light.require_normalised()
         self.channel = channel
-        self.sectors = [sector for sector in channel.light.sectors() if sector.photons >= channel.caps(0)[1]]
+        self.sectors = [
+            sector for sector in channel.light.sectors() if sector.photons >= channel.caps(0)[1]
+        ]
         for sector in self.sectors if channel.exact else ():
             outcomes = lattice(channel.caps(sector.photons)[0], sector.photons).sizes[-1]
             afford_closed_form(channel.ring, channel.matrix, sector.counts, outcomes, 2)
         self.methods = [choose(channel, sector) for sector in self.sectors]
         costs = [method.cost for method in self.methods]
-        self.cost = Cost(sum(cost.seconds for cost in costs), max((cost.memory for cost in costs), default=0))
+        self.cost = Cost(
+            sum(cost.seconds for cost in costs), max((cost.memory for cost in costs), default=0)
+        )
 
     def registered(self) -> tuple[Basis, np.ndarray]:
         """The photons that the watched outputs register, before dark counts and thresholds."""
@@ -60,24 +67,34 @@ class Count:
         arrays = [sums[total] for total in sorted(sums)] or [
             np.zeros((len(channel.lost), 0), object if channel.exact else float)
         ]
-        return Sectors(caps, sums), arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=1)
+        return Sectors(caps, sums), arrays[0] if len(arrays) == 1 else np.concatenate(
+            arrays, axis=1
+        )
 
     def joint(self) -> Distribution:
         """The probability of each outcome together with the heralds."""
         channel = self.channel
         basis, array = self.registered()
         if channel.exact:
-            array = objects((short(channel.ring, value) for value in array.flat), array.shape)
-        read, array, left_out = read_out(basis, array, channel.detectors, channel.heralds, channel.dark_tolerance)
-        array = (array if read is basis else shortened(array)).reshape(*channel.shape, read.size)
+            array = object_array(
+                (simplified_form(channel.ring, value) for value in array.flat), array.shape
+            )
+        read, array, left_out = read_out(
+            basis, array, channel.detectors, channel.heralds, channel.dark_tolerance
+        )
+        array = (array if read is basis else simplified(array)).reshape(*channel.shape, read.size)
         return Distribution(read, array, channel.outputs, channel.light.state.truncated + left_out)
 
     def conditional(self) -> Distribution:
         joint = self.joint()
-        return joint._conditional("The probability of the herald") if self.channel.heralds else joint
+        return (
+            joint._conditional("The probability of the herald") if self.channel.heralds else joint
+        )
 
 
-def _widened(array: np.ndarray, total: int, caps: tuple[int, ...], wider: tuple[int, ...]) -> np.ndarray:
+def _widened(
+    array: np.ndarray, total: int, caps: tuple[int, ...], wider: tuple[int, ...]
+) -> np.ndarray:
     """One level of a lattice, placed in that of wider caps. Heralds leave less room in a sector of fewer photons."""
     if caps == wider or all(min(a, total) == min(b, total) for a, b in zip(caps, wider)):
         return array
@@ -113,19 +130,22 @@ def probabilities(
     >>> qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1), overlaps="x")[1, 1]
     1/2 - x**2/2
     """
-    response, state = as_response(system), as_state(state)
+    response, state = as_solution(system), as_state(state)
     options = (overlaps, pulses, detectors, outputs, herald, tolerance)
-    if all(option is None for option in options) and (found := _small_and_ideal(response, state)) is not None:
+    if (
+        all(option is None for option in options)
+        and (found := _small_and_ideal(response, state)) is not None
+    ):
         return found
     return Count(Channel(response, state, *options)).conditional()
 
 
-def _small_and_ideal(response: Response, state: Any) -> Distribution | None:
+def _small_and_ideal(response: Solution, state: Any) -> Distribution | None:
     """A few photons in one lossless matrix, for which making a plan would take five times longer than the sums."""
     occupation = getattr(state, "_fock", None)
-    if occupation is None or response._is_exact or response._array.shape[1:] != (len(occupation),):
+    if occupation is None or response.is_exact or response.array.shape[1:] != (len(occupation),):
         return None
-    matrix, climb = response._array, small_climb(occupation, len(response.outputs))
+    matrix, climb = response.array, small_climb(occupation, len(response.outputs))
     if not climb or state.modes not in (None, response.inputs) or limits.memory < 1e7:
         return None
     residual = (matrix.conj().T @ matrix).ravel()
@@ -163,7 +183,9 @@ def probability(
     >>> qg.probability(qg.interferometers.beam_splitter(), qg.fock(2, 2), (2, 2))
     1/4
     """
-    response = as_response(system)
+    response = as_solution(system)
     if not isinstance(outcome, Mapping):
         outcome = dict(zip(response.outputs, as_outcome(outcome, response.outputs)))
-    return chance_of_heralds(Channel(response, state, overlaps, pulses, detectors, (), outcome, tolerance))
+    return chance_of_heralds(
+        Channel(response, state, overlaps, pulses, detectors, (), outcome, tolerance)
+    )

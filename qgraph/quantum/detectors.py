@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import Scalar, objects, real, scalar, symbols
-from ..budget import afford, rough
-from ..errors import QGraphError, brief
+from ..algebra.scalars import as_scalar, object_array, real_number, symbols_in
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError, brief
+from ..support.limits import afford, capped
 from .basis import Basis, gathered, regrouped
 
 DARK_TOLERANCE = 1e-14
@@ -23,14 +24,21 @@ class Detector:
     """
 
     def __init__(self, efficiency: Any = 1, dark: Any = 0, threshold: bool = False) -> None:
-        self.efficiency, self.dark = scalar(efficiency, "efficiency"), scalar(dark, "dark")
+        self.efficiency, self.dark = as_scalar(efficiency, "efficiency"), as_scalar(dark, "dark")
         if not isinstance(threshold, bool | np.bool_):
             raise QGraphError(f"threshold must be True or False, received {brief(threshold)}.")
         self.threshold = bool(threshold)
-        if not symbols([self.efficiency]) and not 0 <= real(self.efficiency, "efficiency") <= 1:
-            raise QGraphError(f"A detector's efficiency is a probability, from 0 to 1; received {efficiency}.")
-        if not symbols([self.dark]) and not 0 <= real(self.dark, "dark") <= 100:
-            raise QGraphError(f"dark is the mean count per gate (rate × gate time), from 0 to 100; received {dark}.")
+        if (
+            not symbols_in([self.efficiency])
+            and not 0 <= real_number(self.efficiency, "efficiency") <= 1
+        ):
+            raise QGraphError(
+                f"A detector's efficiency is a probability, from 0 to 1; received {efficiency}."
+            )
+        if not symbols_in([self.dark]) and not 0 <= real_number(self.dark, "dark") <= 100:
+            raise QGraphError(
+                f"dark is the mean count per gate (rate × gate time), from 0 to 100; received {dark}."
+            )
         self._noisy = self.dark not in (0, 0.0)
 
     def _chance(self, reading: int, photons: int, exact: bool) -> Scalar:
@@ -48,21 +56,27 @@ class Detector:
 
     def _chances(self, reading: int, most: int, exact: bool) -> np.ndarray:
         chances = [self._chance(reading, photons, exact) for photons in range(most + 1)]
-        return objects(chances) if exact else np.array(chances, dtype=float)
+        return object_array(chances) if exact else np.array(chances, dtype=float)
 
     def _range(self, reading: int, photons: int) -> tuple[int, int]:
         """The fewest and the most photons that can give a reading."""
         return 0 if self._noisy else reading, photons if self.threshold and reading else reading
 
     def __repr__(self) -> str:
-        return f"Detector(efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold})"
+        return (
+            f"Detector(efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold})"
+        )
 
 
 IDEAL = Detector()
 
 
 def read_out(
-    basis: Basis, values: np.ndarray, detectors: Sequence[Detector], heralds: Mapping[int, int], tolerance: float
+    basis: Basis,
+    values: np.ndarray,
+    detectors: Sequence[Detector],
+    heralds: Mapping[int, int],
+    tolerance: float,
 ) -> tuple[Basis, np.ndarray, float]:
     """From photons registered to readings. Columns in `heralds` must show that reading, and are then dropped.
 
@@ -76,13 +90,19 @@ def read_out(
 
     def herald_and_clip(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for column, reading in heralds.items():
-            chances = detectors[column]._chances(reading, counts[:, column].max(initial=0), exact)[counts[:, column]]
+            chances = detectors[column]._chances(reading, counts[:, column].max(initial=0), exact)[
+                counts[:, column]
+            ]
             counts, values = counts[chances != 0], (values * chances)[..., chances != 0]
         return np.minimum(counts[:, kept], ceiling), values
 
     basis, values = regrouped(basis, values, herald_and_clip)
     noisy = [(column, detectors[n]) for column, n in enumerate(kept) if detectors[n]._noisy]
-    return _with_dark_counts(basis, values, noisy, tolerance) if noisy and basis.size else (basis, values, 0.0)
+    return (
+        _with_dark_counts(basis, values, noisy, tolerance)
+        if noisy and basis.size
+        else (basis, values, 0.0)
+    )
 
 
 def _with_dark_counts(
@@ -91,7 +111,7 @@ def _with_dark_counts(
     exact = values.dtype == object
     if exact and all(detector.threshold for _, detector in noisy):
         extra, tail = len(noisy), 0.0
-    elif symbols(detector.dark for _, detector in noisy):
+    elif symbols_in(detector.dark for _, detector in noisy):
         raise QGraphError(
             "Symbolic dark counts give endless outcomes. Use threshold=True, a number, or qg.probability."
         )
@@ -102,7 +122,11 @@ def _with_dark_counts(
     resolving = sum(not detector.threshold for _, detector in noisy)
     clicks = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
     each = counts.shape[1] * 24 + values[..., 0].size * 32
-    afford("These dark counts", _FEWER, memory=rough(max(clicks, math.comb(resolving + most, most))) * each)
+    afford(
+        "These dark counts",
+        _FEWER,
+        memory=capped(max(clicks, math.comb(resolving + most, most))) * each,
+    )
     for column, detector in noisy:
         room = most - counts.sum(axis=1)
         if detector.threshold:

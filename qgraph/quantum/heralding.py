@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import shortened
-from ..errors import QGraphError
-from ..text import Table, Tabular
+from ..algebra.forms import simplified
+from ..graph.system import as_solution
+from ..support.errors import QGraphError
+from ..support.tables import Table, Tabular
 from .channel import Channel
 from .counting import Count, chance_of_heralds
 from .distribution import NOISE, Distribution, left_out_given, quotient
-from .light import as_response
 from .mixtures import MixedState
 from .transform import output_branches
 
@@ -27,8 +27,10 @@ class Herald(Tabular):
         distribution: the counts on the other outputs, given the heralds
     """
 
-    def __init__(self, system: Any, state: Any, counts: Mapping[Any, int], options: dict[str, Any]) -> None:
-        self._arguments, self._options = (as_response(system), state), {**options, "herald": counts}
+    def __init__(
+        self, system: Any, state: Any, counts: Mapping[Any, int], options: dict[str, Any]
+    ) -> None:
+        self._arguments, self._options = (as_solution(system), state), {**options, "herald": counts}
         self._channel = Channel(*self._arguments, **self._options, outputs=())
         self._channel.light.require_normalised()
 
@@ -49,24 +51,35 @@ class Herald(Tabular):
                 "state in the Fock basis of the outputs. Use the herald's .distribution and .probability."
             )
         if len(heralds.watched) == len(heralds.response.outputs):
-            raise QGraphError("Every output is a herald, so no state remains. Use the herald's .probability.")
+            raise QGraphError(
+                "Every output is a herald, so no state remains. Use the herald's .probability."
+            )
         detectors = dict(zip(heralds.watched, heralds.detectors))
         channel = Channel(*self._arguments, detectors=detectors, herald=self._options["herald"])
         branches = list(output_branches(channel))
         shares = [weight * state._trace() for weight, state in branches]
-        total = shortened(sum(shares, sp.S.Zero if channel.exact else 0.0))
+        total = simplified(sum(shares, sp.S.Zero if channel.exact else 0.0))
         scale = quotient(1, total, "The probability of the herald", 100 * NOISE**2)
         truncated = float(np.max(left_out_given(channel.light.state.truncated, total)))
         floor = 0 if channel.exact else 100 * NOISE**2 * total
-        present = [b for b, share in zip(branches, shares) if np.any(share != 0 if channel.exact else share > floor)]
+        present = [
+            b
+            for b, share in zip(branches, shares)
+            if np.any(share != 0 if channel.exact else share > floor)
+        ]
         if len(present) > 1:
-            return MixedState._of([(shortened(weight * scale), state) for weight, state in present], truncated)
+            return MixedState._of(
+                [(simplified(weight * scale), state) for weight, state in present], truncated
+            )
         weight, state = present[0]
-        root = (sp.sqrt if channel.exact else np.sqrt)(shortened(weight * scale))
-        return state._with(shortened(state._values * np.asarray(root)[..., None]), truncated)
+        root = (sp.sqrt if channel.exact else np.sqrt)(simplified(weight * scale))
+        return state._with(simplified(state._values * np.asarray(root)[..., None]), truncated)
 
     def _table(self) -> Table:
-        rows = [[port, reading] for port, reading in zip(self._channel.watched, self._channel.heralds.values())]
+        rows = [
+            [port, reading]
+            for port, reading in zip(self._channel.watched, self._channel.heralds.values())
+        ]
         return Table("Herald", ["output", "reading"], [*rows, ["probability", self.probability]])
 
 
@@ -86,5 +99,10 @@ def herald(
     >>> result.probability, result.state
     (1/2, I|1⟩ on D)
     """
-    options = {"detectors": detectors, "overlaps": overlaps, "pulses": pulses, "tolerance": tolerance}
+    options = {
+        "detectors": detectors,
+        "overlaps": overlaps,
+        "pulses": pulses,
+        "tolerance": tolerance,
+    }
     return Herald(system, state, counts, options)

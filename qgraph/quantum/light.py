@@ -4,39 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.scalars import symbols
-from ..errors import QGraphError, brief, listing, unknown
-from ..graph.graph import System
-from ..graph.point import Point, named_values
-from ..graph.response import Response
+from ..algebra.scalars import symbols_in
+from ..graph.solution import Solution
+from ..support.errors import QGraphError, brief, listing, unknown_name
 from .mixtures import MixedState
 from .states import State, fock
 
 GAIN_TOLERANCE = 1e-10  # on singular values
-
-
-def as_response(system: Any) -> Response:
-    if isinstance(system, Response):
-        return system
-    if isinstance(system, System):
-        return system.response()
-    if isinstance(system, sp.MatrixBase | list | tuple) or hasattr(system, "__array__"):
-        return Response(system)
-    raise QGraphError(f"Expected a Setup, a Graph, a Response or a matrix, received {brief(system)}.")
-
-
-def as_point(system: Any, values: Any = None, inputs: Any = None, outputs: Any = None) -> Point:
-    """A system at some values of its parameters, not yet evaluated."""
-    if isinstance(system, System):
-        return system._point(values, inputs, outputs)
-    point = as_response(system)._point.moved(named_values({} if values is None else values))
-    ends = (
-        ports if names is None else point.source.select(names, side)
-        for names, ports, side in ((inputs, point.inputs, "input"), (outputs, point.outputs, "output"))
-    )
-    return point.between(*ends)
 
 
 def as_state(state: Any) -> State | MixedState:
@@ -49,46 +24,54 @@ def as_state(state: Any) -> State | MixedState:
     raise QGraphError(f"Expected a state such as qg.fock(1, 1), received {brief(state)}.")
 
 
-def entries(response: Response) -> np.ndarray:
+def entries(response: Solution) -> np.ndarray:
     """The matrix for a photon calculation, which expands closed forms."""
-    if response._reduction:
-        response._reduction.afford_expansion()
-    return response._array
+    if response.reduction:
+        response.reduction.afford_expansion()
+    return response.array
 
 
-def refuse_gain(response: Response) -> None:
+def refuse_gain(response: Solution) -> None:
     """No passive device has a singular value above 1, and an amplifier adds noise that a matrix does not describe."""
-    if response._derived and response._point.network.physics.passive:
+    if response.has_graph and response.point.network.physics.passive:
         return
-    matrix = response._array
+    matrix = response.array
     if matrix.dtype == object:
         matrix = _fixed_columns(response)
     gram = matrix.conj().swapaxes(-1, -2) @ matrix
-    limit = 1 + GAIN_TOLERANCE + 100 * response._rounding
-    if np.abs(gram).sum(axis=-1).max(initial=0) <= limit:  # spares the eigenvalues of a lossless matrix
+    limit = 1 + GAIN_TOLERANCE + 100 * response.rounding
+    if (
+        np.abs(gram).sum(axis=-1).max(initial=0) <= limit
+    ):  # spares the eigenvalues of a lossless matrix
         return
     largest = np.sqrt(np.linalg.eigvalsh(gram)[..., -1].max(initial=0))
     if largest > limit:
         mend = "Photons need a passive response: check the weights, and that no two inputs merge without loss."
         if largest < 1.05:
             mend = "If that is only rounding or noise, use qg.Response(matrix).nearest_passive() or .nearest_unitary()."
-        raise QGraphError(f"The response has gain: its largest singular value is {largest:.12g}, above 1. {mend}")
+        raise QGraphError(
+            f"The response has gain: its largest singular value is {largest:.12g}, above 1. {mend}"
+        )
 
 
-def _fixed_columns(response: Response) -> np.ndarray:
+def _fixed_columns(response: Solution) -> np.ndarray:
     """Columns whose gain does not depend on the symbols, as when those are phases. The rest wait for values."""
-    matrix, random = response._array, np.random.default_rng(0)
-    plain = matrix[:, [not symbols(column) for column in matrix.T]].astype(complex)
-    if not response._point.free:
+    matrix, random = response.array, np.random.default_rng(0)
+    plain = matrix[:, [not symbols_in(column) for column in matrix.T]].astype(complex)
+    if not response.point.free:
         return plain
     try:
-        trials = response.evaluate({name: random.uniform(0.1, 0.9, 3) for name in response._point.free})._array
+        trials = response.in_floats(
+            {name: random.uniform(0.1, 0.9, 3) for name in response.point.free}
+        ).array
     except QGraphError:
         return plain
     trials = trials[..., np.ptp(np.linalg.norm(trials, axis=1), axis=0) < 1e-12]
     if not trials.size or np.ptp(np.linalg.norm(trials, 2, axis=(1, 2))) < 1e-12:
         return trials[0]
-    return max(plain, *trials[0].T[..., None], key=lambda part: np.linalg.norm(part, 2) if part.size else 0)
+    return max(
+        plain, *trials[0].T[..., None], key=lambda part: np.linalg.norm(part, 2) if part.size else 0
+    )
 
 
 class Sector(NamedTuple):
@@ -111,10 +94,14 @@ class Light:
                 f"Give a photon number for each, or name them, as in fock({{{inputs[0]!r}: 1}})."
             )
         for name in {*(state.modes or ())} - {*inputs}:
-            raise QGraphError(f"{unknown('input', name, inputs)} state.renamed(...) moves a state to other modes.")
+            raise QGraphError(
+                f"{unknown_name('input', name, inputs)} state.renamed(...) moves a state to other modes."
+            )
         terms = [branch._counts_on(inputs) for _, branch in state.branches]
         if any(values.ndim > 1 for _, values in terms):
-            raise QGraphError("A swept state cannot be an input. Join the two setups into one, and sweep that.")
+            raise QGraphError(
+                "A swept state cannot be an input. Join the two setups into one, and sweep that."
+            )
         used = np.flatnonzero(sum(counts.any(axis=0) for counts, _ in terms))
         self.occupied = used if len(used) else np.arange(1)
         self.weights = [weight for weight, _ in state.branches]
@@ -124,22 +111,31 @@ class Light:
             *self.weights,
             *(v for _, values in terms for v in (values if values.dtype == object else [0.0])),
         ]
-        self.real = {s.name for s in symbols(self.weights)}.union(*(branch._real for _, branch in state.branches))
+        self.real = {s.name for s in symbols_in(self.weights)}.union(
+            *(branch._real for _, branch in state.branches)
+        )
 
     def in_floats(self) -> None:
         self.weights = [complex(weight).real for weight in self.weights]
         self.terms = [(counts, np.asarray(values, dtype=complex)) for counts, values in self.terms]
 
     def require_normalised(self) -> None:
-        if symbols(self.scalars):
-            if symbols([trace := self.state._trace()]):  # the user's to ensure
+        if symbols_in(self.scalars):
+            if symbols_in([trace := self.state._trace()]):  # the user's to ensure
                 return
             total = complex(trace).real
         else:
-            parts = ((weight, np.asarray(branch._values, dtype=complex)) for weight, branch in self.state.branches)
-            total = sum(complex(weight).real * np.vdot(values, values).real for weight, values in parts)
+            parts = (
+                (weight, np.asarray(branch._values, dtype=complex))
+                for weight, branch in self.state.branches
+            )
+            total = sum(
+                complex(weight).real * np.vdot(values, values).real for weight, values in parts
+            )
         if not -1e-9 - self.state.truncated <= total - 1 <= 1e-9:
-            raise QGraphError(f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized().")
+            raise QGraphError(
+                f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized()."
+            )
 
     def sectors(self) -> Iterator[Sector]:
         """A passive system conserves photon number, so each sector evolves alone."""

@@ -10,13 +10,21 @@ from typing import Any, NamedTuple
 import flint
 import numpy as np
 
-from ..algebra.scalars import objects
-from ..budget import afford, limits, rough
+from ..algebra.scalars import object_array
 from ..kernels.ladder import SECONDS_PER_TERM, Ladder
 from ..kernels.lattice import Lattice, lattice
+from ..support.limits import afford, capped, limits
 from .basis import factorials
 from .channel import Channel
-from .expansion import EXACT_SECONDS_PER_TERM, Cost, batches, blocks, columns, expand, expansion_cost
+from .expansion import (
+    EXACT_SECONDS_PER_TERM,
+    Cost,
+    batches,
+    blocks,
+    columns,
+    expand,
+    expansion_cost,
+)
 from .light import Sector
 
 ByTotal = dict[int, np.ndarray]
@@ -35,7 +43,9 @@ def cheapest(channel: Channel, sector: Sector) -> Method:
         methods.append(by_amplitudes(channel, sector))
         if len(sector.counts) == 1 and channel.watched:
             methods.append(by_moments(channel, sector))
-    return min(methods, key=lambda method: (method.cost.memory > limits.memory, method.cost.seconds))
+    return min(
+        methods, key=lambda method: (method.cost.memory > limits.memory, method.cost.seconds)
+    )
 
 
 def by_amplitudes(channel: Channel, sector: Sector) -> Method:
@@ -48,20 +58,24 @@ def by_amplitudes(channel: Channel, sector: Sector) -> Method:
     def run() -> ByTotal:
         if channel.exact:
             ket, bra = (
-                expand(m, sector.counts, a, space) for m, a in zip((matrix, channel.conjugate), sector.amplitudes.T)
+                expand(m, sector.counts, a, space)
+                for m, a in zip((matrix, channel.conjugate), sector.amplitudes.T)
             )
-            return {n: ket * bra * objects(map(factorials, space.counts(n).tolist()))}
+            return {n: ket * bra * object_array(map(factorials, space.counts(n).tolist()))}
         rows = np.concatenate([channel.loss_rows, matrix], axis=1) if head else matrix
         squares = expand(rows, sector.counts, sector.amplitudes, space, square=True)
         if not head:
             return {n: squares}
         _, totals, starts = blocks(head, caps, n)
         sizes = lattice(caps, n).sizes
-        return {t: squares[:, starts[totals == t, None] + np.arange(sizes[t])].sum(axis=1) for t in range(least, n + 1)}
+        return {
+            t: squares[:, starts[totals == t, None] + np.arange(sizes[t])].sum(axis=1)
+            for t in range(least, n + 1)
+        }
 
     cost = expansion_cost(space, len(matrix), len(sector.counts), channel.exact, square=True)
     if head:
-        patterns = rough(lattice((*head, n), n).sizes[n]) * len(head)
+        patterns = capped(lattice((*head, n), n).sizes[n]) * len(head)
         cost = Cost(cost.seconds + patterns * 3e-8 + 2e-4, 2 * cost.memory + 16 * patterns)
     return Method(cost, run)
 
@@ -76,36 +90,63 @@ def by_permanent(channel: Channel, sector: Sector, grams: np.ndarray | None = No
     n, exact = sector.photons, channel.exact
     caps, least = channel.caps(n)
     lossy = grams is not None or not channel.lossless
-    space, inputs = lattice((n - least,) * lossy + caps, n), lattice(tuple(sector.counts.max(axis=0).tolist()), n)
-    points, terms = len(channel.lost if grams is None else grams), len(sector.counts)
-    sizes = [rough(a) * rough(b) for a, b in zip(inputs.sizes, space.sizes)]
-    links = [rough(size) * min(k, inputs.modes) for k, size in enumerate(inputs.sizes)]
-    work = (
-        points * terms * sum(link * (rough(space.sizes[k]) * min(k, space.modes) + 30) for k, link in enumerate(links))
+    space, inputs = (
+        lattice((n - least,) * lossy + caps, n),
+        lattice(tuple(sector.counts.max(axis=0).tolist()), n),
     )
-    each = 16 * max(a + b for a, b in zip(sizes, [0, *sizes])) + max(links) * (80 + 48 * space.modes)
+    points, terms = len(channel.lost if grams is None else grams), len(sector.counts)
+    sizes = [capped(a) * capped(b) for a, b in zip(inputs.sizes, space.sizes)]
+    links = [capped(size) * min(k, inputs.modes) for k, size in enumerate(inputs.sizes)]
+    work = (
+        points
+        * terms
+        * sum(
+            link * (capped(space.sizes[k]) * min(k, space.modes) + 30)
+            for k, link in enumerate(links)
+        )
+    )
+    each = 16 * max(a + b for a, b in zip(sizes, [0, *sizes])) + max(links) * (
+        80 + 48 * space.modes
+    )
 
     def run() -> ByTotal:
         given = grams
         if given is None:
-            given = np.concatenate([channel.lost[:, None], channel.grams], axis=1) if lossy else channel.grams
+            given = (
+                np.concatenate([channel.lost[:, None], channel.grams], axis=1)
+                if lossy
+                else channel.grams
+            )
         ladder = Ladder(space, work, bosonic=False, exact=exact)
         kets, bras = sector.amplitudes.T if exact else (sector.amplitudes, sector.amplitudes.conj())
         if exact:
-            bras = bras * objects(map(factorials, sector.counts.tolist()))
+            bras = bras * object_array(map(factorials, sector.counts.tolist()))
         places = inputs.index(sector.counts)
         out = np.zeros((points, space.sizes[n]), dtype=given.dtype)
         for sweep, part in batches(points, terms, each):
-            forms = columns(given[sweep].swapaxes(1, 2), sector.counts[part])  # (sweep, term, photon, j, variable)
-            found = _return_amplitudes(forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]), inputs, ladder)
-            out[sweep] += kets[part] @ (bras @ found[:, places]).reshape(*forms.shape[:2], space.sizes[n])
+            forms = columns(
+                given[sweep].swapaxes(1, 2), sector.counts[part]
+            )  # (sweep, term, photon, j, variable)
+            found = _return_amplitudes(
+                forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]), inputs, ladder
+            )
+            out[sweep] += kets[part] @ (bras @ found[:, places]).reshape(
+                *forms.shape[:2], space.sizes[n]
+            )
         if not exact and grams is None:
             out = np.maximum(out.real, 0)
         totals = range(least if lossy else n, n + 1)
-        return dict(zip(totals, np.split(out, np.cumsum([lattice(caps, n).sizes[t] for t in totals]), axis=1)))
+        return dict(
+            zip(
+                totals,
+                np.split(out, np.cumsum([lattice(caps, n).sizes[t] for t in totals]), axis=1),
+            )
+        )
 
     seconds = work * (EXACT_SECONDS_PER_TERM if exact else SECONDS_PER_TERM) + 1e-4 * n
-    return Method(Cost(seconds, (each + 40 * points * rough(space.sizes[n])) * (40 if exact else 1)), run)
+    return Method(
+        Cost(seconds, (each + 40 * points * capped(space.sizes[n])) * (40 if exact else 1)), run
+    )
 
 
 def _return_amplitudes(forms: np.ndarray, inputs: Lattice, ladder: Ladder) -> np.ndarray:
@@ -118,7 +159,9 @@ def _return_amplitudes(forms: np.ndarray, inputs: Lattice, ladder: Ladder) -> np
         parents = np.arange(batch)[:, None, None] * inputs.sizes[level - 1] + parent
         weights = forms[:, level - 1][:, mode] * factor[held][..., None]
         rows = batch * len(parent)
-        out = ladder.step(level, out, parents.reshape(rows, -1), weights.reshape(rows, *weights.shape[2:]))
+        out = ladder.step(
+            level, out, parents.reshape(rows, -1), weights.reshape(rows, *weights.shape[2:])
+        )
     return out.reshape(batch, inputs.sizes[photons], out.shape[-1])
 
 
@@ -131,22 +174,33 @@ def by_moments(channel: Channel, sector: Sector) -> Method:
     n, outputs = sector.photons, len(channel.watched)
     caps, least = channel.caps(n)
     space, kept = lattice((n,) * outputs, n), lattice(caps, n)
-    work = sum(rough(size) ** 2 * (n + 1 - k) for k, size in enumerate(space.sizes)) * 2 * outputs
+    work = sum(capped(size) ** 2 * (n + 1 - k) for k, size in enumerate(space.sizes)) * 2 * outputs
     occupation = sector.counts[0].tolist()
     work *= max(1, max(occupation) / 4)
 
     def run() -> ByTotal:
-        tables = np.array([_from_moments(matrix, occupation, space, work) for matrix in channel.matrix])
+        tables = np.array(
+            [_from_moments(matrix, occupation, space, work) for matrix in channel.matrix]
+        )
         tables *= abs(sector.amplitudes[0]) ** 2
-        return {total: tables[(slice(None), *kept.counts(total).T)] for total in range(least, n + 1)}
+        return {
+            total: tables[(slice(None), *kept.counts(total).T)] for total in range(least, n + 1)
+        }
 
-    memory = 80 * sum(rough(size) ** 2 for size in space.sizes) + 32 * len(channel.matrix) * rough((n + 1) ** outputs)
+    memory = 80 * sum(capped(size) ** 2 for size in space.sizes) + 32 * len(
+        channel.matrix
+    ) * capped((n + 1) ** outputs)
     return Method(Cost(len(channel.matrix) * (work * 5e-8 + n * n * 1e-4 + 1e-3), memory), run)
 
 
-def _from_moments(matrix: np.ndarray, occupation: list[int], space: Lattice, work: float) -> np.ndarray:
+def _from_moments(
+    matrix: np.ndarray, occupation: list[int], space: Lattice, work: float
+) -> np.ndarray:
     n = space.top
-    signed = objects(((-1) ** abs(t - k) * math.comb(t, k) for t in range(n + 1) for k in range(n + 1)), (n + 1, -1))
+    signed = object_array(
+        ((-1) ** abs(t - k) * math.comb(t, k) for t in range(n + 1) for k in range(n + 1)),
+        (n + 1, -1),
+    )
 
     def inverted(moments: np.ndarray, table: np.ndarray) -> np.ndarray:
         for _ in range(moments.ndim):
@@ -154,17 +208,27 @@ def _from_moments(matrix: np.ndarray, occupation: list[int], space: Lattice, wor
         return moments
 
     if n <= 120:  # beyond that, n! leaves the range of floats
-        moments = _binomial_moments(matrix, occupation, Ladder(space, work, bosonic=False), float).real
+        moments = _binomial_moments(
+            matrix, occupation, Ladder(space, work, bosonic=False), float
+        ).real
         if inverted(moments, np.abs(signed).astype(float)).max() < 100:
             return np.maximum(inverted(moments, signed.astype(float)), 0)
-    afford("This marginal, in high precision,", "Watch fewer outputs, or use qg.sample.", seconds=work * 1.5e-6)
+    afford(
+        "This marginal, in high precision,",
+        "Watch fewer outputs, or use qg.sample.",
+        seconds=work * 1.5e-6,
+    )
     with flint.ctx.workprec(80 + 2 * n):  # the sum cancels by at most 3^n
-        precise = objects((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
-        moments = _binomial_moments(precise, occupation, Ladder(space, work, bosonic=False, exact=True), flint.acb)
+        precise = object_array((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
+        moments = _binomial_moments(
+            precise, occupation, Ladder(space, work, bosonic=False, exact=True), flint.acb
+        )
         return np.maximum(inverted(moments, signed).astype(complex).real, 0)
 
 
-def _binomial_moments(matrix: np.ndarray, occupation: list[int], ladder: Ladder, number: Any) -> np.ndarray:
+def _binomial_moments(
+    matrix: np.ndarray, occupation: list[int], ladder: Ladder, number: Any
+) -> np.ndarray:
     """B_t = t!·[α^t β^t] Π_j Σ_i C(s_j, i) (A_j B_j)^i/i!, with A_j = Σ_o conj(Γ_oj) α_o and B_j = Σ_o Γ_oj β_o."""
     space = ladder.space
 
@@ -172,7 +236,9 @@ def _binomial_moments(matrix: np.ndarray, occupation: list[int], ladder: Ladder,
         forms = np.broadcast_to(form, (len(block), 1, len(form)))
         return ladder.step(level, block, np.arange(len(block))[:, None], forms).T
 
-    terms = [np.ones((1, 1), dtype=matrix.dtype)]  # by degree: coefficients (monomial in α, monomial in β)
+    terms = [
+        np.ones((1, 1), dtype=matrix.dtype)
+    ]  # by degree: coefficients (monomial in α, monomial in β)
     for column, photons in zip(matrix.T, occupation):
         grown: list[Any] = [*terms, *[0] * photons]
         for degree, block in enumerate(terms):
@@ -184,5 +250,7 @@ def _binomial_moments(matrix: np.ndarray, occupation: list[int], ladder: Ladder,
     moments = np.zeros((space.top + 1,) * space.modes, dtype=matrix.dtype)
     for degree, block in enumerate(terms):
         counts = space.counts(degree)
-        moments[tuple(counts.T)] = np.diag(block) * np.array([number(factorials(t)) for t in counts.tolist()])
+        moments[tuple(counts.T)] = np.diag(block) * np.array(
+            [number(factorials(t)) for t in counts.tolist()]
+        )
     return moments

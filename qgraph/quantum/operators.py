@@ -7,10 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from ..budget import afford, rough
-from ..errors import QGraphError, brief, unknown
-from ..graph.network import port_names
-from ..text import SHOWN, Table, Tabular, tex
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.latex import tex
+from ..support.limits import afford, capped
+from ..support.ports import port_names
+from ..support.tables import SHOWN, Table, Tabular
 from .basis import Outcome
 
 Monomials = dict[Outcome, Any]  # powers of the creation operators: coefficient
@@ -33,7 +34,9 @@ class CreationMap(Tabular, dict):
 
     def _table(self) -> Table:
         rows = [[source, _abridged(image)] for source, image in list(self.items())[:SHOWN]]
-        return Table("", ["input", "becomes"], rows, [f"… {len(self)} inputs in all"] * (len(self) > SHOWN))
+        return Table(
+            "", ["input", "becomes"], rows, [f"… {len(self)} inputs in all"] * (len(self) > SHOWN)
+        )
 
     def _repr_latex_(self) -> str:
         lines = [rf"{tex(source)} &\to {tex(image)}" for source, image in self._table().rows]
@@ -42,7 +45,9 @@ class CreationMap(Tabular, dict):
 
 def _abridged(image: Any) -> Any:
     return (
-        sp.Add(*image.args[:6], sp.Symbol("...", commutative=False)) if image.is_Add and len(image.args) > 6 else image
+        sp.Add(*image.args[:6], sp.Symbol("...", commutative=False))
+        if image.is_Add and len(image.args) > 6
+        else image
     )
 
 
@@ -50,7 +55,9 @@ def polynomial(monomials: Iterable[tuple[Outcome, Any]], modes: Sequence[str]) -
     creators = [create(mode) for mode in modes]
     terms = []
     for powers, coefficient in monomials:
-        factors = [sp.Pow(a, n, evaluate=False) if n > 1 else a for a, n in zip(creators, powers) if n]
+        factors = [
+            sp.Pow(a, n, evaluate=False) if n > 1 else a for a, n in zip(creators, powers) if n
+        ]
         terms.append(sp.Mul(coefficient, *factors))
     return sp.Add(*terms)
 
@@ -59,12 +66,14 @@ def on_vacuum(operator: Any, modes: Sequence[Any] | None) -> tuple[tuple[str, ..
     """Apply an operator to the vacuum. What is left are creation operators, which commute."""
     boson = type(annihilate("a"))
     if not isinstance(operator, sp.Expr | int | float | complex):
-        raise QGraphError(f"Expected a polynomial in qg.create and qg.annihilate, received {brief(operator)}.")
+        raise QGraphError(
+            f"Expected a polynomial in qg.create and qg.annihilate, received {brief(operator)}."
+        )
     operator = sp.sympify(operator)
     used = {str(a.name) for a in operator.atoms(boson)}
     names = tuple(sorted(used, key=_natural)) if modes is None else port_names(modes, "The modes")
     for name in used - {*names}:
-        raise unknown("mode", name, names)
+        raise unknown_name("mode", name, names)
 
     def act(node: Any, state: Monomials) -> Monomials:
         if not node.has(boson) and node.is_commutative:
@@ -82,15 +91,20 @@ def on_vacuum(operator: Any, modes: Sequence[Any] | None) -> tuple[tuple[str, ..
             return total
         if node.is_Mul or (node.is_Pow and node.exp.is_Integer and node.exp >= 0):
             if node.is_Pow:
-                power, kinds = int(node.exp), min(len(sp.Add.make_args(node.base)), len(node.base.atoms(boson)) + 1)
+                power, kinds = (
+                    int(node.exp),
+                    min(len(sp.Add.make_args(node.base)), len(node.base.atoms(boson)) + 1),
+                )
                 terms = max(10 * power, math.comb(kinds - 1 + power, kinds - 1))
-                afford("This operator's state", "Lower its powers.", terms=rough(terms))
+                afford("This operator's state", "Lower its powers.", terms=capped(terms))
             for factor in node.args[::-1] if node.is_Mul else [node.base] * int(node.exp):
                 state = act(factor, state)
             return state
         if (done := node.doit()) != node:  # commutators and daggers
             return act(done, state)
-        raise QGraphError(f"{brief(node)} is not a polynomial in ladder operators. See qg.coherent and qg.squeezed.")
+        raise QGraphError(
+            f"{brief(node)} is not a polynomial in ladder operators. See qg.coherent and qg.squeezed."
+        )
 
     return names, {n: c for n, c in act(operator, {(0,) * len(names): sp.S.One}).items() if c != 0}
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.scalars import numbers, reals
-from ..errors import QGraphError, brief
+from ..algebra.scalars import number_array, real_array
+from ..support.errors import QGraphError, brief
 
 
 class Pulse:
@@ -18,10 +18,15 @@ class Pulse:
     _tolerance = 1e-9  # the default for integrals over it
 
     def __init__(self, bandwidth: Any, detuning: Any = 0, delay: Any = 0) -> None:
-        self.bandwidth = reals(bandwidth, "A pulse's bandwidth")
-        self.detuning, self.delay = reals(detuning, "A pulse's detuning"), reals(delay, "A pulse's delay")
+        self.bandwidth = real_array(bandwidth, "A pulse's bandwidth")
+        self.detuning, self.delay = (
+            real_array(detuning, "A pulse's detuning"),
+            real_array(delay, "A pulse's delay"),
+        )
         if np.any(self.bandwidth <= 0):
-            raise QGraphError(f"A pulse's bandwidth must be positive, in Hz; received {brief(bandwidth)}.")
+            raise QGraphError(
+                f"A pulse's bandwidth must be positive, in Hz; received {brief(bandwidth)}."
+            )
 
     def _envelope(self, x: np.ndarray) -> np.ndarray:
         """The normalised amplitude at x = (f − detuning)/bandwidth."""
@@ -32,7 +37,9 @@ class Pulse:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.bandwidth}, detuning={self.detuning}, delay={self.delay})"
+        return (
+            f"{type(self).__name__}({self.bandwidth}, detuning={self.detuning}, delay={self.delay})"
+        )
 
 
 class GaussianPulse(Pulse):
@@ -64,13 +71,21 @@ class SampledPulse(Pulse):
     It is a cubic spline through them, zero outside them, and scaled to hold one photon.
     """
 
-    def __init__(self, frequencies: Any, amplitudes: Any, detuning: Any = 0, delay: Any = 0) -> None:
+    def __init__(
+        self, frequencies: Any, amplitudes: Any, detuning: Any = 0, delay: Any = 0
+    ) -> None:
         from scipy.interpolate import CubicSpline
 
         super().__init__(1.0, detuning, delay)
-        self.frequencies = x = reals(frequencies, "A pulse's frequencies")
-        self.amplitudes = y = numbers(amplitudes, "A pulse's amplitudes")
-        if x.ndim != 1 or x.shape != y.shape or len(x) < 2 or np.any(np.diff(x) <= 0) or not y.any():
+        self.frequencies = x = real_array(frequencies, "A pulse's frequencies")
+        self.amplitudes = y = number_array(amplitudes, "A pulse's amplitudes")
+        if (
+            x.ndim != 1
+            or x.shape != y.shape
+            or len(x) < 2
+            or np.any(np.diff(x) <= 0)
+            or not y.any()
+        ):
             raise QGraphError(
                 "A sampled pulse needs two or more rising frequencies and as many amplitudes, not all zero; "
                 f"received shapes {x.shape} and {y.shape}."
@@ -78,7 +93,9 @@ class SampledPulse(Pulse):
         self._spline = CubicSpline(x, y, extrapolate=False)
         nodes, weights = np.polynomial.legendre.leggauss(4)  # exact for the square of a cubic
         half = np.diff(x)[:, None] / 2
-        self._norm = math.sqrt(np.sum(half * weights * np.abs(self._spline(x[:-1, None] + half * (1 + nodes))) ** 2))
+        self._norm = math.sqrt(
+            np.sum(half * weights * np.abs(self._spline(x[:-1, None] + half * (1 + nodes))) ** 2)
+        )
 
     def _envelope(self, x: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self._spline(x)) / self._norm

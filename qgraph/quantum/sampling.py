@@ -11,19 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra.scalars import whole
-from ..budget import afford, rough
-from ..errors import QGraphError, brief
+from ..algebra.scalars import whole_number
 from ..kernels.glynn import clifford_sample, sample_seconds
 from ..kernels.lattice import lattice
-from ..parallel import as_executor, checkpoint, run_tasks
+from ..support.errors import QGraphError, brief
+from ..support.limits import afford, capped
+from ..support.tasks import as_executor, checkpoint, run_tasks
 from .channel import Channel, factor_rows
 from .counting import Count
 from .detectors import IDEAL, Detector, read_out
 from .distribution import NOISE
 from .light import Sector
 
-_INSTEAD = "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach further."
+_INSTEAD = (
+    "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach further."
+)
 _BLOCK_SECONDS = 0.05
 _BLOCK_BYTES = 2**26
 _COMPILE_SECONDS = 0.5
@@ -51,14 +53,24 @@ def sample(
     >>> sorted(set(map(tuple, qg.sample(qg.interferometers.beam_splitter(), qg.fock(1, 1), 100, seed=1).tolist())))
     [(0, 2), (2, 0)]
     """
-    shots, executor = whole(shots, "shots"), as_executor(executor)
+    shots, executor = whole_number(shots, "shots"), as_executor(executor)
     if isinstance(seed, np.random.Generator):
         seed = seed.integers(2**63)
-    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0):
-        raise QGraphError(f"seed must be a whole number, 0 or more, or a numpy Generator; received {brief(seed)}.")
-    channel = Channel(system, state, overlaps, pulses, detectors, outputs, herald, tolerance, floats="Sampling")
+    if seed is not None and (
+        isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0
+    ):
+        raise QGraphError(
+            f"seed must be a whole number, 0 or more, or a numpy Generator; received {brief(seed)}."
+        )
+    channel = Channel(
+        system, state, overlaps, pulses, detectors, outputs, herald, tolerance, floats="Sampling"
+    )
     points = math.prod(channel.shape)
-    afford(f"{brief(shots)} shots", _INSTEAD, memory=16 * points * rough(shots) * (len(channel.watched) + 1))
+    afford(
+        f"{brief(shots)} shots",
+        _INSTEAD,
+        memory=16 * points * capped(shots) * (len(channel.watched) + 1),
+    )
     seeds, count = np.random.SeedSequence(seed).spawn(points), Count(channel)
     sampler = _Sampler.of(channel, 0, shots)
     seconds = points * shots * sampler.seconds
@@ -66,11 +78,21 @@ def sample(
         found = _from_distribution(count, seeds, shots)
     else:
         if channel.heralds:  # shots in which they fail are drawn again
-            fired = Count(Channel(channel.response, state, overlaps, pulses, detectors, (), herald, tolerance))
+            fired = Count(
+                Channel(channel.response, state, overlaps, pulses, detectors, (), herald, tolerance)
+            )
             if fired.cost.seconds < 1 and fired.cost.memory < 2e8:
                 seconds /= _possible(np.min(fired.joint()[()]))
-        afford(f"{shots} samples of {channel.light.photons} photons", _INSTEAD, seconds=seconds, memory=sampler.memory)
-        found = [_draw(_Sampler.of(channel, n, shots), channel, shots, seeds[n], executor) for n in range(points)]
+        afford(
+            f"{shots} samples of {channel.light.photons} photons",
+            _INSTEAD,
+            seconds=seconds,
+            memory=sampler.memory,
+        )
+        found = [
+            _draw(_Sampler.of(channel, n, shots), channel, shots, seeds[n], executor)
+            for n in range(points)
+        ]
     return np.array(found, dtype=np.int64).reshape(*channel.shape, shots, len(channel.outputs))
 
 
@@ -85,7 +107,9 @@ def _from_distribution(count: Count, seeds: list[Any], shots: int) -> list[np.nd
     channel = count.channel
     heralds = len(channel.heralds)
     perfect = [*channel.detectors[:heralds], *[IDEAL] * len(channel.outputs)]
-    basis, array, _ = read_out(*count.registered(), perfect, channel.heralds, channel.dark_tolerance)
+    basis, array, _ = read_out(
+        *count.registered(), perfect, channel.heralds, channel.dark_tolerance
+    )
     found = []
     for chances, seed in zip(array, seeds):
         random, chances = np.random.default_rng(seed), chances / _possible(chances.sum())
@@ -100,19 +124,27 @@ def _possible(chance: float) -> float:
     return chance
 
 
-def _readings(counts: np.ndarray, detectors: Sequence[Detector], random: np.random.Generator) -> np.ndarray:
+def _readings(
+    counts: np.ndarray, detectors: Sequence[Detector], random: np.random.Generator
+) -> np.ndarray:
     counts = counts + random.poisson([float(detector.dark) for detector in detectors], counts.shape)
     return np.where([detector.threshold for detector in detectors], counts > 0, counts)
 
 
-def _draw(sampler: "_Sampler", channel: Channel, shots: int, seed: Any, executor: Any) -> np.ndarray:
+def _draw(
+    sampler: "_Sampler", channel: Channel, shots: int, seed: Any, executor: Any
+) -> np.ndarray:
     """Shots in blocks, each with a seed of its own. Those in which a herald fails are drawn again."""
     readings = list(channel.heralds.values())
     size = max(1, int(min(_BLOCK_SECONDS / sampler.seconds, _BLOCK_BYTES / sampler.memory, 10_000)))
     kept, have, drawn = [np.zeros((0, len(channel.outputs)), dtype=int)], 0, 0
     while have < shots:
         wanted = (shots - have) * max(1, drawn // (have + 1))
-        afford(f"Sampling a herald that fired {have} times in {drawn}", _INSTEAD, seconds=wanted * sampler.seconds)
+        afford(
+            f"Sampling a herald that fired {have} times in {drawn}",
+            _INSTEAD,
+            seconds=wanted * sampler.seconds,
+        )
         starts = range(0, min(wanted, max(shots, 4 * drawn)), size)
         tasks = ((sampler, min(size, starts.stop - start), seed.spawn(1)[0]) for start in starts)
         for block in run_tasks(_Sampler.block, tasks, len(starts), "samples", executor):
@@ -144,19 +176,37 @@ class _Sampler:
         owner = np.repeat(np.arange(len(parts) + 1), [*map(len, parts), channel.loss_rows.shape[1]])
         sectors = list(channel.light.sectors())
         chances = np.array(
-            [channel.light.weights[s.branch] * np.vdot(s.amplitudes, s.amplitudes).real for s in sectors]
+            [
+                channel.light.weights[s.branch] * np.vdot(s.amplitudes, s.amplitudes).real
+                for s in sectors
+            ]
         )
         by_glynn, seconds, memory = [], 1e-6, 1e3
         for sector, chance in zip(sectors, chances):
             inputs, n = rows.shape[1], sector.photons
-            sizes = list(map(rough, lattice(tuple(sector.counts.max(axis=0).tolist()), n).sizes))
-            lowering = sum(sizes) * inputs * (2e-8 + 2e-7 / max(shots, 1)) + n * len(rows) * inputs * 1e-8
-            glynn = sample_seconds(n) + _COMPILE_SECONDS / max(shots, 1) if len(sector.counts) == 1 else math.inf
+            sizes = list(map(capped, lattice(tuple(sector.counts.max(axis=0).tolist()), n).sizes))
+            lowering = (
+                sum(sizes) * inputs * (2e-8 + 2e-7 / max(shots, 1)) + n * len(rows) * inputs * 1e-8
+            )
+            glynn = (
+                sample_seconds(n) + _COMPILE_SECONDS / max(shots, 1)
+                if len(sector.counts) == 1
+                else math.inf
+            )
             by_glynn.append(glynn < lowering)
             seconds += chance * min(glynn, lowering)
             memory = max(memory, 0 if by_glynn[-1] else 80 * inputs * (max(sizes) + len(rows)))
         owners = (owner[:, None] == np.arange(len(parts))).astype(float)
-        return _Sampler(rows, owners, channel.detectors, sectors, chances / chances.sum(), by_glynn, seconds, memory)
+        return _Sampler(
+            rows,
+            owners,
+            channel.detectors,
+            sectors,
+            chances / chances.sum(),
+            by_glynn,
+            seconds,
+            memory,
+        )
 
     def block(self, shots: int, seed: Any) -> np.ndarray:
         random = np.random.default_rng(seed)
@@ -172,7 +222,9 @@ class _Sampler:
         return _readings((counts @ self.owners).astype(int), self.detectors, random)
 
 
-def _by_lowering(rows: np.ndarray, sector: Sector, shots: int, random: np.random.Generator) -> np.ndarray:
+def _by_lowering(
+    rows: np.ndarray, sector: Sector, shots: int, random: np.random.Generator
+) -> np.ndarray:
     """Detect one photon at a time: at mode o with probability ∝ ‖b_o ψ‖², after which the state is b_o ψ.
 
     The state stays on the inputs, so this suits superpositions and bunched photons.
@@ -184,7 +236,9 @@ def _by_lowering(rows: np.ndarray, sector: Sector, shots: int, random: np.random
     for level in reversed(range(sector.photons)):
         checkpoint()
         below, above = space.raised(level)
-        lowered = state[:, above.T] * np.where(above >= 0, np.sqrt(below + 1), 0).T  # a_j ψ as (shot, j, occupation)
+        lowered = (
+            state[:, above.T] * np.where(above >= 0, np.sqrt(below + 1), 0).T
+        )  # a_j ψ as (shot, j, occupation)
         density = lowered @ lowered.conj().swapaxes(1, 2)
         chances = np.maximum(((rows @ density) * rows.conj()).sum(axis=2).real, 0)
         totals = np.cumsum(chances, axis=1)

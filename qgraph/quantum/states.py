@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import shortened
-from ..algebra.scalars import conjugated, objects, scalar, scalars, symbols, to_complex, whole
-from ..budget import afford
-from ..errors import QGraphError, brief, listing
-from ..graph.network import port_names
-from ..text import SHOWN, plain, tex, tex_name
+from ..algebra.forms import simplified
+from ..algebra.scalars import (
+    as_scalar,
+    conjugated,
+    object_array,
+    scalar_array,
+    symbols_in,
+    to_complex,
+    whole_number,
+)
+from ..support.errors import QGraphError, brief, listing
+from ..support.latex import tex, tex_name
+from ..support.limits import afford
+from ..support.ports import port_names
+from ..support.tables import SHOWN, plain_text
 from . import operators
 from .basis import Basis, Listed, Outcome, as_outcome, factorials, gathered
 
@@ -42,14 +51,16 @@ class OnModes:
         for weight, state in self.branches:
             right = np.asarray(state.amplitude(ket))
             total = total + weight * state.amplitude(bra) * conjugated(right, state._real)[()]
-        return shortened(total)
+        return simplified(total)
 
     def _trace(self) -> Any:
         total = 0
         for weight, state in self.branches:
             squares = state._values * conjugated(state._values, state._real)
-            total = total + weight * (squares.sum(axis=-1) if state._is_exact else squares.real.sum(axis=-1))
-        return shortened(total)
+            total = total + weight * (
+                squares.sum(axis=-1) if state._is_exact else squares.real.sum(axis=-1)
+            )
+        return simplified(total)
 
 
 class State(OnModes):
@@ -68,19 +79,30 @@ class State(OnModes):
 
     def __init__(self, amplitudes: Mapping[Any, Any], modes: Sequence[Any] | None = None) -> None:
         if not isinstance(amplitudes, Mapping) or not amplitudes:
-            raise QGraphError(f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}.")
+            raise QGraphError(
+                f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."
+            )
         self.modes = None if modes is None else port_names(modes, "The modes")
         names = self.modes or tuple(map(str, range(np.size(next(iter(amplitudes))))))
         if not names:
             raise QGraphError("A state needs at least one mode, as in fock(1) or fock(A=1).")
         outcomes = [as_outcome(outcome, names) for outcome in amplitudes]
         if (most := max(map(sum, outcomes))) > MAX_PHOTONS:
-            raise QGraphError(f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. Use the fields.")
-        counts, values = np.array(outcomes, dtype=np.int32), scalars(list(amplitudes.values()), "The amplitudes")
-        self._basis, self._values = gathered(counts, values) if len(counts) > 1 else (Listed(counts), values)
+            raise QGraphError(
+                f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. Use the fields."
+            )
+        counts, values = (
+            np.array(outcomes, dtype=np.int32),
+            scalar_array(list(amplitudes.values()), "The amplitudes"),
+        )
+        self._basis, self._values = (
+            gathered(counts, values) if len(counts) > 1 else (Listed(counts), values)
+        )
 
     @classmethod
-    def _of(cls, basis: Basis, values: np.ndarray, modes: Any, truncated: float = 0.0, real: Any = ()) -> "State":
+    def _of(
+        cls, basis: Basis, values: np.ndarray, modes: Any, truncated: float = 0.0, real: Any = ()
+    ) -> "State":
         state = cls.__new__(cls)
         state._basis, state._values, state.modes = basis, values, modes
         state.truncated, state._real = truncated, frozenset(real)
@@ -96,7 +118,10 @@ class State(OnModes):
         `modes` orders the modes; by default they are sorted by name.
         """
         modes, monomials = operators.on_vacuum(operator, modes)
-        return State({n: c * sp.sqrt(factorials(n)) for n, c in monomials.items()} or {(0,) * len(modes): 0}, modes)
+        return State(
+            {n: c * sp.sqrt(factorials(n)) for n, c in monomials.items()} or {(0,) * len(modes): 0},
+            modes,
+        )
 
     @staticmethod
     def from_qutip(state: Any, modes: Sequence[Any] | None = None) -> Any:
@@ -122,7 +147,11 @@ class State(OnModes):
     def _terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The outcomes (term, mode) whose amplitudes (..., term) are not zero."""
         present = np.flatnonzero((self._values != 0).reshape(-1, self._basis.size).any(axis=0))
-        afford("Listing this state", "Use its amplitudes one by one.", memory=len(present) * self._basis.modes * 4)
+        afford(
+            "Listing this state",
+            "Use its amplitudes one by one.",
+            memory=len(present) * self._basis.modes * 4,
+        )
         return self._basis.counts(present), self._values[..., present]
 
     def items(self) -> Iterator[tuple[Outcome, Any]]:
@@ -134,7 +163,11 @@ class State(OnModes):
         """⟨outcome|state⟩, for a tuple of photon numbers or a dict of them by mode."""
         index = self._basis.index(as_outcome(outcome, self._names))
         if index is None:
-            return sp.S.Zero if self._is_exact else np.zeros(self._values.shape[:-1], dtype=complex)[()]
+            return (
+                sp.S.Zero
+                if self._is_exact
+                else np.zeros(self._values.shape[:-1], dtype=complex)[()]
+            )
         return self._values[..., index][()]
 
     def operator(self) -> Any:
@@ -154,14 +187,24 @@ class State(OnModes):
     def normalized(self) -> "State":
         norm = self.norm()
         if np.any(norm == 0):
-            raise QGraphError("This state is zero, so it cannot be normalised. Check for terms that cancel.")
+            raise QGraphError(
+                "This state is zero, so it cannot be normalised. Check for terms that cancel."
+            )
         return self._with(self._values / np.asarray(norm)[..., None], self.truncated)
 
     def renamed(self, *modes: Any) -> "State":
         """The same state on modes with other names; with none, it is matched to inputs by position."""
         if modes and len(modes) != self._basis.modes:
-            raise QGraphError(f"The state has {self._basis.modes} modes, received {len(modes)} names.")
-        return State._of(self._basis, self._values, port_names(modes, "The modes") or None, self.truncated, self._real)
+            raise QGraphError(
+                f"The state has {self._basis.modes} modes, received {len(modes)} names."
+            )
+        return State._of(
+            self._basis,
+            self._values,
+            port_names(modes, "The modes") or None,
+            self.truncated,
+            self._real,
+        )
 
     def _counts_on(self, modes: Sequence[str] | None) -> tuple[np.ndarray, np.ndarray]:
         counts, values = self._terms()
@@ -173,24 +216,30 @@ class State(OnModes):
 
     def __add__(self, other: Any) -> "State":
         if not isinstance(other, State):
-            return self if isinstance(other, int) and other == 0 else NotImplemented  # so that sum() works
+            return (
+                self if isinstance(other, int) and other == 0 else NotImplemented
+            )  # so that sum() works
         modes = common_modes([self, other])
         (first, a), (second, b) = self._counts_on(modes), other._counts_on(modes)
-        basis, values = gathered(np.concatenate([first, second]), np.concatenate(alike(a, b), axis=-1))
+        basis, values = gathered(
+            np.concatenate([first, second]), np.concatenate(alike(a, b), axis=-1)
+        )
         left_out = (math.sqrt(self.truncated) + math.sqrt(other.truncated)) ** 2
         return State._of(basis, values, modes, left_out, self._real | other._real)
 
     def __mul__(self, factor: Any) -> "State":
         if isinstance(factor, OnModes):
-            raise QGraphError("States do not multiply. For a product of states on different modes use qg.tensor.")
-        values, factors = alike(self._values, scalars([factor], "A state's factor"))
-        size = 1 if symbols(factors) else abs(to_complex(factors[0])) ** 2
+            raise QGraphError(
+                "States do not multiply. For a product of states on different modes use qg.tensor."
+            )
+        values, factors = alike(self._values, scalar_array([factor], "A state's factor"))
+        size = 1 if symbols_in(factors) else abs(to_complex(factors[0])) ** 2
         return self._with(values * factors, self.truncated * size)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __truediv__(self, divisor: Any) -> "State":
-        if (divisor := scalar(divisor, "A state's divisor")) in (0, 0.0):
+        if (divisor := as_scalar(divisor, "A state's divisor")) in (0, 0.0):
             raise QGraphError("A state cannot be divided by zero.")
         return self * (1 / divisor)
 
@@ -203,14 +252,18 @@ class State(OnModes):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, State) or self._names != other._names:
             return False
-        return not np.any(shortened((self - other.renamed(*(self.modes or ())))._values) != 0)
+        return not np.any(simplified((self - other.renamed(*(self.modes or ())))._values) != 0)
 
     __hash__ = None  # type: ignore[assignment]
 
     def _sum(self, number: Any, ket: Any, dots: str) -> str:
         """The first terms as text. Amplitudes that are only rounding are passed over."""
         values = self._values
-        sizes = values != 0 if self._is_exact else np.abs(values).reshape(-1, values.shape[-1]).max(axis=0, initial=0)
+        sizes = (
+            values != 0
+            if self._is_exact
+            else np.abs(values).reshape(-1, values.shape[-1]).max(axis=0, initial=0)
+        )
         present = np.flatnonzero(sizes > 1e-15 * np.max(sizes, initial=0))
         terms = []
         for index, counts in zip(present, self._basis.counts(present[:SHOWN]).tolist()):
@@ -221,20 +274,26 @@ class State(OnModes):
         return " + ".join(terms).replace("+ -", "- ") or "0"
 
     def __repr__(self) -> str:
-        return self._sum(plain, lambda n: f"|{n}⟩", "…") + (f" on {listing(self.modes)}" if self.modes else "")
+        return self._sum(plain_text, lambda n: f"|{n}⟩", "…") + (
+            f" on {listing(self.modes)}" if self.modes else ""
+        )
 
     def _repr_latex_(self) -> str | None:
         if self._values.ndim > 1:
             return None
-        modes = "_{" + ",".join(map(tex_name, self.modes)) + "}" if self.modes and len(self.modes) <= 4 else ""
+        modes = (
+            "_{" + ",".join(map(tex_name, self.modes)) + "}"
+            if self.modes and len(self.modes) <= 4
+            else ""
+        )
         return "$" + self._sum(tex, lambda n: rf"\,|{n}\rangle{modes}", r"\dots") + "$"
 
 
 def alike(*arrays: np.ndarray) -> list[np.ndarray]:
     """Arrays in one arithmetic: exact unless one is in floats and none has a symbol."""
     exact = [array for array in arrays if array.dtype == object]
-    if len(exact) == len(arrays) or any(symbols(array.flat) for array in exact):
-        return [objects(map(sp.sympify, array.flat), array.shape) for array in arrays]
+    if len(exact) == len(arrays) or any(symbols_in(array.flat) for array in exact):
+        return [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
     return [array.astype(complex) for array in arrays]
 
 
@@ -242,8 +301,12 @@ def common_modes(states: Sequence[State]) -> tuple[str, ...] | None:
     if all(state.modes for state in states):
         return tuple(dict.fromkeys(name for state in states for name in state._names))
     if len({state._names for state in states}) > 1:
-        kinds = listing(dict.fromkeys(str(state.modes or f"{state._basis.modes} unnamed") for state in states))
-        raise QGraphError(f"These states are on different modes: {kinds}. Name all their modes, or give equally many.")
+        kinds = listing(
+            dict.fromkeys(str(state.modes or f"{state._basis.modes} unnamed") for state in states)
+        )
+        raise QGraphError(
+            f"These states are on different modes: {kinds}. Name all their modes, or give equally many."
+        )
     return None
 
 
@@ -254,12 +317,18 @@ def fock(*counts: int, **named: int) -> State:
     (|1,1⟩, |2⟩ on A)
     """
     if counts and named:
-        raise QGraphError(f"Give photon numbers by position or by name, not both; received {counts} and {named}.")
+        raise QGraphError(
+            f"Give photon numbers by position or by name, not both; received {counts} and {named}."
+        )
     if len(counts) == 1 and np.iterable(counts[0]):
-        return fock(**{str(k): n for k, n in counts[0].items()}) if isinstance(counts[0], Mapping) else fock(*counts[0])
+        return (
+            fock(**{str(k): n for k, n in counts[0].items()})
+            if isinstance(counts[0], Mapping)
+            else fock(*counts[0])
+        )
     counts = counts or tuple(named.values())
     if set(map(type, counts)) != {int}:
-        counts = tuple(whole(n, "A photon number") for n in counts)
+        counts = tuple(whole_number(n, "A photon number") for n in counts)
     checked = _fock_terms(counts)
     state = State._of(checked._basis, checked._values, tuple(named) or None)
     state._fock = counts

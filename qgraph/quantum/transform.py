@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import short
-from ..algebra.scalars import objects
-from ..budget import afford, rough
-from ..errors import QGraphError, listing
+from ..algebra.forms import simplified_form
+from ..algebra.scalars import object_array
+from ..graph.system import as_solution
 from ..kernels.lattice import lattice
-from ..parallel import progress
-from ..text import SHOWN, Table
+from ..support.errors import QGraphError, listing
+from ..support.limits import afford, capped
+from ..support.tables import SHOWN, Table
+from ..support.tasks import progress
 from .amplitudes import transition
 from .basis import Basis, Outcome, Sectors, as_outcome, factorials
 from .channel import Channel
 from .counting import INSTEAD
 from .expansion import afford_closed_form, blocks, expand, expansion_cost
-from .light import as_response
 from .mixtures import MixedState
 from .operators import CreationMap, create, polynomial
 from .states import State
@@ -37,11 +37,13 @@ def creation_map(system: Any) -> CreationMap:
     >>> qg.creation_map(qg.interferometers.beam_splitter())[qg.create("A")]
     sqrt(2)*I*Dagger(C)/2 + sqrt(2)*Dagger(D)/2
     """
-    response = as_response(system)
-    if response._array.ndim > 2:
+    response = as_solution(system)
+    if response.array.ndim > 2:
         raise QGraphError("A swept response has no single map. Take the response at one value.")
     units = [tuple(row) for row in np.eye(len(response.outputs), dtype=int).tolist()]
-    images = (polynomial(zip(units, column), response.outputs) for column in response._array.T.tolist())
+    images = (
+        polynomial(zip(units, column), response.outputs) for column in response.array.T.tolist()
+    )
     return CreationMap(zip(map(create, response.inputs), images))
 
 
@@ -78,8 +80,10 @@ def split(channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray) -> Branch
             caps = (sector.photons - least,) * loss_rows.shape[1] + channel.caps(sector.photons)[0]
             space = lattice(caps, sector.photons)
             cost = expansion_cost(space, len(matrix), len(sector.counts), channel.exact)
-            many = rough(lattice((*caps[:traced], sector.photons), sector.photons).sizes[-1])
-            plans.append((sector, caps, space, cost.seconds + 1e-5 * many, cost.memory + 500 * many))
+            many = capped(lattice((*caps[:traced], sector.photons), sector.photons).sizes[-1])
+            plans.append(
+                (sector, caps, space, cost.seconds + 1e-5 * many, cost.memory + 500 * many)
+            )
     job = f"The state of {channel.light.photons} photons over {len(channel.outputs)} outputs"
     seconds = sum(plan[3] for plan in plans)
     afford(job, INSTEAD, seconds=seconds, memory=sum(plan[4] for plan in plans))
@@ -88,9 +92,16 @@ def split(channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray) -> Branch
         afford_closed_form(channel.ring, rows, sector.counts, space.sizes[-1], 1)
     with progress("state", seconds) as advance:
         for sector, caps, space, seconds, _ in plans:
-            array = expand(rows, sector.counts, sector.amplitudes[:, 0] if channel.exact else sector.amplitudes, space)
+            array = expand(
+                rows,
+                sector.counts,
+                sector.amplitudes[:, 0] if channel.exact else sector.amplitudes,
+                space,
+            )
             patterns, totals, starts = blocks(caps[:traced], caps[traced:], sector.photons)
-            for pattern, total, part in zip(patterns.tolist(), totals.tolist(), np.split(array, starts[1:], axis=1)):
+            for pattern, total, part in zip(
+                patterns.tolist(), totals.tolist(), np.split(array, starts[1:], axis=1)
+            ):
                 # Where a herald would take too few photons, the caps have cut the block short. It has no weight.
                 if sum(pattern[loss_rows.shape[1] :]) >= least:
                     found.setdefault((sector.branch, tuple(pattern)), {})[total] = part
@@ -115,24 +126,41 @@ def output_branches(channel: Channel) -> Iterator[tuple[Any, State]]:
     branches = split(channel, loss_rows, channel.matrix)
     for (branch, pattern), parts in branches.items():
         heralded = zip(channel.detectors, channel.heralds.values(), pattern[loss_rows.shape[1] :])
-        chance = math.prod(detector._chance(reading, n, channel.exact) for detector, reading, n in heralded)
+        chance = math.prod(
+            detector._chance(reading, n, channel.exact) for detector, reading, n in heralded
+        )
         weight = channel.light.weights[branch]
         if channel.exact:
-            weight = math.prod((loss**n for loss, n in zip(losses, pattern)), start=weight * factorials(pattern))
-            weight = short(channel.ring, weight)
+            weight = math.prod(
+                (loss**n for loss, n in zip(losses, pattern)), start=weight * factorials(pattern)
+            )
+            weight = simplified_form(channel.ring, weight)
         if chance != 0:
             yield weight * chance, _branch(channel, parts)
     if not branches:  # the zero state
-        zero = np.zeros((*channel.shape, 1), dtype=complex) if not channel.exact else objects([sp.S.Zero])
+        zero = (
+            np.zeros((*channel.shape, 1), dtype=complex)
+            if not channel.exact
+            else object_array([sp.S.Zero])
+        )
         yield 1, State._of(Sectors((0,) * len(channel.outputs), [0]), zero, channel.outputs)
 
 
 def _branch(channel: Channel, parts: dict[int, np.ndarray]) -> State:
     basis = Sectors((max(parts),) * len(channel.outputs), parts)
-    values = np.concatenate([parts[total] for total in basis.totals], axis=1) if len(parts) > 1 else parts[max(parts)]
+    values = (
+        np.concatenate([parts[total] for total in basis.totals], axis=1)
+        if len(parts) > 1
+        else parts[max(parts)]
+    )
     if channel.exact:
         return _Polynomial(channel, basis, values[0])
-    return State._of(basis, values.reshape(*channel.shape, basis.size), channel.outputs, channel.light.state.truncated)
+    return State._of(
+        basis,
+        values.reshape(*channel.shape, basis.size),
+        channel.outputs,
+        channel.light.state.truncated,
+    )
 
 
 class _Polynomial(State):
@@ -142,18 +170,25 @@ class _Polynomial(State):
 
     def __init__(self, channel: Channel, basis: Basis, coefficients: np.ndarray) -> None:
         self._ring, self._basis, self._coefficients = channel.ring, basis, coefficients
-        self.modes, self.truncated, self._real = channel.outputs, channel.light.state.truncated, frozenset(channel.real)
+        self.modes, self.truncated, self._real = (
+            channel.outputs,
+            channel.light.state.truncated,
+            frozenset(channel.real),
+        )
 
     @cached_property
     def _written(self) -> list[tuple[Outcome, Any]]:
-        return [(n, short(self._ring, value)) for n, value in zip(self._basis, self._coefficients)]
+        return [
+            (n, simplified_form(self._ring, value))
+            for n, value in zip(self._basis, self._coefficients)
+        ]
 
     def _monomials(self) -> list[tuple[Outcome, Any]]:
         return self._written
 
     @cached_property
     def _values(self) -> np.ndarray:  # type: ignore[override]
-        return objects(value * sp.sqrt(factorials(n)) for n, value in self._written)
+        return object_array(value * sp.sqrt(factorials(n)) for n, value in self._written)
 
     def __reduce__(self) -> Any:
         return State._of, (self._basis, self._values, self.modes, self.truncated, self._real)
@@ -163,7 +198,11 @@ class _ExactMixture(MixedState):
     """The exact output of a system that may lose light. Splitting it into branches is costly, and seldom needed."""
 
     def __init__(self, channel: Channel) -> None:
-        self._channel, self.modes, self.truncated = channel, channel.outputs, channel.light.state.truncated
+        self._channel, self.modes, self.truncated = (
+            channel,
+            channel.outputs,
+            channel.light.state.truncated,
+        )
 
     @cached_property
     def branches(self) -> list[tuple[Any, State]]:  # type: ignore[override]
@@ -184,18 +223,29 @@ class _ExactMixture(MixedState):
         channel, found = self._channel, 0
         bra, ket = as_outcome(bra, channel.outputs), as_outcome(ket, channel.outputs)
         zeros = channel.ring.array(np.zeros((len(bra), len(bra)), dtype=object))
-        matrix = np.block([[channel.lost[0], channel.conjugate[0].T], [channel.matrix[0], zeros]])[None]
+        matrix = np.block([[channel.lost[0], channel.conjugate[0].T], [channel.matrix[0], zeros]])[
+            None
+        ]
         for weight, (counts, values) in zip(channel.light.weights, channel.light.terms):
             for (one, (a, _)), (twin, (_, b)) in product(zip(counts, values), repeat=2):
                 if one.sum() - sum(bra) == twin.sum() - sum(ket) >= 0:
-                    found += weight * a * b * transition(matrix, np.r_[one, ket], np.r_[twin, bra], channel.ring)[0]
-        return short(channel.ring, found) / sp.sqrt(factorials(bra + ket))
+                    found += (
+                        weight
+                        * a
+                        * b
+                        * transition(matrix, np.r_[one, ket], np.r_[twin, bra], channel.ring)[0]
+                    )
+        return simplified_form(channel.ring, found) / sp.sqrt(factorials(bra + ket))
 
     def _table(self) -> Table:
         if self._channel.ring.constant or not isinstance(self._channel.light.state, State):
             return super()._table()
-        notes = ["and terms in which photons are lost, unless the response is unitary: see .element(bra, ket)"]
-        rows = [[f"|{','.join(map(str, n))}⟩", value] for n, value in islice(self._kept.items(), SHOWN)]
+        notes = [
+            "and terms in which photons are lost, unless the response is unitary: see .element(bra, ket)"
+        ]
+        rows = [
+            [f"|{','.join(map(str, n))}⟩", value] for n, value in islice(self._kept.items(), SHOWN)
+        ]
         return Table(f"State on {listing(self._channel.outputs)}", ["", "amplitude"], rows, notes)
 
     def __reduce__(self) -> Any:

@@ -10,14 +10,23 @@ import photons
 class Job(NamedTuple):
     title: str
     contenders: dict
-    tolerance: float | None = 1e-9  # relative to the largest number; None where the rows are different jobs
+    tolerance: float | None = (
+        1e-9  # relative to the largest number; None where the rows are different jobs
+    )
 
 
 def job(title, contenders, *arguments, **options):
-    return Job(title, {name: partial(function, *arguments) for name, function in contenders.items()}, **options)
+    return Job(
+        title,
+        {name: partial(function, *arguments) for name, function in contenders.items()},
+        **options,
+    )
 
 
-FULL = {"qgraph": photons.full, **{f"Perceval {b}": partial(photons.full_perceval, b) for b in ("SLOS", "SLAP")}}
+FULL = {
+    "qgraph": photons.full,
+    **{f"Perceval {b}": partial(photons.full_perceval, b) for b in ("SLOS", "SLAP")},
+}
 PERMANENT = {
     "qgraph": photons.permanent,
     **{p: partial(photons.permanent_peer, p) for p in ("Piquasso", "thewalrus", "Perceval")},
@@ -29,29 +38,44 @@ JOBS = {
     "full": job("all probabilities, 10 photons in 20 modes", FULL, (1,) * 10 + (0,) * 10),
     "permanent": job("complex permanent, 26×26", PERMANENT, 26, tolerance=1e-7),
     "samples": job(
-        "100 samples, 20 photons in 40 modes", {"qgraph": photons.samples, "Perceval": photons.samples_perceval}, 20
+        "100 samples, 20 photons in 40 modes",
+        {"qgraph": photons.samples, "Perceval": photons.samples_perceval},
+        20,
     ),
     "tuning": job("102 mirrors, 10⁴ tunings of one", CHAIN, "tuning", tolerance=1e-7),
     "frequency": job("102 mirrors, 10⁴ frequencies", CHAIN, "frequency", tolerance=1e-7),
     "polynomial": job(
-        "polynomial of 5 photons, general 5×5", {"qgraph": photons.polynomial, "sympy": photons.polynomial_sympy}, 5
+        "polynomial of 5 photons, general 5×5",
+        {"qgraph": photons.polynomial, "sympy": photons.polynomial_sympy},
+        5,
     ),
     "fraction": job("one fraction, 8 membranes, all symbols", {"qgraph": networks.fraction}, 8),
-    "fraction1": job("the same, 1 membrane", {"qgraph": networks.fraction, "sympy": networks.fraction_sympy}, 1),
+    "fraction1": job(
+        "the same, 1 membrane", {"qgraph": networks.fraction, "sympy": networks.fraction_sympy}, 1
+    ),
     **{
-        f"full{n}": job(f"all probabilities, {n} photons in {2 * n} modes", FULL, (1,) * n + (0,) * n)
+        f"full{n}": job(
+            f"all probabilities, {n} photons in {2 * n} modes", FULL, (1,) * n + (0,) * n
+        )
         for n in (2, 4, 6, 8)
     },
     "bunched": job("all probabilities, (4,4,4) in 8 modes", FULL, (4, 4, 4) + (0,) * 5),
-    "fringe": job("two-photon fringe, 10⁴ phases", {"qgraph": photons.fringe, "Perceval": photons.fringe_perceval}),
+    "fringe": job(
+        "two-photon fringe, 10⁴ phases",
+        {"qgraph": photons.fringe, "Perceval": photons.fringe_perceval},
+    ),
     "mesh": job("32-mode mesh, response of a built one", MESH, False),
-    "mesh-built": job("the same, building it too", {k: v for k, v in MESH.items() if k != "SAX"}, True),
+    "mesh-built": job(
+        "the same, building it too", {k: v for k, v in MESH.items() if k != "SAX"}, True
+    ),
     "overlaps": job(
         "6 photons of overlap 0.9 in 12 lossy modes",
         {"qgraph": photons.imperfect, "Perceval": photons.imperfect_perceval},
         6,
     ),
-    "coincidence": job("one coincidence of 12 photons, Gram matrix", {"qgraph": photons.coincidence}, 12),
+    "coincidence": job(
+        "one coincidence of 12 photons, Gram matrix", {"qgraph": photons.coincidence}, 12
+    ),
     "gradient": Job(
         "one output of 102 mirrors",
         {
@@ -60,7 +84,9 @@ JOBS = {
         },
         None,
     ),
-    "membranes": job("1,000 membranes, built and solved", {"qgraph": networks.long_cavity}, 1000, 1),
+    "membranes": job(
+        "1,000 membranes, built and solved", {"qgraph": networks.long_cavity}, 1000, 1
+    ),
     "named": job("100 membranes, named intermediates", {"qgraph": networks.named}, 100),
     "million": job("100 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 100, 10**6),
     "both": job("1,000 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 1000, 10**6),

@@ -5,10 +5,16 @@ import numpy as np
 C, WAVELENGTH, MIRRORS, POINTS = 299_792_458, 2.0**-20, 102, 10**4
 RANDOM = np.random.default_rng(0)
 POWERS, TUNINGS = RANDOM.uniform(0.01, 0.1, MIRRORS), RANDOM.uniform(-1, 1, MIRRORS)
-LENGTHS = RANDOM.integers(10**5, 10**6, MIRRORS - 1) * WAVELENGTH  # whole wavelengths, as Finesse takes them to be
+LENGTHS = (
+    RANDOM.integers(10**5, 10**6, MIRRORS - 1) * WAVELENGTH
+)  # whole wavelengths, as Finesse takes them to be
 SWEEPS = {"tuning": np.linspace(0, np.pi, POINTS), "frequency": np.linspace(0, 1e9, POINTS)}
 MODES = 32
-CELLS = [(top, RANDOM.uniform(0.1, 0.9)) for layer in range(MODES) for top in range(layer % 2, MODES - 1, 2)]
+CELLS = [
+    (top, RANDOM.uniform(0.1, 0.9))
+    for layer in range(MODES)
+    for top in range(layer % 2, MODES - 1, 2)
+]
 
 
 def power(field):
@@ -30,19 +36,27 @@ def mirrors(tunings):
 
 def chain(swept):
     setup = mirrors([*TUNINGS[:50], "x", *TUNINGS[51:]] if swept == "tuning" else TUNINGS)
-    return lambda: setup.response({"x" if swept == "tuning" else "detuning": SWEEPS[swept]}).matrix, power
+    return (
+        lambda: setup.response({"x" if swept == "tuning" else "detuning": SWEEPS[swept]}).matrix,
+        power,
+    )
 
 
 def chain_finesse(swept):
     import finesse
 
     lines = ["l laser P=1", "s lead laser.p1 m0.p1", f"ad field m{MIRRORS - 1}.p2.o f=laser.f"]
-    lines += [f"m m{n} R={R} T={1 - R} phi={np.degrees(x)}" for n, (R, x) in enumerate(zip(POWERS, TUNINGS))]
+    lines += [
+        f"m m{n} R={R} T={1 - R} phi={np.degrees(x)}"
+        for n, (R, x) in enumerate(zip(POWERS, TUNINGS))
+    ]
     lines += [f"s s{n} m{n}.p2 m{n + 1}.p1 L={length}" for n, length in enumerate(LENGTHS)]
     model = finesse.Model()
     model.parse("\n".join(lines))
     model.lambda0 = 1e-30  # Finesse scales a tuning by the frequency over the carrier's; qgraph's is a fixed phase
-    axis = "m50.phi, lin, 0, 180" if swept == "tuning" else "laser.f, lin, 0, -1e9"  # its time runs as exp(+iωt)
+    axis = (
+        "m50.phi, lin, 0, 180" if swept == "tuning" else "laser.f, lin, 0, -1e9"
+    )  # its time runs as exp(+iωt)
     return lambda: model.run(f"xaxis({axis}, {POINTS - 1})")["field"], power
 
 
@@ -70,15 +84,27 @@ def chain_sax(swept):
     def space(length=0.0, f=0.0):
         return sax.reciprocal({("a", "b"): jnp.exp(2j * jnp.pi * f * length / C)})
 
-    parts = {f"m{n}": ("mirror", {"R": R, "tuning": x}) for n, (R, x) in enumerate(zip(POWERS, TUNINGS))}
+    parts = {
+        f"m{n}": ("mirror", {"R": R, "tuning": x}) for n, (R, x) in enumerate(zip(POWERS, TUNINGS))
+    }
     parts |= {f"s{n}": ("space", {"length": length}) for n, length in enumerate(LENGTHS)}
     wires = {
-        end: start for n in range(MIRRORS - 1) for end, start in ((f"m{n},b", f"s{n},a"), (f"s{n},b", f"m{n + 1},a"))
+        end: start
+        for n in range(MIRRORS - 1)
+        for end, start in ((f"m{n},b", f"s{n},a"), (f"s{n},b", f"m{n + 1},a"))
     }
-    instances = {name: {"component": kind, "settings": settings} for name, (kind, settings) in parts.items()}
-    netlist = {"instances": instances, "connections": wires, "ports": {"A": "m0,a", "D": f"m{MIRRORS - 1},b"}}
+    instances = {
+        name: {"component": kind, "settings": settings} for name, (kind, settings) in parts.items()
+    }
+    netlist = {
+        "instances": instances,
+        "connections": wires,
+        "ports": {"A": "m0,a", "D": f"m{MIRRORS - 1},b"},
+    }
     circuit, _ = sax.circuit(netlist, {"mirror": mirror, "space": space})
-    solve = jax.jit(lambda x: (circuit(m50={"tuning": x}) if swept == "tuning" else circuit(f=x))["A", "D"])
+    solve = jax.jit(
+        lambda x: (circuit(m50={"tuning": x}) if swept == "tuning" else circuit(f=x))["A", "D"]
+    )
     return lambda: solve(SWEEPS[swept]).block_until_ready(), power
 
 
@@ -146,23 +172,35 @@ def mesh_sax(_):
         return {(f"in{i}", f"out{o}"): r if i == o else t for i in (0, 1) for o in (0, 1)}
 
     netlist = {
-        "instances": {f"b{n}": {"component": "splitter", "settings": {"R": R}} for n, (_, R) in enumerate(CELLS)},
-        "connections": {f"b{one},out{out}": f"b{other},in{into}" for (one, out), (other, into) in wires},
+        "instances": {
+            f"b{n}": {"component": "splitter", "settings": {"R": R}}
+            for n, (_, R) in enumerate(CELLS)
+        },
+        "connections": {
+            f"b{one},out{out}": f"b{other},in{into}" for (one, out), (other, into) in wires
+        },
         "ports": {
-            f"{side}{m}": f"b{at[m][0]},{side}{at[m][1]}" for side, at in (("in", starts), ("out", ends)) for m in at
+            f"{side}{m}": f"b{at[m][0]},{side}{at[m][1]}"
+            for side, at in (("in", starts), ("out", ends))
+            for m in at
         },
     }
     circuit, _ = sax.circuit(netlist, {"splitter": splitter}, return_type="SDense")
     ports = circuit()[1]
     rows, columns = ([ports[f"{side}{m}"] for m in range(MODES)] for side in ("out", "in"))
     solve = jax.jit(lambda scale: circuit(scale=scale)[0])
-    return lambda: solve(1.0).block_until_ready(), lambda matrix: np.array(matrix)[np.ix_(rows, columns)]
+    return lambda: solve(1.0).block_until_ready(), lambda matrix: np.array(matrix)[
+        np.ix_(rows, columns)
+    ]
 
 
 def at_numbers(expression):
     import sympy as sp
 
-    values = {name: sp.Float(0.5 + 0.1 * np.sin(n)) for n, name in enumerate(sorted(expression.free_symbols, key=str))}
+    values = {
+        name: sp.Float(0.5 + 0.1 * np.sin(n))
+        for n, name in enumerate(sorted(expression.free_symbols, key=str))
+    }
     return complex(expression.xreplace(values))
 
 

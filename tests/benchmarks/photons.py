@@ -78,7 +78,9 @@ def plausible(matrix, photons):
 
     def digest(shots):
         shots = np.array([list(shot) for shot in shots])
-        assert np.all(np.abs(shots.mean(axis=0) - mean) < 5 * np.sqrt(mean * (1 + mean) / len(shots)))
+        assert np.all(
+            np.abs(shots.mean(axis=0) - mean) < 5 * np.sqrt(mean * (1 + mean) / len(shots))
+        )
         return shots.sum(axis=1)
 
     return digest
@@ -102,7 +104,9 @@ def at_numbers(expression):
     from sympy.physics.quantum.boson import BosonOp
 
     names = sorted(expression.atoms(BosonOp), key=str) + sorted(sp.symbols("u:5:5"), key=str)
-    return complex(expression.xreplace({name: sp.Float(math.sin(n + 1)) for n, name in enumerate(names)}))
+    return complex(
+        expression.xreplace({name: sp.Float(math.sin(n + 1)) for n, name in enumerate(names)})
+    )
 
 
 def polynomial(size):
@@ -129,7 +133,9 @@ def polynomial_sympy(size):
 
     def call():
         sp.core.cache.clear_cache()
-        forms = (sum(matrix[o, i] * BosonOp(str(o), False) for o in range(size)) for i in range(size))
+        forms = (
+            sum(matrix[o, i] * BosonOp(str(o), False) for o in range(size)) for i in range(size)
+        )
         return normal_ordered_form(sp.expand(sp.Mul(*forms)), independent=True)
 
     return call, at_numbers
@@ -178,12 +184,16 @@ def imperfect_perceval(photons):
     noise = perceval.NoiseModel(indistinguishability=0.81, transmittance=0.8)
 
     def call():
-        processor = perceval.Processor("SLOS", perceval.Unitary(perceval.Matrix(unitary(2 * photons))), noise=noise)
+        processor = perceval.Processor(
+            "SLOS", perceval.Unitary(perceval.Matrix(unitary(2 * photons))), noise=noise
+        )
         processor.min_detected_photons_filter(0)
         processor.with_input(perceval.BasicState([1] * photons + [0] * photons))
         return processor.probs(precision=0)["results"]
 
-    return call, lambda found: [found[perceval.BasicState(n.tolist())] for n in low_counts(2 * photons)]
+    return call, lambda found: [
+        found[perceval.BasicState(n.tolist())] for n in low_counts(2 * photons)
+    ]
 
 
 def coincidence(photons):

@@ -41,7 +41,9 @@ def contend(pipe, job, name):
     del result
     pipe.recv()
     deadline = time.perf_counter() + WARM_SECONDS
-    while first < 1 and time.perf_counter() < deadline:  # qgraph compiles a small job only once it has been repeated
+    while (
+        first < 1 and time.perf_counter() < deadline
+    ):  # qgraph compiles a small job only once it has been repeated
         call()
     times = [timed()[0]]
     while sum(times) < WARM_SECONDS:
@@ -59,7 +61,11 @@ def measure(job):
         scale = np.abs(digests["qgraph"]).max()
         if JOBS[job].tolerance is not None:
             np.testing.assert_allclose(
-                digests[name], digests["qgraph"], rtol=0, atol=JOBS[job].tolerance * scale, err_msg=name
+                digests[name],
+                digests["qgraph"],
+                rtol=0,
+                atol=JOBS[job].tolerance * scale,
+                err_msg=name,
             )
     found = {}
     for name, pipe in pipes.items():
@@ -77,7 +83,12 @@ def start_up():
 
     def timed(*arguments, **environment):
         start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment)
+        subprocess.run(
+            [sys.executable, *arguments],
+            check=True,
+            capture_output=True,
+            env=os.environ | environment,
+        )
         return time.perf_counter() - start
 
     example = Path(__file__).parents[2] / "examples" / "hong_ou_mandel.yaml"
@@ -89,7 +100,9 @@ def start_up():
         ("`qgraph run` of Hong-Ou-Mandel", "qgraph", ours, ""),
         ("", "`import perceval`", theirs, f"{ratio:.1f}×"),
     ):
-        print(f"| {title} | {name} | {duration(times[0])} | {duration(statistics.median(times))} | | {note} |")
+        print(
+            f"| {title} | {name} | {duration(times[0])} | {duration(statistics.median(times))} | | {note} |"
+        )
 
 
 def main():
@@ -107,18 +120,28 @@ def main():
         "finesse",
         "sax",
     ]
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()};", end=" ")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()};",
+        end=" ",
+    )
     print(", ".join(f"{package} {version(package)}" for package in packages), end="\n\n")
-    print("| job | tool | first call | warm | peak memory | time over qgraph's |\n|---|---|--:|--:|--:|--:|")
+    print(
+        "| job | tool | first call | warm | peak memory | time over qgraph's |\n|---|---|--:|--:|--:|--:|"
+    )
     for job in jobs:
         if job == "start":
             start_up()
             continue
         found = measure(job)
         for name, (first, warm, memory) in found.items():
-            title, ratio = (JOBS[job].title, "") if name == "qgraph" else ("", f"{warm / found['qgraph'][1]:,.1f}×")
+            title, ratio = (
+                (JOBS[job].title, "")
+                if name == "qgraph"
+                else ("", f"{warm / found['qgraph'][1]:,.1f}×")
+            )
             print(
-                f"| {title} | {name} | {duration(first)} | {duration(warm)} | {memory:.0f} MB | {ratio} |", flush=True
+                f"| {title} | {name} | {duration(first)} | {duration(warm)} | {memory:.0f} MB | {ratio} |",
+                flush=True,
             )
 
 

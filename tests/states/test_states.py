@@ -21,7 +21,9 @@ def test_arithmetic():
     x = sp.Symbol("x", real=True)
     state = sp.cos(x) * qg.fock(A=1) - qg.fock(B=2) * sp.sin(x)
     assert (state.modes, state.norm(), state.amplitude({"B": 2})) == (("A", "B"), 1, -sp.sin(x))
-    assert (qg.fock(2, 0) + 1j * qg.fock(0, 2)).normalized().amplitude((0, 2)) == pytest.approx(1j / 2**0.5)
+    assert (qg.fock(2, 0) + 1j * qg.fock(0, 2)).normalized().amplitude((0, 2)) == pytest.approx(
+        1j / 2**0.5
+    )
     assert sum([qg.fock(1), np.float64(2) * qg.fock(1)]) == 3.0 * qg.fock(1) != qg.fock(1)
 
 
@@ -69,17 +71,26 @@ def test_large_state_agrees_with_permanents():
         rows = np.random.default_rng(seed).integers(16, size=8)
         bra = np.bincount(rows, minlength=16)
         expected = reference.permanent(matrix[np.ix_(rows, np.repeat(range(16), ket))].tolist())
-        assert abs(out.amplitude(bra) - expected / math.sqrt(2 * math.prod(map(math.factorial, bra)))) < 1e-14
+        assert (
+            abs(out.amplitude(bra) - expected / math.sqrt(2 * math.prod(map(math.factorial, bra))))
+            < 1e-14
+        )
 
 
 def splitter_amplitude(n, m, out):
     """On [[3, 4i], [4i, 3]]/5, in integers."""
     terms = range(max(0, out - m), min(n, out) + 1)
     total = sum(
-        math.comb(n, j) * math.comb(m, out - j) * 3 ** (m - out + 2 * j) * 4 ** (n + out - 2 * j) * (-1) ** j
+        math.comb(n, j)
+        * math.comb(m, out - j)
+        * 3 ** (m - out + 2 * j)
+        * 4 ** (n + out - 2 * j)
+        * (-1) ** j
         for j in terms
     )
-    norm = sp.Rational(math.factorial(out) * math.factorial(n + m - out), math.factorial(n) * math.factorial(m))
+    norm = sp.Rational(
+        math.factorial(out) * math.factorial(n + m - out), math.factorial(n) * math.factorial(m)
+    )
     return 1j ** ((n + out) % 4) * float(sp.Rational(total, 5 ** (n + m)) * sp.sqrt(norm.evalf(30)))
 
 
@@ -90,7 +101,10 @@ def test_hundreds_of_photons(ket, kernels):
     for n in range(0, total + 1, 7):
         assert abs(out.amplitude((n, total - n)) - splitter_amplitude(*ket, n)) < 1e-13
     for n in (total // 3, total // 2):
-        assert abs(qg.amplitude(matrix, qg.fock(*ket), (n, total - n)) - splitter_amplitude(*ket, n)) < 1e-13
+        assert (
+            abs(qg.amplitude(matrix, qg.fock(*ket), (n, total - n)) - splitter_amplitude(*ket, n))
+            < 1e-13
+        )
 
 
 def test_general_symbolic_matrix_equals_sympys_expansion():
@@ -102,7 +116,10 @@ def test_general_symbolic_matrix_equals_sympys_expansion():
     expected = sp.Poly(x * forms[0] ** 2 * forms[2] / sp.sqrt(2) + y * forms[1], *z)
     for powers, coefficient in expected.terms():
         amplitude = qg.amplitude(matrix, x * qg.fock(2, 0, 1) + y * qg.fock(0, 1, 0), powers)
-        assert sp.expand(amplitude - coefficient * sp.sqrt(math.prod(map(math.factorial, powers)))) == 0
+        assert (
+            sp.expand(amplitude - coefficient * sp.sqrt(math.prod(map(math.factorial, powers))))
+            == 0
+        )
         assert sp.expand(out.amplitude(powers) - amplitude) == 0
 
 
@@ -118,7 +135,11 @@ def test_exact_zero_needs_no_simplifying():
     third = sp.Matrix(3, 3, lambda j, k: sp.exp(2 * sp.pi * sp.I * j * k / 3) / sp.sqrt(3))
     fifth = sp.Matrix(5, 5, lambda j, k: sp.exp(2 * sp.pi * sp.I * j * k / 5) / sp.sqrt(5))
     chances = qg.probabilities(third, qg.fock(1, 1, 1))
-    assert (chances[2, 1, 0], chances[1, 1, 1], chances[3, 0, 0]) == (0, sp.Rational(1, 3), sp.Rational(2, 9))
+    assert (chances[2, 1, 0], chances[1, 1, 1], chances[3, 0, 0]) == (
+        0,
+        sp.Rational(1, 3),
+        sp.Rational(2, 9),
+    )
     assert qg.amplitude(fifth, qg.fock(1, 1, 1, 1, 1), (2, 0, 1, 1, 1)) == 0
     assert qg.probability(fifth, qg.fock(1, 1, 1, 1, 1), (1, 1, 1, 1, 1)) == sp.Rational(1, 125)
 
@@ -126,7 +147,9 @@ def test_exact_zero_needs_no_simplifying():
 @pytest.mark.parametrize("shape", [(3, 3), (2, 3), (4, 3)])
 def test_loss_keeps_coherences(shape, kernels):
     matrix, mixture = reference.lossy(*shape), [(0.7, MIXED_NUMBERS), (0.3, {(0, 0, 2): 1})]
-    out = qg.transform(matrix, qg.MixedState([(weight, qg.State(terms)) for weight, terms in mixture]))
+    out = qg.transform(
+        matrix, qg.MixedState([(weight, qg.State(terms)) for weight, terms in mixture])
+    )
     for (bra, ket), expected in list(reference.density(matrix, mixture).items())[::3]:
         assert abs(out.element(bra, ket) - expected) < 1e-13
     assert out.trace() == pytest.approx(1)
@@ -139,7 +162,9 @@ def test_loss_in_closed_form():
     for outputs in (["E", "F"], ["F"]):
         out = qg.transform(setup.response(outputs=outputs), state)
         matrix = setup.response({loss: 0.3, theta: 0.7}, outputs=outputs).matrix
-        for (bra, ket), expected in reference.density(matrix, [(0.5, {(1, 1): 1, (1, 0): 1j})]).items():
+        for (bra, ket), expected in reference.density(
+            matrix, [(0.5, {(1, 1): 1, (1, 0): 1j})]
+        ).items():
             element = out.element(bra, ket)
             assert not element.has(sp.Float)
             assert abs(complex(element.subs({loss: 0.3, theta: 0.7})) - expected) < 1e-13
@@ -173,7 +198,9 @@ def test_sources_equal_qutips(state, expected):
 
 def test_two_mode_squeezing_equals_qutips():
     pair = qutip.destroy(14) & qutip.destroy(14)
-    expected = ((0.1 - 0.2j) * pair - (0.1 + 0.2j) * pair.dag()).expm() * qutip.basis([14, 14], [0, 0])
+    expected = ((0.1 - 0.2j) * pair - (0.1 + 0.2j) * pair.dag()).expm() * qutip.basis(
+        [14, 14], [0, 0]
+    )
     assert (qg.two_mode_squeezed(0.1 + 0.2j).to_qutip(14) - expected).norm() < 1e-6
 
 
@@ -191,7 +218,9 @@ def test_bright_coherent_light_stays_poissonian():
     matrix = reference.lossy(2, 2)
     found = qg.probabilities(matrix, qg.tensor(qg.coherent(3), qg.coherent(1j)))
     means = np.abs(matrix @ [3, 1j]) ** 2
-    np.testing.assert_allclose(found.array, poisson.pmf(found.outcomes, means).prod(axis=1), atol=1e-7)
+    np.testing.assert_allclose(
+        found.array, poisson.pmf(found.outcomes, means).prod(axis=1), atol=1e-7
+    )
 
 
 def test_single_photon_source():

@@ -32,12 +32,14 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> QGraphError:
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> QGraphError:
     known = list(known)
-    return QGraphError(f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}.")
+    return QGraphError(
+        f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}."
+    )
 
 
-def optional(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, extra: str) -> ModuleType:
     """Import a package that one of qgraph's extras installs."""
     try:
         return importlib.import_module(module)

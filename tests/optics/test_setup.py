@@ -27,9 +27,16 @@ def tangle(seed, size):
     random, setup, ports, blocks = np.random.default_rng(seed), qg.Setup(), [], []
     for n in range(size):
         R, loss, tuning = random.uniform(0.1, 0.8), random.uniform(0, 0.1), random.normal()
-        f, b, t = R**0.5 * np.exp(2j * tuning), R**0.5 * np.exp(-2j * tuning), 1j * (1 - R - loss) ** 0.5
+        f, b, t = (
+            R**0.5 * np.exp(2j * tuning),
+            R**0.5 * np.exp(-2j * tuning),
+            1j * (1 - R - loss) ** 0.5,
+        )
         part, block = [
-            (qg.BeamSplitter(R, loss, tuning), [[0, 0, t, f], [0, 0, b, t], [t, b, 0, 0], [f, t, 0, 0]]),
+            (
+                qg.BeamSplitter(R, loss, tuning),
+                [[0, 0, t, f], [0, 0, b, t], [t, b, 0, 0], [f, t, 0, 0]],
+            ),
             (qg.Mirror(R, loss, tuning), [[f, t], [t, b]]),
             (qg.Circulator(), [[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
             (qg.Multiport(reference.lossy(3, 3, n)), reference.lossy(3, 3, n)),
@@ -49,7 +56,9 @@ def tangle(seed, size):
     from scipy.linalg import block_diag
 
     scattering = block_diag(*blocks)
-    return setup, np.linalg.solve(np.eye(len(ports)) - scattering @ wires, scattering)[np.ix_(order[:3], order[:3])]
+    return setup, np.linalg.solve(np.eye(len(ports)) - scattering @ wires, scattering)[
+        np.ix_(order[:3], order[:3])
+    ]
 
 
 @given(st.integers(0, 10**6), st.integers(1, 15))
@@ -151,7 +160,10 @@ def test_nested_setups_may_not_disagree_on_a_parameter():
         (lambda s: qg.Space(phase=1j), "must be real"),
         (lambda s: qg.Multiport([[1, 0]]), "square"),
         (lambda s: made.fabry_perot().response({"r": 0.9, "t": 0.9, "k": 1, "d": 1}), "gain"),
-        (lambda s: alone(qg.Slab("n", 1e-7)).response({"n": 2 - 0.1j, "k": 1e6}), "absorbing index"),
+        (
+            lambda s: alone(qg.Slab("n", 1e-7)).response({"n": 2 - 0.1j, "k": 1e6}),
+            "absorbing index",
+        ),
     ],
 )
 def test_refusals(action, message):
@@ -160,14 +172,22 @@ def test_refusals(action, message):
 
 
 def test_closed_cavity_at_resonance_is_harmless():
-    np.testing.assert_allclose(made.fabry_perot("R", phase=0.0).response({"R": [1.0]}).matrix[0], np.eye(2))
+    np.testing.assert_allclose(
+        made.fabry_perot("R", phase=0.0).response({"R": [1.0]}).matrix[0], np.eye(2)
+    )
     assert made.fabry_perot(1, phase=0).response().matrix == sp.eye(2)
 
 
 def test_a_millihertz_across_four_kilometres_is_smooth(kernels):
     detuning = np.arange(300) * 1e-3
-    found = alone(qg.Space(4000.0)).response({"wavelength": 1064e-9, "detuning": detuning}).factor("front", "back")
-    np.testing.assert_allclose(np.angle(found[1:] / found[:-1]), 2 * np.pi * 4 / reference.C, rtol=1e-7)
+    found = (
+        alone(qg.Space(4000.0))
+        .response({"wavelength": 1064e-9, "detuning": detuning})
+        .factor("front", "back")
+    )
+    np.testing.assert_allclose(
+        np.angle(found[1:] / found[:-1]), 2 * np.pi * 4 / reference.C, rtol=1e-7
+    )
     turns = Fraction(4000.0) / Fraction(1064e-9) % 1
     assert found[0] == pytest.approx(np.exp(2j * np.pi * float(turns)), abs=1e-14)
 
@@ -175,13 +195,19 @@ def test_a_millihertz_across_four_kilometres_is_smooth(kernels):
 def test_exact_lengths_stay_exactly_resonant_in_a_sweep():
     wavelength = Fraction(1064, 10**9)
     cavity = made.fabry_perot(0.9999, length=wavelength * 3_759_398_496)
-    assert abs(cavity.response({"wavelength": wavelength, "detuning": [0.0]}).factor("A", "D")[0] + 1) < 1e-11
+    assert (
+        abs(cavity.response({"wavelength": wavelength, "detuning": [0.0]}).factor("A", "D")[0] + 1)
+        < 1e-11
+    )
 
 
 def test_finesse_of_a_million_against_high_precision(kernels):
     R, phases = 1 - np.pi / 1e6, np.linspace(-5e-6, 5e-6, 41)
     with mpmath.workdps(50):
-        expected = [complex(-(1 - mpmath.mpf(R)) * mpmath.expj(p) / (1 - R * mpmath.expj(2 * p))) for p in phases]
+        expected = [
+            complex(-(1 - mpmath.mpf(R)) * mpmath.expj(p) / (1 - R * mpmath.expj(2 * p)))
+            for p in phases
+        ]
     response = made.fabry_perot(R, phase="phi").response({"phi": phases})
     np.testing.assert_allclose(response.factor("A", "D"), expected, rtol=2e-10)
     assert qg.check_unitarity(response).ok
@@ -227,7 +253,9 @@ def test_eight_membranes_as_one_fraction():
     assert len(bottom.args) == 4181
     values = {name: sp.Float(value) for name, value in point.items()}
     values |= {phase: sp.sympify(complex(phase.xreplace(values))) for phase in bottom.atoms(sp.exp)}
-    found = complex(top.xreplace(values)) / sum(complex(term.xreplace(values)) for term in bottom.args)
+    found = complex(top.xreplace(values)) / sum(
+        complex(term.xreplace(values)) for term in bottom.args
+    )
     assert found == pytest.approx(setup.response(point).factor("A", "D"), rel=1e-9)
 
 

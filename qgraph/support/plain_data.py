@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from inspect import signature
 from typing import Any
 
-from .errors import QGraphError, brief, unknown
+from .errors import QGraphError, brief, unknown_name
 
 
 class PlacedError(QGraphError):
@@ -17,7 +17,10 @@ class PlacedError(QGraphError):
         self.cause, self.path = cause, path
 
     def __str__(self) -> str:
-        return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)[1:] + f": {self.cause}"
+        return (
+            "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)[1:]
+            + f": {self.cause}"
+        )
 
 
 @contextmanager
@@ -40,10 +43,12 @@ def keyword(word: Any, known: Iterable[str], kind: str) -> str:
     """The known word that is meant. The case of a single letter matters: R is a power and r an amplitude."""
     known = list(known)
     matches = (
-        [word] if word in known else [other for other in known if len(other) > 1 and folded(other) == folded(word)]
+        [word]
+        if word in known
+        else [other for other in known if len(other) > 1 and folded(other) == folded(word)]
     )
     if not matches:
-        raise unknown(kind, word, known)
+        raise unknown_name(kind, word, known)
     return matches[0]
 
 
@@ -74,7 +79,9 @@ def record(data: Any, keys: Iterable[str], example: str) -> dict[str, Any]:
 
 
 def boolean(value: Any) -> bool:
-    words = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(["false", "no", "off", "0"], False)
+    words = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(
+        ["false", "no", "off", "0"], False
+    )
     if folded(value) not in words:
         raise QGraphError(f"Expected true or false, received {brief(value)}.")
     return words[folded(value)]
@@ -98,7 +105,9 @@ def call(function: Callable[..., Any], data: Any, convert: Callable[[str, Any], 
         if name in arguments:
             with at(name):
                 if arguments[name] is None:
-                    raise QGraphError(f"The key {name!r} has no value. Give it one, or leave it out.")
+                    raise QGraphError(
+                        f"The key {name!r} has no value. Give it one, or leave it out."
+                    )
                 arguments[name] = convert(name, arguments[name])
         elif parameter.default is parameter.empty:
             raise QGraphError(f"The key {name!r} is missing. Add it.")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from numbers import Real
 
-from .errors import QGraphError, brief, unknown
+from .errors import QGraphError, brief, unknown_name
 
 
 @dataclass
@@ -25,9 +25,11 @@ class Limits:
     def __setattr__(self, name: str, value: float) -> None:
         names = [field.name for field in fields(self)]
         if name not in names:
-            raise unknown("limit", name, names)
+            raise unknown_name("limit", name, names)
         if not isinstance(value, Real) or not value > 0:
-            raise QGraphError(f"The limit {name!r} must be a positive number, received {brief(value)}.")
+            raise QGraphError(
+                f"The limit {name!r} must be a positive number, received {brief(value)}."
+            )
         super().__setattr__(name, value)
 
     @contextmanager
@@ -44,14 +46,20 @@ class Limits:
 limits = Limits()
 
 
-def rough(count: float) -> float:
+def capped(count: float) -> float:
     """A count as a float that cannot overflow in the products that make an estimate."""
     return float(min(count, 1e100))
 
 
-def afford(job: str, instead: str, *, seconds: float = 0, memory: float = 0, terms: float = 0) -> None:
+def afford(
+    job: str, instead: str, *, seconds: float = 0, memory: float = 0, terms: float = 0
+) -> None:
     """Refuse a job whose estimated cost is past a limit, and say what would work."""
-    for name, need, unit in (("terms", terms, "terms"), ("memory", memory, "bytes"), ("seconds", seconds, "s")):
+    for name, need, unit in (
+        ("terms", terms, "terms"),
+        ("memory", memory, "bytes"),
+        ("seconds", seconds, "s"),
+    ):
         limit = getattr(limits, name)
         if need > limit:
             amount = f"about {need:.1e}" if need < 1e90 and math.isfinite(need) else "over 1e+90"

@@ -19,14 +19,18 @@ def test_gaussian_dip():
     delay = np.linspace(-5e-8, 5e-8, 21)
     pulses = {"A": qg.GaussianPulse(1e7), "B": qg.GaussianPulse(1e7, 5e6, delay)}
     overlap = np.exp(-((2 * np.pi * 1e7 * delay) ** 2) - 0.0625)
-    np.testing.assert_allclose(qg.probabilities(SPLITTER, PAIR, pulses=pulses)[1, 1], (1 - overlap) / 2, atol=1e-10)
+    np.testing.assert_allclose(
+        qg.probabilities(SPLITTER, PAIR, pulses=pulses)[1, 1], (1 - overlap) / 2, atol=1e-10
+    )
 
 
 def test_lorentzian_dip():
     delay = np.linspace(-5e-8, 5e-8, 11)
     pulses = {"A": qg.LorentzianPulse(1e7), "B": qg.LorentzianPulse(1e7, 4e6, delay)}
     overlap = np.exp(-2 * np.pi * 1e7 * np.abs(delay)) / 1.16
-    np.testing.assert_allclose(qg.probabilities(SPLITTER, PAIR, pulses=pulses)[1, 1], (1 - overlap) / 2, atol=1e-6)
+    np.testing.assert_allclose(
+        qg.probabilities(SPLITTER, PAIR, pulses=pulses)[1, 1], (1 - overlap) / 2, atol=1e-6
+    )
 
 
 def test_a_delay_undoes_a_longer_path():
@@ -38,8 +42,13 @@ def test_a_delay_undoes_a_longer_path():
     setup.input("B", "bs.B")
     for port in "CD":
         setup.output(port, f"bs.{port}")
-    pulses = {"A": qg.GaussianPulse(1e9), "B": qg.GaussianPulse(1e9, delay=np.array([3, -3]) / reference.C)}
-    np.testing.assert_allclose(qg.probabilities(setup, PAIR, pulses=pulses)[1, 1], [0, 0.5], atol=1e-9)
+    pulses = {
+        "A": qg.GaussianPulse(1e9),
+        "B": qg.GaussianPulse(1e9, delay=np.array([3, -3]) / reference.C),
+    }
+    np.testing.assert_allclose(
+        qg.probabilities(setup, PAIR, pulses=pulses)[1, 1], [0, 0.5], atol=1e-9
+    )
 
 
 @pytest.mark.parametrize("offset", [0.0, 0.37, -2.1])
@@ -51,8 +60,12 @@ def test_a_very_narrow_line_is_not_missed(offset, narrower):
     half_width = -np.log(R) * spacing / (2 * np.pi)
     # The Airy function is a sum of Lorentzians, so a Gaussian sees a sum of Voigt profiles.
     lines = spacing * np.arange(-(10**5), 10**5 + 1) - offset * bandwidth
-    voigt = wofz((lines + 1j * half_width) / (bandwidth * 2**0.5)).real / (bandwidth * (2 * np.pi) ** 0.5)
-    found = qg.probabilities(cavity(R), qg.fock(A=1), pulses=qg.GaussianPulse(bandwidth, offset * bandwidth))
+    voigt = wofz((lines + 1j * half_width) / (bandwidth * 2**0.5)).real / (
+        bandwidth * (2 * np.pi) ** 0.5
+    )
+    found = qg.probabilities(
+        cavity(R), qg.fock(A=1), pulses=qg.GaussianPulse(bandwidth, offset * bandwidth)
+    )
     assert abs(found[0, 1] - (1 - R) / (1 + R) * spacing * voigt.sum()) < 1e-9
 
 
@@ -69,16 +82,24 @@ def test_a_narrow_filter_with_steep_wings_is_not_missed():
     setup.output("D", "i3.back")
     f = np.linspace(-1e5, 1e5, 20001)
     passed = np.abs(reference.cavity(R**0.5, R**0.5, 2 * np.pi * f / reference.C)[:, 1, 0]) ** 8
-    expected = np.sum(passed * np.exp(-((f - 3.3e6) ** 2) / (2 * bandwidth**2))) * 10 / (bandwidth * (2 * np.pi) ** 0.5)
+    expected = (
+        np.sum(passed * np.exp(-((f - 3.3e6) ** 2) / (2 * bandwidth**2)))
+        * 10
+        / (bandwidth * (2 * np.pi) ** 0.5)
+    )
     found = qg.probabilities(setup, qg.fock(1), pulses=qg.GaussianPulse(bandwidth, 3.3e6))[1]
     assert expected > 1e-5 and abs(found - expected) < 1e-9
 
 
 @pytest.mark.parametrize(("R", "bandwidth"), [(0.5, 3e7), (0.99, 1e6)])
 def test_lorentzian_through_every_resonance_of_a_cavity(R, bandwidth):
-    echo = R * np.exp(0.6j - np.pi * bandwidth * 2 / reference.C)  # each echo overlaps the last by the decay between
+    echo = R * np.exp(
+        0.6j - np.pi * bandwidth * 2 / reference.C
+    )  # each echo overlaps the last by the decay between
     expected = (1 - R) / (1 + R) * ((1 + echo) / (1 - echo)).real
-    found = qg.probabilities(cavity(R, phase=0.3), qg.fock(A=1), pulses=qg.LorentzianPulse(bandwidth))
+    found = qg.probabilities(
+        cavity(R, phase=0.3), qg.fock(A=1), pulses=qg.LorentzianPulse(bandwidth)
+    )
     assert abs(found[0, 1] - expected) < 1e-6
 
 
@@ -93,25 +114,36 @@ def test_sampled_pulse():
 
 
 def test_sweeps_of_the_setup_and_the_pulses_broadcast():
-    phases, delays, widths = np.array([0.1, 0.5])[:, None, None], np.array([0, 1e-8, 2e-8]), np.array([[1e7], [2e7]])
+    phases, delays, widths = (
+        np.array([0.1, 0.5])[:, None, None],
+        np.array([0, 1e-8, 2e-8]),
+        np.array([[1e7], [2e7]]),
+    )
     setup = cavity(0.6, phase="phi")
 
     def run(phase, delay, width):
         pulses = {"A": qg.GaussianPulse(width), "B": qg.GaussianPulse(1e7, delay=delay)}
         return qg.probabilities(setup.response({"phi": phase}), PAIR, pulses=pulses)[1, 1]
 
-    np.testing.assert_allclose(run(phases, delays, widths), np.vectorize(run)(phases, delays, widths), atol=1e-9)
+    np.testing.assert_allclose(
+        run(phases, delays, widths), np.vectorize(run)(phases, delays, widths), atol=1e-9
+    )
 
 
 def test_the_setups_detuning_moves_the_carrier():
-    moved = qg.probabilities(cavity(0.9).response({"detuning": 4e6}), PAIR, pulses=qg.GaussianPulse(1e6))
+    moved = qg.probabilities(
+        cavity(0.9).response({"detuning": 4e6}), PAIR, pulses=qg.GaussianPulse(1e6)
+    )
     np.testing.assert_allclose(
         moved.array, qg.probabilities(cavity(0.9), PAIR, pulses=qg.GaussianPulse(1e6, 4e6)).array
     )
 
 
 def test_a_tolerance_that_is_not_reached_is_reported():
-    with qg.limits(seconds=10), pytest.raises(qg.QGraphError, match="reached an error of .* not the tolerance"):
+    with (
+        qg.limits(seconds=10),
+        pytest.raises(qg.QGraphError, match="reached an error of .* not the tolerance"),
+    ):
         qg.probabilities(cavity(0.99, 4000.0), PAIR, pulses=qg.GaussianPulse(1e10))
 
 
@@ -122,7 +154,11 @@ def test_refusals():
     with pytest.raises(qg.QGraphError, match="wavelength"):
         qg.probabilities(made.fabry_perot(0.5, 1.0), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="'wavelength' itself"):
-        qg.probabilities(made.fabry_perot(0.5, phase="1/wavelength").response({"wavelength": 1.0}), PAIR, pulses=pulse)
+        qg.probabilities(
+            made.fabry_perot(0.5, phase="1/wavelength").response({"wavelength": 1.0}),
+            PAIR,
+            pulses=pulse,
+        )
     with pytest.raises(qg.QGraphError, match="positive"):
         qg.GaussianPulse(0)
     with pytest.raises(qg.QGraphError, match="rising"):
@@ -131,14 +167,21 @@ def test_refusals():
 
 @pytest.mark.parametrize(
     ("weight", "area"),
-    [("exp(-((detuning - 1234567)/1000)^2)", 1000 * (np.pi / 2) ** 0.5), ("1/(1 - I*(detuning - 1234567))", np.pi)],
+    [
+        ("exp(-((detuning - 1234567)/1000)^2)", 1000 * (np.pi / 2) ** 0.5),
+        ("1/(1 - I*(detuning - 1234567))", np.pi),
+    ],
 )
 def test_a_narrow_line_written_as_a_formula_is_not_missed(weight, area):
     graph = qg.Graph("A", "C", [("A", "C", weight)], {"detuning": 0})
     expected = area * np.exp(-(0.1234567**2) / 2) / (1e7 * (2 * np.pi) ** 0.5)
-    assert abs(qg.probabilities(graph, qg.fock(1), pulses=qg.GaussianPulse(1e7))[1] - expected) < 1e-9
+    assert (
+        abs(qg.probabilities(graph, qg.fock(1), pulses=qg.GaussianPulse(1e7))[1] - expected) < 1e-9
+    )
 
 
 def test_a_matrix_adjusted_at_one_frequency_takes_no_pulses():
     with pytest.raises(qg.QGraphError, match="one frequency"):
-        qg.probabilities(cavity(0.9).response().nearest_passive(), PAIR, pulses=qg.GaussianPulse(1e9))
+        qg.probabilities(
+            cavity(0.9).response().nearest_passive(), PAIR, pulses=qg.GaussianPulse(1e9)
+        )

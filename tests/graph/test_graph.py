@@ -13,7 +13,13 @@ r, t, k, d, x = sp.symbols("r t k d x", real=True)
 
 def fabry_perot():
     return qg.Graph(
-        ["A"], ["C"], [("A", "B", I * t), ("B", "B", r**2 * exp(2 * I * k * d)), ("B", "C", I * t * exp(I * k * d))]
+        ["A"],
+        ["C"],
+        [
+            ("A", "B", I * t),
+            ("B", "B", r**2 * exp(2 * I * k * d)),
+            ("B", "C", I * t * exp(I * k * d)),
+        ],
     )
 
 
@@ -26,7 +32,9 @@ def random_graph(seed, size, radius):
     for (u, v), weight in zip(ends, weights):
         matrix[v, u] += weight
     scale = radius / np.abs(np.linalg.eigvals(matrix)).max()
-    graph = qg.Graph([1, 0], [size - 1, 1, 2], [(u, v, w * scale) for (u, v), w in zip(ends, weights)])
+    graph = qg.Graph(
+        [1, 0], [size - 1, 1, 2], [(u, v, w * scale) for (u, v), w in zip(ends, weights)]
+    )
     return graph, np.linalg.inv(np.eye(size) - matrix * scale)[np.ix_([size - 1, 1, 2], [1, 0])]
 
 
@@ -65,13 +73,23 @@ def test_named_weights_of_a_derivation_compose_to_the_response():
         values |= {name: complex(value.subs(values)) for name, value in step.definitions.items()}
     assert len(reduction.graph.edges) == 4
     for source, target, weight in reduction.graph.edges:
-        assert complex(weight.subs(values)) == pytest.approx(graph.response(point).factor(source, target))
+        assert complex(weight.subs(values)) == pytest.approx(
+            graph.response(point).factor(source, target)
+        )
     np.testing.assert_allclose(reduction.graph.response(point).matrix, graph.response(point).matrix)
 
 
 def test_each_rule_alone():
     a, b, c, e, f, g, h = sp.symbols("a b c e f g h")
-    edges = [("A", "B", a), ("B", "D", b), ("A", "D", c), ("D", "D", e), ("D", "D", f), ("D", "Y", g), ("D", "Z", h)]
+    edges = [
+        ("A", "B", a),
+        ("B", "D", b),
+        ("A", "D", c),
+        ("D", "D", e),
+        ("D", "D", f),
+        ("D", "Y", g),
+        ("D", "Z", h),
+    ]
     graph = qg.Graph(["A"], ["Y", "Z"], edges)
     expected = sp.Matrix([g, h]) * (a * b + c) / (1 - e - f)
     for rule, *where in [
@@ -101,7 +119,9 @@ def test_closed_form_is_the_papers():
     response = fabry_perot().response()
     assert response.factor("A", "C") == -(t**2) * exp(I * k * d) / (1 - r**2 * exp(2 * I * k * d))
     assert response.fraction("A", "C") == response.factor("A", "C")
-    assert fabry_perot().response(outputs=["B"]).factor("A", "B") == I * t / (1 - r**2 * exp(2 * I * k * d))
+    assert fabry_perot().response(outputs=["B"]).factor("A", "B") == I * t / (
+        1 - r**2 * exp(2 * I * k * d)
+    )
 
 
 def test_walks():
@@ -131,15 +151,21 @@ def test_sweeps_broadcast(kernels):
 
 
 def test_swept_phases_of_any_size_are_right(kernels):
-    angles = np.r_[np.linspace(-7, 7, 1280), np.geomspace(1e-300, 9e5, 1280), np.geomspace(1e5, 1e15, 99)]
+    angles = np.r_[
+        np.linspace(-7, 7, 1280), np.geomspace(1e-300, 9e5, 1280), np.geomspace(1e5, 1e15, 99)
+    ]
     found = qg.Graph("A", "B", [("A", "B", exp(I * x))]).response({x: angles}).factor("A", "B")
     assert np.abs(found - np.exp(1j * angles)).max() < 3e-16
 
 
-@pytest.mark.parametrize("weight", [1, -1, 1.0, 2, 1.5j, exp(I * x), 2 * exp(I * x), sp.sqrt(2), exp(I * sp.pi / 7)])
+@pytest.mark.parametrize(
+    "weight", [1, -1, 1.0, 2, 1.5j, exp(I * x), 2 * exp(I * x), sp.sqrt(2), exp(I * sp.pi / 7)]
+)
 def test_diverging_loop_is_refused_by_name(weight):
     with pytest.raises(qg.QGraphError, match=r"ring.* diverges"):
-        qg.Graph("A", "C", [("A", "ring", t), ("ring", "ring", weight), ("ring", "C", 1)]).response()
+        qg.Graph(
+            "A", "C", [("A", "ring", t), ("ring", "ring", weight), ("ring", "C", 1)]
+        ).response()
 
 
 def test_divergence_names_the_point_of_a_sweep():
@@ -149,12 +175,16 @@ def test_divergence_names_the_point_of_a_sweep():
 
 def test_loops_that_converge_one_by_one_but_not_together_are_refused():
     with pytest.raises(qg.QGraphError, match="diverges"):
-        qg.Graph("A", "B", [("A", "B", 1), ("B", "C", 1.8), ("C", "B", 1), ("C", "C", -0.9)]).response()
+        qg.Graph(
+            "A", "B", [("A", "B", 1), ("B", "C", 1.8), ("C", "B", 1), ("C", "C", -0.9)]
+        ).response()
 
 
 @pytest.mark.parametrize("one", [1, 1.0])
 def test_loop_of_weight_one_within_a_converging_graph(one):
-    graph = qg.Graph("B", "C", [("B", "B", one), ("B", "C", -1), ("C", "B", 1), ("C", "C", -1)])  # A² = 0
+    graph = qg.Graph(
+        "B", "C", [("B", "B", one), ("B", "C", -1), ("C", "B", 1), ("C", "C", -1)]
+    )  # A² = 0
     assert complex(graph.response().factor("B", "C")) == pytest.approx(-1)
 
 
@@ -165,7 +195,15 @@ def test_loop_of_weight_one_within_a_converging_graph(one):
         [("A", "L", 1)],
         [("L", "C", 1)],
         [("A", "L", 1), ("A", "L", -1), ("L", "C", 1)],
-        [("A", "M", 1), ("M", "L", 1), ("A", "L", -1), ("A", "L", 1), ("A", "N", 1), ("N", "L", -1), ("L", "C", 1)],
+        [
+            ("A", "M", 1),
+            ("M", "L", 1),
+            ("A", "L", -1),
+            ("A", "L", 1),
+            ("A", "N", 1),
+            ("N", "L", -1),
+            ("L", "C", 1),
+        ],
     ],
 )
 def test_loop_that_is_not_fed_or_not_seen_is_harmless(loop, edges):
@@ -174,7 +212,10 @@ def test_loop_that_is_not_fed_or_not_seen_is_harmless(loop, edges):
 
 
 def tees(number=sp.Rational):
-    setup, tee = qg.Setup(), qg.Multiport([[number(2) / 3 - int(i == j) for i in range(3)] for j in range(3)])
+    setup, tee = (
+        qg.Setup(),
+        qg.Multiport([[number(2) / 3 - int(i == j) for i in range(3)] for j in range(3)]),
+    )
     for name, inward, outward in ("xAC", "yBD"):
         setup.add(name, tee)
         setup.input(inward, f"{name}.p1")
@@ -231,10 +272,14 @@ def test_weight_that_is_not_finite():
 
 
 def test_elementary_functions_in_weights():
-    weight = sp.cos(x) * sp.sqrt(x - 2) + sp.atan(x) ** x + sp.log(x) / sp.tanh(x) + 2**x + exp(-(x**2))
+    weight = (
+        sp.cos(x) * sp.sqrt(x - 2) + sp.atan(x) ** x + sp.log(x) / sp.tanh(x) + 2**x + exp(-(x**2))
+    )
     graph = qg.Graph("A", "B", [("A", "B", weight)])
     assert graph.response({x: 0.7}).factor("A", "B") == pytest.approx(complex(weight.subs(x, 0.7)))
-    assert qg.derivative(graph, x, {x: 0.7}).factor("A", "B") == pytest.approx(complex(weight.diff(x).subs(x, 0.7)))
+    assert qg.derivative(graph, x, {x: 0.7}).factor("A", "B") == pytest.approx(
+        complex(weight.diff(x).subs(x, 0.7))
+    )
 
 
 def test_a_response_does_not_follow_later_changes():
@@ -249,6 +294,9 @@ def test_networkx_both_ways():
     source.add_weighted_edges_from([(0, 1, 0.5j), (1, 2, 0.3), (2, 1, 0.2)])
     graph = qg.Graph.from_networkx(source, [0], [2])
     assert graph.response().factor(0, 2) == pytest.approx(0.15j / 0.94)
-    assert qg.Graph.from_networkx(fabry_perot().to_networkx()).response().matrix == fabry_perot().response().matrix
+    assert (
+        qg.Graph.from_networkx(fabry_perot().to_networkx()).response().matrix
+        == fabry_perot().response().matrix
+    )
     with pytest.raises(qg.QGraphError, match="weight of 0 → 1"):
         qg.Graph.from_networkx(nx.DiGraph([(0, 1)]), [0], [1])

@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 import qgraph as qg
 from qgraph import interferometers as made
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CAVITY = (EXAMPLES / "fabry_perot.yaml").read_text()
 
 
@@ -37,7 +37,9 @@ DEGREES = CAVITY.replace("pi/2", "90°")
         ),
         CAVITY.replace("\n", "\r\n"),
         CAVITY.replace("\n", "\r"),
-        CAVITY.replace("components", "Components").replace("type: mirror", "TYPE: Mirror").replace("phase:", "Phase:"),
+        CAVITY.replace("components", "Components")
+        .replace("type: mirror", "TYPE: Mirror")
+        .replace("phase:", "Phase:"),
         CAVITY.replace("1/2", "5e-1"),
         CAVITY.replace("1/2", "50%"),
         CAVITY.replace("1/2", "2^-1").replace("phi", "φ"),
@@ -45,7 +47,9 @@ DEGREES = CAVITY.replace("pi/2", "90°")
         CAVITY.replace("phase: phi", "length: 266 nm").replace("phi: pi/2", "Wavelength: 1064 nm"),
         CAVITY.replace("m1: {", "m1: &m {").replace("m2: {type: mirror, R: R}", "m2: {<<: *m}"),
         CAVITY.replace("{A: 1, B: 1}", "[1, 1.0]"),
-        json.dumps(qg.load(EXAMPLES / "fabry_perot.yaml").setup.to_dict() | {"state": [1, 1]}, indent="\t"),
+        json.dumps(
+            qg.load(EXAMPLES / "fabry_perot.yaml").setup.to_dict() | {"state": [1, 1]}, indent="\t"
+        ),
     ],
 )
 def test_files_as_people_write_them(write, content):
@@ -54,7 +58,9 @@ def test_files_as_people_write_them(write, content):
 
 def test_letters_from_a_code_page_are_not_guessed_silently(write):
     with pytest.warns(UserWarning, match="Windows-1252"):
-        assert qg.load(write(CAVITY.replace("phi", "é").encode("cp1252"))).run()[1, 1] == sp.Rational(49, 81)
+        assert qg.load(write(CAVITY.replace("phi", "é").encode("cp1252"))).run()[
+            1, 1
+        ] == sp.Rational(49, 81)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +73,11 @@ def test_letters_from_a_code_page_are_not_guessed_silently(write):
         ("version: 1", "version: 2\nnovelty: 1", "line 2: .*Upgrade qgraph"),
         ("m2: {type: mirror", "m2: {type: miror", "line 6: .*Did you mean 'mirror'"),
         ("m2: {type: mirror, R: R", "m2: {type: mirror, R: 2", "line 6: .*1 - R - loss"),
-        ("m2: {type: mirror, R: R", "m2: {type: mirror, r: 0.6, T: 0.64", "line 6: .*T is not an argument"),
+        (
+            "m2: {type: mirror, R: R",
+            "m2: {type: mirror, r: 0.6, T: 0.64",
+            "line 6: .*T is not an argument",
+        ),
         ("m2: {type: mirror, R: R", "m2: {type: mirror, R: R, loss: ", "line 6: .*no value"),
         ("m2.front]", "m2.frnt]", "line 8: .*Did you mean 'm2.front'"),
         ("phase: phi", "phase:phi", "line 8: .*space after"),
@@ -80,7 +90,8 @@ def test_letters_from_a_code_page_are_not_guessed_silently(write):
         ("R: 1/2", "R: " + "[" * 100_000, "levels of nesting"),
         (
             "version: 1",
-            "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)),
+            "a0: &a0 [1, 1]\n"
+            + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40)),
             "values",
         ),
         ("version: 1", "a: &a [*a]", "line 2: .*anchor"),
@@ -99,7 +110,9 @@ def test_faults_name_the_file_the_line_and_the_cause(write, old, new, message):
 
 
 def test_a_parameter_that_nothing_uses_is_reported(write):
-    with pytest.warns(UserWarning, match="line 3: nothing uses 'detunning'. Did you mean 'detuning'"):
+    with pytest.warns(
+        UserWarning, match="line 3: nothing uses 'detunning'. Did you mean 'detuning'"
+    ):
         qg.load(write(CAVITY.replace("R: 1/2", "R: 1/2, detunning: 1 MHz")))
 
 
@@ -123,8 +136,17 @@ def test_every_option_at_once(write):
         marginal: [Z]
         sweep: {x: [0.5, 0.9], half: {from: 0.3, to: 0.4, points: 3}}
     """)
-    pulses = [qg.GaussianPulse(1e6), qg.GaussianPulse(2e6, delay=5e-8), qg.SampledPulse([-1e6, 0, 2e6], [0, 1 + 1j, 0])]
-    job = reference.lossy(3, 3), qg.tensor(qg.single_photon(0.8, 0.02), qg.noon(2)), 0.5, dict(enumerate(pulses))
+    pulses = [
+        qg.GaussianPulse(1e6),
+        qg.GaussianPulse(2e6, delay=5e-8),
+        qg.SampledPulse([-1e6, 0, 2e6], [0, 1 + 1j, 0]),
+    ]
+    job = (
+        reference.lossy(3, 3),
+        qg.tensor(qg.single_photon(0.8, 0.02), qg.noon(2)),
+        0.5,
+        dict(enumerate(pulses)),
+    )
     expected = qg.probabilities(*job, {0: qg.Detector(0.8, 1e-3, True)}, herald={0: 1}, outputs=[2])
     qg.save(path.with_name("again.json"), qg.load(path))
     for experiment in (qg.load(path), qg.load(path.with_name("again.json"))):
@@ -135,9 +157,12 @@ def test_every_option_at_once(write):
 
 
 def test_symbolic_matrix_in_a_file(write):
-    experiment = qg.load(write("parameters: {a: pi/4}\nmatrix: [[cos(a), sin(a)], [-sin(a), cos(a)]]\nstate: [1, 1]"))
+    experiment = qg.load(
+        write("parameters: {a: pi/4}\nmatrix: [[cos(a), sin(a)], [-sin(a), cos(a)]]\nstate: [1, 1]")
+    )
     assert (
-        experiment.run()[1, 1] == 0 and experiment.run({"a": None})[1, 1] == sp.cos(2 * sp.Symbol("a", real=True)) ** 2
+        experiment.run()[1, 1] == 0
+        and experiment.run({"a": None})[1, 1] == sp.cos(2 * sp.Symbol("a", real=True)) ** 2
     )
     qg.save(write(""), experiment)
     experiment.state = qg.fock(2, 0)
@@ -148,7 +173,9 @@ def test_symbolic_matrix_in_a_file(write):
 @pytest.mark.parametrize(
     "system",
     [
-        made.membranes(1, qg.Mirror("1/3", "L", "λ"), qg.Slab(2 + 0.1j, 1 / 3e7), [0.1, "E*sqrt(2)"]),
+        made.membranes(
+            1, qg.Mirror("1/3", "L", "λ"), qg.Slab(2 + 0.1j, 1 / 3e7), [0.1, "E*sqrt(2)"]
+        ),
         qg.Graph(
             ["no", "1"],
             ["null", "a: b"],
@@ -237,7 +264,11 @@ def test_unclear_matrix_files(write, text, message):
 
 
 @given(
-    arrays(complex, st.tuples(st.integers(1, 4), st.integers(2, 4)), elements=st.complex_numbers(max_magnitude=1e6)),
+    arrays(
+        complex,
+        st.tuples(st.integers(1, 4), st.integers(2, 4)),
+        elements=st.complex_numbers(max_magnitude=1e6),
+    ),
     st.sampled_from(["{:.17e}{:+.17e}i", "({:.17e}{:+.17e}j)", "{:.17e}{:+.17e}*I"]),
     st.sampled_from([",", ";", "\t", "  "]),
     st.booleans(),
@@ -249,4 +280,6 @@ def test_any_matrix_survives_any_dialect(tmp_path_factory, matrix, form, delimit
         text = text.replace(".", ",")
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(title + text)
-    np.testing.assert_allclose(np.array(qg.read_matrix(path), dtype=complex), matrix, rtol=1e-15, atol=1e-300)
+    np.testing.assert_allclose(
+        np.array(qg.read_matrix(path), dtype=complex), matrix, rtol=1e-15, atol=1e-300
+    )

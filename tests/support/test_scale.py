@@ -27,7 +27,10 @@ def ginibre(size, seed=0):
 def ryser(matrix):
     size = len(matrix)
     subsets = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
-    return np.sum((-1.0) ** (size - subsets.sum(axis=1)) * (subsets @ matrix.astype(np.clongdouble)).prod(axis=1))
+    return np.sum(
+        (-1.0) ** (size - subsets.sum(axis=1))
+        * (subsets @ matrix.astype(np.clongdouble)).prod(axis=1)
+    )
 
 
 @given(st.integers(1, 6), st.integers(0, 10**6))
@@ -44,15 +47,21 @@ def test_permanents(size, kernels):
 def test_awkward_permanents():
     assert qg.permanent(np.ones((60, 60))) == pytest.approx(math.factorial(60), rel=1e-12)
     scales = 10.0 ** np.linspace(-12, 12, 14)
-    assert qg.permanent(ginibre(14) * scales[:, None] / scales) == pytest.approx(qg.permanent(ginibre(14)), rel=1e-11)
+    assert qg.permanent(ginibre(14) * scales[:, None] / scales) == pytest.approx(
+        qg.permanent(ginibre(14)), rel=1e-11
+    )
     assert qg.permanent(np.triu(np.full((80, 80), 1e3), 1) + np.eye(80)) == pytest.approx(1)
     assert qg.permanent(np.zeros((3, 3))) == 0 and qg.permanent(np.zeros((0, 0))) == 1
     u, v = 1 + 0.1 * ginibre(22)[:2]
-    assert qg.permanent(np.outer(u, v)) == pytest.approx(math.factorial(22) * u.prod() * v.prod(), rel=1e-11)
+    assert qg.permanent(np.outer(u, v)) == pytest.approx(
+        math.factorial(22) * u.prod() * v.prod(), rel=1e-11
+    )
     assert qg.permanent(sp.ones(9) - sp.eye(9)) == sp.subfactorial(9)
 
 
-@pytest.mark.parametrize("ket", [(1,) * 13 + (0,) * 3, (3, 2) + (1,) * 9 + (0,) * 5, (12, 9, 9) + (0,) * 13])
+@pytest.mark.parametrize(
+    "ket", [(1,) * 13 + (0,) * 3, (3, 2) + (1,) * 9 + (0,) * 5, (12, 9, 9) + (0,) * 13]
+)
 def test_large_samples_have_the_right_moments(ket):
     matrix = reference.unitary(16) * np.linspace(0.8, 1, 16)[:, None]
     samples, moments = qg.sample(matrix, ket, 2000, seed=1), qg.moments(matrix, ket)
@@ -73,7 +82,9 @@ def test_glynn_minors_with_repeated_rows():
 
     rows, copies = ginibre(14)[:10], np.array([2, 1, 1, 1, 1, 1, 1, 3, 1, 1])
     full = np.repeat(rows, copies, axis=0)
-    expected = np.array([ryser(np.delete(full, column, axis=1)) for column in range(14)], dtype=complex)
+    expected = np.array(
+        [ryser(np.delete(full, column, axis=1)) for column in range(14)], dtype=complex
+    )
     np.testing.assert_allclose(
         (minors(rows, copies, 0, 3) + minors(rows, copies, 3, 10**9)) / 2**12, expected, rtol=1e-11
     )
@@ -82,7 +93,10 @@ def test_glynn_minors_with_repeated_rows():
 @pytest.mark.parametrize(
     ("action", "advice"),
     [
-        (lambda: qg.probabilities(reference.unitary(60), (1, 0) * 30), "Sampling.*amplitudes.*marginals.*moments"),
+        (
+            lambda: qg.probabilities(reference.unitary(60), (1, 0) * 30),
+            "Sampling.*amplitudes.*marginals.*moments",
+        ),
         (lambda: qg.transform(reference.unitary(60), (1, 0) * 30), "Sampling"),
         (lambda: qg.probabilities(reference.lossy(60, 60), (1, 0) * 30, overlaps=0.9), "Sampling"),
         (lambda: qg.probabilities(reference.unitary(2), (50_000, 50_000)), "moments"),
@@ -90,8 +104,18 @@ def test_glynn_minors_with_repeated_rows():
         (lambda: qg.permanent(ginibre(80)), "80×80 permanent"),
         (lambda: qg.permanent(sp.Matrix(10, 10, sp.symbols("u:100"))), "terms"),
         (lambda: qg.State.from_operator(sum(map(qg.create, range(30))) ** 30), "terms"),
-        (lambda: qg.probabilities(reference.unitary(20), {0: 1}, detectors=qg.Detector(dark=0.1)), "tolerance="),
-        (lambda: qg.sample(reference.unitary(30), (1, 0) * 15, 9, herald={0: 1}, detectors=qg.Detector(0)), "is zero"),
+        (
+            lambda: qg.probabilities(
+                reference.unitary(20), {0: 1}, detectors=qg.Detector(dark=0.1)
+            ),
+            "tolerance=",
+        ),
+        (
+            lambda: qg.sample(
+                reference.unitary(30), (1, 0) * 15, 9, herald={0: 1}, detectors=qg.Detector(0)
+            ),
+            "is zero",
+        ),
         (lambda: made.mach_zehnder().response({"theta": []}), "at least one"),
         (lambda: qg.sample(reference.unitary(80), (1,) * 80, 1), "moments"),
         (lambda: qg.sample(reference.unitary(2), (1, 1), 10**12), "fewer shots"),
@@ -101,7 +125,9 @@ def test_glynn_minors_with_repeated_rows():
         (lambda: qg.check_unitarity(reference.unitary(30), 8), "photons="),
         (lambda: qg.tensor(*[qg.coherent(1)] * 12), "tolerance"),
         (
-            lambda: made.mach_zehnder("R").response({"R": np.full((10**5, 1), 0.5), "theta": np.zeros(10**5)}),
+            lambda: made.mach_zehnder("R").response(
+                {"R": np.full((10**5, 1), 0.5), "theta": np.zeros(10**5)}
+            ),
             "fewer points",
         ),
         (lambda: qg.permanent([[np.inf]]), "finite"),
@@ -122,7 +148,9 @@ def test_limits_can_be_changed():
 
 
 def jobs(executor=None):
-    sweep = made.membranes(5, 0.9, 0.3, np.arange(1, 7)).response({"k": np.linspace(0, 1, 50_000)}, executor=executor)
+    sweep = made.membranes(5, 0.9, 0.3, np.arange(1, 7)).response(
+        {"k": np.linspace(0, 1, 50_000)}, executor=executor
+    )
     samples = qg.sample(reference.lossy(20, 14), (1,) * 14, 600, seed=3, executor=executor)
     return samples, qg.permanent(ginibre(22), executor=executor), sweep.matrix
 
@@ -164,12 +192,21 @@ def test_dask_cluster_that_loses_a_worker(tmp_path, capsys):
 
             return super().submit(fatal_once, *arguments)
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster, Client(cluster) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster,
+        Client(cluster) as client,
+    ):
         workers = set(client.run(os.getpid).values())
         assert_same_results(jobs(client), jobs())
         job = reference.unitary(28), (1, 0) * 14, 1000
-        np.testing.assert_array_equal(qg.sample(*job, seed=5, executor=Saboteur(client)), qg.sample(*job, seed=5))
+        np.testing.assert_array_equal(
+            qg.sample(*job, seed=5, executor=Saboteur(client)), qg.sample(*job, seed=5)
+        )
         assert int((tmp_path / "victim").read_text()) in workers
 
         qg.save(tmp_path / "big.yaml", job[0], job[1])
@@ -181,7 +218,10 @@ def test_dask_cluster_that_loses_a_worker(tmp_path, capsys):
 
 def python(script, **options):
     return subprocess.Popen(
-        [sys.executable, "-c", textwrap.dedent(script)], text=True, stdout=subprocess.PIPE, **options
+        [sys.executable, "-c", textwrap.dedent(script)],
+        text=True,
+        stdout=subprocess.PIPE,
+        **options,
     )
 
 
@@ -217,7 +257,9 @@ def test_long_work_shows_progress_and_stops_on_ctrl_c():
             while b"permanent:" not in shown:
                 shown += os.read(screen, 1000)
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[0].strip() == "stopped"  # the whole job would take an hour
+            assert (
+                process.communicate(timeout=60)[0].strip() == "stopped"
+            )  # the whole job would take an hour
         finally:
             process.kill()
             os.close(screen)
@@ -226,7 +268,9 @@ def test_long_work_shows_progress_and_stops_on_ctrl_c():
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     import shutil
 
-    shutil.copytree(Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("__pycache__")
+    )
     blocked = tmp_path / "qgraph" / "kernels" / "__pycache__"
     blocked.touch()  # a file where the folder should be stops even root
     home = {name: str(blocked / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
@@ -235,4 +279,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         from qgraph.kernels.glynn_jit import partial_sum
         print(partial_sum(np.ones((8, 8), complex), 0, 1).real / 128, type(partial_sum._cache).__name__)
     """
-    assert python(script, cwd=tmp_path, env=os.environ | home).communicate()[0].split() == ["40320.0", "NullCache"]
+    assert python(script, cwd=tmp_path, env=os.environ | home).communicate()[0].split() == [
+        "40320.0",
+        "NullCache",
+    ]

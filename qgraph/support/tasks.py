@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 from .errors import QGraphError, brief
 
@@ -17,6 +17,16 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 _QUIET_SECONDS = 1.0
 _REMOTE_WINDOW = 512  # tasks in flight on an executor whose number of workers is unknown
 _task = threading.local()
+
+
+class DaskClient(Protocol):
+    """What qgraph uses of `distributed.Client`."""
+
+    def get_executor(self, *, pure: bool) -> Executor: ...
+
+
+ExecutorLike: TypeAlias = Executor | DaskClient
+"""Where to run a long job's tasks: any `concurrent.futures.Executor`, or a Dask client."""
 
 
 @cache
@@ -41,7 +51,9 @@ def as_executor(executor: Any) -> Executor | None:
         return executor.get_executor(pure=False)
     if executor is None or isinstance(executor, Executor):
         return executor
-    raise QGraphError(f"executor must be a concurrent.futures.Executor or a Dask client, received {brief(executor)}.")
+    raise QGraphError(
+        f"executor must be a concurrent.futures.Executor or a Dask client, received {brief(executor)}."
+    )
 
 
 @contextmanager
@@ -55,7 +67,9 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         if bar is None and time.monotonic() - start > _QUIET_SECONDS and _watched():
             from tqdm import tqdm
 
-            bar = tqdm(desc=label, total=total, leave=False, bar_format="{l_bar}{bar}| {remaining} left")
+            bar = tqdm(
+                desc=label, total=total, leave=False, bar_format="{l_bar}{bar}| {remaining} left"
+            )
         if bar is not None:
             bar.update(min(done, total) - bar.n)
 
@@ -71,7 +85,11 @@ def _watched() -> bool:
 
 
 def run_tasks(
-    function: Callable[..., Any], tasks: Iterable[tuple], count: int, label: str, executor: Any = None
+    function: Callable[..., Any],
+    tasks: Iterable[tuple],
+    count: int,
+    label: str,
+    executor: Any = None,
 ) -> Iterator[Any]:
     """Yield `function(*task)` for each of `count` tasks, in order.
 

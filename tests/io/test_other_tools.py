@@ -18,14 +18,21 @@ def perceval_probabilities(circuit, state):
     simulator = perceval.Simulator(perceval.SLOSBackend())
     simulator.set_circuit(circuit)
     simulator.set_precision(0)
-    return {tuple(n): p for n, p in simulator.probs_svd(perceval.SVDistribution(state))["results"].items()}
+    return {
+        tuple(n): p
+        for n, p in simulator.probs_svd(perceval.SVDistribution(state))["results"].items()
+    }
 
 
 def test_a_cavity_inside_a_perceval_circuit():
     import perceval
 
     cavity, mixer = made.fabry_perot(0.6, phase=0.4, end_mirror=0.3), reference.unitary(3)
-    circuit = perceval.Circuit(3) // (1, qg.to_perceval(cavity)) // perceval.Unitary(perceval.Matrix(mixer))
+    circuit = (
+        perceval.Circuit(3)
+        // (1, qg.to_perceval(cavity))
+        // perceval.Unitary(perceval.Matrix(mixer))
+    )
     matrix = np.eye(3, dtype=complex)
     matrix[1:, 1:] = reference.cavity(0.6**0.5, 0.3**0.5, 0.4)
     np.testing.assert_allclose(qg.from_perceval(circuit).matrix, mixer @ matrix, atol=1e-14)
@@ -53,7 +60,9 @@ def test_free_perceval_parameters_become_symbols():
     circuit = perceval.BS.H() // perceval.PS(phi) // perceval.BS.Ry(0.3)
     response = qg.from_perceval(circuit)
     phi.set_value(0.7)
-    np.testing.assert_allclose(response.evaluate({"phi": 0.7}).matrix, circuit.compute_unitary(), atol=1e-14)
+    np.testing.assert_allclose(
+        response.evaluate({"phi": 0.7}).matrix, circuit.compute_unitary(), atol=1e-14
+    )
     with pytest.raises(qg.QGraphError, match="labels"):
         qg.from_perceval(perceval.BasicState("|{0},{1}>"))
 
@@ -85,22 +94,30 @@ def test_sax_both_ways():
     circuit, _ = sax.circuit(netlist, {"a": lambda: qg.to_sax(a), "b": lambda: qg.to_sax(b)})
     expected = joined(qg.Multiport(a), qg.Multiport(qg.from_sax(qg.to_sax(b)))).response().matrix
     for form in (circuit(), sax.sdense(circuit()), sax.scoo(circuit())):
-        np.testing.assert_allclose(qg.from_sax(form, ["p1", "p2"], ["p1", "p2"]).matrix, expected, atol=1e-14)
+        np.testing.assert_allclose(
+            qg.from_sax(form, ["p1", "p2"], ["p1", "p2"]).matrix, expected, atol=1e-14
+        )
     swept = made.mach_zehnder("1/3").response({"theta": [0.1, 0.2, 0.3]})
     back = qg.from_sax(qg.to_sax(swept))
-    assert (back.inputs, back.outputs) == (swept.inputs, swept.outputs) and np.all(back.matrix == swept.matrix)
+    assert (back.inputs, back.outputs) == (swept.inputs, swept.outputs) and np.all(
+        back.matrix == swept.matrix
+    )
 
 
 def touchstone(path, frequencies, matrices):
     import skrf
 
-    network = skrf.Network(frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(matrices))
+    network = skrf.Network(
+        frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(matrices)
+    )
     network.write_touchstone(str(path))
     return network
 
 
 def at(setup, frequency):
-    return setup.response({"wavelength": reference.C / 1e9, "detuning": np.asarray(frequency) - 1e9}).matrix
+    return setup.response(
+        {"wavelength": reference.C / 1e9, "detuning": np.asarray(frequency) - 1e9}
+    ).matrix
 
 
 def alone(part):
@@ -120,7 +137,9 @@ def test_touchstone_cascade_equals_scikit_rfs(tmp_path):
     exact = setup.response({"wavelength": sp.Rational(reference.C, 10**9)}).matrix
     np.testing.assert_allclose(np.array(exact, dtype=complex), (one**two).s[0], atol=1e-12)
     np.testing.assert_allclose(
-        at(alone(qg.Multiport.from_touchstone(files[0], conjugate=True)), frequencies), one.s.conj(), atol=1e-12
+        at(alone(qg.Multiport.from_touchstone(files[0], conjugate=True)), frequencies),
+        one.s.conj(),
+        atol=1e-12,
     )
     with pytest.raises(qg.QGraphError, match="outside the data of a.s2p"):
         at(alone(qg.Multiport.from_touchstone(files[0])), [1.5e9, 2.001e9])
@@ -128,11 +147,13 @@ def test_touchstone_cascade_equals_scikit_rfs(tmp_path):
 
 def test_interpolation_invents_no_loss(tmp_path):
     touchstone(
-        tmp_path / "a.s2p", [1e9, 2e9], [np.array([[0, 1], [1, 0]]) * np.exp(2j * np.pi * n / 3) for n in (0, 1)]
+        tmp_path / "a.s2p",
+        [1e9, 2e9],
+        [np.array([[0, 1], [1, 0]]) * np.exp(2j * np.pi * n / 3) for n in (0, 1)],
     )
-    assert at(alone(qg.Multiport.from_touchstone(tmp_path / "a.s2p")), 1.5e9)[1, 0] == pytest.approx(
-        np.exp(1j * np.pi / 3)
-    )
+    assert at(alone(qg.Multiport.from_touchstone(tmp_path / "a.s2p")), 1.5e9)[
+        1, 0
+    ] == pytest.approx(np.exp(1j * np.pi / 3))
     touchstone(tmp_path / "u.s2p", [1e9, 2e9], [reference.unitary(2, seed) for seed in (1, 2)])
     setup = alone(qg.Multiport.from_touchstone(tmp_path / "u.s2p"))
     assert qg.check_unitarity(at(setup, np.linspace(1e9, 2e9, 9))).ok
@@ -150,8 +171,12 @@ def test_a_pulse_meets_a_narrow_measured_notch(tmp_path):
     frequencies = 1e9 + np.array([-1e8, 2e6 - 100, 2e6, 2e6 + 100, 1e8])
     touchstone(tmp_path / "a.s2p", frequencies, [[[0, t], [t, 0]] for t in (1, 1, 0, 1, 1)])
     setup = alone(qg.Multiport.from_touchstone(tmp_path / "a.s2p"))
-    found = qg.probabilities(setup.response({"wavelength": reference.C / 1e9}), (1, 0), pulses=qg.GaussianPulse(1e7))
-    assert found[0, 0] == pytest.approx(400 / 3 * np.exp(-0.02) / (1e7 * np.sqrt(2 * np.pi)), abs=1e-9)
+    found = qg.probabilities(
+        setup.response({"wavelength": reference.C / 1e9}), (1, 0), pulses=qg.GaussianPulse(1e7)
+    )
+    assert found[0, 0] == pytest.approx(
+        400 / 3 * np.exp(-0.02) / (1e7 * np.sqrt(2 * np.pi)), abs=1e-9
+    )
 
 
 def test_a_touchstone_file_cannot_run_code(tmp_path):

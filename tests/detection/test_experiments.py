@@ -16,7 +16,17 @@ from qgraph.quantum import methods
 from qgraph.quantum.channel import Channel
 from qgraph.quantum.counting import Count
 
-FEATURES = ("loss", "overlaps", "pulses", "detectors", "herald", "superposition", "source", "sweep", "marginal")
+FEATURES = (
+    "loss",
+    "overlaps",
+    "pulses",
+    "detectors",
+    "herald",
+    "superposition",
+    "source",
+    "sweep",
+    "marginal",
+)
 PAIRS = [*itertools.combinations(FEATURES, 2), FEATURES]
 PULSES = [(2e7, 0.0, 0.0), (3e7, 1e7, 2e-9), (2.5e7, -5e6, -1e-9)]
 DETECTORS = [
@@ -47,22 +57,34 @@ def cavity_then_mixer(loss):
 def case(features, phi=0.3):
     """(response, state, options), and the expected probability of the herald and distribution."""
     loss, options, f = 0.15 * ("loss" in features), {}, np.zeros(1)
-    terms = {(1, 1, 0): 0.6, (2, 0, 1): 0.48j, (1, 1, 1): -0.64} if "superposition" in features else {(2, 1, 0): 1}
+    terms = (
+        {(1, 1, 0): 0.6, (2, 0, 1): 0.48j, (1, 1, 1): -0.64}
+        if "superposition" in features
+        else {(2, 1, 0): 1}
+    )
     state, mixture, internal = qg.State(terms), [(1, terms)], np.ones((1, 3))
     if "source" in features:
         source = qg.tensor(qg.single_photon(0.8, 0.2), 0, 1)
         state = qg.MixedState([(0.4, state), (0.6, source)])
         two = (1 - 0.16 - math.sqrt(0.68)) / 0.2
-        mixture = [(0.4, terms), *((0.6 * p, {(n, 0, 1): 1}) for n, p in enumerate([0.2, 0.8 - two, two]))]
+        mixture = [
+            (0.4, terms),
+            *((0.6 * p, {(n, 0, 1): 1}) for n, p in enumerate([0.2, 0.8 - two, two])),
+        ]
     if "pulses" in features:
         f = np.linspace(-3e8, 3e8, 1201)
         internal = np.stack([reference.gaussian(f, *pulse) for pulse in PULSES], axis=1)
         options["pulses"] = {port: qg.GaussianPulse(*pulse) for port, pulse in zip("ABE", PULSES)}
     if "overlaps" in features:
         options["overlaps"] = reference.gram(3)
-        internal, f = (internal[:, None] * reference.root(reference.gram(3))).reshape(-1, 3), np.repeat(f, 3)
+        internal, f = (
+            (internal[:, None] * reference.root(reference.gram(3))).reshape(-1, 3),
+            np.repeat(f, 3),
+        )
     matrices = np.tile(np.eye(3, dtype=complex), (len(f), 1, 1))
-    matrices[:, :2, :2] = reference.cavity(0.6**0.5, 0.4**0.5, phi + 2 * np.pi * f / reference.C, (0.4 - loss) ** 0.5)
+    matrices[:, :2, :2] = reference.cavity(
+        0.6**0.5, 0.4**0.5, phi + 2 * np.pi * f / reference.C, (0.4 - loss) ** 0.5
+    )
     success, expected = 1, reference.probabilities(MIXER @ matrices, mixture, internal)
     if "detectors" in features:
         options["detectors"] = {port: qg.Detector(**given) for port, given in zip("XYZ", DETECTORS)}
@@ -110,8 +132,12 @@ def test_single_outcomes_heralds_and_moments(features):
         found = qg.moments(response, state, **options, outputs=ports[-2:])
         counts, chances = np.array(list(expected))[:, -2:], list(expected.values())
         covariance = np.atleast_2d(np.cov(counts.T, aweights=chances, bias=True))
-        np.testing.assert_allclose(found.mean().reshape(-1, len(covariance))[-1], chances @ counts, atol=1e-9)
-        np.testing.assert_allclose(found.covariance().reshape(-1, *covariance.shape)[-1], covariance, atol=1e-9)
+        np.testing.assert_allclose(
+            found.mean().reshape(-1, len(covariance))[-1], chances @ counts, atol=1e-9
+        )
+        np.testing.assert_allclose(
+            found.covariance().reshape(-1, *covariance.shape)[-1], covariance, atol=1e-9
+        )
 
 
 def assert_drawn_from(samples, expected):
@@ -131,7 +157,9 @@ def assert_drawn_from(samples, expected):
 @pytest.mark.parametrize("method", ["listed", "lowering", "glynn"])
 def test_samples(features, method, monkeypatch):
     response, state, options, _, expected = case(features)
-    monkeypatch.setattr("qgraph.quantum.sampling._listing_is_quicker", lambda *_: method == "listed")
+    monkeypatch.setattr(
+        "qgraph.quantum.sampling._listing_is_quicker", lambda *_: method == "listed"
+    )
     if method == "glynn":
         monkeypatch.setattr("qgraph.quantum.sampling.sample_seconds", lambda _: 1e-7)
         monkeypatch.setattr("qgraph.quantum.sampling._COMPILE_SECONDS", 0)
@@ -146,18 +174,26 @@ def test_derivative_and_fisher_information(features):
     ahead, behind = (case(features, 0.3 + step)[-1] for step in (1e-5, -1e-5))
     slopes = {outcome: (ahead[outcome] - behind[outcome]) / 2e-5 for outcome in expected}
     reference.assert_same(qg.derivative(response, "phi", state=state, **options), slopes, 2e-8)
-    fisher = sum(slopes[outcome] ** 2 / chance for outcome, chance in expected.items() if chance > 1e-13)
-    assert qg.fisher_information(response, state, "phi", **options) == pytest.approx(fisher, rel=1e-6, abs=1e-9)
+    fisher = sum(
+        slopes[outcome] ** 2 / chance for outcome, chance in expected.items() if chance > 1e-13
+    )
+    assert qg.fisher_information(response, state, "phi", **options) == pytest.approx(
+        fisher, rel=1e-6, abs=1e-9
+    )
 
 
-@pytest.mark.parametrize("method", [methods.by_amplitudes, methods.by_permanent, methods.by_moments])
+@pytest.mark.parametrize(
+    "method", [methods.by_amplitudes, methods.by_permanent, methods.by_moments]
+)
 @pytest.mark.parametrize("herald", [None, {0: 2}, {1: 0}])
 def test_all_methods_agree(method, herald, kernels):
     matrix, ket = reference.lossy(3, 3), (2, 1, 2)
     expected = reference.probabilities(matrix, [(1, {ket: 1})])
     if herald:
         expected = reference.conditioned(expected, *next(iter(herald.items())))[1]
-    reference.assert_same(Count(Channel(matrix, ket, herald=herald), method).conditional(), expected)
+    reference.assert_same(
+        Count(Channel(matrix, ket, herald=herald), method).conditional(), expected
+    )
 
 
 @pytest.mark.parametrize("detector", [{}, {"efficiency": 0.6}, DETECTORS[0], DETECTORS[1]])
@@ -166,10 +202,18 @@ def test_all_methods_agree(method, herald, kernels):
 def test_heralded_state(matrix, detector, reading):
     terms = {(1, 0, 0): 0.6, (0, 2, 1): 0.48j, (1, 1, 1): -0.64}
     expected = reference.density(
-        matrix, [(1, terms)], lambda n: reference.detected({(n,): 1}, 0, **detector).get((reading,), 0), 1
+        matrix,
+        [(1, terms)],
+        lambda n: reference.detected({(n,): 1}, 0, **detector).get((reading,), 0),
+        1,
     )
     chance = sum(value for (bra, ket), value in expected.items() if bra == ket)
-    found = qg.herald(np.array([matrix.T * 0.5, matrix]), qg.State(terms), {0: reading}, {0: qg.Detector(**detector)})
+    found = qg.herald(
+        np.array([matrix.T * 0.5, matrix]),
+        qg.State(terms),
+        {0: reading},
+        {0: qg.Detector(**detector)},
+    )
     assert found.probability[1] == pytest.approx(chance, abs=1e-13)
     for (bra, ket), value in expected.items():
         assert abs(found.state.element(bra, ket)[1] - value / chance) < 1e-12
@@ -184,7 +228,9 @@ def test_everything_in_closed_form():
     matrix = setup.response({loss: 0.2, theta: 0.4}).matrix
     expected = reference.probabilities(matrix, [(1, {(2, 1): 1})], np.array([[1, 0.6], [0, 0.8]]))
     expected = reference.detected(expected, 0, 0.7, 0.05, True)
-    reference.assert_same({n: p.subs(point) for n, p in found.items()} | {(0, 4): 0, (1, 4): 0}, expected)
+    reference.assert_same(
+        {n: p.subs(point) for n, p in found.items()} | {(0, 4): 0, (1, 4): 0}, expected
+    )
     chance = qg.herald(setup, qg.fock(2, 1), {"E": 1}, {"E": detector}, overlaps=x).probability
     assert float(chance.subs(point)) == pytest.approx(reference.conditioned(expected, 0, 1)[0])
     mean = qg.moments(setup, qg.fock(2, 1), overlaps=x).covariance("F").subs(point)
@@ -193,13 +239,24 @@ def test_everything_in_closed_form():
 
 def test_symbolic_dip():
     x = sp.Symbol("x")
-    assert qg.probabilities(made.beam_splitter(), qg.fock(1, 1), overlaps=x)[1, 1] == (1 - abs(x) ** 2) / 2
+    assert (
+        qg.probabilities(made.beam_splitter(), qg.fock(1, 1), overlaps=x)[1, 1]
+        == (1 - abs(x) ** 2) / 2
+    )
     gram = [[1, x], [x.conjugate(), 1]]
-    assert qg.probabilities(made.beam_splitter(), qg.fock(1, 1), overlaps=gram)[1, 1] == (1 - abs(x) ** 2) / 2
+    assert (
+        qg.probabilities(made.beam_splitter(), qg.fock(1, 1), overlaps=gram)[1, 1]
+        == (1 - abs(x) ** 2) / 2
+    )
 
 
 def test_exact_heralded_state():
-    result = qg.herald(made.beam_splitter("1/3"), qg.fock(2, 0), {"C": 1}, {"C": qg.Detector("1/2", threshold=True)})
+    result = qg.herald(
+        made.beam_splitter("1/3"),
+        qg.fock(2, 0),
+        {"C": 1},
+        {"C": qg.Detector("1/2", threshold=True)},
+    )
     assert result.probability == sp.Rational(5, 9)
     assert (result.state.element((1,), (1,)), result.state.element((0,), (0,))) == (
         sp.Rational(2, 5),
@@ -216,7 +273,9 @@ def test_many_bunched_photons_with_loss_and_overlaps():
     thinned = binom.pmf(np.arange(81)[:, None], perfect.outcomes[:, 0], 0.7) @ perfect.array
     found = qg.probabilities(matrix * 0.7**0.5, qg.fock(40, 40), overlaps=1 - 1e-16).marginal(0)
     np.testing.assert_allclose(found.array, thinned, atol=1e-13)
-    np.testing.assert_allclose(qg.probabilities(matrix[:1] * 0.7**0.5, qg.fock(40, 40)).array, thinned, atol=1e-13)
+    np.testing.assert_allclose(
+        qg.probabilities(matrix[:1] * 0.7**0.5, qg.fock(40, 40)).array, thinned, atol=1e-13
+    )
     expected = np.zeros(61)
     for alike in range(31):
         together = qg.probabilities(matrix, qg.fock(30, alike)).array[::-1]
@@ -231,25 +290,38 @@ def test_marginals_and_moments_of_a_hundred_photons():
     matrix, state = reference.unitary(100), qg.fock(*[1] * 100)
     moments, power = qg.moments(matrix, state), np.abs(matrix) ** 2
     np.testing.assert_allclose(moments.mean(), 1)
-    np.testing.assert_allclose(moments.covariance(), 2 * (np.eye(100) - power @ power.T), atol=1e-12)
+    np.testing.assert_allclose(
+        moments.covariance(), 2 * (np.eye(100) - power @ power.T), atol=1e-12
+    )
     marginal = qg.probabilities(matrix, state, outputs=[3])
-    assert (marginal.array.sum(), marginal.mean(3), marginal.g2(3)) == pytest.approx((1, 1, moments.g2(3)), abs=1e-11)
+    assert (marginal.array.sum(), marginal.mean(3), marginal.g2(3)) == pytest.approx(
+        (1, 1, moments.g2(3)), abs=1e-11
+    )
     half = qg.fock(*[1, 0] * 30)
     pair = qg.probabilities(reference.unitary(60), half, outputs=[5, 2])
-    assert pair.covariance(5, 2) == pytest.approx(qg.moments(reference.unitary(60), half).covariance(5, 2), abs=1e-11)
+    assert pair.covariance(5, 2) == pytest.approx(
+        qg.moments(reference.unitary(60), half).covariance(5, 2), abs=1e-11
+    )
 
 
 def test_twelve_fold_coincidence():
     matrix, state = reference.unitary(12), qg.fock(*[1] * 12)
-    for overlap, expected in ((0, qg.permanent(abs(matrix) ** 2)), (1 - 1e-15, abs(qg.permanent(matrix)) ** 2)):
+    for overlap, expected in (
+        (0, qg.permanent(abs(matrix) ** 2)),
+        (1 - 1e-15, abs(qg.permanent(matrix)) ** 2),
+    ):
         for detectors in (None, qg.Detector(threshold=True)):
-            found = qg.probability(matrix, state, [1] * 12, overlaps=float(overlap), detectors=detectors)
+            found = qg.probability(
+                matrix, state, [1] * 12, overlaps=float(overlap), detectors=detectors
+            )
             assert found == pytest.approx(expected.real, rel=1e-10)
 
 
 def test_statistics_over_a_sweep():
     theta = np.linspace(0, np.pi, 5)
-    found = qg.probabilities(made.mach_zehnder().response({"theta": theta}), qg.fock(1, 1), overlaps=0.5**0.5)
+    found = qg.probabilities(
+        made.mach_zehnder().response({"theta": theta}), qg.fock(1, 1), overlaps=0.5**0.5
+    )
     both = 1 - 0.75 * np.sin(theta) ** 2
     np.testing.assert_allclose(found.coincidence("E", "F"), both)
     np.testing.assert_allclose(found.parity("E"), 1 - 2 * both)
@@ -258,7 +330,9 @@ def test_statistics_over_a_sweep():
     np.testing.assert_allclose(found.covariance("E", "F"), both - 1, atol=1e-14)
     np.testing.assert_allclose(found.marginal("F")[1], both)
     np.testing.assert_allclose(found.distance({(1, 1): 30}), 1 - both, atol=1e-14)
-    np.testing.assert_allclose(found.distance(np.array([[3, 3], [1, 1]])), np.maximum(0.5, 1 - both))
+    np.testing.assert_allclose(
+        found.distance(np.array([[3, 3], [1, 1]])), np.maximum(0.5, 1 - both)
+    )
     assert found.visibility((1, 1)) == pytest.approx(0.6)
     [(outcomes, chances)] = found.most_likely()
     assert outcomes[0].tolist() == [1, 1] and chances[2] == pytest.approx(0.375)
@@ -269,7 +343,11 @@ def test_statistics_over_a_sweep():
 
 def test_distribution_is_a_mapping():
     found = qg.probabilities(made.fabry_perot("1/2", phase="pi/2"), qg.fock(1, 1))
-    assert dict(found) == {(2, 0): sp.Rational(16, 81), (1, 1): sp.Rational(49, 81), (0, 2): sp.Rational(16, 81)}
+    assert dict(found) == {
+        (2, 0): sp.Rational(16, 81),
+        (1, 1): sp.Rational(49, 81),
+        (0, 2): sp.Rational(16, 81),
+    }
     assert found[5, 5] == 0 and (5, 5) not in found and found[{"C": 2}] == sp.Rational(16, 81)
     assert found.most_likely(1) == [((1, 1), sp.Rational(49, 81))]
     assert found.postselect({"C": 1}).success == sp.Rational(49, 81)
@@ -300,14 +378,26 @@ SPLITTER, PAIR = made.beam_splitter(), qg.fock(1, 1)
         (lambda: qg.probabilities(SPLITTER, PAIR, overlaps=np.eye(3)), "shape"),
         (lambda: qg.probabilities(np.eye(3), (1, 1, 1), overlaps=-0.9), "eigenvalue"),
         (lambda: qg.probabilities(np.eye(3), (1, 1, 1), overlaps=0.5j), "must be real"),
-        (lambda: qg.probabilities(SPLITTER, PAIR, detectors={"c": qg.Detector()}), "Did you mean 'C'"),
-        (lambda: qg.probabilities(SPLITTER, PAIR, detectors=qg.Detector(dark="d")), "Symbolic dark"),
-        (lambda: qg.probabilities(SPLITTER, PAIR, pulses={"A": qg.GaussianPulse(1)}), "B without a spectrum"),
+        (
+            lambda: qg.probabilities(SPLITTER, PAIR, detectors={"c": qg.Detector()}),
+            "Did you mean 'C'",
+        ),
+        (
+            lambda: qg.probabilities(SPLITTER, PAIR, detectors=qg.Detector(dark="d")),
+            "Symbolic dark",
+        ),
+        (
+            lambda: qg.probabilities(SPLITTER, PAIR, pulses={"A": qg.GaussianPulse(1)}),
+            "B without a spectrum",
+        ),
         (lambda: qg.probabilities(SPLITTER, PAIR, herald={"C": 1}), "herald is zero"),
         (lambda: qg.probabilities(SPLITTER, PAIR, herald={"C": 5}), "herald is zero"),
         (lambda: qg.sample(SPLITTER, PAIR, 5, herald={"C": 1}), "herald is zero"),
         (lambda: qg.herald(made.beam_splitter(0.5), PAIR, {"C": 1}).state, "herald is zero"),
-        (lambda: qg.herald(SPLITTER, PAIR, {"C": 1}, overlaps=0.5).state, "no state in the Fock basis"),
+        (
+            lambda: qg.herald(SPLITTER, PAIR, {"C": 1}, overlaps=0.5).state,
+            "no state in the Fock basis",
+        ),
         (lambda: qg.herald(SPLITTER, PAIR, {"C": 2}, qg.Detector(threshold=True)), "only clicks"),
         (lambda: qg.moments(SPLITTER, PAIR, detectors=qg.Detector(threshold=True)), "only clicks"),
         (lambda: qg.sample(made.mach_zehnder(), PAIR, 5), "Give a value to theta"),
@@ -338,7 +428,10 @@ def test_closed_form_with_floats_holds_at_a_resonance(R, ket):
 
 def test_symbols_do_not_hide_gain_or_a_wrong_norm():
     x = sp.Symbol("x")
-    for matrix in (sp.Matrix([[1, 1], [1, -1]]) * sp.exp(sp.I * x), [[sp.exp(sp.I * x), x], [1, 0]]):
+    for matrix in (
+        sp.Matrix([[1, 1], [1, -1]]) * sp.exp(sp.I * x),
+        [[sp.exp(sp.I * x), x], [1, 0]],
+    ):
         with pytest.raises(qg.QGraphError, match="gain"):
             qg.probabilities(matrix, PAIR)
     with pytest.raises(qg.QGraphError, match="add to 2"):
@@ -347,7 +440,9 @@ def test_symbols_do_not_hide_gain_or_a_wrong_norm():
 
 def test_a_root_that_is_never_real_is_conjugated():
     x = sp.Symbol("x", real=True)
-    assert complex(qg.probabilities([[sp.sqrt(sp.cos(x) - 2) / 2]], [1])[1].subs(x, 0)) == pytest.approx(0.25)
+    assert complex(
+        qg.probabilities([[sp.sqrt(sp.cos(x) - 2) / 2]], [1])[1].subs(x, 0)
+    ) == pytest.approx(0.25)
 
 
 def test_watching_nothing():
@@ -356,5 +451,7 @@ def test_watching_nothing():
 
 
 def test_a_decimal_reflectivity_keeps_a_closed_form_short():
-    decimal, exact = (qg.probabilities(made.fabry_perot(R, phase="phi"), PAIR) for R in (0.99, "99/100"))
+    decimal, exact = (
+        qg.probabilities(made.fabry_perot(R, phase="phi"), PAIR) for R in (0.99, "99/100")
+    )
     assert dict(decimal) == dict(exact)

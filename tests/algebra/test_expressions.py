@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.algebra.forms import shortened
+from qgraph.algebra.forms import simplified
 from qgraph.algebra.parse import parse, symbol, unparse
 
 
@@ -99,7 +99,16 @@ def test_parameters_cannot_build_what_one_expression_may_not():
 LEAVES = st.one_of(
     st.integers(1, 9).map(lambda n: (str(n), n)),
     st.floats(0.1, 5).map(lambda x: (repr(x), x)),
-    st.sampled_from([("x", 0.7), ("θ", 1.3), ("I", 1j), ("pi", math.pi), ("30 deg", math.pi / 6), ("sqrt(6)", 6**0.5)]),
+    st.sampled_from(
+        [
+            ("x", 0.7),
+            ("θ", 1.3),
+            ("I", 1j),
+            ("pi", math.pi),
+            ("30 deg", math.pi / 6),
+            ("sqrt(6)", 6**0.5),
+        ]
+    ),
 )
 
 
@@ -108,7 +117,12 @@ def grown(parts):
         st.tuples(parts, parts).map(lambda p: (f"({p[0][0]}) - ({p[1][0]})", p[0][1] - p[1][1])),
         st.tuples(parts, parts).map(lambda p: (f"({p[0][0]})*({p[1][0]})", p[0][1] * p[1][1])),
         parts.map(lambda p: (f"({p[0]})^2/(2 + cos(θ))", p[1] ** 2 / (2 + math.cos(1.3)))),
-        parts.map(lambda p: (f"({p[0]})*exp(I*(x/2 - θ)) + sqrt(1 - x)", p[1] * cmath.exp(-0.95j) + 0.3**0.5)),
+        parts.map(
+            lambda p: (
+                f"({p[0]})*exp(I*(x/2 - θ)) + sqrt(1 - x)",
+                p[1] * cmath.exp(-0.95j) + 0.3**0.5,
+            )
+        ),
     )
 
 
@@ -116,13 +130,20 @@ def grown(parts):
 @given(st.recursive(LEAVES, grown, max_leaves=5))
 def test_reading_writing_and_shortening_keep_the_value(pair):
     expression = parse(pair[0])
-    for form in (expression, parse(unparse(expression)), shortened(expression)):
-        assert complex(form.subs({symbol("x"): 0.7, symbol("θ"): 1.3})) == pytest.approx(pair[1], rel=1e-9, abs=1e-9)
+    for form in (expression, parse(unparse(expression)), simplified(expression)):
+        assert complex(form.subs({symbol("x"): 0.7, symbol("θ"): 1.3})) == pytest.approx(
+            pair[1], rel=1e-9, abs=1e-9
+        )
 
 
 @settings(max_examples=400)
 @given(
-    st.lists(st.sampled_from([*"()+-*/^.,%e90 xIπ'[", "**", "exp(", "log(", "sqrt(", "nm", "tan(", "99"]), max_size=12)
+    st.lists(
+        st.sampled_from(
+            [*"()+-*/^.,%e90 xIπ'[", "**", "exp(", "log(", "sqrt(", "nm", "tan(", "99"]
+        ),
+        max_size=12,
+    )
 )
 def test_any_text_is_read_or_refused(pieces):
     try:

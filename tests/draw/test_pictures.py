@@ -15,13 +15,20 @@ import qgraph as qg
 from qgraph import interferometers as made
 from qgraph.draw.layout import RADIUS
 
-PAPER = qg.load(Path(__file__).parents[1] / "examples" / "cavity_michelson.yaml").setup
+PAPER = qg.load(Path(__file__).parents[2] / "examples" / "cavity_michelson.yaml").setup
 NASTY = r'\input{x} $a_b$ <i>&amp;"%#~^ é φ Λ 光'
 AWKWARD = qg.Graph(
-    [NASTY], ["out_1"], [(NASTY, "$", sp.Symbol(NASTY)), ("$", "$", "φ1/2"), ("$", "$", "x^2"), ("$", "out_1", 0.5j)]
+    [NASTY],
+    ["out_1"],
+    [(NASTY, "$", sp.Symbol(NASTY)), ("$", "$", "φ1/2"), ("$", "$", "x^2"), ("$", "out_1", 0.5j)],
 )
 TANGLE = qg.Graph(
-    [0, 1], [5, 2], [(u, v, f"w{n}") for n, (u, v) in enumerate(np.random.default_rng(0).integers(7, size=(22, 2)))]
+    [0, 1],
+    [5, 2],
+    [
+        (u, v, f"w{n}")
+        for n, (u, v) in enumerate(np.random.default_rng(0).integers(7, size=(22, 2)))
+    ],
 )
 
 
@@ -32,7 +39,8 @@ def close_figures():
 
 
 @pytest.mark.parametrize(
-    "system", [PAPER, made.cavity_michelson(), made.membranes(2), made.mach_zehnder(), AWKWARD, TANGLE]
+    "system",
+    [PAPER, made.cavity_michelson(), made.membranes(2), made.mach_zehnder(), AWKWARD, TANGLE],
 )
 @pytest.mark.parametrize("own_axes", [False, True])
 @pytest.mark.filterwarnings("ignore:Glyph")
@@ -44,20 +52,31 @@ def test_nothing_overlaps(system, own_axes):
     labels = [text.get_window_extent().transformed(ax.transData.inverted()) for text in ax.texts]
     assert len(labels) > 5 and not any(a.overlaps(b) for a, b in itertools.combinations(labels, 2))
     inset = RADIUS * (1 - 0.5**0.5) + 0.01  # to the box inside a round vertex
-    vertices = [patch.get_bbox().padded(-inset) for patch in ax.patches if isinstance(patch, FancyBboxPatch)]
+    vertices = [
+        patch.get_bbox().padded(-inset) for patch in ax.patches if isinstance(patch, FancyBboxPatch)
+    ]
     for edge in (patch.get_path() for patch in ax.patches if isinstance(patch, PathPatch)):
         points = np.concatenate([curve(np.linspace(0, 1, 40)) for curve, _ in edge.iter_bezier()])
-        assert not any(box.count_contains(points) for box in (*vertices, *(label.padded(-1.5) for label in labels)))
+        assert not any(
+            box.count_contains(points)
+            for box in (*vertices, *(label.padded(-1.5) for label in labels))
+        )
 
 
 def test_light_flows_from_green_to_red():
-    boxes = sorted((p for p in qg.draw.graph(PAPER).patches if isinstance(p, FancyBboxPatch)), key=lambda p: p.get_x())
+    boxes = sorted(
+        (p for p in qg.draw.graph(PAPER).patches if isinstance(p, FancyBboxPatch)),
+        key=lambda p: p.get_x(),
+    )
     assert [np.argmax(box.get_edgecolor()[:3]) for box in (boxes[0], boxes[-1])] == [1, 0]
 
 
 def test_reduction_figure():
     shown = [text.get_text() for text in qg.draw.reduction(PAPER).texts]
-    assert all(any(rule in text for text in shown) for rule in ("consecutive", "parallel", "contraction", "detaching"))
+    assert all(
+        any(rule in text for text in shown)
+        for rule in ("consecutive", "parallel", "contraction", "detaching")
+    )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -65,14 +84,19 @@ def test_reduction_figure():
 def test_derivation_compiles(system, tmp_path):
     (tmp_path / "d.tex").write_text(qg.draw.latex(system), encoding="ascii")
     done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "-no-shell-escape", "d.tex"], cwd=tmp_path, capture_output=True, input=b""
+        ["pdflatex", "-halt-on-error", "-no-shell-escape", "d.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        input=b"",
     )
     assert done.returncode == 0, done.stdout[-600:]
 
 
 @pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
 def test_dot_keeps_names_as_text():
-    svg = subprocess.run(["dot", "-Tsvg"], input=qg.draw.dot(AWKWARD).encode(), capture_output=True, check=True).stdout
+    svg = subprocess.run(
+        ["dot", "-Tsvg"], input=qg.draw.dot(AWKWARD).encode(), capture_output=True, check=True
+    ).stdout
     assert NASTY in [element.text for element in ElementTree.fromstring(svg).iter()]
 
 
@@ -84,7 +108,9 @@ def test_plots_show_the_data():
     response = made.mach_zehnder().response({"theta": theta})
     [line] = qg.draw.fringes(theta, qg.probabilities(response, (1, 1)), [(1, 1)]).lines
     np.testing.assert_allclose(line.get_ydata(), np.cos(theta) ** 2)
-    np.testing.assert_allclose(qg.draw.spectrum(theta, response).lines[0].get_ydata(), np.cos(theta / 2) ** 2)
+    np.testing.assert_allclose(
+        qg.draw.spectrum(theta, response).lines[0].get_ydata(), np.cos(theta / 2) ** 2
+    )
     with pytest.raises(qg.QGraphError, match="fringes"):
         qg.draw.counts(qg.probabilities(response, (1, 1)))
     with pytest.raises(qg.QGraphError, match="theta"):
@@ -93,12 +119,22 @@ def test_plots_show_the_data():
 
 def results(matrix, names):
     response, state = qg.Response(matrix, names, names), qg.fock(*[1, 1] + [0] * (len(names) - 2))
-    yield from (response, qg.creation_map(response), qg.transform(response, state), qg.probabilities(response, state))
-    yield from (qg.moments(response, state), qg.check_unitarity(response, 1), qg.herald(response, state, {names[0]: 1}))
+    yield from (
+        response,
+        qg.creation_map(response),
+        qg.transform(response, state),
+        qg.probabilities(response, state),
+    )
+    yield from (
+        qg.moments(response, state),
+        qg.check_unitarity(response, 1),
+        qg.herald(response, state, {names[0]: 1}),
+    )
 
 
 @pytest.mark.parametrize(
-    "matrix", [reference.unitary(30), reference.lossy(2, 2), sp.Matrix([[1, 0], [0, sp.Symbol("t")]])]
+    "matrix",
+    [reference.unitary(30), reference.lossy(2, 2), sp.Matrix([[1, 0], [0, sp.Symbol("t")]])],
 )
 def test_results_display_briefly_and_safely(matrix):
     names = [NASTY, *(f"port{n}" for n in range(1, matrix.shape[0]))]
@@ -106,7 +142,10 @@ def test_results_display_briefly_and_safely(matrix):
     for result in (*results(matrix, names), *others):
         assert 1 < len(repr(result)) < 20_000 and len(repr(result).splitlines()) < 60
         if hasattr(result, "_repr_html_"):
-            tags = {element.tag for element in ElementTree.fromstring(f"<div>{result._repr_html_()}</div>").iter()}
+            tags = {
+                element.tag
+                for element in ElementTree.fromstring(f"<div>{result._repr_html_()}</div>").iter()
+            }
             assert "table" in tags and "i" not in tags
         else:
             assert result._repr_latex_().startswith("$") and r"\input" not in result._repr_latex_()
@@ -114,5 +153,7 @@ def test_results_display_briefly_and_safely(matrix):
 
 def test_states_and_maps_are_typeset():
     splitter = made.beam_splitter()
-    assert r"\frac{\sqrt{2} i}{2}\,|2,0\rangle" in qg.transform(splitter, qg.fock(1, 1))._repr_latex_()
+    assert (
+        r"\frac{\sqrt{2} i}{2}\,|2,0\rangle" in qg.transform(splitter, qg.fock(1, 1))._repr_latex_()
+    )
     assert r"{\mathrm{A}^\dagger} &\to" in qg.creation_map(splitter)._repr_latex_()

@@ -20,14 +20,20 @@ def test_qutip_is_independent_of_our_kernel(monkeypatch):
     from qgraph.kernels.ladder import Ladder
 
     climb = Ladder.climb
-    monkeypatch.setattr(Ladder, "climb", lambda self, forms, **options: climb(self, forms.conj(), **options))
+    monkeypatch.setattr(
+        Ladder, "climb", lambda self, forms, **options: climb(self, forms.conj(), **options)
+    )
     report = qg.check_unitarity(reference.unitary(3))
-    assert not report.ok and report.checks["commutators"] < 1e-14 < 0.1 < report.checks["output state"]
+    assert (
+        not report.ok and report.checks["commutators"] < 1e-14 < 0.1 < report.checks["output state"]
+    )
 
 
 def test_a_path_left_out():
     half = sp.sqrt(2) / 2
-    graph = qg.Graph(["A", "B"], ["C", "D"], [("A", "C", sp.I * half), ("A", "D", half), ("B", "C", half)])
+    graph = qg.Graph(
+        ["A", "B"], ["C", "D"], [("A", "C", sp.I * half), ("A", "D", half), ("B", "C", half)]
+    )
     for system in (graph, graph.response().evaluate()):
         report = qg.check_unitarity(system)
         assert not report.ok and [(leak.input, float(leak.missing)) for leak in report.leaks] == [
@@ -60,9 +66,14 @@ def test_where_the_light_leaves():
         "at the port end.back": (1 - R - L) / 2,
     }
     [leak] = qg.check_unitarity(leaky(R, L)).leaks
-    assert leak.missing == 1 - R and {at: sp.expand(share) for at, share in leak.places.items()} == expected
+    assert (
+        leak.missing == 1 - R
+        and {at: sp.expand(share) for at, share in leak.places.items()} == expected
+    )
     [leak] = qg.check_unitarity(leaky(R, L).response({R: [0.9, 0.3], L: 0.1})).leaks
-    assert leak.places == pytest.approx({at: float(share.subs({R: 0.3, L: 0.1})) for at, share in expected.items()})
+    assert leak.places == pytest.approx(
+        {at: float(share.subs({R: 0.3, L: 0.1})) for at, share in expected.items()}
+    )
 
 
 def test_leaks_inside_a_cavity_add_up():
@@ -79,12 +90,16 @@ def test_relations():
         assert qg.check_unitarity(matrix, relations=[relation]).ok
     assert not qg.check_unitarity([[r, t], [t, r]], relations=[r**2 + t**2 - 1]).ok
     assert qg.check_unitarity([[r], [t]], relations=[abs(r) ** 2 + abs(t) ** 2 - 1]).ok
-    assert qg.check_unitarity([[r, 0], [t, 0], [0, x / t]], relations=[r**2 + t**2 - 1, r**2 + x**2 - 1]).ok
+    assert qg.check_unitarity(
+        [[r, 0], [t, 0], [0, x / t]], relations=[r**2 + t**2 - 1, r**2 + x**2 - 1]
+    ).ok
     assert qg.check_unitarity([[sp.cos(x), sp.sin(x)], [-sp.sin(x), sp.cos(x)]]).ok
 
 
 def test_a_component_claims_no_relation_for_other_expressions():
-    assert not qg.check_unitarity(made.beam_splitter(qg.BeamSplitter(r=x * sp.cos(t), t=x * sp.sin(t)))).ok
+    assert not qg.check_unitarity(
+        made.beam_splitter(qg.BeamSplitter(r=x * sp.cos(t), t=x * sp.sin(t)))
+    ).ok
     assert not qg.check_unitarity(made.fabry_perot().response({"r": "1/2", "t": "1/2"})).ok
 
 

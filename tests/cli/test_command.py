@@ -9,7 +9,7 @@ import pytest
 import qgraph as qg
 from qgraph.cli import main
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CAVITY = str(EXAMPLES / "fabry_perot.yaml")
 
 
@@ -33,7 +33,12 @@ def test_run(qgraph):
     assert json.loads(qgraph("run", CAVITY, "--set", "phi=0.0", "--json"))["probabilities"][1][
         "probability"
     ] == pytest.approx(1)
-    assert "R" in json.loads(qgraph("run", CAVITY, "--set", "R=", "--json"))["probabilities"][1]["probability"]
+    assert (
+        "R"
+        in json.loads(qgraph("run", CAVITY, "--set", "R=", "--json"))["probabilities"][1][
+            "probability"
+        ]
+    )
 
 
 def test_example_is_the_shipped_cavity(qgraph, monkeypatch):
@@ -44,22 +49,39 @@ def test_example_is_the_shipped_cavity(qgraph, monkeypatch):
 
 
 def test_sweep_to_files(qgraph):
-    qgraph("run", EXAMPLES / "mach_zehnder.yaml", "--sweep", "theta=0:180 deg:7", "-o", "f.csv", "--plot", "f.svg")
+    qgraph(
+        "run",
+        EXAMPLES / "mach_zehnder.yaml",
+        "--sweep",
+        "theta=0:180 deg:7",
+        "-o",
+        "f.csv",
+        "--plot",
+        "f.svg",
+    )
     table = np.genfromtxt("f.csv", delimiter=",", names=True)
     both = table[table["E"] == 1]
     np.testing.assert_allclose(
-        [both["theta"], both["probability"]], [x := np.linspace(0, np.pi, 7), np.cos(x) ** 2], atol=1e-14
+        [both["theta"], both["probability"]],
+        [x := np.linspace(0, np.pi, 7), np.cos(x) ** 2],
+        atol=1e-14,
     )
     assert "<svg" in Path("f.svg").read_text()
-    data = json.loads(qgraph("run", CAVITY, "--sweep", "R=0:0.5:2", "--sweep", "phi=0:pi/2:3", "--json"))
-    assert list(data["sweep"]) == ["R", "phi"] and data["probabilities"][1]["probability"][1][2] == pytest.approx(
-        49 / 81
+    data = json.loads(
+        qgraph("run", CAVITY, "--sweep", "R=0:0.5:2", "--sweep", "phi=0:pi/2:3", "--json")
     )
+    assert list(data["sweep"]) == ["R", "phi"] and data["probabilities"][1]["probability"][1][
+        2
+    ] == pytest.approx(49 / 81)
 
 
 def test_set_overrides_the_files_sweep(qgraph):
-    dip = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--json"))["probabilities"][1]["probability"]
-    centre = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--set", "tau=0", "--json"))["probabilities"][1]
+    dip = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--json"))["probabilities"][1][
+        "probability"
+    ]
+    centre = json.loads(qgraph("run", EXAMPLES / "cavity_dip.yaml", "--set", "tau=0", "--json"))[
+        "probabilities"
+    ][1]
     assert dip[20] == pytest.approx(centre["probability"]) and dip[20] < 0.1 < 0.49 < dip[0]
 
 
@@ -67,7 +89,9 @@ def test_response(qgraph):
     assert "Γ(A → D) = -I/3" in qgraph("response", CAVITY)
     matrix = json.loads(qgraph("response", CAVITY, "--json"))["matrix"]
     assert matrix["im"][1][0] == pytest.approx(-1 / 3)
-    rows = list(csv.DictReader(io.StringIO(qgraph("response", CAVITY, "--sweep", "phi=0:1:2", "--csv"))))
+    rows = list(
+        csv.DictReader(io.StringIO(qgraph("response", CAVITY, "--sweep", "phi=0:1:2", "--csv")))
+    )
     assert (len(rows), rows[1]["output"], float(rows[1]["power"])) == (8, "D", pytest.approx(1))
     assert "Phi_3 = " in qgraph("response", EXAMPLES / "cavity_michelson.yaml", "--named")
     assert qgraph("response", EXAMPLES / "cavity_michelson.yaml", "--fraction").count("/") == 1
@@ -76,14 +100,23 @@ def test_response(qgraph):
 def test_check(qgraph):
     assert qgraph("check", CAVITY).startswith("unitary")
     assert "from A" in qgraph("check", EXAMPLES / "michelson.yaml", status=1)
-    leak = json.loads(qgraph("check", EXAMPLES / "heralded_source.yaml", "--json", status=1))["leaks"][0]
-    assert leak == {"input": "idler", "missing": pytest.approx(0.3), "places": {"in idler": pytest.approx(0.3)}}
+    leak = json.loads(qgraph("check", EXAMPLES / "heralded_source.yaml", "--json", status=1))[
+        "leaks"
+    ][0]
+    assert leak == {
+        "input": "idler",
+        "missing": pytest.approx(0.3),
+        "places": {"in idler": pytest.approx(0.3)},
+    }
 
 
 def test_sample(qgraph):
     command = "sample", EXAMPLES / "hong_ou_mandel.yaml", "--shots", 50, "--seed", 4
     assert set(qgraph(*command, "--csv").splitlines()) == {"C,D", "2,0", "0,2"}
-    assert json.loads(qgraph(*command, "--json"))["samples"] == qg.load(command[1]).sample(50, 4).tolist()
+    assert (
+        json.loads(qgraph(*command, "--json"))["samples"]
+        == qg.load(command[1]).sample(50, 4).tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -133,7 +166,9 @@ def test_version_and_every_example_in_the_help(qgraph, capsys):
     version, *lines = capsys.readouterr().out.splitlines()
     assert version == f"qgraph {qg.__version__}"
     Path("cavity.yaml").write_text(qgraph("example"))
-    commands = [line.split()[1:] for line in lines if line.startswith("  qgraph ") and ">" not in line]
+    commands = [
+        line.split()[1:] for line in lines if line.startswith("  qgraph ") and ">" not in line
+    ]
     assert len(commands) > 5
     for command in commands:
         qgraph(*command)

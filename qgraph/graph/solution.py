@@ -1,0 +1,114 @@
+"""A response matrix with what is known about it. This is what the packages above work with.
+
+Users see it through `Response`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..support.errors import QGraphError
+from ..support.tasks import ExecutorLike
+from .exact import Exact
+from .network import Network
+from .numeric import evaluate
+from .point import Point, Values, named_values
+
+FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
+
+
+class Solution:
+    """Γ[out, in] between named ports.
+
+    Attributes:
+        reduction: the exact reduction that the matrix is read from, if there is one
+        has_graph: whether a setup or a graph stands behind the matrix
+        rounding: the error that a reduction in floats may have left in it
+        at_one_frequency: whether it was adjusted at one frequency of a system that depends on
+            frequency, so that it says nothing of the others
+    """
+
+    def __init__(
+        self,
+        matrix: np.ndarray | Exact,
+        inputs: tuple[str, ...],
+        outputs: tuple[str, ...],
+        point: Point | None = None,
+        rounding: float = FLOAT_ROUNDING,
+        at_one_frequency: bool = False,
+    ) -> None:
+        self._matrix = matrix
+        self._point = point
+        self.inputs = inputs
+        self.outputs = outputs
+        self.reduction = matrix if isinstance(matrix, Exact) else None
+        self.has_graph = point is not None
+        self.rounding = rounding
+        self.at_one_frequency = at_one_frequency
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the entries are sympy's, not floats."""
+        return isinstance(self._matrix, Exact) or self._matrix.dtype == object
+
+    @property
+    def is_swept(self) -> bool:
+        return not self.is_exact and self.array.ndim > 2
+
+    @property
+    def array(self) -> np.ndarray:
+        """The entries (..., out, in). A closed form is written out when first read."""
+        if isinstance(self._matrix, Exact):
+            return self._matrix.nested
+        return self._matrix
+
+    def array_to_expand(self) -> np.ndarray:
+        """The entries, for a calculation that multiplies them out. Refused if that costs too much."""
+        if self.reduction is not None:
+            self.reduction.afford_expansion()
+        return self.array
+
+    @cached_property
+    def point(self) -> Point:
+        """Where the matrix came from. A bare matrix is a graph with one edge for each entry."""
+        if self._point is not None:
+            return self._point
+        if self.is_swept:
+            raise QGraphError(
+                "A swept bare matrix has no parameters. Pass the setup or graph that it came from."
+            )
+        inputs = {name: f"{name}.in" for name in self.inputs}
+        outputs = {name: f"{name}.out" for name in self.outputs}
+        edges = tuple(
+            (source, target, weight)
+            for target, row in zip(outputs.values(), self.array.tolist())
+            for source, weight in zip(inputs.values(), row)
+        )
+        network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs)
+        return Point(network, {}, {}, inputs, outputs)
+
+    def exact_reduction(self) -> Exact:
+        """The reduction that gives closed forms. Refused for a matrix of floats."""
+        if not self.is_exact:
+            raise QGraphError(
+                "This response is numeric. For a closed form, use symbols or exact numbers, "
+                "not floats."
+            )
+        return self.reduction or solve(self.point).exact_reduction()
+
+    def in_floats(self, values: Values | None = None) -> "Solution":
+        """The matrix in floats, at values for its parameters."""
+        if not values and not self.is_exact:
+            return self
+        return solve(self.point.moved(named_values(values or {})), floats=True)
+
+
+def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = False) -> Solution:
+    """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
+    inputs, outputs = tuple(point.inputs), tuple(point.outputs)
+    if point.numeric or floats:
+        terms, rounding = evaluate(point, executor=executor)
+        return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)
+    network = point.for_symbols()
+    ends = tuple(point.inputs.values()), tuple(point.outputs.values())
+    return Solution(network.cached(ends, lambda: Exact(network, *ends)), inputs, outputs, point)

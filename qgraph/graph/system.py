@@ -1,0 +1,86 @@
+"""Whatever a user passes as `system`, read as a `Point` or as a `Solution`."""
+
+from typing import TypeAlias
+
+import sympy as sp
+
+from ..algebra.types import MatrixLike
+from ..support.errors import QGraphError, brief
+from ..support.ports import Ports
+from ..support.tasks import ExecutorLike
+from .network import Network
+from .point import Point, Values, named_values
+from .response import Response, solution_of
+from .solution import Solution, solve
+
+
+class System:
+    """What graphs and setups share: parameters with values, and a response."""
+
+    parameters: dict
+
+    def _network(self) -> Network:
+        """The graph, frozen. A subclass defines it."""
+        raise NotImplementedError
+
+    def _defaults(self) -> dict:
+        """The checked values of the parameters."""
+        return named_values(self.parameters)
+
+    def response(
+        self,
+        values: Values | None = None,
+        *,
+        inputs: Ports | None = None,
+        outputs: Ports | None = None,
+        executor: ExecutorLike | None = None,
+    ) -> Response:
+        """The response matrix Γ[out, in], the sum over all walks: in closed form or in floats.
+
+        Args:
+            values: {name or symbol: a number, an expression, an array to sweep, or None to stay
+                a symbol}
+            inputs: other inputs than the declared ones; any vertex will do
+            outputs: likewise
+            executor: where to run a sweep
+        """
+        return Response(solve(as_point(self, values, inputs, outputs), executor))
+
+
+SystemLike: TypeAlias = System | Response | MatrixLike
+"""A Setup, a Graph, a Response (which may be swept) or a matrix [out, in]."""
+
+
+def as_solution(system: SystemLike | Solution) -> Solution:
+    """The response of a system at its own values."""
+    if isinstance(system, Solution):
+        return system
+    if isinstance(system, Response):
+        return solution_of(system)
+    if isinstance(system, System):
+        return solution_of(system.response())
+    if isinstance(system, sp.MatrixBase | list | tuple) or hasattr(system, "__array__"):
+        return solution_of(Response(system))
+    raise QGraphError(
+        f"Expected a Setup, a Graph, a Response or a matrix, received {brief(system)}."
+    )
+
+
+def as_point(
+    system: SystemLike,
+    values: Values | None = None,
+    inputs: Ports | None = None,
+    outputs: Ports | None = None,
+) -> Point:
+    """A system at some values of its parameters and between some ports, not yet evaluated."""
+    if values is None:
+        values = {}
+    if isinstance(system, System):
+        network = system._network()
+        sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
+        return Point(network, system._defaults(), named_values(values), sources, targets)
+    point = as_solution(system).point.moved(named_values(values))
+    return point.between(
+        point.inputs if inputs is None else point.source.select(inputs, "input"),
+        point.outputs if outputs is None else point.source.select(outputs, "output"),
+    )

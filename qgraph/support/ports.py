@@ -1,0 +1,41 @@
+"""The names of ports and modes, as users write them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeAlias, TypeVar
+
+from .errors import QGraphError, brief, unknown_name
+
+Key_co = TypeVar("Key_co", covariant=True)
+Value_co = TypeVar("Value_co", covariant=True)
+
+Port: TypeAlias = str | int
+"""A port's name. The ports of a bare matrix are numbered, and 0 stands for "0"."""
+
+Ports: TypeAlias = Port | Iterable[Port]
+"""Names in order. One name stands for a list of one."""
+
+
+class MappingLike(Protocol[Key_co, Value_co]):
+    """A dict. Unlike `Mapping[str | int, …]`, it lets a type checker accept a dict[str, …]."""
+
+    def items(self) -> Iterable[tuple[Key_co, Value_co]]: ...
+
+
+def port_names(names: object, what: str) -> tuple[str, ...]:
+    """Distinct names in order, from anything that fits `Ports`."""
+    if isinstance(names, set | frozenset):
+        raise QGraphError(f"{what} need an order, received the set {brief(names)}. Pass a list.")
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        return (str(names),)
+    found = tuple(map(str, names))
+    if len(set(found)) < len(found):
+        twice = next(name for name in found if found.count(name) > 1)
+        raise QGraphError(f"{what} name {twice!r} twice. Give each its own name.")
+    return found
+
+
+def port_index(ports: Sequence[str], name: object, kind: str) -> int:
+    """The place of a port among `ports`. `kind` says in a refusal what it is, such as "output"."""
+    if str(name) not in ports:
+        raise unknown_name(kind, name, ports)
+    return ports.index(str(name))
