@@ -18,6 +18,7 @@ from ..graph.response import Response, solution_of
 from ..graph.solution import solve
 from ..graph.system import as_point
 from ..optics import netlist
+from ..optics.setup import read_setup
 from ..quantum.counting import probabilities
 from ..quantum.distribution import Distribution, stacked
 from ..quantum.sampling import sample
@@ -223,7 +224,7 @@ def _system(data: dict[str, Any], folder: Path) -> Any:
             f"Give components and connections, or edges, or a matrix; found {brief(list(data))}."
         )
     if kinds == ["components"]:
-        return netlist.from_dict(data, folder, read_matrix)
+        return read_setup(data, folder, read_matrix)
     with at("parameters"):
         parameters = netlist.parameters(data["parameters"])
     ports = []

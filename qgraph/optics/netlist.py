@@ -1,90 +1,127 @@
-"""Setups to and from plain data."""
+"""Setups to and from plain data: the dicts and lists of an experiment file.
+
+The `type` of each component is looked up in `components.FILE_TYPES`.
+"""
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.parse import CONSTANTS, NAME, unparse
-from ..algebra.scalars import as_scalar
-from ..graph.point import named_values
+from ..algebra.scalars import as_scalar, object_array
+from ..algebra.types import ScalarLike
+from ..graph.point import Values, named_values
 from ..support.errors import QGraphError, brief
 from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
-from .components import (
-    BeamSplitter,
-    Circulator,
-    Component,
-    Isolator,
-    Mirror,
-    Multiport,
-    Slab,
-    Space,
-)
-from .setup import Setup
+from .assembly import Assembly, Blueprint, Connection, Parameters
+from .components import FILE_TYPES, Component, Multiport
+from .components.base import given_arguments
+from .components.multiport import touchstone_source
 
 KEYS = ("parameters", "components", "connections", "inputs", "outputs")
-TYPES: dict[str, Any] = {
-    "mirror": Mirror,
-    "beam_splitter": BeamSplitter,
-    "space": Space,
-    "slab": Slab,
-    "isolator": Isolator,
-    "circulator": Circulator,
-    "multiport": Multiport,
-    "setup": Setup,
-}
-_SPACE = {"length": 0, "index": 1, "phase": 0, "loss": 0}
-_DEEPEST = 20
+
+MatrixReader: TypeAlias = Callable[[Path], object]
+"""Reads the file that a multiport names as its matrix."""
+
+PlainValue: TypeAlias = "int | float | str | list[PlainValue] | None"
+
+_NESTED = "setup"  # the `type` of a part that is itself a setup
+_DEEPEST = 20  # levels of nesting
+_NOT_SCALARS = ("ports", "matrix")  # every other argument is a number or an expression
+_CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these are not written
 
 
-def _refuse_matrix_file(name: str) -> Any:
+# Reading.
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads setups. Files that the data name are looked for in `folder`."""
+
+    folder: Path
+    read_matrix: MatrixReader
+
+    def blueprint(self, data: object, depth: int = 0) -> Blueprint:
+        """The setup that a mapping with `KEYS` describes, inside `depth` others."""
+        if depth > _DEEPEST:
+            raise QGraphError(f"Setups are nested more than {_DEEPEST} deep. Flatten some of them.")
+        sections = record(data, KEYS, "{components: …, inputs: …, outputs: …}")
+        assembly = Assembly()
+        with at("parameters"):
+            values = parameters(sections.get("parameters"))
+        with at("components"):
+            parts = mapping(sections.get("components"), "{m1: {type: mirror, R: 0.9}}")
+            for name, description in parts.items():
+                with at(name):
+                    assembly.add(name, self._part(description, depth))
+        with at("connections"):
+            self._add_connections(assembly, sections.get("connections"))
+        for side in assembly.sides():
+            with at(f"{side}s"):
+                for name, port in mapping(sections.get(f"{side}s"), "{A: m1.front}").items():
+                    with at(name):
+                        assembly.expose(side, name, port)
+        return Blueprint(assembly, values)
+
+    def _part(self, description: object, depth: int) -> Component | Blueprint:
+        kind, arguments = typed(description, [*FILE_TYPES, _NESTED], "{type: mirror, R: 0.9}")
+        if kind == _NESTED:
+            return self.blueprint(arguments, depth + 1)
+        if kind == "multiport" and "touchstone" in map(folded, arguments):
+            return self._measured_part(arguments)
+        if "T" in arguments:
+            raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
+        return call(FILE_TYPES[kind], arguments, self._argument)
+
+    def _measured_part(self, arguments: Mapping[str, object]) -> Multiport:
+        given = record(arguments, ("touchstone", "conjugate"), "{touchstone: cable.s2p}")
+        path = self.folder / str(given["touchstone"])
+        return Multiport.from_touchstone(path, conjugate=boolean(given.get("conjugate", False)))
+
+    def _add_connections(self, assembly: Assembly, data: object) -> None:
+        for number, connection in enumerate(sequence(data, "[{ports: [m1.back, m2.front]}]")):
+            if isinstance(connection, list):  # short for two ports that touch
+                connection = {"ports": connection}
+            with at(number):
+                call(partial(_connect, assembly), connection, self._argument)
+
+    def _argument(self, name: str, value: object) -> object:
+        if name == "matrix" and isinstance(value, str):
+            return self.read_matrix(self.folder / value)
+        if name in _NOT_SCALARS:
+            return value
+        return as_scalar(value, name)
+
+
+def _connect(
+    assembly: Assembly,
+    ports: object,
+    length: ScalarLike = 0,
+    index: ScalarLike = 1,
+    phase: ScalarLike = 0,
+    loss: ScalarLike = 0,
+) -> None:
+    """The arguments after `assembly` are the keys that a connection may have."""
+    first, second = sequence(ports, "[m1.back, m2.front]", 2)
+    assembly.connect(first, second, length, index, phase, loss)
+
+
+def refuse_matrix_file(path: Path) -> NoReturn:
+    """The `MatrixReader` for data that did not come from a file."""
     raise QGraphError(
-        f"Expected the rows of a matrix, received {brief(name)}. To read a file use qg.read_matrix."
+        f"Expected the rows of a matrix, received {brief(path)}. To read a file use qg.read_matrix."
     )
 
 
-def from_dict(
-    data: Any,
-    folder: Path = Path(),
-    read_matrix: Callable[[Any], Any] = _refuse_matrix_file,
-    depth: int = 0,
-) -> Setup:
-    """Files that the data names are looked for in `folder`."""
-    if depth > _DEEPEST:
-        raise QGraphError(f"Setups are nested more than {_DEEPEST} deep. Flatten some of them.")
-    data = record(data, KEYS, "{components: …, inputs: …, outputs: …}")
-    with at("parameters"):
-        setup = Setup(parameters(data.get("parameters")))
-    with at("components"):
-        for name, description in mapping(
-            data.get("components"), "{m1: {type: mirror, R: 0.9}}"
-        ).items():
-            with at(name):
-                setup.add(name, _part(description, folder, read_matrix, depth))
-    with at("connections"):
-        for n, connection in enumerate(
-            sequence(data.get("connections"), "[{ports: [m1.back, m2.front]}]")
-        ):
-            with at(n):
-                call(
-                    partial(_connect, setup),
-                    {"ports": connection} if isinstance(connection, list) else connection,
-                    _argument,
-                )
-    for side, expose in (("inputs", setup.input), ("outputs", setup.output)):
-        with at(side):
-            for name, port in mapping(data.get(side), "{A: m1.front}").items():
-                with at(name):
-                    expose(name, port)
-    return setup
-
-
-def parameters(data: Any) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def parameters(data: object) -> Parameters:
+    """The values under the key `parameters`. A list is a sweep."""
+    found: Parameters = {}
     for name, value in mapping(data, "{R: 0.9, phi: pi/6}").items():
         with at(name):
             if name in CONSTANTS or not re.fullmatch(NAME, name):
@@ -92,95 +129,74 @@ def parameters(data: Any) -> dict[str, Any]:
                     f"{name!r} cannot name a parameter. Use letters, digits and _, but not I or pi."
                 )
             if isinstance(value, list):
-                value = np.vectorize(lambda entry: as_scalar(entry, "A value"), otypes=[object])(
-                    np.array(value, object)
-                )
+                written = np.array(value, dtype=object)
+                entries = [as_scalar(entry, "A value") for entry in written.flat]
+                value = object_array(entries, written.shape)
             found |= named_values({name: value})
     return found
 
 
-def _connect(
-    setup: Setup, ports: Any, length: Any = 0, index: Any = 1, phase: Any = 0, loss: Any = 0
-) -> None:
-    first, second = sequence(ports, "[m1.back, m2.front]", 2)
-    setup.connect(first, second, length, index, phase, loss)
+# Writing.
 
 
-def _argument(name: str, value: Any) -> Any:
-    return value if name in ("ports", "matrix") else as_scalar(value, name)
-
-
-def _part(
-    description: Any, folder: Path, read_matrix: Callable[[Any], Any], depth: int
-) -> Component | Setup:
-    kind, arguments = typed(description, TYPES, "{type: mirror, R: 0.9}")
-    if kind == "setup":
-        return from_dict(arguments, folder, read_matrix, depth + 1)
-    if kind == "multiport" and "touchstone" in map(folded, arguments):
-        given = record(arguments, ("touchstone", "conjugate"), "{touchstone: cable.s2p}")
-        return Multiport.from_touchstone(
-            folder / str(given["touchstone"]), conjugate=boolean(given.get("conjugate", 0))
-        )
-
-    if "T" in arguments:
-        raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
-
-    def argument(name: str, value: Any) -> Any:
-        return (
-            read_matrix(folder / value)
-            if name == "matrix" and isinstance(value, str)
-            else _argument(name, value)
-        )
-
-    return call(TYPES[kind], arguments, argument)
-
-
-def to_dict(setup: Setup) -> dict[str, Any]:
+def describe(blueprint: Blueprint) -> dict[str, object]:
+    """A setup as a mapping with `KEYS`."""
+    assembly = blueprint.assembly
     return {
-        "parameters": plain_values(setup.parameters),
-        "components": {name: _describe(name, part) for name, part in setup._parts.items()},
-        "connections": [
-            {"ports": [first, second]}
-            | {k: plain_value(v) for k, v in space._given.items() if v != _SPACE[k]}
-            for first, second, space in setup._connections
-        ],
-        "inputs": dict(setup._exposed["input"]),
-        "outputs": dict(setup._exposed["output"]),
+        "parameters": plain_values(blueprint.parameters),
+        "components": {name: _describe_part(name, part) for name, part in assembly.parts.items()},
+        "connections": [_describe_connection(connection) for connection in assembly.connections],
+        "inputs": dict(assembly.inputs),
+        "outputs": dict(assembly.outputs),
     }
 
 
-def _describe(name: str, part: Component | Setup) -> dict[str, Any]:
-    kind = next((kind for kind, cls in TYPES.items() if type(part) is cls), None)
-    if kind is None:
-        raise QGraphError(
-            f"The part {name!r} is a {type(part).__name__}, which has no file type. Use a Multiport."
-        )
-    if isinstance(part, Setup):
-        return {"type": kind, **to_dict(part)}
-    if "touchstone" in part._given:
-        return {"type": kind, **part._given}
+def _describe_part(name: str, part: Component | Blueprint) -> dict[str, object]:
+    if isinstance(part, Blueprint):
+        return {"type": _NESTED, **describe(part)}
+    kind = _file_type(name, part)
     if isinstance(part, Multiport):
+        source = touchstone_source(part)
+        if source is not None:
+            return {"type": kind, "touchstone": source.path, "conjugate": source.conjugate}
         return {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
-    return {"type": kind} | {key: plain_value(value) for key, value in part._given.items()}
+    arguments = {key: plain_value(value) for key, value in given_arguments(part).items()}
+    return {"type": kind, **arguments}
 
 
-def plain_values(values: Mapping[Any, Any]) -> dict[str, Any]:
+def _file_type(name: str, part: Component) -> str:
+    for kind, component in FILE_TYPES.items():
+        if type(part) is component:  # a subclass may have other amplitudes
+            return kind
+    raise QGraphError(
+        f"The part {name!r} is a {type(part).__name__}, which has no file type. Use a Multiport."
+    )
+
+
+def _describe_connection(connection: Connection) -> dict[str, object]:
+    description: dict[str, object] = {"ports": [connection.first, connection.second]}
+    for key, value in given_arguments(connection.space).items():
+        if value != _CONNECTION_DEFAULTS[key]:
+            description[key] = plain_value(value)
+    return description
+
+
+def plain_values(values: Values) -> dict[str, PlainValue]:
+    """Parameters as JSON holds them."""
     return {name: plain_value(value) for name, value in named_values(values).items()}
 
 
-def plain_value(value: Any) -> Any:
+def plain_value(value: object) -> PlainValue:
     """A scalar or an array as JSON holds it, with nothing rounded."""
-    if isinstance(value, np.ndarray):
-        return [plain_value(entry) for entry in value]
     if value is None:
         return None
-    value = as_scalar(value, "A value")
-    if isinstance(value, complex):
-        return f"{value.real!r}{value.imag:+}*I"
-    return (
-        int(value)
-        if isinstance(value, sp.Integer)
-        else value
-        if isinstance(value, float)
-        else unparse(value)
-    )
+    if isinstance(value, np.ndarray):
+        return [plain_value(entry) for entry in value]
+    scalar = as_scalar(value, "A value")
+    if isinstance(scalar, float):
+        return scalar
+    if isinstance(scalar, complex):
+        return f"{scalar.real!r}{scalar.imag:+}*I"
+    if isinstance(scalar, sp.Integer):
+        return int(scalar)
+    return unparse(scalar)

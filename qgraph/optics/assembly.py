@@ -1,0 +1,218 @@
+"""What a setup holds: parts, the connections between their ports, and its inputs and outputs.
+
+A port may have several names. If the setup "cavity" has the input A at m1.front, then "cavity.A"
+and "cavity.m1.front" are one port. The second is its *physical* name, which ends in a component.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..algebra.types import Scalar, ScalarLike
+from ..graph.point import named_values
+from ..support.errors import QGraphError, brief, unknown_name
+from . import vertices
+from .components import Component, Space
+
+Side: TypeAlias = Literal["input", "output"]
+
+Parameters: TypeAlias = dict[str, Scalar | np.ndarray | None]
+"""Values by name: a scalar, an array to sweep, or None for a name that stays a symbol."""
+
+CONTACT = Space()
+"""Between ports that touch. It is shared, since a mesh has thousands of such connections."""
+
+
+class Connection(NamedTuple):
+    """Two ports, and the space between them."""
+
+    first: str
+    second: str
+    space: Space
+
+
+@dataclass(eq=False)
+class Assembly:
+    """Parts and their wiring. Each method refuses a step that would leave them inconsistent.
+
+    Attributes:
+        parts: components and nested setups, by name
+        connections: with the ports as the user named them
+        inputs, outputs: {name: port as the user named it}
+        physical: {any name of a port: its physical name}
+        wired: {physical port: the one at the other end of its connection}, nested ones included
+    """
+
+    parts: "dict[str, Component | Blueprint]" = field(default_factory=dict)
+    connections: list[Connection] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    physical: dict[str, str] = field(default_factory=dict)
+    wired: dict[str, str] = field(default_factory=dict)
+
+    def copy(self) -> "Assembly":
+        """A copy that later steps leave alone. Parts do not change, so they are shared."""
+        return Assembly(
+            parts=dict(self.parts),
+            connections=list(self.connections),
+            inputs=dict(self.inputs),
+            outputs=dict(self.outputs),
+            physical=dict(self.physical),
+            wired=dict(self.wired),
+        )
+
+    def add(self, name: str, part: "Component | Blueprint") -> None:
+        """Add a part, whose ports become "name.port"."""
+        if not name or "." in name or name in self.parts:
+            raise QGraphError(
+                f"A part needs a name of its own, without a dot, but {name!r} is taken or unfit."
+            )
+        if isinstance(part, Component):
+            for port in part.ports:
+                full_name = f"{name}.{port}"
+                self.physical[full_name] = full_name
+        elif isinstance(part, Blueprint):
+            self._adopt_ports(name, part.assembly)
+        else:
+            raise QGraphError(
+                f"The part {name!r} must be a component such as Mirror(R=0.9), "
+                f"received {brief(part)}."
+            )
+        self.parts[name] = part
+
+    def connect(
+        self,
+        first: str,
+        second: str,
+        length: ScalarLike,
+        index: ScalarLike,
+        phase: ScalarLike,
+        loss: ScalarLike,
+    ) -> None:
+        """Join two free ports through a `Space`."""
+        one = self._unconnected(first)
+        other = self._unconnected(second)
+        if one == other:
+            raise QGraphError(
+                f"The port {first!r} cannot be connected to itself. End it with a Mirror(R=1)."
+            )
+        for side, exposed in self.sides().items():
+            for name, port in exposed.items():
+                if self.physical[port] in (one, other):
+                    raise QGraphError(
+                        f"The port {port!r} is the {side} {name!r}, so it cannot be connected too."
+                    )
+        self.connections.append(Connection(first, second, _space(length, index, phase, loss)))
+        self.wired[one] = other
+        self.wired[other] = one
+
+    def expose(self, side: Side, name: str, port: str) -> None:
+        """Make a port an input or an output."""
+        physical = self._unconnected(port)
+        exposed = self.sides()[side]
+        if not name or name in exposed or vertices.is_reserved(name):
+            raise QGraphError(
+                f"The {side} name {name!r} is taken or unfit. Give the port {port!r} another."
+            )
+        for other_name, other_port in exposed.items():
+            if self.physical[other_port] == physical:
+                raise QGraphError(
+                    f"The port {port!r} is already the {side} {other_name!r}. Expose it once."
+                )
+        exposed[name] = port
+
+    def sides(self) -> dict[Side, dict[str, str]]:
+        """The inputs and the outputs."""
+        return {"input": self.inputs, "output": self.outputs}
+
+    def physical_ports(self, side: Side) -> dict[str, str]:
+        """{name: physical port} of the inputs or the outputs."""
+        return {name: self.physical[port] for name, port in self.sides()[side].items()}
+
+    def open_ports(self) -> list[str]:
+        """The physical ports that have no connection, exposed or not."""
+        return [port for port in dict.fromkeys(self.physical.values()) if port not in self.wired]
+
+    def all_components(self, prefix: str = "") -> Iterator[tuple[str, Component]]:
+        """(name, component), with those of nested setups under dotted names."""
+        for name, part in self.parts.items():
+            if isinstance(part, Blueprint):
+                yield from part.assembly.all_components(f"{prefix}{name}.")
+            else:
+                yield prefix + name, part
+
+    def all_connections(self, prefix: str = "") -> Iterator[Connection]:
+        """The connections between physical ports, those of nested setups included."""
+        for first, second, space in self.connections:
+            yield Connection(prefix + self.physical[first], prefix + self.physical[second], space)
+        for name, part in self.parts.items():
+            if isinstance(part, Blueprint):
+                yield from part.assembly.all_connections(f"{prefix}{name}.")
+
+    def _adopt_ports(self, name: str, inner: "Assembly") -> None:
+        """A nested setup's ports keep their names, and gain those of its inputs and outputs."""
+        inputs = inner.physical_ports("input")
+        outputs = inner.physical_ports("output")
+        for alias, port in inputs.items():
+            if alias in outputs and outputs[alias] != port:
+                raise QGraphError(
+                    f"{name}.{alias} would name two ports, an input and an output. Rename one."
+                )
+        for alias, port in (inner.physical | inputs | outputs).items():
+            self.physical[f"{name}.{alias}"] = f"{name}.{port}"
+        for one, other in inner.wired.items():
+            self.wired[f"{name}.{one}"] = f"{name}.{other}"
+
+    def _unconnected(self, port: object) -> str:
+        """The physical name of a port, which must exist and have no connection."""
+        if not isinstance(port, str) or port not in self.physical:
+            part, _, _ = str(port).partition(".")
+            of_that_part = [name for name in self.physical if name.startswith(f"{part}.")]
+            raise unknown_name("port", port, of_that_part or self.physical)
+        physical = self.physical[port]
+        if physical in self.wired:
+            raise QGraphError(
+                f"The port {port!r} is already connected to {self.wired[physical]!r}, and a port "
+                "takes one connection or is exposed. To split the light add a BeamSplitter; to "
+                f"read the field there, use response(outputs=['{vertices.leaving(physical)}'])."
+            )
+        return physical
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """An assembly with the values of its parameters: a whole setup, as it is nested or saved."""
+
+    assembly: Assembly
+    parameters: Parameters
+
+    def defaults(self) -> Parameters:
+        """The setup's own values, and for other names those on which its nested setups agree."""
+        own = named_values(self.parameters)
+        inherited: Parameters = {}
+        for part_name, part in self.assembly.parts.items():
+            if not isinstance(part, Blueprint):
+                continue
+            for name, value in part.defaults().items():
+                if value is None:
+                    inherited.setdefault(name, None)
+                    continue
+                earlier = inherited.get(name)
+                if name not in own and earlier is not None and np.any(earlier != value):
+                    raise QGraphError(
+                        f"The parameter {name!r} is {brief(value)} in {part_name!r} but "
+                        f"{brief(earlier)} in another part. Parameters are shared: rename one, "
+                        "or give it a value in the outer setup."
+                    )
+                inherited[name] = value
+        return inherited | own
+
+
+def _space(length: ScalarLike, index: ScalarLike, phase: ScalarLike, loss: ScalarLike) -> Space:
+    arguments = (length, index, phase, loss)
+    # Only integers count as the defaults: 0.0 equals 0, but asks for a result in floats.
+    if all(type(value) is int for value in arguments) and arguments == (0, 1, 0, 0):
+        return CONTACT
+    return Space(*arguments)

@@ -1,0 +1,23 @@
+"""Optical parts. Each has named ports and an amplitude from each port to each other.
+
+Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
+`nonreciprocal` and `multiport`, whose measured data are interpolated in `measured`. A new part goes
+in its family's file and in `FILE_TYPES` below.
+"""
+
+from .base import Component
+from .multiport import Multiport
+from .nonreciprocal import Circulator, Isolator
+from .propagation import Slab, Space
+from .reflectors import BeamSplitter, Mirror
+
+FILE_TYPES: dict[str, type[Component]] = {
+    "mirror": Mirror,
+    "beam_splitter": BeamSplitter,
+    "space": Space,
+    "slab": Slab,
+    "isolator": Isolator,
+    "circulator": Circulator,
+    "multiport": Multiport,
+}
+"""The class for each `type` in a file. The part's other keys are the arguments of that class."""

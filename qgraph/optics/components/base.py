@@ -1,0 +1,186 @@
+"""What every component is, and what a setup may ask of one."""
+
+from collections.abc import Iterator, Mapping, Set
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import sympy as sp
+
+from ...algebra.scalars import as_scalar, is_float, symbols_in, to_complex
+from ...algebra.types import Scalar, ScalarLike
+from ...graph.network import Condition, violated
+from ...support.errors import QGraphError, brief
+
+Amplitudes: TypeAlias = Iterator[tuple[str, str, Scalar]]
+"""(from port, to port, amplitude) for each way through a part."""
+
+K = sp.Symbol("k", real=True)
+"""The wave number in vacuum."""
+
+_NEGLIGIBLE_IMAGINARY_PART = 1e-20  # evaluating a real exact number may leave this much
+
+
+class Component:
+    """A part of a setup: named ports, and an amplitude from each port to each other.
+
+    A subclass sets `ports`, passes its arguments to `__init__` by name and defines `amplitudes`.
+    For a dependence on frequency it uses the real symbol `k`.
+
+    Attributes:
+        ports: the names of the ports, each of which carries light both ways
+        arguments: the arguments by name, as sympy expressions. If one is a float, all the numbers
+            among them are.
+
+    >>> class Attenuator(qg.Component):
+    ...     ports = ("front", "back")
+    ...     def amplitudes(self):
+    ...         yield "front", "back", self.arguments["t"]
+    ...         yield "back", "front", self.arguments["t"]
+    >>> Attenuator(t="1/2")
+    Attenuator(t=1/2)
+
+    A subclass may also yield its physical ranges from `_conditions`, set `_passive` if those rule
+    out gain, and list in `_complex` the arguments that need not be real.
+    """
+
+    ports: tuple[str, ...] = ()
+    _complex: ClassVar[tuple[str, ...]] = ()
+    _passive = False
+
+    def __init__(self, **arguments: ScalarLike | None) -> None:
+        kind = type(self).__name__
+        self._given = {
+            name: as_scalar(value, f"{kind}'s {name}")
+            for name, value in arguments.items()
+            if value is not None
+        }
+        self._symbols = symbols_in(self._given.values())
+        self.arguments = _floats_if_any(self._given)
+        for name, value in self.arguments.items():
+            if name not in self._complex and _is_complex(value):
+                raise QGraphError(f"{kind}'s {name} must be real, received {brief(value)}.")
+        for condition in self._conditions():
+            # One that has symbols is checked when they get values.
+            if not symbols_in([condition.value]) and violated(to_complex(condition.value)):
+                raise located(condition, repr(self)).refusal(condition.value)
+
+    def amplitudes(self) -> Amplitudes:
+        """Yield (from port, to port, amplitude) for each way through the part."""
+        raise NotImplementedError
+
+    def _conditions(self) -> Iterator[Condition]:
+        """Quantities that must not be negative. Here, those of arguments that many parts have."""
+        for name in ("R", "loss"):
+            if name in self.arguments:
+                mend = f"{name} is a fraction of the power, from 0 to 1."
+                yield Condition(self.arguments[name], name, mend)
+        if "index" in self.arguments:
+            absorption = imaginary_part(self.arguments["index"])
+            mend = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
+            yield Condition(absorption, "the imaginary part of the index", mend)
+
+    def _relations(self) -> list[sp.Expr]:
+        """Expressions in the part's symbols that closed forms may take as zero."""
+        return []
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value}" for name, value in self._given.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+# What setups and files ask of a component.
+
+
+class Constraints(NamedTuple):
+    """What a part knows about the symbols in its arguments."""
+
+    conditions: list[Condition]  # those that wait for values
+    relations: list[sp.Expr]  # expressions that vanish, such as r² + t² − 1
+    angles: set[str]  # symbols that cannot have a complex value
+
+
+def given_arguments(part: Component) -> Mapping[str, Scalar]:
+    """The arguments as the user gave them: an exact one stays exact beside a float."""
+    return part._given
+
+
+def symbols_of(part: Component) -> Set[sp.Symbol]:
+    """The symbols in the arguments."""
+    return part._symbols
+
+
+def is_passive(part: Component) -> bool:
+    """Whether the part's conditions rule out gain."""
+    return part._passive
+
+
+def constraints_of(part: Component) -> Constraints:
+    """The limits on the part's symbols."""
+    real = [value for name, value in part.arguments.items() if name not in part._complex]
+    return Constraints(
+        conditions=[condition for condition in part._conditions() if symbols_in([condition.value])],
+        relations=part._relations(),
+        angles={symbol.name for symbol in symbols_in(real)},
+    )
+
+
+def located(condition: Condition, place: str) -> Condition:
+    """The condition, with a name that says which part it belongs to."""
+    return Condition(condition.value, f"In {place}, {condition.name}", condition.mend)
+
+
+# For writing amplitudes and conditions.
+
+
+def both_ways(one: str, other: str, amplitude: Scalar) -> Amplitudes:
+    """A reciprocal path between two ports."""
+    yield one, other, amplitude
+    yield other, one, amplitude
+
+
+def is_zero(value: Scalar) -> bool:
+    """Whether it is 0 or 0.0, which sympy tells apart."""
+    return value in (0, 0.0)
+
+
+def real_part(value: Scalar) -> Scalar:
+    """Re(value), for symbols that may be given complex values."""
+    if isinstance(value, float | complex):
+        return value.real
+    return sp.re(_without_assumptions(value), evaluate=not symbols_in([value]))
+
+
+def imaginary_part(value: Scalar) -> Scalar:
+    """Im(value), for symbols that may be given complex values."""
+    if isinstance(value, float | complex):
+        return value.imag
+    return sp.im(_without_assumptions(value), evaluate=not symbols_in([value]))
+
+
+def squared_modulus(value: Scalar) -> Scalar:
+    """|value|², for symbols that may be given complex values."""
+    if isinstance(value, float | complex):
+        return abs(value) ** 2
+    return sp.Abs(_without_assumptions(value), evaluate=False) ** 2
+
+
+def _without_assumptions(value: sp.Expr) -> sp.Expr:
+    """Symbols read from text are real, so sympy would drop their imaginary parts."""
+    return value.xreplace({symbol: sp.Symbol(symbol.name) for symbol in symbols_in([value])})
+
+
+def _is_complex(value: Scalar) -> bool:
+    if isinstance(value, float | complex):
+        return value.imag != 0
+    if symbols_in([value]):
+        return bool(value.has(sp.I))
+    return abs(to_complex(value).imag) > _NEGLIGIBLE_IMAGINARY_PART
+
+
+def _floats_if_any(given: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    """Beside a float, exact numbers become floats too, which spares the part sympy's arithmetic."""
+    arguments = dict(given)
+    if any(map(is_float, given.values())):
+        for name, value in given.items():
+            if not isinstance(value, float | complex) and value.is_number:
+                arguments[name] = as_scalar(to_complex(value), name)
+    return arguments

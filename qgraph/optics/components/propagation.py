@@ -1,0 +1,116 @@
+"""Parts that light takes time to cross, so that their amplitudes depend on the wave number k."""
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ...algebra.scalars import is_float, phasor, sqrt
+from ...algebra.types import Scalar, ScalarLike
+from ...graph.network import Condition
+from .base import Amplitudes, Component, K, both_ways, imaginary_part, is_zero, real_part
+
+# Conditions allow for rounding near 1, which would hide a small negative length in metres.
+_NANOMETRES_PER_METRE = 10**9
+
+
+class Space(Component):
+    """Propagation between the ports front and back, with no reflection.
+
+        front ↔ back:  √(1 − loss)·e^{i(k·index·length + phase)}
+
+    Args:
+        length: in metres
+        index: the refractive index; n + iκ absorbs
+        phase: in radians, the same at every frequency
+        loss: the fraction of the power that is lost in one pass
+
+    >>> next(qg.Space(length="d", loss="3/4").amplitudes())
+    ('front', 'back', exp(I*d*k)/2)
+    """
+
+    ports = ("front", "back")
+    _complex = ("index",)
+    _passive = True
+
+    def __init__(
+        self,
+        length: ScalarLike = 0,
+        index: ScalarLike = 1,
+        phase: ScalarLike = 0,
+        loss: ScalarLike = 0,
+    ) -> None:
+        super().__init__(length=length, index=index, phase=phase, loss=loss)
+
+    def amplitudes(self) -> Amplitudes:
+        yield from both_ways("front", "back", self._one_pass())
+
+    def _one_pass(self) -> Scalar:
+        length = self.arguments["length"]
+        index = self.arguments["index"]
+        phase = self.arguments["phase"]
+        loss = self.arguments["loss"]
+        # Factors that are 1 are left out, which keeps a stray 1.0 out of closed forms.
+        amplitude = 1 if is_zero(phase) else phasor(phase)
+        if not is_zero(loss):
+            amplitude *= sqrt(1 - loss)
+        if not is_zero(length):
+            wave_number = K if index in (1, 1.0) else K * index
+            amplitude *= phasor(wave_number * length)
+        elif is_float(phase):
+            amplitude *= 1.0  # even a phase of 0.0 asks for a result in floats
+        return amplitude if is_float(amplitude) else sp.sympify(amplitude)
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield from super()._conditions()
+        mend = "loss is a fraction of the power, from 0 to 1."
+        yield Condition(1 - self.arguments["loss"], "1 - loss", mend)
+        absorption = imaginary_part(self.arguments["index"])
+        if not is_zero(absorption):  # over a negative length it would be gain
+            depth = absorption * self.arguments["length"] * _NANOMETRES_PER_METRE
+            yield Condition(depth, "κ·length in nm", "Make the length positive.")
+
+
+class Slab(Component):
+    """A dielectric membrane in vacuum, with the ports front and back on its faces.
+
+    With ρ = (1 − index)/(1 + index) and z = e^{ik·index·thickness}:
+
+        front → front, back → back:  ρ(1 − z²)/(1 − ρ²z²)
+        front ↔ back:                (1 − ρ²)z/(1 − ρ²z²)
+
+    Args:
+        index: the refractive index; n + iκ absorbs
+        thickness: in metres
+
+    A quarter of a wave of index 2:
+
+    >>> setup = qg.Setup()
+    >>> setup.add("slab", qg.Slab(index=2, thickness="1/8"))
+    >>> setup.input("A", "slab.front"); setup.output("C", "slab.front")
+    >>> setup.response({"wavelength": 1}).factor("A", "C")
+    -3/5
+    """
+
+    ports = ("front", "back")
+    _complex = ("index",)
+    _passive = True
+
+    def __init__(self, index: ScalarLike, thickness: ScalarLike) -> None:
+        super().__init__(index=index, thickness=thickness)
+
+    def amplitudes(self) -> Amplitudes:
+        index = self.arguments["index"]
+        face = (1 - index) / (1 + index)  # ρ, Fresnel's reflection at normal incidence
+        crossing = phasor(K * index * self.arguments["thickness"])  # z
+        echoes = 1 / (1 - face**2 * crossing**2)  # the sum over round trips inside
+        reflected = face * (1 - crossing**2) * echoes
+        for port in self.ports:
+            yield port, port, reflected
+        yield from both_ways("front", "back", (1 - face**2) * crossing * echoes)
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield from super()._conditions()
+        mend = "Give the material's refractive index."
+        yield Condition(real_part(self.arguments["index"]), "the real part of the index", mend)
+        thickness = self.arguments["thickness"] * _NANOMETRES_PER_METRE
+        yield Condition(thickness, "the thickness in nm", "Give it in metres.")

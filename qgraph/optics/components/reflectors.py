@@ -1,0 +1,180 @@
+"""Mirrors and beam splitters: surfaces that reflect with r and transmit with i·t."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...algebra.scalars import as_scalar, phasor, sqrt, times_i
+from ...algebra.types import Scalar, ScalarLike
+from ...graph.network import Condition
+from ...support.errors import QGraphError
+from .base import Amplitudes, Component, both_ways, is_zero, squared_modulus
+
+
+class _Surface(NamedTuple):
+    """The amplitudes to be reflected at either side, and to pass."""
+
+    front: Scalar
+    back: Scalar
+    through: Scalar
+
+
+class _Reflector(Component):
+    """What a mirror and a beam splitter share: r and t, from powers or given as they are."""
+
+    _complex = ("r", "t")
+    _passive = True
+
+    def __init__(
+        self,
+        R: ScalarLike | None,
+        loss: ScalarLike,
+        tuning: ScalarLike,
+        r: ScalarLike | None,
+        t: ScalarLike | None,
+    ) -> None:
+        kind = type(self).__name__
+        if r is None and t is None:
+            if R is None:
+                raise QGraphError(
+                    f"{kind} needs its reflectivity: R (power), or both r and t (amplitudes)."
+                )
+            super().__init__(R=R, loss=loss, tuning=tuning)
+            return
+        amplitudes_alone = R is None and r is not None and t is not None
+        if not amplitudes_alone or not is_zero(as_scalar(loss, f"{kind}'s loss")):
+            given = {"R": R, "loss": loss, "r": r, "t": t}
+            received = ", ".join(
+                f"{name}={value}" for name, value in given.items() if value is not None
+            )
+            raise QGraphError(
+                f"{kind} takes either R and loss, or both r and t; received {received}."
+            )
+        super().__init__(r=r, t=t, tuning=tuning)
+
+    def _surface(self) -> _Surface:
+        """r·e^{+2i·tuning}, r·e^{−2i·tuning} and i·t, where r = √R and t = √T unless given."""
+        if "R" in self.arguments:
+            r = sqrt(self.arguments["R"])
+            t = sqrt(self._transmissivity())
+        else:
+            r = self.arguments["r"]
+            t = self.arguments["t"]
+        tuning = self.arguments["tuning"]
+        if is_zero(tuning):
+            return _Surface(r, r, times_i(t))
+        return _Surface(r * phasor(2 * tuning), r * phasor(-2 * tuning), times_i(t))
+
+    def _transmissivity(self) -> Scalar:
+        """T = 1 − R − loss."""
+        if is_zero(self.arguments["loss"]):  # a loss of 0.0 would put a float in a closed form
+            return 1 - self.arguments["R"]
+        return 1 - (self.arguments["R"] + self.arguments["loss"])
+
+    def _conditions(self) -> Iterator[Condition]:
+        yield from super()._conditions()
+        if "R" in self.arguments:
+            mend = "Keep R + loss at 1 or below."
+            yield Condition(self._transmissivity(), "T = 1 - R - loss", mend)
+        else:
+            # The singular values of [[r, it], [it, r]] are |r ± it|.
+            r = self.arguments["r"]
+            through = times_i(self.arguments["t"])
+            mend = "That is gain: r² + t² cannot pass 1."
+            yield Condition(1 - squared_modulus(r + through), "the loss 1 - |r + it|²", mend)
+            yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", mend)
+
+    def _relations(self) -> list[sp.Expr]:
+        """Two plain symbols stand for a lossless surface: r² + t² = 1."""
+        if "R" in self.arguments:
+            return []
+        r = self.arguments["r"]
+        t = self.arguments["t"]
+        if isinstance(r, sp.Symbol) and isinstance(t, sp.Symbol) and r != t:
+            return [r**2 + t**2 - 1]
+        return []
+
+
+class Mirror(_Reflector):
+    """A partly reflecting mirror, with the ports front and back.
+
+        front → front:  r·e^{+2i·tuning}
+        back → back:    r·e^{−2i·tuning}
+        front ↔ back:   i·t
+
+    Args:
+        R: the fraction of the power that is reflected, so r = √R
+        loss: the fraction that is lost, so t = √(1 − R − loss)
+        tuning: a microscopic displacement towards the back, as a phase in radians
+        r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
+            symbols are lossless in closed forms: r² + t² = 1.
+
+    >>> for path in qg.Mirror(R="9/25").amplitudes():
+    ...     print(*path)
+    front front 3/5
+    back back 3/5
+    front back 4*I/5
+    back front 4*I/5
+    """
+
+    ports = ("front", "back")
+
+    def __init__(
+        self,
+        R: ScalarLike | None = None,
+        loss: ScalarLike = 0,
+        tuning: ScalarLike = 0,
+        *,
+        r: ScalarLike | None = None,
+        t: ScalarLike | None = None,
+    ) -> None:
+        super().__init__(R, loss, tuning, r, t)
+
+    def amplitudes(self) -> Amplitudes:
+        surface = self._surface()
+        yield "front", "front", surface.front
+        yield "back", "back", surface.back
+        yield from both_ways("front", "back", surface.through)
+
+
+class BeamSplitter(_Reflector):
+    """A beam splitter, with the ports a and d on its front and b and c on its back.
+
+        a ↔ c, b ↔ d:  i·t
+        a ↔ d:         r·e^{+2i·tuning}
+        b ↔ c:         r·e^{−2i·tuning}
+
+    Args:
+        R: the fraction of the power that is reflected, 1/2 by default, so r = √R
+        loss: the fraction that is lost, so t = √(1 − R − loss)
+        tuning: a microscopic displacement towards the back, as a phase in radians
+        r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
+            symbols are lossless in closed forms: r² + t² = 1.
+
+    >>> splitter = qg.BeamSplitter(r="r", t="t")
+    >>> {end: amplitude for start, end, amplitude in splitter.amplitudes() if start == "a"}
+    {'c': I*t, 'd': r}
+    """
+
+    ports = ("a", "b", "c", "d")
+
+    def __init__(
+        self,
+        R: ScalarLike | None = None,
+        loss: ScalarLike = 0,
+        tuning: ScalarLike = 0,
+        *,
+        r: ScalarLike | None = None,
+        t: ScalarLike | None = None,
+    ) -> None:
+        if R is None and r is None and t is None:
+            R = sp.S.Half
+        super().__init__(R, loss, tuning, r, t)
+
+    def amplitudes(self) -> Amplitudes:
+        surface = self._surface()
+        yield from both_ways("a", "c", surface.through)
+        yield from both_ways("b", "d", surface.through)
+        yield from both_ways("a", "d", surface.front)
+        yield from both_ways("b", "c", surface.back)

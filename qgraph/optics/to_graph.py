@@ -1,0 +1,159 @@
+"""The graph of a setup: the paper's "From an optics schematic to a weighted directed graph".
+
+Each amplitude of a component is an edge from the light entering one port to the light leaving
+another. A connection carries the light that leaves either of its ports into the other.
+"""
+
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import replace
+from typing import TypeAlias
+
+import networkx as nx
+import sympy as sp
+
+from ..algebra.types import Scalar
+from ..graph import rules
+from ..graph.graph import Graph, graph_from
+from ..graph.network import Condition, Edge, Network, Physics, Sink
+from .assembly import CONTACT, Assembly, Connection, Parameters
+from .components import Component
+from .components.base import K, constraints_of, is_passive, is_zero, located, symbols_of
+from .vertices import Vertices, is_entering
+
+_Piece: TypeAlias = tuple[str, Component]
+"""A component or the space of a connection, after the words that name it in a message."""
+
+
+def derive_network(assembly: Assembly) -> Network:
+    """The vertices and edges of a setup, with what its parts know of their physics."""
+    vertices = Vertices(
+        assembly.physical, assembly.physical_ports("input"), assembly.physical_ports("output")
+    )
+    edges: list[Edge] = []
+    sinks: list[Sink] = []
+    pieces: list[_Piece] = []
+    for name, part in assembly.all_components():
+        edges += _component_edges(name, part, vertices)
+        sinks.append(_component_sink(name, part, vertices))
+        pieces.append((name, part))
+    for connection in assembly.all_connections():
+        name = f"the connection {connection.first} – {connection.second}"
+        edges += _connection_edges(connection, vertices)
+        sinks.append(_connection_sink(name, connection, vertices))
+        pieces.append((name, connection.space))
+    for port in assembly.open_ports():
+        sinks.append(Sink(f"at the port {port}", (vertices.out_of[port],)))
+
+    symbols = {symbol for _, piece in pieces for symbol in symbols_of(piece)}
+    return Network(
+        vertices.in_order(),
+        tuple(_with_users_k(edges, symbols)),
+        vertices.inputs,
+        vertices.outputs,
+        _physics(pieces, symbols, sinks, vertices),
+    )
+
+
+def _component_edges(name: str, part: Component, vertices: Vertices) -> list[Edge]:
+    return [
+        (vertices.into[f"{name}.{source}"], vertices.out_of[f"{name}.{target}"], amplitude)
+        for source, target, amplitude in part.amplitudes()
+    ]
+
+
+def _component_sink(name: str, part: Component, vertices: Vertices) -> Sink:
+    """A part absorbs the power that enters it, less the power that leaves it."""
+    ports = [f"{name}.{port}" for port in part.ports]
+    arriving = [vertices.into[port] for port in ports]
+    leaving = [vertices.out_of[port] for port in ports]
+    return Sink(f"in {name}", tuple(arriving), tuple(leaving))
+
+
+def _connection_edges(connection: Connection, vertices: Vertices) -> list[Edge]:
+    first, second, space = connection
+    if space is CONTACT:
+        amplitude = sp.S.One
+    else:
+        _, _, amplitude = next(space.amplitudes())  # the same both ways
+    return [
+        (vertices.out_of[first], vertices.into[second], amplitude),
+        (vertices.out_of[second], vertices.into[first], amplitude),
+    ]
+
+
+def _connection_sink(name: str, connection: Connection, vertices: Vertices) -> Sink:
+    """The light that leaves the parts at its ends is what arrives in a connection."""
+    arriving = (vertices.out_of[connection.first], vertices.out_of[connection.second])
+    leaving = (vertices.into[connection.first], vertices.into[connection.second])
+    return Sink(f"in {name}", arriving, leaving)
+
+
+def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]:
+    """A user's own symbol named k is the wave number, whatever its assumptions."""
+    users_k = next((symbol for symbol in symbols if symbol.name == K.name), None)
+    if users_k is None:
+        return edges
+
+    def rewritten(weight: Scalar) -> Scalar:
+        return weight.xreplace({K: users_k}) if isinstance(weight, sp.Basic) else weight
+
+    return [(source, target, rewritten(weight)) for source, target, weight in edges]
+
+
+def _physics(
+    pieces: Sequence[_Piece], symbols: Set[sp.Symbol], sinks: Sequence[Sink], vertices: Vertices
+) -> Physics:
+    conditions: list[Condition] = []
+    relations: list[sp.Expr] = []
+    angles: set[str] = set()
+    for name, piece in pieces:
+        if symbols_of(piece):  # a part without any was checked when it was made
+            constraints = constraints_of(piece)
+            conditions += [located(condition, name) for condition in constraints.conditions]
+            relations += constraints.relations
+            angles |= constraints.angles
+    # Parts that share a condition have it checked once, and a refusal names the first of them.
+    distinct = {condition.value: condition for condition in reversed(conditions)}
+    return Physics(
+        passive=all(is_passive(piece) for _, piece in pieces),
+        conditions=tuple(distinct.values()),
+        relations=tuple(dict.fromkeys(relations)),
+        real=frozenset(map(str, symbols)),
+        angles=frozenset(angles),
+        sinks=tuple(sinks),
+        aliases=vertices.aliases,
+    )
+
+
+def full_graph(network: Network, parameters: Parameters) -> Graph:
+    """A setup's graph with both vertices of every port."""
+    inputs = list(network.inputs.values())
+    outputs = list(network.outputs.values())
+    return graph_from(network.multigraph(), inputs, outputs, parameters, network.physics)
+
+
+def compact_graph(network: Network, parameters: Parameters) -> Graph:
+    """A setup's graph as the paper draws it: one vertex for the light leaving each lit port."""
+    inputs = list(network.inputs.values())
+    outputs = list(network.outputs.values())
+    graph = network.multigraph()
+    _remove_dark(graph, inputs, outputs)
+    for vertex in list(filter(is_entering, graph)):
+        for detached in rules.detach(graph, vertex):
+            rules.join_consecutive(graph, detached)
+    # Sinks and aliases name vertices that are gone. A symbol that is gone may still get a value.
+    physics = replace(network.physics, sinks=(), aliases={})
+    parameters = dict.fromkeys(network.symbols) | parameters
+    return graph_from(graph, inputs, outputs, parameters, physics)
+
+
+def _remove_dark(graph: nx.MultiDiGraph, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    """Remove the edges of weight zero, and then the inner vertices that no input reaches."""
+    edges = graph.edges(keys=True, data="weight")
+    graph.remove_edges_from(
+        [(source, target, key) for source, target, key, weight in edges if is_zero(weight)]
+    )
+    kept = {*inputs, *outputs}
+    for vertex in inputs:
+        kept |= nx.descendants(graph, vertex)
+    graph.remove_nodes_from(set(graph) - kept)
