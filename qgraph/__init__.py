@@ -4,10 +4,11 @@ The names here, and those of `qgraph.draw` and `qgraph.interferometers`, are the
 """
 
 from . import draw, interferometers
-from .design.cavities import circulating_power, resonances
+from .design.circulating import circulating_power
 from .design.derivatives import derivative
 from .design.fisher import fisher_information, quantum_fisher_information
 from .design.operating import operating_point
+from .design.resonances import resonances
 from .graph.graph import Graph
 from .graph.response import Response
 from .io.experiment import Experiment, load

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from ..graph.derivation import Reduction, Step
-from ..graph.graph import Graph
+from ..graph.graph import Graph, Reduction, Step
 from ..optics.setup import Setup
 from ..support.errors import QGraphError, brief, listing
 from ..support.latex import tex

@@ -1,1 +1,21 @@
-"""Weighted directed graphs, their reduction, and the response it gives."""
+"""Weighted directed graphs, and their response: the sum over all walks (sections 2 to 6).
+
+Start at `system.py`. A call of `response` goes System → Network → Point → Solution → Response.
+
+What users hold:
+    graph        Graph, and the Reduction and Step of a derivation
+    response     Response, the public face of a Solution
+What the packages above work with:
+    system       `as_point` and `as_solution`, which read whatever a user passes as a system
+    network      a frozen graph, and what its components know of its physics
+    point        a network with values for its parameters
+    solution     the matrix Γ at a point; `solve` chooses between floats and closed forms
+The reduction:
+    elimination  removes the vertices one by one, and records the arithmetic on a tape
+    convergence  whether the sum over walks converges, and its value at a loop of weight 1
+    numeric      the tape in floats; `recording` prepares it and `sweeps` runs it in blocks
+    exact        the tape in closed form; `trials` tries it at random values first
+The paper's method, step by step:
+    rules        the four rules; `derivation` applies them in the elimination's order
+    walks        the walks themselves, listed
+"""

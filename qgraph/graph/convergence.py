@@ -1,50 +1,100 @@
 """Whether a sum over walks converges, and its value where a loop's weight is 1.
 
-Summed by length, the walks are the series I + A + A² + …. It converges unless an input feeds, and an output sees,
-a mode of A whose eigenvalue has modulus 1 or more. Any other such mode is trapped, and harmless.
+Summed by length, the walks are the series I + A + A² + …, for the matrix A[target, source] of the
+weights. It converges unless an input feeds, and an output sees, a mode of A whose eigenvalue has
+modulus 1 or more. Any other such mode is trapped, and harmless. This is the condition |Φ| < 1 of
+loop contraction (section 3.3), for a whole graph.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford
 from ..support.tables import plain_text
+from .elimination import Ends
 
 MARGIN = 1e-13  # a round trip that loses less than this is lossless to double precision
 
+_ENTRIES_AT_ONCE = 2**20  # of the matrices of a sweep
+_GROWING = 1 + 1e-9  # the modulus from which an eigenvalue counts as gain
+_STRAY_COUPLING = 1e-10  # to a lossless mode; anything weaker is rounding
+_STRAY_COUPLING_WITH_GAIN = 1e-14  # a growing mode amplifies any feed
+_TINY = 1e-300
+
 
 class Adjacency:
-    """Builds the matrices A[target, source] of some edges from their weights."""
+    """Builds the matrices A[target, source] of some edges from their weights.
 
-    def __init__(self, pairs: Iterable[tuple[str, str]], others: Iterable[str] = ()) -> None:
-        pairs = list(pairs)
-        self.vertices = list(
-            dict.fromkeys([*(vertex for pair in pairs for vertex in pair), *others])
-        )
+    `others` are vertices that need a row and a column even if no edge touches them.
+    """
+
+    def __init__(self, edges: Iterable[Ends], others: Iterable[str] = ()) -> None:
+        edges = list(edges)
+        touched = [vertex for ends in edges for vertex in ends]
+        self.vertices = list(dict.fromkeys([*touched, *others]))
         self.index = {vertex: n for n, vertex in enumerate(self.vertices)}
-        self._places = [self.index[v] for _, v in pairs], [self.index[u] for u, _ in pairs]
+        self._rows = [self.index[target] for _, target in edges]
+        self._columns = [self.index[source] for source, _ in edges]
 
-    def __call__(self, weights: np.ndarray) -> np.ndarray:
-        matrix = np.zeros(
-            (*weights.shape[:-1], len(self.vertices), len(self.vertices)), dtype=complex
-        )
-        matrix[..., self._places[0], self._places[1]] = weights
-        return matrix
+    def matrices(self, weights: np.ndarray) -> np.ndarray:
+        """A (..., target, source) from weights (..., edge)."""
+        size = len(self.vertices)
+        matrices = np.zeros((*weights.shape[:-1], size, size), dtype=complex)
+        matrices[..., self._rows, self._columns] = weights
+        return matrices
 
     def unstable(self, weights: np.ndarray) -> np.ndarray:
-        """For each row of weights, whether some mode fails to decay."""
-        flags = np.ones(len(weights), dtype=bool)
-        rows = max(1, 2**20 // len(self.vertices) ** 2)
-        for start in range(0, len(weights), rows):
-            matrices = self(weights[start : start + rows])
-            sizes = np.abs(matrices)
-            bound = np.minimum(sizes.sum(axis=1).max(axis=1), sizes.sum(axis=2).max(axis=1))
+        """For weights (point, edge), whether some mode fails to decay at each point."""
+        decays = np.zeros(len(weights), dtype=bool)
+        step = max(1, _ENTRIES_AT_ONCE // len(self.vertices) ** 2)
+        for start in range(0, len(weights), step):
+            matrices = self.matrices(weights[start : start + step])
+            # The largest column sum and the largest row sum each bound the eigenvalues cheaply.
+            moduli = np.abs(matrices)
+            bound = np.minimum(moduli.sum(axis=1).max(axis=1), moduli.sum(axis=2).max(axis=1))
             unsure = np.isfinite(bound) & (bound >= 1 - MARGIN)
             bound[unsure] = np.abs(np.linalg.eigvals(matrices[unsure])).max(axis=1, initial=0)
-            flags[start : start + rows] = ~(bound < 1 - MARGIN)
-        return flags
+            decays[start : start + step] = bound < 1 - MARGIN
+        return ~decays
+
+
+class _Modes:
+    """The modes of A, split by a Schur decomposition into those that decay and those that last.
+
+    Attributes:
+        decaying, lasting: A within each of the two groups, as upper triangular matrices
+        lasting_fields: the field (vertex, mode) of the lasting modes
+    """
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        from scipy.linalg import schur, solve_sylvester
+
+        upper, self._basis, count = schur(
+            matrix, output="complex", sort=lambda eigenvalue: abs(eigenvalue) < 1 - 10 * MARGIN
+        )
+        self.decaying = upper[:count, :count]
+        self.lasting = upper[count:, count:]
+        # Adding this much of the decaying modes to the lasting ones makes `upper` block diagonal.
+        self._mixing = np.zeros((count, len(matrix) - count), dtype=complex)
+        if self._mixing.size:
+            self._mixing = solve_sylvester(self.decaying, -self.lasting, -upper[:count, count:])
+        self.lasting_fields = self._basis[:, :count] @ self._mixing + self._basis[:, count:]
+
+    def split(self, drive: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How a drive (vertex, input) feeds the decaying modes, and how the lasting ones."""
+        count = len(self.decaying)
+        rotated = self._basis.conj().T @ drive
+        return rotated[:count] - self._mixing @ rotated[count:], rotated[count:]
+
+    def steady_field(self, feed: np.ndarray) -> np.ndarray:
+        """The field (vertex, input) that builds up from a feed of the decaying modes."""
+        from scipy.linalg import solve_triangular
+
+        count = len(self.decaying)
+        return self._basis[:, :count] @ solve_triangular(np.eye(count) - self.decaying, feed)
 
 
 def sum_of_walks(
@@ -54,12 +104,12 @@ def sum_of_walks(
     targets: Sequence[str],
     where: str = "",
 ) -> np.ndarray:
-    """The response, by a dense method that sets trapped modes aside.
+    """The response (order, out, in), by a dense method that sets trapped modes aside.
 
-    `weights` holds the Taylor coefficients of the edge weights in one parameter; the result holds the response's.
+    `weights` holds the Taylor coefficients of the edges' weights in one parameter, and the result
+    holds the response's: order by order, the field is x_n = (I − A_0)⁻¹ Σ_{m ≥ 1} A_m x_{n−m}.
+    `where` tells a refusal which point of a sweep this is.
     """
-    from scipy.linalg import schur, solve_sylvester, solve_triangular
-
     size = len(adjacency.vertices)
     afford(
         "Checking a loop of weight 1",
@@ -67,66 +117,62 @@ def sum_of_walks(
         seconds=size**3 * 5e-9,
         memory=size**2 * 100,
     )
-    series = [adjacency(row) for row in weights]
-    upper, basis, stable = schur(
-        series[0], output="complex", sort=lambda value: abs(value) < 1 - 10 * MARGIN
-    )
-    decaying, lasting = upper[:stable, :stable], upper[stable:, stable:]
-    mixing = np.zeros((stable, size - stable), dtype=complex)  # makes `upper` block diagonal
-    if mixing.size:
-        mixing = solve_sylvester(decaying, -lasting, -upper[:stable, stable:])
-    modes = basis[:, :stable] @ mixing + basis[:, stable:]
-    read = [adjacency.index[vertex] for vertex in targets]
-    drive = np.eye(size)[:, [adjacency.index[vertex] for vertex in sources]]
+    series = [adjacency.matrices(coefficients) for coefficients in weights]
+    modes = _Modes(series[0])
+    rows = [adjacency.index[vertex] for vertex in targets]
+    columns = [adjacency.index[vertex] for vertex in sources]
     fields: list[np.ndarray] = []
     for order in range(len(series)):
-        if order:
-            drive = sum(series[n] @ fields[order - n] for n in range(1, order + 1))
-        rotated = basis.conj().T @ drive
-        fed = rotated[stable:]
-        # A derivative that feeds a trapped mode is refused even if no output sees it, since the next order might.
-        seen = modes if order else modes[read]
-        if _matters(seen, lasting, fed / max(np.abs(drive).max(), 1e-300)):
-            raise _divergence(adjacency.vertices, modes, lasting, fed, where, derivative=order > 0)
-        inside = solve_triangular(np.eye(stable) - decaying, rotated[:stable] - mixing @ fed)
-        fields.append(basis[:, :stable] @ inside)
-    return np.array([field[read] for field in fields])
+        if order == 0:
+            drive = np.eye(size)[:, columns]
+            seen = modes.lasting_fields[rows]
+        else:
+            drive = sum(series[m] @ fields[order - m] for m in range(1, order + 1))
+            # Feeding a trapped mode is refused even if no output sees it: the next order might.
+            seen = modes.lasting_fields
+        decaying_feed, lasting_feed = modes.split(drive)
+        if _gets_through(lasting_feed / max(np.abs(drive).max(), _TINY), modes.lasting, seen):
+            raise _divergence(adjacency.vertices, modes, lasting_feed, where, derivative=order > 0)
+        fields.append(modes.steady_field(decaying_feed))
+    return np.array([field[rows] for field in fields])
 
 
-def _matters(seen: np.ndarray, lasting: np.ndarray, fed: np.ndarray) -> bool:
+def _gets_through(feed: np.ndarray, lasting: np.ndarray, seen: np.ndarray) -> bool:
+    """Whether seen·lastingⁿ·feed is more than rounding, for some n.
+
+    By the Cayley–Hamilton theorem, n need not reach the number of modes.
+    """
     if not lasting.size:
         return False
-    noise = (
-        1e-10 if np.abs(np.diag(lasting)).max() < 1 + 1e-9 else 1e-14
-    )  # a growing mode amplifies any feed
-    if min(np.abs(seen).max(), np.abs(fed).max()) < noise:
+    is_lossless = np.abs(np.diag(lasting)).max() < _GROWING
+    noise = _STRAY_COUPLING if is_lossless else _STRAY_COUPLING_WITH_GAIN
+    if min(np.abs(seen).max(), np.abs(feed).max()) < noise:
         return False
     for _ in range(len(lasting)):
-        if np.abs(seen @ fed).max() > noise * np.abs(seen).max() * np.abs(fed).max():
+        if np.abs(seen @ feed).max() > noise * np.abs(seen).max() * np.abs(feed).max():
             return True
-        fed = lasting @ fed / np.abs(lasting).max()
+        feed = lasting @ feed / np.abs(lasting).max()
     return False
 
 
 def _divergence(
-    vertices: Sequence[str],
-    modes: np.ndarray,
-    lasting: np.ndarray,
-    fed: np.ndarray,
-    where: str,
-    derivative: bool,
+    vertices: Sequence[str], modes: _Modes, feed: np.ndarray, where: str, *, derivative: bool
 ) -> QGraphError:
-    values = np.diag(lasting)
-    worst = int(np.argmax(np.abs(values) * (np.abs(fed).max(axis=1) > 1e-3 * np.abs(fed).max())))
-    loop = np.abs(modes[:, worst]) > 1e-9 * np.abs(modes[:, worst]).max()
-    names = listing(vertex for vertex, inside in zip(vertices, loop) if inside)
+    """The refusal, which names the vertices of the fastest growing mode that is fed."""
+    eigenvalues = np.diag(modes.lasting)
+    is_fed = np.abs(feed).max(axis=1) > 1e-3 * np.abs(feed).max()
+    worst = np.argmax(np.where(is_fed, np.abs(eigenvalues), 0))
+    amplitudes = np.abs(modes.lasting_fields[:, worst])
+    names = listing(compress(vertices, amplitudes > 1e-9 * amplitudes.max()))
     if derivative:
         return QGraphError(
-            f"The parameter couples light into the trapped mode at {names}{where}, which is exactly resonant, "
-            "so the response is not smooth there. Move off the resonance, or give the mode some loss."
+            f"The parameter couples light into the trapped mode at {names}{where}, which is "
+            "exactly resonant, so the response is not smooth there. Move off the resonance, or "
+            "give the mode some loss."
         )
+    gain = eigenvalues[worst]
     return QGraphError(
-        f"The loop that reaches {names} diverges{where}: each step round it multiplies the field by "
-        f"{plain_text(values[worst])}, of modulus {abs(values[worst]):.6g}. The sum over walks needs a modulus below 1; "
-        "lower the loop's gain or add loss."
+        f"The loop that reaches {names} diverges{where}: each step round it multiplies the field "
+        f"by {plain_text(gain)}, of modulus {abs(gain):.6g}. The sum over walks needs a modulus "
+        "below 1; lower the loop's gain or add loss."
     )

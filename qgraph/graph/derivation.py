@@ -1,10 +1,13 @@
-"""A reduction told step by step: the order that the elimination chose, replayed with the four rules."""
+"""A reduction told step by step: the elimination's order, replayed with the four rules.
 
-from collections.abc import Iterator
+All of this works on networkx multigraphs. Users see it through `Reduction` and `Step`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,202 +16,190 @@ import sympy as sp
 from ..algebra.forms import simplified
 from ..algebra.scalars import symbols_in
 from ..algebra.types import Scalar
-from ..support.errors import QGraphError, listing
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.errors import QGraphError
 from . import rules
+from .elimination import Ends
 from .exact import Exact, fresh_symbols
-from .graph import Graph, graph_from
-from .point import Point
-from .response import Response
-from .solution import solve
+from .network import Network
 
 
-class Step:
-    """One rule applied.
+class Move(NamedTuple):
+    """One rule applied at some vertices, and the new weights that it named."""
 
-    Attributes:
-        rule: "consecutive edges", "parallel edges", "loop contraction" or "vertex detaching"; or, for the
-            preparation that some graphs need, "dark vertices" (erased) and "port" (split from an inner vertex)
-        vertices: where it was applied
-        definitions: the weights it named, as {symbol: expression}
-        graph: the graph after it; its parameters hold the definitions so far, so its response is the original's
-    """
-
-    def __init__(
-        self, reduction: "Reduction", number: int, rule: str, vertices: Any, definitions: dict
-    ) -> None:
-        self._reduction, self._number = reduction, number
-        self.rule, self.vertices, self.definitions = rule, tuple(vertices), definitions
-
-    @property
-    def graph(self) -> Graph:
-        return self._reduction._graph_after(self._number)
-
-    def __repr__(self) -> str:
-        defined = "".join(f"; {name} = {value}" for name, value in self.definitions.items())
-        return f"{self.rule} at {listing(self.vertices)}{defined}"
+    rule: str
+    vertices: tuple[str, ...]
+    definitions: dict[sp.Symbol, sp.Expr]
 
 
-class Reduction(Tabular):
-    """The result of `Graph.reduce`: `steps`, the `original` graph, the final `graph` and its `response`."""
+class Stage(NamedTuple):
+    """The graph after some moves, with all the weights that they named."""
 
-    def __init__(self, point: Point) -> None:
-        if point.swept:
-            raise QGraphError(
-                f"A derivation is for one point, but {listing(point.swept)} is swept. Give one value."
-            )
-        self._point, self._network = point, point.for_symbols()
-        self._sources, self._targets = list(point.inputs.values()), list(point.outputs.values())
-        self._exact = Exact(self._network, self._sources, self._targets)
+    multigraph: nx.MultiDiGraph
+    outputs: list[str]  # an output is renamed if it was split from an input
+    definitions: dict[sp.Symbol, sp.Expr]
 
-    @cached_property
-    def response(self) -> Response:
-        return Response(solve(self._point))
+
+class Derivation:
+    """The moves that reduce a network to edges from its sources to its targets."""
+
+    def __init__(self, network: Network, sources: Sequence[str], targets: Sequence[str]) -> None:
+        self.network = network
+        self.sources = sources
+        self.targets = targets
+        self.exact = Exact(network, sources, targets)
+
+    def moves(self) -> Iterator[Move]:
+        return _Replay(self).moves()
+
+    def after(self, count: int) -> Stage:
+        """The stage after the first `count` moves.
+
+        It is replayed on demand: a copy at every move would take memory as the square of the
+        graph's size.
+        """
+        replay = _Replay(self)
+        definitions: dict[sp.Symbol, sp.Expr] = {}
+        for move in islice(replay.moves(), count):
+            definitions |= move.definitions
+        return Stage(replay.graph, replay.outputs, definitions)
 
     @cached_property
-    def steps(self) -> list[Step]:
-        return [Step(self, n, *step) for n, step in enumerate(self._replay(self._start()), start=1)]
+    def trapped_modes_cancel(self) -> bool:
+        """Whether the response is the same without the vertices whose loops have weight 1."""
+        trapped = set(self.exact.resonant)
+        edges = tuple(
+            (source, target, weight)
+            for source, target, weight in self.network.edges
+            if source not in trapped and target not in trapped
+        )
+        without = Exact(replace(self.network, edges=edges), self.sources, self.targets)
+        if without.resonant:
+            return False
+        return not np.any(simplified(without.nested - self.exact.nested) != 0)
 
-    @property
-    def original(self) -> Graph:
-        return self._graph_after(0)
 
-    @property
-    def graph(self) -> Graph:
-        return self._graph_after(len(self.steps))
+class _Replay:
+    """One run through a derivation. Each move is made on `graph` just before it is yielded."""
 
-    def _start(self) -> nx.MultiDiGraph:
-        graph = self._network.multigraph()
-        graph.graph["outputs"] = list(self._targets)
-        return graph
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation = derivation
+        self.graph = derivation.network.multigraph()
+        self.outputs = list(derivation.targets)
+        self._ports = dict.fromkeys([*derivation.sources, *derivation.targets])
+        self._symbols = fresh_symbols(derivation.network.symbols)
+        self._newly_named: dict[sp.Symbol, sp.Expr] = {}
 
-    def _graph_after(self, steps: int) -> Graph:
-        # Replayed on demand: a copy at every step would take memory as the square of the graph's size.
-        graph, parameters = self._start(), dict.fromkeys(self._network.symbols)
-        for _, _, definitions in islice(self._replay(graph), steps):
-            parameters |= definitions
-        physics = replace(self._network.physics, sinks=(), aliases={})
-        return graph_from(graph, self._sources, graph.graph["outputs"], parameters, physics)
-
-    def _replay(self, graph: nx.MultiDiGraph) -> Iterator[tuple[str, Any, dict]]:
-        names, defined = fresh_symbols(self._network.symbols), {}
-
-        def name(weight: Scalar) -> Scalar:
-            if not symbols_in([weight]):
-                weight = simplified(rules.tidy_weight(weight))
-            if not symbols_in([weight]) or weight.is_Symbol:
-                return weight
-            defined[symbol := next(names)] = weight
-            return symbol
-
-        def step(rule: str, *vertices: str) -> tuple[str, Any, dict]:
-            definitions = dict(defined)
-            defined.clear()
-            return rule, vertices, definitions
-
-        def merges(pairs: Any) -> Iterator[tuple[str, Any, dict]]:
-            for source, target in pairs:
-                if graph.number_of_edges(source, target) > 1:
-                    rules.merge_parallel(graph, source, target, name)
-                    yield step("parallel edges", source, target)
-
-        if dark := self._erase_dark(graph):
-            yield step("dark vertices", *dark)
-        inner = {}
-        for port in dict.fromkeys([*self._sources, *self._targets]):
-            if copy := self._split_port(graph, port):
-                inner[port] = copy
-                yield step("port", port)
-        yield from merges(list(dict.fromkeys(graph.edges())))
-        for vertex in (inner.get(vertex, vertex) for vertex in self._exact.found.order):
-            if vertex in (*self._sources, *self._targets) or vertex not in graph:
+    def moves(self) -> Iterator[Move]:
+        exact = self.derivation.exact
+        dark = self._erase_dark()
+        if dark:
+            yield self._move("dark vertices", *dark)
+        inner_copy = {}
+        for port in self._ports:
+            if self._is_passed_through(port):
+                inner_copy[port] = self._split_port(port)
+                yield self._move("port", port)
+        yield from self._merge_parallel(dict.fromkeys(self.graph.edges()))
+        for eliminated in exact.elimination.order:
+            vertex = inner_copy.get(eliminated, eliminated)
+            if vertex in self._ports or vertex not in self.graph:
                 continue
-            looped = graph.has_edge(vertex, vertex)
-            if vertex in (inner.get(resonant, resonant) for resonant in self._exact.resonant):
-                self._erase_trapped(graph, vertex)
-                yield step("dark vertices", vertex)
-                continue
-            pairs = [
-                (u, v)
-                for u in graph.pred[vertex]
-                for v in graph.succ[vertex]
-                if vertex not in (u, v)
-            ]
-            copies = [vertex]
-            if len(pairs) != 1:
-                copies = rules.detach(graph, vertex)
-                yield step("vertex detaching", vertex)
-            for copy in copies:
-                if looped:  # the graph as a whole has been checked to converge
-                    rules.contract_loop(graph, copy, name, check=False)
-                else:
-                    rules.join_consecutive(graph, copy, name)
-                yield step("loop contraction" if looped else "consecutive edges", copy)
-            yield from merges(pairs)
+            if eliminated in exact.resonant:
+                self._erase_trapped(vertex)
+                yield self._move("dark vertices", vertex)
+            else:
+                yield from self._eliminate(vertex)
 
-    def _erase_dark(self, graph: nx.MultiDiGraph) -> list[str]:
-        """Remove what lies on no walk from an input to an output, and return the vertices that it touched."""
-        kept = self._exact.found.edges
-        edges = [edge for edge in graph.edges(keys=True) if edge[:2] not in kept]
-        graph.remove_edges_from(edges)
-        vertices = [
-            vertex
-            for vertex in nx.isolates(graph)
-            if vertex not in (*self._sources, *self._targets)
+    def _move(self, rule: str, *vertices: str) -> Move:
+        move = Move(rule, vertices, self._newly_named)
+        self._newly_named = {}
+        return move
+
+    def _name(self, weight: Scalar) -> Scalar:
+        """A new symbol for a weight that is a formula. A number or a lone symbol stays."""
+        if not symbols_in([weight]):
+            return simplified(rules.tidy_weight(weight))
+        if isinstance(weight, sp.Symbol):
+            return weight
+        symbol = next(self._symbols)
+        self._newly_named[symbol] = weight
+        return symbol
+
+    def _eliminate(self, vertex: str) -> Iterator[Move]:
+        """Detach the vertex, remove each copy, and merge the parallel edges that this leaves."""
+        graph = self.graph
+        has_loop = graph.has_edge(vertex, vertex)
+        bypasses = [
+            (source, target)
+            for source in graph.pred[vertex]
+            for target in graph.succ[vertex]
+            if vertex not in (source, target)
         ]
-        graph.remove_nodes_from(vertices)
-        return vertices or list(dict.fromkeys(vertex for edge in edges for vertex in edge[:2]))
+        copies = [vertex]
+        if len(bypasses) != 1:
+            copies = rules.detach(graph, vertex)
+            yield self._move("vertex detaching", vertex)
+        for copy in copies:
+            if has_loop:
+                # The graph as a whole has been checked to converge.
+                rules.contract_loop(graph, copy, self._name, check=False)
+                yield self._move("loop contraction", copy)
+            else:
+                rules.join_consecutive(graph, copy, self._name)
+                yield self._move("consecutive edges", copy)
+        yield from self._merge_parallel(bypasses)
 
-    def _split_port(self, graph: nx.MultiDiGraph, port: str) -> str | None:
-        """The rules remove inner vertices only, so a port that light passes through gets an inner copy."""
-        source, target = port in self._sources, port in self._targets
-        if not (
-            (source and (target or graph.in_degree(port))) or (target and graph.out_degree(port))
-        ):
-            return None
+    def _merge_parallel(self, pairs: Iterable[Ends]) -> Iterator[Move]:
+        for source, target in pairs:
+            if self.graph.number_of_edges(source, target) > 1:
+                rules.merge_parallel(self.graph, source, target, self._name)
+                yield self._move("parallel edges", source, target)
 
-        def primed(name: str) -> str:
-            return primed(name + "'") if name in graph else name
+    def _erase_dark(self) -> list[str]:
+        """Remove what lies on no walk from an input to an output.
 
-        copy = primed(port)
-        nx.relabel_nodes(graph, {port: copy}, copy=False)
-        if source:
-            graph.add_edge(port, copy, weight=sp.S.One)
-        if target:
-            outputs = graph.graph["outputs"]
-            outputs[outputs.index(port)] = end = primed(port)
-            graph.add_edge(copy, end, weight=sp.S.One)
+        Returns the vertices removed or, if only edges were, the ends of those edges.
+        """
+        lit = self.derivation.exact.elimination.edges
+        edges = [ends for ends in self.graph.edges() if ends not in lit]
+        self.graph.remove_edges_from(edges)
+        vertices = [vertex for vertex in nx.isolates(self.graph) if vertex not in self._ports]
+        self.graph.remove_nodes_from(vertices)
+        if vertices:
+            return vertices
+        return list(dict.fromkeys(vertex for ends in edges for vertex in ends))
+
+    def _is_passed_through(self, port: str) -> bool:
+        """Whether light arrives at this input, or goes on from this output."""
+        is_input = port in self.derivation.sources
+        is_output = port in self.derivation.targets
+        if is_input and (is_output or self.graph.in_degree(port) > 0):
+            return True
+        return is_output and self.graph.out_degree(port) > 0
+
+    def _split_port(self, port: str) -> str:
+        """Hand a port's edges to an inner copy, since the rules remove inner vertices only."""
+        copy = self._unused(port)
+        nx.relabel_nodes(self.graph, {port: copy}, copy=False)
+        if port in self.derivation.sources:
+            self.graph.add_edge(port, copy, weight=sp.S.One)
+        if port in self.derivation.targets:
+            output = self._unused(port)
+            self.outputs[self.outputs.index(port)] = output
+            self.graph.add_edge(copy, output, weight=sp.S.One)
         return copy
 
-    def _erase_trapped(self, graph: nx.MultiDiGraph, vertex: str) -> None:
-        """A loop of weight 1 cannot be contracted, but it can be erased if its edges in and out all cancel."""
-        if not self._erasable:
+    def _unused(self, name: str) -> str:
+        """The name, primed until no vertex has it."""
+        while name in self.graph:
+            name += "'"
+        return name
+
+    def _erase_trapped(self, vertex: str) -> None:
+        """A loop of weight 1 cannot be contracted, but can be erased if its walks all cancel."""
+        if not self.derivation.trapped_modes_cancel:
             raise QGraphError(
                 f"The loop at {vertex!r} has weight exactly 1, so the rules cannot contract it. "
                 "response() handles it; for a derivation, keep a phase in the loop as a symbol."
             )
-        graph.remove_node(vertex)
-
-    @cached_property
-    def _erasable(self) -> bool:
-        resonant = self._exact.resonant
-        edges = tuple(edge for edge in self._network.edges if not {*edge[:2]} & {*resonant})
-        without = Exact(replace(self._network, edges=edges), self._sources, self._targets)
-        return not without.resonant and not np.any(
-            simplified(without.nested - self._exact.nested) != 0
-        )
-
-    def _table(self) -> Table:
-        rows = [
-            [
-                n,
-                step.rule,
-                listing(step.vertices),
-                *(sp.Eq(*pair, evaluate=False) for pair in step.definitions.items()),
-            ]
-            for n, step in enumerate(self.steps[: 2 * SHOWN], start=1)
-        ]
-        notes = [f"… {len(self.steps)} steps in all: see .steps"] * (len(self.steps) > len(rows))
-        return Table(
-            "Reduction", ["step", "rule", "at", "defines"], [[*row, ""][:4] for row in rows], notes
-        )
+        self.graph.remove_node(vertex)

@@ -1,69 +1,83 @@
-"""The weighted directed graph of an interferometer."""
+"""The weighted directed graph of an interferometer, and the steps of its reduction.
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+These classes share a file because each returns the others. The work is in `rules`, `derivation`
+and `walks`.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import networkx as nx
 import sympy as sp
 
 from ..algebra.scalars import as_scalar, whole_number
-from ..algebra.types import Scalar
+from ..algebra.types import ScalarLike
 from ..support.errors import QGraphError, brief, listing, unknown_name
-from ..support.limits import afford, capped
-from ..support.ports import port_names
+from ..support.ports import Port, Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import rules
+from .derivation import Derivation, Move
 from .network import Edge, Network, Physics
-from .point import Values, named_values
+from .point import Point, Values, named_values
+from .response import Response
+from .solution import solve
 from .system import System, as_point
+from .walks import Walk, walks_between
 
-if TYPE_CHECKING:
-    from .derivation import Reduction
+_SHOWN_STEPS = 2 * SHOWN
 
 
-class Walk(NamedTuple):
-    vertices: tuple[str, ...]
-    weight: Scalar
+@dataclass(frozen=True)
+class _CheckedEdges:
+    """Edges that qgraph made itself, which a Graph takes over as they are."""
+
+    multigraph: nx.MultiDiGraph
+    physics: Physics
 
 
 class Graph(System, Tabular):
-    """Vertices are states of the light, and an edge's weight is the amplitude to go from one to the next.
+    """Vertices are states of the light. An edge's weight is the amplitude to go along it.
+
+    The response Γ from an input to an output is the sum, over all walks between them, of the
+    product of the weights. The four rules each return a new graph with the same response.
+
+    Args:
+        inputs: the vertices where light enters
+        outputs: the vertices where it is read
+        edges: (source, target, weight) for each edge, as in `add_edge`
+        parameters: default values of the symbols, kept in the dict `parameters`
 
     >>> g = qg.Graph(inputs=["A"], outputs=["C"])
     >>> g.add_edge("A", "B", "I*t"); g.add_edge("B", "B", "r^2"); g.add_edge("B", "C", "I*t")
     >>> g.response().factor("A", "C")
     -t**2/(1 - r**2)
-
-    The four rules return a new graph with the same response.
     """
 
     def __init__(
         self,
-        inputs: Sequence[Any] = (),
-        outputs: Sequence[Any] = (),
-        edges: Iterable[Sequence[Any]] = (),
-        parameters: Mapping[Any, Any] | None = None,
+        inputs: Ports = (),
+        outputs: Ports = (),
+        edges: Iterable[Sequence[Port | ScalarLike]] | _CheckedEdges = (),
+        parameters: Values | None = None,
     ) -> None:
-        self._inputs, self._outputs = (
-            port_names(inputs, "The inputs"),
-            port_names(outputs, "The outputs"),
-        )
+        self._inputs = port_names(inputs, "The inputs")
+        self._outputs = port_names(outputs, "The outputs")
         self.parameters = named_values(parameters or {})
-        self._graph = nx.MultiDiGraph()
-        self._graph.add_nodes_from([*self._inputs, *self._outputs])
-        self._physics = Physics()
+        if not isinstance(edges, _CheckedEdges):
+            edges = _checked([*self._inputs, *self._outputs], edges)
+        self._graph = edges.multigraph
+        self._physics = edges.physics
         self._frozen: Network | None = None
-        for edge in edges:
-            if isinstance(edge, str) or not isinstance(edge, Sequence) or len(edge) != 3:
-                raise QGraphError(f"An edge is (source, target, weight), received {brief(edge)}.")
-            self.add_edge(*edge)
 
     @classmethod
     def from_networkx(
-        cls, graph: Any, inputs: Sequence[Any] | None = None, outputs: Sequence[Any] | None = None
+        cls, graph: nx.DiGraph, inputs: Ports | None = None, outputs: Ports | None = None
     ) -> "Graph":
-        """From a directed networkx graph whose edges have a `weight`. Ports default to its graph attributes."""
+        """From a directed networkx `graph` whose edges have a `weight`.
+
+        `inputs` and `outputs` default to its graph attributes of those names.
+        """
         if not isinstance(graph, nx.DiGraph):
             raise QGraphError(
                 f"Expected a networkx DiGraph or MultiDiGraph, received {brief(graph)}."
@@ -75,8 +89,9 @@ class Graph(System, Tabular):
             graph.edges(data="weight"),
             graph.graph.get("parameters"),
         )
-        for port in {*made.inputs, *made.outputs} - {*vertices}:
-            raise unknown_name("node", port, vertices)
+        missing = {*made.inputs, *made.outputs}.difference(vertices)
+        if missing:
+            raise unknown_name("node", min(missing), vertices)
         made._graph.add_nodes_from(vertices)
         return made
 
@@ -90,14 +105,17 @@ class Graph(System, Tabular):
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The vertices where light enters, in the order of the response's columns."""
         return self._inputs
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The vertices where light is read, in the order of the response's rows."""
         return self._outputs
 
     @property
     def vertices(self) -> tuple[str, ...]:
+        """The names of all vertices, the ports included."""
         return tuple(self._graph)
 
     @property
@@ -105,111 +123,162 @@ class Graph(System, Tabular):
         """(source, target, weight) of every edge."""
         return tuple(self._graph.edges(data="weight"))
 
-    def add_edge(self, source: Any, target: Any, weight: Any) -> None:
-        """Parallel edges and loops are allowed."""
-        self._graph.add_edge(
-            str(source), str(target), weight=as_scalar(weight, f"The weight of {source} → {target}")
-        )
-        self._physics, self._frozen = replace(self._physics, passive=False, sinks=()), None
+    def add_edge(self, source: Port, target: Port, weight: ScalarLike) -> None:
+        """Add an edge from `source` to `target`, whose `weight` is a number or an expression.
+
+        New names become vertices. Parallel edges and loops are allowed.
+        """
+        _add_edge(self._graph, source, target, weight)
+        # The new edge may amplify, and it spoils the account of where light is lost.
+        self._physics = replace(self._physics, passive=False, sinks=())
+        self._frozen = None
+
+    def join_consecutive(self, vertex: Port) -> "Graph":
+        """Replace the one edge into a `vertex` and the one out of it by their product."""
+        return self._after(rules.join_consecutive, self._inner_vertex(vertex))
+
+    def merge_parallel(self, source: Port, target: Port) -> "Graph":
+        """Replace the edges from `source` to `target`, or the loops at one vertex, by their sum."""
+        return self._after(rules.merge_parallel, self._vertex(source), self._vertex(target))
+
+    def contract_loop(self, vertex: Port) -> "Graph":
+        """Replace a `vertex` with one edge in, one out and a loop Φ by an edge in·out/(1 − Φ)."""
+        return self._after(rules.contract_loop, self._inner_vertex(vertex))
+
+    def detach(self, vertex: Port) -> "Graph":
+        """Replace a `vertex` D by copies D_1, D_2, …, one for each pair of edges in and out."""
+        return self._after(rules.detach, self._inner_vertex(vertex))
+
+    def reduce(self, values: Values | None = None, *, outputs: Ports | None = None) -> "Reduction":
+        """Apply the rules until only inputs and outputs are left, keeping each step.
+
+        Args:
+            values: single values for some parameters; the others stay symbols
+            outputs: other outputs than the declared ones; any vertex will do
+        """
+        return Reduction(as_point(self, values, outputs=outputs))
+
+    def walks(self, source: Port, target: Port, max_length: int) -> list[Walk]:
+        """Every walk from `source` to `target` of at most `max_length` edges, shortest first."""
+        ends = self._vertex(source), self._vertex(target)
+        return walks_between(self._graph, *ends, whole_number(max_length, "max_length"))
 
     def _network(self) -> Network:
         if self._frozen is None:
-            ports = ({name: name for name in side} for side in (self.inputs, self.outputs))
-            self._frozen = Network(
-                self.vertices, self.edges, next(ports), next(ports), self._physics
-            )
+            inputs = {name: name for name in self.inputs}
+            outputs = {name: name for name in self.outputs}
+            self._frozen = Network(self.vertices, self.edges, inputs, outputs, self._physics)
         return self._frozen
 
-    def _vertex(self, name: Any, *, inner: bool = False) -> str:
+    def _vertex(self, name: Port) -> str:
         vertex = self._physics.aliases.get(str(name), str(name))
         if vertex not in self._graph:
             raise unknown_name("vertex", name, self._graph)
-        if inner and vertex in (*self.inputs, *self.outputs):
+        return vertex
+
+    def _inner_vertex(self, name: Port) -> str:
+        vertex = self._vertex(name)
+        if vertex in self.inputs or vertex in self.outputs:
             raise QGraphError(
                 f"The vertex {vertex!r} is a port, which the rules keep. Choose an inner vertex."
             )
         return vertex
 
-    def _after(self, rule: Any, *vertices: str) -> "Graph":
-        graph = self._graph.copy()
-        rule(graph, *vertices)
-        physics = replace(self._physics, sinks=(), aliases={})
+    def _after(self, rule: Callable[..., object], *vertices: str) -> "Graph":
+        multigraph = self._graph.copy()
+        rule(multigraph, *vertices)
         # A symbol that the rule cancelled may still be given a value.
         parameters = dict.fromkeys(self._network().symbols) | self.parameters
-        return graph_from(graph, self.inputs, self.outputs, parameters, physics)
-
-    def join_consecutive(self, vertex: Any) -> "Graph":
-        """Replace the one edge into a vertex and the one out of it by their product."""
-        return self._after(rules.join_consecutive, self._vertex(vertex, inner=True))
-
-    def merge_parallel(self, source: Any, target: Any) -> "Graph":
-        """Replace the edges from source to target, or the loops at one vertex, by their sum."""
-        return self._after(rules.merge_parallel, self._vertex(source), self._vertex(target))
-
-    def contract_loop(self, vertex: Any) -> "Graph":
-        """Replace a vertex with one edge in, one edge out and a loop Φ by an edge of weight in·out/(1 − Φ)."""
-        return self._after(rules.contract_loop, self._vertex(vertex, inner=True))
-
-    def detach(self, vertex: Any) -> "Graph":
-        """Replace a vertex D by copies D_1, D_2, …, one for each pair of an edge in and an edge out."""
-        return self._after(rules.detach, self._vertex(vertex, inner=True))
-
-    def reduce(
-        self, values: Mapping[Any, Any] | None = None, *, outputs: Sequence[Any] | None = None
-    ) -> "Reduction":
-        """Apply the rules until only inputs and outputs are left, keeping each step."""
-        from .derivation import Reduction  # a derivation is made of graphs
-
-        return Reduction(as_point(self, values, outputs=outputs))
-
-    def walks(self, source: Any, target: Any, max_length: int) -> list[Walk]:
-        """Every walk of at most `max_length` edges, shortest first, with the product of its weights."""
-        source, target, max_length = (
-            self._vertex(source),
-            self._vertex(target),
-            whole_number(max_length, "max_length"),
-        )
-        distance = nx.shortest_path_length(self._graph, target=target)
-
-        def onward(vertex: str, left: int) -> Iterable[tuple[str, Scalar]]:
-            edges = self._graph.out_edges(vertex, data="weight")
-            return ((v, weight) for _, v, weight in edges if distance.get(v, left) < left)
-
-        ends, total = {source: 1}, 0
-        for left in range(max_length, 0, -1):  # count first, to refuse before listing
-            previous, ends = ends, {}
-            for vertex, number in previous.items():
-                for v, _ in onward(vertex, left):
-                    ends[v] = ends.get(v, 0) + number
-            total += sum(ends.values()) * (max_length - left + 1)
-            afford(
-                f"Listing walks of up to {max_length} edges",
-                "Lower max_length.",
-                terms=capped(total) / 10,
-            )
-            if not ends:
-                break
-        found, front = [], [Walk((source,), sp.S.One)]
-        for left in range(max_length, -1, -1):
-            found += [
-                Walk(w.vertices, rules.tidy_weight(w.weight))
-                for w in front
-                if w.vertices[-1] == target
-            ]
-            front = [
-                Walk((*w.vertices, v), w.weight * step)
-                for w in front
-                for v, step in onward(w.vertices[-1], left)
-            ]
-            if not front:
-                break
-        return found
+        physics = self._physics.after_rules()
+        return graph_from(multigraph, self.inputs, self.outputs, parameters, physics)
 
     def _table(self) -> Table:
         edges = self.edges
         title = f"Graph from {listing(self.inputs)} to {listing(self.outputs)}"
-        notes = [f"… {len(edges)} edges in all"] * (len(edges) > SHOWN)
+        notes = []
+        if len(edges) > SHOWN:
+            notes.append(f"… {len(edges)} edges in all")
         return Table(title, ["source", "target", "weight"], edges[:SHOWN], notes)
+
+
+class Step:
+    """One rule applied, in the `steps` of a `Reduction`.
+
+    Attributes:
+        rule: "consecutive edges", "parallel edges", "loop contraction" or "vertex detaching"; or,
+            for the preparation that some graphs need, "dark vertices" (erased) and "port" (split
+            from an inner vertex)
+        vertices: where it was applied
+        definitions: the weights it named, as {symbol: expression}
+    """
+
+    def __init__(self, derivation: Derivation, number: int, move: Move) -> None:
+        self._derivation = derivation
+        self._number = number
+        self.rule = move.rule
+        self.vertices = move.vertices
+        self.definitions = move.definitions
+
+    @property
+    def graph(self) -> Graph:
+        """The graph after this step. Its parameters hold the definitions so far."""
+        return _graph_after(self._derivation, self._number)
+
+    def __repr__(self) -> str:
+        defined = "".join(f"; {name} = {value}" for name, value in self.definitions.items())
+        return f"{self.rule} at {listing(self.vertices)}{defined}"
+
+
+class Reduction(Tabular):
+    """The result of `Graph.reduce`: a derivation of the response with the paper's four rules.
+
+    A new weight that is a formula gets a name Phi_1, Phi_2, …, which its step defines. The graph
+    after every step has the response of the original.
+
+    >>> cavity = qg.Graph("A", "C", [("A", "B", "I*t"), ("B", "B", "r^2"), ("B", "C", "I*t")])
+    >>> cavity.reduce().steps
+    [loop contraction at B; Phi_1 = -t**2/(1 - r**2)]
+    """
+
+    def __init__(self, point: Point) -> None:
+        if point.swept:
+            raise QGraphError(
+                f"A derivation is for one point, but {listing(point.swept)} is swept. "
+                "Give one value."
+            )
+        self._point = point
+        self._derivation = Derivation(point.for_symbols(), point.sources, point.targets)
+
+    @cached_property
+    def response(self) -> Response:
+        """The response Γ[out, in], in the parameters and not in the named weights."""
+        return Response(solve(self._point))
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The rules applied, in order."""
+        moves = enumerate(self._derivation.moves(), start=1)
+        return [Step(self._derivation, number, move) for number, move in moves]
+
+    @property
+    def original(self) -> Graph:
+        """The graph before the first step, with the values written in."""
+        return _graph_after(self._derivation, 0)
+
+    @property
+    def graph(self) -> Graph:
+        """The graph after the last step: each edge is the Γ from an input to an output."""
+        return _graph_after(self._derivation, len(self.steps))
+
+    def _table(self) -> Table:
+        rows = []
+        for number, step in enumerate(self.steps[:_SHOWN_STEPS], start=1):
+            defined = [sp.Eq(*pair, evaluate=False) for pair in step.definitions.items()]
+            rows.append([number, step.rule, listing(step.vertices), defined[0] if defined else ""])
+        notes = []
+        if len(self.steps) > _SHOWN_STEPS:
+            notes.append(f"… {len(self.steps)} steps in all: see .steps")
+        return Table("Reduction", ["step", "rule", "at", "defines"], rows, notes)
 
 
 def graph_from(
@@ -219,7 +288,28 @@ def graph_from(
     parameters: Values,
     physics: Physics,
 ) -> Graph:
-    """A Graph that takes over a multigraph of checked weights, with what is known of its physics."""
-    graph = Graph(inputs, outputs, parameters=parameters)
-    graph._graph, graph._physics = multigraph, physics
-    return graph
+    """A Graph that takes over a multigraph of checked weights, and what is known of its physics."""
+    return Graph(inputs, outputs, _CheckedEdges(multigraph, physics), parameters)
+
+
+def _graph_after(derivation: Derivation, steps: int) -> Graph:
+    network = derivation.network
+    stage = derivation.after(steps)
+    parameters = dict.fromkeys(network.symbols) | stage.definitions
+    physics = network.physics.after_rules()
+    return graph_from(stage.multigraph, derivation.sources, stage.outputs, parameters, physics)
+
+
+def _checked(ports: Sequence[str], edges: Iterable[object]) -> _CheckedEdges:
+    multigraph = nx.MultiDiGraph()
+    multigraph.add_nodes_from(ports)
+    for edge in edges:
+        if isinstance(edge, str) or not isinstance(edge, Sequence) or len(edge) != 3:
+            raise QGraphError(f"An edge is (source, target, weight), received {brief(edge)}.")
+        _add_edge(multigraph, *edge)
+    return _CheckedEdges(multigraph, Physics())
+
+
+def _add_edge(multigraph: nx.MultiDiGraph, source: Port, target: Port, weight: ScalarLike) -> None:
+    checked = as_scalar(weight, f"The weight of {source} → {target}")
+    multigraph.add_edge(str(source), str(target), weight=checked)

@@ -1,22 +1,28 @@
 """A graph frozen for evaluation, with what its author knows beyond the edges."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast, overload
 
 import networkx as nx
 import numpy as np
 import sympy as sp
 
 from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, atoms_in, is_float
+from ..algebra.scalars import as_scalar, atoms_in, is_float, symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.ports import port_names
+from ..support.ports import Ports, port_names
 from ..support.tables import plain_text
 
-Edge = tuple[str, str, Scalar]
+Edge: TypeAlias = tuple[str, str, Scalar]
+"""(source, target, weight)"""
+
+Result = TypeVar("Result")
+
+_CONDITION_ROUNDING = 1e-14
+_CACHE_SIZE = 16
 
 
 class Condition(NamedTuple):
@@ -26,20 +32,26 @@ class Condition(NamedTuple):
     name: str
     mend: str
 
-    def refusal(self, value: Any) -> QGraphError:
+    def refusal(self, value: Scalar) -> QGraphError:
+        """The error to raise when the quantity turns out to be `value`."""
         return QGraphError(
             f"{self.name} is {plain_text(value)}, but must be real and not negative. {self.mend}"
         )
 
 
-def violated(conditions: Any) -> np.ndarray:
-    return (
-        (conditions.real > -1e-14) & (abs(conditions.imag) < 1e-14)
-    ) ^ True  # so that NaN violates too
+@overload
+def violated(value: complex) -> bool: ...
+@overload
+def violated(value: np.ndarray) -> np.ndarray: ...
+def violated(value: complex | np.ndarray) -> bool | np.ndarray:
+    """Whether the value of a condition is negative, complex or NaN; for an array, each value."""
+    if isinstance(value, np.ndarray):
+        return ~((value.real > -_CONDITION_ROUNDING) & (abs(value.imag) < _CONDITION_ROUNDING))
+    return not (value.real > -_CONDITION_ROUNDING and abs(value.imag) < _CONDITION_ROUNDING)
 
 
 class Sink(NamedTuple):
-    """A place where light can leave: the power arriving at some vertices, less the power at others."""
+    """A place where light can leave: the power arriving at some vertices, less that at others."""
 
     name: str
     arriving: tuple[str, ...]
@@ -52,57 +64,65 @@ class Physics:
 
     passive: bool = False  # no part amplifies, so no loop can diverge
     conditions: tuple[Condition, ...] = ()
-    relations: tuple[Any, ...] = ()  # expressions that vanish, such as r² + t² − 1
+    relations: tuple[sp.Expr, ...] = ()  # expressions that vanish, such as r² + t² − 1
     real: frozenset[str] = frozenset()  # symbols that closed forms take as real
     angles: frozenset[str] = frozenset()  # symbols for which a complex value has no meaning
     sinks: tuple[Sink, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
 
+    def after_rules(self) -> "Physics":
+        """What still holds once the rules have removed vertices: all that names none."""
+        return replace(self, sinks=(), aliases={})
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """The edges and ports of a Graph or a Setup. It never changes, so work on it can be kept."""
+
     vertices: tuple[str, ...]
     edges: tuple[Edge, ...]
     inputs: Mapping[str, str]  # port name: vertex
     outputs: Mapping[str, str]
     physics: Physics = Physics()
-    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, object] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def _atoms(self) -> set[Any]:
-        return atoms_in(
-            [*(weight for _, _, weight in self.edges), *(c.value for c in self.physics.conditions)]
-        )
+    def _atoms(self) -> set[sp.Expr]:
+        weights = [weight for _, _, weight in self.edges]
+        conditions = [condition.value for condition in self.physics.conditions]
+        return atoms_in(weights + conditions)
 
     @cached_property
-    def symbols(self) -> dict[str, Any]:
-        return {leaf.name: leaf for leaf in self._atoms if leaf.is_Symbol}
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The symbols in the weights and the conditions, by name."""
+        return {atom.name: atom for atom in self._atoms if atom.is_Symbol}
 
     @cached_property
     def has_floats(self) -> bool:
-        return any(is_float(weight) for _, _, weight in self.edges) or any(
-            leaf.is_Float for leaf in self._atoms
-        )
+        if any(is_float(weight) for _, _, weight in self.edges):
+            return True
+        return any(atom.is_Float for atom in self._atoms)
 
-    def cached(self, key: Any, make: Callable[[], Any]) -> Any:
-        """Reductions and substitutions are kept, a few at a time, so that repeated calls only evaluate."""
+    def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """`make()`, kept under `key`, so that repeated calls do not reduce or substitute again."""
         if key not in self._cache:
-            if len(self._cache) >= 16:
+            if len(self._cache) >= _CACHE_SIZE:
                 self._cache.clear()
             self._cache[key] = make()
-        return self._cache[key]
+        return cast(Result, self._cache[key])
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_cache": {}}
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_cache": {}}  # a tape holds closures, which do not pickle
 
     def multigraph(self) -> nx.MultiDiGraph:
+        """A copy that the rules can change."""
         graph = nx.MultiDiGraph()
         graph.add_nodes_from(self.vertices)
         graph.add_weighted_edges_from(self.edges)
         return graph
 
-    def select(self, names: Iterable[Any] | None, side: str) -> dict[str, str]:
-        """Ports by name, for `side` "input" or "output". Any vertex can serve as one."""
+    def select(self, names: Ports | None, side: Literal["input", "output"]) -> dict[str, str]:
+        """{name: vertex} of some ports, by default the declared ones. Any vertex can serve."""
         ports = self.inputs if side == "input" else self.outputs
         if names is None:
             if not ports:
@@ -115,40 +135,53 @@ class Network:
                 raise unknown_name("vertex", name, known)
         return {name: known[name] for name in chosen}
 
-    def substituted(self, values: Mapping[str, Any]) -> "Network":
+    def substituted(self, values: Mapping[str, sp.Expr]) -> "Network":
         """The network with exact values or expressions in place of some symbols."""
         used = {name: values[name] for name in sorted(values.keys() & self.symbols.keys())}
-        return self.cached(tuple(used.items()), lambda: self._substituted(used)) if used else self
+        if not used:
+            return self
+        return self.cached(tuple(used.items()), lambda: self._substituted(used))
 
-    def _substituted(self, values: Mapping[str, Any]) -> "Network":
-        memo: dict[Any, Scalar] = {}
+    def _substituted(self, values: Mapping[str, sp.Expr]) -> "Network":
+        done: dict[sp.Expr, Scalar] = {}  # many edges share a weight
 
-        def put(value: Scalar, what: str) -> Scalar:
-            if isinstance(value, sp.Basic) and value not in memo:
+        def with_values(value: Scalar, what: str) -> Scalar:
+            if not isinstance(value, sp.Basic):
+                return value
+            if value not in done:
                 try:
-                    memo[value] = as_scalar(substitute(value, values), what)
+                    done[value] = as_scalar(substitute(value, values), what)
                 except QGraphError as error:
                     raise QGraphError(
                         f"{what}, {brief(value)}, fails at the values given: {error}"
                     ) from None
-            return memo.get(value, value)
+            return done[value]
 
-        def renamed(names: frozenset[str]) -> frozenset[str]:
-            free = [values[name] for name in names if name in values and not values[name].has(sp.I)]
-            return names | {leaf.name for leaf in atoms_in(free) if leaf.is_Symbol}
-
-        old = self.physics
+        conditions = tuple(
+            condition._replace(value=with_values(condition.value, condition.name))
+            for condition in self.physics.conditions
+        )
+        # Once r or t has a value, the values say whether the part is lossless.
+        relations = tuple(
+            relation
+            for relation in self.physics.relations
+            if not any(symbol.name in values for symbol in relation.free_symbols)
+        )
         physics = replace(
-            old,
-            conditions=tuple(c._replace(value=put(c.value, c.name)) for c in old.conditions),
-            # Once r or t has a value, the values say whether the part is lossless.
-            relations=tuple(
-                r for r in old.relations if not any(s.name in values for s in r.free_symbols)
-            ),
-            real=renamed(old.real),
-            angles=renamed(old.angles),
+            self.physics,
+            conditions=conditions,
+            relations=relations,
+            real=_with_heirs(self.physics.real, values),
+            angles=_with_heirs(self.physics.angles, values),
         )
         edges = tuple(
-            (u, v, put(weight, f"The weight of {u} → {v}")) for u, v, weight in self.edges
+            (source, target, with_values(weight, f"The weight of {source} → {target}"))
+            for source, target, weight in self.edges
         )
         return Network(self.vertices, edges, self.inputs, self.outputs, physics)
+
+
+def _with_heirs(real: frozenset[str], values: Mapping[str, sp.Expr]) -> frozenset[str]:
+    """Names of real symbols, and of those that replace them in a formula without i."""
+    formulas = [values[name] for name in real if name in values and not values[name].has(sp.I)]
+    return real | {symbol.name for symbol in symbols_in(formulas)}

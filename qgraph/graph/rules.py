@@ -1,92 +1,140 @@
-"""The four simplification rules (section 3 of the paper), applied in place to a networkx multigraph.
+"""The four simplification rules (section 3 of the paper).
 
-Each takes `name`, which may replace a new weight by a symbol, and leaves the response unchanged.
+Each changes a networkx multigraph in place, and leaves its response as it was. A rule that makes
+a new weight passes it through `name`, which may put a symbol in its place.
 """
 
 from collections.abc import Callable
 from itertools import count, product
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import networkx as nx
+import sympy as sp
 
 from ..algebra.scalars import as_scalar, symbols_in, to_complex
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
 
-Namer = Callable[[Scalar], Scalar]
+Namer: TypeAlias = Callable[[Scalar], Scalar]
+
+
+class _Star(NamedTuple):
+    """The edges at one vertex."""
+
+    incoming: list[tuple[str, Scalar]]  # (source, weight)
+    outgoing: list[tuple[str, Scalar]]  # (target, weight)
+    loops: list[Scalar]
+
+
+class _Passage(NamedTuple):
+    """The only way through a vertex that has one edge in and one edge out."""
+
+    source: str
+    target: str
+    weight: Scalar  # of those two edges together
+    loops: list[Scalar]
 
 
 def tidy_weight(weight: Scalar) -> Scalar:
+    """The weight as a checked scalar: a product of floats and exact numbers becomes a float."""
     return as_scalar(weight, "A weight")
 
 
-def _around(
-    graph: nx.MultiDiGraph, vertex: str
-) -> tuple[list[tuple[str, Any]], list[tuple[str, Any]], list[Any]]:
-    """A vertex's incoming edges, outgoing edges and loops."""
-    into = [(u, weight) for u, _, weight in graph.in_edges(vertex, data="weight") if u != vertex]
-    edges = [(v, weight) for _, v, weight in graph.out_edges(vertex, data="weight")]
-    return (
-        into,
-        [edge for edge in edges if edge[0] != vertex],
-        [weight for v, weight in edges if v == vertex],
-    )
-
-
-def _passage(graph: nx.MultiDiGraph, vertex: str) -> tuple[str, str, Scalar, list[Any]]:
-    into, out_of, loops = _around(graph, vertex)
-    if len(into) != 1 or len(out_of) != 1:
-        raise QGraphError(
-            f"This rule needs one edge into {vertex!r} and one out of it, but there are {len(into)} and "
-            f"{len(out_of)}. Merge parallel edges or detach the vertex first."
-        )
-    return into[0][0], out_of[0][0], into[0][1] * out_of[0][1], loops
-
-
 def join_consecutive(graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_weight) -> None:
-    source, target, weight, loops = _passage(graph, vertex)
-    if loops:
+    """Consecutive edges (section 3.1): Φ₁₃ = Φ₁₂·Φ₂₃."""
+    passage = _passage(graph, vertex)
+    if passage.loops:
         raise QGraphError(f"The vertex {vertex!r} has a loop. Use contract_loop.")
     graph.remove_node(vertex)
-    graph.add_edge(source, target, weight=name(weight))
+    graph.add_edge(passage.source, passage.target, weight=name(passage.weight))
 
 
 def merge_parallel(
     graph: nx.MultiDiGraph, source: str, target: str, name: Namer = tidy_weight
 ) -> None:
+    """Parallel edges (section 3.2): Φ = Σ Φᵢ."""
     weights = [edge["weight"] for edge in graph.get_edge_data(source, target, default={}).values()]
     if len(weights) < 2:
         raise QGraphError(
             f"Merging needs two or more edges {source} → {target}, but there are {len(weights)}."
         )
-    graph.remove_edges_from([(source, target)] * len(weights))
+    for _ in weights:
+        graph.remove_edge(source, target)
     graph.add_edge(source, target, weight=name(sum(weights)))
 
 
 def contract_loop(
     graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_weight, *, check: bool = True
 ) -> None:
-    source, target, weight, loops = _passage(graph, vertex)
-    if not loops:
+    """Loop contraction (section 3.3): Φ_BD = Φ_BC·Φ_CD / (1 − Φ_CC), for |Φ_CC| < 1.
+
+    `check=False` waives that condition, for a graph that is known to converge as a whole.
+    """
+    passage = _passage(graph, vertex)
+    if not passage.loops:
         raise QGraphError(f"The vertex {vertex!r} has no loop. Use join_consecutive.")
-    loop, dark = sum(loops), weight in (0, 0.0) or getattr(weight, "is_zero", False)
-    if check and not dark and not symbols_in([abs(loop)]) and abs(to_complex(abs(loop))) >= 1:
-        raise QGraphError(
-            f"The loop at {vertex!r} diverges: its weight {brief(loop)} must have a modulus below 1."
-        )
+    weight = passage.weight
+    if not _is_zero(weight):  # a loop that no light passes is harmless at any weight
+        loop = sum(passage.loops)
+        if check and _diverges(loop):
+            raise QGraphError(
+                f"The loop at {vertex!r} diverges: its weight {brief(loop)} must have a modulus "
+                "below 1."
+            )
+        weight = weight / (1 - loop)
     graph.remove_node(vertex)
-    graph.add_edge(source, target, weight=name(weight if dark else weight / (1 - loop)))
+    graph.add_edge(passage.source, passage.target, weight=name(weight))
 
 
 def detach(graph: nx.MultiDiGraph, vertex: str) -> list[str]:
-    """Returns the copies, one for each pair of an incoming and an outgoing edge."""
-    into, out_of, loops = _around(graph, vertex)
+    """Vertex detaching (section 3.4): one copy for each pair of an edge in and an edge out.
+
+    Every copy keeps the loops. Returns the names of the copies.
+    """
+    star = _star(graph, vertex)
     graph.remove_node(vertex)
-    names = (name for name in (f"{vertex}_{n}" for n in count(1)) if name not in graph)
+    numbered = (f"{vertex}_{n}" for n in count(1))
     copies = []
-    for ((source, first), (target, second)), copy in zip(product(into, out_of), names):
-        graph.add_edge(source, copy, weight=first)
-        graph.add_edge(copy, target, weight=second)
-        graph.add_edges_from((copy, copy, {"weight": loop}) for loop in loops)
+    for (source, weight_in), (target, weight_out) in product(star.incoming, star.outgoing):
+        copy = next(name for name in numbered if name not in graph)
+        graph.add_edge(source, copy, weight=weight_in)
+        graph.add_edge(copy, target, weight=weight_out)
+        for loop in star.loops:
+            graph.add_edge(copy, copy, weight=loop)
         copies.append(copy)
     return copies
+
+
+def _star(graph: nx.MultiDiGraph, vertex: str) -> _Star:
+    arriving = graph.in_edges(vertex, data="weight")
+    leaving = list(graph.out_edges(vertex, data="weight"))
+    return _Star(
+        incoming=[(source, weight) for source, _, weight in arriving if source != vertex],
+        outgoing=[(target, weight) for _, target, weight in leaving if target != vertex],
+        loops=[weight for _, target, weight in leaving if target == vertex],
+    )
+
+
+def _passage(graph: nx.MultiDiGraph, vertex: str) -> _Passage:
+    star = _star(graph, vertex)
+    if len(star.incoming) != 1 or len(star.outgoing) != 1:
+        raise QGraphError(
+            f"This rule needs one edge into {vertex!r} and one out of it, but there are "
+            f"{len(star.incoming)} and {len(star.outgoing)}. "
+            "Merge parallel edges or detach the vertex first."
+        )
+    source, weight_in = star.incoming[0]
+    target, weight_out = star.outgoing[0]
+    return _Passage(source, target, weight_in * weight_out, star.loops)
+
+
+def _is_zero(weight: Scalar) -> bool:
+    if isinstance(weight, sp.Basic):
+        return bool(weight.is_zero)
+    return weight == 0
+
+
+def _diverges(loop: Scalar) -> bool:
+    """Whether |Φ| ≥ 1. A modulus that holds symbols is checked once they have values."""
+    modulus = abs(loop)
+    return not symbols_in([modulus]) and abs(to_complex(modulus)) >= 1

@@ -11,10 +11,8 @@ from ..support.errors import QGraphError
 from ..support.tasks import ExecutorLike
 from .exact import Exact
 from .network import Network
-from .numeric import evaluate
+from .numeric import FLOAT_ROUNDING, evaluate
 from .point import Point, Values, named_values
-
-FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
 
 
 class Solution:
@@ -63,7 +61,7 @@ class Solution:
         return self._matrix
 
     def array_to_expand(self) -> np.ndarray:
-        """The entries, for a calculation that multiplies them out. Refused if that costs too much."""
+        """The entries, for a calculation that multiplies them out. Refused if too costly."""
         if self.reduction is not None:
             self.reduction.afford_expansion()
         return self.array
@@ -110,5 +108,5 @@ def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = 
         terms, rounding = evaluate(point, executor=executor)
         return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)
     network = point.for_symbols()
-    ends = tuple(point.inputs.values()), tuple(point.outputs.values())
+    ends = point.sources, point.targets
     return Solution(network.cached(ends, lambda: Exact(network, *ends)), inputs, outputs, point)

@@ -9,7 +9,7 @@ from ..support.errors import QGraphError, brief
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike
 from .network import Network
-from .point import Point, Values, named_values
+from .point import Point, Value, ValueLike, Values, named_values
 from .response import Response, solution_of
 from .solution import Solution, solve
 
@@ -17,13 +17,14 @@ from .solution import Solution, solve
 class System:
     """What graphs and setups share: parameters with values, and a response."""
 
-    parameters: dict
+    parameters: dict[str, ValueLike]
+    """Default values by name. They may be changed, and are checked at each use."""
 
     def _network(self) -> Network:
         """The graph, frozen. A subclass defines it."""
         raise NotImplementedError
 
-    def _defaults(self) -> dict:
+    def _defaults(self) -> dict[str, Value]:
         """The checked values of the parameters."""
         return named_values(self.parameters)
 

@@ -1,0 +1,212 @@
+"""Local searches over a system's parameters, within their bounds and with exact gradients.
+
+A length may matter by nanometres and a detuning by megahertz. So the searches count in *steps*
+from the start, scaled so that one step of any parameter turns the light's phase alike.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.parse import substitute
+from ..algebra.scalars import real_number
+from ..algebra.types import Parameter, ScalarLike
+from ..graph.numeric import edge_weights
+from ..graph.point import Point
+from ..support.errors import QGraphError, unknown_name
+from ..support.ports import MappingLike
+
+Bounds: TypeAlias = MappingLike[Parameter, Sequence[ScalarLike | None]]
+"""{parameter: (low, high)}, with None for no bound on that side."""
+
+RealFunction: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""From steps to a value and its gradient."""
+
+ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex, np.ndarray]]
+
+_STEP_PHASE = 0.3  # radians; short, so that a search tends to stay at the nearest fringe
+_WEAK_WEIGHT = 0.1  # a smaller weight changes fast relative to itself, but matters little
+_INSIDE = 1e-12  # how far inside a physical range a search stays, where √R still has a slope
+
+_RUNAWAY = 1e6  # steps; so far out, every slope looks flat
+_NEWTON_STEPS = 8
+_PROBE = 1e-8  # steps, for the differences of gradients that give the Hessian
+_PROBE_ROOM = 1e-7  # closer than this to the upper bound, the probe goes downwards
+_COST_ROUNDING = 1e-9
+_SETTLED_GAIN = 1e-10  # of the cost; with less left to gain, this is the optimum
+_NO_GAIN = 1e-24
+
+
+class Search:
+    """The named parameters of a point, which has their starting values.
+
+    Attributes:
+        start: those values
+        unit: how much each parameter changes in one step
+        low, high: the bounds, in steps
+    """
+
+    def __init__(self, point: Point, names: Sequence[str], bounds: Bounds) -> None:
+        self.point = point
+        self.names = names
+        self.start = np.array([point.numbers[name] for name in names])
+        self.unit = np.array([_step_size(point, name) for name in names])
+        self.low, self.high = (self._limits(bounds).T - self.start) / self.unit
+
+    def _limits(self, bounds: Bounds) -> np.ndarray:
+        """(low, high) of each parameter: its physical range, narrowed by the user's bounds."""
+        limits = np.array([self._physical_range(name) for name in self.names])
+        for name, pair in bounds.items():
+            if str(name) not in self.names:
+                raise unknown_name("parameter in start", str(name), self.names)
+            n = self.names.index(str(name))
+            low, high = limits[n]
+            given_low, given_high = pair
+            if given_low is not None:
+                low = max(low, real_number(given_low, "A bound"))
+            if given_high is not None:
+                high = min(high, real_number(given_high, "A bound"))
+            if not low - _INSIDE <= self.start[n] <= high + _INSIDE:
+                raise QGraphError(
+                    f"The start of {name!r}, {self.start[n]}, is outside its bounds {pair}. "
+                    "Move it."
+                )
+            limits[n] = low, high
+        return limits
+
+    def _physical_range(self, name: str) -> tuple[float, float]:
+        """The range left by the conditions that are linear in this parameter and hold no other."""
+        x = sp.Dummy(real=True)
+        fixed = {
+            other: sp.sympify(value)
+            for other, value in self.point.floats().items()
+            if other not in self.names
+        }
+        low, high = -math.inf, math.inf
+        for condition in self.point.network.physics.conditions:
+            if name not in map(str, sp.sympify(condition.value).free_symbols):
+                continue
+            line = substitute(condition.value, {**fixed, name: x})
+            if line.free_symbols != {x}:
+                continue
+            slope = line.diff(x)
+            if not slope.is_number or slope == 0:
+                continue
+            limit = float((_INSIDE - line.subs(x, 0)) / slope)
+            if slope > 0:
+                low = max(low, limit)
+            else:
+                high = min(high, limit)
+        return low, high
+
+    def values(self, steps: np.ndarray) -> dict[str, float]:
+        """The parameters after some steps."""
+        return dict(zip(self.names, (self.start + self.unit * steps).tolist()))
+
+    def clipped(self, steps: np.ndarray) -> np.ndarray:
+        """The nearest steps within the bounds."""
+        return np.clip(steps, self.low, self.high)
+
+    def descend(self, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
+        """Go downhill, by L-BFGS-B."""
+        from scipy.optimize import minimize
+
+        return minimize(
+            cost,
+            steps,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=list(zip(self.low, self.high)),
+            options={"ftol": 1e-15, "gtol": 1e-10, "maxls": 60, "maxiter": 300},
+        ).x
+
+    def null(self, field: ComplexFunction, steps: np.ndarray) -> np.ndarray:
+        """Go towards a zero of a field, by least squares on its real and imaginary parts."""
+        from scipy.optimize import least_squares
+
+        def residuals(steps: np.ndarray) -> np.ndarray:
+            value, _ = field(steps)
+            return np.array([value.real, value.imag])
+
+        def jacobian(steps: np.ndarray) -> np.ndarray:
+            _, gradient = field(steps)
+            return np.array([gradient.real, gradient.imag])
+
+        try:
+            with np.errstate(all="ignore"):
+                return least_squares(
+                    residuals,
+                    steps,
+                    jacobian,
+                    bounds=(self.low, self.high),
+                    method="dogbox",
+                    ftol=1e-15,
+                    xtol=1e-15,
+                    gtol=None,
+                    max_nfev=100,
+                ).x
+        except ValueError:  # it left the physical range, or a parameter is pinned
+            return steps
+
+    def polish(self, cost: RealFunction, steps: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Finish with Newton's method, and say whether this is a minimum.
+
+        It is one if the cost curves upwards there, and little is left to gain.
+        """
+        if np.abs(steps).max() > _RUNAWAY:
+            return steps, False
+        for _ in range(_NEWTON_STEPS):
+            value, slope = cost(steps)
+            held = ((steps <= self.low) & (slope > 0)) | ((steps >= self.high) & (slope < 0))
+            if held.all():
+                return steps, True
+            free = np.flatnonzero(~held)
+            # The least change that each parameter's float can hold, in steps.
+            grain = np.spacing(np.abs(self.start + self.unit * steps)) / self.unit
+            hessian = self._hessian(cost, steps, slope, free, grain)
+            curvatures, axes = np.linalg.eigh(hessian + hessian.T)  # twice the true curvatures
+            flat = 1e-6 * max(np.abs(curvatures).max(), 1e-3)
+            move = np.zeros(len(steps))
+            move[free] = -2 * axes @ (axes.T @ slope[free] / np.maximum(np.abs(curvatures), flat))
+            gain = -slope @ move
+            if gain < _NO_GAIN:
+                break
+            trial = self.clipped(steps + move)
+            trial_value, _ = cost(trial)
+            if trial_value > value + _COST_ROUNDING:
+                break
+            steps = trial
+        curves_upwards = curvatures.min() > -flat
+        has_arrived = gain < _SETTLED_GAIN or np.all(np.abs(move) <= grain)
+        return steps, bool(curves_upwards and has_arrived)
+
+    def _hessian(
+        self,
+        cost: RealFunction,
+        steps: np.ndarray,
+        slope: np.ndarray,
+        free: np.ndarray,
+        grain: np.ndarray,
+    ) -> np.ndarray:
+        """Second derivatives among the free parameters, from differences of exact gradients."""
+        directions = np.where(steps + _PROBE_ROOM > self.high, -1, 1)
+        offsets = directions * np.maximum(_PROBE, 4 * grain)
+        rows = []
+        for n in free:
+            probe = steps.copy()
+            probe[n] += offsets[n]
+            _, probed_slope = cost(probe)
+            rows.append((probed_slope - slope)[free] / offsets[n])
+        return np.array(rows)
+
+
+def _step_size(point: Point, name: str) -> float:
+    """The change of a parameter that turns the most sensitive weight by _STEP_PHASE."""
+    weights, slopes = np.abs(edge_weights(point, name, 1))
+    rate = np.max(slopes / np.maximum(weights, _WEAK_WEIGHT), initial=0)
+    if 0 < rate < math.inf:
+        return _STEP_PHASE / rate
+    return _STEP_PHASE

@@ -1,0 +1,135 @@
+"""A reduction recorded for floats, and the quantities that can be added to its tape."""
+
+from collections.abc import Callable, Hashable, Sequence, Set
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..algebra.program import Program
+from ..algebra.tape import ONE, ZERO, Tape
+from ..algebra.translate import Translator
+from .convergence import MARGIN, Adjacency
+from .elimination import cycles, eliminate
+from .network import Network
+from .point import Point, Wave
+
+_TRUSTED_ENHANCEMENT = 1e7  # the |1/(1 − Φ)| up to which rounding stays small in any graph
+
+
+class Cycle(NamedTuple):
+    """Edges that light can come back to, with the nodes of their weights."""
+
+    adjacency: Adjacency
+    weights: list[int]
+
+
+class Recording:
+    """A network's reduction between some vertices, for one choice of swept parameters.
+
+    Every integer here is a node of `tape`.
+
+    Attributes:
+        entries: the response matrix, row after row
+        edges: the weights of the edges on a walk from a source to a target
+        conditions: the values of the network's conditions
+        loops: the weight Φ of each loop that was contracted
+        peak: the largest |1/(1 − Φ)|², which says how much rounding was amplified
+        trusted_peak: the number that `peak` must stay below for the entries to be trusted
+        cycles: those that may diverge; a passive network has none
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        wave: Wave | None,
+        swept: Sequence[str],
+        sources: Sequence[str],
+        targets: Sequence[str],
+    ) -> None:
+        self.network = network
+        self.sources = sources
+        self.targets = targets
+        self.tape = tape = Tape()
+        self.translate = translate = Translator(tape, swept, wave)
+        edges = [(source, target, translate(weight)) for source, target, weight in network.edges]
+        elimination = eliminate(tape, edges, sources, targets)
+        self.entries = elimination.entries
+        self.edges = elimination.edges
+        self.conditions = [translate(condition.value) for condition in network.physics.conditions]
+        self.loops = list(elimination.loops.values())
+        enhancements = [tape.loop(weight) for weight in self.loops]
+        self.peak = tape.fold(lambda a, b: tape.apply("peak", a, b), [ZERO, *enhancements])
+        self.trusted_peak = self._trusted_enhancement() ** 2
+        self.cycles: list[Cycle] = []
+        if not network.physics.passive:
+            for cycle in cycles(self.edges):
+                self.cycles.append(Cycle(Adjacency(cycle), [self.edges[ends] for ends in cycle]))
+        self._programs: dict[Hashable, Program] = {}
+
+    def _trusted_enhancement(self) -> float:
+        """At the ports of a passive setup, a resonance is as weakly coupled as it is high."""
+        network = self.network
+        from_inputs = set(self.sources) <= set(network.inputs.values())
+        to_outputs = set(self.targets) <= set(network.outputs.values())
+        if network.physics.passive and from_inputs and to_outputs:
+            return 1 / MARGIN
+        return _TRUSTED_ENHANCEMENT
+
+    def program(self, key: Hashable, results: Callable[[], Sequence[int]]) -> Program:
+        """The program for the nodes that `results()` returns, made on first use of `key`."""
+        if key not in self._programs:
+            self._programs[key] = Program(self.tape, results())
+        return self._programs[key]
+
+    def taylor(self, nodes: Sequence[int], name: str, order: int) -> list[int]:
+        """The nodes, followed by their Taylor coefficients in a parameter up to an order."""
+        tape = self.tape
+        series = list(nodes)
+        coefficients = nodes
+        for n in range(1, order + 1):
+            slopes = tape.forward(coefficients, tape.variable(name, False))
+            coefficients = [tape.mul(slope, tape.constant(1 / n)) for slope in slopes]
+            series += coefficients
+        return series
+
+    def gradient(self, nodes: Sequence[int], names: Sequence[str]) -> list[int]:
+        """The nodes, followed by their derivatives by each parameter in turn.
+
+        The chain rule takes one pass for each parameter forwards, or for each node backwards.
+        """
+        variables = [self.tape.variable(name, False) for name in names]
+        if len(names) <= len(nodes):
+            by_name = [self.tape.forward(nodes, variable) for variable in variables]
+        else:
+            by_node = [self.tape.backward(node, variables) for node in nodes]
+            by_name = [list(slopes) for slopes in zip(*by_node)]
+        return [*nodes, *(slope for slopes in by_name for slope in slopes)]
+
+    def determinant(self) -> int:
+        """det(I − A) = Π (1 − Φ) over the contracted loops. It vanishes at each resonance."""
+        tape = self.tape
+        factors = [tape.add(ONE, tape.mul(tape.constant(-1.0), loop)) for loop in self.loops]
+        return tape.fold(tape.mul, [ONE, *factors])
+
+    def powers_of_sums(self, names: Set[str]) -> set[sp.Pow]:
+        """The powers of sums within the weights, where the sum depends on one of `names`.
+
+        A part can hide a resonance in one, as a Slab does in its denominator.
+        """
+        powers = set()
+        for source, target, weight in self.network.edges:
+            if isinstance(weight, sp.Basic) and (source, target) in self.edges:
+                powers |= weight.atoms(sp.Pow)
+        return {
+            power
+            for power in powers
+            if power.base.is_Add and not names.isdisjoint(map(str, power.base.free_symbols))
+        }
+
+
+def recording_at(point: Point) -> Recording:
+    """The recording for a point. Points that differ only in their floats share one."""
+    point.require_numbers("A numeric result")
+    network, wave = point.for_floats()
+    key = (wave, point.swept, point.sources, point.targets)
+    return network.cached(key, lambda: Recording(network, *key))
