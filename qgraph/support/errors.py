@@ -20,9 +20,12 @@ def brief(value: object, width: int = 60) -> str:
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names with commas between them: the first `most`, and a count of the rest."""
     words = [str(name) for name in names]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest or "none"
+    text = ", ".join(words[:most])
+    if len(words) > most:
+        text += f" and {len(words) - most} more"
+    return text if text else "none"
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
@@ -33,6 +36,7 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> QGraphError:
+    """The error to raise for a name that is not among `known`. `kind` is a word such as "port"."""
     known = list(known)
     return QGraphError(
         f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}."

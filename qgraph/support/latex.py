@@ -2,30 +2,32 @@
 
 import re
 import unicodedata
-from typing import Any
 
 import sympy as sp
 from sympy.core.alphabets import greeks
 from sympy.printing.latex import LatexPrinter
 
-_SPECIAL = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", " ": r"\ ", "-": r"\text{-}"} | {
-    character: "\\" + character for character in "#$%&_{}"
+_FLOAT_DIGITS = 4
+_ESCAPED = {
+    "\\": r"\backslash ",
+    "^": r"\wedge ",
+    "~": r"\sim ",
+    " ": r"\ ",
+    "-": r"\text{-}",
+    **{character: "\\" + character for character in "#$%&_{}"},
 }
+# The other capitals look like Latin letters, and LaTeX has no command for them.
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+_GREEK_UNICODE_NAME = re.compile(
+    r"GREEK (SMALL LETTER |(?P<capital>CAPITAL LETTER )|)(?P<letter>\w+)( SYMBOL)?"
+)
+_ASCII_SYMBOL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # such as theta_in
+_INDEXED_LETTER = re.compile(r"[^\W\d_]_?\d*")  # such as φ1
 
 
-_GREEK_CAPITALS = {
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-}
+def tex(value: object) -> str:
+    """A number or an expression as LaTeX math, with floats to four digits."""
+    return _Printer().doprint(sp.sympify(value, strict=True))
 
 
 def tex_name(name: str) -> str:
@@ -34,49 +36,51 @@ def tex_name(name: str) -> str:
 
 
 def _tex_character(character: str) -> str:
-    if character in _SPECIAL:
-        return _SPECIAL[character]
+    if character in _ESCAPED:
+        return _ESCAPED[character]
     if character.isascii():
         return character if character.isprintable() and character not in '"`' else "?"
-    greek = re.fullmatch(
-        r"GREEK (SMALL LETTER |CAPITAL LETTER |)(\w+)( SYMBOL)?", unicodedata.name(character, "")
-    )
-    if greek:
-        letter = greek[2].lower().replace("lamda", "lambda")
-        if greek[1].startswith("CAPITAL"):
-            letter = letter.capitalize()
-        if letter in _GREEK_CAPITALS or letter in greeks:
-            return "o" if letter == "omicron" else f"\\{letter} "
-    plain = unicodedata.normalize("NFKD", character)[0]
-    return plain if plain.isascii() and plain.isalnum() else f"[U+{ord(character):04X}]"
+    greek = _tex_greek(character)
+    if greek is not None:
+        return greek
+    unaccented = unicodedata.normalize("NFKD", character)[0]
+    if unaccented.isascii() and unaccented.isalnum():
+        return unaccented
+    return f"[U+{ord(character):04X}]"
 
 
-class _Latex(LatexPrinter):
-    def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
-        name = symbol.name
-        if re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name):
-            return super()._print_Symbol(symbol, style)
-        if re.fullmatch(r"[^\W\d_]_?\d*", name):  # such as φ1
-            index = name[1:].lstrip("_")
-            return _tex_character(name[0]) + (f"_{{{index}}}" if index else "")
-        return tex_name(name)
+def _tex_greek(character: str) -> str | None:
+    """The LaTeX for a Greek letter. None for other characters, and letters that LaTeX lacks."""
+    match = _GREEK_UNICODE_NAME.fullmatch(unicodedata.name(character, ""))
+    if match is None:
+        return None
+    letter = match["letter"].lower().replace("lamda", "lambda")  # Unicode's spelling
+    if match["capital"]:
+        return f"\\{letter.capitalize()} " if character in _GREEK_CAPITALS else None
+    if letter == "omicron":
+        return "o"
+    return f"\\{letter} " if letter in greeks else None
 
-    def _print(self, expression: Any, **settings: Any) -> str:
-        if (
-            type(expression).__name__ == "BosonOp"
-        ):  # whose own printing would not escape the mode's name
-            return (
-                "{"
-                + tex_name(str(expression.name))
-                + ("" if expression.is_annihilation else r"^\dagger")
-                + "}"
-            )
+
+class _Printer(LatexPrinter):
+    """sympy's printer, with names escaped and floats short."""
+
+    def _print(self, expression: sp.Basic, **settings: object) -> str:
+        # A BosonOp would print its mode's name unescaped. Its module is slow to import.
+        if type(expression).__name__ == "BosonOp":
+            dagger = "" if expression.is_annihilation else r"^\dagger"
+            return "{" + tex_name(str(expression.name)) + dagger + "}"
         return super()._print(expression, **settings)
 
-    def _print_Float(self, number: Any) -> str:
-        return super()._print_Float(sp.Float(number, 4))
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        name = symbol.name
+        if _ASCII_SYMBOL.fullmatch(name):
+            return super()._print_Symbol(symbol, style)
+        if _INDEXED_LETTER.fullmatch(name):
+            letter = _tex_character(name[0])
+            index = name[1:].lstrip("_")
+            return f"{letter}_{{{index}}}" if index else letter
+        return tex_name(name)
 
-
-def tex(value: Any) -> str:
-    """A number or an expression as LaTeX math, with floats to four digits."""
-    return _Latex().doprint(sp.sympify(value, strict=True))
+    def _print_Float(self, number: sp.Float) -> str:
+        return super()._print_Float(sp.Float(number, _FLOAT_DIGITS))

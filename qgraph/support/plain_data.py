@@ -1,31 +1,40 @@
-"""Read plain data (dicts and lists, from code or a file), keeping track of where each value came from."""
+"""Read plain data: dicts and lists, from code or from a file.
+
+Each reader checks the shape of one value, and its `example` shows the right shape in a refusal.
+Reading inside `with at(key):` adds the key to any refusal, which so names the place of its cause.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from inspect import signature
-from typing import Any
+from typing import TypeVar
 
 from .errors import QGraphError, brief, unknown_name
+
+Result = TypeVar("Result")
+
+_TRUE = ("true", "yes", "on", "1")
+_FALSE = ("false", "no", "off", "0")
 
 
 class PlacedError(QGraphError):
     """A refusal with the keys that lead to its cause, from which a file's reader finds the line."""
 
-    def __init__(self, cause: str, path: tuple[Any, ...] = ()) -> None:
+    def __init__(self, cause: str, path: tuple[str | int, ...] = ()) -> None:
         super().__init__(cause, path)
-        self.cause, self.path = cause, path
+        self.cause = cause
+        self.path = path
 
     def __str__(self) -> str:
-        return (
-            "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path)[1:]
-            + f": {self.cause}"
-        )
+        steps = [f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.path]
+        place = "".join(steps)[1:]  # without the dot before the first key
+        return f"{place}: {self.cause}"
 
 
 @contextmanager
-def at(*keys: Any) -> Iterator[None]:
-    """Mark refusals in a block as coming from under some keys."""
+def at(*keys: str | int) -> Iterator[None]:
+    """Mark refusals in a block as coming from under some keys. An integer is a place in a list."""
     try:
         yield
     except PlacedError as error:
@@ -34,41 +43,56 @@ def at(*keys: Any) -> Iterator[None]:
         raise PlacedError(str(error), keys) from None
 
 
-def folded(word: Any) -> str:
+def folded(word: object) -> str:
     """A keyword without its letter case and separators: Beam-Splitter is beam_splitter."""
     return re.sub(r"[\s_-]", "", str(word)).casefold()
 
 
-def keyword(word: Any, known: Iterable[str], kind: str) -> str:
-    """The known word that is meant. The case of a single letter matters: R is a power and r an amplitude."""
+def keyword(word: object, known: Iterable[str], kind: str) -> str:
+    """The known word that is meant, however it is spelt. `kind` says what it is, such as "key".
+
+    The case of a single letter matters: R is a power and r an amplitude.
+    """
     known = list(known)
-    matches = (
-        [word]
-        if word in known
-        else [other for other in known if len(other) > 1 and folded(other) == folded(word)]
-    )
-    if not matches:
-        raise unknown_name(kind, word, known)
-    return matches[0]
+    if word in known:
+        return str(word)
+    for candidate in known:
+        if len(candidate) > 1 and folded(candidate) == folded(word):
+            return candidate
+    raise unknown_name(kind, word, known)
 
 
-def mapping(data: Any, example: str) -> dict[str, Any]:
-    """A mapping with keys as text. A missing one is empty."""
-    if data is not None and not isinstance(data, Mapping):
-        raise QGraphError(f"Expected a mapping such as {example}, received {brief(data)}.")
-    return {str(key): value for key, value in (data or {}).items()}
+def boolean(value: object) -> bool:
+    """True or false, in any of the usual spellings."""
+    if folded(value) in _TRUE:
+        return True
+    if folded(value) in _FALSE:
+        return False
+    raise QGraphError(f"Expected true or false, received {brief(value)}.")
 
 
-def sequence(data: Any, example: str, length: int | None = None) -> list[Any]:
-    data = [] if data is None else data
+def sequence(data: object, example: str, length: int | None = None) -> list[object]:
+    """A list, of the given `length` if there is one. A missing list is empty."""
+    if data is None:
+        data = []
     if isinstance(data, str) or not isinstance(data, Sequence) or length not in (None, len(data)):
         raise QGraphError(f"Expected a list such as {example}, received {brief(data)}.")
     return list(data)
 
 
-def record(data: Any, keys: Iterable[str], example: str) -> dict[str, Any]:
-    """A mapping with known keys, in their own spelling."""
-    keys, found = list(keys), {}
+def mapping(data: object, example: str) -> dict[str, object]:
+    """A mapping with keys as text. A missing one is empty."""
+    if data is None:
+        return {}
+    if not isinstance(data, Mapping):
+        raise QGraphError(f"Expected a mapping such as {example}, received {brief(data)}.")
+    return {str(key): value for key, value in data.items()}
+
+
+def record(data: object, keys: Iterable[str], example: str) -> dict[str, object]:
+    """A mapping whose keys are among `keys`, and come back spelt as they are there."""
+    keys = list(keys)
+    found: dict[str, object] = {}
     for written, value in mapping(data, example).items():
         with at(written):
             key = keyword(written, keys, "key")
@@ -78,29 +102,24 @@ def record(data: Any, keys: Iterable[str], example: str) -> dict[str, Any]:
     return found
 
 
-def boolean(value: Any) -> bool:
-    words = dict.fromkeys(["true", "yes", "on", "1"], True) | dict.fromkeys(
-        ["false", "no", "off", "0"], False
-    )
-    if folded(value) not in words:
-        raise QGraphError(f"Expected true or false, received {brief(value)}.")
-    return words[folded(value)]
-
-
-def typed(data: Any, types: Iterable[str], example: str) -> tuple[str, dict[str, Any]]:
-    """The `type` of a mapping, and its other keys."""
-    data = mapping(data, example)
-    keys = [key for key in data if folded(key) == "type"]
+def typed(data: object, types: Iterable[str], example: str) -> tuple[str, dict[str, object]]:
+    """The `type` of a mapping, which is one of `types`, and its other entries."""
+    entries = mapping(data, example)
+    keys = [key for key in entries if folded(key) == "type"]
     if len(keys) != 1:
-        raise QGraphError(f"Expected one key 'type', as in {example}; received {brief(data)}.")
+        raise QGraphError(f"Expected one key 'type', as in {example}; received {brief(entries)}.")
     with at(keys[0]):
-        return keyword(data.pop(keys[0]), types, "type"), data
+        kind = keyword(entries.pop(keys[0]), types, "type")
+    return kind, entries
 
 
-def call(function: Callable[..., Any], data: Any, convert: Callable[[str, Any], Any]) -> Any:
-    """Call a function with a mapping as its arguments, each passed through `convert(name, value)`."""
+def call(
+    function: Callable[..., Result], data: object, convert: Callable[[str, object], object]
+) -> Result:
+    """Call a function with a mapping as its arguments, each as `convert(name, value)`."""
     parameters = signature(function).parameters
-    arguments = record(data, parameters, "{" + ", ".join(f"{name}: …" for name in parameters) + "}")
+    example = "{" + ", ".join(f"{name}: …" for name in parameters) + "}"
+    arguments = record(data, parameters, example)
     for name, parameter in parameters.items():
         if name in arguments:
             with at(name):

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsComplex, SupportsFloat
 
 import numpy as np
 import sympy as sp
@@ -11,70 +11,77 @@ import sympy as sp
 from .latex import tex
 
 SHOWN = 20  # rows or terms displayed before truncation
+_SWEEP_SHOWN = 4  # points; a longer sweep shows its first two and its last
+_ROUNDING = 1e-15  # a real or imaginary part this much smaller than the other is left out
 
 
-def plain_text(value: Any) -> str:
-    """A number, an expression or a sweep of numbers on one line."""
-    if isinstance(value, np.ndarray) and value.ndim:
-        flat = value.ravel()
-        shown = [*flat[:2], "…", flat[-1]] if flat.size > 4 else flat
+def plain_text(value: object) -> str:
+    """A name, a number, an expression or a sweep of numbers on one line."""
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        points = value.ravel()
+        shown = [*points[:2], "…", points[-1]] if points.size > _SWEEP_SHOWN else points
         return "[" + ", ".join(map(plain_text, shown)) + "]"
     if isinstance(value, sp.Eq):
         return f"{value.lhs} = {value.rhs}"
     if isinstance(value, str | sp.Basic | int | np.integer):
         return str(value)
-    number = complex(value)
-    if abs(number.imag) <= 1e-15 * abs(number.real):
+    if isinstance(value, float | complex | SupportsComplex | SupportsFloat):
+        return _number_text(complex(value))
+    return str(value)
+
+
+def _number_text(number: complex) -> str:
+    if abs(number.imag) <= _ROUNDING * abs(number.real):
         return f"{number.real:.10g}"
-    return (
-        f"{number.imag:.10g}j" if abs(number.real) <= 1e-15 * abs(number.imag) else f"{number:.10g}"
-    )
+    if abs(number.real) <= _ROUNDING * abs(number.imag):
+        return f"{number.imag:.10g}j"
+    return f"{number:.10g}"
 
 
 @dataclass
 class Table:
-    """Rows of names, numbers and expressions, with a line above and lines below."""
+    """Rows of names, numbers and expressions, with a title above and notes below."""
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     notes: Sequence[str] = ()
 
     def __str__(self) -> str:
-        cells = (
-            [list(self.header), *([plain_text(cell) for cell in row] for row in self.rows)]
-            if self.rows
-            else []
-        )
-        widths = [max(map(len, column)) for column in zip(*cells)]
-        lines = [
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip()
-            for row in cells
-        ]
-        return "\n".join(filter(None, [self.title, *lines, *self.notes]))
+        lines = [self.title, *self._aligned_rows(), *self.notes]
+        return "\n".join(line for line in lines if line)
 
     def html(self) -> str:
-        def cell(value: Any) -> str:
-            return (
-                f"${html.escape(tex(value))}$"
-                if isinstance(value, sp.Basic)
-                else _html_text(plain_text(value))
-            )
+        """The table for a notebook, with expressions typeset."""
+        notes = "".join(map(_html_paragraph, self.notes))
+        return _html_paragraph(self.title) + self._html_rows() + notes
 
+    def _aligned_rows(self) -> list[str]:
+        if not self.rows:
+            return []
+        texts = [list(self.header)] + [list(map(plain_text, row)) for row in self.rows]
+        widths = [max(map(len, column)) for column in zip(*texts)]
+        return [
+            "  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip()
+            for row in texts
+        ]
+
+    def _html_rows(self) -> str:
+        if not self.rows:
+            return ""
         head = "".join(f"<th>{_html_text(name)}</th>" for name in self.header)
-        body = "".join(
-            "<tr>" + "".join(f"<td>{cell(value)}</td>" for value in row) + "</tr>"
-            for row in self.rows
-        )
-        table = (
-            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-            if self.rows
-            else ""
-        )
-        above, *below = (
-            f"<p>{_html_text(line)}</p>" if line else "" for line in (self.title, *self.notes)
-        )
-        return above + table + "".join(below)
+        body = "".join("<tr>" + "".join(map(_html_cell, row)) + "</tr>" for row in self.rows)
+        return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _html_cell(value: object) -> str:
+    if isinstance(value, sp.Basic):
+        return f"<td>${html.escape(tex(value))}$</td>"
+    return f"<td>{_html_text(plain_text(value))}</td>"
+
+
+def _html_paragraph(text: str) -> str:
+    return f"<p>{_html_text(text)}</p>" if text else ""
 
 
 def _html_text(text: str) -> str:
@@ -83,7 +90,7 @@ def _html_text(text: str) -> str:
 
 
 class Tabular:
-    """A result that shows as one table, in a terminal and in a notebook."""
+    """A result that shows as one table, in a terminal and in a notebook. Define `_table`."""
 
     def _table(self) -> Table:
         raise NotImplementedError

@@ -1,22 +1,33 @@
-"""Run a long job as short tasks: in order, on threads or a user's executor, with a progress bar."""
+"""Run a long job as short tasks, on threads or a user's executor, with a progress bar."""
 
 import os
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, Protocol, TypeAlias
+from functools import cache, partial
+from typing import Protocol, TypeAlias, TypeVar
 
 from .errors import QGraphError, brief
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_QUIET_SECONDS = 1.0
+Result = TypeVar("Result")
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a batch system may grant fewer than the machine has
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+CORES = _usable_cores()
+_QUIET_SECONDS = 1.0  # before a progress bar appears
+_LOCAL_WINDOW = 2 * CORES  # tasks in flight on qgraph's own threads
 _REMOTE_WINDOW = 512  # tasks in flight on an executor whose number of workers is unknown
-_task = threading.local()
+_BAR_FORMAT = "{l_bar}{bar}| {remaining} left"
+_this_thread = threading.local()
 
 
 class DaskClient(Protocol):
@@ -29,86 +40,48 @@ ExecutorLike: TypeAlias = Executor | DaskClient
 """Where to run a long job's tasks: any `concurrent.futures.Executor`, or a Dask client."""
 
 
-@cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    # Keyed by process id: a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(CORES, thread_name_prefix="qgraph")
-
-
-def _watch(abandoned: threading.Event, function: Callable[..., Any], *arguments: Any) -> Any:
-    _task.abandoned = abandoned
-    return function(*arguments)
-
-
-def checkpoint() -> None:
-    """Called within a long task: ends it if its job was interrupted."""
-    if hasattr(_task, "abandoned") and _task.abandoned.is_set():
-        raise CancelledError
-
-
-def as_executor(executor: Any) -> Executor | None:
+def as_executor(executor: object) -> Executor | None:
+    """A user's `ExecutorLike`, checked. None stands for qgraph's own threads."""
     if hasattr(executor, "get_executor"):  # a Dask client
         return executor.get_executor(pure=False)
     if executor is None or isinstance(executor, Executor):
         return executor
     raise QGraphError(
-        f"executor must be a concurrent.futures.Executor or a Dask client, received {brief(executor)}."
+        "executor must be a concurrent.futures.Executor or a Dask client, "
+        f"received {brief(executor)}."
     )
 
 
-@contextmanager
-def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Yield `advance(amount)`. A bar appears after a second, on a terminal or in a notebook only."""
-    start, done, bar = time.monotonic(), 0.0, None
-
-    def advance(amount: float) -> None:
-        nonlocal done, bar
-        done += amount
-        if bar is None and time.monotonic() - start > _QUIET_SECONDS and _watched():
-            from tqdm import tqdm
-
-            bar = tqdm(
-                desc=label, total=total, leave=False, bar_format="{l_bar}{bar}| {remaining} left"
-            )
-        if bar is not None:
-            bar.update(min(done, total) - bar.n)
-
-    try:
-        yield advance
-    finally:
-        if bar is not None:
-            bar.close()
-
-
-def _watched() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-
-
 def run_tasks(
-    function: Callable[..., Any],
-    tasks: Iterable[tuple],
+    function: Callable[..., Result],
+    tasks: Iterable[Sequence[object]],
     count: int,
     label: str,
-    executor: Any = None,
-) -> Iterator[Any]:
-    """Yield `function(*task)` for each of `count` tasks, in order.
+    executor: ExecutorLike | None = None,
+) -> Iterator[Result]:
+    """Yield `function(*task)` for each of `count` tasks, in order. `label` names the progress bar.
 
-    The caller's thread only waits, so Ctrl-C reaches it at once; tasks not yet started are cancelled.
-    Few tasks are in flight at a time, which bounds memory. A task must not call `run_tasks` itself.
+    The caller's thread only waits, so Ctrl-C reaches it at once, and tasks not yet started are
+    then cancelled. Few tasks are in flight at a time, which bounds memory. A task must not call
+    `run_tasks` itself.
     """
-    executor = as_executor(executor)
-    if executor is None and count <= 1:
-        yield from (function(*task) for task in tasks)
+    pool = as_executor(executor)
+    if pool is None and count <= 1:
+        for task in tasks:
+            yield function(*task)
         return
-    window = 2 * CORES if executor is None else _REMOTE_WINDOW
-    pool = executor or _threads(os.getpid())
-    pending: deque[Future] = deque()
     abandoned = threading.Event()
-    call = (function,) if executor else (_watch, abandoned, function)
+    if pool is None:
+        pool = _threads(os.getpid())
+        window = _LOCAL_WINDOW
+        function = partial(_run_interruptibly, abandoned, function)
+    else:
+        window = _REMOTE_WINDOW
+    pending: deque[Future[Result]] = deque()
     with progress(label, count) as advance:
         try:
             for task in tasks:
-                pending.append(pool.submit(*call, *task))
+                pending.append(pool.submit(function, *task))
                 if len(pending) >= window:
                     yield pending.popleft().result()
                     advance(1)
@@ -119,3 +92,54 @@ def run_tasks(
             abandoned.set()
             for future in pending:
                 future.cancel()
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    # Keyed by process id: a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(CORES, thread_name_prefix="qgraph")
+
+
+def _run_interruptibly(
+    abandoned: threading.Event, function: Callable[..., Result], *arguments: object
+) -> Result:
+    """Run a task, and leave its job's flag where `checkpoint` looks for it."""
+    _this_thread.abandoned = abandoned
+    return function(*arguments)
+
+
+def checkpoint() -> None:
+    """Called within a long task: ends it if its job was interrupted."""
+    if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
+        raise CancelledError
+
+
+@contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yield `advance(amount)`, to call as the work gets done, until the amounts reach `total`.
+
+    A bar appears after a second, on a terminal or in a notebook only.
+    """
+    start = time.monotonic()
+    done = 0.0
+    bar = None
+
+    def advance(amount: float) -> None:
+        nonlocal done, bar
+        done += amount
+        if bar is None and time.monotonic() - start > _QUIET_SECONDS and _is_interactive():
+            from tqdm import tqdm
+
+            bar = tqdm(desc=label, total=total, leave=False, bar_format=_BAR_FORMAT)
+        if bar is not None:
+            bar.update(min(done, total) - bar.n)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _is_interactive() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
