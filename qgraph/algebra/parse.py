@@ -1,43 +1,43 @@
-"""Expressions as text. They are read by a whitelist over Python's syntax tree, so no text can run code."""
+"""Expressions as text, read so that no text can run code.
+
+Numbers and names are first replaced by placeholders, so that `lambda`, units and Greek letters need
+no special case. Python then finds the syntax tree of "x0 * ( x1 + x2 )", and only arithmetic and
+the functions listed here are built from it.
+"""
 
 import ast
-import math
 import re
 from collections.abc import Mapping
-from decimal import Decimal
-from typing import Any
+from itertools import islice
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
+from .guards import apply_guarded, finite
+from .units import quantity
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
-MAX_EXPONENT = 1000
-MAX_BITS = 4096  # of an exact number
 MAX_NODES = 300  # of a parameter once the parameters it names are written out
 
 FUNCTIONS = {
-    name: getattr(sp, name)
-    for name in [
-        "sqrt",
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "re",
-        "im",
-        "conjugate",
-    ]
-} | {
+    "sqrt": sp.sqrt,
+    "exp": sp.exp,
+    "log": sp.log,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tan": sp.tan,
+    "asin": sp.asin,
+    "acos": sp.acos,
+    "atan": sp.atan,
+    "sinh": sp.sinh,
+    "cosh": sp.cosh,
+    "tanh": sp.tanh,
+    "re": sp.re,
+    "im": sp.im,
+    "conjugate": sp.conjugate,
     "abs": sp.Abs,
     "ln": sp.log,
     "conj": sp.conjugate,
@@ -46,70 +46,45 @@ FUNCTIONS = {
     "arctan": sp.atan,
 }
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
-_FACTORS = {
-    "%": sp.Rational(1, 100),
-    "ppm": sp.Rational(1, 10**6),
-    "rad": 1,
-    "i": sp.I,
-    "j": sp.I,
-    "I": sp.I,
-}
-_FACTORS |= dict.fromkeys(["deg", "degree", "degrees", "°"], sp.pi / 180)
-_PREFIXES = {
-    "f": -15,
-    "p": -12,
-    "n": -9,
-    "u": -6,
-    "µ": -6,
-    "μ": -6,
-    "m": -3,
-    "": 0,
-    "k": 3,
-    "M": 6,
-    "G": 9,
-    "T": 12,
-}
-_DECADES = {
-    prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
-}
-_DECADES |= {
-    "cm": -2,
-    "hz": 0,
-    "khz": 3,
-    "KHz": 3,
-    "ghz": 9,
-    "thz": 12,
-}  # not "mhz": milli or mega?
 
 NAME = r"[^\W\d]\w*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*(?P<unit>%|°|{NAME})?"
+    rf"(?P<number>{_NUMBER})\s*(?P<unit>%|°|{NAME})?"
     rf"|(?P<name>{NAME})|(?P<operator>\*\*|[-+*/()])|(?P<other>\S)"
 )
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
 )
 
+_Atoms: TypeAlias = dict[str, str | sp.Expr]
+"""What each placeholder stands for: a name, or the value of a number."""
 
-def symbol(name: str) -> Any:
+
+def symbol(name: str) -> sp.Symbol:
+    """The symbol that a name in a text is read as."""
     return sp.Symbol(name, real=True)
 
 
-def parse(text: str) -> Any:
-    """The sympy expression that a text stands for. Decimals and lengths, times and frequencies are floats."""
+def parse(text: str) -> sp.Expr:
+    """The expression that a text stands for.
+
+    Whole numbers are exact. Decimals, lengths, times and frequencies are floats.
+    """
     try:
-        return _parse(text)
+        source, atoms = _with_placeholders(text)
+        return _build(_syntax_tree(source), atoms, depth=0)
     except QGraphError as error:
         raise QGraphError(f"Cannot read the expression {brief(text)}: {error}") from None
 
 
-def _parse(text: str) -> Any:
+def _with_placeholders(text: str) -> tuple[str, _Atoms]:
+    """The text as operators and placeholders only, and what the placeholders stand for."""
     if len(text) > MAX_CHARACTERS:
         raise QGraphError(
             f"it is longer than {MAX_CHARACTERS} characters. Name its parts as parameters."
         )
-    # Python sees operators and placeholders only, so that `lambda`, units and Greek letters need no special case.
-    atoms: dict[str, Any] = {}
+    atoms: _Atoms = {}
     words: list[str] = []
     for token in _TOKEN.finditer(text.translate(_TYPOGRAPHY)):
         if token["other"] == ",":
@@ -121,154 +96,121 @@ def _parse(text: str) -> Any:
         if token["operator"]:
             words.append(token["operator"])
             continue
-        after_number = len(words) > 1 and not isinstance(atoms.get(words[-2], ""), str)
         unit = token["unit"]
-        if (
-            unit
-            and unit != "rad"
-            and (words[-1:] == ["**"] or (words[-1:] == ["/"] and after_number))
-        ):
+        if unit not in (None, "rad") and _unit_is_ambiguous(words, atoms):
             raise QGraphError(
                 f"it is unclear what {unit!r} applies to. Use brackets, as in (1 {unit})/2."
             )
-        words.append(f"x{len(atoms)}")
-        atoms[words[-1]] = token["name"] or _quantity(token["number"], unit)
+        placeholder = f"x{len(atoms)}"
+        atoms[placeholder] = token["name"] if token["name"] else quantity(token["number"], unit)
+        words.append(placeholder)
+    return " ".join(words), atoms
+
+
+def _unit_is_ambiguous(before: list[str], atoms: _Atoms) -> bool:
+    """Whether a unit on the next number might be meant for more, as in "1/2 nm" or "x^2 nm"."""
+    match before:
+        case [*_, "**"]:
+            return True
+        case [*_, numerator, "/"]:
+            return isinstance(atoms.get(numerator), sp.Expr)
+    return False
+
+
+def _syntax_tree(source: str) -> ast.expr:
     try:
-        tree = ast.parse(" ".join(words), mode="eval").body
+        return ast.parse(source, mode="eval").body
     except (SyntaxError, RecursionError, MemoryError):
         raise QGraphError("check its brackets and operators; a product needs a *.") from None
-    return _build(tree, atoms, 0)
 
 
-def _quantity(digits: str, unit: str | None) -> Any:
-    if unit and unit not in _FACTORS and unit not in _DECADES:
-        raise QGraphError(
-            f"{unit!r} is not a unit (their letter case matters). For a product write {digits}*{unit}."
-        )
-    if (
-        len(digits) > 400
-        or not math.isfinite(float(digits))
-        or re.search(r"[eE][+-]?\d{5}", digits)
-    ):
-        raise QGraphError(f"the number {brief(digits)} is out of range.")
-    if unit in _DECADES and unit not in _FACTORS:
-        return _checked(sp.Float(float(Decimal(digits).scaleb(_DECADES[unit]))))
-    return (
-        sp.Integer(int(digits)) if digits.isdigit() else sp.Float(float(digits))
-    ) * _FACTORS.get(unit or "", 1)
-
-
-def _build(node: ast.expr, atoms: Mapping[str, Any], depth: int) -> Any:
+def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
+    """The expression for a syntax tree. Any kind of node that is not listed here is refused."""
     if depth > MAX_DEPTH:
         raise QGraphError(f"it is nested more than {MAX_DEPTH} deep. Name its parts as parameters.")
 
-    def build(child: ast.expr) -> Any:
+    def build(child: ast.expr) -> sp.Expr:
         return _build(child, atoms, depth + 1)
 
     match node:
-        case ast.Name(id=key):
-            atom = atoms[key]
-            if not isinstance(atom, str):
-                return atom
-            if atom.casefold() in ("nan", "inf", "infinity"):
-                raise QGraphError("it is not finite.")
-            return CONSTANTS.get(atom) or symbol(atom)
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return -build(operand) if isinstance(sign, ast.USub) else build(operand)
-        case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as sign, right=right):
-            return _apply(
-                sp.Add, build(left), build(right) * (-1 if isinstance(sign, ast.Sub) else 1)
-            )
-        case ast.BinOp(left=left, op=ast.Mult(), right=right):
-            return _apply(sp.Mul, build(left), build(right))
-        case ast.BinOp(left=left, op=ast.Div(), right=right):
-            top, bottom = build(left), build(right)
-            if bottom.is_zero:
-                raise QGraphError("it divides by zero.")
-            return _checked(top / bottom)
-        case ast.BinOp(left=left, op=ast.Pow(), right=right):
-            return _apply(sp.Pow, build(left), build(right))
-        case ast.Call(func=ast.Name(id=key), args=[argument], keywords=[]) if isinstance(
-            atoms[key], str
-        ):
-            if atoms[key].lower() not in FUNCTIONS:
-                raise unknown_name("function", atoms[key], FUNCTIONS)
-            return _apply(FUNCTIONS[atoms[key].lower()], build(argument))
+        case ast.Name(placeholder):
+            return _leaf(atoms[placeholder])
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return build(operand)
+        case ast.UnaryOp(ast.USub(), operand):
+            return -build(operand)
+        case ast.BinOp(left, ast.Add(), right):
+            return apply_guarded(sp.Add, build(left), build(right))
+        case ast.BinOp(left, ast.Sub(), right):
+            return apply_guarded(sp.Add, build(left), -1 * build(right))
+        case ast.BinOp(left, ast.Mult(), right):
+            return apply_guarded(sp.Mul, build(left), build(right))
+        case ast.BinOp(left, ast.Div(), right):
+            return _divide(build(left), build(right))
+        case ast.BinOp(left, ast.Pow(), right):
+            return apply_guarded(sp.Pow, build(left), build(right))
+        case ast.Call(ast.Name(placeholder), [argument], []) if isinstance(atoms[placeholder], str):
+            return apply_guarded(_function(atoms[placeholder]), build(argument))
     raise QGraphError(
         "check its brackets and operators; a product needs a *, and a function takes one argument."
     )
 
 
-def _bits(expression: Any) -> int:
-    return max(
-        (max(abs(number.p), number.q).bit_length() for number in expression.atoms(sp.Rational)),
-        default=0,
-    )
+def _leaf(atom: str | sp.Expr) -> sp.Expr:
+    if not isinstance(atom, str):
+        return atom
+    if atom.casefold() in ("nan", "inf", "infinity"):
+        raise QGraphError("it is not finite.")
+    return CONSTANTS[atom] if atom in CONSTANTS else symbol(atom)
 
 
-def _apply(function: Any, *arguments: Any) -> Any:
-    """`function(*arguments)`, unless sympy would take long or forever over it."""
-    if function is sp.Pow:
-        base, exponent = arguments
-        power = max((abs(number) for number in exponent.atoms(sp.Number)), default=1)
-        if exponent.is_number:
-            power = max(power, abs(complex(exponent)))
-        if power > MAX_EXPONENT or power * _bits(base) > MAX_BITS:
-            raise QGraphError(
-                f"a power is too large: exponents go to {MAX_EXPONENT}, exact numbers to {MAX_BITS} bits."
-            )
-    elif function is sp.exp and arguments[0].has(sp.log):  # exp(n*log(x)) turns into x**n
-        for term in sp.Add.make_args(arguments[0]):
-            for logarithm in term.atoms(sp.log):
-                _apply(sp.Pow, logarithm.args[0], term.as_coeff_Mul()[0])
-    return _checked(function(*arguments))
+def _function(name: str) -> sp.FunctionClass:
+    if name.lower() not in FUNCTIONS:
+        raise unknown_name("function", name, FUNCTIONS)
+    return FUNCTIONS[name.lower()]
 
 
-def _checked(expression: Any) -> Any:
-    finite = not expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo) and _bits(expression) <= MAX_BITS
-    if finite and expression.is_number and not expression.is_Rational:
-        finite = math.isfinite(abs(complex(expression)) * 2)
-    if not finite or (expression.is_Rational and abs(expression) > 10**307):
-        raise QGraphError("a value is infinite, undefined or too large.")
-    return expression
+def _divide(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    if bottom.is_zero:
+        raise QGraphError("it divides by zero.")
+    return finite(top / bottom)
 
 
-def substitute(expression: Any, values: Mapping[str, Any]) -> Any:
-    """Replace symbols by name, under the same guards as reading: `9**x` with x = 9**9 is refused too."""
+def substitute(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
+    """Replace symbols by name, under the guards of reading: `9**x` with x = 9**9 is refused too."""
     if expression.is_Symbol:
         return values.get(expression.name, expression)
     arguments = [substitute(argument, values) for argument in expression.args]
     if all(new is old for new, old in zip(arguments, expression.args)):
         return expression
-    return _apply(expression.func, *arguments)
+    return apply_guarded(expression.func, *arguments)
 
 
-def tree_size(expression: Any, most: int = MAX_NODES) -> int:
+def tree_size(expression: sp.Expr, most: int = MAX_NODES) -> int:
     """The nodes of an expression written out in full, counted no further than `most`."""
-    size = 0
-    for size, _ in enumerate(sp.preorder_traversal(expression), start=1):
-        if size >= most:
-            break
-    return size
+    return sum(1 for _ in islice(sp.preorder_traversal(expression), most))
 
 
-class _Writer(StrPrinter):
-    def _print_Float(self, number: Any) -> str:
-        return repr(float(number))
-
-    def _print_Exp1(self, _: Any) -> str:
-        return "exp(1)"
-
-    def _print_Symbol(self, name: Any) -> str:
-        if name.name in CONSTANTS or not re.fullmatch(NAME, name.name):
-            raise QGraphError(
-                f"A file cannot hold the symbol {name.name!r}. Name it with letters, digits and _."
-            )
-        return name.name
-
-
-def unparse(expression: Any) -> str:
+def unparse(expression: sp.Expr) -> str:
     """Text that `parse` reads as the same expression."""
-    text = _Writer().doprint(expression)
+    text = _Printer().doprint(expression)
     parse(text)  # refuse now what could not be read back
     return text
+
+
+class _Printer(StrPrinter):
+    """sympy's printer, with every digit of a float, and only names that `parse` reads back."""
+
+    def _print_Float(self, number: sp.Float) -> str:
+        return repr(float(number))
+
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Symbol(self, variable: sp.Symbol) -> str:
+        name = variable.name
+        if name in CONSTANTS or not re.fullmatch(NAME, name):
+            raise QGraphError(
+                f"A file cannot hold the symbol {name!r}. Name it with letters, digits and _."
+            )
+        return name

@@ -1,80 +1,100 @@
 """Ratios of flint polynomials: the elements of a `Ring`."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 from ..support.limits import afford
-
-if TYPE_CHECKING:
-    from .ring import Ring
+from .polynomials import Polynomial, coprime
 
 SMALLER = "Give some symbols values, use floats, or keep the named intermediates of closed_form()."
+"""The advice for a closed form that is too large."""
+
+_PAIRS_UNCHECKED = 1e5  # a product of fewer pairs of terms is not worth an estimate
+_PAIRS_PER_TERM = 50  # like terms merge, so a product has far fewer terms than pairs
+_SECONDS_PER_PAIR = 1e-7
+
+
+class Reducer(Protocol):
+    """All that a ratio needs of its ring."""
+
+    def reduce_early(self, polynomial: Polynomial) -> Polynomial: ...
 
 
 class Ratio:
-    """A ratio of polynomials. Common factors cancel as they arise, if the generators are independent."""
+    """top/bottom. Common factors cancel as they arise, if the generators are independent.
+
+    A ratio adds to and multiplies with another of the same ring, or an integer, so it can be the
+    entry of a numpy array. `Ring.is_zero` tests one, and `forms` turns one into sympy.
+    """
 
     __slots__ = ("ring", "top", "bottom")
 
-    def __init__(self, ring: "Ring", top: Any, bottom: Any) -> None:
-        self.ring, self.top, self.bottom = ring, top, bottom
+    def __init__(self, ring: Reducer, top: Polynomial, bottom: Polynomial) -> None:
+        self.ring = ring
+        self.top = top
+        self.bottom = bottom
 
-    def __add__(self, other: Any) -> "Ratio":
+    def __add__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
-            return Ratio(self.ring, self.top + self.bottom * other, self.bottom) if other else self
-        if self.top.is_zero() or other.top.is_zero():
-            return other if self.top.is_zero() else self
+            if other == 0:
+                return self
+            return Ratio(self.ring, self.top + self.bottom * other, self.bottom)
+        if self.top.is_zero():
+            return other
+        if other.top.is_zero():
+            return self
         if self.bottom == other.bottom:
             return Ratio(self.ring, self.top + other.top, self.bottom)
-        mine, theirs = coprime(self.bottom, other.bottom)
-        top = _product(self.top, theirs) + _product(other.top, mine)
-        return Ratio(self.ring, *coprime(top, _product(self.bottom, theirs)))
+        # Over the least common denominator: each is extended by the factors only the other has.
+        only_mine, only_theirs = coprime(self.bottom, other.bottom)
+        top = _product(self.top, only_theirs) + _product(other.top, only_mine)
+        bottom = _product(self.bottom, only_theirs)
+        return Ratio(self.ring, *coprime(top, bottom))
 
-    def __mul__(self, other: Any) -> "Ratio":
+    def __mul__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
-            return self if other == 1 else Ratio(self.ring, self.top * other, self.bottom)
-        a, d = coprime(self.top, other.bottom)
-        c, b = coprime(other.top, self.bottom)
-        return Ratio(
-            self.ring,
-            self.ring.reduce_early(_product(a, c)),
-            self.ring.reduce_early(_product(b, d)),
-        )
+            if other == 1:
+                return self
+            return Ratio(self.ring, self.top * other, self.bottom)
+        # Cancelled crosswise first, while the polynomials are small.
+        my_top, their_bottom = coprime(self.top, other.bottom)
+        their_top, my_bottom = coprime(other.top, self.bottom)
+        top = self.ring.reduce_early(_product(my_top, their_top))
+        bottom = self.ring.reduce_early(_product(my_bottom, their_bottom))
+        return Ratio(self.ring, top, bottom)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Ratio":
         return Ratio(self.ring, -self.top, self.bottom)
 
-    def __sub__(self, other: Any) -> "Ratio":
+    def __sub__(self, other: "Ratio | int") -> "Ratio":
         return self + -other
 
-    def __rsub__(self, other: Any) -> "Ratio":
+    def __rsub__(self, other: int) -> "Ratio":
         return -self + other
 
     def __pow__(self, power: int) -> "Ratio":
         top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
-        for part in (top, bottom):
-            if len(part) > 1 and abs(power) > 1:
-                box = math.prod(int(degree) * abs(power) + 1 for degree in part.degrees())
-                afford(
-                    "This closed form",
-                    SMALLER,
-                    terms=min(box, math.comb(len(part) + abs(power) - 1, abs(power))),
-                )
+        _afford_power(top, abs(power))
+        _afford_power(bottom, abs(power))
         return Ratio(self.ring, top ** abs(power), bottom ** abs(power))
 
 
-def coprime(first: Any, second: Any) -> tuple[Any, Any]:
-    if first.is_one() or second.is_one():
-        return first, second
-    common = first.gcd(second)
-    return (first, second) if common.is_one() else (first / common, second / common)
-
-
-def _product(first: Any, second: Any) -> Any:
+def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+    """first·second, unless that is past the limits."""
     pairs = len(first) * len(second)
-    if pairs > 1e5:  # like terms merge, so far fewer than `pairs` usually remain
-        box = math.prod(int(a + b) + 1 for a, b in zip(first.degrees(), second.degrees()))
-        afford("This closed form", SMALLER, terms=min(box, pairs // 50), seconds=pairs * 1e-7)
+    if pairs > _PAIRS_UNCHECKED:
+        monomials = math.prod(int(a + b) + 1 for a, b in zip(first.degrees(), second.degrees()))
+        terms = min(monomials, pairs // _PAIRS_PER_TERM)
+        afford("This closed form", SMALLER, terms=terms, seconds=pairs * _SECONDS_PER_PAIR)
     return first * second
+
+
+def _afford_power(base: Polynomial, power: int) -> None:
+    """A power has no more terms than its degrees allow, nor than the multinomial theorem gives."""
+    if len(base) > 1 and power > 1:
+        monomials = math.prod(int(degree) * power + 1 for degree in base.degrees())
+        multinomials = math.comb(len(base) + power - 1, power)
+        afford("This closed form", SMALLER, terms=min(monomials, multinomials))

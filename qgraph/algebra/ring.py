@@ -1,316 +1,279 @@
 """Exact arithmetic on closed forms, as ratios of flint polynomials.
 
-Whatever is not a rational number becomes a generator: symbols, i, roots, phases e^{iθ} and unknown functions.
-flint then expands and cancels in milliseconds what takes sympy minutes.
+Whatever is not a rational number becomes a generator: symbols, i, roots, phases e^{iθ} and unknown
+functions. flint then expands and cancels in milliseconds what takes sympy minutes.
+
+Make a `Ring` for all the expressions that a calculation starts from, `convert` them, calculate with
+the `Ratio`s, and turn the results back into sympy with `forms`.
 """
 
-import math
+import functools
+import operator
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cmp_to_key, lru_cache, reduce
-from operator import add, mul
-from typing import Any
 
 import flint
 import mpmath
 import numpy as np
 import sympy as sp
 
-from .ratio import Ratio, coprime
-from .scalars import object_array, symbols_in
+from .generators import Generators, as_fraction, rewritten
+from .polynomials import (
+    Polynomial,
+    coprime,
+    groebner_basis,
+    largest_coefficient,
+    places_used,
+    sympy_rational,
+    term_values,
+)
+from .ratio import Ratio
+from .trees import object_array, symbols_in
 
-_AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
-_HIGHEST_POWER = 64
-_CANONICAL = cmp_to_key(sp.Basic.compare)
-
-
-def _rational(number: Any) -> Fraction:
-    return Fraction(number.p, number.q) if number.is_Rational else Fraction(repr(float(number)))
-
-
-@lru_cache(maxsize=4096)
-def _plainer(node: Any) -> Any:
-    """An equal expression in terms that the ring knows more about; the node itself if there is none."""
-    if isinstance(node, sp.Function) and node.is_number and node.has(sp.Float):
-        return node.evalf(17)
-    if isinstance(node, _AS_EXPONENTIALS):
-        return node.rewrite(sp.exp, deep=False)
-    if isinstance(node, sp.exp):
-        terms = sp.Add.make_args(sp.expand_mul(node.args[0]))
-        if terms != node.args:
-            return (
-                sp.Mul(*map(sp.exp, terms), evaluate=False) if len(terms) > 1 else sp.exp(terms[0])
-            )
-        half_turns = terms[0] / (sp.I * sp.pi)
-        if half_turns.is_Rational and 12 % half_turns.q == 0:
-            return sp.cos(sp.pi * half_turns) + sp.I * sp.sin(sp.pi * half_turns)
-    if node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer:
-        if node.base == -1:
-            return sp.exp(sp.I * sp.pi * node.exp)
-        if node.base.is_Integer and node.base > 1:  # √6 = √2·√3
-            primes = sp.factorint(node.base, limit=1000)
-            if len(primes) > 1:
-                return sp.Mul(
-                    *(sp.Pow(prime, n * node.exp) for prime, n in primes.items()), evaluate=False
-                )
-    return node
+_CANONICAL_ORDER = functools.cmp_to_key(sp.Basic.compare)
+_MOST_RATIONALISED = 5  # generators in a denominator; clearing each root squares its size
+_FLOAT_DIGITS = 14  # to which terms made from floats must cancel, to count as zero
+_AGREEING_DIGITS = 100  # to which a number must equal a fraction, to count as that fraction
+_WORKING_DIGITS = 130
+_LARGEST_DENOMINATOR = 10**20
 
 
 class Ring:
-    """The field that holds some expressions. `relations` are expressions known to vanish, used by `is_zero`."""
+    """The field that holds some `expressions`.
 
-    def __init__(self, expressions: Iterable[Any], relations: Sequence[Any] = ()) -> None:
-        self.inexact = False  # whether a float came in, to be read as the decimal that it prints as
-        self._rates: dict[Any, set[Fraction]] = {}  # exp(rate·angle), by angle
-        self._roots: dict[Any, int] = {}  # radicand: order of the root; inner radicands first
-        self._opaque: set[Any] = set()
-        self._seen: dict[int, Any] = {}
-        for expression in (*expressions, *relations):
-            self._scan(sp.sympify(expression))
+    *Rules* define i and the roots, as in i² = −1, and `reduce` applies them. `relations` are
+    further expressions known to vanish, such as r² + t² − 1, for `is_zero` and `constrained`.
 
-        self._phase_of: dict[tuple[Any, Fraction], tuple[Any, int]] = {}
-        for angle, rates in self._rates.items():
-            unit = Fraction(
-                math.gcd(*(r.numerator for r in rates)), math.lcm(*(r.denominator for r in rates))
-            )
-            for rate in rates:
-                step = unit if max(map(abs, rates)) <= _HIGHEST_POWER * unit else abs(rate)
-                self._phase_of[angle, rate] = (sp.Rational(step) * angle, int(rate / step))
-        exponents = sorted(
-            {exponent for exponent, _ in self._phase_of.values()}, key=sp.default_sort_key
-        )
-        radicands = list(reversed(self._roots))
-        opaque = sorted(self._opaque, key=sp.default_sort_key)
-        # In lexicographic order a root leads its own relation, so a remainder removes its high powers.
-        keys = [*(("root", r) for r in radicands), sp.I, *opaque, *(("exp", e) for e in exponents)]
-        self.context = flint.fmpq_mpoly_ctx.get(("x", len(keys)), "lex")
-        self._generator = dict(zip(keys, self.context.gens()))
-        self.one = self.context.constant(1)
-        self.i = len(radicands)  # the place of the imaginary unit
-        self.exponents = {
-            len(keys) - len(exponents) + n: exponent for n, exponent in enumerate(exponents)
-        }
-        self.meanings = [*radicands, sp.I, *opaque, *(sp.exp(e, evaluate=False) for e in exponents)]
-        self.symbolic = [
-            place for place, meaning in enumerate(self.meanings) if symbols_in([meaning])
-        ]
+    Attributes:
+        meanings: what the generator at each place stands for.
+        i: the place of the imaginary unit.
+        exponents: the x of each phase e^x, by place.
+        square_roots: the places of the square roots, outer ones first, and of i.
+        symbolic: the places of the generators that have symbols.
+        constant: whether there are no symbols.
+        inexact: whether a float came in, to be read as the decimal that it prints as.
+        context: flint's ring of polynomials.
+        one: the polynomial 1.
+    """
+
+    def __init__(self, expressions: Iterable[object], relations: Sequence[sp.Expr] = ()) -> None:
+        self._found = found = Generators([*expressions, *relations])
+        self.inexact = found.inexact
+
+        # Roots come first, and outer ones before inner. In lexicographic order each then leads its
+        # own rule, so that a remainder removes its high powers.
+        radicands = list(reversed(found.root_orders))
+        plain = [sp.I, *found.opaque]
+        phases = [sp.exp(exponent, evaluate=False) for exponent in found.exponents]
+        self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # _define_root mends the first
+        self.i = len(radicands)
+        self.exponents = dict(enumerate(found.exponents, start=len(radicands) + len(plain)))
+        self.symbolic = [place for place, x in enumerate(self.meanings) if symbols_in([x])]
         self.constant = not self.symbolic
 
-        self._memo: dict[int, tuple[Any, Ratio]] = {}
-        self._rules = [self._generator[sp.I] ** 2 + 1]
+        self.context = flint.fmpq_mpoly_ctx.get(("x", len(self.meanings)), "lex")
+        self.one = self.context.constant(1)
+        generators = self.context.gens()
+        self._plain = dict(zip(plain, generators[self.i :]))
+        self._phases = {exponent: generators[place] for place, exponent in self.exponents.items()}
+        self._roots: dict[sp.Expr, Ratio] = {}
+        # By id. Each entry holds its expression, so that the id is not reused.
+        self._converted: dict[int, tuple[sp.Expr, Ratio]] = {}
+
+        self._rules = [generators[self.i] ** 2 + 1]
         self.square_roots = [self.i]
-        self._root_of: dict[Any, Ratio] = {}
-        for place, radicand in reversed(list(enumerate(radicands))):
-            self._define_root(place, radicand)
-        self._relations = self._basis(relations)
+        for place in reversed(range(len(radicands))):
+            self._define_root(place, radicands[place])
 
-    def _scan(self, node: Any) -> None:
-        if id(node) in self._seen:
-            return
-        self._seen[id(node)] = node
-        if node.is_Number or node is sp.I:
-            self.inexact |= node.is_Float
-        elif node.is_Add or node.is_Mul:
-            for argument in node.args:
-                self._scan(argument)
-        elif node.is_Pow and node.exp.is_Integer:
-            self._scan(node.base)
-        elif (plainer := _plainer(node)) != node:
-            self._scan(plainer)
-        elif isinstance(node, sp.exp):
-            rate, angle = node.args[0].as_coeff_Mul()
-            self.inexact |= rate.is_Float
-            self._rates.setdefault(angle, set()).add(_rational(rate))
-        elif node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_POWER:
-            self._scan(node.base)
-            self._roots[node.base] = math.lcm(self._roots.get(node.base, 1), node.exp.q)
-        else:
-            self._opaque.add(node)
+        vanishing = [self.reduce(self.convert(relation).top) for relation in relations]
+        self._relations = groebner_basis([top for top in vanishing if not top.is_zero()])
 
-    def _define_root(self, place: int, radicand: Any) -> None:
-        # The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial.
-        order, value, generator = (
-            self._roots[radicand],
-            self.convert(radicand),
-            self._generator["root", radicand],
-        )
-        self._root_of[radicand] = Ratio(self, generator, value.bottom)
+    def _define_root(self, place: int, radicand: sp.Expr) -> None:
+        """The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial."""
+        order = self._found.root_orders[radicand]
+        value = self.convert(radicand)
+        generator = self.context.gen(place)
+        self._roots[radicand] = Ratio(self, generator, value.bottom)
         self._rules.insert(0, generator**order - value.top * value.bottom ** (order - 1))
         self.meanings[place] = self.expanded(value.bottom) * radicand ** sp.Rational(1, order)
         if order == 2:
             self.square_roots.insert(0, place)
 
-    def _basis(self, relations: Sequence[Any]) -> list[Any]:
-        """A Gröbner basis of the relations, so that a remainder of zero decides membership."""
-        polynomials = [
-            top for relation in relations if (top := self.reduce(self.convert(relation).top)) != 0
-        ]
-        used = [np.array(polynomial.degrees()) > 0 for polynomial in polynomials]
-        if not used or np.sum(used, axis=0).max() <= 1:  # no two share a generator: a basis already
-            return polynomials
-        xs = sp.symbols(f"x:{len(self.meanings)}")
-        given = [{m: sp.Rational(int(c.p), int(c.q)) for m, c in p.terms()} for p in polynomials]
-        basis = sp.groebner([sp.Poly.from_dict(terms, xs) for terms in given], *xs, order="lex")
-        return [
-            self.context.from_dict({m: flint.fmpq(c.p, c.q) for m, c in p.terms()})
-            for p in basis.polys
-        ]
+    # From sympy, and back
 
-    def convert(self, node: Any) -> Ratio:
-        """One of the expressions the ring was made for, or a rational number."""
+    def convert(self, node: Ratio | sp.Expr | int) -> Ratio:
+        """One of the expressions the ring was made for, or a rational number, as a ratio."""
         if isinstance(node, Ratio):
             return node
         node = sp.sympify(node)
-        if id(node) not in self._memo:
-            self._memo[id(node)] = (node, self._convert(node))
-        return self._memo[id(node)][1]
+        if id(node) not in self._converted:
+            self._converted[id(node)] = (node, self._convert(node))
+        _, ratio = self._converted[id(node)]
+        return ratio
 
     def array(self, expressions: np.ndarray) -> np.ndarray:
+        """`convert` for each entry."""
         return object_array(map(self.convert, expressions.flat), expressions.shape)
 
-    def _convert(self, node: Any) -> Ratio:
+    def _convert(self, node: sp.Expr) -> Ratio:
         if node.is_Number:
-            number = _rational(node)
-            return Ratio(
-                self, self.one * flint.fmpq(number.numerator, number.denominator), self.one
-            )
-        if node in self._opaque or node is sp.I:
-            return Ratio(self, self._generator[node], self.one)
-        if node.is_Add or node.is_Mul:
-            return reduce(add if node.is_Add else mul, map(self.convert, node.args))
+            number = as_fraction(node)
+            top = self.one * flint.fmpq(number.numerator, number.denominator)
+            return Ratio(self, top, self.one)
+        if node in self._plain:
+            return Ratio(self, self._plain[node], self.one)
+        if node.is_Add:
+            return functools.reduce(operator.add, map(self.convert, node.args))
+        if node.is_Mul:
+            return functools.reduce(operator.mul, map(self.convert, node.args))
         if node.is_Pow and node.exp.is_Integer:
             return self.convert(node.base) ** int(node.exp)
-        if (plainer := _plainer(node)) != node:
+        if (plainer := rewritten(node)) != node:
             return self.convert(plainer)
         if isinstance(node, sp.exp):
-            rate, angle = node.args[0].as_coeff_Mul()
-            exponent, power = self._phase_of[angle, _rational(rate)]
-            return Ratio(self, self._generator["exp", exponent], self.one) ** power
-        return self._root_of[node.base] ** int(node.exp * self._roots[node.base])
+            exponent, power = self._found.phase_power(node)
+            return Ratio(self, self._phases[exponent], self.one) ** power
+        return self._roots[node.base] ** int(node.exp * self._found.root_orders[node.base])
 
-    def expanded(self, polynomial: Any) -> Any:
-        """A polynomial as a sympy sum."""
-        used = sorted(self.used(polynomial))
-        terms = [
-            (
-                sp.Rational(int(c.p), int(c.q)),
-                [(place, int(powers[place])) for place in used if powers[place]],
-            )
-            for powers, c in polynomial.terms()
+    def expanded(self, polynomial: Polynomial) -> sp.Expr:
+        """A polynomial as a sympy sum.
+
+        Powers of distinct symbols and phases never merge. Their products skip sympy's slow
+        evaluation, which is allowed if the factors are in its canonical order.
+        """
+        places = sorted(places_used(polynomial))
+        # A monomial is a list of (place, power).
+        monomials = [
+            [(place, int(powers[place])) for place in places if powers[place]]
+            for powers in polynomial.monoms()
         ]
-        factors = {key: self._power(*key) for key in {key for _, keys in terms for key in keys}}
-        # Powers of distinct symbols and phases never merge, so their products can skip sympy's slow evaluation,
-        # provided that the factors are in its canonical order.
-        inert = [key for key, factor in factors.items() if self._inert(key[0], factor)]
-        rank = {
-            key: n for n, key in enumerate(sorted(inert, key=lambda key: _CANONICAL(factors[key])))
-        }
-        products = []
-        for number, keys in terms:
-            ordered = [
-                factors[key]
-                for key in sorted((key for key in keys if key in rank), key=rank.__getitem__)
-            ]
-            others = [factors[key] for key in keys if key not in rank]
+        distinct = {key for monomial in monomials for key in monomial}
+        factors = {key: self._power(*key) for key in distinct}
+        inert = [
+            (place, power)
+            for (place, power), factor in factors.items()
+            if self._never_merges(place, factor)
+        ]
+        inert.sort(key=lambda key: _CANONICAL_ORDER(factors[key]))
+        rank = {key: n for n, key in enumerate(inert)}
+
+        terms = []
+        for coefficient, monomial in zip(polynomial.coeffs(), monomials):
+            number = sympy_rational(coefficient)
+            ranked = sorted((key for key in monomial if key in rank), key=rank.__getitem__)
+            ordered = [factors[key] for key in ranked]
+            others = [factors[key] for key in monomial if key not in rank]
             if others or not ordered:
-                products.append(sp.Mul(number, *others, *ordered))
+                terms.append(sp.Mul(number, *others, *ordered))
             else:
-                products.append(
-                    sp.Mul._from_args(ordered if number == 1 else [number, *ordered], True)
-                )
-        return sp.Add(*products)
+                arguments = ordered if number == 1 else [number, *ordered]
+                terms.append(sp.Mul._from_args(arguments, is_commutative=True))
+        return sp.Add(*terms)
 
-    def _power(self, place: int, power: int) -> Any:
-        return (
-            sp.exp(power * self.exponents[place])
-            if place in self.exponents
-            else self.meanings[place] ** power
-        )
+    def _power(self, place: int, power: int) -> sp.Expr:
+        if place in self.exponents:
+            return sp.exp(power * self.exponents[place])
+        return self.meanings[place] ** power
 
-    def _inert(self, place: int, factor: Any) -> bool:
-        if (
-            place in self.exponents
-        ):  # exp(x) and exp(π·x) stay apart, but two rates of one angle would merge
-            return isinstance(factor, sp.exp) and len(self.exponents) == len(self._rates)
+    def _never_merges(self, place: int, factor: sp.Expr) -> bool:
+        if place in self.exponents:
+            # exp(x) and exp(π·x) stay apart, but two rates of one angle would merge.
+            return isinstance(factor, sp.exp) and self._found.one_phase_per_angle
         return bool(self.meanings[place].is_Symbol)
 
-    def used(self, polynomial: Any) -> set[int]:
-        """The places of the generators that occur."""
-        return {place for place, degree in enumerate(polynomial.degrees()) if degree > 0}
+    # Simplifying by the rules
 
-    def reduce(self, polynomial: Any) -> Any:
-        """Apply i² = −1 and the like for every root."""
+    def reduce(self, polynomial: Polynomial) -> Polynomial:
+        """Apply i² = −1, and the like for every root."""
         for rule in self._rules:
             polynomial %= rule
         return polynomial
 
-    def reduce_early(self, polynomial: Any) -> Any:
-        # With symbols, reducing would hide common factors from the gcd; with numbers alone it keeps them short.
+    def reduce_early(self, polynomial: Polynomial) -> Polynomial:
+        """`reduce` in the middle of a calculation, if that helps.
+
+        It keeps numbers short. With symbols it would hide common factors from the gcd.
+        """
         return self.reduce(polynomial) if self.constant else polynomial
 
-    def lowest_terms(self, value: Any) -> tuple[Any, Any]:
-        """Reduced numerator and denominator with no common factor; a simple numeric denominator becomes 1."""
-        value = self.convert(value)
-        top, bottom = coprime(*map(self.reduce, coprime(value.top, value.bottom)))
-        used = self.used(bottom)
-        if len(used) <= 5 and not used & {*self.symbolic}:
-            for place in self.square_roots:
-                if bottom.degrees()[place] > 0:
-                    flipped = [-x if n == place else x for n, x in enumerate(self.context.gens())]
-                    partner = bottom.compose(*flipped)
-                    if (norm := self.reduce(bottom * partner)) != 0:
-                        top, bottom = self.reduce(top * partner), norm
-            top, bottom = coprime(top, bottom)
+    def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
+        """The reduced top and bottom, with no common factor. A simple numeric bottom becomes 1."""
+        ratio = self.convert(value)
+        top, bottom = coprime(ratio.top, ratio.bottom)
+        top, bottom = coprime(self.reduce(top), self.reduce(bottom))
+        places = places_used(bottom)
+        if len(places) <= _MOST_RATIONALISED and places.isdisjoint(self.symbolic):
+            top, bottom = self._rationalised(top, bottom)
         scale = bottom.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
         return top / scale, bottom / scale
+
+    def _rationalised(self, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
+        """Clear square roots from the bottom: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
+        for place in self.square_roots:
+            if bottom.degrees()[place] > 0:
+                generators = list(self.context.gens())
+                generators[place] = -generators[place]
+                conjugate = bottom.compose(*generators)
+                norm = self.reduce(bottom * conjugate)
+                if not norm.is_zero():
+                    top = self.reduce(top * conjugate)
+                    bottom = norm
+        return coprime(top, bottom)
+
+    # Simplifying by the relations, and testing for zero
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
         return Ratio(self, self._remainder(value.top), self._remainder(value.bottom))
 
-    def _remainder(self, polynomial: Any) -> Any:
-        polynomial, before = self.reduce(polynomial), None
-        while self._relations and polynomial != before:
+    def _remainder(self, polynomial: Polynomial) -> Polynomial:
+        """What is left when neither a rule nor a relation applies any more."""
+        polynomial = self.reduce(polynomial)
+        if not self._relations:
+            return polynomial
+        while True:
             before = polynomial
-            polynomial = self.reduce(
-                reduce(lambda left, relation: left % relation, self._relations, polynomial)
-            )
-        return polynomial
+            for relation in self._relations:
+                polynomial %= relation
+            polynomial = self.reduce(polynomial)
+            if polynomial == before:
+                return polynomial
 
-    def is_zero(self, value: Any) -> bool:
-        value = self.convert(value)
-        top = self._remainder(value.top)
+    def is_zero(self, value: Ratio | sp.Expr | int) -> bool:
+        """Whether a value vanishes, given the relations. If floats came in, to their rounding."""
+        ratio = self.convert(value)
+        top = self._remainder(ratio.top)
         if top.is_zero():
             return True
         if self.inexact:
-            return max(map(abs, top.coeffs())) * 10**14 < max(map(abs, value.bottom.coeffs()))
+            return largest_coefficient(top) * 10**_FLOAT_DIGITS < largest_coefficient(ratio.bottom)
         return self.hidden_rational(top, self.one) == 0
 
-    def hidden_rational(self, top: Any, bottom: Any) -> Any:
-        """The rational number that a ratio equals to 100 digits, else None.
+    def hidden_rational(self, top: Polynomial, bottom: Polynomial) -> sp.Rational | None:
+        """The rational number that top/bottom equals to 100 digits, though it does not look it.
 
-        The rules miss some identities between numbers: nested roots, or a sum of seventh roots of one.
+        The rules miss some identities between numbers: nested roots, or a sum of seventh roots of
+        one. None if there is no such number, or the rules miss nothing here.
         """
-        used = self.used(top) | self.used(bottom)
-        plain = (
-            p == self.i or (p in self.square_roots and self.meanings[p].args[0].is_Integer)
-            for p in used
-        )
-        if used & {*self.symbolic} or all(plain):
+        places = places_used(top) | places_used(bottom)
+        if not places.isdisjoint(self.symbolic) or all(map(self._is_integer_root, places)):
             return None
-        with mpmath.workdps(130):
+        with mpmath.workdps(_WORKING_DIGITS):
             values = {
-                place: mpmath.mpc(*self.meanings[place].evalf(130).as_real_imag()) for place in used
+                place: mpmath.mpc(*self.meanings[place].evalf(_WORKING_DIGITS).as_real_imag())
+                for place in places
             }
-            above, below = (
-                [
-                    mpmath.mpf(int(c.p))
-                    / int(c.q)
-                    * math.prod(values[p] ** int(n[p]) for p in used)
-                    for n, c in part.terms()
-                ]
-                for part in (top, bottom)
-            )
-            guess = Fraction(str(mpmath.re(sum(above) / sum(below)))).limit_denominator(10**20)
+            above = term_values(top, values)
+            below = term_values(bottom, values)
+            quotient = mpmath.re(sum(above) / sum(below))
+            guess = Fraction(str(quotient)).limit_denominator(_LARGEST_DENOMINATOR)
             residual = sum(above) - sum(below) * guess.numerator / guess.denominator
-            return sp.Rational(guess) if abs(residual) * 10**100 < max(map(abs, above)) else None
+            if abs(residual) * 10**_AGREEING_DIGITS < max(map(abs, above)):
+                return sp.Rational(guess)
+        return None
+
+    def _is_integer_root(self, place: int) -> bool:
+        """Whether a generator is i or the square root of an integer."""
+        if place == self.i:
+            return True
+        return place in self.square_roots and self.meanings[place].args[0].is_Integer

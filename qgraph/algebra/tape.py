@@ -1,136 +1,205 @@
 """A straight-line program of scalar operations.
 
-One tape holds the weights of a graph and their reduction. Run with numbers it gives values and sweeps, run with
-sympy objects it gives closed forms, and extended by the chain rule it gives derivatives.
+One tape holds the weights of a graph and their reduction. Run with numbers it gives values and
+sweeps, run with sympy objects it gives closed forms, and extended by the chain rule it gives
+derivatives.
+
+A *node* is an index into the tape. Every method that records something takes nodes and returns one:
+
+>>> from qgraph.algebra.tape import ONE, ZERO, Tape
+>>> tape = Tape()
+>>> x = tape.variable("x", varies=False)
+>>> square = tape.mul(x, x)
+>>> slopes = tape.forward([square], x)
+>>> arithmetic = {"add": lambda a, b: a + b, "mul": lambda a, b: a * b}
+>>> tape.run([square, *slopes], {ZERO: 0, ONE: 1, x: 3}, arithmetic)
+[9, 6]
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
-ZERO, ONE = 0, 1  # the nodes of those numbers, so that sums and products with them need no new node
-Partials = Callable[[], Iterable[tuple[int, int]]]  # (operand, derivative by that operand)
+from .types import Numeric, Scalar
+
+Value = TypeVar("Value")
+
+# The nodes of those two numbers. Sums and products with them need no new node.
+ZERO = 0
+ONE = 1
+
+Operation: TypeAlias = str | Callable[[Numeric], Numeric]
+"""A name in `operations.OPERATIONS`, or a function of one number, such as interpolated data."""
+
+Instruction: TypeAlias = tuple[Operation | None, int, int]
+"""(operation, operand, operand). A leaf has no operation, and an operand not needed is ZERO.
+
+It is a bare tuple because a reduction makes millions, and a named one takes far longer to make.
+"""
+
+Partials: TypeAlias = Callable[[], Iterable[tuple[int, int]]]
+"""Records a node's derivatives when they are wanted, and gives (operand, derivative by it)."""
+
+_LEAF: Instruction = (None, ZERO, ZERO)
 
 
 class Tape:
-    """Nodes are numbered in the order they are computed. Equal leaves, and equal functions of them, share a node."""
+    """Nodes are numbered in the order they are computed.
+
+    Equal leaves share a node, and so do equal functions of them. Sums and products are too many
+    to look up.
+
+    Attributes:
+        code: the instruction of each node.
+        varies: whether each node changes along the sweep.
+        constants: the value of each constant, by node.
+        variables: the node of each variable, by name.
+    """
 
     def __init__(self) -> None:
-        self.code: list[
-            tuple[Any, int, int]
-        ] = []  # (operation, operand, operand); a leaf's operation is None
-        self.varies: list[bool] = []  # whether a node changes along the sweep
-        self.constants: dict[int, Any] = {}
+        self.code: list[Instruction] = []
+        self.varies: list[bool] = []
+        self.constants: dict[int, Scalar] = {}
         self.variables: dict[str, int] = {}
-        self._nodes: dict[Any, int] = {}
+        self._shared: dict[Hashable, int] = {}
         self._partials: dict[int, Partials] = {}
         self.constant(0.0)
         self.constant(1.0)
 
-    def _node(self, key: Any, instruction: tuple[Any, int, int], varies: bool) -> int:
-        node = self._nodes.setdefault(key, len(self.code))
-        if node == len(self.code):
-            self.code.append(instruction)
-            self.varies.append(varies)
-        return node
+    # Recording
 
-    def constant(self, value: Any) -> int:
-        node = self._node(("constant", value), (None, 0, 0), False)
+    def constant(self, value: Hashable) -> int:
+        """A leaf for a number or an expression, or for a label whose value `run` will be given."""
+        node = self._shared_node(("constant", value), _LEAF, varies=False)
         self.constants.setdefault(node, value)
         return node
 
     def variable(self, name: str, varies: bool) -> int:
-        return self.variables.setdefault(name, self._node(("variable", name), (None, 0, 0), varies))
-
-    def apply(self, operation: Any, a: int, b: int = ZERO, partials: Partials | None = None) -> int:
-        instruction = (operation, a, b)
-        node = self._node(instruction, instruction, self.varies[a] or self.varies[b])
-        if partials:
-            self._partials[node] = partials
+        """A leaf for a parameter, which `varies` if it is swept."""
+        node = self._shared_node(("variable", name), _LEAF, varies)
+        self.variables[name] = node
         return node
 
     def add(self, a: int, b: int) -> int:
-        return self._arithmetic("add", a, b) if a and b else a + b
+        """a + b."""
+        if a == ZERO:
+            return b
+        if b == ZERO:
+            return a
+        return self._new_node("add", a, b)
 
     def mul(self, a: int, b: int) -> int:
-        return self._arithmetic("mul", a, b) if a > ONE and b > ONE else a * b
-
-    def _arithmetic(self, operation: str, a: int, b: int) -> int:
-        varies = self.varies
-        self.code.append((operation, a, b))
-        varies.append(varies[a] or varies[b])
-        return len(varies) - 1
+        """a·b."""
+        if a > ONE and b > ONE:
+            return self._new_node("mul", a, b)
+        if a == ZERO or b == ZERO:
+            return ZERO
+        return b if a == ONE else a
 
     def loop(self, a: int) -> int:
         """1/(1 − a): the sum over any number of turns round a loop."""
         return ONE if a == ZERO else self.apply("loop", a)
 
+    def apply(
+        self, operation: Operation, a: int, b: int = ZERO, partials: Partials | None = None
+    ) -> int:
+        """Any other operation. It needs `partials` if it is to be differentiated."""
+        instruction = (operation, a, b)
+        node = self._shared_node(instruction, instruction, self.varies[a] or self.varies[b])
+        if partials is not None:
+            self._partials[node] = partials
+        return node
+
     def fold(self, operation: Callable[[int, int], int], nodes: Iterable[int]) -> int:
-        """A sum or product of one node or more, with the part that the sweep leaves alone taken first."""
+        """A sum or product of one node or more. Those that the sweep leaves alone go first."""
         result, *others = sorted(nodes, key=self.varies.__getitem__)
         for node in others:
             result = operation(result, node)
         return result
 
+    def _new_node(self, operation: str, a: int, b: int) -> int:
+        varies = self.varies
+        self.code.append((operation, a, b))
+        varies.append(varies[a] or varies[b])
+        return len(varies) - 1
+
+    def _shared_node(self, key: Hashable, instruction: Instruction, varies: bool) -> int:
+        """The node known by a key, which is recorded if it is new."""
+        node = self._shared.setdefault(key, len(self.code))
+        if node == len(self.code):
+            self.code.append(instruction)
+            self.varies.append(varies)
+        return node
+
+    # Running
+
     def needed(self, results: Iterable[int]) -> list[int]:
-        """The nodes that some results depend on, themselves included, in order."""
+        """The nodes that some results depend on, in order, with themselves and ZERO."""
         used = [False] * len(self.code)
+        used[ZERO] = True
         for node in results:
             used[node] = True
         for node in range(len(used) - 1, ONE, -1):
             if used[node]:
                 _, a, b = self.code[node]
                 used[a] = used[b] = True
-        used[ZERO] = True
-        return [node for node, wanted in enumerate(used) if wanted]
+        return [node for node, is_used in enumerate(used) if is_used]
 
     def run(
         self,
         results: Sequence[int],
-        leaves: Mapping[int, Any],
-        operations: Mapping[str, Callable[[Any, Any], Any]],
-    ) -> list[Any]:
-        """The results in any arithmetic, from the values of the leaves in it."""
+        leaves: Mapping[int, Value],
+        operations: Mapping[str, Callable[[Value, Value], Value]],
+    ) -> list[Value]:
+        """The results in any arithmetic, given its `operations` and the values of the `leaves`.
+
+        For floats, a `Program` is faster.
+        """
         values = dict(leaves)
         for node in self.needed(results):
             if node not in values:
                 operation, a, b = self.code[node]
-                values[node] = operations[operation](values[a], values[b])
+                values[node] = operations[str(operation)](values[a], values[b])
         return [values[node] for node in results]
 
-    def _chain(self, node: int) -> Iterable[tuple[int, int]]:
+    # Differentiating
+
+    def forward(self, results: Sequence[int], source: int) -> list[int]:
+        """Nodes for the derivatives of many results by one variable, the `source`."""
+        slopes = {source: ONE}  # ∂node/∂source
+        for node in self._between([source], results):
+            slope = ZERO
+            for operand, partial in self._partials_of(node):
+                slope = self.add(slope, self.mul(partial, slopes.get(operand, ZERO)))
+            slopes[node] = slope
+        return [slopes.get(node, ZERO) for node in results]
+
+    def backward(self, result: int, sources: Sequence[int]) -> list[int]:
+        """Nodes for the derivatives of one result by many variables, at a few times its cost."""
+        slopes = {result: ONE}  # ∂result/∂node
+        for node in reversed(self._between(sources, [result])):
+            for operand, partial in self._partials_of(node):
+                through_node = self.mul(partial, slopes.get(node, ZERO))
+                slopes[operand] = self.add(slopes.get(operand, ZERO), through_node)
+        return [slopes.get(node, ZERO) for node in sources]
+
+    def _partials_of(self, node: int) -> Iterable[tuple[int, int]]:
+        """(operand, the node's derivative by that operand) for each operand."""
         operation, a, b = self.code[node]
         if operation == "add":
-            return (a, ONE), (b, ONE)
+            return [(a, ONE), (b, ONE)]
         if operation == "mul":
-            return (a, b), (b, a)
+            return [(a, b), (b, a)]
         if operation == "loop":
-            return ((a, self.mul(node, node)),)
+            return [(a, self.mul(node, node))]
         return self._partials[node]()
 
-    def _downstream(self, sources: Iterable[int], results: Iterable[int]) -> list[int]:
-        reached, nodes = set(sources), []
+    def _between(self, sources: Iterable[int], results: Iterable[int]) -> list[int]:
+        """The nodes that depend on some source and that some result needs, in order."""
+        reached = set(sources)
+        nodes = []
         for node in self.needed(results):
             operation, a, b = self.code[node]
-            if operation and (a in reached or b in reached):
+            if operation is not None and (a in reached or b in reached):
                 reached.add(node)
                 nodes.append(node)
         return nodes
-
-    def forward(self, results: Sequence[int], source: int) -> list[int]:
-        """Nodes for the derivatives of many results by one variable."""
-        slope = {source: ONE}
-        for node in self._downstream([source], results):
-            slope[node] = ZERO
-            for operand, partial in self._chain(node):
-                slope[node] = self.add(slope[node], self.mul(partial, slope.get(operand, ZERO)))
-        return [slope.get(node, ZERO) for node in results]
-
-    def backward(self, result: int, sources: Sequence[int]) -> list[int]:
-        """Nodes for the derivatives of one result by many variables, at a small multiple of its own cost."""
-        weight = {result: ONE}
-        for node in reversed(self._downstream(sources, [result])):
-            for operand, partial in self._chain(node):
-                weight[operand] = self.add(
-                    weight.get(operand, ZERO), self.mul(partial, weight.get(node, ZERO))
-                )
-        return [weight.get(node, ZERO) for node in sources]

@@ -1,32 +1,43 @@
-"""Put sympy expressions on a tape as numeric operations."""
+"""Put sympy expressions on a tape as numeric operations.
+
+Propagation needs care. The phase k·L across 4 km is 10¹⁰ radians, where a float resolves only
+10⁻⁶. So e^{ikL} is split into a carrier, from which whole wavelengths are removed exactly, and the
+small phase of the detuning.
+"""
 
 import math
 from collections.abc import Collection, Iterator
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from .program import OPERATIONS
+from .operations import OPERATIONS
 from .scalars import phasor, to_complex
 from .tape import ONE, ZERO, Tape
 from .types import Scalar
 
-SPEED_OF_LIGHT = 299_792_458
+SPEED_OF_LIGHT = 299_792_458  # m/s
+_NOT_ANALYTIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
 
 
 class Translator:
-    """Symbols become variables by name; those in `swept` are arrays.
+    """Call it with an expression, to get the node on `tape` that computes it.
 
-    With `wave` = (wavelength, detuning), the symbol k stands for 2π/wavelength + 2π·detuning/c.
+    Symbols become variables by name, and those in `swept` are arrays. With `wave` = (wavelength,
+    detuning), the symbol k stands for 2π/wavelength + 2π·detuning/c.
     """
 
     def __init__(
-        self, tape: Tape, swept: Collection[str] = (), wave: tuple[Any, Any] | None = None
+        self,
+        tape: Tape,
+        swept: Collection[str] = (),
+        wave: tuple[sp.Expr, sp.Expr] | None = None,
     ) -> None:
-        self.tape, self.swept, self.wave = tape, swept, wave
-        self._nodes: dict[Any, int] = {}
+        self.tape = tape
+        self.swept = swept
+        self.wave = wave
+        self._nodes: dict[sp.Expr, int] = {}
 
     def __call__(self, expression: Scalar) -> int:
         if not isinstance(expression, sp.Basic):
@@ -35,94 +46,122 @@ class Translator:
             self._nodes[expression] = self._translate(expression)
         return self._nodes[expression]
 
-    def _translate(self, expression: Any) -> int:
+    def _translate(self, expression: sp.Expr) -> int:
         tape = self.tape
         if expression.is_Symbol:
-            if expression.name == "k" and self.wave:
-                return self(2 * sp.pi / self.wave[0] + 2 * sp.pi * self.wave[1] / SPEED_OF_LIGHT)
-            return tape.variable(expression.name, expression.name in self.swept)
+            return self._symbol(expression)
         if expression.is_number:
             number = to_complex(expression)
             return tape.constant(number if number.imag else number.real)
-        if expression.is_Add or expression.is_Mul:
-            return tape.fold(
-                tape.add if expression.is_Add else tape.mul, map(self, expression.args)
-            )
+        if expression.is_Add:
+            return tape.fold(tape.add, map(self, expression.args))
+        if expression.is_Mul:
+            return tape.fold(tape.mul, map(self, expression.args))
         if isinstance(expression, sp.exp):
-            return tape.fold(tape.mul, self._exponential(expression.args[0]))
+            return tape.fold(tape.mul, self._exponential_factors(expression.args[0]))
         if expression.is_Pow:
-            base, power = expression.args
-            return self._operation(
-                "pow", expression, [base, power], lambda: [power * base ** (power - 1)]
-            )
-        operation = getattr(expression, "_imp_", None) or type(expression).__name__
+            return self._power(expression)
+        return self._function(expression)
+
+    def _symbol(self, symbol: sp.Symbol) -> int:
+        if self.wave is not None and _is_wave_number(symbol):
+            wavelength, detuning = self.wave
+            return self(2 * sp.pi / wavelength + 2 * sp.pi * detuning / SPEED_OF_LIGHT)
+        return self.tape.variable(symbol.name, symbol.name in self.swept)
+
+    def _power(self, expression: sp.Pow) -> int:
+        base, exponent = expression.args
+        base_node = self(base)
+        exponent_node = self(exponent)
+
+        def partials() -> Iterator[tuple[int, int]]:
+            yield base_node, self(exponent * base ** (exponent - 1))
+            if not exponent.is_number:
+                yield exponent_node, self(expression * sp.log(base))
+
+        return self.tape.apply("pow", base_node, exponent_node, partials)
+
+    def _function(self, expression: sp.Expr) -> int:
+        """An elementary function, or one that brings its own numeric implementation."""
+        operation = getattr(expression, "_imp_", None)  # where sympy keeps an implementation
+        if operation is None:
+            operation = type(expression).__name__
         if len(expression.args) != 1 or not (callable(operation) or operation in OPERATIONS):
             raise QGraphError(
                 f"{brief(expression)} cannot be evaluated. Write it with elementary functions."
             )
-        return self._operation(operation, expression, expression.args, lambda: [_slope(expression)])
-
-    def _operation(self, operation: Any, expression: Any, operands: Any, slopes: Any) -> int:
-        nodes = [self(operand) for operand in operands]
-
-        def partials() -> Iterator[tuple[int, int]]:
-            yield from zip(nodes, map(self, slopes()))
-            if operation == "pow" and not expression.exp.is_number:
-                yield nodes[1], self(expression * sp.log(expression.base))
-
-        return self.tape.apply(operation, nodes[0], nodes[1] if nodes[1:] else ZERO, partials)
-
-    def _phasor(self, angle: int) -> int:
-        tape = self.tape
-        node: int = tape.apply(
-            "phasor", angle, partials=lambda: [(angle, tape.mul(tape.constant(1j), node))]
-        )
-        return node
-
-    def _exponential(self, exponent: Any) -> Iterator[int]:
-        """Factors of e^exponent. Terms are kept apart: a small phase added to a large one would be rounded away."""
-        tape, lengths = self.tape, []
-        for term in sp.Add.make_args(sp.expand_mul(exponent) if exponent.has(sp.Add) else exponent):
-            factors = list(sp.Mul.make_args(term))
-            imaginary = sp.I in factors
-            angle = (
-                [factor for factor in factors if factor is not sp.I]
-                if imaginary
-                else [-sp.I, *factors]
-            )
-            length = [factor for factor in angle if not (factor.is_Symbol and factor.name == "k")]
-            if term.is_number:
-                yield self(sp.exp(term))
-            elif self.wave and len(length) < len(angle):
-                lengths.append(self(sp.Mul(*length)))
-                yield self._carrier(sp.Mul(*length), self.wave[0])
-            else:
-                yield self._phasor(tape.fold(tape.mul, map(self, angle)))
-        if self.wave and lengths and self.wave[1] != 0:
-            delay = tape.mul(
-                tape.fold(tape.add, lengths), tape.constant(2 * math.pi / SPEED_OF_LIGHT)
-            )
-            yield self._phasor(tape.mul(delay, self(self.wave[1])))
-
-    def _carrier(self, length: Any, wavelength: Any) -> int:
-        """e^{2πi·length/wavelength}, with whole wavelengths removed before anything is rounded."""
-        if length.is_Rational and wavelength.is_Rational:
-            return self.tape.constant(
-                phasor(2 * math.pi * float(Fraction(length / wavelength) % 1))
-            )
-        tape, a, b = self.tape, self(length), self(wavelength)
+        argument = self(expression.args[0])
 
         def partials() -> list[tuple[int, int]]:
-            slope = tape.mul(node, self(2 * sp.pi * sp.I / wavelength))
-            return [(a, slope), (b, tape.mul(slope, self(-length / wavelength)))]
+            if isinstance(expression, _NOT_ANALYTIC):
+                raise QGraphError(
+                    f"{brief(expression)} has no complex derivative. Write it with real parameters."
+                )
+            return [(argument, self(expression.fdiff()))]
 
-        node: int = ONE if a == ZERO else tape.apply("carrier", a, b, partials)
+        return self.tape.apply(operation, argument, partials=partials)
+
+    def _exponential_factors(self, exponent: sp.Expr) -> Iterator[int]:
+        """A factor of e^exponent for each term: a small phase added to a large one is lost."""
+        tape = self.tape
+        if exponent.has(sp.Add):
+            exponent = sp.expand_mul(exponent)
+        lengths = []  # the L of each term i·k·L
+        for term in sp.Add.make_args(exponent):
+            angle = _factors_of_angle(term)
+            if term.is_number:
+                yield self(sp.exp(term))
+            elif self.wave is not None and any(map(_is_wave_number, angle)):
+                wavelength, _ = self.wave
+                length = sp.Mul(*(factor for factor in angle if not _is_wave_number(factor)))
+                lengths.append(self(length))
+                yield self._carrier(length, wavelength)
+            else:
+                yield self._phasor(tape.fold(tape.mul, map(self, angle)))
+        if self.wave is not None and lengths:
+            _, detuning = self.wave
+            if detuning != 0:
+                total = tape.fold(tape.add, lengths)
+                radians_per_hertz = tape.mul(total, tape.constant(2 * math.pi / SPEED_OF_LIGHT))
+                yield self._phasor(tape.mul(radians_per_hertz, self(detuning)))
+
+    def _phasor(self, angle: int) -> int:
+        """e^{i·angle}."""
+        tape = self.tape
+
+        def partials() -> list[tuple[int, int]]:
+            return [(angle, tape.mul(tape.constant(1j), node))]
+
+        node: int = tape.apply("phasor", angle, partials=partials)
+        return node
+
+    def _carrier(self, length: sp.Expr, wavelength: sp.Expr) -> int:
+        """e^{2πi·length/wavelength}, with whole wavelengths removed before anything is rounded."""
+        tape = self.tape
+        if length.is_Rational and wavelength.is_Rational:
+            turns = Fraction(length / wavelength) % 1
+            return tape.constant(phasor(2 * math.pi * float(turns)))
+        length_node = self(length)
+        wavelength_node = self(wavelength)
+        if length_node == ZERO:
+            return ONE
+
+        def partials() -> list[tuple[int, int]]:
+            by_length = tape.mul(node, self(2 * sp.pi * sp.I / wavelength))
+            by_wavelength = tape.mul(by_length, self(-length / wavelength))
+            return [(length_node, by_length), (wavelength_node, by_wavelength)]
+
+        node: int = tape.apply("carrier", length_node, wavelength_node, partials)
         return node
 
 
-def _slope(expression: Any) -> Any:
-    if isinstance(expression, sp.Abs | sp.conjugate | sp.re | sp.im | sp.arg | sp.sign):
-        raise QGraphError(
-            f"{brief(expression)} has no complex derivative. Write it with real parameters."
-        )
-    return expression.fdiff()
+def _is_wave_number(expression: sp.Expr) -> bool:
+    return expression.is_Symbol and expression.name == "k"
+
+
+def _factors_of_angle(term: sp.Expr) -> list[sp.Expr]:
+    """The factors of the angle for which a term of an exponent is i·angle."""
+    factors = sp.Mul.make_args(term)
+    if sp.I in factors:
+        return [factor for factor in factors if factor is not sp.I]
+    return [-sp.I, *factors]

@@ -53,3 +53,6 @@ RealResult: TypeAlias = float | FloatArray | sp.Expr
 
 ComplexResult: TypeAlias = complex | ComplexArray | sp.Expr
 """An amplitude: a complex number, an array over a sweep, or exact or symbolic."""
+
+Numeric: TypeAlias = complex | np.ndarray
+"""A floating-point number, or an array of them over some points of a sweep."""

@@ -1,0 +1,75 @@
+"""Complex conjugates of closed forms, as a physicist takes them.
+
+sympy leaves conj(e^{iθ}) and conj(√(1 − R)) as they are, since θ might be complex and R above 1.
+Here a symbol in a phase, an angle or a root is real, and so is a root that can be.
+"""
+
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from .trees import object_array, symbols_in
+
+_REAL_ON_REALS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
+_MEANT_FOR_COMPLEX = (sp.Abs, sp.conjugate, sp.re, sp.im)
+_TRIAL_SIZES = (0.01, 0.9, 30)  # a small loss, a high reflectivity, a value well above 1
+
+
+def conjugated(array: np.ndarray, real: Collection[str] = ()) -> np.ndarray:
+    """The conjugate of each entry. The symbols named in `real` count as real too."""
+    if array.dtype != object:
+        return array.conj()
+    names = {*real, *real_names(array.flat)}
+    done: dict[int, sp.Expr] = {}  # by id, since a nested closed form shares most of its parts
+
+    def conjugate(node: sp.Expr) -> sp.Expr:
+        if id(node) not in done:
+            if node.is_Symbol and node.name in names and not node.is_complex:
+                done[id(node)] = node
+            elif _commutes_with_conjugation(node):
+                done[id(node)] = node.func(*map(conjugate, node.args))
+            else:
+                done[id(node)] = sp.conjugate(node)
+        return done[id(node)]
+
+    entries = [sp.sympify(entry) for entry in array.flat]  # a list keeps their ids in use
+    return object_array(map(conjugate, entries), array.shape)
+
+
+def real_names(expressions: Iterable[object]) -> set[str]:
+    """The names of the symbols in a phase, an angle or a root, bar those inside |z| or the like."""
+    stack = list(expressions)
+    visited: set[int] = set()
+    found: set[sp.Symbol] = set()
+    while stack:
+        node = stack.pop()
+        if not isinstance(node, sp.Basic) or not node.args or id(node) in visited:
+            continue
+        visited.add(id(node))
+        if isinstance(node, _REAL_ON_REALS) or (node.is_Pow and not node.exp.is_Integer):
+            found |= symbols_in([node]) - symbols_in(node.atoms(*_MEANT_FOR_COMPLEX))
+        else:
+            stack.extend(node.args)
+    return {symbol.name for symbol in found}
+
+
+def _commutes_with_conjugation(node: sp.Expr) -> bool:
+    """Whether conj(f(x, …)) = f(conj(x), …) for the function at the top of an expression."""
+    if node.is_Pow:
+        return node.exp.is_Integer or (node.exp.is_Rational and _may_be_positive(node.base))
+    return node.is_Add or node.is_Mul or isinstance(node, _REAL_ON_REALS)
+
+
+@lru_cache(maxsize=1024)
+def _may_be_positive(radicand: sp.Expr) -> bool:
+    """Whether a formula is positive at some point tried. sympy can do a number's root itself."""
+    symbols = sorted(radicand.free_symbols, key=str)
+    if not symbols or radicand.is_negative:
+        return False
+    for size in _TRIAL_SIZES:
+        point = {symbol: sp.Float(size / n) for n, symbol in enumerate(symbols, start=1)}
+        if radicand.xreplace(point).evalf().is_positive:
+            return True
+    return False
