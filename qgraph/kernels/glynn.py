@@ -1,89 +1,139 @@
-"""Permanents of complex matrices, and exact samples of single photons, by Glynn's formula."""
+"""Permanents of complex matrices, and exact samples of single photons, by Glynn's formula:
 
-from typing import Any
+    perm A = 2^(1 − n) Σ_δ (Π_i δ_i) Π_j Σ_i δ_i A_ij
+
+The sum is over the patterns δ of a sign for each row, with the first sign fixed at +1.
+"""
 
 import numpy as np
 
 from ..support.limits import capped
-from ..support.tasks import checkpoint, run_tasks
+from ..support.tasks import ExecutorLike, checkpoint, run_tasks
 from .jit import Switch
 
-_LANE_ROWS = 8  # rows whose signs the kernel's 128 lanes cover
+# The kernel sums the signs of its first rows side by side, in lanes. It is called for a range of
+# *outer* patterns, those of the other rows.
+_LANE_ROWS = 8  # rows whose signs the 128 lanes cover
+_LANES_FILLED = 32  # at least, when sampling, unless photons bunch
 _PATTERNS_PER_CALL = 2**14  # some tens of milliseconds
+_FEWEST_PATTERNS_PER_TASK = 2**9
+_MOST_PATTERNS_PER_TASK = 2**18
+_FEW_TASKS = 16
+_MANY_TASKS = 4096
+_PAST_THE_END = 2**62
+
+# Times for each of the 2^n·n terms.
+_PERMANENT_SECONDS_PER_TERM = 1e-10
+_SAMPLE_SECONDS_PER_TERM = 4e-10
+_NUMPY_SECONDS_PER_TERM = 1e-8
+_SAMPLE_SECONDS_PER_PHOTON = 2e-5
+
+_BALANCING_ROUNDS = 50
 _switch = Switch()
 
 
 def permanent_seconds(n: int) -> float:
-    return capped(2**n) * n * 1e-10
+    """About how long `glynn` takes for an n×n matrix."""
+    return capped(2**n) * n * _PERMANENT_SECONDS_PER_TERM
 
 
 def sample_seconds(n: int) -> float:
-    return capped(2**n) * n * 4e-10 + n * 2e-5
+    """About how long `clifford_sample` takes for n photons."""
+    return capped(2**n) * n * _SAMPLE_SECONDS_PER_TERM + n * _SAMPLE_SECONDS_PER_PHOTON
 
 
-def glynn(matrix: np.ndarray, executor: Any = None) -> complex:
+def glynn(matrix: np.ndarray, executor: ExecutorLike | None = None) -> complex:
     """The permanent of a square complex matrix."""
     n = len(matrix)
     matrix, exponent = _balanced(matrix)
-    if n < _LANE_ROWS or (executor is None and not _switch.compiled(2.0**n * n * 1e-8)):
-        sums, signs = matrix[:1], np.ones(1)
-        for row in matrix[1:]:
-            sums, signs = np.concatenate([sums + row, sums - row]), np.concatenate([signs, -signs])
-        total = complex(signs @ sums.prod(axis=1))
+    numpy_seconds = 2.0**n * n * _NUMPY_SECONDS_PER_TERM
+    if n >= _LANE_ROWS and (executor is not None or _switch.compiled(numpy_seconds)):
+        total = _sum_in_kernel(matrix, executor)
     else:
-        patterns = 2 ** (n - _LANE_ROWS)
-        # The cuts do not depend on the workers, so neither does the rounding.
-        size = min(max(patterns // 16, 512), max(_PATTERNS_PER_CALL, min(patterns // 4096, 2**18)))
-        starts = range(0, patterns, size)
-        tasks = ((matrix, start, min(start + size, patterns)) for start in starts)
-        total = sum(run_tasks(_partial_sum, tasks, len(starts), "permanent", executor))
+        total = _sum_in_numpy(matrix)
     with np.errstate(over="ignore"):
         return complex(*np.ldexp([total.real, total.imag], exponent + 1 - n))
 
 
-def _partial_sum(matrix: np.ndarray, first: int, last: int) -> complex:
-    from .glynn_jit import partial_sum
-
-    return partial_sum(matrix, first, last)
-
-
 def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, int]:
-    """Rows and columns scaled by powers of two to like sizes, and the power of two taken from the permanent.
+    """(B, e) with perm(matrix) = 2^e·perm(B), where B's rows and columns have like sizes.
 
-    Glynn's formula adds rows, so a small row beside a large one would be lost to rounding.
+    Glynn's formula adds rows, so a small row beside a large one would be lost to rounding. Scaling
+    by powers of two rounds nothing.
     """
-    matrix, exponent = np.array(matrix, dtype=complex, order="C"), 0
-    for _ in range(50):
+    matrix = np.array(matrix, dtype=complex, order="C")
+    exponent = 0
+    for _ in range(_BALANCING_ROUNDS):
         settled = True
         for axis in (0, 1):
-            powers = np.frexp(np.abs(matrix).sum(axis=axis, keepdims=True))[1]
+            _, powers = np.frexp(np.abs(matrix).sum(axis=axis, keepdims=True))
             matrix *= np.ldexp(1.0, -powers)
             exponent += int(powers.sum())
-            settled &= bool(np.ptp(powers) <= 1)
+            if np.ptp(powers) > 1:
+                settled = False
         if settled:
             break
     return matrix, exponent
 
 
-def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Photon counts at the rows of an isometry, given one column for each photon (algorithm B of the Cliffords)."""
-    from .glynn_jit import minors
+def _sum_in_numpy(matrix: np.ndarray) -> complex:
+    """Glynn's sum, with all patterns in memory. Each row doubles them."""
+    column_sums = matrix[:1]
+    signs = np.ones(1)
+    for row in matrix[1:]:
+        column_sums = np.concatenate([column_sums + row, column_sums - row])
+        signs = np.concatenate([signs, -signs])
+    return complex(signs @ column_sums.prod(axis=1))
 
+
+def _sum_in_kernel(matrix: np.ndarray, executor: ExecutorLike | None) -> complex:
+    """Glynn's sum as tasks. The cuts do not depend on the workers, so neither does the rounding."""
+    patterns = 2 ** (len(matrix) - _LANE_ROWS)
+    # A small job is cut in a few parts, to share out. Tasks grow only if there are very many.
+    to_share = max(patterns // _FEW_TASKS, _FEWEST_PATTERNS_PER_TASK)
+    longest = max(_PATTERNS_PER_CALL, min(patterns // _MANY_TASKS, _MOST_PATTERNS_PER_TASK))
+    size = min(to_share, longest)
+    starts = range(0, patterns, size)
+    tasks = ((matrix, start, min(start + size, patterns)) for start in starts)
+    return sum(run_tasks(_partial_sum, tasks, len(starts), "permanent", executor))
+
+
+def _partial_sum(matrix: np.ndarray, first: int, last: int) -> complex:
+    """A plain function, so that a worker is sent its name and loads the kernel for itself."""
+    from .glynn_jit import partial_sum
+
+    return partial_sum(matrix, first, last)
+
+
+def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """One sample of the photon counts at the rows of an isometry, given a column for each photon.
+
+    This is algorithm B of Clifford and Clifford. The photons are taken in random order. Photon k
+    lands in a row with weight |perm|², of the first k columns at that row and the rows drawn so
+    far. Expanded along the new row, all those permanents share their minors.
+    """
     modes, photons = columns.shape
     columns = columns[:, random.permutation(photons)]
     counts = np.zeros(modes, dtype=np.int64)
-    cofactors = np.ones(1, dtype=complex)
+    minors = np.ones(1, dtype=complex)
     for k, uniform in enumerate(random.random(size=(photons,)), start=1):
         if k > 1:
-            seen = np.flatnonzero(counts)
-            rows, copies = np.ascontiguousarray(columns[seen, :k]), counts[seen]
-            starts = range(
-                0, max(1, 2 ** (k - 2) // 32), _PATTERNS_PER_CALL
-            )  # at least 32 lanes fill, bar bunching
-            cofactors = minors(rows, copies, starts[-1], 2**62)
-            for start in starts[:-1]:
-                checkpoint()
-                cofactors += minors(rows, copies, start, start + _PATTERNS_PER_CALL)
-        weights = np.cumsum(np.abs(columns[:, :k] @ cofactors) ** 2)
-        counts[np.searchsorted(weights, uniform * weights[-1], side="right")] += 1
+            drawn = np.flatnonzero(counts)
+            minors = _minors(np.ascontiguousarray(columns[drawn, :k]), counts[drawn])
+        cumulative = np.cumsum(np.abs(columns[:, :k] @ minors) ** 2)
+        counts[np.searchsorted(cumulative, uniform * cumulative[-1], side="right")] += 1
     return counts
+
+
+def _minors(rows: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    """`glynn_jit.minors` in calls short enough to be interrupted between them."""
+    from .glynn_jit import minors
+
+    _, k = rows.shape
+    patterns = max(1, 2 ** (k - 2) // _LANES_FILLED)  # an estimate, so the last call takes the rest
+    starts = range(0, patterns, _PATTERNS_PER_CALL)
+    total = minors(rows, copies, starts[-1], _PAST_THE_END)
+    for start in starts[:-1]:
+        checkpoint()
+        total += minors(rows, copies, start, start + _PATTERNS_PER_CALL)
+    return total

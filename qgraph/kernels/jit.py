@@ -1,7 +1,13 @@
-"""When and how kernels are compiled. Modules named *_jit import numba, so they are imported on first use."""
+"""When and how kernels are compiled.
+
+Modules named *_jit import numba, which is slow to load, so they are imported on first use.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 _PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kernel costs
 
@@ -9,23 +15,25 @@ _PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kern
 class Switch:
     """Chooses between a kernel and its numpy twin.
 
-    Small problems never wait for the compiler; once the time spent in numpy would have paid for loading the
-    kernel, it is loaded and used from then on.
+    Small problems never wait for the compiler. Once the time spent in numpy would have paid for
+    loading the kernel, it is loaded and used from then on.
     """
 
     def __init__(self) -> None:
         self.spent = 0.0
 
     def compiled(self, numpy_seconds: float) -> bool:
+        """Whether to use the kernel for a job that would take numpy this long."""
         self.spent += numpy_seconds
         return self.spent > _PATIENCE
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile without the interpreter lock, so that threads share the work, and cache where a folder allows."""
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function to run without the interpreter lock, so that threads share the work."""
     import numba
 
-    # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must keep its meaning.
+    # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must
+    # keep its meaning.
     options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

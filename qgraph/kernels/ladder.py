@@ -1,24 +1,34 @@
 """Multiply polynomials in creation operators by linear forms, one photon at a time.
 
-Every photon calculation climbs this ladder. Coefficients are complex numbers, or any Python objects that add
-and multiply, which gives the exact results.
+Every photon calculation climbs this ladder. A polynomial of degree n is an array over level n of a
+`Lattice`. Multiplying it by Σ_j f_j a_j† gives the level above:
+
+    above[m] = Σ_j f_j · factor(m_j) · below[m with one photon fewer in mode j]
+
+Coefficients are complex numbers, or any Python objects that add and multiply, which gives the exact
+results.
 """
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from ..support.limits import capped
 from ..support.tasks import CORES, run_tasks
+from .blocks import blocks_of, head_and_tail
 from .jit import Switch
-from .lattice import Lattice, Links, lattice
+from .lattice import Lattice, lattice
 
-SECONDS_PER_TERM = 2e-9  # one multiply-add in the compiled kernel
+# A term is one multiply-add.
+SECONDS_PER_TERM = 2e-9  # in the compiled kernel
 _NUMPY_SECONDS_PER_TERM = 15e-9
 _TABLE_SECONDS_PER_TERM = 150e-9  # for numpy's index tables, where they are too large to keep
-_SMALL = 1.5e5  # terms
+_SMALL_CLIMB_TERMS = 1.5e5
+_SMALL_CLIMB_PHOTONS = 20
+_NUMPY_TERMS_AT_ONCE = 200_000
+_FEWEST_TERMS_SHARED = 2e5  # a smaller step is done before threads would have started
 _TERMS_PER_TASK = 2e7
 _switch = Switch()
 
@@ -26,8 +36,8 @@ _switch = Switch()
 def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
     """The mode of each photon in the order of adding them, and how many that mode then holds.
 
-    Photon j of a mode holding n sits at (j + ½)/n. Mode after mode, rounding errors grow to 1e40 for
-    |200,200⟩ on a splitter; in this order they stay near 1e-15.
+    Photon j of a mode holding n sits at (j + ½)/n. Mode after mode, rounding errors grow to 1e40
+    for |200,200⟩ on a splitter; in this order they stay near 1e-15.
     """
     order = sorted(
         ((j + 0.5) / n, mode, j + 1) for mode, n in enumerate(occupation) for j in range(n)
@@ -36,28 +46,50 @@ def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
 
 
 def climb_terms(space: Lattice, photons: int) -> float:
-    """Multiply-adds in a climb from the vacuum."""
+    """The multiply-adds in a climb from the vacuum."""
     return sum(
         capped(space.sizes[level]) * min(level, space.modes) for level in range(1, photons + 1)
     )
 
 
-class Ladder:
-    """Steps up the levels of a lattice, for a job of about `terms` multiply-adds in all.
+def table_entries(space: Lattice) -> float:
+    """The size of the kernel's index tables.
 
-    With `bosonic`, coefficients are amplitudes of normalised Fock states and a step carries the factor √n;
-    without, they are coefficients of monomials.
+    For thousands of photons in two modes, they outweigh the amplitudes.
+    """
+    return sum(climb_terms(part, space.top) for part in head_and_tail(space))
+
+
+class Ladder:
+    """Steps up the levels of the lattice `space`, for a job of about `terms` multiply-adds in all.
+
+    With `bosonic`, coefficients are amplitudes of normalised Fock states, and `factor[n]` is √n.
+    Without, they are coefficients of monomials, and it is 1. `factor[0]` is 0, which silences the
+    unused links. With `exact`, coefficients are Python objects.
     """
 
     def __init__(self, space: Lattice, terms: float, *, bosonic: bool, exact: bool = False) -> None:
         self.space = space
-        tables = single if (single := climb_terms(space, space.top)) > _SMALL else 0
-        seconds = terms * _NUMPY_SECONDS_PER_TERM + tables * _TABLE_SECONDS_PER_TERM
-        self.compiled = not exact and space.modes > 0 and _switch.compiled(seconds)
-        counts = np.arange(space.top + 1)
-        self.factor = (
-            np.sqrt(counts) if bosonic else np.sign(counts).astype(object if exact else float)
-        )
+        numpy_seconds = terms * _NUMPY_SECONDS_PER_TERM
+        one_climb = climb_terms(space, space.top)
+        if one_climb > _SMALL_CLIMB_TERMS:
+            numpy_seconds += one_climb * _TABLE_SECONDS_PER_TERM
+        self.compiled = not exact and space.modes > 0 and _switch.compiled(numpy_seconds)
+        photons = np.arange(space.top + 1)
+        if bosonic:
+            self.factor = np.sqrt(photons)
+        else:
+            self.factor = np.sign(photons).astype(object if exact else float)
+
+    def climb(self, forms: np.ndarray, *, square: bool = False) -> np.ndarray:
+        """Π_k (Σ_j forms[b, k, j] a_j†) |0⟩ for each b; with `square`, its squared magnitudes."""
+        batch, photons, _ = forms.shape
+        out = np.ones((batch, 1), dtype=float if square and photons == 0 else forms.dtype)
+        parents = np.arange(batch)[:, None]
+        for level in range(1, photons + 1):
+            form = forms[:, level - 1 : level]
+            out = self.step(level, out, parents, form, square=square and level == photons)
+        return out
 
     def step(
         self,
@@ -68,29 +100,46 @@ class Ladder:
         *,
         square: bool = False,
     ) -> np.ndarray:
-        """out[b] = Σ_p (Σ_j forms[b, p, j] a_j†) below[parents[b, p]]; with `square`, its squared magnitudes."""
+        """out[b] = Σ_p (Σ_j forms[b, p, j] a_j†) below[parents[b, p]].
+
+        Each row of `below` is a polynomial on the level under `level`, and each row of the result
+        is one on `level`. With `square`, the result holds their squared magnitudes.
+        """
         size = self.space.sizes[level]
         out = np.empty((len(parents), size), dtype=float if square else below.dtype)
-        if not self.space.modes or not below.size:
+        if self.space.modes == 0 or below.size == 0:
             out[...] = 0
         elif self.compiled:
-            self._step_compiled(out, level, below, parents, forms, square)
+            self._step_in_kernel(out, level, below, parents, forms, square)
         else:
-            parent, mode, photons = (
-                table.T for table in self.space.links(level)
-            )  # numpy sums fastest over rows
-            factor = self.factor[photons]
-            rows = max(1, 200_000 // max(1, parent.size * parents.shape[1]))
-            for start in range(0, len(out), rows):
-                part = slice(start, start + rows)
-                terms = below[parents[part]].take(parent, axis=2) * (
-                    forms[part].take(mode, axis=2) * factor
-                )
-                total = terms.sum(axis=(1, 2))
-                out[part] = total.real**2 + total.imag**2 if square else total
+            self._step_in_numpy(out, level, below, parents, forms, square)
         return out
 
-    def _step_compiled(
+    def _step_in_numpy(
+        self,
+        out: np.ndarray,
+        level: int,
+        below: np.ndarray,
+        parents: np.ndarray,
+        forms: np.ndarray,
+        square: bool,
+    ) -> None:
+        links = self.space.links(level)
+        # Transposed to (ways, occupations), because numpy sums fastest over rows.
+        parent, mode, photons = links.parent.T, links.mode.T, links.photons.T
+        factor = self.factor[photons]
+        terms_per_row = max(1, parent.size * parents.shape[1])
+        rows_at_once = max(1, _NUMPY_TERMS_AT_ONCE // terms_per_row)
+        for start in range(0, len(out), rows_at_once):
+            rows = slice(start, start + rows_at_once)
+            # In one expression, so that numpy reuses the temporary arrays.
+            terms = below[parents[rows]].take(parent, axis=2) * (
+                forms[rows].take(mode, axis=2) * factor
+            )
+            total = terms.sum(axis=(1, 2))
+            out[rows] = total.real**2 + total.imag**2 if square else total
+
+    def _step_in_kernel(
         self,
         out: np.ndarray,
         level: int,
@@ -101,8 +150,8 @@ class Ladder:
     ) -> None:
         from .ladder_jit import multiply
 
-        blocks = _blocks(self.space)
-        head, rest, starts = blocks.levels[level]
+        blocks = blocks_of(self.space)
+        head_links, tail_photons, starts = blocks.levels[level]
         arguments = (
             out.view(float),
             square,
@@ -110,114 +159,72 @@ class Ladder:
             np.ascontiguousarray(parents, dtype=np.int64),
             np.ascontiguousarray(forms, dtype=complex),
             self.factor,
-            *head,
-            rest,
+            blocks.head_modes,
+            head_links.parent,
+            head_links.mode,
+            head_links.photons,
+            tail_photons,
             starts,
-            blocks.levels[level - 1][2],
-            *blocks.tail,
+            blocks.levels[level - 1].starts,
+            blocks.tail_parent,
+            blocks.tail_weight,
             blocks.tail_starts,
-            blocks.split,
         )
         terms = out.size * parents.shape[1] * min(level, self.space.modes)
-        if terms < 2e5:
-            multiply(*arguments, 0, len(out) * len(rest))
+        if terms < _FEWEST_TERMS_SHARED:
+            multiply(*arguments, 0, len(out) * len(tail_photons))
             return
-        # Equal shares of the output, cut at the boundaries of blocks.
-        row, place = np.divmod(
-            np.linspace(0, out.size, CORES * int(2 + terms / _TERMS_PER_TASK) + 1), out.shape[1]
-        )
-        cuts = np.unique(row.astype(int) * len(rest) + np.searchsorted(starts, place)).tolist()
-        tasks = ((*arguments, first, last) for first, last in zip(cuts, cuts[1:]))
+        cuts = _equal_shares(len(out), starts, CORES * int(2 + terms / _TERMS_PER_TASK))
+        tasks = ((*arguments, first, last) for first, last in pairwise(cuts))
         for _ in run_tasks(multiply, tasks, len(cuts) - 1, f"photon {level} of {self.space.top}"):
-            pass
+            pass  # each task writes its own part of `out`
 
-    def climb(self, forms: np.ndarray, *, square: bool = False) -> np.ndarray:
-        """Π_k (Σ_j forms[b, k, j] a_j†) |0⟩ for each b."""
-        batch, photons, _ = forms.shape
-        out = np.ones((batch, 1), dtype=float if square and not photons else forms.dtype)
-        parents = np.arange(batch)[:, None]
-        for level in range(1, photons + 1):
-            out = self.step(
-                level, out, parents, forms[:, level - 1 : level], square=square and level == photons
-            )
-        return out
+
+def _equal_shares(rows: int, starts: np.ndarray, shares: int) -> list[int]:
+    """Where to cut the blocks of all rows, numbered in turn, into shares of about equal size."""
+    blocks_per_row = len(starts) - 1
+    row_size = int(starts[-1])
+    row, place = np.divmod(np.linspace(0, rows * row_size, shares + 1), row_size)
+    return np.unique(row.astype(int) * blocks_per_row + np.searchsorted(starts, place)).tolist()
 
 
 @lru_cache(maxsize=32)
 def small_climb(
     occupation: tuple[int, ...], modes: int
 ) -> Callable[[np.ndarray], np.ndarray] | None:
-    """For a small Fock state, a function from a matrix to the probabilities with all indexing prepared; else None."""
+    """A function from a matrix [out, in] to the probabilities for one small Fock state.
+
+    All the indexing is prepared, for a caller who tries many matrices. `modes` counts the outputs.
+    None if the state is the vacuum or is not small.
+    """
     photons = sum(occupation)
-    if (
-        not 0 < photons <= 20
-        or climb_terms(space := lattice((photons,) * modes, photons), photons) > _SMALL
-    ):
+    if not 0 < photons <= _SMALL_CLIMB_PHOTONS:
         return None
-    first, *sources = interleaved(occupation)[0]
-    # Each level picks from the products (coefficient below) × (matrix entry). Unused slots pick a zero at the end.
-    links = (space.links(level) for level in range(2, photons + 1))
-    picks = [
-        np.where(held > 0, parent * np.intp(modes) + mode, -1).T.copy()
-        for parent, mode, held in links
-    ]
+    space = lattice((photons,) * modes, photons)
+    if climb_terms(space, photons) > _SMALL_CLIMB_TERMS:
+        return None
+    (first_input, *later_inputs), _ = interleaved(occupation)
+
+    # Each level picks from the table of all products (coefficient below) × (matrix entry).
+    # An unused link picks a zero at the table's end.
+    picks = []
+    for level in range(2, photons + 1):
+        links = space.links(level)
+        places = links.parent * np.intp(modes) + links.mode
+        picks.append(np.where(links.photons > 0, places, -1).T.copy())
+
+    # The climb gives coefficients of monomials, and P(m) = |coefficient|²·Π m_j! / Π n_j!.
     factorials = np.cumprod([1.0, *range(1, photons + 1)])
     weights = factorials[space.counts(photons)].prod(axis=1) / factorials[list(occupation)].prod()
 
-    def climb(matrix: np.ndarray) -> np.ndarray:
-        out = matrix[:, first]
-        for source, places in zip(sources, picks):
-            products = np.zeros((len(out) + 1, modes), dtype=complex)
-            np.multiply(out[:, None], matrix[:, source], out=products[:-1])
-            out = products.take(places[0])
-            for row in places[1:]:
-                out += products.take(row)
-        return np.abs(out) ** 2 * weights
+    def probabilities(matrix: np.ndarray) -> np.ndarray:
+        coefficients = matrix[:, first_input]
+        for column, ways in zip(later_inputs, picks):
+            products = np.zeros((len(coefficients) + 1, modes), dtype=complex)
+            np.multiply(coefficients[:, None], matrix[:, column], out=products[:-1])
+            coefficients = products.take(ways[0])
+            for way in ways[1:]:
+                coefficients += products.take(way)
+        return np.abs(coefficients) ** 2 * weights
 
-    return climb
-
-
-class _Blocks(NamedTuple):
-    """A lattice as head modes × tail modes, so that tables grow as the square root of a level.
-
-    Each occupation of the head owns one contiguous block: every occupation of the tail by the photons that
-    remain. Adding a photon to the head moves whole blocks; adding one to the tail uses a small shared table.
-    """
-
-    split: int
-    levels: list[
-        tuple[Links, np.ndarray, np.ndarray]
-    ]  # links of the head, photons in the tail, block starts
-    tail: tuple[
-        np.ndarray, np.ndarray
-    ]  # the links of all its levels end to end, in the form the kernel reads
-    tail_starts: np.ndarray
-
-
-def _halves(space: Lattice) -> tuple[Lattice, Lattice]:
-    """The head, whose last mode stands for the whole tail; and the tail. Two fifths to three was fastest."""
-    caps, split = space.caps, 2 * space.modes // 5 if sum(space.sizes) > 30_000 else 0
-    return lattice((*caps[:split], sum(caps[split:])), space.top), lattice(caps[split:], space.top)
-
-
-def table_entries(space: Lattice) -> float:
-    """The size of the kernel's index tables, which outweighs the amplitudes for thousands of photons in two modes."""
-    return sum(climb_terms(half, space.top) for half in _halves(space))
-
-
-@lru_cache(maxsize=8)
-def _blocks(space: Lattice) -> _Blocks:
-    top, (head, tail) = space.top, _halves(space)
-    split = head.modes - 1
-    tail_sizes = np.array(tail.sizes)
-    levels = []
-    for level in range(top + 1):
-        links = head.links(level)
-        rest = np.where(links.mode == split, links.photons, 0).sum(axis=1, dtype=np.int64)
-        levels.append((links, rest, np.concatenate([[0], np.cumsum(tail_sizes[rest])])))
-    tables = [tail.links(level) for level in range(top + 1)]
-    parent, mode, photons = (
-        np.concatenate([table[field].ravel() for table in tables]) for field in range(3)
-    )
-    joined = (2 * parent, mode * (top + 1) + photons)
-    return _Blocks(split, levels, joined, np.cumsum([0, *(table.parent.size for table in tables)]))
+    return probabilities

@@ -1,7 +1,8 @@
 """Occupation numbers of several modes, each up to a cap, indexed level by level.
 
-A level holds the occupations with one total, in descending lexicographic order: (2,0), (1,1), (0,2).
-Indices are computed from counts of combinations, so a level of millions needs no table.
+A level holds the occupations with one total, in descending lexicographic order: (2,0), (1,1),
+(0,2). An index is the number of occupations that come earlier. That is a sum of counts of
+combinations, one for each mode, so a level of millions needs no table.
 """
 
 from functools import lru_cache
@@ -10,11 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LARGEST_COUNT = 2**62  # fits an int64; a level that large is never built
+_MOST_LINKS_KEPT = 200_000  # small tables are worth keeping, large ones are not
+
 
 class Links(NamedTuple):
-    """For each occupation of a level, the ways to reach it by adding one photon: arrays (occupations, ways).
+    """The ways to reach each occupation of a level by adding a photon: arrays (occupations, ways).
 
-    Unused slots come last and have count 0.
+    Unused ways come last, and have 0 photons.
     """
 
     parent: np.ndarray  # index in the level below
@@ -23,92 +27,116 @@ class Links(NamedTuple):
 
 
 class Lattice:
-    """The occupations with at most `caps[j]` photons in mode j and at most `top` in all."""
+    """The occupations with at most `caps[j]` photons in mode j and at most `top` in all.
+
+    `sizes[level]` counts those with that total. They are Python's integers, since estimates read
+    them for levels too large to build.
+    """
 
     def __init__(self, caps: tuple[int, ...], top: int) -> None:
-        self.caps, self.top, self.modes = caps, top, len(caps)
-        ways = [1] + [0] * top
-        below = [list(accumulate(ways, initial=0))]
-        for cap in reversed(caps):
-            ways = [
-                below[-1][total + 1] - below[-1][max(0, total - cap)] for total in range(top + 1)
-            ]
-            below.append(list(accumulate(ways, initial=0)))
-        self.sizes: list[int] = (
-            ways  # Python integers: estimates read them for levels too large to build
-        )
-        # _below[j, s]: the occupations of modes j, j+1, … that hold fewer than s photons
-        self._below = np.array(
-            [[min(count, 2**62) for count in row] for row in reversed(below)], dtype=np.int64
-        )
-        self._links: dict[int, Links] = {}
-        self._kept = 0
+        self.caps = caps
+        self.top = top
+        self.modes = len(caps)
 
-    def _offsets(self, here: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """Each mode's share of the index, from the photons in it and beyond (`here`) and beyond it (`after`)."""
-        rows = np.arange(1, self.modes + 1)
-        return self._below[rows, after] - self._below[rows, np.maximum(here - self.caps, 0)]
+        # Start from no modes, which hold only the vacuum, and put one mode in front at a time.
+        sizes = [1] + [0] * top
+        fewer = list(accumulate(sizes, initial=0))
+        rows = [fewer]
+        for cap in reversed(caps):
+            sizes = [fewer[total + 1] - fewer[max(0, total - cap)] for total in range(top + 1)]
+            fewer = list(accumulate(sizes, initial=0))
+            rows.append(fewer)
+        self.sizes: list[int] = sizes
+        # _fewer[j, s]: the occupations of modes j, j+1, … that hold fewer than s photons
+        self._fewer = np.array(
+            [[min(count, _LARGEST_COUNT) for count in row] for row in reversed(rows)],
+            dtype=np.int64,
+        )
+        self._kept_links: dict[int, Links] = {}
+        self._kept_entries = 0
+
+    def _shares(self, onwards: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Each mode's share of the index, from the photons in it and beyond, and beyond it only.
+
+        It counts the occupations that agree before this mode and hold more in it, up to its cap.
+        """
+        later_modes = np.arange(1, self.modes + 1)
+        least_after = np.maximum(onwards - self.caps, 0)
+        return self._fewer[later_modes, after] - self._fewer[later_modes, least_after]
 
     def index(self, counts: np.ndarray) -> np.ndarray:
         """The place of each occupation (last axis) within its level."""
-        if not self.modes:
+        if self.modes == 0:
             return np.zeros(counts.shape[:-1], dtype=np.int64)
-        here = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
-        return self._offsets(here, here - counts).sum(axis=-1)
+        onwards = _photons_onwards(counts)
+        return self._shares(onwards, onwards - counts).sum(axis=-1)
 
     def counts(self, level: int, indices: np.ndarray | None = None) -> np.ndarray:
-        """The occupations at the given places of a level, or all of them."""
-        place = np.arange(self.sizes[level]) if indices is None else indices
-        counts = np.empty((len(place), self.modes), dtype=np.int32)
-        left = np.full(len(place), level)
+        """The occupations at some places of a level, or at all: the inverse of `index`."""
+        remainder = np.arange(self.sizes[level]) if indices is None else indices
+        counts = np.empty((len(remainder), self.modes), dtype=np.int32)
+        onwards = np.full(len(remainder), level)
         for mode, cap in enumerate(self.caps):
-            below = self._below[mode + 1]
-            place = place + below[np.maximum(left - cap, 0)]
-            after = np.searchsorted(below, place, side="right") - 1
-            place -= below[after]
-            counts[:, mode] = left - after
-            left = after
+            fewer = self._fewer[mode + 1]
+            remainder = remainder + fewer[np.maximum(onwards - cap, 0)]
+            after = np.searchsorted(fewer, remainder, side="right") - 1
+            remainder -= fewer[after]
+            counts[:, mode] = onwards - after
+            onwards = after
         return counts
 
     def raised(self, level: int) -> tuple[np.ndarray, np.ndarray]:
-        """The occupations of a level, and the index each gets with one more photon in each mode (-1 past a cap)."""
+        """The occupations of a level, and the index each gets with one more photon in each mode.
+
+        Both are arrays (occupations, modes). The index is −1 past a cap.
+        """
         counts = self.counts(level)
-        here = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
-        after = here - counts
-        same = self._offsets(here, after)
-        change = self._offsets(here + 1, after + 1) - same  # of the modes before the one that gains
+        onwards = _photons_onwards(counts)
+        after = onwards - counts
+        shares = self._shares(onwards, after)
+        # The new photon changes the share of its own mode, and of each mode before it.
+        as_earlier_mode = self._shares(onwards + 1, after + 1) - shares
         index = (
-            same.sum(axis=1)[:, None]
-            + np.cumsum(change, axis=1)
-            - change
-            + self._offsets(here + 1, after)
-            - same
+            shares.sum(axis=1)[:, None]
+            + (np.cumsum(as_earlier_mode, axis=1) - as_earlier_mode)
+            + (self._shares(onwards + 1, after) - shares)
         )
         return counts, np.where(counts < self.caps, index, -1)
 
     def links(self, level: int) -> Links:
-        if level in self._links:
-            return self._links[level]
-        shape = (self.sizes[level], max(1, min(level, self.modes)))
-        links = Links(*np.zeros((3, *shape), dtype=np.uint32))
-        if level and self.modes:
-            counts, index = self.raised(level - 1)
-            occupied = counts > 0
-            parent, mode = np.nonzero(index >= 0)
-            slot = index[parent, mode], (np.cumsum(occupied, axis=1) - occupied)[parent, mode]
-            links.parent[slot], links.mode[slot], links.photons[slot] = (
-                parent,
-                mode,
-                counts[parent, mode] + 1,
-            )
-        if (
-            self._kept + links.parent.size < 200_000
-        ):  # small tables are worth keeping, large ones are not
-            self._kept += links.parent.size
-            self._links[level] = links
+        """How each occupation of a level is reached from the level below."""
+        if level in self._kept_links:
+            return self._kept_links[level]
+        links = self._find_links(level)
+        if self._kept_entries + links.parent.size < _MOST_LINKS_KEPT:
+            self._kept_entries += links.parent.size
+            self._kept_links[level] = links
         return links
+
+    def _find_links(self, level: int) -> Links:
+        ways = max(1, min(level, self.modes))
+        links = Links(*np.zeros((3, self.sizes[level], ways), dtype=np.uint32))
+        if level == 0 or self.modes == 0:
+            return links
+        counts, index = self.raised(level - 1)
+        parent, mode = np.nonzero(index >= 0)
+        child = index[parent, mode]
+        # A child has a way for each occupied mode, in the order of the modes.
+        occupied = counts > 0
+        occupied_before: np.ndarray = np.cumsum(occupied, axis=1) - occupied
+        way = occupied_before[parent, mode]
+        links.parent[child, way] = parent
+        links.mode[child, way] = mode
+        links.photons[child, way] = counts[parent, mode] + 1
+        return links
+
+
+def _photons_onwards(counts: np.ndarray) -> np.ndarray:
+    """The photons in each mode and all later ones."""
+    return np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
 
 
 @lru_cache(maxsize=128)
 def lattice(caps: tuple[int, ...], top: int) -> Lattice:
+    """The `Lattice` for these caps, shared between callers so that its tables are made once."""
     return Lattice(tuple(min(cap, top) for cap in caps), top)

@@ -1,0 +1,49 @@
+"""When kernels are loaded, seen from a fresh interpreter."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import qgraph as qg
+
+
+def python(script, **options):
+    return subprocess.Popen(
+        [sys.executable, "-c", textwrap.dedent(script)],
+        text=True,
+        stdout=subprocess.PIPE,
+        **options,
+    )
+
+
+def test_small_problems_import_nothing_heavy():
+    script = """
+        import sys, numpy as np, qgraph as qg
+        sweep = qg.interferometers.mach_zehnder().response({"theta": np.arange(1e3)})
+        qg.probabilities(sweep, (1, 1))
+        qg.sample(np.eye(4), (1, 1, 1, 1), 10), qg.permanent(np.ones((9, 9)))
+        print(sorted({"numba", "qutip", "matplotlib", "scipy"} & set(sys.modules)))
+    """
+    assert python(script).communicate()[0].strip() == "[]"
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    shutil.copytree(
+        Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    blocked = tmp_path / "qgraph" / "kernels" / "__pycache__"
+    blocked.touch()  # a file where the folder should be stops even root
+    home = {name: str(blocked / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
+    script = """
+        import numpy as np, qgraph as qg
+        from qgraph.kernels.glynn_jit import partial_sum
+        print(partial_sum(np.ones((8, 8), complex), 0, 1).real / 128)
+        print(type(partial_sum._cache).__name__)
+    """
+    assert python(script, cwd=tmp_path, env=os.environ | home).communicate()[0].split() == [
+        "40320.0",
+        "NullCache",
+    ]
