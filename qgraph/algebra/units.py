@@ -65,4 +65,8 @@ def quantity(digits: str, unit: str | None) -> sp.Expr:
 
 
 def _number(digits: str) -> sp.Expr:
-    return sp.Integer(int(digits)) if digits.isdigit() else sp.Float(float(digits))
+    if digits.isdigit():
+        return sp.Integer(int(digits))
+    if float(digits) == 0:  # "0.0" does not make an exact calculation inexact
+        return sp.S.Zero
+    return sp.Float(float(digits))

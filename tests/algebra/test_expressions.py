@@ -27,6 +27,7 @@ from qgraph.algebra.parse import parse, symbol, unparse
         ("Sqrt(2)×x²", sp.sqrt(2) * symbol("x") ** 2),
         ("lambda*φ_1", symbol("lambda") * symbol("φ_1")),
         ("010", 10),
+        ("0.0", sp.S.Zero),
         ("E*S*N*Q*gamma*beta", sp.Mul(*map(symbol, ["E", "S", "N", "Q", "gamma", "beta"]))),
     ],
 )
