@@ -78,7 +78,7 @@ class Sweep:
 class _CompiledSteps(NamedTuple):
     """The fixed steps, split after the last one that the scalar kernel cannot do."""
 
-    head: list[Step]
+    head: list[int]  # nodes
     table: np.ndarray  # the rest
     initial: np.ndarray  # a value for each node, with the constants filled in
 
@@ -104,13 +104,10 @@ class Program:
         self._swept = {name: node for name, node in variables.items() if tape.varies[node]}
         self._unswept = {name: node for name, node in variables.items() if not tape.varies[node]}
 
-        self._fixed_steps: list[Step] = []
-        varying_steps: list[Step] = []
-        for node in needed:
-            operation, a, b = tape.code[node]
-            if operation is not None:
-                steps = varying_steps if tape.varies[node] else self._fixed_steps
-                steps.append((operation, node, a, b))
+        self._tape_code = tape.code
+        computed = [node for node in needed if tape.code[node][0] is not None]  # not leaves
+        self._fixed = [node for node in computed if not tape.varies[node]]
+        varying_steps = self._steps([node for node in computed if tape.varies[node]])
 
         self._allocation = allocate(varying_steps, list(self._swept.values()), results, tape.varies)
         self.live = self._allocation.live
@@ -141,10 +138,10 @@ class Program:
 
     def _fixed_values(self, values: Mapping[str, Numeric]) -> list[Numeric] | np.ndarray:
         """A value for each node, which is right for those that are needed and do not vary."""
-        count = len(self._fixed_steps)
+        count = len(self._fixed)
         if count <= _FEWEST_COMPILED or not _switch.compiled(count * _SECONDS_PER_SCALAR):
             nodes = self._initial.copy()
-            self._run_in_python(self._fixed_steps, values, nodes)
+            self._run_in_python(self._fixed, values, nodes)
             return nodes
 
         from ..kernels.sweep_jit import once
@@ -155,28 +152,40 @@ class Program:
         return array
 
     def _run_in_python(
-        self, steps: list[Step], values: Mapping[str, Numeric], nodes: list[Numeric] | np.ndarray
+        self, steps: list[int], values: Mapping[str, Numeric], nodes: list[Numeric] | np.ndarray
     ) -> None:
+        """Fill in `nodes` for the variables that are not swept, and then for `steps`."""
+        code = self._tape_code
         for name, node in self._unswept.items():
             nodes[node] = _numpy_scalar(values.get(name, np.nan))
         with np.errstate(all="ignore"):
-            for operation, node, a, b in steps:
+            for node in steps:
+                operation, a, b = code[node]
                 if operation == "mul":  # most steps are one of these two, and this spares a call
                     nodes[node] = nodes[a] * nodes[b]
                 elif operation == "add":
                     nodes[node] = nodes[a] + nodes[b]
-                else:
+                elif operation is not None:
                     nodes[node] = function_of(operation)(nodes[a], nodes[b])
 
     @cached_property
     def _compiled_steps(self) -> _CompiledSteps:
-        steps = self._fixed_steps
+        steps = self._steps(self._fixed)
         cut = 0
         for count, (operation, _, _, _) in enumerate(steps, start=1):
             if operation not in _IN_SCALAR_KERNEL:
                 cut = count
         initial = np.array(self._initial, dtype=complex)
-        return _CompiledSteps(steps[:cut], _kernel_table(steps[cut:]), initial)
+        return _CompiledSteps(self._fixed[:cut], _kernel_table(steps[cut:]), initial)
+
+    def _steps(self, nodes: list[int]) -> list[Step]:
+        """The steps that compute some nodes."""
+        steps = []
+        for node in nodes:
+            operation, a, b = self._tape_code[node]
+            if operation is not None:
+                steps.append((operation, node, a, b))
+        return steps
 
 
 def _kernel_table(steps: Sequence[Step]) -> np.ndarray:
