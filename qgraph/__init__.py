@@ -1,16 +1,29 @@
 """From an interferometer, cavities included, to its output quantum state.
 
-The names here, and those of `qgraph.draw` and `qgraph.interferometers`, are the public interface.
+The names here, and those of `qgraph.draw`, `qgraph.interferometers` and `qgraph.typing`, are the
+public interface. docs/architecture.md is the guide to the rest.
 """
 
-from . import draw, interferometers
-from .design.circulating import circulating_power
+from . import draw, interferometers, typing
+from .channel.amplitudes import amplitude, permanent
+from .channel.transform import CreationMap, creation_map, transform
+from .channel.unitarity import Leak, Unitarity, check_unitarity
+from .design.circulating import Circulating, circulating_power
 from .design.derivatives import derivative
-from .design.fisher import fisher_information, quantum_fisher_information
-from .design.operating import operating_point
-from .design.resonances import resonances
-from .graph.graph import Graph
-from .graph.response import Response
+from .design.fisher import fisher_information
+from .design.operating import OperatingPoint, operating_point
+from .design.quantum_fisher import quantum_fisher_information
+from .design.resonances import Resonance, resonances
+from .detection.detectors import Detector
+from .detection.distribution import Distribution
+from .detection.heralding import Herald, herald
+from .detection.moments import moments
+from .detection.probabilities import probabilities, probability
+from .detection.sampling import sample
+from .detection.statistics import Moments
+from .graph.graph import Graph, Reduction, Step
+from .graph.response import ClosedForm, Response
+from .graph.walks import Walk
 from .io.experiment import Experiment, load
 from .io.matrices import read_matrix
 from .io.perceval import from_perceval, to_perceval
@@ -27,45 +40,50 @@ from .optics.components import (
     Space,
 )
 from .optics.setup import Setup
-from .quantum.amplitudes import amplitude, permanent
-from .quantum.counting import probabilities, probability
-from .quantum.detectors import Detector
-from .quantum.distribution import Distribution
-from .quantum.heralding import herald
-from .quantum.mixtures import MixedState, tensor
-from .quantum.moments import moments
-from .quantum.operators import annihilate, create
-from .quantum.pulses import GaussianPulse, LorentzianPulse, SampledPulse
-from .quantum.sampling import sample
-from .quantum.sources import coherent, noon, single_photon, squeezed, thermal, two_mode_squeezed
-from .quantum.states import State, fock
-from .quantum.transform import creation_map, transform
-from .quantum.unitarity import check_unitarity
+from .states.operators import annihilate, create
+from .states.products import tensor
+from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
+from .states.sources import coherent, noon, single_photon, squeezed, thermal, two_mode_squeezed
+from .states.state import MixedState, State, fock
 from .support.errors import QGraphError
-from .support.limits import limits
+from .support.limits import Limits, limits
 from .version import __version__
 
 __all__ = [
     "BeamSplitter",
+    "Circulating",
     "Circulator",
+    "ClosedForm",
     "Component",
+    "CreationMap",
     "Detector",
     "Distribution",
     "Experiment",
     "GaussianPulse",
     "Graph",
+    "Herald",
     "Isolator",
+    "Leak",
+    "Limits",
     "LorentzianPulse",
     "Mirror",
     "MixedState",
+    "Moments",
     "Multiport",
+    "OperatingPoint",
+    "Pulse",
     "QGraphError",
+    "Reduction",
+    "Resonance",
     "Response",
     "SampledPulse",
     "Setup",
     "Slab",
     "Space",
     "State",
+    "Step",
+    "Unitarity",
+    "Walk",
     "__version__",
     "amplitude",
     "annihilate",
@@ -103,4 +121,5 @@ __all__ = [
     "to_sax",
     "transform",
     "two_mode_squeezed",
+    "typing",
 ]

@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.scalars import symbols_in, to_complex
+from ..channel.unitarity import Unitarity
+from ..detection.distribution import Distribution, counts_table
 from ..graph.response import Response, solution_of
-from ..quantum.distribution import Distribution
-from ..quantum.unitarity import Unitarity
 from ..support.limits import afford
 from ..support.tables import Table, plain_text
 
@@ -123,7 +123,7 @@ class Probabilities(Report):
     def text(self) -> str:
         if self.sweep:
             return super().text()
-        table = self.found._table(_MOST_LINES)
+        table = counts_table(self.found, _MOST_LINES)
         if self.found.array.dtype == object and not symbols_in(self.found.array):
             table.header, table.rows = (
                 [*table.header, "decimal"],

@@ -1,1 +1,5 @@
-"""Design questions: sensitivities, operating points and cavity figures."""
+"""Design questions: how a result changes with a parameter, and where to set it.
+
+`derivatives` is the place to start; `series` gives it Taylor coefficients of probabilities, which
+`fisher` and `operating` use too. Resonances and circulating power need only the graph.
+"""

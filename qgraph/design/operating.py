@@ -8,21 +8,23 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias, TypeGuard
+from typing import Literal, NamedTuple, TypeAlias, TypeGuard, Unpack
 
 import numpy as np
 
 from ..algebra.scalars import real_number
 from ..algebra.types import Parameter, ScalarLike, Whole
+from ..detection.options import Options, require_known
 from ..graph.numeric import determinant, evaluate, variables
 from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
-from ..quantum.basis import as_outcome
+from ..states.basis import as_outcome
+from ..states.state import StateLike
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port
 from ..support.tables import Table, Tabular
-from .derivatives import OPTIONS, check_options, probability_series
 from .operating_search import Bounds, ComplexFunction, RealFunction, Search
+from .series import probability_series
 
 Goal: TypeAlias = Literal["max", "min", "null"]
 
@@ -85,8 +87,8 @@ def operating_point(
     values: Values | None = None,
     *,
     bounds: Bounds | None = None,
-    state: object = None,
-    **options: object,
+    state: StateLike | None = None,
+    **options: Unpack[Options],
 ) -> OperatingPoint:
     """Find a local optimum of a power or a probability, with exact gradients.
 
@@ -146,16 +148,16 @@ def _is_pair(value: object) -> TypeGuard[Sequence[Port]]:
 
 
 def _target_maker(
-    outcome: object, state: object, options: Mapping[str, object]
+    outcome: object, state: StateLike | None, options: Options
 ) -> Callable[[Search], _Target]:
     """Check the options, and return what makes the target: a power, or with a state a probability.
 
     All that this file knows of photons is here.
     """
     if state is None:
-        check_options(options, ())
+        require_known(options, ())
         return _power_target
-    check_options(options, OPTIONS)
+    require_known(options, Options.__annotations__)
     if isinstance(outcome, Mapping):
         options = {**options, "outputs": list(outcome)}
         outcome = list(outcome.values())

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..algebra.scalars import real_array, whole_number
+from ..detection.distribution import Distribution, basis_of, float_array
 from ..graph.response import Response
 from ..graph.system import as_solution
-from ..quantum.basis import as_outcome
-from ..quantum.distribution import Distribution
+from ..states.basis import as_outcome
 from ..support.errors import QGraphError, brief, listing
 
 _MOST_CURVES = 8
@@ -36,7 +36,7 @@ def _chances(distribution: Any, swept: bool) -> np.ndarray:
         raise QGraphError(
             f"This plot needs {need}, but the sweep has shape {distribution.array.shape[:-1]}."
         )
-    return distribution._floats("A plot")
+    return float_array(distribution, "A plot")
 
 
 def _ket(outcome: Sequence[int]) -> str:
@@ -47,7 +47,7 @@ def counts(distribution: Distribution, ax: Any = None, *, most: int = 30) -> Any
     """A bar for each outcome, or for the `most` likeliest. For one output's photon numbers, pass its marginal."""
     chances = _chances(distribution, swept=False)
     shown = np.sort(np.argsort(-chances, kind="stable")[: whole_number(most, "most", 1)])
-    labels = list(map(_ket, distribution._basis.counts(shown).tolist()))
+    labels = list(map(_ket, basis_of(distribution).counts(shown).tolist()))
     part = f" (the likeliest {len(shown)} of {len(chances)})" * (len(shown) < len(chances))
     ax = _axes(ax, f"photons at {listing(distribution.outputs, 6)}{part}", "probability")
     ax.bar(range(len(shown)), chances[shown])
@@ -66,7 +66,7 @@ def joint(distribution: Distribution, first: Any, second: Any, ax: Any = None) -
     _chances(distribution, swept=False)
     pair = distribution.marginal(first, second)
     table = np.zeros(pair.outcomes.max(axis=0) + 1)
-    table[tuple(pair.outcomes.T)] = pair._floats("A plot")
+    table[tuple(pair.outcomes.T)] = float_array(pair, "A plot")
     ax = _axes(ax, f"photons at {first}", f"photons at {second}")
     ax.figure.colorbar(
         ax.imshow(table.T, origin="lower", cmap="Blues", vmin=0), ax=ax, label="probability"
@@ -101,9 +101,11 @@ def fringes(
     chances = _chances(distribution, swept=True)
     if outcomes is None:
         peaks = np.nan_to_num(chances).max(axis=0)
-        outcomes = distribution._basis.counts(
-            np.sort(np.argsort(-peaks, kind="stable")[:_MOST_CURVES])
-        ).tolist()
+        outcomes = (
+            basis_of(distribution)
+            .counts(np.sort(np.argsort(-peaks, kind="stable")[:_MOST_CURVES]))
+            .tolist()
+        )
     curves = {
         _ket(as_outcome(outcome, distribution.outputs)): distribution[outcome]
         for outcome in outcomes

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..algebra.scalars import as_scalar, whole_number
+from ..detection.detectors import Detector
 from ..optics.netlist import plain_value
-from ..quantum import sources
-from ..quantum.detectors import Detector
-from ..quantum.mixtures import tensor
-from ..quantum.pulses import GaussianPulse, LorentzianPulse, SampledPulse
-from ..quantum.states import State, fock
+from ..states import sources
+from ..states.products import tensor
+from ..states.pulses import GaussianPulse, LorentzianPulse, SampledPulse
+from ..states.state import State, fock
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
 

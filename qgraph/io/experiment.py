@@ -12,6 +12,10 @@ import sympy as sp
 
 from ..algebra.parse import substitute
 from ..algebra.scalars import as_scalar, number_array, real_number, symbols_in, whole_number
+from ..channel.unitarity import Unitarity, check_unitarity
+from ..detection.distribution import Distribution, stacked
+from ..detection.probabilities import probabilities
+from ..detection.sampling import sample
 from ..graph.graph import Graph
 from ..graph.point import LIGHT, Point, named_values, written_out
 from ..graph.response import Response, solution_of
@@ -19,10 +23,6 @@ from ..graph.solution import solve
 from ..graph.system import as_point
 from ..optics import netlist
 from ..optics.setup import read_setup
-from ..quantum.counting import probabilities
-from ..quantum.distribution import Distribution, stacked
-from ..quantum.sampling import sample
-from ..quantum.unitarity import Unitarity, check_unitarity
 from ..support.errors import QGraphError, brief, suggestion, unknown_name
 from ..support.limits import afford, capped
 from ..support.plain_data import PlacedError, at, folded, mapping, record, sequence

@@ -7,11 +7,12 @@ import sympy as sp
 
 from ..algebra.parse import symbol
 from ..algebra.scalars import symbols_in
+from ..channel.gain import refuse_gain
+from ..channel.input_light import InputLight, require_normalised
 from ..graph.response import Response
 from ..graph.system import as_solution
-from ..quantum.light import Light, refuse_gain
-from ..quantum.mixtures import MixedState
-from ..quantum.states import State
+from ..states.density import FockKet
+from ..states.state import MixedState, State, density_of, mode_names
 from ..support.errors import QGraphError, brief, import_extra
 
 
@@ -23,17 +24,17 @@ def to_perceval(thing: Any, *, loss_modes: bool = False) -> Any:
     """
     perceval = import_extra("perceval", "perceval")
     if isinstance(thing, State | MixedState):
-        light = Light(thing, thing._names)
+        light = InputLight(thing, mode_names(thing))
         if symbols_in(light.scalars):
             raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
-        light.require_normalised()  # Perceval would renormalise silently
+        require_normalised(light.density)  # Perceval would renormalise silently
         if isinstance(thing, State):
-            return (
-                perceval.BasicState(list(thing._fock)) if thing._fock else _vector(perceval, thing)
-            )
+            if isinstance(light.density, FockKet):
+                return perceval.BasicState(list(light.density.occupation))
+            return _vector(perceval, thing)
         mixture = perceval.SVDistribution()
         for weight, state in thing.branches:
-            if share := float(weight) * float(state._trace()):
+            if share := float(weight) * float(density_of(state).trace()):
                 mixture.add(_vector(perceval, state.normalized()), share)
         return mixture
     response = as_solution(thing).in_floats()

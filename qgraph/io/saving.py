@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import yaml
 
+from ..channel.input_light import InputLight
 from ..graph.graph import Graph
 from ..graph.solution import Solution
 from ..graph.system import as_solution
 from ..optics import netlist
 from ..optics.setup import Setup
-from ..quantum.light import Light, as_state
+from ..states.state import as_state
 from ..support.errors import QGraphError
 from . import conditions
 from .document import MAX_BYTES, Document
@@ -52,9 +53,9 @@ def save(path: str | Path, system: Any, state: Any = None) -> None:
     data.setdefault("inputs", list(system.inputs))
     data.setdefault("outputs", list(system.outputs))
     if state is not None:
-        data["state"] = conditions.describe_state(
-            Light(as_state(state), system.inputs).state, system.inputs
-        )
+        state = as_state(state)
+        InputLight(state, system.inputs)  # refuses a state that does not fit the inputs
+        data["state"] = conditions.describe_state(state, system.inputs)
     if Path(path).suffix.lower() == ".json":
         text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
     else:

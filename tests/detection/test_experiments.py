@@ -12,9 +12,9 @@ from scipy.stats import chisquare
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.quantum import methods
-from qgraph.quantum.channel import Channel
-from qgraph.quantum.counting import Count
+from qgraph.detection.counting import Count
+from qgraph.detection.measurement import read_measurement
+from qgraph.detection.methods.choice import METHODS
 
 FEATURES = (
     "loss",
@@ -158,11 +158,11 @@ def assert_drawn_from(samples, expected):
 def test_samples(features, method, monkeypatch):
     response, state, options, _, expected = case(features)
     monkeypatch.setattr(
-        "qgraph.quantum.sampling._listing_is_quicker", lambda *_: method == "listed"
+        "qgraph.detection.sampling._listing_is_quicker", lambda *_: method == "listed"
     )
     if method == "glynn":
-        monkeypatch.setattr("qgraph.quantum.sampling.sample_seconds", lambda _: 1e-7)
-        monkeypatch.setattr("qgraph.quantum.sampling._COMPILE_SECONDS", 0)
+        monkeypatch.setattr("qgraph.detection.sampler.sample_seconds", lambda _: 1e-7)
+        monkeypatch.setattr("qgraph.detection.sampler._COMPILE_SECONDS", 0)
     shots = 500 if method == "glynn" else 6000
     samples = qg.sample(response, state, shots, seed=7, **options)
     assert_drawn_from(samples.reshape(-1, shots, samples.shape[-1])[-1], expected)
@@ -182,9 +182,7 @@ def test_derivative_and_fisher_information(features):
     )
 
 
-@pytest.mark.parametrize(
-    "method", [methods.by_amplitudes, methods.by_permanent, methods.by_moments]
-)
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("herald", [None, {0: 2}, {1: 0}])
 def test_all_methods_agree(method, herald, kernels):
     matrix, ket = reference.lossy(3, 3), (2, 1, 2)
@@ -192,7 +190,8 @@ def test_all_methods_agree(method, herald, kernels):
     if herald:
         expected = reference.conditioned(expected, *next(iter(herald.items())))[1]
     reference.assert_same(
-        Count(Channel(matrix, ket, herald=herald), method).conditional(), expected
+        Count(read_measurement(matrix, ket, {"herald": herald}), method=method).conditional(),
+        expected,
     )
 
 

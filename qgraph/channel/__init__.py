@@ -1,0 +1,6 @@
+"""Section 7 of the paper: a response as a map on creation operators, applied to a state.
+
+Start at `channel`, which turns a checked `Scenario` into the matrices G in one `Arithmetic`.
+`expansion` multiplies a state out, `output` traces out what is lost, and `transform`, `amplitudes`
+and `unitarity` are the public calls. What detectors make of the light is in `detection`.
+"""

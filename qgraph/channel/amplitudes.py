@@ -1,0 +1,175 @@
+"""Single amplitudes and permanents, without the rest of the state."""
+
+import math
+from collections.abc import Sequence
+from typing import overload
+
+import networkx as nx
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ..algebra.ring import Ring
+from ..algebra.scalars import scalar_array
+from ..algebra.types import ComplexResult, MatrixLike, Scalar
+from ..graph.system import SystemLike
+from ..kernels.glynn import glynn, permanent_seconds
+from ..kernels.lattice import lattice
+from ..states.basis import OutcomeLike, as_outcome, factorials
+from ..states.state import StateLike
+from ..support.errors import QGraphError, brief
+from ..support.limits import afford, limits
+from ..support.tasks import ExecutorLike
+from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic
+from .channel import open_channel
+from .expansion import Cost, expand, expansion_cost
+from .scenario import ideal_scenario
+
+_INSTEAD = (
+    "The cost doubles with each photon. Sampling fewer photons, marginals or moments "
+    "(qg.moments) would work."
+)
+_SMALLEST_SEARCHED = 12  # rows of a matrix in which repeated ones are worth finding
+
+
+def amplitude(
+    system: SystemLike,
+    state: StateLike,
+    outcome: OutcomeLike,
+    *,
+    executor: ExecutorLike | None = None,
+) -> ComplexResult:
+    """⟨outcome|Û|state⟩. Where light can be lost, it is the amplitude that none is.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a pure state at the inputs
+        outcome: the photon numbers at the outputs, in order or by name
+        executor: where to run a large permanent
+
+    >>> qg.amplitude(qg.interferometers.beam_splitter(), qg.fock(1, 1), (2, 0))
+    sqrt(2)*I/2
+    """
+    channel = open_channel(ideal_scenario(system, state))
+    if not channel.scenario.light.is_pure:
+        raise QGraphError(
+            "A mixed state has no amplitudes. "
+            "Use qg.transform(...).element(bra, ket) or qg.probability."
+        )
+    arithmetic, [branch] = channel.arithmetic, channel.branches
+    bra = as_outcome(outcome, channel.scenario.outputs)
+    total = np.zeros(channel.points, dtype=arithmetic.complex_type)
+    for ket, factor in zip(branch.counts, branch.amplitudes):
+        if ket.sum() == sum(bra):
+            total += transition(arithmetic, channel.matrix, ket, np.array(bra), executor) * factor
+    return arithmetic.amplitude(total, bra).reshape(channel.shape)[()]
+
+
+def transition(
+    arithmetic: Arithmetic,
+    matrices: np.ndarray,
+    ket: np.ndarray,
+    bra: np.ndarray,
+    executor: ExecutorLike | None = None,
+) -> np.ndarray:
+    """⟨bra|Û|ket⟩ between the arithmetic's basis vectors, for each matrix of a stack.
+
+    Between Π (a†)ⁿ|0⟩ it is the permanent with rows and columns repeated; between normalised
+    states, that over √(Π ket!·Π bra!).
+    """
+    matrices = matrices[:, bra > 0][:, :, ket > 0]
+    ket, bra = ket[ket > 0], bra[bra > 0]
+    photons = int(ket.sum())
+    if not photons:
+        return np.ones(len(matrices), dtype=matrices.dtype)
+    if _occupations_below(ket) < _occupations_below(bra):
+        matrices, ket, bra = matrices.swapaxes(1, 2), bra, ket
+    space = lattice(tuple(bra.tolist()), photons)
+    cost = expansion_cost(arithmetic, space, len(matrices), 1)
+    job = f"A {photons}×{photons} permanent"
+    if not arithmetic.exact and _suits_glynn(bra, len(matrices), cost, executor):
+        afford(job, _INSTEAD, seconds=len(matrices) * permanent_seconds(photons))
+        rows, columns = (np.repeat(np.arange(len(counts)), counts) for counts in (bra, ket))
+        found = np.array([glynn(matrix[np.ix_(rows, columns)], executor) for matrix in matrices])
+        return found / math.sqrt(factorials(ket.tolist()) * factorials(bra.tolist()))
+    afford(job, _INSTEAD, seconds=cost.seconds, memory=cost.memory)
+    arithmetic.afford_expansion(matrices, ket[None], 1, 1)
+    one = np.ones(1, dtype=arithmetic.real_type)
+    return expand(arithmetic, matrices, ket[None], one, space)[:, 0] * arithmetic.squared_norms(bra)
+
+
+def _occupations_below(counts: np.ndarray) -> int:
+    """Π (n + 1), which is what the climb to one outcome costs."""
+    return math.prod((counts + 1).tolist())
+
+
+def _suits_glynn(bra: np.ndarray, count: int, climb: Cost, executor: ExecutorLike | None) -> bool:
+    """Glynn's formula is faster for photons in separate modes, but cancels for bunched ones."""
+    photons = int(bra.sum())
+    if 100 * _occupations_below(bra) < 2**photons:
+        return False
+    faster = count * (permanent_seconds(photons) + 2e-4) < climb.seconds
+    return faster or climb.memory > limits.memory or executor is not None
+
+
+@overload
+def permanent(matrix: NDArray[np.number], *, executor: ExecutorLike | None = None) -> complex: ...
+@overload
+def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar: ...
+def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar:
+    """Σ_σ Π_i matrix[i, σ(i)] over all permutations σ.
+
+    Args:
+        matrix: square; a numpy array of numbers, or any float, gives a complex number, and exact
+            entries give an exact result
+        executor: where to run a large one
+
+    >>> qg.permanent([[1, 2], [3, 4]])
+    10
+    """
+    array = scalar_array(matrix, "The matrix")
+    if not any(array.shape) and array.size == 0:
+        return 1
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise QGraphError(
+            f"A permanent needs a square matrix, received {brief(matrix)} of shape {array.shape}."
+        )
+    if array.dtype == object:
+        exact, ones = ExactArithmetic(Ring(array.flat)), np.ones(len(array), dtype=int)
+        return exact.results(transition(exact, exact.array(array)[None], ones, ones))[0]
+    result = 1 + 0j
+    for block in _irreducible_blocks(array):
+        result *= _float_permanent(block, executor)
+    if not math.isfinite(abs(result)):
+        raise QGraphError(
+            "This permanent is too large for a float. Scale the matrix down, or pass exact numbers."
+        )
+    return result
+
+
+def _float_permanent(matrix: np.ndarray, executor: ExecutorLike | None) -> complex:
+    if len(matrix) < _SMALLEST_SEARCHED:
+        return glynn(matrix)
+    matrix, bra = np.unique(matrix, axis=0, return_counts=True)
+    matrix, ket = np.unique(matrix, axis=1, return_counts=True)
+    scale = sp.sqrt(sp.Float(factorials(ket.tolist()) * factorials(bra.tolist()), 20))
+    with np.errstate(all="ignore"):
+        normalised = transition(FloatArithmetic(), matrix[None], ket, bra, executor)[0]
+        return complex(normalised) * float(scale)
+
+
+def _irreducible_blocks(matrix: np.ndarray) -> Sequence[np.ndarray]:
+    """Blocks whose permanents multiply to the matrix's.
+
+    They leave out the entries that no permutation uses, which would only add rounding.
+    """
+    if matrix.all():
+        return [matrix]
+    from scipy.optimize import linear_sum_assignment
+
+    _, columns = linear_sum_assignment(matrix == 0)
+    matrix = matrix[:, columns]
+    if not np.diag(matrix).all():
+        return [np.zeros((1, 1))]
+    parts = [sorted(part) for part in nx.strongly_connected_components(nx.DiGraph(matrix != 0))]
+    return [matrix[np.ix_(part, part)] for part in parts]

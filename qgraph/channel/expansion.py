@@ -1,0 +1,105 @@
+"""Multiply a state out over output modes: Π a†_j → Π (Σ_o Γ[o, j] b†_o), one photon at a time."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.ladder import climb_terms, interleaved, table_entries
+from ..kernels.lattice import Lattice, lattice
+from ..support.limits import capped
+from .arithmetic import Arithmetic
+
+BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size
+CHEAPER_CALLS = (
+    "Sampling (qg.sample), single amplitudes (qg.amplitude, qg.probability), marginals "
+    "(outputs=[...]) or moments (qg.moments) cost far less."
+)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory: float  # bytes
+
+
+class Blocks(NamedTuple):
+    """The top level of a lattice, cut by the occupation of its first modes."""
+
+    patterns: np.ndarray  # those occupations
+    remaining: np.ndarray  # the photons that each leaves for the other modes
+    starts: np.ndarray  # where each one's block starts
+
+
+def photon_columns(arithmetic: Arithmetic, matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each term, the column (last axis of `matrix`) of each photon: (sweep, term, photon, …).
+
+    A basis vector is Π a†/f|0⟩, with f the arithmetic's raising factor, and so are the columns.
+    """
+    orders = np.array([interleaved(row) for row in counts.tolist()], dtype=int)
+    modes, held = orders.swapaxes(0, 1)
+    columns = matrix[..., modes]
+    if not arithmetic.exact:  # there every f is 1
+        columns = columns / np.sqrt(held)
+    return columns.transpose(0, -2, -1, *range(1, matrix.ndim - 1))
+
+
+def batches(points: int, terms: int, bytes_each: float) -> Iterator[tuple[slice, slice]]:
+    """Slices of the sweep and of the terms that fit in memory together."""
+    together = max(1, int(BATCH_BYTES / bytes_each))
+    rows = max(1, together // terms)
+    for point in range(0, points, rows):
+        for term in range(0, terms, together):
+            yield slice(point, point + rows), slice(term, term + together)
+
+
+def expansion_cost(
+    arithmetic: Arithmetic, space: Lattice, points: int, terms: int, *, square: bool = False
+) -> Cost:
+    size = capped(space.sizes[-1])
+    below = capped(max(space.sizes[:-1], default=0))
+    seconds = points * terms * climb_terms(space, space.top) * arithmetic.seconds_per_term
+    result = 8 * size if square and terms == 1 else 16 * size * min(terms, 3)
+    memory = (points * result + 24 * below) * arithmetic.memory_factor
+    tables = table_entries(space) if seconds > 0.01 else 0
+    return Cost(seconds + 3e-5 * space.top + 2e-7 * tables, memory + 40 * tables)
+
+
+def expand(
+    arithmetic: Arithmetic,
+    rows: np.ndarray,
+    counts: np.ndarray,
+    amplitudes: np.ndarray,
+    space: Lattice,
+    *,
+    square: bool = False,
+) -> np.ndarray:
+    """The terms after the matrices `rows`, as (sweep, outcome) over the top level of `space`.
+
+    With `square`, which needs floats, their squared moduli.
+    """
+    work = len(rows) * len(counts) * climb_terms(space, space.top)
+    ladder = arithmetic.state_ladder(space, work)
+    if len(rows) == len(counts) == 1 and space.top:  # no copy, since the result may fill the memory
+        forms = photon_columns(arithmetic, rows, counts)[0]
+        forms[:, 0] *= amplitudes[0]
+        return ladder.climb(forms, square=square)
+    size = space.sizes[-1]
+    total = np.zeros((len(rows), size), dtype=rows.dtype)
+    bytes_each = 32.0 * (max(space.sizes) + space.top * space.modes)
+    for points, terms in batches(len(rows), len(counts), bytes_each):
+        forms = photon_columns(arithmetic, rows[points], counts[terms])
+        found = ladder.climb(forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]))
+        total[points] += amplitudes[terms] @ found.reshape(*forms.shape[:2], size)
+    return total.real**2 + total.imag**2 if square else total
+
+
+def blocks(first_caps: tuple[int, ...], other_caps: tuple[int, ...], photons: int) -> Blocks:
+    counts = lattice((*first_caps, sum(other_caps)), photons).counts(photons)
+    sizes = np.array(lattice(other_caps, photons).sizes)[counts[:, -1]]
+    return Blocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
+
+
+def pattern_count(caps: tuple[int, ...], photons: int) -> float:
+    """How many blocks `blocks` makes for first modes with these caps, at most."""
+    return capped(lattice((*caps, photons), photons).sizes[photons])

@@ -1,0 +1,125 @@
+"""The state after a channel, split into one branch for each way that photons were lost or heralded.
+
+Loss is a splitter onto modes that nobody sees. Tracing those out leaves a mixture.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..algebra.types import RealResult
+from ..kernels.lattice import Lattice, lattice
+from ..states.basis import Outcome, Sectors
+from ..states.density import Ket
+from ..support.errors import QGraphError
+from ..support.limits import afford
+from ..support.tasks import progress
+from .channel import Channel, Sector
+from .expansion import CHEAPER_CALLS, Cost, blocks, expand, expansion_cost, pattern_count
+
+ByTotal: TypeAlias = dict[int, np.ndarray]  # {photons in all: array (sweep, outcome)}
+
+
+class Record(NamedTuple):
+    """What tells one branch of the output from another, in principle."""
+
+    branch: int  # of the input
+    lost: Outcome  # the photons in each loss mode
+    heralded: Outcome  # and at each herald
+
+
+class OutputBranch(NamedTuple):
+    heralded: Outcome
+    weight: RealResult
+    ket: Ket
+
+
+class _Plan(NamedTuple):
+    sector: Sector
+    caps: tuple[int, ...]
+    space: Lattice
+    cost: Cost
+
+
+def output_branches(channel: Channel) -> Iterator[OutputBranch]:
+    """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds."""
+    arithmetic, losses = channel.arithmetic, channel.loss_modes
+    found = split_output(channel, losses.rows, channel.matrix)
+    for record, parts in found.items():
+        traced = np.array([record.lost + record.heralded], dtype=int)
+        weight = arithmetic.squared_norms(traced) * channel.weights[record.branch]
+        for loss, photons in zip(losses.weights, record.lost):
+            weight = weight * loss**photons
+        [written] = arithmetic.real_results(weight).tolist()
+        yield OutputBranch(record.heralded, written, _ket(channel, parts))
+    if not found:
+        nothing = {0: np.zeros((channel.points, 1), dtype=arithmetic.complex_type)}
+        yield OutputBranch((0,) * len(channel.scenario.heralds), 1, _ket(channel, nothing))
+
+
+def lossless_part(channel: Channel) -> Ket:
+    """The part of the output in which no photon was lost."""
+    if not channel.scenario.light.is_pure:
+        raise QGraphError("A mixed input has no amplitudes. Use .element(bra, ket).")
+    found = split_output(channel, channel.matrix[:, :0], channel.matrix)
+    return _ket(channel, found[Record(0, (), ())])
+
+
+def split_output(
+    channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray
+) -> dict[Record, ByTotal]:
+    """Expand the light over the loss modes, the heralds and the other outputs, in that order."""
+    scenario, arithmetic = channel.scenario, channel.arithmetic
+    loss_count = loss_rows.shape[1]
+    traced = loss_count + len(scenario.heralds)
+    plans = [
+        _plan(channel, sector, loss_count, len(matrix)) for sector in channel.heralded_sectors()
+    ]
+    seconds = sum(plan.cost.seconds for plan in plans)
+    afford(
+        f"The state of {scenario.light.photons} photons over {len(scenario.outputs)} outputs",
+        CHEAPER_CALLS,
+        seconds=seconds,
+        memory=sum(plan.cost.memory for plan in plans),
+    )
+    rows = np.concatenate([loss_rows, matrix], axis=1)
+    for plan in plans:
+        arithmetic.afford_expansion(rows, plan.sector.counts, plan.space.sizes[-1], 1)
+    found: dict[Record, ByTotal] = {}
+    with progress("state", seconds) as advance:
+        for sector, caps, space, cost in plans:
+            array = expand(arithmetic, rows, sector.counts, sector.amplitudes, space)
+            cut = blocks(caps[:traced], caps[traced:], sector.photons)
+            parts = np.split(array, cut.starts[1:], axis=1)
+            for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):
+                lost, heralded = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
+                # With too few photons at the heralds, the caps have cut the block short.
+                if sum(heralded) >= scenario.fewest_photons:
+                    found.setdefault(Record(sector.branch, lost, heralded), {})[total] = part
+            advance(cost.seconds)
+    return found
+
+
+def _plan(channel: Channel, sector: Sector, loss_count: int, points: int) -> _Plan:
+    scenario = channel.scenario
+    spare = sector.photons - scenario.fewest_photons
+    caps = (spare,) * loss_count + scenario.caps(sector.photons)
+    space = lattice(caps, sector.photons)
+    cost = expansion_cost(channel.arithmetic, space, points, len(sector.counts))
+    branches = pattern_count(caps[: loss_count + len(scenario.heralds)], sector.photons)
+    return _Plan(
+        sector, caps, space, Cost(cost.seconds + 1e-5 * branches, cost.memory + 500 * branches)
+    )
+
+
+def _ket(channel: Channel, parts: ByTotal) -> Ket:
+    basis = Sectors((max(parts),) * len(channel.scenario.outputs), parts)
+    coefficients = joined(parts).reshape(*channel.shape, basis.size)
+    return channel.arithmetic.ket(basis, coefficients, channel.scenario.light.density.truncated)
+
+
+def joined(parts: ByTotal) -> np.ndarray:
+    """The arrays side by side, in the order of `Sectors`. One alone is not copied."""
+    arrays = [parts[total] for total in sorted(parts)]
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=1)

@@ -1,0 +1,73 @@
+"""The Gram matrix ⟨φ_j|φ_k⟩ that says how alike the photons of different inputs are."""
+
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.scalars import as_scalar, conjugated, scalar_array, symbols_in
+from ..algebra.types import MatrixLike, ScalarLike
+from ..support.errors import QGraphError, listing
+
+Overlaps: TypeAlias = ScalarLike | MatrixLike
+"""The Gram matrix ⟨φ_j|φ_k⟩ over all inputs, or the amplitude overlap of every pair."""
+
+_TOLERANCE = 1e-10
+_MEND = "overlaps holds the amplitudes ⟨φ_j|φ_k⟩ of normalised states."
+
+
+def read_overlaps(
+    overlaps: Overlaps, inputs: tuple[str, ...], lit: np.ndarray
+) -> np.ndarray | None:
+    """The Gram matrix over the inputs `lit`, or None if the photons are identical after all."""
+    if np.asarray(overlaps).ndim == 0 and not isinstance(overlaps, sp.MatrixBase):
+        gram = _uniform_gram(overlaps, len(lit))
+        _require_possible(gram)
+    else:
+        gram = scalar_array(overlaps, "overlaps")
+        if gram.shape != (len(inputs), len(inputs)):
+            raise QGraphError(
+                f"overlaps must be one number, or a Gram matrix over all {len(inputs)} inputs "
+                f"({listing(inputs)}); received shape {gram.shape}."
+            )
+        _require_possible(gram)
+        gram = gram[np.ix_(lit, lit)]
+    return None if np.all(gram == 1) else gram
+
+
+def _uniform_gram(given: object, size: int) -> np.ndarray:
+    overlap = as_scalar(given, "overlaps")
+    # With three photons the phase of a common overlap would depend on the order of the inputs.
+    if size > 2 and not symbols_in([overlap]) and complex(overlap).imag:
+        raise QGraphError(
+            f"One overlap for {size} inputs must be real, received {given}. Give a matrix."
+        )
+    gram = np.ones((size, size), dtype=object)
+    gram[np.triu_indices(size, 1)] = overlap
+    gram[np.tril_indices(size, -1)] = conjugated(np.array(overlap))[()]
+    return scalar_array(gram, "overlaps")
+
+
+def _require_possible(gram: np.ndarray) -> None:
+    """A Gram matrix is Hermitian and positive, with ones on its diagonal. Symbols are trusted."""
+    entries = [np.nan if symbols_in([entry]) else complex(entry) for entry in gram.flat]
+    known = np.array(entries).reshape(gram.shape)
+    unnormalised = np.flatnonzero(np.abs(np.diag(known) - 1) > _TOLERANCE)
+    if len(unnormalised):
+        j = unnormalised[0]
+        raise QGraphError(f"The overlap of input {j} with itself is {gram[j, j]}, not 1. {_MEND}")
+    unequal = np.argwhere(np.abs(known - known.conj().T) > _TOLERANCE)
+    if len(unequal):
+        j, k = unequal[0]
+        raise QGraphError(
+            f"overlaps is not Hermitian: [{j}, {k}] is {gram[j, k]} but [{k}, {j}] is "
+            f"{gram[k, j]}. {_MEND}"
+        )
+    if np.isnan(known).any():
+        return
+    lowest = np.linalg.eigvalsh(known)[0]
+    if lowest < -_TOLERANCE:
+        raise QGraphError(
+            f"No states have these overlaps: their Gram matrix has the eigenvalue {lowest:.3g}. "
+            f"{_MEND}"
+        )

@@ -1,0 +1,98 @@
+"""What a photon calculation is about, checked but not yet computed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.scalars import is_float, symbols_in
+from ..algebra.types import Scalar
+from ..graph.solution import Solution
+from ..graph.system import SystemLike, as_solution
+from ..states.pulses import Pulse
+from ..states.state import StateLike, as_state
+from .input_light import InputLight
+
+
+class PhotonRange(NamedTuple):
+    """The numbers of photons that can give a herald's reading. `most` is None for any number."""
+
+    fewest: int
+    most: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Light, a response, and all that is imperfect between the sources and the detectors.
+
+    Attributes:
+        watched: the outputs that are counted, heralds first; light at the others is lost
+        heralds: for each of the first watched outputs, the photons that it may hold
+        efficiencies: for each watched output, or None if all are perfect
+        overlaps: the Gram matrix over the occupied inputs, or None
+        pulses: for each occupied input, or None
+        tolerance: for integrals over the pulses, or None for their default
+        detector_scalars: the numbers and symbols in the detectors, which bear on the arithmetic
+    """
+
+    solution: Solution
+    light: InputLight
+    watched: tuple[str, ...]
+    heralds: tuple[PhotonRange, ...] = ()
+    efficiencies: tuple[Scalar, ...] | None = None
+    overlaps: np.ndarray | None = None
+    pulses: tuple[Pulse, ...] | None = None
+    tolerance: float | None = None
+    detector_scalars: tuple[Scalar, ...] = ()
+
+    @property
+    def identical(self) -> bool:
+        """Whether all photons are alike."""
+        return self.pulses is None and self.overlaps is None
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The watched outputs that are not heralds."""
+        return self.watched[len(self.heralds) :]
+
+    @cached_property
+    def _scalars(self) -> list[Scalar]:
+        overlaps = () if self.overlaps is None else self.overlaps.flat
+        return [*self.light.scalars, *self.detector_scalars, *overlaps]
+
+    @cached_property
+    def other_symbols(self) -> list[str]:
+        """The names of the symbols outside the system."""
+        return sorted(map(str, symbols_in(self._scalars)))
+
+    @property
+    def has_other_floats(self) -> bool:
+        return any(map(is_float, self._scalars))
+
+    @property
+    def fewest_photons(self) -> int:
+        """The fewest that the heralds need, in all."""
+        return sum(herald.fewest for herald in self.heralds)
+
+    def caps(self, photons: int) -> tuple[int, ...]:
+        """The most that each watched output can hold of some photons, given the heralds."""
+        spare = photons - self.fewest_photons
+        caps = [
+            fewest + spare if most is None else min(most, fewest + spare)
+            for fewest, most in self.heralds
+        ]
+        return (*caps, *[spare] * len(self.outputs))
+
+    def watched_part(self, matrix: np.ndarray) -> np.ndarray:
+        """The rows of the watched outputs and the columns of the occupied inputs."""
+        ports = self.solution.outputs
+        if self.watched != ports:
+            matrix = matrix[..., [ports.index(port) for port in self.watched], :]
+        return matrix[..., self.light.occupied]
+
+
+def ideal_scenario(system: SystemLike, state: StateLike) -> Scenario:
+    """Identical photons, with every output watched perfectly."""
+    solution = as_solution(system)
+    return Scenario(solution, InputLight(as_state(state), solution.inputs), solution.outputs)

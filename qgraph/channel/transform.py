@@ -1,0 +1,152 @@
+"""The map on creation operators, and the state that it gives at the outputs."""
+
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.scalars import object_array
+from ..algebra.types import ComplexResult
+from ..graph.system import SystemLike, as_solution
+from ..states.basis import Outcome, OutcomeLike
+from ..states.density import Branch, ListedMixture, Mixture
+from ..states.operators import create, polynomial
+from ..states.state import MixedState, State, StateLike
+from ..support.errors import QGraphError, listing
+from ..support.latex import tex
+from ..support.tables import SHOWN, Table, Tabular
+from .amplitudes import transition
+from .arithmetic import ExactArithmetic
+from .channel import Channel, open_channel
+from .output import lossless_part, output_branches
+from .scenario import ideal_scenario
+
+_SHOWN_TERMS = 6
+
+
+class CreationMap(Tabular, dict[sp.Expr, sp.Expr]):
+    """The result of `creation_map`: a dict from each input's a† to what it becomes."""
+
+    def _table(self) -> Table:
+        rows = [[source, _abridged(image)] for source, image in islice(self.items(), SHOWN)]
+        notes = [f"… {len(self)} inputs in all"] if len(self) > SHOWN else []
+        return Table("", ["input", "becomes"], rows, notes)
+
+    def _repr_latex_(self) -> str:
+        lines = [rf"{tex(source)} &\to {tex(image)}" for source, image in self._table().rows]
+        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+
+
+def _abridged(image: sp.Expr) -> sp.Expr:
+    if image.is_Add and len(image.args) > _SHOWN_TERMS:
+        return sp.Add(*image.args[:_SHOWN_TERMS], sp.Symbol("...", commutative=False))
+    return image
+
+
+def creation_map(system: SystemLike) -> CreationMap:
+    """What the `system` makes of each input's creation operator: {a†: Σ Γ[out, in] b†_out}.
+
+    >>> qg.creation_map(qg.interferometers.beam_splitter())[qg.create("A")]
+    sqrt(2)*I*Dagger(C)/2 + sqrt(2)*Dagger(D)/2
+    """
+    solution = as_solution(system)
+    if solution.is_swept:
+        raise QGraphError("A swept response has no single map. Take the response at one value.")
+    one_photon = [tuple(row) for row in np.eye(len(solution.outputs), dtype=int).tolist()]
+    return CreationMap(
+        (create(name), polynomial(zip(one_photon, column), solution.outputs))
+        for name, column in zip(solution.inputs, solution.array.T.tolist())
+    )
+
+
+def transform(system: SystemLike, state: StateLike) -> State | MixedState:
+    """The state at the outputs: Ψ(a†)|0⟩ with each a† replaced as in `creation_map`.
+
+    It is a MixedState if light is lost or the input is mixed. With symbols, light counts as lost
+    unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and `operator`, which give the
+    part in which no photon is lost: all of it, wherever the matrix is unitary.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+
+    >>> qg.transform(qg.interferometers.beam_splitter(), qg.fock(1, 1)).operator()
+    I*Dagger(C)**2/2 + I*Dagger(D)**2/2
+    """
+    scenario = ideal_scenario(system, state)
+    channel = open_channel(scenario)
+    if isinstance(channel.arithmetic, ExactArithmetic) and not channel.lossless:
+        return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic))
+    branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
+    if len(branches) == 1 and channel.lossless and scenario.light.is_pure:
+        return State(branches[0].ket, scenario.outputs)
+    return MixedState(ListedMixture(branches, scenario.light.density.truncated), scenario.outputs)
+
+
+class _LossyOutput(Mixture):
+    """An exact output with loss. Splitting it into branches is costly, and seldom needed."""
+
+    def __init__(self, channel: Channel, arithmetic: ExactArithmetic) -> None:
+        super().__init__(len(channel.scenario.outputs), channel.scenario.light.density.truncated)
+        self.channel = channel
+        self.arithmetic = arithmetic
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        return [Branch(weight, ket) for _, weight, ket in output_branches(self.channel)]
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        """A permanent of [[G^lost, Γ†], [Γ, 0]].
+
+        Each photon of a ket of the input reaches `bra`, or is lost as one of the input's bra is.
+        """
+        channel, arithmetic = self.channel, self.arithmetic
+        zeros = arithmetic.array(np.zeros((self.mode_count, self.mode_count), dtype=int))
+        matrix = np.block([[channel.lost[0], channel.conjugate[0].T], [channel.matrix[0], zeros]])
+        total = object_array([0])
+        for weight, (counts, amplitudes, conjugates) in zip(channel.weights, channel.branches):
+            pairs = product(zip(counts, amplitudes), zip(counts, conjugates))
+            for (one, amplitude), (other, conjugate) in pairs:
+                lost = one.sum() - sum(bra)
+                if lost >= 0 and lost == other.sum() - sum(ket):
+                    found = transition(arithmetic, matrix[None], np.r_[one, ket], np.r_[other, bra])
+                    total += found * (weight * amplitude * conjugate)
+        return arithmetic.amplitude(total, bra + ket)[0]
+
+
+class _LossyClosedForm(MixedState):
+    """The face of such an output, which also offers the part in which nothing is lost."""
+
+    def __init__(self, output: _LossyOutput) -> None:
+        super().__init__(output, output.channel.scenario.outputs)
+        self._output = output
+
+    @cached_property
+    def _without_loss(self) -> State:
+        return State(lossless_part(self._output.channel), self.modes)
+
+    def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
+        """The amplitude of an `outcome`, with no photon lost."""
+        return self._without_loss.amplitude(outcome)
+
+    def operator(self) -> sp.Expr:
+        """The polynomial in creation operators of the part with no photon lost."""
+        return self._without_loss.operator()
+
+    def _table(self) -> Table:
+        scenario = self._output.channel.scenario
+        if self._output.arithmetic.ring.constant or not scenario.light.is_pure:
+            return super()._table()
+        rows = [
+            [f"|{','.join(map(str, counts))}⟩", amplitude]
+            for counts, amplitude in islice(self._without_loss.items(), SHOWN)
+        ]
+        note = (
+            "and terms in which photons are lost, unless the response is unitary: "
+            "see .element(bra, ket)"
+        )
+        return Table(f"State on {listing(scenario.outputs)}", ["", "amplitude"], rows, [note])
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return MixedState, (ListedMixture(self._output.branches, self.truncated), self.modes)

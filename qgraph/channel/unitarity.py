@@ -1,0 +1,222 @@
+"""Whether a response conserves photons, and where they go if it does not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified_form
+from ..algebra.ratio import Ratio
+from ..algebra.ring import Ring
+from ..algebra.scalars import as_scalar, conjugated, real_number, symbols_in, whole_number
+from ..algebra.types import Symbolic, Whole
+from ..graph.point import Point
+from ..graph.solution import Solution, solve
+from ..graph.system import SystemLike, as_solution
+from ..support.errors import QGraphError, brief
+from ..support.tables import SHOWN, Table, Tabular, plain_text
+from .qutip_check import deviations_in_qutip
+
+
+class Leak(NamedTuple):
+    """The power from one input that reaches no output.
+
+    Attributes:
+        input: its name
+        missing: the fraction of its power; negative for gain
+        places: {part, connection or open port: the fraction that leaves there}
+    """
+
+    input: str
+    missing: float | sp.Expr
+    places: dict[str, float | sp.Expr]
+
+
+@dataclass(repr=False)
+class Unitarity(Tabular):
+    """The result of `check_unitarity`; true if `ok`.
+
+    Attributes:
+        ok: whether every check passed
+        error: the largest deviation; with symbols, an entry of Γ†Γ − 1 that does not vanish
+        checks: the deviation found by each check
+        leaks: one for each input that loses or gains power
+        relations: what a symbolic check assumed to vanish
+    """
+
+    ok: bool
+    error: float | sp.Expr
+    checks: dict[str, float | sp.Expr]
+    leaks: list[Leak] = field(default_factory=list)
+    relations: tuple[sp.Expr, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _table(self) -> Table:
+        notes = [f"assuming {relation} = 0" for relation in self.relations[:SHOWN]]
+        for leak in self.leaks[:SHOWN]:
+            notes += _described(leak)
+        if not self.ok and not self.leaks:
+            notes.append(
+                "each input keeps its power, but two of them overlap at the outputs: "
+                "check the phases"
+            )
+        title = "unitary" if self.ok else "not unitary"
+        return Table(title, ["check", "error"], list(self.checks.items()), notes)
+
+
+def _described(leak: Leak) -> list[str]:
+    if not symbols_in([leak.missing]) and leak.missing < 0:
+        heading = f"from {leak.input}, {plain_text(-leak.missing)} of the power is gained"
+    else:
+        heading = f"from {leak.input}, {plain_text(leak.missing)} of the power is missing"
+    if not leak.places:
+        return [heading]
+    places = list(leak.places.items())[:SHOWN]
+    return [f"{heading}:", *(f"  {plain_text(share)} leaves {place}" for place, share in places)]
+
+
+def check_unitarity(
+    system: SystemLike,
+    photons: Whole = 2,
+    *,
+    relations: str | Symbolic | Sequence[str | Symbolic] = (),
+    tolerance: float = 1e-10,
+) -> Unitarity:
+    """Check that the map on creation operators keeps states normalised.
+
+    With symbols, Γ†Γ = 1 is proved or refuted. With numbers the check is made in qutip, at the
+    worst point of a sweep.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        photons: qutip tries every state of up to this many
+        relations: equations, or expressions that vanish, to use beside the r² + t² = 1 of a
+            Mirror or BeamSplitter given two plain symbols
+        tolerance: the largest deviation that passes, with floats
+
+    >>> r, t = sp.symbols("r t")
+    >>> qg.check_unitarity([[r, sp.I * t], [sp.I * t, r]], relations=[sp.Eq(r**2 + t**2, 1)]).ok
+    True
+    """
+    solution = as_solution(system)
+    most = whole_number(photons, "photons", 1)
+    listed = relations if isinstance(relations, list | tuple) else [relations]
+    given = tuple(map(_vanishing, listed))
+    tolerance = real_number(tolerance, "tolerance")
+    if not solution.is_exact:
+        return _checked_in_floats(solution, most, tolerance)
+    report = _checked_exactly(solution, given)
+    if not solution.point.free:
+        in_qutip = _checked_in_floats(solution.in_floats(), most, tolerance)
+        report.checks = in_qutip.checks | report.checks
+        if report.ok and not in_qutip.ok:
+            report.ok, report.error = False, in_qutip.error
+    return report
+
+
+def _vanishing(relation: sp.Expr) -> sp.Expr:
+    """A relation as an expression that is zero."""
+    if isinstance(relation, str) and relation.count("=") == 1:
+        left, right = relation.split("=")
+        relation = f"({left}) - ({right})"
+    found = relation.lhs - relation.rhs if isinstance(relation, sp.Eq) else relation
+    if isinstance(found, str | sp.Expr):
+        found = as_scalar(found, "A relation")
+        if symbols_in([found]):
+            return found
+    raise QGraphError(
+        f"A relation is sp.Eq(r**2 + t**2, 1) or r**2 + t**2 - 1, received {brief(relation)}."
+    )
+
+
+class _InRing:
+    """An exact matrix and its conjugate, in a ring that knows some relations."""
+
+    def __init__(self, solution: Solution, real: frozenset[str], relations: Sequence[sp.Expr]):
+        entries = solution.array_to_expand()
+        conjugates = conjugated(entries, real)
+        # A relation in |x| is one in x and its conjugate.
+        relations = [r.replace(sp.Abs, lambda x: sp.sqrt(x * sp.conjugate(x))) for r in relations]
+        self.ring = Ring([*entries.flat, *conjugates.flat], relations)
+        self.matrix = self.ring.array(entries)
+        self.conjugate = self.ring.array(conjugates)
+
+    def written(self, value: Ratio) -> sp.Expr:
+        return simplified_form(self.ring, self.ring.constrained(value))
+
+
+def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarity:
+    physics = solution.point.network.physics
+    own = {symbol.name: symbol for symbol in symbols_in(solution.array_to_expand().flat)}
+    given = tuple(r.xreplace({s: own.get(s.name, s) for s in r.free_symbols}) for r in given)
+    relations = (*physics.relations, *given)
+    barred = symbols_in(part for relation in given for part in relation.atoms(sp.Abs, sp.conjugate))
+    real = physics.real | {symbol.name for symbol in symbols_in(given) - barred}
+
+    gamma = _InRing(solution, real, relations)
+    identity = gamma.ring.array(np.eye(len(solution.inputs), dtype=object))
+    residuals = {
+        index: gamma.written(value)
+        for index, value in np.ndenumerate(gamma.conjugate.T @ gamma.matrix - identity)
+        if not gamma.ring.is_zero(value)
+    }
+    leaks = [Leak(solution.inputs[j], -value, {}) for (j, k), value in residuals.items() if j == k]
+    if leaks and physics.sinks:
+        fields = _InRing(solve(_to_every_vertex(solution.point)), real, relations)
+        powers = fields.conjugate * fields.matrix
+        for leak in leaks:
+            for place, share in _shares(solution.point, powers, leak.input).items():
+                if not fields.ring.is_zero(share):
+                    leak.places[place] = fields.written(share)
+    errors = list(residuals.values()) or [sp.S.Zero]
+    error = errors[0] if symbols_in(errors) else max(map(abs, errors))
+    return Unitarity(not residuals, error, {"Γ†Γ = 1, exactly": error}, leaks, relations)
+
+
+def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Unitarity:
+    stack = solution.array
+    residuals = stack.conj().swapaxes(-1, -2) @ stack - np.eye(stack.shape[-1])
+    sizes = np.abs(residuals).max(axis=(-1, -2))
+    worst = tuple(map(int, np.unravel_index(np.argmax(sizes), sizes.shape)))
+    tolerance += 100 * photons * solution.rounding
+    checks = deviations_in_qutip(stack[worst], photons)
+    error = max(checks.values())
+    if error <= tolerance:
+        return Unitarity(True, error, checks)
+    missing = 1 - np.sum(np.abs(stack[worst]) ** 2, axis=0)
+    leaks = [
+        Leak(port, float(fraction), {})
+        for port, fraction in zip(solution.inputs, missing)
+        if abs(fraction) > tolerance / photons
+    ]
+    if leaks and solution.has_graph and solution.point.source.physics.sinks:
+        point = solution.point.at(worst)
+        powers = np.abs(solve(_to_every_vertex(point), floats=True).array) ** 2
+        noise = 1e-14 * max(1, powers.max())
+        for leak in leaks:
+            shares = _shares(point, powers, leak.input).items()
+            ranked = sorted(shares, key=lambda item: -abs(item[1]))
+            leak.places.update({at: float(share) for at, share in ranked if abs(share) > noise})
+    return Unitarity(False, error, checks, leaks)
+
+
+def _to_every_vertex(point: Point) -> Point:
+    return point.between(point.inputs, {vertex: vertex for vertex in point.source.vertices})
+
+
+def _shares(point: Point, powers: np.ndarray, source: str) -> dict[str, sp.Expr]:
+    """The power from one input that enters each part, connection or open port and stays there.
+
+    `powers` is |Γ|² (vertex, input) to every vertex.
+    """
+    column = powers[:, list(point.inputs).index(source)]
+    power = dict(zip(dict.fromkeys(point.source.vertices), column))
+    return {
+        sink.name: sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)
+        for sink in point.source.physics.sinks
+        if sink.leaving or sink.arriving[0] not in point.outputs.values()
+    }

@@ -1,0 +1,303 @@
+"""Probabilities of photon counts, and the statistics read from them."""
+
+from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.scalars import real_number, symbols_in, whole_number
+from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
+from ..graph.point import needs_numbers
+from ..states.basis import (
+    Basis,
+    CountsByPort,
+    Outcome,
+    OutcomeLike,
+    as_outcome,
+    regrouped,
+    summed_by_outcome,
+)
+from ..support.errors import QGraphError, brief
+from ..support.limits import afford
+from ..support.ports import MappingLike, Ports, port_names
+from ..support.tables import SHOWN, Table, plain_text
+from .conditioning import NOISE, left_out_given, quotient
+from .statistics import Statistics
+
+
+class Distribution(Statistics, Mapping[Outcome, RealResult]):
+    """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
+
+    An outcome that cannot occur gives 0. Over a sweep, each value and statistic is an array.
+
+    Attributes:
+        outputs: the port that each entry of an outcome counts
+        array: every probability, in the order of `outcomes`, after the axes of a sweep
+        truncated: a bound on the probability left out by cutting off a source or dark counts
+        success: the probability of the heralds and post-selections that led here
+
+    >>> found = qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(2, 0))
+    >>> found[1, 1], found.mean("C"), found.marginal("C")[0]
+    (1/2, 1, 1/4)
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        array: np.ndarray,
+        outputs: tuple[str, ...],
+        truncated: RealResult = 0.0,
+        success: RealResult = 1,
+    ) -> None:
+        super().__init__(outputs, truncated)
+        self._basis = basis
+        self.array = array
+        self.success = success
+
+    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
+        index = self._basis.index(as_outcome(outcome, self.outputs))
+        if index is not None:
+            return self.array[..., index][()]
+        if self.array.dtype == object:
+            return sp.S.Zero
+        return np.zeros(self.array.shape[:-1])[()]
+
+    def __contains__(self, outcome: object) -> bool:
+        try:
+            return self._basis.index(as_outcome(outcome, self.outputs)) is not None
+        except QGraphError:
+            return False
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return iter(self._basis)
+
+    def __len__(self) -> int:
+        return self._basis.size
+
+    def values(self) -> ValuesView[RealResult]:
+        """The probabilities, in the order of `outcomes`."""
+        return _Values(self)
+
+    def items(self) -> ItemsView[Outcome, RealResult]:
+        """The (outcome, probability) pairs."""
+        return _Items(self)
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """Every outcome, as an integer array (outcome, output)."""
+        afford(
+            "Listing every outcome", "Iterate instead.", memory=len(self) * len(self.outputs) * 8
+        )
+        none = self._basis.counts(np.arange(0))
+        return np.concatenate([none, *(counts for _, counts in self._basis.chunks())])
+
+    def marginal(self, *ports: Ports) -> "Distribution":
+        """The distribution of some `ports`, whatever the others count."""
+        columns = self._columns(ports)
+        basis, array = regrouped(
+            self._basis, self.array, lambda counts, values: (counts[:, columns], values)
+        )
+        outputs = tuple(self.outputs[n] for n in columns)
+        return type(self)(basis, simplified(array), outputs, self.truncated, self.success)
+
+    def postselect(self, condition: CountsByPort | Callable[[Outcome], bool]) -> "Distribution":
+        """Keep the outcomes that meet a `condition`, and renormalise.
+
+        It is counts such as {"C": 1}, or a function of an outcome. The result's `success` is the
+        probability of keeping a run.
+        """
+        meets = self._test_for(condition)
+
+        def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            keep = meets(counts)
+            return counts[keep], values[..., keep]
+
+        basis, array = regrouped(self._basis, self.array, selected)
+        joint = Distribution(basis, array, self.outputs, self.truncated, self.success)
+        return conditioned(joint, "The probability of the post-selection")
+
+    def parity(self, *ports: Ports) -> RealResult:
+        """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
+        columns = self._columns(ports)
+        return self._average(lambda counts: 1 - 2 * (counts[:, columns].sum(axis=1) % 2))
+
+    def coincidence(self, *ports: Ports) -> RealResult:
+        """The probability that each of some `ports`, or of all, counts at least one."""
+        columns = self._columns(ports)
+        return self._average(lambda counts: counts[:, columns].min(axis=1, initial=1) > 0)
+
+    def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
+        """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
+        if self.array.ndim < 2:
+            raise QGraphError(
+                "A visibility needs a fringe. Sweep a parameter, as in response({'phi': array})."
+            )
+        fringe = np.asarray(self[outcome])
+        high, low = fringe.max(axis=axis), fringe.min(axis=axis)
+        return quotient(high - low, high + low, f"The probability of {outcome}", NOISE)
+
+    def most_likely(self, count: Whole = 1) -> list[tuple[Outcome | np.ndarray, RealResult]]:
+        """The `count` likeliest (outcome, probability), in order. Over a sweep, both are arrays."""
+        array = float_array(self, "Ranking outcomes")
+        wanted = min(whole_number(count, "count", 1), len(self))
+        best = np.sort(np.argpartition(array, -wanted, axis=-1)[..., -wanted:])
+        order = np.argsort(-np.take_along_axis(array, best, -1), kind="stable")
+        best = np.take_along_axis(best, order, -1)
+        outcomes = self._basis.counts(best.ravel()).reshape(*best.shape, -1)
+        chances = np.take_along_axis(self.array, best, -1)
+        if array.ndim == 1:
+            return list(zip(map(tuple, outcomes.tolist()), chances))
+        return [(outcomes[..., n, :], chances[..., n]) for n in range(wanted)]
+
+    def distance(self, measured: MappingLike[OutcomeLike, ScalarLike] | ArrayLike) -> RealResult:
+        """The total variation distance ½ Σ |P − frequency| to `measured` data.
+
+        They are {outcome: how often}, or an array (shots, outputs).
+        """
+        frequencies = _frequencies(measured)
+        total = float_array(self, "A distance").sum(axis=-1)
+        expected = np.stack([np.asarray(self[n], dtype=float) for n in frequencies], axis=-1)
+        differences = np.abs(expected - np.array(list(frequencies.values()))).sum(axis=-1)
+        never_seen = total - expected.sum(axis=-1)
+        return (differences + never_seen) / 2
+
+    def _columns(self, ports: Sequence[Ports]) -> list[int]:
+        names = port_names(ports[0] if len(ports) == 1 else ports, "The ports")
+        return [self._column(port) for port in names or self.outputs]
+
+    def _test_for(self, condition: object) -> Callable[[np.ndarray], np.ndarray]:
+        """From outcomes (outcome, output) to whether each meets a condition."""
+        if isinstance(condition, Mapping):
+            columns = [self._column(port) for port in condition]
+            wanted = [whole_number(n, "A count") for n in condition.values()]
+            return lambda counts: (counts[:, columns] == wanted).all(axis=1)
+        if callable(condition):
+            return lambda counts: np.array(
+                [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool
+            )
+        raise QGraphError(
+            f'Post-select on a dict such as {{"C": 1}} or a function, received {brief(condition)}.'
+        )
+
+    def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
+        total: RealResult = 0
+        for places, counts in self._basis.chunks():
+            values = function(counts).astype(int).astype(self.array.dtype)
+            total = total + np.tensordot(self.array[..., places], values, 1)
+        return simplified(np.asarray(total))[()]
+
+    @cached_property
+    def _first(self) -> np.ndarray:
+        return self._average(lambda counts: counts)
+
+    @cached_property
+    def _second(self) -> np.ndarray:
+        sweep, size = self.array.shape[:-1], len(self.outputs)
+        total = np.zeros((*sweep, size, size), dtype=self.array.dtype)
+        for places, counts in self._basis.chunks():
+            counts = counts.astype(self.array.dtype)
+            for index in np.ndindex(sweep):
+                total[index] += (counts.T * self.array[index][places]) @ counts
+        return simplified(total - self._first[..., None] * np.eye(size, dtype=int))
+
+    def _means(self) -> np.ndarray:
+        return self._first
+
+    def _pairs(self) -> np.ndarray:
+        return self._second
+
+    def _table(self) -> Table:
+        return counts_table(self, SHOWN)
+
+
+class _Values(ValuesView[RealResult]):
+    _mapping: Distribution
+
+    def __iter__(self) -> Iterator[RealResult]:
+        return iter(np.moveaxis(self._mapping.array, -1, 0))
+
+
+class _Items(ItemsView[Outcome, RealResult]):
+    _mapping: Distribution
+
+    def __iter__(self) -> Iterator[tuple[Outcome, RealResult]]:
+        return zip(self._mapping, self._mapping.values())
+
+
+def _frequencies(measured: object) -> dict[Outcome, float]:
+    if not isinstance(measured, Mapping):
+        shots = np.asarray(measured)
+        if shots.ndim != 2:
+            raise QGraphError(
+                "Expected {outcome: count} or an array (shots, outputs), "
+                f"received {brief(measured)}."
+            )
+        rows, repeats = np.unique(shots, axis=0, return_counts=True)
+        measured = dict(zip(map(tuple, rows.tolist()), repeats))
+    often = np.array([real_number(n, "A measured count") for n in measured.values()])
+    if not often.sum() > 0 or often.min() < 0:
+        raise QGraphError(
+            f"Measured counts cannot be negative or all zero, received {brief(measured)}."
+        )
+    return dict(zip(measured, often / often.sum()))
+
+
+def basis_of(distribution: Distribution) -> Basis:
+    """The outcomes that index its `array`."""
+    return distribution._basis
+
+
+def float_array(distribution: Distribution, job: str) -> np.ndarray:
+    """Its `array` in floats, for a `job` that is refused if a symbol is left."""
+    array = distribution.array
+    if array.dtype != object:
+        return array
+    symbols = symbols_in(array.flat)
+    if symbols:
+        raise needs_numbers(job, sorted(map(str, symbols)))
+    return array.astype(complex).real
+
+
+def conditioned(joint: Distribution, what: str) -> Distribution:
+    """P(outcome | event) from P(outcome and event). `what` names the event's probability."""
+    total = simplified(joint.array.sum(axis=-1, keepdims=True))
+    array = quotient(joint.array, total, what, NOISE)
+    chance = total[..., 0][()]
+    truncated = left_out_given(joint.truncated, chance)
+    success = simplified(joint.success * chance)
+    return Distribution(joint._basis, array, joint.outputs, truncated, success)
+
+
+def stacked(parts: Sequence[Distribution], shape: tuple[int, ...]) -> Distribution:
+    """One swept distribution from those at each point, which may differ in their outcomes."""
+    outcomes = np.concatenate([part.outcomes for part in parts])
+    basis, _ = summed_by_outcome(outcomes, np.zeros(len(outcomes)))
+    array = np.zeros((len(parts), basis.size))
+    for row, part in zip(array, parts):
+        places = np.array([basis.index(outcome) for outcome in part], dtype=int)
+        row[places] = float_array(part, "A sweep")
+    truncated = np.array([part.truncated for part in parts], dtype=float).max()
+    success = np.array([part.success for part in parts], dtype=float).reshape(shape)
+    return Distribution(basis, array.reshape(*shape, -1), parts[0].outputs, truncated, success)
+
+
+def counts_table(distribution: Distribution, most: int) -> Table:
+    """At most `most` outcomes: the likeliest, or the first if they are exact."""
+    array, size = distribution.array, len(distribution)
+    shown, notes = np.arange(min(size, most)), []
+    if size > most and array.dtype == object:
+        notes.append(f"… the first {most} of {size} outcomes")
+    elif size > most:
+        peaks = array if array.ndim == 1 else np.abs(array).reshape(-1, size).max(axis=0)
+        shown = np.sort(np.argpartition(peaks, -most)[-most:])
+        notes.append(f"… the likeliest {most} of {size} outcomes")
+    if np.any(distribution.success != 1):
+        notes.append(f"given a selection of probability {plain_text(distribution.success)}")
+    if np.any(distribution.truncated):
+        notes.append(f"weight left out: at most {np.nanmax(distribution.truncated):.1e}")
+    outcomes = distribution._basis.counts(shown).tolist()
+    rows = [[*counts, array[..., n][()]] for n, counts in zip(shown, outcomes)]
+    return Table("", [*distribution.outputs, "probability"], rows, notes)

@@ -1,0 +1,125 @@
+"""Heralding: the chance that some detectors show given readings, and what is then left."""
+
+import math
+from functools import cached_property
+from typing import Unpack
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.types import RealResult
+from ..channel.channel import Channel, open_channel
+from ..channel.output import output_branches
+from ..graph.system import SystemLike
+from ..states.basis import CountsByPort
+from ..states.density import Branch, ListedMixture
+from ..states.state import MixedState, State, StateLike
+from ..support.errors import QGraphError
+from ..support.tables import Table, Tabular
+from .conditioning import NOISE, left_out_given, quotient
+from .counting import Count
+from .detectors import reading_chance
+from .distribution import Distribution
+from .measurement import Measurement, read_measurement
+from .options import Detectors, PhotonOptions, require_known
+
+_AMPLITUDE_NOISE = 100 * NOISE**2  # the square of an amplitude that is only rounding
+
+
+class Herald(Tabular):
+    """The result of `herald`. Each attribute is computed when first read."""
+
+    def __init__(self, measurement: Measurement) -> None:
+        self._measurement = measurement
+        self._count = Count(measurement.heralds_alone())  # refuses bad input now
+
+    @cached_property
+    def probability(self) -> RealResult:
+        """The probability that the heralds show their readings."""
+        return self._count.joint()[()]
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """The counts on the other outputs, given the heralds."""
+        return Count(self._measurement).conditional()
+
+    @cached_property
+    def state(self) -> State | MixedState:
+        """What is left on the other outputs, normalised, before any detector there."""
+        if not self._measurement.scenario.identical:
+            raise QGraphError(
+                "With overlaps or pulses the photons that remain differ in more than their port, "
+                "so they have no state in the Fock basis of the outputs. "
+                "Use the herald's .distribution and .probability."
+            )
+        if not self._measurement.outputs:
+            raise QGraphError(
+                "Every output is a herald, so no state remains. Use the herald's .probability."
+            )
+        return _heralded_state(self._measurement.with_perfect_outputs())
+
+    def _table(self) -> Table:
+        rows = list(zip(self._measurement.scenario.watched, self._measurement.readings))
+        return Table("Herald", ["output", "reading"], [*rows, ("probability", self.probability)])
+
+
+def herald(
+    system: SystemLike,
+    state: StateLike,
+    counts: CountsByPort,
+    detectors: Detectors | None = None,
+    **options: Unpack[PhotonOptions],
+) -> Herald:
+    """Condition on the readings of some detectors.
+
+    Args:
+        system, state, detectors: as in `probabilities`
+        counts: the readings, {output: count}
+        options: `overlaps`, `pulses` and `tolerance`, as in `probabilities`
+
+    >>> result = qg.herald(qg.interferometers.beam_splitter(), qg.fock(2, 0), {"C": 1})
+    >>> result.probability, result.state
+    (1/2, I|1⟩ on D)
+    """
+    require_known(options, PhotonOptions.__annotations__)
+    measurement = read_measurement(
+        system, state, {**options, "detectors": detectors, "herald": counts}
+    )
+    return Herald(measurement)
+
+
+def _heralded_state(measurement: Measurement) -> State | MixedState:
+    """ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩"""
+    channel = open_channel(measurement.scenario)
+    branches = _heralded_branches(measurement, channel)
+    shares = [weight * ket.trace() for weight, ket in branches]
+    exact = channel.arithmetic.exact
+    total = simplified(sum(shares, sp.S.Zero if exact else 0.0))
+    scale = quotient(1, total, "The probability of the herald", _AMPLITUDE_NOISE)
+    truncated = float(np.max(left_out_given(channel.scenario.light.density.truncated, total)))
+    present = [
+        Branch(simplified(weight * scale), ket)
+        for (weight, ket), share in zip(branches, shares)
+        if np.any(share != 0 if exact else share > _AMPLITUDE_NOISE * total)
+    ]
+    if len(present) > 1:
+        return MixedState(ListedMixture(present, truncated), measurement.outputs)
+    [(weight, ket)] = present
+    root = sp.sqrt(weight) if exact else np.sqrt(weight)
+    amplitudes = simplified(ket.amplitudes * np.asarray(root)[..., None])
+    return State(ket.with_amplitudes(amplitudes, truncated), measurement.outputs)
+
+
+def _heralded_branches(measurement: Measurement, channel: Channel) -> list[Branch]:
+    branches = []
+    for heralded, weight, ket in output_branches(channel):
+        chance = math.prod(
+            reading_chance(channel.arithmetic, detector, reading, photons)
+            for detector, reading, photons in zip(
+                measurement.detectors, measurement.readings, heralded
+            )
+        )
+        if chance != 0:
+            branches.append(Branch(weight * chance, ket))
+    return branches

@@ -1,0 +1,175 @@
+"""A system, a state and the options, checked against each other. Nothing is computed yet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from ..algebra.scalars import real_number, whole_number
+from ..channel.input_light import InputLight
+from ..channel.overlaps import read_overlaps
+from ..channel.scenario import Scenario
+from ..graph.solution import Solution
+from ..graph.system import SystemLike, as_solution
+from ..states.pulses import Pulse
+from ..states.state import StateLike, as_state
+from ..support.errors import QGraphError, brief, listing
+from ..support.ports import Ports, port_index, port_names
+from .detectors import IDEAL, Detector, photon_range
+from .options import Options, Pulses, require_known
+
+DARK_TOLERANCE = 1e-14
+
+Device = TypeVar("Device", Detector, Pulse)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A scenario, and the detectors at its end.
+
+    Attributes:
+        detectors: one for each watched output of the scenario, heralds first
+        readings: what each herald must show
+    """
+
+    scenario: Scenario
+    detectors: tuple[Detector, ...]
+    readings: tuple[int, ...]
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The ports that an outcome counts."""
+        return self.scenario.outputs
+
+    @property
+    def dark_tolerance(self) -> float:
+        """The weight of dark counts that a listed distribution may leave out."""
+        return self.scenario.tolerance or DARK_TOLERANCE
+
+    def heralds_alone(self) -> "Measurement":
+        """The same with no other output watched."""
+        count = len(self.readings)
+        return _measurement(
+            self.scenario, self.scenario.watched[:count], self.detectors[:count], self.readings
+        )
+
+    def with_perfect_outputs(self) -> "Measurement":
+        """The same with imperfect detectors at the heralds only."""
+        detectors = self.detectors[: len(self.readings)] + (IDEAL,) * len(self.outputs)
+        return _measurement(self.scenario, self.scenario.watched, detectors, self.readings)
+
+
+def read_measurement(
+    system: SystemLike | Solution, state: StateLike, options: Options
+) -> Measurement:
+    require_known(options, Options.__annotations__)
+    solution = as_solution(system)
+    light = InputLight(as_state(state), solution.inputs)
+    heralds = _read_heralds(options.get("herald"))
+    watched = _watched_ports(solution.outputs, tuple(heralds), options.get("outputs"))
+    by_port = _by_port(options.get("detectors"), solution.outputs, Detector, "output")
+    detectors = tuple(by_port.get(port, IDEAL) for port in watched)
+    for (port, reading), detector in zip(heralds.items(), detectors):
+        if detector.threshold and reading > 1:
+            raise QGraphError(
+                f"The detector at {port!r} only clicks, so it reads 0 or 1, not {reading}."
+            )
+    pulses, overlaps = options.get("pulses"), options.get("overlaps")
+    scenario = Scenario(
+        solution,
+        light,
+        watched,
+        pulses=None if pulses is None else _read_pulses(pulses, solution, light),
+        overlaps=(
+            None if overlaps is None else read_overlaps(overlaps, solution.inputs, light.occupied)
+        ),
+        tolerance=_read_tolerance(options.get("tolerance")),
+    )
+    return _measurement(scenario, watched, detectors, tuple(heralds.values()))
+
+
+def _measurement(
+    scenario: Scenario,
+    watched: tuple[str, ...],
+    detectors: tuple[Detector, ...],
+    readings: tuple[int, ...],
+) -> Measurement:
+    """Tell the scenario what it needs to know of the detectors."""
+    imperfect = [detector for detector in detectors if detector is not IDEAL]
+    scenario = replace(
+        scenario,
+        watched=watched,
+        heralds=tuple(map(photon_range, detectors, readings)),
+        efficiencies=tuple(detector.efficiency for detector in detectors) if imperfect else None,
+        detector_scalars=tuple(x for d in imperfect for x in (d.efficiency, d.dark)),
+    )
+    return Measurement(scenario, detectors, readings)
+
+
+def _read_heralds(herald: object) -> dict[str, int]:
+    if herald is None:
+        return {}
+    if not isinstance(herald, Mapping):
+        raise QGraphError(
+            f'A herald is a dict of counts such as {{"C": 1}}, received {brief(herald)}.'
+        )
+    ports = port_names(list(herald), "The heralds")
+    return {port: whole_number(n, "A herald's count") for port, n in zip(ports, herald.values())}
+
+
+def _watched_ports(
+    ports: tuple[str, ...], heralds: tuple[str, ...], outputs: Ports | None
+) -> tuple[str, ...]:
+    if outputs is None:
+        counted = tuple(port for port in ports if port not in heralds)
+    else:
+        counted = port_names(outputs, "outputs")
+    both = [port for port in heralds if port in counted]
+    if both:
+        raise QGraphError(
+            f"The port {both[0]!r} is both a herald and one of outputs=. Keep it in one."
+        )
+    watched = heralds + counted
+    if watched != ports:
+        for port in watched:
+            port_index(ports, port, "output")  # refuses an unknown one
+    return watched
+
+
+def _read_pulses(pulses: Pulses, solution: Solution, light: InputLight) -> tuple[Pulse, ...]:
+    if solution.at_one_frequency:
+        raise QGraphError(
+            "This response was adjusted at one frequency, so it cannot shape pulses. "
+            "Pass the setup."
+        )
+    by_port = _by_port(pulses, solution.inputs, Pulse, "input")
+    lit = [solution.inputs[n] for n in light.occupied]
+    missing = [port for port in lit if port not in by_port]
+    if missing:
+        raise QGraphError(
+            f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
+        )
+    return tuple(by_port[port] for port in lit)
+
+
+def _read_tolerance(given: float | None) -> float | None:
+    if given is None:
+        return None
+    tolerance = real_number(given, "tolerance")
+    if not 1e-15 <= tolerance < 1:
+        raise QGraphError(f"tolerance must lie between 1e-15 and 1, received {given}.")
+    return tolerance
+
+
+def _by_port(
+    given: object, ports: Sequence[str], kind: type[Device], side: str
+) -> dict[str, Device]:
+    """{port: device} from such a dict, or from one device for every port."""
+    if given is None:
+        return {}
+    if isinstance(given, kind):
+        return dict.fromkeys(ports, given)
+    if not isinstance(given, Mapping) or not all(isinstance(x, kind) for x in given.values()):
+        raise QGraphError(
+            f"Expected a {kind.__name__}, or a dict of them by {side}; received {brief(given)}."
+        )
+    return {ports[port_index(ports, port, side)]: device for port, device in given.items()}

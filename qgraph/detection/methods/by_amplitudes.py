@@ -1,0 +1,50 @@
+"""Identical photons: P(n) = Σ_l |⟨l, n|Û|ψ⟩|², summed over the photons l in the loss modes."""
+
+import numpy as np
+
+from ...channel.channel import Channel, Sector
+from ...channel.expansion import Cost, blocks, expand, expansion_cost, pattern_count
+from ...channel.output import ByTotal
+from ...kernels.lattice import Lattice, lattice
+from .plan import Plan
+
+
+def by_amplitudes(channel: Channel, sector: Sector) -> Plan | None:
+    scenario, arithmetic, photons = channel.scenario, channel.arithmetic, sector.photons
+    if not scenario.identical:
+        return None
+    caps = scenario.caps(photons)
+    if channel.lossless:
+        space = lattice(caps, photons)
+        cost = expansion_cost(arithmetic, space, channel.points, len(sector.counts), square=True)
+        return Plan(cost, lambda: {photons: _squares(channel, sector, space)})
+    if arithmetic.exact:  # factoring G^lost exactly costs more than it saves
+        return None
+    loss_rows = channel.loss_modes.rows
+    loss_caps = (photons - scenario.fewest_photons,) * loss_rows.shape[1]
+    space = lattice(loss_caps + caps, photons)
+
+    def run() -> ByTotal:
+        rows = np.concatenate([loss_rows, channel.matrix], axis=1)
+        squares = expand(arithmetic, rows, sector.counts, sector.amplitudes, space, square=True)
+        _, remaining, starts = blocks(loss_caps, caps, photons)
+        sizes = lattice(caps, photons).sizes
+        return {
+            total: squares[:, starts[remaining == total, None] + np.arange(sizes[total])].sum(
+                axis=1
+            )
+            for total in range(scenario.fewest_photons, photons + 1)
+        }
+
+    cost = expansion_cost(arithmetic, space, channel.points, len(sector.counts), square=True)
+    entries = pattern_count(loss_caps, photons) * len(loss_caps)
+    return Plan(Cost(cost.seconds + entries * 3e-8 + 2e-4, 2 * cost.memory + 16 * entries), run)
+
+
+def _squares(channel: Channel, sector: Sector, space: Lattice) -> np.ndarray:
+    arithmetic, counts = channel.arithmetic, sector.counts
+    if not arithmetic.exact:  # the kernel squares as it goes
+        return expand(arithmetic, channel.matrix, counts, sector.amplitudes, space, square=True)
+    ket = expand(arithmetic, channel.matrix, counts, sector.amplitudes, space)
+    bra = expand(arithmetic, channel.conjugate, counts, sector.conjugates, space)
+    return ket * bra * arithmetic.squared_norms(space.counts(space.top))

@@ -1,0 +1,46 @@
+"""The options that every statistic takes. `probabilities` says what each means."""
+
+from collections.abc import Iterable
+from typing import TypeAlias, TypedDict
+
+from ..channel.overlaps import Overlaps
+from ..states.basis import CountsByPort
+from ..states.pulses import Pulse
+from ..support.errors import unknown_name
+from ..support.ports import MappingLike, Port, Ports
+from .detectors import Detector
+
+Pulses: TypeAlias = Pulse | MappingLike[Port, Pulse]
+"""{input: pulse}, or one pulse for all."""
+
+Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
+"""{output: detector}, or one detector for all."""
+
+
+class PhotonOptions(TypedDict, total=False):
+    """What tells photons apart, and how closely that is worked out."""
+
+    overlaps: Overlaps | None
+    pulses: Pulses | None
+    tolerance: float | None
+
+
+class Imperfections(PhotonOptions, total=False):
+    """Those, and the detectors."""
+
+    detectors: Detectors | None
+
+
+class Options(Imperfections, total=False):
+    """Those, and which outputs are counted or herald."""
+
+    outputs: Ports | None
+    herald: CountsByPort | None
+
+
+def require_known(given: Iterable[str], known: Iterable[str]) -> None:
+    """Python checks no names in `**options`. Pass a TypedDict's `__annotations__` as `known`."""
+    known = list(known)
+    strangers = [name for name in given if name not in known]
+    if strangers:
+        raise unknown_name("option", strangers[0], known)

@@ -1,0 +1,112 @@
+"""The probabilities of photon counts."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Unpack
+
+import numpy as np
+
+from ..algebra.types import RealResult
+from ..channel.channel import NEGLIGIBLE_LOSS
+from ..channel.overlaps import Overlaps
+from ..graph.solution import Solution
+from ..graph.system import SystemLike, as_solution
+from ..kernels.ladder import small_climb
+from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
+from ..states.density import FockKet
+from ..states.state import QuantumState, StateLike, as_state, density_of
+from ..support.limits import limits
+from ..support.ports import Ports
+from .counting import Count
+from .distribution import Distribution
+from .measurement import read_measurement
+from .options import Detectors, Imperfections, Options, Pulses, require_known
+
+_SMALL_CLIMB_BYTES = 1e7
+
+
+def probabilities(
+    system: SystemLike,
+    state: StateLike,
+    overlaps: Overlaps | None = None,
+    pulses: Pulses | None = None,
+    detectors: Detectors | None = None,
+    *,
+    outputs: Ports | None = None,
+    herald: CountsByPort | None = None,
+    tolerance: float | None = None,
+) -> Distribution:
+    """The distribution of the counts at the outputs. Light that leaves elsewhere is lost.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+        overlaps: the Gram matrix ⟨φ_j|φ_k⟩ over the inputs, or the amplitude overlap of every pair
+        pulses: {input: pulse}, or one for all; `overlaps` then covers what else tells photons apart
+        detectors: {output: Detector}, or one for all; the others are perfect
+        outputs: count only these, which costs far less than a marginal of the full distribution
+        herald: {output: reading} to condition on; the result's `success` is its probability
+        tolerance: for integrals over pulses, and for the weight of dark counts left out
+
+    >>> qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1), overlaps="x")[1, 1]
+    1/2 - x**2/2
+    """
+    solution, light = as_solution(system), as_state(state)
+    options = Options(
+        overlaps=overlaps,
+        pulses=pulses,
+        detectors=detectors,
+        outputs=outputs,
+        herald=herald,
+        tolerance=tolerance,
+    )
+    if all(option is None for option in options.values()):
+        found = _few_ideal_photons(solution, light)
+        if found is not None:
+            return found
+    return Count(read_measurement(solution, light, options)).conditional()
+
+
+def probability(
+    system: SystemLike, state: StateLike, outcome: OutcomeLike, **options: Unpack[Imperfections]
+) -> RealResult:
+    """The probability of one outcome, without the cost of the others.
+
+    Args:
+        system, state: as in `probabilities`
+        outcome: the count at every output; or {output: count}, where the others count anything
+        options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
+
+    >>> qg.probability(qg.interferometers.beam_splitter(), qg.fock(2, 2), (2, 2))
+    1/4
+    """
+    require_known(options, Imperfections.__annotations__)
+    solution = as_solution(system)
+    if not isinstance(outcome, Mapping):
+        outcome = dict(zip(solution.outputs, as_outcome(outcome, solution.outputs)))
+    measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
+    return Count(measurement).joint()[()]
+
+
+def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:
+    """A small Fock state in one lossless matrix, where a plan would cost five times the sums."""
+    ket = density_of(state)
+    if not isinstance(ket, FockKet) or solution.is_exact or limits.memory < _SMALL_CLIMB_BYTES:
+        return None
+    matrix = solution.array
+    if matrix.shape[1:] != (ket.mode_count,) or state.modes not in (None, solution.inputs):
+        return None
+    climb = small_climb(ket.occupation, len(matrix))
+    if climb is None:
+        return None
+    residual = (matrix.conj().T @ matrix).ravel()
+    residual[:: ket.mode_count + 1] -= 1
+    if not np.vdot(residual, residual).real < NEGLIGIBLE_LOSS**2:
+        return None
+    basis = _one_sector(len(matrix), sum(ket.occupation))
+    return Distribution(basis, climb(matrix), solution.outputs)
+
+
+@lru_cache(maxsize=32)
+def _one_sector(modes: int, photons: int) -> Sectors:
+    return Sectors((photons,) * modes, [photons])

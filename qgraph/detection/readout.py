@@ -1,0 +1,113 @@
+"""From the photons that detectors register to what they read: heralds, clicks and dark counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.scalars import symbols_in
+from ..channel.arithmetic import Arithmetic
+from ..states.basis import Basis, regrouped, summed_by_outcome
+from ..support.errors import QGraphError
+from ..support.limits import afford, capped
+from .detectors import Detector, has_dark_counts, reading_chances
+from .measurement import Measurement
+
+_FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
+_NO_CEILING = 2**30
+
+
+class Readings(NamedTuple):
+    basis: Basis
+    values: np.ndarray  # (..., outcome)
+    left_out: float  # a bound on the weight of the dark counts that are not listed
+
+
+def read_out(
+    measurement: Measurement, arithmetic: Arithmetic, basis: Basis, values: np.ndarray
+) -> Readings:
+    """P(readings) = Σ_n P(readings | n)·values[n]. The heralds must match, and are then dropped.
+
+    The map is linear, so `values` may be probabilities or their derivatives.
+    """
+    heralds = len(measurement.readings)
+    counted = measurement.detectors[heralds:]
+    noisy = {n: detector for n, detector in enumerate(counted) if has_dark_counts(detector)}
+    if not heralds and not noisy and not any(detector.threshold for detector in counted):
+        return Readings(basis, values, 0.0)
+    ceiling = np.array([1 if d.threshold else _NO_CEILING for d in counted], dtype=np.int32)
+
+    def heralded_and_clipped(counts: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        for column, reading in enumerate(measurement.readings):
+            photons = counts[:, column]
+            detector = measurement.detectors[column]
+            chances = reading_chances(arithmetic, detector, reading, photons.max(initial=0))[
+                photons
+            ]
+            possible = chances != 0
+            counts, part = counts[possible], (part * chances)[..., possible]
+        return np.minimum(counts[:, heralds:], ceiling), part
+
+    basis, values = regrouped(basis, values, heralded_and_clipped)
+    if not noisy or not basis.size:
+        return Readings(basis, values, 0.0)
+    return _with_dark_counts(arithmetic, basis, values, noisy, measurement.dark_tolerance)
+
+
+def _with_dark_counts(
+    arithmetic: Arithmetic,
+    basis: Basis,
+    values: np.ndarray,
+    noisy: dict[int, Detector],
+    tolerance: float,
+) -> Readings:
+    """Add each noisy column's dark counts in turn, up to a total that leaves out little."""
+    extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
+    counts = basis.all_counts()
+    most = counts.sum(axis=1).max() + extra
+    resolving = sum(not detector.threshold for detector in noisy.values())
+    click_patterns = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
+    bytes_each = counts.shape[1] * 24 + values[..., 0].size * 32
+    outcomes = max(click_patterns, math.comb(resolving + most, most))
+    afford("These dark counts", _FEWER, memory=capped(outcomes) * bytes_each)
+    left_out = 0.0
+    for column, detector in noisy.items():
+        room = most - counts.sum(axis=1)
+        if not detector.threshold or np.any(room < 1 - counts[:, column]):
+            left_out = tail
+        if detector.threshold:
+            room = np.minimum(room, 1 - counts[:, column])
+        size = int(room.sum()) + len(room)
+        afford("These dark counts", _FEWER, memory=size * bytes_each)
+        # Each outcome is repeated with 0, 1, … `room` counts added.
+        row = np.repeat(np.arange(len(room)), room + 1)
+        added = np.arange(size) - np.repeat(np.cumsum(room + 1) - room - 1, room + 1)
+        before = counts[row, column]
+        counts = counts[row]
+        counts[:, column] += added.astype(np.int32)
+        top = counts[:, column].max()
+        chances = np.array([reading_chances(arithmetic, detector, n, top) for n in range(top + 1)])
+        weighted = values[..., row] * chances[counts[:, column], before]
+        basis, values = summed_by_outcome(counts, weighted)
+        counts = basis.all_counts()
+    return Readings(basis, values, left_out)
+
+
+def _dark_counts_to_keep(
+    arithmetic: Arithmetic, noisy: list[Detector], tolerance: float
+) -> tuple[int, float]:
+    """The total beyond which dark counts have less weight than the tolerance, and that weight."""
+    if arithmetic.exact and all(detector.threshold for detector in noisy):
+        return len(noisy), 0.0
+    if symbols_in(detector.dark for detector in noisy):
+        raise QGraphError(
+            "Symbolic dark counts give endless outcomes. "
+            "Use threshold=True, a number, or qg.probability."
+        )
+    from scipy.special import pdtrc
+
+    mean = sum(complex(detector.dark).real for detector in noisy)
+    count = 0
+    while pdtrc(count, mean) > tolerance:
+        count += 1
+    return count, float(pdtrc(count, mean))

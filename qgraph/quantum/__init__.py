@@ -1,1 +1,0 @@
-"""Photons: states, their passage through a response, and what detectors count."""

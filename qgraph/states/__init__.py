@@ -1,0 +1,6 @@
+"""The light that goes in and comes out. Nothing here knows of setups or responses.
+
+Start at `density`, which says what a state holds; `State` and `MixedState` in `state` are the
+public faces over it. `sources` and `products` make states, `operators` reads them as polynomials
+in a†, `pulses` gives a photon its spectrum, and `basis` orders the outcomes that index every array.
+"""

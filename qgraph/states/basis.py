@@ -1,0 +1,163 @@
+"""Ordered sets of outcomes, which index arrays of amplitudes or probabilities.
+
+An outcome is a photon number for each mode. The order is by total, then as in (2,0), (1,1), (0,2).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..algebra.scalars import whole_number
+from ..algebra.types import SupportsArray, Whole
+from ..kernels.lattice import lattice
+from ..support.errors import QGraphError, brief
+from ..support.ports import MappingLike, Port, port_index
+
+Outcome: TypeAlias = tuple[int, ...]
+"""A photon number, or a detector's reading, for each mode."""
+
+CountsByPort: TypeAlias = MappingLike[Port, Whole]
+"""Photon numbers or readings by name, such as {"C": 1}."""
+
+OutcomeLike: TypeAlias = Whole | Sequence[Whole] | SupportsArray | CountsByPort
+"""Photon numbers in the order of the modes, or by name with zeros left out."""
+
+_ENTRIES_PER_CHUNK = 2**21
+
+
+class Basis(ABC):
+    """`size` outcomes of `modes` modes."""
+
+    def __init__(self, size: int, modes: int) -> None:
+        self.size = size
+        self.modes = modes
+
+    @abstractmethod
+    def index(self, outcome: Outcome) -> int | None:
+        """The place of an outcome, if it has one."""
+
+    @abstractmethod
+    def counts(self, indices: np.ndarray) -> np.ndarray:
+        """The outcomes at some places, as an array (outcome, mode)."""
+
+    def all_counts(self) -> np.ndarray:
+        return self.counts(np.arange(self.size))
+
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """All outcomes, a bounded number at a time, with their places."""
+        step = max(1, _ENTRIES_PER_CHUNK // max(1, self.modes))
+        for start in range(0, self.size, step):
+            indices = np.arange(start, min(start + step, self.size))
+            yield slice(start, start + step), self.counts(indices)
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return (tuple(row) for _, counts in self.chunks() for row in counts.tolist())
+
+
+class Sectors(Basis):
+    """Every outcome within some caps that has one of some totals. Nothing is stored."""
+
+    def __init__(self, caps: tuple[int, ...], totals: Iterable[int]) -> None:
+        self.totals = sorted(totals)
+        self._space = lattice(caps, max(self.totals, default=0))
+        self._starts: dict[int, int] = {}
+        size = 0
+        for total in self.totals:
+            self._starts[total] = size
+            size += self._space.sizes[total]
+        super().__init__(size, len(caps))
+
+    def span(self, total: int) -> slice:
+        """The places of the outcomes with one total."""
+        return slice(self._starts[total], self._starts[total] + self._space.sizes[total])
+
+    def index(self, outcome: Outcome) -> int | None:
+        total = sum(outcome)
+        if total not in self._starts or any(n > cap for n, cap in zip(outcome, self._space.caps)):
+            return None
+        return self._starts[total] + int(self._space.index(np.array(outcome, dtype=int)))
+
+    def counts(self, indices: np.ndarray) -> np.ndarray:
+        counts = np.empty((len(indices), self.modes), dtype=np.int32)
+        for total, start in self._starts.items():
+            inside = (indices >= start) & (indices < start + self._space.sizes[total])
+            if inside.any():
+                counts[inside] = self._space.counts(total, indices[inside] - start)
+        return counts
+
+
+class Listed(Basis):
+    """Outcomes given one by one, as an array (outcome, mode)."""
+
+    def __init__(self, counts: np.ndarray) -> None:
+        super().__init__(*counts.shape)
+        self._counts = counts
+
+    @cached_property
+    def _places(self) -> dict[Outcome, int]:
+        return {outcome: n for n, outcome in enumerate(self)}
+
+    def index(self, outcome: Outcome) -> int | None:
+        return self._places.get(outcome)
+
+    def counts(self, indices: np.ndarray) -> np.ndarray:
+        return self._counts[indices]
+
+
+def summed_by_outcome(counts: np.ndarray, values: np.ndarray) -> tuple[Listed, np.ndarray]:
+    """The distinct outcomes in order, with the values (last axis) of equal ones summed."""
+    if not len(counts):
+        return Listed(counts), values
+    digits = np.column_stack([counts.sum(axis=1), counts.max(axis=0) - counts])
+    radices = (digits.max(axis=0) + 1).tolist()
+    if math.prod(radices) < 2**62:  # one integer for each outcome sorts much faster
+        place_values = [math.prod(radices[n + 1 :]) for n in range(len(radices))]
+        digits = digits @ np.array(place_values)[:, None]
+    order = np.lexsort(digits.T[::-1])
+    digits = digits[order]
+    firsts = np.flatnonzero(np.r_[True, (digits[1:] != digits[:-1]).any(axis=1)])
+    return Listed(counts[order[firsts]]), np.add.reduceat(values[..., order], firsts, axis=-1)
+
+
+def regrouped(
+    basis: Basis,
+    values: np.ndarray,
+    change: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+) -> tuple[Listed, np.ndarray]:
+    """`summed_by_outcome`, after `change(counts, values)` has been applied to each chunk."""
+    if not basis.size:
+        return summed_by_outcome(*change(basis.all_counts(), values))
+    parts = [
+        summed_by_outcome(*change(counts, values[..., places])) for places, counts in basis.chunks()
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    return summed_by_outcome(
+        np.concatenate([listed.all_counts() for listed, _ in parts]),
+        np.concatenate([sums for _, sums in parts], axis=-1),
+    )
+
+
+def as_outcome(outcome: object, modes: Sequence[str]) -> Outcome:
+    """Photon numbers in the order of the modes, from anything that fits `OutcomeLike`."""
+    if isinstance(outcome, Mapping):
+        given = {port_index(modes, name, "mode"): count for name, count in outcome.items()}
+        outcome = [given.get(n, 0) for n in range(len(modes))]
+    counts = tuple(outcome) if np.iterable(outcome) else (outcome,)
+    if len(counts) != len(modes):
+        raise QGraphError(
+            f"An outcome needs one photon number for each of {brief(modes)}, "
+            f"received {brief(outcome)}."
+        )
+    return tuple(
+        n if type(n) is int and n >= 0 else whole_number(n, "A photon number") for n in counts
+    )
+
+
+def factorials(counts: Iterable[int]) -> int:
+    """Π n!, the squared norm of Π (a†)ⁿ|0⟩."""
+    return math.prod(map(math.factorial, counts))

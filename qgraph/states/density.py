@@ -1,0 +1,186 @@
+"""What a state holds: a density matrix ρ on modes that are known by position only.
+
+The packages above read a state through `Density`. One that is not stored as Fock terms subclasses
+`Ket` or `Mixture`, and works the terms out when they are first asked for.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.scalars import conjugated, object_array, symbols_in
+from ..algebra.types import ComplexResult, RealResult
+from ..support.limits import afford
+from .basis import Basis, Listed, Outcome, factorials, summed_by_outcome
+
+
+class Terms(NamedTuple):
+    """Fock terms: photon numbers (term, mode) and amplitudes (..., term)."""
+
+    counts: np.ndarray
+    amplitudes: np.ndarray
+
+
+class Branch(NamedTuple):
+    """One term weight·|ket⟩⟨ket| of a density matrix. The ket need not be normalised."""
+
+    weight: RealResult
+    ket: "Ket"
+
+
+class Density(ABC):
+    """ρ = Σ weight·|ket⟩⟨ket| over its branches. Leading axes of any array are a sweep.
+
+    Attributes:
+        mode_count: the number of modes
+        truncated: the weight that a source left out of its infinite series
+    """
+
+    def __init__(self, mode_count: int, truncated: float) -> None:
+        self.mode_count = mode_count
+        self.truncated = truncated
+
+    @property
+    @abstractmethod
+    def branches(self) -> list[Branch]: ...
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        """⟨bra|ρ|ket⟩"""
+        total: ComplexResult = 0
+        for weight, branch in self.branches:
+            right = conjugated(np.asarray(branch.amplitude(ket)), branch.real)[()]
+            total = total + weight * branch.amplitude(bra) * right
+        return simplified(total)
+
+    def trace(self) -> RealResult:
+        total: RealResult = 0
+        for weight, branch in self.branches:
+            squares = branch.amplitudes * conjugated(branch.amplitudes, branch.real)
+            if not branch.is_exact:
+                squares = squares.real
+            total = total + weight * squares.sum(axis=-1)
+        return simplified(total)
+
+
+class Ket(Density):
+    """A pure state. `real` names the symbols in its amplitudes that are known to be real."""
+
+    def __init__(self, mode_count: int, truncated: float, real: frozenset[str]) -> None:
+        super().__init__(mode_count, truncated)
+        self.real = real
+
+    @property
+    @abstractmethod
+    def basis(self) -> Basis: ...
+
+    @property
+    @abstractmethod
+    def amplitudes(self) -> np.ndarray:
+        """(..., outcome), in the order of `basis`: complex numbers, or sympy objects."""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.amplitudes.dtype == object
+
+    @property
+    def is_swept(self) -> bool:
+        return not self.is_exact and self.amplitudes.ndim > 1
+
+    @property
+    def branches(self) -> list[Branch]:
+        return [Branch(1, self)]
+
+    def amplitude(self, outcome: Outcome) -> ComplexResult:
+        index = self.basis.index(outcome)
+        if index is not None:
+            return self.amplitudes[..., index][()]
+        if self.is_exact:
+            return sp.S.Zero
+        return np.zeros(self.amplitudes.shape[:-1], dtype=complex)[()]
+
+    def terms(self) -> Terms:
+        """The terms whose amplitudes are not zero."""
+        nonzero = (self.amplitudes != 0).reshape(-1, self.basis.size)
+        present = np.flatnonzero(nonzero.any(axis=0))
+        afford(
+            "Listing this state",
+            "Use its amplitudes one by one.",
+            memory=len(present) * self.mode_count * 4,
+        )
+        return Terms(self.basis.counts(present), self.amplitudes[..., present])
+
+    def items(self) -> Iterator[tuple[Outcome, ComplexResult]]:
+        counts, amplitudes = self.terms()
+        return zip(map(tuple, counts.tolist()), np.moveaxis(amplitudes, -1, 0))
+
+    def monomials(self) -> Iterable[tuple[Outcome, sp.Expr]]:
+        """The coefficient of each Π (a†)ⁿ, which is the amplitude over √(Π n!)."""
+        number = sp.Integer if self.is_exact else sp.Float
+        return ((n, value / sp.sqrt(number(factorials(n)))) for n, value in self.items())
+
+    def with_amplitudes(self, amplitudes: np.ndarray, truncated: float) -> "ListedKet":
+        return ListedKet(self.basis, amplitudes, truncated, self.real)
+
+
+class ListedKet(Ket):
+    """A pure state held as an array of amplitudes."""
+
+    def __init__(
+        self,
+        basis: Basis,
+        amplitudes: np.ndarray,
+        truncated: float = 0.0,
+        real: frozenset[str] = frozenset(),
+    ) -> None:
+        super().__init__(basis.modes, truncated, real)
+        self._basis = basis
+        self._amplitudes = amplitudes
+
+    @property
+    def basis(self) -> Basis:
+        return self._basis
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        return self._amplitudes
+
+
+class FockKet(ListedKet):
+    """One Fock state, with the exact amplitude 1."""
+
+    def __init__(self, occupation: Outcome) -> None:
+        super().__init__(Listed(np.array([occupation], dtype=np.int32)), object_array([sp.S.One]))
+        self.occupation = occupation
+
+
+class Mixture(Density):
+    """A mixed state."""
+
+
+class ListedMixture(Mixture):
+    """A mixed state held as a list of branches."""
+
+    def __init__(self, branches: list[Branch], truncated: float = 0.0) -> None:
+        super().__init__(branches[0].ket.mode_count, truncated)
+        self._branches = branches
+
+    @property
+    def branches(self) -> list[Branch]:
+        return self._branches
+
+
+def ket_from(terms: Terms, truncated: float = 0.0, real: frozenset[str] = frozenset()) -> ListedKet:
+    """The sum of some terms, which may repeat and come in any order."""
+    return ListedKet(*summed_by_outcome(*terms), truncated, real)
+
+
+def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:
+    """The arrays as sympy objects; or as floats, if one is in floats and none has a symbol."""
+    exact = [array for array in arrays if array.dtype == object]
+    if len(exact) == len(arrays) or any(symbols_in(array.flat) for array in exact):
+        return [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
+    return [array.astype(complex) for array in arrays]

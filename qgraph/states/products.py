@@ -1,0 +1,81 @@
+"""Products of states on different modes."""
+
+import math
+from typing import overload
+
+import numpy as np
+
+from ..algebra.types import Whole
+from ..support.errors import QGraphError
+from ..support.limits import afford
+from ..support.ports import port_names
+from .density import Branch, Density, Ket, ListedMixture, Terms, in_one_arithmetic, ket_from
+from .state import MixedState, State, density_of, fock, state_from
+
+
+@overload
+def tensor(*states: State | Whole, **named: State | Whole) -> State: ...
+@overload
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState: ...
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState:
+    """The product of states on different modes. It is mixed if one of them is.
+
+    Args:
+        states: in order; a whole number stands for a Fock state of one mode
+        named: states of one mode each, by the input that they enter
+
+    >>> qg.tensor(A=qg.fock(0) + qg.fock(1), B=1)
+    |0,1⟩ + |1,1⟩ on A, B
+    """
+    factors = [_as_factor(state) for state in states]
+    factors += [_as_factor(state).renamed(name) for name, state in named.items()]
+    if not factors or len({state.modes is None for state in factors}) > 1:
+        raise QGraphError(
+            "tensor needs one state or more, with modes that are all named or all unnamed."
+        )
+    modes = port_names([name for state in factors for name in state.modes or ()], "The modes")
+    return state_from(product_of([density_of(state) for state in factors]), modes or None)
+
+
+def _as_factor(state: State | MixedState | Whole) -> State | MixedState:
+    return state if isinstance(state, State | MixedState) else fock(state)
+
+
+def product_of(factors: list[Density]) -> Density:
+    """ρ₁ ⊗ ρ₂ ⊗ …, multiplied out."""
+    sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
+    afford(
+        "This product state",
+        "Raise the sources' tolerance, or use fewer of them.",
+        terms=math.prod(map(float, sizes)),
+    )
+    truncated = abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
+    branches = factors[0].branches
+    for factor in factors[1:]:
+        branches = [
+            Branch(left.weight * right.weight, _ket_product(left.ket, right.ket))
+            for left in branches
+            for right in factor.branches
+        ]
+    if all(isinstance(factor, Ket) for factor in factors):
+        ket = branches[0].ket
+        return ket.with_amplitudes(ket.amplitudes, truncated)
+    return ListedMixture(branches, truncated)
+
+
+def _ket_product(first: Ket, second: Ket) -> Ket:
+    left, right = first.terms(), second.terms()
+    counts = np.column_stack(
+        [
+            np.repeat(left.counts, len(right.counts), axis=0),
+            np.tile(right.counts, (len(left.counts), 1)),
+        ]
+    )
+    of_left, of_right = in_one_arithmetic(left.amplitudes, right.amplitudes)
+    amplitudes = of_left[..., :, None] * of_right[..., None, :]
+    amplitudes = amplitudes.reshape(*amplitudes.shape[:-2], -1)
+    return ket_from(Terms(counts, amplitudes), real=first.real | second.real)

@@ -1,0 +1,422 @@
+"""`State` and `MixedState`: a `Density` with names for its modes, as users hold it."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.scalars import as_scalar, scalar_array, symbols_in, to_complex, whole_number
+from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
+from ..support.errors import QGraphError, brief, listing
+from ..support.limits import afford
+from ..support.ports import MappingLike, Port, Ports, port_names
+from ..support.tables import SHOWN, Table, Tabular
+from . import operators, qutip_states
+from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
+from .density import (
+    Branch,
+    Density,
+    FockKet,
+    Ket,
+    ListedMixture,
+    Mixture,
+    Terms,
+    in_one_arithmetic,
+    ket_from,
+)
+from .display import ket_latex, ket_text
+
+if TYPE_CHECKING:
+    import qutip
+
+MAX_PHOTONS = 100_000  # in one term of a state
+
+
+class QuantumState:
+    """What pure and mixed states share.
+
+    Attributes:
+        modes: their names, or None for a state that is matched to inputs by position
+    """
+
+    def __init__(self, density: Density, modes: tuple[str, ...] | None) -> None:
+        self._density = density
+        self.modes = modes
+
+    @property
+    def truncated(self) -> float:
+        """The weight that a source left out of its infinite series."""
+        return self._density.truncated
+
+    def element(self, bra: OutcomeLike, ket: OutcomeLike) -> ComplexResult:
+        """⟨bra|ρ|ket⟩, each given as photon numbers in order or by mode."""
+        names = mode_names(self)
+        return self._density.element(as_outcome(bra, names), as_outcome(ket, names))
+
+    def to_qutip(self, levels: Whole | Sequence[Whole] | None = None) -> "qutip.Qobj":
+        """A qutip ket, or a density matrix for a mixed state.
+
+        `levels` is the dimension of every mode, or of each; by default just enough for all photons.
+        """
+        return qutip_states.to_qutip(self._density, levels)
+
+    def _new_names(self, modes: Sequence[Port]) -> tuple[str, ...] | None:
+        if not modes:
+            return None
+        if len(modes) != self._density.mode_count:
+            raise QGraphError(
+                f"The state has {self._density.mode_count} modes, received {len(modes)} names."
+            )
+        return port_names(modes, "The modes")
+
+
+class State(QuantumState):
+    """A superposition of Fock states. States add, and scale by scalars.
+
+    Args:
+        amplitudes: {photon numbers: amplitude}
+        modes: names for the modes; without them the state is matched to inputs by position
+
+    >>> (qg.fock(2, 0) - qg.fock(0, 2)).normalized()
+    sqrt(2)/2|2,0⟩ - sqrt(2)/2|0,2⟩
+    """
+
+    __array_ufunc__ = None  # so that numpy and sympy scalars leave `scalar * state` to this class
+    _op_priority = 20
+
+    def __init__(
+        self,
+        amplitudes: MappingLike[Whole | Sequence[Whole], ScalarLike] | Ket,
+        modes: Ports | None = None,
+    ) -> None:
+        names = None if modes is None else port_names(modes, "The modes")
+        self._ket = amplitudes if isinstance(amplitudes, Ket) else _given_ket(amplitudes, names)
+        super().__init__(self._ket, names)
+
+    @staticmethod
+    def from_operator(operator: ScalarLike, modes: Ports | None = None) -> "State":
+        """Ψ(a, a†)|0⟩ for an `operator` Ψ that is a polynomial in `create` and `annihilate`.
+
+        It is not normalised. `modes` orders the modes; by default they are sorted by name.
+
+        >>> qg.State.from_operator(qg.create("A") ** 2 + qg.create("B"))
+        |0,1⟩ + sqrt(2)|2,0⟩ on A, B
+        """
+        names, monomials = operators.on_vacuum(operator, modes)
+        amplitudes = {n: factor * sp.sqrt(factorials(n)) for n, factor in monomials.items()}
+        return State(amplitudes or {(0,) * len(names): 0}, names)
+
+    @staticmethod
+    def from_qutip(state: "QutipState", modes: Ports | None = None) -> "State | MixedState":
+        """A State if the qutip `state` is a ket, or a MixedState; `modes` names its factors."""
+        density = qutip_states.from_qutip(state)
+        names = None if modes is None else port_names(modes, "The modes")
+        if names and len(names) != density.mode_count:
+            raise QGraphError(
+                f"The qutip state has {density.mode_count} modes, "
+                f"received the names {brief(names)}."
+            )
+        return state_from(density, names)
+
+    @property
+    def branches(self) -> list[tuple[RealResult, "State"]]:
+        """[(1, self)], so that a pure state can be read as a mixed one is."""
+        return [(1, self)]
+
+    def items(self) -> Iterator[tuple[Outcome, ComplexResult]]:
+        """(photon numbers, amplitude) of each term that is not zero."""
+        return self._ket.items()
+
+    def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
+        """⟨outcome|state⟩, for a tuple of photon numbers or a dict of them by mode."""
+        return self._ket.amplitude(as_outcome(outcome, mode_names(self)))
+
+    def operator(self) -> sp.Expr:
+        """The polynomial in creation operators that makes this state from the vacuum."""
+        afford("This polynomial", "Read amplitudes instead.", terms=self._ket.basis.size)
+        if self._ket.is_swept:
+            raise QGraphError("A swept state has no single polynomial. Transform at one value.")
+        return operators.polynomial(self._ket.monomials(), mode_names(self))
+
+    def norm(self) -> RealResult:
+        """√⟨state|state⟩"""
+        trace = self._ket.trace()
+        return sp.sqrt(trace) if self._ket.is_exact else np.sqrt(trace)
+
+    def normalized(self) -> "State":
+        """The state divided by its norm."""
+        norm = self.norm()
+        if np.any(norm == 0):
+            raise QGraphError(
+                "This state is zero, so it cannot be normalised. Check for terms that cancel."
+            )
+        amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
+        return State(self._ket.with_amplitudes(amplitudes, self.truncated), self.modes)
+
+    def renamed(self, *modes: Port) -> "State":
+        """The same state on `modes` of other names; with none, it is matched by position."""
+        return State(self._ket, self._new_names(modes))
+
+    def __add__(self, other: "State | int") -> "State":
+        if isinstance(other, int) and other == 0:  # so that sum() works
+            return self
+        if not isinstance(other, State):
+            return NotImplemented
+        modes = _common_modes([self, other])
+        first = terms_on(self._ket, self.modes, modes)
+        second = terms_on(other._ket, other.modes, modes)
+        counts = np.concatenate([first.counts, second.counts])
+        amplitudes = np.concatenate(in_one_arithmetic(first.amplitudes, second.amplitudes), axis=-1)
+        left_out = (math.sqrt(self.truncated) + math.sqrt(other.truncated)) ** 2
+        real = self._ket.real | other._ket.real
+        return State(ket_from(Terms(counts, amplitudes), left_out, real), modes)
+
+    def __radd__(self, other: "State | int") -> "State":
+        return self.__add__(other)
+
+    def __mul__(self, factor: ScalarLike) -> "State":
+        if isinstance(factor, QuantumState):
+            raise QGraphError(
+                "States do not multiply. For a product of states on different modes use qg.tensor."
+            )
+        factors = scalar_array([factor], "A state's factor")
+        amplitudes, factors = in_one_arithmetic(self._ket.amplitudes, factors)
+        growth = 1 if symbols_in(factors) else abs(to_complex(factors[0])) ** 2
+        ket = self._ket.with_amplitudes(amplitudes * factors, self.truncated * growth)
+        return State(ket, self.modes)
+
+    def __rmul__(self, factor: ScalarLike) -> "State":
+        return self.__mul__(factor)
+
+    def __truediv__(self, divisor: ScalarLike) -> "State":
+        number = as_scalar(divisor, "A state's divisor")
+        if number in (0, 0.0):
+            raise QGraphError("A state cannot be divided by zero.")
+        return self * (1 / number)
+
+    def __neg__(self) -> "State":
+        return self * -1
+
+    def __sub__(self, other: "State") -> "State":
+        return self + -other
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, State) or mode_names(self) != mode_names(other):
+            return False
+        difference = self - State(other._ket, self.modes)
+        return not np.any(simplified(difference._ket.amplitudes) != 0)
+
+    def __repr__(self) -> str:
+        return ket_text(self._ket, self.modes)
+
+    def _repr_latex_(self) -> str | None:
+        return None if self._ket.is_swept else ket_latex(self._ket, self.modes)
+
+
+class MixedState(QuantumState, Tabular):
+    """ρ = Σ weight·|state⟩⟨state|. `element(bra, ket)` reads it.
+
+    Args:
+        branches: (weight, state) pairs; a state may itself be mixed
+        modes: names for the modes, in place of the states' own
+
+    >>> qg.MixedState([("1/4", qg.fock(0)), ("3/4", qg.fock(1))]).element((1,), (1,))
+    3/4
+    """
+
+    def __init__(
+        self,
+        branches: Iterable[tuple[ScalarLike, QuantumState]] | Mixture,
+        modes: Ports | None = None,
+    ) -> None:
+        if isinstance(branches, Mixture):
+            super().__init__(branches, None)
+        else:
+            super().__init__(*_given_mixture(branches))
+        if modes is not None:
+            self.modes = self._new_names(port_names(modes, "The modes"))
+
+    @cached_property
+    def branches(self) -> list[tuple[RealResult, State]]:
+        """The (weight, state) pairs. A state among them need not be normalised."""
+        return [(weight, State(ket, self.modes)) for weight, ket in self._density.branches]
+
+    if not TYPE_CHECKING:  # which would take any attribute of such a class to exist
+
+        def __getattr__(self, name: str) -> object:
+            message = f"A MixedState has no {name!r}."
+            if name in ("amplitude", "operator", "items"):
+                message += (
+                    " Light was lost, or the input was mixed: use .element(bra, ket), "
+                    "or qg.amplitude."
+                )
+            raise AttributeError(message)
+
+    def trace(self) -> RealResult:
+        """Tr ρ"""
+        return self._density.trace()
+
+    def normalized(self) -> "MixedState":
+        """The state divided by its trace."""
+        trace = self.trace()
+        if np.any(trace == 0):
+            raise QGraphError("This state is zero, so it cannot be normalised.")
+        branches = [Branch(weight / trace, ket) for weight, ket in self._density.branches]
+        return MixedState(ListedMixture(branches, self.truncated), self.modes)
+
+    def renamed(self, *modes: Port) -> "MixedState":
+        """The same state on `modes` of other names; with none, it is matched by position."""
+        mixture = ListedMixture(self._density.branches, self.truncated)
+        return MixedState(mixture, self._new_names(modes))
+
+    def _table(self) -> Table:
+        branches = self._density.branches
+        rows = [[weight, ket_text(ket, None)] for weight, ket in branches[: SHOWN // 2]]
+        notes = []
+        if len(branches) > len(rows):
+            notes.append(f"… {len(branches)} branches in all")
+        title = f"Mixed state Σ weight·|ψ⟩⟨ψ| on {listing(mode_names(self))}"
+        return Table(title, ["weight", "ψ"], rows, notes)
+
+
+class QutipState(Protocol):
+    """A qutip ket or density matrix."""
+
+    @property
+    def isket(self) -> bool: ...
+
+
+StateLike: TypeAlias = QuantumState | QutipState | list[int] | tuple[Whole, ...] | CountsByPort
+"""A State, a MixedState, a qutip state, or the photon numbers of a Fock state."""
+
+
+def fock(*counts: OutcomeLike, **named: Whole) -> State:
+    """A Fock state, from photon numbers by position (`counts`) or by input (`named`).
+
+    Inputs that are not named hold the vacuum. One list or dict of the numbers will do too.
+
+    >>> qg.fock(1, 1), qg.fock(A=2)
+    (|1,1⟩, |2⟩ on A)
+    """
+    if counts and named:
+        raise QGraphError(
+            f"Give photon numbers by position or by name, not both; received {counts} and {named}."
+        )
+    if len(counts) == 1 and isinstance(counts[0], Mapping):
+        return fock(**{str(name): count for name, count in counts[0].items()})
+    if len(counts) == 1 and np.iterable(counts[0]):
+        return fock(*counts[0])
+    occupation = tuple(
+        n if type(n) is int else whole_number(n, "A photon number")
+        for n in counts or named.values()
+    )
+    return State(_fock_ket(occupation), tuple(named) or None)
+
+
+def as_state(state: StateLike) -> QuantumState:
+    if isinstance(state, QuantumState):
+        return state
+    if isinstance(state, tuple | list | Mapping):
+        return fock(state)
+    if type(state).__name__ == "Qobj":  # asked by name, to spare importing qutip
+        return state_from(qutip_states.from_qutip(state), None)
+    raise QGraphError(f"Expected a state such as qg.fock(1, 1), received {brief(state)}.")
+
+
+def density_of(state: QuantumState) -> Density:
+    """What a state holds. `state_from` is the way back."""
+    return state._density
+
+
+def state_from(density: Density, modes: tuple[str, ...] | None) -> State | MixedState:
+    if isinstance(density, Ket):
+        return State(density, modes)
+    assert isinstance(density, Mixture)
+    return MixedState(density, modes)
+
+
+def mode_names(state: QuantumState) -> tuple[str, ...]:
+    """The state's own names, or "0", "1", …."""
+    return state.modes or tuple(map(str, range(state._density.mode_count)))
+
+
+def terms_on(ket: Ket, own: tuple[str, ...] | None, modes: tuple[str, ...] | None) -> Terms:
+    """The terms of a ket on the modes `own`, among all `modes`. Unnamed ones go by position."""
+    counts, amplitudes = ket.terms()
+    if own is None or modes is None or own == modes:
+        return Terms(counts, amplitudes)
+    spread = np.zeros((len(counts), len(modes)), dtype=np.int32)
+    spread[:, [modes.index(name) for name in own]] = counts
+    return Terms(spread, amplitudes)
+
+
+@lru_cache(maxsize=256)
+def _fock_ket(occupation: Outcome) -> FockKet:
+    return FockKet(_checked_outcomes([occupation], None)[0])
+
+
+def _checked_outcomes(given: Sequence[Outcome], modes: tuple[str, ...] | None) -> list[Outcome]:
+    names = modes or tuple(map(str, range(np.size(given[0]))))
+    if not names:
+        raise QGraphError("A state needs at least one mode, as in fock(1) or fock(A=1).")
+    outcomes = [as_outcome(outcome, names) for outcome in given]
+    most = max(map(sum, outcomes))
+    if most > MAX_PHOTONS:
+        raise QGraphError(
+            f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. Use the fields."
+        )
+    return outcomes
+
+
+def _given_ket(amplitudes: object, modes: tuple[str, ...] | None) -> Ket:
+    if not isinstance(amplitudes, Mapping) or not amplitudes:
+        raise QGraphError(
+            f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."
+        )
+    counts = np.array(_checked_outcomes(list(amplitudes), modes), dtype=np.int32)
+    return ket_from(Terms(counts, scalar_array(list(amplitudes.values()), "The amplitudes")))
+
+
+def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:
+    weighted: list[tuple[RealResult, State]] = []
+    truncated = 0.0
+    for pair in pairs:
+        match pair:
+            case (given, State() | MixedState() as state):
+                weight: sp.Expr = as_scalar(given, "A weight")
+            case _:
+                raise QGraphError(
+                    f"A mixture is a list of (weight, state), received the item {brief(pair)}."
+                )
+        size = 1 if symbols_in([weight]) else to_complex(weight)
+        if size.imag or size.real < 0:
+            raise QGraphError(f"A weight is a probability, received {brief(weight)}.")
+        weighted += [(weight * inner, pure) for inner, pure in state.branches]
+        truncated += size.real * state.truncated
+    if not weighted:
+        raise QGraphError("A mixture needs at least one (weight, state).")
+    modes = _common_modes([pure for _, pure in weighted])
+    branches = []
+    for share, pure in weighted:
+        ket = pure._ket
+        if pure.modes != modes:
+            ket = ket_from(terms_on(ket, pure.modes, modes), real=ket.real)
+        branches.append(Branch(share, ket))
+    return ListedMixture(branches, truncated), modes
+
+
+def _common_modes(states: Sequence[State]) -> tuple[str, ...] | None:
+    """Every name that some states use; or None, if they are matched by position."""
+    if all(state.modes for state in states):
+        return tuple(dict.fromkeys(name for state in states for name in mode_names(state)))
+    if len({mode_names(state) for state in states}) > 1:
+        kinds = (str(state.modes or f"{state._ket.mode_count} unnamed") for state in states)
+        raise QGraphError(
+            f"These states are on different modes: {listing(dict.fromkeys(kinds))}. "
+            "Name all their modes, or give equally many."
+        )
+    return None

@@ -1,0 +1,43 @@
+"""Names for what qgraph's functions take and return, to annotate your own with.
+
+The classes of results, such as `Distribution` and `Herald`, are in `qgraph` itself.
+"""
+
+from .algebra.types import (
+    ArrayLike,
+    ComplexResult,
+    MatrixLike,
+    Parameter,
+    RealResult,
+    ScalarLike,
+)
+from .channel.overlaps import Overlaps
+from .detection.options import Detectors, Options, Pulses
+from .graph.point import Values
+from .graph.system import SystemLike
+from .states.basis import CountsByPort, Outcome, OutcomeLike
+from .states.state import StateLike
+from .support.ports import Port, Ports
+from .support.tasks import ExecutorLike
+
+__all__ = [
+    "ArrayLike",
+    "ComplexResult",
+    "CountsByPort",
+    "Detectors",
+    "ExecutorLike",
+    "MatrixLike",
+    "Options",
+    "Outcome",
+    "OutcomeLike",
+    "Overlaps",
+    "Parameter",
+    "Port",
+    "Ports",
+    "Pulses",
+    "RealResult",
+    "ScalarLike",
+    "StateLike",
+    "SystemLike",
+    "Values",
+]
