@@ -3,14 +3,7 @@
 The classes of results, such as `Distribution` and `Herald`, are in `qgraph` itself.
 """
 
-from .algebra.types import (
-    ArrayLike,
-    ComplexResult,
-    MatrixLike,
-    Parameter,
-    RealResult,
-    ScalarLike,
-)
+from .algebra.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
 from .channel.overlaps import Overlaps
 from .detection.options import Detectors, Options, Pulses
 from .graph.point import Values

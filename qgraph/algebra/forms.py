@@ -170,7 +170,7 @@ def _paired(product: sp.Mul) -> sp.Expr:
 
 def _with_floats(ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial) -> sp.Expr:
     """If floats came in, floats go out; but not where terms may cancel, as at a resonance."""
-    if not ring.inexact or (not ring.constant and _may_cancel(top, bottom)):
+    if not ring.inexact or (not ring.is_numeric and _may_cancel(top, bottom)):
         return form
     # Functions are hidden meanwhile, so that cos(θ/2) does not become cos(0.5·θ).
     hidden = {function: sp.Dummy() for function in form.atoms(sp.Function)}

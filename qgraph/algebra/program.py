@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Switch
-from .operations import OPERATIONS as OPERATIONS
 from .operations import function_of
 from .registers import Step, allocate
 from .tape import Tape

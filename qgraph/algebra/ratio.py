@@ -6,7 +6,9 @@ from typing import Protocol
 from ..support.limits import afford
 from .polynomials import Polynomial, coprime
 
-SMALLER = "Give some symbols values, use floats, or keep the named intermediates of closed_form()."
+SMALLER_FORM_ADVICE = (
+    "Give some symbols values, use floats, or keep the named intermediates of closed_form()."
+)
 """The advice for a closed form that is too large."""
 
 _PAIRS_UNCHECKED = 1e5  # a product of fewer pairs of terms is not worth an estimate
@@ -88,7 +90,9 @@ def _product(first: Polynomial, second: Polynomial) -> Polynomial:
     if pairs > _PAIRS_UNCHECKED:
         monomials = math.prod(int(a + b) + 1 for a, b in zip(first.degrees(), second.degrees()))
         terms = min(monomials, pairs // _PAIRS_PER_TERM)
-        afford("This closed form", SMALLER, terms=terms, seconds=pairs * _SECONDS_PER_PAIR)
+        afford(
+            "This closed form", SMALLER_FORM_ADVICE, terms=terms, seconds=pairs * _SECONDS_PER_PAIR
+        )
     return first * second
 
 
@@ -97,4 +101,4 @@ def _afford_power(base: Polynomial, power: int) -> None:
     if len(base) > 1 and power > 1:
         monomials = math.prod(int(degree) * power + 1 for degree in base.degrees())
         multinomials = math.comb(len(base) + power - 1, power)
-        afford("This closed form", SMALLER, terms=min(monomials, multinomials))
+        afford("This closed form", SMALLER_FORM_ADVICE, terms=min(monomials, multinomials))

@@ -50,7 +50,7 @@ class Ring:
         exponents: the x of each phase e^x, by place.
         square_roots: the places of the square roots, outer ones first, and of i.
         symbolic: the places of the generators that have symbols.
-        constant: whether there are no symbols.
+        is_numeric: whether there are no symbols.
         inexact: whether a float came in, to be read as the decimal that it prints as.
         context: flint's ring of polynomials.
         one: the polynomial 1.
@@ -69,7 +69,7 @@ class Ring:
         self.i = len(radicands)
         self.exponents = dict(enumerate(found.exponents, start=len(radicands) + len(plain)))
         self.symbolic = [place for place, x in enumerate(self.meanings) if symbols_in([x])]
-        self.constant = not self.symbolic
+        self.is_numeric = not self.symbolic
 
         self.context = flint.fmpq_mpoly_ctx.get(("x", len(self.meanings)), "lex")
         self.one = self.context.constant(1)
@@ -194,7 +194,7 @@ class Ring:
 
         It keeps numbers short. With symbols it would hide common factors from the gcd.
         """
-        return self.reduce(polynomial) if self.constant else polynomial
+        return self.reduce(polynomial) if self.is_numeric else polynomial
 
     def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
         """The reduced top and bottom, with no common factor. A simple numeric bottom becomes 1."""

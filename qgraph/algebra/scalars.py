@@ -15,7 +15,6 @@ import numpy as np
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from .conjugation import conjugated as conjugated
 from .parse import parse
 from .trees import atoms_in, object_array, symbols_in
 from .types import Scalar

@@ -14,9 +14,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified_form
-from ..algebra.ratio import SMALLER
+from ..algebra.ratio import SMALLER_FORM_ADVICE
 from ..algebra.ring import Ring
-from ..algebra.scalars import object_array
+from ..algebra.trees import object_array
 from ..algebra.types import Scalar
 from ..kernels.ladder import SECONDS_PER_TERM, Ladder
 from ..kernels.lattice import Lattice
@@ -231,7 +231,7 @@ class ExactArithmetic(Arithmetic):
             shares = capped(math.comb(photons + rows - 1, photons))
         monomials = capped(math.prod(power * degree + 1 for degree in degrees.values()))
         each = min(capped(products) / max(1.0, shares), monomials ** (1 / power))
-        afford("This closed form", SMALLER, terms=outcomes * max(1.0, each) ** power)
+        afford("This closed form", SMALLER_FORM_ADVICE, terms=outcomes * max(1.0, each) ** power)
 
     def probabilities(self, array: np.ndarray) -> np.ndarray:
         return array

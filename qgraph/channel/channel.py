@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..algebra.conjugation import conjugated
 from ..algebra.ring import Ring
-from ..algebra.scalars import conjugated, object_array, symbols_in
-from ..graph.point import needs_numbers
+from ..algebra.trees import object_array, symbols_in
+from ..graph.point import missing_values_error
 from ..graph.solution import Solution
 from ..states.basis import factorials
 from ..states.density import Terms
@@ -143,7 +144,7 @@ def open_channel(scenario: Scenario, needs_floats: str = "") -> Channel:
     if not needs_floats and solution.is_swept:
         needs_floats = "A sweep"
     if symbols and needs_floats:
-        raise needs_numbers(needs_floats, sorted(symbols))
+        raise missing_values_error(needs_floats, sorted(symbols))
     if symbols or (solution.is_exact and not needs_floats and not scenario.has_other_floats):
         return _exact_channel(scenario)
     return _float_channel(scenario)

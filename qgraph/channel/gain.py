@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..graph.solution import Solution
 from ..support.errors import QGraphError
 

@@ -5,7 +5,7 @@ G^o[j,k] = ⟨φ_j|φ_k⟩ · ∫ conj(Γ_oj φ_j(f)) Γ_ok φ_k(f) df, where th
 
 import numpy as np
 
-from ..graph.numeric import evaluate
+from ..graph.numeric import response_series
 from ..graph.point import Point
 from ..graph.solution import Solution
 from ..states.pulses import lineshape_of
@@ -38,7 +38,7 @@ def gram_series(
     `solution` is the scenario's, in floats.
     """
     if order:
-        series = evaluate(solution.point, [name], order)[0]
+        series = response_series(solution.point, [name], order)[0]
     else:
         series = solution.array[..., None, :, :]
     grams = _products(scenario, series)
@@ -83,7 +83,7 @@ def _integrated(scenario: Scenario, point: Point, name: str, at_carrier: np.ndar
     units = (rate ** np.arange(order + 1))[:, None, None, None]
 
     def products(detuned: Point) -> np.ndarray:
-        series = evaluate(detuned, [name] if order else [], order or 1)[0]
+        series = response_series(detuned, [name] if order else [], order or 1)[0]
         found = _products(scenario, series) / units
         return found.reshape(len(found), -1, *found.shape[-2:])
 

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..states.density import Density, Ket, Terms
 from ..states.state import QuantumState, density_of, terms_on

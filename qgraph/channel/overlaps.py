@@ -5,7 +5,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import as_scalar, conjugated, scalar_array, symbols_in
+from ..algebra.conjugation import conjugated
+from ..algebra.scalars import as_scalar, scalar_array
+from ..algebra.trees import symbols_in
 from ..algebra.types import MatrixLike, ScalarLike
 from ..support.errors import QGraphError, listing
 

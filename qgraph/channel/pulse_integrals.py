@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.polynomial import legendre
 
 from ..algebra.translate import SPEED_OF_LIGHT
-from ..graph.numeric import line_factors, variables
+from ..graph.numeric import line_factors, with_float_parameters
 from ..graph.point import Point
 from ..states.pulses import Lineshape, Pulse, lineshape_of
 from ..support.errors import QGraphError, listing
@@ -93,9 +93,13 @@ def pulse_grams(pulses: Sequence[Pulse], response: Filter | None, tolerance: flo
         if response is None:
             return _Integral(spectra, delays[group], None)
         swept = response.point
-        point = swept.moved({name: here(np.asarray(swept.numbers[name])) for name in swept.swept})
+        point = swept.with_values(
+            {name: here(np.asarray(swept.numbers[name])) for name in swept.swept}
+        )
         return _Integral(
-            spectra, delays[group], Filter(variables(point, ["detuning"]), response.products)
+            spectra,
+            delays[group],
+            Filter(with_float_parameters(point, ["detuning"]), response.products),
         )
 
     results = []
@@ -219,7 +223,7 @@ def _total_error(errors: np.ndarray) -> float:
 
 
 def _detuned(point: Point, frequencies: np.ndarray) -> Point:
-    return point.moved({"detuning": point.numbers["detuning"] + frequencies.ravel()})
+    return point.with_values({"detuning": point.numbers["detuning"] + frequencies.ravel()})
 
 
 def _may_hide_a_line(point: Point, frequencies: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..algebra.forms import simplified_form
 from ..algebra.ring import Ring
-from ..algebra.scalars import object_array
+from ..algebra.trees import object_array
 from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
 

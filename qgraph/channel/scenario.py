@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.scalars import is_float, symbols_in
+from ..algebra.scalars import is_float
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution

@@ -6,7 +6,7 @@ from itertools import islice, product
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import object_array
+from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult
 from ..graph.system import SystemLike, as_solution
 from ..states.basis import Outcome, OutcomeLike
@@ -136,7 +136,7 @@ class _LossyClosedForm(MixedState):
 
     def _table(self) -> Table:
         scenario = self._output.channel.scenario
-        if self._output.arithmetic.ring.constant or not scenario.light.is_pure:
+        if self._output.arithmetic.ring.is_numeric or not scenario.light.is_pure:
             return super()._table()
         rows = [
             [f"|{','.join(map(str, counts))}⟩", amplitude]

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified_form
 from ..algebra.ratio import Ratio
 from ..algebra.ring import Ring
-from ..algebra.scalars import as_scalar, conjugated, real_number, symbols_in, whole_number
+from ..algebra.scalars import as_scalar, real_number, whole_number
+from ..algebra.trees import symbols_in
 from ..algebra.types import Symbolic, Whole
 from ..graph.point import Point
 from ..graph.solution import Solution, solve

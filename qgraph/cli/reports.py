@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import symbols_in, to_complex
+from ..algebra.scalars import to_complex
+from ..algebra.trees import symbols_in
 from ..channel.unitarity import Unitarity
 from ..detection.distribution import Distribution, counts_table
 from ..graph.response import Response, solution_of

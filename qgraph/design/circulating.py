@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
-from ..algebra.scalars import conjugated
 from ..algebra.types import RealResult
 from ..graph.point import Values
 from ..graph.solution import solve

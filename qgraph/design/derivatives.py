@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import object_array
+from ..algebra.trees import object_array
 from ..algebra.types import Parameter
 from ..detection.distribution import Distribution, basis_of
 from ..detection.options import Options, require_known
-from ..graph.numeric import evaluate, variables
+from ..graph.numeric import response_series, with_float_parameters
 from ..graph.point import Point, Values
 from ..graph.response import Response
 from ..graph.solution import Solution
@@ -116,7 +116,7 @@ def derivative(
 def _of_response(point: Point, names: tuple[str, ...]) -> list[Response]:
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if point.numeric:
-        terms, _ = evaluate(variables(point, names), names)
+        terms, _ = response_series(with_float_parameters(point, names), names)
         return [
             Response(Solution(slope, inputs, outputs)) for slope in np.moveaxis(terms, -3, 0)[1:]
         ]
@@ -133,7 +133,7 @@ def _of_probabilities(
     point: Point, names: tuple[str, ...], state: StateLike, options: Options
 ) -> list[Distribution]:
     if point.numeric or options.get("pulses") is not None:
-        point = variables(point, names)
+        point = with_float_parameters(point, names)
         all_series = (probability_series(point, state, name, 1, options) for name in names)
         return [_Slopes(series.basis, series.terms[1], series.outputs) for series in all_series]
     found: list[Distribution] = []

@@ -9,7 +9,7 @@ from ..algebra.forms import simplified
 from ..algebra.types import Parameter, RealResult
 from ..detection.measurement import read_measurement
 from ..detection.options import Options, require_known
-from ..graph.numeric import variables
+from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
@@ -40,7 +40,7 @@ def fisher_information(
     require_known(options, Options.__annotations__)
     point, name = as_point(system, values), str(parameter)
     if not _has_symbols(point, state, options):
-        return _in_floats(variables(point, [name]), state, name, options)
+        return _in_floats(with_float_parameters(point, [name]), state, name, options)
     varied = Variation(point, name)
     chances = varied.probabilities(state, options).array
     total = sp.Add(*(p.diff(varied.symbol) ** 2 / p for p in chances if p != 0))

@@ -15,7 +15,7 @@ import numpy as np
 from ..algebra.scalars import real_number
 from ..algebra.types import Parameter, ScalarLike, Whole
 from ..detection.options import Options, require_known
-from ..graph.numeric import determinant, evaluate, variables
+from ..graph.numeric import determinant, response_series, with_float_parameters
 from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
 from ..states.basis import as_outcome
@@ -127,7 +127,7 @@ def operating_point(
         )
     names = list(first)
     at_start = named_values(values or {}) | first
-    point = variables(as_point(system, at_start, inputs, outputs), names)
+    point = with_float_parameters(as_point(system, at_start, inputs, outputs), names)
     if point.swept:
         raise QGraphError(
             f"An operating point is for single values, but {point.swept[0]!r} is swept. "
@@ -163,7 +163,7 @@ def _target_maker(
         outcome = list(outcome.values())
 
     def probability(search: Search, steps: np.ndarray) -> tuple[float, np.ndarray]:
-        point = search.point.moved(search.values(steps))
+        point = search.point.with_values(search.values(steps))
         by_name = [probability_series(point, state, name, 1, options) for name in search.names]
         first = by_name[0]
         index = first.basis.index(as_outcome(outcome, first.outputs))
@@ -184,7 +184,7 @@ def _power_target(search: Search) -> _Target:
     """|Γ|² from the point's one input to its one output."""
 
     def field(steps: np.ndarray) -> tuple[complex, np.ndarray]:
-        terms, _ = evaluate(search.point.moved(search.values(steps)), search.names)
+        terms, _ = response_series(search.point.with_values(search.values(steps)), search.names)
         return terms[0, 0, 0], terms[1:, 0, 0] * search.unit
 
     return _Target(_squared(field), field, _DARK_POWER, floor=_DARK_POWER / 1e3)

@@ -11,7 +11,7 @@ from ..channel.grams import detected_amplitudes
 from ..channel.input_light import require_normalised
 from ..channel.output import split_output
 from ..detection.measurement import read_measurement
-from ..graph.numeric import evaluate, variables
+from ..graph.numeric import response_series, with_float_parameters
 from ..graph.point import Point, Values
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
@@ -48,7 +48,7 @@ def quantum_fisher_information(
     16.0
     """
     name = str(parameter)
-    point = variables(as_point(system, values), [name])
+    point = with_float_parameters(as_point(system, values), [name])
     found = [_at(point.at(index), state, name, outputs) for index in np.ndindex(point.shape)]
     return np.reshape(found, point.shape) if point.shape else found[0]
 
@@ -57,7 +57,7 @@ def _at(point: Point, state: StateLike, name: str, outputs: Ports | None) -> flo
     scenario = read_measurement(solve(point, floats=True), state, {"outputs": outputs}).scenario
     channel = open_channel(scenario, needs_floats="Quantum Fisher information")
     require_normalised(scenario.light.density)
-    series = detected_amplitudes(scenario, evaluate(point, [name], 2)[0])
+    series = detected_amplitudes(scenario, response_series(point, [name], 2)[0])
     loss = _loss_rows(*series)
     if loss is None:
         return math.inf

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..graph.elimination import cycles
-from ..graph.numeric import determinant, edge_weights, evaluate, variables
+from ..graph.numeric import determinant, edge_weights, response_series, with_float_parameters
 from ..graph.point import Point
 from ..graph.recording import recording_at
 from ..support.errors import QGraphError
@@ -49,11 +49,11 @@ class Scan:
                 f"Resonances are found at single values, but {point.swept[0]!r} is swept. "
                 "Loop over it."
             )
-        point = variables(point, [name])
+        point = with_float_parameters(point, [name])
         self.name = name
         self.low = low
         self.high = high
-        self.point = point.moved({name: np.array([point.numbers[name]])})
+        self.point = point.with_values({name: np.array([point.numbers[name]])})
         rate = _round_trip_rate(point, name, low, high)
         if rate:
             self.window = _WINDOW_PHASE / rate
@@ -170,8 +170,8 @@ def _round_trip_rate(point: Point, name: str, low: float, high: float) -> float:
     on_cycles = [places[ends] for cycle in cycles(edges) for ends in cycle]
     rate = 0.0
     for value in np.linspace(low, high, _RATE_SAMPLES).tolist():
-        here = point.moved({name: value})
-        evaluate(here)  # refuses unphysical values and diverging loops
+        here = point.with_values({name: value})
+        response_series(here)  # refuses unphysical values and diverging loops
         weights, slopes = np.abs(edge_weights(here, name, 1)[:, on_cycles])
         lit = weights > 0
         rate = max(rate, np.sum(slopes[lit] / weights[lit]))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..algebra.scalars import real_number
 from ..algebra.types import ArrayLike, Parameter
-from ..graph.numeric import determinant, variables
+from ..graph.numeric import determinant, with_float_parameters
 from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
 from ..support.errors import QGraphError, brief
@@ -84,7 +84,7 @@ class Resonance:
         """
         name = str(parameter)
         scan = self._scan
-        point = variables(scan.point, [name])
+        point = with_float_parameters(scan.point, [name])
         terms = determinant(point, {scan.name: np.array([self._zero])}, [scan.name, name])
         _, by_position, by_parameter = terms[:, 0]
         _, nearby = scan.det_and_slope(np.array([self._zero + _NEARBY * scan.window]))

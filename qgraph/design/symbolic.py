@@ -3,12 +3,12 @@
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..detection.counting import Count
 from ..detection.distribution import Distribution
 from ..detection.measurement import read_measurement
 from ..detection.options import Options
-from ..graph.numeric import variables
+from ..graph.numeric import with_float_parameters
 from ..graph.point import Point
 from ..graph.solution import solve
 from ..states.state import StateLike
@@ -24,7 +24,7 @@ class Variation:
         self.name = name
         self.symbol = sp.Symbol(f"{name}′", real=True)
         self._value = _value_or_symbol(point, name)
-        self.solution = solve(point.moved({name: self.symbol}))
+        self.solution = solve(point.with_values({name: self.symbol}))
 
     def probabilities(self, state: StateLike, options: Options) -> Distribution:
         measurement = read_measurement(self.solution, state, options)
@@ -55,7 +55,7 @@ class Variation:
 
 def _value_or_symbol(point: Point, name: str) -> sp.Expr:
     if point.values.get(name) is not None or name not in point.free:
-        variables(point, [name])  # refuses a parameter that has no value of its own
+        with_float_parameters(point, [name])  # refuses a parameter that has no value of its own
         return sp.sympify(point.numbers.get(name, 0))
     weights = [weight for _, _, weight in point.network.edges]
     return next(s for s in symbols_in([*weights, *(point.wave or ())]) if s.name == name)

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult
 from ..support.errors import QGraphError
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..algebra.scalars import as_scalar, real_number, symbols_in
+from ..algebra.scalars import as_scalar, real_number
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar, ScalarLike
 from ..channel.arithmetic import Arithmetic
 from ..channel.scenario import PhotonRange

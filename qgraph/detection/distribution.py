@@ -7,9 +7,10 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import real_number, symbols_in, whole_number
+from ..algebra.scalars import real_number, whole_number
+from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
-from ..graph.point import needs_numbers
+from ..graph.point import missing_values_error
 from ..states.basis import (
     Basis,
     CountsByPort,
@@ -257,7 +258,7 @@ def float_array(distribution: Distribution, job: str) -> np.ndarray:
         return array
     symbols = symbols_in(array.flat)
     if symbols:
-        raise needs_numbers(job, sorted(map(str, symbols)))
+        raise missing_values_error(job, sorted(map(str, symbols)))
     return array.astype(complex).real
 
 

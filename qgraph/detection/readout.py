@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..channel.arithmetic import Arithmetic
 from ..states.basis import Basis, regrouped, summed_by_outcome
 from ..support.errors import QGraphError

@@ -14,12 +14,12 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError
 from . import rules
 from .elimination import Ends
-from .exact import Exact, fresh_symbols
+from .exact import ExactReduction, fresh_symbols
 from .network import Network
 
 
@@ -46,7 +46,7 @@ class Derivation:
         self.network = network
         self.sources = sources
         self.targets = targets
-        self.exact = Exact(network, sources, targets)
+        self.exact = ExactReduction(network, sources, targets)
 
     def moves(self) -> Iterator[Move]:
         return _Replay(self).moves()
@@ -72,7 +72,7 @@ class Derivation:
             for source, target, weight in self.network.edges
             if source not in trapped and target not in trapped
         )
-        without = Exact(replace(self.network, edges=edges), self.sources, self.targets)
+        without = ExactReduction(replace(self.network, edges=edges), self.sources, self.targets)
         if without.resonant:
             return False
         return not np.any(simplified(without.nested - self.exact.nested) != 0)

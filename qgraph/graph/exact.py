@@ -16,10 +16,11 @@ import sympy as sp
 
 from ..algebra import forms
 from ..algebra.parse import tree_size
-from ..algebra.ratio import SMALLER, Ratio
+from ..algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ..algebra.ring import Ring
-from ..algebra.scalars import object_array, symbols_in, to_complex
+from ..algebra.scalars import to_complex
 from ..algebra.tape import ONE, ZERO, Tape
+from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
 from .elimination import eliminate
@@ -67,7 +68,7 @@ def fresh_symbols(taken: Container[str]) -> Iterator[sp.Symbol]:
     return (sp.Symbol(f"Phi_{n}") for n in count(1) if f"Phi_{n}" not in taken)
 
 
-class Exact:
+class ExactReduction:
     """A network's reduction with its weights left as they are.
 
     Attributes:
@@ -121,9 +122,10 @@ class Exact:
         extent = self._extent()
         if extent.depth > _DEEPEST:
             raise QGraphError(
-                f"This closed form nests more than {_DEEPEST} deep, too deep for sympy. {SMALLER}"
+                f"This closed form nests more than {_DEEPEST} deep, too deep for sympy. "
+                f"{SMALLER_FORM_ADVICE}"
             )
-        afford("This closed form, written out,", SMALLER, terms=extent.size)
+        afford("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
         entries = self.tape.run(self.elimination.entries, self.leaves, _ARITHMETIC)
         if extent.size < _SIMPLE_SIZE and self._is_simple_cavity():
             # Its "direct light plus echoes" is often shorter over one denominator.
@@ -173,7 +175,7 @@ class Exact:
         value = dict(self.leaves)
         length = dict.fromkeys(self.leaves, 0)  # operations, not counting those behind a name
         for node, (operation, first, second) in steps.items():
-            value[node] = _ARITHMETIC[operation](value[first], value[second])
+            value[node] = _ARITHMETIC[str(operation)](value[first], value[second])
             length[node] = 1 + length[first] + length[second]
             repeated = uses[node] > 1 and operation != "loop" and length[node] > _LONGEST_REPEATED
             too_long = length[node] > _LONGEST_INLINE and node not in entries
@@ -236,7 +238,7 @@ class Exact:
 
     def afford_expansion(self) -> None:
         """Refuse to multiply the response out if it would have too many terms."""
-        afford("This closed form, expanded,", SMALLER, terms=self._terms)
+        afford("This closed form, expanded,", SMALLER_FORM_ADVICE, terms=self._terms)
 
     @cached_property
     def _terms(self) -> float:

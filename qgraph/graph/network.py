@@ -10,7 +10,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, atoms_in, is_float, symbols_in
+from ..algebra.scalars import as_scalar, is_float
+from ..algebra.trees import atoms_in, symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import Ports, port_names

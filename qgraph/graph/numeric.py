@@ -17,14 +17,14 @@ from ..support.tables import plain_text
 from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
 from .network import violated
-from .point import LIGHT, FloatValue, Point
+from .point import WAVE_PARAMETERS, FloatValue, Point
 from .recording import recording_at
 from .sweeps import Screen, run_in_blocks, watched_nodes
 
 FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
 
 
-def evaluate(
+def response_series(
     point: Point, names: Sequence[str] = (), order: int = 1, executor: ExecutorLike | None = None
 ) -> tuple[np.ndarray, float]:
     """The response and its derivatives (..., term, out, in), and the rounding error to expect.
@@ -157,20 +157,20 @@ def _run_unchecked(point: Point, program: Program, values: Mapping[str, FloatVal
     return program.sweep(values, points)(arrays, points)
 
 
-def variables(point: Point, names: Sequence[str]) -> Point:
+def with_float_parameters(point: Point, names: Sequence[str]) -> Point:
     """The point, with the named parameters as floats that derivatives can be taken by."""
     for name in names:
         if name not in point.names:
             raise unknown_name("parameter", name, sorted(point.names))
     if "detuning" in names and "detuning" not in point.values:
-        point = point.moved({"detuning": 0.0})
+        point = point.with_values({"detuning": 0.0})
     floats = point.floats()
     for name in names:
         _check_can_vary(point, name)
     exact = [name for name in names if isinstance(point.numbers[name], sp.Basic)]
     if not exact:
         return point
-    return point.moved({name: floats[name] for name in exact})
+    return point.with_values({name: floats[name] for name in exact})
 
 
 def _check_can_vary(point: Point, name: str) -> None:
@@ -180,7 +180,7 @@ def _check_can_vary(point: Point, name: str) -> None:
         else:
             mend = "Use the parameters it is defined by"
         raise QGraphError(f"The parameter {name!r} has no value of its own to vary. {mend}.")
-    if name in LIGHT and "k" in point.numbers and name not in point.network.symbols:
+    if name in WAVE_PARAMETERS and "k" in point.numbers and name not in point.network.symbols:
         raise QGraphError(
             f"The wave number is given as k, so {name!r} has no effect. Give a wavelength instead."
         )

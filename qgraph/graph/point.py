@@ -8,14 +8,18 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import MAX_NODES, substitute, tree_size
-from ..algebra.scalars import as_scalar, number_array, symbols_in, to_complex
+from ..algebra.scalars import as_scalar, number_array, to_complex
 from ..algebra.translate import SPEED_OF_LIGHT
+from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, Parameter, Scalar, ScalarLike
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import MappingLike
 from .network import Network
 
-LIGHT = ("wavelength", "detuning")  # parameters of every system, which together stand for k
+WAVE_PARAMETERS = (
+    "wavelength",
+    "detuning",
+)  # parameters of every system, which together stand for k
 
 ValueLike: TypeAlias = ScalarLike | ArrayLike | None
 """A parameter's value: a number, an expression, an array to sweep, or None to stay a symbol."""
@@ -102,7 +106,7 @@ class Point:
             for name, value in self.values.items()
             if isinstance(value, sp.Basic) and symbols_in([value])
         }
-        self.names = {*source.symbols, *defaults, *LIGHT}
+        self.names = {*source.symbols, *defaults, *WAVE_PARAMETERS}
         self.names.update(symbol.name for symbol in symbols_in(formulas.values()))
         unknown = given.keys() - self.names
         if unknown:
@@ -150,7 +154,9 @@ class Point:
             return None
         if "wavelength" in self.numbers:
             _check_wavelength(self.numbers["wavelength"])
-        wavelength, detuning = (formulas.get(name, sp.Symbol(name, real=True)) for name in LIGHT)
+        wavelength, detuning = (
+            formulas.get(name, sp.Symbol(name, real=True)) for name in WAVE_PARAMETERS
+        )
         if "detuning" not in self.values:
             detuning = sp.S.Zero
         return Wave(wavelength, detuning)
@@ -191,7 +197,7 @@ class Point:
         """The vertices of the outputs."""
         return tuple(self.outputs.values())
 
-    def moved(self, values: Mapping[str, Value]) -> "Point":
+    def with_values(self, values: Mapping[str, Value]) -> "Point":
         """The point with other values for some parameters."""
         return Point(self.source, self.values, values, self.inputs, self.outputs)
 
@@ -202,7 +208,7 @@ class Point:
     def at(self, index: tuple[int, ...]) -> "Point":
         """One point of a sweep."""
         arrays = {name: np.broadcast_to(self.numbers[name], self.shape) for name in self.swept}
-        return self.moved({name: array[index].item() for name, array in arrays.items()})
+        return self.with_values({name: array[index].item() for name, array in arrays.items()})
 
     def floats(self) -> dict[str, FloatValue]:
         """`numbers`, with the exact ones rounded."""
@@ -216,7 +222,7 @@ class Point:
     def require_numbers(self, job: str) -> None:
         """Refuse `job` if a parameter has no value."""
         if self.free:
-            raise needs_numbers(job, self.free)
+            raise missing_values_error(job, self.free)
 
     def for_floats(self) -> tuple[Network, Wave | None]:
         """The network and the wave to evaluate in floats.
@@ -247,7 +253,7 @@ def _check_wavelength(value: Scalar | np.ndarray) -> None:
         raise QGraphError(f"The wavelength must be positive, received {brief(value)}.")
 
 
-def needs_numbers(job: str, names: Sequence[str]) -> QGraphError:
+def missing_values_error(job: str, names: Sequence[str]) -> QGraphError:
     """The error for a job that cannot be done while some names have no value."""
     wanted = ("k (or wavelength)" if name == "k" else name for name in names)
     return QGraphError(

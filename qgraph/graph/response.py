@@ -14,8 +14,8 @@ from ..support.errors import QGraphError, brief
 from ..support.latex import tex
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
-from .exact import Exact
-from .point import LIGHT, Values
+from .exact import ExactReduction
+from .point import WAVE_PARAMETERS, Values
 from .solution import Solution
 
 _SHOWN_COLUMNS = 8
@@ -114,7 +114,9 @@ class Response(Tabular):
             return sp.Matrix(exact.fraction())
         column = port_index(self.inputs, source, "input")
         row = port_index(self.outputs, target, "output")
-        return Exact(exact.network, [exact.sources[column]], [exact.targets[row]]).fraction()[0, 0]
+        return ExactReduction(
+            exact.network, [exact.sources[column]], [exact.targets[row]]
+        ).fraction()[0, 0]
 
     def evaluate(self, values: Values | None = None) -> "Response":
         """The response in floats, at `values` for its parameters. Arrays sweep."""
@@ -133,7 +135,9 @@ class Response(Tabular):
         old = self._solution
         left, values, right = np.linalg.svd(old.in_floats().array, full_matrices=False)
         matrix = left * change(values)[..., None, :] @ right
-        dispersive = old.has_graph and not {"k", *LIGHT}.isdisjoint(old.point.source.symbols)
+        dispersive = old.has_graph and not {"k", *WAVE_PARAMETERS}.isdisjoint(
+            old.point.source.symbols
+        )
         frozen = old.at_one_frequency or dispersive
         return Response(Solution(matrix, self.inputs, self.outputs, at_one_frequency=frozen))
 

@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeAlias
 import networkx as nx
 import sympy as sp
 
-from ..algebra.scalars import as_scalar, symbols_in, to_complex
+from ..algebra.scalars import as_scalar, to_complex
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
 

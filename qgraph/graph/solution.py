@@ -9,9 +9,9 @@ import numpy as np
 
 from ..support.errors import QGraphError
 from ..support.tasks import ExecutorLike
-from .exact import Exact
+from .exact import ExactReduction
 from .network import Network
-from .numeric import FLOAT_ROUNDING, evaluate
+from .numeric import FLOAT_ROUNDING, response_series
 from .point import Point, Values, named_values
 
 
@@ -28,7 +28,7 @@ class Solution:
 
     def __init__(
         self,
-        matrix: np.ndarray | Exact,
+        matrix: np.ndarray | ExactReduction,
         inputs: tuple[str, ...],
         outputs: tuple[str, ...],
         point: Point | None = None,
@@ -39,7 +39,7 @@ class Solution:
         self._point = point
         self.inputs = inputs
         self.outputs = outputs
-        self.reduction = matrix if isinstance(matrix, Exact) else None
+        self.reduction = matrix if isinstance(matrix, ExactReduction) else None
         self.has_graph = point is not None
         self.rounding = rounding
         self.at_one_frequency = at_one_frequency
@@ -47,7 +47,7 @@ class Solution:
     @property
     def is_exact(self) -> bool:
         """Whether the entries are sympy's, not floats."""
-        return isinstance(self._matrix, Exact) or self._matrix.dtype == object
+        return isinstance(self._matrix, ExactReduction) or self._matrix.dtype == object
 
     @property
     def is_swept(self) -> bool:
@@ -56,7 +56,7 @@ class Solution:
     @property
     def array(self) -> np.ndarray:
         """The entries (..., out, in). A closed form is written out when first read."""
-        if isinstance(self._matrix, Exact):
+        if isinstance(self._matrix, ExactReduction):
             return self._matrix.nested
         return self._matrix
 
@@ -85,7 +85,7 @@ class Solution:
         network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs)
         return Point(network, {}, {}, inputs, outputs)
 
-    def exact_reduction(self) -> Exact:
+    def exact_reduction(self) -> ExactReduction:
         """The reduction that gives closed forms. Refused for a matrix of floats."""
         if not self.is_exact:
             raise QGraphError(
@@ -98,15 +98,17 @@ class Solution:
         """The matrix in floats, at values for its parameters."""
         if not values and not self.is_exact:
             return self
-        return solve(self.point.moved(named_values(values or {})), floats=True)
+        return solve(self.point.with_values(named_values(values or {})), floats=True)
 
 
 def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = False) -> Solution:
     """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if point.numeric or floats:
-        terms, rounding = evaluate(point, executor=executor)
+        terms, rounding = response_series(point, executor=executor)
         return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)
     network = point.for_symbols()
     ends = point.sources, point.targets
-    return Solution(network.cached(ends, lambda: Exact(network, *ends)), inputs, outputs, point)
+    return Solution(
+        network.cached(ends, lambda: ExactReduction(network, *ends)), inputs, outputs, point
+    )

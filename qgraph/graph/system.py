@@ -80,7 +80,7 @@ def as_point(
         network = system._network()
         sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
         return Point(network, system._defaults(), named_values(values), sources, targets)
-    point = as_solution(system).point.moved(named_values(values))
+    point = as_solution(system).point.with_values(named_values(values))
     return point.between(
         point.inputs if inputs is None else point.source.select(inputs, "input"),
         point.outputs if outputs is None else point.source.select(outputs, "output"),

@@ -9,9 +9,11 @@ from contextlib import suppress
 import numpy as np
 import sympy as sp
 
-from ..algebra.program import OPERATIONS, Program
+from ..algebra.operations import OPERATIONS
+from ..algebra.program import Program
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator
+from ..algebra.types import Numeric
 from ..support.errors import QGraphError
 from .convergence import Adjacency, sum_of_walks
 from .elimination import Elimination, cycles
@@ -39,7 +41,7 @@ class Trials:
         loops = elimination.loops
         edges = elimination.edges
         with np.errstate(all="ignore"):
-            trials = _at_random(leaves, symbols)
+            trials: dict[int, Numeric] = dict(_at_random(leaves, symbols))
             results = np.array(tape.run([*loops.values(), *edges.values()], trials, OPERATIONS))
         self._loops = dict(zip(loops, results))
         self._edges = dict(zip(edges, results[len(loops) :]))
@@ -100,7 +102,7 @@ def sampled_terms(tape: Tape, elimination: Elimination, leaves: Iterable[int]) -
     """
     random = np.random.default_rng(0)
     points = max(16, min(1000, 10**7 // len(tape.code)))
-    weights = {ZERO: np.zeros(points), ONE: np.ones(points)}
+    weights: dict[int, Numeric] = {ZERO: np.zeros(points), ONE: np.ones(points)}
     for leaf in leaves:
         if leaf not in weights:
             weights[leaf] = np.exp(2j * np.pi * random.random(points))

@@ -11,7 +11,16 @@ from ..states.products import tensor
 from ..states.pulses import GaussianPulse, LorentzianPulse, SampledPulse
 from ..states.state import State, fock
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
+from ..support.plain_data import (
+    at,
+    boolean,
+    call_with,
+    folded,
+    mapping,
+    record,
+    sequence,
+    split_type,
+)
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 _SOURCES: dict[str, Any] = {
@@ -40,7 +49,7 @@ class Reader:
             "overlaps": self._value,
             "pulses": lambda given: self._by_port(given, "input", self._pulse),
             "detectors": lambda given: self._by_port(
-                given, "output", lambda d: call(Detector, d, self._argument)
+                given, "output", lambda d: call_with(Detector, d, self._argument)
             ),
             "herald": lambda given: self._by_port(given, "output", self._count),
             "marginal": lambda given: [
@@ -88,11 +97,11 @@ class Reader:
     def _pulse(self, given: Any) -> Any:
         given = mapping(given, "{bandwidth: 10 MHz}")
         kind, given = (
-            typed(given, _PULSES, "{type: lorentzian}")
+            split_type(given, _PULSES, "{type: lorentzian}")
             if "type" in map(folded, given)
             else ("gaussian", given)
         )
-        return call(_PULSES[kind], given, self._argument)
+        return call_with(_PULSES[kind], given, self._argument)
 
     def _state(self, given: Any) -> Any:
         if isinstance(given, list) and given and isinstance(given[0], Mapping):
@@ -123,7 +132,7 @@ class Reader:
     def _source(self, port: str, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return fock(self._count(given)).renamed(port)
-        kind, arguments = typed(given, _SOURCES, "{type: coherent, alpha: 1}")
+        kind, arguments = split_type(given, _SOURCES, "{type: coherent, alpha: 1}")
         partners = [
             self._port(arguments.pop(key), "input")
             for key in list(arguments)
@@ -133,7 +142,7 @@ class Reader:
             raise QGraphError(
                 "The key 'with' names the second input of a noon or two_mode_squeezed state, and only that."
             )
-        return call(_SOURCES[kind], arguments, self._argument).renamed(port, *partners)
+        return call_with(_SOURCES[kind], arguments, self._argument).renamed(port, *partners)
 
 
 def describe_state(state: Any, inputs: Sequence[str]) -> Any:

@@ -11,13 +11,14 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, number_array, real_number, symbols_in, whole_number
+from ..algebra.scalars import as_scalar, number_array, real_number, whole_number
+from ..algebra.trees import symbols_in
 from ..channel.unitarity import Unitarity, check_unitarity
 from ..detection.distribution import Distribution, stacked
 from ..detection.probabilities import probabilities
 from ..detection.sampling import sample
 from ..graph.graph import Graph
-from ..graph.point import LIGHT, Point, named_values, written_out
+from ..graph.point import WAVE_PARAMETERS, Point, named_values, written_out
 from ..graph.response import Response, solution_of
 from ..graph.solution import solve
 from ..graph.system import as_point
@@ -119,7 +120,7 @@ class Experiment:
             *point.source.symbols,
             *map(str, symbols_in(point.values.values())),
             *self._outside,
-            *LIGHT,
+            *WAVE_PARAMETERS,
         }
         for name in sorted(self._data["parameters"].keys() - used):
             hint = suggestion(name, sorted(used))
@@ -214,7 +215,7 @@ def _check_version(data: Any) -> None:
 
 
 def _light(name: str) -> str:
-    return name.lower() if name.lower() in LIGHT else name
+    return name.lower() if name.lower() in WAVE_PARAMETERS else name
 
 
 def _system(data: dict[str, Any], folder: Path) -> Any:

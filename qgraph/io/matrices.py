@@ -11,7 +11,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import parse
-from ..algebra.scalars import as_scalar, scalar_array, symbols_in
+from ..algebra.scalars import as_scalar, scalar_array
+from ..algebra.trees import symbols_in
 from ..support.errors import QGraphError, brief
 from .files import decode, read_bytes
 

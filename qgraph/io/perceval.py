@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import symbol
-from ..algebra.scalars import symbols_in
+from ..algebra.trees import symbols_in
 from ..channel.gain import refuse_gain
 from ..channel.input_light import InputLight, require_normalised
 from ..graph.response import Response

@@ -14,11 +14,21 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import CONSTANTS, NAME, unparse
-from ..algebra.scalars import as_scalar, object_array
+from ..algebra.scalars import as_scalar
+from ..algebra.trees import object_array
 from ..algebra.types import ScalarLike
 from ..graph.point import Values, named_values
 from ..support.errors import QGraphError, brief
-from ..support.plain_data import at, boolean, call, folded, mapping, record, sequence, typed
+from ..support.plain_data import (
+    at,
+    boolean,
+    call_with,
+    folded,
+    mapping,
+    record,
+    sequence,
+    split_type,
+)
 from .assembly import Assembly, Blueprint, Connection, Parameters
 from .components import FILE_TYPES, Component, Multiport
 from .components.base import given_arguments
@@ -66,18 +76,18 @@ class Reader:
             with at(f"{side}s"):
                 for name, port in mapping(sections.get(f"{side}s"), "{A: m1.front}").items():
                     with at(name):
-                        assembly.expose(side, name, port)
+                        assembly.expose(side, name, str(port))
         return Blueprint(assembly, values)
 
     def _part(self, description: object, depth: int) -> Component | Blueprint:
-        kind, arguments = typed(description, [*FILE_TYPES, _NESTED], "{type: mirror, R: 0.9}")
+        kind, arguments = split_type(description, [*FILE_TYPES, _NESTED], "{type: mirror, R: 0.9}")
         if kind == _NESTED:
             return self.blueprint(arguments, depth + 1)
         if kind == "multiport" and "touchstone" in map(folded, arguments):
             return self._measured_part(arguments)
         if "T" in arguments:
             raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
-        return call(FILE_TYPES[kind], arguments, self._argument)
+        return call_with(FILE_TYPES[kind], arguments, self._argument)
 
     def _measured_part(self, arguments: Mapping[str, object]) -> Multiport:
         given = record(arguments, ("touchstone", "conjugate"), "{touchstone: cable.s2p}")
@@ -89,7 +99,7 @@ class Reader:
             if isinstance(connection, list):  # short for two ports that touch
                 connection = {"ports": connection}
             with at(number):
-                call(partial(_connect, assembly), connection, self._argument)
+                call_with(partial(_connect, assembly), connection, self._argument)
 
     def _argument(self, name: str, value: object) -> object:
         if name == "matrix" and isinstance(value, str):
@@ -109,7 +119,7 @@ def _connect(
 ) -> None:
     """The arguments after `assembly` are the keys that a connection may have."""
     first, second = sequence(ports, "[m1.back, m2.front]", 2)
-    assembly.connect(first, second, length, index, phase, loss)
+    assembly.connect(str(first), str(second), length, index, phase, loss)
 
 
 def refuse_matrix_file(path: Path) -> NoReturn:

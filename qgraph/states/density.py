@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
-from ..algebra.scalars import conjugated, object_array, symbols_in
+from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult
 from ..support.limits import afford
 from .basis import Basis, Listed, Outcome, factorials, summed_by_outcome

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.scalars import number_array, symbols_in, whole_number
+from ..algebra.scalars import number_array, whole_number
+from ..algebra.trees import symbols_in
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford, capped
 from .density import Branch, Density, Ket, ListedMixture, Terms, ket_from

@@ -18,10 +18,10 @@ from ..algebra.scalars import (
     phasor,
     real_number,
     sqrt,
-    symbols_in,
     to_complex,
     whole_number,
 )
+from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar, ScalarLike, Whole
 from ..support.errors import QGraphError, brief
 from .density import Branch, FockKet, ListedMixture, Terms, ket_from

@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import as_scalar, scalar_array, symbols_in, to_complex, whole_number
+from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
+from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import afford

@@ -102,7 +102,7 @@ def record(data: object, keys: Iterable[str], example: str) -> dict[str, object]
     return found
 
 
-def typed(data: object, types: Iterable[str], example: str) -> tuple[str, dict[str, object]]:
+def split_type(data: object, types: Iterable[str], example: str) -> tuple[str, dict[str, object]]:
     """The `type` of a mapping, which is one of `types`, and its other entries."""
     entries = mapping(data, example)
     keys = [key for key in entries if folded(key) == "type"]
@@ -113,7 +113,7 @@ def typed(data: object, types: Iterable[str], example: str) -> tuple[str, dict[s
     return kind, entries
 
 
-def call(
+def call_with(
     function: Callable[..., Result], data: object, convert: Callable[[str, object], object]
 ) -> Result:
     """Call a function with a mapping as its arguments, each as `convert(name, value)`."""

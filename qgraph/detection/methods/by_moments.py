@@ -10,7 +10,7 @@ from collections.abc import Callable
 import flint
 import numpy as np
 
-from ...algebra.scalars import object_array
+from ...algebra.trees import object_array
 from ...channel.channel import Channel, Sector
 from ...channel.expansion import Cost
 from ...channel.output import ByTotal

@@ -5,7 +5,8 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import sympy as sp
 
-from ...algebra.scalars import as_scalar, is_float, symbols_in, to_complex
+from ...algebra.scalars import as_scalar, is_float, to_complex
+from ...algebra.trees import symbols_in
 from ...algebra.types import Scalar, ScalarLike
 from ...graph.network import Condition, violated
 from ...support.errors import QGraphError, brief

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.scalars import scalar_array, symbols_in
+from ...algebra.scalars import scalar_array
+from ...algebra.trees import symbols_in
 from ...algebra.types import MatrixLike
 from ...graph.response import Response, solution_of
 from ...support.errors import QGraphError, brief
