@@ -121,3 +121,10 @@ def test_public_names_document_themselves_and_their_arguments(name):
         if not member.startswith("_"):
             assert inspect.getdoc(value), member
             assert not undocumented_arguments(function, inspect.getdoc(value)), member
+
+
+def test_the_architecture_page_names_files_that_exist():
+    root = SOURCE.parent
+    named = re.findall(r"`([\w/]+\.py)`", (root / "docs" / "architecture.md").read_text())
+    assert len(named) > 20
+    assert not [name for name in named if not ((SOURCE / name).exists() or (root / name).exists())]

@@ -82,9 +82,9 @@ def moments(
 def _photon_moments(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     """⟨n_o⟩ as (sweep, o), and ⟨:n_o n_p:⟩ as (sweep, o, p)."""
     grams = channel.grams
-    (created, annihilated), values = _correlations(channel, 1)
+    (created, annihilated), values = correlations(channel, 1)
     means = grams[:, :, created, annihilated] @ values
-    (created, created_too, annihilated, annihilated_too), values = _correlations(channel, 2)
+    (created, created_too, annihilated, annihilated_too), values = correlations(channel, 2)
     afford(
         "These moments", "Sweep fewer points.", memory=48.0 * grams[..., 0, 0].size * len(values)
     )
@@ -93,7 +93,7 @@ def _photon_moments(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     return channel.arithmetic.real_results(means), channel.arithmetic.real_results(pairs)
 
 
-def _correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]:
+def correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]:
     """The entries of ⟨a_j† … a_k …⟩ that are not zero, with `order` operators of each kind.
 
     Returns their indices (2·order, entry) and their values.
