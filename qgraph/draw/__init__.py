@@ -1,4 +1,10 @@
-"""Pictures, and exports for papers. Each picture takes an optional matplotlib Axes and returns the one it drew on."""
+"""Pictures, and exports for papers. A picture may be given matplotlib Axes, and returns its Axes.
+
+Start at `plots` for photon statistics and spectra, `graphs` for graphs and their reductions, and
+`export` for TikZ, DOT and LaTeX. The last two share `layout`, which places a graph with the help
+of `columns` and `arrows`; `labels`, which measures text; and `stages`, which groups the steps of a
+reduction.
+"""
 
 from .export import dot, latex, tikz
 from .graphs import graph, reduction

@@ -1,13 +1,14 @@
 """Graphs as TikZ and DOT, and reductions as LaTeX."""
 
-from typing import Any
-
-from ..graph.graph import Graph
+from ..graph.graph import Graph, Reduction
+from ..optics.setup import Setup
 from ..support.latex import tex, tex_name
 from ..support.tables import plain_text
-from .graphs import measure
-from .layout import COLOURS, MAX_EDGES, RADIUS, as_graph, as_reduction, lay_out, role, stages
+from .arrows import RADIUS, Arrow
+from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, lay_out, role_of
+from .stages import Stage, as_reduction, stages
 
+_LARGEST_PICTURE = 8000  # in points; TeX's lengths end at 16384
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,graphicx,tikz}
 \setlength{\parindent}{0pt}
@@ -19,98 +20,143 @@ _PREAMBLE = r"""\documentclass{article}
 \begin{document}"""
 
 
-def tikz(system: Any) -> str:
-    """A tikzpicture of a Graph or a Setup. It needs the packages tikz and amsmath."""
-    layout = lay_out(as_graph(system), measure)
-    scale = min(1.0, 8000 / max(layout.width, layout.height))  # TeX's lengths end at 16384 pt
-    lines = [
-        rf"\begin{{tikzpicture}}[x={scale:.4g}pt, y={scale:.4g}pt, >=latex, every node/.style={{scale={scale:.4g}}}]"
-    ]
-    lines += [
-        rf"\definecolor{{qg{name}}}{{HTML}}{{{colour.upper()}}}" for name, colour in COLOURS.items()
-    ]
-    for v in layout.vertices:
-        style = f"draw=qg{v.role}, {'thin' if v.role == 'inner' else 'very thick'}, rounded corners={RADIUS - 0.5}pt"
-        size = f"minimum width={v.width:.1f}pt, minimum height={2 * RADIUS}pt, inner sep=0"
-        lines.append(rf"\node[{style}, {size}] at ({v.x:.1f},{v.y:.1f}) {{${tex_name(v.name)}$}};")
-    for arrow in layout.arrows:
-        start, *rest = (f"({x:.1f},{y:.1f})" for x, y in arrow.points)
-        pieces = (
-            f"-- {c}" if b == c else f".. controls {a} and {b} .. {c}"
-            for a, b, c in zip(*[iter(rest)] * 3)
-        )
-        lines.append(rf"\draw[->] {start} {' '.join(pieces)};")
-        lines.append(
-            rf"\node[above, inner sep=1pt] at ({arrow.anchor[0]:.1f},{arrow.anchor[1]:.1f}) {{${arrow.label}$}};"
-        )
-    return "\n".join([*lines, r"\end{tikzpicture}"]) + "\n"
+def tikz(system: Graph | Setup) -> str:
+    r"""The picture of `graph` as a tikzpicture. It needs the LaTeX packages tikz and amsmath.
 
+    Args:
+        system: a Graph or a Setup, of at most 200 edges
 
-def dot(system: Any) -> str:
-    """A Graph or a Setup in Graphviz's language. It has no limit on size."""
-    graph = as_graph(system)
-    number = {vertex: n for n, vertex in enumerate(graph.vertices)}
-
-    def quoted(text: str) -> str:
-        return (
-            '"'
-            + " ".join(text.split()).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
-            + '"'
-        )
-
-    lines = [
-        f'  v{n} [label={quoted(v)}, color="#{COLOURS[role(graph, v)]}"];'
-        for v, n in number.items()
-    ]
-    lines += [
-        f"  v{number[u]} -> v{number[v]} [label={quoted(plain_text(weight))}];"
-        for u, v, weight in graph.edges
-    ]
-    return "\n".join(["digraph qgraph {", "  rankdir=LR;", *lines, "}"]) + "\n"
-
-
-def latex(system: Any, *, pictures: bool = True) -> str:
-    """A whole LaTeX document that derives the response of a Graph or a Setup, rule by rule.
-
-    `system` may also be the result of `Graph.reduce`. Graphs too large to draw are left out.
+    >>> print(qg.draw.tikz(qg.interferometers.mach_zehnder()).splitlines()[0])
+    \begin{tikzpicture}[x=1pt, y=1pt, >=latex, every node/.style={scale=1}]
     """
-    found = as_reduction(system)
-
-    def picture(graph: Graph) -> list[str]:
-        return (
-            [rf"\fit{{{tikz(graph).rstrip()}}}"]
-            if pictures and len(graph.edges) <= MAX_EDGES
-            else []
-        )
-
-    def equation(left: str, value: Any) -> str:
-        return rf"\fit{{$\displaystyle {left} = {tex(value)}$}}"
-
-    def weights(letter: str, graph: Graph) -> list[str]:
-        return [
-            equation(rf"{letter}_{{{tex_name(u)} \to {tex_name(v)}}}", w) for u, v, w in graph.edges
-        ]
-
-    pictures = pictures and len(found.original.edges) <= MAX_EDGES
-    lines = [
-        _PREAMBLE,
-        r"\section*{The graph}",
-        *(picture(found.original) or weights(r"\Phi", found.original)),
-    ]
-    lines.append(r"\section*{Reduction}")
-    for number, (caption, steps) in enumerate(stages(found), start=1):
-        rule, _, where = caption.partition(": ")
-        lines.append(
-            rf"\filbreak\fit{{\textbf{{{number}. {rule.capitalize()}:}} ${tex_name(where.replace('…', '...'))}$}}"
-        )
-        lines += [
-            equation(tex(name), value) for step in steps for name, value in step.definitions.items()
-        ]
-        lines += picture(steps[-1].graph) if pictures else []
-    lines += [
-        r"\section*{Response}",
-        *weights(r"\Gamma", found.graph),
-        "Every other factor is zero.",
-        r"\end{document}",
-    ]
+    layout = lay_out(as_graph(system))
+    scale = min(1.0, _LARGEST_PICTURE / max(layout.width, layout.height))
+    options = f"x={scale:.4g}pt, y={scale:.4g}pt, >=latex, every node/.style={{scale={scale:.4g}}}"
+    lines = [rf"\begin{{tikzpicture}}[{options}]"]
+    for role, colour in COLOURS.items():
+        lines.append(rf"\definecolor{{qg{role}}}{{HTML}}{{{colour.upper()}}}")
+    for vertex in layout.vertices:
+        lines.append(_tikz_vertex(vertex))
+    for arrow in layout.arrows:
+        lines += _tikz_arrow(arrow)
+    lines.append(r"\end{tikzpicture}")
     return "\n".join(lines) + "\n"
+
+
+def _tikz_point(x: float, y: float) -> str:
+    return f"({x:.1f},{y:.1f})"
+
+
+def _tikz_vertex(vertex: Vertex) -> str:
+    thickness = "thin" if vertex.role == "inner" else "very thick"
+    style = (
+        f"draw=qg{vertex.role}, {thickness}, rounded corners={RADIUS - 0.5}pt, "
+        f"minimum width={vertex.width:.1f}pt, minimum height={2 * RADIUS}pt, inner sep=0"
+    )
+    return rf"\node[{style}] at {_tikz_point(vertex.x, vertex.y)} {{${tex_name(vertex.name)}$}};"
+
+
+def _tikz_arrow(arrow: Arrow) -> list[str]:
+    points = [_tikz_point(x, y) for x, y in arrow.points]
+    path = points[0]
+    for n in range(1, len(points), 3):
+        first_control, second_control, end = points[n : n + 3]
+        if second_control == end:
+            path += f" -- {end}"
+        else:
+            path += f" .. controls {first_control} and {second_control} .. {end}"
+    return [
+        rf"\draw[->] {path};",
+        rf"\node[above, inner sep=1pt] at {_tikz_point(*arrow.anchor)} {{${arrow.label}$}};",
+    ]
+
+
+def dot(system: Graph | Setup) -> str:
+    """A graph in Graphviz's language.
+
+    Args:
+        system: a Graph or a Setup, of any size
+
+    >>> print(qg.draw.dot(qg.Graph("A", "B", [("A", "B", "t")])), end="")
+    digraph qgraph {
+      rankdir=LR;
+      v0 [label="A", color="#2e9e44"];
+      v1 [label="B", color="#d62728"];
+      v0 -> v1 [label="t"];
+    }
+    """
+    graph = as_graph(system)
+    nodes = {vertex: f"v{n}" for n, vertex in enumerate(graph.vertices)}
+    lines = ["digraph qgraph {", "  rankdir=LR;"]
+    for vertex, node in nodes.items():
+        colour = COLOURS[role_of(graph, vertex)]
+        lines.append(f'  {node} [label={_dot_string(vertex)}, color="#{colour}"];')
+    for source, target, weight in graph.edges:
+        label = _dot_string(plain_text(weight))
+        lines.append(f"  {nodes[source]} -> {nodes[target]} [label={label}];")
+    lines.append("}")
+    return "\n".join(lines) + "\n"
+
+
+def _dot_string(text: str) -> str:
+    """Quoted, on one line, and with nothing that Graphviz would read as an escape or an entity."""
+    one_line = " ".join(text.split())
+    escaped = one_line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    return f'"{escaped}"'
+
+
+def latex(system: Graph | Setup | Reduction, *, pictures: bool = True) -> str:
+    r"""A whole LaTeX document that derives the response, rule by rule.
+
+    Args:
+        system: a Graph, a Setup, or the result of `Graph.reduce`
+        pictures: whether to draw the graph at each stage; those over 200 edges are left out
+
+    >>> document = qg.draw.latex(qg.Graph("A", "C", [("A", "B", "r"), ("B", "C", "t")]))
+    >>> print(*[line for line in document.splitlines() if "section" in line])
+    \section*{The graph} \section*{Reduction} \section*{Response}
+    """
+    reduction = as_reduction(system)
+    with_pictures = pictures and _is_drawable(reduction.original)
+    lines = [_PREAMBLE, r"\section*{The graph}"]
+    if with_pictures:
+        lines.append(_picture(reduction.original))
+    else:
+        lines += _weights(r"\Phi", reduction.original)
+
+    lines.append(r"\section*{Reduction}")
+    for number, stage in enumerate(stages(reduction), start=1):
+        lines.append(_heading(number, stage))
+        lines += [_displayed(equation) for equation in stage.equations]
+        if with_pictures and _is_drawable(stage.graph):
+            lines.append(_picture(stage.graph))
+
+    lines.append(r"\section*{Response}")
+    lines += _weights(r"\Gamma", reduction.graph)
+    lines += ["Every other factor is zero.", r"\end{document}"]
+    return "\n".join(lines) + "\n"
+
+
+def _is_drawable(graph: Graph) -> bool:
+    return len(graph.edges) <= MAX_EDGES
+
+
+def _picture(graph: Graph) -> str:
+    return rf"\fit{{{tikz(graph).rstrip()}}}"
+
+
+def _heading(number: int, stage: Stage) -> str:
+    places = tex_name(stage.places.replace("…", "..."))
+    return rf"\filbreak\fit{{\textbf{{{number}. {stage.rule.capitalize()}:}} ${places}$}}"
+
+
+def _displayed(equation: str) -> str:
+    return rf"\fit{{$\displaystyle {equation}$}}"
+
+
+def _weights(letter: str, graph: Graph) -> list[str]:
+    """An equation for each edge, whose weight is called `letter` with its ends as a subscript."""
+    return [
+        _displayed(rf"{letter}_{{{tex_name(source)} \to {tex_name(target)}}} = {tex(weight)}")
+        for source, target, weight in graph.edges
+    ]

@@ -1,174 +1,180 @@
-"""Graphs and their reductions in matplotlib."""
+"""Graphs and their reductions in matplotlib. One unit of the Axes is one point of the layout."""
 
-from functools import cache, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..algebra.types import FloatArray
+from ..graph.graph import Graph, Reduction
+from ..optics.setup import Setup
 from ..support.errors import QGraphError
-from ..support.latex import tex
-from .layout import (
-    COLOURS,
-    FONT,
-    MAX_PANELS,
-    RADIUS,
-    Layout,
-    as_graph,
-    as_reduction,
-    lay_out,
-    stages,
-)
+from .arrows import RADIUS, Arrow
+from .labels import POINTS_PER_INCH, Label, typeset, write
+from .layout import COLOURS, Layout, Vertex, as_graph, lay_out
+from .stages import Stage, as_reduction, stages
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_PANELS = 60
+_EQUATIONS_PER_LINE = 3
+_ROW_GAP = 6
+_PANEL_GAP = 14
+_INDENT = 4
+_CAPTION_COLOUR = "#1f5fa8"
+_ARROW_COLOUR = "#555555"
+_HEAD_LENGTH = 6.5
+_HEAD_SLOPE = 0.36  # half the width of an arrowhead, over its length
 
 
-def graph(system: Any, ax: Any = None) -> Any:
-    """A Graph or a Setup as the paper draws it: inputs green, outputs red, and light flowing left to right."""
-    layout = lay_out(as_graph(system), measure)
+class _TextRow(NamedTuple):
+    label: Label
+    colour: str
+
+    @property
+    def width(self) -> float:
+        return self.label.width
+
+    @property
+    def height(self) -> float:
+        return self.label.height
+
+    def paint(self, ax: "Axes", bottom: float) -> None:
+        write(ax, _INDENT, bottom, self.label, ha="left", va="bottom", color=self.colour)
+
+
+class _GraphRow(NamedTuple):
+    layout: Layout
+
+    @property
+    def width(self) -> float:
+        return self.layout.width
+
+    @property
+    def height(self) -> float:
+        return self.layout.height + _PANEL_GAP
+
+    def paint(self, ax: "Axes", bottom: float) -> None:
+        _paint(ax, self.layout, bottom + _PANEL_GAP)
+
+
+def graph(system: Graph | Setup, ax: "Axes | None" = None) -> "Axes":
+    """A graph as the paper draws it: inputs green, outputs red, and light flowing left to right.
+
+    Args:
+        system: a Graph or a Setup, of at most 200 edges; `dot` takes larger ones
+        ax: the matplotlib Axes to draw on; by default, a new figure of the graph's own size
+
+    >>> ax = qg.draw.graph(qg.Graph("A", "B", [("A", "B", "t")]))
+    >>> [text.get_text() for text in ax.texts]
+    ['A', 'B', '$t$']
+    """
+    layout = lay_out(as_graph(system))
     ax = _canvas(ax, layout.width, layout.height)
-    _paint(ax, layout, 0.0)
+    _paint(ax, layout, bottom=0.0)
     return ax
 
 
-def reduction(system: Any, ax: Any = None, *, panels: slice = slice(None)) -> Any:
-    """The reduction of a Graph or a Setup from top to bottom, with a panel for each run of one rule.
+def reduction(
+    system: Graph | Setup | Reduction, ax: "Axes | None" = None, *, panels: slice = slice(None)
+) -> "Axes":
+    """A reduction from top to bottom: the graph, and then a panel for each run of one rule.
 
-    `system` may also be the result of `Graph.reduce`. `panels` selects some, as in slice(0, 5).
+    Args:
+        system: a Graph, a Setup, or the result of `Graph.reduce`
+        ax: the matplotlib Axes to draw on; by default, a new figure that fits the panels
+        panels: which to show, as in slice(0, 5); a figure holds at most 60
+
+    >>> cavity = qg.Graph("A", "C", [("A", "B", "I*t"), ("B", "B", "r^2"), ("B", "C", "I*t")])
+    >>> qg.draw.reduction(cavity, panels=slice(1, 2)).texts[0].get_text()
+    'loop contraction: B'
     """
-    found = as_reduction(system)
-    chosen = [("the graph", []), *stages(found)][panels]
+    derivation = as_reduction(system)
+    every_panel: list[Graph | Stage] = [derivation.original, *stages(derivation)]
+    chosen = every_panel[panels]
     if not 0 < len(chosen) <= MAX_PANELS:
         raise QGraphError(
             f"A figure holds 1 to {MAX_PANELS} panels, not {len(chosen)}. Pass panels=slice(0, 10)."
         )
-    rows: list[
-        tuple[Any, bool, float, float]
-    ] = []  # a layout or a text; whether it is mathematics; its size
-    for caption, steps in chosen:
-        lines = [
-            f"{tex(name)} = {tex(value)}"
-            for step in steps
-            for name, value in step.definitions.items()
-        ]
-        lines = [r",\quad ".join(lines[n : n + 3]) for n in range(0, len(lines), 3)]
-        layout = lay_out(steps[-1].graph if steps else found.original, measure)
-        rows.append((caption, False, *measure(caption, False)))
-        rows += [(line, True, *measure(line, True)) for line in lines]
-        rows.append((layout, False, layout.width, layout.height + 14))
-    top = sum(height + 6 for *_, height in rows)
-    ax = _canvas(ax, max(width for *_, width, _ in rows) + 8, top)
-    for content, math, _, height in rows:
-        top -= height + 6
-        if isinstance(content, Layout):
-            _paint(ax, content, top + 14)
-        else:
-            _write(
-                ax,
-                4,
-                top,
-                content,
-                math,
-                ha="left",
-                va="bottom",
-                color="black" if math else "#1f5fa8",
-            )
+    rows = [row for panel in chosen for row in _rows(panel)]
+    y = sum(row.height + _ROW_GAP for row in rows)
+    ax = _canvas(ax, max(row.width for row in rows) + 2 * _INDENT, y)
+    for row in rows:
+        y -= row.height + _ROW_GAP
+        row.paint(ax, y)
     return ax
 
 
-@lru_cache(maxsize=4096)
-def _typeset(text: str, math: bool) -> tuple[str, bool, float, float]:
-    """The text as matplotlib takes it, whether it is mathematics there, and its size."""
-    from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
-
-    shown = f"${text}$" if math else " ".join(text.split())
-    try:
-        width, height, _ = text_to_path.get_text_width_height_descent(
-            shown, FontProperties(size=FONT), math
-        )
-    except ValueError:  # LaTeX that matplotlib's subset lacks is shown as it is
-        return _typeset(text, False)
-    return shown, math, width * 1.05, max(height, FONT) + 1
+def _rows(panel: Graph | Stage) -> list[_TextRow | _GraphRow]:
+    """A caption, the definitions of any new weights, and the graph."""
+    if isinstance(panel, Graph):
+        return [_caption("the graph"), _GraphRow(lay_out(panel))]
+    rows = [_caption(f"{panel.rule}: {panel.places}")]
+    equations = panel.equations
+    for start in range(0, len(equations), _EQUATIONS_PER_LINE):
+        line = r",\quad ".join(equations[start : start + _EQUATIONS_PER_LINE])
+        rows.append(_TextRow(typeset(line, is_math=True), "black"))
+    return [*rows, _GraphRow(lay_out(panel.graph))]
 
 
-def measure(text: str, math: bool) -> tuple[float, float]:
-    return _typeset(text, math)[2:]
+def _caption(text: str) -> _TextRow:
+    return _TextRow(typeset(text, is_math=False), _CAPTION_COLOUR)
 
 
-def _canvas(ax: Any, width: float, height: float) -> Any:
+def _canvas(ax: "Axes | None", width: float, height: float) -> "Axes":
+    """Blank Axes that show `width` by `height` points."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(width / 72, height / 72)).add_axes((0, 0, 1, 1))
+        figure = pyplot.figure(figsize=(width / POINTS_PER_INCH, height / POINTS_PER_INCH))
+        ax = figure.add_axes((0, 0, 1, 1))
     ax.set(xlim=(0, width), ylim=(0, height), aspect="equal")
     ax.set_axis_off()
     return ax
 
 
-@cache
-def _scaled_text() -> Any:
-    from matplotlib.text import Text
-
-    class ScaledText(Text):
-        """Text that keeps its size relative to the graph, so labels fit their slots in Axes of any size."""
-
-        def draw(self, renderer: Any) -> None:
-            (left, _), (right, _) = self.get_transform().transform([(0, 0), (FONT, 0)])
-            if (
-                abs((size := (right - left) * 72 / self.figure.dpi) - float(self.get_fontsize()))
-                > 1e-6
-            ):
-                self.set_fontsize(size)
-            super().draw(renderer)
-
-    return ScaledText
+def _paint(ax: "Axes", layout: Layout, bottom: float) -> None:
+    """Draw a graph with its lower edge at the height `bottom`."""
+    for vertex in layout.vertices:
+        _paint_vertex(ax, vertex, bottom)
+    for arrow in layout.arrows:
+        _paint_arrow(ax, arrow, bottom)
 
 
-def _write(ax: Any, x: float, y: float, text: str, math: bool, **style: Any) -> None:
-    shown, math, _, _ = _typeset(text, math)
-    ax.add_artist(
-        _scaled_text()(
-            x, y, shown, size=FONT, parse_math=math, usetex=False, clip_on=False, **style
-        )
+def _paint_vertex(ax: "Axes", vertex: Vertex, bottom: float) -> None:
+    from matplotlib.patches import FancyBboxPatch
+
+    y = vertex.y + bottom
+    box = FancyBboxPatch(
+        (vertex.x - vertex.width / 2, y - RADIUS),
+        vertex.width,
+        2 * RADIUS,
+        boxstyle=f"round,pad=0,rounding_size={RADIUS}",
+        facecolor="white",
+        edgecolor=f"#{COLOURS[vertex.role]}",
+        linewidth=1.0 if vertex.role == "inner" else 2.0,
     )
+    ax.add_patch(box)
+    write(ax, vertex.x, y, typeset(vertex.name, is_math=False), ha="center", va="center_baseline")
 
 
-def _paint(ax: Any, layout: Layout, bottom: float) -> None:
-    from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
+def _paint_arrow(ax: "Axes", arrow: Arrow, bottom: float) -> None:
+    from matplotlib.patches import PathPatch, Polygon
     from matplotlib.path import Path
 
-    for vertex in layout.vertices:
-        corner, style = (
-            (vertex.x - vertex.width / 2, vertex.y + bottom - RADIUS),
-            f"round,pad=0,rounding_size={RADIUS}",
-        )
-        outline: dict[str, Any] = {
-            "edgecolor": f"#{COLOURS[vertex.role]}",
-            "linewidth": 1.0 if vertex.role == "inner" else 2.0,
-        }
-        ax.add_patch(
-            FancyBboxPatch(
-                corner, vertex.width, 2 * RADIUS, boxstyle=style, facecolor="white", **outline
-            )
-        )
-        _write(
-            ax, vertex.x, vertex.y + bottom, vertex.name, False, ha="center", va="center_baseline"
-        )
-    for arrow in layout.arrows:
-        points = arrow.points + (0, bottom)
-        codes = [Path.MOVETO] + [Path.CURVE4] * (len(points) - 1)
-        ax.add_patch(PathPatch(Path(points, codes), fill=False, edgecolor="#555555", linewidth=0.9))
-        tip = points[-1]
-        back = next(point - tip for point in points[::-1] if np.hypot(*(point - tip)) > 1e-6)
-        back *= 6.5 / np.hypot(*back)
-        across = 0.36 * np.array([-back[1], back[0]])
-        ax.add_patch(
-            Polygon([tip, tip + back + across, tip + back - across], color="#555555", linewidth=0)
-        )
-        _write(
-            ax,
-            arrow.anchor[0],
-            arrow.anchor[1] + bottom,
-            arrow.label,
-            True,
-            ha="center",
-            va="bottom",
-        )
+    points = arrow.points + (0, bottom)
+    path = Path(points, [Path.MOVETO] + [Path.CURVE4] * (len(points) - 1))
+    ax.add_patch(PathPatch(path, fill=False, edgecolor=_ARROW_COLOUR, linewidth=0.9))
+    ax.add_patch(Polygon(_arrowhead(points), color=_ARROW_COLOUR, linewidth=0))
+    x, y = arrow.anchor
+    write(ax, x, y + bottom, typeset(arrow.label, is_math=True), ha="center", va="bottom")
+
+
+def _arrowhead(points: FloatArray) -> list[FloatArray]:
+    """The corners of a triangle at the end of a curve, along its tangent there."""
+    tip = points[-1]
+    # Control points may lie on the tip, so the tangent comes from the last one that does not.
+    back = next(point - tip for point in points[::-1] if np.hypot(*(point - tip)) > 1e-6)
+    back *= _HEAD_LENGTH / np.hypot(*back)
+    across = _HEAD_SLOPE * np.array([-back[1], back[0]])
+    return [tip, tip + back + across, tip + back - across]

@@ -1,128 +1,214 @@
 """Photon statistics and spectra."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..algebra.scalars import real_array, whole_number
+from ..algebra.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
 from ..detection.distribution import Distribution, basis_of, float_array
 from ..graph.response import Response
-from ..graph.system import as_solution
-from ..states.basis import as_outcome
+from ..graph.system import SystemLike, as_solution
+from ..states.basis import OutcomeLike, as_outcome
 from ..support.errors import QGraphError, brief, listing
+from ..support.ports import Port
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_CURVES = 8
+_AXIS_CHARACTERS = 55  # tick labels that need more than this in all are turned upright
 
 
-def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
-    if ax is None:
-        from matplotlib import pyplot
+def counts(distribution: Distribution, ax: "Axes | None" = None, *, most: Whole = 30) -> "Axes":
+    """A bar for the probability of each outcome.
 
-        ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")[1]
-    ax.set_xlabel(xlabel, parse_math=False)
-    ax.set_ylabel(ylabel, parse_math=False)
-    return ax
+    Args:
+        distribution: from `probabilities`, with no sweep; for one output, pass its marginal
+        ax: the matplotlib Axes to draw on; by default, a new figure
+        most: show only this many outcomes, the likeliest
 
+    >>> found = qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1))
+    >>> [float(bar.get_height()) for bar in qg.draw.counts(found).patches]
+    [0.5, 0.0, 0.5]
+    """
+    chances = _checked_chances(distribution, swept=False)
+    shown = _largest(chances, whole_number(most, "most", 1))
+    xlabel = f"photons at {listing(distribution.outputs, 6)}"
+    if len(shown) < len(chances):
+        xlabel += f" (the likeliest {len(shown)} of {len(chances)})"
+    labels = [_outcome_label(outcome) for outcome in basis_of(distribution).counts(shown).tolist()]
+    is_crowded = sum(len(label) + 1 for label in labels) > _AXIS_CHARACTERS
 
-def _chances(distribution: Any, swept: bool) -> np.ndarray:
-    if not isinstance(distribution, Distribution):
-        raise QGraphError(
-            f"Expected the result of qg.probabilities, received {brief(distribution)}."
-        )
-    if distribution.array.ndim != 1 + swept:
-        need = "a sweep of one parameter" if swept else "no sweep; use qg.draw.fringes for one"
-        raise QGraphError(
-            f"This plot needs {need}, but the sweep has shape {distribution.array.shape[:-1]}."
-        )
-    return float_array(distribution, "A plot")
-
-
-def _ket(outcome: Sequence[int]) -> str:
-    return ",".join(map(str, outcome))
-
-
-def counts(distribution: Distribution, ax: Any = None, *, most: int = 30) -> Any:
-    """A bar for each outcome, or for the `most` likeliest. For one output's photon numbers, pass its marginal."""
-    chances = _chances(distribution, swept=False)
-    shown = np.sort(np.argsort(-chances, kind="stable")[: whole_number(most, "most", 1)])
-    labels = list(map(_ket, basis_of(distribution).counts(shown).tolist()))
-    part = f" (the likeliest {len(shown)} of {len(chances)})" * (len(shown) < len(chances))
-    ax = _axes(ax, f"photons at {listing(distribution.outputs, 6)}{part}", "probability")
+    ax = _labelled_axes(ax, xlabel, "probability")
     ax.bar(range(len(shown)), chances[shown])
-    ax.set_xticks(
-        range(len(shown)),
-        labels,
-        rotation=90 if sum(len(label) + 1 for label in labels) > 55 else 0,
-    )
+    ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0)
     return ax
 
 
-def joint(distribution: Distribution, first: Any, second: Any, ax: Any = None) -> Any:
-    """The joint counts of two outputs, as a grid of colours."""
+def joint(
+    distribution: Distribution, first: Port, second: Port, ax: "Axes | None" = None
+) -> "Axes":
+    """The joint probabilities of the counts at two outputs, as a grid of colours.
+
+    Args:
+        distribution: from `probabilities`, with no sweep
+        first, second: the outputs along x and along y
+        ax: the matplotlib Axes to draw on; by default, a new figure
+
+    >>> found = qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(2, 2))
+    >>> qg.draw.joint(found, "C", "D").get_xlabel()
+    'photons at C'
+    """
     from matplotlib.ticker import MaxNLocator
 
-    _chances(distribution, swept=False)
+    _checked_chances(distribution, swept=False)
     pair = distribution.marginal(first, second)
     table = np.zeros(pair.outcomes.max(axis=0) + 1)
     table[tuple(pair.outcomes.T)] = float_array(pair, "A plot")
-    ax = _axes(ax, f"photons at {first}", f"photons at {second}")
-    ax.figure.colorbar(
-        ax.imshow(table.T, origin="lower", cmap="Blues", vmin=0), ax=ax, label="probability"
-    )
+
+    ax = _labelled_axes(ax, f"photons at {first}", f"photons at {second}")
+    image = ax.imshow(table.T, origin="lower", cmap="Blues", vmin=0)
+    ax.figure.colorbar(image, ax=ax, label="probability")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
 
-def _curves(ax: Any, x: Any, curves: dict[str, np.ndarray], title: str) -> Any:
-    x = real_array(x, "x")
-    for curve in curves.values():
-        if x.shape != curve.shape or x.ndim != 1:
-            raise QGraphError(
-                f"x must be the one array that was swept, of shape {curve.shape}; received {x.shape}."
-            )
-    # Dashes keep a curve visible where it lies on another, as symmetric outcomes do.
-    styles = cycle(["-", "--", "-.", ":"])
-    lines = [ax.plot(x, curve, next(styles), label=name)[0] for name, curve in curves.items()]
-    legend = ax.legend(
-        lines, list(curves), title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-    )
-    for text in (*legend.get_texts(), legend.get_title()):
-        text.set_parse_math(False)
+def fringes(
+    x: ArrayLike,
+    distribution: Distribution,
+    outcomes: Iterable[OutcomeLike] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    xlabel: str = "",
+) -> "Axes":
+    """The probabilities of outcomes against a swept parameter.
+
+    Args:
+        x: the values that were swept
+        distribution: from `probabilities`, over a sweep of one parameter
+        outcomes: those to show; by default, the eight that peak highest
+        ax: the matplotlib Axes to draw on; by default, a new figure
+        xlabel: the text under the x axis
+
+    >>> theta = np.linspace(0, np.pi, 50)
+    >>> response = qg.interferometers.mach_zehnder().response({"theta": theta})
+    >>> ax = qg.draw.fringes(theta, qg.probabilities(response, qg.fock(1, 1)), xlabel="θ")
+    >>> [line.get_label() for line in ax.lines]
+    ['2,0', '1,1', '0,2']
+    """
+    chances = _checked_chances(distribution, swept=True)
+    if outcomes is None:
+        peaks = np.nan_to_num(chances).max(axis=0)
+        outcomes = basis_of(distribution).counts(_largest(peaks, _MOST_CURVES)).tolist()
+    curves = {
+        _outcome_label(as_outcome(outcome, distribution.outputs)): distribution[outcome]
+        for outcome in outcomes
+    }
+    ax = _labelled_axes(ax, xlabel, "probability")
+    _plot_curves(ax, x, curves, legend_title=listing(distribution.outputs, 4))
     return ax
 
 
-def fringes(
-    x: Any, distribution: Distribution, outcomes: Any = None, ax: Any = None, *, xlabel: str = ""
-) -> Any:
-    """Probabilities against the swept values x: of a list of outcomes, or of the likeliest few."""
-    chances = _chances(distribution, swept=True)
-    if outcomes is None:
-        peaks = np.nan_to_num(chances).max(axis=0)
-        outcomes = (
-            basis_of(distribution)
-            .counts(np.sort(np.argsort(-peaks, kind="stable")[:_MOST_CURVES]))
-            .tolist()
-        )
-    curves = {
-        _ket(as_outcome(outcome, distribution.outputs)): distribution[outcome]
-        for outcome in outcomes
-    }
-    return _curves(_axes(ax, xlabel, "probability"), x, curves, listing(distribution.outputs, 4))
+def spectrum(
+    x: ArrayLike,
+    response: SystemLike,
+    pairs: Iterable[tuple[Port, Port]] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    xlabel: str = "",
+) -> "Axes":
+    """The power fraction |Γ|² against a swept parameter.
 
+    Args:
+        x: the values that were swept
+        response: a Response over a sweep of one parameter
+        pairs: (input, output) of each curve; by default, from the first input to the first
+            eight outputs
+        ax: the matplotlib Axes to draw on; by default, a new figure
+        xlabel: the text under the x axis
 
-def spectrum(x: Any, response: Any, pairs: Any = None, ax: Any = None, *, xlabel: str = "") -> Any:
-    """The power |Γ|² against the swept values x: for a list of (input, output), or from the first input."""
-    response = Response(as_solution(response).in_floats())
-    pairs = (
-        [(response.inputs[0], output) for output in response.outputs[:_MOST_CURVES]]
-        if pairs is None
-        else pairs
-    )
+    >>> phi = np.linspace(-1, 1, 201)
+    >>> response = qg.interferometers.fabry_perot(0.9, phase="phi").response({"phi": phi})
+    >>> [line.get_label() for line in qg.draw.spectrum(phi, response).lines]
+    ['A → C', 'A → D']
+    """
+    numeric = Response(as_solution(response).in_floats())
+    if pairs is None:
+        pairs = [(numeric.inputs[0], output) for output in numeric.outputs[:_MOST_CURVES]]
     curves = {
-        f"{source} → {target}": np.abs(response.factor(source, target)) ** 2
+        f"{source} → {target}": np.abs(numeric.factor(source, target)) ** 2
         for source, target in pairs
     }
-    return _curves(_axes(ax, xlabel, "power fraction |Γ|²"), x, curves, "")
+    ax = _labelled_axes(ax, xlabel, "power fraction |Γ|²")
+    _plot_curves(ax, x, curves, legend_title="")
+    return ax
+
+
+def _checked_chances(distribution: object, *, swept: bool) -> FloatArray:
+    """The probabilities as floats, with one axis of sweep before the outcomes or with none."""
+    if not isinstance(distribution, Distribution):
+        raise QGraphError(
+            f"Expected the result of qg.probabilities, received {brief(distribution)}."
+        )
+    shape = distribution.array.shape[:-1]
+    if swept and len(shape) != 1:
+        raise QGraphError(
+            f"This plot needs a sweep of one parameter, but the sweep has shape {shape}."
+        )
+    if not swept and shape:
+        raise QGraphError(
+            f"This plot needs no sweep; use qg.draw.fringes for one, but the sweep has shape "
+            f"{shape}."
+        )
+    return float_array(distribution, "A plot")
+
+
+def _largest(values: FloatArray, count: int) -> IntArray:
+    """The indices of the `count` largest values, in their original order."""
+    return np.sort(np.argsort(-values, kind="stable")[:count])
+
+
+def _outcome_label(outcome: Sequence[int]) -> str:
+    return ",".join(map(str, outcome))
+
+
+def _labelled_axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")
+    # The name of a port may hold a dollar sign.
+    ax.set_xlabel(xlabel, parse_math=False)
+    ax.set_ylabel(ylabel, parse_math=False)
+    return ax
+
+
+def _plot_curves(
+    ax: "Axes", x: ArrayLike, curves: Mapping[str, RealResult], legend_title: str
+) -> None:
+    swept = real_array(x, "x")
+    for curve in curves.values():
+        if swept.shape != np.shape(curve) or swept.ndim != 1:
+            raise QGraphError(
+                f"x must be the one array that was swept, of shape {np.shape(curve)}; "
+                f"received {swept.shape}."
+            )
+    # Dashes keep a curve visible where it lies on another, as symmetric outcomes do.
+    styles = cycle(["-", "--", "-.", ":"])
+    lines = []
+    for (name, curve), style in zip(curves.items(), styles):
+        lines += ax.plot(swept, curve, style, label=name)
+    legend = ax.legend(
+        lines,
+        list(curves),
+        title=legend_title,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+    )
+    for text in (*legend.get_texts(), legend.get_title()):
+        text.set_parse_math(False)

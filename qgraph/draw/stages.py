@@ -1,0 +1,51 @@
+"""A reduction in stages: runs of steps that apply one rule, and so can share a picture."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+from ..graph.graph import Graph, Reduction, Step
+from ..support.errors import listing
+from ..support.latex import tex
+from .layout import as_graph
+
+_MOST_PLACES = 6
+
+
+class Stage(NamedTuple):
+    """Successive steps that apply one rule."""
+
+    rule: str
+    steps: list[Step]
+
+    @property
+    def places(self) -> str:
+        """The first few places where the rule was applied."""
+        joiner = " to " if self.rule == "parallel edges" else ", "
+        return listing((joiner.join(step.vertices) for step in self.steps), _MOST_PLACES)
+
+    @property
+    def equations(self) -> list[str]:
+        """The definitions of the new weights, in LaTeX."""
+        return [
+            f"{tex(name)} = {tex(value)}"
+            for step in self.steps
+            for name, value in step.definitions.items()
+        ]
+
+    @property
+    def graph(self) -> Graph:
+        """The graph after the last step."""
+        return self.steps[-1].graph
+
+
+def as_reduction(system: object) -> Reduction:
+    """A Reduction as it is, or that of a Graph or a Setup."""
+    if isinstance(system, Reduction):
+        return system
+    return as_graph(system).reduce()
+
+
+def stages(reduction: Reduction) -> list[Stage]:
+    """The steps in order, grouped by rule."""
+    runs = groupby(reduction.steps, key=lambda step: step.rule)
+    return [Stage(rule, list(steps)) for rule, steps in runs]
