@@ -1,14 +1,18 @@
-"""Lock a power-recycled Michelson that has Advanced LIGO's mirrors, and compare its gains with the formulas.
+"""Lock a power-recycled Michelson with Advanced LIGO's mirrors, and check its gains by formula.
 
-The transmissions and the arm length are the design values of the LIGO Scientific Collaboration, "Advanced LIGO".
-The example lets each arm lose 75 ppm in a round trip, at its end mirror.
+The transmissions and the arm length are the design values of the LIGO Scientific Collaboration,
+"Advanced LIGO". The example lets each arm lose 75 ppm in a round trip, at its end mirror.
 """
 
 import math
 
 import qgraph as qg
 
-T_RECYCLING, T_INPUT, T_END, LOSS, ARM = 0.03, 0.014, 5e-6, 75e-6, 3994.5
+T_RECYCLING = 0.03
+T_INPUT = 0.014
+T_END = 5e-6
+LOSS = 75e-6
+ARM = 3994.5  # metres
 
 setup = qg.Setup({"wavelength": 1064e-9, "x": 0.3, "y": -0.2, "michelson": 0.2, "recycling": 0.4})
 setup.parameters["R"] = 1 - T_RECYCLING
@@ -24,14 +28,14 @@ setup.output("dark", "bs.b")
 
 
 def lock(parameter, target, goal, **others):
-    found = qg.operating_point(
-        setup, ("laser", target), {parameter: setup.parameters[parameter]}, goal, others
-    )
+    start = {parameter: setup.parameters[parameter]}
+    found = qg.operating_point(setup, ("laser", target), start, goal, values=others)
     assert found.converged
     setup.parameters.update(found.values)
 
 
-# As in the laboratory: each arm and the dark fringe with the recycling mirror out of the way, and then that mirror.
+# As in the laboratory: each arm and the dark fringe with the recycling mirror out of the way,
+# and then that mirror.
 lock("x", "x.m1.back.out", "max", R=0)
 lock("y", "y.m1.back.out", "max", R=0)
 lock("michelson", "dark", "null", R=0)
@@ -44,7 +48,9 @@ arm_gain = (
 )
 print(f"arm gain {arm_gain:.1f}, recycling gain {recycling_gain:.1f}")
 
-r_recycling, r_input, r_end = (math.sqrt(1 - lost) for lost in (T_RECYCLING, T_INPUT, T_END + LOSS))
+r_recycling = math.sqrt(1 - T_RECYCLING)
+r_input = math.sqrt(1 - T_INPUT)
+r_end = math.sqrt(1 - T_END - LOSS)
 r_arm = (r_end - r_input) / (1 - r_input * r_end)
 assert math.isclose(arm_gain, T_INPUT / (1 - r_input * r_end) ** 2, rel_tol=1e-9)
 assert math.isclose(recycling_gain, T_RECYCLING / (1 - r_recycling * r_arm) ** 2, rel_tol=1e-9)

@@ -4,12 +4,15 @@ import numpy as np
 
 import qgraph as qg
 
-R, length, bandwidth = 0.8, 0.15, 30e6
+c = 299_792_458
+R = 0.8
+length = 0.15
+bandwidth = 30e6
+
 setup = qg.Setup({"wavelength": 1e-6})
 setup.add("turn", qg.Circulator())
-setup.add(
-    "cavity", qg.interferometers.fabry_perot(R, length, end_mirror=1)
-)  # it reflects everything, but late
+# The cavity reflects everything, but late.
+setup.add("cavity", qg.interferometers.fabry_perot(R, length, end_mirror=1))
 setup.add("bs", qg.interferometers.beam_splitter())
 setup.connect("turn.b", "cavity.A")
 setup.connect("turn.c", "bs.A")
@@ -20,13 +23,13 @@ setup.output("D", "bs.D")
 
 delay = np.linspace(-20e-9, 60e-9, 161)
 pulses = {"A": qg.GaussianPulse(bandwidth), "B": qg.GaussianPulse(bandwidth, delay=delay)}
-found = qg.probabilities(setup, qg.fock(1, 1), pulses=pulses)
-print(f"the dip falls to {found[1, 1].min():.4f} at {delay[found[1, 1].argmin()] * 1e9:.1f} ns")
+coincidence = qg.probabilities(setup, qg.fock(1, 1), pulses=pulses)[1, 1]
+print(f"the dip falls to {coincidence.min():.4f} at {delay[coincidence.argmin()] * 1e9:.1f} ns")
 
-trips = np.arange(400)
-echoes = np.r_[R**0.5, -(1 - R) * R ** (trips[:-1] / 2)]
-overlap = (
-    np.exp(-2 * (np.pi * bandwidth * (delay[:, None] - trips * 2 * length / 299_792_458)) ** 2)
-    @ echoes
-)
-assert np.abs(found[1, 1] - (1 - overlap**2) / 2).max() < 1e-8
+# The prompt reflection, and then one echo for each number of round trips.
+overlap = R**0.5 * np.exp(-2 * (np.pi * bandwidth * delay) ** 2)
+for trips in range(1, 400):
+    echo = -(1 - R) * R ** ((trips - 1) / 2)
+    lag = delay - trips * 2 * length / c
+    overlap += echo * np.exp(-2 * (np.pi * bandwidth * lag) ** 2)
+assert np.abs(coincidence - (1 - overlap**2) / 2).max() < 1e-8

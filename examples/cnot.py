@@ -25,11 +25,8 @@ qubits = [
 ]
 
 logic = sp.Matrix([[qg.amplitude(gate, qg.fock(*ket), bra) for ket in qubits] for bra in qubits])
-success = (
-    qg.probabilities(gate, qg.fock(*qubits[2]))
-    .postselect(lambda outcome: outcome in qubits)
-    .success
-)
+found = qg.probabilities(gate, qg.fock(*qubits[2]))
+success = found.postselect(lambda outcome: outcome in qubits).success
 print(f"3 × amplitudes = {(3 * logic).tolist()}, with probability {success}")
 assert qg.check_unitarity(gate).ok
 assert 3 * logic == sp.Matrix([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]])

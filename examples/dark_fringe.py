@@ -1,4 +1,4 @@
-"""The cavity-enhanced Michelson at its dark fringe, and the fields inside it: section 5 of the paper."""
+"""The fields inside the cavity-enhanced Michelson at its dark fringe: section 5 of the paper."""
 
 import sympy as sp
 
@@ -12,7 +12,8 @@ assert setup.response().factor("A", "I") == 0
 recycled = qg.circulating_power(setup, "prm.back").outgoing
 stored = qg.circulating_power(setup, "itm1.back").outgoing
 print(
-    f"behind the recycling mirror: {recycled} = {float(recycled):.2f}; in an arm: {float(stored):.1f}"
+    f"behind the recycling mirror: {recycled} = {float(recycled):.2f}; "
+    f"in an arm: {float(stored):.1f}"
 )
 
 

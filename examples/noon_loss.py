@@ -1,6 +1,7 @@
 """The loss at which a N00N state stops beating the shot-noise limit.
 
-With transmission η it has the information η^N·N², and N separate photons have η·N: they tie at η = N^(−1/(N−1)).
+With transmission η it has the information η^N·N², and N separate photons have η·N:
+they tie at η = N^(−1/(N−1)).
 """
 
 import sympy as sp

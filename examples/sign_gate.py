@@ -8,7 +8,8 @@ import sympy as sp
 import qgraph as qg
 
 root = sp.sqrt(2)
-side, corner = 1 / sp.sqrt(root), sp.sqrt(3 / root - 2)
+side = 1 / sp.sqrt(root)
+corner = sp.sqrt(3 / root - 2)
 gate = [
     [1 - root, side, corner],
     [side, sp.S.Half, sp.S.Half - 1 / root],
