@@ -14,13 +14,16 @@ def unitary(size, seed=0):
     return unitary_group.rvs(size, random_state=seed)
 
 
+def ginibre(size, seed=0):
+    """A matrix of independent complex Gaussian entries."""
+    return np.random.default_rng(seed).normal(size=(size, size, 2)) @ [1, 1j]
+
+
 def lossy(rows, columns, seed=0):
     """A passive matrix with no symmetry."""
-    return (
-        unitary(rows + columns, seed)[:rows, :columns]
-        if rows * columns > 1
-        else np.array([[0.3 + 0.4j]])
-    )
+    if rows * columns > 1:
+        return unitary(rows + columns, seed)[:rows, :columns]
+    return np.array([[0.3 + 0.4j]])
 
 
 def gram(size, seed=0):
@@ -48,7 +51,7 @@ def permanent(matrix):
 
 
 def amplitudes(matrix, state):
-    """{outcome: amplitude} by multiplying out the creation operators, from {occupation: amplitude}."""
+    """{outcome: amplitude} from {occupation: amplitude}, by multiplying out the operators."""
     total = defaultdict(complex)
     for occupation, amplitude in state.items():
         terms = {(): amplitude / math.sqrt(math.prod(map(math.factorial, occupation)))}
@@ -67,8 +70,8 @@ def amplitudes(matrix, state):
 def probabilities(matrices, mixture, internal=None):
     """Counts at the outputs, with every loss mode and internal mode written out.
 
-    `matrices` is one response, or one for each internal mode. `internal[m, j]` is photon j's amplitude in internal
-    mode m. `mixture` is a list of (weight, {occupation: amplitude}).
+    `matrices` is one response, or one for each internal mode. `internal[m, j]` is photon j's
+    amplitude in internal mode m. `mixture` is a list of (weight, {occupation: amplitude}).
     """
     outputs, inputs = np.shape(matrices)[-2:]
     internal = np.ones((1, inputs)) if internal is None else internal
@@ -106,7 +109,7 @@ def conditioned(chances, port, reading):
 
 
 def density(matrix, mixture, herald=lambda count: 1.0, heralded=0):
-    """{(bra, ket): element}, unnormalised, after weighting and dropping the first `heralded` outputs."""
+    """{(bra, ket): element}, unnormalised. The first `heralded` outputs weight it, and go."""
     found = defaultdict(complex)
     for weight, state in mixture:
         branches = defaultdict(dict)

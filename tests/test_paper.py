@@ -1,4 +1,7 @@
-"""Melo, Brandão, Tomei and Guerreiro, "Directed graphs and interferometry": its graphs and formulas."""
+"""Melo, Brandão, Tomei and Guerreiro, "Directed graphs and interferometry".
+
+Its graphs and its formulas.
+"""
 
 import numpy as np
 import pytest
@@ -43,7 +46,8 @@ def test_fabry_perot():
 
 def test_two_membranes():
     graph = drawn(
-        "A", "E", AB=I * t, BC=I * t1 * e(d1), BB=r1 * r * e(2 * d1), CC=r2 * r1 * e(2 * d2), CD=I * t2 * e(d2),
+        "A", "E", AB=I * t, BC=I * t1 * e(d1), BB=r1 * r * e(2 * d1),
+        CC=r2 * r1 * e(2 * d2), CD=I * t2 * e(d2),
         CB=r2 * I * t1 * r * e(2 * d2 + d1), DB=-r * t2 * t1 * r * e(2 * d3 + d2 + d1),
         DC=r * I * t2 * r1 * e(2 * d3 + d2), DD=r * r2 * e(2 * d3), DE=I * t * e(d3),
     )  # fmt: skip
@@ -110,8 +114,10 @@ def test_one_membrane():
 
 def test_cavity_enhanced_michelson_and_its_inner_field():
     graph = drawn(
-        "A", "I", AB=I * t1 * e(d0), BC=r2, BF=I * t2, CD=r3 * e(d1), CE=I * t3 * r3 * e(d1 + d2), EE=r3**2 * e(2 * d2),
-        ED=I * t3 * e(d2), DI=I * t2 * e(d1), DB=r1 * r2 * e(d1 + 2 * d0), FG=r3 * e(d3), FH=I * t3 * r3 * e(d3 + d4),
+        "A", "I", AB=I * t1 * e(d0), BC=r2, BF=I * t2, CD=r3 * e(d1),
+        CE=I * t3 * r3 * e(d1 + d2), EE=r3**2 * e(2 * d2),
+        ED=I * t3 * e(d2), DI=I * t2 * e(d1), DB=r1 * r2 * e(d1 + 2 * d0),
+        FG=r3 * e(d3), FH=I * t3 * r3 * e(d3 + d4),
         HH=r3**2 * e(2 * d4), HG=I * t3 * e(d4), GI=r2 * e(d3), GB=I * t2 * r1 * e(d3 + 2 * d0),
     )  # fmt: skip
     one, two = (

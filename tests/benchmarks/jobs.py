@@ -1,4 +1,8 @@
-"""The jobs. A contender returns (call, digest): the work to time, and what turns its result into numbers to compare."""
+"""The jobs.
+
+A contender returns (call, digest): the work to time, and what turns its result into numbers to
+compare.
+"""
 
 from functools import partial
 from typing import NamedTuple

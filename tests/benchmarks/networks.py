@@ -1,4 +1,4 @@
-"""Network jobs. Models are built before timing, unless a job says otherwise, and every solve is timed."""
+"""Network jobs. Every solve is timed; building the model is not, unless a job says otherwise."""
 
 import numpy as np
 
@@ -53,7 +53,8 @@ def chain_finesse(swept):
     lines += [f"s s{n} m{n}.p2 m{n + 1}.p1 L={length}" for n, length in enumerate(LENGTHS)]
     model = finesse.Model()
     model.parse("\n".join(lines))
-    model.lambda0 = 1e-30  # Finesse scales a tuning by the frequency over the carrier's; qgraph's is a fixed phase
+    # Finesse scales a tuning by the frequency over the carrier's; qgraph's is a fixed phase.
+    model.lambda0 = 1e-30
     axis = (
         "m50.phi, lin, 0, 180" if swept == "tuning" else "laser.f, lin, 0, -1e9"
     )  # its time runs as exp(+iωt)

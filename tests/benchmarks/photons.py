@@ -73,7 +73,7 @@ def permanent_peer(peer, size):
 
 
 def plausible(matrix, photons):
-    """Samples cannot be compared one by one: each tool's mean counts must lie within five standard errors."""
+    """Samples differ, so each tool's mean counts must lie within five standard errors."""
     mean = (np.abs(matrix[:, :photons]) ** 2).sum(axis=1)
 
     def digest(shots):
@@ -179,7 +179,7 @@ def imperfect(photons):
 
 
 def imperfect_perceval(photons):
-    """Loss at the source, the form that costs Perceval least. Its indistinguishability is the overlap squared."""
+    """Loss at the source, which costs Perceval least. Its indistinguishability is overlap²."""
     perceval = perceval_on_all_cores()
     noise = perceval.NoiseModel(indistinguishability=0.81, transmittance=0.8)
 

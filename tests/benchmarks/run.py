@@ -1,9 +1,10 @@
 """Time qgraph against its peers: python tests/benchmarks/run.py [JOB ...]
 
-Each contender has a process of its own, and only one runs at a time. Its first call is timed alone, and gives the
-result that must agree with qgraph's before anything else is timed. The warm time is the median of the calls
-in three seconds, which for quick jobs follow three seconds of untimed ones.
-Imports and building the inputs are not timed. Memory is the peak of the whole process.
+Each contender has a process of its own, and only one runs at a time. Its first call is timed
+alone, and gives the result that must agree with qgraph's before anything else is timed. The warm
+time is the median of the calls in three seconds, which for quick jobs follow three seconds of
+untimed ones. Imports and building the inputs are not timed. Memory is the peak of the whole
+process.
 """
 
 import argparse
@@ -101,7 +102,8 @@ def start_up():
         ("", "`import perceval`", theirs, f"{ratio:.1f}×"),
     ):
         print(
-            f"| {title} | {name} | {duration(times[0])} | {duration(statistics.median(times))} | | {note} |"
+            f"| {title} | {name} | {duration(times[0])} "
+            f"| {duration(statistics.median(times))} | | {note} |"
         )
 
 
@@ -126,7 +128,8 @@ def main():
     )
     print(", ".join(f"{package} {version(package)}" for package in packages), end="\n\n")
     print(
-        "| job | tool | first call | warm | peak memory | time over qgraph's |\n|---|---|--:|--:|--:|--:|"
+        "| job | tool | first call | warm | peak memory | time over qgraph's |\n"
+        "|---|---|--:|--:|--:|--:|"
     )
     for job in jobs:
         if job == "start":
@@ -140,7 +143,8 @@ def main():
                 else ("", f"{warm / found['qgraph'][1]:,.1f}×")
             )
             print(
-                f"| {title} | {name} | {duration(first)} | {duration(warm)} | {memory:.0f} MB | {ratio} |",
+                f"| {title} | {name} | {duration(first)} | {duration(warm)} "
+                f"| {memory:.0f} MB | {ratio} |",
                 flush=True,
             )
 

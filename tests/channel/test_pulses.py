@@ -70,7 +70,7 @@ def test_a_very_narrow_line_is_not_missed(offset, narrower):
 
 
 def test_a_narrow_filter_with_steep_wings_is_not_missed():
-    """Four cavities in a row pass next to nothing off resonance, so no node of the quadrature sees a wing."""
+    """Four cavities in a row pass next to nothing off resonance, so no node sees a wing."""
     setup, R, bandwidth = qg.Setup({"wavelength": CARRIER}), 1 - 2e-5, 1e7
     for n in range(4):
         setup.add(f"c{n}", made.fabry_perot(R, 1.0))

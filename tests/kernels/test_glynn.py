@@ -12,10 +12,6 @@ from hypothesis import strategies as st
 import qgraph as qg
 
 
-def ginibre(size, seed=0):
-    return np.random.default_rng(seed).normal(size=(size, size, 2)) @ [1, 1j]
-
-
 def ryser(matrix):
     size = len(matrix)
     subsets = (np.arange(2**size)[:, None] >> np.arange(size)) & 1
@@ -27,24 +23,26 @@ def ryser(matrix):
 
 @given(st.integers(1, 6), st.integers(0, 10**6))
 def test_small_permanents(size, seed):
-    matrix = ginibre(size, seed)
+    matrix = reference.ginibre(size, seed)
     assert qg.permanent(matrix) == pytest.approx(reference.permanent(matrix), rel=1e-11)
 
 
 @pytest.mark.parametrize("size", [8, 9, 12, 17, 18])
 def test_permanents(size, kernels):
-    assert qg.permanent(ginibre(size)) == pytest.approx(complex(ryser(ginibre(size))), rel=1e-11)
+    assert qg.permanent(reference.ginibre(size)) == pytest.approx(
+        complex(ryser(reference.ginibre(size))), rel=1e-11
+    )
 
 
 def test_awkward_permanents():
     assert qg.permanent(np.ones((60, 60))) == pytest.approx(math.factorial(60), rel=1e-12)
     scales = 10.0 ** np.linspace(-12, 12, 14)
-    assert qg.permanent(ginibre(14) * scales[:, None] / scales) == pytest.approx(
-        qg.permanent(ginibre(14)), rel=1e-11
+    assert qg.permanent(reference.ginibre(14) * scales[:, None] / scales) == pytest.approx(
+        qg.permanent(reference.ginibre(14)), rel=1e-11
     )
     assert qg.permanent(np.triu(np.full((80, 80), 1e3), 1) + np.eye(80)) == pytest.approx(1)
     assert qg.permanent(np.zeros((3, 3))) == 0 and qg.permanent(np.zeros((0, 0))) == 1
-    u, v = 1 + 0.1 * ginibre(22)[:2]
+    u, v = 1 + 0.1 * reference.ginibre(22)[:2]
     assert qg.permanent(np.outer(u, v)) == pytest.approx(
         math.factorial(22) * u.prod() * v.prod(), rel=1e-11
     )
@@ -72,7 +70,7 @@ def test_samples_obey_the_suppression_law():
 def test_glynn_minors_with_repeated_rows():
     from qgraph.kernels.glynn_jit import minors
 
-    rows, copies = ginibre(14)[:10], np.array([2, 1, 1, 1, 1, 1, 1, 3, 1, 1])
+    rows, copies = reference.ginibre(14)[:10], np.array([2, 1, 1, 1, 1, 1, 1, 3, 1, 1])
     full = np.repeat(rows, copies, axis=0)
     expected = np.array(
         [ryser(np.delete(full, column, axis=1)) for column in range(14)], dtype=complex

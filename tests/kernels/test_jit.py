@@ -2,21 +2,11 @@
 
 import os
 import shutil
-import subprocess
-import sys
-import textwrap
 from pathlib import Path
 
+from processes import python
+
 import qgraph as qg
-
-
-def python(script, **options):
-    return subprocess.Popen(
-        [sys.executable, "-c", textwrap.dedent(script)],
-        text=True,
-        stdout=subprocess.PIPE,
-        **options,
-    )
 
 
 def test_small_problems_import_nothing_heavy():

@@ -11,10 +11,6 @@ import qgraph as qg
 from qgraph import interferometers as made
 
 
-def ginibre(size, seed=0):
-    return np.random.default_rng(seed).normal(size=(size, size, 2)) @ [1, 1j]
-
-
 @pytest.mark.parametrize(
     ("action", "advice"),
     [
@@ -26,7 +22,7 @@ def ginibre(size, seed=0):
         (lambda: qg.probabilities(reference.lossy(60, 60), (1, 0) * 30, overlaps=0.9), "Sampling"),
         (lambda: qg.probabilities(reference.unitary(2), (50_000, 50_000)), "moments"),
         (lambda: qg.probabilities(made.membranes(4), (1, 1)), "terms"),
-        (lambda: qg.permanent(ginibre(80)), "80×80 permanent"),
+        (lambda: qg.permanent(reference.ginibre(80)), "80×80 permanent"),
         (lambda: qg.permanent(sp.Matrix(10, 10, sp.symbols("u:100"))), "terms"),
         (lambda: qg.State.from_operator(sum(map(qg.create, range(30))) ** 30), "terms"),
         (

@@ -2,22 +2,16 @@
 
 import os
 import signal
-import subprocess
-import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 import reference
+from processes import python
 
 import qgraph as qg
 from qgraph import interferometers as made
-
-
-def ginibre(size, seed=0):
-    return np.random.default_rng(seed).normal(size=(size, size, 2)) @ [1, 1j]
 
 
 def jobs(executor=None):
@@ -25,7 +19,7 @@ def jobs(executor=None):
         {"k": np.linspace(0, 1, 50_000)}, executor=executor
     )
     samples = qg.sample(reference.lossy(20, 14), (1,) * 14, 600, seed=3, executor=executor)
-    return samples, qg.permanent(ginibre(22), executor=executor), sweep.matrix
+    return samples, qg.permanent(reference.ginibre(22), executor=executor), sweep.matrix
 
 
 def assert_same_results(found, expected):
@@ -87,15 +81,6 @@ def test_dask_cluster_that_loses_a_worker(tmp_path, capsys):
         assert main([*command, "--scheduler", cluster.scheduler_address]) == 0
         remote = capsys.readouterr().out
         assert main(command) == 0 and capsys.readouterr().out == remote
-
-
-def python(script, **options):
-    return subprocess.Popen(
-        [sys.executable, "-c", textwrap.dedent(script)],
-        text=True,
-        stdout=subprocess.PIPE,
-        **options,
-    )
 
 
 def test_long_work_shows_progress_and_stops_on_ctrl_c():

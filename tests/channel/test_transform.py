@@ -1,3 +1,5 @@
+"""Output states and their amplitudes, against slow expansions and qutip."""
+
 import math
 import pickle
 
@@ -8,42 +10,11 @@ import reference
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from sympy.physics.quantum import Commutator
 
 import qgraph as qg
 from qgraph import interferometers as made
 
-a, b, A, B = qg.annihilate("A"), qg.annihilate("B"), qg.create("A"), qg.create("B")
 MIXED_NUMBERS = {(1, 0, 0): 0.6, (0, 2, 1): 0.48j, (1, 1, 1): -0.64}
-
-
-def test_arithmetic():
-    x = sp.Symbol("x", real=True)
-    state = sp.cos(x) * qg.fock(A=1) - qg.fock(B=2) * sp.sin(x)
-    assert (state.modes, state.norm(), state.amplitude({"B": 2})) == (("A", "B"), 1, -sp.sin(x))
-    assert (qg.fock(2, 0) + 1j * qg.fock(0, 2)).normalized().amplitude((0, 2)) == pytest.approx(
-        1j / 2**0.5
-    )
-    assert sum([qg.fock(1), np.float64(2) * qg.fock(1)]) == 3.0 * qg.fock(1) != qg.fock(1)
-
-
-def test_operators_act_on_the_vacuum():
-    assert qg.State.from_operator(A * a * A * B) == qg.fock(A=1, B=1)
-    assert qg.State.from_operator(a**2 * A**3) == 6 * qg.fock(A=1)
-    assert qg.State.from_operator(Commutator(a, A) * B, modes=["B", "A"]).amplitude((1, 0)) == 1
-    assert qg.State.from_operator(A * a).norm() == 0
-
-
-def test_operator_polynomial_against_qutip():
-    ladder = [qutip.destroy(6) & qutip.qeye(6), qutip.qeye(6) & qutip.destroy(6)]
-
-    def psi(a, b, A, B):
-        return (a + 2 * B + 1) ** 3 * A**2 * (3 + b * B) - A * b * B**2
-
-    expected = psi(*ladder, *(x.dag() for x in ladder)) * qutip.basis([6, 6], [0, 0])
-    state = qg.State.from_operator(psi(a, b, A, B))
-    assert (state.to_qutip(6) - expected).norm() < 1e-11
-    assert qg.State.from_operator(state.operator()) == state
 
 
 @given(st.integers(0, 10**6), st.lists(st.integers(0, 2), min_size=2, max_size=4))
@@ -176,81 +147,13 @@ def test_loss_equals_qutips_damping():
     assert (qg.transform([[math.exp(-0.3)]], rho).to_qutip(5) - expected).norm() < 1e-12
 
 
-def test_qutip_round_trip():
-    ket, rho = qutip.rand_ket([2, 3], seed=1), qutip.rand_dm([3, 2], seed=2)
-    assert (qg.State.from_qutip(ket).to_qutip([2, 3]) - ket).norm() < 1e-14
-    assert (qg.State.from_qutip(rho, ["A", "B"]).to_qutip([3, 2]) - rho).norm() < 1e-13
-    assert qg.State.from_qutip(qutip.basis([2, 3], [0, 2])).amplitude((0, 2)) == 1
-
-
-@pytest.mark.parametrize(
-    ("state", "expected"),
-    [
-        (qg.coherent(0.7 - 0.4j), qutip.coherent(90, 0.7 - 0.4j)),
-        (qg.squeezed(0.3 + 0.2j), qutip.squeeze(90, 0.3 + 0.2j) * qutip.basis(90)),
-        (qg.thermal(0.4), qutip.thermal_dm(90, 0.4)),
-    ],
-)
-def test_sources_equal_qutips(state, expected):
-    assert (state.to_qutip(90) - expected).norm() < 1.1e-6
-    assert 0 < state.truncated <= 1e-12
-
-
-def test_two_mode_squeezing_equals_qutips():
-    pair = qutip.destroy(14) & qutip.destroy(14)
-    expected = ((0.1 - 0.2j) * pair - (0.1 + 0.2j) * pair.dag()).expm() * qutip.basis(
-        [14, 14], [0, 0]
-    )
-    assert (qg.two_mode_squeezed(0.1 + 0.2j).to_qutip(14) - expected).norm() < 1e-6
-
-
-def test_the_weight_left_out_is_reported():
-    state = qg.tensor(qg.coherent(1.5, tolerance=1e-3), qg.thermal(0.5, tolerance=1e-2))
-    chances = qg.probabilities(reference.lossy(2, 2), state)
-    assert 1e-3 < chances.truncated < 1.1e-2
-    assert chances.array.sum() + chances.truncated == pytest.approx(1, abs=1e-13)
-    assert "left out" in repr(chances)
-
-
-def test_bright_coherent_light_stays_poissonian():
-    from scipy.stats import poisson
-
-    matrix = reference.lossy(2, 2)
-    found = qg.probabilities(matrix, qg.tensor(qg.coherent(3), qg.coherent(1j)))
-    means = np.abs(matrix @ [3, 1j]) ** 2
-    np.testing.assert_allclose(
-        found.array, poisson.pmf(found.outcomes, means).prod(axis=1), atol=1e-7
-    )
-
-
-def test_single_photon_source():
-    chances = qg.probabilities([[1]], qg.single_photon(0.6, 0.05))
-    assert (1 - chances[0], chances.g2(0)) == pytest.approx((0.6, 0.05))
-    brightness, g2 = sp.symbols("b g", positive=True)
-    closed = qg.moments([[1]], qg.single_photon(brightness, g2)).g2(0)
-    assert float(closed.subs({brightness: 0.6, g2: 0.05})) == pytest.approx(0.05)
-
-
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: qg.fock(-1), "whole number"),
-        (lambda: qg.fock(1.5), "whole number"),
-        (lambda: qg.fock(10**9), "at most"),
-        (lambda: qg.fock(1) + qg.fock(1, 0), "different modes"),
-        (lambda: qg.fock(1) * np.nan, "finite"),
-        (lambda: qg.fock(1, 1).amplitude((1,)), "one photon number for each"),
-        (lambda: qg.State.from_operator(sp.exp(A)), "not a polynomial"),
         (lambda: qg.transform(made.beam_splitter(), qg.fock(1, 1, 1)), "3 modes"),
         (lambda: qg.transform(made.beam_splitter(), qg.fock(a=1)), "Did you mean 'A'"),
         (lambda: qg.probabilities(made.beam_splitter(), 2 * qg.fock(1, 1)), "normalized"),
-        (lambda: qg.fock(3).to_qutip(3), "cut the state off"),
-        (lambda: qg.State.from_qutip(qutip.sigmaz()), "no density matrix"),
         (lambda: qg.amplitude([[1]], qg.thermal(1), (0,)), "mixed state"),
-        (lambda: qg.coherent("alpha"), "must be a number"),
-        (lambda: qg.coherent(1e4), "photons"),
-        (lambda: qg.single_photon(1, 0.8), "brightness·g2"),
-        (lambda: qg.tensor(qg.fock(A=1), qg.fock(A=1)), "twice"),
     ],
 )
 def test_refusals(action, message):

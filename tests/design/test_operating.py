@@ -1,0 +1,66 @@
+"""Finding operating points."""
+
+import numpy as np
+import pytest
+import reference
+import sympy as sp
+
+import qgraph as qg
+from qgraph import interferometers as made
+
+phi = sp.Symbol("phi", real=True)
+SHARP = 1 - np.pi / 1e5
+
+
+@pytest.mark.parametrize("start", [0.2, 1.0, np.pi / 2, -1.4])
+@pytest.mark.parametrize(
+    ("target", "goal"),
+    [(("A", "D"), "max"), (("A", "m1.back.out"), "max"), (("A", "C"), "null"), (("A", "C"), "min")],
+)
+def test_locks_a_cavity_of_finesse_1e5(start, target, goal):
+    found = qg.operating_point(made.fabry_perot(SHARP, phase=phi), target, {phi: start}, goal)
+    assert found.converged and abs(np.sin(found.values["phi"])) < 1e-11
+
+
+@pytest.mark.parametrize("start", [{"detuning": 3e8}, {"x": 2e-7}])
+def test_locks_in_any_unit(start):
+    values = {"wavelength": 1064e-9, "x": 0}
+    found = qg.operating_point(made.fabry_perot(SHARP, "0.1 + x"), ("A", "D"), start, values=values)
+    assert found.converged and found.value == pytest.approx(1, abs=1e-9)
+
+
+def test_impedance_matching_in_two_parameters():
+    cavity = made.fabry_perot("R", phase=phi, end_mirror=0.99)
+    for target, goal in ((("A", "C"), "null"), (("A", "D"), "max")):
+        found = qg.operating_point(cavity, target, {"R": 0.5, phi: 0.7}, goal)
+        assert found.converged and found.values["R"] == pytest.approx(0.99, abs=1e-8)
+
+
+def test_optimising_a_probability():
+    null = qg.operating_point(
+        made.beam_splitter("R"), (1, 1), {"R": 0.9}, "null", state=qg.fock(1, 1)
+    )
+    assert null.converged and null.values["R"] == pytest.approx(0.5, abs=1e-6)
+    most = qg.operating_point(made.beam_splitter("R"), {"C": 1}, {"R": 0.1}, state=qg.fock(3, 0))
+    assert most.converged and (most.values["R"], most.value) == pytest.approx((2 / 3, 4 / 9))
+    edge = qg.operating_point(
+        made.beam_splitter("R"), ("A", "D"), {"R": 0.1}, bounds={"R": (0, 0.8)}
+    )
+    assert edge.converged and edge.value == pytest.approx(0.8)
+
+
+def test_says_when_it_has_not_converged():
+    with pytest.warns(UserWarning, match="not converged"):
+        found = qg.operating_point(
+            made.fabry_perot(0.9, phase=phi, end_mirror=0.5), ("A", "C"), {phi: 1}, "null"
+        )
+    assert not found.converged and found.value == pytest.approx(
+        abs(reference.cavity(0.9**0.5, 0.5**0.5, 0)[0, 0]) ** 2
+    )
+    with pytest.warns(UserWarning, match="not converged"):
+        assert not qg.operating_point([[phi]], (0, 0), {phi: 1}).converged
+
+
+def test_bounds_must_be_a_dict():
+    with pytest.raises(qg.QGraphError, match="bounds is a dict"):
+        qg.operating_point(made.mach_zehnder(), ("A", "E"), {"theta": 1}, bounds=(0, 2))
