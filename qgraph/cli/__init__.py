@@ -1,4 +1,9 @@
-"""The `qgraph` command."""
+"""The `qgraph` command.
+
+Start at `commands`, which has a function for each. `arguments` declares their flags, `job` reads
+the file and the flags that they share, `reports` lays a result out as text, JSON or CSV, and
+`output` writes it.
+"""
 
 import os
 import sys
@@ -8,22 +13,23 @@ from collections.abc import Sequence
 from ..support.errors import QGraphError
 from .arguments import parser
 
-REFUSED, INTERRUPTED, CLOSED_PIPE = 2, 130, 141
+REFUSED = 2
+INTERRUPTED = 130  # as a shell reports SIGINT
+CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status. `arguments` default to the process's own."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console in a legacy code page cannot show Γ
             stream.reconfigure(errors="backslashreplace")
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"qgraph: warning: {message}", file=sys.stderr
-            )
-            status = options.command(options) or 0
+            warnings.showwarning = _show_warning
+            status = options.command(options)
             sys.stdout.flush()
-            return status
+            return 0 if status is None else status
     except QGraphError as error:
         print(f"qgraph: {error}", file=sys.stderr)
         return REFUSED
@@ -31,5 +37,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("qgraph: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # as in `qgraph sample … | head`
+        # Python flushes once more as it exits, and that must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return CLOSED_PIPE
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    """One line, without the place in qgraph's source."""
+    print(f"qgraph: warning: {message}", file=sys.stderr)

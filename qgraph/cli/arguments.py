@@ -1,8 +1,7 @@
 """The commands' flags and help."""
 
-import argparse
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
-from typing import Any
 
 from ..version import __version__
 from . import commands
@@ -19,89 +18,126 @@ _EXAMPLES = """examples:
   qgraph draw cavity.yaml -o graph.png
   qgraph derive cavity.yaml --set R= --set phi= -o derivation.tex
 """
+_EXIT_STATUS = "exit status: 0 done, 1 not unitary (check), 2 refused"
+_TABLE_ENDINGS = ".csv, .json or text"
 
 
-def parser() -> argparse.ArgumentParser:
-    style: dict[str, Any] = {
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-        "allow_abbrev": False,
-    }
-    top = argparse.ArgumentParser(
+def parser() -> ArgumentParser:
+    """The parser of the whole command line. Its result's `command` is the function to call."""
+    top = ArgumentParser(
         prog="qgraph",
         description="From an interferometer, cavities included, to its photon statistics.",
-        epilog=_EXAMPLES + "\nexit status: 0 done, 1 not unitary (check), 2 refused",
-        **style,
+        epilog=f"{_EXAMPLES}\n{_EXIT_STATUS}",
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     top.add_argument("--version", action="version", version=f"qgraph {__version__}")
     choices = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    def command(function: Callable[..., Any], output: str = "") -> argparse.ArgumentParser:
-        name, summary = function.__name__, function.__doc__
-        examples = "examples:\n" + "".join(
-            line for line in _EXAMPLES.splitlines(True) if f"qgraph {name} " in line
+    def add_command(function: Callable[[Namespace], int | None]) -> ArgumentParser:
+        command = choices.add_parser(
+            function.__name__,
+            help=function.__doc__,
+            description=function.__doc__,
+            epilog=_examples_of(function.__name__),
+            formatter_class=RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
-        sub = choices.add_parser(name, help=summary, description=summary, epilog=examples, **style)
-        sub.set_defaults(command=function, sweep=[], scheduler=None, format=None, plot=None)
-        if output:
-            sub.add_argument(
-                "file",
-                metavar="FILE",
-                help="an experiment in YAML or JSON, or - for standard input",
-            )
-            repeated: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
-            sub.add_argument(
-                "--set", help="give a parameter a value; NAME= leaves it a symbol", **repeated
-            )
-            sub.add_argument(
-                "--limit", help="change the limit on seconds, memory (bytes) or terms", **repeated
-            )
-            sub.add_argument(
-                "-o", "--output", metavar="PATH", help=f"write to a file, by its ending: {output}"
-            )
-        return sub
+        # A flag that a command lacks reads as one that was not given.
+        command.set_defaults(command=function, sweep=[], scheduler=None, format=None, plot=None)
+        return command
 
-    tables = ".csv, .json or text"
-    run, response = command(commands.run, tables), command(commands.response, tables)
-    check, sample = command(commands.check, ".json or text"), command(commands.sample, tables)
-    command(commands.draw, ".png, .svg, .pdf, .tex (TikZ) or .dot")
-    command(commands.derive, ".tex, .png, .svg, .pdf or text")
-    command(commands.example)
-    for sub in (run, response, check, sample):
-        sub.add_argument(
-            "--sweep",
-            action="append",
-            default=[],
-            metavar="NAME=FROM:TO:POINTS",
-            help="repeat it for a grid",
-        )
-        formats = sub.add_mutually_exclusive_group()
-        for kind in ("json",) if sub is check else ("json", "csv"):
-            formats.add_argument(
-                f"--{kind}",
-                dest="format",
-                action="store_const",
-                const=kind,
-                help=f"as {kind.upper()}",
-            )
-        if sub is not check:
-            sub.add_argument(
-                "--scheduler",
-                metavar="ADDRESS",
-                help="spread sweeps and samples over a Dask cluster",
-            )
-    for sub in (run, response):
-        sub.add_argument(
-            "--plot", metavar="PATH", help="also draw the result, as .png, .svg or .pdf"
-        )
-    response.add_argument(
+    _declare_run(add_command(commands.run))
+    _declare_response(add_command(commands.response))
+    _declare_check(add_command(commands.check))
+    _declare_sample(add_command(commands.sample))
+    _add_file_flags(add_command(commands.draw), ".png, .svg, .pdf, .tex (TikZ) or .dot")
+    _add_file_flags(add_command(commands.derive), ".tex, .png, .svg, .pdf or text")
+    add_command(commands.example)
+    return top
+
+
+def _examples_of(name: str) -> str:
+    lines = _EXAMPLES.splitlines(keepends=True)
+    return "examples:\n" + "".join(line for line in lines if f"qgraph {name} " in line)
+
+
+def _declare_run(command: ArgumentParser) -> None:
+    _add_table_flags(command)
+    _add_plot_flag(command)
+
+
+def _declare_response(command: ArgumentParser) -> None:
+    _add_table_flags(command)
+    _add_plot_flag(command)
+    command.add_argument(
         "--fraction", action="store_true", help="each entry as one cancelled fraction"
     )
-    response.add_argument(
+    command.add_argument(
         "--named", action="store_true", help="a closed form with named intermediates"
     )
-    check.add_argument(
+
+
+def _declare_check(command: ArgumentParser) -> None:
+    _add_file_flags(command, ".json or text")
+    _add_sweep_flag(command)
+    _add_format_flags(command, "json")
+    command.add_argument(
         "--photons", type=int, default=2, help="check states of up to this many photons (default 2)"
     )
-    sample.add_argument("--shots", type=int, default=10, help="how many samples (default 10)")
-    sample.add_argument("--seed", type=int, help="the same seed gives the same samples")
-    return top
+
+
+def _declare_sample(command: ArgumentParser) -> None:
+    _add_table_flags(command)
+    command.add_argument("--shots", type=int, default=10, help="how many samples (default 10)")
+    command.add_argument("--seed", type=int, help="the same seed gives the same samples")
+
+
+def _add_file_flags(command: ArgumentParser, endings: str) -> None:
+    """Those of every command that reads an experiment. `endings` lists what it can write."""
+    command.add_argument(
+        "file", metavar="FILE", help="an experiment in YAML or JSON, or - for standard input"
+    )
+    settings = {
+        "--set": "give a parameter a value; NAME= leaves it a symbol",
+        "--limit": "change the limit on seconds, memory (bytes) or terms",
+    }
+    for flag, meaning in settings.items():
+        command.add_argument(flag, action="append", default=[], metavar="NAME=VALUE", help=meaning)
+    command.add_argument(
+        "-o", "--output", metavar="PATH", help=f"write to a file, by its ending: {endings}"
+    )
+
+
+def _add_table_flags(command: ArgumentParser) -> None:
+    """Those of every command whose result is a table over a sweep."""
+    _add_file_flags(command, _TABLE_ENDINGS)
+    _add_sweep_flag(command)
+    _add_format_flags(command, "json", "csv")
+    command.add_argument(
+        "--scheduler", metavar="ADDRESS", help="spread sweeps and samples over a Dask cluster"
+    )
+
+
+def _add_sweep_flag(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=FROM:TO:POINTS",
+        help="repeat it for a grid",
+    )
+
+
+def _add_format_flags(command: ArgumentParser, *formats: str) -> None:
+    one_of = command.add_mutually_exclusive_group()
+    for name in formats:
+        one_of.add_argument(
+            f"--{name}", dest="format", action="store_const", const=name, help=f"as {name.upper()}"
+        )
+
+
+def _add_plot_flag(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--plot", metavar="PATH", help="also draw the result, as .png, .svg or .pdf"
+    )

@@ -1,245 +1,261 @@
-"""Results as a table, JSON or CSV."""
+"""Results as a table, JSON or CSV. A new kind of result is a subclass of `Report`."""
 
 import csv
 import io
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.scalars import to_complex
 from ..algebra.trees import symbols_in
-from ..channel.unitarity import Unitarity
+from ..algebra.types import RealResult
+from ..channel.unitarity import Leak, Unitarity
 from ..detection.distribution import Distribution, counts_table
 from ..graph.response import Response, solution_of
+from ..io.sweeps import Sweep
 from ..support.limits import afford
 from ..support.tables import Table, plain_text
 
-Sweep = dict[str, np.ndarray]
+Definitions: TypeAlias = Sequence[tuple[sp.Symbol, sp.Expr]]
+"""The named intermediates of a closed form."""
+
 _MOST_LINES = 200  # of a table of probabilities; JSON and CSV are complete
+_BYTES_PER_NUMBER = 150.0  # a float in a list, and then as text
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def _real(value: Any) -> Any:
-    """Numbers as JSON holds them, and expressions with symbols as text."""
-    if isinstance(value, np.ndarray) and value.ndim:
-        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
-    if symbols_in([value]):
-        return str(value)
-    return number if math.isfinite(number := to_complex(value).real) else None
+class Report(ABC):
+    """A result over a sweep, which may be empty. A subclass gives its rows and its JSON data."""
 
-
-def _points(sweep: Sweep) -> Iterator[tuple[tuple[int, ...], list[Any]]]:
-    """The index of each point of a sweep, and the values there."""
-    arrays = np.broadcast_arrays(*sweep.values())
-    return (
-        (index, [array[index].item() for array in arrays])
-        for index in np.ndindex(arrays[0].shape if arrays else ())
-    )
-
-
-def _swept(array: np.ndarray, sweep: Sweep, kept: int) -> np.ndarray:
-    """The array over the whole sweep, even along a parameter that it does not depend on."""
-    shape = (*np.broadcast_shapes(*(axis.shape for axis in sweep.values())), *array.shape[-kept:])
-    return np.broadcast_to(array, shape)
-
-
-class Report:
-    def _data(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        """A header, then the rows."""
-        raise NotImplementedError
-
-    def _afford(self, numbers: float) -> None:
-        afford(
-            "Writing this result as text",
-            "Use the library, which returns arrays.",
-            memory=150.0 * numbers,
-        )
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep = sweep
 
     def text(self) -> str:
-        header, *rows = self._rows()
-        return f"{Table('', header, rows)}\n"
+        rows = self._rows()
+        header = [str(name) for name in next(rows)]
+        return f"{Table('', header, list(rows))}\n"
 
     def json(self) -> str:
         data = self._data()
-        if sweep := getattr(self, "sweep", None):
-            data["sweep"] = {name: _real(axis.ravel().real) for name, axis in sweep.items()}
+        if self._sweep:
+            data["sweep"] = {name: _plain(axis.ravel().real) for name, axis in self._sweep.items()}
         return json.dumps(data, allow_nan=False) + "\n"
 
     def csv(self) -> str:
-        def cell(value: Any) -> Any:  # a spreadsheet would run text that starts like a formula
-            return (
-                f"'{value}"
-                if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@")
-                else value
-            )
-
         buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(cell, row) for row in self._rows())
+        writer = csv.writer(buffer, lineterminator="\n")
+        for row in self._rows():
+            writer.writerow(map(_csv_cell, row))
         return buffer.getvalue()
 
+    @abstractmethod
+    def _rows(self) -> Iterator[Sequence[object]]:
+        """A header, then the rows."""
 
-@dataclass
+    @abstractmethod
+    def _data(self) -> dict[str, object]:
+        """The result as JSON holds it."""
+
+    def _points(self) -> Iterator[tuple[tuple[int, ...], list[object]]]:
+        """The index of each point of the sweep, and the values there. No sweep is one point."""
+        axes = np.broadcast_arrays(*self._sweep.values())
+        for index in np.ndindex(self._shape()):
+            yield index, [axis[index].item() for axis in axes]
+
+    def _over_sweep(self, array: np.ndarray, own_axes: int) -> np.ndarray:
+        """An array over the whole sweep, even along a parameter that it does not depend on."""
+        return np.broadcast_to(array, (*self._shape(), *array.shape[-own_axes:]))
+
+    def _shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(axis.shape for axis in self._sweep.values()))
+
+
 class Probabilities(Report):
-    found: Distribution
-    inputs: Sequence[str]
-    sweep: Sweep
+    """A row for each point and outcome."""
 
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        array = _swept(self.found.array, self.sweep, 1)
-        self._afford(array.size * (1 + len(self.found.outputs) / 20))
-        extra = {"success": self.found.success} if np.any(self.found.success != 1) else {}
-        extra |= {"truncated": self.found.truncated} if np.any(self.found.truncated) else {}
-        yield [*self.sweep, *self.found.outputs, "probability", *extra]
-        for index, values in _points(self.sweep):
-            notes = [
-                _real(np.broadcast_to(value, array.shape[:-1])[index]) for value in extra.values()
-            ]
-            yield from (
-                [*values, *outcome, _real(p), *notes]
-                for outcome, p in zip(self.found, array[index])
-            )
-
-    def _data(self) -> dict[str, Any]:
-        found, array = self.found, _swept(self.found.array, self.sweep, 1)
-        self._afford(array.size + len(found) * (3 + len(found.outputs) / 10))
-        rows = [
-            {"outcome": list(outcome), "probability": _real(p)}
-            | ({"exact": str(p)} if isinstance(p, sp.Basic) else {})
-            for outcome, p in zip(found, np.moveaxis(array, -1, 0))
-        ]
-        ports = {"inputs": list(self.inputs), "outputs": list(found.outputs)}
-        return ports | {
-            "probabilities": rows,
-            "success": _real(found.success),
-            "truncated": _real(found.truncated),
-        }
+    def __init__(self, found: Distribution, inputs: Sequence[str], sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self._found = found
+        self._inputs = inputs
 
     def text(self) -> str:
-        if self.sweep:
+        if self._sweep:
             return super().text()
-        table = counts_table(self.found, _MOST_LINES)
-        if self.found.array.dtype == object and not symbols_in(self.found.array):
-            table.header, table.rows = (
-                [*table.header, "decimal"],
-                [[*row, _real(row[-1])] for row in table.rows],
-            )
-        table.notes = [
-            *table.notes,
-            *["--csv and --json list every outcome"] * (len(self.found) > _MOST_LINES),
-        ]
+        found = self._found
+        table = counts_table(found, _MOST_LINES)
+        if found.array.dtype == object and not symbols_in(found.array):
+            table.header = [*table.header, "decimal"]
+            table.rows = [[*row, _plain(row[-1])] for row in table.rows]
+        if len(found) > _MOST_LINES:
+            table.notes = [*table.notes, "--csv and --json list every outcome"]
         return f"{table}\n"
 
+    def _rows(self) -> Iterator[Sequence[object]]:
+        found = self._found
+        array = self._over_sweep(found.array, own_axes=1)
+        _afford_text(array.size * (1 + len(found.outputs) / 20))  # small counts cost little
+        extras = {}
+        if np.any(found.success != 1):
+            extras["success"] = np.broadcast_to(found.success, self._shape())
+        if np.any(found.truncated):
+            extras["truncated"] = np.broadcast_to(found.truncated, self._shape())
+        yield [*self._sweep, *found.outputs, "probability", *extras]
+        for index, values in self._points():
+            extra_cells = [_plain(extra[index]) for extra in extras.values()]
+            for outcome, probability in zip(found, array[index]):
+                yield [*values, *outcome, _plain(probability), *extra_cells]
 
-@dataclass
+    def _data(self) -> dict[str, object]:
+        found = self._found
+        array = self._over_sweep(found.array, own_axes=1)
+        _afford_text(array.size + len(found) * (3 + len(found.outputs) / 10))  # and a dict each
+        entries = []
+        for outcome, probability in zip(found, np.moveaxis(array, -1, 0)):
+            entry = {"outcome": list(outcome), "probability": _plain(probability)}
+            if isinstance(probability, sp.Basic):
+                entry["exact"] = str(probability)
+            entries.append(entry)
+        return {
+            "inputs": list(self._inputs),
+            "outputs": list(found.outputs),
+            "probabilities": entries,
+            "success": _plain(found.success),
+            "truncated": _plain(found.truncated),
+        }
+
+
 class Matrix(Report):
-    found: Response
-    sweep: Sweep
-    definitions: Sequence[tuple[Any, Any]]
+    """A row for each point, input and output."""
 
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        array = _swept(solution_of(self.found).array, self.sweep, 2)
-        self._afford(3 * array.size)
-        symbolic = array.dtype == object and bool(symbols_in(array.flat))
-        yield [
-            *self.sweep,
-            "input",
-            "output",
-            *(["amplitude"] if symbolic else ["re", "im", "power"]),
-        ]
-        yield from ([str(name), "", str(value)] for name, value in self.definitions)
-        for index, values in _points(self.sweep):
+    def __init__(self, found: Response, definitions: Definitions, sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self._found = found
+        self._definitions = definitions
+
+    def text(self) -> str:
+        if self._sweep:
+            return super().text()
+        lines = [f"{name} = {value}" for name, value in self._definitions]
+        for source in self._found.inputs:
+            for target in self._found.outputs:
+                factor = plain_text(self._found.factor(source, target))
+                lines.append(f"Γ({source} → {target}) = {factor}")
+        return "\n".join(lines) + "\n"
+
+    def _rows(self) -> Iterator[Sequence[object]]:
+        array = self._over_sweep(solution_of(self._found).array, own_axes=2)
+        _afford_text(3 * array.size)
+        is_symbolic = _has_symbols(array)
+        entry_columns = ["amplitude"] if is_symbolic else ["re", "im", "power"]
+        yield [*self._sweep, "input", "output", *entry_columns]
+        for name, value in self._definitions:
+            yield [str(name), "", str(value)]
+        for index, values in self._points():
             for (column, row), entry in np.ndenumerate(array[index].T):
-                z = 0j if symbolic else to_complex(entry)
-                cells = [str(entry)] if symbolic else [z.real, z.imag, abs(z) ** 2]
-                yield [*values, self.found.inputs[column], self.found.outputs[row], *cells]
+                ports = [self._found.inputs[column], self._found.outputs[row]]
+                if is_symbolic:
+                    yield [*values, *ports, str(entry)]
+                else:
+                    number = to_complex(entry)
+                    yield [*values, *ports, number.real, number.imag, abs(number) ** 2]
 
-    def _data(self) -> dict[str, Any]:
-        array = _swept(solution_of(self.found).array, self.sweep, 2)
-        self._afford(2 * array.size)
-        data: dict[str, Any] = {
-            "inputs": list(self.found.inputs),
-            "outputs": list(self.found.outputs),
+    def _data(self) -> dict[str, object]:
+        array = self._over_sweep(solution_of(self._found).array, own_axes=2)
+        _afford_text(2 * array.size)
+        data: dict[str, object] = {
+            "inputs": list(self._found.inputs),
+            "outputs": list(self._found.outputs),
         }
         if array.dtype == object:
             data["exact"] = [list(map(str, row)) for row in array]
-            data["definitions"] = {str(name): str(value) for name, value in self.definitions}
-        if array.dtype != object or not symbols_in(array.flat):
-            data["matrix"] = {
-                "re": array.astype(complex).real.tolist(),
-                "im": array.astype(complex).imag.tolist(),
-            }
+            data["definitions"] = {str(name): str(value) for name, value in self._definitions}
+        if not _has_symbols(array):
+            numbers = array.astype(complex)
+            data["matrix"] = {"re": numbers.real.tolist(), "im": numbers.imag.tolist()}
         return data
 
-    def text(self) -> str:
-        if self.sweep:
-            return super().text()
-        found = self.found
-        lines = [f"{name} = {value}" for name, value in self.definitions]
-        lines += [
-            f"Γ({i} → {o}) = {plain_text(found.factor(i, o))}"
-            for i in found.inputs
-            for o in found.outputs
-        ]
-        return "\n".join(lines) + "\n"
 
-
-@dataclass
 class Samples(Report):
-    found: np.ndarray
-    outputs: Sequence[str]
-    sweep: Sweep
+    """A row for each point and shot."""
 
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        array = _swept(self.found, self.sweep, 2)
-        self._afford(array.size / 2)
-        yield [*self.sweep, *self.outputs]
-        yield from (
-            [*values, *shot]
-            for index, values in _points(self.sweep)
-            for shot in array[index].tolist()
-        )
+    def __init__(self, found: np.ndarray, outputs: Sequence[str], sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self._found = found
+        self._outputs = outputs
 
-    def _data(self) -> dict[str, Any]:
-        self._afford(self.found.size / 2)
-        return {
-            "outputs": list(self.outputs),
-            "samples": _swept(self.found, self.sweep, 2).tolist(),
-        }
+    def _rows(self) -> Iterator[Sequence[object]]:
+        array = self._over_sweep(self._found, own_axes=2)
+        _afford_text(array.size / 2)
+        yield [*self._sweep, *self._outputs]
+        for index, values in self._points():
+            for shot in array[index].tolist():
+                yield [*values, *shot]
+
+    def _data(self) -> dict[str, object]:
+        _afford_text(self._found.size / 2)
+        array = self._over_sweep(self._found, own_axes=2)
+        return {"outputs": list(self._outputs), "samples": array.tolist()}
 
 
-@dataclass
 class Check(Report):
-    found: Unitarity
+    """A row for each check of unitarity. A sweep has one verdict, that of its worst point."""
 
-    def _rows(self) -> Iterator[Sequence[Any]]:
-        yield from (
-            ["check", "error"],
-            *([name, _real(error)] for name, error in self.found.checks.items()),
-        )
-
-    def _data(self) -> dict[str, Any]:
-        leaks = [
-            {
-                "input": port,
-                "missing": _real(missing),
-                "places": {at: _real(share) for at, share in places.items()},
-            }
-            for port, missing, places in self.found.leaks
-        ]
-        checks = {name: _real(error) for name, error in self.found.checks.items()}
-        return {
-            "ok": self.found.ok,
-            "error": _real(self.found.error),
-            "checks": checks,
-            "leaks": leaks,
-        }
+    def __init__(self, found: Unitarity) -> None:
+        super().__init__(sweep={})
+        self._found = found
 
     def text(self) -> str:
-        return f"{self.found}\n"
+        return f"{self._found}\n"
+
+    def _rows(self) -> Iterator[Sequence[object]]:
+        yield ["check", "error"]
+        for name, error in self._found.checks.items():
+            yield [name, _plain(error)]
+
+    def _data(self) -> dict[str, object]:
+        return {
+            "ok": self._found.ok,
+            "error": _plain(self._found.error),
+            "checks": {name: _plain(error) for name, error in self._found.checks.items()},
+            "leaks": [_describe_leak(leak) for leak in self._found.leaks],
+        }
+
+
+def _describe_leak(leak: Leak) -> dict[str, object]:
+    places = {place: _plain(share) for place, share in leak.places.items()}
+    return {"input": leak.input, "missing": _plain(leak.missing), "places": places}
+
+
+def _plain(value: RealResult) -> object:
+    """As JSON holds it: a float or lists of them, text if it has symbols, None if not finite."""
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if symbols_in([value]):
+        return str(value)
+    number = to_complex(value).real
+    return number if math.isfinite(number) else None
+
+
+def _has_symbols(array: np.ndarray) -> bool:
+    return array.dtype == object and bool(symbols_in(array.flat))
+
+
+def _csv_cell(value: object) -> object:
+    """A spreadsheet would run text that starts like a formula, unless a quote comes first."""
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def _afford_text(numbers: float) -> None:
+    """Refuse a result that takes as much memory as too many floats would."""
+    afford(
+        "Writing this result as text",
+        "Use the library, which returns arrays.",
+        memory=_BYTES_PER_NUMBER * numbers,
+    )

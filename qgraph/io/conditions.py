@@ -1,15 +1,17 @@
 """The keys of an experiment file that describe the light and its detection."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from ..algebra.scalars import as_scalar, whole_number
+from ..algebra.types import Scalar
 from ..detection.detectors import Detector
+from ..detection.options import Options
 from ..optics.netlist import plain_value
 from ..states import sources
 from ..states.products import tensor
-from ..states.pulses import GaussianPulse, LorentzianPulse, SampledPulse
-from ..states.state import State, fock
+from ..states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
+from ..states.state import MixedState, QuantumState, State, fock
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.plain_data import (
     at,
@@ -23,135 +25,179 @@ from ..support.plain_data import (
 )
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
-_SOURCES: dict[str, Any] = {
-    name: getattr(sources, name)
-    for name in ["coherent", "thermal", "squeezed", "single_photon", "two_mode_squeezed", "noon"]
+
+_SOURCES: dict[str, Callable[..., State | MixedState]] = {
+    "coherent": sources.coherent,
+    "thermal": sources.thermal,
+    "squeezed": sources.squeezed,
+    "single_photon": sources.single_photon,
+    "two_mode_squeezed": sources.two_mode_squeezed,
+    "noon": sources.noon,
 }
-_PULSES: dict[str, Any] = {
+_TWO_MODE_SOURCES = ("noon", "two_mode_squeezed")
+_PULSES: dict[str, Callable[..., Pulse]] = {
     "gaussian": GaussianPulse,
     "lorentzian": LorentzianPulse,
     "sampled": SampledPulse,
 }
 
+_Entry = TypeVar("_Entry")
+_Scalars: TypeAlias = "Scalar | list[_Scalars]"
+
+
+class Conditions(NamedTuple):
+    """What a statistic takes beside the system. A file need not have a state."""
+
+    state: State | MixedState | None
+    options: Options
+
 
 class Reader:
-    """`resolve` puts the values of the parameters into an expression."""
+    """Reads `KEYS` for a system with these ports.
+
+    `resolve` puts the values of the parameters into an expression.
+    """
 
     def __init__(
-        self, inputs: Sequence[str], outputs: Sequence[str], resolve: Callable[[Any], Any]
+        self, inputs: Sequence[str], outputs: Sequence[str], resolve: Callable[[Scalar], Scalar]
     ) -> None:
-        self.inputs, self.outputs, self.resolve = inputs, outputs, resolve
+        self._inputs = inputs
+        self._ports = {"input": inputs, "output": outputs}
+        self._resolve = resolve
 
-    def read(self, data: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments of `probabilities`, after the system."""
-        readers: dict[str, Callable[[Any], Any]] = {
-            "state": self._state,
-            "overlaps": self._value,
+    def read(self, data: Mapping[str, object]) -> Conditions:
+        """The state and the options in a file's data. A key without a value is left out."""
+        state = None
+        if data.get("state") is not None:
+            with at("state"):
+                state = self._state(data["state"])
+        readers: dict[str, Callable[[object], object]] = {
+            "overlaps": self._scalars,
             "pulses": lambda given: self._by_port(given, "input", self._pulse),
-            "detectors": lambda given: self._by_port(
-                given, "output", lambda d: call_with(Detector, d, self._argument)
-            ),
+            "detectors": lambda given: self._by_port(given, "output", self._detector),
             "herald": lambda given: self._by_port(given, "output", self._count),
-            "marginal": lambda given: [
-                self._port(port, "output") for port in sequence(given, "[C, D]")
-            ],
-            "tolerance": self._value,
+            "marginal": self._marginal,
+            "tolerance": self._scalars,
         }
-        found = {}
-        for key in KEYS:
+        options = {}
+        for key, read in readers.items():
             if data.get(key) is not None:
+                option = "outputs" if key == "marginal" else key
                 with at(key):
-                    found["outputs" if key == "marginal" else key] = readers[key](data[key])
-        return found
+                    options[option] = read(data[key])
+        return Conditions(state, cast(Options, options))  # each statistic checks its options
 
-    def _value(self, given: Any) -> Any:
-        return (
-            [self._value(x) for x in given]
-            if isinstance(given, list)
-            else self.resolve(as_scalar(given, "The value"))
-        )
+    def _scalars(self, given: object) -> _Scalars:
+        if isinstance(given, list):
+            return [self._scalars(item) for item in given]
+        return self._resolve(as_scalar(given, "The value"))
 
-    def _count(self, given: Any) -> int:
-        value = self._value(given)
-        return whole_number(
-            int(value) if isinstance(value, float) and value.is_integer() else value,
-            "A photon number",
-        )
+    def _count(self, given: object) -> int:
+        value = self._scalars(given)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return whole_number(value, "A photon number")
 
-    def _argument(self, name: str, given: Any) -> Any:
-        return {"threshold": boolean, "photons": self._count}.get(name, self._value)(given)
+    def _argument(self, name: str, given: object) -> object:
+        """An argument of a source, a pulse or a detector."""
+        if name == "threshold":
+            return boolean(given)
+        if name == "photons":
+            return self._count(given)
+        return self._scalars(given)
 
-    def _port(self, name: Any, side: str) -> str:
-        ports = self.inputs if side == "input" else self.outputs
-        if str(name) not in ports:
-            raise unknown_name(side, name, ports)
+    def _port(self, name: object, side: str) -> str:
+        if str(name) not in self._ports[side]:
+            raise unknown_name(side, name, self._ports[side])
         return str(name)
 
-    def _by_port(self, given: Any, side: str, read: Callable[[Any], Any]) -> dict[str, Any]:
+    def _by_port(
+        self, given: object, side: str, read: Callable[[object], _Entry]
+    ) -> dict[str, _Entry]:
         found = {}
         for port, value in mapping(given, f"{{{side}: …}}").items():
             with at(port):
                 found[self._port(port, side)] = read(value)
         return found
 
-    def _pulse(self, given: Any) -> Any:
-        given = mapping(given, "{bandwidth: 10 MHz}")
-        kind, given = (
-            split_type(given, _PULSES, "{type: lorentzian}")
-            if "type" in map(folded, given)
-            else ("gaussian", given)
-        )
-        return call_with(_PULSES[kind], given, self._argument)
+    def _marginal(self, given: object) -> list[str]:
+        return [self._port(port, "output") for port in sequence(given, "[C, D]")]
 
-    def _state(self, given: Any) -> Any:
-        if isinstance(given, list) and given and isinstance(given[0], Mapping):
-            terms = []
-            for n, term in enumerate(given):
-                with at(n):
-                    term = record(
-                        term, ("amplitude", "photons"), "{amplitude: 1/sqrt(2), photons: {A: 2}}"
-                    )
-                    if not isinstance(part := self._state(term.get("photons")), State):
-                        raise QGraphError(
-                            "Only pure states can be superposed. Give photon numbers."
-                        )
-                    terms.append(self._value(term.get("amplitude", 1)) * part)
-            return sum(terms[1:], terms[0])
-        if isinstance(given, list):
-            if len(given) != len(self.inputs):
-                raise QGraphError(
-                    f"Expected a photon number for each of {brief(self.inputs)}, received {brief(given)}."
-                )
-            given = dict(zip(self.inputs, given))
+    def _detector(self, given: object) -> Detector:
+        return call_with(Detector, given, self._argument)
+
+    def _pulse(self, given: object) -> Pulse:
+        arguments = mapping(given, "{bandwidth: 10 MHz}")
+        kind = "gaussian"
+        if "type" in map(folded, arguments):
+            kind, arguments = split_type(arguments, _PULSES, "{type: lorentzian}")
+        return call_with(_PULSES[kind], arguments, self._argument)
+
+    def _state(self, given: object) -> State | MixedState:
+        """From {input: source}, a list with a source for each input, or a list of terms."""
+        if not isinstance(given, list):
+            return self._product(mapping(given, "{A: 1, B: 1}"))
+        if given and isinstance(given[0], Mapping):
+            return self._superposition(given)
+        if len(given) != len(self._inputs):
+            raise QGraphError(
+                f"Expected a photon number for each of {brief(self._inputs)}, "
+                f"received {brief(given)}."
+            )
+        return self._product(dict(zip(self._inputs, given)))
+
+    def _superposition(self, given: Sequence[object]) -> State:
+        terms = []
+        for n, term in enumerate(given):
+            with at(n):
+                terms.append(self._term(term))
+        return sum(terms[1:], start=terms[0])
+
+    def _term(self, given: object) -> State:
+        term = record(given, ("amplitude", "photons"), "{amplitude: 1/sqrt(2), photons: {A: 2}}")
+        state = self._state(term.get("photons"))
+        if not isinstance(state, State):
+            raise QGraphError("Only pure states can be superposed. Give photon numbers.")
+        amplitude = self._scalars(term.get("amplitude", 1))
+        return state * cast(Scalar, amplitude)  # a State refuses a list as its factor
+
+    def _product(self, by_input: Mapping[str, object]) -> State | MixedState:
+        if not by_input:
+            return fock({self._inputs[0]: 0})
         factors = []
-        for port, source in mapping(given, "{A: 1, B: 1}").items():
+        for port, source in by_input.items():
             with at(port):
                 factors.append(self._source(self._port(port, "input"), source))
-        return tensor(*factors) if factors else fock({self.inputs[0]: 0})  # type: ignore[arg-type]
+        return tensor(*factors)
 
-    def _source(self, port: str, given: Any) -> Any:
+    def _source(self, port: str, given: object) -> State | MixedState:
+        """The light at one input, from a photon number or from {type: …, arguments}."""
         if not isinstance(given, Mapping):
             return fock(self._count(given)).renamed(port)
         kind, arguments = split_type(given, _SOURCES, "{type: coherent, alpha: 1}")
-        partners = [
-            self._port(arguments.pop(key), "input")
-            for key in list(arguments)
-            if folded(key) == "with"
-        ]
-        if len(partners) != (kind in ("noon", "two_mode_squeezed")):
+        partner_keys = [key for key in arguments if folded(key) == "with"]
+        partners = [self._port(arguments.pop(key), "input") for key in partner_keys]
+        needed = 1 if kind in _TWO_MODE_SOURCES else 0
+        if len(partners) != needed:
             raise QGraphError(
-                "The key 'with' names the second input of a noon or two_mode_squeezed state, and only that."
+                "The key 'with' names the second input of a noon or two_mode_squeezed state, "
+                "and only that."
             )
         return call_with(_SOURCES[kind], arguments, self._argument).renamed(port, *partners)
 
 
-def describe_state(state: Any, inputs: Sequence[str]) -> Any:
+def describe_state(state: QuantumState, inputs: Sequence[str]) -> object:
+    """A pure state as the value of the key `state`."""
     if not isinstance(state, State) or state.truncated:
         raise QGraphError(
-            "A file names a mixed or truncated state by its source. Write it by hand, as {type: thermal, mean: 1}."
+            "A file names a mixed or truncated state by its source. "
+            "Write it by hand, as {type: thermal, mean: 1}."
         )
+    modes = state.modes or inputs
     terms = [
-        {"amplitude": plain_value(amplitude), "photons": dict(zip(state.modes or inputs, counts))}
+        {"amplitude": plain_value(amplitude), "photons": dict(zip(modes, counts))}
         for counts, amplitude in state.items()
     ]
-    return terms[0]["photons"] if len(terms) == 1 and terms[0]["amplitude"] == 1 else terms
+    if len(terms) == 1 and terms[0]["amplitude"] == 1:
+        return terms[0]["photons"]
+    return terms

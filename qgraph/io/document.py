@@ -1,166 +1,261 @@
 """YAML or JSON as plain data, with the line of every value.
 
-It is built from the parser's events, so no tag is ever constructed. Every scalar stays text: YAML 1.1 would read the
-port `no` as false and `5e-1` as a word, and only the reader of a key knows what is meant.
+It is built from the parser's events, so no tag is ever constructed. Every scalar stays text: YAML
+1.1 would read the port `no` as false and `5e-1` as a word, and only the reader of a key knows what
+is meant.
 """
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
+from typing import NamedTuple, TypeAlias
 
 import yaml
 
 from ..support.errors import QGraphError, brief
-from ..support.plain_data import folded
+from ..support.plain_data import PlacedError, folded
+from .files import MEGABYTE
 
-MAX_BYTES = 2**20
+MAX_BYTES = MEGABYTE
 MAX_DEPTH = 50
 MAX_VALUES = 200_000  # with aliases written out
+
+Keys: TypeAlias = tuple[str | int, ...]
+"""The way from the top of a document to a value. An integer is a place in a list."""
+
 _NOTHING = ("", "~", "null", "Null", "NULL")
+_HARMLESS_TAGS = (None, "tag:yaml.org,2002:str", "tag:yaml.org,2002:float")
+_MERGE_KEY = "<<"
+_FASTEST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class Document:
+    """The text of one YAML or JSON file, parsed.
+
+    Attributes:
+        name: what a refusal calls the file
+        data: dicts, lists, text and None
+    """
+
     def __init__(self, text: str, name: str) -> None:
-        self.name, self._lines = name, dict[tuple[Any, ...], int]()
-        self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, depth
-        self._values = self._deepest = 0
         if text.lstrip().startswith("{"):  # JSON may be indented with tabs
             text = re.sub(r"(?m)^\t+", " ", text)
-        self._events: Iterator[Any] = yaml.parse(
-            text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        )
+        builder = _Builder(yaml.parse(text, _FASTEST_LOADER), name)
         try:
-            self.data = self._read()
+            self.data = builder.only_document()
         except yaml.MarkedYAMLError as error:
-            mark = error.problem_mark or error.context_mark
-            line = mark.line + 1 if mark else 1
-            if "nesting depth" in str(
-                error.problem
-            ):  # the parser's own limit, met while it looks ahead
-                raise self._refusal(
-                    line, f"The file passes the limit of {MAX_DEPTH} levels of nesting."
-                ) from None
-            tab = "\t" in "".join(text.splitlines()[line - 1 : line])
-            mend = (
-                "Indent with spaces, not tabs."
-                if tab
-                else "Check the brackets, quotes and indentation."
-            )
-            opened = (
-                f" {error.context} begun on line {error.context_mark.line + 1}"
-                if error.context_mark
-                else ""
-            )
-            raise self._refusal(line, f"Not valid YAML: {error.problem}{opened}. {mend}") from None
+            raise _syntax_refusal(error, text, name) from None
         except yaml.YAMLError as error:
+            cause = str(error).splitlines()[0]
             raise QGraphError(
-                f"{name} is not valid YAML: {str(error).splitlines()[0]}. Save it as plain text."
+                f"{name} is not valid YAML: {cause}. Save it as plain text."
             ) from None
-        del self._events, self._anchors
+        self.name = name
+        self._lines = builder.lines
 
-    def _refusal(self, line: int, cause: str) -> QGraphError:
-        return QGraphError(f"{self.name}, line {line}: {cause}")
-
-    def place(self, path: tuple[Any, ...]) -> str:
-        """The file and line of the value under some keys, or of the nearest one that encloses it."""
-        here: tuple[Any, ...] = ()
+    def place(self, path: Keys) -> str:
+        """The file and line of the value under some keys, or of the nearest one around it."""
+        here: Keys = ()
         for key in path:
-            siblings = (
-                p for p in self._lines if p[:-1] == here and p and folded(p[-1]) == folded(key)
-            )
-            found = (*here, key) if (*here, key) in self._lines else next(siblings, None)
-            if found is None:
+            child = self._child(here, key)
+            if child is None:
                 break
-            here = found
+            here = child
         return f"{self.name}, line {self._lines[here]}" if here else self.name
 
-    def _read(self) -> Any:
-        documents: list[Any] = []
-        for event in self._events:
-            if isinstance(event, yaml.DocumentStartEvent):
-                value = self._node(next(self._events), ())
-                if value is not None and documents:
-                    raise self._refusal(
-                        _line(event), "A second document starts here. Keep one per file."
-                    )
-                documents += [value] * (value is not None)
-        if not documents:
-            raise QGraphError(
-                f"{self.name} is empty. `qgraph example` prints a file to start from."
-            )
-        return documents[0]
+    @contextmanager
+    def placing_refusals(self) -> Iterator[None]:
+        """Start any refusal in a block with the file, and with the line if its keys are known."""
+        try:
+            yield
+        except QGraphError as error:
+            path = error.path if isinstance(error, PlacedError) else ()
+            raise QGraphError(f"{self.place(path)}: {error}") from None
 
-    def _node(self, event: Any, path: tuple[Any, ...]) -> Any:
-        line, before, outer = _line(event), self._values, self._deepest
-        self._lines.setdefault(path, line)
-        value, size, depth = None, 1, 0
+    def _child(self, parent: Keys, key: str | int) -> Keys | None:
+        """The way to a key under `parent`, however the file spells it."""
+        if (*parent, key) in self._lines:
+            return (*parent, key)
+        for path in self._lines:
+            if path and path[:-1] == parent and folded(path[-1]) == folded(key):
+                return path
+        return None
+
+
+class _Anchored(NamedTuple):
+    """What an alias stands for, with the count of values in it and its levels of nesting."""
+
+    value: object
+    size: int
+    depth: int
+
+
+class _Builder:
+    """Turns the parser's events into plain data, and keeps its size within the limits.
+
+    Attributes:
+        lines: the line on which each value starts
+    """
+
+    def __init__(self, events: Iterator[yaml.Event], name: str) -> None:
+        self.lines: dict[Keys, int] = {}
+        self._events = events
+        self._name = name
+        self._anchors: dict[str, _Anchored] = {}
+        self._size = 0  # values so far
+        self._deepest = 0  # the deepest level within the value being read
+
+    def only_document(self) -> object:
+        """The data of the one document that is not empty."""
+        found = None
+        for event in self._events:
+            if not isinstance(event, yaml.DocumentStartEvent):
+                continue
+            value = self._value(next(self._events), ())
+            if value is None:
+                continue
+            if found is not None:
+                raise self._refusal(event, "A second document starts here. Keep one per file.")
+            found = value
+        if found is None:
+            raise QGraphError(
+                f"{self._name} is empty. `qgraph example` prints a file to start from."
+            )
+        return found
+
+    def _value(self, event: yaml.Event, path: Keys) -> object:
+        """The value that starts with an event."""
+        self.lines.setdefault(path, _line(event))
+        deepest_outside = self._deepest
         if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise self._refusal(
-                    line, f"The alias *{event.anchor} names no finished anchor. Define it above."
-                )
-            value, size, depth = self._anchors[str(event.anchor)]
-        self._values, self._deepest = before + size, len(path) + depth
-        if self._values > MAX_VALUES or self._deepest > MAX_DEPTH:
-            limit = (
-                f"{MAX_VALUES} values"
-                if self._values > MAX_VALUES
-                else f"{MAX_DEPTH} levels of nesting"
-            )
-            raise self._refusal(
-                line, f"With its aliases written out, the file passes the limit of {limit}."
-            )
-        if getattr(event, "tag", None) not in (
-            None,
-            "tag:yaml.org,2002:str",
-            "tag:yaml.org,2002:float",
-        ):
-            raise self._refusal(
-                line, f"The tag {brief(event.tag)} is not supported. Write a plain value."
-            )
-        if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in _NOTHING else event.value.strip()
-        elif isinstance(event, yaml.SequenceStartEvent):
-            value = []
-            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
-                value.append(self._node(item, (*path, len(value))))
-        elif isinstance(event, yaml.MappingStartEvent):
-            value = self._mapping(path, bool(event.flow_style))
-        if event.anchor and not isinstance(event, yaml.AliasEvent):
-            self._anchors[event.anchor] = (value, self._values - before, self._deepest - len(path))
-        self._deepest = max(outer, self._deepest)
+            value = self._aliased(event, path)
+        else:
+            value = self._written_out(event, path)
+        self._deepest = max(deepest_outside, self._deepest)
         return value
 
-    def _mapping(self, path: tuple[Any, ...], in_braces: bool) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        value = None
-        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            line = _line(event)
+    def _aliased(self, event: yaml.AliasEvent, path: Keys) -> object:
+        if event.anchor not in self._anchors:
+            raise self._refusal(
+                event, f"The alias *{event.anchor} names no finished anchor. Define it above."
+            )
+        anchored = self._anchors[str(event.anchor)]
+        self._count(event, anchored.size, len(path) + anchored.depth)
+        return anchored.value
+
+    def _written_out(self, event: yaml.Event, path: Keys) -> object:
+        assert isinstance(event, yaml.ScalarEvent | yaml.CollectionStartEvent)
+        size_before = self._size
+        self._count(event, 1, len(path))
+        if event.tag not in _HARMLESS_TAGS:
+            raise self._refusal(
+                event, f"The tag {brief(event.tag)} is not supported. Write a plain value."
+            )
+        value: object
+        if isinstance(event, yaml.ScalarEvent):
+            value = _scalar(event)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._list(path)
+        else:
+            value = self._mapping(path, in_braces=bool(event.flow_style))
+        if event.anchor:
+            size = self._size - size_before
+            self._anchors[event.anchor] = _Anchored(value, size, self._deepest - len(path))
+        return value
+
+    def _count(self, event: yaml.Event, size: int, level: int) -> None:
+        """Take note of `size` more values that reach down to a `level`."""
+        self._size += size
+        self._deepest = level
+        passes = "With its aliases written out, the file passes the limit of"
+        if self._size > MAX_VALUES:
+            raise self._refusal(event, f"{passes} {MAX_VALUES} values.")
+        if level > MAX_DEPTH:
+            raise self._refusal(event, f"{passes} {MAX_DEPTH} levels of nesting.")
+
+    def _list(self, path: Keys) -> list[object]:
+        items: list[object] = []
+        for event in self._events:
+            if isinstance(event, yaml.SequenceEndEvent):
+                break
+            items.append(self._value(event, (*path, len(items))))
+        return items
+
+    def _mapping(self, path: Keys, in_braces: bool) -> dict[str, object]:
+        own: dict[str, object] = {}
+        merged: dict[str, object] = {}
+        previous = None
+        for event in self._events:
+            if isinstance(event, yaml.MappingEndEvent):
+                break
             if not isinstance(event, yaml.ScalarEvent):
-                raise self._refusal(line, "A key must be a plain name.")
-            key, previous = event.value.strip(), value
-            if key in found:
-                first = self._lines[(*path, key)]
+                raise self._refusal(event, "A key must be a plain name.")
+            key = event.value.strip()
+            if key in own:
+                first = self.lines[(*path, key)]
                 raise self._refusal(
-                    line, f"The key {key!r} is given twice, first on line {first}. Keep one."
+                    event, f"The key {key!r} is given twice, first on line {first}. Keep one."
                 )
-            self._lines[(*path, key)] = line
-            value = self._node(next(self._events), (*path, key))
-            if in_braces and value is None and key[:1].isdigit() and str(previous)[-1:].isdigit():
-                cause = f"The decimal comma in {previous},{key} splits the mapping. Write {previous}.{key}."
-                raise self._refusal(line, cause)
-            if in_braces and value is None and ":" in key:
-                raise self._refusal(line, f"{key!r} needs a space after its colon.")
-            if key != "<<":
-                found[key] = value
-                continue
-            for source in value if isinstance(value, list) else [value]:
-                if not isinstance(source, dict):
-                    raise self._refusal(line, "<< merges a mapping, as in <<: *mirror.")
-                merged = source | merged
-        return merged | found
+            self.lines[(*path, key)] = _line(event)
+            value = self._value(next(self._events), (*path, key))
+            if in_braces and value is None:
+                self._refuse_false_key(event, key, previous)
+            if key == _MERGE_KEY:
+                merged = self._merged(event, value) | merged
+            else:
+                own[key] = value
+            previous = value
+        return merged | own
+
+    def _refuse_false_key(self, event: yaml.Event, key: str, previous: object) -> None:
+        """YAML reads {R: 0,5} as having a key 5, and {R:1} a key R:1, both without a value."""
+        if key[:1].isdigit() and str(previous)[-1:].isdigit():
+            raise self._refusal(
+                event,
+                f"The decimal comma in {previous},{key} splits the mapping. "
+                f"Write {previous}.{key}.",
+            )
+        if ":" in key:
+            raise self._refusal(event, f"{key!r} needs a space after its colon.")
+
+    def _merged(self, event: yaml.Event, value: object) -> dict[str, object]:
+        """The entries that << brings in. Of several mappings, the earlier ones win."""
+        sources = value if isinstance(value, list) else [value]
+        merged: dict[str, object] = {}
+        for source in sources:
+            if not isinstance(source, dict):
+                raise self._refusal(event, "<< merges a mapping, as in <<: *mirror.")
+            merged = source | merged
+        return merged
+
+    def _refusal(self, event: yaml.Event, cause: str) -> QGraphError:
+        return _refusal(self._name, _line(event), cause)
 
 
-def _line(event: Any) -> int:
+def _scalar(event: yaml.ScalarEvent) -> str | None:
+    if not event.style and event.value in _NOTHING:  # quotes are a style, and keep it text
+        return None
+    return event.value.strip()
+
+
+def _line(event: yaml.Event) -> int:
+    assert event.start_mark is not None
     return event.start_mark.line + 1
+
+
+def _refusal(name: str, line: int, cause: str) -> QGraphError:
+    return QGraphError(f"{name}, line {line}: {cause}")
+
+
+def _syntax_refusal(error: yaml.MarkedYAMLError, text: str, name: str) -> QGraphError:
+    mark = error.problem_mark or error.context_mark
+    line = mark.line + 1 if mark else 1
+    if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looks ahead
+        return _refusal(name, line, f"The file passes the limit of {MAX_DEPTH} levels of nesting.")
+    cause = f"Not valid YAML: {error.problem}"
+    if error.context_mark:
+        cause += f" {error.context} begun on line {error.context_mark.line + 1}"
+    lines = text.splitlines()
+    if line <= len(lines) and "\t" in lines[line - 1]:
+        return _refusal(name, line, f"{cause}. Indent with spaces, not tabs.")
+    return _refusal(name, line, f"{cause}. Check the brackets, quotes and indentation.")

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from ..support.errors import QGraphError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MEGABYTE = 2**20
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # first, since it starts with the mark of UTF-16
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _WORD_PROCESSOR = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"', "‘": "'", "’": "'"}
 )
@@ -21,70 +23,92 @@ _INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\x1a"))
 
 
 def read_bytes(path: Path, most: int) -> bytes:
+    """The content of a file, which is refused if it has more than `most` bytes."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
     except (OSError, ValueError) as error:
-        raise QGraphError(
-            f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the path."
-        ) from None
+        cause = getattr(error, "strerror", error)
+        raise QGraphError(f"Cannot read {path}: {cause}. Check the path.") from None
     if len(data) > most:
         raise QGraphError(
-            f"{path} is larger than the limit of {most // 2**20} MB. Build so large a system in Python."
+            f"{path} is larger than the limit of {most // MEGABYTE} MB. "
+            "Build so large a system in Python."
         )
     return data
 
 
-def decode(data: bytes, name: object) -> str:
-    """UTF-8, UTF-16 or UTF-32, else Windows-1252; with any line endings."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+def decode(data: bytes, name: str | Path) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, else Windows-1252, with plain spaces, quotes and newlines.
+
+    `name` is what a refusal calls the file.
+    """
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
-        # Code pages agree on ° and µ, but not on letters.
-        letters = {
-            c
-            for line in text.splitlines()
-            for c in line.partition("#")[0]
-            if c.isalpha() and c > "µ"
-        }
-        if letters and "\0" not in text:
-            guess = f"{name} is not UTF-8, and was read as Windows-1252, giving the letters {''.join(sorted(letters))}."
-            warnings.warn(f"{guess} If they are wrong, save it as UTF-8.", stacklevel=2)
+        if encoding != "utf-8" or b"\0" in data:
+            raise _not_text(name) from None
+        text = data.decode("cp1252", errors="replace")
+        _warn_of_guessed_letters(text, name)
     if "\0" in text:
-        raise QGraphError(f"{name} is not a text file. Save it as UTF-8 text.")
-    return (
-        text.replace("\r\n", "\n")
-        .replace("\r", "\n")
-        .translate(_WORD_PROCESSOR)
-        .translate(_INVISIBLE)
-    )
+        raise _not_text(name)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.translate(_WORD_PROCESSOR).translate(_INVISIBLE)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of its first character.
+    if data[:1] == b"\0":
+        return "utf-16-be"
+    if data[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-8"
+
+
+def _not_text(name: str | Path) -> QGraphError:
+    return QGraphError(f"{name} is not a text file. Save it as UTF-8 text.")
+
+
+def _warn_of_guessed_letters(text: str, name: str | Path) -> None:
+    """Code pages agree on ° and µ, but not on the letters after them."""
+    uncommented = "".join(line.partition("#")[0] for line in text.splitlines())
+    letters = {letter for letter in uncommented if letter.isalpha() and letter > "µ"}
+    if letters:
+        warnings.warn(
+            f"{name} is not UTF-8, and was read as Windows-1252, giving the letters "
+            f"{''.join(sorted(letters))}. If they are wrong, save it as UTF-8.",
+            stacklevel=3,
+        )
 
 
 def write_whole(path: str | Path, content: str | bytes) -> None:
-    """Write beside the target and then rename, so that a failure leaves any earlier file as it was."""
+    """Write a file so that a failure leaves any earlier one as it was."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             target.write_bytes(data)
-            return
-        target = target.resolve()
-        draft = target.with_name(f".{secrets.token_hex(6)}.part")
-        try:
-            with draft.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        else:
+            _write_and_rename(target.resolve(), data)
     except OSError as error:
         raise QGraphError(
             f"Cannot write {path}: {error.strerror}. Check the folder and its permissions."
         ) from None
+
+
+def _write_and_rename(target: Path, data: bytes) -> None:
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

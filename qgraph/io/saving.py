@@ -1,78 +1,117 @@
 """Write experiment files."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import yaml
 
 from ..channel.input_light import InputLight
 from ..graph.graph import Graph
-from ..graph.solution import Solution
-from ..graph.system import as_solution
-from ..optics import netlist
+from ..graph.response import Response
+from ..graph.system import SystemLike, as_solution
+from ..optics.netlist import plain_value, plain_values
 from ..optics.setup import Setup
-from ..states.state import as_state
+from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError
-from . import conditions
+from . import systems
+from .conditions import describe_state
 from .document import MAX_BYTES, Document
-from .experiment import SYSTEM_KEYS, VERSION, Experiment
-from .files import write_whole
+from .experiment import Experiment, plan_of
+from .files import MEGABYTE, write_whole
+from .plan import VERSION, Plan
+
+_YAML_COLUMNS = 120
 
 
-def save(path: str | Path, system: Any, state: Any = None) -> None:
-    """Write an Experiment, or a system and a pure state, as a file that `load` reads: JSON for .json, else YAML."""
-    others: dict[str, Any] = {}
-    written = None
+def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | None = None) -> None:
+    """Write a file that `load` reads, with nothing rounded. A failure leaves an old file as it was.
+
+    Args:
+        path: the file, which is JSON if its name ends in .json, and else YAML
+        system: a Setup, a Graph, a Response or a matrix [out, in] that is not swept; or an
+            Experiment, which keeps the state, options and sweep of its file
+        state: a pure state, or photon numbers; it takes the place of an Experiment's own
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "splitter.yaml")
+    ...     qg.save(path, qg.interferometers.beam_splitter("1/3"), qg.fock(1, 1))
+    ...     qg.load(path).run()[1, 1]
+    1/9
+    """
     if isinstance(system, Experiment):
-        others = {
-            key: value
-            for key, value in system._data.items()
-            if key not in (*SYSTEM_KEYS, "version")
-        }
-        state = system.state if state is None and system.state is not system._read_state else state
-        if isinstance(system._data.get("matrix"), list):  # with its parameters still in it
-            written = {key: system._data[key] for key in ("parameters", "matrix")}
-        elif "matrix" in system._data:
-            others["parameters"] = system._data["parameters"]
-        system = system.setup
-    if isinstance(system, Setup):
-        data = system.to_dict()
-    elif isinstance(system, Graph):
-        edges = [[u, v, netlist.plain_value(weight)] for u, v, weight in system.edges]
-        edges += [
-            [port, port, 0]
-            for port in {*system.inputs, *system.outputs} - {v for e in edges for v in e[:2]}
-        ]
-        data = {"parameters": netlist.plain_values(system.parameters), "edges": edges}
+        plan = plan_of(system)
+        named = _as_named(plan.system)
+        description = _describe_plan(plan, named)
+        if state is None and plan.state_is_replaced:
+            state = plan.state
     else:
-        system = as_solution(system)
-        data = written or {"matrix": netlist.plain_value(np.array(_single(system), dtype=object))}
-    data = {"version": VERSION, **data, **others}
-    data.setdefault("inputs", list(system.inputs))
-    data.setdefault("outputs", list(system.outputs))
+        named = _as_named(system)
+        description = _describe_system(named)
+    data = {"version": VERSION, **description}
+    data.setdefault("inputs", list(named.inputs))
+    data.setdefault("outputs", list(named.outputs))
     if state is not None:
-        state = as_state(state)
-        InputLight(state, system.inputs)  # refuses a state that does not fit the inputs
-        data["state"] = conditions.describe_state(state, system.inputs)
+        light = as_state(state)
+        InputLight(light, named.inputs)  # refuses a state that does not fit the inputs
+        data["state"] = describe_state(light, named.inputs)
+    write_whole(path, _readable_text(data, path))
+
+
+def _as_named(system: SystemLike) -> systems.NamedSystem:
+    if isinstance(system, Setup | Graph):
+        return system
+    return Response(as_solution(system))
+
+
+def _describe_plan(plan: Plan, system: systems.NamedSystem) -> dict[str, object]:
+    """The system as it is now, and the other keys as the file had them."""
+    data = plan.data
+    others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
+    has_rows = isinstance(data.get("matrix"), list)
+    if has_rows and isinstance(system, Response):  # the rows have the parameters still in them
+        return {"parameters": data["parameters"], "matrix": data["matrix"], **others}
+    if "matrix" in data and not has_rows:  # the conditions may use the parameters
+        others["parameters"] = data["parameters"]
+    return _describe_system(system) | others
+
+
+def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
+    if isinstance(system, Setup):
+        return system.to_dict()
+    if isinstance(system, Graph):
+        return _describe_graph(system)
+    matrix = as_solution(system).array
+    if matrix.ndim > 2:
+        raise QGraphError(
+            "A file holds one matrix, but this response is swept. Save the setup that it came from."
+        )
+    return {"matrix": plain_value(np.array(matrix, dtype=object))}
+
+
+def _describe_graph(graph: Graph) -> dict[str, object]:
+    edges = [[source, target, plain_value(weight)] for source, target, weight in graph.edges]
+    joined = systems.joined_vertices(graph)
+    for port in dict.fromkeys([*graph.inputs, *graph.outputs]):
+        if port not in joined:  # `load` would refuse it, so it gets a loop of no weight
+            edges.append([port, port, 0])
+    return {"parameters": plain_values(graph.parameters), "edges": edges}
+
+
+def _readable_text(data: Mapping[str, object], path: str | Path) -> str:
+    """The text of the file. What `load` could not parse is refused now."""
     if Path(path).suffix.lower() == ".json":
         text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
     else:
         text = yaml.safe_dump(
-            data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120
+            data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=_YAML_COLUMNS
         )
     if len(text.encode()) > MAX_BYTES:
         raise QGraphError(
-            f"The file would pass the limit of {MAX_BYTES // 2**20} MB that load() reads. Use numpy.save."
+            f"The file would pass the limit of {MAX_BYTES // MEGABYTE} MB that load() reads. "
+            "Use numpy.save."
         )
-    Document(text, str(path))  # refuse now what could not be read back
-    write_whole(path, text)
-
-
-def _single(response: Solution) -> np.ndarray:
-    if response.array.ndim > 2:
-        raise QGraphError(
-            "A file holds one matrix, but this response is swept. Save the setup that it came from."
-        )
-    return response.array
+    Document(text, str(path))
+    return text

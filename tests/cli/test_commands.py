@@ -122,10 +122,14 @@ def test_sample(qgraph):
 @pytest.mark.parametrize(
     ("command", "name", "start"),
     [
-        ("draw", "g.png", b"\x89PNG"), ("draw", "g.tex", b"\\begin{tikz"), ("draw", "g.dot", b"digraph"),
-        ("derive", "d.tex", b"\\documentclass"), ("derive", "d.pdf", b"%PDF"), ("derive", "d.txt", b"1. "),
+        ("draw", "g.png", b"\x89PNG"),
+        ("draw", "g.tex", b"\\begin{tikz"),
+        ("draw", "g.dot", b"digraph"),
+        ("derive", "d.tex", b"\\documentclass"),
+        ("derive", "d.pdf", b"%PDF"),
+        ("derive", "d.txt", b"1. "),
     ],
-)  # fmt: skip
+)
 def test_draw_and_derive(qgraph, command, name, start):
     qgraph(command, CAVITY, "--set", "R=", "-o", name)
     assert Path(name).read_bytes().startswith(start)

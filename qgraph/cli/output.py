@@ -1,0 +1,86 @@
+"""Where results go: to standard output or to a file, whose ending chooses the format."""
+
+import io
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from ..io.files import write_whole
+from ..support.errors import QGraphError
+from .reports import Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+IMAGE_ENDINGS = (".png", ".svg", ".pdf")
+
+Plot: TypeAlias = Callable[[], "Axes"]
+"""Draws a picture when it is called, so that matplotlib is loaded only if one is wanted."""
+
+_DOTS_PER_INCH = 150
+_MOST_PIXELS = 16_000  # along the longer side
+
+
+def ending_of(path: str | None) -> str:
+    """Such as ".csv"; empty if there is no path."""
+    return Path(path).suffix.lower() if path else ""
+
+
+def check_destinations(options: Namespace) -> None:
+    """Refuse an --output or a --plot that could not be written, or must not be."""
+    for path in (options.output, options.plot):
+        if not path:
+            continue
+        if not Path(path).parent.is_dir() or Path(path).resolve() == Path(options.file).resolve():
+            raise QGraphError(
+                f"Cannot write {path}: its folder is missing, or it is the experiment file itself."
+            )
+    if options.plot and ending_of(options.plot) not in IMAGE_ENDINGS:
+        raise QGraphError(f"--plot writes {', '.join(IMAGE_ENDINGS)}; received {options.plot!r}.")
+
+
+def write_text(path: str | None, text: str) -> None:
+    """To a file, or without one to standard output."""
+    if path:
+        write_whole(path, text)
+    else:
+        sys.stdout.write(text)
+
+
+def write_image(path: str, plot: Plot) -> None:
+    write_whole(path, _rendered(plot, ending_of(path)))
+
+
+def write_report(options: Namespace, report: Report, plot: Plot | None = None) -> None:
+    """Write a report in the format that the flags ask for, and its picture if there is a --plot."""
+    image = None
+    if options.plot and plot is not None:  # drawn first, so that a refusal writes nothing
+        image = _rendered(plot, ending_of(options.plot))
+    kind = options.format or ending_of(options.output).removeprefix(".")
+    if kind == "json":
+        text = report.json()
+    elif kind == "csv":
+        text = report.csv()
+    else:
+        text = report.text()
+    write_text(options.output, text)
+    if image is not None:
+        write_whole(options.plot, image)
+
+
+def _rendered(plot: Plot, ending: str) -> bytes:
+    import matplotlib
+
+    matplotlib.use("agg")  # which needs no display
+    from matplotlib import pyplot
+    from matplotlib.figure import Figure
+
+    figure = plot().figure
+    assert isinstance(figure, Figure)
+    dots_per_inch = min(_DOTS_PER_INCH, _MOST_PIXELS / max(figure.get_size_inches()))
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=ending.removeprefix("."), dpi=dots_per_inch)
+    pyplot.close(figure)
+    return buffer.getvalue()

@@ -1,0 +1,237 @@
+"""What stands behind an `Experiment`: the keys of a file, read and ready to run.
+
+A parameter may occur in the system, or in the conditions (the state and the options). A sweep of
+the first kind is one swept response. One of the second kind reads the conditions again at each
+point.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.parse import substitute
+from ..algebra.scalars import as_scalar, whole_number
+from ..algebra.trees import symbols_in
+from ..algebra.types import IntArray, Scalar, Whole
+from ..detection.distribution import Distribution, stacked
+from ..detection.options import Options
+from ..detection.probabilities import probabilities
+from ..detection.sampling import sample
+from ..graph.point import WAVE_PARAMETERS, Point, Value, Values, named_values, written_out
+from ..graph.response import Response
+from ..graph.solution import solve
+from ..graph.system import as_point
+from ..states.state import MixedState, State
+from ..support.errors import QGraphError, suggestion, unknown_name
+from ..support.limits import afford
+from ..support.plain_data import at, folded, mapping, record, sequence
+from ..support.tasks import ExecutorLike
+from . import conditions, systems
+from .document import Document
+from .sweeps import Sweep, parameter_name, read_sweep
+
+VERSION = 1
+
+_KEYS = ("version", "description", *systems.KEYS, *conditions.KEYS, "relations", "sweep")
+_SECONDS_PER_POINT = 2e-3  # of a sweep that is run point by point
+
+
+class _Run(NamedTuple):
+    """The arguments of one call of a statistic."""
+
+    response: Response
+    state: State | MixedState
+    options: Options
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An experiment file, read. `read_plan` makes one.
+
+    Attributes:
+        document: the file, to say on which line a fault is
+        data: its keys, spelt as in `_KEYS`
+        system, state, sweep: as the file has them, or as a user has replaced them
+        state_in_file: the state as it was read, at the first point of the sweep
+        relations: for `check_unitarity`
+        condition_names: the parameters that the conditions have been seen to use
+    """
+
+    document: Document
+    data: Mapping[str, object]
+    system: systems.NamedSystem
+    state: State | MixedState | None
+    sweep: Sweep
+    state_in_file: State | MixedState | None
+    relations: list[object]
+    condition_names: set[str]
+
+    @property
+    def state_is_replaced(self) -> bool:
+        return self.state is not self.state_in_file
+
+    @property
+    def counted_outputs(self) -> tuple[str, ...]:
+        """The file's `marginal`, or else every output that is not a herald."""
+        marginal = sequence(self.data.get("marginal"), "[C, D]")
+        if marginal:
+            return tuple(map(str, marginal))
+        heralds = mapping(self.data.get("herald"), "{C: 1}")
+        return tuple(port for port in self.system.outputs if port not in heralds)
+
+    def checked_values(self, values: Values | None) -> dict[str, Value]:
+        """The sweep, overridden by a user's `values`. An unknown name is refused."""
+        given = self.sweep | named_values(values or {})
+        known = as_point(self.system).names | self.condition_names
+        unknown = given.keys() - known
+        if unknown:
+            raise unknown_name("parameter", min(unknown), sorted(known))
+        return given
+
+    def point(self, values: Values | None) -> Point:
+        """The system over the sweep, at a user's `values`."""
+        return self._point_at(self.checked_values(values))
+
+    def distribution(self, values: Values | None, executor: ExecutorLike | None) -> Distribution:
+        shape, runs = self._runs(values, executor)
+        found = [probabilities(run.response, run.state, **run.options) for run in runs]
+        return stacked(found, shape) if shape else found[0]
+
+    def samples(
+        self,
+        shots: Whole,
+        seed: Whole | np.random.Generator | None,
+        values: Values | None,
+        executor: ExecutorLike | None,
+    ) -> IntArray:
+        shape, runs = self._runs(values, executor)
+        if shape:  # the points share one generator, so that they do not repeat each other's draws
+            seed = np.random.default_rng(whole_number(seed, "seed") if seed else seed)
+        found = [
+            sample(run.response, run.state, shots, seed, executor=executor, **run.options)
+            for run in runs
+        ]
+        return np.reshape(found, (*shape, *found[0].shape))
+
+    def unused_parameter_warnings(self) -> list[str]:
+        """A sentence for each of the file's parameters that nothing uses."""
+        point = as_point(self.system)
+        in_formulas = map(str, symbols_in(point.values.values()))
+        used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
+        sentences = []
+        for name in sorted(_parameters(self.data).keys() - used):
+            place = self.document.place(("parameters", name))
+            sentences.append(f"{place}: nothing uses {name!r}.{suggestion(name, sorted(used))}")
+        return sentences
+
+    def _point_at(self, given: Mapping[str, Value]) -> Point:
+        names = as_point(self.system).names
+        own = {name: value for name, value in given.items() if name in names}
+        return as_point(self.system, own)
+
+    def _runs(
+        self, values: Values | None, executor: ExecutorLike | None
+    ) -> tuple[tuple[int, ...], Iterable[_Run]]:
+        """A run for each point of a shape, which is () unless the sweep changes the conditions."""
+        given = self.checked_values(values)
+        every = as_point(self.system).values | given
+        swept = {name: value for name, value in every.items() if isinstance(value, np.ndarray)}
+        shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
+        if self.condition_names.isdisjoint(swept):
+            return (), [self._run_at(given, executor)]
+        afford("This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT)
+        return shape, (self._run_at(given | here, executor) for here in _points(swept, shape))
+
+    def _run_at(self, given: Mapping[str, Value], executor: ExecutorLike | None) -> _Run:
+        with self.document.placing_refusals():
+            found, names = _read_conditions(self.data, self.system, given)
+            self.condition_names.update(names)
+            state = self.state if self.state_is_replaced else found.state
+            if state is None:
+                raise QGraphError(
+                    f"There is no state. Add one, such as state: {{{self.system.inputs[0]}: 1}}."
+                )
+        return _Run(Response(solve(self._point_at(given), executor)), state, found.options)
+
+
+def read_plan(document: Document, folder: Path) -> Plan:
+    """Read and check every key. Files that the document names are looked for in `folder`."""
+    with document.placing_refusals():
+        _check_version(document.data)
+        data = record(document.data, _KEYS, "{version: 1, components: …}")
+        with at("parameters"):
+            data["parameters"] = _parameters(data)
+        system = systems.read_system(data, folder)
+        with at("sweep"):
+            sweep = read_sweep(data.get("sweep"))
+        with at("relations"):
+            relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
+        first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
+        found, names = _read_conditions(data, system, first_point)
+        plan = Plan(
+            document=document,
+            data=data,
+            system=system,
+            state=found.state,
+            sweep=sweep,
+            state_in_file=found.state,
+            relations=relations,
+            condition_names=names,
+        )
+        with at("sweep"):
+            plan.point(None)  # refuses a sweep that the system cannot take
+        return plan
+
+
+def _check_version(data: object) -> None:
+    """Before any other key, since a newer version may have keys that this one does not know."""
+    if not isinstance(data, dict):
+        return
+    for key, value in data.items():
+        if folded(key) != "version" or value in (str(VERSION), f"{VERSION}.0"):
+            continue
+        is_newer = str(value).replace(".", "", 1).isdecimal() and float(value) > VERSION
+        mend = "Upgrade qgraph to read it." if is_newer else f"Write version: {VERSION}."
+        with at(key):
+            raise QGraphError(
+                f"The file has version {value}, and this qgraph reads version {VERSION}. {mend}"
+            )
+
+
+def _parameters(data: Mapping[str, object]) -> dict[str, object]:
+    written = mapping(data.get("parameters"), "{R: 0.9}")
+    return {parameter_name(name): value for name, value in written.items()}
+
+
+def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
+    arrays = {name: np.broadcast_to(array, shape) for name, array in swept.items()}
+    for index in np.ndindex(shape):
+        yield {name: array[index].item() for name, array in arrays.items()}
+
+
+def _read_conditions(
+    data: Mapping[str, object], system: systems.NamedSystem, given: Mapping[str, Value]
+) -> tuple[conditions.Conditions, set[str]]:
+    """The conditions at some values, and the names they use. An array gives its first value."""
+    values = as_point(system).values | dict(given)
+    formulas = written_out({name: value for name, value in values.items() if symbols_in([value])})
+    numbers = {
+        name: sp.sympify(np.ravel(value)[0])
+        for name, value in values.items()
+        if value is not None and name not in formulas
+    }
+    used: set[str] = set()
+
+    def resolve(value: Scalar) -> Scalar:
+        if not symbols_in([value]):
+            return value
+        expanded = substitute(value, formulas)
+        used.update(symbol.name for symbol in symbols_in([value, expanded]))
+        return as_scalar(substitute(expanded, numbers), "The value")
+
+    return conditions.Reader(system.inputs, system.outputs, resolve).read(data), used

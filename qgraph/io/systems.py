@@ -1,0 +1,99 @@
+"""The keys of an experiment file that describe the system: components, edges or a matrix."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TypeAlias, cast
+
+from ..algebra.scalars import as_scalar
+from ..algebra.types import Scalar, ScalarLike
+from ..graph.graph import Graph
+from ..graph.point import Point
+from ..graph.response import Response, solution_of
+from ..graph.solution import solve
+from ..optics import netlist
+from ..optics.setup import Setup, read_setup
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.plain_data import at, sequence
+from .matrices import read_matrix
+
+KEYS = (*netlist.KEYS, "edges", "matrix")
+
+NamedSystem: TypeAlias = Setup | Graph | Response
+"""A system with named ports, as a file gives it: by components, by edges or by a matrix."""
+
+
+def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
+    """The system in a file's data. Files that it names are looked for in `folder`."""
+    given = {key: data[key] for key in KEYS if key in data}
+    kinds = [key for key in ("components", "edges", "matrix") if key in given]
+    if kinds == ["components"]:
+        return read_setup(given, folder, read_matrix)
+    if len(kinds) != 1 or "connections" in given:
+        raise QGraphError(
+            f"Give components and connections, or edges, or a matrix; found {brief(list(given))}."
+        )
+    if kinds == ["matrix"]:
+        return _response(given, folder)
+    return _graph(given)
+
+
+def _response(data: Mapping[str, object], folder: Path) -> Response:
+    with at("parameters"):
+        parameters = netlist.parameters(data["parameters"])
+    inputs = _port_names(data, "inputs")
+    outputs = _port_names(data, "outputs")
+    with at("matrix"):
+        given = data["matrix"]
+        matrix = read_matrix(folder / given) if isinstance(given, str) else _rows(given)
+        bare = solution_of(Response(matrix, inputs, outputs)).point
+    return Response(solve(Point(bare.source, parameters, {}, bare.inputs, bare.outputs)))
+
+
+def _rows(given: object) -> list[list[Scalar]]:
+    rows = []
+    for n, row in enumerate(sequence(given, "[[0, 1], [1, 0]]")):
+        with at(n):
+            rows.append([as_scalar(entry, "An entry") for entry in sequence(row, "[0, 1]")])
+    return rows
+
+
+def _graph(data: Mapping[str, object]) -> Graph:
+    with at("parameters"):
+        parameters = netlist.parameters(data["parameters"])
+    inputs = _port_names(data, "inputs") or []
+    outputs = _port_names(data, "outputs") or []
+    graph = Graph(inputs, outputs, parameters=parameters)
+    for n, edge in enumerate(_edges(data)):
+        with at("edges", n):
+            source, target, weight = sequence(edge, "[A, B, 0.5], with a decimal point", 3)
+            graph.add_edge(_name(source), _name(target), cast(ScalarLike, weight))  # it checks
+    joined = joined_vertices(graph)
+    for key, ports in (("inputs", inputs), ("outputs", outputs)):
+        unknown = [port for port in ports if port not in joined]
+        if unknown:
+            with at(key):
+                raise unknown_name("vertex", unknown[0], sorted(joined))
+    return graph
+
+
+def _edges(data: Mapping[str, object]) -> list[object]:
+    with at("edges"):
+        return sequence(data["edges"], "[[A, B, I*t]]")
+
+
+def joined_vertices(graph: Graph) -> set[str]:
+    """The vertices that have an edge. In a file, a port without one is taken for a slip."""
+    return {vertex for source, target, _ in graph.edges for vertex in (source, target)}
+
+
+def _port_names(data: Mapping[str, object], key: str) -> list[str] | None:
+    if data.get(key) is None:
+        return None
+    with at(key):
+        return [_name(port) for port in sequence(data[key], "[A, B]")]
+
+
+def _name(given: object) -> str:
+    if not isinstance(given, str):
+        raise QGraphError(f"Expected a name, received {brief(given)}. Quote it if it is one.")
+    return given
