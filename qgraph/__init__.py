@@ -6,7 +6,7 @@ public interface. docs/architecture.md is the guide to the rest.
 
 from . import draw, interferometers, typing
 from .channel.amplitudes import amplitude, permanent
-from .channel.transform import CreationMap, creation_map, transform
+from .channel.transform import creation_map, transform
 from .channel.unitarity import Leak, Unitarity, check_unitarity
 from .design.circulating import Circulating, circulating_power
 from .design.derivatives import derivative
@@ -55,7 +55,6 @@ __all__ = [
     "Circulator",
     "ClosedForm",
     "Component",
-    "CreationMap",
     "Detector",
     "Distribution",
     "Experiment",

@@ -5,6 +5,7 @@ The classes of results, such as `Distribution` and `Herald`, are in `qgraph` its
 
 from .algebra.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
 from .channel.overlaps import Overlaps
+from .channel.transform import CreationMap
 from .detection.options import Detectors, Options, Pulses
 from .graph.point import Values
 from .graph.system import SystemLike
@@ -17,6 +18,7 @@ __all__ = [
     "ArrayLike",
     "ComplexResult",
     "CountsByPort",
+    "CreationMap",
     "Detectors",
     "ExecutorLike",
     "MatrixLike",

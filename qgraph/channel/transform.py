@@ -1,6 +1,5 @@
 """The map on creation operators, and the state that it gives at the outputs."""
 
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import islice, product
 
@@ -28,9 +27,6 @@ _SHOWN_TERMS = 6
 
 class CreationMap(Tabular, dict[sp.Expr, sp.Expr]):
     """The result of `creation_map`: a dict from each input's a† to what it becomes."""
-
-    def __init__(self, images: Iterable[tuple[sp.Expr, sp.Expr]] = ()) -> None:
-        super().__init__(images)
 
     def _table(self) -> Table:
         rows = [[source, _abridged(image)] for source, image in islice(self.items(), SHOWN)]

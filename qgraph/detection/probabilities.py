@@ -52,6 +52,10 @@ def probabilities(
     1/2 - x**2/2
     """
     solution, light = as_solution(system), as_state(state)
+    if all(option is None for option in (overlaps, pulses, detectors, outputs, herald, tolerance)):
+        found = _few_ideal_photons(solution, light)
+        if found is not None:
+            return found
     options = Options(
         overlaps=overlaps,
         pulses=pulses,
@@ -60,10 +64,6 @@ def probabilities(
         herald=herald,
         tolerance=tolerance,
     )
-    if all(option is None for option in options.values()):
-        found = _few_ideal_photons(solution, light)
-        if found is not None:
-            return found
     return Count(read_measurement(solution, light, options)).conditional()
 
 
