@@ -17,6 +17,7 @@ from ..kernels.glynn import glynn, permanent_seconds
 from ..kernels.lattice import lattice
 from ..states.basis import OutcomeLike, as_outcome, factorials
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford, limits
 from ..support.tasks import ExecutorLike
@@ -32,6 +33,7 @@ _INSTEAD = (
 _SMALLEST_SEARCHED = 12  # rows of a matrix in which repeated ones are worth finding
 
 
+@timed
 def amplitude(
     system: SystemLike,
     state: StateLike,
@@ -116,6 +118,7 @@ def _suits_glynn(bra: np.ndarray, count: int, climb: Cost, executor: ExecutorLik
 def permanent(matrix: NDArray[np.number], *, executor: ExecutorLike | None = None) -> complex: ...
 @overload
 def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar: ...
+@timed
 def permanent(matrix: MatrixLike, *, executor: ExecutorLike | None = None) -> Scalar:
     """Σ_σ Π_i matrix[i, σ(i)] over all permutations σ.
 

@@ -13,6 +13,7 @@ from ..states.basis import Outcome, OutcomeLike
 from ..states.density import Branch, ListedMixture, Mixture
 from ..states.operators import create, polynomial
 from ..states.state import MixedState, State, StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.latex import tex
 from ..support.tables import SHOWN, Table, Tabular
@@ -44,6 +45,7 @@ def _abridged(image: sp.Expr) -> sp.Expr:
     return image
 
 
+@timed
 def creation_map(system: SystemLike) -> CreationMap:
     """What the `system` makes of each input's creation operator: {a†: Σ Γ[out, in] b†_out}.
 
@@ -60,6 +62,7 @@ def creation_map(system: SystemLike) -> CreationMap:
     )
 
 
+@timed
 def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     """The state at the outputs: Ψ(a†)|0⟩ with each a† replaced as in `creation_map`.
 

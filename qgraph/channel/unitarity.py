@@ -17,6 +17,7 @@ from ..algebra.types import Symbolic, Whole
 from ..graph.point import Point
 from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_solution
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tables import SHOWN, Table, Tabular, plain_text
 from .qutip_check import deviations_in_qutip
@@ -81,6 +82,7 @@ def _described(leak: Leak) -> list[str]:
     return [f"{heading}:", *(f"  {plain_text(share)} leaves {place}" for place, share in places)]
 
 
+@timed
 def check_unitarity(
     system: SystemLike,
     photons: Whole = 2,

@@ -10,6 +10,7 @@ from ..algebra.types import RealResult
 from ..graph.point import Values
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
+from ..support.deadline import timed
 from ..support.ports import Port
 
 
@@ -27,6 +28,7 @@ class Circulating(NamedTuple):
     outgoing: RealResult
 
 
+@timed
 def circulating_power(
     system: SystemLike, port: str, values: Values | None = None, *, source: Port | None = None
 ) -> Circulating:

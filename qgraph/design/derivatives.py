@@ -17,6 +17,7 @@ from ..graph.response import Response
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.ports import Ports, port_names
 from .series import probability_series
@@ -77,6 +78,7 @@ def derivative(
     inputs: Ports | None = None,
     **options: Unpack[Options],
 ) -> dict[str, Distribution]: ...
+@timed
 def derivative(
     system: SystemLike,
     parameters: Parameter | Parameters,

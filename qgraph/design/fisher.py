@@ -14,10 +14,12 @@ from ..graph.point import Point, Values
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
+from ..support.deadline import timed
 from .series import probability_series
 from .symbolic import Variation
 
 
+@timed
 def fisher_information(
     system: SystemLike,
     state: StateLike,

@@ -20,6 +20,7 @@ from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
 from ..states.basis import as_outcome
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port
 from ..support.tables import Table, Tabular
@@ -79,6 +80,7 @@ class _Attempt(NamedTuple):
     converged: bool
 
 
+@timed
 def operating_point(
     system: SystemLike,
     target: TargetLike,
@@ -139,7 +141,7 @@ def operating_point(
     best = _best_attempt(search, target_for(search), goal)
     message = _verdict(best, goal)
     if not best.converged:
-        warnings.warn(f"operating_point: {message}", stacklevel=2)
+        warnings.warn(f"operating_point: {message}", stacklevel=3)  # past `timed`
     return OperatingPoint(search.values(best.steps), best.value, best.converged, message)
 
 

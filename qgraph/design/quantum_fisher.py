@@ -17,6 +17,7 @@ from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.basis import Sectors
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.limits import afford, capped
 from ..support.ports import Ports
 from .series import cauchy_circle
@@ -25,6 +26,7 @@ _NO_LOSS = 1e-10  # an eigenvalue of G^lost below this is treated as passing thr
 _EMPTY = 1e-10  # likewise a singular value of the purified state
 
 
+@timed
 def quantum_fisher_information(
     system: SystemLike,
     state: StateLike,

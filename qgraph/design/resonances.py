@@ -16,6 +16,7 @@ from ..algebra.types import ArrayLike, Parameter
 from ..graph.numeric import determinant, with_float_parameters
 from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford
 from .resonance_search import Scan
@@ -96,6 +97,7 @@ class Resonance:
         return float((-by_parameter / by_position).real)
 
 
+@timed
 def resonances(
     system: SystemLike, parameter: Parameter, interval: ArrayLike, values: Values | None = None
 ) -> list[Resonance]:

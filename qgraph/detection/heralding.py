@@ -15,6 +15,7 @@ from ..graph.system import SystemLike
 from ..states.basis import CountsByPort
 from ..states.density import Branch, ListedMixture
 from ..states.state import MixedState, State, StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
 from .conditioning import NOISE, left_out_given, quotient
@@ -35,16 +36,19 @@ class Herald(Tabular):
         self._count = Count(measurement.heralds_alone())  # refuses bad input now
 
     @cached_property
+    @timed
     def probability(self) -> RealResult:
         """The probability that the heralds show their readings."""
         return self._count.joint()[()]
 
     @cached_property
+    @timed
     def distribution(self) -> Distribution:
         """The counts on the other outputs, given the heralds."""
         return Count(self._measurement).conditional()
 
     @cached_property
+    @timed
     def state(self) -> State | MixedState:
         """What is left on the other outputs, normalised, before any detector there."""
         if not self._measurement.scenario.identical:
@@ -64,6 +68,7 @@ class Herald(Tabular):
         return Table("Herald", ["output", "reading"], [*rows, ("probability", self.probability)])
 
 
+@timed
 def herald(
     system: SystemLike,
     state: StateLike,

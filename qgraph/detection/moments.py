@@ -18,6 +18,7 @@ from ..channel.overlaps import Overlaps
 from ..graph.system import SystemLike
 from ..states.basis import Outcome
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import Ports
@@ -34,6 +35,7 @@ class _Lowered(NamedTuple):
     conjugate: complex
 
 
+@timed
 def moments(
     system: SystemLike,
     state: StateLike,

@@ -15,6 +15,7 @@ from ..kernels.ladder import small_climb
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, as_state, density_of
+from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
 from .counting import Count
@@ -25,6 +26,7 @@ from .options import Detectors, Imperfections, Options, Pulses, require_known
 _SMALL_CLIMB_BYTES = 1e7
 
 
+@timed
 def probabilities(
     system: SystemLike,
     state: StateLike,
@@ -67,6 +69,7 @@ def probabilities(
     return Count(read_measurement(solution, light, options)).conditional()
 
 
+@timed
 def probability(
     system: SystemLike, state: StateLike, outcome: OutcomeLike, **options: Unpack[Imperfections]
 ) -> RealResult:

@@ -9,6 +9,7 @@ from ..algebra.types import IntArray, Whole
 from ..channel.channel import open_channel
 from ..graph.system import SystemLike
 from ..states.state import StateLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford, capped
 from ..support.tasks import ExecutorLike, as_executor, run_tasks
@@ -28,6 +29,7 @@ _BLOCK_SHOTS = 10_000
 _LISTING_BYTES = 2e8
 
 
+@timed
 def sample(
     system: SystemLike,
     state: StateLike,

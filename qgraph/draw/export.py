@@ -2,6 +2,7 @@
 
 from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
+from ..support.deadline import timed
 from ..support.latex import tex, tex_name
 from ..support.tables import plain_text
 from .arrows import RADIUS, Arrow
@@ -105,6 +106,7 @@ def _dot_string(text: str) -> str:
     return f'"{escaped}"'
 
 
+@timed
 def latex(system: Graph | Setup | Reduction, *, pictures: bool = True) -> str:
     r"""A whole LaTeX document that derives the response, rule by rule.
 

@@ -13,6 +13,7 @@ import sympy as sp
 
 from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.types import ScalarLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
@@ -158,6 +159,7 @@ class Graph(System, Tabular):
         """
         return Reduction(as_point(self, values, outputs=outputs))
 
+    @timed
     def walks(self, source: Port, target: Port, max_length: int) -> list[Walk]:
         """Every walk from `source` to `target` of at most `max_length` edges, shortest first."""
         ends = self._vertex(source), self._vertex(target)
@@ -255,6 +257,7 @@ class Reduction(Tabular):
         return Response(solve(self._point))
 
     @cached_property
+    @timed
     def steps(self) -> list[Step]:
         """The rules applied, in order."""
         moves = enumerate(self._derivation.moves(), start=1)

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from ..algebra.scalars import scalar_array
 from ..algebra.types import ComplexArray, ComplexResult, MatrixLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.latex import tex
 from ..support.ports import Port, Ports, port_index, port_names
@@ -85,6 +86,7 @@ class Response(Tabular):
         self._solution.outputs = names
 
     @property
+    @timed
     def matrix(self) -> ComplexArray | sp.Matrix:
         """A sympy Matrix if it is exact or holds symbols, else a numpy array (..., out, in)."""
         if self._solution.is_exact:
@@ -94,17 +96,20 @@ class Response(Tabular):
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._solution.array, dtype=dtype)
 
+    @timed
     def factor(self, source: Port, target: Port) -> ComplexResult:
         """The paper's Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
         return self._solution.array[..., row, column][()]
 
+    @timed
     def closed_form(self) -> ClosedForm:
         """The response with named intermediates. It stays short for any size of setup."""
         definitions, entries = self._solution.exact_reduction().named()
         return ClosedForm(definitions, sp.Matrix(entries))
 
+    @timed
     def fraction(
         self, source: Port | None = None, target: Port | None = None
     ) -> sp.Matrix | sp.Expr:
@@ -118,6 +123,7 @@ class Response(Tabular):
             exact.network, [exact.sources[column]], [exact.targets[row]]
         ).fraction()[0, 0]
 
+    @timed
     def evaluate(self, values: Values | None = None) -> "Response":
         """The response in floats, at `values` for its parameters. Arrays sweep."""
         found = self._solution.in_floats(values)

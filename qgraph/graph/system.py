@@ -5,6 +5,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..algebra.types import MatrixLike
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike
@@ -28,6 +29,7 @@ class System:
         """The checked values of the parameters."""
         return named_values(self.parameters)
 
+    @timed
     def response(
         self,
         values: Values | None = None,

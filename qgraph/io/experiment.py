@@ -16,6 +16,7 @@ from ..graph.response import Response
 from ..graph.solution import solve
 from ..optics.setup import Setup
 from ..states.state import MixedState, State
+from ..support.deadline import timed
 from ..support.tasks import ExecutorLike
 from .document import MAX_BYTES, Document
 from .files import decode, read_bytes
@@ -75,6 +76,7 @@ class Experiment:
         """The ports that an outcome or a sample counts."""
         return plan_of(self).counted_outputs
 
+    @timed
     def response(
         self, values: Values | None = None, *, executor: ExecutorLike | None = None
     ) -> Response:
@@ -86,6 +88,7 @@ class Experiment:
         """
         return Response(solve(plan_of(self).point(values), executor))
 
+    @timed
     def run(
         self, values: Values | None = None, *, executor: ExecutorLike | None = None
     ) -> Distribution:
@@ -96,6 +99,7 @@ class Experiment:
         """
         return plan_of(self).distribution(values, executor)
 
+    @timed
     def sample(
         self,
         shots: Whole,
@@ -114,6 +118,7 @@ class Experiment:
         """
         return plan_of(self).samples(shots, seed, values, executor)
 
+    @timed
     def check(self, photons: Whole = 2, values: Values | None = None) -> Unitarity:
         """`check_unitarity`, with the file's relations.
 

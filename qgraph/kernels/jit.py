@@ -3,8 +3,13 @@
 Modules named *_jit import numba, which is slow to load, so they are imported on first use.
 """
 
+import threading
+import time
 from collections.abc import Callable
+from functools import cache
 from typing import ParamSpec, TypeVar
+
+from ..support.deadline import allow_for
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -32,6 +37,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """Compile a function to run without the interpreter lock, so that threads share the work."""
     import numba
 
+    _stop_the_clock_for_the_compiler()
     # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must
     # keep its meaning.
     options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
@@ -39,3 +45,27 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return numba.njit(**options)(function)
+
+
+@cache
+def _stop_the_clock_for_the_compiler() -> None:
+    """Otherwise a tight `limits.seconds` would pass or fail by whether a kernel was cached."""
+    from numba.core import event
+
+    class Compiling(event.Listener):
+        """numba holds its lock, which it may take again, while it compiles or loads a kernel."""
+
+        def __init__(self) -> None:
+            self.starts: dict[int, list[float]] = {}  # by thread
+
+        def on_start(self, _: object) -> None:
+            self.starts.setdefault(threading.get_ident(), []).append(time.monotonic())
+
+        def on_end(self, _: object) -> None:
+            starts = self.starts.get(threading.get_ident())
+            if starts:
+                start = starts.pop()
+                if not starts:
+                    allow_for(time.monotonic() - start)
+
+    event.register("numba:compiler_lock", Compiling())

@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..support.limits import capped
-from ..support.tasks import CORES, run_tasks
+from ..support.tasks import CORES, checkpoint, run_tasks
 from .blocks import blocks_of, head_and_tail
 from .jit import Switch
 from .lattice import Lattice, lattice
@@ -106,6 +106,7 @@ class Ladder:
         is one on `level`. With `square`, the result holds their squared magnitudes.
         """
         size = self.space.sizes[level]
+        checkpoint()
         out = np.empty((len(parents), size), dtype=float if square else below.dtype)
         if self.space.modes == 0 or below.size == 0:
             out[...] = 0

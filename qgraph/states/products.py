@@ -6,6 +6,7 @@ from typing import overload
 import numpy as np
 
 from ..algebra.types import Whole
+from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import port_names
@@ -19,6 +20,7 @@ def tensor(*states: State | Whole, **named: State | Whole) -> State: ...
 def tensor(
     *states: State | MixedState | Whole, **named: State | MixedState | Whole
 ) -> State | MixedState: ...
+@timed
 def tensor(
     *states: State | MixedState | Whole, **named: State | MixedState | Whole
 ) -> State | MixedState:

@@ -12,6 +12,7 @@ from ..algebra.forms import simplified
 from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
+from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
@@ -53,6 +54,7 @@ class QuantumState:
         """The weight that a source left out of its infinite series."""
         return self._density.truncated
 
+    @timed
     def element(self, bra: OutcomeLike, ket: OutcomeLike) -> ComplexResult:
         """⟨bra|ρ|ket⟩, each given as photon numbers in order or by mode."""
         names = mode_names(self)
@@ -99,6 +101,7 @@ class State(QuantumState):
         super().__init__(self._ket, names)
 
     @staticmethod
+    @timed
     def from_operator(operator: ScalarLike, modes: Ports | None = None) -> "State":
         """Ψ(a, a†)|0⟩ for an `operator` Ψ that is a polynomial in `create` and `annihilate`.
 
@@ -136,6 +139,7 @@ class State(QuantumState):
         """⟨outcome|state⟩, for a tuple of photon numbers or a dict of them by mode."""
         return self._ket.amplitude(as_outcome(outcome, mode_names(self)))
 
+    @timed
     def operator(self) -> sp.Expr:
         """The polynomial in creation operators that makes this state from the vacuum."""
         afford("This polynomial", "Read amplitudes instead.", terms=self._ket.basis.size)

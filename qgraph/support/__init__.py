@@ -1,6 +1,6 @@
 """What every other package leans on, with no optics in it.
 
-`errors` words refusals, `limits` refuses work that costs too much, and `tasks` spreads long work
-over threads. `ports` reads port names, `plain_data` reads dicts and lists from files, and `tables`
-and `latex` show results.
+`errors` words refusals, `limits` refuses work that costs too much, `deadline` stops work that
+runs too long, and `tasks` spreads it over threads. `ports` reads port names, `plain_data` reads
+dicts and lists from files, and `tables` and `latex` show results.
 """

@@ -5,29 +5,29 @@ Code that is about to do something costly estimates the cost and calls `afford`.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from contextvars import ContextVar
 from numbers import Real
+from typing import TYPE_CHECKING
 
 from .errors import QGraphError, brief, unknown_name
 
 _CAP = 1e100  # three such factors still fit in a float
 _LARGEST_QUOTED = 1e90  # an estimate past this may have been capped
+_NAMES = ("seconds", "memory", "terms")
+_shared: dict[str, float] = {"seconds": 600, "memory": 4e9, "terms": 1e6}
+# The changes made by the `with` blocks that this thread is in.
+_in_block: ContextVar[dict[str, float] | None] = ContextVar("qgraph_limits", default=None)
 
 
-@dataclass
 class Limits:
-    """The most that one call may cost. `qg.limits` is the one instance that qgraph obeys.
+    """The most that one call may cost; `qg.limits` is how to read and change it.
 
     A call estimates its cost before it starts. Past a limit it raises a QGraphError that says
-    what would work instead. Work that has started is never stopped, and the estimates are rough.
+    what would work instead. A call that outruns its estimate is stopped at `seconds`.
 
-    Attributes:
-        seconds: the running time, 600 by default.
-        memory: the bytes of arrays, 4e9 by default.
-        terms: the terms of a closed form or of a state, 1e6 by default.
-
-    Each is a positive number, and `math.inf` lifts it. Assign to an attribute, as in
-    `qg.limits.memory = 16e9`, or change some for one block. Either holds for all threads.
+    Each limit is a positive number, and `math.inf` lifts it. Assigning to one, as in
+    `qg.limits.memory = 16e9`, holds for all threads. A `with` block, and any assignment within it,
+    holds only for the thread that is in it.
 
     >>> with qg.limits(seconds=3600):
     ...     qg.limits.seconds
@@ -36,30 +36,70 @@ class Limits:
     600
     """
 
-    seconds: float = 600
-    memory: float = 4e9
-    terms: float = 1e6
+    @property
+    def seconds(self) -> float:
+        """The running time, 600 by default."""
+        return _current("seconds")
 
-    def __setattr__(self, name: str, value: float) -> None:
-        names = [field.name for field in fields(self)]
-        if name not in names:
-            raise unknown_name("limit", name, names)
-        if not isinstance(value, Real) or not value > 0:
-            raise QGraphError(
-                f"The limit {name!r} must be a positive number, received {brief(value)}."
-            )
-        super().__setattr__(name, value)
+    @seconds.setter
+    def seconds(self, value: float) -> None:
+        _assign("seconds", value)
+
+    @property
+    def memory(self) -> float:
+        """The bytes of arrays, 4e9 by default."""
+        return _current("memory")
+
+    @memory.setter
+    def memory(self, value: float) -> None:
+        _assign("memory", value)
+
+    @property
+    def terms(self) -> float:
+        """The terms of a closed form or of a state, 1e6 by default."""
+        return _current("terms")
+
+    @terms.setter
+    def terms(self, value: float) -> None:
+        _assign("terms", value)
+
+    if not TYPE_CHECKING:  # which would take any attribute of such a class to be settable
+
+        def __setattr__(self, name: str, value: float) -> None:
+            if name not in _NAMES:
+                raise unknown_name("limit", name, _NAMES)
+            super().__setattr__(name, value)
 
     @contextmanager
     def __call__(self, **changes: float) -> Iterator[None]:
         """Apply `changes` to `seconds`, `memory` or `terms` until the end of a `with` block."""
-        before = dict(vars(self))
+        token = _in_block.set(dict(_in_block.get() or {}))
         try:
             for name, value in changes.items():
                 setattr(self, name, value)
             yield
         finally:
-            vars(self).update(before)
+            _in_block.reset(token)
+
+    def __repr__(self) -> str:
+        return f"Limits(seconds={self.seconds}, memory={self.memory}, terms={self.terms})"
+
+
+def _current(name: str) -> float:
+    changes = _in_block.get()
+    if changes and name in changes:
+        return changes[name]
+    return _shared[name]
+
+
+def _assign(name: str, value: float) -> None:
+    if not isinstance(value, Real) or not value > 0:
+        raise QGraphError(f"The limit {name!r} must be a positive number, received {brief(value)}.")
+    changes = _in_block.get()
+    if changes is None:
+        _shared[name] = value
+    else:
+        changes[name] = value
 
 
 limits = Limits()
@@ -80,7 +120,7 @@ def afford(
     """
     costs = [("terms", terms, "terms"), ("memory", memory, "bytes"), ("seconds", seconds, "s")]
     for name, cost, unit in costs:
-        limit = getattr(limits, name)
+        limit = _current(name)
         if cost > limit:
             raise QGraphError(
                 f"{job} would take {_amount(cost)} {unit}, past the limit of {limit:.1e}. "

@@ -8,9 +8,11 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import Context, copy_context
 from functools import cache, partial
 from typing import Protocol, TypeAlias, TypeVar
 
+from .deadline import stop_if_late
 from .errors import QGraphError, brief
 
 Result = TypeVar("Result")
@@ -68,13 +70,14 @@ def run_tasks(
     pool = as_executor(executor)
     if pool is None and count <= 1:
         for task in tasks:
+            checkpoint()
             yield function(*task)
         return
     abandoned = threading.Event()
     if pool is None:
         pool = _threads(os.getpid())
         window = _LOCAL_WINDOW
-        function = partial(_run_interruptibly, abandoned, function)
+        function = partial(_run_interruptibly, abandoned, copy_context(), function)
     else:
         window = _REMOTE_WINDOW
     pending: deque[Future[Result]] = deque()
@@ -101,15 +104,16 @@ def _threads(process: int) -> ThreadPoolExecutor:
 
 
 def _run_interruptibly(
-    abandoned: threading.Event, function: Callable[..., Result], *arguments: object
+    abandoned: threading.Event, caller: Context, function: Callable[..., Result], *arguments: object
 ) -> Result:
-    """Run a task, and leave its job's flag where `checkpoint` looks for it."""
+    """Run a task under its caller's limits and clock, with its job's flag for `checkpoint`."""
     _this_thread.abandoned = abandoned
-    return function(*arguments)
+    return caller.copy().run(function, *arguments)
 
 
 def checkpoint() -> None:
-    """Called within a long task: ends it if its job was interrupted."""
+    """Called within every long loop: ends it if the call is out of time, or was interrupted."""
+    stop_if_late()
     if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
         raise CancelledError
 
@@ -118,7 +122,7 @@ def checkpoint() -> None:
 def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yield `advance(amount)`, to call as the work gets done, until the amounts reach `total`.
 
-    A bar appears after a second, on a terminal or in a notebook only.
+    Each is a `checkpoint`. A bar appears after a second, on a terminal or in a notebook only.
     """
     start = time.monotonic()
     done = 0.0
@@ -127,6 +131,8 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     def advance(amount: float) -> None:
         nonlocal done, bar
         done += amount
+        if done < total:  # finished work is not thrown away
+            checkpoint()
         if bar is None and time.monotonic() - start > _QUIET_SECONDS and _is_interactive():
             from tqdm import tqdm
 

@@ -1,6 +1,10 @@
 """Work past a limit is refused, with advice."""
 
+import itertools
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +13,8 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph import interferometers as made
+from qgraph.support import deadline
+from qgraph.support.tasks import run_tasks
 
 
 @pytest.mark.parametrize(
@@ -66,3 +72,59 @@ def test_limits_can_be_changed():
     assert len(qg.probabilities(*job)) == math.comb(17, 6)
     with pytest.raises(qg.QGraphError, match="Did you mean 'seconds'"):
         qg.limits.second = 3
+
+
+def test_a_block_of_limits_is_its_own_threads():
+    """The two blocks overlap, and the first to begin ends first."""
+    steps = threading.Barrier(2, timeout=30)
+
+    def first():
+        with qg.limits(seconds=5):
+            steps.wait()
+            steps.wait()
+            seen = qg.limits.seconds
+        steps.wait()
+        return seen
+
+    def second():
+        steps.wait()
+        with qg.limits(seconds=7):
+            steps.wait()
+            steps.wait()
+            return qg.limits.seconds
+
+    with ThreadPoolExecutor(2) as pool:
+        futures = [pool.submit(first), pool.submit(second)]
+        assert [future.result() for future in futures] == [5, 7]
+    assert qg.limits.seconds == 600
+
+
+def test_an_assignment_holds_for_all_threads_unless_it_is_in_a_block(monkeypatch):
+    monkeypatch.setattr(qg.limits, "terms", 123)
+    with qg.limits(seconds=5), ThreadPoolExecutor(1) as pool:
+        qg.limits.terms = 456
+        assert pool.submit(lambda: qg.limits.terms).result() == 123
+    assert qg.limits.terms == 123
+
+
+def test_tasks_run_under_their_callers_limits():
+    with qg.limits(memory=77):
+        assert list(run_tasks(lambda: qg.limits.memory, [()] * 3, 3, "limits")) == [77] * 3
+
+
+@pytest.mark.parametrize(
+    "action",
+    [
+        lambda: qg.probabilities(reference.lossy(6, 6), (1,) * 6, overlaps=0.9),
+        lambda: qg.transform(reference.unitary(6), (1,) * 6),
+        lambda: qg.sample(reference.unitary(20), (1,) * 10 + (0,) * 10, 3000),
+        lambda: qg.permanent(reference.ginibre(24)),
+        lambda: made.membranes(1, 0.9, 0.5, [1, "d"]).response({"k": 1, "d": np.zeros(10**5)}),
+    ],
+)
+def test_a_call_that_outruns_its_estimate_is_stopped(action, monkeypatch):
+    """Each reading of this clock is a minute later, so no estimate can hold."""
+    minutes = itertools.count(step=60)
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: next(minutes)))
+    with qg.limits(seconds=150), pytest.raises(qg.QGraphError, match="stopped at the limit of 150"):
+        action()
