@@ -52,11 +52,16 @@ def violated(value: complex | np.ndarray) -> bool | np.ndarray:
 
 
 class Sink(NamedTuple):
-    """A place where light can leave: the power arriving at some vertices, less that at others."""
+    """A place where light can leave: the power arriving at some vertices, less that at others.
+
+    That difference hides a small loss in rounding. So `fractions` says, where it is known, how much
+    of the power at each arriving vertex stays here.
+    """
 
     name: str
     arriving: tuple[str, ...]
     leaving: tuple[str, ...] = ()
+    fractions: tuple[Scalar, ...] | None = None
 
 
 @dataclass(frozen=True)

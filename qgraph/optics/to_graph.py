@@ -17,7 +17,15 @@ from ..graph.graph import Graph, graph_from
 from ..graph.network import Condition, Edge, Network, Physics, Sink
 from .assembly import CONTACT, Assembly, Connection, Parameters
 from .components import Component
-from .components.base import K, constraints_of, is_passive, is_zero, located, symbols_of
+from .components.base import (
+    K,
+    absorbed_fractions,
+    constraints_of,
+    is_passive,
+    is_zero,
+    located,
+    symbols_of,
+)
 from .vertices import Vertices, is_entering
 
 _Piece: TypeAlias = tuple[str, Component]
@@ -42,7 +50,7 @@ def derive_network(assembly: Assembly) -> Network:
         sinks.append(_connection_sink(name, connection, vertices))
         pieces.append((name, connection.space))
     for port in assembly.open_ports():
-        sinks.append(Sink(f"at the port {port}", (vertices.out_of[port],)))
+        sinks.append(Sink(f"at the port {port}", (vertices.out_of[port],), fractions=(1,)))
 
     symbols = {symbol for _, piece in pieces for symbol in symbols_of(piece)}
     return Network(
@@ -66,7 +74,7 @@ def _component_sink(name: str, part: Component, vertices: Vertices) -> Sink:
     ports = [f"{name}.{port}" for port in part.ports]
     arriving = [vertices.into[port] for port in ports]
     leaving = [vertices.out_of[port] for port in ports]
-    return Sink(f"in {name}", tuple(arriving), tuple(leaving))
+    return Sink(f"in {name}", tuple(arriving), tuple(leaving), absorbed_fractions(part))
 
 
 def _connection_edges(connection: Connection, vertices: Vertices) -> list[Edge]:
@@ -85,7 +93,7 @@ def _connection_sink(name: str, connection: Connection, vertices: Vertices) -> S
     """The light that leaves the parts at its ends is what arrives in a connection."""
     arriving = (vertices.out_of[connection.first], vertices.out_of[connection.second])
     leaving = (vertices.into[connection.first], vertices.into[connection.second])
-    return Sink(f"in {name}", arriving, leaving)
+    return Sink(f"in {name}", arriving, leaving, absorbed_fractions(connection.space))
 
 
 def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]:

@@ -2,6 +2,7 @@
 
 import inspect
 
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -9,6 +10,7 @@ import qgraph as qg
 from qgraph.graph.network import Condition
 from qgraph.optics.assembly import Assembly
 from qgraph.optics.components import FILE_TYPES
+from qgraph.optics.components.base import absorbed_fractions
 from qgraph.optics.to_graph import derive_network
 
 
@@ -81,3 +83,26 @@ def test_a_nested_setup_is_a_copy():
     inner.parameters["x"] = "1/3"
     inner.add("g", Filter("y"))
     assert outer.response().factor("A", "B") == sp.S.Half
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        qg.Mirror(0.7, loss=0.1, tuning=0.3),
+        qg.BeamSplitter(0.2, loss=0.3, tuning=0.4),
+        qg.Space(1.3, index=1.5, phase=0.2, loss=0.4),
+        qg.Slab(2.1, 0.3),
+        qg.Isolator(),
+        qg.Circulator(),
+    ],
+    ids=repr,
+)
+def test_a_part_absorbs_what_it_says(part):
+    setup = qg.Setup({"k": 0.7} if isinstance(part, qg.Space | qg.Slab) else {})
+    setup.add("x", part)
+    for port in part.ports:
+        setup.input(port, f"x.{port}")
+        setup.output(port, f"x.{port}")
+    matrix = setup.response().evaluate().matrix
+    absorbed = np.diag(np.array(absorbed_fractions(part), dtype=float))
+    np.testing.assert_allclose(np.eye(len(matrix)) - matrix.conj().T @ matrix, absorbed, atol=1e-15)

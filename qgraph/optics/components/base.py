@@ -79,6 +79,13 @@ class Component:
             mend = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
             yield Condition(absorption, "the imaginary part of the index", mend)
 
+    def _absorbed(self) -> tuple[Scalar, ...] | None:
+        """The diagonal of 1 − S†S, port by port, if the rest is zero and no subtraction is needed.
+
+        It lets a loss far below rounding count. None leaves the loss to be found by subtraction.
+        """
+        return None
+
     def _relations(self) -> list[sp.Expr]:
         """Expressions in the part's symbols that closed forms may take as zero."""
         return []
@@ -112,6 +119,11 @@ def symbols_of(part: Component) -> Set[sp.Symbol]:
 def is_passive(part: Component) -> bool:
     """Whether the part's conditions rule out gain."""
     return part._passive
+
+
+def absorbed_fractions(part: Component) -> tuple[Scalar, ...] | None:
+    """The fraction that the part absorbs of the power entering each port, if it knows."""
+    return part._absorbed()
 
 
 def constraints_of(part: Component) -> Constraints:

@@ -23,6 +23,9 @@ class Isolator(Component):
     def amplitudes(self) -> Amplitudes:
         yield "front", "back", sp.S.One
 
+    def _absorbed(self) -> tuple[int, int]:
+        return 0, 1
+
 
 class Circulator(Component):
     """An ideal circulator, with the ports a, b and c.
@@ -43,3 +46,6 @@ class Circulator(Component):
         yield "a", "b", sp.S.One
         yield "b", "c", sp.S.One
         yield "c", "a", sp.S.One
+
+    def _absorbed(self) -> tuple[int, int, int]:
+        return 0, 0, 0

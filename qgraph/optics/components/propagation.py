@@ -69,6 +69,11 @@ class Space(Component):
             depth = absorption * self.arguments["length"] * _NANOMETRES_PER_METRE
             yield Condition(depth, "κ·length in nm", "Make the length positive.")
 
+    def _absorbed(self) -> tuple[Scalar, ...] | None:
+        if not _is_transparent(self.arguments["index"]):
+            return None
+        return self.arguments["loss"], self.arguments["loss"]
+
 
 class Slab(Component):
     """A dielectric membrane in vacuum, with the ports front and back on its faces.
@@ -114,3 +119,11 @@ class Slab(Component):
         yield Condition(real_part(self.arguments["index"]), "the real part of the index", mend)
         thickness = self.arguments["thickness"] * _NANOMETRES_PER_METRE
         yield Condition(thickness, "the thickness in nm", "Give it in metres.")
+
+    def _absorbed(self) -> tuple[Scalar, ...] | None:
+        return (0, 0) if _is_transparent(self.arguments["index"]) else None
+
+
+def _is_transparent(index: sp.Expr) -> bool:
+    """Whether an index is a real number. A symbol in one may yet be given a complex value."""
+    return isinstance(index, float | sp.Rational)

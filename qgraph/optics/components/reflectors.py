@@ -85,6 +85,11 @@ class _Reflector(Component):
             yield Condition(1 - squared_modulus(r + through), "the loss 1 - |r + it|²", mend)
             yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", mend)
 
+    def _absorbed(self) -> tuple[Scalar, ...] | None:
+        if "R" not in self.arguments:
+            return None
+        return (self.arguments["loss"],) * len(self.ports)
+
     def _relations(self) -> list[sp.Expr]:
         """Two plain symbols stand for a lossless surface: r² + t² = 1."""
         if "R" in self.arguments:
