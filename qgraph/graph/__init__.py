@@ -15,6 +15,9 @@ The reduction:
     convergence  whether the sum over walks converges, and its value at a loop of weight 1
     numeric      the tape in floats; `recording` prepares it and `sweeps` runs it in blocks
     exact        the tape in closed form; `trials` tries it at random values first
+Small numbers:
+    shaking      how much of a result is rounding
+    absorption   the power lost in each part, with no subtraction
 The paper's method, step by step:
     rules        the four rules; `derivation` applies them in the elimination's order
     walks        the walks themselves, listed

@@ -1,0 +1,99 @@
+"""How much of a result is rounding: repeat the calculation with every step shaken a little.
+
+No fixed threshold can tell 1e-30 that is left by loss from 1e-30 that is left by a cancellation.
+But the first moves by its own size times the shake, and the second by that of its terms.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..algebra.operations import function_of
+from ..algebra.tape import ONE, Tape
+from ..algebra.types import Numeric
+from ..support.tasks import checkpoint
+from .point import FloatValue, Point
+from .recording import recording_at
+
+SHAKE = 2e-14  # a hundred times the rounding of one operation, so that it surely outweighs it
+_NUMBERS_PER_BLOCK = 2**22
+
+
+class Shake:
+    """Random errors. The same `seed` gives the same ones, at every point of any sweep."""
+
+    def __init__(self, seed: int) -> None:
+        self.seed = seed
+
+    def errors(self, *shape: int) -> np.ndarray:
+        """Complex numbers of about the size 1, each shape with its own."""
+        random = np.random.default_rng([self.seed, *shape])
+        return random.normal(size=(*shape, 2)) @ np.array([1, 1j])
+
+    def entries(self, array: np.ndarray, axes: int, size: float = SHAKE) -> np.ndarray:
+        """The array with a relative error on each entry of its last `axes` axes."""
+        return array * (1 + size * self.errors(*array.shape[array.ndim - axes :]))
+
+
+def shaken_series(
+    point: Point, name: str, series: np.ndarray, rounding: float, shake: Shake
+) -> np.ndarray:
+    """The response's Taylor `series` (..., order, out, in) again, with each operation shaken."""
+    recording = recording_at(point)
+    order = series.shape[-3] - 1
+    program = recording.program(
+        ("shaken", name, order),
+        lambda: [recording.peak, *recording.taylor(recording.entries, name, order)],
+    )
+    found = _run_shaken(recording.tape, program.results, point, shake)
+    shaken = found[:, 1:].reshape(series.shape)
+    # At a trapped mode the tape divides by zero, and the series was summed densely instead.
+    by_tape = (found[:, 0].real < recording.trusted_peak) & np.isfinite(found).all(axis=1)
+    largest = np.abs(series).max(axis=(-2, -1), keepdims=True)
+    dense = series + largest * max(SHAKE, rounding) * shake.errors(*series.shape[-3:])
+    return np.where(by_tape.reshape(*point.shape, 1, 1, 1), shaken, dense)
+
+
+def _run_shaken(tape: Tape, results: Sequence[int], point: Point, shake: Shake) -> np.ndarray:
+    """(point of the flattened sweep, result)"""
+    nodes = tape.needed(results)
+    factors = 1 + SHAKE * shake.errors(len(nodes))
+    values, points = point.floats(), math.prod(point.shape)
+    flat = {name: np.broadcast_to(values[name], point.shape).ravel() for name in point.swept}
+    found = np.empty((points, len(results)), dtype=complex)
+    step = max(1, _NUMBERS_PER_BLOCK // len(nodes))
+    for start in range(0, points, step):
+        checkpoint()
+        block = values | {name: array[start : start + step] for name, array in flat.items()}
+        with np.errstate(all="ignore"):
+            computed = _shaken_nodes(tape, nodes, factors, block)
+        for column, node in enumerate(results):
+            found[start : start + step, column] = computed[node]
+    return found
+
+
+def _shaken_nodes(
+    tape: Tape, nodes: list[int], factors: np.ndarray, values: dict[str, FloatValue]
+) -> dict[int, Numeric]:
+    """Only the arithmetic of the reduction is shaken, not the parameters inside a weight.
+
+    Those are what the user gave: a length of 4 km is not to move by a part of a wavelength.
+    """
+    names = {node: name for name, node in tape.variables.copy().items()}
+    plain: dict[int, Numeric] = {}
+    shaken: dict[int, Numeric] = {}
+    for node, factor in zip(nodes, factors):
+        operation, a, b = tape.code[node]
+        if operation is None:
+            leaf = values.get(names[node], np.nan) if node in names else tape.constants[node]
+            plain[node] = np.asarray(leaf)[()]  # which divides by zero without raising
+            shaken[node] = plain[node] * factor if node > ONE else plain[node]
+            continue
+        function = function_of(operation)
+        plain[node] = function(plain[a], plain[b])
+        if operation in ("add", "mul", "loop"):
+            shaken[node] = function(shaken[a], shaken[b]) * factor
+        else:
+            shaken[node] = plain[node] * factor
+    return shaken
