@@ -25,6 +25,8 @@ from ..states.density import Ket, ListedKet
 from ..support.limits import afford, capped
 from .ring_ket import RingKet
 
+_EIGENVALUE_ROUNDING = 4e-15  # relative to the largest
+
 
 class LossModes(NamedTuple):
     """Modes that take up the lost light: G^lost = rows† · diag(weights) · rows."""
@@ -48,7 +50,7 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def vanishes(self, array: np.ndarray) -> bool:
-        """Whether entries of the order of 1 have cancelled to nothing."""
+        """Whether G^lost is zero."""
 
     @abstractmethod
     def loss_modes(self, lost: np.ndarray) -> LossModes:
@@ -106,7 +108,7 @@ class Arithmetic(ABC):
 
 
 class FloatArithmetic(Arithmetic):
-    """Double precision. `rounding` is the largest entry of G^lost that counts as none."""
+    """Double precision. `doubt` (sweep, input) is the rounding on the diagonal of G^lost."""
 
     exact = False
     real_type = np.dtype(float)
@@ -114,17 +116,17 @@ class FloatArithmetic(Arithmetic):
     seconds_per_term = SECONDS_PER_TERM
     memory_factor = 1
 
-    def __init__(self, rounding: float = 0.0) -> None:
-        self.rounding = rounding
+    def __init__(self, doubt: np.ndarray | float = 0.0) -> None:
+        self.doubt = doubt
 
     def array(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values, dtype=complex)
 
     def vanishes(self, array: np.ndarray) -> bool:
-        return bool(np.abs(array).max(initial=0) <= self.rounding)
+        return not array.any()  # `passage` has taken the rounding out
 
     def loss_modes(self, lost: np.ndarray) -> LossModes:
-        rows = factor_rows(lost, self.rounding)
+        rows = factor_rows(lost, self.doubt)
         return LossModes(rows, np.ones(rows.shape[1]))
 
     def raising(self, most: int) -> np.ndarray:
@@ -258,9 +260,20 @@ class ExactArithmetic(Arithmetic):
         return 1 - sp.exp(-mean)
 
 
-def factor_rows(gram: np.ndarray, rounding: float) -> np.ndarray:
-    """Rows L with L†L = gram, for a stack of positive matrices, less those that always vanish."""
-    weights, vectors = np.linalg.eigh(gram)
-    rows = np.sqrt(np.maximum(weights, 0))[..., None] * vectors.conj().swapaxes(-1, -2)
-    largest = weights.reshape(-1, weights.shape[-1]).max(axis=0, initial=0)
-    return rows[..., largest > rounding, :]
+def factor_rows(gram: np.ndarray, doubt: np.ndarray | float = 0.0) -> np.ndarray:
+    """Rows L with L†L = gram, for a stack of positive matrices, less those that always vanish.
+
+    Each column is scaled to 1 first, so that a small one keeps its digits beside a large one.
+    `doubt` is the error on the diagonal, where it is more than that of a product.
+    """
+    sizes = np.sqrt(np.maximum(np.einsum("...jj->...j", gram).real, 0))[..., None, :]
+    inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    weights, vectors = np.linalg.eigh(gram * inverse * inverse.swapaxes(-1, -2))
+    rows = vectors.conj().swapaxes(-1, -2)
+    doubts = np.broadcast_to(doubt, weights.shape)[..., None, :]
+    noise = _EIGENVALUE_ROUNDING * weights[..., -1:] + (
+        doubts * inverse * inverse * abs(rows) ** 2
+    ).sum(-1)
+    weights = np.where(weights > noise, weights, 0)
+    rows = np.sqrt(weights)[..., None] * rows * sizes
+    return rows[..., weights.reshape(-1, weights.shape[-1]).any(axis=0), :]

@@ -17,6 +17,7 @@ from ..algebra.conjugation import conjugated
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
 from ..graph.point import missing_values_error
+from ..graph.shaking import Shake
 from ..graph.solution import Solution
 from ..states.basis import factorials
 from ..states.density import Terms
@@ -24,11 +25,9 @@ from ..support.errors import QGraphError
 from ..support.limits import afford
 from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic, LossModes
 from .gain import refuse_gain
-from .grams import detected_amplitudes, gram_series, pulse_tolerance
+from .grams import gram_series, pulse_tolerance
+from .passage import NEGLIGIBLE_LOSS, VALUE_ONLY, passage
 from .scenario import Scenario
-
-# As a fraction of the power: a unitary written to 13 digits still counts as lossless.
-NEGLIGIBLE_LOSS = 1e-12
 
 
 class Superposition(NamedTuple):
@@ -60,6 +59,8 @@ class Channel:
         weights, branches: the state, ρ = Σ weight·|branch⟩⟨branch|
         given_conjugate: the conjugate of `matrix`, in an arithmetic that cannot form it
         given_grams: G^o, where they do not follow from `matrix` and the overlaps
+        given_lost: G^lost, in an arithmetic that would lose its digits by subtracting
+        given_loss_modes: to use in place of a factorisation of G^lost
     """
 
     scenario: Scenario
@@ -71,6 +72,8 @@ class Channel:
     branches: list[Superposition]
     given_conjugate: np.ndarray | None = None
     given_grams: np.ndarray | None = None
+    given_lost: np.ndarray | None = None
+    given_loss_modes: LossModes | None = None
 
     @property
     def points(self) -> int:
@@ -95,11 +98,10 @@ class Channel:
     @cached_property
     def lost(self) -> np.ndarray:
         """G^lost, as (sweep, j, k)."""
-        if self.scenario.identical:
-            detected = self.conjugate.swapaxes(1, 2) @ self.matrix
-        else:
-            detected = self.grams.sum(axis=1)
-        return self.arithmetic.array(np.eye(self.matrix.shape[-1], dtype=int)) - detected
+        if self.given_lost is not None:
+            return self.given_lost
+        identity = self.arithmetic.array(np.eye(self.matrix.shape[-1], dtype=int))
+        return identity - self.grams.sum(axis=1)
 
     @cached_property
     def lossless(self) -> bool:
@@ -107,12 +109,11 @@ class Channel:
 
     @cached_property
     def loss_modes(self) -> LossModes:
+        if self.given_loss_modes is not None:
+            return self.given_loss_modes
         if self.lossless:
-            return self.no_loss_modes()
+            return LossModes(self.lost[:, :0], np.ones(0, dtype=self.arithmetic.real_type))
         return self.arithmetic.loss_modes(self.lost)
-
-    def no_loss_modes(self) -> LossModes:
-        return LossModes(self.lost[:, :0], np.ones(0, dtype=self.arithmetic.real_type))
 
     def sectors(self) -> Iterator[Sector]:
         """A passive system conserves photon number, so each sector evolves alone."""
@@ -130,10 +131,11 @@ class Channel:
         return [sector for sector in self.sectors() if sector.photons >= fewest]
 
 
-def open_channel(scenario: Scenario, needs_floats: str = "") -> Channel:
+def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None = None) -> Channel:
     """Choose the arithmetic: exact if a symbol is left, or if no float came in.
 
-    `needs_floats` names a job that has no exact form, such as "Sampling".
+    `needs_floats` names a job that has no exact form, such as "Sampling". With `shake`, floats
+    get their rounding exaggerated.
     """
     solution = scenario.solution
     symbols = set(scenario.other_symbols)
@@ -147,32 +149,49 @@ def open_channel(scenario: Scenario, needs_floats: str = "") -> Channel:
         raise missing_values_error(needs_floats, sorted(symbols))
     if symbols or (solution.is_exact and not needs_floats and not scenario.has_other_floats):
         return _exact_channel(scenario)
-    return _float_channel(scenario)
+    return _float_channel(scenario, shake)
 
 
-def _float_channel(scenario: Scenario) -> Channel:
+def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
-    tolerance = pulse_tolerance(scenario)
-    arithmetic = FloatArithmetic(NEGLIGIBLE_LOSS + 20 * solution.rounding + tolerance / 100)
-    weights = np.array(scenario.light.weights, dtype=complex).real
-    branches = []
-    for counts, given in scenario.light.terms:
-        amplitudes = arithmetic.array(given)
-        branches.append(Superposition(counts, amplitudes, amplitudes.conj()))
-    matrix = detected_amplitudes(scenario, solution.array)
-    shape, grams = matrix.shape[:-2], None
-    if not scenario.identical:
-        grams = gram_series(scenario, solution)[..., 0, :, :, :]
-        shape, grams = grams.shape[:-3], _flattened(grams, 3)
-    channel = Channel(
-        scenario, solution, arithmetic, shape, _flattened(matrix, 2), weights, branches, None, grams
+    amplitudes, lost, doubt = passage(scenario, solution, VALUE_ONLY, shake)
+    shape = amplitudes.shape[:-3]
+    lost, grams = _flattened(lost, 2), None
+    if not scenario.identical or shake is not None:
+        series = gram_series(scenario, solution, VALUE_ONLY, shake)
+        shape, series = series.shape[:-4], _flattened(series, 3)
+        lost, grams = series[:, 0], series[:, 1:]
+    if scenario.pulses:
+        _refuse_gain_in_spectrum(scenario, lost)
+        arithmetic = FloatArithmetic()
+    else:
+        arithmetic = FloatArithmetic(_flattened(np.where(doubt, doubt + NEGLIGIBLE_LOSS, 0), 1))
+    return Channel(
+        scenario,
+        solution,
+        arithmetic,
+        shape,
+        matrix=_flattened(amplitudes, 2),
+        weights=np.array(scenario.light.weights, dtype=complex).real,
+        branches=[_in_floats(terms, shake) for terms in scenario.light.terms],
+        given_grams=grams,
+        given_lost=lost,
     )
-    if scenario.pulses and np.linalg.eigvalsh(channel.lost).min() < -1e-9 - 10 * tolerance:
+
+
+def _in_floats(terms: Terms, shake: Shake | None) -> Superposition:
+    amplitudes = np.asarray(terms.amplitudes, dtype=complex)
+    if shake is not None:
+        amplitudes = shake.entries(amplitudes, 1)
+    return Superposition(terms.counts, amplitudes, amplitudes.conj())
+
+
+def _refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
+    if np.linalg.eigvalsh(lost).min() < -1e-9 - 10 * pulse_tolerance(scenario):
         raise QGraphError(
             "The response has gain within the spectrum of the pulses. Photons need a passive one."
         )
-    return channel
 
 
 def _exact_channel(scenario: Scenario) -> Channel:

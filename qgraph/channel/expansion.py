@@ -103,3 +103,29 @@ def blocks(first_caps: tuple[int, ...], other_caps: tuple[int, ...], photons: in
 def pattern_count(caps: tuple[int, ...], photons: int) -> float:
     """How many blocks `blocks` makes for first modes with these caps, at most."""
     return capped(lattice((*caps, photons), photons).sizes[photons])
+
+
+def expand_with_slope(
+    arithmetic: Arithmetic,
+    rows: np.ndarray,
+    counts: np.ndarray,
+    amplitudes: np.ndarray,
+    space: Lattice,
+) -> np.ndarray:
+    """`expand`, for `rows` that are matrices and their derivatives in turn. So is the result."""
+    ladder = arithmetic.state_ladder(
+        space, 2 * len(rows) * len(counts) * climb_terms(space, space.top)
+    )
+    total = np.zeros((len(rows), space.sizes[-1]), dtype=complex)
+    # The product rule: each row takes (value, form) and, if it is a slope, (slope, value's form).
+    own = np.arange(len(rows))
+    values = own - own % 2
+    parents = np.column_stack([values, own])
+    for occupation, amplitude in zip(counts, amplitudes):
+        forms = photon_columns(arithmetic, rows, occupation[None])[:, 0]
+        forms = np.stack([forms, forms[values] * (own % 2)[:, None, None]], axis=2)
+        state = (own % 2 == 0).astype(complex)[:, None]
+        for level in range(1, space.top + 1):
+            state = ladder.step(level, state, parents, forms[:, level - 1])
+        total += amplitude * state
+    return total

@@ -3,7 +3,7 @@
 Loss is a splitter onto modes that nobody sees. Tracing those out leaves a mixture.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,10 +15,14 @@ from ..states.density import Ket
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.tasks import progress
+from .arithmetic import Arithmetic
 from .channel import Channel, Sector
 from .expansion import CHEAPER_CALLS, Cost, blocks, expand, expansion_cost, pattern_count
 
 ByTotal: TypeAlias = dict[int, np.ndarray]  # {photons in all: array (sweep, outcome)}
+Expander: TypeAlias = Callable[
+    [Arithmetic, np.ndarray, np.ndarray, np.ndarray, Lattice], np.ndarray
+]
 
 
 class Record(NamedTuple):
@@ -30,7 +34,7 @@ class Record(NamedTuple):
 
 
 class OutputBranch(NamedTuple):
-    heralded: Outcome
+    record: Record
     weight: RealResult
     ket: Ket
 
@@ -52,10 +56,11 @@ def output_branches(channel: Channel) -> Iterator[OutputBranch]:
         for loss, photons in zip(losses.weights, record.lost):
             weight = weight * loss**photons
         [written] = arithmetic.real_results(weight).tolist()
-        yield OutputBranch(record.heralded, written, _ket(channel, parts))
+        yield OutputBranch(record, written, _ket(channel, parts))
     if not found:
         nothing = {0: np.zeros((channel.points, 1), dtype=arithmetic.complex_type)}
-        yield OutputBranch((0,) * len(channel.scenario.heralds), 1, _ket(channel, nothing))
+        record = Record(0, (), (0,) * len(channel.scenario.heralds))
+        yield OutputBranch(record, 1, _ket(channel, nothing))
 
 
 def lossless_part(channel: Channel) -> Ket:
@@ -67,7 +72,7 @@ def lossless_part(channel: Channel) -> Ket:
 
 
 def split_output(
-    channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray
+    channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray, expander: Expander = expand
 ) -> dict[Record, ByTotal]:
     """Expand the light over the loss modes, the heralds and the other outputs, in that order."""
     scenario, arithmetic = channel.scenario, channel.arithmetic
@@ -89,7 +94,7 @@ def split_output(
     found: dict[Record, ByTotal] = {}
     with progress("state", seconds) as advance:
         for sector, caps, space, cost in plans:
-            array = expand(arithmetic, rows, sector.counts, sector.amplitudes, space)
+            array = expander(arithmetic, rows, sector.counts, sector.amplitudes, space)
             cut = blocks(caps[:traced], caps[traced:], sector.photons)
             parts = np.split(array, cut.starts[1:], axis=1)
             for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):

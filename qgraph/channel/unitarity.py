@@ -1,5 +1,6 @@
 """Whether a response conserves photons, and where they go if it does not."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,12 +15,14 @@ from ..algebra.ring import Ring
 from ..algebra.scalars import as_scalar, real_number, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import Symbolic, Whole
+from ..graph.absorption import absorbing_vertices, to_absorbers
 from ..graph.point import Point
 from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_solution
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tables import SHOWN, Table, Tabular, plain_text
+from .passage import declared_loss
 from .qutip_check import deviations_in_qutip
 
 
@@ -183,29 +186,54 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
 
 def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Unitarity:
     stack = solution.array
-    residuals = stack.conj().swapaxes(-1, -2) @ stack - np.eye(stack.shape[-1])
-    sizes = np.abs(residuals).max(axis=(-1, -2))
+    lost = np.eye(stack.shape[-1]) - stack.conj().swapaxes(-1, -2) @ stack
+    # A cavity amplifies rounding, which the checks allow for. A loss that the parts declare needs
+    # no such allowance.
+    allowance = 100 * photons * solution.rounding
+    declared = declared_loss(solution, np.arange(stack.shape[-1]))
+    is_declared = declared is not None and np.abs(declared[..., 0, :, :] - lost).max() <= allowance
+    if declared is not None and is_declared:
+        lost = np.broadcast_to(declared[..., 0, :, :], lost.shape)
+    sizes = np.abs(lost).max(axis=(-1, -2))
     worst = tuple(map(int, np.unravel_index(np.argmax(sizes), sizes.shape)))
-    tolerance += 100 * photons * solution.rounding
     checks = deviations_in_qutip(stack[worst], photons)
+    ok = max(checks.values()) <= tolerance + allowance
+    if ok and is_declared and sizes[worst] > tolerance:
+        checks["power lost in the parts"] = float(sizes[worst])
+        ok = False
     error = max(checks.values())
-    if error <= tolerance:
+    if ok:
         return Unitarity(True, error, checks)
-    missing = 1 - np.sum(np.abs(stack[worst]) ** 2, axis=0)
+    least = tolerance if is_declared else tolerance + allowance
     leaks = [
         Leak(port, float(fraction), {})
-        for port, fraction in zip(solution.inputs, missing)
-        if abs(fraction) > tolerance / photons
+        for port, fraction in zip(solution.inputs, np.diag(lost[worst]).real)
+        if abs(fraction) > least / photons
     ]
     if leaks and solution.has_graph and solution.point.source.physics.sinks:
-        point = solution.point.at(worst)
-        powers = np.abs(solve(_to_every_vertex(point), floats=True).array) ** 2
-        noise = 1e-14 * max(1, powers.max())
-        for leak in leaks:
-            shares = _shares(point, powers, leak.input).items()
-            ranked = sorted(shares, key=lambda item: -abs(item[1]))
-            leak.places.update({at: float(share) for at, share in ranked if abs(share) > noise})
+        _locate(leaks, solution.point.at(worst), is_declared)
     return Unitarity(False, error, checks, leaks)
+
+
+def _locate(leaks: list[Leak], point: Point, is_declared: bool) -> None:
+    """Fill in the places of some leaks, the largest first."""
+    absorbers = absorbing_vertices(point) if is_declared else None
+    if absorbers:
+        fields, scaled = np.split(solve(to_absorbers(point, absorbers), floats=True).array, 2)
+        powers = (fields.conj() * scaled).real
+    else:
+        powers = np.abs(solve(_to_every_vertex(point), floats=True).array) ** 2
+    for leak in leaks:
+        if absorbers:
+            shares: dict[str, float] = defaultdict(float)
+            for absorber, power in zip(absorbers, powers[:, list(point.inputs).index(leak.input)]):
+                shares[absorber.place] += power
+            noise = 1e-14 * leak.missing
+        else:
+            shares = _shares(point, powers, leak.input)
+            noise = 1e-14 * max(1, powers.max())  # each is a difference of two powers
+        ranked = sorted(shares.items(), key=lambda item: -abs(item[1]))
+        leak.places.update({at: float(share) for at, share in ranked if abs(share) > noise})
 
 
 def _to_every_vertex(point: Point) -> Point:

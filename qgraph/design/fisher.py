@@ -15,8 +15,11 @@ from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
 from ..support.deadline import timed
-from .series import probability_series
+from ..support.errors import QGraphError
+from .series import Series, probability_series
 from .symbolic import Variation
+
+_MOST_SHAKEN = 1e-3  # relative; the true error is about a hundred times smaller
 
 
 @timed
@@ -58,13 +61,34 @@ def _has_symbols(point: Point, state: StateLike, options: Options) -> bool:
 
 
 def _in_floats(point: Point, state: StateLike, name: str, options: Options) -> RealResult:
-    series = probability_series(point, state, name, 2, options)
-    chance, slope, bend = series.terms
-    # Near a zero P ≈ c·δ², so (∂P)²/P tends to 4c. That limit is used wherever rounding cannot
-    # tell the two apart.
-    limit = 4 * np.maximum(bend, 0)
-    doubt = series.noise * (limit + 100 * series.noise * series.rate**2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        direct = slope**2 / np.maximum(chance, 0)
-    total = np.where(np.abs(slope**2 - chance * limit) <= doubt, limit, direct).sum(axis=-1)
+    series = probability_series(point, state, name, 3, options, shakes=2)
+    with np.errstate(all="ignore"):
+        terms, errors = _information_by_outcome(series)
+    total = terms.sum(axis=-1)
+    if np.any(errors.sum(axis=-1) > _MOST_SHAKEN * total):
+        raise QGraphError(
+            f"The Fisher information about {name!r} rests on a probability that floats cannot "
+            "resolve here. Move away from this value, or leave a symbol for a closed form."
+        )
     return total if total.ndim else float(total)
+
+
+def _information_by_outcome(series: Series) -> tuple[np.ndarray, np.ndarray]:
+    """(∂P)²/P, and how far exaggerated rounding would move it."""
+    chance, slope, bend, third = series.terms
+    chance_noise, slope_noise, bend_noise, _ = series.noise
+    slope = np.where(np.abs(slope) <= slope_noise, 0, slope)
+    bend = np.where(bend <= bend_noise, 0, bend)
+    # At a distance δ from a zero of P, the quotient is 4·(bend − third·δ) up to terms in δ².
+    distance = np.where(bend > 0, slope / (2 * bend), 0)
+    limit = 4 * (bend - third * distance)
+    # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so a
+    # P that stands out of it is held to less.
+    doubt = chance_noise * np.abs(limit) + 4 * np.abs(chance) * bend_noise
+    doubt += slope_noise * (2 * np.abs(slope) + slope_noise)
+    doubt = np.where(chance > chance_noise, doubt / 20, doubt)
+    near_a_zero = np.abs(slope**2 - chance * limit) <= doubt
+    # Elsewhere a P of zero that has a slope, as a loss that sets in does, gives infinity.
+    direct = np.where(slope == 0, 0, slope**2 / np.maximum(chance, 0))
+    errors = np.where(near_a_zero | (chance <= 0), 0, direct * chance_noise / chance)
+    return np.where(near_a_zero, limit, direct), errors

@@ -1,18 +1,25 @@
-"""How well the best measurement there is could measure a parameter."""
+"""How well the best measurement there is could measure a parameter.
+
+The state is purified as ρ = V V†, with a column of V for each way to lose photons. Under heavy loss
+the information may be 1e-50 while V holds entries near 1, whose rounding would swamp it. So all is
+computed in three copies, two of them shaken, and what is only rounding is set to zero.
+"""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..algebra.types import FloatArray, Parameter
-from ..channel.arithmetic import factor_rows
 from ..channel.channel import Channel, open_channel
-from ..channel.grams import detected_amplitudes
+from ..channel.expansion import expand_with_slope
 from ..channel.input_light import require_normalised
 from ..channel.output import split_output
+from ..channel.passage import Expansion, passage
 from ..detection.measurement import read_measurement
-from ..graph.numeric import response_series, with_float_parameters
+from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values
+from ..graph.shaking import SHAKE, Shake
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.basis import Sectors
@@ -20,10 +27,8 @@ from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.limits import afford, capped
 from ..support.ports import Ports
-from .series import cauchy_circle
-
-_NO_LOSS = 1e-10  # an eigenvalue of G^lost below this is treated as passing through zero
-_EMPTY = 1e-10  # likewise a singular value of the purified state
+from ..support.tasks import checkpoint
+from .loss_rows import loss_rows, noise_in, without_noise
 
 
 @timed
@@ -59,70 +64,80 @@ def _at(point: Point, state: StateLike, name: str, outputs: Ports | None) -> flo
     scenario = read_measurement(solve(point, floats=True), state, {"outputs": outputs}).scenario
     channel = open_channel(scenario, needs_floats="Quantum Fisher information")
     require_normalised(scenario.light.density)
-    series = detected_amplitudes(scenario, response_series(point, [name], 2)[0])
-    loss = _loss_rows(*series)
-    if loss is None:
+    plain = passage(scenario, channel.solution, Expansion(name, 2))
+    matrices, lost = [plain.amplitudes[:2]], [plain.lost]
+    for shake in (Shake(0), Shake(1)):
+        shaken = passage(scenario, channel.solution, Expansion(name, 2), shake)
+        matrices.append(shaken.amplitudes[:2])
+        lost.append(shake.entries(shaken.lost, 3))
+    rows = loss_rows(np.array(lost), name)
+    if rows is None:
         return math.inf
-    return _information(*_purified(channel, loss, series[:2]))
+    copies = without_noise(_purified(channel, rows, np.array(matrices)))
+    noise = noise_in(copies) + SHAKE * np.abs(copies[0])
+    return sum(_information(copies[0][:, *block], noise[:, *block]) for block in _blocks(copies[0]))
 
 
-def _purified(channel: Channel, loss: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """V and ∂V, with ρ = V V†, from the values and slopes of the loss rows and of Γ."""
-    value, slope = np.concatenate([loss, matrix], axis=1)
-    photons = max(1, channel.scenario.light.photons)
-    rate = photons * (np.linalg.norm(slope, 2) or 1.0)
-    circle = cauchy_circle(photons, 1)
-    around = value + (circle.points / rate)[:, None, None] * slope
-    branches = split_output(channel, around[:, : loss.shape[1]], around[:, loss.shape[1] :])
+def _purified(channel: Channel, loss: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """V and ∂V as (copy, order, outcome, way to lose), from loss rows and Γ (copy, order, …)."""
+    rows = np.concatenate([loss, matrices], axis=2)
+    rows = rows.reshape(-1, *rows.shape[2:])
+    losses = loss.shape[2]
+    branches = split_output(channel, rows[:, :losses], rows[:, losses:], expand_with_slope)
     totals = {total for parts in branches.values() for total in parts}
-    basis = Sectors((photons,) * len(channel.scenario.outputs), totals)
+    basis = Sectors((channel.scenario.light.photons,) * len(channel.scenario.outputs), totals)
     size = capped(basis.size) * len(branches)
     afford(
         "This quantum Fisher information",
         "Use fewer photons or outputs.",
         seconds=1e-8 * size * min(basis.size, len(branches)),
-        memory=100 * size,
+        memory=350 * size,
     )
-    purified = np.zeros((2, basis.size, len(branches)), dtype=complex)
+    purified = np.zeros((len(rows), basis.size, len(branches)), dtype=complex)
     for column, (record, parts) in enumerate(branches.items()):
         root = math.sqrt(channel.weights[record.branch])
         for total, amplitudes in parts.items():
-            purified[:, basis.span(total), column] = circle.weights @ amplitudes * root
-    purified[1] *= rate
-    return purified
+            purified[:, basis.span(total), column] = amplitudes * root
+    return purified.reshape(len(matrices), 2, *purified.shape[1:])
 
 
-def _information(purification: np.ndarray, slope: np.ndarray) -> float:
-    """In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification."""
-    left, sizes, right = np.linalg.svd(purification, full_matrices=False)
-    filled = sizes > _EMPTY
-    left, sizes, right = left[:, filled], sizes[filled], right[filled]
-    within = left.conj().T @ slope
-    half_change = within @ right.conj().T * sizes  # ∂ρ is this and its adjoint
-    change = half_change + half_change.conj().T
-    inside = 2 * np.sum(np.abs(change) ** 2 / (sizes[:, None] ** 2 + sizes**2))
-    outside = 4 * np.sum(np.abs(slope - left @ within) ** 2)
-    return float(inside + outside)
+def _blocks(purified: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Indices of the blocks of V that share no row or column, whose informations add.
 
-
-def _loss_rows(value: np.ndarray, slope: np.ndarray, bend: np.ndarray) -> np.ndarray | None:
-    """L and ∂L with L†L = 1 − Γ†Γ, from Γ's Taylor coefficients.
-
-    None if a loss sets in linearly from zero, where the information is infinite.
+    The largest rows and columns come first, which lets a decomposition keep the small ones' digits.
     """
-    losses, axes = np.linalg.eigh(np.eye(value.shape[1]) - value.conj().T @ value)
-    value, slope, bend = value @ axes, slope @ axes, bend @ axes
-    first = -(value.conj().T @ slope + slope.conj().T @ value)
-    second = -(value.conj().T @ bend + slope.conj().T @ slope + bend.conj().T @ value)
-    lossy = losses > _NO_LOSS
-    losses = np.where(lossy, losses, 0)
-    scale = np.abs(slope).max() ** 2 + np.abs(bend).max()
-    if np.any(np.abs(first[np.ix_(~lossy, ~lossy)]) ** 2 > 100 * _NO_LOSS * scale):
-        return None
-    roots = np.sqrt(losses[lossy])[:, None]
-    moving = first[lossy] * roots / (losses[lossy, None] + losses)
-    # A loss that passes through zero has no row yet, but its row has a slope.
-    curvature = (second - moving.conj().T @ moving) * np.outer(~lossy, ~lossy)
-    opening = factor_rows(curvature, 1e-13 * scale)
-    rows = np.concatenate([roots * np.eye(len(losses))[lossy], np.zeros_like(opening)])
-    return np.array([rows, np.concatenate([moving, opening])]) @ axes.conj().T
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    sizes = np.abs(purified[0])
+    height, width = sizes.shape
+    rows, columns = np.nonzero(purified.any(axis=0))
+    links = coo_matrix((np.ones(len(rows)), (rows, height + columns)), shape=(height + width,) * 2)
+    _, labels = connected_components(links, directed=False)
+    row_order = np.argsort(-sizes.max(axis=1), kind="stable")
+    column_order = np.argsort(-sizes.max(axis=0), kind="stable")
+    for label in np.unique(labels[rows]):
+        checkpoint()
+        yield np.ix_(
+            row_order[labels[row_order] == label],
+            column_order[labels[height + column_order] == label],
+        )
+
+
+def _information(purified: np.ndarray, noise: np.ndarray) -> float:
+    """In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification."""
+    (value, slope), (value_noise, slope_noise) = purified, noise
+    left, sizes, right = np.linalg.svd(value, full_matrices=False)
+    filled = sizes > ((np.abs(left).T @ value_noise) * np.abs(right)).sum(axis=1)
+    left, sizes, right = left[:, filled], sizes[filled], right[filled]
+
+    within = left.conj().T @ slope
+    within_noise = np.abs(left).T @ slope_noise
+    shares = sizes / np.hypot.outer(sizes, sizes)
+    half = within @ right.conj().T * shares  # ⟨i|∂ρ|j⟩/√(p_i + p_j) is this and its adjoint
+    half_noise = within_noise @ np.abs(right).T * shares
+    inside = np.abs(half + half.conj().T)
+    outside = np.abs(slope - left @ within)
+    inside[inside <= half_noise + half_noise.T] = 0
+    outside[outside <= slope_noise + np.abs(left) @ within_noise] = 0
+    return float(2 * np.sum(inside**2) + 4 * np.sum(outside**2))

@@ -1,7 +1,7 @@
 """Taylor coefficients of photon probabilities in one parameter, in floats.
 
-Probabilities are polynomials in the matrices G. With G's own Taylor polynomial put in, they are
-polynomials in the parameter, whose coefficients Cauchy's formula gives with no step size to tune.
+Probabilities are polynomials in the matrices G. So the climb that gives them, run on G's Taylor
+series, gives theirs: with no step size, and with errors relative to each one's own terms.
 """
 
 from typing import NamedTuple
@@ -10,105 +10,91 @@ import numpy as np
 
 from ..channel.channel import Channel, Sector, open_channel
 from ..channel.grams import gram_series
-from ..detection.conditioning import NOISE, quotient
+from ..channel.passage import Expansion
+from ..detection.conditioning import unresolved, zero_error
 from ..detection.counting import Count
-from ..detection.measurement import read_measurement
+from ..detection.measurement import Measurement, read_measurement
 from ..detection.methods.by_permanent import generating_polynomial
 from ..detection.methods.plan import Plan
 from ..detection.options import Options
 from ..detection.readout import read_out
 from ..graph.point import Point
+from ..graph.shaking import Shake
 from ..graph.solution import solve
 from ..states.basis import Basis
 from ..states.state import StateLike
 from ..support.errors import QGraphError
-
-_MOST_POINTS = 24
-
-
-class Circle(NamedTuple):
-    points: np.ndarray  # z; the first is 0, and the rest lie on the unit circle
-    weights: np.ndarray  # (order, point): from a polynomial's values to its first coefficients
 
 
 class Series(NamedTuple):
     basis: Basis
     outputs: tuple[str, ...]
     terms: np.ndarray  # Taylor coefficients (order, …, outcome)
-    noise: np.ndarray  # the rounding in a probability
-    rate: np.ndarray  # no probability changes much faster than this with the parameter
-
-
-def cauchy_circle(degree: int, order: int) -> Circle:
-    """Cauchy's formula up to an order, which is exact for a polynomial of the given degree.
-
-    Callers scale z so that coefficient n is below 1/n!, and then 24 points leave nothing above
-    rounding at any degree.
-    """
-    count = max(order + 1, min(degree + 1, _MOST_POINTS))
-    roots = np.exp(2j * np.pi * np.arange(count) / count)
-    weights = np.zeros((order + 1, count + 1), dtype=complex)
-    weights[0, 0] = 1
-    weights[1:, 1:] = roots ** -np.arange(1, order + 1)[:, None] / count
-    return Circle(np.r_[0, roots], weights)
+    noise: np.ndarray  # how far each moves when rounding is exaggerated; 0 if that was not asked
 
 
 def probability_series(
-    point: Point, state: StateLike, name: str, order: int, options: Options
+    point: Point, state: StateLike, name: str, order: int, options: Options, shakes: int = 0
 ) -> Series:
-    """The probabilities, given any heralds, up to an order in the parameter `name`."""
+    """The probabilities, given any heralds, up to an order in the parameter `name`.
+
+    They are computed again for each of some `shakes`, to find their `noise`.
+    """
     measurement = read_measurement(solve(point, floats=True), state, options)
     channel = open_channel(measurement.scenario, needs_floats="A numeric derivative")
-    grams = gram_series(channel.scenario, channel.solution, name, order)
-    shape = grams.shape[:-4]
-    grams = _with_loss(grams.reshape(-1, *grams.shape[-4:]))
 
-    photons = max(1, channel.scenario.light.photons)
-    orders = np.arange(order + 1)
-    sizes = np.linalg.norm(np.abs(grams).sum(axis=2), 2, axis=(-2, -1))[:, 1:] ** (1 / orders[1:])
-    rate = photons * np.where(sizes.any(axis=1), sizes.max(axis=1), 1.0)
-    circle = cauchy_circle(order * photons, order)
-    powers = (circle.points / rate[:, None])[..., None] ** orders
-    around = np.einsum("szn,snvjk->szvjk", powers, grams).reshape(-1, *grams.shape[2:])
+    def joint(shake: Shake | None) -> tuple[Basis, np.ndarray]:
+        return _joint_series(measurement, channel, Expansion(name, order), shake)
 
-    def on_the_circle(channel: Channel, sector: Sector) -> Plan:
-        return generating_polynomial(channel, sector, lambda: around, len(around), lossy=True)
+    basis, terms = joint(None)
+    terms = terms.real
+    shaken = [joint(Shake(seed))[1] for seed in range(shakes)]
+    if measurement.readings and measurement.outputs:
 
-    registered, values = Count(measurement, channel, on_the_circle).registered()
+        def shaken_chance() -> np.ndarray:
+            series = shaken[0] if shaken else joint(Shake(0))[1]
+            return series[0].sum(axis=-1, keepdims=True)
+
+        chance = terms[0].sum(axis=-1, keepdims=True)
+        zero = unresolved(chance, shaken_chance)
+        if np.all(zero):
+            raise zero_error("The probability of the herald", chance)
+        terms = np.where(zero, np.nan, _normalised(terms))
+        shaken = [_normalised(series) for series in shaken]
+    noise = np.zeros_like(terms)
+    for series in shaken:
+        noise = np.maximum(noise, np.abs(series - terms))
+    return Series(basis, measurement.outputs, terms, noise)
+
+
+def _joint_series(
+    measurement: Measurement, channel: Channel, expansion: Expansion, shake: Shake | None
+) -> tuple[Basis, np.ndarray]:
+    """Of each outcome together with the heralds, as complex numbers (order, …, outcome)."""
+    grams = gram_series(channel.scenario, channel.solution, expansion, shake)
+    shape, orders = grams.shape[:-4], expansion.order + 1
+    grams = grams.reshape(-1, *grams.shape[-4:])
+
+    def by_series(channel: Channel, sector: Sector) -> Plan:
+        if shake is not None:
+            sector = sector._replace(amplitudes=shake.entries(sector.amplitudes, 1))
+        return generating_polynomial(channel, sector, lambda: grams, len(grams), orders, True)
+
+    registered, values = Count(measurement, channel, by_series).registered()
     if not registered.size:
         raise QGraphError(
             "The herald needs more photons than the state has, so nothing can be derived from it."
         )
-    scaled = (circle.weights @ values.reshape(len(rate), len(circle.points), -1)).real
-    terms = (scaled * (rate[:, None] ** orders)[..., None]).swapaxes(0, 1)
-    basis, terms, _ = read_out(measurement, channel.arithmetic, registered, terms)
-    noise = photons * np.full((len(rate), 1), NOISE / 2 + channel.solution.rounding / 2)
-    if measurement.readings and measurement.outputs:
-        totals = terms.sum(axis=-1, keepdims=True)
-        terms = _divided(terms, totals)
-        with np.errstate(divide="ignore", invalid="ignore"):  # a rare herald magnifies the rounding
-            noise = noise / totals[0]
-            rate = rate + np.abs(totals[1] / totals[0])[:, 0]
-    return Series(
-        basis,
-        measurement.outputs,
-        terms.reshape(order + 1, *shape, basis.size),
-        noise.reshape(*shape, 1),
-        rate.reshape(*shape, 1),
-    )
+    basis, terms, _ = read_out(measurement, channel.arithmetic, registered, values)
+    return basis, np.moveaxis(terms.reshape(*shape, orders, basis.size), -2, 0)
 
 
-def _with_loss(grams: np.ndarray) -> np.ndarray:
-    """The series (sweep, order, o, j, k) with that of G^lost = 1 − Σ_o G^o put first."""
-    lost = -grams.sum(axis=2, keepdims=True)
-    lost[:, 0] += np.eye(grams.shape[-1])
-    return np.concatenate([lost, grams], axis=2)
-
-
-def _divided(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """The series q with q·bottom = top, order by order."""
-    ratio = np.empty_like(top)
-    for n in range(len(top)):
-        known = sum(ratio[m] * bottom[n - m] for m in range(n))
-        ratio[n] = quotient(top[n] - known, bottom[0], "The probability of the herald", NOISE)
+def _normalised(joint: np.ndarray) -> np.ndarray:
+    """The series q with q·Σ joint = joint, order by order."""
+    total = joint.sum(axis=-1, keepdims=True)
+    ratio = np.empty_like(joint)
+    with np.errstate(all="ignore"):
+        for n in range(len(joint)):
+            known = sum(ratio[m] * total[n - m] for m in range(n))
+            ratio[n] = (joint[n] - known) / total[0]
     return ratio

@@ -1,4 +1,6 @@
-"""Dividing by a probability or a mean that may be zero."""
+"""Dividing by a probability or a mean, which may be small, or zero but for rounding."""
+
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -8,25 +10,47 @@ from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult
 from ..support.errors import QGraphError
 
-NOISE = 1e-15  # a probability below this may be nothing but rounding
+SURELY_RESOLVED = 1e-10  # rounding in a probability is near 1e-16 at worst
+_MOST_SHAKEN = 1e-3  # relative; the true error is about a hundred times smaller
+SMALLEST = 1e-290  # below this, the terms of a sum begin to underflow
 
 
-def quotient(top: RealResult, bottom: RealResult, what: str, noise: float = 0.0) -> sp.Expr:
-    """top/bottom. A zero denominator is refused; within a sweep it gives NaN at that point."""
-    if np.asarray(bottom).dtype == object:
-        zero = np.asarray(bottom) == 0
-    else:
-        zero = np.abs(bottom) <= noise
+def unresolved(value: RealResult, shaken: Callable[[], RealResult] | None) -> np.ndarray:
+    """Where a probability or a mean is zero, or too much of it is rounding to divide by.
+
+    `shaken()` computes it again with rounding exaggerated. It is called only for a small value.
+    """
+    array = np.asarray(value)
+    if array.dtype == object:
+        return array == 0
+    lost = array < SMALLEST
+    if shaken is None or np.all(lost | (array > SURELY_RESOLVED)):
+        return lost
+    moved = np.abs(shaken() - array) > _MOST_SHAKEN * array
+    return lost | (moved & (array <= SURELY_RESOLVED))
+
+
+def quotient(top: RealResult, bottom: RealResult, zero: np.ndarray, what: str) -> sp.Expr:
+    """top/bottom. It is refused if `zero` everywhere; within a sweep it is NaN at such points."""
     if np.all(zero):
-        nothing = "zero to rounding" if np.any(bottom != 0) else "zero"
-        raise QGraphError(f"{what} is {nothing}, so the result has no meaning.")
+        raise zero_error(what, bottom)
     if np.any(zero):
         bottom = np.where(zero, np.nan, bottom)
     return simplified(top / bottom)
+
+
+def zero_error(what: str, value: RealResult) -> QGraphError:
+    if np.all(value == 0):
+        return QGraphError(f"{what} is zero, so the result has no meaning.")
+    return QGraphError(
+        f"{what} is zero to rounding: floats cannot resolve it, so the result has no meaning. "
+        "If it is not truly zero, give exact numbers in place of floats."
+    )
 
 
 def left_out_given(truncated: RealResult, chance: RealResult) -> RealResult:
     """The bound on the weight left out, once a result is conditioned on an event of some chance."""
     if not np.any(truncated) or symbols_in([chance]):
         return truncated
-    return (truncated / (np.asarray(chance, dtype=complex).real + truncated))[()]
+    with np.errstate(invalid="ignore"):
+        return (truncated / (np.asarray(chance, dtype=complex).real + truncated))[()]

@@ -1,5 +1,7 @@
 """Plan and run the count of a measurement: one method for each sector of the state, summed."""
 
+from functools import partial
+
 import numpy as np
 
 from ..algebra.forms import simplified
@@ -7,6 +9,7 @@ from ..channel.channel import Channel, open_channel
 from ..channel.expansion import CHEAPER_CALLS, Cost
 from ..channel.input_light import require_normalised
 from ..channel.output import ByTotal, joined
+from ..graph.shaking import Shake
 from ..kernels.lattice import lattice
 from ..states.basis import Sectors
 from ..support.limits import afford
@@ -80,11 +83,15 @@ class Count:
         basis, array, left_out = read_out(self.measurement, channel.arithmetic, registered, array)
         if basis is not registered:  # closed forms have been summed
             array = simplified(array)
+        if left_out and self.measurement.readings and not channel.arithmetic.exact:
+            # Dark counts at the other outputs are independent of the heralds.
+            left_out = (left_out * array.sum(axis=-1).reshape(channel.shape))[()]
         return Distribution(
             basis,
             array.reshape(*channel.shape, basis.size),
             self.measurement.outputs,
             channel.scenario.light.density.truncated + left_out,
+            shaken=None if channel.arithmetic.exact else partial(shaken_joint, self.measurement),
         )
 
     def conditional(self) -> Distribution:
@@ -92,6 +99,12 @@ class Count:
         if not self.measurement.readings:
             return self.joint()
         return conditioned(self.joint(), "The probability of the herald")
+
+
+def shaken_joint(measurement: Measurement) -> Distribution:
+    """The joint distribution in floats, with rounding exaggerated."""
+    channel = open_channel(measurement.scenario, needs_floats="Rounding", shake=Shake(0))
+    return Count(measurement, channel).joint()
 
 
 def _widened(

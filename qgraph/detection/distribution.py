@@ -1,7 +1,10 @@
 """Probabilities of photon counts, and the statistics read from them."""
 
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
+from operator import methodcaller
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -22,10 +25,13 @@ from ..states.basis import (
 )
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford
-from ..support.ports import MappingLike, Ports, port_names
+from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
-from .conditioning import NOISE, left_out_given, quotient
+from .conditioning import left_out_given, quotient, unresolved
 from .statistics import Statistics
+
+Shaken: TypeAlias = Callable[[], "Distribution"]
+"""Computes a distribution again with its rounding exaggerated. No lambda: it must pickle."""
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
@@ -51,11 +57,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         outputs: tuple[str, ...],
         truncated: RealResult = 0.0,
         success: RealResult = 1,
+        shaken: Shaken | None = None,
     ) -> None:
         super().__init__(outputs, truncated)
         self._basis = basis
         self.array = array
         self.success = success
+        self._shaken = shaken
 
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
         index = self._basis.index(as_outcome(outcome, self.outputs))
@@ -101,7 +109,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             self._basis, self.array, lambda counts, values: (counts[:, columns], values)
         )
         outputs = tuple(self.outputs[n] for n in columns)
-        return type(self)(basis, simplified(array), outputs, self.truncated, self.success)
+        shaken = _followed_by(self._shaken, methodcaller("marginal", outputs))
+        return type(self)(basis, simplified(array), outputs, self.truncated, self.success, shaken)
 
     def postselect(self, condition: CountsByPort | Callable[[Outcome], bool]) -> "Distribution":
         """Keep the outcomes that meet a `condition`, and renormalise.
@@ -116,7 +125,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return counts[keep], values[..., keep]
 
         basis, array = regrouped(self._basis, self.array, selected)
-        joint = Distribution(basis, array, self.outputs, self.truncated, self.success)
+        shaken = _followed_by(self._shaken, partial(_restricted, basis))
+        joint = Distribution(basis, array, self.outputs, self.truncated, self.success, shaken)
         return conditioned(joint, "The probability of the post-selection")
 
     def parity(self, *ports: Ports) -> RealResult:
@@ -137,7 +147,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             )
         fringe = np.asarray(self[outcome])
         high, low = fringe.max(axis=axis), fringe.min(axis=axis)
-        return quotient(high - low, high + low, f"The probability of {outcome}", NOISE)
+        zero = unresolved(high, _reading(self, lambda other: np.max(other[outcome], axis=axis)))
+        return quotient(high - low, high + low, zero, f"The probability of {outcome}")
 
     def most_likely(self, count: Whole = 1) -> list[tuple[Outcome | np.ndarray, RealResult]]:
         """The `count` likeliest (outcome, probability), in order. Over a sweep, both are arrays."""
@@ -201,14 +212,21 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         for places, counts in self._basis.chunks():
             counts = counts.astype(self.array.dtype)
             for index in np.ndindex(sweep):
-                total[index] += (counts.T * self.array[index][places]) @ counts
-        return simplified(total - self._first[..., None] * np.eye(size, dtype=int))
+                chances = self.array[index][places]
+                pairs = (counts.T * chances) @ counts
+                # Not ⟨n²⟩ − ⟨n⟩, which for dim light would be nothing but rounding.
+                np.fill_diagonal(pairs, chances @ (counts * (counts - 1)))
+                total[index] += pairs
+        return simplified(total)
 
     def _means(self) -> np.ndarray:
         return self._first
 
     def _pairs(self) -> np.ndarray:
         return self._second
+
+    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
+        return _reading(self, lambda other: other.mean(port))
 
     def _table(self) -> Table:
         return counts_table(self, SHOWN)
@@ -262,14 +280,59 @@ def float_array(distribution: Distribution, job: str) -> np.ndarray:
     return array.astype(complex).real
 
 
+def unresolved_total(distribution: Distribution) -> np.ndarray:
+    """Where its probabilities add to zero, or to what is mostly rounding."""
+    return unresolved(_total(distribution), _reading(distribution, _total))
+
+
 def conditioned(joint: Distribution, what: str) -> Distribution:
     """P(outcome | event) from P(outcome and event). `what` names the event's probability."""
-    total = simplified(joint.array.sum(axis=-1, keepdims=True))
-    array = quotient(joint.array, total, what, NOISE)
+    total = _total(joint)
+    array = quotient(joint.array, total, unresolved(total, _reading(joint, _total)), what)
     chance = total[..., 0][()]
-    truncated = left_out_given(joint.truncated, chance)
-    success = simplified(joint.success * chance)
-    return Distribution(joint._basis, array, joint.outputs, truncated, success)
+    return Distribution(
+        joint._basis,
+        array,
+        joint.outputs,
+        left_out_given(joint.truncated, chance),
+        simplified(joint.success * chance),
+        _followed_by(joint._shaken, _normalised),
+    )
+
+
+def _total(distribution: Distribution) -> np.ndarray:
+    return simplified(distribution.array.sum(axis=-1, keepdims=True))
+
+
+def _reading(
+    distribution: Distribution, statistic: Callable[[Distribution], RealResult]
+) -> Callable[[], RealResult] | None:
+    """What computes a statistic again with rounding exaggerated, if anything can."""
+    shaken = distribution._shaken
+    return None if shaken is None else lambda: statistic(shaken())
+
+
+def _followed_by(
+    shaken: Shaken | None, step: Callable[[Distribution], Distribution]
+) -> Shaken | None:
+    return None if shaken is None else partial(_run_both, shaken, step)
+
+
+def _run_both(shaken: Shaken, step: Callable[[Distribution], Distribution]) -> Distribution:
+    return step(shaken())
+
+
+def _restricted(basis: Basis, distribution: Distribution) -> Distribution:
+    array = np.zeros((*distribution.array.shape[:-1], basis.size))
+    for place, outcome in enumerate(basis):
+        array[..., place] = distribution[outcome]
+    return Distribution(basis, array, distribution.outputs)
+
+
+def _normalised(distribution: Distribution) -> Distribution:
+    with np.errstate(all="ignore"):
+        array = distribution.array / _total(distribution)
+    return Distribution(distribution._basis, array, distribution.outputs)
 
 
 def stacked(parts: Sequence[Distribution], shape: tuple[int, ...]) -> Distribution:
@@ -282,7 +345,14 @@ def stacked(parts: Sequence[Distribution], shape: tuple[int, ...]) -> Distributi
         row[places] = float_array(part, "A sweep")
     truncated = np.array([part.truncated for part in parts], dtype=float).max()
     success = np.array([part.success for part in parts], dtype=float).reshape(shape)
-    return Distribution(basis, array.reshape(*shape, -1), parts[0].outputs, truncated, success)
+    recipes = [part._shaken or partial(copy, part) for part in parts]
+    shaken = partial(_stacked_again, recipes, shape)
+    array = array.reshape(*shape, -1)
+    return Distribution(basis, array, parts[0].outputs, truncated, success, shaken)
+
+
+def _stacked_again(recipes: Sequence[Shaken], shape: tuple[int, ...]) -> Distribution:
+    return stacked([recipe() for recipe in recipes], shape)
 
 
 def counts_table(distribution: Distribution, most: int) -> Table:

@@ -1,7 +1,8 @@
 """Heralding: the chance that some detectors show given readings, and what is then left."""
 
 import math
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from typing import Unpack
 
 import numpy as np
@@ -10,7 +11,8 @@ import sympy as sp
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
 from ..channel.channel import Channel, open_channel
-from ..channel.output import output_branches
+from ..channel.output import Record, output_branches
+from ..graph.shaking import SHAKE, Shake
 from ..graph.system import SystemLike
 from ..states.basis import CountsByPort
 from ..states.density import Branch, ListedMixture
@@ -18,14 +20,14 @@ from ..states.state import MixedState, State, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
-from .conditioning import NOISE, left_out_given, quotient
+from .conditioning import left_out_given, quotient, unresolved
 from .counting import Count
 from .detectors import reading_chance
 from .distribution import Distribution
 from .measurement import Measurement, read_measurement
 from .options import Detectors, PhotonOptions, require_known
 
-_AMPLITUDE_NOISE = 100 * NOISE**2  # the square of an amplitude that is only rounding
+_FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
 
 
 class Herald(Tabular):
@@ -33,13 +35,13 @@ class Herald(Tabular):
 
     def __init__(self, measurement: Measurement) -> None:
         self._measurement = measurement
-        self._count = Count(measurement.heralds_alone())  # refuses bad input now
+        Count(measurement.heralds_alone())  # refuses bad input now
 
     @cached_property
     @timed
     def probability(self) -> RealResult:
         """The probability that the heralds show their readings."""
-        return self._count.joint()[()]
+        return Count(self._measurement.heralds_alone()).joint()[()]
 
     @cached_property
     @timed
@@ -97,16 +99,31 @@ def herald(
 def _heralded_state(measurement: Measurement) -> State | MixedState:
     """ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩"""
     channel = open_channel(measurement.scenario)
-    branches = _heralded_branches(measurement, channel)
-    shares = [weight * ket.trace() for weight, ket in branches]
     exact = channel.arithmetic.exact
-    total = simplified(sum(shares, sp.S.Zero if exact else 0.0))
-    scale = quotient(1, total, "The probability of the herald", _AMPLITUDE_NOISE)
-    truncated = float(np.max(left_out_given(channel.scenario.light.density.truncated, total)))
+    branches = _heralded_branches(measurement, channel)
+    shares = _shares(branches)
+    total = simplified(sum(shares.values(), sp.S.Zero if exact else 0.0))
+
+    @cache
+    def shaken() -> dict[Record, RealResult]:
+        return _shares(_heralded_branches(measurement, _shaken(channel)))
+
+    def is_present(record: Record) -> bool:
+        """A branch that is only rounding must not turn a pure state into a mixture."""
+        share = shares[record]
+        if exact or not np.any(share):
+            return bool(np.any(share != 0))
+        return bool(
+            np.any(share > _FAINT * total) or np.any(abs(shaken()[record] - share) < share / 2)
+        )
+
+    zero = unresolved(total, lambda: sum(shaken().values()))
+    scale = quotient(1, total, zero, "The probability of the herald")
+    truncated = float(np.nanmax(left_out_given(channel.scenario.light.density.truncated, total)))
     present = [
         Branch(simplified(weight * scale), ket)
-        for (weight, ket), share in zip(branches, shares)
-        if np.any(share != 0 if exact else share > _AMPLITUDE_NOISE * total)
+        for record, (weight, ket) in branches.items()
+        if is_present(record)
     ]
     if len(present) > 1:
         return MixedState(ListedMixture(present, truncated), measurement.outputs)
@@ -116,15 +133,26 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     return State(ket.with_amplitudes(amplitudes, truncated), measurement.outputs)
 
 
-def _heralded_branches(measurement: Measurement, channel: Channel) -> list[Branch]:
-    branches = []
-    for heralded, weight, ket in output_branches(channel):
-        chance = math.prod(
-            reading_chance(channel.arithmetic, detector, reading, photons)
-            for detector, reading, photons in zip(
-                measurement.detectors, measurement.readings, heralded
-            )
-        )
+def _shaken(channel: Channel) -> Channel:
+    """With the same loss modes, so that its branches match the channel's one for one."""
+    shake = Shake(0)
+    rows = channel.loss_modes.rows
+    rows = rows + SHAKE * np.linalg.norm(rows, axis=1, keepdims=True) * shake.errors(
+        *rows.shape[1:]
+    )
+    modes = channel.loss_modes._replace(rows=rows)
+    return replace(open_channel(channel.scenario, shake=shake), given_loss_modes=modes)
+
+
+def _shares(branches: dict[Record, Branch]) -> dict[Record, RealResult]:
+    return {record: weight * ket.trace() for record, (weight, ket) in branches.items()}
+
+
+def _heralded_branches(measurement: Measurement, channel: Channel) -> dict[Record, Branch]:
+    branches = {}
+    for record, weight, ket in output_branches(channel):
+        heralds = zip(measurement.detectors, measurement.readings, record.heralded)
+        chance = math.prod(reading_chance(channel.arithmetic, *herald) for herald in heralds)
         if chance != 0:
-            branches.append(Branch(weight * chance, ket))
+            branches[record] = Branch(weight * chance, ket)
     return branches

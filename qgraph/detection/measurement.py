@@ -17,8 +17,6 @@ from ..support.ports import Ports, port_index, port_names
 from .detectors import IDEAL, Detector, photon_range
 from .options import Options, Pulses, require_known
 
-DARK_TOLERANCE = 1e-14
-
 Device = TypeVar("Device", Detector, Pulse)
 
 
@@ -39,11 +37,6 @@ class Measurement:
     def outputs(self) -> tuple[str, ...]:
         """The ports that an outcome counts."""
         return self.scenario.outputs
-
-    @property
-    def dark_tolerance(self) -> float:
-        """The weight of dark counts that a listed distribution may leave out."""
-        return self.scenario.tolerance or DARK_TOLERANCE
 
     def heralds_alone(self) -> "Measurement":
         """The same with no other output watched."""

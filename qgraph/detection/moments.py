@@ -5,6 +5,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from itertools import combinations_with_replacement, permutations, product
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
 from ..channel.input_light import require_normalised
 from ..channel.overlaps import Overlaps
+from ..graph.shaking import Shake
 from ..graph.system import SystemLike
 from ..states.basis import Outcome
 from ..states.state import StateLike
@@ -22,7 +24,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import Ports
-from .measurement import read_measurement
+from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
 from .statistics import Moments
 
@@ -58,7 +60,11 @@ def moments(
         overlaps=overlaps, pulses=pulses, detectors=detectors, outputs=outputs, tolerance=tolerance
     )
     measurement = read_measurement(system, state, options)
-    channel = open_channel(measurement.scenario)
+    return _moments(measurement)
+
+
+def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
+    channel = open_channel(measurement.scenario, shake=shake)
     density = channel.scenario.light.density
     require_normalised(density)
     for port, detector in zip(measurement.outputs, measurement.detectors):
@@ -78,6 +84,7 @@ def moments(
         simplified(means + dark).reshape(*channel.shape, size),
         simplified(pairs).reshape(*channel.shape, size, size),
         density.truncated,
+        None if channel.arithmetic.exact else partial(_moments, measurement, Shake(0)),
     )
 
 

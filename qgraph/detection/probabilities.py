@@ -1,14 +1,15 @@
 """The probabilities of photon counts."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Unpack
 
 import numpy as np
 
 from ..algebra.types import RealResult
-from ..channel.channel import NEGLIGIBLE_LOSS
 from ..channel.overlaps import Overlaps
+from ..channel.passage import NEGLIGIBLE_LOSS
+from ..graph.absorption import absorbing_vertices
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..kernels.ladder import small_climb
@@ -18,7 +19,7 @@ from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
-from .counting import Count
+from .counting import Count, shaken_joint
 from .distribution import Distribution
 from .measurement import read_measurement
 from .options import Detectors, Imperfections, Options, Pulses, require_known
@@ -99,6 +100,8 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     matrix = solution.array
     if matrix.shape[1:] != (ket.mode_count,) or state.modes not in (None, solution.inputs):
         return None
+    if solution.has_graph and absorbing_vertices(solution.point):  # however little
+        return None
     climb = small_climb(ket.occupation, len(matrix))
     if climb is None:
         return None
@@ -107,7 +110,12 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     if not np.vdot(residual, residual).real < NEGLIGIBLE_LOSS**2:
         return None
     basis = _one_sector(len(matrix), sum(ket.occupation))
-    return Distribution(basis, climb(matrix), solution.outputs)
+    shaken = partial(_shaken_ideal, solution, state)
+    return Distribution(basis, climb(matrix), solution.outputs, shaken=shaken)
+
+
+def _shaken_ideal(solution: Solution, state: QuantumState) -> Distribution:
+    return shaken_joint(read_measurement(solution, state, {}))
 
 
 @lru_cache(maxsize=32)

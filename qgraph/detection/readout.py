@@ -15,6 +15,11 @@ from .measurement import Measurement
 
 _FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
 _NO_CEILING = 2**30
+DARK_TOLERANCE = 1e-14
+# Unless a tolerance is given, accidental coincidences of this many dark counts are listed however
+# rare they are, since under heavy loss they may be all there is.
+_FEW_CLICK_DETECTORS = 10
+_FEW_COUNTING_DETECTORS = 4
 
 
 class Readings(NamedTuple):
@@ -51,7 +56,7 @@ def read_out(
     basis, values = regrouped(basis, values, heralded_and_clipped)
     if not noisy or not basis.size:
         return Readings(basis, values, 0.0)
-    return _with_dark_counts(arithmetic, basis, values, noisy, measurement.dark_tolerance)
+    return _with_dark_counts(arithmetic, basis, values, noisy, measurement.scenario.tolerance)
 
 
 def _with_dark_counts(
@@ -59,7 +64,7 @@ def _with_dark_counts(
     basis: Basis,
     values: np.ndarray,
     noisy: dict[int, Detector],
-    tolerance: float,
+    tolerance: float | None,
 ) -> Readings:
     """Add each noisy column's dark counts in turn, up to a total that leaves out little."""
     extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
@@ -94,10 +99,11 @@ def _with_dark_counts(
 
 
 def _dark_counts_to_keep(
-    arithmetic: Arithmetic, noisy: list[Detector], tolerance: float
+    arithmetic: Arithmetic, noisy: list[Detector], tolerance: float | None
 ) -> tuple[int, float]:
     """The total beyond which dark counts have less weight than the tolerance, and that weight."""
-    if arithmetic.exact and all(detector.threshold for detector in noisy):
+    only_clicks = all(detector.threshold for detector in noisy)
+    if arithmetic.exact and only_clicks:
         return len(noisy), 0.0
     if symbols_in(detector.dark for detector in noisy):
         raise QGraphError(
@@ -107,7 +113,8 @@ def _dark_counts_to_keep(
     from scipy.special import pdtrc
 
     mean = sum(complex(detector.dark).real for detector in noisy)
-    count = 0
-    while pdtrc(count, mean) > tolerance:
+    few = _FEW_CLICK_DETECTORS if only_clicks else _FEW_COUNTING_DETECTORS
+    count = max(2, len(noisy)) if tolerance is None and len(noisy) <= few else 0
+    while pdtrc(count, mean) > (tolerance or DARK_TOLERANCE):
         count += 1
     return count, float(pdtrc(count, mean))

@@ -70,7 +70,7 @@ def sampler_at(channel: Channel, detectors: Sequence[Detector], point: int, shot
     if channel.scenario.identical:
         parts = list(channel.matrix[point][:, None])
     else:
-        parts = [factor_rows(gram, 1e-16) for gram in channel.grams[point]]
+        parts = [factor_rows(gram) for gram in channel.grams[point]]
     loss_rows = channel.loss_modes.rows[point]
     rows = np.concatenate([*parts, loss_rows])
     owner = np.repeat(np.arange(len(parts) + 1), [*map(len, parts), len(loss_rows)])

@@ -13,8 +13,9 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.limits import afford, capped
 from ..support.tasks import ExecutorLike, as_executor, run_tasks
-from .conditioning import NOISE
+from .conditioning import SURELY_RESOLVED
 from .counting import Count
+from .distribution import unresolved_total
 from .measurement import Measurement, read_measurement
 from .options import Options
 from .readout import read_out
@@ -105,13 +106,17 @@ def _kept_share(measurement: Measurement) -> float:
     count = Count(heralds, open_channel(heralds.scenario, needs_floats="Sampling"))
     if count.cost.seconds >= 1 or count.cost.memory >= _LISTING_BYTES:
         return 1.0
-    return _possible(np.min(count.joint().array.sum(axis=-1)))
+    return float(np.min(_resolved_herald(count).sum(axis=-1)))
 
 
-def _possible(chance: float) -> float:
-    if not chance > NOISE:
-        raise QGraphError("The probability of the herald is zero, so there is nothing to sample.")
-    return chance
+def _resolved_herald(count: Count) -> np.ndarray:
+    """The joint probabilities, if the heralds can fire at every point of the sweep."""
+    joint = count.joint()
+    if np.any(unresolved_total(joint)):
+        raise QGraphError(
+            "The probability of the herald is zero to rounding, so there is nothing to sample."
+        )
+    return joint.array
 
 
 def _from_distribution(
@@ -121,11 +126,13 @@ def _from_distribution(
     measurement = count.measurement
     heralds_only = measurement.with_perfect_outputs()
     basis, array, _ = read_out(heralds_only, count.channel.arithmetic, *count.registered())
+    if measurement.readings and array.sum(axis=-1).min() < SURELY_RESOLVED:
+        _resolved_herald(count)
     detectors = measurement.detectors[len(measurement.readings) :]
     found = []
     for chances, seed in zip(array, seeds):
         random = np.random.default_rng(seed)
-        places = random.choice(basis.size, shots, p=chances / _possible(chances.sum()))
+        places = random.choice(basis.size, shots, p=chances / chances.sum())
         found.append(drawn_readings(basis.counts(places), detectors, random))
     return found
 

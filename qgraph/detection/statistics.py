@@ -1,5 +1,6 @@
 """Statistics that follow from the first two moments of the counts."""
 
+from collections.abc import Callable
 from typing import overload
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..algebra.forms import simplified
 from ..algebra.types import RealResult
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
-from .conditioning import NOISE, quotient
+from .conditioning import SMALLEST, quotient, unresolved
 
 
 class Statistics(Tabular):
@@ -24,6 +25,10 @@ class Statistics(Tabular):
 
     def _pairs(self) -> np.ndarray:
         """⟨:n_a n_b:⟩, as (..., output, output)."""
+        raise NotImplementedError
+
+    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
+        """What computes a mean again with its rounding exaggerated, if anything can."""
         raise NotImplementedError
 
     def _column(self, port: Port) -> int:
@@ -63,7 +68,11 @@ class Statistics(Tabular):
             second = first
         ratio = self._pairs()[..., self._column(first), self._column(second)][()]
         for port in (first, second):
-            ratio = quotient(ratio, self.mean(port), f"The mean count at {port}", NOISE**2 * 100)
+            mean = self.mean(port)
+            zero = unresolved(mean, self._shaken_mean(port))
+            if np.asarray(mean).dtype != object:
+                zero = zero | (np.square(mean) < SMALLEST)  # the pairs have underflowed
+            ratio = quotient(ratio, mean, zero, f"The mean count at {port}")
         return ratio
 
 
@@ -76,17 +85,27 @@ class Moments(Statistics):
     """
 
     def __init__(
-        self, outputs: tuple[str, ...], means: np.ndarray, pairs: np.ndarray, truncated: float
+        self,
+        outputs: tuple[str, ...],
+        means: np.ndarray,
+        pairs: np.ndarray,
+        truncated: float,
+        shaken: Callable[[], "Moments"] | None = None,
     ) -> None:
         super().__init__(outputs, truncated)
         self._first = means
         self._second = pairs
+        self._shaken = shaken
 
     def _means(self) -> np.ndarray:
         return self._first
 
     def _pairs(self) -> np.ndarray:
         return self._second
+
+    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
+        shaken = self._shaken
+        return None if shaken is None else lambda: shaken().mean(port)
 
     def _table(self) -> Table:
         rows = [[port, self.mean(port), self.covariance(port)] for port in self.outputs[:SHOWN]]

@@ -5,6 +5,7 @@ alternating sum, so where floats would cancel it is done in more digits.
 """
 
 import math
+import threading
 from collections.abc import Callable
 
 import flint
@@ -21,12 +22,17 @@ from ...support.limits import afford, capped
 from .plan import Plan
 
 _MOST_IN_FLOATS = 120  # photons; beyond that, n! leaves the range of floats
-_LARGEST_TERM_SUM = 100  # what the alternating sum's terms may add up to, in floats
+_MOST_CANCELLATION = 1e5  # the terms of a probability over their sum, in floats
+_LEAST_LOSS = 1e-5  # the moments imply G^lost = 1 − Γ†Γ, which must not be mostly rounding
+_FLOAT_RANGE_BITS = 1100
+_precision = threading.Lock()  # flint has one precision for the whole process
 
 
 def by_moments(channel: Channel, sector: Sector) -> Plan | None:
     scenario, photons, outputs = channel.scenario, sector.photons, len(channel.scenario.watched)
     if channel.arithmetic.exact or not scenario.identical or len(sector.counts) > 1 or not outputs:
+        return None
+    if np.einsum("...jj->...j", channel.lost).real.min() < _LEAST_LOSS:
         return None
     space = lattice((photons,) * outputs, photons)
     kept = lattice(scenario.caps(photons), photons)
@@ -36,7 +42,10 @@ def by_moments(channel: Channel, sector: Sector) -> Plan | None:
     work *= 2 * outputs * max(1, max(occupation) / 4)
 
     def run() -> ByTotal:
-        tables = np.array([_table(matrix, occupation, space, work) for matrix in channel.matrix])
+        wanted = tuple(slice(cap + 1) for cap in kept.caps)
+        tables = np.array(
+            [_table(matrix, occupation, space, work, wanted) for matrix in channel.matrix]
+        )
         tables *= abs(sector.amplitudes[0]) ** 2
         return {
             total: tables[:, *kept.counts(total).T]
@@ -48,26 +57,39 @@ def by_moments(channel: Channel, sector: Sector) -> Plan | None:
     return Plan(Cost(seconds, memory), run)
 
 
-def _table(matrix: np.ndarray, occupation: list[int], space: Lattice, work: float) -> np.ndarray:
-    """P(n), with one axis for each output."""
+def _table(
+    matrix: np.ndarray,
+    occupation: list[int],
+    space: Lattice,
+    work: float,
+    wanted: tuple[slice, ...],
+) -> np.ndarray:
+    """P(n), with one axis for each output. The `wanted` part is right to a relative error."""
     levels = range(space.top + 1)
     signed = [[(-1) ** abs(t - n) * math.comb(t, n) for n in levels] for t in levels]
     binomials = np.array(signed, dtype=object)
     if space.top <= _MOST_IN_FLOATS:
         ladder = Ladder(space, work, bosonic=False)
         moments = _binomial_moments(matrix, occupation, ladder, float).real
-        if _along_each_axis(moments, np.abs(binomials).astype(float)).max() < _LARGEST_TERM_SUM:
-            return np.maximum(_along_each_axis(moments, binomials.astype(float)), 0)
+        table = _along_each_axis(moments, binomials.astype(float))
+        terms = _along_each_axis(np.abs(moments), np.abs(binomials).astype(float))
+        if np.all((terms <= _MOST_CANCELLATION * table)[wanted]):
+            return table
     afford(
         "This marginal, in high precision,",
         "Watch fewer outputs, or use qg.sample.",
         seconds=work * 1.5e-6,
     )
-    with flint.ctx.workprec(80 + 2 * space.top):  # the sum cancels by at most 3^photons
-        precise = object_array((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
-        ladder = Ladder(space, work, bosonic=False, exact=True)
-        moments = _binomial_moments(precise, occupation, ladder, flint.acb)
-        return np.maximum(_along_each_axis(moments, binomials).astype(complex).real, 0)
+    ladder = Ladder(space, work, bosonic=False, exact=True)
+    # The terms reach 3^photons. First try for probabilities down to 2^(−2·photons), as most are.
+    for bits in (120 + 4 * space.top, _FLOAT_RANGE_BITS + 4 * space.top):
+        with _precision, flint.ctx.workprec(bits):
+            precise = object_array((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
+            moments = _binomial_moments(precise, occupation, ladder, flint.acb)
+            balls = _along_each_axis(moments, binomials)
+            if all(flint.acb(ball).rel_accuracy_bits() > 45 for ball in balls[wanted].flat):
+                break
+    return np.maximum(balls.astype(complex).real, 0)
 
 
 def _along_each_axis(array: np.ndarray, matrix: np.ndarray) -> np.ndarray:

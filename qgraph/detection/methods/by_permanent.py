@@ -22,10 +22,10 @@ from .plan import Plan
 def by_permanent(channel: Channel, sector: Sector) -> Plan:
     def grams() -> np.ndarray:
         if channel.lossless:
-            return channel.grams
-        return np.concatenate([channel.lost[:, None], channel.grams], axis=1)
+            return channel.grams[:, None]
+        return np.concatenate([channel.lost[:, None], channel.grams], axis=1)[:, None]
 
-    plan = generating_polynomial(channel, sector, grams, channel.points, not channel.lossless)
+    plan = generating_polynomial(channel, sector, grams, channel.points, 1, not channel.lossless)
 
     def run() -> ByTotal:
         return {total: channel.arithmetic.probabilities(x) for total, x in plan.run().items()}
@@ -34,11 +34,17 @@ def by_permanent(channel: Channel, sector: Sector) -> Plan:
 
 
 def generating_polynomial(
-    channel: Channel, sector: Sector, grams: Callable[[], np.ndarray], points: int, lossy: bool
+    channel: Channel,
+    sector: Sector,
+    grams: Callable[[], np.ndarray],
+    points: int,
+    orders: int,
+    lossy: bool,
 ) -> Plan:
-    """The coefficients of the permanent for any matrices, which may leave them complex.
+    """The coefficients of the permanent, left complex, as Taylor series in some parameter.
 
-    `grams()` is an array (points, o, j, k), which starts with G^lost if `lossy`.
+    `grams()` is an array (points, orders, o, j, k), which starts with G^lost if `lossy`. The first
+    axis of the result runs over the points and, within each, the orders.
     """
     arithmetic, photons = channel.arithmetic, sector.photons
     caps, fewest = channel.scenario.caps(photons), channel.scenario.fewest_photons
@@ -46,29 +52,29 @@ def generating_polynomial(
     inputs = lattice(tuple(sector.counts.max(axis=0).tolist()), photons)
     terms = len(sector.counts)
     work_each, bytes_each = _climb_cost(inputs, monomials)
-    work, size = points * terms * work_each, monomials.sizes[photons]
+    work, bytes_each = points * terms * work_each * orders**2, bytes_each * orders**2
+    size = monomials.sizes[photons]
 
     def run() -> ByTotal:
-        matrices = grams().swapaxes(1, 2)
+        matrices = np.moveaxis(grams(), 3, 1)
         ladder = arithmetic.polynomial_ladder(monomials, work)
         bras = sector.conjugates * arithmetic.squared_norms(sector.counts)
         places = inputs.index(sector.counts)
-        total = np.zeros((points, size), dtype=matrices.dtype)
+        total = np.zeros((points, orders * size), dtype=matrices.dtype)
         for sweep, part in batches(points, terms, bytes_each):
-            # (sweep, term, photon, j, variable)
+            # (sweep, term, photon, j, order, variable)
             forms = photon_columns(arithmetic, matrices[sweep], sector.counts[part])
             batch = forms.shape[:2]
             forms = forms.reshape(math.prod(batch), *forms.shape[2:])
             found = _climb(arithmetic, forms, inputs, ladder)
-            total[sweep] += sector.amplitudes[part] @ (bras @ found[:, places]).reshape(
-                *batch, size
-            )
+            returned = (bras @ found[:, :, places]).reshape(*batch, orders * size)
+            total[sweep] += sector.amplitudes[part] @ returned
         levels = range(fewest if lossy else photons, photons + 1)
         ends = np.cumsum([lattice(caps, photons).sizes[level] for level in levels])
-        return dict(zip(levels, np.split(total, ends, axis=1)))
+        return dict(zip(levels, np.split(total.reshape(points * orders, size), ends, axis=1)))
 
     seconds = work * arithmetic.seconds_per_term + 1e-4 * photons
-    memory = (bytes_each + 40 * points * capped(size)) * arithmetic.memory_factor
+    memory = (bytes_each + 40 * points * orders * capped(size)) * arithmetic.memory_factor
     return Plan(Cost(seconds, memory), run)
 
 
@@ -87,15 +93,24 @@ def _climb_cost(inputs: Lattice, monomials: Lattice) -> tuple[float, float]:
 def _climb(
     arithmetic: Arithmetic, forms: np.ndarray, inputs: Lattice, ladder: Ladder
 ) -> np.ndarray:
-    """Π_k (Σ_j Σ_v forms[b, k, j, v] x_v a_j†)|0⟩, as (b, occupation of the inputs, monomial)."""
-    batch, photons = forms.shape[:2]
+    """Π_k (Σ_jmv forms[b, k, j, m, v] t^m x_v a_j†)|0⟩, as (b, power of t, occupation, monomial).
+
+    Powers of t past those in `forms` are dropped.
+    """
+    batch, photons, _, orders, variables = forms.shape
     raising = arithmetic.raising(photons)
-    state = np.ones((batch, 1), dtype=forms.dtype)
+    # Power n of a product takes power m of the state so far, and n − m of the form, or a zero.
+    steps = np.subtract.outer(np.arange(orders), np.arange(orders))
+    padded = np.concatenate([forms, np.zeros_like(forms[:, :, :, :1])], axis=3)
+    by_powers = padded[:, :, :, np.where(steps >= 0, steps, orders)]  # (b, k, j, n, m, v)
+    state = np.zeros((batch * orders, 1), dtype=forms.dtype)
+    state[::orders] = 1
     for level in range(1, photons + 1):
-        parent, mode, held = inputs.links(level)
-        parents = np.arange(batch)[:, None, None] * inputs.sizes[level - 1] + parent
-        weights = forms[:, level - 1][:, mode] * raising[held][..., None]
-        rows = batch * len(parent)
-        weights = weights.reshape(rows, *weights.shape[2:])
+        parent, mode, held = inputs.links(level)  # each (occupation, way)
+        rows = batch * orders * len(parent)
+        starts = np.arange(batch * orders).reshape(batch, 1, 1, 1, orders) * inputs.sizes[level - 1]
+        parents = np.repeat(starts + parent[..., None], orders, axis=1)
+        weights = by_powers[:, level - 1][:, mode] * raising[held][..., None, None, None]
+        weights = np.moveaxis(weights, 3, 1).reshape(rows, mode.shape[1] * orders, variables)
         state = ladder.step(level, state, parents.reshape(rows, -1), weights)
-    return state.reshape(batch, inputs.sizes[photons], state.shape[-1])
+    return state.reshape(batch, orders, inputs.sizes[photons], state.shape[-1])

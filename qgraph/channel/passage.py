@@ -1,0 +1,174 @@
+"""Where one photon goes, in floats: to a watched output, or to be lost.
+
+1 − Γ†Γ would bury a loss of 1e-20 in rounding. So what is lost is added up instead, wherever its
+parts are known: outputs that are not watched, photons that a detector misses, and absorption.
+Everything is a Taylor series in one parameter, which is of order 0 unless derivatives are wanted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..graph.absorption import absorbing_vertices, to_absorbers
+from ..graph.numeric import response_series
+from ..graph.point import Point
+from ..graph.shaking import SHAKE, Shake, shaken_series
+from ..graph.solution import Solution
+from ..support.deadline import OutOfTime
+from ..support.errors import QGraphError
+from .scenario import Scenario
+
+# Of the power, where nothing but 1 − Γ†Γ tells it: a unitary written to 13 digits is lossless.
+NEGLIGIBLE_LOSS = 1e-12
+_WELL_RESOLVED = 1e9  # a loss this many times its rounding needs no better way
+_MAY_BE_A_DARK_PORT = 1e3  # times the rounding of an amplitude
+
+
+class Expansion(NamedTuple):
+    """Which Taylor series: in the parameter `name`, up to an `order`."""
+
+    name: str = ""
+    order: int = 0
+
+
+VALUE_ONLY = Expansion()
+
+
+class Passage(NamedTuple):
+    """Series over the occupied inputs j, k.
+
+    Attributes:
+        amplitudes: Γ (..., order, watched output, j), with the detectors' efficiencies in it
+        lost: 1 − Γ†Γ (..., order, j, k)
+        doubt: (..., order, j), the rounding in `lost` from the part of it that was subtracted
+    """
+
+    amplitudes: np.ndarray
+    lost: np.ndarray
+    doubt: np.ndarray
+
+
+def passage(
+    scenario: Scenario,
+    solution: Solution,
+    expansion: Expansion = VALUE_ONLY,
+    shake: Shake | None = None,
+) -> Passage:
+    """`solution` is the scenario's in floats, or the same system at other frequencies."""
+    series = solution.array[..., None, :, :]
+    if expansion.order:
+        series, _ = response_series(solution.point, [expansion.name], expansion.order)
+    lost, doubt = _absorbed(solution, series, scenario.light.occupied, expansion, shake)
+    if shake is not None:
+        series = _shaken(solution, series, expansion, shake)
+        sizes = np.sqrt(doubt)
+        lost = lost + sizes[..., None] * sizes[..., None, :] * shake.errors(*lost.shape[-3:])
+    amplitudes = scenario.watched_part(series)
+    watched = set(scenario.watched)
+    unwatched = [n for n, port in enumerate(solution.outputs) if port not in watched]
+    if unwatched:
+        elsewhere = series[..., unwatched, :][..., scenario.light.occupied]
+        lost = lost + inner_products(elsewhere, elsewhere)
+    if scenario.efficiencies is not None:
+        missed = np.array([1 - efficiency for efficiency in scenario.efficiencies], dtype=float)
+        lost = lost + inner_products(amplitudes, amplitudes * missed[:, None])
+        amplitudes = amplitudes * np.sqrt(np.array(scenario.efficiencies, dtype=float))[:, None]
+    return Passage(amplitudes, lost, doubt)
+
+
+def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The series of A†B, from those of A and B (..., order, row, column)."""
+    adjoint = left.conj().swapaxes(-1, -2)
+    product = adjoint[..., :1, :, :] @ right
+    for m in range(1, left.shape[-3]):
+        product[..., m:, :, :] += adjoint[..., m : m + 1, :, :] @ right[..., :-m, :, :]
+    return product
+
+
+def _shaken(
+    solution: Solution, series: np.ndarray, expansion: Expansion, shake: Shake
+) -> np.ndarray:
+    if solution.has_graph:
+        return shaken_series(solution.point, expansion.name, series, solution.rounding, shake)
+    return shake.entries(series, 3, max(SHAKE, solution.rounding))
+
+
+def _absorbed(
+    solution: Solution,
+    series: np.ndarray,
+    inputs: np.ndarray,
+    expansion: Expansion,
+    shake: Shake | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The series of what reaches no output at all, and the rounding that a subtraction left."""
+    columns = series[..., inputs]
+    lost = -inner_products(columns, columns)
+    lost[..., 0, :, :] += np.eye(len(inputs))
+    diagonal = np.einsum("...jj->...j", lost).real
+    sizes = _sizes_of_terms(columns)
+    doubt = 20 * solution.rounding * sizes
+    if diagonal[..., 0, :].min() > _WELL_RESOLVED * solution.rounding:
+        return lost, doubt
+    floor = NEGLIGIBLE_LOSS * sizes + doubt
+    declared = declared_loss(solution, inputs, expansion, shake)
+    # What the parts say is trusted only to refine the subtraction: a port may be an inner vertex,
+    # or a subclass may have changed a part's amplitudes.
+    if declared is not None and np.abs(declared - lost)[..., 0, :, :].max() <= 10 * floor.max():
+        return np.broadcast_to(declared, lost.shape), np.zeros_like(doubt)
+    lossy = (np.abs(diagonal) > floor).any(axis=-2, keepdims=True)
+    # A slight gain shows how far the matrix is from what was meant.
+    gain = np.maximum(-diagonal[..., :1, :].min(axis=-1, keepdims=True), 0)
+    return lost * (lossy[..., None] & lossy[..., None, :]), (doubt + 10 * gain * sizes) * lossy
+
+
+def _sizes_of_terms(columns: np.ndarray) -> np.ndarray:
+    """Those that make up the diagonal of 1 − Γ†Γ, as (..., order, j)."""
+    sizes = np.ones((*columns.shape[:-2], columns.shape[-1]))
+    if sizes.shape[-2] > 1:
+        norms = np.linalg.norm(columns, axis=-2)
+        for n in range(1, sizes.shape[-2]):
+            sizes[..., n, :] = (norms[..., : n + 1, :] * norms[..., n::-1, :]).sum(axis=-2)
+    return sizes
+
+
+def declared_loss(
+    solution: Solution,
+    inputs: np.ndarray,
+    expansion: Expansion = VALUE_ONLY,
+    shake: Shake | None = None,
+) -> np.ndarray | None:
+    """Σ fraction·F†F over the fields F at lossy parts and open ports, if all are known."""
+    absorbers = absorbing_vertices(solution.point) if solution.has_graph else None
+    if absorbers is None:
+        return None
+    if not absorbers:
+        return np.zeros((expansion.order + 1, len(inputs), len(inputs)), dtype=complex)
+    point = to_absorbers(solution.point, absorbers)
+    try:
+        return _power_at_absorbers(point, inputs, expansion, shake)
+    except OutOfTime:
+        raise
+    except QGraphError:  # the field inside may be endless or costly where that outside is not
+        return None
+
+
+def _power_at_absorbers(
+    point: Point, inputs: np.ndarray, expansion: Expansion, shake: Shake | None
+) -> np.ndarray:
+    names = [expansion.name] if expansion.order else []
+    series, rounding = response_series(point, names, expansion.order or 1)
+
+    def power(shake: Shake | None) -> np.ndarray:
+        fields = series
+        if shake is not None:
+            fields = shaken_series(point, expansion.name, series, rounding, shake)
+        return inner_products(*np.split(fields[..., inputs], 2, axis=-2))
+
+    found = power(shake)
+    diagonal = np.einsum("...jj->...j", found).real
+    faint = (diagonal != 0) & (np.abs(diagonal) < (_MAY_BE_A_DARK_PORT * rounding) ** 2)
+    if shake is not None or expansion.order or not faint.any():
+        return found
+    # An open port that interference keeps dark must not turn a pure output into a mixture.
+    is_real = 2 * np.abs(np.einsum("...jj->...j", power(Shake(0))) - diagonal) < diagonal
+    return found * (is_real[..., None] & is_real[..., None, :])
