@@ -6,7 +6,7 @@ The classes of results, such as `Distribution` and `Herald`, are in `qgraph` its
 from .algebra.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
 from .channel.overlaps import Overlaps
 from .channel.transform import CreationMap
-from .detection.options import Detectors, Options, Pulses
+from .detection.options import Detectors, Imperfections, Options, Pulses
 from .graph.point import Values
 from .graph.system import SystemLike
 from .states.basis import CountsByPort, Outcome, OutcomeLike
@@ -21,6 +21,7 @@ __all__ = [
     "CreationMap",
     "Detectors",
     "ExecutorLike",
+    "Imperfections",
     "MatrixLike",
     "Options",
     "Outcome",

@@ -31,7 +31,11 @@ from .scenario import Scenario
 
 
 class Superposition(NamedTuple):
-    """Fock terms in a channel's arithmetic, with their conjugates, which a ring cannot form."""
+    """Fock terms in a channel's arithmetic, with their conjugates, which a ring cannot form.
+
+    In floats the amplitudes are those of |n⟩. Exactly they are those of Π (a†)ⁿ|0⟩, which are
+    smaller by √(Π n!); `Arithmetic.squared_norms` makes up for that.
+    """
 
     counts: np.ndarray  # (term, occupied input)
     amplitudes: np.ndarray
@@ -39,7 +43,7 @@ class Superposition(NamedTuple):
 
 
 class Sector(NamedTuple):
-    """The terms with one photon number, of one branch of the state."""
+    """The terms with one photon number, of one branch of the state, as in `Superposition`."""
 
     branch: int
     photons: int

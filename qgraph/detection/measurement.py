@@ -54,6 +54,7 @@ class Measurement:
 def read_measurement(
     system: SystemLike | Solution, state: StateLike, options: Options
 ) -> Measurement:
+    """Refuse what does not fit the system's ports. The state's norm is left to the caller."""
     require_known(options, Options.__annotations__)
     solution = as_solution(system)
     light = InputLight(as_state(state), solution.inputs)

@@ -18,7 +18,7 @@ Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
 
 
 class PhotonOptions(TypedDict, total=False):
-    """What tells photons apart, and how closely that is worked out."""
+    """`overlaps`, `pulses` and `tolerance`: what tells photons apart, and how closely."""
 
     overlaps: Overlaps | None
     pulses: Pulses | None
@@ -26,13 +26,13 @@ class PhotonOptions(TypedDict, total=False):
 
 
 class Imperfections(PhotonOptions, total=False):
-    """Those, and the detectors."""
+    """`overlaps`, `pulses`, `tolerance` and `detectors`, which every statistic takes."""
 
     detectors: Detectors | None
 
 
 class Options(Imperfections, total=False):
-    """Those, and which outputs are counted or herald."""
+    """All the options of `probabilities`: the imperfections, `outputs` and `herald`."""
 
     outputs: Ports | None
     herald: CountsByPort | None

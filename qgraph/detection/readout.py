@@ -78,10 +78,13 @@ def _with_dark_counts(
     left_out = 0.0
     for column, detector in noisy.items():
         room = most - counts.sum(axis=1)
-        if not detector.threshold or np.any(room < 1 - counts[:, column]):
-            left_out = tail
         if detector.threshold:
-            room = np.minimum(room, 1 - counts[:, column])
+            can_click = 1 - counts[:, column]
+            if np.any(room < can_click):
+                left_out = tail
+            room = np.minimum(room, can_click)
+        else:
+            left_out = tail
         size = int(room.sum()) + len(room)
         afford("These dark counts", _FEWER, memory=size * bytes_each)
         # Each outcome is repeated with 0, 1, … `room` counts added.

@@ -1,21 +1,47 @@
-"""Every method of counting gives the same distribution."""
+"""Every method of counting gives the same distribution, wherever it applies."""
 
+import numpy as np
 import pytest
 import reference
+import sympy as sp
 
+import qgraph as qg
+from qgraph.channel.channel import open_channel
 from qgraph.detection.counting import Count
 from qgraph.detection.measurement import read_measurement
 from qgraph.detection.methods.choice import METHODS
+
+LOSSY = reference.lossy(3, 3)
+EXACT = sp.Matrix([[2, sp.I, 1], [1, 2, -sp.I], [0, 1, 2 * sp.I]]) / 5
+CASES = {  # matrix, {occupation: amplitude}, overlaps
+    "bunched": (LOSSY, {(2, 1, 2): 1}, None),
+    "one photon": (LOSSY, {(0, 1, 0): 1}, None),
+    "lossless": (reference.unitary(3), {(1, 2, 0): 1}, None),
+    "superposition": (LOSSY, {(2, 1, 0): 0.6, (0, 1, 2): 0.8j}, None),
+    "overlaps": (LOSSY, {(2, 1, 1): 1}, reference.gram(3)),
+    "sweep": (np.array([reference.lossy(3, 3, 1), LOSSY]), {(1, 1, 1): 1}, None),
+    "exact": (EXACT, {(2, 0, 1): 1}, None),
+}
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("herald", [None, {0: 2}, {1: 0}])
 def test_all_methods_agree(method, herald, kernels):
-    matrix, ket = reference.lossy(3, 3), (2, 1, 2)
-    expected = reference.probabilities(matrix, [(1, {ket: 1})])
-    if herald:
-        expected = reference.conditioned(expected, *next(iter(herald.items())))[1]
-    reference.assert_same(
-        Count(read_measurement(matrix, ket, {"herald": herald}), method=method).conditional(),
-        expected,
-    )
+    tried = []
+    for name, (matrix, terms, overlaps) in CASES.items():
+        options = {"herald": herald, "overlaps": overlaps}
+        measurement = read_measurement(matrix, qg.State(terms), options)
+        channel = open_channel(measurement.scenario)
+        plans = [method(channel, sector) for sector in channel.heralded_sectors()]
+        if not plans or None in plans:
+            continue
+        tried.append(name)
+        last = np.array(matrix, dtype=complex).reshape(-1, 3, 3)[-1]
+        internal = None if overlaps is None else reference.root(overlaps)
+        expected = reference.probabilities(last, [(1, terms)], internal)
+        if herald:
+            expected = reference.conditioned(expected, *next(iter(herald.items())))[1]
+        found = Count(measurement, channel, method).conditional()
+        at_last = {n: np.ravel(found[n])[-1] for n in {*found, *expected}}
+        reference.assert_same(at_last, expected)
+    assert tried, "add a case that this method applies to"

@@ -29,6 +29,7 @@ _precision = threading.Lock()  # flint has one precision for the whole process
 
 
 def by_moments(channel: Channel, sector: Sector) -> Plan | None:
+    """Applies in floats, to one Fock state of identical photons that can each be lost."""
     scenario, photons, outputs = channel.scenario, sector.photons, len(channel.scenario.watched)
     if channel.arithmetic.exact or not scenario.identical or len(sector.counts) > 1 or not outputs:
         return None

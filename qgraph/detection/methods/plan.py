@@ -11,8 +11,10 @@ from ...channel.output import ByTotal
 class Plan(NamedTuple):
     """An estimate that is cheap to make, and the work itself.
 
-    `run` returns {photons registered: array (sweep, outcome)} in the channel's arithmetic. The
-    outcomes are those of `lattice(scenario.caps(photons), photons)` at that level.
+    `run` returns {photons registered: array (sweep, outcome)} in the channel's arithmetic, for each
+    total that can occur from `scenario.fewest_photons` to the sector's photons. The outcomes are
+    that level of `kernels.lattice.lattice(channel.scenario.caps(photons), photons)`. The weight of
+    the sector's branch is applied afterwards.
     """
 
     cost: Cost
