@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from typing import NoReturn, TypeAlias, Unpack, overload
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.trees import object_array
 from ..algebra.types import Parameter
 from ..detection.distribution import Distribution, basis_of
 from ..detection.options import Options, require_known
@@ -122,13 +119,7 @@ def _of_response(point: Point, names: tuple[str, ...]) -> list[Response]:
         return [
             Response(Solution(slope, inputs, outputs)) for slope in np.moveaxis(terms, -3, 0)[1:]
         ]
-    found = []
-    for name in names:
-        varied = Variation(point, name)
-        entries = varied.solution.array
-        slopes = (varied.restored(entry.diff(varied.symbol)) for entry in entries.flat)
-        found.append(Response(object_array(slopes, entries.shape), inputs, outputs))
-    return found
+    return [Response(Variation(point, name).response_slopes(), inputs, outputs) for name in names]
 
 
 def _of_probabilities(
@@ -142,6 +133,5 @@ def _of_probabilities(
     for name in names:
         varied = Variation(point, name)
         chances = varied.probabilities(state, options)
-        slopes = (varied.restored(simplified(sp.diff(p, varied.symbol))) for p in chances.array)
-        found.append(_Slopes(basis_of(chances), object_array(slopes), chances.outputs))
+        found.append(_Slopes(basis_of(chances), varied.slopes(chances.array), chances.outputs))
     return found

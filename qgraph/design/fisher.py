@@ -3,9 +3,7 @@
 from typing import Unpack
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.forms import simplified
 from ..algebra.types import Parameter, RealResult
 from ..detection.measurement import read_measurement
 from ..detection.options import Options, require_known
@@ -47,9 +45,7 @@ def fisher_information(
     if not _has_symbols(point, state, options):
         return _in_floats(with_float_parameters(point, [name]), state, name, options)
     varied = Variation(point, name)
-    chances = varied.probabilities(state, options).array
-    total = sp.Add(*(p.diff(varied.symbol) ** 2 / p for p in chances if p != 0))
-    return varied.restored(simplified(total))
+    return varied.information(varied.probabilities(state, options).array)
 
 
 def _has_symbols(point: Point, state: StateLike, options: Options) -> bool:

@@ -1,9 +1,10 @@
 """Closed forms with one parameter set apart, so that sympy can differentiate by it."""
 
+import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.trees import symbols_in
+from ..algebra.trees import object_array, symbols_in
 from ..detection.counting import Count
 from ..detection.distribution import Distribution
 from ..detection.measurement import read_measurement
@@ -36,6 +37,21 @@ class Variation:
                 "Differentiate the closed form from qg.probabilities with sympy."
             )
         return Count(measurement).conditional()
+
+    def response_slopes(self) -> np.ndarray:
+        """∂Γ, entry by entry."""
+        entries = self.solution.array
+        slopes = (self.restored(entry.diff(self.symbol)) for entry in entries.flat)
+        return object_array(slopes, entries.shape)
+
+    def slopes(self, chances: np.ndarray) -> np.ndarray:
+        """∂P for each of some probabilities."""
+        return object_array(self.restored(simplified(sp.diff(p, self.symbol))) for p in chances)
+
+    def information(self, chances: np.ndarray) -> sp.Expr:
+        """Σ (∂P)²/P."""
+        total = sp.Add(*(p.diff(self.symbol) ** 2 / p for p in chances if p != 0))
+        return self.restored(simplified(total))
 
     def restored(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the parameter's own value or symbol put back."""
