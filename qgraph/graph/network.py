@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _CONDITION_ROUNDING = 1e-14
 _CACHE_SIZE = 16
+_ABSENT = object()
 
 
 class Condition(NamedTuple):
@@ -110,12 +111,18 @@ class Network:
         return any(atom.is_Float for atom in self._atoms)
 
     def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """`make()`, kept under `key`, so that repeated calls do not reduce or substitute again."""
-        if key not in self._cache:
+        """`make()`, kept under `key`, so that repeated calls do not reduce or substitute again.
+
+        Each step on the dict is atomic, so threads need no lock; at worst two do the same work.
+        Another thread may empty it at any time, so a second call can give another object.
+        """
+        kept = self._cache.get(key, _ABSENT)
+        if kept is _ABSENT:
+            made = make()
             if len(self._cache) >= _CACHE_SIZE:
                 self._cache.clear()
-            self._cache[key] = make()
-        return cast(Result, self._cache[key])
+            kept = self._cache.setdefault(key, made)
+        return cast(Result, kept)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_cache": {}}  # a tape holds closures, which do not pickle

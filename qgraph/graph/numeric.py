@@ -18,7 +18,7 @@ from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
 from .network import violated
 from .point import WAVE_PARAMETERS, FloatValue, Point
-from .recording import recording_at
+from .recording import Recording, recording_at
 from .sweeps import Screen, run_in_blocks, watched_nodes
 
 FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
@@ -76,7 +76,7 @@ def _doubtful_point(sweep: Point, place: int, names: Sequence[str], order: int) 
 
 def _check_conditions(point: Point, where: str) -> None:
     recording = recording_at(point)
-    values = _run_once(point, "conditions", lambda: recording.conditions)
+    values = _run_once(recording, point, "conditions", lambda: recording.conditions)
     for condition, value in zip(recording.network.physics.conditions, values):
         if violated(value):
             placed = condition._replace(name=condition.name + where)
@@ -107,7 +107,7 @@ def edge_weights(point: Point, name: str | None, order: int) -> np.ndarray:
         weights = list(recording.edges.values())
         return weights if name is None else recording.taylor(weights, name, order)
 
-    return _run_once(point, ("edges", name, order), results).reshape(order + 1, -1)
+    return _run_once(recording, point, ("edges", name, order), results).reshape(order + 1, -1)
 
 
 def determinant(
@@ -140,9 +140,11 @@ def line_factors(point: Point) -> np.ndarray:
     return factors
 
 
-def _run_once(point: Point, key: Hashable, results: Callable[[], list[int]]) -> np.ndarray:
+def _run_once(
+    recording: Recording, point: Point, key: Hashable, results: Callable[[], list[int]]
+) -> np.ndarray:
     """Some nodes at a single point. There may be none, but a program needs one: hence ZERO."""
-    program = recording_at(point).program(key, lambda: [ZERO, *results()])
+    program = recording.program(key, lambda: [ZERO, *results()])
     return program(point.floats())[1:]
 
 

@@ -1,6 +1,7 @@
 """A reduction recorded for floats, and the quantities that can be added to its tape."""
 
 from collections.abc import Callable, Hashable, Sequence, Set
+from threading import RLock
 from typing import NamedTuple
 
 import sympy as sp
@@ -65,6 +66,7 @@ class Recording:
             for cycle in cycles(self.edges):
                 self.cycles.append(Cycle(Adjacency(cycle), [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
+        self._tape_lock = RLock()
 
     def _trusted_enhancement(self) -> float:
         """At the ports of a passive setup, a resonance is as weakly coupled as it is high."""
@@ -76,10 +78,14 @@ class Recording:
         return _TRUSTED_ENHANCEMENT
 
     def program(self, key: Hashable, results: Callable[[], Sequence[int]]) -> Program:
-        """The program for the nodes that `results()` returns, made on first use of `key`."""
-        if key not in self._programs:
-            self._programs[key] = Program(self.tape, results())
-        return self._programs[key]
+        """The program for the nodes that `results()` returns, made on first use of `key`.
+
+        Threads share a recording, so its tape may grow only within `results`.
+        """
+        with self._tape_lock:
+            if key not in self._programs:
+                self._programs[key] = Program(self.tape, results())
+            return self._programs[key]
 
     def taylor(self, nodes: Sequence[int], name: str, order: int) -> list[int]:
         """The nodes, followed by their Taylor coefficients in a parameter up to an order."""
