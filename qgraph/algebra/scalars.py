@@ -95,7 +95,7 @@ def real_array(value: object, what: str) -> np.ndarray:
 
 
 def number_array(value: object, what: str) -> np.ndarray:
-    """A finite array of floats, or of complex numbers if some entry is not real."""
+    """A new, finite array of floats, or of complex numbers if some entry is not real."""
     array = _float_or_complex_array(value)
     if array is None:
         raise QGraphError(
@@ -116,9 +116,9 @@ def _float_or_complex_array(value: object) -> np.ndarray | None:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "iuf":  # integers, unsigned integers, floats
-            return array.astype(float, copy=False)
+            return array.astype(float)
         if array.dtype.kind in "cO":  # complex numbers, objects
-            return array.astype(complex, copy=False)
+            return array.astype(complex)
     except (TypeError, ValueError):
         return None
     return None
@@ -131,7 +131,7 @@ def scalar_array(values: object, what: str) -> np.ndarray:
     if isinstance(values, sp.MatrixBase):
         values = np.array(values.tolist(), dtype=object).reshape(values.shape)
     elif hasattr(values, "__array__") and np.asarray(values).dtype != object:
-        return np.array(number_array(values, what), dtype=complex)
+        return np.asarray(number_array(values, what), dtype=complex)
     array = _rectangular(values)
     if array is None:
         raise QGraphError(

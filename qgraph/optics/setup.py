@@ -59,7 +59,8 @@ class Setup(System, Tabular):
                 ports, and its parameters are shared by name.
         """
         if isinstance(part, Setup):
-            self._assembly.add(str(name), Blueprint(part._assembly.copy(), dict(part.parameters)))
+            blueprint = Blueprint(part._assembly.copy(), named_values(part.parameters))
+            self._assembly.add(str(name), blueprint)
         else:
             self._assembly.add(str(name), part)
         self._derived = None
