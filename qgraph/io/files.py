@@ -39,7 +39,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode(data: bytes, name: str | Path) -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, else Windows-1252, with plain spaces, quotes and newlines.
+    """Text from UTF-8, UTF-16 or UTF-32, else Windows-1252, with plain newlines.
 
     `name` is what a refusal calls the file.
     """
@@ -53,7 +53,11 @@ def decode(data: bytes, name: str | Path) -> str:
         _warn_of_guessed_letters(text, name)
     if "\0" in text:
         raise _not_text(name)
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def with_plain_typography(text: str) -> str:
+    """Without the curly quotes, fixed spaces and invisible marks of a word processor."""
     return text.translate(_WORD_PROCESSOR).translate(_INVISIBLE)
 
 

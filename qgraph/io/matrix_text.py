@@ -1,52 +1,115 @@
-"""A matrix from text: split it into cells, drop the labels, and read each cell as a number."""
+"""A matrix from text: split it into rows of cells, and put its blocks together."""
 
 import csv
 import re
+from decimal import Decimal
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
+import sympy as sp
 
-from ..algebra.parse import parse
-from ..algebra.scalars import as_scalar
-from ..algebra.trees import symbols_in
+from ..algebra.scalars import is_float
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
+from ..support.tasks import checkpoint
+from .matrix_cells import (
+    MAX_ENTRIES,
+    Entries,
+    Row,
+    elision_refusal,
+    filled_rows,
+    is_pair,
+    numbers,
+    refusal,
+    split_at_spaces,
+    with_pairs_joined,
+)
+from .matrix_labels import is_name, table_matrix
+from .matrix_octave import is_octave_text, octave_matrix
+from .matrix_screen import Block, read_screen
 
-MAX_ENTRIES = 2**20
-
-_GAIN_TOLERANCE = 1e-9
-_COMMENT_OR_NAME = r"(?m)^[ \t]*(#|%|sep=).*$|^[ \t]*\w+ *= *$"  # MATLAB prints "U =" on a line
 _MATHEMATICA_PRECISION = r"(?<=[0-9.])`[0-9.]*"
 _MATHEMATICA_CALL = r"\b([A-Z][a-z]+)\[([^][]*(?:\[[^][]*\][^][]*)*)\]"
-_LITERAL = r"(?s)(?P<name>\s*(?:\w+\s*=\s*)?)(?:(?:np\.)?array\()?(?P<rows>[\[{].*[\]}])\)?[\s;]*"
-_NUMPY_COMPLEX = r"\S*\.[0-9]* *[-+][0-9]+\.[0-9]*(?:e[-+][0-9]+)?j"
-_WORD_IN_A_NUMBER = r"(?i)(nan|inf|infinity|sqrt|exp|cos|sin|pi|[ij])\b|E\^"
-_DECIMAL = r"[-+(]*[0-9]*\.[-+0-9.eEij)]*"
+_JULIA_TYPE = (
+    r"\A(\s*(?:\w+\s*=\s*)?)"
+    r"(?:Complex(?:F\d+|\{[\w{}]+\})|Rational\{\w+\}|(?:Float|U?Int)\d+|Any|Bool|Real|Number)(?=\[)"
+)
+_LITERAL = (
+    r"(?s)(?P<name>\s*(?:\w+\s*=\s*)?)(?:(?:\w+\.)?(?i:array|matrix|tensor)\()?"
+    r"(?P<rows>[\[{].*[\]}])(?:,\s*dtype=[\w.'\"]+)?\)?[\s;]*"
+)
+_BETWEEN_ROWS = r"(?:[][{}(),;\s\\]|(?:np\.)?array|[#%].*|(?<=[,;]) *\.\.\.(?= *\n))*+"
+_PYTHON_TUPLE = r"\s*\(\S+, \S+\),?\s*"
+_QUOTED_NAMES = r'\s*(?:"[^"]*"\s+)+(?:"[^"]*"|[-+0-9.eEi\s]+)\s*'  # R's write.table
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-def parse_matrix(text: str, path: Path) -> list[list[Scalar]]:
+def parse_matrix(text: str, path: Path) -> Entries:
     """The rows of the matrix in a text. `path` is what a refusal calls it."""
-    text = _without_mathematica(re.sub(_COMMENT_OR_NAME, "", text))
-    literal = re.fullmatch(_LITERAL, text)
-    if literal:
-        rows = _literal_rows(literal["rows"], first_line=literal["name"].count("\n") + 1)
-    else:
-        rows = _table_rows(text, path)
-    rows = [row for row in rows if any(row.cells)]
-    if not rows:
-        raise QGraphError(f"{path} holds no numbers. Write one row of the matrix on each line.")
-    if sum(len(row.cells) for row in rows) > MAX_ENTRIES:
-        raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
-    rows = _without_labels(_without_padding(rows))
-    matrix = _numbers(rows, path)
-    _refuse_column_numbers(rows[0], matrix, path)
+    if is_octave_text(text):
+        return octave_matrix(text, path)
+    screen = read_screen(text, path)
+    matrix = _side_by_side(screen.blocks, path)
+    height, width = len(matrix), len(matrix[0])
+    if screen.shape not in (None, (height, width)):
+        raise QGraphError(
+            f"{path} states the size {screen.shape}, but holds {height} rows of {width} entries. "
+            "Write the whole matrix."
+        )
+    if screen.scale is None:
+        return matrix
+    return [[_scaled(entry, screen.scale) for entry in row] for row in matrix]
+
+
+def _side_by_side(blocks: list[Block], path: Path) -> Entries:
+    matrix: Entries = []
+    for block in blocks:
+        part = _block_entries(block.lines, path)
+        if not matrix:
+            matrix = [[] for _ in part]
+        start = len(matrix[0]) + 1
+        columns = range(start, start + len(part[0]))
+        if len(part) != len(matrix) or block.columns not in (None, columns):
+            raise refusal(
+                path,
+                min(block.lines),
+                f"expected a block of {len(matrix)} rows from column {start} on, "
+                "as wide as its heading says. Copy the whole matrix.",
+            )
+        if len(matrix) * columns[-1] > MAX_ENTRIES:
+            raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
+        for row, more in zip(matrix, part):
+            row.extend(more)
     return matrix
+
+
+def _scaled(entry: Scalar, scale: Decimal) -> Scalar:
+    """Scaled as a decimal, so that 6.0000 × 1e-01 is rounded once and equals 0.6."""
+    if not is_float(entry):
+        return entry * sp.Rational(str(scale))
+    real, imaginary = (float(Decimal(repr(part)) * scale) for part in (entry.real, entry.imag))
+    return complex(real, imaginary)
+
+
+def _block_entries(lines: dict[int, str], path: Path) -> Entries:
+    if len(lines) > 1 and all(re.fullmatch(_PYTHON_TUPLE, line) for line in lines.values()):
+        raise _tuple_refusal(path, min(lines))
+    first_line = min(lines, default=1)
+    text = "\n".join(lines.get(n, "") for n in range(first_line, max(lines, default=0) + 1))
+    text = with_pairs_joined(_without_mathematica(re.sub(_JULIA_TYPE, r"\1", text)))
+    literal = re.fullmatch(_LITERAL, text)
+    if not literal:
+        return table_matrix(_table_rows(text, first_line, path), path)
+    first_line += literal["name"].count("\n")
+    rows = filled_rows(_literal_rows(literal["rows"], first_line, path), path)
+    if len(rows) == 1 and all(map(is_pair, rows[0].cells)):
+        raise _tuple_refusal(path, first_line)
+    has_names = any(is_name(row.cells[0]) for row in rows)
+    return table_matrix(rows, path) if has_names else numbers(rows, path)
+
+
+def _tuple_refusal(path: Path, line: int) -> QGraphError:
+    return refusal(
+        path, line, "(a, b) may be a row or a complex number. Write [a, b] or a+bi instead."
+    )
 
 
 def _without_mathematica(text: str) -> str:
@@ -59,42 +122,67 @@ def _without_mathematica(text: str) -> str:
     return re.sub(_MATHEMATICA_CALL, with_round_brackets, text)
 
 
-def _literal_rows(text: str, first_line: int) -> list[_Row]:
-    """[[1, 2], [3, 4]], {{1, 2}, {3, 4}} or [1 2; 3 4]."""
+def _literal_rows(text: str, line: int, path: Path) -> list[Row]:
+    """[[1, 2], [3, 4]], {{1, 2}, {3, 4}} or [1 2; 3 4], which starts on a `line`."""
     is_nested = re.match(r".\s*[\[{]", text)
-    one_row = r"[\[{]([^][{}]*)[\]}]" if is_nested else r"([^][{};\n]+)"
-    rows = []
+    one_row = r"[\[{]([^][{}]*)[\]}]" if is_nested else r"((?:\.\.\. *\n|[^][{};\n])+)"
+    rows: list[Row] = []
+    end = 0
     for match in re.finditer(one_row, text):
-        content = match[1]
-        cells = content.split(",") if "," in content else _split_at_spaces(content)
-        line = first_line + text.count("\n", 0, match.start())
-        rows.append(_Row(line, [" ".join(cell.split()) for cell in cells]))
+        checkpoint()
+        gap = text[end : match.start()]
+        line += gap.count("\n")
+        _check_gap(gap, bool(rows), line, path)
+        content = match[1] if is_nested else re.sub(r"\.\.\. *\n", " ", match[1])  # MATLAB's
+        cells = content.split(",") if "," in content else split_at_spaces(content)
+        rows.append(Row(line, [" ".join(cell.split()) for cell in cells]))
+        line += match[0].count("\n")
+        end = match.end()
+    _check_gap(text[end:], False, line, path)
     return rows
 
 
-def _split_at_spaces(line: str) -> list[str]:
-    """`1 + 2i` is one cell and `1 -2` is two. numpy's `1. +2.j` is one, if every cell is so."""
-    cells = re.sub(r"\s+([-+])\s+", r"\1", line).split()
-    numpy_cells = [cell.replace(" ", "") for cell in re.findall(_NUMPY_COMPLEX, line)]
-    return numpy_cells if "".join(numpy_cells) == "".join(cells) else cells
+def _check_gap(gap: str, is_between_rows: bool, line: int, path: Path) -> None:
+    """Outside its rows, a literal has only punctuation and comments."""
+    if not re.fullmatch(_BETWEEN_ROWS, gap):
+        if "..." in gap:
+            raise elision_refusal(path, line)
+        raise refusal(path, line, f"{brief(gap.strip())} stands outside the rows. Remove it.")
+    if is_between_rows and re.search(r"[]}]", re.sub(r"[#%].*", "", gap)):
+        raise refusal(path, line, "a second matrix starts here. Keep one in each file.")
 
 
-def _table_rows(text: str, path: Path) -> list[_Row]:
-    lines = {n: line for n, line in enumerate(text.split("\n"), start=1) if line.strip(" \t;,")}
+def _table_rows(text: str, first_line: int, path: Path) -> list[Row]:
+    numbered = enumerate(text.split("\n"), start=first_line)
+    lines = {n: line for n, line in numbered if line.strip(" \t;,")}
     if not lines:
         return []
     last = max(lines)  # the line least likely to be a title
     unquoted = re.sub(r'"[^"]*"', "x", lines[last]).rstrip()
     if len(lines) == 1 and ";" in unquoted and "," in unquoted:
-        raise QGraphError(
-            f"{path}, line {last}: commas and semicolons on one line are ambiguous. "
-            "Put each row on a line."
+        raise refusal(
+            path, last, "commas and semicolons on one line are ambiguous. Put each row on a line."
         )
     delimiter = _delimiter(unquoted)
-    try:
-        return [_Row(n, _split(line, delimiter)) for n, line in lines.items()]
-    except csv.Error as error:
-        raise QGraphError(f"{path} is not a table: {error}.") from None
+    rows = []
+    for n, line in lines.items():
+        checkpoint()
+        try:
+            cells = _split(line, delimiter)
+        except csv.Error as error:
+            raise QGraphError(f"{path} is not a table: {error}.") from None
+        if delimiter is None and _lacks_its_corner(line, lines[last]):
+            cells.insert(0, "")
+        rows.append(Row(n, cells))
+    return rows
+
+
+def _lacks_its_corner(line: str, last: str) -> bool:
+    """Whether a line is a header as pandas and R print it: flush right above all but the labels."""
+    if not line.startswith(" ") or not re.match(r"\w+ ", last):
+        return False
+    ends, last_ends = ([word.end() for word in re.finditer(r"\S+", text)] for text in (line, last))
+    return ends == last_ends[1:]
 
 
 def _delimiter(line: str) -> str | None:
@@ -109,120 +197,8 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is not None:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         return [cell.strip() for cell in cells]
+    if re.fullmatch(_QUOTED_NAMES, line):
+        return _split(line.strip(), " ")
     if line.lstrip().startswith('"'):
         return [line.strip('" ')]
-    return _split_at_spaces(line)
-
-
-def _without_padding(rows: list[_Row]) -> list[_Row]:
-    """Spreadsheets put empty columns around a table."""
-    filled = {n for row in rows for n, cell in enumerate(row.cells) if cell}
-    columns = slice(min(filled), max(filled) + 1)
-    return [_Row(row.line, row.cells[columns]) for row in rows]
-
-
-def _without_labels(rows: list[_Row]) -> list[_Row]:
-    """Drop titles, headers and a column of row names. A row that may be data is never dropped."""
-    last = rows[-1].cells
-    # A header with an empty first cell sits above row names, even if those are numbers.
-    has_empty_corner = False
-    while len(rows) > 1 and _is_heading(rows[0].cells, last):
-        heading = rows[0].cells
-        has_empty_corner = not heading[0] and len(heading) == len(last)
-        rows = rows[1:]
-    starts_with_names = len(last) > 1 and all(_is_name(row.cells[0]) for row in rows)
-    if has_empty_corner or starts_with_names:
-        return [_Row(row.line, row.cells[1:]) for row in rows]
-    return rows
-
-
-def _is_heading(cells: list[str], last: list[str]) -> bool:
-    """Whether a row is a title or a header, given the `last` row of the table."""
-    first, *rest = cells
-    if not first and _counts_columns(rest, len(last) - 1):
-        return True
-    is_title = _is_name(first) and (len(cells) != len(last) or not any(rest))
-    if is_title and not _is_label(last[0]):
-        return True
-    names = [cell for cell in cells if cell not in ("I", "i", "j")]  # a port, or √−1
-    return any(names) and all(map(_is_label, names))
-
-
-def _counts_columns(cells: list[str], width: int) -> bool:
-    """Whether the cells number `width` columns, from 0 or from 1."""
-    numbers = [str(n) for n in range(width + 1)]
-    return cells in (numbers[:-1], numbers[1:])
-
-
-def _is_label(cell: str) -> bool:
-    """An empty cell, or a name."""
-    return not cell or _is_name(cell)
-
-
-def _is_name(cell: str) -> bool:
-    """Text that cannot be a number, not even a mistyped one."""
-    starts_with_letter = re.match(r"[^\W\d]", cell)
-    if not starts_with_letter or re.match(_WORD_IN_A_NUMBER, cell):
-        return False
-    return "*" not in cell and "^" not in cell
-
-
-def _numbers(rows: list[_Row], path: Path) -> list[list[Scalar]]:
-    decimal_commas = any("," in cell for row in rows for cell in row.cells)
-    first = rows[0]
-    matrix = []
-    for line, cells in rows:
-        if len(cells) != len(first.cells):
-            raise QGraphError(
-                f"{path}, line {line}: {len(cells)} entries, but line {first.line} has "
-                f"{len(first.cells)}. With decimal commas, separate entries by semicolons."
-            )
-        values = []
-        for column, cell in enumerate(cells, start=1):
-            try:
-                values.append(_number(cell, decimal_commas))
-            except QGraphError as error:
-                raise QGraphError(f"{path}, line {line}, entry {column}: {error}") from None
-        matrix.append(values)
-    return matrix
-
-
-def _number(cell: str, decimal_commas: bool) -> Scalar:
-    if not cell:
-        raise QGraphError("it is empty. Write 0 for no amplitude.")
-    if decimal_commas and "." in cell:
-        raise QGraphError(f"{cell!r} has a point, but the file has decimal commas. Use one kind.")
-    cell = cell.replace(",", ".")
-    decimal = _plain_decimal(cell)
-    if decimal is not None:
-        return as_scalar(decimal, "it")
-    formula = re.sub(r"(?<![\w.])[ij]\b", "I", cell)
-    value = parse(re.sub(r"\bE\b", "exp(1)", formula))
-    if symbols_in([value]):
-        raise QGraphError(
-            f"{brief(cell)} is not a number. "
-            "A matrix with symbols goes in the experiment file itself."
-        )
-    return value
-
-
-def _plain_decimal(cell: str) -> complex | None:
-    """The usual kind of cell, which Python reads much faster than `parse` does."""
-    if not re.fullmatch(_DECIMAL, cell):
-        return None
-    try:
-        return complex(cell.replace("i", "j"))
-    except ValueError:
-        return None
-
-
-def _refuse_column_numbers(first: _Row, matrix: list[list[Scalar]], path: Path) -> None:
-    """A row 0, 1, … above a square matrix is suspect if the whole would have gain."""
-    width = len(first.cells)
-    if width < 2 or len(matrix) != width + 1 or not _counts_columns(first.cells, width):
-        return
-    if np.linalg.norm(np.array(matrix, dtype=complex), 2) > 1 + _GAIN_TOLERANCE:
-        raise QGraphError(
-            f"{path}, line {first.line}: this row may be column numbers. "
-            "Remove it, or write 1.0 for 1."
-        )
+    return split_at_spaces(line)
