@@ -3,8 +3,11 @@
 It is built from the parser's events, so no tag is ever constructed. Every scalar stays text: YAML
 1.1 would read the port `no` as false and `5e-1` as a word, and only the reader of a key knows what
 is meant.
+
+A text is parsed as it stands. Only if that fails is it repaired, and parsed again.
 """
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,9 +15,11 @@ from typing import NamedTuple, TypeAlias
 
 import yaml
 
+from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, brief
 from ..support.plain_data import PlacedError, folded
-from .files import MEGABYTE
+from .files import MEGABYTE, with_plain_typography
+from .json_events import is_json, json_events
 
 MAX_BYTES = MEGABYTE
 MAX_DEPTH = 50
@@ -23,6 +28,10 @@ MAX_VALUES = 200_000  # with aliases written out
 Keys: TypeAlias = tuple[str | int, ...]
 """The way from the top of a document to a value. An integer is a place in a list."""
 
+IN_CURLY_QUOTES = re.compile("“[^“”]*”|‘[^‘’]*’")
+"""A value that a word processor has quoted. Without real quotes around it, they are not its own."""
+
+_SURROGATE_PAIR = r"(?i:\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2})"
 _NOTHING = ("", "~", "null", "Null", "NULL")
 _HARMLESS_TAGS = (None, "tag:yaml.org,2002:str", "tag:yaml.org,2002:float")
 _MERGE_KEY = "<<"
@@ -38,20 +47,30 @@ class Document:
     """
 
     def __init__(self, text: str, name: str) -> None:
-        if text.lstrip().startswith("{"):  # JSON may be indented with tabs
-            text = re.sub(r"(?m)^\t+", " ", text)
-        builder = _Builder(yaml.parse(text, _FASTEST_LOADER), name)
-        try:
-            self.data = builder.only_document()
-        except yaml.MarkedYAMLError as error:
-            raise _syntax_refusal(error, text, name) from None
-        except yaml.YAMLError as error:
-            cause = str(error).splitlines()[0]
-            raise QGraphError(
-                f"{name} is not valid YAML: {cause}. Save it as plain text."
-            ) from None
         self.name = name
-        self._lines = builder.lines
+        try:
+            parsed = _parse(text, name)
+        except QGraphError:
+            if _repaired(text) == text:
+                raise
+            text = _repaired(text)
+            parsed = _parse(text, name)
+        self.data = parsed.data
+        self._lines = parsed.lines
+        self._text = text
+
+    def repaired(self) -> "Document | None":
+        """The document without a word processor's marks, if it has any and is valid without them.
+
+        Indented with fixed spaces, a file is still YAML, but not of the shape that was meant.
+        """
+        text = _repaired(self._text)
+        if text == self._text:
+            return None
+        try:
+            return Document(text, self.name)
+        except QGraphError:
+            return None
 
     def place(self, path: Keys) -> str:
         """The file and line of the value under some keys, or of the nearest one around it."""
@@ -68,6 +87,8 @@ class Document:
         """Start any refusal in a block with the file, and with the line if its keys are known."""
         try:
             yield
+        except OutOfTime:
+            raise
         except QGraphError as error:
             path = error.path if isinstance(error, PlacedError) else ()
             raise QGraphError(f"{self.place(path)}: {error}") from None
@@ -80,6 +101,31 @@ class Document:
             if path and path[:-1] == parent and folded(path[-1]) == folded(key):
                 return path
         return None
+
+
+class _Parsed(NamedTuple):
+    data: object
+    lines: dict[Keys, int]
+
+
+def _parse(text: str, name: str) -> _Parsed:
+    events = json_events(text) if is_json(text) else yaml.parse(text, _FASTEST_LOADER)
+    builder = _Builder(events, name)
+    try:
+        return _Parsed(builder.only_document(), builder.lines)
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_refusal(error, text, name) from None
+    except yaml.YAMLError as error:
+        cause = str(error).splitlines()[0]
+        raise QGraphError(f"{name} is not valid YAML: {cause}. Save it as plain text.") from None
+
+
+def _repaired(text: str) -> str:
+    """Undo a word processor's work, and the habits of JSON that YAML does not share."""
+    text = with_plain_typography(text)
+    if text.lstrip().startswith("{"):
+        text = re.sub(r"(?m)^\t+", " ", text)
+    return re.sub(_SURROGATE_PAIR, lambda pair: json.loads(f'"{pair[0]}"'), text)
 
 
 class _Anchored(NamedTuple):
@@ -153,7 +199,7 @@ class _Builder:
             )
         value: object
         if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event)
+            value = _scalar(event, path)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._list(path)
         else:
@@ -190,7 +236,7 @@ class _Builder:
                 break
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refusal(event, "A key must be a plain name.")
-            key = event.value.strip()
+            key = _trimmed(event)
             if key in own:
                 first = self.lines[(*path, key)]
                 raise self._refusal(
@@ -198,7 +244,7 @@ class _Builder:
                 )
             self.lines[(*path, key)] = _line(event)
             value = self._value(next(self._events), (*path, key))
-            if in_braces and value is None:
+            if in_braces and value is None and not event.style:
                 self._refuse_false_key(event, key, previous)
             if key == _MERGE_KEY:
                 merged = self._merged(event, value) | merged
@@ -232,10 +278,20 @@ class _Builder:
         return _refusal(self._name, _line(event), cause)
 
 
-def _scalar(event: yaml.ScalarEvent) -> str | None:
+def _scalar(event: yaml.ScalarEvent, path: Keys) -> str | None:
     if not event.style and event.value in _NOTHING:  # quotes are a style, and keep it text
         return None
-    return event.value.strip()
+    if len(path) == 1 and folded(path[0]) == "description":
+        return event.value
+    return _trimmed(event)
+
+
+def _trimmed(event: yaml.ScalarEvent) -> str:
+    """A name or an expression, without the spaces or the curly quotes around it."""
+    text = event.value.strip()
+    if not event.style and IN_CURLY_QUOTES.fullmatch(text):
+        return text[1:-1].strip()
+    return text
 
 
 def _line(event: yaml.Event) -> int:

@@ -13,7 +13,7 @@ from ..detection.distribution import Distribution
 from ..graph.graph import Graph
 from ..graph.point import Values
 from ..graph.response import Response
-from ..graph.solution import solve
+from ..graph.system import SystemLike
 from ..optics.setup import Setup
 from ..states.state import MixedState, State
 from ..support.deadline import timed
@@ -21,6 +21,8 @@ from ..support.tasks import ExecutorLike
 from .document import MAX_BYTES, Document
 from .files import decode, read_bytes
 from .plan import Plan, read_plan
+from .sweeps import Sweep, copied_values
+from .systems import as_named, response_at
 
 
 def load(path: str | Path) -> "Experiment":
@@ -60,16 +62,35 @@ class Experiment:
         state: the input state, or None if the file has none
         sweep: {parameter: values}, each along an axis of its own
 
-    Each attribute may be replaced, and the methods then use the new value.
+    Each attribute may be replaced, and the methods and `save` then use the new value. Arrays are
+    copied. No method changes an experiment, so threads may share one.
     """
 
     def __init__(self, document: Document, folder: Path) -> None:
         self._as_read = read_plan(document, folder)
-        self.setup: Setup | Graph | Response = self._as_read.system
+        self.setup = self._as_read.system
         self.state: State | MixedState | None = self._as_read.state
-        self.sweep: dict[str, np.ndarray] = self._as_read.sweep
+        self.sweep = self._as_read.sweep
         for sentence in self._as_read.unused_parameter_warnings():
             warnings.warn(sentence, stacklevel=3)  # at the call of `load`
+
+    @property
+    def setup(self) -> Setup | Graph | Response:
+        """The system. A bare matrix that is assigned becomes a Response."""
+        return self._setup
+
+    @setup.setter
+    def setup(self, system: SystemLike) -> None:
+        self._setup = as_named(system)
+
+    @property
+    def sweep(self) -> Sweep:
+        """{parameter: values}, each along an axis of its own."""
+        return self._sweep
+
+    @sweep.setter
+    def sweep(self, values: Values) -> None:
+        self._sweep = cast(Sweep, copied_values(values))
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -86,7 +107,7 @@ class Experiment:
             values: these override the file's parameters and sweep; None leaves one a symbol
             executor: where to run a sweep
         """
-        return Response(solve(plan_of(self).point(values), executor))
+        return response_at(self.setup, plan_of(self).point(values), executor)
 
     @timed
     def run(
@@ -136,5 +157,5 @@ def plan_of(experiment: Experiment) -> Plan:
         experiment._as_read,
         system=experiment.setup,
         state=experiment.state,
-        sweep=experiment.sweep,
+        sweep=cast(Sweep, copied_values(experiment.sweep)),  # its entries may have been replaced
     )

@@ -22,18 +22,18 @@ from ..detection.distribution import Distribution, stacked
 from ..detection.options import Options
 from ..detection.probabilities import probabilities
 from ..detection.sampling import sample
-from ..graph.point import WAVE_PARAMETERS, Point, Value, Values, named_values, written_out
+from ..graph.point import WAVE_PARAMETERS, Point, Value, Values, written_out
 from ..graph.response import Response
-from ..graph.solution import solve
 from ..graph.system import as_point
 from ..states.state import MixedState, State
+from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, suggestion, unknown_name
 from ..support.limits import afford
 from ..support.plain_data import at, folded, mapping, record, sequence
-from ..support.tasks import ExecutorLike
+from ..support.tasks import ExecutorLike, checkpoint
 from . import conditions, systems
 from .document import Document
-from .sweeps import Sweep, parameter_name, read_sweep
+from .sweeps import Sweep, copied_values, parameter_name, read_sweep
 
 VERSION = 1
 
@@ -57,9 +57,10 @@ class Plan:
         document: the file, to say on which line a fault is
         data: its keys, spelt as in `_KEYS`
         system, state, sweep: as the file has them, or as a user has replaced them
+        system_in_file: the system as it was read
         state_in_file: the state as it was read, at the first point of the sweep
         relations: for `check_unitarity`
-        condition_names: the parameters that the conditions have been seen to use
+        condition_names: the parameters that the conditions use, with the file's values
     """
 
     document: Document
@@ -67,9 +68,10 @@ class Plan:
     system: systems.NamedSystem
     state: State | MixedState | None
     sweep: Sweep
+    system_in_file: systems.NamedSystem
     state_in_file: State | MixedState | None
     relations: list[object]
-    condition_names: set[str]
+    condition_names: frozenset[str]
 
     @property
     def state_is_replaced(self) -> bool:
@@ -86,8 +88,8 @@ class Plan:
 
     def checked_values(self, values: Values | None) -> dict[str, Value]:
         """The sweep, overridden by a user's `values`. An unknown name is refused."""
-        given = self.sweep | named_values(values or {})
-        known = as_point(self.system).names | self.condition_names
+        given = self.sweep | copied_values(values or {})
+        known = _with_those_named(as_point(self.system).names | self.condition_names, given)
         unknown = given.keys() - known
         if unknown:
             raise unknown_name("parameter", min(unknown), sorted(known))
@@ -110,8 +112,9 @@ class Plan:
         executor: ExecutorLike | None,
     ) -> IntArray:
         shape, runs = self._runs(values, executor)
-        if shape:  # the points share one generator, so that they do not repeat each other's draws
-            seed = np.random.default_rng(whole_number(seed, "seed") if seed else seed)
+        if shape and not isinstance(seed, np.random.Generator):
+            # The points share one generator, so that they do not repeat each other's draws.
+            seed = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
         found = [
             sample(run.response, run.state, shots, seed, executor=executor, **run.options)
             for run in runs
@@ -130,7 +133,7 @@ class Plan:
         return sentences
 
     def _point_at(self, given: Mapping[str, Value]) -> Point:
-        names = as_point(self.system).names
+        names = _with_those_named(as_point(self.system).names, given)
         own = {name: value for name, value in given.items() if name in names}
         return as_point(self.system, own)
 
@@ -142,25 +145,38 @@ class Plan:
         every = as_point(self.system).values | given
         swept = {name: value for name, value in every.items() if isinstance(value, np.ndarray)}
         shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
-        if self.condition_names.isdisjoint(swept):
+        if _with_those_named(self.condition_names, every).isdisjoint(swept):
             return (), [self._run_at(given, executor)]
         afford("This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT)
         return shape, (self._run_at(given | here, executor) for here in _points(swept, shape))
 
     def _run_at(self, given: Mapping[str, Value], executor: ExecutorLike | None) -> _Run:
+        checkpoint()
         with self.document.placing_refusals():
-            found, names = _read_conditions(self.data, self.system, given)
-            self.condition_names.update(names)
+            found, _ = _read_conditions(self.data, self.system, given)
             state = self.state if self.state_is_replaced else found.state
             if state is None:
                 raise QGraphError(
                     f"There is no state. Add one, such as state: {{{self.system.inputs[0]}: 1}}."
                 )
-        return _Run(Response(solve(self._point_at(given), executor)), state, found.options)
+        response = systems.response_at(self.system, self._point_at(given), executor)
+        return _Run(response, state, found.options)
 
 
 def read_plan(document: Document, folder: Path) -> Plan:
     """Read and check every key. Files that the document names are looked for in `folder`."""
+    try:
+        return _plan(document, folder)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        repaired = document.repaired()
+        if repaired is None:
+            raise
+    return _plan(repaired, folder)
+
+
+def _plan(document: Document, folder: Path) -> Plan:
     with document.placing_refusals():
         _check_version(document.data)
         data = record(document.data, _KEYS, "{version: 1, components: …}")
@@ -179,9 +195,10 @@ def read_plan(document: Document, folder: Path) -> Plan:
             system=system,
             state=found.state,
             sweep=sweep,
+            system_in_file=system,
             state_in_file=found.state,
             relations=relations,
-            condition_names=names,
+            condition_names=frozenset(names),
         )
         with at("sweep"):
             plan.point(None)  # refuses a sweep that the system cannot take
@@ -206,6 +223,17 @@ def _check_version(data: object) -> None:
 def _parameters(data: Mapping[str, object]) -> dict[str, object]:
     written = mapping(data.get("parameters"), "{R: 0.9}")
     return {parameter_name(name): value for name, value in written.items()}
+
+
+def _with_those_named(names: Iterable[str], values: Mapping[str, Value]) -> set[str]:
+    """Some parameters, and all that their formulas among `values` lead to."""
+    found = set(names)
+    waiting = list(found)
+    while waiting:
+        named = {symbol.name for symbol in symbols_in([values.get(waiting.pop())])}
+        waiting.extend(named - found)
+        found |= named
+    return found
 
 
 def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:

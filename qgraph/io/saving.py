@@ -7,22 +7,34 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from ..algebra.trees import symbols_in
 from ..channel.input_light import InputLight
 from ..graph.graph import Graph
+from ..graph.point import WAVE_PARAMETERS
 from ..graph.response import Response
-from ..graph.system import SystemLike, as_solution
+from ..graph.system import SystemLike, as_point, as_solution
 from ..optics.netlist import plain_value, plain_values
 from ..optics.setup import Setup
 from ..states.state import StateLike, as_state
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, listing
 from . import systems
 from .conditions import describe_state
-from .document import MAX_BYTES, Document
+from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
 from .files import MEGABYTE, write_whole
 from .plan import VERSION, Plan
+from .sweeps import describe_sweep, read_sweep
 
 _YAML_COLUMNS = 120
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes a name that has curly quotes of its own, so that `load` keeps them."""
+
+    def represent_scalar(self, tag: str, value: str, style: str | None = None) -> yaml.ScalarNode:
+        if IN_CURLY_QUOTES.fullmatch(value) or "\x85" in value:  # or a break that YAML would fold
+            style = '"'
+        return super().represent_scalar(tag, value, style)
 
 
 def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | None = None) -> None:
@@ -31,7 +43,7 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     Args:
         path: the file, which is JSON if its name ends in .json, and else YAML
         system: a Setup, a Graph, a Response or a matrix [out, in] that is not swept; or an
-            Experiment, which keeps the state, options and sweep of its file
+            Experiment, with its setup, state and sweep as they are now, and its file's options
         state: a pure state, or photon numbers; it takes the place of an Experiment's own
 
     >>> import pathlib, tempfile
@@ -43,12 +55,12 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     """
     if isinstance(system, Experiment):
         plan = plan_of(system)
-        named = _as_named(plan.system)
-        description = _describe_plan(plan, named)
+        named = plan.system
+        description = _describe_plan(plan)
         if state is None and plan.state_is_replaced:
             state = plan.state
     else:
-        named = _as_named(system)
+        named = systems.as_named(system)
         description = _describe_system(named)
     data = {"version": VERSION, **description}
     data.setdefault("inputs", list(named.inputs))
@@ -60,22 +72,42 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     write_whole(path, _readable_text(data, path))
 
 
-def _as_named(system: SystemLike) -> systems.NamedSystem:
-    if isinstance(system, Setup | Graph):
-        return system
-    return Response(as_solution(system))
-
-
-def _describe_plan(plan: Plan, system: systems.NamedSystem) -> dict[str, object]:
-    """The system as it is now, and the other keys as the file had them."""
+def _describe_plan(plan: Plan) -> dict[str, object]:
+    """The system and the sweep as they are now, and the other keys as the file had them."""
     data = plan.data
     others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
-    has_rows = isinstance(data.get("matrix"), list)
-    if has_rows and isinstance(system, Response):  # the rows have the parameters still in them
+    if plan.state_is_replaced:
+        others.pop("state", None)
+    sweep = describe_sweep(plan.sweep)
+    if list(sweep.items()) != list(describe_sweep(read_sweep(data.get("sweep"))).items()):
+        others["sweep"] = sweep
+    if not isinstance(plan.system, Response):
+        return _describe_system(plan.system) | others
+    if plan.system is plan.system_in_file and isinstance(data["matrix"], list):
+        # The rows have the parameters still in them.
         return {"parameters": data["parameters"], "matrix": data["matrix"], **others}
-    if "matrix" in data and not has_rows:  # the conditions may use the parameters
-        others["parameters"] = data["parameters"]
-    return _describe_system(system) | others
+    description = _describe_system(plan.system)
+    _require_whole_matrix(plan)
+    if plan.condition_names or sweep:
+        description["parameters"] = plain_values(as_point(plan.system).values)
+    return description | others
+
+
+def _require_whole_matrix(plan: Plan) -> None:
+    """A Response can be evaluated again at other values, but the entries written for it cannot."""
+    point = as_point(plan.system)
+    fixed = {*point.source.symbols, *point.network.symbols}
+    if "k" in fixed:
+        fixed.update(WAVE_PARAMETERS)
+    fixed -= {symbol.name for symbol in symbols_in([as_solution(plan.system).array])}
+    varied = set(plan.sweep)
+    if plan.data.get("pulses"):
+        varied.update(WAVE_PARAMETERS)
+    if fixed & varied:
+        raise QGraphError(
+            f"The experiment varies {listing(sorted(fixed & varied))}, but its setup is a "
+            "Response, which a file holds at one value. Give it the Setup or Graph instead."
+        )
 
 
 def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
@@ -105,8 +137,13 @@ def _readable_text(data: Mapping[str, object], path: str | Path) -> str:
     if Path(path).suffix.lower() == ".json":
         text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
     else:
-        text = yaml.safe_dump(
-            data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=_YAML_COLUMNS
+        text = yaml.dump(
+            data,
+            Dumper=_Dumper,
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+            width=_YAML_COLUMNS,
         )
     if len(text.encode()) > MAX_BYTES:
         raise QGraphError(

@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..algebra.scalars import as_scalar, number_array, real_number, whole_number
-from ..graph.point import WAVE_PARAMETERS
+from ..graph.point import WAVE_PARAMETERS, Value, named_values
+from ..support.errors import QGraphError
 from ..support.limits import afford, capped
 from ..support.plain_data import at, mapping, record, sequence
 
@@ -32,6 +33,29 @@ def read_sweep(data: object) -> Sweep:
         later_axes = (1,) * (len(axes) - n)
         sweep[parameter_name(name)] = values.reshape(-1, *later_axes)
     return sweep
+
+
+def copied_values(values: object) -> dict[str, Value]:
+    """A user's values, checked, with arrays that the user cannot change afterwards."""
+    return {
+        name: value.copy() if isinstance(value, np.ndarray) else value
+        for name, value in named_values(values).items()
+    }
+
+
+def describe_sweep(sweep: Sweep) -> dict[str, list[float]]:
+    """A sweep as the value of the key `sweep`, which can only be a grid of real numbers."""
+    names = sorted(sweep, key=lambda name: -np.ndim(sweep[name]))
+    for n, name in enumerate(names):
+        axis = sweep[name]
+        shape = (1,) * n + (np.size(axis),) + (1,) * (len(names) - n - 1)
+        found = (1,) * (len(names) - np.ndim(axis)) + np.shape(axis)
+        if not isinstance(axis, np.ndarray) or found != shape or np.iscomplexobj(axis):
+            raise QGraphError(
+                f"A file holds a sweep as a grid of real numbers, but {name!r} is not along an "
+                "axis of its own. Give the arrays as x[:, None] and y, or save without the sweep."
+            )
+    return {name: sweep[name].ravel().tolist() for name in names}
 
 
 def _evenly_spaced(given: object) -> np.ndarray:

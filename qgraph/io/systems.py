@@ -10,16 +10,25 @@ from ..graph.graph import Graph
 from ..graph.point import Point
 from ..graph.response import Response, solution_of
 from ..graph.solution import solve
+from ..graph.system import SystemLike, as_solution
 from ..optics import netlist
 from ..optics.setup import Setup, read_setup
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.plain_data import at, sequence
+from ..support.tasks import ExecutorLike
 from .matrices import read_matrix
 
 KEYS = (*netlist.KEYS, "edges", "matrix")
 
 NamedSystem: TypeAlias = Setup | Graph | Response
 """A system with named ports, as a file gives it: by components, by edges or by a matrix."""
+
+
+def as_named(system: SystemLike) -> NamedSystem:
+    """A bare matrix gets numbered ports."""
+    if isinstance(system, Setup | Graph | Response):
+        return system
+    return Response(as_solution(system))
 
 
 def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
@@ -45,8 +54,19 @@ def _response(data: Mapping[str, object], folder: Path) -> Response:
     with at("matrix"):
         given = data["matrix"]
         matrix = read_matrix(folder / given) if isinstance(given, str) else _rows(given)
-        bare = solution_of(Response(matrix, inputs, outputs)).point
-    return Response(solve(Point(bare.source, parameters, {}, bare.inputs, bare.outputs)))
+        bare = Response(matrix, inputs, outputs)
+    point = solution_of(bare).point
+    return response_at(bare, Point(point.source, parameters, {}, point.inputs, point.outputs))
+
+
+def response_at(
+    system: NamedSystem, point: Point, executor: ExecutorLike | None = None
+) -> Response:
+    """The response at a point of a system. A matrix in single precision keeps its rounding."""
+    solution = solve(point, executor)
+    if isinstance(system, Response) and not solution.is_exact:
+        solution.rounding = max(solution.rounding, solution_of(system).rounding)
+    return Response(solution)
 
 
 def _rows(given: object) -> list[list[Scalar]]:

@@ -2,6 +2,8 @@
 
 import copy
 import json
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -158,3 +160,57 @@ def test_a_copy_has_attributes_of_its_own(write):
     other.state = qg.fock(1, 0)
     assert other.run()[0, 1] == sp.Rational(1, 9)
     assert experiment.run()[1, 1] == sp.Rational(49, 81)
+
+
+OVERLAP = """
+parameters: {a: pi/4, x: 1}
+matrix: [[cos(a), sin(a)], [-sin(a), cos(a)]]
+state: [1, 1]
+overlaps: x
+sweep: {x: [0, 0.5]}
+"""
+
+
+def test_a_generator_seeds_a_sweep_of_the_options(write):
+    experiment = qg.load(write(OVERLAP))
+    found = experiment.sample(20, np.random.default_rng(3))
+    np.testing.assert_array_equal(found, experiment.sample(20, 3))
+
+
+def test_names_in_a_formula_last_for_one_call(write):
+    experiment = qg.load(write(OVERLAP))
+    found = experiment.run({"x": "2*y", "y": [0.1, 0.4], "a": "pi/b", "b": 4})[1, 1]
+    np.testing.assert_allclose(found, [(1 - 0.2**2) / 2, (1 - 0.8**2) / 2])
+    experiment.run({"x": "2*y"})
+    with pytest.raises(qg.QGraphError, match="Unknown parameter 'y'"):
+        experiment.run({"y": 0.1})
+
+
+def test_an_experiment_keeps_no_array_of_the_caller(write):
+    experiment = qg.load(write(OVERLAP))
+    overlaps = np.array([0.0, 1.0])
+    experiment.sweep = {"x": overlaps}
+    overlaps[:] = 0.3
+    np.testing.assert_allclose(experiment.run()[1, 1], [0.5, 0], atol=1e-15)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))])
+@pytest.mark.parametrize("system", [CAVITY.replace("state: {A: 1, B: 1}", ""), "matrix: [[0, 1]]"])
+def test_a_clone_still_sweeps_its_state_and_saves(write, clone, system):
+    experiment = qg.load(write(f"{system}\nstate: [0, n]\nsweep: {{n: [1, 2]}}"))
+    expected = experiment.run().array
+    other = clone(experiment)
+    qg.save(path := write("", "again.yaml"), other)
+    for found in (other, qg.load(path)):
+        np.testing.assert_array_equal(found.run().array, expected)
+
+
+def test_threads_share_an_experiment(write):
+    experiment = qg.load(write(OVERLAP))
+
+    def coincidence(n):
+        return float(experiment.run({"x": f"y{n}/10", f"y{n}": n})[1, 1])
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(coincidence, range(8)))
+    np.testing.assert_allclose(found, (1 - (np.arange(8) / 10) ** 2) / 2)

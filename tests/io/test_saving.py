@@ -33,3 +33,41 @@ def test_save_and_load(tmp_path, name, system):
     assert (loaded.setup.inputs, loaded.setup.outputs) == (system.inputs, system.outputs)
     expected = system if isinstance(system, qg.Response) else system.response()
     assert np.all(loaded.response().matrix == expected.matrix)
+
+
+MIXER = """
+parameters: {a: 0.3, x: 1}
+matrix: [[cos(a), sin(a)], [-sin(a), cos(a)]]
+state: [1, 1]
+overlaps: x
+sweep: {x: [0, 0.5]}
+"""
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value"),
+    [
+        ("sweep", {}),
+        ("sweep", {"a": [0.1, 0.2, 0.3]}),
+        ("sweep", {"x": np.array([0.1, 0.9]), "a": np.array([[0.1], [0.2], [0.3]])}),
+        ("setup", qg.Response(reference.unitary(2))),
+        ("setup", reference.unitary(2)),
+        ("setup", made.beam_splitter(0.2)),
+    ],
+)
+def test_an_experiment_is_saved_as_it_is_now(write, attribute, value):
+    experiment = qg.load(write(MIXER))
+    setattr(experiment, attribute, value)
+    qg.save(path := write("", "again.yaml"), experiment)
+    np.testing.assert_allclose(qg.load(path).run()[1, 1], experiment.run()[1, 1], rtol=1e-12)
+
+
+def test_what_a_file_cannot_hold_is_refused(write):
+    experiment = qg.load(write(MIXER))
+    experiment.sweep = {"a": [0.1, 0.2], "x": [0.1, 0.2]}
+    with pytest.raises(qg.QGraphError, match="axis of its own"):
+        qg.save(write(""), experiment)
+    experiment.sweep = {"R": [0.1, 0.2]}
+    experiment.setup = made.beam_splitter("R").response({"R": 0.5})
+    with pytest.raises(qg.QGraphError, match="varies R"):
+        qg.save(write(""), experiment)
