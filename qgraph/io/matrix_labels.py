@@ -18,6 +18,7 @@ _LARGEST_AMPLITUDE = 1.05  # 1, and the error of a measurement
 _ROUNDING = 4 * np.finfo(float).eps  # of a norm near 1
 _PRINTED_DIGITS = 1e-3  # the relative error of a total that was printed short
 
+_LATEST_HEADER = 100  # rows; each try reads a whole column, so the search must end
 _NO_CORNER = "?"  # stands in for the cell above the first column, where a header has none
 _WORD_IN_A_NUMBER = r"(?i)(nan|inf|infinity|sqrt|exp|cos|sin|pi|[ij])\b|E\^|(?-i:im)\b"
 _INDEX_WORD = (
@@ -96,7 +97,7 @@ def _split_headings(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     while start < len(rows) - 1:
         checkpoint()
         line, cells = rows[start]
-        if _numbers_columns(cells, len(sample), rows[start + 1 :]):
+        if start < _LATEST_HEADER and _numbers_columns(cells, len(sample), rows[start + 1 :]):
             header = Row(line, ["", *cells[-(len(sample) - 1) :]])
         elif not _is_heading(cells, sample):
             break
