@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..algebra.tabulated import tables_in
 from ..algebra.trees import symbols_in
 from ..graph.solution import Solution
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, listing
 
+# Both are relative, since only singular values near 1 decide anything.
 GAIN_TOLERANCE = 1e-10  # on singular values
 _CONSTANT = 1e-12  # a norm that varies less over random values of the symbols depends on none
 
@@ -33,7 +35,22 @@ def refuse_gain(solution: Solution) -> None:
             "without loss."
         )
     raise QGraphError(
-        f"The response has gain: its largest singular value is {largest:.12g}, above 1. {mend}"
+        f"The response has gain: its largest singular value is {largest:.12g}, above 1. "
+        f"{mend_for_measured_gain(solution) or mend}"
+    )
+
+
+def mend_for_measured_gain(solution: Solution) -> str | None:
+    """What to do about gain, if some comes from measured data."""
+    if not solution.has_graph:
+        return None
+    tables = tables_in(weight for _, _, weight in solution.point.source.edges)
+    names = [table.name for table in tables if not table.passive]
+    if not names:
+        return None
+    return (
+        f"The data of {listing(names)} have gain. If that is only noise, read them with "
+        "passive=True (in a file, passive: true), which clips it at every frequency."
     )
 
 

@@ -32,7 +32,7 @@ from ..support.plain_data import (
 from .assembly import Assembly, Blueprint, Connection, Parameters
 from .components import FILE_TYPES, Component, Multiport
 from .components.base import given_arguments
-from .components.multiport import touchstone_source
+from .components.multiport import source_of
 
 KEYS = ("parameters", "components", "connections", "inputs", "outputs")
 
@@ -84,15 +84,29 @@ class Reader:
         if kind == _NESTED:
             return self.blueprint(arguments, depth + 1)
         if kind == "multiport" and "touchstone" in map(folded, arguments):
-            return self._measured_part(arguments)
+            return self._touchstone_part(arguments)
+        if kind == "multiport" and "lumerical" in map(folded, arguments):
+            return self._lumerical_part(arguments)
         if "T" in arguments:
             raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
         return call_with(FILE_TYPES[kind], arguments, self._argument)
 
-    def _measured_part(self, arguments: Mapping[str, object]) -> Multiport:
-        given = record(arguments, ("touchstone", "conjugate"), "{touchstone: cable.s2p}")
-        path = self.folder / str(given["touchstone"])
-        return Multiport.from_touchstone(path, conjugate=boolean(given.get("conjugate", False)))
+    def _touchstone_part(self, arguments: Mapping[str, object]) -> Multiport:
+        given = record(arguments, ("touchstone", "conjugate", "passive"), "{touchstone: cable.s2p}")
+        return Multiport.from_touchstone(
+            self.folder / str(given["touchstone"]),
+            conjugate=boolean(given.get("conjugate", False)),
+            passive=boolean(given.get("passive", False)),
+        )
+
+    def _lumerical_part(self, arguments: Mapping[str, object]) -> Multiport:
+        given = record(arguments, ("lumerical", "passive", "mode"), "{lumerical: coupler.sparam}")
+        mode = given.get("mode")
+        return Multiport.from_lumerical(
+            self.folder / str(given["lumerical"]),
+            passive=boolean(given.get("passive", False)),
+            mode=mode if isinstance(mode, int | None) else str(mode),
+        )
 
     def _add_connections(self, assembly: Assembly, data: object) -> None:
         for number, connection in enumerate(sequence(data, "[{ports: [m1.back, m2.front]}]")):
@@ -166,9 +180,9 @@ def _describe_part(name: str, part: Component | Blueprint) -> dict[str, object]:
         return {"type": _NESTED, **describe(part)}
     kind = _file_type(name, part)
     if isinstance(part, Multiport):
-        source = touchstone_source(part)
+        source = source_of(part)
         if source is not None:
-            return {"type": kind, "touchstone": source.path, "conjugate": source.conjugate}
+            return {"type": kind, source.format: str(source.path), **source.options}
         return {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
     arguments = {key: plain_value(value) for key, value in given_arguments(part).items()}
     return {"type": kind, **arguments}

@@ -26,6 +26,7 @@ from .components.base import (
     located,
     symbols_of,
 )
+from .impedances import Step, impedance_steps
 from .vertices import Vertices, is_entering
 
 _Piece: TypeAlias = tuple[str, Component]
@@ -44,21 +45,26 @@ def derive_network(assembly: Assembly) -> Network:
         edges += _component_edges(name, part, vertices)
         sinks.append(_component_sink(name, part, vertices))
         pieces.append((name, part))
+    steps = impedance_steps(assembly)
     for connection in assembly.all_connections():
         name = f"the connection {connection.first} – {connection.second}"
-        edges += _connection_edges(connection, vertices)
-        sinks.append(_connection_sink(name, connection, vertices))
+        step = steps.get(connection.first)
+        edges += _connection_edges(connection, step, vertices)
+        sinks.append(_connection_sink(name, connection, step, vertices))
         pieces.append((name, connection.space))
     for port in assembly.open_ports():
         sinks.append(Sink(f"at the port {port}", (vertices.out_of[port],), fractions=(1,)))
 
     symbols = {symbol for _, piece in pieces for symbol in symbols_of(piece)}
+    physics = _physics(pieces, symbols, sinks, vertices)
+    if not all(step.is_lossless for step in steps.values()):
+        physics = replace(physics, passive=False)
     return Network(
         vertices.in_order(),
         tuple(_with_users_k(edges, symbols)),
         vertices.inputs,
         vertices.outputs,
-        _physics(pieces, symbols, sinks, vertices),
+        physics,
     )
 
 
@@ -77,23 +83,37 @@ def _component_sink(name: str, part: Component, vertices: Vertices) -> Sink:
     return Sink(f"in {name}", tuple(arriving), tuple(leaving), absorbed_fractions(part))
 
 
-def _connection_edges(connection: Connection, vertices: Vertices) -> list[Edge]:
+def _connection_edges(connection: Connection, step: Step | None, vertices: Vertices) -> list[Edge]:
+    """A connection is a line with its first port's impedance, so a step lies at its second port."""
     first, second, space = connection
     if space is CONTACT:
         amplitude = sp.S.One
     else:
         _, _, amplitude = next(space.amplitudes())  # the same both ways
+    reflections: list[Edge] = []
+    if step is not None:
+        reflections = [
+            (vertices.out_of[first], vertices.into[first], amplitude**2 * step.reflection),
+            (vertices.out_of[second], vertices.into[second], -step.reflection),
+        ]
+        amplitude = amplitude * step.transmission
     return [
         (vertices.out_of[first], vertices.into[second], amplitude),
         (vertices.out_of[second], vertices.into[first], amplitude),
+        *reflections,
     ]
 
 
-def _connection_sink(name: str, connection: Connection, vertices: Vertices) -> Sink:
+def _connection_sink(
+    name: str, connection: Connection, step: Step | None, vertices: Vertices
+) -> Sink:
     """The light that leaves the parts at its ends is what arrives in a connection."""
     arriving = (vertices.out_of[connection.first], vertices.out_of[connection.second])
     leaving = (vertices.into[connection.first], vertices.into[connection.second])
-    return Sink(f"in {name}", arriving, leaving, absorbed_fractions(connection.space))
+    fractions = absorbed_fractions(connection.space)
+    if step is not None and not (step.is_lossless and fractions and all(map(is_zero, fractions))):
+        fractions = None  # the two arriving waves interfere before they are absorbed
+    return Sink(f"in {name}", arriving, leaving, fractions)
 
 
 def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]:

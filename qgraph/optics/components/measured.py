@@ -1,136 +1,128 @@
-"""Scattering matrices measured at a list of frequencies, as functions of the wave number."""
+"""What the readers of measured S-parameters share: the text of a file, and its rows in order."""
 
-import math
-from dataclasses import dataclass
+import codecs
+import re
+import warnings
 from pathlib import Path
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
-from numpy.typing import NDArray
 
-from ...algebra.translate import SPEED_OF_LIGHT
 from ...algebra.types import ComplexArray, FloatArray
-from ...support.errors import QGraphError, import_extra
+from ...support.errors import QGraphError, brief
+from ...support.limits import afford
 
-_ROUNDING = 1e-14  # relative; a frequency at the end of the data may come back from k beyond it
-
-
-def read_touchstone(path: str | Path) -> tuple[FloatArray, ComplexArray]:
-    """Frequencies in Hz, and the matrices [out, in] at each."""
-    # skrf.Network(path) tries to unpickle the file first, which could run code. This reader only
-    # parses text.
-    touchstone = import_extra("skrf.io.touchstone", "touchstone")
-    try:
-        frequencies, matrices = touchstone.Touchstone(str(path)).get_sparameter_arrays()
-    except Exception as error:  # the reader raises many kinds
-        raise QGraphError(f"Cannot read {path} as a Touchstone file: {error}") from None
-    if not len(frequencies) or np.any(np.diff(frequencies) <= 0) or not np.isfinite(matrices).all():
-        raise QGraphError(
-            f"{path} must hold finite data at one or more frequencies, in rising order."
-        )
-    return np.asarray(frequencies), np.asarray(matrices)
+_BYTES_PER_CHARACTER = 20  # of memory, once a file is split into numbers
+_SAME_FREQUENCY = 1e-14  # relative; the wave number cannot tell closer ones apart
+_SAME_ROW = 1e-12  # of the largest entry: rounding
+_REPEATABLE = 0.01  # of the largest entry: noise between two readings at one frequency
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|-inf", re.IGNORECASE | re.ASCII)
+_LOOKALIKES = str.maketrans({"−": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
 
 
-class _Evaluation(NamedTuple):
-    k: ComplexArray
-    matrices: ComplexArray
+class Measurement(NamedTuple):
+    """The content of a file.
 
-
-class Measured:
-    """Interpolates between measured matrices without inventing loss or gain.
-
-    Magnitude and phase of each entry are interpolated apart. That alone keeps a unit phasor's
-    length but not a matrix's unitarity, so the singular values are then set to their own
-    interpolated values.
+    Attributes:
+        frequencies: in Hz, as the file orders them
+        matrices: [frequency, out, in]
+        delays: [out, in], the group delays in seconds that the file states, or zeros
+        impedances: the reference of each [frequency, port] in ohms, if the format has any
     """
 
-    def __init__(self, name: str, frequencies: FloatArray, matrices: ComplexArray) -> None:
-        self.name = name
-        self.frequencies = frequencies
-        self._magnitudes = np.abs(matrices)
-        self._phases = np.unwrap(np.angle(matrices), axis=0)
-        self._singular_values = np.linalg.svd(matrices, compute_uv=False)
-        self._last: _Evaluation | None = None  # every entry asks for the same k in turn
+    frequencies: FloatArray
+    matrices: ComplexArray
+    delays: FloatArray
+    impedances: ComplexArray | None = None
 
-    def __call__(self, k: ComplexArray) -> ComplexArray:
-        """The matrices [..., out, in] at some wave numbers."""
-        last = self._last  # read once, since another thread may replace it
-        if last is None or not np.array_equal(last.k, k):
-            frequency = self._within_data(k * SPEED_OF_LIGHT / (2 * math.pi))
-            last = _Evaluation(k.copy(), self._interpolate(frequency))
-            self._last = last
-        return last.matrices
-
-    def matrix(self, k: sp.Symbol) -> list[list[sp.Expr]]:
-        """The entries as sympy functions of the wave number."""
-        ports = range(self._magnitudes.shape[-1])
-        return [
-            [_sympy_function(_Entry(self, row, column))(k) for column in ports] for row in ports
-        ]
-
-    def _within_data(self, frequency: ComplexArray) -> FloatArray:
-        """The frequencies, once they are known to be real and to need no extrapolation."""
-        low, high = self.frequencies[[0, -1]]
-        inside = (
-            (frequency.real >= low * (1 - _ROUNDING))
-            & (frequency.real <= high * (1 + _ROUNDING))
-            & (frequency.imag == 0)
-        )
-        if not inside.all():
-            raise QGraphError(
-                f"The frequency {frequency[~inside].flat[0]:.9g} Hz is outside the data of "
-                f"{self.name}, which run from {low:.9g} to {high:.9g} Hz. "
-                "Change the wavelength or the detuning."
-            )
-        return frequency.real
-
-    def _interpolate(self, frequency: FloatArray) -> ComplexArray:
-        count = len(self.frequencies)
-        position = np.interp(frequency, self.frequencies, np.arange(count))
-        below = position.astype(int)
-        above = np.minimum(below + 1, count - 1)
-        share = position - below
-
-        def between(table: NDArray[np.floating]) -> FloatArray:
-            weight = share.reshape(share.shape + (1,) * (table.ndim - 1))
-            return (1 - weight) * table[below] + weight * table[above]
-
-        entrywise = between(self._magnitudes) * np.exp(1j * between(self._phases))
-        left, _, right = np.linalg.svd(entrywise)
-        return (left * between(self._singular_values)[..., None, :]) @ right
+    def conjugated(self) -> "Measurement":
+        """The same data for the opposite sign of time."""
+        impedances = None if self.impedances is None else self.impedances.conj()
+        return Measurement(self.frequencies, self.matrices.conj(), -self.delays, impedances)
 
 
-@dataclass(frozen=True)
-class _Entry:
-    """One S-parameter, as a function of the wave number."""
+class Line(NamedTuple):
+    """A line of a file, counted from 1."""
 
-    data: Measured
-    row: int
-    column: int
+    number: int
+    text: str
 
-    def __call__(self, k: complex | np.ndarray) -> ComplexArray:
-        matrices = self.data(np.asarray(k, dtype=complex))
-        return matrices[..., self.row, self.column][()]  # [()] unwraps a single number
+    def refusal(self, cause: str) -> QGraphError:
+        """The error to raise about this line."""
+        return QGraphError(f"Line {self.number}: {cause}")
+
+    def numbers(self) -> list[float]:
+        """The numbers on it. −inf is one, since programs write it for zero in decibels."""
+        words = self.text.split()
+        for word in words:
+            if not _NUMBER.fullmatch(word):
+                raise self.refusal(
+                    f"{brief(word)} is not a number. Write finite numbers with a decimal point, "
+                    "and spaces between them."
+                )
+        return [float(word.lower().replace("d", "e")) for word in words]
 
 
-def _sympy_function(entry: _Entry) -> type:
-    """A function named S21 or the like, which stays as it is until its argument is a number."""
+def read_lines(path: Path) -> list[Line]:
+    """The lines that are not blank. Only comments and names depend on the code page."""
+    try:
+        memory = path.stat().st_size * _BYTES_PER_CHARACTER
+        afford("Reading it", "Export fewer frequencies.", memory=memory)
+        data = path.read_bytes()
+    except OSError as error:
+        raise QGraphError(f"{error.strerror}. Check the path.") from None
+    text = data.decode(_encoding(data), errors="replace").translate(_LOOKALIKES)
+    if "\0" in text:
+        raise QGraphError("It is not text. Export the data as a text file.")
+    lines = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
+    return [Line(number, line.strip()) for number, line in lines if line.strip()]
 
-    def refuse_derivative(self: sp.Function, argindex: int = 1) -> NoReturn:
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data[1:4:2] == b"\0\0":
+        return "utf-16-le"
+    if data[0:4:2] == b"\0\0":
+        return "utf-16-be"
+    return "utf-8"
+
+
+def in_order(measurement: Measurement, name: str) -> Measurement:
+    """The data of the file `name` at rising frequencies, each once."""
+    frequencies, matrices, delays, impedances = measurement
+    if not (np.isfinite(frequencies).all() and np.isfinite(matrices).all()):
+        raise QGraphError("Some values are not finite. Remove their rows.")
+    if frequencies.min() < 0:
+        raise QGraphError(f"The frequency {frequencies.min():.9g} Hz is negative. Remove its row.")
+    order = np.argsort(frequencies, kind="stable")
+    rising = frequencies[order]
+    is_new = np.diff(rising, prepend=-np.inf) > _SAME_FREQUENCY * rising
+    kept = order[is_new]
+    first = kept[np.cumsum(is_new) - 1]  # for each row, the first at its frequency
+    _check_repeats(rising, matrices[order], matrices[first], name)
+    if impedances is not None:
+        impedances = impedances[kept]
+    return Measurement(frequencies[kept], matrices[kept], delays, impedances)
+
+
+def _check_repeats(
+    frequencies: FloatArray, rows: ComplexArray, first_rows: ComplexArray, name: str
+) -> None:
+    """The segments of a sweep share their ends, where two readings differ by noise."""
+    differences = abs(rows - first_rows).max(axis=(1, 2))
+    sizes = abs(first_rows).max(axis=(1, 2))
+    conflicts = np.flatnonzero(differences > _REPEATABLE * sizes)
+    if len(conflicts):
         raise QGraphError(
-            f"The data of {entry.data.name} have no exact derivative by frequency. "
-            "Vary another parameter."
+            f"The frequency {frequencies[conflicts[0]]:.9g} Hz is repeated, with values that "
+            f"differ by {differences[conflicts[0]]:.3g}. Keep one of its rows."
         )
-
-    def at_number(cls: type, k: sp.Expr) -> sp.Expr | None:
-        if not k.is_number:
-            return None
-        return sp.sympify(complex(entry(complex(k))))
-
-    members = {
-        "_imp_": staticmethod(entry),  # sympy's name for a function's numeric implementation
-        "fdiff": refuse_derivative,
-        "eval": classmethod(at_number),
-    }
-    return type(f"S{entry.row + 1}{entry.column + 1}", (sp.Function,), members)
+    if np.any(differences > _SAME_ROW * sizes):
+        warnings.warn(
+            f"{name} repeats a frequency, with values that differ by up to "
+            f"{differences.max():.3g}. The first row is used.",
+            stacklevel=2,
+        )
