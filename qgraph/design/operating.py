@@ -1,13 +1,13 @@
 """Where an interferometer should sit: the parameters that maximise, minimise or null a target.
 
-This file says what is optimised and from where. `operating_search` takes the steps.
+This file says from where to search and when to stop. `operating_targets` says what is optimised,
+and `operating_search` takes the steps.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, TypeGuard, Unpack
 
 import numpy as np
@@ -15,17 +15,17 @@ import numpy as np
 from ..algebra.scalars import real_number
 from ..algebra.types import Parameter, ScalarLike, Whole
 from ..detection.options import Options, require_known
-from ..graph.numeric import determinant, response_series, with_float_parameters
+from ..graph.numeric import determinant, with_float_parameters
 from ..graph.point import Values, named_values
 from ..graph.system import SystemLike, as_point
-from ..states.basis import as_outcome
 from ..states.state import StateLike
-from ..support.deadline import timed
+from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port
 from ..support.tables import Table, Tabular
-from .operating_search import Bounds, ComplexFunction, RealFunction, Search
-from .series import probability_series
+from ..support.tasks import checkpoint
+from .operating_search import Bounds, RealFunction, Search
+from .operating_targets import Power, Probability, Target, squared
 
 Goal: TypeAlias = Literal["max", "min", "null"]
 
@@ -33,10 +33,9 @@ TargetLike: TypeAlias = Sequence[Port | Whole] | MappingLike[Port, Whole] | Whol
 """(input, output) for a power. For a probability, an outcome: counts in order, or by output."""
 
 _GOALS = ("max", "min", "null")
-_DARK_POWER = 1e-18  # what counts as nulled
-_DARK_PROBABILITY = 1e-13
-_PROBABILITY_FLOOR = 1e-6  # added under the logarithm, so that rounding near 0 is not magnified
-_TINY = 1e-300
+_FLOOR = 1e-6  # of the value so far; under the logarithm, so that rounding near 0 is not magnified
+_MOST_DESCENTS = 12
+_TINY = 1e-300  # under the logarithm, so that 0 has one
 _REFUSED_COST = 1e3  # above the logarithm of any float
 _NUDGE = 0.3  # steps
 _CLEARLY_BETTER = 1e-6  # relative
@@ -63,21 +62,13 @@ class OperatingPoint(Tabular):
         return Table(self.message, ["parameter", "value"], rows)
 
 
-class _Target(NamedTuple):
-    """What is optimised, as a function of the steps."""
-
-    power: RealFunction  # |Γ|², or a probability
-    field: ComplexFunction | None  # Γ itself, where there is one
-    dark: float  # the power that counts as nulled
-    floor: float  # added to the power before its logarithm is minimised
-
-
 class _Attempt(NamedTuple):
     """Where the search from one starting place ended."""
 
-    steps: np.ndarray
+    values: dict[str, float]
     value: float
     converged: bool
+    is_null: bool = False
 
 
 @timed
@@ -94,7 +85,8 @@ def operating_point(
 ) -> OperatingPoint:
     """Find a local optimum of a power or a probability, with exact gradients.
 
-    If the search does not converge, the result says so and a warning is raised.
+    If the search does not converge, the result says so and a warning is raised. A null is a value
+    that floats cannot tell from zero; one that is merely small, as behind a heavy loss, is not.
 
     Args:
         system: a Setup, a Graph, or a matrix with symbols
@@ -113,7 +105,7 @@ def operating_point(
     """
     if goal not in _GOALS:
         raise unknown_name("goal", goal, _GOALS)
-    target_for = _target_maker(target, state, options)
+    require_known(options, () if state is None else Options.__annotations__)
     first = {
         name: real_number(value, f"The start of {name!r}")
         for name, value in named_values(start).items()
@@ -138,70 +130,31 @@ def operating_point(
     if bounds and not (isinstance(bounds, Mapping) and all(map(_is_pair, bounds.values()))):
         raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
     search = Search(point, names, bounds or {})
-    best = _best_attempt(search, target_for(search), goal)
+    optimised = Power(search) if state is None else Probability(search, target, state, options)
+    best = _best_attempt(search, optimised, goal)
     message = _verdict(best, goal)
     if not best.converged:
         warnings.warn(f"operating_point: {message}", stacklevel=3)  # past `timed`
-    return OperatingPoint(search.values(best.steps), best.value, best.converged, message)
+    return OperatingPoint(best.values, best.value, best.converged, message)
 
 
 def _is_pair(value: object) -> TypeGuard[Sequence[Port]]:
     return np.asarray(value).shape == (2,)
 
 
-def _target_maker(
-    outcome: object, state: StateLike | None, options: Options
-) -> Callable[[Search], _Target]:
-    """Check the options, and return what makes the target: a power, or with a state a probability.
-
-    All that this file knows of photons is here.
-    """
-    if state is None:
-        require_known(options, ())
-        return _power_target
-    require_known(options, Options.__annotations__)
-    if isinstance(outcome, Mapping):
-        options = {**options, "outputs": list(outcome)}
-        outcome = list(outcome.values())
-
-    def probability(search: Search, steps: np.ndarray) -> tuple[float, np.ndarray]:
-        point = search.point.with_values(search.values(steps))
-        by_name = [probability_series(point, state, name, 1, options) for name in search.names]
-        first = by_name[0]
-        index = first.basis.index(as_outcome(outcome, first.outputs))
-        if index is None or first.terms.ndim > 2:
-            raise QGraphError(
-                f"The target {outcome} must be an outcome that can occur, with nothing swept."
-            )
-        slopes = np.array([series.terms[1, index] for series in by_name])
-        return max(first.terms[0, index], 0.0), slopes * search.unit
-
-    def probability_target(search: Search) -> _Target:
-        return _Target(partial(probability, search), None, _DARK_PROBABILITY, _PROBABILITY_FLOOR)
-
-    return probability_target
-
-
-def _power_target(search: Search) -> _Target:
-    """|Γ|² from the point's one input to its one output."""
-
-    def field(steps: np.ndarray) -> tuple[complex, np.ndarray]:
-        terms, _ = response_series(search.point.with_values(search.values(steps)), search.names)
-        return terms[0, 0, 0], terms[1:, 0, 0] * search.unit
-
-    return _Target(_squared(field), field, _DARK_POWER, floor=_DARK_POWER / 1e3)
-
-
-def _best_attempt(search: Search, target: _Target, goal: Goal) -> _Attempt:
+def _best_attempt(search: Search, target: Target, goal: Goal) -> _Attempt:
     origin = search.clipped(np.zeros(len(search.names)))
     # A fault in the problem itself is raised here. One met on the way only turns the search back.
     target.power(origin)
     attempts = []
     for steps in _starting_places(search, origin):
-        attempt = _attempt(search, target, goal, steps)
+        if goal == "max":
+            attempt = _climb(search, target, steps)
+        else:
+            attempt = _descend(search, target, goal, steps)
+        if attempt.is_null:
+            return attempt
         attempts.append(attempt)
-        if goal != "max" and attempt.value <= target.dark:
-            break
     best = attempts[0]
     for attempt in attempts[1:]:
         if _is_better(attempt, best, goal):
@@ -220,27 +173,45 @@ def _starting_places(search: Search, origin: np.ndarray) -> list[np.ndarray]:
         return terms[0], terms[1:] * search.unit
 
     nudged = search.clipped(origin + _NUDGE * np.cos(1 + np.arange(len(origin))))
-    resonant = search.descend(_logarithm(_squared(det), sign=1, floor=_TINY), nudged)
+    resonant = search.descend(_logarithm(squared(det), sign=1, floor=_TINY), nudged)
     return [origin, nudged, resonant]
 
 
-def _attempt(search: Search, target: _Target, goal: Goal, steps: np.ndarray) -> _Attempt:
-    if goal == "max":
-        cost = _logarithm(target.power, sign=-1, floor=_TINY)
-    else:
-        cost = _logarithm(target.power, sign=1, floor=target.floor)
-        if target.field is not None:
-            steps = search.null(target.field, steps)
+def _climb(search: Search, target: Target, steps: np.ndarray) -> _Attempt:
+    cost = _logarithm(target.power, sign=-1, floor=_TINY)
     steps, is_optimum = search.polish(cost, search.descend(cost, steps))
-    power, _ = target.power(steps)
-    value = float(power)
-    if goal == "max":
-        converged = is_optimum and value > 0
-    elif goal == "min":
-        converged = (is_optimum and value > 0) or value <= target.dark
-    else:
-        converged = value <= target.dark
-    return _Attempt(steps, value, converged)
+    values = search.values(steps)
+    value = target.value(values)
+    return _Attempt(values, value, is_optimum and value > target.rounding(values))
+
+
+def _descend(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> _Attempt:
+    """Go down until the value is zero, or stays well above the floor under its logarithm."""
+    steps = target.towards_null(steps)
+    attempt = _judged(search, target, steps)
+    for _ in range(_MOST_DESCENTS):
+        if attempt.is_null:
+            break
+        floor = _FLOOR * attempt.value + _TINY
+        cost = _logarithm(target.power, sign=1, floor=floor)
+        steps, is_optimum = search.polish(cost, search.descend(cost, steps))
+        attempt = _judged(search, target, steps)
+        if attempt.value > floor and not attempt.is_null:
+            return attempt._replace(converged=is_optimum and goal == "min")
+    return attempt
+
+
+def _judged(search: Search, target: Target, steps: np.ndarray) -> _Attempt:
+    """Whether a place is a null, or the bound beside it is: a search stops just short of R = 1."""
+    on_bounds = search.on_bounds(steps)
+    if on_bounds is not None:
+        value = target.value_if_allowed(on_bounds)
+        if not math.isnan(value) and target.is_null(on_bounds, value):
+            return _Attempt(on_bounds, value, converged=True, is_null=True)
+    values = search.values(steps)
+    value = target.value(values)
+    is_null = target.is_null(values, value)
+    return _Attempt(values, value, is_null, is_null)
 
 
 def _is_better(attempt: _Attempt, best: _Attempt, goal: Goal) -> bool:
@@ -261,22 +232,15 @@ def _verdict(attempt: _Attempt, goal: Goal) -> str:
     return f"not converged: {problem}. Try another start, or other parameters."
 
 
-def _squared(field: ComplexFunction) -> RealFunction:
-    """|f|², whose gradient is 2 Re(conj(f)·∇f)."""
-
-    def power(steps: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = field(steps)
-        return abs(value) ** 2, 2 * (value.conjugate() * slope).real
-
-    return power
-
-
 def _logarithm(power: RealFunction, sign: int, floor: float) -> RealFunction:
     """sign·log(power + floor). The wings of a resonance are flat in power, but not in this."""
 
     def cost(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        checkpoint()
         try:
             value, slope = power(steps)
+        except OutOfTime:
+            raise
         except QGraphError:
             return _REFUSED_COST, np.zeros(len(steps))
         return sign * math.log(value + floor), sign * slope / (value + floor)

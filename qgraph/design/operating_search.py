@@ -5,7 +5,7 @@ from the start, scaled so that one step of any parameter turns the light's phase
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -16,8 +16,10 @@ from ..algebra.scalars import real_number
 from ..algebra.types import Parameter, ScalarLike
 from ..graph.numeric import edge_weights
 from ..graph.point import Point
+from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, unknown_name
 from ..support.ports import MappingLike
+from ..support.tasks import checkpoint
 
 Bounds: TypeAlias = MappingLike[Parameter, Sequence[ScalarLike | None]]
 """{parameter: (low, high)}, with None for no bound on that side."""
@@ -28,13 +30,17 @@ RealFunction: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex, np.ndarray]]
 
 _STEP_PHASE = 0.3  # radians; short, so that a search tends to stay at the nearest fringe
-_WEAK_WEIGHT = 0.1  # a smaller weight changes fast relative to itself, but matters little
+_WEAK_WEIGHT = 0.1  # beside a strong one, a smaller weight changes fast but matters little
 _INSIDE = 1e-12  # how far inside a physical range a search stays, where √R still has a slope
 
 _RUNAWAY = 1e6  # steps; so far out, every slope looks flat
 _NEWTON_STEPS = 8
 _PROBE = 1e-8  # steps, for the differences of gradients that give the Hessian
 _PROBE_ROOM = 1e-7  # closer than this to the upper bound, the probe goes downwards
+_AT_BOUND = 1e-6  # steps
+_GRAINS = 4  # the floats within which a search can place a zero
+
+# A cost is a logarithm, so these are relative to the target:
 _COST_ROUNDING = 1e-9
 _SETTLED_GAIN = 1e-10  # of the cost; with less left to gain, this is the optimum
 _NO_GAIN = 1e-24
@@ -54,11 +60,12 @@ class Search:
         self.names = names
         self.start = np.array([point.numbers[name] for name in names])
         self.unit = np.array([_step_size(point, name) for name in names])
-        self.low, self.high = (self._limits(bounds).T - self.start) / self.unit
+        self.low, self.high = (self._limits(bounds, _INSIDE).T - self.start) / self.unit
+        self._bounds = bounds
 
-    def _limits(self, bounds: Bounds) -> np.ndarray:
+    def _limits(self, bounds: Bounds, inside: float) -> np.ndarray:
         """(low, high) of each parameter: its physical range, narrowed by the user's bounds."""
-        limits = np.array([self._physical_range(name) for name in self.names])
+        limits = np.array([self._physical_range(name, inside) for name in self.names])
         for name, pair in bounds.items():
             if str(name) not in self.names:
                 raise unknown_name("parameter in start", str(name), self.names)
@@ -77,7 +84,7 @@ class Search:
             limits[n] = low, high
         return limits
 
-    def _physical_range(self, name: str) -> tuple[float, float]:
+    def _physical_range(self, name: str, inside: float) -> tuple[float, float]:
         """The range left by the conditions that are linear in this parameter and hold no other."""
         x = sp.Dummy(real=True)
         fixed = {
@@ -95,7 +102,7 @@ class Search:
             slope = line.diff(x)
             if not slope.is_number or slope == 0:
                 continue
-            limit = float((_INSIDE - line.subs(x, 0)) / slope)
+            limit = float((inside - line.subs(x, 0)) / slope)
             if slope > 0:
                 low = max(low, limit)
             else:
@@ -105,6 +112,22 @@ class Search:
     def values(self, steps: np.ndarray) -> dict[str, float]:
         """The parameters after some steps."""
         return dict(zip(self.names, (self.start + self.unit * steps).tolist()))
+
+    def on_bounds(self, steps: np.ndarray) -> dict[str, float] | None:
+        """The parameters, with those beside a bound put exactly on it; None if there are none."""
+        at_low, at_high = steps < self.low + _AT_BOUND, steps > self.high - _AT_BOUND
+        if not (at_low | at_high).any():
+            return None
+        low, high = self._limits(self._bounds, inside=0).T
+        values = np.select([at_low, at_high], [low, high], self.start + self.unit * steps)
+        return dict(zip(self.names, values.tolist()))
+
+    def neighbours(self, values: Mapping[str, float]) -> Iterator[dict[str, float]]:
+        """The values, with each in turn moved either way by the least that a search resolves."""
+        for name, start, unit in zip(self.names, self.start, self.unit):
+            grain = _GRAINS * math.ulp(max(abs(values[name]), abs(start), unit))
+            yield {**values, name: values[name] - grain}
+            yield {**values, name: values[name] + grain}
 
     def clipped(self, steps: np.ndarray) -> np.ndarray:
         """The nearest steps within the bounds."""
@@ -128,6 +151,7 @@ class Search:
         from scipy.optimize import least_squares
 
         def residuals(steps: np.ndarray) -> np.ndarray:
+            checkpoint()
             value, _ = field(steps)
             return np.array([value.real, value.imag])
 
@@ -148,6 +172,8 @@ class Search:
                     gtol=None,
                     max_nfev=100,
                 ).x
+        except OutOfTime:
+            raise
         except ValueError:  # it left the physical range, or a parameter is pinned
             return steps
 
@@ -206,7 +232,15 @@ class Search:
 def _step_size(point: Point, name: str) -> float:
     """The change of a parameter that turns the most sensitive weight by _STEP_PHASE."""
     weights, slopes = np.abs(edge_weights(point, name, 1))
-    rate = np.max(slopes / np.maximum(weights, _WEAK_WEIGHT), initial=0)
+    changing = slopes > 0
+    if changing.any() and weights[changing].max() < _WEAK_WEIGHT:
+        # Behind a heavy loss, a weight is its own measure. Beside its zero, its bending is.
+        weights, first, second, third = np.abs(edge_weights(point, name, 3)[:, changing])
+        bending = np.maximum(2 * second / first, np.sqrt(6 * third / first))
+        with np.errstate(divide="ignore"):
+            rate = np.max(np.minimum(first / weights, bending))
+    else:
+        rate = np.max(slopes / np.maximum(weights, _WEAK_WEIGHT), initial=0)
     if 0 < rate < math.inf:
         return _STEP_PHASE / rate
     return _STEP_PHASE

@@ -64,3 +64,64 @@ def test_says_when_it_has_not_converged():
 def test_bounds_must_be_a_dict():
     with pytest.raises(qg.QGraphError, match="bounds is a dict"):
         qg.operating_point(made.mach_zehnder(), ("A", "E"), {"theta": 1}, bounds=(0, 2))
+
+
+def dimmed(amplitude, second=0.5):
+    """A Mach-Zehnder whose arms both pass only some amplitude, with a length that turns one."""
+    graph = qg.Graph(["A"], ["B"])
+    graph.add_edge("A", "B", f"{amplitude * 0.5}*exp(I*1e7*x)")
+    graph.add_edge("A", "B", amplitude * second)
+    return graph
+
+
+@pytest.mark.parametrize("amplitude", [1, 1e-12, 1e-40])
+@pytest.mark.parametrize(
+    ("goal", "second", "turn", "power"),
+    [
+        ("max", 0.5, 0, 1),
+        ("null", 0.5, np.pi, 0),
+        ("min", 0.5, np.pi, 0),
+        ("min", 0.4, np.pi, 0.01),
+    ],
+)
+def test_loss_does_not_move_an_operating_point(amplitude, goal, second, turn, power):
+    found = qg.operating_point(dimmed(amplitude, second), ("A", "B"), {"x": 1.7e-7}, goal)
+    assert found.converged and found.values["x"] * 1e7 == pytest.approx(turn, abs=1e-8)
+    assert found.value / amplitude**2 == pytest.approx(power, rel=1e-9, abs=1e-28)
+
+
+@pytest.mark.parametrize(("amplitude", "second"), [(1e-12, 0.4), (1, 0.5 - 1e-11)])
+def test_a_small_minimum_is_not_a_null(amplitude, second):
+    with pytest.warns(UserWarning, match="not zero"):
+        found = qg.operating_point(dimmed(amplitude, second), ("A", "B"), {"x": 2e-7}, "null")
+    assert found.value == pytest.approx((amplitude * (0.5 - second)) ** 2, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize("efficiency", [1.0, 1e-12])
+def test_efficiency_does_not_move_an_operating_point(efficiency):
+    def search(goal, **options):
+        options |= {"state": qg.fock(1, 1), "detectors": qg.Detector(efficiency=efficiency)}
+        return qg.operating_point(made.beam_splitter("R"), (1, 1), {"R": 0.9}, goal, **options)
+
+    null = search("null")
+    assert null.converged and null.values["R"] == pytest.approx(0.5, abs=1e-7)
+    least = search("min", overlaps=0.9)
+    assert least.converged and least.values["R"] == pytest.approx(0.5, abs=1e-9)
+    assert least.value / efficiency**2 == pytest.approx((1 - 0.9**2) / 2, rel=1e-9)
+    with pytest.warns(UserWarning, match="not zero"):
+        search("null", overlaps=0.9)
+
+
+@pytest.mark.parametrize("start", [0.3, 1.0])
+@pytest.mark.parametrize("goal", ["null", "min"])
+def test_a_null_at_the_end_of_a_physical_range(start, goal):
+    splitter = made.beam_splitter("R")
+    for target, state in ((("A", "C"), None), ((1, 0), qg.fock(1, 0)), ((3, 0), qg.fock(3, 0))):
+        found = qg.operating_point(splitter, target, {"R": start}, goal, state=state)
+        assert (found.converged, found.values["R"], found.value) == (True, 1, 0)
+
+
+@pytest.mark.parametrize("goal", ["max", "null"])
+def test_the_search_stops_at_the_time_limit(goal):
+    with qg.limits(seconds=1e-4), pytest.raises(qg.QGraphError, match="stopped at the limit"):
+        qg.operating_point(made.fabry_perot(SHARP, phase=phi), ("A", "C"), {phi: 1}, goal)

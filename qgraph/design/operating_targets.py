@@ -1,0 +1,135 @@
+"""What `operating_point` optimises: a power or a probability, and whether it is zero.
+
+No level tells a null from a weak signal. A value is zero if it is lost in the rounding of its own
+terms, or if the nearest floats of a parameter change it by as much as it is.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..detection.options import Options
+from ..graph.numeric import response_series
+from ..graph.shaking import Shake, shaken_series
+from ..states.basis import as_outcome
+from ..states.state import StateLike
+from ..support.deadline import OutOfTime
+from ..support.errors import QGraphError
+from .operating_search import ComplexFunction, RealFunction, Search
+from .series import Series, probability_series
+
+_SHAKES = 2  # one alone may happen to move the target little
+_ROUNDING_SHARE = 0.1  # of what a shake does, which is a hundred times the rounding
+
+
+class Target(ABC):
+    """A quantity that is never negative, as a function of the parameters of a search."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+
+    @abstractmethod
+    def power(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and its gradient."""
+
+    @abstractmethod
+    def value(self, values: Mapping[str, float]) -> float:
+        """The value alone, which exists at the end of a physical range too."""
+
+    @abstractmethod
+    def rounding(self, values: Mapping[str, float]) -> float:
+        """The largest value that rounding could leave here in place of zero."""
+
+    def towards_null(self, steps: np.ndarray) -> np.ndarray:
+        """A better place from which to look for a minimum, if one is known."""
+        return steps
+
+    def is_null(self, values: Mapping[str, float], value: float) -> bool:
+        if value <= self.rounding(values):
+            return True
+        return any(
+            self.value_if_allowed(near) > 2 * value for near in self.search.neighbours(values)
+        )
+
+    def value_if_allowed(self, values: Mapping[str, float]) -> float:
+        """NaN where the system refuses."""
+        try:
+            return self.value(values)
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return np.nan
+
+
+class Power(Target):
+    """|Γ|² from the point's one input to its one output."""
+
+    def _field(self, steps: np.ndarray) -> tuple[complex, np.ndarray]:
+        search = self.search
+        terms, _ = response_series(search.point.with_values(search.values(steps)), search.names)
+        return terms[0, 0, 0], terms[1:, 0, 0] * search.unit
+
+    def power(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
+        return squared(self._field)(steps)
+
+    def value(self, values: Mapping[str, float]) -> float:
+        terms, _ = response_series(self.search.point.with_values(values))
+        return abs(terms.item()) ** 2
+
+    def rounding(self, values: Mapping[str, float]) -> float:
+        point = self.search.point.with_values(values)
+        terms, rounding = response_series(point)
+        name = self.search.names[0]
+        shaken = [shaken_series(point, name, terms, rounding, Shake(n)) for n in range(_SHAKES)]
+        return float(_ROUNDING_SHARE * np.abs(shaken - terms).max()) ** 2
+
+    def towards_null(self, steps: np.ndarray) -> np.ndarray:
+        return self.search.null(self._field, steps)
+
+
+class Probability(Target):
+    """That of an outcome: counts in order, or by output."""
+
+    def __init__(self, search: Search, outcome: object, state: StateLike, options: Options) -> None:
+        super().__init__(search)
+        if isinstance(outcome, Mapping):
+            options = {**options, "outputs": list(outcome)}
+            outcome = list(outcome.values())
+        self._outcome = outcome
+        self._state = state
+        self._options = options
+
+    def power(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
+        values = self.search.values(steps)
+        terms = np.array([self._series(values, name, 1).terms for name in self.search.names])
+        return max(terms[0, 0], 0.0), terms[:, 1] * self.search.unit
+
+    def value(self, values: Mapping[str, float]) -> float:
+        return max(self._series(values, self.search.names[0], 0).terms.item(), 0.0)
+
+    def rounding(self, values: Mapping[str, float]) -> float:
+        return _ROUNDING_SHARE * self._series(values, self.search.names[0], 0, _SHAKES).noise.item()
+
+    def _series(
+        self, values: Mapping[str, float], name: str, order: int, shakes: int = 0
+    ) -> Series:
+        """With the terms and the noise of this outcome alone."""
+        point = self.search.point.with_values(values)
+        series = probability_series(point, self._state, name, order, self._options, shakes)
+        index = series.basis.index(as_outcome(self._outcome, series.outputs))
+        if index is None or series.terms.ndim > 2:
+            raise QGraphError(
+                f"The target {self._outcome} must be an outcome that can occur, with nothing swept."
+            )
+        return series._replace(terms=series.terms[:, index], noise=series.noise[:, index])
+
+
+def squared(field: ComplexFunction) -> RealFunction:
+    """|f|², whose gradient is 2 Re(conj(f)·∇f)."""
+
+    def power(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = field(steps)
+        return abs(value) ** 2, 2 * (value.conjugate() * slope).real
+
+    return power
