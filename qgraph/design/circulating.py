@@ -7,6 +7,7 @@ import numpy as np
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
+from ..graph.many_digits import sharp_response
 from ..graph.point import Values
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
@@ -46,7 +47,8 @@ def circulating_power(
     if source is None:
         source = next(iter(as_point(system, values).inputs))
     point = as_point(system, values, [source], [f"{port}.in", f"{port}.out"])
-    fields = solve(point).array[..., 0]
+    response = sharp_response(point) if point.numeric else solve(point).array
+    fields = response[..., 0]
     powers = simplified(fields * conjugated(fields, point.network.physics.real))
     if powers.dtype != object:
         powers = powers.real

@@ -8,26 +8,35 @@ the linewidth. `resonance_search` finds the zeros.
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.scalars import real_number
 from ..algebra.types import ArrayLike, Parameter
-from ..graph.numeric import determinant, with_float_parameters
-from ..graph.point import Values, named_values
+from ..graph.characteristic import Characteristic
+from ..graph.numeric import with_float_parameters
+from ..graph.point import Point, Values, named_values
 from ..graph.system import SystemLike, as_point
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
-from ..support.limits import afford
-from .resonance_search import Scan
+from .resonance_search import CIRCLE, Line, Scan
 
-_SECONDS_PER_WINDOW = 2e-3
-_BYTES_PER_WINDOW = 5e3
-_END_ROUNDING = 1e-13  # in windows; a resonance this far outside the interval is on its end
 _WIDEST_PEAK = 8  # linewidths from the centre within which the half height is sought
 _PEAK_SAMPLES = 33
-_NEARBY = 0.01  # in windows
-_DEGENERATE = 1e-5  # at a multiple zero, the slope of det is less than this part of that nearby
+_NARROW = 1e-6  # radians; across a narrower line, only the zeros near it change det
+_NEAR = 1.0  # radians
+_RADIUS = 0.01  # of a circle about a zero, as a part of the distance to the next
+_ONE_TURN = 1e-6  # the error with which the phase of det turns once round that circle
+
+
+class _Spectrum(NamedTuple):
+    """What the resonances of one scan share. It holds no tape, so it can be pickled."""
+
+    point: Point
+    name: str
+    unit: float  # the change of the parameter that turns the longest round trip by a radian
+    zeros: np.ndarray  # a multiple one is repeated
 
 
 @dataclass
@@ -44,8 +53,8 @@ class Resonance:
     position: float
     linewidth: float
     free_spectral_range: float
-    _scan: Scan = field(repr=False)
-    _zero: complex = field(repr=False)
+    _spectrum: _Spectrum = field(repr=False, compare=False)
+    _lines: list[Line] = field(repr=False)  # several if it is degenerate
 
     @property
     def finesse(self) -> float:
@@ -61,10 +70,9 @@ class Resonance:
         from scipy.optimize import brentq
 
         def excess(offset: float | np.ndarray) -> np.ndarray:
-            """|det|² less twice its value at the centre: positive beyond the half height."""
-            values, _ = self._scan.det_and_slope(self.position + np.append(0, offset))
-            squares = np.abs(values) ** 2
-            return (squares[1:] - 2 * squares[0]).reshape(np.shape(offset))
+            """log |det|² less that of twice its value at the centre: positive beyond the half."""
+            sizes = self._log_det(np.append(0, offset))
+            return (2 * (sizes[1:] - sizes[0]) - math.log(2)).reshape(np.shape(offset))
 
         reach = np.fmin(_WIDEST_PEAK * self.linewidth, self.free_spectral_range / 2)
         width = 0.0
@@ -77,31 +85,54 @@ class Resonance:
             width += abs(brentq(excess, inner, outer, xtol=1e-13 * self.linewidth))
         return width
 
+    def _log_det(self, offsets: np.ndarray) -> np.ndarray:
+        """log |det| at some distances from the centre, up to a constant."""
+        point, name, unit, zeros = self._spectrum
+        if self.linewidth < _NARROW * max(unit, _NARROW**0.5 * abs(self.position)):
+            near = zeros[np.abs(zeros - self.position) < _NEAR * unit] - self.position
+            return np.log(np.abs(offsets[:, None] - near)).sum(axis=1)
+        function = Characteristic(point, [name])
+        own = {line.factor for line in self._lines}
+        sizes = [
+            function.logarithm(factor, self.position + offsets + 0j)[0].real
+            for place, factor in enumerate(function.factors)
+            if factor.edges or place in own
+        ]
+        return np.sum(sizes, axis=0)
+
     def shift(self, parameter: Parameter) -> float:
         """∂position/∂parameter = −Re[(∂det/∂parameter) / (∂det/∂position)] at the zero.
 
         For a scan of the detuning, and a membrane's position as `parameter`, it is the
         optomechanical coupling in Hz/m.
         """
-        name = str(parameter)
-        scan = self._scan
-        point = with_float_parameters(scan.point, [name])
-        terms = determinant(point, {scan.name: np.array([self._zero])}, [scan.name, name])
-        _, by_position, by_parameter = terms[:, 0]
-        _, nearby = scan.det_and_slope(np.array([self._zero + _NEARBY * scan.window]))
-        if abs(by_position) < _DEGENERATE * abs(nearby[0]):
-            raise QGraphError(
-                f"The resonance at {self.position:.9g} is degenerate and has no single shift. "
-                "Split it."
-            )
-        return float((-by_parameter / by_position).real)
+        point, name, unit, zeros = self._spectrum
+        zero, place = self._lines[0]
+        function = Characteristic(
+            with_float_parameters(point, [str(parameter)]), [name, str(parameter)]
+        )
+        # The derivatives of log det are infinite at the zero. Their residues have the same ratio.
+        clear = np.abs(zeros[zeros != zero] - zero).min(initial=unit)
+        for radius in clear * _RADIUS ** np.arange(1, 4):  # a Slab's pole may be nearer still
+            offsets = (zero + radius * CIRCLE) - zero
+            _, *slopes = function.logarithm(function.factors[place], zero + offsets)
+            by_position, by_parameter = (slopes * offsets).mean(axis=1)
+            if len(self._lines) == 1 and abs(by_position - 1) < _ONE_TURN:
+                return float((-by_parameter / by_position).real)
+        raise QGraphError(
+            f"The resonance at {self.position:.9g} is degenerate and has no single shift. Split it."
+        )
 
 
 @timed
 def resonances(
     system: SystemLike, parameter: Parameter, interval: ArrayLike, values: Values | None = None
 ) -> list[Resonance]:
-    """The resonances met as a parameter runs over an interval, in order: the zeros of det(I − A).
+    """The resonances met as a parameter runs over an interval, in order.
+
+    They are the complex zeros of det(I − A), and the poles of a part such as a Slab that no loop
+    holds. They are counted before they are sought, and a count that is not certain is refused.
+    A degenerate line is listed once. A trapped mode, which has no width, is not listed.
 
     Args:
         system: a Setup or a Graph
@@ -121,23 +152,39 @@ def resonances(
             "Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself."
         )
     middle = named_values(values or {}) | {name: (low + high) / 2}
-    scan = Scan(as_point(system, middle), name, low, high)
-    if not scan.window:  # no loop depends on the parameter
-        return []
-    afford(
-        f"Searching {brief(interval)} for resonances",
-        "Narrow the interval.",
-        seconds=scan.window_count * _SECONDS_PER_WINDOW,
-        memory=scan.window_count * _BYTES_PER_WINDOW,
-    )
-    zeros = scan.zeros_and_neighbours()
-    spacings = np.gradient(zeros.real).tolist() if len(zeros) > 1 else [math.nan]
-    slack = _END_ROUNDING * scan.window
+    point = as_point(system, middle)
+    if point.swept:
+        raise QGraphError(
+            f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it."
+        )
+    point = with_float_parameters(point, [name]).with_values({name: np.array([middle[name]])})
+    scan = Scan(point, name, low, high)
+    lines = scan.lines()
+    spectrum = _Spectrum(point, name, scan.unit, np.array([line.zero for line in lines]))
+    groups = _degenerate_groups(lines, scan)
+    zeros = [group[0].zero for group in groups]
+    spacings = np.gradient(np.real(zeros)).tolist() if len(zeros) > 1 else [math.nan]
     return [
-        Resonance(zero.real, 2 * abs(zero.imag), spacing, scan, zero)
-        for zero, spacing in zip(zeros.tolist(), spacings)
-        if low - slack <= zero.real <= high + slack
+        Resonance(zero.real, 2 * abs(zero.imag), spacing, spectrum, group)
+        for zero, spacing, group in zip(zeros, spacings, groups)
+        if low - scan.rounding(zero) <= zero.real <= high + scan.rounding(zero)
     ]
+
+
+def _degenerate_groups(lines: list[Line], scan: Scan) -> list[list[Line]]:
+    """The lines, which are in order, with those that coincide put together."""
+    groups: list[list[Line]] = []
+    level: list[list[Line]] = []  # the groups at the latest position
+    for line in lines:
+        start = line.zero.real - scan.rounding(line.zero)
+        level = [group for group in level if group[0].zero.real >= start]
+        same = [group for group in level if scan.is_same(group[0].zero, line.zero)]
+        if same:
+            same[0].append(line)
+        else:
+            groups.append([line])
+            level.append(groups[-1])
+    return groups
 
 
 def _ends(interval: object) -> tuple[float, float]:

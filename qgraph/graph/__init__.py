@@ -18,6 +18,10 @@ The reduction:
 Small numbers:
     shaking      how much of a result is rounding
     absorption   the power lost in each part, with no subtraction
+    many_digits  resonances that floats do not resolve
+At complex values of a parameter:
+    characteristic  the functions whose zeros are the poles of the response
+    wide_range      floats that cannot overflow
 The paper's method, step by step:
     rules        the four rules; `derivation` applies them in the elimination's order
     walks        the walks themselves, listed

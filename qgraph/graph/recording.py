@@ -31,6 +31,7 @@ class Recording:
 
     Attributes:
         entries: the response matrix, row after row
+        weights: those of all the network's edges, in its order
         edges: the weights of the edges on a walk from a source to a target
         conditions: the values of the network's conditions
         loops: the weight Φ of each loop that was contracted
@@ -53,6 +54,7 @@ class Recording:
         self.tape = tape = Tape()
         self.translate = translate = Translator(tape, swept, wave)
         edges = [(source, target, translate(weight)) for source, target, weight in network.edges]
+        self.weights = [weight for _, _, weight in edges]
         elimination = eliminate(tape, edges, sources, targets)
         self.entries = elimination.entries
         self.edges = elimination.edges

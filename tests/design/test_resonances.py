@@ -1,5 +1,10 @@
 """Resonances, against the formulas for cavities."""
 
+import copy
+import pickle
+import time
+
+import mpmath
 import numpy as np
 import pytest
 import reference
@@ -83,10 +88,233 @@ def test_resonances_of_a_phase_that_is_not_linear():
     )
 
 
-def test_a_slab_is_refused():
-    with pytest.raises(qg.QGraphError, match="Slab"):
-        etalon = made.beam_splitter()
-        etalon.add("slab", qg.Slab(3.5, 1e-3))
-        etalon.input("in", "slab.front")
-        etalon.output("out", "slab.back")
-        qg.resonances(etalon, "detuning", (0, 1e11), {"wavelength": 1e-6})
+def chain(reflectivities, phases):
+    setup = qg.Setup()
+    for n, R in enumerate(reflectivities):
+        setup.add(f"m{n}", qg.Mirror(R=R) if isinstance(R, float | str) else R)
+    for n, phase in enumerate(phases):
+        setup.connect(f"m{n}.back", f"m{n + 1}.front", phase=phase)
+    setup.input("A", "m0.front")
+    setup.output("D", f"m{len(phases)}.back")
+    return setup
+
+
+def edge(weight):
+    graph = qg.Graph(["A"], ["B"])
+    graph.add_edge("A", "B", weight)
+    return graph
+
+
+def assert_lines(lines, zeros, rtol=1e-8, atol=1e-12):
+    zeros = np.sort(np.array(zeros, dtype=complex))
+    np.testing.assert_allclose([line.position for line in lines], zeros.real, rtol=1e-12, atol=atol)
+    np.testing.assert_allclose([line.linewidth for line in lines], 2 * abs(zeros.imag), rtol=rtol)
+
+
+def chain_zeros(reflectivities, passes, low, high):
+    """From the roots in u = e^{2ix} of a transfer matrix, for phases that are whole passes of x."""
+    with mpmath.workdps(80):
+        roots = [mpmath.sqrt(R) for R in reflectivities]
+        top, bottom = np.array([roots[-1]]), np.array([mpmath.mpf(1)])
+        for r, count in zip(roots[-2::-1], passes[::-1]):
+            top, bottom = np.r_[top, [0] * count], np.r_[[0] * count, bottom]
+            top, bottom = bottom * r - top, bottom - top * r
+        found = mpmath.polyroots(list(bottom), maxsteps=2000, extraprec=600)
+        zeros = [complex(mpmath.log(u) / 2j + n * mpmath.pi) for u in found for n in (-1, 0, 1)]
+    return [zero for zero in zeros if low <= zero.real <= high]
+
+
+def test_fifty_coupled_cavities_against_eigenvalues():
+    count, R = 50, 0.99
+    r, t = R**0.5, 1j * (1 - R) ** 0.5
+    step = np.zeros((2 * count, 2 * count), dtype=complex)  # rightwards and leftwards in each
+    for n in range(count):
+        step[2 * n + 1, 2 * n] = step[2 * n, 2 * n + 1] = r
+        if n + 1 < count:
+            step[2 * n + 2, 2 * n] = step[2 * n + 1, 2 * n + 3] = t
+    zeros = 1j * np.log(np.linalg.eigvals(step))
+    lines = qg.resonances(chain([R] * (count + 1), ["x"] * count), "x", (-1, 1))
+    assert len(lines) == count
+    assert_lines(lines, zeros[abs(zeros.real) < 1], rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("reflectivities", "passes"),
+    [
+        ([1 - 1e-12] * 7, [1] * 6),  # a dense cluster
+        ([0.9, 1 - 1e-15, 0.9], [1, 1]),  # split by far less than their width
+        ([1e-8, 1e-8, 0.5], [1, 2]),
+        ([0.9, 0.3, 0.01], [30, 1]),  # the broad line of a thin etalon, beside a long cavity
+        ([0.5, 1 - 1e-14, 1 - 1e-14, 1 - 1e-14, 0.7], [1, 2, 3, 1]),
+    ],
+)
+def test_chains_against_polynomial_roots(reflectivities, passes):
+    lines = qg.resonances(chain(reflectivities, [f"{n}*x" for n in passes]), "x", (-1, 2))
+    expected = chain_zeros(reflectivities, passes, -1, 2)
+    assert len(lines) == len(expected)
+    for zero in expected:
+        assert any(
+            abs(line.position - zero.real) < 1e-12
+            and line.linewidth == pytest.approx(-2 * zero.imag, rel=1e-8, abs=0)
+            for line in lines
+        )
+
+
+@pytest.mark.parametrize("R", [1e-20, 1e-8, 0.002, 1 - 1e-7, 1 - 3e-12, 1 - 1e-15])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_linewidths_at_any_finesse_and_lines_at_the_ends(R, sign):
+    lines = qg.resonances(made.fabry_perot(R, phase=f"{sign}*x"), "x", (0, 2 * np.pi))
+    assert_lines(lines, np.pi * np.arange(3) + 0.5j * np.log(R), rtol=1e-9)
+    assert [line.free_spectral_range for line in lines] == pytest.approx([np.pi] * 3)
+    if R > 0.5:
+        fwhm = 2 * np.arcsin((1 - R) / (2 * R**0.5))
+        assert lines[1].fwhm == pytest.approx(fwhm, rel=1e-8, abs=0)
+
+
+def test_a_narrow_line_of_a_long_lossy_cavity():
+    R, loss, length = 1 - 2e-12, 1e-12, 4000.0
+    setup = qg.Setup()
+    setup.add("m0", qg.Mirror(R="R"))
+    setup.add("m1", qg.Mirror(R="R"))
+    setup.connect("m0.back", "m1.front", length=length, loss=loss)
+    setup.input("A", "m0.front")
+    setup.output("D", "m1.back")
+    [line] = qg.resonances(setup, "detuning", (0, C / length / 2), {"wavelength": 1064e-9, "R": R})
+    decay = -np.log(R) - np.log1p(-loss)
+    assert line.linewidth == pytest.approx(decay * C / (2 * np.pi * length), rel=1e-9, abs=0)
+    assert line.shift("R") == pytest.approx(0, abs=1e-3)
+
+
+def pair(split):
+    """Two cavities in a row that share no light."""
+    graph = qg.Graph(["A"], ["C"])
+    for source, target, phase in (("A", "B", "x"), ("B", "C", f"x + {split}")):
+        graph.add_edge(source, target, 1)
+        graph.add_edge(target, target, f"0.9*exp(I*({phase}))")
+    return graph
+
+
+def test_a_degenerate_line_is_listed_once_and_a_split_one_twice():
+    [line] = qg.resonances(pair(0), "x", (-1, 1))
+    assert line.free_spectral_range == pytest.approx(2 * np.pi)
+    with pytest.raises(qg.QGraphError, match="degenerate"):
+        line.shift("x")
+    assert_lines(qg.resonances(pair(1e-10), "x", (-1, 1)), np.array([0, -1e-10]) + 1j * np.log(0.9))
+    graph = edge(1)
+    graph.add_edge("B", "B", "1 - (1 - exp(I*x)/4)**3")
+    assert_lines(qg.resonances(graph, "x", (-1, 1)), [1j * np.log(4)])
+
+
+def test_a_trapped_mode_is_no_line():
+    """Of two equal closed arms behind a splitter, only the sum meets the port."""
+    setup = qg.Setup()
+    setup.add("bs", qg.BeamSplitter(R=0.5))
+    for port, R in zip("abcd", (0.8, 1.0, 1.0, 1.0)):
+        setup.add(port, qg.Mirror(R=R))
+        setup.connect(f"bs.{port}", f"{port}.front", phase="x")
+    setup.input("A", "a.back")
+    setup.output("C", "a.back")
+    lines = qg.resonances(setup, "x", (0.1, 0.1 + np.pi / 2))
+    assert lines and all(line.linewidth > 1e-3 for line in lines)
+
+
+@pytest.mark.parametrize("index", [1.0001, 1.5, 3.5, 3.5 + 1e-3j])
+def test_a_lone_slab(index):
+    thickness, wavelength = 2.0**-10, 2.0**-20
+    setup = chain([qg.Slab(index, thickness)], [])
+    lines = qg.resonances(setup, "detuning", (1e9, 4e11), {"wavelength": wavelength})
+    face = (index - 1) / (index + 1)
+    k = (np.pi * np.arange(10_000) + 1j * np.log(face + 0j)) / (index * thickness)
+    zeros = C * (k / (2 * np.pi) - 1 / wavelength)
+    zeros = zeros[(zeros.real > 1e9) & (zeros.real < 4e11)]
+    assert len(zeros) > 1
+    assert_lines(lines, zeros, atol=1)
+
+
+@pytest.mark.parametrize(("thickness", "R"), [(2.0**-24, 0.999), (2.0**-7, 0.9), (2.0**-7, 1e-4)])
+def test_slabs_in_a_cavity_have_the_lines_of_their_faces(thickness, R):
+    def cavity(with_slabs):
+        setup = qg.Setup()
+        setup.add("left", qg.Mirror(R=R))
+        port = "left.back"
+        for name, gap in (("a", 0.011), ("b", 0.017)):
+            if with_slabs:
+                setup.add(name, qg.Slab(2, thickness))
+                setup.connect(port, f"{name}.front", length=gap)
+                port = f"{name}.back"
+            else:
+                t = 8**0.5 / 3
+                setup.add(f"{name}1", qg.Multiport([[-1 / 3, t], [t, 1 / 3]]))
+                setup.add(f"{name}2", qg.Multiport([[1 / 3, t], [t, -1 / 3]]))
+                setup.connect(port, f"{name}1.p1", length=gap)
+                setup.connect(f"{name}1.p2", f"{name}2.p1", length=2 * thickness)
+                port = f"{name}2.p2"
+        setup.add("right", qg.Mirror(R=R))
+        setup.connect(port, "right.front", length=0.013)
+        setup.input("A", "left.front")
+        setup.output("D", "right.back")
+        return qg.resonances(setup, "detuning", (-2e10, 2e10), {"wavelength": 2.0**-20})
+
+    expected = [line.position + 0.5j * line.linewidth for line in cavity(with_slabs=False)]
+    assert len(expected) >= 40e9 / C * 2 * (0.041 + 4 * thickness) - 2
+    assert_lines(cavity(with_slabs=True), expected, atol=1)
+
+
+@pytest.mark.parametrize(
+    ("weight", "zeros"),
+    [
+        ("1/(1 - 0.9*exp(I*x))", [1j * np.log(0.9)]),
+        ("1/(1 - (1 - 1/10**13)*exp(I*x))", [1e-13j]),
+        ("1e-30/(x - 0.25 + 1e-9*I)", [0.25 + 1e-9j]),
+        ("1/(1 + (x/50)**2)", [50j]),
+        ("1/(x + 0.3 + 0.1*I)**2 + 1/(x - 0.5 + 2*I)", [-0.3 + 0.1j, 0.5 + 2j]),
+        ("1/(x + I - 1/(4*(x + I)))", [-0.5 + 1j, 0.5 + 1j]),
+        ("(1 - exp(2*I*x)/4)/(1 - exp(I*x)/2)", []),
+        ("tan(x + 1 + I/5)", [np.pi / 2 - 1 + 0.2j]),
+    ],
+)
+def test_poles_written_into_a_weight(weight, zeros):
+    assert_lines(qg.resonances(edge(weight), "x", (-1, 1)), zeros)
+
+
+def test_a_lorentzian_on_a_loop_is_moved_by_it():
+    graph = edge(1)
+    graph.add_edge("B", "B", "(0.03 + 0.05*I)/(x + 0.1*I)")
+    assert_lines(qg.resonances(graph, "x", (-1, 1)), [0.03 - 0.05j])
+
+
+def test_what_cannot_be_counted_is_refused():
+    with pytest.raises(qg.QGraphError, match="cannot be counted"):
+        qg.resonances(made.fabry_perot(0.5, phase="sqrt(x**2 + 1/100)"), "x", (-1, 1.2))
+    with pytest.raises(qg.QGraphError, match="endless"):
+        qg.resonances(made.fabry_perot(0.5, phase="x + 1e-9/(x - 0.3)"), "x", (-1, 1))
+
+
+def test_a_resonance_survives_pickling():
+    cavity = made.fabry_perot(0.9, phase="x + 3*y")
+    [line] = qg.resonances(cavity, "x", (-1, 1), {"y": 0.1})
+    for other in (pickle.loads(pickle.dumps(line)), copy.deepcopy(line)):
+        assert other == line
+        assert other.fwhm == pytest.approx(2 * np.arcsin(0.1 / (2 * 0.9**0.5)), rel=1e-10)
+        assert other.shift("y") == pytest.approx(-3, rel=1e-10)
+
+
+def test_the_search_stops_at_the_time_limit():
+    setup = chain([1 - 1e-10] * 61, ["x"] * 60)
+    start = time.process_time()
+    with qg.limits(seconds=0.3), pytest.raises(qg.QGraphError, match="stopped at the limit"):
+        qg.resonances(setup, "x", (-1, 1))
+    assert time.process_time() - start < 2
+
+
+@pytest.mark.parametrize("T", [1e-6, 1e-9, 3e-12])
+def test_circulating_power_at_high_finesse(T):
+    R = 1 - T
+    phases = np.array([0, 0.5 * T, 30 * T, 1])
+    airy = (1 - R) / ((1 - R) ** 2 + 4 * R * np.sin(phases) ** 2)
+    cavity = made.fabry_perot(R, phase="x")
+    power = qg.circulating_power(cavity, "m2.front", {"x": phases})
+    np.testing.assert_allclose(power, [airy, R * airy], rtol=1e-9)
+    assert qg.circulating_power(cavity, "m2.front", {"x": 0}).incoming == pytest.approx(
+        airy[0], rel=1e-9
+    )

@@ -1,0 +1,208 @@
+"""Count and find the zeros of an analytic function F, from log F and its slope.
+
+By the argument principle, the phase of F turns once round a box for each zero inside. A box is
+cut until it holds one zero and Newton's method has found it there, so none is lost or found twice.
+
+Boxes are arrays (box, 2) of their lower left and upper right corners.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import mpmath
+import numpy as np
+
+Logarithm: TypeAlias = Callable[[np.ndarray], np.ndarray]
+"""From positions to log F and F′/F, along a new first axis."""
+
+_SIDE = np.arange(4) / 4  # where each side of a box is first sampled
+_PIECES = np.linspace(0, 1, 5)  # of a segment that is too long
+_CUTS = np.array([0, 0.2137, 0.4093, 0.6171, 0.8059, 1])  # uneven: zeros favour round numbers
+_BEND = 1.0  # the most that F′/F × length changes along a segment; a zero on it makes that 4
+_MISMATCH = 0.1  # between the change in log F along a segment and what its slopes predict
+_MOST_SEGMENTS = 4000  # still too long, in one box: F is then only rounding
+_NEWTON_STEPS = 12
+_FEW = 4  # zeros, which are left as a cluster in a box that is:
+_SMALL_BOX = 1e-5  # in units, as is the next
+_SMALLEST_BOX = 1e-13
+_SETTLED = 1e-7  # Newton's last step, as a part of the box
+_MOST_ABERTH_STEPS = 400
+_POLISHED = 1e-14  # Aberth's last step, as a part of the distance from the real axis
+
+
+class Uncountable(Exception):
+    """The phase cannot be followed round a box, or it shows a pole inside."""
+
+
+class Cluster(NamedTuple):
+    """Zeros that floats do not tell apart; mostly there is one."""
+
+    centre: complex
+    size: int
+    error: float  # of the centre
+    box: np.ndarray  # it holds these zeros and no others
+
+
+class _Census(NamedTuple):
+    counts: np.ndarray  # NaN where the phase could not be followed
+    sums: np.ndarray  # roughly, Σ (zero − the box's centre)
+
+
+def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cluster]:
+    """All the zeros in some boxes. Over the length `unit`, no term of F turns by over a radian."""
+    found = []
+    with np.errstate(all="ignore"):
+        counts, sums = _census(logarithm, boxes, unit)
+        if not np.all(counts >= 0):
+            raise Uncountable
+        while counts.any():
+            boxes, sums, counts = boxes[counts > 0], sums[counts > 0], counts[counts > 0]
+            centres = boxes.mean(axis=1) + sums / counts
+            errors = np.abs(boxes[:, 1] - boxes[:, 0])
+            smallest = np.where(counts <= _FEW, _SMALL_BOX, _SMALLEST_BOX) * unit
+            done = (counts > 1) & (errors < smallest)
+            single = np.flatnonzero(counts == 1)
+            zeros, steps = _newton(logarithm, centres[single], boxes[single], unit)
+            settled = steps < _SETTLED * np.minimum(errors[single], unit) + _grain(zeros)
+            centres[single[settled]] = zeros[settled]
+            errors[single[settled]] = steps[settled]
+            done[single[settled]] = True
+
+            cut = np.flatnonzero(~done)
+            parts = _cut(boxes[cut], unit)
+            census = _census(logarithm, parts.reshape(-1, 2), unit)
+            part_counts = census.counts.reshape(parts.shape[:2])
+            adds_up = (part_counts.sum(axis=1) == counts[cut]) & (part_counts >= 0).all(axis=1)
+            adds_up &= errors[cut] > _SMALLEST_BOX * unit
+            done[cut[~adds_up]] = True
+            for n in np.flatnonzero(done):
+                found.append(Cluster(complex(centres[n]), int(counts[n]), errors[n], boxes[n]))
+            boxes = parts[adds_up].reshape(-1, 2)
+            counts = part_counts[adds_up].ravel()
+            sums = census.sums.reshape(parts.shape[:2])[adds_up].ravel()
+    return found
+
+
+def is_inside(positions: np.ndarray | complex, boxes: np.ndarray) -> np.ndarray:
+    above = positions - boxes[..., 0]
+    below = boxes[..., 1] - positions
+    return (above.real >= 0) & (above.imag >= 0) & (below.real >= 0) & (below.imag >= 0)
+
+
+def _grain(positions: np.ndarray) -> np.ndarray:
+    """The least step that floats can be relied on to take."""
+    return 4 * np.spacing(np.abs(positions))
+
+
+def _spaced(boxes: np.ndarray, shares: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:
+    """Real and imaginary parts (box, share) across the boxes; closer together near the axis."""
+    low, high = boxes[:, :1], boxes[:, 1:]
+    across = low.real + (high.real - low.real) * shares
+    bottom, top = np.arcsinh(low.imag / unit), np.arcsinh(high.imag / unit)
+    up = unit * np.sinh(bottom + (top - bottom) * shares)
+    for share, corner in ((0, low), (1, high)):  # neighbours must share their sides exactly
+        across[:, shares == share] = corner.real
+        up[:, shares == share] = corner.imag
+    return across, up
+
+
+def _cut(boxes: np.ndarray, unit: float) -> np.ndarray:
+    """(box, part, corner): each box in slices of its longer side."""
+    across, up = _spaced(boxes, _CUTS, unit)
+    low, high = boxes[:, :1], boxes[:, 1:]
+    is_wide = (high - low).real > (high - low).imag
+    lows = np.where(is_wide, across[:, :-1] + 1j * low.imag, low.real + 1j * up[:, :-1])
+    highs = np.where(is_wide, across[:, 1:] + 1j * high.imag, high.real + 1j * up[:, 1:])
+    return np.stack([lows, highs], axis=-1)
+
+
+def _census(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _Census:
+    """∮ d log F and ∮ (z − centre) d log F, over 2πi, in segments short enough to be sure of."""
+    turns = np.zeros(len(boxes))
+    moments = np.zeros(len(boxes), dtype=complex)
+    if not len(boxes):
+        return _Census(turns, moments)
+    across, up = _spaced(boxes, _SIDE, unit)
+    back, down = _spaced(boxes, 1 - _SIDE, unit)
+    low, high = boxes[:, :1], boxes[:, 1:]
+    sides = [across + 1j * low.imag, high.real + 1j * up, back + 1j * high.imag]
+    path = np.concatenate([*sides, low.real + 1j * down, low], axis=1)
+    samples = np.array([path, *logarithm(path)])  # (z, log F or F′/F; path; point)
+    owners = np.arange(len(boxes))
+    centres = boxes.mean(axis=1)
+    while True:
+        owners = np.repeat(owners, samples.shape[-1] - 1)
+        starts, ends = samples[..., :-1].reshape(3, -1), samples[..., 1:].reshape(3, -1)
+        length, change, bend = ends - starts
+        middle, _, slope = (starts + ends) / 2
+        mismatch = change - slope * length
+        mismatch -= 2j * np.pi * np.round(mismatch.imag / (2 * np.pi))
+        sure = (np.abs(bend * length) < _BEND) & (np.abs(mismatch) < _MISMATCH)
+        change = slope * length + mismatch
+        moment = (middle - centres[owners]) * change + bend * length**2 / 12
+        np.add.at(turns, owners[sure], change.imag[sure])
+        np.add.at(moments, owners[sure], moment[sure])
+
+        too_short = np.abs(length) < _grain(middle) + _SMALLEST_BOX**2 * unit
+        turns[owners[~sure & (too_short | ~np.isfinite(mismatch))]] = np.nan
+        turns[np.bincount(owners[~sure], minlength=len(boxes)) > _MOST_SEGMENTS] = np.nan
+        again = ~sure & np.isfinite(turns[owners])
+        if not again.any():
+            return _Census(np.round(turns / (2 * np.pi)), moments / (2j * np.pi))
+        owners = owners[again]
+        between = starts[0, again, None] + length[again, None] * _PIECES[1:-1]
+        inner = np.array([between, *logarithm(between)])
+        samples = np.concatenate([starts[:, again, None], inner, ends[:, again, None]], axis=-1)
+
+
+def _newton(
+    logarithm: Logarithm, guesses: np.ndarray, boxes: np.ndarray, unit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each guess ends, and the size of its last step; infinite if it has left its box."""
+    zeros = np.where(is_inside(guesses, boxes), guesses, boxes.mean(axis=1))
+    steps = np.full(len(zeros), np.inf)
+    moving = np.arange(len(zeros))
+    for _ in range(_NEWTON_STEPS):
+        if not len(moving):
+            break
+        values, slopes = logarithm(zeros[moving])
+        step = np.where(values.real == -np.inf, 0, 1 / slopes)
+        zeros[moving] -= step
+        inside = is_inside(zeros[moving], boxes[moving])
+        steps[moving] = np.where(inside, np.abs(step), np.inf)
+        rounding = _grain(zeros[moving]) + np.spacing(unit)
+        moving = moving[inside & (np.abs(step) > rounding)]
+    return zeros, steps
+
+
+def polished(
+    function: Callable[[mpmath.mpc], mpmath.mpc],
+    context: mpmath.MPContext,
+    cluster: Cluster,
+    unit: float,
+    floor: float,
+) -> list[complex]:
+    """The zeros of a cluster in many digits, each with Im z to a relative error, or to `floor`.
+
+    This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
+    """
+    radius = cluster.error / 4 + 1e-16 * unit
+    ring = np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
+    zeros = [context.mpc(cluster.centre) + complex(offset) for offset in radius * ring]
+    probe = unit * context.sqrt(context.eps)
+    for _ in range(_MOST_ABERTH_STEPS):
+        is_done = True
+        for n, zero in enumerate(zeros):
+            value = function(zero)
+            slope = (function(zero + probe) - value) / probe
+            repulsion = sum(1 / (zero - other) for other in zeros[:n] + zeros[n + 1 :])
+            step = value / (slope - value * repulsion)
+            zeros[n] = zero - step
+            is_done &= abs(step) < max(_POLISHED * abs(zeros[n].imag), floor / 100)
+        if is_done:
+            found = np.array([complex(zero) for zero in zeros])
+            slack = (1 + 1j) * (_grain(found).max() + _SMALLEST_BOX * unit)
+            if is_inside(found, cluster.box + np.array([-slack, slack])).all():
+                return list(found.tolist())
+            break
+    raise Uncountable
