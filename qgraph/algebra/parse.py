@@ -16,6 +16,7 @@ from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
 from .guards import apply_guarded, finite
+from .marks import at_carrier, at_light
 from .units import quantity
 
 MAX_CHARACTERS = 2000
@@ -44,6 +45,8 @@ FUNCTIONS = {
     "arcsin": sp.asin,
     "arccos": sp.acos,
     "arctan": sp.atan,
+    "at_carrier": at_carrier,
+    "at_light": at_light,
 }
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 

@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
+from .marks import is_plain_product
 from .parse import parse
 from .trees import atoms_in, object_array, symbols_in
 from .types import Scalar
@@ -185,11 +186,7 @@ def phasor(angle: Scalar) -> Scalar:
     """e^{i·angle}."""
     if is_float(angle):
         return cmath.exp(1j * angle)
-    # sympy takes a millisecond to find that it cannot simplify the exponential of a plain product.
-    plain_product = not angle.is_number and all(
-        factor.is_Symbol or factor.is_Number for factor in sp.Mul.make_args(angle)
-    )
-    return sp.exp(sp.I * angle, evaluate=not plain_product)
+    return sp.exp(sp.I * angle, evaluate=not is_plain_product(angle))
 
 
 def times_i(value: Scalar) -> Scalar:

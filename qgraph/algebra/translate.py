@@ -2,16 +2,18 @@
 
 Propagation needs care. The phase k·L across 4 km is 10¹⁰ radians, where a float resolves only
 10⁻⁶. So e^{ikL} is split into a carrier, from which whole wavelengths are removed exactly, and the
-small phase of the detuning.
+small phase of the detuning. What dispersion adds to a phase is kept apart in the same way.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
+from .differences import difference
+from .marks import LIGHT, Mark
 from .operations import OPERATIONS
 from .scalars import phasor, to_complex
 from .tape import ONE, ZERO, Tape
@@ -21,11 +23,16 @@ SPEED_OF_LIGHT = 299_792_458  # m/s
 _NOT_ANALYTIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
 
 
+def light_wavelength(wavelength: sp.Expr, detuning: sp.Expr) -> sp.Expr:
+    """c/(c/wavelength + detuning), in a form that is exactly `wavelength` at no detuning."""
+    return wavelength / (1 + wavelength * detuning / SPEED_OF_LIGHT)
+
+
 class Translator:
     """Call it with an expression, to get the node on `tape` that computes it.
 
     Symbols become variables by name, and those in `swept` are arrays. With `wave` = (wavelength,
-    detuning), the symbol k stands for 2π/wavelength + 2π·detuning/c.
+    detuning), the symbol k stands for 2π/wavelength + 2π·detuning/c, and `LIGHT` for 2π/k.
     """
 
     def __init__(
@@ -61,12 +68,16 @@ class Translator:
             return tape.fold(tape.mul, self._exponential_factors(expression.args[0]))
         if expression.is_Pow:
             return self._power(expression)
+        if isinstance(expression, Mark):
+            return self(expression.args[0])
         return self._function(expression)
 
     def _symbol(self, symbol: sp.Symbol) -> int:
         if self.wave is not None and _is_wave_number(symbol):
             wavelength, detuning = self.wave
             return self(2 * sp.pi / wavelength + 2 * sp.pi * detuning / SPEED_OF_LIGHT)
+        if self.wave is not None and symbol == LIGHT:
+            return self(light_wavelength(*self.wave))
         return self.tape.variable(symbol.name, symbol.name in self.swept)
 
     def _power(self, expression: sp.Pow) -> int:
@@ -106,8 +117,13 @@ class Translator:
         tape = self.tape
         if exponent.has(sp.Add):
             exponent = sp.expand_mul(exponent)
+        terms = sp.Add.make_args(exponent)
+        if self.wave is not None and exponent.has(LIGHT):
+            terms, dispersion = _split_dispersion(terms, *self.wave)
+            if dispersion != 0:
+                yield self._phasor(self(dispersion))
         lengths = []  # the L of each term i·k·L
-        for term in sp.Add.make_args(exponent):
+        for term in terms:
             angle = _factors_of_angle(term)
             if term.is_number:
                 yield self(sp.exp(term))
@@ -153,6 +169,25 @@ class Translator:
 
         node: int = tape.apply("carrier", length_node, wavelength_node, partials)
         return node
+
+
+def _split_dispersion(
+    terms: Sequence[sp.Expr], wavelength: sp.Expr, detuning: sp.Expr
+) -> tuple[list[sp.Expr], sp.Expr]:
+    """An exponent's terms with the carrier's wavelength in each phase, and the angle left over.
+
+    Terms that absorb stay whole: as two factors they could overflow.
+    """
+    step = -LIGHT * wavelength * detuning / SPEED_OF_LIGHT  # LIGHT − wavelength
+    at_carrier = []
+    angle = sp.S.Zero
+    for term in terms:
+        if sp.I in sp.Mul.make_args(term):
+            at_carrier.append(term.xreplace({LIGHT: wavelength}))
+            angle += difference(term / sp.I, LIGHT, wavelength, step)
+        else:
+            at_carrier.append(term)
+    return at_carrier, angle
 
 
 def _is_wave_number(expression: sp.Expr) -> bool:

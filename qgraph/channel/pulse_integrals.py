@@ -56,20 +56,14 @@ class _Panels(NamedTuple):
 
 
 def is_dispersive(point: Point) -> bool:
-    """Whether the response follows the detuning. Refuses another dependence on frequency."""
-    used = point.network.symbols
-    if "detuning" in used:
-        return True
-    if "wavelength" in used:
-        raise QGraphError(
-            "Pulses cannot vary a setup that uses 'wavelength' itself. "
-            "Write its phases with k or lengths."
-        )
-    if "k" in point.source.symbols and not point.wave:
+    """Whether the response follows the detuning. Refused if it would, but has no carrier."""
+    carriers = point.spectral_symbols
+    has_carrier = point.values.get("wavelength") is not None and point.values.get("k") is None
+    if carriers and "detuning" not in carriers and not has_carrier:
         raise QGraphError(
             "Pulses need a carrier. Give the parameter 'wavelength' a value, in place of k."
         )
-    return bool(point.wave)
+    return bool(carriers)
 
 
 def pulse_grams(pulses: Sequence[Pulse], response: Filter | None, tolerance: float) -> np.ndarray:

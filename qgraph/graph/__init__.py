@@ -9,6 +9,7 @@ What the packages above work with:
     system       `as_point` and `as_solution`, which read whatever a user passes as a system
     network      a frozen graph, and what its components know of its physics
     point        a network with values for its parameters
+    dispersion   which `wavelength` in a weight follows the detuning
     solution     the matrix Γ at a point; `solve` chooses between floats and closed forms
 The reduction:
     elimination  removes the vertices one by one, and records the arithmetic on a tape

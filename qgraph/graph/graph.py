@@ -249,7 +249,7 @@ class Reduction(Tabular):
                 "Give one value."
             )
         self._point = point
-        self._derivation = Derivation(point.for_symbols(), point.sources, point.targets)
+        self._derivation = Derivation(point.for_derivation(), point.sources, point.targets)
 
     @cached_property
     def response(self) -> Response:

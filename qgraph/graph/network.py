@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import sympy as sp
 
+from ..algebra.marks import unmarked
 from ..algebra.parse import substitute
 from ..algebra.scalars import as_scalar, is_float
 from ..algebra.trees import atoms_in, symbols_in
@@ -16,6 +17,7 @@ from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import Ports, port_names
 from ..support.tables import plain_text
+from ..support.tasks import checkpoint
 
 Edge: TypeAlias = tuple[str, str, Scalar]
 """(source, target, weight)"""
@@ -93,11 +95,13 @@ class Network:
     physics: Physics = Physics()
     _cache: dict[Hashable, object] = field(default_factory=dict, init=False, repr=False)
 
+    def _values(self) -> list[Scalar]:
+        weights = [weight for _, _, weight in self.edges]
+        return weights + [condition.value for condition in self.physics.conditions]
+
     @cached_property
     def _atoms(self) -> set[sp.Expr]:
-        weights = [weight for _, _, weight in self.edges]
-        conditions = [condition.value for condition in self.physics.conditions]
-        return atoms_in(weights + conditions)
+        return atoms_in(self._values())
 
     @cached_property
     def symbols(self) -> dict[str, sp.Symbol]:
@@ -153,17 +157,36 @@ class Network:
         used = {name: values[name] for name in sorted(values.keys() & self.symbols.keys())}
         if not used:
             return self
-        return self.cached(tuple(used.items()), lambda: self._substituted(used))
+        return self.cached(
+            tuple(used.items()), lambda: self.rewritten(lambda old: substitute(old, used), used)
+        )
 
-    def _substituted(self, values: Mapping[str, sp.Expr]) -> "Network":
+    def unmarked(self) -> "Network":
+        """The network without the marks on its lengths and indices; itself if it has none."""
+        return self._without_marks or self
+
+    @cached_property
+    def _without_marks(self) -> "Network | None":
+        if not self.symbols:
+            return None
+        plain = {old: unmarked(old) for old in set(self._values()) if isinstance(old, sp.Basic)}
+        if all(new is old for old, new in plain.items()):
+            return None
+        return self.rewritten(plain.__getitem__, {})
+
+    def rewritten(
+        self, rewrite: Callable[[sp.Expr], sp.Expr], values: Mapping[str, sp.Expr]
+    ) -> "Network":
+        """The network with each weight and condition rewritten, which writes in `values`."""
         done: dict[sp.Expr, Scalar] = {}  # many edges share a weight
 
         def with_values(value: Scalar, what: str) -> Scalar:
             if not isinstance(value, sp.Basic):
                 return value
             if value not in done:
+                checkpoint()
                 try:
-                    done[value] = as_scalar(substitute(value, values), what)
+                    done[value] = as_scalar(rewrite(value), what)
                 except QGraphError as error:
                     raise QGraphError(
                         f"{what}, {brief(value)}, fails at the values given: {error}"

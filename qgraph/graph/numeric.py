@@ -132,7 +132,7 @@ def line_factors(point: Point) -> np.ndarray:
     recording = recording_at(point)
 
     def results() -> list[int]:
-        sums = {power.base for power in recording.powers_of_sums({"k", "detuning"})}
+        sums = {power.base for power in recording.powers_of_sums(point.spectral_symbols)}
         return [ZERO, *recording.loops, *map(recording.translate, sums)]
 
     factors = _run_unchecked(point, recording.program("lines", results), {})[1:]

@@ -7,19 +7,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import MAX_NODES, substitute, tree_size
+from ..algebra.marks import LIGHT, unmarked
+from ..algebra.parse import MAX_NODES, substitute, symbol, tree_size
 from ..algebra.scalars import as_scalar, number_array, to_complex
-from ..algebra.translate import SPEED_OF_LIGHT
+from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, Parameter, Scalar, ScalarLike
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import MappingLike
+from .dispersion import following_light, names_reached, with_needed_marks
 from .network import Network
 
-WAVE_PARAMETERS = (
-    "wavelength",
-    "detuning",
-)  # parameters of every system, which together stand for k
+WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k
 
 ValueLike: TypeAlias = ScalarLike | ArrayLike | None
 """A parameter's value: a number, an expression, an array to sweep, or None to stay a symbol."""
@@ -58,6 +57,15 @@ def named_values(values: object) -> dict[str, Value]:
     return found
 
 
+def formulas_among(values: Mapping[str, Value]) -> dict[str, sp.Expr]:
+    """The values that are expressions in other parameters."""
+    return {
+        name: value
+        for name, value in values.items()
+        if isinstance(value, sp.Basic) and symbols_in([value])
+    }
+
+
 def _checked(name: str, value: object) -> Value:
     if value is None:
         return None
@@ -81,8 +89,10 @@ class Point:
         values: every value by name, as it was given
         names: the parameters that may be given a value
         numbers: the values that are numbers or arrays, not formulas
-        network: the source, with the formulas written in
-        wave: what stands for k, if a wavelength does
+        formulas: the values that are expressions in other parameters
+        network: the source, with the formulas written in. Under a detuning, it has the symbol
+            `LIGHT` where `wavelength` follows the light.
+        wave: what stands for k and `LIGHT`, if a wavelength does
         free: the names that the network needs and that have no value
         numeric: whether the response is in floats: there is a float, and no name is free
         swept: the names whose values are arrays
@@ -101,11 +111,7 @@ class Point:
         self.inputs = inputs
         self.outputs = outputs
         self.values = {**defaults, **given}
-        formulas: dict[str, sp.Expr] = {
-            name: value
-            for name, value in self.values.items()
-            if isinstance(value, sp.Basic) and symbols_in([value])
-        }
+        formulas = formulas_among(self.values)
         self.names = {*source.symbols, *defaults, *WAVE_PARAMETERS}
         self.names.update(symbol.name for symbol in symbols_in(formulas.values()))
         unknown = given.keys() - self.names
@@ -119,9 +125,10 @@ class Point:
             if value is not None and name not in formulas
         }
         has_floats = self._has_floats(formulas)
-        formulas = written_out(formulas)
-        self.network = source.substituted(formulas)
-        self.wave = self._wave(formulas)
+        self.formulas = {name: formulas[name] for name in formulas if name in self.values}
+        written = written_out({name: unmarked(value) for name, value in self.formulas.items()})
+        self.network = self._read_wavelengths(written).substituted(written)
+        self.wave = self._wave(written, given)
         self.free = self._free_names()
         self.numeric = has_floats and not self.free
         self.swept = tuple(
@@ -137,20 +144,43 @@ class Point:
             or any(formula.has(sp.Float) for formula in formulas.values())
         )
 
-    def _wave(self, formulas: Mapping[str, sp.Expr]) -> Wave | None:
+    @property
+    def spectral_symbols(self) -> set[str]:
+        """The names that carry a detuning into the weights; none if the response ignores one."""
+        names = self._names_used()
+        carriers = names & {"k", "detuning"}
+        if "wavelength" in names:
+            carriers.add(LIGHT.name)
+        return carriers
+
+    def _names_used(self) -> set[str]:
+        return names_reached(set(self.source.symbols), self.formulas)
+
+    def _read_wavelengths(self, written: Mapping[str, sp.Expr]) -> Network:
+        """The source without marks, and with the light's wavelength where that can differ."""
+        has_wavelength = self.values.get("wavelength") is not None
+        is_detuned = has_wavelength and "detuning" in self.values
+        k_is_given = not has_wavelength and self.values.get("k") is not None
+        if (is_detuned or k_is_given) and "wavelength" in self._names_used():
+            if is_detuned:
+                return following_light(self.source, self.formulas)
+            if "wavelength" not in names_reached({"k"}, self.formulas):
+                k = written.get("k", self.source.symbols.get("k", symbol("k")))
+                network = following_light(self.source, self.formulas)
+                return network.substituted({LIGHT.name: 2 * sp.pi / k})
+        return self.source.unmarked()
+
+    def _wave(self, formulas: Mapping[str, sp.Expr], given: Mapping[str, Value]) -> Wave | None:
         has_wavelength = self.values.get("wavelength") is not None
         if has_wavelength and "k" in self.numbers:
             raise QGraphError(
                 "Both k and wavelength have a value, and each sets the wave number. Keep one."
             )
         symbols = self.network.symbols
-        if "k" not in symbols:
-            return None
         if not has_wavelength:
-            if "detuning" not in symbols and np.any(self.numbers.get("detuning", 0) != 0):
-                raise QGraphError(
-                    "A detuning counts from a carrier. Give the parameter 'wavelength' a value too."
-                )
+            self._check_detuning_is_not_ignored(given)
+            return None
+        if "k" not in symbols and LIGHT.name not in symbols:
             return None
         if "wavelength" in self.numbers:
             _check_wavelength(self.numbers["wavelength"])
@@ -161,10 +191,23 @@ class Point:
             detuning = sp.S.Zero
         return Wave(wavelength, detuning)
 
+    def _check_detuning_is_not_ignored(self, given: Mapping[str, Value]) -> None:
+        """Without a wavelength, a detuning acts only where a weight names it."""
+        if "detuning" in self.formulas:
+            is_detuned = "detuning" in given
+        else:
+            is_detuned = "detuning" in self.numbers and bool(np.any(self.numbers["detuning"] != 0))
+        if not is_detuned or "detuning" in self._names_used():
+            return
+        if self.network.symbols.keys() & {"k", "wavelength"}:
+            raise QGraphError(
+                "A detuning counts from a carrier. Give the parameter 'wavelength' a value too."
+            )
+
     def _free_names(self) -> list[str]:
         needed = set(self.network.symbols)
         if self.wave:
-            needed.remove("k")
+            needed -= {"k", LIGHT.name}
             needed.update(symbol.name for symbol in symbols_in(self.wave))
         return sorted(needed - self.numbers.keys())
 
@@ -236,15 +279,26 @@ class Point:
 
     def for_symbols(self) -> Network:
         """The network with every value written in, for a closed form."""
-        values = {
-            name: sp.Float(value) if type(value) is float else sp.sympify(value)
-            for name, value in self.numbers.items()
-        }
+        values = self._sympy_numbers()
         if self.wave:
             wavelength = substitute(self.wave.wavelength, values)
             detuning = substitute(self.wave.detuning, values)
             values["k"] = 2 * sp.pi / wavelength + 2 * sp.pi * detuning / SPEED_OF_LIGHT
+            values[LIGHT.name] = light_wavelength(wavelength, detuning)
         return self.network.substituted(values)
+
+    def for_derivation(self) -> Network:
+        """Like `for_symbols`, with the marks that a later wavelength and detuning need."""
+        if any(self.values.get(name) is not None for name in ("k", "wavelength")):
+            return self.for_symbols()
+        network = self.source.substituted(written_out(self.formulas))
+        return with_needed_marks(network.substituted(self._sympy_numbers()), {})
+
+    def _sympy_numbers(self) -> dict[str, sp.Expr]:
+        return {
+            name: sp.Float(value) if type(value) is float else sp.sympify(value)
+            for name, value in self.numbers.items()
+        }
 
 
 def _check_wavelength(value: Scalar | np.ndarray) -> None:

@@ -16,7 +16,7 @@ from ..support.latex import tex
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from .exact import ExactReduction
-from .point import WAVE_PARAMETERS, Values
+from .point import Values
 from .solution import Solution
 
 _SHOWN_COLUMNS = 8
@@ -141,9 +141,7 @@ class Response(Tabular):
         old = self._solution
         left, values, right = np.linalg.svd(old.in_floats().array, full_matrices=False)
         matrix = left * change(values)[..., None, :] @ right
-        dispersive = old.has_graph and not {"k", *WAVE_PARAMETERS}.isdisjoint(
-            old.point.source.symbols
-        )
+        dispersive = old.has_graph and bool(old.point.spectral_symbols)
         frozen = old.at_one_frequency or dispersive
         return Response(Solution(matrix, self.inputs, self.outputs, at_one_frequency=frozen))
 

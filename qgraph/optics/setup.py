@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..algebra.types import ScalarLike
+from ..graph.dispersion import with_needed_marks
 from ..graph.graph import Graph
 from ..graph.network import Network
-from ..graph.point import Values, named_values
+from ..graph.point import Values, formulas_among, named_values, written_out
 from ..graph.system import System
 from ..support.errors import listing
 from ..support.ports import Port
@@ -79,7 +80,7 @@ class Setup(System, Tabular):
         Args:
             first, second: ports such as "m1.back", neither connected nor exposed so far
             length: in metres
-            index: the refractive index; n + iκ absorbs
+            index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
             phase: in radians, the same at every frequency
             loss: the fraction of the power that is lost in one pass
         """
@@ -106,9 +107,13 @@ class Setup(System, Tabular):
         >>> qg.interferometers.fabry_perot().graph(compact=True).vertices
         ('A', 'C', 'm1.back.out', 'm2.front.out', 'B', 'D')
         """
+        defaults = self._defaults()
+        formulas = formulas_among(defaults)
+        written_out(formulas)  # refuses a circle
+        network = with_needed_marks(self._network(), formulas)
         if compact:
-            return compact_graph(self._network(), self._defaults())
-        return full_graph(self._network(), self._defaults())
+            return compact_graph(network, defaults)
+        return full_graph(network, defaults)
 
     def to_dict(self) -> dict[str, object]:
         """The setup as plain data, with the keys of an experiment file and nothing rounded.

@@ -25,6 +25,7 @@ from .components.base import (
     is_zero,
     located,
     symbols_of,
+    with_marks,
 )
 from .impedances import Step, impedance_steps
 from .vertices import Vertices, is_entering
@@ -71,7 +72,7 @@ def derive_network(assembly: Assembly) -> Network:
 def _component_edges(name: str, part: Component, vertices: Vertices) -> list[Edge]:
     return [
         (vertices.into[f"{name}.{source}"], vertices.out_of[f"{name}.{target}"], amplitude)
-        for source, target, amplitude in part.amplitudes()
+        for source, target, amplitude in with_marks(part).amplitudes()
     ]
 
 
@@ -89,7 +90,7 @@ def _connection_edges(connection: Connection, step: Step | None, vertices: Verti
     if space is CONTACT:
         amplitude = sp.S.One
     else:
-        _, _, amplitude = next(space.amplitudes())  # the same both ways
+        _, _, amplitude = next(with_marks(space).amplitudes())  # the same both ways
     reflections: list[Edge] = []
     if step is not None:
         reflections = [
@@ -136,7 +137,7 @@ def _physics(
     angles: set[str] = set()
     for name, piece in pieces:
         if symbols_of(piece):  # a part without any was checked when it was made
-            constraints = constraints_of(piece)
+            constraints = constraints_of(with_marks(piece))
             conditions += [located(condition, name) for condition in constraints.conditions]
             relations += constraints.relations
             angles |= constraints.angles

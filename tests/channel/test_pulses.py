@@ -153,12 +153,8 @@ def test_refusals():
         qg.probabilities(made.fabry_perot(0.5, 1.0).response({"k": 1.0}), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="wavelength"):
         qg.probabilities(made.fabry_perot(0.5, 1.0), PAIR, pulses=pulse)
-    with pytest.raises(qg.QGraphError, match="'wavelength' itself"):
-        qg.probabilities(
-            made.fabry_perot(0.5, phase="1/wavelength").response({"wavelength": 1.0}),
-            PAIR,
-            pulses=pulse,
-        )
+    with pytest.raises(qg.QGraphError, match="need a carrier"):
+        qg.probabilities(made.fabry_perot(0.5, phase="1/wavelength"), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="positive"):
         qg.GaussianPulse(0)
     with pytest.raises(qg.QGraphError, match="rising"):

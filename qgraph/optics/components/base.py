@@ -1,10 +1,12 @@
 """What every component is, and what a setup may ask of one."""
 
+import copy
 from collections.abc import Iterator, Mapping, Set
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import sympy as sp
 
+from ...algebra.marks import at_carrier, at_light
 from ...algebra.scalars import as_scalar, is_float, to_complex
 from ...algebra.trees import symbols_in
 from ...algebra.types import Scalar, ScalarLike
@@ -18,13 +20,15 @@ K = sp.Symbol("k", real=True)
 """The wave number in vacuum."""
 
 _NEGLIGIBLE_IMAGINARY_PART = 1e-20  # evaluating a real exact number may leave this much
+_MARKS = {"length": at_carrier, "thickness": at_carrier, "index": at_light}
 
 
 class Component:
     """A part of a setup: named ports, and an amplitude from each port to each other.
 
     A subclass sets `ports`, passes its arguments to `__init__` by name and defines `amplitudes`.
-    For a dependence on frequency it uses the real symbol `k`.
+    For a dependence on frequency it uses the real symbols `k` and `wavelength`. The wavelength
+    follows the detuning, except in an argument named `length` or `thickness`.
 
     Attributes:
         ports: the names of the ports, each of which carries light both ways
@@ -97,6 +101,8 @@ class Component:
 
 # What setups and files ask of a component.
 
+Part = TypeVar("Part", bound=Component)
+
 
 class Constraints(NamedTuple):
     """What a part knows about the symbols in its arguments."""
@@ -114,6 +120,20 @@ def given_arguments(part: Component) -> Mapping[str, Scalar]:
 def symbols_of(part: Component) -> Set[sp.Symbol]:
     """The symbols in the arguments."""
     return part._symbols
+
+
+def with_marks(part: Part) -> Part:
+    """The part with its lengths and its index marked, so that its weights keep them apart."""
+    marked = {
+        name: mark(part.arguments[name])
+        for name, mark in _MARKS.items()
+        if part._symbols and symbols_in([part.arguments.get(name)])
+    }
+    if not marked:
+        return part
+    twin = copy.copy(part)
+    twin.arguments = part.arguments | marked
+    return twin
 
 
 def is_passive(part: Component) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...algebra.scalars import is_float, phasor, sqrt
+from ...algebra.trees import atoms_in
 from ...algebra.types import Scalar, ScalarLike
 from ...graph.network import Condition
 from .base import Amplitudes, Component, K, both_ways, imaginary_part, is_zero, real_part
@@ -20,7 +21,7 @@ class Space(Component):
 
     Args:
         length: in metres
-        index: the refractive index; n + iκ absorbs
+        index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
         phase: in radians, the same at every frequency
         loss: the fraction of the power that is lost in one pass
 
@@ -84,7 +85,7 @@ class Slab(Component):
         front ↔ back:                (1 − ρ²)z/(1 − ρ²z²)
 
     Args:
-        index: the refractive index; n + iκ absorbs
+        index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
         thickness: in metres
 
     A quarter of a wave of index 2:
@@ -125,5 +126,11 @@ class Slab(Component):
 
 
 def _is_transparent(index: sp.Expr) -> bool:
-    """Whether an index is a real number. A symbol in one may yet be given a complex value."""
-    return isinstance(index, float | sp.Rational)
+    """Whether an index is surely real. Any symbol but `wavelength` may get a complex value."""
+    if is_float(index):
+        return isinstance(index, float)
+    if not all(leaf.is_Number or str(leaf) == "wavelength" for leaf in atoms_in([index])):
+        return False
+    return not index.atoms(sp.Function) and all(
+        power.exp.is_Integer for power in index.atoms(sp.Pow)
+    )
