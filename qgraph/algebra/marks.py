@@ -10,7 +10,7 @@ LIGHT = sp.Symbol("the light's wavelength", real=True)
 """c/(c/wavelength + detuning). No text can spell this name, so it meets none of a user's."""
 
 
-class Mark(sp.Function):  # type: ignore[misc]  # sympy ships no types
+class Mark(sp.Function):
     """The identity, kept as a node for as long as its argument has a symbol."""
 
     nargs = 1

@@ -19,6 +19,7 @@ A *node* is an index into the tape. Every method that records something takes no
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
+from ..support.tasks import checkpoint
 from .types import Numeric, Scalar
 
 Value = TypeVar("Value")
@@ -157,6 +158,7 @@ class Tape:
         values = dict(leaves)
         for node in self.needed(results):
             if node not in values:
+                checkpoint()
                 operation, a, b = self.code[node]
                 values[node] = operations[str(operation)](values[a], values[b])
         return [values[node] for node in results]
@@ -165,6 +167,7 @@ class Tape:
 
     def forward(self, results: Sequence[int], source: int) -> list[int]:
         """Nodes for the derivatives of many results by one variable, the `source`."""
+        checkpoint()
         slopes = {source: ONE}  # ∂node/∂source
         for node in self._between([source], results):
             slope = ZERO
@@ -175,6 +178,7 @@ class Tape:
 
     def backward(self, result: int, sources: Sequence[int]) -> list[int]:
         """Nodes for the derivatives of one result by many variables, at a few times its cost."""
+        checkpoint()
         slopes = {result: ONE}  # ∂result/∂node
         for node in reversed(self._between(sources, [result])):
             for operand, partial in self._partials_of(node):

@@ -18,13 +18,12 @@ from ..algebra import forms
 from ..algebra.parse import tree_size
 from ..algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ..algebra.ring import Ring
-from ..algebra.scalars import to_complex
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
 from .elimination import eliminate
-from .network import Network, violated
+from .network import Network
 from .trials import Trials, sampled_terms
 
 _ARITHMETIC = {
@@ -79,7 +78,7 @@ class ExactReduction:
 
     def __init__(self, network: Network, sources: Sequence[str], targets: Sequence[str]) -> None:
         for condition in network.physics.conditions:
-            if not symbols_in([condition.value]) and violated(to_complex(condition.value)):
+            if condition.fails():
                 raise condition.refusal(condition.value)
         self.network = network
         self.sources = sources

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast, overload
+from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import networkx as nx
 import numpy as np
@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..algebra.marks import unmarked
 from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, is_float
+from ..algebra.scalars import as_scalar, is_float, to_complex
 from ..algebra.trees import atoms_in, symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief, unknown_name
@@ -24,17 +24,21 @@ Edge: TypeAlias = tuple[str, str, Scalar]
 
 Result = TypeVar("Result")
 
-_CONDITION_ROUNDING = 1e-14
+_RELATIVE_ROUNDING = 1e-14  # of a short formula in floats, against the size of its terms
 _CACHE_SIZE = 16
 _ABSENT = object()
 
 
 class Condition(NamedTuple):
-    """A quantity that physical parameters keep real and not negative, such as 1 − R − loss."""
+    """A quantity that physical parameters keep real and not negative, such as 1 − R − loss.
+
+    In floats it may fall below zero by `rounding`. The default suits a sum of terms near 1.
+    """
 
     value: Scalar
     name: str
     mend: str
+    rounding: float = _RELATIVE_ROUNDING
 
     def refusal(self, value: Scalar) -> QGraphError:
         """The error to raise when the quantity turns out to be `value`."""
@@ -42,16 +46,36 @@ class Condition(NamedTuple):
             f"{self.name} is {plain_text(value)}, but must be real and not negative. {self.mend}"
         )
 
+    def fails(self) -> bool:
+        """Whether it is violated already. One that has symbols waits for their values."""
+        if isinstance(self.value, sp.Rational):  # nothing was rounded
+            return bool(self.value < 0)
+        if symbols_in([self.value]):
+            return False
+        return bool(violated(to_complex(self.value), self.rounding))
 
-@overload
-def violated(value: complex) -> bool: ...
-@overload
-def violated(value: np.ndarray) -> np.ndarray: ...
-def violated(value: complex | np.ndarray) -> bool | np.ndarray:
+    def with_value(self, value: Scalar) -> "Condition":
+        """The condition with a formula written in, which may bring rounding of its own."""
+        return self._replace(value=value, rounding=max(self.rounding, _rounding_of(value)))
+
+
+def not_negative(argument: Scalar, name: str, mend: str) -> Condition:
+    """The condition on a plain argument, such as a loss: however small, it has a sign."""
+    return Condition(argument, name, mend, _rounding_of(argument))
+
+
+def _rounding_of(value: Scalar) -> float:
+    """Where a formula such as 1 − a − b comes near zero, its constant has cancelled."""
+    if not isinstance(value, sp.Add):
+        return 0.0
+    constant, _ = value.as_coeff_Add()
+    return _RELATIVE_ROUNDING * abs(float(constant))
+
+
+def violated(value: complex | np.ndarray, rounding: float | np.ndarray) -> np.ndarray:
     """Whether the value of a condition is negative, complex or NaN; for an array, each value."""
-    if isinstance(value, np.ndarray):
-        return ~((value.real > -_CONDITION_ROUNDING) & (abs(value.imag) < _CONDITION_ROUNDING))
-    return not (value.real > -_CONDITION_ROUNDING and abs(value.imag) < _CONDITION_ROUNDING)
+    is_real = np.abs(value.imag) <= rounding + _RELATIVE_ROUNDING * np.abs(value.real)
+    return np.logical_not(is_real & (value.real >= -rounding))
 
 
 class Sink(NamedTuple):
@@ -194,7 +218,7 @@ class Network:
             return done[value]
 
         conditions = tuple(
-            condition._replace(value=with_values(condition.value, condition.name))
+            condition.with_value(with_values(condition.value, condition.name))
             for condition in self.physics.conditions
         )
         # Once r or t has a value, the values say whether the part is lossless.

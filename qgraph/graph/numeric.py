@@ -43,9 +43,8 @@ def response_series(
 
     program = recording.program(("response", *names, order), results)
     shape = (1 + len(names) * order, len(recording.targets), len(recording.sources))
-    screen = Screen(
-        math.prod(shape), len(recording.conditions), recording.cycles, recording.trusted_peak
-    )
+    roundings = np.array([each.rounding for each in recording.network.physics.conditions])
+    screen = Screen(math.prod(shape), roundings, recording.cycles, recording.trusted_peak)
     blocks = run_in_blocks(point, program, screen, executor)
     terms = np.empty((math.prod(point.shape), screen.wanted), dtype=complex)
     start = 0
@@ -78,7 +77,7 @@ def _check_conditions(point: Point, where: str) -> None:
     recording = recording_at(point)
     values = _run_once(recording, point, "conditions", lambda: recording.conditions)
     for condition, value in zip(recording.network.physics.conditions, values):
-        if violated(value):
+        if violated(value, condition.rounding):
             placed = condition._replace(name=condition.name + where)
             raise placed.refusal(value if value.imag else value.real)
 

@@ -47,7 +47,7 @@ class Screen:
     """
 
     wanted: int  # how many results come before the watched ones
-    conditions: int
+    roundings: np.ndarray  # how far below zero each condition may fall
     cycles: list[Cycle]
     trusted_peak: float
 
@@ -58,9 +58,10 @@ class Screen:
         trusted = (peak < self.trusted_peak) & np.isfinite(values).all(axis=0)
         doubtful = ~trusted
         start = self.wanted + 1
-        if self.conditions:
-            doubtful |= violated(results[start : start + self.conditions]).any(axis=0)
-            start += self.conditions
+        if len(self.roundings):
+            conditions = results[start : start + len(self.roundings)]
+            doubtful |= violated(conditions, self.roundings[:, None]).any(axis=0)
+            start += len(conditions)
         for cycle in self.cycles:
             weights = results[start : start + len(cycle.weights)]
             doubtful |= cycle.adjacency.unstable(weights.T)

@@ -153,7 +153,7 @@ def test_refusals():
         qg.probabilities(made.fabry_perot(0.5, 1.0).response({"k": 1.0}), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="wavelength"):
         qg.probabilities(made.fabry_perot(0.5, 1.0), PAIR, pulses=pulse)
-    with pytest.raises(qg.QGraphError, match="need a carrier"):
+    with pytest.raises(qg.QGraphError, match="Give a value to wavelength"):
         qg.probabilities(made.fabry_perot(0.5, phase="1/wavelength"), PAIR, pulses=pulse)
     with pytest.raises(qg.QGraphError, match="positive"):
         qg.GaussianPulse(0)

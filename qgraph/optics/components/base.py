@@ -10,7 +10,7 @@ from ...algebra.marks import at_carrier, at_light
 from ...algebra.scalars import as_scalar, is_float, to_complex
 from ...algebra.trees import symbols_in
 from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition, violated
+from ...graph.network import Condition, not_negative
 from ...support.errors import QGraphError, brief
 
 Amplitudes: TypeAlias = Iterator[tuple[str, str, Scalar]]
@@ -19,7 +19,7 @@ Amplitudes: TypeAlias = Iterator[tuple[str, str, Scalar]]
 K = sp.Symbol("k", real=True)
 """The wave number in vacuum."""
 
-_NEGLIGIBLE_IMAGINARY_PART = 1e-20  # evaluating a real exact number may leave this much
+_NEGLIGIBLE_IMAGINARY_PART = 1e-20  # relative; evaluating a real exact number may leave it
 _MARKS = {"length": at_carrier, "thickness": at_carrier, "index": at_light}
 
 
@@ -64,8 +64,7 @@ class Component:
             if name not in self._complex and _is_complex(value):
                 raise QGraphError(f"{kind}'s {name} must be real, received {brief(value)}.")
         for condition in self._conditions():
-            # One that has symbols is checked when they get values.
-            if not symbols_in([condition.value]) and violated(to_complex(condition.value)):
+            if condition.fails():
                 raise located(condition, repr(self)).refusal(condition.value)
 
     def amplitudes(self) -> Amplitudes:
@@ -77,11 +76,11 @@ class Component:
         for name in ("R", "loss"):
             if name in self.arguments:
                 mend = f"{name} is a fraction of the power, from 0 to 1."
-                yield Condition(self.arguments[name], name, mend)
+                yield not_negative(self.arguments[name], name, mend)
         if "index" in self.arguments:
             absorption = imaginary_part(self.arguments["index"])
             mend = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
-            yield Condition(absorption, "the imaginary part of the index", mend)
+            yield not_negative(absorption, "the imaginary part of the index", mend)
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         """The diagonal of 1 − S†S, port by port, if the rest is zero and no subtraction is needed.
@@ -158,7 +157,7 @@ def constraints_of(part: Component) -> Constraints:
 
 def located(condition: Condition, place: str) -> Condition:
     """The condition, with a name that says which part it belongs to."""
-    return Condition(condition.value, f"In {place}, {condition.name}", condition.mend)
+    return condition._replace(name=f"In {place}, {condition.name}")
 
 
 # For writing amplitudes and conditions.
@@ -206,7 +205,8 @@ def _is_complex(value: Scalar) -> bool:
         return value.imag != 0
     if symbols_in([value]):
         return bool(value.has(sp.I))
-    return abs(to_complex(value).imag) > _NEGLIGIBLE_IMAGINARY_PART
+    number = to_complex(value)
+    return abs(number.imag) > _NEGLIGIBLE_IMAGINARY_PART * abs(number)
 
 
 def _floats_if_any(given: Mapping[str, Scalar]) -> dict[str, Scalar]:

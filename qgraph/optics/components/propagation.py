@@ -7,11 +7,8 @@ import sympy as sp
 from ...algebra.scalars import is_float, phasor, sqrt
 from ...algebra.trees import atoms_in
 from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition
+from ...graph.network import Condition, not_negative
 from .base import Amplitudes, Component, K, both_ways, imaginary_part, is_zero, real_part
-
-# Conditions allow for rounding near 1, which would hide a small negative length in metres.
-_NANOMETRES_PER_METRE = 10**9
 
 
 class Space(Component):
@@ -67,8 +64,8 @@ class Space(Component):
         yield Condition(1 - self.arguments["loss"], "1 - loss", mend)
         absorption = imaginary_part(self.arguments["index"])
         if not is_zero(absorption):  # over a negative length it would be gain
-            depth = absorption * self.arguments["length"] * _NANOMETRES_PER_METRE
-            yield Condition(depth, "κ·length in nm", "Make the length positive.")
+            depth = absorption * self.arguments["length"]
+            yield not_negative(depth, "κ·length", "Make the length positive.")
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         if not _is_transparent(self.arguments["index"]):
@@ -117,9 +114,8 @@ class Slab(Component):
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
         mend = "Give the material's refractive index."
-        yield Condition(real_part(self.arguments["index"]), "the real part of the index", mend)
-        thickness = self.arguments["thickness"] * _NANOMETRES_PER_METRE
-        yield Condition(thickness, "the thickness in nm", "Give it in metres.")
+        yield not_negative(real_part(self.arguments["index"]), "the real part of the index", mend)
+        yield not_negative(self.arguments["thickness"], "the thickness", "Give it in metres.")
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         return (0, 0) if _is_transparent(self.arguments["index"]) else None
