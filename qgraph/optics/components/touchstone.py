@@ -231,9 +231,9 @@ def _rows(data: list[Line], length: int, whole_pairs: bool) -> FloatArray:
 def _complex(first: FloatArray, second: FloatArray, format: str) -> ComplexArray:
     with np.errstate(all="ignore"):  # what is not finite is refused later
         if format == "ri":
-            return np.asarray(first + 1j * second, dtype=complex)
+            return first + 1j * second
         magnitude = 10 ** (first / 20) if format == "db" else first
-        return magnitude * np.exp(1j * np.radians(second))
+        return np.asarray(magnitude * np.exp(1j * np.radians(second)), dtype=complex)
 
 
 def _matrices(values: ComplexArray, ports: int, layout: str) -> ComplexArray:
