@@ -19,6 +19,8 @@ _STENCIL = 5  # samples that one polynomial passes through
 _BLEND = Polynomial([0, 0, 0, 0, 35, -84, 70, -20])  # from 0 to 1, flat to third order at both
 _CLOSEST = 0.4  # of the step at a sample; closer neighbours would magnify noise across that step
 _OFF_CENTRE = 100  # how much smoother one side must be to be used alone, as beside an edge
+_TURNING = 5  # how much smoother a guessed delay must make an entry, which noise seldom does
+_COHERENT = 0.3  # radians by which the steps of a phase may scatter, if it is to show a delay
 _HALF_TURN_BIAS = 1e-3  # radians, so that rounding does not choose the sense of half a turn
 
 # Two samples alone cannot tell a phasor from a null. They are a null if opposed, and this weak.
@@ -36,11 +38,20 @@ class Samples(NamedTuple):
     values: ComplexArray
     delays: FloatArray
 
+    def typical_delays(self) -> FloatArray:
+        """The median delay of each entry. That of an entry lost in noise is only the known one."""
+        widths = np.diff(self.frequencies)[:, None]
+        turns = self.values[1:] * self.values[:-1].conj()
+        angles = np.angle(turns * np.exp(-2j * np.pi * self.delays * widths))
+        rates = np.median(angles / widths, axis=0)
+        scatter = np.median(abs(angles - rates * widths), axis=0)
+        return self.delays + np.where(scatter < _COHERENT, rates, 0) / (2 * np.pi)
+
     def thinned(self, spacing: float) -> "Samples":
-        """About one sample in each `spacing`, with both ends."""
+        """About one sample in each `spacing`, with both ends, and the delays that all show."""
         _, kept = np.unique((self.frequencies - self.frequencies[0]) // spacing, return_index=True)
         kept = np.union1d(kept, [len(self.frequencies) - 1])
-        return Samples(self.frequencies[kept], self.values[kept], self.delays)
+        return Samples(self.frequencies[kept], self.values[kept], self.typical_delays())
 
     def interval(self, frequencies: FloatArray) -> IntArray:
         """The sample that starts the interval in which each frequency lies."""
@@ -149,6 +160,8 @@ def _smoothest(samples: Samples, stencils: IntArray, steps: FloatArray) -> _Mode
     highest = range(1, len(stencils))[-2:]
     roughness = np.sum([abs(coefficients[n]) * steps[:, None] ** n for n in highest], axis=0)
     roughness[1:] *= _OFF_CENTRE
+    if len(stencils) == _STENCIL:
+        roughness[:, 1:] *= _TURNING
     best = roughness.reshape(-1, *rates.shape[1:]).argmin(axis=0)
     stencil, rate = np.divmod(best, len(rates))
     centre, entry = np.indices(best.shape)

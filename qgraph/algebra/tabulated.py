@@ -23,11 +23,12 @@ from .interpolation import Samples, interpolated
 from .translate import SPEED_OF_LIGHT
 from .types import ComplexArray, FloatArray, Numeric
 
-_HERTZ_PER_WAVE_NUMBER = SPEED_OF_LIGHT / (2 * math.pi)
+HERTZ_PER_WAVE_NUMBER = SPEED_OF_LIGHT / (2 * math.pi)
 _END_ROUNDING = 1e-14  # relative; a frequency at the end of the data may come back from k beyond it
 _LOSSLESS = 2e-14  # rounding in 1 − σ², whose terms are near 1, of a matrix written to 15 digits
 _HEADROOM = 2  # the most loss or gain between two samples, over the most at either
-_FEWEST_INTERVALS = 8  # that thinning leaves
+_FAR_BELOW_ONE = 4  # times the largest singular value: a unit in which no clipping sets in
+_FEWEST_INTERVALS = 8  # about the least that thinning leaves
 _ENTRIES_AT_ONCE = 2**14  # bounds the memory of a long sweep
 
 
@@ -74,6 +75,8 @@ class Table:
         self.size = data.matrices.shape[-1]
         values = data.matrices.reshape(len(data.frequencies), -1)
         self._samples = Samples(data.frequencies, values, data.delays.ravel())
+        self._by_level = {0: self._samples}
+        self._finest = np.diff(data.frequencies).min(initial=np.inf)
         excess = np.linalg.svd(data.matrices, compute_uv=False) ** 2 - 1
         excess[abs(excess) < _LOSSLESS] = 0
         self._losses = np.maximum(-excess[:, -1], 0)
@@ -102,7 +105,7 @@ class Table:
         """One term of `series`, [point, out, in], at a list of wave numbers."""
         last: _Evaluation | None = getattr(self._recent, "evaluation", None)
         if last is None or len(last.series) <= order or not np.array_equal(last.k, k):
-            last = _Evaluation(k.copy(), self.series(k * _HERTZ_PER_WAVE_NUMBER, order))
+            last = _Evaluation(k.copy(), self.series(k * HERTZ_PER_WAVE_NUMBER, order))
             self._recent.evaluation = last
         return last.series[order]
 
@@ -122,15 +125,17 @@ class Table:
                 )
             series[0, inside] = self._only_matrix()
             return series
-        spacings = self._spacings(frequencies.imag)
+        series[:, inside] = 0
+        levels = self._levels(frequencies.imag)
         block = max(1, _ENTRIES_AT_ONCE // self.size**2)
-        for spacing in np.unique(spacings[inside]):
-            samples = self._samples.thinned(spacing) if spacing else self._samples
-            points = np.flatnonzero(inside & (spacings == spacing))
+        for level in range(math.ceil(levels[inside].max(initial=0)) + 1):
+            shares = 1 - abs(levels - level)  # two levels share each point, so that nothing jumps
+            points = np.flatnonzero(inside & (shares > 0))
             for start in range(0, len(points), block):
                 checkpoint()
                 chosen = points[start : start + block]
-                series[:, chosen] = self._clipped(samples, frequencies[chosen], order)
+                part = self._clipped(self._thinned(level), frequencies[chosen], order)
+                series[:, chosen] += shares[chosen, None, None] * part
         return series
 
     def _inside(self, frequencies: ComplexArray) -> np.ndarray:
@@ -151,17 +156,18 @@ class Table:
         matrix = self.data.matrices[None]
         return (matrix @ clipping_factor(matrix, np.zeros(1), 1 + _HEADROOM * self._gains))[0, 0]
 
-    def _spacings(self, heights: FloatArray) -> FloatArray:
-        """The spacing of the samples to use at some distances from the real axis; 0 for all.
+    def _levels(self, heights: FloatArray) -> FloatArray:
+        """How often to double the spacing of the samples, at some distances from the real axis.
 
         A polynomial that is continued much further than its samples are apart magnifies noise.
         """
-        if not heights.any():
-            return np.zeros(len(heights))
-        finest = np.diff(self.frequencies).min()
         reach = np.fmin(abs(heights), (self.high - self.low) / _FEWEST_INTERVALS)
-        doublings = np.floor(np.log2(np.maximum(reach / finest, 1)))
-        return np.where(doublings > 0, finest * 2**doublings, 0)
+        return np.log2(np.maximum(reach / self._finest, 1))
+
+    def _thinned(self, level: int) -> Samples:
+        if level not in self._by_level:
+            self._by_level[level] = self._samples.thinned(self._finest * 2**level)
+        return self._by_level[level]
 
     def _clipped(self, samples: Samples, frequencies: ComplexArray, order: int) -> ComplexArray:
         shape = (-1, len(frequencies), self.size, self.size)
@@ -196,6 +202,12 @@ def table_of(data: TableData) -> Table:
         return table
 
 
+def small_table(data: TableData) -> tuple[float, Table]:
+    """A unit, and a table in it, for data that are no scattering matrix and must not be clipped."""
+    unit = _FAR_BELOW_ONE * float(np.linalg.norm(data.matrices, axis=(1, 2)).max()) or 1.0
+    return unit, table_of(data._replace(matrices=data.matrices / unit))
+
+
 def tables_in(weights: Iterable[object]) -> list[Table]:
     """Each table that some weights depend on, wherever it sits in them. Numbers are skipped."""
     stack = [weight for weight in weights if isinstance(weight, sp.Basic)]
@@ -223,7 +235,7 @@ class Entry:
     def __call__(self, k: Numeric) -> ComplexArray:
         wave_numbers = np.asarray(k, dtype=complex)
         terms = self.data.term(wave_numbers.ravel(), self.order)[:, self.row, self.column]
-        values = terms * (math.factorial(self.order) * _HERTZ_PER_WAVE_NUMBER**self.order)
+        values = terms * (math.factorial(self.order) * HERTZ_PER_WAVE_NUMBER**self.order)
         return values.reshape(wave_numbers.shape)[()]  # [()] unwraps a single number
 
     def of(self, k: sp.Expr) -> sp.Expr:

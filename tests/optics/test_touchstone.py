@@ -319,3 +319,28 @@ def test_gain_is_clipped_on_request(read):
         qg.probabilities(exposed(read("a.s1p", text)).response(values), (1,))
     setup = qg.Setup.from_dict(exposed(read("a.s1p", text, passive=True)).to_dict())
     np.testing.assert_allclose(at(setup, [1e9, 1.001e9, 2e9]).ravel(), [1, 1, 0.5], rtol=1e-14)
+
+
+def ring(read, backward, noise=0):
+    """A coupler with a delay of 1 ns, in a loop of 4 ns that keeps 0.8 of the amplitude."""
+    coupler = np.array([[0.8, 0.6j], [0.6j, 0.8]])
+    matrix = np.kron([[0, backward], [1, 0]], coupler)
+    random = np.random.default_rng(0)
+    rows = [
+        f"{f} {pairs(matrix * np.exp(2j * np.pi * f) + noise * random.normal(size=(4, 4)))}\n"
+        for f in np.linspace(4.5, 5.5, 41)
+    ]
+    setup = qg.Setup({"wavelength": reference.C / 5e9})
+    setup.add("c", read("c.s4p", RI + "".join(rows), passive=True))
+    setup.connect("c.p4", "c.p2", length=reference.C * 3e-9)
+    setup.input("A", "c.p1")
+    setup.output("B", "c.p3")
+    return setup
+
+
+def test_resonances_of_a_ring_with_a_measured_coupler(read):
+    """Its two directions have unequal losses, and so a line each."""
+    lines = qg.resonances(ring(read, backward=0.5, noise=1e-5), "detuning", (1e8, 3e8))
+    assert [line.position for line in lines] == pytest.approx([2.5e8] * 2, rel=1e-3)
+    widths = sorted(line.linewidth for line in lines)
+    assert widths == pytest.approx(-np.log([0.8, 0.4]) / (np.pi * 4e-9), rel=1e-3)

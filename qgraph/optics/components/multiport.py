@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.scalars import scalar_array
-from ...algebra.tabulated import TableData, table_of
+from ...algebra.tabulated import TableData, small_table, table_of
 from ...algebra.trees import symbols_in
 from ...algebra.types import ComplexArray, FloatArray, MatrixLike, Scalar
 from ...graph.response import Response, solution_of
@@ -172,9 +172,8 @@ def _impedance(name: str, frequencies: FloatArray, values: ComplexArray) -> Scal
     """A fixed resistance, or else a function of the wave number."""
     if np.all(values == values[0].real):
         return float(values[0].real)
-    unit = float(abs(values).max()) * 4  # keeps it far from the modulus 1, at which tables clip
-    data = TableData(name, frequencies, values[:, None, None] / unit, np.zeros((1, 1)))
-    [[entry]] = table_of(data).matrix(K)
+    unit, table = small_table(TableData(name, frequencies, values[:, None, None], np.zeros((1, 1))))
+    [[entry]] = table.matrix(K)
     return unit * entry
 
 
