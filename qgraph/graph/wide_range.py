@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.operations import function_of
+from ..algebra.program import Program
 from ..algebra.tape import Operation, Tape
 from ..algebra.types import Numeric
 
@@ -38,16 +39,32 @@ def run_wide(tape: Tape, results: Sequence[int], values: Mapping[str, Numeric]) 
     """The results, along a first axis, for some values of the variables."""
     leaves = {node: values.get(name, np.nan) for name, node in tape.variables.items()}
     leaves |= tape.constants
+    needed = tape.needed(results)
+    leaves |= _optical_paths(tape, needed, values)
     nodes: dict[int, Wide] = {}
-    for node in tape.needed(results):
+    for node in needed:
         operation, a, b = tape.code[node]
-        if operation is None:
+        if operation is None or node in leaves:
             nodes[node] = _wide(leaves[node])
         else:
             nodes[node] = _applied(operation, nodes[a], nodes[b])
     mantissas = np.broadcast_arrays(*(nodes[node].mantissa for node in results))
     exponents = np.broadcast_arrays(*(nodes[node].exponent for node in results))
     return Wide(np.array(mantissas), np.array(exponents))
+
+
+def _optical_paths(
+    tape: Tape, nodes: Sequence[int], values: Mapping[str, Numeric]
+) -> dict[int, Numeric]:
+    """The fixed lengths of the carriers among some nodes, rounded just as a `Program` rounds them.
+
+    Over a million wavelengths, the last bit of an index moves a pole far more than its error.
+    """
+    steps = (tape.code[node] for node in nodes)
+    paths = [a for operation, a, _ in steps if operation == "carrier" and not tape.varies[a]]
+    if not paths:
+        return {}
+    return dict(zip(paths, Program(tape, paths)(values)))
 
 
 def _wide(value: Numeric, exponent: np.ndarray | float = 0.0) -> Wide:

@@ -192,6 +192,14 @@ def test_the_free_spectral_range_is_set_by_the_group_index():
     assert line.free_spectral_range == pytest.approx(C / 4.2e-4, rel=1e-9)
 
 
+@pytest.mark.parametrize("thickness", [1e-2, 1.0, 100.0])
+def test_a_thick_dispersive_slab_keeps_all_its_lines(thickness):
+    plate = through(qg.Slab("1.4 + (wavelength*1e5)^1.5", thickness), {"wavelength": CARRIER})
+    spacing = C / (2 * thickness * (1.4 - 0.5 * 0.155**1.5))
+    lines = qg.resonances(plate, "detuning", (0, 3 * spacing))
+    assert [line.free_spectral_range for line in lines] == pytest.approx([spacing] * 3, rel=1e-4)
+
+
 def test_a_dip_is_moved_by_the_group_delay_and_widened_by_its_dispersion():
     """With β = β₁Ω + β₂Ω²/2, |overlap|² = exp(−σ²(τ − β₁L)²/s)/√s, for s = 1 + (β₂Lσ²)²."""
     length, beta1, beta2, sigma = 1e-2, 4.2 / C, 2e-22, 2 * np.pi * 1e11
