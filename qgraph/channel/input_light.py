@@ -9,7 +9,8 @@ from ..states.density import Density, Ket, Terms
 from ..states.state import QuantumState, density_of, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
 
-_NORM_TOLERANCE = 1e-9
+_NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
+_ROUNDING_MARGIN = 10  # times the state's estimate of its own rounding
 
 
 class InputLight:
@@ -81,7 +82,8 @@ def require_normalised(density: Density) -> None:
         for weight, ket in density.branches:
             amplitudes = np.asarray(ket.amplitudes, dtype=complex)
             total += float(np.complex128(weight).real) * np.vdot(amplitudes, amplitudes).real
-    if not -_NORM_TOLERANCE - density.truncated <= total - 1 <= _NORM_TOLERANCE:
+    tolerance = _NORM_TOLERANCE + _ROUNDING_MARGIN * density.rounding
+    if not -tolerance - density.truncated <= total - 1 <= tolerance:
         raise QGraphError(
             f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized()."
         )

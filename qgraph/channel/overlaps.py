@@ -9,12 +9,14 @@ from ..algebra.conjugation import conjugated
 from ..algebra.scalars import as_scalar, scalar_array
 from ..algebra.trees import symbols_in
 from ..algebra.types import MatrixLike, ScalarLike
+from ..support.arrays import given_rounding
 from ..support.errors import QGraphError, listing
 
 Overlaps: TypeAlias = ScalarLike | MatrixLike
 """The Gram matrix ⟨φ_j|φ_k⟩ over all inputs, or the amplitude overlap of every pair."""
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-10  # relative, since the diagonal is 1
+_ROUNDING_MARGIN = 10  # times the rounding of overlaps in single precision
 _MEND = "overlaps holds the amplitudes ⟨φ_j|φ_k⟩ of normalised states."
 
 
@@ -22,9 +24,11 @@ def read_overlaps(
     overlaps: Overlaps, inputs: tuple[str, ...], lit: np.ndarray
 ) -> np.ndarray | None:
     """The Gram matrix over the inputs `lit`, or None if the photons are identical after all."""
-    if np.asarray(overlaps).ndim == 0 and not isinstance(overlaps, sp.MatrixBase):
+    rounding = given_rounding(overlaps)
+    tolerance = _TOLERANCE + _ROUNDING_MARGIN * rounding
+    if not isinstance(overlaps, list | tuple | sp.MatrixBase) and np.asarray(overlaps).ndim == 0:
         gram = _uniform_gram(overlaps, len(lit))
-        _require_possible(gram)
+        _require_possible(gram, tolerance)
     else:
         gram = scalar_array(overlaps, "overlaps")
         if gram.shape != (len(inputs), len(inputs)):
@@ -32,8 +36,10 @@ def read_overlaps(
                 f"overlaps must be one number, or a Gram matrix over all {len(inputs)} inputs "
                 f"({listing(inputs)}); received shape {gram.shape}."
             )
-        _require_possible(gram)
+        _require_possible(gram, tolerance)
         gram = gram[np.ix_(lit, lit)]
+    if rounding and gram.dtype == complex:
+        gram = _without_rounding(gram)
     return None if np.all(gram == 1) else gram
 
 
@@ -50,15 +56,26 @@ def _uniform_gram(given: object, size: int) -> np.ndarray:
     return scalar_array(gram, "overlaps")
 
 
-def _require_possible(gram: np.ndarray) -> None:
+def _without_rounding(gram: np.ndarray) -> np.ndarray:
+    """A true Gram matrix beside one in single precision, whose errors would read as gain."""
+    hermitian = (gram + gram.conj().T) / 2
+    lowest = np.linalg.eigvalsh(hermitian)[0]
+    positive = hermitian - min(lowest, 0) * np.eye(len(gram))
+    norms = np.sqrt(positive.diagonal().real)
+    normalised = positive / np.outer(norms, norms)
+    np.fill_diagonal(normalised, 1)
+    return normalised
+
+
+def _require_possible(gram: np.ndarray, tolerance: float) -> None:
     """A Gram matrix is Hermitian and positive, with ones on its diagonal. Symbols are trusted."""
     entries = [np.nan if symbols_in([entry]) else complex(entry) for entry in gram.flat]
     known = np.array(entries).reshape(gram.shape)
-    unnormalised = np.flatnonzero(np.abs(np.diag(known) - 1) > _TOLERANCE)
+    unnormalised = np.flatnonzero(np.abs(np.diag(known) - 1) > tolerance)
     if len(unnormalised):
         j = unnormalised[0]
         raise QGraphError(f"The overlap of input {j} with itself is {gram[j, j]}, not 1. {_MEND}")
-    unequal = np.argwhere(np.abs(known - known.conj().T) > _TOLERANCE)
+    unequal = np.argwhere(np.abs(known - known.conj().T) > tolerance)
     if len(unequal):
         j, k = unequal[0]
         raise QGraphError(
@@ -68,7 +85,7 @@ def _require_possible(gram: np.ndarray) -> None:
     if np.isnan(known).any():
         return
     lowest = np.linalg.eigvalsh(known)[0]
-    if lowest < -_TOLERANCE:
+    if lowest < -tolerance:
         raise QGraphError(
             f"No states have these overlaps: their Gram matrix has the eigenvalue {lowest:.3g}. "
             f"{_MEND}"

@@ -21,7 +21,7 @@ from .amplitudes import transition
 from .arithmetic import ExactArithmetic
 from .channel import Channel, open_channel
 from .output import lossless_part, output_branches
-from .scenario import ideal_scenario
+from .scenario import Scenario, ideal_scenario
 
 _SHOWN_TERMS = 6
 
@@ -82,9 +82,20 @@ def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     if isinstance(channel.arithmetic, ExactArithmetic) and not channel.lossless:
         return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic))
     branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
+    given = scenario.light.density
+    rounding = given.rounding + scenario.light.photons * channel.solution.rounding
     if len(branches) == 1 and channel.lossless and scenario.light.is_pure:
-        return State(branches[0].ket, scenario.outputs)
-    return MixedState(ListedMixture(branches, scenario.light.density.truncated), scenario.outputs)
+        ket = branches[0].ket
+        if not ket.is_exact:
+            ket = ket.with_amplitudes(ket.amplitudes, ket.truncated, rounding)
+        return State(ket, scenario.outputs)
+    return MixedState(ListedMixture(branches, given.truncated, rounding), scenario.outputs)
+
+
+def _lossy_output(scenario: Scenario) -> "_LossyOutput":
+    channel = open_channel(scenario)
+    assert isinstance(channel.arithmetic, ExactArithmetic)
+    return _LossyOutput(channel, channel.arithmetic)
 
 
 class _LossyOutput(Mixture):
@@ -116,6 +127,9 @@ class _LossyOutput(Mixture):
                     found = transition(arithmetic, matrix[None], np.r_[one, ket], np.r_[other, bra])
                     total += found * (weight * amplitude * conjugate)
         return arithmetic.amplitude(total, bra + ket)[0]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _lossy_output, (self.channel.scenario,)  # flint's polynomials do not pickle
 
 
 class _LossyClosedForm(MixedState):
@@ -150,6 +164,3 @@ class _LossyClosedForm(MixedState):
             "see .element(bra, ket)"
         )
         return Table(f"State on {listing(scenario.outputs)}", ["", "amplitude"], rows, [note])
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return MixedState, (ListedMixture(self._output.branches, self.truncated), self.modes)

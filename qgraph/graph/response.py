@@ -1,5 +1,6 @@
 """The response matrix: the sum over all walks from each input to each output."""
 
+import copy
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,12 +11,14 @@ from numpy.typing import DTypeLike
 
 from ..algebra.scalars import scalar_array
 from ..algebra.types import ComplexArray, ComplexResult, MatrixLike
+from ..support.arrays import given_rounding, handed_out
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.latex import tex
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from .exact import ExactReduction
+from .numeric import FLOAT_ROUNDING
 from .point import Values
 from .solution import Solution
 
@@ -50,7 +53,8 @@ class Response(Tabular):
     """A matrix Γ[out, in] with named ports, so that a†_in → Σ_out Γ[out, in] b†_out.
 
     Args:
-        matrix: the entries [out, in]; leading axes of a numpy array are a sweep
+        matrix: the entries [out, in]; leading axes of a numpy array are a sweep. In single
+            precision, a gain or a loss of that precision counts as rounding.
         inputs: the names of the columns, "0", "1", … by default
         outputs: the names of the rows
 
@@ -74,6 +78,7 @@ class Response(Tabular):
 
     @inputs.setter
     def inputs(self, names: tuple[str, ...]) -> None:
+        self._solution = copy.copy(self._solution)  # which copies and results may share
         self._solution.inputs = names
 
     @property
@@ -83,15 +88,19 @@ class Response(Tabular):
 
     @outputs.setter
     def outputs(self, names: tuple[str, ...]) -> None:
+        self._solution = copy.copy(self._solution)
         self._solution.outputs = names
 
     @property
     @timed
     def matrix(self) -> ComplexArray | sp.Matrix:
-        """A sympy Matrix if it is exact or holds symbols, else a numpy array (..., out, in)."""
+        """A sympy Matrix if it is exact or holds symbols, else a numpy array (..., out, in).
+
+        It is a copy, or read-only if it is large. For other entries, make a new Response.
+        """
         if self._solution.is_exact:
             return sp.Matrix(self._solution.array)
-        return self._solution.array
+        return handed_out(self._solution.array)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._solution.array, dtype=dtype)
@@ -101,13 +110,13 @@ class Response(Tabular):
         """The paper's Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
-        return self._solution.array[..., row, column][()]
+        return handed_out(self._solution.array[..., row, column])[()]
 
     @timed
     def closed_form(self) -> ClosedForm:
         """The response with named intermediates. It stays short for any size of setup."""
         definitions, entries = self._solution.exact_reduction().named()
-        return ClosedForm(definitions, sp.Matrix(entries))
+        return ClosedForm(list(definitions), sp.Matrix(entries))
 
     @timed
     def fraction(
@@ -131,19 +140,24 @@ class Response(Tabular):
 
     def nearest_passive(self) -> "Response":
         """The closest response without gain: singular values above 1 are lowered to 1."""
-        return self._with_singular_values(lambda values: np.minimum(values, 1))
+        rounding = self._solution.rounding
+        return self._with_singular_values(lambda values: np.minimum(values, 1), rounding)
 
     def nearest_unitary(self) -> "Response":
         """The closest lossless response: every singular value is set to 1."""
-        return self._with_singular_values(np.ones_like)
+        return self._with_singular_values(np.ones_like, FLOAT_ROUNDING)
 
-    def _with_singular_values(self, change: Callable[[np.ndarray], np.ndarray]) -> "Response":
+    def _with_singular_values(
+        self, change: Callable[[np.ndarray], np.ndarray], rounding: float
+    ) -> "Response":
         old = self._solution
         left, values, right = np.linalg.svd(old.in_floats().array, full_matrices=False)
         matrix = left * change(values)[..., None, :] @ right
         dispersive = old.has_graph and bool(old.point.spectral_symbols)
         frozen = old.at_one_frequency or dispersive
-        return Response(Solution(matrix, self.inputs, self.outputs, at_one_frequency=frozen))
+        return Response(
+            Solution(matrix, self.inputs, self.outputs, rounding=rounding, at_one_frequency=frozen)
+        )
 
     def _table(self) -> Table:
         title, notes = "Response [out, in]", []
@@ -184,7 +198,11 @@ def _given(matrix: MatrixLike, inputs: Ports | None, outputs: Ports | None) -> S
             ) from None
     rows = _ports(outputs, "outputs", array.shape[-2], "rows")
     columns = _ports(inputs, "inputs", array.shape[-1], "columns")
-    return Solution(array, columns, rows)
+    if isinstance(matrix, Response):
+        rounding = solution_of(matrix).rounding
+    else:
+        rounding = max(FLOAT_ROUNDING, given_rounding(matrix))
+    return Solution(array, columns, rows, rounding=rounding)
 
 
 @lru_cache(maxsize=64)

@@ -21,7 +21,7 @@ class Solution:
     Attributes:
         reduction: the exact reduction that the matrix is read from, if there is one
         has_graph: whether a setup or a graph stands behind the matrix
-        rounding: the error that a reduction in floats may have left in it
+        rounding: the error that a reduction in floats, or single precision, may have left in it
         at_one_frequency: whether it was adjusted at one frequency of a system that depends on
             frequency, so that it says nothing of the others
     """

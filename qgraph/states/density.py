@@ -15,6 +15,7 @@ from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult
+from ..support.arrays import handed_out
 from ..support.limits import afford
 from .basis import Basis, Listed, Outcome, factorials, summed_by_outcome
 
@@ -39,11 +40,13 @@ class Density(ABC):
     Attributes:
         mode_count: the number of modes
         truncated: the weight that a source left out of its infinite series
+        rounding: the relative error that single precision or a solver may have left in the trace
     """
 
-    def __init__(self, mode_count: int, truncated: float) -> None:
+    def __init__(self, mode_count: int, truncated: float, rounding: float = 0.0) -> None:
         self.mode_count = mode_count
         self.truncated = truncated
+        self.rounding = rounding
 
     @property
     @abstractmethod
@@ -70,8 +73,10 @@ class Density(ABC):
 class Ket(Density):
     """A pure state. `real` names the symbols in its amplitudes that are known to be real."""
 
-    def __init__(self, mode_count: int, truncated: float, real: frozenset[str]) -> None:
-        super().__init__(mode_count, truncated)
+    def __init__(
+        self, mode_count: int, truncated: float, real: frozenset[str], rounding: float = 0.0
+    ) -> None:
+        super().__init__(mode_count, truncated, rounding)
         self.real = real
 
     @property
@@ -98,7 +103,7 @@ class Ket(Density):
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         index = self.basis.index(outcome)
         if index is not None:
-            return self.amplitudes[..., index][()]
+            return handed_out(self.amplitudes[..., index])[()]
         if self.is_exact:
             return sp.S.Zero
         return np.zeros(self.amplitudes.shape[:-1], dtype=complex)[()]
@@ -123,8 +128,12 @@ class Ket(Density):
         number = sp.Integer if self.is_exact else sp.Float
         return ((n, value / sp.sqrt(number(factorials(n)))) for n, value in self.items())
 
-    def with_amplitudes(self, amplitudes: np.ndarray, truncated: float) -> "ListedKet":
-        return ListedKet(self.basis, amplitudes, truncated, self.real)
+    def with_amplitudes(
+        self, amplitudes: np.ndarray, truncated: float, more_rounding: float = 0.0
+    ) -> "ListedKet":
+        return ListedKet(
+            self.basis, amplitudes, truncated, self.real, self.rounding + more_rounding
+        )
 
 
 class ListedKet(Ket):
@@ -136,8 +145,9 @@ class ListedKet(Ket):
         amplitudes: np.ndarray,
         truncated: float = 0.0,
         real: frozenset[str] = frozenset(),
+        rounding: float = 0.0,
     ) -> None:
-        super().__init__(basis.modes, truncated, real)
+        super().__init__(basis.modes, truncated, real, rounding)
         self._basis = basis
         self._amplitudes = amplitudes
 
@@ -165,8 +175,10 @@ class Mixture(Density):
 class ListedMixture(Mixture):
     """A mixed state held as a list of branches."""
 
-    def __init__(self, branches: list[Branch], truncated: float = 0.0) -> None:
-        super().__init__(branches[0].ket.mode_count, truncated)
+    def __init__(
+        self, branches: list[Branch], truncated: float = 0.0, rounding: float = 0.0
+    ) -> None:
+        super().__init__(branches[0].ket.mode_count, truncated, rounding)
         self._branches = branches
 
     @property
@@ -174,9 +186,11 @@ class ListedMixture(Mixture):
         return self._branches
 
 
-def ket_from(terms: Terms, truncated: float = 0.0, real: frozenset[str] = frozenset()) -> ListedKet:
+def ket_from(
+    terms: Terms, truncated: float = 0.0, real: frozenset[str] = frozenset(), rounding: float = 0.0
+) -> ListedKet:
     """The sum of some terms, which may repeat and come in any order."""
-    return ListedKet(*summed_by_outcome(*terms), truncated, real)
+    return ListedKet(*summed_by_outcome(*terms), truncated, real, rounding)
 
 
 def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:

@@ -10,7 +10,16 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import port_names
-from .density import Branch, Density, Ket, ListedMixture, Terms, in_one_arithmetic, ket_from
+from .density import (
+    Branch,
+    Density,
+    Ket,
+    ListedKet,
+    ListedMixture,
+    Terms,
+    in_one_arithmetic,
+    ket_from,
+)
 from .state import MixedState, State, density_of, fock, state_from
 
 
@@ -56,6 +65,7 @@ def product_of(factors: list[Density]) -> Density:
         terms=math.prod(map(float, sizes)),
     )
     truncated = abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
+    rounding = sum(factor.rounding for factor in factors)
     branches = factors[0].branches
     for factor in factors[1:]:
         branches = [
@@ -65,8 +75,8 @@ def product_of(factors: list[Density]) -> Density:
         ]
     if all(isinstance(factor, Ket) for factor in factors):
         ket = branches[0].ket
-        return ket.with_amplitudes(ket.amplitudes, truncated)
-    return ListedMixture(branches, truncated)
+        return ListedKet(ket.basis, ket.amplitudes, truncated, ket.real, rounding)
+    return ListedMixture(branches, truncated, rounding)
 
 
 def _ket_product(first: Ket, second: Ket) -> Ket:

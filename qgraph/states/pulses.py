@@ -81,9 +81,9 @@ class Pulse:
         detuning: ScalarLike | ArrayLike = 0,
         delay: ScalarLike | ArrayLike = 0,
     ) -> None:
-        self.bandwidth = real_array(bandwidth, "A pulse's bandwidth")
-        self.detuning = real_array(detuning, "A pulse's detuning")
-        self.delay = real_array(delay, "A pulse's delay")
+        self.bandwidth = real_array(bandwidth, "A pulse's bandwidth").copy()
+        self.detuning = real_array(detuning, "A pulse's detuning").copy()
+        self.delay = real_array(delay, "A pulse's delay").copy()
         if np.any(self.bandwidth <= 0):
             raise QGraphError(
                 f"A pulse's bandwidth must be positive, in Hz; received {brief(bandwidth)}."
@@ -149,9 +149,9 @@ class SampledPulse(Pulse):
                 "A sampled pulse needs two or more rising frequencies and as many amplitudes, "
                 f"not all zero; received shapes {x.shape} and {y.shape}."
             )
-        self.frequencies = x
-        self.amplitudes = y
-        self._lineshape = _Spline(x, y)
+        self.frequencies = x.copy()
+        self.amplitudes = y.copy()
+        self._lineshape = _Spline(x.copy(), y / np.abs(y).max())  # so that no square underflows
 
     def __repr__(self) -> str:
         samples = len(self.frequencies)

@@ -1,20 +1,25 @@
 """Densities to and from qutip."""
 
 import math
+from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..algebra.scalars import number_array, whole_number
 from ..algebra.trees import symbols_in
-from ..support.errors import QGraphError, brief
+from ..support.errors import QGraphError, brief, refusing_failures
 from ..support.limits import afford, capped
 from .density import Branch, Density, Ket, ListedMixture, Terms, ket_from
+from .density_matrix import SOLVER_ERROR, eigenkets
 
 if TYPE_CHECKING:
     import qutip
 
+_UNREPORTED = 1e-12  # of the trace: a deviation that rounding explains
 
+
+@refusing_failures("write this state for qutip", "Use fewer modes or levels.")
 def to_qutip(density: Density, levels: object) -> "qutip.Qobj":
     """A ket or a density matrix, with `levels` levels in every mode or in each."""
     import qutip
@@ -65,38 +70,81 @@ def _dimensions(counts: np.ndarray, levels: object) -> list[int]:
     return dims
 
 
+@refusing_failures("read this qutip state", "Pass a ket or a density matrix of numbers.")
 def from_qutip(given: "qutip.Qobj") -> Density:
     """A ket as it is; a density matrix as its eigenvectors, the likeliest first."""
+    _require_state(given)
+    if not given.isket:
+        return _mixture(given)
+    amplitudes = number_array(given.full().ravel(), "The qutip state")
+    rows = np.flatnonzero(amplitudes)
+    error = _norm_error(float(np.vdot(amplitudes, amplitudes).real))
+    terms = Terms(_photon_numbers(given, rows), amplitudes[rows].astype(complex))
+    return ket_from(terms, error, rounding=error)
+
+
+def _require_state(given: "qutip.Qobj") -> None:
     import qutip
 
-    if not isinstance(given, qutip.Qobj) or not (given.isket or given.isoper):
-        raise QGraphError(f"Expected a qutip ket or density matrix, received {brief(given)}.")
-    dims = given.dims[0]
-    if math.prod(dims) != given.shape[0]:
-        raise QGraphError(
-            "This qutip state is on a restricted space. Build it with qutip.tensor instead."
-        )
+    if not isinstance(given, qutip.Qobj):
+        found = f"{brief(given)}. From a solver's result, take one of its .states"
+    elif given.isket or (given.isoper and given.dims[0] == given.dims[1]):
+        return
+    elif given.isbra:
+        found = "a bra. Pass its .dag()"
+    elif given.isoperket or given.isoperbra:
+        found = "a vectorised operator. Use qutip.vector_to_operator"
+    elif given.issuper:
+        found = "a superoperator. Apply it to a state first"
+    else:
+        found = f"an operator between different spaces, {given.dims}"
+    raise QGraphError(f"Expected a qutip ket or density matrix, received {found}.")
 
-    def ket(places: np.ndarray, amplitudes: np.ndarray) -> Ket:
-        counts = np.column_stack(np.unravel_index(places, dims)).astype(np.int32)
-        present = amplitudes != 0
-        return ket_from(Terms(counts[present], amplitudes[present].astype(complex)))
 
-    if given.isket:
-        return ket(np.arange(given.shape[0]), number_array(given.full().ravel(), "The qutip state"))
-    matrix = given.to("csr").data_as("csr_matrix")
+def _mixture(given: "qutip.Qobj") -> ListedMixture:
+    from scipy import sparse
+
+    matrix = sparse.csr_matrix(given.data_as())  # qutip's own conversion drops entries below 1e-14
     support = np.unique(np.concatenate(matrix.nonzero()))
     afford(
         "This density matrix",
         "Use fewer levels.",
-        memory=64 * len(support) ** 2,
-        seconds=2e-9 * len(support) ** 3,
+        memory=160 * len(support) ** 2,
+        seconds=6e-9 * len(support) ** 3,
     )
     block = number_array(matrix[support][:, support].toarray(), "The density matrix")
-    weights, vectors = np.linalg.eigh(block)
-    if not len(support) or np.abs(block - block.conj().T).max() > 1e-10 or weights[0] < -1e-10:
-        raise QGraphError(
-            "This operator is no density matrix: it must be Hermitian, with no negative eigenvalue."
-        )
-    kept = np.flatnonzero(weights > 1e-15 * weights[-1])[::-1]
-    return ListedMixture([Branch(float(weights[n]), ket(support, vectors[:, n])) for n in kept])
+    kets, distance = eigenkets(block)
+    counts = _photon_numbers(given, support)
+    branches = [
+        Branch(weight, ket_from(Terms(counts[rows], amplitudes)))
+        for weight, rows, amplitudes in kets
+    ]
+    trace = float(block.trace().real)
+    error = _norm_error(trace)
+    if distance > _UNREPORTED * trace:
+        error += distance
+    return ListedMixture(branches, error, rounding=error)
+
+
+def _norm_error(trace: float) -> float:
+    """How far a solver has left the trace from 1. A state farther off was never normalised."""
+    error = abs(trace - 1)
+    return error if _UNREPORTED < error <= SOLVER_ERROR else 0.0
+
+
+def _photon_numbers(given: "qutip.Qobj", rows: np.ndarray) -> np.ndarray:
+    """The Fock states (row, mode) that some rows of a qutip state stand for."""
+    import qutip
+
+    dims, size = given.dims[0], given.shape[0]
+    if math.prod(dims) == size:
+        return np.column_stack(np.unravel_index(rows, dims)).astype(np.int32)
+    # A space restricted to some number of excitations, which qutip does not tell.
+    for excitations in count():
+        found, _, outcomes = qutip.enr_state_dictionaries(dims, excitations)
+        if found >= size:
+            break
+    mend = "qgraph reads one restricted space (enr), but not its product with another space."
+    with refusing_failures("tell the photon numbers of this qutip state", mend):
+        qutip.enr_identity(dims, excitations) @ given  # fails unless that is the state's space
+    return np.array([outcomes[row] for row in rows], dtype=np.int32).reshape(-1, len(dims))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..algebra.forms import simplified
 from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
+from ..support.arrays import given_rounding
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import afford
@@ -51,7 +52,7 @@ class QuantumState:
 
     @property
     def truncated(self) -> float:
-        """The weight that a source left out of its infinite series."""
+        """The weight that a source left out of its infinite series, or that a solver got wrong."""
         return self._density.truncated
 
     @timed
@@ -115,8 +116,13 @@ class State(QuantumState):
         return State(amplitudes or {(0,) * len(names): 0}, names)
 
     @staticmethod
+    @timed
     def from_qutip(state: "QutipState", modes: Ports | None = None) -> "State | MixedState":
-        """A State if the qutip `state` is a ket, or a MixedState; `modes` names its factors."""
+        """A State if the qutip `state` is a ket, or a MixedState; `modes` names its factors.
+
+        A solver's error in norm, Hermiticity or positivity is accepted up to 1e-4, and reported as
+        `truncated`. Negative eigenvalues are removed, and nothing is renormalised.
+        """
         density = qutip_states.from_qutip(state)
         names = None if modes is None else port_names(modes, "The modes")
         if names and len(names) != density.mode_count:
@@ -178,7 +184,8 @@ class State(QuantumState):
         amplitudes = np.concatenate(in_one_arithmetic(first.amplitudes, second.amplitudes), axis=-1)
         left_out = (math.sqrt(self.truncated) + math.sqrt(other.truncated)) ** 2
         real = self._ket.real | other._ket.real
-        return State(ket_from(Terms(counts, amplitudes), left_out, real), modes)
+        rounding = max(self._ket.rounding, other._ket.rounding)
+        return State(ket_from(Terms(counts, amplitudes), left_out, real, rounding), modes)
 
     def __radd__(self, other: "State | int") -> "State":
         return self.__add__(other)
@@ -191,7 +198,9 @@ class State(QuantumState):
         factors = scalar_array([factor], "A state's factor")
         amplitudes, factors = in_one_arithmetic(self._ket.amplitudes, factors)
         growth = 1 if symbols_in(factors) else abs(to_complex(factors[0])) ** 2
-        ket = self._ket.with_amplitudes(amplitudes * factors, self.truncated * growth)
+        ket = self._ket.with_amplitudes(
+            amplitudes * factors, self.truncated * growth, given_rounding(factor)
+        )
         return State(ket, self.modes)
 
     def __rmul__(self, factor: ScalarLike) -> "State":
@@ -201,7 +210,10 @@ class State(QuantumState):
         number = as_scalar(divisor, "A state's divisor")
         if number in (0, 0.0):
             raise QGraphError("A state cannot be divided by zero.")
-        return self * (1 / number)
+        ket = (self * (1 / number))._ket
+        return State(
+            ket.with_amplitudes(ket.amplitudes, ket.truncated, given_rounding(divisor)), self.modes
+        )
 
     def __neg__(self) -> "State":
         return self * -1
@@ -245,7 +257,7 @@ class MixedState(QuantumState, Tabular):
         if modes is not None:
             self.modes = self._new_names(port_names(modes, "The modes"))
 
-    @cached_property
+    @property
     def branches(self) -> list[tuple[RealResult, State]]:
         """The (weight, state) pairs. A state among them need not be normalised."""
         return [(weight, State(ket, self.modes)) for weight, ket in self._density.branches]
@@ -275,7 +287,7 @@ class MixedState(QuantumState, Tabular):
 
     def renamed(self, *modes: Port) -> "MixedState":
         """The same state on `modes` of other names; with none, it is matched by position."""
-        mixture = ListedMixture(self._density.branches, self.truncated)
+        mixture = ListedMixture(self._density.branches, self.truncated, self._density.rounding)
         return MixedState(mixture, self._new_names(modes))
 
     def _table(self) -> Table:
@@ -382,12 +394,15 @@ def _given_ket(amplitudes: object, modes: tuple[str, ...] | None) -> Ket:
             f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."
         )
     counts = np.array(_checked_outcomes(list(amplitudes), modes), dtype=np.int32)
-    return ket_from(Terms(counts, scalar_array(list(amplitudes.values()), "The amplitudes")))
+    values = list(amplitudes.values())
+    terms = Terms(counts, scalar_array(values, "The amplitudes"))
+    return ket_from(terms, rounding=given_rounding(values))
 
 
 def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:
     weighted: list[tuple[RealResult, State]] = []
     truncated = 0.0
+    rounding = 0.0
     for pair in pairs:
         match pair:
             case (given, State() | MixedState() as state):
@@ -401,6 +416,7 @@ def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | 
             raise QGraphError(f"A weight is a probability, received {brief(weight)}.")
         weighted += [(weight * inner, pure) for inner, pure in state.branches]
         truncated += size.real * state.truncated
+        rounding = max(rounding, given_rounding(given) + state._density.rounding)
     if not weighted:
         raise QGraphError("A mixture needs at least one (weight, state).")
     modes = _common_modes([pure for _, pure in weighted])
@@ -410,7 +426,7 @@ def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | 
         if pure.modes != modes:
             ket = ket_from(terms_on(ket, pure.modes, modes), real=ket.real)
         branches.append(Branch(share, ket))
-    return ListedMixture(branches, truncated), modes
+    return ListedMixture(branches, truncated, rounding), modes
 
 
 def _common_modes(states: Sequence[State]) -> tuple[str, ...] | None:

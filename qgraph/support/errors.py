@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -41,6 +42,17 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> QGraphError:
     return QGraphError(
         f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}."
     )
+
+
+@contextmanager
+def refusing_failures(job: str, mend: str) -> Iterator[None]:
+    """Turn whatever another library raises into a refusal. `job` completes "Could not …"."""
+    try:
+        yield
+    except (QGraphError, Warning):
+        raise
+    except Exception as error:
+        raise QGraphError(f"Could not {job}: {brief(error, 200)}. {mend}") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

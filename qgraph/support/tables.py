@@ -12,7 +12,9 @@ from .latex import tex
 
 SHOWN = 20  # rows or terms displayed before truncation
 _SWEEP_SHOWN = 4  # points; a longer sweep shows its first two and its last
-_ROUNDING = 1e-15  # a real or imaginary part this much smaller than the other is left out
+# A real or imaginary part this much smaller than the other is left out. It is the rounding of
+# e^{iπ}, and lies five places past the last digit shown.
+_ROUNDING = 1e-15
 
 
 def plain_text(value: object) -> str:
