@@ -1,27 +1,24 @@
 """Circuits and states to and from Perceval, whose matrices are [out, in] as ours are."""
 
-from types import ModuleType
 from typing import TYPE_CHECKING, Protocol, overload
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.parse import symbol
-from ..algebra.trees import symbols_in
 from ..channel.gain import refuse_gain
-from ..channel.input_light import InputLight, require_normalised
 from ..graph.response import Response
-from ..graph.system import SystemLike, as_solution
-from ..states.basis import Outcome
-from ..states.density import FockKet
-from ..states.state import MixedState, State, density_of, mode_names
-from ..support.errors import QGraphError, brief, import_extra
+from ..graph.system import System, SystemLike, as_point, as_solution
+from ..states.state import MixedState, State
+from ..support.errors import QGraphError, brief, import_extra, listing, refusing_failures
+from ..support.ports import Ports, port_names
+from .perceval_states import read_state, write_state
 
 if TYPE_CHECKING:
     import perceval as pcvl
 
-_LOSS_TOLERANCE = 1e-10  # a singular value this close to 1 is lossless
-_ROUNDING_MARGIN = 100  # times the response's estimate of its own rounding
+_LOSS_TOLERANCE = 1e-10  # a matrix with singular values this close to 1 goes over as it is
+_ROUNDING_MARGIN = 20  # times the response's estimate of its own rounding
 
 
 class PercevalCircuit(Protocol):
@@ -29,6 +26,13 @@ class PercevalCircuit(Protocol):
 
     @property
     def requires_polarization(self) -> bool: ...
+
+
+class PercevalExperiment(Protocol):
+    """A perceval.Processor or Experiment."""
+
+    @property
+    def circuit_size(self) -> int: ...
 
 
 class PercevalMixture(Protocol):
@@ -47,14 +51,19 @@ class PercevalKet(Protocol):
 
 @overload
 def to_perceval(
-    thing: State, *, loss_modes: bool = False
+    thing: State, *, loss_modes: bool = False, inputs: System | Response | Ports | None = None
 ) -> "pcvl.BasicState | pcvl.StateVector": ...
 @overload
-def to_perceval(thing: MixedState, *, loss_modes: bool = False) -> "pcvl.SVDistribution": ...
+def to_perceval(
+    thing: MixedState, *, loss_modes: bool = False, inputs: System | Response | Ports | None = None
+) -> "pcvl.SVDistribution": ...
 @overload
 def to_perceval(thing: SystemLike, *, loss_modes: bool = False) -> "pcvl.Unitary": ...
 def to_perceval(
-    thing: SystemLike | State | MixedState, *, loss_modes: bool = False
+    thing: SystemLike | State | MixedState,
+    *,
+    loss_modes: bool = False,
+    inputs: System | Response | Ports | None = None,
 ) -> "pcvl.Unitary | pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
     """A system as a perceval.Unitary; a state as a BasicState, StateVector or SVDistribution.
 
@@ -64,24 +73,38 @@ def to_perceval(
         thing: a system at one value of every parameter, or a normalised state without symbols
         loss_modes: Perceval's circuits are lossless. With this, any passive response is completed
             to a unitary by further modes, which start in the vacuum and are to be ignored.
+        inputs: for a state with named modes, the system that it enters, or the names of Perceval's
+            modes in order. Those that the state does not name hold the vacuum. It is not needed if
+            the names tell the order, as A, B, … do, or if the state is a system's output.
+
+    Perceval drops amplitudes below 1e-6. A warning then says how much weight is gone.
 
     >>> print(qg.to_perceval(qg.fock(1, 0)))
     |1,0>
+    >>> print(qg.to_perceval(qg.fock(B=1), inputs=qg.interferometers.beam_splitter()))
+    |0,1>
     >>> qg.to_perceval([[0.6]], loss_modes=True).m
     2
     """
     perceval = import_extra("perceval", "perceval")
-    if not isinstance(thing, State | MixedState):
-        return perceval.Unitary(perceval.Matrix(_unitary(thing, loss_modes)))
-    light = InputLight(thing, mode_names(thing))
-    if symbols_in(light.scalars):
-        raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
-    require_normalised(light.density)  # Perceval would renormalise silently
-    if isinstance(thing, MixedState):
-        return _sv_distribution(perceval, thing)
-    if isinstance(light.density, FockKet):
-        return perceval.BasicState(list(light.density.occupation))
-    return _state_vector(perceval, thing)
+    if isinstance(thing, State | MixedState):
+        order = None if inputs is None else _input_names(inputs)
+        mend = "It holds at most 256 modes, and 255 photons in each."
+        with refusing_failures("give this state to Perceval", mend):
+            return write_state(perceval, thing, order)
+    if inputs is not None:
+        raise QGraphError("inputs= orders a state's modes. For a system, use response(inputs=).")
+    matrix = _unitary(thing, loss_modes)
+    with refusing_failures("give this matrix to Perceval", "Use the response's nearest_unitary()."):
+        return perceval.Unitary(perceval.Matrix(matrix))
+
+
+def _input_names(inputs: System | Response | Ports) -> tuple[str, ...]:
+    if isinstance(inputs, Response):
+        return inputs.inputs
+    if isinstance(inputs, System):
+        return tuple(as_point(inputs).inputs)
+    return port_names(inputs, "The inputs")
 
 
 def _unitary(system: SystemLike, loss_modes: bool) -> np.ndarray:
@@ -92,16 +115,20 @@ def _unitary(system: SystemLike, loss_modes: bool) -> np.ndarray:
         raise QGraphError(
             "A Perceval circuit is one matrix, but this response is swept. Take it at one value."
         )
-    smallest = np.linalg.svd(matrix).S[-1]
+    singular_values = np.linalg.svd(matrix).S
+    largest, smallest = singular_values[0], singular_values[-1]
     is_lossy = smallest < 1 - _LOSS_TOLERANCE - _ROUNDING_MARGIN * solution.rounding
     if matrix.shape[0] == matrix.shape[1] and not is_lossy:
-        return matrix
+        if np.abs(singular_values - 1).max() <= _LOSS_TOLERANCE:
+            return matrix.copy()
+        # Perceval would refuse this much rounding. A Newton step to the nearest unitary squares it.
+        return matrix @ (3 * np.eye(len(matrix)) - matrix.conj().T @ matrix) / 2
     if not loss_modes:
         raise QGraphError(
             f"Perceval needs a unitary, but this response of shape {matrix.shape} has singular "
             f"values down to {smallest:.6g}. Pass loss_modes=True to complete it with extra modes."
         )
-    return _dilation(matrix)
+    return _dilation(matrix / max(largest, 1))  # any gain that is left is rounding
 
 
 def _dilation(matrix: np.ndarray) -> np.ndarray:
@@ -117,30 +144,14 @@ def _dilation(matrix: np.ndarray) -> np.ndarray:
     return np.block([[matrix, into_outputs], [out_of_inputs, -matrix.conj().T]])
 
 
-def _state_vector(perceval: ModuleType, state: State) -> "pcvl.StateVector":
-    vector = perceval.StateVector()
-    for counts, amplitude in state.items():
-        vector += perceval.StateVector(list(counts)) * complex(amplitude)
-    return vector
-
-
-def _sv_distribution(perceval: ModuleType, state: MixedState) -> "pcvl.SVDistribution":
-    mixture = perceval.SVDistribution()
-    for weight, branch in state.branches:
-        probability = float(weight) * float(density_of(branch).trace())
-        if probability != 0:
-            mixture.add(_state_vector(perceval, branch.normalized()), probability)
-    return mixture
-
-
 @overload
-def from_perceval(thing: PercevalCircuit) -> Response: ...
+def from_perceval(thing: PercevalCircuit | PercevalExperiment) -> Response: ...
 @overload
 def from_perceval(thing: PercevalMixture) -> MixedState: ...
 @overload
 def from_perceval(thing: PercevalKet) -> State: ...
 def from_perceval(
-    thing: PercevalCircuit | PercevalMixture | PercevalKet,
+    thing: PercevalCircuit | PercevalExperiment | PercevalMixture | PercevalKet,
 ) -> Response | MixedState | State:
     """A Response from a Perceval circuit, or a State or MixedState from a Perceval state.
 
@@ -148,7 +159,8 @@ def from_perceval(
 
     Args:
         thing: a circuit that does not act on polarisation, whose free parameters become symbols;
-            or a BasicState, StateVector or SVDistribution whose photons carry no labels
+            a Processor or Experiment that is only such a circuit; or a BasicState, StateVector or
+            SVDistribution whose photons are all alike
 
     >>> import perceval
     >>> splitter = qg.from_perceval(perceval.BS())
@@ -157,18 +169,44 @@ def from_perceval(
     0.5
     """
     perceval = import_extra("perceval", "perceval")
-    if isinstance(thing, perceval.components.ACircuit):
-        return _response(thing)
-    if isinstance(thing, perceval.SVDistribution):
-        return MixedState([(weight, from_perceval(vector)) for vector, weight in thing.items()])
-    if isinstance(thing, perceval.StateVector):
-        return State({_counts(perceval, basic): complex(amplitude) for basic, amplitude in thing})
-    if isinstance(thing, perceval.BasicState):
-        return State({_counts(perceval, thing): 1})
+    mend = "Check that Perceval can compute it, and that its parameters have plain names."
+    with refusing_failures("read this Perceval object", mend):
+        if isinstance(thing, perceval.components.ACircuit):
+            return _response(thing)
+        if isinstance(thing, perceval.Processor):
+            return _response(_bare_circuit(thing.experiment, thing.noise))
+        if isinstance(thing, perceval.Experiment):
+            return _response(_bare_circuit(thing, None))
+        if isinstance(thing, perceval.SVDistribution | perceval.StateVector | perceval.BasicState):
+            return read_state(perceval, thing)
     raise QGraphError(
-        f"Expected a Perceval circuit or state, received {brief(thing)}. "
-        "For a Processor, pass its linear_circuit()."
+        f"Expected a lossless Perceval circuit or a state, received {brief(thing)}. "
+        "Loss and delay are parts of a qg.Setup."
     )
+
+
+def _bare_circuit(experiment: "pcvl.Experiment", noise: "pcvl.NoiseModel | None") -> "pcvl.Circuit":
+    """An experiment's circuit, unless it has more than a response can hold."""
+    if not experiment.is_unitary:
+        raise QGraphError(
+            "This Perceval experiment has loss, delay or feed-forward. Convert its lossless "
+            "circuits one by one, and join them in a qg.Setup."
+        )
+    selection = experiment.post_select_fn
+    models = [model for model in (noise, experiment.noise) if model is not None]
+    has = {
+        "heralds": bool(experiment.heralds),
+        "post-selection": selection is not None and selection.has_condition,
+        "noise": any(model != type(model)() for model in models),
+        "detectors": any(detector is not None for detector in experiment.detectors),
+    }
+    extras = [name for name, present in has.items() if present]
+    if extras:
+        raise QGraphError(
+            f"This Perceval experiment has {listing(extras)}, which a response cannot hold. Pass "
+            "its linear_circuit() or unitary_circuit(), and give the rest to qg.probabilities."
+        )
+    return experiment.unitary_circuit()
 
 
 def _response(circuit: "pcvl.components.ACircuit") -> Response:
@@ -179,14 +217,9 @@ def _response(circuit: "pcvl.components.ACircuit") -> Response:
     if circuit.defined:
         return Response(np.array(circuit.compute_unitary(), dtype=complex))
     matrix = sp.Matrix(circuit.compute_unitary(use_symbolic=True))
-    ours = {theirs: symbol(theirs.name) for theirs in matrix.free_symbols}
+    # Within an expression such as a + b, Perceval keeps the symbol of a parameter with a value.
+    expressions = circuit.get_parameters(all_params=True, expressions=True)
+    within = [given for each in expressions for given in getattr(each, "parameters", ())]
+    values = {given.name: given.spv for given in within if given.defined}
+    ours = {theirs: values.get(theirs.name, symbol(theirs.name)) for theirs in matrix.free_symbols}
     return Response(matrix.xreplace(ours))
-
-
-def _counts(perceval: ModuleType, basic: "pcvl.BasicState") -> Outcome:
-    if not isinstance(basic, perceval.FockState):
-        raise QGraphError(
-            f"The photons of {basic} carry labels. "
-            "Pass plain photon numbers, and overlaps= for the labels."
-        )
-    return tuple(basic)

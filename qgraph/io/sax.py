@@ -1,15 +1,18 @@
 """Responses to and from SAX's S-dictionaries, whose keys are (in, out)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from ..algebra.scalars import number_array
 from ..algebra.types import ArrayLike, ComplexArray, SupportsArray
+from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.response import Response
+from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..support.errors import QGraphError, brief, import_extra, unknown_name
+from ..support.arrays import given_rounding
+from ..support.errors import QGraphError, brief, import_extra, refusing_failures, unknown_name
 from ..support.ports import MappingLike, Port, Ports, port_names
 
 SDict: TypeAlias = MappingLike[tuple[Port, Port], complex | ArrayLike]
@@ -20,6 +23,9 @@ SDense: TypeAlias = tuple[SupportsArray, Mapping[str, int]]
 
 SCoo: TypeAlias = tuple[SupportsArray, SupportsArray, SupportsArray, Mapping[str, int]]
 """The rows, columns and values of a sparse matrix, and the index of each port."""
+
+Model: TypeAlias = Callable[..., SDict | SDense | SCoo]
+"""A function from settings, such as wl, to one of the forms above."""
 
 _Entries: TypeAlias = dict[tuple[str, str], np.ndarray]
 
@@ -35,16 +41,20 @@ def to_sax(system: SystemLike) -> dict[tuple[str, str], ComplexArray]:
     >>> qg.to_sax(qg.Response([[0.6], [0.8j]], ["in0"], ["out0", "out1"]))
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
     """
-    response = Response(as_solution(system).in_floats())
+    solution = as_solution(system).in_floats()
     return {
-        (source, target): np.asarray(response.factor(source, target))
-        for source in response.inputs
-        for target in response.outputs
+        (source, target): solution.array[..., row, column].copy()
+        for column, source in enumerate(solution.inputs)
+        for row, target in enumerate(solution.outputs)
     }
 
 
 def from_sax(
-    model: SDict | SDense | SCoo, inputs: Ports | None = None, outputs: Ports | None = None
+    model: SDict | SDense | SCoo | Model | tuple[Model, object],
+    inputs: Ports | None = None,
+    outputs: Ports | None = None,
+    *,
+    settings: Mapping[str, object] | None = None,
 ) -> Response:
     """The Response with Γ[output, input] = model[input, output]. Missing pairs are zero.
 
@@ -52,36 +62,75 @@ def from_sax(
     both, the inputs are those that light comes from.
 
     Args:
-        model: an S-dictionary, in which arrays are a sweep; or SAX's dense or sparse form, which
-            needs the extra "sax"
+        model: an S-dictionary, in which arrays are a sweep; SAX's dense or sparse form, which
+            needs the extra "sax"; a function that returns one; or the result of `sax.circuit`
         inputs: the ports to take as columns, in order
         outputs: the ports to take as rows, in order
+        settings: what to call a function with, in SAX's units, such as {"wl": 1.55}
 
     >>> response = qg.from_sax({("in0", "out0"): 0.6, ("in0", "out1"): 0.8j})
     >>> response.inputs, response.outputs, complex(response.factor("in0", "out1"))
     (('in0',), ('out0', 'out1'), 0.8j)
     """
-    entries = _entries(model)
+    sdict = _sdict(_evaluated(model, settings))
+    entries = _entries(sdict)
     ports = list(dict.fromkeys(port for pair in entries for port in pair))
     sources = list(dict.fromkeys(source for source, _ in entries))
     targets = list(dict.fromkeys(target for _, target in entries))
     if not set(sources).isdisjoint(targets):
         sources = targets = ports
-    columns = port_names(inputs or sources, "The inputs")
-    rows = port_names(outputs or targets, "The outputs")
+    columns = port_names(() if inputs is None else inputs, "The inputs") or tuple(sources)
+    rows = port_names(() if outputs is None else outputs, "The outputs") or tuple(targets)
     unknown = [port for port in (*columns, *rows) if port not in ports]
     if unknown:
         raise unknown_name("port", unknown[0], ports)
-    return Response(_matrix(entries, columns, rows), columns, rows)
+    rounding = max(FLOAT_ROUNDING, given_rounding(list(sdict.values())))
+    matrix = _matrix(entries, columns, rows).astype(complex)
+    return Response(Solution(matrix, columns, rows, rounding=rounding))
 
 
-def _entries(model: object) -> _Entries:
+def _evaluated(model: object, settings: Mapping[str, object] | None) -> object:
+    if isinstance(model, tuple) and len(model) == 2 and callable(model[0]):
+        model, _ = model  # sax.circuit returns a description beside the function
+    if callable(model):
+        with refusing_failures("evaluate this SAX model", "Check its settings."):
+            return model(**(settings or {}))
+    if settings:
+        raise QGraphError("This SAX model is already evaluated. For settings, pass its function.")
+    return model
+
+
+@refusing_failures(
+    "read this tuple as a SAX model", "Pass (matrix, ports) or (rows, columns, values, ports)."
+)
+def _tuple_as_sdict(model: tuple[object, ...]) -> object:
+    """SAX does the reading, since the order of the indices has changed between its versions."""
+    sax = import_extra("sax", "sax")
+    match model:
+        case (matrix, Mapping() as ports):
+            return sax.sdict((np.asarray(matrix), ports))  # jax would not check the indices
+        case (rows, columns, values, Mapping() as ports):
+            # Entries at one place add, as in sax.sdense.
+            places, which = np.unique(np.array([rows, columns]), axis=1, return_inverse=True)
+            given = np.asarray(values)
+            summed = np.zeros((*given.shape[:-1], places.shape[1]), dtype=given.dtype)
+            np.add.at(summed.T, which.ravel(), given.T)
+            first_mentions = np.argsort(np.unique(which, return_index=True)[1])
+            return sax.sdict((*places[:, first_mentions], summed[..., first_mentions], ports))
+    return model
+
+
+def _sdict(model: object) -> Mapping[tuple[object, object], object]:
     if isinstance(model, tuple):
-        model = import_extra("sax", "sax").sdict(model)
+        model = _tuple_as_sdict(model)
     if not isinstance(model, Mapping) or not model or not all(map(_is_pair, model)):
         raise QGraphError(
             f'Expected an S-dictionary such as {{("in0", "out0"): 1}}, received {brief(model)}.'
         )
+    return model
+
+
+def _entries(model: Mapping[tuple[object, object], object]) -> _Entries:
     return {
         (str(source), str(target)): number_array(value, f"The entry {source} → {target}")
         for (source, target), value in model.items()

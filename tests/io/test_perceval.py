@@ -69,3 +69,90 @@ def test_a_missing_package_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "perceval", None)
     with pytest.raises(qg.QGraphError, match=r"\[perceval\]"):
         qg.to_perceval(np.eye(2))
+
+
+def test_expressions_with_some_values_set():
+    import perceval
+
+    a, b = perceval.P("a"), perceval.P("b")
+    circuit = perceval.BS(a + b) // perceval.PS(2 * a) // perceval.BS() // perceval.PS(b)
+    a.set_value(0.3)
+    response = qg.from_perceval(circuit)
+    assert {symbol.name for symbol in response.matrix.free_symbols} == {"b"}
+    b.set_value(0.9)
+    np.testing.assert_allclose(response.evaluate({"b": 0.9}).matrix, circuit.compute_unitary())
+
+
+def test_a_named_state_keeps_its_ports():
+    splitter = made.beam_splitter(0.3)
+    for inputs in (splitter, splitter.response(), ["A", "B"]):
+        assert list(qg.to_perceval(qg.fock(B=1), inputs=inputs)) == [0, 1]
+    pure = 0.6 * qg.fock(B=2) + 0.8j * qg.fock(B=1, A=1)
+    for state in (pure, qg.MixedState([(0.5, pure), (0.5, qg.fock(B=1))])):
+        theirs = qg.to_perceval(state, inputs=splitter)
+        expected = perceval_probabilities(qg.to_perceval(splitter), theirs)
+        reference.assert_same(qg.probabilities(splitter, state), expected, 1e-10)
+    for unclear in (qg.fock(B=1, A=0), qg.fock(B=1), qg.fock(idler=1, signal=0), pure):
+        with pytest.raises(qg.QGraphError, match="inputs="):
+            qg.to_perceval(unclear)
+    with pytest.raises(qg.QGraphError, match="Unknown input"):
+        qg.to_perceval(qg.fock(X=1), inputs=splitter)
+
+
+def test_an_evident_order_needs_no_inputs():
+    for state in (qg.fock(A=0, B=1), qg.fock(in0=0, in1=1), qg.fock({"1": 1, "0": 0})):
+        assert list(qg.to_perceval(state)) == [0, 1]
+    output = qg.transform(qg.Response([[0.6], [0.8]], outputs=["up", "down"]), (1,))
+    assert qg.from_perceval(qg.to_perceval(output)).amplitude((0, 1)) == pytest.approx(0.8)
+
+
+def test_what_is_small_is_kept_or_reported():
+    with pytest.warns(UserWarning, match="1.0e-16 of the state's weight"):
+        qg.to_perceval(qg.fock(1, 0) + 1e-8 * qg.fock(0, 1))
+    rare = qg.MixedState([(0.5, qg.fock(0)), (0.5, qg.fock(0)), (1e-20, qg.fock(1))])
+    back = qg.from_perceval(qg.to_perceval(rare))
+    assert (back.element(0, 0), back.element(1, 1)) == (1, 1e-20)
+
+
+@pytest.mark.parametrize("rows", [4, 3])
+def test_single_precision(rows):
+    matrix = reference.unitary(4)[:rows]
+    circuit = qg.to_perceval(matrix.astype(np.complex64), loss_modes=rows < 4)
+    found = qg.from_perceval(circuit)
+    np.testing.assert_allclose(found.matrix[:rows, :4], matrix, rtol=1e-5)
+    assert qg.check_unitarity(found).ok
+
+
+def test_a_processor_is_read_if_it_is_only_a_circuit():
+    import perceval
+
+    circuit = perceval.BS.Ry(0.3)
+    for holder in (perceval.Processor("SLOS", circuit), perceval.Experiment(circuit)):
+        np.testing.assert_allclose(qg.from_perceval(holder).matrix, circuit.compute_unitary())
+        holder.add_herald(0, 1)
+        with pytest.raises(qg.QGraphError, match="heralds"):
+            qg.from_perceval(holder)
+    with pytest.raises(qg.QGraphError, match="noise"):
+        qg.from_perceval(perceval.Processor("SLOS", circuit, perceval.NoiseModel(g2=0.1)))
+    with pytest.raises(qg.QGraphError, match="loss"):
+        qg.from_perceval(perceval.Processor("SLOS", 1).add(0, perceval.LC(0.1)))
+
+
+def test_labels_that_tell_no_photons_apart():
+    import perceval
+
+    for text in ("|{0}{0},0,{0}>", "|{_:1}{_:1},0,{_:1}>"):
+        assert qg.from_perceval(perceval.BasicState(text)) == qg.fock(2, 0, 1)
+    marked = perceval.BasicState("|{0},0>") + perceval.BasicState("|0,{1}>")
+    for state in (marked, perceval.BasicState("|{P:H},0>"), perceval.BasicState("|{_:1},1>")):
+        with pytest.raises(qg.QGraphError, match="labels"):
+            qg.from_perceval(state)
+
+
+def test_percevals_own_failures_become_refusals():
+    import perceval
+
+    with pytest.raises(qg.QGraphError, match="255 photons"):
+        qg.to_perceval(qg.fock(300))
+    with pytest.raises(qg.QGraphError, match="plain names"):
+        qg.from_perceval(perceval.PS(perceval.P("phi 1")))

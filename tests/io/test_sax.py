@@ -51,3 +51,47 @@ def test_a_missing_package_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "sax", None)
     with pytest.raises(qg.QGraphError, match=r"\[sax\]"):
         qg.from_sax((np.eye(1), {"a": 0}))
+
+
+def test_models_and_circuits_are_called_with_their_settings():
+    import sax
+
+    def guide(wl=1.55, length=1.0):
+        return {("in0", "out0"): np.exp(2j * np.pi * length / 1.55) * wl / 2}
+
+    netlist = {
+        "instances": {"a": "guide", "b": "guide"},
+        "connections": {"a,out0": "b,in0"},
+        "ports": {"in0": "a,in0", "out0": "b,out0"},
+    }
+    circuit = sax.circuit(netlist, {"guide": guide})
+    one = guide()["in0", "out0"]
+    assert qg.from_sax(guide).factor("in0", "out0") == one
+    assert qg.from_sax(circuit).factor("in0", "out0") == pytest.approx(one**2, rel=1e-6)
+    swept = qg.from_sax(circuit, settings={"wl": np.array([1.55, 0.775])})
+    np.testing.assert_allclose(swept.factor("in0", "out0"), [one**2, one**2 / 4], rtol=1e-6)
+    with pytest.raises(qg.QGraphError, match="colour"):
+        qg.from_sax(guide, settings={"colour": 1})
+    with pytest.raises(qg.QGraphError, match="already evaluated"):
+        qg.from_sax(guide(), settings={"wl": 1})
+
+
+def test_single_precision_and_repeated_entries():
+    import jax.numpy as jnp
+    import sax
+
+    ports = {"a": 0, "b": 1}
+    single = jnp.asarray(reference.unitary(2), dtype=jnp.complex64)
+    assert qg.check_unitarity(single).ok
+    assert qg.check_unitarity(qg.from_sax((single, ports))).ok
+    sparse = jnp.array([0, 1, 0]), jnp.array([1, 0, 1]), jnp.array([0.25, 1j, 0.5]), ports
+    found, expected = (qg.from_sax(form, ports, ports) for form in (sparse, sax.sdense(sparse)))
+    np.testing.assert_array_equal(found.matrix, expected.matrix)
+
+
+@pytest.mark.parametrize(
+    "model", [(), (1, 2), (1, 2, 3), (np.eye(1), {"a": 0, "b": 1}), ([0], [0, 1], [1], {"a": 0})]
+)
+def test_a_tuple_that_is_no_model_is_refused(model):
+    with pytest.raises(qg.QGraphError, match="S-dictionary|SAX model"):
+        qg.from_sax(model)
