@@ -47,7 +47,10 @@ from .states.sources import coherent, noon, single_photon, squeezed, thermal, tw
 from .states.state import MixedState, State, fock
 from .support.errors import QGraphError
 from .support.limits import Limits, limits
+from .support.streams import spell_out_on_narrow_streams as _spell_out_on_narrow_streams
 from .version import __version__
+
+_spell_out_on_narrow_streams()
 
 __all__ = [
     "BeamSplitter",

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..support.errors import QGraphError
+from ..support.streams import spell_out_on_narrow_streams
 from .arguments import parser
 
 REFUSED = 2
@@ -20,9 +21,7 @@ CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. `arguments` default to the process's own."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console in a legacy code page cannot show Γ
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_on_narrow_streams()
     options = parser().parse_args(arguments)
     try:
         with warnings.catch_warnings():

@@ -17,7 +17,7 @@ from ..support.errors import QGraphError
 from ..support.tables import plain_text
 from . import reports
 from .job import Job, open_job
-from .output import IMAGE_ENDINGS, ending_of, write_image, write_report, write_text
+from .output import IMAGE_ENDINGS, ending_of, write_data, write_image, write_report, write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +102,7 @@ def draw(options: Namespace) -> None:
         elif ending in (".tex", ".tikz"):
             write_text(options.output, pictures.tikz(graph))
         elif ending in ("", ".dot", ".gv"):
-            write_text(options.output, pictures.dot(graph))
+            write_data(options.output, pictures.dot(graph))
         else:
             raise QGraphError(
                 f"draw writes .png, .svg, .pdf, .tex or .dot; received {options.output!r}."

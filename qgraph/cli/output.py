@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from ..io.files import write_whole
 from ..support.errors import QGraphError
+from ..support.streams import write_utf8
 from .reports import Report
 
 if TYPE_CHECKING:
@@ -49,6 +50,14 @@ def write_text(path: str | None, text: str) -> None:
         sys.stdout.write(text)
 
 
+def write_data(path: str | None, text: str) -> None:
+    """Likewise, but for another program to read: in UTF-8, whatever the locale."""
+    if path:
+        write_whole(path, text)
+    else:
+        write_utf8(text)
+
+
 def write_image(path: str, plot: Plot) -> None:
     write_whole(path, _rendered(plot, ending_of(path)))
 
@@ -60,12 +69,11 @@ def write_report(options: Namespace, report: Report, plot: Plot | None = None) -
         image = _rendered(plot, ending_of(options.plot))
     kind = options.format or ending_of(options.output).removeprefix(".")
     if kind == "json":
-        text = report.json()
+        write_data(options.output, report.json())
     elif kind == "csv":
-        text = report.csv()
+        write_data(options.output, report.csv())
     else:
-        text = report.text()
-    write_text(options.output, text)
+        write_text(options.output, report.text())
     if image is not None:
         write_whole(options.plot, image)
 

@@ -2,5 +2,6 @@
 
 `errors` words refusals, `limits` refuses work that costs too much, `deadline` stops work that
 runs too long, and `tasks` spreads it over threads. `ports` reads port names, `plain_data` reads
-dicts and lists from files, and `tables` and `latex` show results.
+dicts and lists from files, `arrays` guards those that users pass and receive, and `tables`, `latex`
+and `streams` show results.
 """
