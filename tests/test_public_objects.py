@@ -7,6 +7,7 @@ import pickle
 import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,13 @@ def lossy():
     setup.input("A", "m.front")
     setup.output("B", "m.back")
     return setup
+
+
+def measured():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "line.s2p"
+        path.write_text("# GHz S RI R 50\n1 0 0 .5 0 .5 0 0 0\n2 0 0 .4 0 .4 0 0 0\n")
+        return qg.Multiport.from_touchstone(path)
 
 
 def resonance():
@@ -102,6 +110,7 @@ OBJECTS = {
     "Isolator": (qg.Isolator, in_a_setup),
     "Circulator": (qg.Circulator, in_a_setup),
     "Multiport": (lambda: qg.Multiport([[0, 1.0], [1.0, 0]]), in_a_setup),
+    "measured": (measured, lambda x: in_a_setup(x).evaluate({"wavelength": 0.2})),
     "State": (lambda: qg.noon(2, "φ") + PAIR, as_ket),
     "source": (lambda: qg.two_mode_squeezed(0.1), as_ket),
     "MixedState": (lambda: qg.tensor(qg.thermal(0.1), 1), as_state),

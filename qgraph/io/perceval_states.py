@@ -101,7 +101,8 @@ def read_state(
     else:
         terms = [(given, 1)]
     labels = {label for basic, _ in terms for label in _labels(perceval, basic)}
-    if len(labels) > 1 or any(basic.has_polarization for basic, _ in terms):
+    annotated = [basic for basic, _ in terms if isinstance(basic, perceval.AnnotatedFockState)]
+    if len(labels) > 1 or any(basic.has_polarization for basic in annotated):
         raise QGraphError(
             f"The photons of {given} carry labels that tell them apart, or a polarisation. "
             "Pass plain photon numbers, and overlaps= for the labels."
