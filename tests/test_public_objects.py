@@ -220,7 +220,7 @@ def test_stand_ins_appear_only_where_they_must(encoding, expected):
 
 @pytest.mark.parametrize(
     ("command", "expected"),
-    [(["run", "--format", "csv"], "Ωé".encode()), (["draw"], "Ωé".encode()), (["run"], b"Omega")],
+    [(["run", "--csv"], "Ωé".encode()), (["draw"], "Ωé".encode()), (["run"], b"Omega")],
 )
 def test_the_command_writes_data_in_utf8_and_text_for_the_console(tmp_path, command, expected):
     setup = lossy()

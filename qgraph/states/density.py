@@ -110,8 +110,8 @@ class Ket(Density):
 
     def terms(self) -> Terms:
         """The terms whose amplitudes are not zero."""
-        nonzero = (self.amplitudes != 0).reshape(-1, self.basis.size)
-        present = np.flatnonzero(nonzero.any(axis=0))
+        sweep_axes = tuple(range(self.amplitudes.ndim - 1))
+        present = np.flatnonzero((self.amplitudes != 0).any(axis=sweep_axes))
         afford(
             "Listing this state",
             "Use its amplitudes one by one.",

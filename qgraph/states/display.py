@@ -35,7 +35,7 @@ def _first_terms(
     if ket.is_exact:
         present = np.flatnonzero(amplitudes != 0)
     else:
-        sizes = np.abs(amplitudes).reshape(-1, amplitudes.shape[-1]).max(axis=0, initial=0)
+        sizes = np.abs(amplitudes).max(axis=tuple(range(amplitudes.ndim - 1)), initial=0)
         # Terms that were given one by one are all meant. Among computed ones, those that may be
         # rounding are shown only by their size.
         floor = 0.0 if isinstance(ket.basis, Listed) else _ROUNDING * np.max(sizes, initial=0)

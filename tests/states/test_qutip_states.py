@@ -77,6 +77,11 @@ def test_branches_are_the_eigenvectors():
     np.testing.assert_allclose(weights, rho.eigenenergies()[:1:-1], rtol=1e-12)
 
 
+def test_the_zero_ket():
+    zero = qg.State.from_qutip(qutip.zero_ket(2))
+    assert (repr(zero), list(zero.items())) == ("0", [])
+
+
 def test_restricted_spaces():
     dims = [3, 2, 4]
     ket = 0.6 * qutip.enr_fock(dims, 2, [1, 0, 1]) + 0.8j * qutip.enr_fock(dims, 2, [0, 0, 2])
