@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from ..support.tasks import checkpoint
 from .trees import object_array, symbols_in
 
 _REAL_ON_REALS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
@@ -26,6 +27,7 @@ def conjugated(array: np.ndarray, real: Collection[str] = ()) -> np.ndarray:
 
     def conjugate(node: sp.Expr) -> sp.Expr:
         if id(node) not in done:
+            checkpoint()
             if node.is_Symbol and node.name in names and not node.is_complex:
                 done[id(node)] = node
             elif _commutes_with_conjugation(node):
@@ -58,7 +60,9 @@ def real_names(expressions: Iterable[object]) -> set[str]:
 def _commutes_with_conjugation(node: sp.Expr) -> bool:
     """Whether conj(f(x, …)) = f(conj(x), …) for the function at the top of an expression."""
     if node.is_Pow:
-        return node.exp.is_Integer or (node.exp.is_Rational and _may_be_positive(node.base))
+        if node.exp.is_Integer or (node.base.is_positive and not node.exp.is_number):
+            return True
+        return _may_be_positive(node.base)
     return node.is_Add or node.is_Mul or isinstance(node, _REAL_ON_REALS)
 
 

@@ -1,11 +1,15 @@
 """From a ring back to sympy: as one fraction, as factors, or in the short form of a paper."""
 
+import math
 from typing import NamedTuple, TypeVar, overload
 
 import flint
 import numpy as np
 import sympy as sp
 
+from ..support.deadline import seconds_left
+from ..support.tasks import checkpoint
+from .decimals import DOUBLE_DIGITS
 from .harmonics import real_form
 from .polynomials import Polynomial, largest_coefficient, places_used
 from .ratio import Ratio
@@ -16,8 +20,9 @@ Value = TypeVar("Value")
 
 _LONGEST_FACTORED = 400  # terms; nobody reads a longer formula, so it is not worth shortening
 _MOST_SYMBOLS_FACTORED = 8  # a polynomial in more is too general to have factors
+_HIGHEST_DEGREE_FACTORED = 500  # flint cannot be interrupted, and may take minutes past this
+_SECONDS_TO_TIDY_A_TERM = 1e-3  # in one pass of sympy over a form
 _HARMLESS_COEFFICIENTS = 1000  # in sum; terms this small lose few digits when they cancel
-_FLOAT_DIGITS = 15
 
 
 class _Factor(NamedTuple):
@@ -42,7 +47,10 @@ def simplified(values: object) -> object:
 def fraction(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """One cancelled fraction of expanded polynomials."""
     top, bottom = ring.lowest_terms(value)
-    return _with_floats(ring, ring.expanded(top) / ring.expanded(bottom), top, bottom)
+    form = ring.expanded(top) / ring.expanded(bottom)
+    if _is_too_late_to_tidy(top, bottom):
+        return form
+    return _with_floats(ring, form, top, bottom, ring.convert(value).digits)
 
 
 def factored(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
@@ -63,14 +71,23 @@ def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     if rational is not None:
         return sp.nfloat(rational) if ring.inexact else rational
     form = _shortest_form(ring, top, bottom)
+    if _is_too_late_to_tidy(top, bottom):
+        return form
     places = places_used(top) | places_used(bottom)
     if any(isinstance(ring.meanings[place], sp.conjugate) for place in places):
         form = _with_moduli(form)
-    return _with_floats(ring, form, top, bottom)
+    return _with_floats(ring, form, top, bottom, ring.convert(value).digits)
+
+
+def _is_too_late_to_tidy(top: Polynomial, bottom: Polynomial) -> bool:
+    """A form too long to read is as good as it stands, if tidying would pass the time limit."""
+    terms = len(top) + len(bottom)
+    return terms > _LONGEST_FACTORED and terms * _SECONDS_TO_TIDY_A_TERM > seconds_left()
 
 
 def _shortest_form(ring: Ring, top: Polynomial, bottom: Polynomial) -> sp.Expr:
-    too_long = len(top) + len(bottom) > _LONGEST_FACTORED
+    degree = max(top.total_degree(), bottom.total_degree())
+    too_long = len(top) + len(bottom) > _LONGEST_FACTORED or degree > _HIGHEST_DEGREE_FACTORED
     if bottom.is_one() and (too_long or _best_left_expanded(ring, top)):
         return ring.expanded(top)
     if too_long:
@@ -104,6 +121,7 @@ def _trigonometric_form(
         number, factors = _factors(ring, polynomial) if factorise else (1, [_Factor(polynomial, 1)])
         parts.append(ring.expanded(ring.one * number) ** sign)
         for base, power in factors:
+            checkpoint()
             form = real_form(ring, base)
             if form is None:
                 parts.append(ring.expanded(base) ** (sign * power))
@@ -168,13 +186,22 @@ def _paired(product: sp.Mul) -> sp.Expr:
     return sp.Mul(*(base**power for base, power in powers.items()))
 
 
-def _with_floats(ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial) -> sp.Expr:
-    """If floats came in, floats go out; but not where terms may cancel, as at a resonance."""
-    if not ring.inexact or (not ring.is_numeric and _may_cancel(top, bottom)):
+def _with_floats(
+    ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial, digits: float
+) -> sp.Expr:
+    """If floats came in, floats go out; but not where terms may cancel, as at a resonance.
+
+    A sum keeps all the `digits` that it has, since they may be all that is left at a dark fringe.
+    """
+    if not ring.inexact:
+        return form
+    if ring.is_numeric or len(top) == len(bottom) == 1:
+        digits = DOUBLE_DIGITS
+    elif math.isinf(digits) or _may_cancel(top, bottom):
         return form
     # Functions are hidden meanwhile, so that cos(θ/2) does not become cos(0.5·θ).
     hidden = {function: sp.Dummy() for function in form.atoms(sp.Function)}
-    rounded = sp.nfloat(form.xreplace(hidden).evalf(_FLOAT_DIGITS), _FLOAT_DIGITS)
+    rounded = sp.nfloat(form.xreplace(hidden).evalf(int(digits)), int(digits))
     return rounded.xreplace({dummy: function for function, dummy in hidden.items()})
 
 

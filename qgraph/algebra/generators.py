@@ -2,7 +2,7 @@
 
 Besides i there are three kinds:
 
-- a root for each radicand: √R and R^(1/3) are powers of R^(1/6);
+- a root for each radicand: √R and R^(1/3) are powers of R^(1/6), and |x| is √(x²);
 - a phase for each angle: e^{iθ} and cos(θ/2) are written in e^{iθ/2};
 - an opaque one for all that has no known relations: a symbol, π, or a function such as log(x).
 """
@@ -14,6 +14,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
+
+from ..support.tasks import checkpoint
+from .decimals import as_fraction
 
 _AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
 _HIGHEST_POWER = 64  # of a shared generator; past it, a root or a phase gets one of its own
@@ -27,6 +30,13 @@ class PhasePower(NamedTuple):
 
     exponent: sp.Expr
     power: int
+
+
+class Root(NamedTuple):
+    """radicand^exponent."""
+
+    radicand: sp.Expr
+    exponent: sp.Rational
 
 
 class Generators:
@@ -68,6 +78,7 @@ class Generators:
         """`Ring._convert` takes an expression apart by the same cases."""
         if id(node) in self._visited:
             return
+        checkpoint()
         self._visited[id(node)] = node
         if node.is_Number or node is sp.I:
             self.inexact |= node.is_Float
@@ -82,9 +93,10 @@ class Generators:
             rate, angle = node.args[0].as_coeff_Mul()
             self.inexact |= rate.is_Float
             self._rates.setdefault(angle, set()).add(as_fraction(rate))
-        elif node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_POWER:
-            self._visit(node.base)
-            self.root_orders[node.base] = math.lcm(self.root_orders.get(node.base, 1), node.exp.q)
+        elif (root := as_root(node)) is not None:
+            self._visit(root.radicand)
+            order = self.root_orders.get(root.radicand, 1)
+            self.root_orders[root.radicand] = math.lcm(order, root.exponent.q)
         else:
             self._opaque.add(node)
 
@@ -103,11 +115,18 @@ def _shared_phases(angle: sp.Expr, rates: set[Fraction]) -> dict[Fraction, Phase
     return phases
 
 
-def as_fraction(number: sp.Number) -> Fraction:
-    """A number as a fraction. A float is read as the decimal that it prints as: 0.1 is 1/10."""
-    if number.is_Rational:
-        return Fraction(number.p, number.q)
-    return Fraction(repr(float(number)))
+def as_root(node: sp.Expr) -> Root | None:
+    """A fractional power, taken apart. The modulus of a real x is one too: √(x²)."""
+    if isinstance(node, sp.Abs) and is_real(node.args[0]):
+        return Root(node.args[0] ** 2, sp.S.Half)
+    if node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_POWER:
+        return Root(node.base, node.exp)
+    return None
+
+
+def is_real(expression: sp.Expr) -> bool:
+    """Whether an expression is real wherever it is finite, as x/y is for real x and y."""
+    return bool(expression.is_extended_real or sp.conjugate(expression) == expression)
 
 
 @lru_cache(maxsize=4096)
@@ -121,6 +140,10 @@ def rewritten(node: sp.Expr) -> sp.Expr:
         return _rewritten_exponential(node)
     if node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer:
         return _rewritten_root(node)
+    if node.is_Pow and node.exp.is_Float and not node.is_number:
+        return node.base ** sp.Rational(as_fraction(node.exp))
+    if node.is_Pow and not node.exp.is_number:  # so that 10^x and 10^(x/2) share a generator
+        return sp.exp(node.exp * sp.log(node.base), evaluate=False)
     return node
 
 

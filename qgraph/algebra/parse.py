@@ -186,6 +186,8 @@ def substitute(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
     arguments = [substitute(argument, values) for argument in expression.args]
     if all(new is old for new, old in zip(arguments, expression.args)):
         return expression
+    if expression.is_Add:  # large numbers cancel first, so that 1 − R − loss keeps its digits
+        arguments.sort(key=lambda term: -abs(term) if term.is_Number else 0)
     return apply_guarded(expression.func, *arguments)
 
 

@@ -3,15 +3,19 @@
 A generator is known by its *place*: its index among the exponents of a term.
 """
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import flint
-import mpmath
 import sympy as sp
 
+from ..support.limits import afford
+from ..support.tasks import checkpoint
+
 Polynomial: TypeAlias = flint.fmpq_mpoly
+
+_TERMS_UNCHECKED = 10_000  # a gcd of fewer is not worth an estimate
+_GCD_SECONDS_PER_TERM = 1e-5
 
 
 def sympy_rational(coefficient: flint.fmpq) -> sp.Rational:
@@ -33,19 +37,18 @@ def coprime(first: Polynomial, second: Polynomial) -> tuple[Polynomial, Polynomi
     """Both, divided by their greatest common divisor."""
     if first.is_one() or second.is_one():
         return first, second
+    terms = len(first) + len(second)
+    if terms > _TERMS_UNCHECKED:  # flint cannot be interrupted
+        checkpoint()
+        afford(
+            "Cancelling this fraction",
+            "Give some symbols values.",
+            seconds=terms * _GCD_SECONDS_PER_TERM,
+        )
     common = first.gcd(second)
     if common.is_one():
         return first, second
     return first / common, second / common
-
-
-def term_values(polynomial: Polynomial, values: Mapping[int, mpmath.mpc]) -> list[mpmath.mpc]:
-    """Each term at mpmath's working precision, given the generators' values by place."""
-    terms = []
-    for powers, coefficient in polynomial.terms():
-        monomial = math.prod(value ** int(powers[place]) for place, value in values.items())
-        terms.append(mpmath.mpf(int(coefficient.p)) / int(coefficient.q) * monomial)
-    return terms
 
 
 def groebner_basis(polynomials: Sequence[Polynomial]) -> list[Polynomial]:

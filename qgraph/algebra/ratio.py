@@ -4,6 +4,7 @@ import math
 from typing import Protocol
 
 from ..support.limits import afford
+from ..support.tasks import checkpoint
 from .polynomials import Polynomial, coprime
 
 SMALLER_FORM_ADVICE = (
@@ -27,11 +28,16 @@ class Ratio:
 
     A ratio adds to and multiplies with another of the same ring, or an integer, so it can be the
     entry of a numpy array. `Ring.is_zero` tests one, and `forms` turns one into sympy.
+
+    `digits` are those of the coarsest float that went into it, and infinite if none did.
     """
 
-    __slots__ = ("ring", "top", "bottom")
+    __slots__ = ("ring", "top", "bottom", "digits")
 
-    def __init__(self, ring: Reducer, top: Polynomial, bottom: Polynomial) -> None:
+    def __init__(
+        self, ring: Reducer, top: Polynomial, bottom: Polynomial, digits: float = math.inf
+    ) -> None:
+        self.digits = digits
         self.ring = ring
         self.top = top
         self.bottom = bottom
@@ -40,36 +46,39 @@ class Ratio:
         if not isinstance(other, Ratio):
             if other == 0:
                 return self
-            return Ratio(self.ring, self.top + self.bottom * other, self.bottom)
+            return Ratio(self.ring, self.top + self.bottom * other, self.bottom, self.digits)
+        checkpoint()
+        digits = min(self.digits, other.digits)
         if self.top.is_zero():
-            return other
+            return Ratio(self.ring, other.top, other.bottom, digits)
         if other.top.is_zero():
-            return self
+            return Ratio(self.ring, self.top, self.bottom, digits)
         if self.bottom == other.bottom:
-            return Ratio(self.ring, self.top + other.top, self.bottom)
+            return Ratio(self.ring, self.top + other.top, self.bottom, digits)
         # Over the least common denominator: each is extended by the factors only the other has.
         only_mine, only_theirs = coprime(self.bottom, other.bottom)
         top = _product(self.top, only_theirs) + _product(other.top, only_mine)
-        bottom = _product(self.bottom, only_theirs)
-        return Ratio(self.ring, *coprime(top, bottom))
+        top, bottom = coprime(top, _product(self.bottom, only_theirs))
+        return Ratio(self.ring, top, bottom, digits)
 
     def __mul__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
             if other == 1:
                 return self
-            return Ratio(self.ring, self.top * other, self.bottom)
+            return Ratio(self.ring, self.top * other, self.bottom, self.digits)
+        checkpoint()
         # Cancelled crosswise first, while the polynomials are small.
         my_top, their_bottom = coprime(self.top, other.bottom)
         their_top, my_bottom = coprime(other.top, self.bottom)
         top = self.ring.reduce_early(_product(my_top, their_top))
         bottom = self.ring.reduce_early(_product(my_bottom, their_bottom))
-        return Ratio(self.ring, top, bottom)
+        return Ratio(self.ring, top, bottom, min(self.digits, other.digits))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def __neg__(self) -> "Ratio":
-        return Ratio(self.ring, -self.top, self.bottom)
+        return Ratio(self.ring, -self.top, self.bottom, self.digits)
 
     def __sub__(self, other: "Ratio | int") -> "Ratio":
         return self + -other
@@ -81,7 +90,7 @@ class Ratio:
         top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
         _afford_power(top, abs(power))
         _afford_power(bottom, abs(power))
-        return Ratio(self.ring, top ** abs(power), bottom ** abs(power))
+        return Ratio(self.ring, top ** abs(power), bottom ** abs(power), self.digits)
 
 
 def _product(first: Polynomial, second: Polynomial) -> Polynomial:
@@ -102,3 +111,4 @@ def _afford_power(base: Polynomial, power: int) -> None:
         monomials = math.prod(int(degree) * power + 1 for degree in base.degrees())
         multinomials = math.comb(len(base) + power - 1, power)
         afford("This closed form", SMALLER_FORM_ADVICE, terms=min(monomials, multinomials))
+        checkpoint()

@@ -8,34 +8,26 @@ the `Ratio`s, and turn the results back into sympy with `forms`.
 """
 
 import functools
+import math
 import operator
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 
 import flint
-import mpmath
 import numpy as np
 import sympy as sp
 
-from .generators import Generators, as_fraction, rewritten
-from .polynomials import (
-    Polynomial,
-    coprime,
-    groebner_basis,
-    largest_coefficient,
-    places_used,
-    sympy_rational,
-    term_values,
-)
-from .ratio import Ratio
+from ..support.limits import afford
+from ..support.tasks import checkpoint
+from .decimals import as_fraction, trusted_digits
+from .generators import Generators, as_root, rewritten
+from .numerics import equal_rational, is_rounding
+from .polynomials import Polynomial, coprime, groebner_basis, places_used, sympy_rational
+from .ratio import SMALLER_FORM_ADVICE, Ratio
 from .trees import object_array, symbols_in
 
 _CANONICAL_ORDER = functools.cmp_to_key(sp.Basic.compare)
 _MOST_RATIONALISED = 5  # generators in a denominator; clearing each root squares its size
-_FLOAT_DIGITS = 14  # to which terms made from floats must cancel, to count as zero
-_AGREEING_DIGITS = 100  # to which a number must equal a fraction, to count as that fraction
-_WORKING_DIGITS = 130
-_LARGEST_DENOMINATOR = 10**20
+_SECONDS_PER_TERM = 5e-5  # for sympy to sort a sum, which cannot be interrupted
 
 
 class Ring:
@@ -93,7 +85,7 @@ class Ring:
         order = self._found.root_orders[radicand]
         value = self.convert(radicand)
         generator = self.context.gen(place)
-        self._roots[radicand] = Ratio(self, generator, value.bottom)
+        self._roots[radicand] = Ratio(self, generator, value.bottom, value.digits)
         self._rules.insert(0, generator**order - value.top * value.bottom ** (order - 1))
         self.meanings[place] = self.expanded(value.bottom) * radicand ** sp.Rational(1, order)
         if order == 2:
@@ -119,7 +111,7 @@ class Ring:
         if node.is_Number:
             number = as_fraction(node)
             top = self.one * flint.fmpq(number.numerator, number.denominator)
-            return Ratio(self, top, self.one)
+            return Ratio(self, top, self.one, trusted_digits(node))
         if node in self._plain:
             return Ratio(self, self._plain[node], self.one)
         if node.is_Add:
@@ -133,7 +125,10 @@ class Ring:
         if isinstance(node, sp.exp):
             exponent, power = self._found.phase_power(node)
             return Ratio(self, self._phases[exponent], self.one) ** power
-        return self._roots[node.base] ** int(node.exp * self._found.root_orders[node.base])
+        root = as_root(node)
+        assert root is not None  # `Generators` has found nothing else
+        order = self._found.root_orders[root.radicand]
+        return self._roots[root.radicand] ** int(root.exponent * order)
 
     def expanded(self, polynomial: Polynomial) -> sp.Expr:
         """A polynomial as a sympy sum.
@@ -141,6 +136,8 @@ class Ring:
         Powers of distinct symbols and phases never merge. Their products skip sympy's slow
         evaluation, which is allowed if the factors are in its canonical order.
         """
+        seconds = len(polynomial) * _SECONDS_PER_TERM
+        afford("Writing out this closed form", SMALLER_FORM_ADVICE, seconds=seconds)
         places = sorted(places_used(polynomial))
         # A monomial is a list of (place, power).
         monomials = [
@@ -159,6 +156,7 @@ class Ring:
 
         terms = []
         for coefficient, monomial in zip(polynomial.coeffs(), monomials):
+            checkpoint()
             number = sympy_rational(coefficient)
             ranked = sorted((key for key in monomial if key in rank), key=rank.__getitem__)
             ordered = [factors[key] for key in ranked]
@@ -172,7 +170,7 @@ class Ring:
 
     def _power(self, place: int, power: int) -> sp.Expr:
         if place in self.exponents:
-            return sp.exp(power * self.exponents[place])
+            return _exponential(power * self.exponents[place])
         return self.meanings[place] ** power
 
     def _never_merges(self, place: int, factor: sp.Expr) -> bool:
@@ -185,6 +183,7 @@ class Ring:
 
     def reduce(self, polynomial: Polynomial) -> Polynomial:
         """Apply i² = −1, and the like for every root."""
+        checkpoint()
         for rule in self._rules:
             polynomial %= rule
         return polynomial
@@ -224,7 +223,7 @@ class Ring:
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
-        return Ratio(self, self._remainder(value.top), self._remainder(value.bottom))
+        return Ratio(self, self._remainder(value.top), self._remainder(value.bottom), value.digits)
 
     def _remainder(self, polynomial: Polynomial) -> Polynomial:
         """What is left when neither a rule nor a relation applies any more."""
@@ -240,17 +239,22 @@ class Ring:
                 return polynomial
 
     def is_zero(self, value: Ratio | sp.Expr | int) -> bool:
-        """Whether a value vanishes, given the relations. If floats came in, to their rounding."""
+        """Whether a value vanishes, given the relations. If floats went into it, to their rounding.
+
+        The value is a difference of terms near 1, such as 1 − Γ†Γ or 1 − Φ.
+        """
         ratio = self.convert(value)
         top = self._remainder(ratio.top)
         if top.is_zero():
             return True
-        if self.inexact:
-            return largest_coefficient(top) * 10**_FLOAT_DIGITS < largest_coefficient(ratio.bottom)
+        if math.isfinite(ratio.digits):
+            phases = [place for place, exponent in self.exponents.items() if exponent.has(sp.I)]
+            bottom = self.reduce(ratio.bottom)
+            return is_rounding(top, bottom, self.meanings, phases, int(ratio.digits) - 1)
         return self.hidden_rational(top, self.one) == 0
 
     def hidden_rational(self, top: Polynomial, bottom: Polynomial) -> sp.Rational | None:
-        """The rational number that top/bottom equals to 100 digits, though it does not look it.
+        """The rational number that top/bottom equals, though it does not look it.
 
         The rules miss some identities between numbers: nested roots, or a sum of seventh roots of
         one. None if there is no such number, or the rules miss nothing here.
@@ -258,22 +262,18 @@ class Ring:
         places = places_used(top) | places_used(bottom)
         if not places.isdisjoint(self.symbolic) or all(map(self._is_integer_root, places)):
             return None
-        with mpmath.workdps(_WORKING_DIGITS):
-            values = {
-                place: mpmath.mpc(*self.meanings[place].evalf(_WORKING_DIGITS).as_real_imag())
-                for place in places
-            }
-            above = term_values(top, values)
-            below = term_values(bottom, values)
-            quotient = mpmath.re(sum(above) / sum(below))
-            guess = Fraction(str(quotient)).limit_denominator(_LARGEST_DENOMINATOR)
-            residual = sum(above) - sum(below) * guess.numerator / guess.denominator
-            if abs(residual) * 10**_AGREEING_DIGITS < max(map(abs, above)):
-                return sp.Rational(guess)
-        return None
+        return equal_rational(top, bottom, self.meanings)
 
     def _is_integer_root(self, place: int) -> bool:
         """Whether a generator is i or the square root of an integer."""
         if place == self.i:
             return True
         return place in self.square_roots and self.meanings[place].args[0].is_Integer
+
+
+def _exponential(exponent: sp.Expr) -> sp.Expr:
+    """e^exponent, with e^{x·log(10)} written 10^x."""
+    for factor in sp.Mul.make_args(exponent):
+        if isinstance(factor, sp.log) and not exponent.has(sp.I):
+            return factor.args[0] ** (exponent / factor)
+    return sp.exp(exponent)

@@ -12,7 +12,9 @@ from fractions import Fraction
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
+from .calculus import slope_of_modulus
 from .differences import difference
+from .generators import is_real
 from .marks import LIGHT, Mark
 from .operations import OPERATIONS
 from .scalars import phasor, to_complex
@@ -104,6 +106,8 @@ class Translator:
         argument = self(expression.args[0])
 
         def partials() -> list[tuple[int, int]]:
+            if isinstance(expression, sp.Abs) and is_real(expression.args[0]):
+                return [(argument, self.tape.apply(slope_of_modulus, argument, partials=list))]
             if isinstance(expression, _NOT_ANALYTIC):
                 raise QGraphError(
                     f"{brief(expression)} has no complex derivative. Write it with real parameters."

@@ -3,8 +3,10 @@
 import numpy as np
 import sympy as sp
 
+from ..algebra.calculus import differentiated, replaced
+from ..algebra.decimals import as_fraction
 from ..algebra.forms import simplified
-from ..algebra.trees import object_array, symbols_in
+from ..algebra.trees import atoms_in, object_array, symbols_in
 from ..detection.counting import Count
 from ..detection.distribution import Distribution
 from ..detection.measurement import read_measurement
@@ -14,6 +16,8 @@ from ..graph.point import Point
 from ..graph.solution import solve
 from ..states.state import StateLike
 from ..support.errors import QGraphError, listing, unknown_name
+
+_RESONANCE_DIGITS = 60
 
 
 class Variation:
@@ -41,32 +45,43 @@ class Variation:
     def response_slopes(self) -> np.ndarray:
         """∂Γ, entry by entry."""
         entries = self.solution.array
-        slopes = (self.restored(entry.diff(self.symbol)) for entry in entries.flat)
+        slopes = (self._restored(differentiated(entry, self.symbol)) for entry in entries.flat)
         return object_array(slopes, entries.shape)
 
     def slopes(self, chances: np.ndarray) -> np.ndarray:
         """∂P for each of some probabilities."""
-        return object_array(self.restored(simplified(sp.diff(p, self.symbol))) for p in chances)
+        slopes = (simplified(differentiated(p, self.symbol)) for p in chances)
+        return object_array(map(self._restored, slopes))
 
     def information(self, chances: np.ndarray) -> sp.Expr:
         """Σ (∂P)²/P."""
-        total = sp.Add(*(p.diff(self.symbol) ** 2 / p for p in chances if p != 0))
-        return self.restored(simplified(total))
+        total = sp.Add(*(differentiated(p, self.symbol) ** 2 / p for p in chances if p != 0))
+        return self._restored(simplified(total))
 
-    def restored(self, expression: sp.Expr) -> sp.Expr:
+    def _restored(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the parameter's own value or symbol put back."""
         if self._value.is_Symbol:
-            return self._finite(expression.xreplace({self.symbol: self._value}))
+            return self._finite(replaced(expression, self.symbol, self._value))
         # Cancel first: the value may be a removable singularity.
-        return simplified(self._finite(simplified(expression).subs(self.symbol, self._value)))
+        cancelled = simplified(expression)
+        value = self._value
+        if value.is_Float and _has_denominator(cancelled):  # its terms cancel at a resonance
+            value = sp.Float(sp.Rational(as_fraction(value)), _RESONANCE_DIGITS)
+        return simplified(self._finite(replaced(cancelled, self.symbol, value)))
 
     def _finite(self, expression: sp.Expr) -> sp.Expr:
-        if expression.has(sp.nan, sp.zoo, sp.oo):
+        if atoms_in([expression]) & {sp.nan, sp.zoo, sp.oo, -sp.oo}:
             raise QGraphError(
                 f"The derivative by {self.name!r} is not finite at {self._value}. "
                 "Move away from this value."
             )
         return expression
+
+
+def _has_denominator(expression: sp.Expr) -> bool:
+    """Whether a simplified form is divided by a sum."""
+    powers = (factor for factor in sp.Mul.make_args(expression) if factor.is_Pow)
+    return any(power.base.is_Add and power.exp.is_negative for power in powers)
 
 
 def _value_or_symbol(point: Point, name: str) -> sp.Expr:

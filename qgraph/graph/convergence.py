@@ -14,15 +14,18 @@ import numpy as np
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford
 from ..support.tables import plain_text
+from ..support.tasks import checkpoint
 from .elimination import Ends
 
 MARGIN = 1e-13  # a round trip that loses less than this is lossless to double precision
 
 _ENTRIES_AT_ONCE = 2**20  # of the matrices of a sweep
 _GROWING = 1 + 1e-9  # the modulus from which an eigenvalue counts as gain
+# Couplings are relative to the strongest walk to each vertex: what interference leaves of it.
 _STRAY_COUPLING = 1e-10  # to a lossless mode; anything weaker is rounding
 _STRAY_COUPLING_WITH_GAIN = 1e-14  # a growing mode amplifies any feed
 _TINY = 1e-300
+_DIMMEST = 1e-140  # of the units for fields, whose squares must not underflow
 
 
 class Adjacency:
@@ -51,6 +54,7 @@ class Adjacency:
         decays = np.zeros(len(weights), dtype=bool)
         step = max(1, _ENTRIES_AT_ONCE // len(self.vertices) ** 2)
         for start in range(0, len(weights), step):
+            checkpoint()
             matrices = self.matrices(weights[start : start + step])
             # The largest column sum and the largest row sum each bound the eigenvalues cheaply.
             moduli = np.abs(matrices)
@@ -118,9 +122,11 @@ def sum_of_walks(
         memory=size**2 * 100,
     )
     series = [adjacency.matrices(coefficients) for coefficients in weights]
-    modes = _Modes(series[0])
     rows = [adjacency.index[vertex] for vertex in targets]
     columns = [adjacency.index[vertex] for vertex in sources]
+    units = _brightest_walks(np.abs(series).max(axis=0), columns)
+    series = [matrix * units / units[:, None] for matrix in series]
+    modes = _Modes(series[0])
     fields: list[np.ndarray] = []
     for order in range(len(series)):
         if order == 0:
@@ -134,7 +140,24 @@ def sum_of_walks(
         if _gets_through(lasting_feed / max(np.abs(drive).max(), _TINY), modes.lasting, seen):
             raise _divergence(adjacency.vertices, modes, lasting_feed, where, derivative=order > 0)
         fields.append(modes.steady_field(decaying_feed))
-    return np.array([field[rows] for field in fields])
+    return np.array([field[rows] for field in fields]) * units[rows, None]
+
+
+def _brightest_walks(moduli: np.ndarray, sources: Sequence[int]) -> np.ndarray:
+    """For each vertex, about the amplitude of the strongest single walk from a source to it.
+
+    With fields in these units, the dense method's errors and its idea of a stray coupling are
+    relative to the light that gets there, however dim. They are powers of 2, which round nothing.
+    """
+    moduli = np.minimum(moduli, 1)
+    brightest = np.zeros(len(moduli))
+    brightest[sources] = 1
+    while True:
+        checkpoint()
+        extended = np.maximum(brightest, (moduli * brightest).max(axis=1))
+        if np.array_equal(extended, brightest, equal_nan=True):
+            return 2 ** np.ceil(np.log2(np.maximum(brightest, _DIMMEST)))
+        brightest = extended
 
 
 def _gets_through(feed: np.ndarray, lasting: np.ndarray, seen: np.ndarray) -> bool:

@@ -17,6 +17,7 @@ from ..algebra.forms import simplified
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError
+from ..support.tasks import checkpoint
 from . import rules
 from .elimination import Ends
 from .exact import ExactReduction, fresh_symbols
@@ -111,6 +112,7 @@ class _Replay:
                 yield from self._eliminate(vertex)
 
     def _move(self, rule: str, *vertices: str) -> Move:
+        checkpoint()
         move = Move(rule, vertices, self._newly_named)
         self._newly_named = {}
         return move

@@ -6,7 +6,7 @@ Each form is the same tape, run in another arithmetic: sympy's, or ratios of pol
 import math
 import operator
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -22,14 +22,26 @@ from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
+from ..support.tasks import checkpoint
 from .elimination import eliminate
 from .network import Network
 from .trials import Trials, sampled_terms
+from .unrounding import unrounded_weights
 
-_ARITHMETIC = {
-    "add": operator.add,
+
+def _add(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    checkpoint()
+    return first + second
+
+
+def _loop(weight: sp.Expr, _: sp.Expr) -> sp.Expr:
+    return (1 - weight) ** -1
+
+
+_ARITHMETIC: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
+    "add": _add,
     "mul": operator.mul,
-    "loop": lambda weight, _: (1 - weight) ** -1,
+    "loop": _loop,
 }
 _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms
@@ -44,11 +56,6 @@ _SIMPLE_LOOPS = 2
 _SIMPLE_SIZE = 300  # weights in the whole response, written out
 _SIMPLE_WEIGHT = 20  # nodes in one weight
 _SIMPLE_EXPONENT = 4
-
-# A float is read as the root of a power fraction that has at most eight decimals.
-_POWER_DENOMINATOR = 10**8
-_SMALLEST_ROOT = 1e-4
-_SQUARE_ROUNDING = 4e-16
 
 
 class _Extent(NamedTuple):
@@ -85,7 +92,10 @@ class ExactReduction:
         self.targets = targets
         self.tape = tape = Tape()
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}
-        edges = [(source, target, self._leaf(weight)) for source, target, weight in network.edges]
+        edges = [
+            (source, target, self._leaf(weight))
+            for (source, target, _), weight in zip(network.edges, unrounded_weights(network))
+        ]
         self.elimination = eliminate(tape, edges, sources, targets)
         used = tape.needed([ONE, *self.elimination.edges.values()])
         self.leaves: dict[int, sp.Expr] = {
@@ -95,14 +105,26 @@ class ExactReduction:
         if self.elimination.loops:
             # Within a nested expression, sympy would notice neither a weight of 1 nor a divergence.
             trials = Trials(tape, self.elimination, self.leaves, network.symbols)
-            self.resonant = trials.resonant_vertices()
+            self.resonant = self._confirmed(trials.nearly_resonant())
             if not network.physics.passive:
                 trials.check_convergence(sources, targets)
 
+    def _confirmed(self, suspects: list[str]) -> list[str]:
+        """Floats take a weight of 1 − 10⁻²⁰ for 1, so each suspect is looked at exactly.
+
+        The first true resonance ends that, since later loops may divide by zero.
+        """
+        if not suspects:
+            return []
+        ring = Ring(self.leaves.values())
+        for n, vertex in enumerate(suspects):
+            (weight,) = self._as_ratios(ring, [self.elimination.loops[vertex]])
+            if ring.is_zero(1 - weight):
+                return suspects[n:]
+        return []
+
     def _leaf(self, weight: sp.Expr) -> int:
-        weight = sp.sympify(weight)
-        if self.network.symbols:
-            weight = _with_exact_root(weight)
+        checkpoint()
         if weight.is_Number and weight.is_zero:
             return ZERO
         if weight == 1:
@@ -223,8 +245,8 @@ class ExactReduction:
         """The value as one generator goes to zero, by l'Hôpital's rule."""
         top, bottom = value.top, value.bottom
         while not bottom.is_zero():
-            top_at_zero = Ratio(ring, top.subs({generator: 0}), ring.one)
-            bottom_at_zero = Ratio(ring, bottom.subs({generator: 0}), ring.one)
+            top_at_zero = Ratio(ring, top.subs({generator: 0}), ring.one, value.digits)
+            bottom_at_zero = Ratio(ring, bottom.subs({generator: 0}), ring.one, value.digits)
             if not ring.is_zero(bottom_at_zero):
                 return top_at_zero * bottom_at_zero**-1
             if not ring.is_zero(top_at_zero):
@@ -256,18 +278,3 @@ class ExactReduction:
         if bound < _FEW_TERMS:
             return bound
         return float(np.fmin(bound, sampled_terms(self.tape, self.elimination, self.leaves)))
-
-
-def _with_exact_root(weight: sp.Expr) -> sp.Expr:
-    """The weight with a factor such as 0.9486… restored to √0.9.
-
-    Then r² + t² is exactly 1, and closed forms stay short.
-    """
-    factor, rest = weight.as_coeff_Mul()
-    if not factor.is_Float or not _SMALLEST_ROOT <= abs(factor) <= 1:
-        return weight
-    square = float(factor) ** 2
-    power = sp.Rational(round(square * _POWER_DENOMINATOR), _POWER_DENOMINATOR)
-    if abs(float(power) - square) >= _SQUARE_ROUNDING:
-        return weight
-    return sp.sign(factor) * sp.sqrt(power) * rest

@@ -150,6 +150,7 @@ class Graph(System, Tabular):
         """Replace a `vertex` D by copies D_1, D_2, …, one for each pair of edges in and out."""
         return self._after(rules.detach, self._inner_vertex(vertex))
 
+    @timed
     def reduce(self, values: Values | None = None, *, outputs: Ports | None = None) -> "Reduction":
         """Apply the rules until only inputs and outputs are left, keeping each step.
 
@@ -222,6 +223,7 @@ class Step:
         self.definitions = move.definitions
 
     @property
+    @timed
     def graph(self) -> Graph:
         """The graph after this step. Its parameters hold the definitions so far."""
         return _graph_after(self._derivation, self._number)

@@ -11,12 +11,15 @@ from typing import NamedTuple, TypeAlias
 import networkx as nx
 import sympy as sp
 
-from ..algebra.scalars import as_scalar, to_complex
+from ..algebra.decimals import written_digits
+from ..algebra.scalars import as_scalar
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
 
 Namer: TypeAlias = Callable[[Scalar], Scalar]
+
+_SPARE_DIGITS = 50
 
 
 class _Star(NamedTuple):
@@ -138,4 +141,9 @@ def _is_zero(weight: Scalar) -> bool:
 def _diverges(loop: Scalar) -> bool:
     """Whether |Φ| ≥ 1. A modulus that holds symbols is checked once they have values."""
     modulus = abs(loop)
-    return not symbols_in([modulus]) and abs(to_complex(modulus)) >= 1
+    if symbols_in([modulus]):
+        return False
+    if isinstance(modulus, sp.Basic):  # in enough digits to tell 1 − 10⁻²⁰ from 1
+        digits = _SPARE_DIGITS + 2 * written_digits(modulus)
+        return bool(abs(modulus.evalf(2 * digits)) > 1 - sp.Rational(1, 10**digits))
+    return bool(modulus >= 1)

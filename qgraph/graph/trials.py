@@ -3,24 +3,30 @@
 The seed is fixed, so a graph always gets the same verdict.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 import sympy as sp
 
+from ..algebra.decimals import written_digits
+from ..algebra.numerics import evaluated, generic_values, working_in
 from ..algebra.operations import OPERATIONS
 from ..algebra.program import Program
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator
 from ..algebra.types import Numeric
+from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
+from ..support.tasks import checkpoint
 from .convergence import Adjacency, sum_of_walks
-from .elimination import Elimination, cycles
+from .elimination import Elimination, Ends, cycles
 
 _TRIALS = 24
 _PHASE_STRETCH = 40  # takes values below 1 several times round the circle
-_SAME = 1e-9  # numbers that agree this well at random values are equal
+_SAME = 1e-9  # numbers that agree this well at random values are compared in more digits
+_SPARE_DIGITS = 50
+_LARGEST_IN_DIGITS = 16  # vertices of a cycle
 _DAMPED = 1e-3  # the total weight left to a cycle that is not under suspicion
 
 
@@ -38,6 +44,9 @@ class Trials:
         leaves: Mapping[int, sp.Expr],
         symbols: Iterable[str],
     ) -> None:
+        self._tape = tape
+        self._leaves = leaves
+        self._edge_nodes = elimination.edges
         loops = elimination.loops
         edges = elimination.edges
         with np.errstate(all="ignore"):
@@ -46,8 +55,8 @@ class Trials:
         self._loops = dict(zip(loops, results))
         self._edges = dict(zip(edges, results[len(loops) :]))
 
-    def resonant_vertices(self) -> list[str]:
-        """Those whose loop has weight 1 whatever the symbols are."""
+    def nearly_resonant(self) -> list[str]:
+        """The vertices whose loop may have weight 1 whatever the symbols are."""
         return [vertex for vertex, weight in self._loops.items() if abs(1 - weight[0]) < _SAME]
 
     def check_convergence(self, sources: Sequence[str], targets: Sequence[str]) -> None:
@@ -62,7 +71,8 @@ class Trials:
             weights = np.array([self._edges[ends] for ends in cycle]).T  # (trial, edge)
             moduli = np.abs(weights)
             has_fixed_moduli = np.allclose(moduli, moduli[0], rtol=_SAME, atol=0)
-            if has_fixed_moduli and Adjacency(cycle).unstable(weights).all():
+            seems_unstable = has_fixed_moduli and Adjacency(cycle).unstable(weights).all()
+            if seems_unstable and not self._decays_slowly(cycle):
                 is_suspect = True
             else:
                 total = max(_DAMPED, moduli[0].sum())
@@ -70,6 +80,34 @@ class Trials:
         if is_suspect:
             adjacency = Adjacency(self._edges, [*sources, *targets])
             sum_of_walks(adjacency, [np.array(list(first_trial.values()))], sources, targets)
+
+    def _decays_slowly(self, cycle: Sequence[Ends]) -> bool:
+        """Whether exact weights lose a little on each round trip, too little for floats to see."""
+        adjacency = Adjacency(cycle)
+        leaves = self._leaves.values()
+        if len(adjacency.vertices) > _LARGEST_IN_DIGITS or any(w.has(sp.Float) for w in leaves):
+            return False
+        digits = _SPARE_DIGITS + 2 * max(map(written_digits, leaves))
+        context = working_in(2 * digits)
+        at = generic_values(leaves)
+        values = {}
+        for node, weight in self._leaves.items():
+            value = evaluated(context, weight, at)
+            if value is None:
+                return False
+            values[node] = value
+        nodes = [self._edge_nodes[ends] for ends in cycle]
+        matrix = context.zeros(len(adjacency.vertices))
+        for (source, target), weight in zip(cycle, self._tape.run(nodes, values, OPERATIONS)):
+            matrix[adjacency.index[target], adjacency.index[source]] = weight
+        # The norm of Aⁿ falls below 1 for some n only if every mode decays.
+        for _ in range(math.ceil(digits * math.log2(10))):
+            checkpoint()
+            matrix = matrix * matrix
+            norm = context.mnorm(matrix, 1)
+            if not 0.5 < norm < 10**digits:
+                return bool(norm <= 0.5)
+        return False
 
 
 def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[int, np.ndarray]:
@@ -84,8 +122,12 @@ def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[in
     nodes = {}
     for leaf, weight in leaves.items():
         if not _is_measured(weight):  # a random frequency would lie outside the data
-            with suppress(QGraphError):
+            try:
                 nodes[leaf] = translate(weight)
+            except OutOfTime:
+                raise
+            except QGraphError:
+                continue
     sweep = Program(tape, list(nodes.values())).sweep(values, 0)  # 0: not worth compiling
     return stand_ins | dict(zip(nodes, sweep(values, _TRIALS)))
 

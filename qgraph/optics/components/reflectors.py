@@ -1,5 +1,6 @@
 """Mirrors and beam splitters: surfaces that reflect with r and transmit with i·t."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,13 @@ from ...graph.network import Condition
 from ...support.errors import QGraphError
 from .base import Amplitudes, Component, both_ways, is_zero, squared_modulus
 
+_ONE_MINUS_SQUARE = {
+    sp.cos: lambda x: sp.sin(x) ** 2,
+    sp.sin: lambda x: sp.cos(x) ** 2,
+    sp.tanh: lambda x: sp.cosh(x) ** -2,
+}
+_HIGHEST_POWER = 8  # of a sine or the like, whose complement is worth factoring
+
 
 class _Surface(NamedTuple):
     """The amplitudes to be reflected at either side, and to pass."""
@@ -18,6 +26,21 @@ class _Surface(NamedTuple):
     front: Scalar
     back: Scalar
     through: Scalar
+
+
+def _complement(R: Scalar) -> Scalar:
+    """1 − R, with no subtraction where R's formula allows, so that a small T keeps its digits."""
+    if not isinstance(R, sp.Expr) or R.is_number:
+        return 1 - R
+    base, power = R.as_base_exp()
+    if type(base) in _ONE_MINUS_SQUARE and power.is_even and 0 < power <= _HIGHEST_POWER:
+        series = sum(base**n for n in range(0, power, 2))
+        return _ONE_MINUS_SQUARE[type(base)](*base.args) * series
+    if R.is_Mul:  # such as x²/(1 + x²)
+        top, bottom = sp.fraction(R)
+        if bottom.is_Add and top in bottom.args:
+            return (bottom - top) / bottom
+    return 1 - R
 
 
 class _Reflector(Component):
@@ -68,9 +91,13 @@ class _Reflector(Component):
 
     def _transmissivity(self) -> Scalar:
         """T = 1 − R − loss."""
-        if is_zero(self.arguments["loss"]):  # a loss of 0.0 would put a float in a closed form
-            return 1 - self.arguments["R"]
-        return 1 - (self.arguments["R"] + self.arguments["loss"])
+        R = self.arguments["R"]
+        loss = self.arguments["loss"]
+        if is_zero(loss):  # a loss of 0.0 would put a float in a closed form
+            return _complement(R)
+        if isinstance(R, float) and isinstance(loss, float) and R + loss != 1:
+            return math.fsum([1, -R, -loss])  # R + loss would round a small T
+        return 1 - (R + loss)
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()

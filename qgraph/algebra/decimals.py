@@ -1,0 +1,52 @@
+"""What a float stands for in a closed form, and how far it can be trusted."""
+
+import math
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+import sympy as sp
+
+DOUBLE_DIGITS = 15
+TYPED_DIGITS = 12  # a decimal this short was written by someone, and is no result of rounding
+ROUNDING = 4.5e-16  # relative; what two or three operations leave in a double
+
+_LONGEST_DOUBLE = 17  # digits; a sympy Float with more is not a double
+
+
+def _printed_digits(number: sp.Float) -> int:
+    """sympy prints as many as a Float holds."""
+    return len(Decimal(sp.sstr(number, full_prec=True)).as_tuple().digits)
+
+
+def as_fraction(number: sp.Number) -> Fraction:
+    """A number as a fraction. A float is read as the decimal that it prints as: 0.1 is 1/10."""
+    if number.is_Rational:
+        return Fraction(number.p, number.q)
+    is_double = _printed_digits(number) <= _LONGEST_DOUBLE
+    if is_double and sys.float_info.min < abs(float(number)) < math.inf:
+        return Fraction(repr(float(number)))
+    return Fraction(str(number))
+
+
+def trusted_digits(number: sp.Number) -> float:
+    """The significant digits of a number. Those of a fraction, or of 1.0, never end."""
+    if not number.is_Float or as_fraction(number) in (-1, 0, 1):
+        return math.inf
+    digits = _printed_digits(number)
+    return DOUBLE_DIGITS if digits <= _LONGEST_DOUBLE else digits
+
+
+def typed_decimal(value: float, tolerance: float = ROUNDING) -> sp.Rational | None:
+    """The short decimal within a relative `tolerance` of a float, if there is one."""
+    text = f"{value:.{TYPED_DIGITS}g}"
+    if abs(float(text) - value) > tolerance * abs(value):
+        return None
+    return sp.Rational(text)
+
+
+def written_digits(expression: sp.Expr) -> int:
+    """The length of the longest numerator or denominator in an expression."""
+    fractions = map(as_fraction, expression.atoms(sp.Rational, sp.Float))
+    longest = max((max(abs(n.numerator), n.denominator) for n in fractions), default=1)
+    return math.ceil(math.log10(longest))

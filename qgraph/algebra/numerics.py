@@ -1,0 +1,145 @@
+"""Questions about a ring's polynomials that only their values in many digits can answer.
+
+`meanings` are what the generators stand for, by place.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..support.tasks import checkpoint
+from .decimals import written_digits
+from .polynomials import Polynomial, places_used
+from .trees import symbols_in
+
+_AGREEING_DIGITS = 100  # beyond those that the smallest number in sight could account for
+_GUARD_DIGITS = 30
+_MOST_DIGITS = 20_000
+_LARGEST_DENOMINATOR = 10**20
+_HIGHEST_ORDER = 4  # in a small number, as in 1 − cos(ε) − ε²/2, that is sure to be seen
+_HIGHEST_DEGREE = 200  # of a denominator whose resonances are looked for
+
+
+def working_in(digits: int) -> mpmath.MPContext:
+    """An mpmath of one's own. The precision of the global one is shared by all threads."""
+    context = mpmath.MPContext()
+    context.dps = digits
+    return context
+
+
+def evaluated(
+    context: mpmath.MPContext, expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]
+) -> mpmath.mpc | None:
+    """An expression at some values of its symbols. None if it is no finite number there."""
+    parts = expression.evalf(context.dps, subs=dict(values)).as_real_imag()
+    if not all(part.is_Number and part.is_finite for part in parts):
+        return None
+    return context.mpc(*(context.convert(part) for part in parts))
+
+
+def generic_values(expressions: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """A value between 0 and 1 for each symbol, at random but always the same."""
+    random = np.random.default_rng(0)
+    symbols = sorted(symbols_in(expressions), key=str)
+    return {symbol: sp.Rational(random.uniform(0.1, 0.9)) for symbol in symbols}
+
+
+def _term_values(
+    context: mpmath.MPContext, polynomial: Polynomial, values: Mapping[int, mpmath.mpc]
+) -> list[mpmath.mpc]:
+    terms = []
+    for powers, coefficient in polynomial.terms():
+        checkpoint()
+        monomial = math.prod(value ** int(powers[place]) for place, value in values.items())
+        terms.append(context.mpf(int(coefficient.p)) / int(coefficient.q) * monomial)
+    return terms
+
+
+def equal_rational(
+    top: Polynomial, bottom: Polynomial, meanings: Sequence[sp.Expr]
+) -> sp.Rational | None:
+    """The rational number that top/bottom equals, if there is one. Neither has a symbol.
+
+    They must agree far beyond what the longest fraction or the smallest term could account for,
+    so that 1 + e⁻¹⁰⁰⁰ is not taken for 1.
+    """
+    places = places_used(top) | places_used(bottom)
+    bits = max(number.height_bits() for number in [*top.coeffs(), *bottom.coeffs()])
+    written = max(bits * math.log10(2), *(written_digits(meanings[place]) for place in places))
+    agreeing = _AGREEING_DIGITS
+    while agreeing < _MOST_DIGITS:
+        context = working_in(agreeing + _GUARD_DIGITS)
+        values = {place: evaluated(context, meanings[place], {}) for place in places}
+        if None in values.values():
+            return None
+        above = _term_values(context, top, values)
+        below = _term_values(context, bottom, values)
+        if not sum(below):
+            return None
+        quotient = context.re(sum(above) / sum(below))
+        if quotient and abs(context.log10(abs(quotient))) > _MOST_DIGITS:
+            return None
+        guess = Fraction(context.nstr(quotient, _AGREEING_DIGITS))
+        guess = guess.limit_denominator(_LARGEST_DENOMINATOR)
+        residual = sum(above) - sum(below) * guess.numerator / guess.denominator
+        if abs(residual) * 10**agreeing >= max(map(abs, above)):
+            return None
+        sizes = [abs(term) for term in [*above, *below] if term]
+        spread = float(context.log10(max(sizes) / min(sizes)))
+        needed = _AGREEING_DIGITS + _HIGHEST_ORDER * math.ceil(written + spread)
+        if needed <= agreeing:
+            return sp.Rational(guess)
+        agreeing = needed
+    return None
+
+
+def is_rounding(
+    top: Polynomial,
+    bottom: Polynomial,
+    meanings: Sequence[sp.Expr],
+    phases: Iterable[int],
+    digits: int,
+) -> bool:
+    """Whether top/bottom, a difference of terms near 1, vanishes to some `digits`.
+
+    Small coefficients do not prove it, since a resonance can make the bottom smaller still. So it
+    is tried at the resonances in each of the `phases`. There rounding grows as the power in the
+    cavity does, by about √(largest bottom/bottom), and a true loss stays above it.
+    """
+    if max(map(abs, top.coeffs())) * 10**digits >= max(map(abs, bottom.coeffs())):
+        return False
+    resonant = [place for place in phases if 0 < bottom.degrees()[place] <= _HIGHEST_DEGREE]
+    if len(bottom) == 1 or not resonant:
+        return True
+    context = working_in(3 * digits + _GUARD_DIGITS)
+    at = generic_values(meanings)
+    values = {}
+    for place in places_used(top) | places_used(bottom):
+        value = evaluated(context, meanings[place], at)
+        values[place] = context.mpf(0.5) if value is None else value
+    for place in resonant:
+        above = _in_one_phase(context, top, values, place)
+        below = _in_one_phase(context, bottom, values, place)
+        largest = sum(map(abs, below))
+        for root in np.roots([complex(number / largest) for number in below]):
+            checkpoint()
+            phase = context.expj(float(np.angle(root)))
+            size = context.sqrt(largest * abs(context.polyval(below, phase)))
+            if abs(context.polyval(above, phase)) * 10**digits > size:
+                return False
+    return True
+
+
+def _in_one_phase(
+    context: mpmath.MPContext, polynomial: Polynomial, values: Mapping[int, mpmath.mpc], place: int
+) -> list[mpmath.mpc]:
+    """The coefficients of one generator's powers, highest first, with values for the others."""
+    coefficients = [context.zero] * (int(polynomial.degrees()[place]) + 1)
+    terms = _term_values(context, polynomial, {**values, place: context.one})
+    for powers, term in zip(polynomial.monoms(), terms):
+        coefficients[int(powers[place])] += term
+    return coefficients[::-1]
