@@ -4,6 +4,8 @@ G^o[j,k] = ⟨φ_j|φ_k⟩ · ∫ conj(Γ_oj φ_j(f)) Γ_ok φ_k(f) df, where th
 G^lost is the same with 1 − Γ†Γ under the integral.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ..graph.point import Point
@@ -13,12 +15,17 @@ from ..states.pulses import lineshape_of
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from .passage import Expansion, Passage, passage
-from .pulse_integrals import Filter, is_dispersive, pulse_grams
+from .pulse_integrals import Rule, is_dispersive, pulse_grams, pulse_overlaps
 from .scenario import Scenario
+from .spectral.integrand import Filter
+
+# Quadratures live as long as their scenario. Threads that race here find the same ones twice.
+_rules: WeakKeyDictionary[Scenario, dict[Expansion, dict[tuple[int, ...], Rule]]]
+_rules = WeakKeyDictionary()
 
 
 def pulse_tolerance(scenario: Scenario) -> float:
-    """The error allowed in an integral over the pulses; 0 if there are none."""
+    """The relative error allowed in an integral over the pulses; 0 if there are none."""
     if scenario.pulses is None:
         return 0.0
     return scenario.tolerance or max(lineshape_of(pulse).tolerance for pulse in scenario.pulses)
@@ -55,28 +62,23 @@ def _products(one_photon: Passage) -> np.ndarray:
 
 def _times_pulse_overlaps(scenario: Scenario, products: np.ndarray) -> np.ndarray:
     """Where Γ is the same at every frequency, it comes out of the integral."""
-    overlaps = pulse_grams(scenario.pulses or (), None, pulse_tolerance(scenario))
+    overlaps = pulse_overlaps(scenario.pulses or ())
     try:
-        return products * overlaps[..., None, :, :]
+        return products * overlaps[..., None, None, :, :]
     except ValueError:
         raise QGraphError(
-            f"The pulses' sweep {overlaps.shape[:-3]} does not broadcast with the response's."
+            f"The pulses' sweep {overlaps.shape[:-2]} does not broadcast with the response's."
         ) from None
 
 
 def _integrated(
     scenario: Scenario, point: Point, expansion: Expansion, shake: Shake | None
 ) -> np.ndarray:
-    order = expansion.order
-    at_carrier = _products(passage(scenario, solve(point, floats=True), expansion))
-    # The tolerance applies to each Taylor coefficient in the parameter's natural unit.
-    sizes = np.abs(at_carrier).swapaxes(0, -4).reshape(order + 1, -1).max(axis=1)
-    rate = max([1.0, *(sizes[n] ** (1 / n) for n in range(1, order + 1))])
-    units = (rate ** np.arange(order + 1))[:, None, None, None]
+    def products(detuned: Point, shake: Shake | None) -> np.ndarray:
+        return _products(passage(scenario, solve(detuned, floats=True), expansion, shake))
 
-    def products(detuned: Point) -> np.ndarray:
-        found = _products(passage(scenario, solve(detuned, floats=True), expansion, shake)) / units
-        return found.reshape(len(found), -1, *found.shape[-2:])
-
-    grams = pulse_grams(scenario.pulses or (), Filter(point, products), pulse_tolerance(scenario))
-    return grams.reshape(*grams.shape[:-3], order + 1, -1, *grams.shape[-2:]) * units
+    efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.watched), dtype=float)
+    inputs = [point.sources[n] for n in scenario.light.occupied]
+    response = Filter(point, inputs, efficiencies, expansion.order, products)
+    rules = _rules.setdefault(scenario, {}).setdefault(expansion, {})
+    return pulse_grams(scenario.pulses or (), response, pulse_tolerance(scenario), rules, shake)

@@ -14,43 +14,52 @@ from ..support.errors import QGraphError, brief
 
 
 class Lineshape(ABC):
-    """A pulse's envelope as a function of x = (f − detuning)/bandwidth."""
+    """A pulse's envelope as a function of x = (f − detuning)/bandwidth.
 
-    tolerance = 1e-9  # the default for integrals over it
+    Attributes:
+        knots: values of x that span all the weight that counts. Between two of them, a polynomial
+            of degree 23 matches the envelope, or its square, to rounding.
+        span: the range of x that an integral usually needs
+        tolerance: the default for integrals over it
+    """
+
+    knots: np.ndarray
+    span: float
+    tolerance = 1e-9
 
     @abstractmethod
     def envelope(self, x: np.ndarray) -> np.ndarray:
         """The amplitude, with ∫|envelope|² dx = 1."""
 
-    @abstractmethod
-    def knots(self, left_out: float) -> np.ndarray:
-        """Values of x that span all but `left_out` of the weight. Between them it is smooth."""
+
+def _mirrored(wing: np.ndarray) -> np.ndarray:
+    return np.concatenate([-wing[::-1], [0], wing])
 
 
-class _Gaussian(Lineshape):
+class Gaussian(Lineshape):
+    # In the wings the power falls by e^12 from knot to knot, until it underflows.
+    knots = _mirrored(np.sqrt([3, 11, *range(24, 1400, 24)]))
+    span = 14.0
+
     def envelope(self, x: np.ndarray) -> np.ndarray:
         return np.exp(-(x**2) / 4) / (2 * math.pi) ** 0.25
 
-    def knots(self, left_out: float) -> np.ndarray:
-        return np.linspace(-1, 1, 9) * math.sqrt(-2 * math.log(left_out))
 
-
-class _Lorentzian(Lineshape):
+class Lorentzian(Lineshape):
+    knots = _mirrored(2.0 ** np.arange(-1, 100))
+    span = 1e10
     tolerance = 1e-6  # its wings reach thousands of a cavity's resonances
 
     def envelope(self, x: np.ndarray) -> np.ndarray:
         return 1 / (math.sqrt(2 * math.pi) * (0.5 - 1j * x))
-
-    def knots(self, left_out: float) -> np.ndarray:
-        wing = 2.0 ** np.arange(-1, math.log2(1 / (math.pi * left_out)) + 1)
-        return np.concatenate([-wing[::-1], [0], wing])
 
 
 class _Spline(Lineshape):
     def __init__(self, x: np.ndarray, amplitudes: np.ndarray) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._x = x
+        self.knots = x
+        self.span = x[-1] - x[0]
         self._spline = CubicSpline(x, amplitudes, extrapolate=False)
         nodes, weights = np.polynomial.legendre.leggauss(4)  # exact for the square of a cubic
         half = np.diff(x)[:, None] / 2
@@ -59,9 +68,6 @@ class _Spline(Lineshape):
 
     def envelope(self, x: np.ndarray) -> np.ndarray:
         return np.nan_to_num(self._spline(x)) / self._norm
-
-    def knots(self, left_out: float) -> np.ndarray:
-        return self._x
 
 
 class Pulse:
@@ -108,7 +114,7 @@ class GaussianPulse(Pulse):
     0.163087
     """
 
-    _lineshape = _Gaussian()
+    _lineshape = Gaussian()
 
 
 class LorentzianPulse(Pulse):
@@ -120,7 +126,7 @@ class LorentzianPulse(Pulse):
         delay: in seconds; an array here or above is a sweep
     """
 
-    _lineshape = _Lorentzian()
+    _lineshape = Lorentzian()
 
 
 class SampledPulse(Pulse):

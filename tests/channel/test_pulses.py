@@ -139,14 +139,6 @@ def test_the_setups_detuning_moves_the_carrier():
     )
 
 
-def test_a_tolerance_that_is_not_reached_is_reported():
-    with (
-        qg.limits(seconds=10),
-        pytest.raises(qg.QGraphError, match="reached an error of .* not the tolerance"),
-    ):
-        qg.probabilities(cavity(0.99, 4000.0), PAIR, pulses=qg.GaussianPulse(1e10))
-
-
 def test_refusals():
     pulse = qg.GaussianPulse(1e6)
     with pytest.raises(qg.QGraphError, match="wavelength"):

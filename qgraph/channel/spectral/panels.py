@@ -1,0 +1,113 @@
+"""Gauss-Legendre panels, with Filon's weights for ∫ g(f) e^{2πi·f·lag} df at any lag."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ...support.tasks import checkpoint
+
+NODES = 24
+_X, _WEIGHTS = legendre.leggauss(NODES)
+_DEGREES = np.arange(NODES)
+# From the values at the nodes to the coefficients of the Legendre polynomials: (degree, node).
+_COEFFICIENTS = (legendre.legvander(_X, NODES - 1) * _WEIGHTS[:, None] * (_DEGREES + 0.5)).T
+_TAIL = (_COEFFICIENTS / np.sqrt(_DEGREES + 0.5)[:, None])[-6:]
+
+# In radians over half a panel:
+_SLOW = 4.0  # up to here Filon's weights are Gauss's times the phase, to rounding
+_FAST = 30.0  # from here the recurrence for the moments is stable
+_FINE_X, _FINE_WEIGHTS = legendre.leggauss(2 * NODES)  # exact for the moments up to _FAST
+_FINE_MOMENTS = legendre.legvander(_FINE_X, NODES - 1) * _FINE_WEIGHTS[:, None]
+
+_NUMBERS_PER_BLOCK = 2**19
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Intervals of frequency, in any order."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @staticmethod
+    def between(edges: np.ndarray) -> "Panels":
+        return Panels(edges[:-1], edges[1:])
+
+    @staticmethod
+    def joined(parts: Sequence["Panels"]) -> "Panels":
+        return Panels(
+            np.concatenate([part.low for part in parts]),
+            np.concatenate([part.high for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Panels":
+        return Panels(self.low[chosen], self.high[chosen])
+
+    @property
+    def widths(self) -> np.ndarray:
+        return self.high - self.low
+
+    def nodes(self, origin: float = 0.0) -> np.ndarray:
+        """(panel, node), counted from an `origin` before they are rounded."""
+        return (self.low - origin)[:, None] + self.widths[:, None] / 2 * (1 + _X)
+
+    def weights(self) -> np.ndarray:
+        """Gauss's, as (panel, node)."""
+        return self.widths[:, None] / 2 * _WEIGHTS
+
+    def delayed_weights(self, lags: np.ndarray) -> np.ndarray:
+        """(lag, panel, node): they integrate the polynomial through the nodes times e^{2πi·f·lag}.
+
+        So neither the cost nor the error grows with the lag.
+        """
+        angles = np.pi * lags[:, None] * self.widths
+        weights = np.exp(1j * angles[..., None] * _X) * _WEIGHTS
+        turning = np.abs(angles) > _SLOW
+        if turning.any():
+            weights[turning] = _moments(angles[turning]) @ _COEFFICIENTS
+        at_middle = np.exp(1j * np.pi * lags[:, None] * (self.low + self.high))
+        return weights * (at_middle * self.widths / 2)[..., None]
+
+    def split(self, fractions: np.ndarray) -> "Panels":
+        cuts = self.low + self.widths * fractions
+        return Panels(np.concatenate([self.low, cuts]), np.concatenate([cuts, self.high]))
+
+    def blocks(self, numbers_per_node: int) -> Iterator["Panels"]:
+        """A bounded amount of work at a time."""
+        for part in slices(len(self), NODES * numbers_per_node):
+            yield self[part]
+
+
+def slices(count: int, numbers_each: int) -> Iterator[slice]:
+    """Parts of range(count) that each make arrays of a bounded size."""
+    step = max(1, _NUMBERS_PER_BLOCK // numbers_each)
+    for start in range(0, count, step):
+        checkpoint()
+        yield slice(start, start + step)
+
+
+def roughness(values: np.ndarray) -> np.ndarray:
+    """The largest of the top Legendre coefficients of values (panel, node, ...), as (panel, ...).
+
+    It is small once a panel is resolved. Until then it is about the error of a sum over [−1, 1].
+    """
+    flat = values.reshape(len(values), NODES, -1)
+    return np.abs(_TAIL @ flat).max(axis=1).reshape(len(values), *values.shape[2:])
+
+
+def _moments(angles: np.ndarray) -> np.ndarray:
+    """∫ P_n(x) e^{iωx} dx = 2 iⁿ j_n(ω) over [−1, 1], as (ω, n)."""
+    moments = np.empty((len(angles), NODES), dtype=complex)
+    fast = np.abs(angles) > _FAST
+    moments[~fast] = np.exp(1j * angles[~fast, None] * _FINE_X) @ _FINE_MOMENTS
+    omega = angles[fast]
+    bessel = [np.sin(omega) / omega, (np.sin(omega) / omega - np.cos(omega)) / omega]
+    for n in range(1, NODES - 1):
+        bessel.append((2 * n + 1) / omega * bessel[n] - bessel[n - 1])
+    moments[fast] = 2 * 1j**_DEGREES * np.stack(bessel, axis=-1)
+    return moments

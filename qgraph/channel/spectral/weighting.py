@@ -1,0 +1,106 @@
+"""What the pulses put under the integral: conj(φ_j) φ_k e^{2πi·f·lag}, as it is or folded."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from .panels import Panels
+from .spectra import Spectrum, closed_overlap
+
+_PANELS_PER_PERIOD = 8
+# A pulse whose width spans a free spectral range overlaps by 10⁻¹⁸ after this many round trips.
+_ROUND_TRIPS = 14
+
+
+class Weighting(ABC):
+    def __init__(self, spectra: Sequence[Spectrum]) -> None:
+        self.spectra = spectra
+
+    @abstractmethod
+    def knots(self) -> np.ndarray:
+        """The edges of panels that cover the integral and resolve the pulses."""
+
+    @abstractmethod
+    def amplitudes(self, panels: Panels) -> np.ndarray:
+        """(panel, node, j). Their products are as large and as rough as the weighting is."""
+
+    @abstractmethod
+    def weights(self, panels: Panels, j: int, k: int, lags: np.ndarray) -> np.ndarray:
+        """(lag, panel, node): those that turn values of conj(Γ_oj) Γ_ok into G^o[j,k]."""
+
+    def shares(self, panels: Panels) -> np.ndarray:
+        """The part of each pulse's weight that lies in each panel, as (panel, j)."""
+        return np.einsum("pn,pnj->pj", panels.weights(), np.abs(self.amplitudes(panels)) ** 2)
+
+
+class Unfolded(Weighting):
+    def knots(self) -> np.ndarray:
+        return np.unique(np.concatenate([spectrum.knots for spectrum in self.spectra]))
+
+    def amplitudes(self, panels: Panels) -> np.ndarray:
+        return np.stack([spectrum.amplitude(panels) for spectrum in self.spectra], axis=-1)
+
+    def weights(self, panels: Panels, j: int, k: int, lags: np.ndarray) -> np.ndarray:
+        product = self.spectra[j].amplitude(panels).conj() * self.spectra[k].amplitude(panels)
+        return panels.delayed_weights(lags) * product
+
+
+def can_fold(spectra: Sequence[Spectrum], round_trip: float) -> bool:
+    """Whether the sum over round trips in `Folded` is geometric, or else short."""
+    if all(spectrum.is_lorentzian for spectrum in spectra):
+        return True
+    return all(s.has_closed_form and s.width * round_trip >= 1 for s in spectra)
+
+
+class Folded(Weighting):
+    """For a response with the period 1/T: the pulses, summed over all periods onto one.
+
+    By Poisson's formula that is T·Σ_m C(lag + mT) e^{−2πi·f·mT}, where C is their overlap.
+    """
+
+    def __init__(self, spectra: Sequence[Spectrum], round_trip: float) -> None:
+        super().__init__(spectra)
+        self.round_trip = round_trip
+        self.period = 1 / round_trip
+        self.start = spectra[0].middle - self.period / 2
+
+    def knots(self) -> np.ndarray:
+        knots = [self.start + np.linspace(0, self.period, _PANELS_PER_PERIOD + 1)]
+        for spectrum in self.spectra:
+            offsets = spectrum.width * spectrum.lineshape.knots
+            near = self._image(spectrum) + offsets[np.abs(offsets) < self.period / 4]
+            knots.append(near - self.period * np.floor((near - self.start) / self.period))
+        return np.unique(np.concatenate(knots))
+
+    def amplitudes(self, panels: Panels) -> np.ndarray:
+        powers = [self._envelope(panels, s, s, np.zeros(1))[0].real for s in self.spectra]
+        return np.sqrt(np.abs(np.stack(powers, axis=-1)))
+
+    def weights(self, panels: Panels, j: int, k: int, lags: np.ndarray) -> np.ndarray:
+        whole = np.round(lags / self.round_trip) * self.round_trip
+        envelope = self._envelope(panels, self.spectra[j], self.spectra[k], lags - whole)
+        return panels.delayed_weights(whole) * envelope
+
+    def _image(self, spectrum: Spectrum) -> float:
+        """The pulse's centre, moved by whole periods into the one that is integrated."""
+        return spectrum.middle - self.period * ((spectrum.middle - self.start) // self.period)
+
+    def _envelope(self, panels: Panels, a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+        """(lag, panel, node), for lags within half a round trip."""
+        T = self.round_trip
+        if not (a.is_lorentzian and b.is_lorentzian):
+            trips = T * np.arange(-_ROUND_TRIPS, _ROUND_TRIPS + 1)
+            phases = np.exp(-2j * np.pi * trips[:, None, None] * panels.nodes())
+            return T * np.tensordot(closed_overlap(a, b, lags[:, None] + trips), phases, axes=1)
+        # C is one exponential on each side of 0. So there are two geometric series, which start
+        # at the first m on each side.
+        first = np.where(lags < 0, T, 0.0)[:, None, None]
+        lags = lags[:, None, None]
+
+        def term(trip: np.ndarray) -> np.ndarray:
+            return closed_overlap(a, b, lags + trip) * np.exp(-2j * np.pi * trip * panels.nodes())
+
+        later = -np.expm1(-np.pi * T * (a.width + 2j * panels.nodes(self._image(a))))
+        earlier = -np.expm1(-np.pi * T * (b.width - 2j * panels.nodes(self._image(b))))
+        return T * (term(first) / later + term(first - T) / earlier)
