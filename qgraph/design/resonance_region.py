@@ -10,8 +10,7 @@ import math
 import numpy as np
 
 from ..graph.characteristic import Characteristic, Factor
-from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError
+from .zeros import Uncountable
 
 SHAKE = 1e-13  # a relative change of the weights, which shows what their rounding does
 _RATE_SAMPLES = 17  # a phase need not be linear in the parameter
@@ -22,9 +21,10 @@ _NEAR_WIDTHS = 4.1  # of the interval, if that is less
 _WEAKEST_ROUND_TRIP = 1e-30  # amplitude
 _DEEPEST_WITHOUT_PHASE = 1e12  # widths of the interval
 _RUNG = 1.5  # the ratio of the depths that are tried
+_RUNGS_FOR_DATA = 20  # more, nearer the axis
+_TURNED = 0.25  # of the total rate; where F grows more slowly than this, zeros lie deeper
 _LINEAR = 0.5  # the part by which the rate of a phase may differ from that on the axis
 _SHAKEN = 1e-2  # if log F moves more, its terms have cancelled and left only their rounding
-_SHALLOWER_TRIES = 30
 
 
 class Region:
@@ -32,17 +32,20 @@ class Region:
 
     Attributes:
         unit: the change of the parameter that turns all phases together by one radian
+        unsearched: the least depth beyond which zeros seem to lie that data do not reach
     """
 
     def __init__(self, function: Characteristic, factor: Factor, low: float, high: float) -> None:
         self._function = function
         self._factor = factor
+        self.unsearched = math.inf
         width = high - low
         rates = np.abs(function.rates(factor, np.linspace(low, high, _RATE_SAMPLES)))
         rates = np.where(np.isfinite(rates), rates, 0)  # the search itself meets what is singular
-        uses = np.array([phase.uses for phase in factor.phases])
+        self._uses = np.array([phase.uses for phase in factor.phases])
+        self._is_measured = np.array([phase.is_measured for phase in factor.phases], dtype=bool)
         if rates.any():
-            self.unit = float(1 / (uses @ rates).max())
+            self.unit = float(1 / (self._uses @ rates).max())
             fastest = rates.max(axis=1)
             self._deepest = -math.log(_WEAKEST_ROUND_TRIP) / fastest[fastest > 0].min()
         else:
@@ -63,56 +66,68 @@ class Region:
 
     def boxes(self, edges: np.ndarray, poles: np.ndarray) -> np.ndarray:
         """Boxes that fill the strips between some edges: about the axis, below it and above it."""
-        centres = (edges[:-1] + edges[1:]) / 2
-        rungs = self._rungs(edges, max(self._deepest, 2 * np.abs(poles.imag).max(initial=0)))
-        below, above = self._depths(centres, rungs)
-        near = max(rungs[0], _NEAR_DEPTH * self.unit)
+        deepest = max(self._deepest, 2 * np.abs(poles.imag).max(initial=0), self._near)
+        first = -_RUNGS_FOR_DATA if self._factor.is_measured else 0
+        last = math.ceil(math.log(deepest / self._near, _RUNG))
+        rungs = self._near * _RUNG ** np.arange(first, last + 1)
+        below, above = self._depths(edges, rungs)
+        near = _NEAR_DEPTH * self.unit
         levels = np.array([-below, -np.minimum(below, near), np.minimum(above, near), above])
         levels[2:] *= 0.97  # no cut then falls on the real axis
         lows = edges[:-1] + 1j * levels[:-1]
         highs = edges[1:] + 1j * levels[1:]
         return np.stack([lows, highs], axis=-1)[highs.imag > lows.imag]
 
-    def _rungs(self, edges: np.ndarray, deepest: float) -> np.ndarray:
-        """The depths to try. The first is always searched."""
-        count = math.ceil(math.log(max(deepest / self._near, 1), _RUNG)) + 1
-        if not self._factor.is_measured:
-            return self._near * _RUNG ** np.arange(count)
-        self._function.rates(self._factor, edges)  # refuses frequencies outside the data
-        rungs = self._near * _RUNG ** np.arange(-_SHALLOWER_TRIES, count)
-        while len(rungs) > 1 and not self._data_reach(edges, rungs[-1]):
-            rungs = rungs[:-1]
-        return rungs[min(_SHALLOWER_TRIES, len(rungs) - 1) :]
-
-    def _data_reach(self, edges: np.ndarray, depth: float) -> bool:
-        try:
-            self._function.rates(self._factor, edges + 1j * depth * np.array([[-1], [1]]))
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return False
-        return True
-
-    def _depths(self, centres: np.ndarray, rungs: np.ndarray) -> np.ndarray:
+    def _depths(self, edges: np.ndarray, rungs: np.ndarray) -> np.ndarray:
         """(side, strip): the last rung before a phase bends, or the factor is lost in rounding.
 
         Where a phase is far from linear it has zeros of its own making, which are no lines.
         """
-        function, factor = self._function, self._factor
         heights = np.array([[-1j], [1j]]) * np.append(0, rungs)
-        positions = centres[:, None] + heights[:, None, :]
-        rates = function.rates(factor, positions)
-        on_axis = rates[..., :1]
-        positions = positions[..., 1:]
+        positions = (edges[:-1, None] + edges[1:, None]) / 2 + heights[:, None, :]
         with np.errstate(all="ignore"):
-            bend = np.abs(rates[..., 1:] - on_axis)
-            good = np.all(bend <= _LINEAR * np.abs(on_axis), axis=0)
+            good = self._is_linear(self._function.rates(self._factor, positions), rungs)
+            if self._factor.is_measured:
+                good |= rungs <= self._near
+                good &= self._data_reach(edges + 0j, heights[..., 1:], positions[..., 1:], good)
             good[..., 0] = True
             good = np.logical_and.accumulate(good, axis=-1)
-            if factor.edges:
-                good[good.copy()] = self._is_above_rounding(positions[good])
+            if self._factor.edges:
+                good[good.copy()] = self._is_above_rounding(positions[..., 1:][good])
         good[..., 0] = True
         return rungs[np.logical_and.accumulate(good, axis=-1).sum(axis=-1) - 1]
+
+    def _data_reach(
+        self, edges: np.ndarray, heights: np.ndarray, centres: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        """(side, strip, rung): whether the data say what the factor is across the strip."""
+        function, factor = self._function, self._factor
+        at_edges = function.is_known(factor, edges[:, None] + heights[:, None, :])
+        known = at_edges[:, :-1] & at_edges[:, 1:]
+        if not known[..., 0].all():
+            raise Uncountable
+        last = np.take_along_axis(centres, known.sum(axis=-1, keepdims=True) - 1, axis=-1)[..., 0]
+        _, slopes = function.logarithm(factor, last)
+        is_cut_short = (wanted & ~known).any(axis=(0, 2))
+        has_turned = np.abs(slopes).max(axis=0) * self.unit > _TURNED
+        depths = np.abs(last.imag)[:, is_cut_short & ~has_turned]
+        self.unsearched = depths.min(initial=self.unsearched)
+        return known
+
+    def _is_linear(self, rates: np.ndarray, rungs: np.ndarray) -> np.ndarray:
+        """From the rates (phase, side, strip, height), of which the first is on the axis.
+
+        A slow phase may bend freely beside a fast one, at the depths where that one has its lines.
+        """
+        on_axis = np.abs(rates[..., :1])
+        spare = _LINEAR * on_axis - np.abs(rates[..., 1:] - rates[..., :1])
+        spare[self._is_measured] = 0  # `_data_reach` judges these
+        each = np.all(spare >= 0, axis=0)
+        together = np.tensordot(self._uses, spare, axes=1) >= 0
+        is_shallow = rungs * on_axis.max(axis=0, initial=0) < -math.log(_WEAKEST_ROUND_TRIP)
+        if self._factor.is_measured:  # data say little of what lies deeper
+            return together & is_shallow
+        return each | (together & is_shallow)
 
     def _is_above_rounding(self, positions: np.ndarray) -> np.ndarray:
         value, slope = self._function.logarithm(self._factor, positions)

@@ -17,10 +17,13 @@ from ..algebra.types import ArrayLike, Parameter
 from ..graph.characteristic import Characteristic
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values, named_values
+from ..graph.smoothing import smoothed, with_poles
 from ..graph.system import SystemLike, as_point
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
-from .resonance_search import CIRCLE, Line, Scan
+from .resonance_poles import CIRCLE
+from .resonance_search import Scan
+from .resonance_widths import Line
 
 _WIDEST_PEAK = 8  # linewidths from the centre within which the half height is sought
 _PEAK_SAMPLES = 33
@@ -28,6 +31,7 @@ _NARROW = 1e-6  # radians; across a narrower line, only the zeros near it change
 _NEAR = 1.0  # radians
 _RADIUS = 0.01  # of a circle about a zero, as a part of the distance to the next
 _ONE_TURN = 1e-6  # the error with which the phase of det turns once round that circle
+_ONE_TURN_IN_DATA = 1e-2  # an interpolation is not quite analytic
 
 
 class _Spectrum(NamedTuple):
@@ -91,7 +95,7 @@ class Resonance:
         if self.linewidth < _NARROW * max(unit, _NARROW**0.5 * abs(self.position)):
             near = zeros[np.abs(zeros - self.position) < _NEAR * unit] - self.position
             return np.log(np.abs(offsets[:, None] - near)).sum(axis=1)
-        function = Characteristic(point, [name])
+        function = Characteristic(with_poles(point), [name])
         own = {line.factor for line in self._lines}
         sizes = [
             function.logarithm(factor, self.position + offsets + 0j)[0].real
@@ -107,17 +111,19 @@ class Resonance:
         optomechanical coupling in Hz/m.
         """
         point, name, unit, zeros = self._spectrum
-        zero, place = self._lines[0]
+        zero, place, is_smoothed = self._lines[0]
+        point = smoothed(point) if is_smoothed else with_poles(point)
         function = Characteristic(
             with_float_parameters(point, [str(parameter)]), [name, str(parameter)]
         )
         # The derivatives of log det are infinite at the zero. Their residues have the same ratio.
+        tolerance = _ONE_TURN if is_smoothed else _ONE_TURN_IN_DATA
         clear = np.abs(zeros[zeros != zero] - zero).min(initial=unit)
         for radius in clear * _RADIUS ** np.arange(1, 4):  # a Slab's pole may be nearer still
             offsets = (zero + radius * CIRCLE) - zero
             _, *slopes = function.logarithm(function.factors[place], zero + offsets)
             by_position, by_parameter = (slopes * offsets).mean(axis=1)
-            if len(self._lines) == 1 and abs(by_position - 1) < _ONE_TURN:
+            if len(self._lines) == 1 and abs(by_position - 1) < tolerance:
                 return float((-by_parameter / by_position).real)
         raise QGraphError(
             f"The resonance at {self.position:.9g} is degenerate and has no single shift. Split it."

@@ -27,6 +27,7 @@ _SMALL_BOX = 1e-5  # in units, as is the next
 _SMALLEST_BOX = 1e-13
 _SETTLED = 1e-7  # Newton's last step, as a part of the box
 _MOST_ABERTH_STEPS = 400
+_MOST_FOLLOWING_STEPS = 40
 _POLISHED = 1e-14  # Aberth's last step, as a part of the distance from the real axis
 
 
@@ -175,6 +176,29 @@ def _newton(
     return zeros, steps
 
 
+def followed(
+    logarithm: Logarithm, clusters: list[Cluster], unit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The zeros of a slightly different function, by Aberth's method, and their last steps."""
+    zeros = np.concatenate([_guesses(cluster, unit) + cluster.centre for cluster in clusters])
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_FOLLOWING_STEPS):
+            values, slopes = logarithm(zeros)
+            gaps = zeros[:, None] - zeros
+            repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
+            steps = np.where(values.real == -np.inf, 0, 1 / (slopes - repulsion))
+            zeros = zeros - steps
+            if not np.any(np.abs(steps) > _SETTLED * np.abs(zeros.imag) + _grain(zeros)):
+                break
+    return zeros, np.abs(steps)
+
+
+def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
+    """Offsets from a cluster's centre, on a ring that no symmetry of the zeros shares."""
+    radius = cluster.error / 4 + np.spacing(unit)
+    return radius * np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
+
+
 def polished(
     function: Callable[[mpmath.mpc], mpmath.mpc],
     context: mpmath.MPContext,
@@ -186,9 +210,7 @@ def polished(
 
     This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
     """
-    radius = cluster.error / 4 + 1e-16 * unit
-    ring = np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
-    zeros = [context.mpc(cluster.centre) + complex(offset) for offset in radius * ring]
+    zeros = [context.mpc(cluster.centre) + offset for offset in _guesses(cluster, unit).tolist()]
     probe = unit * context.sqrt(context.eps)
     for _ in range(_MOST_ABERTH_STEPS):
         is_done = True

@@ -22,6 +22,7 @@ Small numbers:
     many_digits  resonances that floats do not resolve
 At complex values of a parameter:
     characteristic  the functions whose zeros are the poles of the response
+    smoothing       measured parts as analytic functions
     wide_range      floats that cannot overflow
 The paper's method, step by step:
     rules        the four rules; `derivation` applies them in the elimination's order

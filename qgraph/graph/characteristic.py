@@ -22,6 +22,7 @@ from .elimination import Ends, cycles, eliminate
 from .network import Network
 from .point import FloatValue, Point
 from .recording import Recording
+from .smoothing import Envelope
 from .wide_range import Wide, run_wide
 
 _OSCILLATING = ("phasor", "sin", "cos", "sinh", "cosh")
@@ -50,6 +51,8 @@ class Factor:
         within_phases: those of them that stand in an exponent
         program: gives the terms, and then their derivatives by each name
         rates: gives the slope of each phase, and then the divisor of each
+        doubts: gives the `Envelope.doubt` of each smoothed entry
+        densities: gives the slope of the wave number of each, in samples
     """
 
     terms: list[int]
@@ -59,6 +62,8 @@ class Factor:
     phases: list[Phase]
     program: Program
     rates: Program
+    doubts: Program
+    densities: Program
 
     @property
     def is_measured(self) -> bool:
@@ -108,6 +113,14 @@ class Reduction:
         phases = self._phases({node: uses[node] for node in turning})
         slopes = [slope for variable in self._variables for slope in tape.forward(terms, variable)]
         rates = [phase.slope for phase in phases] + [phase.divisor for phase in phases]
+        doubts, wave_numbers, per_sample = [], [], []
+        for node in turning:
+            operation, k, _ = tape.code[node]
+            if isinstance(operation, Envelope):
+                doubts.append(tape.apply(operation.doubt, k))
+                wave_numbers.append(k)
+                per_sample.append(tape.constant(1 / operation.spacing))
+        densities = map(tape.mul, tape.forward(wave_numbers, self._variables[0]), per_sample)
         return Factor(
             terms,
             edges,
@@ -116,6 +129,8 @@ class Reduction:
             phases=phases,
             program=Program(tape, terms + slopes),
             rates=Program(tape, [ZERO, *rates]),
+            doubts=Program(tape, [ZERO, *doubts]),
+            densities=Program(tape, [ZERO, *densities]),
         )
 
     def _turns(self, node: int) -> bool:
@@ -222,6 +237,15 @@ class Characteristic:
         with np.errstate(all="ignore"):
             rates = slopes * divisors.conj() / (np.abs(divisors) ** 2 + floors[:, None] ** 2)
         return rates.reshape(len(factor.phases), *positions.shape)
+
+    def is_known(self, factor: Factor, positions: np.ndarray) -> np.ndarray:
+        """Whether the data of its measured parts reach each position."""
+        doubts = self._run(factor.doubts, self._values, positions.ravel())
+        return np.all(doubts.real < 1, axis=0).reshape(positions.shape)
+
+    def samples_per_unit(self, factor: Factor, positions: np.ndarray) -> np.ndarray:
+        """How closely its measured parts were sampled, for a unit of the parameter."""
+        return np.abs(self._run(factor.densities, self._values, positions)).max(axis=0)
 
     def log_response(self, positions: np.ndarray) -> np.ndarray:
         """log |Γ| (entry, …)."""

@@ -8,6 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 import reference
+import sympy as sp
 
 import qgraph as qg
 from qgraph import interferometers as made
@@ -318,3 +319,103 @@ def test_circulating_power_at_high_finesse(T):
     assert qg.circulating_power(cavity, "m2.front", {"x": 0}).incoming == pytest.approx(
         airy[0], rel=1e-9
     )
+
+
+def test_a_lorentzian_in_the_wave_number():
+    """Its terms are 10⁹ times its width."""
+    k = 2 * np.pi / 1.55e-6
+    graph = edge(f"1/(k - {k + 0.125} + I/256)")
+    lines = qg.resonances(graph, "detuning", (-1e8, 1e8), {"wavelength": 1.55e-6})
+    assert_lines(lines, [C / (2 * np.pi) * (0.125 + 1j / 256)], atol=0.1)
+
+
+@pytest.mark.parametrize("R", [1e-8, 0.9, 1 - 1e-11])
+@pytest.mark.parametrize(
+    "index",
+    ["2.4 - 1.8*(wavelength/1.55e-6 - 1)", "sqrt(1 + 3*wavelength**2/(wavelength**2 - 9e-14))"],
+)
+def test_a_dispersive_cavity(R, index):
+    setup = qg.Setup()
+    setup.add("m0", qg.Mirror(R=R))
+    setup.add("m1", qg.Mirror(R=R))
+    setup.connect("m0.back", "m1.front", length=1e-4, index=index)
+    setup.input("A", "m0.front")
+    setup.output("D", "m1.back")
+    lines = qg.resonances(setup, "detuning", (-2e12, 2e12), {"wavelength": 1.55e-6})
+    with mpmath.workdps(40):
+        n = sp.lambdify("wavelength", sp.sympify(index), "mpmath")
+
+        def turns(terahertz):
+            frequency = C / mpmath.mpf(1.55e-6) + terahertz * 1e12
+            return 2e-4 * n(C / frequency) * frequency / C
+
+        def zero(order):
+            goal = order + 1j * mpmath.log(R) / (2 * mpmath.pi)
+            return complex(mpmath.findroot(lambda f: turns(f) - goal, 0j)) * 1e12
+
+        zeros = [zero(order) for order in range(int(turns(-2)) - 2, int(turns(2)) + 3)]
+    assert_lines(lines, [zero for zero in zeros if abs(zero.real) < 2e12], atol=10)
+
+
+FREQUENCIES = np.linspace(4e9, 6e9, 401)
+AT_5_GHZ = {"wavelength": C / 5e9}
+
+
+def measured(folder, reflected, through, noise=0.0):
+    rows = np.array([reflected, through, through, reflected], dtype=complex).T
+    rows = rows + noise * np.random.default_rng(1).normal(size=(*rows.shape, 2)) @ [1, 1j]
+    columns = np.stack([rows.real, rows.imag], axis=-1).reshape(len(rows), -1)
+    path = folder / "part.s2p"
+    np.savetxt(path, np.c_[FREQUENCIES, columns], header="Hz S RI R 50")
+    return qg.Multiport.from_touchstone(path, passive=True)
+
+
+def between_mirrors(part, R, length=0):
+    setup = qg.Setup()
+    setup.add("m0", qg.Mirror(R=R))
+    setup.add("part", part)
+    setup.add("m1", qg.Mirror(R=R))
+    setup.connect("m0.back", "part.p1", length=length, phase="phi")
+    setup.connect("part.p2", "m1.front")
+    setup.input("A", "m0.front")
+    setup.output("D", "m1.back")
+    return setup
+
+
+@pytest.mark.parametrize(
+    ("R", "through", "noise"),
+    [(1 - 1e-6, 1, 0), (1e-8, 0.9, 0), (0.99, 0.9, 1e-3), (1e-3, 0.9, 1e-3), (0.3, 0.9, 1e-2)],
+)
+def test_a_cavity_round_a_measured_cable(tmp_path, R, through, noise):
+    cable = through * np.exp(2j * np.pi * FREQUENCIES * 2e-9)
+    setup = between_mirrors(measured(tmp_path, 0 * cable, cable, noise), R)
+    values = AT_5_GHZ | {"phi": 0.3}
+    lines = qg.resonances(setup, "detuning", (-1e9, 1e9), values)  # all of the data
+    zeros = 250e6 / np.pi * (np.pi * np.arange(-3, 5) - 0.3 + 0.5j * np.log(R * through**2))
+    assert_lines(lines, zeros, rtol=1e-7 + 2 * noise, atol=1 + 1e8 * noise)
+    line = pickle.loads(pickle.dumps(lines[3]))
+    assert line.shift("phi") == pytest.approx(-250e6 / np.pi, rel=1e-7 + 2 * noise)
+    with pytest.raises(qg.QGraphError, match="outside the data"):
+        qg.resonances(setup, "detuning", (-1e9, 1.001e9), values)
+
+
+def test_a_line_within_measured_data_alone_and_in_a_cavity(tmp_path):
+    def entries(frequency):
+        through = 3e7j / (frequency - 5.1e9 + 4e7j)
+        return through - 1, through
+
+    part = measured(tmp_path, *entries(FREQUENCIES))
+    alone = qg.Setup()
+    alone.add("part", part)
+    alone.input("A", "part.p1")
+    alone.output("D", "part.p2")
+    assert_lines(qg.resonances(alone, "detuning", (-9e8, 9e8), AT_5_GHZ), [1e8 + 4e7j], atol=1)
+
+    reflected, through = entries(sp.Symbol("detuning") + 5e9)
+    model = qg.Multiport([[reflected, through], [through, reflected]])
+    found, expected = (
+        qg.resonances(between_mirrors(x, 0.5, 0.5), "detuning", (-8e8, 8e8), AT_5_GHZ | {"phi": 1})
+        for x in (part, model)
+    )
+    assert len(expected) > 5
+    assert_lines(found, [line.position + 0.5j * line.linewidth for line in expected], 1e-6, 100)
