@@ -196,7 +196,7 @@ class Network:
         plain = {old: unmarked(old) for old in set(self._values()) if isinstance(old, sp.Basic)}
         if all(new is old for old, new in plain.items()):
             return None
-        return self.rewritten(plain.__getitem__, {})
+        return self.rewritten(unmarked, {})
 
     def rewritten(
         self, rewrite: Callable[[sp.Expr], sp.Expr], values: Mapping[str, sp.Expr]
@@ -221,6 +221,12 @@ class Network:
             condition.with_value(with_values(condition.value, condition.name))
             for condition in self.physics.conditions
         )
+        sinks = []
+        for sink in self.physics.sinks:
+            if sink.fractions is not None:
+                fractions = (with_values(part, f"The loss {sink.name}") for part in sink.fractions)
+                sink = sink._replace(fractions=tuple(fractions))
+            sinks.append(sink)
         # Once r or t has a value, the values say whether the part is lossless.
         relations = tuple(
             relation
@@ -231,6 +237,7 @@ class Network:
             self.physics,
             conditions=conditions,
             relations=relations,
+            sinks=tuple(sinks),
             real=_with_heirs(self.physics.real, values),
             angles=_with_heirs(self.physics.angles, values),
         )

@@ -78,6 +78,12 @@ def test_a_float_and_a_symbol_in_one_mirror():
     assert_is_airy(cavity(qg.Mirror(0.999999999, loss="L"), second), right, L=1e-15, phi=0)
 
 
+def test_floats_given_as_values():
+    setup = cavity(qg.Mirror("R", loss="L"), qg.Mirror("R"), loss="a")
+    response = setup.response({"R": 0.999999999, "L": 1e-15, "a": 3e-15})
+    assert_is_airy(response, airy(0.999999999, 0.999999999, 1e-15, 3e-15, 0), phi=0)
+
+
 @pytest.mark.parametrize("loss", [1e-15, "1e-15*x", 1e-40])
 def test_a_faint_loss_without_a_cavity(loss):
     setup = cavity(qg.Mirror(0), qg.Mirror(0), loss=loss)
