@@ -14,8 +14,10 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
+from ..algebra.decimals import typed_decimal
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
+from ..algebra.types import Scalar
 from ..graph.point import missing_values_error
 from ..graph.shaking import Shake
 from ..graph.solution import Solution
@@ -24,7 +26,7 @@ from ..states.density import Terms
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic, LossModes
-from .gain import refuse_gain
+from .gain import mend_for_measured_gain, refuse_gain
 from .grams import gram_series, pulse_tolerance
 from .passage import NEGLIGIBLE_LOSS, VALUE_ONLY, passage
 from .scenario import Scenario
@@ -193,9 +195,8 @@ def _in_floats(terms: Terms, shake: Shake | None) -> Superposition:
 
 def _refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
     if np.linalg.eigvalsh(lost).min() < -1e-9 - 10 * pulse_tolerance(scenario):
-        raise QGraphError(
-            "The response has gain within the spectrum of the pulses. Photons need a passive one."
-        )
+        mend = mend_for_measured_gain(scenario.solution) or "Photons need a passive one."
+        raise QGraphError(f"The response has gain within the spectrum of the pulses. {mend}")
 
 
 def _exact_channel(scenario: Scenario) -> Channel:
@@ -204,7 +205,7 @@ def _exact_channel(scenario: Scenario) -> Channel:
     refuse_gain(solution)
     matrix = scenario.watched_part(object_array(map(sp.sympify, entries.flat), entries.shape))[None]
     if scenario.efficiencies is not None:
-        matrix = matrix * object_array(map(sp.sqrt, scenario.efficiencies))[:, None]
+        matrix = matrix * object_array(map(_exact_root, scenario.efficiencies))[:, None]
     physics = solution.point.network.physics
     efficiencies = {symbol.name for symbol in symbols_in(scenario.efficiencies or ())}
     real = physics.real | light.real | efficiencies
@@ -230,6 +231,12 @@ def _exact_channel(scenario: Scenario) -> Channel:
         branches=branches,
         given_conjugate=ring.array(conjugates[0]),
     )
+
+
+def _exact_root(efficiency: Scalar) -> sp.Expr:
+    """A float that was typed is its decimal: the rounding of its root could pass 1 − efficiency."""
+    typed = typed_decimal(efficiency) if isinstance(efficiency, float) else None
+    return sp.sqrt(efficiency if typed is None else typed)
 
 
 def _monomial_coefficients(terms: Terms) -> np.ndarray:

@@ -19,6 +19,7 @@ The reduction:
 Small numbers:
     shaking      how much of a result is rounding
     absorption   the power lost in each part, with no subtraction
+    unrounding   the amplitudes that a closed form's floats stand for
     many_digits  resonances that floats do not resolve
 At complex values of a parameter:
     characteristic  the functions whose zeros are the poles of the response

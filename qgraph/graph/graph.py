@@ -64,7 +64,7 @@ class Graph(System, Tabular):
     ) -> None:
         self._inputs = port_names(inputs, "The inputs")
         self._outputs = port_names(outputs, "The outputs")
-        self.parameters = named_values(parameters or {})
+        self.parameters = named_values({} if parameters is None else parameters)
         if not isinstance(edges, _CheckedEdges):
             edges = _checked([*self._inputs, *self._outputs], edges)
         self._graph = edges.multigraph

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from inspect import signature
 from pathlib import Path
 from typing import NoReturn, TypeAlias
 
@@ -87,7 +88,7 @@ class Reader:
             return self._touchstone_part(arguments)
         if kind == "multiport" and "lumerical" in map(folded, arguments):
             return self._lumerical_part(arguments)
-        if "T" in arguments:
+        if "T" in arguments and "R" in signature(FILE_TYPES[kind]).parameters:
             raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
         return call_with(FILE_TYPES[kind], arguments, self._argument)
 

@@ -197,3 +197,8 @@ def test_dark_counts_left_out_are_relative_to_a_rare_herald():
 def test_a_probability_that_underflows_is_refused_as_a_condition():
     with pytest.raises(qg.QGraphError, match="zero"):
         qg.probabilities([[1e-100]], qg.fock(2)).g2(0)
+
+
+def test_a_nearly_perfect_detector_in_a_closed_form():
+    found = qg.probabilities(made.mach_zehnder(), (1, 0), detectors=qg.Detector(0.999999999999))
+    close(sp.sympify(found[0, 0]).subs("theta", 1), 1e-12)
