@@ -75,7 +75,7 @@ class Power(Target):
 
     def value(self, values: Mapping[str, float]) -> float:
         terms, _ = response_series(self.search.point.with_values(values))
-        return abs(terms.item()) ** 2
+        return float(abs(terms[0, 0, 0]) ** 2)
 
     def rounding(self, values: Mapping[str, float]) -> float:
         point = self.search.point.with_values(values)
@@ -106,10 +106,12 @@ class Probability(Target):
         return max(terms[0, 0], 0.0), terms[:, 1] * self.search.unit
 
     def value(self, values: Mapping[str, float]) -> float:
-        return max(self._series(values, self.search.names[0], 0).terms.item(), 0.0)
+        return max(float(self._series(values, self.search.names[0], 0).terms[0]), 0.0)
 
     def rounding(self, values: Mapping[str, float]) -> float:
-        return _ROUNDING_SHARE * self._series(values, self.search.names[0], 0, _SHAKES).noise.item()
+        return _ROUNDING_SHARE * float(
+            self._series(values, self.search.names[0], 0, _SHAKES).noise[0]
+        )
 
     def _series(
         self, values: Mapping[str, float], name: str, order: int, shakes: int = 0

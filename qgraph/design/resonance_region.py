@@ -24,7 +24,9 @@ _RUNG = 1.5  # the ratio of the depths that are tried
 _RUNGS_FOR_DATA = 20  # more, nearer the axis
 _TURNED = 0.25  # of the total rate; where F grows more slowly than this, zeros lie deeper
 _LINEAR = 0.5  # the part by which the rate of a phase may differ from that on the axis
+_SETTLED = 0.05  # a change of F′/F, times the depth; a zero nearby makes it above 1
 _SHAKEN = 1e-2  # if log F moves more, its terms have cancelled and left only their rounding
+_NOISY = 1e-6
 
 
 class Region:
@@ -66,22 +68,24 @@ class Region:
 
     def boxes(self, edges: np.ndarray, poles: np.ndarray) -> np.ndarray:
         """Boxes that fill the strips between some edges: about the axis, below it and above it."""
-        deepest = max(self._deepest, 2 * np.abs(poles.imag).max(initial=0), self._near)
+        past_poles = 2 * np.abs(poles.imag).max(initial=0)  # beside a pole, a zero may hide
+        deepest = max(self._deepest, past_poles, self._near)
         first = -_RUNGS_FOR_DATA if self._factor.is_measured else 0
         last = math.ceil(math.log(deepest / self._near, _RUNG))
         rungs = self._near * _RUNG ** np.arange(first, last + 1)
-        below, above = self._depths(edges, rungs)
         near = _NEAR_DEPTH * self.unit
+        below, above = self._depths(edges, rungs, least=max(near, past_poles))
         levels = np.array([-below, -np.minimum(below, near), np.minimum(above, near), above])
         levels[2:] *= 0.97  # no cut then falls on the real axis
         lows = edges[:-1] + 1j * levels[:-1]
         highs = edges[1:] + 1j * levels[1:]
         return np.stack([lows, highs], axis=-1)[highs.imag > lows.imag]
 
-    def _depths(self, edges: np.ndarray, rungs: np.ndarray) -> np.ndarray:
+    def _depths(self, edges: np.ndarray, rungs: np.ndarray, least: float) -> np.ndarray:
         """(side, strip): the last rung before a phase bends, or the factor is lost in rounding.
 
-        Where a phase is far from linear it has zeros of its own making, which are no lines.
+        Where a phase is far from linear it has zeros of its own making, which are no lines. Past
+        the depth `least`, a strip also ends where one term outgrows the rest for good.
         """
         heights = np.array([[-1j], [1j]]) * np.append(0, rungs)
         positions = (edges[:-1, None] + edges[1:, None]) / 2 + heights[:, None, :]
@@ -92,10 +96,19 @@ class Region:
                 good &= self._data_reach(edges + 0j, heights[..., 1:], positions[..., 1:], good)
             good[..., 0] = True
             good = np.logical_and.accumulate(good, axis=-1)
+            slopes = np.zeros(good.shape, dtype=complex)
             if self._factor.edges:
-                good[good.copy()] = self._is_above_rounding(positions[..., 1:][good])
-        good[..., 0] = True
-        return rungs[np.logical_and.accumulate(good, axis=-1).sum(axis=-1) - 1]
+                tried = good.copy()
+                slopes[tried], good[tried] = self._slopes_above_rounding(positions[..., 1:][tried])
+            good[..., 0] = True
+            good = np.logical_and.accumulate(good, axis=-1)
+            last = good.sum(axis=-1) - 1
+            if self._factor.edges:
+                final = np.take_along_axis(slopes, last[..., None], axis=-1)
+                is_settled = (np.abs(slopes - final) * rungs < _SETTLED) & (rungs >= least)
+                after_unsettled = np.where(good & ~is_settled, np.arange(len(rungs)) + 1, 0)
+                last = np.minimum(last, after_unsettled.max(axis=-1))
+        return rungs[last]
 
     def _data_reach(
         self, edges: np.ndarray, heights: np.ndarray, centres: np.ndarray, wanted: np.ndarray
@@ -129,9 +142,16 @@ class Region:
             return together & is_shallow
         return each | (together & is_shallow)
 
-    def _is_above_rounding(self, positions: np.ndarray) -> np.ndarray:
-        value, slope = self._function.logarithm(self._factor, positions)
-        shaken, shaken_slope = self._function.logarithm(self._factor, positions, SHAKE)
+    def _slopes_above_rounding(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F′/F, and whether it and F are more than rounding."""
+        (value, slope), *shaken = (
+            self._function.logarithm(self._factor, positions, n * SHAKE) for n in range(3)
+        )
         slope_size = np.abs(slope) + 1 / np.abs(positions.imag)
-        is_steady = np.abs(shaken_slope - slope) < _SHAKEN * slope_size
-        return is_steady & (np.abs(np.expm1(shaken - value)) < _SHAKEN)
+        once, twice = (
+            np.array([np.expm1(moved - value), (moved_slope - slope) / slope_size])
+            for moved, moved_slope in shaken
+        )
+        # What the weights do is linear in the shake. What the arithmetic adds is not.
+        is_steady = (np.abs(once) < _SHAKEN) & (np.abs(twice - 2 * once) < _NOISY)
+        return slope, is_steady.all(axis=0)

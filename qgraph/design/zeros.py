@@ -195,7 +195,9 @@ def followed(
 
 def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
     """Offsets from a cluster's centre, on a ring that no symmetry of the zeros shares."""
-    radius = cluster.error / 4 + np.spacing(unit)
+    radius = np.spacing(unit)
+    if cluster.size > 1:
+        radius += cluster.error / 4
     return radius * np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
 
 

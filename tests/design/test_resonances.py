@@ -419,3 +419,36 @@ def test_a_line_within_measured_data_alone_and_in_a_cavity(tmp_path):
     )
     assert len(expected) > 5
     assert_lines(found, [line.position + 0.5j * line.linewidth for line in expected], 1e-6, 100)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_networks_against_eigenvalues(seed):
+    """With one phase x in every connection, e^{−ix} is an eigenvalue of a step."""
+    random = np.random.default_rng(seed)
+    setup = qg.Setup()
+    ports = [f"{part}.{port}" for part in "pqrs" for port in "abcd"]
+    scatter = np.zeros((16, 16), dtype=complex)
+    for name in "pqrs":
+        splitter = qg.BeamSplitter(R=random.uniform(0.02, 0.98))
+        setup.add(name, splitter)
+        for start, end, amplitude in splitter.amplitudes():
+            scatter[ports.index(f"{name}.{end}"), ports.index(f"{name}.{start}")] = amplitude
+    carry = np.zeros_like(scatter)
+    opened, *joined = random.permutation(16).reshape(8, 2)
+    for a, b in joined:
+        phase = random.uniform(0, 6)
+        setup.connect(ports[a], ports[b], phase=f"x + {phase}", loss=0.01)
+        carry[a, b] = carry[b, a] = 0.99**0.5 * np.exp(1j * phase)
+    for n in opened:
+        setup.input(f"in{n}", ports[n])
+        setup.output(f"out{n}", ports[n])
+    step = carry @ scatter
+    walks = np.linalg.matrix_power(np.eye(16) + (step != 0), 16) > 0
+    lit = walks[:, opened].any(axis=1) & ((scatter[opened] != 0) @ walks).any(axis=0)
+    steps = np.linalg.eigvals(step[np.ix_(lit, lit)])
+    zeros = 1j * np.log(steps[abs(steps) > 1e-3])
+    lines = qg.resonances(setup, "x", (-np.pi, np.pi))
+    found = np.array([line.position - 0.5j * line.linewidth for line in lines])
+    distances = abs(found[:, None] - zeros)
+    assert distances.min(axis=0).max() < 1e-7 and distances.min(axis=1).max() < 1e-7
+    assert (abs(found[:, None] - found) < 1e-7).sum() == len(found)
