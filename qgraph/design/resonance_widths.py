@@ -59,7 +59,7 @@ class Widths:
             if factor.is_measured:
                 density = self._function.samples_per_unit(factor, np.array([cluster.centre.real]))
                 is_rough = cluster.error > _ACCURATE_FOR_DATA * depth
-                if is_rough or depth * density.item() < _NARROW_FOR_DATA:
+                if is_rough or depth * density[0] < _NARROW_FOR_DATA:
                     narrow[place].append(cluster)
                 else:
                     lines += [Line(cluster.centre, place) for _ in range(cluster.size)]
@@ -83,7 +83,7 @@ class Widths:
         is_settled = errors < _ACCURATE_FOR_DATA * np.abs(zeros.imag)
         if not np.all(is_settled & (np.abs(zeros - starts) < self._units[place])):
             raise Uncountable
-        return [Line(zero, place, is_smoothed=False) for zero in zeros.tolist()]
+        return [Line(complex(zero), place, is_smoothed=False) for zero in zeros]
 
     def _in_many_digits(self, cluster: Cluster, place: int) -> list[complex]:
         unit = self._units[place]

@@ -49,7 +49,7 @@ class Envelope:
 
     def doubt(self, k: Numeric) -> Numeric:
         """The noise as the series magnifies it. Beyond 1 the data say nothing."""
-        low, high = self.series.domain
+        low, high = np.asarray(self.series.domain, dtype=float)
         u = (2 * k - low - high) / (high - low) + 0j
         growth = np.exp(self.series.degree() * np.abs(np.arccos(u).imag))
         slack = 2 * _OVERHANG * self.spacing / (high - low)
@@ -133,10 +133,10 @@ def _fitted_on_nodes(
     for _ in range(_DELAY_ROUNDS):
         checkpoint()
         if smooth.any():
-            length += np.vdot(smooth, slopes).imag / np.vdot(smooth, smooth).real
+            length += float(np.vdot(smooth, slopes).imag / np.vdot(smooth, smooth).real)
         coefficients = dct(values * np.exp(-1j * length * nodes)) / count
         coefficients[0] /= 2
         noise = max(np.abs(coefficients[count // 2 :]).max(), rounding)
         series = Chebyshev(coefficients, ends).trim(_ABOVE_NOISE * noise)
         smooth, slopes = series(nodes), series.deriv()(nodes)
-    return (float(length) if smooth.any() else 0.0), series, noise
+    return (length if smooth.any() else 0.0), series, noise
