@@ -58,22 +58,45 @@ def passage(
     series = solution.array[..., None, :, :]
     if expansion.order:
         series, _ = response_series(solution.point, [expansion.name], expansion.order)
+    shaken = series if shake is None else _shaken(solution, series, expansion, shake)
+    amplitudes = scenario.watched_part(shaken)
+    if scenario.efficiencies is not None:
+        amplitudes = amplitudes * np.sqrt(np.array(scenario.efficiencies, dtype=float))[:, None]
+    # Where most of the light is lost, subtracting the rest is the better way: the slope of the sum
+    # would be the small difference of its parts' slopes.
+    is_dim = (np.abs(amplitudes[..., :1, :, :]) ** 2).sum(axis=-2) < 0.5
+    if is_dim.all():
+        lost = _one_minus(amplitudes)
+        return Passage(amplitudes, lost, np.zeros(lost.shape[:-1]))
     lost, doubt = _absorbed(solution, series, scenario.light.occupied, expansion, shake)
     if shake is not None:
-        series = _shaken(solution, series, expansion, shake)
         sizes = np.sqrt(doubt)
         lost = lost + sizes[..., None] * sizes[..., None, :] * shake.errors(*lost.shape[-3:])
-    amplitudes = scenario.watched_part(series)
+    lost = _with_undetected(scenario, shaken, lost)
+    if is_dim.any():
+        lost = np.where(is_dim[..., None] & is_dim[..., None, :], _one_minus(amplitudes), lost)
+    return Passage(amplitudes, lost, doubt)
+
+
+def _with_undetected(scenario: Scenario, series: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """Add the light at outputs that are not watched, and that which detectors miss."""
     watched = set(scenario.watched)
-    unwatched = [n for n, port in enumerate(solution.outputs) if port not in watched]
+    unwatched = [n for n, port in enumerate(scenario.solution.outputs) if port not in watched]
     if unwatched:
         elsewhere = series[..., unwatched, :][..., scenario.light.occupied]
         lost = lost + inner_products(elsewhere, elsewhere)
     if scenario.efficiencies is not None:
+        arriving = scenario.watched_part(series)
         missed = np.array([1 - efficiency for efficiency in scenario.efficiencies], dtype=float)
-        lost = lost + inner_products(amplitudes, amplitudes * missed[:, None])
-        amplitudes = amplitudes * np.sqrt(np.array(scenario.efficiencies, dtype=float))[:, None]
-    return Passage(amplitudes, lost, doubt)
+        lost = lost + inner_products(arriving, arriving * missed[:, None])
+    return lost
+
+
+def _one_minus(columns: np.ndarray) -> np.ndarray:
+    """The series of 1 − Γ†Γ."""
+    lost = -inner_products(columns, columns)
+    lost[..., 0, :, :] += np.eye(columns.shape[-1])
+    return lost
 
 
 def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -102,8 +125,7 @@ def _absorbed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The series of what reaches no output at all, and the rounding that a subtraction left."""
     columns = series[..., inputs]
-    lost = -inner_products(columns, columns)
-    lost[..., 0, :, :] += np.eye(len(inputs))
+    lost = _one_minus(columns)
     diagonal = np.einsum("...jj->...j", lost).real
     sizes = _sizes_of_terms(columns)
     doubt = 20 * solution.rounding * sizes
@@ -118,7 +140,31 @@ def _absorbed(
     lossy = (np.abs(diagonal) > floor).any(axis=-2, keepdims=True)
     # A slight gain shows how far the matrix is from what was meant.
     gain = np.maximum(-diagonal[..., :1, :].min(axis=-1, keepdims=True), 0)
-    return lost * (lossy[..., None] & lossy[..., None, :]), (doubt + 10 * gain * sizes) * lossy
+    doubt = (doubt + 10 * gain * sizes) * lossy
+    return _without_rounding(lost, columns, lossy, floor), doubt
+
+
+def _without_rounding(
+    lost: np.ndarray, columns: np.ndarray, lossy: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
+    """1 − Γ†Γ with zeros for the inputs that are not `lossy`.
+
+    An input that loses 1e-18 where another loses much still has 1e-9 in common with it. That entry
+    is resolved, so it stays, and gives the least loss that the input can have.
+    """
+    if not lossy.any():
+        return np.zeros_like(lost)
+    both = lossy[..., None] & lossy[..., None, :]
+    if both.all():
+        return lost
+    terms = inner_products(np.abs(columns), np.abs(columns))
+    one_lossy = lossy[..., None] ^ lossy[..., None, :]
+    lost = lost * (both | (one_lossy & (np.abs(lost) > floor[..., :1, :, None] * terms)))
+    values = lost[..., 0, :, :]
+    diagonal = np.einsum("...jj->...j", values)  # a view
+    implied = np.abs(values) ** 2 / np.where(diagonal.real > 0, diagonal.real, np.inf)[..., None, :]
+    diagonal += np.where(lossy[..., 0, :], 0, implied.max(axis=-1))
+    return lost
 
 
 def _sizes_of_terms(columns: np.ndarray) -> np.ndarray:
@@ -162,7 +208,8 @@ def _power_at_absorbers(
         fields = series
         if shake is not None:
             fields = shaken_series(point, expansion.name, series, rounding, shake)
-        return inner_products(*np.split(fields[..., inputs], 2, axis=-2))
+        product = inner_products(*np.split(fields[..., inputs], 2, axis=-2))
+        return (product + product.conj().swapaxes(-1, -2)) / 2
 
     found = power(shake)
     diagonal = np.einsum("...jj->...j", found).real

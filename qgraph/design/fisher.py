@@ -80,7 +80,7 @@ def _information_by_outcome(series: Series) -> tuple[np.ndarray, np.ndarray]:
     limit = 4 * (bend - third * distance)
     # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so a
     # P that stands out of it is held to less.
-    doubt = chance_noise * np.abs(limit) + 4 * np.abs(chance) * bend_noise
+    doubt = chance_noise * np.abs(limit) + 4 * chance_noise * bend_noise
     doubt += slope_noise * (2 * np.abs(slope) + slope_noise)
     doubt = np.where(chance > chance_noise, doubt / 20, doubt)
     near_a_zero = np.abs(slope**2 - chance * limit) <= doubt

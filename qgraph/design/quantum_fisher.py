@@ -74,8 +74,20 @@ def _at(point: Point, state: StateLike, name: str, outputs: Ports | None) -> flo
     if rows is None:
         return math.inf
     copies = without_noise(_purified(channel, rows, np.array(matrices)))
+    return sum(_resolved_information(copies[:, :, *block]) for block in _blocks(copies[0]))
+
+
+def _resolved_information(copies: np.ndarray) -> float:
+    """That of one block. Noise is first taken as spread evenly over real and imaginary parts.
+
+    A cavity's is not, so a larger result that every copy agrees on stands instead.
+    """
     noise = noise_in(copies) + SHAKE * np.abs(copies[0])
-    return sum(_information(copies[0][:, *block], noise[:, *block]) for block in _blocks(copies[0]))
+    cautious = _information(copies[0], noise)
+    least_noise = np.array([noise[0], SHAKE * np.abs(copies[0, 1])])
+    found, *shaken = (_information(copy, least_noise) for copy in copies)
+    is_resolved = all(abs(other - found) < found / 10 for other in shaken)
+    return found if is_resolved else cautious
 
 
 def _purified(channel: Channel, loss: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -225,6 +225,27 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def _pairs(self) -> np.ndarray:
         return self._second
 
+    def _covariances(self) -> np.ndarray:
+        if self.array.dtype == object or np.any(self.truncated):
+            return super()._covariances()
+        return self._about_the_likeliest
+
+    @cached_property
+    def _about_the_likeliest(self) -> np.ndarray:
+        """The covariances from small whole numbers, so that counts that hardly vary keep theirs."""
+        sweep, size = self.array.shape[:-1], len(self.outputs)
+        likeliest = self._basis.counts(self.array.argmax(axis=-1).ravel()).reshape(*sweep, size)
+        shifts, squares = np.zeros((*sweep, size)), np.zeros((*sweep, size, size))
+        for places, counts in self._basis.chunks():
+            for index in np.ndindex(sweep):
+                offsets, chances = (
+                    (counts - likeliest[index]).astype(float),
+                    self.array[index][places],
+                )
+                shifts[index] += chances @ offsets
+                squares[index] += (offsets.T * chances) @ offsets
+        return squares - shifts[..., None] * shifts[..., None, :]
+
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
         return _reading(self, lambda other: other.mean(port))
 

@@ -27,6 +27,11 @@ class Statistics(Tabular):
         """⟨:n_a n_b:⟩, as (..., output, output)."""
         raise NotImplementedError
 
+    def _covariances(self) -> np.ndarray:
+        means = self._means()[..., None]
+        shot_noise = means * np.eye(len(self.outputs), dtype=int)
+        return self._pairs() + shot_noise - means * means.swapaxes(-1, -2)
+
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
         """What computes a mean again with its rounding exaggerated, if anything can."""
         raise NotImplementedError
@@ -53,9 +58,7 @@ class Statistics(Tabular):
 
         With one port it is the variance, and with none the whole matrix.
         """
-        means = self._means()[..., None]
-        shot_noise = means * np.eye(len(self.outputs), dtype=int)
-        matrix = self._pairs() + shot_noise - means * means.swapaxes(-1, -2)
+        matrix = self._covariances()
         if first is None:
             return simplified(matrix)
         if second is None:

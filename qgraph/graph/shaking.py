@@ -58,7 +58,9 @@ def shaken_series(
 def _run_shaken(tape: Tape, results: Sequence[int], point: Point, shake: Shake) -> np.ndarray:
     """(point of the flattened sweep, result)"""
     nodes = tape.needed(results)
-    factors = 1 + SHAKE * shake.errors(len(nodes))
+    errors = SHAKE * shake.errors(len(nodes))
+    loops = [tape.code[node][1] for node in nodes if tape.code[node][0] == "loop"]
+    in_loops = set(tape.needed(loops))
     values, points = point.floats(), math.prod(point.shape)
     flat = {name: np.broadcast_to(values[name], point.shape).ravel() for name in point.swept}
     found = np.empty((points, len(results)), dtype=complex)
@@ -67,14 +69,18 @@ def _run_shaken(tape: Tape, results: Sequence[int], point: Point, shake: Shake) 
         checkpoint()
         block = values | {name: array[start : start + step] for name, array in flat.items()}
         with np.errstate(all="ignore"):
-            computed = _shaken_nodes(tape, nodes, factors, block)
+            computed = _shaken_nodes(tape, nodes, errors, in_loops, block)
         for column, node in enumerate(results):
             found[start : start + step, column] = computed[node]
     return found
 
 
 def _shaken_nodes(
-    tape: Tape, nodes: list[int], factors: np.ndarray, values: dict[str, FloatValue]
+    tape: Tape,
+    nodes: list[int],
+    errors: np.ndarray,
+    in_loops: set[int],
+    values: dict[str, FloatValue],
 ) -> dict[int, Numeric]:
     """Only the arithmetic of the reduction is shaken, not the parameters inside a weight.
 
@@ -83,17 +89,20 @@ def _shaken_nodes(
     names = {node: name for name, node in tape.variables.copy().items()}
     plain: dict[int, Numeric] = {}
     shaken: dict[int, Numeric] = {}
-    for node, factor in zip(nodes, factors):
+    for node, error in zip(nodes, errors):
         operation, a, b = tape.code[node]
         if operation is None:
             leaf = values.get(names[node], np.nan) if node in names else tape.constants[node]
-            plain[node] = np.asarray(leaf)[()]  # which divides by zero without raising
-            shaken[node] = plain[node] * factor if node > ONE else plain[node]
-            continue
-        function = function_of(operation)
-        plain[node] = function(plain[a], plain[b])
-        if operation in ("add", "mul", "loop"):
-            shaken[node] = function(shaken[a], shaken[b]) * factor
+            value = plain[node] = np.asarray(leaf)[()]  # which divides by zero without raising
         else:
-            shaken[node] = plain[node] * factor
+            function = function_of(operation)
+            value = plain[node] = function(plain[a], plain[b])
+            if operation in ("add", "mul", "loop"):
+                value = function(shaken[a], shaken[b])
+        if node <= ONE:
+            shaken[node] = value
+        elif node in in_loops:  # part by part, as floats round, or a tiny detuning would drown
+            shaken[node] = value.real * (1 + error.real) + 1j * value.imag * (1 + error.imag)
+        else:
+            shaken[node] = value * (1 + error)
     return shaken

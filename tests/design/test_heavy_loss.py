@@ -131,3 +131,37 @@ def test_a_rare_herald_leaves_conditional_results_alone(eta):
     close(qg.fisher_information(system, *job, **options), 4)
     slopes = qg.derivative(system, *job[1:], state=job[0], **options)
     close(slopes[1, 1], -math.sin(0.6))
+
+
+@pytest.mark.parametrize(("eta", "dark"), [(1e-7, 1e-2), (1e-10, 1e-3), (1e-20, 1e-5)])
+def test_a_faint_signal_on_dark_counts(eta, dark):
+    detector = qg.Detector(eta, dark, threshold=True)
+    slope = math.exp(-dark) * eta
+    click = -math.expm1(-dark) + slope / 2
+    job = sp.Matrix([[sp.sqrt(p)]]), qg.fock(1), "p", {"p": 0.5}
+    close(qg.fisher_information(*job, detectors=detector), slope**2 / (click * (1 - click)))
+
+
+@pytest.mark.parametrize(("T", "phase"), [(2.0**-30, 1e-12), (2.0**-30, 1e-15), (2.0**-17, 1e-10)])
+def test_information_just_off_the_top_of_a_narrow_line(T, phase):
+    setup = qg.Setup()
+    setup.add("cavity", made.fabry_perot(1 - T, phase="p"))
+    setup.add("tap", qg.Space(loss=0.5))
+    setup.connect("cavity.D", "tap.front")
+    setup.input("A", "cavity.A")
+    setup.output("D", "tap.back")
+    coefficient = 4 * (1 - T) / T**2
+    chance = 0.5 / (1 + coefficient * math.sin(phase) ** 2)
+    slope = 2 * chance**2 * coefficient * math.sin(2 * phase)
+    for information in (qg.fisher_information, qg.quantum_fisher_information):
+        close(
+            information(setup, qg.fock(1), "p", {"p": phase}),
+            slope**2 / (chance * (1 - chance)),
+            1e-5,
+        )
+
+
+def test_information_in_a_nearly_even_mixture():
+    state = qg.MixedState([(0.5 + 2.0**-30, qg.fock(1, 0)), (0.5 - 2.0**-30, qg.fock(0, 1))])
+    found = qg.fisher_information(made.mach_zehnder(), state, "theta", {"theta": 1.0})
+    close(found, 4 * (2.0**-30 * math.sin(1)) ** 2, 1e-5)

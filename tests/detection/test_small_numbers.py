@@ -202,3 +202,14 @@ def test_a_probability_that_underflows_is_refused_as_a_condition():
 def test_a_nearly_perfect_detector_in_a_closed_form():
     found = qg.probabilities(made.mach_zehnder(), (1, 0), detectors=qg.Detector(0.999999999999))
     close(sp.sympify(found[0, 0]).subs("theta", 1), 1e-12)
+
+
+def test_the_variance_of_counts_that_hardly_vary():
+    found = qg.probabilities(made.mach_zehnder(0, theta=0, loss=1e-17), (20, 0))
+    close(found.covariance("F"), 2e-16)
+
+
+def test_a_faint_loss_that_two_inputs_share():
+    """The first input's loss of 1e-14 is too small to subtract, but its root is not."""
+    state = (qg.fock(1, 0) + 1e-7 * qg.fock(0, 1)).normalized()
+    close(qg.probabilities([[math.sqrt(1 - 1e-14), -1e-7]], state)[0], 4e-14, 1e-8)
