@@ -80,9 +80,8 @@ def _information_by_outcome(series: Series) -> tuple[np.ndarray, np.ndarray]:
     limit = 4 * (bend - third * distance)
     # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so a
     # P that stands out of it is held to less.
-    doubt = chance_noise * np.abs(limit) + 4 * chance_noise * bend_noise
-    doubt += slope_noise * (2 * np.abs(slope) + slope_noise)
-    doubt = np.where(chance > chance_noise, doubt / 20, doubt)
+    doubt = chance_noise * np.abs(limit) + slope_noise * (2 * np.abs(slope) + slope_noise)
+    doubt = np.where(chance > chance_noise, doubt / 20, doubt + 4 * chance_noise * bend_noise)
     near_a_zero = np.abs(slope**2 - chance * limit) <= doubt
     # Elsewhere a P of zero that has a slope, as a loss that sets in does, gives infinity.
     direct = np.where(slope == 0, 0, slope**2 / np.maximum(chance, 0))
