@@ -56,8 +56,10 @@ class Generators:
         self._opaque: set[sp.Expr] = set()
         self._rates: dict[sp.Expr, set[Fraction]] = {}  # of exp(rate·angle), by angle
         self._visited: dict[int, sp.Expr] = {}  # holds each node, so that its id is not reused
+        self._tangents: set[sp.Expr] = set()
         for expression in expressions:
             self._visit(sp.sympify(expression))
+        self._settle_tangents()
 
         self._phases = {
             (angle, rate): phase
@@ -68,6 +70,15 @@ class Generators:
         self.exponents = sorted(exponents, key=sp.default_sort_key)
         self.opaque = sorted(self._opaque, key=sp.default_sort_key)
         self.one_phase_per_angle = len(exponents) == len(self._rates)
+
+    def _settle_tangents(self) -> None:
+        """A tanh stays as it is, as squeezers are written, unless it may be related to another."""
+        for tangent in sorted(self._tangents, key=sp.default_sort_key):
+            others = [*(self._tangents - {tangent}), *(x for x in self._rates if not x.has(sp.I, sp.tanh))]
+            if any(tangent.free_symbols & other.free_symbols for other in others):
+                self._visit(rewritten(tangent))
+            else:
+                self._opaque.add(tangent)
 
     def phase_power(self, exponential: sp.exp) -> PhasePower:
         """One of the exponentials that were found, as a power of its generator."""
@@ -82,6 +93,8 @@ class Generators:
         self._visited[id(node)] = node
         if node.is_Number or node is sp.I:
             self.inexact |= node.is_Float
+        elif isinstance(node, sp.tanh) and not node.is_number:
+            self._tangents.add(node)
         elif node.is_Add or node.is_Mul:
             for argument in node.args:
                 self._visit(argument)
@@ -149,6 +162,8 @@ def rewritten(node: sp.Expr) -> sp.Expr:
 
 def _rewritten_exponential(node: sp.exp) -> sp.Expr:
     """e^{a + b} = e^a·e^b, and e^{iπ/4} = (1 + i)/√2."""
+    if not node.has(sp.I) and sp.denom(node.args[0]).has(sp.Add):  # a real fraction is best whole
+        return node
     terms = sp.Add.make_args(sp.expand_mul(node.args[0]))
     if len(terms) > 1:
         return sp.Mul(*map(sp.exp, terms), evaluate=False)

@@ -1,0 +1,101 @@
+"""Polynomials in a few variables, cut off at a power of each, with matrices as coefficients.
+
+The variables are a parameter that a derivative is taken by, and those whose coefficients pick
+Fock photons out of a generating function. The matrices may hold any numbers that add and multiply.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+Powers: TypeAlias = tuple[int, ...]
+Product: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Box:
+    """The monomials with no power above its cap, numbered as an array of that shape would be."""
+
+    def __init__(self, caps: Powers) -> None:
+        self.caps = caps
+        self.size = math.prod(cap + 1 for cap in caps)
+        self.origin = (0,) * len(caps)
+
+    def powers(self, variable: int, power: int = 1) -> Powers:
+        return (*self.origin[:variable], power, *self.origin[variable + 1 :])
+
+    def index(self, powers: Powers) -> int:
+        place = 0
+        for power, cap in zip(powers, self.caps):
+            place = place * (cap + 1) + power
+        return place
+
+    def holds(self, powers: Powers) -> bool:
+        return all(power <= cap for power, cap in zip(powers, self.caps))
+
+    def shift(self, powers: Powers) -> tuple[np.ndarray | slice, np.ndarray | slice]:
+        """The monomials that stay inside when multiplied by one, and what they become."""
+        if powers == self.origin:
+            return slice(None), slice(None)
+        before = _inside(self.caps, powers)
+        return before, before + self.index(powers)
+
+
+@lru_cache(maxsize=256)
+def _inside(caps: Powers, powers: Powers) -> np.ndarray:
+    places = np.zeros(1, dtype=np.intp)
+    for cap, power in zip(caps, powers):
+        places = (places[:, None] * (cap + 1) + np.arange(cap + 1 - power)).ravel()
+    return places
+
+
+class Jet:
+    """A polynomial by its terms, {powers: array (batch, …)}. Those that are absent are zero."""
+
+    def __init__(self, box: Box, terms: Iterable[tuple[Powers, np.ndarray]]) -> None:
+        self.box = box
+        self.terms: dict[Powers, np.ndarray] = {}
+        for powers, array in terms:
+            if box.holds(powers):
+                self.terms[powers] = self.terms[powers] + array if powers in self.terms else array
+
+    @property
+    def constant(self) -> np.ndarray:
+        return self.terms[self.box.origin]
+
+    def without_constant(self) -> "Jet":
+        return Jet(self.box, (term for term in self.terms.items() if term[0] != self.box.origin))
+
+    def map(self, linear: Callable[[np.ndarray], np.ndarray]) -> "Jet":
+        return Jet(self.box, ((powers, linear(array)) for powers, array in self.terms.items()))
+
+    def __add__(self, other: "Jet") -> "Jet":
+        return Jet(self.box, [*self.terms.items(), *other.terms.items()])
+
+    def __neg__(self) -> "Jet":
+        return self.map(np.negative)
+
+    def __sub__(self, other: "Jet") -> "Jet":
+        return self + -other
+
+    def times(self, other: "Jet", product: Product) -> "Jet":
+        terms = []
+        for own, left in self.terms.items():
+            for others, right in other.terms.items():
+                powers = tuple(map(sum, zip(own, others)))
+                if self.box.holds(powers):
+                    terms.append((powers, product(left, right)))
+        return Jet(self.box, terms)
+
+    def times_dense(self, dense: np.ndarray, product: Product) -> np.ndarray:
+        """The product with a polynomial held as an array (batch, monomial of the box, …).
+
+        `product` gets each coefficient with an axis for the monomials put in. It has a constant.
+        """
+        total = product(self.constant[:, None], dense)
+        for powers, array in self.without_constant().terms.items():
+            before, after = self.box.shift(powers)
+            total[:, after] += product(array[:, None], dense[:, before])
+        return total

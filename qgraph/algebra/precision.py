@@ -1,0 +1,15 @@
+"""flint has one precision for the whole process, so threads take turns with it."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import flint
+
+_turn = threading.RLock()
+
+
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    with _turn, flint.ctx.workprec(bits):
+        yield
