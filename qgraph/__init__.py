@@ -40,10 +40,11 @@ from .optics.components import (
     Space,
 )
 from .optics.setup import Setup
+from .states.gaussian_sources import coherent, squeezed, thermal, two_mode_squeezed
 from .states.operators import annihilate, create
 from .states.products import tensor
 from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
-from .states.sources import coherent, noon, single_photon, squeezed, thermal, two_mode_squeezed
+from .states.sources import noon, single_photon
 from .states.state import MixedState, State, fock
 from .support.errors import QGraphError
 from .support.limits import Limits, limits

@@ -39,14 +39,18 @@ class Density(ABC):
 
     Attributes:
         mode_count: the number of modes
-        truncated: the weight that a source left out of its infinite series
         rounding: the relative error that single precision or a solver may have left in the trace
     """
 
     def __init__(self, mode_count: int, truncated: float, rounding: float = 0.0) -> None:
         self.mode_count = mode_count
-        self.truncated = truncated
+        self._truncated = truncated
         self.rounding = rounding
+
+    @property
+    def truncated(self) -> float:
+        """The weight that a source left out of its infinite series."""
+        return self._truncated
 
     @property
     @abstractmethod

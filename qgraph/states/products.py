@@ -1,6 +1,7 @@
 """Products of states on different modes."""
 
 import math
+from functools import partial
 from typing import overload
 
 import numpy as np
@@ -20,6 +21,8 @@ from .density import (
     in_one_arithmetic,
     ket_from,
 )
+from .field import side_by_side
+from .gaussian import GaussianKet, GaussianMixture, InClosedForm, closed_form_of, field_of
 from .state import MixedState, State, density_of, fock, state_from
 
 
@@ -57,14 +60,34 @@ def _as_factor(state: State | MixedState | Whole) -> State | MixedState:
 
 
 def product_of(factors: list[Density]) -> Density:
-    """ρ₁ ⊗ ρ₂ ⊗ …, multiplied out."""
+    """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
+    forms = [form for factor in factors if (form := closed_form_of(factor))]
+    if not forms:
+        return _multiplied_out(factors)
+    fields = [field_of(factor) for factor in factors]
+    cores = [field.core for field in fields if field.core is not None]
+    form = InClosedForm(
+        side_by_side(fields, _multiplied_out(cores) if cores else None),
+        expand=partial(_multiplied_out, factors),
+        left_out=partial(_left_out, factors),
+        tolerance=min(form.tolerance for form in forms),
+    )
+    is_pure = all(isinstance(factor, Ket) for factor in factors)
+    return GaussianKet(form) if is_pure else GaussianMixture(form)
+
+
+def _left_out(factors: list[Density]) -> float:
+    return abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
+
+
+def _multiplied_out(factors: list[Density]) -> Density:
     sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
     afford(
         "This product state",
         "Raise the sources' tolerance, or use fewer of them.",
         terms=math.prod(map(float, sizes)),
     )
-    truncated = abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
+    truncated = _left_out(factors)
     rounding = sum(factor.rounding for factor in factors)
     branches = factors[0].branches
     for factor in factors[1:]:

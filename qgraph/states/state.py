@@ -287,8 +287,8 @@ class MixedState(QuantumState, Tabular):
 
     def renamed(self, *modes: Port) -> "MixedState":
         """The same state on `modes` of other names; with none, it is matched by position."""
-        mixture = ListedMixture(self._density.branches, self.truncated, self._density.rounding)
-        return MixedState(mixture, self._new_names(modes))
+        assert isinstance(self._density, Mixture)
+        return MixedState(self._density, self._new_names(modes))
 
     def _table(self) -> Table:
         branches = self._density.branches

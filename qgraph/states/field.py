@@ -1,0 +1,177 @@
+"""Light in closed form: Gaussian light, any Fock-basis state, and what linear optics makes of both.
+
+All is written for the doubled vector z = (a₁ … a_m, a₁† … a_m†), in normal order:
+
+    z = mean + ξ + coupling·(c, c†) + Σ_l (lasers_l·e^{iφ_l} + its conjugate)
+
+ξ is Gaussian with zero mean, c are the modes of a `core` state in the Fock basis, and each φ_l is
+uniformly random. The four terms are independent. Doubling keeps conjugates in the arrays, so the
+same formulas serve floats, sympy and a ring, with squeezers or without.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra.conjugation import conjugated
+from .density import Density, in_one_arithmetic
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Arrays are all complex, or all sympy objects. Leading axes are a sweep.
+
+    Attributes:
+        mean: (2m,)
+        covariance: 𝒩 = ⟨:ξ ξ†:⟩ (2m, 2m), which is zero for the vacuum
+        bargmann: A = 𝒩(1 + 𝒩)⁻¹; for a squeezer it holds −tanh r, and for thermal light n/(1 + n)
+        complement: 1 − A, kept apart since that subtraction would lose a bright source's digits
+        coupling: (2m, 2f), from the core's f modes
+        core: a state in the Fock basis, or None
+        lasers: (2m, l), the coefficient of e^{iφ} for each phase-randomised laser
+    """
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    bargmann: np.ndarray
+    complement: np.ndarray
+    coupling: np.ndarray
+    core: Density | None
+    lasers: np.ndarray
+
+    @property
+    def mode_count(self) -> int:
+        return self.mean.shape[-1] // 2
+
+    @property
+    def is_exact(self) -> bool:
+        return self.mean.dtype == object
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        return (
+            self.mean,
+            self.covariance,
+            self.bargmann,
+            self.complement,
+            self.coupling,
+            self.lasers,
+        )
+
+    def lit_modes(self) -> np.ndarray:
+        """The indices of the modes that hold anything but the vacuum."""
+        coupling = self.coupling
+        if self.core is not None:
+            coupling = coupling[..., np.tile(lit_core_modes(self.core), 2)]
+        rows = np.concatenate([self.mean[..., None], self.covariance, coupling, self.lasers], -1)
+        lit = (rows != 0).reshape(-1, 2, self.mode_count, rows.shape[-1]).any(axis=(0, 1, 3))
+        return np.flatnonzero(lit)
+
+    def on_modes(self, modes: np.ndarray) -> "Field":
+        """The same light on some of its modes, in any order. The others must be the vacuum."""
+        rows = np.concatenate([modes, modes + self.mode_count])
+        return Field(
+            self.mean[..., rows],
+            self.covariance[..., rows[:, None], rows],
+            self.bargmann[..., rows[:, None], rows],
+            self.complement[..., rows[:, None], rows],
+            self.coupling[..., rows, :],
+            self.core,
+            self.lasers[..., rows, :],
+        )
+
+
+def lit_core_modes(core: Density) -> np.ndarray:
+    """For each mode, whether any term has a photon in it."""
+    return np.any([ket.terms().counts.any(axis=0) for _, ket in core.branches], axis=0)
+
+
+def gaussian_field(
+    mean: np.ndarray, covariance: np.ndarray, bargmann: np.ndarray, complement: np.ndarray
+) -> Field:
+    """Gaussian light alone."""
+    mean, covariance, bargmann, complement = in_one_arithmetic(
+        mean, covariance, bargmann, complement
+    )
+    none = covariance[..., :0]
+    return Field(mean, covariance, bargmann, complement, none, None, none)
+
+
+def fock_field(core: Density) -> Field:
+    """A state in the Fock basis alone. Its arrays are exact, and so take on any arithmetic."""
+    one = np.eye(2 * core.mode_count, dtype=object)
+    zero = 0 * one
+    return Field(zero[0], zero, zero, one, one, core, zero[:, :0])
+
+
+def doubled(ordinary: np.ndarray, mixing: np.ndarray | None = None) -> np.ndarray:
+    """[[U, V], [V̄, Ū]], the matrix on z of b = U a + V a†."""
+    if mixing is None:
+        mixing = np.zeros_like(ordinary)
+    return np.block([[ordinary, mixing], [conjugated(mixing), conjugated(ordinary)]])
+
+
+def swapped(array: np.ndarray, axis: int = -1) -> np.ndarray:
+    """With the halves a and a† exchanged. For z itself that is the conjugate."""
+    return np.roll(array, array.shape[axis] // 2, axis)
+
+
+def adjoint(matrix: np.ndarray) -> np.ndarray:
+    """The conjugate transpose of a doubled matrix, found without conjugating."""
+    return swapped(swapped(matrix), -2).swapaxes(-1, -2)
+
+
+def field_from(
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    coupling: np.ndarray | None = None,
+    core: Density | None = None,
+    lasers: np.ndarray | None = None,
+) -> Field:
+    """A field in floats, from moments that have no closed form for A."""
+    complement = np.linalg.inv(np.eye(covariance.shape[-1]) + covariance)
+    none = covariance[..., :0]
+    return Field(
+        mean,
+        covariance,
+        covariance @ complement,
+        complement,
+        none if coupling is None else coupling,
+        core,
+        none if lasers is None else lasers,
+    )
+
+
+def side_by_side(fields: Sequence[Field], core: Density | None) -> Field:
+    """The product of fields on different modes. `core` is the product of their cores."""
+    joined = in_one_arithmetic(*(array for field in fields for array in field.arrays))
+    mean, covariance, bargmann, complement, coupling, lasers = (joined[n::6] for n in range(6))
+    means = _block_diagonal([vector[..., None] for vector in mean], doubled_columns=False)
+    return Field(
+        means.sum(axis=-1),
+        _block_diagonal(covariance),
+        _block_diagonal(bargmann),
+        _block_diagonal(complement),
+        _block_diagonal(coupling),
+        core,
+        _block_diagonal(lasers, doubled_columns=False),
+    )
+
+
+def _block_diagonal(blocks: Sequence[np.ndarray], doubled_columns: bool = True) -> np.ndarray:
+    """With all the a before all the a†, in the rows and perhaps in the columns."""
+    rows = _places([block.shape[-2] for block in blocks], 2)
+    columns = _places([block.shape[-1] for block in blocks], 2 if doubled_columns else 1)
+    sweep = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
+    size = sum(map(len, rows)), sum(map(len, columns))
+    whole = np.zeros((*sweep, *size), dtype=blocks[0].dtype)
+    for block, row, column in zip(blocks, rows, columns):
+        whole[..., row[:, None], column] = block
+    return whole
+
+
+def _places(sizes: Sequence[int], halves: int) -> list[np.ndarray]:
+    table = np.arange(sum(sizes)).reshape(halves, sum(sizes) // halves)
+    ends = np.cumsum(sizes)[:-1] // halves
+    return [part.ravel() for part in np.split(table, ends, axis=1)]
