@@ -143,6 +143,12 @@ def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None
     `needs_floats` names a job that has no exact form, such as "Sampling". With `shake`, floats
     get their rounding exaggerated.
     """
+    if is_exact_job(scenario, needs_floats):
+        return _exact_channel(scenario)
+    return _float_channel(scenario, shake)
+
+
+def is_exact_job(scenario: Scenario, needs_floats: str) -> bool:
     solution = scenario.solution
     symbols = set(scenario.other_symbols)
     if solution.is_exact:
@@ -153,9 +159,9 @@ def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None
         needs_floats = "A sweep"
     if symbols and needs_floats:
         raise missing_values_error(needs_floats, sorted(symbols))
-    if symbols or (solution.is_exact and not needs_floats and not scenario.has_other_floats):
-        return _exact_channel(scenario)
-    return _float_channel(scenario, shake)
+    if symbols:
+        return True
+    return solution.is_exact and not needs_floats and not scenario.has_other_floats
 
 
 def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
@@ -163,22 +169,22 @@ def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
     refuse_gain(solution)
     amplitudes, lost, doubt = passage(scenario, solution, VALUE_ONLY, shake)
     shape = amplitudes.shape[:-3]
-    lost, grams = _flattened(lost, 2), None
+    lost, grams = flattened(lost, 2), None
     if not scenario.identical or shake is not None:
         series = gram_series(scenario, solution, VALUE_ONLY, shake)
-        shape, series = series.shape[:-4], _flattened(series, 3)
+        shape, series = series.shape[:-4], flattened(series, 3)
         lost, grams = series[:, 0], series[:, 1:]
     if scenario.pulses:
-        _refuse_gain_in_spectrum(scenario, lost)
+        refuse_gain_in_spectrum(scenario, lost)
         arithmetic = FloatArithmetic()
     else:
-        arithmetic = FloatArithmetic(_flattened(np.where(doubt, doubt + NEGLIGIBLE_LOSS, 0), 1))
+        arithmetic = FloatArithmetic(flattened(np.where(doubt, doubt + NEGLIGIBLE_LOSS, 0), 1))
     return Channel(
         scenario,
         solution,
         arithmetic,
         shape,
-        matrix=_flattened(amplitudes, 2),
+        matrix=flattened(amplitudes, 2),
         weights=np.array(scenario.light.weights, dtype=complex).real,
         branches=[_in_floats(terms, shake) for terms in scenario.light.terms],
         given_grams=grams,
@@ -193,13 +199,14 @@ def _in_floats(terms: Terms, shake: Shake | None) -> Superposition:
     return Superposition(terms.counts, amplitudes, amplitudes.conj())
 
 
-def _refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
+def refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
     if np.linalg.eigvalsh(lost).min() < -1e-9 - 10 * pulse_tolerance(scenario):
         mend = mend_for_measured_gain(scenario.solution) or "Photons need a passive one."
         raise QGraphError(f"The response has gain within the spectrum of the pulses. {mend}")
 
 
-def _exact_channel(scenario: Scenario) -> Channel:
+def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
+    """Γ (1, watched output, occupied input) in sympy, and the symbols that are real."""
     solution, light = scenario.solution, scenario.light
     entries = solution.array_to_expand()
     refuse_gain(solution)
@@ -208,7 +215,13 @@ def _exact_channel(scenario: Scenario) -> Channel:
         matrix = matrix * object_array(map(_exact_root, scenario.efficiencies))[:, None]
     physics = solution.point.network.physics
     efficiencies = {symbol.name for symbol in symbols_in(scenario.efficiencies or ())}
-    real = physics.real | light.real | efficiencies
+    return matrix, physics.real | light.real | efficiencies
+
+
+def _exact_channel(scenario: Scenario) -> Channel:
+    solution, light = scenario.solution, scenario.light
+    physics = solution.point.network.physics
+    matrix, real = exact_matrix(scenario)
 
     arrays = [matrix, *map(_monomial_coefficients, light.terms)]
     conjugates = _conjugated_together(arrays, real)
@@ -253,6 +266,6 @@ def _conjugated_together(arrays: list[np.ndarray], real: frozenset[str]) -> list
     return [part.reshape(array.shape) for part, array in zip(parts, arrays)]
 
 
-def _flattened(array: np.ndarray, kept: int) -> np.ndarray:
+def flattened(array: np.ndarray, kept: int) -> np.ndarray:
     """All axes but the last `kept`, as one."""
     return array.reshape(math.prod(array.shape[:-kept]), *array.shape[-kept:])

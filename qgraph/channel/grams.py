@@ -51,13 +51,18 @@ def gram_series(
 
 def _products(one_photon: Passage) -> np.ndarray:
     """The series of what is lost, and then of conj(Γ_oj) Γ_ok for each output."""
-    series = one_photon.amplitudes
+    products = output_products(one_photon.amplitudes)
+    return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
+
+
+def output_products(series: np.ndarray) -> np.ndarray:
+    """The series of conj(Γ_oj) Γ_ok as (..., order, o, j, k), from that of Γ."""
     afford("These overlaps", "Sweep fewer points.", memory=48.0 * series.size * series.shape[-1])
     bras, kets = series.conj()[..., :, None], series[..., None, :]
     products = bras[..., :1, :, :, :] * kets
     for m in range(1, series.shape[-3]):
         products[..., m:, :, :, :] += bras[..., m : m + 1, :, :, :] * kets[..., :-m, :, :, :]
-    return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
+    return products
 
 
 def _times_pulse_overlaps(scenario: Scenario, products: np.ndarray) -> np.ndarray:

@@ -1,11 +1,15 @@
 """A state matched to the inputs of a response."""
 
+from functools import cached_property
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
+from ..algebra.types import RealResult, Scalar
 from ..states.density import Density, Ket, Terms
+from ..states.field import Field
+from ..states.gaussian import closed_form_of
 from ..states.state import QuantumState, density_of, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
 
@@ -14,37 +18,88 @@ _ROUNDING_MARGIN = 10  # times the state's estimate of its own rounding
 
 
 class InputLight:
-    """A state's Fock terms on the inputs that it lights. The other inputs enter no calculation.
+    """A state on the inputs that it lights. The other inputs enter no calculation.
 
     Attributes:
         occupied: the indices of those inputs
-        weights, terms: one of each for every branch of the state
-        photons: the most that any term holds
-        scalars: the weights and amplitudes, with 0.0 standing for any array of floats
-        real: the symbols among them that are known to be real
+        field: the state on them in closed form, if it has one; then the Fock terms, and all that
+            follows from them, are worked out only if they are read
+        scalars: the numbers and symbols in the state, with 0.0 standing for any array of floats
     """
 
     def __init__(self, state: QuantumState, inputs: tuple[str, ...]) -> None:
         require_matching_modes(state, inputs)
         self.density = density_of(state)
-        branches = self.density.branches
-        terms = [terms_on(ket, state.modes, inputs) for _, ket in branches]
-        if any(part.amplitudes.ndim > 1 for part in terms):
-            raise QGraphError(
-                "A swept state cannot be an input. Join the two setups into one, and sweep that."
-            )
-        lit = np.flatnonzero(sum(part.counts.any(axis=0) for part in terms))
-        self.occupied = lit if len(lit) else np.arange(1)
-        self.weights = [weight for weight, _ in branches]
-        self.terms = [Terms(part.counts[:, self.occupied], part.amplitudes) for part in terms]
-        self.photons = max(int(part.counts.sum(axis=1).max(initial=0)) for part in terms)
+        self._modes = state.modes
+        self._inputs = inputs
+        form = closed_form_of(self.density)
+        self.field: Field | None = None
+        if form is None:
+            _require_unswept([part.amplitudes for part in self._terms_on_all])
+            lit = np.flatnonzero(sum(part.counts.any(axis=0) for part in self._terms_on_all))
+            self.occupied = lit if len(lit) else np.arange(1)
+        else:
+            _require_unswept([form.field.mean])
+            places = np.array([inputs.index(name) for name in state.modes or inputs])
+            lit = form.field.lit_modes()
+            modes = lit[np.argsort(places[lit])] if len(lit) else np.arange(1)
+            self.occupied = places[modes]
+            self.field = form.field.on_modes(modes)
         self.scalars = state_scalars(self.density)
-        self.real = {symbol.name for symbol in symbols_in(self.weights)}
-        self.real.update(*(ket.real for _, ket in branches))
+
+    @cached_property
+    def _terms_on_all(self) -> list[Terms]:
+        return [terms_on(ket, self._modes, self._inputs) for _, ket in self.density.branches]
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        """Those of each branch of the state."""
+        return [Terms(x.counts[:, self.occupied], x.amplitudes) for x in self._terms_on_all]
+
+    @property
+    def weights(self) -> list[RealResult]:
+        return [weight for weight, _ in self.density.branches]
+
+    @cached_property
+    def photons(self) -> int:
+        """The most that any term holds."""
+        return max(int(part.counts.sum(axis=1).max(initial=0)) for part in self.terms)
+
+    @property
+    def real(self) -> set[str]:
+        """The symbols in the state that are known to be real."""
+        listed = _listed_part(self.density)
+        branches = [] if listed is None else listed.branches
+        real = {symbol.name for symbol in symbols_in(weight for weight, _ in branches)}
+        return real.union(*(ket.real for _, ket in branches))
 
     @property
     def is_pure(self) -> bool:
         return isinstance(self.density, Ket)
+
+    @property
+    def tolerance(self) -> float:
+        """The weight that the sources allow a list of outcomes to leave out."""
+        form = closed_form_of(self.density)
+        return 0.0 if form is None else form.tolerance
+
+    @property
+    def core_truncated(self) -> float:
+        """The weight missing from the part of the state that is held as Fock terms."""
+        listed = _listed_part(self.density)
+        return 0.0 if listed is None else listed.truncated
+
+
+def _listed_part(density: Density) -> Density | None:
+    form = closed_form_of(density)
+    return density if form is None else form.field.core
+
+
+def _require_unswept(vectors: list[np.ndarray]) -> None:
+    if any(vector.ndim > 1 for vector in vectors):
+        raise QGraphError(
+            "A swept state cannot be an input. Join the two setups into one, and sweep that."
+        )
 
 
 def require_matching_modes(state: QuantumState, inputs: tuple[str, ...]) -> None:
@@ -63,7 +118,12 @@ def require_matching_modes(state: QuantumState, inputs: tuple[str, ...]) -> None
 
 
 def state_scalars(density: Density) -> list[Scalar]:
-    """The weights and amplitudes, with 0.0 standing for any array of floats."""
+    """The numbers and symbols in a state, with 0.0 standing for any array of floats."""
+    form = closed_form_of(density)
+    if form is not None:
+        field = form.field
+        own = [x for array in field.arrays for x in array.flat] if field.is_exact else [0.0]
+        return own if field.core is None else own + state_scalars(field.core)
     scalars: list[Scalar] = [weight for weight, _ in density.branches]
     for _, ket in density.branches:
         scalars.extend(ket.amplitudes if ket.is_exact else [0.0])
@@ -72,6 +132,11 @@ def state_scalars(density: Density) -> list[Scalar]:
 
 def require_normalised(density: Density) -> None:
     """A norm that depends on symbols is the user's to ensure."""
+    form = closed_form_of(density)
+    if form is not None:
+        if form.field.core is not None:
+            require_normalised(form.field.core)
+        return
     if symbols_in(state_scalars(density)):
         trace: sp.Expr = density.trace()
         if symbols_in([trace]):

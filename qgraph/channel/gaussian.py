@@ -1,0 +1,206 @@
+"""Light in closed form and the matrices G that it meets, ready for a generating function.
+
+    Σ_n P(n) Π x_o^{n_o} ∝ det(1 − A𝒦)^{−1/2} · exp(½ b†𝒦(1 − A𝒦)⁻¹b)
+
+Here 𝒦 is K = G^lost + Σ_o x_o G^o doubled, b = (1 − A)·mean, and A is that of `states.field`.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.conjugation import conjugated
+from ..algebra.trees import object_array
+from ..algebra.types import Scalar
+from ..graph.shaking import Shake
+from ..graph.solution import Solution
+from ..states.basis import Outcome, factorials
+from ..states.density import Density
+from ..states.field import Field, lit_core_modes
+from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
+from .gain import refuse_gain
+from .grams import gram_series, output_products
+from .passage import VALUE_ONLY, Expansion, passage
+from .scenario import Scenario
+
+
+class Source(NamedTuple):
+    """A field on the lit modes. Each array starts with the axes (point or 1, Taylor order).
+
+    Attributes:
+        core: {(ket, bra): ρ[ket, bra]·√(ket!·bra!)}, the weight of that coefficient in (β, β̄)
+        formal: matrices that are added to A, each times a variable of its own, of whose product
+            the coefficient is taken. One photon or one pair with many spectral modes is such.
+    """
+
+    mean: np.ndarray
+    bargmann: np.ndarray
+    complement: np.ndarray
+    coupling: np.ndarray
+    lasers: np.ndarray
+    core: dict[Outcome, Scalar]
+    formal: tuple[np.ndarray, ...] = ()
+
+    @property
+    def core_caps(self) -> Outcome:
+        return tuple(map(max, zip(*self.core)))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianChannel:
+    """A scenario whose light is a `Field`, in floats or as sympy objects.
+
+    Attributes:
+        solution: the scenario's, in floats unless the channel is exact
+        shape: that of the sweep, which the first axis of each array runs over
+        amplitudes: Γ (point, order, watched output, mode) with the efficiencies in it, if the
+            photons are identical and in floats; then G^o = Γ_o†Γ_o
+        lost: G^lost (point, order, j, k)
+        given_grams: G^o, where `amplitudes` is None or they are shaken on their own
+    """
+
+    scenario: Scenario
+    solution: Solution
+    shape: tuple[int, ...]
+    source: Source
+    amplitudes: np.ndarray | None
+    lost: np.ndarray
+    given_grams: np.ndarray | None = None
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def orders(self) -> int:
+        return self.lost.shape[1]
+
+    @property
+    def exact(self) -> bool:
+        return self.lost.dtype == object
+
+    @cached_property
+    def grams(self) -> np.ndarray:
+        """G^o (point, order, watched output, j, k)"""
+        if self.given_grams is not None:
+            return self.given_grams
+        assert self.amplitudes is not None
+        return output_products(self.amplitudes)
+
+    def at(self, points: np.ndarray) -> "GaussianChannel":
+        """The channel at some points of its flattened sweep."""
+
+        def rows(array: np.ndarray) -> np.ndarray:
+            return array[points] if len(array) > 1 else array
+
+        source = self.source
+        return replace(
+            self,
+            shape=(len(points),),
+            source=Source(
+                rows(source.mean),
+                rows(source.bargmann),
+                rows(source.complement),
+                rows(source.coupling),
+                rows(source.lasers),
+                source.core,
+                tuple(map(rows, source.formal)),
+            ),
+            amplitudes=None if self.amplitudes is None else rows(self.amplitudes),
+            lost=rows(self.lost),
+            given_grams=None if self.given_grams is None else rows(self.given_grams),
+        )
+
+
+def open_gaussian(
+    scenario: Scenario,
+    needs_floats: str = "",
+    expansion: Expansion = VALUE_ONLY,
+    shake: Shake | None = None,
+) -> GaussianChannel:
+    """As `open_channel`, for a scenario whose light has a field."""
+    field = scenario.light.field
+    assert field is not None
+    if is_exact_job(scenario, needs_floats):
+        return _exact_channel(scenario, field)
+    solution = scenario.solution.in_floats()
+    refuse_gain(solution)
+    source = source_from(field, exact=False, shake=shake)
+    if scenario.identical:
+        amplitudes, lost, _ = passage(scenario, solution, expansion, shake)
+        shape = amplitudes.shape[:-3]
+        amplitudes, lost = flattened(amplitudes, 3), flattened(lost, 3)
+        own = None if shake is None else shake.entries(output_products(amplitudes), 4)
+        return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
+    grams = gram_series(scenario, solution, expansion, shake)
+    shape, grams = grams.shape[:-4], flattened(grams, 4)
+    if scenario.pulses:
+        refuse_gain_in_spectrum(scenario, grams[:, 0, 0])
+    return GaussianChannel(scenario, solution, shape, source, None, grams[:, :, 0], grams[:, :, 1:])
+
+
+def source_from(field: Field, exact: bool, shake: Shake | None = None) -> Source:
+    lit = np.zeros(0, dtype=bool) if field.core is None else lit_core_modes(field.core)
+    coupling = field.coupling[:, np.tile(lit, 2)]
+    arrays = [field.mean, field.bargmann, field.complement, coupling, field.lasers]
+    if exact:
+        arrays = [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
+    else:
+        arrays = [array.astype(complex) for array in arrays]
+    mean, bargmann, complement, coupling, lasers = (array[None, None] for array in arrays)
+    core = core_weights(field.core, lit, exact)
+    if shake is not None:
+        mean, bargmann = shake.entries(mean, 1), shake.entries(bargmann, 2)
+        core = dict(zip(core, shake.entries(np.array(list(core.values())), 1)))
+    return Source(mean, bargmann, complement, coupling, lasers, core)
+
+
+def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> dict[Outcome, Scalar]:
+    """|n⟩⟨m| is √(n!·m!) times the coefficient of βⁿ β̄ᵐ in e^{β̄β}|β⟩⟨β|."""
+    if core is None:
+        return {(): 1}
+    weights: dict[Outcome, Scalar] = defaultdict(int)
+    for weight, ket in core.branches:
+        counts, amplitudes = ket.terms()
+        outcomes = [tuple(row) for row in counts[:, modes].tolist()]
+        if exact:
+            kets = object_array(sp.sqrt(factorials(n)) for n in outcomes) * amplitudes
+        else:
+            kets = np.sqrt([float(factorials(n)) for n in outcomes]) * amplitudes.astype(complex)
+        bras = conjugated(kets, ket.real) * (weight if exact else np.complex128(weight))
+        for left, of_ket in zip(outcomes, kets):
+            for right, of_bra in zip(outcomes, bras):
+                weights[left + right] += of_ket * of_bra
+    return dict(weights)
+
+
+def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
+    matrix, real = exact_matrix(scenario)
+    grams = conjugated(matrix, real)[..., :, None] * matrix[..., None, :]
+    if scenario.overlaps is not None:
+        grams = grams * scenario.overlaps
+    lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)
+    source = source_from(field, exact=True)
+    return GaussianChannel(
+        scenario, scenario.solution, (), source, None, lost[:, None], grams[:, None]
+    )
+
+
+def all_detected(channel: GaussianChannel) -> GaussianChannel:
+    """In floats, with one output that all the light reaches. The source must have no symbol."""
+    field = channel.scenario.light.field
+    assert field is not None
+    one = np.eye(field.mode_count, dtype=complex)[None, None]
+    source = source_from(field, exact=False)
+    return replace(channel, source=source, lost=0 * one, given_grams=one[None])
+
+
+def doubled_gram(gram: np.ndarray) -> np.ndarray:
+    """diag(G, Ḡ), so that a†·G·a = ½ z†·𝒢·z. G is Hermitian, so Ḡ is its transpose."""
+    zero = np.zeros_like(gram)
+    return np.block([[gram, zero], [zero, gram.swapaxes(-1, -2)]])
