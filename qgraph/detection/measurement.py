@@ -45,6 +45,19 @@ class Measurement:
             self.scenario, self.scenario.watched[:count], self.detectors[:count], self.readings
         )
 
+    def showing(self, readings: Mapping[str, int]) -> "Measurement":
+        """The same with some outputs as further heralds, and the rest not watched."""
+        more = self.counting(tuple(readings))
+        shown = (*self.readings, *readings.values())
+        return _measurement(self.scenario, more.scenario.watched, more.detectors, shown)
+
+    def counting(self, outputs: tuple[str, ...]) -> "Measurement":
+        """The same with only some of its outputs watched beside the heralds."""
+        watched = self.scenario.watched[: len(self.readings)] + outputs
+        by_port = dict(zip(self.scenario.watched, self.detectors))
+        detectors = tuple(by_port[port] for port in watched)
+        return _measurement(self.scenario, watched, detectors, self.readings)
+
     def with_perfect_outputs(self) -> "Measurement":
         """The same with imperfect detectors at the heralds only."""
         detectors = self.detectors[: len(self.readings)] + (IDEAL,) * len(self.outputs)

@@ -1,0 +1,13 @@
+"""The choice of method for light in closed form."""
+
+from ...support.limits import limits
+from .by_series import by_series
+from .request import Method, Plan, Request
+
+METHODS: list[Method] = [by_series]
+
+
+def cheapest(request: Request) -> Plan:
+    """The quickest plan, among those that fit in memory if any does. `by_series` always applies."""
+    plans = [plan for method in METHODS if (plan := method(request)) is not None]
+    return min(plans, key=lambda plan: (plan.cost.memory > limits.memory, plan.cost.seconds))

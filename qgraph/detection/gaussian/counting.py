@@ -1,0 +1,167 @@
+"""Plan and run the count of a measurement whose light is held in closed form."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...algebra.forms import simplified
+from ...algebra.ring import Ring
+from ...algebra.trees import symbols_in
+from ...algebra.types import RealResult
+from ...channel.arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic
+from ...channel.expansion import Cost
+from ...channel.gaussian import all_detected, open_gaussian
+from ...channel.input_light import require_normalised
+from ...graph.shaking import Shake
+from ...states.basis import Basis, Listed, summed_by_outcome
+from ...support.limits import afford
+from ..conditioning import SMALLEST
+from ..detectors import has_dark_counts, photon_range
+from ..distribution import Distribution, conditioned
+from ..measurement import Measurement
+from ..readout import read_out
+from .by_series import by_series
+from .choice import cheapest
+from .cutoff import Cutoff, cutoff_for
+from .request import Request, Table, Wanted
+
+_SYMBOLIC_PHOTONS = 4  # listed where the sources' strengths are symbols, and so give no bound
+_INSTEAD = (
+    "Pass a larger tolerance=, or count fewer outputs=. Single outcomes (qg.probability), "
+    "samples (qg.sample) and moments (qg.moments) cost far less."
+)
+
+
+class GaussianCount:
+    """As `Count`. A list of outcomes leaves out less than `tolerance` of the heralds' probability."""
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        needs_floats: str = "",
+        tolerance: float | None = None,
+        shake: Shake | None = None,
+    ) -> None:
+        scenario = measurement.scenario
+        self.measurement = measurement
+        self.channel = open_gaussian(scenario, needs_floats, shake=shake)
+        require_normalised(scenario.light.density)
+        self.tolerance = tolerance or scenario.tolerance or scenario.light.tolerance
+        self._needs_floats = needs_floats
+        heralds = len(measurement.readings)
+        detectors = enumerate(measurement.detectors[heralds:], start=heralds)
+        self.counting = [n for n, detector in detectors if not detector.threshold]
+        self.cutoff = self._cutoff()
+        self.request = Request(self.channel, self._wanted(), self.cutoff.total)
+        self.plan = cheapest(self.request)
+        self.cost = self.plan.cost
+
+    @cached_property
+    def heralds(self) -> Distribution:
+        """The probability of the heralds, as the one entry of a distribution."""
+        return GaussianCount(self.measurement.heralds_alone(), self._needs_floats).joint()
+
+    @cached_property
+    def arithmetic(self) -> Arithmetic:
+        """For the readout, which works on results."""
+        return ExactArithmetic(Ring([])) if self.channel.exact else FloatArithmetic()
+
+    def _cutoff(self) -> Cutoff:
+        channel, counting = self.channel, self.counting
+        if not counting:
+            return Cutoff((), 0, np.zeros(channel.points))
+        darks = [self.measurement.detectors[n].dark for n in counting]
+        if not channel.exact:
+            weight = np.full(channel.points, self.tolerance)
+            if self.measurement.readings:
+                chance = np.ravel(self.heralds[()])
+                weight *= np.where(chance > SMALLEST, chance, 1)
+            return cutoff_for(channel, counting, darks, weight)
+        if symbols_in([*channel.scenario.light.scalars, *darks]):
+            return Cutoff((_SYMBOLIC_PHOTONS,) * len(counting), _SYMBOLIC_PHOTONS, np.zeros(1))
+        sent = cutoff_for(all_detected(channel), [0], [sum(darks)], np.array([self.tolerance]))
+        return sent._replace(caps=(sent.total,) * len(counting))
+
+    def _wanted(self) -> tuple[Wanted, ...]:
+        measurement = self.measurement
+        wanted = []
+        for detector, reading in zip(measurement.detectors, measurement.readings):
+            fewest, _ = photon_range(detector, reading)
+            wanted.append(Wanted(fewest, reading, detector.threshold))
+        caps = dict(zip(self.counting, self.cutoff.caps))
+        for n in range(len(wanted), len(measurement.detectors)):
+            wanted.append(Wanted(0, caps.get(n, 1), n not in caps))
+        return tuple(wanted)
+
+    def afford(self, cost: Cost) -> None:
+        outputs = len(self.measurement.detectors)
+        if self.measurement.outputs:
+            job = f"The distribution of this light over {outputs} outputs"
+        else:
+            job = f"This outcome of {sum(self.measurement.readings)} counts"
+        afford(job, _INSTEAD, seconds=cost.seconds, memory=cost.memory)
+
+    def read(self, table: Table) -> tuple[Basis, np.ndarray, float]:
+        """The readings that are complete within the cutoff, and the dark counts left out."""
+        basis, values, left_out = read_out(self.measurement, self.arithmetic, *table)
+        if basis is table.basis:
+            return (*summed_by_outcome(basis.all_counts(), values), left_out)
+        if self.counting and any(map(has_dark_counts, self.measurement.detectors)):
+            counts = basis.all_counts()
+            counted = counts[:, np.array(self.counting) - len(self.measurement.readings)]
+            within = (counted <= self.cutoff.caps).all(axis=1)
+            within &= counted.sum(axis=1) <= self.cutoff.total
+            basis, values = Listed(counts[within]), values[..., within]
+        return basis, values, left_out
+
+    def joint(self) -> Distribution:
+        """The probability of each outcome together with the heralds."""
+        self.afford(self.cost)
+        channel = self.channel
+        basis, values = self.plan.run()
+        values = self.arithmetic.probabilities(values[:, 0])
+        basis, array, dark_left_out = self.read(Table(basis, values))
+        array = simplified(array).reshape(*channel.shape, basis.size)
+        shaken = None if channel.exact else partial(_shaken, self.measurement, self.tolerance)
+        truncated = self._left_out(array, dark_left_out)
+        return Distribution(basis, array, self.measurement.outputs, truncated, shaken=shaken)
+
+    def _left_out(self, array: np.ndarray, of_dark_counts: float) -> RealResult:
+        channel, light = self.channel, self.channel.scenario.light
+        if not self.counting and not of_dark_counts:
+            return light.core_truncated
+        whole = self.heralds[()] if self.measurement.readings else 1
+        if channel.exact and symbols_in(light.scalars):
+            return whole - array.sum()
+        bound = self.cutoff.left_out.reshape(channel.shape)
+        if not channel.exact:
+            bound = np.minimum(
+                bound + of_dark_counts * whole, abs(whole - array.sum(-1)) + 1e-14 * whole
+            )
+        bound = bound + light.core_truncated
+        return bound[()] if self.measurement.readings else float(bound.max())
+
+    def conditional(self) -> Distribution:
+        """The probability of each outcome, given the heralds."""
+        if not self.measurement.readings:
+            return self.joint()
+        return conditioned(self.joint(), "The probability of the herald", self.heralds)
+
+
+def _shaken(measurement: Measurement, tolerance: float) -> Distribution:
+    return GaussianCount(measurement, "Rounding", tolerance, Shake(0)).joint()
+
+
+def binomial_moments(count: GaussianCount) -> Distribution:
+    """⟨Π C(n_o, t_o)⟩ up to two photons, with the heralds: the coefficients of G about x = 1."""
+    measurement = count.measurement.with_perfect_outputs()
+    heralds, channel = len(measurement.readings), count.channel
+    wanted = count.request.wanted[:heralds] + (Wanted(0, 2, False),) * len(measurement.outputs)
+    plan = by_series(Request(channel, wanted, 2), about_one=True)
+    afford(
+        "These moments", "Count fewer outputs=.", seconds=plan.cost.seconds, memory=plan.cost.memory
+    )
+    basis, values = plan.run()
+    values = count.arithmetic.probabilities(values[:, 0])
+    basis, values, _ = read_out(measurement, count.arithmetic, basis, values)
+    return Distribution(basis, values.reshape(*channel.shape, basis.size), measurement.outputs)

@@ -1,0 +1,81 @@
+"""Where to end a list of outcomes that has no end: by Chernoff's bound P(n > N) ≤ G(x)/x^{N+1}."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.types import Scalar
+from ...channel.gaussian import GaussianChannel, doubled_gram
+from ...kernels.lattice import lattice
+from ...support.limits import afford
+from .brightness import covariance_of, second_moments
+from .evaluation import Evaluation
+from .numbers import Floats
+
+# Listed beyond the bound, so that pairs and coincidences in dim light are there however rare.
+_SPARE_PHOTONS = 2
+_LEAST_PHOTONS = 6
+_SHORT_LIST = 3000  # outcomes; a longer one is not lengthened to the least photons
+
+# Guesses at the best x − 1, as a share of that for Poisson's light and of the radius of G.
+_GUESSES = np.array([(0.4, 0.7), (1, 0.9), (2.5, 0.97), (10, 0.85)])
+
+
+class Cutoff(NamedTuple):
+    caps: tuple[int, ...]  # for each output
+    total: int
+    left_out: np.ndarray  # a bound on the probability beyond, at each point of the sweep
+
+
+def cutoff_for(
+    channel: GaussianChannel, outputs: Sequence[int], darks: Sequence[Scalar], weight: np.ndarray
+) -> Cutoff:
+    """Limits on the readings at some watched outputs that leave out less than `weight` (point,)."""
+    groups = np.zeros((1, channel.grams.shape[2]))
+    groups[0, outputs] = 1
+    if len(outputs) > 1:
+        groups = np.concatenate([groups, np.eye(groups.shape[1])[list(outputs)]])
+    exponent = -np.log(weight / len(groups))[:, None, None]
+    excess = _guesses(channel, groups, exponent)  # x − 1 as (point, group, guess)
+    bases = 1 + excess[..., None] * groups[:, None, :]
+    evaluation = Evaluation(
+        channel, bases.reshape(channel.points, -1, groups.shape[1]), (), lattice((), 0), 0
+    )
+    cost = evaluation.cost(Floats)
+    afford(
+        "Finding how many photons to list",
+        "Ask for fewer outputs.",
+        seconds=cost.seconds,
+        memory=cost.memory,
+    )
+    with np.errstate(all="ignore"):
+        logarithms = evaluation.logarithms(Floats()).reshape(excess.shape)
+    logarithms = np.where(np.isfinite(logarithms), logarithms, np.inf)
+    logarithms += (groups[:, outputs] @ np.array(darks, dtype=float))[:, None] * excess
+    needed = ((logarithms + exponent) / np.log1p(excess)).min(axis=2).max(axis=0)
+    limits = [math.ceil(min(most, 1e100)) - 1 + _SPARE_PHOTONS for most in needed]
+    if math.comb(_LEAST_PHOTONS + len(outputs), len(outputs)) <= _SHORT_LIST:
+        limits = [max(most, _LEAST_PHOTONS) for most in limits]
+    total, caps = limits[0], limits[1:] or limits
+    total = min(total, sum(caps))
+    tails = np.exp(
+        (logarithms - (np.array(limits, dtype=float) + 1)[:, None] * np.log1p(excess)).min(axis=2)
+    )
+    return Cutoff(tuple(min(cap, total) for cap in caps), total, tails.sum(axis=1))
+
+
+def _guesses(channel: GaussianChannel, groups: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """G converges up to x − 1 = 1/λ, with λ the largest eigenvalue of 𝒩𝒢."""
+    grams = doubled_gram(np.einsum("go,pojk->pgjk", groups, channel.grams[:, 0]))
+    largest = np.linalg.eigvals(covariance_of(channel.source)[:, None] @ grams).real.max(axis=-1)
+    mean = np.einsum(
+        "pgjk,pkj->pg", grams, np.broadcast_to(second_moments(channel.source), grams[:, 0].shape)
+    )
+    mean = np.maximum(mean.real[..., None] / 2, 1e-30)
+    for_poisson = np.sqrt(2 * exponent / mean) + exponent / (
+        mean * np.log(math.e + exponent / mean)
+    )
+    within_radius = _GUESSES[:, 1] / np.maximum(largest[..., None], 1e-30)
+    return np.minimum(_GUESSES[:, 0] * for_poisson, within_radius)
