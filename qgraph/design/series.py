@@ -8,15 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel.channel import Channel, Sector, open_channel
+from ..channel.channel import Channel, Sector
+from ..channel.gaussian import open_gaussian
 from ..channel.grams import gram_series
 from ..channel.passage import Expansion
 from ..detection.conditioning import unresolved, zero_error
 from ..detection.counting import Count
+from ..detection.gaussian.choice import cheapest
+from ..detection.gaussian.counting import GaussianCount
 from ..detection.measurement import Measurement, read_measurement
 from ..detection.methods.by_permanent import generating_polynomial
 from ..detection.methods.plan import Plan
 from ..detection.options import Options
+from ..detection.planning import plan_count
 from ..detection.readout import read_out
 from ..graph.point import Point
 from ..graph.shaking import Shake
@@ -41,10 +45,12 @@ def probability_series(
     They are computed again for each of some `shakes`, to find their `noise`.
     """
     measurement = read_measurement(solve(point, floats=True), state, options)
-    channel = open_channel(measurement.scenario, needs_floats="A numeric derivative")
+    count = plan_count(measurement, needs_floats="A numeric derivative")
 
     def joint(shake: Shake | None) -> tuple[Basis, np.ndarray]:
-        return _joint_series(measurement, channel, Expansion(name, order), shake)
+        if isinstance(count, GaussianCount):
+            return _gaussian_series(count, Expansion(name, order), shake)
+        return _joint_series(measurement, count.channel, Expansion(name, order), shake)
 
     basis, terms = joint(None)
     terms = terms.real
@@ -87,6 +93,17 @@ def _joint_series(
         )
     basis, terms, _ = read_out(measurement, channel.arithmetic, registered, values)
     return basis, np.moveaxis(terms.reshape(*shape, orders, basis.size), -2, 0)
+
+
+def _gaussian_series(
+    count: GaussianCount, expansion: Expansion, shake: Shake | None
+) -> tuple[Basis, np.ndarray]:
+    """The same for light in closed form, over the outcomes that its probabilities list."""
+    channel = open_gaussian(count.channel.scenario, "A numeric derivative", expansion, shake)
+    plan = cheapest(count.request._replace(channel=channel))
+    count.afford(plan.cost)
+    basis, terms, _ = count.read(plan.run())
+    return basis, np.moveaxis(terms.reshape(*channel.shape, channel.orders, basis.size), -2, 0)
 
 
 def _normalised(joint: np.ndarray) -> np.ndarray:

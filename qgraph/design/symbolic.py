@@ -7,10 +7,10 @@ from ..algebra.calculus import differentiated, replaced
 from ..algebra.decimals import as_fraction
 from ..algebra.forms import simplified
 from ..algebra.trees import atoms_in, object_array, symbols_in
-from ..detection.counting import Count
 from ..detection.distribution import Distribution
 from ..detection.measurement import read_measurement
 from ..detection.options import Options
+from ..detection.planning import distribution_of
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point
 from ..graph.solution import solve
@@ -40,7 +40,7 @@ class Variation:
                 "parameters can vary here. "
                 "Differentiate the closed form from qg.probabilities with sympy."
             )
-        return Count(measurement).conditional()
+        return distribution_of(measurement)
 
     def response_slopes(self) -> np.ndarray:
         """∂Γ, entry by entry."""

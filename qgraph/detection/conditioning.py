@@ -50,6 +50,8 @@ def zero_error(what: str, value: RealResult) -> QGraphError:
 
 def left_out_given(truncated: RealResult, chance: RealResult) -> RealResult:
     """The bound on the weight left out, once a result is conditioned on an event of some chance."""
+    if symbols_in([truncated]):
+        return truncated / chance
     if not np.any(truncated) or symbols_in([chance]):
         return truncated
     with np.errstate(invalid="ignore"):

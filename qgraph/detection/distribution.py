@@ -4,7 +4,7 @@ from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, Va
 from copy import copy
 from functools import cached_property, partial
 from operator import methodcaller
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -27,17 +27,39 @@ from ..support.errors import QGraphError, brief
 from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
-from .conditioning import left_out_given, quotient, unresolved
+from .conditioning import SMALLEST, left_out_given, quotient, unresolved
 from .statistics import Statistics
+
+_LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
+_DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
 
 Shaken: TypeAlias = Callable[[], "Distribution"]
 """Computes a distribution again with its rounding exaggerated. No lambda: it must pickle."""
 
 
+class Origin(Protocol):
+    """What stands behind a list that leaves outcomes out, and can compute the rest."""
+
+    @property
+    def tolerance(self) -> float:
+        """The weight that the list was allowed to leave out."""
+
+    def chance(self, readings: Mapping[str, int]) -> RealResult:
+        """The probability of readings at some outputs."""
+
+    def marginal(self, ports: tuple[str, ...]) -> "Distribution": ...
+
+    def listed_to(self, tolerance: float) -> "Distribution": ...
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """⟨n_a⟩ and ⟨:n_a n_b:⟩, or None if only the list gives them."""
+
+
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
-    An outcome that cannot occur gives 0. Over a sweep, each value and statistic is an array.
+    An outcome that cannot occur gives 0. Lasers and squeezers have no last outcome: the list then
+    leaves out `truncated`, and a look-up beyond it is computed. Over a sweep, each value and statistic is an array.
 
     Attributes:
         outputs: the port that each entry of an outcome counts
@@ -58,17 +80,22 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         truncated: RealResult = 0.0,
         success: RealResult = 1,
         shaken: Shaken | None = None,
+        origin: Origin | None = None,
     ) -> None:
         super().__init__(outputs, truncated)
         self._basis = basis
         self.array = array
         self.success = success
         self._shaken = shaken
+        self._origin = origin
 
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
-        index = self._basis.index(as_outcome(outcome, self.outputs))
+        counts = as_outcome(outcome, self.outputs)
+        index = self._basis.index(counts)
         if index is not None:
             return self.array[..., index][()]
+        if self._origin is not None:
+            return self._origin.chance(dict(zip(self.outputs, counts)))
         if self.array.dtype == object:
             return sp.S.Zero
         return np.zeros(self.array.shape[:-1])[()]
@@ -105,10 +132,12 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def marginal(self, *ports: Ports) -> "Distribution":
         """The distribution of some `ports`, whatever the others count."""
         columns = self._columns(ports)
+        outputs = tuple(self.outputs[n] for n in columns)
+        if self._origin is not None:
+            return self._origin.marginal(outputs)
         basis, array = regrouped(
             self._basis, self.array, lambda counts, values: (counts[:, columns], values)
         )
-        outputs = tuple(self.outputs[n] for n in columns)
         shaken = _followed_by(self._shaken, methodcaller("marginal", outputs))
         return type(self)(basis, simplified(array), outputs, self.truncated, self.success, shaken)
 
@@ -119,6 +148,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         probability of keeping a run.
         """
         meets = self._test_for(condition)
+        if self._origin is not None:
+            return self._long_enough_for(meets, self._origin, condition).postselect(condition)
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -137,7 +168,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def coincidence(self, *ports: Ports) -> RealResult:
         """The probability that each of some `ports`, or of all, counts at least one."""
         columns = self._columns(ports)
-        return self._average(lambda counts: counts[:, columns].min(axis=1, initial=1) > 0)
+
+        def all_count(counts: np.ndarray) -> np.ndarray:
+            return counts[:, columns].min(axis=1, initial=1) > 0
+
+        if self._origin is not None:
+            return self._long_enough_for(all_count, self._origin, None)._average(all_count)
+        return self._average(all_count)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
@@ -174,6 +211,26 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         differences = np.abs(expected - np.array(list(frequencies.values()))).sum(axis=-1)
         never_seen = total - expected.sum(axis=-1)
         return (differences + never_seen) / 2
+
+    def _long_enough_for(
+        self, event: Callable[[np.ndarray], np.ndarray], origin: Origin, condition: object
+    ) -> "Distribution":
+        """A list that leaves out little beside an event, however rare that is."""
+        listed = with_origin(self, None)
+        if self.array.dtype == object:
+            return listed
+        if isinstance(condition, Mapping):
+            chances = origin.chance({str(port): count for port, count in condition.items()})
+        else:
+            chances = listed._average(event)
+            for tolerance in _DEEPER_LISTS:
+                if not np.any(chances):
+                    listed = origin.listed_to(tolerance)
+                    chances = listed._average(event)
+        rarest = np.min(chances, where=np.greater(chances, SMALLEST), initial=1)
+        if np.nanmax(listed.truncated) <= _LIST_SLACK * origin.tolerance * rarest:
+            return listed
+        return origin.listed_to(max(origin.tolerance * rarest, SMALLEST))
 
     def _columns(self, ports: Sequence[Ports]) -> list[int]:
         names = port_names(ports[0] if len(ports) == 1 else ports, "The ports")
@@ -219,11 +276,15 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
                 total[index] += pairs
         return simplified(total)
 
+    @cached_property
+    def _unlisted_moments(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return None if self._origin is None else self._origin.moments()
+
     def _means(self) -> np.ndarray:
-        return self._first
+        return self._first if self._unlisted_moments is None else self._unlisted_moments[0]
 
     def _pairs(self) -> np.ndarray:
-        return self._second
+        return self._second if self._unlisted_moments is None else self._unlisted_moments[1]
 
     def _covariances(self) -> np.ndarray:
         if self.array.dtype == object or np.any(self.truncated):
@@ -285,6 +346,18 @@ def _frequencies(measured: object) -> dict[Outcome, float]:
     return dict(zip(measured, often / often.sum()))
 
 
+def with_origin(distribution: Distribution, origin: Origin | None) -> Distribution:
+    return Distribution(
+        distribution._basis,
+        distribution.array,
+        distribution.outputs,
+        distribution.truncated,
+        distribution.success,
+        distribution._shaken,
+        origin,
+    )
+
+
 def basis_of(distribution: Distribution) -> Basis:
     """The outcomes that index its `array`."""
     return distribution._basis
@@ -306,10 +379,15 @@ def unresolved_total(distribution: Distribution) -> np.ndarray:
     return unresolved(_total(distribution), _reading(distribution, _total))
 
 
-def conditioned(joint: Distribution, what: str) -> Distribution:
-    """P(outcome | event) from P(outcome and event). `what` names the event's probability."""
-    total = _total(joint)
-    array = quotient(joint.array, total, unresolved(total, _reading(joint, _total)), what)
+def conditioned(joint: Distribution, what: str, event: Distribution | None = None) -> Distribution:
+    """P(outcome | event) from P(outcome and event). `what` names the event's probability.
+
+    That is the sum of `event`, or else of the joint probabilities themselves.
+    """
+    if event is None:
+        event = joint
+    total = _total(event)
+    array = quotient(joint.array, total, unresolved_total(event), what)
     chance = total[..., 0][()]
     return Distribution(
         joint._basis,
@@ -388,7 +466,9 @@ def counts_table(distribution: Distribution, most: int) -> Table:
         notes.append(f"… the likeliest {most} of {size} outcomes")
     if np.any(distribution.success != 1):
         notes.append(f"given a selection of probability {plain_text(distribution.success)}")
-    if np.any(distribution.truncated):
+    if symbols_in([distribution.truncated]):
+        notes.append("and outcomes of more photons, which are computed when looked up")
+    elif np.any(distribution.truncated):
         notes.append(f"weight left out: at most {np.nanmax(distribution.truncated):.1e}")
     outcomes = distribution._basis.counts(shown).tolist()
     rows = [[*counts, array[..., n][()]] for n, counts in zip(shown, outcomes)]

@@ -21,11 +21,11 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
 from .conditioning import left_out_given, quotient, unresolved
-from .counting import Count
 from .detectors import reading_chance
 from .distribution import Distribution
 from .measurement import Measurement, read_measurement
 from .options import Detectors, PhotonOptions, require_known
+from .planning import distribution_of, plan_count
 
 _FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
 
@@ -35,19 +35,19 @@ class Herald(Tabular):
 
     def __init__(self, measurement: Measurement) -> None:
         self._measurement = measurement
-        Count(measurement.heralds_alone())  # refuses bad input now
+        plan_count(measurement.heralds_alone())  # refuses bad input now
 
     @cached_property
     @timed
     def probability(self) -> RealResult:
         """The probability that the heralds show their readings."""
-        return Count(self._measurement.heralds_alone()).joint()[()]
+        return plan_count(self._measurement.heralds_alone()).joint()[()]
 
     @cached_property
     @timed
     def distribution(self) -> Distribution:
         """The counts on the other outputs, given the heralds."""
-        return Count(self._measurement).conditional()
+        return distribution_of(self._measurement)
 
     @cached_property
     @timed

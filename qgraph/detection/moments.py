@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.forms import simplified
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
 from ..channel.input_light import require_normalised
@@ -26,7 +25,7 @@ from ..support.limits import afford
 from ..support.ports import Ports
 from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
-from .statistics import Moments
+from .statistics import Moments, with_dark_counts
 
 
 class _Lowered(NamedTuple):
@@ -75,14 +74,13 @@ def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
                 "covariance()."
             )
     means, pairs = _photon_moments(channel)
-    # Dark counts are Poissonian, and independent of the photons and of each other.
     dark = np.array([d.dark for d in measurement.detectors], dtype=channel.arithmetic.real_type)
-    pairs = pairs + (means + dark)[:, :, None] * dark + dark[:, None] * means[:, None, :]
+    means, pairs = with_dark_counts(means, pairs, dark)
     size = len(dark)
     return Moments(
         measurement.outputs,
-        simplified(means + dark).reshape(*channel.shape, size),
-        simplified(pairs).reshape(*channel.shape, size, size),
+        means.reshape(*channel.shape, size),
+        pairs.reshape(*channel.shape, size, size),
         density.truncated,
         None if channel.arithmetic.exact else partial(_moments, measurement, Shake(0)),
     )

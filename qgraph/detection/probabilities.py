@@ -19,10 +19,11 @@ from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
-from .counting import Count, shaken_joint
+from .counting import shaken_joint
 from .distribution import Distribution
 from .measurement import read_measurement
 from .options import Detectors, Imperfections, Options, Pulses, require_known
+from .planning import distribution_of, plan_count
 
 _SMALL_CLIMB_BYTES = 1e7
 
@@ -49,7 +50,7 @@ def probabilities(
         detectors: {output: Detector}, or one for all; the others are perfect
         outputs: count only these, which costs far less than a marginal of the full distribution
         herald: {output: reading} to condition on; the result's `success` is its probability
-        tolerance: for integrals over pulses, and for the weight of dark counts left out
+        tolerance: for integrals over pulses, and for the weight that a list may leave out
 
     >>> qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1), overlaps="x")[1, 1]
     1/2 - x**2/2
@@ -67,7 +68,7 @@ def probabilities(
         herald=herald,
         tolerance=tolerance,
     )
-    return Count(read_measurement(solution, light, options)).conditional()
+    return distribution_of(read_measurement(solution, light, options))
 
 
 @timed
@@ -89,7 +90,7 @@ def probability(
     if not isinstance(outcome, Mapping):
         outcome = dict(zip(solution.outputs, as_outcome(outcome, solution.outputs)))
     measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
-    return Count(measurement).joint()[()]
+    return plan_count(measurement).joint()[()]
 
 
 def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:

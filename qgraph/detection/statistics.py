@@ -114,3 +114,11 @@ class Moments(Statistics):
         rows = [[port, self.mean(port), self.covariance(port)] for port in self.outputs[:SHOWN]]
         notes = [f"… {len(self.outputs)} outputs in all"] if len(self.outputs) > SHOWN else []
         return Table("", ["output", "mean", "variance"], rows, notes)
+
+
+def with_dark_counts(
+    means: np.ndarray, pairs: np.ndarray, dark: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """⟨n_a⟩ and ⟨:n_a n_b:⟩ with Poisson counts added, which are independent of all else."""
+    pairs = pairs + (means + dark)[..., None] * dark + dark[:, None] * means[..., None, :]
+    return simplified(means + dark), simplified(pairs)

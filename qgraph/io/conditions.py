@@ -8,7 +8,7 @@ from ..algebra.types import Scalar
 from ..detection.detectors import Detector
 from ..detection.options import Options
 from ..optics.netlist import plain_value
-from ..states import sources
+from ..states import gaussian_sources, sources
 from ..states.products import tensor
 from ..states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
 from ..states.state import MixedState, QuantumState, State, fock
@@ -27,11 +27,11 @@ from ..support.plain_data import (
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 
 _SOURCES: dict[str, Callable[..., State | MixedState]] = {
-    "coherent": sources.coherent,
-    "thermal": sources.thermal,
-    "squeezed": sources.squeezed,
+    "coherent": gaussian_sources.coherent,
+    "thermal": gaussian_sources.thermal,
+    "squeezed": gaussian_sources.squeezed,
     "single_photon": sources.single_photon,
-    "two_mode_squeezed": sources.two_mode_squeezed,
+    "two_mode_squeezed": gaussian_sources.two_mode_squeezed,
     "noon": sources.noon,
 }
 _TWO_MODE_SOURCES = ("noon", "two_mode_squeezed")

@@ -5,12 +5,12 @@ alternating sum, so where floats would cancel it is done in more digits.
 """
 
 import math
-import threading
 from collections.abc import Callable
 
 import flint
 import numpy as np
 
+from ...algebra.precision import working_precision
 from ...algebra.trees import object_array
 from ...channel.channel import Channel, Sector
 from ...channel.expansion import Cost
@@ -25,7 +25,6 @@ _MOST_IN_FLOATS = 120  # photons; beyond that, n! leaves the range of floats
 _MOST_CANCELLATION = 1e5  # the terms of a probability over their sum, in floats
 _LEAST_LOSS = 1e-5  # the moments imply G^lost = 1 − Γ†Γ, which must not be mostly rounding
 _FLOAT_RANGE_BITS = 1100
-_precision = threading.Lock()  # flint has one precision for the whole process
 
 
 def by_moments(channel: Channel, sector: Sector) -> Plan | None:
@@ -84,7 +83,7 @@ def _table(
     ladder = Ladder(space, work, bosonic=False, exact=True)
     # The terms reach 3^photons. First try for probabilities down to 2^(−2·photons), as most are.
     for bits in (120 + 4 * space.top, _FLOAT_RANGE_BITS + 4 * space.top):
-        with _precision, flint.ctx.workprec(bits):
+        with working_precision(bits):
             precise = object_array((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
             moments = _binomial_moments(precise, occupation, ladder, flint.acb)
             balls = _along_each_axis(moments, binomials)
