@@ -74,7 +74,10 @@ class Generators:
     def _settle_tangents(self) -> None:
         """A tanh stays as it is, as squeezers are written, unless it may be related to another."""
         for tangent in sorted(self._tangents, key=sp.default_sort_key):
-            others = [*(self._tangents - {tangent}), *(x for x in self._rates if not x.has(sp.I, sp.tanh))]
+            others = [
+                *(self._tangents - {tangent}),
+                *(x for x in self._rates if not x.has(sp.I, sp.tanh)),
+            ]
             if any(tangent.free_symbols & other.free_symbols for other in others):
                 self._visit(rewritten(tangent))
             else:

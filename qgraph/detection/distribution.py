@@ -59,7 +59,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
     An outcome that cannot occur gives 0. Lasers and squeezers have no last outcome: the list then
-    leaves out `truncated`, and a look-up beyond it is computed. Over a sweep, each value and statistic is an array.
+    leaves out `truncated`, and a look-up beyond it is computed. Over a sweep, each value and
+    statistic is an array.
 
     Attributes:
         outputs: the port that each entry of an outcome counts

@@ -1,4 +1,4 @@
-"""Lasers, squeezers, pair sources and thermal light. They are held in closed form, with no cutoff."""
+"""Lasers, squeezers, pair sources and thermal light, held in closed form with no cutoff."""
 
 import cmath
 import math
@@ -60,7 +60,7 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
         tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
 
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
-    (1 - tanh(r)**2)*tanh(r)**2
+    -tanh(r)**4 + tanh(r)**2
     """
     strength = _strength(z, "The squeezing z")
     field = squeezed_field(strength, np.array([[0, 1], [1, 0]]))

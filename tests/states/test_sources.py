@@ -33,7 +33,7 @@ def test_two_mode_squeezing_equals_qutips():
 def test_the_weight_left_out_is_reported():
     state = qg.tensor(qg.coherent(1.5, tolerance=1e-3), qg.thermal(0.5, tolerance=1e-2))
     chances = qg.probabilities(reference.lossy(2, 2), state)
-    assert 1e-3 < chances.truncated < 1.1e-2
+    assert 0 < chances.truncated < 1e-3 < state.truncated < 1.1e-2
     assert chances.array.sum() + chances.truncated == pytest.approx(1, abs=1e-13)
     assert "left out" in repr(chances)
 
@@ -60,8 +60,8 @@ def test_single_photon_source():
 @pytest.mark.parametrize(
     ("action", "message"),
     [
-        (lambda: qg.coherent("alpha"), "must be a number"),
-        (lambda: qg.coherent(1e4), "photons"),
+        (lambda: qg.coherent("alpha").items(), "Give it a number"),
+        (lambda: qg.coherent(1e4).items(), "photons"),
         (lambda: qg.single_photon(1, 0.8), "brightness·g2"),
     ],
 )

@@ -50,7 +50,7 @@ from qgraph.support.tasks import run_tasks
         (lambda: qg.permanent(sp.Matrix(13, 13, sp.symbols("u:169"))), "terms"),
         (lambda: made.membranes(22).response().fraction(), "closed_form"),
         (lambda: qg.check_unitarity(reference.unitary(30), 8), "photons="),
-        (lambda: qg.tensor(*[qg.coherent(1)] * 12), "tolerance"),
+        (lambda: qg.tensor(*[qg.coherent(1)] * 12).items(), "tolerance"),
         (
             lambda: made.mach_zehnder("R").response(
                 {"R": np.full((10**5, 1), 0.5), "theta": np.zeros(10**5)}

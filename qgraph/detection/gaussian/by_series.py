@@ -28,7 +28,7 @@ _FLOAT_RANGE_BITS = 1100
 
 
 def by_series(request: Request, about_one: bool = False) -> Plan:
-    """With `about_one`, the outputs that are not heralds get binomial moments, not probabilities."""
+    """With `about_one`, outputs that are not heralds get binomial moments, not probabilities."""
     series = _Series(request, about_one)
     numbers = InRing if request.channel.exact else Floats
     cost = series.evaluation(request.channel, series.bases(0)).cost(
@@ -73,10 +73,7 @@ class _Series:
         counts = np.repeat(bases[0].astype(np.int32), numbered.size, axis=0)
         counts[:, self.counted] = np.tile(numbered.all_counts(), (bases.shape[1], 1))
         wanted = self._is_wanted(counts)
-        if channel.exact:
-            values = self._in_ring(bases)
-        else:
-            values = self._in_floats(bases, wanted)
+        values = self._in_ring(bases) if channel.exact else self._in_floats(bases, wanted)
         return Table(Listed(counts[wanted]), values[..., wanted])
 
     def _is_wanted(self, counts: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ _INSTEAD = (
 
 
 class GaussianCount:
-    """As `Count`. A list of outcomes leaves out less than `tolerance` of the heralds' probability."""
+    """As `Count`. A list leaves out less than `tolerance` of the heralds' probability."""
 
     def __init__(
         self,

@@ -48,7 +48,7 @@ class Numbers(ABC):
         return left @ right
 
     def rebalanced(self, values: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A factor (batch,) that brings the values into range, and the scale that makes up for it."""
+        """A factor (batch,) that brings the values into range, and the scale to go with it."""
         return np.ones(len(values), dtype=self.dtype), scale
 
 
@@ -80,9 +80,8 @@ class Floats(Numbers):
     def rebalanced(self, values: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         _, exponents = np.frexp(np.abs(values).reshape(len(values), -1).max(axis=1, initial=0))
         exponents = np.where(np.abs(exponents) > 100, exponents, 0)
-        return np.ldexp(1.0, -np.clip(exponents, -1000, 1000)), scale + np.clip(
-            exponents, -1000, 1000
-        ) * math.log(2)
+        exponents = np.clip(exponents, -1000, 1000)
+        return np.ldexp(1.0, -exponents), scale + exponents * math.log(2)
 
 
 class Digits(Numbers):

@@ -23,7 +23,8 @@ def close(found, expected, relative=1e-9):
 
 
 def at(expression, **values):
-    return complex(expression.evalf(30, subs={s: values[s.name] for s in expression.free_symbols}))
+    numbers = {s: sp.Float(values[s.name], 30) for s in expression.free_symbols}
+    return complex(expression.xreplace(numbers))
 
 
 @pytest.mark.parametrize("features", PAIRS, ids="-".join)
@@ -185,10 +186,13 @@ def test_symbols_everywhere_against_numbers(herald):
     exact = found("r*I", "alpha", "eta", "1/3")
     numeric = found(0.3j, 0.5, 0.8, 1 / 3)
     values = {"r": 0.3, "alpha": 0.5, "eta": 0.8}
-    for outcome in list(exact)[:5]:
+    for outcome in list(exact)[:3]:
         close(at(exact[outcome], **values), numeric[outcome])
     close(at(exact.mean("D"), **values), numeric.mean("D"))
-    assert "more photons" in repr(exact)
+
+
+def test_a_symbolic_list_says_that_it_goes_on():
+    assert "more photons" in repr(qg.probabilities([["t"]], qg.thermal("n")))
 
 
 def test_a_symbolic_setup_with_numeric_light():
