@@ -8,7 +8,7 @@ import sympy as sp
 from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult, Scalar
 from ..states.density import Density, Ket, Terms
-from ..states.field import Field
+from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
 from ..states.state import QuantumState, density_of, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
@@ -55,6 +55,17 @@ class InputLight:
     def terms(self) -> list[Terms]:
         """Those of each branch of the state."""
         return [Terms(x.counts[:, self.occupied], x.amplitudes) for x in self._terms_on_all]
+
+    @property
+    def as_field(self) -> Field:
+        """On the occupied inputs, for any state: one in the Fock basis is all core."""
+        if self.field is not None:
+            return self.field
+        names = self._modes or self._inputs
+        if not lit_core_modes(self.density).any():
+            return fock_field(self.density).on_modes(np.arange(1))
+        modes = np.array([names.index(self._inputs[n]) for n in self.occupied])
+        return fock_field(self.density).on_modes(modes)
 
     @property
     def weights(self) -> list[RealResult]:

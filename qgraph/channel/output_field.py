@@ -1,0 +1,23 @@
+"""The field at the outputs: z → S·z with S = diag(Γ, Γ̄). In normal order, loss adds nothing."""
+
+import numpy as np
+
+from ..algebra.conjugation import conjugated
+from ..states.field import Field
+from ..states.mapping import mapped
+from .channel import exact_matrix, is_exact_job
+from .gain import refuse_gain
+from .passage import passage
+from .scenario import Scenario
+
+
+def output_field(scenario: Scenario) -> Field:
+    """Identical photons on the watched outputs, after the detectors' efficiencies."""
+    field = scenario.light.as_field
+    if is_exact_job(scenario, ""):
+        [matrix], real = exact_matrix(scenario)
+        return mapped(field, matrix, conjugated(matrix, real))
+    solution = scenario.solution.in_floats()
+    refuse_gain(solution)
+    matrix = np.asarray(passage(scenario, solution).amplitudes[..., 0, :, :], dtype=complex)
+    return mapped(field, matrix, matrix.conj())
