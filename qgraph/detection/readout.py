@@ -7,14 +7,15 @@ import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..channel.arithmetic import Arithmetic
-from ..states.basis import Basis, regrouped, summed_by_outcome
+from ..states.basis import Basis, Listed, regrouped, summed_by_outcome
 from ..support.errors import QGraphError
 from ..support.limits import afford, capped
-from .detectors import Detector, has_dark_counts, reading_chances
+from .detectors import Detector, has_dark_counts, reading_chance, reading_chances
 from .measurement import Measurement
 
 _FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
 _NO_CEILING = 2**30
+_LONG_LIST = 200  # counts at one detector
 DARK_TOLERANCE = 1e-14
 # Unless a tolerance is given, accidental coincidences of this many dark counts are listed however
 # rare they are, since under heavy loss they may be all there is.
@@ -44,11 +45,10 @@ def read_out(
 
     def heralded_and_clipped(counts: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for column, reading in enumerate(measurement.readings):
-            photons = counts[:, column]
+            photons, which = np.unique(counts[:, column], return_inverse=True)
             detector = measurement.detectors[column]
-            chances = reading_chances(arithmetic, detector, reading, photons.max(initial=0))[
-                photons
-            ]
+            distinct = [reading_chance(arithmetic, detector, reading, n) for n in photons.tolist()]
+            chances = np.array(distinct, dtype=arithmetic.real_type)[which]
             possible = chances != 0
             counts, part = counts[possible], (part * chances)[..., possible]
         return np.minimum(counts[:, heralds:], ceiling), part
@@ -70,6 +70,9 @@ def _with_dark_counts(
     extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
     counts = basis.all_counts()
     most = counts.sum(axis=1).max() + extra
+    is_one_long_list = counts.shape[1] == 1 and counts.max() > _LONG_LIST
+    if is_one_long_list and not arithmetic.exact:
+        return Readings(*_convolved(counts[:, 0], values, noisy[0], most), tail)
     resolving = sum(not detector.threshold for detector in noisy.values())
     click_patterns = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
     bytes_each = counts.shape[1] * 24 + values[..., 0].size * 32
@@ -99,6 +102,21 @@ def _with_dark_counts(
         basis, values = summed_by_outcome(counts, weighted)
         counts = basis.all_counts()
     return Readings(basis, values, left_out)
+
+
+def _convolved(
+    photons: np.ndarray, values: np.ndarray, detector: Detector, most: int
+) -> tuple[Basis, np.ndarray]:
+    """One long list, with every number of dark counts whose chance a float can hold."""
+    from scipy.stats import poisson
+
+    dark = poisson.pmf(np.arange(most + 1), complex(detector.dark).real)
+    dark = np.trim_zeros(dark, "b")
+    afford("These dark counts", _FEWER, seconds=1e-9 * values.size * len(dark))
+    dense = np.zeros((*values.shape[:-1], most + 1), dtype=values.dtype)
+    dense[..., photons] = values
+    readings = np.apply_along_axis(np.convolve, -1, dense, dark)[..., : most + 1]
+    return Listed(np.arange(most + 1, dtype=np.int32)[:, None]), readings
 
 
 def _dark_counts_to_keep(

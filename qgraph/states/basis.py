@@ -5,6 +5,7 @@ An outcome is a photon number for each mode. The order is by total, then as in (
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
@@ -27,6 +28,7 @@ OutcomeLike: TypeAlias = Whole | Sequence[Whole] | SupportsArray | CountsByPort
 """Photon numbers in the order of the modes, or by name with zeros left out."""
 
 _ENTRIES_PER_CHUNK = 2**21
+_LONG_LIST = 100_000  # outcomes; a dictionary of them would cost more than the list
 
 
 class Basis(ABC):
@@ -102,15 +104,36 @@ class Listed(Basis):
         return {outcome: n for n, outcome in enumerate(self)}
 
     def index(self, outcome: Outcome) -> int | None:
-        return self._places.get(outcome)
+        if self.size < _LONG_LIST or not self._is_in_order:
+            return self._places.get(outcome)
+        place = bisect_left(self._counts, _rank(outcome), key=lambda row: _rank(row.tolist()))
+        is_listed = place < self.size and tuple(self._counts[place].tolist()) == outcome
+        return place if is_listed else None
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        return _is_in_order(self._counts)
 
     def counts(self, indices: np.ndarray) -> np.ndarray:
         return self._counts[indices]
 
 
+def _rank(outcome: Sequence[int]) -> tuple[int, ...]:
+    """Outcomes are in order of their total, and then with the most in the first mode first."""
+    return (sum(outcome), *(-count for count in outcome))
+
+
+def _is_in_order(counts: np.ndarray) -> bool:
+    """Whether `_rank` rises from each row to the next."""
+    change = np.diff(counts.sum(axis=1))
+    for column in counts.T[:-1]:
+        change = np.where(change == 0, -np.diff(column), change)
+    return bool((change > 0).all())
+
+
 def summed_by_outcome(counts: np.ndarray, values: np.ndarray) -> tuple[Listed, np.ndarray]:
     """The distinct outcomes in order, with the values (last axis) of equal ones summed."""
-    if not len(counts):
+    if not len(counts) or (len(counts) >= _LONG_LIST and _is_in_order(counts)):
         return Listed(counts), values
     digits = np.column_stack([counts.sum(axis=1), counts.max(axis=0) - counts])
     radices = (digits.max(axis=0) + 1).tolist()
