@@ -15,7 +15,7 @@ from ...support.tasks import progress
 from .generating import Base, box_for, expand_about, in_parameter
 from .numbers import Digits, Numbers
 from .phases import mean_at_phases, phase_counts
-from .recurrence import Detection, coefficients
+from .recurrence import Detection, Recurrence
 
 
 class Evaluation:
@@ -78,6 +78,14 @@ class Evaluation:
         memory = monomials * widest * held * 5 + size**2 * 20 * dense_terms
         return base + monomials * outcomes * each, memory * numbers.bytes_each
 
+    def rows(self, numbers: type[Numbers]) -> int:
+        """The size of the matrices that the recurrence carries."""
+        if self.is_classical:
+            return 0
+        return 2 * (
+            len(self.counted) if self._is_projected(numbers) else self.channel.lost.shape[-1]
+        )
+
     def _is_projected(self, numbers: type[Numbers]) -> bool:
         """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
         in_floats = numbers.dtype != object and self.channel.amplitudes is not None
@@ -88,22 +96,26 @@ class Evaluation:
         channel, phases = self.channel, math.prod(self.phases)
         shape = (channel.points * self.bases.shape[1], channel.orders, sum(self.space.sizes))
         total = np.zeros(shape, dtype=numbers.dtype)
-        for rows, point, base in self._bases(numbers):
-            base, detections = self._detections(numbers, base, point)
+        for rows, recurrence in self.recurrences(numbers):
             levels = [
-                numbers.scaled(self._contracted(numbers, values), scale)
-                for values, scale in coefficients(numbers, base, detections, self.space)
+                numbers.scaled(self.contracted(numbers, values), scale)
+                for values, scale in recurrence.levels(self.space)
             ]
             np.add.at(total, rows, np.concatenate(levels, axis=-1))
         if phases > 1:
             total = numbers.over(total, phases)
         return total.reshape(channel.points, self.bases.shape[1], *shape[1:])
 
+    def recurrences(self, numbers: Numbers) -> Iterator[tuple[np.ndarray, Recurrence]]:
+        """In chunks, with the row (point, base) of the result that each adds to."""
+        for rows, point, base in self._bases(numbers):
+            yield rows, Recurrence(numbers, *self._detections(numbers, base, point))
+
     def logarithms(self, numbers: Numbers) -> np.ndarray:
         """log G (point, base) in floats, at the lasers' phases that make it largest."""
         found = np.full(self.channel.points * self.bases.shape[1], -np.inf)
         for rows, _, base in self._bases(numbers):
-            weight = self._contracted(numbers, base.weight[:, :, None])[:, 0, 0]
+            weight = self.contracted(numbers, base.weight[:, :, None])[:, 0, 0]
             np.maximum.at(found, rows, base.scale.real + np.log(np.abs(weight)))
         return found.reshape(self.channel.points, -1)
 
@@ -194,7 +206,7 @@ class Evaluation:
         base = base._replace(covariance=covariance, mean=onto.times(base.mean, np.matmul))
         return base, [Detection(None, slice(n, None, count)) for n in range(count)]
 
-    def _contracted(self, numbers: Numbers, values: np.ndarray) -> np.ndarray:
+    def contracted(self, numbers: Numbers, values: np.ndarray) -> np.ndarray:
         """From (batch, monomial, outcome) to (batch, order, outcome), by the core's weights."""
         source = self.channel.source
         formal = (1,) * len(source.formal)

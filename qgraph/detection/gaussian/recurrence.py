@@ -8,8 +8,8 @@ X raises the degree by one, so each level of the lattice follows from the one be
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from ...support.tasks import checkpoint
 from .generating import Base, conjugate_row
 from .numbers import Numbers
 
+Steps: TypeAlias = Sequence[tuple[np.ndarray, np.ndarray]]
+"""For each variable, the places in a level that it can raise, and where they go in the next."""
+
 
 class Detection(NamedTuple):
     """One 𝒢^o: a matrix, or else the projection on some rows."""
@@ -28,77 +31,113 @@ class Detection(NamedTuple):
     rows: slice = slice(None)
 
 
-def coefficients(
-    numbers: Numbers, base: Base, detections: Sequence[Detection], space: Lattice
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each level: the coefficients (batch, monomial of the box, outcome), and their scale."""
-    if base.covariance is None:
-        return _without_covariance(numbers, base, detections, space)
-    return _with_covariance(numbers, base, base.covariance, detections, space)
+class Level(NamedTuple):
+    """The terms of one degree.
+
+    Attributes:
+        values: of G (batch, monomial of the box, outcome)
+        detected: of X·H and then X·h as columns (batch, monomial, row, column, outcome)
+    """
+
+    values: np.ndarray
+    detected: np.ndarray
 
 
-def _steps(space: Lattice, level: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each variable, the places in the level below that it can raise, and where they go."""
-    checkpoint()
-    _, raised = space.raised(level - 1)
-    return [(np.flatnonzero(column >= 0), column[column >= 0]) for column in raised.T]
+class Recurrence:
+    def __init__(self, numbers: Numbers, base: Base, detections: Sequence[Detection]) -> None:
+        self.numbers = numbers
+        self.base = base
+        self.detections = detections
+        self.rows = 0 if base.covariance is None else base.covariance.constant.shape[-1]
 
+    def of_one(self, place: int) -> "Recurrence":
+        """For one member of the batch."""
 
-def _without_covariance(
-    numbers: Numbers, base: Base, detections: Sequence[Detection], space: Lattice
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """G = G₀·exp(Σ x_o·rate_o), with rate_o = ½ u†𝒢^o u."""
-    rates = []
-    for matrix, rows in detections:
-        column = base.mean if matrix is None else matrix.times(base.mean, numbers.matmul)
-        rates.append(conjugate_row(base.mean).times(column, partial(_dot, rows=rows)))
-    values, scale = base.weight[:, :, None], base.scale
-    yield values, scale
-    for level in range(1, space.top + 1):
-        above = np.zeros((*values.shape[:2], space.sizes[level]), dtype=numbers.dtype)
-        for rate, (before, after) in zip(rates, _steps(space, level)):
-            above[:, :, after] += rate.times_dense(values[:, :, before], np.multiply)
-        factor, scale = numbers.rebalanced(above, scale)
-        values = numbers.over(above, 2 * level) * factor[:, None, None]
-        yield values, scale
+        def one(array: np.ndarray) -> np.ndarray:
+            return array[place : place + 1] if len(array) > 1 else array
+
+        scale, weight, covariance, mean = self.base
+        base = Base(
+            one(scale),
+            one(weight),
+            None if covariance is None else covariance.map(one),
+            mean.map(one),
+        )
+        detections = [
+            Detection(None if matrix is None else matrix.map(one), rows)
+            for matrix, rows in self.detections
+        ]
+        return Recurrence(self.numbers, base, detections)
+
+    def first(self) -> Level:
+        values = self.base.weight[:, :, None]
+        shape = (*values.shape[:2], self.rows, self.rows + 1, 1)
+        return Level(values, np.zeros(shape, dtype=self.numbers.dtype))
+
+    def raised(self, level: Level, steps: Steps, outcomes: int) -> Level:
+        """The next level, whose values have still to be divided by twice its degree.
+
+        `level.detected` is overwritten.
+        """
+        shape = (*level.detected.shape[:4], outcomes)
+        detected = np.zeros(shape, dtype=self.numbers.dtype)
+        if self.base.covariance is None:
+            above = np.zeros((*shape[:2], outcomes), dtype=self.numbers.dtype)
+            for rate, (before, after) in zip(self._rates, steps):
+                above[:, :, after] += rate.times_dense(level.values[:, :, before], np.multiply)
+            return Level(above, detected)
+        moments = self._moments(level, self.base.covariance)
+        for (matrix, rows), (before, after) in zip(self.detections, steps):
+            part = moments[:, :, rows][..., before]
+            if matrix is not None:
+                part = matrix.times_dense(part, self._from_left)
+            detected[:, :, rows][..., after] += part
+        diagonal = np.arange(self.rows)
+        return Level(detected[:, :, diagonal, diagonal].sum(axis=2), detected)
+
+    def levels(self, space: Lattice) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each level: the coefficients (batch, monomial, outcome), and their scale."""
+        numbers, level, scale = self.numbers, self.first(), self.base.scale
+        yield level.values, scale
+        for degree in range(1, space.top + 1):
+            checkpoint()
+            _, raised = space.raised(degree - 1)
+            steps = [(np.flatnonzero(column >= 0), column[column >= 0]) for column in raised.T]
+            values, detected = self.raised(level, steps, space.sizes[degree])
+            factor, scale = numbers.rebalanced(detected if self.rows else values, scale)
+            if np.any(factor != 1):
+                values = values * factor[:, None, None]
+                detected *= factor[:, None, None, None, None]
+            level = Level(numbers.over(values, 2 * degree), detected)
+            yield level.values, scale
+
+    @cached_property
+    def _rates(self) -> list[Jet]:
+        """With no covariance, G = G₀·exp(½ Σ x_o·rate_o), where rate_o = u†𝒢^o u."""
+        mean, rates = self.base.mean, []
+        for matrix, rows in self.detections:
+            column = mean if matrix is None else matrix.times(mean, self.numbers.matmul)
+            rates.append(conjugate_row(mean).times(column, partial(_dot, rows=rows)))
+        return rates
+
+    def _moments(self, level: Level, covariance: Jet) -> np.ndarray:
+        """H and then h, as columns."""
+        values, detected = level
+        mean, size, diagonal = self.base.mean, self.rows, np.arange(self.rows)
+        detected[:, :, diagonal, diagonal] += values[:, :, None]
+        moments = covariance.times_dense(detected, self._from_left)
+        moments[:, :, :, size] += mean.times_dense(values[:, :, None], np.multiply)
+        conjugates = swapped(moments[:, :, :, size], 2)[:, :, None]
+        moments[:, :, :, :size] += mean.map(_as_column).times_dense(conjugates, np.multiply)
+        return moments
+
+    def _from_left(self, matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
+        flat = self.numbers.matmul(matrix, array.reshape(*array.shape[:3], -1))
+        return flat.reshape(*flat.shape[:3], *array.shape[3:])
 
 
 def _dot(row: np.ndarray, column: np.ndarray, rows: slice) -> np.ndarray:
     return (row[:, :, rows] @ column[:, rows])[:, 0]
-
-
-def _with_covariance(
-    numbers: Numbers, base: Base, covariance: Jet, detections: Sequence[Detection], space: Lattice
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """`moments` holds H and then h as columns: (batch, monomial, row, column, outcome)."""
-    size = covariance.constant.shape[-1]
-    diagonal = np.arange(size)
-
-    def from_left(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
-        flat = numbers.matmul(matrix, array.reshape(*array.shape[:3], -1))
-        return flat.reshape(*flat.shape[:3], *array.shape[3:])
-
-    values, scale = base.weight[:, :, None], base.scale
-    yield values, scale
-    detected = np.zeros((*values.shape[:2], size, size + 1, 1), dtype=numbers.dtype)  # X·(H, h)
-    for level in range(1, space.top + 1):
-        detected[:, :, diagonal, diagonal] += values[:, :, None]
-        moments = covariance.times_dense(detected, from_left)
-        moments[:, :, :, size] += base.mean.times_dense(values[:, :, None], np.multiply)
-        conjugates = swapped(moments[:, :, :, size], 2)[:, :, None]
-        moments[:, :, :, :size] += base.mean.map(_as_column).times_dense(conjugates, np.multiply)
-
-        detected = np.zeros((*moments.shape[:4], space.sizes[level]), dtype=numbers.dtype)
-        for (matrix, rows), (before, after) in zip(detections, _steps(space, level)):
-            part = moments[:, :, rows][..., before]
-            if matrix is not None:
-                part = matrix.times_dense(part, from_left)
-            detected[:, :, rows][..., after] += part
-        factor, scale = numbers.rebalanced(detected, scale)
-        if np.any(factor != 1):
-            detected *= factor[:, None, None, None, None]
-        values = numbers.over(detected[:, :, diagonal, diagonal].sum(axis=2), 2 * level)
-        yield values, scale
 
 
 def _as_column(mean: np.ndarray) -> np.ndarray:

@@ -1,0 +1,77 @@
+"""Lasers alone: each detector counts on its own, by Poisson's law, however bright the light."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...channel.expansion import Cost
+from ...channel.gaussian import Source
+from ...states.basis import Listed
+from ...support.limits import capped
+from .request import Plan, Request, Table
+
+_STIRLING_FROM = 1000  # photons; its series is then exact to rounding
+_LONGEST_LIST = 2**31 - 1  # counts are listed in 32 bits
+
+
+def by_poisson(request: Request) -> Plan | None:
+    channel = request.channel
+    if channel.exact or channel.orders > 1 or not _is_lasers_alone(channel.source):
+        return None
+    spans = [each.most + 1 - each.fewest for each in request.wanted]
+    if math.prod(spans) > _LONGEST_LIST or max(each.most for each in request.wanted) >= 2**63:
+        return None
+    outcomes = capped(math.prod(spans))
+    cost = Cost(
+        outcomes * len(spans) * (channel.points + 3) * 2e-8,
+        outcomes * (20 * len(spans) + 40 * channel.points),
+    )
+    return Plan(cost, partial(_table, request))
+
+
+def _is_lasers_alone(source: Source) -> bool:
+    others = source.bargmann.any() or source.lasers.any() or any(source.core_caps)
+    return not others and not source.formal
+
+
+def _table(request: Request) -> Table:
+    channel, wanted = request.channel, request.wanted
+    alpha = channel.source.mean[:, 0, : channel.lost.shape[-1], None]
+    if channel.amplitudes is not None and channel.given_grams is None:
+        # Squared last, so that a dark port keeps its digits.
+        means = np.abs(channel.amplitudes[:, 0] @ alpha)[..., 0] ** 2
+    else:
+        products = alpha.conj()[:, None] * (channel.grams[:, 0] @ alpha[:, None])
+        means = np.maximum(products.sum(axis=(-1, -2)).real, 0)
+    spans = [each.most + 1 - each.fewest for each in wanted]
+    places = np.indices(spans, dtype=np.int32).reshape(len(spans), -1)
+    heralds = len(channel.scenario.heralds)
+    counting = [n for n, each in enumerate(wanted) if n >= heralds and not each.is_click]
+    places = places[:, places[counting].sum(axis=0) <= request.total]
+    [weight] = channel.source.core.values()
+    values = np.full((channel.points, places.shape[1]), complex(weight))
+    for each, place, mean in zip(wanted, places, means.T[:, :, None]):
+        photons = np.arange(each.fewest, each.most + 1)
+        if each.is_click:
+            values *= np.where(photons > 0, -np.expm1(-mean), np.exp(-mean))[:, place]
+        else:
+            values *= poisson(photons, mean)[:, place]
+    fewest = np.array([each.fewest for each in wanted])
+    is_short = max(each.most for each in wanted) <= _LONGEST_LIST
+    counts = places.T + fewest.astype(np.int32 if is_short else np.int64)
+    return Table(Listed(counts), values[:, None])
+
+
+def poisson(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """e^{−μ}μⁿ/n!. For large n the logarithms would cancel, so they are expanded about n = μ."""
+    from scipy.special import gammaln, xlogy
+
+    n = np.maximum(count, _STIRLING_FROM).astype(float)
+    with np.errstate(all="ignore"):
+        x = (mean - n) / n
+        series = x**2 * (1 / 2 - x / 3 + x**2 / 4 - x**3 / 5 + x**4 / 6)
+        deviance = np.where(np.abs(x) < 1e-3, series, x - np.log1p(x))
+        many = -n * deviance - np.log(2 * np.pi * n) / 2 - 1 / (12 * n) + 1 / (360 * n**3)
+    few = xlogy(count, mean) - mean - gammaln(count + 1.0)
+    return np.exp(np.where(count < _STIRLING_FROM, few, many))
