@@ -28,7 +28,7 @@ from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
 from .conditioning import SMALLEST, left_out_given, quotient, unresolved
-from .statistics import Statistics
+from .statistics import CountMoments, Statistics
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
@@ -51,8 +51,8 @@ class Origin(Protocol):
 
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
-    def moments(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """⟨n_a⟩ and ⟨:n_a n_b:⟩, or None if only the list gives them."""
+    def moments(self) -> CountMoments | None:
+        """The first two moments, or None if only the list gives them."""
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
@@ -278,16 +278,18 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return simplified(total)
 
     @cached_property
-    def _unlisted_moments(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def _unlisted_moments(self) -> CountMoments | None:
         return None if self._origin is None else self._origin.moments()
 
     def _means(self) -> np.ndarray:
-        return self._first if self._unlisted_moments is None else self._unlisted_moments[0]
+        return self._first if self._unlisted_moments is None else self._unlisted_moments.means
 
     def _pairs(self) -> np.ndarray:
-        return self._second if self._unlisted_moments is None else self._unlisted_moments[1]
+        return self._second if self._unlisted_moments is None else self._unlisted_moments.pairs
 
     def _covariances(self) -> np.ndarray:
+        if self._unlisted_moments is not None:
+            return self._unlisted_moments.covariances
         if self.array.dtype == object or np.any(self.truncated):
             return super()._covariances()
         return self._about_the_likeliest

@@ -1,7 +1,4 @@
-"""Means and second moments of the counts, straight from the matrices G.
-
-⟨n_o⟩ = Σ G^o[j,k] ⟨a_j† a_k⟩ and ⟨:n_o n_p:⟩ = Σ G^o[j,k] G^p[l,m] ⟨a_j† a_l† a_k a_m⟩.
-"""
+"""Means and second moments of the counts, with no list of outcomes."""
 
 import math
 from collections import defaultdict
@@ -13,6 +10,7 @@ import numpy as np
 
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
+from ..channel.gaussian import open_gaussian
 from ..channel.input_light import require_normalised
 from ..channel.overlaps import Overlaps
 from ..graph.shaking import Shake
@@ -23,9 +21,11 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import Ports
+from .fock_moments import Correlations, Entries, fock_moments
+from .gaussian.moments import field_moments
 from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
-from .statistics import Moments, with_dark_counts
+from .statistics import CountMoments, Moments, with_dark_counts
 
 
 class _Lowered(NamedTuple):
@@ -50,7 +50,8 @@ def moments(
     """Means, covariances and g² of the counts, for any number of photons.
 
     `system`, `state`, `overlaps`, `pulses`, `detectors`, `outputs` and `tolerance` are as in
-    `probabilities`. Detectors that only click are refused.
+    `probabilities`. Detectors that only click are refused. Lasers, squeezers and thermal light
+    are not cut off, so they may be of any brightness.
 
     >>> qg.moments(qg.interferometers.beam_splitter(), qg.fock(100, 100)).covariance("C")
     5050
@@ -63,9 +64,8 @@ def moments(
 
 
 def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
-    channel = open_channel(measurement.scenario, shake=shake)
-    density = channel.scenario.light.density
-    require_normalised(density)
+    light = measurement.scenario.light
+    require_normalised(light.density)
     for port, detector in zip(measurement.outputs, measurement.detectors):
         if detector.threshold:
             raise QGraphError(
@@ -73,34 +73,49 @@ def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
                 "Use qg.probabilities with outputs= naming one or two ports, then its mean() or "
                 "covariance()."
             )
-    means, pairs = _photon_moments(channel)
-    dark = np.array([d.dark for d in measurement.detectors], dtype=channel.arithmetic.real_type)
-    means, pairs = with_dark_counts(means, pairs, dark)
-    size = len(dark)
+    found = count_moments(measurement, shake)
+    is_exact = found.means.dtype == object
     return Moments(
         measurement.outputs,
-        means.reshape(*channel.shape, size),
-        pairs.reshape(*channel.shape, size, size),
-        density.truncated,
-        None if channel.arithmetic.exact else partial(_moments, measurement, Shake(0)),
+        found.means,
+        found.pairs,
+        light.core_truncated,
+        None if is_exact else partial(_moments, measurement, Shake(0)),
+        found.covariances,
     )
 
 
-def _photon_moments(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
-    """⟨n_o⟩ as (sweep, o), and ⟨:n_o n_p:⟩ as (sweep, o, p)."""
-    grams = channel.grams
-    (created, annihilated), values = correlations(channel, 1)
-    means = grams[:, :, created, annihilated] @ values
-    (created, created_too, annihilated, annihilated_too), values = correlations(channel, 2)
-    afford(
-        "These moments", "Sweep fewer points.", memory=48.0 * grams[..., 0, 0].size * len(values)
+def count_moments(measurement: Measurement, shake: Shake | None = None) -> CountMoments:
+    """Of a measurement with no heralds and no click detectors."""
+    scenario = measurement.scenario
+    if scenario.light.field is None:
+        channel = open_channel(scenario, shake=shake)
+        shape, found = channel.shape, _of_fock_light(channel)
+    else:
+        closed = open_gaussian(scenario, shake=shake)
+        shape, found = closed.shape, field_moments(closed)
+    found = CountMoments(*(array.reshape(*shape, *array.shape[1:]) for array in found))
+    dark = np.array([detector.dark for detector in measurement.detectors], dtype=found.means.dtype)
+    return with_dark_counts(found, dark)
+
+
+def _of_fock_light(channel: Channel) -> CountMoments:
+    arithmetic, branches = channel.arithmetic, channel.branches
+    chances = [
+        branch.amplitudes * branch.conjugates * arithmetic.squared_norms(branch.counts) * weight
+        for weight, branch in zip(channel.weights, branches)
+    ]
+    light = Correlations(
+        correlations(channel, 1),
+        correlations(channel, 2),
+        np.concatenate([branch.counts for branch in branches]),
+        np.concatenate(chances).real,
     )
-    first = grams[:, :, created, annihilated] * values
-    pairs = first @ grams[:, :, created_too, annihilated_too].swapaxes(1, 2)
-    return channel.arithmetic.real_results(means), channel.arithmetic.real_results(pairs)
+    lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2)
+    return CountMoments(*map(arithmetic.real_results, fock_moments(channel.grams, lost, light)))
 
 
-def correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]:
+def correlations(channel: Channel, order: int) -> Entries:
     """The entries of ⟨a_j† … a_k …⟩ that are not zero, with `order` operators of each kind.
 
     Returns their indices (2·order, entry) and their values.
@@ -122,7 +137,8 @@ def correlations(channel: Channel, order: int) -> tuple[np.ndarray, np.ndarray]:
                 total[bra.modes + ket.modes] += bra.conjugate * ket.amplitude * norm
     if not total:
         total[(0,) * 2 * order] = 0
-    return np.array(list(total)).T, np.array(list(total.values()), dtype=arithmetic.complex_type)
+    values = np.array(list(total.values()), dtype=arithmetic.complex_type)
+    return Entries(np.array(list(total)).T, values)
 
 
 def _lowered_terms(

@@ -15,7 +15,8 @@ from .counting import Count
 from .distribution import Distribution, with_origin
 from .gaussian.counting import GaussianCount, binomial_moments
 from .measurement import Measurement
-from .statistics import with_dark_counts
+from .moments import count_moments
+from .statistics import CountMoments, from_pairs, with_dark_counts
 
 _LONG_WAIT = 60  # seconds; past it, a series cut from the sources is worth considering
 
@@ -81,10 +82,12 @@ class _Endless:
         return GaussianCount(self.measurement, tolerance=tolerance).conditional()
 
     @timed
-    def moments(self) -> tuple[np.ndarray, np.ndarray] | None:
+    def moments(self) -> CountMoments | None:
         detectors = self.measurement.detectors[len(self.measurement.readings) :]
         if any(detector.threshold for detector in detectors):
             return None
+        if not self.measurement.readings:
+            return count_moments(self.measurement)
         binomials = binomial_moments(GaussianCount(self.measurement, tolerance=self.tolerance))
         one = np.eye(len(detectors), dtype=int)
         means = _side_by_side([binomials[row] for row in one])
@@ -92,7 +95,7 @@ class _Endless:
         means = self._given_heralds(means, 1)
         pairs = self._given_heralds(pairs * (1 + one), 2)
         dark = np.array([detector.dark for detector in detectors], dtype=means.dtype)
-        return with_dark_counts(means, pairs, dark)
+        return with_dark_counts(from_pairs(means, pairs), dark)
 
     def _given_heralds(self, joint: RealResult, axes: int = 0) -> np.ndarray:
         if not self.measurement.readings:

@@ -1,7 +1,7 @@
 """Statistics that follow from the first two moments of the counts."""
 
 from collections.abc import Callable
-from typing import overload
+from typing import NamedTuple, overload
 
 import numpy as np
 
@@ -10,6 +10,31 @@ from ..algebra.types import RealResult
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
 from .conditioning import SMALLEST, quotient, unresolved
+
+
+class CountMoments(NamedTuple):
+    """⟨n_a⟩, ⟨:n_a n_b:⟩ and ⟨Δn_a Δn_b⟩, after the axes of a sweep.
+
+    Either matrix follows from the other, but in floats that would lose the noise of bright light,
+    or the pairs of dim light.
+    """
+
+    means: np.ndarray
+    pairs: np.ndarray
+    covariances: np.ndarray
+
+
+def outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return first[..., :, None] * second[..., None, :]
+
+
+def on_diagonal(values: np.ndarray) -> np.ndarray:
+    return values[..., None] * np.eye(values.shape[-1], dtype=int)
+
+
+def from_pairs(means: np.ndarray, pairs: np.ndarray) -> CountMoments:
+    """With the covariances by subtraction."""
+    return CountMoments(means, pairs, pairs + on_diagonal(means) - outer(means, means))
 
 
 class Statistics(Tabular):
@@ -28,9 +53,7 @@ class Statistics(Tabular):
         raise NotImplementedError
 
     def _covariances(self) -> np.ndarray:
-        means = self._means()[..., None]
-        shot_noise = means * np.eye(len(self.outputs), dtype=int)
-        return self._pairs() + shot_noise - means * means.swapaxes(-1, -2)
+        return from_pairs(self._means(), self._pairs()).covariances
 
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
         """What computes a mean again with its rounding exaggerated, if anything can."""
@@ -94,17 +117,22 @@ class Moments(Statistics):
         pairs: np.ndarray,
         truncated: float,
         shaken: Callable[[], "Moments"] | None = None,
+        covariances: np.ndarray | None = None,
     ) -> None:
         super().__init__(outputs, truncated)
         self._first = means
         self._second = pairs
         self._shaken = shaken
+        self._central = covariances
 
     def _means(self) -> np.ndarray:
         return self._first
 
     def _pairs(self) -> np.ndarray:
         return self._second
+
+    def _covariances(self) -> np.ndarray:
+        return super()._covariances() if self._central is None else self._central
 
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
         shaken = self._shaken
@@ -116,9 +144,8 @@ class Moments(Statistics):
         return Table("", ["output", "mean", "variance"], rows, notes)
 
 
-def with_dark_counts(
-    means: np.ndarray, pairs: np.ndarray, dark: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """⟨n_a⟩ and ⟨:n_a n_b:⟩ with Poisson counts added, which are independent of all else."""
-    pairs = pairs + (means + dark)[..., None] * dark + dark[:, None] * means[..., None, :]
-    return simplified(means + dark), simplified(pairs)
+def with_dark_counts(found: CountMoments, dark: np.ndarray) -> CountMoments:
+    """With Poisson counts added, which are independent of all else."""
+    means = found.means + dark
+    pairs = found.pairs + outer(means, dark) + outer(dark, found.means)
+    return CountMoments(simplified(means), simplified(pairs), found.covariances + on_diagonal(dark))

@@ -1,0 +1,201 @@
+"""Moments of the counts for light in closed form, with nothing cut off.
+
+The field is a sum of independent parts, of which only one has odd moments. So the covariance of the
+counts is that of each part alone, plus tr(𝒢^o C₁ 𝒢^p C₂) for the beating of any two, with
+C = ⟨:z z†:⟩. No ⟨n⟩² is subtracted, and so bright light keeps its noise.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.conjugation import conjugated
+from ...algebra.ring import Ring
+from ...algebra.trees import object_array
+from ...channel.arithmetic import ExactArithmetic
+from ...channel.gaussian import GaussianChannel
+from ...states.basis import factorials
+from ...states.field import adjoint, swapped
+from ..fock_moments import fock_moments, particle_covariances
+from ..statistics import CountMoments, on_diagonal, outer
+from .core_moments import CoreMoments
+from .formal_moments import formal_groups, formal_moments
+from .forms import ByAmplitudes, ByGrams, Forms
+from .numbers import Floats, InRing, Numbers
+
+
+class _Part(NamedTuple):
+    """Some of the light: the moments of its counts if it were alone, and its ⟨:z z†:⟩."""
+
+    counts: CountMoments
+    second: np.ndarray
+
+
+def field_moments(channel: GaussianChannel) -> CountMoments:
+    """As results, with the flattened sweep along the first axis. Dark counts are not included."""
+    source, known = channel.source, known_covariance(channel)
+    lasers = source.lasers[:, 0]
+    lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
+    if not channel.exact:
+        amplitudes = channel.amplitudes
+        forms = (
+            ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
+        )
+        means, pairs, covariances = _Light(channel, forms, Floats()).moments(known, lasers)
+        return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
+    arrays = [source.mean, source.coupling, lasers, channel.grams]
+    arrays += [source.bargmann, source.complement] if known is None else [known]
+    ring = Ring(
+        [*(x for array in arrays for x in array.flat), *source.core.values()],
+        channel.solution.point.network.physics.relations,
+    )
+    numbers = InRing(ring, set())
+    light = _Light(channel, ByGrams(numbers.array(channel.grams[:, 0])), numbers)
+    return CountMoments(*map(ExactArithmetic(ring).results, light.moments(known, lasers)))
+
+
+def known_covariance(channel: GaussianChannel) -> np.ndarray | None:
+    """The field's own 𝒩 (1, 2m, 2m), if the source is still that field. It needs no inverse."""
+    field = channel.scenario.light.field
+    if field is None or field.is_exact != channel.exact:
+        return None
+    is_same = np.array_equal(channel.source.bargmann[:, 0], field.bargmann[None])
+    return field.covariance[None] if is_same else None
+
+
+class _Light:
+    def __init__(self, channel: GaussianChannel, forms: Forms, numbers: Numbers) -> None:
+        self.channel = channel
+        self.source = channel.source
+        self.forms = forms
+        self.numbers = numbers
+
+    def moments(self, covariance: np.ndarray | None, lasers: np.ndarray) -> CountMoments:
+        """`covariance` is 𝒩 if that is known. `lasers` holds each one, and then each conjugate."""
+        parts = self._mean_and_core()
+        if (self.source.bargmann != 0).any():
+            parts.append(self._gaussian(covariance))
+        if lasers.size:
+            parts.append(self._random_lasers(lasers))
+        for group in formal_groups(self.source):
+            counts, second = formal_moments(self.channel, group)
+            parts.append(_Part(counts, self.forms.arrived_moments(second)))
+        return reduce(self._together, parts).counts
+
+    def _together(self, first: _Part, second: _Part) -> _Part:
+        one, other = first.counts, second.counts
+        beats = self.forms.between(first.second, second.second)
+        counts = CountMoments(
+            one.means + other.means,
+            one.pairs + other.pairs + beats + _both_ways(outer(one.means, other.means)),
+            one.covariances + other.covariances + beats,
+        )
+        return _Part(counts, first.second + second.second)
+
+    def _arrived(self, columns: np.ndarray) -> np.ndarray:
+        return self.forms.arrived(self.numbers.array(columns))
+
+    def _gaussian(self, covariance: np.ndarray | None) -> _Part:
+        """By Wick's theorem."""
+        numbers, source = self.numbers, self.source
+        if covariance is None:
+            inverse = numbers.inverse(numbers.array(source.complement[:, 0]))
+            covariance = inverse @ numbers.array(source.bargmann[:, 0])
+        second = self.forms.arrived_moments(numbers.array(covariance))
+        excess = numbers.over(self.forms.between(second, second), 2)
+        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+
+    def _random_lasers(self, lasers: np.ndarray) -> _Part:
+        columns = self._arrived(lasers)
+        one = np.ones(lasers.shape[-1] // 2, dtype=int)
+        second = columns @ adjoint(columns)
+        excess = self.numbers.over(self.forms.beats(columns, one, one), 4)
+        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+
+    def _mean_and_core(self) -> list[_Part]:
+        mean = self._arrived(self.source.mean[:, 0, :, None])
+        second = mean * swapped(mean.swapaxes(1, 2))
+        means = self.forms.trace(second)
+        laser = _Part(_with_shot_noise(means, 0 * outer(means, means)), second)
+        if not self.source.coupling.size:
+            return [laser]
+        if len(self.source.core) == 1 and not self.channel.exact:
+            return [laser, self._number_state()]
+        return [self._displaced_core(laser, mean)]
+
+    def _lost_photons(self) -> np.ndarray:
+        """The chance (point, j) that a photon from each mode of the core is lost."""
+        coupling = self.source.coupling[:, 0]
+        plain = coupling[:, : coupling.shape[1] // 2, : coupling.shape[2] // 2]
+        return (plain.conj() * (self.channel.lost[:, 0] @ plain)).sum(axis=1).real
+
+    def _number_state(self) -> _Part:
+        """Its fields have random phases, as lasers may, but no shot noise of their own."""
+        [pair] = self.source.core
+        photons = np.array(pair[: len(pair) // 2], dtype=float)
+        columns = self._arrived(self.source.coupling[:, 0])
+        shares = self.forms.powers(columns).real
+        beats = self.forms.beats(columns, photons, photons * (photons - 1)) / 4
+        arriving = shares * photons
+        others = _sum_of_the_others(arriving) + shares * (photons - 1)
+        particles = particle_covariances(shares, self._lost_photons(), photons[None], np.ones(1))
+        counts = CountMoments(
+            arriving.sum(axis=-1), arriving @ others.swapaxes(1, 2) + beats, particles + beats
+        )
+        return _Part(counts, columns * np.tile(photons, 2) @ adjoint(columns))
+
+    def _displaced_core(self, laser: _Part, mean: np.ndarray) -> _Part:
+        """The core and the mean as one part, since both may have odd moments."""
+        forms = self.forms
+        core = CoreMoments(self._core_weights(), self.numbers)
+        columns = self._arrived(self.source.coupling[:, 0])
+        grams = forms.sandwich(adjoint(columns), columns)
+        lost = None if self.channel.exact else self._lost_photons()
+        alone = fock_moments(grams, lost, core.correlations)
+        both = self._together(laser, _Part(alone, columns @ core.second @ adjoint(columns)))
+        if not core.third.values.size and not any(core.mean != 0):
+            return both
+        # The counts hold a term that is linear in the core: its interference with the mean.
+        linear = forms.sandwich(swapped(mean.swapaxes(1, 2)), columns)[:, :, 0]
+        shift = linear @ core.mean
+        row, column, factor = core.third.indices
+        skew = (grams[:, :, row, column] * core.third.values) @ linear[..., factor].swapaxes(1, 2)
+        pairs = _both_ways(skew + outer(shift, laser.counts.means))
+        noise = _both_ways(skew - outer(shift, alone.means)) - outer(shift, shift)
+        counts = CountMoments(
+            both.counts.means + shift,
+            both.counts.pairs + pairs,
+            both.counts.covariances + on_diagonal(shift) + noise,
+        )
+        crossed = outer(mean[..., 0], swapped(columns @ core.mean))
+        return _Part(counts, both.second + crossed + adjoint(crossed))
+
+    def _core_weights(self) -> dict[tuple[int, ...], complex]:
+        core = self.source.core
+        weights = self.numbers.array(object_array(core.values()))
+        if self.source.formal:  # the weights then hold the norm of those photons too
+            halves = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in core)
+            weights = weights / sum(
+                weight / factorials(ket)
+                for (ket, bra), weight in zip(halves, weights)
+                if ket == bra
+            )
+        return dict(zip(core, weights))
+
+
+def _with_shot_noise(means: np.ndarray, excess: np.ndarray) -> CountMoments:
+    """From the covariance in normal order."""
+    return CountMoments(means, outer(means, means) + excess, on_diagonal(means) + excess)
+
+
+def _both_ways(matrix: np.ndarray) -> np.ndarray:
+    return matrix + matrix.swapaxes(1, 2)
+
+
+def _sum_of_the_others(terms: np.ndarray) -> np.ndarray:
+    """For each term along the last axis, with no subtraction."""
+    others = np.zeros_like(terms)
+    others[..., 1:] += np.cumsum(terms[..., :-1], axis=-1)
+    others[..., :-1] += np.cumsum(terms[..., :0:-1], axis=-1)[..., ::-1]
+    return others
