@@ -38,6 +38,7 @@ from .optics.components import (
     Multiport,
     Slab,
     Space,
+    Squeezer,
 )
 from .optics.setup import Setup
 from .states.gaussian_sources import coherent, squeezed, thermal, two_mode_squeezed
@@ -83,6 +84,7 @@ __all__ = [
     "Setup",
     "Slab",
     "Space",
+    "Squeezer",
     "State",
     "Step",
     "Unitarity",

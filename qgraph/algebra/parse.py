@@ -17,6 +17,7 @@ from sympy.printing.str import StrPrinter
 from ..support.errors import QGraphError, brief, unknown_name
 from .guards import apply_guarded, finite
 from .marks import at_carrier, at_light
+from .squeezing import idler
 from .units import quantity
 
 MAX_CHARACTERS = 2000
@@ -45,6 +46,7 @@ FUNCTIONS = {
     "arcsin": sp.asin,
     "arccos": sp.acos,
     "arctan": sp.atan,
+    "idler": idler,
     "at_carrier": at_carrier,
     "at_light": at_light,
 }

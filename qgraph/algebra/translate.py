@@ -8,6 +8,7 @@ small phase of the detuning. What dispersion adds to a phase is kept apart in th
 import math
 from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import sympy as sp
 
@@ -18,6 +19,7 @@ from .generators import is_real
 from .marks import LIGHT, Mark
 from .operations import OPERATIONS
 from .scalars import phasor, to_complex
+from .squeezing import idler
 from .tape import ONE, ZERO, Tape
 from .types import Scalar
 
@@ -72,7 +74,31 @@ class Translator:
             return self._power(expression)
         if isinstance(expression, Mark):
             return self(expression.args[0])
+        if isinstance(expression, idler):
+            return self._conjugate(self._at_opposite_detuning(expression.args[0]))
         return self._function(expression)
+
+    def _at_opposite_detuning(self, weight: sp.Expr) -> int:
+        named = {x: -x for x in weight.free_symbols if x.name == "detuning"}
+        return self._mirror(weight.xreplace(named))
+
+    @cached_property
+    def _mirror(self) -> "Translator":
+        wave = None if self.wave is None else (self.wave[0], -self.wave[1])
+        return Translator(self.tape, self.swept, wave)
+
+    def _conjugate(self, node: int) -> int:
+        """Its slope along a real step of any variable is the conjugate of the node's."""
+        tape = self.tape
+        if node in tape.constants:
+            return tape.constant(tape.constants[node].conjugate())
+
+        def partials() -> Iterator[tuple[int, int]]:
+            for variable in sorted(set(tape.needed([node])).intersection(tape.variables.values())):
+                [slope] = tape.forward([node], variable)
+                yield variable, self._conjugate(slope)
+
+        return tape.apply("conjugate", node, partials=partials)
 
     def _symbol(self, symbol: sp.Symbol) -> int:
         if self.wave is not None and _is_wave_number(symbol):

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..algebra.tabulated import tables_in
 from ..algebra.trees import symbols_in
-from ..graph.solution import Solution
+from ..graph.solution import Solution, refuse_squeezers
 from ..support.errors import QGraphError, listing
 
 # Both are relative, since only singular values near 1 decide anything.
@@ -14,6 +14,7 @@ _CONSTANT = 1e-12  # a norm that varies less over random values of the symbols d
 
 def refuse_gain(solution: Solution) -> None:
     """No passive device has a singular value above 1."""
+    refuse_squeezers(solution, "This calculation")
     if solution.has_graph and solution.point.network.physics.passive:
         return
     matrix = _columns_of_fixed_gain(solution) if solution.is_exact else solution.array

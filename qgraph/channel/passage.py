@@ -13,7 +13,7 @@ from ..graph.absorption import absorbing_vertices, to_absorbers
 from ..graph.numeric import response_series
 from ..graph.point import Point
 from ..graph.shaking import SHAKE, Shake, shaken_series
-from ..graph.solution import Solution
+from ..graph.solution import Solution, refuse_squeezers
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from .scenario import Scenario
@@ -55,6 +55,7 @@ def passage(
     shake: Shake | None = None,
 ) -> Passage:
     """`solution` is the scenario's in floats, or the same system at other frequencies."""
+    refuse_squeezers(solution, "This calculation")
     series = solution.array[..., None, :, :]
     if expansion.order:
         series, _ = response_series(solution.point, [expansion.name], expansion.order)

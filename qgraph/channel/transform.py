@@ -8,10 +8,12 @@ import sympy as sp
 
 from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult
+from ..graph.labels import is_conjugate, partner
+from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..states.basis import Outcome, OutcomeLike
 from ..states.density import Branch, ListedMixture, Mixture
-from ..states.operators import create, polynomial
+from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
@@ -49,16 +51,33 @@ def _abridged(image: sp.Expr) -> sp.Expr:
 def creation_map(system: SystemLike) -> CreationMap:
     """What the `system` makes of each input's creation operator: {a†: Σ Γ[out, in] b†_out}.
 
+    With a `Squeezer` the image has b_out in it too. The images then act on the squeezed vacuum
+    that dark inputs become.
+
     >>> qg.creation_map(qg.interferometers.beam_splitter())[qg.create("A")]
     sqrt(2)*I*Dagger(C)/2 + sqrt(2)*Dagger(D)/2
     """
     solution = as_solution(system)
     if solution.is_swept:
         raise QGraphError("A swept response has no single map. Take the response at one value.")
+    if solution.squeezes:
+        return _squeezing_map(solution.whole)
     one_photon = [tuple(row) for row in np.eye(len(solution.outputs), dtype=int).tolist()]
     return CreationMap(
         (create(name), polynomial(zip(one_photon, column), solution.outputs))
         for name, column in zip(solution.inputs, solution.array.T.tolist())
+    )
+
+
+def _squeezing_map(whole: Solution) -> CreationMap:
+    """The matrix gives b = U a + V a†, whose inverse has a† = Uᵀ b† − V† b."""
+    operators = [
+        -annihilate(partner(name)) if is_conjugate(name) else create(name) for name in whole.outputs
+    ]
+    return CreationMap(
+        (create(name), sp.Add(*map(sp.Mul, column, operators)))
+        for name, column in zip(whole.inputs, whole.array.T.tolist())
+        if not is_conjugate(name)
     )
 
 

@@ -148,7 +148,7 @@ class Matrix(Report):
         return "\n".join(lines) + "\n"
 
     def _rows(self) -> Iterator[Sequence[object]]:
-        array = self._over_sweep(solution_of(self._found).array, own_axes=2)
+        array = self._over_sweep(solution_of(self._found).whole.array, own_axes=2)
         _afford_text(3 * array.size)
         is_symbolic = _has_symbols(array)
         entry_columns = ["amplitude"] if is_symbolic else ["re", "im", "power"]
@@ -165,7 +165,7 @@ class Matrix(Report):
                     yield [*values, *ports, number.real, number.imag, abs(number) ** 2]
 
     def _data(self) -> dict[str, object]:
-        array = self._over_sweep(solution_of(self._found).array, own_axes=2)
+        array = self._over_sweep(solution_of(self._found).whole.array, own_axes=2)
         _afford_text(2 * array.size)
         data: dict[str, object] = {
             "inputs": list(self._found.inputs),

@@ -103,7 +103,8 @@ def derivative(
     found: Sequence[Response | Distribution]
     if state is None:
         require_known(options, ["outputs"])
-        found = _of_response(as_point(system, values, inputs, options.get("outputs")), names)
+        point = as_point(system, values, inputs, options.get("outputs"))
+        found = _of_response(point.with_both_labels(), names)
     else:
         require_known(options, Options.__annotations__)
         found = _of_probabilities(as_point(system, values, inputs), names, state, options)

@@ -18,6 +18,7 @@ from ..graph.characteristic import Characteristic
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values, named_values
 from ..graph.smoothing import smoothed, with_poles
+from ..graph.solution import refuse_squeezers
 from ..graph.system import SystemLike, as_point
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -159,6 +160,7 @@ def resonances(
         )
     middle = named_values(values or {}) | {name: (low + high) / 2}
     point = as_point(system, middle)
+    refuse_squeezers(point, "A search for resonances", "Put a Space in its place.")
     if point.swept:
         raise QGraphError(
             f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it."

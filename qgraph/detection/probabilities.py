@@ -98,6 +98,8 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     ket = density_of(state)
     if not isinstance(ket, FockKet) or solution.is_exact or limits.memory < _SMALL_CLIMB_BYTES:
         return None
+    if solution.squeezes:
+        return None
     matrix = solution.array
     if matrix.shape[1:] != (ket.mode_count,) or state.modes not in (None, solution.inputs):
         return None

@@ -7,7 +7,7 @@ loop contraction (section 3.3), for a whole graph.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
+from itertools import compress, filterfalse
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..support.limits import afford
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
 from .elimination import Ends
+from .labels import has_both_labels, is_conjugate
 
 MARGIN = 1e-13  # a round trip that loses less than this is lossless to double precision
 
@@ -28,6 +29,10 @@ _TINY = 1e-300
 _DIMMEST = 1e-140  # of the units for fields, whose squares must not underflow
 
 
+class AboveThreshold(QGraphError):
+    """A loop through a squeezer does not decay."""
+
+
 class Adjacency:
     """Builds the matrices A[target, source] of some edges from their weights.
 
@@ -35,7 +40,7 @@ class Adjacency:
     """
 
     def __init__(self, edges: Iterable[Ends], others: Iterable[str] = ()) -> None:
-        edges = list(edges)
+        self.edges = edges = list(edges)
         touched = [vertex for ends in edges for vertex in ends]
         self.vertices = list(dict.fromkeys([*touched, *others]))
         self.index = {vertex: n for n, vertex in enumerate(self.vertices)}
@@ -186,12 +191,19 @@ def _divergence(
     is_fed = np.abs(feed).max(axis=1) > 1e-3 * np.abs(feed).max()
     worst = np.argmax(np.where(is_fed, np.abs(eigenvalues), 0))
     amplitudes = np.abs(modes.lasting_fields[:, worst])
-    names = listing(compress(vertices, amplitudes > 1e-9 * amplitudes.max()))
+    reached = list(compress(vertices, amplitudes > 1e-9 * amplitudes.max()))
+    names = listing(reached)
     if derivative:
         return QGraphError(
             f"The parameter couples light into the trapped mode at {names}{where}, which is "
             "exactly resonant, so the response is not smooth there. Move off the resonance, or "
             "give the mode some loss."
+        )
+    if has_both_labels(reached):
+        return AboveThreshold(
+            f"The parametric oscillator that reaches {listing(filterfalse(is_conjugate, reached))} "
+            f"is at or above threshold{where}: a round trip gains as much as it loses, or more, so "
+            "there is no steady state. Lower the squeezer's |z| or add loss."
         )
     gain = eigenvalues[worst]
     return QGraphError(

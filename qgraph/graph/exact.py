@@ -23,6 +23,7 @@ from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
 from ..support.tasks import checkpoint
+from .convergence import AboveThreshold
 from .elimination import eliminate
 from .network import Network
 from .trials import Trials, sampled_terms
@@ -252,6 +253,11 @@ class ExactReduction:
             if not ring.is_zero(top_at_zero):
                 break
             top, bottom = top.derivative(generator), bottom.derivative(generator)
+        if self.network.squeezes:
+            raise AboveThreshold(
+                f"The parametric oscillator at {listing(self.resonant)} is at threshold, where it "
+                "has no steady state. Lower the squeezer's |z| or add loss."
+            )
         raise QGraphError(
             f"The loop at {listing(self.resonant)} diverges: its weight is 1, and light passes "
             "through it. Lower the loop's gain or add loss."

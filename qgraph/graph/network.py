@@ -18,6 +18,7 @@ from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import Ports, port_names
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
+from .labels import has_both_labels, is_conjugate
 
 Edge: TypeAlias = tuple[str, str, Scalar]
 """(source, target, weight)"""
@@ -91,6 +92,14 @@ class Sink(NamedTuple):
     fractions: tuple[Scalar, ...] | None = None
 
 
+class Pump(NamedTuple):
+    """A squeezer of strength z, between two vertices and between their partners."""
+
+    source: str
+    target: str
+    z: Scalar
+
+
 @dataclass(frozen=True)
 class Physics:
     """What a setup's components know. A graph drawn by hand knows none of it."""
@@ -102,6 +111,8 @@ class Physics:
     angles: frozenset[str] = frozenset()  # symbols for which a complex value has no meaning
     sinks: tuple[Sink, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
+    pumps: tuple[Pump, ...] = ()
+    passive_unpumped: bool = False  # nothing amplifies but the pumps
 
     def after_rules(self) -> "Physics":
         """What still holds once the rules have removed vertices: all that names none."""
@@ -137,6 +148,12 @@ class Network:
         if any(is_float(weight) for _, _, weight in self.edges):
             return True
         return any(atom.is_Float for atom in self._atoms)
+
+    @cached_property
+    def squeezes(self) -> bool:
+        """Whether some edge turns a into a†."""
+        mixes = any(is_conjugate(one) != is_conjugate(other) for one, other, _ in self.edges)
+        return mixes and has_both_labels(self.vertices)
 
     def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """`make()`, kept under `key`, so that repeated calls do not reduce or substitute again.
@@ -238,6 +255,7 @@ class Network:
             conditions=conditions,
             relations=relations,
             sinks=tuple(sinks),
+            pumps=tuple(x._replace(z=with_values(x.z, "A squeezer's z")) for x in self.physics.pumps),
             real=_with_heirs(self.physics.real, values),
             angles=_with_heirs(self.physics.angles, values),
         )

@@ -16,6 +16,7 @@ from ..support.errors import QGraphError, listing, unknown_name
 from ..support.tables import plain_text
 from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
+from .elimination import Ends
 from .network import violated
 from .point import WAVE_PARAMETERS, FloatValue, Point
 from .recording import Recording, recording_at
@@ -107,6 +108,18 @@ def edge_weights(point: Point, name: str | None, order: int) -> np.ndarray:
         return weights if name is None else recording.taylor(weights, name, order)
 
     return _run_once(recording, point, ("edges", name, order), results).reshape(order + 1, -1)
+
+
+def chosen_weights(point: Point, edges: Sequence[Ends], name: str = "", order: int = 0) -> np.ndarray:
+    """Taylor coefficients (..., order, edge) of the weights of some edges, over any sweep."""
+    recording = recording_at(point)
+
+    def results() -> list[int]:
+        nodes = dict(zip((edge[:2] for edge in recording.network.edges), recording.weights))
+        return recording.taylor([nodes[ends] for ends in edges], name, order)
+
+    program = recording.program(("weights", *edges, name, order), results)
+    return _run_unchecked(point, program, {}).T.reshape(*point.shape, order + 1, len(edges))
 
 
 def determinant(

@@ -16,6 +16,7 @@ from ..algebra.types import ArrayLike, Parameter, Scalar, ScalarLike
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import MappingLike
 from .dispersion import following_light, names_reached, with_needed_marks
+from .doubling import pumped, with_idlers_detuned, with_idlers_written, with_partners
 from .network import Network
 
 WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k
@@ -63,6 +64,16 @@ def formulas_among(values: Mapping[str, Value]) -> dict[str, sp.Expr]:
         name: value
         for name, value in values.items()
         if isinstance(value, sp.Basic) and symbols_in([value])
+    }
+
+
+def complex_names(values: Mapping[str, Value]) -> set[str]:
+    """The parameters whose values are numbers or arrays that are not real."""
+    formulas = formulas_among(values)
+    return {
+        name
+        for name, value in values.items()
+        if value is not None and name not in formulas and np.any(np.asarray(value, complex).imag)
     }
 
 
@@ -127,7 +138,10 @@ class Point:
         has_floats = self._has_floats(formulas)
         self.formulas = {name: formulas[name] for name in formulas if name in self.values}
         written = written_out({name: unmarked(value) for name, value in self.formulas.items()})
-        self.network = self._read_wavelengths(written).substituted(written)
+        if source.squeezes:
+            self.network = self._with_squeezers(self._read_wavelengths(written), written)
+        else:
+            self.network = self._read_wavelengths(written).substituted(written)
         self.wave = self._wave(written, given)
         self.free = self._free_names()
         self.numeric = has_floats and not self.free
@@ -136,6 +150,14 @@ class Point:
         )
         self.shape = self._sweep_shape()
         self._check_angles_are_real()
+
+    def _with_squeezers(self, network: Network, written: Mapping[str, sp.Expr]) -> Network:
+        """The formulas written in, the detuning's last, since an idler must still find it."""
+        others = {name: unmarked(x) for name, x in self.formulas.items() if name != "detuning"}
+        network = network.substituted(written_out(others))
+        if "detuning" in written:
+            network = with_idlers_detuned(network, written["detuning"])
+        return pumped(network, complex_names(self.numbers))
 
     def _has_floats(self, formulas: Mapping[str, sp.Expr]) -> bool:
         return (
@@ -152,6 +174,20 @@ class Point:
         if "wavelength" in names:
             carriers.add(LIGHT.name)
         return carriers
+
+    @property
+    def is_detunable(self) -> bool:
+        """Whether a detuning can be given, and acts."""
+        has_carrier = self.values.get("wavelength") is not None
+        return "detuning" in self.spectral_symbols or (has_carrier and bool(self.spectral_symbols))
+
+    @property
+    def is_detuned(self) -> bool:
+        """Whether the weights may differ from those at the carrier."""
+        if self.values.get("detuning") is None:
+            return "detuning" in self.free
+        is_zero = "detuning" in self.numbers and not np.any(self.floats()["detuning"])
+        return self.is_detunable and not is_zero
 
     def _names_used(self) -> set[str]:
         return names_reached(set(self.source.symbols), self.formulas)
@@ -248,6 +284,17 @@ class Point:
         """The point with other ports."""
         return Point(self.source, self.values, {}, inputs, outputs)
 
+    def with_both_labels(self) -> "Point":
+        """With squeezers, the point between a(f) and then a†(−f) of each port."""
+        if not self.source.squeezes:
+            return self
+        vertices = set(self.source.vertices)
+        inputs, outputs = (
+            {name: vertex for name, vertex in with_partners(ports).items() if vertex in vertices}
+            for ports in (self.inputs, self.outputs)
+        )
+        return self.between(inputs, outputs)
+
     def at(self, index: tuple[int, ...]) -> "Point":
         """One point of a sweep."""
         arrays = {name: np.broadcast_to(self.numbers[name], self.shape) for name in self.swept}
@@ -275,21 +322,32 @@ class Point:
         if not self.wave or not isinstance(self.numbers.get("wavelength"), sp.Basic):
             return self.network, self.wave
         exact = {name: value for name, value in self.numbers.items() if isinstance(value, sp.Basic)}
+        if self.source.squeezes:  # an idler must still find the detuning
+            exact.pop("detuning", None)
         return self.network.substituted(exact), Wave(exact["wavelength"], self.wave.detuning)
 
     def for_symbols(self) -> Network:
         """The network with every value written in, for a closed form."""
+        if self.source.squeezes:
+            return with_idlers_written(self.network, self._written(1), self._written(-1))
+        return self.network.substituted(self._written(1))
+
+    def _written(self, sign: int) -> dict[str, sp.Expr]:
+        """The values for a closed form, with that sign on the detuning."""
         values = self._sympy_numbers()
         if self.wave:
             wavelength = substitute(self.wave.wavelength, values)
-            detuning = substitute(self.wave.detuning, values)
+            detuning = sign * substitute(self.wave.detuning, values)
             values["k"] = 2 * sp.pi / wavelength + 2 * sp.pi * detuning / SPEED_OF_LIGHT
             values[LIGHT.name] = light_wavelength(wavelength, detuning)
-        return self.network.substituted(values)
+        if sign < 0 and "detuning" in self.network.symbols:
+            values["detuning"] = -values.get("detuning", self.network.symbols["detuning"])
+        return values
 
     def for_derivation(self) -> Network:
         """Like `for_symbols`, with the marks that a later wavelength and detuning need."""
-        if any(self.values.get(name) is not None for name in ("k", "wavelength")):
+        fixing = ("k", "wavelength", "detuning") if self.source.squeezes else ("k", "wavelength")
+        if any(self.values.get(name) is not None for name in fixing):
             return self.for_symbols()
         network = self.source.substituted(written_out(self.formulas))
         return with_needed_marks(network.substituted(self._sympy_numbers()), {})

@@ -11,6 +11,7 @@ from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator
 from .convergence import MARGIN, Adjacency
 from .elimination import cycles, eliminate
+from .labels import has_both_labels
 from .network import Network
 from .point import Point, Wave
 
@@ -66,7 +67,9 @@ class Recording:
         self.cycles: list[Cycle] = []
         if not network.physics.passive:
             for cycle in cycles(self.edges):
-                self.cycles.append(Cycle(Adjacency(cycle), [self.edges[ends] for ends in cycle]))
+                adjacency = Adjacency(cycle)
+                if not network.physics.passive_unpumped or has_both_labels(adjacency.vertices):
+                    self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
         self._tape_lock = RLock()
 

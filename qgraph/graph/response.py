@@ -20,7 +20,7 @@ from ..support.tables import SHOWN, Table, Tabular
 from .exact import ExactReduction
 from .numeric import FLOAT_ROUNDING
 from .point import Values
-from .solution import Solution
+from .solution import Solution, refuse_squeezers
 
 _SHOWN_COLUMNS = 8
 _LONGEST_NESTED = 60  # operations; a longer closed form is shown with named intermediates
@@ -52,6 +52,9 @@ class ClosedForm(NamedTuple):
 class Response(Tabular):
     """A matrix Γ[out, in] with named ports, so that a†_in → Σ_out Γ[out, in] b†_out.
 
+    With a `Squeezer`, the ports "A", … for a(f) are followed by "A†", … for a†(−f), and the matrix
+    takes those operators at the inputs to the ones at the outputs.
+
     Args:
         matrix: the entries [out, in]; leading axes of a numpy array are a sweep. In single
             precision, a gain or a loss of that precision counts as rounding.
@@ -74,20 +77,22 @@ class Response(Tabular):
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the columns."""
-        return self._solution.inputs
+        return self._solution.whole.inputs
 
     @inputs.setter
     def inputs(self, names: tuple[str, ...]) -> None:
+        refuse_squeezers(self._solution, "Renaming ports", "Name them in the setup.")
         self._solution = copy.copy(self._solution)  # which copies and results may share
         self._solution.inputs = names
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the rows."""
-        return self._solution.outputs
+        return self._solution.whole.outputs
 
     @outputs.setter
     def outputs(self, names: tuple[str, ...]) -> None:
+        refuse_squeezers(self._solution, "Renaming ports", "Name them in the setup.")
         self._solution = copy.copy(self._solution)
         self._solution.outputs = names
 
@@ -99,23 +104,23 @@ class Response(Tabular):
         It is a copy, or read-only if it is large. For other entries, make a new Response.
         """
         if self._solution.is_exact:
-            return sp.Matrix(self._solution.array)
-        return handed_out(self._solution.array)
+            return sp.Matrix(self._solution.whole.array)
+        return handed_out(self._solution.whole.array)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self._solution.array, dtype=dtype)
+        return np.array(self._solution.whole.array, dtype=dtype)
 
     @timed
     def factor(self, source: Port, target: Port) -> ComplexResult:
         """The paper's Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
-        return handed_out(self._solution.array[..., row, column])[()]
+        return handed_out(self._solution.whole.array[..., row, column])[()]
 
     @timed
     def closed_form(self) -> ClosedForm:
         """The response with named intermediates. It stays short for any size of setup."""
-        definitions, entries = self._solution.exact_reduction().named()
+        definitions, entries = self._solution.whole.exact_reduction().named()
         return ClosedForm(list(definitions), sp.Matrix(entries))
 
     @timed
@@ -123,7 +128,7 @@ class Response(Tabular):
         self, source: Port | None = None, target: Port | None = None
     ) -> sp.Matrix | sp.Expr:
         """Each entry, or that from `source` to `target`, as one cancelled fraction, expanded."""
-        exact = self._solution.exact_reduction()
+        exact = self._solution.whole.exact_reduction()
         if source is None and target is None:
             return sp.Matrix(exact.fraction())
         column = port_index(self.inputs, source, "input")
@@ -151,6 +156,7 @@ class Response(Tabular):
         self, change: Callable[[np.ndarray], np.ndarray], rounding: float
     ) -> "Response":
         old = self._solution
+        refuse_squeezers(old, "Changing singular values")
         left, values, right = np.linalg.svd(old.in_floats().array, full_matrices=False)
         matrix = left * change(values)[..., None, :] @ right
         dispersive = old.has_graph and bool(old.point.spectral_symbols)
@@ -161,14 +167,14 @@ class Response(Tabular):
 
     def _table(self) -> Table:
         title, notes = "Response [out, in]", []
-        reduction = self._solution.reduction
+        reduction = self._solution.whole.reduction
         if reduction and reduction.network.symbols and len(reduction.tape.code) > _LONGEST_NESTED:
             definitions, entries = reduction.named()
             notes = [f"{name} = {value}" for name, value in definitions[:SHOWN]]
             if len(definitions) > SHOWN:
                 notes.append(f"… {len(definitions)} definitions in all: see closed_form()")
         else:
-            entries = np.moveaxis(self._solution.array, (-2, -1), (0, 1))
+            entries = np.moveaxis(self._solution.whole.array, (-2, -1), (0, 1))
             if entries.ndim > 2:
                 title += f", swept over shape {entries.shape[2:]}"
         rows = [[name, *row[:_SHOWN_COLUMNS]] for name, row in zip(self.outputs[:SHOWN], entries)]
@@ -184,6 +190,8 @@ def solution_of(response: Response) -> Solution:
 
 
 def _given(matrix: MatrixLike, inputs: Ports | None, outputs: Ports | None) -> Solution:
+    if isinstance(matrix, Response):
+        refuse_squeezers(solution_of(matrix), "A bare matrix", "Pass the response as it is.")
     array = scalar_array(matrix, "The response matrix")
     if array.ndim < 2 or not all(array.shape[-2:]):
         raise QGraphError(

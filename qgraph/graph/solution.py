@@ -13,6 +13,7 @@ from .exact import ExactReduction
 from .network import Network
 from .numeric import FLOAT_ROUNDING, response_series
 from .point import Point, Values, named_values
+from .threshold import require_below_threshold
 
 
 class Solution:
@@ -85,6 +86,20 @@ class Solution:
         network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs)
         return Point(network, {}, {}, inputs, outputs)
 
+    @property
+    def squeezes(self) -> bool:
+        """Whether a† is mixed in. `array` is then only the part from a to a: see `whole`."""
+        return self.has_graph and self.point.source.squeezes
+
+    @property
+    def whole(self) -> "Solution":
+        """With squeezers, the matrix between a(f) and a†(−f) of all the ports. Else itself."""
+        return self._with_both_labels if self.squeezes else self
+
+    @cached_property
+    def _with_both_labels(self) -> "Solution":
+        return solve(self.point.with_both_labels(), floats=not self.is_exact)
+
     def exact_reduction(self) -> ExactReduction:
         """The reduction that gives closed forms. Refused for a matrix of floats."""
         if not self.is_exact:
@@ -101,9 +116,19 @@ class Solution:
         return solve(self.point.with_values(named_values(values or {})), floats=True)
 
 
+def refuse_squeezers(system: Solution | Point, job: str, instead: str = "") -> None:
+    """For a `job` that knows only the map from a to a."""
+    squeezes = system.squeezes if isinstance(system, Solution) else system.source.squeezes
+    if squeezes:
+        mend = instead or "Use qg.noise, qg.moments or qg.probabilities."
+        raise QGraphError(f"{job} needs a system with no Squeezer, which mixes a with a†. {mend}")
+
+
 def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = False) -> Solution:
     """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
+    if point.source.squeezes and not point.free:
+        require_below_threshold(point)
     if point.numeric or floats:
         terms, rounding = response_series(point, executor=executor)
         return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)

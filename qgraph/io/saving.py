@@ -12,6 +12,7 @@ from ..channel.input_light import InputLight
 from ..graph.graph import Graph
 from ..graph.point import WAVE_PARAMETERS
 from ..graph.response import Response
+from ..graph.solution import refuse_squeezers
 from ..graph.system import SystemLike, as_point, as_solution
 from ..optics.netlist import plain_value, plain_values
 from ..optics.setup import Setup
@@ -115,6 +116,7 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
         return system.to_dict()
     if isinstance(system, Graph):
         return _describe_graph(system)
+    refuse_squeezers(as_solution(system), "A matrix in a file", "Save the setup.")
     matrix = as_solution(system).array
     if matrix.ndim > 2:
         raise QGraphError(

@@ -10,6 +10,7 @@ from ..algebra.types import ArrayLike, ComplexArray, SupportsArray
 from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.response import Response
 from ..graph.solution import Solution
+from ..graph.solution import refuse_squeezers
 from ..graph.system import SystemLike, as_solution
 from ..support.arrays import given_rounding
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures, unknown_name
@@ -42,6 +43,7 @@ def to_sax(system: SystemLike) -> dict[tuple[str, str], ComplexArray]:
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
     """
     solution = as_solution(system).in_floats()
+    refuse_squeezers(solution, "SAX")
     return {
         (source, target): solution.array[..., row, column].copy()
         for column, source in enumerate(solution.inputs)

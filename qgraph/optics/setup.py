@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import sympy as sp
+
 from ..algebra.types import ScalarLike
 from ..graph.dispersion import with_needed_marks
+from ..graph.doubling import as_plain_graph
 from ..graph.graph import Graph
 from ..graph.network import Network
-from ..graph.point import Values, formulas_among, named_values, written_out
+from ..graph.point import Values, complex_names, formulas_among, named_values, written_out
 from ..graph.system import System
 from ..support.errors import listing
 from ..support.ports import Port
@@ -109,8 +112,11 @@ class Setup(System, Tabular):
         """
         defaults = self._defaults()
         formulas = formulas_among(defaults)
-        written_out(formulas)  # refuses a circle
+        written = written_out(formulas)  # refuses a circle
         network = with_needed_marks(self._network(), formulas)
+        if network.squeezes:
+            phased = {name for name, formula in written.items() if formula.has(sp.I)}
+            network = as_plain_graph(network, phased | complex_names(defaults))
         if compact:
             return compact_graph(network, defaults)
         return full_graph(network, defaults)

@@ -13,10 +13,11 @@ import sympy as sp
 
 from ..algebra.types import Scalar
 from ..graph import rules
+from ..graph.doubling import doubled_network
 from ..graph.graph import Graph, graph_from
-from ..graph.network import Condition, Edge, Network, Physics, Sink
+from ..graph.network import Condition, Edge, Network, Physics, Pump, Sink
 from .assembly import CONTACT, Assembly, Connection, Parameters
-from .components import Component
+from .components import Component, Squeezer
 from .components.base import (
     K,
     absorbed_fractions,
@@ -60,13 +61,19 @@ def derive_network(assembly: Assembly) -> Network:
     physics = _physics(pieces, symbols, sinks, vertices)
     if not all(step.is_lossless for step in steps.values()):
         physics = replace(physics, passive=False)
-    return Network(
+    network = Network(
         vertices.in_order(),
         tuple(_with_users_k(edges, symbols)),
         vertices.inputs,
         vertices.outputs,
         physics,
     )
+    pumps = [
+        Pump(vertices.into[f"{name}.front"], vertices.out_of[f"{name}.back"], part.arguments["z"])
+        for name, part in pieces
+        if isinstance(part, Squeezer)
+    ]
+    return doubled_network(network, pumps) if pumps else network
 
 
 def _component_edges(name: str, part: Component, vertices: Vertices) -> list[Edge]:

@@ -5,6 +5,8 @@ A port carries light both ways, so it is two vertices: "m1.front.in" and "m1.fro
 
 from collections.abc import Mapping
 
+from ..graph.labels import DAGGER
+
 _IN = ".in"
 _OUT = ".out"
 
@@ -21,7 +23,7 @@ def leaving(port: str) -> str:
 
 def is_entering(vertex: str) -> bool:
     """Whether `entering` gave this name."""
-    return vertex.endswith(_IN)
+    return vertex.removesuffix(DAGGER).endswith(_IN)
 
 
 def is_reserved(name: str) -> bool:

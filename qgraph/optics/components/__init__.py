@@ -1,7 +1,7 @@
 """Optical parts. Each has named ports and an amplitude from each port to each other.
 
 Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
-`nonreciprocal` and `multiport`, whose files are read by `touchstone` and `lumerical` with the help
+`nonreciprocal`, `squeezer` and `multiport`, whose files are read by `touchstone` and `lumerical` with the help
 of `measured`. A new part goes in its family's file and in `FILE_TYPES` below.
 """
 
@@ -10,6 +10,7 @@ from .multiport import Multiport
 from .nonreciprocal import Circulator, Isolator
 from .propagation import Slab, Space
 from .reflectors import BeamSplitter, Mirror
+from .squeezer import Squeezer
 
 FILE_TYPES: dict[str, type[Component]] = {
     "mirror": Mirror,
@@ -19,5 +20,6 @@ FILE_TYPES: dict[str, type[Component]] = {
     "isolator": Isolator,
     "circulator": Circulator,
     "multiport": Multiport,
+    "squeezer": Squeezer,
 }
 """The class for each `type` in a file. The part's other keys are the arguments of that class."""

@@ -13,6 +13,7 @@ from ...algebra.tabulated import TableData, small_table, table_of
 from ...algebra.trees import symbols_in
 from ...algebra.types import ComplexArray, FloatArray, MatrixLike, Scalar
 from ...graph.response import Response, solution_of
+from ...graph.solution import refuse_squeezers
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
 from ...support.ports import Ports, port_names
@@ -55,6 +56,7 @@ class Multiport(Component):
     def __init__(self, matrix: MatrixLike | Response, ports: Ports | None = None) -> None:
         super().__init__()
         if isinstance(matrix, Response):
+            refuse_squeezers(solution_of(matrix), "A Multiport", "Add the setup itself as a part.")
             if ports is None and _names_its_ports(matrix):
                 ports = matrix.inputs
             matrix = solution_of(matrix).array

@@ -1,0 +1,58 @@
+"""An oscillator above threshold has no steady state, at whichever frequency it is looked at.
+
+Each evaluation checks that the loops decay at its own frequency. The mode that grows may lie at
+another, so they are also tried at the carrier and, where loops are coupled, across their spectrum.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from ..support.deadline import OutOfTime
+from ..support.errors import QGraphError
+from .convergence import AboveThreshold
+from .labels import has_both_labels, is_conjugate
+from .numeric import edge_weights, response_series
+from .point import Point
+from .recording import recording_at
+
+# In units of one over the longest delay of a part. The step is no simple fraction, so that each
+# loop is met at many different phases.
+_SCANNED = np.arange(48) * (np.sqrt(2) / 16)
+
+
+def require_below_threshold(point: Point) -> None:
+    """For a point with a number for every parameter, at frequencies other than its own."""
+    if not point.is_detunable:
+        return
+    oscillators = [
+        cycle.adjacency
+        for cycle in recording_at(point).cycles
+        if has_both_labels(cycle.adjacency.vertices)
+    ]
+    if not oscillators:
+        return
+    carrier = point.with_values({"detuning": 0.0})
+    response_series(carrier)
+    if not all(_is_one_ring(adjacency.edges) for adjacency in oscillators):
+        _scan(carrier)
+
+
+def _is_one_ring(edges: list[tuple[str, str]]) -> bool:
+    """Then a delay only turns all the eigenvalues together, and leaves their moduli."""
+    ways_on = Counter(ends[0] for ends in edges if not any(map(is_conjugate, ends)))
+    return max(ways_on.values(), default=0) <= 1
+
+
+def _scan(carrier: Point) -> None:
+    try:
+        weights, slopes = edge_weights(carrier.at((0,) * len(carrier.shape)), "detuning", 1)
+        lit = weights != 0
+        delay = np.abs(slopes[lit] / weights[lit]).max() / (2 * np.pi)
+        if delay > 0:
+            frequencies = (_SCANNED / delay).reshape(-1, *[1] * len(carrier.shape))
+            response_series(carrier.with_values({"detuning": frequencies}))
+    except (AboveThreshold, OutOfTime):
+        raise
+    except QGraphError:  # measured data or a formula need not reach that far
+        return
