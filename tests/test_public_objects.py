@@ -107,6 +107,7 @@ OBJECTS = {
     "BeamSplitter": (qg.BeamSplitter, in_a_setup),
     "Space": (lambda: qg.Space(phase="φ"), in_a_setup),
     "Slab": (lambda: qg.Slab(2, "d"), in_a_setup),
+    "Squeezer": (lambda: qg.Squeezer("r"), in_a_setup),
     "Isolator": (qg.Isolator, in_a_setup),
     "Circulator": (qg.Circulator, in_a_setup),
     "Multiport": (lambda: qg.Multiport([[0, 1.0], [1.0, 0]]), in_a_setup),

@@ -27,6 +27,7 @@ from .gain import refuse_gain
 from .grams import gram_series, output_products
 from .passage import VALUE_ONLY, Expansion, passage
 from .scenario import Scenario
+from .squeezing import squeezed_output, squeezed_series
 
 
 class Source(NamedTuple):
@@ -126,6 +127,8 @@ def open_gaussian(
     """As `open_channel`, for a scenario whose light has a field."""
     field = scenario.light.field
     assert field is not None
+    if scenario.solution.squeezes:
+        return _after_squeezers(scenario, is_exact_job(scenario, needs_floats), expansion, shake)
     if is_exact_job(scenario, needs_floats):
         return _exact_channel(scenario, field)
     solution = scenario.solution.in_floats()
@@ -142,6 +145,35 @@ def open_gaussian(
     if scenario.pulses:
         refuse_gain_in_spectrum(scenario, grams[:, 0, 0])
     return GaussianChannel(scenario, solution, shape, source, None, grams[:, :, 0], grams[:, :, 1:])
+
+
+def _after_squeezers(
+    scenario: Scenario, exact: bool, expansion: Expansion, shake: Shake | None
+) -> GaussianChannel:
+    """The source is the field at the watched outputs, which has only the detectors left to meet."""
+    field = squeezed_series(scenario, exact, expansion, shake)
+    lit = np.zeros(0, dtype=bool) if field.core is None else lit_core_modes(field.core)
+    source = Source(
+        flattened(field.mean, 2),
+        flattened(field.bargmann, 3),
+        flattened(field.complement, 3),
+        flattened(field.coupling[..., np.tile(lit, 2)], 3),
+        flattened(field.lasers, 3),
+        core_weights(field.core, lit, exact),
+    )
+    points, orders = source.mean.shape[:2]
+    size = len(scenario.watched)
+    efficiencies = np.array(scenario.efficiencies or (1,) * size, dtype=source.mean.dtype)
+    one = np.zeros((points, orders, size, size), dtype=source.mean.dtype)
+    one[:, 0] = np.eye(size, dtype=int)
+    lost = one * (1 - efficiencies)
+    if exact:
+        grams = (one * efficiencies)[..., None] * one[..., None, :]
+        return GaussianChannel(scenario, scenario.solution, (), source, None, lost, grams)
+    shape, amplitudes = field.mean.shape[:-2], one * np.sqrt(efficiencies)
+    own = None if shake is None else shake.entries(output_products(amplitudes), 4)
+    solution = scenario.solution.in_floats()
+    return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
 
 
 def source_from(field: Field, exact: bool, shake: Shake | None = None) -> Source:
@@ -193,7 +225,10 @@ def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
 
 def all_detected(channel: GaussianChannel) -> GaussianChannel:
     """In floats, with one output that all the light reaches. The source must have no symbol."""
-    field = channel.scenario.light.field
+    scenario = channel.scenario
+    field = scenario.light.field
+    if scenario.solution.squeezes:
+        field = squeezed_output(replace(scenario, efficiencies=None), exact=True)
     assert field is not None
     one = np.eye(field.mode_count, dtype=complex)[None, None]
     source = source_from(field, exact=False)

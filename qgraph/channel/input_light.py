@@ -14,6 +14,7 @@ from ..states.state import QuantumState, density_of, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
+_SQUEEZERS_TOLERANCE = 1e-12  # that of the sources, by default
 _ROUNDING_MARGIN = 10  # times the state's estimate of its own rounding
 
 
@@ -27,7 +28,10 @@ class InputLight:
         scalars: the numbers and symbols in the state, with 0.0 standing for any array of floats
     """
 
-    def __init__(self, state: QuantumState, inputs: tuple[str, ...]) -> None:
+    def __init__(
+        self, state: QuantumState, inputs: tuple[str, ...], squeezed: bool = False
+    ) -> None:
+        """Light that is to be `squeezed` has a field, whatever its state."""
         require_matching_modes(state, inputs)
         self.density = density_of(state)
         self._modes = state.modes
@@ -45,6 +49,8 @@ class InputLight:
             modes = lit[np.argsort(places[lit])] if len(lit) else np.arange(1)
             self.occupied = places[modes]
             self.field = form.field.on_modes(modes)
+        if squeezed:
+            self.field = self.as_field
         self.scalars = state_scalars(self.density)
 
     @cached_property
@@ -92,7 +98,9 @@ class InputLight:
     def tolerance(self) -> float:
         """The weight that the sources allow a list of outcomes to leave out."""
         form = closed_form_of(self.density)
-        return 0.0 if form is None else form.tolerance
+        if form is not None:
+            return form.tolerance
+        return 0.0 if self.field is None else _SQUEEZERS_TOLERANCE
 
     @property
     def core_truncated(self) -> float:

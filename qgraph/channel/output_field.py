@@ -9,10 +9,13 @@ from .channel import exact_matrix, is_exact_job
 from .gain import refuse_gain
 from .passage import passage
 from .scenario import Scenario
+from .squeezing import squeezed_output
 
 
 def output_field(scenario: Scenario) -> Field:
     """Identical photons on the watched outputs, after the detectors' efficiencies."""
+    if scenario.solution.squeezes:
+        return squeezed_output(scenario, is_exact_job(scenario, ""))
     field = scenario.light.as_field
     if is_exact_job(scenario, ""):
         [matrix], real = exact_matrix(scenario)

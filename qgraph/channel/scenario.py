@@ -68,6 +68,14 @@ class Scenario:
         return sorted(map(str, symbols_in(self._scalars)))
 
     @property
+    def is_brightness_symbolic(self) -> bool:
+        """Whether the number of photons depends on symbols, as with a squeezer it does on all."""
+        solution = self.solution
+        if solution.squeezes and solution.is_exact and solution.point.free:
+            return True
+        return bool(symbols_in(self.light.scalars))
+
+    @property
     def has_other_floats(self) -> bool:
         return any(map(is_float, self._scalars))
 
@@ -96,4 +104,5 @@ class Scenario:
 def ideal_scenario(system: SystemLike, state: StateLike) -> Scenario:
     """Identical photons, with every output watched perfectly."""
     solution = as_solution(system)
-    return Scenario(solution, InputLight(as_state(state), solution.inputs), solution.outputs)
+    light = InputLight(as_state(state), solution.inputs, solution.squeezes)
+    return Scenario(solution, light, solution.outputs)

@@ -16,12 +16,14 @@ from ..algebra.scalars import as_scalar, real_number, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import Symbolic, Whole
 from ..graph.absorption import absorbing_vertices, to_absorbers
+from ..graph.labels import is_conjugate
 from ..graph.point import Point
 from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_solution
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tables import SHOWN, Table, Tabular, plain_text
+from .commutators import commutators_in_qutip, signs
 from .passage import declared_loss
 from .qutip_check import deviations_in_qutip
 
@@ -96,7 +98,8 @@ def check_unitarity(
     """Check that the map on creation operators keeps states normalised.
 
     With symbols, Γ†Γ = 1 is proved or refuted. With numbers the check is made in qutip, at the
-    worst point of a sweep.
+    worst point of a sweep. With a `Squeezer` it is the commutators that must be kept: M†JM = J,
+    where J is +1 for each a and −1 for each a†.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -114,6 +117,7 @@ def check_unitarity(
     listed = relations if isinstance(relations, list | tuple) else [relations]
     given = tuple(map(_vanishing, listed))
     tolerance = real_number(tolerance, "tolerance")
+    solution = solution.whole
     if not solution.is_exact:
         return _checked_in_floats(solution, most, tolerance)
     report = _checked_exactly(solution, given)
@@ -166,13 +170,20 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
 
     gamma = _InRing(solution, real, relations)
     identity = gamma.ring.array(np.eye(len(solution.inputs), dtype=object))
+    matrix, name = gamma.matrix, "Γ†Γ = 1, exactly"
+    if solution.squeezes:
+        identity = gamma.ring.array(np.diag(signs(solution.inputs)).astype(object))
+        matrix = matrix * gamma.ring.array(signs(solution.outputs).astype(object))[:, None]
+        name = "commutators, exactly"
     residuals = {
         index: gamma.written(value)
-        for index, value in np.ndenumerate(gamma.conjugate.T @ gamma.matrix - identity)
+        for index, value in np.ndenumerate(gamma.conjugate.T @ matrix - identity)
         if not gamma.ring.is_zero(value)
     }
     leaks = [Leak(solution.inputs[j], -value, {}) for (j, k), value in residuals.items() if j == k]
-    if leaks and physics.sinks:
+    if solution.squeezes:
+        leaks = [leak for leak in leaks if not is_conjugate(leak.input)]
+    elif leaks and physics.sinks:
         fields = _InRing(solve(_to_every_vertex(solution.point)), real, relations)
         powers = fields.conjugate * fields.matrix
         for leak in leaks:
@@ -181,10 +192,32 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
                     leak.places[place] = fields.written(share)
     errors = list(residuals.values()) or [sp.S.Zero]
     error = errors[0] if symbols_in(errors) else max(map(abs, errors))
-    return Unitarity(not residuals, error, {"Γ†Γ = 1, exactly": error}, leaks, relations)
+    return Unitarity(not residuals, error, {name: error}, leaks, relations)
+
+
+def _commutators_in_floats(whole: Solution, tolerance: float) -> Unitarity:
+    stack, before, after = whole.array, signs(whole.inputs), signs(whole.outputs)
+    lost = np.diag(before) - stack.conj().swapaxes(-1, -2) * after @ stack
+    # Each commutator is a difference of terms that grow with the gain, as its rounding does.
+    allowed = tolerance + 100 * whole.rounding * np.abs(stack).max(axis=(-1, -2)) ** 2
+    sizes = np.abs(lost).max(axis=(-1, -2))
+    worst = tuple(map(int, np.unravel_index(np.argmax(sizes - allowed), sizes.shape)))
+    checks = {
+        "M†JM = J": float(sizes[worst]),
+        "commutators": commutators_in_qutip(stack[worst], before, after),
+    }
+    leaks = [
+        Leak(port, float(missing), {})
+        for port, missing in zip(whole.inputs, np.diag(lost[worst]).real)
+        if not is_conjugate(port) and abs(missing) > allowed[worst]
+    ]
+    error = max(checks.values())
+    return Unitarity(bool(error <= allowed[worst]), error, checks, leaks)
 
 
 def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Unitarity:
+    if solution.squeezes:
+        return _commutators_in_floats(solution, tolerance)
     stack = solution.array
     lost = np.eye(stack.shape[-1]) - stack.conj().swapaxes(-1, -2) @ stack
     # A cavity amplifies rounding, which the checks allow for. A loss that the parts declare needs

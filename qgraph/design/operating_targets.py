@@ -12,6 +12,7 @@ import numpy as np
 from ..detection.options import Options
 from ..graph.numeric import response_series
 from ..graph.shaking import Shake, shaken_series
+from ..graph.solution import refuse_squeezers
 from ..states.basis import as_outcome
 from ..states.state import StateLike
 from ..support.deadline import OutOfTime
@@ -64,6 +65,10 @@ class Target(ABC):
 
 class Power(Target):
     """|Γ|² from the point's one input to its one output."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        refuse_squeezers(search.point, "A power as the target", "Give a state and an outcome.")
 
     def _field(self, steps: np.ndarray) -> tuple[complex, np.ndarray]:
         search = self.search

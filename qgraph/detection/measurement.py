@@ -70,7 +70,7 @@ def read_measurement(
     """Refuse what does not fit the system's ports. The state's norm is left to the caller."""
     require_known(options, Options.__annotations__)
     solution = as_solution(system)
-    light = InputLight(as_state(state), solution.inputs)
+    light = InputLight(as_state(state), solution.inputs, solution.squeezes)
     heralds = _read_heralds(options.get("herald"))
     watched = _watched_ports(solution.outputs, tuple(heralds), options.get("outputs"))
     by_port = _by_port(options.get("detectors"), solution.outputs, Detector, "output")

@@ -7,7 +7,7 @@ loop contraction (section 3.3), for a whole graph.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import compress, filterfalse
+from itertools import compress
 
 import numpy as np
 
@@ -200,8 +200,9 @@ def _divergence(
             "give the mode some loss."
         )
     if has_both_labels(reached):
+        plain = listing(name for name in reached if not is_conjugate(name))
         return AboveThreshold(
-            f"The parametric oscillator that reaches {listing(filterfalse(is_conjugate, reached))} "
+            f"The parametric oscillator that reaches {plain} "
             f"is at or above threshold{where}: a round trip gains as much as it loses, or more, so "
             "there is no steady state. Lower the squeezer's |z| or add loss."
         )

@@ -27,7 +27,9 @@ def doubled_network(network: Network, pumps: Sequence[Pump]) -> Network:
             f"Beside a Squeezer, {DAGGER} marks a conjugate. Rename the port {taken[0]!r}."
         )
     physics = network.physics
-    edges = [(partner(source), partner(target), for_idler(w)) for source, target, w in network.edges]
+    edges = [
+        (partner(source), partner(target), for_idler(w)) for source, target, w in network.edges
+    ]
     conditions = [each._replace(value=for_idler(each.value)) for each in physics.conditions]
     physics = replace(
         physics,
@@ -82,6 +84,21 @@ def _with_pump_edges(network: Network, complex_names: Collection[str]) -> Networ
     return replace(network, edges=tuple(edges))
 
 
+def between_pumps(network: Network) -> Network:
+    """The graph of a(f) with each squeezer cut out, and its two ends as further ports."""
+    pumps = network.physics.pumps
+    cut = {(pump.source, pump.target) for pump in pumps}
+    edges = [x for x in network.edges if x[:2] not in cut and not any(map(is_conjugate, x[:2]))]
+    physics = replace(network.physics, pumps=(), passive_unpumped=False, sinks=())
+    return Network(
+        tuple(vertex for vertex in network.vertices if not is_conjugate(vertex)),
+        tuple(edges),
+        {x: x for x in (*network.inputs.values(), *(pump.target for pump in pumps))},
+        {x: x for x in (*network.outputs.values(), *(pump.source for pump in pumps))},
+        physics,
+    )
+
+
 def as_plain_graph(network: Network, complex_names: Collection[str]) -> Network:
     """For a Graph, whose rules know no squeezers: both labels are ports, and weights are final."""
     network = pumped(network, complex_names)
@@ -103,7 +120,9 @@ def with_idlers_detuned(network: Network, detuning: sp.Expr) -> Network:
     """With a value or a formula for `detuning`, which within an idler takes the other sign."""
 
     def rewrite(weight: sp.Expr) -> sp.Expr:
-        opposite = {x: idler(substitute(x.args[0], {"detuning": -detuning})) for x in _idlers(weight)}
+        opposite = {
+            x: idler(substitute(x.args[0], {"detuning": -detuning})) for x in _idlers(weight)
+        }
         return substitute(weight.xreplace(opposite), {"detuning": detuning})
 
     if "detuning" not in network.symbols:

@@ -255,7 +255,9 @@ class Network:
             conditions=conditions,
             relations=relations,
             sinks=tuple(sinks),
-            pumps=tuple(x._replace(z=with_values(x.z, "A squeezer's z")) for x in self.physics.pumps),
+            pumps=tuple(
+                x._replace(z=with_values(x.z, "A squeezer's z")) for x in self.physics.pumps
+            ),
             real=_with_heirs(self.physics.real, values),
             angles=_with_heirs(self.physics.angles, values),
         )

@@ -110,7 +110,9 @@ def edge_weights(point: Point, name: str | None, order: int) -> np.ndarray:
     return _run_once(recording, point, ("edges", name, order), results).reshape(order + 1, -1)
 
 
-def chosen_weights(point: Point, edges: Sequence[Ends], name: str = "", order: int = 0) -> np.ndarray:
+def chosen_weights(
+    point: Point, edges: Sequence[Ends], name: str = "", order: int = 0
+) -> np.ndarray:
     """Taylor coefficients (..., order, edge) of the weights of some edges, over any sweep."""
     recording = recording_at(point)
 

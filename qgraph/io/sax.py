@@ -9,8 +9,7 @@ from ..algebra.scalars import number_array
 from ..algebra.types import ArrayLike, ComplexArray, SupportsArray
 from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.response import Response
-from ..graph.solution import Solution
-from ..graph.solution import refuse_squeezers
+from ..graph.solution import Solution, refuse_squeezers
 from ..graph.system import SystemLike, as_solution
 from ..support.arrays import given_rounding
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures, unknown_name

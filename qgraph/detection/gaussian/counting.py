@@ -77,7 +77,7 @@ class GaussianCount:
                 chance = np.ravel(self.heralds[()])
                 weight *= np.where(chance > SMALLEST, chance, 1)
             return cutoff_for(channel, counting, darks, weight)
-        if symbols_in([*channel.scenario.light.scalars, *darks]):
+        if channel.scenario.is_brightness_symbolic or symbols_in(darks):
             return Cutoff((_SYMBOLIC_PHOTONS,) * len(counting), _SYMBOLIC_PHOTONS, np.zeros(1))
         sent = cutoff_for(all_detected(channel), [0], [sum(darks)], np.array([self.tolerance]))
         return sent._replace(caps=(sent.total,) * len(counting))
@@ -131,7 +131,7 @@ class GaussianCount:
         if not self.counting and not of_dark_counts:
             return light.core_truncated
         whole = self.heralds[()] if self.measurement.readings else 1
-        if channel.exact and symbols_in(light.scalars):
+        if channel.exact and channel.scenario.is_brightness_symbolic:
             return whole - array.sum()
         bound = self.cutoff.left_out.reshape(channel.shape)
         if not channel.exact:

@@ -1,8 +1,8 @@
 """Optical parts. Each has named ports and an amplitude from each port to each other.
 
 Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
-`nonreciprocal`, `squeezer` and `multiport`, whose files are read by `touchstone` and `lumerical` with the help
-of `measured`. A new part goes in its family's file and in `FILE_TYPES` below.
+`nonreciprocal`, `squeezer` and `multiport`, whose files are read by `touchstone` and `lumerical`
+with the help of `measured`. A new part goes in its family's file and in `FILE_TYPES` below.
 """
 
 from .base import Component

@@ -1,0 +1,190 @@
+"""Light through a setup with squeezers, as z_out = M·z_in + Σ_s T_s·ξ_s in normal order.
+
+In that order a loss adds no noise, wherever it is. Each squeezer adds a ξ with the covariance of
+its squeezed vacuum, and T is the response from its exit. That holds within a cavity too.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.trees import object_array
+from ..graph.doubling import between_pumps, with_partners
+from ..graph.elimination import Ends
+from ..graph.labels import is_conjugate, partner
+from ..graph.numeric import chosen_weights, response_series
+from ..graph.point import Point
+from ..graph.shaking import Shake, shaken_series
+from ..graph.solution import solve
+from ..states.field import Field, adjoint
+from ..states.mapping import as_objects, inverse
+from ..support.errors import QGraphError
+from .gain import refuse_gain
+from .passage import VALUE_ONLY, Expansion
+from .scenario import Scenario
+
+
+class Strengths(NamedTuple):
+    """Taylor series (..., order, squeezer) of cosh r, of −e^{iθ} sinh r, and of its conjugate."""
+
+    direct: np.ndarray
+    mixing: np.ndarray
+    conjugate: np.ndarray
+
+
+def require_known_pumps(point: Point) -> None:
+    """The noise is known only if squeezers are all that amplifies, and a setup says where."""
+    physics = point.source.physics
+    if not physics.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
+        raise QGraphError(
+            "Between a and a† as ports, or in a Graph, the noise of the squeezers is not known. "
+            "Pass the setup, or its response between plain ports."
+        )
+    if not physics.passive_unpumped:
+        rest = between_pumps(point.source)
+        refuse_gain(solve(Point(rest, point.values, {}, rest.inputs, rest.outputs)))
+
+
+def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
+    """From the vertices `inputs` and then the squeezers' exits to `outputs`, with both labels."""
+    exits = [pump.target for pump in point.source.physics.pumps]
+    sources = with_partners({str(n): vertex for n, vertex in enumerate(inputs + exits)})
+    return point.between(sources, with_partners({str(n): x for n, x in enumerate(outputs)}))
+
+
+def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """M and T, each doubled, from the response at `from_sources`."""
+    columns = np.arange(matrix.shape[-1]).reshape(2, -1)
+    return matrix[..., columns[:, :inputs].ravel()], matrix[..., columns[:, inputs:].ravel()]
+
+
+def strengths_at(point: Point, exact: bool, expansion: Expansion = VALUE_ONLY) -> Strengths:
+    pumps = point.source.physics.pumps
+    edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
+    edges += [(partner(pump.source), pump.target) for pump in pumps]
+    edges += [(pump.source, partner(pump.target)) for pump in pumps]
+    if exact:
+        known = {(source, target): x for source, target, x in point.for_symbols().edges}
+        weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
+    else:
+        weights = chosen_weights(point, edges, *expansion)
+    return Strengths(*np.split(weights, 3, axis=-1))
+
+
+def emitted_covariance(strengths: Strengths) -> np.ndarray:
+    """The series of 𝒩 of the squeezers' ξ, doubled."""
+    one = np.eye(strengths.direct.shape[-1], dtype=int)
+    direct, mixing, conjugate = (series[..., None] * one for series in strengths)
+    photons = _product(mixing, conjugate)
+    return np.block([[photons, _product(direct, mixing)], [_product(direct, conjugate), photons]])
+
+
+def squeezed_series(
+    scenario: Scenario, exact: bool, expansion: Expansion = VALUE_ONLY, shake: Shake | None = None
+) -> Field:
+    """The field at the watched outputs, before the detectors. Arrays are (..., order, …)."""
+    point = scenario.solution.point
+    _require_one_mode(scenario)
+    require_known_pumps(point)
+    lit = [point.sources[n] for n in scenario.light.occupied]
+    transfer = _transfer(from_sources(point, lit, list(point.targets)), exact, expansion, shake)
+    rows = np.array([scenario.solution.outputs.index(port) for port in scenario.watched], dtype=int)
+    transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
+    through, from_exits = split_columns(transfer, len(lit))
+
+    field = scenario.light.as_field
+    mean, covariance, coupling, lasers = (
+        as_objects(array) if exact else array.astype(complex)
+        for array in (field.mean, field.covariance, field.coupling, field.lasers)
+    )
+    emitted = emitted_covariance(strengths_at(point, exact, expansion))
+    covariance = _product(through @ covariance, adjoint(through))
+    covariance = covariance + _product(_product(from_exits, emitted), adjoint(from_exits))
+    covariance = simplified(covariance)
+    bargmann, complement = _bargmann_and_complement(covariance)
+    return Field(
+        (through @ mean[:, None])[..., 0],
+        covariance,
+        bargmann,
+        complement,
+        through @ coupling,
+        field.core,
+        through @ lasers,
+    )
+
+
+def squeezed_output(scenario: Scenario, exact: bool) -> Field:
+    """`output_field` with squeezers."""
+    series = squeezed_series(scenario, exact)
+    efficiencies = scenario.efficiencies or (1,) * len(scenario.watched)
+    roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None]
+    roots = roots if exact else roots.astype(complex)
+    covariance = roots * series.covariance * roots.T
+    bargmann, complement = _bargmann_and_complement(covariance)
+    return replace(
+        series,
+        mean=roots[:, 0] * series.mean[..., 0, :],
+        covariance=covariance[..., 0, :, :],
+        bargmann=bargmann[..., 0, :, :],
+        complement=complement[..., 0, :, :],
+        coupling=roots * series.coupling[..., 0, :, :],
+        lasers=roots * series.lasers[..., 0, :, :],
+    )
+
+
+def _require_one_mode(scenario: Scenario) -> None:
+    """A squeezer fills every mode that it is given, so a count needs there to be just one."""
+    overlaps = scenario.overlaps
+    if scenario.pulses is not None or (overlaps is not None and np.any(overlaps - 1 != 0)):
+        raise QGraphError(
+            "A Squeezer makes photons in every spectral and internal mode, so pulses= and "
+            "overlaps= give it no finite count. Use qg.noise for its spectrum, or put "
+            "qg.squeezed(z) at an input in its place."
+        )
+    if scenario.solution.point.is_detuned:
+        raise QGraphError(
+            "Away from the carrier a Squeezer pairs the light at +f with that at −f, so a port is "
+            "not one mode. Use qg.noise for the spectrum, or set the detuning to 0."
+        )
+
+
+def _transfer(point: Point, exact: bool, expansion: Expansion, shake: Shake | None) -> np.ndarray:
+    if exact:
+        return as_objects(solve(point).array_to_expand())[None]
+    if expansion.order:
+        if expansion.name == "detuning":
+            raise QGraphError("A detuning splits a squeezed mode in two. Use qg.noise.")
+        series, rounding = response_series(point, [expansion.name], expansion.order)
+    else:
+        solution = solve(point, floats=True)
+        series, rounding = solution.array[..., None, :, :], solution.rounding
+    if shake is None:
+        return series
+    return shaken_series(point, expansion.name, series, rounding, shake)
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Of two Taylor series of matrices (..., order, row, column)."""
+    product = left[..., :1, :, :] @ right
+    for m in range(1, left.shape[-3]):
+        product[..., m:, :, :] += left[..., m : m + 1, :, :] @ right[..., :-m, :, :]
+    return product
+
+
+def _bargmann_and_complement(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The series of A = 𝒩(1 + 𝒩)⁻¹ and of 1 − A, from that of 𝒩."""
+    value = covariance[..., 0, :, :]
+    one = np.eye(value.shape[-1], dtype=value.dtype)
+    if value.dtype == object:
+        complement = simplified(inverse(one + value))
+        return simplified(one - complement)[None], complement[None]
+    terms = [inverse(one + value)]
+    for n in range(1, covariance.shape[-3]):
+        terms.append(-terms[0] @ sum(covariance[..., n - m, :, :] @ terms[m] for m in range(n)))
+    complement = np.stack(terms, axis=-3)
+    bargmann = -complement
+    bargmann[..., 0, :, :] = value @ terms[0]
+    return bargmann, complement
