@@ -1,7 +1,7 @@
 """Where an interferometer should sit: the parameters that maximise, minimise or null a target.
 
 This file says from where to search and when to stop. `operating_targets` says what is optimised,
-and `operating_search` takes the steps.
+and `operating_search` and `operating_faint` take the steps.
 """
 
 import math
@@ -24,6 +24,7 @@ from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port
 from ..support.tables import Table, Tabular
 from ..support.tasks import checkpoint
+from .operating_faint import optimum
 from .operating_search import Bounds, RealFunction, Search
 from .operating_targets import Power, Probability, Target, squared
 
@@ -179,7 +180,7 @@ def _starting_places(search: Search, origin: np.ndarray) -> list[np.ndarray]:
 
 def _climb(search: Search, target: Target, steps: np.ndarray) -> _Attempt:
     cost = _logarithm(target.power, sign=-1, floor=_TINY)
-    steps, is_optimum = search.polish(cost, search.descend(cost, steps))
+    steps, is_optimum = optimum(search, cost, steps)
     values = search.values(steps)
     value = target.value(values)
     return _Attempt(values, value, is_optimum and value > target.rounding(values))
@@ -194,7 +195,7 @@ def _descend(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> _
             break
         floor = _FLOOR * attempt.value + _TINY
         cost = _logarithm(target.power, sign=1, floor=floor)
-        steps, is_optimum = search.polish(cost, search.descend(cost, steps))
+        steps, is_optimum = optimum(search, cost, steps)
         attempt = _judged(search, target, steps)
         if attempt.value > floor and not attempt.is_null:
             return attempt._replace(converged=is_optimum and goal == "min")

@@ -31,9 +31,10 @@ ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex, np.ndarray]]
 
 _STEP_PHASE = 0.3  # radians; short, so that a search tends to stay at the nearest fringe
 _WEAK_WEIGHT = 0.1  # beside a strong one, a smaller weight changes fast but matters little
+_FAINT_RIPPLE = 0.01  # of a weight; a fainter term in it sets the step by its own phase
 _INSIDE = 1e-12  # how far inside a physical range a search stays, where √R still has a slope
 
-_RUNAWAY = 1e6  # steps; so far out, every slope looks flat
+RUNAWAY = 1e6  # steps; so far out, every slope looks flat
 _NEWTON_STEPS = 8
 _PROBE = 1e-8  # steps, for the differences of gradients that give the Hessian
 _PROBE_ROOM = 1e-7  # closer than this to the upper bound, the probe goes downwards
@@ -41,7 +42,7 @@ _AT_BOUND = 1e-6  # steps
 _GRAINS = 4  # the floats within which a search can place a zero
 
 # A cost is a logarithm, so these are relative to the target:
-_COST_ROUNDING = 1e-9
+COST_ROUNDING = 1e-9
 _SETTLED_GAIN = 1e-10  # of the cost; with less left to gain, this is the optimum
 _NO_GAIN = 1e-24
 
@@ -133,6 +134,10 @@ class Search:
         """The nearest steps within the bounds."""
         return np.clip(steps, self.low, self.high)
 
+    def held(self, steps: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """Which parameters a bound keeps from going downhill."""
+        return ((steps <= self.low) & (slope > 0)) | ((steps >= self.high) & (slope < 0))
+
     def descend(self, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
         """Go downhill, by L-BFGS-B."""
         from scipy.optimize import minimize
@@ -182,11 +187,11 @@ class Search:
 
         It is one if the cost curves upwards there, and little is left to gain.
         """
-        if np.abs(steps).max() > _RUNAWAY:
+        if np.abs(steps).max() > RUNAWAY:
             return steps, False
         for _ in range(_NEWTON_STEPS):
             value, slope = cost(steps)
-            held = ((steps <= self.low) & (slope > 0)) | ((steps >= self.high) & (slope < 0))
+            held = self.held(steps, slope)
             if held.all():
                 return steps, True
             free = np.flatnonzero(~held)
@@ -202,7 +207,7 @@ class Search:
                 break
             trial = self.clipped(steps + move)
             trial_value, _ = cost(trial)
-            if trial_value > value + _COST_ROUNDING:
+            if trial_value > value + COST_ROUNDING:
                 break
             steps = trial
         curves_upwards = curvatures.min() > -flat
@@ -231,16 +236,21 @@ class Search:
 
 def _step_size(point: Point, name: str) -> float:
     """The change of a parameter that turns the most sensitive weight by _STEP_PHASE."""
-    weights, slopes = np.abs(edge_weights(point, name, 1))
-    changing = slopes > 0
-    if changing.any() and weights[changing].max() < _WEAK_WEIGHT:
+    series = np.abs(edge_weights(point, name, 3))
+    changing = series[1] > 0
+    if not changing.any():
+        return _STEP_PHASE
+    weights, first, second, third = series[:, changing]
+    ripple = np.sqrt(6 * third / first)  # the ω of a term e^{iωx} or cos ωx, however small
+    if np.all(first < _FAINT_RIPPLE * ripple * weights):
+        rate = ripple.max()
+    elif weights.max() < _WEAK_WEIGHT:
         # Behind a heavy loss, a weight is its own measure. Beside its zero, its bending is.
-        weights, first, second, third = np.abs(edge_weights(point, name, 3)[:, changing])
-        bending = np.maximum(2 * second / first, np.sqrt(6 * third / first))
+        bending = np.maximum(2 * second / first, ripple)
         with np.errstate(divide="ignore"):
             rate = np.max(np.minimum(first / weights, bending))
     else:
-        rate = np.max(slopes / np.maximum(weights, _WEAK_WEIGHT), initial=0)
+        rate = np.max(first / np.maximum(weights, _WEAK_WEIGHT))
     if 0 < rate < math.inf:
         return _STEP_PHASE / rate
     return _STEP_PHASE

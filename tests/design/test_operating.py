@@ -125,3 +125,34 @@ def test_a_null_at_the_end_of_a_physical_range(start, goal):
 def test_the_search_stops_at_the_time_limit(goal):
     with qg.limits(seconds=1e-4), pytest.raises(qg.QGraphError, match="stopped at the limit"):
         qg.operating_point(made.fabry_perot(SHARP, phase=phi), ("A", "C"), {phi: 1}, goal)
+
+
+@pytest.mark.parametrize("efficiency", [1e-8, 1e-12, 1e-25])
+@pytest.mark.parametrize(("goal", "right"), [("max", 0), ("min", np.pi)])
+def test_a_faint_fringe_on_dark_counts(efficiency, goal, right):
+    light = {"state": qg.fock(1, 0), "detectors": qg.Detector(efficiency, 1e-3, True)}
+    found = qg.operating_point(made.mach_zehnder(), (1, 0), {"theta": 1.0}, goal, **light)
+    assert found.converged
+    assert found.values["theta"] == pytest.approx(right, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        "1/2 + (exp(I*a) + exp(I*(a + b)))/10**20",
+        "1/2 + exp(I*a)/10 + exp(I*b)/10**14",
+        "1/2 + exp(I*a)/10**7 + exp(I*b)/10**18",
+    ],
+)
+def test_faint_fringes_on_a_background_field(field):
+    found = qg.operating_point([[field]], (0, 0), {"a": 1.0, "b": -0.7})
+    assert found.converged
+    assert found.values == pytest.approx({"a": 0, "b": 0}, abs=1e-7)
+
+
+def test_a_faint_slope_ends_at_a_bound_or_does_not_converge():
+    matrix = [["1/2 + atan(x)/10**14"]]
+    found = qg.operating_point(matrix, (0, 0), {"x": 1.0}, bounds={"x": (0, 3)})
+    assert found.converged and found.values["x"] == pytest.approx(3)
+    with pytest.warns(UserWarning, match="not converged"):
+        qg.operating_point(matrix, (0, 0), {"x": 1.0})

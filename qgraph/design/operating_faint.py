@@ -1,0 +1,115 @@
+"""Finish a search along parameters that change the target only faintly.
+
+On a large constant, such as dark counts, a fringe may be lost in the rounding of the value. Its
+exact slope is not. So such parameters follow the slope alone, measured against its own size.
+"""
+
+import numpy as np
+
+from .operating_search import COST_ROUNDING, RUNAWAY, RealFunction, Search
+
+_FAINT = 1e-4  # of the target in one step; and of one parameter's slope against another's
+_PROBE = 1e-5  # steps, over which a true slope stays as it is and rounding does not
+_STEADY = 0.01  # relative
+_MOST_LINES = 40
+_FIRST_STRIDE = 1e-6  # steps; short, so as not to leave a narrow line
+_STRIDE_GROWTH = 4
+_ARRIVED = 1e-6  # steps; Newton's method does the rest
+
+
+def optimum(search: Search, cost: RealFunction, start: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Go downhill, and say whether the end is a minimum. Strong parameters come first."""
+    steps = search.descend(cost, start)
+    contrasts = np.array([_contrast(search, cost, steps, n) for n in range(len(steps))])
+    is_faint = (contrasts > 0) & (contrasts < _FAINT)
+    strong = _restricted(cost, start, ~is_faint, 1.0)
+    if is_faint.any():  # rounding may have sent those many fringes away
+        steps = search.descend(strong, np.where(is_faint, start, steps))
+    steps, is_optimum = search.polish(strong, steps)
+    while is_faint.any():
+        contrast = contrasts[is_faint].max()
+        group = is_faint & (contrasts >= _FAINT * contrast)
+        magnified = _restricted(cost, steps, group, contrast)
+        steps, has_settled = search.polish(magnified, _follow_slope(search, magnified, steps))
+        is_optimum = is_optimum and has_settled
+        is_faint &= ~group
+    return steps, is_optimum
+
+
+def _contrast(search: Search, cost: RealFunction, steps: np.ndarray, n: int) -> float:
+    """The larger slope by one parameter, a step to either side. Zero if that is only rounding."""
+    axis = np.eye(len(steps))[n]
+
+    def slope(offset: float) -> float:
+        _, gradient = cost(search.clipped(steps + offset * axis))
+        return float(gradient[n])
+
+    found = 0.0
+    for side in (-1, 1):
+        here = slope(side)
+        if abs(here) >= _FAINT:
+            return abs(here)
+        if all(
+            abs(slope(side + shift) - here) < _STEADY * abs(here) for shift in (-_PROBE, _PROBE)
+        ):
+            found = max(found, abs(here))
+    return found
+
+
+def _restricted(
+    cost: RealFunction, fixed: np.ndarray, is_free: np.ndarray, unit: float
+) -> RealFunction:
+    """The cost as a function of some parameters, with its slope in another unit."""
+
+    def restricted(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = cost(np.where(is_free, steps, fixed))
+        return value, np.where(is_free, slope, 0) / unit
+
+    return restricted
+
+
+def _follow_slope(search: Search, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
+    """Conjugate gradients (Polak and Ribière), which need no differences of the value."""
+    direction = np.zeros(len(steps))
+    previous = None
+    for _ in range(_MOST_LINES):
+        _, slope = cost(steps)
+        slope = np.where(search.held(steps, slope), 0, slope)
+        if not slope.any():
+            break
+        if previous is not None:
+            direction *= max(slope @ (slope - previous) / (previous @ previous), 0)
+        direction -= slope
+        previous = slope
+        start = steps
+        steps = _bottom_of_line(search, cost, start, direction / np.abs(direction).max())
+        if np.abs(steps - start).max() < _ARRIVED or np.abs(steps).max() > RUNAWAY:
+            break
+    return steps
+
+
+def _bottom_of_line(
+    search: Search, cost: RealFunction, start: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """The first place along a direction, bent by the bounds, where the cost stops falling."""
+    from scipy.optimize import brentq
+
+    first, _ = cost(start)
+
+    def rise(distance: float) -> float:
+        wanted = start + distance * direction
+        steps = search.clipped(wanted)
+        value, slope = cost(steps)
+        if value > first + COST_ROUNDING:  # past a ridge, or refused
+            return 1.0
+        return float(slope @ np.where(steps == wanted, direction, 0))
+
+    if rise(0) >= 0:
+        return start
+    near, far = 0.0, _FIRST_STRIDE
+    while rise(far) < 0:
+        if far > RUNAWAY:
+            return search.clipped(start + far * direction)
+        near = far
+        far = min(_STRIDE_GROWTH * far, 1.5 * far + 1)  # slower once it could skip a fringe
+    return search.clipped(start + brentq(rise, near, far, disp=False) * direction)
