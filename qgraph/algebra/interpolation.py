@@ -2,7 +2,8 @@
 
 Near each sample, an entry is modelled as a phasor times a polynomial, e^{iωu}·p(u). The phasor
 follows a delay, which a polynomial alone would cut short, and the polynomial passes through a null,
-which magnitude and phase would go around. Between two samples their models are blended.
+which magnitude and phase would go around. On a steep skirt ω is complex, so that the phasor decays
+too. Between two samples their models are blended.
 
 A *series* is an array of Taylor coefficients, with the order as its first axis.
 """
@@ -22,6 +23,9 @@ _OFF_CENTRE = 100  # how much smoother one side must be to be used alone, as bes
 _TURNING = 5  # how much smoother a guessed delay must make an entry, which noise seldom does
 _COHERENT = 0.3  # radians by which the steps of a phase may scatter, if it is to show a delay
 _HALF_TURN_BIAS = 1e-3  # radians, so that rounding does not choose the sense of half a turn
+_STEEP = 0.2  # nepers from each sample to the next, on a skirt
+_BENT = 2.5  # the most by which its slopes in dB differ; towards a null they differ more
+_SKIRT_ROUGHNESS = 0.3  # of the sample; a rougher entry is no exponential, as beside a null
 
 # Two samples alone cannot tell a phasor from a null. They are a null if opposed, and this weak.
 _OPPOSED = math.radians(150)
@@ -61,7 +65,7 @@ class Samples(NamedTuple):
 class _Models(NamedTuple):
     """e^{i·rate·u} Σ coefficients[n]·uⁿ, for u in Hz from a sample. Axes end in [sample, entry]."""
 
-    rates: FloatArray
+    rates: ComplexArray
     coefficients: ComplexArray
 
     def series(self, which: IntArray, offsets: ComplexArray, order: int) -> ComplexArray:
@@ -116,7 +120,7 @@ def _models(samples: Samples, centres: IntArray) -> _Models:
     neighbours = _neighbours(frequencies, centres, _CLOSEST * steps)
     sizes = np.minimum(_STENCIL, (neighbours >= 0).sum(axis=0))
     shape = (len(centres), samples.values.shape[1])
-    models = _Models(np.zeros(shape), np.zeros((_STENCIL, *shape), dtype=complex))
+    models = _Models(np.zeros(shape, dtype=complex), np.zeros((_STENCIL, *shape), dtype=complex))
     for size in np.unique(sizes):
         group = sizes == size
         found = _smoothest(samples, _stencils(neighbours[:, group], size), steps[group])
@@ -157,15 +161,47 @@ def _smoothest(samples: Samples, stencils: IntArray, steps: FloatArray) -> _Mode
     offsets = (samples.frequencies[stencils] - samples.frequencies[centres])[:, :, None, :, None]
     unturned = samples.values[stencils][:, :, None] * np.exp(-1j * rates * offsets)
     coefficients = _polynomial(offsets, unturned)
-    highest = range(1, len(stencils))[-2:]
-    roughness = np.sum([abs(coefficients[n]) * steps[:, None] ** n for n in highest], axis=0)
+    roughness = _roughness(coefficients, steps)
     roughness[1:] *= _OFF_CENTRE
+    decays = np.zeros((len(roughness), *rates.shape[1:]))
+    skirt = _decays(samples, stencils[:, 0])
+    if skirt.any():  # the centred stencil once more, with the decay taken out
+        levelled = _polynomial(offsets[:, :1], unturned[:, :1] * np.exp(skirt * offsets[:, :1]))
+        left_over = _roughness(levelled, steps)
+        fits = left_over < _SKIRT_ROUGHNESS * abs(samples.values[centres])
+        roughness = np.concatenate([roughness, np.where(fits, left_over, np.inf)])
+        coefficients = np.concatenate([coefficients, levelled], axis=1)
+        decays = np.concatenate([decays, skirt[None]])
     if len(stencils) == _STENCIL:
         roughness[:, 1:] *= _TURNING
     best = roughness.reshape(-1, *rates.shape[1:]).argmin(axis=0)
     stencil, rate = np.divmod(best, len(rates))
     centre, entry = np.indices(best.shape)
-    return _Models(rates[rate, centre, entry], coefficients[:, stencil, rate, centre, entry])
+    return _Models(
+        rates[rate, centre, entry] + 1j * decays[stencil, centre, entry],
+        coefficients[:, stencil, rate, centre, entry],
+    )
+
+
+def _roughness(coefficients: ComplexArray, steps: FloatArray) -> FloatArray:
+    """The size of the two highest terms, one step from the sample."""
+    highest = range(1, len(coefficients))[-2:]
+    return np.sum([abs(coefficients[n]) * steps[:, None] ** n for n in highest], axis=0)
+
+
+def _decays(samples: Samples, stencil: IntArray) -> FloatArray:
+    """Nepers per Hz [centre, entry] across samples [point, centre] on a skirt; elsewhere zero."""
+    if len(stencil) < 3:
+        return np.zeros_like(samples.values[stencil[0]].real)
+    ordered = np.sort(stencil, axis=0)
+    moduli = abs(samples.values[ordered])
+    levels = np.log(np.where(moduli.all(axis=0), moduli, 1))
+    drops = -np.diff(levels, axis=0)
+    decays = drops / np.diff(samples.frequencies[ordered], axis=0)[..., None]
+    is_steep = np.all(drops > _STEEP, axis=0) | np.all(drops < -_STEEP, axis=0)
+    is_straight = abs(decays).max(axis=0) < _BENT * abs(decays).min(axis=0)
+    beside = ((ordered[:-1] == stencil[0]) | (ordered[1:] == stencil[0]))[..., None]
+    return np.where(is_steep & is_straight, (decays * beside).sum(axis=0) / beside.sum(axis=0), 0)
 
 
 def _rates(samples: Samples, centres: IntArray) -> FloatArray:
