@@ -87,3 +87,20 @@ def test_at_a_kink():
     for x in (0, 0.0):  # the amplitude |sin(x/2)| has no slope
         with pytest.raises(qg.QGraphError, match="not finite"):
             qg.derivative(setup, "x", {"x": x})
+
+
+@pytest.mark.parametrize(
+    ("R", "loss", "values", "right"),
+    [
+        (1 - 2.0**-39, 1e-12, {}, 2.0**-39 - 1e-12),
+        (1 - 2.0**-39, "L", {"L": 1e-12}, 2.0**-39 - 1e-12),
+        ("cos(x)**2", 1e-12, {"x": 2e-6}, float(sp.sin(2e-6)) ** 2 - 1e-12),
+    ],
+)
+def test_a_small_transmission_beside_a_loss(R, loss, values, right):
+    setup = qg.Setup()
+    setup.add("m", qg.Mirror(R, loss))
+    setup.input("A", "m.front")
+    setup.output("B", "m.back")
+    found = abs(setup.response(values).factor("A", "B")) ** 2
+    assert found == pytest.approx(right, rel=1e-12, abs=0)

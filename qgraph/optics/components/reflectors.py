@@ -90,13 +90,15 @@ class _Reflector(Component):
         return _Surface(r * phasor(2 * tuning), r * phasor(-2 * tuning), times_i(t))
 
     def _transmissivity(self) -> Scalar:
-        """T = 1 − R − loss."""
+        """T = 1 − R − loss. With a plain symbol for R and a loss, floats round it as they do R."""
         R = self.arguments["R"]
         loss = self.arguments["loss"]
         if is_zero(loss):  # a loss of 0.0 would put a float in a closed form
             return _complement(R)
         if isinstance(R, float) and isinstance(loss, float) and R + loss != 1:
             return math.fsum([1, -R, -loss])  # R + loss would round a small T
+        if isinstance(R, sp.Expr):
+            return _complement(R) - loss
         return 1 - (R + loss)
 
     def _conditions(self) -> Iterator[Condition]:
