@@ -7,7 +7,6 @@ import numpy as np
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
-from ..graph.many_digits import sharp_response
 from ..graph.point import Values
 from ..graph.solution import refuse_squeezers, solve
 from ..graph.system import SystemLike, as_point
@@ -48,8 +47,7 @@ def circulating_power(
         source = next(iter(as_point(system, values).inputs))
     point = as_point(system, values, [source], [f"{port}.in", f"{port}.out"])
     refuse_squeezers(point, "The circulating power", "Read the field with response(outputs=).")
-    response = sharp_response(point) if point.numeric else solve(point).array
-    fields = response[..., 0]
+    fields = solve(point).array[..., 0]
     powers = simplified(fields * conjugated(fields, point.network.physics.real))
     if powers.dtype != object:
         powers = powers.real

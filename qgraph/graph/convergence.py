@@ -207,6 +207,11 @@ def _divergence(
             "there is no steady state. Lower the squeezer's |z| or add loss."
         )
     gain = eigenvalues[worst]
+    if abs(gain) < 1 - MARGIN / 10:
+        return QGraphError(
+            f"The loop that reaches {names} loses only {1 - abs(gain):.1g} of the field at each "
+            f"step{where}, too little for floats to sum its walks. Use exact numbers, or add loss."
+        )
     return QGraphError(
         f"The loop that reaches {names} diverges{where}: each step round it multiplies the field "
         f"by {plain_text(gain)}, of modulus {abs(gain):.6g}. The sum over walks needs a modulus "

@@ -5,7 +5,6 @@ of 10¹² changes its leak 1 − r² in the fourth digit. But t is good to all d
 what it absorbs. So the weights that leave each vertex are scaled to carry just the power they must.
 """
 
-import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Set
@@ -24,14 +23,12 @@ from .characteristic import Characteristic
 from .elimination import eliminate
 from .point import Point
 from .recording import Recording, recording_at
-from .solution import solve
 
 _Nodes: TypeAlias = dict[int, mpmath.mpc]
 
 _TAP = "what the parts absorb"  # a vertex that leads nowhere
 _ROUNDING = 1e-12  # weights whose power is further off than this are left as they are
 _RESPONSE_DIGITS = 50
-_TRAPPED_PEAK = 1e28  # a larger |1/(1 − Φ)|² is the rounding of a loop of weight 1
 
 
 class _Weights:
@@ -155,27 +152,11 @@ class PreciseFactor:
 
 
 def sharp_response(point: Point) -> np.ndarray:
-    """The response (…, out, in) as floats, from many digits where a loop magnifies rounding."""
-    recording = recording_at(point)
-    program = recording.program("peak", lambda: [recording.peak])
-    values = point.floats()
-    count = math.prod(point.shape)
-    flat = {name: np.broadcast_to(values[name], point.shape).ravel() for name in point.swept}
-    peaks = program.sweep(values, count)(flat, count)[0].real
-    is_sharp = (peaks > recording.trusted_peak) & (peaks < _TRAPPED_PEAK)
-    if not is_sharp.any():
-        return solve(point).array
-    # This refuses unphysical values. Only loops with gain need be checked for divergence.
-    solve(point.between(point.inputs, point.inputs) if point.network.physics.passive else point)
-    response = np.empty((count, len(point.targets), len(point.sources)), dtype=complex)
-    if not is_sharp.all():
-        others = point.with_values({name: array[~is_sharp] for name, array in flat.items()})
-        response[~is_sharp] = solve(others).array
-    respond = _precise_response(_tapped(point).at((0,) * len(point.shape)))
-    for place in np.flatnonzero(is_sharp):
-        here = {name: array[place].item() for name, array in flat.items()}
-        response[place] = respond(point.numbers | here)
-    return response.reshape(*point.shape, *response.shape[1:])
+    """The response (out, in) as floats, from many digits, at a point that sweeps nothing."""
+    tapped = _tapped(point)
+    network, _ = tapped.for_floats()
+    key = ("many digits", recording_at(tapped))
+    return network.cached(key, lambda: _precise_response(tapped))(point.numbers)
 
 
 def _precise_response(point: Point) -> Callable[[Mapping[str, Scalar]], np.ndarray]:

@@ -1,7 +1,8 @@
 """The response in floats: single values, sweeps and derivatives, from one recorded reduction.
 
 The recording is fast, but it divides by 1 − Φ without asking. So it also computes what tells
-whether to trust it, and each doubtful point is then refused by name or summed densely.
+whether to trust it, and each doubtful point is then refused by name, reduced in many digits or
+summed densely.
 """
 
 import math
@@ -17,12 +18,14 @@ from ..support.tables import plain_text
 from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
 from .elimination import Ends
+from .many_digits import sharp_response
 from .network import violated
 from .point import WAVE_PARAMETERS, FloatValue, Point
 from .recording import Recording, recording_at
 from .sweeps import Screen, run_in_blocks, watched_nodes
 
 FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
+_TRAPPED_PEAK = 1e28  # a larger |1/(1 − Φ)|² is the rounding of a loop of weight 1
 
 
 def response_series(
@@ -60,7 +63,7 @@ def response_series(
 
 
 def _doubtful_point(sweep: Point, place: int, names: Sequence[str], order: int) -> np.ndarray:
-    """The terms at one place of a flattened sweep, by the dense method; or else a refusal."""
+    """The terms at one place of a flattened sweep, by a slower method; or else a refusal."""
     point = sweep.at(tuple(map(int, np.unravel_index(place, sweep.shape))))
     where = ""
     if sweep.swept:
@@ -68,10 +71,23 @@ def _doubtful_point(sweep: Point, place: int, names: Sequence[str], order: int) 
         where = " at " + listing(f"{name} = {plain_text(values[name])}" for name in sweep.swept)
     _check_conditions(point, where)
     if not names:
-        return _dense_series(point, None, 0, where)
+        return _doubtful_response(point, where)
     series = [_dense_series(point, name, order, where) for name in names]
     response = series[0][:1]
     return np.concatenate([response, *(terms[1:] for terms in series)])
+
+
+def _doubtful_response(point: Point, where: str) -> np.ndarray:
+    """Many digits resolve a sharp resonance, and the dense method sets a trapped mode aside."""
+    recording = recording_at(point)
+    peak, *entries = _run_once(
+        recording, point, "peak", lambda: [recording.peak, *recording.entries]
+    )
+    if not (recording.trusted_peak <= peak.real < _TRAPPED_PEAK and np.isfinite(entries).all()):
+        return _dense_series(point, None, 0, where)
+    if not recording.network.physics.passive:
+        _dense_series(point, None, 0, where)  # refuses a loop that diverges
+    return sharp_response(point)
 
 
 def _check_conditions(point: Point, where: str) -> None:

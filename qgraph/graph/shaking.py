@@ -89,6 +89,7 @@ def _shaken_nodes(
     names = {node: name for name, node in tape.variables.copy().items()}
     plain: dict[int, Numeric] = {}
     shaken: dict[int, Numeric] = {}
+    value: Numeric
     for node, error in zip(nodes, errors):
         operation, a, b = tape.code[node]
         if operation is None:

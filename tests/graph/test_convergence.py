@@ -83,3 +83,18 @@ def test_derivative_at_a_trapped_mode():
     setup = tees(float)
     slope = (setup.response({"phi": 1e-5}).matrix - setup.response({"phi": -1e-5}).matrix) / 2e-5
     np.testing.assert_allclose(qg.derivative(setup, "phi", {"phi": 0.0}).matrix, slope, atol=1e-8)
+
+
+@pytest.mark.parametrize("leak", [2.0**-30, 2.0**-38, 2.0**-42])
+def test_the_field_inside_a_very_sharp_cavity(leak):
+    cavity = qg.interferometers.fabry_perot(1 - leak, phase="phi")
+    phases = np.array([0, leak, 1])
+    inside = cavity.response({"phi": phases}, outputs=["m1.back.out"]).matrix[:, 0, 0]
+    right = leak / (leak**2 + 4 * (1 - leak) * np.sin(phases) ** 2)
+    np.testing.assert_allclose(abs(inside) ** 2, right, rtol=1e-12)
+
+
+def test_a_slope_inside_such_a_cavity_is_refused_for_its_true_cause():
+    cavity = qg.interferometers.fabry_perot(1 - 2.0**-40, phase="phi")
+    with pytest.raises(qg.QGraphError, match="too little for floats"):
+        qg.derivative(cavity, "phi", {"phi": 0.0}, outputs=["m1.back.out"])
