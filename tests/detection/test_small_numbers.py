@@ -213,3 +213,22 @@ def test_a_faint_loss_that_two_inputs_share():
     """The first input's loss of 1e-14 is too small to subtract, but its root is not."""
     state = (qg.fock(1, 0) + 1e-7 * qg.fock(0, 1)).normalized()
     close(qg.probabilities([[math.sqrt(1 - 1e-14), -1e-7]], state)[0], 4e-14, 1e-8)
+
+
+@pytest.mark.parametrize("kappa", [1e-12, 1e-25, 1e-2])
+@pytest.mark.parametrize("index", ["number", "n", "1.5 + I*kappa*(wavelength/2)**2"])
+def test_a_faintly_absorbing_index_counts(kappa, index):
+    n = 1.5 + 1j * kappa
+    setup = qg.Setup()
+    setup.add("glass", qg.Space(0.3, n if index == "number" else index, loss=kappa))
+    setup.input("A", "glass.front")
+    setup.output("B", "glass.back")
+    values = {"wavelength": 2.0, "detuning": reference.C / 2}  # so the light's wavelength is 1
+    if index == "n":
+        values["n"] = n
+    depth = 4 * math.pi * kappa * 0.3
+    if "kappa" in index:
+        values["kappa"] = kappa
+        depth /= 4
+    lost = qg.probabilities(setup.response(values), qg.fock(1))[(0,)]
+    assert lost == pytest.approx(kappa - (1 - kappa) * math.expm1(-depth), rel=1e-10, abs=0)

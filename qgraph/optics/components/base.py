@@ -142,7 +142,7 @@ def is_passive(part: Component) -> bool:
 
 def absorbed_fractions(part: Component) -> tuple[Scalar, ...] | None:
     """The fraction that the part absorbs of the power entering each port, if it knows."""
-    return part._absorbed()
+    return with_marks(part)._absorbed()
 
 
 def constraints_of(part: Component) -> Constraints:

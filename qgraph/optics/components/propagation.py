@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
+from ...algebra.marks import unmarked
 from ...algebra.scalars import is_float, phasor, sqrt
 from ...algebra.trees import atoms_in
 from ...algebra.types import Scalar, ScalarLike
@@ -68,9 +69,14 @@ class Space(Component):
             yield not_negative(depth, "κ·length", "Make the length positive.")
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
-        if not _is_transparent(self.arguments["index"]):
-            return None
-        return self.arguments["loss"], self.arguments["loss"]
+        index = self.arguments["index"]
+        length = self.arguments["length"]
+        absorbed = self.arguments["loss"]
+        if not _is_transparent(index) and not is_zero(length):
+            # 1 − e^{−2x} = 2·tanh x/(1 + tanh x), which neither cancels nor overflows.
+            tanh = sp.tanh(K * imaginary_part(index) * length, evaluate=False)
+            absorbed += (1 - absorbed) * 2 * tanh / (1 + tanh)
+        return absorbed, absorbed
 
 
 class Slab(Component):
@@ -118,6 +124,7 @@ class Slab(Component):
         yield not_negative(self.arguments["thickness"], "the thickness", "Give it in metres.")
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
+        # What it absorbs depends on how the waves from its two sides interfere.
         return (0, 0) if _is_transparent(self.arguments["index"]) else None
 
 
@@ -125,6 +132,7 @@ def _is_transparent(index: sp.Expr) -> bool:
     """Whether an index is surely real. Any symbol but `wavelength` may get a complex value."""
     if is_float(index):
         return isinstance(index, float)
+    index = unmarked(index)
     if not all(leaf.is_Number or str(leaf) == "wavelength" for leaf in atoms_in([index])):
         return False
     return not index.atoms(sp.Function) and all(
