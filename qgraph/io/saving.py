@@ -27,6 +27,7 @@ from .plan import VERSION, Plan
 from .sweeps import describe_sweep, read_sweep
 
 _YAML_COLUMNS = 120
+_HARMLESS_ROUNDING = 1e-12  # more than this could be taken for gain or loss
 
 
 class _Dumper(yaml.SafeDumper):
@@ -86,7 +87,8 @@ def _describe_plan(plan: Plan) -> dict[str, object]:
         return _describe_system(plan.system) | others
     if plan.system is plan.system_in_file and isinstance(data["matrix"], list):
         # The rows have the parameters still in them.
-        return {"parameters": data["parameters"], "matrix": data["matrix"], **others}
+        kept = {key: data[key] for key in ("parameters", "matrix", "rounding") if key in data}
+        return kept | others
     description = _describe_system(plan.system)
     _require_whole_matrix(plan)
     if plan.condition_names or sweep:
@@ -116,13 +118,17 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
         return system.to_dict()
     if isinstance(system, Graph):
         return _describe_graph(system)
-    refuse_squeezers(as_solution(system), "A matrix in a file", "Save the setup.")
-    matrix = as_solution(system).array
+    solution = as_solution(system)
+    refuse_squeezers(solution, "A matrix in a file", "Save the setup.")
+    matrix = solution.array
     if matrix.ndim > 2:
         raise QGraphError(
             "A file holds one matrix, but this response is swept. Save the setup that it came from."
         )
-    return {"matrix": plain_value(np.array(matrix, dtype=object))}
+    description: dict[str, object] = {"matrix": plain_value(np.array(matrix, dtype=object))}
+    if solution.rounding > _HARMLESS_ROUNDING:
+        description["rounding"] = float(solution.rounding)
+    return description
 
 
 def _describe_graph(graph: Graph) -> dict[str, object]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias, cast
 
-from ..algebra.scalars import as_scalar
+from ..algebra.scalars import as_scalar, real_number
 from ..algebra.types import Scalar, ScalarLike
 from ..graph.graph import Graph
 from ..graph.point import Point
@@ -18,7 +18,9 @@ from ..support.plain_data import at, sequence
 from ..support.tasks import ExecutorLike
 from .matrices import read_matrix
 
-KEYS = (*netlist.KEYS, "edges", "matrix")
+KEYS = (*netlist.KEYS, "edges", "matrix", "rounding")
+
+_MOST_ROUNDING = 0.01  # what the sharpest cavity leaves
 
 NamedSystem: TypeAlias = Setup | Graph | Response
 """A system with named ports, as a file gives it: by components, by edges or by a matrix."""
@@ -35,6 +37,8 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
     """The system in a file's data. Files that it names are looked for in `folder`."""
     given = {key: data[key] for key in KEYS if key in data}
     kinds = [key for key in ("components", "edges", "matrix") if key in given]
+    if "rounding" in given and "matrix" not in kinds:
+        raise QGraphError("The key rounding belongs to a matrix. Remove it.")
     if kinds == ["components"]:
         return read_setup(given, folder, read_matrix)
     if len(kinds) != 1 or "connections" in given:
@@ -55,8 +59,21 @@ def _response(data: Mapping[str, object], folder: Path) -> Response:
         given = data["matrix"]
         matrix = read_matrix(folder / given) if isinstance(given, str) else _rows(given)
         bare = Response(matrix, inputs, outputs)
-    point = solution_of(bare).point
+    solution = solution_of(bare)
+    with at("rounding"):
+        solution.rounding = max(solution.rounding, _rounding(data.get("rounding", 0)))
+    point = solution.point
     return response_at(bare, Point(point.source, parameters, {}, point.inputs, point.outputs))
+
+
+def _rounding(given: object) -> float:
+    rounding = real_number(given, "The rounding")
+    if not 0 <= rounding <= _MOST_ROUNDING:
+        raise QGraphError(
+            f"The rounding of the entries is from 0 to {_MOST_ROUNDING}, such as 1.2e-7 for single "
+            f"precision; received {brief(given)}."
+        )
+    return rounding
 
 
 def response_at(

@@ -71,3 +71,27 @@ def test_what_a_file_cannot_hold_is_refused(write):
     experiment.setup = made.beam_splitter("R").response({"R": 0.5})
     with pytest.raises(qg.QGraphError, match="varies R"):
         qg.save(write(""), experiment)
+
+
+@pytest.mark.parametrize("name", ["single.yaml", "single.json"])
+def test_a_matrix_in_single_precision_keeps_its_rounding(tmp_path, name):
+    path = tmp_path / name
+    qg.save(path, np.array([[0.6, 0.8j], [0.8j, 0.6]], dtype=np.complex64), qg.fock(1, 1))
+    for _ in range(2):
+        experiment = qg.load(path)
+        assert experiment.run()[1, 1] == pytest.approx(0.28**2, rel=1e-6)
+        qg.save(path, experiment)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "matrix: [[1]]\nrounding: -1",
+        "matrix: [[1]]\nrounding: x",
+        "edges: [[A, B, 1]]\nrounding: 0",
+    ],
+)
+def test_a_rounding_without_meaning_is_refused(tmp_path, text):
+    (tmp_path / "bad.yaml").write_text(text)
+    with pytest.raises(qg.QGraphError, match="rounding"):
+        qg.load(tmp_path / "bad.yaml")
