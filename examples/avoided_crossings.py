@@ -20,9 +20,10 @@ for x in np.linspace(-100e-9, 100e-9, 9):
     lower, upper = qg.resonances(
         cavity, "detuning", (-span, span), {"wavelength": wavelength, "x": x}
     )
+    coupling = round(upper.shift("x") / 1e15, 3) + 0.0  # adding 0.0 turns -0.0 into 0.0
     print(
         f"{x * 1e9:6.0f}  {upper.position / 1e6:11.2f}  {lower.position / 1e6:11.2f}  "
-        f"{upper.shift('x') / 1e15:17.3f}"
+        f"{coupling:17.3f}"
     )
     expected = c / (2 * np.pi * length) * np.arccos(R**0.5 * np.cos(4 * np.pi * x / wavelength))
     assert np.allclose([upper.position, -lower.position], expected, rtol=1e-5)
