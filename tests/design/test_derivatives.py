@@ -21,9 +21,11 @@ def test_numeric_derivatives_equal_those_of_the_closed_form(kernels):
     forward = qg.derivative(setup, list(point), point | {"k": [1.0, 2.0]})
     backward = qg.derivative(setup, list(point), point, inputs=["B"], outputs=["C"])
     for name, symbol in names.items():
-        expected = np.array(
-            matrix.diff(symbol).xreplace({names[n]: v for n, v in point.items()}), dtype=complex
+        slopes = [entry.diff(symbol) for entry in matrix]
+        at_point = sp.lambdify(
+            [names[n] for n in point], slopes, "mpmath", cse=True, docstring_limit=0
         )
+        expected = np.array(at_point(*point.values()), dtype=complex).reshape(matrix.shape)
         np.testing.assert_allclose(forward[name].matrix[1], expected, atol=1e-12)
         assert backward[name].factor("B", "C") == pytest.approx(expected[0, 1], abs=1e-12)
         np.testing.assert_allclose(qg.derivative(setup, name, point).matrix, expected, atol=1e-12)

@@ -251,10 +251,10 @@ def test_eight_membranes_as_one_fraction():
     setup, point = made.membranes(8), symbolic_point(8)
     top, bottom = sp.fraction(setup.response().fraction("A", "D"))
     assert len(bottom.args) == 4181
-    values = {name: sp.Float(value) for name, value in point.items()}
-    values |= {phase: sp.sympify(complex(phase.xreplace(values))) for phase in bottom.atoms(sp.exp)}
-    found = complex(top.xreplace(values)) / sum(
-        complex(term.xreplace(values)) for term in bottom.args
+    factors = {factor for term in bottom.args for factor in sp.Mul.make_args(term)}
+    values = {factor: complex(factor.xreplace(point)) for factor in factors}
+    found = complex(top.xreplace(point)) / sum(
+        np.prod([values[factor] for factor in sp.Mul.make_args(term)]) for term in bottom.args
     )
     assert found == pytest.approx(setup.response(point).factor("A", "D"), rel=1e-9)
 
