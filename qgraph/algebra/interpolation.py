@@ -25,7 +25,6 @@ _COHERENT = 0.3  # radians by which the steps of a phase may scatter, if it is t
 _HALF_TURN_BIAS = 1e-3  # radians, so that rounding does not choose the sense of half a turn
 _STEEP = 0.2  # nepers from each sample to the next, on a skirt
 _BENT = 2.5  # the most by which its slopes in dB differ; towards a null they differ more
-_SKIRT_ROUGHNESS = 0.3  # of the sample; a rougher entry is no exponential, as beside a null
 
 # Two samples alone cannot tell a phasor from a null. They are a null if opposed, and this weak.
 _OPPOSED = math.radians(150)
@@ -167,9 +166,11 @@ def _smoothest(samples: Samples, stencils: IntArray, steps: FloatArray) -> _Mode
     skirt = _decays(samples, stencils[:, 0])
     if skirt.any():  # the centred stencil once more, with the decay taken out
         levelled = _polynomial(offsets[:, :1], unturned[:, :1] * np.exp(skirt * offsets[:, :1]))
-        left_over = _roughness(levelled, steps)
-        fits = left_over < _SKIRT_ROUGHNESS * abs(samples.values[centres])
-        roughness = np.concatenate([roughness, np.where(fits, left_over, np.inf)])
+        # Data that are a polynomial of lower degree stay one.
+        helps = abs(levelled[-1]) < abs(coefficients[-1, :1])
+        roughness = np.concatenate(
+            [roughness, np.where(helps, _roughness(levelled, steps), np.inf)]
+        )
         coefficients = np.concatenate([coefficients, levelled], axis=1)
         decays = np.concatenate([decays, skirt[None]])
     if len(stencils) == _STENCIL:
@@ -200,8 +201,7 @@ def _decays(samples: Samples, stencil: IntArray) -> FloatArray:
     decays = drops / np.diff(samples.frequencies[ordered], axis=0)[..., None]
     is_steep = np.all(drops > _STEEP, axis=0) | np.all(drops < -_STEEP, axis=0)
     is_straight = abs(decays).max(axis=0) < _BENT * abs(decays).min(axis=0)
-    beside = ((ordered[:-1] == stencil[0]) | (ordered[1:] == stencil[0]))[..., None]
-    return np.where(is_steep & is_straight, (decays * beside).sum(axis=0) / beside.sum(axis=0), 0)
+    return np.where(is_steep & is_straight, decays.mean(axis=0), 0)
 
 
 def _rates(samples: Samples, centres: IntArray) -> FloatArray:

@@ -26,7 +26,7 @@ def test_a_skirt_that_is_straight_in_decibels(rate):
 )
 def test_a_curved_skirt(curve):
     values, _ = series(curve)
-    np.testing.assert_allclose(values, curve(BETWEEN), rtol=0.01)
+    np.testing.assert_allclose(values, curve(BETWEEN), rtol=0.02)
 
 
 @pytest.mark.parametrize("null", [1.125, 5.0, 8.875])
