@@ -11,6 +11,7 @@ from ..channel.channel import open_channel
 from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError
 from ..support.limits import limits
+from ..support.tasks import ExecutorLike
 from .counting import Count
 from .distribution import Distribution, with_origin
 from .gaussian.counting import GaussianCount, binomial_moments
@@ -21,14 +22,16 @@ from .statistics import CountMoments, from_pairs, with_dark_counts
 _LONG_WAIT = 60  # seconds; past it, a series cut from the sources is worth considering
 
 
-def plan_count(measurement: Measurement, needs_floats: str = "") -> Count | GaussianCount:
+def plan_count(
+    measurement: Measurement, needs_floats: str = "", executor: ExecutorLike | None = None
+) -> Count | GaussianCount:
     """Light in closed form stays so, unless that is out of reach and its Fock terms are not.
 
     That is the case for many Fock photons beside one weak laser.
     """
     if measurement.scenario.light.field is None:
         return Count(measurement, open_channel(measurement.scenario, needs_floats))
-    closed = GaussianCount(measurement, needs_floats)
+    closed = GaussianCount(measurement, needs_floats, executor=executor)
     is_long = closed.cost.seconds > min(_LONG_WAIT, limits.seconds)
     if not is_long and closed.cost.memory <= limits.memory:
         return closed

@@ -19,6 +19,7 @@ from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
+from ..support.tasks import ExecutorLike, as_executor
 from .counting import shaken_joint
 from .distribution import Distribution
 from .measurement import read_measurement
@@ -73,13 +74,19 @@ def probabilities(
 
 @timed
 def probability(
-    system: SystemLike, state: StateLike, outcome: OutcomeLike, **options: Unpack[Imperfections]
+    system: SystemLike,
+    state: StateLike,
+    outcome: OutcomeLike,
+    *,
+    executor: ExecutorLike | None = None,
+    **options: Unpack[Imperfections],
 ) -> RealResult:
     """The probability of one outcome, without the cost of the others.
 
     Args:
         system, state: as in `probabilities`
         outcome: the count at every output; or {output: count}, where the others count anything
+        executor: where to run the long sums of Gaussian light, for many photons or clicks
         options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
 
     >>> qg.probability(qg.interferometers.beam_splitter(), qg.fock(2, 2), (2, 2))
@@ -90,7 +97,7 @@ def probability(
     if not isinstance(outcome, Mapping):
         outcome = dict(zip(solution.outputs, as_outcome(outcome, solution.outputs)))
     measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
-    return plan_count(measurement).joint()[()]
+    return plan_count(measurement, executor=as_executor(executor)).joint()[()]
 
 
 def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:

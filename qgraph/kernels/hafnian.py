@@ -6,11 +6,12 @@ coefficient of x^h Π w^c in
     exp(x Σ w ∂_p ∂_q) exp(½ zᵀAz + dᵀz)
 
 Each pair's operator leaves a Gaussian in the other rows, whose entries are series in x. Its power
-w^c is picked out by c + 1 values of w on a circle. That makes a tree with Π (c + 1) leaves, which is
+w^c is picked out by c + 1 values of w on a circle. That makes a tree with Π (c + 1) leaves, or
 2^h without repeats. The rarest pair needs only one value, as the powers must add up to h.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,12 +53,17 @@ def hafnian_seconds(counts: np.ndarray, has_slopes: bool = False) -> float:
 
 
 def loop_hafnian(
-    matrix: np.ndarray, loops: np.ndarray, counts: np.ndarray, executor: ExecutorLike | None = None
+    matrix: np.ndarray,
+    loops: np.ndarray,
+    counts: np.ndarray,
+    executor: ExecutorLike | None = None,
+    within_task: bool = False,
 ) -> Hafnian:
     """Of a symmetric matrix with row j taken `counts[j]` times.
 
     `loops` is (row, 1), or (row, 2) for d = loops[:, 0] + y·loops[:, 1]. The cuts between tasks do
-    not depend on the workers, so neither does the rounding.
+    not depend on the workers, so neither does the rounding. A caller that is `within_task` does all
+    the work itself.
     """
     if not counts.any():
         return Hafnian(np.ones(1, dtype=complex), np.zeros(1), 0.0)
@@ -74,7 +80,8 @@ def loop_hafnian(
     size = calls * _BRANCHES_PER_CALL
     starts = range(0, branches, size)
     tasks = ((table, copies, levels, n, min(n + size, branches), 0.0) for n in starts)
-    if executor is None and loops.shape[1] > 1:  # the sampler's, which is in a task already
+    parts: Iterator[tuple[np.ndarray, np.ndarray]]
+    if within_task:
         parts = (_partial_sums(*task) for task in tasks)
     else:
         parts = run_tasks(_partial_sums, tasks, len(starts), "hafnian", executor)

@@ -11,6 +11,7 @@ lie in one array `work`, and each is known by the place of its constant term.
 
 import cmath
 import math
+from typing import TypeAlias
 
 import numpy as np
 from numpy import ndarray
@@ -18,20 +19,32 @@ from numpy import ndarray
 from .jit import kernel
 from .lanes_jit import FLOATS, LANES, load, plus, plus_product, spread, store
 
-# The first series of `work` are for the steps' own use. The first of all stays zero.
+Place: TypeAlias = int | np.int64
+
+# The first series of `work` are for the steps' own use. The first of all stays zero, and the second
+# holds w, 1 and one more value.
+_ZERO = np.int64(0)  # with a plain 0, numba would compile what it calls a second time
 _SPARE_SERIES = 12
 _CACHE_LINE = 64  # bytes
 
 
 @kernel
-def _entry(node: int, j: int, k: int, length: int) -> int:
+def _entry(node: int, j: int, k: Place, length: int) -> int:
     """The place of b_jk, for k ≤ j."""
-    return node + (j * (j + 1) // 2 + k) * length
+    return node + (j * (j + 1) // 2 + int(k)) * length
 
 
 @kernel
 def _add_products(
-    work: ndarray, out: int, base: int, a: int, b: int, c: int, d: int, factor: int, terms: int
+    work: ndarray,
+    out: int,
+    base: Place,
+    a: int,
+    b: int,
+    c: Place,
+    d: Place,
+    factor: int,
+    terms: int,
 ) -> None:
     """out = base + factor·(a·b + c·d), to a number of terms. `factor` is the place of one value."""
     zero = spread(0j)
@@ -77,7 +90,7 @@ def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length:
     With s = w·x, the pair's propagator is s·[[s·b_qq, r], [r, s·b_pp]]/Δ, where r = 1 − s·b_pq and
     Δ = r² − s²·b_pp·b_qq. Its entries over s are left in spare series 2 to 4, and b₀₀ gains −log Δ.
     """
-    zero, q = np.int64(0), p + 1
+    q = p + 1
     weight, one, negative = length, length + 1, length + 2
     of_q, r, of_p, minus_of_p = 5 * length, 6 * length, 7 * length, 8 * length
     delta, inverse = 9 * length, 10 * length
@@ -86,7 +99,7 @@ def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length:
     _times_x(work, r, _entry(node, q, p, length), negative, 1.0, top)
     _times_x(work, of_p, _entry(node, p, p, length), weight, 0.0, top)
     _times_x(work, minus_of_p, _entry(node, p, p, length), negative, 0.0, top)
-    _add_products(work, delta, zero, r, r, minus_of_p, of_q, one, top + 1)
+    _add_products(work, delta, _ZERO, r, r, minus_of_p, of_q, one, top + 1)
     store(work, inverse, spread(1.0))
     for power in range(1, top + 1):
         total, slope = spread(0j), spread(0j)
@@ -98,7 +111,9 @@ def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length:
         before = load(work, node + power)
         store(work, child + power, plus_product(before, spread(-1 / power), slope))
     for n in range(3):
-        _add_products(work, (2 + n) * length, zero, of_q + n * length, inverse, zero, zero, one, top)
+        _add_products(
+            work, (2 + n) * length, _ZERO, of_q + n * length, inverse, _ZERO, _ZERO, one, top
+        )
 
 
 @kernel
@@ -118,7 +133,7 @@ def _eliminate(
     For a pair that occurs once, only the first order in w counts, and (u_j, v_j) = (b_jq, b_jp).
     Rows before `first_row` are empty, and only the first `diagonals` rows need their own entry.
     """
-    zero, q = np.int64(0), p + 1
+    q = p + 1
     weight, one = length, length + 1
     if is_repeated:
         _invert_pair(work, node, child, p, top, length)
@@ -128,14 +143,14 @@ def _eliminate(
         for power in range(1, top + 1):
             total = plus_product(load(work, node + power), twice, load(work, edge + power - 1))
             store(work, child + power, total)
-    row_p, row_q = _entry(node, p, zero, length), _entry(node, q, zero, length)
+    row_p, row_q = _entry(node, p, _ZERO, length), _entry(node, q, _ZERO, length)
     for j in range(first_row, p):
         jp, jq = row_p + j * length, row_q + j * length
         u, v = jq, jp
         if is_repeated:
             u, v = 5 * length, 6 * length
-            _add_products(work, u, zero, 2 * length, jp, 3 * length, jq, one, top)
-            _add_products(work, v, zero, 3 * length, jp, 4 * length, jq, one, top)
+            _add_products(work, u, _ZERO, 2 * length, jp, 3 * length, jq, one, top)
+            _add_products(work, v, _ZERO, 3 * length, jp, 4 * length, jq, one, top)
         for k in range(first_row, j + 1 if j < diagonals else j):
             out = _entry(child, j, k, length)
             base = out if j == 0 else _entry(node, j, k, length)
@@ -157,7 +172,7 @@ def _flip(work: ndarray, node: int, child: int, rows: int, top: int, length: int
 def _add_leaf(
     work: ndarray, leaf: int, top: int, length: int, factor: int, sums: ndarray, sizes: ndarray
 ) -> None:
-    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to each sum m, and its size to the sizes."""
+    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to size m."""
     zero = spread(0j)
     slope, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
     for power in range(top + 1):
@@ -176,7 +191,7 @@ def _add_leaf(
             store(work, new + start - 1, zero)
             linear, square = leaf + length + 1, leaf + 2 * length + 1
             a, c = old + start - 1, older + start - 1
-            _add_products(work, new + start, np.int64(0), a, linear, c, square, term, top + 1 - start)
+            _add_products(work, new + start, _ZERO, a, linear, c, square, term, top + 1 - start)
             older, old, new = old, new, older
         store(work, term, plus_product(zero, load(work, factor), load(work, old + top)))
         store(sums, m, plus(load(sums, m), load(work, term)))
@@ -214,7 +229,7 @@ def partial_sums(
     length = tops[-1] + 3
     nodes = np.full(levels + 2, _SPARE_SERIES * length)
     for level in range(levels + 1):
-        nodes[level + 1] = _entry(nodes[level], len(table) - 2 * level, np.int64(0), length)
+        nodes[level + 1] = _entry(nodes[level], len(table) - 2 * level, _ZERO, length)
     factor_at = nodes[-1]  # the product of the factors so far, for each level
     work = np.zeros((factor_at + levels + 2) * FLOATS)
     work = work[(-np.int64(work.ctypes.data) % _CACHE_LINE) // work.itemsize :]
@@ -234,7 +249,7 @@ def partial_sums(
         for lane in range(LANES):
             digits[lane] = start + lane
             work[factor_at * FLOATS + lane] = 1.0 if start + lane < last else 0.0
-        level = np.int64(0)
+        level = 0
         while True:
             c, p = copies[level], len(table) - 2 * level - 2
             factor = factor_at + level + 1
@@ -249,7 +264,9 @@ def partial_sums(
             else:
                 store(work, length, spread(weights[level, branch[level]]))
                 store(work, factor, spread(factors[level, branch[level]]))
-            store(work, factor, plus_product(spread(0j), load(work, factor), load(work, factor - 1)))
+            store(
+                work, factor, plus_product(spread(0j), load(work, factor), load(work, factor - 1))
+            )
 
             node, child, top = nodes[level], nodes[level + 1], tops[level]
             if c == 1 and branch[level] == 1:

@@ -21,7 +21,10 @@ def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
     The rarest pair comes first, and then the others from the commonest down.
     """
     left = counts.copy()
-    pairs, copies = np.zeros((2 * len(left) + 1, 2), np.int64), np.zeros(2 * len(left) + 1, np.int64)
+    pairs, copies = (
+        np.zeros((2 * len(left) + 1, 2), np.int64),
+        np.zeros(2 * len(left) + 1, np.int64),
+    )
     found = 0
     while True:
         p, q, most, second = 0, _ODD_ONE, 0, 0
@@ -115,7 +118,9 @@ def balanced_table(
         for k in range(j, 2 * len(pairs)):
             column = pairs[k // 2, k % 2]
             if column != _ODD_ONE:
-                table[size - 1 - j, size - 1 - k] = matrix[row, column] * scales[row] * scales[column]
+                table[size - 1 - j, size - 1 - k] = (
+                    matrix[row, column] * scales[row] * scales[column]
+                )
     logarithm = 0.0
     for row in used:
         logarithm -= counts[row] * math.log(scales[row])

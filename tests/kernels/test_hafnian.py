@@ -33,7 +33,17 @@ def value(found):
     return found.values * math.exp(found.logarithm)
 
 
-COUNTS = [(1,), (2,), (1, 1), (7,), (3, 3), (1,) * 7, (1,) * 14, (2, 0, 2, 2, 2), (9, 1, 4, 2, 1, 1)]
+COUNTS = [
+    (1,),
+    (2,),
+    (1, 1),
+    (7,),
+    (3, 3),
+    (1,) * 7,
+    (1,) * 14,
+    (2, 0, 2, 2, 2),
+    (9, 1, 4, 2, 1, 1),
+]
 
 
 @pytest.mark.parametrize("counts", [*COUNTS, (3, 3, 2, 2, 2, 2, 1, 1, 1, 1)])

@@ -1,11 +1,12 @@
 """The choice of method for light in closed form."""
 
 from ...support.limits import limits
+from .by_hafnian import by_hafnian
 from .by_poisson import by_poisson
 from .by_series import by_series, by_strip
 from .request import Method, Plan, Request
 
-METHODS: list[Method] = [by_series, by_strip, by_poisson]
+METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson]
 
 
 def cheapest(request: Request) -> Plan:

@@ -15,6 +15,7 @@ from ...channel.input_light import require_normalised
 from ...graph.shaking import Shake
 from ...states.basis import Basis, Listed, summed_by_outcome
 from ...support.limits import afford
+from ...support.tasks import ExecutorLike
 from ..conditioning import SMALLEST
 from ..detectors import has_dark_counts, photon_range
 from ..distribution import Distribution, conditioned
@@ -41,6 +42,7 @@ class GaussianCount:
         needs_floats: str = "",
         tolerance: float | None = None,
         shake: Shake | None = None,
+        executor: ExecutorLike | None = None,
     ) -> None:
         scenario = measurement.scenario
         self.measurement = measurement
@@ -52,7 +54,7 @@ class GaussianCount:
         detectors = enumerate(measurement.detectors[heralds:], start=heralds)
         self.counting = [n for n, detector in detectors if not detector.threshold]
         self.cutoff = self._cutoff()
-        self.request = Request(self.channel, self._wanted(), self.cutoff.total)
+        self.request = Request(self.channel, self._wanted(), self.cutoff.total, executor)
         self.plan = cheapest(self.request)
         self.cost = self.plan.cost
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...channel.expansion import Cost
 from ...channel.gaussian import GaussianChannel
 from ...states.basis import Basis
+from ...support.tasks import ExecutorLike
 
 
 class Wanted(NamedTuple):
@@ -24,11 +25,13 @@ class Request(NamedTuple):
     Attributes:
         wanted: for each watched output, heralds first
         total: the most photons in all at those that are neither heralds nor click detectors
+        executor: where a method may run its long sums
     """
 
     channel: GaussianChannel
     wanted: tuple[Wanted, ...]
     total: int = 0
+    executor: ExecutorLike | None = None
 
     @property
     def is_one_outcome(self) -> bool:
