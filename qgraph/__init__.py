@@ -18,6 +18,7 @@ from .detection.detectors import Detector
 from .detection.distribution import Distribution
 from .detection.heralding import Herald, herald
 from .detection.moments import moments
+from .detection.noise import noise
 from .detection.probabilities import probabilities, probability
 from .detection.sampling import sample
 from .detection.statistics import Moments
@@ -108,6 +109,7 @@ __all__ = [
     "limits",
     "load",
     "moments",
+    "noise",
     "noon",
     "operating_point",
     "permanent",

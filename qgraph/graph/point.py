@@ -154,10 +154,10 @@ class Point:
     def _with_squeezers(self, network: Network, written: Mapping[str, sp.Expr]) -> Network:
         """The formulas written in, the detuning's last, since an idler must still find it."""
         others = {name: unmarked(x) for name, x in self.formulas.items() if name != "detuning"}
-        network = network.substituted(written_out(others))
+        network = pumped(network.substituted(written_out(others)), complex_names(self.numbers))
         if "detuning" in written:
-            network = with_idlers_detuned(network, written["detuning"])
-        return pumped(network, complex_names(self.numbers))
+            return with_idlers_detuned(network, written["detuning"])
+        return network
 
     def _has_floats(self, formulas: Mapping[str, sp.Expr]) -> bool:
         return (

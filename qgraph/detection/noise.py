@@ -1,0 +1,128 @@
+"""Homodyne spectra. This file reads the arguments; `spectrum_sums` has the formula."""
+
+from collections.abc import Mapping, Set
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.scalars import is_float
+from ..algebra.trees import object_array, symbols_in
+from ..algebra.types import ArrayLike, RealResult, ScalarLike
+from ..channel.homodyne import at_sidebands, of_matrix, of_points, real_symbols, without_stand_in
+from ..channel.input_light import InputLight, require_normalised, state_scalars
+from ..graph.dispersion import names_reached
+from ..graph.point import Point, Value, Values, formulas_among, missing_values_error, named_values
+from ..graph.solution import Solution, solve
+from ..graph.system import System, SystemLike, as_point, as_solution
+from ..states.fluctuations import Fluctuations, fluctuations_of
+from ..states.state import StateLike, as_state, density_of
+from ..support.deadline import timed
+from ..support.errors import QGraphError, brief
+from ..support.ports import Port, port_index
+from .spectrum_sums import exact_spectrum, spectrum_in_floats
+
+
+@timed
+def noise(
+    system: SystemLike,
+    state: StateLike,
+    port: Port,
+    frequency: ScalarLike | ArrayLike,
+    angle: ScalarLike | ArrayLike = 0,
+    values: Values | None = None,
+) -> RealResult:
+    """The spectrum of the quadrature a·e^{−i·angle} + a†·e^{i·angle} at an output; vacuum = 1.
+
+    The vacuum enters wherever light is lost. Each source is broadband: at every frequency it has
+    the fluctuations of its state, so a laser of any power has those of the vacuum.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+        port: the output that the homodyne detector reads
+        frequency: of the sidebands, in Hz from the carrier: a number, an expression or an array
+        angle: the phase of the local oscillator, likewise
+        values: parameters of the system, the state, the frequency and the angle; arrays sweep
+
+    >>> qg.noise([["sqrt(eta)"]], qg.thermal("n"), 0, frequency="f")
+    2*eta*n + 1
+    """
+    state = as_state(state)
+    known = named_values({} if values is None else values)
+    asked = named_values({"frequency": frequency, "angle": angle})
+    outside = symbols_in([*asked.values(), *state_scalars(density_of(state))])
+    found = _system_at(system, known, {symbol.name for symbol in outside})
+    if isinstance(found, Point):
+        known = found.values | known
+    light = InputLight(state, tuple(found.inputs))
+    require_normalised(light.density)
+    output = port_index(tuple(found.outputs), port, "output")
+    offset, phase = (_real_at(name, value, known) for name, value in asked.items())
+    sources = Fluctuations(*(_matrix_at(x, known) for x in fluctuations_of(light.as_field)))
+
+    scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
+    free = sorted(symbol.name for symbol in symbols_in(scalars))
+    if isinstance(found, Solution):
+        if not free:
+            sidebands = of_matrix(found, output, light.occupied)
+            return spectrum_in_floats(sidebands, sources, phase, np.shape(offset))
+        found = found.point
+    upper, lower = at_sidebands(found, offset)
+    free += upper.free
+    is_swept = bool(upper.swept or np.ndim(offset) or np.ndim(phase))
+    is_swept |= any(matrix.ndim > 2 for matrix in sources)
+    if free and is_swept:
+        raise missing_values_error("A sweep", free)
+    has_floats = any(matrix.dtype != object for matrix in sources) or is_swept
+    has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
+    if has_floats and not free:
+        sidebands = of_points(upper, lower, output, light.occupied, exact=False)
+        return spectrum_in_floats(sidebands, sources, phase, np.shape(offset))
+    sidebands = of_points(upper, lower, output, light.occupied, exact=True)
+    real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
+    form = exact_spectrum(sidebands, sources, phase, real, upper.network.physics.relations)
+    return without_stand_in(form, found)
+
+
+def _system_at(
+    system: SystemLike, values: Mapping[str, Value], outside: Set[str]
+) -> Point | Solution:
+    """A bare matrix of floats stays as it is. Names from `outside` need not be the system's."""
+    if not isinstance(system, System):
+        solution = as_solution(system)
+        if solution.at_one_frequency:
+            raise QGraphError(
+                "This response was adjusted at one frequency, so it has no spectrum. "
+                "Pass the setup."
+            )
+        if not solution.has_graph and not solution.is_exact and values.keys() <= outside:
+            return solution
+    if not outside.isdisjoint(values):
+        foreign = names_reached(set(outside), formulas_among(values)) - as_point(system).names
+        shared = names_reached(values.keys() - foreign, formulas_among(values))
+        values = {name: value for name, value in values.items() if name in shared}
+    return as_point(system, values)
+
+
+def _real_at(name: str, value: Value, known: Mapping[str, Value]) -> Value:
+    if value is None:  # it was given by its own name
+        value = sp.Symbol(name, real=True)
+    if symbols_in([value]):
+        value = _matrix_at(object_array([value], (1, 1)), known)[..., 0, 0][()]
+    if symbols_in([value]):
+        return value
+    number = np.asarray(value, dtype=complex)
+    if np.any(number.imag):
+        raise QGraphError(f"The {name} must be real, received {brief(value)}.")
+    if isinstance(value, sp.Basic):
+        return value
+    return number.real if number.ndim else float(number.real)
+
+
+def _matrix_at(matrix: np.ndarray, known: Mapping[str, Value]) -> np.ndarray:
+    """With values for its symbols, which may sweep, as for any matrix that is a system."""
+    if matrix.dtype != object:
+        return matrix
+    names = names_reached({x.name for x in symbols_in(matrix.flat)}, formulas_among(known))
+    used = {name: known[name] for name in names if known.get(name) is not None}
+    return solve(as_point(matrix, used)).array if used else matrix

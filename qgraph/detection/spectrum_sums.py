@@ -1,0 +1,131 @@
+"""S = 1 + h·𝒩·h†, for the row h of `channel.homodyne` and the covariance 𝒩 of all the sources.
+
+With strong squeezing that sum cancels. So in floats it is rearranged into variances, each times
+the share of its source in what is detected, and those are all positive.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.conjugation import conjugated
+from ..algebra.forms import simplified_form
+from ..algebra.ring import Ring
+from ..algebra.types import RealResult
+from ..channel.homodyne import Sidebands
+from ..channel.squeezing import Strengths, emitted_covariance, split_columns
+from ..graph.point import Value
+from ..states.fluctuations import Fluctuations, principal_axes
+from ..states.mapping import as_objects
+from ..support.errors import QGraphError
+from ..support.limits import afford
+
+_ACCURACY = 1e-11  # relative; where rounding may exceed it, the vacuum's share is added up instead
+_ROUNDING_MARGIN = 100
+_NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
+_BYTES_PER_ENTRY = 80
+
+
+def exact_spectrum(
+    sidebands: Sidebands,
+    sources: Fluctuations,
+    angle: Value,
+    real: Collection[str],
+    relations: Sequence[sp.Expr],
+) -> sp.Expr:
+    phases = np.array([sp.exp(-sp.I * angle), sp.exp(sp.I * angle)])
+    covariances = [as_objects(sources.gaussian) + as_objects(sources.rest)]
+    if sidebands.strengths is not None:
+        covariances.append(as_objects(emitted_covariance(sidebands.strengths)[0]))
+    rows = sidebands.rows * phases[:, None]
+    conjugates = conjugated(rows, real)
+    arrays = [rows, conjugates, *covariances]
+    ring = Ring([entry for array in arrays for entry in array.flat], relations)
+    left, right = (
+        split_columns(ring.array(array).sum(axis=0), len(sources.gaussian) // 2)
+        for array in (rows, conjugates)
+    )
+    total = ring.convert(sp.S.One)
+    for row, covariance, column in zip(left, covariances, right):
+        total = total + row @ ring.array(covariance) @ column
+    return simplified_form(ring, total)
+
+
+def spectrum_in_floats(
+    sidebands: Sidebands, sources: Fluctuations, angle: Value, of_frequency: tuple[int, ...]
+) -> RealResult:
+    """`of_frequency` is the frequency's shape, which a system that ignores it does not have."""
+    sources = Fluctuations(*(matrix.astype(complex) for matrix in sources))
+    phase = np.exp(-1j * np.asarray(angle, dtype=float))[..., None]
+    shape = _sweep_shape(sidebands, sources, phase.shape[:-1], of_frequency)
+
+    def seen(rows: np.ndarray) -> np.ndarray:
+        return phase * rows[..., 0, :] + phase.conj() * rows[..., 1, :]
+
+    lit, exits = split_columns(seen(sidebands.rows), sources.gaussian.shape[-1] // 2)
+    variances, axes = principal_axes(sources)
+    of_sources = np.einsum("...k,...k->...", _squared(_times(lit, axes)), variances) / 2
+    if sources.rest.any():
+        of_sources = of_sources + (_times(lit, sources.rest) * lit.conj()).real.sum(axis=-1)
+
+    # The vacuum from everywhere else: all that the lit inputs leave, as the squeezers changed it.
+    share = _power(lit) / 2
+    of_vacuum, terms = 1 - share, 1 + share
+    if sidebands.strengths is not None:
+        raised, lowered = _from_squeezers(exits, sidebands.strengths)
+        of_vacuum, terms = of_vacuum + raised - lowered, terms + raised + lowered
+    doubt = sidebands.rounding * terms
+    if np.any(doubt > _ACCURACY * (of_sources + of_vacuum)):
+        rows = sidebands.from_vacuum()
+        if rows is None:
+            of_vacuum = np.where(of_vacuum > _NEGLIGIBLE_LOSS, of_vacuum, 0)
+        else:
+            # What the parts say only refines the subtraction: a port may be an inner vertex.
+            added = _power(seen(rows)) / 2
+            agrees = np.abs(added - of_vacuum) <= _ROUNDING_MARGIN * doubt
+            of_vacuum = np.where(agrees, added, of_vacuum)
+    return np.broadcast_to(of_sources + of_vacuum, shape).copy()[()]
+
+
+def _sweep_shape(
+    sidebands: Sidebands, sources: Fluctuations, *others: tuple[int, ...]
+) -> tuple[int, ...]:
+    shapes = [array.shape[:-2] for array in (sidebands.rows, *sources)]
+    try:
+        shape = np.broadcast_shapes(*shapes, *others)
+    except ValueError:
+        raise QGraphError(
+            "The sweeps of the frequency, the angle and the values do not broadcast. "
+            "For a grid, pass one as x[:, None]."
+        ) from None
+    points = math.prod(shape)
+    memory = _BYTES_PER_ENTRY * float(points) * sidebands.rows.shape[-1]
+    afford(f"The noise at {points} points", "Sweep fewer at a time.", memory=memory)
+    return shape
+
+
+def _from_squeezers(exits: np.ndarray, strengths: Strengths) -> tuple[np.ndarray, np.ndarray]:
+    """What they add along the axes where 𝒩 is e^r sinh r, and take where it is −e^{−r} sinh r."""
+    cosh, mixing = strengths.direct[..., 0, :].real, strengths.mixing[..., 0, :]
+    sinh = np.abs(mixing)
+    plain, conjugate = np.split(exits, 2, axis=-1)
+    turned = plain * np.exp(1j * np.angle(mixing))
+    raised = _squared(turned + conjugate) * (sinh * (cosh + sinh))
+    lowered = _squared(turned - conjugate) * (sinh / (cosh + sinh))
+    return raised.sum(axis=-1) / 2, lowered.sum(axis=-1) / 2
+
+
+def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    if matrices.ndim == 2:  # one product, which is far quicker than one for each point
+        return rows @ matrices
+    return (rows[..., None, :] @ matrices)[..., 0, :]
+
+
+def _squared(amplitudes: np.ndarray) -> np.ndarray:
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+def _power(rows: np.ndarray) -> np.ndarray:
+    return np.einsum("...k->...", _squared(rows))
