@@ -4,8 +4,9 @@ It reads X(f) = e^{−i·angle}·a(f) + e^{+i·angle}·a†(−f) = h·z, where 
 of the sources. A passive system gives h from its responses at +f and at −f.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -13,13 +14,17 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.parse import symbol
 from ..algebra.trees import symbols_in
+from ..graph.many_digits import sharp_response
+from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.point import Point, Value
 from ..graph.solution import Solution, solve
 from ..graph.vacuum import from_vacuum
 from ..states.mapping import as_objects
 from ..support.errors import QGraphError
 from .gain import refuse_gain
-from .squeezing import Strengths, from_sources, require_known_pumps, strengths_at
+from .squeezing import Strengths, from_sources, require_known_pumps, split_columns, strengths_at
+
+Place: TypeAlias = tuple[int, ...]
 
 _CARRIER = sp.Symbol("the carrier's wavelength", positive=True)
 
@@ -31,20 +36,24 @@ class Sidebands(NamedTuple):
         rows: from the lit inputs and then the squeezers' exits, and again from their conjugates
         strengths: of the squeezers, if there are any
         rounding: the relative error to expect in floats
-        from_vacuum: works out the rows from every other place where the vacuum enters, if known
+        points: what the rows were solved from; a bare matrix has none
+        lit: the vertices of the lit inputs
+        sharp: the places of the sweep that were solved in many digits
     """
 
     rows: np.ndarray
     strengths: Strengths | None
     rounding: float
-    from_vacuum: Callable[[], np.ndarray | None]
+    points: tuple[Point, ...] = ()
+    lit: tuple[str, ...] = ()
+    sharp: tuple[Place, ...] = ()
 
 
 def of_matrix(solution: Solution, output: int, lit: np.ndarray) -> Sidebands:
     """A matrix in floats is the same at every frequency."""
     refuse_gain(solution)
     row = solution.array[..., output, lit]
-    return Sidebands(_two_rows(row, row.conj()), None, solution.rounding, lambda: None)
+    return Sidebands(_two_rows(row, row.conj()), None, solution.rounding)
 
 
 def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
@@ -58,6 +67,13 @@ def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
         )
     values = _carrier(point)
     own = point.values.get("detuning")
+    if own is None and not isinstance(frequency, sp.Basic):  # the usual case, and the quickest
+        offsets = np.asarray(frequency)
+        upper, lower = (
+            point.with_values(values | {"detuning": x if x.ndim else float(x)})
+            for x in (offsets, -offsets)
+        )
+        return upper, lower
     centre = _as_expression(0 if own is None else own, "the carrier's detuning", values)
     offset = _as_expression(frequency, "the frequency", values)
     upper, lower = (
@@ -104,27 +120,53 @@ def of_points(upper: Point, lower: Point, output: int, lit: np.ndarray, exact: b
         if not upper.network.physics.passive:
             refuse_gain(solve(upper, floats=not exact))
             refuse_gain(solve(lower, floats=not exact))
-        sources = {vertex: vertex for vertex in inputs}
-        ends = [point.between(sources, {target: target}) for point in (upper, lower)]
+        ends = [_between(point, inputs, target) for point in (upper, lower)]
         strengths = None
 
-    def vacuum_rows() -> np.ndarray | None:
-        tapped = [x for x in (from_vacuum(point, inputs) for point in ends) if x is not None]
-        return _rows(tapped, exact)[0] if tapped else None
-
     rows, rounding = _rows(ends, exact)
-    return Sidebands(rows, strengths, rounding, vacuum_rows)
+    if strengths is not None and not exact:
+        # Near threshold the loops are summed densely, which reports no rounding of its own.
+        _, from_exits = split_columns(rows, len(inputs))
+        rounding = max(rounding, FLOAT_ROUNDING * float(np.abs(from_exits).max()) ** 2)
+    return Sidebands(rows, strengths, rounding, tuple(ends), tuple(inputs))
 
 
-def _rows(points: Sequence[Point], exact: bool) -> tuple[np.ndarray, float]:
+def _between(point: Point, inputs: list[str], target: str) -> Point:
+    if list(point.sources) == inputs and point.targets == (target,):
+        return point
+    return point.between({vertex: vertex for vertex in inputs}, {target: target})
+
+
+def sharpened(sidebands: Sidebands, places: Sequence[Place]) -> Sidebands:
+    """With the rows at some places of the sweep from a reduction in many digits."""
+    rows, _ = _rows(sidebands.points, False, places)
+    return sidebands._replace(rows=rows, sharp=tuple(places))
+
+
+def vacuum_rows(sidebands: Sidebands) -> np.ndarray | None:
+    """The rows from every other place where the vacuum enters, if the parts know them all."""
+    tapped = [from_vacuum(point, sidebands.lit) for point in sidebands.points]
+    known = [point for point in tapped if point is not None]
+    return _rows(known, False, sidebands.sharp)[0] if known else None
+
+
+def _rows(
+    points: Sequence[Point], exact: bool, sharp: Sequence[Place] = ()
+) -> tuple[np.ndarray, float]:
     """From one point with both labels, or from a passive one at +f and at −f."""
     solutions = [solve(point, floats=not exact) for point in points]
     arrays = [as_objects(x.array_to_expand()) if exact else x.array for x in solutions]
+    for point, array in zip(points, arrays):
+        for place in sharp:
+            with suppress(ZeroDivisionError):  # a trapped mode, which the floats have set aside
+                array[place] = sharp_response(point.at(place))
     rounding = max(solution.rounding for solution in solutions)
     if len(arrays) == 1:
         return arrays[0], rounding
     upper, lower = (array[..., 0, :] for array in arrays)
-    return _two_rows(upper, conjugated(lower, real_symbols(points[1]))), rounding
+    if exact:
+        return _two_rows(upper, conjugated(lower, real_symbols(points[1]))), rounding
+    return _two_rows(upper, lower.conj()), rounding
 
 
 def real_symbols(point: Point) -> frozenset[str]:
@@ -135,7 +177,8 @@ def real_symbols(point: Point) -> frozenset[str]:
 
 def _two_rows(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     count = upper.shape[-1]
-    rows = np.zeros((*upper.shape[:-1], 2, 2 * count), dtype=upper.dtype)
+    # Each column lies along the sweep in memory, as numpy is slow across a short last axis.
+    rows = np.zeros((*upper.shape[:-1], 2, 2 * count), dtype=upper.dtype, order="F")
     rows[..., 0, :count] = upper
     rows[..., 1, count:] = lower
     return rows

@@ -57,6 +57,8 @@ def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
 
 def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
     """M and T, each doubled, from the response at `from_sources`."""
+    if matrix.shape[-1] == 2 * inputs:
+        return matrix, matrix[..., :0]
     columns = np.arange(matrix.shape[-1]).reshape(2, -1)
     return matrix[..., columns[:, :inputs].ravel()], matrix[..., columns[:, inputs:].ravel()]
 

@@ -61,15 +61,16 @@ def noise(
     sources = Fluctuations(*(_matrix_at(x, known) for x in fluctuations_of(light.as_field)))
 
     scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
+    shape = np.asarray(offset).shape
     free = sorted(symbol.name for symbol in symbols_in(scalars))
     if isinstance(found, Solution):
         if not free:
             sidebands = of_matrix(found, output, light.occupied)
-            return spectrum_in_floats(sidebands, sources, phase, np.shape(offset))
+            return spectrum_in_floats(sidebands, sources, phase, shape)
         found = found.point
     upper, lower = at_sidebands(found, offset)
     free += upper.free
-    is_swept = bool(upper.swept or np.ndim(offset) or np.ndim(phase))
+    is_swept = bool(upper.swept or shape or isinstance(phase, np.ndarray))
     is_swept |= any(matrix.ndim > 2 for matrix in sources)
     if free and is_swept:
         raise missing_values_error("A sweep", free)
@@ -77,7 +78,7 @@ def noise(
     has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
     if has_floats and not free:
         sidebands = of_points(upper, lower, output, light.occupied, exact=False)
-        return spectrum_in_floats(sidebands, sources, phase, np.shape(offset))
+        return spectrum_in_floats(sidebands, sources, phase, shape)
     sidebands = of_points(upper, lower, output, light.occupied, exact=True)
     real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
     form = exact_spectrum(sidebands, sources, phase, real, upper.network.physics.relations)

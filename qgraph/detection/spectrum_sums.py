@@ -14,7 +14,7 @@ from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified_form
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
-from ..channel.homodyne import Sidebands
+from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
 from ..channel.squeezing import Strengths, emitted_covariance, split_columns
 from ..graph.point import Value
 from ..states.fluctuations import Fluctuations, principal_axes
@@ -22,7 +22,9 @@ from ..states.mapping import as_objects
 from ..support.errors import QGraphError
 from ..support.limits import afford
 
-_ACCURACY = 1e-11  # relative; where rounding may exceed it, the vacuum's share is added up instead
+_ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead
+_BLUR = 1e-7  # relative; where a resonance may leave more, it is solved in many digits
+_MOST_SHARPENED = 200  # places of a sweep, at some milliseconds each
 _ROUNDING_MARGIN = 100
 _NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
 _BYTES_PER_ENTRY = 80
@@ -60,7 +62,26 @@ def spectrum_in_floats(
     sources = Fluctuations(*(matrix.astype(complex) for matrix in sources))
     phase = np.exp(-1j * np.asarray(angle, dtype=float))[..., None]
     shape = _sweep_shape(sidebands, sources, phase.shape[:-1], of_frequency)
+    spectrum = _summed(sidebands, sources, phase)
+    places = _blurred_places(sidebands, spectrum)
+    if places:
+        spectrum = _summed(sharpened(sidebands, places), sources, phase)
+    return np.broadcast_to(spectrum, shape).copy()[()]
 
+
+def _blurred_places(sidebands: Sidebands, spectrum: np.ndarray) -> list[Place]:
+    """Where in the system's sweep a resonance's rounding is large beside the quadrature's size."""
+    is_blurred = spectrum < min(1, (sidebands.rounding / _BLUR) ** 2)
+    if not sidebands.points or not is_blurred.any():
+        return []
+    shape = sidebands.rows.shape[:-2]
+    numbers = np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), spectrum.shape)
+    quietest_first = numbers[is_blurred][np.argsort(spectrum[is_blurred])]
+    chosen = list(dict.fromkeys(quietest_first.tolist()))[:_MOST_SHARPENED]
+    return [tuple(map(int, np.unravel_index(number, shape))) for number in chosen]
+
+
+def _summed(sidebands: Sidebands, sources: Fluctuations, phase: np.ndarray) -> np.ndarray:
     def seen(rows: np.ndarray) -> np.ndarray:
         return phase * rows[..., 0, :] + phase.conj() * rows[..., 1, :]
 
@@ -78,7 +99,7 @@ def spectrum_in_floats(
         of_vacuum, terms = of_vacuum + raised - lowered, terms + raised + lowered
     doubt = sidebands.rounding * terms
     if np.any(doubt > _ACCURACY * (of_sources + of_vacuum)):
-        rows = sidebands.from_vacuum()
+        rows = vacuum_rows(sidebands)
         if rows is None:
             of_vacuum = np.where(of_vacuum > _NEGLIGIBLE_LOSS, of_vacuum, 0)
         else:
@@ -86,7 +107,7 @@ def spectrum_in_floats(
             added = _power(seen(rows)) / 2
             agrees = np.abs(added - of_vacuum) <= _ROUNDING_MARGIN * doubt
             of_vacuum = np.where(agrees, added, of_vacuum)
-    return np.broadcast_to(of_sources + of_vacuum, shape).copy()[()]
+    return np.asarray(of_sources + of_vacuum)
 
 
 def _sweep_shape(

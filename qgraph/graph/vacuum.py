@@ -39,6 +39,8 @@ def _tapped(network: Network, lit: Collection[str]) -> Network | None:
         fraction = absorbed.get(feeders[vertex], 0) if vertex in feeders else 1
         if plain not in lit and fraction not in (0, 0.0):
             taps.append((f"the vacuum at {vertex}", vertex, sp.sqrt(fraction)))
+    if not taps:  # a column of zeros, since a response needs an input
+        taps = [(f"the vacuum at {vertex}", vertex, sp.S.Zero) for vertex in network.vertices]
     inputs = {tap: tap for tap, _, _ in taps}
     return replace(
         network, vertices=(*network.vertices, *inputs), edges=(*network.edges, *taps), inputs=inputs

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import networks
 import photons
+import squeezed_noise
 
 
 class Job(NamedTuple):
@@ -48,6 +49,11 @@ JOBS = {
     ),
     "tuning": job("102 mirrors, 10⁴ tunings of one", CHAIN, "tuning", tolerance=1e-7),
     "frequency": job("102 mirrors, 10⁴ frequencies", CHAIN, "frequency", tolerance=1e-7),
+    "noise": job(
+        "a filter cavity's noise, 10⁴ frequencies",
+        {"qgraph": squeezed_noise.filter_cavity, "Finesse": squeezed_noise.filter_cavity_finesse},
+        tolerance=1e-7,
+    ),
     "polynomial": job(
         "polynomial of 5 photons, general 5×5",
         {"qgraph": photons.polynomial, "sympy": photons.polynomial_sympy},

@@ -124,7 +124,7 @@ def test_a_sharp_oscillator_near_threshold_keeps_its_digits():
         r, trip = mpmath.sqrt(R), mpmath.sqrt(1 - mpmath.mpf(loss)) * mpmath.exp(-z)
         expected = ((r - trip) ** 2 + (1 - mpmath.mpf(R)) * loss) / (1 - r * trip) ** 2
     found = qg.noise(oscillator(z, R=R, loss=loss), VACUUM, "C", 0, np.pi / 2)
-    assert found == pytest.approx(float(expected), rel=1e-6, abs=0)
+    assert found == pytest.approx(float(expected), rel=1e-7, abs=0)
 
 
 def test_coupled_loops_are_tried_across_their_spectrum():
