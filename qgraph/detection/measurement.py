@@ -51,6 +51,13 @@ class Measurement:
         shown = (*self.readings, *readings.values())
         return _measurement(self.scenario, more.scenario.watched, more.detectors, shown)
 
+    def given(self, readings: Mapping[str, int]) -> "Measurement":
+        """The same with some outputs as further heralds, and the rest still counted."""
+        rest = tuple(port for port in self.outputs if port not in readings)
+        more = self.counting((*readings, *rest))
+        shown = (*self.readings, *readings.values())
+        return _measurement(self.scenario, more.scenario.watched, more.detectors, shown)
+
     def counting(self, outputs: tuple[str, ...]) -> "Measurement":
         """The same with only some of its outputs watched beside the heralds."""
         watched = self.scenario.watched[: len(self.readings)] + outputs

@@ -1,33 +1,43 @@
 """Exact samples of the counts: from their listed distribution if it is small, else one by one."""
 
-from typing import Unpack
+import math
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from ..algebra.scalars import whole_number
 from ..algebra.types import IntArray, Whole
-from ..channel.channel import open_channel
+from ..channel.channel import Channel, open_channel
+from ..channel.gaussian import GaussianChannel, open_gaussian
+from ..channel.input_light import require_normalised
 from ..graph.system import SystemLike
 from ..states.state import StateLike
-from ..support.deadline import timed
+from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief
-from ..support.limits import afford, capped
+from ..support.limits import afford, capped, limits
 from ..support.tasks import ExecutorLike, as_executor, run_tasks
 from .conditioning import SURELY_RESOLVED
 from .counting import Count
 from .distribution import unresolved_total
+from .gaussian.chain import INSTEAD
+from .gaussian.counting import GaussianCount
+from .gaussian.marginals import by_marginals, from_list, listing
+from .gaussian.sampler import FieldSampler, field_sampler, suits_sampler
 from .measurement import Measurement, read_measurement
 from .options import Options
 from .readout import read_out
 from .sampler import Sampler, drawn_readings, sampler_at
 
-_INSTEAD = (
-    "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach further."
-)
 _BLOCK_SECONDS = 0.05
 _BLOCK_BYTES = 2**26
 _BLOCK_SHOTS = 10_000
 _LISTING_BYTES = 2e8
+_LOADING_SECONDS = 0.5  # of the kernels
+_WORTH_PLANNING = 2  # seconds of drawing, past which a list is considered for any outputs
+_FEW_OUTPUTS = 6
+_LONG_WAIT = 20  # seconds
+_RARE = 1e-3  # a herald's probability
+_MOST_CUT = 1e-9  # the weight that a source's Fock terms may leave out, relative to the heralds
 
 
 @timed
@@ -56,27 +66,117 @@ def sample(
     shots, executor = whole_number(shots, "shots"), as_executor(executor)
     root_seed = _seed_sequence(seed)
     measurement = read_measurement(system, state, options)
-    channel = open_channel(measurement.scenario, needs_floats="Sampling")
-    memory = 16 * channel.points * capped(shots) * (len(measurement.detectors) + 1)
-    afford(f"{brief(shots)} shots", _INSTEAD, memory=memory)
-    seeds = root_seed.spawn(channel.points)
+    if measurement.scenario.light.field is None:
+        channel = open_channel(measurement.scenario, needs_floats="Sampling")
+        job = _Job(
+            measurement, shots, _seeds(root_seed, channel.points, shots, measurement), executor
+        )
+        found, shape = _of_terms(job, channel), channel.shape
+    else:
+        closed = open_gaussian(measurement.scenario, needs_floats="Sampling")
+        job = _Job(
+            measurement, shots, _seeds(root_seed, closed.points, shots, measurement), executor
+        )
+        found, shape = _of_field(job, closed), closed.shape
+    return np.array(found, dtype=np.int64).reshape(*shape, shots, len(measurement.outputs))
+
+
+class _Job(NamedTuple):
+    measurement: Measurement
+    shots: int
+    seeds: list[np.random.SeedSequence]  # for each point of the sweep
+    executor: ExecutorLike | None
+
+
+def _seeds(
+    root: np.random.SeedSequence, points: int, shots: int, measurement: Measurement
+) -> list[np.random.SeedSequence]:
+    """One for each point, if there is room for the shots."""
+    memory = 16 * points * capped(shots) * (len(measurement.detectors) + 1)
+    afford(f"{brief(shots)} shots", INSTEAD, memory=memory)
+    return root.spawn(points)
+
+
+def _of_terms(job: _Job, channel: Channel) -> list[np.ndarray]:
+    """(shot, output) at each point, for a state in the Fock basis."""
+    measurement, shots, seeds, executor = job
     count = Count(measurement, channel)
     sampler = sampler_at(channel, measurement.detectors, 0, shots)
     seconds = channel.points * shots * sampler.seconds
     if _listing_is_quicker(count, seconds):
-        found = _from_distribution(count, seeds, shots)
-    else:
-        afford(
-            f"{shots} samples of {channel.scenario.light.photons} photons",
-            _INSTEAD,
-            seconds=seconds / _kept_share(measurement),
-            memory=sampler.memory,
+        return _from_distribution(count, seeds, shots)
+    afford(
+        f"{shots} samples of {channel.scenario.light.photons} photons",
+        INSTEAD,
+        seconds=seconds / _kept_share(measurement),
+        memory=sampler.memory,
+    )
+    found = []
+    for point, point_seed in enumerate(seeds):
+        sampler = sampler_at(channel, measurement.detectors, point, shots)
+        found.append(_one_by_one(sampler, measurement, shots, point_seed, executor))
+    return found
+
+
+def _of_field(job: _Job, channel: GaussianChannel) -> list[np.ndarray]:
+    """The same for light in closed form."""
+    measurement, shots, seeds, executor = job
+    require_normalised(measurement.scenario.light.density)
+    share, seconds, may_list = _kept_share(measurement), math.inf, True
+    if suits_sampler(channel.source):
+        sampler = field_sampler(channel, measurement.detectors, 0)
+        seconds = channel.points * shots * sampler.seconds / share
+        if sampler.quantum:
+            seconds += _LOADING_SECONDS
+        may_list = seconds > _WORTH_PLANNING or (
+            sampler.quantum > 0 and len(measurement.outputs) <= _FEW_OUTPUTS
         )
-        found = []
-        for point, point_seed in enumerate(seeds):
-            sampler = sampler_at(channel, measurement.detectors, point, shots)
-            found.append(_one_by_one(sampler, measurement, shots, point_seed, executor))
-    return np.array(found, dtype=np.int64).reshape(*channel.shape, shots, len(measurement.outputs))
+    count = _if_in_reach(measurement) if may_list else None
+    if count is not None and count.cost.seconds < seconds:
+        return from_list(count, seeds, shots)
+    if seconds > _LONG_WAIT:
+        expanded = _quicker_in_terms(job, seconds * share, share)
+        if expanded is not None:
+            return _of_terms(job, expanded)
+        if seconds == math.inf or share < _RARE:
+            return list(by_marginals(measurement, seeds, shots))
+    afford(f"{shots} samples of this light", INSTEAD, seconds=seconds)
+    found = []
+    for point, point_seed in enumerate(seeds):
+        if point:
+            sampler = field_sampler(channel, measurement.detectors, point)
+        found.append(_one_by_one(sampler, measurement, shots, point_seed, executor))
+    return found
+
+
+def _if_in_reach(measurement: Measurement) -> GaussianCount | None:
+    """The plan for a list of the outcomes, unless that is hopeless."""
+    try:
+        count = listing(measurement)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        return None
+    in_time = count.cost.seconds < min(limits.seconds, _LONG_WAIT)
+    return count if in_time and count.cost.memory < _LISTING_BYTES else None
+
+
+def _quicker_in_terms(job: _Job, seconds: float, share: float) -> Channel | None:
+    """Many Fock photons beside a weak laser are drawn far sooner from the laser's first terms."""
+    scenario = job.measurement.scenario
+    field = scenario.light.field
+    if field is None or field.core is None or scenario.light.tolerance > _MOST_CUT * share:
+        return None
+    try:
+        with limits(terms=min(limits.terms, 1e5)):
+            channel = open_channel(scenario, needs_floats="Sampling")
+            sampler = sampler_at(channel, job.measurement.detectors, 0, job.shots)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        return None
+    own = channel.points * job.shots * sampler.seconds
+    return channel if own < min(seconds / 10, limits.seconds) else None
 
 
 def _seed_sequence(seed: object) -> np.random.SeedSequence:
@@ -103,13 +203,17 @@ def _kept_share(measurement: Measurement) -> float:
     if not measurement.readings:
         return 1.0
     heralds = measurement.heralds_alone()
-    count = Count(heralds, open_channel(heralds.scenario, needs_floats="Sampling"))
-    if count.cost.seconds >= 1 or count.cost.memory >= _LISTING_BYTES:
+    count: Count | GaussianCount | None
+    if heralds.scenario.light.field is None:
+        count = Count(heralds, open_channel(heralds.scenario, needs_floats="Sampling"))
+    else:
+        count = _if_in_reach(heralds)
+    if count is None or count.cost.seconds >= 1 or count.cost.memory >= _LISTING_BYTES:
         return 1.0
     return float(np.min(_resolved_herald(count).sum(axis=-1)))
 
 
-def _resolved_herald(count: Count) -> np.ndarray:
+def _resolved_herald(count: Count | GaussianCount) -> np.ndarray:
     """The joint probabilities, if the heralds can fire at every point of the sweep."""
     joint = count.joint()
     if np.any(unresolved_total(joint)):
@@ -138,7 +242,7 @@ def _from_distribution(
 
 
 def _one_by_one(
-    sampler: Sampler,
+    sampler: Sampler | FieldSampler,
     measurement: Measurement,
     shots: int,
     seed: np.random.SeedSequence,
@@ -153,10 +257,10 @@ def _one_by_one(
     while kept < shots:
         wanted = (shots - kept) * max(1, drawn // (kept + 1))
         job = f"Sampling a herald that fired {kept} times in {drawn}"
-        afford(job, _INSTEAD, seconds=wanted * sampler.seconds)
+        afford(job, INSTEAD, seconds=wanted * sampler.seconds)
         starts = range(0, min(wanted, max(shots, 4 * drawn)), size)
         tasks = ((sampler, min(size, starts.stop - start), seed.spawn(1)[0]) for start in starts)
-        for block in run_tasks(Sampler.draw, tasks, len(starts), "samples", executor):
+        for block in run_tasks(type(sampler).draw, tasks, len(starts), "samples", executor):
             fired = (block[:, :heralds] == measurement.readings).all(axis=1)
             blocks.append(block[fired, heralds:])
             kept += len(blocks[-1])

@@ -2,7 +2,8 @@
 
 Start at `ladder`, which multiplies polynomials in creation operators by one photon at a time.
 `lattice` numbers their coefficients, and `blocks` lays those out for the compiled step. `glynn`
-computes permanents and draws samples. `sweep_jit` runs a tape of `algebra.program` over a sweep.
+computes permanents and draws samples, and `hafnian` computes loop hafnians.
+`sweep_jit` runs a tape of `algebra.program` over a sweep.
 
 A module named *_jit is numba's, and is imported on first use. `jit` decides when that is worth it.
 """

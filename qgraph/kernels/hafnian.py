@@ -25,7 +25,7 @@ _MOST_CALLS_PER_TASK = 16
 _SECONDS_PER_TERM = 1.5e-9  # for each leaf, and each of the h² terms of a product
 _SLOPES_COST = 6  # times as much, where the loops depend on y
 _ROUNDING = 4e-16
-_NOISE_MARGIN = 10
+NOISE_MARGIN = 10
 CHECK_TURN = 0.37  # radians; any angle gives a second sum with other rounding
 
 
@@ -94,7 +94,7 @@ def loop_hafnian(
     again, _ = _partial_sums(table, copies, levels, 0, min(size, branches), CHECK_TURN)
     with np.errstate(all="ignore"):
         noise = np.where(first_sizes == 0, 0, np.abs(again - first) / first_sizes)
-        errors = sizes * (_ROUNDING + _NOISE_MARGIN * noise / math.sqrt(len(starts)))
+        errors = sizes * (_ROUNDING + NOISE_MARGIN * noise / math.sqrt(len(starts)))
     return Hafnian(values, errors, logarithm)
 
 

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.errors import QGraphError
+
 ROUNDING = 1e-14  # of the terms that make up an entry
+_NOISIEST = 1e10  # a variance, in that of the vacuum
 
 
 class PureAndNoise(NamedTuple):
@@ -58,14 +61,19 @@ def _split(bargmann: np.ndarray, complement: np.ndarray) -> PureAndNoise:
     normal = np.linalg.solve(complement, bargmann)
     excess = (to_quadratures @ normal @ to_quadratures.conj().T).real  # V − 1
     pairing = bargmann[:modes, modes:]
-    if not pairing.any():  # thermal light
-        return PureAndNoise(pairing, to_amplitudes @ _root(excess), to_amplitudes * np.sqrt(2))
     if is_pure(bargmann):
         return PureAndNoise(pairing, 0 * to_amplitudes, to_amplitudes @ _root(excess + 2 * one))
+    variances = np.linalg.eigvalsh(excess)
+    if pairing.any() and variances[-1] > _NOISIEST:
+        raise QGraphError(
+            f"This light mixes squeezing with noise {variances[-1]:.0e} times the vacuum's, "
+            "which buries it in rounding. Use qg.moments."
+        )
+    if not pairing.any() or variances[0] >= -ROUNDING * variances[-1]:  # classical light
+        return PureAndNoise(0 * pairing, to_amplitudes @ _root(excess), to_amplitudes * np.sqrt(2))
     pure = _dimmest_pure_part(excess + one)
     pure_bargmann = to_quadratures.conj().T @ np.linalg.solve(pure + one, pure - one) / 2
     pairing = (pure_bargmann @ to_quadratures)[:modes, modes:]
-    pairing[np.abs(pairing) < ROUNDING * np.abs(excess + one).max()] = 0
     noise = _root(excess + one - pure)
     return PureAndNoise(pairing, to_amplitudes @ noise, to_amplitudes @ _root(pure + one))
 

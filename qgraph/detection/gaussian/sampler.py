@@ -1,0 +1,220 @@
+"""Shots of light in closed form, mode by mode (Bulmer et al., arXiv:2108.01622).
+
+The source is a pure state with a random displacement. Every mode is first measured by heterodyne,
+which is easy to draw and keeps the state pure. The watched modes then have that result replaced by
+a count, one after another. Lost light keeps its heterodyne result, so loss costs nothing. A mode
+that no squeezed light or Fock photon reaches holds a coherent state, and its count is Poisson's.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...channel.arithmetic import factor_rows
+from ...channel.gaussian import GaussianChannel, Source
+from ...states.basis import factorials
+from ...support.errors import QGraphError
+from ...support.limits import afford
+from ..detectors import Detector
+from ..sampler import drawn_readings
+from .chain import INSTEAD, CoreKet, Link, link_seconds, next_counts
+from .purity import PureAndNoise, pure_and_noise
+
+_NEGLIGIBLE = 1e-13  # an amplitude
+_BRIGHTEST = 4e18  # photons; a count must fit in 64 bits
+_SURE_CLICK = 1e3  # photons
+_TRIAL_SHOTS = 16
+_SECONDS_PER_LINK = 3e-6
+_SECONDS_PER_PHOTON = 2e-8
+_SECONDS_PER_MODE = 1e-7
+
+
+@dataclass(frozen=True)
+class FieldSampler:
+    """Everything a worker needs, at one point of a sweep.
+
+    Attributes:
+        rows: (watched mode, input), with the `quantum` modes that need the chain first
+        owners: the watched output of each mode
+        mean, lasers, coupling: those of the source's a, where `lasers` is that of a and a† in turn
+        chances: of each of the core's `kets`
+    """
+
+    rows: np.ndarray
+    owners: np.ndarray
+    quantum: int
+    detectors: Sequence[Detector]
+    light: PureAndNoise
+    mean: np.ndarray
+    lasers: np.ndarray
+    coupling: np.ndarray
+    kets: list[CoreKet]
+    chances: np.ndarray
+
+    @cached_property
+    def seconds(self) -> float:
+        """For one shot, from trial counts of classical light that is as bright and as bunched."""
+        plain = 1e-6 + _SECONDS_PER_MODE * sum(self.rows.shape)
+        if not self.quantum:
+            return plain
+        random, spread = np.random.default_rng(0), self.light.spread
+        photons = np.maximum((np.abs(spread) ** 2).sum(axis=1) - 1, 0)
+        fields = self._displacements(_TRIAL_SHOTS, random)
+        fields += np.sqrt(photons) * random.normal(size=fields.shape)
+        seconds = 0.0
+        for field, which in zip(fields, random.choice(len(self.kets), len(fields), p=self.chances)):
+            ket = self.kets[which]
+            core = ket.counts[np.argmax(ket.counts.sum(axis=1))]
+            field += self.coupling @ (np.sqrt(core) * _phasors(random, core.shape))
+            means = np.abs(self.rows[: self.quantum] @ field) ** 2
+            counts = random.poisson(np.minimum(means, _BRIGHTEST / len(means)))
+            # Each photon costs √2 times the one before, so only the last few links count.
+            links = min(self.quantum, 2 + 3 * self.quantum / (1 + counts.sum()))
+            last = link_seconds(np.concatenate([counts[:-1], core]))
+            seconds += len(ket.counts) * (links * last + self.quantum * _SECONDS_PER_LINK)
+            seconds += _SECONDS_PER_PHOTON * means.sum()
+        return plain + seconds / _TRIAL_SHOTS
+
+    @property
+    def memory(self) -> float:
+        return 1e4 + 200 * sum(self.rows.shape)
+
+    def draw(self, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
+        """The readings (shot, watched output)."""
+        random = np.random.default_rng(seed)
+        fields = self._displacements(shots, random) @ self.rows.T
+        means = self._by_output(np.abs(fields[:, self.quantum :]) ** 2, self.owners[self.quantum :])
+        clicks = [detector.threshold for detector in self.detectors]
+        means = np.where(clicks, np.minimum(means, _SURE_CLICK), means)
+        if means.max(initial=0) > _BRIGHTEST:
+            raise QGraphError(
+                f"A count of {means.max():.1e} photons does not fit an integer array. "
+                "Use qg.moments."
+            )
+        counts = random.poisson(means)
+        if self.quantum:
+            which = random.choice(len(self.kets), shots, p=self.chances)
+            for n in np.unique(which):
+                found = self._chain(fields[which == n, : self.quantum], self.kets[n], random)
+                counts[which == n] += self._by_output(found, self.owners[: self.quantum])
+        return drawn_readings(counts, self.detectors, random)
+
+    def _by_output(self, values: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        return values @ (owners[:, None] == np.arange(len(self.detectors)))
+
+    def _displacements(self, shots: int, random: np.random.Generator) -> np.ndarray:
+        """Of the inputs, (shot, input)."""
+        noise = random.normal(size=(shots, self.light.noise.shape[1])) @ self.light.noise.T
+        lasers = _phasors(random, (shots, self.lasers.shape[1])) @ self.lasers.T
+        direct, conjugated = np.split(lasers, 2, axis=1)
+        return self.mean + noise + direct + conjugated.conj()
+
+    def _chain(self, fields: np.ndarray, ket: CoreKet, random: np.random.Generator) -> np.ndarray:
+        """The counts (shot, quantum mode), given the displacements of those modes."""
+        shots, rows, pairing = len(fields), self.rows[: self.quantum], self.light.pairing
+        # Heterodyne results are kept apart from the displacements, which may be far larger.
+        of_core = _heterodyne(ket, shots, random)
+        inputs = random.normal(size=(shots, self.light.spread.shape[1])) @ self.light.spread.T
+        inputs += (of_core - inputs @ self.coupling.conj()) @ self.coupling.T
+        axes, gains, _ = np.linalg.svd(rows, full_matrices=False)
+        vacuum = random.normal(size=(shots, self.quantum, 2)) @ [1, 1j] / math.sqrt(2)
+        vacuum -= vacuum @ axes.conj() * (1 - np.sqrt(np.maximum(1 - gains**2, 0))) @ axes.T
+        results = fields + inputs @ rows.T + vacuum
+
+        from_core = rows @ self.coupling
+        none = np.zeros((from_core.shape[1],) * 2)
+        matrix = np.block([[rows @ pairing @ rows.T, from_core], [from_core.T, none]])
+        loops = np.hstack([fields + inputs.conj() @ pairing @ rows.T, of_core.conj()])
+        counts = np.zeros(loops.shape, dtype=np.int64)
+        for mode, uniforms in enumerate(random.random((self.quantum, shots))):
+            loops -= results[:, mode, None].conj() * matrix[mode]
+            counts[:, mode] = next_counts(Link(matrix, loops, counts, ket, mode), uniforms)
+        return counts[:, : self.quantum]
+
+
+def suits_sampler(source: Source) -> bool:
+    """The core must enter whole and unsqueezed, in modes that the Gaussian light leaves empty."""
+    if source.formal:
+        return False
+    coupling = source.coupling[:, 0]
+    mixing = coupling[:, : coupling.shape[1] // 2, coupling.shape[2] // 2 :]
+    missing = coupling.conj().swapaxes(1, 2) @ coupling - np.eye(coupling.shape[2])
+    shared = source.bargmann[:, 0] @ coupling
+    return all(np.abs(x).max(initial=0) < 10 * _NEGLIGIBLE for x in (mixing, missing, shared))
+
+
+def field_sampler(
+    channel: GaussianChannel, detectors: Sequence[Detector], point: int
+) -> FieldSampler:
+    """Each G^o is factored as L†L, and the rows of L are the modes of that output."""
+    channel = channel.at(np.array([point]))
+    source, inputs = channel.source, channel.lost.shape[-1]
+    if channel.amplitudes is None:
+        parts = [factor_rows(gram) for gram in channel.grams[0, 0]]
+    else:
+        parts = list(channel.amplitudes[0, 0, :, None])
+    rows = np.concatenate([np.zeros((0, inputs), dtype=complex), *parts])
+    owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    light = pure_and_noise(source.bargmann[0, 0], source.complement[0, 0])
+    mean, lasers = source.mean[0, 0, :inputs], source.lasers[0, 0]
+    coupling = source.coupling[0, 0, :inputs, : source.coupling.shape[-1] // 2]
+
+    def brightness(*columns: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(rows @ np.column_stack(columns), axis=1)
+
+    is_classical = brightness(light.pairing, coupling) <= _NEGLIGIBLE
+    quantum = int(np.sum(~is_classical))
+    afford(f"Sampling {quantum} modes", INSTEAD, memory=64 * quantum**2)
+    # The last count enters no hafnian, so the brightest mode comes last.
+    displaced = mean, light.noise, *np.split(lasers, 2)
+    order = np.lexsort([brightness(light.pairing, coupling, *displaced), is_classical])
+    kets, chances = _core_kets(source)
+    return FieldSampler(
+        rows[order], owners[order], quantum, detectors, light, mean, lasers, coupling, kets, chances
+    )
+
+
+def _core_kets(source: Source) -> tuple[list[CoreKet], np.ndarray]:
+    """The core as a mixture of pure states, and their chances."""
+    modes = len(source.core_caps) // 2
+    terms = sorted({powers[:modes] for powers in source.core})
+    counts = np.array(terms, dtype=np.int64).reshape(len(terms), modes)
+    norms = np.sqrt([float(factorials(term)) for term in terms])
+    if len(source.core) == len(terms):  # a mixture of number states
+        chances = np.array([complex(source.core[term * 2]).real for term in terms]) / norms**2
+        return [CoreKet(term[None], np.ones(1)) for term in counts], chances / chances.sum()
+    weights = np.array([[source.core.get(ket + bra, 0) for bra in terms] for ket in terms], complex)
+    chances, vectors = np.linalg.eigh(weights / np.outer(norms, norms))
+    kept = chances > _NEGLIGIBLE
+    kets = [
+        CoreKet(counts[abs(vector) > _NEGLIGIBLE], vector[abs(vector) > _NEGLIGIBLE])
+        for vector in vectors.T[kept]
+    ]
+    return kets, chances[kept] / chances[kept].sum()
+
+
+def _heterodyne(ket: CoreKet, shots: int, random: np.random.Generator) -> np.ndarray:
+    """Draws γ (shot, mode) from |⟨γ|ket⟩|², by rejection.
+
+    For |n⟩, |γ|² has a gamma distribution. And |Σ c_n⟨γ|n⟩|² ≤ Σ|c_n| · Σ|c_n|·|⟨γ|n⟩|².
+    """
+    sizes, log_factorials = np.abs(ket.amplitudes), ket.log_factorials
+    found = np.zeros((shots, ket.counts.shape[1]), dtype=complex)
+    waiting = np.arange(shots)
+    while len(waiting):
+        counts = ket.counts[random.choice(len(sizes), len(waiting), p=sizes / sizes.sum())]
+        tried = np.sqrt(random.gamma(counts + 1)) * _phasors(random, counts.shape)
+        logarithms = np.log(tried.conj()) @ ket.counts.T - log_factorials / 2
+        overlaps = np.exp(logarithms - logarithms.real.max(axis=1, keepdims=True))
+        bound = sizes.sum() * (np.abs(overlaps) ** 2 @ sizes)
+        accepted = random.random(len(waiting)) * bound < np.abs(overlaps @ ket.amplitudes) ** 2
+        found[waiting[accepted]] = tried[accepted]
+        waiting = waiting[~accepted]
+    return found
+
+
+def _phasors(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return np.exp(2j * np.pi * random.random(shape))
