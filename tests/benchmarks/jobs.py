@@ -7,6 +7,7 @@ compare.
 from functools import partial
 from typing import NamedTuple
 
+import hafnians
 import networks
 import photons
 import squeezed_noise
@@ -46,6 +47,18 @@ JOBS = {
         "100 samples, 20 photons in 40 modes",
         {"qgraph": photons.samples, "Perceval": photons.samples_perceval},
         20,
+    ),
+    "hafnian": job(
+        "one 40-photon pattern, 48 squeezers",
+        {"qgraph": hafnians.pattern, "thewalrus": hafnians.pattern_thewalrus},
+        48,
+        40,
+        tolerance=1e-7,
+    ),
+    "squeezed-samples": job(
+        "100 samples, 16 squeezers in 32 modes at 70%",
+        {"qgraph": hafnians.samples, "Piquasso": hafnians.samples_piquasso},
+        16,
     ),
     "tuning": job("102 mirrors, 10⁴ tunings of one", CHAIN, "tuning", tolerance=1e-7),
     "frequency": job("102 mirrors, 10⁴ frequencies", CHAIN, "frequency", tolerance=1e-7),
