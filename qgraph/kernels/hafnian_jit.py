@@ -217,7 +217,7 @@ def _weights(copies: ndarray, turn: float) -> tuple[ndarray, ndarray]:
 
 @kernel
 def partial_sums(
-    table: ndarray, copies: ndarray, shared: int, first: int, last: int, turn: float
+    table: ndarray, copies: ndarray, shared: int, first: Place, last: int, turn: float
 ) -> tuple[ndarray, ndarray]:
     """For each power of y, the sum over some branches of the tree, and that of the terms' sizes.
 

@@ -77,7 +77,7 @@ def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
         values, errors = _polynomials(link.shots(few), int(photons[few].max()) + 1)
         pairing, loops = link.matrix[link.mode, link.mode], link.loops[few, link.mode]
         found[few] = drawn_counts(values, errors, pairing, loops, uniforms[few])
-    for shot in np.flatnonzero(found == IN_DOUBT):
+    for shot in np.flatnonzero(found == IN_DOUBT).tolist():
         cumulative = np.cumsum(_chances_in_digits(link.shots([shot])))
         found[shot] = np.searchsorted(cumulative, uniforms[shot] * cumulative[-1], side="right")
     return found
@@ -95,7 +95,7 @@ def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
         own, own_errors, logarithms = polynomials(
             link.matrix, link.loops, counts, link.mode, powers
         )
-        for shot in np.flatnonzero(np.isnan(logarithms)):
+        for shot in np.flatnonzero(np.isnan(logarithms)).tolist():
             long = _long_hafnian(link.shots([shot]), counts[shot])
             known = min(powers, len(long.values))
             own[shot, :known], own_errors[shot, :known] = long.values[:known], long.errors[:known]
