@@ -43,6 +43,7 @@ from .optics.components import (
 )
 from .optics.setup import Setup
 from .states.gaussian_sources import coherent, squeezed, thermal, two_mode_squeezed
+from .states.joint_spectrum import JointSpectrum, MixedPulse
 from .states.operators import annihilate, create
 from .states.products import tensor
 from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
@@ -70,7 +71,9 @@ __all__ = [
     "Isolator",
     "Leak",
     "Limits",
+    "JointSpectrum",
     "LorentzianPulse",
+    "MixedPulse",
     "Mirror",
     "MixedState",
     "Moments",

@@ -143,6 +143,11 @@ def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None
     `needs_floats` names a job that has no exact form, such as "Sampling". With `shake`, floats
     get their rounding exaggerated.
     """
+    if scenario.multimode is not None:
+        raise QGraphError(
+            "This needs one spectrum at each input, not a joint spectrum or a mixed pulse. "
+            "Use qg.probabilities or qg.moments."
+        )
     if is_exact_job(scenario, needs_floats):
         return _exact_channel(scenario)
     return _float_channel(scenario, shake)

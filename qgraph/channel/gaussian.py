@@ -9,7 +9,6 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -25,31 +24,12 @@ from ..states.field import Field, lit_core_modes
 from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
 from .gain import refuse_gain
 from .grams import gram_series, output_products
+from .multimode import spread_over_modes
+from .multimode_grams import Job
 from .passage import VALUE_ONLY, Expansion, passage
 from .scenario import Scenario
+from .source import Source
 from .squeezing import squeezed_output, squeezed_series
-
-
-class Source(NamedTuple):
-    """A field on the lit modes. Each array starts with the axes (point or 1, Taylor order).
-
-    Attributes:
-        core: {(ket, bra): ρ[ket, bra]·√(ket!·bra!)}, the weight of that coefficient in (β, β̄)
-        formal: matrices that are added to A, each times a variable of its own, of whose product
-            the coefficient is taken. One photon or one pair with many spectral modes is such.
-    """
-
-    mean: np.ndarray
-    bargmann: np.ndarray
-    complement: np.ndarray
-    coupling: np.ndarray
-    lasers: np.ndarray
-    core: dict[Outcome, Scalar]
-    formal: tuple[np.ndarray, ...] = ()
-
-    @property
-    def core_caps(self) -> Outcome:
-        return tuple(map(max, zip(*self.core)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +43,7 @@ class GaussianChannel:
             photons are identical and in floats; then G^o = Γ_o†Γ_o
         lost: G^lost (point, order, j, k)
         given_grams: G^o, where `amplitudes` is None or they are shaken on their own
+        dropped: a bound on the weight in the Schmidt modes that the source leaves out
     """
 
     scenario: Scenario
@@ -72,6 +53,7 @@ class GaussianChannel:
     amplitudes: np.ndarray | None
     lost: np.ndarray
     given_grams: np.ndarray | None = None
+    dropped: float = 0.0
 
     @property
     def points(self) -> int:
@@ -134,6 +116,11 @@ def open_gaussian(
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
     source = source_from(field, exact=False, shake=shake)
+    if scenario.multimode is not None:
+        job = Job(scenario, solution, expansion, shake)
+        shape, source, grams, dropped = spread_over_modes(job, scenario.multimode, source)
+        lost, grams = grams[:, :, 0], grams[:, :, 1:]
+        return GaussianChannel(scenario, solution, shape, source, None, lost, grams, dropped)
     if scenario.identical:
         amplitudes, lost, _ = passage(scenario, solution, expansion, shake)
         shape = amplitudes.shape[:-3]

@@ -15,9 +15,9 @@ from ..states.pulses import lineshape_of
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from .passage import Expansion, Passage, passage
-from .pulse_integrals import Rule, is_dispersive, pulse_grams, pulse_overlaps
+from .pulse_integrals import Integral, Rule, is_dispersive, pulse_grams, pulse_overlaps
 from .scenario import Scenario
-from .spectral.integrand import Filter
+from .spectral.integrand import Filter, Integrand
 
 # Quadratures live as long as their scenario. Threads that race here find the same ones twice.
 _rules: WeakKeyDictionary[Scenario, dict[Expansion, dict[tuple[int, ...], Rule]]]
@@ -39,9 +39,10 @@ def gram_series(
     `solution` is the scenario's, in floats.
     """
     if scenario.pulses and solution.has_graph and is_dispersive(solution.point):
-        grams = _integrated(scenario, solution.point, expansion, shake)
+        places = np.arange(len(scenario.pulses))
+        grams = integrated(scenario, solution.point, expansion, shake, places)
     else:
-        grams = _products(passage(scenario, solution, expansion, shake))
+        grams = passage_products(passage(scenario, solution, expansion, shake))
         if scenario.pulses:
             grams = _times_pulse_overlaps(scenario, grams)
     if scenario.overlaps is not None:
@@ -49,7 +50,7 @@ def gram_series(
     return grams if shake is None else shake.entries(grams, 4)
 
 
-def _products(one_photon: Passage) -> np.ndarray:
+def passage_products(one_photon: Passage) -> np.ndarray:
     """The series of what is lost, and then of conj(Γ_oj) Γ_ok for each output."""
     products = output_products(one_photon.amplitudes)
     return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
@@ -76,14 +77,23 @@ def _times_pulse_overlaps(scenario: Scenario, products: np.ndarray) -> np.ndarra
         ) from None
 
 
-def _integrated(
-    scenario: Scenario, point: Point, expansion: Expansion, shake: Shake | None
+def integrated(
+    scenario: Scenario,
+    point: Point,
+    expansion: Expansion,
+    shake: Shake | None,
+    places: np.ndarray,
+    integral: Integral = Integrand.integrals,
 ) -> np.ndarray:
+    """Over the scenario's pulses, each of which enters at its place among the occupied inputs."""
+
     def products(detuned: Point, shake: Shake | None) -> np.ndarray:
-        return _products(passage(scenario, solve(detuned, floats=True), expansion, shake))
+        found = passage_products(passage(scenario, solve(detuned, floats=True), expansion, shake))
+        return found if len(places) == found.shape[-1] else found[..., places[:, None], places]
 
     efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.watched), dtype=float)
-    inputs = [point.sources[n] for n in scenario.light.occupied]
+    inputs = [point.sources[n] for n in scenario.light.occupied[places]]
     response = Filter(point, inputs, efficiencies, expansion.order, products)
     rules = _rules.setdefault(scenario, {}).setdefault(expansion, {})
-    return pulse_grams(scenario.pulses or (), response, pulse_tolerance(scenario), rules, shake)
+    tolerance = pulse_tolerance(scenario)
+    return pulse_grams(scenario.pulses or (), response, tolerance, rules, shake, integral)

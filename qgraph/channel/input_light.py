@@ -14,7 +14,7 @@ from ..states.state import QuantumState, density_of, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
-_SQUEEZERS_TOLERANCE = 1e-12  # that of the sources, by default
+_FIELD_TOLERANCE = 1e-12  # that of the sources, by default
 _ROUNDING_MARGIN = 10  # times the state's estimate of its own rounding
 
 
@@ -29,9 +29,9 @@ class InputLight:
     """
 
     def __init__(
-        self, state: QuantumState, inputs: tuple[str, ...], squeezed: bool = False
+        self, state: QuantumState, inputs: tuple[str, ...], needs_field: bool = False
     ) -> None:
-        """Light that is to be `squeezed` has a field, whatever its state."""
+        """With `needs_field`, as for squeezers and joint spectra, any state has a field."""
         require_matching_modes(state, inputs)
         self.density = density_of(state)
         self._modes = state.modes
@@ -49,7 +49,7 @@ class InputLight:
             modes = lit[np.argsort(places[lit])] if len(lit) else np.arange(1)
             self.occupied = places[modes]
             self.field = form.field.on_modes(modes)
-        if squeezed:
+        if needs_field:
             self.field = self.as_field
         self.scalars = state_scalars(self.density)
 
@@ -100,7 +100,7 @@ class InputLight:
         form = closed_form_of(self.density)
         if form is not None:
             return form.tolerance
-        return 0.0 if self.field is None else _SQUEEZERS_TOLERANCE
+        return 0.0 if self.field is None else _FIELD_TOLERANCE
 
     @property
     def core_truncated(self) -> float:

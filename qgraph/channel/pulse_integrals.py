@@ -4,9 +4,9 @@ The work is in `spectral/`. This module chooses how to go about each integral.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -32,6 +32,9 @@ from .spectral.weighting import Folded, Unfolded, Weighting, can_fold
 _SECONDS_PER_INTEGRAL = 2e-3
 _SECONDS_PER_DELAY = 1e-4
 _MOST_LEFT_OUT = 1e-2  # of a pulse's weight, for a refusal to suggest doing without it
+
+Integral: TypeAlias = Callable[[Integrand, Panels, np.ndarray, Shake | None], np.ndarray]
+"""As `Integrand.integrals`: what to sum on the panels that were found, for each set of delays."""
 
 
 class Rule(NamedTuple):
@@ -77,39 +80,62 @@ def pulse_grams(
     tolerance: float,
     rules: dict[tuple[int, ...], Rule],
     shake: Shake | None = None,
+    integral: Integral = Integrand.integrals,
 ) -> np.ndarray:
     """The integrals as an array (..., order, lost and then each output, j, k).
 
     `rules` keeps the quadratures, so that a run with a `shake` differs by that alone.
     """
-    outer, shape = _sweep_shapes(pulses, response.point.shape)
+    swept = response.point
+    outer, _ = _sweep_shapes(pulses, swept.shape)
+
+    def integral_at(
+        index: tuple[int, ...], spectra: Sequence[Spectrum], delays: np.ndarray
+    ) -> np.ndarray:
+        if index not in rules:
+            values = {name: _at(swept.numbers[name], outer, index) for name in swept.swept}
+            point = with_float_parameters(swept.with_values(values), ["detuning"])
+            rules[index] = _rule(spectra, response._replace(point=point), tolerance)
+        echoes, panels = rules[index]
+        return integral(_integrand(spectra, response, echoes), panels, delays, shake)
+
+    return over_sweeps(pulses, swept.shape, integral_at)
+
+
+def over_sweeps(
+    pulses: Sequence[Pulse],
+    of_response: tuple[int, ...],
+    integral_at: Callable[[tuple[int, ...], Sequence[Spectrum], np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """`integral_at` takes an index, the spectra there, and all their delays (sweep, j)."""
+    outer, shape = _sweep_shapes(pulses, of_response)
     seconds = math.prod(outer) * _SECONDS_PER_INTEGRAL + math.prod(shape) * _SECONDS_PER_DELAY
     afford("This sweep of pulses", "Sweep fewer points.", seconds=seconds)
     # Points that differ in their delays alone share one quadrature.
     owner = np.broadcast_to(np.arange(math.prod(outer)).reshape(outer), shape).ravel()
     groups = np.argsort(owner, kind="stable").reshape(math.prod(outer), -1)
     delays = np.stack([np.broadcast_to(pulse.delay, shape).ravel() for pulse in pulses], axis=-1)
-
-    def integral_at(index: tuple[int, ...], group: np.ndarray) -> np.ndarray:
-        def here(array: object) -> float:
-            return np.broadcast_to(np.asarray(array), outer)[index]
-
-        spectra = [Spectrum(lineshape_of(p), here(p.bandwidth), here(p.detuning)) for p in pulses]
-        if index not in rules:
-            swept = response.point
-            point = swept.with_values({name: here(swept.numbers[name]) for name in swept.swept})
-            point = with_float_parameters(point, ["detuning"])
-            rules[index] = _rule(spectra, response._replace(point=point), tolerance)
-        echoes, panels = rules[index]
-        return _integrand(spectra, response, echoes).integrals(panels, delays[group], shake)
-
     results = []
     with progress("pulses", len(groups)) as advance:
         for index, group in zip(np.ndindex(outer), groups):
-            results.append(integral_at(index, group))
+            spectra = [
+                Spectrum(
+                    lineshape_of(p), _at(p.bandwidth, outer, index), _at(p.detuning, outer, index)
+                )
+                for p in pulses
+            ]
+            results.append(integral_at(index, spectra, delays[group]))
             advance(1)
     found = np.concatenate(results)[np.argsort(groups.ravel())]
     return found.reshape(*shape, *found.shape[1:])
+
+
+def _at(array: object, shape: tuple[int, ...], index: tuple[int, ...]) -> float:
+    return np.broadcast_to(np.asarray(array), shape)[index]
+
+
+def sweep_points(pulses: Sequence[Pulse], of_response: tuple[int, ...]) -> int:
+    return math.prod(_sweep_shapes(pulses, of_response)[1])
 
 
 def _sweep_shapes(

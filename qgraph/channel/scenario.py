@@ -14,6 +14,7 @@ from ..graph.system import SystemLike, as_solution
 from ..states.pulses import Pulse
 from ..states.state import StateLike, as_state
 from .input_light import InputLight
+from .multimode_light import Multimode
 
 
 class PhotonRange(NamedTuple):
@@ -35,6 +36,7 @@ class Scenario:
         pulses: for each occupied input, or None
         tolerance: for integrals over the pulses, or None for their default
         detector_scalars: the numbers and symbols in the detectors, which bear on the arithmetic
+        multimode: the joint spectra and mixed photons, if any; `pulses` then only outline them
     """
 
     solution: Solution
@@ -46,6 +48,7 @@ class Scenario:
     pulses: tuple[Pulse, ...] | None = None
     tolerance: float | None = None
     detector_scalars: tuple[Scalar, ...] = ()
+    multimode: Multimode | None = None
 
     @property
     def identical(self) -> bool:

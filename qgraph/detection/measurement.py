@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from ..algebra.scalars import real_number, whole_number
 from ..channel.input_light import InputLight
+from ..channel.multimode_light import is_multimode, read_multimode
 from ..channel.overlaps import read_overlaps
 from ..channel.scenario import Scenario
 from ..graph.solution import Solution
@@ -77,7 +78,9 @@ def read_measurement(
     """Refuse what does not fit the system's ports. The state's norm is left to the caller."""
     require_known(options, Options.__annotations__)
     solution = as_solution(system)
-    light = InputLight(as_state(state), solution.inputs, solution.squeezes)
+    pulses = options.get("pulses")
+    needs_field = solution.squeezes or is_multimode(pulses)
+    light = InputLight(as_state(state), solution.inputs, needs_field)
     heralds = _read_heralds(options.get("herald"))
     watched = _watched_ports(solution.outputs, tuple(heralds), options.get("outputs"))
     by_port = _by_port(options.get("detectors"), solution.outputs, Detector, "output")
@@ -87,17 +90,18 @@ def read_measurement(
             raise QGraphError(
                 f"The detector at {port!r} only clicks, so it reads 0 or 1, not {reading}."
             )
-    pulses, overlaps = options.get("pulses"), options.get("overlaps")
+    overlaps = options.get("overlaps")
     scenario = Scenario(
         solution,
         light,
         watched,
-        pulses=None if pulses is None else _read_pulses(pulses, solution, light),
         overlaps=(
             None if overlaps is None else read_overlaps(overlaps, solution.inputs, light.occupied)
         ),
         tolerance=_read_tolerance(options.get("tolerance")),
     )
+    if pulses is not None:
+        scenario = _with_pulses(scenario, pulses)
     return _measurement(scenario, watched, detectors, tuple(heralds.values()))
 
 
@@ -149,20 +153,24 @@ def _watched_ports(
     return watched
 
 
-def _read_pulses(pulses: Pulses, solution: Solution, light: InputLight) -> tuple[Pulse, ...]:
+def _with_pulses(scenario: Scenario, pulses: Pulses) -> Scenario:
+    solution = scenario.solution
     if solution.at_one_frequency:
         raise QGraphError(
             "This response was adjusted at one frequency, so it cannot shape pulses. "
             "Pass the setup."
         )
+    lit = [solution.inputs[n] for n in scenario.light.occupied]
+    if is_multimode(pulses):
+        multimode = read_multimode(pulses, solution.inputs, lit)
+        return replace(scenario, pulses=multimode.outlines, multimode=multimode)
     by_port = _by_port(pulses, solution.inputs, Pulse, "input")
-    lit = [solution.inputs[n] for n in light.occupied]
     missing = [port for port in lit if port not in by_port]
     if missing:
         raise QGraphError(
             f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
         )
-    return tuple(by_port[port] for port in lit)
+    return replace(scenario, pulses=tuple(by_port[port] for port in lit))
 
 
 def _read_tolerance(given: float | None) -> float | None:

@@ -5,13 +5,16 @@ from typing import TypeAlias, TypedDict
 
 from ..channel.overlaps import Overlaps
 from ..states.basis import CountsByPort
+from ..states.joint_spectrum import JointSpectrum, MixedPulse
 from ..states.pulses import Pulse
 from ..support.errors import unknown_name
 from ..support.ports import MappingLike, Port, Ports
 from .detectors import Detector
 
-Pulses: TypeAlias = Pulse | MappingLike[Port, Pulse]
-"""{input: pulse}, or one pulse for all."""
+Pulses: TypeAlias = (
+    Pulse | MixedPulse | MappingLike[Port | tuple[Port, Port], Pulse | MixedPulse | JointSpectrum]
+)
+"""{input: pulse} and {(input, input): joint spectrum}, or one pulse for all."""
 
 Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
 """{output: detector}, or one detector for all."""

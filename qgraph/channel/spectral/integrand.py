@@ -75,6 +75,11 @@ class Integrand:
             total[..., k, j] = total[..., j, k].conj()
         return total
 
+    def values(self, panels: Panels, shake: Shake | None) -> np.ndarray:
+        """The response alone, as (panel, node, echo, order, term, j, k)."""
+        blocks = panels.blocks(self._numbers_per_node)
+        return np.concatenate([self._echoes_at(self.echoes.at(x.nodes()), shake) for x in blocks])
+
     def survey(self, panels: Panels) -> Survey:
         blocks = panels.blocks(self._numbers_per_node)
         return Survey.joined([self._survey(block) for block in blocks])

@@ -18,6 +18,7 @@ def second_moments(source: Source) -> np.ndarray:
     moments = covariance_of(source) + mean[..., None] * swapped(mean)[..., None, :]
     moments = moments + of_lasers + swapped(swapped(of_lasers.conj()), -2)
     moments = moments + coupling * np.array(source.core_caps) @ adjoint(coupling)
-    for matrix in source.formal:
+    for series in source.formal:
+        matrix = series[:, 0]
         moments = moments + matrix @ matrix.conj().swapaxes(-1, -2) + np.abs(matrix)
     return moments

@@ -1,12 +1,13 @@
 """The choice of method for light in closed form."""
 
 from ...support.limits import limits
+from .by_cycles import by_cycles
 from .by_hafnian import by_hafnian
 from .by_poisson import by_poisson
 from .by_series import by_series, by_strip
 from .request import Method, Plan, Request
 
-METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson]
+METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson, by_cycles]
 
 
 def cheapest(request: Request) -> Plan:

@@ -73,6 +73,10 @@ class GaussianCount:
         if not counting:
             return Cutoff((), 0, np.zeros(channel.points))
         darks = [self.measurement.detectors[n].dark for n in counting]
+        most = channel.source.most_photons if channel.source.formal else None
+        if most is not None and not any(darks):
+            spare = max(most - channel.scenario.fewest_photons, 0)
+            return Cutoff((spare,) * len(counting), spare, np.zeros(channel.points))
         if not channel.exact:
             weight = np.full(channel.points, self.tolerance)
             if self.measurement.readings:
@@ -131,7 +135,7 @@ class GaussianCount:
     def _left_out(self, array: np.ndarray, of_dark_counts: float) -> RealResult:
         channel, light = self.channel, self.channel.scenario.light
         if not self.counting and not of_dark_counts:
-            return light.core_truncated
+            return light.core_truncated + channel.dropped
         whole = self.heralds[()] if self.measurement.readings else 1
         if channel.exact and channel.scenario.is_brightness_symbolic:
             return whole - array.sum()
@@ -140,7 +144,7 @@ class GaussianCount:
             bound = np.minimum(
                 bound + of_dark_counts * whole, abs(whole - array.sum(-1)) + 1e-14 * whole
             )
-        bound = bound + light.core_truncated
+        bound = bound + light.core_truncated + channel.dropped
         return bound[()] if self.measurement.readings else float(bound.max())
 
     def conditional(self) -> Distribution:

@@ -74,7 +74,14 @@ def expand_about(
     bargmann, complement = (in_parameter(box, x) for x in (source.bargmann, source.complement))
     mean = in_parameter(box, source.mean[..., None])
     first_core = 1 + len(source.formal)
-    formal = Jet(box, ((box.powers(n), x) for n, x in enumerate(source.formal, start=1)))
+    formal = Jet(
+        box,
+        (
+            ((order, *box.powers(n)[1:]), series[:, order])
+            for n, series in enumerate(source.formal, start=1)
+            for order in range(series.shape[1])
+        ),
+    )
     coupling = in_parameter(box, source.coupling)
     identity = numbers.array(np.eye(source.coupling.shape[-1], dtype=int))[None]
     amplitudes = Jet(

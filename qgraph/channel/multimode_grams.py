@@ -1,0 +1,127 @@
+"""The matrices G over the spectral modes of inputs that hold several."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..graph.shaking import Shake
+from ..graph.solution import Solution
+from ..states.pulses import Pulse
+from ..states.splines import Splines
+from ..support.limits import afford
+from .grams import integrated, passage_products
+from .passage import Expansion, passage
+from .pulse_integrals import is_dispersive, over_sweeps, pulse_overlaps, sweep_points
+from .scenario import Scenario
+from .spectral.bands import Bands, flat_quadrature, quadrature_of
+from .spectral.integrand import Integrand
+from .spectral.panels import Panels
+from .spectral.spectra import Spectrum
+
+Reduction: TypeAlias = Callable[[Bands, np.ndarray], np.ndarray]
+"""From the integrals at one point and the delays (sweep, strand), to a result (sweep, …)."""
+
+_SECONDS_PER_STEP = 4e-6  # of a grid, for one matrix between B-splines
+
+
+class Strand(NamedTuple):
+    """Spectral modes at one input with one delay: a pulse, or sums of the splines that it outlines.
+
+    Attributes:
+        place: among the lit inputs
+        modes: their coefficients (function, mode)
+    """
+
+    place: int
+    pulse: Pulse
+    splines: Splines | None = None
+    modes: np.ndarray = np.ones((1, 1))
+
+
+class Job(NamedTuple):
+    """What the integrals are for. `solution` is the scenario's, in floats."""
+
+    scenario: Scenario
+    solution: Solution
+    expansion: Expansion
+    shake: Shake | None
+
+    @property
+    def is_dispersive(self) -> bool:
+        return self.solution.has_graph and is_dispersive(self.solution.point)
+
+    def products(self) -> np.ndarray:
+        """(…, order, term, j, k), at the carrier."""
+        return passage_products(passage(*self))
+
+    def points(self, strands: Sequence[Strand]) -> int:
+        return sweep_points([strand.pulse for strand in strands], self.solution.array.shape[:-2])
+
+    @property
+    def matrices(self) -> int:
+        """At each point: one for each order and each output, and for what is lost."""
+        return (self.expansion.order + 1) * (len(self.scenario.watched) + 1)
+
+
+def reduced(job: Job, strands: Sequence[Strand], reduction: Reduction) -> np.ndarray:
+    """Over the sweeps. A response that is not dispersive is left out, as if it were 1."""
+    pulses, splines = [each.pulse for each in strands], [each.splines for each in strands]
+
+    def without_response(
+        _: tuple[int, ...], spectra: Sequence[Spectrum], delays: np.ndarray
+    ) -> np.ndarray:
+        return reduction(Bands(flat_quadrature(spectra), splines), delays)
+
+    def with_response(
+        integrand: Integrand, panels: Panels, delays: np.ndarray, shake: Shake | None
+    ) -> np.ndarray:
+        return reduction(Bands(quadrature_of(integrand, panels, shake), splines), delays)
+
+    if not job.is_dispersive:
+        return over_sweeps(pulses, (), without_response)
+    places = np.array([strand.place for strand in strands])
+    return integrated(
+        job.scenario, job.solution.point, job.expansion, job.shake, places, with_response
+    )
+
+
+def mode_grams(job: Job, strands: Sequence[Strand]) -> np.ndarray:
+    """(…, order, lost and then each output, j, k), over the modes of all the strands in turn."""
+    sizes = [strand.modes.shape[1] for strand in strands]
+    places = np.repeat([strand.place for strand in strands], sizes)
+    steps = sum(len(strand.modes) for strand in strands)
+    matrices = job.points(strands) * job.matrices
+    integrals = matrices if job.is_dispersive else 1
+    afford(
+        f"This light in {len(places)} spectral modes",
+        "Sweep fewer points, or pass a larger tolerance=, which keeps fewer Schmidt modes.",
+        memory=64.0 * matrices * len(places) ** 2,
+        seconds=integrals * steps * len(strands) * _SECONDS_PER_STEP,
+    )
+    if any(strand.splines for strand in strands):
+        grams = reduced(job, strands, lambda bands, delays: _projected(bands, delays, strands))
+    elif job.is_dispersive:
+        grams = integrated(job.scenario, job.solution.point, job.expansion, job.shake, places)
+    else:
+        grams = pulse_overlaps([strand.pulse for strand in strands])[..., None, None, :, :]
+    if not job.is_dispersive:
+        grams = grams * job.products()[..., places[:, None], places]
+    if job.scenario.overlaps is not None:
+        grams = grams * job.scenario.overlaps.astype(complex)[places[:, None], places]
+    return grams if job.shake is None else job.shake.entries(grams, 4)
+
+
+def _projected(bands: Bands, delays: np.ndarray, strands: Sequence[Strand]) -> np.ndarray:
+    ends = np.cumsum([0, *(strand.modes.shape[1] for strand in strands)])
+    grams = np.empty((len(delays), *bands.shape, ends[-1], ends[-1]), dtype=complex)
+    for j, k in combinations_with_replacement(range(len(strands)), 2):
+        bras, kets = strands[j].modes.conj().T, strands[k].modes
+        lags, which = np.unique(delays[:, k] - delays[:, j], return_inverse=True)
+        blocks = np.array([[bras @ (x @ kets) for x in bands.between(j, k, lag)] for lag in lags])
+        blocks = blocks.reshape(len(lags), *bands.shape, *blocks.shape[-2:])[which]
+        rows, columns = slice(ends[j], ends[j + 1]), slice(ends[k], ends[k + 1])
+        grams[..., rows, columns] = blocks
+        grams[..., columns, rows] = blocks.conj().swapaxes(-1, -2)
+    return grams

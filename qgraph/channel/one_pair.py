@@ -1,0 +1,100 @@
+"""Where one pair goes if no other light is there: a double integral, with no Schmidt modes.
+
+    T[o,p] = ∫∫ |ψ(f,g)|²·|Γ_oA(f)|²·|Γ_pB(g)|²
+           + ∫∫ conj(ψ(f,g))·ψ(g,f)·conj(Γ_oA(f))·Γ_oB(f)·conj(Γ_pB(g))·Γ_pA(g)
+
+The counts have the generating function Σ T[o,p]·x_o·x_p, where being lost is one more output.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..states.pair_amplitude import Outline, PairAmplitude
+from ..support.limits import afford
+from ..support.tasks import checkpoint
+from .multimode_grams import Job, Strand, reduced
+from .multimode_light import Pair
+from .spectral.bands import Bands
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
+
+
+def pair_table(job: Job, pair: Pair) -> np.ndarray:
+    """The series of T as (…, order, o, p), made symmetric, with what is lost first."""
+    strands = [
+        Strand(place, Outline(*half), half.pair.splines[half.photon])
+        for place, half in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
+    ]
+    amplitude = pair.halves[0].pair
+    first, second = pair.places[0], pair.places[-1]
+    integrals = job.points(strands) * job.matrices
+    if not job.is_dispersive:
+        integrals = np.broadcast(*(strand.pulse.delay for strand in strands), 0).size
+    afford(
+        "This sweep of a joint spectrum",
+        "Sweep fewer points, or use a coarser grid.",
+        seconds=integrals * amplitude.coefficients.nnz * _SECONDS_PER_COEFFICIENT,
+        memory=100.0 * job.points(strands) * job.matrices * (len(job.scenario.watched) + 1),
+    )
+    both = reduced(job, strands, lambda bands, delays: _integrals(bands, delays, amplitude, pair))
+    direct, exchanged = both[..., 0, :, :, :], both[..., 1, :, :, :]
+    if not job.is_dispersive:
+        products = job.products()
+        direct = direct * _outer(products[..., first, first], products[..., second, second])
+        exchanged = exchanged * _outer(products[..., first, second], products[..., second, first])
+    if job.scenario.overlaps is not None:
+        exchanged = exchanged * abs(complex(job.scenario.overlaps[first, second])) ** 2
+    if job.shake is not None:  # the two cancel in a dip
+        direct = job.shake.entries(direct, 3)
+    table = direct + exchanged
+    table = (table + table.swapaxes(-1, -2)) / 2
+    return table.real if job.shake is None else table
+
+
+def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The series of left_o·right_p, from theirs (…, order, o)."""
+    rows, columns = left[..., :, None], right[..., None, :]
+    product = rows[..., :1, :, :] * columns
+    for m in range(1, left.shape[-2]):
+        product[..., m:, :, :] += rows[..., m : m + 1, :, :] * columns[..., :-m, :, :]
+    return product
+
+
+def _integrals(
+    bands: Bands, delays: np.ndarray, amplitude: PairAmplitude, pair: Pair
+) -> np.ndarray:
+    """(sweep, direct and then exchanged, order, o, p)"""
+    psi = amplitude.coefficients.toarray() if amplitude.is_dense else amplitude.coefficients
+    first, second = pair.places[0], pair.places[-1]
+    orders, terms = bands.shape
+    found = np.zeros((len(delays), 2, orders, terms, terms), dtype=complex)
+    bras = [(matrix @ psi).conj() for matrix in bands.between(first, first)]
+    kets = [psi @ matrix.T for matrix in bands.between(second, second)]
+    found[:, 0] = _contracted(bras, kets, orders)
+    if first == second:  # ψ is symmetric, and the two integrals are one
+        return found
+    lags, which = np.unique(delays[:, first] - delays[:, second], return_inverse=True)
+    for n, lag in enumerate(lags):
+        kets = [matrix @ psi for matrix in bands.between(second, first, lag)]
+        found[which == n, 1] = _contracted([ket.conj().T for ket in kets], kets, orders)
+    return found
+
+
+def _contracted(
+    bras: Sequence["np.ndarray | csr_array"], kets: Sequence["np.ndarray | csr_array"], orders: int
+) -> np.ndarray:
+    """The series of Σ_ab bra_o[a,b]·ket_p[a,b], from lists by order and then term."""
+    terms = len(bras) // orders
+    table = np.zeros((orders, terms, terms), dtype=complex)
+    for n, bra in enumerate(bras):
+        checkpoint()
+        order, o = divmod(n, terms)
+        row = bra.copy() if isinstance(bra, np.ndarray) else bra.tocsr()  # stored as the kets are
+        sums = [(row * ket).sum() for ket in kets[: (orders - order) * terms]]
+        table[order:, o] += np.reshape(sums, (-1, terms))
+    return table

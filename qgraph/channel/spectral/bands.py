@@ -1,0 +1,78 @@
+"""Integrals between whole sets of functions, such as the B-splines of a joint spectrum."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...graph.shaking import Shake
+from ...states.splines import Local, Splines, summed_products
+from ...support.limits import afford
+from ...support.tasks import checkpoint
+from .integrand import Integrand
+from .panels import NODES, Panels
+from .spectra import Spectrum
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Quadrature(NamedTuple):
+    """Panels that end at the knots of every spectrum, and the response on them.
+
+    Attributes:
+        values: (panel, node, echo, order, term, j, k)
+        lags: of each echo
+        starts: to be taken from the delay of each spectrum
+    """
+
+    spectra: Sequence[Spectrum]
+    panels: Panels
+    values: np.ndarray
+    lags: np.ndarray
+    starts: np.ndarray
+
+
+def quadrature_of(integrand: Integrand, panels: Panels, shake: Shake | None) -> Quadrature:
+    echoes = integrand.echoes
+    size = len(panels) * NODES * len(echoes.lags) * np.prod(integrand.shape, dtype=float)
+    afford(
+        "The response over this joint spectrum",
+        "Use a coarser grid, or pass a larger tolerance=.",
+        memory=40 * size,
+    )
+    values = integrand.values(panels, shake)
+    return Quadrature(integrand.weighting.spectra, panels, values, echoes.lags, echoes.starts)
+
+
+def flat_quadrature(spectra: Sequence[Spectrum]) -> Quadrature:
+    """For a response of 1, which leaves the overlaps of the functions."""
+    panels = Panels.between(np.unique(np.concatenate([each.knots for each in spectra])))
+    count = len(spectra)
+    ones = np.broadcast_to(1.0, (len(panels), NODES, 1, 1, 1, count, count))
+    return Quadrature(spectra, panels, ones, np.zeros(1), np.zeros(count))
+
+
+class Bands:
+    """Each spectrum stands for its `splines`, or for itself where it has none."""
+
+    def __init__(self, quadrature: Quadrature, splines: Sequence[Splines | None]) -> None:
+        self.quadrature = quadrature
+        self.shape = quadrature.values.shape[3:5]
+        panels = quadrature.panels
+        self._functions = []
+        for spectrum, own in zip(quadrature.spectra, splines):
+            if own is None:
+                first = np.zeros(len(panels), dtype=int)
+                self._functions.append(Local(first, spectrum.amplitude(panels)[..., None], 1))
+            else:
+                self._functions.append(own.on(panels.nodes()))
+
+    def between(self, j: int, k: int, lag: float = 0.0) -> list["csr_array"]:
+        """∫ conj(Γ_oj B_a) Γ_ok B_b e^{2πi·f·lag} df as a matrix (a, b), by order and then term."""
+        checkpoint()
+        _, panels, values, lags, starts = self.quadrature
+        weights = panels.delayed_weights(lag - (starts[k] - starts[j]) + lags)
+        weighted = np.einsum("epn,pneot->otpn", weights, values[..., j, k])
+        left, right = self._functions[j], self._functions[k]
+        return [summed_products(left, each, right) for row in weighted for each in row]

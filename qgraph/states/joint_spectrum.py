@@ -1,0 +1,242 @@
+"""The spectrum of a pair of photons, and that of one photon that is spectrally mixed."""
+
+import copy
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..algebra.scalars import number_array, real_array, real_number
+from ..algebra.types import ArrayLike, ScalarLike
+from ..support.errors import QGraphError, brief
+from .pair_amplitude import PairAmplitude, interpolated_pair
+from .phase_matching import pumped_samples
+from .pulses import Pulse
+from .splines import NEGLIGIBLE_AMPLITUDE
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Delay: TypeAlias = ScalarLike | ArrayLike
+
+
+class JointSpectrum:
+    """The amplitude ψ(f, g) of a pair, for `pulses={("A", "B"): joint}`.
+
+    With `fock(A=1, B=1)` that is the pair ∫∫ ψ(f, g) a†(f) b†(g). With `two_mode_squeezed(z)`,
+    the Schmidt mode of weight λ is squeezed by z·√λ. The key `("A", "A")` sends both photons into
+    one port, as `fock(2)` or `squeezed(z)`, and takes the symmetric part of ψ.
+
+    ψ is a quintic spline through the samples, zero outside them, and scaled to ∫∫|ψ|² = 1. So the
+    grid must resolve ψ, but need not resolve a cavity or a delay.
+
+    Args:
+        f, g: the frequencies of the first and second photon, in Hz from the setup's carrier; they
+            may be uneven, and in any order
+        amplitudes: complex amplitudes, not intensities, as [f, g]
+
+    Attributes:
+        f, g: the same frequencies, rising
+
+    >>> f = np.linspace(-20e9, 20e9, 201)
+    >>> psi = np.exp(-np.add.outer(f, f) ** 2 / 4e18 - np.subtract.outer(f, f) ** 2 / 36e18)
+    >>> round(qg.JointSpectrum(f, f, psi).purity, 6)
+    0.6
+    """
+
+    def __init__(self, f: ArrayLike, g: ArrayLike, amplitudes: ArrayLike) -> None:
+        first, second = _frequencies(f, "f"), _frequencies(g, "g")
+        samples = _samples(amplitudes, (len(first), len(second)))
+        self.f = np.sort(first)
+        self.g = np.sort(second)
+        in_order = samples[np.argsort(first)][:, np.argsort(second)]
+        self._pair = interpolated_pair(self.f.copy(), self.g.copy(), in_order)
+        self._delays = (np.zeros(()), np.zeros(()))
+
+    @staticmethod
+    def from_pump(
+        pump: ScalarLike,
+        matching: ScalarLike,
+        shape: str = "gaussian",
+        *,
+        slope: ScalarLike = 1,
+        span: ScalarLike | None = None,
+        detunings: tuple[ScalarLike, ScalarLike] = (0, 0),
+    ) -> "JointSpectrum":
+        """Down-conversion: ψ ∝ exp(−(f + g)²/(4·pump²))·Φ((f − slope·g)/matching).
+
+        Args:
+            pump: the standard deviation of the pump's power spectrum, in Hz
+            matching: the width of the phase matching, in Hz
+            shape: "gaussian" for Φ(x) = exp(−x²/4), or "sinc" for Φ(x) = sin(πx)/(πx)
+            slope: −τ₂/τ₁, if the photons leave the crystal τ₁ and τ₂ behind the pump; a uniform
+                crystal has the shape "sinc", with matching = 1/|τ₁|
+            span: the full width in Hz of a flat filter on each photon; "sinc" needs one
+            detunings: the centre of each photon, in Hz from the carrier; f and g count from there
+
+        >>> round(qg.JointSpectrum.from_pump(1e9, 3e9).schmidt_number, 6)
+        1.666667
+        """
+        f, g, amplitudes = pumped_samples(
+            _width(pump, "The pump's bandwidth"),
+            _width(matching, "The width of the phase matching"),
+            shape,
+            real_number(slope, "slope"),
+            None if span is None else _width(span, "span"),
+        )
+        centres = real_array(detunings, "detunings")
+        if centres.shape != (2,):
+            raise QGraphError(f"Give a detuning for each photon, received {brief(detunings)}.")
+        return JointSpectrum(f + centres[0], g + centres[1], amplitudes)
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """ψ as [f, g], normalised, and without the delays."""
+        first, second = self._pair.splines
+        return (first.at_grid @ self._pair.coefficients @ second.at_grid.T).toarray()
+
+    @property
+    def schmidt_weights(self) -> np.ndarray:
+        """The λ_k of ψ = Σ √λ_k·u_k(f)·v_k(g). They fall, and add to 1."""
+        return self._pair.weights.copy()
+
+    @property
+    def purity(self) -> float:
+        """Σ λ_k², the purity of either photon alone."""
+        return self._pair.purity
+
+    @property
+    def schmidt_number(self) -> float:
+        """1/Σ λ_k², the effective number of modes."""
+        return 1 / self.purity
+
+    @property
+    def marginals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The power spectrum of each photon alone, per Hz, at `f` and at `g`."""
+        first, second = self._pair.marginals
+        return first.copy(), second.copy()
+
+    def delayed(self, first: Delay = 0, second: Delay = 0) -> "JointSpectrum":
+        """The pair with its `first` and `second` photon later by some seconds. Arrays sweep."""
+        later = copy.copy(self)
+        added = real_array(first, "A delay"), real_array(second, "A delay")
+        try:
+            later._delays = (self._delays[0] + added[0], self._delays[1] + added[1])
+        except ValueError:
+            raise QGraphError("These sweeps of delays do not broadcast.") from None
+        return later
+
+    def photon(self, which: int) -> "MixedPulse":
+        """One photon alone, as a detector blind to frequency heralds it. `which` is 0 or 1."""
+        if which not in (0, 1):
+            raise QGraphError(f"A pair has the photons 0 and 1, received {brief(which)}.")
+        return _HalfOfPair(Half(self._pair, int(which), self._delays[which]))
+
+    def __repr__(self) -> str:
+        return f"JointSpectrum({len(self.f)} × {len(self.g)} samples, purity {self.purity:.4g})"
+
+
+class Half(NamedTuple):
+    """One photon of a pair."""
+
+    pair: PairAmplitude
+    photon: int
+    delay: np.ndarray
+
+
+class Blend(NamedTuple):
+    """Pulses, and the probability of each."""
+
+    weights: np.ndarray
+    pulses: tuple[Pulse, ...]
+
+
+class MixedPulse:
+    """The spectrum ρ = Σ weight·|pulse⟩⟨pulse| of one photon, to use in `pulses=` as a pulse is.
+
+    Each input that has it draws from the mixture on its own. `JointSpectrum.photon` gives one too.
+
+    Args:
+        parts: pairs (weight, pulse); the weights are scaled to add to 1
+
+    >>> early, late = qg.GaussianPulse(1e9), qg.GaussianPulse(1e9, delay=1e-8)
+    >>> either = qg.MixedPulse([(0.5, early), (0.5, late)])
+    >>> splitter = qg.interferometers.beam_splitter()
+    >>> print(qg.probability(splitter, qg.fock(1, 1), (1, 1), pulses=either).round(6))
+    0.25
+    """
+
+    def __init__(self, parts: Iterable[tuple[ScalarLike, Pulse]]) -> None:
+        listed = list(parts) if isinstance(parts, Iterable) else []
+        if not listed or not all(map(_is_weighted_pulse, listed)):
+            raise QGraphError(f"Expected a list of (weight, pulse), received {brief(parts)}.")
+        weights = np.array([real_number(weight, "A pulse's weight") for weight, _ in listed])
+        if weights.min() < 0 or not weights.any():
+            raise QGraphError(
+                f"Weights cannot be negative or all zero, received {brief(weights.tolist())}."
+            )
+        pulses = tuple(pulse for _, pulse in listed)
+        self._content: Blend | Half = Blend(weights / weights.sum(), pulses)
+
+    def __repr__(self) -> str:
+        if isinstance(self._content, Half):
+            return f"MixedPulse(photon {self._content.photon} of a pair)"
+        return f"MixedPulse({list(zip(self._content.weights.tolist(), self._content.pulses))})"
+
+
+class _HalfOfPair(MixedPulse):
+    def __init__(self, half: Half) -> None:
+        self._content = half
+
+
+def content_of(mixed: MixedPulse) -> Blend | Half:
+    return mixed._content
+
+
+def halves_of(joint: JointSpectrum) -> tuple[Half, Half]:
+    return Half(joint._pair, 0, joint._delays[0]), Half(joint._pair, 1, joint._delays[1])
+
+
+def _is_weighted_pulse(part: object) -> bool:
+    return isinstance(part, tuple | list) and len(part) == 2 and isinstance(part[1], Pulse)
+
+
+def _width(given: ScalarLike, what: str) -> float:
+    width = real_number(given, what)
+    if width <= 0:
+        raise QGraphError(f"{what} must be positive, in Hz; received {brief(given)}.")
+    return width
+
+
+def _frequencies(given: ArrayLike, name: str) -> np.ndarray:
+    grid = real_array(given, f"The frequencies {name}")
+    if grid.ndim != 1 or len(grid) < 2 or len(np.unique(grid)) < len(grid):
+        raise QGraphError(
+            f"{name} must list two or more different frequencies, each once, and not be a "
+            f"meshgrid; received {brief(given)}."
+        )
+    return grid
+
+
+def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
+    """Scaled to a largest value of 1, so that no square underflows."""
+    from scipy.sparse import csr_array, issparse
+
+    what = "The amplitudes of a joint spectrum"
+    array = csr_array(given) if issparse(given) else number_array(given, what)
+    if array.shape != shape:
+        raise QGraphError(
+            f"{what} need the shape {shape}, a row for each f and a column for each g; "
+            f"received {array.shape}."
+        )
+    samples = csr_array(array)
+    values = number_array(samples.data, what)
+    if not values.any():
+        raise QGraphError(f"{what} are all zero.")
+    values = values / np.abs(values).max()
+    values[np.abs(values) < NEGLIGIBLE_AMPLITUDE] = 0
+    if not values.imag.any():
+        values = values.real
+    samples = csr_array((values, samples.indices, samples.indptr), shape, copy=True)
+    samples.eliminate_zeros()
+    return samples
