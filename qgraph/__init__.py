@@ -26,6 +26,7 @@ from .graph.graph import Graph, Reduction, Step
 from .graph.response import ClosedForm, Response
 from .graph.walks import Walk
 from .io.experiment import Experiment, load
+from .io.joint_spectra import read_joint_spectrum
 from .io.matrices import read_matrix
 from .io.perceval import from_perceval, to_perceval
 from .io.saving import save
@@ -119,6 +120,7 @@ __all__ = [
     "probabilities",
     "probability",
     "quantum_fisher_information",
+    "read_joint_spectrum",
     "read_matrix",
     "resonances",
     "sample",

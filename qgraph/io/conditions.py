@@ -1,6 +1,7 @@
 """The keys of an experiment file that describe the light and its detection."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from ..algebra.scalars import as_scalar, whole_number
@@ -9,8 +10,8 @@ from ..detection.detectors import Detector
 from ..detection.options import Options
 from ..optics.netlist import plain_value
 from ..states import gaussian_sources, sources
+from ..states.joint_spectrum import JointSpectrum
 from ..states.products import tensor
-from ..states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
 from ..states.state import MixedState, QuantumState, State, fock
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.plain_data import (
@@ -23,6 +24,7 @@ from ..support.plain_data import (
     sequence,
     split_type,
 )
+from .pulses import read_spectrum, taken
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 
@@ -35,11 +37,6 @@ _SOURCES: dict[str, Callable[..., State | MixedState]] = {
     "noon": sources.noon,
 }
 _TWO_MODE_SOURCES = ("noon", "two_mode_squeezed")
-_PULSES: dict[str, Callable[..., Pulse]] = {
-    "gaussian": GaussianPulse,
-    "lorentzian": LorentzianPulse,
-    "sampled": SampledPulse,
-}
 
 _Entry = TypeVar("_Entry")
 _Scalars: TypeAlias = "Scalar | list[_Scalars]"
@@ -55,15 +52,20 @@ class Conditions(NamedTuple):
 class Reader:
     """Reads `KEYS` for a system with these ports.
 
-    `resolve` puts the values of the parameters into an expression.
+    `resolve` puts the values of the parameters into an expression. Files are in `folder`.
     """
 
     def __init__(
-        self, inputs: Sequence[str], outputs: Sequence[str], resolve: Callable[[Scalar], Scalar]
+        self,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        resolve: Callable[[Scalar], Scalar],
+        folder: Path,
     ) -> None:
         self._inputs = inputs
         self._ports = {"input": inputs, "output": outputs}
         self._resolve = resolve
+        self._folder = folder
 
     def read(self, data: Mapping[str, object]) -> Conditions:
         """The state and the options in a file's data. A key without a value is left out."""
@@ -73,7 +75,7 @@ class Reader:
                 state = self._state(data["state"])
         readers: dict[str, Callable[[object], object]] = {
             "overlaps": self._scalars,
-            "pulses": lambda given: self._by_port(given, "input", self._pulse),
+            "pulses": self._pulses,
             "detectors": lambda given: self._by_port(given, "output", self._detector),
             "herald": lambda given: self._by_port(given, "output", self._count),
             "marginal": self._marginal,
@@ -126,12 +128,19 @@ class Reader:
     def _detector(self, given: object) -> Detector:
         return call_with(Detector, given, self._argument)
 
-    def _pulse(self, given: object) -> Pulse:
-        arguments = mapping(given, "{bandwidth: 10 MHz}")
-        kind = "gaussian"
-        if "type" in map(folded, arguments):
-            kind, arguments = split_type(arguments, _PULSES, "{type: lorentzian}")
-        return call_with(_PULSES[kind], arguments, self._argument)
+    def _pulses(self, given: object) -> dict[str | tuple[str, str], object]:
+        found: dict[str | tuple[str, str], object] = {}
+        for name, entry in mapping(given, "{input: …}").items():
+            with at(name):
+                port, arguments = self._port(name, "input"), mapping(entry, "{bandwidth: 10 MHz}")
+                partner = taken(arguments, "with")
+                spectrum = read_spectrum(arguments, self._argument, self._folder)
+                if isinstance(spectrum, JointSpectrum) != (partner is not None):
+                    raise QGraphError(
+                        "The key 'with' names the second input of a joint spectrum, and only that."
+                    )
+                found[port if partner is None else (port, self._port(partner, "input"))] = spectrum
+        return found
 
     def _state(self, given: object) -> State | MixedState:
         """From {input: source}, a list with a source for each input, or a list of terms."""

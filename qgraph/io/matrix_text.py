@@ -97,7 +97,7 @@ def _block_entries(lines: dict[int, str], path: Path) -> Entries:
     text = with_pairs_joined(_without_mathematica(re.sub(_JULIA_TYPE, r"\1", text)))
     literal = re.fullmatch(_LITERAL, text)
     if not literal:
-        return table_matrix(_table_rows(text, first_line, path), path)
+        return table_matrix(table_rows(text, first_line, path), path)
     first_line += literal["name"].count("\n")
     rows = filled_rows(_literal_rows(literal["rows"], first_line, path), path)
     if len(rows) == 1 and all(map(is_pair, rows[0].cells)):
@@ -152,7 +152,7 @@ def _check_gap(gap: str, is_between_rows: bool, line: int, path: Path) -> None:
         raise refusal(path, line, "a second matrix starts here. Keep one in each file.")
 
 
-def _table_rows(text: str, first_line: int, path: Path) -> list[Row]:
+def table_rows(text: str, first_line: int, path: Path) -> list[Row]:
     numbered = enumerate(text.split("\n"), start=first_line)
     lines = {n: line for n, line in numbered if line.strip(" \t;,")}
     if not lines:

@@ -61,6 +61,7 @@ class Plan:
         state_in_file: the state as it was read, at the first point of the sweep
         relations: for `check_unitarity`
         condition_names: the parameters that the conditions use, with the file's values
+        folder: where the files that it names are
     """
 
     document: Document
@@ -72,6 +73,7 @@ class Plan:
     state_in_file: State | MixedState | None
     relations: list[object]
     condition_names: frozenset[str]
+    folder: Path
 
     @property
     def state_is_replaced(self) -> bool:
@@ -153,7 +155,7 @@ class Plan:
     def _run_at(self, given: Mapping[str, Value], executor: ExecutorLike | None) -> _Run:
         checkpoint()
         with self.document.placing_refusals():
-            found, _ = _read_conditions(self.data, self.system, given)
+            found, _ = _read_conditions(self.data, self.system, given, self.folder)
             state = self.state if self.state_is_replaced else found.state
             if state is None:
                 raise QGraphError(
@@ -188,7 +190,7 @@ def _plan(document: Document, folder: Path) -> Plan:
         with at("relations"):
             relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
-        found, names = _read_conditions(data, system, first_point)
+        found, names = _read_conditions(data, system, first_point, folder)
         plan = Plan(
             document=document,
             data=data,
@@ -199,6 +201,7 @@ def _plan(document: Document, folder: Path) -> Plan:
             state_in_file=found.state,
             relations=relations,
             condition_names=frozenset(names),
+            folder=folder.absolute(),
         )
         with at("sweep"):
             plan.point(None)  # refuses a sweep that the system cannot take
@@ -243,7 +246,10 @@ def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
 
 
 def _read_conditions(
-    data: Mapping[str, object], system: systems.NamedSystem, given: Mapping[str, Value]
+    data: Mapping[str, object],
+    system: systems.NamedSystem,
+    given: Mapping[str, Value],
+    folder: Path,
 ) -> tuple[conditions.Conditions, set[str]]:
     """The conditions at some values, and the names they use. An array gives its first value."""
     values = as_point(system).values | dict(given)
@@ -262,4 +268,4 @@ def _read_conditions(
         used.update(symbol.name for symbol in symbols_in([value, expanded]))
         return as_scalar(substitute(expanded, numbers), "The value")
 
-    return conditions.Reader(system.inputs, system.outputs, resolve).read(data), used
+    return conditions.Reader(system.inputs, system.outputs, resolve, folder).read(data), used

@@ -24,6 +24,7 @@ from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
 from .files import MEGABYTE, write_whole
 from .plan import VERSION, Plan
+from .pulses import with_whole_paths
 from .sweeps import describe_sweep, read_sweep
 
 _YAML_COLUMNS = 120
@@ -80,6 +81,8 @@ def _describe_plan(plan: Plan) -> dict[str, object]:
     others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
     if plan.state_is_replaced:
         others.pop("state", None)
+    if others.get("pulses"):
+        others["pulses"] = with_whole_paths(others["pulses"], plan.folder)
     sweep = describe_sweep(plan.sweep)
     if list(sweep.items()) != list(describe_sweep(read_sweep(data.get("sweep"))).items()):
         others["sweep"] = sweep

@@ -230,9 +230,9 @@ def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
             f"received {array.shape}."
         )
     samples = csr_array(array)
-    values = number_array(samples.data, what)
-    if not values.any():
+    if not samples.data.any():
         raise QGraphError(f"{what} are all zero.")
+    values = number_array(samples.data, what)
     values = values / np.abs(values).max()
     values[np.abs(values) < NEGLIGIBLE_AMPLITUDE] = 0
     if not values.imag.any():
