@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...algebra.forms import simplified
 from ...algebra.ring import Ring
 from ...algebra.trees import symbols_in
 from ...algebra.types import RealResult
@@ -25,6 +24,7 @@ from .by_series import by_series
 from .choice import cheapest
 from .cutoff import Cutoff, cutoff_for
 from .request import Request, Table, Wanted
+from .tidying import tidied
 
 _SYMBOLIC_PHOTONS = 4  # listed where the sources' strengths are symbols, and so give no bound
 _INSTEAD = (
@@ -127,7 +127,7 @@ class GaussianCount:
         basis, values = self.plan.run()
         values = self.arithmetic.probabilities(values[:, 0])
         basis, array, dark_left_out = self.read(Table(basis, values))
-        array = simplified(array).reshape(*channel.shape, basis.size)
+        array = tidied(array).reshape(*channel.shape, basis.size)
         shaken = None if channel.exact else partial(_shaken, self.measurement, self.tolerance)
         truncated = self._left_out(array, dark_left_out)
         return Distribution(basis, array, self.measurement.outputs, truncated, shaken=shaken)

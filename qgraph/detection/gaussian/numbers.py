@@ -10,10 +10,12 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.forms import simplified_form
+from ...algebra.ratio import Ratio
 from ...algebra.ring import Ring
 from ...algebra.trees import object_array
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
+from .tidying import LONGEST_TIDIED, paired, root
 
 
 class Numbers(ABC):
@@ -152,14 +154,18 @@ class InRing(Numbers):
             object_array(self._eliminated(x)[1] for x in side) for side in (top, bottom)
         )
         return object_array(
-            _root(sp.factor(simplified_form(self.ring, ratio)), self.strengths)
+            root(simplified_form(self.ring, ratio), self.strengths)
             * sp.exp(simplified_form(self.ring, power))
             for ratio, power in zip(above * below**-1, exponent)
         )
 
     def scaled(self, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        forms = object_array((simplified_form(self.ring, x) for x in values.flat), values.shape)
+        forms = object_array(map(self._form, values.flat), values.shape)
         return forms * scale.reshape(-1, *[1] * (values.ndim - 1))
+
+    def _form(self, value: Ratio) -> sp.Expr:
+        form = simplified_form(self.ring, value)
+        return paired(form) if sp.count_ops(form) < LONGEST_TIDIED else form
 
     def _eliminated(self, matrix: np.ndarray) -> tuple[np.ndarray, object]:
         """The inverse and the determinant, by Gauss and Jordan."""
@@ -178,22 +184,3 @@ class InRing(Numbers):
             rows = rows - rows[:, n, None] * pivot_row
             rows[n] = pivot_row
         return rows[:, size:], determinant
-
-
-def _root(square: sp.Expr, strengths: Set[sp.Symbol]) -> sp.Expr:
-    """The root of a positive product, with even powers taken out and signs that make it positive.
-
-    Each factor keeps the sign that it has with no light at all, where the whole is 1.
-    """
-    number, factors = square.as_coeff_mul()
-    whole, rest = sp.S.One, number
-    for factor in factors:
-        base, power = factor.as_base_exp()
-        at_rest = base.xreplace(dict.fromkeys(strengths, sp.S.Zero))
-        if not (power.is_Integer and at_rest.is_number and at_rest.is_nonzero):
-            rest *= factor
-            continue
-        sign = sp.sign(at_rest)
-        whole *= (sign * base) ** (power // 2 if power > 0 else -(-power // 2))
-        rest *= sign**power * (sign * base) ** (sp.sign(power) * (power % 2))
-    return whole * sp.sqrt(rest)

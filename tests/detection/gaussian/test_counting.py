@@ -175,6 +175,13 @@ def test_symbolic_strengths():
     assert sp.series(clicks, r, 0, 6).removeO() == r**4 / 4
 
 
+def test_closed_forms_read_as_in_a_paper():
+    t, eta = sp.tanh(sp.Symbol("r", real=True)), sp.Symbol("eta", real=True)
+    found = qg.probability([[1]], qg.squeezed("r"), 1, detectors=qg.Detector("eta"))
+    bottom = (1 - (1 - eta) ** 2 * t**2) ** sp.Rational(3, 2)
+    assert found == eta * (1 - eta) * t**2 * sp.sqrt(1 - t**2) / bottom
+
+
 @pytest.mark.parametrize("herald", [None, {"C": 1}])
 def test_symbols_everywhere_against_numbers(herald):
     def found(r, alpha, eta, R):

@@ -1,0 +1,89 @@
+"""Exact probabilities as a paper writes them: a sum of terms, each a root times a fraction."""
+
+from collections import defaultdict
+from collections.abc import Set
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.forms import simplified
+from ...algebra.trees import object_array
+
+LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form only grows
+
+
+def tidied(values: np.ndarray) -> np.ndarray:
+    """Terms with one root are joined, and the others kept apart. Floats pass through."""
+    if values.dtype != object:
+        return values
+    return object_array((_tidied(sp.sympify(value)) for value in values.flat), values.shape)
+
+
+def _tidied(value: sp.Expr) -> sp.Expr:
+    if sp.count_ops(value) > LONGEST_TIDIED:
+        return value
+    fractions: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+    for term in sp.Add.make_args(value):
+        root = sp.Mul(*map(_irrational_part, sp.Mul.make_args(term)))
+        fractions[root].append(term / root)
+    return sp.Add(*(root * paired(simplified(sp.Add(*x))) for root, x in fractions.items()))
+
+
+def _irrational_part(factor: sp.Expr) -> sp.Expr:
+    if isinstance(factor, sp.exp):
+        return sp.S.One if factor.has(sp.I) else factor
+    base, power = factor.as_base_exp()
+    return sp.sqrt(base) if power.is_Rational and power.q == 2 and base.is_Add else sp.S.One
+
+
+def paired(product: sp.Expr) -> sp.Expr:
+    """With (1 − x·tanh r)(1 + x·tanh r) as 1 − x²·tanh²r, and each factor in powers of tanh."""
+    tangents = sorted(product.atoms(sp.tanh), key=sp.default_sort_key)
+    if not tangents:
+        return product
+    opposite = {tangent: -tangent for tangent in tangents}
+    powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    parts = []
+    while powers:
+        base, power = powers.popitem()
+        if not (base.is_Add and power.is_Integer and base.is_polynomial(*tangents)):
+            parts.append(base**power)
+            continue
+        mirror = base.xreplace(opposite)
+        for other in (mirror, -mirror):
+            if powers.get(other) == power:
+                del powers[other]
+                base = base * other
+                break
+        parts.append(_in_powers(base, tangents) ** power)
+    return sp.Mul(*parts)
+
+
+def _in_powers(polynomial: sp.Expr, tangents: list[sp.Expr]) -> sp.Expr:
+    terms = sp.Poly(polynomial, *tangents).terms()
+    return sp.Add(
+        *(
+            simplified(coefficient) * sp.Mul(*(x**n for x, n in zip(tangents, powers)))
+            for powers, coefficient in terms
+        )
+    )
+
+
+def root(square: sp.Expr, strengths: Set[sp.Symbol]) -> sp.Expr:
+    """The root of a positive product, factor by factor where each is real.
+
+    Such a factor never vanishes, so it keeps the sign that it has with no light at all.
+    """
+    number, factors = paired(sp.factor(square)).as_coeff_mul()
+    whole, rest = sp.S.One, number
+    for factor in factors:
+        base, power = factor.as_base_exp()
+        at_rest = base.xreplace(dict.fromkeys(strengths, sp.S.Zero))
+        is_signed = power.is_Integer and at_rest.is_number and at_rest.is_nonzero
+        if is_signed and (power.is_even or not base.has(sp.I, sp.conjugate)):
+            sign = sp.sign(at_rest)
+            whole *= (sign * base) ** (power / 2)
+            rest *= sign**power
+        else:
+            rest *= factor
+    return whole * sp.sqrt(rest)
