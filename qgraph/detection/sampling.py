@@ -35,6 +35,7 @@ _LISTING_BYTES = 2e8
 _LOADING_SECONDS = 0.5  # of the kernels
 _WORTH_PLANNING = 2  # seconds of drawing, past which a list is considered for any outputs
 _FEW_OUTPUTS = 6
+_MOST_LISTED_OUTPUTS = 24  # for more, even the plan of a list takes seconds
 _LONG_WAIT = 20  # seconds
 _RARE = 1e-3  # a herald's probability
 _MOST_CUT = 1e-9  # the weight that a source's Fock terms may leave out, relative to the heralds
@@ -131,6 +132,7 @@ def _of_field(job: _Job, channel: GaussianChannel) -> list[np.ndarray]:
         may_list = seconds > _WORTH_PLANNING or (
             sampler.quantum > 0 and len(measurement.outputs) <= _FEW_OUTPUTS
         )
+    may_list &= len(measurement.outputs) <= _MOST_LISTED_OUTPUTS
     count = _if_in_reach(measurement) if may_list else None
     if count is not None and count.cost.seconds < seconds:
         return from_list(count, seeds, shots)

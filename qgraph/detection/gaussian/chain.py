@@ -11,6 +11,7 @@ from ...kernels.hafnian import Hafnian, hafnian_seconds, loop_hafnian
 from ...support.errors import QGraphError
 from ...support.limits import afford, capped
 from ...support.tasks import checkpoint
+from .core_kets import CoreKet
 
 INSTEAD = (
     "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach further."
@@ -22,21 +23,11 @@ _MOST_BITS = 2**16
 _TOLERANCE = 1e-12  # of the weight, for the balls' radii and for the last counts listed
 
 
-class CoreKet(NamedTuple):
-    """A pure state of the core, whose modes are the last rows of a `Link`."""
-
-    counts: np.ndarray  # (term, mode)
-    amplitudes: np.ndarray
-
-    @property
-    def log_factorials(self) -> np.ndarray:
-        return np.array([sum(math.lgamma(n + 1) for n in term) for term in self.counts.tolist()])
-
-
 class Link(NamedTuple):
     """Light exp(½ zᵀ·matrix·z + loopsᵀz), differentiated for each count so far and for the core.
 
-    `loops` and `counts` are (shot, row). The counts are zero from `mode` on.
+    `loops` and `counts` are (shot, row). The counts are zero from `mode` on. The core's rows
+    come last.
     """
 
     matrix: np.ndarray

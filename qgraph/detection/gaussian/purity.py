@@ -34,7 +34,7 @@ def pure_and_noise(bargmann: np.ndarray, complement: np.ndarray) -> PureAndNoise
     modes = len(bargmann) // 2
     pairing = np.zeros((modes, modes), dtype=complex)
     noise, spread = np.zeros((2, modes, 2 * modes), dtype=complex)
-    for group in _independent_groups(bargmann):
+    for group in linked_groups((bargmann != 0).reshape(2, modes, 2, modes).any(axis=(0, 2))):
         rows = np.concatenate([group, group + modes])
         found = _split(bargmann[np.ix_(rows, rows)], complement[np.ix_(rows, rows)])
         pairing[np.ix_(group, group)] = found.pairing
@@ -43,12 +43,11 @@ def pure_and_noise(bargmann: np.ndarray, complement: np.ndarray) -> PureAndNoise
     return PureAndNoise(pairing, noise, spread)
 
 
-def _independent_groups(bargmann: np.ndarray) -> list[np.ndarray]:
-    modes = len(bargmann) // 2
-    linked = (bargmann != 0).reshape(2, modes, 2, modes).any(axis=(0, 2))
-    labels = np.arange(modes)
-    for mode, partners in enumerate(linked):
-        labels[np.isin(labels, labels[partners])] = labels[mode]
+def linked_groups(linked: np.ndarray) -> list[np.ndarray]:
+    """The connected parts of a graph, from its symmetric matrix of booleans."""
+    labels = np.arange(len(linked))
+    for row, partners in enumerate(linked):
+        labels[np.isin(labels, labels[partners])] = labels[row]
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 

@@ -7,21 +7,22 @@ that no squeezed light or Fock photon reaches holds a coherent state, and its co
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...channel.arithmetic import factor_rows
 from ...channel.gaussian import GaussianChannel, Source
-from ...states.basis import factorials
 from ...support.errors import QGraphError
 from ...support.limits import afford
 from ..detectors import Detector
 from ..sampler import drawn_readings
-from .chain import INSTEAD, CoreKet, Link, link_seconds, next_counts
-from .purity import PureAndNoise, pure_and_noise
+from .chain import INSTEAD, Link, link_seconds, next_counts
+from .core_kets import CoreKet, core_kets, heterodyne, phasors
+from .purity import PureAndNoise, linked_groups, pure_and_noise
 
 _NEGLIGIBLE = 1e-13  # an amplitude
 _BRIGHTEST = 4e18  # photons; a count must fit in 64 bits
@@ -30,6 +31,15 @@ _TRIAL_SHOTS = 16
 _SECONDS_PER_LINK = 3e-6
 _SECONDS_PER_PHOTON = 2e-8
 _SECONDS_PER_MODE = 1e-7
+_NO_CORE = CoreKet(np.zeros((1, 0), dtype=np.int64), np.ones(1))
+
+
+class _Part(NamedTuple):
+    """Some quantum modes, and the core's that they are linked with."""
+
+    rows: np.ndarray  # of both
+    modes: np.ndarray
+    core: CoreKet
 
 
 @dataclass(frozen=True)
@@ -67,14 +77,14 @@ class FieldSampler:
         seconds = 0.0
         for field, which in zip(fields, random.choice(len(self.kets), len(fields), p=self.chances)):
             ket = self.kets[which]
-            core = ket.counts[np.argmax(ket.counts.sum(axis=1))]
-            field += self.coupling @ (np.sqrt(core) * _phasors(random, core.shape))
+            field += self.coupling @ (np.sqrt(ket.fullest) * phasors(random, ket.fullest.shape))
             means = np.abs(self.rows[: self.quantum] @ field) ** 2
             counts = random.poisson(np.minimum(means, _BRIGHTEST / len(means)))
-            # Each photon costs √2 times the one before, so only the last few links count.
-            links = min(self.quantum, 2 + 3 * self.quantum / (1 + counts.sum()))
-            last = link_seconds(np.concatenate([counts[:-1], core]))
-            seconds += len(ket.counts) * (links * last + self.quantum * _SECONDS_PER_LINK)
+            for _, modes, own in self._parts(ket):
+                # Each photon costs √2 times the one before, so only the last few links count.
+                links = min(len(modes), 2 + 3 * len(modes) / (1 + counts[modes].sum()))
+                last = link_seconds(np.concatenate([counts[modes[:-1]], own.fullest]))
+                seconds += len(own.counts) * (links * last + len(modes) * _SECONDS_PER_LINK)
             seconds += _SECONDS_PER_PHOTON * means.sum()
         return plain + seconds / _TRIAL_SHOTS
 
@@ -108,7 +118,7 @@ class FieldSampler:
     def _displacements(self, shots: int, random: np.random.Generator) -> np.ndarray:
         """Of the inputs, (shot, input)."""
         noise = random.normal(size=(shots, self.light.noise.shape[1])) @ self.light.noise.T
-        lasers = _phasors(random, (shots, self.lasers.shape[1])) @ self.lasers.T
+        lasers = phasors(random, (shots, self.lasers.shape[1])) @ self.lasers.T
         direct, conjugated = np.split(lasers, 2, axis=1)
         return self.mean + noise + direct + conjugated.conj()
 
@@ -116,7 +126,7 @@ class FieldSampler:
         """The counts (shot, quantum mode), given the displacements of those modes."""
         shots, rows, pairing = len(fields), self.rows[: self.quantum], self.light.pairing
         # Heterodyne results are kept apart from the displacements, which may be far larger.
-        of_core = _heterodyne(ket, shots, random)
+        of_core = heterodyne(ket, shots, random)
         inputs = random.normal(size=(shots, self.light.spread.shape[1])) @ self.light.spread.T
         inputs += (of_core - inputs @ self.coupling.conj()) @ self.coupling.T
         axes, gains, _ = np.linalg.svd(rows, full_matrices=False)
@@ -124,15 +134,40 @@ class FieldSampler:
         vacuum -= vacuum @ axes.conj() * (1 - np.sqrt(np.maximum(1 - gains**2, 0))) @ axes.T
         results = fields + inputs @ rows.T + vacuum
 
+        loops = np.hstack([fields + inputs.conj() @ pairing @ rows.T, of_core.conj()])
+        found = np.zeros(fields.shape, dtype=np.int64)
+        for group, modes, core in self._parts(ket):
+            matrix, own = self._matrix[np.ix_(group, group)], loops.take(group, axis=1)
+            counts = np.zeros(own.shape, dtype=np.int64)
+            for n, mode in enumerate(modes):
+                own -= results[:, mode, None].conj() * matrix[n]
+                link = Link(matrix, own, counts, core, n)
+                counts[:, n] = next_counts(link, random.random(shots))
+            found[:, modes] = counts[:, : len(modes)]
+        return found
+
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        """The pairing of the quantum modes and the core's."""
+        rows = self.rows[: self.quantum]
         from_core = rows @ self.coupling
         none = np.zeros((from_core.shape[1],) * 2)
-        matrix = np.block([[rows @ pairing @ rows.T, from_core], [from_core.T, none]])
-        loops = np.hstack([fields + inputs.conj() @ pairing @ rows.T, of_core.conj()])
-        counts = np.zeros(loops.shape, dtype=np.int64)
-        for mode, uniforms in enumerate(random.random((self.quantum, shots))):
-            loops -= results[:, mode, None].conj() * matrix[mode]
-            counts[:, mode] = next_counts(Link(matrix, loops, counts, ket, mode), uniforms)
-        return counts[:, : self.quantum]
+        return np.block([[rows @ self.light.pairing @ rows.T, from_core], [from_core.T, none]])
+
+    @cached_property
+    def _groups(self) -> list[np.ndarray]:
+        linked = np.abs(self._matrix) > _NEGLIGIBLE
+        linked |= linked.T
+        if any(len(ket.counts) > 1 for ket in self.kets):  # which may be entangled
+            linked[self.quantum :, self.quantum :] = True
+        return linked_groups(linked)
+
+    def _parts(self, ket: CoreKet) -> Iterator[_Part]:
+        """Modes that nothing links have a chain each, which costs far less than one for all."""
+        for group in self._groups:
+            of_core = group[group >= self.quantum] - self.quantum
+            own = CoreKet(ket.counts[:, of_core], ket.amplitudes) if len(of_core) else _NO_CORE
+            yield _Part(group, group[group < self.quantum], own)
 
 
 def suits_sampler(source: Source) -> bool:
@@ -171,50 +206,7 @@ def field_sampler(
     # The last count enters no hafnian, so the brightest mode comes last.
     displaced = mean, light.noise, *np.split(lasers, 2)
     order = np.lexsort([brightness(light.pairing, coupling, *displaced), is_classical])
-    kets, chances = _core_kets(source)
+    kets, chances = core_kets(source)
     return FieldSampler(
         rows[order], owners[order], quantum, detectors, light, mean, lasers, coupling, kets, chances
     )
-
-
-def _core_kets(source: Source) -> tuple[list[CoreKet], np.ndarray]:
-    """The core as a mixture of pure states, and their chances."""
-    modes = len(source.core_caps) // 2
-    terms = sorted({powers[:modes] for powers in source.core})
-    counts = np.array(terms, dtype=np.int64).reshape(len(terms), modes)
-    norms = np.sqrt([float(factorials(term)) for term in terms])
-    if len(source.core) == len(terms):  # a mixture of number states
-        chances = np.array([complex(source.core[term * 2]).real for term in terms]) / norms**2
-        return [CoreKet(term[None], np.ones(1)) for term in counts], chances / chances.sum()
-    weights = np.array([[source.core.get(ket + bra, 0) for bra in terms] for ket in terms], complex)
-    chances, vectors = np.linalg.eigh(weights / np.outer(norms, norms))
-    kept = chances > _NEGLIGIBLE
-    kets = [
-        CoreKet(counts[abs(vector) > _NEGLIGIBLE], vector[abs(vector) > _NEGLIGIBLE])
-        for vector in vectors.T[kept]
-    ]
-    return kets, chances[kept] / chances[kept].sum()
-
-
-def _heterodyne(ket: CoreKet, shots: int, random: np.random.Generator) -> np.ndarray:
-    """Draws γ (shot, mode) from |⟨γ|ket⟩|², by rejection.
-
-    For |n⟩, |γ|² has a gamma distribution. And |Σ c_n⟨γ|n⟩|² ≤ Σ|c_n| · Σ|c_n|·|⟨γ|n⟩|².
-    """
-    sizes, log_factorials = np.abs(ket.amplitudes), ket.log_factorials
-    found = np.zeros((shots, ket.counts.shape[1]), dtype=complex)
-    waiting = np.arange(shots)
-    while len(waiting):
-        counts = ket.counts[random.choice(len(sizes), len(waiting), p=sizes / sizes.sum())]
-        tried = np.sqrt(random.gamma(counts + 1)) * _phasors(random, counts.shape)
-        logarithms = np.log(tried.conj()) @ ket.counts.T - log_factorials / 2
-        overlaps = np.exp(logarithms - logarithms.real.max(axis=1, keepdims=True))
-        bound = sizes.sum() * (np.abs(overlaps) ** 2 @ sizes)
-        accepted = random.random(len(waiting)) * bound < np.abs(overlaps @ ket.amplitudes) ** 2
-        found[waiting[accepted]] = tried[accepted]
-        waiting = waiting[~accepted]
-    return found
-
-
-def _phasors(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-    return np.exp(2j * np.pi * random.random(shape))

@@ -131,6 +131,29 @@ def test_many_squeezers_on_any_executor():
     assert_drawn_from(shots.sum(axis=1, keepdims=True), [((n,), p) for n, p in enumerate(chances)])
 
 
+def test_sources_that_never_meet_cost_little_however_many():
+    state = qg.tensor(*[qg.two_mode_squeezed(1.2)] * 30, qg.fock(3))
+    shots = qg.sample(np.eye(61), state, 50, seed=9)
+    assert np.array_equal(shots[:, 0:60:2], shots[:, 1:60:2]) and set(shots[:, 60]) == {3}
+    ratio = math.tanh(1.2) ** 2
+    chances = [((n,), (1 - ratio) * ratio**n) for n in range(40)]
+    assert_drawn_from(shots[:, 0:60:2].reshape(-1, 1), chances)
+
+
+@pytest.mark.parametrize("state", [qg.fock(1, 1), qg.tensor(qg.thermal(0.3), qg.coherent(1))])
+def test_a_squeezer_in_the_setup(no_list, state):
+    setup = qg.Setup()
+    setup.add("crystal", qg.Squeezer(0.3))
+    setup.add("mixer", qg.BeamSplitter(0.4, loss=0.1))
+    setup.connect("crystal.back", "mixer.a")
+    setup.input("A", "crystal.front")
+    setup.input("B", "mixer.b")
+    setup.output("C", "mixer.c")
+    setup.output("D", "mixer.d")
+    exact = qg.probabilities(setup, state, tolerance=1e-6)
+    assert_drawn_from(qg.sample(setup, state, 3000, seed=10), list(exact.items()))
+
+
 def test_a_hopeless_job_is_refused():
     with pytest.raises(qg.QGraphError, match="samples of this light would take"):
         qg.sample(reference.unitary(40, 1), qg.tensor(*[qg.squeezed(1.5)] * 40), 100)
