@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
-from ..algebra.trees import object_array
+from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
 from ..graph.shaking import Shake
 from ..graph.solution import Solution
@@ -204,10 +204,19 @@ def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
     if scenario.overlaps is not None:
         grams = grams * scenario.overlaps
     lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)
+    if _is_lossless_in_floats(scenario, matrix):
+        lost = 0 * lost
     source = source_from(field, exact=True)
     return GaussianChannel(
         scenario, scenario.solution, (), source, None, lost[:, None], grams[:, None]
     )
+
+
+def _is_lossless_in_floats(scenario: Scenario, matrix: np.ndarray) -> bool:
+    """Then 1 − Γ†Γ is only rounding, which would enter every factor of a closed form."""
+    if scenario.solution.is_exact or symbols_in(matrix.flat):
+        return False
+    return not passage(scenario, scenario.solution, VALUE_ONLY, None).lost.any()
 
 
 def all_detected(channel: GaussianChannel) -> GaussianChannel:

@@ -10,13 +10,47 @@ from ...algebra.forms import simplified
 from ...algebra.trees import object_array
 
 LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form only grows
+_LONGEST_FRACTION = 10**40
 
 
 def tidied(values: np.ndarray) -> np.ndarray:
     """Terms with one root are joined, and the others kept apart. Floats pass through."""
     if values.dtype != object:
         return values
-    return object_array((_tidied(sp.sympify(value)) for value in values.flat), values.shape)
+    forms = (_rounded(_tidied(sp.sympify(value))) for value in values.flat)
+    return object_array(forms, values.shape)
+
+
+def _rounded(value: sp.Expr) -> sp.Expr:
+    """The long fractions that floats have become, as floats again.
+
+    The terms of a sum may cancel, as those of a click do in weak light, so they keep more digits.
+    """
+    if all(max(abs(x.p), x.q) < _LONGEST_FRACTION for x in value.atoms(sp.Rational)):
+        return value
+    digits = 40 if value.is_Add else 15
+    return sp.Add(*(_rounded_product(term, digits) for term in sp.Add.make_args(value)))
+
+
+def _rounded_product(product: sp.Expr, digits: int) -> sp.Expr:
+    """The size of its largest coefficient is taken out of each factor."""
+    number, parts = sp.S.One, []
+    for factor in sp.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        if factor.is_number:
+            number *= factor
+        elif base.is_Add and power.is_Rational:
+            largest = max(abs(term.as_coeff_Mul()[0]) for term in base.args)
+            number *= sp.Float(largest, digits + 5) ** power
+            parts.append(_as_floats(base / largest, digits) ** power)
+        else:
+            parts.append(_as_floats(factor, digits))
+    return sp.Mul(_as_floats(number, digits).evalf(digits), *parts)
+
+
+def _as_floats(expression: sp.Expr, digits: int) -> sp.Expr:
+    long = [x for x in expression.atoms(sp.Rational) if max(abs(x.p), x.q) > 10**6]
+    return expression.xreplace({x: sp.Float(x, digits) for x in long})
 
 
 def _tidied(value: sp.Expr) -> sp.Expr:

@@ -182,6 +182,16 @@ def test_closed_forms_read_as_in_a_paper():
     assert found == eta * (1 - eta) * t**2 * sp.sqrt(1 - t**2) / bottom
 
 
+@pytest.mark.parametrize("matrix", [reference.unitary(2), reference.lossy(2, 2)])
+@pytest.mark.parametrize("detectors", [None, CLICK])
+def test_a_symbolic_strength_in_a_numeric_setup(matrix, detectors):
+    form = qg.probability(matrix, qg.two_mode_squeezed("r"), (1, 1), detectors=detectors)
+    assert len(str(form)) < 1500
+    for r in (1e-3, 1.5):
+        light = qg.two_mode_squeezed(r)
+        close(at(form, r=r), qg.probability(matrix, light, (1, 1), detectors=detectors), 1e-8)
+
+
 @pytest.mark.parametrize("herald", [None, {"C": 1}])
 def test_symbols_everywhere_against_numbers(herald):
     def found(r, alpha, eta, R):
