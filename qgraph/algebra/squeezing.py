@@ -19,7 +19,10 @@ class idler(sp.Function):
 
     @classmethod
     def eval(cls, weight: sp.Expr) -> sp.Expr | None:
-        return sp.conjugate(weight) if weight.is_number else None
+        if weight.is_number:
+            return sp.conjugate(weight)
+        number, rest = weight.as_independent(*weight.free_symbols, as_Add=False)
+        return None if number == 1 else sp.conjugate(number) * cls(rest)
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         barred = rf"\overline{{{printer.doprint(self.args[0])}}}"

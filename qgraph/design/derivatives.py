@@ -126,7 +126,8 @@ def _of_response(point: Point, names: tuple[str, ...]) -> list[Response]:
 def _of_probabilities(
     point: Point, names: tuple[str, ...], state: StateLike, options: Options
 ) -> list[Distribution]:
-    if point.numeric or options.get("pulses") is not None:
+    is_endless = point.source.squeezes and not point.free  # only numbers say where its list ends
+    if point.numeric or options.get("pulses") is not None or is_endless:
         point = with_float_parameters(point, names)
         all_series = (probability_series(point, state, name, 1, options) for name in names)
         return [_Slopes(series.basis, series.terms[1], series.outputs) for series in all_series]

@@ -40,6 +40,13 @@ class Variation:
                 "parameters can vary here. "
                 "Differentiate the closed form from qg.probabilities with sympy."
             )
+        counted = measurement.detectors[len(measurement.readings) :]
+        if self.solution.squeezes and not all(detector.threshold for detector in counted):
+            raise QGraphError(
+                "With a Squeezer and symbols, the list of photon numbers has no end. Give every "
+                "parameter a number, use click detectors, or differentiate one qg.probability "
+                "with sympy."
+            )
         return distribution_of(measurement)
 
     def response_slopes(self) -> np.ndarray:

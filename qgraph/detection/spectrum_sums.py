@@ -5,13 +5,14 @@ the share of its source in what is detected, and those are all positive.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified_form
+from ..algebra.radicals import factored_in_roots
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
 from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
@@ -28,6 +29,8 @@ _MOST_SHARPENED = 200  # places of a sweep, at some milliseconds each
 _ROUNDING_MARGIN = 100
 _NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
 _BYTES_PER_ENTRY = 80
+_LONGEST_EXPANDED = 1000  # operations; past it, the sum as it stands may be the shorter form
+_SHOWN_DIGITS = 30
 
 
 def exact_spectrum(
@@ -45,14 +48,29 @@ def exact_spectrum(
     conjugates = conjugated(rows, real)
     arrays = [rows, conjugates, *covariances]
     ring = Ring([entry for array in arrays for entry in array.flat], relations)
-    left, right = (
-        split_columns(ring.array(array).sum(axis=0), len(sources.gaussian) // 2)
-        for array in (rows, conjugates)
+
+    def excess_in(convert: Callable[[np.ndarray], np.ndarray]) -> sp.Expr:
+        left, right = (
+            split_columns(convert(array).sum(axis=0), len(sources.gaussian) // 2)
+            for array in (rows, conjugates)
+        )
+        return sum(h @ convert(x) @ h_bar for h, x, h_bar in zip(left, covariances, right))
+
+    excess = excess_in(ring.array)
+    whole, above_vacuum = (
+        factored_in_roots(simplified_form(ring, ring.constrained(value)))
+        for value in (1 + excess, excess)
     )
-    total = ring.convert(sp.S.One)
-    for row, covariance, column in zip(left, covariances, right):
-        total = total + row @ ring.array(covariance) @ column
-    return simplified_form(ring, total)
+    form = min(whole, 1 + above_vacuum, key=sp.count_ops)
+    if sp.count_ops(form) <= _LONGEST_EXPANDED:
+        return form
+    return min(form, 1 + sp.re(excess_in(as_objects), evaluate=False), key=sp.count_ops)
+
+
+def with_short_numbers(form: sp.Expr) -> sp.Expr:
+    """Floats were carried exactly, for a resonance's sake, but need not be shown to 200 digits."""
+    long = [x for x in form.atoms(sp.Rational) if max(abs(x.p), x.q) > 10**_SHOWN_DIGITS]
+    return form.xreplace({number: sp.Float(number, _SHOWN_DIGITS) for number in long})
 
 
 def spectrum_in_floats(

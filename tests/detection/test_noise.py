@@ -61,6 +61,14 @@ def test_an_oscillator_in_closed_form():
     assert at(form, r=0.03, f=3e6) == pytest.approx(oscillator_noise(0.03, 0, 3e6, np.pi / 2))
 
 
+def test_closed_forms_beside_floats_and_with_many_symbols():
+    expected = oscillator_noise(0.03, 0.01, 3e6, 0.3)
+    form = qg.noise(oscillator(0.03, 0.01, R=0.9, loss=0.01), VACUUM, "C", "f", 0.3)
+    assert sp.lambdify(list(form.free_symbols), form)(3e6) == pytest.approx(expected, rel=1e-9)
+    form = qg.noise(oscillator("r", "phi"), VACUUM, "C", "f", "theta")
+    assert at(form, r=0.03, phi=0.01, f=3e6, theta=0.3) == pytest.approx(expected, rel=1e-9)
+
+
 def test_a_filter_cavity_turns_the_squeezing():
     expected = [filter_noise(1.1, f, 0.3) for f in FREQUENCIES]
     for system in (cavity(), cavity().graph(), cavity().response()):

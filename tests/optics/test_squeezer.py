@@ -156,9 +156,17 @@ def test_counts_in_closed_form_over_a_sweep_and_their_slopes():
     [symbol] = closed.free_symbols
     assert_allclose([float(closed.subs(symbol, x)) for x in r], expected, rtol=1e-12)
     assert float(qg.probability(single_pass("1/2"), qg.fock(1), 3)) == pytest.approx(expected[1])
-    slope = qg.derivative(setup, "r", {"r": 0.5}, state=qg.fock(1))[3]
+    slope = qg.derivative(setup, "r", {"r": "1/2"}, state=qg.fock(1))[3]
     assert slope == pytest.approx(float(closed.diff(symbol).subs(symbol, 0.5)), rel=1e-10)
     assert qg.fisher_information(setup, qg.fock(0), "r", {"r": 0.5}) == pytest.approx(2, rel=1e-8)
+
+
+def test_moments_of_a_photon_and_of_a_bright_laser():
+    photon = qg.moments(single_pass(0.4, loss=0.3), qg.fock(1))
+    assert photon.mean("C") == pytest.approx(0.7 * (1 + 3 * np.sinh(0.4) ** 2), rel=1e-12)
+    laser = qg.moments(single_pass(0.4), qg.coherent(1e9))
+    assert laser.mean("C") == pytest.approx(1e18 * np.exp(-0.8), rel=1e-12)
+    assert laser.covariance("C") == pytest.approx(1e18 * np.exp(-1.6), rel=1e-12)
 
 
 def test_the_field_of_a_lossless_oscillator_is_squeezed_vacuum():
@@ -173,6 +181,8 @@ def test_the_field_of_a_lossless_oscillator_is_squeezed_vacuum():
         lambda s: qg.probabilities(s, qg.fock(1), pulses=qg.GaussianPulse(1e6)),
         lambda s: qg.probabilities(s.response({"detuning": 1e6}), qg.fock(1)),
         lambda s: qg.probabilities(s.graph(), qg.fock(A=1)),
+        lambda s: qg.fisher_information(single_pass("r"), qg.fock(0), "r"),
+        lambda s: qg.amplitude(s, qg.fock(1), 1),
         lambda s: qg.to_perceval(s),
         lambda s: qg.to_sax(s),
         lambda s: qg.Multiport(s.response()),
