@@ -21,9 +21,8 @@ def factored_in_roots(form: sp.Expr) -> sp.Expr:
         linear = [x for x in radicand.free_symbols if radicand.diff(x).is_Number]
         if len(linear) == 1 and len(radicand.free_symbols) == 1 and rewritten.has(linear[0]):
             [name], root = linear, sp.Dummy(positive=True)
-            rewritten = rewritten.xreplace(
-                {name: name + (root**2 - radicand) / radicand.diff(name)}
-            )
+            solved = name + (root**2 - radicand) / radicand.diff(name)
+            rewritten = rewritten.xreplace({name: solved})
             roots[root] = sp.sqrt(radicand)
     if not roots:
         return form

@@ -19,7 +19,7 @@ from ..states.state import StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
-from .spectrum_sums import exact_spectrum, spectrum_in_floats, with_short_numbers
+from .spectrum_sums import exact_spectrum, spectrum_in_floats
 
 
 @timed
@@ -81,9 +81,7 @@ def noise(
         return spectrum_in_floats(sidebands, sources, phase, shape)
     sidebands = of_points(upper, lower, output, light.occupied, exact=True)
     real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
-    form = exact_spectrum(sidebands, sources, phase, real, upper.network.physics.relations)
-    if has_floats or upper.for_symbols().has_floats:
-        form = with_short_numbers(form)
+    form = exact_spectrum(sidebands, sources, phase, real)
     return without_stand_in(form, found)
 
 

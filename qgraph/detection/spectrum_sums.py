@@ -5,7 +5,7 @@ the share of its source in what is detected, and those are all positive.
 """
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 
 import numpy as np
 import sympy as sp
@@ -13,10 +13,12 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified_form
 from ..algebra.radicals import factored_in_roots
+from ..algebra.real_part import re
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
 from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
 from ..channel.squeezing import Strengths, emitted_covariance, split_columns
+from ..graph.elimination import cycles
 from ..graph.point import Value
 from ..states.fluctuations import Fluctuations, principal_axes
 from ..states.mapping import as_objects
@@ -30,24 +32,18 @@ _ROUNDING_MARGIN = 100
 _NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
 _BYTES_PER_ENTRY = 80
 _LONGEST_EXPANDED = 1000  # operations; past it, the sum as it stands may be the shorter form
-_SHOWN_DIGITS = 30
 
 
 def exact_spectrum(
-    sidebands: Sidebands,
-    sources: Fluctuations,
-    angle: Value,
-    real: Collection[str],
-    relations: Sequence[sp.Expr],
+    sidebands: Sidebands, sources: Fluctuations, angle: Value, real: Collection[str]
 ) -> sp.Expr:
+    """As one tidy fraction where that is short and safe, and else as the sum stands."""
     phases = np.array([sp.exp(-sp.I * angle), sp.exp(sp.I * angle)])
     covariances = [as_objects(sources.gaussian) + as_objects(sources.rest)]
     if sidebands.strengths is not None:
         covariances.append(as_objects(emitted_covariance(sidebands.strengths)[0]))
     rows = sidebands.rows * phases[:, None]
     conjugates = conjugated(rows, real)
-    arrays = [rows, conjugates, *covariances]
-    ring = Ring([entry for array in arrays for entry in array.flat], relations)
 
     def excess_in(convert: Callable[[np.ndarray], np.ndarray]) -> sp.Expr:
         left, right = (
@@ -56,6 +52,12 @@ def exact_spectrum(
         )
         return sum(h @ convert(x) @ h_bar for h, x, h_bar in zip(left, covariances, right))
 
+    as_it_stands = 1 + re(excess_in(as_objects))
+    network = sidebands.points[0].for_symbols()
+    if network.has_floats and cycles(edge[:2] for edge in network.edges):
+        return as_it_stands  # multiplied out, rounded weights leave factors that nearly cancel
+    entries = [entry for array in (rows, conjugates, *covariances) for entry in array.flat]
+    ring = Ring(entries, network.physics.relations)
     excess = excess_in(ring.array)
     whole, above_vacuum = (
         factored_in_roots(simplified_form(ring, ring.constrained(value)))
@@ -64,13 +66,7 @@ def exact_spectrum(
     form = min(whole, 1 + above_vacuum, key=sp.count_ops)
     if sp.count_ops(form) <= _LONGEST_EXPANDED:
         return form
-    return min(form, 1 + sp.re(excess_in(as_objects), evaluate=False), key=sp.count_ops)
-
-
-def with_short_numbers(form: sp.Expr) -> sp.Expr:
-    """Floats were carried exactly, for a resonance's sake, but need not be shown to 200 digits."""
-    long = [x for x in form.atoms(sp.Rational) if max(abs(x.p), x.q) > 10**_SHOWN_DIGITS]
-    return form.xreplace({number: sp.Float(number, _SHOWN_DIGITS) for number in long})
+    return min(form, as_it_stands, key=sp.count_ops)
 
 
 def spectrum_in_floats(

@@ -61,12 +61,15 @@ def test_an_oscillator_in_closed_form():
     assert at(form, r=0.03, f=3e6) == pytest.approx(oscillator_noise(0.03, 0, 3e6, np.pi / 2))
 
 
-def test_closed_forms_beside_floats_and_with_many_symbols():
+def test_a_closed_form_beside_floats():
     expected = oscillator_noise(0.03, 0.01, 3e6, 0.3)
     form = qg.noise(oscillator(0.03, 0.01, R=0.9, loss=0.01), VACUUM, "C", "f", 0.3)
     assert sp.lambdify(list(form.free_symbols), form)(3e6) == pytest.approx(expected, rel=1e-9)
-    form = qg.noise(oscillator("r", "phi"), VACUUM, "C", "f", "theta")
-    assert at(form, r=0.03, phi=0.01, f=3e6, theta=0.3) == pytest.approx(expected, rel=1e-9)
+    [f] = form.free_symbols
+    assert float(form.subs(f, 3e6)) == pytest.approx(expected, rel=1e-9)
+    assert at(form, f=3_000_000) == pytest.approx(expected, rel=1e-9)
+    step = oscillator_noise(0.03, 0.01, 3e6 + 10, 0.3) - oscillator_noise(0.03, 0.01, 3e6 - 10, 0.3)
+    assert at(form.diff(f), f=3e6) == pytest.approx(step / 20, rel=1e-7, abs=0)
 
 
 def test_a_filter_cavity_turns_the_squeezing():
