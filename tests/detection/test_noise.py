@@ -69,7 +69,7 @@ def test_a_closed_form_beside_floats():
     assert float(form.subs(f, 3e6)) == pytest.approx(expected, rel=1e-9)
     assert at(form, f=3_000_000) == pytest.approx(expected, rel=1e-9)
     step = oscillator_noise(0.03, 0.01, 3e6 + 10, 0.3) - oscillator_noise(0.03, 0.01, 3e6 - 10, 0.3)
-    assert at(form.diff(f), f=3e6) == pytest.approx(step / 20, rel=1e-7, abs=0)
+    assert sp.lambdify(f, form.diff(f), cse=True)(3e6) == pytest.approx(step / 20, rel=1e-7, abs=0)
 
 
 def test_a_filter_cavity_turns_the_squeezing():
