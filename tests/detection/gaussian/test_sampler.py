@@ -154,6 +154,13 @@ def test_a_squeezer_in_the_setup(no_list, state):
     assert_drawn_from(qg.sample(setup, state, 3000, seed=10), list(exact.items()))
 
 
+@pytest.mark.parametrize("pair", [qg.fock(1, 1), qg.two_mode_squeezed(0.5)])
+def test_a_pair_with_a_joint_spectrum(no_list, pair):
+    options = {"pulses": {(0, 1): qg.JointSpectrum.from_pump(1e9, 1.3e9).delayed(1e-10)}}
+    exact = qg.probabilities(MATRIX[:2, :2], pair, tolerance=1e-6, **options)
+    assert_drawn_from(qg.sample(MATRIX[:2, :2], pair, 3000, 11, **options), list(exact.items()))
+
+
 def test_a_hopeless_job_is_refused():
     with pytest.raises(qg.QGraphError, match="samples of this light would take"):
         qg.sample(reference.unitary(40, 1), qg.tensor(*[qg.squeezed(1.5)] * 40), 100)
