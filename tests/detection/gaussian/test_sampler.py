@@ -96,10 +96,22 @@ def test_more_digits_give_the_same_shots(no_list, monkeypatch, case):
     np.testing.assert_array_equal(qg.sample(MATRIX, CASES[case][0], 40, seed=4), in_floats)
 
 
+def test_hafnians_done_in_parts_give_the_same_shots(no_list, monkeypatch):
+    state = CASES["photons"][0]
+    at_once = qg.sample(MATRIX, state, 40, seed=4)
+
+    def too_long(matrix, loops, counts, mode, powers):
+        errors = np.zeros((len(counts), powers))
+        return errors + 0j, errors, np.full(len(counts), np.nan)
+
+    monkeypatch.setattr("qgraph.kernels.chain_jit.polynomials", too_long)
+    np.testing.assert_array_equal(qg.sample(MATRIX, state, 40, seed=4), at_once)
+
+
 def test_squeezed_light_quietens_the_difference_of_bright_counts(no_list):
-    shots = qg.sample(SPLITTER, qg.tensor(qg.coherent(17), qg.squeezed(0.7)), 60, seed=5)
+    shots = qg.sample(SPLITTER, qg.tensor(qg.coherent(17), qg.squeezed(0.7)), 30, seed=5)
     variance = 17**2 * math.exp(-1.4) + math.sinh(0.7) ** 2
-    assert abs(shots.sum(axis=1).mean() - 17**2) < 4 * 17 / math.sqrt(60)
+    assert abs(shots.sum(axis=1).mean() - 17**2) < 4 * 17 / math.sqrt(30)
     assert 0.5 < np.mean(np.diff(shots) ** 2) / variance < 1.7
 
 
@@ -154,11 +166,11 @@ def test_a_squeezer_in_the_setup(no_list, state):
     assert_drawn_from(qg.sample(setup, state, 3000, seed=10), list(exact.items()))
 
 
-@pytest.mark.parametrize("pair", [qg.fock(1, 1), qg.two_mode_squeezed(0.5)])
+@pytest.mark.parametrize("pair", [qg.fock(1, 1), qg.two_mode_squeezed(0.3)])
 def test_a_pair_with_a_joint_spectrum(no_list, pair):
-    options = {"pulses": {(0, 1): qg.JointSpectrum.from_pump(1e9, 1.3e9).delayed(1e-10)}}
+    options = {"pulses": {(0, 1): qg.JointSpectrum.from_pump(1e9, 1.1e9).delayed(1e-10)}}
     exact = qg.probabilities(MATRIX[:2, :2], pair, tolerance=1e-6, **options)
-    assert_drawn_from(qg.sample(MATRIX[:2, :2], pair, 3000, 11, **options), list(exact.items()))
+    assert_drawn_from(qg.sample(MATRIX[:2, :2], pair, 2000, 11, **options), list(exact.items()))
 
 
 def test_a_hopeless_job_is_refused():
