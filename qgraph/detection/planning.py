@@ -48,9 +48,9 @@ def plan_count(
     return closed
 
 
-def distribution_of(measurement: Measurement) -> Distribution:
+def distribution_of(measurement: Measurement, executor: ExecutorLike | None = None) -> Distribution:
     """The counts, given any heralds."""
-    return _finished(plan_count(measurement))
+    return _finished(plan_count(measurement, executor=executor))
 
 
 def _finished(count: Count | GaussianCount) -> Distribution:

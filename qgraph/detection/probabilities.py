@@ -40,6 +40,7 @@ def probabilities(
     outputs: Ports | None = None,
     herald: CountsByPort | None = None,
     tolerance: float | None = None,
+    executor: ExecutorLike | None = None,
 ) -> Distribution:
     """The distribution of the counts at the outputs. Light that leaves elsewhere is lost.
 
@@ -52,11 +53,13 @@ def probabilities(
         outputs: count only these, which costs far less than a marginal of the full distribution
         herald: {output: reading} to condition on; the result's `success` is its probability
         tolerance: for integrals over pulses, and for the weight that a list may leave out
+        executor: where to run the long sums of Gaussian light, for many clicks
 
     >>> qg.probabilities(qg.interferometers.beam_splitter(), qg.fock(1, 1), overlaps="x")[1, 1]
     1/2 - x**2/2
     """
     solution, light = as_solution(system), as_state(state)
+    executor = as_executor(executor)
     if all(option is None for option in (overlaps, pulses, detectors, outputs, herald, tolerance)):
         found = _few_ideal_photons(solution, light)
         if found is not None:
@@ -69,7 +72,7 @@ def probabilities(
         herald=herald,
         tolerance=tolerance,
     )
-    return distribution_of(read_measurement(solution, light, options))
+    return distribution_of(read_measurement(solution, light, options), executor)
 
 
 @timed

@@ -5,9 +5,10 @@ from .by_cycles import by_cycles
 from .by_hafnian import by_hafnian
 from .by_poisson import by_poisson
 from .by_series import by_series, by_strip
+from .by_torontonian import by_torontonian
 from .request import Method, Plan, Request
 
-METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson, by_cycles]
+METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson, by_cycles, by_torontonian]
 
 
 def cheapest(request: Request) -> Plan:
