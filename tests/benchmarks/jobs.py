@@ -7,6 +7,7 @@ compare.
 from functools import partial
 from typing import NamedTuple
 
+import clicks
 import hafnians
 import networks
 import photons
@@ -59,6 +60,19 @@ JOBS = {
         "100 samples, 16 squeezers in 32 modes at 70%",
         {"qgraph": hafnians.samples, "Piquasso": hafnians.samples_piquasso},
         16,
+    ),
+    "clicks": job(
+        "22 clicks, 22 squeezers at 70%",
+        {"qgraph": clicks.coincidence, "Piquasso": clicks.coincidence_piquasso},
+        22,
+        0.7,
+        tolerance=1e-5,  # Piquasso sums in floats, and keeps six digits
+    ),
+    "faint-clicks": job(
+        "16 clicks, 16 squeezers at 60 dB", {"qgraph": clicks.coincidence}, 16, 1e-6
+    ),
+    "patterns": job(
+        "all click patterns, 4 pair sources of overlap 0.9", {"qgraph": clicks.patterns}, 4
     ),
     "tuning": job("102 mirrors, 10⁴ tunings of one", CHAIN, "tuning", tolerance=1e-7),
     "frequency": job("102 mirrors, 10⁴ frequencies", CHAIN, "frequency", tolerance=1e-7),
