@@ -67,7 +67,8 @@ def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
         )
     values = _carrier(point)
     own = point.values.get("detuning")
-    if own is None and not isinstance(frequency, sp.Basic):  # the usual case, and the quickest
+    is_centred = own is None or (not isinstance(own, np.ndarray) and own in (0, 0.0))
+    if is_centred and not isinstance(frequency, sp.Basic):  # the usual case, and the quickest
         offsets = np.asarray(frequency)
         upper, lower = (
             point.with_values(values | {"detuning": x if x.ndim else float(x)})

@@ -127,7 +127,7 @@ def refuse_squeezers(system: Solution | Point, job: str, instead: str = "") -> N
 def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = False) -> Solution:
     """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
-    if point.source.squeezes and not point.free:
+    if point.source.squeezes:
         require_below_threshold(point)
     if point.numeric or floats:
         terms, rounding = response_series(point, executor=executor)

@@ -22,17 +22,19 @@ _SCANNED = np.arange(48) * (np.sqrt(2) / 16)
 
 
 def require_below_threshold(point: Point) -> None:
-    """For a point with a number for every parameter, at frequencies other than its own."""
+    """At frequencies other than the point's own. Any symbol but those of the detuning defers it."""
     if not point.is_detunable:
+        return
+    carrier = point.with_values({"detuning": 0.0})
+    if carrier.free:
         return
     oscillators = [
         cycle.adjacency
-        for cycle in recording_at(point).cycles
+        for cycle in recording_at(carrier).cycles
         if has_both_labels(cycle.adjacency.vertices)
     ]
     if not oscillators:
         return
-    carrier = point.with_values({"detuning": 0.0})
     response_series(carrier)
     if not all(_is_one_ring(adjacency.edges) for adjacency in oscillators):
         _scan(carrier)

@@ -106,9 +106,13 @@ def test_the_threshold_is_found_at_another_frequency_than_is_asked():
     narrow = oscillator("z/(1 + (detuning/1e6)**2)")
     with pytest.raises(qg.QGraphError, match="threshold"):
         narrow.response({"z": 0.1, "detuning": 1e8})
-    for z in ("1/10", "log(2)"):
-        with pytest.raises(qg.QGraphError, match="threshold"):
-            oscillator(z, R="1/4" if "log" in z else "9/10", loss=0).response({"detuning": "f"})
+    with pytest.raises(qg.QGraphError, match="threshold"):
+        narrow.response({"z": "1/10", "detuning": "f"})
+
+
+def test_exactly_at_threshold():
+    with pytest.raises(qg.QGraphError, match="threshold"):
+        oscillator("log(2)", R="1/4", loss=0, length=0).response()
 
 
 def in_fock_basis(ket, z, size=120):
@@ -175,11 +179,23 @@ def test_the_field_of_a_lossless_oscillator_is_squeezed_vacuum():
     assert_allclose(field.covariance[0], [abs(v) ** 2, u * v], rtol=1e-11)
 
 
+def with_idle_port(setup):
+    setup.input("B", "coupler.d")
+    return setup
+
+
+def pair():
+    f = np.linspace(-6, 6, 61)
+    return qg.JointSpectrum(f, f, np.exp(-np.add.outer(f**2, f**2) / 2))
+
+
 @pytest.mark.parametrize(
     "call",
     [
         lambda s: qg.probabilities(s, qg.fock(1), pulses=qg.GaussianPulse(1e6)),
         lambda s: qg.probabilities(s.response({"detuning": 1e6}), qg.fock(1)),
+        lambda s: qg.probabilities(with_idle_port(s), (1, 1), pulses={("A", "B"): pair()}),
+        lambda s: qg.probabilities(with_idle_port(s), (1, 1), overlaps=0.5),
         lambda s: qg.probabilities(s.graph(), qg.fock(A=1)),
         lambda s: qg.fisher_information(single_pass("r"), qg.fock(0), "r"),
         lambda s: qg.amplitude(s, qg.fock(1), 1),
