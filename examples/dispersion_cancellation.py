@@ -1,0 +1,32 @@
+"""The dip of an entangled pair ignores dispersion in one arm, which washes out that of two pulses.
+
+Steinberg, Kwiat and Chiao, Phys. Rev. A 45, 6659 (1992).
+"""
+
+import numpy as np
+
+import qgraph as qg
+
+matching = 1e12  # Hz; each photon has about half this bandwidth
+chirp = 2e-23  # the fibre's phase is chirp·f², as from 50 m of standard fibre
+
+setup = qg.Setup({"wavelength": 1.55e-6, "detuning": 0, "chirp": chirp})
+setup.add("fibre", qg.Space(phase="chirp*detuning**2"))
+setup.add("bs", qg.interferometers.beam_splitter())
+setup.connect("fibre.back", "bs.A")
+setup.input("A", "fibre.front")
+setup.input("B", "bs.B")
+setup.output("C", "bs.C")
+setup.output("D", "bs.D")
+
+delay = np.linspace(0, 0.4e-12, 5)
+for pump in (matching, matching / 100):
+    pair = qg.JointSpectrum.from_pump(pump, matching)
+    pulses = {("A", "B"): pair.delayed(0, delay)}
+    coincidence = qg.probability(setup, qg.fock(1, 1), (1, 1), pulses=pulses)
+    print(f"Schmidt number {pair.schmidt_number:4.1f}: visibility {1 - 2 * coincidence[0]:.4f}")
+
+    # The two ways to coincide differ by the phase chirp·(f + g)(f − g), and the pump bounds f + g.
+    broadening = 1 + (chirp * pump * matching) ** 2
+    dip = np.exp(-2 * (np.pi * matching * delay) ** 2 / broadening) / np.sqrt(broadening)
+    assert np.abs(coincidence - (1 - dip) / 2).max() < 1e-7
