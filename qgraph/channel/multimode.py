@@ -23,6 +23,8 @@ from .one_pair import pair_table
 from .source import Source
 
 _DROPPED_WEIGHT = 1e-12  # unless a tolerance is given
+_LEAST_WEIGHT = 1e-28  # fainter modes are the rounding of the decomposition
+_MOST_FAVOUR = 100
 _SAME_PULSE = 1e-14  # an eigenvalue of a mixture below this is the rounding of its overlaps
 _FAINTEST_AMPLITUDE = 1e-30
 
@@ -39,6 +41,12 @@ class Spread(NamedTuple):
     source: Source
     grams: np.ndarray
     dropped: float
+
+
+class _Kept(NamedTuple):
+    shape: tuple[int, ...]
+    grams: np.ndarray
+    places: np.ndarray  # the lit input of each mode
 
 
 def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
@@ -66,16 +74,18 @@ def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
     ]
     halves = {n: x for n, x in enumerate(light.contents) if isinstance(x, Half)}
     allowed = (job.scenario.tolerance or _DROPPED_WEIGHT) / max(1, sum(copies[n] for n in halves))
-    counts = {n: _modes_to_keep(half, allowed) for n, half in halves.items()}
+    kept = _kept_modes(job, light, halves, allowed)
+    if job.is_dispersive:
+        refuse_gain_in_spectrum(job.scenario, kept.grams[:, 0, 0])
+        favour = max((_favour(kept, n, half) for n, half in halves.items()), default=1.0)
+        if favour > _MOST_FAVOUR:
+            kept = _kept_modes(job, light, halves, max(allowed / favour, _LEAST_WEIGHT))
+    shape, grams, places = kept
     dropped = sum(
-        copies[n] * (x.pair.schmidt.roots[counts[n] :] ** 2).sum() for n, x in halves.items()
+        copies[n] * (half.pair.schmidt.roots[np.count_nonzero(places == n) :] ** 2).sum()
+        for n, half in halves.items()
     )
 
-    strands = _strands(light, counts)
-    grams = mode_grams(job, strands)
-    shape, grams = grams.shape[:-4], flattened(grams, 4)
-    refuse_gain_in_spectrum(job.scenario, grams[:, 0, 0])
-    places = np.repeat([x.place for x in strands], [x.modes.shape[1] for x in strands])
     blocks = [_paired(pair, places, squeezing.get(pair.places)) for pair in light.pairs]
     for place in mixed:
         content, modes = light.contents[place], np.flatnonzero(places == place)
@@ -87,6 +97,24 @@ def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
     plain = [n for n in range(len(light.ports)) if n not in paired and n not in mixed]
     modes_of = {place: int(np.searchsorted(places, place)) for place in plain}
     return Spread(shape, enlarged(source, modes_of, blocks, len(places)), grams, float(dropped))
+
+
+def _kept_modes(job: Job, light: Multimode, halves: dict[int, Half], allowed: float) -> _Kept:
+    strands = _strands(light, {n: _modes_to_keep(half, allowed) for n, half in halves.items()})
+    grams = mode_grams(job, strands)
+    places = np.repeat([x.place for x in strands], [x.modes.shape[1] for x in strands])
+    return _Kept(grams.shape[:-4], flattened(grams, 4), places)
+
+
+def _favour(kept: _Kept, place: int, half: Half) -> float:
+    """How much better an output passes some mode than the photon, as a filter in a wing does.
+
+    The weight that is dropped counts for that much more there.
+    """
+    modes = np.flatnonzero(kept.places == place)
+    passed = np.abs(kept.grams[:, 0, 1:][..., modes, modes])
+    whole = passed @ half.pair.schmidt.roots[: len(modes)] ** 2
+    return float((passed.max(axis=-1)[whole > 0] / whole[whole > 0]).max(initial=1))
 
 
 def _modes_to_keep(half: Half, allowed: float) -> int:

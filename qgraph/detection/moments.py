@@ -73,13 +73,13 @@ def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
                 "Use qg.probabilities with outputs= naming one or two ports, then its mean() or "
                 "covariance()."
             )
-    found = count_moments(measurement, shake)
+    found, dropped = _with_weight_dropped(measurement, shake)
     is_exact = found.means.dtype == object
     return Moments(
         measurement.outputs,
         found.means,
         found.pairs,
-        light.core_truncated,
+        light.core_truncated + dropped,
         None if is_exact else partial(_moments, measurement, Shake(0)),
         found.covariances,
     )
@@ -87,16 +87,25 @@ def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
 
 def count_moments(measurement: Measurement, shake: Shake | None = None) -> CountMoments:
     """Of a measurement with no heralds and no click detectors."""
-    scenario = measurement.scenario
+    found, _ = _with_weight_dropped(measurement, shake)
+    return found
+
+
+def _with_weight_dropped(
+    measurement: Measurement, shake: Shake | None
+) -> tuple[CountMoments, float]:
+    """The moments, and the weight in any Schmidt modes that they leave out."""
+    scenario, dropped = measurement.scenario, 0.0
     if scenario.light.field is None:
         channel = open_channel(scenario, shake=shake)
         shape, found = channel.shape, _of_fock_light(channel)
     else:
         closed = open_gaussian(scenario, shake=shake)
         shape, found = closed.shape, field_moments(closed)
+        dropped = closed.dropped
     found = CountMoments(*(array.reshape(*shape, *array.shape[1:]) for array in found))
     dark = np.array([detector.dark for detector in measurement.detectors], dtype=found.means.dtype)
-    return with_dark_counts(found, dark)
+    return with_dark_counts(found, dark), dropped
 
 
 def _of_fock_light(channel: Channel) -> CountMoments:

@@ -48,7 +48,8 @@ def probabilities(
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
         state: a State, a MixedState, a qutip state, or photon numbers
         overlaps: the Gram matrix ⟨φ_j|φ_k⟩ over the inputs, or the amplitude overlap of every pair
-        pulses: {input: pulse}, or one for all; `overlaps` then covers what else tells photons apart
+        pulses: {input: pulse} and {(input, input): JointSpectrum}, or one pulse for all;
+            `overlaps` then covers what else tells photons apart
         detectors: {output: Detector}, or one for all; the others are perfect
         outputs: count only these, which costs far less than a marginal of the full distribution
         herald: {output: reading} to condition on; the result's `success` is its probability

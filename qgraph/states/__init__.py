@@ -2,5 +2,6 @@
 
 Start at `density`, which says what a state holds; `State` and `MixedState` in `state` are the
 public faces over it. `sources` and `products` make states, `operators` reads them as polynomials
-in a†, `pulses` gives a photon its spectrum, and `basis` orders the outcomes that index every array.
+in a†, `pulses` gives a photon its spectrum and `joint_spectrum` a pair, and `basis` orders the
+outcomes that index every array.
 """

@@ -226,6 +226,36 @@ def test_every_statistic_agrees_with_the_distribution(light):
     assert heralded.distribution[1] * heralded.probability == pytest.approx(counts[1, 1])
 
 
+@pytest.mark.parametrize("light", LIGHT)
+def test_samples_follow_the_distribution(light):
+    state, pulses = LIGHT[light]
+    shots = qg.sample(cavity(), state, 20000, seed=1, pulses=pulses)
+    for outcome, chance in qg.probabilities(cavity(), state, pulses=pulses).items():
+        share = (shots == outcome).all(axis=1).mean()
+        assert abs(share - chance) < 5 * math.sqrt(chance / len(shots))
+
+
+def test_many_pairs_in_hundreds_of_modes_have_the_moments_of_their_weights():
+    joint, ratio = qg.JointSpectrum.from_pump(1, 10), (9 / 11) ** 2
+    photons = np.sinh(2 * np.sqrt((1 - ratio) * ratio ** np.arange(200))) ** 2
+    found = qg.moments(np.eye(2), qg.two_mode_squeezed(2), pulses={(0, 1): joint})
+    assert found.mean(0) == pytest.approx(photons.sum(), rel=1e-7)
+    assert found.covariance(0, 1) == pytest.approx((photons + photons**2).sum(), rel=1e-7)
+    assert 0 < found.truncated <= 1e-12
+
+
+def test_a_filter_in_a_wing_keeps_its_relative_error():
+    """The photon's marginal is Gaussian, with the variance 2.5 GHz²; the filter's is 0.25 GHz²."""
+    wide = np.linspace(-25e9, 25e9, 301)
+    exponent = np.add.outer(wide, wide) ** 2 / 4e18 + np.subtract.outer(wide, wide) ** 2 / 36e18
+    photon = qg.JointSpectrum(wide, wide, np.exp(-exponent)).photon(0)
+    graph = qg.Graph(["A"], ["C"], parameters={"detuning": 0})
+    graph.add_edge("A", "C", "exp(-(detuning/1e9 - 12)**2)")
+    expected = math.sqrt(0.25 / 2.75) * math.exp(-(12**2) / 5.5)
+    found = qg.probability(graph, qg.fock(1), 1, pulses=photon)
+    assert found == pytest.approx(expected, rel=1e-5, abs=0)
+
+
 def test_overlaps_scale_the_dip_of_a_pair():
     exchange = (BINNED.conj() * BINNED.T).sum().real
     found = qg.probability(SPLITTER, qg.fock(1, 1), (1, 1), pulses={(0, 1): JOINT}, overlaps=0.6j)

@@ -4,11 +4,12 @@ import numpy as np
 
 from ...channel.gaussian import Source
 from ...states.field import adjoint, swapped
+from .sparse import solved
 
 
 def covariance_of(source: Source) -> np.ndarray:
     """𝒩 = (1 − A)⁻¹A, as (point or 1, 2m, 2m)."""
-    return np.linalg.solve(source.complement[:, 0], source.bargmann[:, 0])
+    return solved(source.complement[:, 0], source.bargmann[:, 0])
 
 
 def second_moments(source: Source) -> np.ndarray:

@@ -12,6 +12,7 @@ from ...channel.gaussian import doubled_gram
 from ...states.field import adjoint, doubled, swapped
 from ...support.limits import afford
 from ..statistics import outer
+from .sparse import times_each
 
 
 class Forms(ABC):
@@ -81,9 +82,9 @@ class ByGrams(Forms):
         return (self.grams * matrix[:, None, :half, :half].swapaxes(2, 3)).sum(axis=(2, 3))
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        left = self.doubled @ first[:, None]
-        right = (self.doubled @ second[:, None]).swapaxes(2, 3)
-        return _flat(left) @ _flat(right).swapaxes(1, 2)
+        left = times_each(self.doubled, first)
+        right = left if second is first else times_each(self.doubled, second)
+        return _flat(left) @ _flat(right.swapaxes(2, 3)).swapaxes(1, 2)
 
     def sandwich(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return rows[:, None] @ self.doubled @ columns[:, None]

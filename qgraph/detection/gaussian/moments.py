@@ -19,6 +19,7 @@ from ...states.basis import factorials
 from ...states.field import adjoint, swapped
 from ..fock_moments import fock_moments, particle_covariances
 from ..statistics import CountMoments, on_diagonal, outer
+from .brightness import covariance_of
 from .core_moments import CoreMoments
 from .formal_moments import formal_groups, formal_moments
 from .forms import ByAmplitudes, ByGrams, Forms
@@ -99,6 +100,8 @@ class _Light:
     def _gaussian(self, covariance: np.ndarray | None) -> _Part:
         """By Wick's theorem."""
         numbers, source = self.numbers, self.source
+        if covariance is None and not self.channel.exact:
+            covariance = covariance_of(source)
         if covariance is None:
             inverse = numbers.inverse(numbers.array(source.complement[:, 0]))
             covariance = inverse @ numbers.array(source.bargmann[:, 0])
