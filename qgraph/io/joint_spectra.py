@@ -26,7 +26,7 @@ _LEAST_OPTICAL = 5e13  # Hz; an axis that lies above this is not counted from a 
 _UNIT = re.compile(r"(?i)(?<![a-z\d/])(?<!\d )([kmgt]?hz|nm|um|rad/s)(?![a-z])")
 _OTHER_AXES = re.compile(r"(?i)omega|ω|rad/|wavelength|lambda|λ|wavenumber|cm|(?<![a-z])m?ev\b")
 _INTENSITY = re.compile(r"(?i)intensit|jsi|count|coinc|power|prob|(\^|\*\*) ?2|²|abs2|squared")
-_AMPLITUDE = re.compile(r"(?i)amp|jsa|(?<![a-z])(psi|abs|mag|modul|re(al)?(?![a-z]))|ψ")
+_AMPLITUDE = re.compile(r"(?i)amp|jsa|(?<![a-z])(psi|abs|mag|modul)|ψ")
 _PHASE = re.compile(r"(?i)phase|angle|(?<![a-z])(arg|phi)(?![a-z])")
 _REAL = re.compile(r"(?i)(?<![a-z])re(al)?(?![a-z])")
 _IMAGINARY = re.compile(r"(?i)(?<![a-z])im(ag|aginary)?(?![a-z])")
@@ -74,14 +74,18 @@ def read_joint_spectrum(
 def _stated_quantity(sampled: Sampled) -> str | None:
     """By the line nearest to the numbers that says anything."""
     for line in reversed(sampled.words):
-        is_polar = len(sampled.values) == 2 and _PHASE.search(line)
         if _INTENSITY.search(re.sub(r"(?i)pump.power", "", line)):
             return "intensity"
-        if is_polar:
-            return "polar" if _AMPLITUDE.search(re.sub(r"(?i)sampl", "", line)) else None
-        if len(sampled.values) == 2 and _IMAGINARY.search(line):
-            return "amplitude"
-        if len(sampled.values) == 1 and _AMPLITUDE.search(re.sub(r"(?i)[sx]ampl", "", line)):
+        is_amplitude = _AMPLITUDE.search(re.sub(r"(?i)[sx]ampl", "", line))
+        is_cartesian = _REAL.search(line) or _IMAGINARY.search(line)
+        if len(sampled.values) == 1:
+            if is_cartesian or _PHASE.search(line):  # a column is missing
+                return None
+            if is_amplitude:
+                return "amplitude"
+        elif _PHASE.search(line):
+            return "polar" if is_amplitude else None
+        elif is_cartesian:
             return "amplitude"
     return None
 

@@ -115,6 +115,8 @@ def _without_empty_end(cells: list[str]) -> list[str]:
 
 
 def _number(cell: str) -> complex:
+    if re.fullmatch(r"\([0-9.,]+\)", cell):  # to a spreadsheet that is a negative number
+        raise ValueError(cell)
     return complex(re.sub(r"[iI](\)?)$", r"j\1", cell.replace(",", ".").replace(" ", "")))
 
 
@@ -139,6 +141,9 @@ def _numbers(row: Row, width: int, has_commas: bool, path: Path) -> list[complex
 
 
 def _from_columns(table: np.ndarray, words: list[str], path: Path) -> Sampled:
+    if not np.isfinite(table[:, :2]).all():
+        row = 1 + np.argwhere(~np.isfinite(table[:, :2]))[0, 0]
+        raise QGraphError(f"{path} has a frequency that is no number, in row {row} of its data.")
     f, rows = np.unique(table[:, 0], return_inverse=True)
     g, columns = np.unique(table[:, 1], return_inverse=True)
     places = rows * len(g) + columns

@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 _SHAPES = ("gaussian", "sinc")
 _HALF_SPAN = 7.5  # deviations of a marginal, past which it holds 6e-14
 _HALF_RIDGE = 12.2  # deviations of a Gaussian factor, past which its amplitude is below 1e-16
-_STEPS_PER_DEVIATION = 2.5  # a quintic spline then gives probabilities to about 1e-8
+_STEPS_PER_DEVIATION = 2.5  # a quintic spline then gives probabilities to about 2e-7
 _STEPS_PER_LOBE = 10
-_FEWEST_POINTS = 101
+_FEWEST_POINTS = 301  # which cost little, and do far better for a weakly correlated pair
 
 
 class Samples(NamedTuple):

@@ -88,6 +88,12 @@ def test_a_missing_point_is_refused(tmp_path):
         qg.read_joint_spectrum(path, unit="GHz")
 
 
+def test_a_real_part_alone_is_not_taken_for_the_amplitude(tmp_path):
+    path = in_columns(tmp_path / "a.txt", "f(GHz) g(GHz) re im", PSI.real)
+    with pytest.raises(qg.QGraphError, match="does not say what"):
+        qg.read_joint_spectrum(path)
+
+
 SPLITTER = """
 matrix: [[1/sqrt(2), I/sqrt(2)], [I/sqrt(2), 1/sqrt(2)]]
 inputs: [A, B]

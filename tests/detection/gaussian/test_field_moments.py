@@ -105,7 +105,7 @@ def test_formal_photons(overlaps):
     mixed[:2, :2] = [[0.7, 0.2j], [-0.2j, 0.3]]
     pair[2:4, 2:4] = [[0.3, 0.8j], [0.8j, 0.1]]
     ket = np.block([[0 * pair, pair], [0 * pair, 0 * pair]])
-    formal = tuple(x[None] for x in (doubled(mixed), ket, ket.conj().T))
+    formal = tuple(x[None, None] for x in (doubled(mixed), ket, ket.conj().T))
     mean = channel.source.mean * np.tile([0, 0, 0, 0, 1], 2)
     source = channel.source._replace(mean=mean, formal=formal)
     assert_as_the_series_gives(replace(channel, source=source))
