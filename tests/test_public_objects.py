@@ -123,6 +123,11 @@ OBJECTS = {
     "GaussianPulse": (lambda: qg.GaussianPulse(2.0), with_a_pulse),
     "LorentzianPulse": (lambda: qg.LorentzianPulse(2.0), with_a_pulse),
     "SampledPulse": (lambda: qg.SampledPulse([-1, 0, 1], [0, 1, 0]), with_a_pulse),
+    "MixedPulse": (lambda: qg.MixedPulse([(1, qg.GaussianPulse(2.0))]), with_a_pulse),
+    "JointSpectrum": (
+        lambda: qg.JointSpectrum([-1, 1], [-1, 1], np.ones((2, 2))),
+        lambda x: with_a_pulse(x.delayed(0.1).photon(0)),
+    ),
     "Detector": (lambda: qg.Detector("η"), lambda x: qg.probabilities([[1]], (1,), detectors=x)),
     "float Distribution": (lambda: qg.probabilities(made.beam_splitter(0.3), PAIR), as_counts),
     "exact Distribution": (lambda: qg.probabilities(cavity(), PAIR), as_counts),

@@ -15,6 +15,7 @@ from .multimode_light import Multimode, Pair
 from .source import Source
 
 _ROUNDING = 1e-13  # relative; a state that has been through a setup is this far from its form
+_FAINTEST_ROOT = 1e-30
 
 
 class Block(NamedTuple):
@@ -87,7 +88,8 @@ def one_pair(modes: np.ndarray, ket: np.ndarray, bra: np.ndarray) -> Block:
 
 
 def many_pairs(modes: np.ndarray, pairing: np.ndarray, z: complex) -> Block:
-    roots = np.linalg.norm(pairing, axis=1)
+    # In one port, the last mode that is kept may have lost its partner.
+    roots = np.maximum(np.linalg.norm(pairing, axis=1), _FAINTEST_ROOT)
     scaled = -z / abs(z) * (np.tanh(abs(z) * roots) / roots)[:, None] * pairing
     return Block(modes, bargmann=doubled(0 * scaled, (scaled + scaled.T) / 2)[None, None])
 

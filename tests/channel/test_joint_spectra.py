@@ -244,6 +244,14 @@ def test_many_pairs_in_hundreds_of_modes_have_the_moments_of_their_weights():
     assert 0 < found.truncated <= 1e-12
 
 
+def test_two_colours_in_one_port_are_squeezed_by_half_the_weight_each():
+    f = np.linspace(-12, 12, 121)
+    colours = qg.JointSpectrum(f, f, np.outer(np.exp(-((f - 6) ** 2)), np.exp(-((f + 6) ** 2))))
+    found = qg.probability([[1]], qg.squeezed(0.8), 4, pulses={(0, 0): colours})
+    r = 0.8 / math.sqrt(2)
+    assert found == pytest.approx(math.tanh(r) ** 4 / math.cosh(r) ** 2, rel=1e-9)
+
+
 def test_a_filter_in_a_wing_keeps_its_relative_error():
     """The photon's marginal is Gaussian, with the variance 2.5 GHz²; the filter's is 0.25 GHz²."""
     wide = np.linspace(-25e9, 25e9, 301)
