@@ -3,6 +3,7 @@
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from copy import copy
 from functools import cached_property, partial
+from itertools import combinations_with_replacement
 from operator import methodcaller
 from typing import Protocol, TypeAlias
 
@@ -48,6 +49,11 @@ class Origin(Protocol):
         """The probability of readings at some outputs."""
 
     def marginal(self, ports: tuple[str, ...]) -> "Distribution": ...
+
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult: ...
+
+    def parity(self, ports: tuple[str, ...]) -> RealResult | None:
+        """None if only the list gives it."""
 
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
@@ -164,18 +170,18 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def parity(self, *ports: Ports) -> RealResult:
         """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
         columns = self._columns(ports)
+        if self._origin is not None and len(set(columns)) == len(columns):
+            found = self._origin.parity(tuple(self.outputs[n] for n in columns))
+            if found is not None:
+                return found
         return self._average(lambda counts: 1 - 2 * (counts[:, columns].sum(axis=1) % 2))
 
     def coincidence(self, *ports: Ports) -> RealResult:
         """The probability that each of some `ports`, or of all, counts at least one."""
         columns = self._columns(ports)
-
-        def all_count(counts: np.ndarray) -> np.ndarray:
-            return counts[:, columns].min(axis=1, initial=1) > 0
-
         if self._origin is not None:
-            return self._long_enough_for(all_count, self._origin, None)._average(all_count)
-        return self._average(all_count)
+            return self._origin.coincidence(tuple(self.outputs[n] for n in dict.fromkeys(columns)))
+        return self._average(lambda counts: counts[:, columns].min(axis=1, initial=1) > 0)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
@@ -218,6 +224,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     ) -> "Distribution":
         """A list that leaves out little beside an event, however rare that is."""
         listed = with_origin(self, None)
+        if symbols_in([self.truncated]):
+            _require_within(self._basis, event)
+            return Distribution(self._basis, self.array, self.outputs, success=self.success)
         if self.array.dtype == object:
             return listed
         if isinstance(condition, Mapping):
@@ -253,11 +262,20 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
+        self._require_a_bounded_list()
         total: RealResult = 0
         for places, counts in self._basis.chunks():
             values = function(counts).astype(int).astype(self.array.dtype)
             total = total + np.tensordot(self.array[..., places], values, 1)
         return simplified(np.asarray(total))[()]
+
+    def _require_a_bounded_list(self) -> None:
+        if symbols_in([self.truncated]):
+            raise QGraphError(
+                "With a symbol in its brightness, this list stops at a few photons, and a sum over "
+                "it would be wrong. Give the symbol a number, or take a marginal() of one kind of "
+                "detector first."
+            )
 
     @cached_property
     def _first(self) -> np.ndarray:
@@ -265,6 +283,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     @cached_property
     def _second(self) -> np.ndarray:
+        self._require_a_bounded_list()
         sweep, size = self.array.shape[:-1], len(self.outputs)
         total = np.zeros((*sweep, size, size), dtype=self.array.dtype)
         for places, counts in self._basis.chunks():
@@ -329,6 +348,22 @@ class _Items(ItemsView[Outcome, RealResult]):
 
     def __iter__(self) -> Iterator[tuple[Outcome, RealResult]]:
         return zip(self._mapping, self._mapping.values())
+
+
+def _require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
+    """Refuse an event that goes on past a list, as far as the next two photons show."""
+    counts = basis.all_counts()
+    endless = np.flatnonzero(counts.max(axis=0) > 1)
+    for added in combinations_with_replacement([None, *endless], 2):
+        beyond = counts.copy()
+        for column in added:
+            if column is not None:
+                beyond[:, column] += 1
+        if any(basis.index(tuple(row)) is None for row in beyond[event(beyond)].tolist()):
+            raise QGraphError(
+                "With a symbol in its brightness, this list stops at a few photons, and the "
+                "condition holds beyond it. Use herald=, or give the symbol a number."
+            )
 
 
 def _frequencies(measured: object) -> dict[Outcome, float]:

@@ -66,6 +66,13 @@ class Measurement:
         detectors = tuple(by_port[port] for port in watched)
         return _measurement(self.scenario, watched, detectors, self.readings)
 
+    def with_clicks(self) -> "Measurement":
+        """The same with click detectors at its outputs, as good as those that are there."""
+        heralds = len(self.readings)
+        clicks = (Detector(x.efficiency, x.dark, True) for x in self.detectors[heralds:])
+        detectors = (*self.detectors[:heralds], *clicks)
+        return _measurement(self.scenario, self.scenario.watched, detectors, self.readings)
+
     def with_perfect_outputs(self) -> "Measurement":
         """The same with imperfect detectors at the heralds only."""
         detectors = self.detectors[: len(self.readings)] + (IDEAL,) * len(self.outputs)

@@ -1,9 +1,11 @@
 """From a measurement to its distribution, by the route that suits its light."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
@@ -14,7 +16,7 @@ from ..support.limits import limits
 from ..support.tasks import ExecutorLike
 from .counting import Count
 from .distribution import Distribution, with_origin
-from .gaussian.counting import GaussianCount, binomial_moments
+from .gaussian.counting import GaussianCount, binomial_moments, photon_parity
 from .measurement import Measurement
 from .moments import count_moments
 from .statistics import CountMoments, from_pairs, with_dark_counts
@@ -79,6 +81,23 @@ class _Endless:
     @timed
     def marginal(self, ports: tuple[str, ...]) -> Distribution:
         return _finished(GaussianCount(self.measurement.counting(ports), tolerance=self.tolerance))
+
+    @timed
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
+        clicking = self.measurement.counting(ports).with_clicks()
+        joint = plan_count(clicking.showing(dict.fromkeys(ports, 1))).joint()[()]
+        return self._given_heralds(joint)
+
+    @timed
+    def parity(self, ports: tuple[str, ...]) -> RealResult | None:
+        measurement = self.measurement.counting(ports)
+        detectors = measurement.detectors[len(measurement.readings) :]
+        if any(detector.threshold for detector in detectors):
+            return None
+        count = GaussianCount(measurement, tolerance=self.tolerance)
+        dark = sum(detector.dark for detector in detectors)
+        of_dark_counts = sp.exp(-2 * dark) if count.channel.exact else math.exp(-2 * dark)
+        return self._given_heralds(photon_parity(count) * of_dark_counts)
 
     @timed
     def listed_to(self, tolerance: float) -> Distribution:

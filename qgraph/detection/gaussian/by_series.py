@@ -28,23 +28,23 @@ _FLOAT_RANGE_BITS = 1100
 _LONG = 100  # photons at one output
 
 
-def by_series(request: Request, about_one: bool = False) -> Plan:
-    """With `about_one`, outputs that are not heralds get binomial moments, not probabilities."""
-    return _Series(request, Simplex(request), about_one).plan()
+def by_series(request: Request, about: int = 0) -> Plan:
+    """`about` is the x of outputs that are not heralds: 1 gives moments, and −1 their parity."""
+    return _Series(request, Simplex(request), about).plan()
 
 
 def by_strip(request: Request) -> Plan | None:
     """The same series, where one output has most of the photons."""
     if request.channel.exact or max(each.most for each in request.wanted) < _LONG:
         return None
-    return _Series(request, Strip(request), about_one=False).plan()
+    return _Series(request, Strip(request), about=0).plan()
 
 
 class _Series:
-    def __init__(self, request: Request, region: Region, about_one: bool) -> None:
+    def __init__(self, request: Request, region: Region, about: int) -> None:
         self.request = request
         self.region = region
-        self.about_one = about_one
+        self.about = about
         self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
         photons = region.top + sum(request.channel.source.core_caps) // 2
         self.needs_checking = not request.channel.exact and photons > _SURELY_STABLE
@@ -61,14 +61,14 @@ class _Series:
         bases = np.zeros((1, count, len(self.request.wanted)), dtype=int)
         for place, output in enumerate(reversed(self.clicks)):
             bases[0, :, output] = (np.arange(count) >> place) & 1
-        if self.about_one:
-            bases[0, :, len(self.request.channel.scenario.heralds) :] = 1
+        if self.about:
+            bases[0, :, len(self.request.channel.scenario.heralds) :] = self.about
         return bases
 
     def table(self) -> Table:
         channel, bases = self.request.channel, self.bases(2 ** len(self.clicks))
         numbers = self.region.counts()
-        counts = np.repeat(bases[0].astype(np.int32), len(numbers), axis=0)
+        counts = np.repeat((bases[0] == 1).astype(np.int32), len(numbers), axis=0)
         counts[:, self.region.counted] = np.tile(numbers, (bases.shape[1], 1))
         wanted = self._is_wanted(counts)
         values = self._in_ring(bases) if channel.exact else self._in_floats(bases, wanted)

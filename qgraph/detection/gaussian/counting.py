@@ -137,7 +137,8 @@ class GaussianCount:
         if not self.counting and not of_dark_counts:
             return light.core_truncated + channel.dropped
         whole = self.heralds[()] if self.measurement.readings else 1
-        if channel.exact and channel.scenario.is_brightness_symbolic:
+        darks = (self.measurement.detectors[n].dark for n in self.counting)
+        if channel.exact and (channel.scenario.is_brightness_symbolic or symbols_in(darks)):
             return whole - array.sum()
         bound = self.cutoff.left_out.reshape(channel.shape)
         if not channel.exact:
@@ -160,14 +161,23 @@ def _shaken(measurement: Measurement, tolerance: float) -> Distribution:
 
 def binomial_moments(count: GaussianCount) -> Distribution:
     """⟨Π C(n_o, t_o)⟩ up to two photons, with the heralds: the coefficients of G about x = 1."""
+    return _series_about(count, 1, 2)
+
+
+def photon_parity(count: GaussianCount) -> RealResult:
+    """⟨(−1)ⁿ⟩ of all the photons counted, with the heralds: G at x = −1."""
+    return tidied(_series_about(count, -1, 0).array)[..., 0][()]
+
+
+def _series_about(count: GaussianCount, x: int, photons: int) -> Distribution:
     measurement = count.measurement.with_perfect_outputs()
     heralds, channel = len(measurement.readings), count.channel
-    wanted = count.request.wanted[:heralds] + (Wanted(0, 2, False),) * len(measurement.outputs)
-    plan = by_series(Request(channel, wanted, 2), about_one=True)
+    counted = (Wanted(0, photons, False),) * len(measurement.outputs)
+    plan = by_series(Request(channel, count.request.wanted[:heralds] + counted, photons), about=x)
     afford(
         "These moments", "Count fewer outputs=.", seconds=plan.cost.seconds, memory=plan.cost.memory
     )
     basis, values = plan.run()
-    values = count.arithmetic.probabilities(values[:, 0])
+    values = values[:, 0] if channel.exact else values[:, 0].real
     basis, values, _ = read_out(measurement, count.arithmetic, basis, values)
     return Distribution(basis, values.reshape(*channel.shape, basis.size), measurement.outputs)

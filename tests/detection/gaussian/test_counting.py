@@ -192,6 +192,29 @@ def test_a_symbolic_strength_in_a_numeric_setup(matrix, detectors):
         close(at(form, r=r), qg.probability(matrix, light, (1, 1), detectors=detectors), 1e-8)
 
 
+def test_sums_over_a_symbolic_list_are_whole_or_refused():
+    t = math.tanh(0.9) ** 2
+    found = qg.probabilities(sp.eye(2), qg.two_mode_squeezed("r"))
+    close(at(found.coincidence(), r=0.9), t)
+    close(at(found.parity(0), r=0.9), (1 - t) / (1 + t))
+    two = found.postselect(lambda n: sum(n) == 2)
+    assert (two[1, 1], two.mean(0)) == (1, 1)
+    close(at(two.success, r=0.9), t * (1 - t))
+    with pytest.raises(qg.QGraphError, match="herald="):
+        found.postselect({0: 1})
+    mixed = qg.probabilities(sp.eye(2), qg.two_mode_squeezed("r"), detectors={0: CLICK})
+    with pytest.raises(qg.QGraphError, match="marginal"):
+        mixed.mean(1)
+    close(at(mixed.marginal(1).mean(1), r=0.9), t / (1 - t))
+
+
+def test_parity_far_below_what_a_list_leaves_out():
+    found = qg.probabilities([[1.0]], qg.coherent(6), detectors=qg.Detector(0.5, dark=0.25))
+    close(found.parity(), math.exp(-36.5))
+    subtracted = qg.herald(made.beam_splitter(0.1), qg.tensor(qg.squeezed(0.5), 0), {"C": 1})
+    close(subtracted.distribution.parity(), -1)
+
+
 @pytest.mark.parametrize("herald", [None, {"C": 1}])
 def test_symbols_everywhere_against_numbers(herald):
     def found(r, alpha, eta, R):
