@@ -21,7 +21,7 @@ from ...kernels.subsets import Tree
 from ...kernels.torontonian import Matrices, torontonian_memory, torontonian_seconds
 from ...states.basis import Listed
 from ...support.limits import capped
-from ...support.tasks import checkpoint
+from ...support.tasks import progress
 from .brightness import covariance_of
 from .click_sums import torontonians
 from .generating import box_for, expand_about
@@ -133,14 +133,15 @@ def _table(
     patterns = np.arange(2**tree.free)
     values = np.zeros((channel.points, len(patterns)))
     count, step = channel.points * phase_count, _batch(channel, tree)
-    for start in range(0, count, step):
-        checkpoint()
-        point, phase = np.divmod(np.arange(start, min(start + step, count)), phase_count)
-        part = channel.at(point)
-        source = part.source
-        source = source._replace(mean=mean_at_phases(source.mean, source.lasers, phases, phase))
-        matrices = _matrices(source, part.lost, detected[point], rows[point], tree)
-        np.add.at(values, point, torontonians(matrices, tree, request.executor))
+    with progress("probabilities", count) as advance:
+        for start in range(0, count, step):
+            point, phase = np.divmod(np.arange(start, min(start + step, count)), phase_count)
+            part = channel.at(point)
+            source = part.source
+            source = source._replace(mean=mean_at_phases(source.mean, source.lasers, phases, phase))
+            matrices = _matrices(source, part.lost, detected[point], rows[point], tree)
+            np.add.at(values, point, torontonians(matrices, tree, request.executor))
+            advance(len(point))
     counts = np.zeros((len(patterns), len(request.wanted)), dtype=np.int32)
     counts[:, clicks] = 1
     for place, output in enumerate(reversed(clicks[: tree.free])):
