@@ -54,6 +54,30 @@ def test_patterns_agree_with_the_series(only_torontonians, monkeypatch, light, o
         np.testing.assert_allclose(found[outcome], expected[outcome], rtol=1e-8)
 
 
+def test_a_squeezer_in_the_setup(only_torontonians):
+    setup = qg.Setup()
+    setup.add("crystal", qg.Squeezer("r"))
+    setup.input("A", "crystal.front")
+    setup.output("C", "crystal.back")
+    r, efficiency = np.array([1e-8, 0.5, 2]), 1e-6
+    detector = qg.Detector(efficiency, threshold=True)
+    found = qg.probability(setup.response({"r": r}), qg.fock(0), (1,), detectors=detector)
+    expected = -np.expm1(-np.log1p(np.sinh(r) ** 2 * efficiency * (2 - efficiency)) / 2)
+    np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_pairs_with_a_joint_spectrum(only_torontonians):
+    """The idler is thermal in each Schmidt mode, and without loss its signal clicks with it."""
+    f = np.linspace(-6e9, 6e9, 41)
+    amplitudes = np.exp(-((f[:, None] + f) ** 2) / 6e18 - (f[:, None] - f) ** 2 / 9e18)
+    spectrum = qg.JointSpectrum(f, f, amplitudes)
+    pulses = {("0", "1"): spectrum}
+    found = qg.probabilities(np.eye(2), qg.two_mode_squeezed(0.8), pulses=pulses, detectors=CLICK)
+    vacuum = np.prod(np.cosh(0.8 * np.sqrt(spectrum.schmidt_weights)) ** -2)
+    assert found[1, 1] == pytest.approx(1 - vacuum, rel=1e-8)
+    assert found[1, 0] == 0
+
+
 @pytest.mark.parametrize("efficiency", [0.7, 1e-2, 1e-6, 1e-12, 1e-25])
 def test_ten_clicks_of_lasers_under_any_loss(only_torontonians, efficiency):
     matrix, amplitudes = reference.unitary(10, 1), np.linspace(0.5, 3, 10)
