@@ -20,6 +20,7 @@ from .detection.heralding import Herald, herald
 from .detection.moments import moments
 from .detection.noise import noise
 from .detection.probabilities import probabilities, probability
+from .detection.quadratures import Quadratures, quadratures
 from .detection.sampling import sample
 from .detection.statistics import Moments
 from .graph.graph import Graph, Reduction, Step
@@ -43,9 +44,18 @@ from .optics.components import (
     Squeezer,
 )
 from .optics.setup import Setup
-from .states.gaussian_sources import coherent, squeezed, thermal, two_mode_squeezed
+from .states.from_moments import gaussian_state
+from .states.gaussian_sources import (
+    coherent,
+    displaced_squeezed,
+    phase_randomized,
+    squeezed,
+    thermal,
+    two_mode_squeezed,
+)
 from .states.joint_spectrum import JointSpectrum, MixedPulse
 from .states.operators import annihilate, create
+from .states.phase_space import purity, wigner
 from .states.products import tensor
 from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
 from .states.sources import noon, single_photon
@@ -82,6 +92,7 @@ __all__ = [
     "OperatingPoint",
     "Pulse",
     "QGraphError",
+    "Quadratures",
     "Reduction",
     "Resonance",
     "Response",
@@ -103,11 +114,13 @@ __all__ = [
     "create",
     "creation_map",
     "derivative",
+    "displaced_squeezed",
     "draw",
     "fisher_information",
     "fock",
     "from_perceval",
     "from_sax",
+    "gaussian_state",
     "herald",
     "interferometers",
     "limits",
@@ -117,8 +130,11 @@ __all__ = [
     "noon",
     "operating_point",
     "permanent",
+    "phase_randomized",
     "probabilities",
     "probability",
+    "purity",
+    "quadratures",
     "quantum_fisher_information",
     "read_joint_spectrum",
     "read_matrix",
@@ -134,4 +150,5 @@ __all__ = [
     "transform",
     "two_mode_squeezed",
     "typing",
+    "wigner",
 ]

@@ -133,6 +133,7 @@ OBJECTS = {
     "exact Distribution": (lambda: qg.probabilities(cavity(), PAIR), as_counts),
     "float Herald": (lambda: qg.herald(made.beam_splitter(0.3), PAIR, {"C": 1}), repr),
     "exact Herald": (lambda: qg.herald(cavity(), PAIR, {"C": 1}), repr),
+    "Quadratures": (lambda: qg.quadratures(made.beam_splitter("R"), PAIR), repr),
     "float Moments": (lambda: qg.moments(made.beam_splitter(0.3), PAIR), lambda x: x.g2("C")),
     "exact Moments": (lambda: qg.moments(made.beam_splitter("R"), PAIR), lambda x: x.g2("C")),
     "Unitarity": (lambda: qg.check_unitarity(lossy()), bool),

@@ -22,5 +22,6 @@ def output_field(scenario: Scenario) -> Field:
         return mapped(field, matrix, conjugated(matrix, real))
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
-    matrix = np.asarray(passage(scenario, solution).amplitudes[..., 0, :, :], dtype=complex)
-    return mapped(field, matrix, matrix.conj())
+    amplitudes, lost, _ = passage(scenario, solution)
+    matrix = np.asarray(amplitudes[..., 0, :, :], dtype=complex)
+    return mapped(field, matrix, matrix.conj(), lost[..., 0, :, :])

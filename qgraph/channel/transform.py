@@ -1,6 +1,6 @@
 """The map on creation operators, and the state that it gives at the outputs."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice, product
 
 import numpy as np
@@ -12,9 +12,10 @@ from ..graph.labels import is_conjugate, partner
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..states.basis import Outcome, OutcomeLike
-from ..states.density import Branch, ListedMixture, Mixture
+from ..states.density import Branch, Density, ListedMixture, Mixture
+from ..states.gaussian import in_closed_form
 from ..states.operators import annihilate, create, polynomial
-from ..states.state import MixedState, State, StateLike
+from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.latex import tex
@@ -23,6 +24,7 @@ from .amplitudes import transition
 from .arithmetic import ExactArithmetic
 from .channel import Channel, open_channel
 from .output import lossless_part, output_branches
+from .output_state import output_expansion
 from .scenario import Scenario, ideal_scenario
 
 _SHOWN_TERMS = 6
@@ -88,6 +90,7 @@ def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     It is a MixedState if light is lost or the input is mixed. With symbols, light counts as lost
     unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and `operator`, which give the
     part in which no photon is lost: all of it, wherever the matrix is unitary.
+    Lasers, squeezers and thermal light stay in closed form, and are expanded on demand.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -97,9 +100,22 @@ def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     I*Dagger(C)**2/2 + I*Dagger(D)**2/2
     """
     scenario = ideal_scenario(system, state)
+    if scenario.light.field is None:
+        return _from_terms(scenario)
+    light = in_closed_form(output_expansion(scenario, partial(_output_terms, scenario)))
+    if isinstance(light, Mixture) and light.form.field.is_exact:
+        return _LossyClosedForm(light, scenario)
+    return state_from(light, scenario.outputs)
+
+
+def _output_terms(scenario: Scenario) -> Density:
+    return density_of(_from_terms(scenario))
+
+
+def _from_terms(scenario: Scenario) -> State | MixedState:
     channel = open_channel(scenario)
     if isinstance(channel.arithmetic, ExactArithmetic) and not channel.lossless:
-        return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic))
+        return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic), scenario)
     branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
     given = scenario.light.density
     rounding = given.rounding + scenario.light.photons * channel.solution.rounding
@@ -154,13 +170,18 @@ class _LossyOutput(Mixture):
 class _LossyClosedForm(MixedState):
     """The face of such an output, which also offers the part in which nothing is lost."""
 
-    def __init__(self, output: _LossyOutput) -> None:
-        super().__init__(output, output.channel.scenario.outputs)
+    def __init__(self, output: Mixture, scenario: Scenario) -> None:
+        super().__init__(output, scenario.outputs)
         self._output = output
+        self._scenario = scenario
 
     @cached_property
     def _without_loss(self) -> State:
-        return State(lossless_part(self._output.channel), self.modes)
+        output = self._output
+        channel = (
+            output.channel if isinstance(output, _LossyOutput) else open_channel(self._scenario)
+        )
+        return State(lossless_part(channel), self.modes)
 
     def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
         """The amplitude of an `outcome`, with no photon lost."""
@@ -171,8 +192,9 @@ class _LossyClosedForm(MixedState):
         return self._without_loss.operator()
 
     def _table(self) -> Table:
-        scenario = self._output.channel.scenario
-        if self._output.arithmetic.ring.is_numeric or not scenario.light.is_pure:
+        output, scenario = self._output, self._scenario
+        is_symbolic = isinstance(output, _LossyOutput) and not output.arithmetic.ring.is_numeric
+        if not is_symbolic or not scenario.light.is_pure:
             return super()._table()
         rows = [
             [f"|{','.join(map(str, counts))}⟩", amplitude]

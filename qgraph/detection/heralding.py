@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Unpack
 
 import numpy as np
@@ -15,14 +15,15 @@ from ..channel.output import Record, output_branches
 from ..graph.shaking import SHAKE, Shake
 from ..graph.system import SystemLike
 from ..states.basis import CountsByPort
-from ..states.density import Branch, ListedMixture
-from ..states.state import MixedState, State, StateLike
+from ..states.density import Branch, Density, ListedMixture
+from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
 from .conditioning import left_out_given, quotient, unresolved
 from .detectors import reading_chance
 from .distribution import Distribution
+from .gaussian.heralded_state import heralded_light
 from .measurement import Measurement, read_measurement
 from .options import Detectors, PhotonOptions, require_known
 from .planning import distribution_of, plan_count
@@ -63,7 +64,11 @@ class Herald(Tabular):
             raise QGraphError(
                 "Every output is a herald, so no state remains. Use the herald's .probability."
             )
-        return _heralded_state(self._measurement.with_perfect_outputs())
+        measurement = self._measurement.with_perfect_outputs()
+        if measurement.scenario.light.field is None:
+            return _heralded_state(measurement)
+        light = heralded_light(measurement, partial(_heralded_terms, measurement))
+        return state_from(light, measurement.outputs)
 
     def _table(self) -> Table:
         rows = list(zip(self._measurement.scenario.watched, self._measurement.readings))
@@ -94,6 +99,10 @@ def herald(
         system, state, {**options, "detectors": detectors, "herald": counts}
     )
     return Herald(measurement)
+
+
+def _heralded_terms(measurement: Measurement) -> Density:
+    return density_of(_heralded_state(measurement))
 
 
 def _heralded_state(measurement: Measurement) -> State | MixedState:

@@ -8,6 +8,17 @@ reduction.
 
 from .export import dot, latex, tikz
 from .graphs import graph, reduction
-from .plots import counts, fringes, joint, spectrum
+from .plots import counts, fringes, joint, spectrum, wigner
 
-__all__ = ["counts", "dot", "fringes", "graph", "joint", "latex", "reduction", "spectrum", "tikz"]
+__all__ = [
+    "counts",
+    "dot",
+    "fringes",
+    "graph",
+    "joint",
+    "latex",
+    "reduction",
+    "spectrum",
+    "tikz",
+    "wigner",
+]

@@ -1,4 +1,4 @@
-"""Photon statistics and spectra."""
+"""Photon statistics, spectra and Wigner functions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
@@ -11,7 +11,10 @@ from ..algebra.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
 from ..detection.distribution import Distribution, basis_of, float_array
 from ..graph.response import Response
 from ..graph.system import SystemLike, as_solution
+from ..states import phase_space
 from ..states.basis import OutcomeLike, as_outcome
+from ..states.gaussian import field_of
+from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import Port
 
@@ -19,6 +22,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CURVES = 8
+_WIGNER_DEVIATIONS = 4  # of the noisier quadrature, to each side of the mean
+_FAINTEST_COLOUR = 1e-3
+_WIGNER_POINTS = 201
 _AXIS_CHARACTERS = 55  # tick labels that need more than this in all are turned upright
 
 
@@ -146,6 +152,56 @@ def spectrum(
     ax = _labelled_axes(ax, xlabel, "power fraction |Γ|²")
     _plot_curves(ax, x, curves, legend_title="")
     return ax
+
+
+def wigner(
+    state: StateLike,
+    x: ArrayLike | None = None,
+    p: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The Wigner function of one mode as `qg.wigner` gives it: red if positive, blue if negative.
+
+    Args:
+        state: of one mode, with no sweep
+        x, p: the sides of the grid; by default, wide enough for the state's noise
+        ax: the matplotlib Axes to draw on; by default, a new figure
+
+    >>> qg.draw.wigner(qg.fock(1)).get_xlabel()
+    'x = a + a†'
+    """
+    if np.ndim(phase_space.wigner(state, 0, 0)):
+        raise QGraphError("This plot needs one state, but this one is swept. Give single values.")
+    if x is None or p is None:
+        own_x, own_p = _grid_around(state)
+        x = own_x if x is None else x
+        p = own_p if p is None else p
+    across, up = real_array(x, "x"), real_array(p, "p")
+    values = phase_space.wigner(state, across, up)
+    if values.ndim != 2:
+        raise QGraphError("x and p are the sides of the grid. Pass a list for each.")
+    largest = np.abs(values).max()
+
+    ax = _labelled_axes(ax, "x = a + a†", "p = −i(a − a†)")
+    image = ax.pcolormesh(
+        across, up, values, cmap="RdBu_r", vmin=-largest, vmax=largest, rasterized=True
+    )
+    ax.set_aspect("equal")
+    ax.figure.colorbar(image, ax=ax, label="W(x, p)")
+    return ax
+
+
+def _grid_around(state: StateLike) -> tuple[FloatArray, FloatArray]:
+    """A square about the mean, out to where the Wigner function fades."""
+    mean, covariance = phase_space.quadrature_moments(field_of(density_of(as_state(state))))
+    x, p = mean.astype(complex).real
+    deviation = np.sqrt(covariance.diagonal().astype(complex).real.max())
+    unit = np.linspace(-1, 1, _WIGNER_POINTS)
+    offsets = _WIGNER_DEVIATIONS * deviation * unit
+    sizes = np.abs(phase_space.wigner(state, x + offsets, p + offsets))
+    visible = np.argwhere(sizes >= _FAINTEST_COLOUR * sizes.max())
+    offsets = np.abs(offsets[visible]).max() * unit
+    return x + offsets, p + offsets
 
 
 def _checked_chances(distribution: object, *, swept: bool) -> FloatArray:

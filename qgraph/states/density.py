@@ -197,6 +197,11 @@ def ket_from(
     return ListedKet(*summed_by_outcome(*terms), truncated, real, rounding)
 
 
+def as_array(value: ComplexResult) -> np.ndarray:
+    """A weight, a phase or a result. A whole number is exact, and so takes on any arithmetic."""
+    return np.asarray(value, dtype=object if isinstance(value, int) else None)
+
+
 def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:
     """The arrays as sympy objects; or as floats, if one is in floats and none has a symbol."""
     exact = [array for array in arrays if array.dtype == object]

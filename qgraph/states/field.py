@@ -59,6 +59,11 @@ class Field:
             self.lasers,
         )
 
+    def with_arrays(self, arrays: Sequence[np.ndarray]) -> "Field":
+        """The same core, with others in place of `self.arrays`."""
+        mean, covariance, bargmann, complement, coupling, lasers = arrays
+        return Field(mean, covariance, bargmann, complement, coupling, self.core, lasers)
+
     def lit_modes(self) -> np.ndarray:
         """The indices of the modes that hold anything but the vacuum."""
         coupling = self.coupling

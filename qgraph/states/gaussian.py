@@ -1,14 +1,32 @@
 """States that are held as a `Field`, and are expanded in the Fock basis only on demand."""
 
-from collections.abc import Callable
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from .basis import Basis
-from .density import Branch, Density, Ket, Mixture
+from ..algebra.conjugation import conjugated
+from ..algebra.forms import simplified
+from ..algebra.trees import object_array, symbols_in
+from ..algebra.types import ComplexResult, RealResult, Scalar
+from .basis import Basis, Outcome
+from .density import Branch, Density, Ket, Mixture, as_array, in_one_arithmetic
+from .expansion import Expansion
 from .field import Field, fock_field
+from .projection import Projection
+
+_UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
+
+
+class Recipe(NamedTuple):
+    """The public function that made a source, and its arguments by name."""
+
+    name: str
+    arguments: Mapping[str, object]
 
 
 class InClosedForm(NamedTuple):
@@ -17,12 +35,19 @@ class InClosedForm(NamedTuple):
     Attributes:
         expand: gives its Fock terms, cut where `tolerance` of the weight is left
         left_out: gives the weight that those leave out, without the cost of all the terms
+        phase: a pure state's, which the field does not tell; see `Projection.vector`
+        factors: those of a product, of which none is a product in closed form itself
+        population: gives ⟨n|ρ|n⟩, for a source of one mode that has no other elements
     """
 
     field: Field
     expand: Callable[[], Density]
     left_out: Callable[[], float]
     tolerance: float
+    phase: Scalar = 1
+    factors: tuple[Density, ...] = ()
+    recipe: Recipe | None = None
+    population: Callable[[int], RealResult] | None = None
 
 
 class GaussianKet(Ket):
@@ -35,6 +60,10 @@ class GaussianKet(Ket):
         [(_, ket)] = self.form.expand().branches
         return ket
 
+    @cached_property
+    def _single_terms(self) -> Expansion:
+        return Expansion(Projection(self.form.field), self.form.tolerance, True, 1, self.form.phase)
+
     @property
     def truncated(self) -> float:
         return self.form.left_out()
@@ -46,6 +75,15 @@ class GaussianKet(Ket):
     @property
     def amplitudes(self) -> np.ndarray:
         return self._expanded.amplitudes
+
+    def amplitude(self, outcome: Outcome) -> ComplexResult:
+        if not self.form.factors:
+            return self._single_terms.amplitude(outcome)
+        parts = zip(self.form.factors, _split(outcome, self.form.factors))
+        return _product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
+
+    def trace(self) -> RealResult:
+        return _trace(self.form.field)
 
 
 class GaussianMixture(Mixture):
@@ -61,6 +99,40 @@ class GaussianMixture(Mixture):
     def branches(self) -> list[Branch]:
         return self.form.expand().branches
 
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.form.field)
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        factors, population = self.form.factors, self.form.population
+        if population is not None:
+            found = population(bra[0])
+            return found if bra == ket else 0 * found
+        if not factors:
+            return self._projection.element(bra, ket)
+        parts = zip(factors, _split(bra, factors), _split(ket, factors))
+        return _product([factor.element(left, right) for factor, left, right in parts])
+
+    def trace(self) -> RealResult:
+        return _trace(self.form.field)
+
+
+def _trace(field: Field) -> RealResult:
+    if field.core is not None:
+        return field.core.trace()
+    return sp.S.One if field.is_exact else np.ones(field.mean.shape[:-1])[()]
+
+
+def _split(outcome: Outcome, factors: tuple[Density, ...]) -> Iterator[Outcome]:
+    start = 0
+    for factor in factors:
+        yield outcome[start : start + factor.mode_count]
+        start += factor.mode_count
+
+
+def _product(values: list[ComplexResult]) -> ComplexResult:
+    return simplified(math.prod(x[()] for x in in_one_arithmetic(*map(as_array, values))))
+
 
 def closed_form_of(density: Density) -> InClosedForm | None:
     return density.form if isinstance(density, GaussianKet | GaussianMixture) else None
@@ -70,3 +142,69 @@ def field_of(density: Density) -> Field:
     """Any state as a field: one in the Fock basis is all core."""
     form = closed_form_of(density)
     return fock_field(density) if form is None else form.field
+
+
+def phase_of(density: Density) -> Scalar:
+    form = closed_form_of(density)
+    return 1 if form is None else form.phase
+
+
+def in_closed_form(
+    expansion: Expansion, recipe: Recipe | None = None
+) -> GaussianKet | GaussianMixture:
+    """The state of an expansion that has no heralds."""
+    form = InClosedForm(
+        expansion.projection.field,
+        expansion.terms,
+        expansion.left_out,
+        expansion.tolerance,
+        expansion.phase,
+        recipe=recipe,
+    )
+    return GaussianKet(form) if expansion.is_pure else GaussianMixture(form)
+
+
+def with_core(density: GaussianKet | GaussianMixture, core: Density) -> Density:
+    form = density.form
+    projection = Projection(replace(form.field, core=core))
+    return in_closed_form(
+        Expansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
+    )
+
+
+def is_phase(factor: Scalar) -> bool:
+    """Whether it can be seen to have the modulus 1."""
+    if symbols_in([factor]):
+        return bool(factor * conjugated(object_array([factor]))[0] == 1)
+    return abs(abs(complex(factor)) - 1) <= _UNIT_MODULUS
+
+
+def with_phase(ket: Ket, phase: Scalar) -> Ket:
+    """phase·|ket⟩"""
+    if not symbols_in([phase]) and not isinstance(phase, sp.Integer):
+        phase = complex(phase)
+    form = closed_form_of(ket)
+    if form is None:
+        amplitudes, factor = in_one_arithmetic(ket.amplitudes, np.array([phase], dtype=object))
+        return ket.with_amplitudes(amplitudes * factor, ket.truncated)
+    factors = form.factors
+    if factors:
+        factors = (with_phase(factors[0].branches[0].ket, phase), *factors[1:])
+    expand = partial(_expanded_with_phase, form.expand, phase)
+    total = _product([form.phase, phase])
+    return GaussianKet(form._replace(expand=expand, phase=total, factors=factors))
+
+
+def _expanded_with_phase(expand: Callable[[], Density], phase: Scalar) -> Ket:
+    [(_, ket)] = expand().branches
+    return with_phase(ket, phase)
+
+
+def same_gaussian_part(first: InClosedForm, second: InClosedForm) -> bool:
+    """Whether two forms differ in nothing but their cores."""
+    pairs = [*zip(first.field.arrays, second.field.arrays), (first.phase, second.phase)]
+    for pair in pairs:
+        one, other = in_one_arithmetic(*map(as_array, pair))
+        if one.shape != other.shape or np.any(simplified(np.ravel(one - other)) != 0):
+            return False
+    return True

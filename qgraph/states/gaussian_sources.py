@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -12,12 +13,14 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.scalars import as_scalar, real_number, to_complex
 from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import ScalarLike
+from ..algebra.types import RealResult, ScalarLike
 from ..support.errors import QGraphError, brief
 from . import series
 from .density import Density
+from .expansion import Expansion
 from .field import Field, doubled, gaussian_field
-from .gaussian import GaussianKet, GaussianMixture, InClosedForm
+from .gaussian import GaussianKet, GaussianMixture, InClosedForm, Recipe, in_closed_form
+from .projection import Projection
 from .state import MixedState, State
 
 _DECIBELS_PER_NEPER = 8.686
@@ -34,10 +37,33 @@ def coherent(alpha: ScalarLike, tolerance: float = 1e-12) -> State:
     alpha**4*exp(-alpha**2)/2
     """
     amplitude = _strength(alpha, "alpha")
+    recipe = _recipe("coherent", tolerance, alpha=alpha)
+    return State(GaussianKet(_closed_form(_laser(amplitude), _laser_terms, amplitude, recipe)))
+
+
+def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
+    """A laser whose phase is uniformly random: the mixture e^{−|α|²} Σ |α|²ⁿ/n! |n⟩⟨n|.
+
+    Args:
+        alpha: the amplitude α, a number or an expression; the mean photon number is |α|²
+        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+
+    >>> print(f"{qg.probability([[1]], qg.phase_randomized(1), 0):.6f}")
+    0.367879
+    """
+    amplitude = _strength(alpha, "alpha")
+    vacuum = _laser(0 * amplitude)
+    field = replace(vacuum, lasers=np.stack([amplitude, 0 * amplitude]))
+    recipe = _recipe("phase_randomized", tolerance, alpha=alpha)
+    form = _closed_form(field, _poisson_terms, amplitude, recipe)
+    [photons] = amplitude * conjugated(amplitude)
+    return MixedState(GaussianMixture(form._replace(population=partial(_poisson, photons))))
+
+
+def _laser(amplitude: np.ndarray) -> Field:
     vacuum = np.zeros((2, 2), dtype=amplitude.dtype)
     mean = np.concatenate([amplitude, conjugated(amplitude)])
-    field = gaussian_field(mean, vacuum, vacuum, np.eye(2, dtype=amplitude.dtype))
-    return State(GaussianKet(_closed_form(field, _laser_terms, amplitude, tolerance)))
+    return gaussian_field(mean, vacuum, vacuum, np.eye(2, dtype=amplitude.dtype))
 
 
 def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -49,7 +75,32 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     """
     strength = _strength(z, "The squeezing z")
     field = squeezed_field(strength, np.array([[1]]))
-    return State(GaussianKet(_closed_form(field, _squeezed_terms, strength, tolerance)))
+    recipe = _recipe("squeezed", tolerance, z=z)
+    return State(GaussianKet(_closed_form(field, _squeezed_terms, strength, recipe)))
+
+
+def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-12) -> State:
+    """exp(αa† − ᾱa) applied to `squeezed(z)`: the mean field α, with the squeezed vacuum's noise.
+
+    Args:
+        alpha, z: numbers or expressions; for real α and z > 0 the amplitude is squeezed
+        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+
+    >>> qg.quadratures([[1]], qg.displaced_squeezed(3, 0.5)).mean
+    array([6., 0.])
+    """
+    mean = _laser(_strength(alpha, "alpha")).mean
+    noise = squeezed_field(_strength(z, "The squeezing z"), np.array([[1]]))
+    field = gaussian_field(mean, noise.covariance, noise.bargmann, noise.complement)
+    # The phase of its amplitude for no photon, which is exp(−|α|²/2 + ᾱ²·A₀₁/2)/√cosh r.
+    angle = (
+        field.mean[1] ** 2 * field.bargmann[0, 1] - field.mean[0] ** 2 * field.bargmann[1, 0]
+    ) / 4
+    phase = sp.exp(sp.expand(angle)) if field.is_exact else cmath.exp(1j * angle.imag)
+    expansion = Expansion(Projection(field), read_tolerance(tolerance), True, phase=phase)
+    ket = in_closed_form(expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z))
+    assert isinstance(ket, GaussianKet)
+    return State(ket)
 
 
 def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -64,7 +115,8 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     """
     strength = _strength(z, "The squeezing z")
     field = squeezed_field(strength, np.array([[0, 1], [1, 0]]))
-    return State(GaussianKet(_closed_form(field, _pair_terms, strength, tolerance)))
+    recipe = _recipe("two_mode_squeezed", tolerance, z=z)
+    return State(GaussianKet(_closed_form(field, _pair_terms, strength, recipe)))
 
 
 def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
@@ -81,7 +133,9 @@ def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
     field = gaussian_field(
         0 * one[0], one * photons, one * (photons / (1 + photons)), one * (1 / (1 + photons))
     )
-    return MixedState(GaussianMixture(_closed_form(field, _thermal_terms, photons, tolerance)))
+    recipe = _recipe("thermal", tolerance, mean=mean)
+    form = _closed_form(field, _thermal_terms, photons, recipe)
+    return MixedState(GaussianMixture(form._replace(population=partial(_geometric, photons[0]))))
 
 
 def _strength(given: ScalarLike, what: str) -> np.ndarray:
@@ -136,16 +190,26 @@ def _polar_symbol(z: sp.Expr) -> _Squeezing:
     return _Squeezing(sp.sinh(r), sp.cosh(r), sp.tanh(r), phase)
 
 
-def _closed_form(
-    field: Field, terms: Callable[[complex, float], Density], strength: np.ndarray, tolerance: float
-) -> InClosedForm:
-    tolerance = real_number(tolerance, "tolerance")
+def read_tolerance(given: object) -> float:
+    tolerance = real_number(given, "tolerance")
     if not 0 < tolerance < 1:
         raise QGraphError(
             f"tolerance is the weight to leave out, between 0 and 1; received {tolerance}."
         )
+    return tolerance
+
+
+def _recipe(name: str, tolerance: float, **strengths: ScalarLike) -> Recipe:
+    arguments = {key: as_scalar(value, key) for key, value in strengths.items()}
+    return Recipe(name, {**arguments, "tolerance": read_tolerance(tolerance)})
+
+
+def _closed_form(
+    field: Field, terms: Callable[[complex, float], Density], strength: np.ndarray, recipe: Recipe
+) -> InClosedForm:
+    tolerance = read_tolerance(recipe.arguments["tolerance"])
     expand = partial(_expanded, terms, strength[0], tolerance)
-    return InClosedForm(field, expand, partial(_left_out, expand), tolerance)
+    return InClosedForm(field, expand, partial(_left_out, expand), tolerance, recipe=recipe)
 
 
 def _expanded(
@@ -165,9 +229,29 @@ def _left_out(expand: Callable[[], Density]) -> float:
         return 0.0
 
 
+def _poisson(mean: sp.Expr, n: int) -> RealResult:
+    if isinstance(mean, sp.Basic):
+        return sp.exp(-mean) * mean**n / math.factorial(n)
+    if mean == 0:
+        return float(n == 0)
+    return math.exp(n * math.log(mean.real) - mean.real - math.lgamma(n + 1))
+
+
+def _geometric(mean: sp.Expr, n: int) -> RealResult:
+    if isinstance(mean, sp.Basic):
+        return mean**n / (1 + mean) ** (n + 1)
+    if mean == 0:
+        return float(n == 0)
+    return math.exp(-n * math.log1p(1 / mean.real)) / (1 + mean.real)
+
+
 def _laser_terms(alpha: complex, tolerance: float) -> Density:
     weights = series.poisson_series(abs(alpha) ** 2, tolerance)
     return series.superposition(weights, cmath.phase(alpha), (1,))
+
+
+def _poisson_terms(alpha: complex, tolerance: float) -> Density:
+    return series.mixture(series.poisson_series(abs(alpha) ** 2, tolerance))
 
 
 def _squeezed_terms(z: complex, tolerance: float) -> Density:

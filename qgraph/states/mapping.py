@@ -1,71 +1,122 @@
 """A field after a passive linear map of its modes, which may lose light."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.trees import object_array
 from ..support.tasks import checkpoint
 from .field import Field, adjoint
+from .tracing import traced
 
 _WELL_CONDITIONED = 1e4
+_BRIGHT = 1e3  # photons in a mode; below it, 1 − A has all but three of its digits
 
 
-def mapped(field: Field, matrix: np.ndarray, conjugate: np.ndarray) -> Field:
+def mapped(
+    field: Field, matrix: np.ndarray, conjugate: np.ndarray, lost: np.ndarray | None = None
+) -> Field:
     """The light in b = Γa + vacuum, in the arithmetic of the `matrix` Γ (..., out, in).
 
     With S = diag(Γ, Γ̄), 𝒩 becomes S𝒩S†, and so A becomes S·A·(1 − A + S†S·A)⁻¹·S†.
+    `lost` is 1 − Γ†Γ, where that is known better than by subtracting.
     """
-    exact = matrix.dtype == object
     mean, covariance, bargmann, complement, coupling, lasers = (
-        as_objects(array) if exact else array.astype(complex) for array in field.arrays
+        as_objects(array) if matrix.dtype == object else array.astype(complex)
+        for array in field.arrays
     )
-    zero = np.zeros_like(matrix)
-    forward = np.block([[matrix, zero], [zero, conjugate]])
+    forward = _on_both_halves(matrix, conjugate)
     back = adjoint(forward)
+    is_bright = matrix.dtype != object and np.abs(covariance).max(initial=0) > _BRIGHT
     covariance = forward @ covariance @ back
-    if np.any(bargmann != 0):
-        bargmann = forward @ bargmann @ inverse(complement + back @ forward @ bargmann) @ back
+    one = np.eye(covariance.shape[-1], dtype=covariance.dtype)
+    if not np.any(covariance != 0):
+        bargmann, complement = covariance, one + covariance
+    elif is_bright and _is_well_conditioned(one + covariance):
+        complement = np.linalg.inv(one + covariance)
+        bargmann = covariance @ complement
     else:
-        bargmann = covariance
+        if lost is None or is_bright:
+            denominator = complement + back @ forward @ bargmann
+        else:
+            unseen = _on_both_halves(lost, lost.swapaxes(-1, -2))
+            denominator = np.eye(unseen.shape[-1], dtype=unseen.dtype) - unseen @ bargmann
+        bargmann = forward @ bargmann @ inverse(denominator) @ back
+        complement = one - bargmann
+    mean = (forward @ mean[..., None])[..., 0]
     return Field(
-        (forward @ mean[..., None])[..., 0],
-        covariance,
-        bargmann,
-        _complement(covariance, bargmann),
-        forward @ coupling,
-        field.core,
-        forward @ lasers,
+        mean, covariance, bargmann, complement, forward @ coupling, field.core, forward @ lasers
     )
+
+
+def marginal(field: Field, modes: np.ndarray) -> Field:
+    """The light on some modes, in any order. Sources that do not reach them are dropped."""
+    rows = np.concatenate([modes, modes + field.mode_count])
+    others = np.setdiff1d(np.arange(2 * field.mode_count), rows)
+    if np.any(field.covariance[..., rows[:, None], others] != 0):
+        selection = np.eye(field.mode_count, dtype=field.mean.dtype)[modes]
+        kept = mapped(field, selection, selection)
+    else:
+        kept = field.on_modes(modes)
+    kept = replace(kept, lasers=kept.lasers[..., _used_columns(kept.lasers)])
+    if kept.core is None:
+        return kept
+    used = np.logical_or(*np.split(_used_columns(kept.coupling), 2))
+    if used.all():
+        return kept
+    if not used.any():
+        used[0] = True  # one mode stays, to carry the core's norm
+    core = traced(kept.core, np.flatnonzero(used))
+    return replace(kept, coupling=kept.coupling[..., np.tile(used, 2)], core=core)
+
+
+def _used_columns(matrix: np.ndarray) -> np.ndarray:
+    return np.asarray((matrix != 0).any(axis=tuple(range(matrix.ndim - 1))))
+
+
+def _on_both_halves(matrix: np.ndarray, conjugate: np.ndarray) -> np.ndarray:
+    zero = np.zeros_like(matrix)
+    return np.block([[matrix, zero], [zero, conjugate]])
 
 
 def as_objects(array: np.ndarray) -> np.ndarray:
     return object_array(map(sp.sympify, array.flat), array.shape)
 
 
-def _complement(covariance: np.ndarray, bargmann: np.ndarray) -> np.ndarray:
-    """1 − A = (1 + 𝒩)⁻¹. Inverting keeps a bright mode's digits, unless it mixes with a dark one."""
-    one = np.eye(covariance.shape[-1], dtype=covariance.dtype)
-    if covariance.dtype == object or np.abs(covariance).max(initial=0) < 1:
-        return one - bargmann
-    husimi = one + covariance
-    sizes = np.sqrt(np.einsum("...jj->...j", husimi).real)
-    scale = sizes[..., None] * sizes[..., None, :]
-    spectrum = np.linalg.eigvalsh(husimi / scale)
-    is_safe = (spectrum[..., -1] < _WELL_CONDITIONED * spectrum[..., 0])[..., None, None]
-    inverted = np.linalg.inv(np.where(is_safe, husimi / scale, one)) / scale
-    return np.where(is_safe, inverted, one - bargmann)
+def _is_well_conditioned(hermitian: np.ndarray) -> bool:
+    """Once its diagonal is scaled to 1. That fails where a bright mode mixes with a dark one."""
+    sizes = np.sqrt(np.einsum("...jj->...j", hermitian).real)
+    spectrum = np.linalg.eigvalsh(hermitian / (sizes[..., None] * sizes[..., None, :]))
+    return bool(np.all(spectrum[..., -1] < _WELL_CONDITIONED * spectrum[..., 0]))
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """In floats or in sympy. An exact matrix must have no leading minor that vanishes."""
-    if matrix.dtype != object:
+    """In floats, or in sympy as `eliminated` does it."""
+    if matrix.dtype == object:
+        return eliminated(as_objects(matrix)).inverse
+    try:
         return np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:  # 1 − A has rounded to zero in a bright mode that is traced out
+        return np.linalg.pinv(matrix)
+
+
+class Elimination(NamedTuple):
+    inverse: np.ndarray
+    determinant: sp.Expr
+
+
+def eliminated(matrix: np.ndarray) -> Elimination:
+    """By Gauss and Jordan, for one matrix of objects. No leading minor may vanish."""
     size = len(matrix)
-    rows = as_objects(np.hstack([matrix, np.eye(size, dtype=object)]))
+    rows = np.hstack([matrix, np.eye(size, dtype=object)])
+    determinant = 1
     for pivot in range(size):
         checkpoint()
+        determinant = determinant * rows[pivot, pivot]
         rows[pivot] = rows[pivot] / rows[pivot, pivot]
         for other in range(size):
             if other != pivot and rows[other, pivot] != 0:
                 rows[other] = rows[other] - rows[pivot] * rows[other, pivot]
-    return rows[:, size:]
+    return Elimination(rows[:, size:], determinant)

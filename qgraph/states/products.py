@@ -64,6 +64,8 @@ def product_of(factors: list[Density]) -> Density:
     forms = [form for factor in factors if (form := closed_form_of(factor))]
     if not forms:
         return _multiplied_out(factors)
+    if len(factors) == 1:
+        return factors[0]
     fields = [field_of(factor) for factor in factors]
     cores = [field.core for field in fields if field.core is not None]
     form = InClosedForm(
@@ -71,9 +73,16 @@ def product_of(factors: list[Density]) -> Density:
         expand=partial(_multiplied_out, factors),
         left_out=partial(_left_out, factors),
         tolerance=min(form.tolerance for form in forms),
+        phase=math.prod(form.phase for form in forms),
+        factors=tuple(part for factor in factors for part in _parts(factor)),
     )
     is_pure = all(isinstance(factor, Ket) for factor in factors)
     return GaussianKet(form) if is_pure else GaussianMixture(form)
+
+
+def _parts(density: Density) -> tuple[Density, ...]:
+    form = closed_form_of(density)
+    return form.factors if form is not None and form.factors else (density,)
 
 
 def _left_out(factors: list[Density]) -> float:

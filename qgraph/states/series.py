@@ -28,7 +28,7 @@ def _cut_series(
     logs = [log_weight(0)]
     negligible = math.log(tolerance) - 25  # well past the cut, to sum the tail itself
     while len(logs) <= mean or logs[-1] > negligible:
-        if len(logs) * photons > MAX_PHOTONS:
+        if max(len(logs), mean) * photons > MAX_PHOTONS:
             raise QGraphError(
                 f"This source needs over {MAX_PHOTONS} photons. Weaken it, or raise its tolerance."
             )

@@ -13,10 +13,10 @@ from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
 from ..support.arrays import given_rounding
-from ..support.deadline import timed
+from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import afford
-from ..support.ports import MappingLike, Port, Ports, port_names
+from ..support.ports import MappingLike, Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
@@ -32,6 +32,17 @@ from .density import (
     ket_from,
 )
 from .display import ket_latex, ket_text
+from .gaussian import (
+    GaussianKet,
+    GaussianMixture,
+    closed_form_of,
+    is_phase,
+    same_gaussian_part,
+    with_core,
+    with_phase,
+)
+from .heralded import is_listed_on_demand, reduced
+from .summary import is_brief, summary
 
 if TYPE_CHECKING:
     import qutip
@@ -67,6 +78,21 @@ class QuantumState:
         `levels` is the dimension of every mode, or of each; by default just enough for all photons.
         """
         return qutip_states.to_qutip(self._density, levels)
+
+    @timed
+    def reduced(self, *modes: Port) -> "MixedState":
+        """The state of some `modes`, in this order, with the others traced out.
+
+        >>> qg.noon(2).reduced(0).element(2, 2)
+        1/2
+        """
+        names = port_names(modes, "The modes")
+        if not names:
+            raise QGraphError("reduced needs the modes to keep, as in reduced('C').")
+        places = np.array([port_index(mode_names(self), name, "mode") for name in names])
+        density = reduced(self._density, places)
+        assert isinstance(density, Mixture)
+        return MixedState(density, names if self.modes else None)
 
     def _new_names(self, modes: Sequence[Port]) -> tuple[str, ...] | None:
         if not modes:
@@ -156,7 +182,7 @@ class State(QuantumState):
     def norm(self) -> RealResult:
         """√⟨state|state⟩"""
         trace = self._ket.trace()
-        return sp.sqrt(trace) if self._ket.is_exact else np.sqrt(trace)
+        return sp.sqrt(trace) if isinstance(trace, sp.Basic) else np.sqrt(trace)
 
     def normalized(self) -> "State":
         """The state divided by its norm."""
@@ -165,6 +191,9 @@ class State(QuantumState):
             raise QGraphError(
                 "This state is zero, so it cannot be normalised. Check for terms that cancel."
             )
+        if is_listed_on_demand(self._ket):
+            [(_, ket)] = _with_normalised_core(self._ket).branches
+            return State(ket, self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
         return State(self._ket.with_amplitudes(amplitudes, self.truncated), self.modes)
 
@@ -196,6 +225,8 @@ class State(QuantumState):
                 "States do not multiply. For a product of states on different modes use qg.tensor."
             )
         factors = scalar_array([factor], "A state's factor")
+        if closed_form_of(self._ket) and is_phase(factors[0]):
+            return State(with_phase(self._ket, factors[0]), self.modes)
         amplitudes, factors = in_one_arithmetic(self._ket.amplitudes, factors)
         growth = 1 if symbols_in(factors) else abs(to_complex(factors[0])) ** 2
         ket = self._ket.with_amplitudes(
@@ -211,6 +242,8 @@ class State(QuantumState):
         if number in (0, 0.0):
             raise QGraphError("A state cannot be divided by zero.")
         ket = (self * (1 / number))._ket
+        if closed_form_of(ket):
+            return State(ket, self.modes)
         return State(
             ket.with_amplitudes(ket.amplitudes, ket.truncated, given_rounding(divisor)), self.modes
         )
@@ -224,14 +257,35 @@ class State(QuantumState):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, State) or mode_names(self) != mode_names(other):
             return False
-        difference = self - State(other._ket, self.modes)
+        if self._ket is other._ket:
+            return True
+        own, theirs = closed_form_of(self._ket), closed_form_of(other._ket)
+        if own and theirs:
+            is_same = same_gaussian_part(own, theirs)
+            first, second = own.field.core, theirs.field.core
+            if first is None and second is None:
+                return is_same
+            if is_same and first is not None and second is not None:
+                return state_from(first, None) == state_from(second, None)
+        try:
+            difference = self - State(other._ket, self.modes)
+        except OutOfTime:
+            raise
+        except QGraphError:  # one has too many terms to list
+            return False
         return not np.any(simplified(difference._ket.amplitudes) != 0)
 
     def __repr__(self) -> str:
-        return ket_text(self._ket, self.modes)
+        if is_brief(self._ket):
+            return ket_text(self._ket, self.modes)
+        return (
+            f"{summary(self._ket)} on {listing(self.modes)}" if self.modes else summary(self._ket)
+        )
 
     def _repr_latex_(self) -> str | None:
-        return None if self._ket.is_swept else ket_latex(self._ket, self.modes)
+        if not is_brief(self._ket) or self._ket.is_swept:
+            return None
+        return ket_latex(self._ket, self.modes)
 
 
 class MixedState(QuantumState, Tabular):
@@ -282,6 +336,10 @@ class MixedState(QuantumState, Tabular):
         trace = self.trace()
         if np.any(trace == 0):
             raise QGraphError("This state is zero, so it cannot be normalised.")
+        if is_listed_on_demand(self._density):
+            density = _with_normalised_core(self._density)
+            assert isinstance(density, Mixture)
+            return MixedState(density, self.modes)
         branches = [Branch(weight / trace, ket) for weight, ket in self._density.branches]
         return MixedState(ListedMixture(branches, self.truncated), self.modes)
 
@@ -291,6 +349,10 @@ class MixedState(QuantumState, Tabular):
         return MixedState(self._density, self._new_names(modes))
 
     def _table(self) -> Table:
+        if not is_brief(self._density):
+            return Table(
+                f"Mixed state on {listing(mode_names(self))}", [], [], [summary(self._density)]
+            )
         branches = self._density.branches
         rows = [[weight, ket_text(ket, None)] for weight, ket in branches[: SHOWN // 2]]
         notes = []
@@ -368,6 +430,16 @@ def terms_on(ket: Ket, own: tuple[str, ...] | None, modes: tuple[str, ...] | Non
     spread = np.zeros((len(counts), len(modes)), dtype=np.int32)
     spread[:, [modes.index(name) for name in own]] = counts
     return Terms(spread, amplitudes)
+
+
+def _with_normalised_core(density: Density) -> Density:
+    """Of light that is listed on demand, only a part in the Fock basis can lack its norm."""
+    if not isinstance(density, GaussianKet | GaussianMixture):
+        return density
+    core = density.form.field.core
+    if core is None or np.all(core.trace() == 1):
+        return density
+    return with_core(density, density_of(state_from(core, None).normalized()))
 
 
 @lru_cache(maxsize=256)

@@ -35,7 +35,7 @@ def by_series(request: Request, about: int = 0) -> Plan:
 
 def by_strip(request: Request) -> Plan | None:
     """The same series, where one output has most of the photons."""
-    if request.channel.exact or max(each.most for each in request.wanted) < _LONG:
+    if request.channel.exact or all(each.most < _LONG for each in request.wanted):
         return None
     return _Series(request, Strip(request), about=0).plan()
 

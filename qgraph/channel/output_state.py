@@ -1,0 +1,46 @@
+"""The state at the outputs, for light that is held in closed form."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..states.bargmann import keeps_purity
+from ..states.density import Density
+from ..states.expansion import Expansion
+from ..states.field import Field
+from ..states.gaussian import phase_of
+from ..states.projection import Projection, Reading
+from ..states.state import fock
+from .channel import is_exact_job, open_channel
+from .input_light import InputLight
+from .output_field import output_field
+from .scenario import Scenario
+
+
+def output_expansion(
+    scenario: Scenario, otherwise: Callable[[], Density], readings: tuple[Reading, ...] = ()
+) -> Expansion:
+    """The light on the watched outputs. `otherwise` gives its terms from those of the input."""
+    light = scenario.light
+    field = output_field(scenario)
+    is_sharp = all(not is_click and not any(chances[:-1]) for chances, is_click in readings)
+    is_pure = light.is_pure and is_sharp and _is_lossless(scenario, field)
+    return Expansion(
+        Projection(field, readings),
+        scenario.tolerance or light.tolerance,
+        is_pure,
+        phase=phase_of(light.density) if is_pure else 1,
+        otherwise=otherwise,
+    )
+
+
+def _is_lossless(scenario: Scenario, field: Field) -> bool:
+    """A passive system is asked as it would be for one photon in each lit input."""
+    if scenario.solution.squeezes:
+        return keeps_purity(field)
+    inputs = scenario.solution.inputs
+    photons = fock({inputs[n]: 1 for n in np.sort(scenario.light.occupied)})
+    probe = replace(scenario, light=InputLight(photons, inputs))
+    needs_floats = "" if is_exact_job(scenario, "") else "Light in floats"
+    return open_channel(probe, needs_floats).lossless

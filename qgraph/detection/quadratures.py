@@ -1,0 +1,75 @@
+"""What homodyne detectors see: the mean and the covariance of the quadratures at the outputs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..channel.input_light import require_normalised
+from ..channel.output_field import output_field
+from ..channel.scenario import ideal_scenario
+from ..graph.point import Values
+from ..graph.response import Response
+from ..graph.solution import solve
+from ..graph.system import SystemLike, as_point
+from ..states.phase_space import quadrature_moments
+from ..states.state import StateLike
+from ..support.deadline import timed
+from ..support.ports import Ports, port_index, port_names
+from ..support.tables import SHOWN, Table, Tabular
+
+
+class Quadratures(Tabular):
+    """The result of `quadratures`. The arrays hold floats or sympy expressions.
+
+    Attributes:
+        outputs: their names, in order
+        mean: (..., 2m), with any sweep along the first axes, in the order x…x p…p
+        covariance: (..., 2m, 2m), ⟨uv + vu⟩/2 − ⟨u⟩⟨v⟩ in that order
+    """
+
+    def __init__(self, outputs: tuple[str, ...], mean: np.ndarray, covariance: np.ndarray) -> None:
+        self.outputs = outputs
+        self.mean = mean
+        self.covariance = covariance
+
+    def _table(self) -> Table:
+        names = [f"{letter} {output}" for letter in "xp" for output in self.outputs]
+        rows = [
+            [name, self.mean[..., n][()], self.covariance[..., n, n][()]]
+            for n, name in enumerate(names[:SHOWN])
+        ]
+        notes = [f"… {len(names)} in all"] if len(names) > SHOWN else []
+        return Table("Quadratures", ["", "mean", "variance"], rows, notes)
+
+
+@timed
+def quadratures(
+    system: SystemLike,
+    state: StateLike,
+    values: Values | None = None,
+    *,
+    outputs: Ports | None = None,
+) -> Quadratures:
+    """The mean and the covariance of x = a + a† and p = −i(a − a†) at the outputs.
+
+    The vacuum has the identity as its covariance. The state need not be Gaussian.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+        values: of the system's parameters, as in `response`
+        outputs: only these, in this order
+
+    >>> qg.quadratures([["sqrt(eta)"]], qg.fock(1)).covariance[0, 0]
+    2*eta + 1
+    """
+    if values is not None:
+        system = Response(solve(as_point(system, values), None))
+    scenario = ideal_scenario(system, state)
+    require_normalised(scenario.light.density)
+    if outputs is not None:
+        watched = port_names(outputs, "outputs")
+        for port in watched:
+            port_index(scenario.watched, port, "output")  # refuses an unknown one
+        scenario = replace(scenario, watched=watched)
+    return Quadratures(scenario.watched, *quadrature_moments(output_field(scenario)))

@@ -1,0 +1,165 @@
+"""The generating function of a field's Fock elements, which is a Gaussian.
+
+With the core in e^{β̄β}|β⟩⟨β|, the mean is u = mean + K·γ, where γ = (β, β̄). For w = (ᾱ, α),
+
+    e^{ᾱα}⟨α|ρ|α⟩ = √det C · exp(½ wᵀA·z + wᵀC·u − ½ u†C·u + β̄β),      C = 1 − A, z = (α, ᾱ)
+
+Its coefficient of ᾱᵐ βᵖ αⁿ β̄^q, times the root of their factorials, is ⟨m|ℰ(|p⟩⟨q|)|n⟩.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import flint
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.precision import working_precision
+from ..algebra.trees import object_array, symbols_in
+from .field import Field, adjoint, lit_core_modes, swapped
+from .mapping import as_objects, eliminated
+from .phase_grid import flat_field
+
+_NEGLIGIBLE_LOSS = 1e-13
+_DARK = 1e-16  # photons; an output that interference keeps dark has the square of this
+_BITS = 1280  # a difference of 1e-300 between terms near 1 keeps all the digits of a float
+
+
+class Bargmann(NamedTuple):
+    """constant·exp(logarithm + Σ_i y_i·(c[i, 0] + ½ Σ_j c[i, 1 + j]·y_j)), for y = (ᾱ, α, β, β̄).
+
+    A click is the difference between a mode traced out and the same mode projected on the vacuum.
+    To spare that subtraction, each number f is held as the pair (f₀, f₁ − f₀) for each click, or as
+    the matrix that multiplies such pairs. That makes 2^clicks components.
+
+    Attributes:
+        coefficients: c (point, i, 1 + j, component, component)
+        constant: (point, component)
+    """
+
+    coefficients: np.ndarray
+    constant: np.ndarray
+    logarithm: np.ndarray
+
+
+def bargmann_of(field: Field, clicks: list[int]) -> Bargmann:
+    """On the modes other than `clicks`, for a field with one leading axis and no lasers."""
+    if field.is_exact:
+        return _exact(field, clicks)
+    if clicks:
+        with working_precision(_BITS):
+            points = [_with_digits(field, point, clicks) for point in range(len(field.mean))]
+        return Bargmann(*map(np.array, zip(*points)))
+    coefficients, exponent = _exponent(field.mean, field.bargmann, field.complement, field.coupling)
+    logarithm = exponent.real + np.linalg.slogdet(field.complement)[1] / 2
+    constant = np.ones((len(logarithm), 1), dtype=complex)
+    return Bargmann(coefficients[..., None, None], constant, logarithm)
+
+
+def keeps_purity(field: Field) -> bool:
+    """Whether a pure core stays so: no term of the exponent joins the ket to the bra."""
+    flat = flat_field(field)
+    arrays = [flat.mean, flat.bargmann, flat.complement, flat.coupling]
+    exact = field.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
+    quadratic = _exponent(*(x if exact else x.astype(complex) for x in arrays))[0][..., 1:]
+    modes = np.arange(field.mode_count)
+    lit = modes[:0] if field.core is None else np.flatnonzero(lit_core_modes(field.core))
+    kets = np.r_[modes, 2 * len(modes) + lit]
+    bras = np.r_[modes + len(modes), 2 * len(modes) + flat.coupling.shape[-1] // 2 + lit]
+    joining = quadratic[:, kets, bras]  # the diagonal of a positive matrix
+    if exact:
+        return not np.any(simplified(as_objects(joining)) != 0)
+    sizes = (np.abs(quadratic[:, kets]) ** 2).sum(axis=-1) + _DARK
+    gain = 1 + np.abs(flat.covariance.astype(complex)).max()
+    return bool(np.all(np.abs(joining) <= _NEGLIGIBLE_LOSS * gain * sizes))
+
+
+def _exponent(
+    mean: np.ndarray, bargmann: np.ndarray, complement: np.ndarray, coupling: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients c, and the constant term."""
+    drive, of_core = complement @ mean[..., None], complement @ coupling
+    row = swapped(mean)[..., None, :]
+    one = np.eye(coupling.shape[-1], dtype=coupling.dtype)
+    within_core = swapped(one - adjoint(coupling) @ of_core, -2)
+    coefficients = np.block(
+        [
+            [drive, swapped(bargmann), of_core],
+            [-(row @ of_core).swapaxes(-1, -2), of_core.swapaxes(-1, -2), within_core],
+        ]
+    )
+    return coefficients, -(row * drive.swapaxes(-1, -2) / 2).sum(axis=(-1, -2))
+
+
+class _Corner(NamedTuple):
+    """With each click's mode either projected on the vacuum or traced out."""
+
+    coefficients: np.ndarray
+    exponent: sp.Expr
+    determinant: sp.Expr  # of 1 + 𝒩
+
+
+def _corners(
+    mean: np.ndarray, covariance: np.ndarray, coupling: np.ndarray, clicks: list[int]
+) -> list[_Corner]:
+    """In objects. The first has every click's mode in the vacuum, and the last none."""
+    count = len(mean) // 2
+    others = [mode for mode in range(count) if mode not in clicks]
+    corners = []
+    for are_traced in product((False, True), repeat=len(clicks)):
+        empty = [mode for mode, is_traced in zip(clicks, are_traced) if not is_traced]
+        modes = np.array(others + empty, dtype=int)
+        rows = np.concatenate([modes, modes + count])
+        one = np.eye(len(rows), dtype=object)
+        complement, determinant = eliminated(one + covariance[np.ix_(rows, rows)])
+        found, exponent = _exponent(mean[rows], one - complement, complement, coupling[rows])
+        own = np.arange(len(others))
+        kept = np.r_[own, own + len(modes), len(rows) : len(found)]
+        corners.append(_Corner(found[np.ix_(kept, np.r_[0, kept + 1])], exponent, determinant))
+    return corners
+
+
+def _as_differences(values: list[np.ndarray]) -> np.ndarray:
+    """[[f₀, 0], [f₁ − f₀, f₁]] for each click, along two new last axes, from f at the corners."""
+    if len(values) == 1:
+        return values[0][..., None, None]
+    half = len(values) // 2
+    empty, whole = _as_differences(values[:half]), _as_differences(values[half:])
+    return np.block([[empty, np.zeros_like(empty)], [whole - empty, whole]])
+
+
+def _exact(field: Field, clicks: list[int]) -> Bargmann:
+    mean, covariance, coupling = field.mean[0], field.covariance[0], field.coupling[0]
+    if clicks:
+        corners = _corners(mean, covariance, coupling, clicks)
+    else:
+        complement = as_objects(field.complement[0])
+        found, exponent = _exponent(mean, field.bargmann[0], complement, coupling)
+        corners = [_Corner(found, exponent, sp.S.One / eliminated(complement).determinant)]
+    constants = object_array(
+        sp.exp(simplified(sp.sympify(exponent))) * sp.sqrt(simplified(sp.S.One / determinant))
+        for _, exponent, determinant in corners
+    )
+    coefficients = _as_differences([as_objects(corner.coefficients) for corner in corners])
+    constant = _as_differences(list(constants[:, None]))[..., 0]
+    return Bargmann(as_objects(coefficients[None]), constant, np.zeros(1))
+
+
+def _with_digits(field: Field, point: int, clicks: list[int]) -> Bargmann:
+    """At one point. The differences are taken in many digits, and only then rounded."""
+    mean, covariance, coupling = (
+        object_array(map(flint.acb, array[point].flat), array.shape[1:])
+        for array in (field.mean, field.covariance, field.coupling)
+    )
+    corners = _corners(mean, covariance, coupling, clicks)
+    logarithms = [
+        flint.acb(exponent).real - flint.acb(determinant).real.log() / 2
+        for _, exponent, determinant in corners
+    ]
+    constants = object_array((logarithm - logarithms[-1]).exp() for logarithm in logarithms)
+    return Bargmann(
+        _as_differences([corner.coefficients for corner in corners]).astype(complex),
+        _as_differences(list(constants[:, None]))[0, :, 0].astype(complex),
+        np.array(float(logarithms[-1])),
+    )
