@@ -47,7 +47,8 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
         path: the file, which is JSON if its name ends in .json, and else YAML
         system: a Setup, a Graph, a Response or a matrix [out, in] that is not swept; or an
             Experiment, with its setup, state and sweep as they are now, and its file's options
-        state: a pure state, or photon numbers; it takes the place of an Experiment's own
+        state: photon numbers, a pure state, sources in closed form, or a product of those; it takes
+            the place of an Experiment's own
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
