@@ -5,6 +5,7 @@ Fock photons out of a generating function. The matrices may hold any numbers tha
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import TypeAlias
@@ -33,7 +34,7 @@ class Box:
         return place
 
     def holds(self, powers: Powers) -> bool:
-        return all(power <= cap for power, cap in zip(powers, self.caps))
+        return all(map(operator.le, powers, self.caps))
 
     def shift(self, powers: Powers) -> tuple[np.ndarray | slice, np.ndarray | slice]:
         """The monomials that stay inside when multiplied by one, and what they become."""
@@ -84,7 +85,7 @@ class Jet:
         terms = []
         for own, left in self.terms.items():
             for others, right in other.terms.items():
-                powers = tuple(map(sum, zip(own, others)))
+                powers = tuple(map(operator.add, own, others))
                 if self.box.holds(powers):
                     terms.append((powers, product(left, right)))
         return Jet(self.box, terms)

@@ -69,7 +69,7 @@ class Evaluation:
             rows, products = 2 * counted, 1
         else:
             rows, products = size, 1 + min(counted, self.space.top)
-        if self.is_classical:
+        if self.is_classical or not self.space.top:
             held, each = 1, counted * (variables + 1) ** 2 * dense_terms * 4
         else:
             held = rows * (rows + 1)

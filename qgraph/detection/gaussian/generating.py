@@ -138,11 +138,12 @@ def _exponential(numbers: Numbers, exponent: Jet, batch: int) -> np.ndarray:
     total = np.zeros((batch, box.size), dtype=numbers.dtype)
     total[:, 0] = 1
     for powers, coefficient in exponent.terms.items():
-        before, after = box.shift(powers)
+        if np.all(coefficient == 0):
+            continue
         most = min(cap // power for cap, power in zip(box.caps, powers) if power)
-        term = total
+        before_this, factor = total.copy(), coefficient
         for n in range(1, most + 1):
-            moved = np.zeros_like(total)
-            moved[:, after] = term[:, before] * numbers.over(coefficient, n)[:, None]
-            term, total = moved, total + moved
+            before, after = box.shift(tuple(n * power for power in powers))
+            total[:, after] += before_this[:, before] * factor[:, None]
+            factor = factor * numbers.over(coefficient, n + 1)
     return total
