@@ -42,13 +42,18 @@ class Bogoliubov(NamedTuple):
 
 
 def bogoliubov(z: Scalar, complex_names: Collection[str] = ()) -> Bogoliubov:
-    """Symbols are real unless they are named or declared complex.
-
-    A real factor of z serves as r even if it is negative, since sinh is odd.
-    """
     if not isinstance(z, sp.Basic):
         r = abs(z)
         return Bogoliubov(math.cosh(r), -z * math.sinh(r) / r if r else 0.0)
+    size, phase = polar(z, complex_names)
+    return Bogoliubov(sp.cosh(size), -phase * sp.sinh(size))
+
+
+def polar(z: sp.Expr, complex_names: Collection[str] = ()) -> tuple[sp.Expr, sp.Expr]:
+    """r and e^{iθ}. Symbols are real unless they are named or declared complex.
+
+    A real factor of z serves as r even if it is negative, since sinh and tanh are odd.
+    """
     symbols = symbols_in([z])
     z = z.xreplace({x: sp.Symbol(x.name, complex=True) for x in symbols if x.name in complex_names})
     real = {x.name for x in symbols if x.name not in complex_names}
@@ -63,4 +68,4 @@ def bogoliubov(z: Scalar, complex_names: Collection[str] = ()) -> Bogoliubov:
             size, phase = size * abs(factor), phase * factor / abs(factor)
         else:  # z/|z| would have no value at z = 0
             size, phase = size * sp.Abs(factor), phase * sp.exp(sp.I * sp.arg(factor))
-    return Bogoliubov(sp.cosh(size), -phase * sp.sinh(size))
+    return size, phase

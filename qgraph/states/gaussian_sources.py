@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..algebra.scalars import as_scalar, real_number, to_complex
+from ..algebra.squeezing import polar
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import RealResult, ScalarLike
 from ..support.errors import QGraphError, brief
@@ -177,16 +178,8 @@ def _polar_number(z: complex) -> _Squeezing:
 
 
 def _polar_symbol(z: sp.Expr) -> _Squeezing:
-    """A real factor serves as r even if it is negative, since sinh and tanh are odd."""
-    r, phase = sp.S.One, sp.S.One
-    for factor in sp.Mul.make_args(z):
-        [conjugate] = conjugated(object_array([factor]))
-        if conjugate == factor:
-            r *= factor
-        elif conjugate * factor == 1:
-            phase *= factor
-        else:
-            r, phase = r * sp.Abs(factor), phase * factor / sp.Abs(factor)
+    complex_names = [x.name for x in symbols_in([z]) if not x.is_real]
+    r, phase = polar(z, complex_names)
     return _Squeezing(sp.sinh(r), sp.cosh(r), sp.tanh(r), phase)
 
 
