@@ -6,7 +6,9 @@ Here 𝒦 is K = G^lost + Σ_o x_o G^o doubled, b = (1 − A)·mean, and A is th
 """
 
 import math
+import sys
 from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +23,7 @@ from ..graph.solution import Solution
 from ..states.basis import Outcome, factorials
 from ..states.density import Density
 from ..states.field import Field, lit_core_modes
+from ..support.errors import QGraphError
 from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
 from .gain import refuse_gain
 from .grams import gram_series, output_products
@@ -179,10 +182,32 @@ def source_from(field: Field, exact: bool, shake: Shake | None = None) -> Source
     return Source(mean, bargmann, complement, coupling, lasers, core)
 
 
-def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> dict[Outcome, Scalar]:
+class _BeyondFloats(Mapping[Outcome, Scalar]):
+    """A core whose weights would overflow. The moments of a number state need none of them."""
+
+    def __init__(self, outcomes: list[Outcome]) -> None:
+        self._outcomes = outcomes
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return (ket + bra for ket in self._outcomes for bra in self._outcomes)
+
+    def __len__(self) -> int:
+        return len(self._outcomes) ** 2
+
+    def __getitem__(self, pair: Outcome) -> Scalar:
+        raise QGraphError(
+            f"A Fock term of {max(map(sum, self._outcomes))} photons is too large beside light in "
+            "closed form. Expand that light too, as in qg.State(dict(state.items()))."
+        )
+
+
+def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mapping[Outcome, Scalar]:
     """|n⟩⟨m| is √(n!·m!) times the coefficient of βⁿ β̄ᵐ in e^{β̄β}|β⟩⟨β|."""
     if core is None:
         return {(): 1}
+    held = {tuple(row) for _, ket in core.branches for row in ket.terms().counts[:, modes].tolist()}
+    if not exact and max(map(factorials, held), default=1) > sys.float_info.max:
+        return _BeyondFloats(sorted(held))
     weights: dict[Outcome, Scalar] = defaultdict(int)
     for weight, ket in core.branches:
         counts, amplitudes = ket.terms()

@@ -1,5 +1,6 @@
 """Light in closed form, as the arrays that a generating function takes."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ class Source(NamedTuple):
     complement: np.ndarray
     coupling: np.ndarray
     lasers: np.ndarray
-    core: dict[Outcome, Scalar]
+    core: Mapping[Outcome, Scalar]
     formal: tuple[np.ndarray, ...] = ()
 
     @property

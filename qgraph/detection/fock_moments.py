@@ -52,7 +52,7 @@ def fock_moments(grams: np.ndarray, lost: np.ndarray | None, light: Correlations
     interference = interference - outer(arriving, beating)
     modes = np.arange(light.counts.shape[1])
     shares = grams[:, :, modes, modes].real
-    as_particles = particle_covariances(shares, lost.real, light.counts, light.chances)
+    as_particles = particle_covariances(shares, lost, light.counts, light.chances)
     return CountMoments(means, pairs, as_particles + interference)
 
 

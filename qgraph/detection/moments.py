@@ -16,13 +16,15 @@ from ..channel.overlaps import Overlaps
 from ..graph.shaking import Shake
 from ..graph.system import SystemLike
 from ..states.basis import Outcome
+from ..states.field import doubled
 from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import Ports
 from .fock_moments import Correlations, Entries, fock_moments
-from .gaussian.moments import field_moments
+from .gaussian.forms import ByAmplitudes
+from .gaussian.moments import field_moments, number_state_moments
 from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
 from .statistics import CountMoments, Moments, with_dark_counts
@@ -110,6 +112,11 @@ def _with_weight_dropped(
 
 def _of_fock_light(channel: Channel) -> CountMoments:
     arithmetic, branches = channel.arithmetic, channel.branches
+    lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2).real
+    counts = np.concatenate([branch.counts for branch in branches])
+    if lost is not None and len(counts) == 1 and channel.scenario.identical:
+        forms = ByAmplitudes(channel.matrix)
+        return number_state_moments(forms, doubled(channel.matrix), counts[0].astype(float), lost)
     chances = [
         branch.amplitudes * branch.conjugates * arithmetic.squared_norms(branch.counts) * weight
         for weight, branch in zip(channel.weights, branches)
@@ -117,10 +124,9 @@ def _of_fock_light(channel: Channel) -> CountMoments:
     light = Correlations(
         correlations(channel, 1),
         correlations(channel, 2),
-        np.concatenate([branch.counts for branch in branches]),
+        counts,
         np.concatenate(chances).real,
     )
-    lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2)
     return CountMoments(*map(arithmetic.real_results, fock_moments(channel.grams, lost, light)))
 
 

@@ -7,7 +7,8 @@ det(1 − F)^{−1/2} and the covariance C = F + F² + ….
 import numpy as np
 
 from ...algebra.jets import Box, Jet
-from ...channel.gaussian import GaussianChannel, Source
+from ...channel.gaussian import GaussianChannel
+from ...channel.source import Source
 from ...support.errors import QGraphError
 from ..statistics import CountMoments, from_pairs, outer
 from .forms import ByGrams
@@ -49,7 +50,7 @@ def formal_moments(
     grams = np.concatenate([channel.grams[:, 0], channel.lost[:, :1]], axis=1)
     forms = ByGrams(grams[..., modes[:, None], modes])
     box = Box((1,) * len(group))
-    matrices = (x.reshape(-1, size, size)[:, rows[:, None], rows] for x in group)
+    matrices = (x[:, 0][:, rows[:, None], rows] for x in group)
     weight, covariance = _weight_and_covariance(
         Jet(box, ((box.powers(n), matrix) for n, matrix in enumerate(matrices)))
     )

@@ -35,7 +35,7 @@ class _Part(NamedTuple):
 
 def field_moments(channel: GaussianChannel) -> CountMoments:
     """As results, with the flattened sweep along the first axis. Dark counts are not included."""
-    source, known = channel.source, known_covariance(channel)
+    source = channel.source
     lasers = source.lasers[:, 0]
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
     if not channel.exact:
@@ -43,23 +43,23 @@ def field_moments(channel: GaussianChannel) -> CountMoments:
         forms = (
             ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
         )
-        means, pairs, covariances = _Light(channel, forms, Floats()).moments(known, lasers)
+        means, pairs, covariances = _Light(channel, forms, Floats()).moments(lasers)
         return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
-    arrays = [source.mean, source.coupling, lasers, channel.grams]
-    arrays += [source.bargmann, source.complement] if known is None else [known]
+    arrays = [source.mean, source.bargmann, source.complement, source.coupling]
+    arrays += [lasers, channel.grams]
     ring = Ring(
         [*(x for array in arrays for x in array.flat), *source.core.values()],
         channel.solution.point.network.physics.relations,
     )
     numbers = InRing(ring, set())
     light = _Light(channel, ByGrams(numbers.array(channel.grams[:, 0])), numbers)
-    return CountMoments(*map(ExactArithmetic(ring).results, light.moments(known, lasers)))
+    return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
 
 
-def known_covariance(channel: GaussianChannel) -> np.ndarray | None:
-    """The field's own 𝒩 (1, 2m, 2m), if the source is still that field. It needs no inverse."""
+def _known_covariance(channel: GaussianChannel) -> np.ndarray | None:
+    """The field's own 𝒩 in floats, if the source is still that field. It needs no inverse."""
     field = channel.scenario.light.field
-    if field is None or field.is_exact != channel.exact:
+    if field is None or field.is_exact or channel.exact:
         return None
     is_same = np.array_equal(channel.source.bargmann[:, 0], field.bargmann[None])
     return field.covariance[None] if is_same else None
@@ -72,11 +72,11 @@ class _Light:
         self.forms = forms
         self.numbers = numbers
 
-    def moments(self, covariance: np.ndarray | None, lasers: np.ndarray) -> CountMoments:
-        """`covariance` is 𝒩 if that is known. `lasers` holds each one, and then each conjugate."""
+    def moments(self, lasers: np.ndarray) -> CountMoments:
+        """`lasers` holds each one, and then each conjugate."""
         parts = self._mean_and_core()
         if (self.source.bargmann != 0).any():
-            parts.append(self._gaussian(covariance))
+            parts.append(self._gaussian())
         if lasers.size:
             parts.append(self._random_lasers(lasers))
         for group in formal_groups(self.source):
@@ -97,9 +97,10 @@ class _Light:
     def _arrived(self, columns: np.ndarray) -> np.ndarray:
         return self.forms.arrived(self.numbers.array(columns))
 
-    def _gaussian(self, covariance: np.ndarray | None) -> _Part:
+    def _gaussian(self) -> _Part:
         """By Wick's theorem."""
         numbers, source = self.numbers, self.source
+        covariance = _known_covariance(self.channel)
         if covariance is None and not self.channel.exact:
             covariance = covariance_of(source)
         if covariance is None:
@@ -134,18 +135,10 @@ class _Light:
         return (plain.conj() * (self.channel.lost[:, 0] @ plain)).sum(axis=1).real
 
     def _number_state(self) -> _Part:
-        """Its fields have random phases, as lasers may, but no shot noise of their own."""
         [pair] = self.source.core
         photons = np.array(pair[: len(pair) // 2], dtype=float)
         columns = self._arrived(self.source.coupling[:, 0])
-        shares = self.forms.powers(columns).real
-        beats = self.forms.beats(columns, photons, photons * (photons - 1)) / 4
-        arriving = shares * photons
-        others = _sum_of_the_others(arriving) + shares * (photons - 1)
-        particles = particle_covariances(shares, self._lost_photons(), photons[None], np.ones(1))
-        counts = CountMoments(
-            arriving.sum(axis=-1), arriving @ others.swapaxes(1, 2) + beats, particles + beats
-        )
+        counts = number_state_moments(self.forms, columns, photons, self._lost_photons())
         return _Part(counts, columns * np.tile(photons, 2) @ adjoint(columns))
 
     def _displaced_core(self, laser: _Part, mean: np.ndarray) -> _Part:
@@ -185,6 +178,22 @@ class _Light:
                 if ket == bra
             )
         return dict(zip(core, weights))
+
+
+def number_state_moments(
+    forms: Forms, columns: np.ndarray, photons: np.ndarray, lost: np.ndarray
+) -> CountMoments:
+    """In floats. Its fields, the doubled `columns`, beat as lasers of random phase do.
+
+    But they have no shot noise of their own. `lost` (point, j) is each photon's chance to be lost.
+    """
+    shares = forms.powers(columns).real
+    beats = forms.beats(columns, photons, photons * (photons - 1)).real / 4
+    arriving = shares * photons
+    others = _sum_of_the_others(arriving) + shares * (photons - 1)
+    particles = particle_covariances(shares, lost, photons[None], np.ones(1))
+    pairs = np.maximum(arriving @ others.swapaxes(1, 2) + beats, 0)
+    return CountMoments(arriving.sum(axis=-1), pairs, particles + beats)
 
 
 def _with_shot_noise(means: np.ndarray, excess: np.ndarray) -> CountMoments:

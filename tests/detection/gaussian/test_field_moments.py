@@ -173,6 +173,11 @@ def test_a_list_has_the_variance_of_its_light():
     close([found.covariance(0), found.g2(0)], [900, 1], 1e-14)
 
 
+def test_hundreds_of_photons_beside_a_laser():
+    found = qg.moments(SPLITTER, qg.tensor(300, qg.coherent(1e3)))
+    close(found.covariance("C"), 300 / 4 + 1e6 / 2 + 300e6 / 2)
+
+
 def test_symbols():
     found = qg.moments(made.beam_splitter(), qg.tensor(qg.squeezed("r"), qg.coherent("alpha")))
     numbers = qg.moments(SPLITTER, qg.tensor(qg.squeezed(0.4), qg.coherent(1.3)))
