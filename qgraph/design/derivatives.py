@@ -1,37 +1,26 @@
 """Exact derivatives of a response and of photon probabilities."""
 
 from collections.abc import Sequence
-from typing import NoReturn, TypeAlias, Unpack, overload
+from typing import TypeAlias, Unpack, overload
 
 import numpy as np
 
 from ..algebra.types import Parameter
-from ..detection.distribution import Distribution, basis_of
+from ..detection.distribution import Distribution
+from ..detection.measurement import read_measurement
 from ..detection.options import Options, require_known
 from ..graph.numeric import response_series, with_float_parameters
 from ..graph.point import Point, Values
 from ..graph.response import Response
-from ..graph.solution import Solution
+from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
 from ..support.deadline import timed
-from ..support.errors import QGraphError
 from ..support.ports import Ports, port_names
-from .series import probability_series
+from .slopes import exact_slopes, slopes_in_floats
 from .symbolic import Variation
 
 Parameters: TypeAlias = Sequence[Parameter]
-
-
-class _Slopes(Distribution):
-    """Derivatives of probabilities. A linear statistic of them is that statistic's slope."""
-
-    def _not_linear(self, *arguments: object, **options: object) -> NoReturn:
-        raise QGraphError(
-            "These are derivatives, so only linear statistics apply: mean, parity and coincidence."
-        )
-
-    covariance = g2 = postselect = visibility = most_likely = distance = _not_linear
 
 
 # A string is also a sequence of strings, so the overloads overlap; the first that fits is right.
@@ -129,11 +118,7 @@ def _of_probabilities(
     is_endless = point.source.squeezes and not point.free  # only numbers say where its list ends
     if point.numeric or options.get("pulses") is not None or is_endless:
         point = with_float_parameters(point, names)
-        all_series = (probability_series(point, state, name, 1, options) for name in names)
-        return [_Slopes(series.basis, series.terms[1], series.outputs) for series in all_series]
-    found: list[Distribution] = []
-    for name in names:
-        varied = Variation(point, name)
-        chances = varied.probabilities(state, options)
-        found.append(_Slopes(basis_of(chances), varied.slopes(chances.array), chances.outputs))
-    return found
+        measurement = read_measurement(solve(point, floats=True), state, options)
+        return [slopes_in_floats(measurement, name) for name in names]
+    variations = (Variation(point, name) for name in names)
+    return [exact_slopes(varied.measurement(state, options), varied) for varied in variations]

@@ -3,21 +3,31 @@
 from typing import Unpack
 
 import numpy as np
+import sympy as sp
 
+from ..algebra.trees import symbols_in
 from ..algebra.types import Parameter, RealResult
-from ..detection.measurement import read_measurement
+from ..channel.gaussian import open_gaussian
+from ..channel.passage import Expansion
+from ..detection.measurement import Measurement, read_measurement
 from ..detection.options import Options, require_known
+from ..detection.planning import distribution_of
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values
+from ..graph.shaking import Shake
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
-from .series import Series, probability_series
-from .symbolic import Variation
+from .exact_fisher import poisson_information
+from .poisson import laser_amplitudes, mean_series
+from .series import listed_series
+from .symbolic import Variation, has_symbols
 
 _MOST_SHAKEN = 1e-3  # relative; the true error is about a hundred times smaller
+_MOST_IN_THE_LAST = 1e-8  # of the information, in the outcomes of the most photons
+_SHAKES = 2
 
 
 @timed
@@ -29,6 +39,8 @@ def fisher_information(
     **options: Unpack[Options],
 ) -> RealResult:
     """Σ (∂P)²/P over the counts. Where a P passes through zero, its term is the limit.
+
+    Lasers alone may be of any brightness: their counts are Poisson's, which gives Σ (∂μ)²/μ.
 
     Args:
         system, state: as in `probabilities`
@@ -42,24 +54,32 @@ def fisher_information(
     """
     require_known(options, Options.__annotations__)
     point, name = as_point(system, values), str(parameter)
-    if not _has_symbols(point, state, options):
+    if not has_symbols(point, state, options):
         return _in_floats(with_float_parameters(point, [name]), state, name, options)
-    varied = Variation(point, name)
-    return varied.information(varied.probabilities(state, options).array)
+    return _in_closed_form(Variation(point, name), state, options)
 
 
-def _has_symbols(point: Point, state: StateLike, options: Options) -> bool:
-    if point.free:
-        return True
-    if point.swept:
-        return False
-    return bool(read_measurement(solve(point), state, options).scenario.other_symbols)
+def _in_closed_form(varied: Variation, state: StateLike, options: Options) -> sp.Expr:
+    measurement = varied.measurement(state, options)
+    scenario = measurement.scenario
+    if scenario.light.field is not None and laser_amplitudes(open_gaussian(scenario)) is not None:
+        if measurement.readings:
+            distribution_of(measurement.counting(()))  # refuses a herald that cannot fire
+        return varied.restored(poisson_information(measurement, varied.symbol))
+    chances = distribution_of(measurement)
+    if symbols_in([chances.truncated]):
+        raise QGraphError(
+            "This light has no last outcome, so its Fisher information is an endless sum. "
+            "Give numbers to the sources and any squeezers, or use detectors that only click."
+        )
+    return varied.information(chances.array)
 
 
 def _in_floats(point: Point, state: StateLike, name: str, options: Options) -> RealResult:
-    series = probability_series(point, state, name, 3, options, shakes=2)
+    measurement = read_measurement(solve(point, floats=True), state, options)
+    expansion = Expansion(name, 3)
     with np.errstate(all="ignore"):
-        terms, errors = _information_by_outcome(series)
+        terms, errors = _of_lasers(measurement, expansion) or _of_a_list(measurement, expansion)
     total = terms.sum(axis=-1)
     if np.any(errors.sum(axis=-1) > _MOST_SHAKEN * total):
         raise QGraphError(
@@ -69,10 +89,42 @@ def _in_floats(point: Point, state: StateLike, name: str, options: Options) -> R
     return total if total.ndim else float(total)
 
 
-def _information_by_outcome(series: Series) -> tuple[np.ndarray, np.ndarray]:
+def _of_lasers(
+    measurement: Measurement, expansion: Expansion
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """By output: (∂μ)²/μ, or (∂μ)²/(e^μ − 1) for clicks. Heralds are independent of the rest."""
+    means = mean_series(measurement, expansion)
+    if means is None:
+        return None
+    shaken = np.array([mean_series(measurement, expansion, Shake(n)) for n in range(_SHAKES)])
+    means, heralds = means.real, len(measurement.readings)
+    noise = np.abs(shaken - means).max(axis=0)
+    is_dark = means[0, ..., :heralds] <= noise[0, ..., :heralds]
+    if np.any(is_dark & (np.array(measurement.readings) > 0)):
+        return None
+    terms, errors = _information_by_outcome(means, noise)
+    clicks = np.array([detector.threshold for detector in measurement.detectors]) & (means[0] > 0)
+    share = np.where(clicks, means[0] / np.expm1(means[0]), 1)
+    return (terms * share)[..., heralds:], (errors * share)[..., heralds:]
+
+
+def _of_a_list(measurement: Measurement, expansion: Expansion) -> tuple[np.ndarray, np.ndarray]:
+    """By outcome. An endless list is made longer until its last outcomes hold next to nothing."""
+    series = listed_series(measurement, expansion, _SHAKES)
+    while True:
+        terms, errors = _information_by_outcome(series.terms, series.noise)
+        if series.photons is None or measurement.scenario.tolerance is not None:
+            return terms, errors
+        last = series.photons >= series.photons.max(initial=0) - 1  # two, as photons come in pairs
+        if not np.any(terms[..., last].sum(axis=-1) > _MOST_IN_THE_LAST * terms.sum(axis=-1)):
+            return terms, errors
+        series = listed_series(measurement, expansion, _SHAKES, longer_than=series.tolerance)
+
+
+def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(∂P)²/P, and how far exaggerated rounding would move it."""
-    chance, slope, bend, third = series.terms
-    chance_noise, slope_noise, bend_noise, _ = series.noise
+    chance, slope, bend, third = terms
+    chance_noise, slope_noise, bend_noise, _ = noise
     slope = np.where(np.abs(slope) <= slope_noise, 0, slope)
     bend = np.where(bend <= bend_noise, 0, bend)
     # At a distance δ from a zero of P, the quotient is 4·(bend − third·δ) up to terms in δ².

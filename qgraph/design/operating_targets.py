@@ -9,16 +9,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..channel.passage import Expansion
+from ..detection.measurement import read_measurement
 from ..detection.options import Options
 from ..graph.numeric import response_series
 from ..graph.shaking import Shake, shaken_series
-from ..graph.solution import refuse_squeezers
+from ..graph.solution import refuse_squeezers, solve
 from ..states.basis import as_outcome
 from ..states.state import StateLike
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from .operating_search import ComplexFunction, RealFunction, Search
-from .series import Series, probability_series
+from .series import Series, listed_series, outcome_series
 
 _SHAKES = 2  # one alone may happen to move the target little
 _ROUNDING_SHARE = 0.1  # of what a shake does, which is a hundred times the rounding
@@ -123,8 +125,13 @@ class Probability(Target):
     ) -> Series:
         """With the terms and the noise of this outcome alone."""
         point = self.search.point.with_values(values)
-        series = probability_series(point, self._state, name, order, self._options, shakes)
-        index = series.basis.index(as_outcome(self._outcome, series.outputs))
+        measurement = read_measurement(solve(point, floats=True), self._state, self._options)
+        outcome, expansion = as_outcome(self._outcome, measurement.outputs), Expansion(name, order)
+        if measurement.scenario.light.field is None:
+            series = listed_series(measurement, expansion, shakes)
+        else:
+            series = outcome_series(measurement, outcome, expansion, shakes)
+        index = series.basis.index(outcome)
         if index is None or series.terms.ndim > 2:
             raise QGraphError(
                 f"The target {self._outcome} must be an outcome that can occur, with nothing swept."

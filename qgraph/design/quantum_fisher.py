@@ -7,28 +7,38 @@ computed in three copies, two of them shaken, and what is only rounding is set t
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..algebra.types import FloatArray, Parameter
+from ..algebra.types import Parameter, RealResult
 from ..channel.channel import Channel, open_channel
 from ..channel.expansion import expand_with_slope
-from ..channel.input_light import require_normalised
+from ..channel.input_light import InputLight, require_normalised
 from ..channel.output import split_output
-from ..channel.passage import Expansion, passage
+from ..channel.scenario import Scenario
 from ..detection.measurement import read_measurement
+from ..detection.options import Options
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point, Values
-from ..graph.shaking import SHAKE, Shake
+from ..graph.shaking import SHAKE
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.basis import Sectors
-from ..states.state import StateLike
+from ..states.gaussian import closed_form_of
+from ..states.state import QuantumState, StateLike, as_state, density_of, state_from
 from ..support.deadline import timed
+from ..support.errors import QGraphError
 from ..support.limits import afford, capped
 from ..support.ports import Ports
 from ..support.tasks import checkpoint
+from .cut_light import has_last_term, undisplaced_cuts
+from .exact_fisher import exact_quantum_information
+from .field_fisher import JOB, field_information, shaken_passages
 from .loss_rows import loss_rows, noise_in, without_noise
+from .symbolic import Variation, has_symbols
+
+_SETTLED = 1e-6  # the relative change from a cut that leaves out a thousand times more
 
 
 @timed
@@ -39,10 +49,12 @@ def quantum_fisher_information(
     values: Values | None = None,
     *,
     outputs: Ports | None = None,
-) -> float | FloatArray:
+) -> RealResult:
     """2 Σ |⟨i|∂ρ|j⟩|²/(p_i + p_j) over the eigenvectors of the state ρ at the outputs.
 
-    Coherence between photon numbers counts, as if a phase reference were at hand.
+    Coherence between photon numbers counts, as if a phase reference were at hand. Gaussian light
+    may be of any brightness, and so may a laser beside any other state. With a symbol left, the
+    result is a closed form for Gaussian light, and beside Fock photons if none are lost.
 
     Args:
         system, state: as in `probabilities`
@@ -54,27 +66,55 @@ def quantum_fisher_information(
     >>> round(qg.quantum_fisher_information(arms, qg.noon(4), "phi", {"phi": 0.3}), 9)
     16.0
     """
-    name = str(parameter)
-    point = with_float_parameters(as_point(system, values), [name])
-    found = [_at(point.at(index), state, name, outputs) for index in np.ndindex(point.shape)]
+    point, name = as_point(system, values), str(parameter)
+    options: Options = {"outputs": outputs}
+    is_closed = closed_form_of(density_of(as_state(state))) is not None
+    if (is_closed or point.source.squeezes) and has_symbols(point, state, options):
+        varied = Variation(point, name)
+        scenario = varied.measurement(state, options).scenario
+        return varied.restored(exact_quantum_information(scenario, varied.symbol))
+    point = with_float_parameters(point, [name])
+    found = [_at(point.at(index), state, name, options) for index in np.ndindex(point.shape)]
     return np.reshape(found, point.shape) if point.shape else found[0]
 
 
-def _at(point: Point, state: StateLike, name: str, outputs: Ports | None) -> float:
-    scenario = read_measurement(solve(point, floats=True), state, {"outputs": outputs}).scenario
-    channel = open_channel(scenario, needs_floats="Quantum Fisher information")
+def _at(point: Point, state: StateLike, name: str, options: Options) -> float:
+    scenario = read_measurement(solve(point, floats=True), state, options).scenario
     require_normalised(scenario.light.density)
-    plain = passage(scenario, channel.solution, Expansion(name, 2))
-    matrices, lost = [plain.amplitudes[:2]], [plain.lost]
-    for shake in (Shake(0), Shake(1)):
-        shaken = passage(scenario, channel.solution, Expansion(name, 2), shake)
-        matrices.append(shaken.amplitudes[:2])
-        lost.append(shake.entries(shaken.lost, 3))
-    rows = loss_rows(np.array(lost), name)
+    if scenario.light.field is None:
+        return _of_terms(scenario, name)
+    found = field_information(scenario, name)
+    return _by_expansion(scenario, as_state(state), name) if found is None else found
+
+
+def _by_expansion(scenario: Scenario, state: QuantumState, name: str) -> float:
+    """The mean field only displaces the output. The rest is cut later until the result settles."""
+    field = scenario.light.as_field
+    matrices, _ = shaken_passages(scenario, scenario.solution, name)
+    shifts = matrices[:, 1] @ field.mean[: field.mode_count].astype(complex)
+    last = math.nan
+    for cut in undisplaced_cuts(density_of(state)):
+        light = InputLight(state_from(cut, state.modes), scenario.solution.inputs)
+        found = _of_terms(replace(scenario, light=light), name, without_noise(shifts))
+        if has_last_term(density_of(state)) or math.isclose(found, last, rel_tol=_SETTLED):
+            return found
+        last = found
+    raise QGraphError(
+        f"The quantum Fisher information about {name!r} does not settle as more Fock terms of "
+        "this light are taken. Use less loss, or qg.fisher_information for that of the counts."
+    )
+
+
+def _of_terms(scenario: Scenario, name: str, shifts: np.ndarray | None = None) -> float:
+    """`shifts` (copy, output) is the slope of a displacement that follows the system."""
+    channel = open_channel(scenario, needs_floats=JOB)
+    matrices, lost = shaken_passages(scenario, channel.solution, name)
+    rows = loss_rows(lost, name)
     if rows is None:
         return math.inf
-    copies = without_noise(_purified(channel, rows, np.array(matrices)))
-    return sum(_resolved_information(copies[:, :, *block]) for block in _blocks(copies[0]))
+    copies = without_noise(_purified(channel, rows, matrices, shifts))
+    blocks = (copies[:, :, rows, columns] for rows, columns in _blocks(copies[0]))
+    return math.fsum(map(_resolved_information, blocks))
 
 
 def _resolved_information(copies: np.ndarray) -> float:
@@ -90,14 +130,20 @@ def _resolved_information(copies: np.ndarray) -> float:
     return found if is_resolved else cautious
 
 
-def _purified(channel: Channel, loss: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+def _purified(
+    channel: Channel, loss: np.ndarray, matrices: np.ndarray, shifts: np.ndarray | None
+) -> np.ndarray:
     """V and ∂V as (copy, order, outcome, way to lose), from loss rows and Γ (copy, order, …)."""
     rows = np.concatenate([loss, matrices], axis=2)
     rows = rows.reshape(-1, *rows.shape[2:])
     losses = loss.shape[2]
     branches = split_output(channel, rows[:, :losses], rows[:, losses:], expand_with_slope)
     totals = {total for parts in branches.values() for total in parts}
-    basis = Sectors((channel.scenario.light.photons,) * len(channel.scenario.outputs), totals)
+    most = channel.scenario.light.photons
+    if shifts is not None:
+        most += 1
+        totals |= {total + step for total in totals for step in (-1, 1)} - {-1}
+    basis = Sectors((most,) * len(channel.scenario.outputs), totals)
     size = capped(basis.size) * len(branches)
     afford(
         "This quantum Fisher information",
@@ -110,7 +156,24 @@ def _purified(channel: Channel, loss: np.ndarray, matrices: np.ndarray) -> np.nd
         root = math.sqrt(channel.weights[record.branch])
         for total, amplitudes in parts.items():
             purified[:, basis.span(total), column] = amplitudes * root
-    return purified.reshape(len(matrices), 2, *purified.shape[1:])
+    by_order = purified.reshape(len(matrices), 2, *purified.shape[1:])
+    if shifts is not None:
+        by_order[:, 1] += _displacing(basis, shifts, by_order[:, 0])
+    return by_order
+
+
+def _displacing(basis: Sectors, shifts: np.ndarray, kets: np.ndarray) -> np.ndarray:
+    """Σ_o (∂u_o·b_o† − h.c.) on kets (copy, outcome, way to lose)."""
+    counts, places = basis.all_counts(), {outcome: n for n, outcome in enumerate(basis)}
+    found = np.zeros_like(kets)
+    for output in np.flatnonzero(shifts[0]):
+        raised = counts + np.eye(basis.modes, dtype=int)[output]
+        upper = np.array([places.get(tuple(row), -1) for row in raised.tolist()])
+        lower = np.flatnonzero(upper >= 0)
+        factors = shifts[:, output, None, None] * np.sqrt(raised[lower, output, None])
+        found[:, upper[lower]] += factors * kets[:, lower]
+        found[:, lower] -= factors.conj() * kets[:, upper[lower]]
+    return found
 
 
 def _blocks(purified: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:

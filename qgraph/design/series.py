@@ -25,16 +25,31 @@ from ..detection.readout import read_out
 from ..graph.point import Point
 from ..graph.shaking import Shake
 from ..graph.solution import solve
-from ..states.basis import Basis
+from ..states.basis import Basis, Listed, Outcome
 from ..states.state import StateLike
 from ..support.errors import QGraphError
 
+_DEEPER = 1e-8  # the factor on the tolerance, each time that a list is made longer
+_LEAST_TOLERANCE = 1e-280
+_JOB = "A numeric derivative"
+
 
 class Series(NamedTuple):
+    """Taylor coefficients of the probabilities of some outcomes.
+
+    Attributes:
+        terms: (order, …, outcome)
+        noise: how far each moves when rounding is exaggerated; 0 if that was not asked
+        tolerance: the weight that the list may leave out; 0 if it is complete
+        photons: for each outcome of a list that is not complete, the photons counted
+    """
+
     basis: Basis
     outputs: tuple[str, ...]
-    terms: np.ndarray  # Taylor coefficients (order, …, outcome)
-    noise: np.ndarray  # how far each moves when rounding is exaggerated; 0 if that was not asked
+    terms: np.ndarray
+    noise: np.ndarray
+    tolerance: float = 0.0
+    photons: np.ndarray | None = None
 
 
 def probability_series(
@@ -45,32 +60,101 @@ def probability_series(
     They are computed again for each of some `shakes`, to find their `noise`.
     """
     measurement = read_measurement(solve(point, floats=True), state, options)
-    count = plan_count(measurement, needs_floats="A numeric derivative")
+    return listed_series(measurement, Expansion(name, order), shakes)
 
-    def joint(shake: Shake | None) -> tuple[Basis, np.ndarray]:
-        if isinstance(count, GaussianCount):
-            return _gaussian_series(count, Expansion(name, order), shake)
-        return _joint_series(measurement, count.channel, Expansion(name, order), shake)
 
-    basis, terms = joint(None)
-    terms = terms.real
-    shaken = [joint(Shake(seed))[1] for seed in range(shakes)]
+def listed_series(
+    measurement: Measurement, expansion: Expansion, shakes: int = 0, longer_than: float = 0.0
+) -> Series:
+    """The same for a measurement. `longer_than` is the tolerance of a list that was too short."""
+    if longer_than:
+        count: Count | GaussianCount = _longer(measurement, longer_than)
+    else:
+        count = plan_count(measurement, needs_floats=_JOB)
+    while isinstance(count, GaussianCount) and _stops_within_the_core(count):
+        count = _longer(measurement, count.tolerance)
+    basis, copies = _copies(count, expansion, shakes)
     if measurement.readings and measurement.outputs:
+        chances = [copy.sum(axis=-1, keepdims=True) for copy in copies]
+        copies = _given_heralds(copies, chances, count, expansion)
+    found = _with_noise(basis, measurement.outputs, copies)
+    if isinstance(count, Count) or not count.cutoff.left_out.any():
+        return found
+    counted = np.array(count.counting) - len(measurement.readings)
+    photons = basis.all_counts()[:, counted].sum(axis=1)
+    return found._replace(tolerance=count.tolerance, photons=photons)
 
-        def shaken_chance() -> np.ndarray:
-            series = shaken[0] if shaken else joint(Shake(0))[1]
-            return series[0].sum(axis=-1, keepdims=True)
 
-        chance = terms[0].sum(axis=-1, keepdims=True)
-        zero = unresolved(chance, shaken_chance)
-        if np.all(zero):
-            raise zero_error("The probability of the herald", chance)
-        terms = np.where(zero, np.nan, _normalised(terms))
-        shaken = [_normalised(series) for series in shaken]
-    noise = np.zeros_like(terms)
-    for series in shaken:
-        noise = np.maximum(noise, np.abs(series - terms))
-    return Series(basis, measurement.outputs, terms, noise)
+def outcome_series(
+    measurement: Measurement, outcome: Outcome, expansion: Expansion, shakes: int = 0
+) -> Series:
+    """Of one outcome alone, given the heralds, whether or not a list would reach it."""
+    shown = measurement.showing(dict(zip(measurement.outputs, outcome)))
+    _, copies = _copies(plan_count(shown, needs_floats=_JOB), expansion, shakes)
+    detectors = measurement.detectors[len(measurement.readings) :]
+    if any(detector.threshold and n > 1 for detector, n in zip(detectors, outcome)):
+        copies = [0 * copy for copy in copies]
+    if measurement.readings:
+        heralds = plan_count(measurement.heralds_alone(), needs_floats=_JOB)
+        copies = _given_heralds(copies, _copies(heralds, expansion, shakes)[1], heralds, expansion)
+    return _with_noise(Listed(np.array([outcome])), measurement.outputs, copies)
+
+
+def _longer(measurement: Measurement, tolerance: float) -> GaussianCount:
+    if tolerance < _LEAST_TOLERANCE:
+        raise QGraphError("This result rests on outcomes too rare for floats. Use less loss.")
+    return GaussianCount(measurement, _JOB, tolerance * _DEEPER)
+
+
+def _stops_within_the_core(count: GaussianCount) -> bool:
+    """However heavy the loss, a NOON state shows its phase only when all its photons arrive."""
+    if not count.cutoff.left_out.any() or count.tolerance < _LEAST_TOLERANCE:
+        return False
+    kets, bras = np.split(np.array(list(count.channel.source.core), dtype=int), 2, axis=1)
+    coherent_photons = np.maximum(kets - bras, 0).sum(axis=1).max()
+    return bool(count.cutoff.total + sum(count.measurement.readings) < coherent_photons)
+
+
+def _copies(
+    count: Count | GaussianCount, expansion: Expansion, shakes: int
+) -> tuple[Basis, list[np.ndarray]]:
+    """The series of each outcome together with the heralds, and then the same for each shake."""
+    basis, terms = _joint(count, expansion, None)
+    return basis, [terms.real, *(_joint(count, expansion, Shake(n))[1] for n in range(shakes))]
+
+
+def _joint(
+    count: Count | GaussianCount, expansion: Expansion, shake: Shake | None
+) -> tuple[Basis, np.ndarray]:
+    if isinstance(count, GaussianCount):
+        return _gaussian_series(count, expansion, shake)
+    return _joint_series(count.measurement, count.channel, expansion, shake)
+
+
+def _given_heralds(
+    copies: list[np.ndarray],
+    chances: list[np.ndarray],
+    count: Count | GaussianCount,
+    expansion: Expansion,
+) -> list[np.ndarray]:
+    """Each copy over its `chances` of the heralds, which are the sum of what `count` lists."""
+
+    def shaken_chance() -> np.ndarray:
+        series = chances[1] if len(chances) > 1 else _joint(count, expansion, Shake(0))[1]
+        return series[0].sum(axis=-1, keepdims=True)
+
+    zero = unresolved(chances[0][0], shaken_chance)
+    if np.all(zero):
+        raise zero_error("The probability of the herald", chances[0][0])
+    terms, *shaken = map(_quotient, copies, chances)
+    return [np.where(zero, np.nan, terms), *shaken]
+
+
+def _with_noise(basis: Basis, outputs: tuple[str, ...], copies: list[np.ndarray]) -> Series:
+    noise = np.zeros_like(copies[0])
+    for shaken in copies[1:]:
+        noise = np.maximum(noise, np.abs(shaken - copies[0]))
+    return Series(basis, outputs, copies[0], noise)
 
 
 def _joint_series(
@@ -99,16 +183,15 @@ def _gaussian_series(
     count: GaussianCount, expansion: Expansion, shake: Shake | None
 ) -> tuple[Basis, np.ndarray]:
     """The same for light in closed form, over the outcomes that its probabilities list."""
-    channel = open_gaussian(count.channel.scenario, "A numeric derivative", expansion, shake)
+    channel = open_gaussian(count.channel.scenario, _JOB, expansion, shake)
     plan = cheapest(count.request._replace(channel=channel))
     count.afford(plan.cost)
     basis, terms, _ = count.read(plan.run())
     return basis, np.moveaxis(terms.reshape(*channel.shape, channel.orders, basis.size), -2, 0)
 
 
-def _normalised(joint: np.ndarray) -> np.ndarray:
-    """The series q with q·Σ joint = joint, order by order."""
-    total = joint.sum(axis=-1, keepdims=True)
+def _quotient(joint: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """The series q with q·total = joint, order by order."""
     ratio = np.empty_like(joint)
     with np.errstate(all="ignore"):
         for n in range(len(joint)):

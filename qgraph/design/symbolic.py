@@ -7,10 +7,8 @@ from ..algebra.calculus import differentiated, replaced
 from ..algebra.decimals import as_fraction
 from ..algebra.forms import simplified
 from ..algebra.trees import atoms_in, object_array, symbols_in
-from ..detection.distribution import Distribution
-from ..detection.measurement import read_measurement
+from ..detection.measurement import Measurement, read_measurement
 from ..detection.options import Options
-from ..detection.planning import distribution_of
 from ..graph.numeric import with_float_parameters
 from ..graph.point import Point
 from ..graph.solution import solve
@@ -18,6 +16,15 @@ from ..states.state import StateLike
 from ..support.errors import QGraphError, listing, unknown_name
 
 _RESONANCE_DIGITS = 60
+
+
+def has_symbols(point: Point, state: StateLike, options: Options) -> bool:
+    """Whether any is left, in the system or elsewhere."""
+    if point.free:
+        return True
+    if point.swept:
+        return False
+    return bool(read_measurement(solve(point), state, options).scenario.other_symbols)
 
 
 class Variation:
@@ -31,7 +38,7 @@ class Variation:
         self._value = _value_or_symbol(point, name)
         self.solution = solve(point.with_values({name: self.symbol}))
 
-    def probabilities(self, state: StateLike, options: Options) -> Distribution:
+    def measurement(self, state: StateLike, options: Options) -> Measurement:
         measurement = read_measurement(self.solution, state, options)
         others = measurement.scenario.other_symbols
         if self.name in others:
@@ -40,32 +47,26 @@ class Variation:
                 "parameters can vary here. "
                 "Differentiate the closed form from qg.probabilities with sympy."
             )
-        counted = measurement.detectors[len(measurement.readings) :]
-        if self.solution.squeezes and not all(detector.threshold for detector in counted):
-            raise QGraphError(
-                "With a Squeezer and symbols, the list of photon numbers has no end. Give every "
-                "parameter a number, use click detectors, or differentiate one qg.probability "
-                "with sympy."
-            )
-        return distribution_of(measurement)
+        return measurement
 
     def response_slopes(self) -> np.ndarray:
         """∂Γ, entry by entry."""
         entries = self.solution.array
-        slopes = (self._restored(differentiated(entry, self.symbol)) for entry in entries.flat)
+        slopes = (self.restored(differentiated(entry, self.symbol)) for entry in entries.flat)
         return object_array(slopes, entries.shape)
 
     def slopes(self, chances: np.ndarray) -> np.ndarray:
         """∂P for each of some probabilities."""
         slopes = (simplified(differentiated(p, self.symbol)) for p in chances)
-        return object_array(map(self._restored, slopes))
+        return object_array(map(self.restored, slopes))
 
     def information(self, chances: np.ndarray) -> sp.Expr:
         """Σ (∂P)²/P."""
-        total = sp.Add(*(differentiated(p, self.symbol) ** 2 / p for p in chances if p != 0))
-        return self._restored(simplified(total))
+        varying = (p for p in chances if symbols_in([p]))
+        total = sp.Add(*(differentiated(p, self.symbol) ** 2 / p for p in varying))
+        return self.restored(simplified(total))
 
-    def _restored(self, expression: sp.Expr) -> sp.Expr:
+    def restored(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the parameter's own value or symbol put back."""
         if self._value.is_Symbol:
             return self._finite(replaced(expression, self.symbol, self._value))

@@ -63,7 +63,7 @@ def test_any_core_beside_a_laser_and_a_squeezer(core, overlaps):
 
 
 def assert_as_the_series_gives(channel):
-    plan = by_series(Request(channel, (Wanted(0, 2, False),) * 2, 2), about_one=True)
+    plan = by_series(Request(channel, (Wanted(0, 2, False),) * 2, 2), about=1)
     basis, values = plan.run()
     binomial = dict(zip(basis, values[0, 0].real / values[0, 0, basis.index((0, 0))].real))
     means = np.array([binomial[1, 0], binomial[0, 1]])

@@ -1,0 +1,128 @@
+"""The quantum Fisher information of light in closed form, wherever that needs no Fock terms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..channel.gaussian import GaussianChannel, open_gaussian
+from ..channel.passage import Expansion, passage
+from ..channel.scenario import Scenario
+from ..detection.gaussian.moments import field_moments
+from ..graph.shaking import Shake
+from ..graph.solution import Solution
+from ..states.field import doubled
+from ..support.errors import QGraphError
+from .gaussian_fisher import information_after_loss, information_at_outputs
+from .loss_rows import loss_rows, noise_in, without_noise
+
+JOB = "Quantum Fisher information"
+_MANY_MODES = 4  # noisy ones; with more, moments in floats are tried first
+_MOST_CANCELLATION = 1e7
+
+
+def shaken_passages(
+    scenario: Scenario, solution: Solution, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are shaken."""
+    plain = passage(scenario, solution, Expansion(name, 2))
+    matrices, lost = [plain.amplitudes[:2]], [plain.lost]
+    for shake in (Shake(0), Shake(1)):
+        shaken = passage(scenario, solution, Expansion(name, 2), shake)
+        matrices.append(shaken.amplitudes[:2])
+        lost.append(shake.entries(shaken.lost, 3))
+    return np.array(matrices), np.array(lost)
+
+
+def field_information(scenario: Scenario, name: str) -> float | None:
+    """None if the light is not Gaussian, and is mixed or meets a loss."""
+    if not scenario.watched:
+        return 0.0
+    channel = open_gaussian(scenario, JOB, Expansion(name, 2))
+    source = channel.source
+    is_gaussian = not source.coupling.size and not source.lasers.size
+    if scenario.solution.squeezes:
+        if not is_gaussian:
+            raise QGraphError(
+                "Behind a Squeezer, the quantum Fisher information is known for Gaussian light "
+                "only. Use qg.fisher_information for that of the counts."
+            )
+        return information_at_outputs(source, name)
+    matrices, lost = shaken_passages(scenario, channel.solution, name)
+    if not is_gaussian or len(_noisy_modes(source.bargmann[0, 0])) > _MANY_MODES:
+        is_lossless = not without_noise(lost).any()
+        if scenario.light.is_pure and is_lossless:
+            found = _of_pure_light(channel, without_noise(matrices)[0])
+            if found is not None:
+                return found
+    return _of_gaussian_light(channel, matrices, lost, name) if is_gaussian else None
+
+
+def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.ndarray:
+    """h, −h and ∂Γ†∂Γ with h = iΓ†∂Γ, from Γ and Γ† and their slopes.
+
+    A pure state that meets no loss has F/4 = ⟨:Δ(a†ha)²:⟩ + ⟨a†∂Γ†∂Γa⟩. With these matrices as
+    G^o, that is `generator_variance` of the moments.
+    """
+    generator = adjoint[0] @ matrix[1] * i
+    return np.array([generator, -generator, adjoint[1] @ matrix[1]])
+
+
+def generator_variance(channel: GaussianChannel, grams: np.ndarray) -> tuple[float, float]:
+    """F/4, and its term ⟨a†∂Γ†∂Γa⟩. Between two outputs, a covariance is in normal order."""
+    found = field_moments(replace(channel, amplitudes=None, given_grams=grams[None, None]))
+    return found.means[0, 2] - found.covariances[0, 0, 1], found.means[0, 2]
+
+
+def _of_pure_light(channel: GaussianChannel, matrix: np.ndarray) -> float | None:
+    """None where its terms cancel too far."""
+    grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
+    variance, terms = generator_variance(channel, grams)
+    lasers = np.abs(channel.source.mean[0, 0, : matrix.shape[-1]])
+    terms += np.sum((np.abs(matrix[1]) @ lasers) ** 2)
+    return float(4 * variance) if _MOST_CANCELLATION * variance >= terms else None
+
+
+def _of_gaussian_light(
+    channel: GaussianChannel, matrices: np.ndarray, lost: np.ndarray, name: str
+) -> float:
+    source, modes = channel.source, matrices.shape[-1]
+    bargmann, complement = source.bargmann[0, 0], source.complement[0, 0]
+    if channel.scenario.light.is_pure:
+        bargmann = doubled(np.zeros((modes, modes)), bargmann[:modes, modes:])
+    slopes = matrices[:, 1] @ source.mean[0, 0, :modes]
+    mean_slope = np.where(np.abs(slopes[0]) > noise_in(slopes), slopes[0], 0)
+    noisy, squeezed = _noisy_modes(bargmann), _squeezed_modes(bargmann)
+    if not len(noisy):
+        return float(4 * np.sum(np.abs(mean_slope) ** 2))
+    # Classical light is physical whatever Γ is, so only the squeezed modes need their loss.
+    loss = loss_rows(lost[..., squeezed[:, None], squeezed], name)
+    if loss is None:
+        if bargmann[squeezed[:, None], squeezed].any():
+            raise QGraphError(
+                f"A loss sets in at just this value of {name!r}, on light that is both squeezed "
+                "and mixed. Move away from this value."
+            )
+        return math.inf
+    order = np.concatenate([squeezed, np.setdiff1d(noisy, squeezed)])
+    rows = np.concatenate([order, order + modes])
+    return information_after_loss(
+        bargmann[rows[:, None], rows],
+        complement[rows[:, None], rows],
+        without_noise(matrices)[0][..., order],
+        loss[0],
+        mean_slope,
+    )
+
+
+def _noisy_modes(bargmann: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(bargmann[: len(bargmann) // 2].any(axis=1))
+
+
+def _squeezed_modes(bargmann: np.ndarray) -> np.ndarray:
+    """With all that are correlated with them."""
+    modes = len(bargmann) // 2
+    found = bargmann[:modes, modes:].any(axis=1)
+    for _ in range(modes):
+        found = found | bargmann[:modes, :modes][:, found].any(axis=1)
+    return np.flatnonzero(found)

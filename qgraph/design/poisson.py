@@ -1,0 +1,41 @@
+"""Lasers alone give independent Poisson counts, whose means say all, however bright they are."""
+
+import numpy as np
+
+from ..channel.gaussian import GaussianChannel, open_gaussian
+from ..channel.passage import Expansion, inner_products
+from ..detection.measurement import Measurement
+from ..graph.shaking import Shake
+
+
+def laser_amplitudes(channel: GaussianChannel) -> np.ndarray | None:
+    """(point or 1, mode), if the source is lasers alone. One of random phase counts the same."""
+    source = channel.source
+    if source.coupling.size or source.formal or (source.bargmann != 0).any():
+        return None
+    if source.mean.shape[1] > 1:
+        return None
+    fields = np.concatenate([source.mean[:, 0, :, None], source.lasers[:, 0]], axis=-1)
+    if (fields != 0).any(axis=(0, 1)).sum() > 1:
+        return None
+    return fields.sum(axis=-1)[:, : fields.shape[1] // 2]
+
+
+def mean_series(
+    measurement: Measurement, expansion: Expansion, shake: Shake | None = None
+) -> np.ndarray | None:
+    """The Taylor series (order, …, watched output) of the means, or None for other light."""
+    if measurement.scenario.light.field is None:
+        return None
+    channel = open_gaussian(measurement.scenario, "A numeric derivative", expansion, shake)
+    lasers = laser_amplitudes(channel)
+    if lasers is None:
+        return None
+    if channel.amplitudes is None:
+        products = lasers.conj()[:, :, None] * lasers[:, None, :]
+        means = (channel.grams * products[:, None, None]).sum(axis=(-2, -1))
+    else:  # the amplitudes cancel first, which keeps a dark fringe dark
+        fields = (channel.amplitudes @ lasers[:, None, :, None]).swapaxes(1, 2)[..., None]
+        means = inner_products(fields, fields)[..., 0, 0].swapaxes(1, 2)
+    means[:, 0] += np.array([detector.dark for detector in measurement.detectors], dtype=float)
+    return np.moveaxis(means, 1, 0).reshape(channel.orders, *channel.shape, means.shape[-1])

@@ -1,0 +1,95 @@
+"""Derivatives of probabilities, as a distribution. Past the end of a list they are computed."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from ..algebra.trees import object_array
+from ..algebra.types import RealResult
+from ..channel.passage import Expansion
+from ..detection.distribution import Distribution, basis_of
+from ..detection.measurement import Measurement
+from ..detection.planning import distribution_of
+from ..states.basis import OutcomeLike, as_outcome
+from ..support.errors import QGraphError
+from ..support.ports import Ports
+from .series import Series, listed_series, outcome_series
+from .symbolic import Variation
+
+
+class _Slopes(Distribution):
+    """Derivatives of probabilities. A linear statistic of them is that statistic's slope."""
+
+    def _not_linear(self, *arguments: object, **options: object) -> NoReturn:
+        raise QGraphError(
+            "These are derivatives, so only linear statistics apply: mean, parity and coincidence."
+        )
+
+    covariance = g2 = postselect = visibility = most_likely = distance = _not_linear
+
+
+class _EndlessSlopes(_Slopes):
+    """In floats, for light that has no last outcome."""
+
+    def __init__(self, series: Series, measurement: Measurement, name: str) -> None:
+        super().__init__(series.basis, series.terms[1], series.outputs)
+        self._measurement = measurement
+        self._name = name
+
+    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
+        counts = as_outcome(outcome, self.outputs)
+        if counts in self:
+            return super().__getitem__(counts)
+        found = outcome_series(self._measurement, counts, Expansion(self._name, 1))
+        return found.terms[1, ..., 0][()]
+
+    def marginal(self, *ports: Ports) -> Distribution:
+        outputs = tuple(self.outputs[n] for n in self._columns(ports))
+        return slopes_in_floats(self._measurement.counting(outputs), self._name)
+
+
+class _ExactEndlessSlopes(_Slopes):
+    """The same as formulas. With a symbol in the light's strength, the list is short."""
+
+    def __init__(self, chances: Distribution, measurement: Measurement, varied: Variation) -> None:
+        super().__init__(basis_of(chances), varied.slopes(chances.array), chances.outputs)
+        self._chances = chances
+        self._measurement = measurement
+        self._varied = varied
+
+    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
+        counts = as_outcome(outcome, self.outputs)
+        if counts in self:
+            return super().__getitem__(counts)
+        return self._slope(self._chances[counts])
+
+    def marginal(self, *ports: Ports) -> Distribution:
+        outputs = tuple(self.outputs[n] for n in self._columns(ports))
+        return exact_slopes(self._measurement.counting(outputs), self._varied)
+
+    def parity(self, *ports: Ports) -> RealResult:
+        return self._slope(self._chances.parity(*ports))
+
+    def coincidence(self, *ports: Ports) -> RealResult:
+        return self._slope(self._chances.coincidence(*ports))
+
+    def _means(self) -> np.ndarray:
+        return self._varied.slopes(self._chances.mean())
+
+    def _slope(self, value: RealResult) -> RealResult:
+        return self._varied.slopes(object_array([value]))[0]
+
+
+def slopes_in_floats(measurement: Measurement, name: str) -> Distribution:
+    series = listed_series(measurement, Expansion(name, 1))
+    if series.tolerance:
+        return _EndlessSlopes(series, measurement, name)
+    return _Slopes(series.basis, series.terms[1], series.outputs)
+
+
+def exact_slopes(measurement: Measurement, varied: Variation) -> Distribution:
+    """`measurement` is that of the variation's solution."""
+    chances = distribution_of(measurement)
+    if measurement.scenario.light.field is not None:
+        return _ExactEndlessSlopes(chances, measurement, varied)
+    return _Slopes(basis_of(chances), varied.slopes(chances.array), chances.outputs)
