@@ -12,12 +12,12 @@ from .scenario import Scenario
 from .squeezing import squeezed_output
 
 
-def output_field(scenario: Scenario) -> Field:
+def output_field(scenario: Scenario, needs_floats: str = "") -> Field:
     """Identical photons on the watched outputs, after the detectors' efficiencies."""
     if scenario.solution.squeezes:
-        return squeezed_output(scenario, is_exact_job(scenario, ""))
+        return squeezed_output(scenario, is_exact_job(scenario, needs_floats))
     field = scenario.light.as_field
-    if is_exact_job(scenario, ""):
+    if is_exact_job(scenario, needs_floats):
         [matrix], real = exact_matrix(scenario)
         return mapped(field, matrix, conjugated(matrix, real))
     solution = scenario.solution.in_floats()

@@ -12,7 +12,7 @@ from ..states.field import Field
 from ..states.gaussian import phase_of
 from ..states.projection import Projection, Reading
 from ..states.state import fock
-from .channel import is_exact_job, open_channel
+from .channel import open_channel
 from .input_light import InputLight
 from .output_field import output_field
 from .scenario import Scenario
@@ -23,7 +23,7 @@ def output_expansion(
 ) -> Expansion:
     """The light on the watched outputs. `otherwise` gives its terms from those of the input."""
     light = scenario.light
-    field = output_field(scenario)
+    field = output_field(scenario, floats_unless_symbolic(scenario))
     is_sharp = all(not is_click and not any(chances[:-1]) for chances, is_click in readings)
     is_pure = light.is_pure and is_sharp and _is_lossless(scenario, field)
     return Expansion(
@@ -35,6 +35,14 @@ def output_expansion(
     )
 
 
+def floats_unless_symbolic(scenario: Scenario) -> str:
+    """As `needs_floats`. Endless Fock terms are listed in floats, so exact numbers gain nothing."""
+    solution = scenario.solution
+    if scenario.other_symbols or (solution.is_exact and solution.point.free):
+        return ""
+    return "A state in closed form"
+
+
 def _is_lossless(scenario: Scenario, field: Field) -> bool:
     """A passive system is asked as it would be for one photon in each lit input."""
     if scenario.solution.squeezes:
@@ -42,5 +50,4 @@ def _is_lossless(scenario: Scenario, field: Field) -> bool:
     inputs = scenario.solution.inputs
     photons = fock({inputs[n]: 1 for n in np.sort(scenario.light.occupied)})
     probe = replace(scenario, light=InputLight(photons, inputs))
-    needs_floats = "" if is_exact_job(scenario, "") else "Light in floats"
-    return open_channel(probe, needs_floats).lossless
+    return open_channel(probe, floats_unless_symbolic(scenario)).lossless

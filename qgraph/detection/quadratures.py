@@ -14,6 +14,7 @@ from ..graph.system import SystemLike, as_point
 from ..states.phase_space import quadrature_moments
 from ..states.state import StateLike
 from ..support.deadline import timed
+from ..support.errors import QGraphError
 from ..support.ports import Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 
@@ -69,6 +70,8 @@ def quadratures(
     require_normalised(scenario.light.density)
     if outputs is not None:
         watched = port_names(outputs, "outputs")
+        if not watched:
+            raise QGraphError("outputs is empty. Name at least one, or leave it out.")
         for port in watched:
             port_index(scenario.watched, port, "output")  # refuses an unknown one
         scenario = replace(scenario, watched=watched)

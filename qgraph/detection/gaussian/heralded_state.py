@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...channel.arithmetic import Arithmetic
-from ...channel.output_state import output_expansion
+from ...channel.output_state import floats_unless_symbolic, output_expansion
 from ...graph.shaking import Shake
 from ...states.density import Density
 from ...states.heralded import heralded
@@ -24,7 +24,7 @@ _AGREEMENT = 1e-5  # relative, between two ways to the probability of the herald
 def heralded_light(measurement: Measurement, from_terms: Callable[[], Density]) -> Density:
     """`from_terms` gives the same state from the cut Fock terms of the input."""
     heralds = measurement.heralds_alone()
-    count = GaussianCount(heralds)
+    count = GaussianCount(heralds, floats_unless_symbolic(measurement.scenario))
     readings = tuple(
         _reading(count.arithmetic, detector, reading)
         for detector, reading in zip(measurement.detectors, measurement.readings)

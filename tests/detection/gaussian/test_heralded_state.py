@@ -114,3 +114,16 @@ def test_elements_in_symbols():
 def test_a_herald_that_cannot_happen_is_refused():
     with pytest.raises(qg.QGraphError, match="zero"):
         _ = qg.herald(np.eye(2), qg.tensor(qg.squeezed(0.3), qg.coherent(1)), {0: 1}).state
+
+
+def test_a_squeezer_of_exact_strength_is_heralded_in_floats():
+    setup = qg.Setup()
+    setup.add("s", qg.Squeezer("1/2"))
+    setup.add("tap", qg.interferometers.beam_splitter("1/10"))
+    setup.connect("s.back", "tap.A")
+    setup.input("A", "s.front")
+    setup.output("C", "tap.C")
+    setup.output("D", "tap.D")
+    state = qg.herald(setup, qg.fock(0), {"D": 1}).state
+    expected = (1 - (0.9 * math.tanh(0.5)) ** 2) ** 0.75
+    assert abs(state.amplitude(1)) == pytest.approx(expected, rel=1e-12)
