@@ -16,6 +16,8 @@ _LONGEST_LIST = 2**31 - 1  # counts are listed in 32 bits
 
 
 def by_poisson(request: Request) -> Plan | None:
+    if not request.wanted:
+        return None
     channel = request.channel
     if channel.exact or channel.orders > 1 or not _is_lasers_alone(channel.source):
         return None

@@ -127,3 +127,8 @@ def test_a_squeezer_of_exact_strength_is_heralded_in_floats():
     state = qg.herald(setup, qg.fock(0), {"D": 1}).state
     expected = (1 - (0.9 * math.tanh(0.5)) ** 2) ** 0.75
     assert abs(state.amplitude(1)) == pytest.approx(expected, rel=1e-12)
+
+
+def test_no_herald_leaves_the_output():
+    state = qg.herald([[1]], qg.coherent(0.5), {}).state
+    assert state.amplitude(1) == pytest.approx(0.5 * math.exp(-0.125), rel=1e-12)
