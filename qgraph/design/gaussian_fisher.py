@@ -20,6 +20,7 @@ from ..support.limits import afford
 from ..support.tasks import checkpoint
 
 _MARGIN = 70  # bits by which a number that only regularises lies below all that matters
+_RESOLVED_BITS = 48
 _ROUNDING_FLOORS = (1e-14, 1e-13)  # thermal noise that covers a covariance's rounding, relative
 _PURE = 10  # times what that noise can add to a mode
 _MOST_MOVED = 1e-6
@@ -67,6 +68,8 @@ def information_after_loss(
         found = _Williamson(covariance, flint.arb(2) ** floor).information(slope, mean_slope)
     # The step aside leaves this much where there is no information at all.
     least = 2 * (min(values) + min(slopes) + weakest - _MARGIN // 2)
+    if not squeezed:  # and the rounding of ∂Γ leaves this much in thermal light
+        least = max(least, 2 * (min(slopes) - _RESOLVED_BITS) + min(weakest, 0))
     return found if found and math.log2(found) > least else 0.0
 
 
