@@ -51,6 +51,12 @@ def test_a_sweep_with_pulses_and_an_unwatched_output(monkeypatch):
     np.testing.assert_allclose(*found, rtol=1e-9)
 
 
+def test_a_laser_of_random_phase(monkeypatch):
+    state = qg.tensor(qg.phase_randomized(1.2), qg.squeezed(0.5))
+    found, expected = by_both(monkeypatch, 0.9 * reference.unitary(2, 1), state, (3, 2))
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
 def pairs_through(matrix, r):
     """Pair sources whose signals meet `matrix`, and whose idlers go straight on."""
     size = len(matrix)

@@ -25,6 +25,7 @@ CASES = {
     "displaced": (qg.tensor(PAIR, qg.coherent(1 + 0.4j)), {}),
     "thermal": (qg.tensor(qg.squeezed(0.5), qg.thermal(0.4), qg.coherent(0.5j)), {}),
     "classical": (qg.tensor(qg.coherent(0.6), qg.thermal(0.4), qg.coherent(0.5j)), {}),
+    "random phase": (qg.tensor(qg.phase_randomized(0.8), qg.coherent(0.7), qg.squeezed(0.2)), {}),
     "photons": (qg.tensor(qg.squeezed(0.3), qg.fock(2), qg.coherent(0.8j)), {}),
     "superposed": (qg.tensor(qg.coherent(0.7), PHOTON, qg.fock(0)), {}),
     "mixed": (qg.tensor(PAIR, qg.single_photon(0.7, 0.1)), {}),
