@@ -9,7 +9,16 @@ from ...algebra.scalars import is_float, phasor, sqrt
 from ...algebra.trees import atoms_in
 from ...algebra.types import Scalar, ScalarLike
 from ...graph.network import Condition, not_negative
-from .base import Amplitudes, Component, K, both_ways, imaginary_part, is_zero, real_part
+from .base import (
+    Amplitudes,
+    Component,
+    K,
+    both_ways,
+    given_arguments,
+    imaginary_part,
+    is_zero,
+    real_part,
+)
 
 
 class Space(Component):
@@ -44,8 +53,8 @@ class Space(Component):
         yield from both_ways("front", "back", self._one_pass())
 
     def _one_pass(self) -> Scalar:
-        length = self.arguments["length"]
-        index = self.arguments["index"]
+        length = self._unrounded("length")
+        index = self._unrounded("index")
         phase = self.arguments["phase"]
         loss = self.arguments["loss"]
         # Factors that are 1 are left out, which keeps a stray 1.0 out of closed forms.
@@ -55,9 +64,14 @@ class Space(Component):
         if not is_zero(length):
             wave_number = K if index in (1, 1.0) else K * index
             amplitude *= phasor(wave_number * length)
-        elif is_float(phase):
+        if is_float(phase) and not is_float(amplitude) and not sp.sympify(amplitude).has(sp.Float):
             amplitude *= 1.0  # even a phase of 0.0 asks for a result in floats
         return amplitude if is_float(amplitude) else sp.sympify(amplitude)
+
+    def _unrounded(self, name: str) -> Scalar:
+        """An exact number stays so beside a float: a length may hold billions of wavelengths."""
+        value = self.arguments[name]
+        return given_arguments(self)[name] if is_float(value) else value
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
