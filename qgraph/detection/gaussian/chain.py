@@ -14,7 +14,8 @@ from ...support.tasks import checkpoint
 from .core_kets import CoreKet
 
 INSTEAD = (
-    "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach further."
+    "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach "
+    "further. For a homodyne detector, qg.quadratures needs no local oscillator."
 )
 _MOST_IN_FLOATS = 120  # photons; past these a hafnian cancels or overflows
 _SECONDS_PER_BALL = 1.5e-6
@@ -49,7 +50,12 @@ def link_seconds(counts: np.ndarray) -> float:
     """About how long one shot takes at a link with these rows."""
     if counts.sum() <= _MOST_IN_FLOATS:
         return hafnian_seconds(counts, has_slopes=True)
-    return 4 * _balls(counts) * _SECONDS_PER_BALL
+    bits = _first_bits(capped(int(counts.sum())))
+    return 4 * _balls(counts) * _SECONDS_PER_BALL * (1 + bits / 2000) ** 2
+
+
+def _first_bits(photons: float) -> int:
+    return int(128 + 2 * photons)
 
 
 def _balls(counts: np.ndarray) -> float:
@@ -119,7 +125,7 @@ def _chances_in_digits(link: Link) -> np.ndarray:
     photons, gap = max(int(counts.sum()) for counts in terms), 1 - abs(pairing)
     mean = abs((loop + pairing * loop.conjugate()) / (1 - abs(pairing) ** 2)) ** 2 + photons
     length = math.ceil(mean + 10 * math.sqrt(mean / gap) + 30 / gap)
-    bits = 128 + 2 * photons
+    bits = _first_bits(photons)
     while bits < _MOST_BITS:
         balls = (sum(map(_balls, terms)) + 6 * length) * (1 + bits / 2000)
         afford(
@@ -151,6 +157,7 @@ def _weights(link: Link, terms: list[np.ndarray], length: int) -> list["flint.ar
     loop = flint.acb(complex(link.loops[0, link.mode]))
     series = [flint.acb(1), loop]
     for n in range(2, length):
+        checkpoint()
         series.append((loop * series[-1] + pairing * series[-2]) / n)
     state = polynomial * flint.acb_poly(series)
     weights, factorial = [], flint.arb(1)
