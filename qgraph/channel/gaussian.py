@@ -201,13 +201,21 @@ class _BeyondFloats(Mapping[Outcome, Scalar]):
         )
 
 
+def is_beyond_floats(core: Density | None) -> bool:
+    """Whether the factorials of a Fock term would overflow."""
+    if core is None:
+        return False
+    terms = (row for _, ket in core.branches for row in ket.terms().counts.tolist())
+    return max(map(factorials, terms), default=1) > sys.float_info.max
+
+
 def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mapping[Outcome, Scalar]:
     """|n⟩⟨m| is √(n!·m!) times the coefficient of βⁿ β̄ᵐ in e^{β̄β}|β⟩⟨β|."""
     if core is None:
         return {(): 1}
-    held = {tuple(row) for _, ket in core.branches for row in ket.terms().counts[:, modes].tolist()}
-    if not exact and max(map(factorials, held), default=1) > sys.float_info.max:
-        return _BeyondFloats(sorted(held))
+    if not exact and is_beyond_floats(core):
+        rows = (row for _, ket in core.branches for row in ket.terms().counts[:, modes].tolist())
+        return _BeyondFloats(sorted(set(map(tuple, rows))))
     weights: dict[Outcome, Scalar] = defaultdict(int)
     for weight, ket in core.branches:
         counts, amplitudes = ket.terms()

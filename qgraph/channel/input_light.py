@@ -10,7 +10,8 @@ from ..algebra.types import RealResult, Scalar
 from ..states.density import Density, Ket, Terms
 from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
-from ..states.state import QuantumState, density_of, terms_on
+from ..states.products import cut_at
+from ..states.state import QuantumState, density_of, state_from, terms_on
 from ..support.errors import QGraphError, listing, unknown_name
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
@@ -52,6 +53,10 @@ class InputLight:
         if needs_field:
             self.field = self.as_field
         self.scalars = state_scalars(self.density)
+
+    def cut_at(self, tolerance: float) -> "InputLight":
+        """The same light in closed form, with more or fewer Fock terms."""
+        return InputLight(state_from(cut_at(self.density, tolerance), self._modes), self._inputs)
 
     @cached_property
     def _terms_on_all(self) -> list[Terms]:

@@ -20,8 +20,8 @@ from ..detection.measurement import Measurement, read_measurement
 from ..detection.methods.by_permanent import generating_polynomial
 from ..detection.methods.plan import Plan
 from ..detection.options import Options
-from ..detection.planning import plan_count
 from ..detection.readout import read_out
+from ..detection.routes import plan_count
 from ..graph.point import Point
 from ..graph.shaking import Shake
 from ..graph.solution import solve

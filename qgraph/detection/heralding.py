@@ -26,7 +26,8 @@ from .distribution import Distribution
 from .gaussian.heralded_state import heralded_light
 from .measurement import Measurement, read_measurement
 from .options import Detectors, PhotonOptions, require_known
-from .planning import distribution_of, plan_count
+from .planning import distribution_of
+from .routes import plan_count
 
 _FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
 

@@ -1,4 +1,4 @@
-"""From a measurement to its distribution, by the route that suits its light."""
+"""From a measurement to its distribution, and what stands behind a list that has no end."""
 
 import math
 from collections.abc import Mapping
@@ -8,58 +8,28 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.types import RealResult
-from ..channel.channel import open_channel
-from ..support.deadline import OutOfTime, timed
-from ..support.errors import QGraphError
-from ..support.limits import limits
+from ..algebra.types import RealResult, Scalar
+from ..support.deadline import timed
 from ..support.tasks import ExecutorLike
 from .counting import Count
 from .distribution import Distribution, with_origin
 from .gaussian.counting import GaussianCount, binomial_moments, photon_parity
 from .measurement import Measurement
 from .moments import count_moments
+from .routes import plan_count
 from .statistics import CountMoments, from_pairs, with_dark_counts
-
-_LONG_WAIT = 60  # seconds; past it, a series cut from the sources is worth considering
-
-
-def plan_count(
-    measurement: Measurement, needs_floats: str = "", executor: ExecutorLike | None = None
-) -> Count | GaussianCount:
-    """Light in closed form stays so, unless that is out of reach and its Fock terms are not.
-
-    That is the case for many Fock photons beside one weak laser.
-    """
-    if measurement.scenario.light.field is None:
-        return Count(measurement, open_channel(measurement.scenario, needs_floats))
-    closed = GaussianCount(measurement, needs_floats, executor=executor)
-    is_long = closed.cost.seconds > min(_LONG_WAIT, limits.seconds)
-    if not is_long and closed.cost.memory <= limits.memory:
-        return closed
-    try:
-        with limits(terms=min(limits.terms, 1e5)):  # so that a hopeless job is refused at once
-            expanded = Count(measurement, open_channel(measurement.scenario, needs_floats))
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return closed
-    is_quicker = expanded.cost.seconds < closed.cost.seconds / 10
-    if expanded.cost.memory <= limits.memory and (is_quicker or closed.cost.memory > limits.memory):
-        return expanded
-    return closed
 
 
 def distribution_of(measurement: Measurement, executor: ExecutorLike | None = None) -> Distribution:
     """The counts, given any heralds."""
-    return _finished(plan_count(measurement, executor=executor))
-
-
-def _finished(count: Count | GaussianCount) -> Distribution:
+    count = plan_count(measurement, executor=executor)
     found = count.conditional()
-    if isinstance(count, Count) or not count.counting:
+    scenario, counted = measurement.scenario, measurement.detectors[len(measurement.readings) :]
+    if scenario.light.field is None or all(detector.threshold for detector in counted):
         return found
-    return with_origin(found, _Endless(count.measurement, found.success, count.tolerance))
+    tolerance = scenario.tolerance or scenario.light.tolerance
+    origin = _Endless(measurement, found.success, tolerance, isinstance(count, Count))
+    return with_origin(found, origin)
 
 
 @dataclass(frozen=True)
@@ -69,6 +39,7 @@ class _Endless:
     measurement: Measurement
     success: RealResult
     tolerance: float
+    is_expanded: bool  # then the closed form is too slow, and sums over the list stand in
 
     @timed
     def chance(self, readings: Mapping[str, int]) -> RealResult:
@@ -80,7 +51,7 @@ class _Endless:
 
     @timed
     def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return _finished(GaussianCount(self.measurement.counting(ports), tolerance=self.tolerance))
+        return distribution_of(self.measurement.counting(ports))
 
     @timed
     def coincidence(self, ports: tuple[str, ...]) -> RealResult:
@@ -92,16 +63,18 @@ class _Endless:
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         measurement = self.measurement.counting(ports)
         detectors = measurement.detectors[len(measurement.readings) :]
-        if any(detector.threshold for detector in detectors):
+        if self.is_expanded or any(detector.threshold for detector in detectors):
             return None
         count = GaussianCount(measurement, tolerance=self.tolerance)
-        dark = sum(detector.dark for detector in detectors)
-        of_dark_counts = sp.exp(-2 * dark) if count.channel.exact else math.exp(-2 * dark)
+        dark: Scalar = sum(detector.dark for detector in detectors)
+        of_dark_counts = (
+            sp.exp(-2 * dark) if count.channel.exact else math.exp(-2 * complex(dark).real)
+        )
         return self._given_heralds(photon_parity(count) * of_dark_counts)
 
     @timed
     def listed_to(self, tolerance: float) -> Distribution:
-        return GaussianCount(self.measurement, tolerance=tolerance).conditional()
+        return plan_count(self.measurement, tolerance=tolerance).conditional()
 
     @timed
     def moments(self) -> CountMoments | None:
@@ -110,6 +83,8 @@ class _Endless:
             return None
         if not self.measurement.readings:
             return count_moments(self.measurement)
+        if self.is_expanded:
+            return None
         binomials = binomial_moments(GaussianCount(self.measurement, tolerance=self.tolerance))
         one = np.eye(len(detectors), dtype=int)
         means = _side_by_side([binomials[row] for row in one])

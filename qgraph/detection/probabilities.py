@@ -24,7 +24,8 @@ from .counting import shaken_joint
 from .distribution import Distribution
 from .measurement import read_measurement
 from .options import Detectors, Imperfections, Options, Pulses, require_known
-from .planning import distribution_of, plan_count
+from .planning import distribution_of
+from .routes import plan_count
 
 _SMALL_CLIMB_BYTES = 1e7
 

@@ -21,8 +21,17 @@ from .density import (
     in_one_arithmetic,
     ket_from,
 )
+from .expansion import Expansion
 from .field import side_by_side
-from .gaussian import GaussianKet, GaussianMixture, InClosedForm, closed_form_of, field_of
+from .gaussian import (
+    GaussianKet,
+    GaussianMixture,
+    InClosedForm,
+    closed_form_of,
+    field_of,
+    in_closed_form,
+)
+from .projection import Projection
 from .state import MixedState, State, density_of, fock, state_from
 
 
@@ -78,6 +87,17 @@ def product_of(factors: list[Density]) -> Density:
     )
     is_pure = all(isinstance(factor, Ket) for factor in factors)
     return GaussianKet(form) if is_pure else GaussianMixture(form)
+
+
+def cut_at(density: Density, tolerance: float) -> Density:
+    """The same light, with Fock terms that leave out only `tolerance` from each of its sources."""
+    form = closed_form_of(density)
+    if form is None:
+        return density
+    if form.factors:
+        return product_of([cut_at(factor, tolerance) for factor in form.factors])
+    is_pure = isinstance(density, Ket)
+    return in_closed_form(Expansion(Projection(form.field), tolerance, is_pure, 1, form.phase))
 
 
 def _parts(density: Density) -> tuple[Density, ...]:

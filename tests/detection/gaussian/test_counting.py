@@ -248,6 +248,27 @@ def test_many_photons_beside_a_weak_laser_are_expanded():
     close(qg.probability(reference.unitary(12), light, outcome), expected)
 
 
+def test_an_expansion_reaches_the_outcome_that_is_asked():
+    """Six photons from the laser are far beyond its tolerance."""
+    light = qg.tensor(*[1] * 11, qg.coherent(1e-3))
+    matrix = np.eye(12, dtype=complex)
+    matrix[:11, :11] = reference.unitary(11)
+    photons = qg.probability(matrix[:11, :11], (1,) * 11, (1,) * 11)
+    close(qg.probability(matrix, light, (1,) * 11 + (6,)), photons * poisson.pmf(6, 1e-6))
+
+
+def test_a_fock_state_whose_factorial_overflows():
+    matrix, light = np.diag([0.5, 1]), qg.tensor(200, qg.coherent(0.1))
+    found = qg.probabilities(matrix, light)
+    chance = math.comb(200, 50) * 0.25**50 * 0.75**150
+    rare = qg.probability(matrix, light, (50, 12))
+    close([found[50, 1], rare], chance * poisson.pmf([1, 12], 0.01))
+    close(
+        [found.mean(0), found.marginal(0)[50], found.postselect({1: 1})[50, 1]],
+        [50, chance, chance],
+    )
+
+
 def test_hopeless_lists_are_refused():
     with pytest.raises(qg.QGraphError, match="qg.sample"):
         qg.probabilities(reference.unitary(30), qg.tensor(*[qg.squeezed(1)] * 30))
