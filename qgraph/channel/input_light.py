@@ -10,8 +10,9 @@ from ..algebra.types import RealResult, Scalar
 from ..states.density import Density, Ket, Terms
 from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
+from ..states.given import terms_on
 from ..states.products import cut_at
-from ..states.state import QuantumState, density_of, state_from, terms_on
+from ..states.state import QuantumState, density_of, state_from
 from ..support.errors import QGraphError, listing, unknown_name
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass

@@ -3,7 +3,6 @@
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from copy import copy
 from functools import cached_property, partial
-from itertools import combinations_with_replacement
 from operator import methodcaller
 from typing import Protocol, TypeAlias
 
@@ -11,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.scalars import real_number, whole_number
+from ..algebra.scalars import whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
 from ..graph.point import missing_values_error
@@ -24,11 +23,12 @@ from ..states.basis import (
     regrouped,
     summed_by_outcome,
 )
-from ..support.errors import QGraphError, brief
+from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
 from .conditioning import SMALLEST, left_out_given, quotient, unresolved
+from .events import event_from, frequencies_of, require_within
 from .statistics import CountMoments, Statistics
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
@@ -154,7 +154,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         It is counts such as {"C": 1}, or a function of an outcome. The result's `success` is the
         probability of keeping a run.
         """
-        meets = self._test_for(condition)
+        meets = event_from(condition, self._column)
         if self._origin is not None:
             return self._long_enough_for(meets, self._origin, condition).postselect(condition)
 
@@ -212,7 +212,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
         They are {outcome: how often}, or an array (shots, outputs).
         """
-        frequencies = _frequencies(measured)
+        frequencies = frequencies_of(measured)
         total = float_array(self, "A distance").sum(axis=-1)
         expected = np.stack([np.asarray(self[n], dtype=float) for n in frequencies], axis=-1)
         differences = np.abs(expected - np.array(list(frequencies.values()))).sum(axis=-1)
@@ -225,7 +225,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         """A list that leaves out little beside an event, however rare that is."""
         listed = with_origin(self, None)
         if symbols_in([self.truncated]):
-            _require_within(self._basis, event)
+            require_within(self._basis, event)
             return Distribution(self._basis, self.array, self.outputs, success=self.success)
         if self.array.dtype == object:
             return listed
@@ -245,20 +245,6 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def _columns(self, ports: Sequence[Ports]) -> list[int]:
         names = port_names(ports[0] if len(ports) == 1 else ports, "The ports")
         return [self._column(port) for port in names or self.outputs]
-
-    def _test_for(self, condition: object) -> Callable[[np.ndarray], np.ndarray]:
-        """From outcomes (outcome, output) to whether each meets a condition."""
-        if isinstance(condition, Mapping):
-            columns = [self._column(port) for port in condition]
-            wanted = [whole_number(n, "A count") for n in condition.values()]
-            return lambda counts: (counts[:, columns] == wanted).all(axis=1)
-        if callable(condition):
-            return lambda counts: np.array(
-                [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool
-            )
-        raise QGraphError(
-            f'Post-select on a dict such as {{"C": 1}} or a function, received {brief(condition)}.'
-        )
 
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
@@ -348,40 +334,6 @@ class _Items(ItemsView[Outcome, RealResult]):
 
     def __iter__(self) -> Iterator[tuple[Outcome, RealResult]]:
         return zip(self._mapping, self._mapping.values())
-
-
-def _require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
-    """Refuse an event that goes on past a list, as far as the next two photons show."""
-    counts = basis.all_counts()
-    endless = np.flatnonzero(counts.max(axis=0) > 1)
-    for added in combinations_with_replacement([None, *endless], 2):
-        beyond = counts.copy()
-        for column in added:
-            if column is not None:
-                beyond[:, column] += 1
-        if any(basis.index(tuple(row)) is None for row in beyond[event(beyond)].tolist()):
-            raise QGraphError(
-                "With a symbol in its brightness, this list stops at a few photons, and the "
-                "condition holds beyond it. Use herald=, or give the symbol a number."
-            )
-
-
-def _frequencies(measured: object) -> dict[Outcome, float]:
-    if not isinstance(measured, Mapping):
-        shots = np.asarray(measured)
-        if shots.ndim != 2:
-            raise QGraphError(
-                "Expected {outcome: count} or an array (shots, outputs), "
-                f"received {brief(measured)}."
-            )
-        rows, repeats = np.unique(shots, axis=0, return_counts=True)
-        measured = dict(zip(map(tuple, rows.tolist()), repeats))
-    often = np.array([real_number(n, "A measured count") for n in measured.values()])
-    if not often.sum() > 0 or often.min() < 0:
-        raise QGraphError(
-            f"Measured counts cannot be negative or all zero, received {brief(measured)}."
-        )
-    return dict(zip(measured, often / often.sum()))
 
 
 def with_origin(distribution: Distribution, origin: Origin | None) -> Distribution:

@@ -11,7 +11,8 @@ from ..algebra.trees import symbols_in
 from ..channel.input_light import InputLight, require_normalised
 from ..states.basis import Sectors
 from ..states.density import FockKet, Terms
-from ..states.state import MixedState, State, density_of, mode_names, terms_on
+from ..states.given import terms_on
+from ..states.state import MixedState, State, density_of, mode_names
 from ..support.errors import QGraphError, listing
 from ..support.tasks import checkpoint
 

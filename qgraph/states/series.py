@@ -11,7 +11,7 @@ import numpy as np
 
 from ..support.errors import QGraphError
 from .density import Branch, FockKet, Ket, ListedMixture, Terms, ket_from
-from .state import MAX_PHOTONS
+from .given import MAX_PHOTONS
 
 
 class Series(NamedTuple):

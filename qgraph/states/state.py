@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -23,7 +22,6 @@ from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
 from .density import (
     Branch,
     Density,
-    FockKet,
     Ket,
     ListedMixture,
     Mixture,
@@ -41,13 +39,12 @@ from .gaussian import (
     with_core,
     with_phase,
 )
+from .given import fock_ket, given_ket, terms_on
 from .heralded import is_listed_on_demand, reduced
 from .summary import is_brief, summary
 
 if TYPE_CHECKING:
     import qutip
-
-MAX_PHOTONS = 100_000  # in one term of a state
 
 
 class QuantumState:
@@ -124,7 +121,7 @@ class State(QuantumState):
         modes: Ports | None = None,
     ) -> None:
         names = None if modes is None else port_names(modes, "The modes")
-        self._ket = amplitudes if isinstance(amplitudes, Ket) else _given_ket(amplitudes, names)
+        self._ket = amplitudes if isinstance(amplitudes, Ket) else given_ket(amplitudes, names)
         super().__init__(self._ket, names)
 
     @staticmethod
@@ -392,7 +389,7 @@ def fock(*counts: OutcomeLike, **named: Whole) -> State:
     occupation = counts or tuple(named.values())
     if set(map(type, occupation)) != {int}:
         occupation = tuple(whole_number(n, "A photon number") for n in occupation)
-    return State(_fock_ket(occupation), tuple(named) or None)
+    return State(fock_ket(occupation), tuple(named) or None)
 
 
 def as_state(state: StateLike) -> QuantumState:
@@ -422,16 +419,6 @@ def mode_names(state: QuantumState) -> tuple[str, ...]:
     return state.modes or tuple(map(str, range(state._density.mode_count)))
 
 
-def terms_on(ket: Ket, own: tuple[str, ...] | None, modes: tuple[str, ...] | None) -> Terms:
-    """The terms of a ket on the modes `own`, among all `modes`. Unnamed ones go by position."""
-    counts, amplitudes = ket.terms()
-    if own is None or modes is None or own == modes:
-        return Terms(counts, amplitudes)
-    spread = np.zeros((len(counts), len(modes)), dtype=np.int32)
-    spread[:, [modes.index(name) for name in own]] = counts
-    return Terms(spread, amplitudes)
-
-
 def _with_normalised_core(density: Density) -> Density:
     """Of light that is listed on demand, only a part in the Fock basis can lack its norm."""
     if not isinstance(density, GaussianKet | GaussianMixture):
@@ -440,35 +427,6 @@ def _with_normalised_core(density: Density) -> Density:
     if core is None or np.all(core.trace() == 1):
         return density
     return with_core(density, density_of(state_from(core, None).normalized()))
-
-
-@lru_cache(maxsize=256)
-def _fock_ket(occupation: Outcome) -> FockKet:
-    return FockKet(_checked_outcomes([occupation], None)[0])
-
-
-def _checked_outcomes(given: Sequence[Outcome], modes: tuple[str, ...] | None) -> list[Outcome]:
-    names = modes or tuple(map(str, range(np.size(given[0]))))
-    if not names:
-        raise QGraphError("A state needs at least one mode, as in fock(1) or fock(A=1).")
-    outcomes = [as_outcome(outcome, names) for outcome in given]
-    most = max(map(sum, outcomes))
-    if most > MAX_PHOTONS:
-        raise QGraphError(
-            f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. Use the fields."
-        )
-    return outcomes
-
-
-def _given_ket(amplitudes: object, modes: tuple[str, ...] | None) -> Ket:
-    if not isinstance(amplitudes, Mapping) or not amplitudes:
-        raise QGraphError(
-            f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."
-        )
-    counts = np.array(_checked_outcomes(list(amplitudes), modes), dtype=np.int32)
-    values = list(amplitudes.values())
-    terms = Terms(counts, scalar_array(values, "The amplitudes"))
-    return ket_from(terms, rounding=given_rounding(values))
 
 
 def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:

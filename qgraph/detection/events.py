@@ -1,0 +1,62 @@
+"""What a user holds against a distribution: a condition on its outcomes, or measured counts."""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..algebra.scalars import real_number, whole_number
+from ..states.basis import Basis, Outcome
+from ..support.errors import QGraphError, brief
+from ..support.ports import Port
+
+
+def event_from(
+    condition: object, column_of: Callable[[Port], int]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From outcomes (outcome, output) to whether each meets a condition."""
+    if isinstance(condition, Mapping):
+        columns = [column_of(port) for port in condition]
+        wanted = [whole_number(n, "A count") for n in condition.values()]
+        return lambda counts: (counts[:, columns] == wanted).all(axis=1)
+    if callable(condition):
+        return lambda counts: np.array(
+            [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool
+        )
+    raise QGraphError(
+        f'Post-select on a dict such as {{"C": 1}} or a function, received {brief(condition)}.'
+    )
+
+
+def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
+    """Refuse an event that goes on past a list, as far as the next two photons show."""
+    counts = basis.all_counts()
+    endless = np.flatnonzero(counts.max(axis=0) > 1)
+    for added in combinations_with_replacement([None, *endless], 2):
+        beyond = counts.copy()
+        for column in added:
+            if column is not None:
+                beyond[:, column] += 1
+        if any(basis.index(tuple(row)) is None for row in beyond[event(beyond)].tolist()):
+            raise QGraphError(
+                "With a symbol in its brightness, this list stops at a few photons, and the "
+                "condition holds beyond it. Use herald=, or give the symbol a number."
+            )
+
+
+def frequencies_of(measured: object) -> dict[Outcome, float]:
+    if not isinstance(measured, Mapping):
+        shots = np.asarray(measured)
+        if shots.ndim != 2:
+            raise QGraphError(
+                "Expected {outcome: count} or an array (shots, outputs), "
+                f"received {brief(measured)}."
+            )
+        rows, repeats = np.unique(shots, axis=0, return_counts=True)
+        measured = dict(zip(map(tuple, rows.tolist()), repeats))
+    often = np.array([real_number(n, "A measured count") for n in measured.values()])
+    if not often.sum() > 0 or often.min() < 0:
+        raise QGraphError(
+            f"Measured counts cannot be negative or all zero, received {brief(measured)}."
+        )
+    return dict(zip(measured, often / often.sum()))
