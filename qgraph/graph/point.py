@@ -12,6 +12,7 @@ from ..algebra.parse import MAX_NODES, substitute, symbol, tree_size
 from ..algebra.scalars import as_scalar, number_array, to_complex
 from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
 from ..algebra.trees import symbols_in
+from ..algebra.turns import without_whole_turns
 from ..algebra.types import ArrayLike, Parameter, Scalar, ScalarLike
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import MappingLike
@@ -329,8 +330,12 @@ class Point:
     def for_symbols(self) -> Network:
         """The network with every value written in, for a closed form."""
         if self.source.squeezes:
-            return with_idlers_written(self.network, self._written(1), self._written(-1))
-        return self.network.substituted(self._written(1))
+            network = with_idlers_written(self.network, self._written(1), self._written(-1))
+        else:
+            network = self.network.substituted(self._written(1))
+        if not self.wave or not symbols_in([self.wave.detuning]):
+            return network
+        return network.cached("turns", lambda: network.rewritten(without_whole_turns, {}))
 
     def _written(self, sign: int) -> dict[str, sp.Expr]:
         """The values for a closed form, with that sign on the detuning."""
