@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algebra.types import ComplexResult
 from ..states.bargmann import keeps_purity
 from ..states.density import Density
 from ..states.expansion import Expansion
 from ..states.field import Field
-from ..states.gaussian import phase_of
+from ..states.gaussian import phase_of, scalar_product
 from ..states.projection import Projection, Reading
 from ..states.state import fock
 from .channel import open_channel
 from .input_light import InputLight
 from .output_field import output_field
 from .scenario import Scenario
+from .squeezing import squeezing_phase
 
 
 def output_expansion(
@@ -30,9 +32,17 @@ def output_expansion(
         Projection(field, readings),
         scenario.tolerance or light.tolerance,
         is_pure,
-        phase=phase_of(light.density) if is_pure else 1,
+        phase=_phase(scenario, field) if is_pure else 1,
         otherwise=otherwise,
     )
+
+
+def _phase(scenario: Scenario, field: Field) -> ComplexResult:
+    """A passive system keeps the vacuum's amplitude. A squeezer adds those of pairs to it."""
+    phase = phase_of(scenario.light.density)
+    if not scenario.solution.squeezes:
+        return phase
+    return scalar_product([phase, squeezing_phase(scenario, field.is_exact)])
 
 
 def floats_unless_symbolic(scenario: Scenario) -> str:

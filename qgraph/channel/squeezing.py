@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..algebra.forms import simplified
 from ..algebra.trees import object_array
+from ..algebra.types import ComplexResult
 from ..graph.doubling import between_pumps, with_partners
 from ..graph.elimination import Ends
 from ..graph.labels import is_conjugate, partner
@@ -21,6 +22,7 @@ from ..graph.shaking import Shake, shaken_series
 from ..graph.solution import solve
 from ..states.field import Field, adjoint
 from ..states.mapping import as_objects, inverse
+from ..states.overall_phase import overlap_phase
 from ..support.errors import QGraphError
 from .gain import refuse_gain
 from .passage import VALUE_ONLY, Expansion
@@ -84,10 +86,10 @@ def emitted_covariance(strengths: Strengths) -> np.ndarray:
     return np.block([[photons, _product(direct, mixing)], [_product(direct, conjugate), photons]])
 
 
-def squeezed_series(
+def _map_and_noise(
     scenario: Scenario, exact: bool, expansion: Expansion = VALUE_ONLY, shake: Shake | None = None
-) -> Field:
-    """The field at the watched outputs, before the detectors. Arrays are (..., order, …)."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The series of M, and of the 𝒩 that dark inputs give, at the watched outputs."""
     point = scenario.solution.point
     _require_one_mode(scenario)
     require_known_pumps(point)
@@ -96,16 +98,36 @@ def squeezed_series(
     rows = np.array([scenario.solution.outputs.index(port) for port in scenario.watched], dtype=int)
     transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
     through, from_exits = split_columns(transfer, len(lit))
+    emitted = emitted_covariance(strengths_at(point, exact, expansion))
+    return through, _product(_product(from_exits, emitted), adjoint(from_exits))
 
+
+def squeezing_phase(scenario: Scenario, exact: bool) -> ComplexResult:
+    """That of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
+
+    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the lit inputs, where Q is a corner of −M†(1 + 𝒩)⁻¹M.
+    """
+    field = scenario.light.as_field
+    if not np.any(field.mean != 0) and not np.any(field.bargmann != 0):
+        return 1
+    through, noise = _map_and_noise(scenario, exact)
+    _, complement = _bargmann_and_complement(simplified(noise))
+    pairing = simplified(-adjoint(through) @ complement @ through)[..., 0, :, :]
+    arrays = [as_objects(array) if exact else array.astype(complex) for array in field.arrays]
+    return overlap_phase(field.with_arrays(arrays), pairing)
+
+
+def squeezed_series(
+    scenario: Scenario, exact: bool, expansion: Expansion = VALUE_ONLY, shake: Shake | None = None
+) -> Field:
+    """The field at the watched outputs, before the detectors. Arrays are (..., order, …)."""
+    through, noise = _map_and_noise(scenario, exact, expansion, shake)
     field = scenario.light.as_field
     mean, covariance, coupling, lasers = (
         as_objects(array) if exact else array.astype(complex)
         for array in (field.mean, field.covariance, field.coupling, field.lasers)
     )
-    emitted = emitted_covariance(strengths_at(point, exact, expansion))
-    covariance = _product(through @ covariance, adjoint(through))
-    covariance = covariance + _product(_product(from_exits, emitted), adjoint(from_exits))
-    covariance = simplified(covariance)
+    covariance = simplified(_product(through @ covariance, adjoint(through)) + noise)
     bargmann, complement = _bargmann_and_complement(covariance)
     return Field(
         (through @ mean[:, None])[..., 0],

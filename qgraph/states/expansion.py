@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
-from ..algebra.types import ComplexResult, RealResult, Scalar
+from ..algebra.types import ComplexResult, RealResult
 from ..kernels.hermite import Span
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
@@ -37,7 +37,7 @@ class Expansion:
     tolerance: float
     is_pure: bool
     chance: RealResult = 1
-    phase: Scalar = 1
+    phase: ComplexResult = 1
     otherwise: Callable[[], Density] | None = None
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
@@ -126,7 +126,8 @@ class Expansion:
         logarithms = np.log(self._chances).ravel()
         if self.is_pure:
             values, logarithm = floats.vector(span)
-            values = values * (np.exp(logarithm - logarithms / 2) * complex(self.phase))[:, None]
+            phases = np.broadcast_to(np.asarray(self.phase, dtype=complex), floats.shape).ravel()
+            values = values * (np.exp(logarithm - logarithms / 2) * phases)[:, None]
             amplitudes = values.reshape(*floats.shape, basis.size)
             return ListedKet(basis, amplitudes, self._truncated, rounding=rounding)
         values, logarithm = floats.matrix(span, span)

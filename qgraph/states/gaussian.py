@@ -44,7 +44,7 @@ class InClosedForm(NamedTuple):
     expand: Callable[[], Density]
     left_out: Callable[[], float]
     tolerance: float
-    phase: Scalar = 1
+    phase: ComplexResult = 1
     factors: tuple[Density, ...] = ()
     recipe: Recipe | None = None
     population: Callable[[int], RealResult] | None = None
@@ -80,7 +80,7 @@ class GaussianKet(Ket):
         if not self.form.factors:
             return self._single_terms.amplitude(outcome)
         parts = zip(self.form.factors, _split(outcome, self.form.factors))
-        return _product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
+        return scalar_product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
 
     def trace(self) -> RealResult:
         return _trace(self.form.field)
@@ -111,7 +111,7 @@ class GaussianMixture(Mixture):
         if not factors:
             return self._projection.element(bra, ket)
         parts = zip(factors, _split(bra, factors), _split(ket, factors))
-        return _product([factor.element(left, right) for factor, left, right in parts])
+        return scalar_product([factor.element(left, right) for factor, left, right in parts])
 
     def trace(self) -> RealResult:
         return _trace(self.form.field)
@@ -130,7 +130,7 @@ def _split(outcome: Outcome, factors: tuple[Density, ...]) -> Iterator[Outcome]:
         start += factor.mode_count
 
 
-def _product(values: list[ComplexResult]) -> ComplexResult:
+def scalar_product(values: list[ComplexResult]) -> ComplexResult:
     return simplified(math.prod(x[()] for x in in_one_arithmetic(*map(as_array, values))))
 
 
@@ -144,7 +144,7 @@ def field_of(density: Density) -> Field:
     return fock_field(density) if form is None else form.field
 
 
-def phase_of(density: Density) -> Scalar:
+def phase_of(density: Density) -> ComplexResult:
     form = closed_form_of(density)
     return 1 if form is None else form.phase
 
@@ -191,7 +191,7 @@ def with_phase(ket: Ket, phase: Scalar) -> Ket:
     if factors:
         factors = (with_phase(factors[0].branches[0].ket, phase), *factors[1:])
     expand = partial(_expanded_with_phase, form.expand, phase)
-    total = _product([form.phase, phase])
+    total = scalar_product([form.phase, phase])
     return GaussianKet(form._replace(expand=expand, phase=total, factors=factors))
 
 

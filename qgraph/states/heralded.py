@@ -12,6 +12,7 @@ from .expansion import Expansion
 from .field import fock_field
 from .gaussian import GaussianKet, GaussianMixture, closed_form_of, in_closed_form
 from .mapping import marginal
+from .overall_phase import displacement_angle
 from .projection import Projection
 from .tracing import traced
 
@@ -78,7 +79,10 @@ def heralded(expansion: Expansion) -> Density:
     centred = replace(projection, field=replace(field, mean=field.mean * ~is_free))
     core = fock_field(heralded(replace(expansion, projection=centred, otherwise=None)))
     displaced = core.with_arrays([shift, *(array.astype(complex) for array in core.arrays[1:])])
-    return in_closed_form(Expansion(Projection(displaced), expansion.tolerance, expansion.is_pure))
+    phase = np.exp(1j * (displacement_angle(centred.field) - displacement_angle(field)))
+    return in_closed_form(
+        Expansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
+    )
 
 
 def reduced(density: Density, modes: np.ndarray) -> Density:
