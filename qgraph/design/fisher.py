@@ -22,11 +22,12 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from .exact_fisher import poisson_information
 from .poisson import laser_amplitudes, mean_series
-from .series import listed_series
+from .series import Series, listed_series
 from .symbolic import Variation, has_symbols
 
 _MOST_SHAKEN = 1e-3  # relative; the true error is about a hundred times smaller
 _MOST_IN_THE_LAST = 1e-8  # of the information, in the outcomes of the most photons
+_MOST_DRIFT = 1e-6  # of the information, likewise exaggerated
 _SHAKES = 2
 
 
@@ -110,7 +111,7 @@ def _of_lasers(
 
 def _of_a_list(measurement: Measurement, expansion: Expansion) -> tuple[np.ndarray, np.ndarray]:
     """By outcome. An endless list is made longer until its last outcomes hold next to nothing."""
-    series = listed_series(measurement, expansion, _SHAKES)
+    series = _steady_series(measurement, expansion)
     while True:
         terms, errors = _information_by_outcome(series.terms, series.noise)
         if series.photons is None or measurement.scenario.tolerance is not None:
@@ -118,7 +119,28 @@ def _of_a_list(measurement: Measurement, expansion: Expansion) -> tuple[np.ndarr
         last = series.photons >= series.photons.max(initial=0) - 1  # two, as photons come in pairs
         if not np.any(terms[..., last].sum(axis=-1) > _MOST_IN_THE_LAST * terms.sum(axis=-1)):
             return terms, errors
-        series = listed_series(measurement, expansion, _SHAKES, longer_than=series.tolerance)
+        series = _steady_series(measurement, expansion, longer_than=series.tolerance)
+
+
+def _steady_series(
+    measurement: Measurement, expansion: Expansion, longer_than: float = 0.0
+) -> Series:
+    """Floats may drift in outcomes that hold no information. Only others are worth more digits."""
+    series = listed_series(measurement, expansion, _SHAKES, longer_than, is_rough=True)
+    if not series.is_rough:
+        return series
+    terms, _ = _information_by_outcome(series.terms, series.noise)
+    chance, slope, bend, _ = np.abs(series.terms)
+    chance_noise, slope_noise, bend_noise, _ = series.noise
+    # An outcome that noise blurs may hold all it shows, and all that a zero of P would.
+    blurred = np.where(chance > 0, (slope + slope_noise) ** 2 / (chance + chance_noise), 0)
+    blurred += np.abs(terms) + 4 * (bend + bend_noise)
+    moved = (slope**2 * chance_noise / chance + slope_noise * (2 * slope + slope_noise)) / chance
+    doubt = np.where(chance > 2 * chance_noise, moved, blurred)
+    total = terms.sum(axis=-1)
+    if np.all(np.isfinite(total) & (doubt.sum(axis=-1) <= _MOST_DRIFT * total)):
+        return series
+    return listed_series(measurement, expansion, _SHAKES, longer_than)
 
 
 def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

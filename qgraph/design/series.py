@@ -32,6 +32,10 @@ from ..support.errors import QGraphError
 _DEEPER = 1e-8  # the factor on the tolerance, each time that a list is made longer
 _LEAST_TOLERANCE = 1e-280
 _JOB = "A numeric derivative"
+_INSTEAD = (
+    "Count only a dark port, with outputs=. qg.quantum_fisher_information and qg.moments take "
+    "Gaussian light of any brightness."
+)
 
 
 class Series(NamedTuple):
@@ -42,6 +46,7 @@ class Series(NamedTuple):
         noise: how far each moves when rounding is exaggerated; 0 if that was not asked
         tolerance: the weight that the list may leave out; 0 if it is complete
         photons: for each outcome of a list that is not complete, the photons counted
+        is_rough: nothing but the noise says whether a recurrence has drifted
     """
 
     basis: Basis
@@ -50,6 +55,7 @@ class Series(NamedTuple):
     noise: np.ndarray
     tolerance: float = 0.0
     photons: np.ndarray | None = None
+    is_rough: bool = False
 
 
 def probability_series(
@@ -64,21 +70,33 @@ def probability_series(
 
 
 def listed_series(
-    measurement: Measurement, expansion: Expansion, shakes: int = 0, longer_than: float = 0.0
+    measurement: Measurement,
+    expansion: Expansion,
+    shakes: int = 0,
+    longer_than: float = 0.0,
+    is_rough: bool = False,
 ) -> Series:
-    """The same for a measurement. `longer_than` is the tolerance of a list that was too short."""
+    """The same for a measurement. `longer_than` is the tolerance of a list that was too short.
+
+    If `is_rough`, a recurrence that drifts is not run again in more digits: the noise shows it.
+    """
     if longer_than:
         count: Count | GaussianCount = _longer(measurement, longer_than)
     else:
         count = plan_count(measurement, needs_floats=_JOB)
     while isinstance(count, GaussianCount) and _stops_within_the_core(count):
         count = _longer(measurement, count.tolerance)
+    if isinstance(count, GaussianCount):
+        count.request = count.request._replace(is_rough=is_rough)
     basis, copies = _copies(count, expansion, shakes)
     if measurement.readings and measurement.outputs:
         chances = [copy.sum(axis=-1, keepdims=True) for copy in copies]
         copies = _given_heralds(copies, chances, count, expansion)
     found = _with_noise(basis, measurement.outputs, copies)
-    if isinstance(count, Count) or not count.cutoff.left_out.any():
+    if isinstance(count, Count):
+        return found
+    found = found._replace(is_rough=is_rough)
+    if not count.cutoff.left_out.any():
         return found
     counted = np.array(count.counting) - len(measurement.readings)
     photons = basis.all_counts()[:, counted].sum(axis=1)
@@ -185,7 +203,7 @@ def _gaussian_series(
     """The same for light in closed form, over the outcomes that its probabilities list."""
     channel = open_gaussian(count.channel.scenario, _JOB, expansion, shake)
     plan = cheapest(count.request._replace(channel=channel))
-    count.afford(plan.cost)
+    count.afford(plan.cost, _INSTEAD)
     basis, terms, _ = count.read(plan.run())
     return basis, np.moveaxis(terms.reshape(*channel.shape, channel.orders, basis.size), -2, 0)
 

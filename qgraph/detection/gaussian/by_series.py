@@ -17,6 +17,7 @@ from ...graph.shaking import Shake
 from ...states.basis import Listed
 from ...support.errors import QGraphError
 from ...support.limits import afford
+from .amplitudes import Amplitudes
 from .numbers import Digits, Floats, InRing
 from .regions import Region, Simplex
 from .request import Plan, Request, Table
@@ -40,6 +41,14 @@ def by_strip(request: Request) -> Plan | None:
     return _Series(request, Strip(request), about=0).plan()
 
 
+def by_amplitudes(request: Request) -> Plan | None:
+    """The same outcomes of pure light without loss, where there are many photons."""
+    region = Amplitudes(request)
+    if region.top <= _SURELY_STABLE or any(each.is_click and each.most for each in request.wanted):
+        return None
+    return _Series(request, region, about=0).plan() if region.applies(request.channel) else None
+
+
 class _Series:
     def __init__(self, request: Request, region: Region, about: int) -> None:
         self.request = request
@@ -47,7 +56,8 @@ class _Series:
         self.about = about
         self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
         photons = region.top + sum(request.channel.source.core_caps) // 2
-        self.needs_checking = not request.channel.exact and photons > _SURELY_STABLE
+        may_drift = not request.channel.exact and photons > _SURELY_STABLE
+        self.needs_checking = may_drift and not request.is_rough
 
     def plan(self) -> Plan:
         channel = self.request.channel

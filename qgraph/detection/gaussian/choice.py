@@ -4,11 +4,19 @@ from ...support.limits import limits
 from .by_cycles import by_cycles
 from .by_hafnian import by_hafnian
 from .by_poisson import by_poisson
-from .by_series import by_series, by_strip
+from .by_series import by_amplitudes, by_series, by_strip
 from .by_torontonian import by_torontonian
 from .request import Method, Plan, Request
 
-METHODS: list[Method] = [by_series, by_hafnian, by_strip, by_poisson, by_cycles, by_torontonian]
+METHODS: list[Method] = [
+    by_series,
+    by_hafnian,
+    by_strip,
+    by_poisson,
+    by_cycles,
+    by_torontonian,
+    by_amplitudes,
+]
 
 
 def cheapest(request: Request) -> Plan:

@@ -31,6 +31,9 @@ _INSTEAD = (
     "Pass a larger tolerance=, or count fewer outputs=. Single outcomes (qg.probability), "
     "samples (qg.sample) and moments (qg.moments) cost far less."
 )
+_INSTEAD_OF_ONE = (
+    "Count fewer outputs= or photons. Samples (qg.sample) and moments (qg.moments) cost far less."
+)
 
 
 class GaussianCount:
@@ -99,13 +102,16 @@ class GaussianCount:
             wanted.append(Wanted(0, caps.get(n, 1), n not in caps))
         return tuple(wanted)
 
-    def afford(self, cost: Cost) -> None:
+    def afford(self, cost: Cost, instead: str = "") -> None:
+        """`instead` is the advice for a list, where the usual one does not fit."""
         outputs = len(self.measurement.detectors)
         if self.measurement.outputs:
             job = f"The distribution of this light over {outputs} outputs"
+            advice = instead or _INSTEAD
         else:
             job = f"This outcome of {sum(self.measurement.readings)} counts"
-        afford(job, _INSTEAD, seconds=cost.seconds, memory=cost.memory)
+            advice = _INSTEAD_OF_ONE
+        afford(job, advice, seconds=cost.seconds, memory=cost.memory)
 
     def read(self, table: Table) -> tuple[Basis, np.ndarray, float]:
         """The readings that are complete within the cutoff, and the dark counts left out."""

@@ -65,7 +65,7 @@ class Evaluation:
         variables = len(self.box.caps)
         base = size**3 * 6 * dense_terms**1.6 + monomials * (variables + 1) ** 2 * dense_terms * 4
         counted = len(self.counted)
-        if self._is_projected(numbers):
+        if self.is_projected(numbers):
             rows, products = 2 * counted, 1
         else:
             rows, products = size, 1 + min(counted, self.space.top)
@@ -83,10 +83,10 @@ class Evaluation:
         if self.is_classical:
             return 0
         return 2 * (
-            len(self.counted) if self._is_projected(numbers) else self.channel.lost.shape[-1]
+            len(self.counted) if self.is_projected(numbers) else self.channel.lost.shape[-1]
         )
 
-    def _is_projected(self, numbers: type[Numbers]) -> bool:
+    def is_projected(self, numbers: type[Numbers]) -> bool:
         """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
         in_floats = numbers.dtype != object and self.channel.amplitudes is not None
         return in_floats and len(self.counted) ** 2 <= self.channel.lost.shape[-1] ** 3
@@ -196,7 +196,7 @@ class Evaluation:
         self, numbers: Numbers, base: Base, point: np.ndarray
     ) -> tuple[Base, list[Detection]]:
         channel, count = self.channel, len(self.counted)
-        if channel.amplitudes is None or not self._is_projected(type(numbers)):
+        if channel.amplitudes is None or not self.is_projected(type(numbers)):
             grams = doubled_gram(numbers.array(_at(channel.grams, point)[:, :, self.counted]))
             return base, [Detection(in_parameter(self.box, grams[:, :, n])) for n in range(count)]
         onto = in_parameter(self.box, doubled(_at(channel.amplitudes, point)[:, :, self.counted]))

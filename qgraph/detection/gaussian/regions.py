@@ -15,7 +15,7 @@ from .evaluation import Evaluation
 from .numbers import Numbers
 from .request import Request
 
-_MOST_LEVELS = 100_000  # past it, even counting the outcomes takes too long
+MOST_LEVELS = 100_000  # past it, even counting the outcomes takes too long
 
 
 class Region(ABC):
@@ -69,7 +69,7 @@ class Simplex(Region):
         return Sectors(self.space.caps, range(self.top + 1)).all_counts()
 
     def cost(self, channel: GaussianChannel, bases: int, numbers: type[Numbers]) -> Cost:
-        if self.top > _MOST_LEVELS:
+        if self.top > MOST_LEVELS:
             outcomes = capped(self.top) * capped(_second_largest(self.caps) + 1)
             return Cost(1e-4 * outcomes, 100 * outcomes)
         return self.evaluation(channel, no_bases(channel), self.space).cost(numbers, bases)

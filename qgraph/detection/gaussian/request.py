@@ -26,12 +26,14 @@ class Request(NamedTuple):
         wanted: for each watched output, heralds first
         total: the most photons in all at those that are neither heralds nor click detectors
         executor: where a method may run its long sums
+        is_rough: the caller measures the drift of a recurrence itself, so it need not be checked
     """
 
     channel: GaussianChannel
     wanted: tuple[Wanted, ...]
     total: int = 0
     executor: ExecutorLike | None = None
+    is_rough: bool = False
 
     @property
     def is_one_outcome(self) -> bool:
