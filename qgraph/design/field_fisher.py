@@ -8,8 +8,9 @@ import numpy as np
 from ..channel.gaussian import GaussianChannel, open_gaussian
 from ..channel.passage import Expansion, passage
 from ..channel.scenario import Scenario
+from ..channel.source import Source
 from ..detection.gaussian.moments import field_moments
-from ..graph.shaking import Shake
+from ..graph.shaking import SHAKE, Shake
 from ..graph.solution import Solution
 from ..states.field import doubled
 from ..support.errors import QGraphError
@@ -49,6 +50,11 @@ def field_information(scenario: Scenario, name: str) -> float | None:
             )
         return information_at_outputs(source, name)
     matrices, lost = shaken_passages(scenario, channel.solution, name)
+    laser = _laser_beside_pure_pairs(source)
+    if laser is not None and not source.bargmann.any():
+        return _of_a_random_phase(matrices @ laser)
+    if laser is not None and not without_noise(lost).any():
+        return _of_a_random_phase_and_pairs(channel, without_noise(matrices)[0], laser)
     if not is_gaussian or len(_noisy_modes(source.bargmann[0, 0])) > _MANY_MODES:
         is_lossless = not without_noise(lost).any()
         if scenario.light.is_pure and is_lossless:
@@ -56,6 +62,45 @@ def field_information(scenario: Scenario, name: str) -> float | None:
             if found is not None:
                 return found
     return _of_gaussian_light(channel, matrices, lost, name) if is_gaussian else None
+
+
+def _laser_beside_pure_pairs(source: Source) -> np.ndarray | None:
+    """The field of one laser of random phase, if all other modes hold vacuum, squeezed or not."""
+    if source.lasers.shape[-1] != 1 or source.coupling.size or source.mean.any():
+        return None
+    laser, conjugate = np.split(source.lasers[0, 0, :, 0], 2)
+    noise, pairs = np.split(source.bargmann[0, 0, : len(laser)], 2, axis=1)
+    if conjugate.any() or noise.any() or pairs[laser != 0].any() or not laser.any():
+        return None
+    return laser
+
+
+def _of_a_random_phase_and_pairs(
+    channel: GaussianChannel, matrix: np.ndarray, laser: np.ndarray
+) -> float | None:
+    """Without loss, and None where its terms cancel too far.
+
+    The generator links no two photon numbers of the laser, so F/4 is its mean variance at a fixed
+    number: the whole variance, less that which the number's own brings.
+    """
+    grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
+    variance, terms = generator_variance(channel, grams)
+    variance -= abs(laser.conj() @ grams[0] @ laser) ** 2 / np.sum(np.abs(laser) ** 2)
+    terms += np.sum((np.abs(matrix[1]) @ np.abs(laser)) ** 2)
+    return float(4 * variance) if _MOST_CANCELLATION * variance >= terms else None
+
+
+def _of_a_random_phase(fields: np.ndarray) -> float:
+    """One laser, whose field v at the outputs is (copy, order, output).
+
+    F = 4‖∂v‖², less the part of ∂v along iv, which only turns the phase that nobody knows.
+    """
+    value, slope = without_noise(fields).swapaxes(0, 1)
+    if value[0].any():
+        along = value / np.linalg.norm(value, axis=1, keepdims=True)
+        slope = slope - 1j * along * (along.conj() * slope).sum(axis=1, keepdims=True).imag
+    is_resolved = np.abs(slope[0]) > noise_in(slope) + SHAKE * np.abs(fields[0, 1])
+    return float(4 * np.sum(np.abs(slope[0, is_resolved]) ** 2))
 
 
 def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.ndarray:
