@@ -8,10 +8,10 @@ import sympy as sp
 from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult, Scalar
 from ..states.density import Density, Ket, Terms
+from ..states.factors import cut_at
 from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
 from ..states.given import terms_on
-from ..states.products import cut_at
 from ..states.state import QuantumState, density_of, state_from
 from ..support.errors import QGraphError, listing, unknown_name
 

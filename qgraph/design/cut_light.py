@@ -7,8 +7,8 @@ import numpy as np
 
 from ..states.density import Density, FockKet, Ket
 from ..states.expansion import Expansion
+from ..states.factors import product_of
 from ..states.gaussian import closed_form_of
-from ..states.products import product_of
 from ..states.projection import Projection
 
 _TOLERANCES = 10.0 ** -np.arange(6, 61, 3)

@@ -38,6 +38,7 @@ class InClosedForm(NamedTuple):
         phase: a pure state's, which the field does not tell; see `Projection.vector`
         factors: those of a product, of which none is a product in closed form itself
         population: gives ⟨n|ρ|n⟩, for a source of one mode that has no other elements
+        series: gives the Fock terms to any tolerance, for a source that has a formula for them
     """
 
     field: Field
@@ -48,6 +49,7 @@ class InClosedForm(NamedTuple):
     factors: tuple[Density, ...] = ()
     recipe: Recipe | None = None
     population: Callable[[int], RealResult] | None = None
+    series: Callable[[float], Density] | None = None
 
 
 class GaussianKet(Ket):
@@ -192,7 +194,12 @@ def with_phase(ket: Ket, phase: Scalar) -> Ket:
         factors = (with_phase(factors[0].branches[0].ket, phase), *factors[1:])
     expand = partial(_expanded_with_phase, form.expand, phase)
     total = scalar_product([form.phase, phase])
-    return GaussianKet(form._replace(expand=expand, phase=total, factors=factors))
+    series = None if form.series is None else partial(_series_with_phase, form.series, phase)
+    return GaussianKet(form._replace(expand=expand, phase=total, factors=factors, series=series))
+
+
+def _series_with_phase(series: Callable[[float], Density], phase: Scalar, tolerance: float) -> Ket:
+    return _expanded_with_phase(partial(series, tolerance), phase)
 
 
 def _expanded_with_phase(expand: Callable[[], Density], phase: Scalar) -> Ket:

@@ -201,8 +201,11 @@ def _closed_form(
     field: Field, terms: Callable[[complex, float], Density], strength: np.ndarray, recipe: Recipe
 ) -> InClosedForm:
     tolerance = read_tolerance(recipe.arguments["tolerance"])
-    expand = partial(_expanded, terms, strength[0], tolerance)
-    return InClosedForm(field, expand, partial(_left_out, expand), tolerance, recipe=recipe)
+    listed = partial(_expanded, terms, strength[0])
+    expand = partial(listed, tolerance)
+    return InClosedForm(
+        field, expand, partial(_left_out, expand), tolerance, recipe=recipe, series=listed
+    )
 
 
 def _expanded(
@@ -240,7 +243,7 @@ def _geometric(mean: sp.Expr, n: int) -> RealResult:
 
 def _laser_terms(alpha: complex, tolerance: float) -> Density:
     weights = series.poisson_series(abs(alpha) ** 2, tolerance)
-    return series.superposition(weights, cmath.phase(alpha), (1,))
+    return series.superposition(weights, alpha, (1,))
 
 
 def _poisson_terms(alpha: complex, tolerance: float) -> Density:
@@ -248,12 +251,12 @@ def _poisson_terms(alpha: complex, tolerance: float) -> Density:
 
 
 def _squeezed_terms(z: complex, tolerance: float) -> Density:
-    return series.superposition(series.squeezed_series(abs(z), tolerance), cmath.phase(-z), (2,))
+    return series.superposition(series.squeezed_series(abs(z), tolerance), -z, (2,))
 
 
 def _pair_terms(z: complex, tolerance: float) -> Density:
     weights = series.geometric_series(math.sinh(abs(z)) ** 2, tolerance, 2)
-    return series.superposition(weights, cmath.phase(-z), (1, 1))
+    return series.superposition(weights, -z, (1, 1))
 
 
 def _thermal_terms(mean: complex, tolerance: float) -> Density:

@@ -46,10 +46,12 @@ def geometric_series(mean: float, tolerance: float, photons: int) -> Series:
     return _cut_series(log_weight, mean, tolerance, photons)
 
 
-def superposition(series: Series, angle: float, step: tuple[int, ...]) -> Ket:
-    """Σ √weight·e^{in·angle}|n·step⟩"""
+def superposition(series: Series, direction: complex, step: tuple[int, ...]) -> Ket:
+    """Σ √weight·uⁿ|n·step⟩, for u = direction/|direction|. Powers of −1 and of i are exact."""
     n = np.arange(len(series.weights))
-    amplitudes = np.sqrt(series.weights) * np.exp(1j * n * angle)
+    unit = direction / abs(direction) if direction else 1
+    powers = np.cumprod(np.where(n > 0, unit, 1), dtype=complex)
+    amplitudes = np.sqrt(series.weights) * (powers / np.abs(powers))
     return ket_from(Terms(np.outer(n, step).astype(np.int32), amplitudes), series.left_out)
 
 

@@ -30,6 +30,7 @@ from .density import (
     ket_from,
 )
 from .display import ket_latex, ket_text
+from .factors import as_operand
 from .gaussian import (
     GaussianKet,
     GaussianMixture,
@@ -203,6 +204,13 @@ class State(QuantumState):
             return self
         if not isinstance(other, State):
             return NotImplemented
+        return self._as_operand()._sum(other._as_operand())
+
+    def _as_operand(self) -> "State":
+        [(_, ket)] = as_operand(self._ket).branches
+        return State(ket, self.modes)
+
+    def _sum(self, other: "State") -> "State":
         modes = _common_modes([self, other])
         first = terms_on(self._ket, self.modes, modes)
         second = terms_on(other._ket, other.modes, modes)
@@ -224,10 +232,11 @@ class State(QuantumState):
         factors = scalar_array([factor], "A state's factor")
         if closed_form_of(self._ket) and is_phase(factors[0]):
             return State(with_phase(self._ket, factors[0]), self.modes)
-        amplitudes, factors = in_one_arithmetic(self._ket.amplitudes, factors)
+        listed = self._as_operand()._ket
+        amplitudes, factors = in_one_arithmetic(listed.amplitudes, factors)
         growth = 1 if symbols_in(factors) else abs(to_complex(factors[0])) ** 2
-        ket = self._ket.with_amplitudes(
-            amplitudes * factors, self.truncated * growth, given_rounding(factor)
+        ket = listed.with_amplitudes(
+            amplitudes * factors, listed.truncated * growth, given_rounding(factor)
         )
         return State(ket, self.modes)
 
@@ -265,12 +274,14 @@ class State(QuantumState):
             if is_same and first is not None and second is not None:
                 return state_from(first, None) == state_from(second, None)
         try:
-            difference = self - State(other._ket, self.modes)
+            negative = -State(other._ket, self.modes)
+            # A weak source equals its own list, and the longer one that it has in a sum.
+            differences = [self._sum(negative), self + negative]
         except OutOfTime:
             raise
         except QGraphError:  # one has too many terms to list
             return False
-        return not np.any(simplified(difference._ket.amplitudes) != 0)
+        return not all(np.any(simplified(x._ket.amplitudes) != 0) for x in differences)
 
     def __repr__(self) -> str:
         if is_brief(self._ket):
@@ -444,8 +455,9 @@ def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | 
         size = 1 if symbols_in([weight]) else to_complex(weight)
         if size.imag or size.real < 0:
             raise QGraphError(f"A weight is a probability, received {brief(weight)}.")
-        weighted += [(weight * inner, pure) for inner, pure in state.branches]
-        truncated += size.real * state.truncated
+        listed = state_from(as_operand(state._density), state.modes)
+        weighted += [(weight * inner, pure) for inner, pure in listed.branches]
+        truncated += size.real * listed.truncated
         rounding = max(rounding, given_rounding(given) + state._density.rounding)
     if not weighted:
         raise QGraphError("A mixture needs at least one (weight, state).")

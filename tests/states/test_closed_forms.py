@@ -172,8 +172,9 @@ def test_a_phase_and_a_norm_reach_the_terms():
 def test_a_mixture_by_hand_says_what_it_leaves_out():
     mixture = qg.MixedState([(0.5, qg.coherent(1e-4)), (0.5, qg.coherent(0))])
     found = qg.probabilities([[1]], mixture)
-    assert found[2] == 0
-    assert found.truncated == pytest.approx(0.25e-16, rel=1e-6, abs=0)
+    assert found[2] == pytest.approx(0.25e-16, rel=1e-6, abs=0)
+    assert found[6] == 0
+    assert found.truncated == pytest.approx(0.5e-48 / 720, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("loss", [0, 0.2])
