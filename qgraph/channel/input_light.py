@@ -57,7 +57,11 @@ class InputLight:
 
     def cut_at(self, tolerance: float) -> "InputLight":
         """The same light in closed form, with more or fewer Fock terms."""
-        return InputLight(state_from(cut_at(self.density, tolerance), self._modes), self._inputs)
+        return self.with_density(cut_at(self.density, tolerance))
+
+    def with_density(self, density: Density) -> "InputLight":
+        """Other light on the same modes."""
+        return InputLight(state_from(density, self._modes), self._inputs)
 
     @cached_property
     def _terms_on_all(self) -> list[Terms]:

@@ -23,6 +23,7 @@ from ..support.tables import SHOWN, Table, Tabular
 from .amplitudes import transition
 from .arithmetic import ExactArithmetic
 from .channel import Channel, open_channel
+from .one_mode import attenuated, is_long_mixture
 from .output import lossless_part, output_branches
 from .output_state import output_expansion
 from .scenario import Scenario, ideal_scenario
@@ -116,7 +117,11 @@ def _from_terms(scenario: Scenario) -> State | MixedState:
     channel = open_channel(scenario)
     if isinstance(channel.arithmetic, ExactArithmetic) and not channel.lossless:
         return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic), scenario)
-    branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
+    is_one_loss = channel.matrix.shape == (1, 1, 1) and not channel.shape and not channel.lossless
+    if is_one_loss and is_long_mixture(scenario.light):
+        branches = attenuated(channel)
+    else:
+        branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
     given = scenario.light.density
     rounding = given.rounding + scenario.light.photons * channel.solution.rounding
     if len(branches) == 1 and channel.lossless and scenario.light.is_pure:

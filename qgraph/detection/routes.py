@@ -7,6 +7,7 @@ import numpy as np
 
 from ..channel.channel import open_channel
 from ..channel.gaussian import is_beyond_floats
+from ..channel.one_mode import dephased, is_long_mixture
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.limits import limits
@@ -35,6 +36,9 @@ def plan_count(
     """
     scenario = measurement.scenario
     if scenario.light.field is None:
+        if is_long_mixture(scenario.light):
+            scenario = replace(scenario, light=dephased(scenario.light))
+            measurement = replace(measurement, scenario=scenario)
         return Count(measurement, open_channel(scenario, needs_floats))
     tolerance = tolerance or scenario.tolerance or scenario.light.tolerance
     if is_beyond_floats(scenario.light.field.core):
