@@ -1,7 +1,6 @@
 """The keys of an experiment file that describe the light and its detection."""
 
 from collections.abc import Callable, Mapping, Sequence
-from inspect import signature
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
@@ -9,14 +8,11 @@ from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.types import Scalar
 from ..detection.detectors import Detector
 from ..detection.options import Options
-from ..optics.netlist import plain_value
 from ..states import gaussian_sources, sources
-from ..states.density import Density, Ket
 from ..states.from_moments import gaussian_state
-from ..states.gaussian import closed_form_of
 from ..states.joint_spectrum import JointSpectrum
 from ..states.products import tensor
-from ..states.state import MixedState, QuantumState, State, density_of, fock, mode_names
+from ..states.state import MixedState, State, fock, mode_names
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.plain_data import (
     at,
@@ -32,7 +28,7 @@ from .pulses import read_spectrum, taken
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
 
-_SOURCES: dict[str, Callable[..., State | MixedState]] = {
+SOURCES: dict[str, Callable[..., State | MixedState]] = {
     "coherent": gaussian_sources.coherent,
     "phase_randomized": gaussian_sources.phase_randomized,
     "displaced_squeezed": gaussian_sources.displaced_squeezed,
@@ -43,7 +39,7 @@ _SOURCES: dict[str, Callable[..., State | MixedState]] = {
     "two_mode_squeezed": gaussian_sources.two_mode_squeezed,
     "noon": sources.noon,
 }
-_SUPERPOSITION = "superposition"
+SUPERPOSITION = "superposition"
 
 _Entry = TypeVar("_Entry")
 _Scalars: TypeAlias = "Scalar | list[_Scalars]"
@@ -190,15 +186,15 @@ class Reader:
         """The light at one input, from a photon number or from {type: …, arguments}."""
         if not isinstance(given, Mapping):
             return fock(self._count(given)).renamed(port)
-        kinds = [*_SOURCES, _SUPERPOSITION]
+        kinds = [*SOURCES, SUPERPOSITION]
         kind, arguments = split_type(given, kinds, "{type: coherent, alpha: 1}")
-        if kind == _SUPERPOSITION:
+        if kind == SUPERPOSITION:
             return self._terms_from(port, arguments)
         partners: list[object] = []
         for key in [key for key in arguments if folded(key) == "with"]:
             names = arguments.pop(key)
             partners += names if isinstance(names, list) else [names]
-        source = call_with(_SOURCES[kind], arguments, self._argument)
+        source = call_with(SOURCES[kind], arguments, self._argument)
         if len(partners) != len(mode_names(source)) - 1:
             raise QGraphError(
                 "The key 'with' names the second input of a noon or two_mode_squeezed state, "
@@ -216,54 +212,3 @@ class Reader:
             if state is None or port not in mode_names(state):
                 raise QGraphError(f"No term names the input {port!r}. Give its photons in one.")
         return state
-
-
-def describe_state(state: QuantumState, inputs: Sequence[str]) -> object:
-    """A product of sources and pure states, as the value of the key `state`."""
-    density, modes = density_of(state), state.modes or tuple(inputs)
-    form = closed_form_of(density)
-    if form is None:
-        return _describe_terms(density, modes)
-    described: dict[str, object] = {}
-    for factor in form.factors or (density,):
-        described |= _describe_factor(factor, modes[: factor.mode_count])
-        modes = modes[factor.mode_count :]
-    return described
-
-
-def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, object]:
-    form = closed_form_of(density)
-    if form is None:
-        terms = _describe_terms(density, modes)
-        if isinstance(terms, Mapping):
-            return terms
-        return {modes[0]: {"type": _SUPERPOSITION, "terms": terms}}
-    if form.recipe is None:
-        raise QGraphError(
-            "A file names light in closed form by its sources, but this state has been through a "
-            "system. Save that system with the sources, or a gaussian_state of its quadratures."
-        )
-    name, arguments = form.recipe
-    source: dict[str, object] = {"type": name}
-    for key, value in arguments.items():
-        if key != "tolerance" or value != signature(_SOURCES[name]).parameters[key].default:
-            source[key] = plain_value(value)
-    if len(modes) > 1:
-        source["with"] = modes[1] if len(modes) == 2 else list(modes[1:])
-    return {modes[0]: source}
-
-
-def _describe_terms(density: Density, modes: Sequence[str]) -> object:
-    """As a list, or as photon numbers by input."""
-    if not isinstance(density, Ket) or density.truncated:
-        raise QGraphError(
-            "A file names a mixed or truncated state by its source. "
-            "Write it by hand, as {type: thermal, mean: 1}."
-        )
-    terms = [
-        {"amplitude": plain_value(amplitude), "photons": dict(zip(modes, counts))}
-        for counts, amplitude in density.items()
-    ]
-    if len(terms) == 1 and terms[0]["amplitude"] == 1:
-        return terms[0]["photons"]
-    return terms

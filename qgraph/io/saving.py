@@ -19,12 +19,12 @@ from ..optics.setup import Setup
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError, listing
 from . import systems
-from .conditions import describe_state
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
 from .files import MEGABYTE, write_whole
 from .plan import VERSION, Plan
 from .pulses import with_whole_paths
+from .states import describe_state
 from .sweeps import describe_sweep, read_sweep
 
 _YAML_COLUMNS = 120
@@ -47,8 +47,8 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
         path: the file, which is JSON if its name ends in .json, and else YAML
         system: a Setup, a Graph, a Response or a matrix [out, in] that is not swept; or an
             Experiment, with its setup, state and sweep as they are now, and its file's options
-        state: photon numbers, a pure state, sources in closed form, or a product of those; it takes
-            the place of an Experiment's own
+        state: photon numbers, a pure state, a source, Gaussian light, or a product of those; it
+            takes the place of an Experiment's own
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:

@@ -37,6 +37,16 @@ _MOST_TERMS = 1e4
 _MOST_BYTES = 2e7
 
 
+class ListedProduct(ListedMixture):
+    """A mixed product that is multiplied out, and keeps its `factors` for a file to name."""
+
+    def __init__(
+        self, branches: list[Branch], truncated: float, rounding: float, factors: list[Density]
+    ) -> None:
+        super().__init__(branches, truncated, rounding)
+        self.factors = factors
+
+
 def product_of(factors: list[Density]) -> Density:
     """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
     forms = [form for factor in factors if (form := closed_form_of(factor))]
@@ -140,7 +150,7 @@ def _multiplied_out(factors: list[Density]) -> Density:
     if all(isinstance(factor, Ket) for factor in factors):
         ket = branches[0].ket
         return ListedKet(ket.basis, ket.amplitudes, truncated, ket.real, rounding)
-    return ListedMixture(branches, truncated, rounding)
+    return ListedProduct(branches, truncated, rounding, factors)
 
 
 def _ket_product(first: Ket, second: Ket) -> Ket:

@@ -14,7 +14,7 @@ from ..algebra.forms import simplified
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult, Scalar
 from .basis import Basis, Outcome
-from .density import Branch, Density, Ket, Mixture, as_array, in_one_arithmetic
+from .density import Branch, Density, Ket, ListedMixture, Mixture, as_array, in_one_arithmetic
 from .expansion import Expansion
 from .field import Field, fock_field
 from .projection import Projection
@@ -27,6 +27,14 @@ class Recipe(NamedTuple):
 
     name: str
     arguments: Mapping[str, object]
+
+
+class SourceMixture(ListedMixture):
+    """A listed mixture that knows what made it, so that a file can name it."""
+
+    def __init__(self, branches: list[Branch], recipe: Recipe) -> None:
+        super().__init__(branches)
+        self.recipe = recipe
 
 
 class InClosedForm(NamedTuple):

@@ -15,7 +15,8 @@ from ..algebra.scalars import (
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar, ScalarLike, Whole
 from ..support.errors import QGraphError
-from .density import Branch, FockKet, ListedMixture
+from .density import Branch, FockKet
+from .gaussian import Recipe, SourceMixture
 from .state import MixedState, State, fock
 
 
@@ -52,7 +53,9 @@ def single_photon(brightness: ScalarLike = 1, g2: ScalarLike = 0) -> MixedState:
     branches = [
         Branch(weight, FockKet((n,))) for n, weight in enumerate(weights) if weight not in (0, 0.0)
     ]
-    return MixedState(ListedMixture(branches))
+    return MixedState(
+        SourceMixture(branches, Recipe("single_photon", {"brightness": emits, "g2": bunching}))
+    )
 
 
 def _require_within(value: Scalar, name: str, most: float) -> None:

@@ -30,6 +30,36 @@ def test_sources_come_back_as_they_were(tmp_path, state, suffix):
     assert second.read_text() == first.read_text()
 
 
-def test_an_output_has_no_sources_to_save(tmp_path):
-    with pytest.raises(qg.QGraphError, match="gaussian_state"):
-        qg.save(tmp_path / "a.yaml", [[1]], qg.transform([[0.5]], qg.squeezed(1)))
+SPLITTER = [[0.6, 0.8j], [0.8j, 0.6]]
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        qg.tensor((qg.coherent(1j) + qg.coherent(-1j)).normalized(), 0),
+        qg.tensor(qg.herald(SPLITTER, qg.tensor(qg.squeezed(0.3j), 0), {1: 1}).state.renamed(), 1),
+        qg.tensor(qg.single_photon(0.8, 0.01), qg.coherent(0.4)),
+        qg.tensor(qg.single_photon(0.8, 0.01), qg.single_photon("1/2")),
+        qg.tensor(qg.two_mode_squeezed(0.3).reduced(0), 1),
+        qg.transform(SPLITTER, qg.tensor(qg.displaced_squeezed(0.2j, 0.3), 0)).renamed(),
+        qg.transform(SPLITTER, qg.tensor(qg.coherent(0.2j), 1)).renamed(),
+    ],
+    ids=["cat", "heralded", "photon", "photons", "reduced", "Gaussian output", "pure output"],
+)
+def test_other_states_come_back(tmp_path, state):
+    qg.save(tmp_path / "a.yaml", SPLITTER, state)
+    found = qg.load(tmp_path / "a.yaml").run()[1, 1]
+    assert found == pytest.approx(qg.probability(SPLITTER, state, (1, 1)), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("state", "cause"),
+    [
+        (qg.transform([[0.5]], qg.fock(1)), "another mixture"),
+        (qg.coherent(1, 1e-4) + qg.fock(1), "leave out"),
+        (qg.two_mode_squeezed(1e-7).reduced(0), "photons of noise"),
+    ],
+)
+def test_a_refusal_gives_its_cause(tmp_path, state, cause):
+    with pytest.raises(qg.QGraphError, match=cause):
+        qg.save(tmp_path / "a.yaml", [[1]], state)
