@@ -193,7 +193,8 @@ class State(QuantumState):
             [(_, ket)] = _with_normalised_core(self._ket).branches
             return State(ket, self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
-        return State(self._ket.with_amplitudes(amplitudes, self.truncated), self.modes)
+        left_out = _share_of(self.truncated, norm**2)
+        return State(self._ket.with_amplitudes(amplitudes, left_out), self.modes)
 
     def renamed(self, *modes: Port) -> "State":
         """The same state on `modes` of other names; with none, it is matched by position."""
@@ -349,7 +350,7 @@ class MixedState(QuantumState, Tabular):
             assert isinstance(density, Mixture)
             return MixedState(density, self.modes)
         branches = [Branch(weight / trace, ket) for weight, ket in self._density.branches]
-        return MixedState(ListedMixture(branches, self.truncated), self.modes)
+        return MixedState(ListedMixture(branches, _share_of(self.truncated, trace)), self.modes)
 
     def renamed(self, *modes: Port) -> "MixedState":
         """The same state on `modes` of other names; with none, it is matched by position."""
@@ -428,6 +429,13 @@ def state_from(density: Density, modes: tuple[str, ...] | None) -> State | Mixed
 def mode_names(state: QuantumState) -> tuple[str, ...]:
     """The state's own names, or "0", "1", …."""
     return state.modes or tuple(map(str, range(state._density.mode_count)))
+
+
+def _share_of(left_out: float, weight: RealResult) -> float:
+    """What is left out, as a share of a whole whose listed part has that weight."""
+    if not left_out or symbols_in(np.ravel(weight)):
+        return left_out
+    return left_out / (float(np.min(weight)) + left_out)
 
 
 def _with_normalised_core(density: Density) -> Density:

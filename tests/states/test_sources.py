@@ -68,3 +68,11 @@ def test_single_photon_source():
 def test_refusals(action, message):
     with pytest.raises(qg.QGraphError, match=message):
         action()
+
+
+def test_normalising_a_small_difference_enlarges_what_is_left_out():
+    rough = (qg.coherent(1, 1e-8) - qg.coherent(1.001, 1e-8)).normalized()
+    fine = (qg.coherent(1, 1e-30) - qg.coherent(1.001, 1e-30)).normalized()
+    listed = dict(rough.items())
+    beyond = sum(abs(x) ** 2 for n, x in fine.items() if n not in listed)
+    assert 4e-8 < beyond < rough.truncated < 0.1
