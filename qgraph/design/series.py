@@ -79,11 +79,14 @@ def listed_series(
     """The same for a measurement. `longer_than` is the tolerance of a list that was too short.
 
     If `is_rough`, a recurrence that drifts is not run again in more digits: the noise shows it.
+    And the sources' Fock terms, whose rarest outcomes are less exact, are taken more readily.
     """
     if longer_than:
         count: Count | GaussianCount = _longer(measurement, longer_than)
     else:
-        count = plan_count(measurement, needs_floats=_JOB)
+        orders = expansion.order + 1
+        effort = (1 + shakes) * orders * (orders + 1) / 2 if is_rough else 1
+        count = plan_count(measurement, needs_floats=_JOB, effort=effort)
     while isinstance(count, GaussianCount) and _stops_within_the_core(count):
         count = _longer(measurement, count.tolerance)
     if isinstance(count, GaussianCount):

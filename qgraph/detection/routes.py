@@ -29,10 +29,12 @@ def plan_count(
     needs_floats: str = "",
     executor: ExecutorLike | None = None,
     tolerance: float | None = None,
+    effort: float = 1,
 ) -> Count | GaussianCount:
     """Light in closed form stays so, unless that is slow and its Fock terms are far quicker.
 
-    That is the case for many Fock photons beside one weak laser.
+    That is the case for many Fock photons beside one weak laser. `effort` is the work that is to
+    follow, in counts: a Taylor series and its shakes take many.
     """
     scenario = measurement.scenario
     if scenario.light.field is None:
@@ -47,7 +49,7 @@ def plan_count(
     closed = GaussianCount(measurement, needs_floats, tolerance, executor=executor)
     seconds = math.inf if closed.cost.memory > limits.memory else closed.cost.seconds
     patience = _WAIT_FOR_A_LIST if measurement.outputs else _WAIT_FOR_AN_OUTCOME
-    if seconds <= min(patience, limits.seconds):
+    if seconds * effort <= min(patience, limits.seconds):
         return closed
     return _from_terms(measurement, needs_floats, tolerance, seconds / 10) or closed
 

@@ -208,3 +208,16 @@ def test_a_heralded_slope_beyond_the_list():
 
     slopes = qg.derivative(sp.diag(LOSS, 1), "eta", {"eta": 0.5}, state=pairs, **options)
     close(slopes[15], (chance(0.5 + 1e-6) - chance(0.5 - 1e-6)) / 2e-6, 1e-7)
+
+
+def test_a_large_noon_state_beside_a_weak_laser_is_quick():
+    t = sp.Symbol("t", real=True)
+    system = sp.diag(sp.rot_axis3(0.7)[:2, :2] * sp.diag(sp.exp(sp.I * t), 1), sp.sin(t))
+    lossy = qg.Detector(0.5)
+    alone = qg.fisher_information(
+        system, qg.tensor(qg.noon(8), 0), "t", {"t": 0.4}, detectors=lossy
+    )
+    light = qg.tensor(qg.noon(8), qg.coherent(0.1))
+    with qg.limits(seconds=20):
+        found = qg.fisher_information(system, light, "t", {"t": 0.4}, detectors=lossy)
+    assert found == pytest.approx(alone + 0.02 * np.cos(0.4) ** 2, rel=1e-9)
