@@ -1,6 +1,7 @@
 """States that are held as a `Field`, and are expanded in the Fock basis only on demand."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -60,23 +61,16 @@ class InClosedForm(NamedTuple):
     series: Callable[[float], Density] | None = None
 
 
-class GaussianKet(Ket):
-    def __init__(self, form: InClosedForm) -> None:
-        super().__init__(form.field.mode_count, 0.0, frozenset())
-        self.form = form
+class KetOnDemand(Ket):
+    """A pure state whose Fock terms are listed when they are first read."""
+
+    @abstractmethod
+    def expand(self) -> Density: ...
 
     @cached_property
     def _expanded(self) -> Ket:
-        [(_, ket)] = self.form.expand().branches
+        [(_, ket)] = self.expand().branches
         return ket
-
-    @cached_property
-    def _single_terms(self) -> Expansion:
-        return Expansion(Projection(self.form.field), self.form.tolerance, True, 1, self.form.phase)
-
-    @property
-    def truncated(self) -> float:
-        return self.form.left_out()
 
     @property
     def basis(self) -> Basis:
@@ -85,6 +79,23 @@ class GaussianKet(Ket):
     @property
     def amplitudes(self) -> np.ndarray:
         return self._expanded.amplitudes
+
+
+class GaussianKet(KetOnDemand):
+    def __init__(self, form: InClosedForm) -> None:
+        super().__init__(form.field.mode_count, 0.0, frozenset())
+        self.form = form
+
+    def expand(self) -> Density:
+        return self.form.expand()
+
+    @cached_property
+    def _single_terms(self) -> Expansion:
+        return Expansion(Projection(self.form.field), self.form.tolerance, True, 1, self.form.phase)
+
+    @property
+    def truncated(self) -> float:
+        return self.form.left_out()
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         if not self.form.factors:

@@ -1,16 +1,16 @@
 """What is left of light in closed form once some detectors have shown their readings."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..algebra.types import ComplexResult, RealResult
-from .basis import Basis, Outcome
-from .density import Branch, Density, Ket, Mixture
+from .basis import Outcome
+from .density import Branch, Density, Mixture
 from .expansion import Expansion
 from .field import fock_field
-from .gaussian import GaussianKet, GaussianMixture, closed_form_of, in_closed_form
+from .gaussian import GaussianKet, GaussianMixture, KetOnDemand, closed_form_of, in_closed_form
 from .mapping import marginal
 from .overall_phase import displacement_angle
 from .projection import Projection
@@ -19,27 +19,17 @@ from .tracing import traced
 _BRIGHT = 300  # photons in the mean field; with more, it is kept apart from the Fock terms
 
 
-class HeraldedKet(Ket):
+class HeraldedKet(KetOnDemand):
     def __init__(self, expansion: Expansion) -> None:
         super().__init__(expansion.projection.mode_count, 0.0, frozenset())
         self.expansion = expansion
 
-    @cached_property
-    def _expanded(self) -> Ket:
-        [(_, ket)] = self.expansion.terms().branches
-        return ket
+    def expand(self) -> Density:
+        return self.expansion.terms()
 
     @property
     def truncated(self) -> float:
         return self.expansion.left_out()
-
-    @property
-    def basis(self) -> Basis:
-        return self._expanded.basis
-
-    @property
-    def amplitudes(self) -> np.ndarray:
-        return self._expanded.amplitudes
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         return self.expansion.amplitude(outcome)
