@@ -112,7 +112,7 @@ def outcome_series(
     """Of one outcome alone, given the heralds, whether or not a list would reach it."""
     shown = measurement.showing(dict(zip(measurement.outputs, outcome)))
     _, copies = _copies(plan_count(shown, needs_floats=_JOB), expansion, shakes)
-    detectors = measurement.detectors[len(measurement.readings) :]
+    detectors = measurement.output_detectors
     if any(detector.threshold and n > 1 for detector, n in zip(detectors, outcome)):
         copies = [0 * copy for copy in copies]
     if measurement.readings:

@@ -39,6 +39,11 @@ class Measurement:
         """The ports that an outcome counts."""
         return self.scenario.outputs
 
+    @property
+    def output_detectors(self) -> tuple[Detector, ...]:
+        """The detectors at those ports."""
+        return self.detectors[len(self.readings) :]
+
     def heralds_alone(self) -> "Measurement":
         """The same with no other output watched."""
         count = len(self.readings)

@@ -24,7 +24,7 @@ def distribution_of(measurement: Measurement, executor: ExecutorLike | None = No
     """The counts, given any heralds."""
     count = plan_count(measurement, executor=executor)
     found = count.conditional()
-    scenario, counted = measurement.scenario, measurement.detectors[len(measurement.readings) :]
+    scenario, counted = measurement.scenario, measurement.output_detectors
     if scenario.light.field is None or all(detector.threshold for detector in counted):
         return found
     tolerance = scenario.tolerance or scenario.light.tolerance
@@ -62,7 +62,7 @@ class _Endless:
     @timed
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         measurement = self.measurement.counting(ports)
-        detectors = measurement.detectors[len(measurement.readings) :]
+        detectors = measurement.output_detectors
         if self.is_expanded or any(detector.threshold for detector in detectors):
             return None
         count = GaussianCount(measurement, tolerance=self.tolerance)
@@ -78,7 +78,7 @@ class _Endless:
 
     @timed
     def moments(self) -> CountMoments | None:
-        detectors = self.measurement.detectors[len(self.measurement.readings) :]
+        detectors = self.measurement.output_detectors
         if any(detector.threshold for detector in detectors):
             return None
         if not self.measurement.readings:

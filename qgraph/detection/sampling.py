@@ -234,7 +234,7 @@ def _from_distribution(
     basis, array, _ = read_out(heralds_only, count.channel.arithmetic, *count.registered())
     if measurement.readings and array.sum(axis=-1).min() < SURELY_RESOLVED:
         _resolved_herald(count)
-    detectors = measurement.detectors[len(measurement.readings) :]
+    detectors = measurement.output_detectors
     found = []
     for chances, seed in zip(array, seeds):
         random = np.random.default_rng(seed)
