@@ -5,20 +5,10 @@ import sys
 import numpy as np
 import pytest
 import reference
+from two_ports import joined
 
 import qgraph as qg
 from qgraph import interferometers as made
-
-
-def joined(first, second):
-    setup = qg.Setup()
-    setup.add("a", first)
-    setup.add("b", second)
-    setup.connect("a.p2", "b.p1")
-    for name, port in (("p1", "a.p1"), ("p2", "b.p2")):
-        setup.input(name, port)
-        setup.output(name, port)
-    return setup
 
 
 def test_sax_both_ways():

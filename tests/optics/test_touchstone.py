@@ -9,19 +9,9 @@ import numpy as np
 import pytest
 import reference
 import sympy as sp
+from two_ports import joined
 
 import qgraph as qg
-
-
-def joined(first, second):
-    setup = qg.Setup()
-    setup.add("a", first)
-    setup.add("b", second)
-    setup.connect("a.p2", "b.p1")
-    for name, port in (("p1", "a.p1"), ("p2", "b.p2")):
-        setup.input(name, port)
-        setup.output(name, port)
-    return setup
 
 
 def touchstone(path, frequencies, matrices):
