@@ -7,7 +7,7 @@ system is unitary.
 
 from collections.abc import Mapping, Sequence, Sized
 from itertools import pairwise
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from .algebra.scalars import whole_number
 from .algebra.types import FloatArray, ScalarLike, Whole
@@ -145,7 +145,8 @@ def membranes(
     -3/5
     """
     count = whole_number(count, "The number of membranes")
-    each = membrane if isinstance(membrane, list | tuple) else [membrane] * count
+    is_list = isinstance(membrane, list | tuple)
+    each = cast(Sequence[ReflectorLike], membrane if is_list else [membrane] * count)
     if lengths is None:
         lengths = [f"d{n}" for n in range(1, count + 2)]
     if len(each) != count or not isinstance(lengths, Sized) or len(lengths) != count + 1:

@@ -34,7 +34,9 @@ def commutators_in_qutip(
     ladders = [
         b.dag() if sign > 0 else -b for b, sign in zip(qutip.enr_destroy(dims, 2), output_signs)
     ]
-    images = [sum(complex(x) * b for x, b in zip(column, ladders)) for column in matrix.T]
+    images: list[qutip.Qobj] = [
+        sum(complex(x) * b for x, b in zip(column, ladders)) for column in matrix.T
+    ]
     _, places, _ = qutip.enr_state_dictionaries(dims, 2)
     below_cutoff = [place for occupation, place in places.items() if sum(occupation) < 2]
     largest = 0.0

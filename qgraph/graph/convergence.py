@@ -138,7 +138,7 @@ def sum_of_walks(
             drive = np.eye(size)[:, columns]
             seen = modes.lasting_fields[rows]
         else:
-            drive = sum(series[m] @ fields[order - m] for m in range(1, order + 1))
+            drive = np.sum([series[m] @ fields[order - m] for m in range(1, order + 1)], axis=0)
             # Feeding a trapped mode is refused even if no output sees it: the next order might.
             seen = modes.lasting_fields
         decaying_feed, lasting_feed = modes.split(drive)

@@ -398,9 +398,8 @@ def fock(*counts: OutcomeLike, **named: Whole) -> State:
         return fock(**{str(name): count for name, count in counts[0].items()})
     if len(counts) == 1 and np.iterable(counts[0]):
         return fock(*counts[0])
-    occupation = counts or tuple(named.values())
-    if set(map(type, occupation)) != {int}:
-        occupation = tuple(whole_number(n, "A photon number") for n in occupation)
+    given = counts or named.values()
+    occupation = tuple(n if type(n) is int else whole_number(n, "A photon number") for n in given)
     return State(fock_ket(occupation), tuple(named) or None)
 
 
