@@ -61,7 +61,7 @@ class Channel:
     Attributes:
         solution: the scenario's, in this arithmetic
         shape: that of the sweep
-        matrix: Γ (sweep, watched output, occupied input), with the detectors' efficiencies in it
+        matrix: Γ (sweep, watched mode, occupied input), with the detectors' efficiencies in it
         weights, branches: the state, ρ = Σ weight·|branch⟩⟨branch|
         given_conjugate: the conjugate of `matrix`, in an arithmetic that cannot form it
         given_grams: G^o, where they do not follow from `matrix` and the overlaps
@@ -96,7 +96,7 @@ class Channel:
             return self.given_grams
         memory = 32.0 * self.matrix.size * self.matrix.shape[-1]
         afford("These overlaps", "Sweep fewer points.", memory=memory)
-        grams = self.conjugate[..., None] * self.matrix[..., None, :]
+        grams = self.scenario.by_detector(self.conjugate[..., None] * self.matrix[..., None, :])
         if self.scenario.overlaps is None:
             return grams
         return grams * self.arithmetic.array(self.scenario.overlaps)
@@ -211,13 +211,13 @@ def refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
 
 
 def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
-    """Γ (1, watched output, occupied input) in sympy, and the symbols that are real."""
+    """Γ (1, watched mode, occupied input) in sympy, and the symbols that are real."""
     solution, light = scenario.solution, scenario.light
     entries = solution.array_to_expand()
     refuse_gain(solution)
     matrix = scenario.watched_part(object_array(map(sp.sympify, entries.flat), entries.shape))[None]
-    if scenario.efficiencies is not None:
-        matrix = matrix * object_array(map(_exact_root, scenario.efficiencies))[:, None]
+    if scenario.mode_efficiencies is not None:
+        matrix = matrix * object_array(map(_exact_root, scenario.mode_efficiencies))[:, None]
     physics = solution.point.network.physics
     efficiencies = {symbol.name for symbol in symbols_in(scenario.efficiencies or ())}
     return matrix, physics.real | light.real | efficiencies

@@ -43,7 +43,7 @@ class GaussianChannel:
         solution: the scenario's, in floats unless the channel is exact
         shape: that of the sweep, which the first axis of each array runs over
         amplitudes: Γ (point, order, watched output, mode) with the efficiencies in it, if the
-            photons are identical and in floats; then G^o = Γ_o†Γ_o
+            scenario `has_amplitudes` and is in floats; then G^o = Γ_o†Γ_o
         lost: G^lost (point, order, j, k)
         given_grams: G^o, where `amplitudes` is None or they are shaken on their own
         dropped: a bound on the weight in the Schmidt modes that the source leaves out
@@ -124,7 +124,7 @@ def open_gaussian(
         shape, source, grams, dropped = spread_over_modes(job, scenario.multimode, source)
         lost, grams = grams[:, :, 0], grams[:, :, 1:]
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams, dropped)
-    if scenario.identical:
+    if scenario.has_amplitudes:
         amplitudes, lost, _ = passage(scenario, solution, expansion, shake)
         shape = amplitudes.shape[:-3]
         amplitudes, lost = flattened(amplitudes, 3), flattened(lost, 3)
@@ -152,17 +152,21 @@ def _after_squeezers(
         core_weights(field.core, lit, exact),
     )
     points, orders = source.mean.shape[:2]
-    size = len(scenario.watched)
-    efficiencies = np.array(scenario.efficiencies or (1,) * size, dtype=source.mean.dtype)
+    size = len(scenario.rows)
+    efficiencies = np.array(scenario.mode_efficiencies or (1,) * size, dtype=source.mean.dtype)
     one = np.zeros((points, orders, size, size), dtype=source.mean.dtype)
     one[:, 0] = np.eye(size, dtype=int)
     lost = one * (1 - efficiencies)
     if exact:
-        grams = (one * efficiencies)[..., None] * one[..., None, :]
+        grams = scenario.by_detector((one * efficiencies)[..., None] * one[..., None, :])
         return GaussianChannel(scenario, scenario.solution, (), source, None, lost, grams)
     shape, amplitudes = field.mean.shape[:-2], one * np.sqrt(efficiencies)
-    own = None if shake is None else shake.entries(output_products(amplitudes), 4)
     solution = scenario.solution.in_floats()
+    if scenario.is_blind:
+        grams = scenario.by_detector(output_products(amplitudes))
+        grams = grams if shake is None else shake.entries(grams, 4)
+        return GaussianChannel(scenario, solution, shape, source, None, lost, grams)
+    own = None if shake is None else shake.entries(output_products(amplitudes), 4)
     return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
 
 
@@ -233,7 +237,7 @@ def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mappin
 
 def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
     matrix, real = exact_matrix(scenario)
-    grams = conjugated(matrix, real)[..., :, None] * matrix[..., None, :]
+    grams = scenario.by_detector(conjugated(matrix, real)[..., :, None] * matrix[..., None, :])
     if scenario.overlaps is not None:
         grams = grams * scenario.overlaps
     lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)

@@ -14,7 +14,7 @@ from ..graph.solution import Solution, solve
 from ..states.pulses import lineshape_of
 from ..support.errors import QGraphError
 from ..support.limits import afford
-from .passage import Expansion, Passage, passage
+from .passage import Expansion, passage
 from .pulse_integrals import Integral, Rule, is_dispersive, pulse_grams, pulse_overlaps
 from .scenario import Scenario
 from .spectral.integrand import Filter, Integrand
@@ -42,7 +42,7 @@ def gram_series(
         places = np.arange(len(scenario.pulses))
         grams = integrated(scenario, solution.point, expansion, shake, places)
     else:
-        grams = passage_products(passage(scenario, solution, expansion, shake))
+        grams = passage_products(scenario, solution, expansion, shake)
         if scenario.pulses:
             grams = _times_pulse_overlaps(scenario, grams)
     if scenario.overlaps is not None:
@@ -50,9 +50,12 @@ def gram_series(
     return grams if shake is None else shake.entries(grams, 4)
 
 
-def passage_products(one_photon: Passage) -> np.ndarray:
-    """The series of what is lost, and then of conj(Γ_oj) Γ_ok for each output."""
-    products = output_products(one_photon.amplitudes)
+def passage_products(
+    scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
+) -> np.ndarray:
+    """The series of what is lost, and then of conj(Γ_oj) Γ_ok summed over each output's modes."""
+    one_photon = passage(scenario, solution, expansion, shake)
+    products = scenario.by_detector(output_products(one_photon.amplitudes))
     return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
 
 
@@ -88,7 +91,7 @@ def integrated(
     """Over the scenario's pulses, each of which enters at its place among the occupied inputs."""
 
     def products(detuned: Point, shake: Shake | None) -> np.ndarray:
-        found = passage_products(passage(scenario, solve(detuned, floats=True), expansion, shake))
+        found = passage_products(scenario, solve(detuned, floats=True), expansion, shake)
         return found if len(places) == found.shape[-1] else found[..., places[:, None], places]
 
     efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.watched), dtype=float)

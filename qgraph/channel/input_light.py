@@ -13,7 +13,8 @@ from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
 from ..states.given import terms_on
 from ..states.state import QuantumState, density_of, state_from
-from ..support.errors import QGraphError, listing, unknown_name
+from ..support.errors import QGraphError, listing
+from ..support.ports import port_index, port_names
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
 _FIELD_TOLERANCE = 1e-12  # that of the sources, by default
@@ -34,7 +35,7 @@ class InputLight:
         self, state: QuantumState, inputs: tuple[str, ...], needs_field: bool = False
     ) -> None:
         """With `needs_field`, as for squeezers and joint spectra, any state has a field."""
-        require_matching_modes(state, inputs)
+        state = on_inputs(state, inputs)
         self.density = density_of(state)
         self._modes = state.modes
         self._inputs = inputs
@@ -131,19 +132,21 @@ def _require_unswept(vectors: list[np.ndarray]) -> None:
         )
 
 
-def require_matching_modes(state: QuantumState, inputs: tuple[str, ...]) -> None:
+def on_inputs(state: QuantumState, inputs: tuple[str, ...]) -> QuantumState:
+    """The state with its modes spelt as the inputs are. Each must name one of them."""
     count = density_of(state).mode_count
     if state.modes is None and count != len(inputs):
         raise QGraphError(
             f"The state has {count} modes, but there are {len(inputs)} inputs: {listing(inputs)}. "
             f"Give a photon number for each, or name them, as in fock({{{inputs[0]!r}: 1}})."
         )
-    strangers = [name for name in state.modes or () if name not in inputs]
-    if strangers:
-        raise QGraphError(
-            f"{unknown_name('input', strangers[0], inputs)} "
-            "state.renamed(...) moves a state to other modes."
-        )
+    if state.modes is None or all(name in inputs for name in state.modes):
+        return state
+    try:
+        modes = [inputs[port_index(inputs, name, "input")] for name in state.modes]
+    except QGraphError as error:
+        raise QGraphError(f"{error} state.renamed(...) moves a state to other modes.") from None
+    return state_from(density_of(state), port_names(modes, "The state's modes"))
 
 
 def state_scalars(density: Density) -> list[Scalar]:

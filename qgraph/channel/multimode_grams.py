@@ -12,7 +12,7 @@ from ..states.pulses import Pulse
 from ..states.splines import Splines
 from ..support.limits import afford
 from .grams import integrated, passage_products
-from .passage import Expansion, passage
+from .passage import Expansion
 from .pulse_integrals import is_dispersive, over_sweeps, pulse_overlaps, sweep_points
 from .scenario import Scenario
 from .spectral.bands import Bands, flat_quadrature, quadrature_of
@@ -54,7 +54,7 @@ class Job(NamedTuple):
 
     def products(self) -> np.ndarray:
         """(…, order, term, j, k), at the carrier."""
-        return passage_products(passage(*self))
+        return passage_products(*self)
 
     def points(self, strands: Sequence[Strand]) -> int:
         return sweep_points([strand.pulse for strand in strands], self.solution.array.shape[:-2])

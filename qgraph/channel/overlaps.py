@@ -11,6 +11,7 @@ from ..algebra.trees import symbols_in
 from ..algebra.types import MatrixLike, ScalarLike
 from ..support.arrays import given_rounding
 from ..support.errors import QGraphError, listing
+from ..support.modes import port_of, ports_of
 
 Overlaps: TypeAlias = ScalarLike | MatrixLike
 """The Gram matrix ⟨φ_j|φ_k⟩ over all inputs, or the amplitude overlap of every pair."""
@@ -23,24 +24,36 @@ _MEND = "overlaps holds the amplitudes ⟨φ_j|φ_k⟩ of normalised states."
 def read_overlaps(
     overlaps: Overlaps, inputs: tuple[str, ...], lit: np.ndarray
 ) -> np.ndarray | None:
-    """The Gram matrix over the inputs `lit`, or None if the photons are identical after all."""
+    """The Gram matrix over the inputs `lit`, or None if the photons are identical after all.
+
+    The modes of one port share a row, unless a matrix has a row for every mode.
+    """
     rounding = given_rounding(overlaps)
     tolerance = _TOLERANCE + _ROUNDING_MARGIN * rounding
     if not isinstance(overlaps, list | tuple | sp.MatrixBase) and np.asarray(overlaps).ndim == 0:
-        gram = _uniform_gram(overlaps, len(lit))
-        _require_possible(gram, tolerance)
+        ports = ports_of(inputs[n] for n in lit)
+        gram = _uniform_gram(overlaps, len(ports))
     else:
+        ports = ports_of(inputs)
         gram = scalar_array(overlaps, "overlaps")
-        if gram.shape != (len(inputs), len(inputs)):
-            raise QGraphError(
-                f"overlaps must be one number, or a Gram matrix over all {len(inputs)} inputs "
-                f"({listing(inputs)}); received shape {gram.shape}."
-            )
-        _require_possible(gram, tolerance)
-        gram = gram[np.ix_(lit, lit)]
+        _require_shape(gram.shape, ports, inputs)
+    _require_possible(gram, tolerance)
+    rows = list(lit) if len(gram) == len(inputs) else [ports.index(port_of(inputs[n])) for n in lit]
+    gram = gram[np.ix_(rows, rows)]
     if rounding and gram.dtype == complex:
         gram = _without_rounding(gram)
     return None if np.all(gram == 1) else gram
+
+
+def _require_shape(shape: tuple[int, ...], ports: tuple[str, ...], modes: tuple[str, ...]) -> None:
+    if shape in ((len(ports),) * 2, (len(modes),) * 2):
+        return
+    choices = f"all {len(ports)} inputs ({listing(ports)})"
+    if len(modes) > len(ports):
+        choices += f" or their {len(modes)} modes"
+    raise QGraphError(
+        f"overlaps must be one number, or a Gram matrix over {choices}; received shape {shape}."
+    )
 
 
 def _uniform_gram(given: object, size: int) -> np.ndarray:

@@ -38,7 +38,7 @@ class Passage(NamedTuple):
     """Series over the occupied inputs j, k.
 
     Attributes:
-        amplitudes: Γ (..., order, watched output, j), with the detectors' efficiencies in it
+        amplitudes: Γ (..., order, watched mode, j), with the detectors' efficiencies in it
         lost: 1 − Γ†Γ (..., order, j, k)
         doubt: (..., order, j), the rounding in `lost` from the part of it that was subtracted
     """
@@ -62,7 +62,8 @@ def passage(
     shaken = series if shake is None else _shaken(solution, series, expansion, shake)
     amplitudes = scenario.watched_part(shaken)
     if scenario.efficiencies is not None:
-        amplitudes = amplitudes * np.sqrt(np.array(scenario.efficiencies, dtype=float))[:, None]
+        efficiencies = np.array(scenario.mode_efficiencies, dtype=float)
+        amplitudes = amplitudes * np.sqrt(efficiencies)[:, None]
     # Where most of the light is lost, subtracting the rest is the better way: the slope of the sum
     # would be the small difference of its parts' slopes.
     is_dim = (np.abs(amplitudes[..., :1, :, :]) ** 2).sum(axis=-2) < 0.5
@@ -81,14 +82,15 @@ def passage(
 
 def _with_undetected(scenario: Scenario, series: np.ndarray, lost: np.ndarray) -> np.ndarray:
     """Add the light at outputs that are not watched, and that which detectors miss."""
-    watched = set(scenario.watched)
-    unwatched = [n for n, port in enumerate(scenario.solution.outputs) if port not in watched]
+    watched = set(scenario.rows)
+    unwatched = [row for row in range(series.shape[-2]) if row not in watched]
     if unwatched:
         elsewhere = series[..., unwatched, :][..., scenario.light.occupied]
         lost = lost + inner_products(elsewhere, elsewhere)
-    if scenario.efficiencies is not None:
+    efficiencies = scenario.mode_efficiencies
+    if efficiencies is not None:
         arriving = scenario.watched_part(series)
-        missed = np.array([1 - efficiency for efficiency in scenario.efficiencies], dtype=float)
+        missed = np.array([1 - efficiency for efficiency in efficiencies], dtype=float)
         lost = lost + inner_products(arriving, arriving * missed[:, None])
     return lost
 

@@ -1,6 +1,6 @@
 """What a photon calculation is about, checked but not yet computed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..states.pulses import Pulse
 from ..states.state import StateLike, as_state
+from ..support.ports import covered_modes
 from .input_light import InputLight
 from .multimode_light import Multimode
 
@@ -29,7 +30,8 @@ class Scenario:
     """Light, a response, and all that is imperfect between the sources and the detectors.
 
     Attributes:
-        watched: the outputs that are counted, heralds first; light at the others is lost
+        watched: the outputs that are counted, heralds first; light at the others is lost. Each is
+            one detector, which may take in several modes.
         heralds: for each of the first watched outputs, the photons that it may hold
         efficiencies: for each watched output, or None if all are perfect
         overlaps: the Gram matrix over the occupied inputs, or None
@@ -54,6 +56,53 @@ class Scenario:
     def identical(self) -> bool:
         """Whether all photons are alike."""
         return self.pulses is None and self.overlaps is None
+
+    @property
+    def has_amplitudes(self) -> bool:
+        """Whether an outcome has an amplitude: photons are alike, and no detector is blind."""
+        return self.identical and not self.is_blind
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether some detector takes in several modes."""
+        return len(self.rows) > len(self.watched)
+
+    @cached_property
+    def rows_by_detector(self) -> list[list[int]]:
+        """For each watched output, the rows of the response that are its modes."""
+        ports = self.solution.outputs
+        row = {port: n for n, port in enumerate(ports)}
+        return [
+            [row[name]] if name in row else [row[x] for x in covered_modes(ports, name, "output")]
+            for name in self.watched
+        ]
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """The rows of the response for all the watched modes, detector by detector."""
+        if self.watched == self.solution.outputs:
+            return list(range(len(self.watched)))
+        return [row for rows in self.rows_by_detector for row in rows]
+
+    @property
+    def mode_efficiencies(self) -> tuple[Scalar, ...] | None:
+        """`efficiencies`, for each watched mode."""
+        if self.efficiencies is None or not self.is_blind:
+            return self.efficiencies
+        pairs = zip(self.efficiencies, self.rows_by_detector)
+        return tuple(efficiency for efficiency, rows in pairs for _ in rows)
+
+    def by_detector(self, grams: np.ndarray) -> np.ndarray:
+        """G^o as (..., watched output, j, k), from that of each watched mode."""
+        if not self.is_blind:
+            return grams
+        starts = np.cumsum([0, *map(len, self.rows_by_detector[:-1])])
+        return np.add.reduceat(grams, starts, axis=-3)
+
+    def mode_by_mode(self) -> "Scenario":
+        """The same with a detector for each watched mode. There must be no heralds."""
+        modes = tuple(self.solution.outputs[row] for row in self.rows)
+        return replace(self, watched=modes, efficiencies=self.mode_efficiencies)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -97,10 +146,9 @@ class Scenario:
         return (*caps, *[spare] * len(self.outputs))
 
     def watched_part(self, matrix: np.ndarray) -> np.ndarray:
-        """The rows of the watched outputs and the columns of the occupied inputs."""
-        ports = self.solution.outputs
-        if self.watched != ports:
-            matrix = matrix[..., [ports.index(port) for port in self.watched], :]
+        """The rows of the watched modes and the columns of the occupied inputs."""
+        if self.watched != self.solution.outputs:
+            matrix = matrix[..., self.rows, :]
         return matrix[..., self.light.occupied]
 
 

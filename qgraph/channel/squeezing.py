@@ -95,7 +95,7 @@ def _map_and_noise(
     require_known_pumps(point)
     lit = [point.sources[n] for n in scenario.light.occupied]
     transfer = _transfer(from_sources(point, lit, list(point.targets)), exact, expansion, shake)
-    rows = np.array([scenario.solution.outputs.index(port) for port in scenario.watched], dtype=int)
+    rows = np.array(scenario.rows, dtype=int)
     transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
     through, from_exits = split_columns(transfer, len(lit))
     emitted = emitted_covariance(strengths_at(point, exact, expansion))
@@ -143,7 +143,7 @@ def squeezed_series(
 def squeezed_output(scenario: Scenario, exact: bool) -> Field:
     """`output_field` with squeezers."""
     series = squeezed_series(scenario, exact)
-    efficiencies = scenario.efficiencies or (1,) * len(scenario.watched)
+    efficiencies = scenario.mode_efficiencies or (1,) * len(scenario.rows)
     roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None]
     roots = roots if exact else roots.astype(complex)
     covariance = roots * series.covariance * roots.T

@@ -71,7 +71,7 @@ def quantum_fisher_information(
     is_closed = closed_form_of(density_of(as_state(state))) is not None
     if (is_closed or point.source.squeezes) and has_symbols(point, state, options):
         varied = Variation(point, name)
-        scenario = varied.measurement(state, options).scenario
+        scenario = varied.measurement(state, options).scenario.mode_by_mode()
         return varied.restored(exact_quantum_information(scenario, varied.symbol))
     point = with_float_parameters(point, [name])
     found = [_at(point.at(index), state, name, options) for index in np.ndindex(point.shape)]
@@ -79,7 +79,7 @@ def quantum_fisher_information(
 
 
 def _at(point: Point, state: StateLike, name: str, options: Options) -> float:
-    scenario = read_measurement(solve(point, floats=True), state, options).scenario
+    scenario = read_measurement(solve(point, floats=True), state, options).scenario.mode_by_mode()
     require_normalised(scenario.light.density)
     if scenario.light.field is None:
         return _of_terms(scenario, name)

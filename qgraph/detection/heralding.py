@@ -61,6 +61,8 @@ class Herald(Tabular):
                 "so they have no state in the Fock basis of the outputs. "
                 "Use the herald's .distribution and .probability."
             )
+        if self._measurement.scenario.is_blind:
+            raise QGraphError("A state needs detectors that tell the modes apart. Name each mode.")
         if not self._measurement.outputs:
             raise QGraphError(
                 "Every output is a herald, so no state remains. Use the herald's .probability."
@@ -112,7 +114,8 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     exact = channel.arithmetic.exact
     branches = _heralded_branches(measurement, channel)
     shares = _shares(branches)
-    total = simplified(sum(shares.values(), sp.S.Zero if exact else 0.0))
+    zero: RealResult = sp.S.Zero if exact else 0.0
+    total = simplified(sum(shares.values(), zero))
 
     @cache
     def shaken() -> dict[Record, RealResult]:

@@ -1,8 +1,7 @@
 """A system, a state and the options, checked against each other. Nothing is computed yet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from ..algebra.scalars import real_number, whole_number
 from ..channel.input_light import InputLight
@@ -14,11 +13,10 @@ from ..graph.system import SystemLike, as_solution
 from ..states.pulses import Pulse
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError, brief, listing
-from ..support.ports import Ports, port_index, port_names
+from ..support.ports import covered_modes, port_names
 from .detectors import IDEAL, Detector, photon_range
 from .options import Options, Pulses, require_known
-
-Device = TypeVar("Device", Detector, Pulse)
+from .placement import by_name, placed_detectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +92,9 @@ def read_measurement(
     needs_field = solution.squeezes or is_multimode(pulses)
     light = InputLight(as_state(state), solution.inputs, needs_field)
     heralds = _read_heralds(options.get("herald"))
-    watched = _watched_ports(solution.outputs, tuple(heralds), options.get("outputs"))
-    by_port = _by_port(options.get("detectors"), solution.outputs, Detector, "output")
-    detectors = tuple(by_port.get(port, IDEAL) for port in watched)
+    watched, detectors = placed_detectors(
+        solution.outputs, tuple(heralds), options.get("outputs"), options.get("detectors")
+    )
     for (port, reading), detector in zip(heralds.items(), detectors):
         if detector.threshold and reading > 1:
             raise QGraphError(
@@ -146,25 +144,6 @@ def _read_heralds(herald: object) -> dict[str, int]:
     return {port: whole_number(n, "A herald's count") for port, n in zip(ports, herald.values())}
 
 
-def _watched_ports(
-    ports: tuple[str, ...], heralds: tuple[str, ...], outputs: Ports | None
-) -> tuple[str, ...]:
-    if outputs is None:
-        counted = tuple(port for port in ports if port not in heralds)
-    else:
-        counted = port_names(outputs, "outputs")
-    both = [port for port in heralds if port in counted]
-    if both:
-        raise QGraphError(
-            f"The port {both[0]!r} is both a herald and one of outputs=. Keep it in one."
-        )
-    watched = heralds + counted
-    if watched != ports:
-        for port in watched:
-            port_index(ports, port, "output")  # refuses an unknown one
-    return watched
-
-
 def _with_pulses(scenario: Scenario, pulses: Pulses) -> Scenario:
     solution = scenario.solution
     if solution.at_one_frequency:
@@ -176,7 +155,7 @@ def _with_pulses(scenario: Scenario, pulses: Pulses) -> Scenario:
     if is_multimode(pulses):
         multimode = read_multimode(pulses, solution.inputs, lit)
         return replace(scenario, pulses=multimode.outlines, multimode=multimode)
-    by_port = _by_port(pulses, solution.inputs, Pulse, "input")
+    by_port = _pulses_by_mode(pulses, solution.inputs)
     missing = [port for port in lit if port not in by_port]
     if missing:
         raise QGraphError(
@@ -194,16 +173,11 @@ def _read_tolerance(given: float | None) -> float | None:
     return tolerance
 
 
-def _by_port(
-    given: object, ports: Sequence[str], kind: type[Device], side: str
-) -> dict[str, Device]:
-    """{port: device} from such a dict, or from one device for every port."""
-    if given is None:
-        return {}
-    if isinstance(given, kind):
-        return dict.fromkeys(ports, given)
-    if not isinstance(given, Mapping) or not all(isinstance(x, kind) for x in given.values()):
-        raise QGraphError(
-            f"Expected a {kind.__name__}, or a dict of them by {side}; received {brief(given)}."
-        )
-    return {ports[port_index(ports, port, side)]: device for port, device in given.items()}
+def _pulses_by_mode(given: Pulses, inputs: tuple[str, ...]) -> dict[str, Pulse]:
+    """A port's pulse serves each of its modes, unless a closer name has one of its own."""
+    if isinstance(given, Pulse):
+        return dict.fromkeys(inputs, given)
+    named = by_name(given, Pulse, "input").items()
+    covering = [(covered_modes(inputs, name, "input"), pulse) for name, pulse in named]
+    covering.sort(key=lambda pair: -len(pair[0]))
+    return {mode: pulse for modes, pulse in covering for mode in modes}

@@ -114,7 +114,7 @@ def _of_fock_light(channel: Channel) -> CountMoments:
     arithmetic, branches = channel.arithmetic, channel.branches
     lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2).real
     counts = np.concatenate([branch.counts for branch in branches])
-    if lost is not None and len(counts) == 1 and channel.scenario.identical:
+    if lost is not None and len(counts) == 1 and channel.scenario.has_amplitudes:
         forms = ByAmplitudes(channel.matrix)
         return number_state_moments(forms, doubled(channel.matrix), counts[0].astype(float), lost)
     chances = [

@@ -15,7 +15,7 @@ from ..states.phase_space import quadrature_moments
 from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
-from ..support.ports import Ports, port_index, port_names
+from ..support.ports import Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
 
 
@@ -72,7 +72,5 @@ def quadratures(
         watched = port_names(outputs, "outputs")
         if not watched:
             raise QGraphError("outputs is empty. Name at least one, or leave it out.")
-        for port in watched:
-            port_index(scenario.watched, port, "output")  # refuses an unknown one
-        scenario = replace(scenario, watched=watched)
+        scenario = replace(scenario, watched=watched).mode_by_mode()
     return Quadratures(scenario.watched, *quadrature_moments(output_field(scenario)))

@@ -67,7 +67,7 @@ class Sampler:
 
 def sampler_at(channel: Channel, detectors: Sequence[Detector], point: int, shots: int) -> Sampler:
     """Each G^o is factored as L†L, and the rows of L are the modes of that output."""
-    if channel.scenario.identical:
+    if channel.scenario.has_amplitudes:
         parts = list(channel.matrix[point][:, None])
     else:
         parts = [factor_rows(gram) for gram in channel.grams[point]]

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeAlias, TypeVar
 
-from .errors import QGraphError, brief, unknown_name
+from .errors import QGraphError, brief, listing, unknown_name
+from .modes import modes_named, port_of
 
 Key_co = TypeVar("Key_co", covariant=True)
 Value_co = TypeVar("Value_co", covariant=True)
@@ -35,7 +36,22 @@ def port_names(names: object, what: str) -> tuple[str, ...]:
 
 
 def port_index(ports: Sequence[str], name: object, kind: str) -> int:
-    """The place of a port among `ports`. `kind` says in a refusal what it is, such as "output"."""
-    if str(name) not in ports:
-        raise unknown_name(kind, name, ports)
-    return ports.index(str(name))
+    """The place of one mode among `ports`. `kind` says in a refusal what it is, such as "input"."""
+    if str(name) in ports:
+        return ports.index(str(name))
+    modes = covered_modes(ports, name, kind)
+    if len(modes) > 1:
+        raise QGraphError(
+            f"The {kind} {str(name)!r} has {len(modes)} modes, and one is needed here. "
+            f"Choose from: {listing(modes)}."
+        )
+    return ports.index(modes[0])
+
+
+def covered_modes(ports: Iterable[str], name: object, kind: str) -> list[str]:
+    """The modes among `ports` that a name stands for. It must stand for some."""
+    ports = list(ports)
+    modes = modes_named(str(name), ports)
+    if not modes:
+        raise unknown_name(kind, name, modes_named(port_of(str(name)), ports) or ports)
+    return modes

@@ -11,7 +11,7 @@ from .plan import Plan
 
 def by_amplitudes(channel: Channel, sector: Sector) -> Plan | None:
     scenario, arithmetic, photons = channel.scenario, channel.arithmetic, sector.photons
-    if not scenario.identical:
+    if not scenario.has_amplitudes:
         return None
     caps = scenario.caps(photons)
     if channel.lossless:

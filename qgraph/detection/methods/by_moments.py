@@ -30,7 +30,9 @@ _FLOAT_RANGE_BITS = 1100
 def by_moments(channel: Channel, sector: Sector) -> Plan | None:
     """Applies in floats, to one Fock state of identical photons that can each be lost."""
     scenario, photons, outputs = channel.scenario, sector.photons, len(channel.scenario.watched)
-    if channel.arithmetic.exact or not scenario.identical or len(sector.counts) > 1 or not outputs:
+    if channel.arithmetic.exact or not scenario.has_amplitudes:
+        return None
+    if len(sector.counts) > 1 or not outputs:
         return None
     if np.einsum("...jj->...j", channel.lost).real.min() < _LEAST_LOSS:
         return None

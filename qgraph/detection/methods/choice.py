@@ -13,7 +13,7 @@ _UNNOTICED_SECONDS = 5e-3
 
 def cheapest(channel: Channel, sector: Sector) -> Plan | None:
     """The quickest plan, among those that fit in memory if any does."""
-    if channel.scenario.identical and channel.lossless:  # nothing beats this, so ask no others
+    if channel.scenario.has_amplitudes and channel.lossless:  # nothing beats this, so ask no others
         return by_amplitudes(channel, sector)
     offers = {method: method(channel, sector) for method in METHODS}
     plans = [plan for plan in offers.values() if plan is not None]
