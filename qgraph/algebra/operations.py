@@ -47,6 +47,12 @@ def _carrier(length: Numeric, wavelength: Numeric) -> Numeric:
     return np.exp(2j * np.pi * remainder / wavelength)
 
 
+def _bessel(order: Numeric, argument: Numeric) -> Numeric:
+    from scipy.special import jv
+
+    return jv(np.real(order), argument)
+
+
 def _on_complex(function: Callable[[Numeric], Numeric]) -> Binary:
     """A function of one operand, made complex so that log(−1) or asin(2) has a value."""
     return lambda value, _: function(value + 0j)
@@ -83,6 +89,7 @@ OPERATIONS: dict[str, Binary] = {
     "phasor": _phasor,
     "pow": _power,
     "carrier": _carrier,
+    "besselj": _bessel,
     **{name: _on_complex(function) for name, function in _FUNCTIONS.items()},
 }
 

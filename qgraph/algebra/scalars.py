@@ -192,3 +192,20 @@ def phasor(angle: Scalar) -> Scalar:
 def times_i(value: Scalar) -> Scalar:
     """i·value."""
     return 1j * value if is_float(value) else sp.I * value
+
+
+def cos(angle: Scalar) -> Scalar:
+    return math.cos(angle) if isinstance(angle, float) else sp.cos(angle)
+
+
+def sin(angle: Scalar) -> Scalar:
+    return math.sin(angle) if isinstance(angle, float) else sp.sin(angle)
+
+
+def bessel(order: int, argument: Scalar) -> Scalar:
+    """Jₙ(argument)."""
+    if not isinstance(argument, float):
+        return sp.besselj(order, argument)
+    from scipy.special import jv
+
+    return float(jv(order, argument))

@@ -76,6 +76,8 @@ class Translator:
             return self(expression.args[0])
         if isinstance(expression, idler):
             return self._conjugate(self._at_opposite_detuning(expression.args[0]))
+        if isinstance(expression, sp.besselj) and expression.order.is_Integer:
+            return self._bessel(expression)
         return self._function(expression)
 
     def _at_opposite_detuning(self, weight: sp.Expr) -> int:
@@ -119,6 +121,12 @@ class Translator:
                 yield exponent_node, self(expression * sp.log(base))
 
         return self.tape.apply("pow", base_node, exponent_node, partials)
+
+    def _bessel(self, expression: sp.Expr) -> int:
+        order, argument = map(self, expression.args)
+        return self.tape.apply(
+            "besselj", order, argument, lambda: [(argument, self(expression.fdiff()))]
+        )
 
     def _function(self, expression: sp.Expr) -> int:
         """An elementary function, or one that brings its own numeric implementation."""

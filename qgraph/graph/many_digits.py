@@ -100,6 +100,8 @@ class _Weights:
             return context.expj(a)
         if operation == "pow":
             return context.power(a, b)
+        if operation == "besselj":
+            return context.besselj(a.real, b)
         if operation == "carrier":
             if not self.tape.varies[node]:  # the same length as in floats, to its last wavelength
                 a, b = context.convert(complex(a)), context.convert(complex(b))
