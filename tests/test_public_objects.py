@@ -55,8 +55,8 @@ def refusal():
     return caught.value
 
 
-def in_a_setup(part):
-    setup = qg.Setup()
+def in_a_setup(part, **labels):
+    setup = qg.Setup(**labels)
     setup.add("x", part)
     setup.input("A", f"x.{part.ports[0]}")
     setup.output("B", f"x.{part.ports[1]}")
@@ -108,6 +108,15 @@ OBJECTS = {
     "Space": (lambda: qg.Space(phase="φ"), in_a_setup),
     "Slab": (lambda: qg.Slab(2, "d"), in_a_setup),
     "Squeezer": (lambda: qg.Squeezer("r"), in_a_setup),
+    "Polarized": (lambda: qg.Polarized(qg.Mirror("ρ"), qg.Mirror(1), "φ"), in_a_setup),
+    "Polarizer": (lambda: qg.Polarizer("φ"), in_a_setup),
+    "PolarizingBeamSplitter": (qg.PolarizingBeamSplitter, in_a_setup),
+    "WavePlate": (lambda: qg.WavePlate("φ", 1), in_a_setup),
+    "Rotator": (lambda: qg.Rotator("φ"), in_a_setup),
+    "FaradayRotator": (lambda: qg.FaradayRotator("φ"), in_a_setup),
+    "Modulator": (lambda: qg.Modulator("f", "m"), in_a_setup),
+    "FrequencyShifter": (lambda: qg.FrequencyShifter("f"), in_a_setup),
+    "Delay": (lambda: qg.Delay(qg.per_bin([0, 1])), lambda x: in_a_setup(x, time_bins=2)),
     "Isolator": (qg.Isolator, in_a_setup),
     "Circulator": (qg.Circulator, in_a_setup),
     "Multiport": (lambda: qg.Multiport([[0, 1.0], [1.0, 0]]), in_a_setup),

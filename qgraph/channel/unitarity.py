@@ -280,8 +280,10 @@ def _shares(point: Point, powers: np.ndarray, source: str) -> dict[str, sp.Expr]
     """
     column = powers[:, list(point.inputs).index(source)]
     power = dict(zip(dict.fromkeys(point.source.vertices), column))
-    return {
-        sink.name: sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)
-        for sink in point.source.physics.sinks
-        if sink.leaving or sink.arriving[0] not in point.outputs.values()
-    }
+    targets = set(point.targets)
+    shares: dict[str, sp.Expr] = {}
+    for sink in point.source.physics.sinks:
+        if sink.leaving or sink.arriving[0] not in targets:
+            share = sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)
+            shares[sink.name] = share + shares.get(sink.name, 0)  # one for each label, perhaps
+    return shares

@@ -1,7 +1,7 @@
 """Which `wavelength` a weight means. It follows the light, except in a length.
 
 A setup marks its lengths and indices (`algebra.marks`). A weight written by hand has no marks, so
-a factor of k in it is judged by its form: see `_Reader._mark_of`.
+a factor of k in it is judged by its form: see `WavelengthReader._mark_of`.
 """
 
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ def following_light(network: Network, formulas: Mapping[str, sp.Expr]) -> Networ
     """
 
     def make() -> Network:
-        reader = _Reader(formulas)
+        reader = WavelengthReader(formulas)
         written = {name: reader.written(formula) for name, formula in reader.dispersive.items()}
         return network.rewritten(reader.read, {**written, "wavelength": LIGHT})
 
@@ -47,7 +47,7 @@ def with_needed_marks(network: Network, formulas: Mapping[str, sp.Expr]) -> Netw
     """The network as a user is to see it: marked only where it would otherwise be misread."""
     if network.unmarked() is network:
         return network
-    reader = _Reader(formulas)
+    reader = WavelengthReader(formulas)
     values = [weight for _, _, weight in network.edges if isinstance(weight, sp.Basic)]
     # A formula that is given later could not be placed if its parameter has both roles.
     in_both = _names_within(at_carrier, values) & _names_within(at_light, values) - {"wavelength"}
@@ -84,7 +84,7 @@ def _names_within(mark: type[Mark], expressions: list[sp.Expr]) -> set[str]:
     return {symbol.name for symbol in symbols_in(marked)}
 
 
-class _Reader:
+class WavelengthReader:
     """Rewrites expressions with `LIGHT` for each `wavelength` that follows the light.
 
     Attributes:

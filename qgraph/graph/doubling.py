@@ -76,9 +76,9 @@ def _with_pump_edges(network: Network, complex_names: Collection[str]) -> Networ
     for pump in network.physics.pumps:
         direct, mixing = bogoliubov(pump.z, complex_names)
         weights[pump.source, pump.target] = direct
-        weights[partner(pump.source), pump.target] = mixing
+        weights[partner(pump.paired), pump.target] = mixing
         weights[partner(pump.source), partner(pump.target)] = for_idler(direct)
-        weights[pump.source, partner(pump.target)] = for_idler(mixing)
+        weights[pump.paired, partner(pump.target)] = for_idler(mixing)
     edges: list[Edge] = [edge for edge in network.edges if edge[:2] not in weights]
     edges += [(source, target, weight) for (source, target), weight in weights.items()]
     return replace(network, edges=tuple(edges))

@@ -4,7 +4,7 @@ These classes share a file because each returns the others. The work is in `rule
 and `walks`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from ..support.tables import SHOWN, Table, Tabular
 from . import rules
 from .derivation import Derivation, Move
 from .network import Edge, Network, Physics
-from .point import Point, Values, named_values
+from .point import Point, Value, Values, named_values
 from .response import Response
 from .solution import solve
 from .system import System, as_point
@@ -166,7 +166,7 @@ class Graph(System, Tabular):
         ends = self._vertex(source), self._vertex(target)
         return walks_between(self._graph, *ends, whole_number(max_length, "max_length"))
 
-    def _network(self) -> Network:
+    def _network(self, values: Mapping[str, Value]) -> Network:
         if self._frozen is None:
             inputs = {name: name for name in self.inputs}
             outputs = {name: name for name in self.outputs}
@@ -191,7 +191,7 @@ class Graph(System, Tabular):
         multigraph = self._graph.copy()
         rule(multigraph, *vertices)
         # A symbol that the rule cancelled may still be given a value.
-        parameters = dict.fromkeys(self._network().symbols) | self.parameters
+        parameters = dict.fromkeys(self._network({}).symbols) | self.parameters
         physics = self._physics.after_rules()
         return graph_from(multigraph, self.inputs, self.outputs, parameters, physics)
 

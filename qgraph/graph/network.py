@@ -14,8 +14,9 @@ from ..algebra.parse import substitute
 from ..algebra.scalars import as_scalar, is_float, to_complex
 from ..algebra.trees import atoms_in, symbols_in
 from ..algebra.types import Scalar
-from ..support.errors import QGraphError, brief, unknown_name
-from ..support.ports import Ports, port_names
+from ..support.errors import QGraphError, brief
+from ..support.modes import modes_named
+from ..support.ports import Ports, covered_modes, port_names
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
 from .labels import has_both_labels, is_conjugate
@@ -83,21 +84,27 @@ class Sink(NamedTuple):
     """A place where light can leave: the power arriving at some vertices, less that at others.
 
     That difference hides a small loss in rounding. So `fractions` says, where it is known, how much
-    of the power at each arriving vertex stays here.
+    of the power at each arriving vertex stays here. One that `spills` is no real loss, but light
+    past the last sideband that is kept.
     """
 
     name: str
     arriving: tuple[str, ...]
     leaving: tuple[str, ...] = ()
     fractions: tuple[Scalar, ...] | None = None
+    spills: bool = False
 
 
 class Pump(NamedTuple):
-    """A squeezer of strength z, between two vertices and between their partners."""
+    """A squeezer of strength z, between two vertices and between their partners.
+
+    It mixes in the partner of `paired`, which is the source, or its opposite sideband.
+    """
 
     source: str
     target: str
     z: Scalar
+    paired: str
 
 
 @dataclass(frozen=True)
@@ -113,6 +120,7 @@ class Physics:
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
     pumps: tuple[Pump, ...] = ()
     passive_unpumped: bool = False  # nothing amplifies but the pumps
+    offsets: Mapping[str, Scalar] = field(default_factory=dict)  # in Hz, by a sideband's label
 
     def after_rules(self) -> "Physics":
         """What still holds once the rules have removed vertices: all that names none."""
@@ -187,11 +195,14 @@ class Network:
                 raise QGraphError(f"There is no {side}. Declare at least one.")
             return dict(ports)
         known = {vertex: vertex for vertex in self.vertices} | {**self.physics.aliases, **ports}
-        chosen = port_names(names, f"{side}s")
-        for name in chosen:
-            if name not in known:
-                raise unknown_name("vertex", name, known)
-        return {name: known[name] for name in chosen}
+        chosen = []
+        for name in port_names(names, f"{side}s"):
+            if name in known:
+                chosen.append(name)
+            else:  # a port stands for all its modes
+                covered = modes_named(name, ports) or covered_modes(known, name, "vertex")
+                chosen += [mode for mode in covered if not is_conjugate(mode)]
+        return {name: known[name] for name in port_names(chosen, f"{side}s")}
 
     def substituted(self, values: Mapping[str, sp.Expr]) -> "Network":
         """The network with exact values or expressions in place of some symbols."""

@@ -9,6 +9,7 @@ import sympy as sp
 
 from ..algebra.marks import LIGHT, unmarked
 from ..algebra.parse import MAX_NODES, substitute, symbol, tree_size
+from ..algebra.per_bin import schedules_in
 from ..algebra.scalars import as_scalar, number_array, to_complex
 from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
 from ..algebra.trees import symbols_in
@@ -19,6 +20,7 @@ from ..support.ports import MappingLike
 from .dispersion import following_light, names_reached, with_needed_marks
 from .doubling import pumped, with_idlers_detuned, with_idlers_written, with_partners
 from .network import Network
+from .sidebands import at_own_frequencies
 
 WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k
 
@@ -87,6 +89,11 @@ def _checked(name: str, value: object) -> Value:
     scalar = as_scalar(value, what)
     if isinstance(scalar, sp.Symbol) and scalar.name == name:
         return None
+    if type(scalar) is not float and schedules_in([scalar]):
+        raise QGraphError(
+            f"{what} cannot change from bin to bin. Give per_bin to the part or the connection; "
+            'its values may be names, as in per_bin(["R0", "R1"]).'
+        )
     return scalar
 
 
@@ -125,7 +132,8 @@ class Point:
         self.values = {**defaults, **given}
         formulas = formulas_among(self.values)
         self.names = {*source.symbols, *defaults, *WAVE_PARAMETERS}
-        self.names.update(symbol.name for symbol in symbols_in(formulas.values()))
+        offsets = source.physics.offsets.values()
+        self.names.update(symbol.name for symbol in symbols_in([*formulas.values(), *offsets]))
         unknown = given.keys() - self.names
         if unknown:
             raise unknown_name("parameter", min(unknown), sorted(self.names))
@@ -139,6 +147,7 @@ class Point:
         has_floats = self._has_floats(formulas)
         self.formulas = {name: formulas[name] for name in formulas if name in self.values}
         written = written_out({name: unmarked(value) for name, value in self.formulas.items()})
+        self._shifted = at_own_frequencies(source, self.formulas)
         if source.squeezes:
             self.network = self._with_squeezers(self._read_wavelengths(written), written)
         else:
@@ -200,12 +209,12 @@ class Point:
         k_is_given = not has_wavelength and self.values.get("k") is not None
         if (is_detuned or k_is_given) and "wavelength" in self._names_used():
             if is_detuned:
-                return following_light(self.source, self.formulas)
+                return following_light(self._shifted, self.formulas)
             if "wavelength" not in names_reached({"k"}, self.formulas):
                 k = written.get("k", self.source.symbols.get("k", symbol("k")))
-                network = following_light(self.source, self.formulas)
+                network = following_light(self._shifted, self.formulas)
                 return network.substituted({LIGHT.name: 2 * sp.pi / k})
-        return self.source.unmarked()
+        return self._shifted.unmarked()
 
     def _wave(self, formulas: Mapping[str, sp.Expr], given: Mapping[str, Value]) -> Wave | None:
         has_wavelength = self.values.get("wavelength") is not None
@@ -354,7 +363,7 @@ class Point:
         fixing = ("k", "wavelength", "detuning") if self.source.squeezes else ("k", "wavelength")
         if any(self.values.get(name) is not None for name in fixing):
             return self.for_symbols()
-        network = self.source.substituted(written_out(self.formulas))
+        network = self._shifted.substituted(written_out(self.formulas))
         return with_needed_marks(network.substituted(self._sympy_numbers()), {})
 
     def _sympy_numbers(self) -> dict[str, sp.Expr]:

@@ -1,5 +1,6 @@
 """Whatever a user passes as `system`, read as a `Point` or as a `Solution`."""
 
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import sympy as sp
@@ -21,8 +22,8 @@ class System:
     parameters: dict[str, ValueLike]
     """Default values by name. They may be changed, and are checked at each use."""
 
-    def _network(self) -> Network:
-        """The graph, frozen. A subclass defines it."""
+    def _network(self, values: Mapping[str, Value]) -> Network:
+        """The graph, frozen, with as many sidebands as `values` need. A subclass defines it."""
         raise NotImplementedError
 
     def _defaults(self) -> dict[str, Value]:
@@ -79,9 +80,10 @@ def as_point(
     if values is None:
         values = {}
     if isinstance(system, System):
-        network = system._network()
+        given = named_values(values)
+        network = system._network(given)
         sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
-        return Point(network, system._defaults(), named_values(values), sources, targets)
+        return Point(network, system._defaults(), given, sources, targets)
     point = as_solution(system).point.with_values(named_values(values))
     return point.between(
         point.inputs if inputs is None else point.source.select(inputs, "input"),

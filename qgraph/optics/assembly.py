@@ -6,7 +6,7 @@ and "cavity.m1.front" are one port. The second is its *physical* name, which end
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..graph.point import named_values
 from ..support.errors import QGraphError, brief, unknown_name
 from . import vertices
 from .components import Component, Space
+from .labels import LabelOptions
+
+Option = TypeVar("Option")
 
 Side: TypeAlias = Literal["input", "output"]
 
@@ -43,6 +46,7 @@ class Assembly:
         inputs, outputs: {name: port as the user named it}
         physical: {any name of a port: its physical name}
         wired: {physical port: the one at the other end of its connection}, nested ones included
+        labels: the modes that the user asked each port to carry
     """
 
     parts: "dict[str, Component | Blueprint]" = field(default_factory=dict)
@@ -51,6 +55,7 @@ class Assembly:
     outputs: dict[str, str] = field(default_factory=dict)
     physical: dict[str, str] = field(default_factory=dict)
     wired: dict[str, str] = field(default_factory=dict)
+    labels: LabelOptions = LabelOptions()
 
     def copy(self) -> "Assembly":
         """A copy that later steps leave alone. Parts do not change, so they are shared."""
@@ -61,6 +66,7 @@ class Assembly:
             outputs=dict(self.outputs),
             physical=dict(self.physical),
             wired=dict(self.wired),
+            labels=self.labels,
         )
 
     def add(self, name: str, part: "Component | Blueprint") -> None:
@@ -151,6 +157,17 @@ class Assembly:
             if isinstance(part, Blueprint):
                 yield from part.assembly.all_connections(f"{prefix}{name}.")
 
+    def label_options(self) -> LabelOptions:
+        """The setup's own, and where it is silent, those on which its nested setups agree."""
+        parts = self.parts.values()
+        nested = [part.assembly.label_options() for part in parts if isinstance(part, Blueprint)]
+        own = self.labels
+        return LabelOptions(
+            own.polarized or any(inner.polarized for inner in nested),
+            _inherited("sidebands", own.sidebands, [inner.sidebands for inner in nested]),
+            _inherited("time_bins", own.time_bins, [inner.time_bins for inner in nested]),
+        )
+
     def _adopt_ports(self, name: str, inner: "Assembly") -> None:
         """A nested setup's ports keep their names, and gain those of its inputs and outputs."""
         inputs = inner.physical_ports("input")
@@ -208,6 +225,18 @@ class Blueprint:
                     )
                 inherited[name] = value
         return inherited | own
+
+
+def _inherited(name: str, own: Option | None, nested: list[Option | None]) -> Option | None:
+    if own is not None:
+        return own
+    asked = list(dict.fromkeys(option for option in nested if option is not None))
+    if len(asked) > 1:
+        raise QGraphError(
+            f"Nested setups ask for {name}={asked[0]} and {name}={asked[1]}, but all ports carry "
+            f"the same modes. Give the outer setup its {name}=."
+        )
+    return asked[0] if asked else None
 
 
 def _space(length: ScalarLike, index: ScalarLike, phase: ScalarLike, loss: ScalarLike) -> Space:

@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import CONSTANTS, NAME, unparse
+from ..algebra.per_bin import in_bin, per_bin, schedules_in
 from ..algebra.scalars import as_scalar
 from ..algebra.trees import object_array
 from ..algebra.types import ScalarLike
@@ -31,20 +32,23 @@ from ..support.plain_data import (
     split_type,
 )
 from .assembly import Assembly, Blueprint, Connection, Parameters
-from .components import FILE_TYPES, Component, Multiport
+from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
 from .components.base import given_arguments
 from .components.multiport import source_of
+from .components.polarizing import parts_by_axis
+from .labels import AXES, LabelOptions, read_label_options
 
-KEYS = ("parameters", "components", "connections", "inputs", "outputs")
+_LABEL_KEYS = ("polarized", "sidebands", "time_bins")
+KEYS = ("parameters", *_LABEL_KEYS, "components", "connections", "inputs", "outputs")
 
 MatrixReader: TypeAlias = Callable[[Path], object]
 """Reads the file that a multiport names as its matrix."""
 
-PlainValue: TypeAlias = "int | float | str | list[PlainValue] | None"
+PlainValue: TypeAlias = "int | float | str | list[PlainValue] | dict[str, PlainValue] | None"
 
 _NESTED = "setup"  # the `type` of a part that is itself a setup
 _DEEPEST = 20  # levels of nesting
-_NOT_SCALARS = ("ports", "matrix")  # every other argument is a number or an expression
+_NOT_SCALARS = ("ports", "matrix", "kind")  # every other argument is a number or an expression
 _CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these are not written
 
 
@@ -63,7 +67,7 @@ class Reader:
         if depth > _DEEPEST:
             raise QGraphError(f"Setups are nested more than {_DEEPEST} deep. Flatten some of them.")
         sections = record(data, KEYS, "{components: …, inputs: …, outputs: …}")
-        assembly = Assembly()
+        assembly = Assembly(labels=_label_options(sections))
         with at("parameters"):
             values = parameters(sections.get("parameters"))
         with at("components"):
@@ -88,9 +92,18 @@ class Reader:
             return self._touchstone_part(arguments)
         if kind == "multiport" and "lumerical" in map(folded, arguments):
             return self._lumerical_part(arguments)
+        if kind == "polarized":
+            return call_with(Polarized, arguments, partial(self._polarized_argument, depth))
         if "T" in arguments and "R" in signature(FILE_TYPES[kind]).parameters:
             raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
         return call_with(FILE_TYPES[kind], arguments, self._argument)
+
+    def _polarized_argument(self, depth: int, name: str, value: object) -> object:
+        if name not in AXES:
+            return self._argument(name, value)
+        if depth > _DEEPEST:
+            raise QGraphError("Polarized takes two parts that ignore polarisation.")
+        return self._part(value, depth + 1)
 
     def _touchstone_part(self, arguments: Mapping[str, object]) -> Multiport:
         given = record(arguments, ("touchstone", "conjugate", "passive"), "{touchstone: cable.s2p}")
@@ -119,9 +132,36 @@ class Reader:
     def _argument(self, name: str, value: object) -> object:
         if name == "matrix" and isinstance(value, str):
             return self.read_matrix(self.folder / value)
+        if name == "matrix" and isinstance(value, list):
+            return [list(map(_scheduled, row)) if isinstance(row, list) else row for row in value]
         if name in _NOT_SCALARS:
             return value
-        return as_scalar(value, name)
+        return as_scalar(_scheduled(value), name)
+
+
+def _scheduled(value: object) -> object:
+    """{per_bin: […]} as an argument. Anything else stays as it is."""
+    if not isinstance(value, Mapping) or "perbin" not in map(folded, value):
+        return value
+    values = record(value, ["per_bin"], "{per_bin: [0, 0.5, 1]}")["per_bin"]
+    with at("per_bin"):
+        return per_bin(as_scalar(each, "A value") for each in sequence(values, "[0, 0.5, 1]"))
+
+
+def _label_options(sections: Mapping[str, object]) -> LabelOptions:
+    with at("polarized"):
+        polarized = boolean(sections.get("polarized") or False)
+    with at("sidebands"):
+        sidebands = read_label_options(False, _counts(sections.get("sidebands")), None).sidebands
+    with at("time_bins"):
+        return read_label_options(polarized, sidebands, _counts(sections.get("time_bins")))
+
+
+def _counts(value: object) -> object:
+    """A file may hold whole numbers as text."""
+    if isinstance(value, list):
+        return [as_scalar(each, "An order") for each in value]
+    return as_scalar(value, "A count") if isinstance(value, str) else value
 
 
 def _connect(
@@ -169,10 +209,20 @@ def describe(blueprint: Blueprint) -> dict[str, object]:
     assembly = blueprint.assembly
     return {
         "parameters": plain_values(blueprint.parameters),
+        **describe_labels(assembly.labels),
         "components": {name: _describe_part(name, part) for name, part in assembly.parts.items()},
         "connections": [_describe_connection(connection) for connection in assembly.connections],
         "inputs": dict(assembly.inputs),
         "outputs": dict(assembly.outputs),
+    }
+
+
+def describe_labels(labels: LabelOptions) -> dict[str, object]:
+    """Those that were asked for."""
+    return {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in zip(_LABEL_KEYS, labels)
+        if value is not None and value is not False
     }
 
 
@@ -185,8 +235,14 @@ def _describe_part(name: str, part: Component | Blueprint) -> dict[str, object]:
         if source is not None:
             return {"type": kind, source.format: str(source.path), **source.options}
         return {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
-    arguments = {key: plain_value(value) for key, value in given_arguments(part).items()}
-    return {"type": kind, **arguments}
+    description: dict[str, object] = {"type": kind}
+    if type(part) is Polarized:
+        description |= {x: _describe_part(name, inner) for x, inner in parts_by_axis(part).items()}
+    taken = signature(type(part)).parameters
+    description |= {key: plain_value(x) for key, x in given_arguments(part).items() if key in taken}
+    if isinstance(part, Modulator):
+        description["kind"] = part.kind
+    return description
 
 
 def _file_type(name: str, part: Component) -> str:
@@ -224,4 +280,7 @@ def plain_value(value: object) -> PlainValue:
         return f"{scalar.real!r}{scalar.imag:+}*I"
     if isinstance(scalar, sp.Integer):
         return int(scalar)
+    bins = [len(schedule.values) for schedule in schedules_in([scalar])]
+    if bins:
+        return {"per_bin": [plain_value(in_bin(scalar, number)) for number in range(min(bins))]}
     return unparse(scalar)

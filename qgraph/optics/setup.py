@@ -1,6 +1,6 @@
 """`Setup`: the public face of an assembly of parts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import sympy as sp
@@ -10,7 +10,8 @@ from ..graph.dispersion import with_needed_marks
 from ..graph.doubling import as_plain_graph
 from ..graph.graph import Graph
 from ..graph.network import Network
-from ..graph.point import Values, complex_names, formulas_among, named_values, written_out
+from ..graph.point import Value, Values, complex_names, formulas_among, named_values, written_out
+from ..graph.sidebands import at_own_frequencies
 from ..graph.system import System
 from ..support.errors import listing
 from ..support.ports import Port
@@ -18,7 +19,9 @@ from ..support.tables import SHOWN, Table, Tabular
 from . import netlist
 from .assembly import Assembly, Blueprint, Parameters
 from .components import Component
-from .to_graph import compact_graph, derive_network, full_graph
+from .labels import read_label_options
+from .networks import Networks
+from .to_graph import compact_graph, full_graph
 
 
 class Setup(System, Tabular):
@@ -30,6 +33,11 @@ class Setup(System, Tabular):
     Args:
         parameters: default values of symbols, by name. They are kept as the dict `parameters`,
             which can be changed.
+        polarized: whether each port carries the modes "A@H" and "A@V". Any polarising part
+            implies it.
+        sidebands: the highest order to keep, as in "A@-1", "A@0", "A@+1"; or a list, with one for
+            each modulation frequency. With a modulator it follows from the depth by default.
+        time_bins: how many, as in "A@t0", "A@t1"
 
     >>> s = qg.Setup()
     >>> s.add("m1", qg.Mirror(R="R")); s.add("m2", qg.Mirror(R="R"))
@@ -39,19 +47,26 @@ class Setup(System, Tabular):
     -I/3
     """
 
-    def __init__(self, parameters: Values | None = None) -> None:
+    def __init__(
+        self,
+        parameters: Values | None = None,
+        *,
+        polarized: bool = False,
+        sidebands: int | Sequence[int] | None = None,
+        time_bins: int | None = None,
+    ) -> None:
         self.parameters = named_values(parameters or {})
-        self._assembly = Assembly()
-        self._derived: Network | None = None  # kept until the assembly changes
+        self._assembly = Assembly(labels=read_label_options(polarized, sidebands, time_bins))
+        self._derived: Networks | None = None  # kept until the assembly changes
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The names of the inputs, in the order of the response's columns."""
+        """The names of the inputs, in the order of the response's columns, without labels."""
         return tuple(self._assembly.inputs)
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The names of the outputs, in the order of the response's rows."""
+        """The names of the outputs, in the order of the response's rows, without labels."""
         return tuple(self._assembly.outputs)
 
     def add(self, name: str, part: "Component | Setup") -> None:
@@ -113,7 +128,7 @@ class Setup(System, Tabular):
         defaults = self._defaults()
         formulas = formulas_among(defaults)
         written = written_out(formulas)  # refuses a circle
-        network = with_needed_marks(self._network(), formulas)
+        network = with_needed_marks(at_own_frequencies(self._network({}), formulas), formulas)
         if network.squeezes:
             phased = {name for name, formula in written.items() if formula.has(sp.I)}
             network = as_plain_graph(network, phased | complex_names(defaults))
@@ -134,7 +149,8 @@ class Setup(System, Tabular):
         """The setup that plain data describe, as `to_dict` or an experiment file has them.
 
         Args:
-            data: with the keys `parameters`, `components`, `connections`, `inputs` and `outputs`
+            data: with the keys `parameters`, `components`, `connections`, `inputs` and `outputs`,
+                and perhaps `polarized`, `sidebands` and `time_bins`
         """
         return read_setup(data, Path(), netlist.refuse_matrix_file)
 
@@ -144,10 +160,10 @@ class Setup(System, Tabular):
     def _defaults(self) -> Parameters:
         return self._blueprint().defaults()
 
-    def _network(self) -> Network:
+    def _network(self, values: Mapping[str, Value]) -> Network:
         if self._derived is None:
-            self._derived = derive_network(self._assembly)
-        return self._derived
+            self._derived = Networks(self._assembly)
+        return self._derived.at(self._defaults, values)
 
     def _table(self) -> Table:
         parts = self._assembly.parts
@@ -163,6 +179,8 @@ class Setup(System, Tabular):
         for side, exposed in self._assembly.sides().items():
             places = [f"{name} at {port}" for name, port in exposed.items()]
             notes.append(f"{side}s: {listing(places)}")
+        labels = netlist.describe_labels(self._assembly.labels)
+        notes += [f"{name}: {value}" for name, value in labels.items()]
         return Table("Setup", ["part", ""], rows[:SHOWN], notes)
 
 

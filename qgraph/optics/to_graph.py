@@ -4,7 +4,7 @@ Each amplitude of a component is an edge from the light entering one port to the
 another. A connection carries the light that leaves either of its ports into the other.
 """
 
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -31,7 +31,7 @@ from .components.base import (
 from .impedances import Step, impedance_steps
 from .vertices import Vertices, is_entering
 
-_Piece: TypeAlias = tuple[str, Component]
+Piece: TypeAlias = tuple[str, Component]
 """A component or the space of a connection, after the words that name it in a message."""
 
 
@@ -42,38 +42,58 @@ def derive_network(assembly: Assembly) -> Network:
     )
     edges: list[Edge] = []
     sinks: list[Sink] = []
-    pieces: list[_Piece] = []
+    pieces: list[Piece] = []
     for name, part in assembly.all_components():
         edges += _component_edges(name, part, vertices)
         sinks.append(_component_sink(name, part, vertices))
         pieces.append((name, part))
     steps = impedance_steps(assembly)
     for connection in assembly.all_connections():
-        name = f"the connection {connection.first} – {connection.second}"
+        name = connection_name(connection)
         step = steps.get(connection.first)
-        edges += _connection_edges(connection, step, vertices)
-        sinks.append(_connection_sink(name, connection, step, vertices))
+        edges += connection_edges(connection, step, vertices)
+        sinks.append(connection_sink(name, connection, step, vertices))
         pieces.append((name, connection.space))
-    for port in assembly.open_ports():
-        sinks.append(Sink(f"at the port {port}", (vertices.out_of[port],), fractions=(1,)))
+    sinks += open_port_sinks(assembly, vertices)
+    network = network_of(vertices, edges, sinks, pieces, steps)
+    pumps = []
+    for name, part in pieces:
+        if isinstance(part, Squeezer):
+            source, target = vertices.into[f"{name}.front"], vertices.out_of[f"{name}.back"]
+            pumps.append(Pump(source, target, part.arguments["z"], paired=source))
+    return doubled_network(network, pumps) if pumps else network
 
+
+def network_of(
+    vertices: Vertices,
+    edges: list[Edge],
+    sinks: Sequence[Sink],
+    pieces: Sequence[Piece],
+    steps: Mapping[str, Step],
+) -> Network:
+    """Some edges, with what the pieces that they came from know."""
     symbols = {symbol for _, piece in pieces for symbol in symbols_of(piece)}
     physics = _physics(pieces, symbols, sinks, vertices)
     if not all(step.is_lossless for step in steps.values()):
         physics = replace(physics, passive=False)
-    network = Network(
+    return Network(
         vertices.in_order(),
         tuple(_with_users_k(edges, symbols)),
         vertices.inputs,
         vertices.outputs,
         physics,
     )
-    pumps = [
-        Pump(vertices.into[f"{name}.front"], vertices.out_of[f"{name}.back"], part.arguments["z"])
-        for name, part in pieces
-        if isinstance(part, Squeezer)
+
+
+def open_port_sinks(assembly: Assembly, vertices: Vertices) -> list[Sink]:
+    return [
+        Sink(f"at the port {port}", (vertices.out_of[port],), fractions=(1,))
+        for port in assembly.open_ports()
     ]
-    return doubled_network(network, pumps) if pumps else network
+
+
+def connection_name(connection: Connection) -> str:
+    return f"the connection {connection.first} – {connection.second}"
 
 
 def _component_edges(name: str, part: Component, vertices: Vertices) -> list[Edge]:
@@ -91,7 +111,7 @@ def _component_sink(name: str, part: Component, vertices: Vertices) -> Sink:
     return Sink(f"in {name}", tuple(arriving), tuple(leaving), absorbed_fractions(part))
 
 
-def _connection_edges(connection: Connection, step: Step | None, vertices: Vertices) -> list[Edge]:
+def connection_edges(connection: Connection, step: Step | None, vertices: Vertices) -> list[Edge]:
     """A connection is a line with its first port's impedance, so a step lies at its second port."""
     first, second, space = connection
     if space is CONTACT:
@@ -112,7 +132,7 @@ def _connection_edges(connection: Connection, step: Step | None, vertices: Verti
     ]
 
 
-def _connection_sink(
+def connection_sink(
     name: str, connection: Connection, step: Step | None, vertices: Vertices
 ) -> Sink:
     """The light that leaves the parts at its ends is what arrives in a connection."""
@@ -137,7 +157,7 @@ def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]
 
 
 def _physics(
-    pieces: Sequence[_Piece], symbols: Set[sp.Symbol], sinks: Sequence[Sink], vertices: Vertices
+    pieces: Sequence[Piece], symbols: Set[sp.Symbol], sinks: Sequence[Sink], vertices: Vertices
 ) -> Physics:
     conditions: list[Condition] = []
     relations: list[sp.Expr] = []

@@ -6,6 +6,7 @@ A port carries light both ways, so it is two vertices: "m1.front.in" and "m1.fro
 from collections.abc import Mapping
 
 from ..graph.labels import DAGGER
+from ..support.modes import port_of
 
 _IN = ".in"
 _OUT = ".out"
@@ -21,9 +22,15 @@ def leaving(port: str) -> str:
     return port + _OUT
 
 
+def turned(part: str, port: str) -> str:
+    """A port within a part that stands at an angle, where H and V are the part's own axes."""
+    return f"{part}.turned.{port}"
+
+
 def is_entering(vertex: str) -> bool:
     """Whether `entering` gave this name."""
-    return vertex.removesuffix(DAGGER).endswith(_IN)
+    vertex = vertex.removesuffix(DAGGER)
+    return vertex.endswith(_IN) or port_of(vertex).endswith(_IN)
 
 
 def is_reserved(name: str) -> bool:

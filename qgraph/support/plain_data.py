@@ -44,8 +44,8 @@ def at(*keys: str | int) -> Iterator[None]:
 
 
 def folded(word: object) -> str:
-    """A keyword without its letter case and separators: Beam-Splitter is beam_splitter."""
-    return re.sub(r"[\s_-]", "", str(word)).casefold()
+    """A keyword without its case, separators and dialect: Beam-Splitter is beam_splitter."""
+    return re.sub(r"[\s_-]", "", str(word)).casefold().replace("polaris", "polariz")
 
 
 def keyword(word: object, known: Iterable[str], kind: str) -> str:

@@ -1,13 +1,24 @@
 """Optical parts. Each has named ports and an amplitude from each port to each other.
 
 Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
-`nonreciprocal`, `squeezer` and `multiport`, whose files are read by `touchstone` and `lumerical`
-with the help of `measured`. A new part goes in its family's file and in `FILE_TYPES` below.
+`nonreciprocal`, `polarizing`, `modulators`, `delay`, `squeezer` and `multiport`, whose files are
+read by `touchstone` and `lumerical` with the help of `measured`. A new part goes in its family's
+file and in `FILE_TYPES` below.
 """
 
 from .base import Component
+from .delay import Delay
+from .modulators import FrequencyShifter, Modulator
 from .multiport import Multiport
 from .nonreciprocal import Circulator, Isolator
+from .polarizing import (
+    FaradayRotator,
+    Polarized,
+    Polarizer,
+    PolarizingBeamSplitter,
+    Rotator,
+    WavePlate,
+)
 from .propagation import Slab, Space
 from .reflectors import BeamSplitter, Mirror
 from .squeezer import Squeezer
@@ -21,5 +32,14 @@ FILE_TYPES: dict[str, type[Component]] = {
     "circulator": Circulator,
     "multiport": Multiport,
     "squeezer": Squeezer,
+    "polarized": Polarized,
+    "wave_plate": WavePlate,
+    "polarizer": Polarizer,
+    "polarizing_beam_splitter": PolarizingBeamSplitter,
+    "rotator": Rotator,
+    "faraday_rotator": FaradayRotator,
+    "modulator": Modulator,
+    "frequency_shifter": FrequencyShifter,
+    "delay": Delay,
 }
 """The class for each `type` in a file. The part's other keys are the arguments of that class."""

@@ -2,19 +2,33 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Set
-from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import sympy as sp
 
 from ...algebra.marks import at_carrier, at_light
+from ...algebra.per_bin import PerBin, in_bin
 from ...algebra.scalars import as_scalar, is_float, to_complex
 from ...algebra.trees import symbols_in
 from ...algebra.types import Scalar, ScalarLike
 from ...graph.network import Condition, not_negative
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, brief, unknown_name
+from ...support.modes import SEPARATOR
 
 Amplitudes: TypeAlias = Iterator[tuple[str, str, Scalar]]
 """(from port, to port, amplitude) for each way through a part."""
+
+
+class Coupling(NamedTuple):
+    """A way through a part, with what it does to the labels of the light."""
+
+    source: str
+    target: str
+    amplitude: Scalar
+    axes: tuple[str, str] | None = None  # the polarisation before and after, if that matters
+    steps: int = 0  # up, by the part's frequency
+    bins: int = 0  # later
+
 
 K = sp.Symbol("k", real=True)
 """The wave number in vacuum."""
@@ -44,12 +58,14 @@ class Component:
     Attenuator(t=1/2)
 
     A subclass may also yield its physical ranges from `_conditions`, set `_passive` if those rule
-    out gain, and list in `_complex` the arguments that need not be real.
+    out gain, and list in `_complex` the arguments that need not be real. One that sets
+    `_polarizing` names an axis with each port, as in "front@H".
     """
 
     ports: tuple[str, ...] = ()
     _complex: ClassVar[tuple[str, ...]] = ()
     _passive = False
+    _polarizing = False
 
     def __init__(self, **arguments: ScalarLike | None) -> None:
         kind = type(self).__name__
@@ -70,6 +86,25 @@ class Component:
     def amplitudes(self) -> Amplitudes:
         """Yield (from port, to port, amplitude) for each way through the part."""
         raise NotImplementedError
+
+    def _couplings(self, reach: int) -> Iterator[Coupling]:
+        """The amplitudes between labels. No step in frequency beyond `reach` is needed."""
+        for source, target, amplitude in self.amplitudes():
+            if self._polarizing:
+                (source, before), (target, after) = _with_axis(source), _with_axis(target)
+                yield Coupling(source, target, amplitude, (before, after))
+            else:
+                yield Coupling(source, target, amplitude)
+
+    def _schedules(self) -> list[PerBin]:
+        """Each `per_bin` that the part was given."""
+        return [symbol for symbol in self._symbols if isinstance(symbol, PerBin)]
+
+    def _in_bin(self, number: int) -> Self:
+        """The part in one time bin, checked anew."""
+        twin = copy.copy(self)
+        Component.__init__(twin, **{name: in_bin(x, number) for name, x in self._given.items()})
+        return twin
 
     def _conditions(self) -> Iterator[Condition]:
         """Quantities that must not be negative. Here, those of arguments that many parts have."""
@@ -140,6 +175,26 @@ def is_passive(part: Component) -> bool:
     return part._passive
 
 
+def is_polarizing(part: Component) -> bool:
+    """Whether it tells H from V."""
+    return part._polarizing
+
+
+def couplings_of(part: Component, reach: int) -> Iterator[Coupling]:
+    """Its amplitudes between labels, with at most `reach` steps in frequency."""
+    return with_marks(part)._couplings(reach)
+
+
+def schedules_of(part: Component) -> list[PerBin]:
+    """Each `per_bin` that the part was given."""
+    return part._schedules()
+
+
+def part_in_bin(part: Part, number: int) -> Part:
+    """The part with each `per_bin` written in."""
+    return part._in_bin(number)
+
+
 def absorbed_fractions(part: Component) -> tuple[Scalar, ...] | None:
     """The fraction that the part absorbs of the power entering each port, if it knows."""
     return with_marks(part)._absorbed()
@@ -193,6 +248,13 @@ def squared_modulus(value: Scalar) -> Scalar:
     if isinstance(value, float | complex):
         return abs(value) ** 2
     return sp.Abs(_without_assumptions(value), evaluate=False) ** 2
+
+
+def _with_axis(mode: str) -> tuple[str, str]:
+    port, _, axis = mode.rpartition(SEPARATOR)
+    if axis not in ("H", "V"):
+        raise unknown_name("mode of a polarising part", mode, [f"{port or mode}@{x}" for x in "HV"])
+    return port, axis
 
 
 def _without_assumptions(value: sp.Expr) -> sp.Expr:

@@ -1,13 +1,15 @@
 """A part known only by its scattering matrix: written out, computed or measured."""
 
+import copy
 from collections.abc import Callable, Mapping
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...algebra.per_bin import PerBin, in_bin, schedules_in
 from ...algebra.scalars import scalar_array
 from ...algebra.tabulated import TableData, small_table, table_of
 from ...algebra.trees import symbols_in
@@ -138,6 +140,15 @@ class Multiport(Component):
         for target, row in zip(self.ports, self.matrix.tolist()):
             for source, amplitude in zip(self.ports, row):
                 yield source, target, amplitude
+
+    def _schedules(self) -> list[PerBin]:
+        return list(schedules_in(self.matrix.flat)) if self.matrix.dtype == object else []
+
+    def _in_bin(self, number: int) -> Self:
+        twin = copy.copy(self)
+        entries = [[in_bin(entry, number) for entry in row] for row in self.matrix]
+        Multiport.__init__(twin, entries, self.ports)
+        return twin
 
     def __repr__(self) -> str:
         return f"Multiport({len(self.ports)} ports)"

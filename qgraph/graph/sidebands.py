@@ -1,0 +1,97 @@
+"""Each sideband sees a weight at its own frequency.
+
+What in a weight depends on frequency is known only once the parameters' formulas are. Until then a
+sideband's weight is a node, `at_offset(weight, hertz)`.
+"""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from ..algebra.marks import LIGHT, at_carrier, at_light
+from ..algebra.parse import substitute, symbol
+from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar
+from ..support.errors import QGraphError
+from .dispersion import WavelengthReader, names_reached
+from .network import Network
+
+_SPECTRAL = {"k", "wavelength", "detuning"}
+
+
+class at_offset(sp.Function):
+    """A weight as light sees it that is some hertz above the carrier."""
+
+    nargs = 2
+
+
+def for_sideband(weight: Scalar, offset: Scalar) -> Scalar:
+    """`at_offset`, where that can make a difference."""
+    if offset in (0, 0.0) or not symbols_in([weight]):
+        return weight
+    return at_offset(weight, offset, evaluate=False)
+
+
+def at_own_frequencies(network: Network, formulas: Mapping[str, sp.Expr]) -> Network:
+    """The network with each sideband's offset added to k, the detuning and the light's frequency.
+
+    The formulas that lead to those are written in. They must not go in a circle.
+    """
+    if not network.physics.offsets:
+        return network
+    spectral = {
+        name: formula
+        for name, formula in formulas.items()
+        if names_reached({name}, formulas) & _SPECTRAL
+    }
+    key = ("sidebands", *spectral.items())
+    return network.cached(key, lambda: network.rewritten(_Shifter(spectral).rewrite, {}))
+
+
+class _Shifter:
+    def __init__(self, formulas: Mapping[str, sp.Expr]) -> None:
+        self._reader = WavelengthReader(formulas)
+        self._inner = {name: x for name, x in formulas.items() if name not in _SPECTRAL}
+        self._read: dict[sp.Expr, sp.Expr | None] = {}
+
+    def rewrite(self, weight: sp.Expr) -> sp.Expr:
+        if isinstance(weight, at_offset):
+            return self._shifted(*weight.args)
+        return weight.xreplace({x: self._shifted(*x.args) for x in weight.atoms(at_offset)})
+
+    def _shifted(self, weight: sp.Expr, offset: sp.Expr) -> sp.Expr:
+        if weight not in self._read:
+            self._read[weight] = self._in_spectral_symbols(weight)
+        read = self._read[weight]
+        if read is None:
+            return weight
+        if offset.has(UNKNOWN_SPACING):
+            raise QGraphError(
+                "This setup depends on frequency, and nothing says how far apart its sidebands "
+                "are. Add a Modulator(frequency, depth=0), or leave out sidebands=."
+            )
+        own = {x.name: x for x in symbols_in([read])}
+        moved = {
+            own.get("k"): own.get("k", 0) + 2 * sp.pi * offset / SPEED_OF_LIGHT,
+            own.get("detuning"): own.get("detuning", 0) + offset,
+        }
+        if LIGHT.name not in own and "wavelength" not in own:
+            return read.xreplace(moved)
+        # The marks go back on, and so a detuning is read as in any other weight.
+        wavelength = own.get("wavelength", symbol("wavelength"))
+        moved[wavelength] = at_carrier(wavelength)
+        moved[LIGHT] = light_wavelength(wavelength, offset)
+        return at_light(read.xreplace(moved))
+
+    def _in_spectral_symbols(self, weight: sp.Expr) -> sp.Expr | None:
+        """In k, the detuning and `LIGHT`; None for a weight that has none of them."""
+        read = self._reader.read(weight)
+        while any(x.name in self._inner for x in symbols_in([read])):
+            read = substitute(read, self._inner)
+        names = {x.name for x in symbols_in([read])}
+        return read if names & {"k", "detuning", LIGHT.name} else None
+
+
+UNKNOWN_SPACING = sp.Symbol("the sidebands' spacing", real=True)
+"""Stands in where a setup has sidebands and no modulator."""

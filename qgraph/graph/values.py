@@ -1,0 +1,29 @@
+"""One expression in floats, at the values of a system's parameters."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..algebra.scalars import to_complex
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar
+from .dispersion import names_reached
+from .network import Network
+from .point import Point, Value, formulas_among
+from .solution import solve
+
+
+def value_of(expression: Scalar, values: Mapping[str, Value]) -> np.ndarray | None:
+    """A complex array over the sweeps that it depends on; None if a symbol in it has no value."""
+    names = {symbol.name for symbol in symbols_in([expression])}
+    if not names:
+        return np.asarray(to_complex(expression))
+    names = names_reached(names, formulas_among(values))
+    if names & {"k", "wavelength"}:
+        names = names_reached(names | {"k", "wavelength", "detuning"}, formulas_among(values))
+    needed = {name: value for name, value in values.items() if name in names}
+    if any(values.get(name) is None for name in names - {"k", "wavelength", "detuning"}):
+        return None
+    ends = {"in": "in"}, {"out": "out"}
+    point = Point(Network(("in", "out"), (("in", "out", expression),), *ends), needed, {}, *ends)
+    return None if point.free else solve(point, floats=True).array[..., 0, 0]

@@ -1,0 +1,127 @@
+"""The sidebands that a setup keeps, and where a step in frequency leads from each."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.parse import substitute
+from ..algebra.scalars import to_complex
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar
+from ..graph.network import Condition
+from ..graph.point import Value, formulas_among, written_out
+from ..support.errors import QGraphError, brief
+
+Steps: TypeAlias = tuple[int, ...]
+"""A sideband: the steps up by each modulation frequency."""
+
+_SAME = 1e-14  # relative; frequencies this close differ only by rounding
+
+
+def modulation_frequencies(given: Iterable[Scalar]) -> tuple[Scalar, ...]:
+    """The distinct ones, without their signs, in order."""
+    found: list[Scalar] = []
+    for frequency in given:
+        if not any(direction(frequency, other) for other in found):
+            is_negative = sp.sympify(frequency).could_extract_minus_sign()
+            found.append(-frequency if is_negative else frequency)
+    return tuple(found)
+
+
+def direction(frequency: Scalar, other: Scalar) -> int:
+    """1 if the two are the same, −1 if they are opposite, and else 0."""
+    ratio = frequency / other
+    if symbols_in([ratio]):
+        return 0
+    number = to_complex(ratio).real
+    return round(number) if abs(abs(number) - 1) < _SAME else 0
+
+
+def in_hertz(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> tuple[float, ...]:
+    """Their values. A symbol that is swept or has none gets one that is unrelated to all else."""
+    formulas = written_out(formulas_among(values))
+    written = [substitute(sp.sympify(frequency), formulas) for frequency in frequencies]
+    numbers = {}
+    for n, name in enumerate(sorted(x.name for x in symbols_in(written))):
+        value = values.get(name)
+        if value is None or isinstance(value, np.ndarray):
+            value = 1e6 * math.exp(math.sqrt(n + 2))
+        numbers[name] = sp.sympify(value)
+    found = tuple(to_complex(substitute(frequency, numbers)).real for frequency in written)
+    if 0 in found:
+        raise QGraphError(
+            f"The modulation frequency {brief(frequencies[found.index(0)])} is 0, so it makes no "
+            "sidebands. For a fixed phase, use a Space."
+        )
+    return found
+
+
+class Comb:
+    """All sidebands up to an order in each frequency.
+
+    Where frequencies are in a simple ratio, several sets of steps give one frequency. That is one
+    mode, and it is named by the fewest steps.
+
+    Attributes:
+        kept: the sidebands, in the order of the response
+        relations: sums of steps that were found to cancel, as far as steps have been taken
+    """
+
+    def __init__(self, frequencies: Sequence[Scalar], hertz: Sequence[float], orders: Steps):
+        self.frequencies = tuple(frequencies)
+        self.orders = orders
+        self.relations: set[Steps] = set()
+        self._hertz = tuple(hertz)
+        self._rounding = _SAME * sum(abs(f) * (1 + 3 * n) for f, n in zip(hertz, orders))
+        self._places: list[float] = []  # rising
+        self._names: list[Steps] = []
+        box = product(*(range(-order, order + 1) for order in orders))
+        for steps in sorted(box, key=_simplest_first):
+            if self.mode_of(steps) is None:
+                at = bisect_left(self._places, self._place(steps))
+                self._places.insert(at, self._place(steps))
+                self._names.insert(at, steps)
+        self.kept = sorted(self._names)
+
+    def _place(self, steps: Steps) -> float:
+        return math.fsum(n * hertz for n, hertz in zip(steps, self._hertz))
+
+    def mode_of(self, steps: Steps) -> Steps | None:
+        """The sideband that is kept at the frequency of these steps, if there is one."""
+        place = self._place(steps)
+        at = bisect_left(self._places, place - self._rounding)
+        if at == len(self._places) or self._places[at] > place + self._rounding:
+            return None
+        mode = self._names[at]
+        if mode != steps:
+            cancelling = [a - b for a, b in zip(steps, mode)]
+            self.relations.add(tuple(n // math.gcd(*cancelling) for n in cancelling))
+        return mode
+
+    def unit(self, frequency: Scalar) -> Steps:
+        """One step up by a part's frequency."""
+        return tuple(direction(frequency, other) for other in self.frequencies)
+
+    def offset(self, steps: Steps) -> Scalar:
+        """From the carrier, in Hz."""
+        return sum(n * frequency for n, frequency in zip(steps, self.frequencies) if n)
+
+    def conditions(self) -> list[Condition]:
+        """Relations that hold only for the values at hand must still hold for later ones."""
+        mend = "Their sidebands were taken to coincide. Pass the new values to the setup itself."
+        found = []
+        for relation in sorted(self.relations):
+            mismatch = self.offset(relation) / self.frequencies[0]
+            if symbols_in([mismatch]):
+                name = f"Between the modulation frequencies, -({brief(mismatch)})²"
+                found.append(Condition(-(mismatch**2), name, mend, 1e-24))
+        return found
+
+
+def _simplest_first(steps: Steps) -> tuple[int, ...]:
+    return sum(map(abs, steps)), *(abs(n) for n in reversed(steps))

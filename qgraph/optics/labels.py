@@ -1,0 +1,79 @@
+"""The labels that tell the modes of one port apart: polarisation, sideband and time bin."""
+
+from collections.abc import Sequence
+from itertools import product, starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.scalars import whole_number
+from ..support.errors import QGraphError, brief
+from ..support.modes import SEPARATOR, sideband_label
+from .comb import Comb, Steps
+
+AXES = ("H", "V")
+
+
+class LabelOptions(NamedTuple):
+    """What a user asks of a setup. Its parts may imply more."""
+
+    polarized: bool = False
+    sidebands: int | Steps | None = None
+    time_bins: int | None = None
+
+
+def read_label_options(polarized: object, sidebands: object, time_bins: object) -> LabelOptions:
+    """Those arguments of `Setup`, checked."""
+    if not isinstance(polarized, bool | np.bool_):
+        raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
+    orders: int | Steps | None = None
+    if isinstance(sidebands, Sequence) and not isinstance(sidebands, str) and sidebands:
+        orders = tuple(whole_number(order, "Each order in sidebands") for order in sidebands)
+    elif sidebands is not None:
+        orders = whole_number(sidebands, "sidebands")
+    bins = None if time_bins is None else whole_number(time_bins, "time_bins", 1)
+    return LabelOptions(bool(polarized), orders, bins)
+
+
+class Label(NamedTuple):
+    """One mode of every port. A kind that the setup does not have is empty."""
+
+    axis: str | None
+    steps: Steps
+    bin: int | None
+
+    @property
+    def suffix(self) -> str:
+        """As it follows the name of a port or a vertex."""
+        words = [""]
+        if self.axis is not None:
+            words.append(self.axis)
+        if self.steps:
+            words.append(sideband_label(self.steps))
+        if self.bin is not None:
+            words.append(f"t{self.bin}")
+        return SEPARATOR.join(words)
+
+
+class Labels:
+    """All the labels of a setup.
+
+    Attributes:
+        suffixes: that of each label, in the order of the response
+    """
+
+    def __init__(self, polarized: bool, comb: Comb, time_bins: int | None) -> None:
+        self.comb = comb
+        self.time_bins = time_bins
+        axes: Sequence[str | None] = AXES if polarized else [None]
+        bins: Sequence[int | None] = [None] if time_bins is None else range(time_bins)
+        labels = starmap(Label, product(axes, comb.kept, bins))
+        self.suffixes = {label: label.suffix for label in labels}
+
+    def on_each(self, ports: dict[str, str]) -> dict[str, str]:
+        """{name: vertex} for every mode of some ports."""
+        return {
+            name + suffix: vertex + suffix
+            for name, vertex in ports.items()
+            for suffix in self.suffixes.values()
+        }

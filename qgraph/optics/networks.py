@@ -1,0 +1,151 @@
+"""The network of a setup, with the labels that its parts and the values at hand call for."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TypeAlias
+
+from ..algebra.per_bin import in_bin, schedules_in
+from ..algebra.types import Scalar
+from ..graph.network import Network
+from ..graph.point import Value
+from ..graph.sidebands import UNKNOWN_SPACING
+from ..support.errors import QGraphError, listing
+from ..support.limits import afford
+from ..support.modes import SEPARATOR
+from .assembly import CONTACT, Assembly
+from .comb import Comb, Steps, direction, in_hertz, modulation_frequencies
+from .components import Component, Delay
+from .components.base import given_arguments, is_polarizing
+from .components.modulators import FrequencyPart, is_phase_modulator
+from .components.polarizing import Polarized, parts_by_axis
+from .labelled_graph import labelled_network, require_a_value_for_each_bin
+from .labels import Labels
+from .sideband_count import Drive, enough_sidebands
+from .to_graph import connection_name, derive_network
+
+_Values: TypeAlias = Mapping[str, Value]
+
+_MOST_KEPT = 8  # networks of one setup
+_BYTES_PER_EDGE = 600
+_SECONDS_PER_EDGE = 1e-5
+
+
+class Networks:
+    """Those of one assembly, each derived once. The assembly must not change meanwhile."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        self._assembly = assembly
+        self._options = assembly.label_options()
+        self._kept: dict[object, Network] = {}
+
+    def at(self, defaults: Callable[[], _Values], given: _Values) -> Network:
+        """Only the sidebands depend on the values."""
+        frequencies = self._frequencies
+        if not frequencies:
+            return self._kept.get(None) or self._derived(None, lambda: Comb((), (), ()))
+        values = {**defaults(), **given}
+        hertz = in_hertz(frequencies, values)
+        ratios = tuple(each / hertz[0] for each in hertz)
+
+        def with_orders(orders: Steps) -> Network:
+            key = orders, ratios
+            self._afford(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
+            return self._kept.get(key) or self._derived(
+                key, lambda: Comb(frequencies, hertz, orders)
+            )
+
+        if self._options.sidebands is not None:
+            return with_orders(self._given_orders(self._options.sidebands))
+        drives = [[x for x in self._drives if direction(x.frequency, f)] for f in frequencies]
+        return enough_sidebands(with_orders, drives, defaults(), given)
+
+    def _derived(self, key: object, comb: Callable[[], Comb]) -> Network:
+        options = self._options
+        polarized = options.polarized or any(is_polarizing(part) for _, part in self._parts)
+        if options.time_bins is None:
+            self._refuse_time_without_bins()
+        if polarized or key is not None or options.time_bins is not None:
+            self._refuse_labels_in_names()
+            self._afford(1, 0)
+            network = labelled_network(self._assembly, Labels(polarized, comb(), options.time_bins))
+        else:
+            network = derive_network(self._assembly)
+        if len(self._kept) >= _MOST_KEPT:
+            self._kept.clear()
+        self._kept[key] = network
+        return network
+
+    @cached_property
+    def _parts(self) -> list[tuple[str, Component]]:
+        """The components, and those within a `Polarized`."""
+        parts = []
+        for name, part in self._assembly.all_components():
+            parts.append((name, part))
+            if isinstance(part, Polarized):
+                parts += [(name, inner) for inner in parts_by_axis(part).values()]
+        return parts
+
+    @cached_property
+    def _drives(self) -> list[Drive]:
+        drives = []
+        for _, part in self._parts:
+            if isinstance(part, FrequencyPart):
+                arguments = given_arguments(part)
+                depths = _values_taken(arguments["depth"]) if is_phase_modulator(part) else ()
+                drives += [Drive(each, depths) for each in _values_taken(arguments["frequency"])]
+        return drives
+
+    @cached_property
+    def _frequencies(self) -> tuple[Scalar, ...]:
+        found = modulation_frequencies(drive.frequency for drive in self._drives)
+        if not found and self._options.sidebands is not None:
+            return (UNKNOWN_SPACING,)
+        return found
+
+    def _given_orders(self, sidebands: int | Steps) -> Steps:
+        count = len(self._frequencies)
+        if isinstance(sidebands, int):
+            return (sidebands,) * count
+        if len(sidebands) != count:
+            raise QGraphError(
+                f"sidebands has {len(sidebands)} orders, but there are {count} modulation "
+                f"frequencies: {listing(self._frequencies)}. Give one for each, or one number."
+            )
+        return sidebands
+
+    def _afford(self, sidebands: int, steps: int) -> None:
+        modes = 2.0 * sidebands * (self._options.time_bins or 1)
+        edges = modes * (2 * len(self._assembly.physical) + steps * len(self._drives))
+        afford(
+            "The graph of this setup, with all its modes,",
+            "Use fewer sidebands= or time_bins=.",
+            memory=edges * _BYTES_PER_EDGE,
+            seconds=edges * _SECONDS_PER_EDGE,
+        )
+
+    def _refuse_time_without_bins(self) -> None:
+        for name, part in self._parts:
+            require_a_value_for_each_bin(name, part, None)
+            if isinstance(part, Delay):
+                raise QGraphError(
+                    f"The Delay {name!r} needs time bins. Say how many, as in Setup(time_bins=3)."
+                )
+        for connection in self._assembly.all_connections():
+            if connection.space is not CONTACT:
+                require_a_value_for_each_bin(connection_name(connection), connection.space, None)
+
+    def _refuse_labels_in_names(self) -> None:
+        assembly = self._assembly
+        names = [*assembly.inputs, *assembly.outputs, *assembly.physical]
+        unfit = [name for name in names if SEPARATOR in name]
+        if unfit:
+            raise QGraphError(
+                f"Where ports carry several modes, {SEPARATOR} starts a label. Rename {unfit[0]!r}."
+            )
+
+
+def _values_taken(value: Scalar) -> tuple[Scalar, ...]:
+    """Over all the time bins."""
+    lengths = [len(schedule.values) for schedule in schedules_in([value])]
+    return tuple(dict.fromkeys(in_bin(value, n) for n in range(min(lengths, default=1))))
