@@ -114,8 +114,7 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     exact = channel.arithmetic.exact
     branches = _heralded_branches(measurement, channel)
     shares = _shares(branches)
-    zero: RealResult = sp.S.Zero if exact else 0.0
-    total = simplified(sum(shares.values(), zero))
+    total = simplified(sum(shares.values(), sp.S.Zero if exact else 0.0))
 
     @cache
     def shaken() -> dict[Record, RealResult]:
@@ -126,9 +125,9 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
         share = shares[record]
         if exact or not np.any(share):
             return bool(np.any(share != 0))
-        return bool(
-            np.any(share > _FAINT * total) or np.any(abs(shaken()[record] - share) < share / 2)
-        )
+        if np.any(share > _FAINT * np.asarray(total)):
+            return True
+        return bool(np.any(abs(shaken()[record] - share) < share / 2))
 
     zero = unresolved(total, lambda: sum(shaken().values()))
     scale = quotient(1, total, zero, "The probability of the herald")
