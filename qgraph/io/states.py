@@ -8,7 +8,7 @@ import numpy as np
 from ..channel.input_light import require_normalised
 from ..optics.netlist import plain_value
 from ..states.density import Density, Ket
-from ..states.factors import ListedProduct
+from ..states.factors import factors_in
 from ..states.field import Field, lit_core_modes
 from ..states.gaussian import Recipe, SourceMixture, closed_form_of
 from ..states.phase_space import quadrature_moments
@@ -31,7 +31,7 @@ def describe_state(state: QuantumState, inputs: Sequence[str]) -> object:
 
 
 def _describe_product(density: Density, modes: Sequence[str]) -> Mapping[str, object]:
-    factors = _factors(density)
+    factors = factors_in(density)
     if not factors:
         return _describe_factor(density, modes)
     described: dict[str, object] = {}
@@ -39,13 +39,6 @@ def _describe_product(density: Density, modes: Sequence[str]) -> Mapping[str, ob
         described |= _describe_product(factor, modes[: factor.mode_count])
         modes = modes[factor.mode_count :]
     return described
-
-
-def _factors(density: Density) -> Sequence[Density]:
-    if isinstance(density, ListedProduct):
-        return density.factors
-    form = closed_form_of(density)
-    return () if form is None else form.factors
 
 
 def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, object]:
@@ -99,7 +92,7 @@ def _require_resolved_noise(field: Field) -> None:
 
 
 def _describe_source(recipe: Recipe, modes: Sequence[str]) -> dict[str, object]:
-    name, arguments = recipe
+    name, arguments, _ = recipe
     source: dict[str, object] = {"type": name}
     for key, value in arguments.items():
         if key != "tolerance" or value != signature(SOURCES[name]).parameters[key].default:

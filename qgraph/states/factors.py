@@ -1,6 +1,7 @@
 """Products of densities on different modes, and how far their sources are listed."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -66,6 +67,14 @@ def product_of(factors: list[Density]) -> Density:
     )
     is_pure = all(isinstance(factor, Ket) for factor in factors)
     return GaussianKet(form) if is_pure else GaussianMixture(form)
+
+
+def factors_in(density: Density) -> Sequence[Density]:
+    """Those of a product that knows them. Anything else has none."""
+    if isinstance(density, ListedProduct):
+        return density.factors
+    form = closed_form_of(density)
+    return () if form is None else form.factors
 
 
 def cut_at(density: Density, tolerance: float) -> Density:

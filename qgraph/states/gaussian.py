@@ -24,10 +24,14 @@ _UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
 
 
 class Recipe(NamedTuple):
-    """The public function that made a source, and its arguments by name."""
+    """The public function that made a source, and its arguments by name.
+
+    If it was polarised since, `polarizations` has a Jones vector or None for each of its modes.
+    """
 
     name: str
     arguments: Mapping[str, object]
+    polarizations: tuple[np.ndarray | None, ...] = ()
 
 
 class SourceMixture(ListedMixture):

@@ -114,10 +114,22 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
     -tanh(r)**4 + tanh(r)**2
     """
+    pairing = np.array([[0, 1], [1, 0]])
+    return State(GaussianKet(paired_form("two_mode_squeezed", z, pairing, _pair_terms, tolerance)))
+
+
+def paired_form(
+    name: str,
+    z: ScalarLike,
+    pairing: np.ndarray,
+    terms: Callable[[complex, float], Density],
+    tolerance: float,
+    **words: str,
+) -> InClosedForm:
+    """The `squeezed_field` that the source of this name makes. `words` are its other arguments."""
     strength = _strength(z, "The squeezing z")
-    field = squeezed_field(strength, np.array([[0, 1], [1, 0]]))
-    recipe = _recipe("two_mode_squeezed", tolerance, z=z)
-    return State(GaussianKet(_closed_form(field, _pair_terms, strength, recipe)))
+    recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **words})
+    return _closed_form(squeezed_field(strength, pairing), terms, strength, recipe)
 
 
 def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
