@@ -12,8 +12,11 @@ from ..states.factors import cut_at
 from ..states.field import Field, fock_field, lit_core_modes
 from ..states.gaussian import closed_form_of
 from ..states.given import terms_on
-from ..states.state import QuantumState, density_of, state_from
+from ..states.jones import along_axes, jones_vector, polarization_of
+from ..states.polarization import in_h_and_v
+from ..states.state import QuantumState, density_of, mode_names, state_from
 from ..support.errors import QGraphError, listing
+from ..support.modes import modes_named, port_of
 from ..support.ports import port_index, port_names
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
@@ -142,11 +145,30 @@ def on_inputs(state: QuantumState, inputs: tuple[str, ...]) -> QuantumState:
         )
     if state.modes is None or all(name in inputs for name in state.modes):
         return state
-    try:
-        modes = [inputs[port_index(inputs, name, "input")] for name in state.modes]
-    except QGraphError as error:
-        raise QGraphError(f"{error} state.renamed(...) moves a state to other modes.") from None
+    vectors = {x: jones_vector(polarization_of(x)) for x in state.modes if _is_oblique(x, inputs)}
+    state = in_h_and_v(state, vectors)
+    modes = [_input_named(name, inputs) for name in mode_names(state)]
     return state_from(density_of(state), port_names(modes, "The state's modes"))
+
+
+def _is_oblique(name: str, inputs: tuple[str, ...]) -> bool:
+    """Whether it is such as "A@D", which stands for a superposition of two inputs."""
+    if polarization_of(name) in (None, "H", "V") or modes_named(name, inputs):
+        return False
+    return all(modes_named(mode, inputs) for mode in along_axes(name))
+
+
+def _input_named(name: str, inputs: tuple[str, ...]) -> str:
+    try:
+        return inputs[port_index(inputs, name, "input")]
+    except QGraphError as error:
+        mend = "state.renamed(...) moves a state to other modes."
+        has_axes = modes_named(along_axes(port_of(name))[0], inputs)
+        if has_axes and polarization_of(name) is None:
+            mend = f"qg.polarized gives light a polarisation, and {mend}"
+        elif polarization_of(name) and not has_axes and modes_named(port_of(name), inputs):
+            mend = "Polarised light needs Setup(polarized=True), or a polarising part."
+        raise QGraphError(f"{error} {mend}") from None
 
 
 def state_scalars(density: Density) -> list[Scalar]:

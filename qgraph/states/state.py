@@ -15,7 +15,7 @@ from ..support.arrays import given_rounding
 from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import afford
-from ..support.ports import MappingLike, Port, Ports, port_index, port_names
+from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
@@ -81,13 +81,18 @@ class QuantumState:
     def reduced(self, *modes: Port) -> "MixedState":
         """The state of some `modes`, in this order, with the others traced out.
 
+        A name that leaves labels out, such as "C" for "C@H" and "C@V", keeps all that it covers.
+
         >>> qg.noon(2).reduced(0).element(2, 2)
         1/2
         """
         names = port_names(modes, "The modes")
         if not names:
             raise QGraphError("reduced needs the modes to keep, as in reduced('C').")
-        places = np.array([port_index(mode_names(self), name, "mode") for name in names])
+        own = mode_names(self)
+        kept = [mode for name in names for mode in covered_modes(own, name, "mode")]
+        names = port_names(kept, "The modes")
+        places = np.array([own.index(name) for name in names])
         density = reduced(self._density, places)
         assert isinstance(density, Mixture)
         return MixedState(density, names if self.modes else None)

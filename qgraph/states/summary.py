@@ -58,4 +58,5 @@ def summary(density: Density) -> str:
 def _call(recipe: Recipe) -> str:
     given = [value for name, value in recipe.arguments.items() if name != "tolerance"]
     words = ["…" if np.asarray(value).ndim > 1 else plain_text(value) for value in given]
-    return f"{recipe.name}({', '.join(words)})"
+    call = f"{recipe.name}({', '.join(words)})"
+    return f"polarised {call}" if recipe.polarizations else call

@@ -1,0 +1,333 @@
+"""Light of any kind in a given polarisation: each a† becomes h·a†_H + v·a†_V."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple, overload
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.conjugation import conjugated
+from ..algebra.trees import object_array, symbols_in
+from ..support.deadline import timed
+from ..support.errors import QGraphError, listing
+from ..support.limits import afford
+from ..support.modes import labels_of, port_of
+from ..support.ports import MappingLike, Port, covered_modes, port_names
+from ..support.tasks import checkpoint
+from .density import (
+    Branch,
+    Density,
+    FockKet,
+    Ket,
+    ListedMixture,
+    Terms,
+    in_one_arithmetic,
+    ket_from,
+)
+from .factors import factors_in, product_of
+from .field import Field, adjoint, doubled
+from .gaussian import (
+    GaussianKet,
+    GaussianMixture,
+    InClosedForm,
+    Recipe,
+    SourceMixture,
+    closed_form_of,
+)
+from .jones import Polarization, along_axes, jones_vector, polarization_of, without_polarization
+from .state import (
+    MixedState,
+    QuantumState,
+    State,
+    StateLike,
+    as_state,
+    density_of,
+    mode_names,
+    state_from,
+)
+
+_SECONDS_PER_EXACT_TERM = 1e-4
+
+
+class _Beam(NamedTuple):
+    """The modes of a state that share one pair of H and V. With no `vectors`, one that stays."""
+
+    places: tuple[int, ...]
+    names: tuple[str, ...]
+    vectors: tuple[np.ndarray, ...] = ()
+
+    def among(self, lit: np.ndarray) -> "_Beam":
+        """Without its dark modes. The others must be orthogonal, or they are not modes."""
+        if not self.vectors:
+            return self
+        kept = [n for n, place in enumerate(self.places) if lit[place]] or [0]
+        for j, k in combinations(kept, 2):
+            product = conjugated(self.vectors[j]) @ self.vectors[k]
+            if not isinstance(product, sp.Expr) or product.has(sp.Float) or sp.expand(product) != 0:
+                raise QGraphError(
+                    f"The polarisations of {self.names[j]!r} and {self.names[k]!r} are not "
+                    "orthogonal, so they are not two modes. Write the light in H and V: add states "
+                    "that come from qg.polarized, or use qg.State.from_operator."
+                )
+        return _Beam(
+            tuple(self.places[n] for n in kept),
+            tuple(self.names[n] for n in kept),
+            tuple(self.vectors[n] for n in kept),
+        )
+
+
+_Given = Polarization | MappingLike[Port, Polarization] | None
+
+
+@overload
+def polarized(state: State, polarization: _Given = None, /, **named: Polarization) -> State: ...
+@overload
+def polarized(
+    state: StateLike, polarization: _Given = None, /, **named: Polarization
+) -> State | MixedState: ...
+@timed
+def polarized(
+    state: StateLike, polarization: _Given = None, /, **named: Polarization
+) -> State | MixedState:
+    """Any light in given polarisations, as a state of H and V. A closed form stays one.
+
+    A polarisation is "H", "V", "D" = (1, 1)/√2, "A" = (1, −1)/√2, "L" = (1, i)/√2,
+    "R" = (1, −i)/√2, or a Jones vector, which is scaled to length 1. The mode "A@t0" becomes
+    "A@H@t0" and "A@V@t0". A mode with a name such as "A@D" is written in H and V too.
+
+    Args:
+        state: a State, a MixedState, a qutip state, or photon numbers
+        polarization: one for all the modes that have none, or a dict like `named`
+        named: by mode or port. They also name, in order, the modes of a state that has no names.
+
+    >>> qg.polarized(qg.fock(1), A="L")
+    sqrt(2)/2|1,0⟩ + sqrt(2)*I/2|0,1⟩ on A@H, A@V
+    >>> qg.polarized(qg.fock(A=1, B=1), A="V", B=[3, 4])
+    3/5|0,1,1,0⟩ + 4/5|0,1,0,1⟩ on A@H, A@V, B@H, B@V
+    """
+    light = as_state(state)
+    common = None
+    if isinstance(polarization, Mapping):
+        keys = port_names([*polarization, *named], "The polarisations")
+        named = dict(zip(keys, [*polarization.values(), *named.values()]))
+    elif polarization is not None:
+        common = jones_vector(polarization)
+    modes = _names_for(light, tuple(named))
+    labels = {mode: polarization_of(mode) for mode in modes}
+    vectors = {mode: jones_vector(x) for mode, x in labels.items() if x not in (None, "H", "V")}
+    if common is not None:
+        vectors |= {mode: common for mode in modes if labels[mode] is None}
+    covering = {name: covered_modes(modes, name, "mode") for name in named}
+    for name in sorted(named, key=lambda name: -len(covering[name])):  # a closer name wins
+        vectors |= dict.fromkeys(covering[name], jones_vector(named[name]))
+    chosen = [mode for covered in covering.values() for mode in covered]
+    taken = [mode for mode in chosen or (modes if common is not None else ()) if labels[mode]]
+    if taken and (chosen or len(taken) == len(modes)):
+        raise QGraphError(
+            f"The light in {listing(taken)} has a polarisation already. Turn it with a WavePlate."
+        )
+    found = in_h_and_v(state_from(density_of(light), modes), vectors)
+    return found if light.modes or named else found.renamed()
+
+
+def _names_for(light: QuantumState, given: tuple[str, ...]) -> tuple[str, ...]:
+    own = mode_names(light)
+    if light.modes or set(given) <= set(own):
+        return own
+    if len(given) != len(own):
+        raise QGraphError(
+            f"The state has {len(own)} modes without names, received polarisations for "
+            f"{listing(given)}. Give one for each, or name the modes with state.renamed(...)."
+        )
+    return given
+
+
+def in_h_and_v(state: QuantumState, vectors: Mapping[str, np.ndarray]) -> State | MixedState:
+    """The state with a Jones vector for some of its modes."""
+    density, modes = density_of(state), mode_names(state)
+    if not vectors:
+        return state_from(density, state.modes)
+    beams = _beams(modes, vectors)
+    names = [x for b in beams for x in (along_axes(b.names[0]) if b.vectors else b.names)]
+    return state_from(_turned(density, beams), port_names(names, "The state's modes"))
+
+
+def _beams(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_Beam]:
+    def key(mode: str) -> tuple[str, Collection[str]]:
+        return port_of(mode), frozenset(labels_of(without_polarization(mode)))
+
+    turned = set(map(key, vectors))
+    beams: dict[object, _Beam] = {}
+    for place, mode in enumerate(modes):
+        if key(mode) not in turned:
+            beams[mode] = _Beam((place,), (mode,))
+            continue
+        label = polarization_of(mode)
+        if mode not in vectors and label is None:
+            raise QGraphError(f"The mode {mode!r} has no polarisation. Give it one too.")
+        vector = vectors[mode] if mode in vectors else jones_vector(label)
+        places, names, known = beams.get(key(mode), _Beam((), ()))
+        beams[key(mode)] = _Beam((*places, place), (*names, mode), (*known, vector))
+    return list(beams.values())
+
+
+def _turned(density: Density, beams: Sequence[_Beam]) -> Density:
+    if not any(beam.vectors for beam in beams):
+        return density
+    is_one_each = len(beams) == density.mode_count
+    if is_one_each and (factors := factors_in(density)):  # so that each source stays known
+        parts = []
+        for factor in factors:
+            own, beams = beams[: factor.mode_count], beams[factor.mode_count :]
+            parts.append(_turned(factor, [x._replace(places=(n,)) for n, x in enumerate(own)]))
+        return product_of(parts)
+    form = closed_form_of(density)
+    if form is not None:
+        turned = InClosedForm(
+            _turned_field(form.field, beams),
+            partial(_turned_later, form.expand, beams),
+            form.left_out,
+            form.tolerance,
+            form.phase,
+            recipe=_turned_recipe(form.recipe, beams) if is_one_each else None,
+            series=None if form.series is None else partial(_turned_later, form.series, beams),
+        )
+        return GaussianKet(turned) if isinstance(density, Ket) else GaussianMixture(turned)
+    if isinstance(density, Ket):
+        return _turned_ket(density, beams)
+    branches = [Branch(weight, _turned_ket(ket, beams)) for weight, ket in density.branches]
+    if isinstance(density, SourceMixture) and (recipe := _turned_recipe(density.recipe, beams)):
+        return SourceMixture(branches, recipe)
+    return ListedMixture(branches, density.truncated, density.rounding)
+
+
+def _turned_later(
+    listed: Callable[..., Density], beams: Sequence[_Beam], *tolerance: float
+) -> Density:
+    return _turned(listed(*tolerance), beams)
+
+
+def _turned_recipe(recipe: Recipe | None, beams: Sequence[_Beam]) -> Recipe | None:
+    if recipe is None or recipe.polarizations:
+        return None
+    return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in beams))
+
+
+def _turned_field(field: Field, beams: Sequence[_Beam]) -> Field:
+    """z → S·z for an isometry S. The modes that it does not reach hold the vacuum."""
+    lit = np.isin(np.arange(field.mode_count), field.lit_modes())
+    size = sum(2 if beam.vectors else 1 for beam in beams)
+    matrix = np.zeros((size, field.mode_count), dtype=object)
+    unreached = np.zeros((size, size), dtype=object)
+    row = 0
+    for beam in (beam.among(lit) for beam in beams):
+        rows = slice(row, row + (2 if beam.vectors else 1))
+        for place, vector in zip(beam.places, beam.vectors or [1]):
+            matrix[rows, place] = vector
+        if len(beam.vectors) == 1:
+            across = beam.vectors[0][::-1] * [1, -1]
+            unreached[rows, rows] = np.outer(conjugated(across), across)
+        row = rows.stop
+    matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *field.arrays)
+    mean, covariance, bargmann, complement, coupling, lasers = arrays
+    forward = doubled(matrix)
+    back = adjoint(forward)
+    return Field(
+        (forward @ mean[..., None])[..., 0],
+        forward @ covariance @ back,
+        forward @ bargmann @ back,
+        forward @ complement @ back + doubled(unreached),
+        forward @ coupling,
+        field.core,
+        forward @ lasers,
+    )
+
+
+def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
+    given, amplitudes = ket.terms()
+    beams = [beam.among(given.any(axis=0)) for beam in beams]
+    amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for beam in beams for x in beam.vectors))
+    exact = amplitudes.dtype == object
+    _afford_turning(given, beams, exact)
+    origin = np.arange(len(given))  # for each new term, the given one that it comes from
+    counts = np.zeros((len(given), 0), dtype=np.int32)
+    for beam in beams:
+        checkpoint()
+        held = given[:, beam.places][origin]
+        if not beam.vectors:
+            counts = np.column_stack([counts, held])
+            continue
+        kinds, which = np.unique(held, axis=0, return_inverse=True)
+        splits = [_split(photons, beam.vectors, exact) for photons in kinds.tolist()]
+        sizes = np.array([len(split.counts) for split in splits], dtype=int)
+        repeats = sizes[which.ravel()]
+        old = np.repeat(np.arange(len(held)), repeats)
+        starts = (np.cumsum(sizes) - sizes)[which.ravel()] - (np.cumsum(repeats) - repeats)
+        new = starts[old] + np.arange(len(old))
+        pairs = np.concatenate([np.zeros((0, 2), np.int32), *(split.counts for split in splits)])
+        factors = np.concatenate([np.zeros(0, amplitudes.dtype), *(x.amplitudes for x in splits)])
+        counts = np.column_stack([counts[old], pairs[new]])
+        origin, amplitudes = origin[old], amplitudes[..., old] * factors[new]
+    if exact and len(counts) == 1 and amplitudes[0] == 1 and not ket.truncated:
+        return FockKet(tuple(counts[0].tolist()))
+    return ket_from(Terms(counts, amplitudes), ket.truncated, ket.real, ket.rounding)
+
+
+def _afford_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> None:
+    terms, steps = np.ones(len(given)), 0.0
+    for beam in beams:
+        if any(np.all(vector != 0) for vector in beam.vectors):
+            photons = given[:, beam.places]
+            terms *= photons.sum(axis=1) + 1
+            if exact or len(beam.places) > 1:  # sympy's roots of large factorials are slow
+                steps += float(photons.sum(axis=1).max(initial=0)) ** 2
+    afford(
+        "This polarised state",
+        "Use fewer photons, or send H through a WavePlate in the setup.",
+        terms=terms.sum(),
+        memory=terms.sum() * (100 + 24 * len(beams)),
+        seconds=_SECONDS_PER_EXACT_TERM * (steps + exact * terms.sum()),
+    )
+
+
+def _split(photons: Sequence[int], vectors: Sequence[np.ndarray], exact: bool) -> Terms:
+    """|photons⟩ of orthogonal polarisations, as terms in H and V."""
+    total = sum(photons)
+    if len(vectors) == 1 and np.any(vectors[0] == 0):
+        axis = int(vectors[0][0] == 0)
+        counts = total * np.eye(2, dtype=np.int32)[[axis]]
+        return Terms(counts, (vectors[0][[axis]] ** total).astype(object if exact else complex))
+    if exact or len(vectors) > 1:  # two beams interfere, which floats would not survive
+        amplitudes = _exact_split(photons, vectors).astype(object if exact else complex)
+    else:
+        amplitudes = _binomial_split(total, vectors[0].astype(complex))
+    vertical = np.flatnonzero(amplitudes != 0).astype(np.int32)
+    return Terms(np.column_stack([total - vertical, vertical]), amplitudes[vertical])
+
+
+def _exact_split(photons: Sequence[int], vectors: Sequence[np.ndarray]) -> np.ndarray:
+    """By the number of photons in V."""
+    series = object_array([sp.S.One])
+    for n, vector in zip(photons, vectors):
+        h, v = map(sp.sympify, vector)
+        own = object_array(math.comb(n, k) * h ** (n - k) * v**k for k in range(n + 1))
+        series = np.convolve(series, own)
+    if not symbols_in(series):
+        series = object_array(map(sp.expand, series))
+    total = sum(photons)
+    ways = math.comb(total, photons[0])
+    return series * [sp.sqrt(sp.Rational(ways, math.comb(total, k))) for k in range(total + 1)]
+
+
+def _binomial_split(photons: int, vector: np.ndarray) -> np.ndarray:
+    """√C(n, k)·hⁿ⁻ᵏ·vᵏ, by ratios outwards from the largest, so that nothing overflows."""
+    (h, v), k = np.abs(vector), np.arange(photons + 1)
+    peak = min(int((photons + 1) * v**2), photons)
+    rises = np.sqrt((photons - k[:-1]) / k[1:])
+    below, above = np.cumprod((h / v / rises[:peak])[::-1]), np.cumprod(rises[peak:] * (v / h))
+    sizes = np.concatenate([below[::-1], [1], above])
+    along, across = vector / np.abs(vector)
+    return sizes / np.linalg.norm(sizes) * along ** (photons - k) * across**k
