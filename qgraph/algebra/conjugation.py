@@ -14,6 +14,7 @@ from ..support.tasks import checkpoint
 from .trees import object_array, symbols_in
 
 _REAL_ON_REALS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
+_OF_REALS = (*_REAL_ON_REALS, sp.besselj)  # a depth of modulation is an angle too
 _MEANT_FOR_COMPLEX = (sp.Abs, sp.conjugate, sp.re, sp.im)
 _TRIAL_SIZES = (0.01, 0.9, 30)  # a small loss, a high reflectivity, a value well above 1
 
@@ -50,7 +51,7 @@ def real_names(expressions: Iterable[object]) -> set[str]:
         if not isinstance(node, sp.Basic) or not node.args or id(node) in visited:
             continue
         visited.add(id(node))
-        if isinstance(node, _REAL_ON_REALS) or (node.is_Pow and not node.exp.is_Integer):
+        if isinstance(node, _OF_REALS) or (node.is_Pow and not node.exp.is_Integer):
             found |= symbols_in([node]) - symbols_in(node.atoms(*_MEANT_FOR_COMPLEX))
         else:
             stack.extend(node.args)
@@ -63,6 +64,8 @@ def _commutes_with_conjugation(node: sp.Expr) -> bool:
         if node.exp.is_Integer or (node.base.is_positive and not node.exp.is_number):
             return True
         return _may_be_positive(node.base)
+    if isinstance(node, sp.besselj):
+        return bool(node.order.is_Integer)
     return node.is_Add or node.is_Mul or isinstance(node, _REAL_ON_REALS)
 
 

@@ -25,6 +25,10 @@ def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.E
             coefficient, _ = term.as_coeff_Mul()
             for logarithm in term.atoms(sp.log):
                 apply_guarded(sp.Pow, logarithm.args[0], coefficient)
+    elif function is sp.besselj and any(
+        x.is_number and abs(complex(x)) > MAX_EXPONENT for x in arguments
+    ):
+        raise QGraphError(f"the order and the argument of besselj go to {MAX_EXPONENT}.")
     return finite(function(*arguments))
 
 

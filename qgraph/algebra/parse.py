@@ -92,6 +92,9 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
     atoms: _Atoms = {}
     words: list[str] = []
     for token in _TOKEN.finditer(text.translate(_TYPOGRAPHY)):
+        if token["other"] == "," and _is_order_of_bessel(words, atoms):
+            words.append(",")
+            continue
         if token["other"] == ",":
             raise QGraphError("it has a comma. Write decimals with a point, as in 0.5.")
         if token["other"]:
@@ -110,6 +113,14 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
         atoms[placeholder] = token["name"] if token["name"] else quantity(token["number"], unit)
         words.append(placeholder)
     return " ".join(words), atoms
+
+
+def _is_order_of_bessel(before: list[str], atoms: _Atoms) -> bool:
+    """Only there does a comma belong, as in "besselj(1, m)"."""
+    match before:
+        case [*_, function, "(", _] | [*_, function, "(", "-", _]:
+            return str(atoms.get(function)).lower() == "besselj"
+    return False
 
 
 def _unit_is_ambiguous(before: list[str], atoms: _Atoms) -> bool:
@@ -156,6 +167,10 @@ def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
             return apply_guarded(sp.Pow, build(left), build(right))
         case ast.Call(ast.Name(placeholder), [argument], []) if isinstance(atoms[placeholder], str):
             return apply_guarded(_function(atoms[placeholder]), build(argument))
+        case ast.Call(_, [order, argument], []):  # no other function is let have a comma
+            if not build(order).is_Integer:
+                raise QGraphError("the order of besselj must be a whole number.")
+            return apply_guarded(sp.besselj, build(order), build(argument))
     raise QGraphError(
         "check its brackets and operators; a product needs a *, and a function takes one argument."
     )
@@ -170,6 +185,8 @@ def _leaf(atom: str | sp.Expr) -> sp.Expr:
 
 
 def _function(name: str) -> sp.FunctionClass:
+    if name.lower() == "besselj":
+        raise QGraphError("besselj takes an order and an argument, as in besselj(1, m).")
     if name.lower() not in FUNCTIONS:
         raise unknown_name("function", name, FUNCTIONS)
     return FUNCTIONS[name.lower()]

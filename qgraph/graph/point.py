@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
+from ..algebra.decimals import as_fraction
 from ..algebra.marks import LIGHT, unmarked
 from ..algebra.parse import MAX_NODES, substitute, symbol, tree_size
 from ..algebra.per_bin import schedules_in
@@ -367,10 +368,14 @@ class Point:
         return with_needed_marks(network.substituted(self._sympy_numbers()), {})
 
     def _sympy_numbers(self) -> dict[str, sp.Expr]:
-        return {
+        numbers = {
             name: sp.Float(value) if type(value) is float else sp.sympify(value)
             for name, value in self.numbers.items()
         }
+        for frequency in symbols_in(self.source.physics.offsets.values()):
+            if isinstance(numbers.get(frequency.name), sp.Float):  # or it would merge with 2π/c
+                numbers[frequency.name] = sp.Rational(as_fraction(numbers[frequency.name]))
+        return numbers
 
 
 def _check_wavelength(value: Scalar | np.ndarray) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
+from ..algebra.decimals import as_fraction
 from ..algebra.marks import LIGHT, at_carrier, at_light
 from ..algebra.parse import substitute, symbol
 from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
@@ -71,6 +72,8 @@ class _Shifter:
                 "This setup depends on frequency, and nothing says how far apart its sidebands "
                 "are. Add a Modulator(frequency, depth=0), or leave out sidebands=."
             )
+        # A float would merge with 2π/c, and leave a closed form with long decimals.
+        offset = offset.xreplace({x: sp.Rational(as_fraction(x)) for x in offset.atoms(sp.Float)})
         own = {x.name: x for x in symbols_in([read])}
         moved = {
             own.get("k"): own.get("k", 0) + 2 * sp.pi * offset / SPEED_OF_LIGHT,
