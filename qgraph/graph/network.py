@@ -1,9 +1,9 @@
 """A graph frozen for evaluation, with what its author knows beyond the edges."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Literal, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import networkx as nx
 import numpy as np
@@ -107,6 +107,21 @@ class Pump(NamedTuple):
     paired: str
 
 
+class SidebandChoice(Protocol):
+    """How a setup chose the number of its sidebands, when the user did not."""
+
+    def again(
+        self, values: Mapping[str, Scalar | np.ndarray | None], entering: Collection[str]
+    ) -> "Network | None":
+        """The network for other values, and for light that enters in the sidebands so labelled.
+
+        None if the setup is no longer at hand as it was.
+        """
+
+    def gave(self, network: "Network") -> bool:
+        """Whether this is the setup's own network, and no graph that may have been changed."""
+
+
 @dataclass(frozen=True)
 class Physics:
     """What a setup's components know. A graph drawn by hand knows none of it."""
@@ -121,6 +136,7 @@ class Physics:
     pumps: tuple[Pump, ...] = ()
     passive_unpumped: bool = False  # nothing amplifies but the pumps
     offsets: Mapping[str, Scalar] = field(default_factory=dict)  # in Hz, by a sideband's label
+    sideband_choice: SidebandChoice | None = field(default=None, compare=False, repr=False)
 
     def after_rules(self) -> "Physics":
         """What still holds once the rules have removed vertices: all that names none."""

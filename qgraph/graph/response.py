@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import DTypeLike
 
 from ..algebra.scalars import scalar_array
-from ..algebra.types import ComplexArray, ComplexResult, MatrixLike
+from ..algebra.types import ComplexArray, ComplexResult, MatrixLike, RealResult
 from ..support.arrays import given_rounding, handed_out
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -19,8 +19,9 @@ from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from .exact import ExactReduction
 from .numeric import FLOAT_ROUNDING
-from .point import Values
-from .solution import Solution, refuse_squeezers
+from .point import Values, named_values
+from .solution import Solution, refuse_squeezers, solve
+from .spill import spilled_power, with_enough_sidebands
 
 _SHOWN_COLUMNS = 8
 _LONGEST_NESTED = 60  # operations; a longer closed form is shown with named intermediates
@@ -107,6 +108,18 @@ class Response(Tabular):
             return sp.Matrix(self._solution.whole.array)
         return handed_out(self._solution.whole.array)
 
+    @property
+    @timed
+    def truncated(self) -> dict[str, RealResult]:
+        """For each input, the fraction of its power that is pushed past the last sideband.
+
+        It is 0 where floats cannot tell it from that, below about 10⁻¹⁴.
+        """
+        solution = self._solution
+        if not solution.has_graph:
+            return dict.fromkeys(solution.inputs, 0.0)
+        return dict(zip(solution.inputs, np.moveaxis(spilled_power(solution.point), -1, 0)))
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self._solution.whole.array, dtype=dtype)
 
@@ -139,7 +152,14 @@ class Response(Tabular):
 
     @timed
     def evaluate(self, values: Values | None = None) -> "Response":
-        """The response in floats, at `values` for its parameters. Arrays sweep."""
+        """The response in floats, at `values` for its parameters. Arrays sweep.
+
+        If the number of sidebands was left open, the result has as many as these values need.
+        """
+        solution = self._solution
+        if values and solution.has_graph and solution.point.source.physics.sideband_choice:
+            point = solution.point.with_values(named_values(values))
+            return Response(solve(with_enough_sidebands(point), floats=True))
         found = self._solution.in_floats(values)
         return self if found is self._solution else Response(found)
 

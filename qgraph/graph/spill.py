@@ -1,11 +1,21 @@
-"""The power that modulators push past the last sideband that is kept."""
+"""The power that modulators push past the last sideband that is kept, and room for more."""
 
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
+from ..algebra.conjugation import conjugated
+from ..support.errors import QGraphError
+from ..support.modes import CARRIER, port_of, sideband_of, without_sideband
+from .network import Network
 from .point import Point
 from .solution import solve
+
+NEGLIGIBLE_SPILL = 1e-13  # of an input's power
 
 
 class Spill(NamedTuple):
@@ -14,13 +24,27 @@ class Spill(NamedTuple):
     power: np.ndarray
     rounding: np.ndarray
 
+    @property
+    def resolved(self) -> np.ndarray:
+        """The power, or 0 where it is only rounding."""
+        return np.where(self.power > self.rounding, self.power, 0.0)
+
+
+def _signs(network: Network) -> dict[str, int]:
+    """The spill is the power at some vertices, less that at others."""
+    signs: dict[str, int] = defaultdict(int)
+    for sink in network.physics.sinks:
+        if sink.spills:
+            for vertex in sink.arriving:
+                signs[vertex] += 1
+            for vertex in sink.leaving:
+                signs[vertex] -= 1
+    return signs
+
 
 def spilled(point: Point) -> Spill:
     """At a point with a number for every parameter."""
-    signs: dict[str, int] = {}
-    for sink in point.source.physics.sinks:
-        if sink.spills:
-            signs |= dict.fromkeys(sink.arriving, 1) | dict.fromkeys(sink.leaving, -1)
+    signs = _signs(point.source)
     if not signs:
         none = np.zeros((*point.shape, len(point.inputs)))
         return Spill(none, none)
@@ -28,3 +52,73 @@ def spilled(point: Point) -> Spill:
     powers = np.abs(fields.array) ** 2
     balance = np.array(list(signs.values())) @ powers
     return Spill(np.maximum(balance, 0), 10 * fields.rounding * powers.sum(axis=-2))
+
+
+def spilled_power(point: Point) -> np.ndarray:
+    """(..., input): in floats, or in closed form if a symbol is left."""
+    physics, signs = point.source.physics, _signs(point.source)
+    if physics.offsets and not physics.sinks:
+        raise QGraphError(
+            "This graph has lost the vertices around its modulators, so what passes the last "
+            "sideband is not known. Use the setup, or its full graph."
+        )
+    if not signs:
+        return np.zeros((*point.shape, len(point.inputs)))
+    if not point.free:
+        return spilled(point).resolved
+    fields = solve(point.between(point.inputs, {x: x for x in signs})).array
+    powers = fields * conjugated(fields, point.network.physics.real)
+    return np.array([sp.Add(*(column * list(signs.values()))) for column in powers.T])
+
+
+def holds_the_light(point: Point, entering: Collection[str]) -> bool:
+    """Whether next to nothing spills, of light that enters at any input in some sidebands."""
+    inputs = {name: x for name, x in point.source.inputs.items() if sideband_of(name) in entering}
+    if not inputs:
+        return True
+    power, rounding = spilled(point.between(inputs, {}))
+    return bool(np.all(power <= NEGLIGIBLE_SPILL + rounding))
+
+
+def with_enough_sidebands(point: Point, entering: Collection[str] = ()) -> Point:
+    """The point with more sidebands, if their number was left open and they are now too few.
+
+    Light enters at the carrier and in the sidebands with the labels `entering`. A graph cannot
+    grow, so there this only warns.
+    """
+    physics = point.source.physics
+    choice, kept, entering = physics.sideband_choice, physics.offsets.keys(), {CARRIER, *entering}
+    if choice is None:
+        return point
+    is_measurable = bool(physics.sinks) and not point.free and entering <= kept
+    if is_measurable and holds_the_light(point, entering):
+        return point
+    wider = choice.again(point.values, entering)
+    if wider is None and not is_measurable:
+        return point
+    if wider is not None and wider.physics.offsets.keys() <= kept:
+        return point
+    if wider is None or not choice.gave(point.source):
+        warnings.warn(
+            f"The {len(kept)} sidebands of this system were chosen for other values or other "
+            "light, and are too few here. Use the setup itself, or say how many to keep, as in "
+            "Setup(sidebands=10).",
+            stacklevel=2,
+        )
+        return point
+    inputs = wider.select(_with_new_sidebands(point.inputs, point.source, wider), "input")
+    outputs = wider.select(_with_new_sidebands(point.outputs, point.source, wider), "output")
+    return Point(wider, point.values, {}, inputs, outputs)
+
+
+def _with_new_sidebands(ports: Mapping[str, str], old: Network, new: Network) -> list[str]:
+    """The names of some modes. Those that were there with every sideband still are."""
+    groups = defaultdict(list)
+    for name in ports:
+        groups[without_sideband(name)].append(name)
+    whole = {x for x, names in groups.items() if len(names) == len(old.physics.offsets)}
+    known = dict.fromkeys([*new.inputs, *new.outputs, *new.physics.aliases, *new.vertices])
+    grown = [name for name in known if without_sideband(name) in whole and sideband_of(name)]
+    names = [*grown, *(name for name in ports if without_sideband(name) not in whole)]
+    order = {port: n for n, port in enumerate(dict.fromkeys(map(port_of, ports)))}
+    return sorted(names, key=lambda name: order[port_of(name)])

@@ -14,6 +14,7 @@ from .network import Network
 from .point import Point, Value, ValueLike, Values, named_values
 from .response import Response, solution_of
 from .solution import Solution, solve
+from .spill import with_enough_sidebands
 
 
 class System:
@@ -83,8 +84,12 @@ def as_point(
         given = named_values(values)
         network = system._network(given)
         sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
-        return Point(network, system._defaults(), given, sources, targets)
+        point = Point(network, system._defaults(), given, sources, targets)
+        choice = network.physics.sideband_choice
+        return point if choice is None or choice.gave(network) else with_enough_sidebands(point)
     point = as_solution(system).point.with_values(named_values(values))
+    if values:
+        point = with_enough_sidebands(point)
     return point.between(
         point.inputs if inputs is None else point.source.select(inputs, "input"),
         point.outputs if outputs is None else point.source.select(outputs, "output"),

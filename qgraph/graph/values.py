@@ -1,6 +1,6 @@
-"""One expression in floats, at the values of a system's parameters."""
+"""Expressions in floats, at the values of a system's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,15 +15,22 @@ from .solution import solve
 
 def value_of(expression: Scalar, values: Mapping[str, Value]) -> np.ndarray | None:
     """A complex array over the sweeps that it depends on; None if a symbol in it has no value."""
-    names = {symbol.name for symbol in symbols_in([expression])}
+    found = values_of([expression], values)
+    return None if found is None else found[..., 0]
+
+
+def values_of(expressions: Sequence[Scalar], values: Mapping[str, Value]) -> np.ndarray | None:
+    """As `value_of`, with a last axis over several expressions."""
+    names = {symbol.name for symbol in symbols_in(expressions)}
     if not names:
-        return np.asarray(to_complex(expression))
+        return np.array([to_complex(expression) for expression in expressions])
     names = names_reached(names, formulas_among(values))
     if names & {"k", "wavelength"}:
         names = names_reached(names | {"k", "wavelength", "detuning"}, formulas_among(values))
     needed = {name: value for name, value in values.items() if name in names}
     if any(values.get(name) is None for name in names - {"k", "wavelength", "detuning"}):
         return None
-    ends = {"in": "in"}, {"out": "out"}
-    point = Point(Network(("in", "out"), (("in", "out", expression),), *ends), needed, {}, *ends)
-    return None if point.free else solve(point, floats=True).array[..., 0, 0]
+    edges = tuple(("in", f"out {n}", x) for n, x in enumerate(expressions))
+    ends = {"in": "in"}, {target: target for _, target, _ in edges}
+    point = Point(Network(("in", *ends[1]), edges, *ends), needed, {}, *ends)
+    return None if point.free else solve(point, floats=True).array[..., 0]

@@ -5,21 +5,21 @@ that is left out is then computed, and more are kept until it is negligible.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.types import Scalar
-from ..graph.network import Network
+from ..graph.network import Edge, Network
 from ..graph.point import Point, Value
-from ..graph.spill import spilled
+from ..graph.spill import NEGLIGIBLE_SPILL, holds_the_light
 from ..graph.values import value_of
 from ..support.errors import QGraphError
-from ..support.modes import labels_of
+from ..support.modes import CARRIER, port_of, ports_of, sideband_steps
 from .comb import Steps
 
-NEGLIGIBLE_SPILL = 1e-13  # of the carrier's power
 _HIGHEST_ORDER = 64
 
 
@@ -35,23 +35,69 @@ def enough_sidebands(
     drives: Sequence[Sequence[Drive]],
     defaults: Mapping[str, Value],
     given: Mapping[str, Value],
+    entering: Collection[str] = (CARRIER,),
 ) -> Network:
-    """`drives` are those of each frequency."""
-    orders = tuple(_first_guess(each, {**defaults, **given}) for each in drives)
+    """For light that enters in the sidebands so labelled. `drives` are those of each frequency."""
+    values = {**defaults, **given}
+    steps = [x for x in map(sideband_steps, entering) if x and len(x) == len(drives)]
+    orders = tuple(
+        _first_guess(each, values) + max((abs(x[n]) for x in steps), default=0)
+        for n, each in enumerate(drives)
+    )
     while max(orders) <= _HIGHEST_ORDER:
-        network = with_orders(orders)
-        carriers = {name: x for name, x in network.inputs.items() if "0" in labels_of(name)}
-        point = Point(network, defaults, given, carriers, network.outputs)
-        if point.free or not carriers:
-            return network
-        power, rounding = spilled(point)
-        if np.all(power <= NEGLIGIBLE_SPILL + rounding):
+        network = _with_choice(with_orders(orders), with_orders, drives)
+        point = Point(network, defaults, given, {}, {})
+        if point.free or holds_the_light(point, entering):
             return network
         orders = tuple(order + math.ceil(order / 3) for order in orders)
     raise QGraphError(
         f"The light spreads over more than {_HIGHEST_ORDER} sidebands to each side. Lower the "
         "depth, or say how many to keep, as in Setup(sidebands=100)."
     )
+
+
+class _Choice:
+    """A `SidebandChoice`. One that has been pickled has lost its setup."""
+
+    def __init__(
+        self,
+        edges: tuple[Edge, ...],
+        with_orders: Callable[[Steps], Network] | None = None,
+        drives: Sequence[Sequence[Drive]] = (),
+        outline: object = None,
+    ) -> None:
+        self._edges = edges
+        self._with_orders = with_orders
+        self._drives = drives
+        self._outline = outline
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _Choice, ((),)
+
+    def again(self, values: Mapping[str, Value], entering: Collection[str]) -> Network | None:
+        if self._with_orders is None:
+            return None
+        network = enough_sidebands(self._with_orders, self._drives, values, {}, entering)
+        return network if _outline(network) == self._outline else None
+
+    def gave(self, network: Network) -> bool:
+        return network.edges is self._edges
+
+
+def _with_choice(
+    network: Network, with_orders: Callable[[Steps], Network], drives: Sequence[Sequence[Drive]]
+) -> Network:
+    def make() -> Network:
+        choice = _Choice(network.edges, with_orders, drives, _outline(network))
+        return replace(network, physics=replace(network.physics, sideband_choice=choice))
+
+    return network.cached("with its choice of sidebands", make)
+
+
+def _outline(network: Network) -> object:
+    """The graph without its labels. Whatever is added to a setup changes this."""
+    ends = {(port_of(source), port_of(target)) for source, target, _ in network.edges}
+    return ends, ports_of(network.inputs), ports_of(network.outputs)
 
 
 def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value]) -> int:

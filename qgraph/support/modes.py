@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 SEPARATOR = "@"
+CARRIER = "0"  # its label among the sidebands
 
 _STEPS = re.compile(r"[+-]?\d{1,9}(?:[+-]\d{1,9})*")
 
@@ -28,6 +29,17 @@ def sideband_steps(label: str) -> tuple[int, ...] | None:
     if not _STEPS.fullmatch(label):
         return None
     return tuple(map(int, re.findall(r"[+-]?\d+", label)))
+
+
+def sideband_of(mode: str) -> str | None:
+    """The label of a mode's sideband, if it has one."""
+    return next((label for label in labels_of(mode) if _STEPS.fullmatch(label)), None)
+
+
+def without_sideband(mode: str) -> str:
+    """The name with its other labels only."""
+    port, *labels = mode.split(SEPARATOR)
+    return SEPARATOR.join([port, *(label for label in labels if not _STEPS.fullmatch(label))])
 
 
 def _respelt(label: str) -> str:
