@@ -1,0 +1,130 @@
+"""Which modes of a port beat with which, at some frequency."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar
+from ..graph.offsets import frequencies_at
+from ..graph.point import Point, ValueLike, named_values
+from ..graph.solution import refuse_squeezers
+from ..graph.spill import with_enough_sidebands
+from ..support.errors import QGraphError, brief, listing
+from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
+from ..support.ports import Port
+
+_SAME = 1e-14  # of the largest offset; frequencies this close differ only by rounding
+_ASKED = "the beat's frequency"
+
+
+class Pairs(NamedTuple):
+    """Places among a point's outputs. Each upper mode is one beat frequency above its lower."""
+
+    upper: np.ndarray
+    lower: np.ndarray
+
+    def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
+        return np.einsum("...n,...n", upper[..., self.upper], lower[..., self.lower].conj())
+
+
+def beating_pairs(
+    point: Point, source: Port, target: Port, frequency: ValueLike
+) -> tuple[Point, Pairs]:
+    """The point from the laser's mode to the target's modes, and the pairs among those."""
+    refuse_squeezers(point, "A beat")
+    entering = {sideband_of(str(source)) or CARRIER}
+    if entering != {CARRIER}:
+        point = with_enough_sidebands(point, entering)
+    apart = _sidebands_apart(point, frequency)
+    harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
+    if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
+        further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
+        point = with_enough_sidebands(point, {*entering, further})
+        apart = _sidebands_apart(point, frequency)
+    point = point.between(_laser(point, source), point.source.select([target], "output"))
+
+    places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
+    for n, mode in enumerate(point.outputs):
+        places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
+    pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
+    if not pairs:
+        raise QGraphError(
+            f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
+        )
+    return point, Pairs(*np.array(pairs).T)
+
+
+def _laser(point: Point, source: Port) -> dict[str, str]:
+    modes = point.source.select([source], "input")
+    if sideband_of(str(source)) is None:
+        modes = {name: x for name, x in modes.items() if sideband_of(name) in (None, CARRIER)}
+    if len(modes) != 1:
+        raise QGraphError(
+            f"The laser enters in one mode, but {str(source)!r} has {len(modes)} at the carrier. "
+            f"Choose from: {listing(map(without_sideband, modes))}."
+        )
+    return modes
+
+
+def _difference(upper: str, lower: str) -> list[int]:
+    one, other = sideband_steps(upper) or (0,), sideband_steps(lower) or (0,)
+    return (np.array(one) - np.array(other)).tolist()  # the carrier's single 0 broadcasts
+
+
+def _sidebands_apart(point: Point, frequency: ValueLike) -> list[tuple[str, str]]:
+    """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
+    offsets = point.source.physics.offsets or {CARRIER: 0}
+    asked = named_values({_ASKED: frequency})[_ASKED]
+    if asked is None:
+        raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')
+    hertz = frequencies_at(point, [*offsets.values(), *([] if np.ndim(asked) else [asked])])
+    if np.ndim(asked):
+        hertz = _beside(hertz, np.asarray(asked))
+    hertz = hertz.reshape(-1, len(offsets) + 1)
+    # A sum of frequencies vanishes all over a sweep if it does in a mean with unrelated weights.
+    weights = np.random.default_rng(0).uniform(1, 2, len(hertz))
+    means = (np.ascontiguousarray(hertz.T) * weights).sum(axis=1) / weights.sum()
+    places, step = means[:-1], means[-1]
+    rounding = _SAME * np.abs(hertz).max()
+    labels, rising = list(offsets), np.argsort(places)
+    firsts = np.searchsorted(places[rising], places + step - rounding, side="left")
+    lasts = np.searchsorted(places[rising], places + step + rounding, side="right")
+    apart = [
+        (labels[upper], lower)
+        for lower, first, last in zip(labels, firsts, lasts)
+        for upper in rising[first:last]
+    ]
+    if not apart:
+        raise _no_such_beat(dict(offsets), frequency)
+    return apart
+
+
+def _beside(offsets: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    try:
+        shape = offsets.shape[:-1]
+        return np.concatenate([offsets, np.broadcast_to(asked.real, shape)[..., None]], axis=-1)
+    except ValueError:
+        raise QGraphError(
+            "A beat has one frequency at each point of a sweep. To sweep it, sweep the "
+            'modulator\'s frequency and give its name, as in beat(setup, "A", "C", "f", {"f": …}).'
+        ) from None
+
+
+def _no_such_beat(offsets: dict[str, Scalar], frequency: ValueLike) -> QGraphError:
+    if len(offsets) == 1:
+        return QGraphError(
+            "This system has no sidebands of known frequency, so its only beat is at 0. Pass a "
+            "setup with a Modulator, or the response or graph of one."
+        )
+    lowest = next(iter(offsets))
+    beats = {sideband_label(_difference(x, lowest)): offsets[x] - offsets[lowest] for x in offsets}
+    beats |= {label: x for label, x in offsets.items() if label.startswith("+")}
+    simplest = sorted(beats, key=lambda label: sum(map(abs, sideband_steps(label) or ())))
+    choices = (x if symbols_in([x]) else f"{float(x):.15g}" for x in map(beats.get, simplest))
+    return QGraphError(
+        f"No two sidebands are {brief(frequency)} apart. Choose from {listing(choices)} and their "
+        "negatives, in Hz, or keep more with Setup(sidebands=…)."
+    )
