@@ -1,5 +1,7 @@
 """The Gram matrix ⟨φ_j|φ_k⟩ that says how alike the photons of different inputs are."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -10,39 +12,124 @@ from ..algebra.scalars import as_scalar, scalar_array
 from ..algebra.trees import symbols_in
 from ..algebra.types import MatrixLike, ScalarLike
 from ..support.arrays import given_rounding
-from ..support.errors import QGraphError, listing
+from ..support.errors import QGraphError, brief, listing
 from ..support.modes import port_of, ports_of
+from ..support.ports import Ports, covered_modes, port_names
+from .dephasing import has_photon_across_ports, warn_of_dephasing
+from .input_light import InputLight
 
-Overlaps: TypeAlias = ScalarLike | MatrixLike
-"""The Gram matrix ⟨φ_j|φ_k⟩ over all inputs, or the amplitude overlap of every pair."""
+
+@dataclass(frozen=True, eq=False)
+class SourceOverlaps:
+    """What `by_source` returns: the names that each source feeds, and the sources' overlaps."""
+
+    sources: tuple[tuple[str, ...], ...]
+    overlaps: ScalarLike | MatrixLike
+
+    def __repr__(self) -> str:
+        return f"by_source({list(self.sources)}, {self.overlaps!r})"
+
+
+Overlaps: TypeAlias = ScalarLike | MatrixLike | SourceOverlaps
+"""The Gram matrix ⟨φ_j|φ_k⟩ over all inputs, one amplitude overlap for all, or `by_source`."""
 
 _TOLERANCE = 1e-10  # relative, since the diagonal is 1
 _ROUNDING_MARGIN = 10  # times the rounding of overlaps in single precision
 _MEND = "overlaps holds the amplitudes ⟨φ_j|φ_k⟩ of normalised states."
 
 
+def by_source(sources: Iterable[Ports], overlaps: ScalarLike | MatrixLike) -> SourceOverlaps:
+    """A value for `overlaps=` in which the inputs that one source feeds share an internal state.
+
+    Args:
+        sources: for each source, the input ports or modes that it feeds, such as a photon's rails
+        overlaps: the amplitude overlap of every two sources, or their Gram matrix
+
+    >>> photon = (qg.fock(A=1) + sp.I * qg.fock(B=1)).normalized()
+    >>> one_source = qg.by_source([("A", "B")], 0)
+    >>> qg.probability(qg.interferometers.beam_splitter(), photon, (0, 1), overlaps=one_source)
+    1
+    """
+    if isinstance(sources, str | set | frozenset | dict) or not isinstance(sources, Iterable):
+        raise QGraphError(
+            'sources is a list such as [("A0", "A1"), ("B0", "B1")], with the inputs of each '
+            f"source; received {brief(sources)}."
+        )
+    named = tuple(port_names(source, "A source's inputs") for source in sources)
+    if not named or not all(named):
+        raise QGraphError("by_source needs at least one source, and an input for each.")
+    _gram_of_sources(overlaps, len(named))
+    return SourceOverlaps(named, overlaps)
+
+
+def is_one_number(overlaps: object) -> bool:
+    if overlaps is None or isinstance(overlaps, list | tuple | sp.MatrixBase | SourceOverlaps):
+        return False
+    return np.asarray(overlaps).ndim == 0
+
+
 def read_overlaps(
-    overlaps: Overlaps, inputs: tuple[str, ...], lit: np.ndarray
+    overlaps: Overlaps, inputs: tuple[str, ...], light: InputLight
 ) -> np.ndarray | None:
-    """The Gram matrix over the inputs `lit`, or None if the photons are identical after all.
+    """The Gram matrix over the occupied inputs, or None if the photons are identical after all.
 
     The modes of one port share a row, unless a matrix has a row for every mode.
     """
-    rounding = given_rounding(overlaps)
-    tolerance = _TOLERANCE + _ROUNDING_MARGIN * rounding
-    if not isinstance(overlaps, list | tuple | sp.MatrixBase) and np.asarray(overlaps).ndim == 0:
-        ports = ports_of(inputs[n] for n in lit)
-        gram = _uniform_gram(overlaps, len(ports))
+    lit = [inputs[n] for n in light.occupied]
+    given = overlaps.overlaps if isinstance(overlaps, SourceOverlaps) else overlaps
+    if isinstance(overlaps, SourceOverlaps):
+        gram = _gram_of_sources(given, len(overlaps.sources))
+        rows = _source_of_each(lit, overlaps.sources, inputs)
     else:
-        ports = ports_of(inputs)
-        gram = scalar_array(overlaps, "overlaps")
-        _require_shape(gram.shape, ports, inputs)
-    _require_possible(gram, tolerance)
-    rows = list(lit) if len(gram) == len(inputs) else [ports.index(port_of(inputs[n])) for n in lit]
+        if is_one_number(given):
+            ports = ports_of(lit)
+            gram = _uniform_gram(given, len(ports))
+        else:
+            ports = ports_of(inputs)
+            gram = scalar_array(given, "overlaps")
+            _require_shape(gram.shape, ports, inputs)
+        _require_possible(gram, _tolerance_for(given))
+        by_mode = len(gram) == len(inputs)
+        rows = list(light.occupied) if by_mode else [ports.index(port_of(x)) for x in lit]
     gram = gram[np.ix_(rows, rows)]
-    if rounding and gram.dtype == complex:
+    if given_rounding(given) and gram.dtype == complex:
         gram = _without_rounding(gram)
-    return None if np.all(gram == 1) else gram
+    if np.all(gram == 1):
+        return None
+    if is_one_number(overlaps) and has_photon_across_ports(light, lit):
+        warn_of_dephasing()
+    return gram
+
+
+def _tolerance_for(given: object) -> float:
+    return _TOLERANCE + _ROUNDING_MARGIN * given_rounding(given)
+
+
+def _gram_of_sources(given: object, count: int) -> np.ndarray:
+    gram = _uniform_gram(given, count) if is_one_number(given) else scalar_array(given, "overlaps")
+    if gram.shape != (count, count):
+        raise QGraphError(
+            f"by_source needs one number, or a Gram matrix over its {count} sources; received "
+            f"shape {gram.shape}."
+        )
+    _require_possible(gram, _tolerance_for(given))
+    return gram
+
+
+def _source_of_each(
+    lit: list[str], sources: Sequence[Sequence[str]], inputs: tuple[str, ...]
+) -> list[int]:
+    source_of: dict[str, int] = {}
+    for n, names in enumerate(sources):
+        for mode in (mode for name in names for mode in covered_modes(inputs, name, "input")):
+            if source_of.setdefault(mode, n) != n:
+                raise QGraphError(f"The input {mode!r} is in two sources. Keep it in one.")
+    missing = [mode for mode in lit if mode not in source_of]
+    if missing:
+        raise QGraphError(
+            f"Light enters at {listing(missing)}, which no source feeds. Add it to by_source."
+        )
+    return [source_of[mode] for mode in lit]
 
 
 def _require_shape(shape: tuple[int, ...], ports: tuple[str, ...], modes: tuple[str, ...]) -> None:

@@ -105,9 +105,7 @@ def read_measurement(
         solution,
         light,
         watched,
-        overlaps=(
-            None if overlaps is None else read_overlaps(overlaps, solution.inputs, light.occupied)
-        ),
+        overlaps=(None if overlaps is None else read_overlaps(overlaps, solution.inputs, light)),
         tolerance=_read_tolerance(options.get("tolerance")),
     )
     if pulses is not None:
