@@ -1,0 +1,227 @@
+"""Tomography: an analyser behind each qubit, and ρ from the coincidences, for any light.
+
+An analyser sends one superposition of the rails to a first detector, and the rest to a second.
+The coincidence is a reading of 1 at each first detector and of 0 at each second.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.forms import simplified
+from ...algebra.types import Scalar
+from ...channel.channel import is_exact_job
+from ...graph.labels import partner
+from ...graph.network import Edge
+from ...graph.point import Point, Value
+from ...graph.solution import Solution, solve
+from ...support.errors import QGraphError
+from ...support.limits import afford, capped
+from ...support.tasks import checkpoint
+from ..detectors import Detector
+from ..distribution import unresolved_total
+from ..measurement import Measurement
+from ..routes import plan_count
+from .rails import Qubit, Register
+
+_LEAST_SECONDS_EXACTLY = 0.02  # for one setting
+
+
+class Frame(NamedTuple):
+    """Settings that determine a state: ρ = Σ_s ⟨s|ρ|s⟩·duals[s].
+
+    Each of the `unitaries` (setting, row, rail) has ⟨s| as its first row.
+    """
+
+    unitaries: np.ndarray
+    duals: np.ndarray
+
+    def in_floats(self) -> "Frame":
+        return Frame(self.unitaries.astype(complex), self.duals.astype(complex))
+
+
+@cache
+def fewest_settings(levels: int) -> Frame:
+    """Each rail alone, and each two with the phases 1 and i."""
+    one = np.array(sp.eye(levels))
+    unitaries = [np.roll(one, -a, axis=0) for a in range(levels)]
+    duals = [np.outer(row, row) for row in one]
+    for (a, b), phase in product(combinations(range(levels), 2), (sp.S.One, sp.I)):
+        mixed = [(one[a] + sign * sp.conjugate(phase) * one[b]) / sp.sqrt(2) for sign in (1, -1)]
+        unitaries.append(np.array([*mixed, *np.delete(one, [a, b], axis=0)]))
+        dual = sp.conjugate(phase) * np.outer(one[a], one[b]) + phase * np.outer(one[b], one[a])
+        duals[a], duals[b] = duals[a] - dual / 2, duals[b] - dual / 2
+        duals.append(dual)
+    return Frame(np.array(unitaries), np.array(duals))
+
+
+@cache
+def _pauli_settings() -> Frame:
+    """Both outcomes in each of three bases, with the inversion of least squares."""
+    bases = fewest_settings(2).unitaries[[0, 2, 3]]
+    unitaries = np.concatenate([bases, bases[:, ::-1]])
+    bras = [sp.Matrix([list(unitary[0])]) for unitary in unitaries]
+    return Frame(unitaries, np.array([np.array(bra.H * bra - sp.eye(2) / 3) for bra in bras]))
+
+
+def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
+    """ρ times its probability, as (..., x, y); and where that probability is zero to rounding."""
+    frames = [_frame(register, qubit) for qubit in register.qubits]
+    sizes = [len(frame.duals) for frame in frames]
+    job, count = f"The tomography of {len(sizes)} qubits", capped(math.prod(sizes))
+    exact = is_exact_job(register.measurement.scenario, "")
+    afford(
+        job,
+        "Keep fewer qubits, or give floats." if exact else "Keep fewer qubits.",
+        seconds=count * _LEAST_SECONDS_EXACTLY * exact,
+        memory=count * 64.0 * len(register.measurement.scenario.solution.outputs) ** 2,
+    )
+    frames = frames if exact else [frame.in_floats() for frame in frames]
+    plain = analysed(register, [frame.unitaries[0] for frame in frames])
+    either = plan_count(_in_either(plain)).joint()
+    shape = np.shape(either[()])
+    is_zero = unresolved_total(either).reshape(shape)
+    settings = np.indices(sizes).reshape(len(sizes), -1)
+    if exact:
+        chances = np.array([_chance(register, frames, each) for each in settings.T], dtype=object)
+    else:
+        chances = _chance(register, frames, settings.reshape(*settings.shape, *[1] * len(shape)))
+    return simplified(inverted(np.reshape(chances, (*sizes, *shape)), frames)), is_zero
+
+
+def inverted(values: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
+    """Σ values[s, t, …, rest]·duals[s] ⊗ duals[t] ⊗ …, as (rest, x, y)."""
+    rest = values.ndim - len(frames)
+    for frame in frames:
+        values = np.tensordot(values, frame.duals, axes=(0, 0))
+    values = values.transpose(
+        *range(rest), *range(rest, values.ndim, 2), *range(rest + 1, values.ndim, 2)
+    )
+    size = math.prod(frame.duals.shape[-1] for frame in frames)
+    return values.reshape(*values.shape[:rest], size, size)
+
+
+def _frame(register: Register, qubit: Qubit) -> Frame:
+    if register.counts_photons(qubit):
+        return fewest_settings(qubit.levels)
+    if qubit.levels > 2:
+        raise QGraphError(
+            "What click detectors or dark counts show of a qudit depends on the analyser. Give "
+            "its rails detectors with an efficiency alone."
+        )
+    return _pauli_settings()
+
+
+def _chance(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> np.ndarray:
+    checkpoint()
+    measurement = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
+    readings = dict(zip(measurement.outputs, (1, 0) * len(frames)))
+    return plan_count(measurement.showing(readings)).joint()[()]
+
+
+def _in_either(measurement: Measurement) -> Measurement:
+    """A reading of 1 from each qubit, with one detector in place of its two."""
+    qubits = len(measurement.outputs) // 2
+    heralds = len(measurement.readings)
+    watched = (*measurement.scenario.watched[:heralds], *map(_port, range(qubits)))
+    detectors = measurement.detectors[:heralds] + measurement.output_detectors[::2]
+    whole = Measurement(
+        replace(measurement.scenario, watched=watched), detectors, measurement.readings
+    )
+    return whole.showing(dict.fromkeys(whole.outputs, 1))
+
+
+def _port(qubit: int) -> str:
+    return f"(analyser {qubit})"
+
+
+def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement:
+    """The measurement whose outputs are the first and the second detector of each qubit.
+
+    `unitaries` has one (..., row, rail) for each, whose leading axes go before those of a sweep.
+    """
+    old = register.measurement
+    heralds = len(old.readings)
+    watched, detectors = list(old.scenario.watched[:heralds]), list(old.detectors[:heralds])
+    taps = []
+    for n, (qubit, unitary) in enumerate(zip(register.qubits, unitaries)):
+        first, *others = register.detectors_at(qubit)
+        if any(other.efficiency != first.efficiency for other in others):
+            roots = [sp.sqrt(each.efficiency) for each in (first, *others)]
+            unitary = unitary * np.array(roots, dtype=unitary.dtype)
+            first = Detector(1, first.dark, first.threshold)
+        names = [f"{_port(n)}@first"] + [f"{_port(n)}@second"] * (qubit.levels - 1)
+        watched += names[:2]
+        detectors += [first, first]
+        for row, rail in np.ndindex(qubit.levels, qubit.levels):
+            weight = unitary[..., row, rail][()]
+            for rest, mode in enumerate(qubit.modes[rail]):
+                name = f"{names[row]}@row{row}@mode{rest}"
+                taps.append(_Tap(mode, name, f"{_port(n)} {row} {rail}", weight))
+    solution = old.scenario.solution
+    solution = _in_the_graph(solution, taps) if solution.has_graph else _times(solution, taps)
+    scenario = replace(old.scenario, solution=solution, watched=tuple(watched))
+    return Measurement(scenario, tuple(detectors), old.readings).counting(tuple(watched[heralds:]))
+
+
+class _Tap(NamedTuple):
+    """An edge from a rail's mode to a new output. Its weight is the value of a `parameter`."""
+
+    source: str
+    target: str
+    parameter: str
+    weight: Scalar | np.ndarray
+
+
+def _times(solution: Solution, taps: list[_Tap]) -> Solution:
+    """A bare matrix, with the analysers multiplied on."""
+    exact = isinstance(taps[0].weight, sp.Basic)
+    array = solution.array if exact else solution.in_floats().array
+    old = dict(zip(solution.outputs, np.moveaxis(array, -2, 0)))
+    tapped = {tap.source for tap in taps}
+    rows = {name: row for name, row in old.items() if name not in tapped}
+    for source, target, _, weight in taps:
+        rows[target] = rows.get(target, 0) + np.asarray(weight)[..., None] * old[source]
+    matrix = np.stack(np.broadcast_arrays(*rows.values()), axis=-2)
+    return Solution(
+        matrix, solution.inputs, tuple(rows), None, solution.rounding, solution.at_one_frequency
+    )
+
+
+def _in_the_graph(solution: Solution, taps: list[_Tap]) -> Solution:
+    """A graph with the analysers as edges, since pulses and squeezers need more than its matrix."""
+    point = solution.point
+    source, vertex_of = point.source, dict(zip(solution.outputs, point.targets))
+    edges: list[Edge] = []
+    values: dict[str, Value] = {}
+    for tap in taps:
+        edges.append((vertex_of[tap.source], tap.target, sp.Symbol(tap.parameter)))
+        values[tap.parameter] = _value(tap.weight)
+        if source.squeezes:
+            ends = partner(vertex_of[tap.source]), partner(tap.target)
+            edges.append((*ends, sp.Symbol(partner(tap.parameter))))
+            values[partner(tap.parameter)] = _value(np.conjugate(tap.weight))
+    tapped = {start for start, _, _ in edges}
+    # The light at a rail is no longer at an output, but must not count as absorbed.
+    sinks = tuple(x for x in source.physics.sinks if x.leaving or x.arriving[0] not in tapped)
+    network = replace(
+        source,
+        vertices=(*source.vertices, *dict.fromkeys(end for _, end, _ in edges)),
+        edges=(*source.edges, *edges),
+        physics=replace(source.physics, sinks=sinks),
+    )
+    rails = {tap.source for tap in taps}
+    outputs = {name: vertex for name, vertex in vertex_of.items() if name not in rails}
+    outputs |= {tap.target: tap.target for tap in taps}
+    inputs = dict(zip(solution.inputs, point.sources))
+    return solve(Point(network, point.values, values, inputs, outputs))
+
+
+def _value(weight: Scalar | np.ndarray) -> Value:
+    return weight if isinstance(weight, sp.Basic | np.ndarray) else complex(weight)

@@ -1,0 +1,181 @@
+"""The qubits' state from light in the Fock basis, by taking every photon out of the input.
+
+With D_G(ρ) = Σ G[j,k]·a_k ρ a_j†, n photons at a herald or in the loss are D_Gⁿ/n!. A qubit's
+element [x, y] is D_G for G[j,k] = ⟨φ_j|φ_k⟩·conj(Γ_yj)·Γ_xk. What ends in the vacuum is the result.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...algebra.forms import simplified
+from ...algebra.types import Scalar
+from ...channel.arithmetic import ExactArithmetic
+from ...channel.channel import Channel, Sector, open_channel
+from ...channel.input_light import require_normalised
+from ...graph.shaking import Shake
+from ..detectors import reading_chance
+from .analysers import analysed, fewest_settings
+from .rails import Register
+from .remainders import Kets, Operator, zeros
+
+Remainder = TypeVar("Remainder", Kets, Operator)
+
+Paths: TypeAlias = dict[tuple[int, Scalar], Remainder]
+"""By the photons left, and by the chance that those taken gave the heralds' readings."""
+
+
+class Sinks(NamedTuple):
+    """What takes a photon out at each place, as `taken` of a remainder wants it."""
+
+    heralds: list[np.ndarray]
+    lost: np.ndarray
+    qubits: list[np.ndarray]
+
+
+def by_removal(
+    register: Register, tags: Sequence[Sequence[int]] = (), shake: Shake | None = None
+) -> np.ndarray:
+    """ρ times its probability, as (..., x, y).
+
+    `tags` are the rails of input qubits, as places among the occupied inputs. Each term's value of
+    those qubits then leads x and y, which makes the result the Choi matrix of a gate.
+    """
+    channel = open_channel(register.measurement.scenario, shake=shake)
+    require_normalised(channel.scenario.light.density)
+    size = math.prod([*map(len, tags), *register.levels])
+    total = zeros(channel.arithmetic, channel.points, size, size)
+    if channel.scenario.identical and not channel.arithmetic.exact:
+        found = _records(register, channel, _rows(register, channel), _kets, tags)
+    else:
+        found = _records(register, channel, _grams(register, channel, shake), _operator, tags)
+    for chance, record in found:
+        if isinstance(channel.arithmetic, ExactArithmetic):
+            record = channel.arithmetic.results(record)
+        total += record * chance
+    return simplified(total).reshape(*channel.shape, size, size)
+
+
+def _records(
+    register: Register,
+    channel: Channel,
+    sinks: Sinks,
+    start: Callable[[Channel, Sector, np.ndarray], Remainder],
+    tags: Sequence[Sequence[int]],
+) -> Iterator[tuple[Scalar, np.ndarray]]:
+    measurement, qubits = register.measurement, len(register.qubits)
+    needed = qubits + channel.scenario.fewest_photons
+    paths: Paths[Remainder] = {}
+    for sector in channel.sectors():
+        if sector.photons >= needed:
+            _add(paths, (sector.photons, 1), start(channel, sector, _tagged(sector, tags)))
+    heralds = zip(sinks.heralds, channel.scenario.heralds, measurement.detectors)
+    for (sink, (fewest, most), detector), reading in zip(heralds, measurement.readings):
+        needed -= fewest
+        before, paths = paths, {}
+        for (photons, chance), remainder in before.items():
+            top = photons - needed if most is None else min(most, photons - needed)
+            for n, rest in enumerate(_series(remainder, sink, top)):
+                if n >= fewest:
+                    factor = reading_chance(channel.arithmetic, detector, reading, n)
+                    _add(paths, (photons - n, chance * factor), rest)
+    before, paths = paths, {}
+    for (photons, chance), remainder in before.items():
+        *_, rest = _series(remainder, sinks.lost, photons - qubits)
+        _add(paths, (qubits, chance), rest)
+    for (_, chance), remainder in paths.items():
+        for sink in sinks.qubits:
+            remainder = remainder.taken(sink)
+        if remainder.occupations:
+            yield chance, remainder.record()
+
+
+def _series(remainder: Remainder, sink: np.ndarray, top: int) -> Iterator[Remainder]:
+    """Dⁿ/n! of it, for n from 0 to `top`."""
+    yield remainder
+    for n in range(1, top + 1):
+        remainder = remainder.taken(sink).over(n)
+        yield remainder
+
+
+def _add(paths: Paths[Remainder], key: tuple[int, Scalar], remainder: Remainder) -> None:
+    if remainder.occupations:
+        paths[key] = paths[key] + remainder if key in paths else remainder
+
+
+def _tagged(sector: Sector, tags: Sequence[Sequence[int]]) -> np.ndarray:
+    """Whether each term has each value of the input qubits, as (value, term)."""
+    found = np.ones((1, len(sector.counts)), dtype=bool)
+    for rails in tags:
+        found = (found[:, None] & (sector.counts[:, rails].T > 0)).reshape(-1, len(sector.counts))
+    return found
+
+
+def _kets(channel: Channel, sector: Sector, tagged: np.ndarray) -> Kets:
+    ket = tagged * sector.amplitudes * math.sqrt(channel.weights[sector.branch])
+    return Kets(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), ket[None, None])
+
+
+def _operator(channel: Channel, sector: Sector, tagged: np.ndarray) -> Operator:
+    size, terms = tagged.shape
+    array = zeros(channel.arithmetic, 1, size, size, terms, terms)
+    value, term = np.nonzero(tagged)
+    kets = sector.amplitudes[term] * channel.weights[sector.branch]
+    array[0, value[:, None], value, term[:, None], term] = kets[:, None] * sector.conjugates[term]
+    return Operator(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), array)
+
+
+def _places(register: Register) -> tuple[list[list[int]], list[np.ndarray]]:
+    """Among the watched modes: those of each herald, and of each qubit as (traced mode, rail)."""
+    scenario = register.measurement.scenario
+    place = {row: n for n, row in enumerate(scenario.rows)}
+    by_name = {scenario.solution.outputs[row]: n for row, n in place.items()}
+    heralds = scenario.rows_by_detector[: len(scenario.heralds)]
+    qubits = [[[by_name[x] for x in modes] for modes in qubit.modes] for qubit in register.qubits]
+    return [[place[row] for row in rows] for rows in heralds], [np.array(x).T for x in qubits]
+
+
+def _rows(register: Register, channel: Channel) -> Sinks:
+    heralds, qubits = _places(register)
+    return Sinks(
+        [channel.matrix[:, places, None] for places in heralds],
+        channel.loss_modes.rows[:, :, None],
+        [channel.matrix[:, places] for places in qubits],
+    )
+
+
+def _grams(register: Register, channel: Channel, shake: Shake | None) -> Sinks:
+    scenario = channel.scenario
+    if scenario.pulses:
+        qubits = _integrated(register, channel.shape, shake)
+    else:
+        qubits = []
+        for places in _places(register)[1]:
+            kets, bras = channel.matrix[:, places], channel.conjugate[:, places]
+            grams = sum(
+                kets[:, n, :, None, None, :] * bras[:, n, None, :, :, None]
+                for n in range(len(places))
+            )
+            if scenario.overlaps is not None:
+                grams = grams * channel.arithmetic.array(scenario.overlaps)
+            qubits.append(np.asarray(grams) if shake is None else shake.entries(grams, 4))
+    heralds = [channel.grams[:, n, None, None] for n in range(len(scenario.heralds))]
+    return Sinks(heralds, channel.lost[:, None, None], qubits)
+
+
+def _integrated(
+    register: Register, shape: tuple[int, ...], shake: Shake | None
+) -> list[np.ndarray]:
+    """The integrals over pulses are known for detectors, so analysers give those between rails."""
+    frames = [fewest_settings(levels).in_floats() for levels in register.levels]
+    count = max(len(frame.duals) for frame in frames)
+    settings = np.arange(count).reshape(-1, *[1] * len(shape))
+    measurement = analysed(register, [x.unitaries[settings % len(x.duals)] for x in frames])
+    grams = open_channel(measurement.scenario, shake=shake).grams[:, len(measurement.readings) :]
+    grams = grams.reshape(count, -1, *grams.shape[1:])
+    return [
+        np.einsum("spjk,sxy->pxyjk", grams[: len(frame.duals), :, 2 * n], frame.duals)
+        for n, frame in enumerate(frames)
+    ]

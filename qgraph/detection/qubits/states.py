@@ -1,0 +1,134 @@
+"""The state of photonic qubits, given a herald and one photon in each."""
+
+from itertools import product
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.types import ComplexArray, RealResult
+from ...channel.dephasing import warn_of_dephasing
+from ...channel.overlaps import is_one_number
+from ...graph.point import Values
+from ...graph.solution import Solution, solve
+from ...graph.system import SystemLike, as_point, as_solution
+from ...states.basis import CountsByPort
+from ...states.state import StateLike
+from ...support.arrays import handed_out
+from ...support.deadline import timed
+from ...support.errors import QGraphError
+from ...support.modes import ports_of
+from ...support.tables import SHOWN, Table, Tabular
+from ..options import Imperfections
+from .coincidences import Coincidences, coincidences
+from .rails import Qubit, Rails, Register, read_register
+from .targets import Target, in_floats, state_fidelity
+
+if TYPE_CHECKING:
+    import qutip
+
+_SHOWN_COLUMNS = 8
+
+
+class Qubits(Tabular):
+    """The result of `qubits`. The first qubit is the first factor, as in qutip."""
+
+    def __init__(self, rails: tuple[Qubit, ...], found: Coincidences) -> None:
+        self._rails = rails
+        self._probability = np.asarray(found.probability)
+        self._array = found.normalised()
+
+    @property
+    def probability(self) -> RealResult:
+        """The probability of the herald together with one photon registered in each qubit."""
+        return handed_out(self._probability)[()]
+
+    @property
+    def matrix(self) -> ComplexArray | sp.Matrix:
+        """ρ as a sympy Matrix if it is exact or symbolic, else in numpy (..., row, column)."""
+        return as_matrix(self._array)
+
+    @property
+    def state(self) -> "qutip.Qobj":
+        """The density matrix in qutip, with a factor for each qubit."""
+        levels = [qubit.levels for qubit in self._rails]
+        return as_qobj(self._array, [levels, levels], ".matrix")
+
+    @timed
+    def fidelity(self, target: Target) -> RealResult:
+        """⟨ψ|ρ|ψ⟩ for a ket, or (Tr √(√ρ σ √ρ))² for a density matrix: qutip's fidelity, squared.
+
+        `target` is "phi+", "phi-", "psi+" or "psi-", an array, a Qobj, or a state on the rails.
+        A ket need not be normalised.
+        """
+        return state_fidelity(self._array, target, self._rails)
+
+    def _table(self) -> Table:
+        values = product(*(map(str, range(qubit.levels)) for qubit in self._rails))
+        names = ["".join(value) for value in values]
+        entries = np.moveaxis(self._array, (-2, -1), (0, 1))[:SHOWN, :_SHOWN_COLUMNS]
+        rows = [[name, *row] for name, row in zip(names, entries)]
+        notes = ["… part of it: see .matrix"] if len(names) > _SHOWN_COLUMNS else []
+        header = ["", *names[:_SHOWN_COLUMNS]]
+        last = ["probability", self.probability, *[""] * (len(header) - 2)]
+        return Table("Density matrix of the qubits", header, [*rows, last], notes)
+
+
+@timed
+def qubits(
+    system: SystemLike,
+    state: StateLike,
+    rails: Rails,
+    *,
+    herald: CountsByPort | None = None,
+    values: Values | None = None,
+    **options: Unpack[Imperfections],
+) -> Qubits:
+    """The density matrix of some qubits, given a herald and one photon in each of them.
+
+    All else is traced out: other outputs, labels that the rails leave out, and internal states.
+    With click detectors or dark counts on the rails, it is the state that tomography would give.
+
+    Args:
+        system, state, herald: as in `probabilities`
+        rails: for each qubit its outputs, |0⟩ first, or a port that has just two modes. More than
+            two rails make a qudit.
+        values: for the system's parameters; arrays sweep
+        options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
+
+    >>> found = qg.qubits(qg.interferometers.beam_splitter(), qg.fock(1, 0), [("C", "D")])
+    >>> found.probability, found.matrix.tolist()
+    (1, [[1/2, I/2], [-I/2, 1/2]])
+    """
+    register = read_register(solution_at(system, values), state, rails, herald, options)
+    if is_one_number(options.get("overlaps")) and _may_be_dephased(register):
+        warn_of_dephasing()
+    return Qubits(register.qubits, coincidences(register))
+
+
+def _may_be_dephased(register: Register) -> bool:
+    """Gaussian light does not show which ports share a source, but rails in two ports hint it."""
+    scenario = register.measurement.scenario
+    field = scenario.light.field
+    if field is None or field.core is not None or scenario.overlaps is None:
+        return False
+    return any(len(ports_of(qubit.rails)) > 1 for qubit in register.qubits)
+
+
+def solution_at(system: SystemLike, values: Values | None) -> Solution:
+    return as_solution(system) if values is None else solve(as_point(system, values))
+
+
+def as_matrix(array: np.ndarray) -> ComplexArray | sp.Matrix:
+    return sp.Matrix(array) if array.dtype == object else handed_out(array)
+
+
+def as_qobj(
+    array: np.ndarray, dims: list[list[int]] | list[list[list[int]]], instead: str
+) -> "qutip.Qobj":
+    """`instead` names the attribute that holds sweeps and formulas."""
+    import qutip
+
+    if array.ndim > 2:
+        raise QGraphError(f"A qutip object holds one point of a sweep. Use {instead}.")
+    return qutip.Qobj(in_floats(array, "A qutip object", f"use {instead}"), dims=dims)
