@@ -1,0 +1,271 @@
+"""A gate on photonic qubits: its process, its matrix, its success and its fidelity."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from itertools import product
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.conjugation import conjugated
+from ...algebra.forms import simplified
+from ...algebra.types import ComplexArray, RealResult, Scalar
+from ...channel.amplitudes import transition
+from ...channel.channel import open_channel
+from ...channel.input_light import on_inputs
+from ...graph.point import Values
+from ...graph.system import SystemLike
+from ...states.basis import CountsByPort
+from ...states.products import tensor
+from ...states.state import MixedState, State, StateLike, as_state, density_of, state_from
+from ...support.deadline import timed
+from ...support.errors import QGraphError, listing
+from ...support.limits import afford, capped
+from ...support.tables import Table, Tabular
+from ...support.tasks import checkpoint
+from ..options import Imperfections
+from .analysers import fewest_settings, inverted
+from .coincidences import Coincidences, coincidences, has_fock_route, trace
+from .rails import Qubit, Rails, Register, read_rails, read_register
+from .states import as_matrix, as_qobj, solution_at
+from .targets import Target, gate_matrix, ket_fidelity
+
+if TYPE_CHECKING:
+    import qutip
+
+_TOLERANCE = 1e-12  # relative: what a matrix may miss of the process, or of being unitary
+
+
+class Gate(Tabular):
+    """The result of `gate`: the map E that takes ρ to the state on success, times its chance."""
+
+    def __init__(self, inputs: tuple[Qubit, ...], register: Register, choi: Coincidences) -> None:
+        self._inputs = inputs
+        self._register = register
+        self._choi = choi.array
+        self._normalised = choi.normalised()
+        self._shape = math.prod(register.levels), math.prod(qubit.levels for qubit in inputs)
+
+    @property
+    def probability(self) -> RealResult:
+        """That of success, as a mean over all input states. For one state it is Tr E(ρ)."""
+        return simplified(trace(self._choi) / self._shape[1])
+
+    @property
+    def choi(self) -> ComplexArray | sp.Matrix:
+        """Σ |i⟩⟨j| ⊗ E(|i⟩⟨j|): a sympy Matrix if exact or symbolic, else numpy over the sweep."""
+        return as_matrix(self._choi)
+
+    @property
+    def process(self) -> "qutip.Qobj":
+        """E as a qutip superoperator, which can be called on a state."""
+        rows, columns = self._shape
+        array = self._choi.reshape(*self._choi.shape[:-2], columns, rows, columns, rows)
+        array = array.swapaxes(-4, -1).reshape(*array.shape[:-4], rows**2, columns**2)
+        dims = [[self._register.levels] * 2, [[qubit.levels for qubit in self._inputs]] * 2]
+        return as_qobj(array, dims, ".choi")
+
+    @property
+    def matrix(self) -> ComplexArray | sp.Matrix:
+        """The amplitudes K[out, in], where E(ρ) = KρK†. Refused if there is no such K."""
+        return as_matrix(self._operator)
+
+    @cached_property
+    @timed
+    def _operator(self) -> np.ndarray:
+        found = _amplitudes(self._inputs, self._register)
+        if found is None or not _is_equal(_squared_norm(found), trace(self._choi)):
+            raise QGraphError(
+                "This gate succeeds in ways that could be told apart, so it has no one matrix. "
+                "That takes identical photons, pure ancillas, and each photon counted in a single "
+                "mode, by a rail or a herald. Use .process or .choi."
+            )
+        return found
+
+    @timed
+    def fidelity(self, target: Target) -> RealResult:
+        """The process fidelity given success: that of the normalised Choi matrix to the target's.
+
+        `target` is "cnot", "cz", or a matrix [out, in] or Qobj of any scale.
+        """
+        return ket_fidelity(self._normalised, gate_matrix(target, self._shape).T.ravel())
+
+    @timed
+    def average_fidelity(self, target: Target) -> RealResult:
+        """The output's fidelity over all pure inputs, each weighted by its chance of success.
+
+        It is (d·F + 1)/(d + 1), for the process fidelity F to a unitary `target` on d levels.
+        """
+        matrix, size = gate_matrix(target, self._shape), self._shape[1]
+        if len(matrix) != size or not _is_unitary(matrix):
+            raise QGraphError("An average fidelity needs a unitary target. Use .fidelity(target).")
+        return simplified((size * self.fidelity(target) + 1) / (size + 1))
+
+    def _table(self) -> Table:
+        sides = (("inputs", self._inputs), ("outputs", self._register.qubits))
+        rows: list[list[object]] = [
+            [side, "; ".join(listing(qubit.rails) for qubit in qubits)] for side, qubits in sides
+        ]
+        return Table("Gate", ["", ""], [*rows, ["probability", self.probability]])
+
+
+@timed
+def gate(
+    system: SystemLike,
+    inputs: Rails,
+    outputs: Rails,
+    *,
+    ancillas: StateLike | None = None,
+    herald: CountsByPort | None = None,
+    values: Values | None = None,
+    **options: Unpack[Imperfections],
+) -> Gate:
+    """What a system does to qubits, given a herald and one photon in each output qubit.
+
+    Args:
+        system, herald: as in `probabilities`
+        inputs: for each qubit the modes that its photon enters by, |0⟩ first, or a port that has
+            just two modes
+        outputs: the rails that the qubits leave by, as in `qubits`
+        ancillas: the light at the other inputs, on modes with names
+        values: for the system's parameters; arrays sweep
+        options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
+
+    >>> found = qg.gate([[0, "1/2"], ["1/2", 0]], [(0, 1)], [(0, 1)])
+    >>> found.matrix.tolist(), found.probability, found.fidelity([[0, 1], [1, 0]])
+    ([[0, 1/2], [1/2, 0]], 1/4, 1)
+    """
+    solution = solution_at(system, values)
+    entering = _input_qubits(inputs, solution.inputs)
+    others = _ancillas(ancillas, entering, solution.inputs)
+    size = capped(math.prod(qubit.levels for qubit in entering))
+    afford("This process", "Keep fewer qubits.", memory=16 * size**2)
+    outputs = [qubit.rails for qubit in read_rails(outputs, solution.outputs, "output")]
+
+    def register_for(kets: Sequence[Sequence[Scalar]]) -> Register:
+        photons = [_photon(qubit, ket) for qubit, ket in zip(entering, kets)]
+        return read_register(solution, tensor(*photons, *others), outputs, herald, options)
+
+    register = register_for([[1 / sp.sqrt(qubit.levels)] * qubit.levels for qubit in entering])
+    if not has_fock_route(register):
+        overlaps = register.measurement.scenario.overlaps
+        options["overlaps"] = _over_all_inputs(overlaps, register)  # so as to warn only once
+        return Gate(entering, register, _by_input_states(entering, register_for))
+    found = coincidences(register, _places(entering, register))
+    return Gate(entering, register, found._replace(array=simplified(found.array * int(size))))
+
+
+def _input_qubits(inputs: Rails, known: tuple[str, ...]) -> tuple[Qubit, ...]:
+    qubits = read_rails(inputs, known, "input")
+    for qubit in qubits:
+        if len(qubit.modes[0]) > 1:
+            raise QGraphError(
+                f"The input {qubit.rails[0]!r} has {len(qubit.modes[0])} modes, and a photon "
+                f"enters by one. Choose from: {listing(qubit.modes[0])}."
+            )
+    return qubits
+
+
+def _ancillas(
+    given: StateLike | None, qubits: Sequence[Qubit], inputs: tuple[str, ...]
+) -> list[State | MixedState]:
+    if given is None:
+        return []
+    state = as_state(given)
+    if state.modes is None:
+        raise QGraphError('Name the inputs of the ancillas, as in ancillas={"E": 1, "F": 1}.')
+    state = on_inputs(state, inputs)
+    shared = [x for qubit in qubits for (x,) in qubit.modes if x in (state.modes or ())]
+    if shared:
+        raise QGraphError(f"The input {shared[0]!r} has both a qubit and an ancilla. Keep one.")
+    return [state_from(density_of(state), state.modes)]
+
+
+def _photon(qubit: Qubit, ket: Sequence[Scalar]) -> State:
+    counts = map(tuple, np.eye(qubit.levels, dtype=int).tolist())
+    return State(dict(zip(counts, ket)), [mode for (mode,) in qubit.modes])
+
+
+def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
+    """Of each qubit's rails, among the occupied inputs."""
+    scenario = register.measurement.scenario
+    lit = [scenario.solution.inputs[n] for n in scenario.light.occupied]
+    return [[lit.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
+
+
+def _over_all_inputs(overlaps: np.ndarray | None, register: Register) -> np.ndarray | None:
+    if overlaps is None:
+        return None
+    scenario = register.measurement.scenario
+    gram = np.eye(len(scenario.solution.inputs), dtype=overlaps.dtype)
+    gram[np.ix_(scenario.light.occupied, scenario.light.occupied)] = overlaps
+    return gram
+
+
+def _by_input_states(
+    qubits: Sequence[Qubit], register_for: Callable[[Sequence[Sequence[Scalar]]], Register]
+) -> Coincidences:
+    """Process tomography. The Choi matrix is Σ_s conj(dual_s) ⊗ E(|s⟩⟨s|)."""
+    frames = [fewest_settings(qubit.levels) for qubit in qubits]
+    parts = []
+    for bras in product(*(frame.unitaries[:, 0] for frame in frames)):
+        checkpoint()
+        parts.append(coincidences(register_for([conjugated(bra).tolist() for bra in bras])))
+    states = np.stack([part.array for part in parts])
+    frames = [frame._replace(duals=frame.duals.swapaxes(1, 2)) for frame in frames]
+    if states.dtype != object:
+        frames = [frame.in_floats() for frame in frames]
+    sizes = [len(frame.duals) for frame in frames]
+    found = inverted(states.reshape(*sizes, *states.shape[1:]), frames)  # (..., x, y, i, j)
+    size = found.shape[-1] * found.shape[-3]
+    choi = np.moveaxis(found, (-2, -4, -1, -3), (-4, -3, -2, -1))
+    is_zero = reduce(np.logical_and, (part.is_zero for part in parts))
+    return Coincidences(simplified(choi.reshape(*choi.shape[:-4], size, size)), is_zero)
+
+
+def _amplitudes(inputs: Sequence[Qubit], register: Register) -> np.ndarray | None:
+    """K (..., out, in), with photons at the heralds as they read and the rest in the qubits."""
+    measurement, light = register.measurement, register.measurement.scenario.light
+    if not measurement.scenario.has_amplitudes or not light.is_pure or light.field is not None:
+        return None
+    channel = open_channel(measurement.scenario)
+    arithmetic, [(counts, amplitudes, _)] = channel.arithmetic, channel.branches
+    rails = [np.eye(levels, dtype=int) for levels in register.levels]
+    bras = [np.concatenate([measurement.readings, *x]).astype(int) for x in product(*rails)]
+    columns = list(product(*_places(inputs, register)))
+    rows = []
+    for bra in bras:
+        row = np.zeros((channel.points, len(columns)), dtype=arithmetic.complex_type)
+        for ket, factor in zip(counts, amplitudes):
+            if ket.sum() == bra.sum():
+                column = next(n for n, lit in enumerate(columns) if ket[list(lit)].all())
+                row[:, column] += transition(arithmetic, channel.matrix, ket, bra) * factor
+        rows.append(arithmetic.amplitude(row, bra.tolist()))
+    root = sp.sqrt(len(columns)) if arithmetic.exact else math.sqrt(len(columns))
+    return simplified(np.stack(rows, axis=1) * root).reshape(*channel.shape, len(bras), -1)
+
+
+def _squared_norm(matrix: np.ndarray) -> RealResult:
+    return (matrix * conjugated(matrix)).sum(axis=(-2, -1))
+
+
+def _is_equal(first: RealResult, second: RealResult) -> bool:
+    """Exactly, or to rounding where there are floats."""
+    if not isinstance(first, sp.Basic):
+        return bool(np.all(np.abs(first - second) <= _TOLERANCE * np.max(np.abs(second))))
+    difference = simplified(first - second)
+    if difference == 0 or not difference.has(sp.Float):
+        return bool(difference == 0)
+    symbols = sorted(difference.free_symbols | second.free_symbols, key=str)
+    point = {symbol: 0.7 / n for n, symbol in enumerate(symbols, start=1)}
+    return _is_equal(complex(first.evalf(subs=point)), complex(second.evalf(subs=point)))
+
+
+def _is_unitary(matrix: np.ndarray) -> bool:
+    """But for a scale. Symbols are trusted."""
+    if matrix.dtype == object and sp.Matrix(matrix).free_symbols:
+        return True
+    values = np.linalg.svd(matrix.astype(complex), compute_uv=False)
+    return bool(values[-1] > (1 - 1e-6) * values[0])
