@@ -24,6 +24,7 @@ from ..support.tasks import ExecutorLike
 from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic
 from .channel import open_channel
 from .expansion import Cost, expand, expansion_cost
+from .folding import folded
 from .scenario import ideal_scenario
 
 _INSTEAD = (
@@ -58,12 +59,14 @@ def amplitude(
             "A mixed state has no amplitudes. "
             "Use qg.transform(...).element(bra, ket) or qg.probability."
         )
-    arithmetic, [branch] = channel.arithmetic, channel.branches
+    arithmetic = channel.arithmetic
     bra = as_outcome(outcome, channel.scenario.outputs)
     total = np.zeros(channel.points, dtype=arithmetic.complex_type)
-    for ket, factor in zip(branch.counts, branch.amplitudes):
-        if ket.sum() == sum(bra):
-            total += transition(arithmetic, channel.matrix, ket, np.array(bra), executor) * factor
+    for sector in channel.sectors():
+        if sector.photons == sum(bra):
+            own, terms = folded(channel, sector)
+            for ket, factor in zip(terms.counts, terms.amplitudes):
+                total += transition(arithmetic, own.matrix, ket, np.array(bra), executor) * factor
     return arithmetic.amplitude(total, bra).reshape(channel.shape)[()]
 
 

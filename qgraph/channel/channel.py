@@ -67,6 +67,7 @@ class Channel:
         given_grams: G^o, where they do not follow from `matrix` and the overlaps
         given_lost: G^lost, in an arithmetic that would lose its digits by subtracting
         given_loss_modes: to use in place of a factorisation of G^lost
+        is_shaken: whether its rounding has been exaggerated
     """
 
     scenario: Scenario
@@ -80,6 +81,7 @@ class Channel:
     given_grams: np.ndarray | None = None
     given_lost: np.ndarray | None = None
     given_loss_modes: LossModes | None = None
+    is_shaken: bool = False
 
     @property
     def points(self) -> int:
@@ -194,6 +196,7 @@ def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
         branches=[_in_floats(terms, shake) for terms in scenario.light.terms],
         given_grams=grams,
         given_lost=lost,
+        is_shaken=shake is not None,
     )
 
 

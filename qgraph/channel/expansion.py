@@ -10,6 +10,7 @@ from ..kernels.ladder import climb_terms, interleaved, table_entries
 from ..kernels.lattice import Lattice, lattice
 from ..support.limits import capped
 from .arithmetic import Arithmetic
+from .channel import Sector
 
 BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size
 CHEAPER_CALLS = (
@@ -92,6 +93,17 @@ def expand(
         found = ladder.climb(forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]))
         total[points] += amplitudes[terms] @ found.reshape(*forms.shape[:2], size)
     return total.real**2 + total.imag**2 if square else total
+
+
+def squared_amplitudes(
+    arithmetic: Arithmetic, rows: np.ndarray, conjugate: np.ndarray, sector: Sector, space: Lattice
+) -> np.ndarray:
+    """The probabilities after `rows`, as (sweep, outcome). Only a ring reads their `conjugate`."""
+    if not arithmetic.exact:  # the kernel squares as it goes
+        return expand(arithmetic, rows, sector.counts, sector.amplitudes, space, square=True)
+    ket = expand(arithmetic, rows, sector.counts, sector.amplitudes, space)
+    bra = expand(arithmetic, conjugate, sector.counts, sector.conjugates, space)
+    return ket * bra * arithmetic.squared_norms(space.counts(space.top))
 
 
 def blocks(first_caps: tuple[int, ...], other_caps: tuple[int, ...], photons: int) -> Blocks:

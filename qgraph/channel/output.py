@@ -3,7 +3,8 @@
 Loss is a splitter onto modes that nobody sees. Tracing those out leaves a mixture.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,8 +17,10 @@ from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.tasks import progress
 from .arithmetic import Arithmetic
+from .blind import DetectorModes, detector_modes, mode_caps, rows_of
 from .channel import Channel, Sector
 from .expansion import CHEAPER_CALLS, Cost, blocks, expand, expansion_cost, pattern_count
+from .folding import fold
 
 ByTotal: TypeAlias = dict[int, np.ndarray]  # {photons in all: array (sweep, outcome)}
 Expander: TypeAlias = Callable[
@@ -31,6 +34,7 @@ class Record(NamedTuple):
     branch: int  # of the input
     lost: Outcome  # the photons in each loss mode
     heralded: Outcome  # and at each herald
+    within: Outcome = ()  # and in each of the heralds' modes
 
 
 class OutputBranch(NamedTuple):
@@ -41,17 +45,27 @@ class OutputBranch(NamedTuple):
 
 class _Plan(NamedTuple):
     sector: Sector
+    modes: np.ndarray | None  # those that it is on, if it has been folded
     caps: tuple[int, ...]
     space: Lattice
     cost: Cost
 
 
-def output_branches(channel: Channel) -> Iterator[OutputBranch]:
-    """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds."""
+def output_branches(
+    channel: Channel, detectors: Sequence[DetectorModes] | None = None
+) -> Iterator[OutputBranch]:
+    """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds, each of which is one mode.
+
+    `detectors` are the modes in which to expand the light at blind heralds, if not the fewest.
+    """
     arithmetic, losses = channel.arithmetic, channel.loss_modes
-    found = split_output(channel, losses.rows, channel.matrix)
+    matrix, widths = channel.matrix, None
+    if channel.scenario.is_blind:
+        detectors = detectors or detector_modes(channel)
+        matrix, widths = rows_of(detectors, matrix), [modes.count for modes in detectors]
+    found = split_output(channel, losses.rows, matrix, widths=widths)
     for record, parts in found.items():
-        traced = np.array([record.lost + record.heralded], dtype=int)
+        traced = np.array([record.lost + record.within], dtype=int)
         weight = arithmetic.squared_norms(traced) * channel.weights[record.branch]
         for loss, photons in zip(losses.weights, record.lost):
             weight = weight * loss**photons
@@ -72,14 +86,24 @@ def lossless_part(channel: Channel) -> Ket:
 
 
 def split_output(
-    channel: Channel, loss_rows: np.ndarray, matrix: np.ndarray, expander: Expander = expand
+    channel: Channel,
+    loss_rows: np.ndarray,
+    matrix: np.ndarray,
+    expander: Expander = expand,
+    widths: Sequence[int] | None = None,
 ) -> dict[Record, ByTotal]:
-    """Expand the light over the loss modes, the heralds and the other outputs, in that order."""
+    """Expand the light over the loss modes, the heralds and the other outputs, in that order.
+
+    `widths` counts the rows of `matrix` for each watched output, if some have other than one.
+    """
     scenario, arithmetic = channel.scenario, channel.arithmetic
     loss_count = loss_rows.shape[1]
-    traced = loss_count + len(scenario.heralds)
+    widths = widths or [1] * len(scenario.watched)
+    spans = list(pairwise(accumulate(widths[: len(scenario.heralds)], initial=0)))
+    traced = loss_count + sum(widths[: len(spans)])
     plans = [
-        _plan(channel, sector, loss_count, len(matrix)) for sector in channel.heralded_sectors()
+        _plan(channel, sector, loss_count, widths, len(matrix))
+        for sector in channel.heralded_sectors()
     ]
     seconds = sum(plan.cost.seconds for plan in plans)
     afford(
@@ -89,32 +113,42 @@ def split_output(
         memory=sum(plan.cost.memory for plan in plans),
     )
     rows = np.concatenate([loss_rows, matrix], axis=1)
-    for plan in plans:
+    own_rows = [rows if plan.modes is None else rows @ plan.modes for plan in plans]
+    for plan, rows in zip(plans, own_rows):
         arithmetic.afford_expansion(rows, plan.sector.counts, plan.space.sizes[-1], 1)
     found: dict[Record, ByTotal] = {}
     with progress("state", seconds) as advance:
-        for sector, caps, space, cost in plans:
+        for (sector, _, caps, space, cost), rows in zip(plans, own_rows):
             array = expander(arithmetic, rows, sector.counts, sector.amplitudes, space)
             cut = blocks(caps[:traced], caps[traced:], sector.photons)
             parts = np.split(array, cut.starts[1:], axis=1)
             for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):
-                lost, heralded = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
+                lost, within = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
                 # With too few photons at the heralds, the caps have cut the block short.
-                if sum(heralded) >= scenario.fewest_photons:
-                    found.setdefault(Record(sector.branch, lost, heralded), {})[total] = part
+                if sum(within) >= scenario.fewest_photons:
+                    heralded = tuple(sum(within[start:end]) for start, end in spans)
+                    record = Record(sector.branch, lost, heralded, within)
+                    found.setdefault(record, {})[total] = part
             advance(cost.seconds)
     return found
 
 
-def _plan(channel: Channel, sector: Sector, loss_count: int, points: int) -> _Plan:
+def _plan(
+    channel: Channel, sector: Sector, loss_count: int, widths: Sequence[int], points: int
+) -> _Plan:
     scenario = channel.scenario
+    sector, modes, _ = fold(channel, sector) or (sector, None, None)
     spare = sector.photons - scenario.fewest_photons
-    caps = (spare,) * loss_count + scenario.caps(sector.photons)
+    caps = (spare,) * loss_count + mode_caps(scenario.caps(sector.photons), widths)
     space = lattice(caps, sector.photons)
     cost = expansion_cost(channel.arithmetic, space, points, len(sector.counts))
-    branches = pattern_count(caps[: loss_count + len(scenario.heralds)], sector.photons)
+    branches = pattern_count(caps[: len(caps) - len(scenario.outputs)], sector.photons)
     return _Plan(
-        sector, caps, space, Cost(cost.seconds + 1e-5 * branches, cost.memory + 500 * branches)
+        sector,
+        modes,
+        caps,
+        space,
+        Cost(cost.seconds + 1e-5 * branches, cost.memory + 500 * branches),
     )
 
 

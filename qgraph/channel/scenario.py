@@ -77,6 +77,11 @@ class Scenario:
             for name in self.watched
         ]
 
+    @property
+    def widths(self) -> list[int]:
+        """For each watched output, the number of its modes."""
+        return [len(rows) for rows in self.rows_by_detector]
+
     @cached_property
     def rows(self) -> list[int]:
         """The rows of the response for all the watched modes, detector by detector."""
@@ -96,7 +101,7 @@ class Scenario:
         """G^o as (..., watched output, j, k), from that of each watched mode."""
         if not self.is_blind:
             return grams
-        starts = np.cumsum([0, *map(len, self.rows_by_detector[:-1])])
+        starts = np.cumsum([0, *self.widths[:-1]])
         return np.add.reduceat(grams, starts, axis=-3)
 
     def mode_by_mode(self) -> "Scenario":

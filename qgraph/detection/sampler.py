@@ -6,13 +6,15 @@ whose extra modes are then summed over.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..channel.arithmetic import factor_rows
+from ..channel.blind import detector_modes
 from ..channel.channel import Channel, Sector
+from ..channel.folding import fold
 from ..kernels.glynn import clifford_sample, sample_seconds
 from ..kernels.lattice import Lattice, lattice
 from ..support.limits import capped
@@ -34,7 +36,7 @@ class _Way(NamedTuple):
 class Sampler:
     """Everything a worker needs, at one point of a sweep."""
 
-    rows: np.ndarray  # an isometry (mode, input)
+    rows: list[np.ndarray]  # for each sector, an isometry (mode, input)
     owners: np.ndarray  # (mode, watched output): 1 where the mode belongs to the output
     detectors: Sequence[Detector]
     sectors: list[Sector]
@@ -54,14 +56,14 @@ class Sampler:
         """The readings (shot, watched output)."""
         random = np.random.default_rng(seed)
         which = random.choice(len(self.sectors), shots, p=self.chances)
-        counts = np.zeros((shots, len(self.rows)))
+        counts = np.zeros((shots, len(self.owners)))
         for n in np.unique(which):
             sector, many = self.sectors[n], int(np.sum(which == n))
             if self.ways[n].by_glynn:
-                columns = np.repeat(self.rows, sector.counts[0], axis=1)
+                columns = np.repeat(self.rows[n], sector.counts[0], axis=1)
                 counts[which == n] = [clifford_sample(columns, random) for _ in range(many)]
             else:
-                counts[which == n] = _by_lowering(self.rows, sector, many, random)
+                counts[which == n] = _by_lowering(self.rows[n], sector, many, random)
         return drawn_readings((counts @ self.owners).astype(int), self.detectors, random)
 
 
@@ -69,18 +71,25 @@ def sampler_at(channel: Channel, detectors: Sequence[Detector], point: int, shot
     """Each G^o is factored as L†L, and the rows of L are the modes of that output."""
     if channel.scenario.has_amplitudes:
         parts = list(channel.matrix[point][:, None])
+    elif channel.scenario.identical:
+        here = replace(channel, matrix=channel.matrix[point : point + 1])
+        parts = [modes.of(here.matrix)[0] for modes in detector_modes(here)]
     else:
         parts = [factor_rows(gram) for gram in channel.grams[point]]
     loss_rows = channel.loss_modes.rows[point]
     rows = np.concatenate([*parts, loss_rows])
     owner = np.repeat(np.arange(len(parts) + 1), [*map(len, parts), len(loss_rows)])
     owners = (owner[:, None] == np.arange(len(parts))).astype(float)
-    sectors = list(channel.sectors())
+    sectors, isometries = [], []
+    for sector in channel.sectors():
+        found = fold(channel, sector)
+        sectors.append(sector if found is None else found.sector)
+        isometries.append(rows if found is None else rows @ found.modes)
     chances = np.array(
         [channel.weights[s.branch] * np.vdot(s.amplitudes, s.amplitudes).real for s in sectors]
     )
     ways = [_quicker_way(sector, len(rows), max(shots, 1)) for sector in sectors]
-    return Sampler(rows, owners, detectors, sectors, chances / chances.sum(), ways)
+    return Sampler(isometries, owners, detectors, sectors, chances / chances.sum(), ways)
 
 
 def drawn_readings(

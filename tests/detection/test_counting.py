@@ -9,6 +9,7 @@ import qgraph as qg
 from qgraph.channel.channel import open_channel
 from qgraph.detection.counting import Count
 from qgraph.detection.measurement import read_measurement
+from qgraph.detection.methods.by_modes import by_modes
 from qgraph.detection.methods.choice import METHODS
 
 LOSSY = reference.lossy(3, 3)
@@ -24,7 +25,9 @@ CASES = {  # matrix, {occupation: amplitude}, overlaps
 }
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [x for x in METHODS if x is not by_modes]
+)  # that is for blind ones
 @pytest.mark.parametrize("herald", [None, {0: 2}, {1: 0}])
 def test_all_methods_agree(method, herald, kernels):
     tried = []

@@ -3,7 +3,14 @@
 import numpy as np
 
 from ...channel.channel import Channel, Sector
-from ...channel.expansion import Cost, blocks, expand, expansion_cost, pattern_count
+from ...channel.expansion import (
+    Cost,
+    blocks,
+    expand,
+    expansion_cost,
+    pattern_count,
+    squared_amplitudes,
+)
 from ...channel.output import ByTotal
 from ...kernels.lattice import Lattice, lattice
 from .plan import Plan
@@ -42,9 +49,5 @@ def by_amplitudes(channel: Channel, sector: Sector) -> Plan | None:
 
 
 def _squares(channel: Channel, sector: Sector, space: Lattice) -> np.ndarray:
-    arithmetic, counts = channel.arithmetic, sector.counts
-    if not arithmetic.exact:  # the kernel squares as it goes
-        return expand(arithmetic, channel.matrix, counts, sector.amplitudes, space, square=True)
-    ket = expand(arithmetic, channel.matrix, counts, sector.amplitudes, space)
-    bra = expand(arithmetic, channel.conjugate, counts, sector.conjugates, space)
-    return ket * bra * arithmetic.squared_norms(space.counts(space.top))
+    conjugate = channel.conjugate if channel.arithmetic.exact else channel.matrix
+    return squared_amplitudes(channel.arithmetic, channel.matrix, conjugate, sector, space)

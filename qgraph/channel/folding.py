@@ -1,0 +1,123 @@
+"""Photons that are spread over several inputs, folded into one input each.
+
+Where a_j|ψ⟩ and a_k|ψ⟩ are parallel, the light in j and k is all in one mode b† = Σ c_j a_j†. So
+the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and cost no more.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..graph.shaking import SHAKE
+from .arithmetic import LossModes
+from .channel import Channel, Sector, Superposition
+
+_FEWEST_TERMS = 8  # fewer are multiplied out sooner than they are searched
+_ROUNDING = 1e-15  # relative, in one amplitude, for each photon
+
+
+class Fold(NamedTuple):
+    """A sector on fewer modes. Exactly, they are not normalised, which spares square roots."""
+
+    sector: Sector
+    modes: np.ndarray  # the c, as (occupied input, new mode)
+    conjugates: np.ndarray
+
+
+class _Lowered(NamedTuple):
+    """The amplitudes of a_j|ψ⟩, for one `input` j."""
+
+    input: int
+    amplitudes: np.ndarray
+    conjugates: np.ndarray
+
+
+def fold(channel: Channel, sector: Sector) -> Fold | None:
+    """None if there is nothing to gain."""
+    exact = channel.arithmetic.exact
+    if len(sector.counts) < _FEWEST_TERMS or (exact and channel.scenario.other_symbols):
+        return None  # a symbol could vanish, so it is not divided by
+    groups = _parallel_inputs(channel, sector)
+    if all(len(group) == 1 for group in groups):
+        return None
+    modes = np.zeros((2, sector.counts.shape[1], len(groups)), dtype=channel.matrix.dtype)
+    leaders = []
+    for n, group in enumerate(groups):
+        leader = group[0] if exact else max(group, key=lambda x: abs(x.amplitudes[0]))
+        leaders.append(leader.input)
+        for member in group:
+            modes[0, member.input, n] = member.amplitudes[0] * leader.amplitudes[0] ** -1
+            modes[1, member.input, n] = member.conjugates[0] * leader.conjugates[0] ** -1
+    # With c = 1 at its leader, a term of b† shows as the term with all its photons there.
+    kept = sector.counts[:, leaders].sum(axis=1) == sector.photons
+    counts = sector.counts[kept][:, leaders]
+    amplitudes, conjugates = sector.amplitudes[kept], sector.conjugates[kept]
+    if exact:
+        modes = modes + channel.arithmetic.array(np.zeros(modes.shape, dtype=int))
+    else:
+        norms = np.linalg.norm(modes[0], axis=0)
+        modes, amplitudes = modes / norms, amplitudes * (norms**counts).prod(axis=1)
+        conjugates = amplitudes.conj()
+    return Fold(Sector(sector.branch, sector.photons, counts, amplitudes, conjugates), *modes)
+
+
+def folded(channel: Channel, sector: Sector) -> tuple[Channel, Sector]:
+    """The same counts from fewer terms, where that can be. The channel holds only this sector."""
+    found = fold(channel, sector)
+    if found is None:
+        return channel, sector
+    new, modes, conjugates = found
+    loss_modes = None
+    if channel.scenario.identical and not channel.arithmetic.exact and not channel.lossless:
+        # By amplitudes, so that a photon that just passes a polariser keeps its small loss.
+        rows = channel.loss_modes.rows @ modes
+        if rows.shape[1] > rows.shape[2]:
+            rows = np.linalg.qr(rows, mode="r")
+        loss_modes = LossModes(rows, np.ones(rows.shape[1]))
+        lost = rows.conj().swapaxes(1, 2) @ rows
+    else:
+        lost = conjugates.T @ channel.lost @ modes
+    follows = channel.scenario.identical and channel.given_grams is None
+    channel = replace(
+        channel,
+        matrix=channel.matrix @ modes,
+        weights=channel.weights[[sector.branch]],
+        branches=[Superposition(new.counts, new.amplitudes, new.conjugates)],
+        given_conjugate=channel.conjugate @ conjugates if channel.arithmetic.exact else None,
+        given_grams=None if follows else conjugates.T @ channel.grams @ modes,
+        given_lost=lost,
+        given_loss_modes=loss_modes,
+    )
+    return channel, new._replace(branch=0)
+
+
+def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Lowered]]:
+    """The lit inputs, in groups whose a_j|ψ⟩ are parallel. Lowering keeps the terms in order."""
+    groups: list[list[_Lowered]] = []
+    by_terms: dict[bytes, list[list[_Lowered]]] = {}
+    for j in np.flatnonzero(sector.counts.any(axis=0)).tolist():
+        terms = np.flatnonzero(sector.counts[:, j])
+        counts = sector.counts[terms]
+        factors = counts[:, j].astype(object) if channel.arithmetic.exact else np.sqrt(counts[:, j])
+        counts[:, j] -= 1
+        own = _Lowered(j, sector.amplitudes[terms] * factors, sector.conjugates[terms] * factors)
+        candidates = by_terms.setdefault(counts.tobytes(), [])
+        for group in candidates:
+            if _are_parallel(channel, group[0].amplitudes, own.amplitudes, sector.photons):
+                group.append(own)
+                break
+        else:
+            groups.append([own])
+            candidates.append(groups[-1])
+    return groups
+
+
+def _are_parallel(channel: Channel, first: np.ndarray, second: np.ndarray, photons: int) -> bool:
+    """In floats, each amplitude must agree to its own rounding, however small it is."""
+    if channel.arithmetic.exact:
+        return channel.arithmetic.vanishes(first * second[0] - second * first[0])
+    with np.errstate(all="ignore"):
+        ratios = first / second
+        tolerance = _ROUNDING * photons + (20 * SHAKE if channel.is_shaken else 0)
+        return bool(np.all(np.abs(ratios / ratios[0] - 1) <= tolerance))
