@@ -3,7 +3,6 @@
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from copy import copy
 from functools import cached_property, partial
-from operator import methodcaller
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -28,8 +27,8 @@ from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
 from .conditioning import SMALLEST, left_out_given, quotient, unresolved
-from .events import event_from, frequencies_of, require_within
-from .statistics import CountMoments, Statistics
+from .events import event_from, frequencies_of, require_within, summed_columns
+from .statistics import CountMoments, Statistics, placed, placement_of
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
@@ -137,16 +136,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return np.concatenate([none, *(counts for _, counts in self._basis.chunks())])
 
     def marginal(self, *ports: Ports) -> "Distribution":
-        """The distribution of some `ports`, whatever the others count."""
-        columns = self._columns(ports)
-        outputs = tuple(self.outputs[n] for n in columns)
+        """The distribution of some `ports`, whatever the others count.
+
+        Here and in every statistic, a bare port stands for the sum of the counts in its modes.
+        """
+        groups = self._groups(ports)
         if self._origin is not None:
-            return self._origin.marginal(outputs)
-        basis, array = regrouped(
-            self._basis, self.array, lambda counts, values: (counts[:, columns], values)
-        )
-        shaken = _followed_by(self._shaken, methodcaller("marginal", outputs))
-        return type(self)(basis, simplified(array), outputs, self.truncated, self.success, shaken)
+            return placed(self._origin.marginal(tuple(groups)), self._placement)
+        return placed(_summed(groups, self), self._placement)
 
     def postselect(self, condition: CountsByPort | Callable[[Outcome], bool]) -> "Distribution":
         """Keep the outcomes that meet a `condition`, and renormalise.
@@ -154,9 +151,10 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         It is counts such as {"C": 1}, or a function of an outcome. The result's `success` is the
         probability of keeping a run.
         """
-        meets = event_from(condition, self._column)
+        meets = event_from(condition, self._columns_of)
         if self._origin is not None:
-            return self._long_enough_for(meets, self._origin, condition).postselect(condition)
+            listed = self._long_enough_for(meets, self._origin, condition)
+            return placed(listed, self._placement).postselect(condition)
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -165,12 +163,12 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         basis, array = regrouped(self._basis, self.array, selected)
         shaken = _followed_by(self._shaken, partial(_restricted, basis))
         joint = Distribution(basis, array, self.outputs, self.truncated, self.success, shaken)
-        return conditioned(joint, "The probability of the post-selection")
+        return placed(conditioned(joint, "The probability of the post-selection"), self._placement)
 
     def parity(self, *ports: Ports) -> RealResult:
         """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
         columns = self._columns(ports)
-        if self._origin is not None and len(set(columns)) == len(columns):
+        if self._origin is not None:
             found = self._origin.parity(tuple(self.outputs[n] for n in columns))
             if found is not None:
                 return found
@@ -178,10 +176,11 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     def coincidence(self, *ports: Ports) -> RealResult:
         """The probability that each of some `ports`, or of all, counts at least one."""
-        columns = self._columns(ports)
+        groups = self._groups(ports, any_click=True)
         if self._origin is not None:
-            return self._origin.coincidence(tuple(self.outputs[n] for n in dict.fromkeys(columns)))
-        return self._average(lambda counts: counts[:, columns].min(axis=1, initial=1) > 0)
+            return self._origin.coincidence(tuple(groups))
+        columns = list(groups.values())
+        return self._average(lambda counts: summed_columns(counts, columns).all(axis=1))
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
@@ -229,7 +228,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return Distribution(self._basis, self.array, self.outputs, success=self.success)
         if self.array.dtype == object:
             return listed
-        if isinstance(condition, Mapping):
+        if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
             chances = origin.chance({str(port): count for port, count in condition.items()})
         else:
             chances = listed._average(event)
@@ -243,8 +242,23 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return origin.listed_to(max(origin.tolerance * rarest, SMALLEST))
 
     def _columns(self, ports: Sequence[Ports]) -> list[int]:
+        return [column for group in self._groups(ports).values() for column in group]
+
+    def _groups(self, ports: Sequence[Ports], *, any_click: bool = False) -> dict[str, list[int]]:
+        """{name: the columns that add up to its count}, for some `ports` or for every output."""
         names = port_names(ports[0] if len(ports) == 1 else ports, "The ports")
-        return [self._column(port) for port in names or self.outputs]
+        groups: dict[str, list[int]] = {}
+        owners: dict[int, str] = {}
+        for name in names or self.outputs:
+            columns = self._columns_of(name, any_click=any_click)
+            for column in columns:
+                if owners.setdefault(column, name) != name:
+                    raise QGraphError(
+                        f"The light in {self.outputs[column]!r} is counted twice, by "
+                        f"{owners[column]!r} and by {name!r}. Keep one of them."
+                    )
+            groups[name if len(columns) > 1 else self.outputs[columns[0]]] = columns
+        return groups
 
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
@@ -316,7 +330,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return squares - shifts[..., None] * shifts[..., None, :]
 
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        return _reading(self, lambda other: other.mean(port))
+        return _reading(self, lambda other: self._entry(other.mean(), port))
 
     def _table(self) -> Table:
         return counts_table(self, SHOWN)
@@ -336,8 +350,20 @@ class _Items(ItemsView[Outcome, RealResult]):
         return zip(self._mapping, self._mapping.values())
 
 
+def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:
+    """The marginal of a list, with one output for each group of its columns."""
+    columns = list(groups.values())
+    basis, array = regrouped(
+        whole._basis, whole.array, lambda counts, values: (summed_columns(counts, columns), values)
+    )
+    shaken = _followed_by(whole._shaken, partial(_summed, groups))
+    return type(whole)(
+        basis, simplified(array), tuple(groups), whole.truncated, whole.success, shaken
+    )
+
+
 def with_origin(distribution: Distribution, origin: Origin | None) -> Distribution:
-    return Distribution(
+    found = Distribution(
         distribution._basis,
         distribution.array,
         distribution.outputs,
@@ -346,6 +372,7 @@ def with_origin(distribution: Distribution, origin: Origin | None) -> Distributi
         distribution._shaken,
         origin,
     )
+    return placed(found, placement_of(distribution))
 
 
 def basis_of(distribution: Distribution) -> Basis:
@@ -437,7 +464,8 @@ def stacked(parts: Sequence[Distribution], shape: tuple[int, ...]) -> Distributi
     recipes = [part._shaken or partial(copy, part) for part in parts]
     shaken = partial(_stacked_again, recipes, shape)
     array = array.reshape(*shape, -1)
-    return Distribution(basis, array, parts[0].outputs, truncated, success, shaken)
+    found = Distribution(basis, array, parts[0].outputs, truncated, success, shaken)
+    return placed(found, placement_of(parts[0]))
 
 
 def _stacked_again(recipes: Sequence[Shaken], shape: tuple[int, ...]) -> Distribution:

@@ -11,14 +11,23 @@ from ..support.errors import QGraphError, brief
 from ..support.ports import Port
 
 
+def summed_columns(counts: np.ndarray, groups: list[list[int]]) -> np.ndarray:
+    """From outcomes (outcome, output) to (outcome, group), where each group lists some outputs."""
+    picked = counts[:, [column for group in groups for column in group]]
+    if picked.shape[1] == len(groups):
+        return picked
+    starts = np.cumsum([0, *map(len, groups[:-1])])
+    return np.add.reduceat(picked, starts, axis=1, dtype=counts.dtype)
+
+
 def event_from(
-    condition: object, column_of: Callable[[Port], int]
+    condition: object, columns_of: Callable[[Port], list[int]]
 ) -> Callable[[np.ndarray], np.ndarray]:
     """From outcomes (outcome, output) to whether each meets a condition."""
     if isinstance(condition, Mapping):
-        columns = [column_of(port) for port in condition]
+        groups = [columns_of(port) for port in condition]
         wanted = [whole_number(n, "A count") for n in condition.values()]
-        return lambda counts: (counts[:, columns] == wanted).all(axis=1)
+        return lambda counts: (summed_columns(counts, groups) == wanted).all(axis=1)
     if callable(condition):
         return lambda counts: np.array(
             [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool

@@ -10,6 +10,7 @@ import sympy as sp
 
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
+from ..channel.blind import DetectorModes, detector_modes
 from ..channel.channel import Channel, open_channel
 from ..channel.output import Record, output_branches
 from ..graph.shaking import SHAKE, Shake
@@ -20,6 +21,7 @@ from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
+from .blind_herald import blindly_heralded
 from .conditioning import left_out_given, quotient, unresolved
 from .detectors import reading_chance
 from .distribution import Distribution
@@ -28,6 +30,7 @@ from .measurement import Measurement, read_measurement
 from .options import Detectors, PhotonOptions, require_known
 from .planning import distribution_of
 from .routes import plan_count
+from .statistics import placed
 
 _FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
 
@@ -49,28 +52,29 @@ class Herald(Tabular):
     @timed
     def distribution(self) -> Distribution:
         """The counts on the other outputs, given the heralds."""
-        return distribution_of(self._measurement)
+        return placed(distribution_of(self._measurement), self._measurement.placement)
 
     @cached_property
     @timed
     def state(self) -> State | MixedState:
-        """What is left on the other outputs, normalised, before any detector there."""
+        """What is left in the other outputs' modes, normalised, before any detector there."""
         if not self._measurement.scenario.identical:
             raise QGraphError(
                 "With overlaps or pulses the photons that remain differ in more than their port, "
                 "so they have no state in the Fock basis of the outputs. "
                 "Use the herald's .distribution and .probability."
             )
-        if self._measurement.scenario.is_blind:
-            raise QGraphError("A state needs detectors that tell the modes apart. Name each mode.")
         if not self._measurement.outputs:
             raise QGraphError(
                 "Every output is a herald, so no state remains. Use the herald's .probability."
             )
-        measurement = self._measurement.with_perfect_outputs()
+        measurement = self._measurement.before_output_detectors()
         if measurement.scenario.light.field is None:
             return _heralded_state(measurement)
-        light = heralded_light(measurement, partial(_heralded_terms, measurement))
+        if measurement.scenario.is_blind:
+            light = blindly_heralded(measurement, _heralded_terms)
+        else:
+            light = heralded_light(measurement, partial(_heralded_terms, measurement))
         return state_from(light, measurement.outputs)
 
     def _table(self) -> Table:
@@ -112,13 +116,14 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     """ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩"""
     channel = open_channel(measurement.scenario)
     exact = channel.arithmetic.exact
-    branches = _heralded_branches(measurement, channel)
+    modes = detector_modes(channel) if measurement.scenario.is_blind else None
+    branches = _heralded_branches(measurement, channel, modes)
     shares = _shares(branches)
     total = simplified(sum(shares.values(), sp.S.Zero if exact else 0.0))
 
     @cache
     def shaken() -> dict[Record, RealResult]:
-        return _shares(_heralded_branches(measurement, _shaken(channel)))
+        return _shares(_heralded_branches(measurement, _shaken(channel), modes))
 
     def is_present(record: Record) -> bool:
         """A branch that is only rounding must not turn a pure state into a mixture."""
@@ -160,9 +165,11 @@ def _shares(branches: dict[Record, Branch]) -> dict[Record, RealResult]:
     return {record: weight * ket.trace() for record, (weight, ket) in branches.items()}
 
 
-def _heralded_branches(measurement: Measurement, channel: Channel) -> dict[Record, Branch]:
+def _heralded_branches(
+    measurement: Measurement, channel: Channel, modes: list[DetectorModes] | None
+) -> dict[Record, Branch]:
     branches = {}
-    for record, weight, ket in output_branches(channel):
+    for record, weight, ket in output_branches(channel, modes):
         heralds = zip(measurement.detectors, measurement.readings, record.heralded)
         chance = math.prod(reading_chance(channel.arithmetic, *herald) for herald in heralds)
         if chance != 0:

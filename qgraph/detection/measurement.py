@@ -16,7 +16,7 @@ from ..support.errors import QGraphError, brief, listing
 from ..support.ports import covered_modes, port_names
 from .detectors import IDEAL, Detector, photon_range
 from .options import Options, Pulses, require_known
-from .placement import by_name, placed_detectors
+from .placement import Placement, by_name, placed_detectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +63,48 @@ class Measurement:
         return _measurement(self.scenario, more.scenario.watched, more.detectors, shown)
 
     def counting(self, outputs: tuple[str, ...]) -> "Measurement":
-        """The same with only some of its outputs watched beside the heralds."""
+        """The same with only some of its outputs watched beside the heralds.
+
+        A name that covers several of them reads their sum.
+        """
         watched = self.scenario.watched[: len(self.readings)] + outputs
         by_port = dict(zip(self.scenario.watched, self.detectors))
-        detectors = tuple(by_port[port] for port in watched)
+        detectors = tuple(by_port.get(port) or self._joined(port) for port in watched)
         return _measurement(self.scenario, watched, detectors, self.readings)
+
+    def _joined(self, name: str) -> Detector:
+        """One detector that reads the sum of those at the outputs that a shorter name covers."""
+        parts = covered_modes(self.outputs, name, "output")
+        own = [self.output_detectors[self.outputs.index(part)] for part in parts]
+        if any(detector.efficiency != own[0].efficiency for detector in own):
+            raise QGraphError(
+                f"The detectors at {name!r} differ in efficiency, so their endless counts cannot "
+                f"be summed. Choose from: {listing(parts)}."
+            )
+        if all(detector is IDEAL for detector in own):
+            return IDEAL
+        dark = sum(detector.dark for detector in own)
+        return Detector(own[0].efficiency, dark, any(detector.threshold for detector in own))
+
+    def before_output_detectors(self) -> "Measurement":
+        """The same with a perfect detector for each mode of its outputs."""
+        scenario, heralds = self.scenario, len(self.readings)
+        rows = scenario.rows[sum(scenario.widths[:heralds]) :]
+        modes = tuple(scenario.solution.outputs[row] for row in rows)
+        detectors = self.detectors[:heralds] + (IDEAL,) * len(modes)
+        return _measurement(scenario, scenario.watched[:heralds] + modes, detectors, self.readings)
+
+    def with_heralds(self, heralds: Mapping[str, tuple[Detector, int]]) -> "Measurement":
+        """The same with other heralds, {output: (detector, reading)}."""
+        detectors = (*(detector for detector, _ in heralds.values()), *self.output_detectors)
+        readings = tuple(reading for _, reading in heralds.values())
+        return _measurement(self.scenario, (*heralds, *self.outputs), detectors, readings)
+
+    @property
+    def placement(self) -> Placement:
+        """What a result needs to know to sum the modes of a port."""
+        clicks = (x for x, own in zip(self.outputs, self.output_detectors) if own.threshold)
+        return Placement(self.scenario.solution.outputs, frozenset(clicks))
 
     def with_clicks(self) -> "Measurement":
         """The same with click detectors at its outputs, as good as those that are there."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
+from ..channel.folding import folded
 from ..channel.gaussian import open_gaussian
 from ..channel.input_light import require_normalised
 from ..channel.overlaps import Overlaps
@@ -27,7 +28,7 @@ from .gaussian.forms import ByAmplitudes
 from .gaussian.moments import field_moments, number_state_moments
 from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
-from .statistics import CountMoments, Moments, with_dark_counts
+from .statistics import CountMoments, Moments, placed, with_dark_counts
 
 
 class _Lowered(NamedTuple):
@@ -62,7 +63,7 @@ def moments(
         overlaps=overlaps, pulses=pulses, detectors=detectors, outputs=outputs, tolerance=tolerance
     )
     measurement = read_measurement(system, state, options)
-    return _moments(measurement)
+    return placed(_moments(measurement), measurement.placement)
 
 
 def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
@@ -111,6 +112,10 @@ def _with_weight_dropped(
 
 
 def _of_fock_light(channel: Channel) -> CountMoments:
+    if len(channel.branches) == 1 and len(channel.branches[0].counts) > 1:
+        first, *others = channel.sectors()
+        if not others and not channel.arithmetic.exact:  # these sums need normalised modes
+            channel, _ = folded(channel, first)
     arithmetic, branches = channel.arithmetic, channel.branches
     lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2).real
     counts = np.concatenate([branch.counts for branch in branches])

@@ -1,15 +1,47 @@
 """Where the detectors stand. One that is named by a bare port takes in all the port's modes."""
 
-from collections.abc import Mapping
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 from ..states.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
-from ..support.ports import Ports, covered_modes, port_names
+from ..support.modes import modes_named
+from ..support.ports import Port, Ports, covered_modes, port_names
 from .detectors import IDEAL, Detector
 from .options import Detectors
 
 Device = TypeVar("Device", Detector, Pulse)
+
+
+class Placement(NamedTuple):
+    """All the output `modes` of a system, and the outputs whose detectors only click."""
+
+    modes: tuple[str, ...]
+    clicks: frozenset[str] = frozenset()
+
+    def columns(self, outputs: Sequence[str], port: Port, *, any_click: bool = False) -> list[int]:
+        """The places of the `outputs` whose counts add up to that of a name.
+
+        Clicks have no such sum, but with `any_click` it is only asked whether there is one.
+        """
+        name = str(port)
+        if name in outputs:
+            return [outputs.index(name)]
+        parts = covered_modes(outputs, name, "output")
+        counted = {mode for part in parts for mode in modes_named(part, self.modes)}
+        missing = [mode for mode in modes_named(name, self.modes) if mode not in counted]
+        if missing:
+            raise QGraphError(
+                f"{name!r} has light in {listing(missing)} too, which is not counted on its own "
+                f"here. Choose from: {listing(parts)}."
+            )
+        if len(parts) > 1 and not any_click and self.clicks.intersection(parts):
+            raise QGraphError(
+                f"{name!r} has {len(parts)} detectors, and clicks do not add up to a count. "
+                f"Choose from: {listing(parts)}; or name {name!r} in outputs=, for one detector."
+            )
+        place = {output: n for n, output in enumerate(outputs)}
+        return [place[part] for part in parts]
 
 
 def by_name(given: object, kind: type[Device], side: str) -> dict[str, Device]:

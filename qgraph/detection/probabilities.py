@@ -24,8 +24,10 @@ from .counting import shaken_joint
 from .distribution import Distribution
 from .measurement import read_measurement
 from .options import Detectors, Imperfections, Options, Pulses, require_known
+from .placement import Placement, placed_detectors
 from .planning import distribution_of
 from .routes import plan_count
+from .statistics import placed
 
 _SMALL_CLIMB_BYTES = 1e7
 
@@ -52,7 +54,8 @@ def probabilities(
         pulses: {input: pulse} and {(input, input): JointSpectrum}, or one pulse for all;
             `overlaps` then covers what else tells photons apart
         detectors: {output: Detector}, or one for all; the others are perfect
-        outputs: count only these, which costs far less than a marginal of the full distribution
+        outputs: count only these, which costs far less than a marginal of the full distribution;
+            here and in `detectors` and `herald`, a bare port is one detector for all its modes
         herald: {output: reading} to condition on; the result's `success` is its probability
         tolerance: for integrals over pulses, and for the weight that a list may leave out
         executor: where to run the long sums of Gaussian light, for many clicks
@@ -74,7 +77,8 @@ def probabilities(
         herald=herald,
         tolerance=tolerance,
     )
-    return distribution_of(read_measurement(solution, light, options), executor)
+    measurement = read_measurement(solution, light, options)
+    return placed(distribution_of(measurement, executor), measurement.placement)
 
 
 @timed
@@ -90,7 +94,8 @@ def probability(
 
     Args:
         system, state: as in `probabilities`
-        outcome: the count at every output; or {output: count}, where the others count anything
+        outcome: the count at every output, as `probabilities` lists them with these detectors; or
+            {output: count}, where the others count anything
         executor: where to run the long sums of Gaussian light, for many photons or clicks
         options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
 
@@ -100,7 +105,8 @@ def probability(
     require_known(options, Imperfections.__annotations__)
     solution = as_solution(system)
     if not isinstance(outcome, Mapping):
-        outcome = dict(zip(solution.outputs, as_outcome(outcome, solution.outputs)))
+        outputs, _ = placed_detectors(solution.outputs, (), None, options.get("detectors"))
+        outcome = dict(zip(outputs, as_outcome(outcome, outputs)))
     measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
     return plan_count(measurement, executor=as_executor(executor)).joint()[()]
 
@@ -126,7 +132,8 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
         return None
     basis = _one_sector(len(matrix), sum(ket.occupation))
     shaken = partial(_shaken_ideal, solution, state)
-    return Distribution(basis, climb(matrix), solution.outputs, shaken=shaken)
+    found = Distribution(basis, climb(matrix), solution.outputs, shaken=shaken)
+    return placed(found, Placement(solution.outputs))
 
 
 def _shaken_ideal(solution: Solution, state: QuantumState) -> Distribution:

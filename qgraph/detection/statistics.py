@@ -1,7 +1,7 @@
 """Statistics that follow from the first two moments of the counts."""
 
 from collections.abc import Callable
-from typing import NamedTuple, overload
+from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ..algebra.types import RealResult
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
 from .conditioning import SMALLEST, quotient, unresolved
+from .placement import Placement
+
+Result = TypeVar("Result", bound="Statistics")
 
 
 class CountMoments(NamedTuple):
@@ -38,7 +41,12 @@ def from_pairs(means: np.ndarray, pairs: np.ndarray) -> CountMoments:
 
 
 class Statistics(Tabular):
-    """What `Moments` and `Distribution` share. Over a sweep, each statistic is an array."""
+    """What `Moments` and `Distribution` share. Over a sweep, each statistic is an array.
+
+    A bare port stands for the sum of the counts in its modes.
+    """
+
+    _placement: Placement | None = None  # without it, the detectors are unknown and none is summed
 
     def __init__(self, outputs: tuple[str, ...], truncated: RealResult) -> None:
         self.outputs = outputs
@@ -59,8 +67,19 @@ class Statistics(Tabular):
         """What computes a mean again with its rounding exaggerated, if anything can."""
         raise NotImplementedError
 
-    def _column(self, port: Port) -> int:
-        return port_index(self.outputs, port, "output")
+    def _columns_of(self, port: Port, *, any_click: bool = False) -> list[int]:
+        if self._placement is None:
+            return [port_index(self.outputs, port, "output")]
+        return self._placement.columns(self.outputs, port, any_click=any_click)
+
+    def _entry(self, array: np.ndarray, *ports: Port) -> RealResult:
+        """Of an array that ends in one axis over the outputs for each port."""
+        is_sum = False
+        for port in reversed(ports):
+            columns = self._columns_of(port)
+            is_sum |= len(columns) > 1
+            array = np.asarray(array[..., columns].sum(axis=-1), dtype=array.dtype)
+        return simplified(array)[()] if is_sum else array[()]
 
     @overload
     def mean(self, port: None = None) -> np.ndarray: ...
@@ -70,7 +89,7 @@ class Statistics(Tabular):
         """⟨n⟩ at one `port`, or at each."""
         if port is None:
             return self._means()
-        return self._means()[..., self._column(port)][()]
+        return self._entry(self._means(), port)
 
     @overload
     def covariance(self, first: None = None, second: None = None) -> np.ndarray: ...
@@ -86,13 +105,13 @@ class Statistics(Tabular):
             return simplified(matrix)
         if second is None:
             second = first
-        return simplified(matrix[..., self._column(first), self._column(second)][()])
+        return simplified(self._entry(matrix, first, second))
 
     def g2(self, first: Port, second: Port | None = None) -> RealResult:
         """g²(0) = ⟨:n_a n_b:⟩/(⟨n_a⟩⟨n_b⟩) of the ports `first` and `second`, or of one alone."""
         if second is None:
             second = first
-        ratio = self._pairs()[..., self._column(first), self._column(second)][()]
+        ratio = self._entry(self._pairs(), first, second)
         for port in (first, second):
             mean = self.mean(port)
             zero = unresolved(mean, self._shaken_mean(port))
@@ -136,12 +155,22 @@ class Moments(Statistics):
 
     def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
         shaken = self._shaken
-        return None if shaken is None else lambda: shaken().mean(port)
+        return None if shaken is None else lambda: self._entry(shaken().mean(), port)
 
     def _table(self) -> Table:
         rows = [[port, self.mean(port), self.covariance(port)] for port in self.outputs[:SHOWN]]
         notes = [f"… {len(self.outputs)} outputs in all"] if len(self.outputs) > SHOWN else []
         return Table("", ["output", "mean", "variance"], rows, notes)
+
+
+def placed(result: Result, placement: Placement | None) -> Result:
+    """Tell a new result where its detectors stand."""
+    result._placement = placement
+    return result
+
+
+def placement_of(result: Statistics) -> Placement | None:
+    return result._placement
 
 
 def with_dark_counts(found: CountMoments, dark: np.ndarray) -> CountMoments:
