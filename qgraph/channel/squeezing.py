@@ -2,8 +2,10 @@
 
 In that order a loss adds no noise, wherever it is. Each squeezer adds a ξ with the covariance of
 its squeezed vacuum, and T is the response from its exit. That holds within a cavity too.
+With sidebands, each ξ is paired with the ξ† of the opposite sideband, and T's columns follow that.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from ..algebra.types import ComplexResult
 from ..graph.doubling import between_pumps, with_partners
 from ..graph.elimination import Ends
 from ..graph.labels import is_conjugate, partner
+from ..graph.network import Pump
 from ..graph.numeric import chosen_weights, response_series
 from ..graph.point import Point
 from ..graph.shaking import Shake, shaken_series
@@ -52,9 +55,18 @@ def require_known_pumps(point: Point) -> None:
 
 def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
     """From the vertices `inputs` and then the squeezers' exits to `outputs`, with both labels."""
-    exits = [pump.target for pump in point.source.physics.pumps]
-    sources = with_partners({str(n): vertex for n, vertex in enumerate(inputs + exits)})
+    pumps = point.source.physics.pumps
+    plain = inputs + [pump.target for pump in pumps]
+    paired = inputs + [pumps[n].target for n in _opposites(pumps)]
+    sources = {str(n): vertex for n, vertex in enumerate(plain)}
+    sources |= {partner(str(n)): partner(vertex) for n, vertex in enumerate(paired)}
     return point.between(sources, with_partners({str(n): x for n, x in enumerate(outputs)}))
+
+
+def _opposites(pumps: Sequence[Pump]) -> list[int]:
+    """For each pump, the one that makes the other photon of its pairs: itself, at the carrier."""
+    place = {pump.source: n for n, pump in enumerate(pumps)}
+    return [place[pump.paired] for pump in pumps]
 
 
 def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
@@ -68,14 +80,28 @@ def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarr
 def strengths_at(point: Point, exact: bool, expansion: Expansion = VALUE_ONLY) -> Strengths:
     pumps = point.source.physics.pumps
     edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
-    edges += [(partner(pump.source), pump.target) for pump in pumps]
-    edges += [(pump.source, partner(pump.target)) for pump in pumps]
+    edges += [(partner(pump.paired), pump.target) for pump in pumps]
+    edges += [(pump.source, partner(pumps[n].target)) for pump, n in zip(pumps, _opposites(pumps))]
     if exact:
         known = {(source, target): x for source, target, x in point.for_symbols().edges}
         weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
     else:
         weights = chosen_weights(point, edges, *expansion)
-    return Strengths(*np.split(weights, 3, axis=-1))
+    strengths = Strengths(*np.split(weights, 3, axis=-1))
+    if not _is_symmetric(point, strengths):
+        raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")
+    return strengths
+
+
+def _is_symmetric(point: Point, strengths: Strengths) -> bool:
+    """A pair has one photon at +f and one at −f, so both must meet the same z."""
+    mixing, conjugate = strengths.mixing[..., 0, :], strengths.conjugate[..., 0, :]
+    if mixing.dtype != object:
+        return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
+    if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric
+        return True
+    opposite = mixing[_opposites(point.source.physics.pumps)]
+    return all(x == y or sp.simplify(x - y) == 0 for x, y in zip(mixing, opposite))
 
 
 def emitted_covariance(strengths: Strengths) -> np.ndarray:
@@ -95,11 +121,15 @@ def _map_and_noise(
     require_known_pumps(point)
     lit = [point.sources[n] for n in scenario.light.occupied]
     transfer = _transfer(from_sources(point, lit, list(point.targets)), exact, expansion, shake)
+    strengths = strengths_at(point, exact, expansion)
     rows = np.array(scenario.rows, dtype=int)
     transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
     through, from_exits = split_columns(transfer, len(lit))
-    emitted = emitted_covariance(strengths_at(point, exact, expansion))
-    return through, _product(_product(from_exits, emitted), adjoint(from_exits))
+    emitted = emitted_covariance(strengths)
+    # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
+    opposite = np.array(_opposites(point.source.physics.pumps))
+    back = adjoint(from_exits)[..., np.concatenate([opposite, opposite + len(opposite)]), :]
+    return through, _product(_product(from_exits, emitted), back)
 
 
 def squeezing_phase(scenario: Scenario, exact: bool) -> ComplexResult:

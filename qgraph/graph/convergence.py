@@ -25,6 +25,8 @@ _GROWING = 1 + 1e-9  # the modulus from which an eigenvalue counts as gain
 # Couplings are relative to the strongest walk to each vertex: what interference leaves of it.
 _STRAY_COUPLING = 1e-10  # to a lossless mode; anything weaker is rounding
 _STRAY_COUPLING_WITH_GAIN = 1e-14  # a growing mode amplifies any feed
+_FEW_VERTICES = 40
+_LARGEST_POWER = 1e3  # the norm past which a square's rounding could hide a growing mode
 _TINY = 1e-300
 _DIMMEST = 1e-140  # of the units for fields, whose squares must not underflow
 
@@ -65,9 +67,26 @@ class Adjacency:
             moduli = np.abs(matrices)
             bound = np.minimum(moduli.sum(axis=1).max(axis=1), moduli.sum(axis=2).max(axis=1))
             unsure = np.isfinite(bound) & (bound >= 1 - MARGIN)
-            bound[unsure] = np.abs(np.linalg.eigvals(matrices[unsure])).max(axis=1, initial=0)
+            bound[unsure] = _spectral_bounds(matrices[unsure])
             decays[start : start + step] = bound < 1 - MARGIN
         return ~decays
+
+
+def _spectral_bounds(matrices: np.ndarray) -> np.ndarray:
+    """The largest modulus of an eigenvalue, or else a bound on it that is well below 1.
+
+    For a large matrix, squaring until a power is small is far quicker than its eigenvalues.
+    """
+    bounds, unsure, powers = np.ones(len(matrices)), np.arange(len(matrices)), matrices
+    for squarings in range(1, 13 if matrices.shape[-1] > _FEW_VERTICES else 1):
+        powers = powers @ powers
+        norms = np.abs(powers).sum(axis=1).max(axis=1)
+        bounds[unsure[norms < 0.5]] = 0.5 ** (0.5**squarings)
+        going = (norms >= 0.5) & (norms < _LARGEST_POWER)
+        unsure, powers = unsure[going], powers[going]
+    rest = bounds == 1
+    bounds[rest] = np.abs(np.linalg.eigvals(matrices[rest])).max(axis=1, initial=0)
+    return bounds
 
 
 class _Modes:

@@ -56,6 +56,7 @@ def _conjugate_sink(sink: Sink) -> Sink:
         tuple(map(partner, sink.arriving)),
         tuple(map(partner, sink.leaving)),
         None if sink.fractions is None else tuple(map(for_idler, sink.fractions)),
+        sink.spills,
     )
 
 

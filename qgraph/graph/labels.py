@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from ..support.modes import port_of
+
 DAGGER = "†"
 
 
@@ -15,6 +17,7 @@ def partner(name: str) -> str:
 
 
 def has_both_labels(vertices: Iterable[str]) -> bool:
-    """Whether some vertex is there together with its partner."""
+    """Whether some vertex is there together with its partner, or that of another of its modes."""
     names = set(vertices)
-    return any(is_conjugate(name) and partner(name) in names for name in names)
+    conjugates = {port_of(partner(name)) for name in names if is_conjugate(name)}
+    return any(not is_conjugate(name) and port_of(name) in conjugates for name in names)

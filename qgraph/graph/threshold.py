@@ -10,9 +10,9 @@ import numpy as np
 
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
-from .convergence import AboveThreshold
+from .convergence import AboveThreshold, Adjacency
 from .labels import has_both_labels, is_conjugate
-from .numeric import edge_weights, response_series
+from .numeric import chosen_weights, edge_weights, response_series
 from .point import Point
 from .recording import recording_at
 
@@ -37,7 +37,7 @@ def require_below_threshold(point: Point) -> None:
         return
     response_series(carrier)
     if not all(_is_one_ring(adjacency.edges) for adjacency in oscillators):
-        _scan(carrier)
+        _scan(carrier, oscillators)
 
 
 def _is_one_ring(edges: list[tuple[str, str]]) -> bool:
@@ -46,15 +46,28 @@ def _is_one_ring(edges: list[tuple[str, str]]) -> bool:
     return max(ways_on.values(), default=0) <= 1
 
 
-def _scan(carrier: Point) -> None:
+def _scan(carrier: Point, oscillators: list[Adjacency]) -> None:
     try:
         weights, slopes = edge_weights(carrier.at((0,) * len(carrier.shape)), "detuning", 1)
         lit = weights != 0
         delay = np.abs(slopes[lit] / weights[lit]).max() / (2 * np.pi)
         if delay > 0:
             frequencies = (_SCANNED / delay).reshape(-1, *[1] * len(carrier.shape))
-            response_series(carrier.with_values({"detuning": frequencies}))
+            scanned = carrier.with_values({"detuning": frequencies})
+            if carrier.swept or not _all_decay(carrier, scanned, oscillators):
+                response_series(scanned)
     except (AboveThreshold, OutOfTime):
         raise
     except QGraphError:  # measured data or a formula need not reach that far
         return
+
+
+def _all_decay(carrier: Point, scanned: Point, oscillators: list[Adjacency]) -> bool:
+    """Then the ports do not matter, and so one answer serves every solution at these values."""
+
+    def decay() -> bool:
+        return not any(
+            x.unstable(chosen_weights(scanned, x.edges)[:, 0]).any() for x in oscillators
+        )
+
+    return carrier.source.cached(("below threshold", *carrier.values.items()), decay)
