@@ -18,9 +18,10 @@ from ..graph.many_digits import sharp_response
 from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.point import Point, Value
 from ..graph.solution import Solution, solve
-from ..graph.vacuum import from_vacuum
+from ..graph.vacuum import from_vacuum, independent_vacua
 from ..states.mapping import as_objects
 from ..support.errors import QGraphError
+from .broadband import Lit
 from .gain import refuse_gain
 from .squeezing import Strengths, from_sources, require_known_pumps, split_columns, strengths_at
 
@@ -36,24 +37,26 @@ class Sidebands(NamedTuple):
         rows: from the lit inputs and then the squeezers' exits, and again from their conjugates
         strengths: of the squeezers, if there are any
         rounding: the relative error to expect in floats
+        lit: the inputs that the sources' fluctuations reach
         points: what the rows were solved from; a bare matrix has none
-        lit: the vertices of the lit inputs
+        vertices: those of the lit inputs
         sharp: the places of the sweep that were solved in many digits
     """
 
     rows: np.ndarray
     strengths: Strengths | None
     rounding: float
+    lit: Lit
     points: tuple[Point, ...] = ()
-    lit: tuple[str, ...] = ()
+    vertices: tuple[str, ...] = ()
     sharp: tuple[Place, ...] = ()
 
 
-def of_matrix(solution: Solution, output: int, lit: np.ndarray) -> Sidebands:
+def of_matrix(solution: Solution, output: int, lit: Lit) -> Sidebands:
     """A matrix in floats is the same at every frequency."""
     refuse_gain(solution)
-    row = solution.array[..., output, lit]
-    return Sidebands(_two_rows(row, row.conj()), None, solution.rounding)
+    row = solution.array[..., output, lit.inputs]
+    return Sidebands(lit.arranged(_two_rows(row, row.conj())), None, solution.rounding, lit)
 
 
 def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
@@ -109,14 +112,13 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
     return sp.Symbol(name, real=True)
 
 
-def of_points(upper: Point, lower: Point, output: int, lit: np.ndarray, exact: bool) -> Sidebands:
+def of_points(upper: Point, lower: Point, output: int, lit: Lit, exact: bool) -> Sidebands:
     """From the points of `at_sidebands`."""
-    inputs, target = [upper.sources[n] for n in lit], upper.targets[output]
+    inputs, target = [upper.sources[n] for n in lit.inputs], upper.targets[output]
     if upper.source.squeezes:
         require_known_pumps(upper)
         ends = [from_sources(upper, inputs, [target])]
         strengths = strengths_at(ends[0], exact)
-        _require_symmetric(strengths)
     else:
         if not upper.network.physics.passive:
             refuse_gain(solve(upper, floats=not exact))
@@ -129,7 +131,7 @@ def of_points(upper: Point, lower: Point, output: int, lit: np.ndarray, exact: b
         # Near threshold the loops are summed densely, which reports no rounding of its own.
         _, from_exits = split_columns(rows, len(inputs))
         rounding = max(rounding, FLOAT_ROUNDING * float(np.abs(from_exits).max()) ** 2)
-    return Sidebands(rows, strengths, rounding, tuple(ends), tuple(inputs))
+    return Sidebands(lit.arranged(rows), strengths, rounding, lit, tuple(ends), tuple(inputs))
 
 
 def _between(point: Point, inputs: list[str], target: str) -> Point:
@@ -141,33 +143,46 @@ def _between(point: Point, inputs: list[str], target: str) -> Point:
 def sharpened(sidebands: Sidebands, places: Sequence[Place]) -> Sidebands:
     """With the rows at some places of the sweep from a reduction in many digits."""
     rows, _ = _rows(sidebands.points, False, places)
-    return sidebands._replace(rows=rows, sharp=tuple(places))
+    return sidebands._replace(rows=sidebands.lit.arranged(rows), sharp=tuple(places))
 
 
 def vacuum_rows(sidebands: Sidebands) -> np.ndarray | None:
     """The rows from every other place where the vacuum enters, if the parts know them all."""
-    tapped = [from_vacuum(point, sidebands.lit) for point in sidebands.points]
+    tapped = [from_vacuum(point, sidebands.vertices) for point in sidebands.points]
     known = [point for point in tapped if point is not None]
-    return _rows(known, False, sidebands.sharp)[0] if known else None
+    if not known:
+        return None
+    arrays, _ = _responses(known, False, sidebands.sharp)
+    return _both_rows(known, list(map(independent_vacua, known, arrays)), False)
 
 
 def _rows(
     points: Sequence[Point], exact: bool, sharp: Sequence[Place] = ()
 ) -> tuple[np.ndarray, float]:
-    """From one point with both labels, or from a passive one at +f and at −f."""
+    arrays, rounding = _responses(points, exact, sharp)
+    return _both_rows(points, arrays, exact), rounding
+
+
+def _responses(
+    points: Sequence[Point], exact: bool, sharp: Sequence[Place]
+) -> tuple[list[np.ndarray], float]:
     solutions = [solve(point, floats=not exact) for point in points]
     arrays = [as_objects(x.array_to_expand()) if exact else x.array for x in solutions]
     for point, array in zip(points, arrays):
         for place in sharp:
             with suppress(ZeroDivisionError):  # a trapped mode, which the floats have set aside
                 array[place] = sharp_response(point.at(place))
-    rounding = max(solution.rounding for solution in solutions)
+    return arrays, max(solution.rounding for solution in solutions)
+
+
+def _both_rows(points: Sequence[Point], arrays: list[np.ndarray], exact: bool) -> np.ndarray:
+    """From one point with both labels, or from a passive one at +f and at −f."""
     if len(arrays) == 1:
-        return arrays[0], rounding
+        return arrays[0]
     upper, lower = (array[..., 0, :] for array in arrays)
     if exact:
-        return _two_rows(upper, conjugated(lower, real_symbols(points[1]))), rounding
-    return _two_rows(upper, lower.conj()), rounding
+        return _two_rows(upper, conjugated(lower, real_symbols(points[1])))
+    return _two_rows(upper, lower.conj())
 
 
 def real_symbols(point: Point) -> frozenset[str]:
@@ -183,10 +198,3 @@ def _two_rows(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
     rows[..., 0, :count] = upper
     rows[..., 1, count:] = lower
     return rows
-
-
-def _require_symmetric(strengths: Strengths) -> None:
-    """A pair has one photon at +f and one at −f, so both must meet the same z."""
-    mixing, conjugate = strengths.mixing, strengths.conjugate
-    if mixing.dtype != object and not np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0):
-        raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")

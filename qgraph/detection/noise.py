@@ -8,6 +8,7 @@ import sympy as sp
 from ..algebra.scalars import is_float
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike
+from ..channel.broadband import in_every_sideband
 from ..channel.homodyne import at_sidebands, of_matrix, of_points, real_symbols, without_stand_in
 from ..channel.input_light import InputLight, require_normalised, state_scalars
 from ..graph.dispersion import names_reached
@@ -34,12 +35,13 @@ def noise(
     """The spectrum of the quadrature a·e^{−i·angle} + a†·e^{i·angle} at an output; vacuum = 1.
 
     The vacuum enters wherever light is lost. Each source is broadband: at every frequency it has
-    the fluctuations of its state, so a laser of any power has those of the vacuum.
+    the fluctuations of its state, so a laser of any power has those of the vacuum. With
+    sidebands it so fills all those of its port, and the spectrum is the average over time.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
         state: a State, a MixedState, a qutip state, or photon numbers
-        port: the output that the homodyne detector reads
+        port: the output that the homodyne detector reads; with labels, one mode such as "C@H"
         frequency: of the sidebands, in Hz from the carrier: a number, an expression or an array
         angle: the phase of the local oscillator, likewise
         values: parameters of the system, the state, the frequency and the angle; arrays sweep
@@ -59,13 +61,14 @@ def noise(
     output = port_index(tuple(found.outputs), port, "output")
     offset, phase = (_real_at(name, value, known) for name, value in asked.items())
     sources = Fluctuations(*(_matrix_at(x, known) for x in fluctuations_of(light.as_field)))
+    sources, lit = in_every_sideband(sources, tuple(found.inputs), light.occupied)
 
     scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
     shape = np.asarray(offset).shape
     free = sorted(symbol.name for symbol in symbols_in(scalars))
     if isinstance(found, Solution):
         if not free:
-            sidebands = of_matrix(found, output, light.occupied)
+            sidebands = of_matrix(found, output, lit)
             return spectrum_in_floats(sidebands, sources, phase, shape)
         found = found.point
     upper, lower = at_sidebands(found, offset)
@@ -77,9 +80,9 @@ def noise(
     has_floats = any(matrix.dtype != object for matrix in sources) or is_swept
     has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
     if has_floats and not free:
-        sidebands = of_points(upper, lower, output, light.occupied, exact=False)
+        sidebands = of_points(upper, lower, output, lit, exact=False)
         return spectrum_in_floats(sidebands, sources, phase, shape)
-    sidebands = of_points(upper, lower, output, light.occupied, exact=True)
+    sidebands = of_points(upper, lower, output, lit, exact=True)
     real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
     form = exact_spectrum(sidebands, sources, phase, real)
     return without_stand_in(form, found)

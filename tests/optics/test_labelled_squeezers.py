@@ -1,0 +1,184 @@
+"""Squeezers with each kind of label, against a Bogoliubov calculation that is unrolled by hand."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from unrolled import KINDS, SPACING
+from unrolled_squeezers import bogoliubov, pumped_tangle, symmetric_covariance
+
+import qgraph as qg
+from qgraph.graph.solution import solve
+from qgraph.graph.system import as_point
+from qgraph.graph.vacuum import from_vacuum, independent_vacua
+
+each_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def in_line(*parts, **labels):
+    setup = qg.Setup(**labels)
+    for n, part in enumerate(parts):
+        setup.add(f"p{n}", part)
+        if n:
+            setup.connect(f"p{n - 1}.back", f"p{n}.front")
+    setup.input("A", "p0.front")
+    setup.output("C", f"p{len(parts) - 1}.back")
+    return setup
+
+
+def ring(*parts, R, length=0.0, **labels):
+    setup = qg.Setup({"wavelength": 1e-6}, **labels)
+    setup.add("bs", qg.BeamSplitter(R=R))
+    end = "bs.c"
+    for n, part in enumerate(parts):
+        setup.add(f"p{n}", part)
+        setup.connect(end, f"p{n}.front")
+        end = f"p{n}.back"
+    setup.connect(end, "bs.b", length=length)
+    setup.input("A", "bs.a")
+    setup.output("C", "bs.d")
+    return setup
+
+
+@each_kind
+def test_quadratures_and_blind_counts_are_those_of_the_unrolled_setup(kind):
+    data = pumped_tangle(**KINDS[kind])
+    response = qg.Setup.from_dict(data).response()
+    size, alpha = len(response.inputs) // 2, 0.3 - 0.2j
+    light = qg.coherent(alpha).renamed(response.inputs[0])
+    M, covariance = bogoliubov(data)
+    mean = M[:, [0, size]] @ [alpha, np.conj(alpha)]
+    to_quadratures = np.kron([[1, 1], [-1j, 1j]], np.eye(size))
+    found = qg.quadratures(response, light)
+    assert found.mean == pytest.approx(to_quadratures @ mean, abs=1e-9)
+    expected = to_quadratures @ covariance @ to_quadratures.conj().T
+    assert found.covariance == pytest.approx(expected, abs=1e-9)
+
+    at_c = np.r_[: size // 2, size : size + size // 2]
+    husimi, mean = (covariance + np.eye(2 * size) / 2)[np.ix_(at_c, at_c)], mean[at_c]
+    nothing = (
+        np.exp(-mean.conj() @ np.linalg.solve(husimi, mean) / 2) / np.linalg.det(husimi) ** 0.5
+    )
+    clicks = qg.probabilities(response, light, outputs="C", detectors=qg.Detector(threshold=True))[
+        1
+    ]
+    assert clicks == pytest.approx(1 - nothing.real, rel=1e-9)
+    photons = (np.trace(husimi) - len(husimi) + mean.conj() @ mean).real / 2
+    assert qg.moments(response, light, outputs="C").mean("C") == pytest.approx(photons, rel=1e-9)
+
+
+@pytest.mark.parametrize("z", [0.03 + 0.04j, sp.Rational(1, 20)])
+def test_opposite_sidebands_are_a_pair_source(z):
+    setup, pairs = in_line(qg.Squeezer(z), sidebands=1), qg.two_mode_squeezed(z)
+    vacuum, outputs = qg.fock({"A@0": 0}), ["C@-1", "C@+1"]
+    for outcome in [(0, 0), (1, 1), (2, 0), (2, 2)]:
+        found = complex(qg.probability(setup, vacuum, dict(zip(outputs, outcome))))
+        assert found == pytest.approx(complex(qg.probability(np.eye(2), pairs, outcome)), abs=1e-14)
+    state = qg.transform(setup, vacuum)
+    expected = complex(pairs.amplitude((1, 1))) * complex(qg.squeezed(z).amplitude((2,)))
+    assert complex(state.amplitude((1, 2, 1))) == pytest.approx(expected, rel=1e-12)
+    assert qg.check_unitarity(setup).ok
+
+
+def test_a_photon_in_one_sideband_stimulates_the_opposite_one():
+    setup = in_line(qg.Squeezer("r"), sidebands=1)
+    found = qg.moments(setup.response({"r": 0.4}), qg.fock({"A@+1": 1}))
+    n = np.sinh(0.4) ** 2
+    assert [found.mean(x) for x in ("C@-1", "C@0", "C@+1")] == pytest.approx([2 * n, n, 1 + 2 * n])
+
+
+def test_fisher_informations_add_over_the_carrier_and_each_pair_of_sidebands():
+    setup, vacuum = in_line(qg.Squeezer("r"), sidebands=1), qg.fock({"A@0": 0})
+    assert qg.quantum_fisher_information(setup, vacuum, "r", {"r": 0.2}) == pytest.approx(2 + 4)
+    assert qg.fisher_information(setup, vacuum, "r", {"r": 0.2}) == pytest.approx(2 + 4)
+
+
+@pytest.mark.parametrize("r", [0.3, sp.Rational(3, 10)])
+def test_a_strength_that_differs_between_opposite_sidebands_is_refused(r):
+    tilted = qg.Squeezer(r * (1 + sp.Symbol("detuning", real=True) / 10**10))
+    setup = in_line(tilted, qg.Modulator(10**9, 0), sidebands=1)
+    with pytest.raises(qg.QGraphError, match="same at"):
+        qg.moments(setup.response({"detuning": 0}), qg.fock({"A@0": 0}))
+
+
+def test_an_oscillator_above_threshold_only_at_the_sidebands_is_refused():
+    crystal = qg.Squeezer(f"0.2*detuning**2/{SPACING}**2")
+    setup = ring(crystal, qg.Modulator(SPACING, 0), R=0.9, sidebands=1)
+    with pytest.raises(qg.QGraphError, match="threshold"):
+        qg.moments(setup.response({"detuning": 0}), qg.fock({"A@0": 0}))
+
+
+def test_the_threshold_of_one_polarisation():
+    def oscillator(r):
+        return ring(qg.Polarized(H=qg.Squeezer(r), V=qg.Space(), angle=0.3), R=0.81)
+
+    threshold = -np.log(0.9)
+    assert qg.noise(oscillator(0.99 * threshold), qg.fock({"A@H": 0}), "C@H", 0.0) > 0
+    with pytest.raises(qg.QGraphError, match="threshold"):
+        qg.noise(oscillator(1.01 * threshold), qg.fock({"A@H": 0}), "C@H", 0.0)
+
+
+@each_kind
+def test_noise_is_that_of_the_unrolled_setup(kind):
+    """The source is broadband, so it is squeezed between every pair of opposite sidebands."""
+    labels = KINDS[kind]
+    data = pumped_tangle(**labels)
+    setup = qg.Setup.from_dict(data)
+    response = setup.response()
+    size, z = len(response.inputs) // 2, 0.5 * np.exp(0.7j)
+    bands, bins = 2 * labels.get("sidebands", 0) + 1, labels.get("time_bins", 1)
+    lit = np.arange(bands) * bins
+    normal = np.zeros((2 * size, 2 * size), dtype=complex)
+    normal[lit, lit] = normal[lit + size, lit + size] = np.sinh(abs(z)) ** 2
+    normal[lit, lit[::-1] + size] = -z / abs(z) * np.sinh(2 * abs(z)) / 2
+    normal[lit[::-1] + size, lit] = normal[lit, lit[::-1] + size].conj()
+    light = qg.squeezed(z).renamed(response.inputs[lit[bands // 2]])
+    for frequency, output in [(3e9, bands // 2 * bins), (1.2 * SPACING, size // 2 - 1)]:
+        rows = [output, output + size]
+        block = symmetric_covariance(data, normal, frequency)[np.ix_(rows, rows)]
+        seen = np.exp([-0.4j, 0.4j])
+        found = qg.noise(setup, light, response.outputs[output], frequency, 0.4)
+        assert found == pytest.approx((seen @ block @ seen.conj()).real, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("parts", "labels", "source", "port", "lost"),
+    [
+        ([qg.Polarizer(1e-6)], {}, "A@H", "C@H", -np.expm1(4 * np.log1p(-5e-13))),
+        ([qg.Modulator(1e9, 0.5), qg.Modulator(1e9, -0.5)], {"sidebands": 14}, "A@0", "C@0", 0),
+        ([qg.FrequencyShifter(1e9), qg.FrequencyShifter(-1e9)], {}, "A@0", "C@0", 0),
+        ([qg.Delay(), qg.Space(loss=1e-12)], {"time_bins": 2}, "A@t0", "C@t1", 1e-12),
+    ],
+)
+def test_heavy_squeezing_keeps_its_digits(parts, labels, source, port, lost):
+    found = qg.noise(in_line(*parts, **labels), qg.squeezed(14.0).renamed(source), port, 0.0)
+    assert found == pytest.approx(np.exp(-28) + lost, rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize("kind", ["phase", "amplitude"])
+def test_the_vacuum_of_a_modulator_fills_up_its_rows(kind):
+    modulator = qg.Modulator(1e9, 0.7, 0.3, kind=kind)
+    setup = in_line(qg.Polarizer(0.3), modulator, qg.Delay(), sidebands=2, time_bins=2)
+    point = as_point(setup)
+    tapped = from_vacuum(point, ())
+    rows = independent_vacua(tapped, solve(tapped, floats=True).array)
+    assert rows @ rows.conj().T == pytest.approx(np.eye(len(rows)), abs=1e-13)
+
+
+def test_a_shifter_moves_the_centre_of_broadband_squeezing():
+    setup, r = in_line(qg.FrequencyShifter("F"), sidebands=3), sp.Symbol("r", positive=True)
+    light = qg.squeezed(r).renamed("A@+1")
+    assert sp.simplify(qg.noise(setup, light, "C@+2", "f").rewrite(sp.exp)) == sp.exp(-2 * r)
+    assert sp.simplify(qg.noise(setup, light, "C@0", "f") - sp.cosh(2 * r)) == 0
+
+
+def test_a_modulator_leaves_broadband_thermal_noise_as_it_is():
+    light = qg.tensor(qg.thermal(2.0).renamed("A@0"), qg.coherent(3.0).renamed("A@+1"))
+    assert qg.noise(in_line(qg.Modulator(1e9, 1.0)), light, "C@0", 1e6) == pytest.approx(5)
+
+
+def test_noise_refuses_a_bare_port_and_two_broadband_sources_in_one_beam():
+    setup = in_line(qg.Space(), sidebands=1)
+    with pytest.raises(qg.QGraphError, match=r"Choose from: C@-1"):
+        qg.noise(setup, qg.fock({"A@0": 0}), "C", 0.0)
+    with pytest.raises(qg.QGraphError, match="same light"):
+        qg.noise(setup, qg.two_mode_squeezed(0.3).renamed("A@-1", "A@+1"), "C@0", 0.0)
