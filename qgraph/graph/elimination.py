@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeAlias
 import networkx as nx
 
 from ..algebra.tape import ONE, ZERO, Tape
+from ..support.tasks import checkpoint
 
 Ends: TypeAlias = tuple[str, str]
 """An edge without its weight: (source, target)."""
@@ -48,7 +49,13 @@ def eliminate(
     targets: Sequence[str],
 ) -> Elimination:
     """Record on the tape the response from `sources` to `targets`."""
-    lit = _lit_edges(tape, edges, sources, targets)
+    return eliminate_lit(tape, lit_edges(tape, edges, sources, targets), sources, targets)
+
+
+def eliminate_lit(
+    tape: Tape, lit: dict[Ends, int], sources: Sequence[str], targets: Sequence[str]
+) -> Elimination:
+    """The same, for edges that come from `lit_edges`."""
     # A terminal feeds each source and another reads each target. The ports can then be eliminated
     # like any vertex, and the response is the edges left between the terminals.
     feeders = range(len(sources))
@@ -108,6 +115,8 @@ class _ShrinkingGraph:
             if waiting.get(vertex) != entry:  # its priority has changed since this was pushed
                 continue
             del waiting[vertex]
+            if not len(order) % 64:
+                checkpoint()
             order.append(vertex)
             for neighbour in self._eliminate(vertex):
                 if isinstance(neighbour, str):
@@ -140,7 +149,7 @@ class _ShrinkingGraph:
         return (*incoming, *outgoing)
 
 
-def _lit_edges(
+def lit_edges(
     tape: Tape,
     edges: Iterable[tuple[str, str, int]],
     sources: Sequence[str],

@@ -14,10 +14,12 @@ import sympy as sp
 from ..algebra.program import Program
 from ..algebra.tape import ZERO
 from ..support.errors import QGraphError, listing, unknown_name
+from ..support.limits import afford
 from ..support.tables import plain_text
 from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
 from .elimination import Ends
+from .large import sparse_route, sparse_series
 from .many_digits import sharp_response
 from .network import violated
 from .point import WAVE_PARAMETERS, FloatValue, Point
@@ -26,6 +28,8 @@ from .sweeps import Screen, run_in_blocks, watched_nodes
 
 FLOAT_ROUNDING = 1e-15  # in a matrix that no cavity has amplified
 _TRAPPED_PEAK = 1e28  # a larger |1/(1 − Φ)|² is the rounding of a loop of weight 1
+_SECONDS_PER_LONG_STEP = 1e-4  # of a reduction in many digits
+_BYTES_PER_LONG_STEP = 2000
 
 
 def response_series(
@@ -37,18 +41,21 @@ def response_series(
     higher `order`, its Taylor coefficients.
     """
     recording = recording_at(point)
-
-    def results() -> list[int]:
-        if order == 1:
-            wanted = recording.gradient(recording.entries, names)
-        else:
-            wanted = recording.taylor(recording.entries, names[0], order)
-        return wanted + watched_nodes(recording)
-
-    program = recording.program(("response", *names, order), results)
     shape = (1 + len(names) * order, len(recording.targets), len(recording.sources))
-    roundings = np.array([each.rounding for each in recording.network.physics.conditions])
-    screen = Screen(math.prod(shape), roundings, recording.cycles, recording.trusted_peak)
+    sparse = sparse_route(recording, point, shape[0])
+    if sparse is not None:
+        terms, peaks = sparse_series(recording, sparse, point, names, order, executor)
+        trusted = peaks < recording.trusted_peak
+        for place in np.flatnonzero(~trusted).tolist():
+            terms[place] = _doubtful_point(point, place, names, order)
+        rounding = FLOAT_ROUNDING * math.sqrt(peaks.max(initial=1, where=trusted))
+        return terms.reshape(*point.shape, *shape), rounding
+
+    program = recording.program(
+        ("response", *names, order),
+        lambda: recording.series(recording.entries, names, order) + watched_nodes(recording),
+    )
+    screen = Screen.of(recording, math.prod(shape))
     blocks = run_in_blocks(point, program, screen, executor)
     terms = np.empty((math.prod(point.shape), screen.wanted), dtype=complex)
     start = 0
@@ -80,13 +87,22 @@ def _doubtful_point(sweep: Point, place: int, names: Sequence[str], order: int) 
 def _doubtful_response(point: Point, where: str) -> np.ndarray:
     """Many digits resolve a sharp resonance, and the dense method sets a trapped mode aside."""
     recording = recording_at(point)
-    peak, *entries = _run_once(
-        recording, point, "peak", lambda: [recording.peak, *recording.entries]
-    )
+    if recording.sparse is None:
+        peak, *entries = _run_once(
+            recording, point, "peak", lambda: [recording.peak, *recording.entries]
+        )
+    else:
+        peak, entries = recording.sparse.peak(edge_weights(point, None, 0)[0]), []
     if not (recording.trusted_peak <= peak.real < _TRAPPED_PEAK and np.isfinite(entries).all()):
         return _dense_series(point, None, 0, where)
     if not recording.network.physics.passive:
         _dense_series(point, None, 0, where)  # refuses a loop that diverges
+    afford(
+        f"Resolving a resonance this sharp in so large a setup{where}",
+        "Detune it slightly, add loss, or use fewer modes.",
+        seconds=recording.steps * _SECONDS_PER_LONG_STEP,
+        memory=recording.steps * _BYTES_PER_LONG_STEP,
+    )
     return sharp_response(point)
 
 

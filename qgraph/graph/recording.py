@@ -1,6 +1,8 @@
 """A reduction recorded for floats, and the quantities that can be added to its tape."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence, Set
+from functools import cached_property
 from threading import RLock
 from typing import NamedTuple
 
@@ -9,13 +11,20 @@ import sympy as sp
 from ..algebra.program import Program
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator
+from ..support.limits import afford
 from .convergence import MARGIN, Adjacency
-from .elimination import cycles, eliminate
+from .elimination import cycles, eliminate_lit, lit_edges
 from .labels import has_both_labels
 from .network import Network
 from .point import Point, Wave
+from .sparse import SparseReduction
 
 _TRUSTED_ENHANCEMENT = 1e7  # the |1/(1 − Φ)| up to which rounding stays small in any graph
+
+# To record one product of a reduction with its sum, and to make a program of them.
+SECONDS_PER_STEP = 3e-6
+BYTES_PER_STEP = 400
+_FEW_STEPS = 150_000  # so many are always recorded: a second call is then far quicker
 
 
 class Cycle(NamedTuple):
@@ -25,18 +34,22 @@ class Cycle(NamedTuple):
     weights: list[int]
 
 
+class _Reduced(NamedTuple):
+    entries: list[int]
+    loops: list[int]
+    peak: int
+
+
 class Recording:
     """A network's reduction between some vertices, for one choice of swept parameters.
 
-    Every integer here is a node of `tape`.
+    Every integer here is a node of `tape`. The weights are recorded at once, and the reduction
+    when it is first read.
 
     Attributes:
-        entries: the response matrix, row after row
         weights: those of all the network's edges, in its order
         edges: the weights of the edges on a walk from a source to a target
         conditions: the values of the network's conditions
-        loops: the weight Φ of each loop that was contracted
-        peak: the largest |1/(1 − Φ)|², which says how much rounding was amplified
         trusted_peak: the number that `peak` must stay below for the entries to be trusted
         cycles: those that may diverge; a passive network has none
     """
@@ -56,13 +69,8 @@ class Recording:
         self.translate = translate = Translator(tape, swept, wave)
         edges = [(source, target, translate(weight)) for source, target, weight in network.edges]
         self.weights = [weight for _, _, weight in edges]
-        elimination = eliminate(tape, edges, sources, targets)
-        self.entries = elimination.entries
-        self.edges = elimination.edges
+        self.edges = lit_edges(tape, edges, sources, targets)
         self.conditions = [translate(condition.value) for condition in network.physics.conditions]
-        self.loops = list(elimination.loops.values())
-        enhancements = [tape.loop(weight) for weight in self.loops]
-        self.peak = tape.fold(lambda a, b: tape.apply("peak", a, b), [ZERO, *enhancements])
         self.trusted_peak = self._trusted_enhancement() ** 2
         self.cycles: list[Cycle] = []
         if not network.physics.passive:
@@ -72,6 +80,56 @@ class Recording:
                     self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
         self._tape_lock = RLock()
+        self._reduced: _Reduced | None = None
+
+    @property
+    def entries(self) -> list[int]:
+        """The response matrix, row after row."""
+        return self._reduction().entries
+
+    @property
+    def loops(self) -> list[int]:
+        """The weight Φ of each loop that was contracted."""
+        return self._reduction().loops
+
+    @property
+    def peak(self) -> int:
+        """The largest |1/(1 − Φ)|², which says how much rounding was amplified."""
+        return self._reduction().peak
+
+    def _reduction(self) -> _Reduced:
+        with self._tape_lock:
+            if self._reduced is None:
+                if self.sparse is not None:
+                    afford(
+                        "Recording the reduction of this large setup",
+                        "Use fewer modes, or choose some with inputs= and outputs=.",
+                        seconds=self.steps * SECONDS_PER_STEP,
+                        memory=self.steps * BYTES_PER_STEP,
+                    )
+                tape = self.tape
+                found = eliminate_lit(tape, self.edges, self.sources, self.targets)
+                loops = list(found.loops.values())
+                enhancements = [tape.loop(weight) for weight in loops]
+                peak = tape.fold(lambda a, b: tape.apply("peak", a, b), [ZERO, *enhancements])
+                self._reduced = _Reduced(found.entries, loops, peak)
+            return self._reduced
+
+    @cached_property
+    def sparse(self) -> SparseReduction | None:
+        """The other way to reduce the graph; None if it is small enough for the tape."""
+        inputs, outputs = len(self.sources), len(self.targets)
+        # Light in one mode can spread to all, so the declared ports count even if few are asked.
+        width = max(min(inputs, outputs), min(len(self.network.inputs), len(self.network.outputs)))
+        if len(self.edges) * width + inputs * outputs < _FEW_STEPS:
+            return None
+        sparse = SparseReduction(self.edges, self.sources, self.targets)
+        return sparse if sparse.steps + inputs * outputs >= _FEW_STEPS else None
+
+    @property
+    def steps(self) -> float:
+        """About how many the reduction of a large graph puts on the tape; 0 for a small one."""
+        return 0 if self.sparse is None else self.sparse.steps + math.prod(self.sparse.shape)
 
     def _trusted_enhancement(self) -> float:
         """At the ports of a passive setup, a resonance is as weakly coupled as it is high."""
@@ -91,6 +149,10 @@ class Recording:
             if key not in self._programs:
                 self._programs[key] = Program(self.tape, results())
             return self._programs[key]
+
+    def series(self, nodes: Sequence[int], names: Sequence[str], order: int) -> list[int]:
+        """The `gradient`; or, for one name and a higher order, the `taylor` series."""
+        return self.gradient(nodes, names) if order == 1 else self.taylor(nodes, names[0], order)
 
     def taylor(self, nodes: Sequence[int], name: str, order: int) -> list[int]:
         """The nodes, followed by their Taylor coefficients in a parameter up to an order."""

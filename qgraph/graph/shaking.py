@@ -10,11 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra.operations import function_of
-from ..algebra.tape import ONE, Tape
+from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.types import Numeric
 from ..support.tasks import checkpoint
+from .large import reduced, sparse_route
 from .point import FloatValue, Point
-from .recording import recording_at
+from .recording import Recording, recording_at
+from .sparse import SparseReduction
 
 SHAKE = 2e-14  # a hundred times the rounding of one operation, so that it surely outweighs it
 _NUMBERS_PER_BLOCK = 2**22
@@ -42,25 +44,52 @@ def shaken_series(
     """The response's Taylor `series` (..., order, out, in) again, with each operation shaken."""
     recording = recording_at(point)
     order = series.shape[-3] - 1
-    program = recording.program(
-        ("shaken", name, order),
-        lambda: [recording.peak, *recording.taylor(recording.entries, name, order)],
-    )
-    found = _run_shaken(recording.tape, program.results, point, shake)
-    shaken = found[:, 1:].reshape(series.shape)
+    sparse = sparse_route(recording, point, order + 1)
+    if sparse is None:
+        program = recording.program(
+            ("shaken", name, order),
+            lambda: [recording.peak, *recording.taylor(recording.entries, name, order)],
+        )
+        found = _run_shaken(recording.tape, program.results, point, shake)
+        shaken, peaks = found[:, 1:], found[:, 0].real
+    else:
+        shaken, peaks = _shaken_edges(recording, sparse, point, name, order, shake)
+    shaken = shaken.reshape(series.shape)
     # At a trapped mode the tape divides by zero, and the series was summed densely instead.
-    by_tape = (found[:, 0].real < recording.trusted_peak) & np.isfinite(found).all(axis=1)
+    by_tape = (peaks < recording.trusted_peak) & np.isfinite(shaken).all(axis=(-3, -2, -1)).ravel()
+    if by_tape.all():
+        return shaken
     largest = np.abs(series).max(axis=(-2, -1), keepdims=True)
     dense = series + largest * max(SHAKE, rounding) * shake.errors(*series.shape[-3:])
     return np.where(by_tape.reshape(*point.shape, 1, 1, 1), shaken, dense)
 
 
-def _run_shaken(tape: Tape, results: Sequence[int], point: Point, shake: Shake) -> np.ndarray:
+def _shaken_edges(
+    recording: Recording, sparse: SparseReduction, point: Point, name: str, order: int, shake: Shake
+) -> tuple[np.ndarray, np.ndarray]:
+    """A sparse reduction's steps are out of reach, so each edge gets an error of its own."""
+    program = recording.program(
+        ("shaken weights", name, order),
+        lambda: [ZERO, *recording.taylor(list(recording.edges.values()), name, order)],
+    )
+    found = _run_shaken(recording.tape, program.results, point, shake, all_in_loops=True)[:, 1:]
+    weights = np.asarray(_part_by_part(found, SHAKE * shake.errors(1, found.shape[1])))
+    return reduced(sparse, weights.reshape(len(found), order + 1, -1), is_taylor=True)
+
+
+def _part_by_part(value: Numeric, error: Numeric) -> Numeric:
+    """As floats round. In a loop, a tiny detuning would otherwise drown."""
+    return value.real * (1 + error.real) + 1j * value.imag * (1 + error.imag)
+
+
+def _run_shaken(
+    tape: Tape, results: Sequence[int], point: Point, shake: Shake, all_in_loops: bool = False
+) -> np.ndarray:
     """(point of the flattened sweep, result)"""
     nodes = tape.needed(results)
     errors = SHAKE * shake.errors(len(nodes))
     loops = [tape.code[node][1] for node in nodes if tape.code[node][0] == "loop"]
-    in_loops = set(tape.needed(loops))
+    in_loops = set(nodes if all_in_loops else tape.needed(loops))
     values, points = point.floats(), math.prod(point.shape)
     flat = {name: np.broadcast_to(values[name], point.shape).ravel() for name in point.swept}
     found = np.empty((points, len(results)), dtype=complex)
@@ -102,8 +131,8 @@ def _shaken_nodes(
                 value = function(shaken[a], shaken[b])
         if node <= ONE:
             shaken[node] = value
-        elif node in in_loops:  # part by part, as floats round, or a tiny detuning would drown
-            shaken[node] = value.real * (1 + error.real) + 1j * value.imag * (1 + error.imag)
+        elif node in in_loops:
+            shaken[node] = _part_by_part(value, error)
         else:
             shaken[node] = value * (1 + error)
     return shaken

@@ -8,12 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from ..support.errors import QGraphError
+from ..support.limits import afford
 from ..support.tasks import ExecutorLike
 from .exact import ExactReduction
 from .network import Network
 from .numeric import FLOAT_ROUNDING, response_series
 from .point import Point, Values, named_values
 from .threshold import require_below_threshold
+
+_TERMS_PER_ENTRY = 10  # about the fewest, with those of the steps that lead to it
 
 
 class Solution:
@@ -132,6 +135,13 @@ def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = 
     if point.numeric or floats:
         terms, rounding = response_series(point, executor=executor)
         return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)
+    if point.source.physics.sinks:  # a setup, whose modes may be far more than its parts
+        afford(
+            f"A closed form for {len(outputs)} outputs × {len(inputs)} inputs",
+            "For floats, give every parameter a value and write one number as a float, as in "
+            "BeamSplitter(0.5). For a few entries, use response(inputs=, outputs=).",
+            terms=_TERMS_PER_ENTRY * len(outputs) * len(inputs),
+        )
     network = point.for_symbols()
     ends = point.sources, point.targets
     return Solution(

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.program import Program, Sweep
+from ..algebra.tape import ZERO
 from ..support.limits import afford
 from ..support.tasks import CORES, ExecutorLike, run_tasks
 from .network import violated
 from .point import Point
 from .recording import Cycle, Recording
 
-_BYTES_PER_NUMBER = 16
+BYTES_PER_NUMBER = 16
 _SECONDS_PER_OPERATION = 1e-9
 _SECONDS_PER_EIGENVALUE_STEP = 1e-8
 
@@ -33,10 +34,13 @@ class Block(NamedTuple):
     doubtful: np.ndarray  # whether the point must be refused, or computed another way
 
 
-def watched_nodes(recording: Recording) -> list[int]:
-    """What a program must compute, after the results that are wanted, for a `Screen` to read."""
+def watched_nodes(recording: Recording, loops: bool = True) -> list[int]:
+    """What a program must compute, after the results that are wanted, for a `Screen` to read.
+
+    The `loops` are left out where the tape does not reduce the graph.
+    """
     weights = [weight for cycle in recording.cycles for weight in cycle.weights]
-    return [recording.peak, *recording.conditions, *weights]
+    return [recording.peak if loops else ZERO, *recording.conditions, *weights]
 
 
 @dataclass
@@ -50,6 +54,11 @@ class Screen:
     roundings: np.ndarray  # how far below zero each condition may fall
     cycles: list[Cycle]
     trusted_peak: float
+
+    @classmethod
+    def of(cls, recording: Recording, wanted: int) -> "Screen":
+        roundings = np.array([each.rounding for each in recording.network.physics.conditions])
+        return cls(wanted, roundings, recording.cycles, recording.trusted_peak)
 
     def block(self, results: np.ndarray) -> Block:
         """The block from results (result, point)."""
@@ -82,7 +91,7 @@ def run_in_blocks(
         f"A sweep of {points} points",
         "Sweep fewer points or ports at a time.",
         seconds=seconds,
-        memory=points * (screen.wanted + 1) * _BYTES_PER_NUMBER,
+        memory=points * (screen.wanted + 1) * BYTES_PER_NUMBER,
     )
     sweep = program.sweep(values, points)
     size = _block_size(program, sweep, points, seconds)
@@ -112,7 +121,7 @@ def _block_size(program: Program, sweep: Sweep, points: int, seconds: float) -> 
     arrays_alive = len(program.results)
     if sweep.table is None:  # numpy holds every live intermediate as an array too
         arrays_alive += program.live
-    by_memory = _BYTES_PER_BLOCK // (_BYTES_PER_NUMBER * arrays_alive)
+    by_memory = _BYTES_PER_BLOCK // (BYTES_PER_NUMBER * arrays_alive)
     by_time = int(_SECONDS_PER_BLOCK * points / max(seconds, _SECONDS_PER_OPERATION))
     size = min(by_memory, by_time, _LARGEST_BLOCK)
     if seconds > _SECONDS_WORTH_SHARING:
