@@ -145,13 +145,13 @@ def on_inputs(state: QuantumState, inputs: tuple[str, ...]) -> QuantumState:
         )
     if state.modes is None or all(name in inputs for name in state.modes):
         return state
-    vectors = {x: jones_vector(polarization_of(x)) for x in state.modes if _is_oblique(x, inputs)}
+    vectors = {x: jones_vector(polarization_of(x)) for x in state.modes if is_oblique(x, inputs)}
     state = in_h_and_v(state, vectors)
     modes = [_input_named(name, inputs) for name in mode_names(state)]
     return state_from(density_of(state), port_names(modes, "The state's modes"))
 
 
-def _is_oblique(name: str, inputs: tuple[str, ...]) -> bool:
+def is_oblique(name: str, inputs: tuple[str, ...]) -> bool:
     """Whether it is such as "A@D", which stands for a superposition of two inputs."""
     if polarization_of(name) in (None, "H", "V") or modes_named(name, inputs):
         return False

@@ -18,6 +18,7 @@ MODES = ("A@H", "A@V", "B@H", "B@V")
 JONES = np.array([[0.6 * np.exp(0.3j), 0.8 * np.exp(-1.1j)], [0.28j, -0.96]])
 SPREAD = np.array([[*JONES[0], 0, 0], [0, 0, *JONES[1]]]).T
 MIXER = 0.9 * np.linalg.qr(np.random.default_rng(1).normal(size=(4, 4, 2)) @ [1, 1j])[0]
+GRAM = [[1, 0.7j], [-0.7j, 1]]
 LIGHT = {
     "fock": lambda: qg.fock(2, 1),
     "superposition": lambda: (qg.fock(2, 1) + 2j * qg.fock(0, 1) - qg.fock(1, 2)).normalized(),
@@ -56,8 +57,8 @@ def test_any_light_takes_a_jones_vector(kind):
     if isinstance(light, qg.State):
         for counts in [(1, 1, 0, 1), (0, 1, 0, 0), (1, 0, 1, 0)]:
             assert found.amplitude(counts) == pytest.approx(expected.amplitude(counts), abs=1e-14)
-    chance = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=0.7)
-    assert qg.probability(system(), found, (1, 0, 1, 0), overlaps=0.7) == pytest.approx(
+    chance = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=GRAM)
+    assert qg.probability(system(), found, (1, 0, 1, 0), overlaps=GRAM) == pytest.approx(
         chance, rel=1e-10
     )
 
