@@ -12,7 +12,9 @@ from ..graph.graph import Graph, Reduction
 from ..graph.point import Value
 from ..graph.response import Response, solution_of
 from ..graph.system import as_point
+from ..io.experiment import plan_of
 from ..io.sweeps import Sweep
+from ..optics.setup import Setup
 from ..support.errors import QGraphError
 from ..support.tables import plain_text
 from . import reports
@@ -50,7 +52,8 @@ def run(options: Namespace) -> None:
             name, values = _only_axis(job.sweep)
             return pictures.fringes(values, found, xlabel=name)
 
-        report = reports.Probabilities(found, job.experiment.setup.inputs, job.sweep)
+        inputs = tuple(plan_of(job.experiment).point(job.values).inputs)
+        report = reports.Probabilities(found, inputs, job.sweep)
         write_report(options, report, plot)
 
 
@@ -85,7 +88,8 @@ def sample(options: Namespace) -> None:
     with open_job(options) as job:
         experiment = job.experiment
         found = experiment.sample(options.shots, options.seed, job.values, executor=job.executor)
-        write_report(options, reports.Samples(found, experiment.outputs, job.sweep))
+        outputs = plan_of(experiment).counted_outputs(job.values)
+        write_report(options, reports.Samples(found, outputs, job.sweep))
 
 
 def draw(options: Namespace) -> None:
@@ -137,6 +141,10 @@ def _only_axis(sweep: Sweep) -> tuple[str, np.ndarray]:
 def _graph(job: Job) -> Graph:
     """The graph of the job's system. That of a matrix has an edge for each entry."""
     system = job.experiment.setup
+    if isinstance(system, Setup):
+        point = plan_of(job.experiment).point(job.values)
+        if point.source.physics.offsets:  # a graph's sidebands are fixed when it is made
+            system.parameters.update(point.values)
     if not isinstance(system, Response):
         return as_graph(system)
     point = solution_of(system).point

@@ -13,7 +13,7 @@ from ..states.from_moments import gaussian_state
 from ..states.joint_spectrum import JointSpectrum
 from ..states.products import tensor
 from ..states.state import MixedState, State, fock, mode_names
-from ..support.errors import QGraphError, brief, unknown_name
+from ..support.errors import QGraphError, brief
 from ..support.plain_data import (
     at,
     boolean,
@@ -24,6 +24,7 @@ from ..support.plain_data import (
     sequence,
     split_type,
 )
+from ..support.ports import covered_modes
 from .pulses import read_spectrum, taken
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
@@ -53,7 +54,7 @@ class Conditions(NamedTuple):
 
 
 class Reader:
-    """Reads `KEYS` for a system with these ports.
+    """Reads `KEYS` for a system with these modes at its ports.
 
     `resolve` puts the values of the parameters into an expression. Files are in `folder`.
     """
@@ -112,8 +113,8 @@ class Reader:
         return self._scalars(given)
 
     def _port(self, name: object, side: str) -> str:
-        if str(name) not in self._ports[side]:
-            raise unknown_name(side, name, self._ports[side])
+        """A name that may stand for several modes."""
+        covered_modes(self._ports[side], name, side)
         return str(name)
 
     def _by_port(

@@ -94,8 +94,8 @@ class Experiment:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The ports that an outcome or a sample counts."""
-        return plan_of(self).counted_outputs
+        """The ports or modes that an outcome or a sample counts, at the file's values."""
+        return plan_of(self).counted_outputs(None)
 
     @timed
     def response(

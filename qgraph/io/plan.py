@@ -6,7 +6,7 @@ point.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -18,8 +18,10 @@ from ..algebra.parse import substitute
 from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import IntArray, Scalar, Whole
+from ..detection.detectors import IDEAL
 from ..detection.distribution import Distribution, stacked
 from ..detection.options import Options
+from ..detection.placement import placed_detectors
 from ..detection.probabilities import probabilities
 from ..detection.sampling import sample
 from ..graph.point import WAVE_PARAMETERS, Point, Value, Values, written_out
@@ -79,14 +81,15 @@ class Plan:
     def state_is_replaced(self) -> bool:
         return self.state is not self.state_in_file
 
-    @property
-    def counted_outputs(self) -> tuple[str, ...]:
-        """The file's `marginal`, or else every output that is not a herald."""
+    def counted_outputs(self, values: Values | None) -> tuple[str, ...]:
+        """The file's `marginal`, or else every detector that is not a herald."""
         marginal = sequence(self.data.get("marginal"), "[C, D]")
         if marginal:
             return tuple(map(str, marginal))
-        heralds = mapping(self.data.get("herald"), "{C: 1}")
-        return tuple(port for port in self.system.outputs if port not in heralds)
+        heralds = tuple(mapping(self.data.get("herald"), "{C: 1}"))
+        detectors = dict.fromkeys(mapping(self.data.get("detectors"), "{C: …}"), IDEAL)
+        watched, _ = placed_detectors(tuple(self.point(values).outputs), heralds, None, detectors)
+        return watched[len(heralds) :]
 
     def checked_values(self, values: Values | None) -> dict[str, Value]:
         """The sweep, overridden by a user's `values`. An unknown name is refused."""
@@ -99,7 +102,7 @@ class Plan:
 
     def point(self, values: Values | None) -> Point:
         """The system over the sweep, at a user's `values`."""
-        return self._point_at(self.checked_values(values))
+        return _point_at(self.system, self.checked_values(values))
 
     def distribution(self, values: Values | None, executor: ExecutorLike | None) -> Distribution:
         shape, runs = self._runs(values, executor)
@@ -126,7 +129,8 @@ class Plan:
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
         point = as_point(self.system)
-        in_formulas = map(str, symbols_in(point.values.values()))
+        offsets = point.source.physics.offsets.values()
+        in_formulas = map(str, symbols_in([*point.values.values(), *offsets]))
         used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
         sentences = []
         for name in sorted(_parameters(self.data).keys() - used):
@@ -134,34 +138,35 @@ class Plan:
             sentences.append(f"{place}: nothing uses {name!r}.{suggestion(name, sorted(used))}")
         return sentences
 
-    def _point_at(self, given: Mapping[str, Value]) -> Point:
-        names = _with_those_named(as_point(self.system).names, given)
-        own = {name: value for name, value in given.items() if name in names}
-        return as_point(self.system, own)
-
     def _runs(
         self, values: Values | None, executor: ExecutorLike | None
     ) -> tuple[tuple[int, ...], Iterable[_Run]]:
         """A run for each point of a shape, which is () unless the sweep changes the conditions."""
         given = self.checked_values(values)
-        every = as_point(self.system).values | given
+        whole = _point_at(self.system, given)  # so that every point has the same sidebands
+        every = whole.values | given
         swept = {name: value for name, value in every.items() if isinstance(value, np.ndarray)}
         shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
         if _with_those_named(self.condition_names, every).isdisjoint(swept):
-            return (), [self._run_at(given, executor)]
+            return (), [self._run_at(whole, given, executor)]
         afford("This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT)
-        return shape, (self._run_at(given | here, executor) for here in _points(swept, shape))
+        return shape, (
+            self._run_at(whole.with_values(_among(whole.swept, here)), given | here, executor)
+            for here in _points(swept, shape)
+        )
 
-    def _run_at(self, given: Mapping[str, Value], executor: ExecutorLike | None) -> _Run:
+    def _run_at(
+        self, point: Point, given: Mapping[str, Value], executor: ExecutorLike | None
+    ) -> _Run:
         checkpoint()
         with self.document.placing_refusals():
-            found, _ = _read_conditions(self.data, self.system, given, self.folder)
+            found, _ = _read_conditions(self.data, point, given, self.folder)
             state = self.state if self.state_is_replaced else found.state
             if state is None:
                 raise QGraphError(
-                    f"There is no state. Add one, such as state: {{{self.system.inputs[0]}: 1}}."
+                    f"There is no state. Add one, such as state: {{{next(iter(point.inputs))}: 1}}."
                 )
-        response = systems.response_at(self.system, self._point_at(given), executor)
+        response = systems.response_at(self.system, point, executor)
         return _Run(response, state, found.options)
 
 
@@ -190,7 +195,10 @@ def _plan(document: Document, folder: Path) -> Plan:
         with at("relations"):
             relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
-        found, names = _read_conditions(data, system, first_point, folder)
+        as_point(system)  # its own faults are not the sweep's
+        with at("sweep"):
+            whole = _point_at(system, sweep)
+        found, names = _read_conditions(data, whole, first_point, folder)
         plan = Plan(
             document=document,
             data=data,
@@ -239,6 +247,15 @@ def _with_those_named(names: Iterable[str], values: Mapping[str, Value]) -> set[
     return found
 
 
+def _among(names: Container[str], values: Mapping[str, Value]) -> dict[str, Value]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _point_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> Point:
+    """The system at those of some values that are its own."""
+    return as_point(system, _among(_with_those_named(as_point(system).names, given), given))
+
+
 def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
     arrays = {name: np.broadcast_to(array, shape) for name, array in swept.items()}
     for index in np.ndindex(shape):
@@ -247,12 +264,12 @@ def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
 
 def _read_conditions(
     data: Mapping[str, object],
-    system: systems.NamedSystem,
+    point: Point,
     given: Mapping[str, Value],
     folder: Path,
 ) -> tuple[conditions.Conditions, set[str]]:
     """The conditions at some values, and the names they use. An array gives its first value."""
-    values = as_point(system).values | dict(given)
+    values = point.values | dict(given)
     formulas = written_out({name: value for name, value in values.items() if symbols_in([value])})
     numbers = {
         name: sp.sympify(np.ravel(value)[0])
@@ -268,4 +285,5 @@ def _read_conditions(
         used.update(symbol.name for symbol in symbols_in([value, expanded]))
         return as_scalar(substitute(expanded, numbers), "The value")
 
-    return conditions.Reader(system.inputs, system.outputs, resolve, folder).read(data), used
+    reader = conditions.Reader(tuple(point.inputs), tuple(point.outputs), resolve, folder)
+    return reader.read(data), used

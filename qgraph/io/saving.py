@@ -71,8 +71,10 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     data.setdefault("outputs", list(named.outputs))
     if state is not None:
         light = as_state(state)
-        InputLight(light, named.inputs)  # refuses a state that does not fit the inputs
-        data["state"] = describe_state(light, named.inputs)
+        point = plan.point(None) if isinstance(system, Experiment) else as_point(named)
+        modes = tuple(point.inputs)
+        InputLight(light, modes)  # refuses a state that does not fit the inputs
+        data["state"] = describe_state(light, modes)
     write_whole(path, _readable_text(data, path))
 
 
