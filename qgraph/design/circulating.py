@@ -7,11 +7,14 @@ import numpy as np
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult
+from ..graph.network import Network
 from ..graph.point import Values
 from ..graph.solution import refuse_squeezers, solve
 from ..graph.system import SystemLike, as_point
+from ..optics.vertices import entering, leaving
 from ..support.deadline import timed
-from ..support.ports import Port
+from ..support.modes import labels_of, port_of
+from ..support.ports import Port, port_index
 
 
 class Circulating(NamedTuple):
@@ -36,20 +39,37 @@ def circulating_power(
 
     Args:
         system: a Setup, or its graph or response
-        port: "part.port"
+        port: "part.port", for all its modes together; or some of them, as in "m1.back@V"
         values: the parameters; arrays sweep
-        source: the input where the light enters, by default the first
+        source: the input where the light enters, by default the first. Name its polarisation and
+            time bin, if it has any; its sideband is the carrier unless you name another.
 
     >>> qg.circulating_power(qg.interferometers.fabry_perot("9/10", phase=0), "m1.back")
     Circulating(incoming=9, outgoing=10)
     """
+    point = as_point(system, values)
+    network = point.source
     if source is None:
-        source = next(iter(as_point(system, values).inputs))
-    point = as_point(system, values, [source], [f"{port}.in", f"{port}.out"])
+        first = next(iter(point.inputs))
+        source = port_of(first) if labels_of(first) else first
+    sources = network.select([source], "input")
+    sources = {name: x for name, x in sources.items() if "0" in labels_of(name)} or sources
+    port_index(list(sources), source, "input")  # refuses several, with the choices
+    point = point.between(sources, _both_ways(network, port))
     refuse_squeezers(point, "The circulating power", "Read the field with response(outputs=).")
     fields = solve(point).array[..., 0]
-    powers = simplified(fields * conjugated(fields, point.network.physics.real))
+    by_mode = fields * conjugated(fields, point.network.physics.real)
+    powers = simplified(by_mode.reshape(*by_mode.shape[:-1], 2, -1).sum(axis=-1))
     if powers.dtype != object:
         powers = powers.real
     incoming, outgoing = np.moveaxis(powers, -1, 0)
     return Circulating(incoming, outgoing)
+
+
+def _both_ways(network: Network, port: str) -> dict[str, str]:
+    """{name: vertex} of the modes that go in, and then of the same ones coming out."""
+    is_plain = entering(port) in {*network.physics.aliases, *network.vertices}
+    bare = port if is_plain else port_of(port)
+    going_in = network.select([entering(bare) + port.removeprefix(bare)], "output")
+    coming_out = [leaving(bare) + mode.removeprefix(entering(bare)) for mode in going_in]
+    return going_in | network.select(coming_out, "output")

@@ -7,6 +7,7 @@ counted, and they are no lines, since the loop has moved them.
 
 import math
 import warnings
+from collections import Counter
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..graph.smoothing import has_data, smoothed
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.limits import afford
+from ..support.modes import labels_of, port_of
 from .resonance_poles import pole_orders, scatter, seen_in_response
 from .resonance_region import SHAKE, Region
 from .resonance_widths import Found, Line, Widths
@@ -42,6 +44,7 @@ class Scan:
 
     Attributes:
         unit: the change of the parameter that turns the fastest factor by one radian
+        is_labelled: whether the ports carry several modes
     """
 
     def __init__(self, point: Point, name: str, low: float, high: float) -> None:
@@ -49,6 +52,7 @@ class Scan:
         response_series(point.with_values({name: samples}))  # refuses what is unphysical
         if has_data(point):  # refuses an end that is outside the data
             response_series(point.with_values({name: np.array([low, high])}))
+        self.is_labelled = any(map(labels_of, point.inputs))
         self._low = low
         self._high = high
         self._function = function = Characteristic(smoothed(point), [name])
@@ -59,8 +63,19 @@ class Scan:
         self.unit = min(turning, default=high - low)
         self._widths = Widths(point, function, [region.unit for region in self._regions])
 
+    def cavity_of(self, factor: int) -> int | None:
+        """Lines are neighbours if they share this. Each label has its own copy of a cavity."""
+        return factor if self.is_labelled else None
+
+    def modes_in(self, cavity: int | None) -> int:
+        """How many labels go round together, each with a line in every free spectral range."""
+        if cavity is None:
+            return 1
+        vertices = {source for source, _ in self._function.factors[cavity].edges}
+        return min(Counter(map(port_of, vertices)).values(), default=1)
+
     def lines(self) -> list[Line]:
-        """Those in the interval and the next beyond each end, in order; multiple ones repeated."""
+        """Those in the interval and their neighbours beyond, in order; multiple ones repeated."""
         strips = sum(region.strip_count(self._low, self._high) for region in self._regions)
         afford(
             f"Searching ({self._low:g}, {self._high:g}) for resonances",
@@ -97,8 +112,10 @@ class Scan:
                 stacklevel=4,  # past `timed`
             )
         if lines:
-            lines += self._neighbours(below, self._low, -margin)
-            lines += self._neighbours(above, self._high, margin)
+            cavities = {self.cavity_of(line.factor) for line in lines}
+            wanted = Counter({cavity: self.modes_in(cavity) for cavity in cavities})
+            lines += self._neighbours(below, self._low, -margin, wanted)
+            lines += self._neighbours(above, self._high, margin, wanted)
         return sorted(lines, key=lambda line: line.zero.real)
 
     def rounding(self, zero: complex) -> float:
@@ -121,19 +138,30 @@ class Scan:
                 return margin, found
         return 0.0, self._between(self._low, self._high)
 
-    def _neighbours(self, found: list[Found], end: float, reach: float) -> list[Line]:
-        """The nearest lines beyond an end. Those up to `end + reach` have been `found`."""
+    def _neighbours(
+        self, found: list[Found], end: float, reach: float, wanted: Counter[int | None]
+    ) -> list[Line]:
+        """The nearest lines beyond an end, as many as are `wanted` of each cavity.
+
+        Those up to `end + reach` have been `found`.
+        """
+        nearest: list[Line] = []
         step = 3 * reach
         while True:
             for item in sorted(found, key=lambda item: abs(item.cluster.centre.real - end)):
+                cavity = self.cavity_of(item.factor)
+                if cavity not in wanted:
+                    continue
                 try:
                     lines = self._widths.lines([item])
                 except Uncountable:
-                    return []
-                if lines:
-                    return lines
+                    return nearest
+                nearest += lines
+                wanted = wanted - Counter({cavity: len(lines)})
+                if not wanted:
+                    return nearest
             if abs(reach) > _FURTHEST_NEIGHBOUR * self.unit or abs(step) < self.unit / 10:
-                return []
+                return nearest
             further = self._if_countable(*sorted([end + reach, end + reach + step]))
             if further is None:
                 found = []

@@ -6,6 +6,7 @@ the linewidth. `resonance_search` finds the zeros.
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -33,15 +34,18 @@ _NEAR = 1.0  # radians
 _RADIUS = 0.01  # of a circle about a zero, as a part of the distance to the next
 _ONE_TURN = 1e-6  # the error with which the phase of det turns once round that circle
 _ONE_TURN_IN_DATA = 1e-2  # an interpolation is not quite analytic
+_SAME_SHIFT = 1e-6  # relative
 
 
 class _Spectrum(NamedTuple):
-    """What the resonances of one scan share. It holds no tape, so it can be pickled."""
+    """What the resonances of one cavity share. It holds no tape, so it can be pickled."""
 
     point: Point
     name: str
     unit: float  # the change of the parameter that turns the longest round trip by a radian
     zeros: np.ndarray  # a multiple one is repeated
+    cavity: int | None  # with labels, the one factor of det that these are the zeros of
+    modes: int  # how many labels go round in it together
 
 
 @dataclass
@@ -52,7 +56,9 @@ class Resonance:
         position: the value of the parameter at its centre
         linewidth: the full width of its Lorentzian, which for a detuning is the energy decay rate
             over 2π
-        free_spectral_range: the mean distance to the resonance on either side; NaN if there is none
+        free_spectral_range: the mean distance to the resonance on either side; NaN if there is
+            none. With labelled modes it is to those of the same cavity and mode, so neither a
+            birefringent splitting nor another sideband's line counts.
     """
 
     position: float
@@ -71,8 +77,15 @@ class Resonance:
         """The full width at half height of the Airy peak 1/|det(I − A)|².
 
         At low finesse it is wider than `linewidth`, and NaN if the peak never falls to half.
+        With labelled modes it is the peak of one of them alone.
         """
         from scipy.optimize import brentq
+
+        if self._spectrum.modes > 1:  # det is then a product of such peaks
+            sine = math.sinh(min(math.pi / (2 * self.finesse), 1))
+            return (
+                2 * self.free_spectral_range / math.pi * math.asin(sine) if sine <= 1 else math.nan
+            )
 
         def excess(offset: float | np.ndarray) -> np.ndarray:
             """log |det|² less that of twice its value at the centre: positive beyond the half."""
@@ -92,7 +105,7 @@ class Resonance:
 
     def _log_det(self, offsets: np.ndarray) -> np.ndarray:
         """log |det| at some distances from the centre, up to a constant."""
-        point, name, unit, zeros = self._spectrum
+        point, name, unit, zeros, cavity, _ = self._spectrum
         if self.linewidth < _NARROW * max(unit, _NARROW**0.5 * abs(self.position)):
             near = zeros[np.abs(zeros - self.position) < _NEAR * unit] - self.position
             return np.log(np.abs(offsets[:, None] - near)).sum(axis=1)
@@ -101,7 +114,7 @@ class Resonance:
         sizes = [
             function.logarithm(factor, self.position + offsets + 0j)[0].real
             for place, factor in enumerate(function.factors)
-            if factor.edges or place in own
+            if place == cavity or (cavity is None and (factor.edges or place in own))
         ]
         return np.sum(sizes, axis=0)
 
@@ -111,22 +124,32 @@ class Resonance:
         For a scan of the detuning, and a membrane's position as `parameter`, it is the
         optomechanical coupling in Hz/m.
         """
-        point, name, unit, zeros = self._spectrum
-        zero, place, is_smoothed = self._lines[0]
+        first, *others = (self._shift_of(line, parameter) for line in self._lines)
+        if not all(math.isclose(first, other, rel_tol=_SAME_SHIFT) for other in others):
+            raise self._degenerate()
+        return first
+
+    def _shift_of(self, line: Line, parameter: Parameter) -> float:
+        point, name, unit, zeros, _, _ = self._spectrum
+        zero, place, is_smoothed = line
         point = smoothed(point) if is_smoothed else with_poles(point)
         function = Characteristic(
             with_float_parameters(point, [str(parameter)]), [name, str(parameter)]
         )
         # The derivatives of log det are infinite at the zero. Their residues have the same ratio.
         tolerance = _ONE_TURN if is_smoothed else _ONE_TURN_IN_DATA
-        clear = np.abs(zeros[zeros != zero] - zero).min(initial=unit)
+        clear = np.abs(zeros[zeros != self._lines[0].zero] - zero).min(initial=unit)
+        is_simple = len(self._lines) == 1 or self._spectrum.cavity is not None
         for radius in clear * _RADIUS ** np.arange(1, 4):  # a Slab's pole may be nearer still
             offsets = (zero + radius * CIRCLE) - zero
             _, *slopes = function.logarithm(function.factors[place], zero + offsets)
             by_position, by_parameter = (slopes * offsets).mean(axis=1)
-            if len(self._lines) == 1 and abs(by_position - 1) < tolerance:
+            if is_simple and abs(by_position - 1) < tolerance:
                 return float((-by_parameter / by_position).real)
-        raise QGraphError(
+        raise self._degenerate()
+
+    def _degenerate(self) -> QGraphError:
+        return QGraphError(
             f"The resonance at {self.position:.9g} is degenerate and has no single shift. Split it."
         )
 
@@ -168,15 +191,33 @@ def resonances(
     point = with_float_parameters(point, [name]).with_values({name: np.array([middle[name]])})
     scan = Scan(point, name, low, high)
     lines = scan.lines()
-    spectrum = _Spectrum(point, name, scan.unit, np.array([line.zero for line in lines]))
-    groups = _degenerate_groups(lines, scan)
-    zeros = [group[0].zero for group in groups]
-    spacings = np.gradient(np.real(zeros)).tolist() if len(zeros) > 1 else [math.nan]
-    return [
-        Resonance(zero.real, 2 * abs(zero.imag), spacing, spectrum, group)
-        for zero, spacing, group in zip(zeros, spacings, groups)
-        if low - scan.rounding(zero) <= zero.real <= high + scan.rounding(zero)
-    ]
+    by_cavity = defaultdict(list)
+    for line in lines:
+        by_cavity[scan.cavity_of(line.factor)].append(line)
+    spectra, spacings = {}, {}
+    for cavity, own in by_cavity.items():
+        zeros, modes = np.array([line.zero for line in own]), scan.modes_in(cavity)
+        spectra[cavity] = _Spectrum(point, name, scan.unit, zeros, cavity, modes)
+        spacings |= _spacings(own, modes, scan)
+    found = []
+    for group in _degenerate_groups(lines, scan):
+        zero, factor, _ = first = group[0]
+        if low - scan.rounding(zero) <= zero.real <= high + scan.rounding(zero):
+            spectrum = spectra[scan.cavity_of(factor)]
+            found.append(Resonance(zero.real, 2 * abs(zero.imag), spacings[first], spectrum, group))
+    return found
+
+
+def _spacings(lines: list[Line], modes: int, scan: Scan) -> dict[Line, float]:
+    """The free spectral range at each line of a cavity. Those of its `modes` take turns."""
+    groups = _degenerate_groups(lines, scan) if modes == 1 else [[line] for line in lines]
+    spacings = {}
+    for start in range(modes):
+        series = groups[start::modes]
+        positions = [group[0].zero.real for group in series]
+        steps = np.gradient(positions).tolist() if len(series) > 1 else [math.nan]
+        spacings |= {line: step for group, step in zip(series, steps) for line in group}
+    return spacings
 
 
 def _degenerate_groups(lines: list[Line], scan: Scan) -> list[list[Line]]:
