@@ -74,7 +74,7 @@ def lay_out(graph: Graph) -> Layout:
             "Use qg.draw.dot, or draw a part."
         )
     rank = ranks(graph)
-    names = {vertex: re.sub(r"\.out(?=†?$)", "", vertex) for vertex in graph.vertices}
+    names = {vertex: re.sub(r"\.out(?=@|†?$)", "", vertex) for vertex in graph.vertices}
     widths = {vertex: _vertex_width(name) for vertex, name in names.items()}
     vertex_slots = {
         vertex: Slot(2 * rank[vertex], width, above=RADIUS, below=RADIUS)

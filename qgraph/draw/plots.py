@@ -16,12 +16,14 @@ from ..states.basis import OutcomeLike, as_outcome
 from ..states.gaussian import field_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
-from ..support.ports import Port
+from ..support.modes import labels_of
+from ..support.ports import Port, covered_modes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CURVES = 8
+_MOST_COUNTS = 4  # an outcome of more labelled modes is written as the modes that are lit
 _WIGNER_DEVIATIONS = 4  # of the noisier quadrature, to each side of the mean
 _FAINTEST_COLOUR = 1e-3
 _WIGNER_POINTS = 201
@@ -42,15 +44,16 @@ def counts(distribution: Distribution, ax: "Axes | None" = None, *, most: Whole 
     """
     chances = _checked_chances(distribution, swept=False)
     shown = _largest(chances, whole_number(most, "most", 1))
-    xlabel = f"photons at {listing(distribution.outputs, 6)}"
+    outputs = distribution.outputs
+    xlabel = f"photons at {'these outputs' if _is_by_name(outputs) else listing(outputs, 6)}"
     if len(shown) < len(chances):
         xlabel += f" (the likeliest {len(shown)} of {len(chances)})"
-    labels = [_outcome_label(outcome) for outcome in basis_of(distribution).counts(shown).tolist()]
+    labels = [_outcome_label(x, outputs) for x in basis_of(distribution).counts(shown).tolist()]
     is_crowded = sum(len(label) + 1 for label in labels) > _AXIS_CHARACTERS
 
     ax = _labelled_axes(ax, xlabel, "probability")
     ax.bar(range(len(shown)), chances[shown])
-    ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0)
+    ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0, parse_math=False)
     return ax
 
 
@@ -110,12 +113,10 @@ def fringes(
     if outcomes is None:
         peaks = np.nan_to_num(chances).max(axis=0)
         outcomes = basis_of(distribution).counts(_largest(peaks, _MOST_CURVES)).tolist()
-    curves = {
-        _outcome_label(as_outcome(outcome, distribution.outputs)): distribution[outcome]
-        for outcome in outcomes
-    }
+    outputs = distribution.outputs
+    curves = {_outcome_label(as_outcome(x, outputs), outputs): distribution[x] for x in outcomes}
     ax = _labelled_axes(ax, xlabel, "probability")
-    _plot_curves(ax, x, curves, legend_title=listing(distribution.outputs, 4))
+    _plot_curves(ax, x, curves, "photons at" if _is_by_name(outputs) else listing(outputs, 4))
     return ax
 
 
@@ -133,7 +134,8 @@ def spectrum(
         x: the values that were swept
         response: a Response over a sweep of one parameter
         pairs: (input, output) of each curve; by default, from the first input to the first
-            eight outputs
+            eight outputs. A bare output adds up its modes. With labelled modes the default is
+            from the carrier to the eight outputs that peak highest.
         ax: the matplotlib Axes to draw on; by default, a new figure
         xlabel: the text under the x axis
 
@@ -144,14 +146,28 @@ def spectrum(
     """
     numeric = Response(as_solution(response).in_floats())
     if pairs is None:
-        pairs = [(numeric.inputs[0], output) for output in numeric.outputs[:_MOST_CURVES]]
-    curves = {
-        f"{source} → {target}": np.abs(numeric.factor(source, target)) ** 2
-        for source, target in pairs
-    }
+        pairs = _default_pairs(numeric)
+    curves = {f"{source} → {target}": _power(numeric, source, target) for source, target in pairs}
     ax = _labelled_axes(ax, xlabel, "power fraction |Γ|²")
     _plot_curves(ax, x, curves, legend_title="")
     return ax
+
+
+def _power(response: Response, source: Port, target: Port) -> FloatArray:
+    modes = covered_modes(response.outputs, target, "output")
+    return np.sum([np.abs(response.factor(source, mode)) ** 2 for mode in modes], axis=0)
+
+
+def _default_pairs(response: Response) -> list[tuple[Port, Port]]:
+    inputs, outputs = response.inputs, response.outputs
+    if not labels_of(inputs[0]):
+        return [(inputs[0], output) for output in outputs[:_MOST_CURVES]]
+    source = next((mode for mode in inputs if "0" in labels_of(mode)), inputs[0])
+    powers = np.abs(np.asarray(response.matrix)[..., inputs.index(source)]) ** 2
+    peaks = powers.reshape(-1, len(outputs)).max(axis=0)
+    return [
+        (source, outputs[n]) for n in _largest(peaks, _MOST_CURVES) if peaks[n] or not peaks.any()
+    ]
 
 
 def wigner(
@@ -228,8 +244,15 @@ def _largest(values: FloatArray, count: int) -> IntArray:
     return np.sort(np.argsort(-values, kind="stable")[:count])
 
 
-def _outcome_label(outcome: Sequence[int]) -> str:
-    return ",".join(map(str, outcome))
+def _is_by_name(outputs: Sequence[str]) -> bool:
+    return len(outputs) > _MOST_COUNTS and any(map(labels_of, outputs))
+
+
+def _outcome_label(outcome: Sequence[int], outputs: Sequence[str]) -> str:
+    if not _is_by_name(outputs):
+        return ",".join(map(str, outcome))
+    lit = [name if n == 1 else f"{n} × {name}" for name, n in zip(outputs, outcome) if n]
+    return ", ".join(lit) or "none"
 
 
 def _labelled_axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":

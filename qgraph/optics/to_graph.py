@@ -15,7 +15,9 @@ from ..algebra.types import Scalar
 from ..graph import rules
 from ..graph.doubling import doubled_network
 from ..graph.graph import Graph, graph_from
+from ..graph.labels import DAGGER
 from ..graph.network import Condition, Edge, Network, Physics, Pump, Sink
+from ..support.modes import labels_of
 from .assembly import CONTACT, Assembly, Connection, Parameters
 from .components import Component, Squeezer
 from .components.base import (
@@ -185,7 +187,10 @@ def full_graph(network: Network, parameters: Parameters) -> Graph:
     """A setup's graph with both vertices of every port."""
     inputs = list(network.inputs.values())
     outputs = list(network.outputs.values())
-    return graph_from(network.multigraph(), inputs, outputs, parameters, network.physics)
+    graph = network.multigraph()
+    if any(map(labels_of, inputs)):  # most parts leave most pairs of labels alone
+        _remove_zeros(graph)
+    return graph_from(graph, inputs, outputs, parameters, network.physics)
 
 
 def compact_graph(network: Network, parameters: Parameters) -> Graph:
@@ -193,6 +198,7 @@ def compact_graph(network: Network, parameters: Parameters) -> Graph:
     inputs = list(network.inputs.values())
     outputs = list(network.outputs.values())
     graph = network.multigraph()
+    graph.remove_nodes_from(_past_the_last_label(network))
     _remove_dark(graph, inputs, outputs)
     for vertex in list(filter(is_entering, graph)):
         for detached in rules.detach(graph, vertex):
@@ -203,12 +209,26 @@ def compact_graph(network: Network, parameters: Parameters) -> Graph:
     return graph_from(graph, inputs, outputs, parameters, physics)
 
 
-def _remove_dark(graph: nx.MultiDiGraph, inputs: Sequence[str], outputs: Sequence[str]) -> None:
-    """Remove the edges of weight zero, and then the inner vertices that no input reaches."""
+def _past_the_last_label(network: Network) -> list[str]:
+    """The vertices that only take up the light which leaves the last sideband or time bin."""
+
+    def labels(vertex: str) -> tuple[str, ...]:
+        return tuple(labels_of(vertex.removesuffix(DAGGER)))
+
+    kept = set(map(labels, network.physics.aliases.values()))
+    return [vertex for vertex in network.vertices if labels(vertex) not in kept]
+
+
+def _remove_zeros(graph: nx.MultiDiGraph) -> None:
     edges = graph.edges(keys=True, data="weight")
     graph.remove_edges_from(
         [(source, target, key) for source, target, key, weight in edges if is_zero(weight)]
     )
+
+
+def _remove_dark(graph: nx.MultiDiGraph, inputs: Sequence[str], outputs: Sequence[str]) -> None:
+    """Remove the edges of weight zero, and then the inner vertices that no input reaches."""
+    _remove_zeros(graph)
     kept = {*inputs, *outputs}
     for vertex in inputs:
         kept |= nx.descendants(graph, vertex)
