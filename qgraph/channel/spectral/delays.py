@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import sympy as sp
 
-from ...graph.network import Network
+from ...graph.network import Network, Physics
 from ...graph.numeric import response_series
 from ...graph.point import Point
 
@@ -81,7 +81,8 @@ def weights_alone(point: Point, edges: Sequence[int]) -> Point:
 
     def fan() -> Network:
         spokes = tuple(("", str(n), source.edges[n][2]) for n in edges)
-        return Network(("", *ends), spokes, {"": ""}, ends)
+        sidebands = Physics(offsets=source.physics.offsets)
+        return Network(("", *ends), spokes, {"": ""}, ends, sidebands)
 
     return Point(source.cached(("weights", *edges), fan), point.values, {}, {"": ""}, ends)
 
