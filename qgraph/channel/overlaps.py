@@ -47,7 +47,7 @@ def by_source(sources: Iterable[Ports], overlaps: ScalarLike | MatrixLike) -> So
 
     >>> photon = (qg.fock(A=1) + sp.I * qg.fock(B=1)).normalized()
     >>> one_source = qg.by_source([("A", "B")], 0)
-    >>> qg.probability(qg.interferometers.beam_splitter(), photon, (0, 1), overlaps=one_source)
+    >>> qg.probability(qg.interferometers.beam_splitter(), photon, (1, 0), overlaps=one_source)
     1
     """
     if isinstance(sources, str | set | frozenset | dict) or not isinstance(sources, Iterable):

@@ -9,7 +9,7 @@ from ...states.basis import CountsByPort
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
 from ...support.modes import labels_of, modes_named
-from ...support.ports import Ports, covered_modes, port_names
+from ...support.ports import Port, Ports, covered_modes, port_names
 from ..detectors import Detector, has_dark_counts
 from ..measurement import Measurement, read_measurement
 from ..options import Detectors, Imperfections, require_known
@@ -140,9 +140,9 @@ def _by_rail(
         return given
     rails = {rail: set(modes) for qubit in qubits for rail, modes in zip(qubit.rails, qubit.modes)}
     covers = {name: set(modes_named(str(name), known)) for name in given}
-    placed = {}
+    placed: dict[Port, Detector] = {}
     for name in sorted(covers, key=lambda name: -len(covers[name])):
         inside = [rail for rail, modes in rails.items() if modes <= covers[name]]
         names = inside if inside and not covers[name] & heralded else [name]
-        placed.update(dict.fromkeys(names, given[name]))
+        placed.update((rail, given[name]) for rail in names)
     return placed

@@ -110,7 +110,7 @@ def _fewest_kets(array: np.ndarray) -> np.ndarray:
     points, kets, size, occupations = array.shape
     if kets <= size * occupations or not array.size:
         return array
-    triangle = np.linalg.qr(array.reshape(points, kets, -1), mode="r")
+    triangle = np.asarray(np.linalg.qr(array.reshape(points, kets, -1), mode="r"))
     return triangle.reshape(points, -1, size, occupations)
 
 
@@ -153,7 +153,7 @@ class Operator:
         size, count = self.array.shape[1], len(occupations)
         found = zeros(self.arithmetic, points, size, size, count, count)
         found[..., :own, :own] = self.array
-        found[(..., *np.ix_(places, places))] += other.array
+        found[..., np.array(places)[:, None], places] += other.array
         return Operator(self.arithmetic, occupations, found)
 
     def record(self) -> np.ndarray:
