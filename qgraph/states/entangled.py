@@ -17,14 +17,14 @@ from .gaussian_sources import paired_form
 from .jones import along_axes, polarization_of
 from .state import State
 
-Rails: TypeAlias = Port | Sequence[Port]
+QubitModes: TypeAlias = Port | Sequence[Port]
 """A qubit's two modes, for 0 and 1. A port stands for its H and V."""
 
 # Whether the two qubits differ, and the sign of the second term.
 _KINDS = {"phi+": (0, 1), "phi-": (0, -1), "psi+": (1, 1), "psi-": (1, -1)}
 
 
-def bell(kind: str, first: Rails = "A", second: Rails = "B") -> State:
+def bell(kind: str, first: QubitModes = "A", second: QubitModes = "B") -> State:
     """A Bell state of two photons, with exact amplitudes.
 
         phi± = (|HH⟩ ± |VV⟩)/√2      psi± = (|HV⟩ ± |VH⟩)/√2
@@ -43,7 +43,11 @@ def bell(kind: str, first: Rails = "A", second: Rails = "B") -> State:
 
 
 def entangled_pairs(
-    z: ScalarLike, kind: str, first: Rails = "A", second: Rails = "B", tolerance: float = 1e-12
+    z: ScalarLike,
+    kind: str,
+    first: QubitModes = "A",
+    second: QubitModes = "B",
+    tolerance: float = 1e-12,
 ) -> State:
     """A source of entangled pairs, in closed form with all its terms of several pairs.
 
@@ -77,7 +81,7 @@ def _pairs(kind: object) -> tuple[np.ndarray, int]:
     return np.array([[1, 0, 1 - flip, flip], [0, 1, flip, 1 - flip]], dtype=np.int32), sign
 
 
-def _modes(*qubits: Rails) -> tuple[str, ...]:
+def _modes(*qubits: QubitModes) -> tuple[str, ...]:
     modes: list[str] = []
     for qubit in qubits:
         names = port_names(qubit, "A qubit's rails")

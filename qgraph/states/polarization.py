@@ -248,7 +248,7 @@ def _turned_field(field: Field, beams: Sequence[_Beam]) -> Field:
 
 def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
     given, amplitudes = ket.terms()
-    beams = [beam.among(given.any(axis=0)) for beam in beams]
+    beams = [beam.among(given.sum(axis=0) > 0) for beam in beams]
     amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for beam in beams for x in beam.vectors))
     exact = amplitudes.dtype == object
     _afford_turning(given, beams, exact)
