@@ -19,8 +19,9 @@ from ..support.ports import Port, Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import rules
 from .derivation import Derivation, Move
+from .dispersion import names_reached
 from .network import Edge, Network, Physics
-from .point import Point, Value, Values, named_values
+from .point import WAVE_PARAMETERS, Point, Value, Values, formulas_among, named_values
 from .response import Response
 from .solution import solve
 from .system import System, as_point
@@ -167,6 +168,8 @@ class Graph(System, Tabular):
         return walks_between(self._graph, *ends, whole_number(max_length, "max_length"))
 
     def _network(self, values: Mapping[str, Value]) -> Network:
+        if self._physics.offsets:
+            _refuse_new_dispersion(self._defaults(), values)
         if self._frozen is None:
             inputs = {name: name for name in self.inputs}
             outputs = {name: name for name in self.outputs}
@@ -303,6 +306,19 @@ def _graph_after(derivation: Derivation, steps: int) -> Graph:
     parameters = dict.fromkeys(network.symbols) | stage.definitions
     physics = network.physics.after_rules()
     return graph_from(stage.multigraph, derivation.sources, stage.outputs, parameters, physics)
+
+
+def _refuse_new_dispersion(defaults: Mapping[str, Value], given: Mapping[str, Value]) -> None:
+    """Each sideband's frequency was written into the formulas when the graph was made."""
+    spectral = {"k", *WAVE_PARAMETERS}
+    before, after = formulas_among(defaults), formulas_among({**defaults, **given})
+    for name in sorted(given.keys() - spectral):
+        reached = names_reached({name}, before) | names_reached({name}, after)
+        if reached & spectral and before.get(name) != after.get(name):
+            raise QGraphError(
+                f"The parameter {name!r} depends on frequency, and this graph's sidebands cannot "
+                "follow a change in it. Pass the value to the setup."
+            )
 
 
 def _checked(ports: Sequence[str], edges: Iterable[object]) -> _CheckedEdges:

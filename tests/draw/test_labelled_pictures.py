@@ -27,6 +27,14 @@ def test_graphs_and_their_reduction_keep_the_response(kind):
         np.testing.assert_allclose(graph.response().evaluate().matrix, expected, atol=1e-9)
 
 
+def test_a_graph_refuses_a_dispersion_that_its_sidebands_would_miss():
+    setup = through(qg.Modulator(1e9, 0.1), sidebands=1)
+    setup.add("glass", qg.Space(length=1e-3, index="n"))
+    setup.parameters.update(wavelength=1e-6, n=1.5)
+    with pytest.raises(qg.QGraphError, match="Pass the value to the setup"):
+        setup.graph().response({"n": "1.5 + 1e4*wavelength"})
+
+
 def test_labels_stay_text():
     setup = through(qg.Modulator("f", "m"), sidebands=1)
     assert r"\Gamma_{\mathrm{A@0} \to \mathrm{C@+1}} = i J_{1}" in qg.draw.latex(setup)
