@@ -13,6 +13,8 @@ _EXAMPLES = """examples:
   qgraph run cavity.yaml --sweep phi=0:pi:200 -o fringe.csv --plot fringe.png
   qgraph response cavity.yaml --set R= --set phi=
   qgraph response cavity.yaml --sweep phi=-1:1:200 --plot spectrum.png
+  qgraph beat lock.yaml A C f --sweep detuning=-3e7:3e7:200 -o error.csv
+  qgraph qubits pair.yaml --fidelity psi-
   qgraph check cavity.yaml --photons 3
   qgraph sample cavity.yaml --shots 1000 --seed 1 -o shots.csv
   qgraph draw cavity.yaml -o graph.png
@@ -49,6 +51,8 @@ def parser() -> ArgumentParser:
 
     _declare_run(add_command(commands.run))
     _declare_response(add_command(commands.response))
+    _declare_beat(add_command(commands.beat))
+    _declare_qubits(add_command(commands.qubits))
     _declare_check(add_command(commands.check))
     _declare_sample(add_command(commands.sample))
     _add_file_flags(add_command(commands.draw), ".png, .svg, .pdf, .tex (TikZ) or .dot")
@@ -75,6 +79,20 @@ def _declare_response(command: ArgumentParser) -> None:
     )
     command.add_argument(
         "--named", action="store_true", help="a closed form with named intermediates"
+    )
+
+
+def _declare_beat(command: ArgumentParser) -> None:
+    _add_local_table_flags(command)
+    command.add_argument("source", metavar="INPUT", help="where the laser enters")
+    command.add_argument("target", metavar="OUTPUT", help="where the photodiode is")
+    command.add_argument("frequency", metavar="FREQUENCY", help="such as f, 2*f or 9MHz")
+
+
+def _declare_qubits(command: ArgumentParser) -> None:
+    _add_local_table_flags(command)
+    command.add_argument(
+        "--fidelity", metavar="STATE", help="print that to phi+, phi-, psi+ or psi-, and no matrix"
     )
 
 
@@ -109,11 +127,16 @@ def _add_file_flags(command: ArgumentParser, endings: str) -> None:
     )
 
 
-def _add_table_flags(command: ArgumentParser) -> None:
+def _add_local_table_flags(command: ArgumentParser) -> None:
     """Those of every command whose result is a table over a sweep."""
     _add_file_flags(command, _TABLE_ENDINGS)
     _add_sweep_flag(command)
     _add_format_flags(command, "json", "csv")
+
+
+def _add_table_flags(command: ArgumentParser) -> None:
+    """Those too, for a command that can use a cluster."""
+    _add_local_table_flags(command)
     command.add_argument(
         "--scheduler", metavar="ADDRESS", help="spread sweeps and samples over a Dask cluster"
     )

@@ -7,6 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import draw as pictures
+from ..algebra.trees import symbols_in
+from ..algebra.types import RealResult
+from ..design import beats
+from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction
 from ..graph.point import Value
@@ -75,6 +79,33 @@ def response(options: Namespace) -> None:
         write_report(options, reports.Matrix(found, definitions, job.sweep), plot)
 
 
+def beat(options: Namespace) -> None:
+    """print the beat between sidebands at an output, per watt of carrier"""
+    with open_job(options) as job:
+        experiment = job.experiment
+        values = plan_of(experiment).point(job.values).values
+        found = beats.beat(
+            experiment.setup, options.source, options.target, options.frequency, values
+        )
+        write_report(options, reports.Quantities(reports.by_parts("beat", found), job.sweep))
+
+
+def qubits(options: Namespace) -> None:
+    """print the probability and the density matrix of the file's qubits"""
+    with open_job(options) as job:
+        shape, runs = plan_of(job.experiment).qubits(job.values)
+        found = [_qubit_columns(each, options.fidelity) for each in runs]
+        columns = found[0]
+        if shape:
+            if symbols_in(x for each in found for x in each.values()):
+                raise QGraphError("A sweep needs a number for every parameter. Use --set.")
+            columns = {
+                name: np.array([each[name] for each in found], dtype=float).reshape(shape)
+                for name in columns
+            }
+        write_report(options, reports.Quantities(columns, job.sweep))
+
+
 def check(options: Namespace) -> int:
     """check unitarity, and say where light leaks"""
     with open_job(options) as job:
@@ -130,6 +161,17 @@ def derive(options: Namespace) -> None:
 def example(options: Namespace) -> None:
     """print an experiment file to start from"""
     sys.stdout.write(_EXAMPLE)
+
+
+def _qubit_columns(found: Qubits, target: str | None) -> dict[str, RealResult]:
+    """ρ is Hermitian, so its upper triangle says all."""
+    columns = {"probability": found.probability}
+    if target is not None:
+        return columns | {"fidelity": found.fidelity(target)}
+    matrix = np.array(found.matrix)
+    for row, column in zip(*np.triu_indices(matrix.shape[-1])):
+        columns |= reports.by_parts(f"rho[{row},{column}]", matrix[..., row, column][()])
+    return columns
 
 
 def _only_axis(sweep: Sweep) -> tuple[str, np.ndarray]:

@@ -5,7 +5,7 @@ import io
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -13,7 +13,7 @@ import sympy as sp
 
 from ..algebra.scalars import to_complex
 from ..algebra.trees import symbols_in
-from ..algebra.types import RealResult
+from ..algebra.types import ComplexResult, RealResult
 from ..channel.unitarity import Leak, Unitarity
 from ..detection.distribution import Distribution, counts_table
 from ..graph.response import Response, solution_of
@@ -200,6 +200,37 @@ class Samples(Report):
         _afford_text(self._found.size / 2)
         array = self._over_sweep(self._found, own_axes=2)
         return {"outputs": list(self._outputs), "samples": array.tolist()}
+
+
+class Quantities(Report):
+    """A row for each point, and a column for each real number or formula."""
+
+    def __init__(self, found: Mapping[str, RealResult], sweep: Sweep) -> None:
+        super().__init__(sweep)
+        self._found = {name: np.broadcast_to(x, self._shape()) for name, x in found.items()}
+
+    def text(self) -> str:
+        if self._sweep:
+            return super().text()
+        return "".join(f"{name} = {plain_text(x.item())}\n" for name, x in self._found.items())
+
+    def _rows(self) -> Iterator[Sequence[object]]:
+        _afford_text(sum(array.size for array in self._found.values()))
+        yield [*self._sweep, *self._found]
+        for index, values in self._points():
+            yield [*values, *(_plain(array[index]) for array in self._found.values())]
+
+    def _data(self) -> dict[str, object]:
+        _afford_text(sum(array.size for array in self._found.values()))
+        return {name: _plain(array[()]) for name, array in self._found.items()}
+
+
+def by_parts(name: str, value: ComplexResult) -> dict[str, RealResult]:
+    """The columns of a complex quantity. A formula stays whole."""
+    if symbols_in([value]):
+        return {name: value}
+    number = np.asarray(value, dtype=complex)
+    return {f"re {name}": number.real, f"im {name}": number.imag}
 
 
 class Check(Report):

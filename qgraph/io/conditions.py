@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.types import Scalar
+from ..channel.overlaps import by_source
 from ..detection.detectors import Detector
 from ..detection.options import Options
 from ..states import gaussian_sources, sources
@@ -27,7 +28,7 @@ from ..support.plain_data import (
 from ..support.ports import covered_modes
 from .pulses import read_spectrum, taken
 
-KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance")
+KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance", "qubits")
 
 SOURCES: dict[str, Callable[..., State | MixedState]] = {
     "coherent": gaussian_sources.coherent,
@@ -51,6 +52,7 @@ class Conditions(NamedTuple):
 
     state: State | MixedState | None
     options: Options
+    rails: list[str | list[str]]
 
 
 class Reader:
@@ -78,7 +80,7 @@ class Reader:
             with at("state"):
                 state = self._state(data["state"])
         readers: dict[str, Callable[[object], object]] = {
-            "overlaps": self._scalars,
+            "overlaps": self._overlaps,
             "pulses": self._pulses,
             "detectors": lambda given: self._by_port(given, "output", self._detector),
             "herald": lambda given: self._by_port(given, "output", self._count),
@@ -91,7 +93,9 @@ class Reader:
                 option = "outputs" if key == "marginal" else key
                 with at(key):
                     options[option] = read(data[key])
-        return Conditions(state, cast(Options, options))  # each statistic checks its options
+        with at("qubits"):
+            rails = self._groups(data.get("qubits"), "output", "[C, [D0, D1]]")
+        return Conditions(state, cast(Options, options), rails)  # each statistic checks its options
 
     def _scalars(self, given: object) -> _Scalars:
         if isinstance(given, list):
@@ -125,6 +129,27 @@ class Reader:
             with at(port):
                 found[self._port(port, side)] = read(value)
         return found
+
+    def _groups(self, given: object, side: str, example: str) -> list[str | list[str]]:
+        """A list, of which each entry is a name or a list of names."""
+        groups: list[str | list[str]] = []
+        for n, group in enumerate(sequence(given, example)):
+            with at(n):
+                if isinstance(group, list):
+                    groups.append([self._port(name, side) for name in group])
+                else:
+                    groups.append(self._port(group, side))
+        return groups
+
+    def _overlaps(self, given: object) -> object:
+        def argument(name: str, value: object) -> object:
+            if name == "sources":
+                return self._groups(value, "input", "[[A0, A1], [B0, B1]]")
+            return self._scalars(value)
+
+        if isinstance(given, Mapping):
+            return call_with(by_source, given, argument)
+        return self._scalars(given)
 
     def _marginal(self, given: object) -> list[str]:
         return [self._port(port, "output") for port in sequence(given, "[C, D]")]

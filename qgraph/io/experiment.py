@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra.types import IntArray, Whole
 from ..channel.unitarity import Unitarity, check_unitarity
 from ..detection.distribution import Distribution
+from ..detection.qubits.states import Qubits
 from ..graph.graph import Graph
 from ..graph.point import Values
 from ..graph.response import Response
@@ -17,6 +18,7 @@ from ..graph.system import SystemLike
 from ..optics.setup import Setup
 from ..states.state import MixedState, State
 from ..support.deadline import timed
+from ..support.errors import QGraphError
 from ..support.tasks import ExecutorLike
 from .document import MAX_BYTES, Document
 from .files import decode, read_bytes
@@ -138,6 +140,20 @@ class Experiment:
             executor: where to run a sweep and draw the samples
         """
         return plan_of(self).samples(shots, seed, values, executor)
+
+    @timed
+    def qubits(self, values: Values | None = None) -> Qubits:
+        """`qubits`, on the file's rails and with its state, herald and options.
+
+        Args:
+            values: as in `response`. Only the system's parameters may be swept.
+        """
+        shape, found = plan_of(self).qubits(values)
+        if shape:
+            raise QGraphError(
+                "The state or the options change along this sweep. Give one value at a time."
+            )
+        return next(found)
 
     @timed
     def check(self, photons: Whole = 2, values: Values | None = None) -> Unitarity:

@@ -9,7 +9,7 @@ import math
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import sympy as sp
@@ -20,9 +20,10 @@ from ..algebra.trees import symbols_in
 from ..algebra.types import IntArray, Scalar, Whole
 from ..detection.detectors import IDEAL
 from ..detection.distribution import Distribution, stacked
-from ..detection.options import Options
+from ..detection.options import Imperfections, Options
 from ..detection.placement import placed_detectors
 from ..detection.probabilities import probabilities
+from ..detection.qubits.states import Qubits, qubits
 from ..detection.sampling import sample
 from ..graph.point import WAVE_PARAMETERS, Point, Value, Values, written_out
 from ..graph.response import Response
@@ -49,6 +50,7 @@ class _Run(NamedTuple):
     response: Response
     state: State | MixedState
     options: Options
+    rails: list[str | list[str]]
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,13 @@ class Plan:
         ]
         return np.reshape(found, (*shape, *found[0].shape))
 
+    def qubits(self, values: Values | None) -> tuple[tuple[int, ...], Iterator[Qubits]]:
+        """Those of each run, and the shape of the runs."""
+        if not self.data.get("qubits"):
+            raise QGraphError("There are no qubits. Add their rails, as in qubits: [C, [D0, D1]].")
+        shape, runs = self._runs(values, None)
+        return shape, map(_qubits_of, runs)
+
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
         point = as_point(self.system)
@@ -167,7 +176,14 @@ class Plan:
                     f"There is no state. Add one, such as state: {{{next(iter(point.inputs))}: 1}}."
                 )
         response = systems.response_at(self.system, point, executor)
-        return _Run(response, state, found.options)
+        return _Run(response, state, found.options, found.rails)
+
+
+def _qubits_of(run: _Run) -> Qubits:
+    options = run.options.copy()
+    options.pop("outputs", None)  # the rails take the place of the file's `marginal`
+    herald = options.pop("herald", None)
+    return qubits(run.response, run.state, run.rails, herald=herald, **cast(Imperfections, options))
 
 
 def read_plan(document: Document, folder: Path) -> Plan:

@@ -5,12 +5,33 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import jv
 
 import qgraph as qg
 from qgraph.cli import main
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CAVITY = str(EXAMPLES / "fabry_perot.yaml")
+LOCK = """
+parameters: {wavelength: 1 um, f: 20 MHz, m: 0.001}
+components:
+  eom: {type: modulator, frequency: f, depth: m}
+  ring: {type: beam_splitter, R: 0.9}
+connections: [[eom.back, ring.a], {ports: [ring.c, ring.b], length: 1, loss: 0.1}]
+inputs: {A: eom.front}
+outputs: {C: ring.d}
+state: {A@0: 1}
+"""
+PAIR = """
+parameters: {x: 1/2, R: 1/2}
+polarized: true
+components: {bs: {type: beam_splitter, R: R}}
+inputs: {A: bs.a, B: bs.b}
+outputs: {C: bs.c, D: bs.d}
+state: {A@H: 1, B@V: 1}
+overlaps: {sources: [A, [B@H, B@V]], overlaps: x}
+qubits: [C, [D@H, D@V]]
+"""
 
 
 @pytest.fixture
@@ -97,6 +118,34 @@ def test_response(qgraph):
     assert qgraph("response", EXAMPLES / "cavity_michelson.yaml", "--fraction").count("/") == 1
 
 
+def test_beat_and_samples_follow_the_depth(qgraph):
+    Path("lock.yaml").write_text(LOCK)
+    flags = "lock.yaml", "--set", "m=0.01"
+    data = json.loads(
+        qgraph("beat", *flags, "A", "C", "f", "--sweep", "detuning=0:1e7:3", "--json")
+    )
+    offsets = np.array(data["sweep"]["detuning"])[:, None] + 2e7 * np.arange(-3, 4)
+    trip = np.sqrt(0.9) * np.exp(2j * np.pi * offsets / 299792458)
+    sidebands = 1j ** np.arange(-3, 4) * jv(np.arange(-3, 4), 0.01)
+    fields = sidebands * (np.sqrt(0.9) - trip) / (1 - np.sqrt(0.9) * trip)
+    expected = (fields[:, 1:] * fields[:, :-1].conj()).sum(axis=1)
+    found = np.array(data["re beat"]) + 1j * np.array(data["im beat"])
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-10)
+    header, shot = csv.reader(qgraph("sample", *flags, "--shots", 1, "--csv").splitlines())
+    assert len(header) == len(shot) == 5 and header[-1] == "C@+2"
+
+
+def test_qubits_with_overlaps_by_source(qgraph):
+    Path("pair.yaml").write_text(PAIR)
+    assert "rho[1,2] = -x**2/2" in qgraph("qubits", "pair.yaml", "--set", "x=")
+    flags = "--fidelity", "psi-", "--sweep", "x=0:1:3", "--json"
+    data = json.loads(qgraph("qubits", "pair.yaml", *flags))
+    assert data["fidelity"] == pytest.approx([0.5, 0.625, 1])
+    assert data["probability"] == pytest.approx([0.5] * 3)
+    assert qg.load("pair.yaml").qubits().fidelity("psi-") == pytest.approx(0.625)
+    assert "no qubits" in qgraph("qubits", CAVITY, status=2)
+
+
 def test_check(qgraph):
     assert qgraph("check", CAVITY).startswith("unitary")
     assert "from A" in qgraph("check", EXAMPLES / "michelson.yaml", status=1)
@@ -170,6 +219,8 @@ def test_version_and_every_example_in_the_help(qgraph, capsys):
     version, *lines = capsys.readouterr().out.splitlines()
     assert version == f"qgraph {qg.__version__}"
     Path("cavity.yaml").write_text(qgraph("example"))
+    Path("lock.yaml").write_text(LOCK)
+    Path("pair.yaml").write_text(PAIR)
     commands = [
         line.split()[1:] for line in lines if line.startswith("  qgraph ") and ">" not in line
     ]
