@@ -4,6 +4,7 @@ Parts without a reference, such as a `Space` or a `Circulator`, are matched to w
 that are joined to each other share one impedance: that of the first measured port connected to any.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import networkx as nx
@@ -11,8 +12,11 @@ import sympy as sp
 
 from ..algebra.scalars import sqrt
 from ..algebra.types import Scalar
+from ..support.errors import QGraphError
 from .assembly import Assembly
+from .components import Component, Polarized
 from .components.multiport import reference_impedances
+from .components.polarizing import parts_by_axis
 
 
 class Step(NamedTuple):
@@ -29,13 +33,15 @@ class Step(NamedTuple):
 
 def impedance_steps(assembly: Assembly) -> dict[str, Step]:
     """The step in each connection that has one, by the connection's first port."""
+    references = {name: _by_axis(part) for name, part in assembly.all_components()}
+    if len({z for axes in references.values() for axis in axes for z in axis.values()}) < 2:
+        return {}
+    _require_one_for_both_axes(assembly, references)
     impedances = {
         f"{name}.{port}": impedance
-        for name, part in assembly.all_components()
-        for port, impedance in reference_impedances(part).items()
+        for name, axes in references.items()
+        for port, impedance in axes[0].items()
     }
-    if len(set(impedances.values())) < 2:
-        return {}
     impedances |= _adopted(assembly, impedances)
     steps = {}
     for first, second, _ in assembly.all_connections():
@@ -48,11 +54,30 @@ def impedance_steps(assembly: Assembly) -> dict[str, Step]:
     return steps
 
 
+def _by_axis(part: Component) -> list[Mapping[str, Scalar]]:
+    """The references of a part, or of the two within a `Polarized`."""
+    parts = parts_by_axis(part).values() if isinstance(part, Polarized) else [part]
+    return [reference_impedances(each) for each in parts]
+
+
+def _require_one_for_both_axes(
+    assembly: Assembly, references: Mapping[str, list[Mapping[str, Scalar]]]
+) -> None:
+    """A step is the same for H and V."""
+    for name, axes in references.items():
+        for port in {**axes[0], **axes[-1]}:
+            if axes[0].get(port) != axes[-1].get(port) and f"{name}.{port}" in assembly.wired:
+                raise QGraphError(
+                    f"H and V of {name}.{port} have unlike reference impedances, in a setup that "
+                    "has several. Give both parts measured data with the same reference."
+                )
+
+
 def _adopted(assembly: Assembly, references: dict[str, Scalar]) -> dict[str, Scalar]:
     """The impedances of ports that have no reference, but lead to a port that has."""
     matched = nx.Graph()
     for name, part in assembly.all_components():
-        if not reference_impedances(part):
+        if not any(_by_axis(part)):
             nx.add_path(matched, [f"{name}.{port}" for port in part.ports])
     pairs = [(first, second) for first, second, _ in assembly.all_connections()]
     matched.add_edges_from(pair for pair in pairs if references.keys().isdisjoint(pair))

@@ -33,7 +33,7 @@ from ..support.plain_data import (
 )
 from .assembly import Assembly, Blueprint, Connection, Parameters
 from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
-from .components.base import given_arguments
+from .components.base import given_arguments, is_polarizing
 from .components.multiport import source_of
 from .components.polarizing import parts_by_axis
 from .labels import AXES, LabelOptions, read_label_options
@@ -103,7 +103,12 @@ class Reader:
             return self._argument(name, value)
         if depth > _DEEPEST:
             raise QGraphError("Polarized takes two parts that ignore polarisation.")
-        return self._part(value, depth + 1)
+        part = self._part(value, depth + 1)
+        if isinstance(part, Blueprint):
+            raise QGraphError(
+                f"{name} is one component, such as {{type: mirror, R: 0.9}}, not a setup."
+            )
+        return part
 
     def _touchstone_part(self, arguments: Mapping[str, object]) -> Multiport:
         given = record(arguments, ("touchstone", "conjugate", "passive"), "{touchstone: cable.s2p}")
@@ -114,12 +119,14 @@ class Reader:
         )
 
     def _lumerical_part(self, arguments: Mapping[str, object]) -> Multiport:
-        given = record(arguments, ("lumerical", "passive", "mode"), "{lumerical: coupler.sparam}")
+        keys = ("lumerical", "passive", "mode", "polarized")
+        given = record(arguments, keys, "{lumerical: coupler.sparam}")
         mode = given.get("mode")
         return Multiport.from_lumerical(
             self.folder / str(given["lumerical"]),
             passive=boolean(given.get("passive", False)),
-            mode=mode if isinstance(mode, int | None) else str(mode),
+            mode=mode if isinstance(mode, int | list | None) else str(mode),
+            polarized=boolean(given.get("polarized", False)),
         )
 
     def _add_connections(self, assembly: Assembly, data: object) -> None:
@@ -134,6 +141,8 @@ class Reader:
             return self.read_matrix(self.folder / value)
         if name == "matrix" and isinstance(value, list):
             return [list(map(_scheduled, row)) if isinstance(row, list) else row for row in value]
+        if name == "polarized":
+            return boolean(value)
         if name in _NOT_SCALARS:
             return value
         return as_scalar(_scheduled(value), name)
@@ -150,7 +159,7 @@ def _scheduled(value: object) -> object:
 
 def _label_options(sections: Mapping[str, object]) -> LabelOptions:
     with at("polarized"):
-        polarized = boolean(sections.get("polarized") or False)
+        polarized = sections.get("polarized") is not None and boolean(sections["polarized"])
     with at("sidebands"):
         sidebands = read_label_options(False, _counts(sections.get("sidebands")), None).sidebands
     with at("time_bins"):
@@ -234,7 +243,8 @@ def _describe_part(name: str, part: Component | Blueprint) -> dict[str, object]:
         source = source_of(part)
         if source is not None:
             return {"type": kind, source.format: str(source.path), **source.options}
-        return {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
+        written = {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
+        return {**written, "polarized": True} if is_polarizing(part) else {**written}
     description: dict[str, object] = {"type": kind}
     if type(part) is Polarized:
         description |= {x: _describe_part(name, inner) for x, inner in parts_by_axis(part).items()}

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 SEPARATOR = "@"
 CARRIER = "0"  # its label among the sidebands
 
+_GUIDED = {"TE": "H", "TM": "V", "te": "H", "tm": "V"}  # as SAX names the polarisations
 _STEPS = re.compile(r"[+-]?\d{1,9}(?:[+-]\d{1,9})*")
 
 
@@ -15,7 +16,7 @@ def port_of(mode: str) -> str:
 
 
 def labels_of(mode: str) -> list[str]:
-    """Those after the port, each in one spelling: 1 is +1, and 0+0 is 0."""
+    """Those after the port, each in one spelling: 1 is +1, 0+0 is 0, and TE is H."""
     return [_respelt(label) for label in mode.split(SEPARATOR)[1:]]
 
 
@@ -44,7 +45,7 @@ def without_sideband(mode: str) -> str:
 
 def _respelt(label: str) -> str:
     steps = sideband_steps(label)
-    return label if steps is None else sideband_label(steps)
+    return _GUIDED.get(label, label) if steps is None else sideband_label(steps)
 
 
 def modes_named(name: str, known: Iterable[str]) -> list[str]:

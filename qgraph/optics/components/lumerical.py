@@ -8,6 +8,7 @@ After an optional list of ports, each entry of the matrix is one block:
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,15 +45,22 @@ class _Block(NamedTuple):
     rows: FloatArray
 
 
-def read_lumerical(path: Path, mode: int | str | None) -> Measurement:
-    """The S-parameters in a file, for the mode with some number or label."""
+def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> Measurement:
+    """The S-parameters in a file, port by port, for one mode or two, each by number or label."""
     lines = [line for line in read_lines(path) if not line.text.startswith(("#", "!", "%"))]
     declared = []
     while lines and lines[0].text.startswith("["):
         name, *_ = _fields(lines.pop(0))
         declared.append(name)
     all_blocks = _blocks(lines)
-    blocks = _of_one_mode(all_blocks, mode)
+    if len(modes) == 1:
+        blocks = _of_one_mode(all_blocks, modes[0])
+        places = {end: 0 for block in blocks for end in (block.target, block.source)}
+    else:
+        places = _places_by_axis(all_blocks, modes)
+        blocks = [block for block in all_blocks if {block.target, block.source} <= places.keys()]
+        if not blocks:
+            raise QGraphError(f"No block joins the modes {listing(modes)}. Choose others.")
     ports = _ports(declared, all_blocks)
 
     frequencies = blocks[0].rows[:, 0]
@@ -60,7 +68,8 @@ def read_lumerical(path: Path, mode: int | str | None) -> Measurement:
         raise QGraphError(
             f"Its first column goes up to {frequencies[-1]:.6g}. Write frequencies there, in Hz."
         )
-    shape = (len(frequencies), len(ports), len(ports))
+    size = len(modes) * len(ports)
+    shape = (len(frequencies), size, size)
     afford("Its matrices", "Export fewer ports.", memory=16.0 * np.prod(shape))
     matrices = np.zeros(shape, dtype=complex)
     delays = np.zeros(shape[1:])
@@ -72,8 +81,8 @@ def read_lumerical(path: Path, mode: int | str | None) -> Measurement:
             raise block.header.refusal(
                 "This block has other frequencies than the first. Export all at the same ones."
             )
-        row = ports.index(block.target.port)
-        column = ports.index(block.source.port)
+        row = len(modes) * ports.index(block.target.port) + places[block.target]
+        column = len(modes) * ports.index(block.source.port) + places[block.source]
         if (row, column) in filled:
             raise block.header.refusal("An earlier block has the same ports and modes. Keep one.")
         filled.add((row, column))
@@ -145,6 +154,25 @@ def _of_one_mode(blocks: list[_Block], mode: int | str | None) -> list[_Block]:
     if not chosen:
         raise QGraphError(f"No single mode is called {brief(mode)}. Choose from: {choices}.")
     return chosen
+
+
+def _places_by_axis(blocks: list[_Block], modes: Sequence[int | str | None]) -> dict[_End, int]:
+    """0 for each end that is H, and 1 for V. A label may have another number at each port."""
+    by_number = {block.target.mode: block.label for block in blocks}
+    labels = {block.source: by_number.get(block.source.mode, "") for block in blocks}
+    labels |= {block.target: block.label for block in blocks}
+    places: dict[_End, int] = {}
+    for place, mode in enumerate(modes):
+        wanted = str(mode).lower()
+        ends = [end for end, label in labels.items() if wanted in (str(end.mode), label.lower())]
+        if not ends or len(ends) > len({end.port for end in ends}) or places.keys() & ends:
+            choices = listing(f"{n} ({label!r})" for n, label in sorted(by_number.items()))
+            raise QGraphError(
+                f"{brief(mode)} does not name one mode of its own at each port. Give those for H "
+                f"and V, as in mode=[1, 2], from: {choices}."
+            )
+        places |= dict.fromkeys(ends, place)
+    return places
 
 
 def _ports(declared: list[str], blocks: list[_Block]) -> list[str]:

@@ -1,7 +1,7 @@
 """A part known only by its scattering matrix: written out, computed or measured."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -15,11 +15,14 @@ from ...algebra.tabulated import TableData, small_table, table_of
 from ...algebra.trees import symbols_in
 from ...algebra.types import ComplexArray, FloatArray, MatrixLike, Scalar
 from ...graph.response import Response, solution_of
-from ...graph.solution import refuse_squeezers
+from ...graph.solution import Solution, refuse_squeezers
+from ...support.axes import axis_of, in_pairs, pairs_of, with_axes
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
+from ...support.modes import SEPARATOR, labels_of, port_of
 from ...support.ports import Ports, port_names
-from .base import Amplitudes, Component, K
+from ..vertices import is_reserved
+from .base import Amplitudes, Component, Coupling, K
 from .lumerical import read_lumerical
 from .measured import Measurement, in_order
 from .touchstone import read_touchstone
@@ -34,7 +37,7 @@ class Source(NamedTuple):
 
     format: str  # the key that names the file: "touchstone" or "lumerical"
     path: Path
-    options: dict[str, bool | int | str]  # arguments of the method that read it
+    options: dict[str, bool | int | str | list[int | str]]  # arguments of the method that read it
 
 
 class Multiport(Component):
@@ -46,6 +49,8 @@ class Multiport(Component):
         matrix: the amplitudes [out, in], or a Response
         ports: their names. By default p1, p2, …, or those of a Response whose inputs and outputs
             have the same names.
+        polarized: whether each port has two rows and two columns, H and then V. A Response's modes
+            are paired by their names. By default it is true for the response of a polarised setup.
 
     >>> for path in qg.Multiport([[0, "b"], ["a", 0]]).amplitudes():
     ...     print(*path)
@@ -53,26 +58,49 @@ class Multiport(Component):
     p2 p1 b
     p1 p2 a
     p2 p2 0
+    >>> qg.Multiport([[0, 1], [-1, 0]], ["front"], polarized=True)
+    Multiport(1 ports, polarized=True)
     """
 
-    def __init__(self, matrix: MatrixLike | Response, ports: Ports | None = None) -> None:
+    _doubtful_mode: str | None = None  # of a Response, taken for a port without the user's word
+
+    def __init__(
+        self,
+        matrix: MatrixLike | Response,
+        ports: Ports | None = None,
+        *,
+        polarized: bool | None = None,
+    ) -> None:
         super().__init__()
+        if not isinstance(polarized, bool | np.bool_ | None):
+            raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
         if isinstance(matrix, Response):
-            refuse_squeezers(solution_of(matrix), "A Multiport", "Add the setup itself as a part.")
-            if ports is None and _names_its_ports(matrix):
-                ports = matrix.inputs
-            matrix = solution_of(matrix).array
+            solution = solution_of(matrix)
+            refuse_squeezers(solution, "A Multiport", "Add the setup itself as a part.")
+            if polarized is None and _is_of_labelled_setup(solution):
+                polarized = True
+            elif polarized is None:
+                self._doubtful_mode = next((x for x in solution.inputs if SEPARATOR in x), None)
+            matrix, names = _matrix_and_ports(solution, bool(polarized))
+            ports = names if ports is None else ports
+        self._polarizing = bool(polarized)
         self.matrix = scalar_array(matrix, "Multiport's matrix")
         size = len(self.matrix) if self.matrix.ndim else 0
         if size == 0 or self.matrix.shape != (size, size):
             raise QGraphError(
                 f"Multiport's matrix must be square, received shape {self.matrix.shape}."
             )
+        rows_per_port = 2 if polarized else 1
         if ports is None:
-            self.ports = tuple(f"p{n}" for n in range(1, size + 1))
+            self.ports = tuple(f"p{n}" for n in range(1, size // rows_per_port + 1))
         else:
             self.ports = port_names(ports, "The ports")
-        if len(self.ports) != size:
+        if polarized and (2 * len(self.ports) != size or SEPARATOR in "".join(self.ports)):
+            raise QGraphError(
+                f"A polarised Multiport has two rows for each port, H and then V, and no "
+                f"{SEPARATOR} in their names. This has {size} rows, and the ports {self.ports}."
+            )
+        if rows_per_port * len(self.ports) != size:
             raise QGraphError(
                 f"Multiport's matrix has {size} rows, but its ports are {brief(self.ports)}."
             )
@@ -103,7 +131,12 @@ class Multiport(Component):
 
     @classmethod
     def from_lumerical(
-        cls, path: str | Path, passive: bool = False, *, mode: int | str | None = None
+        cls,
+        path: str | Path,
+        passive: bool = False,
+        *,
+        mode: int | str | Sequence[int | str] | None = None,
+        polarized: bool = False,
     ) -> "Multiport":
         """S-parameters in Lumerical's text format, at the frequency c/wavelength + detuning.
 
@@ -114,19 +147,30 @@ class Multiport(Component):
             passive: whether to lower singular values above 1 to 1, at every frequency. Most
                 simulated data have a slight gain, which photon statistics refuse.
             mode: its number or label, if the file has several. Light that turns into another
-                mode is lost.
+                mode is lost. With `polarized`, a list of two: those that are H and V.
+            polarized: whether to read two modes, by default "TE" as H and "TM" as V
         """
-        source = Source("lumerical", _as_path(path), {})
+        source = Source("lumerical", _as_path(path), {"polarized": True} if polarized else {})
+        modes: Sequence[int | str | None] = ["TE", "TM"] if polarized else [None]
         if mode is not None:
-            source.options["mode"] = mode if isinstance(mode, int) else str(mode)
-        return cls._measured(_read(partial(read_lumerical, mode=mode), source), source, passive)
+            listed = mode if isinstance(mode, list | tuple) else [mode]
+            given = [x if isinstance(x, int) else str(x) for x in listed]
+            if len(given) != len(modes):
+                raise QGraphError(
+                    f"mode is one number or label, or with polarized=True a list of two, for H "
+                    f"and V; received {brief(mode)}."
+                )
+            source.options["mode"] = given if polarized else given[0]
+            modes = given
+        return cls._measured(_read(partial(read_lumerical, modes=modes), source), source, passive)
 
     @classmethod
     def _measured(cls, measurement: Measurement, source: Source, passive: bool) -> "Multiport":
         frequencies, matrices, delays, impedances = measurement
         name = source.path.name
+        is_polarized = "polarized" in source.options
         table = table_of(TableData(name, frequencies, matrices, delays, bool(passive)))
-        part = cls(table.matrix(K))
+        part = cls(table.matrix(K), polarized=True) if is_polarized else cls(table.matrix(K))
         part._passive = table.passive
         if passive:
             source.options["passive"] = True
@@ -137,9 +181,19 @@ class Multiport(Component):
         return part
 
     def amplitudes(self) -> Amplitudes:
-        for target, row in zip(self.ports, self.matrix.tolist()):
-            for source, amplitude in zip(self.ports, row):
+        modes = with_axes(self.ports) if self._polarizing else self.ports
+        for target, row in zip(modes, self.matrix.tolist()):
+            for source, amplitude in zip(modes, row):
                 yield source, target, amplitude
+
+    def _couplings(self, reach: int) -> Iterator[Coupling]:
+        if self._doubtful_mode is not None:
+            raise QGraphError(
+                f"A Multiport has taken its Response's mode {self._doubtful_mode!r} for a port, "
+                "but here each port carries several modes. Make it with polarized=True to pair H "
+                "and V, or with polarized=False to keep a port for each mode."
+            )
+        return super()._couplings(reach)
 
     def _schedules(self) -> list[PerBin]:
         return list(schedules_in(self.matrix.flat)) if self.matrix.dtype == object else []
@@ -147,11 +201,11 @@ class Multiport(Component):
     def _in_bin(self, number: int) -> Self:
         twin = copy.copy(self)
         entries = [[in_bin(entry, number) for entry in row] for row in self.matrix]
-        Multiport.__init__(twin, entries, self.ports)
+        Multiport.__init__(twin, entries, self.ports, polarized=self._polarizing)
         return twin
 
     def __repr__(self) -> str:
-        return f"Multiport({len(self.ports)} ports)"
+        return f"Multiport({len(self.ports)} ports{', polarized=True' if self._polarizing else ''})"
 
 
 def source_of(part: Multiport) -> Source | None:
@@ -190,9 +244,41 @@ def _impedance(name: str, frequencies: FloatArray, values: ComplexArray) -> Scal
     return unit * entry
 
 
-def _names_its_ports(response: Response) -> bool:
-    """The ports of a bare matrix are only numbered, from "0"."""
-    return response.inputs == response.outputs and response.inputs[0] != "0"
+def _is_of_labelled_setup(solution: Solution) -> bool:
+    """Whether a setup gave out the labels. Elsewhere a plain port may be called "a@H"."""
+    aliases = solution.point.source.physics.aliases if solution.has_graph else {}
+    return any(SEPARATOR in alias and is_reserved(port_of(alias)) for alias in aliases)
+
+
+def _matrix_and_ports(solution: Solution, polarized: bool) -> tuple[np.ndarray, Ports | None]:
+    """The ports are None unless the response names them: a bare matrix only numbers them."""
+    matrix, inputs, outputs = solution.array, solution.inputs, solution.outputs
+    if polarized and any(SEPARATOR in mode for mode in inputs + outputs):
+        columns, rows = _port_pairs(inputs), _port_pairs(outputs)
+        matrix = matrix[..., in_pairs(rows), :][..., in_pairs(columns)]
+        inputs, outputs = tuple(columns), tuple(rows)
+    elif polarized:
+        raise QGraphError(
+            f"The Response's ports {brief(inputs)} have no polarisation. Leave out polarized=, "
+            "or pass its .matrix if the rows go in pairs, H and then V."
+        )
+    return matrix, inputs if inputs == outputs and inputs[0] != "0" else None
+
+
+def _port_pairs(modes: Sequence[str]) -> dict[str, tuple[int, int]]:
+    for mode in modes:
+        if len(labels_of(mode)) > bool(axis_of(mode)):
+            raise QGraphError(
+                f"A Multiport knows only H and V, but this Response has the mode {mode!r}. Add "
+                "the setup itself as a part, or pass polarized=False for a port for each mode."
+            )
+    pairs = pairs_of(modes)
+    if pairs is None:
+        raise QGraphError(
+            f"A polarised Multiport needs H and V of each port, but the Response has "
+            f"{brief(modes)}. Include both, or pass polarized=False for a port for each mode."
+        )
+    return pairs
 
 
 def _cannot_amplify(matrix: np.ndarray) -> bool:
