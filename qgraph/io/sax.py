@@ -12,8 +12,10 @@ from ..graph.response import Response
 from ..graph.solution import Solution, refuse_squeezers
 from ..graph.system import SystemLike, as_solution
 from ..support.arrays import given_rounding
-from ..support.errors import QGraphError, brief, import_extra, refusing_failures, unknown_name
-from ..support.ports import MappingLike, Port, Ports, port_names
+from ..support.axes import axis_of, with_axes
+from ..support.errors import QGraphError, brief, import_extra, refusing_failures
+from ..support.modes import SEPARATOR, labels_of, modes_named, port_of, ports_of
+from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 
 SDict: TypeAlias = MappingLike[tuple[Port, Port], complex | ArrayLike]
 """{(input, output): amplitude}"""
@@ -29,25 +31,37 @@ Model: TypeAlias = Callable[..., SDict | SDense | SCoo]
 
 _Entries: TypeAlias = dict[tuple[str, str], np.ndarray]
 
+_SAX_MODES = {"H": "TE", "V": "TM"}
 
-def to_sax(system: SystemLike) -> dict[tuple[str, str], ComplexArray]:
+
+def to_sax(system: SystemLike, *, polarized: bool = True) -> dict[tuple[str, str], ComplexArray]:
     """A system as an S-dictionary {(input, output): Γ[output, input]}, with arrays over a sweep.
 
     To use it as a SAX model, give the input and the output at each physical port the same name.
 
     Args:
         system: a Setup, a Graph, a Response or a matrix [out, in], with a value for every parameter
+        polarized: whether the modes "A@H" and "A@V" become SAX's "A@TE" and "A@TM"
 
     >>> qg.to_sax(qg.Response([[0.6], [0.8j]], ["in0"], ["out0", "out1"]))
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
     """
     solution = as_solution(system).in_floats()
     refuse_squeezers(solution, "SAX")
+    inputs, outputs = solution.inputs, solution.outputs
+    if polarized:
+        inputs = port_names(map(_as_sax_spells, inputs), "With H as TE and V as TM, the inputs")
+        outputs = port_names(map(_as_sax_spells, outputs), "With H as TE and V as TM, the outputs")
     return {
         (source, target): solution.array[..., row, column].copy()
-        for column, source in enumerate(solution.inputs)
-        for row, target in enumerate(solution.outputs)
+        for column, source in enumerate(inputs)
+        for row, target in enumerate(outputs)
     }
+
+
+def _as_sax_spells(mode: str) -> str:
+    port, _, label = mode.partition(SEPARATOR)
+    return f"{port}{SEPARATOR}{_SAX_MODES[label]}" if label in _SAX_MODES else mode
 
 
 def from_sax(
@@ -56,11 +70,13 @@ def from_sax(
     outputs: Ports | None = None,
     *,
     settings: Mapping[str, object] | None = None,
+    polarized: bool = False,
 ) -> Response:
     """The Response with Γ[output, input] = model[input, output]. Missing pairs are zero.
 
     By default every port is an input and an output, in order of first mention; but if no port is
-    both, the inputs are those that light comes from.
+    both, the inputs are those that light comes from. The modes "in0@TE" and "in0@TM" answer to
+    "in0@H" and "in0@V" too, wherever a mode is named.
 
     Args:
         model: an S-dictionary, in which arrays are a sweep; SAX's dense or sparse form, which
@@ -68,10 +84,15 @@ def from_sax(
         inputs: the ports to take as columns, in order
         outputs: the ports to take as rows, in order
         settings: what to call a function with, in SAX's units, such as {"wl": 1.55}
+        polarized: whether to list the modes as a polarised setup does: port by port, as "in0@H"
+            and "in0@V". It is implied by such a name, or a bare port, in `inputs` or `outputs`.
 
     >>> response = qg.from_sax({("in0", "out0"): 0.6, ("in0", "out1"): 0.8j})
     >>> response.inputs, response.outputs, complex(response.factor("in0", "out1"))
     (('in0',), ('out0', 'out1'), 0.8j)
+    >>> guide = {("in0@TE", "out0@TE"): 0.9, ("in0@TM", "out0@TM"): 0.7}
+    >>> qg.from_sax(guide, polarized=True).inputs
+    ('in0@H', 'in0@V')
     """
     sdict = _sdict(_evaluated(model, settings))
     entries = _entries(sdict)
@@ -80,14 +101,47 @@ def from_sax(
     targets = list(dict.fromkeys(target for _, target in entries))
     if not set(sources).isdisjoint(targets):
         sources = targets = ports
-    columns = port_names(() if inputs is None else inputs, "The inputs") or tuple(sources)
-    rows = port_names(() if outputs is None else outputs, "The outputs") or tuple(targets)
-    unknown = [port for port in (*columns, *rows) if port not in ports]
-    if unknown:
-        raise unknown_name("port", unknown[0], ports)
+    columns = port_names(() if inputs is None else inputs, "The inputs")
+    rows = port_names(() if outputs is None else outputs, "The outputs")
+    respelt = [name for name in (*columns, *rows) if name not in ports]
+    for name in respelt:
+        covered_modes(ports, name, "port")
+    if polarized or respelt:
+        columns = _polarized_modes(columns or ports_of(sources), ports, "The inputs")
+        rows = _polarized_modes(rows or ports_of(targets), ports, "The outputs")
+        entries = _by_axis(entries)
+    else:
+        columns, rows = columns or tuple(sources), rows or tuple(targets)
     rounding = max(FLOAT_ROUNDING, given_rounding(list(sdict.values())))
     matrix = _matrix(entries, columns, rows).astype(complex)
     return Response(Solution(matrix, columns, rows, rounding=rounding))
+
+
+def _polarized_modes(names: Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
+    """Those that some ports or modes stand for. A port has both, even if SAX lists only one."""
+    modes = []
+    for name in names:
+        covered = covered_modes(known, name, "port")
+        unfit = [mode for mode in covered if labels_of(mode) not in (["H"], ["V"])]
+        if unfit:
+            raise QGraphError(
+                f"{unfit[0]!r} is neither TE nor TM, so it has no polarisation here. List the "
+                "modes to keep in inputs= and outputs=, or pass the model through sax.multimode."
+            )
+        modes += modes_named(name, with_axes([port_of(name)]))
+    return port_names(modes, what)
+
+
+def _by_axis(entries: _Entries) -> _Entries:
+    """The entries between TE and TM modes, named with H and V."""
+    ours = {
+        mode: f"{port_of(mode)}{SEPARATOR}{axis_of(mode)}"
+        for pair in entries
+        for mode in pair
+        if labels_of(mode) in (["H"], ["V"])
+    }
+    port_names(ours.values(), "With TE as H and TM as V, this model's ports")
+    return {(ours[a], ours[b]): x for (a, b), x in entries.items() if a in ours and b in ours}
 
 
 def _evaluated(model: object, settings: Mapping[str, object] | None) -> object:

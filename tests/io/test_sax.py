@@ -85,3 +85,54 @@ def test_single_precision_and_repeated_entries():
 def test_a_tuple_that_is_no_model_is_refused(model):
     with pytest.raises(qg.QGraphError, match="S-dictionary|SAX model"):
         qg.from_sax(model)
+
+
+def test_polarised_parts_in_a_sax_circuit():
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    import sax
+
+    modes = ["p1@H", "p1@V", "p2@H", "p2@V"]
+    a, plain = qg.Response(reference.lossy(4, 4), modes, modes), reference.lossy(2, 2)
+    b = qg.to_sax(qg.Response(plain, ["p1", "p2"], ["p1", "p2"]))
+    assert qg.to_sax(a)["p1@TM", "p2@TE"] == a.matrix[2, 1]
+    assert qg.to_sax(a, polarized=False)["p1@V", "p2@H"] == a.matrix[2, 1]
+    netlist = {
+        "instances": {"a": "a", "b": "b"},
+        "connections": {"a,p2": "b,p1"},
+        "ports": {"p1": "a,p1", "p2": "b,p2"},
+    }
+    circuit, _ = sax.circuit(netlist, {"a": lambda: qg.to_sax(a), "b": lambda: sax.multimode(b)})
+    expected = joined(qg.Multiport(a, polarized=True), qg.Multiport(plain)).response().matrix
+    found = qg.from_sax(circuit(), ["p1", "p2"], ["p1", "p2"])
+    assert list(found.inputs) == modes
+    np.testing.assert_allclose(found.matrix, expected, atol=1e-14)
+    part = qg.Multiport(qg.from_sax(sax.multimode(sax.sdense(b))), polarized=True)
+    np.testing.assert_allclose(part.matrix.astype(complex), np.kron(plain, np.eye(2)))
+
+
+GUIDE = {("in@TM", "out@TM"): 0.5, ("in@TE", "out@TE"): 0.6, ("in@TE", "out@TM"): 0.8j}
+
+
+def test_a_mode_answers_to_both_its_names():
+    theirs, ours = qg.from_sax(GUIDE), qg.from_sax(GUIDE, polarized=True)
+    assert (theirs.inputs, ours.inputs) == (("in@TM", "in@TE"), ("in@H", "in@V"))
+    assert qg.from_sax(GUIDE, inputs=["in@TE"]).inputs == ("in@TE",)
+    assert qg.from_sax(GUIDE, inputs=["in@H"]).matrix.tolist() == [[0.6], [0.8j]]
+    for response in (theirs, ours):
+        assert response.factor("in@TE", "out@TM") == response.factor("in@H", "out@V") == 0.8j
+    one = qg.from_sax(GUIDE, inputs="in@TE")
+    for source, target in (("in@TE", "out@TM"), ("in@H", "out@V")):
+        counts = qg.probabilities(one, qg.fock({source: 1}), outputs=[target])
+        assert counts[(1,)] == pytest.approx(0.64)
+
+
+def test_modes_that_are_no_polarisation():
+    model = GUIDE | {("in@TE", "out@TE1"): 0.1}
+    with pytest.raises(qg.QGraphError, match="'out@TE1' is neither"):
+        qg.from_sax(model, polarized=True)
+    assert qg.from_sax(model, outputs=["out@H"]).matrix.tolist() == [[0.6, 0]]
+    assert qg.from_sax({("a@te", "b@te"): 1}, polarized=True).matrix.tolist() == [[1, 0], [0, 0]]
+    with pytest.raises(qg.QGraphError, match="twice"):
+        qg.from_sax({("a@TE", "b@TE"): 1, ("a@H", "b@TE"): 1}, polarized=True)
