@@ -3,15 +3,17 @@
 from typing import TYPE_CHECKING, Protocol, overload
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.parse import symbol
+from ..algebra.scalars import whole_number
 from ..channel.gain import refuse_gain
 from ..graph.response import Response
+from ..graph.solution import Solution
 from ..graph.system import System, SystemLike, as_point, as_solution
 from ..states.state import MixedState, State
-from ..support.errors import QGraphError, brief, import_extra, listing, refusing_failures
+from ..support.axes import in_pairs, pairs_of, says_h_or_v
+from ..support.errors import QGraphError, brief, import_extra, refusing_failures
 from ..support.ports import Ports, port_names
+from .perceval_circuits import read_circuit, read_experiment
 from .perceval_states import read_state, write_state
 
 if TYPE_CHECKING:
@@ -35,6 +37,12 @@ class PercevalExperiment(Protocol):
     def circuit_size(self) -> int: ...
 
 
+class PercevalDelay(Protocol):
+    """A perceval.TD."""
+
+    def get_variables(self) -> object: ...
+
+
 class PercevalMixture(Protocol):
     """A perceval.SVDistribution."""
 
@@ -51,23 +59,35 @@ class PercevalKet(Protocol):
 
 @overload
 def to_perceval(
-    thing: State, *, loss_modes: bool = False, inputs: System | Response | Ports | None = None
+    thing: State,
+    *,
+    loss_modes: bool = False,
+    inputs: System | Response | Ports | None = None,
+    polarized: bool | None = None,
 ) -> "pcvl.BasicState | pcvl.StateVector": ...
 @overload
 def to_perceval(
-    thing: MixedState, *, loss_modes: bool = False, inputs: System | Response | Ports | None = None
+    thing: MixedState,
+    *,
+    loss_modes: bool = False,
+    inputs: System | Response | Ports | None = None,
+    polarized: bool | None = None,
 ) -> "pcvl.SVDistribution": ...
 @overload
-def to_perceval(thing: SystemLike, *, loss_modes: bool = False) -> "pcvl.Unitary": ...
+def to_perceval(
+    thing: SystemLike, *, loss_modes: bool = False, polarized: bool | None = None
+) -> "pcvl.Unitary": ...
 def to_perceval(
     thing: SystemLike | State | MixedState,
     *,
     loss_modes: bool = False,
     inputs: System | Response | Ports | None = None,
+    polarized: bool | None = None,
 ) -> "pcvl.Unitary | pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
     """A system as a perceval.Unitary; a state as a BasicState, StateVector or SVDistribution.
 
-    Input n and output n become mode n. This needs the extra "perceval".
+    Input n and output n become mode n. H and V of a port share one mode, and each sideband or time
+    bin has its own, in the response's order. This needs the extra "perceval".
 
     Args:
         thing: a system at one value of every parameter, or a normalised state without symbols
@@ -76,6 +96,8 @@ def to_perceval(
         inputs: for a state with named modes, the system that it enters, or the names of Perceval's
             modes in order. Those that the state does not name hold the vacuum. It is not needed if
             the names tell the order, as A, B, … do, or if the state is a system's output.
+        polarized: False gives H and V a plain mode each. True pairs SAX's TE and TM too. By
+            default modes are paired if all have H or V in their names.
 
     Perceval drops amplitudes below 1e-6. A warning then says how much weight is gone.
 
@@ -87,34 +109,48 @@ def to_perceval(
     2
     """
     perceval = import_extra("perceval", "perceval")
+    polarized = _checked(polarized)
     if isinstance(thing, State | MixedState):
-        order = None if inputs is None else _input_names(inputs)
+        order = None
+        if isinstance(inputs, System | Response):
+            ports = inputs if isinstance(inputs, Response) else as_point(inputs)
+            order = tuple(ports.inputs)
+            polarized = _is_polarized(order, tuple(ports.outputs), polarized)
+        elif inputs is not None:
+            order = port_names(inputs, "The inputs")
         mend = "It holds at most 256 modes, and 255 photons in each."
         with refusing_failures("give this state to Perceval", mend):
-            return write_state(perceval, thing, order)
+            return write_state(perceval, thing, order, polarized)
     if inputs is not None:
         raise QGraphError("inputs= orders a state's modes. For a system, use response(inputs=).")
-    matrix = _unitary(thing, loss_modes)
+    solution = as_solution(thing).in_floats()
+    polarized = _is_polarized(solution.inputs, solution.outputs, polarized)
+    matrix = _unitary(solution, loss_modes, polarized)
     with refusing_failures("give this matrix to Perceval", "Use the response's nearest_unitary()."):
-        return perceval.Unitary(perceval.Matrix(matrix))
+        return perceval.Unitary(perceval.Matrix(matrix), use_polarization=polarized)
 
 
-def _input_names(inputs: System | Response | Ports) -> tuple[str, ...]:
-    if isinstance(inputs, Response):
-        return inputs.inputs
-    if isinstance(inputs, System):
-        return tuple(as_point(inputs).inputs)
-    return port_names(inputs, "The inputs")
+def _is_polarized(inputs: tuple[str, ...], outputs: tuple[str, ...], asked: bool | None) -> bool:
+    """Whether a system goes over with H and V in one mode."""
+    are_paired = bool(pairs_of(inputs) and pairs_of(outputs))
+    if asked and not are_paired:
+        raise QGraphError(
+            "A polarised Perceval circuit needs H and V of each input and output, but this system "
+            f"goes from {brief(inputs)} to {brief(outputs)}. Use Setup(polarized=True)."
+        )
+    return are_paired and says_h_or_v(inputs + outputs) if asked is None else asked
 
 
-def _unitary(system: SystemLike, loss_modes: bool) -> np.ndarray:
-    solution = as_solution(system).in_floats()
+def _unitary(solution: Solution, loss_modes: bool, polarized: bool) -> np.ndarray:
     refuse_gain(solution)
     matrix = solution.array
     if matrix.ndim > 2:
         raise QGraphError(
             "A Perceval circuit is one matrix, but this response is swept. Take it at one value."
         )
+    rows, columns = pairs_of(solution.outputs), pairs_of(solution.inputs)
+    if polarized and rows and columns:
+        matrix = matrix[np.ix_(in_pairs(rows), in_pairs(columns))]
     singular_values = np.linalg.svd(matrix).S
     largest, smallest = singular_values[0], singular_values[-1]
     is_lossy = smallest < 1 - _LOSS_TOLERANCE - _ROUNDING_MARGIN * solution.rounding
@@ -145,81 +181,67 @@ def _dilation(matrix: np.ndarray) -> np.ndarray:
 
 
 @overload
-def from_perceval(thing: PercevalCircuit | PercevalExperiment) -> Response: ...
-@overload
-def from_perceval(thing: PercevalMixture) -> MixedState: ...
-@overload
-def from_perceval(thing: PercevalKet) -> State: ...
 def from_perceval(
-    thing: PercevalCircuit | PercevalExperiment | PercevalMixture | PercevalKet,
+    thing: PercevalCircuit | PercevalExperiment | PercevalDelay,
+    *,
+    polarized: bool | None = None,
+    time_bins: int | None = None,
+) -> Response: ...
+@overload
+def from_perceval(
+    thing: PercevalMixture, *, polarized: bool | None = None, time_bins: int | None = None
+) -> MixedState: ...
+@overload
+def from_perceval(
+    thing: PercevalKet, *, polarized: bool | None = None, time_bins: int | None = None
+) -> State: ...
+def from_perceval(
+    thing: PercevalCircuit | PercevalExperiment | PercevalDelay | PercevalMixture | PercevalKet,
+    *,
+    polarized: bool | None = None,
+    time_bins: int | None = None,
 ) -> Response | MixedState | State:
     """A Response from a Perceval circuit, or a State or MixedState from a Perceval state.
 
-    Mode n becomes the port or mode "n". This needs the extra "perceval".
+    Mode n becomes the port "n", with labels as in "0@H@t0". This needs the extra "perceval".
 
     Args:
-        thing: a circuit that does not act on polarisation, whose free parameters become symbols;
-            a Processor or Experiment that is only such a circuit; or a BasicState, StateVector or
-            SVDistribution whose photons are all alike
+        thing: a circuit, whose free parameters become symbols; a Processor or Experiment that has
+            only circuits and delays; or a BasicState, StateVector or SVDistribution whose photons
+            differ in nothing but their polarisation
+        polarized: True gives the modes "0@H" and "0@V" even to what has no polarisation of its
+            own. A photon without one is H, as in Perceval.
+        time_bins: how many, which a circuit with a `TD` needs. A state is repeated in each bin,
+            as Perceval's source repeats it.
 
     >>> import perceval
     >>> splitter = qg.from_perceval(perceval.BS())
     >>> photons = qg.from_perceval(perceval.BasicState([1, 1]))
     >>> round(float(qg.probabilities(splitter, photons)[2, 0]), 12)
     0.5
+    >>> qg.from_perceval(perceval.HWP(0.3)).inputs
+    ('0@H', '0@V')
     """
     perceval = import_extra("perceval", "perceval")
+    polarized = _checked(polarized)
+    bins = None if time_bins is None else whole_number(time_bins, "time_bins", 1)
     mend = "Check that Perceval can compute it, and that its parameters have plain names."
     with refusing_failures("read this Perceval object", mend):
-        if isinstance(thing, perceval.components.ACircuit):
-            return _response(thing)
+        if isinstance(thing, perceval.components.ACircuit | perceval.TD):
+            return read_circuit(perceval, thing, polarized, bins)
         if isinstance(thing, perceval.Processor):
-            return _response(_bare_circuit(thing.experiment, thing.noise))
+            return read_experiment(perceval, thing.experiment, thing.noise, polarized, bins)
         if isinstance(thing, perceval.Experiment):
-            return _response(_bare_circuit(thing, None))
+            return read_experiment(perceval, thing, None, polarized, bins)
         if isinstance(thing, perceval.SVDistribution | perceval.StateVector | perceval.BasicState):
-            return read_state(perceval, thing)
+            return read_state(perceval, thing, polarized, bins)
     raise QGraphError(
         f"Expected a lossless Perceval circuit or a state, received {brief(thing)}. "
-        "Loss and delay are parts of a qg.Setup."
+        "Loss is a part of a qg.Setup."
     )
 
 
-def _bare_circuit(experiment: "pcvl.Experiment", noise: "pcvl.NoiseModel | None") -> "pcvl.Circuit":
-    """An experiment's circuit, unless it has more than a response can hold."""
-    if not experiment.is_unitary:
-        raise QGraphError(
-            "This Perceval experiment has loss, delay or feed-forward. Convert its lossless "
-            "circuits one by one, and join them in a qg.Setup."
-        )
-    selection = experiment.post_select_fn
-    models = [model for model in (noise, experiment.noise) if model is not None]
-    has = {
-        "heralds": bool(experiment.heralds),
-        "post-selection": selection is not None and selection.has_condition,
-        "noise": any(model != type(model)() for model in models),
-        "detectors": any(detector is not None for detector in experiment.detectors),
-    }
-    extras = [name for name, present in has.items() if present]
-    if extras:
-        raise QGraphError(
-            f"This Perceval experiment has {listing(extras)}, which a response cannot hold. Pass "
-            "its linear_circuit() or unitary_circuit(), and give the rest to qg.probabilities."
-        )
-    return experiment.unitary_circuit()
-
-
-def _response(circuit: "pcvl.components.ACircuit") -> Response:
-    if circuit.requires_polarization:
-        raise QGraphError(
-            "This circuit acts on polarisation. Give each polarisation a mode of its own."
-        )
-    if circuit.defined:
-        return Response(np.array(circuit.compute_unitary(), dtype=complex))
-    matrix = sp.Matrix(circuit.compute_unitary(use_symbolic=True))
-    # Within an expression such as a + b, Perceval keeps the symbol of a parameter with a value.
-    expressions = circuit.get_parameters(all_params=True, expressions=True)
-    within = [given for each in expressions for given in getattr(each, "parameters", ())]
-    values = {given.name: given.spv for given in within if given.defined}
-    ours = {theirs: values.get(theirs.name, symbol(theirs.name)) for theirs in matrix.free_symbols}
-    return Response(matrix.xreplace(ours))
+def _checked(polarized: bool | None) -> bool | None:
+    if not isinstance(polarized, bool | np.bool_ | None):
+        raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
+    return None if polarized is None else bool(polarized)

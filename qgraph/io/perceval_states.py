@@ -1,38 +1,62 @@
 """States to and from Perceval, whose modes have numbers and no names."""
 
+import math
 import string
 import warnings
+from collections import defaultdict
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..algebra.trees import symbols_in
-from ..channel.input_light import InputLight, require_normalised
+from ..channel.input_light import InputLight, on_inputs, require_normalised
 from ..states.basis import Sectors
 from ..states.density import FockKet, Terms
 from ..states.given import terms_on
-from ..states.state import MixedState, State, density_of, mode_names
+from ..states.products import tensor
+from ..states.state import MixedState, State, density_of, mode_names, state_from
+from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
 from ..support.errors import QGraphError, listing
+from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
+from .perceval_polarization import (
+    Angles,
+    Photons,
+    along_axes,
+    as_photons,
+    as_text,
+    intended_angles,
+    photons_counted,
+)
 
 if TYPE_CHECKING:
     import perceval as pcvl
 
 _ROUNDING = 1e-28  # of the weight: the squares of amplitudes that interference has cancelled
+_CANCELLED = 1e-6  # a norm; below it Perceval's single-precision angles decide the state
+
+_Terms: TypeAlias = "list[tuple[pcvl.BasicState, complex]]"
 
 
 def write_state(
-    perceval: ModuleType, state: State | MixedState, order: tuple[str, ...] | None
+    perceval: ModuleType,
+    state: State | MixedState,
+    order: tuple[str, ...] | None,
+    polarized: bool | None,
 ) -> "pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
     """The state with its modes in some `order`, or in the one that it tells itself."""
-    if order is None:
-        order = _evident_order(state)
+    if order is not None and state.modes is None and len(order) == density_of(state).mode_count:
+        state = state.renamed(*order)
+    if polarized is None:
+        polarized = says_h_or_v(mode_names(state)) or (order is not None and says_h_or_v(order))
+    order = _paired_order(state, order) if polarized else order or _evident_order(state)
+    state = state_from(density_of(state), on_inputs(state, order).modes)
     light = InputLight(state, order)
     if symbols_in(light.scalars):
         raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")
     require_normalised(light.density)  # Perceval would renormalise silently
-    if isinstance(light.density, FockKet):
+    if isinstance(light.density, FockKet) and not polarized:
         return perceval.BasicState(terms_on(light.density, state.modes, order).counts[0].tolist())
     mixture = perceval.SVDistribution()
     dropped = 0.0
@@ -40,7 +64,7 @@ def write_state(
         probability = float(weight) * float(ket.trace())
         if probability == 0:
             continue
-        vector, fraction = _state_vector(perceval, terms_on(ket, state.modes, order))
+        vector, fraction = _state_vector(perceval, terms_on(ket, state.modes, order), polarized)
         dropped += probability * fraction
         mixture[vector] += probability  # its `add` would drop a small one
     if dropped > max(state.truncated, _ROUNDING):
@@ -49,12 +73,20 @@ def write_state(
             "Outcomes about that rare will be wrong there.",
             stacklevel=3,
         )
-    return mixture if isinstance(state, MixedState) else vector
+    if isinstance(state, MixedState):
+        return mixture
+    if polarized and len(vector) == 1:
+        [(basic, amplitude)] = vector
+        return basic if amplitude == 1 else vector
+    return vector
 
 
-def _evident_order(state: State | MixedState) -> tuple[str, ...]:
-    """Named modes come in any order, as in fock(B=1, A=0), so theirs need not be a circuit's."""
-    names = mode_names(state)
+def _evident_order(state: State | MixedState, places: tuple[str, ...] = ()) -> tuple[str, ...]:
+    """Named modes come in any order, as in fock(B=1, A=0), so theirs need not be a circuit's.
+
+    `places` are the names without their axes, for a polarised state.
+    """
+    names = places or mode_names(state)
     numbers = tuple(map(str, range(len(names))))
     if set(names) == set(numbers):
         return numbers
@@ -62,7 +94,7 @@ def _evident_order(state: State | MixedState) -> tuple[str, ...]:
     # A system's output spans all its ports, in their order.
     is_output = all(isinstance(ket.basis, Sectors) for _, ket in density.branches)
     is_even = isinstance(density, FockKet) and len(names) > 1 and len(set(density.occupation)) == 1
-    if is_output or is_even or _count_up(names):
+    if is_output or (is_even and not places) or _count_up(names):
         return names
     raise QGraphError(
         f"Perceval numbers its modes, and the names {listing(names)} do not tell their places. "
@@ -77,47 +109,105 @@ def _count_up(names: tuple[str, ...]) -> bool:
     return any(names == tuple(f"{stem}{end}" for end in ends[: len(names)]) for ends in series)
 
 
-def _state_vector(perceval: ModuleType, terms: Terms) -> tuple["pcvl.StateVector", float]:
+def _paired_order(state: State | MixedState, order: tuple[str, ...] | None) -> tuple[str, ...]:
+    """The modes in pairs, H and then V. The names in `order` may be with or without an axis."""
+    if state.modes is None and order is None:
+        raise QGraphError(
+            "This state's modes have no names, so they do not say which is H and which V. "
+            "Pass inputs=, with the system that it enters."
+        )
+    names = order or mode_names(state)
+    places = tuple(dict.fromkeys(without_axis(x) if axis_of(x) else x for x in names))
+    return with_axes(places if order else _evident_order(state, places))
+
+
+def _state_vector(
+    perceval: ModuleType, terms: Terms, polarized: bool
+) -> tuple["pcvl.StateVector", float]:
     """The normalised vector, and the fraction of its weight that Perceval did not keep."""
     amplitudes = terms.amplitudes.astype(complex)
     amplitudes /= np.linalg.norm(amplitudes)
     given = dict(zip(map(tuple, terms.counts.tolist()), amplitudes.tolist()))
+    if polarized and (product := as_photons(given)):  # the only form that Perceval simulates
+        photons, phase = product
+        return perceval.StateVector(perceval.BasicState(as_text(photons))) * phase, 0.0
     vector = perceval.StateVector()
+    weights = {}
     for counts, amplitude in given.items():
         checkpoint()
-        vector += perceval.StateVector(list(counts)) * amplitude
-    kept = {tuple(basic) for basic, _ in vector}
-    return vector, sum(abs(given[counts]) ** 2 for counts in given.keys() - kept)
+        basic = perceval.BasicState(as_text(photons_counted(counts)) if polarized else list(counts))
+        vector += perceval.StateVector(basic) * amplitude
+        weights[str(basic)] = abs(amplitude) ** 2
+    kept = {str(basic) for basic, _ in vector}
+    return vector, sum(weights[text] for text in weights.keys() - kept)
 
 
 def read_state(
-    perceval: ModuleType, given: "pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution"
+    perceval: ModuleType,
+    given: "pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution",
+    polarized: bool | None,
+    time_bins: int | None,
 ) -> State | MixedState:
-    if isinstance(given, perceval.SVDistribution):
-        return MixedState(
-            [(weight, read_state(perceval, vector)) for vector, weight in given.items()]
-        )
-    if isinstance(given, perceval.StateVector):
-        terms = [(basic, complex(amplitude)) for basic, amplitude in given]
-    else:
-        terms = [(given, 1)]
-    labels = {label for basic, _ in terms for label in _labels(perceval, basic)}
-    annotated = [basic for basic, _ in terms if isinstance(basic, perceval.AnnotatedFockState)]
-    if len(labels) > 1 or any(basic.has_polarization for basic in annotated):
+    """With H and V if it has a polarisation or is asked to, and the same in each time bin."""
+    is_mixed = isinstance(given, perceval.SVDistribution)
+    kets = list(given.items()) if is_mixed else [(given, 1)]
+    branches = [(weight, _terms(perceval, ket)) for ket, weight in kets]
+    basics = [basic for _, terms in branches for basic, _ in terms]
+    if any(isinstance(x, perceval.AnnotatedFockState) and x.has_polarization for x in basics):
+        if polarized is False:
+            raise QGraphError(f"{given} has a polarisation. Leave out polarized=False.")
+        polarized = True
+    states = [(weight, _ket(perceval, terms, bool(polarized))) for weight, terms in branches]
+    state = MixedState(states) if is_mixed else states[0][1]
+    if time_bins is None:
+        return state
+    names = mode_names(state)
+    copies = [state.renamed(*(f"{x}{SEPARATOR}t{n}" for x in names)) for n in range(time_bins)]
+    return tensor(*copies)
+
+
+def _terms(perceval: ModuleType, ket: "pcvl.BasicState | pcvl.StateVector") -> _Terms:
+    terms: _Terms = [(ket, 1)]
+    if isinstance(ket, perceval.StateVector):
+        terms = [(basic, complex(amplitude)) for basic, amplitude in ket]
+    if len({label for basic, _ in terms for label in _labels(perceval, basic)}) > 1:
         raise QGraphError(
-            f"The photons of {given} carry labels that tell them apart, or a polarisation. "
-            "Pass plain photon numbers, and overlaps= for the labels."
+            f"The photons of {ket} carry labels that tell them apart. "
+            "Pass photons without them, and overlaps= for the labels."
         )
-    return State({_counts(basic): amplitude for basic, amplitude in terms})
+    return terms
+
+
+def _ket(perceval: ModuleType, terms: _Terms, polarized: bool) -> State:
+    if not polarized:
+        return State({tuple(map(len, _photons(perceval, basic))): x for basic, x in terms})
+    amplitudes: dict[tuple[int, ...], complex] = defaultdict(complex)
+    for basic, factor in terms:
+        for counts, amplitude in along_axes(_photons(perceval, basic)).items():
+            amplitudes[counts] += factor * amplitude
+    # Perceval has normalised the sum as if terms such as H and D were orthogonal.
+    norm = math.hypot(*map(abs, amplitudes.values()))
+    if norm < _CANCELLED:
+        raise QGraphError("The terms of this state cancel. Write it along H and V.")
+    modes = with_axes(map(str, range(terms[0][0].m)))
+    return State({counts: x / norm for counts, x in amplitudes.items()}, modes)
 
 
 def _labels(perceval: ModuleType, basic: "pcvl.BasicState") -> list[str]:
-    """One for each photon: its noise tag or annotation."""
+    """One for each photon: its noise tag, or its annotation without the polarisation."""
     if isinstance(basic, perceval.FockState):
         return [""] * basic.n
-    return [str(basic.get_photon_annotation(photon)) for photon in range(basic.n)]
+    labels = [basic.get_photon_annotation(photon) for photon in range(basic.n)]
+    if isinstance(basic, perceval.AnnotatedFockState):
+        return [",".join(f"{key}:{x}" for key, x in label if key != "P") for label in labels]
+    return list(map(str, labels))
 
 
-def _counts(basic: "pcvl.BasicState") -> tuple[int, ...]:
-    modes = [basic.photon2mode(photon) for photon in range(basic.n)]
-    return tuple(modes.count(mode) for mode in range(basic.m))
+def _photons(perceval: ModuleType, basic: "pcvl.BasicState") -> Photons:
+    """One that has no polarisation is H."""
+    photons: list[list[Angles]] = [[] for _ in range(basic.m)]
+    is_annotated = isinstance(basic, perceval.AnnotatedFockState)
+    for photon in range(basic.n):
+        stored = basic.get_photon_annotation(photon).get("P", 0j) if is_annotated else 0j
+        photons[basic.photon2mode(photon)].append(intended_angles(stored))
+    return photons

@@ -144,7 +144,11 @@ def test_labels_that_tell_no_photons_apart():
     for text in ("|{0}{0},0,{0}>", "|{_:1}{_:1},0,{_:1}>"):
         assert qg.from_perceval(perceval.BasicState(text)) == qg.fock(2, 0, 1)
     marked = perceval.BasicState("|{0},0>") + perceval.BasicState("|0,{1}>")
-    for state in (marked, perceval.BasicState("|{P:H},0>"), perceval.BasicState("|{_:1},1>")):
+    for state in (
+        marked,
+        perceval.BasicState("|{P:H,_:0},{P:H,_:1}>"),
+        perceval.BasicState("|{_:1},1>"),
+    ):
         with pytest.raises(qg.QGraphError, match="labels"):
             qg.from_perceval(state)
 
