@@ -18,6 +18,7 @@ from ..states.products import tensor
 from ..states.state import MixedState, State, density_of, mode_names, state_from
 from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
 from ..support.errors import QGraphError, listing
+from ..support.limits import afford
 from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
 from .perceval_polarization import (
@@ -162,8 +163,23 @@ def read_state(
     if time_bins is None:
         return state
     names = mode_names(state)
-    copies = [state.renamed(*(f"{x}{SEPARATOR}t{n}" for x in names)) for n in range(time_bins)]
-    return tensor(*copies)
+    count = float(len(names)) * time_bins
+    afford(
+        "This state, in every bin,",
+        "Use fewer time_bins=.",
+        memory=300 * count,
+        seconds=1e-5 * count,
+    )
+    train = _repeated(state_from(density_of(state), None), time_bins)
+    return train.renamed(*(f"{x}{SEPARATOR}t{n}" for n in range(time_bins) for x in names))
+
+
+def _repeated(state: State | MixedState, times: int) -> State | MixedState:
+    """By doubling, since each product costs as much as it has modes."""
+    if times == 1:
+        return state
+    half = _repeated(state, times // 2)
+    return tensor(half, half, state) if times % 2 else tensor(half, half)
 
 
 def _terms(perceval: ModuleType, ket: "pcvl.BasicState | pcvl.StateVector") -> _Terms:

@@ -194,12 +194,19 @@ def test_delays_with_polarisation_and_symbols(pcvl):
     assert str(qg.to_perceval(qg.fock({"0@V@t1": 1}), inputs=found)) == "|0,{P:V},0,0>"
 
 
+def test_a_state_is_repeated_in_each_bin(pcvl):
+    source = pcvl.SVDistribution({pcvl.BasicState("|{P:V}>"): 0.3, pcvl.BasicState([0]): 0.7})
+    train = qg.from_perceval(source, time_bins=3).reduced("0@V@t0", "0@V@t1", "0@V@t2")
+    assert train.element((1, 0, 1), (1, 0, 1)) == pytest.approx(0.3 * 0.7 * 0.3)
+
+
 def test_what_a_delay_needs(pcvl):
     assert not qg.from_perceval(pcvl.TD(5), time_bins=2).matrix.any()
     for thing, bins, cause in [
         (delayed(pcvl, [(0, 1)]), None, "time_bins=3"),
         (pcvl.TD(1), 0, "time_bins"),
         (pcvl.TD(1), 10**7, "fewer time_bins"),
+        (pcvl.BasicState([1]), 10**12, "fewer time_bins"),
         (pcvl.TD(0.5), 2, "whole number"),
         (pcvl.TD(pcvl.P("t")), 2, "whole number"),
         (delayed(pcvl, [(0, 1)]).add(0, pcvl.LC(0.1)), 2, "LC"),
