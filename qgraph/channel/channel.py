@@ -201,7 +201,12 @@ def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
 
 
 def _in_floats(terms: Terms, shake: Shake | None) -> Superposition:
-    amplitudes = np.asarray(terms.amplitudes, dtype=complex)
+    amplitudes = terms.amplitudes
+    if amplitudes.dtype == object:  # sympy is slow to evaluate, and a product has few values
+        given = amplitudes.tolist()
+        values = {x: complex(x) for x in set(given)}
+        amplitudes = np.array([values[x] for x in given])
+    amplitudes = np.asarray(amplitudes, dtype=complex)
     if shake is not None:
         amplitudes = shake.entries(amplitudes, 1)
     return Superposition(terms.counts, amplitudes, amplitudes.conj())

@@ -5,11 +5,13 @@ the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and co
 """
 
 from dataclasses import replace
+from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 
 from ..graph.shaking import SHAKE
+from ..support.tasks import checkpoint
 from .arithmetic import LossModes
 from .channel import Channel, Sector, Superposition
 
@@ -97,12 +99,13 @@ def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Lowered]]:
     groups: list[list[_Lowered]] = []
     by_terms: dict[bytes, list[list[_Lowered]]] = {}
     for j in np.flatnonzero(sector.counts.any(axis=0)).tolist():
+        checkpoint()
         terms = np.flatnonzero(sector.counts[:, j])
         counts = sector.counts[terms]
         factors = counts[:, j].astype(object) if channel.arithmetic.exact else np.sqrt(counts[:, j])
         counts[:, j] -= 1
         own = _Lowered(j, sector.amplitudes[terms] * factors, sector.conjugates[terms] * factors)
-        candidates = by_terms.setdefault(counts.tobytes(), [])
+        candidates = by_terms.setdefault(blake2b(counts.tobytes()).digest(), [])
         for group in candidates:
             if _are_parallel(channel, group[0].amplitudes, own.amplitudes, sector.photons):
                 group.append(own)
@@ -116,7 +119,8 @@ def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Lowered]]:
 def _are_parallel(channel: Channel, first: np.ndarray, second: np.ndarray, photons: int) -> bool:
     """In floats, each amplitude must agree to its own rounding, however small it is."""
     if channel.arithmetic.exact:
-        return channel.arithmetic.vanishes(first * second[0] - second * first[0])
+        vanishes = channel.arithmetic.vanishes
+        return not vanishes(first[:1]) and vanishes(first * second[0] - second * first[0])
     with np.errstate(all="ignore"):
         ratios = first / second
         tolerance = _ROUNDING * photons + (20 * SHAKE if channel.is_shaken else 0)

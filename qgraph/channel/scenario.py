@@ -62,7 +62,7 @@ class Scenario:
         """Whether an outcome has an amplitude: photons are alike, and no detector is blind."""
         return self.identical and not self.is_blind
 
-    @property
+    @cached_property
     def is_blind(self) -> bool:
         """Whether some detector takes in several modes."""
         return len(self.rows) > len(self.watched)
@@ -80,6 +80,8 @@ class Scenario:
     @property
     def widths(self) -> list[int]:
         """For each watched output, the number of its modes."""
+        if not self.is_blind:
+            return [1] * len(self.watched)
         return [len(rows) for rows in self.rows_by_detector]
 
     @cached_property

@@ -62,7 +62,8 @@ class MixtureOfParts(Mixture):
 
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
         terms = (x * _unless_absent(x, part.element(bra, ket)) for x, part in self.parts)
-        return simplified(sum(terms))
+        with np.errstate(invalid="ignore"):
+            return simplified(sum(terms))
 
     def trace(self) -> RealResult:
         return simplified(sum(share for share, _ in self.parts))

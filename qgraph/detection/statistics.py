@@ -74,12 +74,12 @@ class Statistics(Tabular):
 
     def _entry(self, array: np.ndarray, *ports: Port) -> RealResult:
         """Of an array that ends in one axis over the outputs for each port."""
-        is_sum = False
-        for port in reversed(ports):
-            columns = self._columns_of(port)
-            is_sum |= len(columns) > 1
+        groups = [self._columns_of(port) for port in ports]
+        if sum(map(len, groups)) == len(ports):
+            return array[..., *(column for [column] in groups)][()]
+        for columns in reversed(groups):
             array = np.asarray(array[..., columns].sum(axis=-1), dtype=array.dtype)
-        return simplified(array)[()] if is_sum else array[()]
+        return simplified(array)[()]
 
     @overload
     def mean(self, port: None = None) -> np.ndarray: ...

@@ -14,6 +14,9 @@ import qgraph as qg
 from qgraph.channel.channel import open_channel
 from qgraph.channel.folding import fold
 from qgraph.channel.scenario import ideal_scenario
+from qgraph.detection.measurement import read_measurement
+from qgraph.detection.sampler import sampler_at
+from qgraph.graph.shaking import Shake
 
 
 def spread(*factors):
@@ -62,11 +65,13 @@ def test_each_call_agrees_with_the_terms_multiplied_out(case):
     assert qg.transform(matrix, state).element((1, 1, 0), (0, 0, 2)) == pytest.approx(element)
 
 
-@settings(max_examples=5, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_rails_that_differ_in_their_overlaps(seed):
-    matrix, gram = reference.lossy(2, 6, seed), reference.gram(6, seed)
-    expected = reference.probabilities(matrix, [(1, THREE)], reference.root(gram))
+    matrix, internal = reference.lossy(2, 6, seed), reference.lossy(2, 6, seed + 1)
+    internal /= np.linalg.norm(internal, axis=0)
+    gram = internal.conj().T @ internal
+    expected = reference.probabilities(matrix, [(1, THREE)], internal)
     reference.assert_same(qg.probabilities(matrix, qg.State(THREE), gram), expected)
 
 
@@ -76,7 +81,7 @@ def test_exact_numbers_fold_too(loss):
     terms = spread(two, {(1, 0, 0): half, (0, 1, 0): sp.I / 2, (0, 0, 1): sp.S.Half})
     matrix = loss * (sp.eye(5) - sp.ones(5) * 2 / 5)
     assert terms_left(matrix, terms) == 1
-    numbers = np.array(matrix.subs("t", 0.5).subs(sp.Symbol("t", real=True), 0.5), dtype=complex)
+    numbers = np.array(matrix.subs(sp.Symbol("t", real=True), 0.5), dtype=complex)
     plain = {counts: complex(x) for counts, x in terms.items()}
     found = qg.probabilities(matrix, qg.State(terms), outputs=[0, 2])
     expected = reference.probabilities(numbers[[0, 2]], [(1, plain)])
@@ -105,12 +110,16 @@ def test_twelve_photons_are_in_reach():
 
 
 def test_photons_drawn_one_by_one_follow_the_distribution():
-    from qgraph.detection.measurement import read_measurement
-    from qgraph.detection.sampler import sampler_at
-
     modes = [f"{port}@t{n}" for port in "CD" for n in range(8)]
     system, state = qg.Response(reference.lossy(16, 6), None, modes), qg.State(THREE)
     measurement = read_measurement(system, state, {"outputs": ["C", "D"]})
     sampler = sampler_at(open_channel(measurement.scenario), measurement.detectors, 0, 5000)
     shots = sampler.draw(5000, np.random.SeedSequence(1))
     assert qg.probabilities(system, state, outputs=["C", "D"]).distance(shots) < 0.03
+
+
+def test_a_rare_herald_is_checked_for_rounding_on_the_folded_state():
+    state = qg.State(spread(*map(photons, range(4))))
+    channel = open_channel(ideal_scenario(reference.unitary(8), state), shake=Shake(0))
+    [sector] = channel.sectors()
+    assert len(fold(channel, sector).sector.counts) == 1

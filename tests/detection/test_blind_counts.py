@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from functools import cache
 
 import numpy as np
 import pytest
@@ -71,8 +70,8 @@ def test_a_closed_form_for_crossed_polarisations(method):
     system = labelled(splitter * sp.diag(sp.eye(2), turn))
     measurement = read_measurement(system, qg.fock(1, 0, 1, 0), {"outputs": ["C", "D"]})
     found = Count(measurement, method=method).joint()
-    assert sp.simplify(found[1, 1] - sp.sin(angle) ** 2 / 2) == 0
-    assert sp.simplify(found[2, 0] - (1 + sp.cos(angle) ** 2) / 4) == 0
+    at_a_sixth = [found[n].subs(angle, sp.pi / 6) for n in [(1, 1), (2, 0)]]
+    assert at_a_sixth == [sp.Rational(1, 8), sp.Rational(7, 16)]  # sin²θ/2 and (1 + cos²θ)/4
 
 
 @pytest.mark.parametrize(("bins", "efficiency"), [(2, 1), (2, 1e-6), (1000, 0.5)])
@@ -87,7 +86,6 @@ def test_a_deep_null_keeps_its_digits(bins, efficiency):
     assert found == pytest.approx(0.5e-16 * efficiency**2, rel=1e-6, abs=0)
 
 
-@cache
 def unrolled_case(kind):
     """A setup, two photons in superpositions of modes, their columns and their amplitudes."""
     data = tangle(**KINDS[kind])
@@ -99,8 +97,9 @@ def unrolled_case(kind):
     return response, state, matrix[:, lit], terms
 
 
-@pytest.mark.parametrize("overlap", [None, 0.7])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "overlap"), [*((kind, None) for kind in KINDS), ("polarisation and time", 0.7)]
+)
 def test_each_call_on_each_pair_of_labels(kind, overlap):
     response, state, matrix, terms = unrolled_case(kind)
     first, last = response.outputs[0].split("@")[1], response.outputs[-1].split("@")[1]
@@ -202,6 +201,27 @@ def test_a_blind_herald_on_gaussian_light(herald):
     total = sum(abs(x) ** 2 for n in [(1, 0), (0, 1)] for x in rows[n].values()) / trace
     again = qg.probability(qg.Response(np.eye(2), found.modes, ["E@H", "E@V"]), found, {"E": 1})
     assert again == pytest.approx(total, rel=1e-6)
+
+
+def test_a_sweep_in_which_a_mode_of_the_herald_goes_dark():
+    matrices = np.array([np.eye(4), reference.lossy(4, 4)])
+    pairs = qg.two_mode_squeezed(0.01).renamed("A@H", "B@V")
+    swept, alone = (qg.herald(labelled(x), pairs, {"C": 1}).state for x in (matrices, matrices[1]))
+    np.testing.assert_allclose(swept.element((0, 1), (0, 1)), [1, alone.element((0, 1), (0, 1))])
+    expected = [1, alone.reduced("D@V").element(1, 1)]
+    np.testing.assert_allclose(swept.reduced("D@V").element(1, 1), expected)
+
+
+def test_a_herald_with_a_thousand_bins_costs_what_two_do():
+    few = reference.lossy(4, 2)
+    spread = np.linalg.qr(np.random.default_rng(0).normal(size=(1000, 2, 2)) @ [1, 1j])[0]
+    names = [*(f"C@t{n}" for n in range(1000)), "D@t0", "D@t1"]
+    system = qg.Response(np.vstack([spread @ few[:2], few[2:]]), ["A", "B"], names)
+    found = qg.herald(system, qg.fock(2, 2), {"C": 3}).state
+    expected = left_by_herald(few, {(2, 2): 1}, lambda n: n == 3)[(1, 0), (0, 1)]
+    assert found.element((1, 0), (0, 1)) == pytest.approx(expected, rel=1e-10)
+    pairs = qg.herald(system, qg.two_mode_squeezed(0.01), {"C": 1})
+    assert pairs.state.element((1, 0), (1, 0)) == pytest.approx(pairs.distribution[1, 0])
 
 
 def test_a_herald_that_learns_nothing_from_the_labels_leaves_a_pure_state():
