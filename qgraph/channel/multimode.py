@@ -1,5 +1,7 @@
 """Joint spectra and mixed photons: each such input becomes several internal modes."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +11,8 @@ from ..states.pair_amplitude import Outline
 from .channel import flattened, refuse_gain_in_spectrum
 from .multimode_grams import Job, Strand, mode_grams
 from .multimode_light import Multimode, Pair, pulses_in
-from .multimode_source import (
-    Block,
-    enlarged,
-    is_one_pair,
-    many_pairs,
-    mixed_photon,
-    one_pair,
-    require_one_photon,
-    squeezing_of,
-)
+from .multimode_source import Block, enlarged, many_pairs, mixed_photon, one_pair
+from .multimode_states import Pairs, mixed_photons, pair_sources
 from .one_pair import pair_table
 from .source import Source
 
@@ -51,27 +45,20 @@ class _Kept(NamedTuple):
 
 def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
     """`source` is the light on the lit inputs, as if each had one mode."""
-    for pair in light.pairs:
-        if len(pair.places) == len(light.ports) and is_one_pair(source, pair):
-            return _pair_alone(job, pair, source)
     field = job.scenario.light.field
     assert field is not None
-    squeezing = {
-        pair.places: squeezing_of(source, field.covariance, pair, light)
-        for pair in light.pairs
-        if not is_one_pair(source, pair)
-    }
-    paired = {place: pair for pair in light.pairs for place in pair.places}
-    mixed = [n for n, x in enumerate(light.contents) if isinstance(x, Blend | Half)]
-    mixed = [place for place in mixed if place not in paired]
-    for place in mixed:
-        require_one_photon(source, place, light.ports[place])
+    sources, photons = pair_sources(source, field.covariance, light), mixed_photons(source, light)
+    for pairs in sources:
+        fewest = 1 if pairs.spectra[0].shares_port else 2
+        if pairs.is_one and len(pairs.places) == len(light.ports) == fewest:
+            return _pair_alone(job, pairs.spectra[0], source)
 
     # The weight λ of a mode is the chance of one photon in it, or of about |z|²·λ pairs.
-    copies = [
-        abs(squeezing.get(paired[n].places, 1)) ** 2 / len(paired[n].places) if n in paired else 1
-        for n in range(len(light.ports))
-    ]
+    copies = np.zeros(len(light.ports))
+    for pairs in sources:
+        copies[pairs.places] = (np.abs(pairs.matrix) ** 2).sum(axis=1) / 2
+    for photon in photons:
+        copies[list(photon.places)] = photon.density.diagonal().real
     halves = {n: x for n, x in enumerate(light.contents) if isinstance(x, Half)}
     allowed = (job.scenario.tolerance or _DROPPED_WEIGHT) / max(1, sum(copies[n] for n in halves))
     kept = _kept_modes(job, light, halves, allowed)
@@ -86,15 +73,16 @@ def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
         for n, half in halves.items()
     )
 
-    blocks = [_paired(pair, places, squeezing.get(pair.places)) for pair in light.pairs]
-    for place in mixed:
-        content, modes = light.contents[place], np.flatnonzero(places == place)
+    blocks = [_paired(pairs, places) for pairs in sources]
+    for photon in photons:
+        content, modes = light.contents[photon.places[0]], _modes_at(places, photon.places)
         if isinstance(content, Blend):
-            blocks.append(mixed_photon(modes, _diagonalise(grams, modes, content.weights)))
+            weights = _diagonalise(grams, modes.reshape(len(photon.places), -1), content.weights)
         else:
-            roots = halves[place].pair.schmidt.roots[None, : len(modes)]
-            blocks.append(mixed_photon(modes, roots**2))
-    plain = [n for n in range(len(light.ports)) if n not in paired and n not in mixed]
+            count = len(modes) // len(photon.places)
+            weights = halves[photon.places[0]].pair.schmidt.roots[None, :count] ** 2
+        blocks.append(mixed_photon(modes, photon.density, weights))
+    plain = [n for n, content in enumerate(light.contents) if not isinstance(content, Blend | Half)]
     modes_of = {place: int(np.searchsorted(places, place)) for place in plain}
     return Spread(shape, enlarged(source, modes_of, blocks, len(places)), grams, float(dropped))
 
@@ -136,37 +124,50 @@ def _strands(light: Multimode, counts: dict[int, int]) -> list[Strand]:
     return strands
 
 
-def _paired(pair: Pair, places: np.ndarray, z: complex | None) -> Block:
-    """With no squeezing `z`, it is one pair."""
-    modes = np.concatenate([np.flatnonzero(places == place) for place in pair.places])
-    if z == 0:
+def _modes_at(places: np.ndarray, chosen: Sequence[int]) -> np.ndarray:
+    return np.concatenate([np.flatnonzero(places == place) for place in chosen])
+
+
+def _paired(pairs: Pairs, places: np.ndarray) -> Block:
+    from scipy.linalg import block_diag
+
+    modes = _modes_at(places, pairs.places)
+    if not pairs.matrix.any():
         return Block(modes)
-    amplitude, count = pair.halves[0].pair, len(modes) // len(pair.places)
-    if len(pair.places) == 2:
-        pairing = np.kron([[0, 1], [1, 0]], np.diag(amplitude.schmidt.roots[:count]))
-    else:  # both photons are written in the modes of the first
-        bras = amplitude.schmidt.modes[0][:, :count].conj()
-        pairing = bras.T @ (amplitude.matrix @ bras)
-    if z is not None:
-        return many_pairs(modes, pairing, z)
-    ket = np.sqrt(2 / len(pair.places)) * pairing[None, None]
+    pairings = [_pairing(x, np.count_nonzero(places == x.places[0])) for x in pairs.spectra]
+    if not pairs.is_one:
+        return many_pairs(modes, pairings[0], pairs.matrix)
+    ends = np.cumsum([0, *(len(pair.places) for pair in pairs.spectra)])
+    parts = (pairs.matrix[start:end, start:end] for start, end in pairwise(ends))
+    ket = block_diag(*map(np.kron, parts, pairings))[None, None]
     return one_pair(modes, ket, ket.conj())
 
 
-def _diagonalise(grams: np.ndarray, modes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _pairing(pair: Pair, count: int) -> np.ndarray:
+    """ψ between so many modes of each photon."""
+    amplitude = pair.halves[0].pair
+    if not pair.shares_port:
+        return np.diag(amplitude.schmidt.roots[:count])
+    bras = amplitude.schmidt.modes[0][:, :count].conj()  # both are in the modes of the first
+    return bras.T @ (amplitude.matrix @ bras)
+
+
+def _diagonalise(grams: np.ndarray, by_input: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Turn the pulses of a mixture into its eigenmodes, in place. Returns their weights.
 
-    The pulses overlap by S = Σ G, and ρ has the eigenvalues of √w·S·√w.
+    The pulses overlap by S = Σ G, and ρ has the eigenvalues of √w·S·√w. `by_input` holds the
+    same pulses at each input that the photon is spread over.
     """
     roots = np.sqrt(weights)
-    overlaps = grams[:, 0][..., modes[:, None], modes].sum(axis=1)
+    overlaps = grams[:, 0][..., by_input[0, :, None], by_input[0]].sum(axis=1)
     values, vectors = np.linalg.eigh(roots[:, None] * overlaps * roots)
     is_there = values > _SAME_PULSE
     norms = np.sqrt(np.where(is_there, values, np.inf))
     change = (roots[:, None] * vectors / norms[:, None, :])[:, None, None]
-    grams[..., modes] = grams[..., modes] @ change
-    grams[..., modes, :] = change.conj().swapaxes(-1, -2) @ grams[..., modes, :]
-    grams[:, 0, 0, modes, modes] += ~is_there  # an empty mode still has to go somewhere
+    for modes in by_input:
+        grams[..., modes] = grams[..., modes] @ change
+        grams[..., modes, :] = change.conj().swapaxes(-1, -2) @ grams[..., modes, :]
+        grams[:, 0, 0, modes, modes] += ~is_there  # an empty mode still has to go somewhere
     return np.where(is_there, values, 0)
 
 

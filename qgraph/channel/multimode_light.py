@@ -3,18 +3,31 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..states.joint_spectrum import Blend, Half, JointSpectrum, MixedPulse, content_of, halves_of
 from ..states.pair_amplitude import Outline
 from ..states.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
-from ..support.ports import port_index
+from ..support.modes import ports_of
+from ..support.ports import covered_modes
 
 
 class Pair(NamedTuple):
-    """The places of two photons among the lit inputs. Photons that share one have one half."""
+    """The lit inputs that one joint spectrum covers, and the half of it that each has.
+
+    Where the two photons may enter the same modes, both are written as the first half.
+    """
 
     places: tuple[int, ...]
     halves: tuple[Half, ...]
+    shares_port: bool
+
+    @property
+    def links(self) -> np.ndarray:
+        """Whether the two photons may be at each two of the places."""
+        photons = np.array([half.photon for half in self.halves])
+        return (photons[:, None] != photons) | self.shares_port
 
 
 class Multimode(NamedTuple):
@@ -22,12 +35,14 @@ class Multimode(NamedTuple):
 
     Attributes:
         ports: the names of the lit inputs
-        contents: for each of them. A half that is in none of the `pairs` is a mixed photon.
+        contents: for each of them
+        mixed: the places that each mixed pulse covers
     """
 
     ports: tuple[str, ...]
     contents: tuple[Pulse | Blend | Half, ...]
     pairs: tuple[Pair, ...]
+    mixed: tuple[tuple[int, ...], ...]
 
     @property
     def outlines(self) -> tuple[Pulse, ...]:
@@ -48,49 +63,63 @@ def is_multimode(pulses: object) -> bool:
 
 
 def read_multimode(pulses: object, inputs: Sequence[str], lit: Sequence[str]) -> Multimode:
-    """From the option `pulses`. Whether the state suits it is checked when the source is made."""
+    """From the option `pulses`. Whether the state suits it is checked when the source is made.
+
+    A name serves each mode that it covers. A plain pulse gives way to a closer name.
+    """
     if isinstance(pulses, MixedPulse):
-        pulses = dict.fromkeys(inputs, pulses)
+        pulses = dict.fromkeys(ports_of(inputs), pulses)
     if not isinstance(pulses, Mapping):
         raise QGraphError('Say where the pair enters, as in pulses={("A", "B"): joint}.')
+    entries = [(spectrum, _by_mode(key, spectrum, inputs)) for key, spectrum in pulses.items()]
     contents: dict[str, Pulse | Blend | Half] = {}
-    pairs = []
-    for key, spectrum in pulses.items():
-        own = _by_port(key, spectrum, inputs)
-        repeated = [port for port in own if port in contents]
+    for _, own in entries:
+        for mode, content in own.items():
+            rivals = [(x, len(its)) for x, its in entries if its is not own and mode in its]
+            if all(isinstance(x, Pulse) and size > len(own) for x, size in rivals):
+                contents[mode] = content
+    pairs, mixed = [], []
+    for spectrum, own in entries:
+        repeated = [mode for mode in own if mode not in contents]
         if repeated:
             raise QGraphError(f"The input {repeated[0]!r} has two spectra. Give it one.")
-        contents.update(own)
-        if isinstance(spectrum, JointSpectrum) and any(port in lit for port in own):
-            places = tuple(lit.index(port) for port in own if port in lit)
-            pairs.append(Pair(places, tuple(x for x in own.values() if isinstance(x, Half))))
+        places = tuple(lit.index(mode) for mode in own if mode in lit)
+        if places and isinstance(spectrum, JointSpectrum):
+            halves = {mode: x for mode, x in own.items() if isinstance(x, Half)}
+            shares_port = not any(half.photon for half in halves.values())
+            pairs.append(Pair(places, tuple(halves[lit[n]] for n in places), shares_port))
+        elif places and isinstance(spectrum, MixedPulse):
+            mixed.append(places)
     missing = [port for port in lit if port not in contents]
     if missing:
         raise QGraphError(
             f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
         )
-    return Multimode(tuple(lit), tuple(contents[port] for port in lit), tuple(pairs))
+    return Multimode(tuple(lit), tuple(contents[port] for port in lit), tuple(pairs), tuple(mixed))
 
 
-def _by_port(
+def _by_mode(
     key: object, spectrum: object, inputs: Sequence[str]
 ) -> Mapping[str, Pulse | Blend | Half]:
-    def name(port: object) -> str:
-        return inputs[port_index(inputs, port, "input")]
-
     if isinstance(spectrum, JointSpectrum) and isinstance(key, tuple) and len(key) == 2:
-        ports, (first, second) = [name(port) for port in key], halves_of(spectrum)
-        if ports[0] != ports[1]:
-            return {ports[0]: first, ports[1]: second}
+        one, other = (covered_modes(inputs, name, "input") for name in key)
+        first, second = halves_of(spectrum)
+        if set(one).isdisjoint(other):
+            return dict.fromkeys(one, first) | dict.fromkeys(other, second)
+        if one != other:
+            raise QGraphError(
+                f"The two names in {brief(key)} share some modes. Name the same modes twice, or "
+                "different ones."
+            )
         if first.delay.shape != second.delay.shape or (first.delay != second.delay).any():
             raise QGraphError(
                 "Two photons in one port share their delay. Put a difference into the amplitudes."
             )
-        return {ports[0]: first._replace(pair=first.pair.symmetrised)}
+        return dict.fromkeys(one, first._replace(pair=first.pair.symmetrised))
     if isinstance(spectrum, Pulse) and not isinstance(key, tuple):
-        return {name(key): spectrum}
+        return dict.fromkeys(covered_modes(inputs, key, "input"), spectrum)
     if isinstance(spectrum, MixedPulse) and not isinstance(key, tuple):
-        return {name(key): content_of(spectrum)}
+        return dict.fromkeys(covered_modes(inputs, key, "input"), content_of(spectrum))
     raise QGraphError(
         'In pulses, an input takes a pulse, and two inputs such as ("A", "B") a JointSpectrum; '
         f"received {brief(spectrum)} for {brief(key)}."
