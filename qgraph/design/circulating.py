@@ -12,6 +12,7 @@ from ..graph.point import Values
 from ..graph.solution import refuse_squeezers, solve
 from ..graph.system import SystemLike, as_point
 from ..optics.vertices import entering, leaving
+from ..states.jones import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, port_index
@@ -52,18 +53,31 @@ def circulating_power(
     if source is None:
         first = next(iter(point.inputs))
         source = port_of(first) if labels_of(first) else first
-    sources = network.select([source], "input")
-    sources = {name: x for name, x in sources.items() if "0" in labels_of(name)} or sources
-    port_index(list(sources), source, "input")  # refuses several, with the choices
+    source = str(source)
+    is_oblique = polarization_of(source) not in (None, "H", "V") and source not in point.inputs
+    modes = along_axes(source) if is_oblique else [source]
+    sources = dict(_carrier(network, mode) for mode in modes)
     point = point.between(sources, _both_ways(network, port))
     refuse_squeezers(point, "The circulating power", "Read the field with response(outputs=).")
-    fields = solve(point).array[..., 0]
+    array = solve(point).array
+    if is_oblique:
+        fields = array @ jones_vector(polarization_of(source)).astype(array.dtype)
+    else:
+        fields = array[..., 0]
     by_mode = fields * conjugated(fields, point.network.physics.real)
     powers = simplified(by_mode.reshape(*by_mode.shape[:-1], 2, -1).sum(axis=-1))
     if powers.dtype != object:
         powers = powers.real
     incoming, outgoing = np.moveaxis(powers, -1, 0)
     return Circulating(incoming, outgoing)
+
+
+def _carrier(network: Network, source: str) -> tuple[str, str]:
+    """The name and vertex of one mode. Several are refused, with the choices."""
+    modes = network.select([source], "input")
+    names = [name for name in modes if "0" in labels_of(name)] or list(modes)
+    name = names[port_index(names, source, "input")]
+    return name, modes[name]
 
 
 def _both_ways(network: Network, port: str) -> dict[str, str]:

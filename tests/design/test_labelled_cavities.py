@@ -81,12 +81,15 @@ def test_a_degenerate_line_has_a_shift_only_if_its_modes_agree():
 
 
 def test_circulating_power_by_mode_and_summed():
-    setup = cavity(qg.WavePlate("d", "pi/4"))
+    setup = cavity(qg.WavePlate("d", "pi/4"), phase=0.1)
     d = np.array([0.05, 0.3])
-    fast, slow = (np.sqrt(0.1) / (1 - 0.9 * np.exp(1j * sign * d)) for sign in (-1, 1))
-    for port, power in {"m1.back": abs(fast) ** 2, "m1.back@V": abs(fast - slow) ** 2 / 4}.items():
+    fast, slow = (np.sqrt(0.1) / (1 - 0.9 * np.exp(1j * (0.2 + sign * d))) for sign in (-1, 1))
+    whole, crossed = (abs(fast) ** 2 + abs(slow) ** 2) / 2, abs(fast - slow) ** 2 / 4
+    for port, power in {"m1.back": whole, "m1.back@V": crossed}.items():
         found = qg.circulating_power(setup, port, {"d": d}, source="A@H")
         assert found.outgoing == pytest.approx(power, rel=1e-10)
+    along_the_slow_axis = qg.circulating_power(setup, "m1.back@H", {"d": d}, source="A@A")
+    assert along_the_slow_axis.outgoing == pytest.approx(abs(slow) ** 2 / 2, rel=1e-10)
     with pytest.raises(qg.QGraphError, match="Choose from: A@H, A@V"):
         qg.circulating_power(setup, "m1.back", {"d": 0.1})
 
