@@ -11,10 +11,11 @@ from ..states.density import Density, Ket
 from ..states.factors import factors_in
 from ..states.field import Field, lit_core_modes
 from ..states.gaussian import Recipe, SourceMixture, closed_form_of
+from ..states.jones import NAMED, along_axes, without_polarization
 from ..states.phase_space import quadrature_moments
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
-from .conditions import SOURCES, SUPERPOSITION
+from .state_reader import OF_QUBITS, SOURCES, SUPERPOSITION
 
 _MOST_LEFT_OUT = 1e-9  # with more, the terms would be read back as a state that lacks its norm
 _FAINTEST_NOISE = 1e-8  # photons; a covariance near 1 holds half of their digits
@@ -42,9 +43,9 @@ def _describe_product(density: Density, modes: Sequence[str]) -> Mapping[str, ob
 
 
 def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, object]:
-    recipe = _recipe_of(density)
+    recipe = _recipe_of(density, modes)
     if recipe is not None:
-        return {modes[0]: _describe_source(recipe, modes)}
+        return _describe_source(recipe, modes)
     if not isinstance(density, Ket):
         raise QGraphError(
             "A file holds a mixed state only as a named source or as Gaussian light in closed "
@@ -56,19 +57,29 @@ def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, obj
     return {modes[0]: {"type": SUPERPOSITION, "terms": terms}}
 
 
-def _recipe_of(density: Density) -> Recipe | None:
-    if isinstance(density, SourceMixture):
-        return density.recipe
+def _recipe_of(density: Density, modes: Sequence[str]) -> Recipe | None:
     form = closed_form_of(density)
-    if form is None:
+    recipe = density.recipe if isinstance(density, SourceMixture) else form and form.recipe
+    if recipe and _unpolarized(recipe, modes):
+        return recipe
+    if form is None or not _is_gaussian(form.field):
         return None
-    if form.recipe is not None or not _is_gaussian(form.field):
-        return form.recipe
     require_normalised(density)
     _require_resolved_noise(form.field)
     mean, covariance = quadrature_moments(form.field)
     arguments = {"mean": mean, "covariance": covariance, "tolerance": form.tolerance}
     return Recipe("gaussian_state", arguments)
+
+
+def _unpolarized(recipe: Recipe, modes: Sequence[str]) -> list[str]:
+    """A source's modes before it was polarised; none if their H and V have other names by now."""
+    names, rest = [], list(modes)
+    for vector in recipe.polarizations or [None] * len(modes):
+        name = rest.pop(0)
+        if vector is not None and (name, rest.pop(0)) != along_axes(name):
+            return []
+        names.append(name if vector is None else without_polarization(name))
+    return names
 
 
 def _is_gaussian(field: Field) -> bool:
@@ -92,14 +103,25 @@ def _require_resolved_noise(field: Field) -> None:
 
 
 def _describe_source(recipe: Recipe, modes: Sequence[str]) -> dict[str, object]:
-    name, arguments, _ = recipe
+    name, arguments, vectors = recipe
     source: dict[str, object] = {"type": name}
     for key, value in arguments.items():
         if key != "tolerance" or value != signature(SOURCES[name]).parameters[key].default:
-            source[key] = plain_value(value)
+            source[key] = value if key == "kind" else plain_value(value)
+    modes = _unpolarized(recipe, modes)
+    if name in OF_QUBITS and tuple(modes) == along_axes(modes[0]) + along_axes(modes[2]):
+        modes = [without_polarization(mode) for mode in modes[::2]]
     if len(modes) > 1:
-        source["with"] = modes[1] if len(modes) == 2 else list(modes[1:])
-    return source
+        source["with"] = modes[1] if len(modes) == 2 else modes[1:]
+    by_mode = {mode: _describe_vector(x) for mode, x in zip(modes, vectors) if x is not None}
+    if by_mode:
+        source["polarization"] = by_mode if len(modes) > 1 else by_mode[modes[0]]
+    return {modes[0]: source}
+
+
+def _describe_vector(vector: np.ndarray) -> object:
+    letters = [letter for letter, named in NAMED.items() if tuple(vector) == named]
+    return letters[0] if letters else plain_value(vector)
 
 
 def _describe_terms(ket: Ket, modes: Sequence[str]) -> object:
