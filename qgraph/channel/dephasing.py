@@ -8,6 +8,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from ..states.density import Density
+from ..support.deadline import is_first_in_call
 from ..support.modes import port_of, ports_of
 from .input_light import InputLight
 
@@ -55,7 +56,9 @@ def _is_shared(counts: np.ndarray, is_cut: bool) -> bool:
 
 
 def warn_of_dephasing() -> None:
-    """The warning points at the user's line, so Python shows it once for each."""
+    """Once for each of the user's calls, and at its line."""
+    if not is_first_in_call("dephasing"):
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("qgraph."):
         frame, level = frame.f_back, level + 1

@@ -24,6 +24,7 @@ class _Clock:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self.end = time.monotonic() + seconds
+        self.met: set[str] = set()
 
 
 _running: ContextVar[_Clock | None] = ContextVar("qgraph_clock", default=None)
@@ -43,6 +44,16 @@ def timed(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
             _running.reset(token)
 
     return with_clock
+
+
+def is_first_in_call(event: str) -> bool:
+    """Whether the running call meets it for the first time, so as to warn only once."""
+    clock = _running.get()
+    if clock is None:
+        return True
+    is_first = event not in clock.met
+    clock.met.add(event)
+    return is_first
 
 
 def seconds_left() -> float:

@@ -51,6 +51,13 @@ def test_one_number_warns_of_a_photon_across_ports(state, count):
     ] * count
 
 
+def test_a_call_that_counts_many_times_warns_once():
+    rails = [("B0", "B1")]
+    with pytest.warns(UserWarning, match="by_source") as caught:
+        qg.gate(SYSTEM, rails, [(0, 1)], overlaps=0.9, detectors=qg.Detector(dark=0.1))
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize(
     "sources, given, cause",
     [

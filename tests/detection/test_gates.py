@@ -87,6 +87,11 @@ def test_the_matrix_and_the_fidelities_of_a_complex_gate_over_a_sweep():
     assert found.average_fidelity(target) == pytest.approx(hits.mean(1) / found.probability)
 
 
+def test_a_matrix_with_floats_beside_a_symbol():
+    matrix = sp.Matrix([[0.3, sp.I], [0.3 * sp.I, 1]]) * sp.cos(sp.Symbol("t", real=True)) / 2
+    assert (qg.gate(matrix, [(0, 1)], [(0, 1)]).matrix - matrix).is_zero_matrix
+
+
 def test_a_weak_laser_as_the_ancilla():
     matrix, alpha, overlaps = lossy(3, 3, 4), 0.2j, gram(3)
     options = {"herald": {2: 1}, "overlaps": overlaps}

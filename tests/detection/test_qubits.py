@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import qutip
 import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from qubit_reference import joint_state, over_frequencies, spread
 from reference import gram, lossy, unitary
 
@@ -73,6 +75,19 @@ def test_a_mixture_with_traced_labels_and_a_blind_herald(overlaps):
         overlaps=overlaps,
         detectors={"D": qg.Detector(threshold=True)},
     )
+    assert_same(found, expected)
+
+
+@settings(max_examples=8, derandomize=True, deadline=None)
+@given(st.integers(0, 999), st.lists(st.integers(0, 2), min_size=3, max_size=3), st.booleans())
+def test_any_photons_in_any_lossy_matrix(seed, entering, identical):
+    occupation = tuple(np.bincount(entering, minlength=3).tolist())
+    matrix, overlaps = lossy(3, 3, seed), None if identical else gram(3, seed)
+    reading = seed % 3
+    expected = joint_state(
+        spread(matrix, overlaps), {occupation: 1}, [(2, 0)], lambda n: n[1] == reading
+    )
+    found = qg.qubits(matrix, occupation, [(2, 0)], herald={1: reading}, overlaps=overlaps)
     assert_same(found, expected)
 
 
@@ -205,6 +220,14 @@ def test_squeezers_in_the_setup_act_as_squeezed_inputs():
         setup.output(str(n), f"chip.p{n + 3}")
     expected = qg.qubits(matrix, qg.tensor(*map(qg.squeezed, strengths)), RAILS)
     assert_same(qg.qubits(setup, (0, 0), RAILS), expected.matrix * expected.probability)
+
+
+def test_one_overlap_warns_for_gaussian_light_on_two_ports():
+    lasers = qg.tensor(qg.coherent(0.1), qg.coherent(0.1))
+    with pytest.warns(UserWarning, match="by_source") as caught:
+        found = qg.qubits(np.eye(2), lasers, [(0, 1)], overlaps=0.5)
+    assert len(caught) == 1
+    assert found.fidelity([1, 1]) == pytest.approx(0.75)
 
 
 def test_a_laser_gives_its_jones_vector_in_closed_form():

@@ -44,7 +44,7 @@ class Gate(Tabular):
     def __init__(self, inputs: tuple[Qubit, ...], register: Register, choi: Coincidences) -> None:
         self._inputs = inputs
         self._register = register
-        self._choi = choi.array
+        self._choi, self._never = choi
         self._normalised = choi.normalised()
         self._shape = math.prod(register.levels), math.prod(qubit.levels for qubit in inputs)
 
@@ -76,7 +76,9 @@ class Gate(Tabular):
     @timed
     def _operator(self) -> np.ndarray:
         found = _amplitudes(self._inputs, self._register)
-        if found is None or not _is_equal(_squared_norm(found), trace(self._choi)):
+        if found is None or not np.all(
+            _is_equal(_squared_norm(found), trace(self._choi)) | self._never
+        ):
             raise QGraphError(
                 "This gate succeeds in ways that could be told apart, so it has no one matrix. "
                 "That takes identical photons, pure ancillas, and each photon counted in a single "
@@ -150,8 +152,6 @@ def gate(
 
     register = register_for([[1 / sp.sqrt(qubit.levels)] * qubit.levels for qubit in entering])
     if not has_fock_route(register):
-        overlaps = register.measurement.scenario.overlaps
-        options["overlaps"] = _over_all_inputs(overlaps, register)  # so as to warn only once
         return Gate(entering, register, _by_input_states(entering, register_for))
     found = coincidences(register, _places(entering, register))
     return Gate(entering, register, found._replace(array=simplified(found.array * int(size))))
@@ -193,15 +193,6 @@ def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
     scenario = register.measurement.scenario
     lit = [scenario.solution.inputs[n] for n in scenario.light.occupied]
     return [[lit.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
-
-
-def _over_all_inputs(overlaps: np.ndarray | None, register: Register) -> np.ndarray | None:
-    if overlaps is None:
-        return None
-    scenario = register.measurement.scenario
-    gram = np.eye(len(scenario.solution.inputs), dtype=overlaps.dtype)
-    gram[np.ix_(scenario.light.occupied, scenario.light.occupied)] = overlaps
-    return gram
 
 
 def _by_input_states(
@@ -251,14 +242,14 @@ def _squared_norm(matrix: np.ndarray) -> RealResult:
     return (matrix * conjugated(matrix)).sum(axis=(-2, -1))
 
 
-def _is_equal(first: RealResult, second: RealResult) -> bool:
+def _is_equal(first: RealResult, second: RealResult) -> np.ndarray:
     """Exactly, or to rounding where there are floats."""
     if not isinstance(first, sp.Basic):
-        return bool(np.all(np.abs(first - second) <= _TOLERANCE * np.max(np.abs(second))))
+        return np.abs(first - second) <= _TOLERANCE * np.abs(second)
     difference = simplified(first - second)
     if difference == 0 or not difference.has(sp.Float):
-        return bool(difference == 0)
-    symbols = sorted(difference.free_symbols | second.free_symbols, key=str)
+        return np.array(difference == 0)
+    symbols = sorted(first.free_symbols | second.free_symbols, key=str)
     point = {symbol: 0.7 / n for n, symbol in enumerate(symbols, start=1)}
     return _is_equal(complex(first.evalf(subs=point)), complex(second.evalf(subs=point)))
 

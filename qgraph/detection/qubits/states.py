@@ -109,8 +109,7 @@ def qubits(
 def _may_be_dephased(register: Register) -> bool:
     """Gaussian light does not show which ports share a source, but rails in two ports hint it."""
     scenario = register.measurement.scenario
-    field = scenario.light.field
-    if field is None or field.core is not None or scenario.overlaps is None:
+    if scenario.light.field is None or scenario.overlaps is None:
         return False
     return any(len(ports_of(qubit.rails)) > 1 for qubit in register.qubits)
 
