@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.forms import simplified
-from ...algebra.types import Scalar
+from ...algebra.types import RealResult, Scalar
 from ...channel.channel import is_exact_job
 from ...graph.labels import partner
 from ...graph.network import Edge
@@ -88,6 +88,7 @@ def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
     shape = np.shape(either[()])
     is_zero = unresolved_total(either).reshape(shape)
     settings = np.indices(sizes).reshape(len(sizes), -1)
+    chances: RealResult
     if exact:
         chances = np.array([_chance(register, frames, each) for each in settings.T], dtype=object)
     else:
@@ -118,7 +119,7 @@ def _frame(register: Register, qubit: Qubit) -> Frame:
     return _pauli_settings()
 
 
-def _chance(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> np.ndarray:
+def _chance(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> RealResult:
     checkpoint()
     measurement = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
     readings = dict(zip(measurement.outputs, (1, 0) * len(frames)))

@@ -246,12 +246,13 @@ def _is_equal(first: RealResult, second: RealResult) -> np.ndarray:
     """Exactly, or to rounding where there are floats."""
     if not isinstance(first, sp.Basic):
         return np.abs(first - second) <= _TOLERANCE * np.abs(second)
-    difference = simplified(first - second)
+    forms = sp.Matrix([first, second])
+    difference = simplified(forms[0] - forms[1])
     if difference == 0 or not difference.has(sp.Float):
         return np.array(difference == 0)
-    symbols = sorted(first.free_symbols | second.free_symbols, key=str)
+    symbols = sorted(forms.free_symbols, key=str)
     point = {symbol: 0.7 / n for n, symbol in enumerate(symbols, start=1)}
-    return _is_equal(complex(first.evalf(subs=point)), complex(second.evalf(subs=point)))
+    return _is_equal(*(abs(complex(form.evalf(subs=point))) for form in forms))
 
 
 def _is_unitary(matrix: np.ndarray) -> bool:

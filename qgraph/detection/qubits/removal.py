@@ -154,13 +154,11 @@ def _grams(register: Register, channel: Channel, shake: Shake | None) -> Sinks:
         qubits = []
         for places in _places(register)[1]:
             kets, bras = channel.matrix[:, places], channel.conjugate[:, places]
-            grams = sum(
-                kets[:, n, :, None, None, :] * bras[:, n, None, :, :, None]
-                for n in range(len(places))
-            )
+            grams = kets.transpose(0, 2, 3, 1)[:, :, None] @ bras.swapaxes(1, 2)[:, None]
+            grams = grams.swapaxes(-1, -2)  # summed over the traced modes, with the bra's j first
             if scenario.overlaps is not None:
                 grams = grams * channel.arithmetic.array(scenario.overlaps)
-            qubits.append(np.asarray(grams) if shake is None else shake.entries(grams, 4))
+            qubits.append(grams if shake is None else shake.entries(grams, 4))
     heralds = [channel.grams[:, n, None, None] for n in range(len(scenario.heralds))]
     return Sinks(heralds, channel.lost[:, None, None], qubits)
 
