@@ -22,6 +22,7 @@ from .scenario import Scenario
 NEGLIGIBLE_LOSS = 1e-12
 _WELL_RESOLVED = 1e9  # a loss this many times its rounding needs no better way
 _MAY_BE_A_DARK_PORT = 1e3  # times the rounding of an amplitude
+_FEW_INPUTS = 16  # all of these are solved for, so that one recording serves every state
 
 
 class Expansion(NamedTuple):
@@ -57,9 +58,9 @@ def passage(
     """`solution` is the scenario's in floats, or the same system at other frequencies."""
     refuse_squeezers(solution, "This calculation")
     series = solution.array[..., None, :, :]
-    if expansion.order:
-        series, _ = response_series(solution.point, [expansion.name], expansion.order)
-    shaken = series if shake is None else _shaken(solution, series, expansion, shake)
+    shaken = series
+    if expansion.order or shake is not None:
+        series, shaken = _series(solution, scenario.light.occupied, expansion, shake)
     amplitudes = scenario.watched_part(shaken)
     if scenario.efficiencies is not None:
         efficiencies = np.array(scenario.mode_efficiencies, dtype=float)
@@ -111,12 +112,37 @@ def inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return product
 
 
-def _shaken(
-    solution: Solution, series: np.ndarray, expansion: Expansion, shake: Shake
-) -> np.ndarray:
-    if solution.has_graph:
-        return shaken_series(solution.point, expansion.name, series, solution.rounding, shake)
-    return shake.entries(series, 3, max(SHAKE, solution.rounding))
+def _from_inputs(point: Point, inputs: np.ndarray) -> Point:
+    """The point with only those inputs, if that saves work; or else itself."""
+    ports = list(point.inputs.items())
+    if len(ports) <= _FEW_INPUTS or not 0 < len(inputs) <= len(ports) / 2:
+        return point
+    return point.between(dict(ports[j] for j in inputs), point.outputs)
+
+
+def _series(
+    solution: Solution, inputs: np.ndarray, expansion: Expansion, shake: Shake | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The response's series, plain and shaken. The columns of other inputs may be left at zero."""
+    series = solution.array[..., None, :, :]
+    if shake is not None and not solution.has_graph and not expansion.order:
+        return series, shake.entries(series, 3, max(SHAKE, solution.rounding))
+    point = _from_inputs(solution.point, inputs)
+    if expansion.order:
+        series, _ = response_series(point, [expansion.name], expansion.order)
+    elif point is not solution.point:
+        series = series[..., inputs]
+    shaken = series
+    if shake is not None and solution.has_graph:
+        shaken = shaken_series(point, expansion.name, series, solution.rounding, shake)
+    elif shake is not None:
+        shaken = shake.entries(series, 3, max(SHAKE, solution.rounding))
+    if point is solution.point:
+        return series, shaken
+    # Input by input in memory, so that the columns of zeros are never touched.
+    both = np.moveaxis(np.zeros((len(solution.inputs), 2, *series.shape[:-1]), complex), 0, -1)
+    both[..., inputs] = series, shaken
+    return both[0], both[1]
 
 
 def _absorbed(
@@ -192,7 +218,10 @@ def declared_loss(
         return None
     if not absorbers:
         return np.zeros((expansion.order + 1, len(inputs), len(inputs)), dtype=complex)
-    point = to_absorbers(solution.point, absorbers)
+    lit = _from_inputs(solution.point, inputs)
+    if lit is not solution.point:
+        inputs = np.arange(len(inputs))
+    point = to_absorbers(lit, absorbers)
     try:
         return _power_at_absorbers(point, inputs, expansion, shake)
     except OutOfTime:

@@ -108,7 +108,7 @@ class _ShrinkingGraph:
 
         waiting = {vertex: priority(vertex) for vertex in position}
         heap = sorted(waiting.values())
-        order = []
+        order: list[str] = []
         while heap:
             entry = heapq.heappop(heap)
             _, _, _, vertex = entry

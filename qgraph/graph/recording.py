@@ -6,6 +6,7 @@ from functools import cached_property
 from threading import RLock
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ..algebra.program import Program
@@ -123,6 +124,11 @@ class Recording:
         width = max(min(inputs, outputs), min(len(self.network.inputs), len(self.network.outputs)))
         if len(self.edges) * width + inputs * outputs < _FEW_STEPS:
             return None
+        afford(
+            f"A response of {outputs} outputs × {inputs} inputs",
+            "Use fewer modes, or choose some with response(inputs=, outputs=).",
+            memory=inputs * outputs * np.dtype(complex).itemsize,
+        )
         sparse = SparseReduction(self.edges, self.sources, self.targets)
         return sparse if sparse.steps + inputs * outputs >= _FEW_STEPS else None
 

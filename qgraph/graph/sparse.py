@@ -86,6 +86,9 @@ class SparseReduction:
         The terms after the first are Taylor coefficients in one parameter, or else slopes by
         several. Returns the `peak`, which is infinite if the series is not to be had this way.
         """
+        is_open = np.asarray(weights.any(axis=0))
+        if not is_open.all() and np.isfinite(weights).all():
+            weights = weights * self._lit(is_open)  # a cavity shut by R = 1 may well be resonant
         factors, peak = self._factorised(weights[0])
         if factors is None:
             return peak
@@ -100,7 +103,7 @@ class SparseReduction:
             for term in range(len(weights)):
                 checkpoint()
                 if term and is_taylor:  # x_n = (I − A_0)⁻¹ Σ_{m ≥ 1} A_m x_{n−m}
-                    drive = sum(slope @ field for slope, field in zip(slopes, fields[::-1]))
+                    drive = np.sum([A @ x for A, x in zip(slopes, fields[::-1])], axis=0)
                 elif term:
                     drive = slopes[term - 1] @ fields[0]
                 field = factors.solve(drive)
@@ -111,6 +114,15 @@ class SparseReduction:
                     return math.inf
                 written[term, :, first : first + width] = found
         return peak
+
+    def _lit(self, is_open: np.ndarray) -> np.ndarray:
+        """Whether each edge is on a walk between the ports, along the open edges."""
+        from scipy.sparse.csgraph import dijkstra
+
+        graph = _matrix(self._size, self._tails[is_open], self._heads[is_open], is_open[is_open])
+        fed = dijkstra(graph.T, indices=self._starts, min_only=True)
+        seen = dijkstra(graph, indices=self._stops, min_only=True)
+        return np.isfinite(fed[self._tails] + seen[self._heads])
 
     def _matrix(self, weights: np.ndarray) -> "csc_array":
         return _matrix(self._size, self._tails, self._heads, weights)

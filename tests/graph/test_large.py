@@ -115,6 +115,17 @@ def test_a_trapped_mode_is_set_aside(sparse):
     assert ring(1.0, "g").response({"g": 0.0}, inputs="A", outputs="C").matrix[0, 0] == 0.5
 
 
+def test_a_cavity_shut_in_every_bin_needs_no_dense_method(sparse):
+    cavity = qg.Setup(time_bins=200)
+    for name in ("m1", "m2"):
+        cavity.add(name, qg.Mirror("R"))
+    cavity.connect("m1.back", "m2.front")
+    cavity.input("A", "m1.front")
+    cavity.output("B", "m1.front")
+    with qg.limits(memory=2e7):
+        assert np.array_equal(cavity.response({"R": 1.0}).matrix, np.eye(200))
+
+
 def test_a_very_sharp_resonance_is_resolved(sparse):
     cavity = qg.Setup()
     for name in ("m1", "m2"):
@@ -135,6 +146,15 @@ def test_shaking_tells_a_cancellation_from_a_faint_amplitude(sparse):
     dark, faint = shaken_series(point, "", series, rounding, Shake(0)).ravel()
     assert 1e-17 < abs(dark) < 1e-12
     assert faint == pytest.approx(3e-41, rel=1e-12, abs=0)
+
+
+def test_a_loss_far_below_rounding_counts_in_a_long_loop():
+    """A photon makes one round trip on average, and few reach the last bin."""
+    setup = fibre_loop(120, 0.5, {"loss": 1e-20}, loss="loss")
+    photon = qg.fock({"A@t7": 1})
+    assert qg.probability(setup, photon, {"C": 0}) == pytest.approx(1e-20, rel=1e-9, abs=0)
+    information = qg.fisher_information(setup, photon, "loss", outputs=["C"])
+    assert information == pytest.approx(1e20, rel=1e-9)
 
 
 def test_work_past_the_limits_is_refused_with_the_mend():
