@@ -6,10 +6,13 @@ from ..algebra.tabulated import tables_in
 from ..algebra.trees import symbols_in
 from ..graph.solution import Solution, refuse_squeezers
 from ..support.errors import QGraphError, listing
+from ..support.limits import afford
 
 # Both are relative, since only singular values near 1 decide anything.
 GAIN_TOLERANCE = 1e-10  # on singular values
 _CONSTANT = 1e-12  # a norm that varies less over random values of the symbols depends on none
+
+_SECONDS_PER_PRODUCT = 5e-10
 
 
 def refuse_gain(solution: Solution) -> None:
@@ -18,6 +21,12 @@ def refuse_gain(solution: Solution) -> None:
     if solution.has_graph and solution.point.network.physics.passive:
         return
     matrix = _columns_of_fixed_gain(solution) if solution.is_exact else solution.array
+    size = matrix.shape[-1]
+    afford(
+        f"Checking {size} inputs for gain",
+        "Choose those that are lit, with response(inputs=).",
+        seconds=(matrix.size + matrix[..., :1, :].size * size) * size * _SECONDS_PER_PRODUCT,
+    )
     gram = matrix.conj().swapaxes(-1, -2) @ matrix
     limit = 1 + GAIN_TOLERANCE + 100 * solution.rounding
     if np.abs(gram).sum(axis=-1).max(initial=0) <= limit:  # spares a lossless matrix's eigenvalues

@@ -17,9 +17,26 @@ from .scenario import ideal_scenario
 if TYPE_CHECKING:
     import qutip
 
+_MOST_MODES = 12  # on either side, for qutip to be given the whole matrix
+_WORST_INPUTS = 4
+
 
 def deviations_in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
-    """{check: deviation}, on the states of at most `photons` photons."""
+    """{check: deviation}, on the states of at most `photons` photons.
+
+    Γ†Γ decides them all. So of many modes qutip gets only the inputs where that is furthest from 1,
+    in a basis of the outputs that holds their light in as few modes.
+    """
+    if max(matrix.shape) <= _MOST_MODES:
+        return _deviations(matrix, photons)
+    errors = np.abs(matrix.conj().T @ matrix - np.eye(matrix.shape[1]))
+    pair = np.unravel_index(np.argmax(errors), errors.shape)
+    worst = list(dict.fromkeys([*pair, *np.argsort(-np.diag(errors))]))[:_WORST_INPUTS]
+    few = np.linalg.qr(matrix[:, worst], mode="r")
+    return {"Γ†Γ = 1": float(errors.max()), **_deviations(few, photons)}
+
+
+def _deviations(matrix: np.ndarray, photons: int) -> dict[str, float]:
     outputs, inputs = matrix.shape
     _afford_check(outputs, inputs, photons)
     import qutip

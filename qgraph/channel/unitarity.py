@@ -22,10 +22,13 @@ from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_solution
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..support.limits import afford
 from ..support.tables import SHOWN, Table, Tabular, plain_text
 from .commutators import commutators_in_qutip, signs
 from .passage import declared_loss
 from .qutip_check import deviations_in_qutip
+
+_MOST_LISTED = 8  # leaks in a printed report
 
 
 class Leak(NamedTuple):
@@ -65,8 +68,7 @@ class Unitarity(Tabular):
 
     def _table(self) -> Table:
         notes = [f"assuming {relation} = 0" for relation in self.relations[:SHOWN]]
-        for leak in self.leaks[:SHOWN]:
-            notes += _described(leak)
+        notes += _all_described(self.leaks)
         if not self.ok and not self.leaks:
             notes.append(
                 "each input keeps its power, but two of them overlap at the outputs: "
@@ -74,6 +76,24 @@ class Unitarity(Tabular):
             )
         title = "unitary" if self.ok else "not unitary"
         return Table(title, ["check", "error"], list(self.checks.items()), notes)
+
+
+def _all_described(leaks: list[Leak]) -> list[str]:
+    """Many are summed up: where their power goes on average, and the worst of them."""
+    numbers = [x for leak in leaks for x in (leak.missing, *leak.places.values())]
+    if len(leaks) <= _MOST_LISTED or symbols_in(numbers):
+        return [line for leak in leaks[:SHOWN] for line in _described(leak)]
+    places: dict[str, float] = defaultdict(float)
+    for leak in leaks:
+        for place, share in leak.places.items():
+            places[place] += float(share) / len(leaks)
+    mean = Leak(
+        f"{len(leaks)} inputs, on average",
+        sum(float(leak.missing) for leak in leaks) / len(leaks),
+        dict(sorted(places.items(), key=lambda item: -abs(item[1]))),
+    )
+    worst = max(leaks, key=lambda leak: abs(leak.missing))
+    return [*_described(mean), "the worst of them (.leaks has each):", *_described(worst)]
 
 
 def _described(leak: Leak) -> list[str]:
@@ -98,8 +118,8 @@ def check_unitarity(
     """Check that the map on creation operators keeps states normalised.
 
     With symbols, Γ†Γ = 1 is proved or refuted. With numbers the check is made in qutip, at the
-    worst point of a sweep. With a `Squeezer` it is the commutators that must be kept: M†JM = J,
-    where J is +1 for each a and −1 for each a†.
+    worst point of a sweep and, past 12 modes, on the four worst inputs. With a `Squeezer` it is
+    the commutators that must be kept: M†JM = J, where J is +1 for each a and −1 for each a†.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -118,6 +138,7 @@ def check_unitarity(
     given = tuple(map(_vanishing, listed))
     tolerance = real_number(tolerance, "tolerance")
     solution = solution.whole
+    _afford_products(solution)
     if not solution.is_exact:
         return _checked_in_floats(solution, most, tolerance)
     report = _checked_exactly(solution, given)
@@ -127,6 +148,18 @@ def check_unitarity(
         if report.ok and not in_qutip.ok:
             report.ok, report.error = False, in_qutip.error
     return report
+
+
+def _afford_products(solution: Solution) -> None:
+    inputs, outputs = len(solution.inputs), len(solution.outputs)
+    job = f"Checking {inputs} inputs against each other"
+    if solution.is_exact:
+        mend = "Check it in floats, as response().evaluate() gives them."
+        afford(f"{job}, exactly,", mend, terms=inputs**2 * outputs)
+    else:
+        pairs = solution.array.size // outputs * inputs
+        mend = "Sweep fewer points, or choose some inputs with response(inputs=)."
+        afford(job, mend, seconds=1e-9 * pairs * outputs, memory=64 * pairs)
 
 
 def _vanishing(relation: sp.Expr) -> sp.Expr:
@@ -185,9 +218,10 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
         leaks = [leak for leak in leaks if not is_conjugate(leak.input)]
     elif leaks and physics.sinks:
         fields = _InRing(solve(_to_every_vertex(solution.point)), real, relations)
-        powers = fields.conjugate * fields.matrix
+        shares = _shares(solution.point, fields.conjugate * fields.matrix)
         for leak in leaks:
-            for place, share in _shares(solution.point, powers, leak.input).items():
+            for place, by_input in shares.items():
+                share = by_input[list(solution.point.inputs).index(leak.input)]
                 if not fields.ring.is_zero(share):
                     leak.places[place] = fields.written(share)
     errors = list(residuals.values()) or [sp.S.Zero]
@@ -251,37 +285,35 @@ def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Un
 def _locate(leaks: list[Leak], point: Point, is_declared: bool) -> None:
     """Fill in the places of some leaks, the largest first."""
     absorbers = absorbing_vertices(point) if is_declared else None
+    shares: dict[str, np.ndarray] = {}
     if absorbers:
         fields, scaled = np.split(solve(to_absorbers(point, absorbers), floats=True).array, 2)
-        powers = (fields.conj() * scaled).real
+        for absorber, arriving, taken in zip(absorbers, fields, scaled):
+            shares[absorber.place] = (arriving.conj() * taken).real + shares.get(absorber.place, 0)
     else:
         powers = np.abs(solve(_to_every_vertex(point), floats=True).array) ** 2
+        shares = _shares(point, powers)
+        rounding = 1e-14 * max(1, powers.max())  # each is a difference of two powers
+    columns = {name: n for n, name in enumerate(point.inputs)}
     for leak in leaks:
-        if absorbers:
-            shares: dict[str, float] = defaultdict(float)
-            for absorber, power in zip(absorbers, powers[:, list(point.inputs).index(leak.input)]):
-                shares[absorber.place] += power
-            noise = 1e-14 * leak.missing
-        else:
-            shares = _shares(point, powers, leak.input)
-            noise = 1e-14 * max(1, powers.max())  # each is a difference of two powers
-        ranked = sorted(shares.items(), key=lambda item: -abs(item[1]))
-        leak.places.update({at: float(share) for at, share in ranked if abs(share) > noise})
+        noise = 1e-14 * leak.missing if absorbers else rounding
+        own = {at: float(share[columns[leak.input]]) for at, share in shares.items()}
+        ranked = sorted(own.items(), key=lambda item: -abs(item[1]))
+        leak.places.update({at: share for at, share in ranked if abs(share) > noise})
 
 
 def _to_every_vertex(point: Point) -> Point:
     return point.between(point.inputs, {vertex: vertex for vertex in point.source.vertices})
 
 
-def _shares(point: Point, powers: np.ndarray, source: str) -> dict[str, sp.Expr]:
-    """The power from one input that enters each part, connection or open port and stays there.
+def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
+    """The power from each input that enters each part, connection or open port and stays there.
 
     `powers` is |Γ|² (vertex, input) to every vertex.
     """
-    column = powers[:, list(point.inputs).index(source)]
-    power = dict(zip(dict.fromkeys(point.source.vertices), column))
+    power = dict(zip(dict.fromkeys(point.source.vertices), powers))
     targets = set(point.targets)
-    shares: dict[str, sp.Expr] = {}
+    shares: dict[str, np.ndarray] = {}
     for sink in point.source.physics.sinks:
         if sink.leaving or sink.arriving[0] not in targets:
             share = sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)

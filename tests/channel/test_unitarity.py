@@ -109,3 +109,27 @@ def test_an_exact_deviation_below_rounding_is_found():
 
 def test_symbolic_slab():
     assert qg.check_unitarity(made.fabry_perot(qg.Slab("n", "w"))).ok
+
+
+def test_one_faulty_pair_among_many_modes_is_found():
+    random = np.random.default_rng(0)
+    matrix, _ = np.linalg.qr(random.normal(size=(200, 200, 2)) @ [1, 1j])
+    assert qg.check_unitarity(matrix, photons=3).ok
+    matrix[:, 150] += 1e-6j * matrix[:, 77]
+    report = qg.check_unitarity(matrix)
+    assert not report.ok
+    assert report.checks["Γ†Γ = 1"] == pytest.approx(1e-6)
+    assert report.checks["commutators"] == pytest.approx(1e-6)
+
+
+def test_many_leaks_are_summed_up():
+    line = qg.Setup(time_bins=200)
+    line.add("fibre", qg.Delay(150))
+    line.input("A", "fibre.front")
+    line.output("C", "fibre.back")
+    report = qg.check_unitarity(line.response().evaluate())
+    assert [leak.input for leak in report.leaks] == [f"A@t{n}" for n in range(50, 200)]
+    assert "150 inputs, on average, 1 of the power is missing" in repr(report)
+    assert repr(report).count("1 leaves past the last time bin in fibre") == 2
+    with pytest.raises(qg.QGraphError, match="in floats"):
+        qg.check_unitarity(line)
