@@ -9,8 +9,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..graph.labels import is_conjugate
-from ..support.limits import afford, capped
 from ..support.tasks import checkpoint
+
+_MOST_PORTS = 12
+_PROBES = 2  # for a, and as many for a†
 
 
 def signs(ports: Sequence[str]) -> np.ndarray:
@@ -25,11 +27,11 @@ def commutators_in_qutip(
 
     The commutators are numbers, so the states of at most one photon show all of them.
     """
-    outputs, inputs = matrix.shape
-    seconds = capped(inputs**2 * (1e-3 + 1e-8 * outputs**3))
-    afford("This check in qutip", "Check fewer ports.", seconds=seconds)
     import qutip
 
+    if max(matrix.shape) > _MOST_PORTS:
+        matrix, input_signs, output_signs = _on_few_modes(matrix, input_signs, output_signs)
+    outputs, inputs = matrix.shape
     dims = [3] * outputs
     ladders = [
         b.dag() if sign > 0 else -b for b, sign in zip(qutip.enr_destroy(dims, 2), output_signs)
@@ -48,3 +50,18 @@ def commutators_in_qutip(
             block = block - input_signs[j] * np.eye(len(block))
         largest = max(largest, float(np.abs(block).max()))
     return largest
+
+
+def _on_few_modes(
+    matrix: np.ndarray, input_signs: np.ndarray, output_signs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The map from a few generic mixtures of the inputs to the output modes that they reach."""
+    random = np.random.default_rng(0)
+    images = []
+    for sign in (1, -1):
+        own = matrix[:, input_signs == sign]
+        mixtures, _ = np.linalg.qr(random.normal(size=(own.shape[1], _PROBES, 2)) @ [1, 1j])
+        images.append(own @ mixtures)
+    rows = [np.linalg.qr(np.hstack(images)[output_signs == sign], mode="r") for sign in (1, -1)]
+    before = np.repeat([1, -1], [image.shape[1] for image in images])
+    return np.vstack(rows), before, np.repeat([1, -1], [len(block) for block in rows])
