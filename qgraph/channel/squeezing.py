@@ -27,6 +27,7 @@ from ..states.field import Field, adjoint
 from ..states.mapping import as_objects, inverse
 from ..states.overall_phase import overlap_phase
 from ..support.errors import QGraphError
+from ..support.modes import labels_of, sideband_steps
 from .gain import refuse_gain
 from .passage import VALUE_ONLY, Expansion
 from .scenario import Scenario
@@ -118,6 +119,7 @@ def _map_and_noise(
     """The series of M, and of the 𝒩 that dark inputs give, at the watched outputs."""
     point = scenario.solution.point
     _require_one_mode(scenario)
+    _require_a_bandwidth(scenario)
     require_known_pumps(point)
     lit = [point.sources[n] for n in scenario.light.occupied]
     transfer = _transfer(from_sources(point, lit, list(point.targets)), exact, expansion, shake)
@@ -203,6 +205,19 @@ def _require_one_mode(scenario: Scenario) -> None:
             "Away from the carrier a Squeezer pairs the light at +f with that at −f, so a port is "
             "not one mode. Use qg.noise for the spectrum, or set the detuning to 0."
         )
+
+
+def _require_a_bandwidth(scenario: Scenario) -> None:
+    """A count over all sidebands grows with their number, so the user must have chosen that."""
+    if scenario.solution.point.source.physics.sideband_choice is None:
+        return
+    for name, rows in zip(scenario.watched, scenario.rows_by_detector):
+        labels = {x for row in rows for x in labels_of(scenario.solution.outputs[row])}
+        if sum(sideband_steps(label) is not None for label in labels) > 1:
+            raise QGraphError(
+                f"A Squeezer fills every sideband that is kept, so the count at {name!r} depends "
+                f"on their number. Give it, as in Setup(sidebands=2), or count one: '{name}@0'."
+            )
 
 
 def _transfer(point: Point, exact: bool, expansion: Expansion, shake: Shake | None) -> np.ndarray:

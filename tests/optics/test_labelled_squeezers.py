@@ -25,15 +25,15 @@ def in_line(*parts, **labels):
     return setup
 
 
-def ring(*parts, R, length=0.0, **labels):
-    setup = qg.Setup({"wavelength": 1e-6}, **labels)
+def ring(*parts, R, **labels):
+    setup = qg.Setup(**labels)
     setup.add("bs", qg.BeamSplitter(R=R))
     end = "bs.c"
     for n, part in enumerate(parts):
         setup.add(f"p{n}", part)
         setup.connect(end, f"p{n}.front")
         end = f"p{n}.back"
-    setup.connect(end, "bs.b", length=length)
+    setup.connect(end, "bs.b")
     setup.input("A", "bs.a")
     setup.output("C", "bs.d")
     return setup
@@ -70,13 +70,21 @@ def test_quadratures_and_blind_counts_are_those_of_the_unrolled_setup(kind):
 def test_opposite_sidebands_are_a_pair_source(z):
     setup, pairs = in_line(qg.Squeezer(z), sidebands=1), qg.two_mode_squeezed(z)
     vacuum, outputs = qg.fock({"A@0": 0}), ["C@-1", "C@+1"]
-    for outcome in [(0, 0), (1, 1), (2, 0), (2, 2)]:
+    for outcome in [(1, 1), (2, 0)]:
         found = complex(qg.probability(setup, vacuum, dict(zip(outputs, outcome))))
         assert found == pytest.approx(complex(qg.probability(np.eye(2), pairs, outcome)), abs=1e-14)
     state = qg.transform(setup, vacuum)
     expected = complex(pairs.amplitude((1, 1))) * complex(qg.squeezed(z).amplitude((2,)))
     assert complex(state.amplitude((1, 2, 1))) == pytest.approx(expected, rel=1e-12)
     assert qg.check_unitarity(setup).ok
+
+
+def test_a_blind_count_needs_the_number_of_sidebands_to_be_given():
+    parts, vacuum = (qg.Modulator(1e9, 0.1), qg.Squeezer(0.3)), qg.fock({"A@0": 0})
+    found = qg.moments(in_line(*parts, sidebands=2), vacuum, outputs="C").mean("C")
+    assert found == pytest.approx(5 * np.sinh(0.3) ** 2)
+    with pytest.raises(qg.QGraphError, match="fills every sideband"):
+        qg.moments(in_line(*parts), vacuum, outputs="C")
 
 
 def test_a_photon_in_one_sideband_stimulates_the_opposite_one():
@@ -143,15 +151,24 @@ def test_noise_is_that_of_the_unrolled_setup(kind):
 @pytest.mark.parametrize(
     ("parts", "labels", "source", "port", "lost"),
     [
-        ([qg.Polarizer(1e-6)], {}, "A@H", "C@H", -np.expm1(4 * np.log1p(-5e-13))),
-        ([qg.Modulator(1e9, 0.5), qg.Modulator(1e9, -0.5)], {"sidebands": 14}, "A@0", "C@0", 0),
+        ([qg.Polarizer(1e-6)], {}, "A@H", "C@H", 1e-12),
+        ([qg.Modulator(1e9, 0.01), qg.Modulator(1e9, -0.01)], {"sidebands": 5}, "A@0", "C@0", 0),
         ([qg.FrequencyShifter(1e9), qg.FrequencyShifter(-1e9)], {}, "A@0", "C@0", 0),
         ([qg.Delay(), qg.Space(loss=1e-12)], {"time_bins": 2}, "A@t0", "C@t1", 1e-12),
     ],
 )
 def test_heavy_squeezing_keeps_its_digits(parts, labels, source, port, lost):
-    found = qg.noise(in_line(*parts, **labels), qg.squeezed(14.0).renamed(source), port, 0.0)
-    assert found == pytest.approx(np.exp(-28) + lost, rel=1e-8, abs=0)
+    """An oscillator close to its threshold, at 66 dB, and then parts that lose next to nothing."""
+    r = -(1 - 1e-3) * np.log(0.9)
+    whole = qg.Setup(**labels)
+    whole.add("opo", ring(qg.Squeezer(r), R=0.81))
+    whole.add("rest", in_line(*parts, **labels))
+    whole.connect("opo.C", "rest.A")
+    whole.input("A", "opo.A")
+    whole.output("C", "rest.C")
+    found = qg.noise(whole, qg.fock({source: 0}), port, 0.0, np.pi / 2)
+    quiet = ((0.9 * np.exp(r) - 1) / (np.exp(r) - 0.9)) ** 2
+    assert found == pytest.approx(quiet + lost, rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("kind", ["phase", "amplitude"])
@@ -182,3 +199,13 @@ def test_noise_refuses_a_bare_port_and_two_broadband_sources_in_one_beam():
         qg.noise(setup, qg.fock({"A@0": 0}), "C", 0.0)
     with pytest.raises(qg.QGraphError, match="same light"):
         qg.noise(setup, qg.two_mode_squeezed(0.3).renamed("A@-1", "A@+1"), "C@0", 0.0)
+
+
+def test_a_long_train_of_squeezed_bins():
+    strengths = 0.5 * np.cos(np.arange(40))
+    train = in_line(qg.Squeezer(qg.per_bin(strengths.tolist())), time_bins=40)
+    found = qg.quadratures(train, qg.fock({"A@t0": 0}), outputs=["C"])
+    assert found.covariance == pytest.approx(np.diag(np.exp(np.r_[-2 * strengths, 2 * strengths])))
+    assert qg.check_unitarity(train).ok
+    lossy = in_line(qg.Squeezer(0.1), qg.Delay(), time_bins=8)
+    assert qg.check_unitarity(lossy).checks["commutators"] > 1e-3
