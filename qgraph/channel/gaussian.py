@@ -47,6 +47,8 @@ class GaussianChannel:
         lost: G^lost (point, order, j, k)
         given_grams: G^o, where `amplitudes` is None or they are shaken on their own
         dropped: a bound on the weight in the Schmidt modes that the source leaves out
+        mode_amplitudes: Γ for each watched mode, where only blind detectors rule out `amplitudes`.
+            Bright light needs them to cancel before they are squared.
     """
 
     scenario: Scenario
@@ -57,6 +59,7 @@ class GaussianChannel:
     lost: np.ndarray
     given_grams: np.ndarray | None = None
     dropped: float = 0.0
+    mode_amplitudes: np.ndarray | None = None
 
     @property
     def points(self) -> int:
@@ -100,7 +103,12 @@ class GaussianChannel:
             amplitudes=None if self.amplitudes is None else rows(self.amplitudes),
             lost=rows(self.lost),
             given_grams=None if self.given_grams is None else rows(self.given_grams),
+            mode_amplitudes=None if self.mode_amplitudes is None else rows(self.mode_amplitudes),
         )
+
+    def summed(self, by_mode: np.ndarray, axis: int) -> np.ndarray:
+        """From the rows of `mode_amplitudes` to the watched outputs."""
+        return np.add.reduceat(by_mode, np.cumsum([0, *self.scenario.widths[:-1]]), axis=axis)
 
 
 def open_gaussian(
@@ -134,7 +142,11 @@ def open_gaussian(
     shape, grams = grams.shape[:-4], flattened(grams, 4)
     if scenario.pulses:
         refuse_gain_in_spectrum(scenario, grams[:, 0, 0])
-    return GaussianChannel(scenario, solution, shape, source, None, grams[:, :, 0], grams[:, :, 1:])
+    by_mode = None
+    if scenario.identical and (source.mean.any() or source.lasers.size):
+        by_mode = flattened(passage(scenario, solution, expansion, shake).amplitudes, 3)
+    lost, grams = grams[:, :, 0], grams[:, :, 1:]
+    return GaussianChannel(scenario, solution, shape, source, None, lost, grams, 0.0, by_mode)
 
 
 def _after_squeezers(
@@ -158,16 +170,23 @@ def _after_squeezers(
     one[:, 0] = np.eye(size, dtype=int)
     lost = one * (1 - efficiencies)
     if exact:
-        grams = scenario.by_detector((one * efficiencies)[..., None] * one[..., None, :])
+        grams = _on_own_modes(scenario, one * efficiencies)
         return GaussianChannel(scenario, scenario.solution, (), source, None, lost, grams)
     shape, amplitudes = field.mean.shape[:-2], one * np.sqrt(efficiencies)
     solution = scenario.solution.in_floats()
     if scenario.is_blind:
-        grams = scenario.by_detector(output_products(amplitudes))
+        grams = _on_own_modes(scenario, one * efficiencies)
         grams = grams if shake is None else shake.entries(grams, 4)
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams)
     own = None if shake is None else shake.entries(output_products(amplitudes), 4)
     return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
+
+
+def _on_own_modes(scenario: Scenario, diagonal: np.ndarray) -> np.ndarray:
+    """G^o of detectors that each take in their own part of a diagonal (point, order, j, k)."""
+    owners = np.repeat(np.arange(len(scenario.watched)), scenario.widths)
+    is_own = owners == np.arange(len(scenario.watched))[:, None]
+    return diagonal[:, :, None] * is_own[:, None, :].astype(int)
 
 
 def source_from(field: Field, exact: bool, shake: Shake | None = None) -> Source:
@@ -265,7 +284,9 @@ def all_detected(channel: GaussianChannel) -> GaussianChannel:
     assert field is not None
     one = np.eye(field.mode_count, dtype=complex)[None, None]
     source = source_from(field, exact=False)
-    return replace(channel, source=source, lost=0 * one, given_grams=one[None])
+    return replace(
+        channel, source=source, lost=0 * one, given_grams=one[None], mode_amplitudes=None
+    )
 
 
 def doubled_gram(gram: np.ndarray) -> np.ndarray:

@@ -115,7 +115,9 @@ def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.n
 
 def generator_variance(channel: GaussianChannel, grams: np.ndarray) -> tuple[float, float]:
     """F/4, and its term ⟨a†∂Γ†∂Γa⟩. Between two outputs, a covariance is in normal order."""
-    found = field_moments(replace(channel, amplitudes=None, given_grams=grams[None, None]))
+    found = field_moments(
+        replace(channel, amplitudes=None, mode_amplitudes=None, given_grams=grams[None, None])
+    )
     return found.means[0, 2] - found.covariances[0, 0, 1], found.means[0, 2]
 
 

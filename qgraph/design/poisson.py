@@ -31,11 +31,14 @@ def mean_series(
     lasers = laser_amplitudes(channel)
     if lasers is None:
         return None
-    if channel.amplitudes is None:
+    is_blind = channel.mode_amplitudes is not None
+    amplitudes = channel.mode_amplitudes if is_blind else channel.amplitudes
+    if amplitudes is None:
         products = lasers.conj()[:, :, None] * lasers[:, None, :]
         means = (channel.grams * products[:, None, None]).sum(axis=(-2, -1))
     else:  # the amplitudes cancel first, which keeps a dark fringe dark
-        fields = (channel.amplitudes @ lasers[:, None, :, None]).swapaxes(1, 2)[..., None]
+        fields = (amplitudes @ lasers[:, None, :, None]).swapaxes(1, 2)[..., None]
         means = inner_products(fields, fields)[..., 0, 0].swapaxes(1, 2)
+        means = channel.summed(means, 2) if is_blind else means
     means[:, 0] += np.array([detector.dark for detector in measurement.detectors], dtype=float)
     return np.moveaxis(means, 1, 0).reshape(channel.orders, *channel.shape, means.shape[-1])

@@ -53,6 +53,8 @@ def _mean_counts(
     if channel.amplitudes is not None and channel.given_grams is None:
         # Squared last, so that a dark port keeps its digits.
         return np.abs(channel.amplitudes[:, 0] @ alpha)[..., 0] ** 2
+    if channel.mode_amplitudes is not None:
+        return channel.summed(np.abs(channel.mode_amplitudes[:, 0] @ alpha)[..., 0] ** 2, 1)
     products = alpha.conj()[:, None] * (channel.grams[:, 0] @ alpha[:, None])
     return np.maximum(products.sum(axis=(-1, -2)).real, 0)
 

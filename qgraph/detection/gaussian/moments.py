@@ -39,11 +39,17 @@ def field_moments(channel: GaussianChannel) -> CountMoments:
     lasers = source.lasers[:, 0]
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
     if not channel.exact:
-        amplitudes = channel.amplitudes
+        is_blind = channel.mode_amplitudes is not None
+        amplitudes = channel.mode_amplitudes if is_blind else channel.amplitudes
         forms = (
             ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
         )
         means, pairs, covariances = _Light(channel, forms, Floats()).moments(lasers)
+        if is_blind:
+            means = channel.summed(means, 1)
+            pairs, covariances = (
+                channel.summed(channel.summed(x, 1), 2) for x in (pairs, covariances)
+            )
         return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
     arrays = [source.mean, source.bargmann, source.complement, source.coupling]
     arrays += [lasers, channel.grams]
