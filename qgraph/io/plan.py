@@ -32,6 +32,7 @@ from ..states.state import MixedState, State
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, suggestion, unknown_name
 from ..support.limits import afford
+from ..support.modes import CARRIER, sideband_of
 from ..support.plain_data import at, folded, mapping, record, sequence
 from ..support.tasks import ExecutorLike, checkpoint
 from . import conditions, systems
@@ -172,9 +173,8 @@ class Plan:
             found, _ = _read_conditions(self.data, point, given, self.folder)
             state = self.state if self.state_is_replaced else found.state
             if state is None:
-                raise QGraphError(
-                    f"There is no state. Add one, such as state: {{{next(iter(point.inputs))}: 1}}."
-                )
+                first = min(point.inputs, key=lambda mode: sideband_of(mode) != CARRIER)
+                raise QGraphError(f"There is no state. Add one, such as state: {{{first}: 1}}.")
         response = systems.response_at(self.system, point, executor)
         return _Run(response, state, found.options, found.rails)
 
