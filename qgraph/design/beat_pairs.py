@@ -8,9 +8,10 @@ import numpy as np
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..graph.offsets import frequencies_at
-from ..graph.point import Point, ValueLike, named_values
+from ..graph.point import Point, ValueLike, Values, named_values
 from ..graph.solution import refuse_squeezers
 from ..graph.spill import with_enough_sidebands
+from ..graph.system import SystemLike, as_point
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
 from ..support.ports import Port
@@ -27,7 +28,20 @@ class Pairs(NamedTuple):
 
     def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
         """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
-        return np.einsum("...n,...n", upper[..., self.upper], lower[..., self.lower].conj())
+        return np.vecdot(_chosen(lower, self.lower), _chosen(upper, self.upper))
+
+
+def _chosen(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Without a copy if they are in a row: over a sweep that costs as much as the fields did."""
+    if np.all(np.diff(places) == 1):
+        return fields[..., places[0] : places[-1] + 1]
+    return fields[..., places]
+
+
+def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> Point:
+    """With all the sidebands of two ports: one that is named may not be kept yet."""
+    inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
+    return as_point(system, values, inputs, outputs)
 
 
 def beating_pairs(
@@ -35,38 +49,40 @@ def beating_pairs(
 ) -> tuple[Point, Pairs]:
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
-    entering = {sideband_of(str(source)) or CARRIER}
-    if entering != {CARRIER}:
-        point = with_enough_sidebands(point, entering)
-    apart = _sidebands_apart(point, frequency)
+    network, apart = point.source, _sidebands_apart(point, frequency)
     harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
     if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
         further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
-        point = with_enough_sidebands(point, {*entering, further})
-        apart = _sidebands_apart(point, frequency)
-    point = point.between(_laser(point, source), point.source.select([target], "output"))
+        point = with_enough_sidebands(point, {further})
+    lit = lit_by_laser(point, source, target)
+    if lit.source is not network:
+        apart = _sidebands_apart(lit, frequency)
 
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
-    for n, mode in enumerate(point.outputs):
+    for n, mode in enumerate(lit.outputs):
         places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
     pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
     if not pairs:
         raise QGraphError(
             f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
         )
-    return point, Pairs(*np.array(pairs).T)
+    return lit, Pairs(*np.array(pairs).T)
 
 
-def _laser(point: Point, source: Port) -> dict[str, str]:
+def lit_by_laser(point: Point, source: Port, target: Port) -> Point:
+    """From one mode, at the carrier unless it names a sideband, to all that the target covers."""
+    named = {sideband_of(str(port)) or CARRIER for port in (source, target)}
+    if named != {CARRIER}:
+        point = with_enough_sidebands(point, named)
     modes = point.source.select([source], "input")
     if sideband_of(str(source)) is None:
         modes = {name: x for name, x in modes.items() if sideband_of(name) in (None, CARRIER)}
     if len(modes) != 1:
         raise QGraphError(
-            f"The laser enters in one mode, but {str(source)!r} has {len(modes)} at the carrier. "
+            f"The laser enters in one mode, but {str(source)!r} stands for {len(modes)}. "
             f"Choose from: {listing(map(without_sideband, modes))}."
         )
-    return modes
+    return point.between(modes, point.source.select([target], "output"))
 
 
 def _difference(upper: str, lower: str) -> list[int]:

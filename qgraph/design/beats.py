@@ -19,14 +19,14 @@ from ..graph.network import Network
 from ..graph.numeric import response_series, with_float_parameters
 from ..graph.point import Point, ValueLike, Values
 from ..graph.solution import solve
-from ..graph.system import SystemLike, as_point
+from ..graph.system import SystemLike
 from ..support.deadline import timed
 from ..support.ports import Port
-from .beat_pairs import Pairs, beating_pairs
+from .beat_pairs import Pairs, beating_pairs, between
 from .symbolic import Variation
 
 _CANCELLED = 1e-7  # of its terms; a beat below this has under nine digits left in floats
-_MOST_REFINED = 32  # points of one sweep
+_MOST_REFINED = 200  # points of one sweep
 _MOST_MODES_REFINED = 100
 _LONGEST_REWRITTEN = 120  # nodes; the reflection of one cavity has fewer
 _ORIGIN = "the origin of the corrections"
@@ -62,7 +62,7 @@ def beat(
     >>> qg.beat(setup, "A", "C", "2*f")
     m**2/16
     """
-    point, pairs = beating_pairs(as_point(system, values), source, target, frequency)
+    point, pairs = beating_pairs(between(system, values, source, target), source, target, frequency)
     if derivative is not None:
         return _slope(point, pairs, str(derivative))
     solution = solve(point)
@@ -137,8 +137,11 @@ def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def _refined(point: Point, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
     """The beat in floats. Beside a zero its terms cancel, and there it takes more digits."""
-    found, sizes = np.array(pairs.summed(fields, fields)), np.abs(fields)
-    doubtful = np.argwhere(np.abs(found) < _CANCELLED * pairs.summed(sizes, sizes))
+    found = np.asarray(pairs.summed(fields, fields))
+    is_faint = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
+    sizes = np.abs(fields[is_faint])
+    has_cancelled = np.abs(found[is_faint]) < _CANCELLED * pairs.summed(sizes, sizes)
+    doubtful = np.argwhere(is_faint)[has_cancelled]
     if len(doubtful) <= _MOST_REFINED and len(point.outputs) <= _MOST_MODES_REFINED:
         for index in map(tuple, doubtful.tolist()):
             found[index] = _in_many_digits(point.at(index), pairs, fields[index].tolist())

@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias, TypeGuard, Unpack
+from typing import Literal, NamedTuple, TypeAlias, TypeGuard, Unpack, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..algebra.types import Parameter, ScalarLike, Whole
 from ..detection.options import Options, require_known
 from ..graph.numeric import determinant, with_float_parameters
 from ..graph.point import Values, named_values
+from ..graph.spill import with_enough_sidebands
 from ..graph.system import SystemLike, as_point
 from ..states.state import StateLike
 from ..support.deadline import OutOfTime, timed
@@ -24,14 +25,16 @@ from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port
 from ..support.tables import Table, Tabular
 from ..support.tasks import checkpoint
+from .beat_pairs import between
 from .operating_faint import optimum
 from .operating_search import Bounds, RealFunction, Search
-from .operating_targets import Power, Probability, Target, squared
+from .operating_targets import Probability, Signal, Target, between_ports, squared
 
 Goal: TypeAlias = Literal["max", "min", "null"]
 
-TargetLike: TypeAlias = Sequence[Port | Whole] | MappingLike[Port, Whole] | Whole
-"""(input, output) for a power. For a probability, an outcome: counts in order, or by output."""
+TargetLike: TypeAlias = Sequence[Port | Whole | ScalarLike] | MappingLike[Port, Whole] | Whole
+"""(input, output) for a power, followed by a frequency and perhaps a phase for a beat. For a
+probability, an outcome: counts in order, or by output."""
 
 _GOALS = ("max", "min", "null")
 _FLOOR = 1e-6  # of the value so far; under the logarithm, so that rounding near 0 is not magnified
@@ -48,7 +51,7 @@ class OperatingPoint(Tabular):
 
     Attributes:
         values: {name: value} of the parameters that were varied
-        value: the power |Γ|² or the probability there
+        value: the power |Γ|², the probability, or the size of the beat there
         converged: whether this is a local optimum or, for the goal "null", a zero
         message: "converged", or what went wrong and what to try
     """
@@ -84,15 +87,16 @@ def operating_point(
     state: StateLike | None = None,
     **options: Unpack[Options],
 ) -> OperatingPoint:
-    """Find a local optimum of a power or a probability, with exact gradients.
+    """Find a local optimum of a power, a probability or a beat, with exact gradients.
 
     If the search does not converge, the result says so and a warning is raised. A null is a value
     that floats cannot tell from zero; one that is merely small, as behind a heavy loss, is not.
 
     Args:
         system: a Setup, a Graph, or a matrix with symbols
-        target: (input, output or vertex) for the power |Γ|²; with `state`, an outcome for its
-            probability
+        target: (input, output or vertex) for the power |Γ|²; (input, output, frequency) for the
+            size of that `beat`, and (input, output, frequency, phase) for that of the demodulated
+            signal Re(beat·e^{i·phase}); with `state`, an outcome for its probability
         start: {parameter: first guess} of the parameters to vary
         goal: "max", "min" or "null"
         values: the other parameters
@@ -111,18 +115,16 @@ def operating_point(
         name: real_number(value, f"The start of {name!r}")
         for name, value in named_values(start).items()
     }
-    if first and state is not None:
-        inputs = outputs = None
-    elif first and _is_pair(target):
-        inputs, outputs = [target[0]], [target[1]]
-    else:
+    is_between_ports = np.asarray(target, dtype=object).shape in ((2,), (3,), (4,))
+    if not first or (state is None and not is_between_ports):
         raise QGraphError(
             'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
             f"received {brief(target)} and {brief(start)}."
         )
     names = list(first)
-    at_start = named_values(values or {}) | first
-    point = with_float_parameters(as_point(system, at_start, inputs, outputs), names)
+    at_start, ports = named_values(values or {}) | first, cast(Sequence[Port], target)
+    point = between(system, at_start, *ports[:2]) if state is None else as_point(system, at_start)
+    point = with_float_parameters(point, names)
     if point.swept:
         raise QGraphError(
             f"An operating point is for single values, but {point.swept[0]!r} is swept. "
@@ -130,9 +132,19 @@ def operating_point(
         )
     if bounds and not (isinstance(bounds, Mapping) and all(map(_is_pair, bounds.values()))):
         raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
-    search = Search(point, names, bounds or {})
-    optimised = Power(search) if state is None else Probability(search, target, state, options)
-    best = _best_attempt(search, optimised, goal)
+    while True:
+        if state is None:
+            optimised = between_ports(point, ports, names, bounds or {})
+        else:
+            optimised = Probability(Search(point, names, bounds or {}), target, state, options)
+        best = _best_attempt(optimised.search, optimised, goal)
+        # A search that has raised a depth of modulation may have had too few sidebands.
+        wider = with_enough_sidebands(point.with_values(best.values))
+        if wider.source is point.source:
+            break
+        point = wider.with_values(first)
+    if isinstance(optimised, Signal):
+        best = best._replace(value=math.sqrt(best.value))
     message = _verdict(best, goal)
     if not best.converged:
         warnings.warn(f"operating_point: {message}", stacklevel=3)  # past `timed`
@@ -148,14 +160,17 @@ def _best_attempt(search: Search, target: Target, goal: Goal) -> _Attempt:
     # A fault in the problem itself is raised here. One met on the way only turns the search back.
     target.power(origin)
     attempts = []
-    for steps in _starting_places(search, origin):
+    for steps in _starting_places(search, origin, target.has_many_nulls):
         if goal == "max":
             attempt = _climb(search, target, steps)
         else:
             attempt = _descend(search, target, goal, steps)
-        if attempt.is_null:
+        if attempt.is_null and not target.has_many_nulls:
             return attempt
         attempts.append(attempt)
+    nulls = [attempt for attempt in attempts if attempt.is_null]
+    if nulls:
+        return min(nulls, key=lambda null: search.distance(null.values))
     best = attempts[0]
     for attempt in attempts[1:]:
         if _is_better(attempt, best, goal):
@@ -163,10 +178,11 @@ def _best_attempt(search: Search, target: Target, goal: Goal) -> _Attempt:
     return best
 
 
-def _starting_places(search: Search, origin: np.ndarray) -> list[np.ndarray]:
+def _starting_places(search: Search, origin: np.ndarray, cautious: bool) -> list[np.ndarray]:
     """The user's start; a place beside it, in case it is stationary; and the nearest resonance.
 
-    Far from a narrow resonance a target may be flat, but det(I − A) still slopes towards it.
+    Far from a narrow resonance a target may be flat, but det(I − A) still slopes towards it. A
+    `cautious` search takes Newton's steps to that, which pass no other resonance on the way.
     """
 
     def det(steps: np.ndarray) -> tuple[complex, np.ndarray]:
@@ -174,6 +190,8 @@ def _starting_places(search: Search, origin: np.ndarray) -> list[np.ndarray]:
         return terms[0], terms[1:] * search.unit
 
     nudged = search.clipped(origin + _NUDGE * np.cos(1 + np.arange(len(origin))))
+    if cautious:
+        return [origin, nudged, search.null(det, origin)]
     resonant = search.descend(_logarithm(squared(det), sign=1, floor=_TINY), nudged)
     return [origin, nudged, resonant]
 

@@ -27,7 +27,8 @@ Bounds: TypeAlias = MappingLike[Parameter, Sequence[ScalarLike | None]]
 RealFunction: TypeAlias = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From steps to a value and its gradient."""
 
-ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex, np.ndarray]]
+ComplexFunction: TypeAlias = Callable[[np.ndarray], tuple[complex | np.ndarray, np.ndarray]]
+"""From steps to one field or several, and the gradient of each."""
 
 _STEP_PHASE = 0.3  # radians; short, so that a search tends to stay at the nearest fringe
 _WEAK_WEIGHT = 0.1  # beside a strong one, a smaller weight changes fast but matters little
@@ -114,6 +115,10 @@ class Search:
         """The parameters after some steps."""
         return dict(zip(self.names, (self.start + self.unit * steps).tolist()))
 
+    def distance(self, values: Mapping[str, float]) -> float:
+        """From the start, in steps."""
+        return float(np.linalg.norm(([values[x] for x in self.names] - self.start) / self.unit))
+
     def on_bounds(self, steps: np.ndarray) -> dict[str, float] | None:
         """The parameters, with those beside a bound put exactly on it; None if there are none."""
         at_low, at_high = steps < self.low + _AT_BOUND, steps > self.high - _AT_BOUND
@@ -158,11 +163,11 @@ class Search:
         def residuals(steps: np.ndarray) -> np.ndarray:
             checkpoint()
             value, _ = field(steps)
-            return np.array([value.real, value.imag])
+            return np.hstack([value.real, value.imag])
 
         def jacobian(steps: np.ndarray) -> np.ndarray:
             _, gradient = field(steps)
-            return np.array([gradient.real, gradient.imag])
+            return np.vstack([gradient.real, gradient.imag])
 
         try:
             with np.errstate(all="ignore"):

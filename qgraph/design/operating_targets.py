@@ -1,25 +1,30 @@
-"""What `operating_point` optimises: a power or a probability, and whether it is zero.
+"""What `operating_point` optimises: a power, a probability or a beat, and whether it is zero.
 
 No level tells a null from a weak signal. A value is zero if it is lost in the rounding of its own
 terms, or if the nearest floats of a parameter change it by as much as it is.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..algebra.scalars import real_number
 from ..channel.passage import Expansion
 from ..detection.measurement import read_measurement
 from ..detection.options import Options
 from ..graph.numeric import response_series
+from ..graph.point import Point
 from ..graph.shaking import Shake, shaken_series
 from ..graph.solution import refuse_squeezers, solve
 from ..states.basis import as_outcome
 from ..states.state import StateLike
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
-from .operating_search import ComplexFunction, RealFunction, Search
+from ..support.ports import Port
+from .beat_pairs import Pairs, beating_pairs, lit_by_laser
+from .beats import beat_series
+from .operating_search import Bounds, RealFunction, Search
 from .series import Series, listed_series, outcome_series
 
 _SHAKES = 2  # one alone may happen to move the target little
@@ -28,6 +33,9 @@ _ROUNDING_SHARE = 0.1  # of what a shake does, which is a hundred times the roun
 
 class Target(ABC):
     """A quantity that is never negative, as a function of the parameters of a search."""
+
+    has_many_nulls = False
+    """Whether a search may well pass the null that was meant, and end at another."""
 
     def __init__(self, search: Search) -> None:
         self.search = search
@@ -66,33 +74,73 @@ class Target(ABC):
 
 
 class Power(Target):
-    """|Γ|² from the point's one input to its one output."""
+    """|Γ|² from the point's one input, summed over the modes of its output."""
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         refuse_squeezers(search.point, "A power as the target", "Give a state and an outcome.")
 
-    def _field(self, steps: np.ndarray) -> tuple[complex, np.ndarray]:
+    def _fields(self, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         search = self.search
         terms, _ = response_series(search.point.with_values(search.values(steps)), search.names)
-        return terms[0, 0, 0], terms[1:, 0, 0] * search.unit
+        return terms[0, :, 0], terms[1:, :, 0].T * search.unit
 
     def power(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
-        return squared(self._field)(steps)
+        fields, slopes = self._fields(steps)
+        return float(np.sum(np.abs(fields) ** 2)), 2 * (fields.conj()[:, None] * slopes).real.sum(0)
 
     def value(self, values: Mapping[str, float]) -> float:
         terms, _ = response_series(self.search.point.with_values(values))
-        return float(abs(terms[0, 0, 0]) ** 2)
+        return float(np.sum(np.abs(terms) ** 2))
 
     def rounding(self, values: Mapping[str, float]) -> float:
         point = self.search.point.with_values(values)
         terms, rounding = response_series(point)
         name = self.search.names[0]
         shaken = [shaken_series(point, name, terms, rounding, Shake(n)) for n in range(_SHAKES)]
-        return float(_ROUNDING_SHARE * np.abs(shaken - terms).max()) ** 2
+        return float(np.sum((_ROUNDING_SHARE * np.abs(shaken - terms).max(axis=0)) ** 2))
 
     def towards_null(self, steps: np.ndarray) -> np.ndarray:
-        return self.search.null(self._field, steps)
+        return self.search.null(self._fields, steps)
+
+
+class Signal(Target):
+    """The square of a beat, or of what a mixer with some phase gives: Re(beat·e^{i·phase})."""
+
+    has_many_nulls = True  # one at the resonance of each sideband, and more between
+
+    def __init__(self, search: Search, pairs: Pairs, phase: float | None) -> None:
+        super().__init__(search)
+        self._pairs = pairs
+        self._phase = phase
+
+    def _demodulated(self, terms: np.ndarray) -> np.ndarray:
+        beats = beat_series(terms, self._pairs)
+        return beats if self._phase is None else (beats * np.exp(1j * self._phase)).real
+
+    def _signal(self, steps: np.ndarray) -> tuple[complex, np.ndarray]:
+        search = self.search
+        terms, _ = response_series(search.point.with_values(search.values(steps)), search.names)
+        series = self._demodulated(terms)
+        return series[0], series[1:] * search.unit
+
+    def power(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
+        return squared(self._signal)(steps)
+
+    def value(self, values: Mapping[str, float]) -> float:
+        terms, _ = response_series(self.search.point.with_values(values))
+        return float(abs(self._demodulated(terms)[0]) ** 2)
+
+    def rounding(self, values: Mapping[str, float]) -> float:
+        point = self.search.point.with_values(values)
+        terms, rounding = response_series(point)
+        name = self.search.names[0]
+        shaken = [shaken_series(point, name, terms, rounding, Shake(n)) for n in range(_SHAKES)]
+        moved = self._demodulated(np.array(shaken)) - self._demodulated(terms)
+        return float(_ROUNDING_SHARE * np.abs(moved).max()) ** 2
+
+    def towards_null(self, steps: np.ndarray) -> np.ndarray:
+        return self.search.null(self._signal, steps)
 
 
 class Probability(Target):
@@ -139,7 +187,19 @@ class Probability(Target):
         return series._replace(terms=series.terms[:, index], noise=series.noise[:, index])
 
 
-def squared(field: ComplexFunction) -> RealFunction:
+def between_ports(
+    point: Point, target: Sequence[Port], names: Sequence[str], bounds: Bounds
+) -> Target:
+    """For (input, output), or that with a frequency and perhaps a phase."""
+    source, output, *mixer = target
+    if not mixer:
+        return Power(Search(lit_by_laser(point, source, output), names, bounds))
+    phase = real_number(mixer[1], "The phase of the demodulation") if mixer[1:] else None
+    point, pairs = beating_pairs(point, source, output, mixer[0])
+    return Signal(Search(point, names, bounds), pairs, phase)
+
+
+def squared(field: Callable[[np.ndarray], tuple[complex, np.ndarray]]) -> RealFunction:
     """|f|², whose gradient is 2 Re(conj(f)·∇f)."""
 
     def power(steps: np.ndarray) -> tuple[float, np.ndarray]:

@@ -61,6 +61,8 @@ def modes_named(name: str, known: Iterable[str]) -> list[str]:
         if mode.startswith(prefix):
             of_the_port.append(mode)
     labels = labels_of(name)
+    if not labels:
+        return of_the_port
     if len(set(labels)) < len(labels):
         return []
     return [mode for mode in of_the_port if set(labels) <= set(labels_of(mode))]

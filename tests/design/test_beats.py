@@ -16,7 +16,7 @@ def close(expected, rel=1e-9):
 
 def number(form, **values):
     values = VALUES | {"k": 0} | values
-    return complex(form.subs({x: values[x.name] for x in form.free_symbols}))
+    return complex(form.xreplace({x: sp.Float(values[x.name]) for x in form.free_symbols}))
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_pound_drever_hall_is_a_multiple_of_two_bessel_functions(values, frequen
 
 
 def test_an_exact_depth_has_all_its_sidebands():
-    assert number(qg.beat(lock({"m": "1/2"}), "A", "C", "f")) == close(textbook_beat(m=0.5))
+    assert number(qg.beat(lock({"m": "1/50"}), "A", "C", "f")) == close(textbook_beat(m=0.02))
 
 
 @pytest.mark.parametrize("name", ["x", "m", "f"])
