@@ -17,6 +17,7 @@ from ..support.limits import afford
 from .passage import Expansion, passage
 from .pulse_integrals import Integral, Rule, is_dispersive, pulse_grams, pulse_overlaps
 from .scenario import Scenario
+from .sideband_light import require_narrow_pulses
 from .spectral.integrand import Filter, Integrand
 
 # Quadratures live as long as their scenario. Threads that race here find the same ones twice.
@@ -54,6 +55,14 @@ def passage_products(
     scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
 ) -> np.ndarray:
     """The series of what is lost, and then of conj(Γ_oj) Γ_ok summed over each output's modes."""
+    if scenario.pulses and solution.has_graph:
+        require_narrow_pulses(solution.point, scenario.pulses, pulse_tolerance(scenario))
+    return _products(scenario, solution, expansion, shake)
+
+
+def _products(
+    scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
+) -> np.ndarray:
     one_photon = passage(scenario, solution, expansion, shake)
     products = scenario.by_detector(output_products(one_photon.amplitudes))
     return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
@@ -91,7 +100,7 @@ def integrated(
     """Over the scenario's pulses, each of which enters at its place among the occupied inputs."""
 
     def products(detuned: Point, shake: Shake | None) -> np.ndarray:
-        found = passage_products(scenario, solve(detuned, floats=True), expansion, shake)
+        found = _products(scenario, solve(detuned, floats=True), expansion, shake)
         return found if len(places) == found.shape[-1] else found[..., places[:, None], places]
 
     efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.watched), dtype=float)
@@ -99,4 +108,5 @@ def integrated(
     response = Filter(point, inputs, efficiencies, expansion.order, products)
     rules = _rules.setdefault(scenario, {}).setdefault(expansion, {})
     tolerance = pulse_tolerance(scenario)
+    require_narrow_pulses(point, scenario.pulses or (), tolerance)
     return pulse_grams(scenario.pulses or (), response, tolerance, rules, shake, integral)

@@ -16,6 +16,7 @@ from ..states.state import StateLike, as_state
 from ..support.ports import covered_modes
 from .input_light import InputLight
 from .multimode_light import Multimode
+from .sideband_light import with_room_for
 
 
 class PhotonRange(NamedTuple):
@@ -161,6 +162,6 @@ class Scenario:
 
 def ideal_scenario(system: SystemLike, state: StateLike) -> Scenario:
     """Identical photons, with every output watched perfectly."""
-    solution = as_solution(system)
+    solution = with_room_for(as_solution(system), state)
     light = InputLight(as_state(state), solution.inputs, solution.squeezes)
     return Scenario(solution, light, solution.outputs)

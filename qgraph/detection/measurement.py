@@ -8,6 +8,7 @@ from ..channel.input_light import InputLight
 from ..channel.multimode_light import is_multimode, read_multimode
 from ..channel.overlaps import read_overlaps
 from ..channel.scenario import Scenario
+from ..channel.sideband_light import with_room_for
 from ..channel.spectral.crowding import warn_of_crowding
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
@@ -125,7 +126,7 @@ def read_measurement(
 ) -> Measurement:
     """Refuse what does not fit the system's ports. The state's norm is left to the caller."""
     require_known(options, Options.__annotations__)
-    solution = as_solution(system)
+    solution = with_room_for(as_solution(system), state)
     pulses = options.get("pulses")
     needs_field = solution.squeezes or is_multimode(pulses)
     light = InputLight(as_state(state), solution.inputs, needs_field)

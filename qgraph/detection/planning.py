@@ -11,12 +11,14 @@ from ..algebra.forms import simplified
 from ..algebra.types import RealResult, Scalar
 from ..support.deadline import timed
 from ..support.tasks import ExecutorLike
+from .conditioning import left_out_given
 from .counting import Count
 from .distribution import Distribution, with_origin
 from .gaussian.counting import GaussianCount, binomial_moments, photon_parity
 from .measurement import Measurement
 from .moments import count_moments
 from .routes import plan_count
+from .spilled_photons import spill_bound
 from .statistics import CountMoments, from_pairs, with_dark_counts
 
 
@@ -25,6 +27,10 @@ def distribution_of(measurement: Measurement, executor: ExecutorLike | None = No
     count = plan_count(measurement, executor=executor)
     found = count.conditional()
     scenario, counted = measurement.scenario, measurement.output_detectors
+    spill = spill_bound(scenario)
+    if np.any(spill):
+        given_heralds = left_out_given(spill, found.success) if measurement.readings else spill
+        found.truncated = found.truncated + given_heralds
     if scenario.light.field is None or all(detector.threshold for detector in counted):
         return found
     tolerance = scenario.tolerance or scenario.light.tolerance
