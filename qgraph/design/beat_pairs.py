@@ -1,6 +1,7 @@
 """Which modes of a port beat with which, at some frequency."""
 
 from collections import defaultdict
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,8 @@ def beating_pairs(
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
     for n, mode in enumerate(lit.outputs):
         places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
+    if not network.physics.offsets:  # any sidebands are only names, and each has its power
+        apart = [(label, label) for label in dict.fromkeys(chain(*places.values()))]
     pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
     if not pairs:
         raise QGraphError(
@@ -139,7 +142,8 @@ def _no_such_beat(offsets: dict[str, Scalar], frequency: ValueLike) -> QGraphErr
     beats = {sideband_label(_difference(x, lowest)): offsets[x] - offsets[lowest] for x in offsets}
     beats |= {label: x for label, x in offsets.items() if label.startswith("+")}
     simplest = sorted(beats, key=lambda label: sum(map(abs, sideband_steps(label) or ())))
-    choices = (x if symbols_in([x]) else f"{float(x):.15g}" for x in map(beats.get, simplest))
+    in_order = (beats[label] for label in simplest)
+    choices = (x if symbols_in([x]) else f"{complex(x).real:.15g}" for x in in_order)
     return QGraphError(
         f"No two sidebands are {brief(frequency)} apart. Choose from {listing(choices)} and their "
         "negatives, in Hz, or keep more with Setup(sidebands=…)."

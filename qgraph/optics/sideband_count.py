@@ -41,7 +41,8 @@ def enough_sidebands(
     values = {**defaults, **given}
     steps = [x for x in map(sideband_steps, entering) if x and len(x) == len(drives)]
     orders = tuple(
-        _first_guess(each, values) + max((abs(x[n]) for x in steps), default=0)
+        _first_guess(each, values, NEGLIGIBLE_SPILL / len(drives))
+        + max((abs(x[n]) for x in steps), default=0)
         for n, each in enumerate(drives)
     )
     while max(orders) <= _HIGHEST_ORDER:
@@ -100,7 +101,7 @@ def _outline(network: Network) -> object:
     return ends, ports_of(network.inputs), ports_of(network.outputs)
 
 
-def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value]) -> int:
+def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], spill: float) -> int:
     """For one pass through each. A depth that is still a symbol counts as one step."""
     depth, steps = 0.0, 0
     for drive in drives:
@@ -109,14 +110,14 @@ def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value]) -> int:
             depth += max(float(np.max(np.abs(x))) for x in numbers if x is not None)
         else:
             steps += 1
-    return max(steps + _bessel_order(depth), 1)
+    return max(steps + _bessel_order(depth, spill), 1)
 
 
-def _bessel_order(depth: float) -> int:
-    """The last n before the power in all further Jₙ(depth) is negligible."""
+def _bessel_order(depth: float, spill: float) -> int:
+    """The last n before the power in all further Jₙ(depth) is below `spill`."""
     from scipy.special import jv
 
     order = math.floor(depth)
-    while order <= _HIGHEST_ORDER and 4 * jv(order + 1, depth) ** 2 > NEGLIGIBLE_SPILL:
+    while order <= _HIGHEST_ORDER and 4 * jv(order + 1, depth) ** 2 > spill:
         order += 1
     return order

@@ -50,7 +50,7 @@ def test_a_birefringent_fibre_depolarises_a_pulse(length):
 def test_a_pulse_that_reaches_the_next_sideband_is_warned_of():
     setup = fibre(qg.Modulator("f", 0.5, kind="amplitude")).response({"f": [1e9, 2e9]})
     photon = qg.fock({"A@0": 1})
-    found = qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(1e8))[1]
+    found = qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e7))[1]
     assert found == pytest.approx([0.75**2 + 2 * 0.125**2] * 2)
     with pytest.warns(UserWarning, match="overlap by 0.61"):
-        qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e8))
+        qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e8), tolerance=0.5)

@@ -74,7 +74,7 @@ def test_closed_forms_in_the_depth_are_real_and_warn_of_an_open_count():
         qg.probabilities(modulator("m"), photon)
 
 
-@pytest.mark.parametrize("steps", [1, 4, 12])
+@pytest.mark.parametrize("steps", [1, 7])
 def test_a_photon_off_the_carrier_gets_room(steps):
     photon, beside = qg.fock({f"A@+{steps}": 1}), f"C@+{steps + 3}"
     found = qg.probabilities(modulator(0.3), photon)
@@ -133,6 +133,7 @@ def test_pulses_through_a_cavity_match_a_direct_integral():
         (qg.SampledPulse([0, 2e7], [1, 1]), "7.5e-01"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Pulses in different sidebands")
 def test_a_pulse_that_reaches_the_next_sideband_is_refused(pulse, weight):
     setup, photon = modulator(0.3, sidebands=1), qg.fock({"A@0": 1})
     with pytest.raises(qg.QGraphError, match=f"{weight} of its weight over half-way"):

@@ -49,6 +49,10 @@ def test_a_response_and_a_graph_serve_too():
         assert qg.beat(system, "A", "C", "f", VALUES) == close(textbook_beat())
 
 
+def test_a_bare_matrix_has_the_power_of_all_its_sidebands():
+    assert qg.beat(qg.Response([[0.6], [0.5j]], "A@0", ["C@0", "C@+1"]), "A", "C", 0) == close(0.61)
+
+
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if KINDS[kind].get("sidebands")])
 def test_the_target_sums_over_the_labels_that_it_leaves_out(kind):
     data = tangle(**KINDS[kind])
