@@ -9,39 +9,21 @@ from ..algebra.types import Scalar
 from ..channel.overlaps import by_source
 from ..detection.detectors import Detector
 from ..detection.options import Options
-from ..states import gaussian_sources, sources
-from ..states.from_moments import gaussian_state
 from ..states.joint_spectrum import JointSpectrum
-from ..states.products import tensor
-from ..states.state import MixedState, State, fock, mode_names
-from ..support.errors import QGraphError, brief
+from ..states.state import MixedState, State
+from ..support.errors import QGraphError
 from ..support.plain_data import (
     at,
     boolean,
     call_with,
-    folded,
     mapping,
-    record,
     sequence,
-    split_type,
 )
 from ..support.ports import covered_modes
 from .pulses import read_spectrum, taken
+from .state_reader import StateReader
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance", "qubits")
-
-SOURCES: dict[str, Callable[..., State | MixedState]] = {
-    "coherent": gaussian_sources.coherent,
-    "phase_randomized": gaussian_sources.phase_randomized,
-    "displaced_squeezed": gaussian_sources.displaced_squeezed,
-    "gaussian_state": gaussian_state,
-    "thermal": gaussian_sources.thermal,
-    "squeezed": gaussian_sources.squeezed,
-    "single_photon": sources.single_photon,
-    "two_mode_squeezed": gaussian_sources.two_mode_squeezed,
-    "noon": sources.noon,
-}
-SUPERPOSITION = "superposition"
 
 _Entry = TypeVar("_Entry")
 _Scalars: TypeAlias = "Scalar | list[_Scalars]"
@@ -78,7 +60,7 @@ class Reader:
         state = None
         if data.get("state") is not None:
             with at("state"):
-                state = self._state(data["state"])
+                state = StateReader(self._inputs, self._argument).read(data["state"])
         readers: dict[str, Callable[[object], object]] = {
             "overlaps": self._overlaps,
             "pulses": self._pulses,
@@ -170,71 +152,3 @@ class Reader:
                     )
                 found[port if partner is None else (port, self._port(partner, "input"))] = spectrum
         return found
-
-    def _state(self, given: object) -> State | MixedState:
-        """From {input: source}, a list with a source for each input, or a list of terms."""
-        if not isinstance(given, list):
-            return self._product(mapping(given, "{A: 1, B: 1}"))
-        if given and isinstance(given[0], Mapping):
-            return self._superposition(given)
-        if len(given) != len(self._inputs):
-            raise QGraphError(
-                f"Expected a photon number for each of {brief(self._inputs)}, "
-                f"received {brief(given)}."
-            )
-        return self._product(dict(zip(self._inputs, given)))
-
-    def _superposition(self, given: Sequence[object]) -> State:
-        terms = []
-        for n, term in enumerate(given):
-            with at(n):
-                terms.append(self._term(term))
-        return sum(terms[1:], start=terms[0])
-
-    def _term(self, given: object) -> State:
-        term = record(given, ("amplitude", "photons"), "{amplitude: 1/sqrt(2), photons: {A: 2}}")
-        state = self._state(term.get("photons"))
-        if not isinstance(state, State):
-            raise QGraphError("Only pure states can be superposed. Give photon numbers.")
-        amplitude = self._scalars(term.get("amplitude", 1))
-        return state * cast(Scalar, amplitude)  # a State refuses a list as its factor
-
-    def _product(self, by_input: Mapping[str, object]) -> State | MixedState:
-        if not by_input:
-            return fock({self._inputs[0]: 0})
-        factors = []
-        for port, source in by_input.items():
-            with at(port):
-                factors.append(self._source(self._port(port, "input"), source))
-        return tensor(*factors)
-
-    def _source(self, port: str, given: object) -> State | MixedState:
-        """The light at one input, from a photon number or from {type: …, arguments}."""
-        if not isinstance(given, Mapping):
-            return fock(self._count(given)).renamed(port)
-        kinds = [*SOURCES, SUPERPOSITION]
-        kind, arguments = split_type(given, kinds, "{type: coherent, alpha: 1}")
-        if kind == SUPERPOSITION:
-            return self._terms_from(port, arguments)
-        partners: list[object] = []
-        for key in [key for key in arguments if folded(key) == "with"]:
-            names = arguments.pop(key)
-            partners += names if isinstance(names, list) else [names]
-        source = call_with(SOURCES[kind], arguments, self._argument)
-        if len(partners) != len(mode_names(source)) - 1:
-            raise QGraphError(
-                "The key 'with' names the second input of a noon or two_mode_squeezed state, "
-                "or lists the further inputs of a gaussian_state, and only that."
-            )
-        return source.renamed(port, *(self._port(name, "input") for name in partners))
-
-    def _terms_from(self, port: str, arguments: Mapping[str, object]) -> State:
-        """A superposition beside other sources. Its terms name its inputs."""
-        example = "[{amplitude: 1, photons: {A: 1}}]"
-        terms = record(arguments, ("terms",), f"{{terms: {example}}}").get("terms")
-        with at("terms"):
-            listed = sequence(terms, example)
-            state = self._superposition(listed) if listed else None
-            if state is None or port not in mode_names(state):
-                raise QGraphError(f"No term names the input {port!r}. Give its photons in one.")
-        return state

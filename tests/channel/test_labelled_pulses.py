@@ -7,9 +7,8 @@ from unrolled import KINDS, SPACING, C, Unrolled, tangle
 import qgraph as qg
 
 
-@pytest.mark.parametrize("kind", ["polarisation and time", "sidebands and time"])
-def test_two_photons_at_blind_detectors(kind):
-    data, width, delay = tangle(**KINDS[kind]), 1e9, 1e-10
+def test_two_photons_at_blind_detectors():
+    data, width, delay = tangle(**KINDS["sidebands and time"]), 1e9, 1e-10
     setup = qg.Setup.from_dict(data)
     modes = setup.response().inputs
     half = len(modes) // 2

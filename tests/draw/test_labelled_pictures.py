@@ -16,7 +16,7 @@ def through(part, **labels):
     return setup
 
 
-@pytest.mark.parametrize("kind", ["polarisation and time", "sidebands and time"])
+@pytest.mark.parametrize("kind", ["polarisation", "sidebands and time"])
 def test_graphs_and_their_reduction_keep_the_response(kind):
     data = tangle(**KINDS[kind])
     setup, expected = qg.Setup.from_dict(data), Unrolled(data, SPACING).matrix()

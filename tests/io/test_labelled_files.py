@@ -41,6 +41,11 @@ def test_a_setup_its_graph_and_its_response_are_saved(tmp_path):
         assert experiment.state.amplitude({"A@H@t1": 1}) == 1
 
 
+def test_a_bare_port_in_a_state_is_refused_with_its_line_and_the_choices(write):
+    with pytest.raises(qg.QGraphError, match="line 6.*Choose from: A@-"):
+        qg.load(write(MODULATOR.replace("A@0", "A")))
+
+
 def test_one_number_of_sidebands_serves_a_sweep_that_runs_point_by_point(write):
     more = "detectors: {C@+2: {efficiency: eta}}\nsweep: {m: [0, 1.5], eta: [0.5, 1]}\n"
     experiment = qg.load(write(MODULATOR + more))
