@@ -134,7 +134,7 @@ def _paired(pairs: Pairs, places: np.ndarray) -> Block:
     modes = _modes_at(places, pairs.places)
     if not pairs.matrix.any():
         return Block(modes)
-    pairings = [_pairing(x, np.count_nonzero(places == x.places[0])) for x in pairs.spectra]
+    pairings = [_pairing(x, int(np.sum(places == x.places[0]))) for x in pairs.spectra]
     if not pairs.is_one:
         return many_pairs(modes, pairings[0], pairs.matrix)
     ends = np.cumsum([0, *(len(pair.places) for pair in pairs.spectra)])

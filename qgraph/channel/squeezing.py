@@ -5,6 +5,7 @@ its squeezed vacuum, and T is the response from its exit. That holds within a ca
 With sidebands, each ξ is paired with the ξ† of the opposite sideband, and T's columns follow that.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,10 +28,12 @@ from ..states.field import Field, adjoint
 from ..states.mapping import as_objects, inverse
 from ..states.overall_phase import overlap_phase
 from ..support.errors import QGraphError
-from ..support.modes import labels_of, sideband_steps
+from ..support.modes import CARRIER, sideband_of, sideband_steps
 from .gain import refuse_gain
 from .passage import VALUE_ONLY, Expansion
 from .scenario import Scenario
+
+_STRAY_AMPLITUDE = 1e-3  # from the last sideband; the next would add some 1e-8 in power
 
 
 class Strengths(NamedTuple):
@@ -127,6 +130,8 @@ def _map_and_noise(
     rows = np.array(scenario.rows, dtype=int)
     transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
     through, from_exits = split_columns(transfer, len(lit))
+    if not exact:
+        _warn_near_the_last_sideband(scenario, from_exits[..., 0, : len(rows), :])
     emitted = emitted_covariance(strengths)
     # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
     opposite = np.array(_opposites(point.source.physics.pumps))
@@ -212,12 +217,34 @@ def _require_a_bandwidth(scenario: Scenario) -> None:
     if scenario.solution.point.source.physics.sideband_choice is None:
         return
     for name, rows in zip(scenario.watched, scenario.rows_by_detector):
-        labels = {x for row in rows for x in labels_of(scenario.solution.outputs[row])}
-        if sum(sideband_steps(label) is not None for label in labels) > 1:
+        if len({sideband_of(scenario.solution.outputs[row]) for row in rows}) > 1:
             raise QGraphError(
                 f"A Squeezer fills every sideband that is kept, so the count at {name!r} depends "
                 f"on their number. Give it, as in Setup(sidebands=2), or count one: '{name}@0'."
             )
+
+
+def _warn_near_the_last_sideband(scenario: Scenario, from_exits: np.ndarray) -> None:
+    """Where squeezed light passes to or from the last sideband, some would come from beyond it."""
+    physics = scenario.solution.point.source.physics
+    if physics.sideband_choice is None or not scenario.rows:
+        return
+    orders = {x: np.abs(sideband_steps(x) or 0) for x in physics.offsets}
+    last = np.max(list(orders.values()), axis=0)
+    pumped = np.array([sideband_of(pump.target) or CARRIER for pump in physics.pumps])
+    outermost = [band for band, order in orders.items() if np.any(order == last)]
+    reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(scenario.rows), len(pumped))
+    for row, amplitudes in zip(scenario.rows, reach.max(axis=0)):
+        name = scenario.solution.outputs[row]
+        band = sideband_of(name)
+        crosses = (np.isin(pumped, outermost) | (band in outermost)) & (pumped != band)
+        if np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
+            warnings.warn(
+                f"{name!r} is near the last sideband, and may miss squeezed light from beyond it. "
+                "Watch only inner sidebands, or keep more, as in Setup(sidebands=10).",
+                stacklevel=2,
+            )
+            return
 
 
 def _transfer(point: Point, exact: bool, expansion: Expansion, shake: Shake | None) -> np.ndarray:

@@ -14,11 +14,13 @@ from ..channel.input_light import InputLight, require_normalised, state_scalars
 from ..graph.dispersion import names_reached
 from ..graph.point import Point, Value, Values, formulas_among, missing_values_error, named_values
 from ..graph.solution import Solution, solve
+from ..graph.spill import with_enough_sidebands
 from ..graph.system import System, SystemLike, as_point, as_solution
 from ..states.fluctuations import Fluctuations, fluctuations_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..support.modes import CARRIER, sideband_of
 from ..support.ports import Port, port_index
 from .spectrum_sums import exact_spectrum, spectrum_in_floats
 
@@ -56,6 +58,9 @@ def noise(
     found = _system_at(system, known, {symbol.name for symbol in outside})
     if isinstance(found, Point):
         known = found.values | known
+        band = sideband_of(port) if isinstance(port, str) else None
+        if band and band != CARRIER:  # it takes light from as far off as it would send some
+            found = with_enough_sidebands(found, {band})
     light = InputLight(state, tuple(found.inputs))
     require_normalised(light.density)
     output = port_index(tuple(found.outputs), port, "output")

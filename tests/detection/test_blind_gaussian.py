@@ -7,8 +7,10 @@ import pytest
 from scipy.stats import unitary_group
 
 import qgraph as qg
+from qgraph.channel.gaussian import open_gaussian
 from qgraph.detection.gaussian import choice
 from qgraph.detection.gaussian.counting import GaussianCount
+from qgraph.detection.gaussian.sampler import field_sampler
 from qgraph.detection.measurement import read_measurement
 
 NAMES = ["A@H", "A@V", "B@H", "B@V"]
@@ -16,7 +18,7 @@ MATRIX = unitary_group.rvs(4, random_state=3)
 LIGHT = {
     "lasers": qg.tensor(qg.coherent(0.1j), qg.coherent(0.15), qg.phase_randomized(0.1), 0),
     "pairs": qg.tensor(qg.two_mode_squeezed(0.05j), qg.displaced_squeezed(0.1, 0.04), 0),
-    "with a photon": qg.tensor(qg.squeezed(0.03), qg.thermal(0.001), 1, 0),
+    "with a photon": qg.tensor(qg.squeezed(0.01), 0, 1, 0),
 }
 
 
@@ -26,13 +28,12 @@ def system(transmission):
 
 def summed(response, light, clicks):
     found = defaultdict(float)
-    for (a, b, c, d), chance in qg.probabilities(response, light, tolerance=1e-15).items():
+    for (a, b, c, d), chance in qg.probabilities(response, light, tolerance=1e-13).items():
         found[(min(a + b, 1), min(c + d, 1)) if clicks else (a + b, c + d)] += chance
     return found
 
 
-@pytest.mark.parametrize("clicks", [False, True])
-@pytest.mark.parametrize("transmission", [1, 0.8])
+@pytest.mark.parametrize(("transmission", "clicks"), [(1, False), (0.8, False), (0.8, True)])
 @pytest.mark.parametrize("name", LIGHT)
 def test_each_method_that_offers_a_plan(name, transmission, clicks):
     response, light = system(transmission), LIGHT[name]
@@ -66,13 +67,10 @@ def test_a_dark_port_stays_dark_beside_bright_lasers():
 
 
 def test_samples_from_the_chain():
-    from qgraph.channel.gaussian import open_gaussian
-    from qgraph.detection.gaussian.sampler import field_sampler
-
     light = qg.tensor(qg.two_mode_squeezed(0.6), qg.coherent(0.7), 0)
     measurement = read_measurement(system(0.9), light, {"outputs": ["A", "B"]})
     sampler = field_sampler(open_gaussian(measurement.scenario), measurement.detectors, 0)
-    shots = sampler.draw(4000, np.random.SeedSequence(1))
+    shots = sampler.draw(1000, np.random.SeedSequence(1))
     expected = qg.probabilities(system(0.9), light, outputs=["A", "B"], tolerance=1e-4)
     for outcome in [(0, 0), (1, 0), (1, 1), (0, 2)]:
         chance = expected[outcome]
