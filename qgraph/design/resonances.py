@@ -194,7 +194,8 @@ def resonances(
     by_cavity = defaultdict(list)
     for line in lines:
         by_cavity[scan.cavity_of(line.factor)].append(line)
-    spectra, spacings = {}, {}
+    spectra = {}
+    spacings: dict[Line, float] = {}
     for cavity, own in by_cavity.items():
         zeros, modes = np.array([line.zero for line in own]), scan.modes_in(cavity)
         spectra[cavity] = _Spectrum(point, name, scan.unit, zeros, cavity, modes)
@@ -211,7 +212,7 @@ def resonances(
 def _spacings(lines: list[Line], modes: int, scan: Scan) -> dict[Line, float]:
     """The free spectral range at each line of a cavity. Those of its `modes` take turns."""
     groups = _degenerate_groups(lines, scan) if modes == 1 else [[line] for line in lines]
-    spacings = {}
+    spacings: dict[Line, float] = {}
     for start in range(modes):
         series = groups[start::modes]
         positions = [group[0].zero.real for group in series]
