@@ -32,7 +32,7 @@ def deviations_in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
     errors = np.abs(matrix.conj().T @ matrix - np.eye(matrix.shape[1]))
     pair = np.unravel_index(np.argmax(errors), errors.shape)
     worst = list(dict.fromkeys([*pair, *np.argsort(-np.diag(errors))]))[:_WORST_INPUTS]
-    few = np.linalg.qr(matrix[:, worst], mode="r")
+    few = np.linalg.qr(matrix[:, worst]).R
     return {"Γ†Γ = 1": float(errors.max()), **_deviations(few, photons)}
 
 

@@ -317,5 +317,6 @@ def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
     for sink in point.source.physics.sinks:
         if sink.leaving or sink.arriving[0] not in targets:
             share = sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)
-            shares[sink.name] = share + shares.get(sink.name, 0)  # one for each label, perhaps
+            # There may be one for each label.
+            shares[sink.name] = np.asarray(share + shares.get(sink.name, 0))
     return shares
