@@ -7,8 +7,10 @@ public interface. docs/architecture.md is the guide to the rest.
 from . import draw, interferometers, typing
 from .algebra.per_bin import per_bin
 from .channel.amplitudes import amplitude, permanent
+from .channel.overlaps import by_source
 from .channel.transform import creation_map, transform
 from .channel.unitarity import Leak, Unitarity, check_unitarity
+from .design.beats import beat
 from .design.circulating import Circulating, circulating_power
 from .design.derivatives import derivative
 from .design.fisher import fisher_information
@@ -22,8 +24,11 @@ from .detection.moments import moments
 from .detection.noise import noise
 from .detection.probabilities import probabilities, probability
 from .detection.quadratures import Quadratures, quadratures
+from .detection.qubits.gates import Gate, gate
+from .detection.qubits.states import Qubits, qubits
 from .detection.sampling import sample
 from .detection.statistics import Moments
+from .detection.stokes import Stokes, stokes
 from .graph.graph import Graph, Reduction, Step
 from .graph.response import ClosedForm, Response
 from .graph.walks import Walk
@@ -54,6 +59,7 @@ from .optics.components import (
     WavePlate,
 )
 from .optics.setup import Setup
+from .states.entangled import bell, entangled_pairs
 from .states.from_moments import gaussian_state
 from .states.gaussian_sources import (
     coherent,
@@ -66,6 +72,7 @@ from .states.gaussian_sources import (
 from .states.joint_spectrum import JointSpectrum, MixedPulse
 from .states.operators import annihilate, create
 from .states.phase_space import purity, wigner
+from .states.polarization import polarized
 from .states.products import tensor
 from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
 from .states.sources import noon, single_photon
@@ -89,6 +96,7 @@ __all__ = [
     "Experiment",
     "FaradayRotator",
     "FrequencyShifter",
+    "Gate",
     "GaussianPulse",
     "Graph",
     "Herald",
@@ -110,6 +118,7 @@ __all__ = [
     "Pulse",
     "QGraphError",
     "Quadratures",
+    "Qubits",
     "Reduction",
     "Resonance",
     "Response",
@@ -121,12 +130,16 @@ __all__ = [
     "Squeezer",
     "State",
     "Step",
+    "Stokes",
     "Unitarity",
     "Walk",
     "WavePlate",
     "__version__",
     "amplitude",
     "annihilate",
+    "beat",
+    "bell",
+    "by_source",
     "check_unitarity",
     "circulating_power",
     "coherent",
@@ -135,10 +148,12 @@ __all__ = [
     "derivative",
     "displaced_squeezed",
     "draw",
+    "entangled_pairs",
     "fisher_information",
     "fock",
     "from_perceval",
     "from_sax",
+    "gate",
     "gaussian_state",
     "herald",
     "interferometers",
@@ -151,11 +166,13 @@ __all__ = [
     "per_bin",
     "permanent",
     "phase_randomized",
+    "polarized",
     "probabilities",
     "probability",
     "purity",
     "quadratures",
     "quantum_fisher_information",
+    "qubits",
     "read_joint_spectrum",
     "read_matrix",
     "resonances",
@@ -163,6 +180,7 @@ __all__ = [
     "save",
     "single_photon",
     "squeezed",
+    "stokes",
     "tensor",
     "thermal",
     "to_perceval",

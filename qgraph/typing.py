@@ -10,6 +10,8 @@ from .detection.options import Detectors, Imperfections, Options, Pulses
 from .graph.point import Values
 from .graph.system import SystemLike
 from .states.basis import CountsByPort, Outcome, OutcomeLike
+from .states.entangled import QubitModes
+from .states.jones import Polarization
 from .states.state import StateLike
 from .support.ports import Port, Ports
 from .support.tasks import ExecutorLike
@@ -28,9 +30,11 @@ __all__ = [
     "OutcomeLike",
     "Overlaps",
     "Parameter",
+    "Polarization",
     "Port",
     "Ports",
     "Pulses",
+    "QubitModes",
     "RealResult",
     "ScalarLike",
     "StateLike",

@@ -140,9 +140,21 @@ OBJECTS = {
     "Detector": (lambda: qg.Detector("η"), lambda x: qg.probabilities([[1]], (1,), detectors=x)),
     "float Distribution": (lambda: qg.probabilities(made.beam_splitter(0.3), PAIR), as_counts),
     "exact Distribution": (lambda: qg.probabilities(cavity(), PAIR), as_counts),
+    "Qubits": (
+        lambda: qg.qubits(made.beam_splitter(0.3), (1, 0), [("C", "D")]),
+        lambda x: x.fidelity([1, 1]),
+    ),
+    "Gate": (
+        lambda: qg.gate([[0, 1], [1, 0]], [(0, 1)], [(0, 1)]),
+        lambda x: x.fidelity(np.eye(2)),
+    ),
     "float Herald": (lambda: qg.herald(made.beam_splitter(0.3), PAIR, {"C": 1}), repr),
     "exact Herald": (lambda: qg.herald(cavity(), PAIR, {"C": 1}), repr),
     "Quadratures": (lambda: qg.quadratures(made.beam_splitter("R"), PAIR), repr),
+    "Stokes": (
+        lambda: qg.stokes(in_a_setup(qg.WavePlate("δ")), qg.fock({"A@D": 1}), "B"),
+        repr,
+    ),
     "float Moments": (lambda: qg.moments(made.beam_splitter(0.3), PAIR), lambda x: x.g2("C")),
     "exact Moments": (lambda: qg.moments(made.beam_splitter("R"), PAIR), lambda x: x.g2("C")),
     "Unitarity": (lambda: qg.check_unitarity(lossy()), bool),

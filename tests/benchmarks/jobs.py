@@ -7,11 +7,14 @@ compare.
 from functools import partial
 from typing import NamedTuple
 
+import cavity_lock
 import clicks
 import hafnians
 import networks
 import photons
+import polarized_photons
 import squeezed_noise
+import time_bins
 
 
 class Job(NamedTuple):
@@ -81,6 +84,16 @@ JOBS = {
         {"qgraph": squeezed_noise.filter_cavity, "Finesse": squeezed_noise.filter_cavity_finesse},
         tolerance=1e-7,
     ),
+    "lock": job(
+        "a cavity lock, 9 sidebands, 10⁴ tunings",
+        {"qgraph": cavity_lock.error_signal, "Finesse": cavity_lock.error_signal_finesse},
+    ),
+    "loop": job(
+        "a switched loop of 1,000 time bins, built and solved", {"qgraph": time_bins.loop}, 1000
+    ),
+    "loop300": job(
+        "the same, 300 bins", {"qgraph": time_bins.loop, "Perceval": time_bins.loop_perceval}, 300
+    ),
     "polynomial": job(
         "polynomial of 5 photons, general 5×5",
         {"qgraph": photons.polynomial, "sympy": photons.polynomial_sympy},
@@ -108,6 +121,21 @@ JOBS = {
     "overlaps": job(
         "6 photons of overlap 0.9 in 12 lossy modes",
         {"qgraph": photons.imperfect, "Perceval": photons.imperfect_perceval},
+        6,
+    ),
+    "polarized": job(
+        "6 elliptical photons in 6 ports, blind detectors",
+        {"qgraph": polarized_photons.blind}
+        | {f"Perceval {b}": partial(polarized_photons.blind_perceval, b) for b in ("SLOS", "SLAP")},
+        6,
+    ),
+    "polarized-resolved": job(
+        "6 H and V photons in 6 ports, resolved",
+        {"qgraph": polarized_photons.resolved}
+        | {
+            f"Perceval {b}": partial(polarized_photons.resolved_perceval, b)
+            for b in ("SLOS", "SLAP")
+        },
         6,
     ),
     "coincidence": job(
