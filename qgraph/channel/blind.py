@@ -28,7 +28,7 @@ class DetectorModes(NamedTuple):
     mixer: np.ndarray | None = None
 
     @property
-    def count(self) -> int:
+    def width(self) -> int:
         return len(self.rows) if self.mixer is None else self.mixer.shape[1]
 
     def of(self, matrix: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ def detector_modes(channel: Channel, few: int = 1) -> list[DetectorModes]:
     if arithmetic.exact:
         is_lit = np.array([not arithmetic.vanishes(row) for row in matrix[0]], dtype=bool)
     else:
-        is_lit = matrix.any(axis=(0, 2))
+        is_lit = np.asarray(matrix.any(axis=(0, 2)))
     found = []
     for start, end in pairwise(np.cumsum([0, *channel.scenario.widths]).tolist()):
         rows = np.arange(start, end)

@@ -180,7 +180,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         if self._origin is not None:
             return self._origin.coincidence(tuple(groups))
         columns = list(groups.values())
-        return self._average(lambda counts: summed_columns(counts, columns).all(axis=1))
+        return self._average(lambda counts: summed_columns(counts, columns).min(axis=1) > 0)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""

@@ -132,7 +132,7 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
             return bool(np.any(share != 0))
         if np.any(share > _FAINT * np.asarray(total)):
             return True
-        return bool(np.any(abs(shaken()[record] - share) < share / 2))
+        return bool(np.any(np.abs(shaken()[record] - share) < share / 2))
 
     zero = unresolved(total, lambda: sum(shaken().values()))
     scale = quotient(1, total, zero, "The probability of the herald")

@@ -1,6 +1,7 @@
 """Statistics that follow from the first two moments of the counts."""
 
 from collections.abc import Callable
+from types import EllipsisType
 from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
@@ -76,7 +77,8 @@ class Statistics(Tabular):
         """Of an array that ends in one axis over the outputs for each port."""
         groups = [self._columns_of(port) for port in ports]
         if sum(map(len, groups)) == len(ports):
-            return array[..., *(column for [column] in groups)][()]
+            index: tuple[EllipsisType | int, ...] = (..., *(column for [column] in groups))
+            return array[index][()]
         for columns in reversed(groups):
             array = np.asarray(array[..., columns].sum(axis=-1), dtype=array.dtype)
         return simplified(array)[()]

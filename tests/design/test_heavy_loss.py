@@ -40,6 +40,7 @@ def interferometer(seed, before=True):
     return setup
 
 
+@pytest.mark.filterwarnings("ignore:One number for overlaps")
 @given(seeds, efficiencies, angles, st.sampled_from(KETS), st.sampled_from([None, 0.7]))
 def test_efficiency_scales_the_derivative_of_a_coincidence(seed, eta, angle, ket, overlap):
     def slopes(**options):

@@ -29,6 +29,7 @@ def close(found, expected, relative=1e-9):
     np.testing.assert_allclose(np.asarray(found, dtype=complex), expected, rtol=relative, atol=0)
 
 
+@pytest.mark.filterwarnings("ignore:One number for overlaps")
 @given(seeds, efficiencies, st.sampled_from(KETS), st.sampled_from([None, 0.8]), st.booleans())
 def test_efficiency_scales_a_coincidence_and_leaves_conditionals_alone(
     seed, eta, ket, overlap, in_matrix

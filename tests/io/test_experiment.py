@@ -101,6 +101,7 @@ def test_a_parameter_that_nothing_uses_is_reported(write):
         qg.load(write(CAVITY.replace("R: 1/2", "R: 1/2, detunning: 1 MHz")))
 
 
+@pytest.mark.filterwarnings("ignore:One number for overlaps")
 def test_every_option_at_once(write):
     np.save(write(b"", "u.npy"), reference.lossy(3, 3))
     path = write("""

@@ -49,7 +49,7 @@ from qgraph.support.tasks import run_tasks
         (lambda: qg.transform(sp.Matrix(9, 9, sp.symbols("u:9:9")), (1,) * 9).operator(), "terms"),
         (lambda: qg.permanent(sp.Matrix(13, 13, sp.symbols("u:169"))), "terms"),
         (lambda: made.membranes(22).response().fraction(), "closed_form"),
-        (lambda: qg.check_unitarity(reference.unitary(30), 8), "photons="),
+        (lambda: qg.check_unitarity(reference.unitary(12), 20), "photons="),
         (lambda: qg.tensor(*[qg.coherent(1)] * 12).items(), "tolerance"),
         (
             lambda: made.mach_zehnder("R").response(

@@ -27,7 +27,7 @@ def by_modes(channel: Channel, sector: Sector) -> Plan | None:
     loss_rows = channel.matrix[:, :0] if channel.lossless else channel.loss_modes.rows
     fewest = photons if channel.lossless else scenario.fewest_photons
     caps = (photons - fewest, *scenario.caps(photons))
-    widths = (loss_rows.shape[1], *(detector.count for detector in detectors))
+    widths = (loss_rows.shape[1], *(detector.width for detector in detectors))
     space = lattice(mode_caps(caps, widths), photons)
 
     def run() -> ByTotal:

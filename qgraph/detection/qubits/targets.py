@@ -70,7 +70,7 @@ def ket_fidelity(state: np.ndarray, ket: np.ndarray) -> RealResult:
     state, ket = in_one_arithmetic(state, ket)
     bra = conjugated(ket)
     fidelity = (bra @ state @ ket) / (bra @ ket)
-    return simplified(fidelity) if state.dtype == object else np.real(fidelity)[()]
+    return simplified(fidelity) if state.dtype == object else np.clip(np.real(fidelity), 0, 1)[()]
 
 
 def in_floats(array: np.ndarray, job: str, instead: str) -> np.ndarray:

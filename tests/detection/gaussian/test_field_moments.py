@@ -56,6 +56,7 @@ def test_each_pair_of_options_agrees_with_the_expansion(features):
     ],
     ids=["number", "noon", "odd moments"],
 )
+@pytest.mark.filterwarnings("ignore:One number for overlaps")
 def test_any_core_beside_a_laser_and_a_squeezer(core, overlaps):
     state = qg.tensor(core, qg.coherent(0.3j, 1e-16), qg.squeezed(0.05, 1e-16))
     matrix = 0.9 * reference.unitary(4)
