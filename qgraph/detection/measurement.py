@@ -9,7 +9,6 @@ from ..channel.multimode_light import is_multimode, read_multimode
 from ..channel.overlaps import read_overlaps
 from ..channel.scenario import Scenario
 from ..channel.sideband_light import with_room_for
-from ..channel.spectral.crowding import warn_of_crowding
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..states.pulses import Pulse
@@ -149,8 +148,6 @@ def read_measurement(
     )
     if pulses is not None:
         scenario = _with_pulses(scenario, pulses)
-        if solution.has_graph and solution.point.source.physics.offsets:
-            warn_of_crowding(solution.point, scenario.pulses or ())
     return _measurement(scenario, watched, detectors, tuple(heralds.values()))
 
 

@@ -46,10 +46,10 @@ def test_a_birefringent_fibre_depolarises_a_pulse(length):
     assert found[0, 1] == pytest.approx((1 - coherence) / 2, rel=1e-8)
 
 
-def test_a_pulse_that_reaches_the_next_sideband_is_warned_of():
+def test_a_pulse_that_reaches_the_next_sideband_is_refused():
     setup = fibre(qg.Modulator("f", 0.5, kind="amplitude")).response({"f": [1e9, 2e9]})
     photon = qg.fock({"A@0": 1})
     found = qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e7))[1]
     assert found == pytest.approx([0.75**2 + 2 * 0.125**2] * 2)
-    with pytest.warns(UserWarning, match="overlap by 0.61"):
-        qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e8), tolerance=0.5)
+    with pytest.raises(qg.QGraphError, match="not distinct modes"):
+        qg.probabilities(setup, photon, outputs="C", pulses=qg.GaussianPulse(5e8))

@@ -2,6 +2,5 @@
 
 `spectra` has their overlaps. Through a setup, `delays` and `echoes` take the fringes of long paths
 out of the response, `weighting` supplies the pulses, `integrand` joins the two on `panels`, and
-`refinement` splits those until every integral has its relative tolerance. `crowding` warns of a
-pulse that is too broad for the sidebands to be modes apart.
+`refinement` splits those until every integral has its relative tolerance.
 """
