@@ -62,7 +62,7 @@ def output_branches(
     matrix, widths = channel.matrix, None
     if channel.scenario.is_blind:
         detectors = detectors or detector_modes(channel)
-        matrix, widths = rows_of(detectors, matrix), [modes.count for modes in detectors]
+        matrix, widths = rows_of(detectors, matrix), [modes.width for modes in detectors]
     found = split_output(channel, losses.rows, matrix, widths=widths)
     for record, parts in found.items():
         traced = np.array([record.lost + record.within], dtype=int)

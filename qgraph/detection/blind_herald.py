@@ -80,8 +80,8 @@ def blindly_heralded(
     scenario = measurement.scenario
     needs_floats = floats_unless_symbolic(scenario)
     heralds = list(zip(scenario.rows_by_detector, measurement.detectors, measurement.readings))
-    ways = [_way_count(len(rows), detector, reading) for rows, detector, reading in heralds]
-    count = math.prod(ways)
+    counts = [_way_count(len(rows), detector, reading) for rows, detector, reading in heralds]
+    count = math.prod(counts)
     seconds = _SECONDS_PER_WAY * capped(count) * sum(scenario.widths[: len(heralds)])
     if seconds > _LONG_WAIT and not scenario.solution.squeezes:
         return from_terms(measurement)

@@ -135,6 +135,7 @@ class Physics:
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
     pumps: tuple[Pump, ...] = ()
     passive_unpumped: bool = False  # nothing amplifies but the pumps
+    labelled: bool = False  # a setup gave its ports several modes
     offsets: Mapping[str, Scalar] = field(default_factory=dict)  # in Hz, by a sideband's label
     sideband_choice: SidebandChoice | None = field(default=None, compare=False, repr=False)
 

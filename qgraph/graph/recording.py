@@ -118,7 +118,12 @@ class Recording:
 
     @cached_property
     def sparse(self) -> SparseReduction | None:
-        """The other way to reduce the graph; None if it is small enough for the tape."""
+        """The other way to reduce the graph; None if it is small enough for the tape.
+
+        A setup with no labels keeps the tape, which is quicker from the second call on.
+        """
+        if not self.network.physics.labelled:
+            return None
         inputs, outputs = len(self.sources), len(self.targets)
         # Light in one mode can spread to all, so the declared ports count even if few are asked.
         width = max(min(inputs, outputs), min(len(self.network.inputs), len(self.network.outputs)))

@@ -182,7 +182,7 @@ class Response(Tabular):
         dispersive = old.has_graph and bool(old.point.spectral_symbols)
         frozen = old.at_one_frequency or dispersive
         return Response(
-            Solution(matrix, self.inputs, self.outputs, rounding=rounding, at_one_frequency=frozen)
+            Solution(matrix, self.inputs, self.outputs, None, rounding, frozen, old.is_labelled)
         )
 
     def _table(self) -> Table:

@@ -11,7 +11,7 @@ from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.tasks import ExecutorLike
 from .exact import ExactReduction
-from .network import Network
+from .network import Network, Physics
 from .numeric import FLOAT_ROUNDING, response_series
 from .point import Point, Values, named_values
 from .threshold import require_below_threshold
@@ -28,6 +28,8 @@ class Solution:
         rounding: the error that a reduction in floats, or single precision, may have left in it
         at_one_frequency: whether it was adjusted at one frequency of a system that depends on
             frequency, so that it says nothing of the others
+        is_labelled: whether qgraph gave the modes their labels. A user's plain port may be called
+            "a@H" too, and is converted as a plain port.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class Solution:
         point: Point | None = None,
         rounding: float = FLOAT_ROUNDING,
         at_one_frequency: bool = False,
+        is_labelled: bool = False,
     ) -> None:
         self._matrix = matrix
         self._point = point
@@ -47,6 +50,7 @@ class Solution:
         self.has_graph = point is not None
         self.rounding = rounding
         self.at_one_frequency = at_one_frequency
+        self.is_labelled = is_labelled if point is None else point.source.physics.labelled
 
     @property
     def is_exact(self) -> bool:
@@ -86,7 +90,8 @@ class Solution:
             for target, row in zip(outputs.values(), self.array.tolist())
             for source, weight in zip(inputs.values(), row)
         )
-        network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs)
+        vertices = (*inputs.values(), *outputs.values())
+        network = Network(vertices, edges, inputs, outputs, Physics(labelled=self.is_labelled))
         return Point(network, {}, {}, inputs, outputs)
 
     @property

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..algebra.scalars import whole_number
 from ..channel.gain import refuse_gain
-from ..graph.response import Response
+from ..graph.point import Point
+from ..graph.response import Response, solution_of
 from ..graph.solution import Solution
 from ..graph.system import System, SystemLike, as_point, as_solution
 from ..states.state import MixedState, State
@@ -96,8 +97,9 @@ def to_perceval(
         inputs: for a state with named modes, the system that it enters, or the names of Perceval's
             modes in order. Those that the state does not name hold the vacuum. It is not needed if
             the names tell the order, as A, B, … do, or if the state is a system's output.
-        polarized: False gives H and V a plain mode each. True pairs SAX's TE and TM too. By
-            default modes are paired if all have H or V in their names.
+        polarized: False gives H and V a plain mode each. True pairs them, or SAX's TE and TM, by
+            their names. By default they are paired for a polarised setup, and for a state in H
+            and V unless `inputs` lists plain names.
 
     Perceval drops amplitudes below 1e-6. A warning then says how much weight is gone.
 
@@ -115,22 +117,33 @@ def to_perceval(
         if isinstance(inputs, System | Response):
             ports = inputs if isinstance(inputs, Response) else as_point(inputs)
             order = tuple(ports.inputs)
-            polarized = _is_polarized(order, tuple(ports.outputs), polarized)
+            is_labelled = _is_labelled(ports)
+            polarized = _is_polarized(order, tuple(ports.outputs), polarized, is_labelled)
         elif inputs is not None:
             order = port_names(inputs, "The inputs")
+            if polarized is None and says_h_or_v(order):  # each name is one of Perceval's modes
+                polarized = False
         mend = "It holds at most 256 modes, and 255 photons in each."
         with refusing_failures("give this state to Perceval", mend):
             return write_state(perceval, thing, order, polarized)
     if inputs is not None:
         raise QGraphError("inputs= orders a state's modes. For a system, use response(inputs=).")
     solution = as_solution(thing).in_floats()
-    polarized = _is_polarized(solution.inputs, solution.outputs, polarized)
+    polarized = _is_polarized(solution.inputs, solution.outputs, polarized, solution.is_labelled)
     matrix = _unitary(solution, loss_modes, polarized)
     with refusing_failures("give this matrix to Perceval", "Use the response's nearest_unitary()."):
         return perceval.Unitary(perceval.Matrix(matrix), use_polarization=polarized)
 
 
-def _is_polarized(inputs: tuple[str, ...], outputs: tuple[str, ...], asked: bool | None) -> bool:
+def _is_labelled(system: Response | Point) -> bool:
+    if isinstance(system, Response):
+        return solution_of(system).is_labelled
+    return system.source.physics.labelled
+
+
+def _is_polarized(
+    inputs: tuple[str, ...], outputs: tuple[str, ...], asked: bool | None, is_labelled: bool
+) -> bool:
     """Whether a system goes over with H and V in one mode."""
     are_paired = bool(pairs_of(inputs) and pairs_of(outputs))
     if asked and not are_paired:
@@ -138,7 +151,7 @@ def _is_polarized(inputs: tuple[str, ...], outputs: tuple[str, ...], asked: bool
             "A polarised Perceval circuit needs H and V of each input and output, but this system "
             f"goes from {brief(inputs)} to {brief(outputs)}. Use Setup(polarized=True)."
         )
-    return are_paired and says_h_or_v(inputs + outputs) if asked is None else asked
+    return are_paired and is_labelled if asked is None else asked
 
 
 def _unitary(solution: Solution, loss_modes: bool, polarized: bool) -> np.ndarray:

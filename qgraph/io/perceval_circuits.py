@@ -8,7 +8,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.parse import symbol
+from ..algebra.scalars import scalar_array
 from ..graph.response import Response
+from ..graph.solution import Solution
 from ..support.axes import with_axes
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford
@@ -120,9 +122,14 @@ def _response(
             matrix = np.array(_matrix(part, is_symbolic))
             rows[:] = np.kron(matrix, np.eye(rows.shape[1] // len(matrix), dtype=int)) @ rows
     if time_bins is None:
-        return Response(by_delay[0], modes, modes)
+        return _labelled(by_delay[0], modes)
     modes = tuple(f"{mode}{SEPARATOR}t{n}" for mode in modes for n in range(time_bins))
-    return Response(_between_bins(by_delay), modes, modes)
+    return _labelled(_between_bins(by_delay), modes)
+
+
+def _labelled(matrix: np.ndarray, modes: tuple[str, ...]) -> Response:
+    entries = scalar_array(matrix, "The circuit's matrix")
+    return Response(Solution(entries, modes, modes, is_labelled=True))
 
 
 def _flattened(

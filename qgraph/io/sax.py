@@ -34,14 +34,17 @@ _Entries: TypeAlias = dict[tuple[str, str], np.ndarray]
 _SAX_MODES = {"H": "TE", "V": "TM"}
 
 
-def to_sax(system: SystemLike, *, polarized: bool = True) -> dict[tuple[str, str], ComplexArray]:
+def to_sax(
+    system: SystemLike, *, polarized: bool | None = None
+) -> dict[tuple[str, str], ComplexArray]:
     """A system as an S-dictionary {(input, output): Γ[output, input]}, with arrays over a sweep.
 
     To use it as a SAX model, give the input and the output at each physical port the same name.
 
     Args:
         system: a Setup, a Graph, a Response or a matrix [out, in], with a value for every parameter
-        polarized: whether the modes "A@H" and "A@V" become SAX's "A@TE" and "A@TM"
+        polarized: whether the modes "A@H" and "A@V" become SAX's "A@TE" and "A@TM". By default
+            they do for a polarised setup, and not where a user named plain ports so.
 
     >>> qg.to_sax(qg.Response([[0.6], [0.8j]], ["in0"], ["out0", "out1"]))
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
@@ -49,7 +52,7 @@ def to_sax(system: SystemLike, *, polarized: bool = True) -> dict[tuple[str, str
     solution = as_solution(system).in_floats()
     refuse_squeezers(solution, "SAX")
     inputs, outputs = solution.inputs, solution.outputs
-    if polarized:
+    if polarized or (polarized is None and solution.is_labelled):
         inputs = port_names(map(_as_sax_spells, inputs), "With H as TE and V as TM, the inputs")
         outputs = port_names(map(_as_sax_spells, outputs), "With H as TE and V as TM, the outputs")
     return {
@@ -114,7 +117,8 @@ def from_sax(
         columns, rows = columns or tuple(sources), rows or tuple(targets)
     rounding = max(FLOAT_ROUNDING, given_rounding(list(sdict.values())))
     matrix = _matrix(entries, columns, rows).astype(complex)
-    return Response(Solution(matrix, columns, rows, rounding=rounding))
+    is_labelled = bool(polarized or respelt)
+    return Response(Solution(matrix, columns, rows, rounding=rounding, is_labelled=is_labelled))
 
 
 def _polarized_modes(names: Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:

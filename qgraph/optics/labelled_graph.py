@@ -82,6 +82,7 @@ def labelled_network(assembly: Assembly, labels: Labels) -> Network:
         plain.physics,
         conditions=(*conditions.values(), *comb.conditions()),
         aliases=labels.on_each(vertices.aliases),
+        labelled=True,
         offsets=offsets,
     )
     inputs, outputs = labels.on_each(vertices.inputs), labels.on_each(vertices.outputs)

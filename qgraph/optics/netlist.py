@@ -20,6 +20,7 @@ from ..algebra.scalars import as_scalar
 from ..algebra.trees import object_array
 from ..algebra.types import ScalarLike
 from ..graph.point import Values, named_values
+from ..support.axes import AXES
 from ..support.errors import QGraphError, brief
 from ..support.plain_data import (
     at,
@@ -36,7 +37,7 @@ from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
 from .components.base import given_arguments, is_polarizing
 from .components.multiport import source_of
 from .components.polarizing import parts_by_axis
-from .labels import AXES, LabelOptions, read_label_options
+from .labels import LabelOptions, read_label_options
 
 _LABEL_KEYS = ("polarized", "sidebands", "time_bins")
 KEYS = ("parameters", *_LABEL_KEYS, "components", "connections", "inputs", "outputs")

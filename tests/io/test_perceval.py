@@ -160,3 +160,11 @@ def test_percevals_own_failures_become_refusals():
         qg.to_perceval(qg.fock(300))
     with pytest.raises(qg.QGraphError, match="plain names"):
         qg.from_perceval(perceval.PS(perceval.P("phi 1")))
+
+
+def test_plain_ports_named_like_polarisations_stay_plain():
+    names = ["a@H", "a@V"]
+    by_hand = qg.Response(np.array([[0, 1], [1j, 0]]), names, names)
+    assert (qg.to_perceval(by_hand).m, qg.to_perceval(by_hand, polarized=True).m) == (2, 1)
+    for inputs in (by_hand, names):
+        assert list(qg.to_perceval(qg.fock({"a@V": 1}), inputs=inputs)) == [0, 1]

@@ -19,9 +19,8 @@ from ...graph.solution import Solution, refuse_squeezers
 from ...support.axes import axis_of, in_pairs, pairs_of, with_axes
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
-from ...support.modes import SEPARATOR, labels_of, port_of
+from ...support.modes import SEPARATOR, labels_of
 from ...support.ports import Ports, port_names
-from ..vertices import is_reserved
 from .base import Amplitudes, Component, Coupling, K
 from .lumerical import read_lumerical
 from .measured import Measurement, in_order
@@ -77,7 +76,7 @@ class Multiport(Component):
         if isinstance(matrix, Response):
             solution = solution_of(matrix)
             refuse_squeezers(solution, "A Multiport", "Add the setup itself as a part.")
-            if polarized is None and _is_of_labelled_setup(solution):
+            if polarized is None and solution.is_labelled:
                 polarized = True
             elif polarized is None:
                 self._doubtful_mode = next((x for x in solution.inputs if SEPARATOR in x), None)
@@ -242,12 +241,6 @@ def _impedance(name: str, frequencies: FloatArray, values: ComplexArray) -> Scal
     unit, table = small_table(TableData(name, frequencies, values[:, None, None], np.zeros((1, 1))))
     [[entry]] = table.matrix(K)
     return unit * entry
-
-
-def _is_of_labelled_setup(solution: Solution) -> bool:
-    """Whether a setup gave out the labels. Elsewhere a plain port may be called "a@H"."""
-    aliases = solution.point.source.physics.aliases if solution.has_graph else {}
-    return any(SEPARATOR in alias and is_reserved(port_of(alias)) for alias in aliases)
 
 
 def _matrix_and_ports(solution: Solution, polarized: bool) -> tuple[np.ndarray, Ports | None]:
