@@ -14,6 +14,8 @@ from ..channel.input_light import InputLight, on_inputs, require_normalised
 from ..states.basis import Sectors
 from ..states.density import FockKet, Terms
 from ..states.given import terms_on
+from ..states.jones import jones_vector, polarization_of
+from ..states.polarization import in_h_and_v
 from ..states.products import tensor
 from ..states.state import MixedState, State, density_of, mode_names, state_from
 from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
@@ -49,10 +51,14 @@ def write_state(
     """The state with its modes in some `order`, or in the one that it tells itself."""
     if order is not None and state.modes is None and len(order) == density_of(state).mode_count:
         state = state.renamed(*order)
+    if polarized is not False and all(map(polarization_of, mode_names(state))):
+        oblique = [x for x in mode_names(state) if not axis_of(x) and x not in (order or ())]
+        state = in_h_and_v(state, {x: jones_vector(polarization_of(x)) for x in oblique})
     if polarized is None:
         polarized = says_h_or_v(mode_names(state)) or (order is not None and says_h_or_v(order))
     order = _paired_order(state, order) if polarized else order or _evident_order(state)
-    state = state_from(density_of(state), on_inputs(state, order).modes)
+    placed = on_inputs(state, order)
+    state = state_from(density_of(placed), placed.modes)
     light = InputLight(state, order)
     if symbols_in(light.scalars):
         raise QGraphError("Perceval needs numeric amplitudes. Give the state's symbols values.")

@@ -52,6 +52,14 @@ def covered_modes(ports: Iterable[str], name: object, kind: str) -> list[str]:
     """The modes among `ports` that a name stands for. It must stand for some."""
     ports = list(ports)
     modes = modes_named(str(name), ports)
-    if not modes:
-        raise unknown_name(kind, name, modes_named(port_of(str(name)), ports) or ports)
-    return modes
+    if modes:
+        return modes
+    port = port_of(str(name))
+    own = modes_named(port, ports)
+    if not own or own == [port]:
+        raise unknown_name(kind, name, own or ports)
+    # The nearest spelling would be another mode, and so no mend.
+    raise QGraphError(
+        f"Unknown {kind} {brief(name)}. Choose from: {listing(own)}; or {port!r}, where all of "
+        "them may be meant."
+    )

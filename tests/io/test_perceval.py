@@ -168,3 +168,14 @@ def test_plain_ports_named_like_polarisations_stay_plain():
     assert (qg.to_perceval(by_hand).m, qg.to_perceval(by_hand, polarized=True).m) == (2, 1)
     for inputs in (by_hand, names):
         assert list(qg.to_perceval(qg.fock({"a@V": 1}), inputs=inputs)) == [0, 1]
+
+
+@pytest.mark.parametrize("letters", [{"A": "D"}, {"A": "L", "B": "V"}, {"A": "D", "B": "R"}])
+def test_a_letter_in_a_name_converts_as_that_polarisation(letters):
+    setup = qg.Setup.from_dict({**qg.interferometers.beam_splitter().to_dict(), "polarized": True})
+    named = qg.fock({f"{port}@{letter}": 2 for port, letter in letters.items()})
+    given = qg.polarized(qg.fock(dict.fromkeys(letters, 2)), letters)
+    for inputs in (setup, None):
+        assert str(qg.to_perceval(named, inputs=inputs)) == str(
+            qg.to_perceval(given, inputs=inputs)
+        )

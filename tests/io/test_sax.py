@@ -24,7 +24,7 @@ def test_sax_both_ways():
         "connections": {"a,p2": "b,p1"},
         "ports": {"p1": "a,p1", "p2": "b,p2"},
     }
-    circuit, _ = sax.circuit(netlist, {"a": lambda: qg.to_sax(a, polarized=True), "b": lambda: qg.to_sax(b)})
+    circuit, _ = sax.circuit(netlist, {"a": lambda: qg.to_sax(a), "b": lambda: qg.to_sax(b)})
     expected = joined(qg.Multiport(a), qg.Multiport(qg.from_sax(qg.to_sax(b)))).response().matrix
     for form in (circuit(), sax.sdense(circuit()), sax.scoo(circuit())):
         np.testing.assert_allclose(
@@ -103,7 +103,9 @@ def test_polarised_parts_in_a_sax_circuit():
         "connections": {"a,p2": "b,p1"},
         "ports": {"p1": "a,p1", "p2": "b,p2"},
     }
-    circuit, _ = sax.circuit(netlist, {"a": lambda: qg.to_sax(a, polarized=True), "b": lambda: sax.multimode(b)})
+    circuit, _ = sax.circuit(
+        netlist, {"a": lambda: qg.to_sax(a, polarized=True), "b": lambda: sax.multimode(b)}
+    )
     expected = joined(qg.Multiport(a, polarized=True), qg.Multiport(plain)).response().matrix
     found = qg.from_sax(circuit(), ["p1", "p2"], ["p1", "p2"])
     assert list(found.inputs) == modes

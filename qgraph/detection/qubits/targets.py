@@ -13,7 +13,10 @@ from ...algebra.scalars import scalar_array
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import MatrixLike, RealResult, ScalarLike
 from ...channel.arithmetic import factor_rows
+from ...channel.input_light import is_oblique
 from ...states.density import in_one_arithmetic
+from ...states.jones import jones_vector, polarization_of
+from ...states.polarization import in_h_and_v
 from ...states.state import QuantumState, QutipState, State, density_of
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.ports import port_index
@@ -68,6 +71,8 @@ def ket_fidelity(state: np.ndarray, ket: np.ndarray) -> RealResult:
     if not np.any(ket != 0):
         raise QGraphError("The target is zero. Give it an amplitude.")
     state, ket = in_one_arithmetic(state, ket)
+    if ket.dtype != object:
+        ket = ket / np.abs(ket).max()  # or its norm might underflow
     bra = conjugated(ket)
     fidelity = (bra @ state @ ket) / (bra @ ket)
     return simplified(fidelity) if state.dtype == object else np.clip(np.real(fidelity), 0, 1)[()]
@@ -111,6 +116,8 @@ def _array(target: object, named: Mapping[str, object], kind: str) -> np.ndarray
             raise unknown_name(kind, target, list(named))
         target = named[target.lower()]
     if type(target).__name__ == "Qobj":  # asked by name, to spare importing qutip
+        if getattr(target, "issuper", False):
+            raise QGraphError("The target is a superoperator. Give the gate's matrix itself.")
         target = getattr(target, "full")()  # noqa: B009
     return scalar_array(target, "The target")
 
@@ -118,6 +125,9 @@ def _array(target: object, named: Mapping[str, object], kind: str) -> np.ndarray
 def _logical(target: QuantumState, qubits: Sequence[Qubit]) -> np.ndarray:
     """A State on the rails as a ket, and a MixedState as a density matrix."""
     rails = [rail for qubit in qubits for rail in qubit.rails]
+    if target.modes is not None:
+        oblique = [name for name in target.modes if is_oblique(name, tuple(rails))]
+        target = in_h_and_v(target, {x: jones_vector(polarization_of(x)) for x in oblique})
     density, levels = density_of(target), [qubit.levels for qubit in qubits]
     if target.modes is None and density.mode_count != len(rails):
         raise QGraphError(
