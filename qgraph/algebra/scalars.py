@@ -16,6 +16,7 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief
 from .marks import is_plain_product
+from .numerics import working_in
 from .parse import parse
 from .trees import atoms_in, object_array, symbols_in
 from .types import Scalar
@@ -206,6 +207,10 @@ def bessel(order: int, argument: Scalar) -> Scalar:
     """Jₙ(argument)."""
     if not isinstance(argument, float):
         return sp.besselj(order, argument)
-    from scipy.special import jv
+    return _bessel_of_float(order, argument)
 
-    return float(jv(order, argument))
+
+@lru_cache(maxsize=1024)
+def _bessel_of_float(order: int, argument: float) -> float:
+    """By mpmath, which sympy has loaded. Importing scipy takes longer than most jobs."""
+    return float(working_in(20).besselj(order, argument))

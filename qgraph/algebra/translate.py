@@ -24,6 +24,7 @@ from .tape import ONE, ZERO, Tape
 from .types import Scalar
 
 SPEED_OF_LIGHT = 299_792_458  # m/s
+_HALF_TURN = sp.I * sp.pi
 _NOT_ANALYTIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
 
 
@@ -153,9 +154,7 @@ class Translator:
     def _exponential_factors(self, exponent: sp.Expr) -> Iterator[int]:
         """A factor of e^exponent for each term: a small phase added to a large one is lost."""
         tape = self.tape
-        if exponent.has(sp.Add):
-            exponent = sp.expand_mul(exponent)
-        terms = sp.Add.make_args(exponent)
+        terms = _terms(exponent)
         if self.wave is not None and exponent.has(LIGHT):
             terms, dispersion = _split_dispersion(terms, *self.wave)
             if dispersion != 0:
@@ -164,7 +163,7 @@ class Translator:
         for term in terms:
             angle = _factors_of_angle(term)
             if term.is_number:
-                yield self(sp.exp(term))
+                yield self._fixed_exponential(term)
             elif self.wave is not None and any(map(_is_wave_number, angle)):
                 wavelength, _ = self.wave
                 length = sp.Mul(*(factor for factor in angle if not _is_wave_number(factor)))
@@ -178,6 +177,16 @@ class Translator:
                 total = tape.fold(tape.add, lengths)
                 radians_per_hertz = tape.mul(total, tape.constant(2 * math.pi / SPEED_OF_LIGHT))
                 yield self._phasor(tape.mul(radians_per_hertz, self(detuning)))
+
+    def _fixed_exponential(self, exponent: sp.Expr) -> int:
+        """Each sideband has its own e^{iπ·number}, on which sympy would spend milliseconds."""
+        half_turns, rest = exponent.as_coeff_Mul()
+        if rest != _HALF_TURN:
+            return self(sp.exp(exponent))
+        quarters = 2 * Fraction(sp.Rational(half_turns))
+        whole = round(quarters)  # these turn exactly, so a small part keeps its digits
+        number = 1j ** (whole % 4) * complex(phasor(math.pi / 2 * float(quarters - whole)))
+        return self.tape.constant(number if number.imag else number.real)
 
     def _phasor(self, angle: int) -> int:
         """e^{i·angle}."""
@@ -207,6 +216,16 @@ class Translator:
 
         node: int = tape.apply("carrier", length_node, wavelength_node, partials)
         return node
+
+
+def _terms(exponent: sp.Expr) -> Sequence[sp.Expr]:
+    """With its products multiplied out."""
+    factors = sp.Mul.make_args(exponent)
+    sums = [factor for factor in factors if factor.has(sp.Add)]
+    if len(sums) == 1 and sums[0].is_Add and not any(x.has(sp.Add) for x in sums[0].args):
+        others = [factor for factor in factors if factor is not sums[0]]
+        return [sp.Mul(*others, term) for term in sums[0].args]  # far quicker than expand_mul
+    return sp.Add.make_args(sp.expand_mul(exponent) if sums else exponent)
 
 
 def _split_dispersion(

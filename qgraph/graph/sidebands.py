@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..algebra.decimals import as_fraction
-from ..algebra.marks import LIGHT, at_carrier, at_light
+from ..algebra.marks import LIGHT, at_carrier, at_light, is_plain_product
 from ..algebra.parse import substitute, symbol
 from ..algebra.translate import SPEED_OF_LIGHT, light_wavelength
 from ..algebra.trees import symbols_in
@@ -19,6 +19,7 @@ from .dispersion import WavelengthReader, names_reached
 from .network import Network
 
 _SPECTRAL = {"k", "wavelength", "detuning"}
+_PER_HERTZ = {"k": 2 * sp.pi / SPEED_OF_LIGHT, "detuning": sp.S.One}
 
 
 class at_offset(sp.Function):
@@ -75,12 +76,9 @@ class _Shifter:
         # A float would merge with 2π/c, and leave a closed form with long decimals.
         offset = offset.xreplace({x: sp.Rational(as_fraction(x)) for x in offset.atoms(sp.Float)})
         own = {x.name: x for x in symbols_in([read])}
-        moved = {
-            own.get("k"): own.get("k", 0) + 2 * sp.pi * offset / SPEED_OF_LIGHT,
-            own.get("detuning"): own.get("detuning", 0) + offset,
-        }
+        moved = {own[x]: own[x] + rate * offset for x, rate in _PER_HERTZ.items() if x in own}
         if LIGHT.name not in own and "wavelength" not in own:
-            return read.xreplace(moved)
+            return _moved(read, moved)
         # The marks go back on, and so a detuning is read as in any other weight.
         wavelength = own.get("wavelength", symbol("wavelength"))
         moved[wavelength] = at_carrier(wavelength)
@@ -94,6 +92,13 @@ class _Shifter:
             read = substitute(read, self._inner)
         names = {x.name for x in symbols_in([read])}
         return read if names & {"k", "detuning", LIGHT.name} else None
+
+
+def _moved(weight: sp.Expr, moved: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """`xreplace`, without sympy's slow and vain search for a simpler form of a path's phase."""
+    if isinstance(weight, sp.exp) and is_plain_product(weight.exp):
+        return sp.exp(weight.exp.xreplace(moved), evaluate=False)
+    return weight.xreplace(moved)
 
 
 UNKNOWN_SPACING = sp.Symbol("the sidebands' spacing", real=True)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from ..algebra.per_bin import schedules_in
+from ..algebra.scalars import is_float
 from ..algebra.types import Scalar
 from ..graph.doubling import doubled_network
 from ..graph.network import Edge, Network, Pump, Sink
@@ -109,7 +110,7 @@ class _Sheets:
 
     def _seen_by(self, label: Label, weight: Scalar) -> Scalar:
         """A weight at the label's frequency."""
-        if not any(label.steps):
+        if is_float(weight) or not any(label.steps):
             return weight
         key = type(weight), weight, label.steps
         if key not in self._seen:
@@ -197,14 +198,20 @@ class _Sheets:
             unit = comb.unit(given_arguments(part)["frequency"])
         is_endless = is_phase_modulator(part)
         beyond: dict[str, None] = {}  # vertices past the last label, which lead nowhere
+        moves: dict[object, list[tuple[Label, Label]]] = {}  # many couplings make the same ones
         for coupling in couplings_of(part, reach=2 * sum(comb.orders)):
             checkpoint()
             _require_written_in(name, coupling.amplitude)
             source, target = ends.into[coupling.source], ends.out_of[coupling.target]
-            for label in labels:
-                after = self._after(label, coupling, unit)
-                if after is None or (is_endless and after not in suffixes):
-                    continue
+            kind = coupling.axes, coupling.steps, coupling.bins
+            if kind not in moves:
+                moves[kind] = [
+                    (label, after)
+                    for label in labels
+                    if (after := self._after(label, coupling, unit))
+                    and (after in suffixes or not is_endless)
+                ]
+            for label, after in moves[kind]:
                 if after not in suffixes:
                     beyond[target + after.suffix] = None
                 end = target + (suffixes.get(after) or after.suffix)
@@ -231,7 +238,7 @@ class _Sheets:
             label = label._replace(axis=coupling.axes[1])
         if coupling.steps:
             steps = tuple(n + coupling.steps * each for n, each in zip(label.steps, unit))
-            label = label._replace(steps=self.labels.comb.mode_of(steps) or steps)
+            label = Label(label.axis, self.labels.comb.mode_of(steps) or steps, label.bin)
         if coupling.bins and label.bin is not None:
             label = label._replace(bin=label.bin + coupling.bins)
         return label
