@@ -126,7 +126,8 @@ class Recording:
             return None
         inputs, outputs = len(self.sources), len(self.targets)
         # Light in one mode can spread to all, so the declared ports count even if few are asked.
-        width = max(min(inputs, outputs), min(len(self.network.inputs), len(self.network.outputs)))
+        declared = [len(ports) for ports in (self.network.inputs, self.network.outputs) if ports]
+        width = max(min(inputs, outputs), min(declared, default=0))
         if len(self.edges) * width + inputs * outputs < _FEW_STEPS:
             return None
         afford(
