@@ -12,7 +12,7 @@ import networkx as nx
 import sympy as sp
 
 from ..algebra.scalars import as_scalar, whole_number
-from ..algebra.types import ScalarLike
+from ..algebra.types import Scalar, ScalarLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, Ports, port_names
@@ -298,6 +298,17 @@ def graph_from(
 ) -> Graph:
     """A Graph that takes over a multigraph of checked weights, and what is known of its physics."""
     return Graph(inputs, outputs, _CheckedEdges(multigraph, physics), parameters)
+
+
+def offsets_of(graph: Graph) -> Mapping[str, Scalar] | None:
+    """The frequency of each sideband, by its label; None if no setup gave the graph labels."""
+    return graph._physics.offsets if graph._physics.labelled else None
+
+
+def with_offsets(graph: Graph, offsets: Mapping[str, Scalar]) -> Graph:
+    """A copy that has labelled modes, and sidebands at these frequencies."""
+    physics = replace(graph._physics, labelled=True, offsets=offsets)
+    return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, physics)
 
 
 def _graph_after(derivation: Derivation, steps: int) -> Graph:

@@ -9,9 +9,10 @@ import yaml
 
 from ..algebra.trees import symbols_in
 from ..channel.input_light import InputLight
-from ..graph.graph import Graph
+from ..graph.graph import Graph, offsets_of
 from ..graph.point import WAVE_PARAMETERS
 from ..graph.response import Response
+from ..graph.sidebands import UNKNOWN_SPACING
 from ..graph.solution import refuse_squeezers
 from ..graph.system import SystemLike, as_point, as_solution
 from ..optics.netlist import plain_value, plain_values
@@ -143,7 +144,12 @@ def _describe_graph(graph: Graph) -> dict[str, object]:
     for port in dict.fromkeys([*graph.inputs, *graph.outputs]):
         if port not in joined:  # `load` would refuse it, so it gets a loop of no weight
             edges.append([port, port, 0])
-    return {"parameters": plain_values(graph.parameters), "edges": edges}
+    description: dict[str, object] = {"parameters": plain_values(graph.parameters), "edges": edges}
+    offsets = offsets_of(graph)
+    if offsets is not None:
+        is_known = UNKNOWN_SPACING not in symbols_in(offsets.values())
+        description["offsets"] = {x: plain_value(offsets[x]) for x in offsets if is_known}
+    return description
 
 
 def _readable_text(data: Mapping[str, object], path: str | Path) -> str:

@@ -6,7 +6,7 @@ from typing import TypeAlias, cast
 
 from ..algebra.scalars import as_scalar, real_number
 from ..algebra.types import Scalar, ScalarLike
-from ..graph.graph import Graph
+from ..graph.graph import Graph, with_offsets
 from ..graph.point import Point
 from ..graph.response import Response, solution_of
 from ..graph.solution import solve
@@ -14,11 +14,12 @@ from ..graph.system import SystemLike, as_solution
 from ..optics import netlist
 from ..optics.setup import Setup, read_setup
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.plain_data import at, sequence
+from ..support.modes import sideband_label, sideband_of, sideband_steps
+from ..support.plain_data import at, mapping, sequence
 from ..support.tasks import ExecutorLike
 from .matrices import read_matrix
 
-KEYS = (*netlist.KEYS, "edges", "matrix", "rounding")
+KEYS = (*netlist.KEYS, "edges", "offsets", "matrix", "rounding")
 
 _MOST_ROUNDING = 0.01  # what the sharpest cavity leaves
 
@@ -39,6 +40,8 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
     kinds = [key for key in ("components", "edges", "matrix") if key in given]
     if "rounding" in given and "matrix" not in kinds:
         raise QGraphError("The key rounding belongs to a matrix. Remove it.")
+    if "offsets" in given and "edges" not in kinds:
+        raise QGraphError("The key offsets belongs to edges. Remove it.")
     if kinds == ["components"]:
         return read_setup(given, folder, read_matrix)
     if len(kinds) != 1 or "connections" in given:
@@ -110,7 +113,25 @@ def _graph(data: Mapping[str, object]) -> Graph:
         if unknown:
             with at(key):
                 raise unknown_name("vertex", unknown[0], sorted(joined))
-    return graph
+    if data.get("offsets") is None:
+        return graph
+    with at("offsets"):
+        return with_offsets(graph, _offsets(data["offsets"], graph))
+
+
+def _offsets(given: object, graph: Graph) -> dict[str, Scalar]:
+    """A sideband left out would be missing from every beat."""
+    offsets = {}
+    for label, hertz in mapping(given, '{"-1": -f, "0": 0, "+1": f}').items():
+        with at(label):
+            steps = sideband_steps(label)
+            if steps is None:
+                raise QGraphError(f'{label!r} is no sideband. Write its steps, as in "+1".')
+            offsets[sideband_label(steps)] = as_scalar(hertz, "An offset")
+    missing = [x for x in (*graph.inputs, *graph.outputs) if sideband_of(x) not in (None, *offsets)]
+    if offsets and missing:
+        raise QGraphError(f"The sideband of {missing[0]!r} has no offset. Give it, in Hz.")
+    return offsets
 
 
 def _edges(data: Mapping[str, object]) -> list[object]:

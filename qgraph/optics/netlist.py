@@ -168,10 +168,14 @@ def _label_options(sections: Mapping[str, object]) -> LabelOptions:
 
 
 def _counts(value: object) -> object:
-    """A file may hold whole numbers as text."""
+    """A file may hold whole numbers as text, or as 2.0."""
     if isinstance(value, list):
-        return [as_scalar(each, "An order") for each in value]
-    return as_scalar(value, "A count") if isinstance(value, str) else value
+        return [_count(as_scalar(each, "An order")) for each in value]
+    return _count(as_scalar(value, "A count") if isinstance(value, str) else value)
+
+
+def _count(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _connect(

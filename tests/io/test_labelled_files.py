@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+from locks import VALUES, lock, textbook_beat
 from scipy.special import jv
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
@@ -67,3 +68,47 @@ def test_one_number_of_sidebands_serves_a_sweep_that_runs_point_by_point(write):
 def test_a_wrong_label_is_refused_with_its_line(write, line, message):
     with pytest.raises(qg.QGraphError, match=f"line 7.*{message}"):
         qg.load(write(MODULATOR.replace(", eta: 1", "") + line))
+
+
+@pytest.mark.parametrize("name", ["lock.yaml", "lock.json"])
+def test_a_saved_graph_keeps_the_frequencies_of_its_sidebands(tmp_path, name):
+    qg.save(tmp_path / name, lock(VALUES, sidebands=1).graph())
+    graph = qg.load(tmp_path / name).setup
+    found = qg.beat(graph, "A", "C", "f", {"f": 2e7})
+    assert found == pytest.approx(textbook_beat(order=1, f=2e7), rel=1e-10)
+    with pytest.raises(qg.QGraphError, match="sidebands cannot follow"):
+        graph.response({"x": "detuning/10**9"})
+
+
+def test_a_saved_graph_with_sidebands_of_no_known_spacing(tmp_path):
+    setup = qg.Setup(sidebands=1)
+    setup.add("m", qg.Mirror(0.25))
+    setup.input("A", "m.front")
+    setup.output("C", "m.back")
+    qg.save(tmp_path / "graph.yaml", setup.graph())
+    assert qg.beat(qg.load(tmp_path / "graph.yaml").setup, "A", "C", 0) == pytest.approx(0.75)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("matrix: [[1]]\noffsets: {}", "belongs to edges"),
+        ("edges: [[A@0, C@+1, 1]]\noffsets: {up: 1}", "no sideband"),
+        ("edges: [[A@0, C@+1, 1]]\noutputs: [C@+1]\noffsets: {0: 0}", "has no offset"),
+        (MODULATOR + "sidebands: 2.5", "whole number"),
+    ],
+)
+def test_wrong_sidebands_in_a_file(tmp_path, text, message):
+    (tmp_path / "wrong.yaml").write_text(text)
+    with pytest.raises(qg.QGraphError, match=message):
+        qg.load(tmp_path / "wrong.yaml")
+
+
+@pytest.mark.parametrize("order", ["2.0", "[2.0]", "'2.0'"])
+def test_counts_as_a_spreadsheet_writes_them(tmp_path, order):
+    counts = f"sidebands: {order}\ntime_bins: 3.0"
+    (tmp_path / "counts.yaml").write_text(
+        MODULATOR.replace("state: {A@0: 1}", counts).replace(", eta: 1", "")
+    )
+    modes = qg.load(tmp_path / "counts.yaml").setup.response().inputs
+    assert (len(modes), modes[-1]) == (15, "A@+2@t2")
