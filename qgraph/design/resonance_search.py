@@ -8,10 +8,13 @@ counted, and they are no lines, since the loop has moved them.
 import math
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 
+import networkx as nx
 import numpy as np
 
 from ..graph.characteristic import Characteristic, Factor
+from ..graph.elimination import Ends
 from ..graph.numeric import response_series
 from ..graph.point import Point
 from ..graph.smoothing import has_data, smoothed
@@ -19,6 +22,7 @@ from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.modes import labels_of, port_of
+from ..support.tasks import checkpoint
 from .resonance_poles import pole_orders, scatter, seen_in_response
 from .resonance_region import SHAKE, Region
 from .resonance_widths import Found, Line, Widths
@@ -71,8 +75,14 @@ class Scan:
         """How many labels go round together, each with a line in every free spectral range."""
         if cavity is None:
             return 1
-        vertices = {source for source, _ in self._function.factors[cavity].edges}
-        return min(Counter(map(port_of, vertices)).values(), default=1)
+        edges = self._function.factors[cavity].edges
+        counts = Counter(map(port_of, {source for source, _ in edges}))
+        modes = min(counts.values(), default=1)
+        # A polarising splitter leaves one label in each arm, and yet both go round.
+        for port, count in counts.most_common():
+            if count > modes:
+                modes = max(modes, _separate_round_trips(edges, port))
+        return modes
 
     def lines(self) -> list[Line]:
         """Those in the interval and their neighbours beyond, in order; multiple ones repeated."""
@@ -242,3 +252,15 @@ class Scan:
             cluster._replace(error=max(cluster.error, error))
             for cluster, error in zip(clusters, errors.tolist())
         ]
+
+
+def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
+    """The most walks from the modes of a port back to them, of which no two share a vertex."""
+    checkpoint()
+    graph = nx.DiGraph([((source, "out"), (target, "in")) for source, target in edges])
+    for vertex in {source for source, _ in edges}:
+        if port_of(vertex) == port:
+            graph.add_edges_from([("start", (vertex, "out")), ((vertex, "in"), "end")], capacity=1)
+        else:
+            graph.add_edge((vertex, "in"), (vertex, "out"), capacity=1)
+    return int(nx.maximum_flow_value(graph, "start", "end"))

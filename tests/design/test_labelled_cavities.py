@@ -146,3 +146,20 @@ def test_fisher_information_of_a_laser_at_a_blind_detector(values):
         found = sp.sympify(information(setup, laser, "d", values, outputs=["C"]))
         found = found.subs(sp.Symbol("d", real=True), 0.7)
         assert complex(found) == pytest.approx(4 * np.sin(0.35) ** 2, rel=1e-10)
+
+
+def test_the_free_spectral_range_where_h_and_v_part_within_the_loop():
+    ring = qg.Setup({"wavelength": "1/10**6"})
+    ring.add("coupler", qg.BeamSplitter(R=0.9))
+    ring.add("rotator", qg.Rotator(0.2))
+    ring.add("split", qg.PolarizingBeamSplitter())
+    ring.add("join", qg.PolarizingBeamSplitter())
+    ring.connect("coupler.c", "rotator.front", length="1/5")
+    ring.connect("rotator.back", "split.a")
+    ring.connect("split.c", "join.a", length="1/10", phase=0.3)
+    ring.connect("split.d", "join.b", length="1/10")
+    ring.connect("join.c", "coupler.b")
+    ring.input("A", "coupler.a")
+    ring.output("C", "coupler.d")
+    lines = qg.resonances(ring, "detuning", (-2e8, 6e8))
+    assert [line.free_spectral_range for line in lines] == pytest.approx([FSR, FSR], rel=1e-9)
