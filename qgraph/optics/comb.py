@@ -65,14 +65,21 @@ class Comb:
     """All sidebands up to an order in each frequency.
 
     Where frequencies are in a simple ratio, several sets of steps give one frequency. That is one
-    mode, and it is named by the fewest steps.
+    mode, and it is named by the fewest steps. A comb that is `trimmed` has no corners: it keeps
+    only the steps that are `is_inner`.
 
     Attributes:
         kept: the sidebands, in the order of the response
         relations: sums of steps that were found to cancel, as far as steps have been taken
     """
 
-    def __init__(self, frequencies: Sequence[Scalar], hertz: Sequence[float], orders: Steps):
+    def __init__(
+        self,
+        frequencies: Sequence[Scalar],
+        hertz: Sequence[float],
+        orders: Steps,
+        trimmed: bool = False,
+    ) -> None:
         self.frequencies = tuple(frequencies)
         self.orders = orders
         self.relations: set[Steps] = set()
@@ -80,9 +87,12 @@ class Comb:
         self._rounding = _SAME * sum(abs(f) * (1 + 3 * n) for f, n in zip(hertz, orders))
         self._places: list[float] = []  # rising
         self._names: list[Steps] = []
+        self._modes: dict[Steps, Steps | None] = {}
+        self._offsets: dict[Steps, Scalar] = {}
         box = product(*(range(-order, order + 1) for order in orders))
-        for steps in sorted(box, key=_simplest_first):
-            if self.mode_of(steps) is None:
+        chosen = (steps for steps in box if not trimmed or is_inner(steps, orders))
+        for steps in sorted(chosen, key=_simplest_first):
+            if self._found(steps) is None:
                 at = bisect_left(self._places, self._place(steps))
                 self._places.insert(at, self._place(steps))
                 self._names.insert(at, steps)
@@ -93,6 +103,11 @@ class Comb:
 
     def mode_of(self, steps: Steps) -> Steps | None:
         """The sideband that is kept at the frequency of these steps, if there is one."""
+        if steps not in self._modes:
+            self._modes[steps] = self._found(steps)
+        return self._modes[steps]
+
+    def _found(self, steps: Steps) -> Steps | None:
         place = self._place(steps)
         at = bisect_left(self._places, place - self._rounding)
         if at == len(self._places) or self._places[at] > place + self._rounding:
@@ -109,7 +124,9 @@ class Comb:
 
     def offset(self, steps: Steps) -> Scalar:
         """From the carrier, in Hz."""
-        return sum(n * frequency for n, frequency in zip(steps, self.frequencies) if n)
+        if steps not in self._offsets:
+            self._offsets[steps] = sum(n * f for n, f in zip(steps, self.frequencies) if n)
+        return self._offsets[steps]
 
     def conditions(self) -> list[Condition]:
         """Relations that hold only for the values at hand must still hold for later ones."""
@@ -121,6 +138,17 @@ class Comb:
                 name = f"Between the modulation frequencies, -({brief(mismatch)})²"
                 found.append(Condition(-(mismatch**2), name, mend, 1e-24))
         return found
+
+
+def is_inner(steps: Steps, orders: Steps) -> bool:
+    """Whether the steps, as fractions of their orders, add up to at most 1.
+
+    The amplitude is a product of Bessel functions, so far out in several frequencies at once there
+    is next to no light. The first step of each is free: a faint sideband then has all the other
+    frequencies' sidebands around it, as the carrier does, and its beat keeps its digits.
+    """
+    further = ((abs(n) - 1, order - 1) for n, order in zip(steps, orders) if abs(n) > 1)
+    return math.fsum(n / order for n, order in further) < 1 + _SAME
 
 
 def _simplest_first(steps: Steps) -> tuple[int, ...]:

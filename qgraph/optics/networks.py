@@ -15,7 +15,7 @@ from ..support.limits import afford
 from ..support.modes import SEPARATOR
 from .assembly import CONTACT, Assembly
 from .comb import Comb, Steps, direction, in_hertz, modulation_frequencies
-from .components import Component, Delay
+from .components import Component, Delay, Squeezer
 from .components.base import given_arguments, is_polarizing
 from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
@@ -48,11 +48,13 @@ class Networks:
         hertz = in_hertz(frequencies, values)
         ratios = tuple(each / hertz[0] for each in hertz)
 
-        def with_orders(orders: Steps) -> Network:
-            key = orders, ratios
+        def with_orders(orders: Steps, trimmed: bool = False) -> Network:
+            # A squeezer fills the corners too.
+            trimmed = trimmed and not any(isinstance(part, Squeezer) for _, part in self._parts)
+            key = orders, ratios, trimmed
             self._afford(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
             return self._kept.get(key) or self._derived(
-                key, lambda: Comb(frequencies, hertz, orders)
+                key, lambda: Comb(frequencies, hertz, orders, trimmed)
             )
 
         if self._options.sidebands is not None:

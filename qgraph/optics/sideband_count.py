@@ -7,10 +7,11 @@ that is left out is then computed, and more are kept until it is negligible.
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..algebra.scalars import bessel
 from ..algebra.types import Scalar
 from ..graph.network import Edge, Network
 from ..graph.point import Point, Value
@@ -18,9 +19,12 @@ from ..graph.spill import NEGLIGIBLE_SPILL, holds_the_light
 from ..graph.values import value_of
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, port_of, ports_of, sideband_steps
-from .comb import Steps
+from .comb import Steps, is_inner
 
 _HIGHEST_ORDER = 64
+
+WithOrders: TypeAlias = Callable[[Steps, bool], Network]
+"""The network for some orders, and for whether its `Comb` is trimmed."""
 
 
 class Drive(NamedTuple):
@@ -31,7 +35,7 @@ class Drive(NamedTuple):
 
 
 def enough_sidebands(
-    with_orders: Callable[[Steps], Network],
+    with_orders: WithOrders,
     drives: Sequence[Sequence[Drive]],
     defaults: Mapping[str, Value],
     given: Mapping[str, Value],
@@ -45,10 +49,14 @@ def enough_sidebands(
         + max((abs(x[n]) for x in steps), default=0)
         for n, each in enumerate(drives)
     )
+    has_corners = len(drives) > 1 and all(drive.depths for each in drives for drive in each)
     while max(orders) <= _HIGHEST_ORDER:
-        network = _with_choice(with_orders(orders), with_orders, drives)
+        trimmed = has_corners and all(is_inner(x, orders) for x in steps)
+        network = _with_choice(with_orders(orders, trimmed), with_orders, drives)
         point = Point(network, defaults, given, {}, {})
-        if point.free or holds_the_light(point, entering):
+        if point.free:  # what the corners would hold cannot be measured, so they stay
+            return _with_choice(with_orders(orders, False), with_orders, drives)
+        if holds_the_light(point, entering):
             return network
         orders = tuple(order + math.ceil(order / 3) for order in orders)
     raise QGraphError(
@@ -63,7 +71,7 @@ class _Choice:
     def __init__(
         self,
         edges: tuple[Edge, ...],
-        with_orders: Callable[[Steps], Network] | None = None,
+        with_orders: WithOrders | None = None,
         drives: Sequence[Sequence[Drive]] = (),
         outline: object = None,
     ) -> None:
@@ -86,7 +94,7 @@ class _Choice:
 
 
 def _with_choice(
-    network: Network, with_orders: Callable[[Steps], Network], drives: Sequence[Sequence[Drive]]
+    network: Network, with_orders: WithOrders, drives: Sequence[Sequence[Drive]]
 ) -> Network:
     def make() -> Network:
         choice = _Choice(network.edges, with_orders, drives, _outline(network))
@@ -115,9 +123,7 @@ def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], spill: fl
 
 def _bessel_order(depth: float, spill: float) -> int:
     """The last n before the power in all further Jₙ(depth) is below `spill`."""
-    from scipy.special import jv
-
     order = math.floor(depth)
-    while order <= _HIGHEST_ORDER and 4 * jv(order + 1, depth) ** 2 > spill:
+    while order <= _HIGHEST_ORDER and 4 * bessel(order + 1, depth) ** 2 > spill:
         order += 1
     return order
