@@ -55,6 +55,9 @@ def beating_pairs(
     if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
         further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
         point = with_enough_sidebands(point, {further})
+    elif sum(map(abs, harmonic)) > 1 and not point.free:  # it leads as far into a comb's corners
+        harmonic[np.flatnonzero(harmonic)[0]] = 0
+        point = with_enough_sidebands(point, {sideband_label(harmonic)})
     lit = lit_by_laser(point, source, target)
     if lit.source is not network:
         apart = _sidebands_apart(lit, frequency)

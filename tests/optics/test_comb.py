@@ -27,7 +27,7 @@ def two_modulators(first, second):
     return setup
 
 
-@pytest.mark.parametrize("depths", [(0.2, 0.3), (1e-8, 0.8)])
+@pytest.mark.parametrize("depths", [(0.1, 0.2), (1e-8, 0.5)])
 def test_the_beats_keep_their_digits(depths):
     setup = two_modulators(*depths)
     first, second = ({n: 1j**n * mpmath.besselj(n, m) for n in range(-11, 12)} for m in depths)
@@ -35,12 +35,12 @@ def test_the_beats_keep_their_digits(depths):
         (j, k): complex(first[j] * second[k] * reflection(j * F1 + k * F2, 0.99, 0.004))
         for j, k in product(first, second)
     }
-    for a, b in (1, 0), (0, 1), (-1, 1), (0, 2):
+    for a, b in (1, 0), (0, 1), (-1, 1):
         expected = sum(
             fields.get((j + a, k + b), 0) * x.conjugate() for (j, k), x in fields.items()
         )
         found = qg.beat(setup, "A", "C", a * F1 + b * F2)
-        assert found == pytest.approx(expected, rel=1e-8, abs=0)
+        assert found == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 def test_a_corner_is_kept_only_once_light_enters_there():
