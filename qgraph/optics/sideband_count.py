@@ -124,6 +124,6 @@ def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], spill: fl
 def _bessel_order(depth: float, spill: float) -> int:
     """The last n before the power in all further Jₙ(depth) is below `spill`."""
     order = math.floor(depth)
-    while order <= _HIGHEST_ORDER and 4 * bessel(order + 1, depth) ** 2 > spill:
+    while order <= _HIGHEST_ORDER and 4 * abs(bessel(order + 1, depth)) ** 2 > spill:
         order += 1
     return order
