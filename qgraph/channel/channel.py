@@ -96,9 +96,9 @@ class Channel:
         """G^o, as (sweep, o, j, k)."""
         if self.given_grams is not None:
             return self.given_grams
-        memory = 32.0 * self.matrix.size * self.matrix.shape[-1]
+        memory = 32.0 * len(self.matrix) * len(self.scenario.watched) * self.matrix.shape[-1] ** 2
         afford("These overlaps", "Sweep fewer points.", memory=memory)
-        grams = self.scenario.by_detector(self.conjugate[..., None] * self.matrix[..., None, :])
+        grams = self.scenario.detector_products(self.conjugate, self.matrix)
         if self.scenario.overlaps is None:
             return grams
         return grams * self.arithmetic.array(self.scenario.overlaps)

@@ -2,6 +2,7 @@
 
 Where a_j|ψ⟩ and a_k|ψ⟩ are parallel, the light in j and k is all in one mode b† = Σ c_j a_j†. So
 the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and cost no more.
+A null then cancels once, in Γ·c, and not among the terms, so it keeps its relative accuracy.
 """
 
 from dataclasses import replace
@@ -12,10 +13,11 @@ import numpy as np
 
 from ..graph.shaking import SHAKE
 from ..support.tasks import checkpoint
-from .arithmetic import LossModes
+from .arithmetic import LossModes, factor_rows
 from .channel import Channel, Sector, Superposition
 
-_FEWEST_TERMS = 8  # fewer are multiplied out sooner than they are searched
+_FEWEST_EXACT_TERMS = 8  # fewer are multiplied out sooner than they are searched
+_NULL = 1e-3  # of the terms that make up an intensity
 _ROUNDING = 1e-15  # relative, in one amplitude, for each photon
 
 
@@ -38,7 +40,9 @@ class _Lowered(NamedTuple):
 def fold(channel: Channel, sector: Sector) -> Fold | None:
     """None if there is nothing to gain."""
     exact = channel.arithmetic.exact
-    if len(sector.counts) < _FEWEST_TERMS or (exact and channel.scenario.other_symbols):
+    if len(sector.counts) < (_FEWEST_EXACT_TERMS if exact else 2):
+        return None
+    if exact and channel.scenario.other_symbols:
         return None  # a symbol could vanish, so it is not divided by
     groups = _parallel_inputs(channel, sector)
     if all(len(group) == 1 for group in groups):
@@ -67,8 +71,11 @@ def fold(channel: Channel, sector: Sector) -> Fold | None:
 def folded(channel: Channel, sector: Sector) -> tuple[Channel, Sector]:
     """The same counts from fewer terms, where that can be. The channel holds only this sector."""
     found = fold(channel, sector)
-    if found is None:
-        return channel, sector
+    return (channel, sector) if found is None else on_folded_modes(channel, found)
+
+
+def on_folded_modes(channel: Channel, found: Fold) -> tuple[Channel, Sector]:
+    """The channel from the new modes, and its one sector."""
     new, modes, conjugates = found
     loss_modes = None
     if channel.scenario.identical and not channel.arithmetic.exact and not channel.lossless:
@@ -79,19 +86,32 @@ def folded(channel: Channel, sector: Sector) -> tuple[Channel, Sector]:
         loss_modes = LossModes(rows, np.ones(rows.shape[1]))
         lost = rows.conj().swapaxes(1, 2) @ rows
     else:
-        lost = conjugates.T @ channel.lost @ modes
+        lost = _folded_grams(channel, channel.lost, found)
     follows = channel.scenario.identical and channel.given_grams is None
     channel = replace(
         channel,
         matrix=channel.matrix @ modes,
-        weights=channel.weights[[sector.branch]],
+        weights=channel.weights[[new.branch]],
         branches=[Superposition(new.counts, new.amplitudes, new.conjugates)],
         given_conjugate=channel.conjugate @ conjugates if channel.arithmetic.exact else None,
-        given_grams=None if follows else conjugates.T @ channel.grams @ modes,
+        given_grams=None if follows else _folded_grams(channel, channel.grams, found),
         given_lost=lost,
         given_loss_modes=loss_modes,
     )
     return channel, new._replace(branch=0)
+
+
+def _folded_grams(channel: Channel, grams: np.ndarray, found: Fold) -> np.ndarray:
+    """c†·G·c. At a null it is |L·c|², with G = L†L, which cancels before it is squared."""
+    new = found.conjugates.T @ grams @ found.modes
+    if channel.arithmetic.exact or channel.is_shaken:
+        return new
+    terms = np.einsum("...jj->...j", grams).real @ np.abs(found.modes) ** 2
+    has_null = (np.einsum("...jj->...j", new).real < _NULL * terms).any(axis=-1)
+    if has_null.any():
+        rows = factor_rows(grams[has_null]) @ found.modes
+        new[has_null] = rows.conj().swapaxes(1, 2) @ rows
+    return new
 
 
 def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Lowered]]:

@@ -79,7 +79,7 @@ class GaussianChannel:
         if self.given_grams is not None:
             return self.given_grams
         assert self.amplitudes is not None
-        return output_products(self.amplitudes)
+        return output_products(self.scenario, self.amplitudes)
 
     def at(self, points: np.ndarray) -> "GaussianChannel":
         """The channel at some points of its flattened sweep."""
@@ -136,7 +136,7 @@ def open_gaussian(
         amplitudes, lost, _ = passage(scenario, solution, expansion, shake)
         shape = amplitudes.shape[:-3]
         amplitudes, lost = flattened(amplitudes, 3), flattened(lost, 3)
-        own = None if shake is None else shake.entries(output_products(amplitudes), 4)
+        own = None if shake is None else shake.entries(output_products(scenario, amplitudes), 4)
         return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
     grams = gram_series(scenario, solution, expansion, shake)
     shape, grams = grams.shape[:-4], flattened(grams, 4)
@@ -178,7 +178,7 @@ def _after_squeezers(
         grams = _on_own_modes(scenario, one * efficiencies)
         grams = grams if shake is None else shake.entries(grams, 4)
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams)
-    own = None if shake is None else shake.entries(output_products(amplitudes), 4)
+    own = None if shake is None else shake.entries(output_products(scenario, amplitudes), 4)
     return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
 
 
@@ -256,7 +256,7 @@ def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mappin
 
 def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
     matrix, real = exact_matrix(scenario)
-    grams = scenario.by_detector(conjugated(matrix, real)[..., :, None] * matrix[..., None, :])
+    grams = scenario.detector_products(conjugated(matrix, real), matrix)
     if scenario.overlaps is not None:
         grams = grams * scenario.overlaps
     lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)

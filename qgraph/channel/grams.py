@@ -4,6 +4,7 @@ G^o[j,k] = ⟨φ_j|φ_k⟩ · ∫ conj(Γ_oj φ_j(f)) Γ_ok φ_k(f) df, where th
 G^lost is the same with 1 − Γ†Γ under the integral.
 """
 
+import math
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -64,17 +65,19 @@ def _products(
     scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
 ) -> np.ndarray:
     one_photon = passage(scenario, solution, expansion, shake)
-    products = scenario.by_detector(output_products(one_photon.amplitudes))
+    products = output_products(scenario, one_photon.amplitudes)
     return np.concatenate([one_photon.lost[..., None, :, :], products], axis=-3)
 
 
-def output_products(series: np.ndarray) -> np.ndarray:
-    """The series of conj(Γ_oj) Γ_ok as (..., order, o, j, k), from that of Γ."""
-    afford("These overlaps", "Sweep fewer points.", memory=48.0 * series.size * series.shape[-1])
-    bras, kets = series.conj()[..., :, None], series[..., None, :]
-    products = bras[..., :1, :, :, :] * kets
+def output_products(scenario: Scenario, series: np.ndarray) -> np.ndarray:
+    """The series of Γ†Γ over each detector's modes, as (..., order, o, j, k), from that of Γ."""
+    size = math.prod(series.shape[:-2]) * len(scenario.watched) * series.shape[-1] ** 2
+    afford("These overlaps", "Sweep fewer points.", memory=48.0 * size)
+    bras = series.conj()
+    products = scenario.detector_products(bras[..., :1, :, :], series)
     for m in range(1, series.shape[-3]):
-        products[..., m:, :, :, :] += bras[..., m : m + 1, :, :, :] * kets[..., :-m, :, :, :]
+        bra, kets = bras[..., m : m + 1, :, :], series[..., :-m, :, :]
+        products[..., m:, :, :, :] += scenario.detector_products(bra, kets)
     return products
 
 

@@ -100,12 +100,13 @@ class Scenario:
         pairs = zip(self.efficiencies, self.rows_by_detector)
         return tuple(efficiency for efficiency, rows in pairs for _ in rows)
 
-    def by_detector(self, grams: np.ndarray) -> np.ndarray:
-        """G^o as (..., watched output, j, k), from that of each watched mode."""
+    def detector_products(self, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
+        """Σ bras[m, j]·kets[m, k] over each detector's modes m, as (..., watched output, j, k)."""
         if not self.is_blind:
-            return grams
-        starts = np.cumsum([0, *self.widths[:-1]])
-        return np.add.reduceat(grams, starts, axis=-3)
+            return bras[..., :, None] * kets[..., None, :]
+        starts = np.cumsum(self.widths[:-1], dtype=int)
+        pairs = zip(np.split(bras, starts, axis=-2), np.split(kets, starts, axis=-2))
+        return np.stack([bra.swapaxes(-1, -2) @ ket for bra, ket in pairs], axis=-3)
 
     def mode_by_mode(self) -> "Scenario":
         """The same with a detector for each watched mode. There must be no heralds."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement, permutations, product
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
-from ..channel.folding import folded
+from ..channel.folding import fold, on_folded_modes
 from ..channel.gaussian import open_gaussian
 from ..channel.input_light import require_normalised
 from ..channel.overlaps import Overlaps
@@ -28,7 +29,7 @@ from .gaussian.forms import ByAmplitudes
 from .gaussian.moments import field_moments, number_state_moments
 from .measurement import Measurement, read_measurement
 from .options import Detectors, Options, Pulses
-from .statistics import CountMoments, Moments, placed, with_dark_counts
+from .statistics import CountMoments, Moments, outer, placed, with_dark_counts
 
 
 class _Lowered(NamedTuple):
@@ -112,10 +113,34 @@ def _with_weight_dropped(
 
 
 def _of_fock_light(channel: Channel) -> CountMoments:
-    if len(channel.branches) == 1 and len(channel.branches[0].counts) > 1:
-        first, *others = channel.sectors()
-        if not others and not channel.arithmetic.exact:  # these sums need normalised modes
-            channel, _ = folded(channel, first)
+    """Counts see the sectors as a mixture, so each may be folded in its own way."""
+    if channel.arithmetic.exact:  # these sums need normalised modes
+        return _of_terms(channel)
+    sectors = list(channel.sectors())
+    folds = [fold(channel, sector) for sector in sectors]
+    if not any(folds):
+        return _of_terms(channel)
+    chances, parts = [], []
+    for sector, found in zip(sectors, folds):
+        own, sector = (channel, sector) if found is None else on_folded_modes(channel, found)
+        norm = float(np.linalg.norm(sector.amplitudes))
+        if norm:
+            chances.append(own.weights[sector.branch] * norm**2)
+            alone = Superposition(sector.counts, sector.amplitudes / norm, sector.conjugates / norm)
+            parts.append(_of_terms(replace(own, weights=np.ones(1), branches=[alone])))
+    return _mixed(np.array(chances), parts)
+
+
+def _mixed(chances: np.ndarray, parts: list[CountMoments]) -> CountMoments:
+    """The means' spread is taken about the likeliest part, so that a small one keeps its digits."""
+    means, pairs, covariances = (np.stack(each, axis=-1) @ chances for each in zip(*parts))
+    offsets = np.stack([part.means - parts[chances.argmax()].means for part in parts], axis=-1)
+    shifts = offsets @ chances
+    spread = (offsets * chances) @ offsets.swapaxes(1, 2) - outer(shifts, shifts)
+    return CountMoments(means, pairs, covariances + spread)
+
+
+def _of_terms(channel: Channel) -> CountMoments:
     arithmetic, branches = channel.arithmetic, channel.branches
     lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2).real
     counts = np.concatenate([branch.counts for branch in branches])

@@ -129,6 +129,12 @@ def _from_flint(matrices: Iterable["flint.acb_mat"], shape: tuple[int, ...]) -> 
     return object_array((entry for matrix in matrices for entry in matrix.entries()), shape)
 
 
+def _is_present(array: np.ndarray) -> np.ndarray:
+    """False where an entry is plainly zero."""
+    present = [not x.top.is_zero() if isinstance(x, Ratio) else x != 0 for x in array.flat]
+    return np.array(present, dtype=bool).reshape(array.shape)
+
+
 class InRing(Numbers):
     """Ratios of polynomials. The scale, and so every result, is a sympy expression."""
 
@@ -145,6 +151,16 @@ class InRing(Numbers):
 
     def over(self, array: np.ndarray, divisor: int) -> np.ndarray:
         return array * self.ring.convert(sp.Rational(1, divisor))
+
+    def matmul(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Most entries are zero, and a product with one would cost as much as any other."""
+        batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+        found = np.full((*batch, left.shape[-2], right.shape[-1]), self.ring.convert(0), object)
+        lefts, rights = np.broadcast_arrays(left[..., None], right[..., None, :, :])
+        terms = np.nonzero(_is_present(left)[..., None] & _is_present(right)[..., None, :, :])
+        checkpoint()
+        np.add.at(found, (*terms[:-2], terms[-1]), lefts[terms] * rights[terms])
+        return found
 
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return np.array([self._eliminated(matrix)[0] for matrix in matrices], dtype=object)

@@ -55,6 +55,11 @@ def _joined(
 
 def zeros(arithmetic: Arithmetic, *shape: int) -> np.ndarray:
     """Refused if too large, with room for the arrays that it is made from."""
+    _afford_array(arithmetic, *shape)
+    return np.zeros(shape, dtype=arithmetic.complex_type)
+
+
+def _afford_array(arithmetic: Arithmetic, *shape: int) -> None:
     size = float(math.prod(shape))
     afford(
         "The state of these qubits",
@@ -63,7 +68,6 @@ def zeros(arithmetic: Arithmetic, *shape: int) -> np.ndarray:
         memory=48 * size * arithmetic.memory_factor,
         seconds=size * arithmetic.seconds_per_term,
     )
-    return np.zeros(shape, dtype=arithmetic.complex_type)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +128,7 @@ class Operator:
 
     def taken(self, grams: np.ndarray) -> "Operator":
         """Less a photon, by `grams` (sweep, the ket's rail, the bra's rail, j, k)."""
-        arithmetic, inputs = self.arithmetic, range(grams.shape[-1])
-        reaching = [k for k in inputs if not arithmetic.vanishes(grams[..., k])]
+        arithmetic, reaching = self.arithmetic, _reaching(self.arithmetic, grams)
         occupations, lowerings = _lowerings(arithmetic, self.occupations, reaching)
         (points, rails, *_), size, count = grams.shape, self.array.shape[1], len(occupations)
         found = zeros(arithmetic, points, size, rails, size, rails, count, count)
@@ -159,3 +162,31 @@ class Operator:
     def record(self) -> np.ndarray:
         """(sweep, x, y), once no photon is left."""
         return self.array[..., 0, 0]
+
+
+def _reaching(arithmetic: Arithmetic, grams: np.ndarray) -> list[int]:
+    return [k for k in range(grams.shape[-1]) if not arithmetic.vanishes(grams[..., k])]
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """An `Operator` with no numbers, which finds at once whether a later step is too large."""
+
+    arithmetic: Arithmetic
+    occupations: tuple[Outcome, ...]
+    size: int  # of the axes x and y
+
+    def taken(self, grams: np.ndarray) -> "Outline":
+        arithmetic, size = self.arithmetic, self.size * grams.shape[1]
+        occupations, _ = _lowerings(arithmetic, self.occupations, _reaching(arithmetic, grams))
+        _afford_array(arithmetic, len(grams), size, size, len(occupations), len(occupations))
+        return Outline(arithmetic, occupations, size)
+
+    def over(self, divisor: int) -> "Outline":
+        return self
+
+    def __add__(self, other: "Outline") -> "Outline":
+        return replace(self, occupations=_joined(self.occupations, other.occupations)[0])
+
+    def record(self) -> np.ndarray:
+        return np.zeros(0)

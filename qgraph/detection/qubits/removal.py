@@ -14,14 +14,15 @@ from ...algebra.forms import simplified
 from ...algebra.types import Scalar
 from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel, Sector, open_channel
+from ...channel.folding import Fold, fold, on_folded_modes
 from ...channel.input_light import require_normalised
 from ...graph.shaking import Shake
 from ..detectors import reading_chance
 from .analysers import analysed, fewest_settings
 from .rails import Register
-from .remainders import Kets, Operator, zeros
+from .remainders import Kets, Operator, Outline, zeros
 
-Remainder = TypeVar("Remainder", Kets, Operator)
+Remainder = TypeVar("Remainder", Kets, Operator, Outline)
 
 Paths: TypeAlias = dict[tuple[int, Scalar], Remainder]
 """By the photons left, and by the chance that those taken gave the heralds' readings."""
@@ -47,20 +48,48 @@ def by_removal(
     require_normalised(channel.scenario.light.density)
     size = math.prod([*map(len, tags), *register.levels])
     total = zeros(channel.arithmetic, channel.points, size, size)
-    if channel.scenario.identical and not channel.arithmetic.exact:
-        found = _records(register, channel, _rows(register, channel), _kets, tags)
-    else:
-        found = _records(register, channel, _grams(register, channel, shake), _operator, tags)
-    for chance, record in found:
+    for chance, record in _all_records(register, channel, tags, shake):
         if isinstance(channel.arithmetic, ExactArithmetic):
             record = channel.arithmetic.results(record)
         total += record * chance
     return simplified(total).reshape(*channel.shape, size, size)
 
 
+def _all_records(
+    register: Register, channel: Channel, tags: Sequence[Sequence[int]], shake: Shake | None
+) -> Iterator[tuple[Scalar, np.ndarray]]:
+    """Sectors that fold go each on its own modes, and the others together."""
+    may_fold = not tags and not channel.arithmetic.exact
+    needed = len(register.qubits) + channel.scenario.fewest_photons
+    plain: list[Sector] = []
+    parts: list[tuple[Channel, list[Sector], Fold | None]] = [(channel, plain, None)]
+    for sector in channel.sectors():
+        if sector.photons < needed:
+            continue
+        if may_fold and (found := fold(channel, sector)):
+            own, sector = on_folded_modes(channel, found)
+            parts.append((own, [sector], found))
+        else:
+            plain.append(sector)
+    if channel.scenario.identical and not channel.arithmetic.exact:
+        for own, sectors, _ in parts:
+            yield from _records(register, own, sectors, _rows(register, own), _kets, tags)
+        return
+    qubits = _qubit_grams(register, channel, shake)
+    for own, sectors, found in parts:
+        sinks = Sinks(
+            [own.grams[:, n, None, None] for n in range(len(own.scenario.heralds))],
+            own.lost[:, None, None],
+            qubits if found is None else [found.conjugates.T @ x @ found.modes for x in qubits],
+        )
+        list(_records(register, own, sectors, sinks, _outline, tags))  # to refuse before the work
+        yield from _records(register, own, sectors, sinks, _operator, tags)
+
+
 def _records(
     register: Register,
     channel: Channel,
+    sectors: Sequence[Sector],
     sinks: Sinks,
     start: Callable[[Channel, Sector, np.ndarray], Remainder],
     tags: Sequence[Sequence[int]],
@@ -68,9 +97,8 @@ def _records(
     measurement, qubits = register.measurement, len(register.qubits)
     needed = qubits + channel.scenario.fewest_photons
     paths: Paths[Remainder] = {}
-    for sector in channel.sectors():
-        if sector.photons >= needed:
-            _add(paths, (sector.photons, 1), start(channel, sector, _tagged(sector, tags)))
+    for sector in sectors:
+        _add(paths, (sector.photons, 1), start(channel, sector, _tagged(sector, tags)))
     heralds = zip(sinks.heralds, channel.scenario.heralds, measurement.detectors)
     for (sink, (fewest, most), detector), reading in zip(heralds, measurement.readings):
         needed -= fewest
@@ -127,6 +155,10 @@ def _operator(channel: Channel, sector: Sector, tagged: np.ndarray) -> Operator:
     return Operator(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), array)
 
 
+def _outline(channel: Channel, sector: Sector, tagged: np.ndarray) -> Outline:
+    return Outline(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), len(tagged))
+
+
 def _places(register: Register) -> tuple[list[list[int]], list[np.ndarray]]:
     """Among the watched modes: those of each herald, and of each qubit as (traced mode, rail)."""
     scenario = register.measurement.scenario
@@ -146,7 +178,7 @@ def _rows(register: Register, channel: Channel) -> Sinks:
     )
 
 
-def _grams(register: Register, channel: Channel, shake: Shake | None) -> Sinks:
+def _qubit_grams(register: Register, channel: Channel, shake: Shake | None) -> list[np.ndarray]:
     scenario = channel.scenario
     if scenario.pulses:
         qubits = _integrated(register, channel.shape, shake)
@@ -159,8 +191,7 @@ def _grams(register: Register, channel: Channel, shake: Shake | None) -> Sinks:
             if scenario.overlaps is not None:
                 grams = grams * channel.arithmetic.array(scenario.overlaps)
             qubits.append(grams if shake is None else shake.entries(grams, 4))
-    heralds = [channel.grams[:, n, None, None] for n in range(len(scenario.heralds))]
-    return Sinks(heralds, channel.lost[:, None, None], qubits)
+    return qubits
 
 
 def _integrated(
