@@ -149,17 +149,24 @@ def _multiplied_out(factors: list[Density]) -> Density:
     )
     truncated = _left_out(factors)
     rounding = sum(factor.rounding for factor in factors)
-    branches = factors[0].branches
-    for factor in factors[1:]:
-        branches = [
-            Branch(left.weight * right.weight, _ket_product(left.ket, right.ket))
-            for left in branches
-            for right in factor.branches
-        ]
+    branches = _branch_products(factors)
     if all(isinstance(factor, Ket) for factor in factors):
         ket = branches[0].ket
         return ListedKet(ket.basis, ket.amplitudes, truncated, ket.real, rounding)
     return ListedProduct(branches, truncated, rounding, factors)
+
+
+def _branch_products(factors: list[Density]) -> list[Branch]:
+    """By halves, since one factor at a time would copy the modes of all the others each time."""
+    if len(factors) == 1:
+        return factors[0].branches
+    half = (len(factors) + 1) // 2
+    lefts, rights = _branch_products(factors[:half]), _branch_products(factors[half:])
+    return [
+        Branch(left.weight * right.weight, _ket_product(left.ket, right.ket))
+        for left in lefts
+        for right in rights
+    ]
 
 
 def _ket_product(first: Ket, second: Ket) -> Ket:
