@@ -24,7 +24,7 @@ def by_poisson(request: Request) -> Plan | None:
     if not request.wanted:
         return None
     channel = request.channel
-    if channel.exact or channel.orders > 1 or not _is_lasers_alone(channel.source):
+    if channel.exact or channel.orders > 1 or not is_lasers_alone(channel.source):
         return None
     spans = [each.most + 1 - each.fewest for each in request.wanted]
     if math.prod(spans) > _LONGEST_LIST or max(each.most for each in request.wanted) >= 2**63:
@@ -39,14 +39,13 @@ def by_poisson(request: Request) -> Plan | None:
     return Plan(cost, partial(_table, request, phases))
 
 
-def _is_lasers_alone(source: Source) -> bool:
+def is_lasers_alone(source: Source) -> bool:
+    """Whether there is no other light."""
     others = source.bargmann.any() or any(source.core_caps)
     return not others and not source.formal
 
 
-def _mean_counts(
-    channel: GaussianChannel, phases: tuple[int, ...], which: np.ndarray
-) -> np.ndarray:
+def mean_counts(channel: GaussianChannel, phases: tuple[int, ...], which: np.ndarray) -> np.ndarray:
     """(batch, watched output), at each point of the channel and the matching one of the phases."""
     mean = mean_at_phases(channel.source.mean, channel.source.lasers, phases, which)
     alpha = mean[:, 0, : channel.lost.shape[-1], None]
@@ -86,7 +85,7 @@ def _table(request: Request, phases: tuple[int, ...]) -> Table:
         checkpoint()
         rows = np.arange(start, min(start + step, math.prod(grid)))
         point, which = np.unravel_index(rows, grid)
-        means = _mean_counts(channel.at(point), phases, which)
+        means = mean_counts(channel.at(point), phases, which)
         np.add.at(total, point, _chances(wanted, places, means))
     [weight] = channel.source.core.values()
     values = total * (complex(weight) / math.prod(phases))

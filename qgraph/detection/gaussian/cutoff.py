@@ -11,6 +11,7 @@ from ...channel.gaussian import GaussianChannel, doubled_gram
 from ...kernels.lattice import lattice
 from ...support.limits import afford
 from .brightness import covariance_of, second_moments
+from .by_poisson import is_lasers_alone, mean_counts
 from .evaluation import Evaluation
 from .numbers import Floats
 
@@ -38,21 +39,13 @@ def cutoff_for(
     if len(outputs) > 1:
         groups = np.concatenate([groups, np.eye(groups.shape[1])[list(outputs)]])
     exponent = -np.log(weight / len(groups))[:, None, None]
-    excess = _guesses(channel, groups, exponent)  # x − 1 as (point, group, guess)
-    bases = 1 + excess[..., None] * groups[:, None, :]
-    evaluation = Evaluation(
-        channel, bases.reshape(channel.points, -1, groups.shape[1]), (), lattice((), 0), 0
-    )
-    cost = evaluation.cost(Floats)
-    afford(
-        "Finding how many photons to list",
-        "Ask for fewer outputs.",
-        seconds=cost.seconds,
-        memory=cost.memory,
-    )
-    with np.errstate(all="ignore"):
-        logarithms = evaluation.logarithms(Floats()).reshape(excess.shape)
-    logarithms = np.where(np.isfinite(logarithms), logarithms, np.inf)
+    if is_lasers_alone(channel.source) and not channel.source.lasers.size:
+        means = (mean_counts(channel, (), np.zeros(1, dtype=int)) @ groups.T)[..., None]
+        excess = _for_poisson(means, exponent)  # x − 1 as (point, group, guess)
+        logarithms = means * excess
+    else:
+        excess = _guesses(channel, groups, exponent)
+        logarithms = _logarithms(channel, groups, excess)
     logarithms += (groups[:, outputs] @ np.array(darks, dtype=float))[:, None] * excess
     needed = ((logarithms + exponent) / np.log1p(excess)).min(axis=2).max(axis=0)
     limits = [math.ceil(min(most, 1e100)) - 1 + _SPARE_PHOTONS for most in needed]
@@ -66,6 +59,24 @@ def cutoff_for(
     return Cutoff(tuple(min(cap, total) for cap in caps), total, tails.sum(axis=1))
 
 
+def _logarithms(channel: GaussianChannel, groups: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """log G at x = 1 + excess in each group of outputs."""
+    bases = 1 + excess[..., None] * groups[:, None, :]
+    evaluation = Evaluation(
+        channel, bases.reshape(channel.points, -1, groups.shape[1]), (), lattice((), 0), 0
+    )
+    cost = evaluation.cost(Floats)
+    afford(
+        "Finding how many photons to list",
+        "Ask for fewer outputs.",
+        seconds=cost.seconds,
+        memory=cost.memory,
+    )
+    with np.errstate(all="ignore"):
+        logarithms = evaluation.logarithms(Floats()).reshape(excess.shape)
+    return np.where(np.isfinite(logarithms), logarithms, np.inf)
+
+
 def _guesses(channel: GaussianChannel, groups: np.ndarray, exponent: np.ndarray) -> np.ndarray:
     """G converges up to x − 1 = 1/λ, with λ the largest eigenvalue of 𝒩𝒢."""
     grams = doubled_gram(np.einsum("go,pojk->pgjk", groups, channel.grams[:, 0]))
@@ -73,9 +84,11 @@ def _guesses(channel: GaussianChannel, groups: np.ndarray, exponent: np.ndarray)
     mean = np.einsum(
         "pgjk,pkj->pg", grams, np.broadcast_to(second_moments(channel.source), grams[:, 0].shape)
     )
-    mean = np.maximum(mean.real[..., None] / 2, 1e-30)
-    for_poisson = np.sqrt(2 * exponent / mean) + exponent / (
-        mean * np.log(math.e + exponent / mean)
-    )
     within_radius = _GUESSES[:, 1] / np.maximum(largest[..., None], 1e-30)
-    return np.minimum(_GUESSES[:, 0] * for_poisson, within_radius)
+    return np.minimum(_for_poisson(mean.real[..., None] / 2, exponent), within_radius)
+
+
+def _for_poisson(mean: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    mean = np.maximum(mean, 1e-30)
+    best = np.sqrt(2 * exponent / mean) + exponent / (mean * np.log(math.e + exponent / mean))
+    return _GUESSES[:, 0] * best
