@@ -102,14 +102,18 @@ def on_folded_modes(channel: Channel, found: Fold) -> tuple[Channel, Sector]:
 
 
 def _folded_grams(channel: Channel, grams: np.ndarray, found: Fold) -> np.ndarray:
-    """c†·G·c. At a null it is |L·c|², with G = L†L, which cancels before it is squared."""
-    new = found.conjugates.T @ grams @ found.modes
-    if channel.arithmetic.exact or channel.is_shaken:
-        return new
-    terms = np.einsum("...jj->...j", grams).real @ np.abs(found.modes) ** 2
+    if channel.arithmetic.exact:
+        return found.conjugates.T @ grams @ found.modes
+    return grams_on(grams, found.modes, channel.is_shaken)
+
+
+def grams_on(grams: np.ndarray, modes: np.ndarray, is_shaken: bool) -> np.ndarray:
+    """c†Gc in floats. At a null it is |Lc|², with G = L†L, which cancels before it is squared."""
+    new = modes.conj().T @ grams @ modes
+    terms = np.einsum("...jj->...j", grams).real @ np.abs(modes) ** 2
     has_null = (np.einsum("...jj->...j", new).real < _NULL * terms).any(axis=-1)
-    if has_null.any():
-        rows = factor_rows(grams[has_null]) @ found.modes
+    if has_null.any() and not is_shaken:
+        rows = factor_rows(grams[has_null]) @ modes
         new[has_null] = rows.conj().swapaxes(1, 2) @ rows
     return new
 

@@ -25,6 +25,8 @@ from ..states.density import Density
 from ..states.field import Field, lit_core_modes
 from ..support.errors import QGraphError
 from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
+from .field_folding import fold_field
+from .folding import grams_on
 from .gain import refuse_gain
 from .grams import gram_series, output_products
 from .multimode import spread_over_modes
@@ -48,7 +50,8 @@ class GaussianChannel:
         given_grams: G^o, where `amplitudes` is None or they are shaken on their own
         dropped: a bound on the weight in the Schmidt modes that the source leaves out
         mode_amplitudes: Γ for each watched mode, where only blind detectors rule out `amplitudes`.
-            Bright light needs them to cancel before they are squared.
+            Bright light and nulls need them to cancel before they are squared.
+        field: the one that `source` was made from, if any. It may be folded onto fewer modes.
     """
 
     scenario: Scenario
@@ -60,6 +63,7 @@ class GaussianChannel:
     given_grams: np.ndarray | None = None
     dropped: float = 0.0
     mode_amplitudes: np.ndarray | None = None
+    field: Field | None = None
 
     @property
     def points(self) -> int:
@@ -106,6 +110,27 @@ class GaussianChannel:
             mode_amplitudes=None if self.mode_amplitudes is None else rows(self.mode_amplitudes),
         )
 
+    @cached_property
+    def detector_rows(self) -> np.ndarray | None:
+        """Γ as (point, order, mode of a detector, watched output, input), filled up with zeros.
+
+        A blind detector has only the modes that light reaches, and at most one for each input
+        unless there is a derivative to take.
+        """
+        if self.mode_amplitudes is None:
+            return None if self.amplitudes is None else self.amplitudes[:, :, None]
+        parts, starts = [], np.cumsum(self.scenario.widths[:-1], dtype=int)
+        for rows in np.split(self.mode_amplitudes, starts, axis=2):
+            rows = rows[:, :, rows.any(axis=(0, 1, 3))]
+            is_tall = rows.shape[2] > rows.shape[3] and self.orders == 1
+            parts.append(np.asarray(np.linalg.qr(rows, mode="r")) if is_tall else rows)
+        points, orders, _, inputs = self.mode_amplitudes.shape
+        width = max(1, *(rows.shape[2] for rows in parts))
+        found = np.zeros((points, orders, width, len(parts), inputs), dtype=complex)
+        for n, rows in enumerate(parts):
+            found[:, :, : rows.shape[2], n] = rows
+        return found
+
     def summed(self, by_mode: np.ndarray, axis: int) -> np.ndarray:
         """From the rows of `mode_amplitudes` to the watched outputs."""
         return np.add.reduceat(by_mode, np.cumsum([0, *self.scenario.widths[:-1]]), axis=axis)
@@ -126,27 +151,38 @@ def open_gaussian(
         return _exact_channel(scenario, field)
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
-    source = source_from(field, exact=False, shake=shake)
+    grams: np.ndarray | None = None
     if scenario.multimode is not None:
         job = Job(scenario, solution, expansion, shake)
+        source = source_from(field, exact=False, shake=shake)
         shape, source, grams, dropped = spread_over_modes(job, scenario.multimode, source)
         lost, grams = grams[:, :, 0], grams[:, :, 1:]
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams, dropped)
-    if scenario.has_amplitudes:
+    modes: np.ndarray | None = None
+    if not expansion.order and (found := fold_field(field)):
+        field, modes = found
+    source = source_from(field, exact=False, shake=shake)
+    amplitudes: np.ndarray | None = None
+    if scenario.identical:
         amplitudes, lost, _ = passage(scenario, solution, expansion, shake)
         shape = amplitudes.shape[:-3]
         amplitudes, lost = flattened(amplitudes, 3), flattened(lost, 3)
-        own = None if shake is None else shake.entries(output_products(scenario, amplitudes), 4)
-        return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
-    grams = gram_series(scenario, solution, expansion, shake)
-    shape, grams = grams.shape[:-4], flattened(grams, 4)
-    if scenario.pulses:
-        refuse_gain_in_spectrum(scenario, grams[:, 0, 0])
-    by_mode = None
-    if scenario.identical and (source.mean.any() or source.lasers.size):
-        by_mode = flattened(passage(scenario, solution, expansion, shake).amplitudes, 3)
-    lost, grams = grams[:, :, 0], grams[:, :, 1:]
-    return GaussianChannel(scenario, solution, shape, source, None, lost, grams, 0.0, by_mode)
+        amplitudes = amplitudes if modes is None else amplitudes @ modes
+        if scenario.is_blind or shake is not None:
+            grams = output_products(scenario, amplitudes)
+            grams = grams if shake is None else shake.entries(grams, 4)
+    else:
+        series = gram_series(scenario, solution, expansion, shake)
+        shape, series = series.shape[:-4], flattened(series, 4)
+        lost, grams = series[:, :, 0], series[:, :, 1:]
+        if scenario.pulses:
+            refuse_gain_in_spectrum(scenario, lost[:, 0])
+        grams = grams if modes is None else grams_on(grams, modes, shake is not None)
+    lost = lost if modes is None else grams_on(lost, modes, shake is not None)
+    by_output, by_mode = (None, amplitudes) if scenario.is_blind else (amplitudes, None)
+    return GaussianChannel(
+        scenario, solution, shape, source, by_output, lost, grams, 0.0, by_mode, field
+    )
 
 
 def _after_squeezers(

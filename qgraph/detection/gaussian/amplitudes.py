@@ -35,7 +35,12 @@ class Amplitudes(Simplex):
         source, modes = channel.source, channel.lost.shape[-1]
         if channel.exact or not self.counted or self.top > MOST_LEVELS:
             return False
-        if source.formal or any(source.core_caps) or not source.bargmann.any():
+        if (
+            channel.amplitudes is None
+            or source.formal
+            or any(source.core_caps)
+            or not source.bargmann.any()
+        ):
             return False
         if channel.lost.any() or source.bargmann[..., :modes, :modes].any():
             return False

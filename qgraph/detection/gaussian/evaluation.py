@@ -17,6 +17,9 @@ from .numbers import Digits, Numbers
 from .phases import mean_at_phases, phase_counts
 from .recurrence import Detection, Recurrence
 
+_FEW_MODES = 8
+_FEW_PHOTONS = 16
+
 
 class Evaluation:
     """The Taylor coefficients of G in the x_o of the `counted` outputs, over a lattice `space`.
@@ -66,7 +69,7 @@ class Evaluation:
         base = size**3 * 6 * dense_terms**1.6 + monomials * (variables + 1) ** 2 * dense_terms * 4
         counted = len(self.counted)
         if self.is_projected(numbers):
-            rows, products = 2 * counted, 1
+            rows, products = 2 * self._counted_modes, 1
         else:
             rows, products = size, 1 + min(counted, self.space.top)
         if self.is_classical or not self.space.top:
@@ -82,14 +85,23 @@ class Evaluation:
         """The size of the matrices that the recurrence carries."""
         if self.is_classical:
             return 0
-        return 2 * (
-            len(self.counted) if self.is_projected(numbers) else self.channel.lost.shape[-1]
-        )
+        inputs = self.channel.lost.shape[-1]
+        return 2 * (self._counted_modes if self.is_projected(numbers) else inputs)
+
+    @property
+    def _counted_modes(self) -> int:
+        rows = self.channel.detector_rows
+        return len(self.counted) * (1 if rows is None else rows.shape[2])
 
     def is_projected(self, numbers: type[Numbers]) -> bool:
         """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
-        in_floats = numbers.dtype != object and self.channel.amplitudes is not None
-        return in_floats and len(self.counted) ** 2 <= self.channel.lost.shape[-1] ** 3
+        if numbers.dtype == object or self.channel.detector_rows is None:
+            return False
+        modes, inputs = self._counted_modes, self.channel.lost.shape[-1]
+        if self.channel.amplitudes is not None:
+            return modes**2 <= inputs**3
+        # At blind detectors that is more work, but a null cancels before it is squared.
+        return 0 < modes <= _FEW_MODES and 0 < self.space.top <= _FEW_PHOTONS
 
     def run(self, numbers: Numbers) -> np.ndarray:
         """(point, base, order, outcome), with the outcomes in the order of `Sectors`."""
@@ -196,10 +208,12 @@ class Evaluation:
         self, numbers: Numbers, base: Base, point: np.ndarray
     ) -> tuple[Base, list[Detection]]:
         channel, count = self.channel, len(self.counted)
-        if channel.amplitudes is None or not self.is_projected(type(numbers)):
+        if channel.detector_rows is None or not self.is_projected(type(numbers)):
             grams = doubled_gram(numbers.array(_at(channel.grams, point)[:, :, self.counted]))
             return base, [Detection(in_parameter(self.box, grams[:, :, n])) for n in range(count)]
-        onto = in_parameter(self.box, doubled(_at(channel.amplitudes, point)[:, :, self.counted]))
+        rows = _at(channel.detector_rows, point)[:, :, :, self.counted]
+        rows = rows.reshape(*rows.shape[:2], self._counted_modes, rows.shape[-1])
+        onto = in_parameter(self.box, doubled(rows))
         covariance: Jet | None = base.covariance
         if covariance is not None:
             covariance = onto.times(covariance.times(onto.map(adjoint), np.matmul), np.matmul)

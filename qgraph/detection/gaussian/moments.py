@@ -25,6 +25,8 @@ from .formal_moments import formal_groups, formal_moments
 from .forms import ByAmplitudes, ByGrams, Forms
 from .numbers import Floats, InRing, Numbers
 
+_FEW_MODES = 32  # of blind detectors, whose moments are then summed from those of each
+
 
 class _Part(NamedTuple):
     """Some of the light: the moments of its counts if it were alone, and its ⟨:z z†:⟩."""
@@ -39,7 +41,9 @@ def field_moments(channel: GaussianChannel) -> CountMoments:
     lasers = source.lasers[:, 0]
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
     if not channel.exact:
-        is_blind = channel.mode_amplitudes is not None
+        has_lasers = source.mean.any() or lasers.size
+        is_worth_modes = has_lasers or len(channel.scenario.rows) <= _FEW_MODES
+        is_blind = channel.mode_amplitudes is not None and is_worth_modes
         amplitudes = channel.mode_amplitudes if is_blind else channel.amplitudes
         forms = (
             ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
@@ -64,7 +68,7 @@ def field_moments(channel: GaussianChannel) -> CountMoments:
 
 def _known_covariance(channel: GaussianChannel) -> np.ndarray | None:
     """The field's own 𝒩 in floats, if the source is still that field. It needs no inverse."""
-    field = channel.scenario.light.field
+    field = channel.field or channel.scenario.light.field
     if field is None or field.is_exact or channel.exact:
         return None
     is_same = np.array_equal(channel.source.bargmann[:, 0], field.bargmann[None])
