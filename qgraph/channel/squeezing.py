@@ -234,11 +234,13 @@ def _warn_near_the_last_sideband(scenario: Scenario, from_exits: np.ndarray) -> 
     pumped = np.array([sideband_of(pump.target) or CARRIER for pump in physics.pumps])
     outermost = [band for band, order in orders.items() if np.any(order == last)]
     reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(scenario.rows), len(pumped))
+    may_shift = any(sink.spills and not sink.leaving for sink in physics.sinks)
     for row, amplitudes in zip(scenario.rows, reach.max(axis=0)):
         name = scenario.solution.outputs[row]
         band = sideband_of(name)
         crosses = (np.isin(pumped, outermost) | (band in outermost)) & (pumped != band)
-        if np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
+        is_cut_off = may_shift and not amplitudes.any()  # a shifter fills it only from beyond
+        if is_cut_off or np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
             warnings.warn(
                 f"{name!r} is near the last sideband, and may miss squeezed light from beyond it. "
                 "Watch only inner sidebands, or keep more, as in Setup(sidebands=10).",

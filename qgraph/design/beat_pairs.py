@@ -1,5 +1,6 @@
 """Which modes of a port beat with which, at some frequency."""
 
+import math
 from collections import defaultdict
 from itertools import chain
 from typing import NamedTuple
@@ -11,13 +12,14 @@ from ..algebra.types import Scalar
 from ..graph.offsets import frequencies_at
 from ..graph.point import Point, ValueLike, Values, named_values
 from ..graph.solution import refuse_squeezers
-from ..graph.spill import with_enough_sidebands
-from ..graph.system import SystemLike, as_point
+from ..graph.spill import with_enough_sidebands, with_spare_sidebands
+from ..graph.system import SystemLike, as_unchecked_point
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
 from ..support.ports import Port
 
 _SAME = 1e-14  # of the largest offset; frequencies this close differ only by rounding
+_HIGHEST_HARMONIC = 32
 _ASKED = "the beat's frequency"
 
 
@@ -42,7 +44,7 @@ def _chosen(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
 def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> Point:
     """With all the sidebands of two ports: one that is named may not be kept yet."""
     inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
-    return as_point(system, values, inputs, outputs)
+    return as_unchecked_point(system, values, inputs, outputs)
 
 
 def beating_pairs(
@@ -50,6 +52,7 @@ def beating_pairs(
 ) -> tuple[Point, Pairs]:
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
+    point = with_spare_sidebands(point, _harmonic(point, frequency))
     network, apart = point.source, _sidebands_apart(point, frequency)
     harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
     if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
@@ -73,6 +76,18 @@ def beating_pairs(
             f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
         )
     return lit, Pairs(*np.array(pairs).T)
+
+
+def _harmonic(point: Point, frequency: ValueLike) -> int:
+    """Which one of the only modulation frequency is asked for, if their number is open; else 0."""
+    physics, asked = point.source.physics, named_values({_ASKED: frequency})[_ASKED]
+    if physics.sideband_choice is None or "+1" not in physics.offsets:
+        return 0
+    if asked is None or isinstance(asked, np.ndarray):
+        return 0
+    step, wanted = frequencies_at(point, [physics.offsets["+1"], asked]).reshape(-1, 2)[0]
+    ratio = abs(wanted / step)
+    return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
 
 
 def lit_by_laser(point: Point, source: Port, target: Port) -> Point:

@@ -10,6 +10,7 @@ from ..algebra.types import RealResult
 from ..graph.network import Network
 from ..graph.point import Values
 from ..graph.solution import refuse_squeezers, solve
+from ..graph.spill import with_spare_sidebands
 from ..graph.system import SystemLike, as_point
 from ..optics.vertices import entering, leaving
 from ..states.jones import along_axes, jones_vector, polarization_of
@@ -48,7 +49,7 @@ def circulating_power(
     >>> qg.circulating_power(qg.interferometers.fabry_perot("9/10", phase=0), "m1.back")
     Circulating(incoming=9, outgoing=10)
     """
-    point = as_point(system, values)
+    point = with_spare_sidebands(as_point(system, values))
     network = point.source
     if source is None:
         first = next(iter(point.inputs))

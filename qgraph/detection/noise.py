@@ -20,7 +20,7 @@ from ..states.fluctuations import Fluctuations, fluctuations_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
-from ..support.modes import CARRIER, sideband_of
+from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
 from ..support.ports import Port, port_index
 from .spectrum_sums import exact_spectrum, spectrum_in_floats
 
@@ -59,8 +59,9 @@ def noise(
     if isinstance(found, Point):
         known = found.values | known
         band = sideband_of(port) if isinstance(port, str) else None
-        if band and band != CARRIER:  # it takes light from as far off as it would send some
-            found = with_enough_sidebands(found, {band})
+        if band and band != CARRIER:  # it takes light from as far off as its opposite sends some
+            opposite = sideband_label([-n for n in sideband_steps(band) or ()])
+            found = with_enough_sidebands(found, {band, opposite})
     light = InputLight(state, tuple(found.inputs))
     require_normalised(light.density)
     output = port_index(tuple(found.outputs), port, "output")

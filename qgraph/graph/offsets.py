@@ -7,8 +7,12 @@ import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
+from ..support.errors import QGraphError
+from ..support.modes import sideband_steps
 from .point import Point, Value, formulas_among, missing_values_error
 from .values import values_of
+
+_SAME = 1e-14  # of the largest offset; frequencies this close differ only by rounding
 
 
 def frequencies_at(point: Point, frequencies: Sequence[Scalar]) -> np.ndarray:
@@ -22,3 +26,21 @@ def frequencies_at(point: Point, frequencies: Sequence[Scalar]) -> np.ndarray:
     if found is None:
         raise missing_values_error("A frequency", ["k"])
     return found.real
+
+
+def require_distinct_sidebands(point: Point) -> None:
+    """Frequencies that were unrelated when the modes were chosen may since have met."""
+    offsets = point.source.physics.offsets
+    has_several = any(len(sideband_steps(label) or ()) > 1 for label in offsets)
+    if not has_several or not symbols_in(offsets.values()):
+        return
+    hertz = frequencies_at(point, list(offsets.values())).reshape(-1, len(offsets))
+    rising = np.argsort(hertz[0])
+    gaps = np.abs(np.diff(hertz[:, rising])).max(axis=0)
+    if len(gaps) and gaps.min() <= _SAME * np.abs(hertz).max():
+        one, other = (list(offsets)[n] for n in rising[gaps.argmin() :][:2])
+        raise QGraphError(
+            f"At these values the sidebands {one} and {other} coincide, but they were set up as "
+            "two modes. Pass the values to the setup itself; over a sweep, write one frequency in "
+            'terms of the other, as in "2*f".'
+        )

@@ -19,6 +19,7 @@ from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from .exact import ExactReduction
 from .numeric import FLOAT_ROUNDING
+from .offsets import require_distinct_sidebands
 from .point import Values, named_values
 from .solution import Solution, refuse_squeezers, solve
 from .spill import spilled_power, with_enough_sidebands
@@ -157,8 +158,9 @@ class Response(Tabular):
         If the number of sidebands was left open, the result has as many as these values need.
         """
         solution = self._solution
-        if values and solution.has_graph and solution.point.source.physics.sideband_choice:
+        if values and solution.has_graph and solution.point.source.physics.offsets:
             point = solution.point.with_values(named_values(values))
+            require_distinct_sidebands(point)
             return Response(solve(with_enough_sidebands(point), floats=True))
         found = self._solution.in_floats(values)
         return self if found is self._solution else Response(found)

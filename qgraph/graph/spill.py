@@ -10,12 +10,20 @@ import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..support.errors import QGraphError
-from ..support.modes import CARRIER, port_of, sideband_of, without_sideband
+from ..support.modes import (
+    CARRIER,
+    port_of,
+    sideband_label,
+    sideband_of,
+    sideband_steps,
+    without_sideband,
+)
 from .network import Network
 from .point import Point
 from .solution import solve
 
 NEGLIGIBLE_SPILL = 1e-13  # of an input's power
+_MOST_SPARE = 5
 
 
 class Spill(NamedTuple):
@@ -106,6 +114,31 @@ def with_enough_sidebands(point: Point, entering: Collection[str] = ()) -> Point
             stacklevel=2,
         )
         return point
+    return _moved(point, wider)
+
+
+def with_spare_sidebands(point: Point, harmonic: int = 0) -> Point:
+    """For a laser's small signals: a cavity can build up a sideband that holds next to no power.
+
+    So a number that was left open is about doubled, and reaches at least a `harmonic`. With several
+    frequencies that would cost too much.
+    """
+    physics = point.source.physics
+    choice = physics.sideband_choice
+    kept = [sideband_steps(label) or () for label in physics.offsets]
+    if choice is None or not choice.gave(point.source) or max(map(len, kept)) > 1:
+        return point
+    [order] = max(kept)
+    spare = max(harmonic, 0 if point.free else min(order, _MOST_SPARE))
+    if spare <= 1 and point.free:
+        return point
+    wider = choice.again(point.values, {CARRIER, sideband_label([spare])})
+    if wider is None or len(wider.physics.offsets) <= len(kept):
+        return point
+    return _moved(point, wider)
+
+
+def _moved(point: Point, wider: Network) -> Point:
     inputs = wider.select(_with_new_sidebands(point.inputs, point.source, wider), "input")
     outputs = wider.select(_with_new_sidebands(point.outputs, point.source, wider), "output")
     return Point(wider, point.values, {}, inputs, outputs)

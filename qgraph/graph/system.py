@@ -11,6 +11,7 @@ from ..support.errors import QGraphError, brief
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike
 from .network import Network
+from .offsets import require_distinct_sidebands
 from .point import Point, Value, ValueLike, Values, named_values
 from .response import Response, solution_of
 from .solution import Solution, solve
@@ -78,6 +79,15 @@ def as_point(
     outputs: Ports | None = None,
 ) -> Point:
     """A system at some values of its parameters and between some ports, not yet evaluated."""
+    point = as_unchecked_point(system, values, inputs, outputs)
+    require_distinct_sidebands(point)
+    return point
+
+
+def as_unchecked_point(
+    system: SystemLike, values: Values | None, inputs: Ports | None, outputs: Ports | None
+) -> Point:
+    """`as_point`, for a caller that itself sums the sidebands that have come to coincide."""
     if values is None:
         values = {}
     if isinstance(system, System):

@@ -135,7 +135,7 @@ class Comb:
         for relation in sorted(self.relations):
             mismatch = self.offset(relation) / self.frequencies[0]
             if symbols_in([mismatch]):
-                name = f"Between the modulation frequencies, -({brief(mismatch)})²"
+                name = f"The modulation frequencies have left their ratio: -({brief(mismatch)})²"
                 found.append(Condition(-(mismatch**2), name, mend, 1e-24))
         return found
 
