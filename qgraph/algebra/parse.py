@@ -71,6 +71,47 @@ def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
+def symbols(names: str) -> sp.Symbol | tuple[sp.Symbol, ...]:
+    """The symbols that names in text stand for, to differentiate by or to substitute for.
+
+    They are real. `sp.Symbol("theta")` is another symbol, on which no result depends.
+
+    Args:
+        names: separated by spaces or commas. "d1:4" is d1, d2 and d3. One name alone gives one
+            symbol, and anything else a tuple.
+
+    >>> theta, phi = qg.symbols("theta phi")
+    >>> qg.Phase("2*phi").response().matrix[0, 0].diff(phi)
+    2*I*exp(2*I*phi)
+    """
+    words = names.replace(",", " ").split() if isinstance(names, str) else []
+    if not words:
+        raise QGraphError(f'Give the names as text, such as "theta phi", received {brief(names)}.')
+    found = tuple(_named_symbol(name) for word in words for name in _names_in_range(word))
+    return found[0] if words == [names.strip()] and ":" not in names else found
+
+
+def _names_in_range(word: str) -> list[str]:
+    match = re.fullmatch(r"(\w+?)([0-9]{0,4}):([0-9]{1,4})", word)
+    if match is None:
+        return [word]
+    indices = range(int(match[2] or 0), int(match[3]))
+    if not indices:
+        raise QGraphError(f'The range {brief(word)} is empty. "d1:4" is d1, d2 and d3.')
+    return [f"{match[1]}{index}" for index in indices]
+
+
+def _named_symbol(name: str) -> sp.Symbol:
+    if name in CONSTANTS:
+        raise QGraphError(f"In text {name!r} is a number, not a symbol. Choose another name.")
+    # "R²" passes for a name, but is read as a power.
+    if not re.fullmatch(NAME, name) or parse(name) != symbol(name):
+        raise QGraphError(
+            f"{brief(name)} is not a name. Use letters, digits and _, with no digit first."
+        )
+    return symbol(name)
+
+
 def parse(text: str) -> sp.Expr:
     """The expression that a text stands for.
 
