@@ -21,7 +21,7 @@ r, t, k, d, theta, phi, x, eta, n, a, z, f, m = sp.symbols(
 r1, r2, r3, t1, t2, t3, d0, d1, d2, d3, d4 = sp.symbols("r1:4 t1:4 d0:5", real=True)
 R, loss, alpha = sp.symbols("R loss alpha", real=True)
 LOSSLESS = {t: r, t1: r1, t2: r2, t3: r3}
-EDGES = "AB BB BC CB CC CD DB DC DD DE".split()
+EDGES = ["AB", "BB", "BC", "CB", "CC", "CD", "DB", "DC", "DD", "DE"]
 AB, BB, BC, CB, CC, CD, DB, DC, DD, DE = WEIGHTS = [sp.Symbol(f"Phi_{edge}") for edge in EDGES]
 Delta, F0, F_up, F_down = sp.symbols("Delta F_0 F_up F_down")
 SYMBOLS = {symbol.name: symbol for symbol in globals().values() if isinstance(symbol, sp.Symbol)}
