@@ -47,12 +47,14 @@ class Generators:
         root_orders: for each radicand, the order of its generator. Inner radicands come first.
         opaque: the generators with no relations, in sympy's order.
         exponents: the x of each phase e^x, in sympy's order.
+        sums: those of a number less some symbols, such as 1 − loss.
         one_phase_per_angle: false if two rates of one angle were too far apart to share a phase.
     """
 
     def __init__(self, expressions: Iterable[object]) -> None:
         self.inexact = False
         self.root_orders: dict[sp.Expr, int] = {}
+        self.sums: dict[sp.Expr, None] = {}
         self._opaque: set[sp.Expr] = set()
         self._rates: dict[sp.Expr, set[Fraction]] = {}  # of exp(rate·angle), by angle
         self._visited: dict[int, sp.Expr] = {}  # holds each node, so that its id is not reused
@@ -99,6 +101,8 @@ class Generators:
         elif isinstance(node, sp.tanh) and not node.is_number:
             self._tangents.add(node)
         elif node.is_Add or node.is_Mul:
+            if node.is_Add and _is_complement(node):
+                self.sums[node] = None
             for argument in node.args:
                 self._visit(argument)
         elif node.is_Pow and node.exp.is_Integer:
@@ -115,6 +119,15 @@ class Generators:
             self.root_orders[root.radicand] = math.lcm(order, root.exponent.q)
         else:
             self._opaque.add(node)
+
+
+def _is_complement(total: sp.Add) -> bool:
+    number, *others = total.args
+    return number.is_Number and all(x.is_Mul and _is_negated_symbol(*x.args) for x in others)
+
+
+def _is_negated_symbol(first: sp.Expr, *rest: sp.Expr) -> bool:
+    return first is sp.S.NegativeOne and len(rest) == 1 and rest[0].is_Symbol
 
 
 def _shared_phases(angle: sp.Expr, rates: set[Fraction]) -> dict[Fraction, PhasePower]:

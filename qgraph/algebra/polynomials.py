@@ -33,6 +33,12 @@ def largest_coefficient(polynomial: Polynomial) -> flint.fmpq:
     return max(map(abs, polynomial.coeffs()))
 
 
+def solved(vanishing: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """The leading monomial, and what it equals."""
+    leader = vanishing.context().term(1, vanishing.monomial(0))
+    return leader, leader - vanishing / vanishing.leading_coefficient()
+
+
 def coprime(first: Polynomial, second: Polynomial) -> tuple[Polynomial, Polynomial]:
     """Both, divided by their greatest common divisor."""
     if first.is_one() or second.is_one():

@@ -21,7 +21,7 @@ from ..support.tasks import checkpoint
 from .decimals import as_fraction, trusted_digits
 from .generators import Generators, as_root, rewritten
 from .numerics import equal_rational, is_rounding
-from .polynomials import Polynomial, coprime, groebner_basis, places_used, sympy_rational
+from .polynomials import Polynomial, coprime, groebner_basis, places_used, solved, sympy_rational
 from .ratio import SMALLER_FORM_ADVICE, Ratio
 from .trees import object_array, symbols_in
 
@@ -34,12 +34,14 @@ class Ring:
     """The field that holds some `expressions`.
 
     *Rules* define i and the roots, as in i² = −1, and `reduce` applies them. `relations` are
-    further expressions known to vanish, such as r² + t² − 1, for `is_zero` and `constrained`.
+    further expressions known to vanish, such as r² + t² − 1, for `is_zero` and `normal_form`.
 
     Attributes:
         meanings: what the generator at each place stands for.
         i: the place of the imaginary unit.
         exponents: the x of each phase e^x, by place.
+        phases: for those exponents that are imaginary, their rational factor, by place.
+        turning: the places of i and the phases.
         square_roots: the places of the square roots, outer ones first, and of i.
         symbolic: the places of the generators that have symbols.
         is_numeric: whether there are no symbols.
@@ -55,11 +57,20 @@ class Ring:
         # Roots come first, and outer ones before inner. In lexicographic order each then leads its
         # own rule, so that a remainder removes its high powers.
         radicands = list(reversed(found.root_orders))
-        plain = [sp.I, *found.opaque]
+        # Of r and t, the later leads their relation and is removed: cavities are written in r.
+        related = symbols_in(relations)
+        plain = [sp.I, *(x for x in reversed(found.opaque) if x in related)]
+        plain += [x for x in found.opaque if x not in related]
         phases = [sp.exp(exponent, evaluate=False) for exponent in found.exponents]
         self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # _define_root mends the first
         self.i = len(radicands)
         self.exponents = dict(enumerate(found.exponents, start=len(radicands) + len(plain)))
+        self.phases = {
+            place: abs(float(exponent.as_coeff_Mul()[0]))
+            for place, exponent in self.exponents.items()
+            if exponent.has(sp.I)
+        }
+        self.turning = {self.i, *self.phases}
         self.symbolic = [place for place, x in enumerate(self.meanings) if symbols_in([x])]
         self.is_numeric = not self.symbolic
 
@@ -79,6 +90,26 @@ class Ring:
 
         vanishing = [self.reduce(self.convert(relation).top) for relation in relations]
         self._relations = groebner_basis([top for top in vanishing if not top.is_zero()])
+
+    @functools.cached_property
+    def squares(self) -> dict[int, Polynomial]:
+        """By place, the square of each symbolic square root, and of the t in r² + t² = 1."""
+        found = {}
+        for leader, rest in map(solved, [*self._rules, *self._relations]):
+            place = min(places_used(leader), default=self.i)
+            if leader == self.context.gen(place) ** 2 and place not in places_used(rest):
+                square = self.normal_form(rest)
+                if not square.is_constant():
+                    found[place] = square
+        return found
+
+    def spellings(self) -> list[Polynomial]:
+        """What is best written as it is: the t² of a relation, 1 − loss, and any radicand."""
+        return [
+            *(leader for leader, _ in map(solved, self._relations)),
+            *(self.convert(total).top for total in self._found.sums),
+            *(radicand for _, radicand in map(solved, self._rules)),
+        ]
 
     def _define_root(self, place: int, radicand: sp.Expr) -> None:
         """The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial."""
@@ -145,7 +176,7 @@ class Ring:
             for powers in polynomial.monoms()
         ]
         distinct = {key for monomial in monomials for key in monomial}
-        factors = {key: self._power(*key) for key in distinct}
+        factors = {key: self.power(*key) for key in distinct}
         inert = [
             (place, power)
             for (place, power), factor in factors.items()
@@ -168,7 +199,8 @@ class Ring:
                 terms.append(sp.Mul._from_args(arguments, is_commutative=True))
         return sp.Add(*terms)
 
-    def _power(self, place: int, power: int) -> sp.Expr:
+    def power(self, place: int, power: int) -> sp.Expr:
+        """A power of one generator, in sympy."""
         if place in self.exponents:
             return _exponential(power * self.exponents[place])
         return self.meanings[place] ** power
@@ -223,9 +255,10 @@ class Ring:
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
-        return Ratio(self, self._remainder(value.top), self._remainder(value.bottom), value.digits)
+        top, bottom = self.normal_form(value.top), self.normal_form(value.bottom)
+        return Ratio(self, top, bottom, value.digits)
 
-    def _remainder(self, polynomial: Polynomial) -> Polynomial:
+    def normal_form(self, polynomial: Polynomial) -> Polynomial:
         """What is left when neither a rule nor a relation applies any more."""
         polynomial = self.reduce(polynomial)
         if not self._relations:
@@ -244,11 +277,11 @@ class Ring:
         The value is a difference of terms near 1, such as 1 − Γ†Γ or 1 − Φ.
         """
         ratio = self.convert(value)
-        top = self._remainder(ratio.top)
+        top = self.normal_form(ratio.top)
         if top.is_zero():
             return True
         if math.isfinite(ratio.digits):
-            phases = [place for place, exponent in self.exponents.items() if exponent.has(sp.I)]
+            phases = list(self.phases)
             bottom = self.reduce(ratio.bottom)
             return is_rounding(top, bottom, self.meanings, phases, int(ratio.digits) - 1)
         return self.hidden_rational(top, self.one) == 0

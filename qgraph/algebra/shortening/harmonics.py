@@ -1,0 +1,88 @@
+"""Pair the phases of a polynomial into cosines and sines.
+
+1 + e^{2iθ} = 2 cos θ·e^{iθ}. The powers of each phase are counted from the middle of their range,
+which leaves an overall phase and harmonics that come in opposite pairs:
+
+    a·e^{ih} + b·e^{−ih} = (a + b) cos h + i(a − b) sin h.
+
+The middle may be half-way between two powers, so a harmonic's powers may be halves.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import flint
+import sympy as sp
+
+from ..polynomials import Polynomial
+from ..ring import Ring
+from .draft import Block, Draft, gathered
+
+Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it
+
+
+class Wave(NamedTuple):
+    """coefficient·function(harmonic)^power."""
+
+    coefficient: Polynomial
+    function: type[sp.Function]
+    harmonic: Harmonic
+    power: int = 1
+
+
+class Series(NamedTuple):
+    """(constant + Σ waves) times the overall phase with the powers `middle`."""
+
+    constant: Polynomial
+    waves: list[Wave]
+    middle: dict[int, float]
+
+    def in_half_angles(self, function: type[sp.Function]) -> "Series":
+        """With cos h = 1 − 2 sin²(h/2), or 2 cos²(h/2) − 1."""
+        sign = 1 if function is sp.sin else -1
+        constant, waves = self.constant, []
+        for wave in self.waves:
+            if wave.function is sp.cos:
+                constant = constant + sign * wave.coefficient
+                half = tuple((place, n / 2) for place, n in wave.harmonic)
+                wave = Wave(-2 * sign * wave.coefficient, function, half, 2)
+            waves.append(wave)
+        return Series(constant, waves, self.middle)
+
+
+def series(ring: Ring, polynomial: Polynomial, phases: Sequence[int]) -> Series:
+    """The terms gathered by their harmonic in some phases."""
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
+    for powers, number in polynomial.terms():
+        others = list(powers)
+        for place in phases:
+            others[place] = 0
+        groups[tuple(int(powers[place]) for place in phases)][tuple(others)] = number
+    middle = [(min(powers) + max(powers)) / 2 for powers in zip(*groups)]
+    parts = {
+        tuple(n - mid for n, mid in zip(powers, middle)): ring.context.from_dict(terms)
+        for powers, terms in groups.items()
+    }
+    zero, i = 0 * ring.one, ring.context.gen(ring.i)
+    constant = parts.pop((0,) * len(phases), zero)
+    waves = []
+    for ahead in sorted({max(steps, tuple(-n for n in steps)) for steps in parts}):
+        a, b = parts.get(ahead, zero), parts.get(tuple(-n for n in ahead), zero)
+        harmonic = tuple((place, n) for place, n in zip(phases, ahead) if n)
+        waves += [Wave(a + b, sp.cos, harmonic), Wave(ring.reduce(i * (a - b)), sp.sin, harmonic)]
+    waves = [wave for wave in waves if not wave.coefficient.is_zero()]
+    return Series(constant, waves, {place: n for place, n in zip(phases, middle) if n})
+
+
+def oscillation(ring: Ring, wave: Wave) -> Draft:
+    """A wave without its coefficient."""
+
+    def build() -> sp.Expr:
+        angles = [
+            ring.exponents[place] * sp.Rational(int(4 * n), 4) / sp.I for place, n in wave.harmonic
+        ]
+        return wave.function(gathered(angles))
+
+    cost = sum(1 + (abs(n * ring.phases[place]) != 1) for place, n in wave.harmonic)
+    return Draft(ring, blocks={Block(cost, build, is_wave=True): wave.power})
