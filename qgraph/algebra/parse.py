@@ -81,8 +81,8 @@ def symbols(names: str) -> sp.Symbol | tuple[sp.Symbol, ...]:
             symbol, and anything else a tuple.
 
     >>> theta, phi = qg.symbols("theta phi")
-    >>> qg.Phase("2*phi").response().matrix[0, 0].diff(phi)
-    2*I*exp(2*I*phi)
+    >>> qg.Graph("A", "B", [("A", "B", "theta*phi")]).response().factor("A", "B").diff(theta)
+    phi
     """
     words = names.replace(",", " ").split() if isinstance(names, str) else []
     if not words:
