@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from ..graph.graph import Graph
 from ..optics.setup import Setup
 from ..support.errors import QGraphError, brief
-from ..support.latex import tex
+from ..support.latex import BRIEF_DIGITS, tex
 from .arrows import LOOP_TOP, RADIUS, Arrow, Loop, Route, edge_arrows, loop_arrow
 from .columns import Slot, arrange, ranks
 from .labels import typeset
@@ -83,10 +83,11 @@ def lay_out(graph: Graph) -> Layout:
     routes = []
     loops = []
     for source, target, weight in graph.edges:
+        label = tex(weight, BRIEF_DIGITS)
         if source == target:
-            loops.append(_reserve_loop(vertex_slots[source], tex(weight)))
+            loops.append(_reserve_loop(vertex_slots[source], label))
         else:
-            routes.append(_reserve_route(source, target, tex(weight), vertex_slots))
+            routes.append(_reserve_route(source, target, label, vertex_slots))
 
     slots = list(vertex_slots.values())
     for route in routes:

@@ -1,5 +1,6 @@
 """Numbers, expressions and names as LaTeX. Names from users pass through here and stay text."""
 
+import math
 import re
 import unicodedata
 
@@ -7,13 +8,30 @@ import sympy as sp
 from sympy.core.alphabets import greeks
 from sympy.printing.latex import LatexPrinter
 
-_FLOAT_DIGITS = 4
+from .hand import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+
+BRIEF_DIGITS = 4  # in pictures and kets
 _ESCAPED = {
     "\\": r"\backslash ",
     "^": r"\wedge ",
     "~": r"\sim ",
     " ": r"\ ",
     "-": r"\text{-}",
+    "−": "-",
+    "²": "{}^{2}",
+    "³": "{}^{3}",
+    "⁴": "{}^{4}",
+    "†": r"{}^{\dagger}",
+    "→": r"\to ",
+    "⟨": r"\langle ",
+    "⟩": r"\rangle ",
+    "…": r"\ldots ",
+    "·": r"\cdot ",
+    "×": r"\times ",
+    "⊗": r"\otimes ",
+    "≈": r"\approx ",
+    "±": r"\pm ",
+    "'": "{}'",
     **{character: "\\" + character for character in "#$%&_{}"},
 }
 # The other capitals look like Latin letters, and LaTeX has no command for them.
@@ -21,13 +39,39 @@ _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 _GREEK_UNICODE_NAME = re.compile(
     r"GREEK (SMALL LETTER |(?P<capital>CAPITAL LETTER )|)(?P<letter>\w+)( SYMBOL)?"
 )
+_SPELT_OUT = {
+    *(letter for letter in greeks if letter != "omicron"),
+    *["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"],
+    *["varepsilon", "vartheta", "varphi", "ell", "hbar"],
+}
+_POWER_AFTER_NAME = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.besselj)  # sin²(φ)
+_ROUNDING = 1e-14
 _ASCII_SYMBOL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # such as theta_in
 _INDEXED_LETTER = re.compile(r"[^\W\d_]_?\d*")  # such as φ1
 
 
-def tex(value: object) -> str:
-    """A number or an expression as LaTeX math, with floats to four digits."""
-    return _Printer().doprint(sp.sympify(value, strict=True))
+def tex(value: object, digits: int | None = None) -> str:
+    """A number or an expression as LaTeX math, with floats in full or to some `digits`."""
+    return Printer(digits).doprint(sp.sympify(value, strict=True))
+
+
+def tex_label(label: str) -> str:
+    """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters slope, and words are upright."""
+    if _ASCII_SYMBOL.fullmatch(label):
+        return tex(sp.Symbol(label))
+    pieces = []
+    for word, other in re.findall(r"([A-Za-z]\w*(?:[ .@]\w+)*)|(.)", label, re.DOTALL):
+        if other:
+            pieces.append(other if other in " -" else _tex_character(other))
+        else:
+            pieces.append(tex(sp.Symbol(word)) if _is_letter(word) else tex_name(word))
+    return "".join(pieces)
+
+
+def _is_letter(word: str) -> bool:
+    """With any index: n, g2, n_C, rho."""
+    stem = re.sub(r"(_[A-Za-z0-9]+|[0-9]+)$", "", word)
+    return len(stem) == 1 or stem.lower() in greeks
 
 
 def tex_name(name: str) -> str:
@@ -62,8 +106,82 @@ def _tex_greek(character: str) -> str | None:
     return f"\\{letter} " if letter in greeks else None
 
 
-class _Printer(LatexPrinter):
-    """sympy's printer, with names escaped and floats short."""
+class Printer(LatexPrinter):
+    """sympy's printer, in the order of the hand, with names escaped and floats short."""
+
+    def __init__(self, digits: int | None = None) -> None:
+        super().__init__()
+        self._digits = digits
+        self._sums: dict[sp.Expr, str] = {}
+
+    def product(self, product: Product) -> str:
+        """A product or a fraction, with its sign."""
+        if product.below:
+            text = rf"\frac{{{self._side(product.above)}}}{{{self._side(product.below)}}}"
+        else:
+            text = self._factors(product.above)
+        return f"-{text}" if product.negative else text
+
+    def factor(self, factor: sp.Expr) -> str:
+        """One factor of a `Product`."""
+        if factor.is_Add:
+            return _bracketed(self._sum(factor))
+        if not factor.is_Pow:
+            return _bracketed(self._print(factor)) if factor.is_Mul else self._print(factor)
+        base, exponent = factor.args
+        if exponent is sp.S.Half:
+            return rf"\sqrt{{{self._print(base)}}}"
+        power = f"{exponent.p}/{exponent.q}" if _is_fraction(exponent) else self._print(exponent)
+        if isinstance(base, _POWER_AFTER_NAME) and exponent.is_Integer:
+            return self._print(base, exp=power)
+        text = self._print(base)
+        is_closed = base.is_Symbol or type(base).__name__ in ("Pi", "Abs", "BosonOp")
+        if not (is_closed or text.replace(".", "").isdigit()):
+            text = _bracketed(text)
+        elif base.is_Symbol and "^" in text:
+            text = f"{{{text}}}"
+        return f"{text}^{{{power}}}"
+
+    def _factors(self, factors: list[sp.Expr]) -> str:
+        texts = list(map(self.factor, factors))
+        for n in range(1, len(texts)):
+            if texts[n][0].isdigit():
+                texts[n] = rf"\cdot {texts[n]}"
+            elif _is_word(factors[n - 1]) or _is_word(factors[n]):
+                texts[n] = rf"\, {texts[n]}"
+        return " ".join(texts) or "1"
+
+    def _side(self, factors: list[sp.Expr]) -> str:
+        is_one_sum = len(factors) == 1 and factors[0].is_Add
+        return self._sum(factors[0]) if is_one_sum else self._factors(factors)
+
+    def _sum(self, total: sp.Add) -> str:
+        if total not in self._sums:
+            first, *later = map(self._print, terms_of(total))
+            self._sums[total] = " ".join([first, *map(with_sign, later)])
+        return self._sums[total]
+
+    def _print_Add(self, total: sp.Add, order: str | None = None) -> str:
+        return self._sum(total) if shared_number(total) == 1 else self.product(product_of(total))
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        return self.product(product_of(product))
+
+    _print_Pow = _print_Mul
+
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return self.product(product_of(number)) if number.q > 1 else str(number.p)
+
+    def _print_ExpBase(self, phase: sp.exp, exp: str | None = None) -> str:
+        exponent = exponent_of(phase)
+        product = product_of(exponent)
+        if len(product.below) != 1 or exponent.is_Add:
+            return f"e^{{{self._print(exponent)}}}"
+        above = self.product(product._replace(below=[]))  # a fraction up there is too small
+        return f"e^{{{above}/{self.factor(product.below[0])}}}"
+
+    def _print_conjugate(self, value: sp.conjugate, exp: str | None = None) -> str:
+        return rf"\overline{{{self._print(value.args[0])}}}"
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
         # A BosonOp would print its mode's name unescaped. Its module is slow to import.
@@ -75,12 +193,54 @@ class _Printer(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         name = symbol.name
         if _ASCII_SYMBOL.fullmatch(name):
-            return super()._print_Symbol(symbol, style)
+            stem, *indices = re.sub(r"^([A-Za-z]+)([0-9]+)(?=_|$)", r"\1_\2", name).split("_")
+            subscript = ",".join(map(_tex_word, indices))
+            return f"{_tex_word(stem)}_{{{subscript}}}" if indices else _tex_word(stem)
         if _INDEXED_LETTER.fullmatch(name):
             letter = _tex_character(name[0])
             index = name[1:].lstrip("_")
             return f"{letter}_{{{index}}}" if index else letter
         return tex_name(name)
 
+    _print_Dummy = _print_Symbol
+
     def _print_Float(self, number: sp.Float) -> str:
-        return super()._print_Float(sp.Float(number, _FLOAT_DIGITS))
+        if self._digits is not None and number:
+            # A mirror of 0.99999 is not one of 1: the digits are those of the difference.
+            gap = abs(1 - abs(float(number)))
+            nines = -math.ceil(math.log10(gap)) if _ROUNDING < gap < 0.01 else 0
+            number = sp.Float(number, min(self._digits + nines, 15))
+        mantissa, _, exponent = decimal_text(number).partition("e")
+        if not exponent:
+            return mantissa
+        if mantissa in ("1", "-1"):
+            return f"{mantissa[:-1]}10^{{{exponent}}}"
+        return rf"{mantissa} \times 10^{{{exponent}}}"
+
+
+def with_sign(term: str) -> str:
+    """A term as it follows another in a sum."""
+    return f"- {term[1:]}" if term.startswith("-") else f"+ {term}"
+
+
+def _bracketed(text: str) -> str:
+    return rf"\left({text}\right)"
+
+
+def _is_word(factor: sp.Expr) -> bool:
+    """Such as "loss", which must not run into its neighbours."""
+    base = factor.base if factor.is_Pow else factor
+    return base.is_Symbol and not _is_letter(base.name)
+
+
+def _is_fraction(number: sp.Expr) -> bool:
+    return number.is_Rational and not number.is_Integer
+
+
+def _tex_word(word: str) -> str:
+    """Part of a symbol's name: a letter, a number, a Greek letter spelt out, or upright text."""
+    if len(word) == 1 or word.isdigit():
+        return word
+    if word in _SPELT_OUT:
+        return f"\\{word}"
+    return tex_name(word)
