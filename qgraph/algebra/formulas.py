@@ -6,8 +6,10 @@ from typing import Generic, TypeVar
 
 import sympy as sp
 
+from ..support.latex import tex, tex_label
+from ..support.page import Equation, aligned, sentence
 from ..support.tables import SHOWN
-from ..support.text import equation_text, wrapped
+from ..support.text import definition_text, equation_text, wrapped
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -52,6 +54,24 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
         return len(self._entries)
 
     def __repr__(self) -> str:
-        lines = [equation_text(name, value) for name, value in self.definitions]
+        lines = [
+            definition_text(name, value, self.descriptions.get(name, ""))
+            for name, value in self.definitions
+        ]
         lines += [equation_text(self.label(key), self[key]) for key in islice(self, SHOWN)]
-        return "\n".join([*lines, *map(wrapped, self.notes)])
+        return "\n".join([*lines, *map(wrapped, self._notes())])
+
+    def _repr_latex_(self) -> str:
+        equations = [
+            Equation(tex(name), value, self.descriptions.get(name, ""))
+            for name, value in self.definitions
+        ]
+        equations += [
+            Equation(tex_label(self.label(key)), sp.sympify(self[key], strict=True))
+            for key in islice(self, SHOWN)
+        ]
+        return f"$${aligned([*equations, *map(sentence, self._notes())])}$$"
+
+    def _notes(self) -> list[str]:
+        left_out = [f"… the first {SHOWN} of {len(self)}: qg.text lists them all"]
+        return [*self.notes, *left_out] if len(self) > SHOWN else list(self.notes)

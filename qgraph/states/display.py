@@ -3,10 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+import sympy as sp
 
 from ..support.errors import listing
-from ..support.latex import tex, tex_name
+from ..support.hand import shared_number
+from ..support.latex import BRIEF_DIGITS, tex, tex_name
 from ..support.tables import SHOWN, plain_text
+from ..support.text import wrapped
 from .basis import Listed
 from .density import Ket
 
@@ -15,16 +18,31 @@ _ROUNDING = 1e-15  # of the largest amplitude: what interference may leave of on
 
 
 def ket_text(ket: Ket, modes: tuple[str, ...] | None) -> str:
-    text = _first_terms(ket, plain_text, lambda counts: f"|{counts}⟩", "…")
-    return f"{text} on {listing(modes)}" if modes else text
+    text = _first_terms(ket, _text_factor, lambda counts: f"|{counts}⟩", "…")
+    return wrapped(f"{text} on {listing(modes)}" if modes else text)
 
 
 def ket_latex(ket: Ket, modes: tuple[str, ...] | None) -> str:
     subscript = ""
     if modes and len(modes) <= _MOST_SUBSCRIPTS:
         subscript = "_{" + ",".join(map(tex_name, modes)) + "}"
-    text = _first_terms(ket, tex, lambda counts: rf"\,|{counts}\rangle{subscript}", r"\dots")
+    text = _first_terms(
+        ket, _tex_factor, lambda counts: rf"\,|{counts}\rangle{subscript}", r"\dots"
+    )
     return f"${text}$"
+
+
+def _text_factor(amplitude: object) -> str:
+    text = plain_text(amplitude)
+    if isinstance(amplitude, sp.Expr):
+        return f"({text})" if amplitude.is_Add and shared_number(amplitude) == 1 else text
+    return f"({text})" if any(sign in text[1:].replace("e-", "") for sign in "+-") else text
+
+
+def _tex_factor(amplitude: object) -> str:
+    value = sp.sympify(amplitude, strict=True)
+    text = tex(value, None if value.free_symbols else BRIEF_DIGITS)
+    return rf"\left({text}\right)" if value.is_Add and shared_number(value) == 1 else text
 
 
 def _first_terms(
@@ -43,7 +61,8 @@ def _first_terms(
         passed_over = np.max(sizes, where=sizes <= floor, initial=0)
     terms = []
     for index, counts in zip(present, ket.basis.counts(present[:SHOWN]).tolist()):
-        factor = _as_factor(write_number(amplitudes[..., index][()]))
+        factor = write_number(amplitudes[..., index][()])
+        factor = factor.removesuffix("1") if factor in ("1", "-1") else factor
         terms.append(factor + write_ket(",".join(map(str, counts))))
     if len(present) > SHOWN:
         terms.append(f"{dots} ({len(present)})")
@@ -51,10 +70,3 @@ def _first_terms(
         to_one_digit = float(f"{passed_over:.0e}")
         terms.append(f"O({write_number(to_one_digit)})")
     return " + ".join(terms).replace("+ -", "- ") or "0"
-
-
-def _as_factor(number: str) -> str:
-    if number in ("1", "-1"):
-        return number.removesuffix("1")
-    is_sum = any(sign in number[1:].replace("e-", "") for sign in "+-")
-    return f"({number})" if is_sum else number

@@ -1,16 +1,21 @@
 """Tables for terminals and notebooks. Names from users pass through here and stay text."""
 
 import html
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import SupportsComplex, SupportsFloat
 
 import numpy as np
 import sympy as sp
 
-from .latex import tex
+from .page import fitted
+from .text import current_width, formula_text, wrapped
 
 SHOWN = 20  # rows or terms displayed before truncation
+_GAP = "  "
+_NAMES_SHARE = 0.4  # of the width: the most that may stand beside a wrapped formula
 _SWEEP_SHOWN = 4  # points; a longer sweep shows its first two and its last
 # A real or imaginary part this much smaller than the other is left out. It is the rounding of
 # e^{iπ}, and lies five places past the last digit shown.
@@ -24,8 +29,10 @@ def plain_text(value: object) -> str:
         shown = [*points[:2], "…", points[-1]] if points.size > _SWEEP_SHOWN else points
         return "[" + ", ".join(map(plain_text, shown)) + "]"
     if isinstance(value, sp.Eq):
-        return f"{value.lhs} = {value.rhs}"
-    if isinstance(value, str | sp.Basic | int | np.integer):
+        return f"{formula_text(value.lhs)} = {formula_text(value.rhs)}"
+    if isinstance(value, sp.Basic | sp.MatrixBase):
+        return formula_text(value)
+    if isinstance(value, str | int | np.integer):
         return str(value)
     if isinstance(value, float | complex | SupportsComplex | SupportsFloat):
         return _number_text(complex(value))
@@ -50,7 +57,12 @@ class Table:
     notes: Sequence[str] = ()
 
     def __str__(self) -> str:
-        lines = [self.title, *self._aligned_rows(), *self.notes]
+        return self.text()
+
+    def text(self, most_blocks: int | None = None) -> str:
+        """Within the current width. Columns that do not fit follow in blocks below."""
+        notes = [wrapped(line) for note in self.notes for line in note.splitlines()]
+        lines = [wrapped(self.title), *self._aligned_rows(most_blocks), *notes]
         return "\n".join(line for line in lines if line)
 
     def html(self) -> str:
@@ -58,15 +70,22 @@ class Table:
         notes = "".join(map(_html_paragraph, self.notes))
         return _html_paragraph(self.title) + self._html_rows() + notes
 
-    def _aligned_rows(self) -> list[str]:
+    def _aligned_rows(self, most_blocks: int | None) -> list[str]:
         if not self.rows:
             return []
-        texts = [list(self.header)] + [list(map(plain_text, row)) for row in self.rows]
-        widths = [max(map(len, column)) for column in zip(*texts)]
-        return [
-            "  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip()
-            for row in texts
-        ]
+        texts = [list(self.header)] + [list(map(_cell_text, row)) for row in self.rows]
+        columns = [list(column) for column in zip(*texts)]
+        width = current_width()
+        if _span(columns) <= width:
+            return _side_by_side(columns, width)
+        columns = _with_counts_joined(columns, width)
+        if _span(columns) <= width or _span(columns[:-1]) <= _NAMES_SHARE * width:
+            return _side_by_side(columns, width)
+        blocks = _blocks(columns, width)
+        lines = [line for block in blocks[:most_blocks] for line in _side_by_side(block, width)]
+        if most_blocks is not None and len(blocks) > most_blocks:
+            lines.append("… and more columns: qg.text lists them all")
+        return lines
 
     def _html_rows(self) -> str:
         if not self.rows:
@@ -76,9 +95,54 @@ class Table:
         return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
 
+def _cell_text(value: object) -> str:
+    """On one line, even if it came wrapped."""
+    text = plain_text(value)
+    return re.sub(r"\n *", " ", text) if "\n" in text else text
+
+
+def _span(columns: list[list[str]]) -> int:
+    return sum(max(map(len, column)) + len(_GAP) for column in columns) - len(_GAP)
+
+
+def _side_by_side(columns: list[list[str]], width: int) -> list[str]:
+    """The last column wraps in the room that the others leave."""
+    *leading, last = columns
+    sizes = [max(map(len, column)) for column in leading]
+    lines = []
+    for *cells, formula in zip(*leading, last):
+        start = "".join(cell.ljust(size) + _GAP for cell, size in zip(cells, sizes))
+        first, *later = wrapped(formula, max(width - len(start), 1), indent=2).split("\n")
+        lines += [(start + first).rstrip(), *(" " * len(start) + line for line in later)]
+    return lines
+
+
+def _with_counts_joined(columns: list[list[str]], width: int) -> list[list[str]]:
+    """The counts at many outputs as one column, which is narrower than their names."""
+    counts = list(takewhile(lambda column: all(map(str.isdigit, column[1:])), columns[:-1]))
+    if len(counts) < 3 or _span(counts) <= _NAMES_SHARE * width:
+        return columns
+    joined = [" ".join(cells) for cells in zip(*counts)]
+    joined[0] = f"{counts[0][0]} … {counts[-1][0]}"
+    return [joined, *columns[len(counts) :]]
+
+
+def _blocks(columns: list[list[str]], width: int) -> list[list[list[str]]]:
+    """Groups of columns to set one below another, each after the rows' names or numbers."""
+    names, *rest = columns
+    if len(set(names[1:])) < len(names) - 1 or _span([names]) > _NAMES_SHARE * width:
+        names, rest = ["row", *map(str, range(1, len(names)))], columns
+    blocks = [[names, rest[0]]]
+    for column in rest[1:]:
+        if _span([*blocks[-1], column]) > width:
+            blocks.append([names])
+        blocks[-1].append(column)
+    return blocks
+
+
 def _html_cell(value: object) -> str:
     if isinstance(value, sp.Basic):
-        return f"<td>${html.escape(tex(value))}$</td>"
+        return f"<td>${html.escape(fitted(value))}$</td>"
     return f"<td>{_html_text(plain_text(value))}</td>"
 
 
@@ -98,7 +162,13 @@ class Tabular:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return str(self._table())
+        table = self._table()
+        return table.text(most_blocks=max(2 * SHOWN // max(len(table.rows), 1), 2))
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+
+def table_of(result: Tabular) -> Table:
+    """What a result shows."""
+    return result._table()
