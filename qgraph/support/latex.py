@@ -205,17 +205,21 @@ class Printer(LatexPrinter):
     _print_Dummy = _print_Symbol
 
     def _print_Float(self, number: sp.Float) -> str:
-        if self._digits is not None and number:
-            # A mirror of 0.99999 is not one of 1: the digits are those of the difference.
-            gap = abs(1 - abs(float(number)))
-            nines = -math.ceil(math.log10(gap)) if _ROUNDING < gap < 0.01 else 0
-            number = sp.Float(number, min(self._digits + nines, 15))
+        if self._digits is not None:
+            number = to_digits(number, self._digits)
         mantissa, _, exponent = decimal_text(number).partition("e")
         if not exponent:
             return mantissa
         if mantissa in ("1", "-1"):
             return f"{mantissa[:-1]}10^{{{exponent}}}"
         return rf"{mantissa} \times 10^{{{exponent}}}"
+
+
+def to_digits(number: sp.Float, digits: int) -> sp.Float:
+    """Near 1 they are the digits of the difference: a mirror of 0.99999 is not one of 1."""
+    gap = abs(1 - abs(float(number)))
+    nines = -math.ceil(math.log10(gap)) if _ROUNDING < gap < 0.01 else 0
+    return sp.Float(str(sp.Float(number, min(digits + nines, 15))), 15)
 
 
 def with_sign(term: str) -> str:

@@ -6,7 +6,7 @@ of a root, gets a name and an equation of its own, and so does a long part that 
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -35,13 +35,14 @@ class Equation(NamedTuple):
 
     Attributes:
         left: LaTeX, which may be empty
-        right: an expression; or pieces of LaTeX, between which a line may end
+        right: an expression; pieces of LaTeX, between which a line may end; or a sum, as the
+            coefficient of each ket in LaTeX
         remark: plain words to set beside it
         relation: what stands between the sides
     """
 
     left: str
-    right: sp.Basic | Sequence[str]
+    right: sp.Basic | Sequence[str] | Mapping[str, sp.Expr]
     remark: str = ""
     relation: str = "="
 
@@ -69,7 +70,7 @@ def matrix_tex(cells: Sequence[Sequence[str]], width: float) -> str | None:
 
 def displayed(equations: Sequence[Equation], width: float = PAGE_WIDTH) -> str:
     """For a document with amsmath. A page may end after any line."""
-    rows = Page(equations, width).rows
+    rows = Page(equations, width).rows or ["&"]
     parts = [rows[n : n + _ROWS_AT_ONCE] for n in range(0, len(rows), _ROWS_AT_ONCE)]
     body = "".join(
         "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}\n" for part in parts
@@ -104,6 +105,7 @@ class Page:
         self._margin = max([*short, tex_width("X_{000}")])
         self._room = width - self._margin - _INDENT
         formulas = [x.right for x in equations if isinstance(x.right, sp.Basic)]
+        formulas += [y for x in equations if isinstance(x.right, Mapping) for y in x.right.values()]
         self._uses = _uses_of_parts(formulas)
         self._taken = {self._tex(part) for part in self._uses if part.is_Symbol}
         self._taken |= {equation.left for equation in equations}
@@ -118,6 +120,8 @@ class Page:
         if isinstance(right, sp.Basic):
             is_long = not self._fits(self._tex(right))
             right = self._pieces(self._with_repeats_named(right) if is_long else right)
+        elif isinstance(right, Mapping):
+            right = self._superposition(right)
         if tex_width(left) > self._margin:
             self.rows += [f"& {line}" for line in self._lines(_cut_label(left))]
             left = "{}"
@@ -131,6 +135,17 @@ class Page:
             self.rows[-1] += f" {beside}"
         else:
             self.rows += [rf"&\quad {line}" for line in self._lines(words(f"({remark})"))]
+
+    def _superposition(self, amplitudes: Mapping[str, sp.Expr]) -> list[str]:
+        pieces: list[str] = []
+        for ket, amplitude in amplitudes.items():
+            factor = self._printer.product(product_of(amplitude))
+            if not self._fits(factor):
+                factor = self._on_one_line(self._with_repeats_named(amplitude))
+            factor = factor.removesuffix("1") if factor in ("1", "-1") else rf"{factor}\,"
+            factor = with_sign(factor) if pieces else factor
+            pieces += [factor + ket] if self._fits(factor + ket) else [factor, *_cut_label(ket)]
+        return pieces or ["0"]
 
     def _lines(self, pieces: Iterable[str]) -> list[str]:
         lines, used = [""], 0.0
@@ -171,10 +186,11 @@ class Page:
         return ["-" * product.negative + first, *(rf"\times {factor}" for factor in later)]
 
     def _on_one_line(self, term: sp.Expr) -> str:
-        whole = self._tex(term)
+        """A sum comes in brackets."""
+        product = product_of(term)
+        whole = self._printer.product(product)
         if self._fits(whole):
             return whole
-        product = product_of(term)
         above = self._side(product.above, "N" if product.below else "X")
         return self._printer.product(
             Product(product.negative, above, self._side(product.below, "D"))

@@ -1,6 +1,7 @@
 """Tables for terminals and notebooks. Names from users pass through here and stay text."""
 
 import html
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from .text import current_width, formula_text, wrapped
 
 SHOWN = 20  # rows or terms displayed before truncation
 _GAP = "  "
-_NAMES_SHARE = 0.4  # of the width: the most that may stand beside a wrapped formula
+_MOST_LINES = 2 * SHOWN + 3  # a title, and two blocks with their headers
+_NAMES_SHARE = 0.5  # of the width: the most that may stand beside a wrapped formula
 _SWEEP_SHOWN = 4  # points; a longer sweep shows its first two and its last
 # A real or imaginary part this much smaller than the other is left out. It is the rounding of
 # e^{iπ}, and lies five places past the last digit shown.
@@ -59,10 +61,18 @@ class Table:
     def __str__(self) -> str:
         return self.text()
 
-    def text(self, most_blocks: int | None = None) -> str:
-        """Within the current width. Columns that do not fit follow in blocks below."""
-        notes = [wrapped(line) for note in self.notes for line in note.splitlines()]
-        lines = [wrapped(self.title), *self._aligned_rows(most_blocks), *notes]
+    def text(self, most_lines: float = math.inf) -> str:
+        """Within the current width. Columns that do not fit follow in blocks below.
+
+        After `most_lines`, no further row is begun.
+        """
+        lines = [wrapped(self.title)] if self.title else []
+        for row in self._aligned_rows():
+            if len(lines) >= most_lines:
+                lines.append("… and more: qg.text gives it all")
+                break
+            lines += row
+        lines += [wrapped(line) for note in self.notes for line in note.splitlines()]
         return "\n".join(line for line in lines if line)
 
     def html(self) -> str:
@@ -70,7 +80,8 @@ class Table:
         notes = "".join(map(_html_paragraph, self.notes))
         return _html_paragraph(self.title) + self._html_rows() + notes
 
-    def _aligned_rows(self, most_blocks: int | None) -> list[str]:
+    def _aligned_rows(self) -> list[list[str]]:
+        """The lines of each row."""
         if not self.rows:
             return []
         texts = [list(self.header)] + [list(map(_cell_text, row)) for row in self.rows]
@@ -81,11 +92,7 @@ class Table:
         columns = _with_counts_joined(columns, width)
         if _span(columns) <= width or _span(columns[:-1]) <= _NAMES_SHARE * width:
             return _side_by_side(columns, width)
-        blocks = _blocks(columns, width)
-        lines = [line for block in blocks[:most_blocks] for line in _side_by_side(block, width)]
-        if most_blocks is not None and len(blocks) > most_blocks:
-            lines.append("… and more columns: qg.text lists them all")
-        return lines
+        return [row for block in _blocks(columns, width) for row in _side_by_side(block, width)]
 
     def _html_rows(self) -> str:
         if not self.rows:
@@ -105,16 +112,16 @@ def _span(columns: list[list[str]]) -> int:
     return sum(max(map(len, column)) + len(_GAP) for column in columns) - len(_GAP)
 
 
-def _side_by_side(columns: list[list[str]], width: int) -> list[str]:
+def _side_by_side(columns: list[list[str]], width: int) -> list[list[str]]:
     """The last column wraps in the room that the others leave."""
     *leading, last = columns
     sizes = [max(map(len, column)) for column in leading]
-    lines = []
+    rows = []
     for *cells, formula in zip(*leading, last):
         start = "".join(cell.ljust(size) + _GAP for cell, size in zip(cells, sizes))
         first, *later = wrapped(formula, max(width - len(start), 1), indent=2).split("\n")
-        lines += [(start + first).rstrip(), *(" " * len(start) + line for line in later)]
-    return lines
+        rows.append([(start + first).rstrip(), *(" " * len(start) + line for line in later)])
+    return rows
 
 
 def _with_counts_joined(columns: list[list[str]], width: int) -> list[list[str]]:
@@ -163,7 +170,7 @@ class Tabular:
 
     def __repr__(self) -> str:
         table = self._table()
-        return table.text(most_blocks=max(2 * SHOWN // max(len(table.rows), 1), 2))
+        return table.text(_MOST_LINES if len(table.rows) == SHOWN else math.inf)  # a part already
 
     def _repr_html_(self) -> str:
         return self._table().html()
