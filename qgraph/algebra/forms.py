@@ -1,6 +1,5 @@
 """From a ring back to sympy: as one fraction, as factors, or in the short form of a paper."""
 
-import math
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import TypeVar, overload
@@ -9,21 +8,23 @@ import numpy as np
 import sympy as sp
 
 from ..support.deadline import seconds_left
-from .decimals import DOUBLE_DIGITS
+from ..support.errors import QGraphError
 from .polynomials import Polynomial, coprime, places_used
 from .ratio import Ratio
 from .relations import assumed, bearing_on
 from .ring import Ring
+from .shortening.complex_symbols import in_conjugates, in_real_parts, with_moduli
 from .shortening.factors import MOST_TERMS_FACTORED
+from .shortening.floats import with_floats
 from .shortening.writer import Writer
 from .trees import object_array
 
 Value = TypeVar("Value")
 
 _LONGEST_READ = 400  # terms; nobody reads a longer formula
+_LONGEST_IN_REAL_PARTS = 40  # terms; Re z and Im z make several of each
 _MOST_SYMBOLS_FACTORED = 8  # a polynomial in more is too general to have factors
 _SECONDS_TO_TIDY_A_TERM = 1e-3  # in one pass of sympy over a form
-_HARMLESS_COEFFICIENTS = 1000  # in sum; terms this small lose few digits when they cancel
 
 
 @overload
@@ -37,15 +38,16 @@ def simplified(values: object, relations: Iterable[sp.Expr] = ()) -> object:
     and are used beside those of any enclosing `relations.assuming`.
     """
     if isinstance(values, sp.Basic):
-        return simplified_form(_ring_for([values], relations), values)
+        return _all_simplified([values], relations)[0]
     if isinstance(values, np.ndarray) and values.dtype == object:
-        ring = _ring_for(list(values.flat), relations)
-        return object_array((simplified_form(ring, value) for value in values.flat), values.shape)
+        return object_array(_all_simplified(list(values.flat), relations), values.shape)
     return values
 
 
-def _ring_for(values: list[object], relations: Iterable[sp.Expr]) -> Ring:
-    return Ring(values, bearing_on(values, (*assumed(), *relations)))
+def _all_simplified(values: list[object], relations: Iterable[sp.Expr]) -> list[sp.Expr]:
+    values = in_conjugates(values)
+    ring = Ring(values, bearing_on(values, (*assumed(), *relations)))
+    return [simplified_form(ring, value) for value in values]
 
 
 def fraction(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
@@ -54,7 +56,7 @@ def fraction(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     form = ring.expanded(top) / ring.expanded(bottom)
     if _is_too_late_to_tidy(len(top) + len(bottom)):
         return form
-    return _with_floats(ring, form, top, bottom, ring.convert(value).digits)
+    return with_floats(ring, form, top, bottom, ring.convert(value).digits)
 
 
 def factored(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
@@ -69,6 +71,8 @@ def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """The value as a paper writes it, by the ring's relations. A real one has no i in it."""
     ratio = ring.convert(value)
     top, bottom = ring.lowest_terms(ratio)
+    if ring.normal_form(bottom).is_zero():
+        raise QGraphError("This formula divides by zero, given the relations between its symbols.")
     vanishes = ring.normal_form(top).is_zero()
     rational = sp.S.Zero if vanishes else ring.hidden_rational(top, bottom)
     if rational is not None:
@@ -78,8 +82,14 @@ def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
         return form
     places = places_used(top) | places_used(bottom)
     if any(isinstance(ring.meanings[place], sp.conjugate) for place in places):
-        form = _with_moduli(form)
-    return _with_floats(ring, form, top, bottom, ratio.digits)
+        form = with_moduli(form)
+        if len(top) + len(bottom) <= _LONGEST_IN_REAL_PARTS and _is_real(ring, top, bottom):
+            form = in_real_parts(form, lambda x: simplified_form(Ring([x]), x))
+    return with_floats(ring, form, top, bottom, ratio.digits)
+
+
+def _is_real(ring: Ring, top: Polynomial, bottom: Polynomial) -> bool:
+    return all(map(_writer(ring).factoring.is_real, (top, bottom)))
 
 
 def _is_too_late_to_tidy(terms: int) -> bool:
@@ -113,45 +123,3 @@ def _best_left_expanded(ring: Ring, polynomial: Polynomial) -> bool:
     symbols = len(places.intersection(ring.symbolic))
     is_general = symbols > _MOST_SYMBOLS_FACTORED and not ring.squares
     return symbols == 0 or is_general
-
-
-def _with_moduli(expression: sp.Expr) -> sp.Expr:
-    """Write z·conj(z) as |z|²."""
-    return expression.replace(lambda node: node.is_Mul and node.has(sp.conjugate), _paired)
-
-
-def _paired(product: sp.Mul) -> sp.Expr:
-    powers = product.as_powers_dict()
-    conjugates = [z for z in powers if isinstance(z, sp.conjugate) and z.args[0] in powers]
-    for conjugate in conjugates:
-        (z,) = conjugate.args
-        pairs = min(powers[conjugate], powers[z])
-        powers[conjugate] -= pairs
-        powers[z] -= pairs
-        powers[sp.Abs(z)] += 2 * pairs
-    return sp.Mul(*(base**power for base, power in powers.items()))
-
-
-def _with_floats(
-    ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial, digits: float
-) -> sp.Expr:
-    """If floats came in, floats go out; but not where terms may cancel, as at a resonance.
-
-    A sum keeps all the `digits` that it has, since they may be all that is left at a dark fringe.
-    """
-    if not ring.inexact:
-        return form
-    if ring.is_numeric or len(top) == len(bottom) == 1:
-        digits = DOUBLE_DIGITS
-    elif math.isinf(digits) or _may_cancel(top, bottom):
-        return form
-    # Functions are hidden meanwhile, so that cos(θ/2) does not become cos(0.5·θ).
-    hidden = {function: sp.Dummy() for function in form.atoms(sp.Function)}
-    rounded = sp.nfloat(form.xreplace(hidden).evalf(int(digits)), int(digits))
-    return rounded.xreplace({dummy: function for function, dummy in hidden.items()})
-
-
-def _may_cancel(top: Polynomial, bottom: Polynomial) -> bool:
-    if len(bottom) != 1:
-        return True
-    return len(top) != 1 and sum(map(abs, top.coeffs())) >= _HARMLESS_COEFFICIENTS

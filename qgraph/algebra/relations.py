@@ -9,6 +9,8 @@ from contextvars import ContextVar
 
 import sympy as sp
 
+from ..support.errors import QGraphError, brief
+from .scalars import as_scalar
 from .trees import symbols_in
 
 _ASSUMED: ContextVar[tuple[sp.Expr, ...]] = ContextVar("relations", default=())
@@ -33,6 +35,25 @@ def assuming(relations: Iterable[sp.Expr]) -> Iterator[None]:
 def assumed() -> tuple[sp.Expr, ...]:
     """The relations of the enclosing `assuming` blocks."""
     return _ASSUMED.get()
+
+
+def as_relations(given: object) -> tuple[sp.Expr, ...]:
+    """A user's relation, or list of them, as expressions that vanish."""
+    return tuple(map(_vanishing, given if isinstance(given, list | tuple) else [given]))
+
+
+def _vanishing(relation: object) -> sp.Expr:
+    if isinstance(relation, str) and relation.count("=") == 1:
+        left, right = relation.split("=")
+        relation = f"({left}) - ({right})"
+    found = relation.lhs - relation.rhs if isinstance(relation, sp.Eq) else relation
+    if isinstance(found, str | sp.Expr):
+        found = as_scalar(found, "A relation")
+        if symbols_in([found]):
+            return found
+    raise QGraphError(
+        f"A relation is sp.Eq(r**2 + t**2, 1) or r**2 + t**2 - 1, received {brief(relation)}."
+    )
 
 
 def bearing_on(expressions: Iterable[object], relations: Iterable[sp.Expr]) -> list[sp.Expr]:

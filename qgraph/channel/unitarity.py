@@ -11,8 +11,9 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified_form
 from ..algebra.ratio import Ratio
+from ..algebra.relations import as_relations
 from ..algebra.ring import Ring
-from ..algebra.scalars import as_scalar, real_number, whole_number
+from ..algebra.scalars import real_number, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import Symbolic, Whole
 from ..graph.absorption import absorbing_vertices, to_absorbers
@@ -21,7 +22,6 @@ from ..graph.point import Point
 from ..graph.solution import Solution, solve
 from ..graph.system import SystemLike, as_solution
 from ..support.deadline import timed
-from ..support.errors import QGraphError, brief
 from ..support.limits import afford
 from ..support.tables import SHOWN, Table, Tabular, plain_text
 from .commutators import commutators_in_qutip, signs
@@ -134,8 +134,7 @@ def check_unitarity(
     """
     solution = as_solution(system)
     most = whole_number(photons, "photons", 1)
-    listed = relations if isinstance(relations, list | tuple) else [relations]
-    given = tuple(map(_vanishing, listed))
+    given = as_relations(relations)
     tolerance = real_number(tolerance, "tolerance")
     solution = solution.whole
     _afford_products(solution)
@@ -162,21 +161,6 @@ def _afford_products(solution: Solution) -> None:
         afford(job, mend, seconds=1e-9 * pairs * outputs, memory=64 * pairs)
 
 
-def _vanishing(relation: sp.Expr) -> sp.Expr:
-    """A relation as an expression that is zero."""
-    if isinstance(relation, str) and relation.count("=") == 1:
-        left, right = relation.split("=")
-        relation = f"({left}) - ({right})"
-    found = relation.lhs - relation.rhs if isinstance(relation, sp.Eq) else relation
-    if isinstance(found, str | sp.Expr):
-        found = as_scalar(found, "A relation")
-        if symbols_in([found]):
-            return found
-    raise QGraphError(
-        f"A relation is sp.Eq(r**2 + t**2, 1) or r**2 + t**2 - 1, received {brief(relation)}."
-    )
-
-
 class _InRing:
     """An exact matrix and its conjugate, in a ring that knows some relations."""
 
@@ -190,7 +174,7 @@ class _InRing:
         self.conjugate = self.ring.array(conjugates)
 
     def written(self, value: Ratio) -> sp.Expr:
-        return simplified_form(self.ring, self.ring.constrained(value))
+        return simplified_form(self.ring, value)
 
 
 def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarity:

@@ -21,6 +21,7 @@ from .network import Network
 _FAINT = 1e-6  # a smaller loss would keep too few of its digits beside the rounding of doubles
 _SPARE_DIGITS = 20
 _MOST_DIGITS = 400
+_MOST_ANGLES = 3  # 0 among them; each that stays exact lengthens a form as a symbol would
 _BALANCED = 4 * ROUNDING  # powers that add up this well are meant to add up exactly
 
 
@@ -33,6 +34,13 @@ class _Weight(NamedTuple):
     @property
     def power(self) -> float:
         return abs(complex(self.number)) ** 2
+
+
+class _Angle(NamedTuple):
+    """The direction unit·e^{i·radians}, where the unit is ±1 or ±i."""
+
+    unit: sp.Expr
+    radians: sp.Rational
 
 
 class _Share(NamedTuple):
@@ -71,7 +79,10 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
         # Beside a weight that stays rounded, more digits would only hide its rounding.
         if not any(weight.has(sp.Float) for weight in others.values()):
             digits = _digits_needed(weights, list(absorbed.values()))
-    restored = {n: _amplitude(weights[n], share, digits) for n, share in shares.items()} | others
+    angles = {_typed_angle(complex(weights[n].number)) for n in shares}
+    exact_angles = None not in angles and len({abs(x.radians) for x in angles if x}) <= _MOST_ANGLES
+    restored = {n: _amplitude(weights[n], x, digits, exact_angles) for n, x in shares.items()}
+    restored |= others
     return [restored[n] for n in range(len(given))]
 
 
@@ -156,17 +167,26 @@ def _is_phase(rest: sp.Expr) -> bool:
     return rest == 1 or all(isinstance(factor, sp.exp) and factor.has(sp.I) for factor in factors)
 
 
-def _amplitude(weight: _Weight, share: _Share, digits: int) -> sp.Expr:
+def _amplitude(weight: _Weight, share: _Share, digits: int, exact_angles: bool) -> sp.Expr:
     """Roots of short decimals stay exact. Others would make forms long, so they get `digits`."""
     number = complex(weight.number)
     modulus = sp.sqrt(share.power if share.is_typed else sp.Float(share.power, digits))
     if number.real == 0 or number.imag == 0:
         direction = sp.sign(number.real) + sp.I * sp.sign(number.imag)
         return modulus * direction * weight.rest
-    angle = typed_decimal(cmath.phase(number))
-    if angle is None:
-        angle = sp.Rational(cmath.phase(number))
-    return (modulus * sp.exp(sp.I * angle)).evalf(digits) * weight.rest
+    angle = _typed_angle(number) or _Angle(sp.S.One, sp.Rational(cmath.phase(number)))
+    factor = modulus * angle.unit * sp.exp(sp.I * angle.radians)
+    return (factor if exact_angles else factor.evalf(digits)) * weight.rest
+
+
+def _typed_angle(number: complex) -> _Angle | None:
+    """The phase of a number, if it is a short decimal away from an axis."""
+    for unit, turned in ((1, 1), (sp.I, -1j), (-1, -1), (-sp.I, 1j)):
+        phase = cmath.phase(number * turned)
+        radians = typed_decimal(phase)
+        if radians is not None:
+            return _Angle(sp.sympify(unit), radians)
+    return None
 
 
 def _known_powers(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[sp.Rational]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import flint
@@ -15,6 +16,7 @@ from ..ring import Ring
 _BRACKETS = 2  # what a sum within a product costs the reader, in operations
 _PHASE = 3  # exp(I*x)
 _LARGEST_WHOLE = 10**7  # beside floats, a sum is not scaled to larger whole numbers
+_SIMPLEST, _CLOSE = 10**5, Fraction(1, 10**13)  # a denominator that so close a ratio has by design
 
 ONE = flint.fmpq(1)
 
@@ -27,6 +29,7 @@ class Block:
     build: Callable[[], sp.Expr]
     terms: tuple["Draft", ...] = ()
     is_wave: bool = False
+    is_named: bool = False
 
     @cached_property
     def expression(self) -> sp.Expr:
@@ -113,7 +116,7 @@ class Draft:
 
 def _has_no_natural_sign(block: Block) -> bool:
     """Whether a sum is a difference, which may as well be turned round."""
-    return any(term.number < 0 for term in block.terms)
+    return not block.is_named and any(term.number < 0 for term in block.terms)
 
 
 def gathered(terms: list[sp.Expr]) -> sp.Expr:
@@ -177,7 +180,14 @@ def _content(ring: Ring, numbers: list[flint.fmpq]) -> flint.fmpq:
         math.gcd(*(int(x.p) for x in numbers)), math.lcm(*(int(x.q) for x in numbers))
     )
     largest = max(map(abs, numbers))
-    return largest if ring.inexact and largest > _LARGEST_WHOLE * content else content
+    if not ring.inexact or largest <= _LARGEST_WHOLE * content:
+        return content
+    # Rounding may hide simple ratios, as of 0.3 to 0.7.
+    ratios = [Fraction(int(x.p), int(x.q)) for x in (number / largest for number in numbers)]
+    simple = [ratio.limit_denominator(_SIMPLEST) for ratio in ratios]
+    if all(abs(near - ratio) < _CLOSE * abs(ratio) for near, ratio in zip(simple, ratios)):
+        return largest / math.lcm(*(near.denominator for near in simple))
+    return largest
 
 
 def _sign(terms: list[Draft]) -> int:

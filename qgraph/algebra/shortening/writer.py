@@ -115,8 +115,10 @@ class Writer:
             if 1 < len(normal) <= _LONGEST_NAMED and is_plain:
                 draft, *others = terms_of(ring, spelling)
                 if others:
-                    cost = draft.cost + sum(term.cost + 1 for term in others)
-                    draft = Draft(ring, blocks={Block(cost, partial(ring.expanded, spelling)): 1})
+                    terms = (draft, *others)
+                    cost = sum(term.cost + 1 for term in terms) - 2  # it reads almost as a symbol
+                    block = Block(cost, partial(ring.expanded, spelling), terms, is_named=True)
+                    draft = Draft(ring, blocks={block: 1})
                 name = _Name(normal, draft, self.factoring.product(Factor(normal, 1)))
                 names.setdefault(str(normal / normal.leading_coefficient()), name)
         return list(names.values())
@@ -264,7 +266,7 @@ class Writer:
         ring = self.ring
         square = ring.normal_form(base * conjugate) if len(base) <= _LONGEST_SQUARED else None
         if self._has_plain_modulus(base):
-            inner = self._sum(base)
+            inner = self._sum(min(base, conjugate, key=self._conjugates_in))
             block = Block(inner.cost, lambda: sp.Abs(inner.expression(), evaluate=False))
             return _Piece(square, Draft(ring, blocks={block: 2}), power, True)
 
@@ -277,6 +279,10 @@ class Writer:
             return min(drafts, key=_cost_with_digits)
 
         return _Piece(square, self._remembered("modulus", base, make), power, True)
+
+    def _conjugates_in(self, polynomial: Polynomial) -> int:
+        meanings = self.ring.meanings
+        return sum(isinstance(meanings[place], sp.conjugate) for place in places_used(polynomial))
 
     def _has_plain_modulus(self, base: Polynomial) -> bool:
         """Whether |base| is free of i, and `Factoring.conjugate` is truly its conjugate."""

@@ -1,0 +1,99 @@
+"""Symbols that may be complex. A ring holds z and conj(z); a paper has |z|², Re z and Im z."""
+
+from collections.abc import Callable, Iterable
+
+import sympy as sp
+
+from ..trees import atoms_in
+
+
+def with_moduli(expression: sp.Expr) -> sp.Expr:
+    """Write z·conj(z) as |z|²."""
+    return expression.replace(lambda node: node.is_Mul and node.has(sp.conjugate), _paired)
+
+
+def _paired(product: sp.Mul) -> sp.Expr:
+    powers = product.as_powers_dict()
+    conjugates = [z for z in powers if isinstance(z, sp.conjugate) and z.args[0] in powers]
+    for conjugate in conjugates:
+        (z,) = conjugate.args
+        pairs = min(powers[conjugate], powers[z])
+        powers[conjugate] -= pairs
+        powers[z] -= pairs
+        powers[sp.Abs(z)] += 2 * pairs
+    return sp.Mul(*(base**power for base, power in powers.items()))
+
+
+def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """With Re z and Im z for the conjugates that are left, if the form is then real.
+
+    Unlike arg z, they have a value at z = 0.
+    """
+    hidden = {x: sp.Dummy(real=True) for x in sp.ordered(_leaves([form])) if isinstance(x, sp.Abs)}
+    swaps, back = dict(hidden), {dummy: modulus for modulus, dummy in hidden.items()}
+    for conjugate in sp.ordered(_leaves([form])):
+        if isinstance(conjugate, sp.conjugate) and (z := conjugate.args[0]).is_Symbol:
+            x, y = sp.Dummy(real=True), sp.Dummy(real=True)
+            swaps |= {z: x + sp.I * y, conjugate: x - sp.I * y}
+            back |= {x: sp.re(z), y: sp.im(z)}
+    if len(swaps) == len(hidden):
+        return form
+    real = shorten(_with_leaves(form, swaps, {}))
+    return form if real.has(sp.I, sp.conjugate) else real.xreplace(back)
+
+
+def in_conjugates(values: list[object]) -> list[object]:
+    """Undo those spellings, which would hide from a ring what cancels."""
+    if all(not atom.is_Symbol or atom.is_real for atom in atoms_in(values)):
+        return values
+    leaves = _leaves(values)
+    swaps: dict[sp.Expr, sp.Expr] = {}
+    for leaf in leaves:
+        if isinstance(leaf, sp.re | sp.im) and (z := leaf.args[0]).is_Symbol:
+            twin = sp.conjugate(z)
+            swaps[leaf] = (z + twin) / 2 if isinstance(leaf, sp.re) else sp.I * (twin - z) / 2
+    moduli = [x for x in leaves if isinstance(x, sp.Abs) and _is_complex_polynomial(x.args[0])]
+    if swaps or any(x.args[0].is_Add for x in moduli):
+        swaps |= {x**2: x.args[0] * sp.conjugate(x.args[0]) for x in moduli}
+    if not swaps:
+        return values
+    done: dict[int, sp.Expr] = {}
+    return [_with_leaves(x, swaps, done) if isinstance(x, sp.Expr) else x for x in values]
+
+
+def _is_complex_polynomial(expression: sp.Expr) -> bool:
+    leaves = _leaves([expression])
+    is_plain = all(x.is_number or x.is_Symbol or isinstance(x, sp.conjugate) for x in leaves)
+    return is_plain and not expression.is_real
+
+
+def _is_arithmetic(node: sp.Basic) -> bool:
+    return bool(node.is_Add or node.is_Mul or (node.is_Pow and node.args[1].is_Integer))
+
+
+def _leaves(values: Iterable[object]) -> set[sp.Expr]:
+    """What the sums, products and whole powers are made of."""
+    stack = [x for x in values if isinstance(x, sp.Expr)]
+    visited, found = set(), set()
+    while stack:
+        node = stack.pop()
+        if id(node) not in visited:
+            visited.add(id(node))
+            if _is_arithmetic(node):
+                stack.extend(node.args)
+            else:
+                found.add(node)
+    return found
+
+
+def _with_leaves(node: sp.Expr, swaps: dict[sp.Expr, sp.Expr], done: dict[int, sp.Expr]) -> sp.Expr:
+    """Some leaves, or their squares, replaced. The arguments of functions stay."""
+    if not _is_arithmetic(node):
+        return swaps.get(node, node)
+    if id(node) not in done:
+        is_even_modulus = node.is_Pow and node.exp.is_even and isinstance(node.base, sp.Abs)
+        if is_even_modulus and node.base**2 in swaps:
+            done[id(node)] = swaps[node.base**2] ** (node.exp // 2)
+        else:
+            done[id(node)] = node.func(*(_with_leaves(x, swaps, done) for x in node.args))
+    return done[id(node)]

@@ -1,0 +1,88 @@
+"""If floats came in, floats go out; but not where terms may cancel, as at a resonance."""
+
+import math
+
+import sympy as sp
+
+from ..decimals import DOUBLE_DIGITS, written_digits
+from ..polynomials import Polynomial
+from ..ring import Ring
+
+_HARMLESS_COEFFICIENTS = 1000  # in sum; terms this small lose few digits when they cancel
+_NOISY_DIGITS = 5  # a decimal that ends this far before the rounding begins is no accident
+_ROUNDINGS = 3  # in units of the last digit trusted
+_LARGEST_WHOLE = 10**7
+
+
+def with_floats(
+    ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial, digits: float
+) -> sp.Expr:
+    """The form of top/bottom, in floats where they are as good as its fractions.
+
+    A sum keeps all the `digits` that it has, since they may be all that is left at a dark fringe.
+    """
+    if not ring.inexact:
+        return form
+    if ring.is_numeric:
+        return sp.nfloat(form.evalf(DOUBLE_DIGITS), DOUBLE_DIGITS)
+    if len(top) == len(bottom) == 1:
+        return _rounded(form, DOUBLE_DIGITS)
+    if math.isinf(digits):
+        return form
+    if _may_cancel(top, bottom) and not (
+        written_digits(form) > DOUBLE_DIGITS and _has_positive_sums(form, digits)
+    ):
+        return form
+    return _rounded(form, int(digits))
+
+
+def _may_cancel(top: Polynomial, bottom: Polynomial) -> bool:
+    if len(bottom) != 1:
+        return True
+    return len(top) != 1 and sum(map(abs, top.coeffs())) >= _HARMLESS_COEFFICIENTS
+
+
+def _has_positive_sums(form: sp.Expr, digits: float) -> bool:
+    """Whether each factor is a sum of squares, which rounds no worse than its amplitudes did."""
+    for factor in sp.Mul.make_args(form):
+        base, _ = factor.as_base_exp()
+        for term in base.args if base.is_Add else ():
+            number, rest = term.as_coeff_Mul()
+            if number < 0 or not all(_is_square(x, digits) for x in sp.Mul.make_args(rest)):
+                return False
+    return True
+
+
+def _is_square(factor: sp.Expr, digits: float) -> bool:
+    if factor.is_number:
+        return bool(factor.is_positive)
+    base, power = factor.as_base_exp()
+    # A longer sum may hold several resonances, which doubles have no digits to spare for.
+    is_safe = digits > DOUBLE_DIGITS or len(sp.Add.make_args(base)) <= 2
+    return bool(power.is_even) and is_safe
+
+
+def _rounded(node: sp.Expr, digits: int) -> sp.Expr:
+    """Small whole numbers stay, and so do functions: cos(θ/2) does not become cos(0.5·θ)."""
+    if node.is_Integer and abs(node) <= _LARGEST_WHOLE:
+        return node
+    if node.is_number:
+        real, imaginary = node.evalf(digits + 2).as_real_imag()
+        return _decimal(real, digits) + sp.I * _decimal(imaginary, digits)
+    if node.is_Add or node.is_Mul:
+        numbers = [x for x in node.args if x.is_number]
+        others = [_rounded(x, digits) for x in node.args if not x.is_number]
+        return node.func(_rounded(node.func(*numbers), digits), *others)
+    if node.is_Pow and node.exp.is_Integer:
+        return _rounded(node.base, digits) ** node.exp
+    return node
+
+
+def _decimal(number: sp.Expr, digits: int) -> sp.Expr:
+    """0.81 for 0.809999999999999."""
+    if number.is_zero:
+        return sp.S.Zero
+    short = sp.Rational(str(sp.Float(number, max(1, digits - _NOISY_DIGITS))))
+    if abs(short / number - 1) > _ROUNDINGS * sp.Rational(1, 10**digits):
+        return sp.Float(number, digits)
+    return sp.Float(short, digits)
