@@ -1,5 +1,6 @@
 """From a ring back to sympy: as one fraction, as factors, or in the short form of a paper."""
 
+import math
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import TypeVar, overload
@@ -8,7 +9,6 @@ import numpy as np
 import sympy as sp
 
 from ..support.deadline import seconds_left
-from ..support.errors import QGraphError
 from .polynomials import Polynomial, coprime, places_used
 from .ratio import Ratio
 from .relations import assumed, bearing_on
@@ -67,12 +67,36 @@ def factored(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     return _writer(ring).amplitude(top, bottom).expression()
 
 
+def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
+    """Expressions as ratios, with the relations applied before any products of them grow.
+
+    Each factor is reduced alone, so that entries which share one are still seen to.
+    """
+    ratios = ring.array(values)
+    if not ring.relations:
+        return ratios
+
+    def by_factors(polynomial: Polynomial) -> Polynomial:
+        normal = ring.normal_form(polynomial)
+        if normal.is_zero() or normal == polynomial:
+            return polynomial
+        factors = _writer(ring).factoring.factors(polynomial)
+        product = math.prod((base**power for base, power in factors), start=ring.one)
+        return min(polynomial, product, key=len)
+
+    smaller = (
+        Ratio(ring, *coprime(by_factors(x.top), by_factors(x.bottom)), x.digits)
+        for x in ratios.flat
+    )
+    return object_array(smaller, ratios.shape)
+
+
 def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """The value as a paper writes it, by the ring's relations. A real one has no i in it."""
     ratio = ring.convert(value)
     top, bottom = ring.lowest_terms(ratio)
-    if ring.normal_form(bottom).is_zero():
-        raise QGraphError("This formula divides by zero, given the relations between its symbols.")
+    if ring.relations and ring.normal_form(bottom).is_zero():
+        return fraction(ring, ratio)  # it has no value where the relations hold
     vanishes = ring.normal_form(top).is_zero()
     rational = sp.S.Zero if vanishes else ring.hidden_rational(top, bottom)
     if rational is not None:
@@ -104,8 +128,10 @@ def _shortest_form(ring: Ring, value: Ratio, top: Polynomial, bottom: Polynomial
     terms = len(top) + len(bottom)
     if value.bottom.is_constant() or places_used(bottom).intersection(ring.symbolic):
         top, bottom = coprime(value.top, value.bottom)  # reducing has hidden their factors
+    if len(top) > MOST_TERMS_FACTORED:
+        top = ring.normal_form(top)
     if max(len(top), len(bottom)) > MOST_TERMS_FACTORED or _is_too_late_to_tidy(terms):
-        top, bottom = ring.lowest_terms(value)
+        top, bottom = ring.lowest_terms(ring.constrained(value))
         return ring.expanded(top) / ring.expanded(bottom)
     return _writer(ring).fraction(top, bottom).expression()
 

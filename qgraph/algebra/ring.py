@@ -53,6 +53,7 @@ class Ring:
     def __init__(self, expressions: Iterable[object], relations: Sequence[sp.Expr] = ()) -> None:
         self._found = found = Generators([*expressions, *relations])
         self.inexact = found.inexact
+        self.relations = tuple(relations)
 
         # Roots come first, and outer ones before inner. In lexicographic order each then leads its
         # own rule, so that a remainder removes its high powers.

@@ -6,8 +6,8 @@ from typing import TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ..support.deadline import timed
-from ..support.errors import QGraphError, TooLarge, brief
+from ..support.deadline import OutOfTime, timed
+from ..support.errors import QGraphError, brief
 from .forms import simplified
 from .relations import as_relations
 from .scalars import as_scalar
@@ -55,6 +55,8 @@ def _shortened(value: object, relations: tuple[sp.Expr, ...]) -> sp.Expr:
     given = sp.sympify(as_scalar(value, "A formula to shorten"))
     try:
         forms = [simplified(given, relations), *([simplified(given)] if relations else [])]
-    except TooLarge:
+    except OutOfTime:
+        raise
+    except QGraphError:  # too large to multiply out
         return given
     return min([*forms, given], key=lambda form: (form.has(sp.I, sp.conjugate), sp.count_ops(form)))

@@ -15,6 +15,7 @@ import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..algebra.decimals import typed_decimal
+from ..algebra.forms import shrunk
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
@@ -252,10 +253,10 @@ def _exact_channel(scenario: Scenario) -> Channel:
         solution,
         ExactArithmetic(ring, real),
         shape=(),
-        matrix=ring.array(matrix),
+        matrix=shrunk(ring, matrix),
         weights=ring.array(object_array(light.weights)),
         branches=branches,
-        given_conjugate=ring.array(conjugates[0]),
+        given_conjugate=shrunk(ring, conjugates[0]),
     )
 
 

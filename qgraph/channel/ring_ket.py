@@ -24,6 +24,7 @@ class RingKet(Ket):
         real: frozenset[str],
     ) -> None:
         super().__init__(basis.modes, truncated, real)
+        self.relations = ring.relations
         self._ring = ring
         self._basis = basis
         self._coefficients = coefficients
@@ -48,5 +49,6 @@ class RingKet(Ket):
     def amplitudes(self) -> np.ndarray:
         return object_array(form * sp.sqrt(factorials(n)) for n, form in self._written)
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return ListedKet, (self._basis, self.amplitudes, self.truncated, self.real)
+    def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
+        arguments = self._basis, self.amplitudes, self.truncated, self.real
+        return ListedKet, arguments, {"relations": self.relations}

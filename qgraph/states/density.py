@@ -13,6 +13,7 @@ import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
+from ..algebra.relations import assumed, assuming
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult
 from ..support.arrays import handed_out
@@ -40,12 +41,16 @@ class Density(ABC):
     Attributes:
         mode_count: the number of modes
         rounding: the relative error that single precision or a solver may have left in the trace
+        relations: what vanishes among its symbols, such as r² + t² − 1
     """
+
+    relations: tuple[sp.Expr, ...] = ()
 
     def __init__(self, mode_count: int, truncated: float, rounding: float = 0.0) -> None:
         self.mode_count = mode_count
         self._truncated = truncated
         self.rounding = rounding
+        self.relations = assumed()
 
     @property
     def truncated(self) -> float:
@@ -62,7 +67,7 @@ class Density(ABC):
         for weight, branch in self.branches:
             right = conjugated(np.asarray(branch.amplitude(ket)), branch.real)[()]
             total = total + weight * branch.amplitude(bra) * right
-        return simplified(total)
+        return simplified(total, self.relations)
 
     def trace(self) -> RealResult:
         total: RealResult = 0
@@ -71,7 +76,7 @@ class Density(ABC):
             if not branch.is_exact:
                 squares = squares.real
             total = total + weight * squares.sum(axis=-1)
-        return simplified(total)
+        return simplified(total, self.relations)
 
 
 class Ket(Density):
@@ -135,9 +140,9 @@ class Ket(Density):
     def with_amplitudes(
         self, amplitudes: np.ndarray, truncated: float, more_rounding: float = 0.0
     ) -> "ListedKet":
-        return ListedKet(
-            self.basis, amplitudes, truncated, self.real, self.rounding + more_rounding
-        )
+        rounding = self.rounding + more_rounding
+        with assuming(self.relations):
+            return ListedKet(self.basis, amplitudes, truncated, self.real, rounding)
 
 
 class ListedKet(Ket):
@@ -184,6 +189,7 @@ class ListedMixture(Mixture):
     ) -> None:
         super().__init__(branches[0].ket.mode_count, truncated, rounding)
         self._branches = branches
+        self.relations = tuple(dict.fromkeys(x for _, ket in branches for x in ket.relations))
 
     @property
     def branches(self) -> list[Branch]:
