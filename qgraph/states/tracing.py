@@ -8,6 +8,7 @@ import sympy as sp
 
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
+from ..algebra.relations import assuming
 from ..algebra.trees import object_array
 from ..algebra.types import RealResult
 from ..support.limits import afford
@@ -40,7 +41,8 @@ def traced(density: Density, modes: np.ndarray) -> ListedMixture:
         for rows in np.split(order, np.cumsum(np.bincount(groups.ravel()))[:-1]):
             checkpoint()
             terms = Terms(counts[rows][:, modes], amplitudes[..., rows])
-            branches.append(Branch(weight, ket_from(terms, real=ket.real)))
+            with assuming(ket.relations):
+                branches.append(Branch(weight, ket_from(terms, real=ket.real)))
     return ListedMixture(branches, density.truncated, density.rounding)
 
 
@@ -77,7 +79,7 @@ def listed_purity(density: Density) -> RealResult:
     square = (matrix * matrix.swapaxes(-1, -2)).sum(axis=(-1, -2))
     with np.errstate(invalid="ignore"):  # NaN where a sweep has no state
         purity = square / np.trace(matrix, axis1=-2, axis2=-1) ** 2
-    return simplified(purity) if matrix.dtype == object else purity.real
+    return simplified(purity, density.relations) if matrix.dtype == object else purity.real
 
 
 def square_roots(most: int, exact: bool) -> np.ndarray:
