@@ -5,7 +5,6 @@ Each form is the same tape, run in another arithmetic: sympy's, or ratios of pol
 
 import math
 import operator
-from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import count
@@ -15,7 +14,6 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import forms
-from ..algebra.parse import tree_size
 from ..algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ..algebra.ring import Ring
 from ..algebra.tape import ONE, ZERO, Tape
@@ -23,9 +21,13 @@ from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
 from ..support.tasks import checkpoint
+from .compound import Compounding
 from .convergence import AboveThreshold
-from .elimination import eliminate
+from .elimination import Ends, eliminate
+from .letters import Letters
+from .names import Named, Names, Places
 from .network import Network
+from .one_denominator import OneDenominator
 from .trials import Trials, sampled_terms
 from .unrounding import unrounded_weights
 
@@ -48,15 +50,11 @@ _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms
 _FEW_TERMS = 1e4  # a bound below this is not worth refining
 
-# A weight gets a name if it has more operations than this:
-_LONGEST_INLINE = 6
-_LONGEST_REPEATED = 2  # if it is used more than once
-
-# A cavity is simple, and worth trying over one denominator, within these:
-_SIMPLE_LOOPS = 2
-_SIMPLE_SIZE = 300  # weights in the whole response, written out
-_SIMPLE_WEIGHT = 20  # nodes in one weight
-_SIMPLE_EXPONENT = 4
+# A response is tried over one denominator within these:
+_SMALL_STEPS = 1000  # of its reduction
+_SMALL_TERMS = 300  # of its longest polynomial, as sampled
+_FEW_POINTS = 64  # to sample that at
+_MUCH_SHORTER = 1.25  # a nested entry must be, to be preferred to its polynomial
 
 
 class _Extent(NamedTuple):
@@ -64,6 +62,15 @@ class _Extent(NamedTuple):
 
     size: float  # the weights in it, counted each time they occur
     depth: int
+
+
+class _Lettered(NamedTuple):
+    """The weights as products of letters, by their node on the tape, and what names them."""
+
+    letters: Letters
+    leaves: dict[int, sp.Expr]
+    names: Names
+    places: Places
 
 
 def _joint_extent(first: _Extent, second: _Extent) -> _Extent:
@@ -93,11 +100,11 @@ class ExactReduction:
         self.targets = targets
         self.tape = tape = Tape()
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}
-        edges = [
+        self._edges = [
             (source, target, self._leaf(weight))
             for (source, target, _), weight in zip(network.edges, unrounded_weights(network))
         ]
-        self.elimination = eliminate(tape, edges, sources, targets)
+        self.elimination = eliminate(tape, self._edges, sources, targets)
         used = tape.needed([ONE, *self.elimination.edges.values()])
         self.leaves: dict[int, sp.Expr] = {
             node: tape.constants[node] for node in used if node in tape.constants
@@ -137,10 +144,16 @@ class ExactReduction:
 
     @cached_property
     def nested(self) -> np.ndarray:
-        """The response as the reduction leaves it. Plain numbers are brought to lowest terms."""
+        """The response with no names: over Δ if it is small, or else as the reduction leaves it.
+
+        It holds for any r and t. Plain numbers are brought to lowest terms.
+        """
         if self.resonant or self._has_plain_numbers():
             ring, ratios = self._in_ring()
             return self._as_matrix(forms.simplified_form(ring, ratio) for ratio in ratios)
+        small = self._small(self._in_letters()) if self._may_be_small else None
+        if small is not None and self.elimination.loops:
+            return self._as_matrix(small.written_out())
         extent = self._extent()
         if extent.depth > _DEEPEST:
             raise QGraphError(
@@ -149,13 +162,13 @@ class ExactReduction:
             )
         afford("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
         entries = self.tape.run(self.elimination.entries, self.leaves, _ARITHMETIC)
-        if extent.size < _SIMPLE_SIZE and self._is_simple_cavity():
-            # Its "direct light plus echoes" is often shorter over one denominator.
-            ring, ratios = self._in_ring()
-            entries = [
-                min(entry, forms.factored(ring, ratio), key=sp.count_ops)
-                for entry, ratio in zip(entries, ratios)
-            ]
+        if small is not None:  # without loops, a product of sums may be the shorter
+            gathered = small.written_out()
+            shortest = {entry: entry for entry in gathered}
+            for key, entry in zip(gathered, entries):
+                if sp.count_ops(entry) * _MUCH_SHORTER < sp.count_ops(shortest[key]):
+                    shortest[key] = entry
+            entries = [shortest[key] for key in gathered]
         return self._as_matrix(entries)
 
     def _has_plain_numbers(self) -> bool:
@@ -169,44 +182,82 @@ class ExactReduction:
         entries = self.tape.run(self.elimination.entries, leaves, operations)
         return _Extent(sum(entry.size for entry in entries), max(entry.depth for entry in entries))
 
-    def _is_simple_cavity(self) -> bool:
-        if not 0 < len(self.elimination.loops) <= _SIMPLE_LOOPS or self.network.has_floats:
+    def _is_bare(self) -> bool:
+        """Whether each entry is one weight, which then stays as it was written."""
+        return all(node in self.leaves for node in self.elimination.entries)
+
+    def _has_rounded_weights(self) -> bool:
+        """Whether floats would cancel in a polynomial. Those in a phase do not."""
+        factors = (x for weight in self.leaves.values() for x in sp.Mul.make_args(weight))
+        return any(x.has(sp.Float) and not isinstance(x, sp.exp) for x in factors)
+
+    def _in_letters(self) -> _Lettered:
+        places, names = Places(self.network), Names(self.network.symbols)
+        places_of: dict[sp.Expr, Ends] = {}
+        for source, target, leaf in self._edges:
+            if (source, target) in self.elimination.edges:
+                places_of.setdefault(self.leaves[leaf], (source, target))
+        letters = Letters(places_of, places, names)
+        leaves = {node: letters.weights.get(x, x) for node, x in self.leaves.items()}
+        return _Lettered(letters, leaves, names, places)
+
+    @cached_property
+    def _may_be_small(self) -> bool:
+        if len(self.tape.code) > _SMALL_STEPS or not symbols_in(self.leaves.values()):
             return False
-        weights = self.leaves.values()
-        if any(tree_size(weight) >= _SIMPLE_WEIGHT for weight in weights):
+        if self._is_bare() or self._has_rounded_weights():
             return False
-        exponents = (power.exp for weight in weights for power in weight.atoms(sp.Pow))
-        return all(abs(n) <= _SIMPLE_EXPONENT for n in exponents if n.is_Number)
+        return sampled_terms(self.tape, self.elimination, self.leaves, _FEW_POINTS) < _SMALL_TERMS
+
+    def _small(self, lettered: _Lettered) -> OneDenominator | None:
+        """The response over one denominator, if that is short enough to read."""
+        if not self._may_be_small:
+            return None
+        ring = Ring(lettered.leaves.values())
+        leaves = {node: ring.convert(weight) for node, weight in lettered.leaves.items()}
+        entries, loops = self.elimination.entries, self.elimination.loops
+        ratios = self.tape.run([*entries, *loops.values()], leaves, _ARITHMETIC)
+        weights = dict(zip(loops, ratios[len(entries) :]))
+        return OneDenominator.of(
+            ring, lettered.letters, ratios[: len(entries)], weights, self.elimination.edges
+        )
 
     def named(self) -> tuple[list[tuple[sp.Symbol, sp.Expr]], np.ndarray]:
-        """Definitions in order, and the response in terms of them.
+        """The definitions of `explained`, and its entries as a matrix."""
+        return list(self.explained.definitions), self._as_matrix(self.explained.entries)
 
-        Loops, long weights and repeated ones get names, so the length grows as the tape's does.
-        """
-        if self.resonant:
-            return [], self.nested
-        code = self.tape.code
-        entries = self.elimination.entries
-        steps = {node: code[node] for node in self.tape.needed(entries) if node not in self.leaves}
-        uses = Counter(entries)
-        for _, first, second in steps.values():
-            uses.update([first, second])
-        loops = set(self.elimination.loops.values())
-        symbols = fresh_symbols(self.network.symbols)
-        definitions = []
-        value = dict(self.leaves)
-        length = dict.fromkeys(self.leaves, 0)  # operations, not counting those behind a name
-        for node, (operation, first, second) in steps.items():
-            value[node] = _ARITHMETIC[str(operation)](value[first], value[second])
-            length[node] = 1 + length[first] + length[second]
-            repeated = uses[node] > 1 and operation != "loop" and length[node] > _LONGEST_REPEATED
-            too_long = length[node] > _LONGEST_INLINE and node not in entries
-            if node in loops or repeated or too_long:
-                symbol = next(symbols)
-                definitions.append((symbol, value[node]))
-                value[node] = symbol
-                length[node] = 0
-        return definitions, self._as_matrix(value[node] for node in entries)
+    @cached_property
+    def explained(self) -> Named:
+        """The response with named intermediates. Its length grows as the reduction's does."""
+        if self.resonant or self._is_bare() or self._has_plain_numbers():
+            return Named([], list(self.nested.flat), {})
+        lettered = letters, leaves, names, places = self._in_letters()
+        lit = self.elimination.edges
+        weights = dict(zip(lit, self.tape.run(list(lit.values()), leaves, _ARITHMETIC)))
+        physics = self.network.physics
+        small = self._small(lettered)
+        if small is not None:
+            entries, relations = small.named(physics.relations, names, places, weights)
+            return names.named(entries, letters.short)._replace(relations=relations)
+        graph = Compounding(weights, self.sources, self.targets, places, names)
+        # With gain, only the reduction's own order is known to meet no loop of weight 1.
+        if self.elimination.loops and physics.passive and places.part_of:
+            graph.by_parts()
+        else:
+            graph.by_vertices(self.elimination.order)
+        entries, delta = graph.entries()
+        return names.named(entries, letters.short, delta, late=letters.values())
+
+    def over_delta(self) -> Named | None:
+        """A small response with no name but Δ. None for a large one."""
+        if self.resonant or not self._may_be_small:
+            return None
+        lettered = letters, _, names, places = self._in_letters()
+        small = self._small(lettered)
+        if small is None:
+            return None
+        entries, relations = small.named(self.network.physics.relations, names, places, None)
+        return names.named(entries, letters.values())._replace(relations=relations)
 
     def fraction(self) -> np.ndarray:
         """Each entry as one cancelled fraction of expanded polynomials."""

@@ -136,14 +136,16 @@ def _is_measured(weight: sp.Expr) -> bool:
     return any(hasattr(function, "_imp_") for function in weight.atoms(sp.Function))
 
 
-def sampled_terms(tape: Tape, elimination: Elimination, leaves: Iterable[int]) -> float:
+def sampled_terms(
+    tape: Tape, elimination: Elimination, leaves: Iterable[int], most_points: int = 1000
+) -> float:
     """About how many terms the longest polynomial of the response has, if all weights differ.
 
     With a random phase for each weight, the mean of |p|² is the number of terms of p. The
     polynomials are the denominator det(I − A) = Π (1 − Φ), and each entry times it.
     """
     random = np.random.default_rng(0)
-    points = max(16, min(1000, 10**7 // len(tape.code)))
+    points = max(16, min(most_points, 10**7 // len(tape.code)))
     weights: dict[int, Numeric] = {ZERO: np.zeros(points), ONE: np.ones(points)}
     for leaf in leaves:
         if leaf not in weights:
