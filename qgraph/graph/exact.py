@@ -257,7 +257,7 @@ class ExactReduction:
         if small is None:
             return None
         entries, relations = small.named(self.network.physics.relations, names, places, None)
-        return names.named(entries, letters.values())._replace(relations=relations)
+        return names.named(entries, letters.values())._replace(relations=relations, meanings={})
 
     def fraction(self) -> np.ndarray:
         """Each entry as one cancelled fraction of expanded polynomials."""

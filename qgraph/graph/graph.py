@@ -18,6 +18,7 @@ from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import rules
+from .closed_form import closed_form_from
 from .derivation import Derivation, Move
 from .dispersion import names_reached
 from .network import Edge, Network, Physics
@@ -240,7 +241,7 @@ class Reduction(Tabular):
     """The result of `Graph.reduce`: a derivation of the response with the paper's four rules.
 
     A new weight that is a formula gets a name Phi_1, Phi_2, …, which its step defines. The graph
-    after every step has the response of the original.
+    after every step has the response of the original. A small one prints its result last, over Δ.
 
     >>> cavity = qg.Graph("A", "C", [("A", "B", "I*t"), ("B", "B", "r^2"), ("B", "C", "I*t")])
     >>> cavity.reduce().steps
@@ -286,6 +287,10 @@ class Reduction(Tabular):
         notes = []
         if len(self.steps) > _SHOWN_STEPS:
             notes.append(f"… {len(self.steps)} steps in all: see .steps")
+        short = self._derivation.exact.over_delta()
+        if short is not None:
+            form = closed_form_from(short, list(self._point.inputs), list(self._point.outputs))
+            notes += repr(form).splitlines()
         return Table("Reduction", ["step", "rule", "at", "defines"], rows, notes)
 
 

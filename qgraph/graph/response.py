@@ -3,20 +3,23 @@
 import copy
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import islice
 
 import numpy as np
 import sympy as sp
 from numpy.typing import DTypeLike
 
+from ..algebra.formulas import Formulas
 from ..algebra.scalars import scalar_array
 from ..algebra.types import ComplexArray, ComplexResult, MatrixLike, RealResult
 from ..support.arrays import given_rounding, handed_out
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
-from ..support.latex import tex
 from ..support.ports import Port, Ports, port_index, port_names
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.tables import SHOWN, Table, Tabular, plain_text
+from ..support.text import WIDTH
+from .closed_form import ClosedForm, closed_form_from, form_formulas, shown_formulas
+from .elimination import Ends
 from .exact import ExactReduction
 from .numeric import FLOAT_ROUNDING
 from .offsets import require_distinct_sidebands
@@ -25,30 +28,9 @@ from .solution import Solution, refuse_squeezers, solve
 from .spill import spilled_power, with_enough_sidebands
 
 _SHOWN_COLUMNS = 8
-_LONGEST_NESTED = 60  # operations; a longer closed form is shown with named intermediates
-
-
-class ClosedForm(NamedTuple):
-    """A response in terms of named weights.
-
-    Attributes:
-        definitions: (symbol, expression) pairs; each uses only the symbols before it
-        matrix: Γ[out, in] in those symbols
-    """
-
-    definitions: list[tuple[sp.Symbol, sp.Expr]]
-    matrix: sp.Matrix
-
-    def __repr__(self) -> str:
-        lines = [f"{name} = {value}" for name, value in self.definitions]
-        return "\n".join([*lines, f"Gamma = {self.matrix}"])
-
-    def _repr_latex_(self) -> str:
-        lines = [f"{tex(name)} &= {tex(value)}" for name, value in self.definitions[:SHOWN]]
-        if len(self.definitions) > SHOWN:
-            lines.append(r"&\vdots")
-        lines.append(rf"\Gamma &= {tex(self.matrix[:_SHOWN_COLUMNS, :_SHOWN_COLUMNS])}")
-        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
+_TITLE = "Response [out, in]"
+_MOST_WRITTEN_OUT = 8  # intermediates; a form with more is never tried as a table
+_SHOWN_DEFINITIONS = 30
 
 
 class Response(Tabular):
@@ -133,9 +115,12 @@ class Response(Tabular):
 
     @timed
     def closed_form(self) -> ClosedForm:
-        """The response with named intermediates. It stays short for any size of setup."""
-        definitions, entries = self._solution.whole.exact_reduction().named()
-        return ClosedForm(list(definitions), sp.Matrix(entries))
+        """The response with named intermediates. It stays short for any size of setup.
+
+        A small one has r² + t² = 1 applied, as its `relations` say. `matrix` holds for any r and t.
+        """
+        named = self._solution.whole.exact_reduction().explained
+        return closed_form_from(named, self.inputs, self.outputs)
 
     @timed
     def fraction(
@@ -187,23 +172,50 @@ class Response(Tabular):
             Solution(matrix, self.inputs, self.outputs, None, rounding, frozen, old.is_labelled)
         )
 
-    def _table(self) -> Table:
-        title, notes = "Response [out, in]", []
+    def __repr__(self) -> str:
+        listed = self._listed()
+        return super().__repr__() if listed is None else f"{_TITLE}\n{listed!r}"
+
+    def _listed(self) -> Formulas[Ends] | None:
+        """The entries one to a line with named intermediates, if a table would be too wide."""
         reduction = self._solution.whole.reduction
-        if reduction and reduction.network.symbols and len(reduction.tape.code) > _LONGEST_NESTED:
-            definitions, entries = reduction.named()
-            notes = [f"{name} = {value}" for name, value in definitions[:SHOWN]]
-            if len(definitions) > SHOWN:
-                notes.append(f"… {len(definitions)} definitions in all: see closed_form()")
-        else:
-            entries = np.moveaxis(self._solution.whole.array, (-2, -1), (0, 1))
-            if entries.ndim > 2:
-                title += f", swept over shape {entries.shape[2:]}"
+        if reduction is None or not reduction.network.symbols:
+            return None
+        form = self.closed_form()
+        if len(form.definitions) <= _MOST_WRITTEN_OUT and _width(self._matrix_table()) <= WIDTH:
+            return None
+        return shown_formulas(form, _SHOWN_DEFINITIONS)
+
+    def _table(self) -> Table:
+        listed = self._listed()
+        if listed is None:
+            return self._matrix_table()
+        rows = [[name, value, listed.descriptions[name]] for name, value in listed.definitions]
+        rows += [[listed.label(ends), listed[ends], ""] for ends in islice(listed, SHOWN)]
+        notes = [*listed.notes, *["… see closed_form() for the rest"] * (len(listed) > SHOWN)]
+        return Table(_TITLE, ["", "formula", "meaning"], rows, notes)
+
+    def _matrix_table(self) -> Table:
+        title, notes = _TITLE, []
+        entries = np.moveaxis(self._solution.whole.array, (-2, -1), (0, 1))
+        if entries.ndim > 2:
+            title += f", swept over shape {entries.shape[2:]}"
         rows = [[name, *row[:_SHOWN_COLUMNS]] for name, row in zip(self.outputs[:SHOWN], entries)]
         if len(self.outputs) > SHOWN or len(self.inputs) > _SHOWN_COLUMNS:
             size = f"{len(self.outputs)} outputs × {len(self.inputs)} inputs"
             notes.append(f"… part of {size}: see .matrix")
         return Table(title, ["", *self.inputs[:_SHOWN_COLUMNS]], rows, notes)
+
+
+def formulas_of(result: Response | ClosedForm) -> Formulas[Ends]:
+    """An exact response with its named intermediates. A key is (input, output)."""
+    return form_formulas(result.closed_form() if isinstance(result, Response) else result)
+
+
+def _width(table: Table) -> int:
+    """The columns that a table takes with nothing wrapped."""
+    columns = zip(table.header, *table.rows)
+    return sum(max(len(plain_text(cell)) for cell in column) + 2 for column in columns) - 2
 
 
 def solution_of(response: Response) -> Solution:
