@@ -110,7 +110,10 @@ class Writer:
         factors = self._factors(polynomial)
         if below.is_one():
             return factors
-        ways = [[self.sum(self.shortened(polynomial), below)], [*factors, self.ring.expanded(below) ** -1]]
+        ways = [
+            [self.sum(self.shortened(polynomial), below)],
+            [*factors, self.ring.expanded(below) ** -1],
+        ]
         return min(ways, key=_length)
 
     def _factors(self, polynomial: Polynomial) -> list[sp.Expr]:

@@ -59,7 +59,7 @@ def closed_form_from(named: Named, inputs: Sequence[str], outputs: Sequence[str]
 def entry_label(ends: Ends) -> str:
     """The left-hand side of the entry for (input, output)."""
     source, target = ends
-    return f"Gamma[{target},{source}]"
+    return f"Gamma({source} → {target})"
 
 
 def form_formulas(form: ClosedForm) -> Formulas[Ends]:

@@ -17,7 +17,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.tables import SHOWN, Table, Tabular, plain_text
-from ..support.text import WIDTH
+from ..support.text import current_width
 from .closed_form import ClosedForm, closed_form_from, form_formulas, shown_formulas
 from .elimination import Ends
 from .exact import ExactReduction
@@ -182,7 +182,10 @@ class Response(Tabular):
         if reduction is None or not reduction.network.symbols:
             return None
         form = self.closed_form()
-        if len(form.definitions) <= _MOST_WRITTEN_OUT and _width(self._matrix_table()) <= WIDTH:
+        if (
+            len(form.definitions) <= _MOST_WRITTEN_OUT
+            and _width(self._matrix_table()) <= current_width()
+        ):
             return None
         return shown_formulas(form, _SHOWN_DEFINITIONS)
 
