@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from two_ports import in_line
 from unrolled import KINDS, SPACING, C, Unrolled, tangle
 
 import qgraph as qg
@@ -27,14 +28,7 @@ def test_two_photons_at_blind_detectors():
 
 
 def fibre(*parts, **labels):
-    setup = qg.Setup({"wavelength": "1/10**6"}, **labels)
-    for n, part in enumerate(parts):
-        setup.add(f"p{n}", part)
-        if n:
-            setup.connect(f"p{n - 1}.back", f"p{n}.front")
-    setup.input("A", "p0.front")
-    setup.output("C", f"p{len(parts) - 1}.back")
-    return setup
+    return in_line(*parts, parameters={"wavelength": "1/10**6"}, **labels)
 
 
 @pytest.mark.parametrize("length", [100, 10**6])

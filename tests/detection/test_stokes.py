@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import sympy as sp
+from two_ports import in_line
 
 import qgraph as qg
 from qgraph.detection.stokes import stokes
@@ -37,14 +38,7 @@ LIGHT = {
 
 
 def chain(*parts, values=None):
-    setup = qg.Setup(values, polarized=True)
-    for n, part in enumerate(parts):
-        setup.add(f"p{n}", part)
-        if n:
-            setup.connect(f"p{n - 1}.back", f"p{n}.front")
-    setup.input("A", "p0.front")
-    setup.output("B", f"p{len(parts) - 1}.back")
-    return setup
+    return in_line(*parts, parameters=values, output="B", polarized=True)
 
 
 @pytest.mark.parametrize("kind", LIGHT)

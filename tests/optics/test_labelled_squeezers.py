@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from two_ports import in_line
 from unrolled import KINDS, SPACING
 from unrolled_squeezers import bogoliubov, pumped_tangle, symmetric_covariance
 
@@ -12,17 +13,6 @@ from qgraph.graph.system import as_point
 from qgraph.graph.vacuum import from_vacuum, independent_vacua
 
 each_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if " and " in kind])
-
-
-def in_line(*parts, **labels):
-    setup = qg.Setup(**labels)
-    for n, part in enumerate(parts):
-        setup.add(f"p{n}", part)
-        if n:
-            setup.connect(f"p{n - 1}.back", f"p{n}.front")
-    setup.input("A", "p0.front")
-    setup.output("C", f"p{len(parts) - 1}.back")
-    return setup
 
 
 def ring(*parts, R, **labels):

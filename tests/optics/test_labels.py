@@ -7,22 +7,12 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.special import jv
+from two_ports import in_line
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
 import qgraph as qg
 
 each_kind = pytest.mark.parametrize("kind", KINDS)
-
-
-def in_line(*parts, parameters=None, **labels):
-    setup = qg.Setup(parameters, **labels)
-    for n, part in enumerate(parts):
-        setup.add(f"p{n}", part)
-        if n:
-            setup.connect(f"p{n - 1}.back", f"p{n}.front")
-    setup.input("A", "p0.front")
-    setup.output("C", f"p{len(parts) - 1}.back")
-    return setup
 
 
 @each_kind

@@ -3,27 +3,18 @@
 import numpy as np
 import pytest
 from scipy.special import jv
+from two_ports import in_line
 
 import qgraph as qg
 
 STEPS = np.arange(-30, 31)
 
 
-def in_line(*parts, parameters=None, **last):
-    setup = qg.Setup(parameters)
-    for n, part in enumerate(parts):
-        setup.add(f"p{n}", part)
-        if n:
-            setup.connect(f"p{n - 1}.back", f"p{n}.front", **(last if part is parts[-1] else {}))
-    setup.input("A", "p0.front")
-    setup.output("C", f"p{len(parts) - 1}.back")
-    return setup
-
-
 def behind_a_cavity(depth, R, resonant):
     """The setup, and the field of each sideband that it transmits."""
-    parts = qg.Modulator(1e7, depth), qg.Mirror(R), qg.Mirror(R)
-    setup = in_line(*parts, parameters={"detuning": 0.0}, phase=f"detuning/10**8 - {resonant / 10}")
+    gap = qg.Space(phase=f"detuning/10**8 - {resonant / 10}")
+    parts = qg.Modulator(1e7, depth), qg.Mirror(R), gap, qg.Mirror(R)
+    setup = in_line(*parts, parameters={"detuning": 0.0})
     one_way = np.exp(0.1j * (STEPS - resonant))
     return setup, 1j**STEPS * jv(STEPS, depth) * (R - 1) * one_way / (1 - R * one_way**2)
 
