@@ -1,15 +1,20 @@
 """Graphs as TikZ and DOT, and reductions as LaTeX."""
 
+import sympy as sp
+
 from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
 from ..support.deadline import timed
-from ..support.latex import tex, tex_name
+from ..support.latex import tex, tex_label, tex_name
+from ..support.page import Equation, displayed
 from ..support.tables import plain_text
+from ..support.tex_width import tex_width
 from .arrows import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, lay_out, role_of
 from .stages import Stage, as_reduction, stages
 
 _LARGEST_PICTURE = 8000  # in points; TeX's lengths end at 16384
+_TEXT_WIDTH = 458  # in points: the article's, and the 4 cm that the preamble adds
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath,graphicx,tikz}
 \setlength{\parindent}{0pt}
@@ -124,17 +129,18 @@ def latex(system: Graph | Setup | Reduction, *, pictures: bool = True) -> str:
     if with_pictures:
         lines.append(_picture(reduction.original))
     else:
-        lines += _weights(r"\Phi", reduction.original)
+        lines.append(_displayed(_weights("Φ", reduction.original)))
 
     lines.append(r"\section*{Reduction}")
     for number, stage in enumerate(stages(reduction), start=1):
         lines.append(_heading(number, stage))
-        lines += [_displayed(equation) for equation in stage.equations]
+        defined = [pair for step in stage.steps for pair in step.definitions.items()]
+        lines.append(_displayed([Equation(tex(name), value) for name, value in defined]))
         if with_pictures and _is_drawable(stage.graph):
             lines.append(_picture(stage.graph))
 
     lines.append(r"\section*{Response}")
-    lines += _weights(r"\Gamma", reduction.graph)
+    lines.append(_displayed(_weights("Γ", reduction.graph)))
     lines += ["Every other factor is zero.", r"\end{document}"]
     return "\n".join(lines) + "\n"
 
@@ -152,13 +158,16 @@ def _heading(number: int, stage: Stage) -> str:
     return rf"\filbreak\fit{{\textbf{{{number}. {stage.rule.capitalize()}:}} ${places}$}}"
 
 
-def _displayed(equation: str) -> str:
-    return rf"\fit{{$\displaystyle {equation}$}}"
+def _displayed(equations: list[Equation]) -> str:
+    return displayed(equations, _TEXT_WIDTH) if equations else ""
 
 
-def _weights(letter: str, graph: Graph) -> list[str]:
+def _weights(letter: str, graph: Graph) -> list[Equation]:
     """An equation for each edge, whose weight is called `letter` with its ends as a subscript."""
-    return [
-        _displayed(rf"{letter}_{{{tex_name(source)} \to {tex_name(target)}}} = {tex(weight)}")
-        for source, target, weight in graph.edges
-    ]
+    equations = []
+    for source, target, weight in graph.edges:
+        left = rf"{tex_label(letter)}_{{{tex_name(source)} \to {tex_name(target)}}}"
+        if tex_width(left) > _TEXT_WIDTH / 2:  # a subscript cannot be broken
+            left = tex_label(f"{letter}({source} → {target})")
+        equations.append(Equation(left, sp.sympify(weight, strict=True)))
+    return equations

@@ -55,22 +55,27 @@ def tex(value: object, digits: int | None = None) -> str:
     return Printer(digits).doprint(sp.sympify(value, strict=True))
 
 
+def words(text: str) -> list[str]:
+    """Plain text as pieces of LaTeX, none of them long."""
+    return [tex_name(piece) for piece in re.findall(r"\S{1,12}\s*", text)]
+
+
 def tex_label(label: str) -> str:
     """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters slope, and words are upright."""
-    if _ASCII_SYMBOL.fullmatch(label):
+    if _ASCII_SYMBOL.fullmatch(label) and _is_letter(label):
         return tex(sp.Symbol(label))
     pieces = []
     for word, other in re.findall(r"([A-Za-z]\w*(?:[ .@]\w+)*)|(.)", label, re.DOTALL):
         if other:
             pieces.append(other if other in " -" else _tex_character(other))
         else:
-            pieces.append(tex(sp.Symbol(word)) if _is_letter(word) else tex_name(word))
+            pieces.append(tex(sp.Symbol(word)) if _is_letter(word) else "".join(words(word)))
     return "".join(pieces)
 
 
 def _is_letter(word: str) -> bool:
     """With any index: n, g2, n_C, rho."""
-    stem = re.sub(r"(_[A-Za-z0-9]+|[0-9]+)$", "", word)
+    stem = re.sub(r"(_[A-Za-z0-9]{1,12}|[0-9]{1,4})$", "", word)
     return len(stem) == 1 or stem.lower() in greeks
 
 

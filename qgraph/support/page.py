@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .hand import Product, product_of, terms_of
-from .latex import Printer, tex_name, with_sign
+from .latex import Printer, tex_name, with_sign, words
 from .tasks import checkpoint
 from .tex_width import tex_width
 
@@ -52,11 +52,6 @@ def sentence(text: str) -> Equation:
     return Equation("", words(text))
 
 
-def words(text: str) -> list[str]:
-    """Plain text as pieces of LaTeX, none of them long."""
-    return [tex_name(piece) for piece in re.findall(r"\S{1,12}\s*", text)]
-
-
 def matrix_tex(cells: Sequence[Sequence[str]], width: float) -> str | None:
     """A matrix of LaTeX entries, or None if it would not fit beside a left-hand side."""
     if len(cells) > _MOST_MATRIX_ROWS or len(cells[0]) > _MOST_COLUMNS:
@@ -76,6 +71,23 @@ def displayed(equations: Sequence[Equation], width: float = PAGE_WIDTH) -> str:
         "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}\n" for part in parts
     )
     return f"\\begingroup\\allowdisplaybreaks\n{body}\\endgroup"
+
+
+def tabbed(rows: Sequence[Sequence[str]], width: float = PAGE_WIDTH) -> str:
+    """Short cells of LaTeX math as a table that runs over pages, and in blocks if it is wide."""
+    sizes = [max(map(tex_width, set(column))) + _COLUMN_GAP for column in zip(*rows)]
+    blocks: list[list[int]] = [[0]]
+    for column in range(1, len(sizes)):
+        block = blocks[-1]  # LaTeX has 13 tab stops
+        if sum(sizes[n] for n in block) + sizes[column] > width or len(block) == _MOST_COLUMNS:
+            blocks.append([0])
+        blocks[-1].append(column)
+    lines = []
+    for block in blocks:
+        stops = "".join(rf"\hspace{{{sizes[n]:.0f}pt}}\=" for n in block[:-1])
+        body = " \\\\\n".join(r" \> ".join(f"${row[n]}$" for n in block) for row in rows)
+        lines += [r"\begin{tabbing}", rf"{stops}\kill", body, r"\end{tabbing}"]
+    return "\n".join(lines)
 
 
 def aligned(equations: Sequence[Equation]) -> str:
@@ -273,11 +285,11 @@ def _uses_of_parts(formulas: Sequence[sp.Basic]) -> Counter[sp.Basic]:
 
 
 def _cut_label(label: str) -> list[str]:
-    """After each comma that stands outside braces."""
+    """Outside braces: after each comma, and before each word."""
     pieces, depth = [""], 0
     for token in re.findall(r"\\[A-Za-z]+|\\.|.", label):
+        if depth == 0 and (token == r"\mathrm" or pieces[-1].endswith(",")):
+            pieces.append("")
         pieces[-1] += token
         depth += (token == "{") - (token == "}")
-        if depth == 0 and token == ",":
-            pieces.append("")
     return pieces
