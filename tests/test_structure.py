@@ -22,6 +22,7 @@ LAYERS = [
     "detection",
     "design",
     "io",
+    "publish",
     "draw",
     "cli",
 ]

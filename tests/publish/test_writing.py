@@ -1,0 +1,109 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import qgraph as qg
+from qgraph import interferometers as made
+from qgraph.support.page import Equation, Page
+
+NASTY = '\\input{x} $a_b$ &"%#~^ é φ 光 [1] ' + "W" * 40
+x, y, phi = qg.symbols("x y phi")
+SUM = sp.expand((1 + x + 2 * y * sp.exp(sp.I * phi)) ** 4)
+OTHER = sp.expand((3 - x + y * sp.cos(phi)) ** 4)
+LONG = [
+    SUM,
+    -SUM / OTHER**2,
+    sp.sqrt(SUM) * sp.exp(OTHER / 99) + SUM**3 / (1 + x),
+    sp.Mul(*(1 - n * x * sp.besselj(n, y) for n in range(1, 14))),
+    sp.Mul(*qg.symbols("M1:40")) / sp.Mul(*qg.symbols("W1:40")),
+    sp.Rational(7**150, 3**200) + sp.Symbol(NASTY) ** 2,
+]
+
+
+def results():
+    cavity, splitter = made.fabry_perot("R", phase="phi"), made.beam_splitter("R")
+    lossy = qg.Response([[x / 2, y / 2], [y / 2, -x / 2]], outputs=[NASTY, "D"])
+    numbers = np.linalg.qr(np.random.default_rng(1).normal(size=(5, 5, 2)) @ [1, 1j])[0]
+    yield from (*LONG, sp.Matrix([[SUM, 1], [x, OTHER]]), sp.eye(2), 1e-9, numbers)
+    yield from (cavity.response(), made.membranes(3).response().closed_form(), lossy)
+    yield qg.Formulas([(y, SUM)], {NASTY: y / OTHER}, descriptions={y: NASTY}, notes=[NASTY])
+    yield from (qg.probabilities(cavity, (1, 1)), qg.transform(cavity, (1, 1)))
+    yield from (qg.transform(numbers, (1, 1, 0, 0, 0)), qg.transform([[x / 2]], (2,)))
+    yield from (qg.moments(splitter, (2, 1)), qg.herald(splitter, (1, 1), {"C": 1}))
+    yield from (qg.quadratures(splitter, (1, 0)), qg.qubits(splitter, (1, 0), [("C", "D")]))
+    yield from (qg.gate([[0, 1], [1, 0]], [(0, 1)], [(0, 1)]), qg.check_unitarity(lossy))
+    yield from (qg.creation_map(cavity), qg.circulating_power(cavity, "m1.back"))
+    yield qg.probabilities(cavity.response({"R": 0.5, "phi": np.arange(9.0)}), (1, 1))
+    yield qg.probabilities(np.eye(40)[:, :1], (1,))
+    yield qg.stokes(qg.Response(sp.eye(2), ["A@H", "A@V"], ["B@H", "B@V"]), (1, 0), "B")
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return list(results())
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_every_result_compiles_and_fits_a_page_and_a_column(everything, tmp_path):
+    lines = [r"\documentclass{article}\usepackage{amsmath}\begin{document}"]
+    for width in (345, 230):
+        body = "\n\n".join(qg.latex(result, width) for result in everything)
+        lines.append(rf"\hsize={width}pt \linewidth=\hsize {body}\par")
+    (tmp_path / "a.tex").write_text("\n".join([*lines, r"\end{document}"]), encoding="ascii")
+    command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, input=b"")
+    assert done.returncode == 0, done.stdout[-600:]
+    assert not re.findall(rb"Overfull.*", done.stdout)
+
+
+def test_every_result_fits_a_terminal(everything):
+    for result in everything:
+        assert max(map(len, qg.text(result, 60).splitlines())) <= 60
+        if type(result).__module__.startswith("qgraph") and not isinstance(result, qg.Circulating):
+            assert max(map(len, repr(result).splitlines())) <= 100
+
+
+@pytest.mark.parametrize("formula", LONG[:5], ids=range(5))
+def test_the_lines_of_a_page_still_say_the_formula(formula):
+    """Read the LaTeX back by rewriting it as text, and put the named parts in."""
+    values = {name: 0.3 + n / 50 for n, name in enumerate(sorted(map(str, formula.free_symbols)))}
+    right = complex(formula.xreplace({each: values[each.name] for each in formula.free_symbols}))
+    page = " ".join(Page([Equation("F", formula)], 230).rows).replace(r"&\quad {}", "")
+    equation = r"(\w)(?:_\{(\d+)\})? &= (.*?)(?= \w(?:_\{\d+\})? &=|$)"
+    for letter, number, body in re.findall(equation, page):
+        values[letter + number] = value_of(body, values)
+    assert values["F"] == pytest.approx(right, rel=1e-10)
+
+
+def value_of(latex, values):
+    text = re.sub(r"J_\{(\d+)\}\\left\(", r"besselj(\1,", latex).replace(r"\times", " ")
+    text = re.sub(r"_\{(\d+)\}", r"\1", text).replace("e^", "exp")
+    text = re.sub(r"\\cos\^(\{\d+\})(\{.*?\})", r"(cos\2)^\1", text)
+    text = re.sub(r"\\left|\\right|\\frac|\\", "", text.replace("}{", "}/{")).replace("^", "**")
+    text = re.sub(r"(?<=[\w)}])\s+(?=[\w({])", "*", text).replace("{", "(").replace("}", ")")
+    return complex(sp.sympify(text, locals={**values, "i": sp.I}))
+
+
+def test_a_repeated_part_is_named_once_and_takes_no_users_name():
+    written = qg.latex(SUM / (1 + SUM**2) + qg.symbols("X_1"))
+    assert written.count("x^{4}") == 1
+    assert "X_{2} &=" in written and "X_{1} &=" not in written
+
+
+def test_a_response_says_which_entry_is_which():
+    response = qg.Response([[0, x], [y, 0]], ["A", "B"], ["C", "D"])
+    assert "Γ(B → C) = x" in qg.text(response)
+    assert r"\begin{pmatrix} 0 & x \\[1ex] y & 0 \end{pmatrix}" in qg.latex(response)
+
+
+@pytest.mark.parametrize("write", [qg.text, qg.latex])
+@pytest.mark.parametrize(
+    "given", [(x, 3), (x, "wide"), (x, np.nan), (made.mach_zehnder(),), (None,)]
+)
+def test_bad_input_is_refused(write, given):
+    with pytest.raises(qg.QGraphError):
+        write(*given)
