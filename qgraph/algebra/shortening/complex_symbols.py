@@ -6,6 +6,8 @@ import sympy as sp
 
 from ..trees import atoms_in
 
+_FOR_REAL = 1.25  # a form with no conjugate is worth this much more length
+
 
 def with_moduli(expression: sp.Expr) -> sp.Expr:
     """Write z·conj(z) as |z|²."""
@@ -25,7 +27,7 @@ def _paired(product: sp.Mul) -> sp.Expr:
 
 
 def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """With Re z and Im z for the conjugates that are left, if the form is then real.
+    """With Re z and Im z for the conjugates that are left, if the form is then real and short.
 
     Unlike arg z, they have a value at z = 0.
     """
@@ -39,7 +41,9 @@ def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Ex
     if len(swaps) == len(hidden):
         return form
     real = shorten(_with_leaves(form, swaps, {}))
-    return form if real.has(sp.I, sp.conjugate) else real.xreplace(back)
+    if real.has(sp.I, sp.conjugate) or sp.count_ops(real) > _FOR_REAL * sp.count_ops(form):
+        return form
+    return real.xreplace(back)
 
 
 def in_conjugates(values: list[object]) -> list[object]:
