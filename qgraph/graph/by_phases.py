@@ -97,12 +97,15 @@ class Writer:
         terms = []
         for phase, coefficient in self._by_phase(polynomial):
             turn = expanded(phase) / expanded(below)
-            if len(coefficient) == 1 or turn == 1:
+            if len(coefficient) == 1:
                 terms.append(expanded(coefficient) * turn)
+                continue
+            number, irreducible = coefficient.factor()
+            factors = _with_differences(irreducible)
+            if turn == 1 and sum(power for _, power in factors) == 1:
+                terms.append(expanded(coefficient))
             else:
-                number, factors = coefficient.factor()
-                parts = self._parts(number * self.ring.one, _with_differences(factors))
-                terms.append(sp.Mul(*parts, turn))
+                terms.append(sp.Mul(*self._parts(number * self.ring.one, factors), turn))
         return sp.Add(*terms)
 
     def product(self, polynomial: Polynomial, below: Polynomial) -> list[sp.Expr]:

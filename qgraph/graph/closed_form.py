@@ -85,5 +85,5 @@ def shown_formulas(form: ClosedForm, most_definitions: int | None = None) -> For
 
 
 def _assumed(form: ClosedForm) -> list[str]:
-    sums = [f"{formula_text(relation + 1)} = 1" for relation in form.relations]
+    sums = [f"{formula_text(x + 1).replace('**2', '²')} = 1" for x in form.relations]
     return [f"with {', '.join(sums)}"] if sums else []

@@ -111,7 +111,7 @@ class Compounding:
     def _name_amplitudes(self, left: list[str], parts: list[str], *, resonates: bool) -> None:
         """What returns to the port that it came from is a reflection."""
         terminals = [x for v in left for x in [*self._into[v], *self._out_of[v]] if type(x) is int]
-        own = dict.fromkeys([*left, *terminals])
+        own: dict[_Vertex, None] = dict.fromkeys([*left, *terminals])
         edges = [(u, v) for u in own for v in self._out_of[u] if v in own]
         whole = compound_words(parts)
         for source, target in edges:
@@ -207,7 +207,11 @@ class Compounding:
             product = sp.Mul(product, *factors[done : done + _FACTORS_IN_A_LINE])
             done += _FACTORS_IN_A_LINE
             product = define(DENOMINATOR, product, f"denominator of {done} round trips")
-        meaning = "denominator of coupled loops" if is_one_of_several else "denominator, det(1 - A)"
+        meaning = (
+            "denominator of coupled loops"
+            if is_one_of_several
+            else "denominator of all round trips"
+        )
         product = sp.Mul(product, *factors[done:])
         return define(DENOMINATOR, product, meaning, numbered=is_one_of_several)
 

@@ -4,8 +4,7 @@ Each form is the same tape, run in another arithmetic: sympy's, or ratios of pol
 """
 
 import math
-import operator
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -21,39 +20,18 @@ from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
 from ..support.limits import afford, capped
 from ..support.tasks import checkpoint
-from .compound import Compounding
 from .convergence import AboveThreshold
-from .elimination import Ends, eliminate
-from .letters import Letters
-from .names import Named, Names, Places
+from .elimination import eliminate
+from .names import Named
 from .network import Network
-from .one_denominator import OneDenominator
 from .trials import Trials, sampled_terms
 from .unrounding import unrounded_weights
+from .writing import ARITHMETIC, Writing
 
-
-def _add(first: sp.Expr, second: sp.Expr) -> sp.Expr:
-    checkpoint()
-    return first + second
-
-
-def _loop(weight: sp.Expr, _: sp.Expr) -> sp.Expr:
-    return (1 - weight) ** -1
-
-
-_ARITHMETIC: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
-    "add": _add,
-    "mul": operator.mul,
-    "loop": _loop,
-}
 _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms
 _FEW_TERMS = 1e4  # a bound below this is not worth refining
-
-# A response is tried over one denominator within these:
-_SMALL_STEPS = 1000  # of its reduction
-_SMALL_TERMS = 300  # of its longest polynomial, as sampled
-_FEW_POINTS = 64  # to sample that at
+_FEW_STEPS = 100  # after which plain numbers still need no names
 _MUCH_SHORTER = 1.25  # a nested entry must be, to be preferred to its polynomial
 
 
@@ -62,15 +40,6 @@ class _Extent(NamedTuple):
 
     size: float  # the weights in it, counted each time they occur
     depth: int
-
-
-class _Lettered(NamedTuple):
-    """The weights as products of letters, by their node on the tape, and what names them."""
-
-    letters: Letters
-    leaves: dict[int, sp.Expr]
-    names: Names
-    places: Places
 
 
 def _joint_extent(first: _Extent, second: _Extent) -> _Extent:
@@ -100,15 +69,16 @@ class ExactReduction:
         self.targets = targets
         self.tape = tape = Tape()
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}
-        self._edges = [
+        edges = [
             (source, target, self._leaf(weight))
             for (source, target, _), weight in zip(network.edges, unrounded_weights(network))
         ]
-        self.elimination = eliminate(tape, self._edges, sources, targets)
+        self.elimination = eliminate(tape, edges, sources, targets)
         used = tape.needed([ONE, *self.elimination.edges.values()])
         self.leaves: dict[int, sp.Expr] = {
             node: tape.constants[node] for node in used if node in tape.constants
         }
+        self._writing = Writing(network, tape, self.elimination, self.leaves, edges)
         self.resonant: list[str] = []
         if self.elimination.loops:
             # Within a nested expression, sympy would notice neither a weight of 1 nor a divergence.
@@ -151,9 +121,9 @@ class ExactReduction:
         if self.resonant or self._has_plain_numbers():
             ring, ratios = self._in_ring()
             return self._as_matrix(forms.simplified_form(ring, ratio) for ratio in ratios)
-        small = self._small(self._in_letters()) if self._may_be_small else None
+        small = self._writing.written_out()
         if small is not None and self.elimination.loops:
-            return self._as_matrix(small.written_out())
+            return self._as_matrix(small)
         extent = self._extent()
         if extent.depth > _DEEPEST:
             raise QGraphError(
@@ -161,14 +131,13 @@ class ExactReduction:
                 f"{SMALLER_FORM_ADVICE}"
             )
         afford("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
-        entries = self.tape.run(self.elimination.entries, self.leaves, _ARITHMETIC)
+        entries = self.tape.run(self.elimination.entries, self.leaves, ARITHMETIC)
         if small is not None:  # without loops, a product of sums may be the shorter
-            gathered = small.written_out()
-            shortest = {entry: entry for entry in gathered}
-            for key, entry in zip(gathered, entries):
+            shortest = {entry: entry for entry in small}
+            for key, entry in zip(small, entries):
                 if sp.count_ops(entry) * _MUCH_SHORTER < sp.count_ops(shortest[key]):
                     shortest[key] = entry
-            entries = [shortest[key] for key in gathered]
+            entries = [shortest[key] for key in small]
         return self._as_matrix(entries)
 
     def _has_plain_numbers(self) -> bool:
@@ -178,49 +147,9 @@ class ExactReduction:
     def _extent(self) -> _Extent:
         """That of the whole nested response, found without writing it out."""
         leaves = dict.fromkeys(self.leaves, _Extent(size=1, depth=0))
-        operations = dict.fromkeys(_ARITHMETIC, _joint_extent)
+        operations = dict.fromkeys(ARITHMETIC, _joint_extent)
         entries = self.tape.run(self.elimination.entries, leaves, operations)
         return _Extent(sum(entry.size for entry in entries), max(entry.depth for entry in entries))
-
-    def _is_bare(self) -> bool:
-        """Whether each entry is one weight, which then stays as it was written."""
-        return all(node in self.leaves for node in self.elimination.entries)
-
-    def _has_rounded_weights(self) -> bool:
-        """Whether floats would cancel in a polynomial. Those in a phase do not."""
-        factors = (x for weight in self.leaves.values() for x in sp.Mul.make_args(weight))
-        return any(x.has(sp.Float) and not isinstance(x, sp.exp) for x in factors)
-
-    def _in_letters(self) -> _Lettered:
-        places, names = Places(self.network), Names(self.network.symbols)
-        places_of: dict[sp.Expr, Ends] = {}
-        for source, target, leaf in self._edges:
-            if (source, target) in self.elimination.edges:
-                places_of.setdefault(self.leaves[leaf], (source, target))
-        letters = Letters(places_of, places, names)
-        leaves = {node: letters.weights.get(x, x) for node, x in self.leaves.items()}
-        return _Lettered(letters, leaves, names, places)
-
-    @cached_property
-    def _may_be_small(self) -> bool:
-        if len(self.tape.code) > _SMALL_STEPS or not symbols_in(self.leaves.values()):
-            return False
-        if self._is_bare() or self._has_rounded_weights():
-            return False
-        return sampled_terms(self.tape, self.elimination, self.leaves, _FEW_POINTS) < _SMALL_TERMS
-
-    def _small(self, lettered: _Lettered) -> OneDenominator | None:
-        """The response over one denominator, if that is short enough to read."""
-        if not self._may_be_small:
-            return None
-        ring = Ring(lettered.leaves.values())
-        leaves = {node: ring.convert(weight) for node, weight in lettered.leaves.items()}
-        entries, loops = self.elimination.entries, self.elimination.loops
-        ratios = self.tape.run([*entries, *loops.values()], leaves, _ARITHMETIC)
-        weights = dict(zip(loops, ratios[len(entries) :]))
-        return OneDenominator.of(
-            ring, lettered.letters, ratios[: len(entries)], weights, self.elimination.edges
-        )
 
     def named(self) -> tuple[list[tuple[sp.Symbol, sp.Expr]], np.ndarray]:
         """The definitions of `explained`, and its entries as a matrix."""
@@ -229,35 +158,14 @@ class ExactReduction:
     @cached_property
     def explained(self) -> Named:
         """The response with named intermediates. Its length grows as the reduction's does."""
-        if self.resonant or self._is_bare() or self._has_plain_numbers():
+        is_few_numbers = len(self.tape.code) <= _FEW_STEPS and self._has_plain_numbers()
+        if self.resonant or self._writing.is_bare() or is_few_numbers:
             return Named([], list(self.nested.flat), {})
-        lettered = letters, leaves, names, places = self._in_letters()
-        lit = self.elimination.edges
-        weights = dict(zip(lit, self.tape.run(list(lit.values()), leaves, _ARITHMETIC)))
-        physics = self.network.physics
-        small = self._small(lettered)
-        if small is not None:
-            entries, relations = small.named(physics.relations, names, places, weights)
-            return names.named(entries, letters.short)._replace(relations=relations)
-        graph = Compounding(weights, self.sources, self.targets, places, names)
-        # With gain, only the reduction's own order is known to meet no loop of weight 1.
-        if self.elimination.loops and physics.passive and places.part_of:
-            graph.by_parts()
-        else:
-            graph.by_vertices(self.elimination.order)
-        entries, delta = graph.entries()
-        return names.named(entries, letters.short, delta, late=letters.values())
+        return self._writing.named(self.sources, self.targets)
 
     def over_delta(self) -> Named | None:
         """A small response with no name but Δ. None for a large one."""
-        if self.resonant or not self._may_be_small:
-            return None
-        lettered = letters, _, names, places = self._in_letters()
-        small = self._small(lettered)
-        if small is None:
-            return None
-        entries, relations = small.named(self.network.physics.relations, names, places, None)
-        return names.named(entries, letters.values())._replace(relations=relations, meanings={})
+        return None if self.resonant else self._writing.over_delta()
 
     def fraction(self) -> np.ndarray:
         """Each entry as one cancelled fraction of expanded polynomials."""
@@ -274,7 +182,7 @@ class ExactReduction:
 
     def _as_ratios(self, ring: Ring, nodes: Iterable[int]) -> list[Ratio]:
         leaves = {node: ring.convert(weight) for node, weight in self.leaves.items()}
-        return self.tape.run(list(nodes), leaves, _ARITHMETIC)
+        return self.tape.run(list(nodes), leaves, ARITHMETIC)
 
     def _limit_of_no_damping(self) -> tuple[Ring, list[Ratio]]:
         """The sum over walks where a loop has weight 1: damp every edge by 1 − ε, and let ε → 0."""
@@ -290,7 +198,7 @@ class ExactReduction:
             leaves[leaf] = weight * kept
             edges.append((source, target, leaf))
         entries = eliminate(tape, edges, self.sources, self.targets).entries
-        damped = tape.run(entries, leaves, _ARITHMETIC)
+        damped = tape.run(entries, leaves, ARITHMETIC)
         return ring, [self._limit(ring, entry, ring.meanings.index(damping)) for entry in damped]
 
     def _limit(self, ring: Ring, value: Ratio, generator: int) -> Ratio:

@@ -20,7 +20,7 @@ class Letters:
     Attributes:
         weights: those products, by the weight
         phases: the symbols for exponentials; e^{ikd} and e^{2ikd} are powers of one
-        long: the symbols for other factors that are worth a name
+        long: the symbols for whole weights that are worth a name, such as a slab's
         short: the values of the symbols for all the rest, such as cos θ or a float
     """
 
@@ -46,20 +46,24 @@ class Letters:
     def _product(self, weight: sp.Expr, ends: Ends) -> sp.Expr:
         if weight.is_Atom and not weight.is_Float:
             return weight
-        plain, others = [], []
+        plain, phases, others = [], [], []
         for factor in sp.Mul.make_args(weight):
             if _is_plain(factor):
                 plain.append(factor)
             elif isinstance(factor, sp.exp) and factor.has(sp.I):
-                plain.append(self._phase(factor, ends))
+                phases.append(factor)
             else:
                 others.append(factor)
-        if sum(map(tree_size, others)) > _LONGEST_PLAIN:
-            meaning = f"amplitude {self._places.along(*ends)}"
-            symbol = self._names.define(AMPLITUDE, sp.Mul(*others), meaning)
-            self.long[symbol] = None
-            return sp.Mul(*plain, symbol)
-        return sp.Mul(*plain, *map(self._hidden, others))
+        has_inner_phase = any(x.has(sp.exp) and x.has(sp.I) for x in others)
+        if not has_inner_phase and sum(map(tree_size, others)) <= _LONGEST_PLAIN:
+            turns = [self._phase(factor, ends) for factor in phases]
+            return sp.Mul(*plain, *turns, *map(self._hidden, others))
+        source, target = ends
+        kind = "reflection" if self._places.back_out.get(source) == target else "amplitude"
+        meaning = f"{kind} {self._places.along(source, target)}"
+        symbol = self._names.define(AMPLITUDE, weight, meaning)
+        self.long[symbol] = None
+        return symbol
 
     def _phase(self, exponential: sp.exp, ends: Ends) -> sp.Expr:
         rate, angle = exponential.args[0].as_coeff_Mul(rational=True)

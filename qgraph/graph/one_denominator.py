@@ -4,6 +4,7 @@
 back and forth between give separate factors, and an entry keeps only those that it needs.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, islice, pairwise
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from .names import DENOMINATOR, ROUND_TRIP, Names, Places
 _MOST_TERMS_BELOW = 14
 _MOST_TERMS_ABOVE = 40
 
+_MOST_GROWTH = 1000  # in terms, as the roots are squared
 _MOST_ROUND_TRIPS = 8  # that are looked for in one Δ
 _PARTNERS = {sp.cos: (sp.sin, 1), sp.cosh: (sp.sinh, -1)}
 
@@ -63,10 +65,12 @@ class OneDenominator:
             for vertex in loops.keys() & {vertex for vertex, _ in group}:
                 delta *= 1 - loops[vertex]
             deltas.append(Ratio(ring, *coprime(delta.top, delta.bottom)))
-        if any(len(ring.reduce(delta.top)) > _MOST_TERMS_BELOW for delta in deltas):
+        if not all(_is_within(ring, delta.top, _MOST_TERMS_BELOW) for delta in deltas):
+            return None
+        if not all(_is_quick_to_reduce(ring, entry.top) for entry in entries):
             return None
         fractions = [_over(ring, entry, deltas) for entry in entries]
-        if any(len(ring.reduce(fraction.top)) > _MOST_TERMS_ABOVE for fraction in fractions):
+        if not all(_is_within(ring, fraction.top, _MOST_TERMS_ABOVE) for fraction in fractions):
             return None
         return cls(ring, letters, fractions, groups)
 
@@ -92,6 +96,9 @@ class OneDenominator:
         lossless = dict(_lossless(relations))
         writer = self._writer(lossless)
         denominators = self._denominators(writer)
+        if 0 in denominators.values():  # without loss, a mode is trapped
+            writer = self._writer([])
+            denominators = self._denominators(writer)
         is_alone = len({delta for delta in denominators.values() if not delta.is_number}) == 1
         symbols = {}
         for (group, key), delta in denominators.items():
@@ -102,7 +109,7 @@ class OneDenominator:
             if weights is not None:
                 delta = self._in_round_trips(delta, edges, weights, names, places)
             where = places.around([vertex for vertex, _ in edges])
-            meaning = "denominator, det(1 - A)" if is_alone else f"denominator of the loops {where}"
+            meaning = "common denominator" if is_alone else f"denominator of the loops {where}"
             symbols[group, key] = names.define(DENOMINATOR, delta, meaning, numbered=not is_alone)
         entries = self._entries(writer, symbols)
         return entries, tuple(value for pair, value in lossless.items() if pair in writer.used)
@@ -172,30 +179,58 @@ class OneDenominator:
         return sp.Add(*terms.values())
 
 
+def _is_within(ring: Ring, polynomial: Polynomial, terms: int) -> bool:
+    return _is_quick_to_reduce(ring, polynomial) and len(ring.reduce(polynomial)) <= terms
+
+
+def _is_quick_to_reduce(ring: Ring, polynomial: Polynomial) -> bool:
+    """Each root that is squared, as √(1 − R) is on a double pass, multiplies the terms."""
+    growth = 1
+    for place in ring.square_roots:
+        pairs = max(int(polynomial.degrees()[place]), 0) // 2
+        terms = len(sp.Add.make_args(ring.meanings[place] ** 2))
+        growth *= math.comb(terms + pairs - 1, pairs)
+    return growth <= _MOST_GROWTH
+
+
 def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
     """An entry over what it needs of each Δ: a mode that its light never reaches cancels."""
     top, bottom = coprime(entry.top, entry.bottom)
     below = []
     for group, delta in enumerate(deltas):
-        factor = bottom.gcd(delta.top)
-        if len(factor) <= 1:
+        needed = bottom.gcd(delta.top)
+        if len(needed) <= 1:
             continue
-        bottom /= factor
-        factor = ring.reduce(factor)
-        common = ring.reduce(top).gcd(factor)  # one that shows only once i² = −1 and the like
-        if len(common) > 1:
-            top, factor = ring.reduce(top) / common, factor / common
-        # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
-        phases = delta.bottom.term_content()
-        terms = dict(factor.terms())
-        if phases.monoms()[0] not in terms:
-            phases = ring.one
-        first = terms.get(phases.monoms()[0], factor.coeffs()[-1])
-        bottom *= phases * first
-        below.append((group, Ratio(ring, factor / first, phases)))
+        bottom /= needed
+        for factor in _with_powers_apart(ring, needed):
+            common = ring.reduce(top).gcd(factor)  # it may show only once i² = −1 and the like
+            if len(common) > 1:
+                top, factor = ring.reduce(top) / common, factor / common
+            # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
+            phases = delta.bottom.term_content()
+            terms = dict(factor.terms())
+            if phases.monoms()[0] not in terms:
+                phases = ring.one
+            first = terms.get(phases.monoms()[0], factor.coeffs()[-1])
+            bottom *= phases * first
+            below.append((group, Ratio(ring, factor / first, phases)))
     top, bottom = coprime(top, bottom)
     scale = bottom.coeffs()[-1]
     return _Fraction(top / scale, bottom / scale, below)
+
+
+def _with_powers_apart(ring: Ring, polynomial: Polynomial) -> list[Polynomial]:
+    """The reduced polynomial whole; or its factors if some repeat, as for two equal arms."""
+    number, irreducible = polynomial.factor()
+    factors = []
+    for base, power in irreducible:
+        reduced = ring.reduce(base)
+        first = reduced.coeffs()[-1]
+        number *= first ** int(power)
+        factors += [reduced / first] * int(power)
+    once = [factor for factor in factors if len(factor) == 1 or factors.count(factor) == 1]
+    rest = ring.reduce(math.prod(once, start=ring.one * number))
+    return [rest, *(factor for factor in factors if factor not in once)]
 
 
 def _lossless(relations: Iterable[sp.Expr]) -> Iterator[tuple[Squares, sp.Expr]]:

@@ -140,7 +140,7 @@ def test_a_cavity_is_written_in_its_round_trip():
     assert form.definitions[1:] == [(phi, r**2 * z**2), (DELTA, 1 - phi)]
     assert list(form.matrix[:, 0]) == [r * (1 - z**2) / DELTA, -(t**2) * z / DELTA]
     assert form.meanings[z] == "one-way phase between m1 and m2"
-    assert repr(form).endswith("with r**2 + t**2 = 1")
+    assert repr(form).endswith("with r² + t² = 1")
     assert formulas_of(form)["A", "D"] == form.matrix[1, 0]
     assert repr(pickle.loads(pickle.dumps(form))) == repr(form)
 
@@ -156,6 +156,16 @@ def test_an_entry_keeps_only_the_loops_that_its_light_meets():
     assert response.factor("in", "tapped") == 1 / sp.sqrt(2)
     below = {x.base for x in response.factor("in", "out").args if x.is_Pow and x.exp == -1}
     assert below == {1 - sp.sqrt(R) * exp(I * a), 1 - sp.sqrt(R) * exp(I * b)}
+
+
+def test_equal_arms_share_a_factor_of_the_denominator():
+    form = SETUPS["equal arms"]().response().closed_form()
+    assert {sp.denom(entry) for entry in form.matrix} == {1, DELTA, DELTA**2}
+
+
+def test_a_double_pass_through_many_losses_is_not_multiplied_out():
+    setup = chain(qg.Mirror(0), *(qg.Space(loss=f"l{n}") for n in range(30)), qg.Mirror(1))
+    assert sp.count_ops(setup.response().factor("A", "C")) < 200
 
 
 def test_a_drawn_graph_has_the_determinant_in_its_own_weights():
