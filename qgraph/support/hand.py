@@ -58,7 +58,8 @@ def terms_of(total: sp.Expr) -> list[sp.Expr]:
     """Rising powers, then rising harmonics, but with a positive term first."""
     terms = list(_rising(total))
     first = next((n for n, term in enumerate(terms) if not is_negative(term)), 0)
-    if not terms[first].is_Order:
+    is_complex_number = terms[0].is_Number and terms[first].as_coeff_Mul()[1] is sp.I
+    if not (terms[first].is_Order or is_complex_number):
         terms.insert(0, terms.pop(first))
     return terms
 
@@ -169,13 +170,15 @@ def _rising(total: sp.Expr) -> tuple[sp.Expr, ...]:
 
 @lru_cache(maxsize=_CACHED)
 def _term_order(term: sp.Expr) -> tuple[object, ...]:
-    factors = sp.Mul.make_args(term.as_coeff_Mul()[1])
+    number, rest = term.as_coeff_Mul()
+    factors = sp.Mul.make_args(rest)
     operators = [name_order(str(factor)) for factor in factors if _is_operator(factor)]
     keys = sorted(_factor_order(*_as_power(x)) for x in factors if not _is_operator(x))
     waves = [x for x in factors if _kind(_as_power(x)[0]) >= _WAVE]
     harmonic = sum(map(_harmonic, waves))
     varying = [key for key in keys if key[0] > _UNIT]
-    return (term.is_Order, operators, harmonic, _degree(term), varying, sp.I in factors, keys)
+    ties = (sp.I in factors, keys, abs(float(number)))
+    return (term.is_Order, operators, harmonic, _degree(term), varying, *ties)
 
 
 @lru_cache(maxsize=_CACHED)

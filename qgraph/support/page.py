@@ -7,13 +7,13 @@ of a root, gets a name and an equation of its own, and so does a long part that 
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import count
+from itertools import count, islice
 from typing import NamedTuple
 
 import sympy as sp
 
 from .hand import Product, product_of, terms_of
-from .latex import Printer, tex_name, with_sign, words
+from .latex import Printer, tex, tex_name, with_sign, words
 from .tasks import checkpoint
 from .tex_width import tex_width
 
@@ -26,6 +26,8 @@ _INDENT = 28.0  # points, for "=" or a quad, and a sign
 _ROWS_AT_ONCE = 200  # TeX holds a whole align* in its memory
 _MOST_COLUMNS = 10  # of amsmath's matrices
 _MOST_MATRIX_ROWS = 20
+_MOST_NODES = 1000  # of an expression; more cannot fit a line
+_TIMES = r"\times "
 _COLUMN_GAP = 10.0
 _MATRIX_BRACKETS = 18.0
 
@@ -52,10 +54,13 @@ def sentence(text: str) -> Equation:
     return Equation("", words(text))
 
 
-def matrix_tex(cells: Sequence[Sequence[str]], width: float) -> str | None:
-    """A matrix of LaTeX entries, or None if it would not fit beside a left-hand side."""
-    if len(cells) > _MOST_MATRIX_ROWS or len(cells[0]) > _MOST_COLUMNS:
+def matrix_tex(entries: Sequence[Sequence[sp.Basic]], width: float) -> str | None:
+    """A matrix, or None if it would not fit beside a left-hand side."""
+    if len(entries) > _MOST_MATRIX_ROWS or len(entries[0]) > _MOST_COLUMNS:
         return None
+    if any(_is_huge(entry) for row in entries for entry in row):
+        return None
+    cells = [list(map(tex, row)) for row in entries]
     columns = sum(max(map(tex_width, column)) + _COLUMN_GAP for column in zip(*cells))
     if columns + _MATRIX_BRACKETS + _INDENT > (1 - _LEFT_SHARE) * width:
         return None
@@ -98,15 +103,17 @@ def aligned(equations: Sequence[Equation]) -> str:
 
 def fitted(expression: sp.Basic) -> str:
     """For a cell of a notebook's table: on one line if it can be."""
-    line = Printer().doprint(expression)
-    return line if tex_width(line) < NOTEBOOK_WIDTH else aligned([Equation("", expression)])
+    if not _is_huge(expression) and tex_width(line := tex(expression)) < NOTEBOOK_WIDTH:
+        return line
+    return aligned([Equation("", expression)])
 
 
 class Page:
     """Fits equations to a width.
 
     Attributes:
-        rows: those of an alignment. A named part comes before its first use.
+        rows: those of an alignment. A named part comes before the equation that uses it, or
+            after an expression that stands alone.
     """
 
     def __init__(self, equations: Sequence[Equation], width: float) -> None:
@@ -129,17 +136,23 @@ class Page:
 
     def _add(self, equation: Equation) -> None:
         left, right, remark, relation = equation
+        start = len(self.rows)
         if isinstance(right, sp.Basic):
-            is_long = not self._fits(self._tex(right))
+            is_long = _is_huge(right) or not self._fits(self._tex(right))
             right = self._pieces(self._with_repeats_named(right) if is_long else right)
         elif isinstance(right, Mapping):
             right = self._superposition(right)
+        parts = []
+        if not left:  # after them it would look like one more line of the last
+            self.rows, parts = self.rows[:start], self.rows[start:]
         if tex_width(left) > self._margin:
             self.rows += [f"& {line}" for line in self._lines(_cut_label(left))]
             left = "{}"
         first, *later = self._lines(right)
         self.rows.append(f"{left} &{relation} {first}" if left else f"& {first}")
         self.rows += [rf"&\quad {{}} {line}" for line in later]
+        if parts:
+            self.rows += [r"&\text{where}", *parts]
         if not remark:
             return
         beside = rf"\qquad {tex_name(f'({remark})')}"
@@ -166,6 +179,9 @@ class Page:
             if lines[-1] and used + size > self._room:
                 lines.append("")
                 used = 0.0
+            elif lines[-1] and piece.startswith(_TIMES) and not piece[len(_TIMES)].isdigit():
+                piece = rf"\, {piece.removeprefix(_TIMES)}"  # it is needed only at a break
+                size = tex_width(piece)
             lines[-1] = f"{lines[-1]} {piece}".lstrip()
             used += size
         return lines
@@ -195,7 +211,7 @@ class Page:
         if product.below or len(product.above) < 2:
             return [self._on_one_line(expression)]
         first, *later = (self._printer.factor(self._narrowed(x)) for x in product.above)
-        return ["-" * product.negative + first, *(rf"\times {factor}" for factor in later)]
+        return ["-" * product.negative + first, *(_TIMES + factor for factor in later)]
 
     def _on_one_line(self, term: sp.Expr) -> str:
         """A sum comes in brackets."""
@@ -270,6 +286,11 @@ class Page:
             return shorter
         is_long = tex_width(self._tex(shorter)) > _REPEATED_SHARE * self._room
         return self._name(shorter, "X") if is_long else shorter
+
+
+def _is_huge(formula: sp.Basic) -> bool:
+    """A nested closed form doubles with each mirror, so it is not written out to be measured."""
+    return any(True for _ in islice(sp.preorder_traversal(formula), _MOST_NODES, None))
 
 
 def _uses_of_parts(formulas: Sequence[sp.Basic]) -> Counter[sp.Basic]:

@@ -20,7 +20,7 @@ _WIDTHS = {
     ),
     **dict.fromkeys([r"\to", r"\approx", r"\ldots", r"\dots"], 15.6),
     **dict.fromkeys([r"\times", r"\pm", r"\otimes", r"\wedge", r"\sim"], 13.4),
-    **dict.fromkeys([r"\mathrm", r"\text", r"\overline"], 0.0),
+    **dict.fromkeys([r"\text", r"\overline"], 0.0),
     **dict.fromkeys([r"\,", r"\operatorname", r"\ "], 3.4),
     **dict.fromkeys([r"\langle", r"\rangle"], 3.9),
     **{name: 5.0 * len(name) - 2 for name in _OPERATOR_NAMES},
@@ -30,6 +30,11 @@ _WIDTHS = {
     r"\quad": 10.0,
     r"\qquad": 20.0,
 }
+_UPRIGHT = {
+    **_WIDTHS,
+    **dict.fromkeys("aceogz", 5.0),
+    **dict.fromkeys("fijlrst", 3.9),
+}
 _OTHER = 9.2  # a capital, or a Greek letter
 _BAR = 2.4  # the space on both sides of a fraction
 _TALL_BRACKETS = 8.0  # what a pair grows by, round a fraction
@@ -37,10 +42,10 @@ _TALL_BRACKETS = 8.0  # what a pair grows by, round a fraction
 
 def tex_width(formula: str) -> float:
     """Of LaTeX math as `latex.tex` writes it."""
-    return _group(iter(_TOKEN.findall(formula)))
+    return _group(iter(_TOKEN.findall(formula)), _WIDTHS)
 
 
-def _group(tokens: Iterator[str]) -> float:
+def _group(tokens: Iterator[str], font: dict[str, float]) -> float:
     """Up to the brace that closes it."""
     width, open_brackets, tall_brackets = 0.0, 0, 0
     for token in tokens:
@@ -51,15 +56,17 @@ def _group(tokens: Iterator[str]) -> float:
         if token == r"\frac":
             width += _TALL_BRACKETS * (open_brackets - tall_brackets)
             tall_brackets = open_brackets
-        width += _item(token, tokens)
+        width += _item(token, tokens, font)
     return width
 
 
-def _item(token: str, tokens: Iterator[str]) -> float:
+def _item(token: str, tokens: Iterator[str], font: dict[str, float]) -> float:
     if token == "{":
-        return _group(tokens)
+        return _group(tokens, font)
+    if token == r"\mathrm":
+        return _item(next(tokens), tokens, _UPRIGHT)
     if token in "^_":
-        return _SCRIPT * _item(next(tokens), tokens) + 0.5
+        return _SCRIPT * _item(next(tokens), tokens, font) + 0.5
     if token == r"\frac":
-        return max(_item(next(tokens), tokens), _item(next(tokens), tokens)) + _BAR
-    return _WIDTHS.get(token, _OTHER)
+        return max(_item(next(tokens), tokens, font), _item(next(tokens), tokens, font)) + _BAR
+    return font.get(token, _OTHER)

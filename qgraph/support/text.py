@@ -10,9 +10,13 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from .hand import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+from .limits import afford
 
 WIDTH = 100  # columns
 NARROWEST = 20
+
+_LONG = 10**5  # characters
+_BYTES_PER_CHARACTER = 200  # by the time that it has been wrapped
 
 _width: ContextVar[int] = ContextVar("qgraph_width", default=WIDTH)
 # A line may end before any of these. The groups are in order of preference.
@@ -108,7 +112,10 @@ class _Printer(StrPrinter):
         if total not in self._sums:
             first, *later = map(self._print, terms_of(total))
             signed = (f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in later)
-            self._sums[total] = first + "".join(signed)
+            text = self._sums[total] = first + "".join(signed)
+            if len(text) > _LONG:  # a nested closed form doubles with each mirror
+                memory = _BYTES_PER_CHARACTER * len(text)
+                afford("This formula as text", "Use closed_form() or qg.latex.", memory=memory)
         return self._sums[total]
 
     def _print_Mul(self, product: sp.Mul) -> str:
