@@ -10,5 +10,6 @@ some `generators`. `forms` turns results back into short formulas, with `harmoni
 
 Recorded arithmetic. Start at `tape`, a straight-line program that can also be differentiated.
 `translate` puts expressions on a tape, and `program` runs one on numbers, with `operations` and
-`registers`. `differences` finds what a small step changes, without subtracting.
+`registers`. `differences` finds what a small step changes, without subtracting. `evaluator`
+runs finished `formulas` with `numpy_calls`.
 """

@@ -5,7 +5,7 @@ Unlike a `tape`, which is complex throughout, this keeps real what is real.
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -14,90 +14,11 @@ import sympy as sp
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
 from .marks import Mark
+from .numpy_calls import FOLDED, FUNCTIONS, RECIPROCALS, Call, choose, root
 from .operations import OPERATIONS
 from .types import Numeric
 
-Call = Callable[..., Numeric]
-
 _BLOCK = 8192  # points at a time, so that the intermediates stay in the cache
-
-
-def _special(name: str, *arguments: Numeric) -> Numeric:
-    import scipy.special
-
-    return getattr(scipy.special, name)(*arguments)
-
-
-def _bessel(order: Numeric, argument: Numeric) -> Numeric:
-    if np.ndim(order) == 0 and order in (0, 1) and np.isrealobj(argument):
-        return _special(f"j{int(order.real)}", argument)  # ten times as fast
-    return _special("jv", order, argument)
-
-
-def _past_one(function: Call, value: Numeric) -> Numeric:
-    """An inverse function where it leaves the reals, on the side of the cut that sympy takes."""
-    if np.isrealobj(value) and np.all(np.abs(value) <= 1):
-        return function(value)
-    value = value + 0j
-    return function(np.where((value.imag == 0) & (value.real > 1), np.conj(value), value))[()]
-
-
-def _log(value: Numeric) -> Numeric:
-    return np.log(value if np.isrealobj(value) and not np.any(value < 0) else value + 0j)
-
-
-def _arccosh(value: Numeric) -> Numeric:
-    return np.arccosh(value if np.isrealobj(value) and not np.any(value < 1) else value + 0j)
-
-
-def _root(value: Numeric) -> Numeric:
-    is_real = value.dtype.kind != "c" and not (value < 0).any()
-    return np.sqrt(value if is_real else value + 0j)
-
-
-def _sign(value: Numeric) -> Numeric:
-    return value / np.where(value == 0, 1, np.abs(value))
-
-
-def _choose(value: Numeric, condition: Numeric, otherwise: Numeric) -> Numeric:
-    return np.where(condition, value, otherwise)[()]
-
-
-# By the names of sympy's classes.
-_FUNCTIONS: dict[str, Call] = {
-    **{name: getattr(np, name) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: partial(_special, name) for name in ("erf", "erfc", "gamma", "factorial")},
-    "log": _log,
-    "asin": partial(_past_one, np.arcsin),
-    "acos": partial(_past_one, np.arccos),
-    "atanh": partial(_past_one, np.arctanh),
-    "acosh": _arccosh,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "asinh": np.arcsinh,
-    "conjugate": np.conjugate,
-    "Abs": np.abs,
-    "re": np.real,
-    "im": np.imag,
-    "arg": np.angle,
-    "sign": _sign,
-    "floor": np.floor,
-    "besselj": _bessel,
-    "besseli": partial(_special, "iv"),
-    "Equality": np.equal,
-    "Unequality": np.not_equal,
-    "StrictLessThan": np.less,
-    "LessThan": np.less_equal,
-    "StrictGreaterThan": np.greater,
-    "GreaterThan": np.greater_equal,
-}
-_FOLDED: dict[str, Call] = {
-    "Max": np.maximum,
-    "Min": np.minimum,
-    "And": np.logical_and,
-    "Or": np.logical_or,
-}
-_RECIPROCALS = {"cot": np.tan, "sec": np.cos, "csc": np.sin, "coth": np.tanh, "sech": np.cosh}
 
 
 class Evaluator:
@@ -121,7 +42,7 @@ class Evaluator:
         self._inputs = {x: slot for x, slot in recorder.inputs.items() if slot in needed}
         self.used = list(self._inputs)
 
-    def __call__(self, values: dict[str, Numeric], shape: tuple[int, ...]) -> list[Numeric]:
+    def __call__(self, values: dict[str, np.ndarray], shape: tuple[int, ...]) -> list[Numeric]:
         """Each formula over `shape`, to which the `values`, by name, broadcast."""
         with np.errstate(all="ignore"):  # a case that is not chosen may divide by zero
             if not shape:
@@ -139,7 +60,7 @@ class Evaluator:
                     results[n][block] = part
             return list(results)
 
-    def _run(self, values: dict[str, Numeric]) -> list[Numeric]:
+    def _run(self, values: dict[str, np.ndarray]) -> list[Numeric]:
         slots = self._initial.copy()
         for symbol, slot in self._inputs.items():
             slots[slot] = values[symbol.name]
@@ -213,12 +134,12 @@ class _Recorder:
         if isinstance(part, sp.Piecewise):
             slot = self._new(np.float64(math.nan))
             for value, condition in reversed(part.args):
-                slot = self._step(_choose, self.slot(value), self.slot(condition), slot)
+                slot = self._step(choose, self.slot(value), self.slot(condition), slot)
             return slot
         if isinstance(part, Mark):
             return self.slot(part.args[0])
-        function = getattr(part, "_imp_", None) or _FUNCTIONS.get(name)  # _imp_: measured data
-        is_known = function or name in _FOLDED or name in _RECIPROCALS
+        function = getattr(part, "_imp_", None) or FUNCTIONS.get(name)  # _imp_: measured data
+        is_known = function or name in FOLDED or name in RECIPROCALS
         if not (is_known or part.is_Add or part.is_Mul or part.is_Pow):
             raise QGraphError(
                 f"{brief(part)} cannot be evaluated. Write it with elementary functions."
@@ -232,9 +153,9 @@ class _Recorder:
             return self._product(part)
         if part.is_Pow:
             return self._power(*part.args)
-        if name in _RECIPROCALS:
-            return self._inverse(self._step(_RECIPROCALS[name], *operands))
-        return self._step(function, *operands) if function else self._fold(_FOLDED[name], operands)
+        if name in RECIPROCALS:
+            return self._inverse(self._step(RECIPROCALS[name], *operands))
+        return self._step(function, *operands) if function else self._fold(FOLDED[name], operands)
 
     def _sum(self, total: sp.Add) -> int:
         slots = [self.slot(term) for term in total.args]
@@ -268,7 +189,7 @@ class _Recorder:
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> int:
         if not (exponent.is_Rational and exponent.q <= 2 and exponent.p):
             return self._step(OPERATIONS["pow"], self.slot(base), self.slot(exponent))
-        slot = self.slot(base) if exponent.q == 1 else self._step(_root, self.slot(base))
+        slot = self.slot(base) if exponent.q == 1 else self._step(root, self.slot(base))
         result = slot
         for bit in f"{abs(exponent.p):b}"[1:]:  # numpy's own power is many times slower
             result = self._step(operator.mul, result, result)

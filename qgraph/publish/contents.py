@@ -1,75 +1,20 @@
-"""What each kind of result holds: definitions, then named quantities, then notes."""
+"""Whether a result is taken as it stands, or through its closed form."""
 
-import dataclasses
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import singledispatch
-from numbers import Number
-from typing import NamedTuple
+from collections.abc import Hashable
 
 import numpy as np
-import sympy as sp
 
 from ..algebra.formulas import Formulas
-from ..algebra.parse import parse
 from ..algebra.trees import object_array
-from ..channel.transform import CreationMap
-from ..channel.unitarity import Unitarity
 from ..detection.distribution import Distribution
 from ..detection.heralding import Herald
-from ..detection.quadratures import Quadratures
-from ..detection.qubits.gates import Gate
-from ..detection.qubits.states import Qubits
 from ..detection.statistics import Moments
-from ..detection.stokes import Stokes
-from ..graph.graph import Graph, Reduction
-from ..graph.response import ClosedForm, Response, formulas_of, solution_of
-from ..states.state import MixedState, State, mode_names
+from ..graph.response import ClosedForm, Response, solution_of
+from ..states.state import MixedState, State, density_of
+from ..states.summary import is_brief, summary
 from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError, brief
-from ..support.limits import afford
-from ..support.tables import plain_text, table_of
-
-Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
-
-_GAMMA_ENTRY = "Γ({1} → {0})"
-
-
-class Quantity(NamedTuple):
-    """A number, a formula, or an array of either.
-
-    Attributes:
-        label: its left-hand side, as text
-        value: an array has the axes of any sweep first, and then its own
-        axes: the names along each of its own axes
-        is_real: whether it is so by its meaning, whatever its formula looks like
-        entry: the label of one entry of an array, from the names along the axes
-    """
-
-    label: str
-    value: object
-    axes: tuple[Sequence[str], ...] = ()
-    is_real: bool = False
-    entry: str = ""
-
-    def entries(self) -> Iterator[tuple[str, object]]:
-        """The label and the value of each entry."""
-        if not self.axes:
-            yield self.label, self.value
-            return
-        array = np.asarray(self.value)
-        for index in np.ndindex(*map(len, self.axes)):
-            names = [axis[n] for axis, n in zip(self.axes, index)]
-            label = self.entry.format(*names) if self.entry else f"{self.label}[{','.join(names)}]"
-            yield label, array[(..., *index)][()]
-
-
-class Contents(NamedTuple):
-    """A result, whatever its class. One that is a single quantity has the key None."""
-
-    quantities: Mapping[Hashable, Quantity]
-    definitions: Definitions = ()
-    descriptions: Mapping[sp.Symbol, str] = {}
-    notes: Sequence[str] = ()
+from ..support.errors import QGraphError
+from .kinds import Contents, Quantity, as_it_stands, counted_at, moment_quantities
 
 
 def contents_of(result: object, named: bool = False) -> Contents:
@@ -77,18 +22,33 @@ def contents_of(result: object, named: bool = False) -> Contents:
     if isinstance(result, Herald):
         return _herald(result, named)
     form = _closed_form(result)
+    if isinstance(result, State | MixedState) and not (form and form.definitions):
+        return as_it_stands(result) if has_terms(result) else _endless(result, form)
     if form is None or not form.definitions or not (named or _prints_by_names(result, form)):
-        return _contents(result)
-    contents = _contents(form)
+        return as_it_stands(result)
+    contents = as_it_stands(form)
     if isinstance(result, Moments) and isinstance(form, Formulas):
         ports = result.outputs
         means = object_array(form[port] for port in ports)
         covariances = object_array((form[a, b] for a in ports for b in ports), (len(ports), -1))
-        return contents._replace(quantities=_moments(ports, means, covariances))
+        return contents._replace(quantities=moment_quantities(ports, means, covariances))
     if isinstance(result, Distribution):
         real = {key: each._replace(is_real=True) for key, each in contents.quantities.items()}
-        return contents._replace(quantities=real, notes=[_counted(result), *contents.notes])
+        return contents._replace(quantities=real, notes=[counted_at(result), *contents.notes])
     return contents
+
+
+def has_terms(state: State | MixedState) -> bool:
+    """Whether its Fock terms can be listed."""
+    return is_brief(density_of(state))
+
+
+def _endless(state: State | MixedState, form: Formulas[Hashable] | ClosedForm | None) -> Contents:
+    """Light that is bright or has a symbolic strength: what it is, and any first terms."""
+    what = summary(density_of(state))
+    if form is None:
+        return Contents({}, notes=[what])
+    return as_it_stands(form)._replace(notes=[f"the first terms of {what}"])
 
 
 def is_shown_by_names(result: object) -> bool:
@@ -97,7 +57,7 @@ def is_shown_by_names(result: object) -> bool:
     return form is not None and bool(form.definitions) and _prints_by_names(result, form)
 
 
-def _closed_form(result: object) -> Formulas | ClosedForm | None:
+def _closed_form(result: object) -> Formulas[Hashable] | ClosedForm | None:
     if isinstance(result, Response) and solution_of(result).whole.reduction is None:
         return None  # floats, or a matrix that was given as it is
     closed_form = getattr(result, "closed_form", None)
@@ -109,229 +69,23 @@ def _closed_form(result: object) -> Formulas | ClosedForm | None:
         return None
 
 
-def _prints_by_names(result: object, form: Formulas | ClosedForm) -> bool:
+def _prints_by_names(result: object, form: Formulas[Hashable] | ClosedForm) -> bool:
     """Each kind of result has its own measure of being too large to expand."""
     name, _ = form.definitions[0]
     return any(line.startswith(f"{name} = ") for line in repr(result).splitlines())
 
 
 def _herald(found: Herald, named: bool) -> Contents:
-    given = contents_of(found.distribution, named)
+    try:
+        given = contents_of(found.distribution, named)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        if np.all(found.probability != 0):
+            raise
+        return Contents({"probability": Quantity("P(herald)", found.probability, is_real=True)})
     success = [name for name, _ in given.definitions if name.name == "P_success"]
     chance = Quantity("P(herald)", success[0] if success else found.probability, is_real=True)
     if not found.distribution.outputs:
         given = given._replace(quantities={}, notes=given.notes[1:])
-    return given._replace(quantities={"probability": chance, **given.quantities})
-
-
-@singledispatch
-def _contents(result: object) -> Contents:
-    """Named tuples and other records go by their fields."""
-    if isinstance(result, tuple) and hasattr(result, "_asdict"):
-        return _contents(result._asdict())
-    if dataclasses.is_dataclass(result):
-        names = [field.name for field in dataclasses.fields(result) if field.repr]
-        return _contents({name: getattr(result, name) for name in names})
-    if isinstance(result, Mapping):
-        return Contents(dict(_by_key(result)))
-    return Contents({None: _bare("", result)})
-
-
-def _by_key(values: Mapping[Hashable, object]) -> Iterator[tuple[Hashable, Quantity]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _by_key(value)
-        else:
-            yield key, _bare(plain_text(key), value)
-
-
-def _bare(label: str, value: object) -> Quantity:
-    if isinstance(value, sp.MatrixBase):
-        value = _array(value)
-    elif isinstance(value, sp.Basic | Number | np.generic) or (label and isinstance(value, str)):
-        return Quantity(label, value)
-    elif isinstance(value, str):
-        return Quantity(label, parse(value))
-    array = _array_of_scalars(value)
-    if array is None:
-        raise QGraphError(
-            f"Expected a result, an expression or a matrix, received {brief(value)}. "
-            "For a setup, pass its response()."
-        )
-    axes = tuple(map(_numbered, array.shape))
-    return Quantity(label, array if axes else array[()], axes)
-
-
-def _array_of_scalars(value: object) -> np.ndarray | None:
-    if not isinstance(value, list | tuple | np.ndarray):
-        return None
-    try:
-        array = np.asarray(value)
-    except ValueError:  # its rows differ in length
-        return None
-    if array.dtype == object:
-        return array if all(isinstance(x, sp.Expr | Number) for x in array.flat) else None
-    return array if array.dtype.kind in "biufc" else None
-
-
-def _array(matrix: np.ndarray | sp.MatrixBase) -> np.ndarray:
-    if isinstance(matrix, np.ndarray):
-        return matrix
-    return np.array(matrix.tolist(), dtype=object).reshape(matrix.shape)
-
-
-def _numbered(count: int) -> list[str]:
-    return list(map(str, range(count)))
-
-
-def _square(label: str, matrix: np.ndarray | sp.MatrixBase) -> Quantity:
-    array = _array(matrix)
-    return Quantity(label, array, tuple(map(_numbered, array.shape[-2:])))
-
-
-def _counts(outcome: Sequence[int]) -> str:
-    return ",".join(map(str, outcome))
-
-
-def _counted(found: Distribution) -> str:
-    return f"counts at {', '.join(found.outputs)}"
-
-
-def _moments(
-    ports: Sequence[str], means: np.ndarray, covariances: np.ndarray
-) -> dict[Hashable, Quantity]:
-    return {
-        "mean": Quantity("mean", means, (ports,), True, "⟨n({0})⟩"),
-        "covariance": Quantity("cov", covariances, (ports, ports), True, "cov({0},{1})"),
-    }
-
-
-def _afford_listing(count: int) -> None:
-    afford("Writing out this result", "Take a part of it.", seconds=1e-4 * count)
-
-
-@_contents.register
-def _(formulas: Formulas) -> Contents:
-    quantities = {key: Quantity(formulas.label(key), formulas[key]) for key in formulas}
-    return Contents(quantities, formulas.definitions, formulas.descriptions, formulas.notes)
-
-
-@_contents.register
-def _(form: ClosedForm) -> Contents:
-    gamma = _square("Γ", form.matrix)
-    if form.inputs:
-        gamma = gamma._replace(axes=(form.outputs, form.inputs), entry=_GAMMA_ENTRY)
-    return Contents({None: gamma}, form.definitions, form.meanings, formulas_of(form).notes)
-
-
-@_contents.register
-def _(response: Response) -> Contents:
-    _afford_listing(len(response.inputs) * len(response.outputs))
-    ports = (response.outputs, response.inputs)
-    return Contents({None: Quantity("Γ", _array(response.matrix), ports, entry=_GAMMA_ENTRY)})
-
-
-@_contents.register
-def _(graph: Graph) -> Contents:
-    weights = {}
-    for number, (source, target, weight) in enumerate(graph.edges):
-        weights[number] = Quantity(f"Φ({source} → {target})", weight)
-    return Contents(weights)
-
-
-@_contents.register
-def _(reduction: Reduction) -> Contents:
-    definitions = [pair for step in reduction.steps for pair in step.definitions.items()]
-    rules = {name: step.rule for step in reduction.steps for name in step.definitions}
-    weights = {(a, b): Quantity(f"Γ({a} → {b})", weight) for a, b, weight in reduction.graph.edges}
-    return Contents(weights, definitions, rules)
-
-
-@_contents.register
-def _(images: CreationMap) -> Contents:
-    return Contents({source: Quantity("", sp.Tuple(source, x)) for source, x in images.items()})
-
-
-@_contents.register
-def _(found: Distribution) -> Contents:
-    _afford_listing(len(found))
-    quantities: dict[Hashable, Quantity] = {
-        outcome: Quantity(f"P({_counts(outcome)})", chance, is_real=True)
-        for outcome, chance in found.items()
-    }
-    notes = [note for note in table_of(found).notes if not note.startswith("…")]
-    return Contents(quantities, notes=[_counted(found), *notes])
-
-
-@_contents.register
-def _(found: Moments) -> Contents:
-    return Contents(_moments(found.outputs, found.mean(), found.covariance()))
-
-
-@_contents.register
-def _(found: Quadratures) -> Contents:
-    names = [f"{letter}({port})" for letter in "xp" for port in found.outputs]
-    return Contents(
-        {
-            "mean": Quantity("mean", found.mean, (names,), True, "⟨{0}⟩"),
-            "covariance": Quantity("cov", found.covariance, (names, names), True, "cov({0},{1})"),
-        }
-    )
-
-
-@_contents.register
-def _(found: Stokes) -> Contents:
-    mean = Quantity("S", found.mean, (_numbered(4),), True, "⟨S{0}⟩")
-    return Contents({"mean": mean}, notes=[f"Stokes parameters at {found.port}"])
-
-
-@_contents.register
-def _(found: Qubits) -> Contents:
-    chance = Quantity("P", found.probability, is_real=True)
-    return Contents({"probability": chance, "matrix": _square("ρ", found.matrix)})
-
-
-@_contents.register
-def _(found: Gate) -> Contents:
-    chance = Quantity("P", found.probability, is_real=True)
-    return Contents({"probability": chance, "choi": _square("Choi", found.choi)})
-
-
-@_contents.register
-def _(found: Unitarity) -> Contents:
-    errors: dict[Hashable, Quantity] = {
-        name: Quantity(f"error({name})", error) for name, error in found.checks.items()
-    }
-    table = table_of(found)
-    return Contents(errors, notes=[table.title, *table.notes])
-
-
-@_contents.register
-def _(state: State) -> Contents:
-    terms = dict(state.items())
-    _afford_listing(len(terms))
-    amplitudes: dict[Hashable, Quantity] = {
-        outcome: Quantity(f"⟨{_counts(outcome)}|ψ⟩", value) for outcome, value in terms.items()
-    }
-    return Contents(amplitudes, notes=_notes_on(state))
-
-
-@_contents.register
-def _(state: MixedState) -> Contents:
-    kets = [[outcome for outcome, _ in branch.items()] for _, branch in state.branches]
-    _afford_listing(10 * sum(len(outcomes) ** 2 for outcomes in kets))
-    pairs = dict.fromkeys((bra, ket) for outcomes in kets for bra in outcomes for ket in outcomes)
-    elements: dict[Hashable, Quantity] = {
-        (bra, ket): Quantity(
-            f"⟨{_counts(bra)}|ρ|{_counts(ket)}⟩", state.element(bra, ket), is_real=bra == ket
-        )
-        for bra, ket in pairs
-    }
-    return Contents(elements, notes=_notes_on(state))
-
-
-def _notes_on(state: State | MixedState) -> list[str]:
-    notes = [f"on the modes {', '.join(mode_names(state))}"] if state.modes else []
-    if np.any(state.truncated):
-        notes.append(f"weight left out: {plain_text(state.truncated)}")
-    return notes
+    return given._replace(quantities={"probability": chance, **given.quantities}, asides=())

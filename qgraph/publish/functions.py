@@ -15,7 +15,8 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.hand import name_order
 from ..support.limits import afford
-from .contents import Contents, Quantity, contents_of
+from .contents import contents_of
+from .kinds import Contents, Quantity
 
 Parameters: TypeAlias = str | sp.Symbol | Sequence[str | sp.Symbol]
 
@@ -68,7 +69,7 @@ class NumpyFunction:
 
     def _by_name(
         self, values: Sequence[ArrayLike], named: dict[str, ArrayLike]
-    ) -> dict[str, Numeric]:
+    ) -> dict[str, np.ndarray]:
         for name in named:
             if name not in self.parameters:
                 raise unknown_name("parameter", name, self.parameters)
@@ -80,9 +81,10 @@ class NumpyFunction:
             )
         return {name: self._numbers(name, value) for name, value in given.items()}
 
-    def _numbers(self, name: str, value: ArrayLike) -> Numeric:
+    def _numbers(self, name: str, value: ArrayLike) -> np.ndarray:
+        """One number becomes numpy's scalar, which acts as an array does and is faster."""
         if type(value) is float:
-            return np.float64(value)
+            return np.array(value)[()]
         try:
             array = np.asarray(value)
             if array.dtype.kind not in "biuf":
@@ -129,6 +131,8 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     if isinstance(result, Response) and contents.notes:
         # Its closed form assumes r² + t² = 1, while its matrix holds for any values.
         contents = contents_of(result.matrix)
+    if not contents.quantities:
+        raise QGraphError(f"{brief(result)} has no list of formulas. Pass one of its amplitudes.")
     return NumpyFunction(contents, parameters)
 
 

@@ -16,7 +16,8 @@ from ..support.page import PAGE_WIDTH, Equation, displayed, matrix_tex, sentence
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
 from ..support.text import NARROWEST, current_width, definition_text, printing_width, wrapped
-from .contents import Contents, Quantity, contents_of
+from .contents import contents_of, has_terms
+from .kinds import Contents, Quantity
 
 _NARROWEST_PAGE = 200  # points; a journal's column has about 245
 _DIGITS = 6  # of a float that stands alone
@@ -65,7 +66,7 @@ def latex(result: object, width: float = PAGE_WIDTH) -> str:
     """
     points = _checked(width, _NARROWEST_PAGE, "points")
     contents = contents_of(result)
-    if isinstance(result, State) and not contents.definitions:
+    if isinstance(result, State) and not contents.definitions and has_terms(result):
         terms = {rf"|{','.join(map(str, n))}\rangle": _right(value) for n, value in result.items()}
         if all(isinstance(value, sp.Expr) for value in terms.values()):
             ket = Equation(r"|\psi\rangle", terms)
@@ -78,7 +79,7 @@ def contents_text(contents: Contents) -> str:
         definition_text(name, value, contents.descriptions.get(name, ""))
         for name, value in contents.definitions
     ]
-    for quantity in contents.quantities.values():
+    for quantity in [*contents.quantities.values(), *contents.asides]:
         for label, value in quantity.entries():
             checkpoint()
             if isinstance(value, sp.Tuple):
@@ -93,7 +94,7 @@ def contents_latex(contents: Contents, width: float = PAGE_WIDTH) -> str:
         Equation(tex(name), value, contents.descriptions.get(name, ""))
         for name, value in contents.definitions
     ]
-    for quantity in contents.quantities.values():
+    for quantity in [*contents.quantities.values(), *contents.asides]:
         equations += _equations(quantity, width)
     return displayed([*equations, *map(sentence, contents.notes)], width)
 
@@ -126,17 +127,17 @@ def _as_matrix(quantity: Quantity, width: float) -> str | None:
     array = np.asarray(quantity.value) if len(quantity.axes) == 2 else np.empty(0)
     if array.ndim != 2 or not 0 < array.size <= _MOST_CELLS:
         return None
-    cells = [list(map(_right, row)) for row in array]
+    cells = [list(map(_right, row)) for row in array.tolist()]
     if not all(isinstance(cell, sp.Basic) for row in cells for cell in row):
         return None
-    return matrix_tex([list(map(tex, row)) for row in cells], width)
+    return matrix_tex(cells, width)
 
 
 def _right(value: object) -> sp.Basic | list[str]:
     """An expression; or for a sweep, or for words, what the text would show."""
     if isinstance(value, sp.Basic):
         return value
-    if isinstance(value, str | bool | np.bool_) or np.ndim(value) > 0:
+    if isinstance(value, str | bool | np.bool_ | np.ndarray):
         return words(plain_text(value))
     if isinstance(value, float | complex | np.inexact):
         if not cmath.isfinite(value):

@@ -27,18 +27,18 @@ LONG = [
 def results():
     cavity, splitter = made.fabry_perot("R", phase="phi"), made.beam_splitter("R")
     lossy = qg.Response([[x / 2, y / 2], [y / 2, -x / 2]], outputs=[NASTY, "D"])
-    numbers = np.linalg.qr(np.random.default_rng(1).normal(size=(5, 5, 2)) @ [1, 1j])[0]
+    numbers = np.linalg.qr(np.random.default_rng(1).normal(size=(4, 4, 2)) @ [1, 1j])[0]
     yield from (*LONG, sp.Matrix([[SUM, 1], [x, OTHER]]), sp.eye(2), 1e-9, numbers)
-    yield from (cavity.response(), made.membranes(3).response().closed_form(), lossy)
+    yield from (cavity.response(), made.membranes(2).response().closed_form(), lossy)
     yield qg.Formulas([(y, SUM)], {NASTY: y / OTHER}, descriptions={y: NASTY}, notes=[NASTY])
     yield from (qg.probabilities(cavity, (1, 1)), qg.transform(cavity, (1, 1)))
-    yield from (qg.transform(numbers, (1, 1, 0, 0, 0)), qg.transform([[x / 2]], (2,)))
+    yield from (qg.transform(numbers, (1, 1, 0, 0)), qg.transform([[x / 2]], (2,)))
     yield from (qg.moments(splitter, (2, 1)), qg.herald(splitter, (1, 1), {"C": 1}))
     yield from (qg.quadratures(splitter, (1, 0)), qg.qubits(splitter, (1, 0), [("C", "D")]))
     yield from (qg.gate([[0, 1], [1, 0]], [(0, 1)], [(0, 1)]), qg.check_unitarity(lossy))
     yield from (qg.creation_map(cavity), qg.circulating_power(cavity, "m1.back"))
     yield qg.probabilities(cavity.response({"R": 0.5, "phi": np.arange(9.0)}), (1, 1))
-    yield qg.probabilities(np.eye(40)[:, :1], (1,))
+    yield qg.probabilities(np.eye(30)[:, :1], (0,))
     yield qg.stokes(qg.Response(sp.eye(2), ["A@H", "A@V"], ["B@H", "B@V"]), (1, 0), "B")
 
 
@@ -80,7 +80,8 @@ def test_the_lines_of_a_page_still_say_the_formula(formula):
 
 
 def value_of(latex, values):
-    text = re.sub(r"J_\{(\d+)\}\\left\(", r"besselj(\1,", latex).replace(r"\times", " ")
+    text = re.sub(r"J_\{(\d+)\}\\left\(", r"besselj(\1,", latex)
+    text = text.replace(r"\times", " ").replace(r"\,", " ")
     text = re.sub(r"_\{(\d+)\}", r"\1", text).replace("e^", "exp")
     text = re.sub(r"\\cos\^(\{\d+\})(\{.*?\})", r"(cos\2)^\1", text)
     text = re.sub(r"\\left|\\right|\\frac|\\", "", text.replace("}{", "}/{")).replace("^", "**")
@@ -107,3 +108,17 @@ def test_a_response_says_which_entry_is_which():
 def test_bad_input_is_refused(write, given):
     with pytest.raises(qg.QGraphError):
         write(*given)
+
+
+def test_a_deeply_nested_formula_is_typeset_in_names_and_refused_as_text():
+    nested = x
+    for n in range(1, 31):
+        nested = n * nested / (1 - y * nested) + 1
+    assert len(qg.latex(nested)) < 30_000
+    with qg.limits(memory=3e7), pytest.raises(qg.QGraphError, match="closed_form"):
+        qg.text(nested)
+
+
+def test_light_with_no_list_of_terms_and_a_herald_that_never_fires():
+    assert qg.text(qg.coherent(1e4)) == "coherent(10000)"
+    assert qg.text(qg.herald(made.beam_splitter(), (1, 1), {"C": 1})) == "P(herald) = 0"

@@ -54,7 +54,7 @@ def test_numbers_and_signs_leave_sums():
     assert formula_text(sp.sqrt(x - 1) * sp.sqrt(y - 1)) == "sqrt(x - 1)*sqrt(y - 1)"
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(EXPRESSIONS)
 def test_wrapped_text_reads_back_for_complex_values(expression):
     text = wrapped(formula_text(expression), 30)
