@@ -1,0 +1,204 @@
+"""Exact results as series in a small loss, transmission, gain or detuning."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from fractions import Fraction
+from itertools import combinations
+from typing import Literal, NamedTuple, TypeAlias, overload
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.expansion import Definitions, tape_definitions
+from ..algebra.formulas import Formulas
+from ..algebra.relations import bearing_on
+from ..algebra.scalars import as_scalar
+from ..algebra.small import Small, SmallLike, exactly
+from ..algebra.trees import object_array, symbols_in
+from ..algebra.types import ScalarLike
+from ..detection.distribution import Distribution
+from ..detection.statistics import Moments
+from ..graph.closed_form import ClosedForm, entry_label, form_formulas
+from ..graph.point import Values, named_values
+from ..graph.response import Response, solution_of
+from ..graph.solution import Solution
+from ..states.state import State
+from ..support.deadline import timed
+from ..support.errors import QGraphError, brief, unknown_name
+
+Order: TypeAlias = ScalarLike | Literal["leading"]
+_Several: TypeAlias = Distribution | Moments | State | Formulas | ClosedForm
+
+
+class _Request(NamedTuple):
+    small: SmallLike
+    order: Fraction | None  # None for the leading term
+    values: Values
+
+
+class _Labels(NamedTuple):
+    """The left-hand sides of `Formulas`, in a form that pickles."""
+
+    texts: Mapping[Hashable, str]
+
+    def __call__(self, key: Hashable) -> str:
+        return self.texts[key]
+
+
+@overload
+def series(
+    result: Response, small: SmallLike, order: Order = 1, values: Values | None = None
+) -> Response | Formulas: ...
+@overload
+def series(
+    result: _Several, small: SmallLike, order: Order = 1, values: Values | None = None
+) -> Formulas: ...
+@overload
+def series(
+    result: np.ndarray, small: SmallLike, order: Order = 1, values: Values | None = None
+) -> np.ndarray: ...
+@overload
+def series(
+    result: ScalarLike | sp.Matrix, small: SmallLike, order: Order = 1, values: Values | None = None
+) -> sp.Expr: ...
+@timed
+def series(
+    result: object, small: SmallLike, order: Order = 1, values: Values | None = None
+) -> object:
+    """An exact result, expanded in small quantities that are all of one order.
+
+    A quotient of small quantities is of order 0, so a resonant denominator stays whole if the
+    detuning is among them. Roots give half-integer orders. There is no O() term.
+
+    Args:
+        result: an expression, a matrix or a Response, which come back as such; or a Distribution,
+            Moments, a State, any `closed_form()` or a Response with a Squeezer, which give Formulas
+        small: a quantity or a list: "L", "1 - R", "phi - pi", or "t**2" for a t of order 1/2
+        order: the highest power that is kept, counted from 0 and not from the leading term; or
+            "leading", for the first term of each formula that is not zero
+        values: what to write for other symbols first, such as {"r": "sqrt(1 - t**2)"}. A Response
+            knows that of its own mirrors.
+
+    >>> cavity = qg.interferometers.fabry_perot("1 - T", phase="phi")
+    >>> through = qg.probability(cavity, qg.fock(1, 0), (0, 1))
+    >>> qg.series(through, ["T", "phi"], "leading")
+    T**2/(T**2 + 4*phi**2)
+    """
+    request = _Request(small, _read_order(order), values or {})
+    if isinstance(result, Response):
+        return _of_response(solution_of(result), request)
+    if isinstance(result, ClosedForm):
+        form = form_formulas(result)
+        found = _expanded([*form.values()], request, dict(form.definitions), result.relations)
+        return Formulas([], dict(zip(form, found)), entry_label)
+    if isinstance(result, Formulas):
+        labels = {key: result.label(key) for key in result}
+        return _formulas(dict(result), labels, request, dict(result.definitions))
+    if isinstance(result, Distribution):
+        labels = {key: f"P({','.join(map(str, key))})" for key in result}
+        return _formulas(dict(result.items()), labels, request)
+    if isinstance(result, State):
+        amplitudes = dict(result.items())
+        labels = {key: f"psi({','.join(map(str, key))})" for key in amplitudes}
+        return _formulas(amplitudes, labels, request)
+    if isinstance(result, Moments):
+        moments = {f"mean({port})": result.mean(port) for port in result.outputs}
+        moments |= {f"variance({port})": result.covariance(port) for port in result.outputs}
+        for one, other in combinations(result.outputs, 2):
+            moments[f"covariance({one},{other})"] = result.covariance(one, other)
+        return _formulas(moments, {key: key for key in moments}, request)
+    if isinstance(result, sp.MatrixBase):
+        return sp.Matrix(*result.shape, _expanded(list(result), request))
+    if isinstance(result, np.ndarray):
+        return object_array(_expanded(list(result.flat), request), result.shape)
+    return _expanded([result], request)[0]
+
+
+def _read_order(order: Order) -> Fraction | None:
+    if isinstance(order, str) and order == "leading":
+        return None
+    number = exactly(order, {}, "The order")
+    if not number.is_Rational:
+        raise QGraphError(f'The order must be a number or "leading", received {brief(order)}.')
+    return Fraction(number.p, number.q)
+
+
+def _of_response(solution: Solution, request: _Request) -> Response | Formulas:
+    whole = solution.whole
+    reduction = whole.exact_reduction()
+    definitions: Definitions = {}
+    if reduction.resonant:
+        entries = list(whole.array.flat)
+    else:
+        nodes = reduction.elimination.entries
+        definitions, entries = tape_definitions(reduction.tape, nodes, reduction.leaves)
+    relations = reduction.network.physics.relations if solution.has_graph else None
+    found = _expanded(entries, request, definitions, relations)
+    if solution.squeezes:  # a bare matrix would take a† for one more mode
+        keys = [(source, target) for target in whole.outputs for source in whole.inputs]
+        return Formulas([], dict(zip(keys, found)), entry_label)
+    matrix = object_array(found, (len(whole.outputs), len(whole.inputs)))
+    return Response(Solution(matrix, whole.inputs, whole.outputs, is_labelled=whole.is_labelled))
+
+
+def _formulas(
+    entries: Mapping, labels: Mapping, request: _Request, definitions: Definitions | None = None
+) -> Formulas:
+    found = _expanded(list(entries.values()), request, definitions)
+    return Formulas([], dict(zip(entries, found)), _Labels(labels))
+
+
+def _expanded(
+    entries: Sequence[object],
+    request: _Request,
+    definitions: Definitions | None = None,
+    relations: Sequence[sp.Expr] | None = None,
+) -> list[sp.Expr]:
+    """`relations` is None where nothing says how the symbols are related."""
+    definitions = dict(definitions or {})
+    expressions = [
+        x if isinstance(x, sp.Expr) else sp.sympify(as_scalar(x, "What is expanded"))
+        for x in entries
+    ]
+    symbols = symbols_in([*expressions, *definitions.values()]) - definitions.keys()
+    known = bearing_on(symbols, relations or ())
+    symbols |= symbols_in(known)
+    if not symbols:
+        raise QGraphError("This result has no symbols. Leave the small quantities without values.")
+    given = _given(request.values, symbols)
+    symbols = (symbols - given.keys()) | symbols_in(given.values())
+    kept = [one for one in known if one.free_symbols.isdisjoint(given)]
+    small = Small(request.small, symbols, kept)
+    if relations is None:
+        _refuse_unstated_mirror(small, symbols, set(map(str, request.values)))
+    expansion = small.expansion(definitions | given)
+    if request.order is None:
+        return [small.restored(term.value) for term in expansion.leading(expressions)]
+    found = expansion.through(expressions, request.order)
+    return [small.restored(sp.Add(*(term.value for term in terms))) for terms in found]
+
+
+def _given(values: Values, symbols: set[sp.Symbol]) -> Definitions:
+    named = {symbol.name: symbol for symbol in symbols}
+    given = {}
+    for name, value in named_values(values).items():
+        if name not in named:
+            raise unknown_name("symbol", name, sorted(named))
+        if value is not None:
+            given[named[name]] = exactly(value, named, f"The value of {name!r}")
+    if not symbols_in(given.values()).isdisjoint(given):
+        raise QGraphError("One of the values names a symbol that has a value too. Write it out.")
+    return given
+
+
+def _refuse_unstated_mirror(small: Small, symbols: set[sp.Symbol], stated: set[str]) -> None:
+    """A formula does not say that r² + t² = 1, and with r left alone 1 − r² would not be small."""
+    varied = {symbol.name for symbol in [*small.orders, *small.definitions]}
+    fixed = {symbol.name for symbol in symbols} - varied - stated
+    for name in sorted(varied):
+        other = {"r": "t", "t": "r"}.get(name[0], "") + name[1:]
+        if name[0] in "rt" and other in fixed:
+            raise QGraphError(
+                f"If {other} and {name} belong to one mirror, give "
+                f'values={{"{other}": "sqrt(1 - {name}**2)"}}. '
+                f'If {other} does not depend on {name}, give values={{"{other}": None}}.'
+            )
