@@ -6,7 +6,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.trees import symbols_in
-from ..algebra.types import RealResult, Scalar
+from ..algebra.types import ComplexResult, RealResult, Scalar
+from ..states.basis import Outcome
 from ..states.density import Density, Ket, Terms
 from ..states.factors import cut_at
 from ..states.field import Field, fock_field, lit_core_modes
@@ -86,6 +87,14 @@ class InputLight:
             return fock_field(self.density).on_modes(np.arange(1))
         modes = np.array([names.index(self._inputs[n]) for n in self.occupied])
         return fock_field(self.density).on_modes(modes)
+
+    def amplitude(self, counts: Outcome) -> ComplexResult:
+        """That of some photon numbers at the occupied inputs. The light must be pure."""
+        assert isinstance(self.density, Ket)
+        by_input = {self._inputs[n]: count for n, count in zip(self.occupied, counts)}
+        return self.density.amplitude(
+            tuple(by_input.get(x, 0) for x in self._modes or self._inputs)
+        )
 
     @property
     def weights(self) -> list[RealResult]:
