@@ -20,6 +20,8 @@ from .symbolic import Variation
 class _Slopes(Distribution):
     """Derivatives of probabilities. A linear statistic of them is that statistic's slope."""
 
+    _letter = "dP"
+
     def _not_linear(self, *arguments: object, **options: object) -> NoReturn:
         raise QGraphError(
             "These are derivatives, so only linear statistics apply: mean, parity and coincidence."

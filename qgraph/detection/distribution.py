@@ -1,6 +1,6 @@
 """Probabilities of photon counts, and the statistics read from them."""
 
-from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Hashable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from copy import copy
 from functools import cached_property, partial
 from typing import Protocol, TypeAlias
@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
 from ..algebra.scalars import whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
@@ -22,6 +23,7 @@ from ..states.basis import (
     regrouped,
     summed_by_outcome,
 )
+from ..states.by_outcome import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import MappingLike, Port, Ports, port_names
@@ -77,6 +79,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     >>> found[1, 1], found.mean("C"), found.marginal("C")[0]
     (1/2, 1, 1/4)
     """
+
+    _letter = "P"  # for its values, in formulas
 
     def __init__(
         self,
@@ -218,6 +222,19 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         never_seen = total - expected.sum(axis=-1)
         return (differences + never_seen) / 2
 
+    def closed_form(self) -> Formulas[Hashable]:
+        """The probabilities in named intermediates, which stay short for any size of setup.
+
+        `form[outcome]` is a formula in the symbols of `form.definitions`.
+
+        >>> qg.probabilities(qg.interferometers.membranes(2), (1, 1)).closed_form()[2, 0]
+        2*T_AD*(1 - T_AD)
+        """
+        if self.array.dtype != object:
+            raise numeric_error("A distribution")
+        entries = by_outcome(self.outputs, self, self.__getitem__)
+        return Formulas([], entries, partial(outcome_label, self._letter))
+
     def _long_enough_for(
         self, event: Callable[[np.ndarray], np.ndarray], origin: Origin, condition: object
     ) -> "Distribution":
@@ -267,7 +284,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         for places, counts in self._basis.chunks():
             values = function(counts).astype(int).astype(self.array.dtype)
             total = total + np.tensordot(self.array[..., places], values, 1)
-        return simplified(np.asarray(total))[()]
+        return simplified(np.asarray(total), self._relations)[()]
 
     def _require_a_bounded_list(self) -> None:
         if symbols_in([self.truncated]):
@@ -294,7 +311,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
                 # Not ⟨n²⟩ − ⟨n⟩, which for dim light would be nothing but rounding.
                 np.fill_diagonal(pairs, chances @ (counts * (counts - 1)))
                 total[index] += pairs
-        return simplified(total)
+        return simplified(total, self._relations)
 
     @cached_property
     def _unlisted_moments(self) -> CountMoments | None:
@@ -378,6 +395,10 @@ def with_origin(distribution: Distribution, origin: Origin | None) -> Distributi
 def basis_of(distribution: Distribution) -> Basis:
     """The outcomes that index its `array`."""
     return distribution._basis
+
+
+def origin_of(distribution: Distribution) -> Origin | None:
+    return distribution._origin
 
 
 def float_array(distribution: Distribution, job: str) -> np.ndarray:

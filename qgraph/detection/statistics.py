@@ -1,13 +1,20 @@
 """Statistics that follow from the first two moments of the counts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import partial
+from itertools import combinations_with_replacement
 from types import EllipsisType
 from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
+import sympy as sp
 
 from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
+from ..algebra.relations import assuming
 from ..algebra.types import RealResult
+from ..states.by_outcome import Entries, numeric_error
+from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
 from .conditioning import SMALLEST, quotient, unresolved
@@ -48,6 +55,7 @@ class Statistics(Tabular):
     """
 
     _placement: Placement | None = None  # without it, the detectors are unknown and none is summed
+    _relations: tuple[sp.Expr, ...] = ()  # such as r² + t² − 1, for what is derived from it
 
     def __init__(self, outputs: tuple[str, ...], truncated: RealResult) -> None:
         self.outputs = outputs
@@ -81,7 +89,7 @@ class Statistics(Tabular):
             return array[index][()]
         for columns in reversed(groups):
             array = np.asarray(array[..., columns].sum(axis=-1), dtype=array.dtype)
-        return simplified(array)[()]
+        return simplified(array, self._relations)[()]
 
     @overload
     def mean(self, port: None = None) -> np.ndarray: ...
@@ -104,10 +112,10 @@ class Statistics(Tabular):
         """
         matrix = self._covariances()
         if first is None:
-            return simplified(matrix)
+            return simplified(matrix, self._relations)
         if second is None:
             second = first
-        return simplified(self._entry(matrix, first, second))
+        return simplified(self._entry(matrix, first, second), self._relations)
 
     def g2(self, first: Port, second: Port | None = None) -> RealResult:
         """g²(0) = ⟨:n_a n_b:⟩/(⟨n_a⟩⟨n_b⟩) of the ports `first` and `second`, or of one alone."""
@@ -119,7 +127,8 @@ class Statistics(Tabular):
             zero = unresolved(mean, self._shaken_mean(port))
             if np.asarray(mean).dtype != object:
                 zero = zero | (np.square(mean) < SMALLEST)  # the pairs have underflowed
-            ratio = quotient(ratio, mean, zero, f"The mean count at {port}")
+            with assuming(self._relations):
+                ratio = quotient(ratio, mean, zero, f"The mean count at {port}")
         return ratio
 
 
@@ -159,10 +168,48 @@ class Moments(Statistics):
         shaken = self._shaken
         return None if shaken is None else lambda: self._entry(shaken().mean(), port)
 
+    def closed_form(self) -> Formulas[Hashable]:
+        """The moments in named intermediates, which stay short for any size of setup.
+
+        `form[port]` is a mean, and `form[first, second]` a covariance.
+
+        >>> qg.moments(qg.interferometers.membranes(2), (3, 0)).closed_form()["D"]
+        3*T_AD
+        """
+        if self._means().dtype != object:
+            raise numeric_error("A moment")
+        return Formulas([], moment_entries(self, sp.sympify), moment_label)
+
     def _table(self) -> Table:
         rows = [[port, self.mean(port), self.covariance(port)] for port in self.outputs[:SHOWN]]
         notes = [f"… {len(self.outputs)} outputs in all"] if len(self.outputs) > SHOWN else []
         return Table("", ["output", "mean", "variance"], rows, notes)
+
+
+def moment_entries(moments: Moments, tidy: Callable[[sp.Expr], sp.Expr]) -> Entries[Hashable]:
+    """The means by port and the covariances by a pair of ports, each after `tidy`."""
+    keys = [*moments.outputs, *combinations_with_replacement(moments.outputs, 2)]
+    return Entries(keys, partial(_moment_key, moments), partial(_moment, moments, tidy))
+
+
+def _moment_key(moments: Moments, given: object) -> Hashable:
+    ports = given if isinstance(given, tuple) else (given,)
+    if len(ports) not in (1, 2):
+        raise QGraphError(
+            f"A mean is form[port], and a covariance form[first, second]; received {brief(given)}."
+        )
+    names = tuple(map(str, ports))
+    for name in names:
+        moments._columns_of(name)
+    return names if len(names) == 2 else names[0]
+
+
+def _moment(moments: Moments, tidy: Callable[[sp.Expr], sp.Expr], key: Hashable) -> sp.Expr:
+    return tidy(moments.covariance(*key) if isinstance(key, tuple) else moments.mean(str(key)))
+
+
+def moment_label(key: Hashable) -> str:
+    return f"cov({','.join(key)})" if isinstance(key, tuple) else f"mean({key})"
 
 
 def placed(result: Result, placement: Placement | None) -> Result:

@@ -1,13 +1,14 @@
 """`State` and `MixedState`: a `Density` with names for its modes, as users hold it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
 from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
@@ -19,6 +20,7 @@ from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
+from .by_outcome import density_formulas
 from .density import (
     Branch,
     Density,
@@ -69,6 +71,16 @@ class QuantumState:
         """⟨bra|ρ|ket⟩, each given as photon numbers in order or by mode."""
         names = mode_names(self)
         return self._density.element(as_outcome(bra, names), as_outcome(ket, names))
+
+    def closed_form(self) -> Formulas[Hashable]:
+        """The state in named intermediates, which stay short for any size of setup.
+
+        `form[outcome]` is an amplitude of a State, and `form[bra, ket]` an element of a MixedState.
+
+        >>> qg.transform(qg.interferometers.membranes(2), (1, 0)).closed_form()[1, 0]
+        Gamma_AC
+        """
+        return density_formulas(self._density, mode_names(self))
 
     def to_qutip(self, levels: Whole | Sequence[Whole] | None = None) -> "qutip.Qobj":
         """A qutip ket, or a density matrix for a mixed state.
