@@ -1,14 +1,17 @@
 """The map on creation operators, and the state that it gives at the outputs."""
 
+from collections.abc import Hashable
 from functools import cached_property, partial
 from itertools import islice, product
 
 import numpy as np
 import sympy as sp
 
+from ..algebra.formulas import Formulas
 from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult
 from ..graph.labels import is_conjugate, partner
+from ..graph.lossless import is_lossless_by_construction
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
 from ..states.basis import Outcome, OutcomeLike
@@ -23,6 +26,10 @@ from ..support.tables import SHOWN, Table, Tabular
 from .amplitudes import transition
 from .arithmetic import ExactArithmetic
 from .channel import Channel, open_channel
+from .deferred import Deferred, is_small, relations_of, require_expandable
+from .deferred_state import DeferredKet, DeferredLossyOutput, DeferredMixture
+from .named_response import NamedResponse, has_names
+from .named_state import endless_mixture_formulas, ket_formulas, mixture_formulas
 from .one_mode import attenuated, is_long_mixture
 from .output import lossless_part, output_branches
 from .output_state import output_expansion
@@ -92,6 +99,7 @@ def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and `operator`, which give the
     part in which no photon is lost: all of it, wherever the matrix is unitary.
     Lasers, squeezers and thermal light stay in closed form, and are expanded on demand.
+    So is a system with symbols, and the state's `closed_form()` expands nothing.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -101,6 +109,31 @@ def transform(system: SystemLike, state: StateLike) -> State | MixedState:
     I*Dagger(C)**2/2 + I*Dagger(D)**2/2
     """
     scenario = ideal_scenario(system, state)
+    return _deferred(scenario) if has_names(scenario.solution) else _output(scenario)
+
+
+def _deferred(scenario: Scenario) -> State | MixedState:
+    """Whether it is pure is taken from the parts, or else from an expansion that is quick."""
+    require_expandable(scenario)
+    work, light = Deferred(partial(_output, scenario), relations_of(scenario)), scenario.light
+    if is_lossless_by_construction(scenario.solution, light.occupied):
+        is_pure, is_lossy = light.is_pure, light.field is not None
+    else:
+        is_pure, is_lossy = is_small(scenario, 1) and isinstance(work.value, State), True
+    kind = DeferredKet if is_pure else DeferredLossyOutput if is_lossy else DeferredMixture
+    return kind(scenario, work, partial(_formulas, scenario, is_pure))
+
+
+def _formulas(scenario: Scenario, is_pure: bool) -> Formulas[Hashable]:
+    response = NamedResponse(scenario)
+    if is_pure:
+        return ket_formulas(response, scenario, sp.S.One)
+    if scenario.light.field is None:
+        return mixture_formulas(response, scenario, sp.S.One, lambda _: sp.S.One)
+    return endless_mixture_formulas(response, _output(response.standing_in(scenario)))
+
+
+def _output(scenario: Scenario) -> State | MixedState:
     if scenario.light.field is None:
         return _from_terms(scenario)
     light = in_closed_form(output_expansion(scenario, partial(_output_terms, scenario)))

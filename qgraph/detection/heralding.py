@@ -1,6 +1,7 @@
 """Heralding: the chance that some detectors show given readings, and what is then left."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Unpack
@@ -9,13 +10,30 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
+from ..algebra.relations import assuming
+from ..algebra.ring import Ring
 from ..algebra.types import RealResult
+from ..channel.arithmetic import ExactArithmetic
 from ..channel.blind import DetectorModes, detector_modes
 from ..channel.channel import Channel, open_channel
+from ..channel.deferred import (
+    Deferred,
+    ShownInNames,
+    has_symbols,
+    is_small,
+    relations_of,
+    require_expandable,
+)
+from ..channel.deferred_state import DeferredKet, DeferredMixture
+from ..channel.input_light import require_normalised
+from ..channel.named_response import NamedResponse, has_names
+from ..channel.named_state import endless_mixture_formulas, ket_formulas, mixture_formulas
 from ..channel.output import Record, output_branches
+from ..graph.lossless import is_lossless_by_construction
 from ..graph.shaking import SHAKE, Shake
 from ..graph.system import SystemLike
-from ..states.basis import CountsByPort
+from ..states.basis import CountsByPort, Outcome
 from ..states.density import Branch, Density, ListedMixture
 from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed
@@ -23,10 +41,12 @@ from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
 from .blind_herald import blindly_heralded
 from .conditioning import left_out_given, quotient, unresolved
-from .detectors import reading_chance
+from .deferred_counts import deferred_distribution
+from .detectors import has_dark_counts, reading_chance
 from .distribution import Distribution
 from .gaussian.heralded_state import heralded_light
 from .measurement import Measurement, read_measurement
+from .named_counts import by_detector, herald_chance, named_success, standing_in
 from .options import Detectors, PhotonOptions, require_known
 from .planning import distribution_of
 from .routes import plan_count
@@ -35,23 +55,31 @@ from .statistics import placed
 _FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
 
 
-class Herald(Tabular):
+class Herald(ShownInNames, Tabular):
     """The result of `herald`. Each attribute is computed when first read."""
 
     def __init__(self, measurement: Measurement) -> None:
-        self._measurement = measurement
-        plan_count(measurement.heralds_alone())  # refuses bad input now
+        self._measurement = measurement = measurement.detached()
+        self._scenario = measurement.scenario
+        if has_symbols(measurement.scenario):
+            require_expandable(measurement.scenario)
+            require_normalised(measurement.scenario.light.density)
+        else:
+            plan_count(measurement.heralds_alone())  # refuses bad input now
 
     @cached_property
     @timed
     def probability(self) -> RealResult:
         """The probability that the heralds show their readings."""
-        return plan_count(self._measurement.heralds_alone()).joint()[()]
+        with assuming(relations_of(self._scenario)):
+            return plan_count(self._measurement.heralds_alone()).joint()[()]
 
     @cached_property
     @timed
     def distribution(self) -> Distribution:
         """The counts on the other outputs, given the heralds."""
+        if has_symbols(self._measurement.scenario):
+            return deferred_distribution(self._measurement)
         return placed(distribution_of(self._measurement), self._measurement.placement)
 
     @cached_property
@@ -69,13 +97,14 @@ class Herald(Tabular):
                 "Every output is a herald, so no state remains. Use the herald's .probability."
             )
         measurement = self._measurement.before_output_detectors()
-        if measurement.scenario.light.field is None:
-            return _heralded_state(measurement)
-        if measurement.scenario.is_blind:
-            light = blindly_heralded(measurement, _heralded_terms)
-        else:
-            light = heralded_light(measurement, partial(_heralded_terms, measurement))
-        return state_from(light, measurement.outputs)
+        if has_names(measurement.scenario.solution):
+            return _deferred_state(measurement)
+        return _remaining(measurement)
+
+    def _in_names(self) -> Formulas[Hashable]:
+        response = NamedResponse(self._measurement.scenario, counts_only=True)
+        chance = herald_chance(response, self._measurement)
+        return response.names.formulas({"P_success": chance}, str, notes=response.notes)
 
     def _table(self) -> Table:
         rows = list(zip(self._measurement.scenario.watched, self._measurement.readings))
@@ -106,6 +135,51 @@ def herald(
         system, state, {**options, "detectors": detectors, "herald": counts}
     )
     return Herald(measurement)
+
+
+def _remaining(measurement: Measurement) -> State | MixedState:
+    if measurement.scenario.light.field is None:
+        return _heralded_state(measurement)
+    if measurement.scenario.is_blind:
+        light = blindly_heralded(measurement, _heralded_terms)
+    else:
+        light = heralded_light(measurement, partial(_heralded_terms, measurement))
+    return state_from(light, measurement.outputs)
+
+
+def _deferred_state(measurement: Measurement) -> State | MixedState:
+    """Whether it is pure is taken from an expansion that is quick, or else from the parts."""
+    scenario = measurement.scenario
+    work = Deferred(partial(_remaining, measurement), relations_of(scenario))
+    heralds = measurement.detectors[: len(measurement.readings)]
+    is_pure = (
+        scenario.light.is_pure
+        and not scenario.is_blind
+        and all(x.efficiency in (1, 1.0) and not x.threshold for x in heralds)
+        and not any(map(has_dark_counts, heralds))
+        and is_lossless_by_construction(scenario.solution, scenario.light.occupied)
+    )
+    if is_small(scenario) and isinstance(work.value, State) != is_pure:
+        return work.value
+    kind = DeferredKet if is_pure else DeferredMixture
+    return kind(scenario, work, partial(_state_formulas, measurement, is_pure))
+
+
+def _state_formulas(measurement: Measurement, is_pure: bool) -> Formulas[Hashable]:
+    scenario = measurement.scenario
+    response = NamedResponse(scenario)
+    if not is_pure and scenario.light.field is not None:
+        return endless_mixture_formulas(response, _remaining(standing_in(response, measurement)))
+    success = named_success(response, herald_chance(response, measurement))
+    if is_pure:
+        return ket_formulas(response, scenario, success)
+    arithmetic = ExactArithmetic(Ring([]))
+
+    def firing(pattern: Outcome) -> sp.Expr:
+        heralds = zip(measurement.detectors, measurement.readings, by_detector(scenario, pattern))
+        return sp.Mul(*(reading_chance(arithmetic, *herald) for herald in heralds))
+
+    return mixture_formulas(response, scenario, success, firing)
 
 
 def _heralded_terms(measurement: Measurement) -> Density:

@@ -1,6 +1,7 @@
 """A system, a state and the options, checked against each other. Nothing is computed yet."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 
 from ..algebra.scalars import real_number, whole_number
@@ -42,6 +43,11 @@ class Measurement:
     def output_detectors(self) -> tuple[Detector, ...]:
         """The detectors at those ports."""
         return self.detectors[len(self.readings) :]
+
+    def detached(self) -> "Measurement":
+        """The same with detectors of its own, for a result that is worked out later."""
+        own = (x if x is IDEAL else copy(x) for x in self.detectors)
+        return replace(self, detectors=tuple(own))
 
     def heralds_alone(self) -> "Measurement":
         """The same with no other output watched."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel, Superposition, open_channel
+from ..channel.deferred import has_symbols, require_expandable
 from ..channel.folding import fold, on_folded_modes
 from ..channel.gaussian import open_gaussian
 from ..channel.input_light import require_normalised
@@ -24,6 +25,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import afford
 from ..support.ports import Ports
+from .deferred_moments import DeferredMoments
 from .fock_moments import Correlations, Entries, fock_moments
 from .gaussian.forms import ByAmplitudes
 from .gaussian.moments import field_moments, number_state_moments
@@ -64,12 +66,15 @@ def moments(
         overlaps=overlaps, pulses=pulses, detectors=detectors, outputs=outputs, tolerance=tolerance
     )
     measurement = read_measurement(system, state, options)
+    _require_countable(measurement)
+    if has_symbols(measurement.scenario):
+        require_expandable(measurement.scenario)
+        return placed(DeferredMoments(measurement.detached(), _moments), measurement.placement)
     return placed(_moments(measurement), measurement.placement)
 
 
-def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
-    light = measurement.scenario.light
-    require_normalised(light.density)
+def _require_countable(measurement: Measurement) -> None:
+    require_normalised(measurement.scenario.light.density)
     for port, detector in zip(measurement.outputs, measurement.detectors):
         if detector.threshold:
             raise QGraphError(
@@ -77,6 +82,10 @@ def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
                 "Use qg.probabilities with outputs= naming one or two ports, then its mean() or "
                 "covariance()."
             )
+
+
+def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
+    light = measurement.scenario.light
     found, dropped = _with_weight_dropped(measurement, shake)
     is_exact = found.means.dtype == object
     return Moments(

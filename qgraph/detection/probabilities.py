@@ -6,7 +6,9 @@ from typing import Unpack
 
 import numpy as np
 
+from ..algebra.relations import assuming
 from ..algebra.types import RealResult
+from ..channel.deferred import has_symbols, relations_of
 from ..channel.overlaps import Overlaps
 from ..channel.passage import NEGLIGIBLE_LOSS
 from ..graph.absorption import absorbing_vertices
@@ -21,6 +23,7 @@ from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
 from .counting import shaken_joint
+from .deferred_counts import deferred_distribution
 from .distribution import Distribution
 from .measurement import read_measurement
 from .options import Detectors, Imperfections, Options, Pulses, require_known
@@ -46,6 +49,8 @@ def probabilities(
     executor: ExecutorLike | None = None,
 ) -> Distribution:
     """The distribution of the counts at the outputs. Light that leaves elsewhere is lost.
+
+    With symbols, it is expanded only as far as it is read; its `closed_form()` expands nothing.
 
     Args:
         system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
@@ -78,6 +83,8 @@ def probabilities(
         tolerance=tolerance,
     )
     measurement = read_measurement(solution, light, options)
+    if has_symbols(measurement.scenario):
+        return deferred_distribution(measurement.detached())
     return placed(distribution_of(measurement, executor), measurement.placement)
 
 
@@ -108,7 +115,8 @@ def probability(
         outputs, _ = placed_detectors(solution.outputs, (), None, options.get("detectors"))
         outcome = dict(zip(outputs, as_outcome(outcome, outputs)))
     measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
-    return plan_count(measurement, executor=as_executor(executor)).joint()[()]
+    with assuming(relations_of(measurement.scenario)):
+        return plan_count(measurement, executor=as_executor(executor)).joint()[()]
 
 
 def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:

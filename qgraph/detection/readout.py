@@ -1,6 +1,7 @@
 """From the photons that detectors register to what they read: heralds, clicks and dark counts."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -119,6 +120,16 @@ def _convolved(
     return Listed(np.arange(most + 1, dtype=np.int32)[:, None]), readings
 
 
+def require_listable_dark_counts(detectors: Sequence[Detector]) -> None:
+    """A list can be cut off only where the dark counts have numbers."""
+    noisy = list(filter(has_dark_counts, detectors))
+    if not all(x.threshold for x in noisy) and symbols_in(x.dark for x in noisy):
+        raise QGraphError(
+            "Symbolic dark counts give endless outcomes. "
+            "Use threshold=True, a number, or qg.probability."
+        )
+
+
 def _dark_counts_to_keep(
     arithmetic: Arithmetic, noisy: list[Detector], tolerance: float | None
 ) -> tuple[int, float]:
@@ -126,11 +137,7 @@ def _dark_counts_to_keep(
     only_clicks = all(detector.threshold for detector in noisy)
     if arithmetic.exact and only_clicks:
         return len(noisy), 0.0
-    if symbols_in(detector.dark for detector in noisy):
-        raise QGraphError(
-            "Symbolic dark counts give endless outcomes. "
-            "Use threshold=True, a number, or qg.probability."
-        )
+    require_listable_dark_counts(noisy)
     from scipy.special import pdtrc
 
     mean = sum(complex(detector.dark).real for detector in noisy)

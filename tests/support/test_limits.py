@@ -27,7 +27,7 @@ from qgraph.support.tasks import run_tasks
         (lambda: qg.transform(reference.unitary(60), (1, 0) * 30), "Sampling"),
         (lambda: qg.probabilities(reference.lossy(60, 60), (1, 0) * 30, overlaps=0.9), "Sampling"),
         (lambda: qg.probabilities(reference.unitary(2), (50_000, 50_000)), "moments"),
-        (lambda: qg.probabilities(made.membranes(4), (1, 1)), "terms"),
+        (lambda: qg.probabilities(made.membranes(4), (1, 1)).array, "terms"),
         (lambda: qg.permanent(reference.ginibre(80)), "80×80 permanent"),
         (lambda: qg.permanent(sp.Matrix(10, 10, sp.symbols("u:100"))), "terms"),
         (lambda: qg.State.from_operator(sum(map(qg.create, range(30))) ** 30), "terms"),
