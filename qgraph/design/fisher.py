@@ -1,13 +1,17 @@
 """How well the counts measure a parameter."""
 
-from typing import Unpack
+from typing import Literal, Unpack, overload
 
 import numpy as np
 import sympy as sp
 
+from ..algebra.formulas import Formulas
+from ..algebra.relations import assuming
 from ..algebra.trees import symbols_in
 from ..algebra.types import Parameter, RealResult
+from ..channel.deferred import relations_of
 from ..channel.gaussian import open_gaussian
+from ..channel.named_response import has_names
 from ..channel.passage import Expansion
 from ..detection.measurement import Measurement, read_measurement
 from ..detection.options import Options, require_known
@@ -21,6 +25,7 @@ from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from .exact_fisher import poisson_information
+from .named_fisher import ENDLESS_SUM, counts_information, exact_variation, information_formulas
 from .poisson import laser_amplitudes, mean_series
 from .series import Series, listed_series
 from .symbolic import Variation, has_symbols
@@ -31,14 +36,36 @@ _MOST_DRIFT = 1e-6  # of the information, likewise exaggerated
 _SHAKES = 2
 
 
+@overload
+def fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[False] = False,
+    **options: Unpack[Options],
+) -> RealResult: ...
+@overload
+def fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[True],
+    **options: Unpack[Options],
+) -> Formulas[str]: ...
 @timed
 def fisher_information(
     system: SystemLike,
     state: StateLike,
     parameter: Parameter,
     values: Values | None = None,
+    *,
+    closed_form: bool = False,
     **options: Unpack[Options],
-) -> RealResult:
+) -> RealResult | Formulas[str]:
     """Σ (∂P)²/P over the counts. Where a P passes through zero, its term is the limit.
 
     Lasers alone may be of any brightness: their counts are Poisson's, which gives Σ (∂μ)²/μ.
@@ -47,6 +74,8 @@ def fisher_information(
         system, state: as in `probabilities`
         parameter: the one to be measured
         values: where; arrays sweep, and with a symbol left the result is a closed form
+        closed_form: give `Formulas` in named intermediates and their derivatives, which stay short
+            for any size of setup; `form["F"]` is the information
         options: those of `probabilities`; with `herald`, the information is per heralded shot
 
     >>> setup = qg.interferometers.mach_zehnder()
@@ -55,6 +84,12 @@ def fisher_information(
     """
     require_known(options, Options.__annotations__)
     point, name = as_point(system, values), str(parameter)
+    if closed_form:
+        varied = exact_variation(point, name, state, options)
+        measurement = varied.measurement(state, options)
+        if has_names(measurement.scenario.solution):
+            return counts_information(varied, measurement)
+        return information_formulas(_in_closed_form(varied, state, options))
     if not has_symbols(point, state, options):
         return _in_floats(with_float_parameters(point, [name]), state, name, options)
     return _in_closed_form(Variation(point, name), state, options)
@@ -67,13 +102,12 @@ def _in_closed_form(varied: Variation, state: StateLike, options: Options) -> sp
         if measurement.readings:
             distribution_of(measurement.counting(()))  # refuses a herald that cannot fire
         return varied.restored(poisson_information(measurement, varied.symbol))
-    chances = distribution_of(measurement)
+    with assuming(relations_of(scenario)):
+        chances = distribution_of(measurement)
     if symbols_in([chances.truncated]):
-        raise QGraphError(
-            "This light has no last outcome, so its Fisher information is an endless sum. "
-            "Give numbers to the sources and any squeezers, or use detectors that only click."
-        )
-    return varied.information(chances.array)
+        raise QGraphError(ENDLESS_SUM)
+    with assuming(relations_of(scenario)):
+        return varied.information(chances.array)
 
 
 def _in_floats(point: Point, state: StateLike, name: str, options: Options) -> RealResult:

@@ -8,9 +8,11 @@ computed in three copies, two of them shaken, and what is only rounding is set t
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Literal, overload
 
 import numpy as np
 
+from ..algebra.formulas import Formulas
 from ..algebra.types import Parameter, RealResult
 from ..channel.channel import Channel, open_channel
 from ..channel.expansion import expand_with_slope
@@ -36,11 +38,32 @@ from .cut_light import has_last_term, undisplaced_cuts
 from .exact_fisher import exact_quantum_information
 from .field_fisher import JOB, field_information, shaken_passages
 from .loss_rows import loss_rows, noise_in, without_noise
+from .named_fisher import exact_variation, quantum_information
 from .symbolic import Variation, has_symbols
 
 _SETTLED = 1e-6  # the relative change from a cut that leaves out a thousand times more
 
 
+@overload
+def quantum_fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[False] = False,
+    outputs: Ports | None = None,
+) -> RealResult: ...
+@overload
+def quantum_fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[True],
+    outputs: Ports | None = None,
+) -> Formulas[str]: ...
 @timed
 def quantum_fisher_information(
     system: SystemLike,
@@ -48,8 +71,9 @@ def quantum_fisher_information(
     parameter: Parameter,
     values: Values | None = None,
     *,
+    closed_form: bool = False,
     outputs: Ports | None = None,
-) -> RealResult:
+) -> RealResult | Formulas[str]:
     """2 Σ |⟨i|∂ρ|j⟩|²/(p_i + p_j) over the eigenvectors of the state ρ at the outputs.
 
     Coherence between photon numbers counts, as if a phase reference were at hand. Gaussian light
@@ -60,6 +84,8 @@ def quantum_fisher_information(
         system, state: as in `probabilities`
         parameter: the one to be measured
         values: where; arrays sweep
+        closed_form: give `Formulas` in named intermediates and their derivatives, which stay short
+            for any size of setup; `form["F"]` is the information
         outputs: those within reach; light at the others is lost
 
     >>> arms = sp.diag(sp.exp(sp.I * sp.Symbol("phi")), 1)
@@ -68,6 +94,11 @@ def quantum_fisher_information(
     """
     point, name = as_point(system, values), str(parameter)
     options: Options = {"outputs": outputs}
+    if closed_form:
+        varied = exact_variation(point, name, state, options)
+        scenario = varied.measurement(state, options).scenario.mode_by_mode()
+        light = InputLight(as_state(state), scenario.solution.inputs, needs_field=True)
+        return quantum_information(varied, replace(scenario, light=light))
     is_closed = closed_form_of(density_of(as_state(state))) is not None
     if (is_closed or point.source.squeezes) and has_symbols(point, state, options):
         varied = Variation(point, name)

@@ -1,0 +1,225 @@
+"""Both Fisher informations in named intermediates, whose derivatives are further definitions."""
+
+import random
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.calculus import differentiated, replaced
+from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
+from ..algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ..algebra.naming import ChainRule, Names, subscripted
+from ..algebra.trees import atoms_in, object_array, symbols_in
+from ..channel.deferred import require_expandable
+from ..channel.gaussian import open_gaussian
+from ..channel.input_light import require_normalised
+from ..channel.named_response import NamedResponse, has_names, is_coherent
+from ..channel.paths import Paths
+from ..channel.scenario import Scenario
+from ..detection.measurement import Measurement
+from ..detection.named_counts import EndlessCounts, named_counts, named_success, standing_in
+from ..detection.options import Options
+from ..detection.planning import distribution_of
+from ..graph.point import Point
+from ..states.by_outcome import numeric_error
+from ..states.state import StateLike
+from ..support.errors import QGraphError
+from .exact_fisher import exact_quantum_information
+from .field_fisher import generator_variance
+from .symbolic import Variation, has_symbols
+
+ENDLESS_SUM = (
+    "This light has no last outcome, so its Fisher information is an endless sum. "
+    "Give numbers to the sources and any squeezers, or use detectors that only click."
+)
+_DIGITS = 80
+_EXACT_ZERO = 1e-60  # at those digits; a probability is a square, of what may be 1e-70
+_ROUNDED_ZERO = 1e-26  # where floats came in
+
+
+def exact_variation(point: Point, name: str, state: StateLike, options: Options) -> Variation:
+    """Refused if all is in floats."""
+    if point.swept or (point.numeric and not has_symbols(point, state, options)):
+        raise numeric_error("An information")
+    return Variation(point, name)
+
+
+def information_formulas(information: sp.Expr) -> Formulas[str]:
+    """An information that has no named intermediates."""
+    return Formulas([], {"F": information})
+
+
+def _finished(varied: Variation, response: NamedResponse, information: sp.Expr) -> Formulas[str]:
+    """With the parameter's own symbol or value put back."""
+    value = varied.restored(varied.symbol)
+    form = response.names.formulas({"F": information}, str)
+    definitions = [(name, replaced(x, varied.symbol, value)) for name, x in form.definitions]
+    information = replaced(information, varied.symbol, value)
+    if atoms_in([information, *(x for _, x in definitions)]) & {sp.nan, sp.zoo}:
+        raise _not_finite(varied)
+    notes = [f"a prime is the derivative by {varied.name}", *response.notes]
+    return Formulas(definitions, {"F": information}, str, form.descriptions, notes)
+
+
+def _not_finite(varied: Variation) -> QGraphError:
+    return QGraphError(
+        f"The derivative by {varied.name!r} is not finite at {varied.restored(varied.symbol)}. "
+        "Move away from this value."
+    )
+
+
+class _Trial:
+    """The definitions at one random point that meets the relations, to see what vanishes."""
+
+    def __init__(self, varied: Variation, response: NamedResponse) -> None:
+        self._names: Names = response.names
+        self._random = random.Random(0)
+        self._values: dict[sp.Symbol, sp.Expr] = {}
+        self._rounded = False
+        for relation in response.relations:
+            unknown = sorted(relation.free_symbols - self._values.keys() - {varied.symbol}, key=str)
+            if unknown:
+                known = {x: self._of(x) for x in relation.free_symbols - {unknown[-1]}}
+                squares = sp.Poly(relation.xreplace(known), unknown[-1]).all_coeffs()
+                if len(squares) == 3 and squares[1] == 0:  # as r² + t² = 1 is
+                    self._values[unknown[-1]] = sp.sqrt(-squares[2] / squares[0])
+        value = varied.restored(varied.symbol)
+        self._values[varied.symbol] = self._at(value)
+
+    def _of(self, symbol: sp.Symbol) -> sp.Expr:
+        if symbol not in self._values:
+            self._values[symbol] = sp.Float(self._random.uniform(0.1, 0.4), _DIGITS)
+        return self._values[symbol]
+
+    def _at(self, expression: sp.Expr) -> sp.Expr:
+        floats = expression.atoms(sp.Float)
+        self._rounded |= bool(floats)
+        values = {x: self._of(x) for x in sorted(expression.free_symbols, key=str)}
+        values |= {x: sp.Float(x, _DIGITS) for x in floats}
+        return sp.expand(expression.xreplace(values).evalf(_DIGITS))
+
+    def vanishes(self, expression: sp.Expr, power: float = 1) -> bool:
+        """`power` is 1 for a probability, and ½ for what is as large as an amplitude."""
+        for symbol, value in self._names.needed([expression]):
+            if symbol not in self._values:
+                self._values[symbol] = self._at(value)
+        size = abs(self._at(expression))
+        zero = (_ROUNDED_ZERO if self._rounded else _EXACT_ZERO) ** power
+        return bool(size.is_comparable and size < zero)
+
+
+class _Information:
+    """Σ (∂P)²/P, term by term."""
+
+    def __init__(self, varied: Variation, response: NamedResponse) -> None:
+        self._varied = varied
+        self._response = response
+        self.rule = ChainRule(response.names, varied.symbol)
+
+    @cached_property
+    def trial(self) -> _Trial:
+        return _Trial(self._varied, self._response)
+
+    def term(self, chance: sp.Expr, below: sp.Expr | None = None) -> sp.Expr:
+        """(∂P)²/P, or over what is given as `below`. At a zero of P it is the limit, 2·∂²P."""
+        slope = self.rule.slope(chance)
+        if slope == 0:
+            return sp.S.Zero
+        if not self.trial.vanishes(chance):
+            return slope**2 / (chance if below is None else below)
+        if not self.trial.vanishes(slope, 0.5):
+            raise _not_finite(self._varied)
+        bend = self.rule.slope(slope)
+        return sp.S.Zero if self.trial.vanishes(bend, 0.5) else 2 * bend
+
+
+def counts_information(varied: Variation, measurement: Measurement) -> Formulas[str]:
+    """The Fisher information of the counts. The system must be one that `has_names`."""
+    require_expandable(measurement.scenario)
+    require_normalised(measurement.scenario.light.density)
+    counts = named_counts(measurement)
+    response, names = counts.response, counts.response.names
+    information = _Information(varied, response)
+    success = named_success(response, counts.success)
+    outcomes = counts.outcomes
+    if isinstance(counts, EndlessCounts):
+        detectors = dict(zip(counts.outputs, measurement.output_detectors))
+        if counts.means is not None:
+            means = ((counts.means[port], own.threshold) for port, own in detectors.items())
+            terms = (information.term(x, sp.exp(x) - 1 if click else x) for x, click in means)
+            return _finished(varied, response, sp.Add(*terms))
+        if not all(detector.threshold for detector in detectors.values()):
+            listed = distribution_of(standing_in(response, measurement))
+            if symbols_in([listed.truncated]):
+                raise QGraphError(ENDLESS_SUM)
+            outcomes = list(listed)
+    chances = {outcome: counts.chance(outcome) / success for outcome in outcomes}
+    total = _through_the_transfer(response, information, list(chances.values()))
+    if total is None:
+        named = (names.shorthand(subscripted("P", *n), x, real=True) for n, x in chances.items())
+        total = sp.Add(*map(information.term, named))
+    return _finished(varied, response, total)
+
+
+def _through_the_transfer(
+    response: NamedResponse, information: _Information, chances: Sequence[sp.Expr]
+) -> sp.Expr | None:
+    """(∂T)² times the information about T, if the chances depend on no other name."""
+    transfer = response.transfer
+    if transfer is None or symbols_in(chances) & response.names.definitions.keys() != {transfer}:
+        return None
+    if information.trial.vanishes(transfer) or information.trial.vanishes(1 - transfer):
+        return None
+    if not all(chance.is_polynomial(transfer) for chance in chances):
+        return None
+    about = simplified(sp.Add(*(differentiated(x, transfer) ** 2 / x for x in chances if x != 0)))
+    return information.rule.slope(transfer) ** 2 * about
+
+
+def quantum_information(varied: Variation, scenario: Scenario) -> Formulas[str]:
+    """The light must have a field. Names serve for lasers, and for pure light without loss."""
+    require_normalised(scenario.light.density)
+    named = _quantum_in_names(varied, scenario) if has_names(scenario.solution) else None
+    if named is not None:
+        return named
+    return information_formulas(varied.restored(exact_quantum_information(scenario, varied.symbol)))
+
+
+def _quantum_in_names(varied: Variation, scenario: Scenario) -> Formulas[str] | None:
+    require_expandable(scenario)
+    response = NamedResponse(scenario)
+    rule, real = ChainRule(response.names, varied.symbol), response.real
+    matrix = scenario.watched_part(response.matrix)
+    slopes = object_array(map(rule.slope, matrix.flat), matrix.shape)
+    field = scenario.light.as_field
+    if is_coherent(field):
+        shifts = slopes @ object_array(map(sp.sympify, field.mean[: field.mode_count]))
+        return _finished(varied, response, 4 * sp.Add(*(squared_modulus(x, real) for x in shifts)))
+    if not scenario.light.is_pure or np.any(Paths(response, scenario).lost != 0):
+        return None
+    ports = [scenario.solution.inputs[n] for n in scenario.light.occupied]
+    generator = _hermitian(response, "h", ports, matrix, slopes * sp.I)
+    square = _hermitian(response, "K", ports, slopes, slopes)
+    grams = np.array([generator, -generator, square])
+    variance, _ = generator_variance(open_gaussian(response.standing_in(scenario)), grams)
+    return _finished(varied, response, with_real_parts(simplified(4 * variance), real))
+
+
+def _hermitian(
+    response: NamedResponse, letter: str, ports: list[str], left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """left†·right, which is known to be Hermitian, in names."""
+    real, found = response.real, np.empty((len(ports),) * 2, dtype=object)
+    for j, k in zip(*np.triu_indices(len(ports))):
+        terms = [conjugate(bra, real) * ket for bra, ket in zip(left[:, j], right[:, k])]
+        name = subscripted(letter, ports[j], ports[k])
+        if j == k:
+            value = sp.Add(*(real_part(term, real) for term in terms))
+            found[j, j] = response.names.shorthand(name, value, real=True)
+        else:
+            found[j, k] = response.names.shorthand(name, sp.Add(*terms), complex=True)
+            found[k, j] = conjugate(found[j, k], real)
+    return found
