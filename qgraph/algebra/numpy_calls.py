@@ -22,7 +22,7 @@ def _bessel(order: np.ndarray, argument: np.ndarray) -> np.ndarray:
     return _special("jv", order, argument)
 
 
-def _past_one(function: Call, value: np.ndarray) -> np.ndarray:
+def _past_one(function: np.ufunc, value: np.ndarray) -> np.ndarray:
     """An inverse function where it leaves the reals, on the side of the cut that sympy takes."""
     if np.isrealobj(value) and np.all(np.abs(value) <= 1):
         return function(value)

@@ -22,9 +22,9 @@ def contents_of(result: object, named: bool = False) -> Contents:
     if isinstance(result, Herald):
         return _herald(result, named)
     form = _closed_form(result)
-    if isinstance(result, State | MixedState) and not (form and form.definitions):
-        return as_it_stands(result) if has_terms(result) else _endless(result, form)
     if form is None or not form.definitions or not (named or _prints_by_names(result, form)):
+        if isinstance(result, State | MixedState) and not has_terms(result):
+            return _endless(result, form)
         return as_it_stands(result)
     contents = as_it_stands(form)
     if isinstance(result, Moments) and isinstance(form, Formulas):
@@ -48,7 +48,8 @@ def _endless(state: State | MixedState, form: Formulas[Hashable] | ClosedForm | 
     what = summary(density_of(state))
     if form is None:
         return Contents({}, notes=[what])
-    return as_it_stands(form)._replace(notes=[f"the first terms of {what}"])
+    first = as_it_stands(form)
+    return first._replace(notes=[*first.notes, f"the first terms of {what}"])
 
 
 def is_shown_by_names(result: object) -> bool:

@@ -127,7 +127,7 @@ def _as_matrix(quantity: Quantity, width: float) -> str | None:
     array = np.asarray(quantity.value) if len(quantity.axes) == 2 else np.empty(0)
     if array.ndim != 2 or not 0 < array.size <= _MOST_CELLS:
         return None
-    cells = [list(map(_right, row)) for row in array.tolist()]
+    cells = [list(map(_right, row)) for row in np.atleast_2d(array)]
     if not all(isinstance(cell, sp.Basic) for row in cells for cell in row):
         return None
     return matrix_tex(cells, width)

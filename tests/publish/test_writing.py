@@ -122,3 +122,14 @@ def test_a_deeply_nested_formula_is_typeset_in_names_and_refused_as_text():
 def test_light_with_no_list_of_terms_and_a_herald_that_never_fires():
     assert qg.text(qg.coherent(1e4)) == "coherent(10000)"
     assert qg.text(qg.herald(made.beam_splitter(), (1, 1), {"C": 1})) == "P(herald) = 0"
+
+
+def test_a_result_too_large_to_expand_goes_through_its_closed_form():
+    found = qg.probabilities(made.membranes(4), (1, 1))
+    assert len(qg.text(found)) < 5000 and len(qg.latex(found)) < 12_000
+    function = qg.lambdify(found)
+    values = {
+        x: {"r": 0.6, "t": 0.8}.get(x[0], n / 3) for n, x in enumerate(function.parameters, 1)
+    }
+    right = qg.probability(made.membranes(4).response(values), (1, 1), (1, 1))
+    assert function(**values)[1, 1] == pytest.approx(right, rel=1e-10)
