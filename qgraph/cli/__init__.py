@@ -1,8 +1,8 @@
 """The `qgraph` command.
 
 Start at `commands`, which has a function for each. `arguments` declares their flags, `job` reads
-the file and the flags that they share, `reports` lays a result out as text, JSON or CSV, and
-`output` writes it.
+the file and the flags that they share, `reports` lays a result out as text, LaTeX, JSON or CSV,
+and `output` writes it.
 """
 
 import os
@@ -12,7 +12,9 @@ from collections.abc import Sequence
 
 from ..support.errors import QGraphError
 from ..support.streams import spell_out_on_narrow_streams
+from ..support.text import printing_width
 from .arguments import parser
+from .output import columns_for
 
 REFUSED = 2
 INTERRUPTED = 130  # as a shell reports SIGINT
@@ -24,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     spell_out_on_narrow_streams()
     options = parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), printing_width(columns_for(options)):
             warnings.showwarning = _show_warning
             status = options.command(options)
             sys.stdout.flush()

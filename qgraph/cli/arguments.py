@@ -11,6 +11,7 @@ _EXAMPLES = """examples:
   qgraph run cavity.yaml
   qgraph run cavity.yaml --set R=90% --set phi=0 --json
   qgraph run cavity.yaml --sweep phi=0:pi:200 -o fringe.csv --plot fringe.png
+  qgraph run cavity.yaml --set R= --set phi= --named --latex
   qgraph response cavity.yaml --set R= --set phi=
   qgraph response cavity.yaml --sweep phi=-1:1:200 --plot spectrum.png
   qgraph beat lock.yaml A C f --sweep detuning=-3e7:3e7:200 -o error.csv
@@ -21,7 +22,8 @@ _EXAMPLES = """examples:
   qgraph derive cavity.yaml --set R= --set phi= -o derivation.tex
 """
 _EXIT_STATUS = "exit status: 0 done, 1 not unitary (check), 2 refused"
-_TABLE_ENDINGS = ".csv, .json or text"
+_FORMATS = {"json": "JSON", "csv": "CSV", "latex": "LaTeX"}
+_TABLE_ENDINGS = ".csv, .json, .tex or text"
 
 
 def parser() -> ArgumentParser:
@@ -46,7 +48,9 @@ def parser() -> ArgumentParser:
             allow_abbrev=False,
         )
         # A flag that a command lacks reads as one that was not given.
-        command.set_defaults(command=function, sweep=[], scheduler=None, format=None, plot=None)
+        command.set_defaults(
+            command=function, sweep=[], scheduler=None, format=None, plot=None, output=None
+        )
         return command
 
     _declare_run(add_command(commands.run))
@@ -55,8 +59,8 @@ def parser() -> ArgumentParser:
     _declare_qubits(add_command(commands.qubits))
     _declare_check(add_command(commands.check))
     _declare_sample(add_command(commands.sample))
-    _add_file_flags(add_command(commands.draw), ".png, .svg, .pdf, .tex (TikZ) or .dot")
-    _add_file_flags(add_command(commands.derive), ".tex, .png, .svg, .pdf or text")
+    _declare_picture(add_command(commands.draw), ".png, .svg, .pdf, .tex (TikZ) or .dot")
+    _declare_picture(add_command(commands.derive), ".tex, .png, .svg, .pdf or text")
     add_command(commands.example)
     return top
 
@@ -69,6 +73,7 @@ def _examples_of(name: str) -> str:
 def _declare_run(command: ArgumentParser) -> None:
     _add_table_flags(command)
     _add_plot_flag(command)
+    _add_named_flag(command)
 
 
 def _declare_response(command: ArgumentParser) -> None:
@@ -77,9 +82,7 @@ def _declare_response(command: ArgumentParser) -> None:
     command.add_argument(
         "--fraction", action="store_true", help="each entry as one cancelled fraction"
     )
-    command.add_argument(
-        "--named", action="store_true", help="a closed form with named intermediates"
-    )
+    _add_named_flag(command)
 
 
 def _declare_beat(command: ArgumentParser) -> None:
@@ -97,9 +100,9 @@ def _declare_qubits(command: ArgumentParser) -> None:
 
 
 def _declare_check(command: ArgumentParser) -> None:
-    _add_file_flags(command, ".json or text")
+    _add_file_flags(command, ".json, .tex or text")
     _add_sweep_flag(command)
-    _add_format_flags(command, "json")
+    _add_format_flags(command, "json", "latex")
     command.add_argument(
         "--photons", type=int, default=2, help="check states of up to this many photons (default 2)"
     )
@@ -109,6 +112,17 @@ def _declare_sample(command: ArgumentParser) -> None:
     _add_table_flags(command)
     command.add_argument("--shots", type=int, default=10, help="how many samples (default 10)")
     command.add_argument("--seed", type=int, help="the same seed gives the same samples")
+
+
+def _declare_picture(command: ArgumentParser, endings: str) -> None:
+    _add_file_flags(command, endings)
+    _add_format_flags(command, "latex")
+
+
+def _add_named_flag(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--named", action="store_true", help="a closed form with named intermediates"
+    )
 
 
 def _add_file_flags(command: ArgumentParser, endings: str) -> None:
@@ -131,7 +145,7 @@ def _add_local_table_flags(command: ArgumentParser) -> None:
     """Those of every command whose result is a table over a sweep."""
     _add_file_flags(command, _TABLE_ENDINGS)
     _add_sweep_flag(command)
-    _add_format_flags(command, "json", "csv")
+    _add_format_flags(command, "json", "csv", "latex")
 
 
 def _add_table_flags(command: ArgumentParser) -> None:
@@ -156,7 +170,11 @@ def _add_format_flags(command: ArgumentParser, *formats: str) -> None:
     one_of = command.add_mutually_exclusive_group()
     for name in formats:
         one_of.add_argument(
-            f"--{name}", dest="format", action="store_const", const=name, help=f"as {name.upper()}"
+            f"--{name}",
+            dest="format",
+            action="store_const",
+            const=name,
+            help=f"as {_FORMATS[name]}",
         )
 
 

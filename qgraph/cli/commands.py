@@ -19,10 +19,12 @@ from ..graph.system import as_point
 from ..io.experiment import plan_of
 from ..io.sweeps import Sweep
 from ..optics.setup import Setup
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, listing
 from ..support.tables import plain_text
+from ..support.text import wrapped
 from . import reports
 from .job import Job, open_job
+from .named_report import NamedProbabilities
 from .output import IMAGE_ENDINGS, ending_of, write_data, write_image, write_report, write_text
 
 if TYPE_CHECKING:
@@ -57,26 +59,25 @@ def run(options: Namespace) -> None:
             return pictures.fringes(values, found, xlabel=name)
 
         inputs = tuple(plan_of(job.experiment).point(job.values).inputs)
-        report = reports.Probabilities(found, inputs, job.sweep)
-        write_report(options, report, plot)
+        if options.named:
+            write_report(options, NamedProbabilities(found, inputs), plot)
+        else:
+            write_report(options, reports.Probabilities(found, inputs, job.sweep), plot)
 
 
 def response(options: Namespace) -> None:
     """print the response matrix [out, in]"""
     with open_job(options) as job:
         found = job.experiment.response(job.values, executor=job.executor)
-        definitions: reports.Definitions = []
         if options.fraction:
             found = Response(found.fraction(), found.inputs, found.outputs)
-        elif options.named:
-            definitions, matrix = found.closed_form()
-            found = Response(matrix, found.inputs, found.outputs)
+        named = options.named and not options.fraction
 
         def plot() -> "Axes":
             name, values = _only_axis(job.sweep)
             return pictures.spectrum(values, found, xlabel=name)
 
-        write_report(options, reports.Matrix(found, definitions, job.sweep), plot)
+        write_report(options, reports.Matrix(found, named, job.sweep), plot)
 
 
 def beat(options: Namespace) -> None:
@@ -132,10 +133,10 @@ def draw(options: Namespace) -> None:
             graph.parameters = dict.fromkeys(graph.parameters.keys() - {"detuning"})
             graph = graph.reduce(values).original
         ending = ending_of(options.output)
-        if ending in IMAGE_ENDINGS:
-            write_image(options.output, lambda: pictures.graph(graph))
-        elif ending in (".tex", ".tikz"):
+        if options.format == "latex" or ending in (".tex", ".tikz"):
             write_text(options.output, pictures.tikz(graph))
+        elif ending in IMAGE_ENDINGS:
+            write_image(options.output, lambda: pictures.graph(graph))
         elif ending in ("", ".dot", ".gv"):
             write_data(options.output, pictures.dot(graph))
         else:
@@ -150,10 +151,10 @@ def derive(options: Namespace) -> None:
         graph = _graph(job)
         reduction = graph.reduce(_single_values(job, graph))
         ending = ending_of(options.output)
-        if ending in IMAGE_ENDINGS:
-            write_image(options.output, lambda: pictures.reduction(reduction))
-        elif ending == ".tex":
+        if options.format == "latex" or ending == ".tex":
             write_text(options.output, pictures.latex(reduction))
+        elif ending in IMAGE_ENDINGS:
+            write_image(options.output, lambda: pictures.reduction(reduction))
         else:
             write_text(options.output, _steps_as_text(reduction))
 
@@ -204,7 +205,10 @@ def _single_values(job: Job, graph: Graph) -> dict[str, Value]:
 
 
 def _steps_as_text(reduction: Reduction) -> str:
-    lines = [f"{n}. {step}" for n, step in enumerate(reduction.steps, start=1)]
+    lines = []
+    for number, step in enumerate(reduction.steps, start=1):
+        defined = [f"{name} = {plain_text(value)}" for name, value in step.definitions.items()]
+        lines.append("; ".join([f"{number}. {step.rule} at {listing(step.vertices)}", *defined]))
     for source, target, weight in reduction.graph.edges:
         lines.append(f"Γ({source} → {target}) = {plain_text(weight)}")
-    return "\n".join(lines) + "\n"
+    return "\n".join(map(wrapped, lines)) + "\n"

@@ -1,6 +1,7 @@
 """Where results go: to standard output or to a file, whose ending chooses the format."""
 
 import io
+import shutil
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ..io.files import write_whole
 from ..support.errors import QGraphError
 from ..support.streams import write_utf8
+from ..support.text import WIDTH
 from .reports import Report
 
 if TYPE_CHECKING:
@@ -27,6 +29,11 @@ _MOST_PIXELS = 16_000  # along the longer side
 def ending_of(path: str | None) -> str:
     """Such as ".csv"; empty if there is no path."""
     return Path(path).suffix.lower() if path else ""
+
+
+def columns_for(options: Namespace) -> int:
+    """The terminal's, which COLUMNS overrides. A pipe or a file has the usual width."""
+    return WIDTH if options.output else shutil.get_terminal_size((WIDTH, 0)).columns
 
 
 def check_destinations(options: Namespace) -> None:
@@ -72,6 +79,8 @@ def write_report(options: Namespace, report: Report, plot: Plot | None = None) -
         write_data(options.output, report.json())
     elif kind == "csv":
         write_data(options.output, report.csv())
+    elif kind in ("latex", "tex"):
+        write_text(options.output, report.latex())
     else:
         write_text(options.output, report.text())
     if image is not None:

@@ -1,4 +1,4 @@
-"""Results as a table, JSON or CSV. A new kind of result is a subclass of `Report`."""
+"""Results as a table, LaTeX, JSON or CSV. A new kind of result is a subclass of `Report`."""
 
 import csv
 import io
@@ -6,7 +6,6 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -18,14 +17,17 @@ from ..channel.unitarity import Leak, Unitarity
 from ..detection.distribution import Distribution, counts_table
 from ..graph.response import Response, solution_of
 from ..io.sweeps import Sweep
+from ..publish.contents import contents_of, is_shown_by_names
+from ..publish.kinds import Definitions, Quantity
+from ..publish.writing import contents_latex, contents_text, latex, text
+from ..support.latex import tex, tex_label, tex_name
 from ..support.limits import afford
+from ..support.page import tabbed
 from ..support.tables import Table, plain_text
-
-Definitions: TypeAlias = Sequence[tuple[sp.Symbol, sp.Expr]]
-"""The named intermediates of a closed form."""
 
 _MOST_LINES = 200  # of a table of probabilities; JSON and CSV are complete
 _BYTES_PER_NUMBER = 150.0  # a float in a list, and then as text
+_TYPESET_DIGITS = 6
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -39,6 +41,11 @@ class Report(ABC):
         rows = self._rows()
         header = [str(name) for name in next(rows)]
         return f"{Table('', header, list(rows))}\n"
+
+    def latex(self) -> str:
+        rows = self._rows()
+        header = [tex_label(str(name)) for name in next(rows)]
+        return tabbed([header, *(list(map(_tex_cell, row)) for row in rows)]) + "\n"
 
     def json(self) -> str:
         data = self._data()
@@ -87,6 +94,8 @@ class Probabilities(Report):
         if self._sweep:
             return super().text()
         found = self._found
+        if is_shown_by_names(found):
+            return text(found) + "\n"
         table = counts_table(found, _MOST_LINES)
         if found.array.dtype == object and not symbols_in(found.array):
             table.header = [*table.header, "decimal"]
@@ -94,6 +103,9 @@ class Probabilities(Report):
         if len(found) > _MOST_LINES:
             table.notes = [*table.notes, "--csv and --json list every outcome"]
         return f"{table}\n"
+
+    def latex(self) -> str:
+        return super().latex() if self._sweep else latex(self._found) + "\n"
 
     def _rows(self) -> Iterator[Sequence[object]]:
         found = self._found
@@ -118,7 +130,7 @@ class Probabilities(Report):
         for outcome, probability in zip(found, np.moveaxis(array, -1, 0)):
             entry = {"outcome": list(outcome), "probability": _plain(probability)}
             if isinstance(probability, sp.Basic):
-                entry["exact"] = str(probability)
+                entry["exact"] = plain_text(probability)
             entries.append(entry)
         return {
             "inputs": list(self._inputs),
@@ -130,22 +142,29 @@ class Probabilities(Report):
 
 
 class Matrix(Report):
-    """A row for each point, input and output."""
+    """A row for each point, input and output. If it is `named`, its intermediates come first."""
 
-    def __init__(self, found: Response, definitions: Definitions, sweep: Sweep) -> None:
+    def __init__(self, found: Response, named: bool, sweep: Sweep) -> None:
         super().__init__(sweep)
+        self._whole, self._named = found, named
         self._found = found
-        self._definitions = definitions
+        self._definitions: Definitions = []
+        if named:
+            self._definitions, matrix = found.closed_form()
+            self._found = Response(matrix, found.inputs, found.outputs)
 
     def text(self) -> str:
         if self._sweep:
             return super().text()
-        lines = [f"{name} = {value}" for name, value in self._definitions]
-        for source in self._found.inputs:
-            for target in self._found.outputs:
-                factor = plain_text(self._found.factor(source, target))
-                lines.append(f"Γ({source} → {target}) = {factor}")
-        return "\n".join(lines) + "\n"
+        contents = contents_of(self._whole, self._named)
+        [gamma] = contents.quantities.values()
+        by_input = Quantity("Γ", np.asarray(gamma.value).T, gamma.axes[::-1], entry="Γ({} → {})")
+        return contents_text(contents._replace(quantities={None: by_input})) + "\n"
+
+    def latex(self) -> str:
+        if self._sweep:
+            return super().latex()
+        return contents_latex(contents_of(self._whole, self._named)) + "\n"
 
     def _rows(self) -> Iterator[Sequence[object]]:
         array = self._over_sweep(solution_of(self._found).whole.array, own_axes=2)
@@ -154,12 +173,12 @@ class Matrix(Report):
         entry_columns = ["amplitude"] if is_symbolic else ["re", "im", "power"]
         yield [*self._sweep, "input", "output", *entry_columns]
         for name, value in self._definitions:
-            yield [str(name), "", str(value)]
+            yield [str(name), "", plain_text(value)]
         for index, values in self._points():
             for (column, row), entry in np.ndenumerate(array[index].T):
                 ports = [self._found.inputs[column], self._found.outputs[row]]
                 if is_symbolic:
-                    yield [*values, *ports, str(entry)]
+                    yield [*values, *ports, plain_text(entry)]
                 else:
                     number = to_complex(entry)
                     yield [*values, *ports, number.real, number.imag, abs(number) ** 2]
@@ -172,8 +191,10 @@ class Matrix(Report):
             "outputs": list(self._found.outputs),
         }
         if array.dtype == object:
-            data["exact"] = [list(map(str, row)) for row in array]
-            data["definitions"] = {str(name): str(value) for name, value in self._definitions}
+            data["exact"] = [list(map(plain_text, row)) for row in array]
+            data["definitions"] = {
+                str(name): plain_text(value) for name, value in self._definitions
+            }
         if not _has_symbols(array):
             numbers = array.astype(complex)
             data["matrix"] = {"re": numbers.real.tolist(), "im": numbers.imag.tolist()}
@@ -212,7 +233,12 @@ class Quantities(Report):
     def text(self) -> str:
         if self._sweep:
             return super().text()
-        return "".join(f"{name} = {plain_text(x.item())}\n" for name, x in self._found.items())
+        return text({name: x.item() for name, x in self._found.items()}) + "\n"
+
+    def latex(self) -> str:
+        if self._sweep:
+            return super().latex()
+        return latex({name: x.item() for name, x in self._found.items()}) + "\n"
 
     def _rows(self) -> Iterator[Sequence[object]]:
         _afford_text(sum(array.size for array in self._found.values()))
@@ -243,6 +269,9 @@ class Check(Report):
     def text(self) -> str:
         return f"{self._found}\n"
 
+    def latex(self) -> str:
+        return latex(self._found) + "\n"
+
     def _rows(self) -> Iterator[Sequence[object]]:
         yield ["check", "error"]
         for name, error in self._found.checks.items():
@@ -267,13 +296,19 @@ def _plain(value: RealResult) -> object:
     if isinstance(value, np.ndarray) and value.ndim > 0:
         return np.where(np.isfinite(value), value, np.array(None)).tolist()
     if symbols_in([value]):
-        return str(value)
+        return plain_text(value)
     number = to_complex(value).real
     return number if math.isfinite(number) else None
 
 
 def _has_symbols(array: np.ndarray) -> bool:
     return array.dtype == object and bool(symbols_in(array.flat))
+
+
+def _tex_cell(value: object) -> str:
+    if isinstance(value, float) and math.isfinite(value):
+        return tex(value, _TYPESET_DIGITS)
+    return tex_name(plain_text(value))
 
 
 def _csv_cell(value: object) -> object:

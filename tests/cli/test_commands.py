@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.special import jv
 
 import qgraph as qg
@@ -227,3 +228,40 @@ def test_version_and_every_example_in_the_help(qgraph, capsys):
     assert len(commands) > 5
     for command in commands:
         qgraph(*command)
+
+
+SYMBOLS = ("--set", "R=", "--set", "phi=")
+
+
+@pytest.mark.parametrize("command", [["run"], ["run", "--named"], ["response"], ["derive"]])
+def test_formulas_fit_the_terminal(qgraph, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "40")
+    assert 20 < max(map(len, qgraph(*command, CAVITY, *SYMBOLS).splitlines())) <= 40
+
+
+def test_named_probabilities_give_the_numbers(qgraph, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")  # which does not wrap data
+    data = json.loads(qgraph("run", CAVITY, *SYMBOLS, "--named", "--json"))
+    values = {"R": sp.Rational(1, 2), "phi": sp.pi / 2}
+    for name, formula in data["definitions"].items():
+        assert "\n" not in formula
+        values[name] = sp.sympify(formula, locals=values)
+    [formula] = [each["exact"] for each in data["probabilities"] if each["outcome"] == [1, 1]]
+    assert complex(sp.sympify(formula, locals=values)) == pytest.approx(49 / 81)
+    assert "floats" in qgraph("run", CAVITY, "--set", "R=0.3", "--named", status=2)
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        (["run"], r"P(1,1) &= \frac{49}{81}"),
+        (["run", "--sweep", "phi=0:1:3"], r"$0.5$ \> "),
+        (["response"], r"\Gamma"),
+        (["check"], "unitary"),
+        (["sample"], r"\begin{tabbing}"),
+        (["derive"], r"\begin{document}"),
+        (["draw"], r"\begin{tikzpicture}"),
+    ],
+)
+def test_latex(qgraph, command, expected):
+    assert expected in qgraph(*command, CAVITY, "--latex")
