@@ -11,6 +11,7 @@ DOUBLE_DIGITS = 15
 TYPED_DIGITS = 12  # a decimal this short was written by someone, and is no result of rounding
 ROUNDING = 4.5e-16  # relative; what two or three operations leave in a double
 
+_SIMPLEST = 100  # the largest denominator of a fraction that is recognised in a float
 _LONGEST_DOUBLE = 17  # digits; a sympy Float with more is not a double
 
 
@@ -43,6 +44,16 @@ def typed_decimal(value: float, tolerance: float = ROUNDING) -> sp.Rational | No
     if abs(float(text) - value) > tolerance * abs(value):
         return None
     return sp.Rational(text)
+
+
+def typed_number(value: float, tolerance: float = ROUNDING) -> sp.Rational | None:
+    """`typed_decimal`, or else a simple fraction such as 1/3."""
+    decimal = typed_decimal(value, tolerance)
+    if decimal is not None:
+        return decimal
+    simple = Fraction(value).limit_denominator(_SIMPLEST)
+    is_close = abs(float(simple) - value) <= tolerance * abs(value)
+    return sp.Rational(simple) if is_close and simple.denominator > 1 else None
 
 
 def written_digits(expression: sp.Expr) -> int:

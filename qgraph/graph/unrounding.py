@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decimal
+from ..algebra.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decimal, typed_number
 from ..algebra.trees import atoms_in, symbols_in
 from .elimination import cycles
 from .network import Network
@@ -139,7 +139,7 @@ def _shares(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[_S
 
     lost = 1 - total
     for first, second in ((0, 1), (1, 0)):
-        typed = typed_decimal(powers[first])
+        typed = typed_number(powers[first])
         # It is the reflectivity that was written if the other power follows from it in floats.
         if typed is not None and _is_remainder(powers[second], typed, lost):
             pair = {first: typed, second: total - typed}
@@ -212,7 +212,7 @@ def _with_exact_root(weight: sp.Expr) -> sp.Expr:
     factor, rest = weight.as_coeff_Mul()
     if not factor.is_Float:
         return weight
-    power = typed_decimal(float(factor) ** 2) if abs(factor) <= 1 else None
+    power = typed_number(float(factor) ** 2) if abs(factor) <= 1 else None
     if not power:
         return weight
     return sp.sign(factor) * sp.sqrt(power) * rest

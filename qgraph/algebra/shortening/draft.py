@@ -114,6 +114,10 @@ class Draft:
         return sp.Mul(sympy_rational(number), *factors)
 
 
+def cost_of(draft: Draft) -> int:
+    return draft.cost
+
+
 def _has_no_natural_sign(block: Block) -> bool:
     """Whether a sum is a difference, which may as well be turned round."""
     return not block.is_named and any(term.number < 0 for term in block.terms)

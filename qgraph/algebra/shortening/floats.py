@@ -43,14 +43,27 @@ def _may_cancel(top: Polynomial, bottom: Polynomial) -> bool:
 
 
 def _has_positive_sums(form: sp.Expr, digits: float) -> bool:
-    """Whether each factor is a sum of squares, which rounds no worse than its amplitudes did."""
+    """Whether each factor is nearly constant, or a sum of squares that rounds as amplitudes do."""
     for factor in sp.Mul.make_args(form):
         base, _ = factor.as_base_exp()
-        for term in base.args if base.is_Add else ():
+        for term in base.args if base.is_Add and not _is_nearly_constant(base) else ():
             number, rest = term.as_coeff_Mul()
             if number < 0 or not all(_is_square(x, digits) for x in sp.Mul.make_args(rest)):
                 return False
     return True
+
+
+def _is_nearly_constant(total: sp.Add) -> bool:
+    constant, terms = total.as_coeff_add()
+    return bool(sum(map(_greatest, terms)) < abs(constant) / 2)
+
+
+def _greatest(term: sp.Expr) -> sp.Expr:
+    """A bound on a multiple of sines and cosines. Any other term has none."""
+    size, rest = term.as_coeff_Mul()
+    waves = (factor.as_base_exp() for factor in sp.Mul.make_args(rest))
+    is_bounded = all(isinstance(x, sp.sin | sp.cos) and n.is_positive for x, n in waves)
+    return abs(size) if is_bounded else sp.oo
 
 
 def _is_square(factor: sp.Expr, digits: float) -> bool:
@@ -72,7 +85,10 @@ def _rounded(node: sp.Expr, digits: int) -> sp.Expr:
     if node.is_Add or node.is_Mul:
         numbers = [x for x in node.args if x.is_number]
         others = [_rounded(x, digits) for x in node.args if not x.is_number]
-        return node.func(_rounded(node.func(*numbers), digits), *others)
+        number = _rounded(node.func(*numbers), digits)
+        if node.is_Add and _is_nearly_constant(node):  # drop what never reaches its digits
+            others = [x for x in others if _greatest(x) * 10 ** (digits - 1) > abs(number)]
+        return node.func(number, *others)
     if node.is_Pow and node.exp.is_Integer:
         return _rounded(node.base, digits) ** node.exp
     return node

@@ -1,0 +1,146 @@
+"""Write a polynomial shortly, with its phases as they are.
+
+The search has a budget counted in terms, so that a formula comes out the same on every machine.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from ..polynomials import Polynomial, places_used
+from ..ring import Ring
+from .draft import Block, Draft, cost_of, summed, terms_of
+from .factors import Factor, Factoring, Product, shared_power
+
+_WORK = 6000  # terms tried for one value; after that, sums stay multiplied out
+_WORK_IN_ALL = 60_000  # and for all the values of a ring
+_LONGEST_SEARCHED = 150  # terms of a sum
+_LONGEST_NAMED = 6  # terms of a sum that is kept whole
+
+
+class _Name(NamedTuple):
+    """A sum that is best kept whole: 1 − loss, or 1 − r², which is t²."""
+
+    polynomial: Polynomial
+    draft: Draft
+    factors: Product
+
+
+class Sums:
+    """Drafts for the polynomials of one ring."""
+
+    def __init__(self, ring: Ring, factoring: Factoring) -> None:
+        self.ring = ring
+        self.factoring = factoring
+        self._drafts: dict[tuple[str, str], Draft] = {}
+        self._work = 0
+        self._limit = _WORK
+
+    def renew_budget(self) -> None:
+        """For the next value."""
+        self._limit = min(self._work + _WORK, _WORK_IN_ALL)
+
+    def remembered(self, kind: str, key: Polynomial, make: Callable[[], Draft]) -> Draft:
+        """A draft is made once, and counts against the budget then."""
+        label = kind, str(key)
+        if label not in self._drafts:
+            self._work += len(key)
+            self._drafts[label] = make()
+        return self._drafts[label]
+
+    def may_search(self, polynomial: Polynomial) -> bool:
+        return self._work < self._limit and len(polynomial) <= _LONGEST_SEARCHED
+
+    # Products
+
+    def factored(self, *parts: Factor) -> tuple[Draft, Product]:
+        """The named sums among the factors, and the others."""
+        product = self.factoring.product(*parts)
+        names = self._take_names(product)
+        self.factoring.join(product)
+        return names, product
+
+    @cached_property
+    def _names(self) -> list[_Name]:
+        ring = self.ring
+        names: dict[str, _Name] = {}
+        for spelling in ring.spellings():
+            normal = ring.normal_form(spelling)
+            used = places_used(normal)
+            is_plain = used.isdisjoint(ring.turning) and not used.isdisjoint(ring.symbolic)
+            if 1 < len(normal) <= _LONGEST_NAMED and is_plain:
+                draft, *others = terms_of(ring, spelling)
+                if others:
+                    terms = (draft, *others)
+                    cost = sum(term.cost + 1 for term in terms) - 2  # it reads almost as a symbol
+                    block = Block(cost, partial(ring.expanded, spelling), terms, is_named=True)
+                    draft = Draft(ring, blocks={block: 1})
+                name = _Name(normal, draft, self.factoring.product(Factor(normal, 1)))
+                names.setdefault(str(normal / normal.leading_coefficient()), name)
+        return list(names.values())
+
+    def _take_names(self, product: Product) -> Draft:
+        """Remove the named sums from a product, and return them."""
+        taken = Draft(self.ring)
+        for name in self._names:
+            count = shared_power(*(int(product.power_of(x) / n) for x, n in name.factors))
+            if count:
+                for base, power in name.factors:
+                    product.multiply(base, -count * power)
+                product.number /= name.factors.number**count
+                taken *= name.draft**count
+        return taken
+
+    def product(self, polynomial: Polynomial, *, deep: bool = True) -> Draft:
+        """A polynomial in factors. Unless `deep`, each of those is left multiplied out."""
+        if len(polynomial) == 1:
+            return self._expanded(polynomial)
+
+        def make() -> Draft:
+            if not self.may_search(polynomial):
+                return self._expanded(polynomial)
+            draft, product = self.factored(Factor(polynomial, 1))
+            for base, power in product:
+                draft *= (self.sum(base) if deep else self._expanded(base)) ** power
+            return draft.scaled(product.number)
+
+        return self.remembered("deep" if deep else "shallow", polynomial, make)
+
+    # Sums
+
+    def _expanded(self, polynomial: Polynomial) -> Draft:
+        return summed(terms_of(self.ring, polynomial))
+
+    def sum(self, polynomial: Polynomial) -> Draft:
+        """One factor, as a sum."""
+        if len(polynomial) == 1:
+            return self._expanded(polynomial)
+        return self.remembered("sum", polynomial, lambda: self._shortest_sum(polynomial))
+
+    def _shortest_sum(self, polynomial: Polynomial) -> Draft:
+        """Multiplied out, or as divisor·quotient + remainder for the most promising divisors."""
+
+        def written(split: tuple[Draft, Polynomial, Polynomial], deep: bool) -> Draft:
+            divisor, quotient, rest = split
+            multiple = divisor * self.product(quotient, deep=deep)
+            return summed([self.product(rest, deep=deep), multiple])
+
+        drafts = [self._expanded(polynomial)]
+        if self.may_search(polynomial):
+            splits = sorted(self._splits(polynomial), key=lambda x: written(x, False).cost)
+            drafts += [written(split, True) for split in splits[:2]]
+        return min(drafts, key=cost_of)
+
+    def _splits(self, polynomial: Polynomial) -> Iterator[tuple[Draft, Polynomial, Polynomial]]:
+        ring, used, partners = self.ring, places_used(polynomial), self.factoring.partners
+        divisors = [(name.polynomial, name.draft) for name in self._names]
+        for place in sorted(used) if len(polynomial) > 2 else ():
+            generator = ring.context.gen(place)
+            if place in partners:
+                generator *= ring.context.gen(partners[place])
+            divisors.append((generator, self._expanded(generator)))
+        for divisor, draft in divisors:
+            if places_used(divisor) <= used:
+                quotient, rest = divmod(polynomial, divisor)
+                if not quotient.is_zero() and not rest.is_zero():
+                    yield draft, quotient, rest
