@@ -149,9 +149,11 @@ class Matrix(Report):
         self._whole, self._named = found, named
         self._found = found
         self._definitions: Definitions = []
+        self._relations: Sequence[sp.Expr] = ()
         if named:
-            self._definitions, matrix = found.closed_form()
-            self._found = Response(matrix, found.inputs, found.outputs)
+            form = found.closed_form()
+            self._definitions, self._relations = form.definitions, form.relations
+            self._found = Response(form.matrix, found.inputs, found.outputs)
 
     def text(self) -> str:
         if self._sweep:
@@ -195,6 +197,8 @@ class Matrix(Report):
             data["definitions"] = {
                 str(name): plain_text(value) for name, value in self._definitions
             }
+        if self._relations:
+            data["relations"] = [f"{plain_text(relation + 1)} = 1" for relation in self._relations]
         if not _has_symbols(array):
             numbers = array.astype(complex)
             data["matrix"] = {"re": numbers.real.tolist(), "im": numbers.imag.tolist()}

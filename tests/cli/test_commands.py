@@ -265,3 +265,9 @@ def test_named_probabilities_give_the_numbers(qgraph, monkeypatch):
 )
 def test_latex(qgraph, command, expected):
     assert expected in qgraph(*command, CAVITY, "--latex")
+
+
+def test_a_named_response_says_what_it_assumes(qgraph):
+    qg.save("a.yaml", qg.interferometers.fabry_perot(qg.Mirror(r="r", t="t"), phase="phi"))
+    data = json.loads(qgraph("response", "a.yaml", "--named", "--json"))
+    assert data["relations"] == ["r**2 + t**2 = 1"]
