@@ -48,6 +48,11 @@ class Names:
             self.descriptions[symbol] = what
         return symbol
 
+    def numbered(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Symbol:
+        """As `define`, with the first free number after a `letter`."""
+        number = next(n for n in count(1) if f"{letter}{n}" not in self._taken)
+        return self.define(f"{letter}_{number}", value, "", **assumptions)
+
     def shorthand(self, name: str, value: sp.Expr, what: str = "", **assumptions: bool) -> sp.Expr:
         """As `define`, but a number stays as it is."""
         return self.define(name, value, what, **assumptions) if symbols_in([value]) else value

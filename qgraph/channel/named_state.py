@@ -1,7 +1,7 @@
 """The state at the outputs, in terms of the named entries of a response."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import partial
 from itertools import product
 
@@ -18,7 +18,7 @@ from ..states.by_outcome import (
     first_outcomes,
     outcome_label,
 )
-from ..states.state import QuantumState
+from ..states.state import QuantumState, mode_names
 from ..support.limits import afford
 from .named_response import NamedResponse
 from .paths import Paths, Ways, fock_branches
@@ -40,7 +40,8 @@ def ket_formulas(
         listed.sort(key=_in_order)
         using = [amplitudes(outcome) for outcome in listed]
     else:
-        listed, using = first_outcomes(len(scenario.outputs), 2), [*paths.matrix.flat, success]
+        listed = [x for x in first_outcomes(len(scenario.outputs), 2) if amplitudes(x) != 0]
+        using = [*paths.matrix.flat, success]
     entries = by_outcome(scenario.outputs, listed, amplitudes)
     return response.names.formulas(entries, partial(outcome_label, "psi"), using, response.notes)
 
@@ -117,13 +118,21 @@ def _listed_element(
     return elements.get((bra, ket), sp.S.Zero)
 
 
+def endless_formulas(
+    response: NamedResponse,
+    modes: tuple[str, ...],
+    element: Callable[[Outcome, Outcome], sp.Expr],
+    using: Iterable[sp.Expr],
+) -> Formulas[Hashable]:
+    """Of mixed light with no last term, whose every `element` needs only the names in `using`."""
+    entries = by_bra_and_ket(modes, product(first_outcomes(len(modes), 1), repeat=2), element)
+    return response.names.formulas(entries, element_label, using, response.notes)
+
+
 def endless_mixture_formulas(response: NamedResponse, state: QuantumState) -> Formulas[Hashable]:
     """Of a `state` in closed form that has passed the matrix of names."""
-    assert state.modes is not None
-    first = first_outcomes(len(state.modes), 1)
     element = partial(_tidy_element, state, response.real)
-    entries = by_bra_and_ket(state.modes, product(first, repeat=2), element)
-    return response.names.formulas(entries, element_label, response.matrix.flat, response.notes)
+    return endless_formulas(response, mode_names(state), element, response.matrix.flat)
 
 
 def _tidy_element(state: QuantumState, real: frozenset[str], bra: Outcome, ket: Outcome) -> sp.Expr:

@@ -53,14 +53,14 @@ class Paths:
         self.real = response.real
         self.matrix = scenario.watched_part(response.matrix)
         given = scenario.mode_efficiencies or (1,) * len(self.matrix)
-        self._efficiencies = [_plain(x) for x in given]
+        self._efficiencies = [plain(x) for x in given]
         inputs = range(self.matrix.shape[1])
         # Photons that overlap fully go by the name of the first of them.
         self._kinds = [next(j for j in inputs if self._overlap(j, k) == 1) for k in inputs]
 
     def _overlap(self, bra: int, ket: int) -> sp.Expr:
         overlaps = self._scenario.overlaps
-        return sp.S.One if overlaps is None or bra == ket else _plain(overlaps[bra, ket])
+        return sp.S.One if overlaps is None or bra == ket else plain(overlaps[bra, ket])
 
     @cached_property
     def lost(self) -> np.ndarray:
@@ -104,7 +104,7 @@ class Paths:
         afford("This closed form", _INSTEAD, terms=_TERMS_PER_WAY * capped(size))
         found: dict[Outcome, dict[Marks, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
         for counts, amplitude in terms:
-            weight = _plain(amplitude) * sp.sqrt(factorials(counts))
+            weight = plain(amplitude) * sp.sqrt(factorials(counts))
             choices = [list(self._spread(j, ends[j], n)) for j, n in enumerate(counts)]
             for way in product(*choices):
                 checkpoint()
@@ -177,7 +177,7 @@ class Paths:
         return sp.Mul(self._lost_product(bra, ket), *arrived)
 
 
-def _plain(value: object) -> sp.Expr:
+def plain(value: object) -> sp.Expr:
     """As sympy's, with no 1.0 or 0.0 to clutter a formula."""
     found = sp.sympify(value)
     return next((sp.Integer(n) for n in (0, 1) if (found - n).is_zero), found)
@@ -223,4 +223,4 @@ def _permanent(
 def fock_branches(scenario: Scenario) -> Iterator[tuple[sp.Expr, list[tuple[Outcome, sp.Expr]]]]:
     """The weight and the terms of each branch of the light."""
     for weight, (counts, amplitudes) in zip(scenario.light.weights, scenario.light.terms):
-        yield _plain(weight), list(zip(map(tuple, counts.tolist()), amplitudes))
+        yield plain(weight), list(zip(map(tuple, counts.tolist()), amplitudes))

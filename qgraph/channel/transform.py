@@ -28,8 +28,9 @@ from .arithmetic import ExactArithmetic
 from .channel import Channel, open_channel
 from .deferred import Deferred, is_small, relations_of, require_expandable
 from .deferred_state import DeferredKet, DeferredLossyOutput, DeferredMixture
+from .named_gaussian import NamedGaussian, has_pairings
 from .named_response import NamedResponse, has_names
-from .named_state import endless_mixture_formulas, ket_formulas, mixture_formulas
+from .named_state import endless_formulas, endless_mixture_formulas, ket_formulas, mixture_formulas
 from .one_mode import attenuated, is_long_mixture
 from .output import lossless_part, output_branches
 from .output_state import output_expansion
@@ -130,6 +131,9 @@ def _formulas(scenario: Scenario, is_pure: bool) -> Formulas[Hashable]:
         return ket_formulas(response, scenario, sp.S.One)
     if scenario.light.field is None:
         return mixture_formulas(response, scenario, sp.S.One, lambda _: sp.S.One)
+    if has_pairings(scenario):
+        light = NamedGaussian(response, scenario)
+        return endless_formulas(response, scenario.outputs, light.element, light.parts)
     return endless_mixture_formulas(response, _output(response.standing_in(scenario)))
 
 

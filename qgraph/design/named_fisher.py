@@ -151,7 +151,9 @@ def counts_information(varied: Variation, measurement: Measurement) -> Formulas[
             means = ((counts.means[port], own.threshold) for port, own in detectors.items())
             terms = (information.term(x, sp.exp(x) - 1 if click else x) for x, click in means)
             return _finished(varied, response, sp.Add(*terms))
-        if not all(detector.threshold for detector in detectors.values()):
+        if not counts.only_clicks:
+            if measurement.scenario.is_brightness_symbolic:
+                raise QGraphError(ENDLESS_SUM)
             listed = distribution_of(standing_in(response, measurement))
             if symbols_in([listed.truncated]):
                 raise QGraphError(ENDLESS_SUM)

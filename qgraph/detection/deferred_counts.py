@@ -14,13 +14,13 @@ from ..algebra.types import RealResult
 from ..channel.deferred import Deferred, ShownInNames, is_small, relations_of, require_expandable
 from ..channel.input_light import require_normalised
 from ..channel.named_response import has_names
-from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome
+from ..states.basis import Basis, CountsByPort, Listed, Outcome, OutcomeLike, as_outcome
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.ports import Ports
 from .conditioning import zero_error
 from .distribution import Distribution, Origin, basis_of, origin_of
-from .events import event_from
+from .events import event_from, require_within
 from .measurement import Measurement
 from .named_counts import (
     EndlessCounts,
@@ -36,6 +36,7 @@ from .readout import require_listable_dark_counts
 from .routes import plan_count
 from .statistics import placed
 
+_SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
 
 
@@ -209,10 +210,13 @@ class DeferredDistribution(ShownInNames, Distribution):
         counts = None if self._is_tiny else self._named()
         if counts is None:
             return tuple(self._work.value.postselect(condition))
-        if isinstance(counts, EndlessCounts):
-            listed = _whole(standing_in(counts.response, counts.measurement))
-            return tuple(listed.postselect(condition))
         outcomes = np.array(counts.outcomes, dtype=int).reshape(-1, len(self.outputs))
+        if isinstance(counts, EndlessCounts) and not counts.only_clicks:
+            if not self._scenario.is_brightness_symbolic:
+                listed = _whole(standing_in(counts.response, counts.measurement))
+                return tuple(listed.postselect(condition))
+            outcomes = np.array(counts.up_to(_SELECTED_PHOTONS))
+            require_within(Listed(outcomes), meets)
         return tuple(map(tuple, outcomes[meets(outcomes)].tolist()))
 
     def _followed_by(self, step: Step, outputs: tuple[str, ...]) -> "DeferredDistribution":

@@ -1,7 +1,7 @@
 """Heralding: the chance that some detectors show given readings, and what is then left."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Unpack
@@ -27,8 +27,14 @@ from ..channel.deferred import (
 )
 from ..channel.deferred_state import DeferredKet, DeferredMixture
 from ..channel.input_light import require_normalised
+from ..channel.named_gaussian import has_pairings
 from ..channel.named_response import NamedResponse, has_names
-from ..channel.named_state import endless_mixture_formulas, ket_formulas, mixture_formulas
+from ..channel.named_state import (
+    endless_formulas,
+    endless_mixture_formulas,
+    ket_formulas,
+    mixture_formulas,
+)
 from ..channel.output import Record, output_branches
 from ..graph.lossless import is_lossless_by_construction
 from ..graph.shaking import SHAKE, Shake
@@ -47,6 +53,7 @@ from .distribution import Distribution
 from .gaussian.heralded_state import heralded_light
 from .measurement import Measurement, read_measurement
 from .named_counts import by_detector, herald_chance, named_success, standing_in
+from .named_readings import NamedReadings
 from .options import Detectors, PhotonOptions, require_known
 from .planning import distribution_of
 from .routes import plan_count
@@ -168,11 +175,16 @@ def _deferred_state(measurement: Measurement) -> State | MixedState:
 def _state_formulas(measurement: Measurement, is_pure: bool) -> Formulas[Hashable]:
     scenario = measurement.scenario
     response = NamedResponse(scenario)
-    if not is_pure and scenario.light.field is not None:
+    if not is_pure and scenario.light.field is not None and not has_pairings(scenario):
         return endless_mixture_formulas(response, _remaining(standing_in(response, measurement)))
     success = named_success(response, herald_chance(response, measurement))
     if is_pure:
         return ket_formulas(response, scenario, success)
+    if scenario.light.field is not None:
+        readings = NamedReadings(response)
+        element = partial(_given_heralds, partial(readings.element, measurement), success)
+        using = [*readings.parts(measurement), success]
+        return endless_formulas(response, scenario.outputs, element, using)
     arithmetic = ExactArithmetic(Ring([]))
 
     def firing(pattern: Outcome) -> sp.Expr:
@@ -180,6 +192,12 @@ def _state_formulas(measurement: Measurement, is_pure: bool) -> Formulas[Hashabl
         return sp.Mul(*(reading_chance(arithmetic, *herald) for herald in heralds))
 
     return mixture_formulas(response, scenario, success, firing)
+
+
+def _given_heralds(
+    joint: Callable[[Outcome, Outcome], sp.Expr], success: sp.Expr, bra: Outcome, ket: Outcome
+) -> sp.Expr:
+    return joint(bra, ket) / success
 
 
 def _heralded_terms(measurement: Measurement) -> Density:

@@ -17,6 +17,7 @@ from ..algebra.naming import subscripted
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array
 from ..channel.arithmetic import ExactArithmetic
+from ..channel.named_gaussian import has_pairings
 from ..channel.named_response import NamedResponse, is_coherent
 from ..channel.paths import Paths, fock_branches
 from ..channel.scenario import Scenario
@@ -26,6 +27,7 @@ from ..states.by_outcome import by_outcome, outcome_label
 from ..support.limits import afford, capped
 from .conditioning import zero_error
 from .measurement import Measurement
+from .named_readings import NamedReadings
 from .readout import read_out
 from .routes import plan_count
 
@@ -84,11 +86,18 @@ class EndlessCounts:
         return self.measurement.outputs
 
     @property
+    def only_clicks(self) -> bool:
+        return all(detector.threshold for detector in self.measurement.output_detectors)
+
+    @property
     def outcomes(self) -> list[Outcome]:
-        pairs = list(zip(self.outputs, self.measurement.output_detectors))
-        caps = tuple(0 if x in self.fixed else 1 if own.threshold else 2 for x, own in pairs)
-        only_clicks = all(own.threshold for x, own in pairs if x not in self.fixed)
-        most = sum(caps) if only_clicks else _LISTED_PHOTONS
+        return self.up_to(len(self.outputs) if self.only_clicks else _LISTED_PHOTONS)
+
+    def up_to(self, most: int) -> list[Outcome]:
+        """The outcomes of at `most` so many counts, beside those that are fixed."""
+        pairs = zip(self.outputs, self.measurement.output_detectors)
+        caps = tuple(0 if x in self.fixed else 1 if own.threshold else most for x, own in pairs)
+        most = min(most, sum(caps))
         space = lattice(caps, most)
         afford("This closed form", "Count fewer outputs=.", terms=capped(sum(space.sizes)))
         kept = [self.fixed.get(port, 0) for port in self.outputs]
@@ -98,6 +107,10 @@ class EndlessCounts:
     def parts(self) -> list[sp.Expr]:
         if self.means is not None:
             return list(self.means.values())
+        if self._readings is not None:
+            pairs = zip(self.outputs, self.measurement.output_detectors)
+            clicks = {port: self.fixed.get(port, int(own.threshold)) for port, own in pairs}
+            return self._readings.parts(self.measurement.showing(clicks))
         return list(self.measurement.scenario.watched_part(self.response.matrix).flat)
 
     @property
@@ -122,11 +135,20 @@ class EndlessCounts:
             for port, mean, own in zip(scenario.watched, photons, self.measurement.detectors)
         }
 
+    @cached_property
+    def _readings(self) -> NamedReadings | None:
+        """None where a formula in T is shorter, or the light has no pairings."""
+        if self.response.transfer is None and has_pairings(self.measurement.scenario):
+            return NamedReadings(self.response)
+        return None
+
     def _showing(self, readings: Mapping[str, int]) -> sp.Expr:
         shown = self.measurement.showing(readings)
         heralds = list(zip(shown.scenario.watched, shown.detectors, shown.readings))
         if any(detector.threshold and count > 1 for _, detector, count in heralds):
             return sp.S.Zero
+        if self.means is None and self._readings is not None:
+            return self._readings.element(shown)
         if self.means is None:
             chance = plan_count(standing_in(self.response, shown)).joint()[()]
             return with_real_parts(sp.sympify(chance), self.response.real)

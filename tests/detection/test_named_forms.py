@@ -87,6 +87,7 @@ CLICKS = qg.Detector("4/5", "1/100", threshold=True)
 MIXED = qg.MixedState([("1/4", qg.noon(2)), ("3/4", qg.fock(1, 0))])
 SUPERPOSED = (qg.fock(1, 1) + sp.I * qg.fock(2, 0) + (1 + sp.I) * qg.fock(0, 1)) / 2
 GRAM = [[1, sp.I / 2, "1/3"], [-sp.I / 2, 1, "1/4"], ["1/3", "1/4", 1]]
+GAUSSIAN = qg.tensor(qg.squeezed(sp.I / 4), qg.coherent((1 + 2 * sp.I) / 5))
 P = qg.probabilities
 COUNTS = {
     "two membranes": (made.membranes(2), lambda s: P(s, PAIR)),
@@ -110,6 +111,14 @@ COUNTS = {
         lambda s: P(s, qg.thermal("1/5").renamed("2"), outputs=[0], herald={2: 1}),
     ),
     "pairs": (made.membranes(3), lambda s: P(s, qg.two_mode_squeezed("1/5")).postselect({"C": 1})),
+    "lossy pairs": (lossy(), lambda s: P(s, qg.two_mode_squeezed("1/5"), detectors=CLICKS)),
+    "squeezed laser": (
+        lossy(),
+        lambda s: P(s, GAUSSIAN, detectors={"C": qg.Detector("1/2", "1/9")}),
+    ),
+    "pure Gaussian": (made.membranes(1), lambda s: P(s, GAUSSIAN)),
+    "three sources": (generic(), lambda s: P(s, qg.tensor(GAUSSIAN, qg.thermal(1)), outputs=[1])),
+    "blind Gaussian": (polarized(), lambda s: P(s, GAUSSIAN.renamed("A@H", "B@V"), outputs=["C"])),
     "laser and photon": (made.membranes(3), lambda s: P(s, qg.tensor(qg.coherent("1/2"), 1))),
 }
 
@@ -184,7 +193,8 @@ STATES = {
     "heralded": (made.membranes(3), lambda s: qg.herald(s, SUPERPOSED, {"C": 1}).state),
     "clicked": (made.membranes(3), lambda s: qg.herald(s, SUPERPOSED, {"C": 1}, CLICKS).state),
     "squeezed": (made.membranes(3), lambda s: qg.transform(s, qg.two_mode_squeezed("1/2"))),
-    "thermal": (lossy(), lambda s: qg.transform(s, qg.tensor(qg.thermal("1/2"), 0))),
+    "lossy Gaussian": (generic(), lambda s: qg.transform(s, GAUSSIAN.renamed(0, 2))),
+    "subtracted": (made.membranes(3), lambda s: qg.herald(s, GAUSSIAN, {"C": 1}, CLICKS).state),
 }
 
 
