@@ -12,7 +12,7 @@ from ..algebra.tape import Tape
 from ..algebra.trees import symbols_in
 from ..support.tasks import checkpoint
 from .compound import Compounding
-from .elimination import Elimination, Ends
+from .elimination import Elimination, Ends, cycles
 from .letters import Letters
 from .names import Named, Names, Places
 from .network import Network
@@ -41,6 +41,7 @@ _SMALL_STEPS = 1000  # of its reduction
 _SMALL_SIZE = 300  # weights in the whole of one without loops, written out
 _SMALL_TERMS = 300  # of its longest polynomial
 _FEW_POINTS = 64  # at which those terms are sampled
+_WEAK = 0.03  # an amplitude between two loops
 
 
 class _Lettered(NamedTuple):
@@ -129,11 +130,22 @@ class Writing:
         factors = (x for weight in leaves.values() for x in sp.Mul.make_args(weight))
         if any(x.has(sp.Float) and not isinstance(x, sp.exp) for x in factors):
             return False  # they would cancel in a polynomial
+        if self._has_weakly_coupled_loops():
+            return False
         if not elimination.loops:
             counting = dict.fromkeys(ARITHMETIC, operator.add)
             if sum(tape.run(elimination.entries, dict.fromkeys(leaves, 1), counting)) > _SMALL_SIZE:
                 return False
         return sampled_terms(tape, elimination, leaves, _FEW_POINTS) < _SMALL_TERMS
+
+    def _has_weakly_coupled_loops(self) -> bool:
+        """Where those resonate together, Δ is a product of small numbers, which a sum loses."""
+        loops = self._elimination.loops
+        groups = cycles(self._elimination.edges) if len(loops) > 1 else []
+        coupled = {ends for x in groups if len(loops.keys() & dict(x)) > 1 for ends in x}
+        weights = {self._leaves[leaf] for *ends, leaf in self._edges if tuple(ends) in coupled}
+        numbers = (sp.Mul(*(x for x in sp.Mul.make_args(w) if x.is_number)) for w in weights)
+        return any(0 < abs(complex(number)) < _WEAK for number in numbers)
 
     def _small(self, lettered: _Lettered) -> OneDenominator | None:
         ring = Ring(lettered.leaves.values())

@@ -168,6 +168,15 @@ def test_a_double_pass_through_many_losses_is_not_multiplied_out():
     assert sp.count_ops(setup.response().factor("A", "C")) < 200
 
 
+def test_weakly_coupled_cavities_keep_their_digits_in_floats():
+    setup = chain(*[qg.Mirror(0.999999)] * 4)
+    entry = setup.response().factor("A", "D")
+    phases = dict(zip(sp.symbols("phi1:4", real=True), [1e-7, 2e-7, -1e-7]))
+    exact = complex(entry.xreplace({x: sp.Float(v, 50) for x, v in phases.items()}).evalf(40))
+    found = sp.lambdify(list(phases), entry, "cmath")(*phases.values())
+    assert found == pytest.approx(exact, rel=1e-8, abs=0)
+
+
 def test_a_drawn_graph_has_the_determinant_in_its_own_weights():
     ends = ["AB", "BC", "BB", "CC", "CD", "CB", "DB", "DC", "DD", "DE"]
     weights = {(u, v): sp.Symbol(f"Phi_{u}{v}") for u, v in ends}
