@@ -3,6 +3,7 @@
 from functools import cached_property, partial
 
 import numpy as np
+import sympy as sp
 
 from ...algebra.ring import Ring
 from ...algebra.trees import symbols_in
@@ -71,6 +72,11 @@ class GaussianCount:
         """For the readout, which works on results."""
         return ExactArithmetic(Ring([])) if self.channel.exact else FloatArithmetic()
 
+    @property
+    def relations(self) -> tuple[sp.Expr, ...]:
+        """Those that closed forms may use."""
+        return self.channel.solution.point.network.physics.relations if self.channel.exact else ()
+
     def _cutoff(self) -> Cutoff:
         channel, counting = self.channel, self.counting
         if not counting:
@@ -133,7 +139,7 @@ class GaussianCount:
         basis, values = self.plan.run()
         values = self.arithmetic.probabilities(values[:, 0])
         basis, array, dark_left_out = self.read(Table(basis, values))
-        array = tidied(array).reshape(*channel.shape, basis.size)
+        array = tidied(array, self.relations).reshape(*channel.shape, basis.size)
         shaken = None if channel.exact else partial(_shaken, self.measurement, self.tolerance)
         truncated = self._left_out(array, dark_left_out)
         return Distribution(basis, array, self.measurement.outputs, truncated, shaken=shaken)
@@ -172,7 +178,7 @@ def binomial_moments(count: GaussianCount) -> Distribution:
 
 def photon_parity(count: GaussianCount) -> RealResult:
     """⟨(−1)ⁿ⟩ of all the photons counted, with the heralds: G at x = −1."""
-    return tidied(_series_about(count, -1, 0).array)[..., 0][()]
+    return tidied(_series_about(count, -1, 0).array, count.relations)[..., 0][()]
 
 
 def _series_about(count: GaussianCount, x: int, photons: int) -> Distribution:

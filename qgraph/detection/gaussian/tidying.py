@@ -1,7 +1,7 @@
 """Exact probabilities as a paper writes them: a sum of terms, each a root times a fraction."""
 
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Sequence, Set
 
 import numpy as np
 import sympy as sp
@@ -13,11 +13,11 @@ LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form onl
 _LONGEST_FRACTION = 10**40
 
 
-def tidied(values: np.ndarray) -> np.ndarray:
+def tidied(values: np.ndarray, relations: Sequence[sp.Expr] = ()) -> np.ndarray:
     """Terms with one root are joined, and the others kept apart. Floats pass through."""
     if values.dtype != object:
         return values
-    forms = (_rounded(_tidied(sp.sympify(value))) for value in values.flat)
+    forms = (_rounded(joined_by_roots(sp.sympify(value), relations)) for value in values.flat)
     return object_array(forms, values.shape)
 
 
@@ -53,14 +53,21 @@ def _as_floats(expression: sp.Expr, digits: int) -> sp.Expr:
     return expression.xreplace({x: sp.Float(x, digits) for x in long})
 
 
-def _tidied(value: sp.Expr) -> sp.Expr:
+def joined_by_roots(value: sp.Expr, relations: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """A sum with one short fraction for each root. Over one denominator it would only grow."""
     if sp.count_ops(value) > LONGEST_TIDIED:
         return value
     fractions: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
     for term in sp.Add.make_args(value):
         root = sp.Mul(*map(_irrational_part, sp.Mul.make_args(term)))
         fractions[root].append(term / root)
-    return sp.Add(*(root * paired(simplified(sp.Add(*x))) for root, x in fractions.items()))
+    terms = []
+    for root, parts in fractions.items():
+        ways = [root * paired(simplified(sp.Add(*parts), relations))]
+        if len(parts) == 1:  # its root may have gone into a denominator, which is then respelled
+            ways.append(root * parts[0])
+        terms.append(min(ways, key=sp.count_ops))
+    return sp.Add(*terms)
 
 
 def _irrational_part(factor: sp.Expr) -> sp.Expr:
@@ -108,16 +115,34 @@ def root(square: sp.Expr, strengths: Set[sp.Symbol]) -> sp.Expr:
 
     Such a factor never vanishes, so it keeps the sign that it has with no light at all.
     """
-    number, factors = paired(sp.factor(square)).as_coeff_mul()
-    whole, rest = sp.S.One, number
+    number, factors = paired(_in_factors(square)).as_coeff_mul()
+    dark = dict.fromkeys(strengths, sp.S.Zero)
+    whole, rest, squares = sp.S.One, number, sp.S.One
     for factor in factors:
         base, power = factor.as_base_exp()
-        at_rest = base.xreplace(dict.fromkeys(strengths, sp.S.Zero))
-        is_signed = power.is_Integer and at_rest.is_number and at_rest.is_nonzero
-        if is_signed and (power.is_even or not base.has(sp.I, sp.conjugate)):
-            sign = sp.sign(at_rest)
+        sign = _sign(base.xreplace(dark)) if power.is_Integer else None
+        if sign and (power.is_even or not base.has(sp.I, sp.conjugate)):
             whole *= (sign * base) ** (power / 2)
             rest *= sign**power
+        elif power.is_even:
+            squares *= base ** (power / 2)
         else:
             rest *= factor
-    return whole * sp.sqrt(rest)
+    # A cavity's denominator stands above and below, so its own sign need not be known.
+    if sign := _sign(simplified(squares.xreplace(dark))):
+        return whole * sign * squares * sp.sqrt(rest)
+    return whole * sp.sqrt(rest * squares**2)
+
+
+def _in_factors(square: sp.Expr) -> sp.Expr:
+    """A short form may hide a square in a sum of fractions."""
+    bases = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(square))
+    is_nested = any(x.is_Add and sp.denom(sp.together(x)).has(sp.Add) for x in bases)
+    return sp.factor(square) if is_nested else square
+
+
+def _sign(value: sp.Expr) -> int | None:
+    """Wherever it is not zero, if that is plain."""
+    if value.is_zero:
+        return None
+    return 1 if value.is_nonnegative else -1 if value.is_nonpositive else None
