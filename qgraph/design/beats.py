@@ -11,6 +11,7 @@ from ..algebra.conjugation import conjugated
 from ..algebra.forms import factored, simplified
 from ..algebra.numerics import working_in
 from ..algebra.parse import tree_size
+from ..algebra.relations import assumed, assuming, bearing_on
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult, Parameter
@@ -93,15 +94,39 @@ def _slope(point: Point, pairs: Pairs, name: str) -> ComplexResult:
 
 def _closed_form(point: Point, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
     """Gathered by products of Bessel functions, as it is written by hand."""
-    apart = [_bessels_apart(field) for field in fields]
-    fields = object_array(share * _shortest(rest, _factored) for share, rest in apart)
-    conjugates = conjugated(fields, point.network.physics.real)
-    gathered = defaultdict(list)
-    for one, other in zip(fields[pairs.upper], conjugates[pairs.lower]):
-        (first, rest), (second, others) = _bessels_apart(one), _bessels_apart(other)
-        gathered[first * second].append(rest * others)
-    total = sp.Add(*(bessels * sp.Add(*terms) for bessels, terms in gathered.items()))
-    return _shortest(total, simplified)
+    with assuming(point.network.physics.relations):
+        apart = [_bessels_apart(field) for field in fields]
+        fields = object_array(share * _shortest(_whole(rest), _factored) for share, rest in apart)
+        conjugates = conjugated(fields, point.network.physics.real)
+        gathered = defaultdict(list)
+        for upper, lower in zip(pairs.upper, pairs.lower):
+            (first, rest), (second, others) = map(
+                _bessels_apart, (fields[upper], conjugates[lower])
+            )
+            product = rest * others
+            is_power = upper == lower and tree_size(rest) <= _LONGEST_REWRITTEN
+            gathered[first * second].append(simplified(product) if is_power else product)
+        total = sp.Add(*(bessels * _with_shared_factors(x) for bessels, x in gathered.items()))
+        return _shortest(total, simplified)
+
+
+def _with_shared_factors(terms: list[sp.Expr]) -> sp.Expr:
+    """Their sum, with the factors that all have in front."""
+    shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in terms))
+    rests = (sp.Mul(*(x for x in sp.Mul.make_args(term) if x not in shared)) for term in terms)
+    return sp.Mul(*shared, sp.Add(*rests))
+
+
+def _whole(form: sp.Expr) -> sp.Expr:
+    """With one phase in each product, and no whole turns in it."""
+    if tree_size(form) > _LONGEST_REWRITTEN:
+        return form
+
+    def joined(product: sp.Mul) -> sp.Expr:
+        phases, others = sp.sift(product.args, lambda x: isinstance(x, sp.exp), binary=True)
+        return sp.Mul(*others, sp.exp(sp.expand_mul(sp.Add(*(x.args[0] for x in phases)))))
+
+    return form.replace(lambda node: node.is_Mul and node.has(sp.exp), joined)
 
 
 def _shortest(form: sp.Expr, rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
@@ -116,7 +141,8 @@ def _factored(form: sp.Expr) -> sp.Expr:
     hidden = form.xreplace(phases)
     if hidden.has(sp.Float):
         return form
-    return factored(Ring([hidden]), hidden).xreplace({x: phase for phase, x in phases.items()})
+    ring = Ring([hidden], bearing_on([hidden], assumed()))
+    return _whole(factored(ring, hidden).xreplace({x: phase for phase, x in phases.items()}))
 
 
 def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

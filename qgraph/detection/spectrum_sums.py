@@ -11,8 +11,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified_form
-from ..algebra.radicals import factored_in_roots
+from ..algebra.forms import simplified, simplified_form
+from ..algebra.hyperbolic import with_hyperbolics
 from ..algebra.real_part import re
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
@@ -60,8 +60,7 @@ def exact_spectrum(
     ring = Ring(entries, network.physics.relations)
     excess = excess_in(ring.array)
     whole, above_vacuum = (
-        factored_in_roots(simplified_form(ring, ring.constrained(value)))
-        for value in (1 + excess, excess)
+        with_hyperbolics(simplified_form(ring, value), simplified) for value in (1 + excess, excess)
     )
     form = min(whole, 1 + above_vacuum, key=sp.count_ops)
     if sp.count_ops(form) <= _LONGEST_EXPANDED:

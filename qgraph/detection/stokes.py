@@ -7,6 +7,8 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.forms import simplified
+from ..algebra.hyperbolic import with_hyperbolics
+from ..algebra.relations import assuming
 from ..algebra.trees import object_array
 from ..algebra.types import RealResult
 from ..channel.channel import is_exact_job
@@ -50,7 +52,7 @@ class Stokes(Tabular):
         if self._scenario.multimode is None and not is_exact_job(self._scenario, ""):
             return mean_stokes(self._scenario, shake)
         counts = [found.means for found in self._analysed(shake)]
-        return _stacked([counts[0] @ [1, 1], *(pair @ [1, -1] for pair in counts)])
+        return self._stacked([counts[0] @ [1, 1], *(pair @ [1, -1] for pair in counts)])
 
     def _analysed(self, shake: Shake | None = None) -> list[CountMoments]:
         """The counts behind each of the three analysers."""
@@ -65,7 +67,7 @@ class Stokes(Tabular):
         """The variance of each of the four, in the shape of `mean`."""
         matrices = [found.covariances for found in self._analysed()]
         differences = (matrix @ [1, -1] @ [1, -1] for matrix in matrices)
-        found = _stacked([matrices[0] @ [1, 1] @ [1, 1], *differences])
+        found = self._stacked([matrices[0] @ [1, 1] @ [1, 1], *differences])
         return found if found.dtype == object else np.maximum(found, 0)
 
     @cached_property
@@ -76,20 +78,25 @@ class Stokes(Tabular):
         dark = unresolved(total, lambda: self._mean(Shake(0))[..., 0])
         what = f"The light at {self.port}"
         if self.mean.dtype == object:
-            return sp.sqrt(quotient(sum(self.mean[1:] ** 2), total**2, dark, what))
+            with assuming(self._relations):
+                return sp.sqrt(quotient(sum(self.mean[1:] ** 2), total**2, dark, what))
         length = np.hypot.reduce(self.mean[..., 1:], axis=-1)
         return np.minimum(quotient(length, total, dark, what), 1)
+
+    @property
+    def _relations(self) -> tuple[sp.Expr, ...]:
+        return self._scenario.solution.point.network.physics.relations
+
+    def _stacked(self, values: list[RealResult]) -> np.ndarray:
+        if np.asarray(values[0]).dtype != object:
+            return np.stack(values, axis=-1)
+        forms = simplified(object_array(map(sp.sympify, values)), self._relations)
+        return object_array(with_hyperbolics(form, simplified) for form in forms)
 
     def _table(self) -> Table:
         names = ["S0 = H + V", "S1 = H − V", "S2 = D − A", "S3 = R − L"]
         rows = [[name, self.mean[..., n][()]] for n, name in enumerate(names)]
         return Table(f"Stokes parameters at {self.port}", ["", "mean"], rows)
-
-
-def _stacked(values: list[RealResult]) -> np.ndarray:
-    if np.asarray(values[0]).dtype == object:
-        return simplified(object_array(map(sp.sympify, values)))
-    return np.stack(values, axis=-1)
 
 
 @timed

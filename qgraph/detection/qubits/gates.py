@@ -11,6 +11,7 @@ import sympy as sp
 
 from ...algebra.conjugation import conjugated
 from ...algebra.forms import simplified
+from ...algebra.relations import assuming
 from ...algebra.types import ComplexArray, RealResult, Scalar
 from ...channel.amplitudes import transition
 from ...channel.channel import open_channel
@@ -29,7 +30,7 @@ from ..options import Imperfections
 from .analysers import fewest_settings, inverted
 from .coincidences import Coincidences, coincidences, has_fock_route, trace
 from .rails import Qubit, Rails, Register, read_rails, read_register
-from .states import as_matrix, as_qobj, solution_at
+from .states import as_matrix, as_qobj, relations_of, solution_at
 from .targets import Target, gate_matrix, ket_fidelity
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Gate(Tabular):
     def __init__(self, inputs: tuple[Qubit, ...], register: Register, choi: Coincidences) -> None:
         self._inputs = inputs
         self._register = register
+        self._relations = relations_of(register)
         self._choi, self._never = choi
         self._normalised = choi.normalised()
         self._shape = math.prod(register.levels), math.prod(qubit.levels for qubit in inputs)
@@ -51,7 +53,7 @@ class Gate(Tabular):
     @property
     def probability(self) -> RealResult:
         """That of success, as a mean over all input states. For one state it is Tr E(ρ)."""
-        return simplified(trace(self._choi) / self._shape[1])
+        return simplified(trace(self._choi) / self._shape[1], self._relations)
 
     @property
     def choi(self) -> ComplexArray | sp.Matrix:
@@ -75,10 +77,12 @@ class Gate(Tabular):
     @cached_property
     @timed
     def _operator(self) -> np.ndarray:
-        found = _amplitudes(self._inputs, self._register)
-        if found is None or not np.all(
-            _is_equal(_squared_norm(found), trace(self._choi)) | self._never
-        ):
+        with assuming(self._relations):
+            found = _amplitudes(self._inputs, self._register)
+            is_whole = found is not None and np.all(
+                _is_equal(_squared_norm(found), trace(self._choi)) | self._never
+            )
+        if found is None or not is_whole:
             raise QGraphError(
                 "This gate succeeds in ways that could be told apart, so it has no one matrix. "
                 "That takes identical photons, pure ancillas, and each photon counted in a single "
@@ -92,7 +96,8 @@ class Gate(Tabular):
 
         `target` is "cnot", "cz", or a matrix [out, in] or Qobj of any scale.
         """
-        return ket_fidelity(self._normalised, gate_matrix(target, self._shape).T.ravel())
+        with assuming(self._relations):
+            return ket_fidelity(self._normalised, gate_matrix(target, self._shape).T.ravel())
 
     @timed
     def average_fidelity(self, target: Target) -> RealResult:
@@ -103,7 +108,7 @@ class Gate(Tabular):
         matrix, size = gate_matrix(target, self._shape), self._shape[1]
         if len(matrix) != size or not _is_unitary(matrix):
             raise QGraphError("An average fidelity needs a unitary target. Use .fidelity(target).")
-        return simplified((size * self.fidelity(target) + 1) / (size + 1))
+        return simplified((size * self.fidelity(target) + 1) / (size + 1), self._relations)
 
     def _table(self) -> Table:
         sides = (("inputs", self._inputs), ("outputs", self._register.qubits))
@@ -151,10 +156,11 @@ def gate(
         return read_register(solution, tensor(*photons, *others), outputs, herald, options)
 
     register = register_for([[1 / sp.sqrt(qubit.levels)] * qubit.levels for qubit in entering])
-    if not has_fock_route(register):
-        return Gate(entering, register, _by_input_states(entering, register_for))
-    found = coincidences(register, _places(entering, register))
-    return Gate(entering, register, found._replace(array=simplified(found.array * int(size))))
+    with assuming(relations_of(register)):
+        if not has_fock_route(register):
+            return Gate(entering, register, _by_input_states(entering, register_for))
+        found = coincidences(register, _places(entering, register))
+        return Gate(entering, register, found._replace(array=simplified(found.array * int(size))))
 
 
 def _input_qubits(inputs: Rails, known: tuple[str, ...]) -> tuple[Qubit, ...]:

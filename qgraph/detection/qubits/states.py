@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import sympy as sp
 
+from ...algebra.relations import assumed, assuming
 from ...algebra.types import ComplexArray, RealResult
 from ...channel.dephasing import warn_of_dephasing
 from ...channel.overlaps import is_one_number
@@ -35,6 +36,7 @@ class Qubits(Tabular):
 
     def __init__(self, rails: tuple[Qubit, ...], found: Coincidences) -> None:
         self._rails = rails
+        self._relations = assumed()
         self._probability = np.asarray(found.probability)
         self._array = found.normalised()
 
@@ -61,7 +63,8 @@ class Qubits(Tabular):
         `target` is "phi+", "phi-", "psi+" or "psi-", an array, a Qobj, or a state on the rails.
         A ket need not be normalised.
         """
-        return state_fidelity(self._array, target, self._rails)
+        with assuming(self._relations):
+            return state_fidelity(self._array, target, self._rails)
 
     def _table(self) -> Table:
         values = product(*(map(str, range(qubit.levels)) for qubit in self._rails))
@@ -103,7 +106,8 @@ def qubits(
     register = read_register(solution_at(system, values), state, rails, herald, options)
     if is_one_number(options.get("overlaps")) and _may_be_dephased(register):
         warn_of_dephasing()
-    return Qubits(register.qubits, coincidences(register))
+    with assuming(relations_of(register)):
+        return Qubits(register.qubits, coincidences(register))
 
 
 def _may_be_dephased(register: Register) -> bool:
@@ -112,6 +116,12 @@ def _may_be_dephased(register: Register) -> bool:
     if scenario.light.field is None or scenario.overlaps is None:
         return False
     return any(len(ports_of(qubit.rails)) > 1 for qubit in register.qubits)
+
+
+def relations_of(register: Register) -> tuple[sp.Expr, ...]:
+    """Those that closed forms may use, such as r² + t² = 1."""
+    solution = register.measurement.scenario.solution
+    return solution.point.network.physics.relations if solution.is_exact else ()
 
 
 def solution_at(system: SystemLike, values: Values | None) -> Solution:
