@@ -5,13 +5,7 @@ import sympy as sp
 from textbook import TABLE, Form, as_commuting, longest_allowed, ours
 
 # These are right, but still longer than the measure allows.
-TOO_LONG = {
-    "Two membranes",
-    "Cavity-enhanced Michelson",
-    "Two photons at a cavity",
-    "The oscillator's spectrum",
-}
-NOT_WRITTEN_REAL = {"Fisher information of a Mach-Zehnder"}
+TOO_LONG = {"Cavity-enhanced Michelson"}
 
 
 def cases(entries, failing=()):
@@ -33,7 +27,7 @@ def test_equals_the_printed_formula_and_the_numeric_route(entry):
         assert found == pytest.approx(Form(in_floats).at(point), rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("entry", cases([x for x in TABLE if x.is_real], NOT_WRITTEN_REAL))
+@pytest.mark.parametrize("entry", cases([x for x in TABLE if x.is_real]))
 def test_is_written_as_a_real_expression(entry):
     assert not ours(entry).expression.has(sp.I, sp.conjugate, sp.re, sp.im)
 

@@ -26,26 +26,30 @@ def poisson_information(measurement: Measurement, symbol: sp.Symbol) -> sp.Expr:
     """Σ (∂μ)²/μ over independent Poisson counts. A click detector has e^μ − 1 below."""
     heralds = len(measurement.readings)
     means = count_moments(measurement).means[heralds:]
+    relations = _relations(measurement.scenario)
     counted, clicked = sp.S.Zero, sp.S.Zero
     for mean, detector in zip(means, measurement.detectors[heralds:]):
         if not symbols_in([mean]):
             continue
         square = differentiated(mean, symbol) ** 2
         if detector.threshold:
-            clicked += simplified(square) / (sp.exp(mean) - 1)
+            clicked += simplified(square, relations) / (sp.exp(mean) - 1)
         else:
             counted += square / mean
-    return simplified(counted) + clicked
+    return simplified(counted, relations) + clicked
 
 
 def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
     """Of Gaussian light, or of pure light that meets no loss."""
     field = scenario.light.as_field
     has_photons = field.core is not None and lit_core_modes(field.core).any()
-    if not has_photons and not field.lasers.size:
-        return _of_gaussian_light(scenario, symbol)
-    channel = open_gaussian(scenario)
-    if scenario.solution.squeezes or not scenario.light.is_pure or not _is_lossless(channel):
+    is_gaussian = not has_photons and not field.lasers.size
+    channel = None
+    if scenario.light.is_pure and not scenario.solution.squeezes:
+        channel = open_gaussian(scenario)
+    if channel is None or not _is_lossless(channel):
+        if is_gaussian:
+            return _of_gaussian_light(scenario, symbol)
         raise QGraphError(
             "The quantum Fisher information has a closed form for Gaussian light, and for pure "
             "light that meets no loss or squeezer. Give every symbol a number."
@@ -57,7 +61,11 @@ def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
     variance, _ = generator_variance(
         channel, generator_grams(series, conjugates.swapaxes(1, 2), sp.I)
     )
-    return simplified(4 * variance)
+    return simplified(4 * variance, _relations(scenario))
+
+
+def _relations(scenario: Scenario) -> tuple[sp.Expr, ...]:
+    return scenario.solution.point.network.physics.relations
 
 
 def _is_lossless(channel: GaussianChannel) -> bool:
@@ -72,31 +80,73 @@ def _slopes(array: np.ndarray, symbol: sp.Symbol) -> np.ndarray:
 def _of_gaussian_light(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
     """F = ∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ. Any solution X gives the same."""
     field = output_field(scenario)
-    size = len(field.mean)
-    symmetric = field.covariance + np.eye(size, dtype=int) * sp.Rational(1, 2)
-    arrays = [symmetric, _slopes(field.covariance, symbol), _slopes(field.mean, symbol)]
-    expressions = [x for array in arrays for x in array.flat]
-    ring = Ring(expressions, scenario.solution.point.network.physics.relations)
-    symmetric, slope, shift = map(ring.array, arrays)
+    arrays = [field.covariance, _slopes(field.covariance, symbol), _slopes(field.mean, symbol)]
+    ring = Ring([x for array in arrays for x in array.flat], _relations(scenario))
+    covariance, slope, shift = _without_dark_modes(ring, *map(ring.array, arrays))
+    size = len(shift)
+    symmetric = covariance + ring.array(np.eye(size, dtype=int) * sp.Rational(1, 2))
     total = _inverse_form(ring, np.roll(shift, size // 2), symmetric, shift)
     if not all(map(ring.is_zero, slope.flat)):
+        total = total + _of_noise(ring, symmetric, slope) / 2
+    return simplified(total, _relations(scenario))
+
+
+def _of_noise(ring: Ring, symmetric: np.ndarray, slope: np.ndarray) -> sp.Expr:
+    """tr(∂Σ·X). With M = ZΣ and C = Z∂Σ it is tr(CY), where MYM − ¼Y = C.
+
+    Y lies in the span of the MⁿCMⁿ, of which only a few are independent: one for each product of
+    two symplectic eigenvalues. In that span the equation holds only traces, which are short.
+    """
+    size = len(slope)
+    signs = np.repeat([1, -1], size // 2)
+    if size == 2 or ring.inexact:  # one mode has few unknowns, and rounding makes all independent
         afford("This closed form", "Give every symbol a number.", seconds=1e-4 * size**6)
-        signs = np.repeat([1, -1], size // 2)
         quarter = ring.array(np.diag(np.kron(signs, signs)) * sp.Rational(1, 4))
         system = np.kron(symmetric, symmetric.T) - quarter
-        of_noise = _inverse_form(ring, slope.T.ravel(), system, slope.ravel())
-        total = total + of_noise / 2
-    return simplified(total)
+        return _inverse_form(ring, slope.T.ravel(), system, slope.ravel())
+    matrix, powers = symmetric * signs[:, None], [slope * signs[:, None]]
+    traces = list(_lowest(ring, _traces(powers[0], powers)))
+    while True:
+        powers.append(_lowest(ring, _lowest(ring, matrix @ powers[-1]) @ matrix))
+        traces += list(_lowest(ring, _traces(powers[-1], powers[-2:])))
+        count = len(powers) - 1
+        places = np.add.outer(range(count), range(count))
+        found = object_array(traces)
+        system = found[places + 1] - found[places] * ring.convert(sp.Rational(1, 4))
+        if ring.is_zero(_last_pivot(ring, system)):
+            return _inverse_form(ring, found[: count - 1], system[:-1, :-1], found[: count - 1])
+
+
+def _traces(first: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+    return object_array((first * other.T).sum() for other in others)
+
+
+def _without_dark_modes(
+    ring: Ring, covariance: np.ndarray, slope: np.ndarray, shift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A mode that holds the vacuum's noise, and does not change, tells nothing."""
+    rows = np.concatenate([covariance, slope, shift[:, None]], axis=1)
+    is_lit = [not all(map(ring.is_zero, row)) for row in rows[: len(rows) // 2]]
+    kept = np.flatnonzero(is_lit * 2)
+    return covariance[np.ix_(kept, kept)], slope[np.ix_(kept, kept)], shift[kept]
 
 
 def _inverse_form(ring: Ring, row: np.ndarray, matrix: np.ndarray, column: np.ndarray) -> sp.Expr:
     """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
-    rest = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
-    while len(rest) > 1:
-        checkpoint()
-        corner = rest[1:, 1:]
-        if not ring.is_zero(rest[0, 0]):
-            corner = corner - rest[1:, :1] * (rest[:1, 1:] * rest[0, 0] ** -1)
-        lowest = (Ratio(ring, *ring.lowest_terms(x), ring.convert(x).digits) for x in corner.flat)
-        rest = object_array(lowest, corner.shape)
-    return -simplified_form(ring, rest[0, 0])
+    whole = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
+    return -simplified_form(ring, _last_pivot(ring, whole))
+
+
+def _last_pivot(ring: Ring, matrix: np.ndarray) -> Ratio:
+    while len(matrix) > 1:
+        corner = matrix[1:, 1:]
+        if not ring.is_zero(matrix[0, 0]):
+            corner = corner - matrix[1:, :1] * (matrix[:1, 1:] * matrix[0, 0] ** -1)
+        matrix = _lowest(ring, corner)
+    return ring.convert(matrix[0, 0])
+
+
+def _lowest(ring: Ring, array: np.ndarray) -> np.ndarray:
+    checkpoint()
+    lowest = (Ratio(ring, *ring.lowest_terms(x), ring.convert(x).digits) for x in array.flat)
+    return object_array(lowest, array.shape)

@@ -6,7 +6,10 @@ import sympy as sp
 from ..algebra.calculus import differentiated, replaced
 from ..algebra.decimals import as_fraction
 from ..algebra.forms import simplified
+from ..algebra.hyperbolic import with_hyperbolics
+from ..algebra.parse import tree_size
 from ..algebra.trees import atoms_in, object_array, symbols_in
+from ..detection.gaussian.tidying import joined_by_roots
 from ..detection.measurement import Measurement, read_measurement
 from ..detection.options import Options
 from ..graph.numeric import with_float_parameters
@@ -16,6 +19,7 @@ from ..states.state import StateLike
 from ..support.errors import QGraphError, listing, unknown_name
 
 _RESONANCE_DIGITS = 60
+_LONGEST_REWRITTEN = 400  # nodes; multiplied out, a longer nested form only grows
 
 
 def has_symbols(point: Point, state: StateLike, options: Options) -> bool:
@@ -28,7 +32,10 @@ def has_symbols(point: Point, state: StateLike, options: Options) -> bool:
 
 
 class Variation:
-    """A system's `solution` with the parameter `name` as a fresh real `symbol`."""
+    """A system's `solution` with the parameter `name` as a fresh real `symbol`.
+
+    Its `relations` leave out any that holds the parameter: r varies at a fixed t, as in floats.
+    """
 
     def __init__(self, point: Point, name: str) -> None:
         if name not in point.names:
@@ -37,6 +44,7 @@ class Variation:
         self.symbol = sp.Symbol(f"{name}′", real=True)
         self._value = _value_or_symbol(point, name)
         self.solution = solve(point.with_values({name: self.symbol}))
+        self.relations = self.solution.point.network.physics.relations
 
     def measurement(self, state: StateLike, options: Options) -> Measurement:
         measurement = read_measurement(self.solution, state, options)
@@ -52,33 +60,65 @@ class Variation:
     def response_slopes(self) -> np.ndarray:
         """∂Γ, entry by entry."""
         entries = self.solution.array
-        slopes = (self.restored(differentiated(entry, self.symbol)) for entry in entries.flat)
+        slopes = (self.restored(self._amplitude_slope(entry)) for entry in entries.flat)
         return object_array(slopes, entries.shape)
+
+    def _amplitude_slope(self, entry: sp.Expr) -> sp.Expr:
+        slope = differentiated(entry, self.symbol)
+        if not self._value.is_Symbol or tree_size(slope) > _LONGEST_REWRITTEN:
+            return slope
+        return min(slope, simplified(slope), key=sp.count_ops)
 
     def slopes(self, chances: np.ndarray) -> np.ndarray:
         """∂P for each of some probabilities."""
-        slopes = (simplified(differentiated(p, self.symbol)) for p in chances)
+        slopes = (self._shortened(differentiated(p, self.symbol)) for p in chances)
         return object_array(map(self.restored, slopes))
 
     def information(self, chances: np.ndarray) -> sp.Expr:
-        """Σ (∂P)²/P."""
-        varying = (p for p in chances if symbols_in([p]))
-        total = sp.Add(*(differentiated(p, self.symbol) ** 2 / p for p in varying))
-        return self.restored(simplified(total))
+        """Σ (∂P)²/P, as one fraction if that is shorter."""
+        varying = [p for p in chances if self.symbol in symbols_in([p])]
+        slopes = [differentiated(p, self.symbol) for p in varying]
+        if any(map(self._is_best_apart, varying)):
+            terms = (self._shortened(slope) ** 2 / p for slope, p in zip(slopes, varying))
+            return self.restored(sp.Add(*terms))
+        total = sp.Add(*(slope**2 / p for slope, p in zip(slopes, varying)))
+        return self.restored(self._shortened(total))
+
+    def _shortened(self, expression: sp.Expr) -> sp.Expr:
+        shorten = joined_by_roots if self._is_best_apart(expression) else simplified
+        return shorten(expression, self.relations)
+
+    def _is_best_apart(self, expression: sp.Expr) -> bool:
+        """Whether it has a root of a fringe, as Gaussian light does. Unlike roots never cancel."""
+        return any(
+            power.exp.is_Rational
+            and not power.exp.is_Integer
+            and power.base.is_Add
+            and any(x.has(self.symbol) for x in power.base.atoms(sp.Function))
+            for power in expression.atoms(sp.Pow)
+        )
 
     def restored(self, expression: sp.Expr) -> sp.Expr:
         """An expression with the parameter's own value or symbol put back."""
+        return with_hyperbolics(self._at_value(expression), simplified)
+
+    def _at_value(self, expression: sp.Expr) -> sp.Expr:
         if self._value.is_Symbol:
             return self._finite(replaced(expression, self.symbol, self._value))
+        if self._is_best_apart(expression):
+            exact = sp.Rational(as_fraction(self._value)) if self._value.is_Float else self._value
+            found = replaced(expression, self.symbol, exact)
+            if _is_finite(found) and not _may_divide_by_zero(found):
+                return found
         # Cancel first: the value may be a removable singularity.
-        cancelled = simplified(expression)
+        cancelled = simplified(expression, self.relations)
         value = self._value
         if value.is_Float and _has_denominator(cancelled):  # its terms cancel at a resonance
             value = sp.Float(sp.Rational(as_fraction(value)), _RESONANCE_DIGITS)
-        return simplified(self._finite(replaced(cancelled, self.symbol, value)))
+        return simplified(self._finite(replaced(cancelled, self.symbol, value)), self.relations)
 
     def _finite(self, expression: sp.Expr) -> sp.Expr:
-        if atoms_in([expression]) & {sp.nan, sp.zoo, sp.oo, -sp.oo}:
+        if not _is_finite(expression):
             raise QGraphError(
                 f"The derivative by {self.name!r} is not finite at {self._value}. "
                 "Move away from this value."
@@ -86,10 +126,24 @@ class Variation:
         return expression
 
 
+def _is_finite(expression: sp.Expr) -> bool:
+    return not atoms_in([expression]) & {sp.nan, sp.zoo, sp.oo, -sp.oo}
+
+
+def _may_divide_by_zero(expression: sp.Expr) -> bool:
+    """Whether a denominator has no digits at some ordinary values of its symbols."""
+    symbols = sorted(expression.free_symbols, key=str)
+    point = {symbol: 1 / sp.sqrt(n + sp.pi) for n, symbol in enumerate(symbols)}
+    below = (power.base for power in expression.atoms(sp.Pow) if power.exp.is_negative)
+    try:
+        return any(base.xreplace(point).evalf(strict=True) == 0 for base in below)
+    except sp.PrecisionExhausted:
+        return True
+
+
 def _has_denominator(expression: sp.Expr) -> bool:
     """Whether a simplified form is divided by a sum."""
-    powers = (factor for factor in sp.Mul.make_args(expression) if factor.is_Pow)
-    return any(power.base.is_Add and power.exp.is_negative for power in powers)
+    return any(power.base.is_Add and power.exp.is_negative for power in expression.atoms(sp.Pow))
 
 
 def _value_or_symbol(point: Point, name: str) -> sp.Expr:

@@ -33,7 +33,8 @@ def test_numeric_derivatives_equal_those_of_the_closed_form(kernels):
 
 def test_closed_form_derivatives():
     cavity = made.fabry_perot("1/2", phase=phi)
-    assert qg.derivative(cavity, phi).matrix == cavity.response().matrix.diff(phi)
+    difference = qg.derivative(cavity, phi).matrix - cavity.response().matrix.diff(phi)
+    assert difference.applyfunc(sp.cancel).is_zero_matrix
     assert qg.derivative(cavity, phi, {phi: 0}).factor("A", "D") == -3 * sp.I
 
 
