@@ -128,6 +128,8 @@ class _Angle:
         """To write the base of a power. Under a root only what is positive is taken out."""
         if not power.is_Rational or not self._is_in(base):
             return []
+        if power < 0 and self._is_resonant(base):
+            return []
         try:
             top, shift, below = self._quotient(base)
         except _Unsuitable:
@@ -207,6 +209,11 @@ class _Angle:
 
     def _is_in(self, node: sp.Expr) -> bool:
         return any(map(self._multiple, node.atoms(sp.exp, *_HYPERBOLIC)))
+
+    def _is_resonant(self, base: sp.Expr) -> bool:
+        """Whether it holds a square such as (r − e^z)², which keeps its digits near threshold."""
+        sums = (power.base for power in base.atoms(sp.Pow) if power.base.is_Add)
+        return any(self._is_in(x) and x.free_symbols - self.angle.free_symbols for x in sums)
 
     def _quotient(self, node: sp.Expr) -> _Quotient:
         if node.is_Rational:
