@@ -17,6 +17,8 @@ from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .tidying import LONGEST_TIDIED, paired, root
 
+_MOST_TERMS_UNREDUCED = 100  # high powers of i and of roots may show a factor, but at a great cost
+
 
 class Numbers(ABC):
     """Arrays have a batch along their first axis.
@@ -180,6 +182,9 @@ class InRing(Numbers):
         return forms * scale.reshape(-1, *[1] * (values.ndim - 1))
 
     def _form(self, value: Ratio) -> sp.Expr:
+        value = self.ring.convert(value)
+        if len(value.top) > _MOST_TERMS_UNREDUCED:
+            value = Ratio(self.ring, *self.ring.lowest_terms(value), value.digits)
         form = simplified_form(self.ring, value)
         return paired(form) if sp.count_ops(form) < LONGEST_TIDIED else form
 

@@ -10,6 +10,7 @@ from ...algebra.forms import simplified
 from ...algebra.trees import object_array
 
 LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form only grows
+_LONGEST_PRODUCT = 100  # operations; its factors are short already, and few could cancel
 _LONGEST_FRACTION = 10**40
 
 
@@ -55,7 +56,7 @@ def _as_floats(expression: sp.Expr, digits: int) -> sp.Expr:
 
 def joined_by_roots(value: sp.Expr, relations: Sequence[sp.Expr] = ()) -> sp.Expr:
     """A sum with one short fraction for each root. Over one denominator it would only grow."""
-    if sp.count_ops(value) > LONGEST_TIDIED:
+    if sp.count_ops(value) > (LONGEST_TIDIED if value.is_Add else _LONGEST_PRODUCT):
         return value
     fractions: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
     for term in sp.Add.make_args(value):
