@@ -2,10 +2,10 @@
 
 import pytest
 import sympy as sp
-from textbook import TABLE, Form, as_commuting, longest_allowed, ours
+from textbook import PAGE, REWRITE, TABLE, Form, as_commuting, longest_allowed, ours, page
 
 # These are right, but still longer than the measure allows.
-TOO_LONG = {"Cavity-enhanced Michelson"}
+TOO_LONG = {"Cavity-enhanced Michelson, as one expression"}  # 4.2 times the paper's
 
 
 def cases(entries, failing=()):
@@ -35,3 +35,7 @@ def test_is_written_as_a_real_expression(entry):
 @pytest.mark.parametrize("entry", cases(TABLE, TOO_LONG))
 def test_is_at_most_twice_as_long(entry):
     assert ours(entry).length <= longest_allowed(entry)
+
+
+def test_the_page_shows_what_qgraph_prints():
+    assert PAGE.read_text(encoding="utf-8") == page(), f"docs/paper.md is stale. Run: {REWRITE}"

@@ -1,12 +1,15 @@
 """Formulas as the paper or a textbook prints them, each with the call that should give it.
 
 `python tests/textbook.py [WORD …]` prints both lengths of each, and with a WORD of a title both
-forms too. A formula is written by hand from the physics, and never made longer to suit qgraph.
+forms too. `--page` rewrites the formulas in docs/paper.md. A formula is written by hand from the
+physics, and never made longer to suit qgraph.
 """
 
+import re
 import sys
 import time
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ import sympy as sp
 from sympy import I, conjugate, cos, cosh, exp, pi, sin, sinh, sqrt, tanh
 
 import qgraph as qg
+from qgraph.support.text import equation_text
 
 r, t, k, d, theta, phi, x, eta, n, a, z, f, m = sp.symbols(
     "r t k d theta phi x eta n a z f m", real=True
@@ -44,8 +48,9 @@ class Form(NamedTuple):
             point[name.name] = value_at(value, point)
         return complex(value_at(self.expression, point))
 
-    def __str__(self):
-        return "\n".join([*(f"{x} = {y}" for x, y in self.definitions), str(self.expression)])
+    def text(self, name):
+        equations = [*self.definitions, (name, self.expression)]
+        return "\n".join(equation_text(left, right) for left, right in equations)
 
 
 class Entry(NamedTuple):
@@ -213,10 +218,11 @@ def polarimeter(theta):
     return setup
 
 
-def named(closed_form, key):
-    """One entry of a closed form, with only the definitions that it rests on."""
-    definitions = closed_form.definitions
-    entry = closed_form.matrix[key] if isinstance(closed_form, qg.ClosedForm) else closed_form[key]
+def named(response):
+    """The one entry of its `closed_form()`, with the definitions that this rests on."""
+    if isinstance(response.matrix, np.ndarray):
+        return response.matrix.item()
+    definitions, [entry] = response.closed_form()
     needed, used = set(entry.free_symbols), []
     for name, value in reversed(definitions):
         if name in needed:
@@ -242,6 +248,7 @@ NAMES |= {
 ARM_1 = e(2 * d1) * (1 - t3**2 * e(2 * d2) / (1 - r3**2 * e(2 * d2)))
 ARM_2 = e(2 * d3) * (1 - t3**2 * e(2 * d4) / (1 - r3**2 * e(2 * d4)))
 RECYCLING = 1 - r1 * r3 * e(2 * d0) * (r2**2 * ARM_1 - t2**2 * ARM_2)
+DARK_PORT = -t1 * r2 * t2 * r3 * e(d0) * (ARM_1 + ARM_2) / RECYCLING
 MACH_ZEHNDER = "mach_zehnder(BeamSplitter(r=r, t=t), theta)"
 E, F = qg.create("E"), qg.create("F")
 
@@ -305,12 +312,12 @@ PAPER = [
     ),
     amplitude(
         "Cavity-enhanced Michelson",
-        'cavity_michelson().response(values).factor("A", "I")',
-        -t1 * r2 * t2 * r3 * e(d0) * (ARM_1 + ARM_2) / RECYCLING,
+        'named(cavity_michelson().response(values, inputs=["A"], outputs=["I"]))',
+        DARK_PORT,
     ),
     amplitude(
         "Its inner field",
-        'cavity_michelson().response(values, outputs=["bs.a.in"]).factor("A", "bs.a.in")',
+        'named(cavity_michelson().response(values, inputs=["A"], outputs=["bs.a.in"]))',
         I * t1 * e(d0) / RECYCLING,
     ),
     amplitude(
@@ -499,10 +506,44 @@ TEXTBOOKS = [
     ),
 ]  # fmt: skip
 
-TABLE = PAPER + TEXTBOOKS
+WITHOUT_NAMES = [
+    amplitude(
+        "Cavity-enhanced Michelson, as one expression",
+        'cavity_michelson().response(values).factor("A", "I")',
+        DARK_PORT,
+    ),
+    amplitude(
+        "Its inner field, as one expression",
+        'cavity_michelson().response(values, outputs=["bs.a.in"]).factor("A", "bs.a.in")',
+        I * t1 * e(d0) / RECYCLING,
+    ),
+]
+
+TABLE = PAPER + WITHOUT_NAMES + TEXTBOOKS
+
+
+PAGE = Path(__file__).parents[1] / "docs" / "paper.md"
+REWRITE = "python tests/textbook.py --page"
+
+
+def page():
+    """docs/paper.md, with what stands between its two marks written anew."""
+    parts = []
+    for entry in PAPER:
+        call = re.sub(r"\bvalues(, )?", "", entry.call)
+        forms = entry.printed.text("paper"), ours(entry).text("qgraph")
+        parts.append(f"**{entry.title}:** `{call}`\n\n```text\n{forms[0]}\n\n{forms[1]}\n```\n")
+    parts.append("### Lengths\n\n| formula | in print | qgraph |\n|---|---|---|")
+    parts += [f"| {x.title} | {x.printed.length} | {ours(x).length} |" for x in TABLE]
+    start, end = f"<!-- written by {REWRITE} -->\n", "<!-- end -->\n"
+    before, _, rest = PAGE.read_text(encoding="utf-8").partition(start)
+    return "\n".join([before + start, *parts, "", end + rest.partition(end)[2]])
 
 
 def main(words):
+    if words == ["--page"]:
+        PAGE.write_text(page(), encoding="utf-8")
+        return
     for entry in TABLE:
         if words and not any(word.lower() in entry.title.lower() for word in words):
             continue
@@ -512,7 +553,7 @@ def main(words):
         seconds = time.process_time() - start
         print(f"{entry.title:46} {length:5} against {printed:3} {seconds:5.2f} s  {verdict}")
         if words:
-            print(f"printed:\n{entry.printed}\nours:\n{ours(entry)}\n")
+            print(entry.printed.text("in print"), ours(entry).text("qgraph"), sep="\n", end="\n\n")
 
 
 if __name__ == "__main__":
