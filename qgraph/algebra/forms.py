@@ -126,6 +126,11 @@ def _shortest_form(ring: Ring, value: Ratio, top: Polynomial, bottom: Polynomial
     if bottom.is_one() and _best_left_expanded(ring, top):
         return ring.expanded(top)
     terms = len(top) + len(bottom)
+    if not (places_used(top) | places_used(bottom)).intersection(ring.phases):
+        if len(ring.normal_form(top)) > _LONGEST_READ:  # there is nothing to make real
+            return ring.expanded(ring.normal_form(top)) * _written(ring, ring.one, bottom)
+        if len(value.top) > _LONGEST_READ:
+            return _written(ring, top, bottom)
     if value.bottom.is_constant() or places_used(bottom).intersection(ring.symbolic):
         top, bottom = coprime(value.top, value.bottom)  # reducing has hidden their factors
     if len(top) > MOST_TERMS_FACTORED:
@@ -133,6 +138,10 @@ def _shortest_form(ring: Ring, value: Ratio, top: Polynomial, bottom: Polynomial
     if max(len(top), len(bottom)) > MOST_TERMS_FACTORED or _is_too_late_to_tidy(terms):
         top, bottom = ring.lowest_terms(ring.constrained(value))
         return ring.expanded(top) / ring.expanded(bottom)
+    return _written(ring, top, bottom)
+
+
+def _written(ring: Ring, top: Polynomial, bottom: Polynomial) -> sp.Expr:
     return _writer(ring).fraction(top, bottom).expression()
 
 

@@ -94,7 +94,7 @@ def test_a_faint_loss_without_a_cavity(loss):
 def test_the_phases_of_a_float_length_add_up_exactly():
     setup = qg.interferometers.fabry_perot(0.999999999, length=0.15)
     found = qg.probability(setup, qg.fock(1, 0), (0, 1))
-    assert len(found.atoms(sp.cos)) == 1
+    assert len(found.atoms(sp.cos, sp.sin)) == 1
     resonance = sp.pi * 10**6 / sp.Rational("0.15")
     assert found.subs(*found.free_symbols, resonance) == 1
 

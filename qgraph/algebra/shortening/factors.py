@@ -18,6 +18,7 @@ from ..ring import Ring
 
 MOST_TERMS_FACTORED = 20_000  # flint cannot be interrupted, and may take minutes past these
 _HIGHEST_DEGREE = 500
+_LONGEST_IN_ROOTS = 60  # terms of a factor in which roots may hide others
 _LONGEST_JOINED = 40  # terms
 _MOST_JOINED = 24  # factors, of which every pair is tried
 
@@ -105,7 +106,7 @@ class Factoring:
         normal = self.ring.normal_form(base)
         if normal != base:
             return self.factors(normal)
-        if len(base) == 1:
+        if not 1 < len(base) <= _LONGEST_IN_ROOTS:
             return [Factor(base, 1)]
         used = places_used(base)
         for place, square in self.ring.squares.items():

@@ -12,9 +12,10 @@ from ..ring import Ring
 from .draft import Block, Draft, cost_of, summed, terms_of
 from .factors import Factor, Factoring, Product, shared_power
 
-_WORK = 6000  # terms tried for one value; after that, sums stay multiplied out
-_WORK_IN_ALL = 60_000  # and for all the values of a ring
-_LONGEST_SEARCHED = 150  # terms of a sum
+_WORK = 2000  # terms tried for one value; after that, sums stay multiplied out
+_WORK_IN_ALL = 12_000  # and for all the values of a ring
+_LONGEST_SEARCHED = 100  # terms of a sum
+_LONGEST_SPLIT = 40  # and of one that is tried in parts
 _LONGEST_NAMED = 6  # terms of a sum that is kept whole
 
 
@@ -126,7 +127,7 @@ class Sums:
             return summed([self.product(rest, deep=deep), multiple])
 
         drafts = [self._expanded(polynomial)]
-        if self.may_search(polynomial):
+        if len(polynomial) <= _LONGEST_SPLIT and self.may_search(polynomial):
             splits = sorted(self._splits(polynomial), key=lambda x: written(x, False).cost)
             drafts += [written(split, True) for split in splits[:2]]
         return min(drafts, key=cost_of)
