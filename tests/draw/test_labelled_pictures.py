@@ -37,7 +37,7 @@ def test_a_graph_refuses_a_dispersion_that_its_sidebands_would_miss():
 
 def test_labels_stay_text():
     setup = through(qg.Modulator("f", "m"), sidebands=1)
-    assert r"\Gamma_{\mathrm{A@0} \to \mathrm{C@+1}} = i J_{1}" in qg.draw.latex(setup)
+    assert r"\Gamma_{\mathrm{A@0} \to \mathrm{C@+1}} &= i J_{1}" in qg.draw.latex(setup)
     assert 'label="C@-1"' in qg.draw.dot(setup)
 
 
