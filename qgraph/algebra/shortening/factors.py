@@ -163,7 +163,7 @@ class Factoring:
     def partners(self) -> dict[int, int]:
         """The places of z and conj(z), each by the other."""
         places = {meaning: place for place, meaning in enumerate(self.ring.meanings)}
-        found = {}
+        found: dict[int, int] = {}
         for meaning, place in places.items():
             if isinstance(meaning, sp.conjugate) and meaning.args[0] in places:
                 found |= {place: places[meaning.args[0]], places[meaning.args[0]]: place}
