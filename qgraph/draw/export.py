@@ -166,7 +166,7 @@ def _weights(letter: str, graph: Graph) -> list[Equation]:
     """An equation for each edge, whose weight is called `letter` with its ends as a subscript."""
     equations = []
     for source, target, weight in graph.edges:
-        left = rf"{tex_label(letter)}_{{{tex_name(source)} \to {tex_name(target)}}}"
+        left = rf"{tex_label(letter).strip()}_{{{tex_name(source)} \to {tex_name(target)}}}"
         if tex_width(left) > _TEXT_WIDTH / 2:  # a subscript cannot be broken
             left = tex_label(f"{letter}({source} → {target})")
         equations.append(Equation(left, sp.sympify(weight, strict=True)))
