@@ -115,7 +115,7 @@ class Expansion:
             return [self._definitions[node]]
         if node.is_Add or node.is_Mul:
             return node.args
-        return [node.base] if node.is_Pow and node.exp.is_Integer else []
+        return [node.base] if node.is_Pow and node.exp.is_Integer and not _is_power(node) else []
 
     def _in_order(self, expressions: Sequence[sp.Expr]) -> list[sp.Expr]:
         """Every node after its operands. A tape is too deep for recursion."""
@@ -161,6 +161,9 @@ class Expansion:
         return _write(self._series([expression], depth)[0])
 
     def _function(self, node: sp.Expr, depth: Fraction) -> _Written:
+        if _is_power(node):
+            square = sp.Pow(_squared(node.base.args[0]), node.exp / 2, evaluate=False)
+            return self._written(square, depth)
         if node.is_Pow and (node.exp.is_Rational or node.exp.is_Float):
             return self._root(node, node.base, sp.Rational(str(node.exp)), depth)
         if node.is_Pow:
@@ -180,8 +183,7 @@ class Expansion:
             parts = {n: share * (mine * x + other * conjugate(x)) for n, x in terms.items()}
             return _Written(parts, precision)
         if isinstance(node, sp.Abs):
-            square = argument * sp.conjugate(argument, evaluate=False)
-            return self._root(node, square, sp.S.Half, depth)
+            return self._root(node, _squared(argument), sp.S.Half, depth)
         if isinstance(node, sp.arg | sp.sign):
             terms, precision = self._written(argument, depth)
             if len(terms) == 1 and precision == math.inf:  # ε drops out
@@ -241,6 +243,15 @@ def tape_definitions(
         "loop": lambda weight, _: named(1 / (1 - weight)),
     }
     return definitions, tape.run(nodes, leaves, operations)
+
+
+def _is_power(node: sp.Expr) -> bool:
+    """Whether it is an even power of |z|, which needs no root."""
+    return bool(node.is_Pow and isinstance(node.base, sp.Abs) and node.exp.is_even)
+
+
+def _squared(amplitude: sp.Expr) -> sp.Expr:
+    return sp.Mul(amplitude, sp.conjugate(amplitude, evaluate=False), evaluate=False)
 
 
 @functools.lru_cache(maxsize=256)

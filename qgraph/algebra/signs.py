@@ -6,6 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from ..support.tasks import checkpoint
 from .trees import symbols_in
 
 _DRAWS = 200
@@ -35,23 +36,22 @@ class Signs:
 
     def of(self, real: sp.Expr) -> sp.Expr | None:
         """±1, or None if samples show both signs."""
-        if real.is_Symbol or (real.is_Pow and not real.exp.is_odd):
-            return sp.S.One
-        if real.is_Pow:
-            return self.of(real.base)
-        if real.is_Mul or real.is_Add:
-            signs = [self.of(part) for part in real.args]
-            if None not in signs and (real.is_Mul or len(set(signs)) == 1):
-                return sp.Mul(*signs) if real.is_Mul else signs[0]
+        if sign := _evident(real):
+            return sign
         rest = dict.fromkeys(real.free_symbols, sp.Float(0.3))
-        values = (real.xreplace(rest | point) for point in (self._samples if rest else [{}]))
-        found = {sp.re(value.evalf(_DIGITS)).is_positive for value in values}
+        found = set()
+        for point in self._samples if rest else [{}]:
+            checkpoint()
+            found.add(sp.re(real.xreplace(rest | point).evalf(_DIGITS)).is_positive)
+            if len(found) > 1:
+                break
         return {(True,): sp.S.One, (False,): sp.S.NegativeOne}.get(tuple(found))
 
     @cached_property
     def _samples(self) -> list[dict[sp.Symbol, sp.Float]]:
         draw = random.Random(0)
-        allowed, others = [], []
+        allowed: list[dict[sp.Symbol, sp.Float]] = []
+        others: list[dict[sp.Symbol, sp.Float]] = []
         for _ in range(_DRAWS):
             point = {}
             for symbol in self._symbols:
@@ -67,3 +67,17 @@ class Signs:
             if len(allowed) == _SAMPLES:
                 break
         return allowed or others
+
+
+def _evident(real: sp.Expr) -> sp.Expr | None:
+    """The sign, if the form alone shows it."""
+    if real.is_Number:
+        return sp.sign(real) or None
+    if real.is_Pow and real.exp.is_odd:
+        return _evident(real.base)
+    if real.is_Symbol or real.is_NumberSymbol or real.is_Pow or isinstance(real, sp.Abs):
+        return sp.S.One
+    signs = [_evident(part) for part in real.args] if real.is_Mul or real.is_Add else [None]
+    if None in signs or (real.is_Add and len(set(signs)) > 1):
+        return None
+    return sp.Mul(*signs) if real.is_Mul else signs[0]

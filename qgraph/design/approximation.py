@@ -1,15 +1,16 @@
 """Exact results as series in a small loss, transmission, gain or detuning."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import combinations
 from typing import Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.expansion import Definitions, tape_definitions
+from ..algebra.expansion import Definitions
 from ..algebra.formulas import Formulas
+from ..algebra.parse import symbol
 from ..algebra.relations import bearing_on
 from ..algebra.scalars import as_scalar
 from ..algebra.small import Small, SmallLike, exactly
@@ -17,31 +18,23 @@ from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ScalarLike
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments
-from ..graph.closed_form import ClosedForm, entry_label, form_formulas
+from ..graph.closed_form import ClosedForm, form_formulas
 from ..graph.point import Values, named_values
 from ..graph.response import Response, solution_of
 from ..graph.solution import Solution
-from ..states.state import State
+from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
+from .lorentzian import Lorentzian
 
 Order: TypeAlias = ScalarLike | Literal["leading"]
-_Several: TypeAlias = Distribution | Moments | State | Formulas | ClosedForm
+_Several: TypeAlias = Distribution | Moments | QuantumState | Lorentzian | Formulas | ClosedForm
 
 
 class _Request(NamedTuple):
     small: SmallLike
     order: Fraction | None  # None for the leading term
     values: Values
-
-
-class _Labels(NamedTuple):
-    """The left-hand sides of `Formulas`, in a form that pickles."""
-
-    texts: Mapping[Hashable, str]
-
-    def __call__(self, key: Hashable) -> str:
-        return self.texts[key]
 
 
 @overload
@@ -71,12 +64,12 @@ def series(
 
     Args:
         result: an expression, a matrix or a Response, which come back as such; or a Distribution,
-            Moments, a State, any `closed_form()` or a Response with a Squeezer, which give Formulas
+            Moments, a state, any `closed_form()` or a Response with a Squeezer, which give Formulas
         small: a quantity or a list: "L", "1 - R", "phi - pi", or "t**2" for a t of order 1/2
         order: the highest power that is kept, counted from 0 and not from the leading term; or
             "leading", for the first term of each formula that is not zero
-        values: what to write for other symbols first, such as {"r": "sqrt(1 - t**2)"}. A Response
-            knows that of its own mirrors.
+        values: what to write for other symbols first, such as {"r": "sqrt(1 - t**2)"}. A bare
+            formula needs that; other results know it of their own mirrors.
 
     >>> cavity = qg.interferometers.fabry_perot("1 - T", phase="phi")
     >>> through = qg.probability(cavity, qg.fock(1, 0), (0, 1))
@@ -85,27 +78,13 @@ def series(
     """
     request = _Request(small, _read_order(order), values or {})
     if isinstance(result, Response):
-        return _of_response(solution_of(result), request)
+        return _of_response(result, request)
     if isinstance(result, ClosedForm):
-        form = form_formulas(result)
-        found = _expanded([*form.values()], request, dict(form.definitions), result.relations)
-        return Formulas([], dict(zip(form, found)), entry_label)
+        return _of_formulas(form_formulas(result), request, result.relations or None)
+    if isinstance(result, Distribution | Moments | QuantumState | Lorentzian):
+        result = result.closed_form()
     if isinstance(result, Formulas):
-        labels = {key: result.label(key) for key in result}
-        return _formulas(dict(result), labels, request, dict(result.definitions))
-    if isinstance(result, Distribution):
-        labels = {key: f"P({','.join(map(str, key))})" for key in result}
-        return _formulas(dict(result.items()), labels, request)
-    if isinstance(result, State):
-        amplitudes = dict(result.items())
-        labels = {key: f"psi({','.join(map(str, key))})" for key in amplitudes}
-        return _formulas(amplitudes, labels, request)
-    if isinstance(result, Moments):
-        moments = {f"mean({port})": result.mean(port) for port in result.outputs}
-        moments |= {f"variance({port})": result.covariance(port) for port in result.outputs}
-        for one, other in combinations(result.outputs, 2):
-            moments[f"covariance({one},{other})"] = result.covariance(one, other)
-        return _formulas(moments, {key: key for key in moments}, request)
+        return _of_formulas(result, request, _stated_relations(result) or None)
     if isinstance(result, sp.MatrixBase):
         return sp.Matrix(*result.shape, _expanded(list(result), request))
     if isinstance(result, np.ndarray):
@@ -122,29 +101,28 @@ def _read_order(order: Order) -> Fraction | None:
     return Fraction(number.p, number.q)
 
 
-def _of_response(solution: Solution, request: _Request) -> Response | Formulas:
-    whole = solution.whole
-    reduction = whole.exact_reduction()
-    definitions: Definitions = {}
-    if reduction.resonant:
-        entries = list(whole.array.flat)
-    else:
-        nodes = reduction.elimination.entries
-        definitions, entries = tape_definitions(reduction.tape, nodes, reduction.leaves)
-    relations = reduction.network.physics.relations if solution.has_graph else None
-    found = _expanded(entries, request, definitions, relations)
+def _of_response(response: Response, request: _Request) -> Response | Formulas:
+    solution, form = solution_of(response), response.closed_form()
+    relations = solution.exact_reduction().network.physics.relations if solution.has_graph else None
+    found = _of_formulas(form_formulas(form), request, relations)
     if solution.squeezes:  # a bare matrix would take a† for one more mode
-        keys = [(source, target) for target in whole.outputs for source in whole.inputs]
-        return Formulas([], dict(zip(keys, found)), entry_label)
-    matrix = object_array(found, (len(whole.outputs), len(whole.inputs)))
-    return Response(Solution(matrix, whole.inputs, whole.outputs, is_labelled=whole.is_labelled))
+        return found
+    matrix = object_array(found.values(), form.matrix.shape)
+    ports = solution.inputs, solution.outputs
+    return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
 
 
-def _formulas(
-    entries: Mapping, labels: Mapping, request: _Request, definitions: Definitions | None = None
+def _stated_relations(form: Formulas) -> list[sp.Expr]:
+    """Those of a note such as "with r**2 + t**2 = 1"."""
+    pairs = re.findall(r"(\w+)\*\*2 \+ (\w+)\*\*2 = 1\b", " ".join(form.notes))
+    return [symbol(r) ** 2 + symbol(t) ** 2 - 1 for r, t in pairs]
+
+
+def _of_formulas(
+    form: Formulas, request: _Request, relations: Sequence[sp.Expr] | None = None
 ) -> Formulas:
-    found = _expanded(list(entries.values()), request, definitions)
-    return Formulas([], dict(zip(entries, found)), _Labels(labels))
+    found = _expanded([*form.values()], request, dict(form.definitions), relations)
+    return Formulas([], dict(zip(form, found)), form.label)
 
 
 def _expanded(

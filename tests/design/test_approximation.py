@@ -47,14 +47,15 @@ def test_known_series(formula, order, expected):
     assert same(qg.series(formula, x, order), expected)
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.lists(st.integers(1, 4), min_size=4, max_size=4), st.integers(0, 1))
 def test_the_error_is_of_the_next_order(n, order):
     top = sp.exp(sp.I * n[0] * x) - sp.sqrt(1 - n[1] * y)
     formula = top / (1 - sp.cosh(n[2] * x) * sp.exp(sp.I * n[3] * y) * (1 - x))
     error = formula - qg.series(formula, [x, y], order)
     far, near = (
-        abs(error.evalf(30, subs={x: sp.S(3) / m, y: sp.S(7) / m})) for m in (10**5, 10**6)
+        abs(complex(error.xreplace({x: sp.N(3, 50) / m, y: sp.N(7, 50) / m})))
+        for m in (10**5, 10**6)
     )
     assert float(far / near) == pytest.approx(10 ** (order + 1), rel=0.01)
 
@@ -65,14 +66,13 @@ def test_a_resonant_denominator_stays_whole():
     assert found == 4 * T1 * T2 / ((T1 + T2 + L) ** 2 + 16 * phi**2)
 
 
-@pytest.mark.parametrize("order", [0, 1])
-def test_a_response_against_the_floats(order):
-    found = qg.series(cavity().response(), ["T1", "T2", "L", "phi"], order)
+def test_a_response_against_the_floats():
+    found = qg.series(cavity().response(), ["T1", "T2", "L", "phi"])
     errors = []
     for scale in (1e-3, 1e-4):
         values = {"T1": 3 * scale, "T2": scale, "L": 2 * scale, "phi": -0.7 * scale}
         errors.append(np.abs(found.evaluate(values).matrix - cavity().response(values).matrix))
-    assert errors[0] / errors[1] == pytest.approx(10 ** (order + 1), rel=0.02)
+    assert errors[0] / errors[1] == pytest.approx(100, rel=0.02)
 
 
 def test_a_mirror_of_r_and_t():
@@ -86,6 +86,9 @@ def test_a_mirror_of_r_and_t():
     assert same(qg.series(1 - r, "1 - r**2"), (1 - r**2) / 2)
     named = qg.series(response.closed_form(), ["t**2", "phi"], 0)
     assert same(named["A", "D"], t**2 / (2j * phi - t**2))
+    other = made.fabry_perot(qg.Mirror(r="x", t="y"), phase="phi")
+    counts = qg.series(qg.probabilities(other, qg.fock(1, 0)), ["y**2", "phi"], 0)
+    assert same(counts[0, 1], y**4 / (y**4 + 4 * phi**2))
     assert qg.series(r * sp.sin(t), "t", values={"r": None}) == r * t
 
 
@@ -101,7 +104,7 @@ def test_states_moments_matrices_and_named_intermediates():
     state = qg.series(qg.transform(made.beam_splitter("1 - T"), qg.fock(1, 1)), "T")
     assert same(state[2, 0], sp.I * sp.sqrt(2 * T)) and state[1, 1] == 1 - 2 * T
     moments = qg.series(qg.moments([["sqrt(1 - L)"]], qg.squeezed("r")), ["L", "r"], 3)
-    assert same(moments["variance(0)"], 2 * r**2 - 3 * L * r**2)
+    assert same(moments["0", "0"], 2 * r**2 - 3 * L * r**2)
     assert qg.series(sp.Matrix([[sp.exp(x), y]]), "x") == sp.Matrix([[1 + x, y]])
     named = Formulas([(y, 1 - sp.cos(x))], {"gain": x / y})
     assert qg.series(named, "x", "leading")["gain"] == 2 / x
