@@ -25,7 +25,9 @@ class _Cavity(NamedTuple):
 
 
 def exact_line(loops: Loops, near: sp.Expr) -> Shape:
-    cavities = [_solved(loops, edges, near) for edges in loops.cavities]
+    cavities = [one for edges in loops.cavities if (one := _solved(loops, edges, near))]
+    if not cavities:
+        raise QGraphError(f"There is no resonance in {loops.x}: no light completes a round trip.")
     cavity = cavities.pop(loops.nearest([one.centre.position for one in cavities], near))
     cuts, centre, width = cavity
     for other in cavities:
@@ -36,7 +38,8 @@ def exact_line(loops: Loops, near: sp.Expr) -> Shape:
 
     def at(position: sp.Expr, matrix: sp.Matrix) -> sp.Matrix:
         there = matrix.subs(loops.x, position)
-        if position.has(sp.arg, sp.atan):  # a ring cannot take it out of a phase
+        # A ring cannot take an argument out of a phase, and floats need no short form.
+        if position.has(sp.arg, sp.atan) or (loops.has_floats and not there.free_symbols):
             return there
         return there.applyfunc(lambda x: loops.short(x, centre.relations))
 
@@ -44,7 +47,7 @@ def exact_line(loops: Loops, near: sp.Expr) -> Shape:
     echo = opened[:-1, -1] * opened[-1, :-1]
     size, sense = centre.size, loops.sense(centre.rate)
     pole = centre.position + sp.I * sp.log(size) / centre.rate
-    rates = _rates(loops, _opened(loops, cuts, [], loops.targets), centre)
+    *rates, intrinsic = _rates(loops, _opened(loops, cuts, [], loops.targets), centre)
     return Shape(
         centre.position,
         width,
@@ -54,12 +57,16 @@ def exact_line(loops: Loops, near: sp.Expr) -> Shape:
         couplings=at(centre.position, echo / (1 - size**2)) * width,
         residues=at(pole, sp.I * echo / centre.rate),
         rates=[rate.subs(loops.x, centre.position) for rate in rates],
+        intrinsic=intrinsic.subs(loops.x, centre.position),
     )
 
 
-def _solved(loops: Loops, edges: list[Ends], near: sp.Expr) -> _Cavity:
+def _solved(loops: Loops, edges: list[Ends], near: sp.Expr) -> _Cavity | None:
     cuts = _cuts(loops, edges)
-    centre = loops.centre(_opened(loops, cuts[:1], [], [])[0, 0], near) if cuts else None
+    trip = _opened(loops, cuts[:1], [], [])[0, 0] if cuts else None
+    if trip == 0:
+        return None
+    centre = None if trip is None else loops.centre(trip, near)
     if centre is None:
         raise QGraphError(
             f"The determinant is not linear in one phase of {loops.x}, so its poles have no closed "
@@ -102,23 +109,29 @@ def _opened(
 
 
 def _rates(loops: Loops, stages: sp.Matrix, centre: Centre) -> list[sp.Expr]:
-    """Each stage of the round trip has its own rate of decay, which the ways out of it share."""
+    """That of each output, and last the intrinsic one.
+
+    Each stage of the round trip has its own rate of decay, which the ways out of it share.
+    """
     count = len(loops.targets)
     leaks: list[list[tuple[sp.Expr, sp.Expr]]] = [[] for _ in range(count)]
-    arriving = sp.S.One
+    arriving, total = sp.S.One, sp.S.Zero
     for stage in range(stages.cols):
         onward = stages[count + (stage + 1) % stages.cols, stage]
         kept = loops.power(onward)
+        decay = _decay(loops, sp.sqrt(kept), centre)
+        total += decay
         for output, amplitude in enumerate(stages[:count, stage]):
             if amplitude != 0:
                 rate = loops.power(amplitude)
                 if kept == 1:  # a tap that takes nothing away, in a graph
                     rate /= loops.sense(centre.rate) * centre.rate
                 else:
-                    rate = loops.short(rate / (1 - kept)) * _decay(loops, sp.sqrt(kept), centre)
+                    rate = loops.short(rate / (1 - kept)) * decay
                 leaks[output].append((rate, arriving * amplitude))
         arriving *= onward
-    return [_together(loops, found) for found in leaks]
+    rates = [_together(loops, found) for found in leaks]
+    return [*rates, loops.short(total - sp.Add(*rates))]
 
 
 def _together(loops: Loops, leaks: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:

@@ -29,6 +29,9 @@ from ..support.errors import QGraphError, brief, listing
 Edges: TypeAlias = Mapping[Ends, sp.Expr]
 
 _SIMPLE_DENOMINATOR = 1000
+_DIGITS = 40
+_SIMPLE_NUMBER = 12  # operations; sympy is slow to find the argument of a longer one
+_LONGEST_SQUARED = 40  # operations
 _ROUNDING = 1e-15
 
 
@@ -43,6 +46,7 @@ class Shape(NamedTuple):
     couplings: sp.Matrix
     residues: sp.Matrix
     rates: list[sp.Expr]  # of each output
+    intrinsic: sp.Expr
 
 
 class Centre(NamedTuple):
@@ -63,9 +67,12 @@ class Loops:
     """The edges that light takes between the ports of a point, and the parameter `x` in them.
 
     Its `symbols` are declared real where they are so. `originals` leads back to the user's.
+    If it `keeps_moduli`, a long |z|² is not multiplied out.
     """
 
-    def __init__(self, point: Point, name: str) -> None:
+    def __init__(self, point: Point, name: str, *, has_floats: bool, keeps_moduli: bool) -> None:
+        self.has_floats = has_floats
+        self._keeps_moduli = keeps_moduli
         network = point.for_symbols()
         self.sources, self.targets = point.sources, point.targets
         weights = [_without_floats(weight) for weight in unrounded_weights(network)]
@@ -113,6 +120,10 @@ class Loops:
         ring = Ring([expression], bearing_on([expression], [*self.relations, *relations]))
         return short_form(ring, ring.convert(expression))
 
+    def is_zero(self, expression: sp.Expr, relations: Sequence[sp.Expr] = ()) -> bool:
+        ring = Ring([expression], bearing_on([expression], [*self.relations, *relations]))
+        return ring.is_zero(expression)
+
     def power(self, amplitude: sp.Expr) -> sp.Expr:
         """|amplitude|², factor by factor, so that the root of a phase drops out."""
         squares = []
@@ -123,6 +134,8 @@ class Loops:
             mirrored = conjugate(base)
             if mirrored == base:
                 squares.append(base ** (2 * exponent))
+            elif self._keeps_moduli and sp.count_ops(base) > _LONGEST_SQUARED:
+                squares.append(sp.Abs(base, evaluate=False) ** (2 * exponent))
             else:
                 squares.append(self.short(base * mirrored) ** exponent)
         return self.short(sp.Mul(*squares))
@@ -134,7 +147,7 @@ class Loops:
     def centre(self, trip: sp.Expr, near: sp.Expr) -> Centre | None:
         """That nearest to `near`. None unless the parameter only turns the phase of `trip`."""
         rate = self.short(trip.diff(self.x) / (sp.I * trip))
-        if rate == 0 or rate.has(self.x) or self.short(rate - conjugate(rate)) != 0:
+        if rate == 0 or rate.has(self.x) or not self.is_zero(rate - conjugate(rate)):
             return None
         size, angle, rest = sp.S.One, sp.S.Zero, sp.S.One
         for factor in sp.Mul.make_args(self.short(trip.subs(self.x, 0))):
@@ -145,20 +158,21 @@ class Loops:
             else:
                 rest *= factor
         size = self.short(size * sp.sqrt(self.power(rest)))
-        argument = sp.arg(rest, evaluate=rest.is_number)
-        ahead = sp.expand(rate * near + angle + argument)
+        argument = sp.arg(rest, evaluate=rest.is_number and sp.count_ops(rest) < _SIMPLE_NUMBER)
+        if self.has_floats and argument.has(sp.arg) and rest.is_number:
+            argument = sp.Rational(str(sp.arg(rest.evalf(_DIGITS))))
+        ahead = sp.expand(rate * near + angle) + argument
         number, unknown = ahead.as_independent(*ahead.free_symbols, as_Add=True)
-        turns: sp.Expr = sp.floor((number / (2 * sp.pi)).evalf(50) + sp.S.Half)
+        turns: sp.Expr = sp.floor((number / (2 * sp.pi)).evalf(_DIGITS) + sp.S.Half)
         relations: tuple[sp.Expr, ...] = ()
         if unknown.free_symbols & (rate.free_symbols | self._carrier):
             mode = self.new_symbol("N")  # how many wavelengths fit is not known
             turns = mode * (self.signs.of(rate) or 1)
             relations = (sp.exp(2 * sp.pi * sp.I * mode) - 1,)
-        position, value = (
-            sp.expand_mul((2 * sp.pi * turns - angle - phase) / rate)
-            for phase in (argument, argument if (argument / sp.pi).is_Rational else _log(rest))
-        )
-        return Centre(position, value, size, rate, relations)
+        start = sp.expand_mul((2 * sp.pi * turns - angle) / rate)
+        logarithm = sp.I * argument if (argument / sp.pi).is_Rational else _log(rest)
+        value = start + sp.I * logarithm / rate
+        return Centre(start - argument / rate, value, size, rate, relations)
 
     def new_symbol(self, name: str) -> sp.Symbol:
         while name in self.symbols:
@@ -167,9 +181,11 @@ class Loops:
 
     def nearest(self, positions: Sequence[sp.Expr], near: sp.Expr) -> int:
         """The place of the position that is nearest. Refused if that depends on the symbols."""
+        if len(positions) == 1:
+            return 0
         distances = [self.short(position - near) for position in positions]
-        if 0 in distances or len(positions) == 1:
-            return distances.index(0) if 0 in distances else 0
+        if 0 in distances:
+            return distances.index(0)
         if all(distance.is_number for distance in distances):
             return min(range(len(positions)), key=lambda n: abs(complex(distances[n])))
         raise self.several(positions)
@@ -209,8 +225,9 @@ def _reduced(
     return tape, eliminate(tape, nodes, sources, targets)
 
 
-def _log(phasor: sp.Expr) -> sp.Expr:
-    return -sp.I * sp.log(phasor)
+def _log(value: sp.Expr) -> sp.Expr:
+    """In the form that a ring gives it in every phase, so that its roots are one generator."""
+    return sp.log(sp.expand_mul(value), evaluate=False)
 
 
 def _without_floats(weight: sp.Expr) -> sp.Expr:

@@ -93,7 +93,7 @@ class NarrowLines:
             is_even = len(self._harmonics(sp.numer(determinant))) == 2
             unsolved += [sp.numer(determinant)] * (None in centres)
             for centre in centres:
-                if centre is not None and loops.short(centre.size - 1) == 0:
+                if centre is not None and loops.is_zero(centre.size - 1):
                     spacing = 2 * sp.pi / (loops.sense(centre.rate) * centre.rate)
                     place = _Place(centre.position, centre.value, centre.relations)
                     is_alone = is_even and place.position not in places
@@ -145,7 +145,8 @@ class NarrowLines:
             ):
                 sine = sp.sqrt(loops.short(4 * a * c / b**2 - 1))
                 trips = [-2 * a / b * first / middle / (1 + side * sp.I * sine) for side in (1, -1)]
-                return [loops.centre(trip, near) for trip in trips]
+                centres = [loops.centre(trip, near) for trip in trips]
+                return [x if x and loops.is_zero(x.size - 1) else None for x in centres]
         return [None]
 
     def _lines(
@@ -191,7 +192,8 @@ class NarrowLines:
         def short(expression: sp.Expr) -> sp.Expr:
             return self._loops.short(expression, place.relations)
 
-        direct, residues, poles = [], [], []
+        direct, residues = [], []
+        poles: list[sp.Expr] = []
         for terms in expansion.through(self._entries, Fraction(0)):
             entry = sp.Add(*(term.value for term in terms))
             top, bottom = (sp.Poly(part, _Y) for part in entry.as_numer_denom())
@@ -201,9 +203,10 @@ class NarrowLines:
             residue = short((a[1] - constant * b[1]) / b[0])
             rest = entry - constant
             if residue != 0:
-                poles.append(short((a[2] - constant * b[2] - residue * b[1]) / (b[0] * residue)))
+                third = a[2] - constant * b[2] - residue * b[1]
+                poles = poles or [short(third / (b[0] * residue))]
                 rest -= residue / (_Y - poles[0])
-            if short(rest) != 0:
+            if not self._loops.is_zero(rest, place.relations):
                 return _Line(scale, shift, None, [], [])
             direct.append(constant)
             residues.append(residue)
@@ -239,7 +242,7 @@ class NarrowLines:
         direct, residues = sp.Matrix(*size, line.direct), sp.Matrix(*size, line.residues)
         row, column = next(divmod(n, size[1]) for n, x in enumerate(residues) if x != 0)
         minors = residues * residues[row, column] - residues[:, column] * residues[row, :]
-        if any(loops.short(minor, place.relations) != 0 for minor in minors):
+        if not all(loops.is_zero(minor, place.relations) for minor in minors):
             raise loops.overlapping(self._position(place, line))
         sense = loops.sense(restored(-line.pole))
         # The light that an input stores at the centre is its own rate over (linewidth/2)².
@@ -254,6 +257,7 @@ class NarrowLines:
             restored(-sp.I * sense * residues),
             restored(residues),
             [restored(rate) for rate in rates],
+            restored(loops.short(-2 * sense * line.pole - sp.Add(*rates), place.relations)),
         )
 
     def _stored(self, place: _Place, line: _Line, source: str) -> sp.Expr:

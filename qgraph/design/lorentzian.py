@@ -11,7 +11,7 @@ from ..algebra.small import Small, SmallLike, exactly
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Parameter, ScalarLike
 from ..graph.closed_form import entry_label
-from ..graph.point import Point, Value, Values, named_values
+from ..graph.point import Point, Value, Values
 from ..graph.response import Response
 from ..graph.solution import Solution, refuse_squeezers, solve
 from ..graph.system import SystemLike, as_point
@@ -24,6 +24,7 @@ from .line_narrow import NarrowLines
 
 _CARRIER = "lambda_0"  # not `wavelength`, which would follow the light in the approximate response
 _DIGITS = 17
+_NEGLIGIBLE = 1e-20  # a real or an imaginary part, beside the other
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +41,7 @@ class Lorentzian:
         rates: the part of the linewidth that leaves by each output
         intrinsic: the rest of it, which is absorbed or leaves by a port that is no output
         free_spectral_range: None unless the cavity's lines are evenly spaced
+        finesse: free_spectral_range / linewidth, or None
         direct: the matrix [out, in] away from the line
         couplings: a matrix [out, in]. For a narrow line each entry has the size √(κ_out·κ_in).
         pole: position ∓ i·linewidth/2
@@ -53,18 +55,13 @@ class Lorentzian:
     rates: Mapping[str, sp.Expr]
     intrinsic: sp.Expr
     free_spectral_range: sp.Expr | None
+    finesse: sp.Expr | None
     direct: sp.Matrix
     couplings: sp.Matrix
     pole: sp.Expr
     residues: sp.Matrix
     response: Response = field(compare=False)
     _formulas: Formulas[str] = field(compare=False)
-
-    @property
-    def finesse(self) -> sp.Expr | None:
-        """free_spectral_range / linewidth."""
-        spacing = self.free_spectral_range
-        return None if spacing is None else spacing / self.linewidth
 
     def closed_form(self) -> Formulas[str]:
         """The linewidth, each rate and each entry, by the names that they are printed with."""
@@ -120,7 +117,7 @@ def lorentzian(
     has_floats = point.source.has_floats or any(map(_is_inexact, point.values.values()))
     point = _with_free_parameter(point, name)
     solve(point)  # refuses unphysical values, and loops that diverge
-    loops = Loops(point, name)
+    loops = Loops(point, name, has_floats=has_floats, keeps_moduli=small is None)
     start = exactly(near, loops.symbols, "near")
     if start.has(loops.x) or start.is_real is False:
         raise QGraphError(f"near must be a real value of {name!r}, received {start}.")
@@ -131,7 +128,7 @@ def lorentzian(
         factors = {x for weight in loops.edges.values() for x in sp.Mul.make_args(weight)}
         quantities = Small(_without(small, name), others, loops.relations, factors & others)
         shape = NarrowLines(loops, quantities).nearest(start)
-    return _presented(shape, loops, point, has_floats)
+    return _presented(shape, loops, point)
 
 
 def _is_inexact(value: Value) -> bool:
@@ -150,7 +147,15 @@ def _with_free_parameter(point: Point, name: str) -> Point:
         values |= {"k": None, "wavelength": symbol(_CARRIER) if k is None else 2 * sp.pi / k}
     if name == "k":
         values["wavelength"] = None
-    return point.with_values(values | named_values({name: None}))
+    point = point.with_values(values | {name: None})
+    source = point.source.rewritten(_with_exact_lengths, {})
+    return Point(source, point.values, {}, point.inputs, point.outputs)
+
+
+def _with_exact_lengths(weight: sp.Expr) -> sp.Expr:
+    """Before 0.15 is rounded into 2π/c."""
+    waves = [wave for wave in weight.atoms(sp.exp) if wave.has(sp.Float)]
+    return weight.xreplace({wave: exactly(wave, {}, "A phase") for wave in waves})
 
 
 def _without(small: SmallLike, name: str) -> SmallLike:
@@ -158,18 +163,22 @@ def _without(small: SmallLike, name: str) -> SmallLike:
     return [x for x in small if str(x) != name] if isinstance(small, list | tuple) else small
 
 
-def _presented(shape: Shape, loops: Loops, point: Point, has_floats: bool) -> Lorentzian:
+def _presented(shape: Shape, loops: Loops, point: Point) -> Lorentzian:
     def shown(value: sp.Expr) -> sp.Expr:
         value = value.xreplace(loops.originals)
-        return value.evalf(_DIGITS, chop=1e-40) if has_floats and value.is_number else value
+        if not (loops.has_floats and value.is_number):
+            return value
+        parts = value.evalf(_DIGITS).as_real_imag()
+        real, imaginary = (x if abs(x) > _NEGLIGIBLE * max(map(abs, parts)) else 0 for x in parts)
+        return real + sp.I * imaginary
 
     x, sense = shown(loops.x), shape.sense.xreplace(loops.originals)
-    position, width = shown(shape.position), shown(sp.factor_terms(shape.linewidth))
+    position, width = shown(shape.position), sp.factor_terms(shown(shape.linewidth))
     direct, couplings, residues = (
         matrix.applyfunc(shown) for matrix in (shape.direct, shape.couplings, shape.residues)
     )
     rates = dict(zip(point.outputs, map(shown, shape.rates)))
-    intrinsic = shown(_remainder(shape, loops))
+    intrinsic = shown(shape.intrinsic)
     matrix = direct + couplings / (width / 2 - sp.I * sense * (x - position))
     array = object_array(matrix, matrix.shape)
     labelled = point.source.physics.labelled
@@ -195,6 +204,7 @@ def _presented(shape: Shape, loops: Loops, point: Point, has_floats: bool) -> Lo
         rates,
         intrinsic,
         None if shape.spacing is None else shown(shape.spacing),
+        None if shape.spacing is None else sp.factor_terms(shown(shape.spacing / shape.linewidth)),
         direct,
         couplings,
         shown(position - sp.I * sense * width / 2),
@@ -202,21 +212,3 @@ def _presented(shape: Shape, loops: Loops, point: Point, has_floats: bool) -> Lo
         response,
         Formulas(definitions, entries),
     )
-
-
-def _remainder(shape: Shape, loops: Loops) -> sp.Expr:
-    """The linewidth less the rates. The logarithms of positive factors are taken apart for that."""
-
-    def apart(logarithm: sp.log) -> sp.Expr:
-        total = sp.S.Zero
-        for factor in sp.Mul.make_args(sp.factor(logarithm.args[0])):
-            base, power = factor.as_base_exp()
-            sign = loops.signs.of(base)
-            if sign is None:
-                total += power * sp.log(base**2) / 2
-            else:
-                total += power * sp.expand_log(sp.log(sp.expand(sign * base)), factor=True)
-        return total
-
-    rest = shape.linewidth - sp.Add(*shape.rates)
-    return loops.short(rest.xreplace({one: apart(one) for one in rest.atoms(sp.log)}))

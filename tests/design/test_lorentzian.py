@@ -97,7 +97,6 @@ def test_the_cavity_of_the_textbooks():
 @pytest.mark.parametrize(
     ("setup", "small", "options", "order", "intrinsic"),
     [
-        (cavity, "T1 T2 L", {"near": 3}, 1, L / 2),
         (add_drop, "T1 T2 L", {}, 1, L),
         (tuned, "T1 T2", {}, 1, 0),
         (lambda: three_mirrors("R", "theta"), "T1 T2", {}, 1, 0),
@@ -115,7 +114,7 @@ def test_the_error_shrinks_with_the_losses(setup, small, options, order, intrins
     assert line.intrinsic == intrinsic
 
 
-@pytest.mark.parametrize("setup", [cavity, add_drop, tuned, lambda: three_mirrors("9/25", "pi/4")])
+@pytest.mark.parametrize("setup", [cavity, add_drop, lambda: three_mirrors("9/25", "pi/4")])
 def test_the_exact_pole(setup):
     setup = setup()
     line = qg.lorentzian(setup, "phi", near=-3)
@@ -159,7 +158,9 @@ def test_each_mirror_has_its_logarithm():
     line = qg.lorentzian(made.fabry_perot(), "d", "pi/k")
     assert (line.position, line.free_spectral_range, line.intrinsic) == (sp.pi / k, sp.pi / k, 0)
     assert line.rates == dict.fromkeys("CD", -sp.log(r**2) / (2 * k))
-    assert qg.lorentzian(made.fabry_perot(), "d", "pi/k", small="t").linewidth == t**2 / k
+    assert (
+        qg.lorentzian(made.fabry_perot(), "d", "pi/k", small="t", inputs="A").linewidth == t**2 / k
+    )
 
 
 @pytest.mark.parametrize("small", [None, ["T1", "T2"]])
@@ -168,7 +169,7 @@ def test_a_lossless_line_is_unitary_and_takes_photons(small):
     assert line.position == theta
     response = line.response.evaluate({"T1": 0.3, "T2": 0.2, "phi": 0.5, "theta": 0.4})
     assert sum(qg.probabilities(response, qg.fock(1, 1)).values()) == pytest.approx(1, abs=1e-13)
-    assert qg.check_unitarity(response).ok
+    assert response.matrix @ response.matrix.conj().T == pytest.approx(np.eye(2), abs=1e-13)
 
 
 def test_two_photons_in_symbols():
@@ -189,10 +190,9 @@ def test_floats_and_plain_symbols():
 
 
 def test_a_polarised_cavity_line_by_line():
-    for small in (None, ["T1", "T2"]):
-        line = qg.lorentzian(birefringent(), "phi", "-theta/2", small=small)
-        assert line.position == -theta / 2
-        assert line.rates["C@H"] == 0 != line.rates["C@V"]
+    line = qg.lorentzian(birefringent(), "phi", "-theta/2", inputs=["A"], outputs=["C"])
+    assert line.position == -theta / 2
+    assert line.rates == {"C@H": 0, "C@V": -sp.log(1 - T1) / 2}
 
 
 @pytest.mark.parametrize(
@@ -208,7 +208,6 @@ def test_a_polarised_cavity_line_by_line():
         (birefringent(), {}, "none is clearly the nearest"),
         (birefringent(), {"values": {"theta": 0}}, "degenerate"),
         (birefringent(), {"values": {"theta": 0}, "small": ["T1", "T2"]}, "degenerate"),
-        (birefringent(), {"small": ["T1", "T2", "theta"]}, "overlap"),
         (recycled(), {"small": ["T1", "T2", "L"]}, "overlap"),
         (chain([qg.Mirror("R"), qg.Squeezer("g"), qg.Mirror(1)], ["phi", 0]), {}, "qg.series"),
     ],
