@@ -1,7 +1,7 @@
 """Exact results as series in a small loss, transmission, gain or detuning."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias, overload
 
@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.expansion import Definitions
-from ..algebra.formulas import Formulas
+from ..algebra.formulas import Formulas, Key
 from ..algebra.parse import symbol
 from ..algebra.relations import bearing_on
 from ..algebra.scalars import as_scalar
@@ -28,7 +28,9 @@ from ..support.errors import QGraphError, brief, unknown_name
 from .lorentzian import Lorentzian
 
 Order: TypeAlias = ScalarLike | Literal["leading"]
-_Several: TypeAlias = Distribution | Moments | QuantumState | Lorentzian | Formulas | ClosedForm
+_Several: TypeAlias = (
+    Distribution | Moments | QuantumState | Lorentzian | Formulas[Hashable] | ClosedForm
+)
 
 
 class _Request(NamedTuple):
@@ -40,11 +42,11 @@ class _Request(NamedTuple):
 @overload
 def series(
     result: Response, small: SmallLike, order: Order = 1, values: Values | None = None
-) -> Response | Formulas: ...
+) -> Response | Formulas[Hashable]: ...
 @overload
 def series(
     result: _Several, small: SmallLike, order: Order = 1, values: Values | None = None
-) -> Formulas: ...
+) -> Formulas[Hashable]: ...
 @overload
 def series(
     result: np.ndarray, small: SmallLike, order: Order = 1, values: Values | None = None
@@ -101,7 +103,7 @@ def _read_order(order: Order) -> Fraction | None:
     return Fraction(number.p, number.q)
 
 
-def _of_response(response: Response, request: _Request) -> Response | Formulas:
+def _of_response(response: Response, request: _Request) -> Response | Formulas[tuple[str, str]]:
     solution, form = solution_of(response), response.closed_form()
     relations = solution.exact_reduction().network.physics.relations if solution.has_graph else None
     found = _of_formulas(form_formulas(form), request, relations)
@@ -112,15 +114,15 @@ def _of_response(response: Response, request: _Request) -> Response | Formulas:
     return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
 
 
-def _stated_relations(form: Formulas) -> list[sp.Expr]:
+def _stated_relations(form: Formulas[Hashable]) -> list[sp.Expr]:
     """Those of a note such as "with r**2 + t**2 = 1"."""
     pairs = re.findall(r"(\w+)\*\*2 \+ (\w+)\*\*2 = 1\b", " ".join(form.notes))
     return [symbol(r) ** 2 + symbol(t) ** 2 - 1 for r, t in pairs]
 
 
 def _of_formulas(
-    form: Formulas, request: _Request, relations: Sequence[sp.Expr] | None = None
-) -> Formulas:
+    form: Formulas[Key], request: _Request, relations: Sequence[sp.Expr] | None = None
+) -> Formulas[Key]:
     found = _expanded([*form.values()], request, dict(form.definitions), relations)
     return Formulas([], dict(zip(form, found)), form.label)
 
@@ -147,7 +149,7 @@ def _expanded(
     kept = [one for one in known if one.free_symbols.isdisjoint(given)]
     small = Small(request.small, symbols, kept)
     if relations is None:
-        _refuse_unstated_mirror(small, symbols, set(map(str, request.values)))
+        _refuse_unstated_mirror(small, symbols, set(named_values(request.values)))
     expansion = small.expansion(definitions | given)
     if request.order is None:
         return [small.restored(term.value) for term in expansion.leading(expressions)]

@@ -67,7 +67,7 @@ def number(formula, values):
 
 def compared(setup, line, scale, inputs=None):
     """The relative errors of the linewidth and the position, and the largest of the response."""
-    every = {"T1": 3 * scale, "T2": 2 * scale, "L": scale, "Tm": 5 * scale, "R": 0.3, "theta": 2.0}
+    every = {"T1": 3 * scale, "T2": 2 * scale, "L": scale, "Tm": 5 * scale, "theta": 2.0}
     names = {x.name for x in line.response.matrix.free_symbols}
     values = {name: value for name, value in every.items() if name in names}
     centre, width = (number(x, values).real for x in (line.position, line.linewidth))
@@ -92,6 +92,11 @@ def test_the_cavity_of_the_textbooks():
     assert line.position == mode * C / (2 * d) - C / carrier
     wanted = 1 - T1 * unit / (line.linewidth / 2 - sp.I * (line.parameter - line.position))
     assert line.response.factor("A", "C") == wanted
+    values = {"T1": 1e-4, "T2": 2e-4, "L": 1e-4, "d": 0.1, "detuning": 1e4}
+    length = 0.2 / 200_001  # an odd mode, whose transmission has the other sign
+    found = line.response.evaluate(values | {"N": 200_001, "lambda_0": length}).matrix
+    exact = cavity(length="d").response(values | {"wavelength": length}).matrix
+    assert found == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +104,7 @@ def test_the_cavity_of_the_textbooks():
     [
         (add_drop, "T1 T2 L", {}, 1, L),
         (tuned, "T1 T2", {}, 1, 0),
-        (lambda: three_mirrors("R", "theta"), "T1 T2", {}, 1, 0),
+        (lambda: three_mirrors("9/25", "theta"), "T1 T2", {}, 1, 0),
         (lambda: three_mirrors("9/25"), "T1 T2", {"near": 1}, 1, 0),
         (lambda: three_mirrors("1 - Tm"), "T1 T2 Tm", {"near": "-sqrt(Tm)/2"}, 0.5, 0),
         (lambda: birefringent("pi/6"), "T1 T2", {"near": "theta/2", "inputs": ["A"]}, 1, 0),
