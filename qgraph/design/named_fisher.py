@@ -84,7 +84,7 @@ class _Trial:
             if unknown:
                 known = {x: self._of(x) for x in relation.free_symbols - {unknown[-1]}}
                 squares = sp.Poly(relation.xreplace(known), unknown[-1]).all_coeffs()
-                if len(squares) == 3 and squares[1] == 0:  # as r² + t² = 1 is
+                if len(squares) == 3 and squares[1].is_zero:  # as r² + t² = 1 is
                     self._values[unknown[-1]] = sp.sqrt(-squares[2] / squares[0])
         value = varied.restored(varied.symbol)
         self._values[varied.symbol] = self._at(value)

@@ -21,7 +21,6 @@ class NamedReadings:
 
     def __init__(self, response: NamedResponse) -> None:
         self._response = response
-        self._arithmetic = ExactArithmetic(Ring([]))
         self._lights: dict[tuple[str, ...], NamedGaussian] = {}
 
     def element(self, measurement: Measurement, bra: Outcome = (), ket: Outcome = ()) -> sp.Expr:
@@ -52,12 +51,13 @@ class NamedReadings:
         self, detector: Detector, reading: int, modes: int
     ) -> Iterator[tuple[sp.Expr, Outcome | None]]:
         """A click is anything at all, less no click. For anything, the photons are None."""
+        arithmetic = ExactArithmetic(Ring([]))
         if detector.threshold and reading:
             yield sp.S.One, None
-            yield -sp.sympify(reading_chance(self._arithmetic, detector, 0, 0)), (0,) * modes
+            yield -sp.sympify(reading_chance(arithmetic, detector, 0, 0)), (0,) * modes
             return
         for photons in range(reading + 1):
-            chance = reading_chance(self._arithmetic, detector, reading, photons)
+            chance = reading_chance(arithmetic, detector, reading, photons)
             if chance != 0:
                 for counts in lattice((photons,) * modes, photons).counts(photons).tolist():
                     yield sp.sympify(chance), tuple(counts)
