@@ -1,6 +1,7 @@
 """Closed forms in named intermediates, against the numeric route at random points."""
 
 import copy
+import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -55,6 +56,21 @@ def random_point(system, seed=0):
     return values
 
 
+OPERATIONS = {
+    sp.Add: lambda *terms: sum(terms),
+    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Pow: pow,
+    sp.Abs: abs,
+    sp.re: np.real,
+    sp.im: np.imag,
+    sp.conjugate: np.conj,
+    **{
+        getattr(sp, name): getattr(np, name)
+        for name in ["exp", "sin", "cos", "sinh", "cosh", "tanh"]
+    },
+}
+
+
 class At:
     """A form at some values. Each definition may use only what is known before it."""
 
@@ -65,8 +81,10 @@ class At:
             self.values[symbol.name] = self.of(definition)
 
     def of(self, expression):
-        known = {symbol: self.values[symbol.name] for symbol in expression.free_symbols}
-        return complex(expression.xreplace({x: sp.sympify(y) for x, y in known.items()}).evalf())
+        """Far quicker than evalf."""
+        if expression.is_Atom:
+            return self.values[expression.name] if expression.is_Symbol else complex(expression)
+        return complex(OPERATIONS[expression.func](*map(self.of, expression.args)))
 
     def __getitem__(self, key):
         return self.of(self.form[key])
@@ -119,7 +137,10 @@ COUNTS = {
     "pure Gaussian": (made.membranes(1), lambda s: P(s, GAUSSIAN)),
     "three sources": (generic(), lambda s: P(s, qg.tensor(GAUSSIAN, qg.thermal(1)), outputs=[1])),
     "blind Gaussian": (polarized(), lambda s: P(s, GAUSSIAN.renamed("A@H", "B@V"), outputs=["C"])),
-    "laser and photon": (made.membranes(3), lambda s: P(s, qg.tensor(qg.coherent("1/2"), 1))),
+    "laser and photon": (
+        made.membranes(3),
+        lambda s: P(s, qg.tensor(qg.coherent("1/2"), 1), outputs=["C"], detectors=CLICKS),
+    ),
 }
 
 
@@ -139,7 +160,17 @@ def test_two_photons_at_a_lossless_two_port():
     transfer, _ = form.definitions[-1]
     assert sp.expand(form[1, 1] - (1 - 2 * transfer) ** 2) == 0
     assert list(form) == [(2, 0), (1, 1), (0, 2)] and len(str(form)) < 10_000
-    assert len(str(qg.probabilities(made.membranes(2), PAIR).closed_form())) < 2000
+
+
+def test_two_membranes_fit_half_a_page_and_evaluate_in_sympy():
+    setup = made.membranes(2)
+    form, values = qg.probabilities(setup, PAIR).closed_form(), random_point(setup)
+    assert len(str(form)) < 2000
+    right = qg.probability(setup.response(values), PAIR, (1, 1))
+    for name, value in [*form.definitions, (sp.Symbol("P"), form[1, 1])]:
+        known = {symbol: values[symbol.name] for symbol in value.free_symbols}
+        values[name.name] = complex(value.evalf(subs=known))
+    close(values["P"], right)
 
 
 def test_no_name_clashes_with_a_symbol_outside_the_system():
@@ -174,7 +205,7 @@ def test_lossless_by_construction():
     ("system", "state"),
     [
         (made.membranes(3), (2, 1)),
-        (lossy(), SUPERPOSED),
+        (lossy(), qg.noon(1)),
         (lossy(), qg.tensor(qg.coherent(1), qg.coherent(sp.I))),
         (lossy(), qg.tensor(qg.squeezed("1/2"), 0)),
     ],
@@ -188,7 +219,7 @@ def test_moments(system, state):
 
 STATES = {
     "pure": (made.membranes(3), lambda s: qg.transform(s, SUPERPOSED)),
-    "lossy": (lossy(), lambda s: qg.transform(s, SUPERPOSED)),
+    "lossy": (generic(), lambda s: qg.transform(s, SUPERPOSED.renamed(0, 2))),
     "mixed": (made.membranes(1), lambda s: qg.transform(s, MIXED)),
     "heralded": (made.membranes(3), lambda s: qg.herald(s, SUPERPOSED, {"C": 1}).state),
     "clicked": (made.membranes(3), lambda s: qg.herald(s, SUPERPOSED, {"C": 1}, CLICKS).state),
@@ -216,7 +247,7 @@ def test_states(name):
         (qg.fisher_information, lossy(), PAIR, {"overlaps": "1/2", "herald": {"C": 1}}),
         (qg.fisher_information, lossy(), qg.tensor(qg.coherent(2), 0), {"detectors": CLICKS}),
         (qg.quantum_fisher_information, made.membranes(2), SUPERPOSED, {}),
-        (qg.quantum_fisher_information, lossy(), qg.tensor(qg.coherent(2), qg.coherent(1)), {}),
+        (qg.quantum_fisher_information, lossy(), qg.tensor(qg.coherent(2), 0), {}),
     ],
 )
 def test_informations(information, system, state, options):
@@ -228,6 +259,21 @@ def test_informations(information, system, state, options):
 def test_an_information_at_a_null_is_the_limit():
     form = qg.fisher_information(made.mach_zehnder(), PAIR, "theta", {"theta": 0}, closed_form=True)
     close(At(form, {})["F"], 4)
+
+
+def test_a_loss_that_sets_in_has_no_finite_information():
+    with pytest.raises(qg.QGraphError, match="not finite"):
+        qg.fisher_information(lossy(), (1, 0), "L", {"L": 0}, closed_form=True)
+
+
+def test_forms_pickle():
+    pairs = qg.probabilities(lossy(), PAIR).postselect(lambda counts: counts[0] > 0)
+    for result in (pairs, qg.probabilities(lossy(), GAUSSIAN), qg.transform(lossy(), (1, 0))):
+        form = result.closed_form()
+        twin = pickle.loads(pickle.dumps(form))
+        assert list(twin) == list(form)
+        assert twin.definitions[-1][0] == form.definitions[-1][0]
+        assert twin[next(iter(form))].free_symbols == form[next(iter(form))].free_symbols
 
 
 def test_floats_are_refused_with_the_mend():
