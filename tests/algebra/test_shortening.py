@@ -44,6 +44,7 @@ def test_a_form_multiplied_out_is_found_again(short):
     top, bottom = sp.fraction(sp.together(short))
     top, bottom = (sp.expand(x.rewrite(sin, cos, exp)) for x in (top, bottom))
     assert simplified(top / bottom, LOSSLESS) == short
+    assert simplified(short, LOSSLESS) == short
 
 
 def test_relations_hold_within_a_block_and_match_symbols_by_name():

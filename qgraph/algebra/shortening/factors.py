@@ -150,7 +150,8 @@ class Factoring:
                     plain = first.base * second.base
                     joined = self.ring.normal_form(plain)
                     excess = min(len(plain), len(joined)) - max(len(first.base), len(second.base))
-                    if excess <= 0 and (best is None or excess < best[0]):
+                    is_shorter = excess <= 0 or self._is_sum_and_difference(first, second, joined)
+                    if is_shorter and (best is None or excess < best[0]):
                         best = excess, first, second, joined
             if best is None:
                 return
@@ -158,6 +159,14 @@ class Factoring:
             product.multiply(first.base, -first.power)
             product.multiply(second.base, -first.power)
             product.multiply(joined, first.power)
+
+    def _is_sum_and_difference(self, first: Factor, second: Factor, joined: Polynomial) -> bool:
+        """Whether two real factors are a + b and a − b, and a² − b² has fewer terms than both."""
+        return (
+            first.base.monoms() == second.base.monoms()
+            and len(joined) < 2 * len(first.base) - 1
+            and all(self.is_real(factor.base) for factor in (first, second))
+        )
 
     @cached_property
     def partners(self) -> dict[int, int]:
