@@ -27,6 +27,7 @@ Part = TypeVar("Part")
 
 _LIMITS = ("seconds", "memory", "terms")
 _FEW_TERMS = 3000  # by an estimate that errs on the high side
+_FEW_FOR_A_FIELD = 100  # of two photons' probabilities; light in closed form expands much further
 _FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
 _LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
 
@@ -49,6 +50,8 @@ def is_small(scenario: Scenario, power: int = 2, terms: float = _FEW_TERMS) -> b
     if not (solution.is_exact and solution.point.free):
         light = scenario.light
         return (light.photons if light.field is None else len(scenario.watched)) <= _FEW
+    if scenario.light.field is not None and not solution.squeezes:
+        terms = min(terms, _FEW_FOR_A_FIELD)
     photons = scenario.light.photons if scenario.light.field is None else 1
     if len(solution.point.free) ** photons > terms:  # few terms, but slow to factor
         return False
@@ -69,6 +72,9 @@ def _afford_expansion(scenario: Scenario, solution: Solution, power: int) -> Non
     if scenario.light.field is not None:  # judged by a photon in each input
         photons = fock({solution.inputs[n]: 1 for n in scenario.light.occupied})
         scenario = replace(scenario, light=InputLight(photons, solution.inputs))
+    # With few outputs watched, the light that is lost is as long as the rest would be.
+    every = replace(scenario, watched=solution.outputs, heralds=(), efficiencies=None)
+    scenario = every if len(scenario.rows) < 2 else scenario
     channel = open_channel(scenario)
     for sector in channel.sectors():
         outcomes = capped(
@@ -99,7 +105,10 @@ class ShownInNames:
     def _is_readable(self) -> bool:
         if not has_names(self._scenario.solution):
             return True
-        return self._is_small and len(super().__repr__()) <= _LONGEST_PRINTED
+        try:
+            return self._is_small and len(super().__repr__()) <= _LONGEST_PRINTED
+        except QGraphError:  # the estimate was too low
+            return False
 
     def __repr__(self) -> str:
         return super().__repr__() if self._is_readable() else repr(self._in_names())
