@@ -1,6 +1,7 @@
 """A growing list of definitions, and the derivatives of what they define."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import chain, count
 from typing import TypeVar
@@ -33,6 +34,7 @@ class Names:
 
     def __init__(self, taken: Iterable[str]) -> None:
         self._taken = set(map(_as_typeset, taken))
+        self._numbers: Counter[str] = Counter()
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self.descriptions: dict[sp.Symbol, str] = {}
 
@@ -50,7 +52,8 @@ class Names:
 
     def numbered(self, letter: str, value: sp.Expr, **assumptions: bool) -> sp.Symbol:
         """As `define`, with the first free number after a `letter`."""
-        number = next(n for n in count(1) if f"{letter}{n}" not in self._taken)
+        free = (n for n in count(self._numbers[letter] + 1) if f"{letter}{n}" not in self._taken)
+        number = self._numbers[letter] = next(free)
         return self.define(f"{letter}_{number}", value, "", **assumptions)
 
     def shorthand(self, name: str, value: sp.Expr, what: str = "", **assumptions: bool) -> sp.Expr:

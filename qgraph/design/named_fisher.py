@@ -13,11 +13,11 @@ from ..algebra.formulas import Formulas
 from ..algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ..algebra.naming import ChainRule, Names, subscripted
 from ..algebra.trees import atoms_in, object_array, symbols_in
-from ..channel.deferred import require_expandable
+from ..channel.deferred import is_small, require_expandable
 from ..channel.gaussian import open_gaussian
 from ..channel.input_light import require_normalised
-from ..channel.named_response import NamedResponse, has_names, is_coherent
-from ..channel.paths import Paths
+from ..channel.named_response import NamedResponse, has_names, is_coherent, is_gaussian
+from ..channel.paths import Paths, plain
 from ..channel.scenario import Scenario
 from ..detection.measurement import Measurement
 from ..detection.named_counts import EndlessCounts, named_counts, named_success, standing_in
@@ -25,8 +25,11 @@ from ..detection.options import Options
 from ..detection.planning import distribution_of
 from ..graph.point import Point
 from ..states.by_outcome import numeric_error
+from ..states.field import swapped
 from ..states.state import StateLike
 from ..support.errors import QGraphError
+from ..support.limits import afford
+from ..support.tasks import checkpoint
 from .exact_fisher import exact_quantum_information
 from .field_fisher import generator_variance
 from .symbolic import Variation, has_symbols
@@ -182,7 +185,7 @@ def _through_the_transfer(
 
 
 def quantum_information(varied: Variation, scenario: Scenario) -> Formulas[str]:
-    """The light must have a field. Names serve for lasers, and for pure light without loss."""
+    """The light must have a field. Names serve for Gaussian light, and pure light with no loss."""
     require_normalised(scenario.light.density)
     named = _quantum_in_names(varied, scenario) if has_names(scenario.solution) else None
     if named is not None:
@@ -201,7 +204,10 @@ def _quantum_in_names(varied: Variation, scenario: Scenario) -> Formulas[str] | 
         shifts = slopes @ object_array(map(sp.sympify, field.mean[: field.mode_count]))
         return _finished(varied, response, 4 * sp.Add(*(squared_modulus(x, real) for x in shifts)))
     if not scenario.light.is_pure or np.any(Paths(response, scenario).lost != 0):
-        return None
+        if not is_gaussian(field) or is_small(scenario):  # a short expansion reads better
+            return None
+        information = _of_gaussian_light(response, _Information(varied, response), scenario)
+        return _finished(varied, response, information)
     ports = [scenario.solution.inputs[n] for n in scenario.light.occupied]
     generator = _hermitian(response, "h", ports, matrix, slopes * sp.I)
     square = _hermitian(response, "K", ports, slopes, slopes)
@@ -225,3 +231,56 @@ def _hermitian(
             found[j, k] = response.names.shorthand(name, sp.Add(*terms), complex=True)
             found[k, j] = conjugate(found[j, k], real)
     return found
+
+
+def _of_gaussian_light(
+    response: NamedResponse, information: _Information, scenario: Scenario
+) -> sp.Expr:
+    """∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ, with u and Σ the moments at the outputs."""
+    field, matrix = scenario.light.as_field, scenario.watched_part(response.matrix)
+    twin = object_array((conjugate(x, response.real) for x in matrix.flat), matrix.shape)
+    passing = np.block([[matrix, 0 * matrix], [0 * matrix, twin]])
+    adjoint = swapped(swapped(passing), 0).T
+    size = len(passing)
+    afford("This closed form", "Keep fewer outputs=.", terms=30 * size**6)
+
+    def named(letter: str, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = _in_names(response, letter, array)
+        return values, object_array(map(information.rule.slope, values.flat), array.shape)
+
+    mean, covariance = (
+        object_array(map(plain, x.flat), x.shape) for x in (field.mean, field.covariance)
+    )
+    _, shift = named("u", passing @ mean)
+    normal, slope = named("Sigma", passing @ covariance @ adjoint)
+    symmetric = normal + np.eye(size, dtype=int) * sp.S.Half
+    signs = np.repeat([1, -1], size // 2)
+    system = np.kron(symmetric, symmetric.T) - np.diag(np.kron(signs, signs)) * sp.Rational(1, 4)
+    trial = information.trial
+    of_mean = _inverse_form(response, trial, swapped(shift), symmetric, shift)
+    of_noise = _inverse_form(response, trial, slope.T.ravel(), system, slope.ravel())
+    return sp.re(of_mean + of_noise / 2, evaluate=False)
+
+
+def _in_names(response: NamedResponse, letter: str, array: np.ndarray) -> np.ndarray:
+    """Each entry that is more than a number or a name is defined, equal ones once."""
+    distinct = dict.fromkeys(map(sp.sympify, array.flat))
+    names = {x: response.names.numbered(letter, x, complex=True) for x in distinct if x.args}
+    return object_array((names.get(x, sp.sympify(x)) for x in array.flat), array.shape)
+
+
+def _inverse_form(
+    response: NamedResponse, trial: _Trial, row: np.ndarray, matrix: np.ndarray, column: np.ndarray
+) -> sp.Expr:
+    """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
+    if not np.any(column != 0):
+        return sp.S.Zero
+    rest = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
+    while len(rest) > 1:
+        checkpoint()
+        rest = _in_names(response, "X", rest)
+        corner = rest[1:, 1:]
+        if not trial.vanishes(rest[0, 0], 0.5):
+            corner = corner - rest[1:, :1] * (rest[:1, 1:] / rest[0, 0])
+        rest = corner
+    return -rest[0, 0]

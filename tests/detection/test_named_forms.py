@@ -246,6 +246,7 @@ def test_states(name):
         (qg.fisher_information, made.membranes(3), PAIR, {}),
         (qg.fisher_information, lossy(), PAIR, {"overlaps": "1/2", "herald": {"C": 1}}),
         (qg.fisher_information, lossy(), qg.tensor(qg.coherent(2), 0), {"detectors": CLICKS}),
+        (qg.quantum_fisher_information, made.membranes(3), GAUSSIAN, {"outputs": ["D"]}),
         (qg.quantum_fisher_information, made.membranes(2), SUPERPOSED, {}),
         (qg.quantum_fisher_information, lossy(), qg.tensor(qg.coherent(2), 0), {}),
     ],
@@ -295,6 +296,10 @@ def test_nothing_is_expanded_until_it_is_read():
         assert repr(pickle.loads(pickle.dumps(result))) == repr(copy.copy(result))
         with pytest.raises(qg.QGraphError, match=r"closed_form\(\)"):
             read(result)
+
+
+def test_gaussian_light_in_a_cavity_prints_in_names():
+    assert "P_0" in repr(qg.probabilities(made.membranes(3), GAUSSIAN, outputs=["D"]))
 
 
 @pytest.mark.parametrize("job", [qg.probabilities, qg.moments])
