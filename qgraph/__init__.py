@@ -5,15 +5,20 @@ public interface. docs/architecture.md is the guide to the rest.
 """
 
 from . import draw, interferometers, typing
+from .algebra.formulas import Formulas
+from .algebra.parse import symbols
 from .algebra.per_bin import per_bin
+from .algebra.shorten import shorten
 from .channel.amplitudes import amplitude, permanent
 from .channel.overlaps import by_source
 from .channel.transform import creation_map, transform
 from .channel.unitarity import Leak, Unitarity, check_unitarity
+from .design.approximation import series
 from .design.beats import beat
 from .design.circulating import Circulating, circulating_power
 from .design.derivatives import derivative
 from .design.fisher import fisher_information
+from .design.lorentzian import Lorentzian, lorentzian
 from .design.operating import OperatingPoint, operating_point
 from .design.quantum_fisher import quantum_fisher_information
 from .design.resonances import Resonance, resonances
@@ -59,6 +64,8 @@ from .optics.components import (
     WavePlate,
 )
 from .optics.setup import Setup
+from .publish.functions import lambdify
+from .publish.writing import latex, text
 from .states.entangled import bell, entangled_pairs
 from .states.from_moments import gaussian_state
 from .states.gaussian_sources import (
@@ -95,6 +102,7 @@ __all__ = [
     "Distribution",
     "Experiment",
     "FaradayRotator",
+    "Formulas",
     "FrequencyShifter",
     "Gate",
     "GaussianPulse",
@@ -104,6 +112,7 @@ __all__ = [
     "JointSpectrum",
     "Leak",
     "Limits",
+    "Lorentzian",
     "LorentzianPulse",
     "Mirror",
     "MixedPulse",
@@ -157,8 +166,11 @@ __all__ = [
     "gaussian_state",
     "herald",
     "interferometers",
+    "lambdify",
+    "latex",
     "limits",
     "load",
+    "lorentzian",
     "moments",
     "noise",
     "noon",
@@ -178,10 +190,14 @@ __all__ = [
     "resonances",
     "sample",
     "save",
+    "series",
+    "shorten",
     "single_photon",
     "squeezed",
     "stokes",
+    "symbols",
     "tensor",
+    "text",
     "thermal",
     "to_perceval",
     "to_sax",

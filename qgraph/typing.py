@@ -9,6 +9,7 @@ from .channel.transform import CreationMap
 from .detection.options import Detectors, Imperfections, Options, Pulses
 from .graph.point import Values
 from .graph.system import SystemLike
+from .publish.functions import NumpyFunction
 from .states.basis import CountsByPort, Outcome, OutcomeLike
 from .states.entangled import QubitModes
 from .states.jones import Polarization
@@ -25,6 +26,7 @@ __all__ = [
     "ExecutorLike",
     "Imperfections",
     "MatrixLike",
+    "NumpyFunction",
     "Options",
     "Outcome",
     "OutcomeLike",

@@ -103,6 +103,7 @@ OBJECTS = {
     "swept Response": (lambda: cavity().response({"R": 0.5, "φ": [1.0, 2.0]}), as_system),
     "single Response": (lambda: qg.Response(np.complex64([[0.6, 0.8j], [0.8j, 0.6]])), as_system),
     "ClosedForm": (lambda: cavity().response().closed_form(), repr),
+    "Formulas": (lambda: qg.Formulas([(qg.symbols("Δ"), sp.pi)], {"x": qg.symbols("Δ")}), dict),
     "Mirror": (lambda: qg.Mirror("ρ"), in_a_setup),
     "BeamSplitter": (qg.BeamSplitter, in_a_setup),
     "Space": (lambda: qg.Space(phase="φ"), in_a_setup),
@@ -161,6 +162,7 @@ OBJECTS = {
     "exact Unitarity": (lambda: qg.check_unitarity(cavity()), bool),
     "Leak": (lambda: qg.check_unitarity(lossy()).leaks[0], repr),
     "Resonance": (resonance, repr),
+    "Lorentzian": (lambda: qg.lorentzian(made.fabry_perot("R", phase="phi"), "phi"), repr),
     "Circulating": (
         lambda: qg.circulating_power(made.fabry_perot(0.9, phase=0.1), "m1.back"),
         repr,

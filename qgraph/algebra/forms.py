@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..support.deadline import seconds_left
+from .hyperbolic import with_hyperbolics
 from .polynomials import Polynomial, coprime, places_used
 from .ratio import Ratio
 from .relations import assumed, bearing_on
@@ -42,6 +43,13 @@ def simplified(values: object, relations: Iterable[sp.Expr] = ()) -> object:
     if isinstance(values, np.ndarray) and values.dtype == object:
         return object_array(_all_simplified(list(values.flat), relations), values.shape)
     return values
+
+
+def finished(value: Value) -> Value:
+    """A result as it is handed out, with squeezing in sinh and cosh. A ring would undo that."""
+    if isinstance(value, sp.Expr) and value.has(sp.tanh, sp.exp):
+        return with_hyperbolics(value, simplified)
+    return value
 
 
 def _all_simplified(values: list[object], relations: Iterable[sp.Expr]) -> list[sp.Expr]:

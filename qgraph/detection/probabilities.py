@@ -6,6 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
+from ..algebra.forms import finished
 from ..algebra.relations import assuming
 from ..algebra.types import RealResult
 from ..channel.deferred import has_symbols, relations_of
@@ -116,7 +117,7 @@ def probability(
         outcome = dict(zip(outputs, as_outcome(outcome, outputs)))
     measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
     with assuming(relations_of(measurement.scenario)):
-        return plan_count(measurement, executor=as_executor(executor)).joint()[()]
+        return finished(plan_count(measurement, executor=as_executor(executor)).joint()[()])
 
 
 def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:

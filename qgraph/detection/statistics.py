@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
+from ..algebra.forms import finished, simplified
 from ..algebra.formulas import Formulas
 from ..algebra.relations import assuming
 from ..algebra.types import RealResult
@@ -99,7 +99,7 @@ class Statistics(Tabular):
         """⟨n⟩ at one `port`, or at each."""
         if port is None:
             return self._means()
-        return self._entry(self._means(), port)
+        return finished(self._entry(self._means(), port))
 
     @overload
     def covariance(self, first: None = None, second: None = None) -> np.ndarray: ...
@@ -115,7 +115,7 @@ class Statistics(Tabular):
             return simplified(matrix, self._relations)
         if second is None:
             second = first
-        return simplified(self._entry(matrix, first, second), self._relations)
+        return finished(simplified(self._entry(matrix, first, second), self._relations))
 
     def g2(self, first: Port, second: Port | None = None) -> RealResult:
         """g²(0) = ⟨:n_a n_b:⟩/(⟨n_a⟩⟨n_b⟩) of the ports `first` and `second`, or of one alone."""
@@ -123,13 +123,13 @@ class Statistics(Tabular):
             second = first
         ratio = self._entry(self._pairs(), first, second)
         for port in (first, second):
-            mean = self.mean(port)
+            mean = self._entry(self._means(), port)
             zero = unresolved(mean, self._shaken_mean(port))
             if np.asarray(mean).dtype != object:
                 zero = zero | (np.square(mean) < SMALLEST)  # the pairs have underflowed
             with assuming(self._relations):
                 ratio = quotient(ratio, mean, zero, f"The mean count at {port}")
-        return ratio
+        return finished(ratio)
 
 
 class Moments(Statistics):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import cavity_lock
 import clicks
+import formulas
 import hafnians
 import networks
 import photons
@@ -153,6 +154,12 @@ JOBS = {
         "1,000 membranes, built and solved", {"qgraph": networks.long_cavity}, 1000, 1
     ),
     "named": job("100 membranes, named intermediates", {"qgraph": networks.named}, 100),
+    "lambdify": job(
+        "the closed form of 5 membranes as a function, 10⁶ points",
+        {"qgraph": formulas.function, "sympy": formulas.function_sympy},
+        5,
+        10**6,
+    ),
     "million": job("100 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 100, 10**6),
     "both": job("1,000 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 1000, 10**6),
 }

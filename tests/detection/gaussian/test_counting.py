@@ -166,20 +166,20 @@ def test_a_displaced_fock_state(photons):
 def test_symbolic_strengths():
     r = sp.Symbol("r", real=True)
     dip = qg.probability(made.beam_splitter(), qg.two_mode_squeezed("r"), (1, 1), overlaps="x")
-    assert dip.atoms(sp.Function) == {sp.tanh(r)}
+    assert dip.atoms(sp.Function) <= {sp.sinh(r), sp.cosh(r), sp.tanh(r)}
     close(at(dip, r=0.4, x=0.6), 0.32 * math.tanh(0.4) ** 2 / math.cosh(0.4) ** 2)
     clicks = qg.probability(
         made.beam_splitter(), qg.two_mode_squeezed("r"), (1, 1), detectors=CLICK
     )
-    assert clicks.atoms(sp.Function) == {sp.tanh(r)}
+    assert clicks.atoms(sp.Function) <= {sp.sinh(r), sp.cosh(r), sp.tanh(r)}
     assert sp.series(clicks, r, 0, 6).removeO() == r**4 / 4
 
 
 def test_closed_forms_read_as_in_a_paper():
-    t, eta = sp.tanh(sp.Symbol("r", real=True)), sp.Symbol("eta", real=True)
+    s, eta = sp.sinh(sp.Symbol("r", real=True)), sp.Symbol("eta", real=True)
     found = qg.probability([[1]], qg.squeezed("r"), 1, detectors=qg.Detector("eta"))
-    bottom = (1 - (1 - eta) ** 2 * t**2) ** sp.Rational(3, 2)
-    assert found == eta * (1 - eta) * t**2 * sp.sqrt(1 - t**2) / bottom
+    bottom = (1 + eta * (2 - eta) * s**2) ** sp.Rational(3, 2)
+    assert found == eta * (1 - eta) * s**2 / bottom
 
 
 @pytest.mark.parametrize("matrix", [reference.unitary(2), reference.lossy(2, 2)])
