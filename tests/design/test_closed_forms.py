@@ -102,3 +102,13 @@ def test_stokes_variances_of_squeezed_light():
     right = qg.stokes(plate, squeezed_in_h(POINT[z]), "B", values_for(plate)).variance
     np.testing.assert_allclose(list(map(at_point, forms)), right, rtol=1e-12)
     assert forms[0] == sp.sinh(2 * z) ** 2 / 2
+
+
+def test_each_click_of_squeezed_light_keeps_its_numeric_factor():
+    setup = polarimeter("pi")
+    forms = qg.probabilities(setup, squeezed_in_h(z), detectors=CLICK)
+    response = setup.response(values_for(setup))
+    for outcome, right in qg.probabilities(
+        response, squeezed_in_h(POINT[z]), None, None, CLICK
+    ).items():
+        assert at_point(forms[outcome]) == pytest.approx(right, rel=1e-10, abs=1e-30)

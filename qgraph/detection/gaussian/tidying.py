@@ -84,7 +84,10 @@ def paired(product: sp.Expr) -> sp.Expr:
     if not tangents:
         return product
     opposite = {tangent: -tangent for tangent in tangents}
-    powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(product))
+    powers: dict[sp.Expr, sp.Expr] = {}
+    for factor in sp.Mul.make_args(product):
+        base, power = factor.as_base_exp()
+        powers[base] = powers.get(base, 0) + power  # 2 and √2 are two factors with one base
     parts = []
     while powers:
         base, power = powers.popitem()
@@ -97,7 +100,7 @@ def paired(product: sp.Expr) -> sp.Expr:
                 del powers[other]
                 base = base * other
                 break
-        parts.append(_in_powers(base, tangents) ** power)
+        parts += [part**power for part in _in_powers(base, tangents).primitive()]
     return sp.Mul(*parts)
 
 
