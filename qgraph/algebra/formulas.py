@@ -23,6 +23,7 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
         label: gives the left-hand side of a key's formula, such as "P(1,1)"
         descriptions: what some of the defined symbols are, such as "round trip"
         notes: lines to show below, such as "with r² + t² = 1"
+        relations: expressions that are known to vanish, which `series` may use
 
     >>> R, Delta = sp.symbols("R Delta")
     >>> qg.Formulas([(Delta, 1 - R)], {"gain": 1 / Delta})
@@ -37,11 +38,13 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
         label: Callable[[Key], str] = str,
         descriptions: Mapping[sp.Symbol, str] | None = None,
         notes: Iterable[str] = (),
+        relations: Iterable[sp.Expr] = (),
     ) -> None:
         self.definitions = list(definitions)
         self.label = label
         self.descriptions = dict(descriptions or {})
         self.notes = tuple(notes)
+        self.relations = tuple(relations)
         self._entries = entries
 
     def __getitem__(self, key: Key) -> sp.Expr:

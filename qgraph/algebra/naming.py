@@ -76,11 +76,12 @@ class Names:
         label: Callable[[Key], str],
         using: Iterable[sp.Expr] | None = None,
         notes: Iterable[str] = (),
+        relations: Iterable[sp.Expr] = (),
     ) -> Formulas[Key]:
         """With the definitions that the entries need; or, for lazy entries, those of `using`."""
         needed = self.needed(entries.values() if using is None else using)
         described = {x: self.descriptions[x] for x, _ in needed if x in self.descriptions}
-        return Formulas(needed, entries, label, described, notes)
+        return Formulas(needed, entries, label, described, notes, relations)
 
 
 def subscripted(letter: str, *labels: object) -> str:

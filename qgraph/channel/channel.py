@@ -234,7 +234,6 @@ def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
 
 def _exact_channel(scenario: Scenario) -> Channel:
     solution, light = scenario.solution, scenario.light
-    physics = solution.point.network.physics
     matrix, real = exact_matrix(scenario)
 
     arrays = [matrix, *map(_monomial_coefficients, light.terms)]
@@ -243,7 +242,7 @@ def _exact_channel(scenario: Scenario) -> Channel:
     expressions += light.weights
     if scenario.overlaps is not None:
         expressions.extend(scenario.overlaps.flat)
-    ring = Ring(expressions, physics.relations)
+    ring = Ring(expressions, solution.point.relations)
     branches = [
         Superposition(terms.counts, ring.array(values), ring.array(twins))
         for terms, values, twins in zip(light.terms, arrays[1:], conjugates[1:])

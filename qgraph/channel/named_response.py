@@ -1,5 +1,6 @@
 """A matrix of symbols that stands in for a response, so that statistics are formed of its names."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import real_names
+from ..algebra.formulas import Formulas, Key
 from ..algebra.naming import Names, subscripted
 from ..algebra.trees import object_array, symbols_in
 from ..graph.lossless import is_lossless_by_construction
@@ -107,6 +109,15 @@ class NamedResponse:
         for n, column in enumerate(lit):
             self.matrix[(row + n) % 2, column] = through
             self.matrix[(row + n + 1) % 2, column] = across
+
+    def formulas(
+        self,
+        entries: Mapping[Key, sp.Expr],
+        label: Callable[[Key], str],
+        using: Iterable[sp.Expr] | None = None,
+    ) -> Formulas[Key]:
+        """As `Names.formulas`, with what the form assumes."""
+        return self.names.formulas(entries, label, using, self.notes, self.relations)
 
     @property
     def notes(self) -> list[str]:

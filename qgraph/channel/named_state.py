@@ -43,7 +43,7 @@ def ket_formulas(
         listed = [x for x in first_outcomes(len(scenario.outputs), 2) if amplitudes(x) != 0]
         using = [*paths.matrix.flat, success]
     entries = by_outcome(scenario.outputs, listed, amplitudes)
-    return response.names.formulas(entries, partial(outcome_label, "psi"), using, response.notes)
+    return response.formulas(entries, partial(outcome_label, "psi"), using)
 
 
 class _Amplitudes:
@@ -109,7 +109,7 @@ def mixture_formulas(
     pairs = sorted(parts, key=lambda pair: tuple(map(_in_order, pair)))
     elements = {pair: sp.Add(*parts[pair]) / success for pair in pairs}
     entries = by_bra_and_ket(scenario.outputs, pairs, partial(_listed_element, elements))
-    return response.names.formulas(entries, element_label, notes=response.notes)
+    return response.formulas(entries, element_label)
 
 
 def _listed_element(
@@ -126,7 +126,7 @@ def endless_formulas(
 ) -> Formulas[Hashable]:
     """Of mixed light with no last term, whose every `element` needs only the names in `using`."""
     entries = by_bra_and_ket(modes, product(first_outcomes(len(modes), 1), repeat=2), element)
-    return response.names.formulas(entries, element_label, using, response.notes)
+    return response.formulas(entries, element_label, using)
 
 
 def endless_mixture_formulas(response: NamedResponse, state: QuantumState) -> Formulas[Hashable]:

@@ -181,7 +181,7 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
     physics = solution.point.network.physics
     own = {symbol.name: symbol for symbol in symbols_in(solution.array_to_expand().flat)}
     given = tuple(r.xreplace({s: own.get(s.name, s) for s in r.free_symbols}) for r in given)
-    relations = (*physics.relations, *given)
+    relations = (*solution.point.relations, *given)
     barred = symbols_in(part for relation in given for part in relation.atoms(sp.Abs, sp.conjugate))
     real = physics.real | {symbol.name for symbol in symbols_in(given) - barred}
 

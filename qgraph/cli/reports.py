@@ -149,10 +149,9 @@ class Matrix(Report):
         self._whole, self._named = found, named
         self._found = found
         self._definitions: Definitions = []
-        self._relations: Sequence[sp.Expr] = ()
         if named:
             form = found.closed_form()
-            self._definitions, self._relations = form.definitions, form.relations
+            self._definitions = form.definitions
             self._found = Response(form.matrix, found.inputs, found.outputs)
 
     def text(self) -> str:
@@ -197,8 +196,6 @@ class Matrix(Report):
             data["definitions"] = {
                 str(name): plain_text(value) for name, value in self._definitions
             }
-        if self._relations:
-            data["relations"] = [f"{plain_text(relation + 1)} = 1" for relation in self._relations]
         if not _has_symbols(array):
             numbers = array.astype(complex)
             data["matrix"] = {"re": numbers.real.tolist(), "im": numbers.imag.tolist()}

@@ -1,6 +1,5 @@
 """Exact results as series in a small loss, transmission, gain or detuning."""
 
-import re
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias, overload
@@ -10,7 +9,6 @@ import sympy as sp
 
 from ..algebra.expansion import Definitions
 from ..algebra.formulas import Formulas, Key
-from ..algebra.parse import symbol
 from ..algebra.relations import bearing_on
 from ..algebra.scalars import as_scalar
 from ..algebra.small import Small, SmallLike, exactly
@@ -86,7 +84,7 @@ def series(
     if isinstance(result, Distribution | Moments | QuantumState | Lorentzian):
         result = result.closed_form()
     if isinstance(result, Formulas):
-        return _of_formulas(result, request, _stated_relations(result) or None)
+        return _of_formulas(result, request, result.relations or None)
     if isinstance(result, sp.MatrixBase):
         return sp.Matrix(*result.shape, _expanded(list(result), request))
     if isinstance(result, np.ndarray):
@@ -104,7 +102,7 @@ def _read_order(order: Order) -> Fraction | None:
 
 
 def _of_response(response: Response, request: _Request) -> Response | Formulas[tuple[str, str]]:
-    solution, form = solution_of(response), response.closed_form()
+    solution, form = solution_of(response), response.closed_form(lossless=True)
     relations = solution.exact_reduction().network.physics.relations if solution.has_graph else None
     found = _of_formulas(form_formulas(form), request, relations)
     if solution.squeezes:  # a bare matrix would take a† for one more mode
@@ -112,12 +110,6 @@ def _of_response(response: Response, request: _Request) -> Response | Formulas[t
     matrix = object_array(found.values(), form.matrix.shape)
     ports = solution.inputs, solution.outputs
     return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
-
-
-def _stated_relations(form: Formulas[Hashable]) -> list[sp.Expr]:
-    """Those of a note such as "with r**2 + t**2 = 1"."""
-    pairs = re.findall(r"(\w+)\*\*2 \+ (\w+)\*\*2 = 1\b", " ".join(form.notes))
-    return [symbol(r) ** 2 + symbol(t) ** 2 - 1 for r, t in pairs]
 
 
 def _of_formulas(

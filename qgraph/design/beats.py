@@ -94,7 +94,7 @@ def _slope(point: Point, pairs: Pairs, name: str) -> ComplexResult:
 
 def _closed_form(point: Point, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
     """Gathered by products of Bessel functions, as it is written by hand."""
-    with assuming(point.network.physics.relations):
+    with assuming(point.relations):
         apart = [_bessels_apart(field) for field in fields]
         fields = object_array(share * _shortest(_whole(rest), _factored) for share, rest in apart)
         conjugates = conjugated(fields, point.network.physics.real)

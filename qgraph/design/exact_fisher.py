@@ -65,11 +65,11 @@ def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
 
 
 def _relations(scenario: Scenario) -> tuple[sp.Expr, ...]:
-    return scenario.solution.point.network.physics.relations
+    return scenario.solution.point.relations
 
 
 def _is_lossless(channel: GaussianChannel) -> bool:
-    ring = Ring(channel.lost.flat, channel.solution.point.network.physics.relations)
+    ring = Ring(channel.lost.flat, channel.solution.point.relations)
     return all(map(ring.is_zero, channel.lost.flat))
 
 

@@ -44,7 +44,7 @@ class Variation:
         self.symbol = sp.Symbol(f"{name}′", real=True)
         self._value = _value_or_symbol(point, name)
         self.solution = solve(point.with_values({name: self.symbol}))
-        self.relations = self.solution.point.network.physics.relations
+        self.relations = self.solution.point.relations
 
     def measurement(self, state: StateLike, options: Options) -> Measurement:
         measurement = read_measurement(self.solution, state, options)

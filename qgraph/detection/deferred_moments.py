@@ -60,7 +60,7 @@ class DeferredMoments(ShownInNames, Moments):
             )
         tidy = partial(with_real_parts, real=response.real)
         entries: Entries[Hashable] = moment_entries(placed(named, self._placement), tidy)
-        return response.names.formulas(entries, moment_label, notes=response.notes)
+        return response.formulas(entries, moment_label)
 
     def _in_names(self) -> Formulas[Hashable]:
         return self.closed_form()

@@ -111,7 +111,7 @@ class Herald(ShownInNames, Tabular):
     def _in_names(self) -> Formulas[Hashable]:
         response = NamedResponse(self._measurement.scenario, counts_only=True)
         chance = herald_chance(response, self._measurement)
-        return response.names.formulas({"P_success": chance}, str, notes=response.notes)
+        return response.formulas({"P_success": chance}, str)
 
     def _table(self) -> Table:
         rows = list(zip(self._measurement.scenario.watched, self._measurement.readings))

@@ -253,7 +253,7 @@ def count_formulas(counts: NamedCounts) -> Formulas[Hashable]:
     success = named_success(response, counts.success)
     entries = by_outcome(counts.outputs, counts.outcomes, partial(_given, counts.chance, success))
     label = partial(outcome_label, "P")
-    return response.names.formulas(entries, label, [*counts.parts, success], response.notes)
+    return response.formulas(entries, label, [*counts.parts, success])
 
 
 def _given(chance: Callable[[Outcome], sp.Expr], success: sp.Expr, outcome: Outcome) -> sp.Expr:

@@ -85,7 +85,7 @@ class Stokes(Tabular):
 
     @property
     def _relations(self) -> tuple[sp.Expr, ...]:
-        return self._scenario.solution.point.network.physics.relations
+        return self._scenario.solution.point.relations
 
     def _stacked(self, values: list[RealResult]) -> np.ndarray:
         if np.asarray(values[0]).dtype != object:

@@ -68,7 +68,8 @@ def form_formulas(form: ClosedForm) -> Formulas[Ends]:
     inputs = form.inputs or map(str, range(form.matrix.cols))
     keys = ((source, target) for target, source in product(outputs, inputs))
     entries = dict(zip(keys, form.matrix.flat()))
-    return Formulas(form.definitions, entries, entry_label, form.meanings, _assumed(form))
+    notes = _assumed(form)
+    return Formulas(form.definitions, entries, entry_label, form.meanings, notes, form.relations)
 
 
 def shown_formulas(form: ClosedForm, most_definitions: int | None = None) -> Formulas[Ends]:

@@ -158,10 +158,18 @@ class ExactReduction:
     @cached_property
     def explained(self) -> Named:
         """The response with named intermediates. Its length grows as the reduction's does."""
+        return self._explained(self.network.physics.relations)
+
+    @cached_property
+    def explained_for_any_loss(self) -> Named:
+        """The same without r² + t² = 1."""
+        return self._explained(()) if self.explained.relations else self.explained
+
+    def _explained(self, relations: tuple[sp.Expr, ...]) -> Named:
         is_few_numbers = len(self.tape.code) <= _FEW_STEPS and self._has_plain_numbers()
         if self.resonant or self._writing.is_bare() or is_few_numbers:
             return Named([], list(self.nested.flat), {})
-        return self._writing.named(self.sources, self.targets)
+        return self._writing.named(self.sources, self.targets, relations)
 
     def over_delta(self) -> Named | None:
         """A small response with no name but Δ. None for a large one."""

@@ -16,7 +16,7 @@ from ..algebra.types import Scalar, ScalarLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, Ports, port_names
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.tables import SHOWN, Table, Tabular, plain_text
 from . import rules
 from .closed_form import closed_form_from
 from .derivation import Derivation, Move
@@ -233,7 +233,7 @@ class Step:
         return _graph_after(self._derivation, self._number)
 
     def __repr__(self) -> str:
-        defined = "".join(f"; {name} = {value}" for name, value in self.definitions.items())
+        defined = "".join(f"; {name} = {plain_text(x)}" for name, x in self.definitions.items())
         return f"{self.rule} at {listing(self.vertices)}{defined}"
 
 

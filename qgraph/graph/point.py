@@ -278,6 +278,15 @@ class Point:
                 raise QGraphError(f"The parameter {name!r} must be real, received {brief(value)}.")
 
     @property
+    def relations(self) -> tuple[sp.Expr, ...]:
+        """Such as r² + t² − 1. Once r or t has a value, the values say whether light is lost."""
+        return tuple(
+            relation
+            for relation in self.network.physics.relations
+            if not any(symbol.name in self.numbers for symbol in relation.free_symbols)
+        )
+
+    @property
     def sources(self) -> tuple[str, ...]:
         """The vertices of the inputs."""
         return tuple(self.inputs.values())

@@ -114,12 +114,14 @@ class Response(Tabular):
         return handed_out(self._solution.whole.array[..., row, column])[()]
 
     @timed
-    def closed_form(self) -> ClosedForm:
+    def closed_form(self, *, lossless: bool = False) -> ClosedForm:
         """The response with named intermediates. It stays short for any size of setup.
 
-        A small one has r² + t² = 1 applied, as its `relations` say. `matrix` holds for any r and t.
+        Args:
+            lossless: whether r² + t² = 1 may shorten it, as its `relations` then say
         """
-        named = self._solution.whole.exact_reduction().explained
+        exact = self._solution.whole.exact_reduction()
+        named = exact.explained if lossless else exact.explained_for_any_loss
         return closed_form_from(named, self.inputs, self.outputs)
 
     @timed
@@ -181,7 +183,7 @@ class Response(Tabular):
         reduction = self._solution.whole.reduction
         if reduction is None or not reduction.network.symbols:
             return None
-        form = self.closed_form()
+        form = self.closed_form(lossless=True)
         if (
             len(form.definitions) <= _MOST_WRITTEN_OUT
             and _width(self._matrix_table()) <= current_width()
@@ -212,7 +214,9 @@ class Response(Tabular):
 
 def formulas_of(result: Response | ClosedForm) -> Formulas[Ends]:
     """An exact response with its named intermediates. A key is (input, output)."""
-    return form_formulas(result.closed_form() if isinstance(result, Response) else result)
+    if isinstance(result, Response):
+        result = result.closed_form(lossless=True)
+    return form_formulas(result)
 
 
 def _width(table: Table) -> int:

@@ -93,7 +93,9 @@ class Writing:
         entries, relations = small.named(self._network.physics.relations, names, places, None)
         return names.named(entries, letters.values())._replace(relations=relations, meanings={})
 
-    def named(self, sources: Sequence[str], targets: Sequence[str]) -> Named:
+    def named(
+        self, sources: Sequence[str], targets: Sequence[str], relations: tuple[sp.Expr, ...]
+    ) -> Named:
         """The entries with all their intermediates. The length grows as the reduction's does."""
         lettered = letters, leaves, names, places = self._in_letters()
         lit = self._elimination.edges
@@ -101,8 +103,8 @@ class Writing:
         physics = self._network.physics
         small = self._small(lettered) if self._may_be_small else None
         if small is not None:
-            entries, relations = small.named(physics.relations, names, places, weights)
-            return names.named(entries, letters.short)._replace(relations=relations)
+            entries, applied = small.named(relations, names, places, weights)
+            return names.named(entries, letters.short)._replace(relations=applied)
         graph = Compounding(weights, sources, targets, places, names)
         # With gain, only the reduction's own order is known to meet no loop of weight 1.
         if self._elimination.loops and physics.passive and places.part_of:

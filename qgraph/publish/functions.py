@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.types import Numeric
-from ..graph.response import Response
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.hand import name_order
@@ -128,9 +127,6 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     array([1.    , 0.6049])
     """
     contents = contents_of(result, named=True)
-    if isinstance(result, Response) and contents.notes:
-        # Its closed form assumes r² + t² = 1, while its matrix holds for any values.
-        contents = contents_of(result.matrix)
     if not contents.quantities:
         raise QGraphError(f"{brief(result)} has no list of formulas. Pass one of its amplitudes.")
     return NumpyFunction(contents, parameters)

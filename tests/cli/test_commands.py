@@ -267,7 +267,7 @@ def test_latex(qgraph, command, expected):
     assert expected in qgraph(*command, CAVITY, "--latex")
 
 
-def test_a_named_response_says_what_it_assumes(qgraph):
+def test_a_named_response_holds_for_any_r_and_t(qgraph):
     qg.save("a.yaml", qg.interferometers.fabry_perot(qg.Mirror(r="r", t="t"), phase="phi"))
     data = json.loads(qgraph("response", "a.yaml", "--named", "--json"))
-    assert data["relations"] == ["r**2 + t**2 = 1"]
+    assert "r**2 + t**2" in data["exact"][0][0]

@@ -84,7 +84,7 @@ def test_a_mirror_of_r_and_t():
     found = qg.series(through, ["t**2", "phi"], 0, {"r": "sqrt(1 - t**2)"})
     assert same(found, t**4 / (t**4 + 4 * phi**2))
     assert same(qg.series(1 - r, "1 - r**2"), (1 - r**2) / 2)
-    named = qg.series(response.closed_form(), ["t**2", "phi"], 0)
+    named = qg.series(response.closed_form(lossless=True), ["t**2", "phi"], 0)
     assert same(named["A", "D"], t**2 / (2j * phi - t**2))
     other = made.fabry_perot(qg.Mirror(r="x", t="y"), phase="phi")
     counts = qg.series(qg.probabilities(other, qg.fock(1, 0)), ["y**2", "phi"], 0)

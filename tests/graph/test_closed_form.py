@@ -135,7 +135,7 @@ def test_one_membrane_has_one_denominator_and_equal_transmissions():
 
 
 def test_a_cavity_is_written_in_its_round_trip():
-    form = made.fabry_perot().response().closed_form()
+    form = made.fabry_perot().response().closed_form(lossless=True)
     z, phi = sp.symbols("z_1 Phi_1")
     assert form.definitions[1:] == [(phi, r**2 * z**2), (DELTA, 1 - phi)]
     assert list(form.matrix[:, 0]) == [r * (1 - z**2) / DELTA, -(t**2) * z / DELTA]
@@ -194,9 +194,23 @@ def test_a_long_chain_is_joined_into_compound_mirrors():
     assert long.matrix[0, 1] == long.matrix[1, 0] and sp.denom(long.matrix[1, 0]) == DELTA
     assert "reflection of m1 + membrane1, at membrane1" in long.meanings.values()
     assert not long.relations
-    assert len(repr(made.membranes(2).response().closed_form())) < 1100
+    assert len(repr(made.membranes(2).response().closed_form(lossless=True))) < 1100
 
 
 def test_names_look_like_none_of_the_users():
     form = made.fabry_perot("Phi1", phase="Δ + z_1").response().closed_form()
     assert [symbol.name for symbol, _ in form.definitions] == ["z_2", "Phi_2", "Delta_1"]
+
+
+def test_a_closed_form_holds_for_lossy_amplitudes_unless_asked():
+    values = {"r": 0.6, "t": 0.5, "r1": 0.3, "t1": 0.7, "k": 1.0, "d1": 0.3, "d2": 0.8}
+    response = qg.interferometers.membranes(1).response()
+    found = qg.lambdify(response.closed_form())(**values)
+    np.testing.assert_allclose(found, response.evaluate(values).matrix, rtol=1e-12)
+    assert response.closed_form(lossless=True).relations and not response.closed_form().relations
+
+
+def test_an_amplitude_with_a_value_leaves_the_other_free():
+    cavity = qg.interferometers.fabry_perot(phase=0).response({"r": "3/5"})
+    through = qg.probability(cavity, (1, 0), (0, 1))
+    assert sp.simplify(through - qg.symbols("t") ** 4 * sp.Rational(25, 16) ** 2) == 0

@@ -166,7 +166,5 @@ def ring_for(channel: GaussianChannel) -> InRing:
     own = [source.mean, source.bargmann, source.complement, source.coupling]
     expressions = [x for array in (*own, channel.grams, channel.lost) for x in array.flat]
     strengths = symbols_in(x for array in own for x in array.flat)
-    ring = Ring(
-        [*expressions, *source.core.values()], channel.solution.point.network.physics.relations
-    )
+    ring = Ring([*expressions, *source.core.values()], channel.solution.point.relations)
     return InRing(ring, strengths)

@@ -75,7 +75,7 @@ class GaussianCount:
     @property
     def relations(self) -> tuple[sp.Expr, ...]:
         """Those that closed forms may use."""
-        return self.channel.solution.point.network.physics.relations if self.channel.exact else ()
+        return self.channel.solution.point.relations if self.channel.exact else ()
 
     def _cutoff(self) -> Cutoff:
         channel, counting = self.channel, self.counting

@@ -59,7 +59,7 @@ def field_moments(channel: GaussianChannel) -> CountMoments:
     arrays += [lasers, channel.grams]
     ring = Ring(
         [*(x for array in arrays for x in array.flat), *source.core.values()],
-        channel.solution.point.network.physics.relations,
+        channel.solution.point.relations,
     )
     numbers = InRing(ring, set())
     light = _Light(channel, ByGrams(numbers.array(channel.grams[:, 0])), numbers)

@@ -121,7 +121,7 @@ def _may_be_dephased(register: Register) -> bool:
 def relations_of(register: Register) -> tuple[sp.Expr, ...]:
     """Those that closed forms may use, such as r² + t² = 1."""
     solution = register.measurement.scenario.solution
-    return solution.point.network.physics.relations if solution.is_exact else ()
+    return solution.point.relations if solution.is_exact else ()
 
 
 def solution_at(system: SystemLike, values: Values | None) -> Solution:
