@@ -23,6 +23,7 @@ from .trees import object_array
 Value = TypeVar("Value")
 
 _LONGEST_READ = 400  # terms; nobody reads a longer formula
+_LONGEST_SHRUNK = 400  # terms; factoring more takes seconds, and would delay a refusal
 _LONGEST_IN_REAL_PARTS = 40  # terms; Re z and Im z make several of each
 _MOST_SYMBOLS_FACTORED = 8  # a polynomial in more is too general to have factors
 _SECONDS_TO_TIDY_A_TERM = 1e-3  # in one pass of sympy over a form
@@ -81,7 +82,7 @@ def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
     Each factor is reduced alone, so that entries which share one are still seen to.
     """
     ratios = ring.array(values)
-    if not ring.relations:
+    if not ring.relations or any(len(x.top) + len(x.bottom) > _LONGEST_SHRUNK for x in ratios.flat):
         return ratios
 
     def by_factors(polynomial: Polynomial) -> Polynomial:

@@ -29,6 +29,8 @@ _LIMITS = ("seconds", "memory", "terms")
 _FEW_TERMS = 3000  # by an estimate that errs on the high side
 _FEW_FOR_A_FIELD = 100  # of two photons' probabilities; light in closed form expands much further
 _FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
+_MOST_TERMS_PRINTED = 5e4
+_TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
 _LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
 
 
@@ -111,7 +113,19 @@ class ShownInNames:
             return False
 
     def __repr__(self) -> str:
-        return super().__repr__() if self._is_readable() else repr(self._in_names())
+        if self._is_readable():
+            return super().__repr__()
+        form = self._brief_form()
+        return _TOO_LARGE if form is None else repr(form)
+
+    def _brief_form(self) -> Formulas[Hashable] | None:
+        try:
+            with limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
+                return self._in_names()
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return None
 
     def _repr_html_(self) -> str:
         """A notebook passes over None, and takes the LaTeX."""
@@ -120,7 +134,8 @@ class ShownInNames:
 
     def _repr_latex_(self) -> str | None:
         if not self._is_readable():
-            return self._in_names()._repr_latex_()
+            form = self._brief_form()
+            return None if form is None else form._repr_latex_()
         own = getattr(super(), "_repr_latex_", None)
         return own() if own else None
 

@@ -74,6 +74,10 @@ class DeferredMixture(_DeferredState, MixedState):
 class DeferredLossyOutput(DeferredMixture):
     """It also offers the part in which nothing is lost."""
 
+    def _is_readable(self) -> bool:
+        """Names would add nothing to a bare matrix, and that part is quick to show."""
+        return not self._scenario.solution.has_graph or super()._is_readable()
+
     def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
         """The amplitude of an `outcome`, with no photon lost."""
         return self._work.run(lambda: cast(State, self._work.value).amplitude(outcome))

@@ -34,6 +34,7 @@ from .named_counts import (
 from .planning import distribution_of
 from .readout import require_listable_dark_counts
 from .routes import plan_count
+from .spilled_photons import warn_of_an_open_depth
 from .statistics import placed
 
 _SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
@@ -87,6 +88,7 @@ def deferred_distribution(measurement: Measurement) -> Distribution:
     """Bad input is refused now. So is a herald that cannot fire, where that is quick to see."""
     scenario = measurement.scenario
     require_expandable(scenario)
+    warn_of_an_open_depth(scenario.solution)
     require_normalised(scenario.light.density)
     if scenario.light.field is None:
         require_listable_dark_counts(measurement.output_detectors)

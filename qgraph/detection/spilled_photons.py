@@ -8,7 +8,6 @@ import sympy as sp
 from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult
 from ..channel.scenario import Scenario
-from ..graph.point import Point
 from ..graph.solution import Solution
 from ..graph.spill import spilled
 from .detectors import IDEAL
@@ -22,8 +21,6 @@ def spill_bound(scenario: Scenario) -> RealResult:
     if not solution.has_graph or not solution.point.source.physics.offsets:
         return 0.0
     point = solution.point
-    if point.free:
-        _warn_of_an_open_depth(point)
     if point.free or scenario.is_brightness_symbolic:
         return 0.0
     lit = {solution.inputs[n]: point.sources[n] for n in light.occupied}
@@ -45,9 +42,11 @@ def _mean_photons(scenario: Scenario) -> np.ndarray:
     return np.maximum(count_moments(measurement).means, 0)
 
 
-def _warn_of_an_open_depth(point: Point) -> None:
-    if point.source.physics.sideband_choice is None:
+def warn_of_an_open_depth(solution: Solution) -> None:
+    """A closed form has no bound on what spills, so the user should choose the sidebands."""
+    if not solution.has_graph or solution.point.source.physics.sideband_choice is None:
         return
+    point = solution.point
     weights = {weight for _, _, weight in point.network.edges if isinstance(weight, sp.Basic)}
     depths = symbols_in(bessel for weight in weights for bessel in weight.atoms(sp.besselj))
     if any(depth.name in point.free for depth in depths):

@@ -112,7 +112,7 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
         tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
 
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
-    (1 - tanh(r)**2)*tanh(r)**2
+    sinh(r)**2/cosh(r)**4
     """
     pairing = np.array([[0, 1], [1, 0]])
     return State(GaussianKet(paired_form("two_mode_squeezed", z, pairing, _pair_terms, tolerance)))
