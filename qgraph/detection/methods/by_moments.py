@@ -19,6 +19,7 @@ from ...kernels.ladder import Ladder
 from ...kernels.lattice import Lattice, lattice
 from ...states.basis import factorials
 from ...support.limits import afford, capped
+from ...support.tasks import checkpoint
 from .plan import Plan
 
 _MOST_IN_FLOATS = 120  # photons; beyond that, n! leaves the range of floats
@@ -114,6 +115,8 @@ def _binomial_moments(
 
     def times(block: np.ndarray, level: int, form: np.ndarray) -> np.ndarray:
         """Multiply along the last axis by a linear form, and swap the axes."""
+        if space.modes == 1:  # one monomial of each degree, so the ladder is all overhead
+            return block * form
         forms = np.broadcast_to(form, (len(block), 1, len(form)))
         return ladder.step(level, block, np.arange(len(block))[:, None], forms).T
 
@@ -122,6 +125,7 @@ def _binomial_moments(
     for column, photons in zip(matrix.T, occupation):
         grown = dict(polynomial)
         for degree, block in polynomial.items():
+            checkpoint()
             for i in range(1, photons + 1):
                 block = times(times(block, degree + i, column), degree + i, column.conj())
                 block = block * (number(photons - i + 1) / (i * i))
