@@ -1,7 +1,7 @@
 """Formulas that share named intermediates."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from typing import Generic, TypeVar
 
 import sympy as sp
@@ -9,7 +9,9 @@ import sympy as sp
 from ..support.latex import tex, tex_label
 from ..support.page import Equation, aligned, sentence
 from ..support.tables import SHOWN
+from ..support.tex_names import telling_apart
 from ..support.text import definition_text, equation_text, wrapped
+from .validity import Validity
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -30,6 +32,8 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
     Delta = 1 - R
     gain = 1/Delta
     """
+
+    validity = Validity()  # what the setup requires, if they come from one
 
     def __init__(
         self,
@@ -65,15 +69,14 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
         return "\n".join([*lines, *map(wrapped, self._notes())])
 
     def _repr_latex_(self) -> str:
-        equations = [
-            Equation(tex(name), value, self.descriptions.get(name, ""))
-            for name, value in self.definitions
-        ]
-        equations += [
-            Equation(tex_label(self.label(key)), sp.sympify(self[key], strict=True))
-            for key in islice(self, SHOWN)
-        ]
-        return f"$${aligned([*equations, *map(sentence, self._notes())])}$$"
+        entries = {key: sp.sympify(self[key], strict=True) for key in islice(self, SHOWN)}
+        with telling_apart([*chain(*self.definitions), *entries.values()]):
+            equations = [
+                Equation(tex(name), value, self.descriptions.get(name, ""))
+                for name, value in self.definitions
+            ]
+            equations += [Equation(tex_label(self.label(key)), x) for key, x in entries.items()]
+            return f"$${aligned([*equations, *map(sentence, self._notes())])}$$"
 
     def _notes(self) -> list[str]:
         left_out = [f"… the first {SHOWN} of {len(self)}: qg.text lists them all"]

@@ -11,12 +11,14 @@ from ..algebra.conjugation import real_names
 from ..algebra.formulas import Formulas, Key
 from ..algebra.naming import Names, subscripted
 from ..algebra.trees import object_array, symbols_in
+from ..algebra.validity import Validity
 from ..graph.lossless import is_lossless_by_construction
 from ..graph.names import Named
 from ..graph.network import Network, Physics
 from ..graph.point import Point
 from ..graph.solution import Solution
 from ..states.field import Field, lit_core_modes
+from ..support.text import relation_text
 from .input_light import InputLight
 from .scenario import Scenario
 
@@ -38,6 +40,7 @@ class NamedResponse:
         real: the names of the symbols that are real
         transfer: T, if a lossless two-port is written in that alone; or else None
         relations: those of the system, such as r² + t² − 1
+        validity: those, and its conditions
     """
 
     def __init__(self, scenario: Scenario, counts_only: bool = False) -> None:
@@ -50,6 +53,7 @@ class NamedResponse:
         )
         self.lossless = is_lossless_by_construction(solution, light.occupied)
         self.relations = physics.relations
+        self.validity = Validity(physics.conditions, physics.relations)
         self._assumed = physics.relations if self.lossless else reduction.explained.relations
         weights = (weight for _, _, weight in reduction.network.edges)
         self.real = frozenset(
@@ -117,12 +121,14 @@ class NamedResponse:
         using: Iterable[sp.Expr] | None = None,
     ) -> Formulas[Key]:
         """As `Names.formulas`, with what the form assumes."""
-        return self.names.formulas(entries, label, using, self.notes, self.relations)
+        form = self.names.formulas(entries, label, using, self.notes, self.relations)
+        form.validity = self.validity
+        return form
 
     @property
     def notes(self) -> list[str]:
         """The relations that the form assumes."""
-        equations = [f"{x.as_coeff_Add()[1]} = {-x.as_coeff_Add()[0]}" for x in self._assumed[:2]]
+        equations = [relation_text(x) for x in self._assumed[:2]]
         more = ", and so on" if len(self._assumed) > len(equations) else ""
         return [f"with {', '.join(equations)}{more}"] if equations else []
 

@@ -64,9 +64,11 @@ def _finished(varied: Variation, response: NamedResponse, information: sp.Expr) 
     if atoms_in([information, *(x for _, x in definitions)]) & {sp.nan, sp.zoo}:
         raise _not_finite(varied)
     notes = [f"a prime is the derivative by {varied.name}", *response.notes]
-    return Formulas(
+    form = Formulas(
         definitions, {"F": information}, str, form.descriptions, notes, response.relations
     )
+    form.validity = response.validity
+    return form
 
 
 def _not_finite(varied: Variation) -> QGraphError:

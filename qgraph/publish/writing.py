@@ -15,6 +15,7 @@ from ..support.latex import tex, tex_label, to_digits, words
 from ..support.page import PAGE_WIDTH, Equation, displayed, matrix_tex, sentence
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
+from ..support.tex_names import telling_apart
 from ..support.text import NARROWEST, current_width, definition_text, printing_width, wrapped
 from .contents import contents_of, has_terms
 from .kinds import Contents, Quantity
@@ -70,7 +71,8 @@ def latex(result: object, width: float = PAGE_WIDTH) -> str:
         terms = {rf"|{','.join(map(str, n))}\rangle": _right(value) for n, value in result.items()}
         if all(isinstance(value, sp.Expr) for value in terms.values()):
             ket = Equation(r"|\psi\rangle", terms)
-            return displayed([ket, *map(sentence, contents.notes)], points)
+            with telling_apart(terms.values()):
+                return displayed([ket, *map(sentence, contents.notes)], points)
     return contents_latex(contents, points)
 
 
@@ -90,13 +92,16 @@ def contents_text(contents: Contents) -> str:
 
 
 def contents_latex(contents: Contents, width: float = PAGE_WIDTH) -> str:
-    equations = [
-        Equation(tex(name), value, contents.descriptions.get(name, ""))
-        for name, value in contents.definitions
-    ]
-    for quantity in [*contents.quantities.values(), *contents.asides]:
-        equations += _equations(quantity, width)
-    return displayed([*equations, *map(sentence, contents.notes)], width)
+    quantities = [*contents.quantities.values(), *contents.asides]
+    values = [value for quantity in quantities for _, value in quantity.entries()]
+    with telling_apart([*values, *(x for pair in contents.definitions for x in pair)]):
+        equations = [
+            Equation(tex(name), value, contents.descriptions.get(name, ""))
+            for name, value in contents.definitions
+        ]
+        for quantity in quantities:
+            equations += _equations(quantity, width)
+        return displayed([*equations, *map(sentence, contents.notes)], width)
 
 
 def _checked(width: float, least: int, unit: str) -> float:

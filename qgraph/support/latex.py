@@ -2,57 +2,31 @@
 
 import math
 import re
-import unicodedata
 
 import sympy as sp
-from sympy.core.alphabets import greeks
 from sympy.printing.latex import LatexPrinter
 
 from .hand import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+from .tex_names import (
+    ASCII_SYMBOL,
+    current_spellings,
+    is_letter,
+    telling_apart,
+    tex_character,
+    tex_symbol,
+)
+from .tex_names import tex_name as tex_name
 
 BRIEF_DIGITS = 4  # in pictures and kets
-_ESCAPED = {
-    "\\": r"\backslash ",
-    "^": r"\wedge ",
-    "~": r"\sim ",
-    " ": r"\ ",
-    "-": r"\text{-}",
-    "−": "-",
-    "²": "{}^{2}",
-    "³": "{}^{3}",
-    "⁴": "{}^{4}",
-    "†": r"{}^{\dagger}",
-    "→": r"\to ",
-    "⟨": r"\langle ",
-    "⟩": r"\rangle ",
-    "…": r"\ldots ",
-    "·": r"\cdot ",
-    "×": r"\times ",
-    "⊗": r"\otimes ",
-    "≈": r"\approx ",
-    "±": r"\pm ",
-    "'": "{}'",
-    **{character: "\\" + character for character in "#$%&_{}"},
-}
-# The other capitals look like Latin letters, and LaTeX has no command for them.
-_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
-_GREEK_UNICODE_NAME = re.compile(
-    r"GREEK (SMALL LETTER |(?P<capital>CAPITAL LETTER )|)(?P<letter>\w+)( SYMBOL)?"
-)
-_SPELT_OUT = {
-    *(letter for letter in greeks if letter != "omicron"),
-    *["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"],
-    *["varepsilon", "vartheta", "varphi", "ell", "hbar"],
-}
 _POWER_AFTER_NAME = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.besselj)  # sin²(φ)
 _ROUNDING = 1e-14
-_ASCII_SYMBOL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # such as theta_in
-_INDEXED_LETTER = re.compile(r"[^\W\d_]_?\d*")  # such as φ1
 
 
 def tex(value: object, digits: int | None = None) -> str:
     """A number or an expression as LaTeX math, with floats in full or to some `digits`."""
-    return Printer(digits).doprint(sp.sympify(value, strict=True))
+    expression = sp.sympify(value, strict=True)
+    with telling_apart([expression]):
+        return Printer(digits).doprint(expression)
 
 
 def words(text: str) -> list[str]:
@@ -62,53 +36,15 @@ def words(text: str) -> list[str]:
 
 def tex_label(label: str) -> str:
     """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters slope, and words are upright."""
-    if _ASCII_SYMBOL.fullmatch(label) and _is_letter(label):
+    if ASCII_SYMBOL.fullmatch(label) and is_letter(label):
         return tex(sp.Symbol(label))
     pieces = []
     for word, other in re.findall(r"([A-Za-z]\w*(?:[ .@]\w+)*)|(.)", label, re.DOTALL):
         if other:
-            pieces.append(other if other in " -" else _tex_character(other))
+            pieces.append(other if other in " -" else tex_character(other))
         else:
-            pieces.append(tex(sp.Symbol(word)) if _is_letter(word) else "".join(words(word)))
+            pieces.append(tex(sp.Symbol(word)) if is_letter(word) else "".join(words(word)))
     return "".join(pieces)
-
-
-def _is_letter(word: str) -> bool:
-    """With any index: n, g2, n_C, rho."""
-    stem = re.sub(r"(_[A-Za-z0-9]{1,12}|[0-9]{1,4})$", "", word)
-    return len(stem) == 1 or stem.lower() in greeks
-
-
-def tex_name(name: str) -> str:
-    """Any name as upright math that pdflatex, MathJax and matplotlib all accept."""
-    return r"\mathrm{" + "".join(map(_tex_character, name)) + "}"
-
-
-def _tex_character(character: str) -> str:
-    if character in _ESCAPED:
-        return _ESCAPED[character]
-    if character.isascii():
-        return character if character.isprintable() and character not in '"`' else "?"
-    greek = _tex_greek(character)
-    if greek is not None:
-        return greek
-    unaccented = unicodedata.normalize("NFKD", character)[0]
-    if unaccented.isascii() and unaccented.isalnum():
-        return unaccented
-    return f"[U+{ord(character):04X}]"
-
-
-def _tex_greek(character: str) -> str | None:
-    """The LaTeX for a Greek letter. None for other characters, and letters that LaTeX lacks."""
-    match = _GREEK_UNICODE_NAME.fullmatch(unicodedata.name(character, ""))
-    if match is None:
-        return None
-    letter = match["letter"].lower().replace("lamda", "lambda")  # Unicode's spelling
-    if match["capital"]:
-        return f"\\{letter.capitalize()} " if character in _GREEK_CAPITALS else None
-    if letter == "omicron":
-        return "o"
-    return f"\\{letter} " if letter in greeks else None
 
 
 class Printer(LatexPrinter):
@@ -117,6 +53,7 @@ class Printer(LatexPrinter):
     def __init__(self, digits: int | None = None) -> None:
         super().__init__()
         self._digits = digits
+        self._spellings = current_spellings()
         self._sums: dict[sp.Expr, str] = {}
 
     def product(self, product: Product) -> str:
@@ -180,15 +117,18 @@ class Printer(LatexPrinter):
     def _print_ExpBase(self, phase: sp.exp, exp: str | None = None) -> str:
         exponent = exponent_of(phase)
         product = product_of(exponent)
+        e = self._print(sp.E)
         if len(product.below) != 1 or exponent.is_Add:
-            return f"e^{{{self._print(exponent)}}}"
+            return f"{e}^{{{self._print(exponent)}}}"
         above = self.product(product._replace(below=[]))  # a fraction up there is too small
-        return f"e^{{{above}/{self.factor(product.below[0])}}}"
+        return f"{e}^{{{above}/{self.factor(product.below[0])}}}"
 
     def _print_conjugate(self, value: sp.conjugate, exp: str | None = None) -> str:
         return rf"\overline{{{self._print(value.args[0])}}}"
 
     def _print(self, expression: sp.Basic, **settings: object) -> str:
+        if isinstance(expression, sp.Atom) and expression in self._spellings:
+            return self._spellings[expression]
         # A BosonOp would print its mode's name unescaped. Its module is slow to import.
         if type(expression).__name__ == "BosonOp":
             dagger = "" if expression.is_annihilation else r"^\dagger"
@@ -196,16 +136,7 @@ class Printer(LatexPrinter):
         return super()._print(expression, **settings)
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
-        name = symbol.name
-        if _ASCII_SYMBOL.fullmatch(name):
-            stem, *indices = re.sub(r"^([A-Za-z]+)([0-9]+)(?=_|$)", r"\1_\2", name).split("_")
-            subscript = ",".join(map(_tex_word, indices))
-            return f"{_tex_word(stem)}_{{{subscript}}}" if indices else _tex_word(stem)
-        if _INDEXED_LETTER.fullmatch(name):
-            letter = _tex_character(name[0])
-            index = name[1:].lstrip("_")
-            return f"{letter}_{{{index}}}" if index else letter
-        return tex_name(name)
+        return tex_symbol(symbol.name)
 
     _print_Dummy = _print_Symbol
 
@@ -239,17 +170,8 @@ def _bracketed(text: str) -> str:
 def _is_word(factor: sp.Expr) -> bool:
     """Such as "loss", which must not run into its neighbours."""
     base = factor.base if factor.is_Pow else factor
-    return base.is_Symbol and not _is_letter(base.name)
+    return base.is_Symbol and not is_letter(base.name)
 
 
 def _is_fraction(number: sp.Expr) -> bool:
     return number.is_Rational and not number.is_Integer
-
-
-def _tex_word(word: str) -> str:
-    """Part of a symbol's name: a letter, a number, a Greek letter spelt out, or upright text."""
-    if len(word) == 1 or word.isdigit():
-        return word
-    if word in _SPELT_OUT:
-        return f"\\{word}"
-    return tex_name(word)

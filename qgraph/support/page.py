@@ -15,6 +15,7 @@ import sympy as sp
 from .hand import Product, product_of, terms_of
 from .latex import Printer, tex, tex_name, with_sign, words
 from .tasks import checkpoint
+from .tex_names import telling_apart, tex_named
 from .tex_width import tex_width
 
 PAGE_WIDTH = 345.0  # points: the text of LaTeX's article class
@@ -50,8 +51,15 @@ class Equation(NamedTuple):
 
 
 def sentence(text: str) -> Equation:
-    """Plain words as a line of their own."""
-    return Equation("", words(text))
+    """Plain words as a line of their own. Any r² + t² = 1 among them is set as a formula."""
+    parts = re.split(r"([^\s²]{1,12})² \+ ([^\s²]{1,12})² = 1\b", text)
+    pieces = words(parts[0])
+    for first, second, after in zip(parts[1::3], parts[2::3], parts[3::3]):
+        pieces += [
+            f"{{{tex_named(first)}}}^{{2}} + {{{tex_named(second)}}}^{{2}} = 1",
+            *words(after),
+        ]
+    return Equation("", pieces)
 
 
 def matrix_tex(entries: Sequence[Sequence[sp.Basic]], width: float) -> str | None:
@@ -97,7 +105,8 @@ def tabbed(rows: Sequence[Sequence[str]], width: float = PAGE_WIDTH) -> str:
 
 def aligned(equations: Sequence[Equation]) -> str:
     """For a notebook, without the dollar signs."""
-    rows = Page(equations, NOTEBOOK_WIDTH).rows
+    with telling_apart(equation.right for equation in equations):
+        rows = Page(equations, NOTEBOOK_WIDTH).rows
     return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 
 

@@ -46,6 +46,12 @@ def formula_text(expression: sp.Basic | sp.MatrixBase) -> str:
     return _Printer().doprint(expression)
 
 
+def relation_text(relation: sp.Expr) -> str:
+    """An expression that vanishes as an equation, such as "r² + t² = 1"."""
+    constant, rest = relation.as_coeff_Add()
+    return f"{formula_text(rest).replace('**2', '²')} = {-constant}"
+
+
 def equation_text(
     left: str | sp.Basic, right: sp.Basic | sp.MatrixBase, width: int | None = None
 ) -> str:

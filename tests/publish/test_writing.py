@@ -133,3 +133,29 @@ def test_a_result_too_large_to_expand_goes_through_its_closed_form():
     }
     right = qg.probability(made.membranes(4).response(values), (1, 1), (1, 1))
     assert function(**values)[1, 1] == pytest.approx(right, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        qg.symbols("r1 r_1"),
+        qg.symbols("φ phi"),
+        qg.symbols("φ1 phi_1"),
+        (qg.symbols("e"), sp.E),
+        (qg.symbols("i"), sp.I),
+        (sp.Symbol("pi"), sp.pi),
+        (x, sp.Symbol("x")),
+    ],
+)
+def test_different_symbols_look_different_throughout_a_result(pair):
+    form = qg.Formulas([], {"A": pair[0], "B": pair[1]})
+    for written in (qg.latex(form), form._repr_latex_()):
+        first, second = re.findall(r"&=(.*?)(?:\\\\|\\end)", re.sub(r"\s", "", written))
+        assert first != second
+
+
+def test_primes_and_relations_are_typeset():
+    form = qg.fisher_information(made.membranes(1), qg.fock(1, 1), "d1", closed_form=True)
+    assert "with r² + t² = 1" in qg.text(form)
+    assert "{r}^{2} + {t}^{2} = 1" in qg.latex(form)
+    assert r"T^{\prime}_{\mathrm{A" in qg.latex(form)
