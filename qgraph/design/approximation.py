@@ -14,6 +14,7 @@ from ..algebra.scalars import as_scalar
 from ..algebra.small import Small, SmallLike, exactly
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ScalarLike
+from ..algebra.validity import Validity
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments
 from ..graph.closed_form import ClosedForm, form_formulas
@@ -24,11 +25,14 @@ from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
 from .lorentzian import Lorentzian
+from .unstated_mirrors import refuse_by_form, refuse_by_name
 
 Order: TypeAlias = ScalarLike | Literal["leading"]
 _Several: TypeAlias = (
     Distribution | Moments | QuantumState | Lorentzian | Formulas[Hashable] | ClosedForm
 )
+
+_NO_SETUP = Validity()
 
 
 class _Request(NamedTuple):
@@ -69,7 +73,8 @@ def series(
         order: the highest power that is kept, counted from 0 and not from the leading term; or
             "leading", for the first term of each formula that is not zero
         values: what to write for other symbols first, such as {"r": "sqrt(1 - t**2)"}. A bare
-            formula needs that; other results know it of their own mirrors.
+            formula needs that, and is refused where it seems to; None says that a symbol is
+            independent. Other results know it of their own mirrors.
 
     >>> cavity = qg.interferometers.fabry_perot("1 - T", phase="phi")
     >>> through = qg.probability(cavity, qg.fock(1, 0), (0, 1))
@@ -80,11 +85,11 @@ def series(
     if isinstance(result, Response):
         return _of_response(result, request)
     if isinstance(result, ClosedForm):
-        return _of_formulas(form_formulas(result), request, result.relations or None)
+        return _of_formulas(form_formulas(result), request, result.validity)
     if isinstance(result, Distribution | Moments | QuantumState | Lorentzian):
         result = result.closed_form()
     if isinstance(result, Formulas):
-        return _of_formulas(result, request, result.relations or None)
+        return _of_formulas(result, request, result.validity)
     if isinstance(result, sp.MatrixBase):
         return sp.Matrix(*result.shape, _expanded(list(result), request))
     if isinstance(result, np.ndarray):
@@ -103,8 +108,7 @@ def _read_order(order: Order) -> Fraction | None:
 
 def _of_response(response: Response, request: _Request) -> Response | Formulas[tuple[str, str]]:
     solution, form = solution_of(response), response.closed_form(lossless=True)
-    relations = solution.exact_reduction().network.physics.relations if solution.has_graph else None
-    found = _of_formulas(form_formulas(form), request, relations)
+    found = _of_formulas(form_formulas(form), request, form.validity)
     if solution.squeezes:  # a bare matrix would take a† for one more mode
         return found
     matrix = object_array(found.values(), form.matrix.shape)
@@ -112,10 +116,9 @@ def _of_response(response: Response, request: _Request) -> Response | Formulas[t
     return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
 
 
-def _of_formulas(
-    form: Formulas[Key], request: _Request, relations: Sequence[sp.Expr] | None = None
-) -> Formulas[Key]:
-    found = _expanded([*form.values()], request, dict(form.definitions), relations)
+def _of_formulas(form: Formulas[Key], request: _Request, validity: Validity) -> Formulas[Key]:
+    validity = validity._replace(relations=[*validity.relations, *form.relations])
+    found = _expanded([*form.values()], request, dict(form.definitions), validity)
     return Formulas([], dict(zip(form, found)), form.label)
 
 
@@ -123,26 +126,32 @@ def _expanded(
     entries: Sequence[object],
     request: _Request,
     definitions: Definitions | None = None,
-    relations: Sequence[sp.Expr] | None = None,
+    validity: Validity = _NO_SETUP,
 ) -> list[sp.Expr]:
-    """`relations` is None where nothing says how the symbols are related."""
     definitions = dict(definitions or {})
     expressions = [
         x if isinstance(x, sp.Expr) else sp.sympify(as_scalar(x, "What is expanded"))
         for x in entries
     ]
     symbols = symbols_in([*expressions, *definitions.values()]) - definitions.keys()
-    known = bearing_on(symbols, relations or ())
+    known = bearing_on(symbols, validity.relations)
     symbols |= symbols_in(known)
     if not symbols:
         raise QGraphError("This result has no symbols. Leave the small quantities without values.")
     given = _given(request.values, symbols)
     symbols = (symbols - given.keys()) | symbols_in(given.values())
     kept = [one for one in known if one.free_symbols.isdisjoint(given)]
+    _require_present(request.small, symbols)
     small = Small(request.small, symbols, kept)
-    if relations is None:
-        _refuse_unstated_mirror(small, symbols, set(named_values(request.values)))
     expansion = small.expansion(definitions | given)
+    if not validity.relations:
+        stated = named_values(request.values)
+        free = {x for x in symbols if x.name not in stated}
+        refuse_by_name(small, free - {*small.orders, *small.definitions})
+        if not validity.conditions:  # no setup vouches that the symbols are independent
+            formulas = [*expressions, *definitions.values()]
+            free -= symbols_in(given.values())
+            refuse_by_form(formulas, small, expansion, free, is_leading=request.order is None)
     if request.order is None:
         return [small.restored(term.value) for term in expansion.leading(expressions)]
     found = expansion.through(expressions, request.order)
@@ -162,15 +171,13 @@ def _given(values: Values, symbols: set[sp.Symbol]) -> Definitions:
     return given
 
 
-def _refuse_unstated_mirror(small: Small, symbols: set[sp.Symbol], stated: set[str]) -> None:
-    """A formula does not say that r² + t² = 1, and with r left alone 1 − r² would not be small."""
-    varied = {symbol.name for symbol in [*small.orders, *small.definitions]}
-    fixed = {symbol.name for symbol in symbols} - varied - stated
-    for name in sorted(varied):
-        other = {"r": "t", "t": "r"}.get(name[0], "") + name[1:]
-        if name[0] in "rt" and other in fixed:
+def _require_present(small: SmallLike, symbols: set[sp.Symbol]) -> None:
+    names = sorted(symbol.name for symbol in symbols)
+    for one in small if isinstance(small, list | tuple | set) else [small]:
+        own = sorted(map(str, exactly(one, {}, "A small quantity").free_symbols))
+        if own and set(own).isdisjoint(names):
             raise QGraphError(
-                f"If {other} and {name} belong to one mirror, give "
-                f'values={{"{other}": "sqrt(1 - {name}**2)"}}. '
-                f'If {other} does not depend on {name}, give values={{"{other}": None}}.'
+                f"{unknown_name('symbol', own[0], names)} If the formula was shortened with "
+                f'r² + {own[0]}² = 1, bring it back with values={{"r": "sqrt(1 - {own[0]}**2)"}}, '
+                "where r is the mirror's other amplitude."
             )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..algebra.formulas import Formulas
+from ..algebra.validity import Validity
 from ..support.text import formula_text
 from .elimination import Ends
 from .names import Named
@@ -38,6 +39,7 @@ class ClosedForm(_Pair):
 
     meanings: Mapping[sp.Symbol, str] = MappingProxyType({})
     relations: tuple[sp.Expr, ...] = ()
+    validity = Validity()  # what the setup requires
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
 

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 from ..algebra.formulas import Formulas
 from ..algebra.scalars import scalar_array
 from ..algebra.types import ComplexArray, ComplexResult, MatrixLike, RealResult
+from ..algebra.validity import Validity
 from ..support.arrays import given_rounding, handed_out
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -122,7 +123,9 @@ class Response(Tabular):
         """
         exact = self._solution.whole.exact_reduction()
         named = exact.explained if lossless else exact.explained_for_any_loss
-        return closed_form_from(named, self.inputs, self.outputs)
+        form = closed_form_from(named, self.inputs, self.outputs)
+        form.validity = Validity(exact.network.physics.conditions, exact.network.physics.relations)
+        return form
 
     @timed
     def fraction(

@@ -150,3 +150,33 @@ def test_rounding_is_no_leading_term():
 def test_refusals(formula, small, reason):
     with pytest.raises(qg.QGraphError, match=reason):
         qg.series(formula, small)
+
+
+@pytest.mark.parametrize("small", ["y**2", "y", "1 - x**2", "1 - x"])
+def test_a_bare_formula_is_refused_whatever_its_amplitudes_are_called(small):
+    through = y**4 / (y**4 + 4 * x**2 * sp.sin(phi) ** 2)
+    if small.startswith("y"):
+        through = y**4 / (1 + x**4 - 2 * x**2 * sp.cos(2 * phi))
+    with pytest.raises(qg.QGraphError, match="one mirror"):
+        qg.series(through, [small, "phi"], "leading")
+
+
+def test_the_guard_sees_two_mirrors_and_numerators_but_not_powers():
+    entry = g * L / (1 - x * y * sp.exp(sp.I * phi))
+    with pytest.raises(qg.QGraphError, match='"x": None, "y": None'):
+        qg.series(entry, ["g", "L", "phi"], 2)
+    assert same(qg.series(entry, ["g", "L", "phi"], 2, {"x": None, "y": None}), g * L / (1 - x * y))
+    with pytest.raises(qg.QGraphError, match="one mirror"):
+        qg.series(1 - x**2 + y**2, "y", "leading")
+    assert same(qg.series(L / (1 - sp.sqrt(R) * (1 - L)), "L"), L / (1 - sp.sqrt(R)))
+    assert same(qg.series(1 / (1 - R * sp.cos(phi)), "phi"), 1 / (1 - R))
+
+
+def test_a_plain_closed_form_and_a_linewidth_keep_their_mirror():
+    setup = made.fabry_perot(qg.Mirror(r="x", t="y"), phase="phi")
+    found = qg.series(setup.response().closed_form(), ["y**2", "phi"], 0)
+    assert same(found["A", "D"], y**2 / (2j * phi - y**2))
+    width = qg.lorentzian(setup, "phi").linewidth
+    with pytest.raises(qg.QGraphError, match=r"bring it back with values=.*sqrt\(1 - y"):
+        qg.series(width, "y", 2)
+    assert qg.series(width, "y", 2, {"x": "sqrt(1 - y**2)"}) == y**2
