@@ -32,6 +32,8 @@ _SIMPLE_DENOMINATOR = 1000
 _DIGITS = 40
 _SIMPLE_NUMBER = 12  # operations; sympy is slow to find the argument of a longer one
 _LONGEST_SQUARED = 40  # operations
+_LONGEST_CANCELLED = 100  # operations
+_MOST_SURDS = 2
 _ROUNDING = 1e-15
 
 
@@ -95,6 +97,7 @@ class Loops:
                 f"There is no resonance in {name!r}: no loop between these ports depends on it. "
                 "Choose a phase, a tuning or a length within a cavity, or the detuning."
             )
+        self.conditions = network.physics.conditions
         conditions = [self._own(one.value) for one in network.physics.conditions]
         self.signs = Signs(self.symbols.values(), self.edges.values(), conditions, self.relations)
         self._carrier = self._own(point.wave.wavelength if point.wave else 0).free_symbols
@@ -142,7 +145,23 @@ class Loops:
 
     def sense(self, real: sp.Expr) -> sp.Expr:
         """The sign, as a formula if it can be either."""
-        return self.signs.of(real) or sp.Abs(real) / real
+        if sign := self.signs.of(real):
+            return sign
+        sign = sp.S.One
+        for factor in sp.Mul.make_args(sp.factor_terms(real)):
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            if base != conjugate(base):
+                return sp.Abs(real) / real
+            if power % 2:
+                sign *= self.signs.of(base) or sp.Abs(base) / base
+        return sign
+
+    def signed(self, value: sp.Expr, sense: sp.Expr) -> sp.Expr:
+        """value·sense, with x/|x| cancelled where it can be. A ring would multiply it out."""
+        if sense.is_number:
+            return value * sense
+        forms = [value * sense, value / sense]
+        return min([*forms, *map(sp.signsimp, forms)], key=sp.count_ops)
 
     def centre(self, trip: sp.Expr, near: sp.Expr) -> Centre | None:
         """That nearest to `near`. None unless the parameter only turns the phase of `trip`."""
@@ -223,6 +242,16 @@ def _reduced(
         if weight != 0
     ]
     return tape, eliminate(tape, nodes, sources, targets)
+
+
+def without_common_surds(value: sp.Expr) -> sp.Expr:
+    """With factors cancelled that are equal only because √2·√2 = 2, which a ring does not see."""
+    surds = {x for x in value.atoms(sp.Pow) if x.base.is_Integer and x.exp == sp.S.Half}
+    if not 0 < len(surds) <= _MOST_SURDS or sp.count_ops(value) > _LONGEST_CANCELLED:
+        return value
+    if not sp.denom(value).free_symbols or not value.is_rational_function():
+        return value
+    return min(value, sp.factor_terms(sp.cancel(value, extension=True)), key=sp.count_ops)
 
 
 def _log(value: sp.Expr) -> sp.Expr:

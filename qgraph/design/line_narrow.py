@@ -17,7 +17,7 @@ from ..algebra.coefficients import conjugate
 from ..algebra.expansion import Definitions, Expansion
 from ..algebra.small import Small
 from ..support.errors import QGraphError, brief
-from .line_loops import Centre, Loops, Shape, walks
+from .line_loops import Centre, Loops, Shape, walks, without_common_surds
 
 _SCALES = [Fraction(n, 2) for n in range(1, 9)]
 _Y = sp.Dummy("y", real=True)
@@ -67,7 +67,9 @@ class NarrowLines:
         raise QGraphError(
             f"These ports see no resonance in {loops.x} that becomes narrow with the small "
             "quantities. List in small= every transmission and loss of the cavity, such as "
-            '"1 - R" for a mirror given by R, or leave small= out.'
+            '"1 - R" for a mirror given by R. A number is never small: write a symbol such as '
+            'loss="L" in its place, list that, and put the number into the result with .subs. '
+            "Give a mirror that loses light by R and loss. Or leave small= out."
         )
 
     def _at(
@@ -246,18 +248,25 @@ class NarrowLines:
             raise loops.overlapping(self._position(place, line))
         sense = loops.sense(restored(-line.pole))
         # The light that an input stores at the centre is its own rate over (linewidth/2)².
-        fed = self._stored(place, line, loops.sources[column]) * sense * line.pole**2
+        fed = self._stored(place, line, loops.sources[column]) * line.pole**2
         rates = [loops.short(loops.power(x) / fed, place.relations) for x in residues[:, column]]
+        rates = list(map(without_common_surds, rates))
+        width = loops.short(-2 * line.pole)
+        intrinsic = without_common_surds(loops.short(width - sp.Add(*rates), place.relations))
+
+        def signed(value: sp.Expr) -> sp.Expr:
+            return loops.signed(restored(value), sense)
+
         return Shape(
             self._position(place, line),
-            restored(loops.short(-2 * sense * line.pole)),
+            signed(width),
             sense,
             place.spacing,
             restored(direct),
-            restored(-sp.I * sense * residues),
+            (-sp.I * residues).applyfunc(signed),
             restored(residues),
-            [restored(rate) for rate in rates],
-            restored(loops.short(-2 * sense * line.pole - sp.Add(*rates), place.relations)),
+            list(map(signed, rates)),
+            signed(intrinsic),
         )
 
     def _stored(self, place: _Place, line: _Line, source: str) -> sp.Expr:

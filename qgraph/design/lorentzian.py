@@ -10,6 +10,7 @@ from ..algebra.parse import symbol
 from ..algebra.small import Small, SmallLike, exactly
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Parameter, ScalarLike
+from ..algebra.validity import Validity
 from ..graph.closed_form import entry_label
 from ..graph.point import Point, Value, Values
 from ..graph.response import Response
@@ -197,6 +198,8 @@ def _presented(shape: Shape, loops: Loops, point: Point) -> Lorentzian:
                     coupling, coupling / shown(shape.linewidth) * kappa, key=sp.count_ops
                 )
             entries[entry_label((source, output))] = direct[row, column] + coupling / denominator
+    formulas = Formulas(definitions, entries, relations=loops.relations)
+    formulas.validity = Validity(loops.conditions, loops.relations)
     return Lorentzian(
         x,
         position,
@@ -210,5 +213,5 @@ def _presented(shape: Shape, loops: Loops, point: Point) -> Lorentzian:
         shown(position - sp.I * sense * width / 2),
         residues,
         response,
-        Formulas(definitions, entries),
+        formulas,
     )

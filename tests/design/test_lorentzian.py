@@ -220,3 +220,29 @@ def test_a_polarised_cavity_line_by_line():
 def test_refusals(setup, options, reason):
     with pytest.raises(qg.QGraphError, match=reason):
         qg.lorentzian(setup, "phi", **options)
+
+
+@pytest.mark.parametrize("slope", [theta - 1, sp.cos(theta)])
+def test_a_slope_of_either_sign_gives_short_rates(slope):
+    line = qg.lorentzian(cavity(phase=slope * phi), "phi", small=["T1", "T2", "L"])
+    assert line.rates["C"] == T1 / (2 * abs(slope))
+    assert line.intrinsic == L / (2 * abs(slope))
+    values = {"T1": 1e-5, "T2": 2e-5, "L": 1e-5, "phi": 2e-5, "theta": np.array([0.3, 2.5])}
+    exact = cavity(phase=slope * phi).response(values).matrix
+    assert line.response.evaluate(values).matrix == pytest.approx(exact, rel=1e-3)
+
+
+def test_a_root_of_two_cancels_in_a_rate():
+    mirrors = [qg.Mirror("1 - T1"), qg.Mirror("1 - T2"), qg.Mirror("1/2")]
+    line = qg.lorentzian(chain(mirrors, ["phi", "pi/2"]), "phi", small=["T1", "T2"])
+    rate = list(line.rates.values())[1]
+    assert rate.free_symbols == {T2}
+    assert float(rate / T2) == pytest.approx(1.5 - 2**0.5)
+
+
+def test_the_mend_for_a_numeric_loss_can_be_followed():
+    lossy = made.fabry_perot(qg.Mirror("9/10 - T1", loss="1/10"), phase="phi", end_mirror="1 - T2")
+    with pytest.raises(qg.QGraphError, match="write a symbol"):
+        qg.lorentzian(lossy, "phi", small=["T1", "T2"])
+    line = qg.lorentzian(cavity(), "phi", small=["T1", "T2", "L"])
+    assert line.intrinsic.subs(L, 1e-5) == 5e-6
