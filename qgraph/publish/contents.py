@@ -22,6 +22,16 @@ def contents_of(result: object, named: bool = False) -> Contents:
     if isinstance(result, Herald):
         return _herald(result, named)
     form = _closed_form(result)
+    contents = _contents(result, form, named)
+    known = result if isinstance(result, Formulas | ClosedForm) else form
+    if known is None:
+        return contents
+    return contents._replace(validity=known.validity._replace(relations=known.relations))
+
+
+def _contents(
+    result: object, form: Formulas[Hashable] | ClosedForm | None, named: bool
+) -> Contents:
     if form is None or not form.definitions or not (named or _prints_by_names(result, form)):
         if isinstance(result, State | MixedState) and not has_terms(result):
             return _endless(result, form)

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.types import Numeric
+from ..design.lorentzian import Lorentzian
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.hand import name_order
 from ..support.limits import afford
+from .checks import Checks
 from .contents import contents_of
 from .kinds import Contents, Quantity
 
@@ -42,6 +44,7 @@ class NumpyFunction:
         used = self._evaluator.used
         self._real = {symbol.name for symbol in used if symbol.is_real}
         self.parameters = _parameters(parameters, {symbol.name for symbol in used})
+        self._check = Checks(*contents.validity, self.parameters)
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(self.parameters)})>"
@@ -59,6 +62,7 @@ class NumpyFunction:
             raise QGraphError(f"The shapes do not broadcast: {sizes}.") from None
         if (numbers := math.prod(shape) * self._count) > _FEW_NUMBERS:
             afford("This sweep", "Use fewer points at a time.", memory=_BYTES * numbers)
+        self._check(given)
         flat = self._evaluator(given, shape)
         found = {}
         for key, (start, own, is_real) in self._layout.items():
@@ -114,7 +118,11 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     - for a Distribution, a dict of real probabilities by outcome; a Herald's adds "probability";
     - for a State, a dict of amplitudes by outcome, and for a MixedState by (bra, ket);
     - for Formulas, a dict with the same keys;
+    - for a Lorentzian, a dict of "position", "linewidth" and the keys of its `closed_form()`;
     - for the rest, a dict by attribute, such as "mean" and "covariance".
+
+    Where the result knows its setup, values that are unphysical or break an assumed r² + t² = 1
+    are refused. A bare expression or matrix knows none, and nothing is checked.
 
     Args:
         result: an expression, a matrix, or any result of qgraph
@@ -127,6 +135,9 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
     array([1.    , 0.6049])
     """
     contents = contents_of(result, named=True)
+    if isinstance(result, Lorentzian):
+        line = {x: Quantity(x, getattr(result, x), is_real=True) for x in ("position", "linewidth")}
+        contents = contents._replace(quantities=dict([*line.items(), *contents.quantities.items()]))
     if not contents.quantities:
         raise QGraphError(f"{brief(result)} has no list of formulas. Pass one of its amplitudes.")
     return NumpyFunction(contents, parameters)

@@ -12,6 +12,7 @@ import sympy as sp
 from ..algebra.formulas import Formulas
 from ..algebra.parse import parse
 from ..algebra.trees import symbols_in
+from ..algebra.validity import Validity
 from ..channel.transform import CreationMap
 from ..channel.unitarity import Unitarity
 from ..detection.distribution import Distribution
@@ -65,6 +66,7 @@ class Contents(NamedTuple):
     """A result, whatever its class.
 
     One that is a single quantity has the key None. Its `asides` are shown, but not computed.
+    Its `validity` holds only the relations that the formulas may have used.
     """
 
     quantities: Mapping[Hashable, Quantity]
@@ -72,6 +74,7 @@ class Contents(NamedTuple):
     descriptions: Mapping[sp.Symbol, str] = {}
     notes: Sequence[str] = ()
     asides: Sequence[Quantity] = ()
+    validity: Validity = Validity()
 
 
 @singledispatch

@@ -104,3 +104,51 @@ def test_parameters_are_in_order_and_a_constant_broadcasts():
 def test_bad_input_is_refused(call):
     with pytest.raises(qg.QGraphError):
         call()
+
+
+def test_unphysical_values_are_refused_where_the_setup_is_known():
+    setup = made.fabry_perot("R", phase="phi")
+    counts = qg.probabilities(setup, qg.fock(1, 1))
+    response = setup.response()
+    for result in (counts, counts.closed_form(), response, response.closed_form()):
+        function = pickle.loads(pickle.dumps(qg.lambdify(result)))
+        for R in (1.2, [0.5, -0.1]):
+            with pytest.raises(qg.QGraphError, match="not negative"):
+                function(R=R, phi=0.4)
+
+
+def test_only_relations_that_are_assumed_are_checked():
+    setup = made.fabry_perot(phase="phi")
+    chances = qg.lambdify(qg.probabilities(setup, qg.fock(1, 0)))
+    assert chances(r=0.6, t=0.8, phi=0)[0, 1] == pytest.approx(1)
+    lossy = {"r": 0.6, "t": 0.7, "phi": 0.2}
+    with pytest.raises(qg.QGraphError, match="assume r² \\+ t² = 1"):
+        chances(**lossy)
+    assert_allclose(qg.lambdify(setup.response())(**lossy), setup.response(lossy).matrix)
+
+
+def test_a_lorentzian_gives_its_position_and_linewidth():
+    line = qg.lorentzian(made.fabry_perot(phase="x + a"), "x", small=["t"])
+    found = qg.lambdify(line)(a=0.1, t=0.01, x=0)
+    assert (found["position"], found["linewidth"]) == pytest.approx((-0.1, 1e-4))
+    with pytest.raises(qg.QGraphError, match="r² is"):
+        qg.lambdify(line)(a=0.1, t=1.5, x=0)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda system: qg.stokes(system, (1, 1), "B"),
+        lambda system: qg.quadratures(system, (2, 1)),
+        lambda system: qg.qubits(system, (1, 0), [("B@H", "B@V")]),
+        lambda system: qg.gate(system, [("A@H", "A@V")], [("B@H", "B@V")]),
+    ],
+)
+def test_records_agree_with_the_floats(measure):
+    matrix = sp.Matrix([[x, sp.I / 3], [sp.exp(sp.I * y) / 2, x / 5]])
+    ports = ["A@H", "A@V"], ["B@H", "B@V"]
+    found = qg.lambdify(measure(qg.Response(matrix, *ports)), "x y")([0.1, 0.4], 0.7)
+    floats = measure(qg.Response(np.array(matrix.subs({x: 0.4, y: 0.7}), complex), *ports))
+    assert found
+    for name, value in found.items():
+        assert_allclose(value[1], getattr(floats, name), atol=1e-14)
