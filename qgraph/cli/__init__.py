@@ -6,13 +6,15 @@ and `output` writes it.
 """
 
 import os
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 
 from ..support.errors import QGraphError
 from ..support.streams import spell_out_on_narrow_streams
-from ..support.text import printing_width
+from ..support.text import NARROWEST, WIDTH, printing_width
 from .arguments import parser
 from .output import columns_for
 
@@ -32,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return 0 if status is None else status
     except QGraphError as error:
-        print(f"qgraph: {error}", file=sys.stderr)
+        _tell(f"qgraph: {error}")
         return REFUSED
     except KeyboardInterrupt:
         print("qgraph: interrupted", file=sys.stderr)
@@ -41,6 +43,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python flushes once more as it exits, and that must not fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return CLOSED_PIPE
+
+
+def _tell(message: str) -> None:
+    """Wrapped for a terminal. In a log or a pipe its lines stay whole, to be searched."""
+    if sys.stderr.isatty():
+        columns = max(shutil.get_terminal_size((WIDTH, 0)).columns, NARROWEST)
+        wrapper = textwrap.TextWrapper(columns, break_long_words=False, break_on_hyphens=False)
+        message = "\n".join(map(wrapper.fill, message.splitlines()))
+    print(message, file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:

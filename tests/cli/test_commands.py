@@ -271,3 +271,12 @@ def test_a_named_response_holds_for_any_r_and_t(qgraph):
     qg.save("a.yaml", qg.interferometers.fabry_perot(qg.Mirror(r="r", t="t"), phase="phi"))
     data = json.loads(qgraph("response", "a.yaml", "--named", "--json"))
     assert "r**2 + t**2" in data["exact"][0][0]
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_refusal_wraps_only_in_a_terminal(monkeypatch, capsys, is_terminal):
+    monkeypatch.setenv("COLUMNS", "30")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    assert main(["run", str(CAVITY), "--set", "R=2"]) == 2
+    lines = capsys.readouterr().err.splitlines()
+    assert max(map(len, lines)) <= 30 if is_terminal else len(lines) == 1
