@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..support.deadline import seconds_left
+from .generators import as_root
 from .hyperbolic import with_hyperbolics
 from .polynomials import Polynomial, coprime, places_used
 from .ratio import Ratio
@@ -114,11 +115,41 @@ def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     if _is_too_late_to_tidy(len(top) + len(bottom)):
         return form
     places = places_used(top) | places_used(bottom)
+    if any(_is_root_of_a_wave(ring.meanings[place]) for place in places if place < ring.i):
+        ways = [form]
+        if len(top) + len(bottom) <= _LONGEST_READ:  # here the squares of roots have been added up
+            ways.append(ring.expanded(top) / ring.expanded(bottom))
+        ways += [_with_real_roots(way, ring.relations) for way in ways]
+        form = min(ways, key=lambda way: (way.has(sp.I), sp.count_ops(way)))
     if any(isinstance(ring.meanings[place], sp.conjugate) for place in places):
         form = with_moduli(form)
         if len(top) + len(bottom) <= _LONGEST_IN_REAL_PARTS and _is_real(ring, top, bottom):
             form = in_real_parts(form, lambda x: simplified_form(Ring([x]), x))
     return with_floats(ring, form, top, bottom, ratio.digits)
+
+
+def _is_root_of_a_wave(meaning: sp.Expr) -> bool:
+    return meaning.has(sp.I) and meaning.has(sp.sin, sp.cos, sp.tan)
+
+
+def _with_real_roots(form: sp.Expr, relations: Iterable[sp.Expr]) -> sp.Expr:
+    """A ring holds a root such as |sin θ| over a phase, which hides that it is real.
+
+    So the form is written again, with a symbol standing for each such root.
+    """
+    symbols: dict[sp.Expr, sp.Dummy] = {}
+    powers = {}
+    for node in sorted(form.atoms(sp.Abs, sp.Pow), key=sp.default_sort_key):
+        root = as_root(node)
+        if root and root.exponent.q > 1 and node.has(sp.sin, sp.cos, sp.tan) and not node.has(sp.I):
+            plain = node.base ** sp.Rational(1, root.exponent.q) if node.is_Pow else node
+            symbol = symbols.setdefault(plain, sp.Dummy(f"root{len(symbols)}", real=True))
+            powers[node] = symbol**root.exponent.p
+    if not powers:
+        return form
+    named = form.xreplace(powers)
+    again = simplified_form(Ring([named], tuple(relations)), named)
+    return again.xreplace({symbol: plain for plain, symbol in symbols.items()})
 
 
 def _is_real(ring: Ring, top: Polynomial, bottom: Polynomial) -> bool:

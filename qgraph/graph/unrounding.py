@@ -17,6 +17,7 @@ from ..algebra.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decim
 from ..algebra.trees import atoms_in, symbols_in
 from .elimination import cycles
 from .network import Network
+from .typed_angles import angles_in, fixed_turns, with_typed_angles
 
 _FAINT = 1e-6  # a smaller loss would keep too few of its digits beside the rounding of doubles
 _SPARE_DIGITS = 20
@@ -64,15 +65,18 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
             leaving[source].append(n)
 
     shares: dict[int, _Share] = {}
+    turned: dict[int, sp.Expr] = {}
     for vertex, places in leaving.items():
         if any(given[n].has(sp.Float) for n in places):
             found = _shares([weights[n] for n in places], absorbed.get(vertex))
-            shares.update(zip(places, found))
             known = _known_powers([weights[n] for n in places], absorbed.get(vertex))
             for n in places:
                 given[n] = _with_exact_complements(given[n], known)
+            exact = {} if any(x.is_typed for x in found) else _turned(given, places)
+            turned |= exact
+            shares.update(zip(places, [] if exact else found))
 
-    others = {n: _with_exact_root(given[n]) for n in range(len(given)) if n not in shares}
+    others = {n: _with_exact_root(turned.get(n, x)) for n, x in enumerate(given) if n not in shares}
     digits = DOUBLE_DIGITS
     if _is_delicate(network):
         others = {n: _with_typed_decimals(weight) for n, weight in others.items()}
@@ -80,10 +84,24 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
         if not any(weight.has(sp.Float) for weight in others.values()):
             digits = _digits_needed(weights, list(absorbed.values()))
     angles = {_typed_angle(complex(weights[n].number)) for n in shares}
-    exact_angles = None not in angles and len({abs(x.radians) for x in angles if x}) <= _MOST_ANGLES
+    sizes = {abs(x.radians) for x in angles if x}.union(*map(angles_in, turned.values()))
+    exact_angles = None not in angles and len(sizes) <= _MOST_ANGLES
+    for n in () if exact_angles else turned:
+        others[n] = others[n].xreplace({x: x.evalf(digits) for x in fixed_turns(others[n])})
     restored = {n: _amplitude(weights[n], x, digits, exact_angles) for n, x in shares.items()}
     restored |= others
     return [restored[n] for n in range(len(given))]
+
+
+def _turned(given: Sequence[sp.Expr], places: Sequence[int]) -> dict[int, sp.Expr]:
+    """The weights that leave a vertex with their typed angles exact: all, or none."""
+    found = {}
+    for n in places:
+        exact = with_typed_angles(given[n])
+        found[n] = _with_exact_root(given[n]) if exact is None else exact
+        if exact is None and found[n].has(sp.Float):
+            return {}
+    return found if any(map(fixed_turns, found.values())) else {}
 
 
 def _with_exact_rates(weight: sp.Expr) -> sp.Expr:
