@@ -52,7 +52,8 @@ def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
             return _of_gaussian_light(scenario, symbol)
         raise QGraphError(
             "The quantum Fisher information has a closed form for Gaussian light, and for pure "
-            "light that meets no loss or squeezer. Give every symbol a number."
+            f"light that meets no loss or squeezer. This light {_obstacle(scenario)}. Give every "
+            "symbol a number, or use qg.fisher_information for that of the counts."
         )
     [matrix], real = exact_matrix(scenario)
     series, conjugates = (
@@ -62,6 +63,14 @@ def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
         channel, generator_grams(series, conjugates.swapaxes(1, 2), sp.I)
     )
     return simplified(4 * variance, _relations(scenario))
+
+
+def _obstacle(scenario: Scenario) -> str:
+    if not scenario.light.is_pure:
+        return "is mixed"
+    if scenario.solution.squeezes:
+        return "meets a squeezer"
+    return "can be lost, in a part or at an output that is left out"
 
 
 def _relations(scenario: Scenario) -> tuple[sp.Expr, ...]:

@@ -88,7 +88,9 @@ def fisher_information(
         varied = exact_variation(point, name, state, options)
         measurement = varied.measurement(state, options)
         if has_names(measurement.scenario.solution):
-            return counts_information(varied, measurement)
+            form = counts_information(varied, measurement)
+            varied.require_finite(form)
+            return form
         return information_formulas(_in_closed_form(varied, state, options))
     if not has_symbols(point, state, options):
         return _in_floats(with_float_parameters(point, [name]), state, name, options)
@@ -107,7 +109,9 @@ def _in_closed_form(varied: Variation, state: StateLike, options: Options) -> sp
     if symbols_in([chances.truncated]):
         raise QGraphError(ENDLESS_SUM)
     with assuming(relations_of(scenario)):
-        return varied.information(chances.array)
+        information = varied.information(chances.array)
+    varied.require_finite(information)
+    return information
 
 
 def _in_floats(point: Point, state: StateLike, name: str, options: Options) -> RealResult:

@@ -17,6 +17,7 @@ from ..algebra.types import Parameter, RealResult
 from ..channel.channel import Channel, open_channel
 from ..channel.expansion import expand_with_slope
 from ..channel.input_light import InputLight, require_normalised
+from ..channel.named_response import is_gaussian
 from ..channel.output import split_output
 from ..channel.scenario import Scenario
 from ..detection.measurement import read_measurement
@@ -27,7 +28,6 @@ from ..graph.shaking import SHAKE
 from ..graph.solution import solve
 from ..graph.system import SystemLike, as_point
 from ..states.basis import Sectors
-from ..states.gaussian import closed_form_of
 from ..states.state import QuantumState, StateLike, as_state, density_of, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError
@@ -78,7 +78,7 @@ def quantum_fisher_information(
 
     Coherence between photon numbers counts, as if a phase reference were at hand. Gaussian light
     may be of any brightness, and so may a laser beside any other state. With a symbol left, the
-    result is a closed form for Gaussian light, and beside Fock photons if none are lost.
+    result is a closed form for Gaussian light, and for any pure light if none is lost.
 
     Args:
         system, state: as in `probabilities`
@@ -96,17 +96,28 @@ def quantum_fisher_information(
     options: Options = {"outputs": outputs}
     if closed_form:
         varied = exact_variation(point, name, state, options)
-        scenario = varied.measurement(state, options).scenario.mode_by_mode()
-        light = InputLight(as_state(state), scenario.solution.inputs, needs_field=True)
-        return quantum_information(varied, replace(scenario, light=light))
-    is_closed = closed_form_of(density_of(as_state(state))) is not None
-    if (is_closed or point.source.squeezes) and has_symbols(point, state, options):
+        form = quantum_information(varied, _as_field(varied, state, options))
+        varied.require_finite(form)
+        return form
+    if has_symbols(point, state, options):
         varied = Variation(point, name)
-        scenario = varied.measurement(state, options).scenario.mode_by_mode()
-        return varied.restored(exact_quantum_information(scenario, varied.symbol))
+        scenario = _as_field(varied, state, options)
+        information = varied.restored(exact_quantum_information(scenario, varied.symbol))
+        varied.require_finite(information)
+        return information
     point = with_float_parameters(point, [name])
     found = [_at(point.at(index), state, name, options) for index in np.ndindex(point.shape)]
     return np.reshape(found, point.shape) if point.shape else found[0]
+
+
+def _as_field(varied: Variation, state: StateLike, options: Options) -> Scenario:
+    """The closed forms take any light as a field."""
+    scenario = varied.measurement(state, options).scenario.mode_by_mode()
+    light = InputLight(as_state(state), scenario.solution.inputs, needs_field=True)
+    require_normalised(light.density)
+    if not is_gaussian(light.as_field):
+        varied.require_untied()
+    return replace(scenario, light=light)
 
 
 def _at(point: Point, state: StateLike, name: str, options: Options) -> float:

@@ -1,11 +1,14 @@
 """Closed forms with one parameter set apart, so that sympy can differentiate by it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import sympy as sp
 
 from ..algebra.calculus import differentiated, replaced
 from ..algebra.decimals import as_fraction
 from ..algebra.forms import simplified
+from ..algebra.formulas import Formulas
 from ..algebra.hyperbolic import with_hyperbolics
 from ..algebra.parse import tree_size
 from ..algebra.trees import atoms_in, object_array, symbols_in
@@ -20,6 +23,8 @@ from ..support.errors import QGraphError, listing, unknown_name
 
 _RESONANCE_DIGITS = 60
 _LONGEST_REWRITTEN = 400  # nodes; multiplied out, a longer nested form only grows
+_FAINT_LOSSES = (1e-10, 1e-20)
+_DIVERGING = 1e3  # growth of an information from one of those losses to the other
 
 
 def has_symbols(point: Point, state: StateLike, options: Options) -> bool:
@@ -45,6 +50,36 @@ class Variation:
         self._value = _value_or_symbol(point, name)
         self.solution = solve(point.with_values({name: self.symbol}))
         self.relations = self.solution.point.relations
+        self._setup_relations = point.relations
+
+    def require_untied(self) -> None:
+        """Refuses the r or t of a lossless mirror, for work that cannot follow a loss."""
+        for relation in self._setup_relations:
+            others = {symbol.name for symbol in relation.free_symbols}
+            if self.name in others:
+                other = min(others - {self.name}, default="t")
+                raise QGraphError(
+                    f"Varying {self.name!r} at a fixed {other!r} makes a loss set in, where the "
+                    "information is infinite or has no closed form. To keep the part lossless, "
+                    f'give it an R and vary that, or write {other}="sqrt(1 - {self.name}**2)".'
+                )
+
+    def require_finite(self, information: sp.Expr | Formulas[str]) -> None:
+        """Refuses an information that divides by 1 − r² − t², which the setup takes as zero."""
+        if self._value not in symbols_in(self._setup_relations):
+            return
+        steps = [(sp.Dummy(), information)]
+        if isinstance(information, Formulas):
+            steps = [*information.definitions, (sp.Dummy(), information["F"])]
+        point = _meeting(self._setup_relations, symbols_in(x for _, x in steps))
+        sizes = []
+        for loss in _FAINT_LOSSES:
+            known = point | {self._value: point[self._value] * (1 - sp.Rational(loss))}
+            for name, step in steps:
+                known[name] = sp.sympify(step).xreplace(known).evalf(_RESONANCE_DIGITS)
+            sizes.append(abs(known[name]))
+        if all(size.is_Float for size in sizes) and sizes[1] > max(1, _DIVERGING * sizes[0]):
+            self.require_untied()
 
     def measurement(self, state: StateLike, options: Options) -> Measurement:
         measurement = read_measurement(self.solution, state, options)
@@ -124,6 +159,18 @@ class Variation:
                 "Move away from this value."
             )
         return expression
+
+
+def _meeting(relations: Sequence[sp.Expr], symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """Ordinary values of the symbols, at which each r² + t² is 1."""
+    ordered = sorted(symbols | symbols_in(relations), key=str)
+    point = {x: (1 / (n + sp.pi)).evalf(_RESONANCE_DIGITS) for n, x in enumerate(ordered)}
+    settled: set[sp.Symbol] = set()
+    for relation in relations:
+        for last in sorted(relation.free_symbols - settled, key=str)[-1:]:
+            point[last] = sp.sqrt((last**2 - relation).xreplace(point))
+        settled |= relation.free_symbols
+    return point
 
 
 def _is_finite(expression: sp.Expr) -> bool:
