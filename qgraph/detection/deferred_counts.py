@@ -162,7 +162,11 @@ class DeferredDistribution(ShownInNames, Distribution):
 
     @property
     def _is_read_singly(self) -> bool:
-        return not (self._work.is_done or self._steps or self._is_small)
+        if self._work.is_done or self._steps:
+            return False
+        # Even behind a small system, the last outcomes of an endless list dwarf the first.
+        is_endless = self._scenario.light.field is not None and self._scenario.solution.point.free
+        return bool(is_endless) or not self._is_small
 
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
         counts = as_outcome(outcome, self.outputs)

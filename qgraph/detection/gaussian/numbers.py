@@ -10,14 +10,16 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.forms import simplified_form
-from ...algebra.ratio import Ratio
+from ...algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ...algebra.ring import Ring
 from ...algebra.trees import object_array
 from ...support.errors import QGraphError
+from ...support.limits import afford
 from ...support.tasks import checkpoint
 from .tidying import LONGEST_TIDIED, paired, root
 
 _MOST_TERMS_UNREDUCED = 100  # high powers of i and of roots may show a factor, but at a great cost
+_GROWTH = 4  # of the terms, from a product's operands to the next photon's
 
 
 class Numbers(ABC):
@@ -161,6 +163,8 @@ class InRing(Numbers):
         lefts, rights = np.broadcast_arrays(left[..., None], right[..., None, :, :])
         terms = np.nonzero(_is_present(left)[..., None] & _is_present(right)[..., None, :, :])
         checkpoint()
+        held = sum(len(x.top) + len(x.bottom) for x in right.flat if isinstance(x, Ratio))
+        afford("Expanding these probabilities", SMALLER_FORM_ADVICE, terms=_GROWTH * held)
         np.add.at(found, (*terms[:-2], terms[-1]), lefts[terms] * rights[terms])
         return found
 
