@@ -4,16 +4,9 @@ import pytest
 import sympy as sp
 from textbook import PAGE, REWRITE, TABLE, Form, as_commuting, longest_allowed, ours, page
 
-# These are right, but still longer than the measure allows.
-TOO_LONG = {"Cavity-enhanced Michelson, as one expression"}  # 4.2 times the paper's
 
-
-def cases(entries, failing=()):
-    expected = pytest.mark.xfail(reason="right, but not yet as a textbook prints it")
-    return [
-        pytest.param(entry, id=entry.title, marks=[expected] if entry.title in failing else [])
-        for entry in entries
-    ]
+def cases(entries):
+    return [pytest.param(entry, id=entry.title) for entry in entries]
 
 
 @pytest.mark.parametrize("entry", cases(TABLE))
@@ -32,7 +25,7 @@ def test_is_written_as_a_real_expression(entry):
     assert not ours(entry).expression.has(sp.I, sp.conjugate, sp.re, sp.im)
 
 
-@pytest.mark.parametrize("entry", cases(TABLE, TOO_LONG))
+@pytest.mark.parametrize("entry", cases(TABLE))
 def test_is_at_most_twice_as_long(entry):
     assert ours(entry).length <= longest_allowed(entry)
 

@@ -22,6 +22,7 @@ from ..support.text import current_width
 from .closed_form import ClosedForm, closed_form_from, form_formulas, shown_formulas
 from .elimination import Ends
 from .exact import ExactReduction
+from .nested_mirrors import over_one_denominator
 from .numeric import FLOAT_ROUNDING
 from .offsets import require_distinct_sidebands
 from .point import Values, named_values
@@ -112,7 +113,8 @@ class Response(Tabular):
         """The paper's Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
-        return handed_out(self._solution.whole.array[..., row, column])[()]
+        entry = handed_out(self._solution.whole.array[..., row, column])[()]
+        return over_one_denominator(entry) if isinstance(entry, sp.Expr) else entry
 
     @timed
     def closed_form(self, *, lossless: bool = False) -> ClosedForm:

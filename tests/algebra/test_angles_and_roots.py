@@ -48,3 +48,10 @@ def test_a_typed_axis_stays_exact(part):
 @pytest.mark.parametrize("outcome", [(0, 1), (1, 0)])
 def test_a_mirror_given_by_an_angle_has_real_probabilities(mirror, outcome):
     assert not agrees_with_floats(cavity(mirror), qg.fock(1, 0), outcome).has(sp.I)
+
+
+def test_a_denominator_is_two_squares_about_the_phase_that_makes_them_short():
+    form = agrees_with_floats(cavity(qg.Mirror(r="cos(th)", t="sin(th)")), qg.fock(1, 0), (0, 1))
+    R, th, phi = qg.symbols("R th phi")
+    squares = (sp.sqrt(R) * sp.cos(th) - sp.cos(2 * phi)) ** 2 + sp.sin(2 * phi) ** 2
+    assert sp.count_ops(sp.denom(form)) <= sp.count_ops(squares)

@@ -1,5 +1,6 @@
 """Write a fraction in real factors where it has them, each in the shortest of several ways."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -158,14 +159,28 @@ class Writer:
             return _Piece(square, Draft(ring, blocks={block: 2}), power, True)
 
         def make() -> Draft:
-            i = ring.context.gen(ring.i)
-            parts = (base + conjugate) / 2, ring.reduce(i * (conjugate - base)) / 2
-            drafts = [summed(self._real_product(part) ** 2 for part in parts)]
-            if square is not None:
-                drafts.insert(0, self._waves(square, keep_digits=True))
-            return min(drafts, key=_cost_with_digits)
+            squares = self._two_squares(base, conjugate)
+            if square is None:
+                return squares
+            waves = self._waves(square, keep_digits=True)
+            if _cost_with_digits(waves) <= _cost_with_digits(squares):
+                return waves
+            return min([squares, *self._turned_squares(base, conjugate)], key=_cost_with_digits)
 
         return _Piece(square, self._sums.remembered("modulus", base, make), power, True)
+
+    def _two_squares(self, base: Polynomial, conjugate: Polynomial) -> Draft:
+        i = self.ring.context.gen(self.ring.i)
+        parts = (base + conjugate) / 2, self.ring.reduce(i * (conjugate - base)) / 2
+        return summed(self._real_product(part) ** 2 for part in parts if not part.is_zero())
+
+    def _turned_squares(self, base: Polynomial, conjugate: Polynomial) -> Iterator[Draft]:
+        """With a phase counted from either end: |a − e^{iθ}|² is (a − cos θ)² + sin²θ."""
+        for place in sorted(places_used(base).intersection(self.ring.phases)):
+            degree = int(base.degrees()[place])
+            turn = self.ring.context.gen(place) ** degree
+            for pair in ((base * turn, conjugate), (base, conjugate * turn)):
+                yield self._two_squares(*pair) * Draft(self.ring, powers={place: -degree})
 
     def _conjugates_in(self, polynomial: Polynomial) -> int:
         meanings = self.ring.meanings
