@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..support.deadline import seconds_left
+from .conjugation import conjugated
 from .generators import as_root
 from .hyperbolic import with_hyperbolics
 from .polynomials import Polynomial, coprime, places_used
@@ -143,6 +144,8 @@ def _with_real_roots(form: sp.Expr, relations: Iterable[sp.Expr]) -> sp.Expr:
         root = as_root(node)
         if root and root.exponent.q > 1 and node.has(sp.sin, sp.cos, sp.tan) and not node.has(sp.I):
             plain = node.base ** sp.Rational(1, root.exponent.q) if node.is_Pow else node
+            if conjugated(object_array([plain]))[0] != plain:  # as √(cos x − 2) is never real
+                continue
             symbol = symbols.setdefault(plain, sp.Dummy(f"root{len(symbols)}", real=True))
             powers[node] = symbol**root.exponent.p
     if not powers:
