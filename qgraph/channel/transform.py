@@ -119,6 +119,8 @@ def _deferred(scenario: Scenario) -> State | MixedState:
     work, light = Deferred(partial(_output, scenario), relations_of(scenario)), scenario.light
     if is_lossless_by_construction(scenario.solution, light.occupied):
         is_pure, is_lossy = light.is_pure, light.field is not None
+        if is_pure:
+            work = Deferred(partial(_lossless_output, scenario), work.relations)
     else:
         is_pure, is_lossy = is_small(scenario, 1) and isinstance(work.value, State), True
     kind = DeferredKet if is_pure else DeferredLossyOutput if is_lossy else DeferredMixture
@@ -144,6 +146,12 @@ def _output(scenario: Scenario) -> State | MixedState:
     if isinstance(light, Mixture) and light.form.field.is_exact:
         return _LossyClosedForm(light, scenario)
     return state_from(light, scenario.outputs)
+
+
+def _lossless_output(scenario: Scenario) -> State | MixedState:
+    """The parts know better than the ring, which can miss an identity between roots and phases."""
+    found = _output(scenario)
+    return found._without_loss if isinstance(found, _LossyClosedForm) else found
 
 
 def _output_terms(scenario: Scenario) -> Density:

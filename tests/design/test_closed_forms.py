@@ -112,3 +112,10 @@ def test_each_click_of_squeezed_light_keeps_its_numeric_factor():
         response, squeezed_in_h(POINT[z]), None, None, CLICK
     ).items():
         assert at_point(forms[outcome]) == pytest.approx(right, rel=1e-10, abs=1e-30)
+
+
+@pytest.mark.parametrize("light", [qg.fock(1, 1), qg.tensor(qg.coherent(0.5), 1)])
+def test_a_lossless_setup_gives_a_pure_state_where_the_ring_cannot_show_it(light):
+    cavity = fabry_perot(0.9, phase="phi + pi/8", end_mirror="1/2")
+    right = qg.transform(cavity.response({phi: POINT[phi]}), light).amplitude((1, 1))
+    assert at_point(qg.transform(cavity, light).amplitude((1, 1))) == pytest.approx(right, rel=1e-9)
