@@ -1,5 +1,8 @@
+import compileall
+import gc
 import math
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -9,6 +12,17 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Dozens of tests start a process, which would each compile the package if none may cache it.
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(Path(__file__).parents[1] / "qgraph", quiet=2)
+    gc.set_threshold(50_000)  # sympy makes many small objects, and few cycles
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries that the tests import need not be searched for garbage
 
 
 @pytest.fixture(params=["numpy", "numba"])
