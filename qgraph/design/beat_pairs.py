@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
-from ..graph.offsets import frequencies_at
+from ..graph.offsets import SAME_FREQUENCY, frequencies_at
 from ..graph.point import Point, ValueLike, Values, named_values
 from ..graph.solution import refuse_squeezers
 from ..graph.spill import with_enough_sidebands, with_spare_sidebands
@@ -18,7 +18,6 @@ from ..support.errors import QGraphError, brief, listing
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
 from ..support.ports import Port
 
-_SAME = 1e-14  # of the largest offset; frequencies this close differ only by rounding
 _HIGHEST_HARMONIC = 32
 _ASKED = "the beat's frequency"
 
@@ -125,7 +124,7 @@ def _sidebands_apart(point: Point, frequency: ValueLike) -> list[tuple[str, str]
     weights = np.random.default_rng(0).uniform(1, 2, len(hertz))
     means = (np.ascontiguousarray(hertz.T) * weights).sum(axis=1) / weights.sum()
     places, step = means[:-1], means[-1]
-    rounding = _SAME * np.abs(hertz).max()
+    rounding = SAME_FREQUENCY * np.abs(hertz).max()
     labels, rising = list(offsets), np.argsort(places)
     firsts = np.searchsorted(places[rising], places + step - rounding, side="left")
     lasts = np.searchsorted(places[rising], places + step + rounding, side="right")

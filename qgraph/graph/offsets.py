@@ -12,7 +12,12 @@ from ..support.modes import sideband_steps
 from .point import Point, Value, formulas_among, missing_values_error
 from .values import values_of
 
-_SAME = 1e-14  # of the largest offset; frequencies this close differ only by rounding
+SAME_FREQUENCY = 1e-14  # of the largest offset; frequencies this close differ only by rounding
+
+
+def unrelated_frequency(number: int) -> float:
+    """One of a series with no simple ratio between any two, to stand in for a symbol."""
+    return 1e6 * math.exp(math.sqrt(number + 2))
 
 
 def frequencies_at(point: Point, frequencies: Sequence[Scalar]) -> np.ndarray:
@@ -20,7 +25,7 @@ def frequencies_at(point: Point, frequencies: Sequence[Scalar]) -> np.ndarray:
     symbols = symbols_in([*frequencies, *formulas_among(point.values).values()])
     unknown = sorted({x.name for x in symbols if point.values.get(x.name) is None})
     generic: dict[str, Value] = {
-        name: 1e6 * math.exp(math.sqrt(n + 2)) for n, name in enumerate(unknown) if name != "k"
+        name: unrelated_frequency(n) for n, name in enumerate(unknown) if name != "k"
     }
     found = values_of(frequencies, point.values | generic)
     if found is None:
@@ -37,7 +42,7 @@ def require_distinct_sidebands(point: Point) -> None:
     hertz = frequencies_at(point, list(offsets.values())).reshape(-1, len(offsets))
     rising = np.argsort(hertz[0])
     gaps = np.abs(np.diff(hertz[:, rising])).max(axis=0)
-    if len(gaps) and gaps.min() <= _SAME * np.abs(hertz).max():
+    if len(gaps) and gaps.min() <= SAME_FREQUENCY * np.abs(hertz).max():
         one, other = (list(offsets)[n] for n in rising[gaps.argmin() :][:2])
         raise QGraphError(
             f"At these values the sidebands {one} and {other} coincide, but they were set up as "

@@ -14,13 +14,14 @@ from ..algebra.scalars import to_complex
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..graph.network import Condition
+from ..graph.offsets import SAME_FREQUENCY, unrelated_frequency
 from ..graph.point import Value, formulas_among, written_out
 from ..support.errors import QGraphError, brief
 
 Steps: TypeAlias = tuple[int, ...]
 """A sideband: the steps up by each modulation frequency."""
 
-_SAME = 1e-14  # relative; frequencies this close differ only by rounding
+_ROUNDING = 1e-14  # of a sum of fractions
 
 
 def modulation_frequencies(given: Iterable[Scalar]) -> tuple[Scalar, ...]:
@@ -39,7 +40,7 @@ def direction(frequency: Scalar, other: Scalar) -> int:
     if symbols_in([ratio]):
         return 0
     number = to_complex(ratio).real
-    return round(number) if abs(abs(number) - 1) < _SAME else 0
+    return round(number) if abs(abs(number) - 1) < SAME_FREQUENCY else 0
 
 
 def in_hertz(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> tuple[float, ...]:
@@ -50,7 +51,7 @@ def in_hertz(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> tupl
     for n, name in enumerate(sorted(x.name for x in symbols_in(written))):
         value = values.get(name)
         if value is None or isinstance(value, np.ndarray):
-            value = 1e6 * math.exp(math.sqrt(n + 2))
+            value = unrelated_frequency(n)
         numbers[name] = sp.sympify(value)
     found = tuple(to_complex(substitute(frequency, numbers)).real for frequency in written)
     if 0 in found:
@@ -84,7 +85,7 @@ class Comb:
         self.orders = orders
         self.relations: set[Steps] = set()
         self._hertz = tuple(hertz)
-        self._rounding = _SAME * sum(abs(f) * (1 + 3 * n) for f, n in zip(hertz, orders))
+        self._rounding = SAME_FREQUENCY * sum(abs(f) * (1 + 3 * n) for f, n in zip(hertz, orders))
         self._places: list[float] = []  # rising
         self._names: list[Steps] = []
         self._modes: dict[Steps, Steps | None] = {}
@@ -148,7 +149,7 @@ def is_inner(steps: Steps, orders: Steps) -> bool:
     frequencies' sidebands around it, as the carrier does, and its beat keeps its digits.
     """
     further = ((abs(n) - 1, order - 1) for n, order in zip(steps, orders) if abs(n) > 1)
-    return math.fsum(n / order for n, order in further) < 1 + _SAME
+    return math.fsum(n / order for n, order in further) < 1 + _ROUNDING
 
 
 def _simplest_first(steps: Steps) -> tuple[int, ...]:
