@@ -15,6 +15,7 @@ import networks
 import one_shot
 import photons
 import polarized_photons
+import shortcuts
 import squeezed_noise
 import time_bins
 
@@ -193,3 +194,24 @@ JOBS = {
     "million": job("100 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 100, 10**6),
     "both": job("1,000 membranes, 10⁶ frequencies", {"qgraph": networks.long_cavity}, 1000, 10**6),
 }
+
+# The adjoint gradient and the loop-free solve have the jobs gradient-mesh and mesh-phases.
+SHORTCUTS = {
+    "swept-overlaps": ("2 photons, 2,000 overlaps and efficiencies", shortcuts.swept_overlaps),
+    "one-mode": ("a photon-subtracted state through a loss", shortcuts.one_mode_mixture),
+    "one-pair": ("the dip of a joint spectrum, 41 delays", shortcuts.one_pair),
+    "two-pairs": ("two pairs with joint spectra in 4 modes", shortcuts.two_pairs),
+    "marginal": ("one output of 40 photons", shortcuts.marginal),
+    "lasers": ("all counts of two lasers in 3 modes", shortcuts.lasers),
+    "bright-mode": ("all counts of 10⁵ squeezed photons", shortcuts.bright_mode),
+    "squeezers": ("all counts of 4 squeezers", partial(shortcuts.squeezers, 1)),
+    "lossy-squeezers": ("the same at 70%", partial(shortcuts.squeezers, 0.7)),
+    "paths": ("closed form of 3 lossy photons, 5 membranes", shortcuts.closed_form),
+    "low-contrast": ("the minimum of a fringe of 10⁻¹²", shortcuts.low_contrast),
+    "distant-poles": ("resonances of a slab behind a 10 m arm", shortcuts.distant_poles),
+    "fisher": ("Fisher information of 6 lossy photons", partial(shortcuts.derivative, False)),
+    "fisher-gaussian": ("the same of a laser and a squeezer", partial(shortcuts.derivative, True)),
+    "small": ("2 lossy photons at a cavity", partial(shortcuts.small_call, False)),
+    "small-gaussian": ("a pair source at a cavity", partial(shortcuts.small_call, True)),
+}
+JOBS |= {name: Job(title, {"qgraph": call}) for name, (title, call) in SHORTCUTS.items()}
