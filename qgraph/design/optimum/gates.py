@@ -32,6 +32,7 @@ _SLACK = 1e-11  # in √(1 − F), so that a least fidelity is met from above
 _MOST_STEPS = 400
 _MOST_NEWTON_STEPS = 40
 _CLEARLY_BETTER = 1e-7  # relative
+_HIGHEST_POWER = 6  # of the distance from F = 1, in 1 − F
 _VANISHING = 0.8  # P falls below this share at the last rise of the weight if it is bound for 0
 
 
@@ -146,10 +147,19 @@ def _finished(landscape: Landscape, rough: _Result, allowed: float) -> _Result:
         place, left = descend(landscape, place, weight, _NO_GAIN)
         found = _within(landscape, place, allowed, weight >= _FINE_WEIGHT, left < _SETTLED_GAIN)
         if found is not None:
-            return found
+            has_slid = allowed <= _PERFECT and _has_slid(place, found.place, weight)
+            return found._replace(is_settled=False) if has_slid else found
     if rough.is_faithful:
         return rough
     return _Result(place, False, place, is_vanishing=place.merit.probability < _VANISHING * before)
+
+def _has_slid(optimum: Place, perfect: Place, weight: float) -> bool:
+    """Whether the way from the `optimum` at a weight to F = 1 cost more than that weight implies.
+
+    Where 1 − F grows as the n-th power of the distance, log P falls by n·weight·(1 − F).
+    """
+    lost = math.log(optimum.merit.probability / perfect.merit.probability)
+    return lost > _HIGHEST_POWER * weight * optimum.merit.infidelity + _SETTLED_GAIN
 
 
 def _within(
@@ -166,20 +176,31 @@ def _perfected(landscape: Landscape, start: Place) -> Place | None:
     """The nearest place with F = 1. None if there is none, or if P is given up on the way."""
     place = start
     for _ in range(_MOST_NEWTON_STEPS):
-        merit = place.merit
-        errors, jacobian = merit.errors, merit.jacobian
-        if merit.infidelity < _ZERO:
+        infidelity = place.merit.infidelity
+        if infidelity < _ZERO:
             break
-        # Damped as by Levenberg, since the errors are not independent.
-        damping = (merit.infidelity + 1e-14) * np.eye(len(place.angles))
-        curvature = jacobian.T @ jacobian + damping
-        move = newton_move(landscape, place.angles, errors @ jacobian, curvature)
-        trial = landscape.at(place.angles + move)
-        if trial is None or trial.merit.infidelity > 0.9 * merit.infidelity:
+        # Damping by the size of the errors keeps their rounding from moving a step along F = 1.
+        # Damping by its square is left for errors that the parameters change only weakly.
+        trial = _levenberg_step(landscape, place, math.sqrt(infidelity))
+        if infidelity >= _PERFECT and not _falls_by(2, place, trial):
+            trial = _levenberg_step(landscape, place, infidelity + _PERFECT)
+        if trial is None or not _falls_by(1.1, place, trial):
             break
         place = trial
     is_likely = place.merit.probability > _VANISHING * start.merit.probability
     return place if is_likely and place.merit.infidelity < _PERFECT else None
+
+
+def _levenberg_step(landscape: Landscape, place: Place, damping: float) -> Place | None:
+    """Towards the zero of the errors. They are not independent, so the step needs `damping`."""
+    errors, jacobian = place.merit.errors, place.merit.jacobian
+    curvature = jacobian.T @ jacobian + damping * np.eye(len(place.angles))
+    move = newton_move(landscape, place.angles, errors @ jacobian, curvature)
+    return landscape.at(place.angles + move)
+
+
+def _falls_by(factor: float, place: Place, trial: Place | None) -> bool:
+    return trial is not None and factor * trial.merit.infidelity <= place.merit.infidelity
 
 
 def _spend(landscape: Landscape, start: Place, allowed: float) -> _Result:
