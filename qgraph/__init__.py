@@ -17,32 +17,29 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .algebra.parse import symbols
     from .algebra.per_bin import per_bin
     from .algebra.shorten import shorten
-    from .channel.amplitudes import amplitude
-    from .channel.overlaps import by_source
-    from .channel.permanents import permanent
-    from .channel.transform import creation_map, transform
-    from .channel.unitarity import Leak, Unitarity, check_unitarity
-    from .design.approximation import series
-    from .design.averaging.average import Average, average
-    from .design.beats import beat
-    from .design.circulating import Circulating, circulating_power
-    from .design.derivatives import derivative
-    from .design.fisher import fisher_information
-    from .design.fitting.data import DataSet
-    from .design.fitting.fit import fit
-    from .design.fitting.result import Fit
-    from .design.lorentzian import Lorentzian, lorentzian
-    from .design.mesh import Mesh, mesh
-    from .design.operating import OperatingPoint, operating_point
-    from .design.quantum_fisher import quantum_fisher_information
-    from .design.reconstruct import reconstruct
-    from .design.reconstruction.result import Reconstruction
-    from .design.resonances import Resonance, resonances
-    from .detection.detectors import Detector
+    from .analysis.approximation import series
+    from .analysis.averaging.average import Average, average
+    from .analysis.beats import beat
+    from .analysis.circulating import Circulating, circulating_power
+    from .analysis.fitting.data import DataSet
+    from .analysis.fitting.fit import fit
+    from .analysis.fitting.result import Fit
+    from .analysis.lorentzian import Lorentzian, lorentzian
+    from .analysis.mesh import Mesh, mesh
+    from .analysis.metrology.derivatives import derivative
+    from .analysis.metrology.fisher import fisher_information
+    from .analysis.metrology.quantum_fisher import quantum_fisher_information
+    from .analysis.operating import OperatingPoint, operating_point
+    from .analysis.reconstruct import reconstruct
+    from .analysis.reconstruction.result import Reconstruction
+    from .analysis.resonances import Resonance, resonances
+    from .detection.amplitudes import amplitude
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
     from .detection.moments import moments
     from .detection.noise import noise
+    from .detection.output_states import creation_map, transform
+    from .detection.permanents import permanent
     from .detection.probabilities import probabilities, probability
     from .detection.quadratures import Quadratures, quadratures
     from .detection.qubits.gates import Gate, gate
@@ -50,9 +47,13 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .detection.sampling import sample
     from .detection.statistics import Moments
     from .detection.stokes import Stokes, stokes
+    from .detection.unitarity.check import Leak, Unitarity, check_unitarity
+    from .experiment.detectors import Detector
+    from .experiment.overlaps import by_source
+    from .graph.closed_form import ClosedForm
     from .graph.graph import Graph, Reduction, Step
     from .graph.grids import grid
-    from .graph.response import ClosedForm, Response
+    from .graph.response import Response
     from .graph.walks import Walk
     from .io.experiment import Experiment, load
     from .io.joint_spectra import read_joint_spectrum

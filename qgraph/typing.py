@@ -4,9 +4,10 @@ The classes of results, such as `Distribution` and `Herald`, are in `qgraph` its
 """
 
 from .algebra.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
-from .channel.overlaps import Overlaps
-from .channel.transform import CreationMap
-from .detection.options import Detectors, Imperfections, Options, Pulses
+from .detection.output_states import CreationMap
+from .experiment.detectors import Detectors
+from .experiment.options import Imperfections, Options, Pulses
+from .experiment.overlaps import Overlaps
 from .graph.point import Values
 from .graph.system import SystemLike
 from .publish.functions import NumpyFunction

@@ -21,7 +21,7 @@ LAYERS = [
     "states",
     "channel",
     "detection",
-    "design",
+    "analysis",
     "io",
     "publish",
     "draw",

@@ -19,36 +19,36 @@ Product: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 class Box:
     """The monomials with no power above its cap, numbered as an array of that shape would be."""
 
-    def __init__(self, caps: Powers) -> None:
-        self.caps = caps
-        self.size = math.prod(cap + 1 for cap in caps)
-        self.origin = (0,) * len(caps)
+    def __init__(self, cutoffs: Powers) -> None:
+        self.cutoffs = cutoffs
+        self.size = math.prod(cutoff + 1 for cutoff in cutoffs)
+        self.origin = (0,) * len(cutoffs)
 
     def powers(self, variable: int, power: int = 1) -> Powers:
         return (*self.origin[:variable], power, *self.origin[variable + 1 :])
 
     def index(self, powers: Powers) -> int:
         place = 0
-        for power, cap in zip(powers, self.caps):
-            place = place * (cap + 1) + power
+        for power, cutoff in zip(powers, self.cutoffs):
+            place = place * (cutoff + 1) + power
         return place
 
     def holds(self, powers: Powers) -> bool:
-        return all(map(operator.le, powers, self.caps))
+        return all(map(operator.le, powers, self.cutoffs))
 
     def shift(self, powers: Powers) -> tuple[np.ndarray | slice, np.ndarray | slice]:
         """The monomials that stay inside when multiplied by one, and what they become."""
         if powers == self.origin:
             return slice(None), slice(None)
-        before = _inside(self.caps, powers)
+        before = _inside(self.cutoffs, powers)
         return before, before + self.index(powers)
 
 
 @lru_cache(maxsize=256)
-def _inside(caps: Powers, powers: Powers) -> np.ndarray:
+def _inside(cutoffs: Powers, powers: Powers) -> np.ndarray:
     places = np.zeros(1, dtype=np.intp)
-    for cap, power in zip(caps, powers):
-        places = (places[:, None] * (cap + 1) + np.arange(cap + 1 - power)).ravel()
+    for cutoff, power in zip(cutoffs, powers):
+        places = (places[:, None] * (cutoff + 1) + np.arange(cutoff + 1 - power)).ravel()
     return places
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import flint
 import sympy as sp
 
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 
 Polynomial: TypeAlias = flint.fmpq_mpoly
@@ -46,7 +46,7 @@ def coprime(first: Polynomial, second: Polynomial) -> tuple[Polynomial, Polynomi
     terms = len(first) + len(second)
     if terms > _TERMS_UNCHECKED:  # flint cannot be interrupted
         checkpoint()
-        afford(
+        check_limits(
             "Cancelling this fraction",
             "Give some symbols values.",
             seconds=terms * _GCD_SECONDS_PER_TERM,

@@ -3,7 +3,7 @@
 import math
 from typing import Protocol
 
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 from .polynomials import Polynomial, coprime
 
@@ -99,7 +99,7 @@ def _product(first: Polynomial, second: Polynomial) -> Polynomial:
     if pairs > _PAIRS_UNCHECKED:
         monomials = math.prod(int(a + b) + 1 for a, b in zip(first.degrees(), second.degrees()))
         terms = min(monomials, pairs // _PAIRS_PER_TERM)
-        afford(
+        check_limits(
             "This closed form", SMALLER_FORM_ADVICE, terms=terms, seconds=pairs * _SECONDS_PER_PAIR
         )
     return first * second
@@ -110,5 +110,5 @@ def _afford_power(base: Polynomial, power: int) -> None:
     if len(base) > 1 and power > 1:
         monomials = math.prod(int(degree) * power + 1 for degree in base.degrees())
         multinomials = math.comb(len(base) + power - 1, power)
-        afford("This closed form", SMALLER_FORM_ADVICE, terms=min(monomials, multinomials))
+        check_limits("This closed form", SMALLER_FORM_ADVICE, terms=min(monomials, multinomials))
         checkpoint()

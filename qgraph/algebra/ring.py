@@ -16,7 +16,7 @@ import flint
 import numpy as np
 import sympy as sp
 
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 from .decimals import as_fraction, trusted_digits
 from .generators import Generators, as_root, rewritten
@@ -169,7 +169,7 @@ class Ring:
         evaluation, which is allowed if the factors are in its canonical order.
         """
         seconds = len(polynomial) * _SECONDS_PER_TERM
-        afford("Writing out this closed form", SMALLER_FORM_ADVICE, seconds=seconds)
+        check_limits("Writing out this closed form", SMALLER_FORM_ADVICE, seconds=seconds)
         places = sorted(places_used(polynomial))
         # A monomial is a list of (place, power).
         monomials = [

@@ -3,11 +3,14 @@
 They differ in more than their numbers. In floats a state is held as amplitudes of the normalised
 |n⟩, which keeps hundreds of photons in range. Exactly, it is held as coefficients of Π (a†)ⁿ|0⟩,
 so that no square root appears along the way. The methods here hide that difference.
+
+An exact output state that is still in its ring.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -19,11 +22,10 @@ from ..algebra.ring import Ring
 from ..algebra.trees import object_array
 from ..algebra.types import Scalar
 from ..kernels.ladder import SECONDS_PER_TERM, Ladder
-from ..kernels.lattice import Lattice
-from ..states.basis import Basis, factorials
+from ..kernels.lattice import FockBasis
+from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
-from ..support.limits import afford, capped
-from .ring_ket import RingKet
+from ..support.limits import capped, check_limits
 
 _EIGENVALUE_ROUNDING = 4e-15  # relative to the largest
 
@@ -69,11 +71,11 @@ class Arithmetic(ABC):
         """⟨n|n⟩ of the basis vectors with the occupations (..., mode)."""
 
     @abstractmethod
-    def state_ladder(self, space: Lattice, terms: float) -> Ladder:
+    def state_ladder(self, space: FockBasis, terms: float) -> Ladder:
         """A ladder whose coefficients are those of a state."""
 
     @abstractmethod
-    def afford_expansion(
+    def check_limits_expansion(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """Refuse amplitudes (`power` 1) or probabilities (2) that would be too long to write."""
@@ -102,13 +104,13 @@ class Arithmetic(ABC):
     def poisson_above_zero(self, mean: Scalar) -> Scalar:
         """1 − e^{−mean}, as a result."""
 
-    def polynomial_ladder(self, space: Lattice, terms: float) -> Ladder:
+    def polynomial_ladder(self, space: FockBasis, terms: float) -> Ladder:
         """A ladder whose coefficients are those of a polynomial in ordinary variables."""
         return Ladder(space, terms, bosonic=False, exact=self.exact)
 
 
 class FloatArithmetic(Arithmetic):
-    """Double precision. `doubt` (sweep, input) is the rounding on the diagonal of G^lost."""
+    """Double precision. `error_bound` (sweep, input) is the rounding on the diagonal of G^lost."""
 
     exact = False
     real_type = np.dtype(float)
@@ -116,8 +118,8 @@ class FloatArithmetic(Arithmetic):
     seconds_per_term = SECONDS_PER_TERM
     memory_factor = 1
 
-    def __init__(self, doubt: np.ndarray | float = 0.0) -> None:
-        self.doubt = doubt
+    def __init__(self, error_bound: np.ndarray | float = 0.0) -> None:
+        self.error_bound = error_bound
 
     def array(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(values, dtype=complex)
@@ -126,7 +128,7 @@ class FloatArithmetic(Arithmetic):
         return not array.any()  # `passage` has taken the rounding out
 
     def loss_modes(self, lost: np.ndarray) -> LossModes:
-        rows = factor_rows(lost, self.doubt)
+        rows = gram_factor(lost, self.error_bound)
         return LossModes(rows, np.ones(rows.shape[1]))
 
     def raising(self, most: int) -> np.ndarray:
@@ -138,10 +140,10 @@ class FloatArithmetic(Arithmetic):
     def squared_norms(self, counts: np.ndarray) -> np.ndarray:
         return np.ones(counts.shape[:-1])
 
-    def state_ladder(self, space: Lattice, terms: float) -> Ladder:
+    def state_ladder(self, space: FockBasis, terms: float) -> Ladder:
         return Ladder(space, terms, bosonic=True)
 
-    def afford_expansion(
+    def check_limits_expansion(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """A float is as long as any other."""
@@ -207,10 +209,10 @@ class ExactArithmetic(Arithmetic):
         rows = counts.reshape(math.prod(counts.shape[:-1]), counts.shape[-1]).tolist()
         return object_array(map(factorials, rows), counts.shape[:-1])
 
-    def state_ladder(self, space: Lattice, terms: float) -> Ladder:
+    def state_ladder(self, space: FockBasis, terms: float) -> Ladder:
         return self.polynomial_ladder(space, terms)
 
-    def afford_expansion(
+    def check_limits_expansion(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """An entry has at most its share of the products of the columns' terms, or of degrees."""
@@ -233,7 +235,9 @@ class ExactArithmetic(Arithmetic):
             shares = capped(math.comb(photons + rows - 1, photons))
         monomials = capped(math.prod(power * degree + 1 for degree in degrees.values()))
         each = min(capped(products) / max(1.0, shares), monomials ** (1 / power))
-        afford("This closed form", SMALLER_FORM_ADVICE, terms=outcomes * max(1.0, each) ** power)
+        check_limits(
+            "This closed form", SMALLER_FORM_ADVICE, terms=outcomes * max(1.0, each) ** power
+        )
 
     def probabilities(self, array: np.ndarray) -> np.ndarray:
         return array
@@ -260,20 +264,62 @@ class ExactArithmetic(Arithmetic):
         return 1 - sp.exp(-mean)
 
 
-def factor_rows(gram: np.ndarray, doubt: np.ndarray | float = 0.0) -> np.ndarray:
+def gram_factor(gram: np.ndarray, error_bound: np.ndarray | float = 0.0) -> np.ndarray:
     """Rows L with L†L = gram, for a stack of positive matrices, less those that always vanish.
 
     Each column is scaled to 1 first, so that a small one keeps its digits beside a large one.
-    `doubt` is the error on the diagonal, where it is more than that of a product.
+    `error_bound` is the error on the diagonal, where it is more than that of a product.
     """
     sizes = np.sqrt(np.maximum(np.einsum("...jj->...j", gram).real, 0))[..., None, :]
     inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
     weights, vectors = np.linalg.eigh(gram * inverse * inverse.swapaxes(-1, -2))
     rows = vectors.conj().swapaxes(-1, -2)
-    doubts = np.broadcast_to(doubt, weights.shape)[..., None, :]
+    error_bounds = np.broadcast_to(error_bound, weights.shape)[..., None, :]
     noise = _EIGENVALUE_ROUNDING * weights[..., -1:] + (
-        doubts * inverse * inverse * abs(rows) ** 2
+        error_bounds * inverse * inverse * abs(rows) ** 2
     ).sum(-1)
     weights = np.where(weights > noise, weights, 0)
     rows = np.sqrt(weights)[..., None] * rows * sizes
     return rows[..., weights.reshape(-1, weights.shape[-1]).any(axis=0), :]
+
+
+class RingKet(Ket):
+    """Coefficients of Π (a†)ⁿ. Writing them in sympy is the slow part, so it waits to be needed."""
+
+    def __init__(
+        self,
+        ring: Ring,
+        basis: Basis,
+        coefficients: np.ndarray,
+        truncated: float,
+        real: frozenset[str],
+    ) -> None:
+        super().__init__(basis.modes, truncated, real)
+        self.relations = ring.relations
+        self._ring = ring
+        self._basis = basis
+        self._coefficients = coefficients
+
+    @property
+    def basis(self) -> Basis:
+        return self._basis
+
+    @property
+    def is_exact(self) -> bool:
+        return True
+
+    @cached_property
+    def _written(self) -> list[tuple[Outcome, sp.Expr]]:
+        forms = (simplified_form(self._ring, value) for value in self._coefficients)
+        return list(zip(self._basis, forms))
+
+    def monomials(self) -> list[tuple[Outcome, sp.Expr]]:
+        return self._written
+
+    @cached_property
+    def amplitudes(self) -> np.ndarray:
+        return object_array(form * sp.sqrt(factorials(n)) for n, form in self._written)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...], dict[str, object]]:
+        arguments = self._basis, self.amplitudes, self.truncated, self.real
+        return ListedKet, arguments, {"relations": self.relations}

@@ -19,18 +19,19 @@ from ..algebra.forms import shrunk
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
+from ..experiment.experiment import Scenario
+from ..experiment.numerics import VALUE_ONLY
 from ..graph.point import missing_values_error
-from ..graph.shaking import Shake
+from ..graph.rounding import Perturbation
 from ..graph.solution import Solution
 from ..states.basis import factorials
 from ..states.density import Terms
 from ..support.errors import QGraphError
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic, LossModes
-from .gain import mend_for_measured_gain, refuse_gain
+from .gain import hint_for_measured_gain, refuse_gain
 from .grams import gram_series, pulse_tolerance
-from .passage import NEGLIGIBLE_LOSS, VALUE_ONLY, passage
-from .scenario import Scenario
+from .single_photon import NEGLIGIBLE_LOSS, passage
 
 
 class Superposition(NamedTuple):
@@ -68,7 +69,7 @@ class Channel:
         given_grams: G^o, where they do not follow from `matrix` and the overlaps
         given_lost: G^lost, in an arithmetic that would lose its digits by subtracting
         given_loss_modes: to use in place of a factorisation of G^lost
-        is_shaken: whether its rounding has been exaggerated
+        is_perturbed: whether its rounding has been exaggerated
     """
 
     scenario: Scenario
@@ -82,7 +83,7 @@ class Channel:
     given_grams: np.ndarray | None = None
     given_lost: np.ndarray | None = None
     given_loss_modes: LossModes | None = None
-    is_shaken: bool = False
+    is_perturbed: bool = False
 
     @property
     def points(self) -> int:
@@ -97,8 +98,8 @@ class Channel:
         """G^o, as (sweep, o, j, k)."""
         if self.given_grams is not None:
             return self.given_grams
-        memory = 32.0 * len(self.matrix) * len(self.scenario.watched) * self.matrix.shape[-1] ** 2
-        afford("These overlaps", "Sweep fewer points.", memory=memory)
+        memory = 32.0 * len(self.matrix) * len(self.scenario.detected) * self.matrix.shape[-1] ** 2
+        check_limits("These overlaps", "Sweep fewer points.", memory=memory)
         grams = self.scenario.detector_products(self.conjugate, self.matrix)
         if self.scenario.overlaps is None:
             return grams
@@ -140,10 +141,12 @@ class Channel:
         return [sector for sector in self.sectors() if sector.photons >= fewest]
 
 
-def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None = None) -> Channel:
+def open_channel(
+    scenario: Scenario, needs_floats: str = "", perturbation: Perturbation | None = None
+) -> Channel:
     """Choose the arithmetic: exact if a symbol is left, or if no float came in.
 
-    `needs_floats` names a job that has no exact form, such as "Sampling". With `shake`, floats
+    `needs_floats` names a job that has no exact form, such as "Sampling". With `perturbation`, floats
     get their rounding exaggerated.
     """
     if scenario.multimode is not None:
@@ -153,7 +156,7 @@ def open_channel(scenario: Scenario, needs_floats: str = "", shake: Shake | None
         )
     if is_exact_job(scenario, needs_floats):
         return _exact_channel(scenario)
-    return _float_channel(scenario, shake)
+    return _float_channel(scenario, perturbation)
 
 
 def is_exact_job(scenario: Scenario, needs_floats: str) -> bool:
@@ -172,21 +175,23 @@ def is_exact_job(scenario: Scenario, needs_floats: str) -> bool:
     return solution.is_exact and not needs_floats and not scenario.has_other_floats
 
 
-def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
+def _float_channel(scenario: Scenario, perturbation: Perturbation | None) -> Channel:
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
-    amplitudes, lost, doubt = passage(scenario, solution, VALUE_ONLY, shake)
+    amplitudes, lost, error_bound = passage(scenario, solution, VALUE_ONLY, perturbation)
     shape = amplitudes.shape[:-3]
     lost, grams = flattened(lost, 2), None
-    if not scenario.identical or shake is not None:
-        series = gram_series(scenario, solution, VALUE_ONLY, shake)
+    if not scenario.identical or perturbation is not None:
+        series = gram_series(scenario, solution, VALUE_ONLY, perturbation)
         shape, series = series.shape[:-4], flattened(series, 3)
         lost, grams = series[:, 0], series[:, 1:]
     if scenario.pulses:
         refuse_gain_in_spectrum(scenario, lost)
         arithmetic = FloatArithmetic()
     else:
-        arithmetic = FloatArithmetic(flattened(np.where(doubt, doubt + NEGLIGIBLE_LOSS, 0), 1))
+        arithmetic = FloatArithmetic(
+            flattened(np.where(error_bound, error_bound + NEGLIGIBLE_LOSS, 0), 1)
+        )
     return Channel(
         scenario,
         solution,
@@ -194,29 +199,29 @@ def _float_channel(scenario: Scenario, shake: Shake | None) -> Channel:
         shape,
         matrix=flattened(amplitudes, 2),
         weights=np.array(scenario.light.weights, dtype=complex).real,
-        branches=[_in_floats(terms, shake) for terms in scenario.light.terms],
+        branches=[_in_floats(terms, perturbation) for terms in scenario.light.terms],
         given_grams=grams,
         given_lost=lost,
-        is_shaken=shake is not None,
+        is_perturbed=perturbation is not None,
     )
 
 
-def _in_floats(terms: Terms, shake: Shake | None) -> Superposition:
+def _in_floats(terms: Terms, perturbation: Perturbation | None) -> Superposition:
     amplitudes = terms.amplitudes
     if amplitudes.dtype == object:  # sympy is slow to evaluate, and a product has few values
         given = amplitudes.tolist()
         values = {x: complex(x) for x in set(given)}
         amplitudes = np.array([values[x] for x in given])
     amplitudes = np.asarray(amplitudes, dtype=complex)
-    if shake is not None:
-        amplitudes = shake.entries(amplitudes, 1)
+    if perturbation is not None:
+        amplitudes = perturbation.entries(amplitudes, 1)
     return Superposition(terms.counts, amplitudes, amplitudes.conj())
 
 
 def refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
     if np.linalg.eigvalsh(lost).min() < -1e-9 - 10 * pulse_tolerance(scenario):
-        mend = mend_for_measured_gain(scenario.solution) or "Photons need a passive one."
-        raise QGraphError(f"The response has gain within the spectrum of the pulses. {mend}")
+        hint = hint_for_measured_gain(scenario.solution) or "Photons need a passive one."
+        raise QGraphError(f"The response has gain within the spectrum of the pulses. {hint}")
 
 
 def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
@@ -224,7 +229,9 @@ def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
     solution, light = scenario.solution, scenario.light
     entries = solution.array_to_expand()
     refuse_gain(solution)
-    matrix = scenario.watched_part(object_array(map(sp.sympify, entries.flat), entries.shape))[None]
+    matrix = scenario.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))[
+        None
+    ]
     if scenario.mode_efficiencies is not None:
         matrix = matrix * object_array(map(_exact_root, scenario.mode_efficiencies))[:, None]
     physics = solution.point.network.physics

@@ -6,7 +6,7 @@ from ..algebra.tabulated import tables_in
 from ..algebra.trees import symbols_in
 from ..graph.solution import Solution, refuse_squeezers
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 
 # Both are relative, since only singular values near 1 decide anything.
 GAIN_TOLERANCE = 1e-10  # on singular values
@@ -22,7 +22,7 @@ def refuse_gain(solution: Solution) -> None:
         return
     matrix = _columns_of_fixed_gain(solution) if solution.is_exact else solution.array
     size = matrix.shape[-1]
-    afford(
+    check_limits(
         f"Checking {size} inputs for gain",
         "Choose those that are lit, with response(inputs=).",
         seconds=(matrix.size + matrix[..., :1, :].size * size) * size * _SECONDS_PER_PRODUCT,
@@ -35,22 +35,22 @@ def refuse_gain(solution: Solution) -> None:
     if largest <= limit:
         return
     if largest < 1.05:
-        mend = (
+        hint = (
             "If that is only rounding or noise, use qg.Response(matrix).nearest_passive() "
             "or .nearest_unitary()."
         )
     else:
-        mend = (
+        hint = (
             "Photons need a passive response: check the weights, and that no two inputs merge "
             "without loss."
         )
     raise QGraphError(
         f"The response has gain: its largest singular value is {largest:.12g}, above 1. "
-        f"{mend_for_measured_gain(solution) or mend}"
+        f"{hint_for_measured_gain(solution) or hint}"
     )
 
 
-def mend_for_measured_gain(solution: Solution) -> str | None:
+def hint_for_measured_gain(solution: Solution) -> str | None:
     """What to do about gain, if some comes from measured data."""
     if not solution.has_graph:
         return None

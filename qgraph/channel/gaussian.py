@@ -2,7 +2,7 @@
 
     Σ_n P(n) Π x_o^{n_o} ∝ det(1 − A𝒦)^{−1/2} · exp(½ b†𝒦(1 − A𝒦)⁻¹b)
 
-Here 𝒦 is K = G^lost + Σ_o x_o G^o doubled, b = (1 − A)·mean, and A is that of `states.field`.
+Here 𝒦 is K = G^lost + Σ_o x_o G^o doubled, b = (1 − A)·mean, and A is that of `states.gaussian`.
 """
 
 import math
@@ -18,31 +18,31 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
-from ..graph.shaking import Shake
+from ..experiment.experiment import Scenario
+from ..experiment.numerics import VALUE_ONLY, Expansion
+from ..experiment.option_series import amplitude_series, efficiency_series, follows_amplitudes
+from ..experiment.varied_light import VariedLight, varied_by
+from ..graph.rounding import Perturbation
 from ..graph.solution import Solution
+from ..methods.fock.mode_reduction import grams_on
 from ..states.basis import Outcome, factorials
 from ..states.density import Density
-from ..states.field import Field, lit_core_modes
+from ..states.field import GaussianState, occupied_fock_modes
 from ..support.errors import QGraphError
 from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
-from .field_folding import fold_field
-from .folding import grams_on
 from .gain import refuse_gain
 from .grams import gram_series, output_products
-from .multimode import spread_over_modes
-from .multimode_grams import Job
-from .option_series import amplitude_series, efficiency_series, follows_amplitudes
-from .passage import VALUE_ONLY, Expansion, passage
-from .scenario import Scenario
-from .source import Source
-from .source_series import source_series, with_core_series
-from .squeezing import squeezed_output, squeezed_series
-from .varied_light import VariedLight, varied_by
+from .mode_reduction import fold_field
+from .schmidt.grams import Job
+from .schmidt.modes import spread_over_modes
+from .single_photon import passage
+from .source import Source, source_series, with_fock_part_series
+from .squeezers import squeezed_output, squeezed_series
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianChannel:
-    """A scenario whose light is a `Field`, in floats or as sympy objects.
+    """A scenario whose light is a `GaussianState`, in floats or as sympy objects.
 
     Attributes:
         solution: the scenario's, in floats unless the channel is exact
@@ -54,7 +54,7 @@ class GaussianChannel:
         dropped: a bound on the weight in the Schmidt modes that the source leaves out
         mode_amplitudes: Γ for each watched mode, where only blind detectors rule out `amplitudes`.
             Bright light and nulls need them to cancel before they are squared.
-        field: the one that `source` was made from, if any. It may be folded onto fewer modes.
+        gaussian: the one that `source` was made from, if any. It may be folded onto fewer modes.
     """
 
     scenario: Scenario
@@ -66,7 +66,7 @@ class GaussianChannel:
     given_grams: np.ndarray | None = None
     dropped: float = 0.0
     mode_amplitudes: np.ndarray | None = None
-    field: Field | None = None
+    gaussian: GaussianState | None = None
 
     @property
     def points(self) -> int:
@@ -104,9 +104,9 @@ class GaussianChannel:
                 rows(source.complement),
                 rows(source.coupling),
                 rows(source.lasers),
-                source.core,
+                source.fock_part,
                 tuple(map(rows, source.formal)),
-                source.core_slopes,
+                source.fock_part_derivatives,
             ),
             amplitudes=None if self.amplitudes is None else rows(self.amplitudes),
             lost=rows(self.lost),
@@ -144,71 +144,85 @@ def open_gaussian(
     scenario: Scenario,
     needs_floats: str = "",
     expansion: Expansion = VALUE_ONLY,
-    shake: Shake | None = None,
+    perturbation: Perturbation | None = None,
 ) -> GaussianChannel:
     """As `open_channel`, for a scenario whose light has a field."""
-    field = scenario.light.field
-    assert field is not None
+    gaussian = scenario.light.gaussian
+    assert gaussian is not None
     if scenario.solution.squeezes:
-        return _after_squeezers(scenario, is_exact_job(scenario, needs_floats), expansion, shake)
+        return _after_squeezers(
+            scenario, is_exact_job(scenario, needs_floats), expansion, perturbation
+        )
     if is_exact_job(scenario, needs_floats):
-        return _exact_channel(scenario, field)
+        return _exact_channel(scenario, gaussian)
     solution = scenario.solution.in_floats()
     refuse_gain(solution)
     grams: np.ndarray | None = None
     varied = varied_by(scenario.light, expansion)
     if scenario.multimode is not None:
-        job = Job(scenario, solution, expansion, shake)
+        job = Job(scenario, solution, expansion, perturbation)
         if isinstance(scenario.light, VariedLight):  # which keeps terms that are empty here
-            source = source_series(scenario.light, expansion if varied else VALUE_ONLY, shake)
+            source = source_series(
+                scenario.light, expansion if varied else VALUE_ONLY, perturbation
+            )
         else:
-            source = source_from(field, exact=False, shake=shake)
+            source = source_from(gaussian, exact=False, perturbation=perturbation)
         shape, source, grams, dropped = spread_over_modes(job, scenario.multimode, source)
         lost, grams = grams[:, :, 0], grams[:, :, 1:]
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams, dropped)
     modes: np.ndarray | None = None
-    if not expansion.order and (found := fold_field(field)):
-        field, modes = found
-    source = source_series(varied, expansion, shake) if varied else source_from(field, False, shake)
+    if not expansion.order and (found := fold_field(gaussian)):
+        gaussian, modes = found
+    source = (
+        source_series(varied, expansion, perturbation)
+        if varied
+        else source_from(gaussian, False, perturbation)
+    )
     amplitudes: np.ndarray | None = None
     if follows_amplitudes(scenario, expansion):
-        amplitudes, lost, _ = amplitude_series(scenario, solution, expansion, shake)
+        amplitudes, lost, _ = amplitude_series(scenario, solution, expansion, perturbation)
         shape = amplitudes.shape[:-3]
         amplitudes, lost = flattened(amplitudes, 3), flattened(lost, 3)
         amplitudes = amplitudes if modes is None else amplitudes @ modes
-        if scenario.is_blind or shake is not None:
+        if scenario.has_bucket_detector or perturbation is not None:
             grams = output_products(scenario, amplitudes)
-            grams = grams if shake is None else shake.entries(grams, 4)
+            grams = grams if perturbation is None else perturbation.entries(grams, 4)
     else:
-        series = gram_series(scenario, solution, expansion, shake)
+        series = gram_series(scenario, solution, expansion, perturbation)
         shape, series = series.shape[:-4], flattened(series, 4)
         lost, grams = series[:, :, 0], series[:, :, 1:]
         if scenario.pulses:
             refuse_gain_in_spectrum(scenario, lost[:, 0])
-        grams = grams if modes is None else grams_on(grams, modes, shake is not None)
-    lost = lost if modes is None else grams_on(lost, modes, shake is not None)
-    by_output, by_mode = (None, amplitudes) if scenario.is_blind else (amplitudes, None)
+        grams = grams if modes is None else grams_on(grams, modes, perturbation is not None)
+    lost = lost if modes is None else grams_on(lost, modes, perturbation is not None)
+    by_output, by_mode = (None, amplitudes) if scenario.has_bucket_detector else (amplitudes, None)
     return GaussianChannel(
-        scenario, solution, shape, source, by_output, lost, grams, 0.0, by_mode, field
+        scenario, solution, shape, source, by_output, lost, grams, 0.0, by_mode, gaussian
     )
 
 
 def _after_squeezers(
-    scenario: Scenario, exact: bool, expansion: Expansion, shake: Shake | None
+    scenario: Scenario, exact: bool, expansion: Expansion, perturbation: Perturbation | None
 ) -> GaussianChannel:
     """The source is the field at the watched outputs, which has only the detectors left to meet."""
-    field = squeezed_series(scenario, exact, expansion, shake)
-    lit = np.zeros(0, dtype=bool) if field.core is None else lit_core_modes(field.core)
+    gaussian = squeezed_series(scenario, exact, expansion, perturbation)
+    occupied = (
+        np.zeros(0, dtype=bool)
+        if gaussian.fock_part is None
+        else occupied_fock_modes(gaussian.fock_part)
+    )
     source = Source(
-        flattened(field.mean, 2),
-        flattened(field.bargmann, 3),
-        flattened(field.complement, 3),
-        flattened(field.coupling[..., np.tile(lit, 2)], 3),
-        flattened(field.lasers, 3),
-        {} if varied_by(scenario.light, expansion) else core_weights(field.core, lit, exact),
+        flattened(gaussian.mean, 2),
+        flattened(gaussian.bargmann, 3),
+        flattened(gaussian.complement, 3),
+        flattened(gaussian.coupling[..., np.tile(occupied, 2)], 3),
+        flattened(gaussian.lasers, 3),
+        {}
+        if varied_by(scenario.light, expansion)
+        else fock_part_weights(gaussian.fock_part, occupied, exact),
     )
     if varied := varied_by(scenario.light, expansion):
-        source = with_core_series(source, varied, expansion, shake)
+        source = with_fock_part_series(source, varied, expansion, perturbation)
     points, orders = source.mean.shape[:2]
     size = len(scenario.rows)
     efficiencies = np.array(scenario.mode_efficiencies or (1,) * size, dtype=source.mean.dtype)
@@ -218,41 +232,53 @@ def _after_squeezers(
     if exact:
         grams = _on_own_modes(scenario, one * efficiencies)
         return GaussianChannel(scenario, scenario.solution, (), source, None, lost, grams)
-    shape, amplitudes = field.mean.shape[:-2], one * np.sqrt(efficiencies)
+    shape, amplitudes = gaussian.mean.shape[:-2], one * np.sqrt(efficiencies)
     solution = scenario.solution.in_floats()
     varying = efficiency_series(scenario, expansion)
-    if scenario.is_blind or varying is not None:
+    if scenario.has_bucket_detector or varying is not None:
         seen = one * efficiencies
         if varying is not None:
             seen = one[:, :1] * np.repeat(varying, scenario.widths, axis=1)[:, None]
         grams, lost = _on_own_modes(scenario, seen), one - seen
-        grams = grams if shake is None else shake.entries(grams, 4)
+        grams = grams if perturbation is None else perturbation.entries(grams, 4)
         return GaussianChannel(scenario, solution, shape, source, None, lost, grams)
-    own = None if shake is None else shake.entries(output_products(scenario, amplitudes), 4)
+    own = (
+        None
+        if perturbation is None
+        else perturbation.entries(output_products(scenario, amplitudes), 4)
+    )
     return GaussianChannel(scenario, solution, shape, source, amplitudes, lost, own)
 
 
 def _on_own_modes(scenario: Scenario, diagonal: np.ndarray) -> np.ndarray:
     """G^o of detectors that each take in their own part of a diagonal (point, order, j, k)."""
-    owners = np.repeat(np.arange(len(scenario.watched)), scenario.widths)
-    is_own = owners == np.arange(len(scenario.watched))[:, None]
+    owners = np.repeat(np.arange(len(scenario.detected)), scenario.widths)
+    is_own = owners == np.arange(len(scenario.detected))[:, None]
     return diagonal[:, :, None] * is_own[:, None, :].astype(int)
 
 
-def source_from(field: Field, exact: bool, shake: Shake | None = None) -> Source:
-    lit = np.zeros(0, dtype=bool) if field.core is None else lit_core_modes(field.core)
-    coupling = field.coupling[:, np.tile(lit, 2)]
-    arrays = [field.mean, field.bargmann, field.complement, coupling, field.lasers]
+def source_from(
+    gaussian: GaussianState, exact: bool, perturbation: Perturbation | None = None
+) -> Source:
+    occupied = (
+        np.zeros(0, dtype=bool)
+        if gaussian.fock_part is None
+        else occupied_fock_modes(gaussian.fock_part)
+    )
+    coupling = gaussian.coupling[:, np.tile(occupied, 2)]
+    arrays = [gaussian.mean, gaussian.bargmann, gaussian.complement, coupling, gaussian.lasers]
     if exact:
         arrays = [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
     else:
         arrays = [array.astype(complex) for array in arrays]
     mean, bargmann, complement, coupling, lasers = (array[None, None] for array in arrays)
-    core = core_weights(field.core, lit, exact)
-    if shake is not None:
-        mean, bargmann = shake.entries(mean, 1), shake.entries(bargmann, 2)
-        core = dict(zip(core, shake.entries(np.array(list(core.values())), 1)))
-    return Source(mean, bargmann, complement, coupling, lasers, core)
+    fock_part = fock_part_weights(gaussian.fock_part, occupied, exact)
+    if perturbation is not None:
+        mean, bargmann = perturbation.entries(mean, 1), perturbation.entries(bargmann, 2)
+        fock_part = dict(
+            zip(fock_part, perturbation.entries(np.array(list(fock_part.values())), 1))
+        )
+    return Source(mean, bargmann, complement, coupling, lasers, fock_part)
 
 
 class _BeyondFloats(Mapping[Outcome, Scalar]):
@@ -274,23 +300,27 @@ class _BeyondFloats(Mapping[Outcome, Scalar]):
         )
 
 
-def is_beyond_floats(core: Density | None) -> bool:
+def is_beyond_floats(fock_part: Density | None) -> bool:
     """Whether the factorials of a Fock term would overflow."""
-    if core is None:
+    if fock_part is None:
         return False
-    terms = (row for _, ket in core.branches for row in ket.terms().counts.tolist())
+    terms = (row for _, ket in fock_part.branches for row in ket.terms().counts.tolist())
     return max(map(factorials, terms), default=1) > sys.float_info.max
 
 
-def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mapping[Outcome, Scalar]:
+def fock_part_weights(
+    fock_part: Density | None, modes: np.ndarray, exact: bool
+) -> Mapping[Outcome, Scalar]:
     """|n⟩⟨m| is √(n!·m!) times the coefficient of βⁿ β̄ᵐ in e^{β̄β}|β⟩⟨β|."""
-    if core is None:
+    if fock_part is None:
         return {(): 1}
-    if not exact and is_beyond_floats(core):
-        rows = (row for _, ket in core.branches for row in ket.terms().counts[:, modes].tolist())
+    if not exact and is_beyond_floats(fock_part):
+        rows = (
+            row for _, ket in fock_part.branches for row in ket.terms().counts[:, modes].tolist()
+        )
         return _BeyondFloats(sorted(set(map(tuple, rows))))
     weights: dict[Outcome, Scalar] = defaultdict(int)
-    for weight, ket in core.branches:
+    for weight, ket in fock_part.branches:
         counts, amplitudes = ket.terms()
         outcomes = [tuple(row) for row in counts[:, modes].tolist()]
         if exact:
@@ -304,7 +334,7 @@ def core_weights(core: Density | None, modes: np.ndarray, exact: bool) -> Mappin
     return dict(weights)
 
 
-def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
+def _exact_channel(scenario: Scenario, gaussian: GaussianState) -> GaussianChannel:
     matrix, real = exact_matrix(scenario)
     grams = scenario.detector_products(conjugated(matrix, real), matrix)
     if scenario.overlaps is not None:
@@ -312,7 +342,7 @@ def _exact_channel(scenario: Scenario, field: Field) -> GaussianChannel:
     lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)
     if _is_lossless_in_floats(scenario, matrix):
         lost = 0 * lost
-    source = source_from(field, exact=True)
+    source = source_from(gaussian, exact=True)
     return GaussianChannel(
         scenario, scenario.solution, (), source, None, lost[:, None], grams[:, None]
     )
@@ -328,12 +358,12 @@ def _is_lossless_in_floats(scenario: Scenario, matrix: np.ndarray) -> bool:
 def all_detected(channel: GaussianChannel) -> GaussianChannel:
     """In floats, with one output that all the light reaches. The source must have no symbol."""
     scenario = channel.scenario
-    field = scenario.light.field
+    gaussian = scenario.light.gaussian
     if scenario.solution.squeezes:
-        field = squeezed_output(replace(scenario, efficiencies=None), exact=True)
-    assert field is not None
-    one = np.eye(field.mode_count, dtype=complex)[None, None]
-    source = source_from(field, exact=False)
+        gaussian = squeezed_output(replace(scenario, efficiencies=None), exact=True)
+    assert gaussian is not None
+    one = np.eye(gaussian.mode_count, dtype=complex)[None, None]
+    source = source_from(gaussian, exact=False)
     return replace(
         channel, source=source, lost=0 * one, given_grams=one[None], mode_amplitudes=None
     )

@@ -9,19 +9,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..experiment.experiment import Scenario
+from ..experiment.numerics import Expansion
+from ..experiment.option_series import efficiency_series, pulse_changes, with_overlaps
+from ..experiment.sidebands import require_narrow_pulses
 from ..graph.point import Point
-from ..graph.shaking import Shake
+from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
 from ..states.pulses import lineshape_of
 from ..support.errors import QGraphError
-from ..support.limits import afford
-from .option_series import efficiency_series, pulse_changes, with_overlaps
-from .passage import Expansion, arriving, passage
-from .pulse_integrals import Integral, Rule, is_dispersive, pulse_grams, pulse_overlap_series
-from .scenario import Scenario
-from .sideband_light import require_narrow_pulses
+from ..support.limits import check_limits
+from ..support.taylor import series_product
+from .single_photon import arriving, passage
+from .spectral.integrals import Integral, Rule, is_dispersive, pulse_grams, pulse_overlap_series
 from .spectral.integrand import Filter, Integrand
-from .spectral.taylor import series_product
 
 # Quadratures live as long as their scenario. Threads that race here find the same ones twice.
 _rules: WeakKeyDictionary[Scenario, dict[Expansion, dict[tuple[int, ...], Rule]]]
@@ -36,7 +37,10 @@ def pulse_tolerance(scenario: Scenario) -> float:
 
 
 def gram_series(
-    scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None = None
+    scenario: Scenario,
+    solution: Solution,
+    expansion: Expansion,
+    perturbation: Perturbation | None = None,
 ) -> np.ndarray:
     """An array (..., order, lost and then each output, j, k).
 
@@ -44,34 +48,34 @@ def gram_series(
     """
     if scenario.pulses and solution.has_graph and is_dispersive(solution.point):
         places = np.arange(len(scenario.pulses))
-        grams = integrated(scenario, solution.point, expansion, shake, places)
+        grams = integrated(scenario, solution.point, expansion, perturbation, places)
     else:
-        grams = passage_products(scenario, solution, expansion, shake)
+        grams = passage_products(scenario, solution, expansion, perturbation)
         if scenario.pulses:
             grams = _times_pulse_overlaps(scenario, expansion, grams)
     grams = with_overlaps(scenario, expansion, grams)
-    return grams if shake is None else shake.entries(grams, 4)
+    return grams if perturbation is None else perturbation.entries(grams, 4)
 
 
 def passage_products(
-    scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
+    scenario: Scenario, solution: Solution, expansion: Expansion, perturbation: Perturbation | None
 ) -> np.ndarray:
     """The series of what is lost, and then of conj(Γ_oj) Γ_ok summed over each output's modes."""
     if scenario.pulses and solution.has_graph:
         require_narrow_pulses(solution.point, scenario.pulses, pulse_tolerance(scenario))
-    return _products(scenario, solution, expansion, shake)
+    return _products(scenario, solution, expansion, perturbation)
 
 
 def _products(
-    scenario: Scenario, solution: Solution, expansion: Expansion, shake: Shake | None
+    scenario: Scenario, solution: Solution, expansion: Expansion, perturbation: Perturbation | None
 ) -> np.ndarray:
-    one_photon = passage(scenario, solution, expansion, shake)
+    one_photon = passage(scenario, solution, expansion, perturbation)
     products = output_products(scenario, one_photon.amplitudes)
     lost = one_photon.lost
     efficiencies = efficiency_series(scenario, expansion)
     if efficiencies is not None:  # G is linear in them, even at 0, where √η has no slope
         efficiencies[..., 0, :] = 0
-        reaching = output_products(scenario, arriving(scenario, solution, expansion, shake))
+        reaching = output_products(scenario, arriving(scenario, solution, expansion, perturbation))
         gained = series_product(efficiencies[..., None, None], reaching, -4)
         products, lost = products + gained, lost - gained.sum(axis=-3)
     return np.concatenate([lost[..., None, :, :], products], axis=-3)
@@ -79,8 +83,8 @@ def _products(
 
 def output_products(scenario: Scenario, series: np.ndarray) -> np.ndarray:
     """The series of Γ†Γ over each detector's modes, as (..., order, o, j, k), from that of Γ."""
-    size = math.prod(series.shape[:-2]) * len(scenario.watched) * series.shape[-1] ** 2
-    afford("These overlaps", "Sweep fewer points.", memory=48.0 * size)
+    size = math.prod(series.shape[:-2]) * len(scenario.detected) * series.shape[-1] ** 2
+    check_limits("These overlaps", "Sweep fewer points.", memory=48.0 * size)
     bras = series.conj()
     products = scenario.detector_products(bras[..., :1, :, :], series)
     for m in range(1, series.shape[-3]):
@@ -106,21 +110,23 @@ def integrated(
     scenario: Scenario,
     point: Point,
     expansion: Expansion,
-    shake: Shake | None,
+    perturbation: Perturbation | None,
     places: np.ndarray,
     integral: Integral = Integrand.integrals,
 ) -> np.ndarray:
     """Over the scenario's pulses, each of which enters at its place among the occupied inputs."""
 
-    def products(detuned: Point, shake: Shake | None) -> np.ndarray:
-        found = _products(scenario, solve(detuned, floats=True), expansion, shake)
+    def products(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
+        found = _products(scenario, solve(detuned, floats=True), expansion, perturbation)
         return found if len(places) == found.shape[-1] else found[..., places[:, None], places]
 
-    efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.watched), dtype=float)
+    efficiencies = np.array(scenario.efficiencies or [1] * len(scenario.detected), dtype=float)
     inputs = [point.sources[n] for n in scenario.light.occupied[places]]
     response = Filter(point, inputs, efficiencies, expansion.order, products)
     rules = _rules.setdefault(scenario, {}).setdefault(expansion, {})
     tolerance = pulse_tolerance(scenario)
     require_narrow_pulses(point, scenario.pulses or (), tolerance)
     changes = pulse_changes(scenario, expansion)
-    return pulse_grams(scenario.pulses or (), response, tolerance, rules, shake, integral, changes)
+    return pulse_grams(
+        scenario.pulses or (), response, tolerance, rules, perturbation, integral, changes
+    )

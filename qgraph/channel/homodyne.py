@@ -23,7 +23,7 @@ from ..states.mapping import as_objects
 from ..support.errors import QGraphError
 from .broadband import Lit
 from .gain import refuse_gain
-from .squeezing import Strengths, from_sources, require_known_pumps, split_columns, strengths_at
+from .squeezers import Strengths, from_sources, require_known_pumps, split_columns, strengths_at
 
 Place: TypeAlias = tuple[int, ...]
 
@@ -37,7 +37,7 @@ class Sidebands(NamedTuple):
         rows: from the lit inputs and then the squeezers' exits, and again from their conjugates
         strengths: of the squeezers, if there are any
         rounding: the relative error to expect in floats
-        lit: the inputs that the sources' fluctuations reach
+        occupied: the inputs that the sources' fluctuations reach
         points: what the rows were solved from; a bare matrix has none
         vertices: those of the lit inputs
         sharp: the places of the sweep that were solved in many digits
@@ -46,17 +46,19 @@ class Sidebands(NamedTuple):
     rows: np.ndarray
     strengths: Strengths | None
     rounding: float
-    lit: Lit
+    occupied: Lit
     points: tuple[Point, ...] = ()
     vertices: tuple[str, ...] = ()
     sharp: tuple[Place, ...] = ()
 
 
-def of_matrix(solution: Solution, output: int, lit: Lit) -> Sidebands:
+def of_matrix(solution: Solution, output: int, occupied: Lit) -> Sidebands:
     """A matrix in floats is the same at every frequency."""
     refuse_gain(solution)
-    row = solution.array[..., output, lit.inputs]
-    return Sidebands(lit.arranged(_two_rows(row, row.conj())), None, solution.rounding, lit)
+    row = solution.array[..., output, occupied.inputs]
+    return Sidebands(
+        occupied.arranged(_two_rows(row, row.conj())), None, solution.rounding, occupied
+    )
 
 
 def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
@@ -112,9 +114,9 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
     return sp.Symbol(name, real=True)
 
 
-def of_points(upper: Point, lower: Point, output: int, lit: Lit, exact: bool) -> Sidebands:
+def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: bool) -> Sidebands:
     """From the points of `at_sidebands`."""
-    inputs, target = [upper.sources[n] for n in lit.inputs], upper.targets[output]
+    inputs, target = [upper.sources[n] for n in occupied.inputs], upper.targets[output]
     if upper.source.squeezes:
         require_known_pumps(upper)
         ends = [from_sources(upper, inputs, [target])]
@@ -131,7 +133,9 @@ def of_points(upper: Point, lower: Point, output: int, lit: Lit, exact: bool) ->
         # Near threshold the loops are summed densely, which reports no rounding of its own.
         _, from_exits = split_columns(rows, len(inputs))
         rounding = max(rounding, FLOAT_ROUNDING * float(np.abs(from_exits).max()) ** 2)
-    return Sidebands(lit.arranged(rows), strengths, rounding, lit, tuple(ends), tuple(inputs))
+    return Sidebands(
+        occupied.arranged(rows), strengths, rounding, occupied, tuple(ends), tuple(inputs)
+    )
 
 
 def _between(point: Point, inputs: list[str], target: str) -> Point:
@@ -143,7 +147,7 @@ def _between(point: Point, inputs: list[str], target: str) -> Point:
 def sharpened(sidebands: Sidebands, places: Sequence[Place]) -> Sidebands:
     """With the rows at some places of the sweep from a reduction in many digits."""
     rows, _ = _rows(sidebands.points, False, places)
-    return sidebands._replace(rows=sidebands.lit.arranged(rows), sharp=tuple(places))
+    return sidebands._replace(rows=sidebands.occupied.arranged(rows), sharp=tuple(places))
 
 
 def vacuum_rows(sidebands: Sidebands) -> np.ndarray | None:

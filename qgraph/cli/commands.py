@@ -9,7 +9,7 @@ import numpy as np
 from .. import draw as pictures
 from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult
-from ..design import beats
+from ..analysis import beats
 from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction

@@ -10,9 +10,9 @@ import numpy as np
 from .. import draw
 from ..algebra.scalars import real_number
 from ..algebra.trees import symbols_in
-from ..design.fitting.data import DataSet
-from ..design.fitting.fit import fit
-from ..design.fitting.result import Fit
+from ..analysis.fitting.data import DataSet
+from ..analysis.fitting.fit import fit
+from ..analysis.fitting.result import Fit
 from ..graph.point import WAVE_PARAMETERS, Value
 from ..io.data_cells import NUMBER
 from ..io.data_columns import Curve, Measurements, Names, measurements_in, within

@@ -13,17 +13,18 @@ import sympy as sp
 from ..algebra.scalars import to_complex
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult
-from ..channel.unitarity import Leak, Unitarity
 from ..detection.distribution import Distribution, counts_table
+from ..detection.unitarity.check import Leak, Unitarity
 from ..graph.response import Response, solution_of
 from ..io.sweeps import Sweep
 from ..publish.contents import contents_of, is_shown_by_names
 from ..publish.kinds import Definitions, Quantity
 from ..publish.writing import contents_latex, contents_text, latex, text
-from ..support.latex import tex, tex_label, tex_name
-from ..support.limits import afford
+from ..support.latex import tex, tex_label
+from ..support.limits import check_limits
 from ..support.page import tabbed
 from ..support.tables import Table, plain_text
+from ..support.tex_names import tex_name
 
 _MOST_LINES = 200  # of a table of probabilities; JSON and CSV are complete
 _BYTES_PER_NUMBER = 150.0  # a float in a list, and then as text
@@ -321,7 +322,7 @@ def _csv_cell(value: object) -> object:
 
 def _afford_text(numbers: float) -> None:
     """Refuse a result that takes as much memory as too many floats would."""
-    afford(
+    check_limits(
         "Writing this result as text",
         "Use the library, which returns arrays.",
         memory=_BYTES_PER_NUMBER * numbers,

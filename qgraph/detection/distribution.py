@@ -13,38 +13,32 @@ from ..algebra.scalars import whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
 from ..graph.point import missing_values_error
-from ..states.basis import (
-    Basis,
-    CountsByPort,
-    Outcome,
-    OutcomeLike,
-    as_outcome,
-    regrouped,
-)
+from ..methods.conditioning import SMALLEST, left_out_given, quotient, unresolved
+from ..methods.moments.count_moments import CountMoments
+from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome, regrouped
 from ..states.by_outcome import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
-from .conditioning import SMALLEST, left_out_given, quotient, unresolved
 from .events import event_from, frequencies_of, require_within, summed_columns
-from .statistics import CountMoments, Statistics, over_sweep, placed, placement_of
+from .statistics import Statistics, over_sweep, placed, placement_of
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
 
-Shaken: TypeAlias = Callable[[], "Distribution"]
+Perturbed: TypeAlias = Callable[[], "Distribution"]
 """Computes a distribution again with its rounding exaggerated. No lambda: it must pickle."""
 
 
-class Origin(Protocol):
+class Untruncated(Protocol):
     """What stands behind a list that leaves outcomes out, and can compute the rest."""
 
     @property
     def tolerance(self) -> float:
         """The weight that the list was allowed to leave out."""
 
-    def chance(self, readings: Mapping[str, int]) -> RealResult:
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
         """The probability of readings at some outputs."""
 
     def marginal(self, ports: tuple[str, ...]) -> "Distribution": ...
@@ -93,14 +87,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         outputs: tuple[str, ...],
         truncated: RealResult = 0.0,
         success: RealResult = 1,
-        shaken: Shaken | None = None,
-        origin: Origin | None = None,
+        shaken: Perturbed | None = None,
+        origin: Untruncated | None = None,
     ) -> None:
         super().__init__(outputs, truncated)
         self._basis = basis
         self.array = array
         self.success = success
-        self._shaken = shaken
+        self._perturbed = shaken
         self._origin = origin
 
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
@@ -109,7 +103,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         if index is not None:
             return self.array[..., index][()]
         if self._origin is not None:
-            return self._origin.chance(dict(zip(self.outputs, counts)))
+            return self._origin.probability(dict(zip(self.outputs, counts)))
         if self.array.dtype == object:
             return sp.S.Zero
         return np.zeros(self.array.shape[:-1])[()]
@@ -137,7 +131,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     @property
     def outcomes(self) -> np.ndarray:
         """Every outcome, as an integer array (outcome, output)."""
-        afford(
+        check_limits(
             "Listing every outcome", "Iterate instead.", memory=len(self) * len(self.outputs) * 8
         )
         none = self._basis.counts(np.arange(0))
@@ -181,8 +175,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return counts[keep], values[..., keep]
 
         basis, array = regrouped(self._basis, self.array, selected)
-        shaken = _followed_by(self._shaken, partial(_restricted, basis))
-        joint = Distribution(basis, array, self.outputs, self.truncated, self.success, shaken)
+        perturbed = _followed_by(self._perturbed, partial(_restricted, basis))
+        joint = Distribution(basis, array, self.outputs, self.truncated, self.success, perturbed)
         return self._passed_on(conditioned(joint, "The probability of the post-selection"))
 
     def parity(self, *ports: Ports) -> RealResult:
@@ -221,10 +215,10 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         order = np.argsort(-np.take_along_axis(array, best, -1), kind="stable")
         best = np.take_along_axis(best, order, -1)
         outcomes = self._basis.counts(best.ravel()).reshape(*best.shape, -1)
-        chances = np.take_along_axis(self.array, best, -1)
+        probabilities = np.take_along_axis(self.array, best, -1)
         if array.ndim == 1:
-            return list(zip(map(tuple, outcomes.tolist()), chances))
-        return [(outcomes[..., n, :], chances[..., n]) for n in range(wanted)]
+            return list(zip(map(tuple, outcomes.tolist()), probabilities))
+        return [(outcomes[..., n, :], probabilities[..., n]) for n in range(wanted)]
 
     def distance(self, measured: MappingLike[OutcomeLike, ScalarLike] | ArrayLike) -> RealResult:
         """The total variation distance ½ Σ |P − frequency| to `measured` data.
@@ -256,24 +250,26 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return over_sweep(placed(derived, self._placement), self._swept)
 
     def _long_enough_for(
-        self, event: Callable[[np.ndarray], np.ndarray], origin: Origin, condition: object
+        self, event: Callable[[np.ndarray], np.ndarray], origin: Untruncated, condition: object
     ) -> "Distribution":
         """A list that leaves out little beside an event, however rare that is."""
-        listed = with_origin(self, None)
+        listed = with_untruncated(self, None)
         if symbols_in([self.truncated]):
             require_within(self._basis, event)
             return Distribution(self._basis, self.array, self.outputs, success=self.success)
         if self.array.dtype == object:
             return listed
         if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
-            chances = origin.chance({str(port): count for port, count in condition.items()})
+            probabilities = origin.probability(
+                {str(port): count for port, count in condition.items()}
+            )
         else:
-            chances = listed._average(event)
+            probabilities = listed._average(event)
             for tolerance in _DEEPER_LISTS:
-                if not np.any(chances):
+                if not np.any(probabilities):
                     listed = origin.listed_to(tolerance)
-                    chances = listed._average(event)
-        rarest = np.min(chances, where=np.greater(chances, SMALLEST), initial=1)
+                    probabilities = listed._average(event)
+        rarest = np.min(probabilities, where=np.greater(probabilities, SMALLEST), initial=1)
         if np.nanmax(listed.truncated) <= _LIST_SLACK * origin.tolerance * rarest:
             return listed
         return origin.listed_to(max(origin.tolerance * rarest, SMALLEST))
@@ -326,10 +322,10 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         for places, counts in self._basis.chunks():
             counts = counts.astype(self.array.dtype)
             for index in np.ndindex(sweep):
-                chances = self.array[index][places]
-                pairs = (counts.T * chances) @ counts
+                probabilities = self.array[index][places]
+                pairs = (counts.T * probabilities) @ counts
                 # Not ⟨n²⟩ − ⟨n⟩, which for dim light would be nothing but rounding.
-                np.fill_diagonal(pairs, chances @ (counts * (counts - 1)))
+                np.fill_diagonal(pairs, probabilities @ (counts * (counts - 1)))
                 total[index] += pairs
         return simplified(total, self._relations)
 
@@ -358,15 +354,15 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         shifts, squares = np.zeros((*sweep, size)), np.zeros((*sweep, size, size))
         for places, counts in self._basis.chunks():
             for index in np.ndindex(sweep):
-                offsets, chances = (
+                offsets, probabilities = (
                     (counts - likeliest[index]).astype(float),
                     self.array[index][places],
                 )
-                shifts[index] += chances @ offsets
-                squares[index] += (offsets.T * chances) @ offsets
+                shifts[index] += probabilities @ offsets
+                squares[index] += (offsets.T * probabilities) @ offsets
         return squares - shifts[..., None] * shifts[..., None, :]
 
-    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
+    def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
         return _reading(self, lambda other: self._entry(other.mean(), port))
 
     def _table(self) -> Table:
@@ -393,20 +389,20 @@ def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:
     basis, array = regrouped(
         whole._basis, whole.array, lambda counts, values: (summed_columns(counts, columns), values)
     )
-    shaken = _followed_by(whole._shaken, partial(_summed, groups))
+    perturbed = _followed_by(whole._perturbed, partial(_summed, groups))
     return type(whole)(
-        basis, simplified(array), tuple(groups), whole.truncated, whole.success, shaken
+        basis, simplified(array), tuple(groups), whole.truncated, whole.success, perturbed
     )
 
 
-def with_origin(distribution: Distribution, origin: Origin | None) -> Distribution:
+def with_untruncated(distribution: Distribution, origin: Untruncated | None) -> Distribution:
     found = Distribution(
         distribution._basis,
         distribution.array,
         distribution.outputs,
         distribution.truncated,
         distribution.success,
-        distribution._shaken,
+        distribution._perturbed,
         origin,
     )
     return placed(found, placement_of(distribution))
@@ -417,11 +413,11 @@ def basis_of(distribution: Distribution) -> Basis:
     return distribution._basis
 
 
-def shaken_of(distribution: Distribution) -> Shaken | None:
-    return distribution._shaken
+def perturbed_of(distribution: Distribution) -> Perturbed | None:
+    return distribution._perturbed
 
 
-def origin_of(distribution: Distribution) -> Origin | None:
+def untruncated_of(distribution: Distribution) -> Untruncated | None:
     return distribution._origin
 
 
@@ -450,14 +446,14 @@ def conditioned(joint: Distribution, what: str, event: Distribution | None = Non
         event = joint
     total = _total(event)
     array = quotient(joint.array, total, unresolved_total(event), what)
-    chance = total[..., 0][()]
+    probability = total[..., 0][()]
     return Distribution(
         joint._basis,
         array,
         joint.outputs,
-        left_out_given(joint.truncated, chance),
-        simplified(joint.success * chance),
-        _followed_by(joint._shaken, _normalised),
+        left_out_given(joint.truncated, probability),
+        simplified(joint.success * probability),
+        _followed_by(joint._perturbed, _normalised),
     )
 
 
@@ -469,18 +465,18 @@ def _reading(
     distribution: Distribution, statistic: Callable[[Distribution], RealResult]
 ) -> Callable[[], RealResult] | None:
     """What computes a statistic again with rounding exaggerated, if anything can."""
-    shaken = distribution._shaken
-    return None if shaken is None else lambda: statistic(shaken())
+    perturbed = distribution._perturbed
+    return None if perturbed is None else lambda: statistic(perturbed())
 
 
 def _followed_by(
-    shaken: Shaken | None, step: Callable[[Distribution], Distribution]
-) -> Shaken | None:
-    return None if shaken is None else partial(_run_both, shaken, step)
+    perturbed: Perturbed | None, step: Callable[[Distribution], Distribution]
+) -> Perturbed | None:
+    return None if perturbed is None else partial(_run_both, perturbed, step)
 
 
-def _run_both(shaken: Shaken, step: Callable[[Distribution], Distribution]) -> Distribution:
-    return step(shaken())
+def _run_both(perturbed: Perturbed, step: Callable[[Distribution], Distribution]) -> Distribution:
+    return step(perturbed())
 
 
 def _restricted(basis: Basis, distribution: Distribution) -> Distribution:

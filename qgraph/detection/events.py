@@ -40,8 +40,8 @@ def event_from(
 def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
     """Refuse an event that goes on past a list, as far as the next two photons show."""
     counts = basis.all_counts()
-    endless = np.flatnonzero(counts.max(axis=0) > 1)
-    for added in combinations_with_replacement([None, *endless], 2):
+    untruncated = np.flatnonzero(counts.max(axis=0) > 1)
+    for added in combinations_with_replacement([None, *untruncated], 2):
         beyond = counts.copy()
         for column in added:
             if column is not None:

@@ -15,10 +15,40 @@ from ..algebra.relations import assuming
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
 from ..channel.arithmetic import ExactArithmetic
-from ..channel.assignment import Axes
-from ..channel.blind import DetectorModes, detector_modes
 from ..channel.channel import Channel, open_channel
-from ..channel.deferred import (
+from ..experiment.detectors import Detectors, has_dark_counts
+from ..experiment.experiment import Measurement, read_measurement
+from ..experiment.light import require_normalised
+from ..experiment.options import Options, PhotonOptions, require_known
+from ..experiment.sweeps import Axes, Settings
+from ..graph.lossless import is_lossless_by_construction
+from ..graph.point import Values
+from ..graph.rounding import PERTURBATION, Perturbation
+from ..graph.system import SystemLike
+from ..methods.closed_form.counts import by_detector, herald_probability, named_success, standing_in
+from ..methods.closed_form.gaussian import NamedReadings, has_pairings
+from ..methods.closed_form.response import NamedResponse, has_names
+from ..methods.closed_form.states import (
+    ket_formulas,
+    mixture_formulas,
+    untruncated_formulas,
+    untruncated_mixture_formulas,
+)
+from ..methods.conditioning import left_out_given, quotient, unresolved, where_possible
+from ..methods.counting import plan_count
+from ..methods.fock.bucket_detectors import DetectorModes, detector_modes
+from ..methods.output_state.fock import Record, output_branches
+from ..methods.output_state.gaussian import blindly_heralded, heralded_light
+from ..methods.readout import reading_probability
+from ..states.basis import CountsByPort, Outcome
+from ..states.density import Branch, Density, ListedMixture
+from ..states.state import MixedState, State, StateLike, density_of, state_from
+from ..support.deadline import timed
+from ..support.errors import QGraphError
+from ..support.tables import Table, Tabular
+from .deferred.counts import deferred_distribution
+from .deferred.states import DeferredKet, DeferredMixture
+from .deferred.work import (
     Deferred,
     ShownInNames,
     has_symbols,
@@ -26,42 +56,9 @@ from ..channel.deferred import (
     relations_of,
     require_expandable,
 )
-from ..channel.deferred_state import DeferredKet, DeferredMixture
-from ..channel.input_light import require_normalised
-from ..channel.named_gaussian import has_pairings
-from ..channel.named_response import NamedResponse, has_names
-from ..channel.named_state import (
-    endless_formulas,
-    endless_mixture_formulas,
-    ket_formulas,
-    mixture_formulas,
-)
-from ..channel.output import Record, output_branches
-from ..channel.state_sweep import stacked_state
-from ..graph.lossless import is_lossless_by_construction
-from ..graph.point import Values
-from ..graph.shaking import SHAKE, Shake
-from ..graph.system import SystemLike
-from ..states.basis import CountsByPort, Outcome
-from ..states.density import Branch, Density, ListedMixture
-from ..states.state import MixedState, State, StateLike, density_of, state_from
-from ..support.deadline import timed
-from ..support.errors import QGraphError
-from ..support.tables import Table, Tabular
-from .blind_herald import blindly_heralded
-from .conditioning import left_out_given, quotient, unresolved, where_possible
-from .deferred_counts import deferred_distribution
-from .detectors import has_dark_counts, reading_chance
 from .distribution import Distribution
-from .gaussian.heralded_state import heralded_light
-from .measurement import Measurement, read_measurement
-from .named_counts import by_detector, herald_chance, named_success, standing_in
-from .named_readings import NamedReadings
-from .options import Detectors, Options, PhotonOptions, require_known
+from .joining import joined, stacked, stacked_state
 from .planning import distribution_of
-from .routes import plan_count
-from .settings import Settings
-from .stacking import joined, stacked
 from .statistics import over_sweep, placed
 
 _FAINT = 1e-18  # of the total: a branch above this is worth keeping without asking what it is
@@ -119,11 +116,11 @@ class Herald(ShownInNames, Tabular):
 
     def _in_names(self) -> Formulas[Hashable]:
         response = NamedResponse(self._measurement.scenario, counts_only=True)
-        chance = herald_chance(response, self._measurement)
-        return response.formulas({"P_success": chance}, str)
+        probability = herald_probability(response, self._measurement)
+        return response.formulas({"P_success": probability}, str)
 
     def _table(self) -> Table:
-        rows = list(zip(self._measurement.scenario.watched, self._measurement.readings))
+        rows = list(zip(self._measurement.scenario.detected, self._measurement.readings))
         return Table("Herald", ["output", "reading"], [*rows, ("probability", self.probability)])
 
 
@@ -186,9 +183,9 @@ def herald(
 
 
 def _remaining(measurement: Measurement) -> State | MixedState:
-    if measurement.scenario.light.field is None:
+    if measurement.scenario.light.gaussian is None:
         return _heralded_state(measurement)
-    if measurement.scenario.is_blind:
+    if measurement.scenario.has_bucket_detector:
         light = blindly_heralded(measurement, _heralded_terms)
     else:
         light = heralded_light(measurement, partial(_heralded_terms, measurement))
@@ -202,7 +199,7 @@ def _deferred_state(measurement: Measurement) -> State | MixedState:
     heralds = measurement.detectors[: len(measurement.readings)]
     is_pure = (
         scenario.light.is_pure
-        and not scenario.is_blind
+        and not scenario.has_bucket_detector
         and all(x.efficiency in (1, 1.0) and not x.threshold for x in heralds)
         and not any(map(has_dark_counts, heralds))
         and is_lossless_by_construction(scenario.solution, scenario.light.occupied)
@@ -216,21 +213,23 @@ def _deferred_state(measurement: Measurement) -> State | MixedState:
 def _state_formulas(measurement: Measurement, is_pure: bool) -> Formulas[Hashable]:
     scenario = measurement.scenario
     response = NamedResponse(scenario)
-    if not is_pure and scenario.light.field is not None and not has_pairings(scenario):
-        return endless_mixture_formulas(response, _remaining(standing_in(response, measurement)))
-    success = named_success(response, herald_chance(response, measurement))
+    if not is_pure and scenario.light.gaussian is not None and not has_pairings(scenario):
+        return untruncated_mixture_formulas(
+            response, _remaining(standing_in(response, measurement))
+        )
+    success = named_success(response, herald_probability(response, measurement))
     if is_pure:
         return ket_formulas(response, scenario, success)
-    if scenario.light.field is not None:
+    if scenario.light.gaussian is not None:
         readings = NamedReadings(response)
         element = partial(_given_heralds, partial(readings.element, measurement), success)
         using = [*readings.parts(measurement), success]
-        return endless_formulas(response, scenario.outputs, element, using)
+        return untruncated_formulas(response, scenario.outputs, element, using)
     arithmetic = ExactArithmetic(Ring([]))
 
     def firing(pattern: Outcome) -> sp.Expr:
         heralds = zip(measurement.detectors, measurement.readings, by_detector(scenario, pattern))
-        return sp.Mul(*(reading_chance(arithmetic, *herald) for herald in heralds))
+        return sp.Mul(*(reading_probability(arithmetic, *herald) for herald in heralds))
 
     return mixture_formulas(response, scenario, success, firing)
 
@@ -249,14 +248,14 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     """ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩"""
     channel = open_channel(measurement.scenario)
     exact = channel.arithmetic.exact
-    modes = detector_modes(channel) if measurement.scenario.is_blind else None
+    modes = detector_modes(channel) if measurement.scenario.has_bucket_detector else None
     branches = _heralded_branches(measurement, channel, modes)
     shares = _shares(branches)
     total = simplified(sum(shares.values(), sp.S.Zero if exact else 0.0))
 
     @cache
-    def shaken() -> dict[Record, RealResult]:
-        return _shares(_heralded_branches(measurement, _shaken(channel), modes))
+    def perturbed() -> dict[Record, RealResult]:
+        return _shares(_heralded_branches(measurement, _perturbed(channel), modes))
 
     def is_present(record: Record) -> bool:
         """A branch that is only rounding must not turn a pure state into a mixture."""
@@ -265,9 +264,9 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
             return bool(np.any(share != 0))
         if np.any(share > _FAINT * np.asarray(total)):
             return True
-        return bool(np.any(np.abs(shaken()[record] - share) < share / 2))
+        return bool(np.any(np.abs(perturbed()[record] - share) < share / 2))
 
-    zero = unresolved(total, lambda: sum(shaken().values()))
+    zero = unresolved(total, lambda: sum(perturbed().values()))
     scale = quotient(1, total, zero, "The probability of the herald")
     truncated = float(np.nanmax(left_out_given(channel.scenario.light.density.truncated, total)))
     present = [
@@ -283,15 +282,17 @@ def _heralded_state(measurement: Measurement) -> State | MixedState:
     return State(ket.with_amplitudes(amplitudes, truncated), measurement.outputs)
 
 
-def _shaken(channel: Channel) -> Channel:
+def _perturbed(channel: Channel) -> Channel:
     """With the same loss modes, so that its branches match the channel's one for one."""
-    shake = Shake(0)
+    perturbation = Perturbation(0)
     rows = channel.loss_modes.rows
-    rows = rows + SHAKE * np.linalg.norm(rows, axis=1, keepdims=True) * shake.errors(
+    rows = rows + PERTURBATION * np.linalg.norm(rows, axis=1, keepdims=True) * perturbation.errors(
         *rows.shape[1:]
     )
     modes = channel.loss_modes._replace(rows=rows)
-    return replace(open_channel(channel.scenario, shake=shake), given_loss_modes=modes)
+    return replace(
+        open_channel(channel.scenario, perturbation=perturbation), given_loss_modes=modes
+    )
 
 
 def _shares(branches: dict[Record, Branch]) -> dict[Record, RealResult]:
@@ -304,7 +305,9 @@ def _heralded_branches(
     branches = {}
     for record, weight, ket in output_branches(channel, modes):
         heralds = zip(measurement.detectors, measurement.readings, record.heralded)
-        chance = math.prod(reading_chance(channel.arithmetic, *herald) for herald in heralds)
-        if chance != 0:
-            branches[record] = Branch(weight * chance, ket)
+        probability = math.prod(
+            reading_probability(channel.arithmetic, *herald) for herald in heralds
+        )
+        if probability != 0:
+            branches[record] = Branch(weight * probability, ket)
     return branches

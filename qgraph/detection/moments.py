@@ -1,48 +1,25 @@
 """Means and second moments of the counts, with no list of outcomes."""
 
-import math
-from collections import defaultdict
-from dataclasses import replace
 from functools import partial
-from itertools import combinations_with_replacement, permutations, product
-from typing import NamedTuple
 
-import numpy as np
-
-from ..channel.arithmetic import Arithmetic
-from ..channel.channel import Channel, Superposition, open_channel
-from ..channel.deferred import has_symbols, require_expandable
-from ..channel.folding import fold, on_folded_modes
-from ..channel.gaussian import open_gaussian
-from ..channel.input_light import require_normalised
-from ..channel.overlaps import Overlaps
+from ..experiment.detectors import Detectors
+from ..experiment.experiment import Measurement, read_measurement
+from ..experiment.light import require_normalised
+from ..experiment.options import Options, Pulses
+from ..experiment.overlaps import Overlaps
+from ..experiment.sweeps import Settings
 from ..graph.point import Values
-from ..graph.shaking import Shake
+from ..graph.rounding import Perturbation
 from ..graph.system import SystemLike
-from ..states.basis import Outcome
-from ..states.field import doubled
+from ..methods.moments.choose import moments_and_dropped_weight
 from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
-from ..support.limits import afford
 from ..support.ports import Ports
-from .deferred_moments import DeferredMoments
-from .fock_moments import Correlations, Entries, fock_moments
-from .gaussian.forms import ByAmplitudes
-from .gaussian.moments import field_moments, number_state_moments
-from .measurement import Measurement, read_measurement
-from .options import Detectors, Options, Pulses
-from .settings import Settings
-from .stacking import stacked_moments
-from .statistics import CountMoments, Moments, outer, over_sweep, placed, with_dark_counts
-
-
-class _Lowered(NamedTuple):
-    """One term of a state after the annihilators of some modes, in that order."""
-
-    modes: tuple[int, ...]
-    amplitude: complex
-    conjugate: complex
+from .deferred.counts import DeferredMoments
+from .deferred.work import has_symbols, require_expandable
+from .joining import stacked_moments
+from .statistics import Moments, over_sweep, placed
 
 
 @timed
@@ -97,134 +74,15 @@ def _require_countable(measurement: Measurement) -> None:
             )
 
 
-def _moments(measurement: Measurement, shake: Shake | None = None) -> Moments:
+def _moments(measurement: Measurement, perturbation: Perturbation | None = None) -> Moments:
     light = measurement.scenario.light
-    found, dropped = _with_weight_dropped(measurement, shake)
+    found, dropped = moments_and_dropped_weight(measurement, perturbation)
     is_exact = found.means.dtype == object
     return Moments(
         measurement.outputs,
         found.means,
         found.pairs,
-        light.core_truncated + dropped,
-        None if is_exact else partial(_moments, measurement, Shake(0)),
+        light.fock_truncated + dropped,
+        None if is_exact else partial(_moments, measurement, Perturbation(0)),
         found.covariances,
     )
-
-
-def count_moments(measurement: Measurement, shake: Shake | None = None) -> CountMoments:
-    """Of a measurement with no heralds and no click detectors."""
-    found, _ = _with_weight_dropped(measurement, shake)
-    return found
-
-
-def _with_weight_dropped(
-    measurement: Measurement, shake: Shake | None
-) -> tuple[CountMoments, float]:
-    """The moments, and the weight in any Schmidt modes that they leave out."""
-    scenario, dropped = measurement.scenario, 0.0
-    if scenario.light.field is None:
-        channel = open_channel(scenario, shake=shake)
-        shape, found = channel.shape, _of_fock_light(channel)
-    else:
-        closed = open_gaussian(scenario, shake=shake)
-        shape, found = closed.shape, field_moments(closed)
-        dropped = closed.dropped
-    found = CountMoments(*(array.reshape(*shape, *array.shape[1:]) for array in found))
-    dark = np.array([detector.dark for detector in measurement.detectors], dtype=found.means.dtype)
-    return with_dark_counts(found, dark), dropped
-
-
-def _of_fock_light(channel: Channel) -> CountMoments:
-    """Counts see the sectors as a mixture, so each may be folded in its own way."""
-    if channel.arithmetic.exact:  # these sums need normalised modes
-        return _of_terms(channel)
-    sectors = list(channel.sectors())
-    folds = [fold(channel, sector) for sector in sectors]
-    if not any(folds):
-        return _of_terms(channel)
-    chances, parts = [], []
-    for sector, found in zip(sectors, folds):
-        own, sector = (channel, sector) if found is None else on_folded_modes(channel, found)
-        norm = float(np.linalg.norm(sector.amplitudes))
-        if norm:
-            chances.append(own.weights[sector.branch] * norm**2)
-            alone = Superposition(sector.counts, sector.amplitudes / norm, sector.conjugates / norm)
-            parts.append(_of_terms(replace(own, weights=np.ones(1), branches=[alone])))
-    return _mixed(np.array(chances), parts)
-
-
-def _mixed(chances: np.ndarray, parts: list[CountMoments]) -> CountMoments:
-    """The means' spread is taken about the likeliest part, so that a small one keeps its digits."""
-    means, pairs, covariances = (np.stack(each, axis=-1) @ chances for each in zip(*parts))
-    offsets = np.stack([part.means - parts[chances.argmax()].means for part in parts], axis=-1)
-    shifts = offsets @ chances
-    spread = (offsets * chances) @ offsets.swapaxes(1, 2) - outer(shifts, shifts)
-    return CountMoments(means, pairs, covariances + spread)
-
-
-def _of_terms(channel: Channel) -> CountMoments:
-    arithmetic, branches = channel.arithmetic, channel.branches
-    lost = None if arithmetic.exact else np.diagonal(channel.lost, axis1=1, axis2=2).real
-    counts = np.concatenate([branch.counts for branch in branches])
-    if lost is not None and len(counts) == 1 and channel.scenario.has_amplitudes:
-        forms = ByAmplitudes(channel.matrix)
-        return number_state_moments(forms, doubled(channel.matrix), counts[0].astype(float), lost)
-    chances = [
-        branch.amplitudes * branch.conjugates * arithmetic.squared_norms(branch.counts) * weight
-        for weight, branch in zip(channel.weights, branches)
-    ]
-    light = Correlations(
-        correlations(channel, 1),
-        correlations(channel, 2),
-        counts,
-        np.concatenate(chances).real,
-    )
-    return CountMoments(*map(arithmetic.real_results, fock_moments(channel.grams, lost, light)))
-
-
-def correlations(channel: Channel, order: int) -> Entries:
-    """The entries of ⟨a_j† … a_k …⟩ that are not zero, with `order` operators of each kind.
-
-    Returns their indices (2·order, entry) and their values.
-    """
-    arithmetic = channel.arithmetic
-    size = sum(
-        len(branch.counts) * math.comb(branch.counts.shape[1] + order - 1, order)
-        for branch in channel.branches
-    )
-    afford("These moments", "Use a state with fewer terms.", seconds=size * 2e-5, memory=size * 500)
-    total: dict[tuple[int, ...], complex] = defaultdict(int)
-    for weight, branch in zip(channel.weights, channel.branches):
-        by_remainder = _lowered_terms(arithmetic, branch, order)
-        remainders = np.array(list(by_remainder), dtype=int).reshape(-1, branch.counts.shape[1])
-        for terms, norm in zip(
-            by_remainder.values(), arithmetic.squared_norms(remainders) * weight
-        ):
-            for bra, ket in product(terms, repeat=2):
-                total[bra.modes + ket.modes] += bra.conjugate * ket.amplitude * norm
-    if not total:
-        total[(0,) * 2 * order] = 0
-    values = np.array(list(total.values()), dtype=arithmetic.complex_type)
-    return Entries(np.array(list(total)).T, values)
-
-
-def _lowered_terms(
-    arithmetic: Arithmetic, branch: Superposition, order: int
-) -> dict[Outcome, list[_Lowered]]:
-    """Every way to take `order` photons from a term, by the occupation that remains."""
-    found: dict[Outcome, list[_Lowered]] = defaultdict(list)
-    for counts, amplitude, conjugate in zip(
-        branch.counts.tolist(), branch.amplitudes, branch.conjugates
-    ):
-        for modes in combinations_with_replacement(np.flatnonzero(counts).tolist(), order):
-            remaining, ways = list(counts), 1
-            for mode in modes:
-                ways *= remaining[mode]
-                remaining[mode] -= 1
-            if ways:
-                factor = arithmetic.lowering(ways)
-                found[tuple(remaining)] += [
-                    _Lowered(ordered, amplitude * factor, conjugate * factor)
-                    for ordered in set(permutations(modes))
-                ]
-    return found

@@ -8,10 +8,10 @@ import sympy as sp
 from ..algebra.scalars import is_float
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike
-from ..channel.assignment import Assignment
 from ..channel.broadband import in_every_sideband
 from ..channel.homodyne import at_sidebands, of_matrix, of_points, real_symbols, without_stand_in
-from ..channel.input_light import InputLight, require_normalised
+from ..experiment.light import InputLight, require_normalised
+from ..experiment.values import Assignment
 from ..graph.dispersion import names_reached
 from ..graph.point import (
     Point,
@@ -26,6 +26,7 @@ from ..graph.solution import Solution, solve
 from ..graph.spill import with_enough_sidebands
 from ..graph.system import System, SystemLike, as_point, as_solution
 from ..graph.values import value_of
+from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
 from ..states.at_values import density_at, state_at, state_names, state_scalars
 from ..states.density import Density
 from ..states.fluctuations import Fluctuations, fluctuations_of
@@ -34,7 +35,6 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
 from ..support.ports import Port, port_index
-from .spectrum_sums import exact_spectrum, spectrum_in_floats
 
 
 @timed
@@ -79,15 +79,15 @@ def noise(
     require_normalised(light.density)
     output = port_index(tuple(found.outputs), port, "output")
     offset, phase = (_real_at(name, value, known) for name, value in asked.items())
-    sources = Fluctuations(*(_matrix_at(x, known) for x in fluctuations_of(light.as_field)))
-    sources, lit = in_every_sideband(sources, tuple(found.inputs), light.occupied)
+    sources = Fluctuations(*(_matrix_at(x, known) for x in fluctuations_of(light.as_gaussian)))
+    sources, occupied = in_every_sideband(sources, tuple(found.inputs), light.occupied)
 
     scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
     shape = np.asarray(offset).shape
     free = sorted(symbol.name for symbol in symbols_in(scalars))
     if isinstance(found, Solution):
         if not free:
-            sidebands = of_matrix(found, output, lit)
+            sidebands = of_matrix(found, output, occupied)
             return spectrum_in_floats(sidebands, sources, phase, shape)
         found = found.point
     upper, lower = at_sidebands(found, offset)
@@ -99,9 +99,9 @@ def noise(
     has_floats = any(matrix.dtype != object for matrix in sources) or is_swept
     has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
     if has_floats and not free:
-        sidebands = of_points(upper, lower, output, lit, exact=False)
+        sidebands = of_points(upper, lower, output, occupied, exact=False)
         return spectrum_in_floats(sidebands, sources, phase, shape)
-    sidebands = of_points(upper, lower, output, lit, exact=True)
+    sidebands = of_points(upper, lower, output, occupied, exact=True)
     real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
     form = exact_spectrum(sidebands, sources, phase, real)
     return without_stand_in(form, found)

@@ -9,17 +9,15 @@ import sympy as sp
 
 from ..algebra.forms import simplified
 from ..algebra.types import RealResult, Scalar
+from ..experiment.experiment import Measurement
+from ..methods.conditioning import left_out_given
+from ..methods.counting import Count, plan_count
+from ..methods.moments.choose import count_moments, spill_bound
+from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_counts
 from ..support.deadline import timed
 from ..support.tasks import ExecutorLike
-from .conditioning import left_out_given
-from .counting import Count
-from .distribution import Distribution, with_origin
+from .distribution import Distribution, with_untruncated
 from .gaussian.counting import GaussianCount, binomial_moments, photon_parity
-from .measurement import Measurement
-from .moments import count_moments
-from .routes import plan_count
-from .spilled_photons import spill_bound
-from .statistics import CountMoments, from_pairs, with_dark_counts
 
 
 def distribution_of(measurement: Measurement, executor: ExecutorLike | None = None) -> Distribution:
@@ -27,11 +25,11 @@ def distribution_of(measurement: Measurement, executor: ExecutorLike | None = No
     count = plan_count(measurement, executor=executor)
     found = _with_spill(count.conditional(), measurement)
     scenario, counted = measurement.scenario, measurement.output_detectors
-    if scenario.light.field is None or all(detector.threshold for detector in counted):
+    if scenario.light.gaussian is None or all(detector.threshold for detector in counted):
         return found
     tolerance = scenario.tolerance or scenario.light.tolerance
     origin = _Endless(measurement, found.success, tolerance, isinstance(count, Count))
-    return with_origin(found, origin)
+    return with_untruncated(found, origin)
 
 
 def _with_spill(found: Distribution, measurement: Measurement) -> Distribution:
@@ -52,10 +50,10 @@ class _Endless:
     is_expanded: bool  # then the closed form is too slow, and sums over the list stand in
 
     @timed
-    def chance(self, readings: Mapping[str, int]) -> RealResult:
-        detectors = dict(zip(self.measurement.scenario.watched, self.measurement.detectors))
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        detectors = dict(zip(self.measurement.scenario.detected, self.measurement.detectors))
         if any(detectors[port].threshold and count > 1 for port, count in readings.items()):
-            return 0 * self.chance({})
+            return 0 * self.probability({})
         joint = plan_count(self.measurement.showing(readings)).joint()[()]
         return self._given_heralds(joint)
 

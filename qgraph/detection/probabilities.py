@@ -9,13 +9,18 @@ import numpy as np
 from ..algebra.forms import finished
 from ..algebra.relations import assuming
 from ..algebra.types import RealResult
-from ..channel.deferred import has_symbols, relations_of
-from ..channel.overlaps import Overlaps
-from ..channel.passage import NEGLIGIBLE_LOSS
+from ..channel.single_photon import NEGLIGIBLE_LOSS
+from ..experiment.detectors import Detectors, Placement, placed_detectors
+from ..experiment.experiment import read_measurement
+from ..experiment.options import Imperfections, Options, Pulses, require_known
+from ..experiment.overlaps import Overlaps
+from ..experiment.sweeps import Setting, Settings
 from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..kernels.ladder import small_climb
+from ..kernels.ladder import small_slos
+from ..methods.conditioning import where_possible
+from ..methods.counting import perturbed_joint, plan_count
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, as_state, density_of
@@ -23,17 +28,11 @@ from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
-from .conditioning import where_possible
-from .counting import shaken_joint
-from .deferred_counts import deferred_distribution
+from .deferred.counts import deferred_distribution
+from .deferred.work import has_symbols, relations_of
 from .distribution import Distribution
-from .measurement import read_measurement
-from .options import Detectors, Imperfections, Options, Pulses, require_known
-from .placement import Placement, placed_detectors
+from .joining import joined, stacked
 from .planning import distribution_of
-from .routes import plan_count
-from .settings import Setting, Settings
-from .stacking import joined, stacked
 from .statistics import over_sweep, placed
 
 _SMALL_CLIMB_BYTES = 1e7
@@ -139,13 +138,13 @@ def probability(
     require_known(options, Imperfections.__annotations__)
     executor = as_executor(executor)
     if values is None:
-        return _chance(as_solution(system), state, outcome, Options(**options), executor)
+        return _probability(as_solution(system), state, outcome, Options(**options), executor)
     settings = Settings(system, state, Options(**options), values, counts=True)
-    parts = [_chance(x.solution, x.state, outcome, x.options, executor) for x in settings]
+    parts = [_probability(x.solution, x.state, outcome, x.options, executor) for x in settings]
     return joined(parts, settings.sweep.axes, np.asarray) if settings.is_looped else parts[0]
 
 
-def _chance(
+def _probability(
     solution: Solution,
     state: StateLike,
     outcome: OutcomeLike,
@@ -170,7 +169,7 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     matrix = solution.array
     if matrix.shape[1:] != (ket.mode_count,) or state.modes not in (None, solution.inputs):
         return None
-    climb = small_climb(ket.occupation, len(matrix))
+    climb = small_slos(ket.occupation, len(matrix))
     if climb is None:
         return None
     residual = (matrix.conj().T @ matrix).ravel()
@@ -180,13 +179,13 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     if solution.absorbers():  # however little
         return None
     basis = _one_sector(len(matrix), sum(ket.occupation))
-    shaken = partial(_shaken_ideal, solution, state)
-    found = Distribution(basis, climb(matrix), solution.outputs, shaken=shaken)
+    perturbed = partial(_perturbed_ideal, solution, state)
+    found = Distribution(basis, climb(matrix), solution.outputs, shaken=perturbed)
     return placed(found, Placement(solution.outputs))
 
 
-def _shaken_ideal(solution: Solution, state: QuantumState) -> Distribution:
-    return shaken_joint(read_measurement(solution, state, {}))
+def _perturbed_ideal(solution: Solution, state: QuantumState) -> Distribution:
+    return perturbed_joint(read_measurement(solution, state, {}))
 
 
 @lru_cache(maxsize=32)

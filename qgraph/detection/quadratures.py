@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..channel.input_light import require_normalised
-from ..channel.output_field import output_field
-from ..channel.scenario import ideal_scenario
-from ..channel.state_sweep import states_at
+from ..channel.gaussian_output import output_gaussian
+from ..experiment.experiment import ideal_scenario
+from ..experiment.light import require_normalised
 from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike
@@ -17,7 +16,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.ports import Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
-from .stacking import joined
+from .joining import joined, states_at
 
 
 class Quadratures(Tabular):
@@ -81,8 +80,8 @@ def _quadratures(
     scenario = ideal_scenario(system, state)
     require_normalised(scenario.light.density)
     if outputs is not None:
-        watched = port_names(outputs, "outputs")
-        if not watched:
+        detected = port_names(outputs, "outputs")
+        if not detected:
             raise QGraphError("outputs is empty. Name at least one, or leave it out.")
-        scenario = replace(scenario, watched=watched).mode_by_mode()
-    return Quadratures(scenario.watched, *quadrature_moments(output_field(scenario)))
+        scenario = replace(scenario, detected=detected).mode_by_mode()
+    return Quadratures(scenario.detected, *quadrature_moments(output_gaussian(scenario)))

@@ -9,26 +9,26 @@ from ..algebra.scalars import whole_number
 from ..algebra.types import IntArray, Whole
 from ..channel.channel import Channel, open_channel
 from ..channel.gaussian import GaussianChannel, open_gaussian
-from ..channel.input_light import require_normalised
+from ..experiment.experiment import Measurement, read_measurement
+from ..experiment.light import require_normalised
+from ..experiment.options import Options
+from ..experiment.sweeps import Settings
 from ..graph.point import Values
 from ..graph.system import SystemLike
+from ..methods.conditioning import SURELY_RESOLVED
+from ..methods.counting import Count
+from ..methods.readout import read_out
+from ..methods.sampling.chain_rule import INSTEAD
+from ..methods.sampling.fock import Sampler, drawn_readings, sampler_at
+from ..methods.sampling.gaussian import GaussianSampler, gaussian_sampler, suits_sampler
+from ..methods.sampling.listed import by_marginals, from_list, listing
 from ..states.state import StateLike
 from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief
-from ..support.limits import afford, capped, limits
+from ..support.limits import capped, check_limits, limits
 from ..support.tasks import ExecutorLike, as_executor, run_tasks
-from .conditioning import SURELY_RESOLVED
-from .counting import Count
 from .distribution import unresolved_total
-from .gaussian.chain import INSTEAD
 from .gaussian.counting import GaussianCount
-from .gaussian.marginals import by_marginals, from_list, listing
-from .gaussian.sampler import FieldSampler, field_sampler, suits_sampler
-from .measurement import Measurement, read_measurement
-from .options import Options
-from .readout import read_out
-from .sampler import Sampler, drawn_readings, sampler_at
-from .settings import Settings
 
 _BLOCK_SECONDS = 0.05
 _BLOCK_BYTES = 2**26
@@ -73,7 +73,7 @@ def sample(
         return _drawn(read_measurement(system, state, options), shots, root_seed, executor)
     settings = Settings(system, state, options, values)
     memory = 16 * math.prod(settings.sweep.axes.shape) * capped(shots)
-    afford(f"{brief(shots)} shots", INSTEAD, memory=memory)
+    check_limits(f"{brief(shots)} shots", INSTEAD, memory=memory)
     # Each point spawns seeds of its own from the root, so none repeats another's draws.
     measurements = (read_measurement(x.solution, x.state, x.options) for x in settings)
     parts = [_drawn(measurement, shots, root_seed, executor) for measurement in measurements]
@@ -86,7 +86,7 @@ def _drawn(
     root_seed: np.random.SeedSequence,
     executor: ExecutorLike | None,
 ) -> IntArray:
-    if measurement.scenario.light.field is None:
+    if measurement.scenario.light.gaussian is None:
         channel = open_channel(measurement.scenario, needs_floats="Sampling")
         job = _Job(
             measurement, shots, _seeds(root_seed, channel.points, shots, measurement), executor
@@ -113,7 +113,7 @@ def _seeds(
 ) -> list[np.random.SeedSequence]:
     """One for each point, if there is room for the shots."""
     memory = 16 * points * capped(shots) * (len(measurement.detectors) + 1)
-    afford(f"{brief(shots)} shots", INSTEAD, memory=memory)
+    check_limits(f"{brief(shots)} shots", INSTEAD, memory=memory)
     return root.spawn(points)
 
 
@@ -125,7 +125,7 @@ def _of_terms(job: _Job, channel: Channel) -> list[np.ndarray]:
     seconds = channel.points * shots * sampler.seconds
     if _listing_is_quicker(count, seconds):
         return _from_distribution(count, seeds, shots)
-    afford(
+    check_limits(
         f"{shots} samples of {channel.scenario.light.photons} photons",
         INSTEAD,
         seconds=seconds / _kept_share(measurement),
@@ -144,7 +144,7 @@ def _of_field(job: _Job, channel: GaussianChannel) -> list[np.ndarray]:
     require_normalised(measurement.scenario.light.density)
     share, seconds, may_list = _kept_share(measurement), math.inf, True
     if suits_sampler(channel.source):
-        sampler = field_sampler(channel, measurement.detectors, 0)
+        sampler = gaussian_sampler(channel, measurement.detectors, 0)
         seconds = channel.points * shots * sampler.seconds / share
         if sampler.quantum:
             seconds += _LOADING_SECONDS
@@ -161,11 +161,11 @@ def _of_field(job: _Job, channel: GaussianChannel) -> list[np.ndarray]:
             return _of_terms(job, expanded)
         if seconds == math.inf or share < _RARE:
             return list(by_marginals(measurement, seeds, shots))
-    afford(f"{shots} samples of this light", INSTEAD, seconds=seconds)
+    check_limits(f"{shots} samples of this light", INSTEAD, seconds=seconds)
     found = []
     for point, point_seed in enumerate(seeds):
         if point:
-            sampler = field_sampler(channel, measurement.detectors, point)
+            sampler = gaussian_sampler(channel, measurement.detectors, point)
         found.append(_one_by_one(sampler, measurement, shots, point_seed, executor))
     return found
 
@@ -185,8 +185,12 @@ def _if_in_reach(measurement: Measurement) -> GaussianCount | None:
 def _quicker_in_terms(job: _Job, seconds: float, share: float) -> Channel | None:
     """Many Fock photons beside a weak laser are drawn far sooner from the laser's first terms."""
     scenario = job.measurement.scenario
-    field = scenario.light.field
-    if field is None or field.core is None or scenario.light.tolerance > _MOST_CUT * share:
+    gaussian = scenario.light.gaussian
+    if (
+        gaussian is None
+        or gaussian.fock_part is None
+        or scenario.light.tolerance > _MOST_CUT * share
+    ):
         return None
     try:
         with limits(terms=min(limits.terms, 1e5)):
@@ -225,7 +229,7 @@ def _kept_share(measurement: Measurement) -> float:
         return 1.0
     heralds = measurement.heralds_alone()
     count: Count | GaussianCount | None
-    if heralds.scenario.light.field is None:
+    if heralds.scenario.light.gaussian is None:
         count = Count(heralds, open_channel(heralds.scenario, needs_floats="Sampling"))
     else:
         count = _if_in_reach(heralds)
@@ -255,15 +259,15 @@ def _from_distribution(
         _resolved_herald(count)
     detectors = measurement.output_detectors
     found = []
-    for chances, seed in zip(array, seeds):
+    for probabilities, seed in zip(array, seeds):
         random = np.random.default_rng(seed)
-        places = random.choice(basis.size, shots, p=chances / chances.sum())
+        places = random.choice(basis.size, shots, p=probabilities / probabilities.sum())
         found.append(drawn_readings(basis.counts(places), detectors, random))
     return found
 
 
 def _one_by_one(
-    sampler: Sampler | FieldSampler,
+    sampler: Sampler | GaussianSampler,
     measurement: Measurement,
     shots: int,
     seed: np.random.SeedSequence,
@@ -278,7 +282,7 @@ def _one_by_one(
     while kept < shots:
         wanted = (shots - kept) * max(1, drawn // (kept + 1))
         job = f"Sampling a herald that fired {kept} times in {drawn}"
-        afford(job, INSTEAD, seconds=wanted * sampler.seconds)
+        check_limits(job, INSTEAD, seconds=wanted * sampler.seconds)
         starts = range(0, min(wanted, max(shots, 4 * drawn)), size)
         tasks = ((sampler, min(size, starts.stop - start), seed.spawn(1)[0]) for start in starts)
         for block in run_tasks(type(sampler).draw, tasks, len(starts), "samples", executor):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from itertools import combinations_with_replacement
 from types import EllipsisType
-from typing import NamedTuple, TypeVar, overload
+from typing import TypeVar, overload
 
 import numpy as np
 import sympy as sp
@@ -13,39 +13,15 @@ from ..algebra.forms import finished, simplified
 from ..algebra.formulas import Formulas
 from ..algebra.relations import assuming
 from ..algebra.types import RealResult
+from ..experiment.detectors import Placement
+from ..methods.conditioning import SMALLEST, quotient, unresolved
+from ..methods.moments.count_moments import CountMoments, from_pairs
 from ..states.by_outcome import Entries, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
-from .conditioning import SMALLEST, quotient, unresolved
-from .placement import Placement
 
 Result = TypeVar("Result", bound="Statistics")
-
-
-class CountMoments(NamedTuple):
-    """⟨n_a⟩, ⟨:n_a n_b:⟩ and ⟨Δn_a Δn_b⟩, after the axes of a sweep.
-
-    Either matrix follows from the other, but in floats that would lose the noise of bright light,
-    or the pairs of dim light.
-    """
-
-    means: np.ndarray
-    pairs: np.ndarray
-    covariances: np.ndarray
-
-
-def outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return first[..., :, None] * second[..., None, :]
-
-
-def on_diagonal(values: np.ndarray) -> np.ndarray:
-    return values[..., None] * np.eye(values.shape[-1], dtype=int)
-
-
-def from_pairs(means: np.ndarray, pairs: np.ndarray) -> CountMoments:
-    """With the covariances by subtraction."""
-    return CountMoments(means, pairs, pairs + on_diagonal(means) - outer(means, means))
 
 
 class Statistics(Tabular):
@@ -73,7 +49,7 @@ class Statistics(Tabular):
     def _covariances(self) -> np.ndarray:
         return from_pairs(self._means(), self._pairs()).covariances
 
-    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
+    def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
         """What computes a mean again with its rounding exaggerated, if anything can."""
         raise NotImplementedError
 
@@ -125,7 +101,7 @@ class Statistics(Tabular):
         ratio = self._entry(self._pairs(), first, second)
         for port in (first, second):
             mean = self._entry(self._means(), port)
-            zero = unresolved(mean, self._shaken_mean(port))
+            zero = unresolved(mean, self._perturbed_mean(port))
             if np.asarray(mean).dtype != object:
                 zero = zero | (np.square(mean) < SMALLEST)  # the pairs have underflowed
             with assuming(self._relations):
@@ -153,7 +129,7 @@ class Moments(Statistics):
         super().__init__(outputs, truncated)
         self._first = means
         self._second = pairs
-        self._shaken = shaken
+        self._perturbed = shaken
         self._central = covariances
 
     def _means(self) -> np.ndarray:
@@ -165,9 +141,9 @@ class Moments(Statistics):
     def _covariances(self) -> np.ndarray:
         return super()._covariances() if self._central is None else self._central
 
-    def _shaken_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        shaken = self._shaken
-        return None if shaken is None else lambda: self._entry(shaken().mean(), port)
+    def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
+        perturbed = self._perturbed
+        return None if perturbed is None else lambda: self._entry(perturbed().mean(), port)
 
     def closed_form(self) -> Formulas[Hashable]:
         """The moments in named intermediates, which stay short for any size of setup.
@@ -223,9 +199,9 @@ def count_moments_of(result: Statistics) -> CountMoments:
     return CountMoments(result._means(), result._pairs(), result._covariances())
 
 
-def shaken_moments(moments: Moments) -> Moments:
+def perturbed_moments(moments: Moments) -> Moments:
     """The same with rounding exaggerated, if they are in floats."""
-    return moments if moments._shaken is None else moments._shaken()
+    return moments if moments._perturbed is None else moments._perturbed()
 
 
 def over_sweep(result: Result, values: Mapping[str, np.ndarray] | None) -> Result:
@@ -240,10 +216,3 @@ def swept_values(result: Statistics) -> Mapping[str, np.ndarray]:
 
 def placement_of(result: Statistics) -> Placement | None:
     return result._placement
-
-
-def with_dark_counts(found: CountMoments, dark: np.ndarray) -> CountMoments:
-    """With Poisson counts added, which are independent of all else."""
-    means = found.means + dark
-    pairs = found.pairs + outer(means, dark) + outer(dark, found.means)
-    return CountMoments(simplified(means), simplified(pairs), found.covariances + on_diagonal(dark))

@@ -11,26 +11,25 @@ from ..algebra.hyperbolic import with_hyperbolics
 from ..algebra.relations import assuming
 from ..algebra.trees import object_array
 from ..algebra.types import RealResult
-from ..channel.assignment import Axes
 from ..channel.channel import is_exact_job
-from ..channel.input_light import require_normalised
-from ..channel.overlaps import Overlaps
-from ..channel.polarization import ANALYSER_OUTPUTS, analysed, mean_stokes, polarized_modes
+from ..channel.stokes import ANALYSER_OUTPUTS, analysed, mean_stokes, polarized_modes
+from ..experiment.experiment import read_measurement
+from ..experiment.light import require_normalised
+from ..experiment.options import Options, Pulses
+from ..experiment.overlaps import Overlaps
+from ..experiment.sweeps import Axes, Settings
 from ..graph.point import Values
-from ..graph.shaking import Shake
+from ..graph.rounding import Perturbation
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
+from ..methods.conditioning import quotient, unresolved
+from ..methods.moments.choose import count_moments
+from ..methods.moments.count_moments import CountMoments
 from ..states.state import StateLike, as_state
 from ..support.deadline import timed
 from ..support.ports import Port
 from ..support.tables import Table, Tabular
-from .conditioning import quotient, unresolved
-from .measurement import read_measurement
-from .moments import count_moments
-from .options import Options, Pulses
-from .settings import Settings
-from .stacking import joined
-from .statistics import CountMoments
+from .joining import joined
 
 _BASES = ("HV", "DA", "RL")
 
@@ -51,18 +50,20 @@ class Stokes(Tabular):
         require_normalised(self._scenario.light.density)
         self.mean = self._mean()
 
-    def _mean(self, shake: Shake | None = None) -> np.ndarray:
+    def _mean(self, perturbation: Perturbation | None = None) -> np.ndarray:
         if self._scenario.multimode is None and not is_exact_job(self._scenario, ""):
-            return mean_stokes(self._scenario, shake)
-        counts = [found.means for found in self._analysed(shake)]
+            return mean_stokes(self._scenario, perturbation)
+        counts = [found.means for found in self._analysed(perturbation)]
         return self._stacked([counts[0] @ [1, 1], *(pair @ [1, -1] for pair in counts)])
 
-    def _analysed(self, shake: Shake | None = None) -> list[CountMoments]:
+    def _analysed(self, perturbation: Perturbation | None = None) -> list[CountMoments]:
         """The counts behind each of the three analysers."""
-        solution, modes = self._scenario.solution, self._scenario.watched
+        solution, modes = self._scenario.solution, self._scenario.detected
         options: Options = {**self._options, "outputs": ANALYSER_OUTPUTS}
         systems = (analysed(solution, modes, basis) for basis in _BASES)
-        return [count_moments(read_measurement(x, self._state, options), shake) for x in systems]
+        return [
+            count_moments(read_measurement(x, self._state, options), perturbation) for x in systems
+        ]
 
     @cached_property
     @timed
@@ -78,7 +79,7 @@ class Stokes(Tabular):
     def degree(self) -> RealResult:
         """The degree of polarisation √(S₁² + S₂² + S₃²)/S₀. It is NaN at a sweep's dark points."""
         total = self.mean[..., 0][()]
-        dark = unresolved(total, lambda: self._mean(Shake(0))[..., 0])
+        dark = unresolved(total, lambda: self._mean(Perturbation(0))[..., 0])
         what = f"The light at {self.port}"
         if self.mean.dtype == object:
             with assuming(self._relations):
@@ -110,8 +111,8 @@ class _SweptStokes(Stokes):
         self._parts, self._axes = parts, axes
         self.mean = joined(parts, axes, lambda part: part.mean, 1)
 
-    def _mean(self, shake: Shake | None = None) -> np.ndarray:
-        return joined(self._parts, self._axes, lambda part: part._mean(shake), 1)
+    def _mean(self, perturbation: Perturbation | None = None) -> np.ndarray:
+        return joined(self._parts, self._axes, lambda part: part._mean(perturbation), 1)
 
     @cached_property
     @timed

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..design.fitting.result import Fit, FittedCurve
+from ..analysis.fitting.result import Fit, FittedCurve
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, brief
 

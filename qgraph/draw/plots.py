@@ -12,7 +12,7 @@ from ..graph.response import Response
 from ..graph.system import SystemLike, as_solution
 from ..states import phase_space
 from ..states.basis import OutcomeLike, as_outcome
-from ..states.gaussian import field_of
+from ..states.gaussian import gaussian_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import labels_of
@@ -216,7 +216,7 @@ def wigner(
 
 def _grid_around(state: StateLike) -> tuple[FloatArray, FloatArray]:
     """A square about the mean, out to where the Wigner function fades."""
-    mean, covariance = phase_space.quadrature_moments(field_of(density_of(as_state(state))))
+    mean, covariance = phase_space.quadrature_moments(gaussian_of(density_of(as_state(state))))
     x, p = mean.astype(complex).real
     variances = covariance.astype(complex).real
     reach = _WIGNER_DEVIATIONS * np.sqrt(variances.diagonal().max())

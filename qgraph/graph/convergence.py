@@ -12,7 +12,7 @@ from itertools import compress
 import numpy as np
 
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tables import plain_text
 from ..support.tasks import checkpoint
 from .elimination import Ends
@@ -139,7 +139,7 @@ def sum_of_walks(
     `where` tells a refusal which point of a sweep this is.
     """
     size = len(adjacency.vertices)
-    afford(
+    check_limits(
         "Checking a loop of weight 1",
         "Detune it slightly.",
         seconds=size**3 * 5e-9,

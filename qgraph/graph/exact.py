@@ -18,7 +18,7 @@ from ..algebra.ring import Ring
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.trees import object_array, symbols_in
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
 from .convergence import AboveThreshold
 from .elimination import eliminate
@@ -130,7 +130,7 @@ class ExactReduction:
                 f"This closed form nests more than {_DEEPEST} deep, too deep for sympy. "
                 f"{SMALLER_FORM_ADVICE}"
             )
-        afford("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
+        check_limits("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
         entries = self.tape.run(self.elimination.entries, self.leaves, ARITHMETIC)
         if small is not None:  # without loops, a product of sums may be the shorter
             shortest = {entry: entry for entry in small}
@@ -232,7 +232,7 @@ class ExactReduction:
 
     def afford_expansion(self) -> None:
         """Refuse to multiply the response out if it would have too many terms."""
-        afford("This closed form, expanded,", SMALLER_FORM_ADVICE, terms=self._terms)
+        check_limits("This closed form, expanded,", SMALLER_FORM_ADVICE, terms=self._terms)
 
     @cached_property
     def _terms(self) -> float:

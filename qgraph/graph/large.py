@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..support.limits import afford, limits
+from ..support.limits import check_limits, limits
 from ..support.tasks import ExecutorLike, run_tasks
 from .adjoint import Adjoint
 from .direct import SECONDS_PER_REPLAYED_STEP
@@ -61,7 +61,7 @@ def sparse_series(
     else:
         rows, wanted, held = terms, terms * len(recording.edges), 0
     outputs, inputs = sparse.shape
-    afford(
+    check_limits(
         f"A response of {outputs} outputs × {inputs} inputs"
         + (f" at {points} points" if point.swept else ""),
         "Use fewer modes or points, or choose some with response(inputs=, outputs=).",

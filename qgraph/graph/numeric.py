@@ -14,7 +14,7 @@ import sympy as sp
 from ..algebra.program import Program
 from ..algebra.tape import ZERO
 from ..support.errors import QGraphError, listing, unknown_name
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tables import plain_text
 from ..support.tasks import ExecutorLike
 from .convergence import Adjacency, sum_of_walks
@@ -100,7 +100,7 @@ def _doubtful_response(point: Point, where: str) -> np.ndarray:
         return _dense_series(point, None, 0, where)
     if not recording.network.physics.passive:
         _dense_series(point, None, 0, where)  # refuses a loop that diverges
-    afford(
+    check_limits(
         f"Resolving a resonance this sharp in so large a setup{where}",
         "Detune it slightly, add loss, or use fewer modes.",
         seconds=recording.steps * _SECONDS_PER_LONG_STEP,

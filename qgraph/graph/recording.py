@@ -12,7 +12,7 @@ import sympy as sp
 from ..algebra.program import Program
 from ..algebra.tape import ONE, ZERO, Tape
 from ..algebra.translate import Translator
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .adjoint import Adjoint, LoopFreeReduction, loop_free
 from .convergence import MARGIN, Adjacency
 from .elimination import cycles, eliminate_lit, lit_edges
@@ -104,7 +104,7 @@ class Recording:
         with self._tape_lock:
             if self._reduced is None:
                 if self.sparse is not None:
-                    afford(
+                    check_limits(
                         "Recording the reduction of this large setup",
                         "Use fewer modes, or choose some with inputs= and outputs=.",
                         seconds=self.steps * SECONDS_PER_STEP,
@@ -132,7 +132,7 @@ class Recording:
         width = max(min(inputs, outputs), min(declared, default=0))
         if len(self.edges) * width + inputs * outputs < _FEW_STEPS:
             return None
-        afford(
+        check_limits(
             f"A response of {outputs} outputs × {inputs} inputs",
             "Use fewer modes, or choose some with response(inputs=, outputs=).",
             memory=inputs * outputs * np.dtype(complex).itemsize,

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..support.errors import QGraphError
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import ExecutorLike
 from .absorption import Absorber, absorbing_vertices
 from .exact import ExactReduction
@@ -191,7 +191,7 @@ def solve(point: Point, executor: ExecutorLike | None = None, *, floats: bool = 
         terms, rounding = response_series(point, executor=executor)
         return Solution(terms[..., 0, :, :], inputs, outputs, point, rounding)
     if point.source.physics.sinks:  # a setup, whose modes may be far more than its parts
-        afford(
+        check_limits(
             f"A closed form for {len(outputs)} outputs × {len(inputs)} inputs",
             "For floats, give every parameter a value and write one number as a float, as in "
             "BeamSplitter(0.5). For a few entries, use response(inputs=, outputs=).",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra.program import Program, Sweep
 from ..algebra.tape import ZERO
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import CORES, ExecutorLike, run_tasks
 from .network import violated
 from .point import Point
@@ -87,7 +87,7 @@ def run_in_blocks(
         return [screen.block(program(values)[:, None])]
     points = math.prod(point.shape)
     seconds = points * _seconds_per_point(program, screen)
-    afford(
+    check_limits(
         f"A sweep of {points} points",
         "Sweep fewer points or ports at a time.",
         seconds=seconds,

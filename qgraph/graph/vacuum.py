@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.types import Scalar
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .labels import is_conjugate, partner
 from .network import Edge, Network, Sink
 from .numeric import chosen_weights
@@ -76,7 +76,7 @@ def independent_vacua(tapped: Point, response: np.ndarray) -> np.ndarray:
     for edges in (group for sink in shared for group in _linked_edges(tapped.source, sink)):
         sources, targets = (list(dict.fromkeys(ends)) for ends in zip(*edges))
         memory = 64.0 * response[..., 0, 0].size * len(targets) * max(len(sources), len(targets))
-        afford("The vacuum that enters a modulator", "Sweep fewer points.", memory=memory)
+        check_limits("The vacuum that enters a modulator", "Sweep fewer points.", memory=memory)
         weights = chosen_weights(tapped, edges)[..., 0, :]
         matrix = np.zeros((*weights.shape[:-1], len(targets), len(sources)), dtype=complex)
         rows, columns = zip(*((targets.index(b), sources.index(a)) for a, b in edges))

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..algebra.types import Scalar
 from ..support.digraphs import nx
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from .rules import tidy_weight
 
 _VERTICES_PER_TERM = 10  # listing this many costs about as much as one term of a closed form
@@ -69,7 +69,7 @@ def _afford_listing(onward: _Onward, source: str, max_length: int) -> None:
             for following, _ in onward(vertex, max_length - length + 1):
                 ending_at[following] += number
         vertices_listed += ending_at.total() * length
-        afford(
+        check_limits(
             f"Listing walks of up to {max_length} edges",
             "Lower max_length.",
             terms=capped(vertices_listed) / _VERTICES_PER_TERM,

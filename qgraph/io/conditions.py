@@ -6,19 +6,13 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.types import Scalar
-from ..channel.overlaps import by_source
-from ..detection.detectors import Detector
-from ..detection.options import Options
+from ..experiment.detectors import Detector
+from ..experiment.options import Options
+from ..experiment.overlaps import by_source
 from ..states.joint_spectrum import JointSpectrum
 from ..states.state import MixedState, State
 from ..support.errors import QGraphError
-from ..support.plain_data import (
-    at,
-    boolean,
-    call_with,
-    mapping,
-    sequence,
-)
+from ..support.plain_data import at, boolean, call_with, mapping, sequence
 from ..support.ports import covered_modes
 from .pulses import read_spectrum, taken
 from .state_reader import StateReader

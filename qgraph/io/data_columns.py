@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.translate import SPEED_OF_LIGHT
 from ..support.errors import QGraphError, listing, unknown_name
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import ports_of
 from .data_headings import Heading, conversion, readings_of
 from .data_tables import Column
@@ -107,7 +107,9 @@ def _by_outcome(columns: Sequence[Column], counted: Sequence[str], path: Path) -
     if not np.all(counts == np.abs(np.rint(counts))):
         raise QGraphError(f"{path}: beside {found!r}, {listing(counted)} must be whole numbers.")
     outcomes = np.unique(counts, axis=0)
-    afford(f"Reading {path}", "Keep fewer outcomes.", memory=16.0 * len(outcomes) * len(counts))
+    check_limits(
+        f"Reading {path}", "Keep fewer outcomes.", memory=16.0 * len(outcomes) * len(counts)
+    )
     wide = [x for x in columns if x.heading not in (found, *counted)]
     unit = "1" if found.casefold() == "probability" else "counts"
     for outcome in outcomes.astype(int):

@@ -8,9 +8,9 @@ from typing import cast
 import numpy as np
 
 from ..algebra.types import IntArray, Whole
-from ..channel.unitarity import Unitarity, check_unitarity
 from ..detection.distribution import Distribution
 from ..detection.qubits.states import Qubits
+from ..detection.unitarity.check import Unitarity, check_unitarity
 from ..graph.graph import Graph
 from ..graph.point import Values
 from ..graph.response import Response

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult
-from ..design.slopes import is_slopes
+from ..analysis.metrology.derivatives import is_derivative
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments, swept_values
 from ..graph.point import Values, arrays_among, missing_values_error, named_values
 from ..graph.response import Response, solution_of
 from ..support.errors import QGraphError, brief, import_extra, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 
 if TYPE_CHECKING:
     import pandas
@@ -82,7 +82,7 @@ def to_pandas(result: Swept, values: Values | None = None) -> "pandas.DataFrame"
     arrays, axes, coordinates = _with_axes(result, values)
     shape = next(iter(arrays.values())).shape
     size = 16.0 * np.prod(shape) * (len(axes) + len(coordinates) + len(arrays))
-    afford("This table", "Sweep fewer points, or use to_xarray.", memory=size)
+    check_limits("This table", "Sweep fewer points, or use to_xarray.", memory=size)
     labelled = {axis for coordinate in coordinates.values() for axis in coordinate.axes}
     for axis, length in zip(axes, shape):
         if axis not in labelled:
@@ -137,7 +137,7 @@ def _read(result: Swept, given: Mapping[str, np.ndarray]) -> _Labelled:
     if isinstance(result, Distribution):
         counts = dict(zip(result.outputs, result.outcomes.T))
         arrays = {
-            "derivative" if is_slopes(result) else "probability": _in_floats(result.array).real
+            "derivative" if is_derivative(result) else "probability": _in_floats(result.array).real
         }
         return _Labelled(arrays, swept_values(result), {"outcome": counts})
     if isinstance(result, Moments):

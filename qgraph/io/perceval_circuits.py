@@ -13,7 +13,7 @@ from ..graph.response import Response
 from ..graph.solution import Solution
 from ..support.axes import with_axes
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
 
@@ -100,7 +100,7 @@ def _response(
         modes = with_axes(modes)
     is_symbolic = not all(part.defined for part in circuits)
     entries = float(len(modes) * (time_bins or 1)) ** 2
-    afford(
+    check_limits(
         "This circuit's response, with all its modes,",
         "Use fewer time_bins=.",
         memory=48 * entries,

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 
 Angles: TypeAlias = tuple[float, float]
@@ -47,7 +47,7 @@ def along_axes(photons: Photons) -> Amplitudes:
     """The normalised state of some polarised photons."""
     ports = [_in_one_port(angles) for angles in photons]
     count = math.prod(float(len(port)) for port in ports)
-    afford(
+    check_limits(
         "This state, written along H and V,",
         "Start from H or V, and put wave plates in the circuit.",
         memory=count * (200 + 40 * len(ports)),

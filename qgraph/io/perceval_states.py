@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ..algebra.trees import symbols_in
-from ..channel.input_light import InputLight, on_inputs, require_normalised
+from ..experiment.light import InputLight, on_inputs, require_normalised
 from ..states.basis import Sectors
 from ..states.density import FockKet, Terms
 from ..states.given import terms_on
@@ -20,7 +20,7 @@ from ..states.products import tensor
 from ..states.state import MixedState, State, density_of, mode_names, state_from
 from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
 from .perceval_polarization import (
@@ -170,7 +170,7 @@ def read_state(
         return state
     names = mode_names(state)
     count = float(len(names)) * time_bins
-    afford(
+    check_limits(
         "This state, in every bin,",
         "Use fewer time_bins=.",
         memory=300 * count,

@@ -18,16 +18,15 @@ from ..algebra.parse import substitute
 from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import IntArray, Scalar, Whole
-from ..channel.assignment import Axes
-from ..detection.detectors import IDEAL
 from ..detection.distribution import Distribution
-from ..detection.options import Imperfections, Options
-from ..detection.placement import placed_detectors
+from ..detection.joining import stacked
 from ..detection.probabilities import probabilities
 from ..detection.qubits.states import Qubits, qubits
 from ..detection.sampling import sample
-from ..detection.stacking import stacked
 from ..detection.statistics import over_sweep
+from ..experiment.detectors import IDEAL, placed_detectors
+from ..experiment.options import Imperfections, Options
+from ..experiment.sweeps import Axes
 from ..graph.dispersion import names_reached
 from ..graph.point import (
     WAVE_PARAMETERS,
@@ -43,7 +42,7 @@ from ..graph.system import as_point
 from ..states.state import MixedState, State
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, suggestion, unknown_name
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import CARRIER, sideband_of
 from ..support.plain_data import at, folded, mapping, record, sequence
 from ..support.tasks import ExecutorLike, checkpoint
@@ -180,7 +179,9 @@ class Plan:
         shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
         if names_reached(set(self.condition_names), formulas_among(every)).isdisjoint(swept):
             return (), [self._run_at(whole, given, executor)]
-        afford("This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT)
+        check_limits(
+            "This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT
+        )
         return shape, (
             self._run_at(whole.with_values(_among(whole.swept, here)), given | here, executor)
             for here in _points(swept, shape)

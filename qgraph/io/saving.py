@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from ..algebra.trees import symbols_in
-from ..channel.input_light import InputLight
+from ..experiment.light import InputLight
 from ..graph.graph import Graph, offsets_of
 from ..graph.point import WAVE_PARAMETERS
 from ..graph.response import Response

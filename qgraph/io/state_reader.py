@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 from ..algebra.types import Scalar
-from ..channel.input_light import is_oblique
+from ..experiment.light import is_oblique
 from ..states import entangled, gaussian_sources, sources
 from ..states.from_moments import gaussian_state
 from ..states.jones import Polarization, along_axes, polarization_of

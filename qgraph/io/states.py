@@ -5,12 +5,12 @@ from inspect import signature
 
 import numpy as np
 
-from ..channel.input_light import require_normalised
+from ..experiment.light import require_normalised
 from ..optics.netlist import plain_value
 from ..states.density import Density, Ket
 from ..states.factors import factors_in
-from ..states.field import Field, lit_core_modes
-from ..states.gaussian import Recipe, SourceMixture, closed_form_of
+from ..states.field import GaussianState, occupied_fock_modes
+from ..states.gaussian import Recipe, SourceMixture, gaussian_form_of
 from ..states.jones import NAMED, along_axes, without_polarization
 from ..states.phase_space import quadrature_moments
 from ..states.state import QuantumState, density_of
@@ -26,7 +26,7 @@ _INSTEAD = "Save the setup that makes it, with its sources."
 def describe_state(state: QuantumState, inputs: Sequence[str]) -> object:
     """A product of sources, Gaussian light and pure states."""
     density, modes = density_of(state), state.modes or tuple(inputs)
-    if isinstance(density, Ket) and closed_form_of(density) is None:
+    if isinstance(density, Ket) and gaussian_form_of(density) is None:
         return _describe_terms(density, modes)
     return _describe_product(density, modes)
 
@@ -58,15 +58,15 @@ def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, obj
 
 
 def _recipe_of(density: Density, modes: Sequence[str]) -> Recipe | None:
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     recipe = density.recipe if isinstance(density, SourceMixture) else form and form.recipe
     if recipe and _unpolarized(recipe, modes):
         return recipe
-    if form is None or not _is_gaussian(form.field):
+    if form is None or not _is_gaussian(form.gaussian):
         return None
     require_normalised(density)
-    _require_resolved_noise(form.field)
-    mean, covariance = quadrature_moments(form.field)
+    _require_resolved_noise(form.gaussian)
+    mean, covariance = quadrature_moments(form.gaussian)
     arguments = {"mean": mean, "covariance": covariance, "tolerance": form.tolerance}
     return Recipe("gaussian_state", arguments)
 
@@ -82,15 +82,15 @@ def _unpolarized(recipe: Recipe, modes: Sequence[str]) -> list[str]:
     return names
 
 
-def _is_gaussian(field: Field) -> bool:
+def _is_gaussian(field: GaussianState) -> bool:
     if np.any(field.lasers != 0):
         return False
-    if field.core is None:
+    if field.fock_part is None:
         return True
-    return not np.any(field.coupling[:, np.tile(lit_core_modes(field.core), 2)] != 0)
+    return not np.any(field.coupling[:, np.tile(occupied_fock_modes(field.fock_part), 2)] != 0)
 
 
-def _require_resolved_noise(field: Field) -> None:
+def _require_resolved_noise(field: GaussianState) -> None:
     if field.is_exact:
         return
     photons = field.covariance.diagonal().real

@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.scalars import as_scalar, number_array, real_number, whole_number
 from ..graph.point import WAVE_PARAMETERS, Value, named_values
 from ..support.errors import QGraphError
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from ..support.plain_data import at, mapping, record, sequence
 
 Sweep: TypeAlias = dict[str, np.ndarray]
@@ -61,7 +61,7 @@ def describe_sweep(sweep: Sweep) -> dict[str, list[float]]:
 def _evenly_spaced(given: object) -> np.ndarray:
     axis = record(given, RANGE_KEYS, "{from: 0, to: pi, points: 50}")
     points = whole_number(as_scalar(axis.get("points"), "points"), "points", 1)
-    afford("This sweep", "Sweep fewer points.", memory=_BYTES_PER_POINT * capped(points))
+    check_limits("This sweep", "Sweep fewer points.", memory=_BYTES_PER_POINT * capped(points))
     start = real_number(axis.get("from"), "from")
     stop = real_number(axis.get("to"), "to")
     return np.linspace(start, stop, points)

@@ -1,7 +1,7 @@
 """Arrays in, arrays out: the inner loops, with no physics objects.
 
 Start at `ladder`, which multiplies polynomials in creation operators by one photon at a time.
-`lattice` numbers their coefficients, and `blocks` lays those out for the compiled step. `glynn`
+`fock_basis` numbers their coefficients, and `blocks` lays those out for the compiled step. `glynn`
 computes permanents and draws samples, and `hafnian` computes loop hafnians.
 `sweep_jit` runs a tape of `algebra.program` over a sweep.
 `hermite` gives the Fock terms of Gaussian light, and `laguerre` Wigner functions.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .lattice import Lattice, Links, lattice
+from .lattice import FockBasis, Links, fock_basis
 
 _LARGEST_UNSPLIT = 30_000  # occupations; a smaller lattice is all tail
 
@@ -33,16 +33,18 @@ class Blocks(NamedTuple):
     tail_starts: np.ndarray  # of each level in those two
 
 
-def head_and_tail(space: Lattice) -> tuple[Lattice, Lattice]:
+def head_and_tail(space: FockBasis) -> tuple[FockBasis, FockBasis]:
     """The two lattices. The head has one more mode, its last, which stands for the whole tail."""
     # Two fifths of the modes in the head is fastest.
     split = 2 * space.modes // 5 if sum(space.sizes) > _LARGEST_UNSPLIT else 0
-    head_caps, tail_caps = space.caps[:split], space.caps[split:]
-    return lattice((*head_caps, sum(tail_caps)), space.top), lattice(tail_caps, space.top)
+    head_cutoffs, tail_cutoffs = space.cutoffs[:split], space.cutoffs[split:]
+    return fock_basis((*head_cutoffs, sum(tail_cutoffs)), space.top), fock_basis(
+        tail_cutoffs, space.top
+    )
 
 
 @lru_cache(maxsize=8)
-def blocks_of(space: Lattice) -> Blocks:
+def blocks_of(space: FockBasis) -> Blocks:
     """The tables for every level of a lattice."""
     head, tail = head_and_tail(space)
     head_modes = head.modes - 1

@@ -17,15 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.tasks import checkpoint
-from .lattice import lattice
+from .lattice import fock_basis
 
 _LARGE = 1e30  # past this a level is scaled down, long before it could overflow
 
 
 class Span(NamedTuple):
-    """The occupations of some modes with at most `caps` photons in each and `top` in all."""
+    """The occupations of some modes with at most `cutoffs` photons in each and `top` in all."""
 
-    caps: tuple[int, ...]
+    cutoffs: tuple[int, ...]
     top: int
 
 
@@ -72,14 +72,14 @@ def occupations(spans: tuple[Span, ...]) -> Occupations:
 
 
 def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
-    caps = tuple(cap for cap in span.caps if cap)
-    if len(caps) == 1:
-        counts = np.arange(min(caps[0], span.top) + 1)[:, None]
+    cutoffs = tuple(cutoff for cutoff in span.cutoffs if cutoff)
+    if len(cutoffs) == 1:
+        counts = np.arange(min(cutoffs[0], span.top) + 1)[:, None]
         return counts, np.maximum(counts - 1, 0)
-    space = lattice(caps, span.top)
+    space = fock_basis(cutoffs, span.top)
     counts = np.concatenate([space.counts(level) for level in range(span.top + 1)])
     lower = np.zeros(counts.shape, dtype=np.int64)
-    for mode, step in enumerate(np.eye(len(caps), dtype=int)):
+    for mode, step in enumerate(np.eye(len(cutoffs), dtype=int)):
         checkpoint()
         lit = counts[:, mode] > 0
         lower[lit, mode] = index_within(span, counts[lit] - step)
@@ -88,7 +88,7 @@ def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
 
 def index_within(span: Span, counts: np.ndarray) -> np.ndarray:
     """The indices of some occupations (occupation, mode whose cap is not zero)."""
-    space = lattice(tuple(cap for cap in span.caps if cap), span.top)
+    space = fock_basis(tuple(cutoff for cutoff in span.cutoffs if cutoff), span.top)
     return np.cumsum([0, *space.sizes])[counts.sum(axis=1)] + space.index(counts)
 
 

@@ -1,7 +1,7 @@
 """Multiply polynomials in creation operators by linear forms, one photon at a time.
 
 Every photon calculation climbs this ladder. A polynomial of degree n is an array over level n of a
-`Lattice`. Multiplying it by Σ_j f_j a_j† gives the level above:
+`FockBasis`. Multiplying it by Σ_j f_j a_j† gives the level above:
 
     above[m] = Σ_j f_j · factor(m_j) · below[m with one photon fewer in mode j]
 
@@ -19,7 +19,7 @@ from ..support.limits import capped
 from ..support.tasks import CORES, checkpoint, run_tasks
 from .blocks import blocks_of, head_and_tail
 from .jit import Switch
-from .lattice import Lattice, lattice
+from .lattice import FockBasis, fock_basis
 
 # A term is one multiply-add.
 SECONDS_PER_TERM = 2e-9  # in the compiled kernel
@@ -45,19 +45,19 @@ def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
     return [mode for _, mode, _ in order], [held for _, _, held in order]
 
 
-def climb_terms(space: Lattice, photons: int) -> float:
+def slos_terms(space: FockBasis, photons: int) -> float:
     """The multiply-adds in a climb from the vacuum."""
     return sum(
         capped(space.sizes[level]) * min(level, space.modes) for level in range(1, photons + 1)
     )
 
 
-def table_entries(space: Lattice) -> float:
+def table_entries(space: FockBasis) -> float:
     """The size of the kernel's index tables.
 
     For thousands of photons in two modes, they outweigh the amplitudes.
     """
-    return sum(climb_terms(part, space.top) for part in head_and_tail(space))
+    return sum(slos_terms(part, space.top) for part in head_and_tail(space))
 
 
 class Ladder:
@@ -68,10 +68,12 @@ class Ladder:
     unused links. With `exact`, coefficients are Python objects.
     """
 
-    def __init__(self, space: Lattice, terms: float, *, bosonic: bool, exact: bool = False) -> None:
+    def __init__(
+        self, space: FockBasis, terms: float, *, bosonic: bool, exact: bool = False
+    ) -> None:
         self.space = space
         numpy_seconds = terms * _NUMPY_SECONDS_PER_TERM
-        one_climb = climb_terms(space, space.top)
+        one_climb = slos_terms(space, space.top)
         if one_climb > _SMALL_CLIMB_TERMS:
             numpy_seconds += one_climb * _TABLE_SECONDS_PER_TERM
         self.compiled = not exact and space.modes > 0 and _switch.compiled(numpy_seconds)
@@ -81,7 +83,7 @@ class Ladder:
         else:
             self.factor = np.sign(photons).astype(object if exact else float)
 
-    def climb(self, forms: np.ndarray, *, square: bool = False) -> np.ndarray:
+    def create_photons(self, forms: np.ndarray, *, square: bool = False) -> np.ndarray:
         """Π_k (Σ_j forms[b, k, j] a_j†) |0⟩ for each b; with `square`, its squared magnitudes."""
         batch, photons, _ = forms.shape
         out = np.ones((batch, 1), dtype=float if square and photons == 0 else forms.dtype)
@@ -190,7 +192,7 @@ def _equal_shares(rows: int, starts: np.ndarray, shares: int) -> list[int]:
 
 
 @lru_cache(maxsize=32)
-def small_climb(
+def small_slos(
     occupation: tuple[int, ...], modes: int
 ) -> Callable[[np.ndarray], np.ndarray] | None:
     """A function from a matrix [out, in] to the probabilities for one small Fock state.
@@ -201,8 +203,8 @@ def small_climb(
     photons = sum(occupation)
     if not 0 < photons <= _SMALL_CLIMB_PHOTONS:
         return None
-    space = lattice((photons,) * modes, photons)
-    if climb_terms(space, photons) > _SMALL_CLIMB_TERMS:
+    space = fock_basis((photons,) * modes, photons)
+    if slos_terms(space, photons) > _SMALL_CLIMB_TERMS:
         return None
     (first_input, *later_inputs), _ = interleaved(occupation)
 

@@ -26,24 +26,24 @@ class Links(NamedTuple):
     photons: np.ndarray  # in that mode afterwards
 
 
-class Lattice:
-    """The occupations with at most `caps[j]` photons in mode j and at most `top` in all.
+class FockBasis:
+    """The occupations with at most `cutoffs[j]` photons in mode j and at most `top` in all.
 
     `sizes[level]` counts those with that total. They are Python's integers, since estimates read
     them for levels too large to build.
     """
 
-    def __init__(self, caps: tuple[int, ...], top: int) -> None:
-        self.caps = caps
+    def __init__(self, cutoffs: tuple[int, ...], top: int) -> None:
+        self.cutoffs = cutoffs
         self.top = top
-        self.modes = len(caps)
+        self.modes = len(cutoffs)
 
         # Start from no modes, which hold only the vacuum, and put one mode in front at a time.
         sizes = [1] + [0] * top
         fewer = list(accumulate(sizes, initial=0))
         rows = [fewer]
-        for cap in reversed(caps):
-            sizes = [fewer[total + 1] - fewer[max(0, total - cap)] for total in range(top + 1)]
+        for cutoff in reversed(cutoffs):
+            sizes = [fewer[total + 1] - fewer[max(0, total - cutoff)] for total in range(top + 1)]
             fewer = list(accumulate(sizes, initial=0))
             rows.append(fewer)
         self.sizes: list[int] = sizes
@@ -61,7 +61,7 @@ class Lattice:
         It counts the occupations that agree before this mode and hold more in it, up to its cap.
         """
         later_modes = np.arange(1, self.modes + 1)
-        least_after = np.maximum(onwards - self.caps, 0)
+        least_after = np.maximum(onwards - self.cutoffs, 0)
         return self._fewer[later_modes, after] - self._fewer[later_modes, least_after]
 
     def index(self, counts: np.ndarray) -> np.ndarray:
@@ -76,9 +76,9 @@ class Lattice:
         remainder = np.arange(self.sizes[level]) if indices is None else indices
         counts = np.empty((len(remainder), self.modes), dtype=np.int32)
         onwards = np.full(len(remainder), level)
-        for mode, cap in enumerate(self.caps):
+        for mode, cutoff in enumerate(self.cutoffs):
             fewer = self._fewer[mode + 1]
-            remainder = remainder + fewer[np.maximum(onwards - cap, 0)]
+            remainder = remainder + fewer[np.maximum(onwards - cutoff, 0)]
             after = np.searchsorted(fewer, remainder, side="right") - 1
             remainder -= fewer[after]
             counts[:, mode] = onwards - after
@@ -95,11 +95,11 @@ class Lattice:
         # The new photon changes the share of its own mode, and of each mode before it.
         so_far = np.arange(len(counts))
         onwards = np.full(len(counts), level)
-        for mode, cap in enumerate(self.caps):
+        for mode, cutoff in enumerate(self.cutoffs):
             fewer, held = self._fewer[mode + 1], counts[:, mode]
-            after, least_after = onwards - held, onwards - cap
+            after, least_after = onwards - held, onwards - cutoff
             so_far -= fewer[np.maximum(least_after + 1, 0)] - fewer[np.maximum(least_after, 0)]
-            index[mode] = np.where(held < cap, so_far, -1)
+            index[mode] = np.where(held < cutoff, so_far, -1)
             so_far += fewer[after + 1] - fewer[after]
             onwards = after
         return counts, np.ascontiguousarray(index.T)
@@ -138,6 +138,6 @@ def _photons_onwards(counts: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=128)
-def lattice(caps: tuple[int, ...], top: int) -> Lattice:
-    """The `Lattice` for these caps, shared between callers so that its tables are made once."""
-    return Lattice(tuple(min(cap, top) for cap in caps), top)
+def fock_basis(cutoffs: tuple[int, ...], top: int) -> FockBasis:
+    """The `FockBasis` for these caps, shared between callers so that its tables are made once."""
+    return FockBasis(tuple(min(cutoff, top) for cutoff in cutoffs), top)

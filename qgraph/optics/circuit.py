@@ -11,7 +11,7 @@ from ..algebra.types import MatrixLike, ScalarLike
 from ..graph.point import Values
 from ..graph.response import Response
 from ..support.errors import QGraphError, brief, listing, unknown_name
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from ..support.ports import Port, Ports, port_names
 from .assembly import CONTACT
 from .circuit_blocks import as_block, passage_through
@@ -249,7 +249,7 @@ class Circuit(Setup):
 def _mode_names(modes: int | Iterable[Port]) -> tuple[str, ...]:
     if isinstance(modes, Integral):
         count = whole_number(modes, "The number of modes", 1)
-        afford("This circuit", "Use fewer modes.", memory=capped(count) * _BYTES_PER_MODE)
+        check_limits("This circuit", "Use fewer modes.", memory=capped(count) * _BYTES_PER_MODE)
         return tuple(map(str, range(count)))
     is_list = isinstance(modes, Iterable) and not isinstance(modes, str | Mapping)
     names = port_names(modes, "The modes") if is_list else ()

@@ -12,7 +12,7 @@ from ..graph.point import Point, Value, Values, named_values
 from ..graph.sidebands import UNKNOWN_SPACING
 from ..graph.solution import Solution
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.ports import Ports
 from .assembly import Assembly
@@ -152,7 +152,7 @@ class Networks:
     def _afford(self, sidebands: int, steps: int) -> None:
         modes = 2.0 * sidebands * (self._options.time_bins or 1)
         edges = modes * (2 * len(self._assembly.physical) + steps * len(self._drives))
-        afford(
+        check_limits(
             "The graph of this setup, with all its modes,",
             "Use fewer sidebands= or time_bins=.",
             memory=edges * _BYTES_PER_EDGE,

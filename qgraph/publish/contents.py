@@ -6,11 +6,12 @@ import numpy as np
 
 from ..algebra.formulas import Formulas
 from ..algebra.trees import object_array
-from ..design.averaging.average import Average
+from ..analysis.averaging.average import Average
 from ..detection.distribution import Distribution
 from ..detection.heralding import Herald
 from ..detection.statistics import Moments
-from ..graph.response import ClosedForm, Response, solution_of
+from ..graph.closed_form import ClosedForm
+from ..graph.response import Response, solution_of
 from ..states.state import MixedState, State, density_of
 from ..states.summary import is_brief, summary
 from ..support.deadline import OutOfTime

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..algebra.evaluator import Evaluator
 from ..algebra.types import Numeric
-from ..design.lorentzian import Lorentzian
+from ..analysis.lorentzian import Lorentzian
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.hand import name_order
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .checks import Checks
 from .contents import contents_of
 from .kinds import Contents, Quantity
@@ -61,7 +61,7 @@ class NumpyFunction:
             sizes = listing(f"{name} {x.shape}" for name, x in given.items())
             raise QGraphError(f"The shapes do not broadcast: {sizes}.") from None
         if (numbers := math.prod(shape) * self._count) > _FEW_NUMBERS:
-            afford("This sweep", "Use fewer points at a time.", memory=_BYTES * numbers)
+            check_limits("This sweep", "Use fewer points at a time.", memory=_BYTES * numbers)
         self._check(given)
         flat = self._evaluator(given, shape)
         found = {}

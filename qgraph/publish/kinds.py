@@ -13,22 +13,23 @@ from ..algebra.formulas import Formulas
 from ..algebra.parse import parse
 from ..algebra.trees import symbols_in
 from ..algebra.validity import Validity
-from ..channel.transform import CreationMap
-from ..channel.unitarity import Unitarity
-from ..design.fitting.result import Fit
-from ..design.operating import OperatingPoint
-from ..design.reconstruction.result import Reconstruction, notes_on_fit
+from ..analysis.fitting.result import Fit
+from ..analysis.operating import OperatingPoint
+from ..analysis.reconstruction.result import Reconstruction, notes_on_fit
 from ..detection.distribution import Distribution
+from ..detection.output_states import CreationMap
 from ..detection.quadratures import Quadratures
 from ..detection.qubits.gates import Gate
 from ..detection.qubits.states import Qubits
 from ..detection.statistics import Moments
 from ..detection.stokes import Stokes
+from ..detection.unitarity.check import Unitarity
+from ..graph.closed_form import ClosedForm
 from ..graph.graph import Graph, Reduction
-from ..graph.response import ClosedForm, Response, formulas_of
+from ..graph.response import Response, formulas_of
 from ..states.state import MixedState, State, mode_names
 from ..support.errors import QGraphError, brief
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tables import plain_text, table_of
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
@@ -163,7 +164,7 @@ def moment_quantities(
 
 
 def _afford_listing(count: int) -> None:
-    afford("Writing out this result", "Take a part of it.", seconds=1e-4 * count)
+    check_limits("Writing out this result", "Take a part of it.", seconds=1e-4 * count)
 
 
 @as_it_stands.register(Formulas)

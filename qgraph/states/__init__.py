@@ -5,6 +5,6 @@ public faces over it. `sources` and `products` make states, `operators` reads th
 in a†, `pulses` gives a photon its spectrum and `joint_spectrum` a pair, and `basis` orders the
 outcomes that index every array.
 
-Light in closed form is a `field`. `gaussian_sources` and `from_moments` make it, `expansion` lists
+Light in closed form is a `gaussian`. `gaussian_sources` and `from_moments` make it, `expansion` lists
 its Fock terms on demand, and `phase_space` gives quadratures, purities and Wigner functions.
 """

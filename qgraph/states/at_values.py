@@ -13,15 +13,15 @@ from ..support.errors import QGraphError
 from . import gaussian_sources
 from .density import Branch, Density, Ket, ListedKet, ListedMixture, in_one_arithmetic
 from .entangled import entangled_pairs
-from .expansion import Expansion
+from .expansion import FockExpansion
 from .factors import factors_in, product_of
 from .from_moments import gaussian_state
 from .gaussian import (
-    InClosedForm,
+    GaussianForm,
     Recipe,
     SourceMixture,
-    closed_form_of,
-    in_closed_form,
+    density_from_form,
+    gaussian_form_of,
     phase_of,
     with_phase,
 )
@@ -49,11 +49,11 @@ _ROUNDING = 1e-12  # of terms near 1, in a weight or a relation
 
 def state_scalars(density: Density) -> list[Scalar]:
     """The numbers and symbols in a state, with 0.0 standing for any array of floats."""
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is not None:
-        field = form.field
-        own = [x for array in field.arrays for x in array.flat] if field.is_exact else [0.0]
-        return own if field.core is None else own + state_scalars(field.core)
+        gaussian = form.gaussian
+        own = [x for array in gaussian.arrays for x in array.flat] if gaussian.is_exact else [0.0]
+        return own if gaussian.fock_part is None else own + state_scalars(gaussian.fock_part)
     scalars: list[Scalar] = [weight for weight, _ in density.branches]
     for _, ket in density.branches:
         scalars.extend(ket.amplitudes if ket.is_exact else [0.0])
@@ -75,7 +75,7 @@ def density_at(density: Density, resolve: Resolve) -> Density:
         return density
     if factors := factors_in(density):
         return product_of([density_at(factor, resolve) for factor in factors])
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is not None and form.recipe is not None:
         return _with_its_phase(_made(form.recipe, resolve), form, form.recipe, resolve)
     if isinstance(density, SourceMixture):
@@ -115,7 +115,7 @@ def _argument_at(given: object, resolve: Resolve) -> object:
     return resolve(given) if symbols_in([given]) else given
 
 
-def _with_its_phase(made: Density, form: InClosedForm, recipe: Recipe, resolve: Resolve) -> Density:
+def _with_its_phase(made: Density, form: GaussianForm, recipe: Recipe, resolve: Resolve) -> Density:
     """A source may have been multiplied by a phase since it was made."""
     if not isinstance(made, Ket) or form.phase == 1:
         return made
@@ -124,19 +124,19 @@ def _with_its_phase(made: Density, form: InClosedForm, recipe: Recipe, resolve: 
     return made if added == 1 else with_phase(made, resolve(added))
 
 
-def _field_at(form: InClosedForm, is_pure: bool, resolve: Resolve) -> Density:
+def _field_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density:
     """For light that no recipe describes, such as the output of a setup with symbols."""
-    field = form.field
-    entries = [x for array in field.arrays for x in array.flat] if field.is_exact else []
+    gaussian = form.gaussian
+    entries = [x for array in gaussian.arrays for x in array.flat] if gaussian.is_exact else []
     _require_real(symbols_in([*entries, form.phase]), resolve)
-    arrays = in_one_arithmetic(*(array_at(array, resolve) for array in field.arrays))
+    arrays = in_one_arithmetic(*(array_at(array, resolve) for array in gaussian.arrays))
     if arrays[0].dtype == object and not any(symbols_in(array.flat) for array in arrays):
         arrays = [array.astype(complex) for array in arrays]  # as the sources hold numbers
-    field = field.with_arrays(arrays)
-    if field.core is not None:
-        field = replace(field, core=density_at(field.core, resolve))
-    return in_closed_form(
-        Expansion(Projection(field), form.tolerance, is_pure, 1, resolve(form.phase))
+    gaussian = gaussian.with_arrays(arrays)
+    if gaussian.fock_part is not None:
+        gaussian = replace(gaussian, fock_part=density_at(gaussian.fock_part, resolve))
+    return density_from_form(
+        FockExpansion(Projection(gaussian), form.tolerance, is_pure, 1, resolve(form.phase))
     )
 
 

@@ -17,9 +17,9 @@ import sympy as sp
 from ..algebra.forms import simplified
 from ..algebra.precision import working_precision
 from ..algebra.trees import object_array, symbols_in
-from .field import Field, adjoint, lit_core_modes, swapped
+from .field import GaussianState, adjoint, occupied_fock_modes, swapped
 from .mapping import as_objects, eliminated
-from .phase_grid import flat_field
+from .phase_grid import flat_gaussian
 
 _NEGLIGIBLE_LOSS = 1e-13
 _DARK = 1e-16  # photons; an output that interference keeps dark has the square of this
@@ -43,28 +43,34 @@ class Bargmann(NamedTuple):
     logarithm: np.ndarray
 
 
-def bargmann_of(field: Field, clicks: list[int]) -> Bargmann:
+def bargmann_of(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
     """On the modes other than `clicks`, for a field with one leading axis and no lasers."""
-    if field.is_exact:
-        return _exact(field, clicks)
+    if gaussian.is_exact:
+        return _exact(gaussian, clicks)
     if clicks:
         with working_precision(_BITS):
-            points = [_with_digits(field, point, clicks) for point in range(len(field.mean))]
+            points = [_with_digits(gaussian, point, clicks) for point in range(len(gaussian.mean))]
         return Bargmann(*map(np.array, zip(*points)))
-    coefficients, exponent = _exponent(field.mean, field.bargmann, field.complement, field.coupling)
-    logarithm = exponent.real + np.linalg.slogdet(field.complement)[1] / 2
+    coefficients, exponent = _exponent(
+        gaussian.mean, gaussian.bargmann, gaussian.complement, gaussian.coupling
+    )
+    logarithm = exponent.real + np.linalg.slogdet(gaussian.complement)[1] / 2
     constant = np.ones((len(logarithm), 1), dtype=complex)
     return Bargmann(coefficients[..., None, None], constant, logarithm)
 
 
-def keeps_purity(field: Field) -> bool:
+def keeps_purity(gaussian: GaussianState) -> bool:
     """Whether a pure core stays so: no term of the exponent joins the ket to the bra."""
-    flat = flat_field(field)
+    flat = flat_gaussian(gaussian)
     arrays = [flat.mean, flat.bargmann, flat.complement, flat.coupling]
-    exact = field.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
+    exact = gaussian.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
     quadratic = _exponent(*(x if exact else x.astype(complex) for x in arrays))[0][..., 1:]
-    modes = np.arange(field.mode_count)
-    lit = modes[:0] if field.core is None else np.flatnonzero(lit_core_modes(field.core))
+    modes = np.arange(gaussian.mode_count)
+    lit = (
+        modes[:0]
+        if gaussian.fock_part is None
+        else np.flatnonzero(occupied_fock_modes(gaussian.fock_part))
+    )
     kets = np.r_[modes, 2 * len(modes) + lit]
     bras = np.r_[modes + len(modes), 2 * len(modes) + flat.coupling.shape[-1] // 2 + lit]
     joining = quadratic[:, kets, bras]  # the diagonal of a positive matrix
@@ -79,14 +85,18 @@ def _exponent(
     mean: np.ndarray, bargmann: np.ndarray, complement: np.ndarray, coupling: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The coefficients c, and the constant term."""
-    drive, of_core = complement @ mean[..., None], complement @ coupling
+    drive, of_fock_part = complement @ mean[..., None], complement @ coupling
     row = swapped(mean)[..., None, :]
     one = np.eye(coupling.shape[-1], dtype=coupling.dtype)
-    within_core = swapped(one - adjoint(coupling) @ of_core, -2)
+    within_fock_part = swapped(one - adjoint(coupling) @ of_fock_part, -2)
     coefficients = np.block(
         [
-            [drive, swapped(bargmann), of_core],
-            [-(row @ of_core).swapaxes(-1, -2), of_core.swapaxes(-1, -2), within_core],
+            [drive, swapped(bargmann), of_fock_part],
+            [
+                -(row @ of_fock_part).swapaxes(-1, -2),
+                of_fock_part.swapaxes(-1, -2),
+                within_fock_part,
+            ],
         ]
     )
     return coefficients, -(row * drive.swapaxes(-1, -2) / 2).sum(axis=(-1, -2))
@@ -129,13 +139,13 @@ def _as_differences(values: list[np.ndarray]) -> np.ndarray:
     return np.block([[empty, np.zeros_like(empty)], [whole - empty, whole]])
 
 
-def _exact(field: Field, clicks: list[int]) -> Bargmann:
-    mean, covariance, coupling = field.mean[0], field.covariance[0], field.coupling[0]
+def _exact(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
+    mean, covariance, coupling = gaussian.mean[0], gaussian.covariance[0], gaussian.coupling[0]
     if clicks:
         corners = _corners(mean, covariance, coupling, clicks)
     else:
-        complement = as_objects(field.complement[0])
-        found, exponent = _exponent(mean, field.bargmann[0], complement, coupling)
+        complement = as_objects(gaussian.complement[0])
+        found, exponent = _exponent(mean, gaussian.bargmann[0], complement, coupling)
         corners = [_Corner(found, exponent, sp.S.One / eliminated(complement).determinant)]
     constants = object_array(
         sp.exp(simplified(sp.sympify(exponent))) * sp.sqrt(simplified(sp.S.One / determinant))
@@ -146,11 +156,11 @@ def _exact(field: Field, clicks: list[int]) -> Bargmann:
     return Bargmann(as_objects(coefficients[None]), constant, np.zeros(1))
 
 
-def _with_digits(field: Field, point: int, clicks: list[int]) -> Bargmann:
+def _with_digits(gaussian: GaussianState, point: int, clicks: list[int]) -> Bargmann:
     """At one point. The differences are taken in many digits, and only then rounded."""
     mean, covariance, coupling = (
         object_array(map(flint.acb, array[point].flat), array.shape[1:])
-        for array in (field.mean, field.covariance, field.coupling)
+        for array in (gaussian.mean, gaussian.covariance, gaussian.coupling)
     )
     corners = _corners(mean, covariance, coupling, clicks)
     logarithms = [

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..algebra.scalars import whole_number
 from ..algebra.types import SupportsArray, Whole
-from ..kernels.lattice import lattice
+from ..kernels.lattice import fock_basis
 from ..support.errors import QGraphError, brief
 from ..support.ports import MappingLike, Port, port_index
 
@@ -63,15 +63,15 @@ class Basis(ABC):
 class Sectors(Basis):
     """Every outcome within some caps that has one of some totals. Nothing is stored."""
 
-    def __init__(self, caps: tuple[int, ...], totals: Iterable[int]) -> None:
+    def __init__(self, cutoffs: tuple[int, ...], totals: Iterable[int]) -> None:
         self.totals = sorted(totals)
-        self._space = lattice(caps, max(self.totals, default=0))
+        self._space = fock_basis(cutoffs, max(self.totals, default=0))
         self._starts: dict[int, int] = {}
         size = 0
         for total in self.totals:
             self._starts[total] = size
             size += self._space.sizes[total]
-        super().__init__(size, len(caps))
+        super().__init__(size, len(cutoffs))
 
     def span(self, total: int) -> slice:
         """The places of the outcomes with one total."""
@@ -79,7 +79,9 @@ class Sectors(Basis):
 
     def index(self, outcome: Outcome) -> int | None:
         total = sum(outcome)
-        if total not in self._starts or any(n > cap for n, cap in zip(outcome, self._space.caps)):
+        if total not in self._starts or any(
+            n > cutoff for n, cutoff in zip(outcome, self._space.cutoffs)
+        ):
             return None
         return self._starts[total] + int(self._space.index(np.array(outcome, dtype=int)))
 

@@ -8,12 +8,12 @@ from typing import Generic, TypeVar, cast
 import sympy as sp
 
 from ..algebra.formulas import Formulas
-from ..kernels.lattice import lattice
+from ..kernels.lattice import fock_basis
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from .basis import Outcome, as_outcome
 from .density import Density, Ket
-from .gaussian import closed_form_of
+from .gaussian import gaussian_form_of
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -97,7 +97,7 @@ def _digits(outcome: Hashable) -> str:
 
 def first_outcomes(modes: int, most: int) -> list[Outcome]:
     """Those of at `most` so many photons, to list for light that has no last term."""
-    space = lattice((most,) * modes, most)
+    space = fock_basis((most,) * modes, most)
     return [tuple(x) for n in range(most + 1) for x in space.counts(n).tolist()]
 
 
@@ -110,12 +110,12 @@ def numeric_error(what: str) -> QGraphError:
 
 def density_formulas(density: Density, modes: tuple[str, ...]) -> Formulas[Hashable]:
     """An exact state as it stands, with no definitions."""
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is None:
         kets = [ket for _, ket in density.branches]
         is_exact = all(ket.is_exact for ket in kets)
     else:
-        is_exact = form.field.is_exact
+        is_exact = form.gaussian.is_exact
     if not is_exact:
         raise numeric_error("A state")
     if form is None:

@@ -17,7 +17,7 @@ from ..algebra.relations import assumed, assuming
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult
 from ..support.arrays import handed_out
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .basis import Basis, Listed, Outcome, factorials, summed_by_outcome
 
 
@@ -121,7 +121,7 @@ class Ket(Density):
         """The terms whose amplitudes are not zero."""
         sweep_axes = tuple(range(self.amplitudes.ndim - 1))
         present = np.flatnonzero((self.amplitudes != 0).any(axis=sweep_axes))
-        afford(
+        check_limits(
             "Listing this state",
             "Use its amplitudes one by one.",
             memory=len(present) * self.mode_count * 4,

@@ -7,8 +7,9 @@ import sympy as sp
 
 from ..support.errors import listing
 from ..support.hand import shared_number
-from ..support.latex import BRIEF_DIGITS, tex, tex_name
+from ..support.latex import BRIEF_DIGITS, tex
 from ..support.tables import SHOWN, plain_text
+from ..support.tex_names import tex_name
 from ..support.text import wrapped
 from .basis import Listed
 from .density import Ket

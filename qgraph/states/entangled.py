@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..algebra.types import ScalarLike
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.ports import Port, port_names
 from .density import Density, Terms, ket_from
 from .gaussian import GaussianKet
@@ -104,7 +104,7 @@ def _terms(pairs: np.ndarray, sign: int, z: complex, tolerance: float) -> Densit
     most = 1
     while (left_out := (1 + (most + 1) * (1 - ratio)) * ratio ** (most + 1)) > tolerance:
         most += 1 + most // 16
-        afford("This source's terms", "Raise its tolerance.", terms=most**2 / 2)
+        check_limits("This source's terms", "Raise its tolerance.", terms=most**2 / 2)
     total, second = np.tril_indices(most + 1)
     step = -z / r * np.tanh(r) if r else 0j
     amplitudes = step**total * sign**second / np.cosh(r) ** 2

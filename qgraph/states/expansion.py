@@ -13,7 +13,7 @@ from ..algebra.types import ComplexResult, RealResult
 from ..kernels.hermite import Span
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .basis import Outcome, Sectors
 from .density import Branch, Density, ListedKet, ListedMixture
 from .density_matrix import Eigenket, eigenkets
@@ -24,11 +24,11 @@ _SECONDS_PER_CUBE = 3e-9  # to split a density matrix into kets
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
-    """A projection over its `chance`, listed until less than `tolerance` of that is left out.
+class FockExpansion:
+    """A projection over its `probability`, listed until less than `tolerance` of that is left out.
 
     Attributes:
-        chance: the probability of the readings, with NaN where a sweep has no state
+        probability: the probability of the readings, with NaN where a sweep has no state
         phase: a pure state's, relative to `Projection.vector`
         otherwise: another way to the same terms, for when this one is refused
     """
@@ -36,18 +36,18 @@ class Expansion:
     projection: Projection
     tolerance: float
     is_pure: bool
-    chance: RealResult = 1
+    probability: RealResult = 1
     phase: ComplexResult = 1
     otherwise: Callable[[], Density] | None = None
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         found = self.projection.amplitude(outcome)
         if isinstance(found, sp.Basic) or isinstance(self.phase, sp.Basic):
-            return simplified(found * self.phase / sp.sqrt(self.chance))
-        return found * self.phase / np.sqrt(self.chance)
+            return simplified(found * self.phase / sp.sqrt(self.probability))
+        return found * self.phase / np.sqrt(self.probability)
 
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
-        return simplified(self.projection.element(bra, ket) / self.chance)
+        return simplified(self.projection.element(bra, ket) / self.probability)
 
     def terms(self) -> Density:
         return self._terms
@@ -67,10 +67,10 @@ class Expansion:
         """Whether the terms come from the projection. If not, they come `otherwise`."""
         try:
             span = self._extent.span
-            self._floats.afford(span, None if self.is_pure else span)
+            self._floats.check_limits(span, None if self.is_pure else span)
             if not self.is_pure:
                 seconds = _SECONDS_PER_CUBE * size_bound(span) ** 3 * math.prod(self._floats.shape)
-                afford("The branches of this state", "Read single elements.", seconds=seconds)
+                check_limits("The branches of this state", "Read single elements.", seconds=seconds)
         except OutOfTime:
             raise
         except QGraphError as refusal:
@@ -99,19 +99,21 @@ class Expansion:
 
     @property
     def _chances(self) -> np.ndarray:
-        return np.broadcast_to(np.asarray(self.chance, dtype=complex).real, self._floats.shape)
+        return np.broadcast_to(np.asarray(self.probability, dtype=complex).real, self._floats.shape)
 
     @cached_property
     def _extent(self) -> Extent:
         floats = self._floats
-        if floats.field.core is None:
+        if floats.gaussian.fock_part is None:
             return extent_of(floats, self._chances, self.tolerance)
-        return extent_of(floats, self._chances * float(floats.field.core.trace()), self.tolerance)
+        return extent_of(
+            floats, self._chances * float(floats.gaussian.fock_part.trace()), self.tolerance
+        )
 
     @property
     def _truncated(self) -> float:
-        core = self.projection.field.core
-        missing = 0.0 if core is None else core.truncated
+        fock_part = self.projection.gaussian.fock_part
+        missing = 0.0 if fock_part is None else fock_part.truncated
         least = np.nanmin(self._chances)
         return float(self._extent.left_out + missing / min(1, least + missing))
 
@@ -121,8 +123,8 @@ class Expansion:
             assert self._other_terms is not None
             return self._other_terms
         floats, span = self._floats, self._extent.span
-        basis = Sectors(span.caps, range(span.top + 1))
-        rounding = 0.0 if floats.field.core is None else floats.field.core.rounding
+        basis = Sectors(span.cutoffs, range(span.top + 1))
+        rounding = 0.0 if floats.gaussian.fock_part is None else floats.gaussian.fock_part.rounding
         logarithms = np.log(self._chances).ravel()
         if self.is_pure:
             values, logarithm = floats.vector(span)
@@ -137,7 +139,7 @@ class Expansion:
 
 def _branches(span: Span, matrices: np.ndarray, shape: tuple[int, ...]) -> list[Branch]:
     """The eigenkets of a density matrix. In a sweep each ket carries the root of its weight."""
-    basis = Sectors(span.caps, range(span.top + 1))
+    basis = Sectors(span.cutoffs, range(span.top + 1))
     if not shape:
         totals = basis.all_counts().sum(axis=1)
         return [
@@ -159,4 +161,4 @@ def _on_own_sectors(ket: Eigenket, span: Span, totals: np.ndarray) -> ListedKet:
     amplitudes = np.zeros(len(totals), dtype=complex)
     amplitudes[ket.rows] = ket.amplitudes
     own = np.unique(totals[ket.rows])
-    return ListedKet(Sectors(span.caps, own.tolist()), amplitudes[np.isin(totals, own)])
+    return ListedKet(Sectors(span.cutoffs, own.tolist()), amplitudes[np.isin(totals, own)])

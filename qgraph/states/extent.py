@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.hermite import Span
-from ..support.limits import afford, capped
-from .field import Field, field_from
+from ..support.limits import capped, check_limits
+from .field import GaussianState, gaussian_from_moments
 from .mapping import marginal
-from .phase_grid import at_phases, flat_field, phase_counts
+from .phase_grid import at_phases, flat_gaussian, phase_counts
 from .projection import Projection
 
 _GUESSES = np.array([1, 0.92, 0.8, 0.6, 0.4, 0.2, 0.08, 0.02])  # at x − 1, of the largest tried
@@ -31,27 +31,27 @@ def extent_of(projection: Projection, trace: np.ndarray, tolerance: float) -> Ex
     # To trace a click's mode out can only add weight, so the bound holds.
     heralds = [n for n, reading in enumerate(projection.readings) if not reading.is_click]
     readings = tuple(projection.readings[n] for n in heralds)
-    free = np.arange(len(projection.readings), projection.field.mode_count)
-    field = marginal(projection.field, np.r_[np.array(heralds, dtype=int), free])
-    lit = field.lit_modes()
+    free = np.arange(len(projection.readings), projection.gaussian.mode_count)
+    gaussian = marginal(projection.gaussian, np.r_[np.array(heralds, dtype=int), free])
+    lit = gaussian.occupied_modes()
     lit = lit[lit >= len(heralds)]
-    caps = np.zeros(len(free), dtype=object)
+    cutoffs = np.zeros(len(free), dtype=object)
     if not len(lit):
-        return Extent(Span(tuple(caps), 0), 0.0)
+        return Extent(Span(tuple(cutoffs), 0), 0.0)
     groups = [lit]
     if 1 < len(lit) <= _MOST_MODES_CAPPED:
         groups += list(lit[:, None])
     bounds = [
         _bound(
-            Projection(marginal(field, np.r_[: len(heralds), group]), readings),
+            Projection(marginal(gaussian, np.r_[: len(heralds), group]), readings),
             np.ravel(trace),
             tolerance / len(groups),
         )
         for group in groups
     ]
     top, *each = (photons for photons, _ in bounds)
-    caps[lit - len(heralds)] = [min(cap, top) for cap in each or [top] * len(lit)]
-    return Extent(Span(tuple(caps), min(top, sum(caps))), sum(tail for _, tail in bounds))
+    cutoffs[lit - len(heralds)] = [min(cutoff, top) for cutoff in each or [top] * len(lit)]
+    return Extent(Span(tuple(cutoffs), min(top, sum(cutoffs))), sum(tail for _, tail in bounds))
 
 
 def _bound(projection: Projection, trace: np.ndarray, tolerance: float) -> tuple[int, float]:
@@ -59,21 +59,25 @@ def _bound(projection: Projection, trace: np.ndarray, tolerance: float) -> tuple
 
     xⁿ = :e^{(x − 1)·a†a}: is the projection on the vacuum after a transmission of 1 − x.
     """
-    field, heralds = flat_field(projection.field), len(projection.readings)
-    excess = _largest_excess(field, heralds)[:, None] * _GUESSES
-    counts = phase_counts(field, sum(len(chances) for chances, _ in projection.readings))
+    gaussian, heralds = flat_gaussian(projection.gaussian), len(projection.readings)
+    excess = _largest_excess(gaussian, heralds)[:, None] * _GUESSES
+    counts = phase_counts(
+        gaussian, sum(len(probabilities) for probabilities, _ in projection.readings)
+    )
     phases = math.prod(counts)
-    memory = 200 * capped(excess.size * phases) * field.covariance[0].size
-    afford("Finding how many photons to list", "Use fewer phase-randomised lasers.", memory=memory)
+    memory = 200 * capped(excess.size * phases) * gaussian.covariance[0].size
+    check_limits(
+        "Finding how many photons to list", "Use fewer phase-randomised lasers.", memory=memory
+    )
     guess, phase = np.divmod(np.arange(excess.size * phases), phases)
-    field = at_phases(field, counts, guess // len(_GUESSES), phase)
-    is_herald = np.tile(np.arange(field.mode_count) < heralds, 2)
+    gaussian = at_phases(gaussian, counts, guess // len(_GUESSES), phase)
+    is_herald = np.tile(np.arange(gaussian.mode_count) < heralds, 2)
     scale = np.where(is_herald, 1, 1j * np.sqrt(excess.ravel()[guess, None]))
-    weighted = field_from(
-        field.mean * scale,
-        field.covariance * scale[:, None] * scale[..., None],
-        field.coupling * scale[..., None],
-        field.core,
+    weighted = gaussian_from_moments(
+        gaussian.mean * scale,
+        gaussian.covariance * scale[:, None] * scale[..., None],
+        gaussian.coupling * scale[..., None],
+        gaussian.fock_part,
     )
     vacuum = Span((0,) * projection.mode_count, 0)
     with np.errstate(all="ignore"):
@@ -89,16 +93,16 @@ def _bound(projection: Projection, trace: np.ndarray, tolerance: float) -> tuple
     return photons, math.exp((logarithms - (photons + 1) * slopes).min(axis=1).max())
 
 
-def _largest_excess(field: Field, heralds: int) -> np.ndarray:
+def _largest_excess(gaussian: GaussianState, heralds: int) -> np.ndarray:
     """⟨xⁿ⟩ converges up to x − 1 = 1/λ, for the largest eigenvalue λ of 𝒩 given the heralds."""
-    is_herald = np.tile(np.arange(field.mode_count) < heralds, 2)
-    of_heralds, of_free = field.covariance[:, is_herald], field.covariance[:, ~is_herald]
+    is_herald = np.tile(np.arange(gaussian.mode_count) < heralds, 2)
+    of_heralds, of_free = gaussian.covariance[:, is_herald], gaussian.covariance[:, ~is_herald]
     husimi = np.eye(2 * heralds) + of_heralds[..., is_herald]
     explained = of_free[..., is_herald] @ np.linalg.inv(husimi) @ of_heralds[..., ~is_herald]
     largest = np.linalg.eigvalsh(of_free[..., ~is_herald] - explained)[:, -1]
     # Past a few times the best value for Poisson's light there is nothing to gain.
-    mean = (np.abs(field.mean[:, ~is_herald]) ** 2).sum(axis=1) / 2
-    mean += (np.abs(field.lasers[:, ~is_herald]) ** 2).sum(axis=(1, 2))
+    mean = (np.abs(gaussian.mean[:, ~is_herald]) ** 2).sum(axis=1) / 2
+    mean += (np.abs(gaussian.lasers[:, ~is_herald]) ** 2).sum(axis=(1, 2))
     mean += np.einsum("pjj->p", of_free[..., ~is_herald]).real / 2 + _DARK
     for_poisson = np.minimum(30 / mean + 20 / np.sqrt(mean), _LARGEST_EXCESS)
     return np.minimum(for_poisson, _WITHIN_RADIUS / np.maximum(largest, _DARK))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
-from ..support.limits import afford, limits
+from ..support.limits import check_limits, limits
 from .density import (
     Branch,
     Density,
@@ -19,15 +19,15 @@ from .density import (
     in_one_arithmetic,
     ket_from,
 )
-from .expansion import Expansion
+from .expansion import FockExpansion
 from .field import side_by_side
 from .gaussian import (
+    GaussianForm,
     GaussianKet,
     GaussianMixture,
-    InClosedForm,
-    closed_form_of,
-    field_of,
-    in_closed_form,
+    density_from_form,
+    gaussian_form_of,
+    gaussian_of,
 )
 from .projection import Projection
 
@@ -50,14 +50,14 @@ class ListedProduct(ListedMixture):
 
 def product_of(factors: list[Density]) -> Density:
     """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
-    forms = [form for factor in factors if (form := closed_form_of(factor))]
+    forms = [form for factor in factors if (form := gaussian_form_of(factor))]
     if not forms:
         return _multiplied_out(factors)
     if len(factors) == 1:
         return factors[0]
-    fields = [field_of(factor) for factor in factors]
-    cores = [field.core for field in fields if field.core is not None]
-    form = InClosedForm(
+    fields = [gaussian_of(factor) for factor in factors]
+    cores = [gaussian.fock_part for gaussian in fields if gaussian.fock_part is not None]
+    form = GaussianForm(
         side_by_side(fields, _multiplied_out(cores) if cores else None),
         expand=partial(_multiplied_out, factors),
         left_out=partial(_left_out, factors),
@@ -73,19 +73,21 @@ def factors_in(density: Density) -> Sequence[Density]:
     """Those of a product that knows them. Anything else has none."""
     if isinstance(density, ListedProduct):
         return density.factors
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     return () if form is None else form.factors
 
 
 def cut_at(density: Density, tolerance: float) -> Density:
     """The same light, with Fock terms that leave out only `tolerance` from each of its sources."""
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is None:
         return density
     if form.factors:
         return product_of([cut_at(factor, tolerance) for factor in form.factors])
     is_pure = isinstance(density, Ket)
-    return in_closed_form(Expansion(Projection(form.field), tolerance, is_pure, 1, form.phase))
+    return density_from_form(
+        FockExpansion(Projection(form.gaussian), tolerance, is_pure, 1, form.phase)
+    )
 
 
 def as_operand(density: Density) -> Density:
@@ -111,28 +113,30 @@ def as_operand(density: Density) -> Density:
 
 def _weakness(density: Density) -> float:
     """The mean photon number of a weak source, about the ratio of its terms' weights; else 1."""
-    form = closed_form_of(density)
-    if form is None or form.field.is_exact:
+    form = gaussian_form_of(density)
+    if form is None or form.gaussian.is_exact:
         return 1.0
-    field = form.field
-    photons = (np.abs(field.mean) ** 2).sum(axis=-1) / 2
-    photons = photons + np.abs(np.einsum("...jj", field.covariance)) / 2
-    most = float(np.max(photons + (np.abs(field.lasers) ** 2).sum(axis=(-1, -2))))
+    gaussian = form.gaussian
+    photons = (np.abs(gaussian.mean) ** 2).sum(axis=-1) / 2
+    photons = photons + np.abs(np.einsum("...jj", gaussian.covariance)) / 2
+    most = float(np.max(photons + (np.abs(gaussian.lasers) ** 2).sum(axis=(-1, -2))))
     return most if 0 < most < _WEAK else 1.0
 
 
 def _listed_further(density: Density, terms: int) -> Density:
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is None or _weakness(density) == 1:
         return density
     cut = min(form.tolerance, max(form.tolerance * _weakness(density) ** terms, _DEEPEST_CUT))
     if form.series is not None:
         return form.series(cut)
-    return Expansion(Projection(form.field), cut, isinstance(density, Ket), 1, form.phase).terms()
+    return FockExpansion(
+        Projection(form.gaussian), cut, isinstance(density, Ket), 1, form.phase
+    ).terms()
 
 
 def _parts(density: Density) -> tuple[Density, ...]:
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     return form.factors if form is not None and form.factors else (density,)
 
 
@@ -142,7 +146,7 @@ def _left_out(factors: list[Density]) -> float:
 
 def _multiplied_out(factors: list[Density]) -> Density:
     sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
-    afford(
+    check_limits(
         "This product state",
         "Raise the sources' tolerance, or use fewer of them.",
         terms=math.prod(map(float, sizes)),

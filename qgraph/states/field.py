@@ -4,7 +4,7 @@ All is written for the doubled vector z = (a₁ … a_m, a₁† … a_m†), in
 
     z = mean + ξ + coupling·(c, c†) + Σ_l (lasers_l·e^{iφ_l} + its conjugate)
 
-ξ is Gaussian with zero mean, c are the modes of a `core` state in the Fock basis, and each φ_l is
+ξ is Gaussian with zero mean, c are the modes of a `fock_part` state in the Fock basis, and each φ_l is
 uniformly random. The four terms are independent. Doubling keeps conjugates in the arrays, so the
 same formulas serve floats, sympy and a ring, with squeezers or without.
 """
@@ -19,7 +19,7 @@ from .density import Density, in_one_arithmetic
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class GaussianState:
     """Arrays are all complex, or all sympy objects. Leading axes are a sweep.
 
     Attributes:
@@ -28,7 +28,7 @@ class Field:
         bargmann: A = 𝒩(1 + 𝒩)⁻¹; for a squeezer it holds −tanh r, and for thermal light n/(1 + n)
         complement: 1 − A, kept apart since that subtraction would lose a bright source's digits
         coupling: (2m, 2f), from the core's f modes
-        core: a state in the Fock basis, or None
+        fock_part: a state in the Fock basis, or None
         lasers: (2m, l), the coefficient of e^{iφ} for each phase-randomised laser
     """
 
@@ -37,7 +37,7 @@ class Field:
     bargmann: np.ndarray
     complement: np.ndarray
     coupling: np.ndarray
-    core: Density | None
+    fock_part: Density | None
     lasers: np.ndarray
 
     @property
@@ -59,55 +59,57 @@ class Field:
             self.lasers,
         )
 
-    def with_arrays(self, arrays: Sequence[np.ndarray]) -> "Field":
+    def with_arrays(self, arrays: Sequence[np.ndarray]) -> "GaussianState":
         """The same core, with others in place of `self.arrays`."""
         mean, covariance, bargmann, complement, coupling, lasers = arrays
-        return Field(mean, covariance, bargmann, complement, coupling, self.core, lasers)
+        return GaussianState(
+            mean, covariance, bargmann, complement, coupling, self.fock_part, lasers
+        )
 
-    def lit_modes(self) -> np.ndarray:
+    def occupied_modes(self) -> np.ndarray:
         """The indices of the modes that hold anything but the vacuum."""
         coupling = self.coupling
-        if self.core is not None:
-            coupling = coupling[..., np.tile(lit_core_modes(self.core), 2)]
+        if self.fock_part is not None:
+            coupling = coupling[..., np.tile(occupied_fock_modes(self.fock_part), 2)]
         rows = np.concatenate([self.mean[..., None], self.covariance, coupling, self.lasers], -1)
         lit = (rows != 0).reshape(-1, 2, self.mode_count, rows.shape[-1]).any(axis=(0, 1, 3))
         return np.flatnonzero(lit)
 
-    def on_modes(self, modes: np.ndarray) -> "Field":
+    def on_modes(self, modes: np.ndarray) -> "GaussianState":
         """The same light on some of its modes, in any order. The others must be the vacuum."""
         rows = np.concatenate([modes, modes + self.mode_count])
-        return Field(
+        return GaussianState(
             self.mean[..., rows],
             self.covariance[..., rows[:, None], rows],
             self.bargmann[..., rows[:, None], rows],
             self.complement[..., rows[:, None], rows],
             self.coupling[..., rows, :],
-            self.core,
+            self.fock_part,
             self.lasers[..., rows, :],
         )
 
 
-def lit_core_modes(core: Density) -> np.ndarray:
+def occupied_fock_modes(fock_part: Density) -> np.ndarray:
     """For each mode, whether any term has a photon in it."""
-    return np.any([ket.terms().counts.any(axis=0) for _, ket in core.branches], axis=0)
+    return np.any([ket.terms().counts.any(axis=0) for _, ket in fock_part.branches], axis=0)
 
 
-def gaussian_field(
+def gaussian_from_arrays(
     mean: np.ndarray, covariance: np.ndarray, bargmann: np.ndarray, complement: np.ndarray
-) -> Field:
+) -> GaussianState:
     """Gaussian light alone."""
     mean, covariance, bargmann, complement = in_one_arithmetic(
         mean, covariance, bargmann, complement
     )
     none = covariance[..., :0]
-    return Field(mean, covariance, bargmann, complement, none, None, none)
+    return GaussianState(mean, covariance, bargmann, complement, none, None, none)
 
 
-def fock_field(core: Density) -> Field:
+def fock_as_gaussian(fock_part: Density) -> GaussianState:
     """A state in the Fock basis alone. Its arrays are exact, and so take on any arithmetic."""
-    one = np.eye(2 * core.mode_count, dtype=object)
+    one = np.eye(2 * fock_part.mode_count, dtype=object)
     zero = 0 * one
-    return Field(zero[0], zero, zero, one, one, core, zero[:, :0])
+    return GaussianState(zero[0], zero, zero, one, one, fock_part, zero[:, :0])
 
 
 def doubled(ordinary: np.ndarray, mixing: np.ndarray | None = None) -> np.ndarray:
@@ -127,39 +129,39 @@ def adjoint(matrix: np.ndarray) -> np.ndarray:
     return swapped(swapped(matrix), -2).swapaxes(-1, -2)
 
 
-def field_from(
+def gaussian_from_moments(
     mean: np.ndarray,
     covariance: np.ndarray,
     coupling: np.ndarray | None = None,
-    core: Density | None = None,
+    fock_part: Density | None = None,
     lasers: np.ndarray | None = None,
-) -> Field:
+) -> GaussianState:
     """A field in floats, from moments that have no closed form for A."""
     complement = np.linalg.inv(np.eye(covariance.shape[-1]) + covariance)
     none = covariance[..., :0]
-    return Field(
+    return GaussianState(
         mean,
         covariance,
         covariance @ complement,
         complement,
         none if coupling is None else coupling,
-        core,
+        fock_part,
         none if lasers is None else lasers,
     )
 
 
-def side_by_side(fields: Sequence[Field], core: Density | None) -> Field:
-    """The product of fields on different modes. `core` is the product of their cores."""
-    joined = in_one_arithmetic(*(array for field in fields for array in field.arrays))
+def side_by_side(fields: Sequence[GaussianState], fock_part: Density | None) -> GaussianState:
+    """The product of fields on different modes. `fock_part` is the product of their cores."""
+    joined = in_one_arithmetic(*(array for gaussian in fields for array in gaussian.arrays))
     mean, covariance, bargmann, complement, coupling, lasers = (joined[n::6] for n in range(6))
     means = _block_diagonal([vector[..., None] for vector in mean], doubled_columns=False)
-    return Field(
+    return GaussianState(
         means.sum(axis=-1),
         _block_diagonal(covariance),
         _block_diagonal(bargmann),
         _block_diagonal(complement),
         _block_diagonal(coupling),
-        core,
+        fock_part,
         _block_diagonal(lasers, doubled_columns=False),
     )
 

@@ -1,4 +1,4 @@
-"""How any light scatters about its mean: ⟨:δz δz†:⟩, doubled as in `field`."""
+"""How any light scatters about its mean: ⟨:δz δz†:⟩, doubled as in `gaussian`."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..algebra.types import Scalar
 from ..support.tasks import checkpoint
 from .basis import Outcome
 from .density import Density, in_one_arithmetic
-from .field import Field, adjoint, swapped
+from .field import GaussianState, adjoint, swapped
 
 
 class Fluctuations(NamedTuple):
@@ -29,15 +29,15 @@ class Fluctuations(NamedTuple):
     rest: np.ndarray
 
 
-def fluctuations_of(field: Field) -> Fluctuations:
-    lasers = np.concatenate([field.lasers, swapped(conjugated(field.lasers), -2)], axis=-1)
+def fluctuations_of(gaussian: GaussianState) -> Fluctuations:
+    lasers = np.concatenate([gaussian.lasers, swapped(conjugated(gaussian.lasers), -2)], axis=-1)
     rest = lasers @ conjugated(lasers).swapaxes(-1, -2)
-    if field.core is not None:
-        rest, coupling, of_core = in_one_arithmetic(
-            rest, field.coupling, _core_covariance(field.core)
+    if gaussian.fock_part is not None:
+        rest, coupling, of_fock_part = in_one_arithmetic(
+            rest, gaussian.coupling, _fock_part_covariance(gaussian.fock_part)
         )
-        rest = rest + coupling @ of_core @ adjoint(coupling)
-    return Fluctuations(field.covariance, field.complement, rest)
+        rest = rest + coupling @ of_fock_part @ adjoint(coupling)
+    return Fluctuations(gaussian.covariance, gaussian.complement, rest)
 
 
 def principal_axes(light: Fluctuations) -> tuple[np.ndarray, np.ndarray]:
@@ -48,13 +48,13 @@ def principal_axes(light: Fluctuations) -> tuple[np.ndarray, np.ndarray]:
     return np.where(is_squeezed, 2 / np.maximum(inverses, 1) - 1, 1 + 2 * excesses), axes
 
 
-def _core_covariance(core: Density) -> np.ndarray:
+def _fock_part_covariance(fock_part: Density) -> np.ndarray:
     """From ⟨a_j⟩, ⟨a_k† a_j⟩ and ⟨a_j a_k⟩, each an overlap of two kets with photons taken out."""
-    size = core.mode_count
-    exact = all(ket.is_exact for _, ket in core.branches)
+    size = fock_part.mode_count
+    exact = all(ket.is_exact for _, ket in fock_part.branches)
     mean = np.zeros(size, dtype=object)
     normal, anomalous = np.zeros((2, size, size), dtype=object)
-    for weight, ket in core.branches:
+    for weight, ket in fock_part.branches:
         counts, amplitudes = ket.terms()
         outcomes = list(map(tuple, counts.tolist()))
         bras = dict(zip(outcomes, conjugated(amplitudes, ket.real)))
@@ -68,7 +68,7 @@ def _core_covariance(core: Density) -> np.ndarray:
                     moved = (*fewer[:k], count + 1, *fewer[k + 1 :])
                     if moved in bras:
                         normal[j, k] += bras[moved] * once * _root(count + 1, exact)
-    real = frozenset().union(*(ket.real for _, ket in core.branches))
+    real = frozenset().union(*(ket.real for _, ket in fock_part.branches))
     normal = normal - np.outer(mean, conjugated(mean, real))
     anomalous = anomalous - np.outer(mean, mean)
     covariance = np.block([[normal, anomalous], [conjugated(anomalous, real), normal.T]])

@@ -9,9 +9,9 @@ from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, MatrixLike
 from ..support.errors import QGraphError
 from .density import in_one_arithmetic
-from .expansion import Expansion
-from .field import Field, gaussian_field
-from .gaussian import Recipe, in_closed_form
+from .expansion import FockExpansion
+from .field import GaussianState, gaussian_from_arrays
+from .gaussian import Recipe, density_from_form
 from .gaussian_sources import read_tolerance
 from .mapping import as_objects, inverse
 from .projection import Projection
@@ -53,9 +53,9 @@ def gaussian_state(
     if not symbols_in([*first, *second.flat]):
         first, second = first.astype(complex), second.astype(complex)
     first, second = in_one_arithmetic(first, second)
-    field = _field(first, second, is_pure)
+    gaussian = _field(first, second, is_pure)
     return state_from(
-        in_closed_form(Expansion(Projection(field), tolerance, is_pure), recipe), None
+        density_from_form(FockExpansion(Projection(gaussian), tolerance, is_pure), recipe), None
     )
 
 
@@ -113,7 +113,7 @@ def _unphysical(reason: str) -> QGraphError:
     )
 
 
-def _field(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -> Field:
+def _field(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -> GaussianState:
     """With z = T·(x, p), 𝒩 = T(V − 1)T†."""
     half = len(mean) // 2
     unit = sp.I if mean.dtype == object else 1j
@@ -130,4 +130,4 @@ def _field(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -> Field:
         bargmann[:half, :half] = bargmann[half:, half:] = 0
         complement = one - bargmann
     arrays = (turned(mean, 1), normal, bargmann, complement)
-    return gaussian_field(*(as_objects(x) if mean.dtype == object else x for x in arrays))
+    return gaussian_from_arrays(*(as_objects(x) if mean.dtype == object else x for x in arrays))

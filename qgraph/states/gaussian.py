@@ -1,4 +1,4 @@
-"""States that are held as a `Field`, and are expanded in the Fock basis only on demand."""
+"""States that are held as a `GaussianState`, and are expanded in the Fock basis only on demand."""
 
 import math
 from abc import abstractmethod
@@ -16,8 +16,8 @@ from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult, Scalar
 from .basis import Basis, Outcome
 from .density import Branch, Density, Ket, ListedMixture, Mixture, as_array, in_one_arithmetic
-from .expansion import Expansion
-from .field import Field, fock_field
+from .expansion import FockExpansion
+from .field import GaussianState, fock_as_gaussian
 from .projection import Projection
 
 _UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
@@ -42,7 +42,7 @@ class SourceMixture(ListedMixture):
         self.recipe = recipe
 
 
-class InClosedForm(NamedTuple):
+class GaussianForm(NamedTuple):
     """All that such a state holds. The functions must pickle, so they are no lambdas.
 
     Attributes:
@@ -54,7 +54,7 @@ class InClosedForm(NamedTuple):
         series: gives the Fock terms to any tolerance, for a source that has a formula for them
     """
 
-    field: Field
+    gaussian: GaussianState
     expand: Callable[[], Density]
     left_out: Callable[[], float]
     tolerance: float
@@ -86,16 +86,18 @@ class KetOnDemand(Ket):
 
 
 class GaussianKet(KetOnDemand):
-    def __init__(self, form: InClosedForm) -> None:
-        super().__init__(form.field.mode_count, 0.0, frozenset())
+    def __init__(self, form: GaussianForm) -> None:
+        super().__init__(form.gaussian.mode_count, 0.0, frozenset())
         self.form = form
 
     def expand(self) -> Density:
         return self.form.expand()
 
     @cached_property
-    def _single_terms(self) -> Expansion:
-        return Expansion(Projection(self.form.field), self.form.tolerance, True, 1, self.form.phase)
+    def _single_terms(self) -> FockExpansion:
+        return FockExpansion(
+            Projection(self.form.gaussian), self.form.tolerance, True, 1, self.form.phase
+        )
 
     @property
     def truncated(self) -> float:
@@ -108,12 +110,12 @@ class GaussianKet(KetOnDemand):
         return scalar_product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
 
     def trace(self) -> RealResult:
-        return _trace(self.form.field)
+        return _trace(self.form.gaussian)
 
 
 class GaussianMixture(Mixture):
-    def __init__(self, form: InClosedForm) -> None:
-        super().__init__(form.field.mode_count, 0.0)
+    def __init__(self, form: GaussianForm) -> None:
+        super().__init__(form.gaussian.mode_count, 0.0)
         self.form = form
 
     @property
@@ -126,7 +128,7 @@ class GaussianMixture(Mixture):
 
     @cached_property
     def _projection(self) -> Projection:
-        return Projection(self.form.field)
+        return Projection(self.form.gaussian)
 
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
         factors, population = self.form.factors, self.form.population
@@ -139,13 +141,13 @@ class GaussianMixture(Mixture):
         return scalar_product([factor.element(left, right) for factor, left, right in parts])
 
     def trace(self) -> RealResult:
-        return _trace(self.form.field)
+        return _trace(self.form.gaussian)
 
 
-def _trace(field: Field) -> RealResult:
-    if field.core is not None:
-        return field.core.trace()
-    return sp.S.One if field.is_exact else np.ones(field.mean.shape[:-1])[()]
+def _trace(gaussian: GaussianState) -> RealResult:
+    if gaussian.fock_part is not None:
+        return gaussian.fock_part.trace()
+    return sp.S.One if gaussian.is_exact else np.ones(gaussian.mean.shape[:-1])[()]
 
 
 def _split(outcome: Outcome, factors: tuple[Density, ...]) -> Iterator[Outcome]:
@@ -159,27 +161,27 @@ def scalar_product(values: list[ComplexResult]) -> ComplexResult:
     return simplified(math.prod(x[()] for x in in_one_arithmetic(*map(as_array, values))))
 
 
-def closed_form_of(density: Density) -> InClosedForm | None:
+def gaussian_form_of(density: Density) -> GaussianForm | None:
     return density.form if isinstance(density, GaussianKet | GaussianMixture) else None
 
 
-def field_of(density: Density) -> Field:
+def gaussian_of(density: Density) -> GaussianState:
     """Any state as a field: one in the Fock basis is all core."""
-    form = closed_form_of(density)
-    return fock_field(density) if form is None else form.field
+    form = gaussian_form_of(density)
+    return fock_as_gaussian(density) if form is None else form.gaussian
 
 
 def phase_of(density: Density) -> ComplexResult:
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     return 1 if form is None else form.phase
 
 
-def in_closed_form(
-    expansion: Expansion, recipe: Recipe | None = None
+def density_from_form(
+    expansion: FockExpansion, recipe: Recipe | None = None
 ) -> GaussianKet | GaussianMixture:
     """The state of an expansion that has no heralds."""
-    form = InClosedForm(
-        expansion.projection.field,
+    form = GaussianForm(
+        expansion.projection.gaussian,
         expansion.terms,
         expansion.left_out,
         expansion.tolerance,
@@ -189,11 +191,11 @@ def in_closed_form(
     return GaussianKet(form) if expansion.is_pure else GaussianMixture(form)
 
 
-def with_core(density: GaussianKet | GaussianMixture, core: Density) -> Density:
+def with_fock_part(density: GaussianKet | GaussianMixture, fock_part: Density) -> Density:
     form = density.form
-    projection = Projection(replace(form.field, core=core))
-    return in_closed_form(
-        Expansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
+    projection = Projection(replace(form.gaussian, fock_part=fock_part))
+    return density_from_form(
+        FockExpansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
     )
 
 
@@ -208,7 +210,7 @@ def with_phase(ket: Ket, phase: Scalar) -> Ket:
     """phase·|ket⟩"""
     if not symbols_in([phase]) and not isinstance(phase, sp.Integer):
         phase = complex(phase)
-    form = closed_form_of(ket)
+    form = gaussian_form_of(ket)
     if form is None:
         amplitudes, factor = in_one_arithmetic(ket.amplitudes, np.array([phase], dtype=object))
         return ket.with_amplitudes(amplitudes * factor, ket.truncated)
@@ -230,9 +232,9 @@ def _expanded_with_phase(expand: Callable[[], Density], phase: Scalar) -> Ket:
     return with_phase(ket, phase)
 
 
-def same_gaussian_part(first: InClosedForm, second: InClosedForm) -> bool:
+def same_gaussian_part(first: GaussianForm, second: GaussianForm) -> bool:
     """Whether two forms differ in nothing but their cores."""
-    pairs = [*zip(first.field.arrays, second.field.arrays), (first.phase, second.phase)]
+    pairs = [*zip(first.gaussian.arrays, second.gaussian.arrays), (first.phase, second.phase)]
     for pair in pairs:
         one, other = in_one_arithmetic(*map(as_array, pair))
         if one.shape != other.shape or np.any(simplified(np.ravel(one - other)) != 0):

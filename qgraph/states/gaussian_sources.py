@@ -18,9 +18,9 @@ from ..algebra.types import RealResult, ScalarLike
 from ..support.errors import QGraphError, brief
 from . import series
 from .density import Density
-from .expansion import Expansion
-from .field import Field, doubled, gaussian_field
-from .gaussian import GaussianKet, GaussianMixture, InClosedForm, Recipe, in_closed_form
+from .expansion import FockExpansion
+from .field import GaussianState, doubled, gaussian_from_arrays
+from .gaussian import GaussianForm, GaussianKet, GaussianMixture, Recipe, density_from_form
 from .projection import Projection
 from .state import MixedState, State
 
@@ -54,17 +54,17 @@ def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
     """
     amplitude = _strength(alpha, "alpha")
     vacuum = _laser(0 * amplitude)
-    field = replace(vacuum, lasers=np.stack([amplitude, 0 * amplitude]))
+    gaussian = replace(vacuum, lasers=np.stack([amplitude, 0 * amplitude]))
     recipe = _recipe("phase_randomized", tolerance, alpha=alpha)
-    form = _closed_form(field, _poisson_terms, amplitude, recipe)
+    form = _closed_form(gaussian, _poisson_terms, amplitude, recipe)
     [photons] = amplitude * conjugated(amplitude)
     return MixedState(GaussianMixture(form._replace(population=partial(_poisson, photons))))
 
 
-def _laser(amplitude: np.ndarray) -> Field:
+def _laser(amplitude: np.ndarray) -> GaussianState:
     vacuum = np.zeros((2, 2), dtype=amplitude.dtype)
     mean = np.concatenate([amplitude, conjugated(amplitude)])
-    return gaussian_field(mean, vacuum, vacuum, np.eye(2, dtype=amplitude.dtype))
+    return gaussian_from_arrays(mean, vacuum, vacuum, np.eye(2, dtype=amplitude.dtype))
 
 
 def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -75,9 +75,9 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
         tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
     """
     strength = _strength(z, "The squeezing z")
-    field = squeezed_field(strength, np.array([[1]]))
+    gaussian = squeezed_gaussian(strength, np.array([[1]]))
     recipe = _recipe("squeezed", tolerance, z=z)
-    return State(GaussianKet(_closed_form(field, _squeezed_terms, strength, recipe)))
+    return State(GaussianKet(_closed_form(gaussian, _squeezed_terms, strength, recipe)))
 
 
 def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -91,15 +91,16 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
     array([6., 0.])
     """
     mean = _laser(_strength(alpha, "alpha")).mean
-    noise = squeezed_field(_strength(z, "The squeezing z"), np.array([[1]]))
-    field = gaussian_field(mean, noise.covariance, noise.bargmann, noise.complement)
+    noise = squeezed_gaussian(_strength(z, "The squeezing z"), np.array([[1]]))
+    gaussian = gaussian_from_arrays(mean, noise.covariance, noise.bargmann, noise.complement)
     # The phase of its amplitude for no photon, which is exp(−|α|²/2 + ᾱ²·A₀₁/2)/√cosh r.
     angle = (
-        field.mean[1] ** 2 * field.bargmann[0, 1] - field.mean[0] ** 2 * field.bargmann[1, 0]
+        gaussian.mean[1] ** 2 * gaussian.bargmann[0, 1]
+        - gaussian.mean[0] ** 2 * gaussian.bargmann[1, 0]
     ) / 4
-    phase = sp.exp(sp.expand(angle)) if field.is_exact else cmath.exp(1j * angle.imag)
-    expansion = Expansion(Projection(field), read_tolerance(tolerance), True, phase=phase)
-    ket = in_closed_form(expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z))
+    phase = sp.exp(sp.expand(angle)) if gaussian.is_exact else cmath.exp(1j * angle.imag)
+    expansion = FockExpansion(Projection(gaussian), read_tolerance(tolerance), True, phase=phase)
+    ket = density_from_form(expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z))
     assert isinstance(ket, GaussianKet)
     return State(ket)
 
@@ -125,11 +126,11 @@ def paired_form(
     terms: Callable[[complex, float], Density],
     tolerance: float,
     **words: str,
-) -> InClosedForm:
-    """The `squeezed_field` that the source of this name makes. `words` are its other arguments."""
+) -> GaussianForm:
+    """The `squeezed_gaussian` that the source of this name makes. `words` are its other arguments."""
     strength = _strength(z, "The squeezing z")
     recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **words})
-    return _closed_form(squeezed_field(strength, pairing), terms, strength, recipe)
+    return _closed_form(squeezed_gaussian(strength, pairing), terms, strength, recipe)
 
 
 def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
@@ -143,11 +144,11 @@ def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
     if photons.dtype != object and real_number(mean, "The mean photon number") < 0:
         raise QGraphError(f"The mean photon number cannot be negative, received {mean}.")
     one = np.eye(2, dtype=photons.dtype)
-    field = gaussian_field(
+    gaussian = gaussian_from_arrays(
         0 * one[0], one * photons, one * (photons / (1 + photons)), one * (1 / (1 + photons))
     )
     recipe = _recipe("thermal", tolerance, mean=mean)
-    form = _closed_form(field, _thermal_terms, photons, recipe)
+    form = _closed_form(gaussian, _thermal_terms, photons, recipe)
     return MixedState(GaussianMixture(form._replace(population=partial(_geometric, photons[0]))))
 
 
@@ -166,12 +167,12 @@ class _Squeezing(NamedTuple):
     phase: sp.Expr
 
 
-def squeezed_field(z: np.ndarray, pairing: np.ndarray) -> Field:
+def squeezed_gaussian(z: np.ndarray, pairing: np.ndarray) -> GaussianState:
     """exp(½ z̄·aᵀPa − h.c.)|0⟩, where P is the `pairing` of each mode with itself or another."""
     sinh, cosh, tanh, phase = _polar_symbol(z[0]) if z.dtype == object else _polar_number(z[0])
     pairing, one = pairing.astype(z.dtype), np.eye(len(pairing), dtype=z.dtype)
     bargmann = doubled(0 * one, pairing * (-phase * tanh))
-    return gaussian_field(
+    return gaussian_from_arrays(
         np.zeros(2 * len(one), dtype=z.dtype),
         doubled(one * sinh**2, pairing * (-phase * sinh * cosh)),
         bargmann,
@@ -210,13 +211,16 @@ def _recipe(name: str, tolerance: float, **strengths: ScalarLike) -> Recipe:
 
 
 def _closed_form(
-    field: Field, terms: Callable[[complex, float], Density], strength: np.ndarray, recipe: Recipe
-) -> InClosedForm:
+    gaussian: GaussianState,
+    terms: Callable[[complex, float], Density],
+    strength: np.ndarray,
+    recipe: Recipe,
+) -> GaussianForm:
     tolerance = read_tolerance(recipe.arguments["tolerance"])
     listed = partial(_expanded, terms, strength[0])
     expand = partial(listed, tolerance)
-    return InClosedForm(
-        field, expand, partial(_left_out, expand), tolerance, recipe=recipe, series=listed
+    return GaussianForm(
+        gaussian, expand, partial(_left_out, expand), tolerance, recipe=recipe, series=listed
     )
 
 

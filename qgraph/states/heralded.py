@@ -8,9 +8,9 @@ import numpy as np
 from ..algebra.types import ComplexResult, RealResult
 from .basis import Outcome
 from .density import Branch, Density, Mixture
-from .expansion import Expansion
-from .field import fock_field
-from .gaussian import GaussianKet, GaussianMixture, KetOnDemand, closed_form_of, in_closed_form
+from .expansion import FockExpansion
+from .field import fock_as_gaussian
+from .gaussian import GaussianKet, GaussianMixture, KetOnDemand, density_from_form, gaussian_form_of
 from .mapping import marginal
 from .overall_phase import displacement_angle
 from .projection import Projection
@@ -20,7 +20,7 @@ _BRIGHT = 300  # photons in the mean field; with more, it is kept apart from the
 
 
 class HeraldedKet(KetOnDemand):
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: FockExpansion) -> None:
         super().__init__(expansion.projection.mode_count, 0.0, frozenset())
         self.expansion = expansion
 
@@ -35,11 +35,11 @@ class HeraldedKet(KetOnDemand):
         return self.expansion.amplitude(outcome)
 
     def trace(self) -> RealResult:
-        return self.expansion.chance / self.expansion.chance
+        return self.expansion.probability / self.expansion.probability
 
 
 class HeraldedMixture(Mixture):
-    def __init__(self, expansion: Expansion) -> None:
+    def __init__(self, expansion: FockExpansion) -> None:
         super().__init__(expansion.projection.mode_count, 0.0)
         self.expansion = expansion
 
@@ -55,23 +55,25 @@ class HeraldedMixture(Mixture):
         return self.expansion.element(bra, ket)
 
     def trace(self) -> RealResult:
-        return self.expansion.chance / self.expansion.chance
+        return self.expansion.probability / self.expansion.probability
 
 
-def heralded(expansion: Expansion) -> Density:
+def heralded(expansion: FockExpansion) -> Density:
     """A displacement of the free modes commutes with the heralds. A bright one is applied last."""
     projection = expansion.projection
-    field = projection.field
-    is_free = np.tile(np.arange(field.mode_count) >= len(projection.readings), 2)
-    shift = field.mean[..., is_free]
+    gaussian = projection.gaussian
+    is_free = np.tile(np.arange(gaussian.mode_count) >= len(projection.readings), 2)
+    shift = gaussian.mean[..., is_free]
     if projection.is_exact or projection.shape or np.vdot(shift, shift).real < 2 * _BRIGHT:
         return HeraldedKet(expansion) if expansion.is_pure else HeraldedMixture(expansion)
-    centred = replace(projection, field=replace(field, mean=field.mean * ~is_free))
-    core = fock_field(heralded(replace(expansion, projection=centred, otherwise=None)))
-    displaced = core.with_arrays([shift, *(array.astype(complex) for array in core.arrays[1:])])
-    phase = np.exp(1j * (displacement_angle(centred.field) - displacement_angle(field)))
-    return in_closed_form(
-        Expansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
+    centred = replace(projection, gaussian=replace(gaussian, mean=gaussian.mean * ~is_free))
+    fock_part = fock_as_gaussian(heralded(replace(expansion, projection=centred, otherwise=None)))
+    displaced = fock_part.with_arrays(
+        [shift, *(array.astype(complex) for array in fock_part.arrays[1:])]
+    )
+    phase = np.exp(1j * (displacement_angle(centred.gaussian) - displacement_angle(gaussian)))
+    return density_from_form(
+        FockExpansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
     )
 
 
@@ -83,14 +85,14 @@ def reduced(density: Density, modes: np.ndarray) -> Density:
         return heralded(
             replace(density.expansion, projection=projection, is_pure=False, otherwise=otherwise)
         )
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is None:
         return traced(density, modes)
-    core = form.field.core
-    if core is not None and any(ket.is_swept for _, ket in core.branches):
+    fock_part = form.gaussian.fock_part
+    if fock_part is not None and any(ket.is_swept for _, ket in fock_part.branches):
         return traced(density, modes)
-    projection = Projection(marginal(form.field, modes))
-    return in_closed_form(Expansion(projection, form.tolerance, False, otherwise=otherwise))
+    projection = Projection(marginal(form.gaussian, modes))
+    return density_from_form(FockExpansion(projection, form.tolerance, False, otherwise=otherwise))
 
 
 def is_listed_on_demand(density: Density) -> bool:

@@ -129,13 +129,13 @@ class JointSpectrum:
         """One photon alone, as a detector blind to frequency heralds it. `which` is 0 or 1."""
         if which not in (0, 1):
             raise QGraphError(f"A pair has the photons 0 and 1, received {brief(which)}.")
-        return photon_of(Half(self._pair, int(which), self._delays[which]))
+        return photon_of(PairPhoton(self._pair, int(which), self._delays[which]))
 
     def __repr__(self) -> str:
         return f"JointSpectrum({len(self.f)} × {len(self.g)} samples, purity {self.purity:.4g})"
 
 
-class Half(NamedTuple):
+class PairPhoton(NamedTuple):
     """One photon of a pair."""
 
     pair: PairAmplitude
@@ -143,7 +143,7 @@ class Half(NamedTuple):
     delay: np.ndarray
 
 
-class Blend(NamedTuple):
+class SpectralMixture(NamedTuple):
     """Pulses, and the probability of each."""
 
     weights: np.ndarray
@@ -171,10 +171,12 @@ class MixedPulse:
             raise QGraphError(f"Expected a list of (weight, pulse), received {brief(parts)}.")
         weights = _weights([as_scalar(weight, "A pulse's weight") for weight, _ in listed])
         pulses = tuple(pulse for _, pulse in listed)
-        self._content: Blend | Half = Blend(weights / weights.sum(), pulses)
+        self._content: SpectralMixture | PairPhoton = SpectralMixture(
+            weights / weights.sum(), pulses
+        )
 
     def __repr__(self) -> str:
-        if isinstance(self._content, Half):
+        if isinstance(self._content, PairPhoton):
             return f"MixedPulse(photon {self._content.photon} of a pair)"
         return f"MixedPulse({list(zip(self._content.weights.tolist(), self._content.pulses))})"
 
@@ -191,11 +193,11 @@ def _weights(given: list[Scalar]) -> np.ndarray:
 
 
 class _HalfOfPair(MixedPulse):
-    def __init__(self, half: Half) -> None:
+    def __init__(self, half: PairPhoton) -> None:
         self._content = half
 
 
-def photon_of(half: Half) -> MixedPulse:
+def photon_of(half: PairPhoton) -> MixedPulse:
     return _HalfOfPair(half)
 
 
@@ -216,12 +218,14 @@ def _total_delay(own: np.ndarray, added: np.ndarray) -> np.ndarray:
     return total
 
 
-def content_of(mixed: MixedPulse) -> Blend | Half:
+def content_of(mixed: MixedPulse) -> SpectralMixture | PairPhoton:
     return mixed._content
 
 
-def halves_of(joint: JointSpectrum) -> tuple[Half, Half]:
-    return Half(joint._pair, 0, joint._delays[0]), Half(joint._pair, 1, joint._delays[1])
+def photons_of(joint: JointSpectrum) -> tuple[PairPhoton, PairPhoton]:
+    return PairPhoton(joint._pair, 0, joint._delays[0]), PairPhoton(
+        joint._pair, 1, joint._delays[1]
+    )
 
 
 def _is_weighted_pulse(part: object) -> bool:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..algebra.trees import object_array
 from ..support.tasks import checkpoint
-from .field import Field, adjoint
+from .field import GaussianState, adjoint
 from .tracing import traced
 
 _WELL_CONDITIONED = 1e4
@@ -16,8 +16,11 @@ _BRIGHT = 1e3  # photons in a mode; below it, 1 − A has all but three of its d
 
 
 def mapped(
-    field: Field, matrix: np.ndarray, conjugate: np.ndarray, lost: np.ndarray | None = None
-) -> Field:
+    gaussian: GaussianState,
+    matrix: np.ndarray,
+    conjugate: np.ndarray,
+    lost: np.ndarray | None = None,
+) -> GaussianState:
     """The light in b = Γa + vacuum, in the arithmetic of the `matrix` Γ (..., out, in).
 
     With S = diag(Γ, Γ̄), 𝒩 becomes S𝒩S†, and so A becomes S·A·(1 − A + S†S·A)⁻¹·S†.
@@ -25,7 +28,7 @@ def mapped(
     """
     mean, covariance, bargmann, complement, coupling, lasers = (
         as_objects(array) if matrix.dtype == object else array.astype(complex)
-        for array in field.arrays
+        for array in gaussian.arrays
     )
     forward = _on_both_halves(matrix, conjugate)
     back = adjoint(forward)
@@ -46,30 +49,36 @@ def mapped(
         bargmann = forward @ bargmann @ inverse(denominator) @ back
         complement = one - bargmann
     mean = (forward @ mean[..., None])[..., 0]
-    return Field(
-        mean, covariance, bargmann, complement, forward @ coupling, field.core, forward @ lasers
+    return GaussianState(
+        mean,
+        covariance,
+        bargmann,
+        complement,
+        forward @ coupling,
+        gaussian.fock_part,
+        forward @ lasers,
     )
 
 
-def marginal(field: Field, modes: np.ndarray) -> Field:
+def marginal(gaussian: GaussianState, modes: np.ndarray) -> GaussianState:
     """The light on some modes, in any order. Sources that do not reach them are dropped."""
-    rows = np.concatenate([modes, modes + field.mode_count])
-    others = np.setdiff1d(np.arange(2 * field.mode_count), rows)
-    if np.any(field.covariance[..., rows[:, None], others] != 0):
-        selection = np.eye(field.mode_count, dtype=field.mean.dtype)[modes]
-        kept = mapped(field, selection, selection)
+    rows = np.concatenate([modes, modes + gaussian.mode_count])
+    others = np.setdiff1d(np.arange(2 * gaussian.mode_count), rows)
+    if np.any(gaussian.covariance[..., rows[:, None], others] != 0):
+        selection = np.eye(gaussian.mode_count, dtype=gaussian.mean.dtype)[modes]
+        kept = mapped(gaussian, selection, selection)
     else:
-        kept = field.on_modes(modes)
+        kept = gaussian.on_modes(modes)
     kept = replace(kept, lasers=kept.lasers[..., _used_columns(kept.lasers)])
-    if kept.core is None:
+    if kept.fock_part is None:
         return kept
     used = np.logical_or(*np.split(_used_columns(kept.coupling), 2))
     if used.all():
         return kept
     if not used.any():
         used[0] = True  # one mode stays, to carry the core's norm
-    core = traced(kept.core, np.flatnonzero(used))
-    return replace(kept, coupling=kept.coupling[..., np.tile(used, 2)], core=core)
+    fock_part = traced(kept.fock_part, np.flatnonzero(used))
+    return replace(kept, coupling=kept.coupling[..., np.tile(used, 2)], fock_part=fock_part)
 
 
 def _used_columns(matrix: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from ..support.ports import Port, Ports, port_names
 from .basis import Outcome
 
@@ -78,7 +78,7 @@ def _applied(operator: sp.Expr, state: Monomials, modes: tuple[str, ...]) -> Mon
         for term in operator.args:
             for powers, factor in _applied(term, state, modes).items():
                 total[powers] = total.get(powers, 0) + factor
-        _afford_terms(len(total))
+        _check_limits_terms(len(total))
         return total
     if operator.is_Mul or (operator.is_Pow and operator.exp.is_Integer and operator.exp >= 0):
         for part in reversed(_factors(operator)):
@@ -106,12 +106,12 @@ def _factors(product: sp.Expr) -> Sequence[sp.Expr]:
         return product.args
     base, power = product.base, int(product.exp)
     kinds = min(len(sp.Add.make_args(base)), len(base.atoms(_boson())) + 1)
-    _afford_terms(max(10 * power, math.comb(kinds - 1 + power, kinds - 1)))
+    _check_limits_terms(max(10 * power, math.comb(kinds - 1 + power, kinds - 1)))
     return [base] * power
 
 
-def _afford_terms(count: int) -> None:
-    afford("This operator's state", "Lower its powers.", terms=capped(count))
+def _check_limits_terms(count: int) -> None:
+    check_limits("This operator's state", "Lower its powers.", terms=capped(count))
 
 
 def _natural_order(name: str) -> list[int | str]:

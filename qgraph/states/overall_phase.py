@@ -11,19 +11,19 @@ import sympy as sp
 
 from ..algebra.forms import simplified
 from ..algebra.types import ComplexResult
-from .field import Field, swapped
+from .field import GaussianState, swapped
 from .mapping import inverse
 
 
-def overlap_phase(field: Field, pairing: np.ndarray) -> ComplexResult:
+def overlap_phase(gaussian: GaussianState, pairing: np.ndarray) -> ComplexResult:
     """That of ⟨0|exp(½ aᵀQa)|ψ⟩ ∝ det(1 − AQ)^{−1/2}·exp(½ bᵀQ(1 − AQ)⁻¹b).
 
     `pairing` has Q in its lower left corner, and Q̄ in its upper right.
     """
-    half = field.mode_count
-    drive = field.complement @ field.mean[..., None]
-    exponent, pivots = _overlap(field.bargmann, pairing, drive, half)
-    mirrored = [swapped(swapped(matrix), -2) for matrix in (field.bargmann, pairing)]
+    half = gaussian.mode_count
+    drive = gaussian.complement @ gaussian.mean[..., None]
+    exponent, pivots = _overlap(gaussian.bargmann, pairing, drive, half)
+    mirrored = [swapped(swapped(matrix), -2) for matrix in (gaussian.bargmann, pairing)]
     conjugate, conjugate_pivots = _overlap(mirrored[0], mirrored[1], swapped(drive, -2), half)
     if pairing.dtype != object:
         return np.exp(1j * (exponent.imag - np.angle(pivots).sum(axis=0) / 2))[()]
@@ -53,8 +53,8 @@ def _overlap(
     return exponent, pivots
 
 
-def displacement_angle(field: Field) -> float:
+def displacement_angle(gaussian: GaussianState) -> float:
     """The phase Im(½ ᾱᵀAᾱ) of ⟨0|D(α)|ψ⟩, for the mean α and the ψ of zero mean. In floats."""
-    half = field.mode_count
-    conjugate = field.mean[half:]
-    return float((conjugate @ field.bargmann[:half, half:] @ conjugate).imag / 2)
+    half = gaussian.mode_count
+    conjugate = gaussian.mean[half:]
+    return float((conjugate @ gaussian.bargmann[:half, half:] @ conjugate).imag / 2)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..support.errors import QGraphError
-from ..support.limits import afford
+from ..support.limits import check_limits
 from .pulses import Lineshape, Pulse
 from .splines import Splines
 
@@ -74,7 +74,7 @@ class PairAmplitude:
     def _to_decompose(self) -> np.ndarray:
         rows, columns = self.matrix.shape
         reals = self.matrix.dtype.itemsize / 8
-        afford(
+        check_limits(
             f"The Schmidt modes of a joint spectrum on {rows} × {columns} points",
             "Use a coarser grid, or one pair alone, which needs no such modes.",
             seconds=_SECONDS_PER_SVD_TERM * reals**2 * rows * columns * min(rows, columns),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..support.errors import QGraphError, unknown_name
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -47,7 +47,7 @@ def pumped_samples(
     if shape == "gaussian" and matching < pump * abs(slope):
         rise, width = 1 / slope, matching / abs(slope)
     across = min(count, 2 * math.ceil(capped(_HALF_RIDGE * width / step)) + 3)
-    afford(
+    check_limits(
         f"This joint spectrum, on a grid of {count:.3g} points,",
         "Give a smaller span=, or bandwidths that are closer to each other.",
         memory=500.0 * count * across,

@@ -15,15 +15,15 @@ from ..algebra.types import ArrayLike, FloatArray, RealResult
 from ..kernels.laguerre import wigner_of_matrix
 from ..support.deadline import timed
 from ..support.errors import QGraphError
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
 from .density import Density, Ket, in_one_arithmetic
-from .expansion import Expansion
-from .field import Field, adjoint, field_from, swapped
-from .gaussian import closed_form_of
+from .expansion import FockExpansion
+from .field import GaussianState, adjoint, gaussian_from_moments, swapped
+from .gaussian import gaussian_form_of
 from .heralded import HeraldedKet, HeraldedMixture
 from .mapping import as_objects, eliminated
-from .phase_grid import at_phases, flat_field, phase_counts, sweep_shape
+from .phase_grid import at_phases, flat_gaussian, phase_counts, sweep_shape
 from .projection import Projection
 from .state import StateLike, as_state, density_of
 from .tracing import factors_of, listed_moments, listed_purity
@@ -40,13 +40,13 @@ class QuadratureMoments(NamedTuple):
     covariance: np.ndarray
 
 
-def quadrature_moments(field: Field) -> QuadratureMoments:
+def quadrature_moments(gaussian: GaussianState) -> QuadratureMoments:
     """Of all the light: its parts are independent, so their means and covariances add."""
-    mean, covariance, lasers = field.mean, field.covariance, field.lasers
-    if field.core is not None:
-        first, second = listed_moments(field.core, field.is_exact)
+    mean, covariance, lasers = gaussian.mean, gaussian.covariance, gaussian.lasers
+    if gaussian.fock_part is not None:
+        first, second = listed_moments(gaussian.fock_part, gaussian.is_exact)
         mean, covariance, lasers, coupling, first, second = in_one_arithmetic(
-            mean, covariance, lasers, field.coupling, first[..., None], second
+            mean, covariance, lasers, gaussian.coupling, first[..., None], second
         )
         noise = second - first * swapped(first, -2).swapaxes(-1, -2)
         mean = mean + (coupling @ first)[..., 0]
@@ -82,7 +82,7 @@ def purity(state: StateLike) -> RealResult:
 
 
 def _purity(density: Density) -> RealResult:
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if isinstance(density, Ket):
         trace = density.trace()
         if np.all(trace == 0):
@@ -94,40 +94,42 @@ def _purity(density: Density) -> RealResult:
         each = in_one_arithmetic(*(np.asarray(_purity(factor)) for factor in form.factors))
         total = math.prod(value[()] for value in each)
         return total if isinstance(total, sp.Basic) else np.real(total)
-    field = form.field
-    if field.core is None and not field.lasers.size:
-        return _gaussian_purity(field)
-    if _is_ring(field):
+    gaussian = form.gaussian
+    if gaussian.fock_part is None and not gaussian.lasers.size:
+        return _gaussian_purity(gaussian)
+    if _is_ring(gaussian):
         from scipy.special import i0e
 
-        width, radius = _ring(field)
+        width, radius = _ring(gaussian)
         return i0e(radius**2 / (2 * width)) / width
-    return listed_purity(_centred(field, form.tolerance))
+    return listed_purity(_centred(gaussian, form.tolerance))
 
 
-def _gaussian_purity(field: Field) -> RealResult:
-    doubled = np.eye(2 * field.mode_count, dtype=int) + 2 * field.covariance
-    if not field.is_exact:
+def _gaussian_purity(gaussian: GaussianState) -> RealResult:
+    doubled = np.eye(2 * gaussian.mode_count, dtype=int) + 2 * gaussian.covariance
+    if not gaussian.is_exact:
         return np.minimum(np.exp(-np.linalg.slogdet(doubled)[1] / 2), 1)
     determinant = simplified(eliminated(as_objects(doubled)).determinant)
     return sp.powdenest(1 / sp.sqrt(sp.factor(determinant)), force=True)
 
 
-def _centred(field: Field, tolerance: float) -> Density:
+def _centred(gaussian: GaussianState, tolerance: float) -> Density:
     """The Fock terms without the mean field, which only moves the state in phase space."""
-    return Expansion(Projection(replace(field, mean=0 * field.mean)), tolerance, False).terms()
+    return FockExpansion(
+        Projection(replace(gaussian, mean=0 * gaussian.mean)), tolerance, False
+    ).terms()
 
 
-def _is_ring(field: Field) -> bool:
+def _is_ring(gaussian: GaussianState) -> bool:
     """Whether it is one phase-randomised laser in one mode, with noise that has no phase."""
-    if field.is_exact or field.core is not None or field.lasers.shape[-2:] != (2, 1):
+    if gaussian.is_exact or gaussian.fock_part is not None or gaussian.lasers.shape[-2:] != (2, 1):
         return False
-    return not field.lasers[..., 1, :].any() and not field.covariance[..., 0, 1].any()
+    return not gaussian.lasers[..., 1, :].any() and not gaussian.covariance[..., 0, 1].any()
 
 
-def _ring(field: Field) -> tuple[np.ndarray, np.ndarray]:
+def _ring(gaussian: GaussianState) -> tuple[np.ndarray, np.ndarray]:
     """Its variance and its radius in the plane of x and p."""
-    return 1 + 2 * field.covariance[..., 0, 0].real, 2 * np.abs(field.lasers[..., 0, 0])
+    return 1 + 2 * gaussian.covariance[..., 0, 0].real, 2 * np.abs(gaussian.lasers[..., 0, 0])
 
 
 @timed
@@ -153,7 +155,7 @@ def wigner(state: StateLike, x: ArrayLike | float, p: ArrayLike | float) -> Floa
     across, up = real_array(x, "x"), real_array(p, "p")
     if across.ndim > 1 or up.ndim > 1:
         raise QGraphError("x and p are the sides of the grid. Pass each as a number or a list.")
-    afford("This grid", "Use fewer points.", memory=200 * across.size * up.size)
+    check_limits("This grid", "Use fewer points.", memory=200 * across.size * up.size)
     values = _wigner(density, np.add.outer(1j * up, across).ravel())
     return values.reshape(values.shape[:-1] + up.shape + across.shape)[()]
 
@@ -166,52 +168,54 @@ def _wigner(density: Density, places: np.ndarray) -> np.ndarray:
             replace(expansion, tolerance=min(expansion.tolerance, _WIGNER_TOLERANCE)).terms(),
             places,
         )
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is None:
         return _listed_wigner(density, places)
-    _require_numbers(*form.field.arrays)
-    field = form.field.with_arrays([array.astype(complex) for array in form.field.arrays])
-    places = places - 2 * field.mean[..., :1]
-    if field.core is not None:
-        photons = factors_of(field.core).counts.sum(axis=1).max(initial=0)
-        if photons <= _FEW_PHOTONS and not field.lasers.size:
-            return _parity(field, places) / (2 * np.pi)
-        return _listed_wigner(_centred(field, min(form.tolerance, _WIGNER_TOLERANCE)), places)
-    if _is_ring(field):
+    _require_numbers(*form.gaussian.arrays)
+    gaussian = form.gaussian.with_arrays([array.astype(complex) for array in form.gaussian.arrays])
+    places = places - 2 * gaussian.mean[..., :1]
+    if gaussian.fock_part is not None:
+        photons = factors_of(gaussian.fock_part).counts.sum(axis=1).max(initial=0)
+        if photons <= _FEW_PHOTONS and not gaussian.lasers.size:
+            return _parity(gaussian, places) / (2 * np.pi)
+        return _listed_wigner(_centred(gaussian, min(form.tolerance, _WIGNER_TOLERANCE)), places)
+    if _is_ring(gaussian):
         from scipy.special import i0e
 
-        width, radius = (array[..., None] for array in _ring(field))
+        width, radius = (array[..., None] for array in _ring(gaussian))
         sizes = np.abs(places)
         ring = np.exp(-((sizes - radius) ** 2) / (2 * width)) * i0e(sizes * radius / width)
         return ring / (2 * np.pi * width)
-    return _gaussian_wigner(replace(field, mean=0 * field.mean), places)
+    return _gaussian_wigner(replace(gaussian, mean=0 * gaussian.mean), places)
 
 
-def _parity(field: Field, places: np.ndarray) -> np.ndarray:
+def _parity(gaussian: GaussianState, places: np.ndarray) -> np.ndarray:
     """⟨(−1)ⁿ⟩ about each place. That is the chance of the vacuum after a transmission of 2."""
     mean = -np.stack([places, places.conj()], axis=-1) / math.sqrt(2)
-    covariance, coupling = field.covariance[..., None, :, :], field.coupling[..., None, :, :]
-    projection = Projection(field_from(mean, 2 * covariance, math.sqrt(2) * coupling, field.core))
+    covariance, coupling = gaussian.covariance[..., None, :, :], gaussian.coupling[..., None, :, :]
+    projection = Projection(
+        gaussian_from_moments(mean, 2 * covariance, math.sqrt(2) * coupling, gaussian.fock_part)
+    )
     return np.real(np.asarray(projection.in_floats().element((0,), (0,))))
 
 
-def _gaussian_wigner(field: Field, places: np.ndarray) -> np.ndarray:
+def _gaussian_wigner(gaussian: GaussianState, places: np.ndarray) -> np.ndarray:
     """Averaged over the phases of any lasers. The field has no mean."""
-    shape, field = sweep_shape(field), flat_field(field)
-    points = np.arange(len(field.mean))
+    shape, gaussian = sweep_shape(gaussian), flat_gaussian(gaussian)
+    points = np.arange(len(gaussian.mean))
     places = np.broadcast_to(places, (*shape, places.shape[-1])).reshape(len(points), -1)
-    covariance = _in_quadratures(field.mean, field.covariance).covariance
+    covariance = _in_quadratures(gaussian.mean, gaussian.covariance).covariance
     variances, axes = np.linalg.eigh(covariance)
     # A step in phase must move the mean by a small part of the narrowest width.
-    reach = 2 * np.abs(field.lasers).sum(axis=(1, 2)).max() / math.sqrt(variances.min())
-    counts = (math.ceil(12 * reach) + 24,) * len(phase_counts(field, 0))
+    reach = 2 * np.abs(gaussian.lasers).sum(axis=(1, 2)).max() / math.sqrt(variances.min())
+    counts = (math.ceil(12 * reach) + 24,) * len(phase_counts(gaussian, 0))
     phases = math.prod(counts)
     seconds = capped(phases) * (5 * _SECONDS_PER_VALUE * places.size + 1e-4)
-    afford("This Wigner function", "Use fewer points or weaker lasers.", seconds=seconds)
+    check_limits("This Wigner function", "Use fewer points or weaker lasers.", seconds=seconds)
     total = np.zeros(places.shape)
     for phase in range(phases):
         checkpoint()
-        offsets = places - 2 * at_phases(field, counts, points, 0 * points + phase).mean[:, :1]
+        offsets = places - 2 * at_phases(gaussian, counts, points, 0 * points + phase).mean[:, :1]
         along_axes = np.stack([offsets.real, offsets.imag], axis=-1) @ axes
         total += np.exp(-(along_axes**2 / variances[:, None]).sum(axis=-1) / 2)
     total /= 2 * np.pi * phases * np.sqrt(variances.prod(axis=-1))[:, None]
@@ -227,7 +231,7 @@ def _listed_wigner(density: Density, places: np.ndarray) -> np.ndarray:
     seconds = (
         _SECONDS_PER_VALUE * math.prod(shape) * size * diagonals * (places.shape[-1] + 1e3) / 2
     )
-    afford("This Wigner function", "Use fewer points.", seconds=seconds, memory=48 * size**2)
+    check_limits("This Wigner function", "Use fewer points.", seconds=seconds, memory=48 * size**2)
     places = np.broadcast_to(places, (*shape, places.shape[-1]))
     values = np.zeros(places.shape)
     matrix = np.zeros((size, size), dtype=complex)

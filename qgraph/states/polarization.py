@@ -13,7 +13,7 @@ from ..algebra.conjugation import conjugated
 from ..algebra.trees import object_array, symbols_in
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
 from ..support.ports import MappingLike, Port, covered_modes, port_names
 from ..support.tasks import checkpoint
@@ -28,14 +28,14 @@ from .density import (
     ket_from,
 )
 from .factors import factors_in, product_of
-from .field import Field, adjoint, doubled
+from .field import GaussianState, adjoint, doubled
 from .gaussian import (
+    GaussianForm,
     GaussianKet,
     GaussianMixture,
-    InClosedForm,
     Recipe,
     SourceMixture,
-    closed_form_of,
+    gaussian_form_of,
 )
 from .jones import Polarization, along_axes, jones_vector, polarization_of, without_polarization
 from .state import (
@@ -190,10 +190,10 @@ def _turned(density: Density, beams: Sequence[_Beam]) -> Density:
             own, beams = beams[: factor.mode_count], beams[factor.mode_count :]
             parts.append(_turned(factor, [x._replace(places=(n,)) for n, x in enumerate(own)]))
         return product_of(parts)
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if form is not None:
-        turned = InClosedForm(
-            _turned_field(form.field, beams),
+        turned = GaussianForm(
+            _turned_field(form.gaussian, beams),
             partial(_turned_later, form.expand, beams),
             form.left_out,
             form.tolerance,
@@ -222,11 +222,11 @@ def _turned_recipe(recipe: Recipe | None, beams: Sequence[_Beam]) -> Recipe | No
     return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in beams))
 
 
-def _turned_field(field: Field, beams: Sequence[_Beam]) -> Field:
+def _turned_field(gaussian: GaussianState, beams: Sequence[_Beam]) -> GaussianState:
     """z → S·z for an isometry S. The modes that it does not reach hold the vacuum."""
-    lit = np.isin(np.arange(field.mode_count), field.lit_modes())
+    lit = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
     size = sum(2 if beam.vectors else 1 for beam in beams)
-    matrix = np.zeros((size, field.mode_count), dtype=object)
+    matrix = np.zeros((size, gaussian.mode_count), dtype=object)
     unreached = np.zeros((size, size), dtype=object)
     row = 0
     for beam in (beam.among(lit) for beam in beams):
@@ -237,17 +237,17 @@ def _turned_field(field: Field, beams: Sequence[_Beam]) -> Field:
             across = beam.vectors[0][::-1] * [1, -1]
             unreached[rows, rows] = np.outer(conjugated(across), across)
         row = rows.stop
-    matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *field.arrays)
+    matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *gaussian.arrays)
     mean, covariance, bargmann, complement, coupling, lasers = arrays
     forward = doubled(matrix)
     back = adjoint(forward)
-    return Field(
+    return GaussianState(
         (forward @ mean[..., None])[..., 0],
         forward @ covariance @ back,
         forward @ bargmann @ back,
         forward @ complement @ back + doubled(unreached),
         forward @ coupling,
-        field.core,
+        gaussian.fock_part,
         forward @ lasers,
     )
 
@@ -257,7 +257,7 @@ def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
     beams = [beam.among(given.sum(axis=0) > 0) for beam in beams]
     amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for beam in beams for x in beam.vectors))
     exact = amplitudes.dtype == object
-    _afford_turning(given, beams, exact)
+    _check_limits_turning(given, beams, exact)
     origin = np.arange(len(given))  # for each new term, the given one that it comes from
     counts = np.zeros((len(given), 0), dtype=np.int32)
     for beam in beams:
@@ -282,7 +282,7 @@ def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
     return ket_from(Terms(counts, amplitudes), ket.truncated, ket.real, ket.rounding)
 
 
-def _afford_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> None:
+def _check_limits_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> None:
     terms, steps = np.ones(len(given)), 0.0
     for beam in beams:
         if any(np.all(vector != 0) for vector in beam.vectors):
@@ -290,7 +290,7 @@ def _afford_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> N
             terms *= photons.sum(axis=1) + 1
             if exact or len(beam.places) > 1:  # sympy's roots of large factorials are slow
                 steps += float(photons.sum(axis=1).max(initial=0)) ** 2
-    afford(
+    check_limits(
         "This polarised state",
         "Use fewer photons, or send H through a WavePlate in the setup.",
         terms=terms.sum(),

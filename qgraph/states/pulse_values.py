@@ -7,12 +7,12 @@ import numpy as np
 
 from .at_values import Resolve
 from .joint_spectrum import (
-    Blend,
     JointSpectrum,
     MixedPulse,
+    SpectralMixture,
     content_of,
-    halves_of,
     photon_of,
+    photons_of,
     with_delays,
 )
 from .pulses import Pulse, real_setting, retimed
@@ -34,9 +34,9 @@ def settings_of(spectrum: Spectrum) -> list[np.ndarray]:
     if isinstance(spectrum, Pulse):
         return [spectrum.bandwidth, spectrum.detuning, spectrum.delay]
     if isinstance(spectrum, JointSpectrum):
-        return [half.delay for half in halves_of(spectrum)]
+        return [half.delay for half in photons_of(spectrum)]
     content = content_of(spectrum)
-    if isinstance(content, Blend):
+    if isinstance(content, SpectralMixture):
         return [setting for pulse in content.pulses for setting in settings_of(pulse)]
     return [content.delay]
 
@@ -44,7 +44,7 @@ def settings_of(spectrum: Spectrum) -> list[np.ndarray]:
 def weights_of(spectrum: Spectrum) -> list[object]:
     """Those of a mixture of pulses."""
     content = content_of(spectrum) if isinstance(spectrum, MixedPulse) else None
-    return list(content.weights) if isinstance(content, Blend) else []
+    return list(content.weights) if isinstance(content, SpectralMixture) else []
 
 
 def expressions_of(spectrum: Spectrum) -> list[object]:
@@ -58,7 +58,7 @@ def spectrum_at(spectrum: Spectrum, resolve: Resolve, resolve_array: ResolveArra
     if isinstance(spectrum, JointSpectrum):
         return with_delays(spectrum, *map(resolve_array, settings_of(spectrum)))
     content = content_of(spectrum)
-    if isinstance(content, Blend):
+    if isinstance(content, SpectralMixture):
         pulses = (retimed(x, *map(resolve_array, settings_of(x))) for x in content.pulses)
         return MixedPulse(zip(map(resolve, content.weights.tolist()), pulses))
     return photon_of(content._replace(delay=real_setting(resolve_array(content.delay), "A delay")))

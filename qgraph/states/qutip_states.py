@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra.scalars import number_array, whole_number
 from ..algebra.trees import symbols_in
 from ..support.errors import QGraphError, brief, refusing_failures
-from ..support.limits import afford, capped
+from ..support.limits import capped, check_limits
 from .density import Branch, Density, Ket, ListedMixture, Terms, ket_from
 from .density_matrix import SOLVER_ERROR, eigenkets
 
@@ -38,7 +38,7 @@ def to_qutip(density: Density, levels: object) -> "qutip.Qobj":
     dims = _dimensions(counts, levels)
     size = math.prod(dims)
     elements = 0 if isinstance(density, Ket) else sum(length**2 for length in lengths)
-    afford(
+    check_limits(
         "This state in qutip",
         "Pass fewer levels, or use fewer modes.",
         memory=16 * capped(size) + 24 * elements,
@@ -106,7 +106,7 @@ def _mixture(given: "qutip.Qobj") -> ListedMixture:
 
     matrix = sparse.csr_matrix(given.data_as())  # qutip's own conversion drops entries below 1e-14
     support = np.unique(np.concatenate(matrix.nonzero()))
-    afford(
+    check_limits(
         "This density matrix",
         "Use fewer levels.",
         memory=160 * len(support) ** 2,
@@ -144,7 +144,7 @@ def _photon_numbers(given: "qutip.Qobj", rows: np.ndarray) -> np.ndarray:
         found, _, outcomes = qutip.enr_state_dictionaries(dims, excitations)
         if found >= size:
             break
-    mend = "qgraph reads one restricted space (enr), but not its product with another space."
-    with refusing_failures("tell the photon numbers of this qutip state", mend):
+    hint = "qgraph reads one restricted space (enr), but not its product with another space."
+    with refusing_failures("tell the photon numbers of this qutip state", hint):
         qutip.enr_identity(dims, excitations) @ given  # fails unless that is the state's space
     return np.array([outcomes[row] for row in rows], dtype=np.int32).reshape(-1, len(dims))

@@ -4,14 +4,7 @@ import math
 
 import sympy as sp
 
-from ..algebra.scalars import (
-    as_scalar,
-    is_float,
-    phasor,
-    real_number,
-    sqrt,
-    whole_number,
-)
+from ..algebra.scalars import as_scalar, is_float, phasor, real_number, sqrt, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar, ScalarLike, Whole
 from ..support.errors import QGraphError

@@ -15,7 +15,7 @@ from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
 from ..support.arrays import given_rounding
 from ..support.deadline import OutOfTime, timed
 from ..support.errors import QGraphError, brief, listing
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
@@ -36,10 +36,10 @@ from .factors import as_operand
 from .gaussian import (
     GaussianKet,
     GaussianMixture,
-    closed_form_of,
+    gaussian_form_of,
     is_phase,
     same_gaussian_part,
-    with_core,
+    with_fock_part,
     with_phase,
 )
 from .given import fock_ket, given_ket, terms_on
@@ -189,7 +189,7 @@ class State(QuantumState):
     @timed
     def operator(self) -> sp.Expr:
         """The polynomial in creation operators that makes this state from the vacuum."""
-        afford("This polynomial", "Read amplitudes instead.", terms=self._ket.basis.size)
+        check_limits("This polynomial", "Read amplitudes instead.", terms=self._ket.basis.size)
         if self._ket.is_swept:
             raise QGraphError("A swept state has no single polynomial. Transform at one value.")
         return operators.polynomial(self._ket.monomials(), mode_names(self))
@@ -207,7 +207,7 @@ class State(QuantumState):
                 "This state is zero, so it cannot be normalised. Check for terms that cancel."
             )
         if is_listed_on_demand(self._ket):
-            [(_, ket)] = _with_normalised_core(self._ket).branches
+            [(_, ket)] = _with_normalised_fock_part(self._ket).branches
             return State(ket, self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
         left_out = _share_of(self.truncated, norm**2)
@@ -248,7 +248,7 @@ class State(QuantumState):
                 "States do not multiply. For a product of states on different modes use qg.tensor."
             )
         factors = scalar_array([factor], "A state's factor")
-        if closed_form_of(self._ket) and is_phase(factors[0]):
+        if gaussian_form_of(self._ket) and is_phase(factors[0]):
             return State(with_phase(self._ket, factors[0]), self.modes)
         listed = self._as_operand()._ket
         amplitudes, factors = in_one_arithmetic(listed.amplitudes, factors)
@@ -266,7 +266,7 @@ class State(QuantumState):
         if number in (0, 0.0):
             raise QGraphError("A state cannot be divided by zero.")
         ket = (self * (1 / number))._ket
-        if closed_form_of(ket):
+        if gaussian_form_of(ket):
             return State(ket, self.modes)
         return State(
             ket.with_amplitudes(ket.amplitudes, ket.truncated, given_rounding(divisor)), self.modes
@@ -283,10 +283,10 @@ class State(QuantumState):
             return False
         if self._ket is other._ket:
             return True
-        own, theirs = closed_form_of(self._ket), closed_form_of(other._ket)
+        own, theirs = gaussian_form_of(self._ket), gaussian_form_of(other._ket)
         if own and theirs:
             is_same = same_gaussian_part(own, theirs)
-            first, second = own.field.core, theirs.field.core
+            first, second = own.gaussian.fock_part, theirs.gaussian.fock_part
             if first is None and second is None:
                 return is_same
             if is_same and first is not None and second is not None:
@@ -363,7 +363,7 @@ class MixedState(QuantumState, Tabular):
         if np.any(trace == 0):
             raise QGraphError("This state is zero, so it cannot be normalised.")
         if is_listed_on_demand(self._density):
-            density = _with_normalised_core(self._density)
+            density = _with_normalised_fock_part(self._density)
             assert isinstance(density, Mixture)
             return MixedState(density, self.modes)
         branches = [Branch(weight / trace, ket) for weight, ket in self._density.branches]
@@ -454,14 +454,14 @@ def _share_of(left_out: float, weight: RealResult) -> float:
     return left_out / (float(np.min(weight)) + left_out)
 
 
-def _with_normalised_core(density: Density) -> Density:
+def _with_normalised_fock_part(density: Density) -> Density:
     """Of light that is listed on demand, only a part in the Fock basis can lack its norm."""
     if not isinstance(density, GaussianKet | GaussianMixture):
         return density
-    core = density.form.field.core
-    if core is None or np.all(core.trace() == 1):
+    fock_part = density.form.gaussian.fock_part
+    if fock_part is None or np.all(fock_part.trace() == 1):
         return density
-    return with_core(density, density_of(state_from(core, None).normalized()))
+    return with_fock_part(density, density_of(state_from(fock_part, None).normalized()))
 
 
 def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:

@@ -7,7 +7,7 @@ from ..support.errors import QGraphError
 from ..support.limits import limits
 from ..support.tables import plain_text
 from .density import Density, FockKet
-from .gaussian import Recipe, closed_form_of
+from .gaussian import Recipe, gaussian_form_of
 from .heralded import is_listed_on_demand
 
 _MOST_MODES = 8
@@ -21,12 +21,16 @@ def is_brief(density: Density) -> bool:
     """Whether the Fock terms can be had in a moment. If so, they have now been worked out."""
     if not is_listed_on_demand(density):
         return True
-    form = closed_form_of(density)
-    if form is not None and not form.field.is_exact:
-        field = form.field
-        sizes = [np.abs(field.mean) ** 2, np.abs(field.lasers) ** 2, np.abs(field.covariance)]
+    form = gaussian_form_of(density)
+    if form is not None and not form.gaussian.is_exact:
+        gaussian = form.gaussian
+        sizes = [
+            np.abs(gaussian.mean) ** 2,
+            np.abs(gaussian.lasers) ** 2,
+            np.abs(gaussian.covariance),
+        ]
         brightest = max(size.max(initial=0) for size in sizes)
-        if brightest > _MOST_PHOTONS or len(field.lit_modes()) > _MOST_MODES:
+        if brightest > _MOST_PHOTONS or len(gaussian.occupied_modes()) > _MOST_MODES:
             return False
     try:
         with limits(terms=min(limits.terms, _MOST_TERMS), memory=min(limits.memory, _MOST_BYTES)):
@@ -39,7 +43,7 @@ def is_brief(density: Density) -> bool:
 
 def summary(density: Density) -> str:
     """The sources as they were called, where that is known."""
-    form = closed_form_of(density)
+    form = gaussian_form_of(density)
     if isinstance(density, FockKet):
         return f"|{','.join(map(str, density.occupation))}⟩"
     modes = f"{density.mode_count} modes" if density.mode_count > 1 else "one mode"

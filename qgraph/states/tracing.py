@@ -11,7 +11,7 @@ from ..algebra.forms import simplified
 from ..algebra.relations import assuming
 from ..algebra.trees import object_array
 from ..algebra.types import RealResult
-from ..support.limits import afford
+from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 from .density import Branch, Density, ListedMixture, Terms, as_array, in_one_arithmetic, ket_from
 
@@ -52,7 +52,9 @@ def stacked(parts: Sequence[Terms]) -> Stacked:
     )
     amplitudes = in_one_arithmetic(*(part.amplitudes for part in parts))
     shape = (*np.broadcast_shapes(*(x.shape[:-1] for x in amplitudes)), len(parts), len(counts))
-    afford("This state as a matrix", "Use fewer modes.", memory=48 * np.prod(shape, dtype=float))
+    check_limits(
+        "This state as a matrix", "Use fewer modes.", memory=48 * np.prod(shape, dtype=float)
+    )
     vectors = np.zeros(shape, dtype=amplitudes[0].dtype)
     ends = np.cumsum([len(part.counts) for part in parts])
     for row, (columns, values) in enumerate(zip(np.split(places.ravel(), ends), amplitudes)):

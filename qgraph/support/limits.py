@@ -1,6 +1,6 @@
 """Limits on time, memory and the size of closed forms, checked before work starts.
 
-Code that is about to do something costly estimates the cost and calls `afford`.
+Code that is about to do something costly estimates the cost and calls `check_limits`.
 """
 
 from collections.abc import Iterator
@@ -110,7 +110,7 @@ def capped(count: float) -> float:
     return float(min(count, _CAP))
 
 
-def afford(
+def check_limits(
     job: str, instead: str, *, seconds: float = 0, memory: float = 0, terms: float = 0
 ) -> None:
     """Refuse a job whose estimated cost is past a limit.

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from .hand import Product, product_of, terms_of
-from .latex import Printer, tex, tex_name, with_sign, words
+from .latex import Printer, tex, with_sign, words
 from .tasks import checkpoint
-from .tex_names import telling_apart, tex_named
+from .tex_names import telling_apart, tex_name, tex_named
 from .tex_width import tex_width
 
 PAGE_WIDTH = 345.0  # points: the text of LaTeX's article class

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from .hand import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
-from .limits import afford
+from .limits import check_limits
 
 WIDTH = 100  # columns
 NARROWEST = 20
@@ -121,7 +121,9 @@ class _Printer(StrPrinter):
             text = self._sums[total] = first + "".join(signed)
             if len(text) > _LONG:  # a nested closed form doubles with each mirror
                 memory = _BYTES_PER_CHARACTER * len(text)
-                afford("This formula as text", "Use closed_form() or qg.latex.", memory=memory)
+                check_limits(
+                    "This formula as text", "Use closed_form() or qg.latex.", memory=memory
+                )
         return self._sums[total]
 
     def _print_Mul(self, product: sp.Mul) -> str:

@@ -12,11 +12,10 @@ from hypothesis import strategies as st
 
 import qgraph as qg
 from qgraph.channel.channel import open_channel
-from qgraph.channel.folding import fold
-from qgraph.channel.scenario import ideal_scenario
-from qgraph.detection.measurement import read_measurement
-from qgraph.detection.sampler import sampler_at
-from qgraph.graph.shaking import Shake
+from qgraph.experiment.experiment import ideal_scenario, read_measurement
+from qgraph.graph.rounding import Perturbation
+from qgraph.methods.fock.mode_reduction import fold
+from qgraph.methods.sampling.fock import sampler_at
 
 
 def spread(*factors):
@@ -77,7 +76,10 @@ def test_rails_that_differ_in_their_overlaps(seed):
 
 @pytest.mark.parametrize("loss", [1, sp.Rational(1, 2), sp.Symbol("t", real=True)])
 def test_exact_numbers_fold_too(loss):
-    half, two = 1 / sp.sqrt(2), {(2, 0): sp.S.Half, (1, 1): sp.I / sp.sqrt(2), (0, 2): -sp.S.Half}
+    half, two = (
+        1 / sp.sqrt(2),
+        {(2, 0): sp.S.Half, (1, 1): sp.I / sp.sqrt(2), (0, 2): -sp.S.Half},
+    )
     terms = spread(two, {(1, 0, 0): half, (0, 1, 0): sp.I / 2, (0, 0, 1): sp.S.Half})
     matrix = loss * (sp.eye(5) - sp.ones(5) * 2 / 5)
     assert terms_left(matrix, terms) == 1
@@ -120,6 +122,6 @@ def test_photons_drawn_one_by_one_follow_the_distribution():
 
 def test_a_rare_herald_is_checked_for_rounding_on_the_folded_state():
     state = qg.State(spread(*map(photons, range(4))))
-    channel = open_channel(ideal_scenario(reference.unitary(8), state), shake=Shake(0))
+    channel = open_channel(ideal_scenario(reference.unitary(8), state), shake=Perturbation(0))
     [sector] = channel.sectors()
     assert len(fold(channel, sector).sector.counts) == 1

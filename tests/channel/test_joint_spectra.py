@@ -9,8 +9,8 @@ import pytest
 
 import qgraph as qg
 from qgraph.detection.gaussian import choice
-from qgraph.detection.gaussian.by_cycles import by_cycles
-from qgraph.detection.gaussian.by_series import by_series
+from qgraph.methods.gaussian.cycles import by_cycles
+from qgraph.methods.gaussian.series import by_series
 
 MHZ = 1e6
 GRID = np.linspace(-100, 100, 81) * MHZ

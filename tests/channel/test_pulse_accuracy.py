@@ -11,7 +11,7 @@ from scipy.special import wofz
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.channel.pulse_integrals import pulse_overlaps
+from qgraph.channel.spectral.integrals import pulse_overlaps
 
 SPLITTER, PAIR, ONE, CARRIER = made.beam_splitter(), qg.fock(1, 1), qg.fock(A=1), 2.0**-20
 SHAPES = [qg.GaussianPulse, qg.LorentzianPulse]

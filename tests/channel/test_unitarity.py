@@ -19,7 +19,7 @@ def test_unitary_and_isometry_pass_every_check():
 def test_qutip_is_independent_of_our_kernel(monkeypatch):
     from qgraph.kernels.ladder import Ladder
 
-    climb = Ladder.climb
+    climb = Ladder.create_photons
     monkeypatch.setattr(
         Ladder, "climb", lambda self, forms, **options: climb(self, forms.conj(), **options)
     )

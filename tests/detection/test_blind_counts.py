@@ -10,10 +10,10 @@ import sympy as sp
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
 import qgraph as qg
-from qgraph.detection.counting import Count
-from qgraph.detection.measurement import read_measurement
-from qgraph.detection.methods.by_modes import by_modes
-from qgraph.detection.methods.by_permanent import by_permanent
+from qgraph.experiment.experiment import read_measurement
+from qgraph.methods.counting import Count
+from qgraph.methods.fock.amplitudes import by_modes
+from qgraph.methods.fock.permanent import by_permanent
 
 INPUTS = ["A@H", "A@V", "B@H", "B@V"]
 OUTPUTS = ["C@H", "C@V", "D@H", "D@V"]

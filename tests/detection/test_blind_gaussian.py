@@ -10,8 +10,8 @@ import qgraph as qg
 from qgraph.channel.gaussian import open_gaussian
 from qgraph.detection.gaussian import choice
 from qgraph.detection.gaussian.counting import GaussianCount
-from qgraph.detection.gaussian.sampler import field_sampler
-from qgraph.detection.measurement import read_measurement
+from qgraph.experiment.experiment import read_measurement
+from qgraph.methods.sampling.gaussian import gaussian_sampler
 
 NAMES = ["A@H", "A@V", "B@H", "B@V"]
 MATRIX = unitary_group.rvs(4, random_state=3)
@@ -69,7 +69,7 @@ def test_a_dark_port_stays_dark_beside_bright_lasers():
 def test_samples_from_the_chain():
     light = qg.tensor(qg.two_mode_squeezed(0.6), qg.coherent(0.7), 0)
     measurement = read_measurement(system(0.9), light, {"outputs": ["A", "B"]})
-    sampler = field_sampler(open_gaussian(measurement.scenario), measurement.detectors, 0)
+    sampler = gaussian_sampler(open_gaussian(measurement.scenario), measurement.detectors, 0)
     shots = sampler.draw(1000, np.random.SeedSequence(1))
     expected = qg.probabilities(system(0.9), light, outputs=["A", "B"], tolerance=1e-4)
     for outcome in [(0, 0), (1, 0), (1, 1), (0, 2)]:

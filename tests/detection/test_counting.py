@@ -7,10 +7,10 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph.channel.channel import open_channel
-from qgraph.detection.counting import Count
-from qgraph.detection.measurement import read_measurement
-from qgraph.detection.methods.by_modes import by_modes
-from qgraph.detection.methods.choice import METHODS
+from qgraph.experiment.experiment import read_measurement
+from qgraph.methods.choose import METHODS
+from qgraph.methods.counting import Count
+from qgraph.methods.fock.amplitudes import by_modes
 
 LOSSY = reference.lossy(3, 3)
 EXACT = sp.Matrix([[2, sp.I, 1], [1, 2, -sp.I], [0, 1, 2 * sp.I]]) / 5

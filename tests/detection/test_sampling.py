@@ -32,8 +32,8 @@ def test_samples(features, method, monkeypatch):
         "qgraph.detection.sampling._listing_is_quicker", lambda *_: method == "listed"
     )
     if method == "glynn":
-        monkeypatch.setattr("qgraph.detection.sampler.sample_seconds", lambda _: 1e-7)
-        monkeypatch.setattr("qgraph.detection.sampler._COMPILE_SECONDS", 0)
+        monkeypatch.setattr("qgraph.methods.sampling.fock.sample_seconds", lambda _: 1e-7)
+        monkeypatch.setattr("qgraph.methods.sampling.fock._COMPILE_SECONDS", 0)
     shots = 500 if method == "glynn" else 6000
     samples = qg.sample(response, state, shots, seed=7, **options)
     assert_drawn_from(samples.reshape(-1, shots, samples.shape[-1])[-1], expected)

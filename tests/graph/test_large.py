@@ -12,7 +12,7 @@ from unrolled import KINDS, SPACING, Unrolled, tangle
 import qgraph as qg
 from qgraph.graph import large, recording
 from qgraph.graph.numeric import response_series
-from qgraph.graph.shaking import Shake, shaken_series
+from qgraph.graph.rounding import Perturbation, perturbed_series
 from qgraph.graph.sparse import SparseReduction
 from qgraph.graph.system import as_point
 
@@ -143,7 +143,7 @@ def test_shaking_tells_a_cancellation_from_a_faint_amplitude(sparse):
     graph.add_edge("x", "D", 1e-40)
     point = as_point(graph, inputs="A", outputs=["C", "D"])
     series, rounding = response_series(point)
-    dark, faint = shaken_series(point, "", series, rounding, Shake(0)).ravel()
+    dark, faint = perturbed_series(point, "", series, rounding, Perturbation(0)).ravel()
     assert 1e-17 < abs(dark) < 1e-12
     assert faint == pytest.approx(3e-41, rel=1e-12, abs=0)
 

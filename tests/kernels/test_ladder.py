@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import reference
 
-from qgraph.kernels.ladder import Ladder, small_climb
-from qgraph.kernels.lattice import lattice
+from qgraph.kernels.ladder import Ladder, small_slos
+from qgraph.kernels.lattice import fock_basis
 
 
 @pytest.mark.parametrize("caps", [(4,), (4, 4, 4), (1, 3, 0, 2)])
 def test_lattice_numbers_occupations_in_descending_order(caps):
-    space = lattice(caps, 4)
+    space = fock_basis(caps, 4)
     everything = sorted(itertools.product(*(range(cap + 1) for cap in caps)), reverse=True)
     levels = [[list(n) for n in everything if sum(n) == level] for level in range(5)]
     for level in range(1, 5):
@@ -30,7 +30,7 @@ def test_lattice_numbers_occupations_in_descending_order(caps):
 def test_climbs_give_permanents(kernels):
     matrix = reference.unitary(4)
     columns = matrix[:, [0, 0, 1, 3]]
-    space = lattice((4,) * 4, 4)
+    space = fock_basis((4,) * 4, 4)
     expected = np.array(
         [
             reference.permanent(np.repeat(columns, counts, axis=0))
@@ -38,7 +38,7 @@ def test_climbs_give_permanents(kernels):
             for counts in space.counts(4)
         ]
     )
-    (found,) = Ladder(space, 1, bosonic=True).climb(columns.T[None])
+    (found,) = Ladder(space, 1, bosonic=True).create_photons(columns.T[None])
     np.testing.assert_allclose(found, expected, rtol=1e-12)
-    probabilities = small_climb((2, 1, 0, 1), 4)(matrix)
+    probabilities = small_slos((2, 1, 0, 1), 4)(matrix)
     np.testing.assert_allclose(probabilities, abs(expected) ** 2 / 2, rtol=1e-12)

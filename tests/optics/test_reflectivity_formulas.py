@@ -7,9 +7,9 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph.algebra.parse import parse
-from qgraph.channel.passage import Expansion
-from qgraph.design.series import listed_series
-from qgraph.detection.measurement import read_measurement
+from qgraph.analysis.metrology.series import listed_series
+from qgraph.experiment.experiment import read_measurement
+from qgraph.experiment.numerics import Expansion
 
 X = sp.Symbol("x", real=True)
 FORMULAS = [

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.states.gaussian import closed_form_of
+from qgraph.states.gaussian import gaussian_form_of
 from qgraph.states.polarization import polarized
 from qgraph.states.state import density_of
 
@@ -39,8 +39,8 @@ def test_any_light_takes_a_jones_vector(kind):
     light = LIGHT[kind]()
     found = pickle.loads(pickle.dumps(polarized(light, A=3 * JONES[0], B=JONES[1])))
     assert found.modes == MODES
-    assert (closed_form_of(density_of(found)) is None) == (
-        closed_form_of(density_of(light)) is None
+    assert (gaussian_form_of(density_of(found)) is None) == (
+        gaussian_form_of(density_of(light)) is None
     )
     expected = qg.transform(SPREAD, light)
     for bra, ket in [

@@ -7,7 +7,9 @@ from typing import assert_type
 import numpy as np
 
 import qgraph as qg
-from qgraph.typing import Options, StateLike, SystemLike
+from qgraph.experiment.options import Options
+from qgraph.graph.system import SystemLike
+from qgraph.states.state import StateLike
 
 
 def coincidence(system: SystemLike, state: StateLike, options: Options) -> float:

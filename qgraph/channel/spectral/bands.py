@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...graph.shaking import Shake
+from ...graph.rounding import Perturbation
 from ...states.splines import Local, Splines, summed_products
-from ...support.limits import afford
+from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...support.taylor import coefficients, series_product
 from .integrand import Integrand
 from .motion import Motion, amplitude_series
 from .panels import NODES, Panels
 from .spectra import Spectrum
-from .taylor import coefficients, series_product
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,15 +35,17 @@ class Quadrature(NamedTuple):
     starts: np.ndarray
 
 
-def quadrature_of(integrand: Integrand, panels: Panels, shake: Shake | None) -> Quadrature:
+def quadrature_of(
+    integrand: Integrand, panels: Panels, perturbation: Perturbation | None
+) -> Quadrature:
     echoes = integrand.echoes
     size = len(panels) * NODES * len(echoes.lags) * np.prod(integrand.shape, dtype=float)
-    afford(
+    check_limits(
         "The response over this joint spectrum",
         "Use a coarser grid, or pass a larger tolerance=.",
         memory=40 * size,
     )
-    values = integrand.values(panels, shake)
+    values = integrand.values(panels, perturbation)
     return Quadrature(integrand.weighting.spectra, panels, values, echoes.lags, echoes.starts)
 
 

@@ -131,11 +131,11 @@ def _group_delays(point: Point, frequency: float) -> tuple[list[Kind], list[floa
         return kinds, delays
     detuned = point.with_values({"detuning": point.numbers["detuning"] + frequency})
     series, _ = response_series(weights_alone(detuned, edges), ["detuning"])
-    for n, weight, slope in zip(edges, *series[..., 0].tolist()):
+    for n, weight, derivative in zip(edges, *series[..., 0].tolist()):
         if abs(weight) < _FAINTEST:
             kinds[n] = "filter"
             continue
-        rate = slope / weight
+        rate = derivative / weight
         delays[n] = rate.imag / (2 * np.pi)
         if abs(rate.real) > DELAY_ROUNDING * abs(rate):  # it absorbs more at a higher frequency
             kinds[n] = "dispersive delay"

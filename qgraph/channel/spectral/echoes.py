@@ -17,7 +17,7 @@ import sympy as sp
 from ...graph.network import Network
 from ...graph.numeric import response_series
 from ...graph.point import Point
-from ...graph.shaking import SHAKE
+from ...graph.rounding import PERTURBATION
 from .delays import DELAY_ROUNDING, Delays, Link, weights_alone
 
 _FEW_FRINGES = 40  # across a spectrum: these are cheaper to resolve than to take out
@@ -71,15 +71,15 @@ class Echoes:
         is_plain = all(link.kind in ("constant", "delay") for link in self.delays.links)
         return is_plain and self.panels_per_hertz * width < _FLAT
 
-    def at(self, frequencies: np.ndarray, shaken: bool = False) -> Point:
+    def at(self, frequencies: np.ndarray, perturbed: bool = False) -> Point:
         """The point, swept over (frequency, phases of the long delays), flattened.
 
-        If `shaken`, the rounding of the frequencies is exaggerated.
+        If `perturbed`, the rounding of the frequencies is exaggerated.
         """
         point, count = self.delays.point, len(self.lags)
         f = frequencies.ravel()
-        if shaken:
-            f = f + SHAKE * (np.abs(f) + abs(point.numbers["detuning"]))
+        if perturbed:
+            f = f + PERTURBATION * (np.abs(f) + abs(point.numbers["detuning"]))
         detunings = point.numbers["detuning"] + f
         values = {"detuning": np.repeat(detunings, count)}
         if not self._retimed:

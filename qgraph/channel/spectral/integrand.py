@@ -8,7 +8,7 @@ import numpy as np
 
 from ...graph.numeric import line_factors
 from ...graph.point import Point
-from ...graph.shaking import Shake
+from ...graph.rounding import Perturbation
 from .echoes import Echoes
 from .motion import Motion, distinct_lags
 from .panels import NODES, Panels, roughness, slices
@@ -35,7 +35,7 @@ class Filter(NamedTuple):
     inputs: Sequence[str]
     efficiencies: np.ndarray
     order: int
-    products: Callable[[Point, Shake | None], np.ndarray]
+    products: Callable[[Point, Perturbation | None], np.ndarray]
 
 
 class Survey(NamedTuple):
@@ -64,13 +64,17 @@ class Integrand:
         self._usual_factors: np.ndarray | None = None
 
     def integrals(
-        self, panels: Panels, delays: np.ndarray, changes: np.ndarray | None, shake: Shake | None
+        self,
+        panels: Panels,
+        delays: np.ndarray,
+        changes: np.ndarray | None,
+        perturbation: Perturbation | None,
     ) -> np.ndarray:
         """(sweep, order, term, j, k), for the pulses' delays (sweep, j) and their changes."""
         delays = delays - self.echoes.starts
         total = np.zeros((len(delays), *self.shape), dtype=complex)
         for block in panels.blocks(self._numbers_per_node):
-            values = self._echoes_at(self.echoes.at(block.nodes()), shake)
+            values = self._echoes_at(self.echoes.at(block.nodes()), perturbation)
             for j, k in combinations_with_replacement(range(self.shape[-1]), 2):
                 lags, motion, which = distinct_lags(delays, changes, j, k)
                 total[..., j, k] += self._summed(block, values, j, k, lags, motion)[which]
@@ -78,30 +82,35 @@ class Integrand:
             total[..., k, j] = total[..., j, k].conj()
         return total
 
-    def values(self, panels: Panels, shake: Shake | None) -> np.ndarray:
+    def values(self, panels: Panels, perturbation: Perturbation | None) -> np.ndarray:
         """The response alone, as (panel, node, echo, order, term, j, k)."""
         blocks = panels.blocks(self._numbers_per_node)
-        return np.concatenate([self._echoes_at(self.echoes.at(x.nodes()), shake) for x in blocks])
+        return np.concatenate(
+            [self._echoes_at(self.echoes.at(x.nodes()), perturbation) for x in blocks]
+        )
 
     def survey(self, panels: Panels) -> Survey:
         blocks = panels.blocks(self._numbers_per_node)
         return Survey.joined([self._survey(block) for block in blocks])
 
-    def shaken_by(self, panels: Panels) -> np.ndarray:
+    def perturbed_by(self, panels: Panels) -> np.ndarray:
         """How far exaggerated rounding moves the integrand, as (panel, order, term, j, k)."""
         moved = []
         for block in panels.blocks(self._numbers_per_node):
             plain = self._echoes_at(self.echoes.at(block.nodes()), None)
-            nearby = self.echoes.at(block.nodes(), shaken=True)
+            nearby = self.echoes.at(block.nodes(), perturbed=True)
             change = np.zeros(plain.shape)
-            for shake in (Shake(0), Shake(1)):  # one alone may happen to cancel
-                change += np.abs(self._echoes_at(nearby, shake) - plain) / 2
+            for perturbation in (
+                Perturbation(0),
+                Perturbation(1),
+            ):  # one alone may happen to cancel
+                change += np.abs(self._echoes_at(nearby, perturbation) - plain) / 2
             moved.append(_absolute_integral(block, change * self._pulses(block)))
         return np.concatenate(moved)
 
-    def _echoes_at(self, point: Point, shake: Shake | None) -> np.ndarray:
+    def _echoes_at(self, point: Point, perturbation: Perturbation | None) -> np.ndarray:
         """(panel, node, echo, order, term, j, k)"""
-        values = self.echoes.separated(self.response.products(point, shake))
+        values = self.echoes.separated(self.response.products(point, perturbation))
         return values.reshape(-1, NODES, *values.shape[1:])
 
     def _pulses(self, panels: Panels) -> np.ndarray:

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...states.pulses import Pulse, Sampled, lineshape_of
 from ...support.errors import QGraphError
-from ...support.limits import afford
+from ...support.limits import check_limits
+from ...support.taylor import Taylor, changing, coefficients
 from .panels import NODES, Panels
 from .spectra import Spectrum, closed_overlap, shared_panels
-from .taylor import Taylor, changing, coefficients
 
 WIDTH, CENTRE, DELAY = range(3)
 
@@ -29,7 +29,7 @@ _one_side_will_do = ContextVar("one_side_will_do", default=False)
 
 
 @contextmanager
-def slopes_from_one_side() -> Iterator[None]:
+def one_sided_derivatives() -> Iterator[None]:
     """For a search, which only steers by slopes: at a cusp, the second pulse is just the later."""
     token = _one_side_will_do.set(True)
     try:
@@ -154,7 +154,9 @@ def overlap_series(first: Pulse, second: Pulse, motion: Motion) -> np.ndarray:
     motion = Motion(*(np.broadcast_to(changes, (*shape, 3, orders)) for changes in motion))
     nodes = NODES * (len(a.lineshape.knots) + len(b.lineshape.knots))
     seconds = math.prod(shape) * (_SECONDS_PER_OVERLAP + _SECONDS_PER_NODE * nodes * orders)
-    afford("This sweep of pulses", "Sweep fewer points, or use fewer samples.", seconds=seconds)
+    check_limits(
+        "This sweep of pulses", "Sweep fewer points, or use fewer samples.", seconds=seconds
+    )
     found = np.zeros((*shape, orders), dtype=complex)
     for index in np.ndindex(shape):
         *own, lag = (array[index] for array in numbers)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
-from ...support.limits import afford
+from ...support.limits import check_limits
 from .integrand import Integrand, Survey
 from .panels import Panels
 
@@ -25,8 +25,8 @@ _CROWDED = 16  # a panel that would take this many to resolve spans several line
 _WORST = 30  # a round splits the panels whose errors are within this factor of the largest
 _CLOSED_AT_FIRST = 1e-2  # of the tolerance: the weight in the closed wings
 _CLOSED_AT_LAST = 0.2  # and what they may add to an integral
-_ROUNDING_PER_SHAKE = 0.03  # an error below this part of what a shake does is rounding
-_ROUNDS_PER_SHAKE = 4
+_ROUNDING_PER_PERTURBATION = 0.03  # an error below this part of what a shake does is rounding
+_ROUNDS_PER_PERTURBATION = 4
 _SAMPLE = 8  # panels that are shaken, to see whether rounding is in the way
 _SUM_ROUNDING = 4e-16
 _CANCELLED = 1e-3  # of the sizes of the echoes
@@ -34,7 +34,7 @@ _NARROWEST = 1e-14  # of a panel's frequency; floats cannot tell the nodes of a 
 _NARROWEST_LINE = 1e-12
 _SMALLEST = 1e-290  # an integral below this is lost to underflow
 _PANELS_TO_TIME = 1000
-_MEND = "Pass a larger tolerance=, or use a narrower pulse."
+_HINT = "Pass a larger tolerance=, or use a narrower pulse."
 
 
 class Cancellation(Exception):
@@ -107,12 +107,12 @@ class _Refinement:
             ceilings[1:] = 0
         else:
             # An output that shows no light at all has none, unless a filter has cut it off.
-            lit = ceilings[0] > 0
+            occupied = ceilings[0] > 0
             if any(
                 link.kind not in ("constant", "delay") for link in integrand.echoes.delays.links
             ):
-                lit[1:] = True
-            ceilings[0] = lit * np.append(1, integrand.response.efficiencies)[:, None]
+                occupied[1:] = True
+            ceilings[0] = occupied * np.append(1, integrand.response.efficiencies)[:, None]
         return (ceilings / np.einsum("...jj->...j", scales)).max(axis=(0, 1))
 
     def _errors(self, scales: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -138,7 +138,7 @@ class _Refinement:
     def _split_the_worst(self, errors: np.ndarray, excess: float, round_number: int) -> None:
         negligible = self.tolerance / (2 * _MARGIN * math.sqrt(len(errors)))
         worst = np.flatnonzero(errors >= max(errors.max() / _WORST, negligible))
-        if not self.meets_rounding and round_number % _ROUNDS_PER_SHAKE == 0:
+        if not self.meets_rounding and round_number % _ROUNDS_PER_PERTURBATION == 0:
             sample = self.random.choice(worst, min(len(worst), _SAMPLE), replace=False)
             self._excuse_rounding(sample, errors)
         if self.meets_rounding:
@@ -152,13 +152,13 @@ class _Refinement:
                 f"response changes too sharply near {panels.low[panels.widths.argmin()]:.6g} Hz "
                 "from the carrier. Pass a larger tolerance=."
             )
-        self._afford(panels, excess)
+        self._check_limits(panels, excess)
         halves = panels.split(self.random.uniform(*_CUTS, len(panels)))
         self._replace(worst, halves, self.integrand.survey(halves))
 
     def _excuse_rounding(self, chosen: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Forget the errors that no splitting would mend. Returns the panels that still need it."""
-        floors = _ROUNDING_PER_SHAKE * self.integrand.shaken_by(self.panels[chosen])
+        floors = _ROUNDING_PER_PERTURBATION * self.integrand.perturbed_by(self.panels[chosen])
         found = self.survey.errors[chosen]
         self.survey.errors[chosen] = np.where(found <= floors, 0, found)
         scales = self._scales()
@@ -166,7 +166,7 @@ class _Refinement:
         self.meets_rounding |= bool(mended.any())
         return chosen[~mended]
 
-    def _afford(self, worst: Panels, excess: float) -> None:
+    def _check_limits(self, worst: Panels, excess: float) -> None:
         """Either the fringes in the worst panels get resolved, or their errors average out."""
         count = len(self.panels)
         needed = float(count + len(worst))
@@ -177,9 +177,9 @@ class _Refinement:
             needed = max(needed, min(resolving, averaging))
         seconds_per_panel = (time.monotonic() - self.started) / self.computed
         bytes_per_panel = sum(array.nbytes for array in self.survey) / count
-        afford(
+        check_limits(
             "The integral over the pulses, whose spectrum spans many resonances or fringes,",
-            _MEND,
+            _HINT,
             # Each panel has a parent, and is computed again for the sum.
             seconds=3 * needed * seconds_per_panel if count > _PANELS_TO_TIME else 0,
             memory=3 * needed * bytes_per_panel,

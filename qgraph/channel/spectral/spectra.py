@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...states.pulses import Gaussian, Lineshape, Lorentzian, Pulse, lineshape_of
-from ...support.limits import afford
+from ...support.limits import check_limits
 from .panels import NODES, Panels, slices
 
 _SECONDS_PER_WEIGHT = 5e-8
@@ -57,7 +57,9 @@ def overlap(first: Pulse, second: Pulse) -> np.ndarray:
     kinds, kind_of = np.unique(rows, axis=0, return_inverse=True)
     nodes = NODES * (len(a.lineshape.knots) + len(b.lineshape.knots))
     seconds = _SECONDS_PER_WEIGHT * nodes * lags.size
-    afford("This sweep of pulses", "Sweep fewer points, or use fewer samples.", seconds=seconds)
+    check_limits(
+        "This sweep of pulses", "Sweep fewer points, or use fewer samples.", seconds=seconds
+    )
     found = np.empty(lags.size, dtype=complex)
     for kind, row in enumerate(kinds):
         chosen = kind_of.ravel() == kind

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...support.taylor import coefficients, linear
 from .motion import Motion, offsets
 from .panels import Panels
 from .spectra import Spectrum, closed_overlap
-from .taylor import coefficients, linear
 
 _PANELS_PER_PERIOD = 8
 # A pulse whose width spans a free spectral range overlaps by 10⁻¹⁸ after this many round trips.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...channel.gaussian import Source
+from ...channel.source import Source
 from ...states.field import adjoint, swapped
 from .sparse import solved
 
@@ -18,7 +18,7 @@ def second_moments(source: Source) -> np.ndarray:
     of_lasers = lasers @ lasers.conj().swapaxes(-1, -2)
     moments = covariance_of(source) + mean[..., None] * swapped(mean)[..., None, :]
     moments = moments + of_lasers + swapped(swapped(of_lasers.conj()), -2)
-    moments = moments + coupling * np.array(source.core_caps) @ adjoint(coupling)
+    moments = moments + coupling * np.array(source.fock_cutoffs) @ adjoint(coupling)
     for series in source.formal:
         matrix = series[:, 0]
         moments = moments + matrix @ matrix.conj().swapaxes(-1, -2) + np.abs(matrix)

@@ -1,17 +1,17 @@
 """The choice of method for light in closed form."""
 
+from ...methods.gaussian.cycles import by_cycles
+from ...methods.gaussian.hafnian import by_hafnian
+from ...methods.gaussian.poisson import by_poisson
+from ...methods.gaussian.series import by_amplitudes, by_bright_mode, by_series
+from ...methods.gaussian.torontonian import by_torontonian
+from ...methods.plan import Method, Plan, Request
 from ...support.limits import limits
-from .by_cycles import by_cycles
-from .by_hafnian import by_hafnian
-from .by_poisson import by_poisson
-from .by_series import by_amplitudes, by_series, by_strip
-from .by_torontonian import by_torontonian
-from .request import Method, Plan, Request
 
 METHODS: list[Method] = [
     by_series,
     by_hafnian,
-    by_strip,
+    by_bright_mode,
     by_poisson,
     by_cycles,
     by_torontonian,

@@ -9,24 +9,24 @@ from ...algebra.ring import Ring
 from ...algebra.trees import symbols_in
 from ...algebra.types import RealResult
 from ...channel.arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic
-from ...channel.expansion import Cost
 from ...channel.gaussian import all_detected, open_gaussian
-from ...channel.input_light import require_normalised
-from ...channel.varied_light import VariedLight, may_grow
-from ...graph.shaking import Shake
+from ...experiment.detectors import has_dark_counts, photon_range
+from ...experiment.experiment import Measurement
+from ...experiment.light import require_normalised
+from ...experiment.varied_light import VariedLight, may_grow
+from ...graph.rounding import Perturbation
+from ...methods.conditioning import SMALLEST
+from ...methods.fock.slos import Cost
+from ...methods.gaussian.cutoff import Cutoff, cutoff_for
+from ...methods.gaussian.exact_forms import tidied
+from ...methods.gaussian.series import by_series
+from ...methods.plan import Request, Table, Wanted
+from ...methods.readout import read_out
 from ...states.basis import Basis, Listed, summed_by_outcome
-from ...support.limits import afford
+from ...support.limits import check_limits
 from ...support.tasks import ExecutorLike
-from ..conditioning import SMALLEST
-from ..detectors import has_dark_counts, photon_range
 from ..distribution import Distribution, conditioned
-from ..measurement import Measurement
-from ..readout import read_out
-from .by_series import by_series
 from .choice import cheapest
-from .cutoff import Cutoff, cutoff_for
-from .request import Request, Table, Wanted
-from .tidying import tidied
 
 _SYMBOLIC_PHOTONS = 4  # listed where the sources' strengths are symbols, and so give no bound
 _OPENING_PHOTONS = 2  # that a source which is dark at these values adds to a slope or a bend
@@ -47,14 +47,14 @@ class GaussianCount:
         measurement: Measurement,
         needs_floats: str = "",
         tolerance: float | None = None,
-        shake: Shake | None = None,
+        perturbation: Perturbation | None = None,
         executor: ExecutorLike | None = None,
         reach: tuple[int, ...] = (),
     ) -> None:
         """The list goes at least to `reach`: at each output that counts, and then in all."""
         scenario = measurement.scenario
         self.measurement = measurement
-        self.channel = open_gaussian(scenario, needs_floats, shake=shake)
+        self.channel = open_gaussian(scenario, needs_floats, perturbation=perturbation)
         require_normalised(scenario.light.density)
         self.tolerance = tolerance or scenario.tolerance or scenario.light.tolerance
         self._needs_floats = needs_floats
@@ -64,8 +64,8 @@ class GaussianCount:
         self.counting = [n for n, detector in detectors if not detector.threshold]
         self.cutoff = self._cutoff()
         if reach:
-            *caps, total = map(max, reach, (*self.cutoff.caps, self.cutoff.total))
-            self.cutoff = self.cutoff._replace(caps=tuple(caps), total=total)
+            *cutoffs, total = map(max, reach, (*self.cutoff.cutoffs, self.cutoff.total))
+            self.cutoff = self.cutoff._replace(cutoffs=tuple(cutoffs), total=total)
         self.request = Request(self.channel, self._wanted(), self.cutoff.total, executor)
         self.plan = cheapest(self.request)
         self.cost = self.plan.cost
@@ -98,18 +98,18 @@ class GaussianCount:
         if not channel.exact:
             weight = np.full(channel.points, self.tolerance)
             if self.measurement.readings:
-                chance = np.ravel(self.heralds[()])
-                weight *= np.where(chance > SMALLEST, chance, 1)
+                probability = np.ravel(self.heralds[()])
+                weight *= np.where(probability > SMALLEST, probability, 1)
             found = cutoff_for(channel, counting, darks, weight)
             if not isinstance(light, VariedLight):
                 return found
-            least = light.core_photons + _OPENING_PHOTONS - channel.scenario.fewest_photons
-            caps = tuple(max(cap, least) for cap in found.caps)
-            return found._replace(caps=caps, total=max(found.total, least))
+            least = light.fock_part_photons + _OPENING_PHOTONS - channel.scenario.fewest_photons
+            cutoffs = tuple(max(cutoff, least) for cutoff in found.cutoffs)
+            return found._replace(cutoffs=cutoffs, total=max(found.total, least))
         if channel.scenario.is_brightness_symbolic or symbols_in(darks):
             return Cutoff((_SYMBOLIC_PHOTONS,) * len(counting), _SYMBOLIC_PHOTONS, np.zeros(1))
         sent = cutoff_for(all_detected(channel), [0], [sum(darks)], np.array([self.tolerance]))
-        return sent._replace(caps=(sent.total,) * len(counting))
+        return sent._replace(cutoffs=(sent.total,) * len(counting))
 
     def _wanted(self) -> tuple[Wanted, ...]:
         measurement = self.measurement
@@ -117,12 +117,12 @@ class GaussianCount:
         for detector, reading in zip(measurement.detectors, measurement.readings):
             fewest, _ = photon_range(detector, reading)
             wanted.append(Wanted(fewest, reading, detector.threshold))
-        caps = dict(zip(self.counting, self.cutoff.caps))
+        cutoffs = dict(zip(self.counting, self.cutoff.cutoffs))
         for n in range(len(wanted), len(measurement.detectors)):
-            wanted.append(Wanted(0, caps.get(n, 1), n not in caps))
+            wanted.append(Wanted(0, cutoffs.get(n, 1), n not in cutoffs))
         return tuple(wanted)
 
-    def afford(self, cost: Cost, instead: str = "") -> None:
+    def check_limits(self, cost: Cost, instead: str = "") -> None:
         """`instead` is the advice for a list, where the usual one does not fit."""
         outputs = len(self.measurement.detectors)
         if self.measurement.outputs:
@@ -131,7 +131,7 @@ class GaussianCount:
         else:
             job = f"This outcome of {sum(self.measurement.readings)} counts"
             advice = _INSTEAD_OF_ONE
-        afford(job, advice, seconds=cost.seconds, memory=cost.memory)
+        check_limits(job, advice, seconds=cost.seconds, memory=cost.memory)
 
     def read(self, table: Table) -> tuple[Basis, np.ndarray, float]:
         """The readings that are complete within the cutoff, and the dark counts left out."""
@@ -141,28 +141,28 @@ class GaussianCount:
         if self.counting and any(map(has_dark_counts, self.measurement.detectors)):
             counts = basis.all_counts()
             counted = counts[:, np.array(self.counting) - len(self.measurement.readings)]
-            within = (counted <= self.cutoff.caps).all(axis=1)
+            within = (counted <= self.cutoff.cutoffs).all(axis=1)
             within &= counted.sum(axis=1) <= self.cutoff.total
             basis, values = Listed(counts[within]), values[..., within]
         return basis, values, left_out
 
     def joint(self) -> Distribution:
         """The probability of each outcome together with the heralds."""
-        self.afford(self.cost)
+        self.check_limits(self.cost)
         channel = self.channel
         basis, values = self.plan.run()
         values = self.arithmetic.probabilities(values[:, 0])
         basis, array, dark_left_out = self.read(Table(basis, values))
         array = tidied(array, self.relations).reshape(*channel.shape, basis.size)
-        again = partial(_shaken, self.measurement, self.tolerance, self._reach)
-        shaken = None if channel.exact else again
+        again = partial(_perturbed, self.measurement, self.tolerance, self._reach)
+        perturbed = None if channel.exact else again
         truncated = self._left_out(array, dark_left_out)
-        return Distribution(basis, array, self.measurement.outputs, truncated, shaken=shaken)
+        return Distribution(basis, array, self.measurement.outputs, truncated, shaken=perturbed)
 
     def _left_out(self, array: np.ndarray, of_dark_counts: float) -> RealResult:
         channel, light = self.channel, self.channel.scenario.light
         if not self.counting and not of_dark_counts:
-            return light.core_truncated + channel.dropped
+            return light.fock_truncated + channel.dropped
         whole = self.heralds[()] if self.measurement.readings else 1
         darks = (self.measurement.detectors[n].dark for n in self.counting)
         if channel.exact and (channel.scenario.is_brightness_symbolic or symbols_in(darks)):
@@ -172,7 +172,7 @@ class GaussianCount:
             bound = np.minimum(
                 bound + of_dark_counts * whole, abs(whole - array.sum(-1)) + 1e-14 * whole
             )
-        bound = bound + light.core_truncated + channel.dropped
+        bound = bound + light.fock_truncated + channel.dropped
         return bound[()] if self.measurement.readings else float(bound.max())
 
     def conditional(self) -> Distribution:
@@ -182,8 +182,8 @@ class GaussianCount:
         return conditioned(self.joint(), "The probability of the herald", self.heralds)
 
 
-def _shaken(measurement: Measurement, tolerance: float, reach: tuple[int, ...]) -> Distribution:
-    return GaussianCount(measurement, "Rounding", tolerance, Shake(0), reach=reach).joint()
+def _perturbed(measurement: Measurement, tolerance: float, reach: tuple[int, ...]) -> Distribution:
+    return GaussianCount(measurement, "Rounding", tolerance, Perturbation(0), reach=reach).joint()
 
 
 def binomial_moments(count: GaussianCount) -> Distribution:
@@ -201,7 +201,7 @@ def _series_about(count: GaussianCount, x: int, photons: int) -> Distribution:
     heralds, channel = len(measurement.readings), count.channel
     counted = (Wanted(0, photons, False),) * len(measurement.outputs)
     plan = by_series(Request(channel, count.request.wanted[:heralds] + counted, photons), about=x)
-    afford(
+    check_limits(
         "These moments", "Count fewer outputs=.", seconds=plan.cost.seconds, memory=plan.cost.memory
     )
     basis, values = plan.run()

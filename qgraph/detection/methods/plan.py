@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from ...channel.channel import Channel, Sector
-from ...channel.expansion import Cost
-from ...channel.output import ByTotal
+from ...methods.fock.slos import Cost
+from ...methods.output_state.fock import ByTotal
 
 
 class Plan(NamedTuple):
@@ -13,7 +13,7 @@ class Plan(NamedTuple):
 
     `run` returns {photons registered: array (sweep, outcome)} in the channel's arithmetic, for each
     total that can occur from `scenario.fewest_photons` to the sector's photons. The outcomes are
-    that level of `kernels.lattice.lattice(channel.scenario.caps(photons), photons)`. The weight of
+    that level of `kernels.fock_basis.fock_basis(channel.scenario.cutoffs(photons), photons)`. The weight of
     the sector's branch is applied afterwards.
     """
 

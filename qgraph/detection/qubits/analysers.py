@@ -17,17 +17,17 @@ import sympy as sp
 from ...algebra.forms import simplified
 from ...algebra.types import RealResult, Scalar
 from ...channel.channel import is_exact_job
+from ...experiment.detectors import Detector
+from ...experiment.experiment import Measurement
 from ...graph.labels import partner
 from ...graph.network import Edge
 from ...graph.point import Point, Value
 from ...graph.solution import Solution, solve
+from ...methods.counting import plan_count
 from ...support.errors import QGraphError
-from ...support.limits import afford, capped
+from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ..detectors import Detector
 from ..distribution import unresolved_total
-from ..measurement import Measurement
-from ..routes import plan_count
 from .rails import Qubit, Register
 
 _LEAST_SECONDS_EXACTLY = 0.02  # for one setting
@@ -76,7 +76,7 @@ def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
     sizes = [len(frame.duals) for frame in frames]
     job, count = f"The tomography of {len(sizes)} qubits", capped(math.prod(sizes))
     exact = is_exact_job(register.measurement.scenario, "")
-    afford(
+    check_limits(
         job,
         "Keep fewer qubits, or give floats." if exact else "Keep fewer qubits.",
         seconds=count * _LEAST_SECONDS_EXACTLY * exact,
@@ -88,12 +88,16 @@ def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
     shape = np.shape(either[()])
     is_zero = unresolved_total(either).reshape(shape)
     settings = np.indices(sizes).reshape(len(sizes), -1)
-    chances: RealResult
+    probabilities: RealResult
     if exact:
-        chances = np.array([_chance(register, frames, each) for each in settings.T], dtype=object)
+        probabilities = np.array(
+            [_probability(register, frames, each) for each in settings.T], dtype=object
+        )
     else:
-        chances = _chance(register, frames, settings.reshape(*settings.shape, *[1] * len(shape)))
-    return simplified(inverted(np.reshape(chances, (*sizes, *shape)), frames)), is_zero
+        probabilities = _probability(
+            register, frames, settings.reshape(*settings.shape, *[1] * len(shape))
+        )
+    return simplified(inverted(np.reshape(probabilities, (*sizes, *shape)), frames)), is_zero
 
 
 def inverted(values: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
@@ -119,7 +123,7 @@ def _frame(register: Register, qubit: Qubit) -> Frame:
     return _pauli_settings()
 
 
-def _chance(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> RealResult:
+def _probability(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> RealResult:
     checkpoint()
     measurement = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
     readings = dict(zip(measurement.outputs, (1, 0) * len(frames)))
@@ -130,10 +134,10 @@ def _in_either(measurement: Measurement) -> Measurement:
     """A reading of 1 from each qubit, with one detector in place of its two."""
     qubits = len(measurement.outputs) // 2
     heralds = len(measurement.readings)
-    watched = (*measurement.scenario.watched[:heralds], *map(_port, range(qubits)))
+    detected = (*measurement.scenario.detected[:heralds], *map(_port, range(qubits)))
     detectors = measurement.detectors[:heralds] + measurement.output_detectors[::2]
     whole = Measurement(
-        replace(measurement.scenario, watched=watched), detectors, measurement.readings
+        replace(measurement.scenario, detected=detected), detectors, measurement.readings
     )
     return whole.showing(dict.fromkeys(whole.outputs, 1))
 
@@ -149,7 +153,7 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement
     """
     old = register.measurement
     heralds = len(old.readings)
-    watched, detectors = list(old.scenario.watched[:heralds]), list(old.detectors[:heralds])
+    detected, detectors = list(old.scenario.detected[:heralds]), list(old.detectors[:heralds])
     taps = []
     for n, (qubit, unitary) in enumerate(zip(register.qubits, unitaries)):
         first, *others = register.detectors_at(qubit)
@@ -158,7 +162,7 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement
             unitary = unitary * np.array(roots, dtype=unitary.dtype)
             first = Detector(1, first.dark, first.threshold)
         names = [f"{_port(n)}@first"] + [f"{_port(n)}@second"] * (qubit.levels - 1)
-        watched += names[:2]
+        detected += names[:2]
         detectors += [first, first]
         for row, rail in np.ndindex(qubit.levels, qubit.levels):
             weight = unitary[..., row, rail][()]
@@ -167,8 +171,8 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement
                 taps.append(_Tap(mode, name, f"{_port(n)} {row} {rail}", weight))
     solution = old.scenario.solution
     solution = _in_the_graph(solution, taps) if solution.has_graph else _times(solution, taps)
-    scenario = replace(old.scenario, solution=solution, watched=tuple(watched))
-    return Measurement(scenario, tuple(detectors), old.readings).counting(tuple(watched[heralds:]))
+    scenario = replace(old.scenario, solution=solution, detected=tuple(detected))
+    return Measurement(scenario, tuple(detectors), old.readings).counting(tuple(detected[heralds:]))
 
 
 class _Tap(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...algebra.forms import simplified
 from ...algebra.types import RealResult
-from ...channel.assignment import Axes
-from ...graph.shaking import Shake
-from ..conditioning import quotient, unresolved
+from ...experiment.sweeps import Axes
+from ...graph.rounding import Perturbation
+from ...methods.conditioning import quotient, unresolved
 from .analysers import by_analysers
 from .rails import Register
 from .removal import by_removal
@@ -38,7 +38,7 @@ def trace(array: np.ndarray) -> RealResult:
 
 
 def has_fock_route(register: Register) -> bool:
-    is_fock = register.measurement.scenario.light.field is None
+    is_fock = register.measurement.scenario.light.gaussian is None
     return is_fock and all(map(register.counts_photons, register.qubits))
 
 
@@ -46,7 +46,9 @@ def coincidences(register: Register, tags: Sequence[Sequence[int]] = ()) -> Coin
     """`tags` are those of `by_removal`, and need `has_fock_route`."""
     if has_fock_route(register):
         array = by_removal(register, tags)
-        is_zero = unresolved(trace(array), lambda: trace(by_removal(register, tags, Shake(0))))
+        is_zero = unresolved(
+            trace(array), lambda: trace(by_removal(register, tags, Perturbation(0)))
+        )
         return Coincidences(array, is_zero)
     array, is_unresolved = by_analysers(register)
     return Coincidences(array, is_unresolved | unresolved(trace(array), None))

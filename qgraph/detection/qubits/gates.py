@@ -13,10 +13,10 @@ from ...algebra.conjugation import conjugated
 from ...algebra.forms import simplified
 from ...algebra.relations import assuming
 from ...algebra.types import ComplexArray, RealResult, Scalar
-from ...channel.amplitudes import transition
-from ...channel.assignment import Axes
 from ...channel.channel import open_channel
-from ...channel.input_light import on_inputs
+from ...experiment.light import on_inputs
+from ...experiment.options import Imperfections, Options, require_known
+from ...experiment.sweeps import Axes, Settings
 from ...graph.point import Values
 from ...graph.solution import Solution
 from ...graph.system import SystemLike
@@ -25,11 +25,10 @@ from ...states.products import tensor
 from ...states.state import MixedState, State, StateLike, as_state, density_of, fock, state_from
 from ...support.deadline import timed
 from ...support.errors import QGraphError, listing
-from ...support.limits import afford, capped
+from ...support.limits import capped, check_limits
 from ...support.tables import Table, Tabular
 from ...support.tasks import checkpoint
-from ..options import Imperfections, Options, require_known
-from ..settings import Settings
+from ..amplitudes import transition
 from .analysers import fewest_settings, inverted
 from .coincidences import Coincidences, coincidences, has_fock_route, joined_coincidences, trace
 from .rails import Qubit, Rails, Register, read_rails, read_register
@@ -197,7 +196,7 @@ def _process(
     entering = _input_qubits(inputs, solution.inputs)
     others = _ancillas(ancillas, entering, solution.inputs)
     size = capped(math.prod(qubit.levels for qubit in entering))
-    afford("This process", "Keep fewer qubits.", memory=16 * size**2)
+    check_limits("This process", "Keep fewer qubits.", memory=16 * size**2)
     outputs = [qubit.rails for qubit in read_rails(outputs, solution.outputs, "output")]
 
     def register_for(kets: Sequence[Sequence[Scalar]]) -> Register:
@@ -247,8 +246,8 @@ def _photon(qubit: Qubit, ket: Sequence[Scalar]) -> State:
 def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
     """Of each qubit's rails, among the occupied inputs."""
     scenario = register.measurement.scenario
-    lit = [scenario.solution.inputs[n] for n in scenario.light.occupied]
-    return [[lit.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
+    occupied = [scenario.solution.inputs[n] for n in scenario.light.occupied]
+    return [[occupied.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
 
 
 def _by_input_states(
@@ -275,7 +274,7 @@ def _by_input_states(
 def _amplitudes(inputs: Sequence[Qubit], register: Register) -> np.ndarray | None:
     """K (..., out, in), with photons at the heralds as they read and the rest in the qubits."""
     measurement, light = register.measurement, register.measurement.scenario.light
-    if not measurement.scenario.has_amplitudes or not light.is_pure or light.field is not None:
+    if not measurement.scenario.has_amplitudes or not light.is_pure or light.gaussian is not None:
         return None
     channel = open_channel(measurement.scenario)
     arithmetic, [(counts, amplitudes, _)] = channel.arithmetic, channel.branches
@@ -287,7 +286,7 @@ def _amplitudes(inputs: Sequence[Qubit], register: Register) -> np.ndarray | Non
         row = np.zeros((channel.points, len(columns)), dtype=arithmetic.complex_type)
         for ket, factor in zip(counts, amplitudes):
             if ket.sum() == bra.sum():
-                column = next(n for n, lit in enumerate(columns) if ket[list(lit)].all())
+                column = next(n for n, occupied in enumerate(columns) if ket[list(occupied)].all())
                 row[:, column] += transition(arithmetic, channel.matrix, ket, bra) * factor
         rows.append(arithmetic.amplitude(row, bra.tolist()))
     root = sp.sqrt(len(columns)) if arithmetic.exact else math.sqrt(len(columns))

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from ...experiment.detectors import Detector, Detectors, has_dark_counts
+from ...experiment.experiment import Measurement, read_measurement
+from ...experiment.options import Imperfections, require_known
 from ...graph.solution import Solution
 from ...states.basis import CountsByPort
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
 from ...support.modes import labels_of, modes_named
 from ...support.ports import Port, Ports, covered_modes, port_names
-from ..detectors import Detector, has_dark_counts
-from ..measurement import Measurement, read_measurement
-from ..options import Detectors, Imperfections, require_known
 
 Rails: TypeAlias = str | Iterable[Ports]
 """For each qubit its rails, |0⟩ first, or a name that covers exactly two modes."""
@@ -52,10 +52,10 @@ class Register:
             return False
         if not detector.threshold:
             return True
-        if scenario.light.field is not None:
+        if scenario.light.gaussian is not None:
             return False
-        lit = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
-        return scenario.light.photons <= scenario.fewest_photons + lit
+        occupied = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
+        return scenario.light.photons <= scenario.fewest_photons + occupied
 
 
 def read_register(

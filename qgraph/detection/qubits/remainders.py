@@ -15,7 +15,7 @@ import sympy as sp
 from ...algebra.trees import object_array
 from ...channel.arithmetic import Arithmetic
 from ...states.basis import Outcome
-from ...support.limits import afford
+from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 
 
@@ -55,13 +55,13 @@ def _joined(
 
 def zeros(arithmetic: Arithmetic, *shape: int) -> np.ndarray:
     """Refused if too large, with room for the arrays that it is made from."""
-    _afford_array(arithmetic, *shape)
+    _check_limits_array(arithmetic, *shape)
     return np.zeros(shape, dtype=arithmetic.complex_type)
 
 
-def _afford_array(arithmetic: Arithmetic, *shape: int) -> None:
+def _check_limits_array(arithmetic: Arithmetic, *shape: int) -> None:
     size = float(math.prod(shape))
-    afford(
+    check_limits(
         "The state of these qubits",
         "Keep fewer qubits or photons, or sweep fewer points. Identical photons in floats cost "
         "least.",
@@ -179,7 +179,7 @@ class Outline:
     def taken(self, grams: np.ndarray) -> "Outline":
         arithmetic, size = self.arithmetic, self.size * grams.shape[1]
         occupations, _ = _lowerings(arithmetic, self.occupations, _reaching(arithmetic, grams))
-        _afford_array(arithmetic, len(grams), size, size, len(occupations), len(occupations))
+        _check_limits_array(arithmetic, len(grams), size, size, len(occupations), len(occupations))
         return Outline(arithmetic, occupations, size)
 
     def over(self, divisor: int) -> "Outline":

@@ -14,10 +14,10 @@ from ...algebra.forms import simplified
 from ...algebra.types import Scalar
 from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel, Sector, open_channel
-from ...channel.folding import Fold, fold, on_folded_modes
-from ...channel.input_light import require_normalised
-from ...graph.shaking import Shake
-from ..detectors import reading_chance
+from ...experiment.light import require_normalised
+from ...graph.rounding import Perturbation
+from ...methods.fock.mode_reduction import Fold, fold, on_folded_modes
+from ...methods.readout import reading_probability
 from .analysers import analysed, fewest_settings
 from .rails import Register
 from .remainders import Kets, Operator, Outline, zeros
@@ -37,26 +37,29 @@ class Sinks(NamedTuple):
 
 
 def by_removal(
-    register: Register, tags: Sequence[Sequence[int]] = (), shake: Shake | None = None
+    register: Register, tags: Sequence[Sequence[int]] = (), perturbation: Perturbation | None = None
 ) -> np.ndarray:
     """ρ times its probability, as (..., x, y).
 
     `tags` are the rails of input qubits, as places among the occupied inputs. Each term's value of
     those qubits then leads x and y, which makes the result the Choi matrix of a gate.
     """
-    channel = open_channel(register.measurement.scenario, shake=shake)
+    channel = open_channel(register.measurement.scenario, perturbation=perturbation)
     require_normalised(channel.scenario.light.density)
     size = math.prod([*map(len, tags), *register.levels])
     total = zeros(channel.arithmetic, channel.points, size, size)
-    for chance, record in _all_records(register, channel, tags, shake):
+    for probability, record in _all_records(register, channel, tags, perturbation):
         if isinstance(channel.arithmetic, ExactArithmetic):
             record = channel.arithmetic.results(record)
-        total += record * chance
+        total += record * probability
     return simplified(total).reshape(*channel.shape, size, size)
 
 
 def _all_records(
-    register: Register, channel: Channel, tags: Sequence[Sequence[int]], shake: Shake | None
+    register: Register,
+    channel: Channel,
+    tags: Sequence[Sequence[int]],
+    perturbation: Perturbation | None,
 ) -> Iterator[tuple[Scalar, np.ndarray]]:
     """Sectors that fold go each on its own modes, and the others together."""
     may_fold = not tags and not channel.arithmetic.exact
@@ -75,7 +78,7 @@ def _all_records(
         for own, sectors, _ in parts:
             yield from _records(register, own, sectors, _rows(register, own), _kets, tags)
         return
-    qubits = _qubit_grams(register, channel, shake)
+    qubits = _qubit_grams(register, channel, perturbation)
     for own, sectors, found in parts:
         sinks = Sinks(
             [own.grams[:, n, None, None] for n in range(len(own.scenario.heralds))],
@@ -103,21 +106,21 @@ def _records(
     for (sink, (fewest, most), detector), reading in zip(heralds, measurement.readings):
         needed -= fewest
         before, paths = paths, {}
-        for (photons, chance), remainder in before.items():
+        for (photons, probability), remainder in before.items():
             top = photons - needed if most is None else min(most, photons - needed)
             for n, rest in enumerate(_series(remainder, sink, top)):
                 if n >= fewest:
-                    factor = reading_chance(channel.arithmetic, detector, reading, n)
-                    _add(paths, (photons - n, chance * factor), rest)
+                    factor = reading_probability(channel.arithmetic, detector, reading, n)
+                    _add(paths, (photons - n, probability * factor), rest)
     before, paths = paths, {}
-    for (photons, chance), remainder in before.items():
+    for (photons, probability), remainder in before.items():
         *_, rest = _series(remainder, sinks.lost, photons - qubits)
-        _add(paths, (qubits, chance), rest)
-    for (_, chance), remainder in paths.items():
+        _add(paths, (qubits, probability), rest)
+    for (_, probability), remainder in paths.items():
         for sink in sinks.qubits:
             remainder = remainder.taken(sink)
         if remainder.occupations:
-            yield chance, remainder.record()
+            yield probability, remainder.record()
 
 
 def _series(remainder: Remainder, sink: np.ndarray, top: int) -> Iterator[Remainder]:
@@ -178,10 +181,12 @@ def _rows(register: Register, channel: Channel) -> Sinks:
     )
 
 
-def _qubit_grams(register: Register, channel: Channel, shake: Shake | None) -> list[np.ndarray]:
+def _qubit_grams(
+    register: Register, channel: Channel, perturbation: Perturbation | None
+) -> list[np.ndarray]:
     scenario = channel.scenario
     if scenario.pulses:
-        qubits = _integrated(register, channel.shape, shake)
+        qubits = _integrated(register, channel.shape, perturbation)
     else:
         qubits = []
         for places in _places(register)[1]:
@@ -190,19 +195,21 @@ def _qubit_grams(register: Register, channel: Channel, shake: Shake | None) -> l
             grams = grams.swapaxes(-1, -2)  # summed over the traced modes, with the bra's j first
             if scenario.overlaps is not None:
                 grams = grams * channel.arithmetic.array(scenario.overlaps)
-            qubits.append(grams if shake is None else shake.entries(grams, 4))
+            qubits.append(grams if perturbation is None else perturbation.entries(grams, 4))
     return qubits
 
 
 def _integrated(
-    register: Register, shape: tuple[int, ...], shake: Shake | None
+    register: Register, shape: tuple[int, ...], perturbation: Perturbation | None
 ) -> list[np.ndarray]:
     """The integrals over pulses are known for detectors, so analysers give those between rails."""
     frames = [fewest_settings(levels).in_floats() for levels in register.levels]
     count = max(len(frame.duals) for frame in frames)
     settings = np.arange(count).reshape(-1, *[1] * len(shape))
     measurement = analysed(register, [x.unitaries[settings % len(x.duals)] for x in frames])
-    grams = open_channel(measurement.scenario, shake=shake).grams[:, len(measurement.readings) :]
+    grams = open_channel(measurement.scenario, perturbation=perturbation).grams[
+        :, len(measurement.readings) :
+    ]
     grams = grams.reshape(count, -1, *grams.shape[1:])
     return [
         np.einsum("spjk,sxy->pxyjk", grams[: len(frame.duals), :, 2 * n], frame.duals)

@@ -8,8 +8,9 @@ import sympy as sp
 
 from ...algebra.relations import assumed, assuming
 from ...algebra.types import ComplexArray, RealResult
-from ...channel.dephasing import warn_of_dephasing
-from ...channel.overlaps import is_one_number
+from ...experiment.options import Imperfections, Options, require_known
+from ...experiment.overlaps import is_one_number, warn_of_dephasing
+from ...experiment.sweeps import Settings
 from ...graph.point import Values
 from ...graph.system import SystemLike
 from ...states.basis import CountsByPort
@@ -19,8 +20,6 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.tables import SHOWN, Table, Tabular
-from ..options import Imperfections, Options, require_known
-from ..settings import Settings
 from .coincidences import Coincidences, coincidences, joined_coincidences
 from .rails import Qubit, Rails, Register, read_register
 from .targets import Target, in_floats, state_fidelity
@@ -125,7 +124,7 @@ def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:
 def _may_be_dephased(register: Register) -> bool:
     """Gaussian light does not show which ports share a source, but rails in two ports hint it."""
     scenario = register.measurement.scenario
-    if scenario.light.field is None or scenario.overlaps is None:
+    if scenario.light.gaussian is None or scenario.overlaps is None:
         return False
     return any(len(ports_of(qubit.rails)) > 1 for qubit in register.qubits)
 

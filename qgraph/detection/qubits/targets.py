@@ -12,8 +12,8 @@ from ...algebra.forms import simplified
 from ...algebra.scalars import scalar_array
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import MatrixLike, RealResult, ScalarLike
-from ...channel.arithmetic import factor_rows
-from ...channel.input_light import is_oblique
+from ...channel.arithmetic import gram_factor
+from ...experiment.light import is_oblique
 from ...states.density import in_one_arithmetic
 from ...states.jones import jones_vector, polarization_of
 from ...states.polarization import in_h_and_v
@@ -100,7 +100,7 @@ def _uhlmann(state: np.ndarray, target: np.ndarray) -> RealResult:
         )
     is_known = np.isfinite(state).all(axis=(-2, -1))
     state = np.where(is_known[..., None, None], state, target)
-    rows = factor_rows(target)
+    rows = gram_factor(target)
     if len(rows) == 1:
         return np.where(is_known, ket_fidelity(state, rows[0].conj()), np.nan)[()]
     if np.linalg.eigvalsh(state).min() < _LEAST_EIGENVALUE:
@@ -108,7 +108,7 @@ def _uhlmann(state: np.ndarray, target: np.ndarray) -> RealResult:
             "The state that these clicks give has a negative eigenvalue, so it has no fidelity to "
             "a mixed state. Compare with a ket, or use detectors that count photons."
         )
-    values = np.linalg.svd(factor_rows(state) @ rows.conj().T, compute_uv=False)
+    values = np.linalg.svd(gram_factor(state) @ rows.conj().T, compute_uv=False)
     return np.where(is_known, values.sum(axis=-1) ** 2, np.nan)[()]
 
 
@@ -144,12 +144,14 @@ def _logical(target: QuantumState, qubits: Sequence[Qubit]) -> np.ndarray:
             raise QGraphError("A swept state cannot be a target. Give one state.")
         vector = object_array([sp.S.Zero] * math.prod(levels), tuple(levels))
         for counts, amplitude in ket.items():
-            lit = np.sort(np.repeat(places, counts))
-            if len(lit) != len(qubits) or np.any((lit < starts) | (lit >= starts + levels)):
+            occupied = np.sort(np.repeat(places, counts))
+            if len(occupied) != len(qubits) or np.any(
+                (occupied < starts) | (occupied >= starts + levels)
+            ):
                 raise QGraphError(
                     f"The target has the term {counts}, but needs one photon in each qubit."
                 )
-            vector[tuple(lit - starts)] = amplitude
+            vector[tuple(occupied - starts)] = amplitude
         kets.append(scalar_array(vector.ravel(), "The target"))
     if isinstance(target, State):
         return kets[0]

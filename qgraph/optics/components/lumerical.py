@@ -16,7 +16,7 @@ import numpy as np
 
 from ...algebra.types import FloatArray
 from ...support.errors import QGraphError, brief, listing
-from ...support.limits import afford
+from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from .measured import Line, Measurement, read_lines
 
@@ -70,7 +70,7 @@ def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> Measurement
         )
     size = len(modes) * len(ports)
     shape = (len(frequencies), size, size)
-    afford("Its matrices", "Export fewer ports.", memory=16.0 * np.prod(shape))
+    check_limits("Its matrices", "Export fewer ports.", memory=16.0 * np.prod(shape))
     matrices = np.zeros(shape, dtype=complex)
     delays = np.zeros(shape[1:])
     offsets = frequencies - (frequencies[0] + frequencies[-1]) / 2

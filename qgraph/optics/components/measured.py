@@ -10,7 +10,7 @@ import numpy as np
 
 from ...algebra.types import ComplexArray, FloatArray
 from ...support.errors import QGraphError, brief
-from ...support.limits import afford
+from ...support.limits import check_limits
 
 _BYTES_PER_CHARACTER = 20  # of memory, once a file is split into numbers
 _SAME_FREQUENCY = 1e-14  # relative; the wave number cannot tell closer ones apart
@@ -67,7 +67,7 @@ def read_lines(path: Path) -> list[Line]:
     """The lines that are not blank. Only comments and names depend on the code page."""
     try:
         memory = path.stat().st_size * _BYTES_PER_CHARACTER
-        afford("Reading it", "Export fewer frequencies.", memory=memory)
+        check_limits("Reading it", "Export fewer frequencies.", memory=memory)
         data = path.read_bytes()
     except OSError as error:
         raise QGraphError(f"{error.strerror}. Check the path.") from None

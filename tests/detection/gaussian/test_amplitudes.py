@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.detection.gaussian import by_series as series
 from qgraph.detection.gaussian import choice
+from qgraph.methods.gaussian import series
 
 TURN = sp.rot_axis3(sp.Symbol("t", real=True)) * sp.rot_axis1(0.7) * sp.diag(1, sp.I, 1)
 MACH_ZEHNDER = qg.interferometers.mach_zehnder()

@@ -9,7 +9,8 @@ import reference
 from gaussian_light import PAIRS, experiment
 
 import qgraph as qg
-from qgraph.detection.gaussian import by_series, choice
+from qgraph.detection.gaussian import choice
+from qgraph.methods.gaussian import series as by_series
 
 SPLITTER = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
 
@@ -28,7 +29,10 @@ def test_the_strip_against_the_lattice(features, monkeypatch):
     response, state, options = experiment(features)
     found = []
     monkeypatch.setattr(by_series, "_LONG", 3)
-    for method in (by_series.by_series, lambda r: by_series.by_strip(r) or by_series.by_series(r)):
+    for method in (
+        by_series.by_series,
+        lambda r: by_series.by_bright_mode(r) or by_series.by_series(r),
+    ):
         monkeypatch.setattr(choice, "METHODS", [method])
         options["outputs"] = ["F"]
         found.append(qg.probabilities(response, state, **options))

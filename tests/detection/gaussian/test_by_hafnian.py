@@ -10,8 +10,8 @@ from gaussian_light import mixer
 
 import qgraph as qg
 from qgraph.detection.gaussian import choice
-from qgraph.detection.gaussian.by_hafnian import by_hafnian
-from qgraph.detection.gaussian.by_series import by_series
+from qgraph.methods.gaussian.hafnian import by_hafnian
+from qgraph.methods.gaussian.series import by_series
 
 PAIR = qg.two_mode_squeezed(0.5 - 0.3j)
 STATES = {
@@ -29,7 +29,7 @@ def by_both(monkeypatch, *arguments, **options):
     for method in (by_hafnian, by_series):
         monkeypatch.setattr(choice, "METHODS", [method])
         with monkeypatch.context() as patch:
-            patch.delattr("qgraph.detection.gaussian.by_hafnian.by_series")  # no falling back
+            patch.delattr("qgraph.methods.gaussian.hafnian.by_series")  # no falling back
             found.append(qg.probability(*arguments, **options))
     return found
 

@@ -10,11 +10,12 @@ from gaussian_light import mixer
 
 import qgraph as qg
 from qgraph.algebra.torontonian_balls import in_balls
-from qgraph.detection.gaussian import choice, click_sums
-from qgraph.detection.gaussian.by_series import by_series
-from qgraph.detection.gaussian.by_torontonian import by_torontonian
+from qgraph.detection.gaussian import choice
 from qgraph.kernels.subsets import Tree
 from qgraph.kernels.torontonian import WORDS, Matrices, entry_parts, in_words, outer_scale
+from qgraph.methods.gaussian import torontonian as click_sums
+from qgraph.methods.gaussian.series import by_series
+from qgraph.methods.gaussian.torontonian import by_torontonian
 
 CLICK = qg.Detector(threshold=True)
 PAIR = qg.two_mode_squeezed(0.5 - 0.2j)

@@ -11,10 +11,10 @@ from gaussian_light import PAIRS, expanded, experiment, leading_terms
 import qgraph as qg
 from qgraph import interferometers as made
 from qgraph.channel.gaussian import open_gaussian
-from qgraph.detection.gaussian.by_series import by_series
-from qgraph.detection.gaussian.moments import field_moments
-from qgraph.detection.gaussian.request import Request, Wanted
-from qgraph.detection.measurement import read_measurement
+from qgraph.experiment.experiment import read_measurement
+from qgraph.methods.gaussian.series import by_series
+from qgraph.methods.moments.gaussian import gaussian_moments
+from qgraph.methods.plan import Request, Wanted
 from qgraph.states.field import adjoint, doubled
 from qgraph.states.state import density_of
 
@@ -70,7 +70,7 @@ def assert_as_the_series_gives(channel):
     binomial = dict(zip(basis, values[0, 0].real / values[0, 0, basis.index((0, 0))].real))
     means = np.array([binomial[1, 0], binomial[0, 1]])
     pairs = np.array([[2 * binomial[2, 0], binomial[1, 1]], [binomial[1, 1], 2 * binomial[0, 2]]])
-    found = field_moments(channel)
+    found = gaussian_moments(channel)
     close(found.means[0], means, 1e-8)
     close(found.pairs[0], pairs, 1e-8)
     close(found.covariances[0], pairs + np.diag(means) - np.outer(means, means), 1e-8)
@@ -124,7 +124,7 @@ def test_lasers_of_random_phase_beat(overlaps):
     for j, k in [(0, 1), (0, 2), (1, 2)]:
         beat = fields[:, j] * fields[:, k].conj()
         expected += 2 * np.outer(beat, beat.conj()).real
-    close(field_moments(replace(channel, source=source)).covariances[0], expected)
+    close(gaussian_moments(replace(channel, source=source)).covariances[0], expected)
 
 
 def test_a_bright_laser_keeps_its_shot_noise():
@@ -183,14 +183,14 @@ def test_hundreds_of_photons_beside_a_laser():
 def test_symbols():
     found = qg.moments(made.beam_splitter(), qg.tensor(qg.squeezed("r"), qg.coherent("alpha")))
     numbers = qg.moments(SPLITTER, qg.tensor(qg.squeezed(0.4), qg.coherent(1.3)))
-    with_core = qg.moments(
+    with_fock_part = qg.moments(
         made.beam_splitter(),
         qg.tensor(qg.coherent("alpha"), (qg.fock(0) + qg.fock(1)).normalized()),
     )
     in_floats = qg.moments(
         SPLITTER, qg.tensor(qg.coherent(1.3), (qg.fock(0) + qg.fock(1)).normalized())
     )
-    for exact, expected in ((found, numbers), (with_core, in_floats)):
+    for exact, expected in ((found, numbers), (with_fock_part, in_floats)):
         matrix = sp.Matrix(exact.covariance())
         values = {x: {"r": 0.4, "alpha": 1.3}[x.name] for x in matrix.free_symbols}
         close(np.array(matrix.subs(values), dtype=float), expected.covariance())

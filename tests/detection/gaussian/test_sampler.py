@@ -12,9 +12,9 @@ from scipy import stats
 
 import qgraph as qg
 from qgraph.detection import sampling
-from qgraph.detection.gaussian import chain
-from qgraph.detection.gaussian.purity import pure_and_noise
-from qgraph.states.field import doubled, field_from
+from qgraph.methods.sampling import chain_rule as chain
+from qgraph.methods.sampling.pure_states import pure_and_noise
+from qgraph.states.field import doubled, gaussian_from_moments
 
 MATRIX = reference.unitary(3, 2) * np.sqrt([0.9, 0.6, 0.8])
 SPLITTER = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
@@ -183,7 +183,7 @@ def test_mixed_light_is_a_dim_pure_state_and_noise():
     strengths = np.array([0.9, 0.5, 0.2])
     source = doubled(np.diag(np.sinh(strengths) ** 2), np.diag(-np.sinh(2 * strengths) / 2))
     onto = doubled(0.8 * reference.unitary(3, 4))
-    field = field_from(np.zeros(6), onto @ source @ onto.conj().T)
+    field = gaussian_from_moments(np.zeros(6), onto @ source @ onto.conj().T)
     pairing, noise, spread = pure_and_noise(field.bargmann, field.complement)
     pure = np.linalg.inv(np.eye(6) - doubled(0 * pairing, pairing))
     noise, spread = (np.vstack([x, x.conj()]) for x in (noise, spread))

@@ -1,0 +1,240 @@
+"""Any statistic, averaged over the noise of some parameters."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from ...algebra.scalars import real_number, whole_number
+from ...algebra.types import RealResult, Whole
+from ...detection.distribution import Distribution, untruncated_of
+from ...detection.statistics import Statistics, over_sweep
+from ...graph.point import Values, named_values
+from ...support.deadline import OutOfTime, timed
+from ...support.errors import QGraphError
+from ...support.limits import check_limits
+from ...support.tables import Table, Tabular, table_of
+from .mixtures import (
+    ROUNDING,
+    STEEP,
+    Averageable,
+    mixed,
+    numbers_in,
+    weighted_sum,
+    without_the_rarest,
+)
+from .noisy import NoisyStatistic
+from .rules import BATCHES, MOST_ON_A_GRID, REACH, Noise, Rule, Spreads
+
+Result = TypeVar("Result")
+
+_MOST_GRID_POINTS = 500_000
+_MOST_NUMBERS = 3e7  # in one evaluation, over the grid, the sweep and the outcomes
+_PATIENCE = 20  # seconds, after which no finer grid is begun unless `points` asks for it
+_WIDER = 1.3
+_FURTHEST = 27  # standard deviations; one step more, and the weights are near the least float
+_FALL = 1e-2  # of a steep tail, over one standard deviation
+_DRAWS = 2048
+
+
+@dataclass(repr=False)
+class Average(Tabular, Generic[Result]):
+    """The result of `average`.
+
+    Attributes:
+        mean: the average, of the kind that the statistic gives
+        error: an estimate of the largest relative error in it, from the finite number of points
+        points: the number of settings that were averaged
+    """
+
+    mean: Result
+    error: float
+    points: int
+    _spread: RealResult | None = field(default=None, compare=False)
+
+    @property
+    def spread(self) -> RealResult:
+        """The standard deviation from one setting to the next, for a statistic that is a number."""
+        if self._spread is None:
+            raise QGraphError(
+                "Only a number has a spread. Average qg.probability, or a function of the values."
+            )
+        return self._spread
+
+    def _table(self) -> Table:
+        note = f"averaged over {self.points} settings, to a relative error of {self.error:.0e}"
+        if isinstance(self.mean, Tabular):
+            table = table_of(self.mean)
+            return Table(table.title, table.header, table.rows, [*table.notes, note])
+        return Table("", ["mean", "spread"], [[self.mean, self.spread]], [note])
+
+
+class _Estimate(NamedTuple):
+    swept: Averageable  # with the rule's points along its first axis
+    rule: Rule
+    mean: Averageable
+    error: float
+
+
+@timed
+def average(
+    statistic: Callable[..., Result],
+    *arguments: object,
+    over: Noise,
+    values: Values | None = None,
+    accuracy: float = 1e-8,
+    points: Whole | None = None,
+    seed: Whole = 0,
+    **options: object,
+) -> Average[Result]:
+    """A statistic averaged over slow noise in some parameters: jitter, or fabrication error.
+
+    The `mean` is what an experiment records while they drift, so heralded runs are weighted by
+    their chance, and the noise adds to a variance. Up to three parameters take ever finer grids,
+    and a warning says if those do not settle. More take quasi-random draws: read the `error`.
+
+    Args:
+        statistic: `probabilities`, `probability`, `moments`, `quadratures`, `qubits`, `noise`, or
+            any function that takes `values=` with arrays in it and gives floats
+        arguments, options: passed on to it
+        over: {parameter: the noise added to its value}: the standard deviation of normal noise,
+            which may be a symbol for `values`; a scipy.stats distribution; or an array of
+            recorded offsets
+        values: as in the statistic, sweeps included. A noisy parameter needs a value, here or in
+            the system that is the first argument.
+        accuracy: the relative error at which a grid is fine enough
+        points: the most settings on a grid (500,000 or 20 s), or the number of draws (2,048)
+        seed: for the draws
+
+    >>> setup, pair = qg.interferometers.mach_zehnder(), qg.fock(1, 1)
+    >>> found = qg.average(qg.probabilities, setup, pair, values={"theta": 0}, over={"theta": 0.3})
+    >>> print(f"{found.mean[1, 1]:.8f}", f"{(1 + np.exp(-2 * 0.3**2)) / 2:.8f}")
+    0.91763511 0.91763511
+    """
+    if not callable(statistic):
+        raise QGraphError(
+            "The first argument of average is the statistic, as in "
+            'qg.average(qg.probabilities, setup, state, over={"phi": 0.1}).'
+        )
+    spreads, wanted = Spreads(over), real_number(accuracy, "accuracy")
+    most = None if points is None else whole_number(points, "points", 2 * BATCHES)
+    noisy = NoisyStatistic(
+        partial(statistic, *arguments, **options),
+        arguments[0] if arguments else None,
+        named_values({} if values is None else values),
+        spreads,
+    )
+
+    def estimate(rule: Rule) -> _Estimate:
+        swept = noisy.over(rule)
+        return _Estimate(swept, rule, mixed(swept, rule.weights), 0.0)
+
+    if spreads.records:
+        found = estimate(spreads.recorded())
+    elif len(spreads.names) > MOST_ON_A_GRID:
+        check_limits(
+            "These draws", "Take fewer points.", memory=32.0 * (most or 0) * len(spreads.names)
+        )
+        rng = np.random.default_rng(whole_number(seed, "seed"))
+        found = _with_scatter(estimate(spreads.draws(most or _DRAWS, rng)))
+    else:
+        size = sum(array.size for array in numbers_in(noisy.single)[0].values())
+        patience = math.inf if most else _PATIENCE
+        most = most or int(min(_MOST_GRID_POINTS, _MOST_NUMBERS / size))
+        found = _on_grids(spreads, estimate, wanted, most, patience)
+        found = found._replace(mean=without_the_rarest(found.mean, found.rule.is_outermost))
+        if not found.error <= wanted:
+            warnings.warn(
+                f"average: after {len(found.rule.weights)} settings the result is uncertain by "
+                f"{found.error:.0e} of itself. Raise points=, or bound the noise's distribution.",
+                stacklevel=3,  # past `timed`
+            )
+    if isinstance(found.mean, Statistics):
+        over_sweep(found.mean, noisy.swept)
+    return _as_result(found)
+
+
+def _on_grids(
+    spreads: Spreads,
+    estimate: Callable[[Rule], _Estimate],
+    wanted: float,
+    most: int,
+    patience: float,
+) -> _Estimate:
+    """Widen the grid while its edge matters, as for a rare event, and then make it finer."""
+    end = time.monotonic() + patience
+    reach, refinements, can_widen = REACH, 0, True
+    last, change = estimate(spreads.grid(0, reach)), math.inf
+    while True:
+        beyond = _beyond_the_edge(last)
+        if beyond > wanted and can_widen and reach < _FURTHEST:
+            try:
+                last = estimate(spreads.grid(refinements, reach * _WIDER))
+            except OutOfTime:
+                raise
+            except QGraphError:  # the parameter's range ends there, and the error will say so
+                can_widen = False
+            else:
+                reach, change = reach * _WIDER, math.inf
+            continue
+        rule = spreads.grid(refinements + 1, reach)
+        is_spent = len(rule.weights) > most or time.monotonic() > end
+        # One grid alone has no error to show.
+        if change <= max(wanted, beyond) or (is_spent and change < math.inf):
+            return last._replace(error=max(change, beyond))
+        finer = estimate(rule)
+        last, change, refinements = finer, _difference(finer, [last.mean]), refinements + 1
+
+
+def _beyond_the_edge(found: _Estimate) -> float:
+    """From what the outermost points add. Where that is little, the tail falls steeply."""
+    inner = np.where(found.rule.is_outermost, 0, found.rule.weights)
+    # Rounding has no more weight there than elsewhere, so every outcome of a whole list counts.
+    is_endless = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
+    without = mixed(found.swept, inner / inner.sum())
+    share = _difference(found, [without], ROUNDING if is_endless else 0)
+    return share * _FALL if share < STEEP else share
+
+
+def _with_scatter(found: _Estimate) -> _Estimate:
+    """With the standard error that its batches show."""
+    batch = np.arange(len(found.rule.weights)) * BATCHES // len(found.rule.weights)
+    alone = [
+        mixed(found.swept, found.rule.weights * BATCHES * (batch == n)) for n in range(BATCHES)
+    ]
+    return found._replace(error=_difference(found, alone) / math.sqrt(BATCHES - 1))
+
+
+def _difference(found: _Estimate, others: list[Averageable], floor: float = ROUNDING) -> float:
+    """The largest root mean square distance from the others, relative to each number's size.
+
+    Outcomes below `floor` of the likeliest do not count.
+    """
+    numbers, largest = numbers_in(found.mean)
+    theirs = [numbers_in(other)[0] for other in others]
+    worst = 0.0
+    for label, value in numbers.items():
+        if any(label not in other for other in theirs):  # the end of a list that has no end
+            continue
+        size = np.abs(value)
+        if isinstance(found.swept, np.ndarray):  # its signs may cancel
+            size = weighted_sum(np.abs(found.swept), found.rule.weights)
+        distance = np.sqrt(np.mean([np.abs(x[label] - value) ** 2 for x in theirs], axis=0))
+        is_rounding = (size <= floor * largest) & (label != "success")
+        with np.errstate(all="ignore"):
+            relative = np.where(is_rounding | (size == 0), 0, distance / size)
+        worst = max(worst, float(np.max(relative, where=~np.isnan(relative), initial=0)))
+    return worst
+
+
+def _as_result(found: _Estimate) -> Average[Result]:
+    swept, (_, weights, _), mean, error = found
+    if not isinstance(swept, np.ndarray) or not isinstance(mean, np.ndarray):
+        return Average(cast(Result, mean), error, len(weights))
+    spread = np.sqrt(weighted_sum(np.abs(swept - mean) ** 2, weights))
+    return Average(cast(Result, mean[()]), error, len(weights), spread[()])

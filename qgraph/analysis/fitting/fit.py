@@ -1,0 +1,226 @@
+"""`fit`: reads the problem, finds the minimum and the noise, and reports."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from ...algebra.scalars import real_number, whole_number
+from ...algebra.types import Parameter, ScalarLike, Whole
+from ...experiment.options import Options
+from ...graph.point import Value, Values, named_values
+from ...graph.system import SystemLike
+from ...states.state import StateLike
+from ...support.deadline import timed
+from ...support.errors import QGraphError, brief, unknown_name
+from ...support.ports import MappingLike
+from ..optimum.search import Bounds
+from .data import DataSet, Factor, Measurements, Sigma, require_options
+from .descent import Minimum, settle, slopes_at
+from .likelihood import Likelihood
+from .model import Model
+from .ranges import Ranges, ranges_of, read_bounds
+from .report import report
+from .result import Fit
+from .search import best_of, minima
+from .uncertainty import estimated_sigma
+
+_MOST_REWEIGHTINGS = 20
+_STEADY = 1e-3  # relative, of the weights of the sets against each other
+
+
+@timed
+def fit(
+    system: SystemLike,
+    data: Measurements | Sequence[DataSet],
+    start: MappingLike[Parameter, ScalarLike],
+    values: Values | None = None,
+    *,
+    sigma: Sigma | None = None,
+    bounds: Bounds | None = None,
+    state: StateLike | None = None,
+    scale: Factor | None = None,
+    background: Factor | None = None,
+    decibels: bool = False,
+    poisson: bool | None = None,
+    search: Whole | None = None,
+    seed: Whole = 0,
+    **options: Unpack[Options],
+) -> Fit:
+    """Fit scale × target + background to measurements, by maximum likelihood.
+
+    It warns if it does not converge, if the data cannot tell parameters apart, if another minimum
+    fits as well, or if the model misses the size of the data.
+
+    Args:
+        system: a Setup, a Graph, or a matrix with symbols
+        data: {target: an array over the sweep}, or a list of `DataSet`. NaN leaves a point out.
+            A target is (input, output) for a power, (input, output, frequency) for the size of a
+            beat, or that with the phase of a mixer; complex data are the amplitude or the beat
+            itself. With `state`, it is an outcome such as (1, 1) or "C=1, D=1", or an output such
+            as "C" for its mean count. Or it is a function of `values` that gives an array over
+            the sweep, or an `Average` of one; its slopes are differences, and not exact.
+        start: {parameter: first guess} of those to fit
+        values: the sweep, and the other parameters
+        sigma: the standard deviation of the data: a number, an array, or {target: either}.
+            Without it, the residuals give one for each set.
+        bounds: {parameter: (low, high)}, with None for an open side. These are searched all over.
+            Parameters keep to their physical range anyway.
+        state: the light at the inputs, if the targets are outcomes. A function is not passed it.
+        scale, background: a number, a name or an expression, or {target: one of those}. A bare
+            name that has no value is fitted, and needs no start. They are 1 and 0 by default, but
+            counts get a fitted scale, named "scale" ("scale_0", "scale_1", … for a list of sets).
+        decibels: whether data and sigma are in dB, as 10·log10(scale × target + background)
+        poisson: whether the data are counts. By default they are if there is a state, no sigma,
+            and nothing but whole numbers.
+        search: how many places within the bounds to try; 0 for none. By default, up to 1024, by
+            how many fringes the bounds span. With 0, other orders of a fringe are not tried either.
+        seed: for those places
+        options: those of `probabilities`, for outcomes
+
+    >>> phi = np.linspace(-0.5, 0.5, 101)
+    >>> measured = 1 / (1 + 360 * np.sin(phi) ** 2)
+    >>> cavity = qg.interferometers.fabry_perot("R", phase="phi")
+    >>> found = qg.fit(cavity, {("A", "D"): measured}, {"R": 0.5}, {"phi": phi}, sigma=0.01)
+    >>> print(f"{found.values['R']:.4f} ± {found.errors['R']:.4f}")
+    0.9000 ± 0.0005
+    """
+    require_options(options)
+    places = None if search is None else whole_number(search, "search")
+    first = {x: real_number(y, f"The start of {x!r}") for x, y in named_values(start).items()}
+    settings = {
+        "state": state,
+        "sigma": sigma,
+        "scale": scale,
+        "background": background,
+        "decibels": decibels,
+        "poisson": poisson,
+    }
+    is_list = not isinstance(data, Mapping)
+    sets = [_completed(given, settings, options) for given in _sets(data)]
+    models = _models(system, sets, named_values({} if values is None else values), first, is_list)
+    unstarted = _unstarted(models)
+    likelihood = Likelihood(models, [*first, *unstarted])
+    if not likelihood.names:
+        raise QGraphError('There is nothing to fit. Give a start such as {"R": 0.9}.')
+
+    matched = partial(_matched, likelihood, unstarted, read_bounds(bounds, likelihood.names, first))
+    origin = matched(np.array([*first.values(), *np.ones(len(unstarted))]))
+    likelihood.predicted(origin)  # a fault in the problem is raised here, and not met on the way
+    ranges = ranges_of(models, dict(zip(likelihood.names, origin.tolist())), bounds)
+    ranges = _agreed(likelihood, ranges, origin)
+    origin = np.clip(origin, ranges.low, ranges.high)
+    rough = minima(likelihood, ranges, origin, matched, places, whole_number(seed, "seed"))
+    best, rivals = best_of(likelihood, ranges, origin, rough)
+    best, knows_noise = _with_noise_estimated(likelihood, ranges, best)
+    found, serious = report(likelihood, ranges, best, rivals, knows_noise, is_list)
+    for sentence in serious:
+        warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
+    return found
+
+
+def _sets(data: Measurements | Sequence[DataSet]) -> Sequence[DataSet]:
+    if isinstance(data, Mapping):
+        return [DataSet(data)]
+    if not isinstance(data, list | tuple) or not all(
+        isinstance(x, DataSet) for x in data or [None]
+    ):
+        raise QGraphError(
+            f'The data are a dict such as {{("A", "D"): powers}}, or a list of qg.DataSet; '
+            f"received {brief(data)}."
+        )
+    return data
+
+
+def _completed(given: DataSet, settings: Mapping[str, object], options: Options) -> DataSet:
+    """The set, with the settings of the whole fit where it has none."""
+    whole = copy(given)
+    for name, value in settings.items():
+        if getattr(given, name) is None:
+            setattr(whole, name, value)
+    whole.options = {**options, **given.options}
+    return whole
+
+
+def _models(
+    system: SystemLike,
+    sets: Sequence[DataSet],
+    values: Mapping[str, Value],
+    start: Mapping[str, float],
+    is_list: bool,
+) -> list[Model]:
+    for name in start:
+        if isinstance(values.get(name), np.ndarray):
+            raise QGraphError(f"{name!r} is both swept and fitted. Take it out of values or start.")
+    models = [
+        Model(system, given, {**values, **start}, f"scale_{n}" if is_list else "scale")
+        for n, given in enumerate(sets)
+    ]
+    lit = [x for model in models if model.state is not None for x in model.curves]
+    if lit and all(callable(curve.target) for curve in lit):
+        raise QGraphError(
+            "state= and its options do not reach a target that is a function. Put them into the "
+            "function. For counts, pass poisson=True."
+        )
+    known = {name for model in models for name in model.names}
+    for name in [*start, *values, *(name for model in models for name in model.own)]:
+        if name not in known:
+            raise unknown_name("parameter", name, sorted(known))
+    return models
+
+
+def _unstarted(models: Sequence[Model]) -> list[str]:
+    """The scales and backgrounds that are a name with no value."""
+    names = (
+        name
+        for model in models
+        for name in model.bare_names([*model.scales, *model.backgrounds])
+        if name is not None and model.values.get(name) is None
+    )
+    return list(dict.fromkeys(names))
+
+
+def _agreed(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Ranges:
+    """The ranges, narrowed to what functions take. The models' differences keep within them."""
+    values = dict(zip(likelihood.names, start.tolist()))
+    limits = dict(zip(likelihood.names, zip(ranges.low.tolist(), ranges.high.tolist())))
+    for model in likelihood.models:
+        limits |= model.keep_within(limits, values)
+    low, high = np.array(list(limits.values())).T
+    return ranges._replace(low=low, high=high)
+
+
+def _matched(
+    likelihood: Likelihood,
+    unstarted: Sequence[str],
+    bounds: Mapping[str, tuple[float, float]],
+    place: np.ndarray,
+) -> np.ndarray:
+    """The place, with scales and backgrounds that suit the data."""
+    values = dict(zip(likelihood.names, place.tolist()))
+    for model in likelihood.models:
+        for name, value in model.matched(values, unstarted).items():
+            values[name] = float(np.clip(value, *bounds.get(name, (-np.inf, np.inf))))
+    return np.array(list(values.values()))
+
+
+def _with_noise_estimated(
+    likelihood: Likelihood, ranges: Ranges, best: Minimum
+) -> tuple[Minimum, bool]:
+    """Give each set without a sigma that of its residuals, and refit while that shifts the weights.
+
+    The flag says whether the residuals were enough for that.
+    """
+    for _ in range(_MOST_REWEIGHTINGS if likelihood.is_estimated.any() else 0):
+        sigma = estimated_sigma(likelihood, slopes_at(likelihood, ranges, best.place).terms)
+        if sigma is None:
+            return best, False
+        change = np.where(likelihood.is_estimated, sigma / likelihood.sigma, 1)
+        likelihood.sigma = sigma
+        if change.max() < change.min() * (1 + _STEADY):
+            break
+        best = settle(likelihood, ranges, best.place)
+    return best, True

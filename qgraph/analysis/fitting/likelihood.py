@@ -1,0 +1,161 @@
+"""How far the models are from the data: residuals whose squares sum to −2 log(likelihood ratio)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...channel.spectral.motion import one_sided_derivatives
+from ...support.errors import QGraphError
+from ...support.tasks import checkpoint
+from .model import Model, check_shape
+
+_RAREST = 1e-12  # expected counts; the least that a logarithm or a weight sees
+_CLOSE = 1e-4  # relative; between count and mean, where their deviance needs its series
+_MANY_COUNTS = 30.0  # from here on, the moments of a deviance follow from their series
+_MOST_SUMMED = 100  # counts, in those moments below that
+RESOLVED = 1e-12  # of the data: a smaller residual may be rounding
+
+
+class Likelihood:
+    """All the data sets together, as one real vector.
+
+    Attributes:
+        names: the fitted parameters, in the order of every array
+        data: the vector
+        along: for each point, how far along its curve it lies, from 0 to 1
+        sets: for each point, the number of its set
+        is_count: for each point
+        is_estimated: for each point, whether its `sigma` must come from the residuals
+        sigma: for each point that is no count
+    """
+
+    def __init__(self, models: Sequence[Model], names: Sequence[str]) -> None:
+        self.models = models
+        self.names = list(names)
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+        data, sigma, sets, along = [], [], [], []
+        for n, model in enumerate(models):
+            for curve in model.curves:
+                data.append(curve.flat(curve.data[..., None])[:, 0])
+                given = np.nan if curve.sigma is None else curve.sigma
+                sigma.append(curve.flat(np.multiply(given, 1 + 1j)[..., None])[:, 0])
+                sets.append(np.full(len(data[-1]), n))
+                along.append(np.resize(np.linspace(0, 1, curve.kept.sum()), len(data[-1])))
+        self.along = np.concatenate(along)
+        self.data, self.sigma, self.sets = map(np.concatenate, (data, sigma, sets))
+        self.is_count = np.array([model.are_counts for model in models])[self.sets]
+        self.is_estimated = np.isnan(self.sigma) & ~self.is_count
+        for chosen in self.estimated_sets():
+            data = self.data[chosen]
+            self.sigma[chosen] = data.std() or np.abs(data).max() or 1.0
+
+    def estimated_sets(self) -> list[np.ndarray]:
+        """The points of each set that has a noise of unknown size."""
+        return [self.sets == n for n in np.unique(self.sets[self.is_estimated])]
+
+    def predicted(self, place: np.ndarray, slopes: bool = False) -> np.ndarray:
+        """(point, value and perhaps slopes), with the parameters at `place`."""
+        checkpoint()
+        if not slopes:
+            return self._evaluated(place, False)
+        if self._last is None or not np.array_equal(place, self._last[0]):
+            with one_sided_derivatives():
+                self._last = place.copy(), self._evaluated(place, True)
+        return self._last[1].copy()
+
+    def _evaluated(self, place: np.ndarray, slopes: bool) -> np.ndarray:
+        rows = []
+        for model in self.models:
+            varied = model.varied(dict(zip(self.names, place.tolist())))
+            own = list(varied) if slopes else []
+            columns = [0, *(1 + self.names.index(name) for name in own)]
+            for curve, terms in zip(model.curves, model.terms(varied, own)):
+                check_shape(curve, terms)
+                flat = curve.flat(terms)
+                if not np.isfinite(flat).all():
+                    raise QGraphError(
+                        f"The model of {curve.target!r} is not finite at {varied}. Start elsewhere."
+                    )
+                if model.are_counts and flat[:, 0].min() < -_RAREST * max(flat[:, 0].max(), 1):
+                    raise QGraphError(
+                        f"The expected counts of {curve.target!r} are negative at {varied}. "
+                        "Bound the scale and the background."
+                    )
+                rows.append(np.zeros((len(flat), 1 + slopes * len(self.names))))
+                rows[-1][:, columns] = flat
+        return np.concatenate(rows)
+
+    def residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Data minus model in standard deviations, and the slope of each by its `mean`."""
+        residuals, slopes = (self.data - mean) / self.sigma, -1 / self.sigma
+        if self.is_count.any():
+            counts, expected = self.data[self.is_count], np.maximum(mean[self.is_count], _RAREST)
+            width = _deviance_width(counts, expected)
+            residuals[self.is_count] = (counts - expected) / width
+            slopes[self.is_count] = -width / expected
+        return residuals, slopes
+
+    def cost(self, place: np.ndarray) -> float:
+        """Chi-square, plus the deviance of any counts."""
+        residuals, _ = self.residuals(self.predicted(place)[:, 0])
+        return float(residuals @ residuals)
+
+    def deviations(self, mean: np.ndarray) -> np.ndarray:
+        """The standard deviation of each point."""
+        return np.where(self.is_count, np.sqrt(np.maximum(mean, _RAREST)), self.sigma)
+
+    def rounding(self) -> float:
+        """A cost that rounding alone may leave."""
+        return float(np.sum((RESOLVED * self.data / self.deviations(self.data + 1)) ** 2))
+
+    def p_value(self, terms: np.ndarray, leverage: np.ndarray) -> float:
+        """The chance of a worse fit, among the points whose noise is known; NaN if there are none.
+
+        The deviance of a few counts is no chi-square. So one is stretched to have its mean and its
+        variance, less the part of that which the fitted parameters take up.
+        """
+        from scipy.special import chdtrc
+
+        known, mean = ~self.is_estimated, terms[:, 0]
+        moments = np.tile([[1.0], [2.0], [0.0]], len(mean))
+        moments[:, self.is_count] = _deviance_moments(np.maximum(mean[self.is_count], _RAREST))
+        weighted = terms[:, 1:] / self.deviations(mean)[:, None]
+        weighted /= np.maximum(np.linalg.norm(weighted, axis=0), 1e-300)
+        taken_up = weighted @ np.linalg.lstsq(weighted, moments[2], rcond=1e-8)[0]
+        fitted = leverage[known].sum()
+        centre = moments[0, known].sum() - fitted
+        variance = moments[1, known].sum() - 2 * fitted - taken_up @ taken_up
+        if min(centre, variance) < 1e-6:
+            return np.nan
+        cost = np.sum(self.residuals(mean)[0][known] ** 2)
+        stretch = variance / (2 * centre)
+        return float(chdtrc(centre / stretch, cost / stretch))
+
+
+def _deviance_width(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The w for which ((n − μ)/w)² is the deviance 2(μ − n + n log(n/μ)). Near n = μ it is √μ."""
+    from scipy.special import xlogy
+
+    excess = (counts - mean) / mean
+    is_close = np.abs(excess) < _CLOSE
+    far = np.where(is_close, 1.0, excess)
+    ratio = 2 * (xlogy(1 + far, 1 + far) - far) / far**2
+    return np.sqrt(mean / np.where(is_close, 1 - excess / 3 + excess**2 / 6, ratio))
+
+
+def _deviance_moments(mean: np.ndarray) -> np.ndarray:
+    """A Poisson deviance's mean, its variance, and its covariance with (n − μ)/√μ."""
+    from scipy.special import gammaln, xlogy
+
+    moments = np.array([1 + 1 / (6 * mean), 2 + 2 / (3 * mean), -1 / (6 * mean**1.5)])
+    few = mean[mean < _MANY_COUNTS]
+    sums = np.zeros((3, len(few)))
+    for n in range(_MOST_SUMMED):
+        chance = np.exp(xlogy(n, few) - few - gammaln(n + 1))
+        deviance = 2 * (few - n + xlogy(n, n / few))
+        sums += (
+            chance * deviance * np.array([np.ones(len(few)), deviance, (n - few) / np.sqrt(few)])
+        )
+    sums[1] -= sums[0] ** 2
+    moments[:, mean < _MANY_COUNTS] = sums
+    return moments

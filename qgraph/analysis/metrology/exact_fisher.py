@@ -1,0 +1,190 @@
+"""Both Fisher informations of light in closed form, as formulas."""
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.calculus import differentiated
+from ...algebra.conjugation import conjugated
+from ...algebra.forms import simplified, simplified_form
+from ...algebra.ratio import Ratio
+from ...algebra.ring import Ring
+from ...algebra.trees import object_array, symbols_in
+from ...channel.channel import exact_matrix
+from ...channel.gaussian import GaussianChannel, open_gaussian
+from ...channel.gaussian_output import output_gaussian
+from ...experiment.experiment import Measurement, Scenario
+from ...methods.moments.choose import count_moments
+from ...states.field import occupied_fock_modes
+from ...states.gaussian import gaussian_form_of
+from ...support.errors import QGraphError
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint
+from .gaussian_fisher import generator_grams, generator_variance
+
+
+def poisson_information(measurement: Measurement, symbol: sp.Symbol) -> sp.Expr:
+    """Σ (∂μ)²/μ over independent Poisson counts. A click detector has e^μ − 1 below."""
+    heralds = len(measurement.readings)
+    means = count_moments(measurement).means[heralds:]
+    relations = _relations(measurement.scenario)
+    counted, clicked = sp.S.Zero, sp.S.Zero
+    for mean, detector in zip(means, measurement.detectors[heralds:]):
+        if not symbols_in([mean]):
+            continue
+        square = differentiated(mean, symbol) ** 2
+        if detector.threshold:
+            clicked += simplified(square, relations) / (sp.exp(mean) - 1)
+        else:
+            counted += square / mean
+    return simplified(counted, relations) + clicked
+
+
+def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+    """Of Gaussian light, or of pure light that meets no loss."""
+    gaussian = scenario.light.as_gaussian
+    has_photons = gaussian.fock_part is not None and occupied_fock_modes(gaussian.fock_part).any()
+    is_gaussian = not has_photons and not gaussian.lasers.size
+    if symbol in symbols_in(scenario.light.scalars):
+        if is_gaussian:
+            return _of_gaussian_light(scenario, symbol)
+        return _of_a_varying_ket(scenario, symbol)
+    channel = None
+    if scenario.light.is_pure and not scenario.solution.squeezes:
+        channel = open_gaussian(scenario)
+    if channel is None or not _is_lossless(channel):
+        if is_gaussian:
+            return _of_gaussian_light(scenario, symbol)
+        raise QGraphError(
+            "The quantum Fisher information has a closed form for Gaussian light, and for pure "
+            f"light that meets no loss or squeezer. This light {_obstacle(scenario)}. Give every "
+            "symbol a number, or use qg.fisher_information for that of the counts."
+        )
+    [matrix], real = exact_matrix(scenario)
+    series, conjugates = (
+        np.array([x, _derivatives(x, symbol)]) for x in (matrix, conjugated(matrix, real))
+    )
+    variance, _ = generator_variance(
+        channel, generator_grams(series, conjugates.swapaxes(1, 2), sp.I)
+    )
+    return simplified(4 * variance, _relations(scenario))
+
+
+def _of_a_varying_ket(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+    """4·(⟨∂ψ|∂ψ⟩ − |⟨ψ|∂ψ⟩|²), which a constant system without loss does not change."""
+    light = scenario.light
+    is_listed = light.is_pure and gaussian_form_of(light.density) is None
+    if is_listed and not scenario.solution.squeezes:
+        matrix, real = exact_matrix(scenario)
+        if symbol not in symbols_in(matrix.flat) and _is_lossless(open_gaussian(scenario)):
+            [(_, ket)] = light.terms
+            bra = conjugated(ket, real)
+            ket_derivative, bra_derivative = _derivatives(ket, symbol), _derivatives(bra, symbol)
+            variance = bra_derivative @ ket_derivative - (bra @ ket_derivative) * (
+                bra_derivative @ ket
+            )
+            return simplified(4 * variance, _relations(scenario))
+    raise QGraphError(
+        "By a parameter of the state, the quantum Fisher information has a closed form for "
+        "Gaussian light, and for a pure sum of Fock terms in a constant system without loss. Give "
+        "every symbol a number, or use qg.fisher_information for that of the counts."
+    )
+
+
+def _obstacle(scenario: Scenario) -> str:
+    if not scenario.light.is_pure:
+        return "is mixed"
+    if scenario.solution.squeezes:
+        return "meets a squeezer"
+    return "can be lost, in a part or at an output that is left out"
+
+
+def _relations(scenario: Scenario) -> tuple[sp.Expr, ...]:
+    return scenario.solution.point.relations
+
+
+def _is_lossless(channel: GaussianChannel) -> bool:
+    ring = Ring(channel.lost.flat, channel.solution.point.relations)
+    return all(map(ring.is_zero, channel.lost.flat))
+
+
+def _derivatives(array: np.ndarray, symbol: sp.Symbol) -> np.ndarray:
+    return object_array((differentiated(sp.sympify(x), symbol) for x in array.flat), array.shape)
+
+
+def _of_gaussian_light(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+    """F = ∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ. Any solution X gives the same."""
+    gaussian = output_gaussian(scenario)
+    arrays = [
+        gaussian.covariance,
+        _derivatives(gaussian.covariance, symbol),
+        _derivatives(gaussian.mean, symbol),
+    ]
+    ring = Ring([x for array in arrays for x in array.flat], _relations(scenario))
+    covariance, derivative, shift = _without_dark_modes(ring, *map(ring.array, arrays))
+    size = len(shift)
+    symmetric = covariance + ring.array(np.eye(size, dtype=int) * sp.Rational(1, 2))
+    total = _inverse_form(ring, np.roll(shift, size // 2), symmetric, shift)
+    if not all(map(ring.is_zero, derivative.flat)):
+        total = total + _of_noise(ring, symmetric, derivative) / 2
+    return simplified(total, _relations(scenario))
+
+
+def _of_noise(ring: Ring, symmetric: np.ndarray, derivative: np.ndarray) -> sp.Expr:
+    """tr(∂Σ·X). With M = ZΣ and C = Z∂Σ it is tr(CY), where MYM − ¼Y = C.
+
+    Y lies in the span of the MⁿCMⁿ, of which only a few are independent: one for each product of
+    two symplectic eigenvalues. In that span the equation holds only traces, which are short.
+    """
+    size = len(derivative)
+    signs = np.repeat([1, -1], size // 2)
+    if size == 2 or ring.inexact:  # one mode has few unknowns, and rounding makes all independent
+        check_limits("This closed form", "Give every symbol a number.", seconds=1e-4 * size**6)
+        quarter = ring.array(np.diag(np.kron(signs, signs)) * sp.Rational(1, 4))
+        system = np.kron(symmetric, symmetric.T) - quarter
+        return _inverse_form(ring, derivative.T.ravel(), system, derivative.ravel())
+    matrix, powers = symmetric * signs[:, None], [derivative * signs[:, None]]
+    traces = list(_lowest(ring, _traces(powers[0], powers)))
+    while True:
+        powers.append(_lowest(ring, _lowest(ring, matrix @ powers[-1]) @ matrix))
+        traces += list(_lowest(ring, _traces(powers[-1], powers[-2:])))
+        count = len(powers) - 1
+        places = np.add.outer(range(count), range(count))
+        found = object_array(traces)
+        system = found[places + 1] - found[places] * ring.convert(sp.Rational(1, 4))
+        if ring.is_zero(_last_pivot(ring, system)):
+            return _inverse_form(ring, found[: count - 1], system[:-1, :-1], found[: count - 1])
+
+
+def _traces(first: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+    return object_array((first * other.T).sum() for other in others)
+
+
+def _without_dark_modes(
+    ring: Ring, covariance: np.ndarray, derivative: np.ndarray, shift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A mode that holds the vacuum's noise, and does not change, tells nothing."""
+    rows = np.concatenate([covariance, derivative, shift[:, None]], axis=1)
+    is_occupied = [not all(map(ring.is_zero, row)) for row in rows[: len(rows) // 2]]
+    kept = np.flatnonzero(is_occupied * 2)
+    return covariance[np.ix_(kept, kept)], derivative[np.ix_(kept, kept)], shift[kept]
+
+
+def _inverse_form(ring: Ring, row: np.ndarray, matrix: np.ndarray, column: np.ndarray) -> sp.Expr:
+    """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
+    whole = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
+    return -simplified_form(ring, _last_pivot(ring, whole))
+
+
+def _last_pivot(ring: Ring, matrix: np.ndarray) -> Ratio:
+    while len(matrix) > 1:
+        corner = matrix[1:, 1:]
+        if not ring.is_zero(matrix[0, 0]):
+            corner = corner - matrix[1:, :1] * (matrix[:1, 1:] * matrix[0, 0] ** -1)
+        matrix = _lowest(ring, corner)
+    return ring.convert(matrix[0, 0])
+
+
+def _lowest(ring: Ring, array: np.ndarray) -> np.ndarray:
+    checkpoint()
+    lowest = (Ratio(ring, *ring.lowest_terms(x), ring.convert(x).digits) for x in array.flat)
+    return object_array(lowest, array.shape)

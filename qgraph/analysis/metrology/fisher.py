@@ -1,0 +1,219 @@
+"""How well the counts measure a parameter."""
+
+from typing import Literal, Unpack, overload
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.formulas import Formulas
+from ...algebra.relations import assuming
+from ...algebra.trees import symbols_in
+from ...algebra.types import Parameter, RealResult
+from ...channel.gaussian import open_gaussian
+from ...detection.deferred.work import relations_of
+from ...detection.joining import joined
+from ...detection.planning import distribution_of
+from ...experiment.experiment import Measurement
+from ...experiment.numerics import Expansion
+from ...experiment.options import Options
+from ...graph.point import Values
+from ...graph.rounding import Perturbation
+from ...graph.system import SystemLike
+from ...methods.closed_form.response import has_names
+from ...states.by_outcome import numeric_error
+from ...states.state import StateLike
+from ...support.deadline import timed
+from ...support.errors import QGraphError
+from .dependence import Dependence
+from .exact_fisher import poisson_information
+from .named_fisher import UNTRUNCATED_SUM, counts_information, information_formulas
+from .series import Series, laser_amplitudes, listed_series, mean_series
+from .variation import Variation
+
+_MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller
+_MOST_IN_THE_LAST = 1e-8  # of the information, in the outcomes of the most photons
+_MOST_DRIFT = 1e-6  # of the information, likewise exaggerated
+_PERTURBATIONS = 2
+
+
+@overload
+def fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[False] = False,
+    **options: Unpack[Options],
+) -> RealResult: ...
+@overload
+def fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: Literal[True],
+    **options: Unpack[Options],
+) -> Formulas[str]: ...
+@timed
+def fisher_information(
+    system: SystemLike,
+    state: StateLike,
+    parameter: Parameter,
+    values: Values | None = None,
+    *,
+    closed_form: bool = False,
+    **options: Unpack[Options],
+) -> RealResult | Formulas[str]:
+    """Σ (∂P)²/P over the counts. Where a P passes through zero, its term is the limit.
+
+    Lasers alone may be of any brightness: their counts are Poisson's, which gives Σ (∂μ)²/μ.
+
+    Args:
+        system, state: as in `probabilities`
+        parameter: the one to be measured, in the system, the overlaps, the detectors or the pulses
+        values: where; arrays sweep, and with a symbol left the result is a closed form
+        closed_form: give `Formulas` in named intermediates and their derivatives, which stay short
+            for any size of setup; `form["F"]` is the information
+        options: those of `probabilities`; with `herald`, the information is per heralded shot
+
+    >>> setup = qg.interferometers.mach_zehnder()
+    >>> round(qg.fisher_information(setup, qg.fock(3, 3), "theta", {"theta": 0}), 9)
+    24.0
+    """
+    name = str(parameter)
+    dependence = Dependence(system, state, options, values, [name])
+    if closed_form:
+        if dependence.has_floats and not dependence.free:
+            raise numeric_error("An information")
+        varied = dependence.variation(name)
+        measurement = varied.measurement(state, options)
+        if has_names(measurement.scenario.solution):
+            form = counts_information(varied, measurement)
+            varied.require_finite(form)
+            return form
+        return information_formulas(_in_closed_form(varied, state, options))
+    if dependence.free:
+        return _in_closed_form(dependence.variation(name), state, options)
+    parts = dependence.where_possible(lambda measurement: _in_floats(measurement, name))
+    return joined(parts, dependence.axes, np.asarray) if dependence.axes.shape else parts[0]
+
+
+def _in_closed_form(varied: Variation, state: StateLike, options: Options) -> sp.Expr:
+    measurement = varied.measurement(state, options)
+    scenario = measurement.scenario
+    if (
+        scenario.light.gaussian is not None
+        and laser_amplitudes(open_gaussian(scenario)) is not None
+    ):
+        if measurement.readings:
+            distribution_of(measurement.counting(()))  # refuses a herald that cannot fire
+        return varied.restored(poisson_information(measurement, varied.symbol))
+    with assuming(relations_of(scenario)):
+        probabilities = distribution_of(measurement)
+    if symbols_in([probabilities.truncated]):
+        raise QGraphError(UNTRUNCATED_SUM)
+    with assuming(relations_of(scenario)):
+        information = varied.information(probabilities.array)
+    varied.require_finite(information)
+    return information
+
+
+def _in_floats(measurement: Measurement, name: str) -> RealResult:
+    expansion = Expansion(name, 3)
+    with np.errstate(all="ignore"):
+        terms, errors = _of_lasers(measurement, expansion) or _of_a_list(measurement, expansion)
+    total = terms.sum(axis=-1)
+    if np.any(errors.sum(axis=-1) > _MOST_PERTURBED * total):
+        raise QGraphError(
+            f"The Fisher information about {name!r} rests on a probability that floats cannot "
+            "resolve here. Move away from this value, or leave a symbol for a closed form."
+        )
+    return total if total.ndim else float(total)
+
+
+def _of_lasers(
+    measurement: Measurement, expansion: Expansion
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """By output: (∂μ)²/μ, or (∂μ)²/(e^μ − 1) for clicks. Heralds are independent of the rest."""
+    means = mean_series(measurement, expansion)
+    if means is None:
+        return None
+    perturbed = np.array(
+        [mean_series(measurement, expansion, Perturbation(n)) for n in range(_PERTURBATIONS)]
+    )
+    means, heralds = means.real, len(measurement.readings)
+    noise = np.abs(perturbed - means).max(axis=0)
+    is_dark = means[0, ..., :heralds] <= noise[0, ..., :heralds]
+    if np.any(is_dark & (np.array(measurement.readings) > 0)):
+        return None
+    terms, errors = _information_by_outcome(means, noise)
+    clicks = np.array([detector.threshold for detector in measurement.detectors]) & (means[0] > 0)
+    share = np.where(clicks, means[0] / np.expm1(means[0]), 1)
+    return (terms * share)[..., heralds:], (errors * share)[..., heralds:]
+
+
+def _of_a_list(measurement: Measurement, expansion: Expansion) -> tuple[np.ndarray, np.ndarray]:
+    """By outcome. An endless list is made longer until its last outcomes hold next to nothing."""
+    series = _steady_series(measurement, expansion)
+    while True:
+        terms, errors = _information_by_outcome(series.terms, series.noise)
+        if series.photons is None or measurement.scenario.tolerance is not None:
+            return terms, errors
+        last = series.photons >= series.photons.max(initial=0) - 1  # two, as photons come in pairs
+        if not np.any(terms[..., last].sum(axis=-1) > _MOST_IN_THE_LAST * terms.sum(axis=-1)):
+            return terms, errors
+        series = _steady_series(measurement, expansion, longer_than=series.tolerance)
+
+
+def _steady_series(
+    measurement: Measurement, expansion: Expansion, longer_than: float = 0.0
+) -> Series:
+    """Floats may drift in outcomes that hold no information. Only others are worth more digits."""
+    series = listed_series(measurement, expansion, _PERTURBATIONS, longer_than, is_rough=True)
+    if not series.is_rough:
+        return series
+    terms, _ = _information_by_outcome(series.terms, series.noise)
+    probability, derivative, curvature, _ = np.abs(series.terms)
+    probability_noise, derivative_noise, curvature_noise, _ = series.noise
+    # An outcome that noise blurs may hold all it shows, and all that a zero of P would.
+    blurred = np.where(
+        probability > 0, (derivative + derivative_noise) ** 2 / (probability + probability_noise), 0
+    )
+    blurred += np.abs(terms) + 4 * (curvature + curvature_noise)
+    moved = (
+        derivative**2 * probability_noise / probability
+        + derivative_noise * (2 * derivative + derivative_noise)
+    ) / probability
+    error_bound = np.where(probability > 2 * probability_noise, moved, blurred)
+    total = terms.sum(axis=-1)
+    if np.all(np.isfinite(total) & (error_bound.sum(axis=-1) <= _MOST_DRIFT * total)):
+        return series
+    return listed_series(measurement, expansion, _PERTURBATIONS, longer_than)
+
+
+def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(∂P)²/P, and how far exaggerated rounding would move it."""
+    probability, derivative, curvature, third = terms
+    probability_noise, derivative_noise, curvature_noise, _ = noise
+    derivative = np.where(np.abs(derivative) <= derivative_noise, 0, derivative)
+    curvature = np.where(curvature <= curvature_noise, 0, curvature)
+    # At a distance δ from a zero of P, the quotient is 4·(bend − third·δ) up to terms in δ².
+    distance = np.where(curvature > 0, derivative / (2 * curvature), 0)
+    limit = 4 * (curvature - third * distance)
+    # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so a
+    # P that stands out of it is held to less.
+    error_bound = probability_noise * np.abs(limit) + derivative_noise * (
+        2 * np.abs(derivative) + derivative_noise
+    )
+    error_bound = np.where(
+        probability > probability_noise,
+        error_bound / 20,
+        error_bound + 4 * probability_noise * curvature_noise,
+    )
+    near_a_zero = np.abs(derivative**2 - probability * limit) <= error_bound
+    # Elsewhere a P of zero that has a slope, as a loss that sets in does, gives infinity.
+    direct = np.where(derivative == 0, 0, derivative**2 / np.maximum(probability, 0))
+    errors = np.where(near_a_zero | (probability <= 0), 0, direct * probability_noise / probability)
+    return np.where(near_a_zero, limit, direct), errors

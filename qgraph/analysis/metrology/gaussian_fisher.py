@@ -1,0 +1,214 @@
+"""The quantum Fisher information of light in closed form, wherever that needs no Fock terms."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...channel.gaussian import GaussianChannel, open_gaussian
+from ...channel.single_photon import passage
+from ...channel.source import Source
+from ...experiment.experiment import Scenario
+from ...experiment.numerics import Expansion
+from ...experiment.varied_light import VariedLight, varied_by
+from ...graph.rounding import PERTURBATION, Perturbation
+from ...graph.solution import Solution
+from ...methods.moments.gaussian import gaussian_moments
+from ...states.field import doubled
+from ...support.errors import QGraphError
+from .purification import loss_rows, noise_in, without_noise
+from .series import laser_amplitudes
+from .williamson import information_after_loss, information_at_outputs
+
+JOB = "Quantum Fisher information"
+_MANY_MODES = 4  # noisy ones; with more, moments in floats are tried first
+_MOST_CANCELLATION = 1e7
+
+
+def perturbed_passages(
+    scenario: Scenario, solution: Solution, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are shaken."""
+    plain = passage(scenario, solution, Expansion(name, 2))
+    matrices, lost = [plain.amplitudes[:2]], [plain.lost]
+    for perturbation in (Perturbation(0), Perturbation(1)):
+        perturbed = passage(scenario, solution, Expansion(name, 2), perturbation)
+        matrices.append(perturbed.amplitudes[:2])
+        lost.append(perturbation.entries(perturbed.lost, 3))
+    return np.array(matrices), np.array(lost)
+
+
+def field_series(matrices: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """Γ·α and its slope (copy, 2 orders, output), from the series (order, input) of α."""
+    fields = matrices @ amplitudes[0]
+    if len(amplitudes) > 1:
+        fields[:, 1] += matrices[:, 0] @ amplitudes[1]
+    return fields
+
+
+def field_information(scenario: Scenario, name: str) -> float | None:
+    """None if the light is not Gaussian, and is mixed or meets a loss."""
+    if not scenario.detected:
+        return 0.0
+    channel = open_gaussian(scenario, JOB, Expansion(name, 2))
+    source = channel.source
+    is_gaussian = not source.coupling.size and not source.lasers.size
+    if scenario.solution.squeezes:
+        if not is_gaussian:
+            raise QGraphError(
+                "Behind a Squeezer, the quantum Fisher information is known for Gaussian light "
+                "only. Use qg.fisher_information for that of the counts."
+            )
+        return information_at_outputs(source, name)
+    matrices, lost = perturbed_passages(scenario, channel.solution, name)
+    if varied_by(scenario.light, Expansion(name, 2)):
+        if is_gaussian:
+            return _of_gaussian_light(channel, matrices, lost, name)
+        lasers = laser_amplitudes(channel)
+        return None if lasers is None else _of_a_random_phase(field_series(matrices, lasers[0]))
+    laser = _laser_beside_pure_pairs(source)
+    if laser is not None and not source.bargmann.any():
+        return _of_a_random_phase(matrices @ laser)
+    if laser is not None and not without_noise(lost).any():
+        return _of_a_random_phase_and_pairs(channel, without_noise(matrices)[0], laser)
+    if not is_gaussian or len(_noisy_modes(source.bargmann[0, 0])) > _MANY_MODES:
+        is_lossless = not without_noise(lost).any()
+        if scenario.light.is_pure and is_lossless:
+            found = _of_pure_light(channel, without_noise(matrices)[0])
+            if found is not None:
+                return found
+    return _of_gaussian_light(channel, matrices, lost, name) if is_gaussian else None
+
+
+def _laser_beside_pure_pairs(source: Source) -> np.ndarray | None:
+    """The field of one laser of random phase, if all other modes hold vacuum, squeezed or not."""
+    if source.lasers.shape[-1] != 1 or source.coupling.size or source.mean.any():
+        return None
+    laser, conjugate = np.split(source.lasers[0, 0, :, 0], 2)
+    noise, pairs = np.split(source.bargmann[0, 0, : len(laser)], 2, axis=1)
+    if conjugate.any() or noise.any() or pairs[laser != 0].any() or not laser.any():
+        return None
+    return laser
+
+
+def _of_a_random_phase_and_pairs(
+    channel: GaussianChannel, matrix: np.ndarray, laser: np.ndarray
+) -> float | None:
+    """Without loss, and None where its terms cancel too far.
+
+    The generator links no two photon numbers of the laser, so F/4 is its mean variance at a fixed
+    number: the whole variance, less that which the number's own brings.
+    """
+    grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
+    variance, terms = generator_variance(channel, grams)
+    variance -= abs(laser.conj() @ grams[0] @ laser) ** 2 / np.sum(np.abs(laser) ** 2)
+    terms += np.sum((np.abs(matrix[1]) @ np.abs(laser)) ** 2)
+    return float(4 * variance) if _MOST_CANCELLATION * variance >= terms else None
+
+
+def _of_a_random_phase(fields: np.ndarray) -> float:
+    """One laser, whose field v at the outputs is (copy, order, output).
+
+    F = 4‖∂v‖², less the part of ∂v along iv, which only turns the phase that nobody knows.
+    """
+    value, derivative = without_noise(fields).swapaxes(0, 1)
+    if value[0].any():
+        along = value / np.linalg.norm(value, axis=1, keepdims=True)
+        derivative = (
+            derivative - 1j * along * (along.conj() * derivative).sum(axis=1, keepdims=True).imag
+        )
+    is_resolved = np.abs(derivative[0]) > noise_in(derivative) + PERTURBATION * np.abs(fields[0, 1])
+    return float(4 * np.sum(np.abs(derivative[0, is_resolved]) ** 2))
+
+
+def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.ndarray:
+    """h, −h and ∂Γ†∂Γ with h = iΓ†∂Γ, from Γ and Γ† and their slopes.
+
+    A pure state that meets no loss has F/4 = ⟨:Δ(a†ha)²:⟩ + ⟨a†∂Γ†∂Γa⟩. With these matrices as
+    G^o, that is `generator_variance` of the moments.
+    """
+    generator = adjoint[0] @ matrix[1] * i
+    return np.array([generator, -generator, adjoint[1] @ matrix[1]])
+
+
+def generator_variance(channel: GaussianChannel, grams: np.ndarray) -> tuple[float, float]:
+    """F/4, and its term ⟨a†∂Γ†∂Γa⟩. Between two outputs, a covariance is in normal order."""
+    found = gaussian_moments(
+        replace(channel, amplitudes=None, mode_amplitudes=None, given_grams=grams[None, None])
+    )
+    return found.means[0, 2] - found.covariances[0, 0, 1], found.means[0, 2]
+
+
+def _of_pure_light(channel: GaussianChannel, matrix: np.ndarray) -> float | None:
+    """None where its terms cancel too far."""
+    grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
+    variance, terms = generator_variance(channel, grams)
+    lasers = np.abs(channel.source.mean[0, 0, : matrix.shape[-1]])
+    terms += np.sum((np.abs(matrix[1]) @ lasers) ** 2)
+    return float(4 * variance) if _MOST_CANCELLATION * variance >= terms else None
+
+
+def _of_gaussian_light(
+    channel: GaussianChannel, matrices: np.ndarray, lost: np.ndarray, name: str
+) -> float:
+    source, modes = channel.source, matrices.shape[-1]
+    bargmann, complement = source.bargmann[0, 0], source.complement[0, 0]
+    changes = _changes(channel, name)
+    if channel.scenario.light.is_pure:
+        bargmann = doubled(np.zeros((modes, modes)), bargmann[:modes, modes:])
+    derivatives = field_series(matrices, source.mean[0, :, :modes])[:, 1]
+    mean_derivative = np.where(np.abs(derivatives[0]) > noise_in(derivatives), derivatives[0], 0)
+    present = bargmann if changes is None else (bargmann != 0) | changes.any(axis=0)
+    noisy, squeezed = _noisy_modes(present), _squeezed_modes(present)
+    if not len(noisy):
+        return float(4 * np.sum(np.abs(mean_derivative) ** 2))
+    # Classical light is physical whatever Γ is, so only the squeezed modes need their loss.
+    loss = loss_rows(lost[..., squeezed[:, None], squeezed], name)
+    if loss is None:
+        if bargmann[squeezed[:, None], squeezed].any():
+            raise QGraphError(
+                f"A loss sets in at just this value of {name!r}, on light that is both squeezed "
+                "and mixed. Move away from this value."
+            )
+        return math.inf
+    order = np.concatenate([squeezed, np.setdiff1d(noisy, squeezed)])
+    rows = np.concatenate([order, order + modes])
+    return information_after_loss(
+        bargmann[rows[:, None], rows],
+        complement[rows[:, None], rows],
+        without_noise(matrices)[0][..., order],
+        loss[0],
+        mean_derivative,
+        None if changes is None else changes[:, rows[:, None], rows],
+    )
+
+
+def _changes(channel: GaussianChannel, name: str) -> np.ndarray | None:
+    """The higher terms of a source's A, with no rounding to break its symmetry or its purity."""
+    light, series = channel.scenario.light, channel.source.bargmann[0]
+    if not isinstance(light, VariedLight) or not series[1:].any():
+        return None
+    modes = series.shape[-1] // 2
+    noise, pairs = series[:, :modes, :modes], series[1:, :modes, modes:]
+    if light.in_symbols.is_pure:
+        noise = 0 * noise
+    elif noise[1][~noise[0].any(axis=1)].any():
+        raise QGraphError(
+            f"The source's noise sets in at just this value of {name!r}, where the quantum Fisher "
+            "information may be infinite. Move away from this value."
+        )
+    hermitian = noise[1:] + noise[1:].conj().swapaxes(1, 2)
+    return doubled(hermitian, pairs + pairs.swapaxes(1, 2)) / 2
+
+
+def _noisy_modes(bargmann: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(bargmann[: len(bargmann) // 2].any(axis=1))
+
+
+def _squeezed_modes(bargmann: np.ndarray) -> np.ndarray:
+    """With all that are correlated with them."""
+    modes = len(bargmann) // 2
+    found = bargmann[:modes, modes:].any(axis=1)
+    for _ in range(modes):
+        found = found | bargmann[:modes, :modes][:, found].any(axis=1)
+    return np.flatnonzero(found)

@@ -1,0 +1,245 @@
+"""The greatest success probability at a required fidelity.
+
+F = 1 cannot be a plain constraint, since F has no slope there. So the search minimises
+−log P + weight·(1 − F) for a rising weight, and then takes Newton's steps to the zero of the errors
+whose squares make up 1 − F. What the weight left to gain in P is of second order. If there is no
+such zero, the same rising weight ends at the best fidelity.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.deadline import OutOfTime
+from ...support.errors import QGraphError
+from .descent import Landscape, Place, descend, newton_move
+from .merit import Judge, Merit
+from .search import Search
+
+# With a lighter first weight, doing nothing (P = 1 at a poor fidelity) would attract most starts.
+_WEIGHTS = (30.0, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10)
+_ROUGH_WEIGHT = 1e3  # leaves about 1e-6 of P to gain, so that starts can be compared
+_FINE_WEIGHT = 1e6
+_FINALISTS = 3
+_ROUGH_GAIN = 1e-7  # in log P, left to gain at one weight
+_NO_GAIN = 1e-14
+_SETTLED_GAIN = 1e-9
+_PERFECT = 1e-14  # an infidelity
+_ZERO = 1e-29  # an infidelity that is only rounding
+_SLACK = 1e-11  # in √(1 − F), so that a least fidelity is met from above
+_MOST_STEPS = 400
+_MOST_NEWTON_STEPS = 40
+_CLEARLY_BETTER = 1e-7  # relative
+_HIGHEST_POWER = 6  # of the distance from F = 1, in 1 − F
+_VANISHING = 0.8  # P falls below this share at the last rise of the weight if it is bound for 0
+
+
+class Design(NamedTuple):
+    """Where a search ended. `problem` is empty if that is an optimum at the required fidelity."""
+
+    values: dict[str, float]
+    fidelity: float
+    probability: float
+    problem: str
+
+
+class _Result(NamedTuple):
+    place: Place
+    is_faithful: bool  # whether it has the required fidelity
+    resume: Place  # the optimum at the last weight
+    is_settled: bool = False
+    is_vanishing: bool = False
+
+
+def best_design(
+    search: Search, judge: Judge, starts: Iterable[np.ndarray], fidelity: float
+) -> Design:
+    """Every start, in steps, is followed roughly, and the best few to the end."""
+    landscape, allowed = Landscape(search, judge), 1 - fidelity
+    angles = (landscape.angles(search.start + search.unit * steps) for steps in starts)
+    places = list(filter(None, map(landscape.at, angles)))
+    if not places:
+        judge(search.values(search.clipped(np.zeros(len(search.names)))))  # says why
+        raise QGraphError("The herald is too rare for floats. Use less loss.")
+    finalists = sorted(_roughly(landscape, places, allowed), key=_rank)[:_FINALISTS]
+    if finalists[0].is_faithful:
+        finalists = [result for result in finalists if result.is_faithful]
+    best = min((_finished(landscape, result, allowed) for result in finalists), key=_rank)
+    ending = landscape.values(best.place.angles)
+    values, merit = _on_bounds_if_better(search, judge, ending, allowed)
+    chance = min(merit.probability, 1.0)
+    return Design(values, float(merit.fidelity), chance, _problem(best, fidelity))
+
+
+def _rank(result: _Result) -> tuple[bool, float, bool, float]:
+    """Lower is better. Rounding does not decide, so an earlier start keeps a tie."""
+    merit = result.place.merit
+    rarity = round(-math.log(merit.probability) / _CLEARLY_BETTER)
+    if result.is_faithful:
+        return False, rarity, not result.is_settled, 0
+    return True, round(merit.infidelity, 10), False, rarity
+
+
+def _problem(result: _Result, fidelity: float) -> str:
+    if result.is_faithful:
+        return "" if result.is_settled else "the probability is still changing. Try more restarts."
+    infidelity = result.place.merit.infidelity
+    best = f"{result.place.merit.fidelity:.6g}" if infidelity > 1e-4 else f"1 − {infidelity:.2g}"
+    if result.is_vanishing:
+        return (
+            f"the fidelity rises, to {best} here, only as the probability vanishes. "
+            "Ask for less with fidelity=."
+        )
+    return (
+        f"the best fidelity found is {best}, not {fidelity:.12g}. Try more restarts or other "
+        "parameters, or ask for less with fidelity=."
+    )
+
+
+def _on_bounds_if_better(
+    search: Search, judge: Judge, ending: np.ndarray, allowed: float
+) -> tuple[dict[str, float], Merit]:
+    """A search may stop just short of R = 1."""
+    values = dict(zip(search.names, ending.tolist()))
+    on_bounds = search.on_bounds((ending - search.start) / search.unit)
+    merit = judge(values, slopes=False)
+    if on_bounds is None:
+        return values, merit
+    try:
+        other = judge(on_bounds, slopes=False)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        return values, merit
+    is_as_good = other.infidelity <= max(merit.infidelity + _ZERO, allowed)
+    is_as_good &= other.probability > merit.probability * (1 - _CLEARLY_BETTER)
+    return (on_bounds, other) if is_as_good else (values, merit)
+
+
+def _roughly(landscape: Landscape, places: list[Place], allowed: float) -> list[_Result]:
+    """Raise the weight until each infidelity is within what is `allowed`, or stops falling."""
+    results = []
+    for weight in _WEIGHTS:
+        going, is_close = [], weight >= _ROUGH_WEIGHT
+        for before in places:
+            place, _ = descend(landscape, before, weight, _ROUGH_GAIN)
+            found = _within(landscape, place, allowed, is_close, is_settled=False)
+            if found is not None:
+                results.append(found)
+            elif is_close and place.merit.infidelity > before.merit.infidelity / 2:
+                results.append(_Result(place, False, place))
+            else:
+                going.append(place)
+        # More weight only costs probability, so a start that has fallen behind will stay there.
+        lead = max((x.place.merit.probability for x in results if x.is_faithful), default=0)
+        places = [place for place in going if place.merit.probability > lead]
+    return results + [_Result(place, False, place) for place in places]
+
+
+def _finished(landscape: Landscape, rough: _Result, allowed: float) -> _Result:
+    if rough.is_faithful and allowed > _PERFECT:
+        return rough
+    place = rough.resume
+    for weight in (weight for weight in _WEIGHTS if weight > _ROUGH_WEIGHT):
+        before = place.merit.probability
+        place, left = descend(landscape, place, weight, _NO_GAIN)
+        found = _within(landscape, place, allowed, weight >= _FINE_WEIGHT, left < _SETTLED_GAIN)
+        if found is not None:
+            has_slid = allowed <= _PERFECT and _has_slid(place, found.place, weight)
+            return found._replace(is_settled=False) if has_slid else found
+    if rough.is_faithful:
+        return rough
+    return _Result(place, False, place, is_vanishing=place.merit.probability < _VANISHING * before)
+
+
+def _has_slid(optimum: Place, perfect: Place, weight: float) -> bool:
+    """Whether the way from the `optimum` at a weight to F = 1 cost more than that weight implies.
+
+    Where 1 − F grows as the n-th power of the distance, log P falls by n·weight·(1 − F).
+    """
+    lost = math.log(optimum.merit.probability / perfect.merit.probability)
+    return lost > _HIGHEST_POWER * weight * optimum.merit.infidelity + _SETTLED_GAIN
+
+
+def _within(
+    landscape: Landscape, place: Place, allowed: float, is_close: bool, is_settled: bool
+) -> _Result | None:
+    """From the optimum at some weight to that at the `allowed` infidelity, if it is in reach."""
+    if allowed > _PERFECT:
+        return _spend(landscape, place, allowed) if place.merit.infidelity <= allowed else None
+    perfect = _perfected(landscape, place) if is_close else None
+    return None if perfect is None else _Result(perfect, True, place, is_settled)
+
+
+def _perfected(landscape: Landscape, start: Place) -> Place | None:
+    """The nearest place with F = 1. None if there is none, or if P is given up on the way."""
+    place = start
+    for _ in range(_MOST_NEWTON_STEPS):
+        infidelity = place.merit.infidelity
+        if infidelity < _ZERO:
+            break
+        # Damping by the size of the errors keeps their rounding from moving a step along F = 1.
+        # Damping by its square is left for errors that the parameters change only weakly.
+        trial = _levenberg_step(landscape, place, math.sqrt(infidelity))
+        if infidelity >= _PERFECT and not _falls_by(2, place, trial):
+            trial = _levenberg_step(landscape, place, infidelity + _PERFECT)
+        if trial is None or not _falls_by(1.1, place, trial):
+            break
+        place = trial
+    is_likely = place.merit.probability > _VANISHING * start.merit.probability
+    return place if is_likely and place.merit.infidelity < _PERFECT else None
+
+
+def _levenberg_step(landscape: Landscape, place: Place, damping: float) -> Place | None:
+    """Towards the zero of the errors. They are not independent, so the step needs `damping`."""
+    errors, jacobian = place.merit.errors, place.merit.jacobian
+    curvature = jacobian.T @ jacobian + damping * np.eye(len(place.angles))
+    move = newton_move(landscape, place.angles, errors @ jacobian, curvature)
+    return landscape.at(place.angles + move)
+
+
+def _falls_by(factor: float, place: Place, trial: Place | None) -> bool:
+    return trial is not None and factor * trial.merit.infidelity <= place.merit.infidelity
+
+
+def _spend(landscape: Landscape, start: Place, allowed: float) -> _Result:
+    """From a place with fidelity to spare, trade that for probability."""
+    from scipy.optimize import minimize
+
+    latest: dict[bytes, Place | None] = {}
+
+    def terms(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """−log P and the room left in √(1 − F), and their gradients."""
+        key = angles.tobytes()
+        if key not in latest:
+            latest.clear()
+            latest[key] = landscape.at(angles)
+        place = latest[key]
+        if place is None:
+            return np.array([1e3, -1.0]), np.zeros((2, len(angles)))
+        merit = place.merit
+        size = math.sqrt(merit.infidelity + _ZERO)
+        values = -math.log(merit.probability), math.sqrt(allowed) - size
+        return np.array(values), -np.array([merit.log_slope, merit.errors @ merit.jacobian / size])
+
+    found = minimize(
+        lambda x: terms(x)[0][0],
+        start.angles,
+        jac=lambda x: terms(x)[1][0],
+        method="SLSQP",
+        bounds=list(zip(landscape.low, landscape.high)),
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: terms(x)[0][1] - 2 * _SLACK,
+            "jac": lambda x: terms(x)[1][1],
+        },
+        options={"ftol": _SLACK, "maxiter": _MOST_STEPS},
+    )
+    end = landscape.at(found.x)
+    if end is None or end.merit.infidelity > allowed:
+        return _Result(start, True, start)
+    if end.merit.probability < start.merit.probability * (1 - _CLEARLY_BETTER):
+        return _Result(start, True, start)
+    return _Result(end, True, end, bool(found.success))

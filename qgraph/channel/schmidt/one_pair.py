@@ -1,0 +1,113 @@
+"""Where one pair goes if no other light is there: a double integral, with no Schmidt modes.
+
+    T[o,p] = ∫∫ |ψ(f,g)|²·|Γ_oA(f)|²·|Γ_pB(g)|²
+           + ∫∫ conj(ψ(f,g))·ψ(g,f)·conj(Γ_oA(f))·Γ_oB(f)·conj(Γ_pB(g))·Γ_pA(g)
+
+The counts have the generating function Σ T[o,p]·x_o·x_p, where being lost is one more output.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...experiment.option_series import overlap_series
+from ...experiment.spectra import Pair
+from ...states.pair_amplitude import Outline, PairAmplitude
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint
+from ...support.taylor import series_product
+from ..spectral.bands import Bands
+from ..spectral.motion import distinct_lags
+from .grams import Job, SpectralModes, reduced
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
+
+
+def pair_table(job: Job, pair: Pair) -> np.ndarray:
+    """The series of T as (…, order, o, p), made symmetric, with what is lost first."""
+    mode_sets = [
+        SpectralModes(place, Outline(*half), half.pair.splines[half.photon])
+        for place, half in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
+    ]
+    amplitude = pair.halves[0].pair
+    first, second = pair.places[0], pair.places[-1]
+    integrals = job.points(mode_sets) * job.matrices
+    if not job.is_dispersive:
+        integrals = np.broadcast(*(mode_set.pulse.delay for mode_set in mode_sets), 0).size
+    check_limits(
+        "This sweep of a joint spectrum",
+        "Sweep fewer points, or use a coarser grid.",
+        seconds=integrals * amplitude.coefficients.nnz * _SECONDS_PER_COEFFICIENT,
+        memory=100.0 * job.points(mode_sets) * job.matrices * (len(job.scenario.detected) + 1),
+    )
+    both = reduced(job, mode_sets, partial(_integrals, amplitude, pair))
+    direct, exchanged = both[..., 0, :, :, :], both[..., 1, :, :, :]
+    if not job.is_dispersive:
+        products = job.products()
+        apart = _outer(products[..., first, first], products[..., second, second])
+        crossed = _outer(products[..., first, second], products[..., second, first])
+        direct, exchanged = (
+            series_product(direct, apart, -3),
+            series_product(exchanged, crossed, -3),
+        )
+    overlaps = overlap_series(job.scenario, job.expansion)
+    if overlaps is not None:
+        overlap = overlaps[:, first, second, None, None]
+        exchanged = series_product(series_product(overlap, overlap.conj(), -3), exchanged, -3)
+    elif job.scenario.overlaps is not None:
+        exchanged = exchanged * abs(complex(job.scenario.overlaps[first, second])) ** 2
+    if job.perturbation is not None:  # the two cancel in a dip
+        direct = job.perturbation.entries(direct, 3)
+    table = direct + exchanged
+    table = (table + table.swapaxes(-1, -2)) / 2
+    return table.real if job.perturbation is None else table
+
+
+def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The series of left_o·right_p, from theirs (…, order, o)."""
+    return series_product(left[..., :, None], right[..., None, :], -3)
+
+
+def _integrals(
+    amplitude: PairAmplitude,
+    pair: Pair,
+    bands: Bands,
+    delays: np.ndarray,
+    changes: np.ndarray | None,
+) -> np.ndarray:
+    """(sweep, direct and then exchanged, order, o, p)"""
+    psi = amplitude.coefficients.toarray() if amplitude.is_dense else amplitude.coefficients
+    first, second = pair.places[0], pair.places[-1]
+    orders, terms = bands.shape
+    found = np.zeros((len(delays), 2, orders, terms, terms), dtype=complex)
+    bras = [(matrix @ psi).conj() for matrix in bands.between(first, first)]
+    kets = [psi @ matrix.T for matrix in bands.between(second, second)]
+    found[:, 0] = _contracted(bras, kets, orders)
+    if first == second:  # ψ is symmetric, and the two integrals are one
+        return found
+    lags, motion, which = distinct_lags(delays, changes, second, first)
+    for n, lag in enumerate(lags):
+        matrices = bands.between(second, first, lag, motion and motion.at(n))
+        kets = [matrix @ psi for matrix in matrices]
+        found[which == n, 1] = _contracted([ket.conj().T for ket in kets], kets, orders)
+    return found
+
+
+def _contracted(
+    bras: Sequence["np.ndarray | csr_array"], kets: Sequence["np.ndarray | csr_array"], orders: int
+) -> np.ndarray:
+    """The series of Σ_ab bra_o[a,b]·ket_p[a,b], from lists by order and then term."""
+    terms = len(bras) // orders
+    table = np.zeros((orders, terms, terms), dtype=complex)
+    for n, bra in enumerate(bras):
+        checkpoint()
+        order, o = divmod(n, terms)
+        row = bra.copy() if isinstance(bra, np.ndarray) else bra.tocsr()  # stored as the kets are
+        sums = [(row * ket).sum() for ket in kets[: (orders - order) * terms]]
+        table[order:, o] += np.reshape(sums, (-1, terms))
+    return table

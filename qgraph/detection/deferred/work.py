@@ -1,0 +1,177 @@
+"""Closed forms that are expanded only when they are read."""
+
+import math
+from collections.abc import Callable, Hashable
+from contextvars import Context
+from dataclasses import replace
+from functools import cached_property
+from typing import Generic, TypeVar, cast
+
+import sympy as sp
+
+from ...algebra.formulas import Formulas
+from ...algebra.relations import assuming
+from ...channel.channel import is_exact_job, open_channel
+from ...channel.gain import refuse_gain
+from ...experiment.experiment import Scenario
+from ...experiment.light import InputLight
+from ...graph.solution import Solution
+from ...methods.closed_form.response import has_names
+from ...states.state import fock
+from ...support.deadline import OutOfTime, timed
+from ...support.errors import QGraphError
+from ...support.limits import capped, limits
+
+Result = TypeVar("Result")
+Part = TypeVar("Part")
+
+_LIMITS = ("seconds", "memory", "terms")
+_FEW_TERMS = 3000  # by an estimate that errs on the high side
+_FEW_FOR_A_FIELD = 100  # of two photons' probabilities; light in closed form expands much further
+_FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
+_MOST_TERMS_PRINTED = 5e4
+_TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
+_LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
+
+
+def has_symbols(scenario: Scenario) -> bool:
+    solution = scenario.solution
+    return bool(scenario.other_symbols or (solution.is_exact and solution.point.free))
+
+
+def require_expandable(scenario: Scenario) -> None:
+    """Refuse now what no expansion of symbols could accept: pulses, sweeps and gain."""
+    is_exact_job(scenario, "")
+    if not scenario.solution.squeezes:
+        refuse_gain(scenario.solution)
+
+
+def is_small(scenario: Scenario, power: int = 2, terms: float = _FEW_TERMS) -> bool:
+    """Whether its amplitudes (`power` 1) or probabilities (2) expand in a moment."""
+    solution = scenario.solution
+    if not (solution.is_exact and solution.point.free):
+        light = scenario.light
+        return (light.photons if light.gaussian is None else len(scenario.detected)) <= _FEW
+    if scenario.light.gaussian is not None and not solution.squeezes:
+        terms = min(terms, _FEW_FOR_A_FIELD)
+    photons = scenario.light.photons if scenario.light.gaussian is None else 1
+    if len(solution.point.free) ** photons > terms:  # few terms, but slow to factor
+        return False
+    try:
+        with limits(terms=terms):
+            _check_limits_expansion(scenario, solution, power)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        return False
+    return True
+
+
+def _check_limits_expansion(scenario: Scenario, solution: Solution, power: int) -> None:
+    if solution.squeezes:
+        solution.whole.array_to_expand()
+        return
+    if scenario.light.gaussian is not None:  # judged by a photon in each input
+        photons = fock({solution.inputs[n]: 1 for n in scenario.light.occupied})
+        scenario = replace(scenario, light=InputLight(photons, solution.inputs))
+    # With few outputs watched, the light that is lost is as long as the rest would be.
+    every = replace(scenario, detected=solution.outputs, heralds=(), efficiencies=None)
+    scenario = every if len(scenario.rows) < 2 else scenario
+    channel = open_channel(scenario)
+    for sector in channel.sectors():
+        outcomes = capped(
+            math.comb(sector.photons + max(len(scenario.detected) - 1, 0), sector.photons)
+        )
+        channel.arithmetic.check_limits_expansion(channel.matrix, sector.counts, outcomes, power)
+
+
+def relations_of(scenario: Scenario) -> tuple[sp.Expr, ...]:
+    """Such as r² + t² − 1, with any values written in."""
+    reduction = scenario.solution.reduction
+    return () if reduction is None else reduction.network.physics.relations
+
+
+class ShownInNames:
+    """Before another base class, it shows a closed form in place of a result too long to read."""
+
+    _scenario: Scenario
+    _power = 2  # as in `is_small`
+
+    def _in_names(self) -> Formulas[Hashable]:
+        raise NotImplementedError
+
+    @cached_property
+    def _is_small(self) -> bool:
+        return is_small(self._scenario, self._power)
+
+    def _is_readable(self) -> bool:
+        if not has_names(self._scenario.solution):
+            return True
+        try:
+            return self._is_small and len(super().__repr__()) <= _LONGEST_PRINTED
+        except QGraphError:  # the estimate was too low
+            return False
+
+    def __repr__(self) -> str:
+        if self._is_readable():
+            return super().__repr__()
+        form = self._brief_form()
+        return _TOO_LARGE if form is None else repr(form)
+
+    def _brief_form(self) -> Formulas[Hashable] | None:
+        try:
+            with limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
+                return self._in_names()
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return None
+
+    def _repr_html_(self) -> str:
+        """A notebook passes over None, and takes the LaTeX."""
+        own = getattr(super(), "_repr_html_", None)
+        return cast(str, own() if own and self._is_readable() else None)
+
+    def _repr_latex_(self) -> str | None:
+        if not self._is_readable():
+            form = self._brief_form()
+            return None if form is None else form._repr_latex_()
+        own = getattr(super(), "_repr_latex_", None)
+        return own() if own else None
+
+
+class Deferred(Generic[Result]):
+    """Some `work` for later, which must pickle. Its forms may use some `relations`.
+
+    A limit that a `with` block has raised around the call stays raised for it.
+    """
+
+    def __init__(self, work: Callable[[], Result], relations: tuple[sp.Expr, ...]) -> None:
+        self.relations = relations
+        self._work = work
+        outside = Context().run(_current_limits)
+        self._raised = {name: x for name, x in _current_limits().items() if x > outside[name]}
+
+    @cached_property
+    def value(self) -> Result:
+        return self.run(self._work)
+
+    @property
+    def is_done(self) -> bool:
+        return "value" in vars(self)
+
+    def run(self, work: Callable[[], Part]) -> Part:
+        """Do all or part of the work, on the clock."""
+        now = _current_limits()
+        try:
+            raised = {name: max(x, now[name]) for name, x in self._raised.items()}
+            with limits(**raised), assuming(self.relations):
+                return timed(work)()
+        except QGraphError as error:
+            if "qg.limits." not in str(error) or "closed_form()" in str(error):
+                raise
+            raise type(error)(f"{error} The result's closed_form() expands nothing.") from None
+
+
+def _current_limits() -> dict[str, float]:
+    return {name: getattr(limits, name) for name in _LIMITS}

@@ -1,0 +1,210 @@
+"""Photon detectors.
+
+Where the detectors stand. One that is named by a bare port takes in all the port's modes.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ..algebra.scalars import as_scalar, real_number
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar, ScalarLike
+from ..states.pulses import Pulse
+from ..support.errors import QGraphError, brief, listing
+from ..support.modes import modes_named
+from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
+
+_MOST_DARK = 100
+
+
+class Detector:
+    """A detector that misses some photons, and counts some that were not there.
+
+    Args:
+        efficiency: the probability that it registers a photon
+        dark: its mean number of Poisson counts in one gate (rate × gate time)
+        threshold: whether it only clicks, and so reads 0 or 1
+
+    >>> qg.probabilities([[1]], qg.fock(2), detectors=qg.Detector("1/2", threshold=True))[1]
+    3/4
+    """
+
+    def __init__(
+        self, efficiency: ScalarLike = 1, dark: ScalarLike = 0, threshold: bool = False
+    ) -> None:
+        self.efficiency = as_scalar(efficiency, "efficiency")
+        self.dark = as_scalar(dark, "dark")
+        if not isinstance(threshold, bool | np.bool_):
+            raise QGraphError(f"threshold must be True or False, received {brief(threshold)}.")
+        self.threshold = bool(threshold)
+        if not _may_lie_within(self.efficiency, "efficiency", 1):
+            raise QGraphError(
+                f"A detector's efficiency is a probability, from 0 to 1; received {efficiency}."
+            )
+        if not _may_lie_within(self.dark, "dark", _MOST_DARK):
+            raise QGraphError(
+                f"dark is the mean count per gate (rate × gate time), from 0 to {_MOST_DARK}; "
+                f"received {dark}."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"Detector(efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold})"
+        )
+
+
+def _may_lie_within(value: Scalar, name: str, most: float) -> bool:
+    return bool(symbols_in([value])) or 0 <= real_number(value, name) <= most
+
+
+IDEAL = Detector()
+
+
+class VariedDetector(Detector):
+    """A detector at some values, for derivatives by the symbols that it was `written` with."""
+
+    def __init__(self, at_values: Detector, written: Detector, dark_varies: bool) -> None:
+        self.efficiency, self.dark = at_values.efficiency, at_values.dark
+        self.threshold = at_values.threshold
+        self.written = written
+        self.dark_varies = dark_varies
+
+
+def as_written(detector: Detector) -> Detector:
+    return detector.written if isinstance(detector, VariedDetector) else detector
+
+
+def has_dark_counts(detector: Detector) -> bool:
+    """Those that vary count even where they are 0: the readings that they add have a slope."""
+    if isinstance(detector, VariedDetector) and detector.dark_varies:
+        return True
+    return detector is not IDEAL and detector.dark not in (0, 0.0)
+
+
+def photon_range(detector: Detector, reading: int) -> "PhotonRange":
+    """The numbers of registered photons that can give a reading."""
+    fewest = 0 if has_dark_counts(detector) else reading
+    clicked = detector.threshold and reading > 0
+    return PhotonRange(fewest, None if clicked else reading)
+
+
+Device = TypeVar("Device", Detector, Pulse)
+
+
+class Placement(NamedTuple):
+    """All the output `modes` of a system, and the outputs whose detectors only click."""
+
+    modes: tuple[str, ...]
+    clicks: frozenset[str] = frozenset()
+
+    def columns(self, outputs: Sequence[str], port: Port, *, any_click: bool = False) -> list[int]:
+        """The places of the `outputs` whose counts add up to that of a name.
+
+        Clicks have no such sum, but with `any_click` it is only asked whether there is one.
+        """
+        name = str(port)
+        if name in outputs:
+            return [outputs.index(name)]
+        parts = covered_modes(outputs, name, "output")
+        counted = {mode for part in parts for mode in modes_named(part, self.modes)}
+        missing = [mode for mode in modes_named(name, self.modes) if mode not in counted]
+        if missing:
+            raise QGraphError(
+                f"{name!r} has light in {listing(missing)} too, which is not counted on its own "
+                f"here. Choose from: {listing(parts)}."
+            )
+        if len(parts) > 1 and not any_click and self.clicks.intersection(parts):
+            raise QGraphError(
+                f"{name!r} has {len(parts)} detectors, and clicks do not add up to a count. "
+                f"Choose from: {listing(parts)}; or name {name!r} in outputs=, for one detector."
+            )
+        place = {output: n for n, output in enumerate(outputs)}
+        return [place[part] for part in parts]
+
+
+def by_name(given: object, kind: type[Device], side: str) -> dict[str, Device]:
+    """A user's dict of devices. `side` is "input" or "output"."""
+    if not isinstance(given, Mapping) or not all(isinstance(x, kind) for x in given.values()):
+        raise QGraphError(
+            f"Expected a {kind.__name__}, or a dict of them by {side}; received {brief(given)}."
+        )
+    return {str(name): device for name, device in given.items()}
+
+
+def placed_detectors(
+    modes: tuple[str, ...],
+    heralds: tuple[str, ...],
+    outputs: Ports | None,
+    given: "Detectors | None",
+) -> tuple[tuple[str, ...], tuple[Detector, ...]]:
+    """The names of the watched outputs, heralds first, and the detector at each."""
+    default = given if isinstance(given, Detector) else IDEAL
+    named = {} if given is None or given is default else by_name(given, Detector, "output")
+    if not heralds and outputs is None and not named:
+        return modes, (default,) * len(modes)
+    known = set(modes)
+    counted = None if outputs is None else port_names(outputs, "outputs")
+    covers = {
+        name: (name,) if name in known else tuple(covered_modes(modes, name, "output"))
+        for name in (*heralds, *(counted or ()), *named)
+    }
+    if counted is None:
+        counted = _remaining(modes, heralds, [name for name in named if name not in known], covers)
+    detected = heralds + counted
+    covers |= {name: (name,) for name in detected if name not in covers}
+    owners = _owners(detected, len(heralds), covers)
+    placed = {}
+    for name, detector in named.items():
+        sharing = list(dict.fromkeys(owners[mode] for mode in covers[name] if mode in owners))
+        if sharing and covers[sharing[0]] != covers[name]:
+            raise QGraphError(
+                f"detectors= has one detector for {name!r}, but the light there is counted as "
+                f"{listing(sharing)}. Use the same names in both."
+            )
+        placed.update(dict.fromkeys(sharing, detector))
+    return detected, tuple(placed.get(name, default) for name in detected)
+
+
+def _remaining(
+    modes: tuple[str, ...],
+    heralds: tuple[str, ...],
+    bucket: list[str],
+    covers: Mapping[str, tuple[str, ...]],
+) -> tuple[str, ...]:
+    """What the heralds leave: each mode on its own, but for those of a `bucket` detector."""
+    heralded = {mode for name in heralds for mode in covers[name]}
+    detector_of = {mode: name for name in bucket for mode in covers[name]}
+    return tuple(dict.fromkeys(detector_of.get(x, x) for x in modes if x not in heralded))
+
+
+def _owners(
+    detected: tuple[str, ...], heralds: int, covers: Mapping[str, tuple[str, ...]]
+) -> dict[str, str]:
+    """{mode: the watched output that takes it in}. No two may share one."""
+    owners: dict[str, str] = {}
+    for name in detected:
+        for mode in covers[name]:
+            if owners.get(mode) == name and name in detected[:heralds]:
+                raise QGraphError(
+                    f"The port {name!r} is both a herald and one of outputs=. Keep it in one."
+                )
+            if mode in owners:
+                raise QGraphError(
+                    f"The light in {mode!r} is counted twice, by {owners[mode]!r} and by {name!r}. "
+                    "Give each mode one detector."
+                )
+            owners[mode] = name
+    return owners
+
+
+class PhotonRange(NamedTuple):
+    """The numbers of photons that can give a herald's reading. `most` is None for any number."""
+
+    fewest: int
+    most: int | None
+
+
+Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
+"""{output: detector}, or one detector for all."""

@@ -1,0 +1,135 @@
+"""Which lit inputs hold several spectral modes: those with a joint spectrum or a mixed pulse."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..states.joint_spectrum import (
+    JointSpectrum,
+    MixedPulse,
+    PairPhoton,
+    SpectralMixture,
+    content_of,
+    photons_of,
+)
+from ..states.pair_amplitude import Outline
+from ..states.pulses import Pulse
+from ..support.errors import QGraphError, brief, listing
+from ..support.modes import ports_of
+from ..support.ports import covered_modes
+
+
+class Pair(NamedTuple):
+    """The lit inputs that one joint spectrum covers, and the half of it that each has.
+
+    Where the two photons may enter the same modes, both are written as the first half.
+    """
+
+    places: tuple[int, ...]
+    halves: tuple[PairPhoton, ...]
+    shares_port: bool
+
+    @property
+    def links(self) -> np.ndarray:
+        """Whether the two photons may be at each two of the places."""
+        photons = np.array([half.photon for half in self.halves])
+        return (photons[:, None] != photons) | self.shares_port
+
+
+class Multimode(NamedTuple):
+    """The spectra of light that has more than plain pulses.
+
+    Attributes:
+        ports: the names of the lit inputs
+        contents: for each of them
+        mixed: the places that each mixed pulse covers
+    """
+
+    ports: tuple[str, ...]
+    contents: tuple[Pulse | SpectralMixture | PairPhoton, ...]
+    pairs: tuple[Pair, ...]
+    mixed: tuple[tuple[int, ...], ...]
+
+    @property
+    def outlines(self) -> tuple[Pulse, ...]:
+        """Pulses that cover all the light."""
+        return tuple(pulse for content in self.contents for pulse in pulses_in(content))
+
+
+def pulses_in(content: Pulse | SpectralMixture | PairPhoton) -> tuple[Pulse, ...]:
+    if isinstance(content, PairPhoton):
+        return (Outline(*content),)
+    return content.pulses if isinstance(content, SpectralMixture) else (content,)
+
+
+def is_multimode(pulses: object) -> bool:
+    """Whether the option `pulses` holds more than plain pulses."""
+    given = pulses.values() if isinstance(pulses, Mapping) else [pulses]
+    return any(isinstance(spectrum, JointSpectrum | MixedPulse) for spectrum in given)
+
+
+def read_multimode(pulses: object, inputs: Sequence[str], occupied: Sequence[str]) -> Multimode:
+    """From the option `pulses`. Whether the state suits it is checked when the source is made.
+
+    A name serves each mode that it covers. A plain pulse gives way to a closer name.
+    """
+    if isinstance(pulses, MixedPulse):
+        pulses = dict.fromkeys(ports_of(inputs), pulses)
+    if not isinstance(pulses, Mapping):
+        raise QGraphError('Say where the pair enters, as in pulses={("A", "B"): joint}.')
+    entries = [(spectrum, _by_mode(key, spectrum, inputs)) for key, spectrum in pulses.items()]
+    contents: dict[str, Pulse | SpectralMixture | PairPhoton] = {}
+    for _, own in entries:
+        for mode, content in own.items():
+            rivals = [(x, len(its)) for x, its in entries if its is not own and mode in its]
+            if all(isinstance(x, Pulse) and size > len(own) for x, size in rivals):
+                contents[mode] = content
+    pairs, mixed = [], []
+    for spectrum, own in entries:
+        repeated = [mode for mode in own if mode not in contents]
+        if repeated:
+            raise QGraphError(f"The input {repeated[0]!r} has two spectra. Give it one.")
+        places = tuple(occupied.index(mode) for mode in own if mode in occupied)
+        if places and isinstance(spectrum, JointSpectrum):
+            halves = {mode: x for mode, x in own.items() if isinstance(x, PairPhoton)}
+            shares_port = not any(half.photon for half in halves.values())
+            pairs.append(Pair(places, tuple(halves[occupied[n]] for n in places), shares_port))
+        elif places and isinstance(spectrum, MixedPulse):
+            mixed.append(places)
+    missing = [port for port in occupied if port not in contents]
+    if missing:
+        raise QGraphError(
+            f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
+        )
+    return Multimode(
+        tuple(occupied), tuple(contents[port] for port in occupied), tuple(pairs), tuple(mixed)
+    )
+
+
+def _by_mode(
+    key: object, spectrum: object, inputs: Sequence[str]
+) -> Mapping[str, Pulse | SpectralMixture | PairPhoton]:
+    if isinstance(spectrum, JointSpectrum) and isinstance(key, tuple) and len(key) == 2:
+        one, other = (covered_modes(inputs, name, "input") for name in key)
+        first, second = photons_of(spectrum)
+        if set(one).isdisjoint(other):
+            return dict.fromkeys(one, first) | dict.fromkeys(other, second)
+        if one != other:
+            raise QGraphError(
+                f"The two names in {brief(key)} share some modes. Name the same modes twice, or "
+                "different ones."
+            )
+        if first.delay.shape != second.delay.shape or (first.delay != second.delay).any():
+            raise QGraphError(
+                "Two photons in one port share their delay. Put a difference into the amplitudes."
+            )
+        return dict.fromkeys(one, first._replace(pair=first.pair.symmetrised))
+    if isinstance(spectrum, Pulse) and not isinstance(key, tuple):
+        return dict.fromkeys(covered_modes(inputs, key, "input"), spectrum)
+    if isinstance(spectrum, MixedPulse) and not isinstance(key, tuple):
+        return dict.fromkeys(covered_modes(inputs, key, "input"), content_of(spectrum))
+    raise QGraphError(
+        'In pulses, an input takes a pulse, and two inputs such as ("A", "B") a JointSpectrum; '
+        f"received {brief(spectrum)} for {brief(key)}."
+    )

@@ -1,0 +1,216 @@
+"""A state and the options as they were written, and the Taylor series of their expressions.
+
+Arrays of overlaps and efficiencies, which a few photons carry whole, as a system's sweep.
+
+Each is checked by giving its worst points to what checks a single number.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from types import EllipsisType
+from typing import NamedTuple, cast
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.parse import substitute
+from ..algebra.scalars import as_scalar, to_complex
+from ..algebra.trees import names_in, object_array, symbols_in
+from ..algebra.types import Scalar
+from ..graph.dispersion import names_reached
+from ..graph.network import Network
+from ..graph.numeric import chosen_weights
+from ..graph.point import (
+    Point,
+    Value,
+    arrays_among,
+    formulas_among,
+    missing_values_error,
+    written_out,
+)
+from ..graph.values import network_of, value_of
+from ..states.gaussian import gaussian_form_of
+from ..states.joint_spectrum import PairPhoton, SpectralMixture
+from ..states.pulses import Pulse
+from ..states.state import QuantumState, density_of
+from ..support.errors import QGraphError
+from .detectors import Detector
+from .options import Options
+from .overlaps import Overlaps, SweptOverlaps, overlap_entries
+
+_DIGITS = 40  # so that 1 − tanh r keeps those of a float
+
+_OWN = "value of "  # so that a name such as k has no meaning of its own
+_FEW_PHOTONS = 6  # with more, the sums outweigh the loop, and each point chooses its own method
+
+
+class Assignment:
+    """Values for the symbols outside a system. Those without one stay symbols."""
+
+    def __init__(self, values: Mapping[str, Value], cut: tuple[slice, ...] = ()) -> None:
+        self.values = values
+        self._cut = cut
+
+    @cached_property
+    def formulas(self) -> dict[str, sp.Expr]:
+        """The values that are expressions, each in names that have no formula."""
+        return written_out(formulas_among(self.values))
+
+    def scalar(self, given: Scalar) -> Scalar:
+        """An expression at the values. None of those that it needs may be an array."""
+        if not symbols_in([given]):
+            return given
+        expression = substitute(given, self.formulas)
+        names = names_in([expression])
+        known = {name: self.values[name] for name in names if self.values.get(name) is not None}
+        if expression.is_Symbol and known:
+            return known[expression.name]
+        digits = _DIGITS if len(known) == len(names) else 15
+        numbers = {name: _in_sympy(value, digits) for name, value in known.items()}
+        return as_scalar(substitute(expression, numbers), f"The value of {given}")
+
+    def sweeps(self, expressions: Iterable[object]) -> bool:
+        """Whether any needs a value that is an array."""
+        names = names_reached(names_in(expressions), formulas_among(self.values))
+        return not names.isdisjoint(arrays_among(self.values))
+
+    def array(self, given: np.ndarray) -> np.ndarray:
+        """A setting of a pulse: this point's part of an array, or an expression over the sweep."""
+        if given.dtype != object:
+            return part_of(given, self._cut)
+        if not self.sweeps([given[()]]):
+            return object_array([self.scalar(given[()])], ())
+        expression = substitute(given[()], self.formulas)
+        found = value_of(expression, self.values)
+        if found is None:
+            free = sorted(x for x in names_in([expression]) if self.values.get(x) is None)
+            raise missing_values_error("A sweep", free)
+        return found
+
+
+def _in_sympy(value: Value, digits: int) -> sp.Expr:
+    if isinstance(value, complex):
+        return sp.Float(value.real, digits) + sp.I * sp.Float(value.imag, digits)
+    return sp.Float(value, digits) if isinstance(value, float) else value
+
+
+def part_of(array: np.ndarray, cut: tuple[slice, ...]) -> np.ndarray:
+    """What broadcasts to one point's `cut` of a sweep. A single number loses its axes."""
+    if not cut:
+        return array
+    own = [part if size > 1 else slice(None) for part, size in zip(cut[::-1], array.shape[::-1])]
+    found = array[on_last_axes(own[::-1])]
+    return found.reshape(()) if found.size == 1 else found
+
+
+def on_last_axes(cut: Sequence[slice]) -> tuple[EllipsisType | slice, ...]:
+    return (..., *cut)
+
+
+class Written(NamedTuple):
+    """What a scenario was read from, with its symbols, and the values that were put in.
+
+    Attributes:
+        spectra: what `pulses` gives each occupied input
+    """
+
+    state: QuantumState
+    overlaps: Overlaps | None
+    pulses: object
+    assignment: Assignment
+    spectra: tuple[Pulse | SpectralMixture | PairPhoton, ...] = ()
+
+    def depend_on(self, expressions: Iterable[object], name: str) -> bool:
+        """Whether any does, directly or through the formulas among the values."""
+        names, formulas = names_in(expressions), self.assignment.formulas
+        return name in names or name in names_in(formulas[x] for x in names & formulas.keys())
+
+    def series(self, expressions: Sequence[Scalar], name: str, order: int) -> np.ndarray:
+        """Complex Taylor coefficients (..., order, expression), over the sweeps that they hold."""
+        return series_at(self.assignment, expressions, name, order)
+
+
+def series_at(
+    assignment: Assignment, expressions: Sequence[Scalar], name: str = "", order: int = 0
+) -> np.ndarray:
+    """As `Written.series`. Order 0 needs no `name`."""
+    formulas = assignment.formulas
+    holds = [n for n, x in enumerate(expressions) if symbols_in([x])]
+    terms = np.zeros((order + 1, 0))
+    if holds:
+        network = _renamed_network(tuple(substitute(expressions[n], formulas) for n in holds))
+        values = {x: assignment.values[x.removeprefix(_OWN)] for x in network.symbols}
+        point = Point(network, values, {}, network.inputs, network.outputs)
+        point = point.with_values(point.floats())
+        with np.errstate(all="ignore"):
+            terms = chosen_weights(point, [x[:2] for x in network.edges], _OWN + name, order)
+    for n in np.flatnonzero(~np.isfinite(terms).all(axis=tuple(range(terms.ndim - 1)))):
+        what = f"derivative by {name!r}" if order else "value"
+        raise QGraphError(
+            f"The {what} of {expressions[holds[n]]} is not finite here. Move away from this value."
+        )
+    found = np.zeros((*terms.shape[:-1], len(expressions)), dtype=complex)
+    found[..., 0, :] = [0 if symbols_in([x]) else to_complex(x) for x in expressions]
+    found[..., holds] = terms
+    return found
+
+
+@lru_cache(maxsize=256)
+def _renamed_network(expressions: tuple[sp.Expr, ...]) -> Network:
+    renamed = {x: sp.Symbol(_OWN + x.name, **x.assumptions0) for x in symbols_in(expressions)}
+    return network_of(x.xreplace(renamed) for x in expressions)
+
+
+def can_sweep_whole(state: QuantumState, options: Options) -> bool:
+    density = density_of(state)
+    if options.get("pulses") is not None or gaussian_form_of(density) is not None:
+        return False
+    totals = (ket.terms().counts.sum(axis=1).max(initial=0) for _, ket in density.branches)
+    return bool(max(totals) <= _FEW_PHOTONS)
+
+
+def _swept(expressions: list[Scalar], assignment: Assignment) -> np.ndarray | None:
+    """(..., expression), if any holds an array."""
+    if not assignment.sweeps(expressions):
+        return None
+    return series_at(assignment, expressions)[..., 0, :]
+
+
+def swept_overlaps(given: object, assignment: Assignment) -> SweptOverlaps | None:
+    entries = overlap_entries(given)
+    found = _swept(list(entries.flat), assignment)
+    if found is None:
+        return None
+    return SweptOverlaps(given, found.reshape((*found.shape[:-1], *entries.shape)))
+
+
+def swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
+    """One with an array for its efficiency."""
+    found = _swept([given.efficiency], assignment)
+    if found is None:
+        return None
+    dark, flat = assignment.scalar(given.dark), found.ravel()
+    for n in (np.abs(flat.imag).argmax(), flat.real.argmin(), flat.real.argmax()):
+        detector = Detector(flat[n], dark, given.threshold)
+    detector.efficiency = cast(Scalar, found[..., 0].real)
+    return detector
+
+
+def swept_shape(options: Options) -> tuple[int, ...]:
+    """Of all the arrays in them, whether or not each detector is watched."""
+    overlaps: object = options.get("overlaps")
+    shapes = [np.shape(x.efficiency) for x in detectors_in(options) if is_swept(x)]
+    return np.broadcast_shapes(
+        *shapes, overlaps.shape if isinstance(overlaps, SweptOverlaps) else ()
+    )
+
+
+def is_swept(detector: Detector) -> bool:
+    return isinstance(detector.efficiency, np.ndarray)
+
+
+def detectors_in(options: Options) -> list[Detector]:
+    """Anything else in that option is refused when it is read."""
+    given = options.get("detectors")
+    listed = given.values() if isinstance(given, Mapping) else [given]
+    return [detector for detector in listed if isinstance(detector, Detector)]

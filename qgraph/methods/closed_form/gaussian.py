@@ -1,0 +1,219 @@
+"""Gaussian light at some watched modes, in named intermediates.
+
+With the generating function of `gaussian`, the light that is lost is summed out first:
+W = (1 − AΛ)⁻¹A and c = (1 − AΛ)⁻¹b. Every element of ρ is then the chance of the vacuum, times a
+sum over the pairings of the photons: M for two of the ket's, N across, and β for one left alone.
+
+What detectors read of Gaussian light, in named intermediates.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, combinations_with_replacement, product
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.forms import simplified
+from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ...algebra.naming import subscripted
+from ...algebra.ring import Ring
+from ...algebra.trees import object_array
+from ...channel.arithmetic import ExactArithmetic
+from ...channel.gaussian import doubled_gram
+from ...experiment.detectors import Detector
+from ...experiment.experiment import Measurement, Scenario
+from ...kernels.lattice import fock_basis
+from ...states.basis import Outcome, factorials
+from ...states.field import swapped
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint
+from ..readout import reading_probability
+from .paths import Paths, plain
+from .response import NamedResponse, is_gaussian
+
+_LARGEST_ADJUGATE = 4  # rows; a larger matrix is inverted in named steps
+
+
+def has_pairings(scenario: Scenario) -> bool:
+    """Whether its light is Gaussian, and all its photons alike."""
+    gaussian = scenario.light.gaussian
+    return gaussian is not None and is_gaussian(gaussian) and scenario.identical
+
+
+class NamedGaussian:
+    """The light of a `scenario` that `has_pairings`.
+
+    Attributes:
+        vacuum: the chance that no watched mode registers a photon
+    """
+
+    def __init__(self, response: NamedResponse, scenario: Scenario) -> None:
+        self._names, self._real = response.names, response.real
+        self._paths = paths = Paths(response, scenario)
+        gaussian = scenario.light.as_gaussian
+        bargmann, complement, mean = (
+            object_array(map(plain, x.flat), x.shape)
+            for x in (gaussian.bargmann, gaussian.complement, gaussian.mean)
+        )
+        lost, linear = doubled_gram(paths.lost), complement @ mean
+        system = np.eye(len(mean), dtype=object) - bargmann @ lost
+        determinant, solved = self._solved(system, np.column_stack([bargmann, linear]))
+        pairs, singles = solved[:, :-1], solved[:, -1]
+        exponent = with_real_parts(
+            sp.expand(swapped(linear) @ (lost @ singles - mean) / 2), self._real
+        )
+        norm = simplified(sp.Matrix(complement).det())
+        vacuum = sp.sqrt(norm) / sp.sqrt(determinant) * sp.exp(exponent)
+        self.vacuum = self._names.shorthand("P_0", vacuum, "no photon", real=True)
+        modes = [scenario.solution.outputs[row] for row in scenario.rows]
+        self._name_the_outputs(modes, pairs, singles)
+        self._sums: dict[Outcome, sp.Expr] = {}
+
+    def _solved(self, system: np.ndarray, sides: np.ndarray) -> tuple[sp.Expr, np.ndarray]:
+        """det(system) and system⁻¹·sides. The system is within less than 1 of the identity."""
+        if len(system) <= _LARGEST_ADJUGATE:
+            matrix = sp.Matrix(system)
+            value = with_real_parts(simplified(matrix.det(method="berkowitz")), self._real)
+            determinant = self._names.shorthand("D", value, real=True) if value != 1 else value
+            tops = simplified(np.array(matrix.adjugate(method="berkowitz")) @ sides)
+            named = {x: self._step(x / determinant) for x in dict.fromkeys(tops.flat)}
+            return determinant, object_array((named[x] for x in tops.flat), tops.shape)
+        rows, pivots = np.column_stack([system, sides]), []
+        for n in range(len(rows)):
+            pivots.append(rows[n, n])
+            rows[n] = [self._step(sp.sympify(x) / pivots[-1]) for x in rows[n]]
+            for other in np.flatnonzero(rows[:, n] != 0):
+                if other != n:
+                    rows[other] = list(map(self._step, rows[other] - rows[other, n] * rows[n]))
+        value = real_part(sp.Mul(*pivots), self._real)
+        return self._names.shorthand("D", value, real=True), rows[:, len(rows) :]
+
+    def _step(self, value: sp.Expr) -> sp.Expr:
+        checkpoint()
+        if value.is_Atom or value.free_symbols.isdisjoint(self._names.definitions):
+            return value
+        return self._names.numbered("W", value, complex=True)
+
+    def _name_the_outputs(self, modes: list[str], pairs: np.ndarray, singles: np.ndarray) -> None:
+        names, real, matrix = self._names, self._real, self._paths.matrix
+        size, inputs = matrix.shape
+        twin = object_array((conjugate(x, real) for x in matrix.flat), matrix.shape)
+        alike = matrix @ pairs[:inputs, inputs:] @ matrix.T
+        across = matrix @ pairs[:inputs, :inputs] @ twin.T
+
+        def named(letter: str, value: sp.Expr, *places: int, **kind: bool) -> sp.Expr:
+            name = subscripted(letter, *(modes[n] for n in places))
+            value = with_real_parts(sp.factor_terms(sp.expand_mul(value)), real)
+            return names.shorthand(name, value, "", **(kind or {"complex": True}))
+
+        alone = [named("beta", x, n) for n, x in enumerate(matrix @ singles[:inputs])]
+        self._alone = [*alone, *(conjugate(x, real) for x in alone)]
+        self._paired = paired = np.empty((2 * size, 2 * size), dtype=object)
+        for j, k in combinations_with_replacement(range(size), 2):
+            ket = named("M", alike[j, k], j, k)
+            paired[j, k] = paired[k, j] = ket
+            paired[size + j, size + k] = paired[size + k, size + j] = conjugate(ket, real)
+            both = named("N", across[j, k], j, k, **({"real": True} if j == k else {}))
+            paired[j, size + k] = paired[size + k, j] = both
+            paired[k, size + j] = paired[size + j, k] = conjugate(both, real)
+        self._is_pure = not np.any(paired[:size, size:] != 0)
+
+    @property
+    def parts(self) -> list[sp.Expr]:
+        """Every name that an element may need."""
+        return [self.vacuum, *self._alone, *self._paired.flat]
+
+    def element(self, bra: Outcome, ket: Outcome) -> sp.Expr:
+        """⟨bra|ρ|ket⟩ of the photons that are registered in the watched modes."""
+        paths, none = self._paths, (0,) * len(bra)
+        factor = sp.sqrt(factorials(bra) * factorials(ket)) ** -1
+        factor *= paths.registering(tuple(map(min, bra, ket)))  # outputs of a state are perfect
+        if not self._is_pure:
+            pairings = with_real_parts(self._pairings(bra + ket), self._real)
+        elif bra == ket:
+            pairings = squared_modulus(self._pairings(bra + none), self._real)
+        else:
+            pairings = self._pairings(bra + none) * self._pairings(none + ket)
+        return factor * self.vacuum * pairings
+
+    def _pairings(self, photons: Outcome) -> sp.Expr:
+        """The loop hafnian. The first photon is alone, or paired with one of the others."""
+        if not any(photons):
+            return sp.S.One
+        if photons not in self._sums:
+            checkpoint()
+            first = next(n for n, count in enumerate(photons) if count)
+            rest = _without(photons, first)
+            terms = list(self._times(self._alone[first], rest))
+            for other, count in enumerate(rest):
+                if count:
+                    terms += self._times(count * self._paired[first, other], _without(rest, other))
+            check_limits("This closed form", "Look up fewer photons.", terms=100 * len(terms))
+            self._sums[photons] = sp.Add(*terms)
+        return self._sums[photons]
+
+    def _times(self, factor: sp.Expr, photons: Outcome) -> Iterator[sp.Expr]:
+        if factor != 0:
+            yield from (factor * term for term in sp.Add.make_args(self._pairings(photons)))
+
+
+def _without(photons: Sequence[int], place: int) -> Outcome:
+    return tuple(count - (n == place) for n, count in enumerate(photons))
+
+
+class NamedReadings:
+    """For measurements of one light that `has_pairings`, through one `response`."""
+
+    def __init__(self, response: NamedResponse) -> None:
+        self._response = response
+        self._lights: dict[tuple[str, ...], NamedGaussian] = {}
+
+    def element(self, measurement: Measurement, bra: Outcome = (), ket: Outcome = ()) -> sp.Expr:
+        """⟨bra|ρ|ket⟩ at its outputs, together with the heralds. With no outputs, their chance."""
+        terms = (
+            factor * (sp.S.One if light is None else light.element(photons + bra, photons + ket))
+            for factor, light, photons in self._terms(measurement)
+        )
+        return sp.Add(*terms)
+
+    def parts(self, measurement: Measurement) -> list[sp.Expr]:
+        """Every name that an element may need."""
+        return [x for _, light, _ in self._terms(measurement) if light for x in light.parts]
+
+    def _terms(
+        self, measurement: Measurement
+    ) -> Iterator[tuple[sp.Expr, NamedGaussian | None, Outcome]]:
+        """(factor, the light where it is watched, the photons in the heralds' modes)"""
+        scenario = measurement.scenario
+        heralds = zip(measurement.detectors, measurement.readings, scenario.widths)
+        for choice in product(*(list(self._choices(*herald)) for herald in heralds)):
+            ignored = {n for n, (_, photons) in enumerate(choice) if photons is None}
+            light = self._light(measurement, ignored)
+            registered = chain.from_iterable(photons or () for _, photons in choice)
+            yield sp.Mul(*(factor for factor, _ in choice)), light, tuple(registered)
+
+    def _choices(
+        self, detector: Detector, reading: int, modes: int
+    ) -> Iterator[tuple[sp.Expr, Outcome | None]]:
+        """A click is anything at all, less no click. For anything, the photons are None."""
+        arithmetic = ExactArithmetic(Ring([]))
+        if detector.threshold and reading:
+            yield sp.S.One, None
+            yield -sp.sympify(reading_probability(arithmetic, detector, 0, 0)), (0,) * modes
+            return
+        for photons in range(reading + 1):
+            probability = reading_probability(arithmetic, detector, reading, photons)
+            if probability != 0:
+                for counts in fock_basis((photons,) * modes, photons).counts(photons).tolist():
+                    yield sp.sympify(probability), tuple(counts)
+
+    def _light(self, measurement: Measurement, ignored: set[int]) -> NamedGaussian | None:
+        scenario = measurement.scenario
+        kept = [n for n in range(len(scenario.detected)) if n not in ignored]
+        detected = tuple(scenario.detected[n] for n in kept)
+        if detected and detected not in self._lights:
+            efficiencies = tuple(measurement.detectors[n].efficiency for n in kept)
+            own = replace(scenario, detected=detected, efficiencies=efficiencies, heralds=())
+            self._lights[detected] = NamedGaussian(self._response, own)
+        return self._lights.get(detected)

@@ -1,0 +1,229 @@
+"""The ways that photons take through a matrix of names, summed as by hand.
+
+A way sends each photon to a watched mode, or loses it. Ways that nothing tells apart add as
+amplitudes. The others interfere as far as their photons overlap: by the permanent of the overlaps
+in each mode, and by that of Λ = G^lost for the photons that are lost.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import combinations, combinations_with_replacement, product
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ...algebra.naming import subscripted
+from ...experiment.experiment import Scenario
+from ...states.basis import Outcome, factorials
+from ...support.limits import capped, check_limits
+from ...support.tasks import checkpoint
+from .response import NamedResponse
+
+_LOST = -1  # in place of a watched mode
+_TERMS_PER_WAY = 10  # sympy takes as long over a way as a ring does over this many terms
+_INSTEAD = "Use fewer photons, count fewer outputs=, or give every symbol a number."
+
+
+class Marks(NamedTuple):
+    """What tells ways with the same counts apart: the inputs of the photons, by where they end."""
+
+    arrived: tuple[tuple[int, ...], ...]  # for each watched mode
+    lost: tuple[int, ...]
+
+
+Ways: TypeAlias = dict[Marks, sp.Expr]
+"""Amplitudes of Π a†|0⟩, for one pattern of counts in the watched modes."""
+
+
+class Paths:
+    """The ways through a `response` to the watched modes of a `scenario`.
+
+    Attributes:
+        matrix: (watched mode, occupied input), without the detectors' efficiencies
+        real: the names of the symbols that are real
+    """
+
+    def __init__(self, response: NamedResponse, scenario: Scenario) -> None:
+        self._response = response
+        self._scenario = scenario
+        self.real = response.real
+        self.matrix = scenario.detected_part(response.matrix)
+        given = scenario.mode_efficiencies or (1,) * len(self.matrix)
+        self._efficiencies = [plain(x) for x in given]
+        inputs = range(self.matrix.shape[1])
+        # Photons that overlap fully go by the name of the first of them.
+        self._kinds = [next(j for j in inputs if self._overlap(j, k) == 1) for k in inputs]
+
+    def _overlap(self, bra: int, ket: int) -> sp.Expr:
+        overlaps = self._scenario.overlaps
+        return sp.S.One if overlaps is None or bra == ket else plain(overlaps[bra, ket])
+
+    @cached_property
+    def lost(self) -> np.ndarray:
+        """Λ = 1 − Σ η·G over the outputs. Without loss Σ G = 1, which takes the commonest η out."""
+        response, scenario = self._response, self._scenario
+        seen = [sp.S.Zero] * len(response.matrix)
+        for row, efficiency in zip(scenario.rows, self._efficiencies):
+            seen[row] = efficiency
+        usual = Counter(seen).most_common(1)[0][0] if response.lossless else sp.S.Zero
+        occupied = scenario.light.occupied
+        columns, ports = (
+            response.matrix[:, occupied].T,
+            [scenario.solution.inputs[n] for n in occupied],
+        )
+        found = np.empty((len(occupied), len(occupied)), dtype=object)
+        for j, k in combinations_with_replacement(range(len(occupied)), 2):
+            products = (
+                squared_modulus(bra, self.real) if j == k else conjugate(bra, self.real) * ket
+                for bra, ket in zip(columns[j], columns[k])
+            )
+            value = sp.Add(*((usual - own) * x for own, x in zip(seen, products)))
+            value = (1 - usual) * int(j == k) + self._overlap(j, k) * value
+            if not value.free_symbols.isdisjoint(response.names.definitions):
+                name = subscripted("Lambda", ports[j], ports[k])
+                what = "undetected" if j == k else "overlap of undetected light"
+                kind = {"real": True} if j == k else {"complex": True}
+                value = response.names.define(name, value, what, **kind)
+            found[j, k] = value
+            found[k, j] = value if j == k else conjugate(value, self.real)
+        return found
+
+    def ways(
+        self, terms: Iterable[tuple[Outcome, sp.Expr]], may_lose: bool = True
+    ) -> dict[Outcome, Ways]:
+        """From Fock terms on the occupied inputs, by the counts in the watched modes."""
+        terms = list(terms)
+        ends = [np.flatnonzero(column != 0).tolist() for column in self.matrix.T]
+        if may_lose:
+            ends = [own + [_LOST] * (self.lost[j, j] != 0) for j, own in enumerate(ends)]
+        size = sum(
+            math.prod(math.comb(len(own) + n - 1, n) for own, n in zip(ends, counts) if n)
+            for counts, _ in terms
+        )
+        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_WAY * capped(size))
+        found: dict[Outcome, dict[Marks, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
+        for counts, amplitude in terms:
+            weight = plain(amplitude) * sp.sqrt(factorials(counts))
+            choices = [list(self._spread(j, ends[j], n)) for j, n in enumerate(counts)]
+            for way in product(*choices):
+                checkpoint()
+                marks = self._marks(places for places, _ in way)
+                pattern = tuple(map(len, marks.arrived))
+                found[pattern][marks].append(sp.Mul(weight, *(factor for _, factor in way)))
+        return {
+            pattern: {marks: x for marks, parts in own.items() if (x := _summed(parts)) != 0}
+            for pattern, own in found.items()
+        }
+
+    def _spread(
+        self, column: int, ends: list[int], photons: int
+    ) -> Iterator[tuple[tuple[int, ...], sp.Expr]]:
+        """Where the photons of one input may end, and the factor for it."""
+        for places in combinations_with_replacement(ends, photons):
+            entries = (self.matrix[row, column] for row in places if row != _LOST)
+            yield places, sp.Mul(*entries) / factorials(Counter(places).values())
+
+    def _marks(self, places_by_input: Iterable[tuple[int, ...]]) -> Marks:
+        arrived: list[list[int]] = [[] for _ in self.matrix]
+        lost = []
+        for column, places in enumerate(places_by_input):
+            for row in places:
+                if row == _LOST:
+                    lost.append(column)
+                else:
+                    arrived[row].append(self._kinds[column])
+        return Marks(tuple(tuple(sorted(own)) for own in arrived), tuple(lost))
+
+    def registering(self, pattern: Outcome) -> sp.Expr:
+        """The chance that all the photons in the first watched modes are registered."""
+        return sp.Mul(*(efficiency**n for efficiency, n in zip(self._efficiencies, pattern)))
+
+    def probability(self, pattern: Outcome, ways: Ways) -> sp.Expr:
+        """Σ |way|² + 2 Σ Re(way̅·way′), each with the overlap of its photons."""
+        return self.registering(pattern) * self._square(ways, self._product)
+
+    def coherent_probability(self, ways: Ways) -> sp.Expr:
+        """`coherence` of a pattern with itself, written as a real sum."""
+        return self._square(ways, self._lost_product)
+
+    def _square(self, ways: Ways, overlap_of: Callable[[Marks, Marks], sp.Expr]) -> sp.Expr:
+        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_WAY * len(ways) ** 2)
+        terms = [
+            with_real_parts(overlap_of(x, x), self.real) * squared_modulus(ways[x], self.real)
+            for x in ways
+        ]
+        for bra, ket in combinations(ways, 2):
+            overlap = overlap_of(bra, ket)
+            if overlap != 0:
+                beat = overlap * conjugate(ways[bra], self.real) * ways[ket]
+                terms.append(2 * real_part(beat, self.real))
+        return sp.Add(*terms)
+
+    def coherence(self, ways: Ways, others: Ways) -> sp.Expr:
+        """Σ way·other̅ over the lost photons, between two patterns of identical ones."""
+        terms = (
+            self._lost_product(bra, ket) * ways[ket] * conjugate(others[bra], self.real)
+            for ket, bra in product(ways, others)
+        )
+        return sp.Add(*terms)
+
+    def _lost_product(self, bra: Marks, ket: Marks) -> sp.Expr:
+        return _permanent(lambda j, k: self.lost[j, k], bra.lost, ket.lost)
+
+    def _product(self, bra: Marks, ket: Marks) -> sp.Expr:
+        checkpoint()
+        arrived = (_permanent(self._overlap, *pair) for pair in zip(bra.arrived, ket.arrived))
+        return sp.Mul(self._lost_product(bra, ket), *arrived)
+
+
+def plain(value: object) -> sp.Expr:
+    """As sympy's, with no 1.0 or 0.0 to clutter a formula."""
+    found = sp.sympify(value)
+    return next((sp.Integer(n) for n in (0, 1) if (found - n).is_zero), found)
+
+
+def _summed(parts: list[sp.Expr]) -> sp.Expr:
+    """With the factors that all the terms share in front."""
+    total = sp.Add(*parts)
+    if not total.is_Add or total.is_number:
+        return total
+    powers = [term.as_coeff_Mul()[1].as_powers_dict() for term in total.args]
+    shared = sp.S.One
+    for base in powers[0]:
+        exponents = [sp.sympify(own.get(base, 0)) for own in powers]
+        if all(n.is_Rational and n > 0 for n in exponents):
+            shared *= base ** min(exponents)
+    number, rest = sp.Add(*(term / shared for term in total.args)).primitive()
+    if number * shared == 1:
+        return rest
+    return sp.Mul(
+        *sp.Mul.make_args(number * shared), rest, evaluate=not (number * shared).is_Number
+    )
+
+
+def _permanent(
+    entry: Callable[[int, int], sp.Expr], rows: tuple[int, ...], columns: tuple[int, ...]
+) -> sp.Expr:
+    """Of the matrix with some rows and columns, which may repeat. It is 0 unless that is square."""
+    if len(rows) != len(columns):
+        return sp.S.Zero
+    sums = {columns: sp.S.One}  # by the columns that are still free
+    for row in rows:
+        before, sums = sums, defaultdict(lambda: sp.S.Zero)
+        for free, value in before.items():
+            checkpoint()
+            for column, repeats in Counter(free).items():
+                n, factor = free.index(column), repeats * entry(row, column)
+                terms = (factor * term for term in sp.Add.make_args(value))
+                sums[free[:n] + free[n + 1 :]] += sp.Add(*terms)
+    return sums[()]
+
+
+def fock_branches(scenario: Scenario) -> Iterator[tuple[sp.Expr, list[tuple[Outcome, sp.Expr]]]]:
+    """The weight and the terms of each branch of the light."""
+    for weight, (counts, amplitudes) in zip(scenario.light.weights, scenario.light.terms):
+        yield plain(weight), list(zip(map(tuple, counts.tolist()), amplitudes))

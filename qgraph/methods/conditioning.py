@@ -1,0 +1,82 @@
+"""Dividing by a probability or a mean, which may be small, or zero but for rounding."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.forms import simplified
+from ..algebra.trees import symbols_in
+from ..algebra.types import RealResult
+from ..support.errors import QGraphError
+
+SURELY_RESOLVED = 1e-10  # rounding in a probability is near 1e-16 at worst
+_MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller
+SMALLEST = 1e-290  # below this, the terms of a sum begin to underflow
+
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+
+
+class ZeroProbability(QGraphError):
+    """An event that something is conditioned on has no chance. A sweep has NaN there instead."""
+
+
+def unresolved(value: RealResult, perturbed: Callable[[], RealResult] | None) -> np.ndarray:
+    """Where a probability or a mean is zero, or too much of it is rounding to divide by.
+
+    `perturbed()` computes it again with rounding exaggerated. It is called only for a small value.
+    """
+    array = np.asarray(value)
+    if array.dtype == object:
+        return array == 0
+    lost = array < SMALLEST
+    if perturbed is None or np.all(lost | (array > SURELY_RESOLVED)):
+        return lost
+    moved = np.abs(perturbed() - array) > _MOST_PERTURBED * array
+    return lost | (moved & (array <= SURELY_RESOLVED))
+
+
+def quotient(top: RealResult, bottom: RealResult, zero: np.ndarray, what: str) -> sp.Expr:
+    """top/bottom. It is refused if `zero` everywhere; within a sweep it is NaN at such points."""
+    if np.all(zero):
+        raise zero_error(what, bottom)
+    if np.any(zero):
+        bottom = np.where(zero, np.nan, bottom)
+    return simplified(top / bottom)
+
+
+def zero_error(what: str, value: RealResult) -> QGraphError:
+    if np.all(value == 0):
+        return ZeroProbability(f"{what} is zero, so the result has no meaning.")
+    return ZeroProbability(
+        f"{what} is zero to rounding: floats cannot resolve it, so the result has no meaning. "
+        "If it is not truly zero, give exact numbers in place of floats."
+    )
+
+
+def where_possible(parts: Iterable[Part], read: Callable[[Part], Result]) -> list[Result | None]:
+    """`read` of each point of a sweep, with None where its event never happens, if not at all."""
+    found: list[Result | None] = []
+    refusal: QGraphError | None = None
+    for part in parts:
+        try:
+            found.append(read(part))
+        except ZeroProbability as error:
+            found.append(None)
+            refusal = error
+    if refusal is not None and all(result is None for result in found):
+        raise refusal
+    return found
+
+
+def left_out_given(truncated: RealResult, probability: RealResult) -> RealResult:
+    """The bound on the weight left out, once a result is conditioned on an event of some chance."""
+    if symbols_in([truncated]):
+        return truncated / probability
+    if not np.any(truncated) or symbols_in([probability]):
+        return truncated
+    with np.errstate(invalid="ignore"):
+        return (truncated / (np.asarray(probability, dtype=complex).real + truncated))[()]

@@ -1,0 +1,147 @@
+"""Multiply a state out over output modes: Π a†_j → Π (Σ_o Γ[o, j] b†_o), one photon at a time."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...channel.arithmetic import Arithmetic
+from ...channel.channel import Sector
+from ...kernels.ladder import interleaved, slos_terms, table_entries
+from ...kernels.lattice import FockBasis, fock_basis
+from ...support.limits import capped
+
+BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size
+CHEAPER_CALLS = (
+    "Sampling (qg.sample), single amplitudes (qg.amplitude, qg.probability), marginals "
+    "(outputs=[...]) or moments (qg.moments) cost far less."
+)
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory: float  # bytes
+
+
+class Blocks(NamedTuple):
+    """The top level of a lattice, cut by the occupation of its first modes."""
+
+    patterns: np.ndarray  # those occupations
+    remaining: np.ndarray  # the photons that each leaves for the other modes
+    starts: np.ndarray  # where each one's block starts
+
+
+def photon_columns(arithmetic: Arithmetic, matrix: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each term, the column (last axis of `matrix`) of each photon: (sweep, term, photon, …).
+
+    A basis vector is Π a†/f|0⟩, with f the arithmetic's raising factor, and so are the columns.
+    """
+    orders = np.array([interleaved(row) for row in counts.tolist()], dtype=int)
+    modes, held = orders.swapaxes(0, 1)
+    columns = matrix[..., modes]
+    if not arithmetic.exact:  # there every f is 1
+        columns = columns / np.sqrt(held)
+    return columns.transpose(0, -2, -1, *range(1, matrix.ndim - 1))
+
+
+def batches(points: int, terms: int, bytes_each: float) -> Iterator[tuple[slice, slice]]:
+    """Slices of the sweep and of the terms that fit in memory together."""
+    together = max(1, int(BATCH_BYTES / bytes_each))
+    rows = max(1, together // terms)
+    for point in range(0, points, rows):
+        for term in range(0, terms, together):
+            yield slice(point, point + rows), slice(term, term + together)
+
+
+def expansion_cost(
+    arithmetic: Arithmetic, space: FockBasis, points: int, terms: int, *, square: bool = False
+) -> Cost:
+    size = capped(space.sizes[-1])
+    below = capped(max(space.sizes[:-1], default=0))
+    seconds = points * terms * slos_terms(space, space.top) * arithmetic.seconds_per_term
+    result = 8 * size if square and terms == 1 else 16 * size * min(terms, 3)
+    memory = (points * result + 24 * below) * arithmetic.memory_factor
+    tables = table_entries(space) if seconds > 0.01 else 0
+    return Cost(seconds + 3e-5 * space.top + 2e-7 * tables, memory + 40 * tables)
+
+
+def expand(
+    arithmetic: Arithmetic,
+    rows: np.ndarray,
+    counts: np.ndarray,
+    amplitudes: np.ndarray,
+    space: FockBasis,
+    *,
+    square: bool = False,
+) -> np.ndarray:
+    """The terms after the matrices `rows`, as (sweep, outcome) over the top level of `space`.
+
+    With `square`, which needs floats, their squared moduli.
+    """
+    work = len(rows) * len(counts) * slos_terms(space, space.top)
+    ladder = arithmetic.state_ladder(space, work)
+    if len(rows) == len(counts) == 1 and space.top:  # no copy, since the result may fill the memory
+        forms = photon_columns(arithmetic, rows, counts)[0]
+        forms[:, 0] *= amplitudes[0]
+        return ladder.create_photons(forms, square=square)
+    size = space.sizes[-1]
+    total = np.zeros((len(rows), size), dtype=rows.dtype)
+    bytes_each = 32.0 * (max(space.sizes) + space.top * space.modes)
+    for points, terms in batches(len(rows), len(counts), bytes_each):
+        forms = photon_columns(arithmetic, rows[points], counts[terms])
+        found = ladder.create_photons(forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]))
+        total[points] += amplitudes[terms] @ found.reshape(*forms.shape[:2], size)
+    return total.real**2 + total.imag**2 if square else total
+
+
+def squared_amplitudes(
+    arithmetic: Arithmetic,
+    rows: np.ndarray,
+    conjugate: np.ndarray,
+    sector: Sector,
+    space: FockBasis,
+) -> np.ndarray:
+    """The probabilities after `rows`, as (sweep, outcome). Only a ring reads their `conjugate`."""
+    if not arithmetic.exact:  # the kernel squares as it goes
+        return expand(arithmetic, rows, sector.counts, sector.amplitudes, space, square=True)
+    ket = expand(arithmetic, rows, sector.counts, sector.amplitudes, space)
+    bra = expand(arithmetic, conjugate, sector.counts, sector.conjugates, space)
+    return ket * bra * arithmetic.squared_norms(space.counts(space.top))
+
+
+def blocks(first_cutoffs: tuple[int, ...], other_cutoffs: tuple[int, ...], photons: int) -> Blocks:
+    counts = fock_basis((*first_cutoffs, sum(other_cutoffs)), photons).counts(photons)
+    sizes = np.array(fock_basis(other_cutoffs, photons).sizes)[counts[:, -1]]
+    return Blocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
+
+
+def pattern_count(cutoffs: tuple[int, ...], photons: int) -> float:
+    """How many blocks `blocks` makes for first modes with these caps, at most."""
+    return capped(fock_basis((*cutoffs, photons), photons).sizes[photons])
+
+
+def expand_with_derivative(
+    arithmetic: Arithmetic,
+    rows: np.ndarray,
+    counts: np.ndarray,
+    amplitudes: np.ndarray,
+    space: FockBasis,
+) -> np.ndarray:
+    """`expand`, for `rows` that are matrices and their derivatives in turn. So is the result."""
+    ladder = arithmetic.state_ladder(
+        space, 2 * len(rows) * len(counts) * slos_terms(space, space.top)
+    )
+    total = np.zeros((len(rows), space.sizes[-1]), dtype=complex)
+    # The product rule: each row takes (value, form) and, if it is a slope, (slope, value's form).
+    own = np.arange(len(rows))
+    values = own - own % 2
+    parents = np.column_stack([values, own])
+    for occupation, amplitude in zip(counts, amplitudes):
+        forms = photon_columns(arithmetic, rows, occupation[None])[:, 0]
+        forms = np.stack([forms, forms[values] * (own % 2)[:, None, None]], axis=2)
+        state = (own % 2 == 0).astype(complex)[:, None]
+        for level in range(1, space.top + 1):
+            state = ladder.step(level, state, parents, forms[:, level - 1])
+        total += amplitude * state
+    return total

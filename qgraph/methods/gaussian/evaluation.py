@@ -1,0 +1,303 @@
+"""The generating function's coefficients about many base points, over a sweep and over phases.
+
+The average over the random phases of lasers, as a sum over evenly spaced ones.
+
+A probability is a trigonometric series in each phase, whose harmonics fall off as those of cosⁿ and
+of a Bessel function do. The sum is exact for every harmonic below its number of points.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...algebra.jets import Jet
+from ...channel.gaussian import GaussianChannel, doubled_gram
+from ...channel.source import Source
+from ...detection.gaussian.brightness import second_moments
+from ...kernels.lattice import FockBasis
+from ...states.field import adjoint, doubled, swapped
+from ...support.errors import QGraphError
+from ...support.limits import capped
+from ...support.tasks import progress
+from ..fock.slos import BATCH_BYTES, Cost
+from .generating_function import Base, box_for, expand_about, in_parameter
+from .numbers import Digits, Numbers
+from .recurrence import Detection, Recurrence
+
+_FEW_MODES = 8
+_FEW_PHOTONS = 16
+
+
+class Evaluation:
+    """The Taylor coefficients of G in the x_o of the `counted` outputs, over a lattice `space`.
+
+    `bases` (point or 1, base, watched output) holds the points x to expand about. `photons` is the
+    most that any outcome is to hold.
+    """
+
+    def __init__(
+        self,
+        channel: GaussianChannel,
+        bases: np.ndarray,
+        counted: Sequence[int],
+        space: FockBasis,
+        photons: int,
+    ) -> None:
+        self.channel = channel
+        self.bases = bases
+        self.counted = list(counted)
+        self.space = space
+        self.box = box_for(channel.source, channel.orders)
+        self.phases = phase_counts(channel, photons)
+        self.is_classical = not channel.source.formal and not np.any(channel.source.bargmann != 0)
+
+    def cost(self, numbers: type[Numbers], bases: int | None = None) -> Cost:
+        """`bases` stands for their number, where they are too many to have been made yet."""
+        count = capped(self.bases.shape[1] if bases is None else bases)
+        rows = self.channel.points * count * capped(math.prod(self.phases))
+        terms, bytes_each = self._work(numbers)
+        chunks = max(1.0, rows * bytes_each / BATCH_BYTES)
+        calls = (self.space.top + 10) * (len(self.counted) + len(self.box.cutoffs) + 4)
+        seconds = (
+            rows * (terms * numbers.seconds_per_term + 3e-6) + min(chunks, rows) * calls * 3e-5
+        )
+        outcomes = capped(sum(self.space.sizes))
+        results = self.channel.points * self.channel.orders * count * outcomes
+        listing = count * outcomes * self.bases.shape[-1]
+        return Cost(
+            seconds + listing * 3e-8, bytes_each + 3 * results * numbers.bytes_each + 12 * listing
+        )
+
+    def _work(self, numbers: type[Numbers]) -> tuple[float, float]:
+        """The multiply-adds and the bytes for one base at one point."""
+        size, monomials = 2 * self.channel.lost.shape[-1], capped(self.box.size)
+        dense_terms = self.channel.orders * 2.0 ** len(self.channel.source.formal)
+        variables = len(self.box.cutoffs)
+        base = size**3 * 6 * dense_terms**1.6 + monomials * (variables + 1) ** 2 * dense_terms * 4
+        counted = len(self.counted)
+        if self.is_projected(numbers):
+            rows, products = 2 * self._counted_modes, 1
+        else:
+            rows, products = size, 1 + min(counted, self.space.top)
+        if self.is_classical or not self.space.top:
+            held, each = 1, counted * (variables + 1) ** 2 * dense_terms * 4
+        else:
+            held = rows * (rows + 1)
+            each = held * (rows * products / 4 * dense_terms + 8 + 6 * variables)
+        outcomes, widest = capped(sum(self.space.sizes[1:])), capped(max(self.space.sizes))
+        memory = monomials * widest * held * 5 + size**2 * 20 * dense_terms
+        return base + monomials * outcomes * each, memory * numbers.bytes_each
+
+    def rows(self, numbers: type[Numbers]) -> int:
+        """The size of the matrices that the recurrence carries."""
+        if self.is_classical:
+            return 0
+        inputs = self.channel.lost.shape[-1]
+        return 2 * (self._counted_modes if self.is_projected(numbers) else inputs)
+
+    @property
+    def _counted_modes(self) -> int:
+        rows = self.channel.detector_rows
+        return len(self.counted) * (1 if rows is None else rows.shape[2])
+
+    def is_projected(self, numbers: type[Numbers]) -> bool:
+        """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
+        if numbers.dtype == object or self.channel.detector_rows is None:
+            return False
+        modes, inputs = self._counted_modes, self.channel.lost.shape[-1]
+        if self.channel.amplitudes is not None:
+            return modes**2 <= inputs**3
+        # At blind detectors that is more work, but a null cancels before it is squared.
+        return 0 < modes <= _FEW_MODES and 0 < self.space.top <= _FEW_PHOTONS
+
+    def run(self, numbers: Numbers) -> np.ndarray:
+        """(point, base, order, outcome), with the outcomes in the order of `Sectors`."""
+        channel, phases = self.channel, math.prod(self.phases)
+        shape = (channel.points * self.bases.shape[1], channel.orders, sum(self.space.sizes))
+        total = np.zeros(shape, dtype=numbers.dtype)
+        for rows, recurrence in self.recurrences(numbers):
+            levels = [
+                numbers.scaled(self.contracted(numbers, values), scale)
+                for values, scale in recurrence.levels(self.space)
+            ]
+            np.add.at(total, rows, np.concatenate(levels, axis=-1))
+        if phases > 1:
+            total = numbers.over(total, phases)
+        return total.reshape(channel.points, self.bases.shape[1], *shape[1:])
+
+    def recurrences(self, numbers: Numbers) -> Iterator[tuple[np.ndarray, Recurrence]]:
+        """In chunks, with the row (point, base) of the result that each adds to."""
+        for rows, point, base in self._bases(numbers):
+            yield rows, Recurrence(numbers, *self._detections(numbers, base, point))
+
+    def logarithms(self, numbers: Numbers) -> np.ndarray:
+        """log G (point, base) in floats, at the lasers' phases that make it largest."""
+        found = np.full(self.channel.points * self.bases.shape[1], -np.inf)
+        for rows, _, base in self._bases(numbers):
+            weight = self.contracted(numbers, base.weight[:, :, None])[:, 0, 0]
+            np.maximum.at(found, rows, base.scale.real + np.log(np.abs(weight)))
+        return found.reshape(self.channel.points, -1)
+
+    def _bases(self, numbers: Numbers) -> Iterator[tuple[np.ndarray, np.ndarray, Base]]:
+        """In chunks: the row (point, base) of the result, the point, and the expansion there."""
+        channel = self.channel
+        grid = (channel.points, self.bases.shape[1], math.prod(self.phases))
+        step = max(1, int(BATCH_BYTES / 4 / self._work(type(numbers))[1]))
+        grams, lost, detected = self._matrices(numbers)
+        with progress("probabilities", math.prod(grid)) as advance:
+            for start in range(0, math.prod(grid), step):
+                places = np.arange(start, min(start + step, math.prod(grid)))
+                point, which, phase = np.unravel_index(places, grid)
+                x = _at(self.bases, point, spread=True)[np.arange(len(places)), which]
+                own = _at(grams, point)
+                kept = _at(lost, point) + _weighted(numbers, x, own)
+                if detected is None:
+                    taken = _weighted(numbers, 1 - x, own)
+                else:
+                    taken = _at(detected, point) - _weighted(numbers, x, own)
+                source = self._source(numbers, point, phase)
+                base = expand_about(
+                    numbers,
+                    self.box,
+                    source,
+                    kept,
+                    taken,
+                    self._is_faint(x, point),
+                    self.is_classical,
+                )
+                yield point * grid[1] + which, point, base
+                advance(len(places))
+
+    def _matrices(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """G^o, G^lost, and Σ G^o where that must be 1 − G^lost to the last digit.
+
+        An alternating sum in more digits needs every base to see one and the same function.
+        """
+        grams, lost = numbers.array(self.channel.grams), numbers.array(self.channel.lost)
+        if not isinstance(numbers, Digits):
+            return grams, lost, None
+        one = np.zeros(lost.shape[1:], dtype=int)
+        one[0] = np.eye(lost.shape[-1], dtype=int)
+        faint = np.einsum("pjj->pj", self.channel.lost[:, 0]).real < 0.5
+        holds_digits = (faint[:, :, None] | faint[:, None, :])[:, None]
+        lost = np.where(holds_digits, lost, numbers.array(one) - grams.sum(axis=2))
+        return grams, lost, numbers.array(one) - lost
+
+    def _is_faint(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
+        channel = self.channel
+        if channel.exact:
+            return np.ones((len(x), channel.lost.shape[-1]), dtype=bool)
+        detected = np.einsum("pojj->poj", channel.grams[:, 0]).real
+        return (((1 - x)[:, :, None] * _at(detected, point)).sum(axis=1)) > 0.5
+
+    def _source(self, numbers: Numbers, point: np.ndarray, phase: np.ndarray) -> Source:
+        source = self.channel.source
+        mean = mean_at_phases(
+            _at(source.mean, point), _at(source.lasers, point), self.phases, phase
+        )
+        given = _at(source.bargmann, point)
+        bargmann, complement = numbers.array(given), numbers.array(_at(source.complement, point))
+        if isinstance(numbers, Digits):  # likewise these two must add to 1
+            one = np.zeros(given.shape[1:], dtype=int)
+            one[0] = np.eye(given.shape[-1], dtype=int)
+            is_small = np.eye(given.shape[-1], dtype=bool) & (np.abs(given[:, :1]) < 0.5)
+            bargmann = np.where(is_small, bargmann, numbers.array(one) - complement)
+            complement = numbers.array(one) - bargmann
+        return source._replace(
+            mean=numbers.array(mean),
+            bargmann=bargmann,
+            complement=complement,
+            coupling=numbers.array(_at(source.coupling, point)),
+            formal=tuple(numbers.array(_at(matrix, point)) for matrix in source.formal),
+        )
+
+    def _detections(
+        self, numbers: Numbers, base: Base, point: np.ndarray
+    ) -> tuple[Base, list[Detection]]:
+        channel, count = self.channel, len(self.counted)
+        if channel.detector_rows is None or not self.is_projected(type(numbers)):
+            grams = doubled_gram(numbers.array(_at(channel.grams, point)[:, :, self.counted]))
+            return base, [Detection(in_parameter(self.box, grams[:, :, n])) for n in range(count)]
+        rows = _at(channel.detector_rows, point)[:, :, :, self.counted]
+        rows = rows.reshape(*rows.shape[:2], self._counted_modes, rows.shape[-1])
+        onto = in_parameter(self.box, doubled(rows))
+        covariance: Jet | None = base.covariance
+        if covariance is not None:
+            covariance = onto.times(covariance.times(onto.map(adjoint), np.matmul), np.matmul)
+        base = base._replace(covariance=covariance, mean=onto.times(base.mean, np.matmul))
+        return base, [Detection(None, slice(n, None, count)) for n in range(count)]
+
+    def contracted(self, numbers: Numbers, values: np.ndarray) -> np.ndarray:
+        """From (batch, monomial, outcome) to (batch, order, outcome), by the core's weights."""
+        source = self.channel.source
+        formal = (1,) * len(source.formal)
+        places = [self.box.index((0, *formal, *powers)) for powers in source.fock_part]
+        weights = numbers.array(np.array(list(source.fock_part.values())))
+        by_order = values.reshape(len(values), self.channel.orders, -1, values.shape[-1])
+        by_order = by_order[:, :, places]
+        found = weights @ by_order
+        for m, derivatives in enumerate(
+            () if source.fock_part_derivatives is None else source.fock_part_derivatives, 1
+        ):
+            found[:, m:] += numbers.array(derivatives) @ by_order[:, :-m]
+        return found
+
+
+def _at(array: np.ndarray, point: np.ndarray, spread: bool = False) -> np.ndarray:
+    """The rows of an array over the sweep. One that is not swept is left to broadcast."""
+    if len(array) > 1:
+        return array[point]
+    return np.broadcast_to(array, (len(point), *array.shape[1:])) if spread else array
+
+
+def _weighted(numbers: Numbers, x: np.ndarray, grams: np.ndarray) -> np.ndarray:
+    """Σ_o x_o G^o, from (batch, o) and (batch or 1, order, o, j, k)."""
+    size = grams.shape[-1]
+    flat = grams.reshape(*grams.shape[:3], size * size)
+    found = numbers.matmul(numbers.array(x)[:, None, None, :], flat)
+    return found.reshape(len(x), grams.shape[1], size, size)
+
+
+def phase_counts(channel: GaussianChannel, photons: int) -> tuple[int, ...]:
+    """How many phases each laser needs, for outcomes of up to some photons."""
+    source = channel.source
+    lasers = source.lasers.shape[-1]
+    if not lasers:
+        return ()
+    if channel.exact:
+        raise QGraphError(
+            "The counts of a phase-randomised laser have no closed form here. "
+            "Give every symbol a number, or use qg.moments."
+        )
+    half = source.bargmann.shape[-1] // 2
+    is_squeezed = bool(
+        source.bargmann[..., :half, half:].any() or source.lasers[..., half:, :].any()
+    )
+    detected = channel.grams[:, 0].sum(axis=1)
+    mean = np.einsum("pjk,pkj->p", detected, second_moments(source)[..., :half, :half]).real.max()
+    count = math.ceil(8 * math.sqrt(photons + 2 * mean)) + 8
+    if mean < 1e-3:  # each harmonic past the photons counted is smaller by about the mean
+        count = min(count, photons + 6)
+    counts = [2 * count if is_squeezed else count] * lasers
+    if not is_squeezed and not _has_phase_reference(source):
+        counts[0] = 1  # only differences of phase matter
+    return tuple(counts)
+
+
+def _has_phase_reference(source: Source) -> bool:
+    half = len(source.fock_cutoffs) // 2
+    mixes_numbers = any(sum(powers[:half]) != sum(powers[half:]) for powers in source.fock_part)
+    mixing = source.coupling[..., : source.coupling.shape[-2] // 2, half:]
+    return bool(source.mean.any() or mixes_numbers or source.formal or mixing.any())
+
+
+def mean_at_phases(
+    mean: np.ndarray, lasers: np.ndarray, counts: tuple[int, ...], which: np.ndarray
+) -> np.ndarray:
+    """The mean (batch, order, 2m), with the lasers at the points `which` of the grid of phases."""
+    if not counts:
+        return mean
+    phasors = np.exp(2j * np.pi * np.column_stack(np.unravel_index(which, counts)) / counts)
+    part = (lasers * phasors[:, None, None, :]).sum(axis=-1)
+    return mean + part + swapped(part.conj())

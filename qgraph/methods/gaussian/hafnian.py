@@ -1,0 +1,252 @@
+"""One outcome of many photons, as a loop hafnian (arXiv:2108.01622).
+
+With 𝒦 that of the lost light alone, the chance of counts n is G₀·lhaf(C_n, u_n)/n!. C and u are
+the covariance and the mean given no count, with a row for each a and each a† that is counted. The
+core's amplitudes β and β̄ enter as a mean does, and so are further rows. If nothing links the a to
+the a†, as for pure light without loss, the hafnian is |lhaf|² of half the rows.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...channel.arithmetic import gram_factor
+from ...channel.gaussian import GaussianChannel, doubled_gram
+from ...kernels.hafnian import hafnian_seconds, loop_hafnian
+from ...states.basis import Listed, Outcome
+from ...states.field import adjoint, doubled, swapped
+from ...support.limits import capped, check_limits
+from ...support.tasks import CORES, ExecutorLike, progress
+from ..fock.slos import Cost
+from ..plan import Plan, Request, Table
+from ..sampling.pure_states import ROUNDING, is_pure
+from .evaluation import mean_at_phases, phase_counts
+from .series import by_series
+
+_FEWEST_PHOTONS = 5  # the series is quick for fewer, and needs no kernel
+_MOST_PHOTONS = 200  # past these the sums cancel or overflow
+_LOADING_SECONDS = 0.03  # so that a job that is quick anyway does not wait for numba
+_SECONDS_PER_POINT = 5e-4
+_SECONDS_PER_HAFNIAN = 2e-4
+_MOST_ERROR = 1e-8  # relative
+
+
+class _Exponent(NamedTuple):
+    """logarithm + loopsᵀv + ½vᵀ·matrix·v. v is the counted modes and β, then the conjugates."""
+
+    logarithm: float
+    loops: np.ndarray
+    matrix: np.ndarray
+
+
+class _Estimate(NamedTuple):
+    """value·e^logarithm, with an error on the scale of the value."""
+
+    value: complex
+    error: float
+    logarithm: float
+
+
+def by_hafnian(request: Request) -> Plan | None:
+    channel, wanted = request.channel, request.wanted
+    if channel.exact or channel.orders > 1 or channel.source.formal or not request.is_one_outcome:
+        return None
+    if any(each.is_click and each.most for each in wanted):
+        return None
+    if not _FEWEST_PHOTONS <= sum(each.most for each in wanted) <= _MOST_PHOTONS:
+        return None
+    outcome = _Outcome(request)
+    return Plan(outcome.cost(), outcome.table)
+
+
+class _Outcome:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.counts = [each.most for each in request.wanted]
+        self.occupied = [n for n, count in enumerate(self.counts) if count]
+        channel = request.channel
+        # The modes of each output (point, mode, input): one, unless photons can be told apart.
+        if channel.amplitudes is None:
+            self.modes = [gram_factor(channel.grams[:, 0, n]) for n in self.occupied]
+        else:
+            self.modes = [channel.amplitudes[:, 0, n : n + 1] for n in self.occupied]
+        self.phases = phase_counts(channel, sum(self.counts))
+        self.halves = _has_unlinked_halves(channel)
+
+    def cost(self) -> Cost:
+        channel = self.request.channel
+        source, ranks = channel.source, [modes.shape[1] for modes in self.modes]
+        counts = [self.counts[n] for n in self.occupied]
+        shares = math.prod(math.comb(n + rank - 1, n) for n, rank in zip(counts, ranks))
+        spread = [n // rank + (k < n % rank) for n, rank in zip(counts, ranks) for k in range(rank)]
+        cutoffs = source.fock_cutoffs
+        if self.halves:
+            rows = [*spread, *cutoffs[: len(cutoffs) // 2]]
+            hafnians = len({powers[: len(cutoffs) // 2] for powers in source.fock_part})
+        else:
+            rows, hafnians = [*spread, *spread, *cutoffs], len(source.fock_part)
+        each = _SECONDS_PER_HAFNIAN + hafnian_seconds(np.array(rows, dtype=int)) / 2
+        size = 2 * (channel.lost.shape[-1] + sum(ranks)) + len(cutoffs)
+        at_point = _SECONDS_PER_POINT + 2e-9 * size**3 + capped(shares) * hafnians * each
+        seconds = _LOADING_SECONDS + channel.points * capped(math.prod(self.phases)) * at_point
+        return Cost(seconds, 200 * size**2 + 16 * CORES * sum(rows) ** 4 / 3)
+
+    def table(self) -> Table:
+        channel = self.request.channel
+        values = np.zeros((channel.points, 1, 1), dtype=complex)
+        uncertain = []
+        with progress("probabilities", channel.points) as advance:
+            for point in range(channel.points):
+                with np.errstate(all="ignore"):
+                    found = _total(list(self._terms(point)))
+                if not found.error <= _MOST_ERROR * abs(found.value) < math.inf:
+                    uncertain.append(point)
+                elif found.value:
+                    values[point] = np.exp(np.log(found.value) + found.logarithm)
+                advance(1)
+        if uncertain:
+            values[uncertain] = self._by_series(np.array(uncertain))
+        return Table(Listed(np.array([self.counts], dtype=np.int32)), values)
+
+    def _by_series(self, points: np.ndarray) -> np.ndarray:
+        plan = by_series(self.request._replace(channel=self.request.channel.at(points)))
+        check_limits(
+            "This outcome's hafnian cancels to its rounding, as where interference forbids the "
+            "outcome, and its series",
+            "Use fewer photons.",
+            seconds=plan.cost.seconds,
+            memory=plan.cost.memory,
+        )
+        return plan.run().values
+
+    def _terms(self, point: int) -> Iterator[_Estimate]:
+        """Over the lasers' phases, the photons' shares among an output's modes, and the core."""
+        channel = self.request.channel.at(np.array([point]))
+        source, phases = channel.source, math.prod(self.phases)
+        rows = np.concatenate([modes[point] for modes in self.modes])
+        ways = [
+            list(_shares(self.counts[n], x.shape[1])) for n, x in zip(self.occupied, self.modes)
+        ]
+        for phase in range(phases):
+            mean = mean_at_phases(source.mean, source.lasers, self.phases, np.array([phase]))
+            exponent = _exponent(replace(channel, source=source._replace(mean=mean)), rows)
+            coefficient = cache(partial(_coefficient, exponent, self.request.executor))
+            for parts in itertools.product(*ways):
+                counts = sum(parts, ())
+                logarithm = exponent.logarithm + _log_factorials(counts) - math.log(phases)
+                for powers, weight in source.fock_part.items():
+                    ket, bra = powers[: len(powers) // 2], powers[len(powers) // 2 :]
+                    if self.halves:
+                        term = _times_conjugate(
+                            coefficient(counts + ket), coefficient(counts + bra)
+                        )
+                    else:
+                        term = coefficient(counts + ket + counts + bra)
+                    factor = complex(weight)
+                    yield _Estimate(
+                        factor * term.value, abs(factor) * term.error, term.logarithm + logarithm
+                    )
+
+
+def _has_unlinked_halves(channel: GaussianChannel) -> bool:
+    """Nothing is lost, the Gaussian light is pure, and all of the core is there."""
+    source = channel.source
+    if channel.lost.any() or not is_pure(source.bargmann):
+        return False
+    coupling, modes = source.coupling, source.coupling.shape[-1] // 2
+    missing = np.eye(2 * modes) - adjoint(coupling) @ source.complement @ coupling
+    sizes = np.abs(adjoint(coupling)) @ np.abs(source.complement) @ np.abs(coupling)
+    drive = source.complement @ coupling
+    links = [missing[..., :modes, :modes], drive[..., : drive.shape[-2] // 2, modes:]]
+    return all(np.abs(x).max(initial=0) <= ROUNDING * sizes.max(initial=0) for x in links)
+
+
+def _exponent(channel: GaussianChannel, rows: np.ndarray) -> _Exponent:
+    """That of `generating.expand_about` at x = 0, at one point and for the modes `rows`."""
+    source = channel.source
+    mean, bargmann, complement, coupling = (array[0, 0] for array in source[:4])
+    if channel.amplitudes is None:
+        detected = channel.grams[0, 0].sum(axis=0)
+    else:
+        detected = channel.amplitudes[0, 0].conj().T @ channel.amplitudes[0, 0]
+    keep, take = doubled_gram(channel.lost[0, 0]), doubled_gram(detected)
+    is_faint = take.diagonal().real > 0.5
+    denominator = np.where(
+        is_faint, np.eye(len(mean)) - bargmann @ keep, complement + bargmann @ take
+    )
+    inverse, drive = np.linalg.inv(denominator), complement @ coupling
+    of_mean, of_fock_part = inverse @ (complement @ mean), inverse @ drive
+    within_fock_part = np.eye(coupling.shape[1]) - adjoint(coupling) @ drive
+    within_fock_part = within_fock_part + adjoint(drive) @ keep @ of_fock_part
+
+    onto, taken_mean = doubled(rows), swapped(mean) @ take
+    between = onto @ of_fock_part
+    matrix = np.block(
+        [
+            [swapped(onto @ inverse @ bargmann @ adjoint(onto)), between],
+            [between.T, swapped(within_fock_part, 0)],
+        ]
+    )
+    loops = np.concatenate([onto @ of_mean, -taken_mean @ of_fock_part])
+    halves = np.hstack([x.reshape(2, -1) for x in np.split(np.arange(len(loops)), [len(onto)])])
+    order = halves.ravel()
+    determinants = np.linalg.slogdet(complement)[1] - np.linalg.slogdet(denominator)[1]
+    logarithm = (determinants - (taken_mean @ of_mean).real) / 2
+    return _Exponent(logarithm, loops[order], matrix[np.ix_(order, order)])
+
+
+def _coefficient(exponent: _Exponent, executor: ExecutorLike | None, powers: Outcome) -> _Estimate:
+    """Of the first variables to some powers, in the exponential less its constant."""
+    size, counts = len(powers), np.array(powers)
+    matrix, loops = exponent.matrix[:size, :size], exponent.loops[:size]
+    if _has_no_matching(matrix, loops, counts):
+        return _Estimate(0, 0, -math.inf)
+    found = loop_hafnian(matrix, loops[:, None], counts, executor)
+    return _Estimate(found.values[0], found.errors[0], found.logarithm - _log_factorials(powers))
+
+
+def _has_no_matching(matrix: np.ndarray, loops: np.ndarray, counts: np.ndarray) -> bool:
+    """As where pairs would need more signals than idlers. The sum would leave rounding there."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    edges = matrix[np.ix_(rows, rows)] != 0
+    np.fill_diagonal(edges, True)
+    if edges.all():
+        return False
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components, structural_rank
+
+    np.fill_diagonal(edges, loops[rows] != 0)
+    graph = csr_array(edges)
+    _, groups = connected_components(graph)
+    is_odd = np.bincount(groups) % 2 == 1
+    has_loops = np.bincount(groups, edges.diagonal()) > 0
+    return bool(np.any(is_odd & ~has_loops) or structural_rank(graph) < len(rows))
+
+
+def _times_conjugate(left: _Estimate, right: _Estimate) -> _Estimate:
+    error = left.error * abs(right.value) + right.error * (abs(left.value) + left.error)
+    return _Estimate(left.value * np.conj(right.value), error, left.logarithm + right.logarithm)
+
+
+def _total(terms: list[_Estimate]) -> _Estimate:
+    terms = [term for term in terms if term.value or term.error]
+    if not terms:
+        return _Estimate(0, 0, 0)
+    values, errors, logarithms = map(np.array, zip(*terms))
+    scales = np.exp(logarithms - logarithms.max())
+    return _Estimate(complex(values @ scales), errors @ scales, logarithms.max())
+
+
+def _shares(photons: int, modes: int) -> Iterator[Outcome]:
+    """Every way to put some photons in some modes."""
+    for places in itertools.combinations_with_replacement(range(modes), photons):
+        yield tuple(map(places.count, range(modes)))
+
+
+def _log_factorials(counts: Outcome) -> float:
+    return sum(math.lgamma(count + 1) for count in counts)

@@ -1,0 +1,174 @@
+"""Any light and any detectors: from the Taylor series of the generating function G(x).
+
+A number of photons is a power of x_o, and a click is G(x_o = 1) − G(x_o = 0). Those differences
+cancel under loss, and the series can for many photons. Either is then done again in more digits.
+"""
+
+from dataclasses import replace
+
+import flint
+import numpy as np
+
+from ...algebra.precision import working_precision
+from ...algebra.ring import Ring
+from ...algebra.trees import symbols_in
+from ...channel.gaussian import GaussianChannel
+from ...graph.rounding import Perturbation
+from ...states.basis import Listed
+from ...support.errors import QGraphError
+from ...support.limits import check_limits
+from ..plan import Plan, Request, Table
+from .bright_mode import BrightMode
+from .numbers import Digits, Floats, InRing
+from .regions import Amplitudes, Region, Simplex
+
+_MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
+_SURELY_STABLE = 8  # photons, in the outcome and the core together
+_FLOAT_RANGE_BITS = 1100
+_LONG = 100  # photons at one output
+
+
+def by_series(request: Request, about: int = 0) -> Plan:
+    """`about` is the x of outputs that are not heralds: 1 gives moments, and −1 their parity."""
+    return _Series(request, Simplex(request), about).plan()
+
+
+def by_bright_mode(request: Request) -> Plan | None:
+    """The same series, where one output has most of the photons."""
+    if request.channel.exact or all(each.most < _LONG for each in request.wanted):
+        return None
+    return _Series(request, BrightMode(request), about=0).plan()
+
+
+def by_amplitudes(request: Request) -> Plan | None:
+    """The same outcomes of pure light without loss, where there are many photons."""
+    region = Amplitudes(request)
+    if region.top <= _SURELY_STABLE or any(each.is_click and each.most for each in request.wanted):
+        return None
+    return _Series(request, region, about=0).plan() if region.applies(request.channel) else None
+
+
+class _Series:
+    def __init__(self, request: Request, region: Region, about: int) -> None:
+        self.request = request
+        self.region = region
+        self.about = about
+        self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
+        photons = region.top + sum(request.channel.source.fock_cutoffs) // 2
+        may_drift = not request.channel.exact and photons > _SURELY_STABLE
+        self.needs_checking = may_drift and not request.is_rough
+
+    def plan(self) -> Plan:
+        channel = self.request.channel
+        cost = self.region.cost(channel, 2 ** len(self.clicks), InRing if channel.exact else Floats)
+        if self.needs_checking:
+            cost = cost._replace(seconds=2 * cost.seconds)
+        return Plan(cost, self.table)
+
+    def bases(self, count: int) -> np.ndarray:
+        """The first subsets of the click detectors, in the order of an array with an axis each."""
+        bases = np.zeros((1, count, len(self.request.wanted)), dtype=int)
+        for place, output in enumerate(reversed(self.clicks)):
+            bases[0, :, output] = (np.arange(count) >> place) & 1
+        if self.about:
+            bases[0, :, len(self.request.channel.scenario.heralds) :] = self.about
+        return bases
+
+    def table(self) -> Table:
+        channel, bases = self.request.channel, self.bases(2 ** len(self.clicks))
+        numbers = self.region.counts()
+        counts = np.repeat((bases[0] == 1).astype(np.int32), len(numbers), axis=0)
+        counts[:, self.region.counted] = np.tile(numbers, (bases.shape[1], 1))
+        wanted = self._is_wanted(counts)
+        values = self._in_ring(bases) if channel.exact else self._in_floats(bases, wanted)
+        return Table(Listed(counts[wanted]), values[..., wanted])
+
+    def _is_wanted(self, counts: np.ndarray) -> np.ndarray:
+        request, heralds = self.request, len(self.request.channel.scenario.heralds)
+        fewest = np.array([each.fewest for each in request.wanted], dtype=int)
+        totals = counts[:, [n for n in self.region.counted if n >= heralds]].sum(axis=1)
+        return (counts >= fewest).all(axis=1) & (totals <= request.total)
+
+    def _differences(self, values: np.ndarray, sign: int = -1) -> np.ndarray:
+        """From G (point, subset, order, outcome) to clicks (point, order, pattern and outcome)."""
+        found = values.copy()
+        for n in range(len(self.clicks)):
+            halves = found.reshape(len(found) * 2**n, 2, -1)
+            halves[:, 1] += sign * halves[:, 0]
+        return found.swapaxes(1, 2).reshape(len(found), found.shape[2], -1)
+
+    def _in_floats(self, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        channel = self.request.channel
+        found = self.region.run(channel, bases, Floats())
+        values = self._differences(found)
+        terms = self._differences(np.abs(found[:, :, :1]), sign=1)[:, 0]
+        uncertain = ~(terms <= _MOST_CANCELLATION * np.abs(values[:, 0]))
+        if self.needs_checking:
+            uncertain |= self._is_unstable(bases, found, values[:, 0])
+        points = np.flatnonzero(uncertain[:, wanted].any(axis=1))
+        if len(points):
+            values[points] = self._in_digits(channel.at(points), bases, wanted)
+        return values
+
+    def _is_unstable(self, bases: np.ndarray, found: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Where a second run, from inputs a few roundings away, has drifted from the first.
+
+        An outcome that interference empties may move by the rounding of its neighbours.
+        """
+        channel, perturbation = self.request.channel, Perturbation(7)
+        source = channel.source
+        source = source._replace(
+            mean=perturbation.entries(source.mean, 1, 1e-15),
+            bargmann=perturbation.entries(source.bargmann, 2, 1e-15),
+            coupling=perturbation.entries(source.coupling, 2, 1e-15),
+            fock_part=dict(
+                zip(
+                    source.fock_part,
+                    perturbation.entries(np.array([*source.fock_part.values()]), 1, 1e-15),
+                )
+            ),
+        )
+        again = self.region.run(replace(channel, source=source), bases, Floats())
+        moved = np.abs(self._differences(again)[:, 0] - values)
+        rounding = self.region.rounding(np.abs(found[:, :, 0])).reshape(values.shape)
+        return ~(moved <= 1e-7 * np.abs(values) + rounding + 1e-300)
+
+    def _in_digits(
+        self, channel: GaussianChannel, bases: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        cost = self.region.cost(channel, bases.shape[1], Digits)
+        check_limits(
+            "These probabilities cancel in floats, and more digits",
+            "Use fewer click detectors or photons, or qg.sample.",
+            seconds=cost.seconds,
+            memory=cost.memory,
+        )
+        spare = self.region.spare_bits
+        for bits in (128 + 16 * len(self.clicks) + spare, 128 + _FLOAT_RANGE_BITS + 2 * spare):
+            with working_precision(bits):
+                balls = self._differences(self.region.run(channel, bases, Digits()))
+                if all(map(_is_sharp, balls[:, 0, wanted].flat)):
+                    break
+        else:
+            raise QGraphError("These probabilities cancel past a thousand bits. Use fewer photons.")
+        numbers = (0 if 0 in flint.acb(ball) else complex(ball) for ball in balls.flat)
+        return np.fromiter(numbers, dtype=complex).reshape(balls.shape)
+
+    def _in_ring(self, bases: np.ndarray) -> np.ndarray:
+        channel = self.request.channel
+        return self._differences(self.region.run(channel, bases, ring_for(channel)))
+
+
+def _is_sharp(ball: "flint.acb") -> bool:
+    ball = flint.acb(ball)
+    return ball.rel_accuracy_bits() > 40 or ball.rad() < 1e-310
+
+
+def ring_for(channel: GaussianChannel) -> InRing:
+    """Each tanh r is kept as it is."""
+    source = channel.source
+    own = [source.mean, source.bargmann, source.complement, source.coupling]
+    expressions = [x for array in (*own, channel.grams, channel.lost) for x in array.flat]
+    strengths = symbols_in(x for array in own for x in array.flat)
+    ring = Ring([*expressions, *source.fock_part.values()], channel.solution.point.relations)
+    return InRing(ring, strengths)

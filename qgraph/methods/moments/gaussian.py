@@ -1,0 +1,224 @@
+"""Moments of the counts for light in closed form, with nothing cut off.
+
+The field is a sum of independent parts, of which only one has odd moments. So the covariance of the
+counts is that of each part alone, plus tr(𝒢^o C₁ 𝒢^p C₂) for the beating of any two, with
+C = ⟨:z z†:⟩. No ⟨n⟩² is subtracted, and so bright light keeps its noise.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.conjugation import conjugated
+from ...algebra.ring import Ring
+from ...algebra.trees import object_array
+from ...channel.arithmetic import ExactArithmetic
+from ...channel.gaussian import GaussianChannel
+from ...detection.gaussian.brightness import covariance_of
+from ...states.basis import factorials
+from ...states.field import adjoint, swapped
+from ..gaussian.numbers import Floats, InRing, Numbers
+from .count_moments import CountMoments, on_diagonal, outer
+from .fock import fock_moments, particle_covariances
+from .non_gaussian import FockPartMoments, formal_groups, formal_moments
+from .quadratic_forms import ByAmplitudes, ByGrams, Forms
+
+_FEW_MODES = 32  # of blind detectors, whose moments are then summed from those of each
+
+
+class _Part(NamedTuple):
+    """Some of the light: the moments of its counts if it were alone, and its ⟨:z z†:⟩."""
+
+    counts: CountMoments
+    second: np.ndarray
+
+
+def gaussian_moments(channel: GaussianChannel) -> CountMoments:
+    """As results, with the flattened sweep along the first axis. Dark counts are not included."""
+    source = channel.source
+    lasers = source.lasers[:, 0]
+    lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
+    if not channel.exact:
+        has_lasers = source.mean.any() or lasers.size
+        is_worth_modes = has_lasers or len(channel.scenario.rows) <= _FEW_MODES
+        has_bucket_detector = channel.mode_amplitudes is not None and is_worth_modes
+        amplitudes = channel.mode_amplitudes if has_bucket_detector else channel.amplitudes
+        forms = (
+            ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
+        )
+        means, pairs, covariances = _Light(channel, forms, Floats()).moments(lasers)
+        if has_bucket_detector:
+            means = channel.summed(means, 1)
+            pairs, covariances = (
+                channel.summed(channel.summed(x, 1), 2) for x in (pairs, covariances)
+            )
+        return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
+    arrays = [source.mean, source.bargmann, source.complement, source.coupling]
+    arrays += [lasers, channel.grams]
+    ring = Ring(
+        [*(x for array in arrays for x in array.flat), *source.fock_part.values()],
+        channel.solution.point.relations,
+    )
+    numbers = InRing(ring, set())
+    light = _Light(channel, ByGrams(numbers.array(channel.grams[:, 0])), numbers)
+    return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
+
+
+def _known_covariance(channel: GaussianChannel) -> np.ndarray | None:
+    """The field's own 𝒩 in floats, if the source is still that field. It needs no inverse."""
+    gaussian = channel.gaussian or channel.scenario.light.gaussian
+    if gaussian is None or gaussian.is_exact or channel.exact:
+        return None
+    is_same = np.array_equal(channel.source.bargmann[:, 0], gaussian.bargmann[None])
+    return gaussian.covariance[None] if is_same else None
+
+
+class _Light:
+    def __init__(self, channel: GaussianChannel, forms: Forms, numbers: Numbers) -> None:
+        self.channel = channel
+        self.source = channel.source
+        self.forms = forms
+        self.numbers = numbers
+
+    def moments(self, lasers: np.ndarray) -> CountMoments:
+        """`lasers` holds each one, and then each conjugate."""
+        parts = self._mean_and_fock_part()
+        if (self.source.bargmann != 0).any():
+            parts.append(self._gaussian())
+        if lasers.size:
+            parts.append(self._random_lasers(lasers))
+        for group in formal_groups(self.source):
+            counts, second = formal_moments(self.channel, group)
+            parts.append(_Part(counts, self.forms.arrived_moments(second)))
+        return reduce(self._together, parts).counts
+
+    def _together(self, first: _Part, second: _Part) -> _Part:
+        one, other = first.counts, second.counts
+        beats = self.forms.between(first.second, second.second)
+        counts = CountMoments(
+            one.means + other.means,
+            one.pairs + other.pairs + beats + _both_ways(outer(one.means, other.means)),
+            one.covariances + other.covariances + beats,
+        )
+        return _Part(counts, first.second + second.second)
+
+    def _arrived(self, columns: np.ndarray) -> np.ndarray:
+        return self.forms.arrived(self.numbers.array(columns))
+
+    def _gaussian(self) -> _Part:
+        """By Wick's theorem."""
+        numbers, source = self.numbers, self.source
+        covariance = _known_covariance(self.channel)
+        if covariance is None and not self.channel.exact:
+            covariance = covariance_of(source)
+        if covariance is None:
+            inverse = numbers.inverse(numbers.array(source.complement[:, 0]))
+            covariance = inverse @ numbers.array(source.bargmann[:, 0])
+        second = self.forms.arrived_moments(numbers.array(covariance))
+        excess = numbers.over(self.forms.between(second, second), 2)
+        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+
+    def _random_lasers(self, lasers: np.ndarray) -> _Part:
+        columns = self._arrived(lasers)
+        one = np.ones(lasers.shape[-1] // 2, dtype=int)
+        second = columns @ adjoint(columns)
+        excess = self.numbers.over(self.forms.beats(columns, one, one), 4)
+        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+
+    def _mean_and_fock_part(self) -> list[_Part]:
+        mean = self._arrived(self.source.mean[:, 0, :, None])
+        second = mean * swapped(mean.swapaxes(1, 2))
+        means = self.forms.trace(second)
+        laser = _Part(_with_shot_noise(means, 0 * outer(means, means)), second)
+        if not self.source.coupling.size:
+            return [laser]
+        if len(self.source.fock_part) == 1 and not self.channel.exact:
+            return [laser, self._number_state()]
+        return [self._displaced_fock_part(laser, mean)]
+
+    def _lost_photons(self) -> np.ndarray:
+        """The chance (point, j) that a photon from each mode of the core is lost."""
+        coupling = self.source.coupling[:, 0]
+        plain = coupling[:, : coupling.shape[1] // 2, : coupling.shape[2] // 2]
+        return (plain.conj() * (self.channel.lost[:, 0] @ plain)).sum(axis=1).real
+
+    def _number_state(self) -> _Part:
+        [pair] = self.source.fock_part
+        photons = np.array(pair[: len(pair) // 2], dtype=float)
+        columns = self._arrived(self.source.coupling[:, 0])
+        counts = number_state_moments(self.forms, columns, photons, self._lost_photons())
+        return _Part(counts, columns * np.tile(photons, 2) @ adjoint(columns))
+
+    def _displaced_fock_part(self, laser: _Part, mean: np.ndarray) -> _Part:
+        """The core and the mean as one part, since both may have odd moments."""
+        forms = self.forms
+        fock_part = FockPartMoments(self._fock_part_weights(), self.numbers)
+        columns = self._arrived(self.source.coupling[:, 0])
+        grams = forms.sandwich(adjoint(columns), columns)
+        lost = None if self.channel.exact else self._lost_photons()
+        alone = fock_moments(grams, lost, fock_part.correlations)
+        both = self._together(laser, _Part(alone, columns @ fock_part.second @ adjoint(columns)))
+        if not fock_part.third.values.size and not any(fock_part.mean != 0):
+            return both
+        # The counts hold a term that is linear in the core: its interference with the mean.
+        linear = forms.sandwich(swapped(mean.swapaxes(1, 2)), columns)[:, :, 0]
+        shift = linear @ fock_part.mean
+        row, column, factor = fock_part.third.indices
+        skew = (grams[:, :, row, column] * fock_part.third.values) @ linear[..., factor].swapaxes(
+            1, 2
+        )
+        pairs = _both_ways(skew + outer(shift, laser.counts.means))
+        noise = _both_ways(skew - outer(shift, alone.means)) - outer(shift, shift)
+        counts = CountMoments(
+            both.counts.means + shift,
+            both.counts.pairs + pairs,
+            both.counts.covariances + on_diagonal(shift) + noise,
+        )
+        crossed = outer(mean[..., 0], swapped(columns @ fock_part.mean))
+        return _Part(counts, both.second + crossed + adjoint(crossed))
+
+    def _fock_part_weights(self) -> dict[tuple[int, ...], complex]:
+        fock_part = self.source.fock_part
+        weights = self.numbers.array(object_array(fock_part.values()))
+        if self.source.formal:  # the weights then hold the norm of those photons too
+            halves = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in fock_part)
+            weights = weights / sum(
+                weight / factorials(ket)
+                for (ket, bra), weight in zip(halves, weights)
+                if ket == bra
+            )
+        return dict(zip(fock_part, weights))
+
+
+def number_state_moments(
+    forms: Forms, columns: np.ndarray, photons: np.ndarray, lost: np.ndarray
+) -> CountMoments:
+    """In floats. Its fields, the doubled `columns`, beat as lasers of random phase do.
+
+    But they have no shot noise of their own. `lost` (point, j) is each photon's chance to be lost.
+    """
+    shares = forms.powers(columns).real
+    beats = forms.beats(columns, photons, photons * (photons - 1)).real / 4
+    arriving = shares * photons
+    others = _sum_of_the_others(arriving) + shares * (photons - 1)
+    particles = particle_covariances(shares, lost, photons[None], np.ones(1))
+    pairs = np.maximum(arriving @ others.swapaxes(1, 2) + beats, 0)
+    return CountMoments(arriving.sum(axis=-1), pairs, particles + beats)
+
+
+def _with_shot_noise(means: np.ndarray, excess: np.ndarray) -> CountMoments:
+    """From the covariance in normal order."""
+    return CountMoments(means, outer(means, means) + excess, on_diagonal(means) + excess)
+
+
+def _both_ways(matrix: np.ndarray) -> np.ndarray:
+    return matrix + matrix.swapaxes(1, 2)
+
+
+def _sum_of_the_others(terms: np.ndarray) -> np.ndarray:
+    """For each term along the last axis, with no subtraction."""
+    others = np.zeros_like(terms)
+    others[..., 1:] += np.cumsum(terms[..., :-1], axis=-1)
+    others[..., :-1] += np.cumsum(terms[..., :0:-1], axis=-1)[..., ::-1]
+    return others

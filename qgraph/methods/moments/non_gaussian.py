@@ -1,0 +1,218 @@
+"""Normally ordered moments of a source's core, in the doubled vector (c, c†) of its f modes.
+
+Moments of the photons that a source holds as formal matrices: mixed ones, and pairs.
+
+With F = Σ t_i·F_i, they are the coefficient of Π t_i in Gaussian light that has the weight
+det(1 − F)^{−1/2} and the covariance C = F + F² + ….
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import combinations, combinations_with_replacement
+
+import numpy as np
+
+from ...algebra.jets import Box, Jet
+from ...algebra.types import Scalar
+from ...channel.gaussian import GaussianChannel
+from ...channel.source import Source
+from ...states.basis import Outcome, factorials
+from ...support.errors import QGraphError
+from ...support.tasks import checkpoint
+from ..gaussian.numbers import Numbers
+from .count_moments import CountMoments, from_pairs, outer
+from .fock import Correlations, Entries
+from .quadratic_forms import ByGrams
+
+_HIGHEST_ORDER = 4
+
+
+class FockPartMoments:
+    """Of the weights `Source.fock_part`, which are already working numbers.
+
+    Attributes:
+        mean: ⟨(c, c†)⟩ (2f,)
+        second: ⟨:(c, c†)(c, c†)†:⟩ (2f, 2f)
+        third: the coefficients of H[j,k]·D[l] in ⟨:n·Σ D[l]·(c, c†)_l:⟩, indexed (j, k, l)
+        correlations: for `fock_moments`, with the doubled H = coupling†·𝒢·coupling as its G
+    """
+
+    def __init__(self, fock_part: Mapping[Outcome, Scalar], numbers: Numbers) -> None:
+        self._numbers = numbers
+        self._modes = modes = len(next(iter(fock_part))) // 2
+        self._weights = {
+            pair: self._over(weight, factorials(_in_common(pair)))
+            for pair, weight in fock_part.items()
+        }
+        self.mean = np.zeros(2 * modes, dtype=numbers.dtype)
+        self.second = np.zeros((2 * modes, 2 * modes), dtype=numbers.dtype)
+        first: dict[tuple[int, ...], Scalar] = {}
+        third: dict[tuple[int, ...], Scalar] = {}
+        fourth: dict[tuple[int, ...], Scalar] = {}
+        for factors, value in self._products().items():
+            if len(factors) == 1:
+                self.mean[factors] = value
+            elif len(factors) == 2:
+                row, column = self._place(factors)
+                self.second[column, row] = value
+                self.second[self._conjugate(row), self._conjugate(column)] = value
+                first[row, column] = self._over(value, _repeats(factors))
+            elif len(factors) == 3:
+                for pair, rest in _splits(factors):
+                    third[*self._place(pair), *rest] = self._over(value, _repeats(pair))
+            elif len(factors) == 4:
+                for pair, rest in _splits(factors):
+                    rows, columns = zip(self._place(pair), self._place(rest))
+                    fourth[*rows, *columns] = self._over(value, _repeats(pair) * _repeats(rest))
+        self.third = self._entries(third, 3)
+        diagonal = [pair for pair in fock_part if pair[:modes] == pair[modes:]]
+        self.correlations = Correlations(
+            self._entries(first, 2),
+            self._entries(fourth, 4),
+            np.array(diagonal)[:, :modes],
+            np.array([self._weights[pair] for pair in diagonal], dtype=numbers.dtype).real,
+        )
+
+    def _products(self) -> dict[tuple[int, ...], Scalar]:
+        """⟨:product:⟩ by its factors in order. A term |n⟩⟨m| counts where both leave one rest."""
+        found: dict[tuple[int, ...], Scalar] = defaultdict(int)
+        for pair, weight in self._weights.items():
+            checkpoint()
+            common = _in_common(pair)
+            excess = [n - shared for n, shared in zip(pair, common * 2)]
+            if sum(excess) > _HIGHEST_ORDER:
+                continue
+            needed = [factor for factor, n in enumerate(excess) for _ in range(n)]
+            for taken, ways in _ways_to_take(common, (_HIGHEST_ORDER - len(needed)) // 2):
+                factors = sorted([*needed, *taken, *map(self._conjugate, taken)])
+                found[tuple(factors)] += weight * ways
+        return found
+
+    def _conjugate(self, factor: int) -> int:
+        return (factor + self._modes) % (2 * self._modes)
+
+    def _place(self, pair: tuple[int, ...]) -> tuple[int, int]:
+        """The entry of H that multiplies two factors."""
+        earlier, later = pair
+        return self._conjugate(later), earlier
+
+    def _over(self, value: Scalar, divisor: int) -> Scalar:
+        if divisor == 1:
+            return value
+        if self._numbers.dtype != object:
+            return value / divisor
+        return self._numbers.over(np.array([value], dtype=object), divisor)[0]
+
+    def _entries(self, found: Mapping[tuple[int, ...], Scalar], axes: int) -> Entries:
+        indices = np.array(list(found), dtype=int).reshape(-1, axes).T
+        return Entries(indices, np.array(list(found.values()), dtype=self._numbers.dtype))
+
+
+def _in_common(pair: Outcome) -> Outcome:
+    """The photons that a ket and a bra both hold."""
+    modes = len(pair) // 2
+    return tuple(map(min, pair[:modes], pair[modes:]))
+
+
+def _ways_to_take(counts: Outcome, most: int) -> Iterator[tuple[tuple[int, ...], int]]:
+    """The modes of up to `most` photons, and the falling factorial of taking them."""
+    occupied = np.flatnonzero(counts).tolist()
+    for number in range(most + 1):
+        for taken in combinations_with_replacement(occupied, number):
+            ways = 1
+            for place, mode in enumerate(taken):
+                ways *= counts[mode] - taken[:place].count(mode)
+            if ways:
+                yield taken, ways
+
+
+def _splits(factors: tuple[int, ...]) -> set[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """The distinct ways to set two factors apart from the rest."""
+    places = range(len(factors))
+    return {
+        (tuple(factors[n] for n in pair), tuple(factors[n] for n in places if n not in pair))
+        for pair in combinations(places, 2)
+    }
+
+
+def _repeats(pair: tuple[int, ...]) -> int:
+    """½ z†Hz holds the product of two different factors twice, and a square once."""
+    return 2 if pair[0] == pair[1] else 1
+
+
+def formal_groups(source: Source) -> list[list[np.ndarray]]:
+    """The matrices in groups that share no mode, and so are independent light."""
+    if not source.formal:
+        return []
+    groups: list[list[np.ndarray]] = []
+    for matrix in source.formal:
+        shares = [bool(np.intersect1d(_modes(group), _modes([matrix])).size) for group in groups]
+        joined = [x for group, shared in zip(groups, shares) if shared for x in group]
+        groups = [group for group, shared in zip(groups, shares) if not shared]
+        groups.append([*joined, matrix])
+    others = [source.mean[..., None], source.bargmann, source.coupling, source.lasers]
+    if np.intersect1d(_modes(list(source.formal)), _modes(others)).size:
+        raise QGraphError(
+            "These photons of many spectral modes share their modes with other light, for which "
+            "moments have no shortcut. Use qg.probabilities, then its mean() or covariance()."
+        )
+    return groups
+
+
+def _modes(matrices: list[np.ndarray]) -> np.ndarray:
+    """Those whose rows are not all zero."""
+    half = matrices[0].shape[-2] // 2
+    rows = np.concatenate([(matrix != 0).any(axis=-1).reshape(-1, half) for matrix in matrices])
+    return np.flatnonzero(rows.any(axis=0))
+
+
+def formal_moments(
+    channel: GaussianChannel, group: list[np.ndarray]
+) -> tuple[CountMoments, np.ndarray]:
+    """The moments of one group's counts, and its ⟨:z z†:⟩."""
+    size = group[0].shape[-1]
+    modes = _modes(group)
+    rows = np.concatenate([modes, modes + size // 2])
+    grams = np.concatenate([channel.grams[:, 0], channel.lost[:, :1]], axis=1)
+    forms = ByGrams(grams[..., modes[:, None], modes])
+    box = Box((1,) * len(group))
+    matrices = (x[:, 0][:, rows[:, None], rows] for x in group)
+    weight, covariance = _weight_and_covariance(
+        Jet(box, ((box.powers(n), matrix) for n, matrix in enumerate(matrices)))
+    )
+
+    def average(jet: Jet) -> np.ndarray:
+        top = weight.times(jet, np.multiply).terms.get(box.cutoffs, np.zeros((1, 1, 1)))
+        return top / weight.terms[box.cutoffs]
+
+    second = average(covariance)
+    means = forms.trace(second)
+    traces = covariance.map(forms.trace)
+    beats = covariance.times(covariance, forms.between).map(lambda array: array / 2)
+    pairs = average(traces.times(traces, outer) + beats) + np.zeros_like(outer(means, means))
+    covariances = from_pairs(means, pairs).covariances
+    # The photons are a fixed number, so with the lost ones each row adds to zero.
+    places = np.arange(means.shape[-1])
+    covariances[:, places, places] = 0
+    covariances[:, places, places] = -covariances.sum(axis=-1)
+    whole = np.zeros((len(second), size, size), dtype=complex)
+    whole[:, rows[:, None], rows] = second
+    return CountMoments(means[:, :-1], pairs[:, :-1, :-1], covariances[:, :-1, :-1]), whole
+
+
+def _weight_and_covariance(formal: Jet) -> tuple[Jet, Jet]:
+    """The box cuts each series off."""
+    box = formal.box
+    covariance, logarithm = Jet(box, []), Jet(box, [])
+    power = formal
+    for n in range(1, len(box.cutoffs) + 1):
+        covariance = covariance + power
+        traces = ((p, np.trace(x, axis1=1, axis2=2) / (2 * n)) for p, x in power.terms.items())
+        logarithm = logarithm + Jet(box, traces).map(lambda array: array[:, None, None])
+        power = power.times(formal, np.matmul)
+    one = Jet(box, [(box.origin, np.ones((1, 1, 1)))])
+    weight = one
+    for n in range(len(box.cutoffs), 0, -1):  # Horner's rule for the exponential
+        product = weight.times(logarithm, np.multiply)
+        weight = one + Jet(box, ((p, x / n) for p, x in product.terms.items()))
+    return weight, covariance

@@ -1,0 +1,228 @@
+"""From the photons that detectors register to what they read: heralds, clicks and dark counts.
+
+Dark counts that vary with a parameter.
+
+Poisson counts of mean d + δ are those of mean d and, independently, those of mean δ. So the δ is
+added to the registered photons as a Taylor series, and the readout then works at d as ever.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.trees import symbols_in
+from ..algebra.types import Scalar
+from ..channel.arithmetic import Arithmetic
+from ..experiment.detectors import Detector, as_written, has_dark_counts
+from ..experiment.experiment import Measurement
+from ..experiment.numerics import Expansion
+from ..experiment.option_series import real_series
+from ..states.basis import Basis, Listed, regrouped, summed_by_outcome
+from ..support.errors import QGraphError
+from ..support.limits import capped, check_limits
+from ..support.taylor import series_product
+
+_FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
+_NO_CEILING = 2**30
+_LONG_LIST = 200  # counts at one detector
+DARK_TOLERANCE = 1e-14
+# Unless a tolerance is given, accidental coincidences of this many dark counts are listed however
+# rare they are, since under heavy loss they may be all there is.
+_FEW_CLICK_DETECTORS = 10
+_FEW_COUNTING_DETECTORS = 4
+
+
+class Readings(NamedTuple):
+    basis: Basis
+    values: np.ndarray  # (..., outcome)
+    left_out: float  # a bound on the weight of the dark counts that are not listed
+
+
+def read_out(
+    measurement: Measurement, arithmetic: Arithmetic, basis: Basis, values: np.ndarray
+) -> Readings:
+    """P(readings) = Σ_n P(readings | n)·values[n]. The heralds must match, and are then dropped.
+
+    The map is linear, so `values` may be probabilities or their derivatives.
+    """
+    heralds = len(measurement.readings)
+    counted = measurement.detectors[heralds:]
+    noisy = {n: detector for n, detector in enumerate(counted) if has_dark_counts(detector)}
+    if not heralds and not noisy and not any(detector.threshold for detector in counted):
+        return Readings(basis, values, 0.0)
+    ceiling = np.array([1 if d.threshold else _NO_CEILING for d in counted], dtype=np.int32)
+
+    def heralded_and_clipped(counts: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        for column, reading in enumerate(measurement.readings):
+            photons, which = np.unique(counts[:, column], return_inverse=True)
+            detector = measurement.detectors[column]
+            distinct = [
+                reading_probability(arithmetic, detector, reading, n) for n in photons.tolist()
+            ]
+            probabilities = np.array(distinct, dtype=arithmetic.real_type)[which]
+            possible = probabilities != 0
+            counts, part = counts[possible], (part * probabilities)[..., possible]
+        return np.minimum(counts[:, heralds:], ceiling), part
+
+    basis, values = regrouped(basis, values, heralded_and_clipped)
+    if not noisy or not basis.size:
+        return Readings(basis, values, 0.0)
+    return _with_dark_counts(arithmetic, basis, values, noisy, measurement.scenario.tolerance)
+
+
+def _with_dark_counts(
+    arithmetic: Arithmetic,
+    basis: Basis,
+    values: np.ndarray,
+    noisy: dict[int, Detector],
+    tolerance: float | None,
+) -> Readings:
+    """Add each noisy column's dark counts in turn, up to a total that leaves out little."""
+    extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
+    counts = basis.all_counts()
+    most = counts.sum(axis=1).max() + extra
+    is_one_long_list = counts.shape[1] == 1 and counts.max() > _LONG_LIST
+    if is_one_long_list and not arithmetic.exact:
+        return Readings(*_convolved(counts[:, 0], values, noisy[0], most), tail)
+    resolving = sum(not detector.threshold for detector in noisy.values())
+    click_patterns = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
+    bytes_each = counts.shape[1] * 24 + values[..., 0].size * 32
+    outcomes = max(click_patterns, math.comb(resolving + most, most))
+    check_limits("These dark counts", _FEWER, memory=capped(outcomes) * bytes_each)
+    left_out = 0.0
+    for column, detector in noisy.items():
+        room = most - counts.sum(axis=1)
+        if detector.threshold:
+            can_click = 1 - counts[:, column]
+            if np.any(room < can_click):
+                left_out = tail
+            room = np.minimum(room, can_click)
+        else:
+            left_out = tail
+        size = int(room.sum()) + len(room)
+        check_limits("These dark counts", _FEWER, memory=size * bytes_each)
+        # Each outcome is repeated with 0, 1, … `room` counts added.
+        row = np.repeat(np.arange(len(room)), room + 1)
+        added = np.arange(size) - np.repeat(np.cumsum(room + 1) - room - 1, room + 1)
+        before = counts[row, column]
+        counts = counts[row]
+        counts[:, column] += added.astype(np.int32)
+        top = counts[:, column].max()
+        probabilities = np.array(
+            [reading_probabilities(arithmetic, detector, n, top) for n in range(top + 1)]
+        )
+        weighted = values[..., row] * probabilities[counts[:, column], before]
+        basis, values = summed_by_outcome(counts, weighted)
+        counts = basis.all_counts()
+    return Readings(basis, values, left_out)
+
+
+def _convolved(
+    photons: np.ndarray, values: np.ndarray, detector: Detector, most: int
+) -> tuple[Basis, np.ndarray]:
+    """One long list, with every number of dark counts whose chance a float can hold."""
+    from scipy.stats import poisson
+
+    dark = poisson.pmf(np.arange(most + 1), complex(detector.dark).real)
+    dark = np.trim_zeros(dark, "b")
+    check_limits("These dark counts", _FEWER, seconds=1e-9 * values.size * len(dark))
+    dense = np.zeros((*values.shape[:-1], most + 1), dtype=values.dtype)
+    dense[..., photons] = values
+    readings = np.apply_along_axis(np.convolve, -1, dense, dark)[..., : most + 1]
+    return Listed(np.arange(most + 1, dtype=np.int32)[:, None]), readings
+
+
+def require_listable_dark_counts(detectors: Sequence[Detector]) -> None:
+    """A list can be cut off only where the dark counts have numbers."""
+    noisy = list(filter(has_dark_counts, detectors))
+    if not all(x.threshold for x in noisy) and symbols_in(x.dark for x in noisy):
+        raise QGraphError(
+            "Symbolic dark counts give endless outcomes. "
+            "Use threshold=True, a number, or qg.probability."
+        )
+
+
+def _dark_counts_to_keep(
+    arithmetic: Arithmetic, noisy: list[Detector], tolerance: float | None
+) -> tuple[int, float]:
+    """The total beyond which dark counts have less weight than the tolerance, and that weight."""
+    only_clicks = all(detector.threshold for detector in noisy)
+    if arithmetic.exact and only_clicks:
+        return len(noisy), 0.0
+    require_listable_dark_counts(noisy)
+    from scipy.special import pdtrc
+
+    mean = sum(complex(detector.dark).real for detector in noisy)
+    few = _FEW_CLICK_DETECTORS if only_clicks else _FEW_COUNTING_DETECTORS
+    count = max(2, len(noisy)) if tolerance is None and len(noisy) <= few else 0
+    while pdtrc(count, mean) > (tolerance or DARK_TOLERANCE):
+        count += 1
+    return count, float(pdtrc(count, mean))
+
+
+def dark_series(measurement: Measurement, expansion: Expansion) -> np.ndarray:
+    """The mean dark counts, as (order, watched output)."""
+    series = np.zeros((expansion.order + 1, len(measurement.detectors)))
+    written = measurement.scenario.written
+    formulas = [as_written(detector).dark for detector in measurement.detectors]
+    if written is not None and expansion.order and written.depend_on(formulas, expansion.name):
+        series = real_series(written.series(formulas, *expansion), "dark", expansion.name)
+    series[0] = [complex(detector.dark).real for detector in measurement.detectors]
+    return series
+
+
+def with_varying_dark_counts(
+    measurement: Measurement, expansion: Expansion, basis: Basis, values: np.ndarray
+) -> tuple[Basis, np.ndarray]:
+    """`values` is the series (..., order, outcome) of the photons at the watched outputs."""
+    changes = dark_series(measurement, expansion)
+    changes[0] = 0
+    for column in np.flatnonzero(changes.any(axis=0)):
+        counts = basis.all_counts()
+        memory = (expansion.order + 1) * 4 * (values.nbytes + counts.nbytes)
+        check_limits("These dark counts", "Keep fewer outputs=.", memory=memory)
+        probabilities = _poisson_series(changes[:, column])[..., None]
+        if measurement.detectors[column].threshold:  # one that has clicked stays as it is
+            is_quiet = counts[:, column] == 0
+            one = np.eye(len(changes), 1)
+            probabilities = np.array(
+                [np.where(is_quiet, probabilities[0], one), (one - probabilities[0]) * is_quiet]
+            )
+        step = np.eye(counts.shape[1], dtype=counts.dtype)[column]
+        basis, values = summed_by_outcome(
+            np.concatenate([counts + added * step for added in range(len(probabilities))]),
+            np.concatenate([series_product(x, values, -2) for x in probabilities], axis=-1),
+        )
+    return basis, values
+
+
+def _poisson_series(change: np.ndarray) -> np.ndarray:
+    """e^{−δ}·δⁿ/n! as (n, order), for a series δ that starts with 0."""
+    powers = [np.eye(len(change))[0]]
+    for n in range(1, len(change)):
+        powers.append(series_product(powers[-1], change, -1) / n)
+    none = (-1.0) ** np.arange(len(change)) @ powers
+    return series_product(np.array(powers), none, -1)
+
+
+def reading_probability(
+    arithmetic: Arithmetic, detector: Detector, reading: int, photons: int
+) -> Scalar:
+    """P(reading | photons registered). The efficiency has already acted, as a loss."""
+    if detector.threshold and photons:
+        return int(reading == 1)
+    if detector.threshold and reading:
+        return arithmetic.poisson_above_zero(detector.dark)
+    if reading < photons or detector.dark in (0, 0.0):
+        return int(reading == photons)
+    return arithmetic.poisson(reading - photons, detector.dark)
+
+
+def reading_probabilities(
+    arithmetic: Arithmetic, detector: Detector, reading: int, most: int
+) -> np.ndarray:
+    """`reading_probability` for 0 to `most` photons."""
+    probabilities = [reading_probability(arithmetic, detector, reading, n) for n in range(most + 1)]
+    return np.array(probabilities, dtype=arithmetic.real_type)

@@ -1,0 +1,198 @@
+"""The count in one mode of pure light, given counts in those before and heterodyne in the rest."""
+
+import math
+from typing import NamedTuple
+
+import flint
+import numpy as np
+
+from ...algebra.precision import working_precision
+from ...kernels.hafnian import Hafnian, hafnian_seconds, loop_hafnian
+from ...support.errors import QGraphError
+from ...support.limits import capped, check_limits
+from ...support.tasks import checkpoint
+from .pure_states import FockPartKet
+
+INSTEAD = (
+    "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach "
+    "further. For a homodyne detector, qg.quadratures needs no local oscillator."
+)
+_MOST_IN_FLOATS = 120  # photons; past these a hafnian cancels or overflows
+_SECONDS_PER_BALL = 1.5e-6
+_BYTES_PER_BALL = 400
+_MOST_BITS = 2**16
+_TOLERANCE = 1e-12  # of the weight, for the balls' radii and for the last counts listed
+
+
+class Link(NamedTuple):
+    """Light exp(½ zᵀ·matrix·z + loopsᵀz), differentiated for each count so far and for the core.
+
+    `loops` and `counts` are (shot, row). The counts are zero from `mode` on. The core's rows
+    come last.
+    """
+
+    matrix: np.ndarray
+    loops: np.ndarray
+    counts: np.ndarray
+    fock_part: FockPartKet
+    mode: int
+
+    def with_fock_part(self, term: int) -> np.ndarray:
+        counts = self.counts.copy()
+        counts[:, counts.shape[1] - self.fock_part.counts.shape[1] :] = self.fock_part.counts[term]
+        return counts
+
+    def shots(self, which: np.ndarray | list[int]) -> "Link":
+        return self._replace(loops=self.loops[which], counts=self.counts[which])
+
+
+def link_seconds(counts: np.ndarray) -> float:
+    """About how long one shot takes at a link with these rows."""
+    if counts.sum() <= _MOST_IN_FLOATS:
+        return hafnian_seconds(counts, has_slopes=True)
+    bits = _first_bits(capped(int(counts.sum())))
+    return 4 * _balls(counts) * _SECONDS_PER_BALL * (1 + bits / 2000) ** 2
+
+
+def _first_bits(photons: float) -> int:
+    return int(128 + 2 * photons)
+
+
+def _balls(counts: np.ndarray) -> float:
+    used = counts[counts > 0].tolist()
+    return capped(math.prod(n + 1 for n in used)) * (len(used) + 4)
+
+
+def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
+    """A draw that floats leave in doubt is made again in more digits, from the same number."""
+    from ...kernels.chain_jit import IN_DOUBT, drawn_counts
+
+    found = np.full(len(uniforms), IN_DOUBT)
+    photons = link.counts.sum(axis=1) + link.fock_part.counts.sum(axis=1).max()
+    few = photons <= _MOST_IN_FLOATS
+    if few.any():
+        values, errors = _polynomials(link.shots(few), int(photons[few].max()) + 1)
+        pairing, loops = link.matrix[link.mode, link.mode], link.loops[few, link.mode]
+        found[few] = drawn_counts(values, errors, pairing, loops, uniforms[few])
+    for shot in np.flatnonzero(found == IN_DOUBT).tolist():
+        cumulative = np.cumsum(_probabilities_in_digits(link.shots([shot])))
+        found[shot] = np.searchsorted(cumulative, uniforms[shot] * cumulative[-1], side="right")
+    return found
+
+
+def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
+    """f (shot, power) up to a factor for each shot, and its errors."""
+    from ...kernels.chain_jit import polynomials
+
+    values = np.zeros((len(link.counts), powers), dtype=complex)
+    errors, scale = np.zeros(values.shape), np.full((len(values), 1), -np.inf)
+    for term, log_factorial in enumerate(link.fock_part.log_factorials):
+        checkpoint()
+        counts = link.with_fock_part(term)
+        own, own_errors, logarithms = polynomials(
+            link.matrix, link.loops, counts, link.mode, powers
+        )
+        for shot in np.flatnonzero(np.isnan(logarithms)).tolist():
+            long = _long_hafnian(link.shots([shot]), counts[shot])
+            known = min(powers, len(long.values))
+            own[shot, :known], own_errors[shot, :known] = long.values[:known], long.errors[:known]
+            logarithms[shot] = long.logarithm
+        own_scale = logarithms[:, None] - log_factorial / 2
+        common = np.maximum(scale, own_scale)
+        before, factor = (
+            np.exp(scale - common),
+            link.fock_part.amplitudes[term] * np.exp(own_scale - common),
+        )
+        with np.errstate(all="ignore"):  # what overflows is in doubt
+            values, errors = (
+                before * values + factor * own,
+                before * errors + abs(factor) * own_errors,
+            )
+        scale = common
+    return values, errors
+
+
+def _long_hafnian(link: Link, counts: np.ndarray) -> Hafnian:
+    check_limits(f"A shot of {counts.sum()} photons", INSTEAD, seconds=link_seconds(counts))
+    loops = np.column_stack([link.loops[0], link.matrix[link.mode]])
+    return loop_hafnian(link.matrix, loops, counts, within_task=True)
+
+
+def _probabilities_in_digits(link: Link) -> np.ndarray:
+    """Of each count, up to a factor, for one shot."""
+    terms = [link.with_fock_part(term)[0] for term in range(len(link.fock_part.counts))]
+    pairing, loop = complex(link.matrix[link.mode, link.mode]), complex(link.loops[0, link.mode])
+    photons, gap = max(int(counts.sum()) for counts in terms), 1 - abs(pairing)
+    mean = abs((loop + pairing * loop.conjugate()) / (1 - abs(pairing) ** 2)) ** 2 + photons
+    length = math.ceil(mean + 10 * math.sqrt(mean / gap) + 30 / gap)
+    bits = _first_bits(photons)
+    while bits < _MOST_BITS:
+        balls = (sum(map(_balls, terms)) + 6 * length) * (1 + bits / 2000)
+        check_limits(
+            f"A shot of some {mean:.0f} photons, which needs more digits than floats have,",
+            INSTEAD,
+            seconds=balls * _SECONDS_PER_BALL,
+            memory=balls * _BYTES_PER_BALL / 4,
+        )
+        with working_precision(bits):
+            weights = _weights(link, terms, length)
+            total = sum(weights)
+            probabilities = [weight / total for weight in weights]
+            if not sum(probability.rad() for probability in probabilities) < _TOLERANCE:
+                bits *= 2
+            elif not probabilities[-1] + probabilities[-2] < _TOLERANCE * gap:
+                length *= 2
+            else:
+                return np.maximum([float(probability) for probability in probabilities], 0)
+    raise QGraphError(f"The chances of a shot cancel past {_MOST_BITS} bits. {INSTEAD}")
+
+
+def _weights(link: Link, terms: list[np.ndarray], length: int) -> list["flint.arb"]:
+    """n!·|[yⁿ] f(y)·exp(½By² + dy)|² for the first counts n."""
+    polynomial = flint.acb_poly([])
+    for counts, own, amplitude in zip(
+        terms, link.fock_part.counts.tolist(), link.fock_part.amplitudes
+    ):
+        norm = flint.arb(math.prod(map(math.factorial, own))).sqrt()
+        polynomial += _polynomial_in_digits(link, counts) * (flint.acb(complex(amplitude)) / norm)
+    pairing = flint.acb(complex(link.matrix[link.mode, link.mode]))
+    loop = flint.acb(complex(link.loops[0, link.mode]))
+    series = [flint.acb(1), loop]
+    for n in range(2, length):
+        checkpoint()
+        series.append((loop * series[-1] + pairing * series[-2]) / n)
+    state = polynomial * flint.acb_poly(series)
+    weights, factorial = [], flint.arb(1)
+    for n in range(length):
+        size = abs(state[n])
+        weights.append(factorial * size * size)
+        factorial *= n + 1
+    return weights
+
+
+def _polynomial_in_digits(link: Link, counts: np.ndarray) -> "flint.acb_poly":
+    """f(y) = n!·[zⁿ] exp(½zᵀAz + dᵀz)·exp(y·bᵀz), from all the coefficients of the first factor."""
+    balls = np.vectorize(lambda number: flint.acb(complex(number)), otypes=[object])
+    rows = np.flatnonzero(counts)
+    table = np.array([flint.acb(1)])  # the leading axis keeps every slice an array
+    for row in rows:
+        own, loop = balls(link.matrix[row]), flint.acb(complex(link.loops[0, row]))
+        layers = [0 * table, table]
+        for n in range(1, counts[row] + 1):
+            checkpoint()
+            layer = layers[-1] * loop + layers[-2] * own[row]
+            for axis, other in enumerate(rows[rows < row], start=1):
+                layer.swapaxes(0, axis)[1:] += layers[-1].swapaxes(0, axis)[:-1] * own[other]
+            layers.append(layer / n)
+        table = np.stack(layers[1:], axis=-1)
+    powers = np.zeros(1, dtype=int)
+    for axis, row in enumerate(rows, start=1):
+        most, derivative = int(counts[row]), flint.acb(complex(link.matrix[link.mode, row]))
+        factors = [flint.acb(math.factorial(most))]
+        for taken in range(1, most + 1):
+            factors.append(factors[-1] * derivative / taken)
+        table = (table.swapaxes(axis, -1) * np.array(factors[::-1])).swapaxes(axis, -1)
+        powers = powers[..., None] + np.arange(most, -1, -1)
+    coefficients = np.zeros(counts.sum() + 1, dtype=object)
+    np.add.at(coefficients, powers.ravel(), table.ravel())
+    return flint.acb_poly(list(coefficients))
