@@ -33,12 +33,11 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .analysis.reconstruct import reconstruct
     from .analysis.reconstruction.result import Reconstruction
     from .analysis.resonances import Resonance, resonances
-    from .detection.amplitudes import amplitude
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
     from .detection.moments import moments
     from .detection.noise import noise
-    from .detection.output_states import creation_map, transform
+    from .detection.output_states import amplitude, creation_map, transform
     from .detection.permanents import permanent
     from .detection.probabilities import probabilities, probability
     from .detection.quadratures import Quadratures, quadratures

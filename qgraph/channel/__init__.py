@@ -1,8 +1,7 @@
-"""Section 7 of the paper: a response as a map on creation operators, applied to a state.
+"""Section 7 of the paper: a response as a map on creation operators, with all its imperfections.
 
-Start at `channel`, which turns a checked `Scenario` into the matrices G in one `Arithmetic`.
-In floats they come from `passage`, where one photon goes, and `grams`; for pulses, through the
-integrals in `spectral`. `expansion` multiplies a state out, `output` traces out what is lost, and
-`transform`, `amplitudes`, `permanents` and `unitarity` are the public calls.
-What detectors make of the light is in `detection`.
+Start at `channel`, whose `build_channel` turns an experiment into the matrices G and the `source`
+that meets them. In floats they come from `single_photon` and `grams`; for pulses, through the
+integrals in `spectral`; and for joint spectra, through the Schmidt modes in `schmidt`. `squeezers`
+handles active setups. `homodyne` and `stokes` give the rows that those measurements see.
 """

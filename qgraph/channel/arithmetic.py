@@ -1,10 +1,8 @@
-"""The two arithmetics that a photon calculation runs in. `open_channel` chooses one, once.
+"""The two arithmetics of a photon calculation, floats and exact numbers. A channel has one.
 
 They differ in more than their numbers. In floats a state is held as amplitudes of the normalised
 |n⟩, which keeps hundreds of photons in range. Exactly, it is held as coefficients of Π (a†)ⁿ|0⟩,
 so that no square root appears along the way. The methods here hide that difference.
-
-An exact output state that is still in its ring.
 """
 
 import math
@@ -75,7 +73,7 @@ class Arithmetic(ABC):
         """A ladder whose coefficients are those of a state."""
 
     @abstractmethod
-    def check_limits_expansion(
+    def check_size(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """Refuse amplitudes (`power` 1) or probabilities (2) that would be too long to write."""
@@ -125,7 +123,7 @@ class FloatArithmetic(Arithmetic):
         return np.asarray(values, dtype=complex)
 
     def vanishes(self, array: np.ndarray) -> bool:
-        return not array.any()  # `passage` has taken the rounding out
+        return not array.any()  # `single_photon_channel` has taken the rounding out
 
     def loss_modes(self, lost: np.ndarray) -> LossModes:
         rows = gram_factor(lost, self.error_bound)
@@ -143,7 +141,7 @@ class FloatArithmetic(Arithmetic):
     def state_ladder(self, space: FockBasis, terms: float) -> Ladder:
         return Ladder(space, terms, bosonic=True)
 
-    def check_limits_expansion(
+    def check_size(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """A float is as long as any other."""
@@ -212,7 +210,7 @@ class ExactArithmetic(Arithmetic):
     def state_ladder(self, space: FockBasis, terms: float) -> Ladder:
         return self.polynomial_ladder(space, terms)
 
-    def check_limits_expansion(
+    def check_size(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
         """An entry has at most its share of the products of the columns' terms, or of degrees."""
@@ -262,6 +260,11 @@ class ExactArithmetic(Arithmetic):
 
     def poisson_above_zero(self, mean: Scalar) -> Scalar:
         return 1 - sp.exp(-mean)
+
+
+def sympy_arithmetic() -> ExactArithmetic:
+    """For results that are sympy objects already, and only have still to meet the detectors."""
+    return ExactArithmetic(Ring([]))
 
 
 def gram_factor(gram: np.ndarray, error_bound: np.ndarray | float = 0.0) -> np.ndarray:

@@ -1,14 +1,16 @@
-"""From the occupied inputs to the watched outputs, with everything that is imperfect on the way.
+"""From the occupied inputs to the detectors, with everything that is imperfect on the way.
 
-One set of matrices describes loss, efficiency, overlaps and pulses alike: G^o[j,k] is the overlap
-at output o of a photon from input j with one from input k, and G^lost = 1 − Σ_o G^o.
+One set of matrices describes loss, efficiency, overlaps and pulses alike, for every kind of light.
+G^o[j,k] is the overlap at the detector o of a photon from input j with one from input k, and
+G^lost = 1 − Σ_o G^o. The counts then have the generating function
+
+    Σ_n P(n) Π_o x_o^{n_o} = ⟨:exp(a†·(K − 1)·a):⟩,    K = G^lost + Σ_o x_o G^o
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,257 +21,393 @@ from ..algebra.forms import shrunk
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
-from ..experiment.experiment import Scenario
-from ..experiment.numerics import VALUE_ONLY
-from ..graph.point import missing_values_error
-from ..graph.rounding import Perturbation
+from ..experiment.experiment import PhotonExperiment
+from ..experiment.numerics import PLAIN, Numerics
+from ..experiment.option_series import efficiency_series, overlap_series
+from ..experiment.varied_light import constant_series, gaussian_series
 from ..graph.solution import Solution
 from ..states.basis import factorials
 from ..states.density import Terms
 from ..support.errors import QGraphError
-from ..support.limits import check_limits
-from .arithmetic import Arithmetic, ExactArithmetic, FloatArithmetic, LossModes
-from .gain import hint_for_measured_gain, refuse_gain
-from .grams import gram_series, pulse_tolerance
-from .single_photon import NEGLIGIBLE_LOSS, passage
-
-
-class Superposition(NamedTuple):
-    """Fock terms in a channel's arithmetic, with their conjugates, which a ring cannot form.
-
-    In floats the amplitudes are those of |n⟩. Exactly they are those of Π (a†)ⁿ|0⟩, which are
-    smaller by √(Π n!); `Arithmetic.squared_norms` makes up for that.
-    """
-
-    counts: np.ndarray  # (term, occupied input)
-    amplitudes: np.ndarray
-    conjugates: np.ndarray
-
-
-class Sector(NamedTuple):
-    """The terms with one photon number, of one branch of the state, as in `Superposition`."""
-
-    branch: int
-    photons: int
-    counts: np.ndarray
-    amplitudes: np.ndarray
-    conjugates: np.ndarray
+from ..support.taylor import Taylor
+from .arithmetic import (
+    Arithmetic,
+    ExactArithmetic,
+    FloatArithmetic,
+    LossModes,
+    gram_factor,
+    sympy_arithmetic,
+)
+from .gain import refuse_gain
+from .grams import (
+    detector_grams,
+    flattened,
+    gram_matrices,
+    products_by_detector,
+    refuse_gain_in_spectrum,
+)
+from .mode_reduction import grams_on, reduced_gaussian
+from .schmidt.grams import SpectralIntegrals
+from .schmidt.modes import in_schmidt_modes
+from .single_photon import NEGLIGIBLE_LOSS, single_photon_channel
+from .source import (
+    FockPart,
+    GaussianSource,
+    Superposition,
+    branch_from,
+    fock_source,
+    gaussian_source,
+)
+from .squeezers import squeezed_light
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """A scenario in working numbers. The first axis of each matrix runs over the flattened sweep.
+    """An experiment in working numbers. The first axis of each array runs over the flattened sweep.
+
+    Exact Fock light is in a ring, and exact Gaussian light in sympy objects.
 
     Attributes:
-        solution: the scenario's, in this arithmetic
+        solution: the experiment's, in floats unless the channel is exact
         shape: that of the sweep
-        matrix: Γ (sweep, watched mode, occupied input), with the detectors' efficiencies in it
-        weights, branches: the state, ρ = Σ weight·|branch⟩⟨branch|
-        given_conjugate: the conjugate of `matrix`, in an arithmetic that cannot form it
-        given_grams: G^o, where they do not follow from `matrix` and the overlaps
-        given_lost: G^lost, in an arithmetic that would lose its digits by subtracting
+        light: the branches of a state in the Fock basis, or a Gaussian source
+        gamma: Γ (point, detected mode, input), with the detectors' efficiencies in it; None if the
+            light has been spread over spectral modes
+        identical: whether each G^o is just Γ†Γ over its modes, in floats or in a ring. Bright
+            light and dark fringes need those amplitudes to cancel before they are squared.
+        given_lost, given_grams: G^lost and G^o, where they are not to be derived from Γ
+        given_conjugate: that of Γ, in a ring, which cannot form it
         given_loss_modes: to use in place of a factorisation of G^lost
-        is_perturbed: whether its rounding has been exaggerated
+        dropped: a bound on the weight in any Schmidt modes that the source leaves out
     """
 
-    scenario: Scenario
-    solution: Solution
+    experiment: PhotonExperiment
+    numerics: Numerics
     arithmetic: Arithmetic
+    solution: Solution
     shape: tuple[int, ...]
-    matrix: np.ndarray
-    weights: np.ndarray
-    branches: list[Superposition]
+    light: list[Superposition] | GaussianSource
+    gamma: Taylor | None
+    identical: bool = False
+    given_lost: Taylor | None = None
+    given_grams: Taylor | None = None
     given_conjugate: np.ndarray | None = None
-    given_grams: np.ndarray | None = None
-    given_lost: np.ndarray | None = None
     given_loss_modes: LossModes | None = None
-    is_perturbed: bool = False
+    dropped: float = 0.0
 
     @property
     def points(self) -> int:
         return math.prod(self.shape)
 
     @property
+    def orders(self) -> int:
+        """The number of Taylor coefficients."""
+        return self.numerics.order + 1
+
+    @property
+    def exact(self) -> bool:
+        return self.arithmetic.exact
+
+    # The light
+
+    @property
+    def is_gaussian(self) -> bool:
+        return isinstance(self.light, GaussianSource)
+
+    @property
+    def source(self) -> GaussianSource:
+        assert isinstance(self.light, GaussianSource)
+        return self.light
+
+    @property
+    def branches(self) -> list[Superposition]:
+        assert isinstance(self.light, list)
+        return self.light
+
+    @cached_property
+    def sectors(self) -> list[Superposition]:
+        """Those of every branch that have enough photons for the heralds."""
+        fewest = self.experiment.fewest_photons
+        return [x for branch in self.branches for x in branch.sectors() if x.photons >= fewest]
+
+    # The matrices
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The value of Γ."""
+        assert self.gamma is not None
+        return self.gamma.value
+
+    @property
     def conjugate(self) -> np.ndarray:
         return self.matrix.conj() if self.given_conjugate is None else self.given_conjugate
 
-    @cached_property
-    def grams(self) -> np.ndarray:
-        """G^o, as (sweep, o, j, k)."""
-        if self.given_grams is not None:
-            return self.given_grams
-        memory = 32.0 * len(self.matrix) * len(self.scenario.detected) * self.matrix.shape[-1] ** 2
-        check_limits("These overlaps", "Sweep fewer points.", memory=memory)
-        grams = self.scenario.detector_products(self.conjugate, self.matrix)
-        if self.scenario.overlaps is None:
-            return grams
-        return grams * self.arithmetic.array(self.scenario.overlaps)
+    @property
+    def amplitudes(self) -> Taylor | None:
+        """Γ, for `identical` photons and has one mode at each detector."""
+        return self.gamma if self.identical and not self.experiment.has_bucket_detector else None
+
+    @property
+    def mode_amplitudes(self) -> Taylor | None:
+        """Γ, for `identical` photons. `by_detector` sums over its rows."""
+        return self.gamma if self.identical else None
+
+    def by_detector(self, by_mode: np.ndarray, axis: int) -> np.ndarray:
+        """Summed along an `axis` over the modes of each detector."""
+        if not self.experiment.has_bucket_detector:
+            return by_mode
+        return np.add.reduceat(by_mode, np.cumsum([0, *self.experiment.widths[:-1]]), axis=axis)
 
     @cached_property
-    def lost(self) -> np.ndarray:
-        """G^lost, as (sweep, j, k)."""
+    def grams(self) -> Taylor:
+        """G^o, as (point, detector, j, k)."""
+        if self.given_grams is not None:
+            return self.given_grams
+        assert self.gamma is not None
+        if not self.exact:
+            return detector_grams(self.experiment, self.gamma)
+        grams = products_by_detector(self.experiment, self.conjugate, self.matrix)
+        overlaps = self.experiment.overlaps
+        return Taylor([grams if overlaps is None else grams * self.arithmetic.array(overlaps)])
+
+    @cached_property
+    def lost(self) -> Taylor:
+        """G^lost, as (point, j, k)."""
         if self.given_lost is not None:
             return self.given_lost
-        identity = self.arithmetic.array(np.eye(self.matrix.shape[-1], dtype=int))
-        return identity - self.grams.sum(axis=1)
+        identity = self.arithmetic.array(np.eye(self.grams.shape[-1], dtype=int))
+        return Taylor([identity]) - self.grams.sum(axis=1)
+
+    @property
+    def modes(self) -> int:
+        """The number of input modes."""
+        return self.lost.shape[-1]
 
     @cached_property
     def lossless(self) -> bool:
-        return self.arithmetic.vanishes(self.lost)
+        """Of Fock light. With derivatives it never is, since a loss may be just setting in."""
+        return not self.numerics.order and self.arithmetic.vanishes(self.lost.value)
 
     @cached_property
     def loss_modes(self) -> LossModes:
         if self.given_loss_modes is not None:
             return self.given_loss_modes
         if self.lossless:
-            return LossModes(self.lost[:, :0], np.ones(0, dtype=self.arithmetic.real_type))
-        return self.arithmetic.loss_modes(self.lost)
+            return LossModes(self.lost.value[:, :0], np.ones(0, dtype=self.arithmetic.real_type))
+        return self.arithmetic.loss_modes(self.lost.value)
 
-    def sectors(self) -> Iterator[Sector]:
-        """A passive system conserves photon number, so each sector evolves alone."""
-        for branch, (counts, amplitudes, conjugates) in enumerate(self.branches):
-            totals = counts.sum(axis=1)
-            for photons in sorted(set(totals.tolist())):
-                inside = totals == photons
-                yield Sector(
-                    branch, photons, counts[inside], amplitudes[inside], conjugates[inside]
-                )
+    def detector_modes(self, detector: int) -> np.ndarray:
+        """Rows L (point, mode, input) with L†L = G^o in floats: the modes that a detector sees."""
+        if self.amplitudes is not None:
+            return self.matrix[:, detector, None]
+        return gram_factor(self.grams.value[:, detector])
 
-    def heralded_sectors(self) -> list[Sector]:
-        """Those with enough photons for the heralds."""
-        fewest = self.scenario.fewest_photons
-        return [sector for sector in self.sectors() if sector.photons >= fewest]
+    @cached_property
+    def padded_amplitudes(self) -> Taylor | None:
+        """`mode_amplitudes` as (point, mode of a detector, detector, input), filled up with zeros.
+
+        A bucket detector has only the modes that light reaches, and at most one for each input
+        unless there is a derivative to take.
+        """
+        if self.mode_amplitudes is None or not self.experiment.has_bucket_detector:
+            return None if self.mode_amplitudes is None else self.mode_amplitudes[:, None]
+        terms, parts = self.mode_amplitudes.stacked(), []
+        for rows in np.split(terms, np.cumsum(self.experiment.widths[:-1], dtype=int), axis=2):
+            rows = rows[:, :, rows.any(axis=(0, 1, 3))]
+            is_tall = rows.shape[2] > rows.shape[3] and len(terms) == 1
+            parts.append(np.asarray(np.linalg.qr(rows, mode="r")) if is_tall else rows)
+        width = max(1, *(rows.shape[2] for rows in parts))
+        found = np.zeros((*terms.shape[:2], width, len(parts), self.modes), dtype=complex)
+        for n, rows in enumerate(parts):
+            found[:, :, : rows.shape[2], n] = rows
+        return Taylor(found)
+
+    # Related channels, of Gaussian light
+
+    def at(self, points: np.ndarray) -> "Channel":
+        """At some points of the flattened sweep."""
+
+        def chosen(array: np.ndarray) -> np.ndarray:
+            return array[points] if len(array) > 1 else array
+
+        matrices = self._matrices(lambda series: series.map(chosen))
+        return replace(matrices, shape=(len(points),), light=self.source.map(chosen))
+
+    def at_order_zero(self) -> "Channel":
+        """Without its derivatives."""
+        if not self.numerics.order:
+            return self
+        source, constant = self.source, lambda series: Taylor([series.value])
+        arrays = source.mean, source.bargmann, source.complement, source.coupling, source.lasers
+        mean, bargmann, complement, coupling, lasers = map(constant, arrays)
+        fock_part = FockPart(source.fock_part.powers, constant(source.fock_part.weights))
+        formal = tuple(map(constant, source.formal))
+        source = GaussianSource(mean, bargmann, complement, coupling, lasers, fock_part, formal)
+        return replace(
+            self._matrices(constant), numerics=self.numerics.at_order_zero(), light=source
+        )
+
+    def _matrices(self, change: Callable[[Taylor], Taylor]) -> "Channel":
+        gamma, lost, grams = (
+            None if series is None else change(series)
+            for series in (self.gamma, self.given_lost, self.given_grams)
+        )
+        return replace(self, gamma=gamma, given_lost=lost, given_grams=grams)
 
 
-def open_channel(
-    scenario: Scenario, needs_floats: str = "", perturbation: Perturbation | None = None
-) -> Channel:
-    """Choose the arithmetic: exact if a symbol is left, or if no float came in.
-
-    `needs_floats` names a job that has no exact form, such as "Sampling". With `perturbation`, floats
-    get their rounding exaggerated.
-    """
-    if scenario.multimode is not None:
+def build_channel(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> Channel:
+    """For the Fock terms of Gaussian light, pass `experiment.in_fock_basis()`."""
+    is_gaussian = experiment.light.gaussian is not None
+    if experiment.multimode is not None and not is_gaussian:
         raise QGraphError(
             "This needs one spectrum at each input, not a joint spectrum or a mixed pulse. "
             "Use qg.probabilities or qg.moments."
         )
-    if is_exact_job(scenario, needs_floats):
-        return _exact_channel(scenario)
-    return _float_channel(scenario, perturbation)
-
-
-def is_exact_job(scenario: Scenario, needs_floats: str) -> bool:
-    solution = scenario.solution
-    symbols = set(scenario.other_symbols)
-    if solution.is_exact:
-        symbols.update(solution.point.free)
-    if not needs_floats and scenario.pulses:
-        needs_floats = "An integral over pulses"
-    if not needs_floats and solution.is_swept:
-        needs_floats = "A sweep"
-    if symbols and needs_floats:
-        raise missing_values_error(needs_floats, sorted(symbols))
-    if symbols:
-        return True
-    return solution.is_exact and not needs_floats and not scenario.has_other_floats
-
-
-def _float_channel(scenario: Scenario, perturbation: Perturbation | None) -> Channel:
-    solution = scenario.solution.in_floats()
+    exact = experiment.is_exact(numerics)
+    if is_gaussian and experiment.solution.squeezes:
+        return _behind_squeezers(experiment, numerics, exact)
+    if exact:
+        return _exact_gaussian_channel(experiment) if is_gaussian else _ring_channel(experiment)
+    solution = experiment.solution.in_floats()
     refuse_gain(solution)
-    amplitudes, lost, error_bound = passage(scenario, solution, VALUE_ONLY, perturbation)
-    shape = amplitudes.shape[:-3]
-    lost, grams = flattened(lost, 2), None
-    if not scenario.identical or perturbation is not None:
-        series = gram_series(scenario, solution, VALUE_ONLY, perturbation)
-        shape, series = series.shape[:-4], flattened(series, 3)
-        lost, grams = series[:, 0], series[:, 1:]
-    if scenario.pulses:
-        refuse_gain_in_spectrum(scenario, lost)
+    if experiment.multimode is not None:
+        return _schmidt_channel(experiment, solution, numerics)
+    return _float_channel(experiment, solution, numerics)
+
+
+def _float_channel(experiment: PhotonExperiment, solution: Solution, numerics: Numerics) -> Channel:
+    photon = single_photon_channel(experiment, solution, numerics)
+    gamma, lost, grams = photon.gamma, photon.lost, None
+    identical = experiment.identical and overlap_series(experiment, numerics) is None
+    efficiencies = efficiency_series(experiment, numerics)
+    if not identical or efficiencies is not None or numerics.is_perturbed:
+        stacked = gram_matrices(experiment, solution, numerics, photon)
+        lost, grams = stacked[..., 0, :, :], flattened(stacked[..., 1:, :, :], 3)
+    if efficiencies is not None:
+        is_blocked = efficiencies.value == 0
+        identical &= not efficiencies[is_blocked].varies  # at 0, √η has no series
+        growth = (efficiencies / np.where(is_blocked, 1, efficiencies.value)).with_value(1.0) ** 0.5
+        gamma = growth.map(lambda x: np.repeat(x, experiment.widths, axis=-1))[..., None] * gamma
+
+    shape = lost.shape[:-2]
+    gamma, lost = flattened(gamma.broadcast_to(shape + gamma.shape[-2:]), 2), flattened(lost, 2)
+    if experiment.pulses:
+        refuse_gain_in_spectrum(experiment, lost.value)
         arithmetic = FloatArithmetic()
     else:
-        arithmetic = FloatArithmetic(
-            flattened(np.where(error_bound, error_bound + NEGLIGIBLE_LOSS, 0), 1)
+        rounding = photon.rounding.reshape(-1, lost.shape[-1])
+        arithmetic = FloatArithmetic(np.where(rounding, rounding + NEGLIGIBLE_LOSS, 0))
+
+    light: list[Superposition] | GaussianSource
+    if (state := experiment.light.gaussian) is None:
+        light = fock_source(experiment.light, numerics)
+    elif not numerics.order and (reduced := reduced_gaussian(state)):
+        light = gaussian_source(constant_series(reduced.state), experiment.light, numerics)
+        gamma, lost = gamma @ reduced.modes, grams_on(lost, reduced.modes, numerics)
+        grams = None if grams is None else grams_on(grams, reduced.modes, numerics)
+    else:
+        light = gaussian_source(
+            gaussian_series(experiment.light, numerics), experiment.light, numerics
         )
     return Channel(
-        scenario,
-        solution,
-        arithmetic,
-        shape,
-        matrix=flattened(amplitudes, 2),
-        weights=np.array(scenario.light.weights, dtype=complex).real,
-        branches=[_in_floats(terms, perturbation) for terms in scenario.light.terms],
-        given_grams=grams,
-        given_lost=lost,
-        is_perturbed=perturbation is not None,
+        experiment, numerics, arithmetic, solution, shape, light, gamma, identical, lost, grams
     )
 
 
-def _in_floats(terms: Terms, perturbation: Perturbation | None) -> Superposition:
-    amplitudes = terms.amplitudes
-    if amplitudes.dtype == object:  # sympy is slow to evaluate, and a product has few values
-        given = amplitudes.tolist()
-        values = {x: complex(x) for x in set(given)}
-        amplitudes = np.array([values[x] for x in given])
-    amplitudes = np.asarray(amplitudes, dtype=complex)
-    if perturbation is not None:
-        amplitudes = perturbation.entries(amplitudes, 1)
-    return Superposition(terms.counts, amplitudes, amplitudes.conj())
+def _schmidt_channel(
+    experiment: PhotonExperiment, solution: Solution, numerics: Numerics
+) -> Channel:
+    shape, source, grams, dropped = in_schmidt_modes(
+        SpectralIntegrals(experiment, solution, numerics)
+    )
+    return Channel(
+        experiment,
+        numerics,
+        FloatArithmetic(),
+        solution,
+        shape,
+        source,
+        gamma=None,
+        given_lost=grams[:, 0],
+        given_grams=grams[:, 1:],
+        dropped=dropped,
+    )
 
 
-def refuse_gain_in_spectrum(scenario: Scenario, lost: np.ndarray) -> None:
-    if np.linalg.eigvalsh(lost).min() < -1e-9 - 10 * pulse_tolerance(scenario):
-        hint = hint_for_measured_gain(scenario.solution) or "Photons need a passive one."
-        raise QGraphError(f"The response has gain within the spectrum of the pulses. {hint}")
+def _behind_squeezers(experiment: PhotonExperiment, numerics: Numerics, exact: bool) -> Channel:
+    """The source is the light at the detected modes, which has only the detectors left to meet."""
+    series = squeezed_light(experiment, numerics)
+    source = gaussian_source(series, experiment.light, numerics.with_perturbation(None))
+    modes, dtype = len(experiment.rows), object if exact else complex
+    one = np.broadcast_to(np.eye(modes, dtype=dtype), (source.mean.shape[0], modes, modes))
+    by_mode = Taylor([np.array(experiment.mode_efficiencies or (1,) * modes, dtype=dtype)])
+    if (varying := efficiency_series(experiment, numerics)) is not None:
+        by_mode = varying.map(lambda x: np.repeat(x, experiment.widths, axis=-1))
+    registered = by_mode * one
+
+    # Each detector takes in its own part of that diagonal.
+    owners = np.repeat(np.arange(len(experiment.detected)), experiment.widths)
+    is_own = owners == np.arange(len(experiment.detected))[:, None]
+    grams = numerics.perturbed(registered[:, None] * is_own[:, None, :].astype(int), 3)
+    identical = not exact and varying is None and not experiment.has_bucket_detector
+    return Channel(
+        experiment,
+        numerics,
+        sympy_arithmetic() if exact else FloatArithmetic(),
+        experiment.solution if exact else experiment.solution.in_floats(),
+        series.mean.shape[:-1],
+        source,
+        gamma=Taylor([np.sqrt(registered.value)]) if identical else None,
+        identical=identical,
+        given_lost=Taylor([one]) - registered,
+        given_grams=grams,
+    )
 
 
-def exact_matrix(scenario: Scenario) -> tuple[np.ndarray, frozenset[str]]:
-    """Γ (1, watched mode, occupied input) in sympy, and the symbols that are real."""
-    solution, light = scenario.solution, scenario.light
+def exact_matrix(experiment: PhotonExperiment) -> tuple[np.ndarray, frozenset[str]]:
+    """Γ (1, detected mode, occupied input) in sympy, and the symbols that are real."""
+    solution, efficiencies = experiment.solution, experiment.mode_efficiencies
     entries = solution.array_to_expand()
     refuse_gain(solution)
-    matrix = scenario.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))[
-        None
-    ]
-    if scenario.mode_efficiencies is not None:
-        matrix = matrix * object_array(map(_exact_root, scenario.mode_efficiencies))[:, None]
-    physics = solution.point.network.physics
-    efficiencies = {symbol.name for symbol in symbols_in(scenario.efficiencies or ())}
-    return matrix, physics.real | light.real | efficiencies
-
-
-def _exact_channel(scenario: Scenario) -> Channel:
-    solution, light = scenario.solution, scenario.light
-    matrix, real = exact_matrix(scenario)
-
-    arrays = [matrix, *map(_monomial_coefficients, light.terms)]
-    conjugates = _conjugated_together(arrays, real)
-    expressions = [entry for array in (*arrays, *conjugates) for entry in array.flat]
-    expressions += light.weights
-    if scenario.overlaps is not None:
-        expressions.extend(scenario.overlaps.flat)
-    ring = Ring(expressions, solution.point.relations)
-    branches = [
-        Superposition(terms.counts, ring.array(values), ring.array(twins))
-        for terms, values, twins in zip(light.terms, arrays[1:], conjugates[1:])
-    ]
-    return Channel(
-        scenario,
-        solution,
-        ExactArithmetic(ring, real),
-        shape=(),
-        matrix=shrunk(ring, matrix),
-        weights=ring.array(object_array(light.weights)),
-        branches=branches,
-        given_conjugate=shrunk(ring, conjugates[0]),
-    )
+    matrix = experiment.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))
+    if efficiencies is not None:
+        matrix = matrix * object_array(map(_exact_root, efficiencies))[:, None]
+    real = solution.point.network.physics.real | experiment.light.real
+    return matrix[None], real | {symbol.name for symbol in symbols_in(efficiencies or ())}
 
 
 def _exact_root(efficiency: Scalar) -> sp.Expr:
     """A float that was typed is its decimal: the rounding of its root could pass 1 − efficiency."""
     typed = typed_decimal(efficiency) if isinstance(efficiency, float) else None
     return sp.sqrt(efficiency if typed is None else typed)
+
+
+def _ring_channel(experiment: PhotonExperiment) -> Channel:
+    solution, light = experiment.solution, experiment.light
+    matrix, real = exact_matrix(experiment)
+    arrays = [matrix, *map(_monomial_coefficients, light.terms)]
+    conjugates = _conjugated_together(arrays, real)
+    expressions = [entry for array in (*arrays, *conjugates) for entry in array.flat]
+    expressions += light.weights
+    if experiment.overlaps is not None:
+        expressions.extend(experiment.overlaps.flat)
+    ring = Ring(expressions, solution.point.relations)
+    parts = zip(ring.array(object_array(light.weights)), light.terms, arrays[1:], conjugates[1:])
+    branches = [
+        branch_from(n, weight, terms.counts, ring.array(kets), ring.array(bras))
+        for n, (weight, terms, kets, bras) in enumerate(parts)
+    ]
+    return Channel(
+        experiment,
+        PLAIN,
+        ExactArithmetic(ring, real),
+        solution,
+        shape=(),
+        light=branches,
+        gamma=Taylor([shrunk(ring, matrix)]),
+        identical=experiment.identical,
+        given_conjugate=shrunk(ring, conjugates[0]),
+    )
 
 
 def _monomial_coefficients(terms: Terms) -> np.ndarray:
@@ -286,6 +424,25 @@ def _conjugated_together(arrays: list[np.ndarray], real: frozenset[str]) -> list
     return [part.reshape(array.shape) for part, array in zip(parts, arrays)]
 
 
-def flattened(array: np.ndarray, kept: int) -> np.ndarray:
-    """All axes but the last `kept`, as one."""
-    return array.reshape(math.prod(array.shape[:-kept]), *array.shape[-kept:])
+def _exact_gaussian_channel(experiment: PhotonExperiment) -> Channel:
+    solution, light = experiment.solution, experiment.light
+    matrix, real = exact_matrix(experiment)
+    grams = products_by_detector(experiment, conjugated(matrix, real), matrix)
+    if experiment.overlaps is not None:
+        grams = grams * experiment.overlaps
+    lost = np.eye(matrix.shape[-1], dtype=object) - grams.sum(axis=1)
+    # For a lossless matrix of floats that is only rounding, which would enter every factor.
+    is_in_floats = not solution.is_exact and not symbols_in(matrix.flat)
+    if is_in_floats and not single_photon_channel(experiment, solution).lost.any():
+        lost = 0 * lost
+    return Channel(
+        experiment,
+        PLAIN,
+        sympy_arithmetic(),
+        solution,
+        shape=(),
+        light=gaussian_source(gaussian_series(light, PLAIN, exact=True), light, PLAIN),
+        gamma=None,
+        given_lost=Taylor([lost]),
+        given_grams=Taylor([grams]),
+    )

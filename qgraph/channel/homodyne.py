@@ -23,7 +23,13 @@ from ..states.mapping import as_objects
 from ..support.errors import QGraphError
 from .broadband import Lit
 from .gain import refuse_gain
-from .squeezers import Strengths, from_sources, require_known_pumps, split_columns, strengths_at
+from .squeezers import (
+    SqueezerGains,
+    from_sources,
+    require_known_pumps,
+    split_columns,
+    squeezer_gains,
+)
 
 Place: TypeAlias = tuple[int, ...]
 
@@ -44,7 +50,7 @@ class Sidebands(NamedTuple):
     """
 
     rows: np.ndarray
-    strengths: Strengths | None
+    strengths: SqueezerGains | None
     rounding: float
     occupied: Lit
     points: tuple[Point, ...] = ()
@@ -120,7 +126,7 @@ def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: boo
     if upper.source.squeezes:
         require_known_pumps(upper)
         ends = [from_sources(upper, inputs, [target])]
-        strengths = strengths_at(ends[0], exact)
+        strengths = squeezer_gains(ends[0], exact)
     else:
         if not upper.network.physics.passive:
             refuse_gain(solve(upper, floats=not exact))

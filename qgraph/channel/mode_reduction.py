@@ -1,24 +1,28 @@
-"""Gaussian light that is spread over several inputs, folded into one input, as in `folding`.
+"""Light in one mode that is spread over several inputs, written in that one mode.
 
-Diagonal thermal light of n photons has the vacuum in A, which its 𝒩 in H and V holds only to
-10⁻¹⁶ n. Folded, it is one mode, and its Jones vector is part of Γ.
+Diagonally polarised thermal light of n photons has the vacuum in A, which its 𝒩 in H and V holds
+only to 10⁻¹⁶ n. Reduced to one mode, it has its Jones vector in Γ instead.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..experiment.numerics import Numerics
 from ..states.field import GaussianState, adjoint, doubled
+from ..support.taylor import Taylor
+from .arithmetic import gram_factor
 
 _ROUNDING = 4e-15  # relative, in one moment
+_DARK_FRINGE = 1e-3  # of the terms that make up an intensity
 
 
-class FoldedField(NamedTuple):
-    gaussian: GaussianState
+class ReducedGaussian(NamedTuple):
+    state: GaussianState
     modes: np.ndarray  # an isometry, as (occupied input, new mode)
 
 
-def fold_field(gaussian: GaussianState) -> FoldedField | None:
+def reduced_gaussian(gaussian: GaussianState) -> ReducedGaussian | None:
     """In floats. None if no two inputs carry the same noisy mode."""
     if gaussian.mode_count < 2 or not (gaussian.covariance != 0).any():
         return None
@@ -38,7 +42,7 @@ def fold_field(gaussian: GaussianState) -> FoldedField | None:
     bargmann[thermal, thermal] = photons[thermal] / (1 + photons[thermal])
     mean, coupling, lasers = (back @ x for x in (gaussian.mean, gaussian.coupling, gaussian.lasers))
     arrays = mean, covariance, bargmann, complement, coupling, lasers
-    return FoldedField(gaussian.with_arrays(arrays), modes)
+    return ReducedGaussian(gaussian.with_arrays(arrays), modes)
 
 
 def _shared_modes(gaussian: GaussianState) -> np.ndarray:
@@ -62,3 +66,17 @@ def _shared_modes(gaussian: GaussianState) -> np.ndarray:
                 column[k], is_free[k] = ratio, False
         columns[j] = column / np.linalg.norm(column)
     return np.column_stack([columns[j] for j in sorted(columns)])
+
+
+def grams_on(grams: Taylor, modes: np.ndarray, numerics: Numerics) -> Taylor:
+    """c†Gc for the new `modes` c, in floats and at order 0.
+
+    At a dark fringe it is |Lc|², with G = L†L, which cancels before it is squared.
+    """
+    new = modes.conj().T @ grams.value @ modes
+    terms = np.einsum("...jj->...j", grams.value).real @ np.abs(modes) ** 2
+    is_dark = (np.einsum("...jj->...j", new).real < _DARK_FRINGE * terms).any(axis=-1)
+    if is_dark.any() and not numerics.is_perturbed:
+        rows = gram_factor(grams.value[is_dark]) @ modes
+        new[is_dark] = rows.conj().swapaxes(1, 2) @ rows
+    return Taylor([new])

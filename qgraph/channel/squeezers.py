@@ -7,7 +7,6 @@ With sidebands, each ξ is paired with the ξ† of the opposite sideband, and T
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,33 +15,34 @@ import sympy as sp
 from ..algebra.forms import simplified
 from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult
-from ..experiment.experiment import Scenario
-from ..experiment.numerics import VALUE_ONLY, Expansion
-from ..experiment.varied_light import varied_by
+from ..experiment.experiment import PhotonExperiment
+from ..experiment.numerics import PLAIN, Numerics
+from ..experiment.varied_light import GaussianSeries, constant_series, gaussian_series, varied_by
 from ..graph.doubling import between_pumps, with_partners
 from ..graph.elimination import Ends
 from ..graph.labels import is_conjugate, partner
 from ..graph.network import Pump
-from ..graph.numeric import chosen_weights, response_series
+from ..graph.numeric import chosen_weights
 from ..graph.point import Point
-from ..graph.rounding import Perturbation, perturbed_series
 from ..graph.solution import solve
 from ..states.field import GaussianState, adjoint
 from ..states.mapping import as_objects, inverse
 from ..states.overall_phase import overlap_phase
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps
+from ..support.taylor import Taylor, termwise
 from .gain import refuse_gain
+from .single_photon import response_at
 
 _STRAY_AMPLITUDE = 1e-3  # from the last sideband; the next would add some 1e-8 in power
 
 
-class Strengths(NamedTuple):
-    """Taylor series (..., order, squeezer) of cosh r, of −e^{iθ} sinh r, and of its conjugate."""
+class SqueezerGains(NamedTuple):
+    """cosh r, −e^{iθ} sinh r and the conjugate of that, each as (..., squeezer)."""
 
-    direct: np.ndarray
-    mixing: np.ndarray
-    conjugate: np.ndarray
+    direct: Taylor
+    mixing: Taylor
+    conjugate: Taylor
 
 
 def require_known_pumps(point: Point) -> None:
@@ -82,7 +82,7 @@ def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarr
     return matrix[..., columns[:, :inputs].ravel()], matrix[..., columns[:, inputs:].ravel()]
 
 
-def strengths_at(point: Point, exact: bool, expansion: Expansion = VALUE_ONLY) -> Strengths:
+def squeezer_gains(point: Point, exact: bool, numerics: Numerics = PLAIN) -> SqueezerGains:
     pumps = point.source.physics.pumps
     edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
     edges += [(partner(pump.paired), pump.target) for pump in pumps]
@@ -91,16 +91,16 @@ def strengths_at(point: Point, exact: bool, expansion: Expansion = VALUE_ONLY) -
         known = {(source, target): x for source, target, x in point.for_symbols().edges}
         weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
     else:
-        weights = chosen_weights(point, edges, *expansion)
-    strengths = Strengths(*np.split(weights, 3, axis=-1))
+        weights = chosen_weights(point, edges, numerics.parameter, numerics.order)
+    strengths = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
     if not _is_symmetric(point, strengths):
         raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")
     return strengths
 
 
-def _is_symmetric(point: Point, strengths: Strengths) -> bool:
+def _is_symmetric(point: Point, strengths: SqueezerGains) -> bool:
     """A pair has one photon at +f and one at −f, so both must meet the same z."""
-    mixing, conjugate = strengths.mixing[..., 0, :], strengths.conjugate[..., 0, :]
+    mixing, conjugate = strengths.mixing.value, strengths.conjugate.value
     if mixing.dtype != object:
         return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
     if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric
@@ -109,149 +109,123 @@ def _is_symmetric(point: Point, strengths: Strengths) -> bool:
     return all(x == y or sp.simplify(x - y) == 0 for x, y in zip(mixing, opposite))
 
 
-def emitted_covariance(strengths: Strengths) -> np.ndarray:
-    """The series of 𝒩 of the squeezers' ξ, doubled."""
-    one = np.eye(strengths.direct.shape[-1], dtype=int)
-    direct, mixing, conjugate = (series[..., None] * one for series in strengths)
-    photons = _product(mixing, conjugate)
-    return np.block([[photons, _product(direct, mixing)], [_product(direct, conjugate), photons]])
+def emitted_covariance(gains: SqueezerGains) -> Taylor:
+    """𝒩 of the squeezers' ξ, doubled."""
+    one = np.eye(gains.direct.shape[-1], dtype=int)
+
+    def doubled_diagonal(photons: np.ndarray, pairs: np.ndarray, twins: np.ndarray) -> np.ndarray:
+        blocks = [[photons, pairs], [twins, photons]]
+        return np.block([[x[..., None] * one for x in row] for row in blocks])
+
+    direct, mixing, conjugate = gains
+    return termwise(doubled_diagonal, mixing * conjugate, direct * mixing, direct * conjugate)
 
 
-def _map_and_noise(
-    scenario: Scenario,
-    exact: bool,
-    expansion: Expansion = VALUE_ONLY,
-    perturbation: Perturbation | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The series of M, and of the 𝒩 that dark inputs give, at the watched outputs."""
-    point = scenario.solution.point
-    _require_one_mode(scenario)
-    _require_a_bandwidth(scenario)
+def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Taylor, Taylor]:
+    """M, and the 𝒩 that vacuum inputs give, at the detected modes."""
+    point, exact = experiment.solution.point, experiment.is_exact(numerics)
+    _require_one_mode(experiment)
+    _require_a_bandwidth(experiment)
     require_known_pumps(point)
-    occupied = [point.sources[n] for n in scenario.light.occupied]
-    transfer = _transfer(
-        from_sources(point, occupied, list(point.targets)), exact, expansion, perturbation
-    )
-    strengths = strengths_at(point, exact, expansion)
-    rows = np.array(scenario.rows, dtype=int)
+    inputs = [point.sources[n] for n in experiment.light.occupied]
+    transfer = _transfer(from_sources(point, inputs, list(point.targets)), exact, numerics)
+    rows = np.array(experiment.rows, dtype=int)
     transfer = transfer[..., np.concatenate([rows, rows + len(point.targets)]), :]
-    through, from_exits = split_columns(transfer, len(occupied))
+    through, from_exits = (
+        Taylor.along(terms, -3) for terms in split_columns(transfer.stacked(-3), len(inputs))
+    )
+    emitted = emitted_covariance(squeezer_gains(point, exact, numerics))
     if not exact:
-        _warn_near_the_last_sideband(scenario, from_exits[..., 0, : len(rows), :])
-    emitted = emitted_covariance(strengths)
+        _warn_near_the_last_sideband(experiment, from_exits.value[..., : len(rows), :])
     # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
     opposite = np.array(_opposites(point.source.physics.pumps))
-    back = adjoint(from_exits)[..., np.concatenate([opposite, opposite + len(opposite)]), :]
-    return through, _product(_product(from_exits, emitted), back)
+    back = from_exits.map(adjoint)[..., np.concatenate([opposite, opposite + len(opposite)]), :]
+    return through, from_exits @ emitted @ back
 
 
-def squeezing_phase(scenario: Scenario, exact: bool) -> ComplexResult:
+def squeezing_phase(experiment: PhotonExperiment, numerics: Numerics) -> ComplexResult:
     """That of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
 
-    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the lit inputs, where Q is a corner of −M†(1 + 𝒩)⁻¹M.
+    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the occupied inputs, where Q is a corner of −M†(1 + 𝒩)⁻¹M.
     """
-    gaussian = scenario.light.as_gaussian
-    if not np.any(gaussian.mean != 0) and not np.any(gaussian.bargmann != 0):
+    state = experiment.light.as_gaussian
+    if not np.any(state.mean != 0) and not np.any(state.bargmann != 0):
         return 1
-    through, noise = _map_and_noise(scenario, exact)
-    _, complement = _bargmann_and_complement(simplified(noise))
-    pairing = simplified(-adjoint(through) @ complement @ through)[..., 0, :, :]
-    arrays = [_as_numbers(array, exact) for array in gaussian.arrays]
-    return overlap_phase(gaussian.with_arrays(arrays), pairing)
+    through, noise = _map_and_noise(experiment, numerics)
+    _, complement = _bargmann_and_complement(noise.map(simplified))
+    pairing = simplified(-adjoint(through.value) @ complement.value @ through.value)
+    arrays = constant_series(state, experiment.is_exact(numerics))
+    return overlap_phase(state.with_arrays([series.value for series in arrays]), pairing)
 
 
-def squeezed_series(
-    scenario: Scenario,
-    exact: bool,
-    expansion: Expansion = VALUE_ONLY,
-    perturbation: Perturbation | None = None,
-) -> GaussianState:
-    """The field at the watched outputs, before the detectors. Arrays are (..., order, …)."""
-    through, noise = _map_and_noise(scenario, exact, expansion, perturbation)
-    varied = varied_by(scenario.light, expansion)
-    gaussian = varied.field_series(expansion) if varied else scenario.light.as_gaussian
-    mean, covariance, coupling, lasers = (
-        _product(through, array) if varied else through @ _as_numbers(array, exact)
-        for array in (
-            gaussian.mean[..., None],
-            gaussian.covariance,
-            gaussian.coupling,
-            gaussian.lasers,
-        )
+def squeezed_light(experiment: PhotonExperiment, numerics: Numerics) -> GaussianSeries:
+    """The light at the detected modes, before the detectors."""
+    through, noise = _map_and_noise(experiment, numerics)
+    given = gaussian_series(experiment.light, numerics, experiment.is_exact(numerics))
+    covariance = (through @ given.covariance @ through.map(adjoint) + noise).map(simplified)
+    if varied_by(experiment.light, numerics):  # so that the rounding of a state's purity shows
+        covariance = numerics.perturbed(covariance, 2)
+    return GaussianSeries(
+        (through @ given.mean[..., None])[..., 0],
+        covariance,
+        *_bargmann_and_complement(covariance),
+        through @ given.coupling,
+        through @ given.lasers,
     )
-    covariance = simplified(_product(covariance, adjoint(through)) + noise)
-    if varied and perturbation is not None:  # so that the rounding of a pure state's purity shows
-        covariance = perturbation.entries(covariance, 3)
+
+
+def squeezed_output(experiment: PhotonExperiment, numerics: Numerics) -> GaussianState:
+    """The same as a state, after the detectors' efficiencies."""
+    mean, covariance, _, _, coupling, lasers = squeezed_light(experiment, numerics)
+    efficiencies = experiment.mode_efficiencies or (1,) * len(experiment.rows)
+    roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None].astype(mean.value.dtype)
+    covariance = covariance * roots * roots.T
     bargmann, complement = _bargmann_and_complement(covariance)
-    return GaussianState(
-        mean[..., 0], covariance, bargmann, complement, coupling, gaussian.fock_part, lasers
-    )
+    arrays = mean * roots[:, 0], covariance, bargmann, complement, coupling * roots, lasers * roots
+    return experiment.light.as_gaussian.with_arrays([series.value for series in arrays])
 
 
-def _as_numbers(array: np.ndarray, exact: bool) -> np.ndarray:
-    return as_objects(array) if exact else array.astype(complex)
-
-
-def squeezed_output(scenario: Scenario, exact: bool) -> GaussianState:
-    """`output_gaussian` with squeezers."""
-    series = squeezed_series(scenario, exact)
-    efficiencies = scenario.mode_efficiencies or (1,) * len(scenario.rows)
-    roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None]
-    roots = roots if exact else roots.astype(complex)
-    covariance = roots * series.covariance * roots.T
-    bargmann, complement = _bargmann_and_complement(covariance)
-    return replace(
-        series,
-        mean=roots[:, 0] * series.mean[..., 0, :],
-        covariance=covariance[..., 0, :, :],
-        bargmann=bargmann[..., 0, :, :],
-        complement=complement[..., 0, :, :],
-        coupling=roots * series.coupling[..., 0, :, :],
-        lasers=roots * series.lasers[..., 0, :, :],
-    )
-
-
-def _require_one_mode(scenario: Scenario) -> None:
+def _require_one_mode(experiment: PhotonExperiment) -> None:
     """A squeezer fills every mode that it is given, so a count needs there to be just one."""
-    overlaps = scenario.overlaps
-    if scenario.pulses is not None or (overlaps is not None and np.any(overlaps - 1 != 0)):
+    overlaps = experiment.overlaps
+    if experiment.pulses is not None or (overlaps is not None and np.any(overlaps - 1 != 0)):
         raise QGraphError(
             "A Squeezer makes photons in every spectral and internal mode, so pulses= and "
             "overlaps= give it no finite count. Use qg.noise for its spectrum, or put "
             "qg.squeezed(z) at an input in its place."
         )
-    if scenario.solution.point.is_detuned:
+    if experiment.solution.point.is_detuned:
         raise QGraphError(
             "Away from the carrier a Squeezer pairs the light at +f with that at −f, so a port is "
             "not one mode. Use qg.noise for the spectrum, or set the detuning to 0."
         )
 
 
-def _require_a_bandwidth(scenario: Scenario) -> None:
+def _require_a_bandwidth(experiment: PhotonExperiment) -> None:
     """A count over all sidebands grows with their number, so the user must have chosen that."""
-    if scenario.solution.point.source.physics.sideband_choice is None:
+    if experiment.solution.point.source.physics.sideband_choice is None:
         return
-    for name, rows in zip(scenario.detected, scenario.rows_by_detector):
-        if len({sideband_of(scenario.solution.outputs[row]) for row in rows}) > 1:
+    for name, rows in zip(experiment.detected, experiment.rows_by_detector):
+        if len({sideband_of(experiment.solution.outputs[row]) for row in rows}) > 1:
             raise QGraphError(
                 f"A Squeezer fills every sideband that is kept, so the count at {name!r} depends "
                 f"on their number. Give it, as in Setup(sidebands=2), or count one: '{name}@0'."
             )
 
 
-def _warn_near_the_last_sideband(scenario: Scenario, from_exits: np.ndarray) -> None:
+def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.ndarray) -> None:
     """Where squeezed light passes to or from the last sideband, some would come from beyond it."""
-    physics = scenario.solution.point.source.physics
-    if physics.sideband_choice is None or not scenario.rows:
+    physics = experiment.solution.point.source.physics
+    if physics.sideband_choice is None or not experiment.rows:
         return
     orders = {x: np.abs(sideband_steps(x) or 0) for x in physics.offsets}
     last = np.max(list(orders.values()), axis=0)
     pumped = np.array([sideband_of(pump.target) or CARRIER for pump in physics.pumps])
     outermost = [band for band, order in orders.items() if np.any(order == last)]
-    reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(scenario.rows), len(pumped))
+    reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(experiment.rows), len(pumped))
     may_shift = any(sink.spills and not sink.leaving for sink in physics.sinks)
-    for row, amplitudes in zip(scenario.rows, reach.max(axis=0)):
-        name = scenario.solution.outputs[row]
+    for row, amplitudes in zip(experiment.rows, reach.max(axis=0)):
+        name = experiment.solution.outputs[row]
         band = sideband_of(name)
         crosses = (np.isin(pumped, outermost) | (band in outermost)) & (pumped != band)
         is_cut_off = may_shift and not amplitudes.any()  # a shifter fills it only from beyond
@@ -264,42 +238,22 @@ def _warn_near_the_last_sideband(scenario: Scenario, from_exits: np.ndarray) -> 
             return
 
 
-def _transfer(
-    point: Point, exact: bool, expansion: Expansion, perturbation: Perturbation | None
-) -> np.ndarray:
+def _transfer(point: Point, exact: bool, numerics: Numerics) -> Taylor:
     if exact:
-        return as_objects(solve(point).array_to_expand())[None]
-    if expansion.order:
-        if expansion.name == "detuning":
-            raise QGraphError("A detuning splits a squeezed mode in two. Use qg.noise.")
-        series, rounding = response_series(point, [expansion.name], expansion.order)
-    else:
-        solution = solve(point, floats=True)
-        series, rounding = solution.array[..., None, :, :], solution.rounding
-    if perturbation is None:
-        return series
-    return perturbed_series(point, expansion.name, series, rounding, perturbation)
+        return Taylor([as_objects(solve(point).array_to_expand())])
+    if numerics.order and numerics.parameter == "detuning":
+        raise QGraphError("A detuning splits a squeezed mode in two. Use qg.noise.")
+    if not numerics.order and not numerics.is_perturbed:
+        return Taylor([solve(point, floats=True).array])
+    _, response, _ = response_at(point, numerics)
+    return response
 
 
-def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Of two Taylor series of matrices (..., order, row, column)."""
-    product = left[..., :1, :, :] @ right
-    for m in range(1, left.shape[-3]):
-        product[..., m:, :, :] += left[..., m : m + 1, :, :] @ right[..., :-m, :, :]
-    return product
-
-
-def _bargmann_and_complement(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The series of A = 𝒩(1 + 𝒩)⁻¹ and of 1 − A, from that of 𝒩."""
-    value = covariance[..., 0, :, :]
-    one = np.eye(value.shape[-1], dtype=value.dtype)
-    if value.dtype == object:
-        complement = simplified(inverse(one + value))
-        return simplified(one - complement)[None], complement[None]
-    terms = [inverse(one + value)]
-    for n in range(1, covariance.shape[-3]):
-        terms.append(-terms[0] @ sum(covariance[..., n - m, :, :] @ terms[m] for m in range(n)))
-    complement = np.stack(terms, axis=-3)
-    bargmann = -complement
-    bargmann[..., 0, :, :] = value @ terms[0]
-    return bargmann, complement
+def _bargmann_and_complement(covariance: Taylor) -> tuple[Taylor, Taylor]:
+    """A = 𝒩(1 + 𝒩)⁻¹ and 1 − A, from 𝒩."""
+    one = np.eye(covariance.shape[-1], dtype=covariance.value.dtype)
+    if one.dtype == object:
+        inverted = simplified(inverse(one + covariance.value))
+        return Taylor([simplified(one - inverted)]), Taylor([inverted])
+    complement = (covariance + one).inv()
+    return (-complement).with_value(covariance.value @ complement.value), complement

@@ -11,26 +11,29 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
-from ..experiment.experiment import Scenario
-from ..experiment.numerics import VALUE_ONLY
+from ..experiment.experiment import PhotonExperiment
+from ..experiment.numerics import Numerics
+from ..experiment.varied_light import GaussianSeries, gaussian_series
 from ..graph.labels import partner
 from ..graph.network import Edge, Network
 from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
-from ..states.field import GaussianState, adjoint, swapped
+from ..states.density import Density
+from ..states.field import adjoint, swapped
 from ..states.jones import along_axes, jones_vector, polarization_of, without_polarization
 from ..states.tracing import listed_moments
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, covered_modes
+from ..support.taylor import Taylor, termwise
 from .gain import refuse_gain
-from .grams import pulse_tolerance
-from .single_photon import passage
-from .spectral.integrals import Rule, is_dispersive, pulse_grams, pulse_overlaps
+from .grams import pulse_tolerance, times_overlaps, times_pulse_overlaps
+from .single_photon import single_photon_channel
+from .spectral.integrals import QuadratureRules, is_dispersive, pulse_grams
 from .spectral.integrand import Filter
-from .squeezers import squeezed_series
+from .squeezers import squeezed_light
 
 ANALYSER_OUTPUTS = ("plus", "minus")
 
@@ -112,78 +115,65 @@ def _with_taps(point: Point, taps: dict[str, dict[str, sp.Expr]]) -> Network:
     )
 
 
-def mean_stokes(scenario: Scenario, perturbation: Perturbation | None = None) -> np.ndarray:
-    """S₀ … S₃ along the last axis, in floats. The scenario watches `polarized_modes`."""
-    if scenario.solution.squeezes:
-        coherence = _coherence(squeezed_series(scenario, False, VALUE_ONLY, perturbation))[
-            ..., 0, :, :
-        ]
-        h, v = np.arange(len(scenario.detected)).reshape(-1, 2).T
+def mean_stokes(experiment: PhotonExperiment, numerics: Numerics) -> np.ndarray:
+    """S₀ … S₃ along the last axis, in floats. The experiment detects `polarized_modes`."""
+    fock_part = experiment.light.as_gaussian.fock_part
+    if experiment.solution.squeezes:
+        coherence = _coherence(squeezed_light(experiment, numerics), fock_part)
+        h, v = np.arange(len(experiment.detected)).reshape(-1, 2).T
         pairs = [(h, h), (v, v), (h, v)]
         along, across, cross = (coherence[..., j, k].sum(axis=-1) for j, k in pairs)
         means = np.stack([along.real, across.real, 2 * cross.real, -2 * cross.imag], axis=-1)
     else:
-        grams = _grams(scenario, perturbation)
-        if scenario.overlaps is not None:
-            grams = grams * scenario.overlaps.astype(complex)
-        coherence = _coherence(scenario.light.as_gaussian)
-        if perturbation is not None:
-            coherence = perturbation.entries(coherence, 2)
-        means = (grams * coherence).sum(axis=(-1, -2)).real
+        grams = times_overlaps(_grams(experiment, numerics), experiment, numerics)[..., 1:, :, :]
+        coherence = _coherence(gaussian_series(experiment.light, numerics), fock_part)
+        means = (grams * numerics.perturbed(Taylor([coherence]), 2)).sum(axis=(-1, -2)).value.real
     along, across = np.maximum(means[..., 0], 0), np.maximum(means[..., 1], 0)
     return np.stack([along + across, along - across, means[..., 2], means[..., 3]], axis=-1)
 
 
-def _coherence(gaussian: GaussianState) -> np.ndarray:
+def _coherence(light: GaussianSeries, fock_part: Density | None) -> np.ndarray:
     """⟨a_j† a_k⟩"""
-    mean, covariance, _, _, coupling, lasers = (array.astype(complex) for array in gaussian.arrays)
+    mean, covariance, _, _, coupling, lasers = (series.value for series in light)
     columns = np.concatenate([mean[..., None], lasers, swapped(lasers.conj(), -2)], axis=-1)
     total = covariance + columns @ columns.conj().swapaxes(-1, -2)
-    if gaussian.fock_part is not None:
-        first, second = (
-            array.astype(complex) for array in listed_moments(gaussian.fock_part, False)
-        )
+    if fock_part is not None:
+        first, second = (array.astype(complex) for array in listed_moments(fock_part, False))
         beat = (coupling @ first[:, None]) * mean.conj()[..., None, :]
         total = total + coupling @ second @ adjoint(coupling) + beat + beat.conj().swapaxes(-1, -2)
-    return total[..., gaussian.mode_count :, gaussian.mode_count :]
+    modes = mean.shape[-1] // 2
+    return total[..., modes:, modes:]
 
 
-def _grams(scenario: Scenario, perturbation: Perturbation | None) -> np.ndarray:
-    """Those for the photons in H, those in V, S₂ and S₃, as (..., 4, j, k)."""
-    solution = scenario.solution.in_floats()
+def _grams(experiment: PhotonExperiment, numerics: Numerics) -> Taylor:
+    """Those for what is lost, the photons in H, those in V, S₂ and S₃, as (..., 5, j, k)."""
+    solution = experiment.solution.in_floats()
     refuse_gain(solution)
-    if scenario.pulses and solution.has_graph and is_dispersive(solution.point):
-        return _integrated(scenario, solution.point, perturbation)[..., 0, 1:, :, :]
-    grams = _products(scenario, solution, perturbation)[..., 0, 1:, :, :]
-    if not scenario.pulses:
-        return grams
-    overlaps = pulse_overlaps(scenario.pulses)
-    try:
-        return grams * overlaps[..., None, :, :]
-    except ValueError:
-        raise QGraphError(
-            f"The pulses' sweep {overlaps.shape[:-2]} does not broadcast with the response's."
-        ) from None
+    if experiment.pulses and solution.has_graph and is_dispersive(solution.point):
+        return Taylor.along(_integrated(experiment, solution.point, numerics.perturbation), -4)
+    grams = _products(experiment, solution, numerics)
+    return times_pulse_overlaps(grams, experiment.pulses) if experiment.pulses else grams
 
 
-def _products(
-    scenario: Scenario, solution: Solution, perturbation: Perturbation | None
-) -> np.ndarray:
-    """As (..., order, lost and then the four, j, k)."""
-    size = solution.array[..., 0, 0].size * len(scenario.light.occupied) ** 2
+def _products(experiment: PhotonExperiment, solution: Solution, numerics: Numerics) -> Taylor:
+    size = solution.array[..., 0, 0].size * len(experiment.light.occupied) ** 2
     check_limits("These Stokes parameters", "Sweep fewer points.", memory=250.0 * size)
-    amplitudes, lost, _ = passage(scenario, solution, VALUE_ONLY, perturbation)
-    h, v = amplitudes[..., 0::2, :], amplitudes[..., 1::2, :]
-    hh, vv, hv = (bra.conj().swapaxes(-1, -2) @ ket for bra, ket in [(h, h), (v, v), (h, v)])
-    vh = hv.conj().swapaxes(-1, -2)
-    return np.stack([lost, hh, vv, hv + vh, 1j * (hv - vh)], axis=-3)
+    gamma, lost, _ = single_photon_channel(experiment, solution, numerics)
+    h, v = gamma[..., 0::2, :], gamma[..., 1::2, :]
+    cross = h.H @ v
+    parts = lost, h.H @ h, v.H @ v, cross + cross.H, 1j * (cross - cross.H)
+    return termwise(lambda *terms: np.stack(terms, axis=-3), *parts)
 
 
-def _integrated(scenario: Scenario, point: Point, perturbation: Perturbation | None) -> np.ndarray:
+def _integrated(
+    experiment: PhotonExperiment, point: Point, perturbation: Perturbation | None
+) -> np.ndarray:
     """A quadrature is refined on powers. So it is found for S₂ and S₃ with 2·S₀ added."""
 
     def products(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
-        return _products(scenario, solve(detuned, floats=True), perturbation)
+        return _products(
+            experiment, solve(detuned, floats=True), Numerics(perturbation=perturbation)
+        ).stacked(-4)
 
     def powers(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
         found = products(detuned, perturbation)
@@ -191,10 +181,10 @@ def _integrated(scenario: Scenario, point: Point, perturbation: Perturbation | N
         found[..., 3:, :, :] = (found[..., 3:, :, :] + 2 * total) / 3
         return found
 
-    point = _on_one_clock(point, scenario.detected)
-    inputs = [point.sources[n] for n in scenario.light.occupied]
-    pulses, tolerance = scenario.pulses or (), pulse_tolerance(scenario)
-    rules: dict[tuple[int, ...], Rule] = {}
+    point = _on_one_clock(point, experiment.detected)
+    inputs = [point.sources[n] for n in experiment.light.occupied]
+    pulses, tolerance = experiment.pulses or (), pulse_tolerance(experiment)
+    rules: QuadratureRules = {}
     pulse_grams(pulses, Filter(point, inputs, np.ones(4), 0, powers), tolerance, rules)
     return pulse_grams(
         pulses, Filter(point, inputs, np.ones(4), 0, products), tolerance, rules, perturbation
@@ -208,10 +198,7 @@ def _on_one_clock(point: Point, modes: tuple[str, ...]) -> Point:
     powers, but would drop the delay between H and V.
     """
     taps = {mode: {mode: sp.S.One} for mode in modes}
-    taps |= {
-        f"tie {h}": {h: sp.S.Half, v: sp.S.Half}
-        for h, v in zip(modes[::2], modes[1::2])
-    }
+    taps |= {f"tie {h}": {h: sp.S.Half, v: sp.S.Half} for h, v in zip(modes[::2], modes[1::2])}
     network = point.source.cached(("tied", modes, point.targets), partial(_with_taps, point, taps))
     outputs = {**point.outputs, **{mode: _vertex(mode) for mode in modes}}
     return Point(network, point.values, {}, point.inputs, outputs)

@@ -1,6 +1,6 @@
-"""What is measured: probabilities, moments, heralds and samples.
+"""What users ask for: probabilities, moments, heralds, samples, output states and spectra.
 
-Start at `probabilities`. `measurement` checks a call's options, `counting` plans and runs one of
-the `methods` for each sector of the state, `readout` turns photons into the detectors' readings,
-and `distribution` holds the result and its statistics.
+Each public call reads its arguments into an experiment, has `methods` do the work, and wraps the
+result. Start at `probabilities`, and at `distribution` for what it returns. `joining` makes one
+result of those at the points of a sweep, and `deferred` holds results with symbols.
 """

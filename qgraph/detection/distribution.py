@@ -22,7 +22,7 @@ from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
 from .events import event_from, frequencies_of, require_within, summed_columns
-from .statistics import Statistics, over_sweep, placed, placement_of
+from .statistics import Statistics, labelled
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
@@ -32,14 +32,17 @@ Perturbed: TypeAlias = Callable[[], "Distribution"]
 
 
 class Untruncated(Protocol):
-    """What stands behind a list that leaves outcomes out, and can compute the rest."""
+    """Stands behind a truncated list of outcomes, and computes what that leaves out."""
 
     @property
     def tolerance(self) -> float:
         """The weight that the list was allowed to leave out."""
 
+    def without_derivative(self) -> "Untruncated":
+        """That of the probabilities themselves, if this is of their derivatives."""
+
     def probability(self, readings: Mapping[str, int]) -> RealResult:
-        """The probability of readings at some outputs."""
+        """Of readings at some outputs."""
 
     def marginal(self, ports: tuple[str, ...]) -> "Distribution": ...
 
@@ -48,6 +51,9 @@ class Untruncated(Protocol):
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         """None if only the list gives it."""
 
+    def moments(self) -> CountMoments | None:
+        """The first two, or None if only the list gives them."""
+
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
@@ -55,9 +61,6 @@ class Untruncated(Protocol):
 
     def reaching(self, reach: tuple[int, ...]) -> "Distribution | None":
         """A list that goes that far, or None if only its own can be had."""
-
-    def moments(self) -> CountMoments | None:
-        """The first two moments, or None if only the list gives them."""
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
@@ -78,8 +81,6 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     (1/2, 1, 1/4)
     """
 
-    _letter = "P"  # for its values, in formulas
-
     def __init__(
         self,
         basis: Basis,
@@ -95,15 +96,15 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         self.array = array
         self.success = success
         self._perturbed = shaken
-        self._origin = origin
+        self._untruncated = origin
 
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
         counts = as_outcome(outcome, self.outputs)
         index = self._basis.index(counts)
         if index is not None:
             return self.array[..., index][()]
-        if self._origin is not None:
-            return self._origin.probability(dict(zip(self.outputs, counts)))
+        if self._untruncated is not None:
+            return self._untruncated.probability(dict(zip(self.outputs, counts)))
         if self.array.dtype == object:
             return sp.S.Zero
         return np.zeros(self.array.shape[:-1])[()]
@@ -143,9 +144,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         Here and in every statistic, a bare port stands for the sum of the counts in its modes.
         """
         groups = self._groups(ports)
-        if self._origin is not None:
-            return self._passed_on(self._origin.marginal(tuple(groups)))
-        return self._passed_on(_summed(groups, self))
+        if self._untruncated is not None:
+            return labelled(self._untruncated.marginal(tuple(groups)), self)
+        return labelled(_summed(groups, self), self)
 
     def chance(self, condition: CountsByPort | Callable[[Outcome], bool]) -> RealResult:
         """The probability of a `condition`, as in `postselect`. It may be zero.
@@ -155,9 +156,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         (0, 3/8)
         """
         meets = event_from(condition, self._columns_of)
-        if self._origin is None:
+        if self._untruncated is None:
             return self._average(meets)
-        return self._long_enough_for(meets, self._origin, condition)._average(meets)
+        return self._long_enough_for(meets, self._untruncated, condition)._average(meets)
 
     def postselect(self, condition: CountsByPort | Callable[[Outcome], bool]) -> "Distribution":
         """Keep the outcomes that meet a `condition`, and renormalise.
@@ -165,10 +166,11 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         It is counts such as {"C": 1}, or a function of an outcome. The result's `success` is the
         probability of keeping a run.
         """
+        self._require_probabilities()
         meets = event_from(condition, self._columns_of)
-        if self._origin is not None:
-            listed = self._long_enough_for(meets, self._origin, condition)
-            return self._passed_on(listed).postselect(condition)
+        if self._untruncated is not None:
+            listed = self._long_enough_for(meets, self._untruncated, condition)
+            return labelled(listed, self).postselect(condition)
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -177,13 +179,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         basis, array = regrouped(self._basis, self.array, selected)
         perturbed = _followed_by(self._perturbed, partial(_restricted, basis))
         joint = Distribution(basis, array, self.outputs, self.truncated, self.success, perturbed)
-        return self._passed_on(conditioned(joint, "The probability of the post-selection"))
+        return labelled(_post_selected(joint), self)
 
     def parity(self, *ports: Ports) -> RealResult:
         """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
         columns = self._columns(ports)
-        if self._origin is not None:
-            found = self._origin.parity(tuple(self.outputs[n] for n in columns))
+        if self._untruncated is not None:
+            found = self._untruncated.parity(tuple(self.outputs[n] for n in columns))
             if found is not None:
                 return found
         return self._average(lambda counts: 1 - 2 * (counts[:, columns].sum(axis=1) % 2))
@@ -191,13 +193,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def coincidence(self, *ports: Ports) -> RealResult:
         """The probability that each of some `ports`, or of all, counts at least one."""
         groups = self._groups(ports, any_click=True)
-        if self._origin is not None:
-            return self._origin.coincidence(tuple(groups))
+        if self._untruncated is not None:
+            return self._untruncated.coincidence(tuple(groups))
         columns = list(groups.values())
         return self._average(lambda counts: summed_columns(counts, columns).min(axis=1) > 0)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
+        self._require_probabilities()
         if self.array.ndim < 2:
             raise QGraphError(
                 "A visibility needs a fringe. Sweep a parameter, as in response({'phi': array})."
@@ -209,6 +212,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     def most_likely(self, count: Whole = 1) -> list[tuple[Outcome | np.ndarray, RealResult]]:
         """The `count` likeliest (outcome, probability), in order. Over a sweep, both are arrays."""
+        self._require_probabilities()
         array = float_array(self, "Ranking outcomes")
         wanted = min(whole_number(count, "count", 1), len(self))
         best = np.sort(np.argpartition(array, -wanted, axis=-1)[..., -wanted:])
@@ -225,6 +229,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
         They are {outcome: how often}, or an array (shots, outputs).
         """
+        self._require_probabilities()
         frequencies = frequencies_of(measured)
         total = float_array(self, "A distance").sum(axis=-1)
         expected = np.stack([np.asarray(self[n], dtype=float) for n in frequencies], axis=-1)
@@ -243,14 +248,12 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         if self.array.dtype != object:
             raise numeric_error("A distribution")
         entries = by_outcome(self.outputs, self, self.__getitem__)
-        return Formulas([], entries, partial(outcome_label, self._letter))
-
-    def _passed_on(self, derived: "Distribution") -> "Distribution":
-        """What follows from this one has the same detectors and the same sweep."""
-        return over_sweep(placed(derived, self._placement), self._swept)
+        return Formulas(
+            [], entries, partial(outcome_label, "dP" if self._labels.is_derivative else "P")
+        )
 
     def _long_enough_for(
-        self, event: Callable[[np.ndarray], np.ndarray], origin: Untruncated, condition: object
+        self, event: Callable[[np.ndarray], np.ndarray], whole: Untruncated, condition: object
     ) -> "Distribution":
         """A list that leaves out little beside an event, however rare that is."""
         listed = with_untruncated(self, None)
@@ -259,20 +262,22 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return Distribution(self._basis, self.array, self.outputs, success=self.success)
         if self.array.dtype == object:
             return listed
+        plain = whole.without_derivative()
         if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
-            probabilities = origin.probability(
-                {str(port): count for port, count in condition.items()}
-            )
+            weights = plain.probability({str(port): count for port, count in condition.items()})
         else:
-            probabilities = listed._average(event)
+            is_derivative = self._labels.is_derivative
+            longest = plain.listed_to(whole.tolerance) if is_derivative else listed
+            weights = longest._average(event)
             for tolerance in _DEEPER_LISTS:
-                if not np.any(probabilities):
-                    listed = origin.listed_to(tolerance)
-                    probabilities = listed._average(event)
-        rarest = np.min(probabilities, where=np.greater(probabilities, SMALLEST), initial=1)
-        if np.nanmax(listed.truncated) <= _LIST_SLACK * origin.tolerance * rarest:
+                if not np.any(weights):
+                    longest = plain.listed_to(tolerance)
+                    weights = longest._average(event)
+            listed = listed if is_derivative else longest
+        rarest = np.min(weights, where=np.greater(weights, SMALLEST), initial=1)
+        if np.nanmax(listed.truncated) <= _LIST_SLACK * whole.tolerance * rarest:
             return listed
-        return origin.listed_to(max(origin.tolerance * rarest, SMALLEST))
+        return whole.listed_to(max(whole.tolerance * rarest, SMALLEST))
 
     def _columns(self, ports: Sequence[Ports]) -> list[int]:
         return [column for group in self._groups(ports).values() for column in group]
@@ -331,7 +336,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     @cached_property
     def _unlisted_moments(self) -> CountMoments | None:
-        return None if self._origin is None else self._origin.moments()
+        return None if self._untruncated is None else self._untruncated.moments()
 
     def _means(self) -> np.ndarray:
         return self._first if self._unlisted_moments is None else self._unlisted_moments.means
@@ -390,12 +395,12 @@ def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:
         whole._basis, whole.array, lambda counts, values: (summed_columns(counts, columns), values)
     )
     perturbed = _followed_by(whole._perturbed, partial(_summed, groups))
-    return type(whole)(
+    return Distribution(
         basis, simplified(array), tuple(groups), whole.truncated, whole.success, perturbed
     )
 
 
-def with_untruncated(distribution: Distribution, origin: Untruncated | None) -> Distribution:
+def with_untruncated(distribution: Distribution, whole: Untruncated | None) -> Distribution:
     found = Distribution(
         distribution._basis,
         distribution.array,
@@ -403,9 +408,9 @@ def with_untruncated(distribution: Distribution, origin: Untruncated | None) -> 
         distribution.truncated,
         distribution.success,
         distribution._perturbed,
-        origin,
+        whole,
     )
-    return placed(found, placement_of(distribution))
+    return labelled(found, distribution)
 
 
 def basis_of(distribution: Distribution) -> Basis:
@@ -418,7 +423,7 @@ def perturbed_of(distribution: Distribution) -> Perturbed | None:
 
 
 def untruncated_of(distribution: Distribution) -> Untruncated | None:
-    return distribution._origin
+    return distribution._untruncated
 
 
 def float_array(distribution: Distribution, job: str) -> np.ndarray:
@@ -432,27 +437,18 @@ def float_array(distribution: Distribution, job: str) -> np.ndarray:
     return array.astype(complex).real
 
 
-def unresolved_total(distribution: Distribution) -> np.ndarray:
-    """Where its probabilities add to zero, or to what is mostly rounding."""
-    return unresolved(_total(distribution), _reading(distribution, _total))
-
-
-def conditioned(joint: Distribution, what: str, event: Distribution | None = None) -> Distribution:
-    """P(outcome | event) from P(outcome and event). `what` names the event's probability.
-
-    That is the sum of `event`, or else of the joint probabilities themselves.
-    """
-    if event is None:
-        event = joint
-    total = _total(event)
-    array = quotient(joint.array, total, unresolved_total(event), what)
-    probability = total[..., 0][()]
+def _post_selected(joint: Distribution) -> Distribution:
+    """P(outcome | selection), from the list of the outcomes that are selected."""
+    total = _total(joint)
+    is_zero = unresolved(total, _reading(joint, _total))
+    array = quotient(joint.array, total, is_zero, "The probability of the post-selection")
+    success = total[..., 0][()]
     return Distribution(
         joint._basis,
         array,
         joint.outputs,
-        left_out_given(joint.truncated, probability),
-        simplified(joint.success * probability),
+        left_out_given(joint.truncated, success),
+        simplified(joint.success * success),
         _followed_by(joint._perturbed, _normalised),
     )
 

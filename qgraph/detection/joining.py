@@ -1,34 +1,19 @@
-"""One swept result from those at the points of a sweep that is run point by point.
+"""One swept result from those at the points of a sweep that is run point by point."""
 
-A state that changes along a sweep: the input at each point, and the outputs as one state.
-"""
-
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..algebra.types import ComplexResult, RealResult
-from ..experiment.sweeps import Axes, Outside, Sweep
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike
+from ..experiment.sweeps import Points
 from ..methods.moments.count_moments import CountMoments
-from ..states.at_values import state_at, state_names
 from ..states.basis import Basis, Outcome, common_basis, on_basis
 from ..states.density import Branch, Density, Ket, ListedKet, Mixture
-from ..states.state import (
-    MixedState,
-    QuantumState,
-    State,
-    StateLike,
-    as_state,
-    density_of,
-    state_from,
-)
+from ..states.state import MixedState, State, density_of, state_from
 from .distribution import (
     Distribution,
     Perturbed,
@@ -37,209 +22,162 @@ from .distribution import (
     float_array,
     perturbed_of,
     untruncated_of,
-    with_untruncated,
 )
-from .statistics import Moments, count_moments_of, perturbed_moments, placed, placement_of
+from .statistics import Moments, count_moments_of, labelled, perturbed_moments
 
 Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 
-Parts: TypeAlias = Sequence[Distribution | None]
-"""None stands where a herald cannot fire, and becomes NaN."""
-
-
-def stacked(parts: Parts, axes: Axes) -> Distribution:
-    """The parts may differ in their outcomes."""
-    origins = [None if part is None else untruncated_of(part) for part in parts]
-    if any(origins):
-        parts = _equally_long(parts, origins)
-    present = [part for part in parts if part is not None]
-    basis = common_basis([basis_of(part) for part in present])
-    array = joined(parts, axes, partial(_on_basis, basis), 1)
-    truncated = max(float(np.nanmax(np.asarray(part.truncated, dtype=float))) for part in present)
-    probabilities = [np.asarray(0 if part is None else part.success, dtype=float) for part in parts]
-    success = np.broadcast_to(axes.joined(probabilities), array.shape[:-1]).copy()
-    recipes = [
-        None if part is None else perturbed_of(part) or partial(copy, part) for part in parts
-    ]
+def join_distributions(points: Points[Distribution]) -> Distribution:
+    """They may differ in their outcomes."""
+    if not points.shape:
+        return labelled(points.first, swept=points.swept)
+    wholes = _of_all(points, untruncated_of)
+    points = _equally_long(points, points.map(untruncated_of))
+    basis = common_basis([basis_of(part) for part in points.present])
+    on_one_basis = points.map(lambda x: on_basis(float_array(x, "A sweep"), basis_of(x), basis))
+    array = on_one_basis.joined(tail=1)
+    truncated = max(float(np.nanmax(np.asarray(x.truncated, dtype=float))) for x in points.present)
+    success = Points([0 if x is None else x.success for x in points.parts], points.shape).joined()
+    recipes = points.map(lambda part: perturbed_of(part) or partial(copy, part))
     found = Distribution(
         basis,
         array,
-        present[0].outputs,
+        points.first.outputs,
         truncated,
-        success,
-        partial(_stacked_again, recipes, axes),
-        _Origins(origins, axes) if sum(x is not None for x in origins) == len(present) else None,
+        np.broadcast_to(success, array.shape[:-1]).copy(),
+        partial(_perturbed_distribution, recipes),
+        None if wholes is None else _SweptUntruncated(wholes),
     )
-    return placed(found, placement_of(present[0]))
+    return labelled(found, points.first, swept=points.swept)
 
 
-def joined(
-    parts: Sequence[Part | None], axes: Axes, read: Callable[[Part], object], tail: int = 0
-) -> np.ndarray:
-    """What `read` gives at each point, in floats, with `tail` more axes."""
-    arrays = [None if part is None else np.asarray(read(part), dtype=float) for part in parts]
-    first = next(array for array in arrays if array is not None)
-    return axes.joined([np.full_like(first, np.nan) if x is None else x for x in arrays], tail)
+def _perturbed_distribution(recipes: Points[Perturbed]) -> Distribution:
+    return join_distributions(recipes.map(lambda recipe: recipe()))
 
 
-def _on_basis(basis: Basis, part: Distribution) -> np.ndarray:
-    return on_basis(float_array(part, "A sweep"), basis_of(part), basis)
+def _of_all(points: Points[Part], read: Callable[[Part], Result | None]) -> Points[Result] | None:
+    """None if it is so at any point."""
+    found = points.map(read)
+    return found if len(found.present) == len(points.present) else None
 
 
-def _equally_long(parts: Parts, origins: Sequence[Untruncated | None]) -> Parts:
+def _equally_long(
+    points: Points[Distribution], wholes: Points[Untruncated]
+) -> Points[Distribution]:
     """Dim light has the shorter list, but its rare outcomes are not zero."""
-    untruncated = [(x, origin) for x, origin in zip(parts, origins) if x is not None and origin]
-    reaches = [origin.reach(part.outcomes) for part, origin in untruncated]
-    furthest = tuple(np.max(reaches, axis=0).tolist())
-    longer = (
-        part if reach == furthest else _longer(part, origin, furthest)
-        for (part, origin), reach in zip(untruncated, reaches)
-    )
-    return [
-        placed(next(longer), placement_of(part)) if part is not None and origin else part
-        for part, origin in zip(parts, origins)
-    ]
-
-
-def _longer(part: Distribution, origin: Untruncated, reach: tuple[int, ...]) -> Distribution:
-    found = origin.reaching(reach)
-    return part if found is None else found
-
-
-def _stacked_again(recipes: Sequence[Perturbed | None], axes: Axes) -> Distribution:
-    return stacked([None if recipe is None else recipe() for recipe in recipes], axes)
+    pairs = list(zip(points.parts, wholes.parts))
+    reaches = [whole.reach(x.outcomes) if x is not None and whole else () for x, whole in pairs]
+    furthest = tuple(map(max, zip(*filter(None, reaches))))
+    parts = []
+    for (part, whole), reach in zip(pairs, reaches):
+        longer = whole.reaching(furthest) if whole and reach != furthest else None
+        parts.append(part if longer is None else labelled(longer, part))
+    return replace(points, parts=parts)
 
 
 @dataclass(frozen=True)
-class _Origins:
-    """What computes, at each point, the outcomes that the list leaves out."""
+class _SweptUntruncated:
+    """Computes, at each point, what the joined list leaves out."""
 
-    origins: Sequence[Untruncated | None]
-    axes: Axes
+    points: Points[Untruncated]
 
     @property
     def tolerance(self) -> float:
-        return max(origin.tolerance for origin in self.origins if origin)
+        return max(whole.tolerance for whole in self.points.present)
 
-    def _each(self, read: Callable[[Untruncated], Part]) -> list[Part | None]:
-        return [None if origin is None else read(origin) for origin in self.origins]
-
-    def _all_of(self, read: Callable[[Untruncated], Part | None]) -> list[Part | None] | None:
-        """None if some point has only its list to go by."""
-        found = self._each(read)
-        lacking = (origin and part is None for origin, part in zip(self.origins, found))
-        return None if any(lacking) else found
+    def without_derivative(self) -> "_SweptUntruncated":
+        return _SweptUntruncated(self.points.map(lambda whole: whole.without_derivative()))
 
     def probability(self, readings: Mapping[str, int]) -> RealResult:
-        return joined(self.origins, self.axes, lambda origin: origin.probability(readings))
+        return self.points.map(lambda whole: whole.probability(readings)).joined()
 
     def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return stacked(self._each(lambda origin: origin.marginal(ports)), self.axes)
+        return join_distributions(self.points.map(lambda whole: whole.marginal(ports)))
 
     def coincidence(self, ports: tuple[str, ...]) -> RealResult:
-        return joined(self.origins, self.axes, lambda origin: origin.coincidence(ports))
+        return self.points.map(lambda whole: whole.coincidence(ports)).joined()
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
-        found = self._all_of(lambda origin: origin.parity(ports))
-        return None if found is None else joined(found, self.axes, np.asarray)
-
-    def listed_to(self, tolerance: float) -> Distribution:
-        parts = self._each(lambda origin: origin.listed_to(tolerance))
-        return with_untruncated(stacked(_equally_long(parts, self.origins), self.axes), None)
-
-    def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
-        return next(origin for origin in self.origins if origin).reach(outcomes)
-
-    def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
-        found = self._all_of(lambda origin: origin.reaching(reach))
-        return None if found is None else stacked(found, self.axes)
+        found = _of_all(self.points, lambda whole: whole.parity(ports))
+        return None if found is None else found.joined()
 
     def moments(self) -> CountMoments | None:
-        found = self._all_of(lambda origin: origin.moments())
-        return None if found is None else _joined_moments(found, self.axes)
+        found = _of_all(self.points, lambda whole: whole.moments())
+        return None if found is None else _joined_moments(found)
+
+    def listed_to(self, tolerance: float) -> Distribution:
+        lists = self.points.map(lambda whole: whole.listed_to(tolerance))
+        return join_distributions(_equally_long(lists, self.points))
+
+    def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
+        return self.points.first.reach(outcomes)
+
+    def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
+        found = _of_all(self.points, lambda whole: whole.reaching(reach))
+        return None if found is None else join_distributions(found)
 
 
-def _joined_moments(parts: Sequence[CountMoments | None], axes: Axes) -> CountMoments:
+def join_moments(points: Points[Moments]) -> Moments:
+    if not points.shape:
+        return labelled(points.first, swept=points.swept)
+    means, pairs, covariances = _joined_moments(points.map(count_moments_of))
+    truncated = max(float(part.truncated) for part in points.present)
+    perturbed = partial(_perturbed_moments, points)
+    found = Moments(points.first.outputs, means, pairs, truncated, perturbed, covariances)
+    return labelled(found, points.first, swept=points.swept)
+
+
+def _joined_moments(points: Points[CountMoments]) -> CountMoments:
     return CountMoments(
-        joined(parts, axes, lambda part: part.means, 1),
-        joined(parts, axes, lambda part: part.pairs, 2),
-        joined(parts, axes, lambda part: part.covariances, 2),
+        points.map(lambda part: part.means).joined(tail=1),
+        points.map(lambda part: part.pairs).joined(tail=2),
+        points.map(lambda part: part.covariances).joined(tail=2),
     )
 
 
-def stacked_moments(parts: Sequence[Moments], axes: Axes) -> Moments:
-    means, pairs, covariances = _joined_moments([count_moments_of(part) for part in parts], axes)
-    truncated = max(float(part.truncated) for part in parts)
-    perturbed = partial(_moments_again, parts, axes)
-    whole = Moments(parts[0].outputs, means, pairs, truncated, perturbed, covariances)
-    return placed(whole, placement_of(parts[0]))
+def _perturbed_moments(points: Points[Moments]) -> Moments:
+    return join_moments(points.map(perturbed_moments))
 
 
-def _moments_again(parts: Sequence[Moments], axes: Axes) -> Moments:
-    return stacked_moments([perturbed_moments(part) for part in parts], axes)
+def join_states(points: Points[State | MixedState]) -> State | MixedState:
+    if not points.shape:
+        return points.first
+    densities = points.map(density_of)
+    is_pure = all(isinstance(density, Ket) for density in densities.present)
+    return state_from((_SweptKet if is_pure else _SweptMixture)(densities), points.first.modes)
 
 
-def states_at(
-    system: SystemLike, state: StateLike, values: Values
-) -> tuple[Axes, Iterator[tuple[Solution, QuantumState]]]:
-    """The response and the input at each point, for a calculation that takes no options."""
-    given = as_state(state)
-    sweep = Sweep(system, values, Outside(state_names(density_of(given))))
-    return sweep.axes, ((solution, state_at(given, at.scalar)) for solution, at in sweep)
+def _joined_branch(points: Points[Density], place: int) -> Branch:
+    """Each point's branch at that place. A point that has fewer repeats one, with no weight."""
+
+    def branch(density: Density) -> Branch:
+        weight, ket = density.branches[min(place, len(density.branches) - 1)]
+        return Branch(weight if place < len(density.branches) else 0 * weight, ket)
+
+    branches = points.map(branch)
+    basis = common_basis([ket.basis for _, ket in branches.present])
+    kets = branches.map(lambda x: on_basis(x.ket.amplitudes.astype(complex), x.ket.basis, basis))
+    weights = branches.map(lambda x: x.weight).joined(complex).real
+    return Branch(weights, ListedKet(basis, kets.joined(complex, tail=1)))
 
 
-def stacked_state(parts: Sequence[QuantumState | None], axes: Axes) -> State | MixedState:
-    """None stands where a herald cannot fire, and becomes NaN."""
-    first = next(part for part in parts if part is not None)
-    points = _Points([None if part is None else density_of(part) for part in parts], axes)
-    is_pure = all(isinstance(density, Ket) for density in points.present)
-    return state_from(_StackedKet(points) if is_pure else _StackedMixture(points), first.modes)
+class _SweptKet(Ket):
+    """One amplitude is asked of each point, since Gaussian light has it beyond its list."""
 
-
-class _Points:
-    def __init__(self, densities: Sequence[Density | None], axes: Axes) -> None:
-        self.densities = densities
-        self.present = [density for density in densities if density is not None]
-        self.axes = axes
-        self.mode_count = self.present[0].mode_count
-        self.rounding = max(density.rounding for density in self.present)
-
-    @property
-    def truncated(self) -> float:
-        return max(density.truncated for density in self.present)
-
-    def joined(self, values: Sequence[object], tail: int = 0) -> np.ndarray:
-        """From a value for each density that is present."""
-        arrays = [np.asarray(value, dtype=complex) for value in values]
-        missing, rest = np.full_like(arrays[0], np.nan), iter(arrays)
-        return self.axes.joined(
-            [missing if x is None else next(rest) for x in self.densities], tail
-        )
-
-    def branch(self, place: int) -> Branch:
-        """Each point's branch at that place. A point that has fewer repeats one, with no weight."""
-        own = [x.branches[min(place, len(x.branches) - 1)] for x in self.present]
-        weights = [w if place < len(x.branches) else 0 * w for x, (w, _) in zip(self.present, own)]
-        basis = common_basis([ket.basis for _, ket in own])
-        amplitudes = [on_basis(ket.amplitudes.astype(complex), ket.basis, basis) for _, ket in own]
-        return Branch(self.joined(weights).real, ListedKet(basis, self.joined(amplitudes, 1)))
-
-
-class _StackedKet(Ket):
-    """One amplitude is asked of each point, since light in closed form has it beyond its list."""
-
-    def __init__(self, points: _Points) -> None:
-        super().__init__(points.mode_count, 0.0, frozenset(), points.rounding)
+    def __init__(self, points: Points[Density]) -> None:
+        rounding = max(density.rounding for density in points.present)
+        super().__init__(points.first.mode_count, 0.0, frozenset(), rounding)
         self._points = points
 
     @property
     def truncated(self) -> float:
-        return self._points.truncated
+        return max(density.truncated for density in self._points.present)
 
     @cached_property
     def _listed(self) -> Ket:
-        return self._points.branch(0).ket
+        return _joined_branch(self._points, 0).ket
 
     @property
     def basis(self) -> Basis:
@@ -250,26 +188,25 @@ class _StackedKet(Ket):
         return self._listed.amplitudes
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
-        kets = (density.branches[0].ket for density in self._points.present)
-        return self._points.joined([ket.amplitude(outcome) for ket in kets])
+        return self._points.map(lambda x: x.branches[0].ket.amplitude(outcome)).joined(complex)
 
 
-class _StackedMixture(Mixture):
-    def __init__(self, points: _Points) -> None:
-        super().__init__(points.mode_count, 0.0, points.rounding)
+class _SweptMixture(Mixture):
+    def __init__(self, points: Points[Density]) -> None:
+        super().__init__(points.first.mode_count, 0.0, max(x.rounding for x in points.present))
         self._points = points
 
     @property
     def truncated(self) -> float:
-        return self._points.truncated
+        return max(density.truncated for density in self._points.present)
 
     @cached_property
     def branches(self) -> list[Branch]:
         most = max(len(density.branches) for density in self._points.present)
-        return [self._points.branch(place) for place in range(most)]
+        return [_joined_branch(self._points, place) for place in range(most)]
 
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
-        return self._points.joined([density.element(bra, ket) for density in self._points.present])
+        return self._points.map(lambda density: density.element(bra, ket)).joined(complex)
 
     def trace(self) -> RealResult:
-        return self._points.joined([density.trace() for density in self._points.present]).real
+        return self._points.map(lambda density: density.trace()).joined(complex).real

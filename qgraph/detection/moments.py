@@ -2,24 +2,26 @@
 
 from functools import partial
 
+from ..channel.channel import build_channel
 from ..experiment.detectors import Detectors
-from ..experiment.experiment import Measurement, read_measurement
+from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import require_normalised
+from ..experiment.numerics import PERTURBED, PLAIN, Numerics
 from ..experiment.options import Options, Pulses
 from ..experiment.overlaps import Overlaps
-from ..experiment.sweeps import Settings
+from ..experiment.sweeps import over_values
 from ..graph.point import Values
-from ..graph.rounding import Perturbation
+from ..graph.solution import Solution
 from ..graph.system import SystemLike
-from ..methods.moments.choose import moments_and_dropped_weight
-from ..states.state import StateLike
+from ..methods.moments.choose import count_moments
+from ..states.state import QuantumState, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.ports import Ports
 from .deferred.counts import DeferredMoments
-from .deferred.work import has_symbols, require_expandable
-from .joining import stacked_moments
-from .statistics import Moments, over_sweep, placed
+from .deferred.work import require_expandable
+from .joining import join_moments
+from .statistics import Moments, labelled
 
 
 @timed
@@ -46,26 +48,23 @@ def moments(
     options = Options(
         overlaps=overlaps, pulses=pulses, detectors=detectors, outputs=outputs, tolerance=tolerance
     )
-    if values is None:
-        measurement = read_measurement(system, state, options)
-        return over_sweep(_of_measurement(measurement), measurement.scenario.solution.swept_values)
-    settings = Settings(system, state, options, values)
-    parts = [_of_measurement(read_measurement(x.solution, x.state, x.options)) for x in settings]
-    found = stacked_moments(parts, settings.sweep.axes) if settings.is_looped else parts[0]
-    return over_sweep(found, settings.sweep.arrays)
+    return join_moments(over_values(_moments_at, system, state, options, values))
 
 
-def _of_measurement(measurement: Measurement) -> Moments:
-    _require_countable(measurement)
-    if has_symbols(measurement.scenario):
-        require_expandable(measurement.scenario)
-        return placed(DeferredMoments(measurement.detached(), _moments), measurement.placement)
-    return placed(_moments(measurement), measurement.placement)
+def _moments_at(solution: Solution, state: QuantumState, options: Options) -> Moments:
+    experiment = read_experiment(solution, state, options)
+    _require_countable(experiment)
+    if experiment.symbols:
+        require_expandable(experiment)
+        found: Moments = DeferredMoments(experiment.with_own_detectors(), _moments)
+    else:
+        found = _moments(experiment)
+    return labelled(found, placement=experiment.placement)
 
 
-def _require_countable(measurement: Measurement) -> None:
-    require_normalised(measurement.scenario.light.density)
-    for port, detector in zip(measurement.outputs, measurement.detectors):
+def _require_countable(experiment: PhotonExperiment) -> None:
+    require_normalised(experiment.light.density)
+    for port, detector in zip(experiment.outputs, experiment.detectors):
         if detector.threshold:
             raise QGraphError(
                 f"The detector at {port!r} only clicks, and clicks have no such shortcut. "
@@ -74,15 +73,9 @@ def _require_countable(measurement: Measurement) -> None:
             )
 
 
-def _moments(measurement: Measurement, perturbation: Perturbation | None = None) -> Moments:
-    light = measurement.scenario.light
-    found, dropped = moments_and_dropped_weight(measurement, perturbation)
-    is_exact = found.means.dtype == object
-    return Moments(
-        measurement.outputs,
-        found.means,
-        found.pairs,
-        light.fock_truncated + dropped,
-        None if is_exact else partial(_moments, measurement, Perturbation(0)),
-        found.covariances,
-    )
+def _moments(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> Moments:
+    channel = build_channel(experiment, numerics)
+    means, pairs, covariances = count_moments(channel)
+    truncated = experiment.light.fock_truncated + channel.dropped
+    perturbed = None if channel.exact else partial(_moments, experiment, PERTURBED)
+    return Moments(experiment.outputs, means, pairs, truncated, perturbed, covariances)

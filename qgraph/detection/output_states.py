@@ -1,47 +1,41 @@
-"""The map on creation operators, and the state that it gives at the outputs."""
+"""The map on creation operators, the state that it gives at the outputs, and single amplitudes."""
 
-from collections.abc import Hashable
 from functools import cached_property, partial
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 import sympy as sp
 
-from ..algebra.formulas import Formulas
-from ..algebra.trees import object_array
 from ..algebra.types import ComplexResult
-from ..channel.arithmetic import ExactArithmetic
-from ..channel.channel import Channel, open_channel
-from ..experiment.experiment import Scenario, ideal_scenario
+from ..channel.channel import build_channel
+from ..experiment.detectors import has_dark_counts
+from ..experiment.experiment import PhotonExperiment, read_experiment
+from ..experiment.sweeps import over_values
 from ..graph.labels import is_conjugate, partner
 from ..graph.lossless import is_lossless_by_construction
 from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..methods.closed_form.gaussian import NamedGaussian, has_pairings
-from ..methods.closed_form.response import NamedResponse, has_names
-from ..methods.closed_form.states import (
-    ket_formulas,
-    mixture_formulas,
-    untruncated_formulas,
-    untruncated_mixture_formulas,
-)
-from ..methods.fock.one_mode import attenuated, is_long_mixture
-from ..methods.output_state.fock import lossless_part, output_branches
-from ..methods.output_state.gaussian import output_expansion
-from ..states.basis import Outcome, OutcomeLike
-from ..states.density import Branch, Density, ListedMixture, Mixture
-from ..states.gaussian import density_from_form
+from ..methods.closed_form.response import has_names
+from ..methods.closed_form.states import state_formulas
+from ..methods.fock.amplitudes import transition
+from ..methods.fock.mode_reduction import on_fewest_modes
+from ..methods.output_state.branches import lossless_part
+from ..methods.output_state.fock import ExactLossyOutput, fock_output
+from ..methods.output_state.gaussian import gaussian_output
+from ..states.basis import OutcomeLike, as_outcome
+from ..states.density import Mixture
+from ..states.gaussian import gaussian_form_of
 from ..states.operators import annihilate, create, polynomial
-from ..states.state import MixedState, State, StateLike, density_of, state_from
+from ..states.state import MixedState, State, StateLike, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.latex import tex
 from ..support.tables import SHOWN, Table, Tabular
-from .amplitudes import transition
+from ..support.tasks import ExecutorLike
 from .deferred.states import DeferredKet, DeferredLossyOutput, DeferredMixture
-from .deferred.work import Deferred, is_small, relations_of, require_expandable
-from .joining import stacked_state, states_at
+from .deferred.work import Deferred, is_small, require_expandable
+from .joining import join_states
 
 _SHOWN_TERMS = 6
 
@@ -119,137 +113,77 @@ def transform(
     >>> qg.transform(qg.interferometers.beam_splitter(), qg.fock(1, 1)).operator()
     I*Dagger(C)**2/2 + I*Dagger(D)**2/2
     """
-    if values is None:
-        return _transformed(system, state)
-    axes, points = states_at(system, state, values)
-    parts = [_transformed(*point) for point in points]
-    return stacked_state(parts, axes) if axes.shape else parts[0]
+    experiments = over_values(read_experiment, system, state, {}, values)
+    return join_states(experiments.map(output_state))
 
 
-def _transformed(system: SystemLike | Solution, state: StateLike) -> State | MixedState:
-    scenario = ideal_scenario(system, state)
-    return _deferred(scenario) if has_names(scenario.solution) else _output(scenario)
+def output_state(experiment: PhotonExperiment) -> State | MixedState:
+    """At its outputs, which must be single modes, given any heralds."""
+    if not has_names(experiment.solution):
+        return _expanded(experiment)
+    return _deferred_heralded(experiment) if experiment.readings else _deferred(experiment)
 
 
-def _deferred(scenario: Scenario) -> State | MixedState:
+def _expanded(experiment: PhotonExperiment) -> State | MixedState:
+    is_gaussian = experiment.light.gaussian is not None
+    density = gaussian_output(experiment) if is_gaussian else fock_output(experiment)
+    if not experiment.readings and isinstance(density, Mixture):
+        form = gaussian_form_of(density)
+        if isinstance(density, ExactLossyOutput) or (form and form.gaussian.is_exact):
+            return _ExactMixedState(density, experiment)
+    return state_from(density, experiment.outputs)
+
+
+def _deferred(experiment: PhotonExperiment) -> State | MixedState:
     """Whether it is pure is taken from the parts, or else from an expansion that is quick."""
-    require_expandable(scenario)
-    work, light = Deferred(partial(_output, scenario), relations_of(scenario)), scenario.light
-    if is_lossless_by_construction(scenario.solution, light.occupied):
+    require_expandable(experiment)
+    light, work = experiment.light, Deferred(partial(_expanded, experiment), experiment.relations)
+    if is_lossless_by_construction(experiment.solution, light.occupied):
         is_pure, is_lossy = light.is_pure, light.gaussian is not None
         if is_pure:
-            work = Deferred(partial(_lossless_output, scenario), work.relations)
+            work = Deferred(partial(_expanded_without_loss, experiment), experiment.relations)
     else:
-        is_pure, is_lossy = is_small(scenario, 1) and isinstance(work.value, State), True
+        is_pure, is_lossy = is_small(experiment, 1) and isinstance(work.value, State), True
     kind = DeferredKet if is_pure else DeferredLossyOutput if is_lossy else DeferredMixture
-    return kind(scenario, work, partial(_formulas, scenario, is_pure))
+    return kind(experiment, work, partial(state_formulas, experiment, is_pure, _expanded))
 
 
-def _formulas(scenario: Scenario, is_pure: bool) -> Formulas[Hashable]:
-    response = NamedResponse(scenario)
-    if is_pure:
-        return ket_formulas(response, scenario, sp.S.One)
-    if scenario.light.gaussian is None:
-        return mixture_formulas(response, scenario, sp.S.One, lambda _: sp.S.One)
-    if has_pairings(scenario):
-        light = NamedGaussian(response, scenario)
-        return untruncated_formulas(response, scenario.outputs, light.element, light.parts)
-    return untruncated_mixture_formulas(response, _output(response.standing_in(scenario)))
-
-
-def _output(scenario: Scenario) -> State | MixedState:
-    if scenario.light.gaussian is None:
-        return _from_terms(scenario)
-    light = density_from_form(output_expansion(scenario, partial(_output_terms, scenario)))
-    if isinstance(light, Mixture) and light.form.gaussian.is_exact:
-        return _LossyClosedForm(light, scenario)
-    return state_from(light, scenario.outputs)
-
-
-def _lossless_output(scenario: Scenario) -> State | MixedState:
+def _expanded_without_loss(experiment: PhotonExperiment) -> State | MixedState:
     """The parts know better than the ring, which can miss an identity between roots and phases."""
-    found = _output(scenario)
-    return found._without_loss if isinstance(found, _LossyClosedForm) else found
+    found = _expanded(experiment)
+    return found._without_loss if isinstance(found, _ExactMixedState) else found
 
 
-def _output_terms(scenario: Scenario) -> Density:
-    return density_of(_from_terms(scenario))
+def _deferred_heralded(experiment: PhotonExperiment) -> State | MixedState:
+    """Whether it is pure is taken from an expansion that is quick, or else from the parts."""
+    work = Deferred(partial(_expanded, experiment), experiment.relations)
+    heralds = experiment.detectors[: len(experiment.readings)]
+    is_pure = (
+        experiment.light.is_pure
+        and not experiment.has_bucket_detector
+        and all(x.efficiency in (1, 1.0) and not x.threshold for x in heralds)
+        and not any(map(has_dark_counts, heralds))
+        and is_lossless_by_construction(experiment.solution, experiment.light.occupied)
+    )
+    if is_small(experiment) and isinstance(work.value, State) != is_pure:
+        return work.value
+    kind = DeferredKet if is_pure else DeferredMixture
+    return kind(experiment, work, partial(state_formulas, experiment, is_pure, _expanded))
 
 
-def _from_terms(scenario: Scenario) -> State | MixedState:
-    channel = open_channel(scenario)
-    if isinstance(channel.arithmetic, ExactArithmetic) and not channel.lossless:
-        return _LossyClosedForm(_LossyOutput(channel, channel.arithmetic), scenario)
-    is_one_loss = channel.matrix.shape == (1, 1, 1) and not channel.shape and not channel.lossless
-    if is_one_loss and is_long_mixture(scenario.light):
-        branches = attenuated(channel)
-    else:
-        branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
-    given = scenario.light.density
-    rounding = given.rounding + scenario.light.photons * channel.solution.rounding
-    if len(branches) == 1 and channel.lossless and scenario.light.is_pure:
-        ket = branches[0].ket
-        if not ket.is_exact:
-            ket = ket.with_amplitudes(ket.amplitudes, ket.truncated, rounding)
-        return State(ket, scenario.outputs)
-    return MixedState(ListedMixture(branches, given.truncated, rounding), scenario.outputs)
+class _ExactMixedState(MixedState):
+    """An exact output that may have lost light. It also offers the part in which none is lost."""
 
-
-def _lossy_output(scenario: Scenario) -> "_LossyOutput":
-    channel = open_channel(scenario)
-    assert isinstance(channel.arithmetic, ExactArithmetic)
-    return _LossyOutput(channel, channel.arithmetic)
-
-
-class _LossyOutput(Mixture):
-    """An exact output with loss. Splitting it into branches is costly, and seldom needed."""
-
-    def __init__(self, channel: Channel, arithmetic: ExactArithmetic) -> None:
-        super().__init__(len(channel.scenario.outputs), channel.scenario.light.density.truncated)
-        self.channel = channel
-        self.arithmetic = arithmetic
-
-    @cached_property
-    def branches(self) -> list[Branch]:
-        return [Branch(weight, ket) for _, weight, ket in output_branches(self.channel)]
-
-    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
-        """A permanent of [[G^lost, Γ†], [Γ, 0]].
-
-        Each photon of a ket of the input reaches `bra`, or is lost as one of the input's bra is.
-        """
-        channel, arithmetic = self.channel, self.arithmetic
-        zeros = arithmetic.array(np.zeros((self.mode_count, self.mode_count), dtype=int))
-        matrix = np.block([[channel.lost[0], channel.conjugate[0].T], [channel.matrix[0], zeros]])
-        total = object_array([0])
-        for weight, (counts, amplitudes, conjugates) in zip(channel.weights, channel.branches):
-            pairs = product(zip(counts, amplitudes), zip(counts, conjugates))
-            for (one, amplitude), (other, conjugate) in pairs:
-                lost = one.sum() - sum(bra)
-                if lost >= 0 and lost == other.sum() - sum(ket):
-                    found = transition(arithmetic, matrix[None], np.r_[one, ket], np.r_[other, bra])
-                    total += found * (weight * amplitude * conjugate)
-        return arithmetic.amplitude(total, bra + ket)[0]
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _lossy_output, (self.channel.scenario,)  # flint's polynomials do not pickle
-
-
-class _LossyClosedForm(MixedState):
-    """The face of such an output, which also offers the part in which nothing is lost."""
-
-    def __init__(self, output: Mixture, scenario: Scenario) -> None:
-        super().__init__(output, scenario.outputs)
+    def __init__(self, output: Mixture, experiment: PhotonExperiment) -> None:
+        super().__init__(output, experiment.outputs)
         self._output = output
-        self._scenario = scenario
+        self._experiment = experiment
 
     @cached_property
     def _without_loss(self) -> State:
-        output = self._output
-        channel = (
-            output.channel if isinstance(output, _LossyOutput) else open_channel(self._scenario)
-        )
-        return State(lossless_part(channel), self.modes)
+        if isinstance(self._output, ExactLossyOutput):
+            return State(lossless_part(self._output.channel), self.modes)
+        return State(lossless_part(build_channel(self._experiment.in_fock_basis())), self.modes)
 
     def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
         """The amplitude of an `outcome`, with no photon lost."""
@@ -260,9 +194,8 @@ class _LossyClosedForm(MixedState):
         return self._without_loss.operator()
 
     def _table(self) -> Table:
-        output, scenario = self._output, self._scenario
-        is_symbolic = isinstance(output, _LossyOutput) and not output.arithmetic.ring.is_numeric
-        if not is_symbolic or not scenario.light.is_pure:
+        has_symbols = isinstance(self._output, ExactLossyOutput) and self._output.has_symbols
+        if not has_symbols or not self._experiment.light.is_pure:
             return super()._table()
         rows = [
             [f"|{','.join(map(str, counts))}⟩", amplitude]
@@ -272,4 +205,50 @@ class _LossyClosedForm(MixedState):
             "and terms in which photons are lost, unless the response is unitary: "
             "see .element(bra, ket)"
         )
-        return Table(f"State on {listing(scenario.outputs)}", ["", "amplitude"], rows, [note])
+        return Table(
+            f"State on {listing(self._experiment.outputs)}", ["", "amplitude"], rows, [note]
+        )
+
+
+@timed
+def amplitude(
+    system: SystemLike,
+    state: StateLike,
+    outcome: OutcomeLike,
+    *,
+    values: Values | None = None,
+    executor: ExecutorLike | None = None,
+) -> ComplexResult:
+    """⟨outcome|Û|state⟩. Where light can be lost, it is the amplitude that none is.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a pure state at the inputs
+        outcome: the photon numbers at the outputs, in order or by name
+        values: for the symbols in the system and the state, as in `probabilities`; arrays sweep
+        executor: where to run a large permanent
+
+    >>> qg.amplitude(qg.interferometers.beam_splitter(), qg.fock(1, 1), (2, 0))
+    sqrt(2)*I/2
+    """
+    experiments = over_values(read_experiment, system, state, {}, values)
+    return experiments.map(lambda x: _amplitude(x, outcome, executor)).joined(complex)
+
+
+def _amplitude(
+    experiment: PhotonExperiment, outcome: OutcomeLike, executor: ExecutorLike | None
+) -> ComplexResult:
+    channel = build_channel(experiment.in_fock_basis())
+    if not experiment.light.is_pure:
+        raise QGraphError(
+            "A mixed state has no amplitudes. "
+            "Use qg.transform(...).element(bra, ket) or qg.probability."
+        )
+    arithmetic, bra = channel.arithmetic, as_outcome(outcome, experiment.outputs)
+    total = np.zeros(channel.points, dtype=arithmetic.complex_type)
+    for sector in channel.sectors:
+        if sector.photons == sum(bra):
+            own, terms = on_fewest_modes(channel, sector)
+            for ket, factor in zip(terms.counts, terms.amplitudes):
+                total += transition(arithmetic, own.matrix, ket, np.array(bra), executor) * factor
+    return arithmetic.amplitude(total, bra).reshape(channel.shape)[()]

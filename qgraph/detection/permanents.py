@@ -70,7 +70,7 @@ def _entries(matrix: MatrixLike) -> np.ndarray:
 def _exact_permanent(matrix: np.ndarray) -> Scalar:
     from ..algebra.ring import Ring
     from ..channel.arithmetic import ExactArithmetic
-    from .amplitudes import transition
+    from ..methods.fock.amplitudes import transition
 
     exact, ones = ExactArithmetic(Ring(matrix.flat)), np.ones(len(matrix), dtype=int)
     return exact.results(transition(exact, exact.array(matrix)[None], ones, ones))[0]
@@ -97,8 +97,8 @@ def _with_repeats(matrix: np.ndarray, executor: ExecutorLike | None) -> complex:
     import sympy as sp
 
     from ..channel.arithmetic import FloatArithmetic
+    from ..methods.fock.amplitudes import transition
     from ..states.basis import factorials
-    from .amplitudes import transition
 
     matrix, bra = np.unique(matrix, axis=0, return_counts=True)
     matrix, ket = np.unique(matrix, axis=1, return_counts=True)

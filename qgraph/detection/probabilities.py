@@ -1,41 +1,47 @@
 """The probabilities of photon counts."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Unpack
 
 import numpy as np
 
-from ..algebra.forms import finished
+from ..algebra.forms import finished, simplified
 from ..algebra.relations import assuming
 from ..algebra.types import RealResult
+from ..channel.channel import build_channel
 from ..channel.single_photon import NEGLIGIBLE_LOSS
-from ..experiment.detectors import Detectors, Placement, placed_detectors
-from ..experiment.experiment import read_measurement
+from ..experiment.detectors import Detectors, Placement, placed_detectors, with_threshold
+from ..experiment.experiment import PhotonExperiment, read_experiment
+from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.options import Imperfections, Options, Pulses, require_known
 from ..experiment.overlaps import Overlaps
-from ..experiment.sweeps import Setting, Settings
+from ..experiment.sweeps import over_values
 from ..graph.point import Values
 from ..graph.solution import Solution
-from ..graph.system import SystemLike, as_solution
+from ..graph.system import SystemLike
 from ..kernels.ladder import small_slos
-from ..methods.conditioning import where_possible
-from ..methods.counting import perturbed_joint, plan_count
+from ..methods.conditioning import left_out_given
+from ..methods.counting import Count, Readings, herald_probability, herald_series, plan_count
+from ..methods.gaussian.cutoff import Cutoff
+from ..methods.moments.choose import count_moments, photons_past_the_sidebands
+from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_counts
+from ..methods.moments.heralded import heralded_moments, heralded_parity
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
-from ..states.state import QuantumState, StateLike, as_state, density_of
+from ..states.state import QuantumState, StateLike, density_of
 from ..support.deadline import timed
 from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
+from ..support.taylor import Taylor
 from .deferred.counts import deferred_distribution
-from .deferred.work import has_symbols, relations_of
-from .distribution import Distribution
-from .joining import joined, stacked
-from .planning import distribution_of
-from .statistics import over_sweep, placed
+from .distribution import Distribution, with_untruncated
+from .joining import join_distributions
+from .statistics import labelled
 
-_SMALL_CLIMB_BYTES = 1e7
+_SMALL_JOB_BYTES = 1e7
 
 
 @timed
@@ -83,33 +89,76 @@ def probabilities(
         herald=herald,
         tolerance=tolerance,
     )
-    if values is None:
-        solution = as_solution(system)
-        found = _distribution(solution, as_state(state), options, executor)
-        return over_sweep(found, solution.swept_values)
-    settings = Settings(system, state, options, values, counts=True)
-
-    def at(setting: Setting) -> Distribution:
-        return _distribution(setting.solution, setting.state, setting.options, executor)
-
-    if settings.is_looped:
-        found = stacked(where_possible(settings, at), settings.sweep.axes)
-    else:
-        found = at(settings.only())
-    return over_sweep(found, settings.sweep.arrays)
+    compute = partial(_distribution_at, executor=executor)
+    return join_distributions(
+        over_values(compute, system, state, options, values, whole_arrays=True)
+    )
 
 
-def _distribution(
-    solution: Solution, light: QuantumState, options: Options, executor: ExecutorLike | None
+def _distribution_at(
+    solution: Solution, state: QuantumState, options: Options, executor: ExecutorLike | None
 ) -> Distribution:
     if all(option is None for option in options.values()):
-        found = _few_ideal_photons(solution, light)
-        if found is not None:
+        if (found := _few_ideal_photons(solution, state)) is not None:
             return found
-    measurement = read_measurement(solution, light, options)
-    if has_symbols(measurement.scenario):
-        return deferred_distribution(measurement.detached())
-    return placed(distribution_of(measurement, executor), measurement.placement)
+    experiment = read_experiment(solution, state, options)
+    if experiment.symbols:
+        return deferred_distribution(experiment.with_own_detectors(), distribution_of)
+    return distribution_of(experiment, executor=executor)
+
+
+def distribution_of(
+    experiment: PhotonExperiment,
+    numerics: Numerics = PLAIN,
+    executor: ExecutorLike | None = None,
+    tolerance: float | None = None,
+) -> Distribution:
+    """The probabilities given any heralds; or at order 1 of the `numerics`, their derivatives."""
+    channel = build_channel(experiment, numerics)
+    count = plan_count(channel, executor, tolerance)
+    photons = count.run()
+    readings = count.read(photons)
+    return _as_distribution(count.given_heralds(readings), count, experiment)
+
+
+def _as_distribution(
+    readings: Readings, count: Count, experiment: PhotonExperiment
+) -> Distribution:
+    """The count's own experiment may have the light in another form than the one given."""
+    numerics, success = count.channel.numerics, readings.success
+    truncated, spilled = readings.truncated, photons_past_the_sidebands(experiment)
+    if np.any(spilled):
+        spilled = spilled if success is None else left_out_given(spilled, success.value[()])
+        truncated = truncated + spilled
+    perturbed = None
+    if not count.channel.exact and not numerics.order:
+        perturbed = partial(_perturbed, count.experiment, numerics, count.cutoff)
+    untruncated = None
+    resolves_numbers = not all(detector.threshold for detector in experiment.output_detectors)
+    if experiment.light.gaussian is not None and resolves_numbers:
+        if success is not None and not count.channel.exact:  # NaN where the list is
+            is_void = np.isnan(readings.series.value).any(axis=-1)
+            success = success.with_value(np.where(is_void, np.nan, success.value))
+        untruncated = _Untruncated(experiment, numerics, success, not count.channel.is_gaussian)
+    found = Distribution(
+        readings.basis,
+        readings.series.term(numerics.order),
+        experiment.outputs,
+        truncated,
+        1 if readings.success is None else readings.success.value[()],
+        perturbed,
+        untruncated,
+    )
+    return labelled(found, placement=experiment.placement, is_derivative=numerics.order > 0)
+
+
+def _perturbed(
+    experiment: PhotonExperiment, numerics: Numerics, cutoff: Cutoff | None
+) -> Distribution:
+    readings = Count(
+        build_channel(experiment, numerics.with_perturbation()), cutoff=cutoff
+    ).conditional()
+    return Distribution(readings.basis, readings.series.value, experiment.outputs)
 
 
 @timed
@@ -137,40 +186,40 @@ def probability(
     """
     require_known(options, Imperfections.__annotations__)
     executor = as_executor(executor)
-    if values is None:
-        return _probability(as_solution(system), state, outcome, Options(**options), executor)
-    settings = Settings(system, state, Options(**options), values, counts=True)
-    parts = [_probability(x.solution, x.state, outcome, x.options, executor) for x in settings]
-    return joined(parts, settings.sweep.axes, np.asarray) if settings.is_looped else parts[0]
+    compute = partial(_probability_at, outcome=outcome, executor=executor)
+    return over_values(
+        compute, system, state, Options(**options), values, whole_arrays=True
+    ).joined()
 
 
-def _probability(
+def _probability_at(
     solution: Solution,
-    state: StateLike,
-    outcome: OutcomeLike,
+    state: QuantumState,
     options: Options,
+    outcome: OutcomeLike,
     executor: ExecutorLike | None,
 ) -> RealResult:
+    """An outcome is a herald at every output that it names."""
     if not isinstance(outcome, Mapping):
         outputs, _ = placed_detectors(solution.outputs, (), None, options.get("detectors"))
         outcome = dict(zip(outputs, as_outcome(outcome, outputs)))
-    measurement = read_measurement(solution, state, {**options, "herald": outcome, "outputs": ()})
-    with assuming(relations_of(measurement.scenario)):
-        return finished(plan_count(measurement, executor=executor).joint()[()])
+    experiment = read_experiment(solution, state, {**options, "herald": outcome, "outputs": ()})
+    with assuming(experiment.relations):
+        return finished(herald_probability(experiment, executor=executor))
 
 
 def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:
     """A small Fock state in one lossless matrix, where a plan would cost five times the sums."""
     ket = density_of(state)
-    if not isinstance(ket, FockKet) or solution.is_exact or limits.memory < _SMALL_CLIMB_BYTES:
+    if not isinstance(ket, FockKet) or solution.is_exact or limits.memory < _SMALL_JOB_BYTES:
         return None
     if solution.squeezes:
         return None
     matrix = solution.array
     if matrix.shape[1:] != (ket.mode_count,) or state.modes not in (None, solution.inputs):
         return None
-    climb = small_slos(ket.occupation, len(matrix))
-    if climb is None:
+    squares = small_slos(ket.occupation, len(matrix))
+    if squares is None:
         return None
     residual = (matrix.conj().T @ matrix).ravel()
     residual[:: ket.mode_count + 1] -= 1
@@ -180,14 +229,108 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
         return None
     basis = _one_sector(len(matrix), sum(ket.occupation))
     perturbed = partial(_perturbed_ideal, solution, state)
-    found = Distribution(basis, climb(matrix), solution.outputs, shaken=perturbed)
-    return placed(found, Placement(solution.outputs))
+    found = Distribution(basis, squares(matrix), solution.outputs, shaken=perturbed)
+    return labelled(found, placement=Placement(solution.outputs))
 
 
 def _perturbed_ideal(solution: Solution, state: QuantumState) -> Distribution:
-    return perturbed_joint(read_measurement(solution, state, {}))
+    return _perturbed(read_experiment(solution, state, {}), PLAIN, None)
 
 
 @lru_cache(maxsize=32)
 def _one_sector(modes: int, photons: int) -> Sectors:
     return Sectors((photons,) * modes, [photons])
+
+
+@dataclass(frozen=True)
+class _Untruncated:
+    """Computes what a truncated list of Gaussian light leaves out.
+
+    Attributes:
+        success: the probability of the heralds, if there are any
+        is_in_fock_basis: whether the Gaussian methods were too slow, so that the list must serve
+    """
+
+    experiment: PhotonExperiment
+    numerics: Numerics
+    success: Taylor | None
+    is_in_fock_basis: bool
+
+    @property
+    def tolerance(self) -> float:
+        return self.experiment.list_tolerance
+
+    def without_derivative(self) -> "_Untruncated":
+        success = None if self.success is None else Taylor([self.success.value])
+        return replace(self, numerics=self.numerics.at_order_zero(), success=success)
+
+    def _given_heralds(self, joint: Taylor, axes: int = 0) -> np.ndarray:
+        """`joint` ends in so many `axes`, after those of the sweep."""
+        if self.success is not None:
+            with np.errstate(all="ignore"):
+                joint = (joint / self.success.reshape(*self.success.shape, *[1] * axes)).map(
+                    simplified
+                )
+        return joint.term(self.numerics.order)[()]
+
+    @timed
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        if not self.experiment.can_show(readings):
+            return 0 * self.probability({})
+        return self._given_heralds(herald_series(self.experiment.showing(readings), self.numerics))
+
+    @timed
+    def marginal(self, ports: tuple[str, ...]) -> Distribution:
+        return distribution_of(self.experiment.counting(ports), self.numerics)
+
+    @timed
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
+        own = zip(ports, self.experiment.counting(ports).output_detectors)
+        clicking = self.experiment.with_outputs(
+            {x: with_threshold(detector) for x, detector in own}
+        )
+        shown = clicking.showing(dict.fromkeys(ports, 1))
+        return self._given_heralds(herald_series(shown, self.numerics))
+
+    def _has_shortcuts(self, experiment: PhotonExperiment) -> bool:
+        """For moments and the parity. Their derivatives are sums over the list."""
+        return not self.numerics.order and not any(x.threshold for x in experiment.output_detectors)
+
+    @timed
+    def parity(self, ports: tuple[str, ...]) -> RealResult | None:
+        experiment = self.experiment.counting(ports)
+        if self.is_in_fock_basis or not self._has_shortcuts(experiment):
+            return None
+        return self._given_heralds(Taylor([heralded_parity(experiment)]))
+
+    @timed
+    def moments(self) -> CountMoments | None:
+        if not self._has_shortcuts(self.experiment):
+            return None
+        if self.success is None:
+            return count_moments(build_channel(self.experiment))
+        if self.is_in_fock_basis:
+            return None
+        means, pairs = heralded_moments(self.experiment)
+        means, pairs = (
+            self._given_heralds(Taylor([means]), 1),
+            self._given_heralds(Taylor([pairs]), 2),
+        )
+        darks = np.array([x.dark for x in self.experiment.output_detectors], dtype=means.dtype)
+        return with_dark_counts(from_pairs(means, pairs), darks)
+
+    @timed
+    def listed_to(self, tolerance: float) -> Distribution:
+        found = distribution_of(self.experiment, self.numerics, tolerance=tolerance)
+        return with_untruncated(found, None)
+
+    def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
+        counts = outcomes[:, [not x.threshold for x in self.experiment.output_detectors]]
+        return (*counts.max(axis=0, initial=0).tolist(), int(counts.sum(axis=1).max(initial=0)))
+
+    @timed
+    def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
+        if self.is_in_fock_basis:
+            return None
+        count = Count(build_channel(self.experiment, self.numerics), reach=reach)
+        return with_untruncated(_as_distribution(count.conditional(), count, self.experiment), None)

@@ -1,14 +1,14 @@
 """What homodyne detectors see: the mean and the covariance of the quadratures at the outputs."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..channel.gaussian_output import output_gaussian
-from ..experiment.experiment import ideal_scenario
+from ..channel.output_light import output_gaussian
+from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import require_normalised
+from ..experiment.sweeps import over_values
 from ..graph.point import Values
-from ..graph.solution import Solution
 from ..graph.system import SystemLike
 from ..states.phase_space import quadrature_moments
 from ..states.state import StateLike
@@ -16,7 +16,6 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.ports import Ports, port_names
 from ..support.tables import SHOWN, Table, Tabular
-from .joining import joined, states_at
 
 
 class Quadratures(Tabular):
@@ -64,24 +63,19 @@ def quadratures(
     >>> qg.quadratures([["sqrt(eta)"]], qg.fock(1)).covariance[0, 0]
     2*eta + 1
     """
-    if values is None:
-        return _quadratures(system, state, outputs)
-    axes, points = states_at(system, state, values)
-    parts = [_quadratures(*point, outputs) for point in points]
-    if not axes.shape:
-        return parts[0]
-    mean = joined(parts, axes, lambda part: part.mean, 1)
-    return Quadratures(parts[0].outputs, mean, joined(parts, axes, lambda x: x.covariance, 2))
+    points = over_values(read_experiment, system, state, {}, values).map(
+        partial(_quadratures, outputs)
+    )
+    mean = points.map(lambda part: part.mean).joined(tail=1)
+    covariance = points.map(lambda part: part.covariance).joined(tail=2)
+    return Quadratures(points.first.outputs, mean, covariance)
 
 
-def _quadratures(
-    system: SystemLike | Solution, state: StateLike, outputs: Ports | None
-) -> Quadratures:
-    scenario = ideal_scenario(system, state)
-    require_normalised(scenario.light.density)
+def _quadratures(outputs: Ports | None, experiment: PhotonExperiment) -> Quadratures:
+    require_normalised(experiment.light.density)
     if outputs is not None:
-        detected = port_names(outputs, "outputs")
-        if not detected:
+        names = port_names(outputs, "outputs")
+        if not names:
             raise QGraphError("outputs is empty. Name at least one, or leave it out.")
-        scenario = replace(scenario, detected=detected).mode_by_mode()
-    return Quadratures(scenario.detected, *quadrature_moments(output_gaussian(scenario)))
+        experiment = experiment.with_ideal_detectors(names).mode_by_mode()
+    return Quadratures(experiment.detected, *quadrature_moments(output_gaussian(experiment)))

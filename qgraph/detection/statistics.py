@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from itertools import combinations_with_replacement
 from types import EllipsisType
-from typing import TypeVar, overload
+from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
 import sympy as sp
@@ -24,14 +24,27 @@ from ..support.tables import SHOWN, Table, Tabular
 Result = TypeVar("Result", bound="Statistics")
 
 
+class Labels(NamedTuple):
+    """What a result knows beside its numbers, and passes on to those that follow from it.
+
+    Attributes:
+        placement: without it the detectors are unknown, and the modes of a port are not summed
+        swept: the arrays of its sweep, to name its axes
+        is_derivative: whether it holds derivatives of probabilities
+    """
+
+    placement: Placement | None = None
+    swept: Mapping[str, np.ndarray] | None = None
+    is_derivative: bool = False
+
+
 class Statistics(Tabular):
     """What `Moments` and `Distribution` share. Over a sweep, each statistic is an array.
 
     A bare port stands for the sum of the counts in its modes.
     """
 
-    _placement: Placement | None = None  # without it, the detectors are unknown and none is summed
-    _swept: Mapping[str, np.ndarray] | None = None  # the arrays of its sweep, to name its axes
+    _labels = Labels()
     _relations: tuple[sp.Expr, ...] = ()  # such as r² + t² − 1, for what is derived from it
 
     def __init__(self, outputs: tuple[str, ...], truncated: RealResult) -> None:
@@ -49,14 +62,21 @@ class Statistics(Tabular):
     def _covariances(self) -> np.ndarray:
         return from_pairs(self._means(), self._pairs()).covariances
 
+    def _require_probabilities(self) -> None:
+        if self._labels.is_derivative:
+            raise QGraphError(
+                "These are derivatives, so only linear statistics apply: mean, chance, parity and "
+                "coincidence."
+            )
+
     def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
         """What computes a mean again with its rounding exaggerated, if anything can."""
         raise NotImplementedError
 
     def _columns_of(self, port: Port, *, any_click: bool = False) -> list[int]:
-        if self._placement is None:
+        if self._labels.placement is None:
             return [port_index(self.outputs, port, "output")]
-        return self._placement.columns(self.outputs, port, any_click=any_click)
+        return self._labels.placement.columns(self.outputs, port, any_click=any_click)
 
     def _entry(self, array: np.ndarray, *ports: Port) -> RealResult:
         """Of an array that ends in one axis over the outputs for each port."""
@@ -87,6 +107,7 @@ class Statistics(Tabular):
 
         With one port it is the variance, and with none the whole matrix.
         """
+        self._require_probabilities()
         matrix = self._covariances()
         if first is None:
             return simplified(matrix, self._relations)
@@ -98,6 +119,7 @@ class Statistics(Tabular):
         """g²(0) = ⟨:n_a n_b:⟩/(⟨n_a⟩⟨n_b⟩) of the ports `first` and `second`, or of one alone."""
         if second is None:
             second = first
+        self._require_probabilities()
         ratio = self._entry(self._pairs(), first, second)
         for port in (first, second):
             mean = self._entry(self._means(), port)
@@ -189,12 +211,6 @@ def moment_label(key: Hashable) -> str:
     return f"cov({','.join(key)})" if isinstance(key, tuple) else f"mean({key})"
 
 
-def placed(result: Result, placement: Placement | None) -> Result:
-    """Tell a new result where its detectors stand."""
-    result._placement = placement
-    return result
-
-
 def count_moments_of(result: Statistics) -> CountMoments:
     return CountMoments(result._means(), result._pairs(), result._covariances())
 
@@ -204,15 +220,11 @@ def perturbed_moments(moments: Moments) -> Moments:
     return moments if moments._perturbed is None else moments._perturbed()
 
 
-def over_sweep(result: Result, values: Mapping[str, np.ndarray] | None) -> Result:
-    """Tell a new result which arrays it was swept over."""
-    result._swept = values
+def labels_of_result(result: Statistics) -> Labels:
+    return result._labels
+
+
+def labelled(result: Result, like: Statistics | None = None, **changes: object) -> Result:
+    """Give a new result the labels of the one that it follows from, with some `changes`."""
+    result._labels = (like if like is not None else result)._labels._replace(**changes)  # type: ignore[arg-type]
     return result
-
-
-def swept_values(result: Statistics) -> Mapping[str, np.ndarray]:
-    return result._swept or {}
-
-
-def placement_of(result: Statistics) -> Placement | None:
-    return result._placement

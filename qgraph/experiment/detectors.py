@@ -1,9 +1,10 @@
-"""Photon detectors.
+"""Photon detectors, and the outputs at which they stand.
 
-Where the detectors stand. One that is named by a bare port takes in all the port's modes.
+A detector that is named by a bare port is a bucket detector: it takes in all the port's modes.
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -60,20 +61,58 @@ def _may_lie_within(value: Scalar, name: str, most: float) -> bool:
 
 
 IDEAL = Detector()
+Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
+"""{output: detector}, or one detector for all."""
+
+
+class PhotonRange(NamedTuple):
+    """The numbers of photons that can give a reading. `most` is None for any number."""
+
+    fewest: int
+    most: int | None
 
 
 class VariedDetector(Detector):
-    """A detector at some values, for derivatives by the symbols that it was `written` with."""
+    """A detector at some values, for derivatives by the parameters that it has `in_symbols`."""
 
-    def __init__(self, at_values: Detector, written: Detector, dark_varies: bool) -> None:
+    def __init__(self, at_values: Detector, in_symbols: Detector, dark_varies: bool) -> None:
         self.efficiency, self.dark = at_values.efficiency, at_values.dark
         self.threshold = at_values.threshold
-        self.written = written
+        self.in_symbols = in_symbols
         self.dark_varies = dark_varies
 
 
-def as_written(detector: Detector) -> Detector:
-    return detector.written if isinstance(detector, VariedDetector) else detector
+def symbolic_detector(detector: Detector) -> Detector:
+    return detector.in_symbols if isinstance(detector, VariedDetector) else detector
+
+
+def with_threshold(detector: Detector) -> Detector:
+    """One that only clicks, and is otherwise the same."""
+    clicking = copy(detector)
+    clicking.threshold = True
+    return clicking
+
+
+def summed_detector(detectors: Mapping[str, Detector], name: str) -> Detector:
+    """One that reads the sum of those `detectors`, by output, which a shorter `name` covers."""
+    outputs = covered_modes(tuple(detectors), name, "output")
+    own = [detectors[output] for output in outputs]
+    in_symbols = [symbolic_detector(detector) for detector in own]
+    if any(x.efficiency != in_symbols[0].efficiency for x in in_symbols):
+        raise QGraphError(
+            f"The detectors at {name!r} differ in efficiency, so their unbounded counts cannot "
+            f"be summed. Choose from: {listing(outputs)}."
+        )
+
+    def summed(parts: list[Detector]) -> Detector:
+        dark = sum(detector.dark for detector in parts)
+        return Detector(parts[0].efficiency, dark, any(x.threshold for x in parts))
+
+    if all(detector is IDEAL for detector in own):
+        return IDEAL
+    if not any(isinstance(detector, VariedDetector) for detector in own):
+        return summed(own)
+    return VariedDetector(summed(own), summed(in_symbols), any(map(has_dark_counts, own)))
 
 
 def has_dark_counts(detector: Detector) -> bool:
@@ -83,7 +122,7 @@ def has_dark_counts(detector: Detector) -> bool:
     return detector is not IDEAL and detector.dark not in (0, 0.0)
 
 
-def photon_range(detector: Detector, reading: int) -> "PhotonRange":
+def photon_range(detector: Detector, reading: int) -> PhotonRange:
     """The numbers of registered photons that can give a reading."""
     fewest = 0 if has_dark_counts(detector) else reading
     clicked = detector.threshold and reading > 0
@@ -137,7 +176,7 @@ def placed_detectors(
     modes: tuple[str, ...],
     heralds: tuple[str, ...],
     outputs: Ports | None,
-    given: "Detectors | None",
+    given: Detectors | None,
 ) -> tuple[tuple[str, ...], tuple[Detector, ...]]:
     """The names of the watched outputs, heralds first, and the detector at each."""
     default = given if isinstance(given, Detector) else IDEAL
@@ -197,14 +236,3 @@ def _owners(
                 )
             owners[mode] = name
     return owners
-
-
-class PhotonRange(NamedTuple):
-    """The numbers of photons that can give a herald's reading. `most` is None for any number."""
-
-    fewest: int
-    most: int | None
-
-
-Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
-"""{output: detector}, or one detector for all."""

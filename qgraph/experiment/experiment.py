@@ -1,99 +1,113 @@
-"""What a photon calculation is about, checked but not yet computed.
+"""What a photon calculation is about: a response, the light that enters, and the detectors."""
 
-A system, a state and the options, checked against each other. Nothing is computed yet.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
-from ..algebra.scalars import is_float, real_number, whole_number
+from ..algebra.scalars import is_float
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..graph.point import missing_values_error
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..states.joint_spectrum import PairPhoton, SpectralMixture
-from ..states.pulse_values import expressions_of, spectra_in, weights_of
 from ..states.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
-from ..support.errors import QGraphError, brief, listing
-from ..support.ports import covered_modes, port_names
+from ..support.errors import QGraphError
+from ..support.ports import covered_modes
 from .detectors import (
     IDEAL,
     Detector,
     PhotonRange,
     Placement,
-    VariedDetector,
-    as_written,
-    by_name,
-    has_dark_counts,
     photon_range,
     placed_detectors,
+    summed_detector,
 )
 from .light import InputLight
-from .options import Options, Pulses, require_known
+from .numerics import PLAIN, Numerics
+from .options import Options, Pulses, read_heralds, read_list_tolerance, require_known
 from .overlaps import read_overlaps
 from .sidebands import with_room_for
-from .spectra import Multimode, is_multimode, read_multimode
-from .values import Written, swept_shape
+from .spectra import (
+    MultimodeSpectra,
+    is_multimode,
+    plain_pulses,
+    read_multimode,
+    require_numeric_pulses,
+    spectra_by_input,
+)
+from .values import ParameterDependence, swept_shape
 from .varied_light import VariedLight
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
-    """Light, a response, and all that is imperfect between the sources and the detectors.
+class PhotonExperiment:
+    """Everything between the sources and the readings, checked but not yet computed.
 
     Attributes:
-        detected: the outputs that are counted, heralds first; light at the others is lost. Each is
-            one detector, which may take in several modes.
-        heralds: for each of the first watched outputs, the photons that it may hold
-        efficiencies: for each watched output, or None if all are perfect
+        detected: the outputs with a detector, heralds first; light at the others is lost. A bucket
+            detector takes in several modes, and has the name of their port.
+        detectors: one for each of those
+        readings: what each herald must show
         overlaps: the Gram matrix over the occupied inputs, or None
         pulses: for each occupied input, or None
-        tolerance: for integrals over the pulses, or None for their default
-        detector_scalars: the numbers and symbols in the detectors, which bear on the arithmetic
-        multimode: the joint spectra and mixed photons, if any; `pulses` then only outline them
-        sweep: the shape of the arrays in `efficiencies` and before the last axes of `overlaps`
-        written: the state and the options with their symbols, if a derivative is to be taken
-        written_efficiencies: likewise, for each watched output
+        multimode: the joint spectra and mixed pulses, if any; `pulses` then only cover their bands
+        tolerance: for integrals over the pulses and for truncated lists, or None for the default
+        sweep: the shape of any arrays among the efficiencies and overlaps
+        dependence: the state and the options with their symbols, if a derivative is to be taken
     """
 
     solution: Solution
     light: InputLight
     detected: tuple[str, ...]
-    heralds: tuple[PhotonRange, ...] = ()
-    efficiencies: tuple[Scalar, ...] | None = None
+    detectors: tuple[Detector, ...]
+    readings: tuple[int, ...] = ()
     overlaps: np.ndarray | None = None
     pulses: tuple[Pulse, ...] | None = None
+    multimode: MultimodeSpectra | None = None
     tolerance: float | None = None
-    detector_scalars: tuple[Scalar, ...] = ()
-    multimode: Multimode | None = None
     sweep: tuple[int, ...] = ()
-    written: Written | None = None
-    written_efficiencies: tuple[Scalar, ...] = ()
+    dependence: ParameterDependence | None = None
+
+    # The light
 
     @property
     def identical(self) -> bool:
-        """Whether all photons are alike."""
+        """Whether the photons are indistinguishable."""
         return self.pulses is None and self.overlaps is None
 
     @property
     def has_amplitudes(self) -> bool:
-        """Whether an outcome has an amplitude: photons are alike, and no detector is blind."""
+        """Whether an outcome has an amplitude: identical photons, and one mode at each detector."""
         return self.identical and not self.has_bucket_detector
 
-    @cached_property
-    def has_bucket_detector(self) -> bool:
-        """Whether some detector takes in several modes."""
-        return len(self.rows) > len(self.detected)
+    @property
+    def occupied_inputs(self) -> list[str]:
+        return [self.solution.inputs[n] for n in self.light.occupied]
+
+    @property
+    def list_tolerance(self) -> float:
+        """The weight that a list of outcomes may leave out."""
+        return self.tolerance or self.light.tolerance
+
+    # The detectors
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The detected outputs that are not heralds, which an outcome counts."""
+        return self.detected[len(self.readings) :]
+
+    @property
+    def output_detectors(self) -> tuple[Detector, ...]:
+        return self.detectors[len(self.readings) :]
 
     @cached_property
     def rows_by_detector(self) -> list[list[int]]:
-        """For each watched output, the rows of the response that are its modes."""
+        """For each detector, the rows of the response that are its modes."""
         ports = self.solution.outputs
         row = {port: n for n, port in enumerate(ports)}
         return [
@@ -101,51 +115,73 @@ class Scenario:
             for name in self.detected
         ]
 
-    @property
-    def widths(self) -> list[int]:
-        """For each watched output, the number of its modes."""
-        if not self.has_bucket_detector:
-            return [1] * len(self.detected)
-        return [len(rows) for rows in self.rows_by_detector]
-
     @cached_property
     def rows(self) -> list[int]:
-        """The rows of the response for all the watched modes, detector by detector."""
+        """The rows of the response for all the detected modes, detector by detector."""
         if self.detected == self.solution.outputs:
             return list(range(len(self.detected)))
         return [row for rows in self.rows_by_detector for row in rows]
 
     @property
-    def mode_efficiencies(self) -> tuple[Scalar, ...] | None:
-        """`efficiencies`, for each watched mode."""
-        if self.efficiencies is None or not self.has_bucket_detector:
-            return self.efficiencies
-        pairs = zip(self.efficiencies, self.rows_by_detector)
-        return tuple(efficiency for efficiency, rows in pairs for _ in rows)
-
-    def detector_products(self, bras: np.ndarray, kets: np.ndarray) -> np.ndarray:
-        """Σ bras[m, j]·kets[m, k] over each detector's modes m, as (..., watched output, j, k)."""
-        if not self.has_bucket_detector:
-            return bras[..., :, None] * kets[..., None, :]
-        starts = np.cumsum(self.widths[:-1], dtype=int)
-        pairs = zip(np.split(bras, starts, axis=-2), np.split(kets, starts, axis=-2))
-        return np.stack([bra.swapaxes(-1, -2) @ ket for bra, ket in pairs], axis=-3)
-
-    def mode_by_mode(self) -> "Scenario":
-        """The same with a detector for each watched mode. There must be no heralds."""
-        modes = tuple(self.solution.outputs[row] for row in self.rows)
-        written = tuple(x for x, n in zip(self.written_efficiencies, self.widths) for _ in range(n))
-        return replace(
-            self, detected=modes, efficiencies=self.mode_efficiencies, written_efficiencies=written
-        )
+    def has_bucket_detector(self) -> bool:
+        return len(self.rows) > len(self.detected)
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        """The watched outputs that are not heralds."""
-        return self.detected[len(self.heralds) :]
+    def widths(self) -> list[int]:
+        """For each detector, the number of its modes."""
+        if not self.has_bucket_detector:
+            return [1] * len(self.detected)
+        return [len(rows) for rows in self.rows_by_detector]
+
+    @cached_property
+    def mode_efficiencies(self) -> tuple[Scalar, ...] | None:
+        """For each detected mode, or None if every detector is ideal."""
+        if all(detector is IDEAL for detector in self.detectors):
+            return None
+        pairs = zip(self.detectors, self.widths)
+        return tuple(detector.efficiency for detector, width in pairs for _ in range(width))
+
+    @cached_property
+    def heralds(self) -> tuple[PhotonRange, ...]:
+        """For each herald, the photons that can give its reading."""
+        return tuple(map(photon_range, self.detectors, self.readings))
+
+    @property
+    def fewest_photons(self) -> int:
+        """The fewest that the heralds need, in all."""
+        return sum(herald.fewest for herald in self.heralds)
+
+    def cutoffs(self, photons: int) -> tuple[int, ...]:
+        """The most of some photons that each detector can register, given the heralds."""
+        spare = photons - self.fewest_photons
+        at_heralds = [
+            fewest + spare if most is None else min(most, fewest + spare)
+            for fewest, most in self.heralds
+        ]
+        return (*at_heralds, *[spare] * len(self.outputs))
+
+    @property
+    def placement(self) -> Placement:
+        """What a result needs to know to sum the modes of a port."""
+        clicks = (x for x, own in zip(self.outputs, self.output_detectors) if own.threshold)
+        return Placement(self.solution.outputs, frozenset(clicks))
+
+    def detected_part(self, matrix: np.ndarray) -> np.ndarray:
+        """The rows of the detected modes and the columns of the occupied inputs."""
+        if self.detected != self.solution.outputs:
+            matrix = matrix[..., self.rows, :]
+        return matrix[..., self.light.occupied]
+
+    # Symbols and floats
+
+    @cached_property
+    def detector_scalars(self) -> list[Scalar]:
+        imperfect = (detector for detector in self.detectors if detector is not IDEAL)
+        return [x for detector in imperfect for x in (detector.efficiency, detector.dark)]
 
     @cached_property
     def _scalars(self) -> list[Scalar]:
+        """The numbers and symbols outside the system."""
         if self.sweep:
             return [0.0]  # a sweep has no symbol left
         overlaps = () if self.overlaps is None else self.overlaps.flat
@@ -157,6 +193,17 @@ class Scenario:
         return sorted(map(str, symbols_in(self._scalars)))
 
     @property
+    def symbols(self) -> set[str]:
+        """The names of all that have no value."""
+        return {*self.other_symbols, *(self.solution.point.free if self.solution.is_exact else ())}
+
+    @property
+    def relations(self) -> tuple[sp.Expr, ...]:
+        """What closed forms may take as zero, such as r² + t² − 1, with any values written in."""
+        reduction = self.solution.reduction
+        return () if reduction is None else reduction.network.physics.relations
+
+    @property
     def is_brightness_symbolic(self) -> bool:
         """Whether the number of photons depends on symbols, as with a squeezer it does on all."""
         solution = self.solution
@@ -164,170 +211,108 @@ class Scenario:
             return True
         return bool(symbols_in(self.light.scalars))
 
-    @property
-    def has_other_floats(self) -> bool:
-        return any(map(is_float, self._scalars))
+    def is_exact(self, numerics: Numerics = PLAIN) -> bool:
+        """True if a symbol is left, or if no float came in. Symbols are refused where floats must."""
+        needs_floats = numerics.needs_floats
+        if not needs_floats and self.pulses:
+            needs_floats = "An integral over pulses"
+        if not needs_floats and self.solution.is_swept:
+            needs_floats = "A sweep"
+        if symbols := self.symbols:
+            if needs_floats:
+                raise missing_values_error(needs_floats, sorted(symbols))
+            return True
+        return self.solution.is_exact and not needs_floats and not any(map(is_float, self._scalars))
 
-    @property
-    def fewest_photons(self) -> int:
-        """The fewest that the heralds need, in all."""
-        return sum(herald.fewest for herald in self.heralds)
+    # Related experiments
 
-    def cutoffs(self, photons: int) -> tuple[int, ...]:
-        """The most that each watched output can hold of some photons, given the heralds."""
-        spare = photons - self.fewest_photons
-        cutoffs = [
-            fewest + spare if most is None else min(most, fewest + spare)
-            for fewest, most in self.heralds
-        ]
-        return (*cutoffs, *[spare] * len(self.outputs))
+    def in_fock_basis(self) -> "PhotonExperiment":
+        """The same with any Gaussian light as its truncated Fock terms."""
+        if self.light.gaussian is None:
+            return self
+        return replace(self, light=self.light.in_fock_basis())
 
-    def detected_part(self, matrix: np.ndarray) -> np.ndarray:
-        """The rows of the watched modes and the columns of the occupied inputs."""
-        if self.detected != self.solution.outputs:
-            matrix = matrix[..., self.rows, :]
-        return matrix[..., self.light.occupied]
+    def with_own_detectors(self) -> "PhotonExperiment":
+        """For a result that is worked out later, when the caller may have changed theirs."""
+        return replace(self, detectors=tuple(x if x is IDEAL else copy(x) for x in self.detectors))
 
+    def with_ideal_detectors(self, outputs: tuple[str, ...]) -> "PhotonExperiment":
+        """The same with those at some `outputs`, and with no other detector or herald."""
+        return replace(self, detected=outputs, detectors=(IDEAL,) * len(outputs), readings=())
 
-def ideal_scenario(system: SystemLike | Solution, state: StateLike) -> Scenario:
-    """Identical photons, with every output watched perfectly."""
-    solution = with_room_for(as_solution(system), state)
-    light = InputLight(as_state(state), solution.inputs, solution.squeezes)
-    return Scenario(solution, light, solution.outputs)
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """A scenario, and the detectors at its end.
-
-    Attributes:
-        detectors: one for each watched output of the scenario, heralds first
-        readings: what each herald must show
-    """
-
-    scenario: Scenario
-    detectors: tuple[Detector, ...]
-    readings: tuple[int, ...]
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The ports that an outcome counts."""
-        return self.scenario.outputs
-
-    @property
-    def output_detectors(self) -> tuple[Detector, ...]:
-        """The detectors at those ports."""
-        return self.detectors[len(self.readings) :]
-
-    def detached(self) -> "Measurement":
-        """The same with detectors of its own, for a result that is worked out later."""
-        own = (x if x is IDEAL else copy(x) for x in self.detectors)
-        return replace(self, detectors=tuple(own))
-
-    def heralds_alone(self) -> "Measurement":
-        """The same with no other output watched."""
-        count = len(self.readings)
-        return _measurement(
-            self.scenario, self.scenario.detected[:count], self.detectors[:count], self.readings
+    def with_outputs(self, detectors: Mapping[str, Detector]) -> "PhotonExperiment":
+        """The same heralds, and these `detectors` in place of the others."""
+        heralds = len(self.readings)
+        return replace(
+            self,
+            detected=(*self.detected[:heralds], *detectors),
+            detectors=(*self.detectors[:heralds], *detectors.values()),
         )
 
-    def showing(self, readings: Mapping[str, int]) -> "Measurement":
-        """The same with some outputs as further heralds, and the rest not watched."""
-        more = self.counting(tuple(readings))
-        shown = (*self.readings, *readings.values())
-        return _measurement(self.scenario, more.scenario.detected, more.detectors, shown)
+    def with_heralds(self, heralds: Mapping[str, tuple[Detector, int]]) -> "PhotonExperiment":
+        """The same outputs, with other heralds: {output: (detector, reading)}."""
+        return replace(
+            self,
+            detected=(*heralds, *self.outputs),
+            detectors=(*(detector for detector, _ in heralds.values()), *self.output_detectors),
+            readings=tuple(reading for _, reading in heralds.values()),
+        )
 
-    def given(self, readings: Mapping[str, int]) -> "Measurement":
-        """The same with some outputs as further heralds, and the rest still counted."""
-        rest = tuple(port for port in self.outputs if port not in readings)
-        more = self.counting((*readings, *rest))
-        shown = (*self.readings, *readings.values())
-        return _measurement(self.scenario, more.scenario.detected, more.detectors, shown)
+    def heralds_alone(self) -> "PhotonExperiment":
+        return self.with_outputs({}) if self.outputs else self
 
-    def counting(self, outputs: tuple[str, ...]) -> "Measurement":
-        """The same with only some of its outputs watched beside the heralds.
-
-        A name that covers several of them reads their sum.
-        """
-        detected = self.scenario.detected[: len(self.readings)] + outputs
-        by_port = dict(zip(self.scenario.detected, self.detectors))
-        detectors = tuple(by_port.get(port) or self._joined(port) for port in detected)
-        return _measurement(self.scenario, detected, detectors, self.readings)
-
-    def _joined(self, name: str) -> Detector:
-        """One detector that reads the sum of those at the outputs that a shorter name covers."""
-        parts = covered_modes(self.outputs, name, "output")
-        own = [self.output_detectors[self.outputs.index(part)] for part in parts]
-        if any(as_written(x).efficiency != as_written(own[0]).efficiency for x in own):
-            raise QGraphError(
-                f"The detectors at {name!r} differ in efficiency, so their endless counts cannot "
-                f"be summed. Choose from: {listing(parts)}."
-            )
-        if all(detector is IDEAL for detector in own):
-            return IDEAL
-        if not any(isinstance(detector, VariedDetector) for detector in own):
-            return _summed(own)
-        written = _summed([as_written(detector) for detector in own])
-        return VariedDetector(_summed(own), written, any(map(has_dark_counts, own)))
-
-    def before_output_detectors(self) -> "Measurement":
-        """The same with a perfect detector for each mode of its outputs."""
-        scenario, heralds = self.scenario, len(self.readings)
-        rows = scenario.rows[sum(scenario.widths[:heralds]) :]
-        modes = tuple(scenario.solution.outputs[row] for row in rows)
-        detectors = self.detectors[:heralds] + (IDEAL,) * len(modes)
-        return _measurement(scenario, scenario.detected[:heralds] + modes, detectors, self.readings)
-
-    def with_heralds(self, heralds: Mapping[str, tuple[Detector, int]]) -> "Measurement":
-        """The same with other heralds, {output: (detector, reading)}."""
-        detectors = (*(detector for detector, _ in heralds.values()), *self.output_detectors)
-        readings = tuple(reading for _, reading in heralds.values())
-        return _measurement(self.scenario, (*heralds, *self.outputs), detectors, readings)
-
-    @property
-    def placement(self) -> Placement:
-        """What a result needs to know to sum the modes of a port."""
-        clicks = (x for x, own in zip(self.outputs, self.output_detectors) if own.threshold)
-        return Placement(self.scenario.solution.outputs, frozenset(clicks))
-
-    def with_clicks(self) -> "Measurement":
-        """The same with click detectors at its outputs, as good as those that are there."""
-        heralds = len(self.readings)
-        clicks = (Detector(x.efficiency, x.dark, True) for x in self.detectors[heralds:])
-        detectors = (*self.detectors[:heralds], *clicks)
-        return _measurement(self.scenario, self.scenario.detected, detectors, self.readings)
-
-    def with_perfect_outputs(self) -> "Measurement":
+    def with_ideal_outputs(self) -> "PhotonExperiment":
         """The same with imperfect detectors at the heralds only."""
-        detectors = self.detectors[: len(self.readings)] + (IDEAL,) * len(self.outputs)
-        return _measurement(self.scenario, self.scenario.detected, detectors, self.readings)
+        return self.with_outputs(dict.fromkeys(self.outputs, IDEAL))
+
+    def mode_by_mode(self) -> "PhotonExperiment":
+        """The same with an ideal detector for each mode of its outputs."""
+        rows = self.rows[sum(self.widths[: len(self.readings)]) :]
+        return self.with_outputs({self.solution.outputs[row]: IDEAL for row in rows})
+
+    def counting(self, outputs: Iterable[str]) -> "PhotonExperiment":
+        """The same with only some of its outputs. A name that covers several reads their sum."""
+        own = dict(zip(self.outputs, self.output_detectors))
+        return self.with_outputs({x: own.get(x) or summed_detector(own, x) for x in outputs})
+
+    def showing(self, readings: Mapping[str, int]) -> "PhotonExperiment":
+        """The same with some outputs as further heralds, and the rest not detected."""
+        return replace(self.counting(readings), readings=(*self.readings, *readings.values()))
+
+    def given(self, readings: Mapping[str, int]) -> "PhotonExperiment":
+        """The same with some outputs as further heralds, and the rest still counted."""
+        rest = (port for port in self.outputs if port not in readings)
+        reordered = self.counting([*readings, *rest])
+        return replace(reordered, readings=(*self.readings, *readings.values()))
+
+    def can_show(self, readings: Mapping[str, int]) -> bool:
+        """False if a threshold detector would have to read more than 1."""
+        clicks = {port for port, own in zip(self.detected, self.detectors) if own.threshold}
+        return not any(port in clicks and count > 1 for port, count in readings.items())
 
 
-def _summed(detectors: list[Detector]) -> Detector:
-    dark = sum(detector.dark for detector in detectors)
-    return Detector(detectors[0].efficiency, dark, any(x.threshold for x in detectors))
-
-
-def read_measurement(
+def read_experiment(
     system: SystemLike | Solution,
     state: StateLike,
     options: Options,
-    written: Written | None = None,
+    dependence: ParameterDependence | None = None,
     in_symbols: QuantumState | None = None,
-) -> Measurement:
+) -> PhotonExperiment:
     """Refuse what does not fit the system's ports. The state's norm is left to the caller.
 
     `in_symbols` is the state before it had its values, if a derivative is to follow them.
     """
     require_known(options, Options.__annotations__)
     solution = with_room_for(as_solution(system), state if in_symbols is None else in_symbols)
-    pulses = options.get("pulses")
-    needs_field = solution.squeezes or is_multimode(pulses)
-    if written is None or in_symbols is None:
-        light = InputLight(as_state(state), solution.inputs, needs_field)
+    inputs, overlaps, pulses = solution.inputs, options.get("overlaps"), options.get("pulses")
+
+    as_gaussian = solution.squeezes or is_multimode(pulses)
+    if dependence is None or in_symbols is None:
+        light = InputLight(as_state(state), inputs, as_gaussian)
     else:
-        light = VariedLight(as_state(state), in_symbols, written, solution.inputs, needs_field)
-    heralds = _read_heralds(options.get("herald"))
+        light = VariedLight(as_state(state), in_symbols, dependence, inputs, as_gaussian)
+
+    heralds = read_heralds(options.get("herald"))
     detected, detectors = placed_detectors(
         solution.outputs, tuple(heralds), options.get("outputs"), options.get("detectors")
     )
@@ -336,110 +321,33 @@ def read_measurement(
             raise QGraphError(
                 f"The detector at {port!r} only clicks, so it reads 0 or 1, not {reading}."
             )
-    overlaps = options.get("overlaps")
-    scenario = Scenario(
+
+    experiment = PhotonExperiment(
         solution,
         light,
         detected,
-        overlaps=(None if overlaps is None else read_overlaps(overlaps, solution.inputs, light)),
-        tolerance=_read_tolerance(options.get("tolerance")),
+        detectors,
+        readings=tuple(heralds.values()),
+        overlaps=None if overlaps is None else read_overlaps(overlaps, inputs, light),
+        tolerance=read_list_tolerance(options.get("tolerance")),
         sweep=swept_shape(options),
-        written=written,
+        dependence=dependence,
     )
-    if pulses is not None:
-        scenario = _with_pulses(scenario, pulses)
-    return _measurement(scenario, detected, detectors, tuple(heralds.values()))
+    return experiment if pulses is None else _with_pulses(experiment, pulses)
 
 
-def _measurement(
-    scenario: Scenario,
-    detected: tuple[str, ...],
-    detectors: tuple[Detector, ...],
-    readings: tuple[int, ...],
-) -> Measurement:
-    """Tell the scenario what it needs to know of the detectors."""
-    imperfect = [detector for detector in detectors if detector is not IDEAL]
-    scenario = replace(
-        scenario,
-        detected=detected,
-        heralds=tuple(map(photon_range, detectors, readings)),
-        efficiencies=tuple(detector.efficiency for detector in detectors) if imperfect else None,
-        detector_scalars=tuple(x for d in imperfect for x in (d.efficiency, d.dark)),
-        written_efficiencies=tuple(as_written(detector).efficiency for detector in detectors),
-    )
-    return Measurement(scenario, detectors, readings)
-
-
-def _read_heralds(herald: object) -> dict[str, int]:
-    if herald is None:
-        return {}
-    if not isinstance(herald, Mapping):
-        raise QGraphError(
-            f'A herald is a dict of counts such as {{"C": 1}}, received {brief(herald)}.'
-        )
-    ports = port_names(list(herald), "The heralds")
-    return {port: whole_number(n, "A herald's count") for port, n in zip(ports, herald.values())}
-
-
-def _with_pulses(scenario: Scenario, pulses: Pulses) -> Scenario:
-    solution = scenario.solution
-    _require_numbers(pulses)
-    if solution.at_one_frequency:
+def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperiment:
+    require_numeric_pulses(pulses)
+    if experiment.solution.at_one_frequency:
         raise QGraphError(
             "This response was adjusted at one frequency, so it cannot shape pulses. "
             "Pass the setup."
         )
-    occupied = [solution.inputs[n] for n in scenario.light.occupied]
-    if (written := scenario.written) is not None:
-        written = written._replace(spectra=_spectra_of(written.pulses, solution.inputs, occupied))
-        scenario = replace(scenario, written=written)
+    inputs, occupied = experiment.solution.inputs, experiment.occupied_inputs
+    if (dependence := experiment.dependence) is not None:
+        spectra = spectra_by_input(dependence.pulses, inputs, occupied)
+        experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))
     if is_multimode(pulses):
-        multimode = read_multimode(pulses, solution.inputs, occupied)
-        return replace(scenario, pulses=multimode.outlines, multimode=multimode)
-    return replace(scenario, pulses=_plain_pulses(pulses, solution.inputs, occupied))
-
-
-def _spectra_of(
-    pulses: object, inputs: tuple[str, ...], occupied: list[str]
-) -> tuple[Pulse | SpectralMixture | PairPhoton, ...]:
-    if is_multimode(pulses):
-        return read_multimode(pulses, inputs, occupied).contents
-    return _plain_pulses(pulses, inputs, occupied)
-
-
-def _plain_pulses(
-    pulses: object, inputs: tuple[str, ...], occupied: list[str]
-) -> tuple[Pulse, ...]:
-    by_port = _pulses_by_mode(pulses, inputs)
-    missing = [port for port in occupied if port not in by_port]
-    if missing:
-        raise QGraphError(
-            f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
-        )
-    return tuple(by_port[port] for port in occupied)
-
-
-def _require_numbers(pulses: Pulses) -> None:
-    spectra = spectra_in(pulses)
-    symbols = symbols_in(x for one in spectra for x in (*expressions_of(one), *weights_of(one)))
-    if symbols:
-        raise missing_values_error("An integral over pulses", sorted(map(str, symbols)))
-
-
-def _read_tolerance(given: float | None) -> float | None:
-    if given is None:
-        return None
-    tolerance = real_number(given, "tolerance")
-    if not 1e-15 <= tolerance < 1:
-        raise QGraphError(f"tolerance must lie between 1e-15 and 1, received {given}.")
-    return tolerance
-
-
-def _pulses_by_mode(given: object, inputs: tuple[str, ...]) -> dict[str, Pulse]:
-    """A port's pulse serves each of its modes, unless a closer name has one of its own."""
-    if isinstance(given, Pulse):
-        return dict.fromkeys(inputs, given)
-    named = by_name(given, Pulse, "input").items()
-    covering = [(covered_modes(inputs, name, "input"), pulse) for name, pulse in named]
-    covering.sort(key=lambda pair: -len(pair[0]))
-    return {mode: pulse for modes, pulse in covering for mode in modes}
+        multimode = read_multimode(pulses, inputs, occupied)
+        return replace(experiment, pulses=multimode.outlines, multimode=multimode)
+    return replace(experiment, pulses=plain_pulses(pulses, inputs, occupied))

@@ -1,5 +1,6 @@
 """A state matched to the inputs of a response."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +75,18 @@ class InputLight:
     def cut_at(self, tolerance: float) -> "InputLight":
         """The same light in closed form, with more or fewer Fock terms."""
         return self.with_density(cut_at(self.density, tolerance))
+
+    def in_fock_basis(self) -> "InputLight":
+        """The same light, to be taken by its truncated Fock terms."""
+        light = copy(self)
+        light.gaussian = None
+        return light
+
+    def in_gaussian_form(self) -> "InputLight":
+        """The same light, to be taken as a `GaussianState` even if it is all Fock part."""
+        light = copy(self)
+        light.gaussian = self.as_gaussian
+        return light
 
     def with_density(self, density: Density) -> "InputLight":
         """Other light on the same modes."""

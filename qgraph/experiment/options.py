@@ -1,15 +1,22 @@
 """The options that every statistic takes. `probabilities` says what each means."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias, TypedDict
 
+import sympy as sp
+
+from ..algebra.scalars import real_number, whole_number
+from ..algebra.trees import symbols_in
+from ..states.at_values import state_scalars
 from ..states.basis import CountsByPort
 from ..states.joint_spectrum import JointSpectrum, MixedPulse
+from ..states.pulse_values import spectra_in, weights_of
 from ..states.pulses import Pulse
-from ..support.errors import unknown_name
-from ..support.ports import MappingLike, Port, Ports
-from .detectors import Detectors
-from .overlaps import Overlaps
+from ..states.state import QuantumState, density_of
+from ..support.errors import QGraphError, brief, unknown_name
+from ..support.ports import MappingLike, Port, Ports, port_names
+from .detectors import Detector, Detectors
+from .overlaps import Overlaps, overlap_entries
 
 Pulses: TypeAlias = (
     Pulse | MixedPulse | MappingLike[Port | tuple[Port, Port], Pulse | MixedPulse | JointSpectrum]
@@ -44,3 +51,45 @@ def require_known(given: Iterable[str], known: Iterable[str]) -> None:
     strangers = [name for name in given if name not in known]
     if strangers:
         raise unknown_name("option", strangers[0], known)
+
+
+def read_heralds(herald: object) -> dict[str, int]:
+    if herald is None:
+        return {}
+    if not isinstance(herald, Mapping):
+        raise QGraphError(
+            f'A herald is a dict of counts such as {{"C": 1}}, received {brief(herald)}.'
+        )
+    ports = port_names(list(herald), "The heralds")
+    return {port: whole_number(n, "A herald's count") for port, n in zip(ports, herald.values())}
+
+
+def read_list_tolerance(given: float | None) -> float | None:
+    if given is None:
+        return None
+    tolerance = real_number(given, "tolerance")
+    if not 1e-15 <= tolerance < 1:
+        raise QGraphError(f"tolerance must lie between 1e-15 and 1, received {given}.")
+    return tolerance
+
+
+def detectors_in(options: Options) -> list[Detector]:
+    """Anything else in that option is refused when it is read."""
+    given = options.get("detectors")
+    listed = given.values() if isinstance(given, Mapping) else [given]
+    return [detector for detector in listed if isinstance(detector, Detector)]
+
+
+def option_scalars(options: Options) -> list[object]:
+    """Those that take one number at a time."""
+    scalars: list[object] = list(overlap_entries(options.get("overlaps")).flat)
+    for detector in detectors_in(options):
+        scalars += [detector.efficiency, detector.dark]
+    for spectrum in spectra_in(options.get("pulses")):
+        scalars += weights_of(spectrum)
+    return scalars
+
+
+def symbols_outside(state: QuantumState, options: Options) -> set[sp.Symbol]:
+    """Those in the state, the overlaps and the detectors."""
+    return symbols_in([*state_scalars(density_of(state)), *option_scalars(options)])

@@ -1,10 +1,15 @@
-"""Which lit inputs hold several spectral modes: those with a joint spectrum or a mixed pulse."""
+"""The option `pulses`, read into a spectrum for each occupied input.
 
-from collections.abc import Mapping, Sequence
+An input with a joint spectrum or a mixed pulse holds several spectral modes.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.trees import symbols_in
+from ..graph.point import missing_values_error
 from ..states.joint_spectrum import (
     JointSpectrum,
     MixedPulse,
@@ -14,10 +19,13 @@ from ..states.joint_spectrum import (
     photons_of,
 )
 from ..states.pair_amplitude import Outline
+from ..states.pulse_values import expressions_of, spectra_in, weights_of
 from ..states.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import ports_of
 from ..support.ports import covered_modes
+from .detectors import by_name
+from .options import Pulses
 
 
 class Pair(NamedTuple):
@@ -37,7 +45,7 @@ class Pair(NamedTuple):
         return (photons[:, None] != photons) | self.shares_port
 
 
-class Multimode(NamedTuple):
+class MultimodeSpectra(NamedTuple):
     """The spectra of light that has more than plain pulses.
 
     Attributes:
@@ -69,7 +77,9 @@ def is_multimode(pulses: object) -> bool:
     return any(isinstance(spectrum, JointSpectrum | MixedPulse) for spectrum in given)
 
 
-def read_multimode(pulses: object, inputs: Sequence[str], occupied: Sequence[str]) -> Multimode:
+def read_multimode(
+    pulses: object, inputs: Sequence[str], occupied: Sequence[str]
+) -> MultimodeSpectra:
     """From the option `pulses`. Whether the state suits it is checked when the source is made.
 
     A name serves each mode that it covers. A plain pulse gives way to a closer name.
@@ -78,7 +88,9 @@ def read_multimode(pulses: object, inputs: Sequence[str], occupied: Sequence[str
         pulses = dict.fromkeys(ports_of(inputs), pulses)
     if not isinstance(pulses, Mapping):
         raise QGraphError('Say where the pair enters, as in pulses={("A", "B"): joint}.')
-    entries = [(spectrum, _by_mode(key, spectrum, inputs)) for key, spectrum in pulses.items()]
+    entries = [
+        (spectrum, _modes_covered(key, spectrum, inputs)) for key, spectrum in pulses.items()
+    ]
     contents: dict[str, Pulse | SpectralMixture | PairPhoton] = {}
     for _, own in entries:
         for mode, content in own.items():
@@ -97,17 +109,13 @@ def read_multimode(pulses: object, inputs: Sequence[str], occupied: Sequence[str
             pairs.append(Pair(places, tuple(halves[occupied[n]] for n in places), shares_port))
         elif places and isinstance(spectrum, MixedPulse):
             mixed.append(places)
-    missing = [port for port in occupied if port not in contents]
-    if missing:
-        raise QGraphError(
-            f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
-        )
-    return Multimode(
+    _require_spectra(occupied, contents)
+    return MultimodeSpectra(
         tuple(occupied), tuple(contents[port] for port in occupied), tuple(pairs), tuple(mixed)
     )
 
 
-def _by_mode(
+def _modes_covered(
     key: object, spectrum: object, inputs: Sequence[str]
 ) -> Mapping[str, Pulse | SpectralMixture | PairPhoton]:
     if isinstance(spectrum, JointSpectrum) and isinstance(key, tuple) and len(key) == 2:
@@ -133,3 +141,38 @@ def _by_mode(
         'In pulses, an input takes a pulse, and two inputs such as ("A", "B") a JointSpectrum; '
         f"received {brief(spectrum)} for {brief(key)}."
     )
+
+
+def spectra_by_input(
+    pulses: object, inputs: tuple[str, ...], occupied: list[str]
+) -> tuple[Pulse | SpectralMixture | PairPhoton, ...]:
+    if is_multimode(pulses):
+        return read_multimode(pulses, inputs, occupied).contents
+    return plain_pulses(pulses, inputs, occupied)
+
+
+def plain_pulses(pulses: object, inputs: tuple[str, ...], occupied: list[str]) -> tuple[Pulse, ...]:
+    """A port's pulse serves each of its modes, unless a closer name has one of its own."""
+    if isinstance(pulses, Pulse):
+        return (pulses,) * len(occupied)
+    named = by_name(pulses, Pulse, "input").items()
+    covering = [(covered_modes(inputs, name, "input"), pulse) for name, pulse in named]
+    covering.sort(key=lambda pair: -len(pair[0]))
+    by_mode = {mode: pulse for modes, pulse in covering for mode in modes}
+    _require_spectra(occupied, by_mode)
+    return tuple(by_mode[mode] for mode in occupied)
+
+
+def _require_spectra(occupied: Sequence[str], covered: Collection[str]) -> None:
+    missing = [mode for mode in occupied if mode not in covered]
+    if missing:
+        raise QGraphError(
+            f"Photons enter at {listing(missing)} without a spectrum. Give each a pulse."
+        )
+
+
+def require_numeric_pulses(pulses: Pulses) -> None:
+    spectra = spectra_in(pulses)
+    symbols = symbols_in(x for one in spectra for x in (*expressions_of(one), *weights_of(one)))
+    if symbols:
+        raise missing_values_error("An integral over pulses", sorted(map(str, symbols)))

@@ -1,22 +1,21 @@
-"""One set of `values`, shared between a system and all that is outside it.
+"""Evaluate any statistic at some `values`, which may belong to the system, the state or the options.
 
 A system and its pulses take whole arrays. A state, overlaps and detectors take one number each, so
 a sweep of their parameters runs point by point along its axes, and whole along the others. Only
-a few photons can take arrays of overlaps and efficiencies too.
-
-A system, a state and the options at some `values`, which may belong to any of them.
+the counts of a few photons take whole arrays of overlaps and efficiencies too.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.scalars import as_scalar
-from ..algebra.trees import names_in, symbols_in
+from ..algebra.trees import names_in
 from ..graph.dispersion import names_reached
 from ..graph.point import (
     Point,
@@ -29,158 +28,226 @@ from ..graph.point import (
 )
 from ..graph.solution import Solution, solve
 from ..graph.system import System, SystemLike, as_point, as_solution
-from ..states.at_values import array_at, state_at, state_names, state_scalars
-from ..states.pulse_values import (
-    Spectrum,
-    expressions_of,
-    settings_of,
-    spectra_in,
-    spectrum_at,
-    weights_of,
-)
+from ..states.at_values import state_at, state_names
+from ..states.pulse_values import expressions_of, settings_of, spectra_in
 from ..states.state import QuantumState, StateLike, as_state, density_of
-from ..support.errors import QGraphError, listing, unknown_name
+from ..support.errors import QGraphError, ZeroProbability, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.ports import Ports
 from ..support.tasks import checkpoint
-from .detectors import Detector, VariedDetector
-from .experiment import Measurement, read_measurement
-from .options import Options, require_known
-from .overlaps import SourceOverlaps, overlap_entries
-from .values import (
-    Assignment,
-    Written,
-    can_sweep_whole,
-    detectors_in,
-    on_last_axes,
-    part_of,
-    swept_detector,
-    swept_overlaps,
-)
-from .varied_light import state_in_symbols
+from .options import Options, detectors_in, option_scalars, require_known
+from .values import Assignment, can_sweep_whole, on_last_axes, options_at, part_of
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 _SECONDS_PER_POINT = 3e-4  # the least that any statistic takes
 
 
-class Outside(NamedTuple):
-    """What takes values beside a system.
+def over_values(
+    compute: Callable[[Solution, QuantumState, Options], Part],
+    system: SystemLike | Solution,
+    state: StateLike,
+    options: Options,
+    values: Values | None,
+    whole_arrays: bool = False,
+) -> "Points[Part]":
+    """`compute` at each point. With `whole_arrays` it takes arrays of overlaps and efficiencies.
+
+    With no `values` at all, a system's own do not reach the state or the options.
+    """
+    if values is None:
+        solution = as_solution(system)
+        return Points([compute(solution, as_state(state), options)], (), solution.swept_values)
+    sweep = Sweep(cast(SystemLike, system), state, options, values, whole_arrays=whole_arrays)
+    parts = where_possible(sweep.points(), lambda x: compute(x.solution, x.state, x.options))
+    return Points(parts, sweep.shape, sweep.arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Generic[Part]):
+    """A result at each point of a sweep that is run point by point, or at the only one.
 
     Attributes:
-        one_by_one: the parameters that take one number at a time
-        whole: those that take arrays
-        shapes: of the sweeps that are written into pulses
-        in_floats: those of the `whole` whose arrays leave no room for a symbol anywhere
+        parts: None stands where a herald cannot fire, and becomes NaN
+        shape: the axes that the points lie along, with 1 on the sweep's other axes; or else ()
+        swept: all the arrays of the sweep, by parameter
     """
 
-    one_by_one: set[str]
-    whole: set[str] = set()
-    shapes: Sequence[tuple[int, ...]] = ()
-    in_floats: set[str] = set()
+    parts: Sequence[Part | None]
+    shape: tuple[int, ...] = ()
+    swept: Mapping[str, np.ndarray] | None = None
 
+    @property
+    def present(self) -> list[Part]:
+        return [part for part in self.parts if part is not None]
 
-class Axes(NamedTuple):
-    """The `shape` that is run point by point, with 1 on a sweep's other axes; or else ()."""
+    @property
+    def first(self) -> Part:
+        return next(part for part in self.parts if part is not None)
 
-    shape: tuple[int, ...]
+    def map(self, read: Callable[[Part], Result | None]) -> "Points[Result]":
+        found = where_possible(self.parts, lambda part: None if part is None else read(part))
+        return Points(found, self.shape, self.swept)
 
-    def cuts(self) -> Iterator[tuple[slice, ...]]:
-        """Where each point lies along the last axes of the sweep."""
-        for index in np.ndindex(self.shape):
-            yield tuple(
-                slice(n, n + 1) if size > 1 else slice(None) for n, size in zip(index, self.shape)
-            )
+    def joined(self, dtype: type = float, tail: int = 0) -> np.ndarray:
+        """One array over the sweep, from parts that each end in `tail` more axes.
 
-    def joined(self, parts: Sequence[object], tail: int = 0) -> np.ndarray:
-        """One array over the sweep from that at each point, which ends in `tail` more axes."""
-        arrays = [np.asarray(part) for part in parts]
-        shapes = {array.shape[: array.ndim - tail] for array in arrays}
-        ending = arrays[0].shape[arrays[0].ndim - tail :]
-        shape = (*np.broadcast_shapes(self.shape, *shapes), *ending)
-        check_limits(
-            "This sweep", "Sweep fewer points.", memory=arrays[0].itemsize * math.prod(shape)
-        )
-        whole = np.empty(shape, np.result_type(*{array.dtype for array in arrays}))
-        for cut, array in zip(self.cuts(), arrays, strict=True):
-            whole[on_last_axes([*cut, *[slice(None)] * tail])] = array
+        The part at an only point is returned as it is, and so may be exact.
+        """
+        if not self.shape:
+            return cast(np.ndarray, self.first)
+        arrays: list[np.ndarray | None] = [
+            None if x is None else np.asarray(x, dtype=dtype) for x in self.parts
+        ]
+        shapes = {array.shape for array in arrays if array is not None}
+        shape = np.broadcast_shapes((*self.shape, *[1] * tail), *shapes)
+        memory = np.dtype(dtype).itemsize * math.prod(shape)
+        check_limits("This sweep", "Sweep fewer points.", memory=memory)
+        whole: np.ndarray = np.empty(shape, dtype)
+        for cut, array in zip(_cuts(self.shape), arrays, strict=True):
+            whole[on_last_axes([*cut, *[slice(None)] * tail])] = np.nan if array is None else array
         return whole
 
 
+def where_possible(
+    points: Iterable[Part], read: Callable[[Part], Result | None]
+) -> list[Result | None]:
+    """`read` of each, with None where a herald cannot fire. If it never can, that is refused."""
+    found: list[Result | None] = []
+    refusal: QGraphError | None = None
+    for point in points:
+        try:
+            found.append(read(point))
+        except ZeroProbability as error:
+            found.append(None)
+            refusal = error
+    if refusal is not None and all(result is None for result in found):
+        raise refusal
+    return found
+
+
+def _cuts(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
+    """Where each point lies along the last axes of the sweep."""
+    for index in np.ndindex(shape):
+        yield tuple(slice(n, n + 1) if size > 1 else slice(None) for n, size in zip(index, shape))
+
+
+class SweepPoint(NamedTuple):
+    """The arguments of a statistic at one point, and the `assignment` that was put into them."""
+
+    solution: Solution
+    state: QuantumState
+    options: Options
+    assignment: Assignment
+
+
 class Sweep:
-    """A system and what is outside it, at some `values`. A name means the same in both.
+    """A system, a state and the options at some `values`. A name means the same in all of them.
 
     Attributes:
-        values: by name, all that the outside may need, the system's own included
-        axes: those that are run point by point
+        state, options: as they were given, with their symbols
+        values: by name, all that the state and the options may need, the system's own included
+        shape: that of the axes which are run point by point, as in `Points`
         needs_floats: whether the state, the overlaps or the detectors are swept
     """
 
     def __init__(
-        self, system: SystemLike, values: Values, outside: Outside, inputs: Ports | None = None
+        self,
+        system: SystemLike,
+        state: StateLike,
+        options: Options,
+        values: Values,
+        inputs: Ports | None = None,
+        whole_arrays: bool = False,
     ) -> None:
-        given = named_values(values)
-        self._system = system
-        self._inputs = inputs
-        self._outside = outside.one_by_one | outside.whole
-        self._own, self.values = _shared_out(system, given, self._outside)
-        looped = names_reached(outside.one_by_one, formulas_among(self.values))
-        swept = {name: x.shape for name, x in self.values.items() if isinstance(x, np.ndarray)}
-        self._shapes = {**swept, **{f"pulse {n + 1}": x for n, x in enumerate(outside.shapes)}}
-        _broadcast(self._shapes)
-        self.axes = Axes(np.broadcast_shapes(*(swept[name] for name in looped & swept.keys())))
-        in_floats = names_reached(outside.in_floats, formulas_among(self.values))
-        self.needs_floats = bool(self.axes.shape or in_floats & swept.keys())
-        if self.needs_floats:
-            free = sorted(x for x in self.names if self.values.get(x) is None)
-            if free:
-                raise missing_values_error("A sweep", free)
-            seconds = math.prod(self.axes.shape) * _SECONDS_PER_POINT
-            check_limits("This sweep", "Sweep fewer points.", seconds=seconds)
+        require_known(options, Options.__annotations__)
+        self._system, self._inputs = system, inputs
+        self.state, self.options = as_state(state), options
+        self._in_state = state_names(density_of(self.state))
+        one_by_one = self._in_state | names_in(option_scalars(options))
+        spectra = spectra_in(options.get("pulses"))
+        self._outside = one_by_one | names_in(x for one in spectra for x in expressions_of(one))
+        self._in_system, self.values = _shared_out(system, named_values(values), self._outside)
+
+        in_pulses = (x.shape for one in spectra for x in settings_of(one) if x.shape)
+        self._shapes = {name: x.shape for name, x in arrays_among(self.values).items()}
+        self._shapes |= {f"pulse {n}": shape for n, shape in enumerate(in_pulses, start=1)}
+        _require_broadcast(self._shapes)
+        self.shape = self._shape_of(one_by_one)
+        self.needs_floats = bool(self.shape)
+        if not self.needs_floats:
+            return
+        if free := sorted(name for name in self.names if self.values.get(name) is None):
+            raise missing_values_error("A sweep", free)
+        if whole_arrays and can_sweep_whole(self.state, options) and not self.solution.squeezes:
+            in_dark_counts = names_in(detector.dark for detector in detectors_in(options))
+            self.shape = self._shape_of(self._in_state | in_dark_counts)
+        seconds = math.prod(self.shape) * _SECONDS_PER_POINT
+        check_limits("This sweep", "Sweep fewer points.", seconds=seconds)
+
+    def _shape_of(self, names: set[str]) -> tuple[int, ...]:
+        """That of the arrays which some parameters depend on."""
+        reached = names_reached(names, formulas_among(self.values))
+        return np.broadcast_shapes(*(self._shapes[name] for name in reached & self._shapes.keys()))
 
     @property
     def names(self) -> set[str]:
-        """The parameters that the outside depends on, directly or through formulas."""
+        """The parameters that the state and the options depend on, directly or through formulas."""
         return names_reached(self._outside, formulas_among(self.values))
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """All that are swept, by parameter."""
-        outside = arrays_among(self.values)
-        return outside | self.solution.swept_values
+        return arrays_among(self.values) | self.solution.swept_values
 
     @cached_property
     def point(self) -> Point:
         """The system at its share of the values."""
-        return as_point(self._system, self._own, self._inputs)
+        return as_point(self._system, self._in_system, self._inputs)
 
     @cached_property
     def solution(self) -> Solution:
         """Its response, over the whole sweep."""
-        if not self._own and self._inputs is None and not isinstance(self._system, System):
+        if not self._in_system and self._inputs is None and not isinstance(self._system, System):
             found = as_solution(self._system)
             if not self.needs_floats or not found.is_exact:
                 return found
         if isinstance(self._system, System) and not self._outside:  # which may spare the graph
-            return as_solution(self._system.response(self._own, inputs=self._inputs))
+            return as_solution(self._system.response(self._in_system, inputs=self._inputs))
         if self.needs_floats:
             self.point.require_numbers("A sweep")
         return solve(self.point, floats=self.needs_floats)
 
-    def __iter__(self) -> Iterator[tuple[Solution, Assignment]]:
-        return self.parts_of(self.solution)
-
-    def parts_of(self, solution: Solution) -> Iterator[tuple[Solution, Assignment]]:
-        """Each point, with its part of a response over the whole sweep."""
+    def points(self, whole: Solution | None = None) -> Iterator[SweepPoint]:
+        """Each, with its part of a response over the `whole` sweep: by default, `solution`."""
+        whole = self.solution if whole is None else whole
         if self.needs_floats:
-            _broadcast({**self._shapes, "the response": solution.array.shape[:-2]})
-        for cut in self.axes.cuts():
+            _require_broadcast({**self._shapes, "the response": whole.array.shape[:-2]})
+        states: dict[tuple[object, ...], QuantumState] = {}  # a grid comes back to each state
+        for cut in _cuts(self.shape):
             checkpoint()
-            yield _solution_part(solution, cut), Assignment(_part(self.values, cut), cut)
+            solution, assignment = _solution_at(whole, cut), Assignment(_at(self.values, cut), cut)
+            if not assignment.values and not cut:
+                yield SweepPoint(solution, self.state, self.options, assignment)
+                continue
+            key = tuple(assignment.scalar(sp.Symbol(name)) for name in self._in_state)
+            if key not in states:
+                states[key] = state_at(self.state, assignment.scalar)
+            yield SweepPoint(
+                solution, states[key], options_at(self.options, assignment), assignment
+            )
+
+    def only_point(self) -> SweepPoint:
+        """The point of a sweep that has no `shape`."""
+        [point] = self.points()
+        return point
 
 
 def _shared_out(
     system: SystemLike, given: dict[str, Value], outside: set[str]
 ) -> tuple[dict[str, Value], dict[str, Value]]:
-    """Those of the `given` values that are the system's, and all that the outside may use."""
+    """Those of the `given` values that are the system's, and all that the names `outside` need."""
     if not outside:
         return given, {}
     names: set[str] = set()
@@ -198,7 +265,7 @@ def _shared_out(
     return own, {name: value for name, value in known.items() if name in reached}
 
 
-def _broadcast(shapes: Mapping[str, tuple[int, ...]]) -> None:
+def _require_broadcast(shapes: Mapping[str, tuple[int, ...]]) -> None:
     try:
         np.broadcast_shapes(*shapes.values())
     except ValueError:
@@ -208,7 +275,7 @@ def _broadcast(shapes: Mapping[str, tuple[int, ...]]) -> None:
         ) from None
 
 
-def _part(values: Mapping[str, Value], cut: tuple[slice, ...]) -> dict[str, Value]:
+def _at(values: Mapping[str, Value], cut: tuple[slice, ...]) -> dict[str, Value]:
     found = dict(values)
     for name, value in values.items():
         if isinstance(value, np.ndarray) and cut:
@@ -217,7 +284,7 @@ def _part(values: Mapping[str, Value], cut: tuple[slice, ...]) -> dict[str, Valu
     return found
 
 
-def _solution_part(whole: Solution, cut: tuple[slice, ...]) -> Solution:
+def _solution_at(whole: Solution, cut: tuple[slice, ...]) -> Solution:
     if not cut or not whole.is_swept:
         return whole
     places = np.arange(math.prod(whole.array.shape[:-2])).reshape(whole.array.shape[:-2])
@@ -227,7 +294,7 @@ def _solution_part(whole: Solution, cut: tuple[slice, ...]) -> Solution:
     point = None
     if whole.has_graph:
         swept = {name: whole.point.numbers[name] for name in whole.point.swept}
-        point = whole.point.with_values(_part(swept, cut))
+        point = whole.point.with_values(_at(swept, cut))
         places = places.reshape(point.shape)
     return Solution(
         whole.array.reshape(-1, *whole.array.shape[-2:])[places],
@@ -238,143 +305,3 @@ def _solution_part(whole: Solution, cut: tuple[slice, ...]) -> Solution:
         whole.at_one_frequency,
         whole.is_labelled,
     )
-
-
-class Setting(NamedTuple):
-    """The arguments of one call of a statistic, and the `assignment` that was put into them."""
-
-    solution: Solution
-    state: QuantumState
-    options: Options
-    assignment: Assignment
-
-
-class Settings:
-    """One `Setting`, or one for each point where a sweep changes the state or the options.
-
-    Attributes:
-        state, options: as they were given, with their symbols
-        sweep: how the points lie, to join their results
-    """
-
-    def __init__(
-        self,
-        system: SystemLike,
-        state: StateLike,
-        options: Options,
-        values: Values | None,
-        inputs: Ports | None = None,
-        counts: bool = False,
-    ) -> None:
-        """For `counts`, overlaps and efficiencies may come as arrays, which spares the loop."""
-        require_known(options, Options.__annotations__)
-        self.state, self.options = as_state(state), options
-        self._of_state = state_names(density_of(self.state))
-        spectra = spectra_in(options.get("pulses"))
-        outside = Outside(
-            self._of_state | names_in(_option_scalars(options)),
-            names_in(x for spectrum in spectra for x in expressions_of(spectrum)),
-            [x.shape for spectrum in spectra for x in settings_of(spectrum) if x.shape],
-        )
-        if values is None:  # then the system's own values stay its own
-            values, outside = {}, Outside(set())
-        whole = self._swept_whole(system, values, outside, inputs) if counts else None
-        self.sweep = whole or Sweep(system, values, outside, inputs)
-
-    def _swept_whole(
-        self, system: SystemLike, values: Values, outside: Outside, inputs: Ports | None
-    ) -> Sweep | None:
-        darks = names_in(detector.dark for detector in detectors_in(self.options))
-        names = outside.one_by_one - self._of_state - darks
-        if not names or not can_sweep_whole(self.state, self.options):
-            return None
-        sweep = Sweep(system, values, Outside(outside.one_by_one - names, names, (), names), inputs)
-        return None if sweep.needs_floats and sweep.solution.squeezes else sweep
-
-    @property
-    def is_looped(self) -> bool:
-        return bool(self.sweep.axes.shape)
-
-    def __iter__(self) -> Iterator[Setting]:
-        return self._over(self.sweep.solution)
-
-    def _over(self, whole: Solution) -> Iterator[Setting]:
-        states: dict[tuple[object, ...], QuantumState] = {}  # a grid comes back to each state
-        for solution, assignment in self.sweep.parts_of(whole):
-            if not assignment.values:
-                yield Setting(solution, self.state, self.options, assignment)
-                continue
-            key = tuple(assignment.scalar(sp.Symbol(name)) for name in self._of_state)
-            if key not in states:
-                states[key] = state_at(self.state, assignment.scalar)
-            yield Setting(solution, states[key], options_at(self.options, assignment), assignment)
-
-    def measurements(self, whole: Solution, names: Sequence[str]) -> Iterator[Measurement]:
-        """At each point of a response over the `whole` sweep, for derivatives by `names`."""
-        given = self.options
-        for solution, state, options, assignment in self._over(whole):
-            written = Written(self.state, given.get("overlaps"), given.get("pulses"), assignment)
-            detectors = _varied(options.get("detectors"), given.get("detectors"), written, names)
-            options = cast(Options, {**options, "detectors": detectors})
-            in_symbols = state_in_symbols(written, names)
-            yield read_measurement(solution, state, options, written, in_symbols)
-
-    def only(self) -> Setting:
-        """The setting, if it `is_looped` over none."""
-        [setting] = self
-        return setting
-
-
-def options_at(options: Options, assignment: Assignment) -> Options:
-    def device_at(given: object) -> object:
-        if isinstance(given, Mapping):
-            return {name: device_at(device) for name, device in given.items()}
-        if isinstance(given, Spectrum):
-            return spectrum_at(given, assignment.scalar, assignment.array)
-        if isinstance(given, Detector) and names_in([given.efficiency, given.dark]):
-            if (swept := swept_detector(given, assignment)) is not None:
-                return swept
-            efficiency, dark = assignment.scalar(given.efficiency), assignment.scalar(given.dark)
-            return Detector(efficiency, dark, given.threshold)
-        return given
-
-    found = dict(options)
-    found["detectors"] = device_at(options.get("detectors"))
-    found["pulses"] = device_at(options.get("pulses"))
-    found["overlaps"] = _overlaps_at(options.get("overlaps"), assignment)
-    return cast(Options, {name: found[name] for name in options})
-
-
-def _varied(at_values: object, given: object, written: Written, names: Sequence[str]) -> object:
-    """The option `detectors`, with each that has symbols knowing them."""
-    if isinstance(at_values, Mapping) and isinstance(given, Mapping):
-        return {port: _varied(x, given[port], written, names) for port, x in at_values.items()}
-    if isinstance(at_values, Detector) and isinstance(given, Detector) and at_values is not given:
-        dark_varies = any(written.depend_on([given.dark], name) for name in names)
-        return VariedDetector(at_values, given, dark_varies)
-    return at_values
-
-
-def symbols_outside(state: QuantumState, options: Options) -> set[sp.Symbol]:
-    """Those in the state, the overlaps and the detectors."""
-    return symbols_in([*state_scalars(density_of(state)), *_option_scalars(options)])
-
-
-def _option_scalars(options: Options) -> list[object]:
-    """Those that take one number at a time."""
-    scalars: list[object] = list(overlap_entries(options.get("overlaps")).flat)
-    for detector in detectors_in(options):
-        scalars += [detector.efficiency, detector.dark]
-    for spectrum in spectra_in(options.get("pulses")):
-        scalars += weights_of(spectrum)
-    return scalars
-
-
-def _overlaps_at(given: object, assignment: Assignment) -> object:
-    array = overlap_entries(given)
-    if not names_in(array.flat):
-        return given
-    if (swept := swept_overlaps(given, assignment)) is not None:
-        return swept
-    found = array_at(array, assignment.scalar) if array.ndim else assignment.scalar(array[()])
-    return SourceOverlaps(given.sources, found) if isinstance(given, SourceOverlaps) else found

@@ -1,8 +1,7 @@
-"""A state and the options as they were written, and the Taylor series of their expressions.
+"""Values for the symbols outside a system: in the state, the overlaps, the detectors and the pulses.
 
-Arrays of overlaps and efficiencies, which a few photons carry whole, as a system's sweep.
-
-Each is checked by giving its worst points to what checks a single number.
+These are made anew at the values, so that they are checked as if they had been typed. An array of
+overlaps or efficiencies is checked at its worst points.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,14 +28,18 @@ from ..graph.point import (
     written_out,
 )
 from ..graph.values import network_of, value_of
+from ..states.at_values import array_at
 from ..states.gaussian import gaussian_form_of
 from ..states.joint_spectrum import PairPhoton, SpectralMixture
+from ..states.pulse_values import Spectrum, spectrum_at
 from ..states.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
+from ..support.taylor import Taylor
 from .detectors import Detector
-from .options import Options
-from .overlaps import Overlaps, SweptOverlaps, overlap_entries
+from .numerics import PLAIN, Numerics
+from .options import Options, detectors_in
+from .overlaps import Overlaps, SourceOverlaps, SweptOverlaps, overlap_entries
 
 _DIGITS = 40  # so that 1 − tanh r keeps those of a float
 
@@ -107,8 +110,8 @@ def on_last_axes(cut: Sequence[slice]) -> tuple[EllipsisType | slice, ...]:
     return (..., *cut)
 
 
-class Written(NamedTuple):
-    """What a scenario was read from, with its symbols, and the values that were put in.
+class ParameterDependence(NamedTuple):
+    """A state and the options with their symbols, and the values that were put in for those.
 
     Attributes:
         spectra: what `pulses` gives each occupied input
@@ -125,16 +128,15 @@ class Written(NamedTuple):
         names, formulas = names_in(expressions), self.assignment.formulas
         return name in names or name in names_in(formulas[x] for x in names & formulas.keys())
 
-    def series(self, expressions: Sequence[Scalar], name: str, order: int) -> np.ndarray:
-        """Complex Taylor coefficients (..., order, expression), over the sweeps that they hold."""
-        return series_at(self.assignment, expressions, name, order)
+    def series(self, expressions: Sequence[Scalar], numerics: Numerics) -> Taylor:
+        return series_at(self.assignment, expressions, numerics)
 
 
 def series_at(
-    assignment: Assignment, expressions: Sequence[Scalar], name: str = "", order: int = 0
-) -> np.ndarray:
-    """As `Written.series`. Order 0 needs no `name`."""
-    formulas = assignment.formulas
+    assignment: Assignment, expressions: Sequence[Scalar], numerics: Numerics = PLAIN
+) -> Taylor:
+    """In complex floats, as (..., expression) over any sweeps that the `expressions` hold."""
+    formulas, name, order = assignment.formulas, numerics.parameter, numerics.order
     holds = [n for n, x in enumerate(expressions) if symbols_in([x])]
     terms = np.zeros((order + 1, 0))
     if holds:
@@ -152,7 +154,7 @@ def series_at(
     found = np.zeros((*terms.shape[:-1], len(expressions)), dtype=complex)
     found[..., 0, :] = [0 if symbols_in([x]) else to_complex(x) for x in expressions]
     found[..., holds] = terms
-    return found
+    return Taylor.along(found, -2)
 
 
 @lru_cache(maxsize=256)
@@ -173,10 +175,10 @@ def _swept(expressions: list[Scalar], assignment: Assignment) -> np.ndarray | No
     """(..., expression), if any holds an array."""
     if not assignment.sweeps(expressions):
         return None
-    return series_at(assignment, expressions)[..., 0, :]
+    return series_at(assignment, expressions).value
 
 
-def swept_overlaps(given: object, assignment: Assignment) -> SweptOverlaps | None:
+def _swept_overlaps(given: object, assignment: Assignment) -> SweptOverlaps | None:
     entries = overlap_entries(given)
     found = _swept(list(entries.flat), assignment)
     if found is None:
@@ -184,7 +186,7 @@ def swept_overlaps(given: object, assignment: Assignment) -> SweptOverlaps | Non
     return SweptOverlaps(given, found.reshape((*found.shape[:-1], *entries.shape)))
 
 
-def swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
+def _swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
     """One with an array for its efficiency."""
     found = _swept([given.efficiency], assignment)
     if found is None:
@@ -199,18 +201,39 @@ def swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
 def swept_shape(options: Options) -> tuple[int, ...]:
     """Of all the arrays in them, whether or not each detector is watched."""
     overlaps: object = options.get("overlaps")
-    shapes = [np.shape(x.efficiency) for x in detectors_in(options) if is_swept(x)]
+    shapes = [
+        x.efficiency.shape for x in detectors_in(options) if isinstance(x.efficiency, np.ndarray)
+    ]
     return np.broadcast_shapes(
         *shapes, overlaps.shape if isinstance(overlaps, SweptOverlaps) else ()
     )
 
 
-def is_swept(detector: Detector) -> bool:
-    return isinstance(detector.efficiency, np.ndarray)
+def options_at(options: Options, assignment: Assignment) -> Options:
+    def device_at(given: object) -> object:
+        if isinstance(given, Mapping):
+            return {name: device_at(device) for name, device in given.items()}
+        if isinstance(given, Spectrum):
+            return spectrum_at(given, assignment.scalar, assignment.array)
+        if isinstance(given, Detector) and names_in([given.efficiency, given.dark]):
+            if (swept := _swept_detector(given, assignment)) is not None:
+                return swept
+            efficiency, dark = assignment.scalar(given.efficiency), assignment.scalar(given.dark)
+            return Detector(efficiency, dark, given.threshold)
+        return given
+
+    found = dict(options)
+    found["detectors"] = device_at(options.get("detectors"))
+    found["pulses"] = device_at(options.get("pulses"))
+    found["overlaps"] = _overlaps_at(options.get("overlaps"), assignment)
+    return cast(Options, {name: found[name] for name in options})
 
 
-def detectors_in(options: Options) -> list[Detector]:
-    """Anything else in that option is refused when it is read."""
-    given = options.get("detectors")
-    listed = given.values() if isinstance(given, Mapping) else [given]
-    return [detector for detector in listed if isinstance(detector, Detector)]
+def _overlaps_at(given: object, assignment: Assignment) -> object:
+    array = overlap_entries(given)
+    if not names_in(array.flat):
+        return given
+    if (swept := _swept_overlaps(given, assignment)) is not None:
+        return swept
+    found = array_at(array, assignment.scalar) if array.ndim else assignment.scalar(array[()])
+    return SourceOverlaps(given.sources, found) if isinstance(given, SourceOverlaps) else found

@@ -1,11 +1,12 @@
-"""How much of a result is rounding: repeat the calculation with every step shaken a little.
+"""Estimate rounding errors by repeating a calculation with each step perturbed at random.
 
 No fixed threshold can tell 1e-30 that is left by loss from 1e-30 that is left by a cancellation.
-But the first moves by its own size times the shake, and the second by that of its terms.
+But the first moves by its own size times the perturbation, and the second by that of its terms.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,11 +25,11 @@ PERTURBATION = (
 _NUMBERS_PER_BLOCK = 2**22
 
 
+@dataclass(frozen=True)
 class Perturbation:
     """Random errors. The same `seed` gives the same ones, at every point of any sweep."""
 
-    def __init__(self, seed: int) -> None:
-        self.seed = seed
+    seed: int
 
     def errors(self, *shape: int) -> np.ndarray:
         """Complex numbers of about the size 1, each shape with its own."""

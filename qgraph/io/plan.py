@@ -19,14 +19,13 @@ from ..algebra.scalars import as_scalar, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import IntArray, Scalar, Whole
 from ..detection.distribution import Distribution
-from ..detection.joining import stacked
+from ..detection.joining import join_distributions
 from ..detection.probabilities import probabilities
 from ..detection.qubits.states import Qubits, qubits
 from ..detection.sampling import sample
-from ..detection.statistics import over_sweep
 from ..experiment.detectors import IDEAL, placed_detectors
 from ..experiment.options import Imperfections, Options
-from ..experiment.sweeps import Axes
+from ..experiment.sweeps import Points
 from ..graph.dispersion import names_reached
 from ..graph.point import (
     WAVE_PARAMETERS,
@@ -130,7 +129,7 @@ class Plan:
         found = [probabilities(run.response, run.state, **run.options) for run in runs]
         if not shape:
             return found[0]
-        return over_sweep(stacked(found, Axes(shape)), arrays_among(self.checked_values(values)))
+        return join_distributions(Points(found, shape, arrays_among(self.checked_values(values))))
 
     def samples(
         self,

@@ -1,5 +1,6 @@
-"""Ways to the probabilities of one sector of a state. The cheapest that applies is used.
+"""How the statistics of a channel are computed.
 
-A method is a function (channel, sector) that returns a `Plan`, or None where it does not apply.
-To add one, write it in a file of its own and list it in `choice.METHODS`.
+Start at `counting`, which plans a count, runs it and reads the detectors. `choose` lists every
+method for probabilities, from `fock/` and `gaussian/`, and `plan` says what each must offer.
+Moments, samples, output states and closed forms each have a folder.
 """

@@ -1,7 +1,6 @@
 """Dividing by a probability or a mean, which may be small, or zero but for rounding."""
 
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -9,19 +8,11 @@ import sympy as sp
 from ..algebra.forms import simplified
 from ..algebra.trees import symbols_in
 from ..algebra.types import RealResult
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, ZeroProbability
 
 SURELY_RESOLVED = 1e-10  # rounding in a probability is near 1e-16 at worst
 _MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller
 SMALLEST = 1e-290  # below this, the terms of a sum begin to underflow
-
-
-Part = TypeVar("Part")
-Result = TypeVar("Result")
-
-
-class ZeroProbability(QGraphError):
-    """An event that something is conditioned on has no chance. A sweep has NaN there instead."""
 
 
 def unresolved(value: RealResult, perturbed: Callable[[], RealResult] | None) -> np.ndarray:
@@ -39,13 +30,17 @@ def unresolved(value: RealResult, perturbed: Callable[[], RealResult] | None) ->
     return lost | (moved & (array <= SURELY_RESOLVED))
 
 
-def quotient(top: RealResult, bottom: RealResult, zero: np.ndarray, what: str) -> sp.Expr:
-    """top/bottom. It is refused if `zero` everywhere; within a sweep it is NaN at such points."""
-    if np.all(zero):
-        raise zero_error(what, bottom)
-    if np.any(zero):
-        bottom = np.where(zero, np.nan, bottom)
-    return simplified(top / bottom)
+def quotient(
+    numerator: RealResult, denominator: RealResult, is_zero: np.ndarray, what: str
+) -> sp.Expr:
+    return simplified(numerator / nonzero_divisor(denominator, is_zero, what))
+
+
+def nonzero_divisor(value: RealResult, is_zero: np.ndarray, what: str) -> RealResult:
+    """Refused if it `is_zero` everywhere; within a sweep it is NaN at such points."""
+    if np.all(is_zero):
+        raise zero_error(what, value)
+    return np.where(is_zero, np.nan, value) if np.any(is_zero) else value
 
 
 def zero_error(what: str, value: RealResult) -> QGraphError:
@@ -55,21 +50,6 @@ def zero_error(what: str, value: RealResult) -> QGraphError:
         f"{what} is zero to rounding: floats cannot resolve it, so the result has no meaning. "
         "If it is not truly zero, give exact numbers in place of floats."
     )
-
-
-def where_possible(parts: Iterable[Part], read: Callable[[Part], Result]) -> list[Result | None]:
-    """`read` of each point of a sweep, with None where its event never happens, if not at all."""
-    found: list[Result | None] = []
-    refusal: QGraphError | None = None
-    for part in parts:
-        try:
-            found.append(read(part))
-        except ZeroProbability as error:
-            found.append(None)
-            refusal = error
-    if refusal is not None and all(result is None for result in found):
-        raise refusal
-    return found
 
 
 def left_out_given(truncated: RealResult, probability: RealResult) -> RealResult:

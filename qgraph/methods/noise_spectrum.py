@@ -17,7 +17,7 @@ from ..algebra.real_part import re
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
 from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
-from ..channel.squeezers import Strengths, emitted_covariance, split_columns
+from ..channel.squeezers import SqueezerGains, emitted_covariance, split_columns
 from ..graph.elimination import cycles
 from ..graph.point import Value
 from ..states.fluctuations import Fluctuations, principal_axes
@@ -41,7 +41,7 @@ def exact_spectrum(
     phases = np.array([sp.exp(-sp.I * angle), sp.exp(sp.I * angle)])
     covariances = [as_objects(sources.gaussian) + as_objects(sources.rest)]
     if sidebands.strengths is not None:
-        covariances.append(as_objects(emitted_covariance(sidebands.strengths)[0]))
+        covariances.append(as_objects(emitted_covariance(sidebands.strengths).value))
     rows = sidebands.rows * phases[:, None]
     conjugates = conjugated(rows, real)
 
@@ -142,9 +142,9 @@ def _sweep_shape(
     return shape
 
 
-def _from_squeezers(exits: np.ndarray, strengths: Strengths) -> tuple[np.ndarray, np.ndarray]:
+def _from_squeezers(exits: np.ndarray, strengths: SqueezerGains) -> tuple[np.ndarray, np.ndarray]:
     """What they add along the axes where 𝒩 is e^r sinh r, and take where it is −e^{−r} sinh r."""
-    cosh, mixing = strengths.direct[..., 0, :].real, strengths.mixing[..., 0, :]
+    cosh, mixing = strengths.direct.value.real, strengths.mixing.value
     sinh = np.abs(mixing)
     plain, conjugate = np.split(exits, 2, axis=-1)
     turned = plain * np.exp(1j * np.angle(mixing))

@@ -1,18 +1,23 @@
-"""What a method for light in closed form is asked, and what it offers."""
+"""What a method for probabilities is asked, and what it offers."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from ..channel.gaussian import GaussianChannel
+from ..channel.channel import Channel
+from ..channel.source import Superposition
+from ..experiment.experiment import PhotonExperiment
 from ..states.basis import Basis
 from ..support.tasks import ExecutorLike
-from .fock.slos import Cost
+from ..support.taylor import Taylor
 
 
-class Wanted(NamedTuple):
-    """The photons registered at one watched output. For a click detector, 1 is any number."""
+class Cost(NamedTuple):
+    seconds: float
+    memory: float  # bytes
+
+
+class CountRange(NamedTuple):
+    """The photons registered at one detector. For a threshold detector, 1 is any number."""
 
     fewest: int
     most: int
@@ -20,43 +25,53 @@ class Wanted(NamedTuple):
 
 
 class Request(NamedTuple):
-    """Every outcome within the ranges, before dark counts.
+    """The probabilities of the photons that the detectors register, before dark counts.
+
+    Of Fock light it asks for all the outcomes of one `sector`. Gaussian light has no last outcome,
+    so it asks for those within some ranges.
 
     Attributes:
-        wanted: for each watched output, heralds first
-        total: the most photons in all at those that are neither heralds nor click detectors
+        wanted: the range at each detector, heralds first
+        total: the most photons in all, at the outputs that resolve their number
         executor: where a method may run its long sums
-        is_rough: the caller measures the drift of a recurrence itself, so it need not be checked
+        checks_stability: False if the caller estimates the errors of a recurrence itself
     """
 
-    channel: GaussianChannel
-    wanted: tuple[Wanted, ...]
+    channel: Channel
+    wanted: tuple[CountRange, ...] = ()
     total: int = 0
     executor: ExecutorLike | None = None
-    is_rough: bool = False
+    checks_stability: bool = True
+    sector: Superposition | None = None
 
     @property
     def is_one_outcome(self) -> bool:
         return all(each.fewest == each.most for each in self.wanted)
 
 
-class Table(NamedTuple):
-    """Outcomes of all the watched outputs, and their probabilities (point, order, outcome).
+def herald_ranges(experiment: PhotonExperiment) -> tuple[CountRange, ...]:
+    heralds = zip(experiment.heralds, experiment.readings, experiment.detectors)
+    return tuple(CountRange(x.fewest, reading, own.threshold) for x, reading, own in heralds)
+
+
+class CountTable(NamedTuple):
+    """Outcomes of all the detectors, and their probabilities (point, outcome).
 
     It may hold more outcomes than were asked for, but each must be right to a relative error.
-    Floats are left complex.
+    Floats may be left complex. The table of a sector has a basis of `Sectors` within
+    `experiment.cutoffs(photons)`, and leaves out the weight of the sector's branch.
     """
 
     basis: Basis
-    values: np.ndarray
+    series: Taylor
 
 
 class Plan(NamedTuple):
     """An estimate that is cheap to make, and the work itself."""
 
     cost: Cost
-    run: Callable[[], Table]
+    run: Callable[[], CountTable]
 
 
 Method: TypeAlias = Callable[[Request], Plan | None]
-"""It returns None where it does not apply, as to exact numbers, or to Taylor orders above 0."""
+"""It returns None where it does not apply: to a kind of light, to exact numbers, to derivatives."""

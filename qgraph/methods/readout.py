@@ -1,28 +1,23 @@
-"""From the photons that detectors register to what they read: heralds, clicks and dark counts.
-
-Dark counts that vary with a parameter.
-
-Poisson counts of mean d + δ are those of mean d and, independently, those of mean δ. So the δ is
-added to the registered photons as a Taylor series, and the readout then works at d as ever.
-"""
+"""From the photons that detectors register to what they read: heralds, clicks and dark counts."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..algebra.types import Scalar
 from ..channel.arithmetic import Arithmetic
-from ..experiment.detectors import Detector, as_written, has_dark_counts
-from ..experiment.experiment import Measurement
-from ..experiment.numerics import Expansion
-from ..experiment.option_series import real_series
+from ..channel.channel import Channel
+from ..experiment.detectors import Detector, has_dark_counts
+from ..experiment.experiment import PhotonExperiment
+from ..experiment.option_series import dark_count_series
 from ..states.basis import Basis, Listed, regrouped, summed_by_outcome
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
-from ..support.taylor import series_product
+from ..support.taylor import Taylor, where
+from .plan import CountTable
 
 _FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."
 _NO_CEILING = 2**30
@@ -34,30 +29,30 @@ _FEW_CLICK_DETECTORS = 10
 _FEW_COUNTING_DETECTORS = 4
 
 
-class Readings(NamedTuple):
+class Readout(NamedTuple):
     basis: Basis
     values: np.ndarray  # (..., outcome)
     left_out: float  # a bound on the weight of the dark counts that are not listed
 
 
 def read_out(
-    measurement: Measurement, arithmetic: Arithmetic, basis: Basis, values: np.ndarray
-) -> Readings:
+    experiment: PhotonExperiment, arithmetic: Arithmetic, basis: Basis, values: np.ndarray
+) -> Readout:
     """P(readings) = Σ_n P(readings | n)·values[n]. The heralds must match, and are then dropped.
 
     The map is linear, so `values` may be probabilities or their derivatives.
     """
-    heralds = len(measurement.readings)
-    counted = measurement.detectors[heralds:]
+    heralds = len(experiment.readings)
+    counted = experiment.detectors[heralds:]
     noisy = {n: detector for n, detector in enumerate(counted) if has_dark_counts(detector)}
     if not heralds and not noisy and not any(detector.threshold for detector in counted):
-        return Readings(basis, values, 0.0)
+        return Readout(basis, values, 0.0)
     ceiling = np.array([1 if d.threshold else _NO_CEILING for d in counted], dtype=np.int32)
 
     def heralded_and_clipped(counts: np.ndarray, part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        for column, reading in enumerate(measurement.readings):
+        for column, reading in enumerate(experiment.readings):
             photons, which = np.unique(counts[:, column], return_inverse=True)
-            detector = measurement.detectors[column]
+            detector = experiment.detectors[column]
             distinct = [
                 reading_probability(arithmetic, detector, reading, n) for n in photons.tolist()
             ]
@@ -68,8 +63,8 @@ def read_out(
 
     basis, values = regrouped(basis, values, heralded_and_clipped)
     if not noisy or not basis.size:
-        return Readings(basis, values, 0.0)
-    return _with_dark_counts(arithmetic, basis, values, noisy, measurement.scenario.tolerance)
+        return Readout(basis, values, 0.0)
+    return _with_dark_counts(arithmetic, basis, values, noisy, experiment.tolerance)
 
 
 def _with_dark_counts(
@@ -78,14 +73,14 @@ def _with_dark_counts(
     values: np.ndarray,
     noisy: dict[int, Detector],
     tolerance: float | None,
-) -> Readings:
+) -> Readout:
     """Add each noisy column's dark counts in turn, up to a total that leaves out little."""
     extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
     counts = basis.all_counts()
     most = counts.sum(axis=1).max() + extra
     is_one_long_list = counts.shape[1] == 1 and counts.max() > _LONG_LIST
     if is_one_long_list and not arithmetic.exact:
-        return Readings(*_convolved(counts[:, 0], values, noisy[0], most), tail)
+        return Readout(*_convolved(counts[:, 0], values, noisy[0], most), tail)
     resolving = sum(not detector.threshold for detector in noisy.values())
     click_patterns = sum(math.comb(len(noisy) - resolving, n) for n in range(most + 1))
     bytes_each = counts.shape[1] * 24 + values[..., 0].size * 32
@@ -116,7 +111,7 @@ def _with_dark_counts(
         weighted = values[..., row] * probabilities[counts[:, column], before]
         basis, values = summed_by_outcome(counts, weighted)
         counts = basis.all_counts()
-    return Readings(basis, values, left_out)
+    return Readout(basis, values, left_out)
 
 
 def _convolved(
@@ -162,51 +157,6 @@ def _dark_counts_to_keep(
     return count, float(pdtrc(count, mean))
 
 
-def dark_series(measurement: Measurement, expansion: Expansion) -> np.ndarray:
-    """The mean dark counts, as (order, watched output)."""
-    series = np.zeros((expansion.order + 1, len(measurement.detectors)))
-    written = measurement.scenario.written
-    formulas = [as_written(detector).dark for detector in measurement.detectors]
-    if written is not None and expansion.order and written.depend_on(formulas, expansion.name):
-        series = real_series(written.series(formulas, *expansion), "dark", expansion.name)
-    series[0] = [complex(detector.dark).real for detector in measurement.detectors]
-    return series
-
-
-def with_varying_dark_counts(
-    measurement: Measurement, expansion: Expansion, basis: Basis, values: np.ndarray
-) -> tuple[Basis, np.ndarray]:
-    """`values` is the series (..., order, outcome) of the photons at the watched outputs."""
-    changes = dark_series(measurement, expansion)
-    changes[0] = 0
-    for column in np.flatnonzero(changes.any(axis=0)):
-        counts = basis.all_counts()
-        memory = (expansion.order + 1) * 4 * (values.nbytes + counts.nbytes)
-        check_limits("These dark counts", "Keep fewer outputs=.", memory=memory)
-        probabilities = _poisson_series(changes[:, column])[..., None]
-        if measurement.detectors[column].threshold:  # one that has clicked stays as it is
-            is_quiet = counts[:, column] == 0
-            one = np.eye(len(changes), 1)
-            probabilities = np.array(
-                [np.where(is_quiet, probabilities[0], one), (one - probabilities[0]) * is_quiet]
-            )
-        step = np.eye(counts.shape[1], dtype=counts.dtype)[column]
-        basis, values = summed_by_outcome(
-            np.concatenate([counts + added * step for added in range(len(probabilities))]),
-            np.concatenate([series_product(x, values, -2) for x in probabilities], axis=-1),
-        )
-    return basis, values
-
-
-def _poisson_series(change: np.ndarray) -> np.ndarray:
-    """e^{−δ}·δⁿ/n! as (n, order), for a series δ that starts with 0."""
-    powers = [np.eye(len(change))[0]]
-    for n in range(1, len(change)):
-        powers.append(series_product(powers[-1], change, -1) / n)
-    none = (-1.0) ** np.arange(len(change)) @ powers
-    return series_product(np.array(powers), none, -1)
-
-
 def reading_probability(
     arithmetic: Arithmetic, detector: Detector, reading: int, photons: int
 ) -> Scalar:
@@ -226,3 +176,33 @@ def reading_probabilities(
     """`reading_probability` for 0 to `most` photons."""
     probabilities = [reading_probability(arithmetic, detector, reading, n) for n in range(most + 1)]
     return np.array(probabilities, dtype=arithmetic.real_type)
+
+
+def with_varying_dark_counts(channel: Channel, photons: CountTable) -> CountTable:
+    """With the change δ of any dark counts that depend on the parameter of a derivative.
+
+    Poisson counts of mean d + δ are those of mean d and, independently, those of mean δ. So the
+    latter are added to the photons as a Taylor series, and `read_out` then works at d as ever.
+    """
+    if not channel.numerics.order:
+        return photons
+    basis, series = photons
+    changes = dark_count_series(channel.experiment, channel.numerics).with_value(0.0)
+    for column in np.flatnonzero(changes.support):
+        counts, change = basis.all_counts(), changes[column]
+        memory = channel.orders * 4 * (channel.orders * series.value.nbytes + counts.nbytes)
+        check_limits("These dark counts", "Keep fewer outputs=.", memory=memory)
+        none = cast(Taylor, np.exp(-change))
+        if channel.experiment.detectors[column].threshold:  # one that has clicked stays as it is
+            clicks = series * (1 - none) * (counts[:, column] == 0)
+            stays = where(counts[:, column] == 0, series * none, series)
+            added = [stays, clicks]
+        else:
+            added = [series * none * change**n / math.factorial(n) for n in range(channel.orders)]
+        step = np.eye(counts.shape[1], dtype=counts.dtype)[column]
+        basis, terms = summed_by_outcome(
+            np.concatenate([counts + n * step for n in range(len(added))]),
+            np.concatenate([part.stacked() for part in added], axis=-1),
+        )
+        series = Taylor(terms)
+    return CountTable(basis, series)

@@ -4,7 +4,8 @@ A public call that can take long is marked `@timed`. Its long loops call `tasks.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
@@ -44,6 +45,17 @@ def timed(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
             _running.reset(token)
 
     return with_clock
+
+
+@contextmanager
+def unless_refused() -> Iterator[None]:
+    """Skip the rest of a block that is refused, to try another way. The clock still stops it."""
+    try:
+        yield
+    except OutOfTime:
+        raise
+    except QGraphError:
+        pass
 
 
 def is_first_in_call(event: str) -> bool:

@@ -11,6 +11,10 @@ class QGraphError(ValueError):
     """Input that qgraph refuses. The message names the thing, the value received and the mend."""
 
 
+class ZeroProbability(QGraphError):
+    """A result is conditioned on an event that never happens. A sweep has NaN there instead."""
+
+
 def brief(value: object, width: int = 60) -> str:
     """The value as a message quotes it: its repr, cut to one short line."""
     try:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qgraph as qg
-from qgraph.detection.gaussian import choice
+from qgraph.methods import choose
 from qgraph.methods.gaussian.cycles import by_cycles
 from qgraph.methods.gaussian.series import by_series
 
@@ -120,7 +120,7 @@ def test_a_delay_far_longer_than_the_grid_resolves_is_not_aliased():
 
 @pytest.mark.parametrize("method", [by_cycles, by_series])
 def test_a_pair_in_one_port_beside_a_pulse(method, monkeypatch):
-    monkeypatch.setattr(choice, "METHODS", [method])
+    monkeypatch.setattr(choose, "METHODS", [method])
     pulses = {("A", "A"): JOINT, "B": qg.GaussianPulse(10 * MHZ, 3 * MHZ, 2e-9)}
     found = qg.probabilities(cavity(), qg.fock(2, 1), pulses=pulses)
     sources = [(BINNED, [0, 1]), (binned_pulse(10 * MHZ, 3 * MHZ, 2e-9), [2])]

@@ -8,8 +8,10 @@ import sympy as sp
 import qgraph as qg
 from qgraph.algebra.parse import parse
 from qgraph.analysis.metrology.series import listed_series
-from qgraph.experiment.experiment import read_measurement
-from qgraph.experiment.numerics import Expansion
+from qgraph.channel.channel import build_channel
+from qgraph.experiment.experiment import read_experiment
+from qgraph.experiment.numerics import Numerics
+from qgraph.methods.counting import Count
 
 X = sp.Symbol("x", real=True)
 FORMULAS = [
@@ -36,7 +38,8 @@ def test_a_splitter(formula):
     setup, pair = splitter(formula), qg.fock(1, 1)
     assert qg.check_unitarity(setup).ok
     coincidence = (1 - 2 * R) ** 2
-    series = listed_series(read_measurement(setup.response({"x": x}), pair, {}), Expansion("x", 3))
+    experiment = read_experiment(setup.response({"x": x}), pair, {})
+    series = listed_series(Count(build_channel(experiment, Numerics("x", 3))))
     for order, terms in enumerate(series.terms):
         right = at(coincidence.diff(X, order), x) / math.factorial(order)
         assert terms[list(series.basis).index((1, 1))] == pytest.approx(right, rel=1e-10)

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from squeezers import WAVELENGTH, C, oscillator, oscillator_matrix, single_pass
 
 import qgraph as qg
-from qgraph.channel.gaussian_output import output_gaussian
-from qgraph.experiment.experiment import ideal_scenario
+from qgraph.channel.output_light import output_gaussian
+from qgraph.experiment.experiment import read_experiment
 
 Z = 0.3 * np.exp(0.7j)
 
@@ -174,7 +174,7 @@ def test_moments_of_a_photon_and_of_a_bright_laser():
 
 
 def test_the_field_of_a_lossless_oscillator_is_squeezed_vacuum():
-    field = output_gaussian(ideal_scenario(oscillator(0.03, 0.01, loss=0), qg.fock(0)))
+    field = output_gaussian(read_experiment(oscillator(0.03, 0.01, loss=0), qg.fock(0), {}))
     (u, v), _ = oscillator_matrix(0.03, 0.01, 0, loss=0)
     assert_allclose(field.covariance[0], [abs(v) ** 2, u * v], rtol=1e-11)
 

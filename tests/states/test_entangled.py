@@ -28,9 +28,7 @@ def test_bell_states_are_exact(kind):
     state = bell(kind, "A", "B")
     assert state.modes == MODES and state.norm() == 1
     assert (
-        state.amplitude(photons(first))
-        == sign * state.amplitude(photons(second))
-        == 2**-sp.S.Half
+        state.amplitude(photons(first)) == sign * state.amplitude(photons(second)) == 2**-sp.S.Half
     )
 
 

@@ -25,9 +25,9 @@ from ...detection.qubits.states import Qubits, mixed_qubits
 from ...detection.statistics import (
     Moments,
     count_moments_of,
+    labelled,
+    labels_of_result,
     perturbed_moments,
-    placed,
-    placement_of,
 )
 from ...methods.moments.count_moments import CountMoments, outer
 from ...states.basis import Listed
@@ -41,7 +41,9 @@ Averageable: TypeAlias = np.ndarray | Distribution | Moments | Quadratures | Qub
 
 def as_averageable(result: object) -> Averageable:
     """Refuses what has no average, or not the one that a user would mean."""
-    if type(result) is Distribution or isinstance(result, Moments | Quadratures | Qubits):
+    if isinstance(result, Moments | Quadratures | Qubits):
+        return result
+    if type(result) is Distribution and not labels_of_result(result).is_derivative:
         return result
     if isinstance(result, np.ndarray | np.generic | float | complex | bool):
         array = np.asarray(result)
@@ -97,7 +99,7 @@ def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageab
         perturbed_of(mean),
         replace(origin, is_outermost=is_outermost),
     )
-    return placed(found, placement_of(mean))
+    return labelled(found, mean, swept=None)
 
 
 def numbers_in(result: Averageable) -> tuple[dict[Hashable, np.ndarray], np.ndarray]:
@@ -145,7 +147,7 @@ def _moments(result: Moments, weights: np.ndarray) -> Moments:
     means, pairs, covariances = _count_moments(count_moments_of(result), weights)
     shaken = partial(_moments_again, result, weights)
     found = Moments(result.outputs, means, pairs, float(result.truncated), shaken, covariances)
-    return placed(found, placement_of(result))
+    return labelled(found, result, swept=None)
 
 
 def _moments_again(result: Moments, weights: np.ndarray) -> Moments:
@@ -175,7 +177,7 @@ def _with_shares(result: Distribution, shares: np.ndarray, success: RealResult) 
         None if shaken is None else partial(_distribution_again, shaken, shares),
         None if origin is None else _MixedOrigin(origin, shares, success),
     )
-    return placed(found, placement_of(result))
+    return labelled(found, result, swept=None)
 
 
 def _distribution_again(shaken: Perturbed, shares: np.ndarray) -> Distribution:
@@ -194,6 +196,10 @@ class _MixedOrigin:
     @property
     def tolerance(self) -> float:
         return self.origin.tolerance
+
+    def without_derivative(self) -> "_MixedOrigin":
+        """Derivatives are never averaged."""
+        return self
 
     def _mixed(self, found: Distribution) -> Distribution:
         return _with_shares(found, self.shares, self.success)

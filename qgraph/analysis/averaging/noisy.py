@@ -8,14 +8,13 @@ import numpy as np
 from ...algebra.scalars import real_array
 from ...algebra.trees import names_in, symbols_in
 from ...algebra.types import Scalar
-from ...detection.statistics import Statistics, swept_values
+from ...detection.statistics import Statistics, labels_of_result
 from ...graph.point import Value, arrays_among, missing_values_error, named_values
 from ...graph.response import Response, solution_of
 from ...graph.system import System, as_point
 from ...graph.values import value_of
-from ...methods.conditioning import ZeroProbability
 from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError, listing
+from ...support.errors import QGraphError, ZeroProbability, listing
 from .mixtures import Averageable, as_averageable, sweep_shape
 from .rules import Rule, Spreads
 
@@ -58,7 +57,11 @@ class NoisyStatistic:
     def swept(self) -> dict[str, np.ndarray]:
         """The arrays that name the axes of the average."""
         given = arrays_among(self._values)
-        own = swept_values(self.single) if isinstance(self.single, Statistics) else {}
+        own = (
+            (labels_of_result(self.single).swept or {})
+            if isinstance(self.single, Statistics)
+            else {}
+        )
         return given | {name: x for name, x in own.items() if name not in self._widths}
 
     def over(self, rule: Rule) -> Averageable:

@@ -13,9 +13,8 @@ from numpy.polynomial import chebyshev
 from ...algebra.scalars import as_scalar
 from ...experiment.overlaps import is_one_number
 from ...graph.point import Value
-from ...methods.conditioning import ZeroProbability
 from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, ZeroProbability
 from .formula import Formula, only, with_zeros
 from .outcomes import Outcomes
 

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...detection.joining import joined
 from ...detection.moments import moments
 from ...experiment.detectors import Detector
-from ...experiment.numerics import Expansion
+from ...experiment.numerics import Numerics
 from ...experiment.options import Options
+from ...experiment.sweeps import Points
 from ...graph.point import Value
 from ...graph.system import SystemLike
 from ...states.state import StateLike
 from ..metrology.dependence import Dependence
-from ..metrology.series import mean_series
+from ..metrology.series import poisson_means
 from .differences import Differences, Limits
 
 
@@ -53,15 +53,13 @@ class Mean:
     def _of_lasers(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray | None:
         dependence = Dependence(self._system, self._state, self._options, values, names)
         parts = []
-        for measurement in dependence.measurements():
+        for experiment in dependence.experiments():
             terms = []
             for name in names:
-                series = mean_series(measurement, Expansion(name, 1))
+                series = poisson_means(experiment, Numerics(name, 1))
                 if series is None:
                     self._may_be_lasers = False
                     return None
                 terms.append(series[..., 0].real)
             parts.append(np.stack(np.broadcast_arrays(terms[0][0], *(x[1] for x in terms)), -1))
-        if not dependence.axes.shape:
-            return parts[0]
-        return np.asarray(joined(parts, dependence.axes, lambda part: part, 1))
+        return Points(parts, dependence.sweep.shape).joined(tail=1)

@@ -10,9 +10,8 @@ from ...algebra.parse import substitute, symbol
 from ...algebra.scalars import as_scalar
 from ...algebra.trees import names_in
 from ...algebra.types import Scalar
-from ...experiment.options import Options
+from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries
-from ...experiment.values import detectors_in
 from ...graph.point import Value, formulas_among, written_out
 from ...graph.values import values_of
 from ...states.at_values import density_at, state_names

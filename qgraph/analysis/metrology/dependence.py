@@ -1,25 +1,25 @@
 """A system, a state and the options at some values, with parameters to vary in any of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import sympy as sp
 
 from ...algebra.scalars import is_float
 from ...algebra.trees import names_in
-from ...experiment.detectors import Detector
-from ...experiment.experiment import Measurement
-from ...experiment.options import Options
+from ...experiment.detectors import Detector, VariedDetector
+from ...experiment.experiment import PhotonExperiment, read_experiment
+from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries
-from ...experiment.sweeps import Settings
-from ...experiment.values import detectors_in
+from ...experiment.sweeps import Points, Sweep, where_possible
+from ...experiment.values import ParameterDependence
+from ...experiment.varied_light import state_in_symbols
 from ...graph.dispersion import names_reached
 from ...graph.numeric import with_float_parameters
 from ...graph.point import Point, Values, complex_names, formulas_among, missing_values_error
 from ...graph.solution import refuse_squeezers, solve
 from ...graph.system import SystemLike
-from ...methods.conditioning import where_possible
 from ...states.at_values import state_names
 from ...states.gaussian import gaussian_form_of
 from ...states.state import StateLike, density_of
@@ -36,7 +36,7 @@ class Dependence:
     Attributes:
         names: the parameters to vary
         point: the system at its share of the values
-        axes: those of a sweep that are run point by point
+        sweep: the arguments at their values
     """
 
     def __init__(
@@ -50,10 +50,8 @@ class Dependence:
     ) -> None:
         self.names = tuple(names)
         given = {} if values is None else values
-        self.settings = Settings(system, state, options, given, inputs, counts=True)
-        sweep = self.settings.sweep
+        self.sweep = sweep = Sweep(system, state, options, given, inputs, whole_arrays=True)
         self.point: Point = sweep.point
-        self.axes = sweep.axes
         self._outside = sweep.names
         self._values = sweep.values
         if values is None and self._outside.isdisjoint(names):
@@ -91,13 +89,13 @@ class Dependence:
     @property
     def needs_floats(self) -> bool:
         """Whether there is no closed form, though every number may be exact."""
-        if self.settings.options.get("pulses") is not None or self._is_swept:
+        if self.sweep.options.get("pulses") is not None or self._is_swept:
             return True
         # Only numbers say where an endless list ends.
         if self._varied_among(names_in(x.dark for x in self._detectors if not x.threshold)):
             return True
         untruncated = set()
-        if gaussian_form_of(density := density_of(self.settings.state)) is not None:
+        if gaussian_form_of(density := density_of(self.sweep.state)) is not None:
             untruncated |= state_names(density)
         return not self.free and (
             self.point.source.squeezes or bool(self._varied_among(untruncated))
@@ -105,21 +103,21 @@ class Dependence:
 
     @property
     def _is_swept(self) -> bool:
-        return bool(self.point.swept) or self.settings.sweep.needs_floats
+        return bool(self.point.swept) or self.sweep.needs_floats
 
     @property
     def _detectors(self) -> list[Detector]:
-        return detectors_in(self.settings.options)
+        return detectors_in(self.sweep.options)
 
     def _varied_among(self, names: set[str]) -> list[str]:
         reached = names_reached(names, formulas_among(self._values))
         return [name for name in self.names if name in reached]
 
     def variation(self, name: str) -> Variation:
-        """For closed forms. Its `measurement` puts the values into the state and the options."""
+        """For closed forms. Its `experiment` puts the values into the state and the options."""
         if self._is_swept:
             raise missing_values_error("A sweep", self.free)
-        if self.settings.options.get("pulses") is not None:
+        if self.sweep.options.get("pulses") is not None:
             if self.free:
                 raise missing_values_error("An integral over pulses", self.free)
             raise QGraphError(
@@ -127,23 +125,45 @@ class Dependence:
                 "photons' overlap as a formula in overlaps=."
             )
         if self._values:
-            self.settings.only()  # which checks the value that is about to become a symbol
+            self.sweep.only_point()  # which checks the value that is about to become a symbol
         return Variation(self.point, name, self._values, name in self._outside)
 
-    def measurements(self) -> Iterator[Measurement]:
-        """In floats, one for each point of `axes`. Each knows how it was written."""
+    def experiments(self) -> Iterator[PhotonExperiment]:
+        """In floats, one for each point of the sweep. Each knows how it depends on the parameters."""
         if self.free:
             raise missing_values_error("A numeric derivative", self.free)
         self._refuse_what_cannot_vary()
         inside = [name for name in self.names if name in self.point.names]
-        solution = solve(with_float_parameters(self.point, inside), floats=True)
-        return self.settings.measurements(solution, self.names)
+        whole, given = (
+            solve(with_float_parameters(self.point, inside), floats=True),
+            self.sweep.options,
+        )
+        for solution, state, options, assignment in self.sweep.points(whole):
+            dependence = ParameterDependence(
+                self.sweep.state, given.get("overlaps"), given.get("pulses"), assignment
+            )
+            detectors = self._varied(options.get("detectors"), given.get("detectors"), dependence)
+            options = cast(Options, {**options, "detectors": detectors})
+            in_symbols = state_in_symbols(dependence, self.names)
+            yield read_experiment(solution, state, options, dependence, in_symbols)
+
+    def at_each_point(self, statistic: Callable[[PhotonExperiment], Result]) -> Points[Result]:
+        return Points(where_possible(self.experiments(), statistic), self.sweep.shape)
+
+    def _varied(self, at_values: object, given: object, dependence: ParameterDependence) -> object:
+        """The option `detectors`, with each that has symbols knowing them."""
+        if isinstance(at_values, Mapping) and isinstance(given, Mapping):
+            return {port: self._varied(x, given[port], dependence) for port, x in at_values.items()}
+        if (
+            isinstance(at_values, Detector)
+            and isinstance(given, Detector)
+            and at_values is not given
+        ):
+            dark_varies = any(dependence.depend_on([given.dark], name) for name in self.names)
+            return VariedDetector(at_values, given, dark_varies)
+        return at_values
 
     def _refuse_what_cannot_vary(self) -> None:
-        options = self.settings.options
+        options = self.sweep.options
         if self._varied_among(names_in(overlap_entries(options.get("overlaps")).flat)):
             refuse_squeezers(self.point, "An overlap that varies", "Use qg.squeezed at an input.")
-
-    def where_possible(self, statistic: Callable[[Measurement], Result]) -> list[Result | None]:
-        """At each point, with None where a herald cannot fire. If it never can, that is refused."""
-        return where_possible(self.measurements(), statistic)

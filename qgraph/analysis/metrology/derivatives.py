@@ -1,35 +1,31 @@
-"""Exact derivatives of a response and of photon probabilities.
+"""Exact derivatives of a response and of photon probabilities."""
 
-Derivatives of probabilities, as a distribution. Past the end of a list they are computed.
-"""
-
-from collections.abc import Callable, Sequence
-from typing import NoReturn, TypeAlias, Unpack, overload
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import TypeAlias, Unpack, overload
 
 import numpy as np
+import sympy as sp
 
 from ...algebra.trees import object_array
 from ...algebra.types import Parameter, RealResult
-from ...detection.distribution import Distribution, basis_of
-from ...detection.joining import joined
-from ...detection.planning import distribution_of
-from ...detection.statistics import over_sweep
-from ...experiment.experiment import Measurement
-from ...experiment.numerics import Expansion
+from ...detection.distribution import Distribution, Untruncated, basis_of, untruncated_of
+from ...detection.joining import join_distributions
+from ...detection.probabilities import distribution_of
+from ...detection.statistics import labelled
+from ...experiment.numerics import Numerics
 from ...experiment.options import Options, require_known
-from ...experiment.sweeps import Axes
 from ...graph.numeric import response_series, with_float_parameters
 from ...graph.point import Point, Values
 from ...graph.response import Response
 from ...graph.solution import Solution
 from ...graph.system import SystemLike, as_point
-from ...states.basis import CountsByPort, Outcome, OutcomeLike, as_outcome, common_basis, on_basis
+from ...methods.moments.count_moments import CountMoments
 from ...states.state import StateLike
 from ...support.deadline import timed
-from ...support.errors import QGraphError
 from ...support.ports import Ports, port_names
 from .dependence import Dependence
-from .series import Series, listed_series, outcome_series
 from .variation import Variation
 
 Parameters: TypeAlias = Sequence[Parameter]
@@ -128,150 +124,74 @@ def _of_response(point: Point, names: tuple[str, ...]) -> list[Response]:
 
 
 def _of_probabilities(dependence: Dependence) -> list[Distribution]:
+    names, sweep = dependence.names, dependence.sweep
     if dependence.needs_floats or (dependence.has_floats and not dependence.free):
-        return [over_sweep(x, dependence.settings.sweep.arrays) for x in derivatives_of(dependence)]
-    state, options = dependence.settings.state, dependence.settings.options
-    variations = map(dependence.variation, dependence.names)
-    return [exact_derivatives(varied.measurement(state, options), varied) for varied in variations]
-
-
-class _Slopes(Distribution):
-    """Derivatives of probabilities. A linear statistic of them is that statistic's slope."""
-
-    _letter = "dP"
-
-    def _not_linear(self, *arguments: object, **options: object) -> NoReturn:
-        raise QGraphError(
-            "These are derivatives, so only linear statistics apply: mean, chance, parity and "
-            "coincidence."
+        points = dependence.at_each_point(
+            lambda x: [distribution_of(x, Numerics(n, 1)) for n in names]
         )
-
-    covariance = g2 = postselect = visibility = most_likely = distance = _not_linear
-
-
-class _EndlessSlopes(_Slopes):
-    """In floats, for light that has no last outcome."""
-
-    def __init__(self, series: Series, measurement: Measurement, name: str) -> None:
-        super().__init__(series.basis, series.terms[1], series.outputs)
-        self._measurement = measurement
-        self._name = name
-
-    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
-        counts = as_outcome(outcome, self.outputs)
-        if counts in self:
-            return super().__getitem__(counts)
-        found = outcome_series(self._measurement, counts, Expansion(self._name, 1))
-        return found.terms[1, ..., 0][()]
-
-    def marginal(self, *ports: Ports) -> Distribution:
-        outputs = tuple(self.outputs[n] for n in self._columns(ports))
-        return derivatives_in_floats(self._measurement.counting(outputs), self._name)
-
-    def reaching(self, outcomes: np.ndarray) -> Distribution:
-        """The same with a list that goes as far as some `outcomes` do."""
-        counts = outcomes[:, [not x.threshold for x in self._measurement.output_detectors]]
-        reach = (*counts.max(axis=0).tolist(), int(counts.sum(axis=1).max()))
-        series = listed_series(self._measurement, Expansion(self._name, 1), reach=reach)
-        return _EndlessSlopes(series, self._measurement, self._name)
+        points = replace(points, swept=sweep.arrays)
+        return [join_distributions(points.map(itemgetter(n))) for n in range(len(names))]
+    return [
+        _differentiated(distribution_of(varied.experiment(sweep.state, sweep.options)), varied)
+        for varied in map(dependence.variation, names)
+    ]
 
 
-class _SweptSlopes(_Slopes):
-    """Those at the points of a sweep, with None where a herald cannot fire."""
-
-    def __init__(self, parts: Sequence[Distribution | None], axes: Axes) -> None:
-        whole = common_basis([basis_of(part) for part in parts if part is not None])
-        # Dim light has the shorter list, but its rare outcomes have slopes too.
-        parts = [
-            x.reaching(whole.all_counts())
-            if isinstance(x, _EndlessSlopes) and len(x) < whole.size
-            else x
-            for x in parts
-        ]
-        present = [part for part in parts if part is not None]
-        basis = common_basis([basis_of(part) for part in present])
-        array = joined(parts, axes, lambda x: on_basis(x.array, basis_of(x), basis), 1)
-        super().__init__(basis, array, present[0].outputs)
-        self._parts = parts
-        self._axes = axes
-
-    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
-        counts = as_outcome(outcome, self.outputs)
-        if counts in self:
-            return super().__getitem__(counts)
-        return joined(self._parts, self._axes, lambda part: part[counts])
-
-    def marginal(self, *ports: Ports) -> Distribution:
-        return _SweptSlopes(
-            [x if x is None else x.marginal(*ports) for x in self._parts], self._axes
-        )
-
-
-class _ExactEndlessSlopes(_Slopes):
-    """The same as formulas. With a symbol in the light's strength, the list is short."""
-
-    def __init__(
-        self, probabilities: Distribution, measurement: Measurement, varied: Variation
-    ) -> None:
-        super().__init__(
-            basis_of(probabilities), varied.derivatives(probabilities.array), probabilities.outputs
-        )
-        self._probabilities = probabilities
-        self._measurement = measurement
-        self._varied = varied
-
-    def __getitem__(self, outcome: OutcomeLike) -> RealResult:
-        counts = as_outcome(outcome, self.outputs)
-        if counts in self:
-            return super().__getitem__(counts)
-        return self._derivative(self._probabilities[counts])
-
-    def chance(self, condition: CountsByPort | Callable[[Outcome], bool]) -> RealResult:
-        return self._derivative(self._probabilities.chance(condition))
-
-    def marginal(self, *ports: Ports) -> Distribution:
-        outputs = tuple(self.outputs[n] for n in self._columns(ports))
-        return exact_derivatives(self._measurement.counting(outputs), self._varied)
-
-    def parity(self, *ports: Ports) -> RealResult:
-        return self._derivative(self._probabilities.parity(*ports))
-
-    def coincidence(self, *ports: Ports) -> RealResult:
-        return self._derivative(self._probabilities.coincidence(*ports))
-
-    def _means(self) -> np.ndarray:
-        return self._varied.derivatives(self._probabilities.mean())
-
-    def _derivative(self, value: RealResult) -> RealResult:
-        return self._varied.derivatives(object_array([value]))[0]
-
-
-def derivatives_in_floats(measurement: Measurement, name: str) -> Distribution:
-    series = listed_series(measurement, Expansion(name, 1))
-    if series.tolerance:
-        return _EndlessSlopes(series, measurement, name)
-    return _Slopes(series.basis, series.terms[1], series.outputs)
-
-
-def derivatives_of(dependence: Dependence) -> list[Distribution]:
-    """In floats, by each of its names, over the whole sweep."""
-    names = dependence.names
-    parts = dependence.where_possible(lambda x: [derivatives_in_floats(x, name) for name in names])
-    if not dependence.axes.shape:
-        return parts[0] or []
-    by_name = ([None if x is None else x[n] for x in parts] for n in range(len(names)))
-    return [_SweptSlopes(own, dependence.axes) for own in by_name]
-
-
-def exact_derivatives(measurement: Measurement, varied: Variation) -> Distribution:
-    """`measurement` is that of the variation's solution."""
-    probabilities = distribution_of(measurement)
-    if measurement.scenario.light.gaussian is not None:
-        return _ExactEndlessSlopes(probabilities, measurement, varied)
-    return _Slopes(
-        basis_of(probabilities), varied.derivatives(probabilities.array), probabilities.outputs
+def _differentiated(formulas: Distribution, varied: Variation) -> Distribution:
+    """The derivatives of probabilities that are formulas in the variation's symbol."""
+    whole = untruncated_of(formulas)
+    truncated, success = formulas.truncated, formulas.success
+    found = Distribution(
+        basis_of(formulas),
+        varied.derivatives(formulas.array),
+        formulas.outputs,
+        truncated,
+        varied.restored(success) if isinstance(success, sp.Basic) else success,
+        origin=None if whole is None else _UntruncatedDerivative(whole, varied),
     )
+    return labelled(found, formulas, is_derivative=True)
 
 
-def is_derivative(distribution: Distribution) -> bool:
-    return isinstance(distribution, _Slopes)
+@dataclass(frozen=True)
+class _UntruncatedDerivative:
+    """Differentiates the formulas that `whole` gives beyond a list."""
+
+    whole: Untruncated
+    varied: Variation
+
+    @property
+    def tolerance(self) -> float:
+        return self.whole.tolerance
+
+    def _derivative(self, formula: RealResult | None) -> RealResult | None:
+        return None if formula is None else self.varied.derivatives(object_array([formula]))[0]
+
+    def without_derivative(self) -> Untruncated:
+        return self.whole
+
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        return self._derivative(self.whole.probability(readings))
+
+    def marginal(self, ports: tuple[str, ...]) -> Distribution:
+        return _differentiated(self.whole.marginal(ports), self.varied)
+
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
+        return self._derivative(self.whole.coincidence(ports))
+
+    def parity(self, ports: tuple[str, ...]) -> RealResult | None:
+        return self._derivative(self.whole.parity(ports))
+
+    def moments(self) -> CountMoments | None:
+        """Only the means are differentiated, since a derivative has no other moments."""
+        found = self.whole.moments()
+        return None if found is None else found._replace(means=self.varied.derivatives(found.means))
+
+    def listed_to(self, tolerance: float) -> Distribution:
+        return _differentiated(self.whole.listed_to(tolerance), self.varied)
+
+    def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
+        return self.whole.reach(outcomes)
+
+    def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
+        found = self.whole.reaching(reach)
+        return None if found is None else _differentiated(found, self.varied)

@@ -9,10 +9,9 @@ from ...algebra.forms import simplified, simplified_form
 from ...algebra.ratio import Ratio
 from ...algebra.ring import Ring
 from ...algebra.trees import object_array, symbols_in
-from ...channel.channel import exact_matrix
-from ...channel.gaussian import GaussianChannel, open_gaussian
-from ...channel.gaussian_output import output_gaussian
-from ...experiment.experiment import Measurement, Scenario
+from ...channel.channel import Channel, build_channel, exact_matrix
+from ...channel.output_light import output_gaussian
+from ...experiment.experiment import PhotonExperiment
 from ...methods.moments.choose import count_moments
 from ...states.field import occupied_fock_modes
 from ...states.gaussian import gaussian_form_of
@@ -22,13 +21,13 @@ from ...support.tasks import checkpoint
 from .gaussian_fisher import generator_grams, generator_variance
 
 
-def poisson_information(measurement: Measurement, symbol: sp.Symbol) -> sp.Expr:
+def poisson_information(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
     """Σ (∂μ)²/μ over independent Poisson counts. A click detector has e^μ − 1 below."""
-    heralds = len(measurement.readings)
-    means = count_moments(measurement).means[heralds:]
-    relations = _relations(measurement.scenario)
+    heralds = len(experiment.readings)
+    means = count_moments(build_channel(experiment)).means[heralds:]
+    relations = _relations(experiment)
     counted, clicked = sp.S.Zero, sp.S.Zero
-    for mean, detector in zip(means, measurement.detectors[heralds:]):
+    for mean, detector in zip(means, experiment.detectors[heralds:]):
         if not symbols_in([mean]):
             continue
         square = differentiated(mean, symbol) ** 2
@@ -39,50 +38,50 @@ def poisson_information(measurement: Measurement, symbol: sp.Symbol) -> sp.Expr:
     return simplified(counted, relations) + clicked
 
 
-def exact_quantum_information(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+def exact_quantum_information(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
     """Of Gaussian light, or of pure light that meets no loss."""
-    gaussian = scenario.light.as_gaussian
+    gaussian = experiment.light.as_gaussian
     has_photons = gaussian.fock_part is not None and occupied_fock_modes(gaussian.fock_part).any()
     is_gaussian = not has_photons and not gaussian.lasers.size
-    if symbol in symbols_in(scenario.light.scalars):
+    if symbol in symbols_in(experiment.light.scalars):
         if is_gaussian:
-            return _of_gaussian_light(scenario, symbol)
-        return _of_a_varying_ket(scenario, symbol)
+            return _of_gaussian_light(experiment, symbol)
+        return _of_a_varying_ket(experiment, symbol)
     channel = None
-    if scenario.light.is_pure and not scenario.solution.squeezes:
-        channel = open_gaussian(scenario)
+    if experiment.light.is_pure and not experiment.solution.squeezes:
+        channel = build_channel(experiment)
     if channel is None or not _is_lossless(channel):
         if is_gaussian:
-            return _of_gaussian_light(scenario, symbol)
+            return _of_gaussian_light(experiment, symbol)
         raise QGraphError(
             "The quantum Fisher information has a closed form for Gaussian light, and for pure "
-            f"light that meets no loss or squeezer. This light {_obstacle(scenario)}. Give every "
+            f"light that meets no loss or squeezer. This light {_obstacle(experiment)}. Give every "
             "symbol a number, or use qg.fisher_information for that of the counts."
         )
-    [matrix], real = exact_matrix(scenario)
+    [matrix], real = exact_matrix(experiment)
     series, conjugates = (
         np.array([x, _derivatives(x, symbol)]) for x in (matrix, conjugated(matrix, real))
     )
     variance, _ = generator_variance(
         channel, generator_grams(series, conjugates.swapaxes(1, 2), sp.I)
     )
-    return simplified(4 * variance, _relations(scenario))
+    return simplified(4 * variance, _relations(experiment))
 
 
-def _of_a_varying_ket(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+def _of_a_varying_ket(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
     """4·(⟨∂ψ|∂ψ⟩ − |⟨ψ|∂ψ⟩|²), which a constant system without loss does not change."""
-    light = scenario.light
+    light = experiment.light
     is_listed = light.is_pure and gaussian_form_of(light.density) is None
-    if is_listed and not scenario.solution.squeezes:
-        matrix, real = exact_matrix(scenario)
-        if symbol not in symbols_in(matrix.flat) and _is_lossless(open_gaussian(scenario)):
+    if is_listed and not experiment.solution.squeezes:
+        matrix, real = exact_matrix(experiment)
+        if symbol not in symbols_in(matrix.flat) and _is_lossless(build_channel(experiment)):
             [(_, ket)] = light.terms
             bra = conjugated(ket, real)
             ket_derivative, bra_derivative = _derivatives(ket, symbol), _derivatives(bra, symbol)
             variance = bra_derivative @ ket_derivative - (bra @ ket_derivative) * (
                 bra_derivative @ ket
             )
-            return simplified(4 * variance, _relations(scenario))
+            return simplified(4 * variance, _relations(experiment))
     raise QGraphError(
         "By a parameter of the state, the quantum Fisher information has a closed form for "
         "Gaussian light, and for a pure sum of Fock terms in a constant system without loss. Give "
@@ -90,43 +89,43 @@ def _of_a_varying_ket(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
     )
 
 
-def _obstacle(scenario: Scenario) -> str:
-    if not scenario.light.is_pure:
+def _obstacle(experiment: PhotonExperiment) -> str:
+    if not experiment.light.is_pure:
         return "is mixed"
-    if scenario.solution.squeezes:
+    if experiment.solution.squeezes:
         return "meets a squeezer"
     return "can be lost, in a part or at an output that is left out"
 
 
-def _relations(scenario: Scenario) -> tuple[sp.Expr, ...]:
-    return scenario.solution.point.relations
+def _relations(experiment: PhotonExperiment) -> tuple[sp.Expr, ...]:
+    return experiment.solution.point.relations
 
 
-def _is_lossless(channel: GaussianChannel) -> bool:
-    ring = Ring(channel.lost.flat, channel.solution.point.relations)
-    return all(map(ring.is_zero, channel.lost.flat))
+def _is_lossless(channel: Channel) -> bool:
+    ring = Ring(channel.lost.value.flat, channel.solution.point.relations)
+    return all(map(ring.is_zero, channel.lost.value.flat))
 
 
 def _derivatives(array: np.ndarray, symbol: sp.Symbol) -> np.ndarray:
     return object_array((differentiated(sp.sympify(x), symbol) for x in array.flat), array.shape)
 
 
-def _of_gaussian_light(scenario: Scenario, symbol: sp.Symbol) -> sp.Expr:
+def _of_gaussian_light(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
     """F = ∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ. Any solution X gives the same."""
-    gaussian = output_gaussian(scenario)
+    gaussian = output_gaussian(experiment)
     arrays = [
         gaussian.covariance,
         _derivatives(gaussian.covariance, symbol),
         _derivatives(gaussian.mean, symbol),
     ]
-    ring = Ring([x for array in arrays for x in array.flat], _relations(scenario))
+    ring = Ring([x for array in arrays for x in array.flat], _relations(experiment))
     covariance, derivative, shift = _without_dark_modes(ring, *map(ring.array, arrays))
     size = len(shift)
     symmetric = covariance + ring.array(np.eye(size, dtype=int) * sp.Rational(1, 2))
     total = _inverse_form(ring, np.roll(shift, size // 2), symmetric, shift)
     if not all(map(ring.is_zero, derivative.flat)):
         total = total + _of_noise(ring, symmetric, derivative) / 2
-    return simplified(total, _relations(scenario))
+    return simplified(total, _relations(experiment))
 
 
 def _of_noise(ring: Ring, symmetric: np.ndarray, derivative: np.ndarray) -> sp.Expr:

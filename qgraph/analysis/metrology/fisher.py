@@ -9,17 +9,15 @@ from ...algebra.formulas import Formulas
 from ...algebra.relations import assuming
 from ...algebra.trees import symbols_in
 from ...algebra.types import Parameter, RealResult
-from ...channel.gaussian import open_gaussian
-from ...detection.deferred.work import relations_of
-from ...detection.joining import joined
-from ...detection.planning import distribution_of
-from ...experiment.experiment import Measurement
-from ...experiment.numerics import Expansion
+from ...channel.channel import build_channel
+from ...detection.probabilities import distribution_of
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...graph.point import Values
-from ...graph.rounding import Perturbation
 from ...graph.system import SystemLike
 from ...methods.closed_form.response import has_names
+from ...methods.counting import Count, plan_count
 from ...states.by_outcome import numeric_error
 from ...states.state import StateLike
 from ...support.deadline import timed
@@ -27,12 +25,14 @@ from ...support.errors import QGraphError
 from .dependence import Dependence
 from .exact_fisher import poisson_information
 from .named_fisher import UNTRUNCATED_SUM, counts_information, information_formulas
-from .series import Series, laser_amplitudes, listed_series, mean_series
+from .series import ProbabilitySeries, laser_amplitudes, listed_series, poisson_means
 from .variation import Variation
 
 _MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller
 _MOST_IN_THE_LAST = 1e-8  # of the information, in the outcomes of the most photons
 _MOST_DRIFT = 1e-6  # of the information, likewise exaggerated
+_DEEPER = 1e-8  # the factor on the tolerance, each time that a list is made longer
+_LEAST_TOLERANCE = 1e-280
 _PERTURBATIONS = 2
 
 
@@ -88,42 +88,40 @@ def fisher_information(
         if dependence.has_floats and not dependence.free:
             raise numeric_error("An information")
         varied = dependence.variation(name)
-        measurement = varied.measurement(state, options)
-        if has_names(measurement.scenario.solution):
-            form = counts_information(varied, measurement)
+        experiment = varied.experiment(state, options)
+        if has_names(experiment.solution):
+            form = counts_information(varied, experiment)
             varied.require_finite(form)
             return form
         return information_formulas(_in_closed_form(varied, state, options))
     if dependence.free:
         return _in_closed_form(dependence.variation(name), state, options)
-    parts = dependence.where_possible(lambda measurement: _in_floats(measurement, name))
-    return joined(parts, dependence.axes, np.asarray) if dependence.axes.shape else parts[0]
+    return dependence.at_each_point(lambda experiment: _in_floats(experiment, name)).joined()
 
 
 def _in_closed_form(varied: Variation, state: StateLike, options: Options) -> sp.Expr:
-    measurement = varied.measurement(state, options)
-    scenario = measurement.scenario
+    experiment = varied.experiment(state, options)
     if (
-        scenario.light.gaussian is not None
-        and laser_amplitudes(open_gaussian(scenario)) is not None
+        experiment.light.gaussian is not None
+        and laser_amplitudes(build_channel(experiment)) is not None
     ):
-        if measurement.readings:
-            distribution_of(measurement.counting(()))  # refuses a herald that cannot fire
-        return varied.restored(poisson_information(measurement, varied.symbol))
-    with assuming(relations_of(scenario)):
-        probabilities = distribution_of(measurement)
+        if experiment.readings:
+            distribution_of(experiment.counting(()))  # refuses a herald that cannot fire
+        return varied.restored(poisson_information(experiment, varied.symbol))
+    with assuming(experiment.relations):
+        probabilities = distribution_of(experiment)
     if symbols_in([probabilities.truncated]):
         raise QGraphError(UNTRUNCATED_SUM)
-    with assuming(relations_of(scenario)):
+    with assuming(experiment.relations):
         information = varied.information(probabilities.array)
     varied.require_finite(information)
     return information
 
 
-def _in_floats(measurement: Measurement, name: str) -> RealResult:
-    expansion = Expansion(name, 3)
+def _in_floats(experiment: PhotonExperiment, name: str) -> RealResult:
+    numerics = Numerics(name, 3)
     with np.errstate(all="ignore"):
-        terms, errors = _of_lasers(measurement, expansion) or _of_a_list(measurement, expansion)
+        terms, errors = _of_lasers(experiment, numerics) or _of_a_list(experiment, numerics)
     total = terms.sum(axis=-1)
     if np.any(errors.sum(axis=-1) > _MOST_PERTURBED * total):
         raise QGraphError(
@@ -134,45 +132,50 @@ def _in_floats(measurement: Measurement, name: str) -> RealResult:
 
 
 def _of_lasers(
-    measurement: Measurement, expansion: Expansion
+    experiment: PhotonExperiment, numerics: Numerics
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """By output: (∂μ)²/μ, or (∂μ)²/(e^μ − 1) for clicks. Heralds are independent of the rest."""
-    means = mean_series(measurement, expansion)
+    means = poisson_means(experiment, numerics)
     if means is None:
         return None
     perturbed = np.array(
-        [mean_series(measurement, expansion, Perturbation(n)) for n in range(_PERTURBATIONS)]
+        [poisson_means(experiment, numerics.with_perturbation(n)) for n in range(_PERTURBATIONS)]
     )
-    means, heralds = means.real, len(measurement.readings)
+    means, heralds = means.real, len(experiment.readings)
     noise = np.abs(perturbed - means).max(axis=0)
     is_dark = means[0, ..., :heralds] <= noise[0, ..., :heralds]
-    if np.any(is_dark & (np.array(measurement.readings) > 0)):
+    if np.any(is_dark & (np.array(experiment.readings) > 0)):
         return None
     terms, errors = _information_by_outcome(means, noise)
-    clicks = np.array([detector.threshold for detector in measurement.detectors]) & (means[0] > 0)
+    clicks = np.array([detector.threshold for detector in experiment.detectors]) & (means[0] > 0)
     share = np.where(clicks, means[0] / np.expm1(means[0]), 1)
     return (terms * share)[..., heralds:], (errors * share)[..., heralds:]
 
 
-def _of_a_list(measurement: Measurement, expansion: Expansion) -> tuple[np.ndarray, np.ndarray]:
-    """By outcome. An endless list is made longer until its last outcomes hold next to nothing."""
-    series = _steady_series(measurement, expansion)
+def _of_a_list(experiment: PhotonExperiment, numerics: Numerics) -> tuple[np.ndarray, np.ndarray]:
+    """By outcome. A truncated list is made longer until its last outcomes hold next to nothing."""
+    channel = build_channel(experiment, numerics)
+    count = plan_count(channel, runs=1 + _PERTURBATIONS, checks_stability=False)
+    resolves_numbers = [not detector.threshold for detector in experiment.output_detectors]
     while True:
+        series = _stable_series(count)
         terms, errors = _information_by_outcome(series.terms, series.noise)
-        if series.photons is None or measurement.scenario.tolerance is not None:
+        is_complete = count.cutoff is None or not np.any(count.cutoff.left_out)
+        if is_complete or experiment.tolerance is not None:
             return terms, errors
-        last = series.photons >= series.photons.max(initial=0) - 1  # two, as photons come in pairs
+        photons = series.basis.all_counts()[:, resolves_numbers].sum(axis=1)
+        last = photons >= photons.max(initial=0) - 1  # two, as photons come in pairs
         if not np.any(terms[..., last].sum(axis=-1) > _MOST_IN_THE_LAST * terms.sum(axis=-1)):
             return terms, errors
-        series = _steady_series(measurement, expansion, longer_than=series.tolerance)
+        if count.tolerance < _LEAST_TOLERANCE:
+            raise QGraphError("This result rests on outcomes too rare for floats. Use less loss.")
+        count = Count(channel, count.tolerance * _DEEPER, checks_stability=False)
 
 
-def _steady_series(
-    measurement: Measurement, expansion: Expansion, longer_than: float = 0.0
-) -> Series:
+def _stable_series(count: Count) -> ProbabilitySeries:
     """Floats may drift in outcomes that hold no information. Only others are worth more digits."""
-    series = listed_series(measurement, expansion, _PERTURBATIONS, longer_than, is_rough=True)
-    if not series.is_rough:
+    series = listed_series(count, _PERTURBATIONS)
+    if not count.channel.is_gaussian:
         return series
     terms, _ = _information_by_outcome(series.terms, series.noise)
     probability, derivative, curvature, _ = np.abs(series.terms)
@@ -190,7 +193,7 @@ def _steady_series(
     total = terms.sum(axis=-1)
     if np.all(np.isfinite(total) & (error_bound.sum(axis=-1) <= _MOST_DRIFT * total)):
         return series
-    return listed_series(measurement, expansion, _PERTURBATIONS, longer_than)
+    return listed_series(Count(count.channel, count.tolerance, cutoff=count.cutoff), _PERTURBATIONS)
 
 
 def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

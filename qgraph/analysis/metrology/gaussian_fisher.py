@@ -1,98 +1,101 @@
-"""The quantum Fisher information of light in closed form, wherever that needs no Fock terms."""
+"""The quantum Fisher information of Gaussian light, wherever that needs no Fock terms."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...channel.gaussian import GaussianChannel, open_gaussian
-from ...channel.single_photon import passage
-from ...channel.source import Source
-from ...experiment.experiment import Scenario
-from ...experiment.numerics import Expansion
+from ...channel.channel import Channel, build_channel
+from ...channel.single_photon import single_photon_channel
+from ...channel.source import GaussianSource
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import Numerics
 from ...experiment.varied_light import VariedLight, varied_by
-from ...graph.rounding import PERTURBATION, Perturbation
+from ...graph.rounding import PERTURBATION
 from ...graph.solution import Solution
 from ...methods.moments.gaussian import gaussian_moments
 from ...states.field import doubled
 from ...support.errors import QGraphError
+from ...support.taylor import Taylor
 from .purification import loss_rows, noise_in, without_noise
 from .series import laser_amplitudes
 from .williamson import information_after_loss, information_at_outputs
 
-JOB = "Quantum Fisher information"
+IN_FLOATS = Numerics(floats_for="Quantum Fisher information")
 _MANY_MODES = 4  # noisy ones; with more, moments in floats are tried first
 _MOST_CANCELLATION = 1e7
 
 
-def perturbed_passages(
-    scenario: Scenario, solution: Solution, name: str
+def second_order(name: str) -> Numerics:
+    """A loss that passes through zero shows only in the second derivative."""
+    return replace(IN_FLOATS, parameter=name, order=2)
+
+
+def perturbed_copies(
+    experiment: PhotonExperiment, solution: Solution, name: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are shaken."""
-    plain = passage(scenario, solution, Expansion(name, 2))
-    matrices, lost = [plain.amplitudes[:2]], [plain.lost]
-    for perturbation in (Perturbation(0), Perturbation(1)):
-        perturbed = passage(scenario, solution, Expansion(name, 2), perturbation)
-        matrices.append(perturbed.amplitudes[:2])
-        lost.append(perturbation.entries(perturbed.lost, 3))
-    return np.array(matrices), np.array(lost)
+    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are perturbed."""
+    matrices, losses = [], []
+    for seed in (None, 0, 1):
+        numerics = second_order(name).with_perturbation(seed)
+        gamma, lost, _ = single_photon_channel(experiment, solution, numerics)
+        matrices.append(gamma.terms[:2])
+        losses.append(numerics.perturbed(lost, 2).terms)
+    return np.array(matrices), np.array(losses)
 
 
-def field_series(matrices: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-    """Γ·α and its slope (copy, 2 orders, output), from the series (order, input) of α."""
-    fields = matrices @ amplitudes[0]
-    if len(amplitudes) > 1:
-        fields[:, 1] += matrices[:, 0] @ amplitudes[1]
-    return fields
+def output_fields(matrices: np.ndarray, alpha: Taylor) -> np.ndarray:
+    """Γ·α and its derivative (copy, 2 orders, output), for coherent amplitudes (input,)."""
+    return (Taylor.along(matrices, 1) @ alpha).stacked(1)[:, :2]
 
 
-def field_information(scenario: Scenario, name: str) -> float | None:
+def gaussian_information(experiment: PhotonExperiment, name: str) -> float | None:
     """None if the light is not Gaussian, and is mixed or meets a loss."""
-    if not scenario.detected:
+    if not experiment.detected:
         return 0.0
-    channel = open_gaussian(scenario, JOB, Expansion(name, 2))
+    channel = build_channel(experiment, second_order(name))
     source = channel.source
     is_gaussian = not source.coupling.size and not source.lasers.size
-    if scenario.solution.squeezes:
+    if experiment.solution.squeezes:
         if not is_gaussian:
             raise QGraphError(
                 "Behind a Squeezer, the quantum Fisher information is known for Gaussian light "
                 "only. Use qg.fisher_information for that of the counts."
             )
         return information_at_outputs(source, name)
-    matrices, lost = perturbed_passages(scenario, channel.solution, name)
-    if varied_by(scenario.light, Expansion(name, 2)):
+    matrices, lost = perturbed_copies(experiment, channel.solution, name)
+    if varied_by(experiment.light, second_order(name)):
         if is_gaussian:
             return _of_gaussian_light(channel, matrices, lost, name)
         lasers = laser_amplitudes(channel)
-        return None if lasers is None else _of_a_random_phase(field_series(matrices, lasers[0]))
+        return None if lasers is None else _of_a_random_phase(output_fields(matrices, lasers[0]))
     laser = _laser_beside_pure_pairs(source)
     if laser is not None and not source.bargmann.any():
         return _of_a_random_phase(matrices @ laser)
     if laser is not None and not without_noise(lost).any():
         return _of_a_random_phase_and_pairs(channel, without_noise(matrices)[0], laser)
-    if not is_gaussian or len(_noisy_modes(source.bargmann[0, 0])) > _MANY_MODES:
+    if not is_gaussian or len(_noisy_modes(source.bargmann.value[0])) > _MANY_MODES:
         is_lossless = not without_noise(lost).any()
-        if scenario.light.is_pure and is_lossless:
+        if experiment.light.is_pure and is_lossless:
             found = _of_pure_light(channel, without_noise(matrices)[0])
             if found is not None:
                 return found
     return _of_gaussian_light(channel, matrices, lost, name) if is_gaussian else None
 
 
-def _laser_beside_pure_pairs(source: Source) -> np.ndarray | None:
+def _laser_beside_pure_pairs(source: GaussianSource) -> np.ndarray | None:
     """The field of one laser of random phase, if all other modes hold vacuum, squeezed or not."""
     if source.lasers.shape[-1] != 1 or source.coupling.size or source.mean.any():
         return None
-    laser, conjugate = np.split(source.lasers[0, 0, :, 0], 2)
-    noise, pairs = np.split(source.bargmann[0, 0, : len(laser)], 2, axis=1)
+    laser, conjugate = np.split(source.lasers.value[0, :, 0], 2)
+    noise, pairs = np.split(source.bargmann.value[0, : len(laser)], 2, axis=1)
     if conjugate.any() or noise.any() or pairs[laser != 0].any() or not laser.any():
         return None
     return laser
 
 
 def _of_a_random_phase_and_pairs(
-    channel: GaussianChannel, matrix: np.ndarray, laser: np.ndarray
+    channel: Channel, matrix: np.ndarray, laser: np.ndarray
 ) -> float | None:
     """Without loss, and None where its terms cancel too far.
 
@@ -131,32 +134,30 @@ def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.n
     return np.array([generator, -generator, adjoint[1] @ matrix[1]])
 
 
-def generator_variance(channel: GaussianChannel, grams: np.ndarray) -> tuple[float, float]:
+def generator_variance(channel: Channel, grams: np.ndarray) -> tuple[float, float]:
     """F/4, and its term ⟨a†∂Γ†∂Γa⟩. Between two outputs, a covariance is in normal order."""
-    found = gaussian_moments(
-        replace(channel, amplitudes=None, mode_amplitudes=None, given_grams=grams[None, None])
-    )
+    found = gaussian_moments(replace(channel, identical=False, given_grams=Taylor([grams[None]])))
     return found.means[0, 2] - found.covariances[0, 0, 1], found.means[0, 2]
 
 
-def _of_pure_light(channel: GaussianChannel, matrix: np.ndarray) -> float | None:
+def _of_pure_light(channel: Channel, matrix: np.ndarray) -> float | None:
     """None where its terms cancel too far."""
     grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
     variance, terms = generator_variance(channel, grams)
-    lasers = np.abs(channel.source.mean[0, 0, : matrix.shape[-1]])
+    lasers = np.abs(channel.source.mean.value[0, : matrix.shape[-1]])
     terms += np.sum((np.abs(matrix[1]) @ lasers) ** 2)
     return float(4 * variance) if _MOST_CANCELLATION * variance >= terms else None
 
 
 def _of_gaussian_light(
-    channel: GaussianChannel, matrices: np.ndarray, lost: np.ndarray, name: str
+    channel: Channel, matrices: np.ndarray, lost: np.ndarray, name: str
 ) -> float:
     source, modes = channel.source, matrices.shape[-1]
-    bargmann, complement = source.bargmann[0, 0], source.complement[0, 0]
+    bargmann, complement = source.bargmann.value[0], source.complement.value[0]
     changes = _changes(channel, name)
-    if channel.scenario.light.is_pure:
+    if channel.experiment.light.is_pure:
         bargmann = doubled(np.zeros((modes, modes)), bargmann[:modes, modes:])
-    derivatives = field_series(matrices, source.mean[0, :, :modes])[:, 1]
+    derivatives = output_fields(matrices, source.mean[0, :modes])[:, 1]
     mean_derivative = np.where(np.abs(derivatives[0]) > noise_in(derivatives), derivatives[0], 0)
     present = bargmann if changes is None else (bargmann != 0) | changes.any(axis=0)
     noisy, squeezed = _noisy_modes(present), _squeezed_modes(present)
@@ -183,9 +184,9 @@ def _of_gaussian_light(
     )
 
 
-def _changes(channel: GaussianChannel, name: str) -> np.ndarray | None:
+def _changes(channel: Channel, name: str) -> np.ndarray | None:
     """The higher terms of a source's A, with no rounding to break its symmetry or its purity."""
-    light, series = channel.scenario.light, channel.source.bargmann[0]
+    light, series = channel.experiment.light, channel.source.bargmann[0].stacked()
     if not isinstance(light, VariedLight) or not series[1:].any():
         return None
     modes = series.shape[-1] // 2

@@ -13,17 +13,12 @@ from ...algebra.formulas import Formulas
 from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...algebra.naming import ChainRule, Names, subscripted
 from ...algebra.trees import atoms_in, object_array, symbols_in
-from ...channel.gaussian import open_gaussian
+from ...channel.channel import build_channel
 from ...detection.deferred.work import is_small, require_expandable
-from ...detection.planning import distribution_of
-from ...experiment.experiment import Measurement, Scenario
+from ...detection.probabilities import distribution_of
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
-from ...methods.closed_form.counts import (
-    UntruncatedCounts,
-    named_counts,
-    named_success,
-    standing_in,
-)
+from ...methods.closed_form.counts import UntruncatedCounts, named_counts, named_success
 from ...methods.closed_form.paths import Paths, plain
 from ...methods.closed_form.response import NamedResponse, has_names, is_coherent, is_gaussian
 from ...states.field import swapped
@@ -71,7 +66,7 @@ def _not_finite(varied: Variation) -> QGraphError:
     )
 
 
-class _Trial:
+class _TrialPoint:
     """The definitions at one random point that meets the relations, to see what vanishes."""
 
     def __init__(self, varied: Variation, response: NamedResponse) -> None:
@@ -121,8 +116,8 @@ class _Information:
         self.rule = ChainRule(response.names, varied.symbol)
 
     @cached_property
-    def trial(self) -> _Trial:
-        return _Trial(self._varied, self._response)
+    def trial(self) -> _TrialPoint:
+        return _TrialPoint(self._varied, self._response)
 
     def term(self, probability: sp.Expr, below: sp.Expr | None = None) -> sp.Expr:
         """(∂P)²/P, or over what is given as `below`. At a zero of P it is the limit, 2·∂²P."""
@@ -137,25 +132,25 @@ class _Information:
         return sp.S.Zero if self.trial.vanishes(curvature, 0.5) else 2 * curvature
 
 
-def counts_information(varied: Variation, measurement: Measurement) -> Formulas[str]:
+def counts_information(varied: Variation, experiment: PhotonExperiment) -> Formulas[str]:
     """The Fisher information of the counts. The system must be one that `has_names`."""
-    require_expandable(measurement.scenario)
-    require_normalised(measurement.scenario.light.density)
-    counts = named_counts(measurement)
+    require_expandable(experiment)
+    require_normalised(experiment.light.density)
+    counts = named_counts(experiment)
     response, names = counts.response, counts.response.names
     information = _Information(varied, response)
     success = named_success(response, counts.success)
     outcomes = counts.outcomes
     if isinstance(counts, UntruncatedCounts):
-        detectors = dict(zip(counts.outputs, measurement.output_detectors))
+        detectors = dict(zip(counts.outputs, experiment.output_detectors))
         if counts.means is not None:
             means = ((counts.means[port], own.threshold) for port, own in detectors.items())
             terms = (information.term(x, sp.exp(x) - 1 if click else x) for x, click in means)
             return _finished(varied, response, sp.Add(*terms))
         if not counts.only_clicks:
-            if measurement.scenario.is_brightness_symbolic:
+            if experiment.is_brightness_symbolic:
                 raise QGraphError(UNTRUNCATED_SUM)
-            listed = distribution_of(standing_in(response, measurement))
+            listed = distribution_of(response.standing_in(experiment))
             if symbols_in([listed.truncated]):
                 raise QGraphError(UNTRUNCATED_SUM)
             outcomes = list(listed)
@@ -190,35 +185,37 @@ def _through_the_transfer(
     return information.rule.slope(transfer) ** 2 * about
 
 
-def quantum_information(varied: Variation, scenario: Scenario) -> Formulas[str]:
+def quantum_information(varied: Variation, experiment: PhotonExperiment) -> Formulas[str]:
     """The light must have a field. Names serve for Gaussian light, and pure light with no loss."""
-    require_normalised(scenario.light.density)
-    named = _quantum_in_names(varied, scenario) if has_names(scenario.solution) else None
+    require_normalised(experiment.light.density)
+    named = _quantum_in_names(varied, experiment) if has_names(experiment.solution) else None
     if named is not None:
         return named
-    return information_formulas(varied.restored(exact_quantum_information(scenario, varied.symbol)))
+    return information_formulas(
+        varied.restored(exact_quantum_information(experiment, varied.symbol))
+    )
 
 
-def _quantum_in_names(varied: Variation, scenario: Scenario) -> Formulas[str] | None:
-    require_expandable(scenario)
-    response = NamedResponse(scenario)
+def _quantum_in_names(varied: Variation, experiment: PhotonExperiment) -> Formulas[str] | None:
+    require_expandable(experiment)
+    response = NamedResponse(experiment)
     rule, real = ChainRule(response.names, varied.symbol), response.real
-    matrix = scenario.detected_part(response.matrix)
+    matrix = experiment.detected_part(response.matrix)
     derivatives = object_array(map(rule.slope, matrix.flat), matrix.shape)
-    gaussian = scenario.light.as_gaussian
+    gaussian = experiment.light.as_gaussian
     if is_coherent(gaussian):
         shifts = derivatives @ object_array(map(sp.sympify, gaussian.mean[: gaussian.mode_count]))
         return _finished(varied, response, 4 * sp.Add(*(squared_modulus(x, real) for x in shifts)))
-    if not scenario.light.is_pure or np.any(Paths(response, scenario).lost != 0):
-        if not is_gaussian(gaussian) or is_small(scenario):  # a short expansion reads better
+    if not experiment.light.is_pure or np.any(Paths(response, experiment).lost != 0):
+        if not is_gaussian(gaussian) or is_small(experiment):  # a short expansion reads better
             return None
-        information = _of_gaussian_light(response, _Information(varied, response), scenario)
+        information = _of_gaussian_light(response, _Information(varied, response), experiment)
         return _finished(varied, response, information)
-    ports = [scenario.solution.inputs[n] for n in scenario.light.occupied]
+    ports = [experiment.solution.inputs[n] for n in experiment.light.occupied]
     generator = _hermitian(response, "h", ports, matrix, derivatives * sp.I)
     square = _hermitian(response, "K", ports, derivatives, derivatives)
     grams = np.array([generator, -generator, square])
-    variance, _ = generator_variance(open_gaussian(response.standing_in(scenario)), grams)
+    variance, _ = generator_variance(build_channel(response.standing_in(experiment)), grams)
     return _finished(varied, response, with_real_parts(simplified(4 * variance), real))
 
 
@@ -240,10 +237,10 @@ def _hermitian(
 
 
 def _of_gaussian_light(
-    response: NamedResponse, information: _Information, scenario: Scenario
+    response: NamedResponse, information: _Information, experiment: PhotonExperiment
 ) -> sp.Expr:
     """∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ, with u and Σ the moments at the outputs."""
-    gaussian, matrix = scenario.light.as_gaussian, scenario.detected_part(response.matrix)
+    gaussian, matrix = experiment.light.as_gaussian, experiment.detected_part(response.matrix)
     twin = object_array((conjugate(x, response.real) for x in matrix.flat), matrix.shape)
     passing = np.block([[matrix, 0 * matrix], [0 * matrix, twin]])
     adjoint = swapped(swapped(passing), 0).T
@@ -276,7 +273,11 @@ def _in_names(response: NamedResponse, letter: str, array: np.ndarray) -> np.nda
 
 
 def _inverse_form(
-    response: NamedResponse, trial: _Trial, row: np.ndarray, matrix: np.ndarray, column: np.ndarray
+    response: NamedResponse,
+    trial: _TrialPoint,
+    row: np.ndarray,
+    matrix: np.ndarray,
+    column: np.ndarray,
 ) -> sp.Expr:
     """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
     if not np.any(column != 0):

@@ -6,8 +6,8 @@ are shaken, which shows how much of it is rounding.
 
 import numpy as np
 
-from ...channel.single_photon import inner_products
 from ...support.errors import QGraphError
+from ...support.taylor import Taylor
 
 _WELL_RESOLVED = 1e4  # times its noise: a loss above this is never taken for a zero
 _RESOLVED = 1e3  # and one below this is too uncertain to divide by
@@ -32,9 +32,10 @@ def loss_rows(lost: np.ndarray, name: str) -> np.ndarray | None:
     while regular := [j for j in left if _is_regular(rest[:, :, j, j])]:
         pivot = max(regular, key=lambda j: rest[0, 0, j, j].real)
         left.remove(pivot)
-        row = _over_root(rest[:, :, pivot], rest[:, :, pivot, pivot, None])
-        rows.append(row[:, :2])
-        rest = rest - inner_products(row[:, :, None], row[:, :, None])
+        matrix = Taylor.along(rest, 1)
+        row = matrix[:, pivot] / matrix[:, pivot, pivot, None] ** 0.5
+        rows.append(row.stacked(1)[:, :2])
+        rest = (matrix - row[:, None].H @ row[:, None]).stacked(1)
     for j in left:
         if not _passes_through_zero(rest[:, :, j, j]):
             if rest[0, 0, j, j].real <= 0:
@@ -77,14 +78,3 @@ def _passes_through_zero(loss: np.ndarray) -> bool:
         curvature > 0
         and abs(derivative**2 - 4 * value * curvature) <= error_bound + 1e-4 * derivative**2
     )
-
-
-def _over_root(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """The series top/√bottom to second order, with the order along the second axis."""
-    first, second = bottom[:, 1] / bottom[:, 0], bottom[:, 2] / bottom[:, 0]
-    terms = [
-        top[:, 0],
-        top[:, 1] - top[:, 0] * first / 2,
-        top[:, 2] - top[:, 1] * first / 2 + top[:, 0] * (3 * first**2 / 8 - second / 2),
-    ]
-    return np.stack(terms, axis=1) / np.sqrt(bottom[:, :1])

@@ -7,8 +7,8 @@ computed in three copies, two of them shaken, and what is only rounding is set t
 
 import math
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Literal, overload
 
 import numpy as np
@@ -16,19 +16,18 @@ import numpy as np
 from ...algebra.formulas import Formulas
 from ...algebra.trees import symbols_in
 from ...algebra.types import Parameter, RealResult
-from ...channel.channel import Channel, Superposition, open_channel
-from ...experiment.experiment import Scenario
+from ...channel.channel import Channel, build_channel
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
-from ...experiment.numerics import Expansion
 from ...experiment.options import Options
-from ...experiment.varied_light import varied_by
+from ...experiment.varied_light import gaussian_series, varied_by
 from ...graph.point import Values
 from ...graph.rounding import PERTURBATION
 from ...graph.solution import solve
 from ...graph.system import SystemLike
 from ...methods.closed_form.response import is_gaussian
 from ...methods.fock.slos import expand_with_derivative
-from ...methods.output_state.fock import split_output
+from ...methods.output_state.branches import split_output
 from ...states.basis import Sectors
 from ...states.by_outcome import numeric_error
 from ...states.state import StateLike
@@ -39,7 +38,13 @@ from ...support.ports import Ports
 from ...support.tasks import checkpoint
 from .dependence import Dependence
 from .exact_fisher import exact_quantum_information
-from .gaussian_fisher import JOB, field_information, field_series, perturbed_passages
+from .gaussian_fisher import (
+    IN_FLOATS,
+    gaussian_information,
+    output_fields,
+    perturbed_copies,
+    second_order,
+)
 from .named_fisher import information_formulas, quantum_information
 from .purification import loss_rows, noise_in, without_noise
 from .truncated_light import cut_lights, has_last_term
@@ -102,57 +107,54 @@ def quantum_fisher_information(
     if closed_form and dependence.has_floats and not dependence.free:
         raise numeric_error("An information")
     if not closed_form and not dependence.free:
-        parts = [_over_the_sweep(x.scenario, name) for x in dependence.measurements()]
-        return dependence.axes.joined(parts) if dependence.axes.shape else parts[0]
+        return dependence.at_each_point(partial(_over_the_sweep, name=name)).joined()
     varied = dependence.variation(name)
-    scenario = _as_field(varied, state, options)
-    if closed_form and varied.symbol not in symbols_in(scenario.light.scalars):
-        form = quantum_information(varied, scenario)
+    experiment = _in_gaussian_form(varied, state, options)
+    if closed_form and varied.symbol not in symbols_in(experiment.light.scalars):
+        form = quantum_information(varied, experiment)
         varied.require_finite(form)
         return form
-    information = varied.restored(exact_quantum_information(scenario, varied.symbol))
+    information = varied.restored(exact_quantum_information(experiment, varied.symbol))
     varied.require_finite(information)
     return information_formulas(information) if closed_form else information
 
 
-def _as_field(varied: Variation, state: StateLike, options: Options) -> Scenario:
+def _in_gaussian_form(varied: Variation, state: StateLike, options: Options) -> PhotonExperiment:
     """The closed forms take any light as a field."""
-    scenario = varied.measurement(state, options).scenario.mode_by_mode()
-    light = copy(scenario.light)
-    light.gaussian = light.as_gaussian
+    experiment = varied.experiment(state, options).mode_by_mode()
+    light = experiment.light.in_gaussian_form()
     require_normalised(light.density)
     if not is_gaussian(light.as_gaussian):
         varied.require_untied()
-    return replace(scenario, light=light)
+    return replace(experiment, light=light)
 
 
-def _over_the_sweep(scenario: Scenario, name: str) -> RealResult:
+def _over_the_sweep(experiment: PhotonExperiment, name: str) -> RealResult:
     """That of the system, which is taken point by point."""
-    scenario, point = scenario.mode_by_mode(), scenario.solution.point
-    require_normalised(scenario.light.density)
+    experiment, point = experiment.mode_by_mode(), experiment.solution.point
+    require_normalised(experiment.light.density)
     if not point.shape:
-        return _at(scenario, name)
+        return _at(experiment, name)
     solutions = (solve(point.at(index), floats=True) for index in np.ndindex(point.shape))
-    return np.reshape([_at(replace(scenario, solution=x), name) for x in solutions], point.shape)
+    return np.reshape([_at(replace(experiment, solution=x), name) for x in solutions], point.shape)
 
 
-def _at(scenario: Scenario, name: str) -> float:
-    if scenario.light.gaussian is None:
-        return _of_terms(scenario, name)
-    found = field_information(scenario, name)
-    return _by_expansion(scenario, name) if found is None else found
+def _at(experiment: PhotonExperiment, name: str) -> float:
+    if experiment.light.gaussian is None:
+        return _of_terms(experiment, name)
+    found = gaussian_information(experiment, name)
+    return _by_expansion(experiment, name) if found is None else found
 
 
-def _by_expansion(scenario: Scenario, name: str) -> float:
+def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
     """The mean field only displaces the output. The rest is cut later until the result settles."""
-    light, expansion = scenario.light, Expansion(name, 2)
-    varied = varied_by(light, expansion)
-    mean = varied.field_series(expansion).mean if varied else light.as_gaussian.mean[None]
-    matrices, _ = perturbed_passages(scenario, scenario.solution, name)
-    shifts = field_series(matrices, mean[:, : len(light.occupied)].astype(complex))[:, 1]
+    light, numerics = experiment.light, second_order(name)
+    mean = gaussian_series(light, numerics).mean
+    matrices, _ = perturbed_copies(experiment, experiment.solution, name)
+    shifts = output_fields(matrices, mean[: len(light.occupied)])[:, 1]
     last = math.nan
-    for cut in cut_lights(light, expansion):
-        found = _of_terms(replace(scenario, light=cut), name, without_noise(shifts))
+    for cut in cut_lights(light, numerics):
+        found = _of_terms(replace(experiment, light=cut), name, without_noise(shifts))
         if has_last_term(light.density) or math.isclose(found, last, rel_tol=_SETTLED):
             return found
         last = found
@@ -162,10 +164,10 @@ def _by_expansion(scenario: Scenario, name: str) -> float:
     )
 
 
-def _of_terms(scenario: Scenario, name: str, shifts: np.ndarray | None = None) -> float:
+def _of_terms(experiment: PhotonExperiment, name: str, shifts: np.ndarray | None = None) -> float:
     """`shifts` (copy, output) is the slope of a displacement that follows the system."""
-    channel = open_channel(scenario, needs_floats=JOB)
-    matrices, lost = perturbed_passages(scenario, channel.solution, name)
+    channel = build_channel(experiment.in_fock_basis(), IN_FLOATS)
+    matrices, lost = perturbed_copies(experiment, channel.solution, name)
     rows = loss_rows(lost, name)
     if rows is None:
         return math.inf
@@ -196,11 +198,11 @@ def _purified(
     losses = loss.shape[2]
     branches = split_output(channel, rows[:, :losses], rows[:, losses:], expand_with_derivative)
     totals = {total for parts in branches.values() for total in parts}
-    most = channel.scenario.light.photons
+    most = channel.experiment.light.photons
     if shifts is not None:
         most += 1
         totals |= {total + step for total in totals for step in (-1, 1)} - {-1}
-    basis = Sectors((most,) * len(channel.scenario.outputs), totals)
+    basis = Sectors((most,) * len(channel.experiment.outputs), totals)
     size = capped(basis.size) * len(branches)
     check_limits(
         "This quantum Fisher information",
@@ -210,7 +212,7 @@ def _purified(
     )
     purified = np.zeros((len(rows), basis.size, len(branches)), dtype=complex)
     for column, (record, parts) in enumerate(branches.items()):
-        root = math.sqrt(channel.weights[record.branch])
+        root = np.sqrt(channel.branches[record.branch].weight)
         for total, amplitudes in parts.items():
             purified[:, basis.span(total), column] = amplitudes * root
     by_order = purified.reshape(len(matrices), 2, *purified.shape[1:])
@@ -226,13 +228,13 @@ def _purified(
 
 def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
     """With the slope of √weight·|ket⟩ for each branch, if the state varies."""
-    expansion = Expansion(name, 2)
-    varied = varied_by(channel.scenario.light, expansion)
+    numerics = second_order(name)
+    varied = varied_by(channel.experiment.light, numerics)
     if varied is None:
         return None
     branches = []
-    for own, series in zip(channel.branches, varied.branch_series(expansion)):
-        weight, derivative, curvature = series.weight
+    for own, series in zip(channel.branches, varied.branch_series(numerics)):
+        weight, derivative, curvature = map(float, series.weight.terms)
         if weight <= 0 and derivative:
             raise QGraphError(
                 f"A part of the mixed state sets in at just this value of {name!r}, where the "
@@ -240,9 +242,9 @@ def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
             )
         root = math.sqrt(max(weight, 0))
         of_root = derivative / (2 * root) if root else math.sqrt(max(curvature, 0))
-        kets = root * series.amplitudes[1] + of_root * series.amplitudes[0]
-        branches.append(Superposition(own.counts, kets, kets.conj()))
-    return replace(channel, branches=branches)
+        kets = root * series.amplitudes.term(1) + of_root * series.amplitudes.value
+        branches.append(own._replace(amplitudes=kets, conjugates=kets.conj()))
+    return replace(channel, light=branches)
 
 
 def _displacing(basis: Sectors, shifts: np.ndarray, kets: np.ndarray) -> np.ndarray:

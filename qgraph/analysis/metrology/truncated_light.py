@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...experiment.light import InputLight
-from ...experiment.numerics import Expansion
+from ...experiment.numerics import Numerics
 from ...experiment.varied_light import VariedLight
 from ...states.at_values import state_names
 from ...states.density import Density, FockKet, Ket
@@ -19,25 +19,25 @@ from ...support.errors import QGraphError
 _TOLERANCES = 10.0 ** -np.arange(6, 61, 3)
 
 
-def cut_lights(light: InputLight, expansion: Expansion) -> Iterator[InputLight]:
+def cut_lights(light: InputLight, numerics: Numerics) -> Iterator[InputLight]:
     """`undisplaced_cuts` as inputs. Factors that are Fock terms keep their parameters."""
     if not isinstance(light, VariedLight):
         return map(light.with_density, undisplaced_cuts(light.density))
     given = light.in_symbols
-    if not light.depends_on(expansion.name):
+    if not light.depends_on(numerics.parameter):
         return map(given.with_density, undisplaced_cuts(light.density))
-    gaussian = light.field_series(expansion)
+    gaussian = light.gaussian_series(numerics)
     forms = map(gaussian_form_of, factors_in(given.density) or [given.density])
     cores = [
         form.gaussian.fock_part for form in forms if form and form.gaussian.fock_part is not None
     ]
-    in_a_fock_part = any(expansion.name in state_names(fock_part) for fock_part in cores)
+    in_a_fock_part = any(numerics.parameter in state_names(fock_part) for fock_part in cores)
     if in_a_fock_part or any(
-        x[1:].any() for x in (gaussian.bargmann, gaussian.lasers, gaussian.coupling)
+        x.varies for x in (gaussian.bargmann, gaussian.lasers, gaussian.coupling)
     ):
         raise QGraphError(
             f"Beside light that is not Gaussian, the quantum Fisher information follows "
-            f"{expansion.name!r} only in a coherent amplitude or in Fock terms. Use "
+            f"{numerics.parameter!r} only in a coherent amplitude or in Fock terms. Use "
             "qg.fisher_information for that of the counts."
         )
     kept = _with_symbols_in_fock_terms(light.density, given.density)

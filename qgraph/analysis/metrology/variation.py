@@ -12,10 +12,9 @@ from ...algebra.formulas import Formulas
 from ...algebra.hyperbolic import with_hyperbolics
 from ...algebra.parse import symbol, tree_size
 from ...algebra.trees import atoms_in, object_array, symbols_in
-from ...experiment.experiment import Measurement, read_measurement
-from ...experiment.options import Options
-from ...experiment.sweeps import options_at, symbols_outside
-from ...experiment.values import Assignment
+from ...experiment.experiment import PhotonExperiment, read_experiment
+from ...experiment.options import Options, symbols_outside
+from ...experiment.values import Assignment, options_at
 from ...graph.numeric import with_float_parameters
 from ...graph.point import Point, Value
 from ...graph.solution import solve
@@ -89,18 +88,18 @@ class Variation:
         if all(size.is_Float for size in sizes) and sizes[1] > max(1, _DIVERGING * sizes[0]):
             self.require_untied()
 
-    def measurement(self, state: StateLike, options: Options) -> Measurement:
+    def experiment(self, state: StateLike, options: Options) -> PhotonExperiment:
         """With the values put into the state and the options, and `symbol` for the parameter."""
         light = as_state(state)
         if not self._is_outside and not self._values:
-            return read_measurement(self.solution, light, options)
+            return read_experiment(self.solution, light, options)
         if self._is_named_outside:  # the result is in the user's own symbol
             own = (x for x in symbols_outside(light, options) if x.name == self.name)
             formulas = (x for x in symbols_in(self._values.values()) if x.name == self.name)
             self._value = next(own, next(formulas, self._value))
         assignment = Assignment({**self._values, self.name: self.symbol})
         light = state_from(density_at(density_of(light), assignment.scalar), light.modes)
-        return read_measurement(self.solution, light, options_at(options, assignment))
+        return read_experiment(self.solution, light, options_at(options, assignment))
 
     def response_derivative(self) -> np.ndarray:
         """∂Γ, entry by entry."""

@@ -14,7 +14,7 @@ import flint
 import numpy as np
 
 from ...algebra.precision import working_precision
-from ...channel.source import Source
+from ...channel.source import GaussianSource
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
@@ -85,10 +85,10 @@ def information_after_loss(
     return found if found and math.log2(found) > least else 0.0
 
 
-def information_at_outputs(source: Source, name: str) -> float:
+def information_at_outputs(source: GaussianSource, name: str) -> float:
     """For light that is known only at the outputs, to second order, and only to rounding."""
-    inverse = np.linalg.inv(source.complement[0, 0])
-    value, first, second = source.bargmann[0]
+    inverse = np.linalg.inv(source.complement.value[0])
+    value, first, second = source.bargmann[0].terms
     covariance, derivative = inverse @ value, inverse @ first @ inverse
     curvature = inverse @ second @ inverse + derivative @ first @ inverse
     outputs, bits = len(covariance) // 2, 8 * _MARGIN
@@ -98,7 +98,7 @@ def information_at_outputs(source: Source, name: str) -> float:
     def with_floor(floor: float) -> float:
         with working_precision(bits):
             modes = _Williamson(_precise(covariance), flint.arb(floor))
-            found = modes.information(_precise(derivative), source.mean[0, 1, :outputs])
+            found = modes.information(_precise(derivative), source.mean.term(1)[0, :outputs])
             most = _PURE * floor * (outputs + size)
             return found + modes.opening(_precise(derivative), _precise(curvature), most)
 

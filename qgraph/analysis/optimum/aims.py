@@ -15,7 +15,7 @@ from ...algebra.trees import symbols_in
 from ...detection.qubits.rails import Qubit, Rails, read_rails, read_register
 from ...detection.qubits.targets import Target, gate_matrix
 from ...experiment.detectors import has_dark_counts
-from ...experiment.experiment import Measurement, read_measurement
+from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.light import is_oblique, require_normalised
 from ...experiment.options import Imperfections, Options
 from ...graph.solution import Solution, refuse_squeezers
@@ -37,13 +37,13 @@ class Aim(NamedTuple):
     """What should happen whenever the heralds fire.
 
     Attributes:
-        measurement: its light has the ancillas, and one photon that marks each of the `modes`
+        experiment: its light has the ancillas, and one photon that marks each of the `modes`
         modes: the inputs that the gate acts on; none for a heralded state
         wanted: {photons in those: {photons at the measurement's outputs: amplitude}}
         qubits: if there are any, success also takes one photon in each
     """
 
-    measurement: Measurement
+    experiment: PhotonExperiment
     modes: tuple[str, ...]
     wanted: dict[Outcome, dict[Outcome, complex]]
     qubits: tuple[Qubit, ...] = ()
@@ -123,7 +123,7 @@ def _on_qubits(
         options.get("herald"),
         cast(Imperfections, rest),
     )
-    if any(x.threshold or has_dark_counts(x) for x in register.measurement.output_detectors):
+    if any(x.threshold or has_dark_counts(x) for x in register.experiment.output_detectors):
         raise QGraphError(
             f"{JOB} takes clicks and dark counts at the heralds, but not on the rails. {_INSTEAD}"
         )
@@ -131,7 +131,7 @@ def _on_qubits(
     matrix = gate_matrix(cast(Target, target), (len(bras), len(kets)))
     columns = _numbers(matrix).T.tolist()
     wanted = {ket: dict(zip(bras, column)) for ket, column in zip(kets, columns)}
-    return Aim(register.measurement, modes, wanted, register.qubits)
+    return Aim(register.experiment, modes, wanted, register.qubits)
 
 
 def _one_photon_each(qubits: Sequence[Qubit]) -> list[Outcome]:
@@ -152,9 +152,9 @@ def _onto_states(
     named = list(dict.fromkeys(x for state in states.values() for x in state.modes or ()))
     if named and options.get("outputs") is None:
         options = {**options, "outputs": named}
-    measurement = read_measurement(solution, light, options).before_output_detectors()
-    wanted = {counts: _amplitudes(state, measurement.outputs) for counts, state in states.items()}
-    return Aim(measurement, modes, wanted)
+    experiment = read_experiment(solution, light, options).mode_by_mode()
+    wanted = {counts: _amplitudes(state, experiment.outputs) for counts, state in states.items()}
+    return Aim(experiment, modes, wanted)
 
 
 def _image(given: object, outputs: tuple[str, ...]) -> QuantumState:
@@ -192,18 +192,18 @@ def _numbers(target: np.ndarray) -> np.ndarray:
 
 def _checked(aim: Aim) -> Aim:
     """Refuse what has no amplitudes here, and give the target the norm 1."""
-    scenario = aim.measurement.scenario
-    refuse_squeezers(scenario.solution, JOB, "Aim at the probability of an outcome.")
-    if not scenario.identical:
+    experiment = aim.experiment
+    refuse_squeezers(experiment.solution, JOB, "Aim at the probability of an outcome.")
+    if not experiment.identical:
         raise QGraphError(f"{JOB} needs identical photons, with no overlaps or pulses. {_INSTEAD}")
-    if scenario.light.gaussian is not None:
+    if experiment.light.gaussian is not None:
         raise QGraphError(
             f"{JOB} needs light in the Fock basis, not a Gaussian source. Give its leading terms "
             "as a qg.State, or aim at the probability of an outcome."
         )
-    if symbols_in(detector.dark for detector in aim.measurement.detectors):
+    if symbols_in(detector.dark for detector in aim.experiment.detectors):
         raise QGraphError(f"{JOB} cannot vary dark counts. Give them in values.")
-    require_normalised(scenario.light.density)
+    require_normalised(experiment.light.density)
     norm = math.hypot(*(abs(x) for image in aim.wanted.values() for x in image.values()))
     if not norm:
         raise QGraphError("The target is zero. Give it an amplitude.")

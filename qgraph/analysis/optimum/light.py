@@ -8,11 +8,11 @@ import numpy as np
 
 from ...algebra.trees import names_in
 from ...algebra.types import Scalar
-from ...experiment.experiment import Measurement, read_measurement
-from ...experiment.options import Options
+from ...experiment.experiment import PhotonExperiment, read_experiment
+from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries, read_overlaps
-from ...experiment.sweeps import Settings, options_at
-from ...experiment.values import Assignment, detectors_in
+from ...experiment.sweeps import Sweep
+from ...experiment.values import Assignment, options_at
 from ...graph.numeric import response_series
 from ...graph.point import Point, Value, missing_values_error
 from ...graph.system import SystemLike
@@ -45,11 +45,11 @@ class Light:
     def __init__(
         self, system: SystemLike, state: StateLike, options: Options, values: Mapping[str, Value]
     ) -> None:
-        self._settings = settings = Settings(system, state, options, values)
-        self.state, self.options = settings.state, options
-        self.point: Point = settings.sweep.point
-        self.names = settings.sweep.names
-        self.values = settings.sweep.values
+        self._sweep = sweep = Sweep(system, state, options, values)
+        self.state, self.options = sweep.state, options
+        self.point: Point = sweep.point
+        self.names = sweep.names
+        self.values = sweep.values
         self.swept = [name for name, x in self.values.items() if isinstance(x, np.ndarray)]
         free = sorted(name for name in self.names if self.values.get(name) is None)
         if free:
@@ -113,8 +113,8 @@ class Light:
             overlaps = options.get("overlaps")
             if overlaps is None or not names_in(overlap_entries(self.options["overlaps"]).flat):
                 return True
-            scenario = self._at_start.scenario
-            gram = read_overlaps(overlaps, scenario.solution.inputs, scenario.light)
+            experiment = self._at_start
+            gram = read_overlaps(overlaps, experiment.solution.inputs, experiment.light)
         except OutOfTime:
             raise
         except QGraphError:
@@ -122,9 +122,9 @@ class Light:
         return gram is None or np.linalg.eigvalsh(gram.astype(complex))[0] >= -_ROUNDING * len(gram)
 
     @cached_property
-    def _at_start(self) -> Measurement:
-        start = self._settings.only()
-        return read_measurement(start.solution, start.state, start.options)
+    def _at_start(self) -> PhotonExperiment:
+        start = self._sweep.only_point()
+        return read_experiment(start.solution, start.state, start.options)
 
     def _quantities(self) -> Iterator[Scalar]:
         """All that it is made of, in units in which a change of 1 matters."""
@@ -135,7 +135,7 @@ class Light:
         spectra = spectra_in(self.options.get("pulses"))
         if not spectra:
             return
-        pulses = self._at_start.scenario.pulses or ()
+        pulses = self._at_start.pulses or ()
         width = max(float(np.max(pulse.bandwidth)) for pulse in pulses)
         for spectrum in spectra:
             has_shape = isinstance(spectrum, Pulse) or weights_of(spectrum)

@@ -85,13 +85,13 @@ class Judge:
     """Gives the `Merit` of an aim at values of the parameters `names`."""
 
     def __init__(self, aim: Aim, names: Sequence[str]) -> None:
-        scenario = aim.measurement.scenario
-        point, occupied = scenario.solution.point, scenario.light.occupied
-        lit = [scenario.solution.inputs[n] for n in occupied]
+        experiment = aim.experiment
+        point, occupied = experiment.solution.point, experiment.light.occupied
+        lit = [experiment.solution.inputs[n] for n in occupied]
         # The light at other outputs is traced out: as it is, or as loss if that takes fewer modes.
-        others = [n for n in range(len(point.outputs)) if n not in scenario.rows]
-        self._rows = scenario.rows + (others if len(others) <= len(lit) else [])
-        efficiencies = list(scenario.mode_efficiencies or ())
+        others = [n for n in range(len(point.outputs)) if n not in experiment.rows]
+        self._rows = experiment.rows + (others if len(others) <= len(lit) else [])
+        efficiencies = list(experiment.mode_efficiencies or ())
         efficiencies += [1] * (len(self._rows) - len(efficiencies))
         self._roots = _Terms([sp.sqrt(x) for x in efficiencies], names)
         self._sums, amplitudes = _input_sums(aim, lit)
@@ -198,7 +198,7 @@ def _by_all(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> np.n
 
 def _input_sums(aim: Aim, lit: list[str]) -> tuple[dict[int, _Sums], list[Scalar]]:
     """The sums of each photon number, and the amplitudes of the light that they pick from."""
-    light, marks = aim.measurement.scenario.light, [lit.index(mode) for mode in aim.modes]
+    light, marks = aim.experiment.light, [lit.index(mode) for mode in aim.modes]
     sums: dict[int, _Sums] = defaultdict(lambda: defaultdict(dict))
     amplitudes: list[Scalar] = []
     for branch, (weight, terms) in enumerate(zip(light.weights, light.terms)):
@@ -222,10 +222,10 @@ class _Way(NamedTuple):
 
 def _successes(aim: Aim, modes: int, photons: int) -> Iterator[_Way]:
     """The modes are those of the heralds, of the outputs, and then those that are traced out."""
-    scenario = aim.measurement.scenario
-    watched = len(scenario.rows)
-    heralded = sum(scenario.widths[: len(scenario.heralds)])
-    names = [scenario.solution.outputs[row] for row in scenario.rows[heralded:]]
+    experiment = aim.experiment
+    watched = len(experiment.rows)
+    heralded = sum(experiment.widths[: len(experiment.heralds)])
+    names = [experiment.solution.outputs[row] for row in experiment.rows[heralded:]]
     for seen, chance in _herald_patterns(aim, photons - len(aim.qubits)):
         left = photons - sum(seen)
         if not aim.qubits:
@@ -245,9 +245,9 @@ def _successes(aim: Aim, modes: int, photons: int) -> Iterator[_Way]:
 
 def _herald_patterns(aim: Aim, most: int) -> list[tuple[Outcome, float]]:
     """The photons in the heralds' modes that can give their readings, and the chance of that."""
-    measurement = aim.measurement
+    experiment = aim.experiment
     patterns: list[tuple[Outcome, float]] = [((), 1.0)] if most >= 0 else []
-    heralds = zip(measurement.detectors, measurement.readings, measurement.scenario.widths)
+    heralds = zip(experiment.detectors, experiment.readings, experiment.widths)
     for detector, reading, width in heralds:
         chances = [
             reading_probability(FloatArithmetic(), detector, reading, n) for n in range(most + 1)

@@ -10,14 +10,16 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...algebra.scalars import real_number
-from ...experiment.experiment import Measurement, read_measurement
-from ...experiment.numerics import Expansion
+from ...channel.channel import build_channel
+from ...experiment.experiment import PhotonExperiment, read_experiment
+from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...graph.numeric import response_series
 from ...graph.point import Point
 from ...graph.response import Response
 from ...graph.rounding import Perturbation, perturbed_series
 from ...graph.solution import refuse_squeezers, solve
+from ...methods.counting import plan_count
 from ...states.at_values import state_names
 from ...states.basis import as_outcome
 from ...states.state import density_of
@@ -27,7 +29,7 @@ from ...support.ports import Port
 from ..beat_pairs import Pairs, beating_pairs, lit_by_laser
 from ..beats import beat_series
 from ..metrology.dependence import Dependence
-from ..metrology.series import Series, listed_series, outcome_series
+from ..metrology.series import ProbabilitySeries, listed_series, outcome_series
 from .light import Light
 from .search import Bounds, RealFunction, Search
 
@@ -187,27 +189,29 @@ class Probability(Target):
     def is_in_state(self, name: str) -> bool:
         return name in state_names(density_of(self._light.state))
 
-    def _measurement(self, values: Mapping[str, float], name: str) -> Measurement:
+    def _experiment(self, values: Mapping[str, float], name: str) -> PhotonExperiment:
         """One that a derivative by `name` can follow."""
         light, solution = self._light, solve(self.search.at(values), floats=True)
         if name not in light.names:
             state, options = light.at(values)
-            return read_measurement(solution, state, options | self._counted)
+            return read_experiment(solution, state, options | self._counted)
         options, given = light.options | self._counted, {**light.values, **values}
         return next(
-            Dependence(Response(solution), light.state, options, given, [name]).measurements()
+            Dependence(Response(solution), light.state, options, given, [name]).experiments()
         )
 
     def _series(
         self, values: Mapping[str, float], name: str, order: int, shakes: int = 0
-    ) -> Series:
+    ) -> ProbabilitySeries:
         """With the terms and the noise of this outcome alone."""
-        measurement = self._measurement(values, name)
-        outcome, expansion = as_outcome(self._outcome, measurement.outputs), Expansion(name, order)
-        if measurement.scenario.light.gaussian is None:
-            series = listed_series(measurement, expansion, shakes)
+        experiment = self._experiment(values, name)
+        outcome = as_outcome(self._outcome, experiment.outputs)
+        numerics = Numerics(name, order, floats_for="A search")
+        # Without derivatives, a list leaves out the outcomes of a loss that is zero just here.
+        if experiment.light.gaussian is None and order:
+            series = listed_series(plan_count(build_channel(experiment, numerics)), shakes)
         else:
-            series = outcome_series(measurement, outcome, expansion, shakes)
+            series = outcome_series(experiment, outcome, numerics, shakes)
         index = series.basis.index(outcome)
         if index is None or series.terms.ndim > 2:
             raise QGraphError(

@@ -7,16 +7,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...experiment.experiment import Scenario
-from ...experiment.numerics import Expansion
-from ...experiment.option_series import pulse_changes, with_overlaps
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import Numerics
+from ...experiment.option_series import pulse_changes
 from ...graph.rounding import Perturbation
 from ...graph.solution import Solution
 from ...states.pulses import Pulse
 from ...states.splines import Splines
 from ...support.limits import check_limits
-from ...support.taylor import series_product
-from ..grams import integrated, passage_products
+from ...support.taylor import Taylor
+from ..grams import carrier_grams, integrated_grams, times_overlaps
 from ..spectral.bands import Bands, flat_quadrature, quadrature_of
 from ..spectral.integrals import is_dispersive, over_sweeps, pulse_overlap_series, sweep_points
 from ..spectral.integrand import Integrand
@@ -24,8 +24,8 @@ from ..spectral.motion import distinct_lags
 from ..spectral.panels import Panels
 from ..spectral.spectra import Spectrum
 
-Reduction: TypeAlias = Callable[[Bands, np.ndarray, np.ndarray | None], np.ndarray]
-"""From the integrals at one point, delays and changes (sweep, strand), to a result (sweep, …)."""
+Contraction: TypeAlias = Callable[[Bands, np.ndarray, np.ndarray | None], np.ndarray]
+"""From the integrals at one point, and delays and changes by pulse, to (sweep, order, 3 axes)."""
 
 _SECONDS_PER_STEP = 4e-6  # of a grid, for one matrix between B-splines
 
@@ -44,43 +44,42 @@ class SpectralModes(NamedTuple):
     modes: np.ndarray = np.ones((1, 1))
 
 
-class Job(NamedTuple):
-    """What the integrals are for. `solution` is the scenario's, in floats."""
+class SpectralIntegrals(NamedTuple):
+    """What the integrals are taken for. `solution` is the experiment's, in floats."""
 
-    scenario: Scenario
+    experiment: PhotonExperiment
     solution: Solution
-    expansion: Expansion
-    perturbation: Perturbation | None
+    numerics: Numerics
 
     @property
     def is_dispersive(self) -> bool:
         return self.solution.has_graph and is_dispersive(self.solution.point)
 
-    def products(self) -> np.ndarray:
-        """(…, order, term, j, k), at the carrier."""
-        return passage_products(*self)
+    def at_carrier(self) -> Taylor:
+        """The matrices G (..., 1 + detector, j, k) of identical photons."""
+        return carrier_grams(self.experiment, self.solution, self.numerics)
 
     def points(self, mode_sets: Sequence[SpectralModes]) -> int:
-        return sweep_points(
-            [mode_set.pulse for mode_set in mode_sets], self.solution.array.shape[:-2]
-        )
+        return sweep_points([each.pulse for each in mode_sets], self.solution.array.shape[:-2])
 
     @property
     def matrices(self) -> int:
-        """At each point: one for each order and each output, and for what is lost."""
-        return (self.expansion.order + 1) * (len(self.scenario.detected) + 1)
+        """At each point: for each order, one for each detector and one for what is lost."""
+        return (self.numerics.order + 1) * (len(self.experiment.detected) + 1)
 
 
-def reduced(job: Job, mode_sets: Sequence[SpectralModes], reduction: Reduction) -> np.ndarray:
+def spline_integrals(
+    job: SpectralIntegrals, mode_sets: Sequence[SpectralModes], contract: Contraction
+) -> Taylor:
     """Over the sweeps. A response that is not dispersive is left out, as if it were 1."""
     pulses, splines = [each.pulse for each in mode_sets], [each.splines for each in mode_sets]
-    changes = pulse_changes(job.scenario, job.expansion)
-    orders = 1 if changes is None else job.expansion.order + 1
+    changes = pulse_changes(job.experiment, job.numerics)
+    orders = 1 if changes is None else job.numerics.order + 1
 
     def without_response(
         _: tuple[int, ...], spectra: Sequence[Spectrum], delays: np.ndarray, own: np.ndarray | None
     ) -> np.ndarray:
-        return reduction(Bands(flat_quadrature(spectra, orders), splines), delays, own)
+        return contract(Bands(flat_quadrature(spectra, orders), splines), delays, own)
 
     def with_response(
         integrand: Integrand,
@@ -89,23 +88,20 @@ def reduced(job: Job, mode_sets: Sequence[SpectralModes], reduction: Reduction) 
         own: np.ndarray | None,
         perturbation: Perturbation | None,
     ) -> np.ndarray:
-        return reduction(
-            Bands(quadrature_of(integrand, panels, perturbation), splines), delays, own
-        )
+        return contract(Bands(quadrature_of(integrand, panels, perturbation), splines), delays, own)
 
     if not job.is_dispersive:
-        return over_sweeps(pulses, (), without_response, changes)
-    places = np.array([mode_set.place for mode_set in mode_sets])
-    return integrated(
-        job.scenario, job.solution.point, job.expansion, job.perturbation, places, with_response
-    )
+        return Taylor.along(over_sweeps(pulses, (), without_response, changes), -4)
+    places = np.array([each.place for each in mode_sets])
+    return integrated_grams(job.experiment, job.solution.point, job.numerics, places, with_response)
 
 
-def mode_grams(job: Job, mode_sets: Sequence[SpectralModes]) -> np.ndarray:
-    """(…, order, lost and then each output, j, k), over the modes of all the strands in turn."""
-    sizes = [mode_set.modes.shape[1] for mode_set in mode_sets]
-    places = np.repeat([mode_set.place for mode_set in mode_sets], sizes)
-    steps = sum(len(mode_set.modes) for mode_set in mode_sets)
+def mode_grams(job: SpectralIntegrals, mode_sets: Sequence[SpectralModes]) -> Taylor:
+    """(..., 1 + detector, j, k), over the modes of all the sets in turn."""
+    experiment, solution, numerics = job
+    sizes = [each.modes.shape[1] for each in mode_sets]
+    places = np.repeat([each.place for each in mode_sets], sizes)
+    steps = sum(len(each.modes) for each in mode_sets)
     matrices = job.points(mode_sets) * job.matrices
     integrals = matrices if job.is_dispersive else 1
     check_limits(
@@ -114,19 +110,16 @@ def mode_grams(job: Job, mode_sets: Sequence[SpectralModes]) -> np.ndarray:
         memory=64.0 * matrices * len(places) ** 2,
         seconds=integrals * steps * len(mode_sets) * _SECONDS_PER_STEP,
     )
-    if any(mode_set.splines for mode_set in mode_sets):
-        grams = reduced(job, mode_sets, partial(_projected, mode_sets))
+    if any(each.splines for each in mode_sets):
+        grams = spline_integrals(job, mode_sets, partial(_projected, mode_sets))
     elif job.is_dispersive:
-        grams = integrated(
-            job.scenario, job.solution.point, job.expansion, job.perturbation, places
-        )
+        grams = integrated_grams(experiment, solution.point, numerics, places)
     else:
-        changes = pulse_changes(job.scenario, job.expansion)
+        changes = pulse_changes(experiment, numerics)
         grams = pulse_overlap_series([x.pulse for x in mode_sets], changes)[..., None, :, :]
     if not job.is_dispersive:
-        grams = series_product(grams, job.products()[..., places[:, None], places], -4)
-    grams = with_overlaps(job.scenario, job.expansion, grams, places)
-    return grams if job.perturbation is None else job.perturbation.entries(grams, 4)
+        grams = grams * job.at_carrier()[..., places[:, None], places]
+    return numerics.perturbed(times_overlaps(grams, experiment, numerics, places), 3)
 
 
 def _projected(

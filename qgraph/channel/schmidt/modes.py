@@ -6,112 +6,125 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...experiment.option_series import pulse_changes, weight_series
-from ...experiment.spectra import Multimode, Pair, pulses_in
-from ...experiment.varied_light import varied_by
+from ...experiment.numerics import PLAIN
+from ...experiment.option_series import pulse_changes, pulse_weight_series
+from ...experiment.spectra import MultimodeSpectra, Pair, pulses_in
+from ...experiment.varied_light import VariedLight, constant_series, varied_by
 from ...states.joint_spectrum import PairPhoton, SpectralMixture
 from ...states.pair_amplitude import Outline
-from ..channel import flattened, refuse_gain_in_spectrum
-from ..source import Source
-from .grams import Job, SpectralModes, mode_grams
+from ...states.pulses import Pulse
+from ...support.taylor import Taylor
+from ..grams import flattened, refuse_gain_in_spectrum
+from ..source import GaussianSource, gaussian_source
+from .grams import SpectralIntegrals, SpectralModes, mode_grams
 from .one_pair import pair_table
-from .photons import Pairs, mixed_photons, pair_sources
-from .source import Block, enlarged, many_pairs, mixed_photon, one_pair
+from .photons import PairSource, mixed_photons, pair_sources
+from .source import SpectralLight, enlarged, many_pairs, mixed_photon, one_pair
 
 _DROPPED_WEIGHT = 1e-12  # unless a tolerance is given
 _LEAST_WEIGHT = 1e-28  # fainter modes are the rounding of the decomposition
-_MOST_FAVOUR = 100
+_MOST_SELECTIVITY = 100
 _SAME_PULSE = 1e-14  # an eigenvalue of a mixture below this is the rounding of its overlaps
 _FAINTEST_AMPLITUDE = 1e-30
 
 
-class Spread(NamedTuple):
-    """A source on internal modes, and the matrices G that they meet.
+class SchmidtChannel(NamedTuple):
+    """A source on spectral modes, and the matrices G that they meet.
 
     Attributes:
-        grams: (point, order, lost and then each output, j, k)
+        grams: (point, 1 + detector, j, k), with G^lost first
         dropped: a bound on the weight of the light in the Schmidt modes that are left out
     """
 
     shape: tuple[int, ...]
-    source: Source
-    grams: np.ndarray
+    source: GaussianSource
+    grams: Taylor
     dropped: float
 
 
-class _Kept(NamedTuple):
+class _KeptModes(NamedTuple):
     shape: tuple[int, ...]
-    grams: np.ndarray
-    places: np.ndarray  # the lit input of each mode
+    grams: Taylor
+    places: np.ndarray  # the occupied input of each mode
 
 
-def spread_over_modes(job: Job, light: Multimode, source: Source) -> Spread:
-    """`source` is the light on the lit inputs, as if each had one mode."""
-    gaussian = job.scenario.light.gaussian
-    assert gaussian is not None
-    varied = varied_by(job.scenario.light, job.expansion)
-    covariance = (
-        varied.field_series(job.expansion).covariance if varied else gaussian.covariance[None]
+def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
+    experiment, _, numerics = job
+    light, spectra = experiment.light, experiment.multimode
+    assert spectra is not None
+    # A state in symbols keeps the terms that are empty at these values, which a spectrum may need.
+    if isinstance(light, VariedLight):
+        series = light.gaussian_series(numerics if varied_by(light, numerics) else PLAIN)
+    else:
+        series = constant_series(light.as_gaussian)
+    source = gaussian_source(series, light, numerics, keeps_empty_terms=True)
+    sources, photons = (
+        pair_sources(source, series.covariance, spectra),
+        mixed_photons(source, spectra),
     )
-    sources, photons = pair_sources(source, covariance, light), mixed_photons(source, light)
     for pairs in sources:
-        fewest = 1 if pairs.spectra[0].shares_port else 2
-        if pairs.is_one and len(pairs.places) == len(light.ports) == fewest:
+        inputs = 1 if pairs.spectra[0].shares_port else 2
+        if pairs.is_one_pair and len(pairs.places) == len(spectra.ports) == inputs:
             return _pair_alone(job, pairs.spectra[0], source)
 
-    # The weight λ of a mode is the chance of one photon in it, or of about |z|²·λ pairs.
-    copies = np.zeros(len(light.ports))
+    # The weight λ of a mode is the probability of one photon in it, or of about |z|²·λ pairs.
+    brightness = np.zeros(len(spectra.ports))
     for pairs in sources:
-        copies[pairs.places] = (np.abs(pairs.matrix[0]) ** 2).sum(axis=1) / 2
+        brightness[pairs.places] = (np.abs(pairs.matrix.value) ** 2).sum(axis=1) / 2
     for photon in photons:
-        copies[list(photon.places)] = photon.density[0].diagonal().real
-    halves = {n: x for n, x in enumerate(light.contents) if isinstance(x, PairPhoton)}
-    allowed = (job.scenario.tolerance or _DROPPED_WEIGHT) / max(1, sum(copies[n] for n in halves))
-    kept = _kept_modes(job, light, halves, allowed)
-    if job.is_dispersive:
-        refuse_gain_in_spectrum(job.scenario, kept.grams[:, 0, 0])
-        favour = max((_favour(kept, n, half) for n, half in halves.items()), default=1.0)
-        if favour > _MOST_FAVOUR:
-            kept = _kept_modes(job, light, halves, max(allowed / favour, _LEAST_WEIGHT))
-    shape, grams, places = kept
-    dropped = sum(
-        copies[n] * (half.pair.schmidt.roots[np.count_nonzero(places == n) :] ** 2).sum()
-        for n, half in halves.items()
+        brightness[list(photon.places)] = photon.density.value.diagonal().real
+    (shape, grams, places), dropped = _enough_modes(job, spectra, brightness)
+
+    parts = [_paired(pairs, places) for pairs in sources]
+    for photon in photons:
+        spectrum, modes = spectra.contents[photon.places[0]], _modes_at(places, photon.places)
+        by_input = modes.reshape(len(photon.places), -1)
+        if isinstance(spectrum, PairPhoton):
+            weights = Taylor([spectrum.pair.schmidt.roots[None, : by_input.shape[1]] ** 2])
+        else:
+            assert isinstance(spectrum, SpectralMixture)
+            weights, grams = _mixture_weights(job, photon.places[0], spectrum, grams, by_input)
+        parts.append(mixed_photon(modes, photon.density, weights))
+    plain = [n for n, spectrum in enumerate(spectra.contents) if isinstance(spectrum, Pulse)]
+    mode_of = {place: int(np.searchsorted(places, place)) for place in plain}
+    return SchmidtChannel(shape, enlarged(source, mode_of, parts, len(places)), grams, dropped)
+
+
+def _enough_modes(
+    job: SpectralIntegrals, spectra: MultimodeSpectra, brightness: np.ndarray
+) -> tuple[_KeptModes, float]:
+    """Those that leave out less than the tolerance, and the weight that they leave out."""
+    photons = {n: x for n, x in enumerate(spectra.contents) if isinstance(x, PairPhoton)}
+    allowed = (job.experiment.tolerance or _DROPPED_WEIGHT) / max(
+        1, brightness[list(photons)].sum()
     )
 
-    blocks = [_paired(pairs, places) for pairs in sources]
-    for photon in photons:
-        content, modes = light.contents[photon.places[0]], _modes_at(places, photon.places)
-        if isinstance(content, SpectralMixture):
-            by_input = modes.reshape(len(photon.places), -1)
-            weights = _mixture_weights(job, photon.places[0], content, grams, by_input)
-        else:
-            count = len(modes) // len(photon.places)
-            weights = halves[photon.places[0]].pair.schmidt.roots[None, None, :count] ** 2
-        blocks.append(mixed_photon(modes, photon.density, weights))
-    plain = [
-        n
-        for n, content in enumerate(light.contents)
-        if not isinstance(content, SpectralMixture | PairPhoton)
-    ]
-    modes_of = {place: int(np.searchsorted(places, place)) for place in plain}
-    return Spread(shape, enlarged(source, modes_of, blocks, len(places)), grams, float(dropped))
+    def kept_for(weight: float) -> _KeptModes:
+        mode_sets = _mode_sets(spectra, {n: _modes_to_keep(x, weight) for n, x in photons.items()})
+        grams = mode_grams(job, mode_sets)
+        places = np.repeat([x.place for x in mode_sets], [x.modes.shape[1] for x in mode_sets])
+        return _KeptModes(grams.shape[:-3], flattened(grams, 3), places)
+
+    kept = kept_for(allowed)
+    if job.is_dispersive:
+        refuse_gain_in_spectrum(job.experiment, kept.grams.value[:, 0])
+        selectivity = max((_selectivity(kept, n, x) for n, x in photons.items()), default=1.0)
+        if selectivity > _MOST_SELECTIVITY:
+            kept = kept_for(max(allowed / selectivity, _LEAST_WEIGHT))
+    dropped = sum(
+        brightness[n] * (photon.pair.schmidt.roots[np.count_nonzero(kept.places == n) :] ** 2).sum()
+        for n, photon in photons.items()
+    )
+    return kept, float(dropped)
 
 
-def _kept_modes(job: Job, light: Multimode, halves: dict[int, PairPhoton], allowed: float) -> _Kept:
-    mode_sets = _mode_sets(light, {n: _modes_to_keep(half, allowed) for n, half in halves.items()})
-    grams = mode_grams(job, mode_sets)
-    places = np.repeat([x.place for x in mode_sets], [x.modes.shape[1] for x in mode_sets])
-    return _Kept(grams.shape[:-4], flattened(grams, 4), places)
-
-
-def _favour(kept: _Kept, place: int, half: PairPhoton) -> float:
+def _selectivity(kept: _KeptModes, place: int, half: PairPhoton) -> float:
     """How much better an output passes some mode than the photon, as a filter in a wing does.
 
     The weight that is dropped counts for that much more there.
     """
     modes = np.flatnonzero(kept.places == place)
-    passed = np.abs(kept.grams[:, 0, 1:][..., modes, modes])
+    passed = np.abs(kept.grams.value[:, 1:][..., modes, modes])
     whole = passed @ half.pair.schmidt.roots[: len(modes)] ** 2
     return float((passed.max(axis=-1)[whole > 0] / whole[whole > 0]).max(initial=1))
 
@@ -121,7 +134,7 @@ def _modes_to_keep(half: PairPhoton, allowed: float) -> int:
     return max(1, int(np.count_nonzero(tails > allowed)))
 
 
-def _mode_sets(light: Multimode, counts: dict[int, int]) -> list[SpectralModes]:
+def _mode_sets(light: MultimodeSpectra, counts: dict[int, int]) -> list[SpectralModes]:
     mode_sets = []
     for place, content in enumerate(light.contents):
         if isinstance(content, PairPhoton):
@@ -139,18 +152,22 @@ def _modes_at(places: np.ndarray, chosen: Sequence[int]) -> np.ndarray:
     return np.concatenate([np.flatnonzero(places == place) for place in chosen])
 
 
-def _paired(pairs: Pairs, places: np.ndarray) -> Block:
+def _paired(pairs: PairSource, places: np.ndarray) -> SpectralLight:
     from scipy.linalg import block_diag
 
     modes = _modes_at(places, pairs.places)
     if not pairs.matrix.any():
-        return Block(modes)
+        return SpectralLight(modes)
     pairings = [_pairing(x, int(np.sum(places == x.places[0]))) for x in pairs.spectra]
-    if not pairs.is_one:
+    if not pairs.is_one_pair:
         return many_pairs(modes, pairings[0], pairs.matrix)
     ends = np.cumsum([0, *(len(pair.places) for pair in pairs.spectra)])
-    parts = ([term[start:end, start:end] for start, end in pairwise(ends)] for term in pairs.matrix)
-    ket = np.array([block_diag(*map(np.kron, own, pairings)) for own in parts])[None]
+
+    def in_modes(matrix: np.ndarray) -> np.ndarray:
+        blocks = (matrix[start:end, start:end] for start, end in pairwise(ends))
+        return block_diag(*map(np.kron, blocks, pairings))[None]
+
+    ket = pairs.matrix.map(in_modes)
     return one_pair(modes, ket, ket.conj())
 
 
@@ -164,19 +181,25 @@ def _pairing(pair: Pair, count: int) -> np.ndarray:
 
 
 def _mixture_weights(
-    job: Job, place: int, mixture: SpectralMixture, grams: np.ndarray, by_input: np.ndarray
-) -> np.ndarray:
-    """(point or 1, order, mode). The modes of a mixture that varies stay its own pulses.
+    job: SpectralIntegrals,
+    place: int,
+    mixture: SpectralMixture,
+    grams: Taylor,
+    by_input: np.ndarray,
+) -> tuple[Taylor, Taylor]:
+    """The weights (point or 1, mode), and the `grams` over those modes.
 
-    Its eigenmodes have no series where they meet. They are not needed: a single photon meets the
-    overlap of its own pulses only on the diagonal.
+    The modes of a mixture that varies stay its own pulses, as its eigenmodes have no series where
+    they meet. They are not needed: one photon meets the overlap of its pulses only on the diagonal.
     """
-    series = weight_series(job.scenario, job.expansion, place)
+    series = pulse_weight_series(job.experiment, job.numerics, place)
     if series is not None:
-        return series[None]
-    if pulse_changes(job.scenario, job.expansion) is not None:
-        return mixture.weights[None, None]
-    return _diagonalise(grams, by_input, mixture.weights)[:, None]
+        return series[None], grams
+    if pulse_changes(job.experiment, job.numerics) is not None:
+        return Taylor([mixture.weights[None]]), grams
+    terms = grams.stacked(1)
+    weights = _diagonalise(terms, by_input, mixture.weights)
+    return Taylor([weights]), Taylor.along(terms, 1)
 
 
 def _diagonalise(grams: np.ndarray, by_input: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -198,19 +221,18 @@ def _diagonalise(grams: np.ndarray, by_input: np.ndarray, weights: np.ndarray) -
     return np.where(is_there, values, 0)
 
 
-def _pair_alone(job: Job, pair: Pair, source: Source) -> Spread:
-    """A pair with the same counts, in modes that each go to one output, or are lost."""
+def _pair_alone(job: SpectralIntegrals, pair: Pair, source: GaussianSource) -> SchmidtChannel:
+    """A pair with the same counts, in modes that each go to one detector, or are lost."""
     table = pair_table(job, pair)
-    shape, table = table.shape[:-3], flattened(table, 3)
-    refuse_gain_in_spectrum(job.scenario, table[:, 0, 0].sum(axis=-1)[:, None, None])
-    points, orders, size, _ = table.shape
-    if job.perturbation is None:
-        table[:, 0] = np.maximum(table[:, 0], 0)
+    shape, table = table.shape[:-2], flattened(table, 2)
+    refuse_gain_in_spectrum(job.experiment, table.value[:, 0].sum(axis=-1)[:, None, None])
+    if not job.numerics.is_perturbed:
+        table = table.with_value(np.maximum(table.value, 0))
     # ket·bra = 2T. The series goes into the ket alone, since √T has none where T is zero.
-    bra = np.zeros_like(table)
-    bra[:, 0] = np.maximum(np.sqrt(2 * np.abs(table[:, 0])), _FAINTEST_AMPLITUDE)
-    block = one_pair(np.arange(size), 2 * table / bra[:, :1], bra)
-    grams = np.zeros((orders, size, size, size), dtype=complex)
-    grams[0, np.arange(size), np.arange(size), np.arange(size)] = 1
-    grams = np.broadcast_to(grams, (points, *grams.shape))
-    return Spread(shape, enlarged(source, {}, [block], size), grams, 0.0)
+    bra = np.maximum(np.sqrt(2 * np.abs(table.value)), _FAINTEST_AMPLITUDE)
+    points, size, _ = table.shape
+    modes = np.arange(size)
+    grams = np.zeros((size, size, size), dtype=complex)
+    grams[modes, modes, modes] = 1
+    source = enlarged(source, {}, [one_pair(modes, 2 * table / bra, Taylor([bra]))], size)
+    return SchmidtChannel(shape, source, Taylor([grams]).broadcast_to((points, *grams.shape)), 0.0)

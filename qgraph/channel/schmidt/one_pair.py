@@ -17,10 +17,10 @@ from ...experiment.spectra import Pair
 from ...states.pair_amplitude import Outline, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...support.taylor import series_product
+from ...support.taylor import Taylor
 from ..spectral.bands import Bands
 from ..spectral.motion import distinct_lags
-from .grams import Job, SpectralModes, reduced
+from .grams import SpectralIntegrals, SpectralModes, spline_integrals
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -28,49 +28,39 @@ if TYPE_CHECKING:
 _SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
 
 
-def pair_table(job: Job, pair: Pair) -> np.ndarray:
-    """The series of T as (…, order, o, p), made symmetric, with what is lost first."""
+def pair_table(job: SpectralIntegrals, pair: Pair) -> Taylor:
+    """T as (..., o, p), made symmetric, with what is lost first."""
+    experiment, _, numerics = job
     mode_sets = [
-        SpectralModes(place, Outline(*half), half.pair.splines[half.photon])
-        for place, half in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
+        SpectralModes(place, Outline(*photon), photon.pair.splines[photon.photon])
+        for place, photon in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
     ]
     amplitude = pair.halves[0].pair
     first, second = pair.places[0], pair.places[-1]
     integrals = job.points(mode_sets) * job.matrices
     if not job.is_dispersive:
-        integrals = np.broadcast(*(mode_set.pulse.delay for mode_set in mode_sets), 0).size
+        integrals = np.broadcast(*(each.pulse.delay for each in mode_sets), 0).size
     check_limits(
         "This sweep of a joint spectrum",
         "Sweep fewer points, or use a coarser grid.",
         seconds=integrals * amplitude.coefficients.nnz * _SECONDS_PER_COEFFICIENT,
-        memory=100.0 * job.points(mode_sets) * job.matrices * (len(job.scenario.detected) + 1),
+        memory=100.0 * job.points(mode_sets) * job.matrices * (len(experiment.detected) + 1),
     )
-    both = reduced(job, mode_sets, partial(_integrals, amplitude, pair))
-    direct, exchanged = both[..., 0, :, :, :], both[..., 1, :, :, :]
+    both = spline_integrals(job, mode_sets, partial(_integrals, amplitude, pair))
+    direct, exchanged = both[..., 0, :, :], both[..., 1, :, :]
     if not job.is_dispersive:
-        products = job.products()
-        apart = _outer(products[..., first, first], products[..., second, second])
-        crossed = _outer(products[..., first, second], products[..., second, first])
-        direct, exchanged = (
-            series_product(direct, apart, -3),
-            series_product(exchanged, crossed, -3),
+        grams = job.at_carrier()
+        direct = direct * (grams[..., :, None, first, first] * grams[..., None, :, second, second])
+        exchanged = exchanged * (
+            grams[..., :, None, first, second] * grams[..., None, :, second, first]
         )
-    overlaps = overlap_series(job.scenario, job.expansion)
-    if overlaps is not None:
-        overlap = overlaps[:, first, second, None, None]
-        exchanged = series_product(series_product(overlap, overlap.conj(), -3), exchanged, -3)
-    elif job.scenario.overlaps is not None:
-        exchanged = exchanged * abs(complex(job.scenario.overlaps[first, second])) ** 2
-    if job.perturbation is not None:  # the two cancel in a dip
-        direct = job.perturbation.entries(direct, 3)
-    table = direct + exchanged
-    table = (table + table.swapaxes(-1, -2)) / 2
-    return table.real if job.perturbation is None else table
-
-
-def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The series of left_o·right_p, from theirs (…, order, o)."""
-    return series_product(left[..., :, None], right[..., None, :], -3)
+    if (overlaps := overlap_series(experiment, numerics)) is not None:
+        exchanged = overlaps[first, second] * overlaps[first, second].conj() * exchanged
+    elif experiment.overlaps is not None:
+        exchanged = exchanged * abs(complex(experiment.overlaps[first, second])) ** 2
+    table = numerics.perturbed(direct, 2) + exchanged  # the two cancel in a dip
+    table = (table + table.T) / 2
+    return table if numerics.is_perturbed else table.real
 
 
 def _integrals(
@@ -80,21 +70,21 @@ def _integrals(
     delays: np.ndarray,
     changes: np.ndarray | None,
 ) -> np.ndarray:
-    """(sweep, direct and then exchanged, order, o, p)"""
+    """(sweep, order, direct and then exchanged, o, p)"""
     psi = amplitude.coefficients.toarray() if amplitude.is_dense else amplitude.coefficients
     first, second = pair.places[0], pair.places[-1]
     orders, terms = bands.shape
-    found = np.zeros((len(delays), 2, orders, terms, terms), dtype=complex)
+    found = np.zeros((len(delays), orders, 2, terms, terms), dtype=complex)
     bras = [(matrix @ psi).conj() for matrix in bands.between(first, first)]
     kets = [psi @ matrix.T for matrix in bands.between(second, second)]
-    found[:, 0] = _contracted(bras, kets, orders)
+    found[:, :, 0] = _contracted(bras, kets, orders)
     if first == second:  # ψ is symmetric, and the two integrals are one
         return found
     lags, motion, which = distinct_lags(delays, changes, second, first)
     for n, lag in enumerate(lags):
         matrices = bands.between(second, first, lag, motion and motion.at(n))
         kets = [matrix @ psi for matrix in matrices]
-        found[which == n, 1] = _contracted([ket.conj().T for ket in kets], kets, orders)
+        found[which == n, :, 1] = _contracted([ket.conj().T for ket in kets], kets, orders)
     return found
 
 

@@ -1,135 +1,130 @@
-"""A source on the lit inputs, spread over their spectral modes.
+"""A source on the occupied inputs, written in their spectral modes.
 
-A pair in its Schmidt modes is ½ a†ᵀP a†|0⟩, where the rows of the *pairing* P have the norms √λ_k.
-As a formal matrix P is that one pair; scaled to tanh(r√λ_k), it is the B of many.
+A pair in its Schmidt modes is ½ a†ᵀP a†|0⟩, where the rows of the pairing matrix P have the norms
+√λ_k. As a formal matrix P is that one pair; scaled to tanh(r√λ_k), it is the B of many.
 
-Functions of a squeezing matrix Z = U·r·Uᵀ, as Taylor series (order, j, k).
-
-Singular values have no series where they meet or vanish. But each function here is a corner of an
-odd function of H = [[0, Z], [Z†, 0]], and a series of matrices is one block-triangular matrix.
+Singular values have no Taylor series where they meet or vanish. But each function of a squeezing
+matrix Z = U·r·Uᵀ that is needed here is a corner of an odd function of H = [[0, Z], [Z†, 0]], and
+a series of matrices is one block-triangular matrix.
 """
 
-import math
-from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...states.basis import Outcome
+from ...states.basis import Outcome, factorials
 from ...states.field import doubled
-from ..source import Source
+from ...support.taylor import Taylor
+from ..source import FockPart, GaussianSource, fock_part_from
 
 _FAINTEST_ROOT = 1e-30
 
 
-class Block(NamedTuple):
-    """Light on some spectral modes, as matrices (point or 1, order, doubled, doubled)."""
+class SpectralLight(NamedTuple):
+    """Light on some spectral `modes`, as doubled matrices with a first axis for the sweep."""
 
     modes: np.ndarray
-    formal: tuple[np.ndarray, ...] = ()
-    bargmann: np.ndarray | None = None
+    formal: tuple[Taylor, ...] = ()
+    bargmann: Taylor | None = None
 
 
-def one_pair(modes: np.ndarray, ket: np.ndarray, bra: np.ndarray) -> Block:
-    """½ a†ᵀ·ket·a†|0⟩⟨0|½ aᵀ·bra·a, from series (point or 1, order, mode, mode)."""
-    zero = np.zeros_like(ket)
-    return Block(
-        modes, (np.block([[zero, ket], [zero, zero]]), np.block([[zero, zero], [bra, zero]]))
-    )
+def one_pair(modes: np.ndarray, ket: Taylor, bra: Taylor) -> SpectralLight:
+    """½ a†ᵀ·ket·a†|0⟩⟨0|½ aᵀ·bra·a, from matrices (point or 1, mode, mode)."""
+    upper = ket.map(lambda x: np.block([[0 * x, x], [0 * x, 0 * x]]))
+    lower = bra.map(lambda x: np.block([[0 * x, 0 * x], [x, 0 * x]]))
+    return SpectralLight(modes, (upper, lower))
 
 
-def many_pairs(modes: np.ndarray, pairing: np.ndarray, z: np.ndarray) -> Block:
-    """`z` is the series of Z between the inputs, each of which has as many of the modes in turn.
+def many_pairs(modes: np.ndarray, pairing: np.ndarray, z: Taylor) -> SpectralLight:
+    """`z` is Z between the inputs, each of which has as many of the `modes` in turn.
 
     `pairing` is that between the modes of any two inputs that Z may link.
     """
     # In one port, the last mode that is kept may have lost its partner.
     roots = np.maximum(np.linalg.norm(pairing, axis=1), _FAINTEST_ROOT)
-    left, strengths, right = np.linalg.svd(z[0])
-    tanh = np.einsum("ji,ik,il->jkl", left, np.tanh(np.outer(strengths, roots)) / roots, right)
-    series = np.concatenate([tanh[None], tanh_derivatives(z, roots)])
-    scaled = -(series[..., None] * pairing[:, None, :]).reshape(-1, len(modes), len(modes))
-    return Block(modes, bargmann=doubled(0 * scaled, (scaled + scaled.swapaxes(1, 2)) / 2)[None])
+    scaled = -(_tanh(z, roots)[..., None] * pairing[:, None, :]).reshape(1, len(modes), len(modes))
+    return SpectralLight(modes, bargmann=((scaled + scaled.T) / 2).map(lambda x: doubled(0 * x, x)))
 
 
-def mixed_photon(modes: np.ndarray, density: np.ndarray, weights: np.ndarray) -> Block:
-    """A density matrix over inputs, times one that is diagonal in the modes that each input has.
-
-    `weights` (point or 1, order, mode) are that diagonal, and `density` is a series too.
-    """
+def mixed_photon(modes: np.ndarray, density: Taylor, weights: Taylor) -> SpectralLight:
+    """A `density` matrix over inputs, times one with the diagonal `weights` (point or 1, mode)."""
     diagonal = weights[..., None] * np.eye(weights.shape[-1], dtype=complex)
-    size = len(modes)
-    matrix = np.zeros((len(weights), max(len(density), weights.shape[1]), size, size), complex)
-    for m, term in enumerate(density):
-        product = np.kron(term, diagonal[:, : matrix.shape[1] - m])
-        matrix[:, m : m + product.shape[1]] += product
-    return Block(modes, (doubled(matrix),))
+    return SpectralLight(modes, (density.times(diagonal, np.kron).map(doubled),))
 
 
-def enlarged(source: Source, plain: dict[int, int], blocks: list[Block], size: int) -> Source:
-    """On `size` modes. `plain` gives the mode of each input that the `blocks` do not replace."""
-    half = source.mean.shape[-1] // 2
-    onto = np.zeros((size, half))
+def enlarged(
+    source: GaussianSource, plain: dict[int, int], parts: list[SpectralLight], size: int
+) -> GaussianSource:
+    """On `size` modes. `plain` gives the mode of each input that the `parts` do not replace."""
+    onto = np.zeros((size, source.mean.shape[-1] // 2))
     onto[list(plain.values()), list(plain)] = 1
     onto = doubled(onto)
 
-    def placed(block: Block, matrix: np.ndarray) -> np.ndarray:
-        rows = np.concatenate([block.modes, block.modes + size])
-        whole = np.zeros((*matrix.shape[:2], 2 * size, 2 * size), dtype=complex)
-        whole[..., rows[:, None], rows] = matrix
+    def placed(modes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        rows = np.concatenate([modes, modes + size])
+        whole = np.zeros((len(matrix), 2 * size, 2 * size), dtype=complex)
+        whole[:, rows[:, None], rows] = matrix
         return whole
 
-    squeezing = sum(placed(x, x.bargmann) for x in blocks if x.bargmann is not None)
-    unused = np.diag(1 - onto.sum(axis=1)) * np.eye(source.mean.shape[1], 1)[..., None]
-    coupling = onto @ source.coupling
-    stays = coupling.any(axis=(0, 1, 2))
-    # The trace over the modes that are replaced.
-    fock_part: dict[Outcome, np.ndarray] = defaultdict(
-        lambda: np.zeros(source.mean.shape[1], complex)
-    )
-    for powers, weight in zip(source.fock_part, source.fock_part_series.T):
-        numbers = np.array(powers, dtype=int)
-        ket, bra = numbers[~stays].reshape(2, -1).tolist()
-        if ket == bra:
-            fock_part[tuple(numbers[stays].tolist())] += weight / math.prod(
-                map(math.factorial, ket)
-            )
-    return Source(
+    bargmann = source.bargmann.map(lambda x: onto @ x @ onto.T)
+    complement = source.complement.map(lambda x: onto @ x @ onto.T) + np.diag(1 - onto.sum(axis=1))
+    for part in parts:
+        if part.bargmann is not None:
+            squeezing = part.bargmann.map(partial(placed, part.modes))
+            bargmann, complement = bargmann + squeezing, complement - squeezing
+    coupling = source.coupling.map(onto.__matmul__)
+    stays = np.asarray(coupling.support.any(axis=(0, 1)))
+    return GaussianSource(
         source.mean @ onto.T,
-        onto @ source.bargmann @ onto.T + squeezing,
-        onto @ source.complement @ onto.T + unused - squeezing,
+        bargmann,
+        complement,
         coupling[..., stays],
-        onto @ source.lasers,
-        {},
-        tuple(placed(block, matrix) for block in blocks for matrix in block.formal),
-    ).with_fock_part(fock_part)
+        source.lasers.map(onto.__matmul__),
+        _traced(source.fock_part, stays),
+        tuple(x.map(partial(placed, part.modes)) for part in parts for x in part.formal),
+    )
 
 
-def squeezing_of(pairing: np.ndarray) -> np.ndarray:
+def _traced(part: FockPart, stays: np.ndarray) -> FockPart:
+    """Over the modes whose variables do not stay."""
+    weights: dict[Outcome, np.ndarray] = {}
+    for powers, weight in zip(map(np.array, part.powers), part.weights.stacked(-1)):
+        ket, bra = powers[~stays].reshape(2, -1).tolist()
+        if ket == bra:
+            rest = tuple(powers[stays].tolist())
+            weights[rest] = weights.get(rest, 0) + weight / factorials(ket)
+    return fock_part_from({powers: list(terms) for powers, terms in weights.items()})
+
+
+def squeezing_of(pairing: Taylor) -> Taylor:
     """Z, from ⟨aa⟩ = −U·sinh r·cosh r·Uᵀ. Each order is a linear equation in H's eigenvectors."""
-    left, sizes, right = np.linalg.svd(-pairing[0])
-    z = np.zeros_like(pairing)
+    left, sizes, right = np.linalg.svd(-pairing.value)
+    z = np.zeros_like(pairing.stacked())
     z[0] = (left * np.arcsinh(2 * sizes) / 2) @ right
     if len(z) == 1:
-        return z
+        return Taylor(z)
     values, vectors = np.linalg.eigh(_generator(z[0]))
     gaps = np.subtract.outer(values, values)
     steepness = np.cosh(np.add.outer(values, values)) * np.sinc(1j * gaps / np.pi).real
     size = len(left)
     for n in range(1, len(z)):
-        missing = -pairing[n] - _corners(_hyperbolic(2 * _triangular(z))[0], len(z))[n] / 2
+        missing = -pairing.terms[n] - _corners(_hyperbolic(2 * _triangular(z))[0], len(z))[n] / 2
         step = vectors.conj().T @ _generator(missing) @ vectors / steepness
         z[n] = (vectors @ step @ vectors.conj().T)[:size, size:]
-    return z
+    return Taylor(z)
 
 
-def tanh_derivatives(z: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """U·tanh(s·r)·Uᵀ/s for each of the `scales` s, as (order − 1, j, s, k)."""
-    if len(z) == 1:
-        return np.zeros((0, z.shape[1], len(scales), z.shape[2]))
-    sinh, cosh = _hyperbolic(scales[:, None, None] * _triangular(z))
+def _tanh(z: Taylor, scales: np.ndarray) -> Taylor:
+    """U·tanh(s·r)·Uᵀ/s for each of the `scales` s, as (j, s, k)."""
+    left, strengths, right = np.linalg.svd(z.value)
+    value = np.einsum("ji,ik,il->jkl", left, np.tanh(np.outer(strengths, scales)) / scales, right)
+    if not z.order:
+        return Taylor([value])
+    sinh, cosh = _hyperbolic(scales[:, None, None] * _triangular(z.stacked()))
     tanh = np.linalg.solve(cosh, sinh) / scales[:, None, None]
-    return np.stack([_corners(matrix, len(z))[1:] for matrix in tanh], axis=2)
+    terms = np.stack([_corners(matrix, z.order + 1) for matrix in tanh], axis=2)
+    return Taylor(terms).with_value(value)
 
 
 def _generator(z: np.ndarray) -> np.ndarray:

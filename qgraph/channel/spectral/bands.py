@@ -9,7 +9,7 @@ from ...graph.rounding import Perturbation
 from ...states.splines import Local, Splines, summed_products
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...support.taylor import coefficients, series_product
+from ...support.taylor import Taylor, coefficients
 from .integrand import Integrand
 from .motion import Motion, amplitude_series
 from .panels import NODES, Panels
@@ -86,8 +86,8 @@ class Bands:
         if motion is not None:
             (left, bra), (right, ket) = self._apart(j, motion.first), self._apart(k, motion.second)
             motion.require_integrable(self.quadrature.spectra[j], self.quadrature.spectra[k])
-            factor = coefficients(bra.conj() * ket * motion.phase(panels))
-            weighted = series_product(factor[:, None], weighted, -4)
+            factor = Taylor.along(coefficients(bra.conj() * ket * motion.phase(panels)))
+            weighted = (factor * Taylor.along(weighted, -4)).stacked(-4)
         return [summed_products(left, each, right) for row in weighted for each in row]
 
     def _apart(self, j: int, changes: np.ndarray) -> tuple[Local, np.ndarray]:

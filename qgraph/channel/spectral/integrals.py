@@ -21,10 +21,11 @@ from ...states.pulses import Pulse, lineshape_of
 from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress
+from ...support.taylor import Taylor
 from .delays import Delays, delays_in
 from .echoes import Echoes, folded_echoes, no_echoes, separate_echoes
 from .integrand import Filter, Integrand
-from .motion import Motion, overlap_series
+from .motion import Motion, varying_overlap
 from .panels import Panels
 from .refinement import Cancellation, refined_panels
 from .spectra import Spectrum, overlap
@@ -48,6 +49,10 @@ class Rule(NamedTuple):
 
     echoes: Echoes
     panels: Panels
+
+
+QuadratureRules: TypeAlias = dict[tuple[int, ...], Rule]
+"""By the index of a point in the sweep."""
 
 
 class _Domain(NamedTuple):
@@ -80,24 +85,24 @@ def pulse_overlaps(pulses: Sequence[Pulse]) -> np.ndarray:
     return found
 
 
-def pulse_overlap_series(pulses: Sequence[Pulse], changes: Changes) -> np.ndarray:
-    """The same as (..., order, j, k). With no changes, there is only order 0."""
-    values = pulse_overlaps(pulses)[..., None, :, :]
+def pulse_overlap_series(pulses: Sequence[Pulse], changes: Changes) -> Taylor:
+    """The same as a series. With no changes, it is a constant."""
+    values = pulse_overlaps(pulses)
     if changes is None:
-        return values
-    found = values * np.eye(changes[0].shape[-1], 1)[..., None]
+        return Taylor([values])
+    found = np.zeros((*values.shape, changes[0].shape[-1]), dtype=complex)
     for j, k in combinations(range(len(pulses)), 2):
         if changes[j].any() or changes[k].any():
-            series = overlap_series(pulses[j], pulses[k], Motion(changes[j], changes[k]))
-            found[..., 1:, j, k], found[..., 1:, k, j] = series[..., 1:], series[..., 1:].conj()
-    return found
+            terms = varying_overlap(pulses[j], pulses[k], Motion(changes[j], changes[k]))
+            found[..., j, k, :], found[..., k, j, :] = terms, terms.conj()
+    return Taylor.along(found, -1).with_value(values)
 
 
 def pulse_grams(
     pulses: Sequence[Pulse],
     response: Filter,
     tolerance: float,
-    rules: dict[tuple[int, ...], Rule],
+    rules: QuadratureRules,
     perturbation: Perturbation | None = None,
     integral: Integral = Integrand.integrals,
     changes: Changes = None,

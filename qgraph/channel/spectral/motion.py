@@ -141,7 +141,7 @@ def distinct_lags(
     return lags[kept], Motion(changes[kept, j], changes[kept, k]), which.ravel()
 
 
-def overlap_series(first: Pulse, second: Pulse, motion: Motion) -> np.ndarray:
+def varying_overlap(first: Pulse, second: Pulse, motion: Motion) -> np.ndarray:
     """That of ⟨first|second⟩, as (..., order) over their sweeps."""
     a, b = (Spectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
     lags = second.delay - first.delay

@@ -1,7 +1,4 @@
-"""A distribution with symbols, which is expanded as far as it is read.
-
-Moments with symbols: expanded when they are read, or written in named intermediates.
-"""
+"""Distributions and moments with symbols, which are expanded as far as they are read."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +13,7 @@ from ...algebra.formulas import Formulas
 from ...algebra.interference import with_real_parts
 from ...algebra.trees import object_array
 from ...algebra.types import RealResult
-from ...experiment.experiment import Measurement
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
 from ...experiment.sidebands import warn_of_an_open_depth
 from ...methods.closed_form.counts import (
@@ -26,11 +23,10 @@ from ...methods.closed_form.counts import (
     count_formulas,
     named_counts,
     selected,
-    standing_in,
 )
 from ...methods.closed_form.response import NamedResponse, has_names
 from ...methods.conditioning import zero_error
-from ...methods.counting import plan_count
+from ...methods.counting import HERALD, herald_probability
 from ...methods.moments.count_moments import on_diagonal
 from ...methods.readout import require_listable_dark_counts
 from ...states.basis import Basis, CountsByPort, Listed, Outcome, OutcomeLike, as_outcome
@@ -40,9 +36,8 @@ from ...support.errors import QGraphError
 from ...support.ports import Ports
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of
 from ..events import event_from, require_within
-from ..planning import distribution_of
-from ..statistics import Moments, moment_entries, moment_label, placed
-from .work import Deferred, ShownInNames, is_small, relations_of, require_expandable
+from ..statistics import Moments, labelled, moment_entries, moment_label
+from .work import Deferred, ShownInNames, is_small, require_expandable
 
 _SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
@@ -62,8 +57,8 @@ class _Marginal:
             return None
         dropped = {port: n for port, n in whole.fixed.items() if port not in self.groups}
         kept = {port: n for port, n in whole.fixed.items() if port in self.groups}
-        measurement = whole.measurement.given(dropped).counting(tuple(self.groups))
-        return UntruncatedCounts(whole.response, measurement, kept)
+        experiment = whole.experiment.given(dropped).counting(tuple(self.groups))
+        return UntruncatedCounts(whole.response, experiment, kept)
 
 
 @dataclass(frozen=True)
@@ -89,32 +84,29 @@ class _Selection:
 
 
 Step: TypeAlias = _Marginal | _Selection
+Expand: TypeAlias = Callable[[PhotonExperiment], Distribution]
 
 
-def deferred_distribution(measurement: Measurement) -> Distribution:
+def deferred_distribution(experiment: PhotonExperiment, expand: Expand) -> Distribution:
     """Bad input is refused now. So is a herald that cannot fire, where that is quick to see."""
-    scenario = measurement.scenario
-    require_expandable(scenario)
-    warn_of_an_open_depth(scenario.solution)
-    require_normalised(scenario.light.density)
-    if scenario.light.gaussian is None:
-        require_listable_dark_counts(measurement.output_detectors)
-    if measurement.readings and _cannot_fire(measurement):
-        raise zero_error("The probability of the herald", 0)
-    work = Deferred(partial(_whole, measurement), relations_of(scenario))
-    found = DeferredDistribution(measurement, (), measurement.outputs, work)
-    return placed(found, measurement.placement)
+    require_expandable(experiment)
+    warn_of_an_open_depth(experiment.solution)
+    require_normalised(experiment.light.density)
+    if experiment.light.gaussian is None:
+        require_listable_dark_counts(experiment.output_detectors)
+    if experiment.readings and _cannot_fire(experiment):
+        raise zero_error(HERALD, 0)
+    work = Deferred(partial(expand, experiment), experiment.relations)
+    found = DeferredDistribution(experiment, expand, (), experiment.outputs, work)
+    return labelled(found, placement=experiment.placement)
 
 
-def _cannot_fire(measurement: Measurement) -> bool:
-    scenario = measurement.scenario
-    if is_small(scenario, terms=_TINY):
-        return bool(plan_count(measurement.heralds_alone()).joint()[()] == 0)
-    return scenario.light.gaussian is None and scenario.fewest_photons > scenario.light.photons
-
-
-def _whole(measurement: Measurement) -> Distribution:
-    return placed(distribution_of(measurement), measurement.placement)
+def _cannot_fire(experiment: PhotonExperiment) -> bool:
+    if is_small(experiment, terms=_TINY):
+        return bool(herald_probability(experiment) == 0)
+    return (
+        experiment.light.gaussian is None and experiment.fewest_photons > experiment.light.photons
+    )
 
 
 def _after(step: Step, whole: Deferred[Distribution]) -> Distribution:
@@ -122,21 +114,23 @@ def _after(step: Step, whole: Deferred[Distribution]) -> Distribution:
 
 
 class DeferredDistribution(ShownInNames, Distribution):
-    """That of a `measurement`, after some `steps`. `work` expands it."""
+    """That of a `experiment`, after some `steps`. `work` expands it."""
 
     _perturbed = None
 
     def __init__(
         self,
-        measurement: Measurement,
+        experiment: PhotonExperiment,
+        expand: Expand,
         steps: tuple[Step, ...],
         outputs: tuple[str, ...],
         work: Deferred[Distribution],
     ) -> None:
         self.outputs = outputs
-        self._measurement = measurement
-        self._scenario = measurement.scenario
+        self._experiment = experiment
+
         self._relations = work.relations
+        self._expand = expand
         self._steps = steps
         self._work = work
         self._single: dict[Outcome, RealResult] = {}
@@ -153,19 +147,19 @@ class DeferredDistribution(ShownInNames, Distribution):
     def success(self) -> RealResult:  # type: ignore[override]
         if not self._is_read_singly:
             return self._work.value.success
-        return self._work.run(partial(self._showing, {})) if self._measurement.readings else 1
+        return self._work.run(partial(self._showing, {})) if self._experiment.readings else 1
 
     @cached_property
     def _basis(self) -> Basis:  # type: ignore[override]
         return basis_of(self._work.value)
 
     @cached_property
-    def _origin(self) -> Untruncated | None:  # type: ignore[override]
+    def _untruncated(self) -> Untruncated | None:  # type: ignore[override]
         return untruncated_of(self._work.value)
 
     @cached_property
     def _is_tiny(self) -> bool:
-        return is_small(self._scenario, terms=_TINY)
+        return is_small(self._experiment, terms=_TINY)
 
     @property
     def _is_read_singly(self) -> bool:
@@ -173,7 +167,7 @@ class DeferredDistribution(ShownInNames, Distribution):
             return False
         # Even behind a small system, the last outcomes of an endless list dwarf the first.
         is_untruncated = (
-            self._scenario.light.gaussian is not None and self._scenario.solution.point.free
+            self._experiment.light.gaussian is not None and self._experiment.solution.point.free
         )
         return bool(is_untruncated) or not self._is_small
 
@@ -186,15 +180,16 @@ class DeferredDistribution(ShownInNames, Distribution):
         return self._single[counts]
 
     def _alone(self, counts: Outcome) -> RealResult:
-        if any(x.threshold and n > 1 for x, n in zip(self._measurement.output_detectors, counts)):
+        readings = dict(zip(self.outputs, counts))
+        if not self._experiment.can_show(readings):
             return sp.S.Zero
-        joint = self._showing(dict(zip(self.outputs, counts)))
-        return simplified(joint / self.success) if self._measurement.readings else joint
+        joint = self._showing(readings)
+        return simplified(joint / self.success) if self._experiment.readings else joint
 
     def _showing(self, readings: Mapping[str, int]) -> RealResult:
-        probability = plan_count(self._measurement.showing(readings)).joint()[()]
-        if not readings and self._measurement.readings and probability == 0:
-            raise zero_error("The probability of the herald", probability)
+        probability = herald_probability(self._experiment.showing(readings))
+        if not readings and self._experiment.readings and probability == 0:
+            raise zero_error(HERALD, probability)
         return probability
 
     def marginal(self, *ports: Ports) -> Distribution:
@@ -227,8 +222,8 @@ class DeferredDistribution(ShownInNames, Distribution):
             return tuple(self._work.value.postselect(condition))
         outcomes = np.array(counts.outcomes, dtype=int).reshape(-1, len(self.outputs))
         if isinstance(counts, UntruncatedCounts) and not counts.only_clicks:
-            if not self._scenario.is_brightness_symbolic:
-                listed = _whole(standing_in(counts.response, counts.measurement))
+            if not self._experiment.is_brightness_symbolic:
+                listed = self._expand(counts.response.standing_in(counts.experiment))
                 return tuple(listed.postselect(condition))
             outcomes = np.array(counts.up_to(_SELECTED_PHOTONS))
             require_within(Listed(outcomes), meets)
@@ -236,21 +231,23 @@ class DeferredDistribution(ShownInNames, Distribution):
 
     def _followed_by(self, step: Step, outputs: tuple[str, ...]) -> "DeferredDistribution":
         work = Deferred(partial(_after, step, self._work), self._relations)
-        found = DeferredDistribution(self._measurement, (*self._steps, step), outputs, work)
-        return placed(found, self._placement)
+        found = DeferredDistribution(
+            self._experiment, self._expand, (*self._steps, step), outputs, work
+        )
+        return labelled(found, self)
 
     def _named(self) -> NamedCounts | None:
         """None if names would not help, or cannot follow the steps."""
-        measurement, steps = self._measurement, list(self._steps)
-        if not has_names(measurement.scenario.solution):
+        experiment, steps = self._experiment, list(self._steps)
+        if not has_names(experiment.solution):
             return None
         while steps and isinstance(steps[0], _Marginal):  # fewer outputs make shorter sums
             try:
-                measurement = measurement.counting(tuple(steps[0].groups))
+                experiment = experiment.counting(tuple(steps[0].groups))
             except QGraphError:  # the detectors of a port differ
                 break
             steps.pop(0)
-        counts: NamedCounts | None = named_counts(measurement)
+        counts: NamedCounts | None = named_counts(experiment)
         for step in steps:
             counts = counts and step.named(counts)
         if isinstance(counts, FiniteCounts) and counts.success == 0:
@@ -271,21 +268,23 @@ class DeferredDistribution(ShownInNames, Distribution):
 
 
 class DeferredMoments(ShownInNames, Moments):
-    """Those that `expand` finds for a `measurement`."""
+    """Those that `expand` finds for a `experiment`."""
 
     _perturbed = None
 
-    def __init__(self, measurement: Measurement, expand: Callable[[Measurement], Moments]) -> None:
-        self.outputs = measurement.outputs
-        self._measurement = measurement
+    def __init__(
+        self, experiment: PhotonExperiment, expand: Callable[[PhotonExperiment], Moments]
+    ) -> None:
+        self.outputs = experiment.outputs
+        self._experiment = experiment
         self._expand = expand
-        self._scenario = measurement.scenario
-        self._relations = relations_of(self._scenario)
-        self._work = Deferred(partial(expand, measurement), self._relations)
+
+        self._relations = self._experiment.relations
+        self._work = Deferred(partial(expand, experiment), self._relations)
 
     @cached_property
     def truncated(self) -> RealResult:  # type: ignore[override]
-        return self._measurement.scenario.light.fock_truncated
+        return self._experiment.light.fock_truncated
 
     def _means(self) -> np.ndarray:
         return self._work.value._means()
@@ -298,20 +297,20 @@ class DeferredMoments(ShownInNames, Moments):
 
     @timed
     def closed_form(self) -> Formulas[Hashable]:
-        measurement = self._measurement
-        if not has_names(measurement.scenario.solution):
+        experiment = self._experiment
+        if not has_names(experiment.solution):
             return super().closed_form()
-        response = NamedResponse(measurement.scenario, counts_only=True)
-        poisson = UntruncatedCounts(response, measurement).means
+        response = NamedResponse(experiment, counts_only=True)
+        poisson = UntruncatedCounts(response, experiment).means
         if poisson is None:
-            named = self._expand(standing_in(response, measurement))
+            named = self._expand(response.standing_in(experiment))
         else:
             means = object_array(poisson.values())
             named = Moments(
                 self.outputs, means, np.outer(means, means), 0, None, on_diagonal(means)
             )
         tidy = partial(with_real_parts, real=response.real)
-        entries: Entries[Hashable] = moment_entries(placed(named, self._placement), tidy)
+        entries: Entries[Hashable] = moment_entries(labelled(named, self), tidy)
         return response.formulas(entries, moment_label)
 
     def _in_names(self) -> Formulas[Hashable]:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...algebra.formulas import Formulas
 from ...algebra.types import ComplexResult
-from ...experiment.experiment import Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...states.basis import OutcomeLike
 from ...states.density import Branch, Density, Ket, ListedMixture
 from ...states.state import MixedState, QuantumState, State, density_of
@@ -18,18 +18,18 @@ from .work import Deferred, ShownInNames
 
 
 class _DeferredState(ShownInNames, QuantumState):
-    """What `work` expands and `formulas` writes in names, on the outputs of a `scenario`."""
+    """What `work` expands and `formulas` writes in names, on the outputs of a `experiment`."""
 
     _power = 1
 
     def __init__(
         self,
-        scenario: Scenario,
+        experiment: PhotonExperiment,
         work: Deferred[State | MixedState],
         formulas: Callable[[], Formulas[Hashable]],
     ) -> None:
-        self.modes = scenario.outputs
-        self._scenario = scenario
+        self.modes = experiment.outputs
+        self._experiment = experiment
         self._work = work
         self._formulas = formulas
 
@@ -76,7 +76,7 @@ class DeferredLossyOutput(DeferredMixture):
 
     def _is_readable(self) -> bool:
         """Names would add nothing to a bare matrix, and that part is quick to show."""
-        return not self._scenario.solution.has_graph or super()._is_readable()
+        return not self._experiment.solution.has_graph or super()._is_readable()
 
     def amplitude(self, outcome: OutcomeLike) -> ComplexResult:
         """The amplitude of an `outcome`, with no photon lost."""

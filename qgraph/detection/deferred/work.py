@@ -11,14 +11,13 @@ import sympy as sp
 
 from ...algebra.formulas import Formulas
 from ...algebra.relations import assuming
-from ...channel.channel import is_exact_job, open_channel
+from ...channel.channel import build_channel
 from ...channel.gain import refuse_gain
-from ...experiment.experiment import Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
-from ...graph.solution import Solution
 from ...methods.closed_form.response import has_names
 from ...states.state import fock
-from ...support.deadline import OutOfTime, timed
+from ...support.deadline import timed, unless_refused
 from ...support.errors import QGraphError
 from ...support.limits import capped, limits
 
@@ -34,67 +33,50 @@ _TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
 _LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
 
 
-def has_symbols(scenario: Scenario) -> bool:
-    solution = scenario.solution
-    return bool(scenario.other_symbols or (solution.is_exact and solution.point.free))
-
-
-def require_expandable(scenario: Scenario) -> None:
+def require_expandable(experiment: PhotonExperiment) -> None:
     """Refuse now what no expansion of symbols could accept: pulses, sweeps and gain."""
-    is_exact_job(scenario, "")
-    if not scenario.solution.squeezes:
-        refuse_gain(scenario.solution)
+    experiment.is_exact()
+    if not experiment.solution.squeezes:
+        refuse_gain(experiment.solution)
 
 
-def is_small(scenario: Scenario, power: int = 2, terms: float = _FEW_TERMS) -> bool:
+def is_small(experiment: PhotonExperiment, power: int = 2, terms: float = _FEW_TERMS) -> bool:
     """Whether its amplitudes (`power` 1) or probabilities (2) expand in a moment."""
-    solution = scenario.solution
+    solution = experiment.solution
     if not (solution.is_exact and solution.point.free):
-        light = scenario.light
-        return (light.photons if light.gaussian is None else len(scenario.detected)) <= _FEW
-    if scenario.light.gaussian is not None and not solution.squeezes:
+        light = experiment.light
+        return (light.photons if light.gaussian is None else len(experiment.detected)) <= _FEW
+    if experiment.light.gaussian is not None and not solution.squeezes:
         terms = min(terms, _FEW_FOR_A_FIELD)
-    photons = scenario.light.photons if scenario.light.gaussian is None else 1
+    photons = experiment.light.photons if experiment.light.gaussian is None else 1
     if len(solution.point.free) ** photons > terms:  # few terms, but slow to factor
         return False
-    try:
-        with limits(terms=terms):
-            _check_limits_expansion(scenario, solution, power)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return False
-    return True
+    with unless_refused(), limits(terms=terms):
+        _check_size(experiment, power)
+        return True
+    return False
 
 
-def _check_limits_expansion(scenario: Scenario, solution: Solution, power: int) -> None:
+def _check_size(experiment: PhotonExperiment, power: int) -> None:
+    solution = experiment.solution
     if solution.squeezes:
         solution.whole.array_to_expand()
         return
-    if scenario.light.gaussian is not None:  # judged by a photon in each input
-        photons = fock({solution.inputs[n]: 1 for n in scenario.light.occupied})
-        scenario = replace(scenario, light=InputLight(photons, solution.inputs))
-    # With few outputs watched, the light that is lost is as long as the rest would be.
-    every = replace(scenario, detected=solution.outputs, heralds=(), efficiencies=None)
-    scenario = every if len(scenario.rows) < 2 else scenario
-    channel = open_channel(scenario)
-    for sector in channel.sectors():
-        outcomes = capped(
-            math.comb(sector.photons + max(len(scenario.detected) - 1, 0), sector.photons)
-        )
-        channel.arithmetic.check_limits_expansion(channel.matrix, sector.counts, outcomes, power)
-
-
-def relations_of(scenario: Scenario) -> tuple[sp.Expr, ...]:
-    """Such as r² + t² − 1, with any values written in."""
-    reduction = scenario.solution.reduction
-    return () if reduction is None else reduction.network.physics.relations
+    if experiment.light.gaussian is not None:  # judged by a photon in each input
+        photons = fock(dict.fromkeys(experiment.occupied_inputs, 1))
+        experiment = replace(experiment, light=InputLight(photons, solution.inputs))
+    if len(experiment.rows) < 2:  # then the light that is lost is as long as the rest would be
+        experiment = experiment.with_ideal_detectors(solution.outputs)
+    channel, detectors = build_channel(experiment), max(len(experiment.detected), 1)
+    for sector in (x for branch in channel.branches for x in branch.sectors()):
+        outcomes = capped(math.comb(sector.photons + detectors - 1, sector.photons))
+        channel.arithmetic.check_size(channel.matrix, sector.counts, outcomes, power)
 
 
 class ShownInNames:
     """Before another base class, it shows a closed form in place of a result too long to read."""
 
-    _scenario: Scenario
+    _experiment: PhotonExperiment
     _power = 2  # as in `is_small`
 
     def _in_names(self) -> Formulas[Hashable]:
@@ -102,10 +84,10 @@ class ShownInNames:
 
     @cached_property
     def _is_small(self) -> bool:
-        return is_small(self._scenario, self._power)
+        return is_small(self._experiment, self._power)
 
     def _is_readable(self) -> bool:
-        if not has_names(self._scenario.solution):
+        if not has_names(self._experiment.solution):
             return True
         try:
             return self._is_small and len(super().__repr__()) <= _LONGEST_PRINTED
@@ -119,13 +101,9 @@ class ShownInNames:
         return _TOO_LARGE if form is None else repr(form)
 
     def _brief_form(self) -> Formulas[Hashable] | None:
-        try:
-            with limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
-                return self._in_names()
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return None
+        with unless_refused(), limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
+            return self._in_names()
+        return None
 
     def _repr_html_(self) -> str:
         """A notebook passes over None, and takes the LaTeX."""

@@ -16,18 +16,16 @@ import sympy as sp
 
 from ...algebra.forms import simplified
 from ...algebra.types import RealResult, Scalar
-from ...channel.channel import is_exact_job
 from ...experiment.detectors import Detector
-from ...experiment.experiment import Measurement
+from ...experiment.experiment import PhotonExperiment
 from ...graph.labels import partner
 from ...graph.network import Edge
 from ...graph.point import Point, Value
 from ...graph.solution import Solution, solve
-from ...methods.counting import plan_count
+from ...methods.counting import checked_herald, herald_probability
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ..distribution import unresolved_total
 from .rails import Qubit, Register
 
 _LEAST_SECONDS_EXACTLY = 0.02  # for one setting
@@ -75,18 +73,17 @@ def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
     frames = [_frame(register, qubit) for qubit in register.qubits]
     sizes = [len(frame.duals) for frame in frames]
     job, count = f"The tomography of {len(sizes)} qubits", capped(math.prod(sizes))
-    exact = is_exact_job(register.measurement.scenario, "")
+    exact = register.experiment.is_exact()
     check_limits(
         job,
         "Keep fewer qubits, or give floats." if exact else "Keep fewer qubits.",
         seconds=count * _LEAST_SECONDS_EXACTLY * exact,
-        memory=count * 64.0 * len(register.measurement.scenario.solution.outputs) ** 2,
+        memory=count * 64.0 * len(register.experiment.solution.outputs) ** 2,
     )
     frames = frames if exact else [frame.in_floats() for frame in frames]
     plain = analysed(register, [frame.unitaries[0] for frame in frames])
-    either = plan_count(_in_either(plain)).joint()
-    shape = np.shape(either[()])
-    is_zero = unresolved_total(either).reshape(shape)
+    either, is_zero = checked_herald(_in_either(plain))
+    shape = np.shape(either)
     settings = np.indices(sizes).reshape(len(sizes), -1)
     probabilities: RealResult
     if exact:
@@ -125,35 +122,28 @@ def _frame(register: Register, qubit: Qubit) -> Frame:
 
 def _probability(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> RealResult:
     checkpoint()
-    measurement = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
-    readings = dict(zip(measurement.outputs, (1, 0) * len(frames)))
-    return plan_count(measurement.showing(readings)).joint()[()]
+    experiment = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
+    readings = dict(zip(experiment.outputs, (1, 0) * len(frames)))
+    return herald_probability(experiment.showing(readings))
 
 
-def _in_either(measurement: Measurement) -> Measurement:
+def _in_either(experiment: PhotonExperiment) -> PhotonExperiment:
     """A reading of 1 from each qubit, with one detector in place of its two."""
-    qubits = len(measurement.outputs) // 2
-    heralds = len(measurement.readings)
-    detected = (*measurement.scenario.detected[:heralds], *map(_port, range(qubits)))
-    detectors = measurement.detectors[:heralds] + measurement.output_detectors[::2]
-    whole = Measurement(
-        replace(measurement.scenario, detected=detected), detectors, measurement.readings
-    )
-    return whole.showing(dict.fromkeys(whole.outputs, 1))
+    detectors = {_port(n): detector for n, detector in enumerate(experiment.output_detectors[::2])}
+    return experiment.with_outputs(detectors).showing(dict.fromkeys(detectors, 1))
 
 
 def _port(qubit: int) -> str:
     return f"(analyser {qubit})"
 
 
-def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement:
+def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> PhotonExperiment:
     """The measurement whose outputs are the first and the second detector of each qubit.
 
     `unitaries` has one (..., row, rail) for each, whose leading axes go before those of a sweep.
     """
-    old = register.measurement
-    heralds = len(old.readings)
-    detected, detectors = list(old.scenario.detected[:heralds]), list(old.detectors[:heralds])
+    old = register.experiment
+    detectors: dict[str, Detector] = {}
     taps = []
     for n, (qubit, unitary) in enumerate(zip(register.qubits, unitaries)):
         first, *others = register.detectors_at(qubit)
@@ -162,17 +152,15 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> Measurement
             unitary = unitary * np.array(roots, dtype=unitary.dtype)
             first = Detector(1, first.dark, first.threshold)
         names = [f"{_port(n)}@first"] + [f"{_port(n)}@second"] * (qubit.levels - 1)
-        detected += names[:2]
-        detectors += [first, first]
+        detectors |= dict.fromkeys(names[:2], first)
         for row, rail in np.ndindex(qubit.levels, qubit.levels):
             weight = unitary[..., row, rail][()]
             for rest, mode in enumerate(qubit.modes[rail]):
                 name = f"{names[row]}@row{row}@mode{rest}"
                 taps.append(_Tap(mode, name, f"{_port(n)} {row} {rail}", weight))
-    solution = old.scenario.solution
+    solution = old.solution
     solution = _in_the_graph(solution, taps) if solution.has_graph else _times(solution, taps)
-    scenario = replace(old.scenario, solution=solution, detected=tuple(detected))
-    return Measurement(scenario, tuple(detectors), old.readings).counting(tuple(detected[heralds:]))
+    return replace(old, solution=solution).with_outputs(detectors)
 
 
 class _Tap(NamedTuple):

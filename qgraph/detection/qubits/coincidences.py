@@ -7,8 +7,8 @@ import numpy as np
 
 from ...algebra.forms import simplified
 from ...algebra.types import RealResult
-from ...experiment.sweeps import Axes
-from ...graph.rounding import Perturbation
+from ...experiment.numerics import PERTURBED
+from ...experiment.sweeps import Points
 from ...methods.conditioning import quotient, unresolved
 from .analysers import by_analysers
 from .rails import Register
@@ -38,7 +38,7 @@ def trace(array: np.ndarray) -> RealResult:
 
 
 def has_fock_route(register: Register) -> bool:
-    is_fock = register.measurement.scenario.light.gaussian is None
+    is_fock = register.experiment.light.gaussian is None
     return is_fock and all(map(register.counts_photons, register.qubits))
 
 
@@ -46,17 +46,12 @@ def coincidences(register: Register, tags: Sequence[Sequence[int]] = ()) -> Coin
     """`tags` are those of `by_removal`, and need `has_fock_route`."""
     if has_fock_route(register):
         array = by_removal(register, tags)
-        is_zero = unresolved(
-            trace(array), lambda: trace(by_removal(register, tags, Perturbation(0)))
-        )
+        is_zero = unresolved(trace(array), lambda: trace(by_removal(register, tags, PERTURBED)))
         return Coincidences(array, is_zero)
     array, is_unresolved = by_analysers(register)
     return Coincidences(array, is_unresolved | unresolved(trace(array), None))
 
 
-def joined_coincidences(parts: Sequence[Coincidences], axes: Axes) -> Coincidences:
-    """Those at the points of a sweep, as one."""
-    if not axes.shape:
-        return parts[0]
-    array = axes.joined([part.array.astype(complex) for part in parts], 2)
-    return Coincidences(array, axes.joined([part.is_zero for part in parts]))
+def join_coincidences(points: Points[Coincidences]) -> Coincidences:
+    array = points.map(lambda part: part.array).joined(complex, tail=2)
+    return Coincidences(array, points.map(lambda part: part.is_zero).joined(bool))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple, Unpack
 
@@ -13,26 +13,35 @@ from ...algebra.conjugation import conjugated
 from ...algebra.forms import simplified
 from ...algebra.relations import assuming
 from ...algebra.types import ComplexArray, RealResult, Scalar
-from ...channel.channel import open_channel
+from ...channel.channel import build_channel
 from ...experiment.light import on_inputs
 from ...experiment.options import Imperfections, Options, require_known
-from ...experiment.sweeps import Axes, Settings
+from ...experiment.sweeps import Points, over_values
 from ...graph.point import Values
 from ...graph.solution import Solution
 from ...graph.system import SystemLike
+from ...methods.fock.amplitudes import transition
 from ...states.basis import CountsByPort
 from ...states.products import tensor
-from ...states.state import MixedState, State, StateLike, as_state, density_of, fock, state_from
+from ...states.state import (
+    MixedState,
+    QuantumState,
+    State,
+    StateLike,
+    as_state,
+    density_of,
+    fock,
+    state_from,
+)
 from ...support.deadline import timed
 from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
 from ...support.tables import Table, Tabular
 from ...support.tasks import checkpoint
-from ..amplitudes import transition
 from .analysers import fewest_settings, inverted
-from .coincidences import Coincidences, coincidences, has_fock_route, joined_coincidences, trace
+from .coincidences import Coincidences, coincidences, has_fock_route, join_coincidences, trace
 from .rails import Qubit, Rails, Register, read_rails, read_register
-from .states import as_matrix, as_qobj, relations_of
+from .states import as_matrix, as_qobj
 from .targets import Target, gate_matrix, ket_fidelity
 
 if TYPE_CHECKING:
@@ -44,13 +53,15 @@ _TOLERANCE = 1e-12  # relative: what a matrix may miss of the process, or of bei
 class Gate(Tabular):
     """The result of `gate`: the map E that takes ρ to the state on success, times its chance."""
 
-    def __init__(self, inputs: tuple[Qubit, ...], register: Register, choi: Coincidences) -> None:
+    def __init__(
+        self, inputs: tuple[Qubit, ...], register: Points[Register], choi: Coincidences
+    ) -> None:
         self._inputs = inputs
-        self._register = register
-        self._relations = relations_of(register)
+        self._points, self._register = register, register.first
+        self._relations = self._register.relations
         self._choi, self._never = choi
         self._normalised = choi.normalised()
-        self._shape = math.prod(register.levels), math.prod(qubit.levels for qubit in inputs)
+        self._shape = math.prod(self._register.levels), math.prod(qubit.levels for qubit in inputs)
 
     @property
     def probability(self) -> RealResult:
@@ -76,14 +87,13 @@ class Gate(Tabular):
         """The amplitudes K[out, in], where E(ρ) = KρK†. Refused if there is no such K."""
         return as_matrix(self._operator)
 
-    def _amplitudes(self) -> np.ndarray | None:
-        return _amplitudes(self._inputs, self._register)
-
     @cached_property
     @timed
     def _operator(self) -> np.ndarray:
         with assuming(self._relations):
-            found = self._amplitudes()
+            parts = self._points.map(partial(_amplitudes, self._inputs))
+            is_everywhere = len(parts.present) == len(parts.parts)
+            found = parts.joined(complex, tail=2) if is_everywhere else None
             is_whole = found is not None and np.all(
                 _is_equal(_squared_norm(found), trace(self._choi)) | self._never
             )
@@ -131,21 +141,6 @@ class _Process(NamedTuple):
     choi: Coincidences
 
 
-class _SweptGate(Gate):
-    """Those at the points of a sweep that changes the ancillas or the options."""
-
-    def __init__(self, parts: Sequence[_Process], axes: Axes) -> None:
-        choi = joined_coincidences([part.choi for part in parts], axes)
-        super().__init__(parts[0].inputs, parts[0].register, choi)
-        self._registers, self._axes = [part.register for part in parts], axes
-
-    def _amplitudes(self) -> np.ndarray | None:
-        parts = [_amplitudes(self._inputs, register) for register in self._registers]
-        if any(part is None for part in parts):
-            return None
-        return self._axes.joined([np.asarray(part, dtype=complex) for part in parts], 2)
-
-
 @timed
 def gate(
     system: SystemLike,
@@ -173,16 +168,14 @@ def gate(
     ([[0, 1/2], [1/2, 0]], 1/4, 1)
     """
     require_known(options, Imperfections.__annotations__)
-    settings = Settings(
-        system, fock(0) if ancillas is None else ancillas, Options(**options), values
-    )
-    parts = [
-        _process(
-            x.solution, inputs, outputs, None if ancillas is None else x.state, herald, x.options
-        )
-        for x in settings
-    ]
-    return _SweptGate(parts, settings.sweep.axes) if settings.is_looped else Gate(*parts[0])
+
+    def at_point(solution: Solution, light: QuantumState, own: Options) -> _Process:
+        return _process(solution, inputs, outputs, None if ancillas is None else light, herald, own)
+
+    light = fock(0) if ancillas is None else ancillas
+    points = over_values(at_point, system, light, Options(**options), values)
+    choi = join_coincidences(points.map(lambda part: part.choi))
+    return Gate(points.first.inputs, points.map(lambda part: part.register), choi)
 
 
 def _process(
@@ -204,7 +197,7 @@ def _process(
         return read_register(solution, tensor(*photons, *others), outputs, herald, options)
 
     register = register_for([[1 / sp.sqrt(qubit.levels)] * qubit.levels for qubit in entering])
-    with assuming(relations_of(register)):
+    with assuming(register.relations):
         if not has_fock_route(register):
             return _Process(entering, register, _by_input_states(entering, register_for))
         found = coincidences(register, _places(entering, register))
@@ -245,8 +238,8 @@ def _photon(qubit: Qubit, ket: Sequence[Scalar]) -> State:
 
 def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
     """Of each qubit's rails, among the occupied inputs."""
-    scenario = register.measurement.scenario
-    occupied = [scenario.solution.inputs[n] for n in scenario.light.occupied]
+    experiment = register.experiment
+    occupied = [experiment.solution.inputs[n] for n in experiment.light.occupied]
     return [[occupied.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
 
 
@@ -273,18 +266,18 @@ def _by_input_states(
 
 def _amplitudes(inputs: Sequence[Qubit], register: Register) -> np.ndarray | None:
     """K (..., out, in), with photons at the heralds as they read and the rest in the qubits."""
-    measurement, light = register.measurement, register.measurement.scenario.light
-    if not measurement.scenario.has_amplitudes or not light.is_pure or light.gaussian is not None:
+    experiment, light = register.experiment, register.experiment.light
+    if not experiment.has_amplitudes or not light.is_pure or light.gaussian is not None:
         return None
-    channel = open_channel(measurement.scenario)
-    arithmetic, [(counts, amplitudes, _)] = channel.arithmetic, channel.branches
+    channel = build_channel(experiment)
+    arithmetic, [branch] = channel.arithmetic, channel.branches
     rails = [np.eye(levels, dtype=int) for levels in register.levels]
-    bras = [np.concatenate([measurement.readings, *x]).astype(int) for x in product(*rails)]
+    bras = [np.concatenate([experiment.readings, *x]).astype(int) for x in product(*rails)]
     columns = list(product(*_places(inputs, register)))
     rows = []
     for bra in bras:
         row = np.zeros((channel.points, len(columns)), dtype=arithmetic.complex_type)
-        for ket, factor in zip(counts, amplitudes):
+        for ket, factor in zip(branch.counts, branch.amplitudes):
             if ket.sum() == bra.sum():
                 column = next(n for n, occupied in enumerate(columns) if ket[list(occupied)].all())
                 row[:, column] += transition(arithmetic, channel.matrix, ket, bra) * factor

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import sympy as sp
+
 from ...experiment.detectors import Detector, Detectors, has_dark_counts
-from ...experiment.experiment import Measurement, read_measurement
+from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Imperfections, require_known
 from ...graph.solution import Solution
 from ...states.basis import CountsByPort
@@ -35,27 +37,33 @@ class Register:
     """Qubits, and a measurement that counts their rails in turn after its heralds."""
 
     qubits: tuple[Qubit, ...]
-    measurement: Measurement
+    experiment: PhotonExperiment
 
     @property
     def levels(self) -> list[int]:
         return [qubit.levels for qubit in self.qubits]
 
+    @property
+    def relations(self) -> tuple[sp.Expr, ...]:
+        """Those that closed forms may use, such as r² + t² = 1."""
+        solution = self.experiment.solution
+        return solution.point.relations if solution.is_exact else ()
+
     def detectors_at(self, qubit: Qubit) -> list[Detector]:
-        by_name = dict(zip(self.measurement.outputs, self.measurement.output_detectors))
+        by_name = dict(zip(self.experiment.outputs, self.experiment.output_detectors))
         return [by_name[rail] for rail in qubit.rails]
 
     def counts_photons(self, qubit: Qubit) -> bool:
         """Whether a reading of 1 there means one photon, and no other number."""
-        detector, scenario = self.detectors_at(qubit)[0], self.measurement.scenario
+        detector, experiment = self.detectors_at(qubit)[0], self.experiment
         if has_dark_counts(detector):
             return False
         if not detector.threshold:
             return True
-        if scenario.light.gaussian is not None:
+        if experiment.light.gaussian is not None:
             return False
         occupied = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
-        return scenario.light.photons <= scenario.fewest_photons + occupied
+        return experiment.light.photons <= experiment.fewest_photons + occupied
 
 
 def read_register(
@@ -75,10 +83,10 @@ def read_register(
         if heralded & taken:
             raise QGraphError(f"The herald {name!r} is also a qubit's rail. Keep it as one.")
     detectors = _by_rail(options.get("detectors"), qubits, solution.outputs, heralded)
-    measurement = read_measurement(
+    experiment = read_experiment(
         solution, state, {**options, "detectors": detectors, "herald": herald, "outputs": names}
     )
-    register = Register(qubits, measurement)
+    register = Register(qubits, experiment)
     for qubit in qubits:
         if len({(x.threshold, x.dark or 0) for x in register.detectors_at(qubit)}) > 1:
             raise QGraphError(

@@ -10,17 +10,18 @@ from ...algebra.relations import assumed, assuming
 from ...algebra.types import ComplexArray, RealResult
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
-from ...experiment.sweeps import Settings
+from ...experiment.sweeps import over_values
 from ...graph.point import Values
+from ...graph.solution import Solution
 from ...graph.system import SystemLike
 from ...states.basis import CountsByPort
-from ...states.state import StateLike
+from ...states.state import QuantumState, StateLike
 from ...support.arrays import handed_out
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.tables import SHOWN, Table, Tabular
-from .coincidences import Coincidences, coincidences, joined_coincidences
+from .coincidences import Coincidences, coincidences, join_coincidences
 from .rails import Qubit, Rails, Register, read_register
 from .targets import Target, in_floats, state_fidelity
 
@@ -103,15 +104,20 @@ def qubits(
     (1, [[1/2, I/2], [-I/2, 1/2]])
     """
     require_known(options, Imperfections.__annotations__)
-    settings, parts = Settings(system, state, Options(**options), values), []
-    for setting in settings:
-        register = read_register(setting.solution, setting.state, rails, herald, setting.options)
+
+    def at_point(
+        solution: Solution, light: QuantumState, own: Options
+    ) -> tuple[Register, Coincidences]:
+        register = read_register(solution, light, rails, herald, own)
         if is_one_number(options.get("overlaps")) and _may_be_dephased(register):
             warn_of_dephasing()
-        with assuming(relations_of(register)):
-            parts.append(coincidences(register))
-    with assuming(relations_of(register)):
-        return Qubits(register.qubits, joined_coincidences(parts, settings.sweep.axes))
+        with assuming(register.relations):
+            return register, coincidences(register)
+
+    points = over_values(at_point, system, state, Options(**options), values)
+    register, _ = points.first
+    with assuming(register.relations):
+        return Qubits(register.qubits, join_coincidences(points.map(lambda part: part[1])))
 
 
 def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:
@@ -123,16 +129,10 @@ def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:
 
 def _may_be_dephased(register: Register) -> bool:
     """Gaussian light does not show which ports share a source, but rails in two ports hint it."""
-    scenario = register.measurement.scenario
-    if scenario.light.gaussian is None or scenario.overlaps is None:
+    experiment = register.experiment
+    if experiment.light.gaussian is None or experiment.overlaps is None:
         return False
     return any(len(ports_of(qubit.rails)) > 1 for qubit in register.qubits)
-
-
-def relations_of(register: Register) -> tuple[sp.Expr, ...]:
-    """Those that closed forms may use, such as r² + t² = 1."""
-    solution = register.measurement.scenario.solution
-    return solution.point.relations if solution.is_exact else ()
 
 
 def as_matrix(array: np.ndarray) -> ComplexArray | sp.Matrix:

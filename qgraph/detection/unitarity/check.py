@@ -160,7 +160,7 @@ def _check_limits_products(solution: Solution) -> None:
         check_limits(job, hint, seconds=1e-9 * pairs * outputs, memory=64 * pairs)
 
 
-class _InRing:
+class _ExactMatrix:
     """An exact matrix and its conjugate, in a ring that knows some relations."""
 
     def __init__(self, solution: Solution, real: frozenset[str], relations: Sequence[sp.Expr]):
@@ -184,7 +184,7 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
     barred = symbols_in(part for relation in given for part in relation.atoms(sp.Abs, sp.conjugate))
     real = physics.real | {symbol.name for symbol in symbols_in(given) - barred}
 
-    gamma = _InRing(solution, real, relations)
+    gamma = _ExactMatrix(solution, real, relations)
     identity = gamma.ring.array(np.eye(len(solution.inputs), dtype=object))
     matrix, name = gamma.matrix, "Γ†Γ = 1, exactly"
     if solution.squeezes:
@@ -200,7 +200,7 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
     if solution.squeezes:
         leaks = [leak for leak in leaks if not is_conjugate(leak.input)]
     elif leaks and physics.sinks:
-        fields = _InRing(solve(_to_every_vertex(solution.point)), real, relations)
+        fields = _ExactMatrix(solve(_to_every_vertex(solution.point)), real, relations)
         shares = _shares(solution.point, fields.conjugate * fields.matrix)
         for leak in leaks:
             for place, by_input in shares.items():
@@ -241,9 +241,9 @@ def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Un
     # no such allowance.
     allowance = 100 * photons * solution.rounding
     declared = declared_loss(solution, np.arange(stack.shape[-1]))
-    is_declared = declared is not None and np.abs(declared[..., 0, :, :] - lost).max() <= allowance
+    is_declared = declared is not None and np.abs(declared.value - lost).max() <= allowance
     if declared is not None and is_declared:
-        lost = np.broadcast_to(declared[..., 0, :, :], lost.shape)
+        lost = np.broadcast_to(declared.value, lost.shape)
     sizes = np.abs(lost).max(axis=(-1, -2))
     worst = tuple(map(int, np.unravel_index(np.argmax(sizes), sizes.shape)))
     checks = deviations_in_qutip(stack[worst], photons)

@@ -1,8 +1,7 @@
 """Check a matrix's map on creation operators with qutip's own operators, independently of ours.
 
-With squeezers, a lossless map keeps [a, a†] = 1 and [a, a] = 0, though not the photon number.
-
-For the matrix M between a(f) and a†(−f) that is M†JM = J, where J is +1 for a and −1 for a†.
+With squeezers, a lossless map keeps [a, a†] = 1 and [a, a] = 0, though not the photon number. For
+the matrix M between a(f) and a†(−f) that is M†JM = J, where J is +1 for a and −1 for a†.
 """
 
 import math
@@ -12,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...channel.channel import open_channel
+from ...channel.channel import build_channel
 from ...channel.gain import GAIN_TOLERANCE
-from ...experiment.experiment import ideal_scenario
+from ...experiment.experiment import read_experiment
 from ...graph.labels import is_conjugate
-from ...methods.output_state.fock import lossless_part
+from ...methods.output_state.branches import lossless_part
 from ...states.basis import Outcome
 from ...states.state import State
 from ...support.limits import capped, check_limits
@@ -74,7 +73,7 @@ def _deviations(matrix: np.ndarray, photons: int) -> dict[str, float]:
         superposition.update(zip(sector, amplitudes))
         expected += columns @ amplitudes
     if np.linalg.norm(matrix, 2) <= 1 + GAIN_TOLERANCE:  # with gain there is no output state
-        ours = lossless_part(open_channel(ideal_scenario(matrix, State(superposition))))
+        ours = lossless_part(build_channel(read_experiment(matrix, State(superposition), {})))
         differences = [ours.amplitude(counts) - expected[place] for counts, place in places.items()]
         checks["output state"] = float(np.abs(differences).max())
     return checks

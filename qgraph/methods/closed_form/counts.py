@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import accumulate, pairwise
 
@@ -14,16 +14,16 @@ from ...algebra.forms import simplified
 from ...algebra.formulas import Formulas
 from ...algebra.interference import with_real_parts
 from ...algebra.naming import subscripted
-from ...algebra.ring import Ring
 from ...algebra.trees import object_array
-from ...channel.arithmetic import ExactArithmetic
-from ...experiment.experiment import Measurement, Scenario
+from ...channel.arithmetic import sympy_arithmetic
+from ...channel.channel import build_channel
+from ...experiment.experiment import PhotonExperiment
 from ...kernels.lattice import fock_basis
 from ...states.basis import Outcome, summed_by_outcome
 from ...states.by_outcome import by_outcome, outcome_label
 from ...support.limits import capped, check_limits
 from ..conditioning import zero_error
-from ..counting import plan_count
+from ..counting import herald_probability, plan_count
 from ..readout import read_out
 from .gaussian import NamedReadings, has_pairings
 from .paths import Paths, fock_branches
@@ -63,7 +63,7 @@ class FiniteCounts:
         sums = defaultdict(list)
         for outcome, probability in self.joint.items():
             sums[tuple(sum(outcome[n] for n in own) for own in groups.values())].append(probability)
-        joint = {outcome: total(self.response, parts) for outcome, parts in sums.items()}
+        joint = {outcome: _total(self.response, parts) for outcome, parts in sums.items()}
         return FiniteCounts(self.response, tuple(groups), joint, self.success)
 
 
@@ -76,16 +76,16 @@ class UntruncatedCounts:
     """
 
     response: NamedResponse
-    measurement: Measurement
+    experiment: PhotonExperiment
     fixed: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return self.measurement.outputs
+        return self.experiment.outputs
 
     @property
     def only_clicks(self) -> bool:
-        return all(detector.threshold for detector in self.measurement.output_detectors)
+        return all(detector.threshold for detector in self.experiment.output_detectors)
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -93,7 +93,7 @@ class UntruncatedCounts:
 
     def up_to(self, most: int) -> list[Outcome]:
         """The outcomes of at `most` so many counts, beside those that are fixed."""
-        pairs = zip(self.outputs, self.measurement.output_detectors)
+        pairs = zip(self.outputs, self.experiment.output_detectors)
         cutoffs = tuple(0 if x in self.fixed else 1 if own.threshold else most for x, own in pairs)
         most = min(most, sum(cutoffs))
         space = fock_basis(cutoffs, most)
@@ -106,14 +106,14 @@ class UntruncatedCounts:
         if self.means is not None:
             return list(self.means.values())
         if self._readings is not None:
-            pairs = zip(self.outputs, self.measurement.output_detectors)
+            pairs = zip(self.outputs, self.experiment.output_detectors)
             clicks = {port: self.fixed.get(port, int(own.threshold)) for port, own in pairs}
-            return self._readings.parts(self.measurement.showing(clicks))
-        return list(self.measurement.scenario.detected_part(self.response.matrix).flat)
+            return self._readings.parts(self.experiment.showing(clicks))
+        return list(self.experiment.detected_part(self.response.matrix).flat)
 
     @property
     def success(self) -> sp.Expr | None:
-        return self._showing(self.fixed) if self.measurement.readings or self.fixed else None
+        return self._showing(self.fixed) if self.experiment.readings or self.fixed else None
 
     def probability(self, outcome: Outcome) -> sp.Expr:
         readings = dict(zip(self.outputs, outcome))
@@ -122,33 +122,33 @@ class UntruncatedCounts:
     @cached_property
     def means(self) -> dict[str, sp.Expr] | None:
         """At each watched output, if the light is that of lasers alone and the counts Poisson's."""
-        scenario = self.measurement.scenario
-        photons = laser_means(self.response, scenario)
+        experiment = self.experiment
+        photons = laser_means(self.response, experiment)
         if photons is None:
             return None
         return {
             port: self.response.names.shorthand(
                 subscripted("mu", port), mean + (own.dark or 0), "mean count", real=True
             )
-            for port, mean, own in zip(scenario.detected, photons, self.measurement.detectors)
+            for port, mean, own in zip(experiment.detected, photons, self.experiment.detectors)
         }
 
     @cached_property
     def _readings(self) -> NamedReadings | None:
         """None where a formula in T is shorter, or the light has no pairings."""
-        if self.response.transfer is None and has_pairings(self.measurement.scenario):
+        if self.response.transfer is None and has_pairings(self.experiment):
             return NamedReadings(self.response)
         return None
 
     def _showing(self, readings: Mapping[str, int]) -> sp.Expr:
-        shown = self.measurement.showing(readings)
-        heralds = list(zip(shown.scenario.detected, shown.detectors, shown.readings))
-        if any(detector.threshold and count > 1 for _, detector, count in heralds):
+        shown = self.experiment.showing(readings)
+        heralds = list(zip(shown.detected, shown.detectors, shown.readings))
+        if not self.experiment.can_show(readings):
             return sp.S.Zero
         if self.means is None and self._readings is not None:
             return self._readings.element(shown)
         if self.means is None:
-            probability = plan_count(standing_in(self.response, shown)).joint()[()]
+            probability = herald_probability(self.response.standing_in(shown))
             return with_real_parts(sp.sympify(probability), self.response.real)
         factors = []
         for port, detector, count in heralds:
@@ -161,70 +161,66 @@ class UntruncatedCounts:
 NamedCounts = FiniteCounts | UntruncatedCounts
 
 
-def laser_means(response: NamedResponse, scenario: Scenario) -> list[sp.Expr] | None:
+def laser_means(response: NamedResponse, experiment: PhotonExperiment) -> list[sp.Expr] | None:
     """The photons that each watched output registers; None unless the light is lasers alone."""
-    if not is_coherent(scenario.light.gaussian):
+    if not is_coherent(experiment.light.gaussian):
         return None
-    light, paths = scenario.light.as_gaussian, Paths(response, scenario)
+    light, paths = experiment.light.as_gaussian, Paths(response, experiment)
     one_photon = map(tuple, np.eye(light.mode_count, dtype=int).tolist())
-    means = [sp.S.Zero] * len(scenario.detected)
+    means = [sp.S.Zero] * len(experiment.detected)
     for pattern, ways in paths.ways(zip(one_photon, light.mean), may_lose=False).items():
-        means[by_detector(scenario, pattern).index(1)] += paths.probability(pattern, ways)
+        means[photons_by_detector(experiment, pattern).index(1)] += paths.probability(pattern, ways)
     return means
 
 
-def standing_in(response: NamedResponse, measurement: Measurement) -> Measurement:
-    """The measurement with the matrix of names as its system."""
-    return replace(measurement, scenario=response.standing_in(measurement.scenario))
-
-
-def named_counts(measurement: Measurement, response: NamedResponse | None = None) -> NamedCounts:
+def named_counts(
+    experiment: PhotonExperiment, response: NamedResponse | None = None
+) -> NamedCounts:
     """Of a measurement whose system `has_names`."""
-    response = response or NamedResponse(measurement.scenario, counts_only=True)
-    if measurement.scenario.light.gaussian is not None:
-        return UntruncatedCounts(response, measurement)
-    joint = _joint(response, measurement)
-    success = herald_probability(response, measurement) if measurement.readings else None
-    return FiniteCounts(response, measurement.outputs, joint, success)
+    response = response or NamedResponse(experiment, counts_only=True)
+    if experiment.light.gaussian is not None:
+        return UntruncatedCounts(response, experiment)
+    joint = _joint(response, experiment)
+    success = named_herald(response, experiment) if experiment.readings else None
+    return FiniteCounts(response, experiment.outputs, joint, success)
 
 
-def herald_probability(response: NamedResponse, measurement: Measurement) -> sp.Expr:
+def named_herald(response: NamedResponse, experiment: PhotonExperiment) -> sp.Expr:
     """The probability that the heralds show their readings."""
-    alone = measurement.heralds_alone()
-    if measurement.scenario.light.gaussian is not None:
+    alone = experiment.heralds_alone()
+    if experiment.light.gaussian is not None:
         return UntruncatedCounts(response, alone).probability(())
     return _joint(response, alone).get((), sp.S.Zero)
 
 
-def by_detector(scenario: Scenario, pattern: Outcome) -> Outcome:
+def photons_by_detector(experiment: PhotonExperiment, pattern: Outcome) -> Outcome:
     """From the photons in the watched modes to those at the watched outputs."""
-    spans = pairwise(accumulate(scenario.widths, initial=0))
+    spans = pairwise(accumulate(experiment.widths, initial=0))
     return tuple(sum(pattern[start:end]) for start, end in spans)
 
 
-def _joint(response: NamedResponse, measurement: Measurement) -> dict[Outcome, sp.Expr]:
+def _joint(response: NamedResponse, experiment: PhotonExperiment) -> dict[Outcome, sp.Expr]:
     if response.transfer is not None:  # polynomials in T, which are best multiplied out
-        found = plan_count(standing_in(response, measurement)).joint()
-        return {outcome: probability for outcome, probability in found.items() if probability != 0}
-    scenario = measurement.scenario
-    paths = Paths(response, scenario)
+        found = plan_count(build_channel(response.standing_in(experiment))).joint()
+        return {outcome: x for outcome, x in zip(found.basis, found.series.value) if x != 0}
+    paths = Paths(response, experiment)
     counts, probabilities = [], []
-    for weight, terms in fock_branches(scenario):
+    for weight, terms in fock_branches(experiment):
         for pattern, ways in paths.ways(terms).items():
-            photons = by_detector(scenario, pattern)
-            heralds = zip(scenario.heralds, photons)
+            photons = photons_by_detector(experiment, pattern)
+            heralds = zip(experiment.heralds, photons)
             if all(fewest <= n and (most is None or n <= most) for (fewest, most), n in heralds):
                 counts.append(photons)
                 probabilities.append(weight * paths.probability(pattern, ways))
     if not counts:
         return {}
-    rows = np.array(counts, dtype=np.int32).reshape(len(counts), len(scenario.detected))
+    rows = np.array(counts, dtype=np.int32).reshape(len(counts), len(experiment.detected))
     registered = summed_by_outcome(rows, object_array(probabilities))
-    basis, values, _ = read_out(measurement, ExactArithmetic(Ring([])), *registered)
+    basis, values, _ = read_out(experiment, sympy_arithmetic(), *registered)
     return {outcome: probability for outcome, probability in zip(basis, values) if probability != 0}
 
 
-def total(response: NamedResponse, probabilities: Iterable[sp.Expr]) -> sp.Expr:
+def _total(response: NamedResponse, probabilities: Iterable[sp.Expr]) -> sp.Expr:
     """Their sum. One in T alone is worth simplifying."""
     found = sp.Add(*probabilities)
     return found if response.transfer is None else simplified(found)
@@ -237,7 +233,7 @@ def selected(counts: NamedCounts, kept: Iterable[Outcome]) -> FiniteCounts:
         for outcome in kept
         if (probability := counts.probability(outcome)) != 0
     }
-    success = total(counts.response, joint.values())
+    success = _total(counts.response, joint.values())
     return FiniteCounts(counts.response, counts.outputs, joint, success)
 
 

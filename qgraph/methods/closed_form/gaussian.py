@@ -1,14 +1,11 @@
-"""Gaussian light at some watched modes, in named intermediates.
+"""Gaussian light at the detected modes, and what detectors read of it, in named intermediates.
 
-With the generating function of `gaussian`, the light that is lost is summed out first:
-W = (1 − AΛ)⁻¹A and c = (1 − AΛ)⁻¹b. Every element of ρ is then the chance of the vacuum, times a
-sum over the pairings of the photons: M for two of the ket's, N across, and β for one left alone.
-
-What detectors read of Gaussian light, in named intermediates.
+In the generating function, the light that is lost is summed out first: W = (1 − AΛ)⁻¹A and
+c = (1 − AΛ)⁻¹b. Every element of ρ is then the probability of the vacuum, times a sum over the
+pairings of the photons: M for two of the ket's, N across, and β for one left alone.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain, combinations_with_replacement, product
 
 import numpy as np
@@ -17,12 +14,11 @@ import sympy as sp
 from ...algebra.forms import simplified
 from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...algebra.naming import subscripted
-from ...algebra.ring import Ring
 from ...algebra.trees import object_array
-from ...channel.arithmetic import ExactArithmetic
-from ...channel.gaussian import doubled_gram
+from ...channel.arithmetic import sympy_arithmetic
+from ...channel.grams import doubled_gram
 from ...experiment.detectors import Detector
-from ...experiment.experiment import Measurement, Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...kernels.lattice import fock_basis
 from ...states.basis import Outcome, factorials
 from ...states.field import swapped
@@ -35,23 +31,23 @@ from .response import NamedResponse, is_gaussian
 _LARGEST_ADJUGATE = 4  # rows; a larger matrix is inverted in named steps
 
 
-def has_pairings(scenario: Scenario) -> bool:
+def has_pairings(experiment: PhotonExperiment) -> bool:
     """Whether its light is Gaussian, and all its photons alike."""
-    gaussian = scenario.light.gaussian
-    return gaussian is not None and is_gaussian(gaussian) and scenario.identical
+    gaussian = experiment.light.gaussian
+    return gaussian is not None and is_gaussian(gaussian) and experiment.identical
 
 
 class NamedGaussian:
-    """The light of a `scenario` that `has_pairings`.
+    """The light of a `experiment` that `has_pairings`.
 
     Attributes:
         vacuum: the chance that no watched mode registers a photon
     """
 
-    def __init__(self, response: NamedResponse, scenario: Scenario) -> None:
+    def __init__(self, response: NamedResponse, experiment: PhotonExperiment) -> None:
         self._names, self._real = response.names, response.real
-        self._paths = paths = Paths(response, scenario)
-        gaussian = scenario.light.as_gaussian
+        self._paths = paths = Paths(response, experiment)
+        gaussian = experiment.light.as_gaussian
         bargmann, complement, mean = (
             object_array(map(plain, x.flat), x.shape)
             for x in (gaussian.bargmann, gaussian.complement, gaussian.mean)
@@ -66,7 +62,7 @@ class NamedGaussian:
         norm = simplified(sp.Matrix(complement).det())
         vacuum = sp.sqrt(norm) / sp.sqrt(determinant) * sp.exp(exponent)
         self.vacuum = self._names.shorthand("P_0", vacuum, "no photon", real=True)
-        modes = [scenario.solution.outputs[row] for row in scenario.rows]
+        modes = [experiment.solution.outputs[row] for row in experiment.rows]
         self._name_the_outputs(modes, pairs, singles)
         self._sums: dict[Outcome, sp.Expr] = {}
 
@@ -169,27 +165,28 @@ class NamedReadings:
         self._response = response
         self._lights: dict[tuple[str, ...], NamedGaussian] = {}
 
-    def element(self, measurement: Measurement, bra: Outcome = (), ket: Outcome = ()) -> sp.Expr:
+    def element(
+        self, experiment: PhotonExperiment, bra: Outcome = (), ket: Outcome = ()
+    ) -> sp.Expr:
         """⟨bra|ρ|ket⟩ at its outputs, together with the heralds. With no outputs, their chance."""
         terms = (
             factor * (sp.S.One if light is None else light.element(photons + bra, photons + ket))
-            for factor, light, photons in self._terms(measurement)
+            for factor, light, photons in self._terms(experiment)
         )
         return sp.Add(*terms)
 
-    def parts(self, measurement: Measurement) -> list[sp.Expr]:
+    def parts(self, experiment: PhotonExperiment) -> list[sp.Expr]:
         """Every name that an element may need."""
-        return [x for _, light, _ in self._terms(measurement) if light for x in light.parts]
+        return [x for _, light, _ in self._terms(experiment) if light for x in light.parts]
 
     def _terms(
-        self, measurement: Measurement
+        self, experiment: PhotonExperiment
     ) -> Iterator[tuple[sp.Expr, NamedGaussian | None, Outcome]]:
         """(factor, the light where it is watched, the photons in the heralds' modes)"""
-        scenario = measurement.scenario
-        heralds = zip(measurement.detectors, measurement.readings, scenario.widths)
+        heralds = zip(experiment.detectors, experiment.readings, experiment.widths)
         for choice in product(*(list(self._choices(*herald)) for herald in heralds)):
             ignored = {n for n, (_, photons) in enumerate(choice) if photons is None}
-            light = self._light(measurement, ignored)
+            light = self._light(experiment, ignored)
             registered = chain.from_iterable(photons or () for _, photons in choice)
             yield sp.Mul(*(factor for factor, _ in choice)), light, tuple(registered)
 
@@ -197,7 +194,7 @@ class NamedReadings:
         self, detector: Detector, reading: int, modes: int
     ) -> Iterator[tuple[sp.Expr, Outcome | None]]:
         """A click is anything at all, less no click. For anything, the photons are None."""
-        arithmetic = ExactArithmetic(Ring([]))
+        arithmetic = sympy_arithmetic()
         if detector.threshold and reading:
             yield sp.S.One, None
             yield -sp.sympify(reading_probability(arithmetic, detector, 0, 0)), (0,) * modes
@@ -208,12 +205,10 @@ class NamedReadings:
                 for counts in fock_basis((photons,) * modes, photons).counts(photons).tolist():
                     yield sp.sympify(probability), tuple(counts)
 
-    def _light(self, measurement: Measurement, ignored: set[int]) -> NamedGaussian | None:
-        scenario = measurement.scenario
-        kept = [n for n in range(len(scenario.detected)) if n not in ignored]
-        detected = tuple(scenario.detected[n] for n in kept)
-        if detected and detected not in self._lights:
-            efficiencies = tuple(measurement.detectors[n].efficiency for n in kept)
-            own = replace(scenario, detected=detected, efficiencies=efficiencies, heralds=())
-            self._lights[detected] = NamedGaussian(self._response, own)
-        return self._lights.get(detected)
+    def _light(self, experiment: PhotonExperiment, ignored: set[int]) -> NamedGaussian | None:
+        pairs = enumerate(zip(experiment.detected, experiment.detectors))
+        kept = {port: detector for n, (port, detector) in pairs if n not in ignored}
+        if kept and tuple(kept) not in self._lights:
+            own = experiment.with_heralds({}).with_outputs(kept)
+            self._lights[tuple(kept)] = NamedGaussian(self._response, own)
+        return self._lights.get(tuple(kept))

@@ -17,7 +17,7 @@ import sympy as sp
 
 from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...algebra.naming import subscripted
-from ...experiment.experiment import Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...states.basis import Outcome, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
@@ -40,40 +40,40 @@ Ways: TypeAlias = dict[Marks, sp.Expr]
 
 
 class Paths:
-    """The ways through a `response` to the watched modes of a `scenario`.
+    """The ways through a `response` to the watched modes of a `experiment`.
 
     Attributes:
         matrix: (watched mode, occupied input), without the detectors' efficiencies
         real: the names of the symbols that are real
     """
 
-    def __init__(self, response: NamedResponse, scenario: Scenario) -> None:
+    def __init__(self, response: NamedResponse, experiment: PhotonExperiment) -> None:
         self._response = response
-        self._scenario = scenario
+        self._experiment = experiment
         self.real = response.real
-        self.matrix = scenario.detected_part(response.matrix)
-        given = scenario.mode_efficiencies or (1,) * len(self.matrix)
+        self.matrix = experiment.detected_part(response.matrix)
+        given = experiment.mode_efficiencies or (1,) * len(self.matrix)
         self._efficiencies = [plain(x) for x in given]
         inputs = range(self.matrix.shape[1])
         # Photons that overlap fully go by the name of the first of them.
         self._kinds = [next(j for j in inputs if self._overlap(j, k) == 1) for k in inputs]
 
     def _overlap(self, bra: int, ket: int) -> sp.Expr:
-        overlaps = self._scenario.overlaps
+        overlaps = self._experiment.overlaps
         return sp.S.One if overlaps is None or bra == ket else plain(overlaps[bra, ket])
 
     @cached_property
     def lost(self) -> np.ndarray:
         """Λ = 1 − Σ η·G over the outputs. Without loss Σ G = 1, which takes the commonest η out."""
-        response, scenario = self._response, self._scenario
+        response, experiment = self._response, self._experiment
         seen = [sp.S.Zero] * len(response.matrix)
-        for row, efficiency in zip(scenario.rows, self._efficiencies):
+        for row, efficiency in zip(experiment.rows, self._efficiencies):
             seen[row] = efficiency
         usual = Counter(seen).most_common(1)[0][0] if response.lossless else sp.S.Zero
-        occupied = scenario.light.occupied
+        occupied = experiment.light.occupied
         columns, ports = (
             response.matrix[:, occupied].T,
-            [scenario.solution.inputs[n] for n in occupied],
+            [experiment.solution.inputs[n] for n in occupied],
         )
         found = np.empty((len(occupied), len(occupied)), dtype=object)
         for j, k in combinations_with_replacement(range(len(occupied)), 2):
@@ -223,7 +223,9 @@ def _permanent(
     return sums[()]
 
 
-def fock_branches(scenario: Scenario) -> Iterator[tuple[sp.Expr, list[tuple[Outcome, sp.Expr]]]]:
+def fock_branches(
+    experiment: PhotonExperiment,
+) -> Iterator[tuple[sp.Expr, list[tuple[Outcome, sp.Expr]]]]:
     """The weight and the terms of each branch of the light."""
-    for weight, (counts, amplitudes) in zip(scenario.light.weights, scenario.light.terms):
+    for weight, (counts, amplitudes) in zip(experiment.light.weights, experiment.light.terms):
         yield plain(weight), list(zip(map(tuple, counts.tolist()), amplitudes))

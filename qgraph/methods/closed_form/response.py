@@ -12,7 +12,7 @@ from ...algebra.formulas import Formulas, Key
 from ...algebra.naming import Names, subscripted
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.validity import Validity
-from ...experiment.experiment import Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
 from ...graph.lossless import is_lossless_by_construction
 from ...graph.names import Named
@@ -43,13 +43,13 @@ class NamedResponse:
         validity: those, and its conditions
     """
 
-    def __init__(self, scenario: Scenario, counts_only: bool = False) -> None:
-        solution, light = scenario.solution, scenario.light
+    def __init__(self, experiment: PhotonExperiment, counts_only: bool = False) -> None:
+        solution, light = experiment.solution, experiment.light
         self._solution = solution
         reduction = solution.exact_reduction()
         physics = reduction.network.physics
         self.names = Names(
-            {*solution.point.names, *reduction.network.symbols, *scenario.other_symbols}
+            {*solution.point.names, *reduction.network.symbols, *experiment.other_symbols}
         )
         self.lossless = is_lossless_by_construction(solution, light.occupied)
         self.relations = physics.relations
@@ -58,7 +58,7 @@ class NamedResponse:
         weights = (weight for _, _, weight in reduction.network.edges)
         self.real = frozenset(
             {*physics.real, *light.real, *real_names([*weights, *light.scalars])}
-            | {symbol.name for symbol in symbols_in(scenario.detector_scalars)}
+            | {symbol.name for symbol in symbols_in(experiment.detector_scalars)}
         )
         self._entries = self._adopted(reduction.explained).reshape(len(solution.outputs), -1)
         self.matrix = np.full(self._entries.shape, sp.S.Zero, dtype=object)
@@ -147,9 +147,9 @@ class NamedResponse:
         point = Point(network, {}, {}, inputs, outputs)
         return Solution(self.matrix, own.inputs, own.outputs, point)
 
-    def standing_in(self, scenario: Scenario) -> Scenario:
+    def standing_in(self, experiment: PhotonExperiment) -> PhotonExperiment:
         """A scenario with the matrix of names as its system."""
-        return replace(scenario, solution=self._stand_in)
+        return replace(experiment, solution=self._stand_in)
 
 
 def is_gaussian(light: GaussianState) -> bool:

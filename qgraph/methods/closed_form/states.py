@@ -9,7 +9,8 @@ import sympy as sp
 
 from ...algebra.formulas import Formulas
 from ...algebra.interference import with_real_parts
-from ...experiment.experiment import Scenario
+from ...channel.arithmetic import sympy_arithmetic
+from ...experiment.experiment import PhotonExperiment
 from ...kernels.lattice import fock_basis
 from ...states.basis import Outcome, factorials
 from ...states.by_outcome import (
@@ -21,38 +22,62 @@ from ...states.by_outcome import (
 )
 from ...states.state import QuantumState, mode_names
 from ...support.limits import check_limits
+from ..readout import reading_probability
+from .counts import named_herald, named_success, photons_by_detector
+from .gaussian import NamedReadings, has_pairings
 from .paths import Paths, Ways, fock_branches
 from .response import NamedResponse
 
 
-def ket_formulas(
-    response: NamedResponse, scenario: Scenario, success: sp.Expr
+def state_formulas(
+    experiment: PhotonExperiment, is_pure: bool, expand: Callable[[PhotonExperiment], QuantumState]
+) -> Formulas[Hashable]:
+    """Given any heralds. `expand` finds an output state, for light that has no shorter way."""
+    response, is_gaussian = NamedResponse(experiment), experiment.light.gaussian is not None
+    if is_gaussian and not is_pure and not has_pairings(experiment):
+        state = expand(response.standing_in(experiment))
+        element = partial(_tidy_element, state, response.real)
+        return _untruncated_formulas(response, mode_names(state), element, response.matrix.flat)
+    firing = named_herald(response, experiment) if experiment.readings else None
+    success = named_success(response, firing)
+    if is_pure:
+        return _ket_formulas(response, experiment, success)
+    if not is_gaussian:
+        return _mixture_formulas(response, experiment, success)
+    readings = NamedReadings(response)
+    element = partial(_given_heralds, partial(readings.element, experiment), success)
+    using = [*readings.parts(experiment), success]
+    return _untruncated_formulas(response, experiment.outputs, element, using)
+
+
+def _ket_formulas(
+    response: NamedResponse, experiment: PhotonExperiment, success: sp.Expr
 ) -> Formulas[Hashable]:
     """Of pure light that meets no loss, where any heralds are perfect and each take one mode."""
-    paths = Paths(response, scenario)
-    heralded = tuple(herald.fewest for herald in scenario.heralds)
-    amplitudes = _Amplitudes(paths, scenario, heralded, success)
-    if scenario.light.gaussian is None:
-        [(_, terms)] = fock_branches(scenario)
+    paths = Paths(response, experiment)
+    heralded = tuple(herald.fewest for herald in experiment.heralds)
+    amplitudes = _NamedAmplitudes(paths, experiment, heralded, success)
+    if experiment.light.gaussian is None:
+        [(_, terms)] = fock_branches(experiment)
         totals = sorted({sum(counts) for counts, _ in terms})
         patterns = [x for n in totals for x, ways in amplitudes.sector(n).items() if ways]
         listed = [x[len(heralded) :] for x in patterns if x[: len(heralded)] == heralded]
         listed.sort(key=_in_order)
         using = [amplitudes(outcome) for outcome in listed]
     else:
-        listed = [x for x in first_outcomes(len(scenario.outputs), 2) if amplitudes(x) != 0]
+        listed = [x for x in first_outcomes(len(experiment.outputs), 2) if amplitudes(x) != 0]
         using = [*paths.matrix.flat, success]
-    entries = by_outcome(scenario.outputs, listed, amplitudes)
+    entries = by_outcome(experiment.outputs, listed, amplitudes)
     return response.formulas(entries, partial(outcome_label, "psi"), using)
 
 
-class _Amplitudes:
+class _NamedAmplitudes:
     def __init__(
-        self, paths: Paths, scenario: Scenario, heralded: Outcome, success: sp.Expr
+        self, paths: Paths, experiment: PhotonExperiment, heralded: Outcome, success: sp.Expr
     ) -> None:
         self._paths = paths
-        self._light = scenario.light
-        self._scenario = scenario
+        self._light = experiment.light
+        self._experiment = experiment
         self._heralded = heralded
         self._success = success
         self._sectors: dict[int, dict[Outcome, Ways]] = {}
@@ -65,7 +90,7 @@ class _Amplitudes:
     def _terms(self, photons: int) -> Iterator[tuple[Outcome, sp.Expr]]:
         light = self._light
         if light.gaussian is None:
-            [(_, terms)] = fock_branches(self._scenario)
+            [(_, terms)] = fock_branches(self._experiment)
             yield from (term for term in terms if sum(term[0]) == photons)
             return
         space = fock_basis((photons,) * len(light.occupied), photons)
@@ -78,17 +103,25 @@ class _Amplitudes:
         return sp.Add(*ways.values()) * (sp.sqrt(factorials(pattern)) / sp.sqrt(self._success))
 
 
-def mixture_formulas(
+def _mixture_formulas(
     response: NamedResponse,
-    scenario: Scenario,
+    experiment: PhotonExperiment,
     success: sp.Expr,
-    firing: Callable[[Outcome], sp.Expr],
 ) -> Formulas[Hashable]:
-    """Of Fock terms. `firing` is the heralds' chance, given the photons in each of their modes."""
-    paths = Paths(response, scenario)
-    traced = len(scenario.rows) - len(scenario.outputs)
+    """Of Fock terms."""
+
+    def firing(pattern: Outcome) -> sp.Expr:
+        """The heralds' probability, given the photons in each of their modes."""
+        heralds = zip(
+            experiment.detectors, experiment.readings, photons_by_detector(experiment, pattern)
+        )
+        return sp.Mul(*(reading_probability(arithmetic, *herald) for herald in heralds))
+
+    arithmetic = sympy_arithmetic()
+    paths = Paths(response, experiment)
+    traced = len(experiment.rows) - len(experiment.outputs)
     parts = defaultdict(list)
-    for weight, terms in fock_branches(scenario):
+    for weight, terms in fock_branches(experiment):
         by_heralds: dict[Outcome, dict[Outcome, Ways]] = defaultdict(dict)
         for pattern, ways in paths.ways(terms).items():
             by_heralds[pattern[:traced]][pattern[traced:]] = ways
@@ -110,7 +143,7 @@ def mixture_formulas(
                     parts[bra, ket].append(probability * element)
     pairs = sorted(parts, key=lambda pair: tuple(map(_in_order, pair)))
     elements = {pair: sp.Add(*parts[pair]) / success for pair in pairs}
-    entries = by_bra_and_ket(scenario.outputs, pairs, partial(_listed_element, elements))
+    entries = by_bra_and_ket(experiment.outputs, pairs, partial(_listed_element, elements))
     return response.formulas(entries, element_label)
 
 
@@ -120,7 +153,7 @@ def _listed_element(
     return elements.get((bra, ket), sp.S.Zero)
 
 
-def untruncated_formulas(
+def _untruncated_formulas(
     response: NamedResponse,
     modes: tuple[str, ...],
     element: Callable[[Outcome, Outcome], sp.Expr],
@@ -131,14 +164,6 @@ def untruncated_formulas(
     return response.formulas(entries, element_label, using)
 
 
-def untruncated_mixture_formulas(
-    response: NamedResponse, state: QuantumState
-) -> Formulas[Hashable]:
-    """Of a `state` in closed form that has passed the matrix of names."""
-    element = partial(_tidy_element, state, response.real)
-    return untruncated_formulas(response, mode_names(state), element, response.matrix.flat)
-
-
 def _tidy_element(state: QuantumState, real: frozenset[str], bra: Outcome, ket: Outcome) -> sp.Expr:
     return with_real_parts(sp.sympify(state.element(bra, ket)), real)
 
@@ -146,3 +171,9 @@ def _tidy_element(state: QuantumState, real: frozenset[str], bra: Outcome, ket: 
 def _in_order(outcome: Outcome) -> tuple[int, ...]:
     """As a list of outcomes has them."""
     return sum(outcome), *(-n for n in outcome)
+
+
+def _given_heralds(
+    joint: Callable[[Outcome, Outcome], sp.Expr], success: sp.Expr, bra: Outcome, ket: Outcome
+) -> sp.Expr:
+    return joint(bra, ket) / success

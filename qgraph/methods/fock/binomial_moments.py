@@ -12,15 +12,13 @@ import numpy as np
 
 from ...algebra.precision import working_precision
 from ...algebra.trees import object_array
-from ...channel.channel import Channel, Sector
-from ...detection.methods.plan import Plan
 from ...kernels.ladder import Ladder
 from ...kernels.lattice import FockBasis, fock_basis
-from ...states.basis import factorials
+from ...states.basis import Sectors, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ..output_state.fock import ByTotal
-from .slos import Cost
+from ...support.taylor import Taylor
+from ..plan import Cost, CountTable, Plan, Request
 
 _MOST_IN_FLOATS = 120  # photons; beyond that, n! leaves the range of floats
 _MOST_CANCELLATION = 1e5  # the terms of a probability over their sum, in floats
@@ -28,32 +26,33 @@ _LEAST_LOSS = 1e-5  # the moments imply G^lost = 1 − Γ†Γ, which must not b
 _FLOAT_RANGE_BITS = 1100
 
 
-def by_moments(channel: Channel, sector: Sector) -> Plan | None:
+def by_binomial_moments(request: Request) -> Plan | None:
     """Applies in floats, to one Fock state of identical photons that can each be lost."""
-    scenario, photons, outputs = channel.scenario, sector.photons, len(channel.scenario.detected)
-    if channel.arithmetic.exact or not scenario.has_amplitudes:
+    channel, sector = request.channel, request.sector
+    if sector is None or channel.exact or channel.orders > 1 or channel.amplitudes is None:
         return None
+    experiment, photons, outputs = (
+        channel.experiment,
+        sector.photons,
+        len(channel.experiment.detected),
+    )
     if len(sector.counts) > 1 or not outputs:
         return None
-    if np.einsum("...jj->...j", channel.lost).real.min() < _LEAST_LOSS:
+    if np.einsum("...jj->...j", channel.lost.value).real.min() < _LEAST_LOSS:
         return None
     space = fock_basis((photons,) * outputs, photons)
-    kept = fock_basis(scenario.cutoffs(photons), photons)
     occupation = sector.counts[0].tolist()
     squares = [capped(size) ** 2 for size in space.sizes]
     work = sum(square * (photons + 1 - level) for level, square in enumerate(squares))
     work *= 2 * outputs * max(1, max(occupation) / 4)
 
-    def run() -> ByTotal:
-        wanted = tuple(slice(cutoff + 1) for cutoff in kept.cutoffs)
-        tables = np.array(
-            [_table(matrix, occupation, space, work, wanted) for matrix in channel.matrix]
-        )
-        tables *= abs(sector.amplitudes[0]) ** 2
-        return {
-            total: tables[:, *kept.counts(total).T]
-            for total in range(scenario.fewest_photons, photons + 1)
-        }
+    def run() -> CountTable:
+        cutoffs = experiment.cutoffs(photons)
+        wanted = tuple(slice(most + 1) for most in cutoffs)
+        tables = np.array([_table(x, occupation, space, work, wanted) for x in channel.matrix])
+        outcomes = Sectors(cutoffs, range(experiment.fewest_photons, photons + 1))
+        found = tables[:, *outcomes.all_counts().T] * abs(sector.amplitudes[0]) ** 2
+        return CountTable(outcomes, Taylor([found]))
 
     seconds = channel.points * (work * 5e-8 + photons**2 * 1e-4 + 1e-3)
     memory = 80 * sum(squares) + 32 * channel.points * capped((photons + 1) ** outputs)

@@ -16,7 +16,7 @@ _PAST_A_CUTOFF = 2**50
 _MOST_PLACES_KEPT = 200_000
 
 
-class DetectorModes(NamedTuple):
+class BucketModes(NamedTuple):
     """The modes of one detector that light reaches.
 
     Attributes:
@@ -36,7 +36,7 @@ class DetectorModes(NamedTuple):
         return matrix[:, self.rows] if self.mixer is None else self.mixer @ matrix[:, self.rows]
 
 
-def detector_modes(channel: Channel, few: int = 1) -> list[DetectorModes]:
+def bucket_modes(channel: Channel, few: int = 1) -> list[BucketModes]:
     """For each watched output: in floats as many as the rank of its G, unless it has only `few`."""
     matrix, arithmetic = channel.matrix, channel.arithmetic
     if arithmetic.exact:
@@ -44,12 +44,12 @@ def detector_modes(channel: Channel, few: int = 1) -> list[DetectorModes]:
     else:
         is_occupied = np.asarray(matrix.any(axis=(0, 2)))
     found = []
-    for start, end in pairwise(np.cumsum([0, *channel.scenario.widths]).tolist()):
+    for start, end in pairwise(np.cumsum([0, *channel.experiment.widths]).tolist()):
         rows = np.arange(start, end)
         if len(rows) > 1:
             rows = rows[is_occupied[start:end]]
         is_kept = arithmetic.exact or len(rows) <= few
-        found.append(DetectorModes(rows, None if is_kept else _mixer(matrix[:, rows])))
+        found.append(BucketModes(rows, None if is_kept else _mixer(matrix[:, rows])))
     return found
 
 
@@ -61,7 +61,7 @@ def _mixer(rows: np.ndarray) -> np.ndarray | None:
     return None if rank == rows.shape[1] else vectors[:, :, :rank].conj().swapaxes(1, 2)
 
 
-def rows_of(detectors: Sequence[DetectorModes], matrix: np.ndarray) -> np.ndarray:
+def rows_of(detectors: Sequence[BucketModes], matrix: np.ndarray) -> np.ndarray:
     """Those of all the detectors in turn, as (sweep, mode, input)."""
     return np.concatenate([matrix[:, :0], *(each.of(matrix) for each in detectors)], axis=1)
 

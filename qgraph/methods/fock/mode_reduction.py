@@ -1,8 +1,8 @@
-"""Photons that are spread over several inputs, folded into one input each.
+"""Photons that are each spread over several inputs, written in one mode each.
 
 Where a_j|ψ⟩ and a_k|ψ⟩ are parallel, the light in j and k is all in one mode b† = Σ c_j a_j†. So
 the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and cost no more.
-A null then cancels once, in Γ·c, and not among the terms, so it keeps its relative accuracy.
+A dark fringe then cancels once, in Γ·c, and not among the terms, so it keeps its relative accuracy.
 """
 
 from dataclasses import replace
@@ -11,20 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channel.arithmetic import LossModes, gram_factor
-from ...channel.channel import Channel, Sector, Superposition
+from ...channel.arithmetic import LossModes
+from ...channel.channel import Channel
+from ...channel.mode_reduction import grams_on
+from ...channel.source import Superposition
 from ...graph.rounding import PERTURBATION
 from ...support.tasks import checkpoint
+from ...support.taylor import Taylor
 
 _FEWEST_EXACT_TERMS = 8  # fewer are multiplied out sooner than they are searched
-_NULL = 1e-3  # of the terms that make up an intensity
 _GRAM_ROUNDING = 1e-15  # relative, in one amplitude, for each photon
 
 
-class Fold(NamedTuple):
+class ModeReduction(NamedTuple):
     """A sector on fewer modes. Exactly, they are not normalised, which spares square roots."""
 
-    sector: Sector
+    sector: Superposition
     modes: np.ndarray  # the c, as (occupied input, new mode)
     conjugates: np.ndarray
 
@@ -37,12 +39,12 @@ class _Annihilated(NamedTuple):
     conjugates: np.ndarray
 
 
-def fold(channel: Channel, sector: Sector) -> Fold | None:
+def mode_reduction(channel: Channel, sector: Superposition) -> ModeReduction | None:
     """None if there is nothing to gain."""
-    exact = channel.arithmetic.exact
-    if len(sector.counts) < (_FEWEST_EXACT_TERMS if exact else 2):
+    exact = channel.exact
+    if channel.numerics.order or len(sector.counts) < (_FEWEST_EXACT_TERMS if exact else 2):
         return None
-    if exact and channel.scenario.other_symbols:
+    if exact and channel.experiment.other_symbols:
         return None  # a symbol could vanish, so it is not divided by
     groups = _parallel_inputs(channel, sector)
     if all(len(group) == 1 for group in groups):
@@ -65,60 +67,50 @@ def fold(channel: Channel, sector: Sector) -> Fold | None:
         norms = np.linalg.norm(modes[0], axis=0)
         modes, amplitudes = modes / norms, amplitudes * (norms**counts).prod(axis=1)
         conjugates = amplitudes.conj()
-    return Fold(Sector(sector.branch, sector.photons, counts, amplitudes, conjugates), *modes)
+    return ModeReduction(
+        sector._replace(counts=counts, amplitudes=amplitudes, conjugates=conjugates), *modes
+    )
 
 
-def folded(channel: Channel, sector: Sector) -> tuple[Channel, Sector]:
+def on_fewest_modes(channel: Channel, sector: Superposition) -> tuple[Channel, Superposition]:
     """The same counts from fewer terms, where that can be. The channel holds only this sector."""
-    found = fold(channel, sector)
-    return (channel, sector) if found is None else on_folded_modes(channel, found)
+    found = mode_reduction(channel, sector)
+    return (channel, sector) if found is None else on_reduced_modes(channel, found)
 
 
-def on_folded_modes(channel: Channel, found: Fold) -> tuple[Channel, Sector]:
+def on_reduced_modes(channel: Channel, found: ModeReduction) -> tuple[Channel, Superposition]:
     """The channel from the new modes, and its one sector."""
-    new, modes, conjugates = found
+    sector, modes, conjugates = found
+
+    def reduced(grams: Taylor) -> Taylor:
+        if channel.exact:
+            return Taylor([conjugates.T @ grams.value @ modes])
+        return grams_on(grams, modes, channel.numerics)
+
     loss_modes = None
-    if channel.scenario.identical and not channel.arithmetic.exact and not channel.lossless:
+    if channel.identical and not channel.exact and not channel.lossless:
         # By amplitudes, so that a photon that just passes a polariser keeps its small loss.
         rows = channel.loss_modes.rows @ modes
         if rows.shape[1] > rows.shape[2]:
             rows = np.linalg.qr(rows, mode="r")
         loss_modes = LossModes(rows, np.ones(rows.shape[1]))
-        lost = rows.conj().swapaxes(1, 2) @ rows
+        lost = Taylor([rows.conj().swapaxes(1, 2) @ rows])
     else:
-        lost = _folded_grams(channel, channel.lost, found)
-    follows = channel.scenario.identical and channel.given_grams is None
+        lost = reduced(channel.lost)
+    grams_follow = channel.identical and channel.given_grams is None
     channel = replace(
         channel,
-        matrix=channel.matrix @ modes,
-        weights=channel.weights[[new.branch]],
-        branches=[Superposition(new.counts, new.amplitudes, new.conjugates)],
-        given_conjugate=channel.conjugate @ conjugates if channel.arithmetic.exact else None,
-        given_grams=None if follows else _folded_grams(channel, channel.grams, found),
+        light=[sector],
+        gamma=Taylor([channel.matrix @ modes]),
+        given_conjugate=channel.conjugate @ conjugates if channel.exact else None,
+        given_grams=None if grams_follow else reduced(channel.grams),
         given_lost=lost,
         given_loss_modes=loss_modes,
     )
-    return channel, new._replace(branch=0)
+    return channel, sector
 
 
-def _folded_grams(channel: Channel, grams: np.ndarray, found: Fold) -> np.ndarray:
-    if channel.arithmetic.exact:
-        return found.conjugates.T @ grams @ found.modes
-    return grams_on(grams, found.modes, channel.is_perturbed)
-
-
-def grams_on(grams: np.ndarray, modes: np.ndarray, is_perturbed: bool) -> np.ndarray:
-    """c†Gc in floats. At a null it is |Lc|², with G = L†L, which cancels before it is squared."""
-    new = modes.conj().T @ grams @ modes
-    terms = np.einsum("...jj->...j", grams).real @ np.abs(modes) ** 2
-    has_null = (np.einsum("...jj->...j", new).real < _NULL * terms).any(axis=-1)
-    if has_null.any() and not is_perturbed:
-        rows = gram_factor(grams[has_null]) @ modes
-        new[has_null] = rows.conj().swapaxes(1, 2) @ rows
-    return new
-
-
-def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Annihilated]]:
+def _parallel_inputs(channel: Channel, sector: Superposition) -> list[list[_Annihilated]]:
     """The lit inputs, in groups whose a_j|ψ⟩ are parallel. Lowering keeps the terms in order."""
     groups: list[list[_Annihilated]] = []
     by_terms: dict[bytes, list[list[_Annihilated]]] = {}
@@ -126,7 +118,7 @@ def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Annihilated
         checkpoint()
         terms = np.flatnonzero(sector.counts[:, j])
         counts = sector.counts[terms]
-        factors = counts[:, j].astype(object) if channel.arithmetic.exact else np.sqrt(counts[:, j])
+        factors = counts[:, j].astype(object) if channel.exact else np.sqrt(counts[:, j])
         counts[:, j] -= 1
         own = _Annihilated(
             j, sector.amplitudes[terms] * factors, sector.conjugates[terms] * factors
@@ -144,10 +136,12 @@ def _parallel_inputs(channel: Channel, sector: Sector) -> list[list[_Annihilated
 
 def _are_parallel(channel: Channel, first: np.ndarray, second: np.ndarray, photons: int) -> bool:
     """In floats, each amplitude must agree to its own rounding, however small it is."""
-    if channel.arithmetic.exact:
+    if channel.exact:
         vanishes = channel.arithmetic.vanishes
         return not vanishes(first[:1]) and vanishes(first * second[0] - second * first[0])
     with np.errstate(all="ignore"):
         ratios = first / second
-        tolerance = _GRAM_ROUNDING * photons + (20 * PERTURBATION if channel.is_perturbed else 0)
+        tolerance = _GRAM_ROUNDING * photons + (
+            20 * PERTURBATION if channel.numerics.is_perturbed else 0
+        )
         return bool(np.all(np.abs(ratios / ratios[0] - 1) <= tolerance))

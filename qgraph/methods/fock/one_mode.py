@@ -42,7 +42,7 @@ def attenuated(channel: Channel) -> list[Branch]:
     """At the one output: Σ_k E_k ρ E_k†, with E_k|n⟩ = √(C(n, k)·lostᵏ)·tⁿ⁻ᵏ|n − k⟩."""
     from scipy.special import gammaln, xlogy
 
-    light = channel.scenario.light
+    light = channel.experiment.light
     size = light.photons + 1
     check_limits(
         f"The state of {light.photons} photons",
@@ -53,7 +53,7 @@ def attenuated(channel: Channel) -> list[Branch]:
     counts, kets, bras = factors_of(light.density)
     given, found = np.zeros((2, size, size), dtype=complex)
     given[np.ix_(counts.sum(axis=1), counts.sum(axis=1))] = kets.T @ bras
-    through, lost = channel.matrix[0, 0, 0], channel.lost[0, 0, 0].real
+    through, lost = channel.matrix[0, 0, 0], channel.lost.value[0, 0, 0].real
     for k in range(size):
         checkpoint()
         left = np.arange(size - k)

@@ -1,92 +1,65 @@
 """Any photons: Σ_n P(n) Π_o x_o^{n_o} = perm(G^lost + Σ_o x_o G^o)/Π (occupation)!
 
-That permanent is the amplitude for the input to return to itself under the matrix. So it is the
-same climb as any other, over occupations of the inputs, with polynomials in x as coefficients.
+That permanent is the amplitude for the input to return to itself under the matrix. So it is found
+as any other, by applying creation operators, here on the inputs and with polynomials in x as their
+coefficients. A Taylor series in G is carried along as one more such variable.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...channel.arithmetic import Arithmetic
-from ...channel.channel import Channel, Sector
-from ...detection.methods.plan import Plan
 from ...kernels.ladder import Ladder
 from ...kernels.lattice import FockBasis, fock_basis
+from ...states.basis import Sectors
 from ...support.limits import capped
-from ..output_state.fock import ByTotal
-from .slos import Cost, batches, photon_columns
+from ...support.taylor import Taylor
+from ..plan import Cost, CountTable, Plan, Request
+from .slos import batches, photon_columns
 
 
-def by_permanent(channel: Channel, sector: Sector) -> Plan:
-    def grams() -> np.ndarray:
-        if channel.lossless:
-            return channel.grams[:, None]
-        return np.concatenate([channel.lost[:, None], channel.grams], axis=1)[:, None]
-
-    plan = generating_polynomial(channel, sector, grams, channel.points, 1, not channel.lossless)
-
-    def run() -> ByTotal:
-        return {total: channel.arithmetic.probabilities(x) for total, x in plan.run().items()}
-
-    return Plan(plan.cost, run)
-
-
-def generating_polynomial(
-    channel: Channel,
-    sector: Sector,
-    grams: Callable[[], np.ndarray],
-    points: int,
-    orders: int,
-    lossy: bool,
-) -> Plan:
-    """The coefficients of the permanent, left complex, as Taylor series in some parameter.
-
-    `grams()` is an array (points, orders, o, j, k), which starts with G^lost if `lossy`. The first
-    axis of the result runs over the points and, within each, the orders. The sector's
-    amplitudes and conjugates may be series too, as (order, term).
-    """
-    arithmetic, photons = channel.arithmetic, sector.photons
-    cutoffs, fewest = channel.scenario.cutoffs(photons), channel.scenario.fewest_photons
-    monomials = fock_basis((photons - fewest, *cutoffs) if lossy else cutoffs, photons)
+def by_permanent(request: Request) -> Plan | None:
+    channel, sector = request.channel, request.sector
+    if sector is None:
+        return None
+    arithmetic, photons, orders = channel.arithmetic, sector.photons, channel.orders
+    cutoffs, lossless = channel.experiment.cutoffs(photons), channel.lossless
+    fewest = photons if lossless else channel.experiment.fewest_photons
+    monomials = fock_basis(cutoffs if lossless else (photons - fewest, *cutoffs), photons)
     inputs = fock_basis(tuple(sector.counts.max(axis=0).tolist()), photons)
-    terms = len(sector.counts)
-    work_each, bytes_each = _climb_cost(inputs, monomials)
-    work, bytes_each = points * terms * work_each * orders**2, bytes_each * orders**2
-    size = monomials.sizes[photons]
+    size, terms = monomials.sizes[photons], len(sector.counts)
+    work_each, bytes_each = _product_cost(inputs, monomials)
+    work, bytes_each = channel.points * terms * work_each * orders**2, bytes_each * orders**2
 
-    def run() -> ByTotal:
-        matrices = np.moveaxis(grams(), 3, 1)
-        ladder = arithmetic.polynomial_ladder(monomials, work)
-        kets = np.atleast_2d(sector.amplitudes)
-        bras = np.atleast_2d(sector.conjugates) * arithmetic.squared_norms(sector.counts)
-        places = inputs.index(sector.counts)
-        total = np.zeros((points, orders * size), dtype=matrices.dtype)
-        for sweep, part in batches(points, terms, bytes_each):
-            # (sweep, term, photon, j, order, variable)
+    def run() -> CountTable:
+        grams = channel.grams.stacked(1)
+        if not lossless:
+            grams = np.concatenate([channel.lost.stacked(1)[:, :, None], grams], axis=2)
+        matrices = np.moveaxis(grams, 3, 1)  # (point, j, order, variable, k)
+        ladder, places = arithmetic.polynomial_ladder(monomials, work), inputs.index(sector.counts)
+        kets, bras = Taylor([sector.amplitudes]), Taylor([sector.conjugates])
+        if sector.series is not None:
+            kets, bras = sector.series[1], sector.series[1].conj()
+        bras = bras * arithmetic.squared_norms(sector.counts)
+        total = np.zeros((orders, channel.points, size), dtype=matrices.dtype)
+        for sweep, part in batches(channel.points, terms, bytes_each):
+            # (point, term, photon, j, order, variable)
             forms = photon_columns(arithmetic, matrices[sweep], sector.counts[part])
             batch = forms.shape[:2]
             forms = forms.reshape(math.prod(batch), *forms.shape[2:])
-            found = _climb(arithmetic, forms, inputs, ladder)
-            found = found[:, :, places]
-            returned = bras[0] @ found
-            for m in range(1, len(bras)):
-                returned[:, m:] += bras[m] @ found[:, :-m]
-            returned = returned.reshape(*batch, orders * size)
-            for m, ket in enumerate(kets):
-                total[sweep, m * size :] += ket[part] @ returned[..., : (orders - m) * size]
-        levels = range(fewest if lossy else photons, photons + 1)
-        ends = np.cumsum([fock_basis(cutoffs, photons).sizes[level] for level in levels])
-        return dict(zip(levels, np.split(total.reshape(points * orders, size), ends, axis=1)))
+            found = _product(arithmetic, forms, inputs, ladder)
+            returned = bras @ Taylor.along(found[:, :, places], 1)
+            total[:, sweep] += (kets[part] @ returned.reshape(*batch, size)).stacked()
+        return CountTable(Sectors(cutoffs, range(fewest, photons + 1)), Taylor(total))
 
     seconds = work * arithmetic.seconds_per_term + 1e-4 * photons
-    memory = (bytes_each + 40 * points * orders * capped(size)) * arithmetic.memory_factor
+    memory = (bytes_each + 40 * channel.points * orders * capped(size)) * arithmetic.memory_factor
     return Plan(Cost(seconds, memory), run)
 
 
-def _climb_cost(inputs: FockBasis, monomials: FockBasis) -> tuple[float, float]:
-    """The multiply-adds and the bytes of one climb."""
+def _product_cost(inputs: FockBasis, monomials: FockBasis) -> tuple[float, float]:
+    """The multiply-adds and the bytes of one `_product`."""
     sizes = [capped(a) * capped(b) for a, b in zip(inputs.sizes, monomials.sizes)]
     links = [capped(size) * min(level, inputs.modes) for level, size in enumerate(inputs.sizes)]
     work = sum(
@@ -97,7 +70,7 @@ def _climb_cost(inputs: FockBasis, monomials: FockBasis) -> tuple[float, float]:
     return work, 16 * two_levels + max(links) * (80 + 48 * monomials.modes)
 
 
-def _climb(
+def _product(
     arithmetic: Arithmetic, forms: np.ndarray, inputs: FockBasis, ladder: Ladder
 ) -> np.ndarray:
     """Π_k (Σ_jmv forms[b, k, j, m, v] t^m x_v a_j†)|0⟩, as (b, power of t, occupation, monomial).

@@ -1,16 +1,20 @@
-"""Multiply a state out over output modes: Π a†_j → Π (Σ_o Γ[o, j] b†_o), one photon at a time."""
+"""Apply a state's creation operators one at a time: Π a†_j → Π (Σ_o Γ[o, j] b†_o).
+
+This is strong linear optical simulation (SLOS). Its inner loop is `Ladder`.
+"""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ...channel.arithmetic import Arithmetic
-from ...channel.channel import Sector
+from ...channel.source import Superposition
 from ...kernels.ladder import interleaved, slos_terms, table_entries
 from ...kernels.lattice import FockBasis, fock_basis
 from ...support.limits import capped
+from ..plan import Cost
 
 BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size
 CHEAPER_CALLS = (
@@ -18,10 +22,8 @@ CHEAPER_CALLS = (
     "(outputs=[...]) or moments (qg.moments) cost far less."
 )
 
-
-class Cost(NamedTuple):
-    seconds: float
-    memory: float  # bytes
+ByTotal: TypeAlias = dict[int, np.ndarray]
+"""{photons in all: array (..., outcome)}"""
 
 
 class Blocks(NamedTuple):
@@ -99,7 +101,7 @@ def squared_amplitudes(
     arithmetic: Arithmetic,
     rows: np.ndarray,
     conjugate: np.ndarray,
-    sector: Sector,
+    sector: Superposition,
     space: FockBasis,
 ) -> np.ndarray:
     """The probabilities after `rows`, as (sweep, outcome). Only a ring reads their `conjugate`."""
@@ -145,3 +147,9 @@ def expand_with_derivative(
             state = ladder.step(level, state, parents, forms[:, level - 1])
         total += amplitude * state
     return total
+
+
+def side_by_side_totals(parts: ByTotal) -> np.ndarray:
+    """The arrays side by side, in the order of `Sectors`. One alone is not copied."""
+    arrays = [parts[total] for total in sorted(parts)]
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=-1)

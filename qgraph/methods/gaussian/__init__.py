@@ -1,6 +1,6 @@
-"""Counting light that is held in closed form: lasers, squeezers and pairs, with Fock photons too.
+"""The probabilities of Gaussian light: lasers, squeezers and pairs, with Fock photons beside them.
 
-Start at `counting`, which lists the outcomes up to the bounds from `cutoff` and picks a method from
-`choice`. `by_series` is the general one: `generating` expands the generating function about a
-base point, and `recurrence` climbs from there one detected photon at a time, in any `numbers`.
+`cutoff` says where a list of outcomes may end. `series` is the general method: it expands the
+`generating_function` about base points (`evaluation`) by a `recurrence`, over one of the `regions`,
+in any `numbers`. `poisson`, `hafnian`, `torontonian`, `cycles` and `bright_mode` each suit one case.
 """

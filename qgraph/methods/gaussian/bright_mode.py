@@ -12,12 +12,11 @@ import numpy as np
 
 from ...algebra.jets import Box
 from ...algebra.precision import working_precision
-from ...channel.gaussian import GaussianChannel
+from ...channel.channel import Channel
 from ...kernels.lattice import fock_basis
 from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
-from ..fock.slos import Cost
-from ..plan import Request
+from ..plan import Cost, Request
 from .evaluation import Evaluation
 from .numbers import Digits, Floats, Numbers
 from .recurrence import Level, Recurrence
@@ -52,7 +51,7 @@ class BrightMode(Region):
         self.fewest = request.wanted[self.counted[self.long]].fewest
         self.length = self.cutoffs[self.long] + 1 - self.fewest
         self.degrees = sum(self.cutoffs) + 1
-        cancelling = sum(request.channel.source.fock_cutoffs) + sum(self.across.cutoffs)
+        cancelling = sum(request.channel.source.fock_part.cutoffs) + sum(self.across.cutoffs)
         self.spare_bits = _CHECK_BITS + cancelling * self.degrees.bit_length()
 
     def _others(self) -> np.ndarray:
@@ -65,7 +64,7 @@ class BrightMode(Region):
         counts[:, self.long] = np.repeat(self.fewest + np.arange(self.length), self.across.size)
         return counts
 
-    def cost(self, channel: GaussianChannel, bases: int, numbers: type[Numbers]) -> Cost:
+    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
         evaluation = self.evaluation(channel, no_bases(channel), fock_basis(self.cutoffs, 0))
         rows, width = evaluation.rows(numbers), capped(self.across.size)
         size = capped(evaluation.box.size) * (rows * (rows + 1) + 1) * width
@@ -78,7 +77,7 @@ class BrightMode(Region):
         memory = (10 * size**2 + 6 * results) * numbers.bytes_each
         return Cost(evaluation.cost(numbers, bases).seconds + seconds + _LOADING_SECONDS, memory)
 
-    def run(self, channel: GaussianChannel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
         evaluation = self.evaluation(channel, bases, fock_basis(self.cutoffs, 0))
         orders, width = channel.orders, self.across.size
         total = np.zeros(

@@ -13,15 +13,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...channel.gaussian import GaussianChannel
-from ...channel.source import Source
+from ...channel.channel import Channel
+from ...channel.source import GaussianSource
 from ...experiment.varied_light import may_grow
 from ...states.basis import Listed, Outcome, Sectors, factorials
 from ...states.field import adjoint
 from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
-from ..fock.slos import BATCH_BYTES, Cost
-from ..plan import Plan, Request, Table
+from ...support.taylor import Taylor
+from ..fock.slos import BATCH_BYTES
+from ..plan import Cost, CountTable, Plan, Request
 
 _MOST_PHOTONS = 12
 _SECONDS_PER_PRODUCT = 8e-6
@@ -37,19 +38,21 @@ _Polynomial: TypeAlias = dict[_Monomial, np.ndarray]
 
 
 class _Photon(NamedTuple):
-    """The part of a formal matrix that is not zero, as (point or 1, order, row, column)."""
+    """The part of a formal matrix that is not zero, as (point or 1, row, column)."""
 
     rows: np.ndarray
     columns: np.ndarray
-    matrix: np.ndarray
+    matrix: Taylor
 
 
 def by_cycles(request: Request) -> Plan | None:
-    channel, source = request.channel, request.channel.source
-    count = source.most_photons
-    if not source.formal or len(source.fock_part) > 1 or count is None or count > _MOST_PHOTONS:
+    channel = request.channel
+    if not request.wanted or not channel.source.formal:
         return None
-    if not request.wanted or source.coupling[:, 1:].any() or may_grow(channel.scenario.light):
+    source, count = channel.source, channel.source.most_photons
+    if len(source.fock_part.powers) > 1 or count is None or count > _MOST_PHOTONS:
+        return None
+    if source.coupling.varies or may_grow(channel.experiment.light):
         return None
     size = max(len(photon.rows) for photon in _photons(source))
     outputs = 1 + sum(each.most > 0 for each in request.wanted)
@@ -69,23 +72,23 @@ def by_cycles(request: Request) -> Plan | None:
     return Plan(Cost(seconds, memory), partial(_table, request, count, step))
 
 
-def _photons(source: Source) -> list[_Photon]:
+def _photons(source: GaussianSource) -> list[_Photon]:
     """The formal ones, and then each photon of the core's one Fock state."""
-    [powers] = source.fock_part
+    [powers] = source.fock_part.powers
     half = len(powers) // 2
     matrices = list(source.formal)
     for mode, photons in enumerate(powers[:half]):
-        columns = source.coupling[:, :1, :, mode::half]
-        matrices += photons * [columns @ adjoint(columns)]
+        columns = source.coupling.value[..., mode::half]
+        matrices += photons * [Taylor([columns @ adjoint(columns)])]
     found = []
     for matrix in matrices:
-        is_used = np.asarray(matrix.any(axis=(0, 1)))
+        is_used = np.asarray(matrix.support.any(axis=0))
         rows, columns = np.flatnonzero(is_used.any(axis=1)), np.flatnonzero(is_used.any(axis=0))
         found.append(_Photon(rows, columns, matrix[..., rows[:, None], columns]))
     return found
 
 
-def _table(request: Request, photons: int, step: int) -> Table:
+def _table(request: Request, photons: int, step: int) -> CountTable:
     channel = request.channel
     fewest = np.array([each.fewest for each in request.wanted])
     spare = max(photons - int(fewest.sum()), 0)
@@ -99,12 +102,13 @@ def _table(request: Request, photons: int, step: int) -> Table:
             for (order, outcome), value in _Cycles(request, channel.at(points)).total().items():
                 values[points, order, places[outcome]] = value
             advance(len(points))
-    [(powers, weight)] = channel.source.fock_part.items()
-    return Table(Listed(counts), values * (complex(weight) / factorials(powers)))
+    part = channel.source.fock_part
+    values *= part.only_weight / factorials(part.powers[0])
+    return CountTable(Listed(counts), Taylor.along(values, 1))
 
 
 class _Cycles:
-    def __init__(self, request: Request, channel: GaussianChannel) -> None:
+    def __init__(self, request: Request, channel: Channel) -> None:
         self.wanted = request.wanted
         self.channel = channel
         self.photons = _photons(channel.source)
@@ -152,14 +156,13 @@ class _Cycles:
         for output, each in enumerate(self.wanted):
             if each.most:
                 one = (*self.none[:output], 1, *self.none[output + 1 :])
-                by_counts[one] = channel.grams[:, :, output]
+                by_counts[one] = channel.grams[:, output]
         kernel = {}
         for (counts, series), order in product(by_counts.items(), range(channel.orders)):
-            block = _doubled_block(series[:, order], photon.columns, self.photons[j].rows)
+            block = _doubled_block(series.term(order), photon.columns, self.photons[j].rows)
             if block.any():
                 kernel[_Monomial(order, counts)] = block
-        orders = range(photon.matrix.shape[1])
-        formal = {_Monomial(order, self.none): photon.matrix[:, order] for order in orders}
+        formal = {_Monomial(n, self.none): term for n, term in enumerate(photon.matrix.terms)}
         return self._sum_of_products([(formal, kernel)], np.matmul, 1)
 
     def _sum_of_products(

@@ -1,26 +1,29 @@
-"""The generating function's coefficients about many base points, over a sweep and over phases.
+"""The generating function's coefficients about many base points, over a sweep and over random phases.
 
-The average over the random phases of lasers, as a sum over evenly spaced ones.
-
-A probability is a trigonometric series in each phase, whose harmonics fall off as those of cosⁿ and
-of a Bessel function do. The sum is exact for every harmonic below its number of points.
+A probability is a trigonometric series in the phase of each phase-randomised laser, whose harmonics
+fall off as those of cosⁿ and of a Bessel function do. A sum over evenly spaced phases is exact for
+every harmonic below its number of points.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...algebra.jets import Jet
-from ...channel.gaussian import GaussianChannel, doubled_gram
-from ...channel.source import Source
-from ...detection.gaussian.brightness import second_moments
+from ...channel.channel import Channel
+from ...channel.grams import doubled_gram
+from ...channel.source import GaussianSource
 from ...kernels.lattice import FockBasis
 from ...states.field import adjoint, doubled, swapped
 from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress
-from ..fock.slos import BATCH_BYTES, Cost
+from ...support.taylor import Taylor, where
+from ..fock.slos import BATCH_BYTES
+from ..plan import Cost
 from .generating_function import Base, box_for, expand_about, in_parameter
 from .numbers import Digits, Numbers
 from .recurrence import Detection, Recurrence
@@ -38,7 +41,7 @@ class Evaluation:
 
     def __init__(
         self,
-        channel: GaussianChannel,
+        channel: Channel,
         bases: np.ndarray,
         counted: Sequence[int],
         space: FockBasis,
@@ -50,7 +53,7 @@ class Evaluation:
         self.space = space
         self.box = box_for(channel.source, channel.orders)
         self.phases = phase_counts(channel, photons)
-        self.is_classical = not channel.source.formal and not np.any(channel.source.bargmann != 0)
+        self.is_classical = not channel.source.formal and not channel.source.bargmann.any()
 
     def cost(self, numbers: type[Numbers], bases: int | None = None) -> Cost:
         """`bases` stands for their number, where they are too many to have been made yet."""
@@ -71,7 +74,7 @@ class Evaluation:
 
     def _work(self, numbers: type[Numbers]) -> tuple[float, float]:
         """The multiply-adds and the bytes for one base at one point."""
-        size, monomials = 2 * self.channel.lost.shape[-1], capped(self.box.size)
+        size, monomials = 2 * self.channel.modes, capped(self.box.size)
         dense_terms = self.channel.orders * 2.0 ** len(self.channel.source.formal)
         variables = len(self.box.cutoffs)
         base = size**3 * 6 * dense_terms**1.6 + monomials * (variables + 1) ** 2 * dense_terms * 4
@@ -93,19 +96,19 @@ class Evaluation:
         """The size of the matrices that the recurrence carries."""
         if self.is_classical:
             return 0
-        inputs = self.channel.lost.shape[-1]
+        inputs = self.channel.modes
         return 2 * (self._counted_modes if self.is_projected(numbers) else inputs)
 
     @property
     def _counted_modes(self) -> int:
-        rows = self.channel.detector_rows
-        return len(self.counted) * (1 if rows is None else rows.shape[2])
+        rows = self.channel.padded_amplitudes
+        return len(self.counted) * (1 if rows is None else rows.shape[1])
 
     def is_projected(self, numbers: type[Numbers]) -> bool:
         """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
-        if numbers.dtype == object or self.channel.detector_rows is None:
+        if numbers.dtype == object or self.channel.padded_amplitudes is None:
             return False
-        modes, inputs = self._counted_modes, self.channel.lost.shape[-1]
+        modes, inputs = self._counted_modes, self.channel.modes
         if self.channel.amplitudes is not None:
             return modes**2 <= inputs**3
         # At blind detectors that is more work, but a null cancels before it is squared.
@@ -149,7 +152,7 @@ class Evaluation:
             for start in range(0, math.prod(grid), step):
                 places = np.arange(start, min(start + step, math.prod(grid)))
                 point, which, phase = np.unravel_index(places, grid)
-                x = _at(self.bases, point, spread=True)[np.arange(len(places)), which]
+                x = self.bases[point if len(self.bases) > 1 else 0, which]
                 own = _at(grams, point)
                 kept = _at(lost, point) + _weighted(numbers, x, own)
                 if detected is None:
@@ -169,59 +172,60 @@ class Evaluation:
                 yield point * grid[1] + which, point, base
                 advance(len(places))
 
-    def _matrices(self, numbers: Numbers) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    def _matrices(self, numbers: Numbers) -> tuple[Taylor, Taylor, Taylor | None]:
         """G^o, G^lost, and Σ G^o where that must be 1 − G^lost to the last digit.
 
         An alternating sum in more digits needs every base to see one and the same function.
         """
-        grams, lost = numbers.array(self.channel.grams), numbers.array(self.channel.lost)
+        grams, lost = self.channel.grams.map(numbers.array), self.channel.lost.map(numbers.array)
         if not isinstance(numbers, Digits):
             return grams, lost, None
-        one = np.zeros(lost.shape[1:], dtype=int)
-        one[0] = np.eye(lost.shape[-1], dtype=int)
-        faint = np.einsum("pjj->pj", self.channel.lost[:, 0]).real < 0.5
-        holds_digits = (faint[:, :, None] | faint[:, None, :])[:, None]
-        lost = np.where(holds_digits, lost, numbers.array(one) - grams.sum(axis=2))
-        return grams, lost, numbers.array(one) - lost
+        one = Taylor([numbers.array(np.eye(self.channel.modes, dtype=int))])
+        is_small = np.einsum("pjj->pj", self.channel.lost.value).real < 0.5
+        holds_digits = is_small[:, :, None] | is_small[:, None, :]
+        lost = where(holds_digits, lost, one - grams.sum(axis=1))
+        return grams, lost, one - lost
 
     def _is_faint(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
         channel = self.channel
         if channel.exact:
-            return np.ones((len(x), channel.lost.shape[-1]), dtype=bool)
-        detected = np.einsum("pojj->poj", channel.grams[:, 0]).real
-        return (((1 - x)[:, :, None] * _at(detected, point)).sum(axis=1)) > 0.5
+            return np.ones((len(x), channel.modes), dtype=bool)
+        detected = np.einsum("pojj->poj", channel.grams.value).real
+        return (
+            ((1 - x)[:, :, None] * detected[point if len(detected) > 1 else [0]]).sum(axis=1)
+        ) > 0.5
 
-    def _source(self, numbers: Numbers, point: np.ndarray, phase: np.ndarray) -> Source:
-        source = self.channel.source
-        mean = mean_at_phases(
-            _at(source.mean, point), _at(source.lasers, point), self.phases, phase
+    def _source(self, numbers: Numbers, point: np.ndarray, phase: np.ndarray) -> GaussianSource:
+        given = self.channel.source.map(lambda array: array[point] if len(array) > 1 else array)
+        bargmann, complement = (
+            given.bargmann.map(numbers.array),
+            given.complement.map(numbers.array),
         )
-        given = _at(source.bargmann, point)
-        bargmann, complement = numbers.array(given), numbers.array(_at(source.complement, point))
         if isinstance(numbers, Digits):  # likewise these two must add to 1
-            one = np.zeros(given.shape[1:], dtype=int)
-            one[0] = np.eye(given.shape[-1], dtype=int)
-            is_small = np.eye(given.shape[-1], dtype=bool) & (np.abs(given[:, :1]) < 0.5)
-            bargmann = np.where(is_small, bargmann, numbers.array(one) - complement)
-            complement = numbers.array(one) - bargmann
-        return source._replace(
-            mean=numbers.array(mean),
+            diagonal = np.eye(bargmann.shape[-1], dtype=int)
+            one = Taylor([numbers.array(diagonal)])
+            is_small = (diagonal == 1) & (np.abs(given.bargmann.value) < 0.5)
+            bargmann = where(is_small, bargmann, one - complement)
+            complement = one - bargmann
+        return replace(
+            given,
+            mean=mean_at_phases(given, self.phases, phase).map(numbers.array),
             bargmann=bargmann,
             complement=complement,
-            coupling=numbers.array(_at(source.coupling, point)),
-            formal=tuple(numbers.array(_at(matrix, point)) for matrix in source.formal),
+            coupling=given.coupling.map(numbers.array),
+            formal=tuple(matrix.map(numbers.array) for matrix in given.formal),
         )
 
     def _detections(
         self, numbers: Numbers, base: Base, point: np.ndarray
     ) -> tuple[Base, list[Detection]]:
         channel, count = self.channel, len(self.counted)
-        if channel.detector_rows is None or not self.is_projected(type(numbers)):
-            grams = doubled_gram(numbers.array(_at(channel.grams, point)[:, :, self.counted]))
-            return base, [Detection(in_parameter(self.box, grams[:, :, n])) for n in range(count)]
-        rows = _at(channel.detector_rows, point)[:, :, :, self.counted]
-        rows = rows.reshape(*rows.shape[:2], self._counted_modes, rows.shape[-1])
-        onto = in_parameter(self.box, doubled(rows))
+        if channel.padded_amplitudes is None or not self.is_projected(type(numbers)):
+            grams = _at(channel.grams, point)[:, self.counted].map(numbers.array).map(doubled_gram)
+            return base, [Detection(in_parameter(self.box, grams[:, n])) for n in range(count)]
+        rows = _at(channel.padded_amplitudes, point)[:, :, self.counted]
+        rows = rows.reshape(rows.shape[0], self._counted_modes, rows.shape[-1])
+        onto = in_parameter(self.box, rows.map(doubled))
         covariance: Jet | None = base.covariance
         if covariance is not None:
             covariance = onto.times(covariance.times(onto.map(adjoint), np.matmul), np.matmul)
@@ -229,37 +233,28 @@ class Evaluation:
         return base, [Detection(None, slice(n, None, count)) for n in range(count)]
 
     def contracted(self, numbers: Numbers, values: np.ndarray) -> np.ndarray:
-        """From (batch, monomial, outcome) to (batch, order, outcome), by the core's weights."""
+        """From (batch, monomial, outcome) to (batch, order, outcome), by the Fock part's weights."""
         source = self.channel.source
         formal = (1,) * len(source.formal)
-        places = [self.box.index((0, *formal, *powers)) for powers in source.fock_part]
-        weights = numbers.array(np.array(list(source.fock_part.values())))
+        places = [self.box.index((0, *formal, *powers)) for powers in source.fock_part.powers]
         by_order = values.reshape(len(values), self.channel.orders, -1, values.shape[-1])
-        by_order = by_order[:, :, places]
-        found = weights @ by_order
-        for m, derivatives in enumerate(
-            () if source.fock_part_derivatives is None else source.fock_part_derivatives, 1
-        ):
-            found[:, m:] += numbers.array(derivatives) @ by_order[:, :-m]
-        return found
+        weights = source.fock_part.weights.map(numbers.array)
+        return (weights @ Taylor.along(by_order[:, :, places], 1)).stacked(1)
 
 
-def _at(array: np.ndarray, point: np.ndarray, spread: bool = False) -> np.ndarray:
-    """The rows of an array over the sweep. One that is not swept is left to broadcast."""
-    if len(array) > 1:
-        return array[point]
-    return np.broadcast_to(array, (len(point), *array.shape[1:])) if spread else array
+def _at(series: Taylor, point: np.ndarray) -> Taylor:
+    """At some points of the sweep. A series that is not swept is left to broadcast."""
+    return series[point] if series.shape[0] > 1 else series
 
 
-def _weighted(numbers: Numbers, x: np.ndarray, grams: np.ndarray) -> np.ndarray:
-    """Σ_o x_o G^o, from (batch, o) and (batch or 1, order, o, j, k)."""
-    size = grams.shape[-1]
-    flat = grams.reshape(*grams.shape[:3], size * size)
-    found = numbers.matmul(numbers.array(x)[:, None, None, :], flat)
-    return found.reshape(len(x), grams.shape[1], size, size)
+def _weighted(numbers: Numbers, x: np.ndarray, grams: Taylor) -> Taylor:
+    """Σ_o x_o G^o, from (batch, o) and (batch or 1, o, j, k)."""
+    size, rows = grams.shape[-1], numbers.array(x)[:, None, :]
+    flat = grams.reshape(*grams.shape[:2], size * size)
+    return flat.map(partial(numbers.matmul, rows)).reshape(len(x), size, size)
 
 
-def phase_counts(channel: GaussianChannel, photons: int) -> tuple[int, ...]:
+def phase_counts(channel: Channel, photons: int) -> tuple[int, ...]:
     """How many phases each laser needs, for outcomes of up to some photons."""
     source = channel.source
     lasers = source.lasers.shape[-1]
@@ -274,8 +269,8 @@ def phase_counts(channel: GaussianChannel, photons: int) -> tuple[int, ...]:
     is_squeezed = bool(
         source.bargmann[..., :half, half:].any() or source.lasers[..., half:, :].any()
     )
-    detected = channel.grams[:, 0].sum(axis=1)
-    mean = np.einsum("pjk,pkj->p", detected, second_moments(source)[..., :half, :half]).real.max()
+    detected = channel.grams.value.sum(axis=1)
+    mean = np.einsum("pjk,pkj->p", detected, source.second_moments()[..., :half, :half]).real.max()
     count = math.ceil(8 * math.sqrt(photons + 2 * mean)) + 8
     if mean < 1e-3:  # each harmonic past the photons counted is smaller by about the mean
         count = min(count, photons + 6)
@@ -285,19 +280,19 @@ def phase_counts(channel: GaussianChannel, photons: int) -> tuple[int, ...]:
     return tuple(counts)
 
 
-def _has_phase_reference(source: Source) -> bool:
-    half = len(source.fock_cutoffs) // 2
-    mixes_numbers = any(sum(powers[:half]) != sum(powers[half:]) for powers in source.fock_part)
+def _has_phase_reference(source: GaussianSource) -> bool:
+    half = len(source.fock_part.cutoffs) // 2
+    mixes_numbers = any(
+        sum(powers[:half]) != sum(powers[half:]) for powers in source.fock_part.powers
+    )
     mixing = source.coupling[..., : source.coupling.shape[-2] // 2, half:]
     return bool(source.mean.any() or mixes_numbers or source.formal or mixing.any())
 
 
-def mean_at_phases(
-    mean: np.ndarray, lasers: np.ndarray, counts: tuple[int, ...], which: np.ndarray
-) -> np.ndarray:
-    """The mean (batch, order, 2m), with the lasers at the points `which` of the grid of phases."""
+def mean_at_phases(source: GaussianSource, counts: tuple[int, ...], which: np.ndarray) -> Taylor:
+    """The mean (batch, 2m), with the lasers at the points `which` of the grid of phases."""
     if not counts:
-        return mean
+        return source.mean
     phasors = np.exp(2j * np.pi * np.column_stack(np.unravel_index(which, counts)) / counts)
-    part = (lasers * phasors[:, None, None, :]).sum(axis=-1)
-    return mean + part + swapped(part.conj())
+    part = (source.lasers * phasors[:, None, :]).sum(axis=-1)
+    return source.mean + part + part.conj().map(swapped)

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.jets import Box, Jet
-from ...channel.gaussian import doubled_gram
-from ...channel.source import Source
+from ...channel.grams import doubled_gram
+from ...channel.source import GaussianSource
 from ...states.field import swapped
+from ...support.taylor import Taylor
 from .numbers import Numbers
 
 
@@ -35,14 +36,14 @@ class Base(NamedTuple):
     mean: Jet
 
 
-def box_for(source: Source, orders: int) -> Box:
+def box_for(source: GaussianSource, orders: int) -> Box:
     """The variables in order: the parameter, the formal ones, β, and β̄."""
-    return Box((orders - 1, *[1] * len(source.formal), *source.fock_cutoffs))
+    return Box((orders - 1, *[1] * len(source.formal), *source.fock_part.cutoffs))
 
 
-def in_parameter(box: Box, series: np.ndarray) -> Jet:
-    """The jet of Taylor coefficients (batch, order, …)."""
-    return Jet(box, ((box.powers(0, n), series[:, n]) for n in range(series.shape[1])))
+def in_parameter(box: Box, series: Taylor) -> Jet:
+    """A series in the parameter alone, as a jet in all the variables."""
+    return Jet(box, ((box.powers(0, n), term) for n, term in enumerate(series.terms)))
 
 
 def conjugate_row(column: Jet) -> Jet:
@@ -53,13 +54,13 @@ def conjugate_row(column: Jet) -> Jet:
 def expand_about(
     numbers: Numbers,
     box: Box,
-    source: Source,
-    kept: np.ndarray,
-    taken: np.ndarray,
+    source: GaussianSource,
+    kept: Taylor,
+    taken: Taylor,
     is_faint: np.ndarray,
     is_classical: bool,
 ) -> Base:
-    """`kept` is K at the base and `taken` is 1 − K, each as (batch, order, j, k) in `numbers`.
+    """`kept` is K at the base and `taken` is 1 − K, each as (batch, j, k) in `numbers`.
 
     `is_faint` (batch, j) says for which modes K is the smaller of the two, and so the one that
     holds the digits. `is_classical` says that A is zero.
@@ -71,16 +72,16 @@ def expand_about(
             result = jet.times(result, numbers.matmul)
         return result
 
-    keep, take = (in_parameter(box, doubled_gram(gram)) for gram in (kept, taken))
+    keep, take = (in_parameter(box, gram.map(doubled_gram)) for gram in (kept, taken))
     bargmann, complement = (in_parameter(box, x) for x in (source.bargmann, source.complement))
     mean = in_parameter(box, source.mean[..., None])
     first_fock_part = 1 + len(source.formal)
     formal = Jet(
         box,
         (
-            ((order, *box.powers(n)[1:]), series[:, order])
+            ((order, *box.powers(n)[1:]), term)
             for n, series in enumerate(source.formal, start=1)
-            for order in range(series.shape[1])
+            for order, term in enumerate(series.terms)
         ),
     )
     coupling = in_parameter(box, source.coupling)

@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channel.arithmetic import gram_factor
-from ...channel.gaussian import GaussianChannel, doubled_gram
+from ...channel.channel import Channel
+from ...channel.grams import doubled_gram
 from ...kernels.hafnian import hafnian_seconds, loop_hafnian
 from ...states.basis import Listed, Outcome
 from ...states.field import adjoint, doubled, swapped
 from ...support.limits import capped, check_limits
 from ...support.tasks import CORES, ExecutorLike, progress
-from ..fock.slos import Cost
-from ..plan import Plan, Request, Table
+from ...support.taylor import Taylor
+from ..plan import Cost, CountTable, Plan, Request
 from ..sampling.pure_states import ROUNDING, is_pure
 from .evaluation import mean_at_phases, phase_counts
 from .series import by_series
@@ -54,7 +54,9 @@ class _Estimate(NamedTuple):
 
 def by_hafnian(request: Request) -> Plan | None:
     channel, wanted = request.channel, request.wanted
-    if channel.exact or channel.orders > 1 or channel.source.formal or not request.is_one_outcome:
+    if not wanted or channel.exact or channel.orders > 1:
+        return None
+    if channel.source.formal or not request.is_one_outcome:
         return None
     if any(each.is_click and each.most for each in wanted):
         return None
@@ -71,10 +73,7 @@ class _Outcome:
         self.occupied = [n for n, count in enumerate(self.counts) if count]
         channel = request.channel
         # The modes of each output (point, mode, input): one, unless photons can be told apart.
-        if channel.amplitudes is None:
-            self.modes = [gram_factor(channel.grams[:, 0, n]) for n in self.occupied]
-        else:
-            self.modes = [channel.amplitudes[:, 0, n : n + 1] for n in self.occupied]
+        self.modes = [channel.detector_modes(n) for n in self.occupied]
         self.phases = phase_counts(channel, sum(self.counts))
         self.halves = _has_unlinked_halves(channel)
 
@@ -84,21 +83,21 @@ class _Outcome:
         counts = [self.counts[n] for n in self.occupied]
         shares = math.prod(math.comb(n + rank - 1, n) for n, rank in zip(counts, ranks))
         spread = [n // rank + (k < n % rank) for n, rank in zip(counts, ranks) for k in range(rank)]
-        cutoffs = source.fock_cutoffs
+        cutoffs = source.fock_part.cutoffs
         if self.halves:
             rows = [*spread, *cutoffs[: len(cutoffs) // 2]]
-            hafnians = len({powers[: len(cutoffs) // 2] for powers in source.fock_part})
+            hafnians = len({powers[: len(cutoffs) // 2] for powers in source.fock_part.powers})
         else:
-            rows, hafnians = [*spread, *spread, *cutoffs], len(source.fock_part)
+            rows, hafnians = [*spread, *spread, *cutoffs], len(source.fock_part.powers)
         each = _SECONDS_PER_HAFNIAN + hafnian_seconds(np.array(rows, dtype=int)) / 2
-        size = 2 * (channel.lost.shape[-1] + sum(ranks)) + len(cutoffs)
+        size = 2 * (channel.modes + sum(ranks)) + len(cutoffs)
         at_point = _SECONDS_PER_POINT + 2e-9 * size**3 + capped(shares) * hafnians * each
         seconds = _LOADING_SECONDS + channel.points * capped(math.prod(self.phases)) * at_point
         return Cost(seconds, 200 * size**2 + 16 * CORES * sum(rows) ** 4 / 3)
 
-    def table(self) -> Table:
+    def table(self) -> CountTable:
         channel = self.request.channel
-        values = np.zeros((channel.points, 1, 1), dtype=complex)
+        values = np.zeros((channel.points, 1), dtype=complex)
         uncertain = []
         with progress("probabilities", channel.points) as advance:
             for point in range(channel.points):
@@ -111,10 +110,11 @@ class _Outcome:
                 advance(1)
         if uncertain:
             values[uncertain] = self._by_series(np.array(uncertain))
-        return Table(Listed(np.array([self.counts], dtype=np.int32)), values)
+        return CountTable(Listed(np.array([self.counts], dtype=np.int32)), Taylor([values]))
 
     def _by_series(self, points: np.ndarray) -> np.ndarray:
         plan = by_series(self.request._replace(channel=self.request.channel.at(points)))
+        assert plan is not None
         check_limits(
             "This outcome's hafnian cancels to its rounding, as where interference forbids the "
             "outcome, and its series",
@@ -122,7 +122,7 @@ class _Outcome:
             seconds=plan.cost.seconds,
             memory=plan.cost.memory,
         )
-        return plan.run().values
+        return plan.run().series.value
 
     def _terms(self, point: int) -> Iterator[_Estimate]:
         """Over the lasers' phases, the photons' shares among an output's modes, and the core."""
@@ -133,13 +133,13 @@ class _Outcome:
             list(_shares(self.counts[n], x.shape[1])) for n, x in zip(self.occupied, self.modes)
         ]
         for phase in range(phases):
-            mean = mean_at_phases(source.mean, source.lasers, self.phases, np.array([phase]))
-            exponent = _exponent(replace(channel, source=source._replace(mean=mean)), rows)
+            mean = mean_at_phases(source, self.phases, np.array([phase]))
+            exponent = _exponent(replace(channel, light=replace(source, mean=mean)), rows)
             coefficient = cache(partial(_coefficient, exponent, self.request.executor))
             for parts in itertools.product(*ways):
                 counts = sum(parts, ())
                 logarithm = exponent.logarithm + _log_factorials(counts) - math.log(phases)
-                for powers, weight in source.fock_part.items():
+                for powers, weight in source.fock_part.by_powers().items():
                     ket, bra = powers[: len(powers) // 2], powers[len(powers) // 2 :]
                     if self.halves:
                         term = _times_conjugate(
@@ -153,28 +153,30 @@ class _Outcome:
                     )
 
 
-def _has_unlinked_halves(channel: GaussianChannel) -> bool:
+def _has_unlinked_halves(channel: Channel) -> bool:
     """Nothing is lost, the Gaussian light is pure, and all of the core is there."""
     source = channel.source
-    if channel.lost.any() or not is_pure(source.bargmann):
+    if channel.lost.any() or not is_pure(source.bargmann.value):
         return False
-    coupling, modes = source.coupling, source.coupling.shape[-1] // 2
-    missing = np.eye(2 * modes) - adjoint(coupling) @ source.complement @ coupling
-    sizes = np.abs(adjoint(coupling)) @ np.abs(source.complement) @ np.abs(coupling)
-    drive = source.complement @ coupling
+    coupling, complement = source.coupling.value, source.complement.value
+    modes = coupling.shape[-1] // 2
+    missing = np.eye(2 * modes) - adjoint(coupling) @ complement @ coupling
+    sizes = np.abs(adjoint(coupling)) @ np.abs(complement) @ np.abs(coupling)
+    drive = complement @ coupling
     links = [missing[..., :modes, :modes], drive[..., : drive.shape[-2] // 2, modes:]]
     return all(np.abs(x).max(initial=0) <= ROUNDING * sizes.max(initial=0) for x in links)
 
 
-def _exponent(channel: GaussianChannel, rows: np.ndarray) -> _Exponent:
+def _exponent(channel: Channel, rows: np.ndarray) -> _Exponent:
     """That of `generating.expand_about` at x = 0, at one point and for the modes `rows`."""
     source = channel.source
-    mean, bargmann, complement, coupling = (array[0, 0] for array in source[:4])
+    arrays = source.mean, source.bargmann, source.complement, source.coupling
+    mean, bargmann, complement, coupling = (series.value[0] for series in arrays)
     if channel.amplitudes is None:
-        detected = channel.grams[0, 0].sum(axis=0)
+        detected = channel.grams.value[0].sum(axis=0)
     else:
-        detected = channel.amplitudes[0, 0].conj().T @ channel.amplitudes[0, 0]
-    keep, take = doubled_gram(channel.lost[0, 0]), doubled_gram(detected)
+        detected = channel.amplitudes.value[0].conj().T @ channel.amplitudes.value[0]
+    keep, take = doubled_gram(channel.lost.value[0]), doubled_gram(detected)
     is_faint = take.diagonal().real > 0.5
     denominator = np.where(
         is_faint, np.eye(len(mean)) - bargmann @ keep, complement + bargmann @ take

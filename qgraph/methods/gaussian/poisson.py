@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from ...channel.gaussian import GaussianChannel
-from ...channel.source import Source
+from ...channel.channel import Channel
 from ...states.basis import Listed
 from ...support.limits import capped
 from ...support.tasks import checkpoint
-from ..fock.slos import BATCH_BYTES, Cost
-from ..plan import Plan, Request, Table, Wanted
+from ...support.taylor import Taylor
+from ..fock.slos import BATCH_BYTES
+from ..plan import Cost, CountRange, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
 
 _STIRLING_FROM = 1000  # photons; its series is then exact to rounding
@@ -22,10 +22,10 @@ _LONGEST_LIST = 2**31 - 1  # counts are listed in 32 bits
 
 
 def by_poisson(request: Request) -> Plan | None:
-    if not request.wanted:
-        return None
     channel = request.channel
-    if channel.exact or channel.orders > 1 or not is_lasers_alone(channel.source):
+    if not request.wanted or channel.exact or channel.orders > 1:
+        return None
+    if not channel.source.is_lasers_alone:
         return None
     spans = [each.most + 1 - each.fewest for each in request.wanted]
     if math.prod(spans) > _LONGEST_LIST or max(each.most for each in request.wanted) >= 2**63:
@@ -40,26 +40,24 @@ def by_poisson(request: Request) -> Plan | None:
     return Plan(cost, partial(_table, request, phases))
 
 
-def is_lasers_alone(source: Source) -> bool:
-    """Whether there is no other light."""
-    others = source.bargmann.any() or any(source.fock_cutoffs)
-    return not others and not source.formal
+def mean_counts(channel: Channel, phases: tuple[int, ...], which: np.ndarray) -> np.ndarray:
+    """(batch, detector), at each point of the channel and the matching one of the phases."""
+    alpha = mean_at_phases(channel.source, phases, which)[:, : channel.modes]
+    return np.maximum(laser_powers(channel, alpha).value.real, 0)
 
 
-def mean_counts(channel: GaussianChannel, phases: tuple[int, ...], which: np.ndarray) -> np.ndarray:
-    """(batch, watched output), at each point of the channel and the matching one of the phases."""
-    mean = mean_at_phases(channel.source.mean, channel.source.lasers, phases, which)
-    alpha = mean[:, 0, : channel.lost.shape[-1], None]
-    if channel.amplitudes is not None and channel.given_grams is None:
-        # Squared last, so that a dark port keeps its digits.
-        return np.abs(channel.amplitudes[:, 0] @ alpha)[..., 0] ** 2
-    if channel.mode_amplitudes is not None:
-        return channel.summed(np.abs(channel.mode_amplitudes[:, 0] @ alpha)[..., 0] ** 2, 1)
-    products = alpha.conj()[:, None] * (channel.grams[:, 0] @ alpha[:, None])
-    return np.maximum(products.sum(axis=(-1, -2)).real, 0)
+def laser_powers(channel: Channel, alpha: Taylor) -> Taylor:
+    """α†G^oα as (batch, detector), for coherent amplitudes (batch, input)."""
+    if channel.mode_amplitudes is None:
+        column = alpha[:, None, :, None]
+        return (column.conj() * (channel.grams @ column)).sum(axis=(-1, -2))
+    fields = (channel.mode_amplitudes @ alpha[..., None])[..., 0]  # a dark port cancels here
+    return (fields.conj() * fields).map(partial(channel.by_detector, axis=1))
 
 
-def _probabilities(wanted: tuple[Wanted, ...], places: np.ndarray, means: np.ndarray) -> np.ndarray:
+def _probabilities(
+    wanted: tuple[CountRange, ...], places: np.ndarray, means: np.ndarray
+) -> np.ndarray:
     """(batch, outcome). `places` (output, outcome) counts from the fewest photons wanted."""
     values = np.ones((len(means), places.shape[1]))
     for each, place, mean in zip(wanted, places, means.T[:, :, None]):
@@ -71,16 +69,16 @@ def _probabilities(wanted: tuple[Wanted, ...], places: np.ndarray, means: np.nda
     return values
 
 
-def _table(request: Request, phases: tuple[int, ...]) -> Table:
+def _table(request: Request, phases: tuple[int, ...]) -> CountTable:
     channel, wanted = request.channel, request.wanted
     spans = [each.most + 1 - each.fewest for each in wanted]
     places = np.indices(spans, dtype=np.int32).reshape(len(spans), -1)
-    heralds = len(channel.scenario.heralds)
+    heralds = len(channel.experiment.heralds)
     counting = [n for n, each in enumerate(wanted) if n >= heralds and not each.is_click]
     places = places[:, places[counting].sum(axis=0) <= request.total]
     total = np.zeros((channel.points, places.shape[1]))
     grid = (channel.points, math.prod(phases))
-    bytes_each = 100 * (places.shape[1] + len(wanted) * channel.lost.shape[-1] ** 2)
+    bytes_each = 100 * (places.shape[1] + len(wanted) * channel.modes**2)
     step = max(1, int(BATCH_BYTES / bytes_each))
     for start in range(0, math.prod(grid), step):
         checkpoint()
@@ -88,12 +86,11 @@ def _table(request: Request, phases: tuple[int, ...]) -> Table:
         point, which = np.unravel_index(rows, grid)
         means = mean_counts(channel.at(point), phases, which)
         np.add.at(total, point, _probabilities(wanted, places, means))
-    [weight] = channel.source.fock_part.values()
-    values = total * (complex(weight) / math.prod(phases))
+    values = total * (channel.source.fock_part.only_weight / math.prod(phases))
     fewest = np.array([each.fewest for each in wanted])
     is_short = max(each.most for each in wanted) <= _LONGEST_LIST
     counts = places.T + fewest.astype(np.int32 if is_short else np.int64)
-    return Table(Listed(counts), values[:, None])
+    return CountTable(Listed(counts), Taylor([values]))
 
 
 def poisson(count: np.ndarray, mean: np.ndarray) -> np.ndarray:

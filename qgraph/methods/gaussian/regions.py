@@ -1,13 +1,4 @@
-"""The outcomes that a series is taken over: all up to a total, level by level.
-
-Pure Gaussian light that meets no loss, by its amplitudes: far less work than by probabilities.
-
-The state is exp(βᵀa† + ½a†ᵀBa†)|0⟩, so its part with N photons obeys
-
-    N·ψ_N = Σ_i a_i†·(β_i·ψ_{N−1} + Σ_j B_ij·a_j†·ψ_{N−2})
-
-This is the Hermite recurrence averaged over its pivots, which is far more stable than any one.
-"""
+"""The outcomes that a series is taken over: all up to a total, photon number by photon number."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from ...algebra.jets import Jet
-from ...channel.gaussian import GaussianChannel
+from ...channel.channel import Channel
 from ...kernels.lattice import FockBasis, fock_basis
 from ...states.basis import Sectors
 from ...support.limits import capped
 from ...support.tasks import checkpoint
-from ..fock.slos import Cost
-from ..plan import Request
+from ...support.taylor import Taylor
+from ..plan import Cost, Request
 from .evaluation import Evaluation
 from .generating_function import Base
 from .numbers import Digits, Floats, Numbers
@@ -44,15 +35,13 @@ class Region(ABC):
     spare_bits: int
 
     def __init__(self, request: Request) -> None:
-        wanted, heralds = request.wanted, len(request.channel.scenario.heralds)
+        wanted, heralds = request.wanted, len(request.channel.experiment.heralds)
         self.counted = [n for n, each in enumerate(wanted) if not each.is_click and each.most]
         self.cutoffs = tuple(wanted[n].most for n in self.counted)
         self.top = sum(wanted[n].most for n in self.counted if n < heralds) + request.total
         self._photons = self.top + sum(each.is_click and each.most > 0 for each in wanted)
 
-    def evaluation(
-        self, channel: GaussianChannel, bases: np.ndarray, space: FockBasis
-    ) -> Evaluation:
+    def evaluation(self, channel: Channel, bases: np.ndarray, space: FockBasis) -> Evaluation:
         return Evaluation(channel, bases, self.counted, space, self._photons)
 
     @abstractmethod
@@ -60,10 +49,10 @@ class Region(ABC):
         """(outcome, counted output)"""
 
     @abstractmethod
-    def cost(self, channel: GaussianChannel, bases: int, numbers: type[Numbers]) -> Cost: ...
+    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost: ...
 
     @abstractmethod
-    def run(self, channel: GaussianChannel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
         """(point, base, order, outcome)"""
 
     @abstractmethod
@@ -75,7 +64,7 @@ class Simplex(Region):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         # A ball widens by a few bits with each photon.
-        self.spare_bits = 8 * (self.top + sum(request.channel.source.fock_cutoffs) + 4)
+        self.spare_bits = 8 * (self.top + sum(request.channel.source.fock_part.cutoffs) + 4)
 
     @cached_property
     def space(self) -> FockBasis:
@@ -84,13 +73,13 @@ class Simplex(Region):
     def counts(self) -> np.ndarray:
         return Sectors(self.space.cutoffs, range(self.top + 1)).all_counts()
 
-    def cost(self, channel: GaussianChannel, bases: int, numbers: type[Numbers]) -> Cost:
+    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
         if self.top > MOST_LEVELS:
             outcomes = capped(self.top) * capped(_second_largest(self.cutoffs) + 1)
             return Cost(1e-4 * outcomes, 100 * outcomes)
         return self.evaluation(channel, no_bases(channel), self.space).cost(numbers, bases)
 
-    def run(self, channel: GaussianChannel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
         return self.evaluation(channel, bases, self.space).run(numbers)
 
     def rounding(self, sizes: np.ndarray) -> np.ndarray:
@@ -104,24 +93,33 @@ def _second_largest(cutoffs: Sequence[int]) -> int:
     return sorted([0, *cutoffs])[-2]
 
 
-def no_bases(channel: GaussianChannel) -> np.ndarray:
+def no_bases(channel: Channel) -> np.ndarray:
     """For an estimate, which is given their number apart."""
-    return np.zeros((1, 0, len(channel.scenario.detected)), dtype=int)
+    return np.zeros((1, 0, len(channel.experiment.detected)), dtype=int)
 
 
-class Amplitudes(Simplex):
+class PureAmplitudes(Simplex):
+    """Pure Gaussian light that meets no loss, by its amplitudes, which is far less work.
+
+    The state is exp(βᵀa† + ½a†ᵀBa†)|0⟩, so its part with N photons obeys
+
+        N·ψ_N = Σ_i a_i†·(β_i·ψ_{N−1} + Σ_j B_ij·a_j†·ψ_{N−2})
+
+    This is the Hermite recurrence averaged over its pivots, which is far more stable than any one.
+    """
+
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.spare_bits = 2 * self.top
 
-    def applies(self, channel: GaussianChannel) -> bool:
-        source, modes = channel.source, channel.lost.shape[-1]
+    def applies(self, channel: Channel) -> bool:
+        source, modes = channel.source, channel.modes
         if channel.exact or not self.counted or self.top > MOST_LEVELS:
             return False
         if (
             channel.amplitudes is None
             or source.formal
-            or any(source.fock_cutoffs)
+            or any(source.fock_part.cutoffs)
             or not source.bargmann.any()
         ):
             return False
@@ -129,7 +127,7 @@ class Amplitudes(Simplex):
             return False
         return self.evaluation(channel, no_bases(channel), self.space).is_projected(Floats)
 
-    def cost(self, channel: GaussianChannel, bases: int, numbers: type[Numbers]) -> Cost:
+    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
         phases = self.evaluation(channel, no_bases(channel), self.space).phases
         outcomes, outputs = capped(sum(self.space.sizes)), len(self.counted)
         results = channel.points * channel.orders * outcomes
@@ -141,14 +139,15 @@ class Amplitudes(Simplex):
             4 * results * numbers.bytes_each + 40 * outcomes * outputs,
         )
 
-    def run(self, channel: GaussianChannel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
         evaluation = self.evaluation(channel, bases, self.space)
         total = np.zeros((channel.points, channel.orders, sum(self.space.sizes)), numbers.dtype)
         for rows, recurrence in evaluation.recurrences(Floats()):
             found = np.concatenate(list(self._levels(numbers, recurrence.base)), axis=-1)
             np.add.at(total, rows, found)
-        [weight] = channel.source.fock_part.values()
-        return numbers.over(total * complex(weight), math.prod(evaluation.phases))[:, None]
+        return numbers.over(
+            total * channel.source.fock_part.only_weight, math.prod(evaluation.phases)
+        )[:, None]
 
     def _levels(self, numbers: Numbers, base: Base) -> Iterator[np.ndarray]:
         """The probabilities (batch, order, outcome) of each number of photons in turn."""
@@ -180,7 +179,9 @@ class Amplitudes(Simplex):
                 factor, shift = numbers.rebalanced(both, np.zeros(len(ket)))
                 ket, created = ket * factor[:, None, None], created * factor[:, None, None, None]
                 scale = scale + 2 * shift
-            yield numbers.scaled(_series_product(vacuum, _series_product(ket, ket.conj())), scale)
+            amplitudes = Taylor.along(ket, 1)
+            squares = Taylor.along(vacuum, 1) * (amplitudes * amplitudes.conj())
+            yield numbers.scaled(squares.stacked(1), scale)
 
 
 def _sources(drive: Jet, pairs: Jet, ket: np.ndarray, created: np.ndarray) -> np.ndarray:
@@ -194,12 +195,4 @@ def _created(kets: np.ndarray, raised: np.ndarray, outcomes: int) -> np.ndarray:
     for output, places in enumerate(raised.T):
         is_listed = places >= 0
         found[:, :, output, places[is_listed]] = kets[:, :, output, is_listed]
-    return found
-
-
-def _series_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Of Taylor series (batch, order, outcome)."""
-    found = left[:, :1] * right
-    for order in range(1, left.shape[1]):
-        found[:, order:] += left[:, order : order + 1] * right[:, :-order]
     return found

@@ -12,15 +12,17 @@ import numpy as np
 from ...algebra.precision import working_precision
 from ...algebra.ring import Ring
 from ...algebra.trees import symbols_in
-from ...channel.gaussian import GaussianChannel
+from ...channel.channel import Channel
+from ...channel.source import FockPart
 from ...graph.rounding import Perturbation
 from ...states.basis import Listed
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from ..plan import Plan, Request, Table
+from ...support.taylor import Taylor
+from ..plan import CountTable, Plan, Request
 from .bright_mode import BrightMode
 from .numbers import Digits, Floats, InRing
-from .regions import Amplitudes, Region, Simplex
+from .regions import PureAmplitudes, Region, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
 _SURELY_STABLE = 8  # photons, in the outcome and the core together
@@ -28,35 +30,39 @@ _FLOAT_RANGE_BITS = 1100
 _LONG = 100  # photons at one output
 
 
-def by_series(request: Request, about: int = 0) -> Plan:
+def by_series(request: Request, about: int = 0) -> Plan | None:
     """`about` is the x of outputs that are not heralds: 1 gives moments, and −1 their parity."""
-    return _Series(request, Simplex(request), about).plan()
+    if not request.channel.is_gaussian:
+        return None
+    return _GeneratingSeries(request, Simplex(request), about).plan()
 
 
 def by_bright_mode(request: Request) -> Plan | None:
     """The same series, where one output has most of the photons."""
     if request.channel.exact or all(each.most < _LONG for each in request.wanted):
         return None
-    return _Series(request, BrightMode(request), about=0).plan()
+    return _GeneratingSeries(request, BrightMode(request), about=0).plan()
 
 
-def by_amplitudes(request: Request) -> Plan | None:
+def by_hermite_recurrence(request: Request) -> Plan | None:
     """The same outcomes of pure light without loss, where there are many photons."""
-    region = Amplitudes(request)
-    if region.top <= _SURELY_STABLE or any(each.is_click and each.most for each in request.wanted):
+    if not request.channel.is_gaussian or any(x.is_click and x.most for x in request.wanted):
         return None
-    return _Series(request, region, about=0).plan() if region.applies(request.channel) else None
+    region = PureAmplitudes(request)
+    if region.top <= _SURELY_STABLE or not region.applies(request.channel):
+        return None
+    return _GeneratingSeries(request, region, about=0).plan()
 
 
-class _Series:
+class _GeneratingSeries:
     def __init__(self, request: Request, region: Region, about: int) -> None:
         self.request = request
         self.region = region
         self.about = about
         self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
-        photons = region.top + sum(request.channel.source.fock_cutoffs) // 2
+        photons = region.top + sum(request.channel.source.fock_part.cutoffs) // 2
         may_drift = not request.channel.exact and photons > _SURELY_STABLE
-        self.needs_checking = may_drift and not request.is_rough
+        self.needs_checking = may_drift and request.checks_stability
 
     def plan(self) -> Plan:
         channel = self.request.channel
@@ -71,20 +77,20 @@ class _Series:
         for place, output in enumerate(reversed(self.clicks)):
             bases[0, :, output] = (np.arange(count) >> place) & 1
         if self.about:
-            bases[0, :, len(self.request.channel.scenario.heralds) :] = self.about
+            bases[0, :, len(self.request.channel.experiment.heralds) :] = self.about
         return bases
 
-    def table(self) -> Table:
+    def table(self) -> CountTable:
         channel, bases = self.request.channel, self.bases(2 ** len(self.clicks))
         numbers = self.region.counts()
         counts = np.repeat((bases[0] == 1).astype(np.int32), len(numbers), axis=0)
         counts[:, self.region.counted] = np.tile(numbers, (bases.shape[1], 1))
         wanted = self._is_wanted(counts)
         values = self._in_ring(bases) if channel.exact else self._in_floats(bases, wanted)
-        return Table(Listed(counts[wanted]), values[..., wanted])
+        return CountTable(Listed(counts[wanted]), Taylor.along(values[..., wanted], 1))
 
     def _is_wanted(self, counts: np.ndarray) -> np.ndarray:
-        request, heralds = self.request, len(self.request.channel.scenario.heralds)
+        request, heralds = self.request, len(self.request.channel.experiment.heralds)
         fewest = np.array([each.fewest for each in request.wanted], dtype=int)
         totals = counts[:, [n for n in self.region.counted if n >= heralds]].sum(axis=1)
         return (counts >= fewest).all(axis=1) & (totals <= request.total)
@@ -115,27 +121,24 @@ class _Series:
 
         An outcome that interference empties may move by the rounding of its neighbours.
         """
-        channel, perturbation = self.request.channel, Perturbation(7)
-        source = channel.source
-        source = source._replace(
-            mean=perturbation.entries(source.mean, 1, 1e-15),
-            bargmann=perturbation.entries(source.bargmann, 2, 1e-15),
-            coupling=perturbation.entries(source.coupling, 2, 1e-15),
-            fock_part=dict(
-                zip(
-                    source.fock_part,
-                    perturbation.entries(np.array([*source.fock_part.values()]), 1, 1e-15),
-                )
-            ),
-        )
-        again = self.region.run(replace(channel, source=source), bases, Floats())
-        moved = np.abs(self._differences(again)[:, 0] - values)
-        rounding = self.region.rounding(np.abs(found[:, :, 0])).reshape(values.shape)
-        return ~(moved <= 1e-7 * np.abs(values) + rounding + 1e-300)
+        channel, source = self.request.channel, self.request.channel.source
 
-    def _in_digits(
-        self, channel: GaussianChannel, bases: np.ndarray, wanted: np.ndarray
-    ) -> np.ndarray:
+        def moved(series: Taylor, axes: int) -> Taylor:
+            return series.map(lambda term: Perturbation(7).entries(term, axes, 1e-15))
+
+        source = replace(
+            source,
+            mean=moved(source.mean, 1),
+            bargmann=moved(source.bargmann, 2),
+            coupling=moved(source.coupling, 2),
+            fock_part=FockPart(source.fock_part.powers, moved(source.fock_part.weights, 1)),
+        )
+        again = self.region.run(replace(channel, light=source), bases, Floats())
+        drift = np.abs(self._differences(again)[:, 0] - values)
+        rounding = self.region.rounding(np.abs(found[:, :, 0])).reshape(values.shape)
+        return ~(drift <= 1e-7 * np.abs(values) + rounding + 1e-300)
+
+    def _in_digits(self, channel: Channel, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         cost = self.region.cost(channel, bases.shape[1], Digits)
         check_limits(
             "These probabilities cancel in floats, and more digits",
@@ -164,11 +167,12 @@ def _is_sharp(ball: "flint.acb") -> bool:
     return ball.rel_accuracy_bits() > 40 or ball.rad() < 1e-310
 
 
-def ring_for(channel: GaussianChannel) -> InRing:
+def ring_for(channel: Channel) -> InRing:
     """Each tanh r is kept as it is."""
     source = channel.source
     own = [source.mean, source.bargmann, source.complement, source.coupling]
-    expressions = [x for array in (*own, channel.grams, channel.lost) for x in array.flat]
-    strengths = symbols_in(x for array in own for x in array.flat)
-    ring = Ring([*expressions, *source.fock_part.values()], channel.solution.point.relations)
-    return InRing(ring, strengths)
+    arrays = (*own, channel.grams, channel.lost, source.fock_part.weights)
+    ring = Ring(
+        [x for series in arrays for x in series.value.flat], channel.solution.point.relations
+    )
+    return InRing(ring, symbols_in(x for series in own for x in series.value.flat))

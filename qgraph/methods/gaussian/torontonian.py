@@ -1,28 +1,24 @@
-"""Click detectors on Gaussian light: one pattern or all of them, as loop torontonians.
+"""Threshold detectors on Gaussian light: one click pattern or all of them, as loop torontonians.
 
 Let C and u be the covariance and the mean given that no detector sees a photon, and G^o = F_o†F_o.
-The chance that photons reach none but the detectors S is then, with O = F C F† and γ = F u,
+The probability that photons reach none but the detectors S is then, with O = F C F† and γ = F u,
 
     G(S) = G(∅) · det(1 − O_S)^{−1/2} · exp(½ γ_S†(1 − O_S)⁻¹γ_S)
 
 A pattern's probability is a sum of hafnians of O that are all positive. So O may be rounded to
-floats, as long as the alternating sum over S is then exact enough.
-
-Torontonians to a relative error, however much they cancel.
-
-A sum is done again in more words while its bound on rounding is too large. Small sums, and those
-that cancel past all words, are done in ball arithmetic.
+floats, as long as the alternating sum over S is then exact enough. That sum is done again in more
+digits while its bound on rounding is too large, and last of all in ball arithmetic.
 """
 
 import math
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from ...algebra.torontonian_balls import ball_memory, ball_seconds, in_balls
-from ...channel.gaussian import GaussianChannel
-from ...channel.source import Source
-from ...detection.gaussian.brightness import covariance_of
+from ...channel.channel import Channel
+from ...channel.source import GaussianSource
 from ...kernels.jit import Switch
 from ...kernels.subsets import Tree
 from ...kernels.torontonian import (
@@ -37,8 +33,9 @@ from ...kernels.torontonian import (
 from ...states.basis import Listed
 from ...support.limits import capped, check_limits
 from ...support.tasks import ExecutorLike, progress
-from ..fock.slos import BATCH_BYTES, Cost
-from ..plan import Plan, Request, Table
+from ...support.taylor import Taylor
+from ..fock.slos import BATCH_BYTES
+from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
 from .generating_function import box_for, expand_about
 from .numbers import Floats
@@ -53,8 +50,10 @@ _UNDERFLOW = 1e-305  # no error below this counts
 def by_torontonian(request: Request) -> Plan | None:
     """For floats, with no Fock photons, where each detector clicks or sees nothing."""
     channel, wanted = request.channel, request.wanted
+    if not wanted or channel.exact or channel.orders > 1:
+        return None
     source = channel.source
-    if channel.exact or channel.orders > 1 or source.formal or source.fock_cutoffs:
+    if source.formal or source.fock_part.cutoffs:
         return None
     free = [n for n, each in enumerate(wanted) if each.fewest < each.most]
     clicks = free + [n for n, each in enumerate(wanted) if each.fewest]
@@ -64,9 +63,9 @@ def by_torontonian(request: Request) -> Plan | None:
     if not _brightness(channel, detected) < _BRIGHTEST:
         return None
     if channel.amplitudes is None:
-        factors = [_factor(channel.grams[:, 0, n]) for n in clicks]
+        factors = [_factor(channel.grams.value[:, n]) for n in clicks]
     else:
-        factors = [channel.amplitudes[:, 0, n, None] for n in clicks]
+        factors = [channel.detector_modes(n) for n in clicks]
     widths = tuple(2 * factor.shape[1] for factor in factors)
     tree = Tree(widths, len(free), bool(source.mean.any() or source.lasers.any()))
     phases = phase_counts(channel, len(clicks))
@@ -75,20 +74,20 @@ def by_torontonian(request: Request) -> Plan | None:
     return Plan(_cost(request, tree, math.prod(phases)), run)
 
 
-def _detected(channel: GaussianChannel) -> np.ndarray:
-    """Σ_o G^o (point, order, j, k)"""
+def _detected(channel: Channel) -> np.ndarray:
+    """Σ_o G^o (point, j, k)"""
     if channel.amplitudes is None:
-        return channel.grams.sum(axis=2)
-    return channel.amplitudes.conj().swapaxes(-1, -2) @ channel.amplitudes
+        return channel.grams.value.sum(axis=1)
+    return (channel.amplitudes.H @ channel.amplitudes).value
 
 
-def _brightness(channel: GaussianChannel, detected: np.ndarray) -> float:
+def _brightness(channel: Channel, detected: np.ndarray) -> float:
     """(1 + the detected photons of the fluctuations)·(1 + those of the mean), at most."""
-    source, gram = channel.source, detected[:, 0]
+    source, gram = channel.source, detected
     modes = gram.shape[-1]
-    noise = np.einsum("pjk,pkj->p", gram, covariance_of(source)[:, :modes, :modes]).real
-    lasers = np.abs(source.lasers[:, 0]).sum(axis=-1)
-    amplitude = np.abs(source.mean[:, 0, :modes]) + lasers[:, :modes] + lasers[:, modes:]
+    noise = np.einsum("pjk,pkj->p", gram, source.covariance[:, :modes, :modes]).real
+    lasers = np.abs(source.lasers.value).sum(axis=-1)
+    amplitude = np.abs(source.mean.value[:, :modes]) + lasers[:, :modes] + lasers[:, modes:]
     mean = amplitude[:, None, :] @ np.abs(gram) @ amplitude[:, :, None]
     return float(((1 + np.abs(noise)) * (1 + mean[:, 0, 0])).max())
 
@@ -115,13 +114,11 @@ def _factor(gram: np.ndarray) -> np.ndarray:
     return np.stack(rows, axis=1)
 
 
-def _bytes_per_point(channel: GaussianChannel, tree: Tree) -> float:
-    return (
-        1200 * channel.lost.shape[-1] ** 2 + 100 * tree.sizes[0] ** 2 + 100 * capped(2**tree.free)
-    )
+def _bytes_per_point(channel: Channel, tree: Tree) -> float:
+    return 1200 * channel.modes**2 + 100 * tree.sizes[0] ** 2 + 100 * capped(2**tree.free)
 
 
-def _batch(channel: GaussianChannel, tree: Tree) -> int:
+def _batch(channel: Channel, tree: Tree) -> int:
     return max(1, int(BATCH_BYTES / _bytes_per_point(channel, tree)))
 
 
@@ -129,7 +126,7 @@ def _cost(request: Request, tree: Tree, phases: int) -> Cost:
     channel = request.channel
     points = channel.points * capped(phases)
     batch = int(min(points, _batch(channel, tree)))
-    preparing = 5e-4 + batch * (3e-6 + 4e-8 * channel.lost.shape[-1] ** 3)
+    preparing = 5e-4 + batch * (3e-6 + 4e-8 * channel.modes**3)
     patterns = capped(2**tree.free)
     listing = patterns * len(request.wanted)
     seconds = points / batch * (preparing + torontonian_seconds(tree, batch)) + 3e-8 * listing
@@ -144,7 +141,7 @@ def _table(
     rows: np.ndarray,
     detected: np.ndarray,
     phases: tuple[int, ...],
-) -> Table:
+) -> CountTable:
     channel, phase_count = request.channel, math.prod(phases)
     patterns = np.arange(2**tree.free)
     values = np.zeros((channel.points, len(patterns)))
@@ -153,8 +150,7 @@ def _table(
         for start in range(0, count, step):
             point, phase = np.divmod(np.arange(start, min(start + step, count)), phase_count)
             part = channel.at(point)
-            source = part.source
-            source = source._replace(mean=mean_at_phases(source.mean, source.lasers, phases, phase))
+            source = replace(part.source, mean=mean_at_phases(part.source, phases, phase))
             matrices = _matrices(source, part.lost, detected[point], rows[point], tree)
             np.add.at(values, point, torontonians(matrices, tree, request.executor))
             advance(len(point))
@@ -162,17 +158,19 @@ def _table(
     counts[:, clicks] = 1
     for place, output in enumerate(reversed(clicks[: tree.free])):
         counts[:, output] = (patterns >> place) & 1
-    weight = complex(channel.source.fock_part[()]) / phase_count
-    return Table(Listed(counts), values[:, None] * weight)
+    weight = channel.source.fock_part.only_weight / phase_count
+    return CountTable(Listed(counts), Taylor([values * weight]))
 
 
 def _matrices(
-    source: Source, lost: np.ndarray, detected: np.ndarray, rows: np.ndarray, tree: Tree
+    source: GaussianSource, lost: Taylor, detected: np.ndarray, rows: np.ndarray, tree: Tree
 ) -> Matrices:
     """O and γ in the quadratures (x, p) of each row of F, where they are real."""
     modes = rows.shape[-1]
-    is_faint = np.einsum("pjj->pj", detected[:, 0]).real > 0.5
-    base = expand_about(Floats(), box_for(source, 1), source, lost, detected, is_faint, False)
+    is_faint = np.einsum("pjj->pj", detected).real > 0.5
+    base = expand_about(
+        Floats(), box_for(source, 1), source, lost, Taylor([detected]), is_faint, False
+    )
     assert base.covariance is not None
     covariance, columns = base.covariance.constant, rows.swapaxes(1, 2)
     ordinary = _product(rows, covariance[:, :modes, :modes], columns.conj())  # ⟨a†a⟩

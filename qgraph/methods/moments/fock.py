@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channel.arithmetic import Arithmetic
-from ...channel.channel import Channel, Superposition
+from ...channel.channel import Channel
+from ...channel.source import Superposition
 from ...states.basis import Outcome
 from ...support.limits import check_limits
 from .count_moments import CountMoments, from_pairs, on_diagonal, outer
@@ -120,11 +121,11 @@ def correlations(channel: Channel, order: int) -> Entries:
         "These moments", "Use a state with fewer terms.", seconds=size * 2e-5, memory=size * 500
     )
     total: dict[tuple[int, ...], complex] = defaultdict(int)
-    for weight, branch in zip(channel.weights, channel.branches):
+    for branch in channel.branches:
         by_remainder = _lowered_terms(arithmetic, branch, order)
         remainders = np.array(list(by_remainder), dtype=int).reshape(-1, branch.counts.shape[1])
         for terms, norm in zip(
-            by_remainder.values(), arithmetic.squared_norms(remainders) * weight
+            by_remainder.values(), arithmetic.squared_norms(remainders) * branch.weight
         ):
             for bra, ket in product(terms, repeat=2):
                 total[bra.modes + ket.modes] += bra.conjugate * ket.amplitude * norm

@@ -12,10 +12,8 @@ import numpy as np
 
 from ...algebra.conjugation import conjugated
 from ...algebra.ring import Ring
-from ...algebra.trees import object_array
 from ...channel.arithmetic import ExactArithmetic
-from ...channel.gaussian import GaussianChannel
-from ...detection.gaussian.brightness import covariance_of
+from ...channel.channel import Channel
 from ...states.basis import factorials
 from ...states.field import adjoint, swapped
 from ..gaussian.numbers import Floats, InRing, Numbers
@@ -34,48 +32,33 @@ class _Part(NamedTuple):
     second: np.ndarray
 
 
-def gaussian_moments(channel: GaussianChannel) -> CountMoments:
+def gaussian_moments(channel: Channel) -> CountMoments:
     """As results, with the flattened sweep along the first axis. Dark counts are not included."""
     source = channel.source
-    lasers = source.lasers[:, 0]
+    lasers = source.lasers.value
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
-    if not channel.exact:
-        has_lasers = source.mean.any() or lasers.size
-        is_worth_modes = has_lasers or len(channel.scenario.rows) <= _FEW_MODES
-        has_bucket_detector = channel.mode_amplitudes is not None and is_worth_modes
-        amplitudes = channel.mode_amplitudes if has_bucket_detector else channel.amplitudes
-        forms = (
-            ByGrams(channel.grams[:, 0]) if amplitudes is None else ByAmplitudes(amplitudes[:, 0])
-        )
-        means, pairs, covariances = _Light(channel, forms, Floats()).moments(lasers)
-        if has_bucket_detector:
-            means = channel.summed(means, 1)
-            pairs, covariances = (
-                channel.summed(channel.summed(x, 1), 2) for x in (pairs, covariances)
-            )
-        return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
-    arrays = [source.mean, source.bargmann, source.complement, source.coupling]
-    arrays += [lasers, channel.grams]
-    ring = Ring(
-        [*(x for array in arrays for x in array.flat), *source.fock_part.values()],
-        channel.solution.point.relations,
-    )
-    numbers = InRing(ring, set())
-    light = _Light(channel, ByGrams(numbers.array(channel.grams[:, 0])), numbers)
-    return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
+    if channel.exact:
+        series = [source.mean, source.bargmann, source.complement, source.coupling, channel.grams]
+        arrays = [*(x.value for x in series), lasers, source.fock_part.weights.value]
+        ring = Ring([x for array in arrays for x in array.flat], channel.solution.point.relations)
+        numbers = InRing(ring, set())
+        light = _IndependentParts(channel, ByGrams(numbers.array(channel.grams.value)), numbers)
+        return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
+
+    amplitudes = channel.amplitudes
+    if source.mean.any() or lasers.size or len(channel.experiment.rows) <= _FEW_MODES:
+        amplitudes = channel.mode_amplitudes
+    forms = ByGrams(channel.grams.value) if amplitudes is None else ByAmplitudes(amplitudes.value)
+    means, pairs, covariances = _IndependentParts(channel, forms, Floats()).moments(lasers)
+    if amplitudes is not None:
+        summed = channel.by_detector
+        means = summed(means, 1)
+        pairs, covariances = (summed(summed(x, 1), 2) for x in (pairs, covariances))
+    return CountMoments(np.maximum(means.real, 0), np.maximum(pairs.real, 0), covariances.real)
 
 
-def _known_covariance(channel: GaussianChannel) -> np.ndarray | None:
-    """The field's own 𝒩 in floats, if the source is still that field. It needs no inverse."""
-    gaussian = channel.gaussian or channel.scenario.light.gaussian
-    if gaussian is None or gaussian.is_exact or channel.exact:
-        return None
-    is_same = np.array_equal(channel.source.bargmann[:, 0], gaussian.bargmann[None])
-    return gaussian.covariance[None] if is_same else None
-
-
-class _Light:
-    def __init__(self, channel: GaussianChannel, forms: Forms, numbers: Numbers) -> None:
+class _IndependentParts:
+    def __init__(self, channel: Channel, forms: Forms, numbers: Numbers) -> None:
         self.channel = channel
         self.source = channel.source
         self.forms = forms
@@ -84,7 +67,7 @@ class _Light:
     def moments(self, lasers: np.ndarray) -> CountMoments:
         """`lasers` holds each one, and then each conjugate."""
         parts = self._mean_and_fock_part()
-        if (self.source.bargmann != 0).any():
+        if self.source.bargmann.any():
             parts.append(self._gaussian())
         if lasers.size:
             parts.append(self._random_lasers(lasers))
@@ -109,12 +92,11 @@ class _Light:
     def _gaussian(self) -> _Part:
         """By Wick's theorem."""
         numbers, source = self.numbers, self.source
-        covariance = _known_covariance(self.channel)
-        if covariance is None and not self.channel.exact:
-            covariance = covariance_of(source)
-        if covariance is None:
-            inverse = numbers.inverse(numbers.array(source.complement[:, 0]))
-            covariance = inverse @ numbers.array(source.bargmann[:, 0])
+        if not self.channel.exact:
+            covariance = source.covariance
+        else:
+            inverse = numbers.inverse(numbers.array(source.complement.value))
+            covariance = inverse @ numbers.array(source.bargmann.value)
         second = self.forms.arrived_moments(numbers.array(covariance))
         excess = numbers.over(self.forms.between(second, second), 2)
         return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
@@ -127,26 +109,26 @@ class _Light:
         return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
 
     def _mean_and_fock_part(self) -> list[_Part]:
-        mean = self._arrived(self.source.mean[:, 0, :, None])
+        mean = self._arrived(self.source.mean.value[:, :, None])
         second = mean * swapped(mean.swapaxes(1, 2))
         means = self.forms.trace(second)
         laser = _Part(_with_shot_noise(means, 0 * outer(means, means)), second)
         if not self.source.coupling.size:
             return [laser]
-        if len(self.source.fock_part) == 1 and not self.channel.exact:
+        if len(self.source.fock_part.powers) == 1 and not self.channel.exact:
             return [laser, self._number_state()]
         return [self._displaced_fock_part(laser, mean)]
 
     def _lost_photons(self) -> np.ndarray:
         """The chance (point, j) that a photon from each mode of the core is lost."""
-        coupling = self.source.coupling[:, 0]
+        coupling = self.source.coupling.value
         plain = coupling[:, : coupling.shape[1] // 2, : coupling.shape[2] // 2]
-        return (plain.conj() * (self.channel.lost[:, 0] @ plain)).sum(axis=1).real
+        return (plain.conj() * (self.channel.lost.value @ plain)).sum(axis=1).real
 
     def _number_state(self) -> _Part:
-        [pair] = self.source.fock_part
+        [pair] = self.source.fock_part.powers
         photons = np.array(pair[: len(pair) // 2], dtype=float)
-        columns = self._arrived(self.source.coupling[:, 0])
+        columns = self._arrived(self.source.coupling.value)
         counts = number_state_moments(self.forms, columns, photons, self._lost_photons())
         return _Part(counts, columns * np.tile(photons, 2) @ adjoint(columns))
 
@@ -154,7 +136,7 @@ class _Light:
         """The core and the mean as one part, since both may have odd moments."""
         forms = self.forms
         fock_part = FockPartMoments(self._fock_part_weights(), self.numbers)
-        columns = self._arrived(self.source.coupling[:, 0])
+        columns = self._arrived(self.source.coupling.value)
         grams = forms.sandwich(adjoint(columns), columns)
         lost = None if self.channel.exact else self._lost_photons()
         alone = fock_moments(grams, lost, fock_part.correlations)
@@ -179,8 +161,8 @@ class _Light:
         return _Part(counts, both.second + crossed + adjoint(crossed))
 
     def _fock_part_weights(self) -> dict[tuple[int, ...], complex]:
-        fock_part = self.source.fock_part
-        weights = self.numbers.array(object_array(fock_part.values()))
+        fock_part = self.source.fock_part.powers
+        weights = self.numbers.array(self.source.fock_part.weights.value)
         if self.source.formal:  # the weights then hold the norm of those photons too
             halves = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in fock_part)
             weights = weights / sum(

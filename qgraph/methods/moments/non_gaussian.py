@@ -1,9 +1,10 @@
-"""Normally ordered moments of a source's core, in the doubled vector (c, c†) of its f modes.
+"""Normally ordered moments of the non-Gaussian parts of a source.
 
-Moments of the photons that a source holds as formal matrices: mixed ones, and pairs.
+Those of its Fock part are in the doubled vector (c, c†) of that part's f modes.
 
-With F = Σ t_i·F_i, they are the coefficient of Π t_i in Gaussian light that has the weight
-det(1 − F)^{−1/2} and the covariance C = F + F² + ….
+Mixed photons and pairs are held as formal matrices. With F = Σ t_i·F_i, their moments are the
+coefficient of Π t_i in Gaussian light that has the weight det(1 − F)^{−1/2} and the covariance
+C = F + F² + ….
 """
 
 from collections import defaultdict
@@ -14,8 +15,8 @@ import numpy as np
 
 from ...algebra.jets import Box, Jet
 from ...algebra.types import Scalar
-from ...channel.gaussian import GaussianChannel
-from ...channel.source import Source
+from ...channel.channel import Channel
+from ...channel.source import GaussianSource
 from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
@@ -28,7 +29,7 @@ _HIGHEST_ORDER = 4
 
 
 class FockPartMoments:
-    """Of the weights `Source.fock_part`, which are already working numbers.
+    """Of the weights `GaussianSource.fock_part`, which are already working numbers.
 
     Attributes:
         mean: ⟨(c, c†)⟩ (2f,)
@@ -140,18 +141,20 @@ def _repeats(pair: tuple[int, ...]) -> int:
     return 2 if pair[0] == pair[1] else 1
 
 
-def formal_groups(source: Source) -> list[list[np.ndarray]]:
+def formal_groups(source: GaussianSource) -> list[list[np.ndarray]]:
     """The matrices in groups that share no mode, and so are independent light."""
     if not source.formal:
         return []
     groups: list[list[np.ndarray]] = []
-    for matrix in source.formal:
+    for matrix in (series.value for series in source.formal):
         shares = [bool(np.intersect1d(_modes(group), _modes([matrix])).size) for group in groups]
         joined = [x for group, shared in zip(groups, shares) if shared for x in group]
         groups = [group for group, shared in zip(groups, shares) if not shared]
         groups.append([*joined, matrix])
-    others = [source.mean[..., None], source.bargmann, source.coupling, source.lasers]
-    if np.intersect1d(_modes(list(source.formal)), _modes(others)).size:
+    others = [
+        x.value for x in (source.mean[..., None], source.bargmann, source.coupling, source.lasers)
+    ]
+    if np.intersect1d(_modes([x.value for x in source.formal]), _modes(others)).size:
         raise QGraphError(
             "These photons of many spectral modes share their modes with other light, for which "
             "moments have no shortcut. Use qg.probabilities, then its mean() or covariance()."
@@ -166,17 +169,15 @@ def _modes(matrices: list[np.ndarray]) -> np.ndarray:
     return np.flatnonzero(rows.any(axis=0))
 
 
-def formal_moments(
-    channel: GaussianChannel, group: list[np.ndarray]
-) -> tuple[CountMoments, np.ndarray]:
+def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMoments, np.ndarray]:
     """The moments of one group's counts, and its ⟨:z z†:⟩."""
     size = group[0].shape[-1]
     modes = _modes(group)
     rows = np.concatenate([modes, modes + size // 2])
-    grams = np.concatenate([channel.grams[:, 0], channel.lost[:, :1]], axis=1)
+    grams = np.concatenate([channel.grams.value, channel.lost.value[:, None]], axis=1)
     forms = ByGrams(grams[..., modes[:, None], modes])
     box = Box((1,) * len(group))
-    matrices = (x[:, 0][:, rows[:, None], rows] for x in group)
+    matrices = (x[:, rows[:, None], rows] for x in group)
     weight, covariance = _weight_and_covariance(
         Jet(box, ((box.powers(n), matrix) for n, matrix in enumerate(matrices)))
     )

@@ -8,8 +8,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...channel.gaussian import doubled_gram
-from ...detection.gaussian.sparse import times_each
+from ...channel.grams import doubled_gram
 from ...states.field import adjoint, doubled, swapped
 from ...support.limits import check_limits
 from .count_moments import outer
@@ -82,8 +81,8 @@ class ByGrams(Forms):
         return (self.grams * matrix[:, None, :half, :half].swapaxes(2, 3)).sum(axis=(2, 3))
 
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        left = times_each(self.doubled, first)
-        right = left if second is first else times_each(self.doubled, second)
+        left = self.doubled @ first[:, None]
+        right = left if second is first else self.doubled @ second[:, None]
         return _flat(left) @ _flat(right.swapaxes(2, 3)).swapaxes(1, 2)
 
     def sandwich(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -1,164 +1,153 @@
-"""The state after a channel, split into one branch for each way that photons were lost or heralded.
+"""The output state of light in the Fock basis.
 
-Loss is a splitter onto modes that nobody sees. Tracing those out leaves a mixture.
+With heralds it is ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, pairwise
-from typing import NamedTuple, TypeAlias
+import math
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
+import sympy as sp
 
-from ...algebra.types import RealResult
-from ...channel.arithmetic import Arithmetic
-from ...channel.channel import Channel, Sector
-from ...kernels.lattice import FockBasis, fock_basis
-from ...states.basis import Outcome, Sectors
-from ...states.density import Ket
-from ...support.errors import QGraphError
-from ...support.limits import check_limits
-from ...support.tasks import progress
-from ..fock.bucket_detectors import DetectorModes, detector_modes, mode_cutoffs, rows_of
-from ..fock.mode_reduction import fold
-from ..fock.slos import CHEAPER_CALLS, Cost, blocks, expand, expansion_cost, pattern_count
+from ...algebra.forms import simplified
+from ...algebra.trees import object_array
+from ...algebra.types import ComplexResult, RealResult
+from ...channel.arithmetic import ExactArithmetic
+from ...channel.channel import Channel, build_channel
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import PERTURBED
+from ...graph.rounding import PERTURBATION, Perturbation
+from ...states.basis import Outcome
+from ...states.density import Branch, Density, ListedMixture, Mixture
+from ..conditioning import left_out_given, quotient, unresolved
+from ..counting import HERALD
+from ..fock.amplitudes import transition
+from ..fock.bucket_detectors import BucketModes, bucket_modes
+from ..fock.one_mode import attenuated, is_long_mixture
+from ..readout import reading_probability
+from .branches import Record, output_branches
 
-ByTotal: TypeAlias = dict[int, np.ndarray]  # {photons in all: array (sweep, outcome)}
-Expander: TypeAlias = Callable[
-    [Arithmetic, np.ndarray, np.ndarray, np.ndarray, FockBasis], np.ndarray
-]
-
-
-class Record(NamedTuple):
-    """What tells one branch of the output from another, in principle."""
-
-    branch: int  # of the input
-    lost: Outcome  # the photons in each loss mode
-    heralded: Outcome  # and at each herald
-    within: Outcome = ()  # and in each of the heralds' modes
+_SURELY_PRESENT = (
+    1e-18  # of the total: a branch above this is kept without asking if it is rounding
+)
 
 
-class OutputBranch(NamedTuple):
-    record: Record
-    weight: RealResult
-    ket: Ket
+def fock_output(experiment: PhotonExperiment) -> Density:
+    """Gaussian light is taken by its truncated Fock terms. Each output must be one mode."""
+    channel = build_channel(experiment.in_fock_basis())
+    return _heralded(channel) if experiment.readings else _unheralded(channel)
 
 
-class _Plan(NamedTuple):
-    sector: Sector
-    modes: np.ndarray | None  # those that it is on, if it has been folded
-    cutoffs: tuple[int, ...]
-    space: FockBasis
-    cost: Cost
+def _unheralded(channel: Channel) -> Density:
+    light = channel.experiment.light
+    if channel.exact and not channel.lossless:
+        return ExactLossyOutput(channel)
+    is_one_loss = channel.matrix.shape == (1, 1, 1) and not channel.shape and not channel.lossless
+    if is_one_loss and is_long_mixture(light):
+        branches = attenuated(channel)
+    else:
+        branches = [Branch(weight, ket) for _, weight, ket in output_branches(channel)]
+    rounding = light.density.rounding + light.photons * channel.solution.rounding
+    if len(branches) > 1 or not channel.lossless or not light.is_pure:
+        return ListedMixture(branches, light.density.truncated, rounding)
+    [(_, ket)] = branches
+    return ket if ket.is_exact else ket.with_amplitudes(ket.amplitudes, ket.truncated, rounding)
 
 
-def output_branches(
-    channel: Channel, detectors: Sequence[DetectorModes] | None = None
-) -> Iterator[OutputBranch]:
-    """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds, each of which is one mode.
+def _heralded(channel: Channel) -> Density:
+    modes = bucket_modes(channel) if channel.experiment.has_bucket_detector else None
+    branches = _heralded_branches(channel, modes)
+    shares = _shares(branches)
+    total = simplified(sum(shares.values(), sp.S.Zero if channel.exact else 0.0))
 
-    `detectors` are the modes in which to expand the light at blind heralds, if not the fewest.
-    """
-    arithmetic, losses = channel.arithmetic, channel.loss_modes
-    matrix, widths = channel.matrix, None
-    if channel.scenario.has_bucket_detector:
-        detectors = detectors or detector_modes(channel)
-        matrix, widths = rows_of(detectors, matrix), [modes.width for modes in detectors]
-    found = split_output(channel, losses.rows, matrix, widths=widths)
-    for record, parts in found.items():
-        traced = np.array([record.lost + record.within], dtype=int)
-        weight = arithmetic.squared_norms(traced) * channel.weights[record.branch]
-        for loss, photons in zip(losses.weights, record.lost):
-            weight = weight * loss**photons
-        [written] = arithmetic.real_results(weight).tolist()
-        yield OutputBranch(record, written, _ket(channel, parts))
-    if not found:
-        nothing = {0: np.zeros((channel.points, 1), dtype=arithmetic.complex_type)}
-        record = Record(0, (), (0,) * len(channel.scenario.heralds))
-        yield OutputBranch(record, 1, _ket(channel, nothing))
+    @cache
+    def perturbed_shares() -> dict[Record, RealResult]:
+        return _shares(_heralded_branches(_perturbed(channel), modes))
 
+    def is_present(record: Record) -> bool:
+        """A branch that is only rounding must not turn a pure state into a mixture."""
+        share = shares[record]
+        if channel.exact or not np.any(share):
+            return bool(np.any(share != 0))
+        if np.any(share > _SURELY_PRESENT * np.asarray(total)):
+            return True
+        return bool(np.any(np.abs(perturbed_shares()[record] - share) < share / 2))
 
-def lossless_part(channel: Channel) -> Ket:
-    """The part of the output in which no photon was lost."""
-    if not channel.scenario.light.is_pure:
-        raise QGraphError("A mixed input has no amplitudes. Use .element(bra, ket).")
-    found = split_output(channel, channel.matrix[:, :0], channel.matrix)
-    return _ket(channel, found[Record(0, (), ())])
-
-
-def split_output(
-    channel: Channel,
-    loss_rows: np.ndarray,
-    matrix: np.ndarray,
-    expander: Expander = expand,
-    widths: Sequence[int] | None = None,
-) -> dict[Record, ByTotal]:
-    """Expand the light over the loss modes, the heralds and the other outputs, in that order.
-
-    `widths` counts the rows of `matrix` for each watched output, if some have other than one.
-    """
-    scenario, arithmetic = channel.scenario, channel.arithmetic
-    loss_count = loss_rows.shape[1]
-    widths = widths or [1] * len(scenario.detected)
-    spans = list(pairwise(accumulate(widths[: len(scenario.heralds)], initial=0)))
-    traced = loss_count + sum(widths[: len(spans)])
-    plans = [
-        _plan(channel, sector, loss_count, widths, len(matrix))
-        for sector in channel.heralded_sectors()
+    is_zero = unresolved(total, lambda: sum(perturbed_shares().values()))
+    scale = quotient(1, total, is_zero, HERALD)
+    truncated = float(np.nanmax(left_out_given(channel.experiment.light.density.truncated, total)))
+    present = [
+        Branch(simplified(weight * scale), ket)
+        for record, (weight, ket) in branches.items()
+        if is_present(record)
     ]
-    seconds = sum(plan.cost.seconds for plan in plans)
-    check_limits(
-        f"The state of {scenario.light.photons} photons over {len(scenario.outputs)} outputs",
-        CHEAPER_CALLS,
-        seconds=seconds,
-        memory=sum(plan.cost.memory for plan in plans),
-    )
-    rows = np.concatenate([loss_rows, matrix], axis=1)
-    own_rows = [rows if plan.modes is None else rows @ plan.modes for plan in plans]
-    for plan, rows in zip(plans, own_rows):
-        arithmetic.check_limits_expansion(rows, plan.sector.counts, plan.space.sizes[-1], 1)
-    found: dict[Record, ByTotal] = {}
-    with progress("state", seconds) as advance:
-        for (sector, _, cutoffs, space, cost), rows in zip(plans, own_rows):
-            array = expander(arithmetic, rows, sector.counts, sector.amplitudes, space)
-            cut = blocks(cutoffs[:traced], cutoffs[traced:], sector.photons)
-            parts = np.split(array, cut.starts[1:], axis=1)
-            for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):
-                lost, within = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
-                # With too few photons at the heralds, the caps have cut the block short.
-                if sum(within) >= scenario.fewest_photons:
-                    heralded = tuple(sum(within[start:end]) for start, end in spans)
-                    record = Record(sector.branch, lost, heralded, within)
-                    found.setdefault(record, {})[total] = part
-            advance(cost.seconds)
-    return found
+    if len(present) > 1:
+        return ListedMixture(present, truncated)
+    [(weight, ket)] = present
+    root = sp.sqrt(weight) if channel.exact else np.sqrt(weight)
+    return ket.with_amplitudes(simplified(ket.amplitudes * np.asarray(root)[..., None]), truncated)
 
 
-def _plan(
-    channel: Channel, sector: Sector, loss_count: int, widths: Sequence[int], points: int
-) -> _Plan:
-    scenario = channel.scenario
-    sector, modes, _ = fold(channel, sector) or (sector, None, None)
-    spare = sector.photons - scenario.fewest_photons
-    cutoffs = (spare,) * loss_count + mode_cutoffs(scenario.cutoffs(sector.photons), widths)
-    space = fock_basis(cutoffs, sector.photons)
-    cost = expansion_cost(channel.arithmetic, space, points, len(sector.counts))
-    branches = pattern_count(cutoffs[: len(cutoffs) - len(scenario.outputs)], sector.photons)
-    return _Plan(
-        sector,
-        modes,
-        cutoffs,
-        space,
-        Cost(cost.seconds + 1e-5 * branches, cost.memory + 500 * branches),
-    )
+def _heralded_branches(channel: Channel, modes: list[BucketModes] | None) -> dict[Record, Branch]:
+    experiment, branches = channel.experiment, {}
+    for record, weight, ket in output_branches(channel, modes):
+        heralds = zip(experiment.detectors, experiment.readings, record.heralded)
+        firing = math.prod(reading_probability(channel.arithmetic, *herald) for herald in heralds)
+        if firing != 0:
+            branches[record] = Branch(weight * firing, ket)
+    return branches
 
 
-def _ket(channel: Channel, parts: ByTotal) -> Ket:
-    basis = Sectors((max(parts),) * len(channel.scenario.outputs), parts)
-    coefficients = joined(parts).reshape(*channel.shape, basis.size)
-    return channel.arithmetic.ket(basis, coefficients, channel.scenario.light.density.truncated)
+def _shares(branches: dict[Record, Branch]) -> dict[Record, RealResult]:
+    return {record: weight * ket.trace() for record, (weight, ket) in branches.items()}
 
 
-def joined(parts: ByTotal) -> np.ndarray:
-    """The arrays side by side, in the order of `Sectors`. One alone is not copied."""
-    arrays = [parts[total] for total in sorted(parts)]
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=1)
+def _perturbed(channel: Channel) -> Channel:
+    """With the same loss modes, so that its branches match the channel's one for one."""
+    rows = channel.loss_modes.rows
+    sizes = PERTURBATION * np.linalg.norm(rows, axis=1, keepdims=True)
+    modes = channel.loss_modes._replace(rows=rows + sizes * Perturbation(0).errors(*rows.shape[1:]))
+    return replace(build_channel(channel.experiment, PERTURBED), given_loss_modes=modes)
+
+
+class ExactLossyOutput(Mixture):
+    """An exact output with loss. Splitting it into branches is costly, and seldom needed."""
+
+    def __init__(self, channel: Channel) -> None:
+        super().__init__(
+            len(channel.experiment.outputs), channel.experiment.light.density.truncated
+        )
+        self.channel = channel
+
+    @property
+    def has_symbols(self) -> bool:
+        arithmetic = self.channel.arithmetic
+        return isinstance(arithmetic, ExactArithmetic) and not arithmetic.ring.is_numeric
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        return [Branch(weight, ket) for _, weight, ket in output_branches(self.channel)]
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        """A permanent of [[G^lost, Γ†], [Γ, 0]].
+
+        Each photon of a ket of the input reaches `bra`, or is lost as one of the input's bra is.
+        """
+        channel, arithmetic = self.channel, self.channel.arithmetic
+        zeros = arithmetic.array(np.zeros((self.mode_count, self.mode_count), dtype=int))
+        lost, gamma, conjugate = channel.lost.value[0], channel.matrix[0], channel.conjugate[0]
+        matrix = np.block([[lost, conjugate.T], [gamma, zeros]])[None]
+        total = object_array([0])
+        for branch in channel.branches:
+            terms = zip(branch.counts, branch.amplitudes), zip(branch.counts, branch.conjugates)
+            for (one, amplitude), (other, twin) in product(*terms):
+                photons_lost = one.sum() - sum(bra)
+                if photons_lost >= 0 and photons_lost == other.sum() - sum(ket):
+                    found = transition(arithmetic, matrix, np.r_[one, ket], np.r_[other, bra])
+                    total += found * (branch.weight * amplitude * twin)
+        return arithmetic.amplitude(total, bra + ket)[0]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return fock_output, (self.channel.experiment,)  # flint's polynomials do not pickle

@@ -1,15 +1,12 @@
-"""The state at the outputs, for light that is held in closed form.
+"""The output state of Gaussian light, which is right relative to the probability of any heralds.
 
-The heralded state of light in closed form, which is right relative to the herald.
-
-What a blind herald leaves of light in closed form: a mixture over where its photons were.
-
-A count is a sum over the ways to share it among the modes. A click is a sum over the first mode
-that holds a photon. No term is negative, so a rare herald keeps its digits.
+A bucket detector as a herald leaves a mixture over where its photons were. A count is a sum over
+the ways to share it among the modes, and a click is a sum over the first mode that holds a photon.
+No term is negative, so a rare herald keeps its digits.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import product
@@ -19,112 +16,97 @@ import numpy as np
 
 from ...algebra.forms import simplified
 from ...algebra.types import ComplexResult, RealResult, Scalar
-from ...channel.arithmetic import Arithmetic
-from ...channel.channel import open_channel
-from ...channel.gaussian_output import output_gaussian
+from ...channel.arithmetic import Arithmetic, FloatArithmetic, sympy_arithmetic
+from ...channel.channel import build_channel
+from ...channel.output_light import output_gaussian
 from ...channel.squeezers import squeezing_phase
-from ...detection.distribution import unresolved_total
-from ...detection.gaussian.counting import GaussianCount
 from ...experiment.detectors import Detector, has_dark_counts
-from ...experiment.experiment import Measurement, Scenario
+from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
-from ...graph.rounding import Perturbation
+from ...experiment.numerics import PLAIN, Numerics
 from ...kernels.lattice import fock_basis
 from ...states.bargmann import keeps_purity
 from ...states.basis import Outcome
 from ...states.density import Branch, Density, Mixture
 from ...states.expansion import FockExpansion
 from ...states.field import GaussianState
-from ...states.gaussian import phase_of, scalar_product
+from ...states.gaussian import density_from_form, phase_of, scalar_product
 from ...states.heralded import heralded
 from ...states.projection import Projection, Reading
 from ...states.state import fock
-from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError
+from ...support.deadline import unless_refused
 from ...support.limits import capped, check_limits
-from ..conditioning import quotient, unresolved, zero_error
+from ..conditioning import nonzero_divisor, quotient
+from ..counting import HERALD, checked_herald
 from ..readout import reading_probability
+from .fock import fock_output
 
 _AGREEMENT = 1e-5  # relative, between two ways to the probability of the herald
 _SECONDS_PER_WAY = 2e-3  # and for each of the heralds' modes
 _LONG_WAIT = 5  # seconds, past which the sources' Fock terms stand in
 
 
-def output_expansion(
-    scenario: Scenario, otherwise: Callable[[], Density], readings: tuple[Reading, ...] = ()
-) -> FockExpansion:
-    """The light on the watched outputs. `otherwise` gives its terms from those of the input."""
-    light = scenario.light
-    gaussian = output_gaussian(scenario, floats_unless_symbolic(scenario))
-    is_sharp = all(
-        not is_click and not any(probabilities[:-1]) for probabilities, is_click in readings
-    )
-    is_pure = light.is_pure and is_sharp and _is_lossless(scenario, gaussian)
+def gaussian_output(experiment: PhotonExperiment) -> Density:
+    """Each output must be one mode."""
+    if not experiment.readings:
+        return density_from_form(_projected(experiment))
+    return _bucket_heralded(experiment) if experiment.has_bucket_detector else _heralded(experiment)
+
+
+def _projected(experiment: PhotonExperiment, readings: tuple[Reading, ...] = ()) -> FockExpansion:
+    """The light at the detected modes, projected on the heralds' `readings`."""
+    numerics = _numerics(experiment)
+    state = output_gaussian(experiment, numerics)
+    is_sharp = all(not is_click and not any(by_photons[:-1]) for by_photons, is_click in readings)
+    is_pure = experiment.light.is_pure and is_sharp and _is_lossless(experiment, state)
+    phase: ComplexResult = 1
+    if is_pure:  # A passive system keeps the vacuum's amplitude. A squeezer adds those of pairs.
+        phase = phase_of(experiment.light.density)
+        if experiment.solution.squeezes:
+            phase = scalar_product([phase, squeezing_phase(experiment, numerics)])
     return FockExpansion(
-        Projection(gaussian, readings),
-        scenario.tolerance or light.tolerance,
+        Projection(state, readings),
+        experiment.list_tolerance,
         is_pure,
-        phase=_phase(scenario, gaussian) if is_pure else 1,
-        otherwise=otherwise,
+        phase=phase,
+        otherwise=partial(fock_output, experiment),
     )
 
 
-def _phase(scenario: Scenario, gaussian: GaussianState) -> ComplexResult:
-    """A passive system keeps the vacuum's amplitude. A squeezer adds those of pairs to it."""
-    phase = phase_of(scenario.light.density)
-    if not scenario.solution.squeezes:
-        return phase
-    return scalar_product([phase, squeezing_phase(scenario, gaussian.is_exact)])
+def _numerics(experiment: PhotonExperiment) -> Numerics:
+    """Infinitely many Fock terms are listed in floats, so exact numbers would gain nothing."""
+    return PLAIN if experiment.symbols else Numerics(floats_for="A Gaussian state")
 
 
-def floats_unless_symbolic(scenario: Scenario) -> str:
-    """As `needs_floats`. Endless Fock terms are listed in floats, so exact numbers gain nothing."""
-    solution = scenario.solution
-    if scenario.other_symbols or (solution.is_exact and solution.point.free):
-        return ""
-    return "A state in closed form"
+def _is_lossless(experiment: PhotonExperiment, state: GaussianState) -> bool:
+    """A passive system is asked as it would be for one photon in each occupied input."""
+    if experiment.solution.squeezes:
+        return keeps_purity(state)
+    photons = fock(dict.fromkeys(experiment.occupied_inputs, 1))
+    probe = replace(experiment, light=InputLight(photons, experiment.solution.inputs))
+    return build_channel(probe, _numerics(experiment)).lossless
 
 
-def _is_lossless(scenario: Scenario, gaussian: GaussianState) -> bool:
-    """A passive system is asked as it would be for one photon in each lit input."""
-    if scenario.solution.squeezes:
-        return keeps_purity(gaussian)
-    inputs = scenario.solution.inputs
-    photons = fock({inputs[n]: 1 for n in np.sort(scenario.light.occupied)})
-    probe = replace(scenario, light=InputLight(photons, inputs))
-    return open_channel(probe, floats_unless_symbolic(scenario)).lossless
-
-
-def heralded_light(measurement: Measurement, from_terms: Callable[[], Density]) -> Density:
-    """`from_terms` gives the same state from the cut Fock terms of the input."""
-    heralds = measurement.heralds_alone()
-    count = GaussianCount(heralds, floats_unless_symbolic(measurement.scenario))
-    readings = tuple(
-        _reading(count.arithmetic, detector, reading)
-        for detector, reading in zip(measurement.detectors, measurement.readings)
-    )
-    expansion = output_expansion(measurement.scenario, from_terms, readings)
-    try:
-        probability = expansion.projection.trace()
-    except OutOfTime:
-        raise
-    except QGraphError:  # as for many Fock photons beside one weak laser
-        return from_terms()
-    if count.channel.exact:
-        if probability == 0:
-            raise zero_error("The probability of the herald", probability)
-        return heralded(replace(expansion, probability=probability))
-    counted = count.joint()[()]
-    zero = unresolved(
-        counted,
-        lambda: GaussianCount(heralds, "Rounding", perturbation=Perturbation(0)).joint()[()],
-    )
-    if np.all(zero):
-        raise zero_error("The probability of the herald", counted)
+def _heralded(experiment: PhotonExperiment) -> Density:
+    numerics = _numerics(experiment)
+    exact = experiment.is_exact(numerics)
+    arithmetic = sympy_arithmetic() if exact else FloatArithmetic()
+    heralds = zip(experiment.detectors, experiment.readings)
+    expansion = _projected(experiment, tuple(_reading(arithmetic, *herald) for herald in heralds))
+    success = None
+    with unless_refused():  # as it is for many Fock photons beside one weak laser
+        success = expansion.projection.trace()
+    if success is None:
+        return fock_output(experiment)
+    if exact:
+        nonzero_divisor(success, np.array(success == 0), HERALD)
+        return heralded(replace(expansion, probability=success))
+    counted, is_zero = checked_herald(experiment, numerics)
+    nonzero_divisor(counted, is_zero, HERALD)
     # They differ where the herald rests on a loss that 1 − Γ†Γ does not resolve.
-    if np.any(~zero & ~(np.abs(probability - counted) <= _AGREEMENT * counted)):
-        return from_terms()
-    return heralded(replace(expansion, probability=np.where(zero, np.nan, probability)[()]))
+    if np.any(~is_zero & ~(np.abs(success - counted) <= _AGREEMENT * counted)):
+        return fock_output(experiment)
+    return heralded(replace(expansion, probability=np.where(is_zero, np.nan, success)[()]))
 
 
 def _reading(arithmetic: Arithmetic, detector: Detector, reading: int) -> Reading:
@@ -134,7 +116,7 @@ def _reading(arithmetic: Arithmetic, detector: Detector, reading: int) -> Readin
     return Reading(tuple(probabilities), is_click)
 
 
-class _Way(NamedTuple):
+class _ModeReadings(NamedTuple):
     """Readings of single modes, by detectors with no dark counts, and what they give the herald."""
 
     probability: Scalar
@@ -176,37 +158,28 @@ def _unless_absent(share: RealResult, values: ComplexResult) -> np.ndarray:
     return np.where(share == 0, 0, values) if np.ndim(share) else np.asarray(values)[()]
 
 
-def blindly_heralded(
-    measurement: Measurement, from_terms: Callable[[Measurement], Density]
-) -> Density:
-    """`from_terms` gives a measurement's state from the cut Fock terms of the input."""
-    scenario = measurement.scenario
-    needs_floats = floats_unless_symbolic(scenario)
-    heralds = list(zip(scenario.rows_by_detector, measurement.detectors, measurement.readings))
-    counts = [_way_count(len(rows), detector, reading) for rows, detector, reading in heralds]
-    count = math.prod(counts)
-    seconds = _SECONDS_PER_WAY * capped(count) * sum(scenario.widths[: len(heralds)])
-    if seconds > _LONG_WAIT and not scenario.solution.squeezes:
-        return from_terms(measurement)
-    check_limits("The state behind these blind heralds", "Herald on fewer modes.", seconds=seconds)
+def _bucket_heralded(experiment: PhotonExperiment) -> Density:
+    numerics, names = _numerics(experiment), experiment.solution.outputs
+    modes = ([names[row] for row in rows] for rows in experiment.rows_by_detector)
+    heralds = list(zip(modes, experiment.detectors, experiment.readings))
+    count = math.prod(_way_count(len(own), detector, reading) for own, detector, reading in heralds)
+    seconds = _SECONDS_PER_WAY * capped(count) * sum(experiment.widths[: len(heralds)])
+    if seconds > _LONG_WAIT and not experiment.solution.squeezes:
+        return fock_output(experiment)
+    check_limits(
+        "The state behind these bucket detectors", "Herald on fewer modes.", seconds=seconds
+    )
 
-    whole = GaussianCount(measurement.heralds_alone(), needs_floats)
-    joint = whole.joint()
-    zero = unresolved_total(joint)[..., 0]
-    scale = quotient(1, joint[()], zero, "The probability of the herald")
-    each = [
-        _ways([scenario.solution.outputs[row] for row in rows], detector, reading, whole.arithmetic)
-        for rows, detector, reading in heralds
-    ]
+    scale = quotient(1, *checked_herald(experiment, numerics), HERALD)
+    arithmetic = sympy_arithmetic() if experiment.is_exact(numerics) else FloatArithmetic()
     parts = []
-    for ways in product(*each):
-        part = measurement.with_heralds({x: y for way in ways for x, y in way.heralds.items()})
-        joint = GaussianCount(part.heralds_alone(), needs_floats).joint()
-        absent = unresolved_total(joint)[..., 0]
-        if not absent.all():
-            probability = np.where(absent, 0, joint[()]) if absent.any() else joint[()]
-            share = simplified(probability * scale * math.prod(way.probability for way in ways))
-            parts.append((share, heralded_light(part, partial(from_terms, part))))
+    for ways in product(*(_ways(*herald, arithmetic) for herald in heralds)):
+        part = experiment.with_heralds({x: y for way in ways for x, y in way.heralds.items()})
+        success, is_absent = checked_herald(part, numerics)
+        if not np.all(is_absent):
+            success = np.where(is_absent, 0, success) if np.any(is_absent) else success
+            share = simplified(success * scale * math.prod(way.probability for way in ways))
+            parts.append((share, _heralded(part)))
     return parts[0][1] if len(parts) == 1 else MixtureOfParts(parts)
 
 
@@ -220,19 +193,21 @@ def _way_count(modes: int, detector: Detector, reading: int) -> int:
 
 def _ways(
     modes: list[str], detector: Detector, reading: int, arithmetic: Arithmetic
-) -> Iterator[_Way]:
-    """Those in which one detector, blind to some `modes`, shows a reading."""
+) -> Iterator[_ModeReadings]:
+    """Those in which one bucket detector over some `modes` shows a reading."""
     if len(modes) == 1:
-        yield _Way(1, {modes[0]: (detector, reading)})
+        yield _ModeReadings(1, {modes[0]: (detector, reading)})
         return
     counter = Detector(detector.efficiency)
     is_click = detector.threshold and reading > 0
     if is_click:
         click = Detector(detector.efficiency, threshold=True)
         for n, mode in enumerate(modes):
-            yield _Way(1, {**dict.fromkeys(modes[:n], (counter, 0)), mode: (click, 1)})
+            yield _ModeReadings(1, {**dict.fromkeys(modes[:n], (counter, 0)), mode: (click, 1)})
     for photons in range(1 if is_click else reading + 1):
         probability = reading_probability(arithmetic, detector, reading, photons)
         if probability != 0:
             for counts in fock_basis((photons,) * len(modes), photons).counts(photons).tolist():
-                yield _Way(probability, {mode: (counter, n) for mode, n in zip(modes, counts)})
+                yield _ModeReadings(
+                    probability, {mode: (counter, n) for mode, n in zip(modes, counts)}
+                )

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channel.arithmetic import gram_factor
-from ...channel.channel import Channel, Sector
+from ...channel.channel import Channel
+from ...channel.source import Superposition
 from ...experiment.detectors import Detector
 from ...kernels.glynn import clifford_sample, sample_seconds
 from ...kernels.lattice import FockBasis, fock_basis
 from ...support.limits import capped
 from ...support.tasks import checkpoint
-from ..fock.bucket_detectors import detector_modes
-from ..fock.mode_reduction import fold
+from ...support.taylor import Taylor
+from ..fock.bucket_detectors import bucket_modes
+from ..fock.mode_reduction import mode_reduction
 
 _COMPILE_SECONDS = 0.5
 
@@ -33,13 +35,13 @@ class _Way(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampler:
+class FockSampler:
     """Everything a worker needs, at one point of a sweep."""
 
     rows: list[np.ndarray]  # for each sector, an isometry (mode, input)
     owners: np.ndarray  # (mode, watched output): 1 where the mode belongs to the output
     detectors: Sequence[Detector]
-    sectors: list[Sector]
+    sectors: list[Superposition]
     probabilities: np.ndarray  # of each sector
     ways: list[_Way]
 
@@ -69,29 +71,28 @@ class Sampler:
         return drawn_readings((counts @ self.owners).astype(int), self.detectors, random)
 
 
-def sampler_at(channel: Channel, detectors: Sequence[Detector], point: int, shots: int) -> Sampler:
+def sampler_at(channel: Channel, point: int, shots: int) -> FockSampler:
     """Each G^o is factored as L†L, and the rows of L are the modes of that output."""
-    if channel.scenario.has_amplitudes:
+    if channel.experiment.has_amplitudes:
         parts = list(channel.matrix[point][:, None])
-    elif channel.scenario.identical:
-        here = replace(channel, matrix=channel.matrix[point : point + 1])
-        parts = [modes.of(here.matrix)[0] for modes in detector_modes(here)]
+    elif channel.experiment.identical:
+        here = replace(channel, gamma=Taylor([channel.matrix[point : point + 1]]))
+        parts = [modes.of(here.matrix)[0] for modes in bucket_modes(here)]
     else:
-        parts = [gram_factor(gram) for gram in channel.grams[point]]
+        parts = [gram_factor(gram) for gram in channel.grams.value[point]]
     loss_rows = channel.loss_modes.rows[point]
     rows = np.concatenate([*parts, loss_rows])
     owner = np.repeat(np.arange(len(parts) + 1), [*map(len, parts), len(loss_rows)])
     owners = (owner[:, None] == np.arange(len(parts))).astype(float)
     sectors, isometries = [], []
-    for sector in channel.sectors():
-        found = fold(channel, sector)
+    for sector in (x for branch in channel.branches for x in branch.sectors()):
+        found = mode_reduction(channel, sector)
         sectors.append(sector if found is None else found.sector)
         isometries.append(rows if found is None else rows @ found.modes)
-    probabilities = np.array(
-        [channel.weights[s.branch] * np.vdot(s.amplitudes, s.amplitudes).real for s in sectors]
-    )
+    probabilities = np.array([s.weight * np.vdot(s.amplitudes, s.amplitudes).real for s in sectors])
     ways = [_quicker_way(sector, len(rows), max(shots, 1)) for sector in sectors]
-    return Sampler(
+    detectors = channel.experiment.detectors
+    return FockSampler(
         isometries, owners, detectors, sectors, probabilities / probabilities.sum(), ways
     )
 
@@ -105,11 +106,11 @@ def drawn_readings(
     return np.where([detector.threshold for detector in detectors], counts > 0, counts)
 
 
-def _input_lattice(sector: Sector) -> FockBasis:
+def _input_lattice(sector: Superposition) -> FockBasis:
     return fock_basis(tuple(sector.counts.max(axis=0).tolist()), sector.photons)
 
 
-def _quicker_way(sector: Sector, modes: int, shots: int) -> _Way:
+def _quicker_way(sector: Superposition, modes: int, shots: int) -> _Way:
     inputs = sector.counts.shape[1]
     sizes = [capped(size) for size in _input_lattice(sector).sizes]
     lowering = sum(sizes) * inputs * (2e-8 + 2e-7 / shots) + sector.photons * modes * inputs * 1e-8
@@ -122,7 +123,7 @@ def _quicker_way(sector: Sector, modes: int, shots: int) -> _Way:
 
 
 def _by_lowering(
-    rows: np.ndarray, sector: Sector, shots: int, random: np.random.Generator
+    rows: np.ndarray, sector: Superposition, shots: int, random: np.random.Generator
 ) -> np.ndarray:
     """Detect one photon at a time: at mode o with probability ∝ ‖b_o ψ‖², which leaves b_o ψ.
 

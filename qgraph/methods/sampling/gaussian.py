@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channel.arithmetic import gram_factor
-from ...channel.gaussian import GaussianChannel
-from ...channel.source import Source
+from ...channel.channel import Channel
+from ...channel.source import GaussianSource
 from ...experiment.detectors import Detector
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
@@ -188,32 +187,27 @@ class GaussianSampler:
             yield _Part(group, group[group < self.quantum], own)
 
 
-def suits_sampler(source: Source) -> bool:
+def suits_sampler(source: GaussianSource) -> bool:
     """The core must enter whole and unsqueezed, in modes that the Gaussian light leaves empty."""
     if source.formal:
         return False
-    coupling = source.coupling[:, 0]
+    coupling = source.coupling.value
     mixing = coupling[:, : coupling.shape[1] // 2, coupling.shape[2] // 2 :]
     missing = coupling.conj().swapaxes(1, 2) @ coupling - np.eye(coupling.shape[2])
-    shared = source.bargmann[:, 0] @ coupling
+    shared = source.bargmann.value @ coupling
     return all(np.abs(x).max(initial=0) < 10 * _NEGLIGIBLE for x in (mixing, missing, shared))
 
 
-def gaussian_sampler(
-    channel: GaussianChannel, detectors: Sequence[Detector], point: int
-) -> GaussianSampler:
+def gaussian_sampler(channel: Channel, point: int) -> GaussianSampler:
     """Each G^o is factored as L†L, and the rows of L are the modes of that output."""
-    channel = channel.at(np.array([point]))
-    source, inputs = channel.source, channel.lost.shape[-1]
-    if channel.amplitudes is None:
-        parts = [gram_factor(gram) for gram in channel.grams[0, 0]]
-    else:
-        parts = list(channel.amplitudes[0, 0, :, None])
+    channel, detectors = channel.at(np.array([point])), channel.experiment.detectors
+    source, inputs = channel.source, channel.modes
+    parts = [channel.detector_modes(n)[0] for n in range(len(detectors))]
     rows = np.concatenate([np.zeros((0, inputs), dtype=complex), *parts])
     owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    light = pure_and_noise(source.bargmann[0, 0], source.complement[0, 0])
-    mean, lasers = source.mean[0, 0, :inputs], source.lasers[0, 0]
-    coupling = source.coupling[0, 0, :inputs, : source.coupling.shape[-1] // 2]
+    light = pure_and_noise(source.bargmann.value[0], source.complement.value[0])
+    mean, lasers = source.mean.value[0, :inputs], source.lasers.value[0]
+    coupling = source.coupling.value[0, :inputs, : source.coupling.shape[-1] // 2]
 
     def brightness(*columns: np.ndarray) -> np.ndarray:
         return np.linalg.norm(rows @ np.column_stack(columns), axis=1)

@@ -7,23 +7,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...detection.gaussian.counting import GaussianCount
-from ...experiment.experiment import Measurement
+from ...channel.channel import build_channel
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import Numerics
 from ...states.basis import Basis
 from ...support.limits import check_limits
 from ...support.tasks import progress
-from ..plan import Table
+from ..counting import Count
 from .chain_rule import INSTEAD
 
 _LEFT_OUT = 1e-12  # of the weight, whatever the sources allow a list
+SAMPLING = Numerics(floats_for="Sampling")
 
 
-def listing(measurement: Measurement) -> GaussianCount:
-    return GaussianCount(measurement, "Sampling", _LEFT_OUT)
+def planned_list(experiment: PhotonExperiment) -> Count:
+    return Count(build_channel(experiment, SAMPLING), _LEFT_OUT)
 
 
 def from_list(
-    count: GaussianCount, seeds: Sequence[np.random.SeedSequence], shots: int
+    count: Count, seeds: Sequence[np.random.SeedSequence], shots: int
 ) -> list[np.ndarray]:
     """(shot, output) for each point of the sweep."""
     basis, array = _probabilities(count)
@@ -34,10 +36,10 @@ def from_list(
 
 
 def by_marginals(
-    measurement: Measurement, seeds: Sequence[np.random.SeedSequence], shots: int
+    experiment: PhotonExperiment, seeds: Sequence[np.random.SeedSequence], shots: int
 ) -> np.ndarray:
     """(point, shot, output). Shots that agree so far share the list for the next output."""
-    outputs = measurement.outputs
+    outputs = experiment.outputs
     shape = (len(seeds), shots, len(outputs))
     uniforms = np.array([np.random.default_rng(seed).random(shape[1:]) for seed in seeds])
     found = np.zeros(shape, dtype=np.int64)
@@ -47,15 +49,15 @@ def by_marginals(
         earlier = found[..., :column].reshape(len(seeds) * shots, column)
         patterns, which = np.unique(earlier, axis=0, return_inverse=True)
         given = [
-            measurement.given(dict(zip(outputs, pattern))).counting((port,))
+            experiment.given(dict(zip(outputs, pattern))).counting((port,))
             for pattern in patterns.tolist()
         ]
-        cost = listing(given[np.argsort(patterns.sum(axis=1))[len(given) // 2]]).cost
+        cost = planned_list(given[np.argsort(patterns.sum(axis=1))[len(given) // 2]]).cost
         seconds = cost.seconds * len(given) * (len(outputs) - column)
         check_limits(f"{shots} samples of this light", INSTEAD, seconds=seconds)
         with progress("samples", len(given)) as advance:
             for n, each in enumerate(given):
-                basis, array = _probabilities(listing(each))
+                basis, array = _probabilities(planned_list(each))
                 for point, own in enumerate(which.reshape(shape[:2]) == n):
                     drawn = _drawn(basis, array[point], uniforms[point, own, column])
                     found[point, own, column] = drawn[:, 0]
@@ -63,12 +65,10 @@ def by_marginals(
     return found
 
 
-def _probabilities(count: GaussianCount) -> tuple[Basis, np.ndarray]:
+def _probabilities(count: Count) -> tuple[Basis, np.ndarray]:
     """Together with the heralds, as (point, outcome)."""
-    count.check_limits(count.cost)
-    basis, values = count.plan.run()
-    basis, array, _ = count.read(Table(basis, count.arithmetic.probabilities(values[:, 0])))
-    return basis, array
+    joint = count.joint()
+    return joint.basis, joint.series.value.reshape(count.channel.points, -1)
 
 
 def _drawn(basis: Basis, probabilities: np.ndarray, uniforms: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Gaussian light as a pure state with a random displacement.
+"""A source as a mixture of pure states, one of which is drawn for each shot.
 
-The Fock-basis part of a source as pure states, and their heterodyne results.
+Gaussian light is a pure state with a random displacement, and the Fock part a mixture of kets.
 """
 
 import math
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...channel.source import Source
+from ...channel.source import GaussianSource
 from ...states.basis import factorials
 from ...support.errors import QGraphError
 
@@ -126,22 +126,19 @@ class FockPartKet(NamedTuple):
         return self.counts[np.argmax(self.counts.sum(axis=1))]
 
 
-def fock_part_kets(source: Source) -> tuple[list[FockPartKet], np.ndarray]:
+def fock_part_kets(source: GaussianSource) -> tuple[list[FockPartKet], np.ndarray]:
     """The core as a mixture of pure states, and their chances."""
-    modes = len(source.fock_cutoffs) // 2
-    terms = sorted({powers[:modes] for powers in source.fock_part})
+    modes = len(source.fock_part.cutoffs) // 2
+    given = source.fock_part.by_powers()
+    terms = sorted({powers[:modes] for powers in given})
     counts = np.array(terms, dtype=np.int64).reshape(len(terms), modes)
     norms = np.sqrt([float(factorials(term)) for term in terms])
-    if len(source.fock_part) == len(terms):  # a mixture of number states
-        probabilities = (
-            np.array([complex(source.fock_part[term * 2]).real for term in terms]) / norms**2
-        )
+    if len(given) == len(terms):  # a mixture of number states
+        probabilities = np.array([complex(given[term * 2]).real for term in terms]) / norms**2
         return [
             FockPartKet(term[None], np.ones(1)) for term in counts
         ], probabilities / probabilities.sum()
-    weights = np.array(
-        [[source.fock_part.get(ket + bra, 0) for bra in terms] for ket in terms], complex
-    )
+    weights = np.array([[given.get(ket + bra, 0) for bra in terms] for ket in terms], complex)
     probabilities, vectors = np.linalg.eigh(weights / np.outer(norms, norms))
     kept = probabilities > _NEGLIGIBLE
     kets = [

@@ -21,7 +21,9 @@ def test_qutip_is_independent_of_our_kernel(monkeypatch):
 
     climb = Ladder.create_photons
     monkeypatch.setattr(
-        Ladder, "climb", lambda self, forms, **options: climb(self, forms.conj(), **options)
+        Ladder,
+        "create_photons",
+        lambda self, forms, **options: climb(self, forms.conj(), **options),
     )
     report = qg.check_unitarity(reference.unitary(3))
     assert (

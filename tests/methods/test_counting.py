@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import reference
 import sympy as sp
+from counting import as_distribution, fock_count
 
 import qgraph as qg
-from qgraph.channel.channel import open_channel
-from qgraph.experiment.experiment import read_measurement
+from qgraph.channel.channel import build_channel
+from qgraph.experiment.experiment import read_experiment
 from qgraph.methods.choose import METHODS
-from qgraph.methods.counting import Count
-from qgraph.methods.fock.amplitudes import by_modes
+from qgraph.methods.plan import Request
 
 LOSSY = reference.lossy(3, 3)
 EXACT = sp.Matrix([[2, sp.I, 1], [1, 2, -sp.I], [0, 1, 2 * sp.I]]) / 5
@@ -25,17 +25,15 @@ CASES = {  # matrix, {occupation: amplitude}, overlaps
 }
 
 
-@pytest.mark.parametrize(
-    "method", [x for x in METHODS if x is not by_modes]
-)  # that is for blind ones
+@pytest.mark.parametrize("method", [x for x in METHODS if ".fock." in x.__module__])
 @pytest.mark.parametrize("herald", [None, {0: 2}, {1: 0}])
 def test_all_methods_agree(method, herald, kernels):
     tried = []
     for name, (matrix, terms, overlaps) in CASES.items():
         options = {"herald": herald, "overlaps": overlaps}
-        measurement = read_measurement(matrix, qg.State(terms), options)
-        channel = open_channel(measurement.scenario)
-        plans = [method(channel, sector) for sector in channel.heralded_sectors()]
+        experiment = read_experiment(matrix, qg.State(terms), options)
+        channel = build_channel(experiment)
+        plans = [method(Request(channel, sector=sector)) for sector in channel.sectors]
         if not plans or None in plans:
             continue
         tried.append(name)
@@ -44,7 +42,7 @@ def test_all_methods_agree(method, herald, kernels):
         expected = reference.probabilities(last, [(1, terms)], internal)
         if herald:
             expected = reference.conditioned(expected, *next(iter(herald.items())))[1]
-        found = Count(measurement, channel, method).conditional()
+        found = as_distribution(fock_count(experiment, method).conditional())
         at_last = {n: np.ravel(found[n])[-1] for n in {*found, *expected}}
         reference.assert_same(at_last, expected)
     assert tried, "add a case that this method applies to"

@@ -10,13 +10,14 @@ from gaussian_light import PAIRS, expanded, experiment, leading_terms
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.channel.gaussian import open_gaussian
-from qgraph.experiment.experiment import read_measurement
+from qgraph.channel.channel import build_channel
+from qgraph.experiment.experiment import read_experiment
 from qgraph.methods.gaussian.series import by_series
 from qgraph.methods.moments.gaussian import gaussian_moments
-from qgraph.methods.plan import Request, Wanted
+from qgraph.methods.plan import CountRange, Request
 from qgraph.states.field import adjoint, doubled
 from qgraph.states.state import density_of
+from qgraph.support.taylor import Taylor
 
 SPLITTER = made.beam_splitter(0.5)
 
@@ -65,9 +66,10 @@ def test_any_core_beside_a_laser_and_a_squeezer(core, overlaps):
 
 
 def assert_as_the_series_gives(channel):
-    plan = by_series(Request(channel, (Wanted(0, 2, False),) * 2, 2), about=1)
-    basis, values = plan.run()
-    binomial = dict(zip(basis, values[0, 0].real / values[0, 0, basis.index((0, 0))].real))
+    plan = by_series(Request(channel, (CountRange(0, 2, False),) * 2, 2), about=1)
+    basis, series = plan.run()
+    values = series.value[0].real
+    binomial = dict(zip(basis, values / values[basis.index((0, 0))]))
     means = np.array([binomial[1, 0], binomial[0, 1]])
     pairs = np.array([[2 * binomial[2, 0], binomial[1, 1]], [binomial[1, 1], 2 * binomial[0, 2]]])
     found = gaussian_moments(channel)
@@ -78,7 +80,7 @@ def assert_as_the_series_gives(channel):
 
 def channel_for(state, overlaps):
     matrix = reference.unitary(density_of(state).mode_count)[:2]
-    return open_gaussian(read_measurement(matrix, state, {"overlaps": overlaps}).scenario)
+    return build_channel(read_experiment(matrix, state, {"overlaps": overlaps}))
 
 
 @pytest.mark.parametrize("overlaps", [None, 0.7])
@@ -90,13 +92,15 @@ def test_a_core_that_has_passed_a_squeezer(core, overlaps):
     one, mixing = np.eye(3), reference.unitary(3, 2)
     squeezer = doubled(np.cosh(0.4) * one, np.sinh(0.4) * mixing @ mixing.T)
     covariance = (squeezer @ adjoint(squeezer) - np.eye(6)) / 2
-    complement = np.linalg.inv(np.eye(6) + covariance)[None, None]
-    source = channel.source._replace(
+    complement = np.linalg.inv(np.eye(6) + covariance)[None]
+    source = replace(
+        channel.source,
         coupling=squeezer @ channel.source.coupling,
-        bargmann=covariance @ complement,
-        complement=complement,
+        given_covariance=None,
+        bargmann=Taylor([covariance @ complement]),
+        complement=Taylor([complement]),
     )
-    assert_as_the_series_gives(replace(channel, source=source))
+    assert_as_the_series_gives(replace(channel, light=source))
 
 
 @pytest.mark.parametrize("overlaps", [None, 0.7])
@@ -107,24 +111,26 @@ def test_formal_photons(overlaps):
     mixed[:2, :2] = [[0.7, 0.2j], [-0.2j, 0.3]]
     pair[2:4, 2:4] = [[0.3, 0.8j], [0.8j, 0.1]]
     ket = np.block([[0 * pair, pair], [0 * pair, 0 * pair]])
-    formal = tuple(x[None, None] for x in (doubled(mixed), ket, ket.conj().T))
+    formal = tuple(Taylor([x[None]]) for x in (doubled(mixed), ket, ket.conj().T))
     mean = channel.source.mean * np.tile([0, 0, 0, 0, 1], 2)
-    source = channel.source._replace(mean=mean, formal=formal)
-    assert_as_the_series_gives(replace(channel, source=source))
+    source = replace(channel.source, mean=mean, formal=formal)
+    assert_as_the_series_gives(replace(channel, light=source))
 
 
 @pytest.mark.parametrize("overlaps", [None, 1])
 def test_lasers_of_random_phase_beat(overlaps):
     channel = channel_for(qg.tensor(*[qg.coherent(1)] * 3), overlaps)
     photons = np.array([1e18, 2.0, 3.0])
-    lasers = np.concatenate([np.diag(np.sqrt(photons)), np.zeros((3, 3))])[None, None]
-    source = channel.source._replace(mean=0 * channel.source.mean, lasers=lasers.astype(complex))
+    lasers = np.concatenate([np.diag(np.sqrt(photons)), np.zeros((3, 3))])[None]
+    source = replace(
+        channel.source, mean=0 * channel.source.mean, lasers=Taylor([lasers.astype(complex)])
+    )
     fields = reference.unitary(3)[:2] * np.sqrt(photons)
     expected = np.diag((np.abs(fields) ** 2).sum(axis=1))
     for j, k in [(0, 1), (0, 2), (1, 2)]:
         beat = fields[:, j] * fields[:, k].conj()
         expected += 2 * np.outer(beat, beat.conj()).real
-    close(gaussian_moments(replace(channel, source=source)).covariances[0], expected)
+    close(gaussian_moments(replace(channel, light=source)).covariances[0], expected)
 
 
 def test_a_bright_laser_keeps_its_shot_noise():

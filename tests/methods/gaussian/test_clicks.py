@@ -10,9 +10,9 @@ from gaussian_light import mixer
 
 import qgraph as qg
 from qgraph.algebra.torontonian_balls import in_balls
-from qgraph.detection.gaussian import choice
 from qgraph.kernels.subsets import Tree
 from qgraph.kernels.torontonian import WORDS, Matrices, entry_parts, in_words, outer_scale
+from qgraph.methods import choose
 from qgraph.methods.gaussian import torontonian as click_sums
 from qgraph.methods.gaussian.series import by_series
 from qgraph.methods.gaussian.torontonian import by_torontonian
@@ -37,7 +37,7 @@ OPTIONS = {
 
 @pytest.fixture(params=["kernel", "balls"])
 def only_torontonians(request, monkeypatch):
-    monkeypatch.setattr(choice, "METHODS", [by_torontonian])
+    monkeypatch.setattr(choose, "METHODS", [by_torontonian])
     for switch in click_sums._switches.values():
         monkeypatch.setattr(switch, "spent", math.inf if request.param == "kernel" else -math.inf)
 
@@ -48,7 +48,7 @@ def test_patterns_agree_with_the_series(only_torontonians, monkeypatch, light, o
     response = mixer(0.1).response({"phi": np.array([0.3, 1.1])})
     given = {"detectors": CLICK, **OPTIONS[options]}
     found = qg.probabilities(response, LIGHT[light], **given)
-    monkeypatch.setattr(choice, "METHODS", [by_series])
+    monkeypatch.setattr(choose, "METHODS", [by_series])
     expected = qg.probabilities(response, LIGHT[light], **given)
     np.testing.assert_allclose(found.success, expected.success, rtol=1e-8)
     for outcome in expected:

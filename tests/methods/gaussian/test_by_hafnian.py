@@ -9,7 +9,7 @@ import reference
 from gaussian_light import mixer
 
 import qgraph as qg
-from qgraph.detection.gaussian import choice
+from qgraph.methods import choose
 from qgraph.methods.gaussian.hafnian import by_hafnian
 from qgraph.methods.gaussian.series import by_series
 
@@ -27,7 +27,7 @@ STATES = {
 def by_both(monkeypatch, *arguments, **options):
     found = []
     for method in (by_hafnian, by_series):
-        monkeypatch.setattr(choice, "METHODS", [method])
+        monkeypatch.setattr(choose, "METHODS", [method])
         with monkeypatch.context() as patch:
             patch.delattr("qgraph.methods.gaussian.hafnian.by_series")  # no falling back
             found.append(qg.probability(*arguments, **options))
@@ -78,11 +78,11 @@ def test_more_signals_than_idlers_never_happen():
 
 
 def test_a_sum_that_cancels_is_done_again_by_the_series(monkeypatch):
-    monkeypatch.setattr(choice, "METHODS", [by_hafnian])
+    monkeypatch.setattr(choose, "METHODS", [by_hafnian])
     splitter = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
     state = qg.tensor(qg.coherent(6), qg.squeezed(-1.0))
     found = qg.probability(splitter, state, (45, 40))
-    monkeypatch.setattr(choice, "METHODS", [by_series])
+    monkeypatch.setattr(choose, "METHODS", [by_series])
     assert found == pytest.approx(qg.probability(splitter, state, (45, 40)), rel=1e-7, abs=0)
 
 

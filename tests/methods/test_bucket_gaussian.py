@@ -4,13 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
+from counting import as_distribution
 from scipy.stats import unitary_group
 
 import qgraph as qg
-from qgraph.channel.gaussian import open_gaussian
-from qgraph.detection.gaussian import choice
-from qgraph.detection.gaussian.counting import GaussianCount
-from qgraph.experiment.experiment import read_measurement
+from qgraph.channel.channel import build_channel
+from qgraph.experiment.experiment import read_experiment
+from qgraph.methods import choose
+from qgraph.methods.counting import Count
 from qgraph.methods.sampling.gaussian import gaussian_sampler
 
 NAMES = ["A@H", "A@V", "B@H", "B@V"]
@@ -41,10 +42,10 @@ def test_each_method_that_offers_a_plan(name, transmission, clicks):
     outcome = (1, 1) if clicks else (2, 1)
     for asked in ({"herald": dict(zip("AB", outcome))}, {"outputs": ["A", "B"]}):
         options = {"detectors": qg.Detector(threshold=clicks), **asked}
-        count = GaussianCount(read_measurement(response, light, options))
-        for plan in filter(None, (method(count.request) for method in choice.METHODS)):
+        count = Count(build_channel(read_experiment(response, light, options)))
+        for plan in filter(None, (method(count.request) for method in choose.METHODS)):
             count.plan = plan
-            found = count.joint()[() if "herald" in asked else outcome]
+            found = as_distribution(count.joint())[() if "herald" in asked else outcome]
             assert found == pytest.approx(expected[outcome], rel=1e-8, abs=0)
 
 
@@ -68,8 +69,8 @@ def test_a_dark_port_stays_dark_beside_bright_lasers():
 
 def test_samples_from_the_chain():
     light = qg.tensor(qg.two_mode_squeezed(0.6), qg.coherent(0.7), 0)
-    measurement = read_measurement(system(0.9), light, {"outputs": ["A", "B"]})
-    sampler = gaussian_sampler(open_gaussian(measurement.scenario), measurement.detectors, 0)
+    experiment = read_experiment(system(0.9), light, {"outputs": ["A", "B"]})
+    sampler = gaussian_sampler(build_channel(experiment), 0)
     shots = sampler.draw(1000, np.random.SeedSequence(1))
     expected = qg.probabilities(system(0.9), light, outputs=["A", "B"], tolerance=1e-4)
     for outcome in [(0, 0), (1, 0), (1, 1), (0, 2)]:

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.detection.gaussian import choice
+from qgraph.methods import choose
 from qgraph.methods.gaussian import series
 
 TURN = sp.rot_axis3(sp.Symbol("t", real=True)) * sp.rot_axis1(0.7) * sp.diag(1, sp.I, 1)
@@ -13,7 +13,7 @@ MACH_ZEHNDER = qg.interferometers.mach_zehnder()
 
 
 def amplitudes_first(request):
-    return series.by_amplitudes(request) or series.by_series(request)
+    return series.by_hermite_recurrence(request) or series.by_series(request)
 
 
 @pytest.mark.parametrize("laser", [qg.coherent(0.5 + 0.3j), qg.phase_randomized(0.02)])
@@ -22,7 +22,7 @@ def test_slopes_agree_with_the_series(monkeypatch, laser, herald):
     light = qg.tensor(laser, qg.two_mode_squeezed(0.05j))
     found = []
     for method in (amplitudes_first, series.by_series):
-        monkeypatch.setattr(choice, "METHODS", [method])
+        monkeypatch.setattr(choose, "METHODS", [method])
         found.append(qg.derivative(TURN, "t", {"t": [0.3, 1.1]}, state=light, herald=herald).array)
     assert not np.array_equal(*found)
     np.testing.assert_allclose(*found, rtol=1e-7, atol=1e-22)
@@ -31,9 +31,9 @@ def test_slopes_agree_with_the_series(monkeypatch, laser, herald):
 def test_more_digits_give_the_same(monkeypatch):
     light = qg.tensor(qg.coherent(1 + 1j), qg.squeezed(0.3))
     splitter = qg.interferometers.beam_splitter(0.3)
-    monkeypatch.setattr(choice, "METHODS", [series.by_series])
+    monkeypatch.setattr(choose, "METHODS", [series.by_series])
     expected = qg.probabilities(splitter, light).array
-    monkeypatch.setattr(choice, "METHODS", [series.by_amplitudes])
+    monkeypatch.setattr(choose, "METHODS", [series.by_hermite_recurrence])
     monkeypatch.setattr(series, "_MOST_CANCELLATION", 0)
     np.testing.assert_allclose(qg.probabilities(splitter, light).array, expected, rtol=1e-7)
 

@@ -217,7 +217,7 @@ def test_parity_far_below_what_a_list_leaves_out():
 
 @pytest.mark.parametrize("herald", [None, {"C": 1}])
 def test_symbols_everywhere_against_numbers(herald, monkeypatch):
-    monkeypatch.setattr("qgraph.methods.gaussian.counting._SYMBOLIC_PHOTONS", 2)
+    monkeypatch.setattr("qgraph.methods.gaussian.cutoff._SYMBOLIC_PHOTONS", 2)
 
     def found(r, alpha, eta, R):
         light = qg.tensor(qg.squeezed(r), qg.coherent(alpha))

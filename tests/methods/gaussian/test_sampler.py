@@ -11,8 +11,8 @@ from gaussian_light import mixer
 from scipy import stats
 
 import qgraph as qg
-from qgraph.detection import sampling
 from qgraph.methods.sampling import chain_rule as chain
+from qgraph.methods.sampling import choose as sampling
 from qgraph.methods.sampling.pure_states import pure_and_noise
 from qgraph.states.field import doubled, gaussian_from_moments
 
@@ -39,7 +39,7 @@ CASES = {
 
 @pytest.fixture
 def no_list(monkeypatch):
-    monkeypatch.setattr(sampling, "_if_in_reach", lambda measurement: None)
+    monkeypatch.setattr(sampling, "_list_if_in_reach", lambda experiment: None)
 
 
 def assert_drawn_from(shots, chances):
@@ -73,7 +73,7 @@ def test_a_sweep_with_pulses(no_list):
 def test_a_rare_herald(monkeypatch, by_list):
     if not by_list:
         monkeypatch.setattr(sampling, "_LISTING_BYTES", 0)
-        monkeypatch.setattr(sampling, "_kept_share", lambda measurement: 1e-12)
+        monkeypatch.setattr(sampling, "_kept_share", lambda experiment: 1e-12)
     matrix = np.block([[np.eye(1), np.zeros((1, 2))], [np.zeros((2, 1)), 0.9 * SPLITTER]])
     state = qg.tensor(qg.two_mode_squeezed(1e-3), qg.coherent(0.5))
     exact = qg.probabilities(matrix, state, herald={0: 2})

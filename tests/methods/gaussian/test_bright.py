@@ -9,7 +9,7 @@ import reference
 from gaussian_light import PAIRS, experiment
 
 import qgraph as qg
-from qgraph.detection.gaussian import choice
+from qgraph.methods import choose
 from qgraph.methods.gaussian import series as by_series
 
 SPLITTER = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2)
@@ -33,7 +33,7 @@ def test_the_strip_against_the_lattice(features, monkeypatch):
         by_series.by_series,
         lambda r: by_series.by_bright_mode(r) or by_series.by_series(r),
     ):
-        monkeypatch.setattr(choice, "METHODS", [method])
+        monkeypatch.setattr(choose, "METHODS", [method])
         options["outputs"] = ["F"]
         found.append(qg.probabilities(response, state, **options))
         found.append(qg.derivative(response, "phi", state=state, **options))
@@ -46,7 +46,7 @@ def test_lasers_alone_against_the_series(features, monkeypatch):
     response, _, options = experiment(features)
     light = qg.tensor(qg.coherent(0.3), qg.coherent(0.2j), qg.coherent(0.1 - 0.4j))
     found = qg.probabilities(response, light, **options)
-    monkeypatch.setattr(choice, "METHODS", [by_series.by_series])
+    monkeypatch.setattr(choose, "METHODS", [by_series.by_series])
     close(found.array, qg.probabilities(response, light, **options).array)
 
 

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.channel.channel import open_channel
-from qgraph.experiment.experiment import ideal_scenario, read_measurement
-from qgraph.graph.rounding import Perturbation
-from qgraph.methods.fock.mode_reduction import fold
+from qgraph.channel.channel import build_channel
+from qgraph.experiment.experiment import read_experiment
+from qgraph.experiment.numerics import PERTURBED
+from qgraph.methods.fock.mode_reduction import mode_reduction
 from qgraph.methods.sampling.fock import sampler_at
 
 
@@ -31,9 +31,9 @@ def photons(seed, modes=2, count=1):
 
 
 def terms_left(matrix, terms):
-    channel = open_channel(ideal_scenario(matrix, qg.State(terms)))
-    [sector] = channel.sectors()
-    found = fold(channel, sector)
+    channel = build_channel(read_experiment(matrix, qg.State(terms), {}))
+    [sector] = channel.sectors
+    found = mode_reduction(channel, sector)
     return len((sector if found is None else found.sector).counts)
 
 
@@ -114,14 +114,14 @@ def test_twelve_photons_are_in_reach():
 def test_photons_drawn_one_by_one_follow_the_distribution():
     modes = [f"{port}@t{n}" for port in "CD" for n in range(8)]
     system, state = qg.Response(reference.lossy(16, 6), None, modes), qg.State(THREE)
-    measurement = read_measurement(system, state, {"outputs": ["C", "D"]})
-    sampler = sampler_at(open_channel(measurement.scenario), measurement.detectors, 0, 5000)
+    experiment = read_experiment(system, state, {"outputs": ["C", "D"]})
+    sampler = sampler_at(build_channel(experiment), 0, 5000)
     shots = sampler.draw(5000, np.random.SeedSequence(1))
     assert qg.probabilities(system, state, outputs=["C", "D"]).distance(shots) < 0.03
 
 
 def test_a_rare_herald_is_checked_for_rounding_on_the_folded_state():
     state = qg.State(spread(*map(photons, range(4))))
-    channel = open_channel(ideal_scenario(reference.unitary(8), state), shake=Perturbation(0))
-    [sector] = channel.sectors()
-    assert len(fold(channel, sector).sector.counts) == 1
+    channel = build_channel(read_experiment(reference.unitary(8), state, {}), PERTURBED)
+    [sector] = channel.sectors
+    assert len(mode_reduction(channel, sector).sector.counts) == 1

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import reference
 import sympy as sp
+from counting import as_distribution, fock_count
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
 import qgraph as qg
-from qgraph.experiment.experiment import read_measurement
-from qgraph.methods.counting import Count
-from qgraph.methods.fock.amplitudes import by_modes
+from qgraph.experiment.experiment import read_experiment
+from qgraph.methods.fock.amplitudes import by_amplitudes
 from qgraph.methods.fock.permanent import by_permanent
 
 INPUTS = ["A@H", "A@V", "B@H", "B@V"]
@@ -38,7 +38,7 @@ def covered(modes, name):
     return [n for n, mode in enumerate(modes) if set(name.split("@")) <= set(mode.split("@"))]
 
 
-@pytest.mark.parametrize("method", [by_modes, by_permanent])
+@pytest.mark.parametrize("method", [by_amplitudes, by_permanent])
 @pytest.mark.parametrize("herald", [None, {"C": 2}, {"C": 0}])
 @pytest.mark.parametrize(
     "matrix",
@@ -53,8 +53,8 @@ def covered(modes, name):
 )
 def test_both_methods_agree_with_the_reference(method, herald, matrix):
     options = {"herald": herald, "outputs": ["D"] if herald else ["C", "D"]}
-    measurement = read_measurement(labelled(matrix), qg.State(TERMS), options)
-    found = Count(measurement, method=method).joint()
+    experiment = read_experiment(labelled(matrix), qg.State(TERMS), options)
+    found = as_distribution(fock_count(experiment, method).joint())
     resolved = reference.probabilities(matrix.reshape(-1, 4, 4)[-1], [(1, TERMS)])
     expected = summed(resolved, [0, 1], [2, 3])
     if herald:
@@ -62,14 +62,14 @@ def test_both_methods_agree_with_the_reference(method, herald, matrix):
     reference.assert_same({n: np.ravel(found[n])[-1] for n in {*found, *expected}}, expected)
 
 
-@pytest.mark.parametrize("method", [by_modes, by_permanent])
+@pytest.mark.parametrize("method", [by_amplitudes, by_permanent])
 def test_a_closed_form_for_crossed_polarisations(method):
     angle = sp.Symbol("theta", real=True)
     turn = sp.Matrix([[sp.cos(angle), -sp.sin(angle)], [sp.sin(angle), sp.cos(angle)]])
     splitter = sp.kronecker_product(sp.Matrix([[1, sp.I], [sp.I, 1]]) / sp.sqrt(2), sp.eye(2))
     system = labelled(splitter * sp.diag(sp.eye(2), turn))
-    measurement = read_measurement(system, qg.fock(1, 0, 1, 0), {"outputs": ["C", "D"]})
-    found = Count(measurement, method=method).joint()
+    experiment = read_experiment(system, qg.fock(1, 0, 1, 0), {"outputs": ["C", "D"]})
+    found = as_distribution(fock_count(experiment, method).joint())
     at_a_sixth = [found[n].subs(angle, sp.pi / 6) for n in [(1, 1), (2, 0)]]
     assert at_a_sixth == [sp.Rational(1, 8), sp.Rational(7, 16)]  # sin²θ/2 and (1 + cos²θ)/4
 

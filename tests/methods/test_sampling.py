@@ -29,7 +29,7 @@ def assert_drawn_from(samples, expected):
 def test_samples(features, method, monkeypatch):
     response, state, options, _, expected = case(features)
     monkeypatch.setattr(
-        "qgraph.detection.sampling._listing_is_quicker", lambda *_: method == "listed"
+        "qgraph.methods.sampling.choose._listing_is_quicker", lambda *_: method == "listed"
     )
     if method == "glynn":
         monkeypatch.setattr("qgraph.methods.sampling.fock.sample_seconds", lambda _: 1e-7)
