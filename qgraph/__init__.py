@@ -86,9 +86,8 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .optics.setup import Setup
     from .publish.functions import lambdify
     from .publish.writing import latex, text
-    from .states.entangled import bell, entangled_pairs
-    from .states.from_moments import gaussian_state
-    from .states.gaussian_sources import (
+    from .states.gaussian.from_moments import gaussian_state
+    from .states.gaussian.sources import (
         coherent,
         displaced_squeezed,
         phase_randomized,
@@ -96,14 +95,13 @@ if TYPE_CHECKING or not _defer_imports(__name__):
         thermal,
         two_mode_squeezed,
     )
-    from .states.joint_spectrum import JointSpectrum, MixedPulse
     from .states.operators import annihilate, create
     from .states.phase_space import purity, wigner
     from .states.polarization import polarized
-    from .states.products import tensor
-    from .states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
-    from .states.sources import noon, single_photon
-    from .states.state import MixedState, State, fock
+    from .states.sources import bell, entangled_pairs, noon, single_photon
+    from .states.spectra.joint_spectrum import JointSpectrum, MixedPulse
+    from .states.spectra.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
+    from .states.state import MixedState, State, fock, tensor
     from .support.errors import QGraphError
     from .support.limits import Limits, limits
 

@@ -12,8 +12,8 @@ from .graph.point import Values
 from .graph.system import SystemLike
 from .publish.functions import NumpyFunction
 from .states.basis import CountsByPort, Outcome, OutcomeLike
-from .states.entangled import QubitModes
-from .states.jones import Polarization
+from .states.polarization import Polarization
+from .states.sources import QubitModes
 from .states.state import StateLike
 from .support.ports import Port, Ports
 from .support.tasks import ExecutorLike

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import flint
 import numpy as np
 
-from ..kernels.subsets import Tree, differenced, entry_count
+from ..kernels.torontonian.subsets import Tree, differenced, entry_count
 from ..support.errors import QGraphError
 from ..support.limits import capped
 from ..support.tasks import checkpoint, progress

@@ -13,7 +13,7 @@ from ..graph.solution import refuse_squeezers, solve
 from ..graph.spill import with_spare_sidebands
 from ..graph.system import SystemLike, as_point
 from ..optics.vertices import entering, leaving
-from ..states.jones import along_axes, jones_vector, polarization_of
+from ..states.polarization import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, port_index

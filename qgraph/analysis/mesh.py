@@ -271,9 +271,7 @@ def _per_cell(
 
 def _coupler(imbalance: Scalar) -> BeamSplitter:
     try:
-        return BeamSplitter(
-            R=(0.5 if isinstance(imbalance, float) else sp.S.Half) + imbalance
-        )
+        return BeamSplitter(R=(0.5 if isinstance(imbalance, float) else sp.S.Half) + imbalance)
     except QGraphError:
         raise QGraphError(
             f"A coupler has R = 1/2 + imbalance, so give -1/2 to 1/2; received {imbalance}."

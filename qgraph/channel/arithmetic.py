@@ -21,8 +21,8 @@ from ..algebra.ratio import SMALLER_FORM_ADVICE
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array
 from ..algebra.types import Scalar
-from ..kernels.ladder import SECONDS_PER_TERM, Ladder
-from ..kernels.lattice import FockBasis
+from ..kernels.fock_basis import FockBasis
+from ..kernels.slos import SECONDS_PER_TERM, Ladder
 from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
 from ..support.limits import capped, check_limits

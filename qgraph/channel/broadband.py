@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..states.fluctuations import Fluctuations
+from ..states.phase_space import Fluctuations
 from ..support.errors import QGraphError
 from ..support.modes import SEPARATOR, sideband_label, sideband_steps
 

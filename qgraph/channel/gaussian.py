@@ -27,7 +27,7 @@ from ..graph.solution import Solution
 from ..methods.fock.mode_reduction import grams_on
 from ..states.basis import Outcome, factorials
 from ..states.density import Density
-from ..states.field import GaussianState, occupied_fock_modes
+from ..states.gaussian.state import GaussianState, occupied_fock_modes
 from ..support.errors import QGraphError
 from .channel import exact_matrix, flattened, is_exact_job, refuse_gain_in_spectrum
 from .gain import refuse_gain

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..algebra.conjugation import conjugated
 from ..experiment.experiment import Scenario
-from ..states.field import GaussianState
-from ..states.mapping import mapped
+from ..states.gaussian.linear_optics import mapped
+from ..states.gaussian.state import GaussianState
 from .channel import exact_matrix, is_exact_job
 from .gain import refuse_gain
 from .single_photon import passage

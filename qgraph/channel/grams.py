@@ -16,7 +16,7 @@ from ..experiment.sidebands import require_narrow_pulses
 from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
-from ..states.pulses import lineshape_of
+from ..states.spectra.pulses import lineshape_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.taylor import series_product

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..states.field import GaussianState, adjoint, doubled
+from ..states.gaussian.state import GaussianState, adjoint, doubled
 
 _ROUNDING = 4e-15  # relative, in one moment
 

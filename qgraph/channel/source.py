@@ -14,7 +14,7 @@ from ..experiment.numerics import Expansion
 from ..experiment.varied_light import VariedLight, convolved
 from ..graph.rounding import Perturbation
 from ..states.basis import Outcome, factorials
-from ..states.field import occupied_fock_modes
+from ..states.gaussian.state import occupied_fock_modes
 
 
 class Source(NamedTuple):

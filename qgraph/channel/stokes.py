@@ -18,9 +18,9 @@ from ..graph.network import Edge, Network
 from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
-from ..states.field import GaussianState, adjoint, swapped
-from ..states.jones import along_axes, jones_vector, polarization_of, without_polarization
-from ..states.tracing import listed_moments
+from ..states.density_matrix import listed_moments
+from ..states.gaussian.state import GaussianState, adjoint, swapped
+from ..states.polarization import along_axes, jones_vector, polarization_of, without_polarization
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
@@ -208,10 +208,7 @@ def _on_one_clock(point: Point, modes: tuple[str, ...]) -> Point:
     powers, but would drop the delay between H and V.
     """
     taps = {mode: {mode: sp.S.One} for mode in modes}
-    taps |= {
-        f"tie {h}": {h: sp.S.Half, v: sp.S.Half}
-        for h, v in zip(modes[::2], modes[1::2])
-    }
+    taps |= {f"tie {h}": {h: sp.S.Half, v: sp.S.Half} for h, v in zip(modes[::2], modes[1::2])}
     network = point.source.cached(("tied", modes, point.targets), partial(_with_taps, point, taps))
     outputs = {**point.outputs, **{mode: _vertex(mode) for mode in modes}}
     return Point(network, point.values, {}, point.inputs, outputs)

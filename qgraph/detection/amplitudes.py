@@ -10,8 +10,8 @@ from ..channel.channel import open_channel
 from ..experiment.experiment import Scenario, ideal_scenario
 from ..graph.point import Values
 from ..graph.system import SystemLike
-from ..kernels.glynn import glynn, permanent_seconds
-from ..kernels.lattice import fock_basis
+from ..kernels.fock_basis import fock_basis
+from ..kernels.permanent import glynn, permanent_seconds
 from ..methods.fock.mode_reduction import folded
 from ..methods.fock.slos import Cost, expand, expansion_cost
 from ..states.basis import OutcomeLike, as_outcome, factorials

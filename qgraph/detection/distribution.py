@@ -16,7 +16,7 @@ from ..graph.point import missing_values_error
 from ..methods.conditioning import SMALLEST, left_out_given, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments
 from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome, regrouped
-from ..states.by_outcome import by_outcome, numeric_error, outcome_label
+from ..states.closed_form import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names

@@ -17,9 +17,9 @@ from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike
 from ..methods.moments.count_moments import CountMoments
-from ..states.at_values import state_at, state_names
 from ..states.basis import Basis, Outcome, common_basis, on_basis
 from ..states.density import Branch, Density, Ket, ListedKet, Mixture
+from ..states.parameters import state_at, state_names
 from ..states.state import (
     MixedState,
     QuantumState,

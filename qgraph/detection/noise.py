@@ -27,9 +27,9 @@ from ..graph.spill import with_enough_sidebands
 from ..graph.system import System, SystemLike, as_point, as_solution
 from ..graph.values import value_of
 from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
-from ..states.at_values import density_at, state_at, state_names, state_scalars
 from ..states.density import Density
-from ..states.fluctuations import Fluctuations, fluctuations_of
+from ..states.parameters import density_at, state_at, state_names, state_scalars
+from ..states.phase_space import Fluctuations, fluctuations_of
 from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief

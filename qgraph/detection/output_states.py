@@ -31,7 +31,7 @@ from ..methods.output_state.fock import lossless_part, output_branches
 from ..methods.output_state.gaussian import output_expansion
 from ..states.basis import Outcome, OutcomeLike
 from ..states.density import Branch, Density, ListedMixture, Mixture
-from ..states.gaussian import density_from_form
+from ..states.gaussian.density import density_from_form
 from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed

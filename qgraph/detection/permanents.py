@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from ..kernels.glynn import glynn, permanent_seconds
+from ..kernels.permanent import glynn, permanent_seconds
 from ..support.deadline import timed
 from ..support.digraphs import strong_components
 from ..support.errors import QGraphError, brief

@@ -18,7 +18,7 @@ from ..experiment.sweeps import Setting, Settings
 from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..kernels.ladder import small_slos
+from ..kernels.slos import small_slos
 from ..methods.conditioning import where_possible
 from ..methods.counting import perturbed_joint, plan_count
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome

@@ -16,7 +16,7 @@ from ..algebra.types import RealResult
 from ..experiment.detectors import Placement
 from ..methods.conditioning import SMALLEST, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments, from_pairs
-from ..states.by_outcome import Entries, numeric_error
+from ..states.closed_form import Entries, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular

@@ -12,7 +12,7 @@ from ..graph.response import Response
 from ..graph.system import SystemLike, as_solution
 from ..states import phase_space
 from ..states.basis import OutcomeLike, as_outcome
-from ..states.gaussian import gaussian_of
+from ..states.gaussian.density import gaussian_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import labels_of

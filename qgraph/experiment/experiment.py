@@ -16,9 +16,9 @@ from ..algebra.types import Scalar
 from ..graph.point import missing_values_error
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..states.joint_spectrum import PairPhoton, SpectralMixture
-from ..states.pulse_values import expressions_of, spectra_in, weights_of
-from ..states.pulses import Pulse
+from ..states.spectra.joint_spectrum import PairPhoton, SpectralMixture
+from ..states.spectra.parameters import expressions_of, spectra_in, weights_of
+from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import covered_modes, port_names

@@ -7,15 +7,13 @@ import sympy as sp
 
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult
-from ..states.at_values import state_scalars
 from ..states.basis import Outcome
-from ..states.density import Density, Ket, Terms
-from ..states.factors import cut_at
-from ..states.field import GaussianState, fock_as_gaussian
-from ..states.gaussian import gaussian_form_of
-from ..states.given import terms_on
-from ..states.jones import along_axes, jones_vector, polarization_of
-from ..states.polarization import in_h_and_v
+from ..states.density import Density, Ket, Terms, terms_on
+from ..states.gaussian.density import gaussian_form_of
+from ..states.gaussian.state import GaussianState, fock_as_gaussian
+from ..states.parameters import state_scalars
+from ..states.polarization import along_axes, in_h_and_v, jones_vector, polarization_of
+from ..states.products import cut_at
 from ..states.state import QuantumState, density_of, mode_names, state_from
 from ..support.errors import QGraphError, listing
 from ..support.modes import modes_named, port_of

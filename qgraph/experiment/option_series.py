@@ -5,8 +5,8 @@ import numpy as np
 from ..channel.single_photon import Passage, inner_products, passage
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution
-from ..states.joint_spectrum import SpectralMixture
-from ..states.pulse_values import settings_of
+from ..states.spectra.joint_spectrum import SpectralMixture
+from ..states.spectra.parameters import settings_of
 from ..support.errors import QGraphError
 from ..support.taylor import changing, coefficients, series_product
 from .experiment import Scenario

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import TypeAlias, TypedDict
 
 from ..states.basis import CountsByPort
-from ..states.joint_spectrum import JointSpectrum, MixedPulse
-from ..states.pulses import Pulse
+from ..states.spectra.joint_spectrum import JointSpectrum, MixedPulse
+from ..states.spectra.pulses import Pulse
 from ..support.errors import unknown_name
 from ..support.ports import MappingLike, Port, Ports
 from .detectors import Detectors

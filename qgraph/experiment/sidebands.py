@@ -11,7 +11,7 @@ from ..graph.offsets import frequencies_at
 from ..graph.point import Point
 from ..graph.solution import Solution, solve
 from ..graph.spill import with_enough_sidebands
-from ..states.pulses import Lineshape, Pulse, lineshape_of
+from ..states.spectra.pulses import Lineshape, Pulse, lineshape_of
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..states.joint_spectrum import (
+from ..states.spectra.joint_spectrum import (
     JointSpectrum,
     MixedPulse,
     PairPhoton,
@@ -13,8 +13,8 @@ from ..states.joint_spectrum import (
     content_of,
     photons_of,
 )
-from ..states.pair_amplitude import Outline
-from ..states.pulses import Pulse
+from ..states.spectra.pair_amplitude import Outline
+from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import ports_of
 from ..support.ports import covered_modes

@@ -29,8 +29,8 @@ from ..graph.point import (
 )
 from ..graph.solution import Solution, solve
 from ..graph.system import System, SystemLike, as_point, as_solution
-from ..states.at_values import array_at, state_at, state_names, state_scalars
-from ..states.pulse_values import (
+from ..states.parameters import array_at, state_at, state_names, state_scalars
+from ..states.spectra.parameters import (
     Spectrum,
     expressions_of,
     settings_of,

@@ -29,9 +29,9 @@ from ..graph.point import (
     written_out,
 )
 from ..graph.values import network_of, value_of
-from ..states.gaussian import gaussian_form_of
-from ..states.joint_spectrum import PairPhoton, SpectralMixture
-from ..states.pulses import Pulse
+from ..states.gaussian.density import gaussian_form_of
+from ..states.spectra.joint_spectrum import PairPhoton, SpectralMixture
+from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
 from .detectors import Detector

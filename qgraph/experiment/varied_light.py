@@ -16,10 +16,10 @@ from ..algebra.parse import substitute
 from ..algebra.trees import atoms_in, names_in, object_array, symbols_in
 from ..algebra.types import RealResult, Scalar
 from ..graph.point import complex_names
-from ..states.at_values import density_at, state_scalars
 from ..states.density import Density, Terms
-from ..states.field import GaussianState, swapped
-from ..states.gaussian import gaussian_form_of
+from ..states.gaussian.density import gaussian_form_of
+from ..states.gaussian.state import GaussianState, swapped
+from ..states.parameters import density_at, state_scalars
 from ..states.state import QuantumState, density_of, state_from
 from ..support.errors import QGraphError
 from .light import InputLight

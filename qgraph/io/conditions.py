@@ -9,7 +9,7 @@ from ..algebra.types import Scalar
 from ..experiment.detectors import Detector
 from ..experiment.options import Options
 from ..experiment.overlaps import by_source
-from ..states.joint_spectrum import JointSpectrum
+from ..states.spectra.joint_spectrum import JointSpectrum
 from ..states.state import MixedState, State
 from ..support.errors import QGraphError
 from ..support.plain_data import at, boolean, call_with, mapping, sequence

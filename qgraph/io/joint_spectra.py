@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra.scalars import number_array, real_array, real_number
 from ..algebra.translate import SPEED_OF_LIGHT
 from ..algebra.types import ArrayLike, ScalarLike
-from ..states.joint_spectrum import JointSpectrum
+from ..states.spectra.joint_spectrum import JointSpectrum
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.plain_data import keyword

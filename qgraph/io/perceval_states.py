@@ -12,12 +12,9 @@ import numpy as np
 from ..algebra.trees import symbols_in
 from ..experiment.light import InputLight, on_inputs, require_normalised
 from ..states.basis import Sectors
-from ..states.density import FockKet, Terms
-from ..states.given import terms_on
-from ..states.jones import jones_vector, polarization_of
-from ..states.polarization import in_h_and_v
-from ..states.products import tensor
-from ..states.state import MixedState, State, density_of, mode_names, state_from
+from ..states.density import FockKet, Terms, terms_on
+from ..states.polarization import in_h_and_v, jones_vector, polarization_of
+from ..states.state import MixedState, State, density_of, mode_names, state_from, tensor
 from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeAlias
 
-from ..states.joint_spectrum import JointSpectrum, MixedPulse
-from ..states.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
+from ..states.spectra.joint_spectrum import JointSpectrum, MixedPulse
+from ..states.spectra.pulses import GaussianPulse, LorentzianPulse, Pulse, SampledPulse
 from ..support.errors import QGraphError
 from ..support.plain_data import at, call_with, folded, keyword, mapping, sequence, split_type
 from .joint_spectra import read_joint_spectrum

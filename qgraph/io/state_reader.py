@@ -5,12 +5,12 @@ from typing import cast
 
 from ..algebra.types import Scalar
 from ..experiment.light import is_oblique
-from ..states import entangled, gaussian_sources, sources
-from ..states.from_moments import gaussian_state
-from ..states.jones import Polarization, along_axes, polarization_of
-from ..states.polarization import polarized
-from ..states.products import tensor
-from ..states.state import MixedState, State, fock, mode_names
+from ..states import sources
+from ..states import sources as entangled
+from ..states.gaussian import sources as gaussian_sources
+from ..states.gaussian.from_moments import gaussian_state
+from ..states.polarization import Polarization, along_axes, polarization_of, polarized
+from ..states.state import MixedState, State, fock, mode_names, tensor
 from ..support.errors import QGraphError, brief
 from ..support.modes import modes_named
 from ..support.plain_data import at, call_with, folded, mapping, record, sequence, split_type

@@ -8,11 +8,11 @@ import numpy as np
 from ..experiment.light import require_normalised
 from ..optics.netlist import plain_value
 from ..states.density import Density, Ket
-from ..states.factors import factors_in
-from ..states.field import GaussianState, occupied_fock_modes
-from ..states.gaussian import Recipe, SourceMixture, gaussian_form_of
-from ..states.jones import NAMED, along_axes, without_polarization
+from ..states.gaussian.density import Recipe, SourceMixture, gaussian_form_of
+from ..states.gaussian.state import GaussianState, occupied_fock_modes
 from ..states.phase_space import quadrature_moments
+from ..states.polarization import NAMED, along_axes, without_polarization
+from ..states.products import factors_in
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
 from .state_reader import OF_QUBITS, SOURCES, SUPERPOSITION

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.tasks import checkpoint
-from .lattice import fock_basis
+from .fock_basis import fock_basis
 
 _LARGE = 1e30  # past this a level is scaled down, long before it could overflow
 

@@ -18,7 +18,7 @@ from ..detection.methods.plan import Method
 from ..experiment.experiment import Measurement
 from ..experiment.light import require_normalised
 from ..graph.rounding import Perturbation
-from ..kernels.lattice import fock_basis
+from ..kernels.fock_basis import fock_basis
 from ..states.basis import Sectors
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError

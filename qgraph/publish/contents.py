@@ -12,8 +12,8 @@ from ..detection.heralding import Herald
 from ..detection.statistics import Moments
 from ..graph.closed_form import ClosedForm
 from ..graph.response import Response, solution_of
+from ..states.display import is_brief, summary
 from ..states.state import MixedState, State, density_of
-from ..states.summary import is_brief, summary
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.tables import table_of

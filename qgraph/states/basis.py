@@ -14,7 +14,7 @@ import numpy as np
 
 from ..algebra.scalars import whole_number
 from ..algebra.types import SupportsArray, Whole
-from ..kernels.lattice import fock_basis
+from ..kernels.fock_basis import fock_basis
 from ..support.errors import QGraphError, brief
 from ..support.ports import MappingLike, Port, port_index
 

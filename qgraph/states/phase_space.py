@@ -1,6 +1,10 @@
-"""Quadratures x = a + a† and p = −i(a − a†), the Wigner function, and the purity."""
+"""Quadratures x = a + a† and p = −i(a − a†), the Wigner function, and the purity.
+
+How any light scatters about its mean: ⟨:δz δz†:⟩, doubled as in `gaussian`.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,22 +15,30 @@ from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.scalars import real_array
 from ..algebra.trees import symbols_in
-from ..algebra.types import ArrayLike, FloatArray, RealResult
-from ..kernels.laguerre import wigner_of_matrix
+from ..algebra.types import ArrayLike, FloatArray, RealResult, Scalar
+from ..kernels.wigner import wigner_of_matrix
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
+from .basis import Outcome
 from .density import Density, Ket, in_one_arithmetic
-from .expansion import FockExpansion
-from .field import GaussianState, adjoint, gaussian_from_moments, swapped
-from .gaussian import gaussian_form_of
-from .heralded import HeraldedKet, HeraldedMixture
-from .mapping import as_objects, eliminated
-from .phase_grid import at_phases, flat_gaussian, phase_counts, sweep_shape
-from .projection import Projection
+from .density_matrix import factors_of, listed_moments, listed_purity
+from .gaussian.density import HeraldedKet, HeraldedMixture, gaussian_form_of
+from .gaussian.expansion import FockExpansion
+from .gaussian.linear_optics import as_objects, eliminated
+from .gaussian.projection import Projection
+from .gaussian.state import (
+    GaussianState,
+    adjoint,
+    at_phases,
+    flat_gaussian,
+    gaussian_from_moments,
+    phase_counts,
+    swapped,
+    sweep_shape,
+)
 from .state import StateLike, as_state, density_of
-from .tracing import factors_of, listed_moments, listed_purity
 
 _FEW_PHOTONS = 4  # in the core; the parity's sum alternates, and grows costly with more
 _WIGNER_TOLERANCE = 1e-24  # of the weight; W errs by the amplitudes left out, which are its root
@@ -246,3 +258,78 @@ def _listed_wigner(density: Density, places: np.ndarray) -> np.ndarray:
 def _require_numbers(*arrays: np.ndarray) -> None:
     if symbols_in(x for array in arrays if array.dtype == object for x in array.flat):
         raise QGraphError("A Wigner function needs numbers. Give the state's symbols values.")
+
+
+class Fluctuations(NamedTuple):
+    """Matrices (..., 2m, 2m). The covariance is `gaussian` + `rest`.
+
+    Attributes:
+        gaussian: the field's 𝒩
+        complement: (1 + 𝒩)⁻¹, which holds the digits of a squeezed variance
+        rest: from the Fock-basis core and the phase-randomised lasers
+    """
+
+    gaussian: np.ndarray
+    complement: np.ndarray
+    rest: np.ndarray
+
+
+def fluctuations_of(gaussian: GaussianState) -> Fluctuations:
+    lasers = np.concatenate([gaussian.lasers, swapped(conjugated(gaussian.lasers), -2)], axis=-1)
+    rest = lasers @ conjugated(lasers).swapaxes(-1, -2)
+    if gaussian.fock_part is not None:
+        rest, coupling, of_fock_part = in_one_arithmetic(
+            rest, gaussian.coupling, _fock_part_covariance(gaussian.fock_part)
+        )
+        rest = rest + coupling @ of_fock_part @ adjoint(coupling)
+    return Fluctuations(gaussian.covariance, gaussian.complement, rest)
+
+
+def principal_axes(light: Fluctuations) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues of 1 + 2𝒩 in floats, such as e^{±2r}, and their columns."""
+    excesses, axes = np.linalg.eigh(light.gaussian)
+    inverses = np.einsum("...jk,...jl,...lk->...k", axes.conj(), light.complement, axes).real
+    is_squeezed = inverses > 1
+    return np.where(is_squeezed, 2 / np.maximum(inverses, 1) - 1, 1 + 2 * excesses), axes
+
+
+def _fock_part_covariance(fock_part: Density) -> np.ndarray:
+    """From ⟨a_j⟩, ⟨a_k† a_j⟩ and ⟨a_j a_k⟩, each an overlap of two kets with photons taken out."""
+    size = fock_part.mode_count
+    exact = all(ket.is_exact for _, ket in fock_part.branches)
+    mean = np.zeros(size, dtype=object)
+    normal, anomalous = np.zeros((2, size, size), dtype=object)
+    for weight, ket in fock_part.branches:
+        counts, amplitudes = ket.terms()
+        outcomes = list(map(tuple, counts.tolist()))
+        bras = dict(zip(outcomes, conjugated(amplitudes, ket.real)))
+        for outcome, amplitude in zip(outcomes, amplitudes):
+            checkpoint()
+            for j, fewer, once in _lowered(outcome, weight * amplitude, exact):
+                mean[j] += bras.get(fewer, 0) * once
+                for k, fewest, twice in _lowered(fewer, once, exact):
+                    anomalous[j, k] += bras.get(fewest, 0) * twice
+                for k, count in enumerate(fewer):
+                    moved = (*fewer[:k], count + 1, *fewer[k + 1 :])
+                    if moved in bras:
+                        normal[j, k] += bras[moved] * once * _root(count + 1, exact)
+    real = frozenset().union(*(ket.real for _, ket in fock_part.branches))
+    normal = normal - np.outer(mean, conjugated(mean, real))
+    anomalous = anomalous - np.outer(mean, mean)
+    covariance = np.block([[normal, anomalous], [conjugated(anomalous, real), normal.T]])
+    if exact or symbols_in(covariance.flat):
+        return covariance
+    return covariance.astype(complex)
+
+
+def _lowered(
+    outcome: Outcome, amplitude: Scalar, exact: bool
+) -> Iterator[tuple[int, Outcome, Scalar]]:
+    """j, and the term that a_j makes of one term."""
+    for j, count in enumerate(outcome):
+        if count:
+            yield j, (*outcome[:j], count - 1, *outcome[j + 1 :]), amplitude * _root(count, exact)
+
+
+def _root(count: int, exact: bool) -> Scalar:
+    return sp.sqrt(count) if exact else count**0.5

@@ -1,43 +1,187 @@
-"""Products of states on different modes."""
+"""Products of densities on different modes, and how far their sources are listed."""
 
-from typing import overload
+import math
+from collections.abc import Sequence
+from functools import partial
 
-from ..algebra.types import Whole
-from ..support.deadline import timed
+import numpy as np
+
+from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
-from ..support.ports import port_names
-from .factors import product_of
-from .state import MixedState, State, density_of, fock, state_from
+from ..support.limits import check_limits, limits
+from .density import (
+    Branch,
+    Density,
+    Ket,
+    ListedKet,
+    ListedMixture,
+    Terms,
+    in_one_arithmetic,
+    ket_from,
+)
+from .gaussian.density import (
+    GaussianForm,
+    GaussianKet,
+    GaussianMixture,
+    density_from_form,
+    gaussian_form_of,
+    gaussian_of,
+)
+from .gaussian.expansion import FockExpansion
+from .gaussian.projection import Projection
+from .gaussian.state import side_by_side
+
+_WEAK = 0.05  # photons
+_FURTHER_TERMS = 4  # shared among the sources of a product
+_DEEPEST_CUT = 1e-96
+_MOST_TERMS = 1e4
+_MOST_BYTES = 2e7
 
 
-@overload
-def tensor(*states: State | Whole, **named: State | Whole) -> State: ...
-@overload
-def tensor(
-    *states: State | MixedState | Whole, **named: State | MixedState | Whole
-) -> State | MixedState: ...
-@timed
-def tensor(
-    *states: State | MixedState | Whole, **named: State | MixedState | Whole
-) -> State | MixedState:
-    """The product of states on different modes. It is mixed if one of them is.
+class ListedProduct(ListedMixture):
+    """A mixed product that is multiplied out, and keeps its `factors` for a file to name."""
 
-    Args:
-        states: in order; a whole number stands for a Fock state of one mode
-        named: states of one mode each, by the input that they enter
+    def __init__(
+        self, branches: list[Branch], truncated: float, rounding: float, factors: list[Density]
+    ) -> None:
+        super().__init__(branches, truncated, rounding)
+        self.factors = factors
 
-    >>> qg.tensor(A=qg.fock(0) + qg.fock(1), B=1)
-    |0,1⟩ + |1,1⟩ on A, B
+
+def product_of(factors: list[Density]) -> Density:
+    """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
+    forms = [form for factor in factors if (form := gaussian_form_of(factor))]
+    if not forms:
+        return _multiplied_out(factors)
+    if len(factors) == 1:
+        return factors[0]
+    fields = [gaussian_of(factor) for factor in factors]
+    cores = [gaussian.fock_part for gaussian in fields if gaussian.fock_part is not None]
+    form = GaussianForm(
+        side_by_side(fields, _multiplied_out(cores) if cores else None),
+        expand=partial(_multiplied_out, factors),
+        left_out=partial(_left_out, factors),
+        tolerance=min(form.tolerance for form in forms),
+        phase=math.prod(form.phase for form in forms),
+        factors=tuple(part for factor in factors for part in _parts(factor)),
+    )
+    is_pure = all(isinstance(factor, Ket) for factor in factors)
+    return GaussianKet(form) if is_pure else GaussianMixture(form)
+
+
+def factors_in(density: Density) -> Sequence[Density]:
+    """Those of a product that knows them. Anything else has none."""
+    if isinstance(density, ListedProduct):
+        return density.factors
+    form = gaussian_form_of(density)
+    return () if form is None else form.factors
+
+
+def cut_at(density: Density, tolerance: float) -> Density:
+    """The same light, with Fock terms that leave out only `tolerance` from each of its sources."""
+    form = gaussian_form_of(density)
+    if form is None:
+        return density
+    if form.factors:
+        return product_of([cut_at(factor, tolerance) for factor in form.factors])
+    is_pure = isinstance(density, Ket)
+    return density_from_form(
+        FockExpansion(Projection(form.gaussian), tolerance, is_pure, 1, form.phase)
+    )
+
+
+def as_operand(density: Density) -> Density:
+    """The terms of light that enters a sum, a multiple or a mixture, which keep no closed form.
+
+    A weak source's own list may end at one photon, and a sum may cancel that. So it gets a few
+    terms more, unless they would be too many.
     """
-    factors = [_as_factor(state) for state in states]
-    factors += [_as_factor(state).renamed(name) for name, state in named.items()]
-    if not factors or len({state.modes is None for state in factors}) > 1:
-        raise QGraphError(
-            "tensor needs one state or more, with modes that are all named or all unnamed."
-        )
-    modes = port_names([name for state in factors for name in state.modes or ()], "The modes")
-    return state_from(product_of([density_of(state) for state in factors]), modes or None)
+    sources = _parts(density)
+    weak = sum(_weakness(source) < 1 for source in sources)
+    if not weak:
+        return density
+    further = math.ceil(_FURTHER_TERMS / weak)
+    try:
+        with limits(terms=min(limits.terms, _MOST_TERMS), memory=min(limits.memory, _MOST_BYTES)):
+            listed = [_listed_further(source, further) for source in sources]
+            return listed[0] if len(listed) == 1 else _multiplied_out(listed)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        return density
 
 
-def _as_factor(state: State | MixedState | Whole) -> State | MixedState:
-    return state if isinstance(state, State | MixedState) else fock(state)
+def _weakness(density: Density) -> float:
+    """The mean photon number of a weak source, about the ratio of its terms' weights; else 1."""
+    form = gaussian_form_of(density)
+    if form is None or form.gaussian.is_exact:
+        return 1.0
+    gaussian = form.gaussian
+    photons = (np.abs(gaussian.mean) ** 2).sum(axis=-1) / 2
+    photons = photons + np.abs(np.einsum("...jj", gaussian.covariance)) / 2
+    most = float(np.max(photons + (np.abs(gaussian.lasers) ** 2).sum(axis=(-1, -2))))
+    return most if 0 < most < _WEAK else 1.0
+
+
+def _listed_further(density: Density, terms: int) -> Density:
+    form = gaussian_form_of(density)
+    if form is None or _weakness(density) == 1:
+        return density
+    cut = min(form.tolerance, max(form.tolerance * _weakness(density) ** terms, _DEEPEST_CUT))
+    if form.series is not None:
+        return form.series(cut)
+    return FockExpansion(
+        Projection(form.gaussian), cut, isinstance(density, Ket), 1, form.phase
+    ).terms()
+
+
+def _parts(density: Density) -> tuple[Density, ...]:
+    form = gaussian_form_of(density)
+    return form.factors if form is not None and form.factors else (density,)
+
+
+def _left_out(factors: list[Density]) -> float:
+    return abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
+
+
+def _multiplied_out(factors: list[Density]) -> Density:
+    sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
+    check_limits(
+        "This product state",
+        "Raise the sources' tolerance, or use fewer of them.",
+        terms=math.prod(map(float, sizes)),
+    )
+    truncated = _left_out(factors)
+    rounding = sum(factor.rounding for factor in factors)
+    branches = _branch_products(factors)
+    if all(isinstance(factor, Ket) for factor in factors):
+        ket = branches[0].ket
+        return ListedKet(ket.basis, ket.amplitudes, truncated, ket.real, rounding)
+    return ListedProduct(branches, truncated, rounding, factors)
+
+
+def _branch_products(factors: list[Density]) -> list[Branch]:
+    """By halves, since one factor at a time would copy the modes of all the others each time."""
+    if len(factors) == 1:
+        return factors[0].branches
+    half = (len(factors) + 1) // 2
+    lefts, rights = _branch_products(factors[:half]), _branch_products(factors[half:])
+    return [
+        Branch(left.weight * right.weight, _ket_product(left.ket, right.ket))
+        for left in lefts
+        for right in rights
+    ]
+
+
+def _ket_product(first: Ket, second: Ket) -> Ket:
+    left, right = first.terms(), second.terms()
+    counts = np.column_stack(
+        [
+            np.repeat(left.counts, len(right.counts), axis=0),
+            np.tile(right.counts, (len(left.counts), 1)),
+        ]
+    )
+    of_left, of_right = in_one_arithmetic(left.amplitudes, right.amplitudes)
+    amplitudes = of_left[..., :, None] * of_right[..., None, :]
+    amplitudes = amplitudes.reshape(*amplitudes.shape[:-2], -1)
+    return ket_from(Terms(counts, amplitudes), real=first.real | second.real)

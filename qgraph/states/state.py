@@ -1,8 +1,11 @@
-"""`State` and `MixedState`: a `Density` with names for its modes, as users hold it."""
+"""`State` and `MixedState`: a `Density` with names for its modes, as users hold it.
+
+Products of states on different modes.
+"""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, overload
 
 import numpy as np
 import sympy as sp
@@ -20,7 +23,7 @@ from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
-from .by_outcome import density_formulas
+from .closed_form import density_formulas
 from .density import (
     Branch,
     Density,
@@ -28,23 +31,25 @@ from .density import (
     ListedMixture,
     Mixture,
     Terms,
+    fock_ket,
+    given_ket,
     in_one_arithmetic,
     ket_from,
+    terms_on,
 )
-from .display import ket_latex, ket_text
-from .factors import as_operand
-from .gaussian import (
+from .display import is_brief, ket_latex, ket_text, summary
+from .gaussian.density import (
     GaussianKet,
     GaussianMixture,
     gaussian_form_of,
+    is_listed_on_demand,
     is_phase,
+    reduced,
     same_gaussian_part,
     with_fock_part,
     with_phase,
 )
-from .given import fock_ket, given_ket, terms_on
-from .heralded import is_listed_on_demand, reduced
-from .summary import is_brief, summary
+from .products import as_operand, product_of
 
 if TYPE_CHECKING:
     import qutip
@@ -506,3 +511,36 @@ def _common_modes(states: Sequence[State]) -> tuple[str, ...] | None:
             "Name all their modes, or give equally many."
         )
     return None
+
+
+@overload
+def tensor(*states: State | Whole, **named: State | Whole) -> State: ...
+@overload
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState: ...
+@timed
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState:
+    """The product of states on different modes. It is mixed if one of them is.
+
+    Args:
+        states: in order; a whole number stands for a Fock state of one mode
+        named: states of one mode each, by the input that they enter
+
+    >>> qg.tensor(A=qg.fock(0) + qg.fock(1), B=1)
+    |0,1⟩ + |1,1⟩ on A, B
+    """
+    factors = [_as_factor(state) for state in states]
+    factors += [_as_factor(state).renamed(name) for name, state in named.items()]
+    if not factors or len({state.modes is None for state in factors}) > 1:
+        raise QGraphError(
+            "tensor needs one state or more, with modes that are all named or all unnamed."
+        )
+    modes = port_names([name for state in factors for name in state.modes or ()], "The modes")
+    return state_from(product_of([density_of(state) for state in factors]), modes or None)
+
+
+def _as_factor(state: State | MixedState | Whole) -> State | MixedState:
+    return state if isinstance(state, State | MixedState) else fock(state)

@@ -7,7 +7,7 @@ import pytest
 from unrolled import Unrolled
 
 import qgraph as qg
-from qgraph.states.entangled import bell
+from qgraph.states.sources import bell
 
 GRID = np.linspace(-1e8, 1e8, 61)
 BINS = np.linspace(-1e8, 1e8, 41)

@@ -17,7 +17,7 @@ def test_unitary_and_isometry_pass_every_check():
 
 
 def test_qutip_is_independent_of_our_kernel(monkeypatch):
-    from qgraph.kernels.ladder import Ladder
+    from qgraph.kernels.slos import Ladder
 
     climb = Ladder.create_photons
     monkeypatch.setattr(

@@ -9,8 +9,8 @@ from two_ports import in_line
 
 import qgraph as qg
 from qgraph.detection.stokes import stokes
-from qgraph.states.entangled import bell, entangled_pairs
 from qgraph.states.polarization import polarized
+from qgraph.states.sources import bell, entangled_pairs
 
 INPUTS = ("A@H", "A@V", "B@H", "B@V")
 OUTPUTS = ("C@H@t0", "C@H@t1", "C@V@t0", "C@V@t1", "D")

@@ -4,8 +4,8 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.states.entangled import bell, entangled_pairs
 from qgraph.states.polarization import polarized
+from qgraph.states.sources import bell, entangled_pairs
 
 SETUP = """
 components:

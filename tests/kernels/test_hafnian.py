@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from qgraph.kernels.hafnian import loop_hafnian
+from qgraph.kernels.hafnian.loop_hafnian import loop_hafnian
 
 
 def by_matchings(matrix, loops, counts):

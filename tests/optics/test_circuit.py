@@ -72,9 +72,7 @@ def test_modes_have_names_and_heralds_use_them():
 def test_polarised_parts_and_squeezers():
     c = qg.Circuit(2).place(qg.WavePlate("pi", "pi/8"), 0).place(qg.PolarizingBeamSplitter())
     response = c.response()
-    assert (
-        abs(response.factor("0@H", "1@H")) ** 2 == sp.S.Half
-    )  # H is transmitted, and crosses
+    assert abs(response.factor("0@H", "1@H")) ** 2 == sp.S.Half  # H is transmitted, and crosses
     assert abs(response.factor("0@H", "0@V")) ** 2 == sp.S.Half
     c = qg.Circuit(2).place(qg.Squeezer(0.5), 1).place(qg.BeamSplitter(0.3))
     assert qg.moments(c, (0, 0)).mean(0) == pytest.approx(0.7 * np.sinh(0.5) ** 2)

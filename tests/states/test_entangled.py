@@ -11,7 +11,7 @@ from scipy.sparse import diags, identity, kron
 from scipy.sparse.linalg import expm_multiply
 
 import qgraph as qg
-from qgraph.states.entangled import bell, entangled_pairs
+from qgraph.states.sources import bell, entangled_pairs
 
 KINDS = {"phi+": ("HH", "VV", 1), "phi-": ("HH", "VV", -1)}
 KINDS |= {"psi+": ("HV", "VH", 1), "psi-": ("HV", "VH", -1)}
@@ -28,9 +28,7 @@ def test_bell_states_are_exact(kind):
     state = bell(kind, "A", "B")
     assert state.modes == MODES and state.norm() == 1
     assert (
-        state.amplitude(photons(first))
-        == sign * state.amplitude(photons(second))
-        == 2**-sp.S.Half
+        state.amplitude(photons(first)) == sign * state.amplitude(photons(second)) == 2**-sp.S.Half
     )
 
 

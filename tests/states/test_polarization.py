@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.states.gaussian import gaussian_form_of
+from qgraph.states.gaussian.density import gaussian_form_of
 from qgraph.states.polarization import polarized
 from qgraph.states.state import density_of
 

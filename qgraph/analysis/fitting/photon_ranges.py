@@ -15,9 +15,9 @@ from ...experiment.overlaps import overlap_entries
 from ...experiment.values import detectors_in
 from ...graph.point import Value, formulas_among, written_out
 from ...graph.values import values_of
-from ...states.at_values import density_at, state_names
-from ...states.pulse_values import spectra_in
-from ...states.pulses import Pulse
+from ...states.parameters import density_at, state_names
+from ...states.spectra.parameters import spectra_in
+from ...states.spectra.pulses import Pulse
 from ...states.state import StateLike, as_state, density_of
 from ...support.errors import QGraphError
 

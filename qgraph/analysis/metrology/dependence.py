@@ -20,8 +20,8 @@ from ...graph.point import Point, Values, complex_names, formulas_among, missing
 from ...graph.solution import refuse_squeezers, solve
 from ...graph.system import SystemLike
 from ...methods.conditioning import where_possible
-from ...states.at_values import state_names
-from ...states.gaussian import gaussian_form_of
+from ...states.gaussian.density import gaussian_form_of
+from ...states.parameters import state_names
 from ...states.state import StateLike, density_of
 from ...support.errors import QGraphError, unknown_name
 from ...support.ports import Ports

@@ -14,8 +14,8 @@ from ...channel.gaussian import GaussianChannel, open_gaussian
 from ...channel.gaussian_output import output_gaussian
 from ...experiment.experiment import Measurement, Scenario
 from ...methods.moments.choose import count_moments
-from ...states.field import occupied_fock_modes
-from ...states.gaussian import gaussian_form_of
+from ...states.gaussian.density import gaussian_form_of
+from ...states.gaussian.state import occupied_fock_modes
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

@@ -20,7 +20,7 @@ from ...graph.point import Values
 from ...graph.rounding import Perturbation
 from ...graph.system import SystemLike
 from ...methods.closed_form.response import has_names
-from ...states.by_outcome import numeric_error
+from ...states.closed_form import numeric_error
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError

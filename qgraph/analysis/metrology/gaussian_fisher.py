@@ -14,7 +14,7 @@ from ...experiment.varied_light import VariedLight, varied_by
 from ...graph.rounding import PERTURBATION, Perturbation
 from ...graph.solution import Solution
 from ...methods.moments.gaussian import gaussian_moments
-from ...states.field import doubled
+from ...states.gaussian.state import doubled
 from ...support.errors import QGraphError
 from .purification import loss_rows, noise_in, without_noise
 from .series import laser_amplitudes

@@ -26,7 +26,7 @@ from ...methods.closed_form.counts import (
 )
 from ...methods.closed_form.paths import Paths, plain
 from ...methods.closed_form.response import NamedResponse, has_names, is_coherent, is_gaussian
-from ...states.field import swapped
+from ...states.gaussian.state import swapped
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

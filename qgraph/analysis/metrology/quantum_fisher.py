@@ -30,7 +30,7 @@ from ...methods.closed_form.response import is_gaussian
 from ...methods.fock.slos import expand_with_derivative
 from ...methods.output_state.fock import split_output
 from ...states.basis import Sectors
-from ...states.by_outcome import numeric_error
+from ...states.closed_form import numeric_error
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError

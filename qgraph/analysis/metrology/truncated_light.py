@@ -8,12 +8,12 @@ import numpy as np
 from ...experiment.light import InputLight
 from ...experiment.numerics import Expansion
 from ...experiment.varied_light import VariedLight
-from ...states.at_values import state_names
 from ...states.density import Density, FockKet, Ket
-from ...states.expansion import FockExpansion
-from ...states.factors import factors_in, product_of
-from ...states.gaussian import gaussian_form_of
-from ...states.projection import Projection
+from ...states.gaussian.density import gaussian_form_of
+from ...states.gaussian.expansion import FockExpansion
+from ...states.gaussian.projection import Projection
+from ...states.parameters import state_names
+from ...states.products import factors_in, product_of
 from ...support.errors import QGraphError
 
 _TOLERANCES = 10.0 ** -np.arange(6, 61, 3)

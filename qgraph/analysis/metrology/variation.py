@@ -20,7 +20,7 @@ from ...graph.numeric import with_float_parameters
 from ...graph.point import Point, Value
 from ...graph.solution import solve
 from ...methods.gaussian.exact_forms import joined_by_roots
-from ...states.at_values import density_at
+from ...states.parameters import density_at
 from ...states.state import StateLike, as_state, density_of, state_from
 from ...support.errors import QGraphError, unknown_name
 

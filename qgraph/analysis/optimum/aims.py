@@ -20,12 +20,18 @@ from ...experiment.light import is_oblique, require_normalised
 from ...experiment.options import Imperfections, Options
 from ...graph.solution import Solution, refuse_squeezers
 from ...states.basis import Outcome, as_outcome
-from ...states.density import Ket
-from ...states.given import terms_on
-from ...states.jones import jones_vector, polarization_of
-from ...states.polarization import in_h_and_v
-from ...states.products import tensor
-from ...states.state import QuantumState, State, StateLike, as_state, density_of, fock, state_from
+from ...states.density import Ket, terms_on
+from ...states.polarization import in_h_and_v, jones_vector, polarization_of
+from ...states.state import (
+    QuantumState,
+    State,
+    StateLike,
+    as_state,
+    density_of,
+    fock,
+    state_from,
+    tensor,
+)
 from ...support.errors import QGraphError, brief, listing
 from ...support.ports import Ports, port_index, port_names
 

@@ -17,9 +17,9 @@ from ...graph.numeric import response_series
 from ...graph.point import Point, Value, missing_values_error
 from ...graph.system import SystemLike
 from ...graph.values import network_of
-from ...states.at_values import state_at, state_scalars
-from ...states.pulse_values import settings_of, spectra_in, weights_of
-from ...states.pulses import Pulse
+from ...states.parameters import state_at, state_scalars
+from ...states.spectra.parameters import settings_of, spectra_in, weights_of
+from ...states.spectra.pulses import Pulse
 from ...states.state import QuantumState, StateLike, density_of
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError

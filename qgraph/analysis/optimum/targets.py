@@ -18,8 +18,8 @@ from ...graph.point import Point
 from ...graph.response import Response
 from ...graph.rounding import Perturbation, perturbed_series
 from ...graph.solution import refuse_squeezers, solve
-from ...states.at_values import state_names
 from ...states.basis import as_outcome
+from ...states.parameters import state_names
 from ...states.state import density_of
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError

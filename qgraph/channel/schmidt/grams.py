@@ -12,8 +12,8 @@ from ...experiment.numerics import Expansion
 from ...experiment.option_series import pulse_changes, with_overlaps
 from ...graph.rounding import Perturbation
 from ...graph.solution import Solution
-from ...states.pulses import Pulse
-from ...states.splines import Splines
+from ...states.spectra.pulses import Pulse
+from ...states.spectra.splines import Splines
 from ...support.limits import check_limits
 from ...support.taylor import series_product
 from ..grams import integrated, passage_products

@@ -9,8 +9,8 @@ import numpy as np
 from ...experiment.option_series import pulse_changes, weight_series
 from ...experiment.spectra import Multimode, Pair, pulses_in
 from ...experiment.varied_light import varied_by
-from ...states.joint_spectrum import PairPhoton, SpectralMixture
-from ...states.pair_amplitude import Outline
+from ...states.spectra.joint_spectrum import PairPhoton, SpectralMixture
+from ...states.spectra.pair_amplitude import Outline
 from ..channel import flattened, refuse_gain_in_spectrum
 from ..source import Source
 from .grams import Job, SpectralModes, mode_grams

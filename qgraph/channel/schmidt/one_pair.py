@@ -14,7 +14,7 @@ import numpy as np
 
 from ...experiment.option_series import overlap_series
 from ...experiment.spectra import Pair
-from ...states.pair_amplitude import Outline, PairAmplitude
+from ...states.spectra.pair_amplitude import Outline, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import series_product

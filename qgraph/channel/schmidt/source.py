@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...states.basis import Outcome
-from ...states.field import doubled
+from ...states.gaussian.state import doubled
 from ..source import Source
 
 _FAINTEST_ROOT = 1e-30

@@ -17,7 +17,7 @@ from ...algebra.translate import SPEED_OF_LIGHT
 from ...graph.numeric import with_float_parameters
 from ...graph.point import Point
 from ...graph.rounding import Perturbation
-from ...states.pulses import Pulse, lineshape_of
+from ...states.spectra.pulses import Pulse, lineshape_of
 from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...states.pulses import Pulse, Sampled, lineshape_of
+from ...states.spectra.pulses import Pulse, Sampled, lineshape_of
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor, changing, coefficients

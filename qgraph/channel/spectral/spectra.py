@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...states.pulses import Gaussian, Lineshape, Lorentzian, Pulse, lineshape_of
+from ...states.spectra.pulses import Gaussian, Lineshape, Lorentzian, Pulse, lineshape_of
 from ...support.limits import check_limits
 from .panels import NODES, Panels, slices
 

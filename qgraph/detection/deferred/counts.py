@@ -34,7 +34,7 @@ from ...methods.counting import plan_count
 from ...methods.moments.count_moments import on_diagonal
 from ...methods.readout import require_listable_dark_counts
 from ...states.basis import Basis, CountsByPort, Listed, Outcome, OutcomeLike, as_outcome
-from ...states.by_outcome import Entries
+from ...states.closed_form import Entries
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports

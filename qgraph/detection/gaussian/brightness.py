@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...channel.source import Source
-from ...states.field import adjoint, swapped
+from ...states.gaussian.state import adjoint, swapped
 from .sparse import solved
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...channel.channel import Channel, Sector
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
 from ...methods.fock.slos import (
     Cost,
     blocks,

@@ -21,8 +21,16 @@ from ...graph.point import Values
 from ...graph.solution import Solution
 from ...graph.system import SystemLike
 from ...states.basis import CountsByPort
-from ...states.products import tensor
-from ...states.state import MixedState, State, StateLike, as_state, density_of, fock, state_from
+from ...states.state import (
+    MixedState,
+    State,
+    StateLike,
+    as_state,
+    density_of,
+    fock,
+    state_from,
+    tensor,
+)
 from ...support.deadline import timed
 from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits

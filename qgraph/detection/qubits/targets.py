@@ -15,8 +15,7 @@ from ...algebra.types import MatrixLike, RealResult, ScalarLike
 from ...channel.arithmetic import gram_factor
 from ...experiment.light import is_oblique
 from ...states.density import in_one_arithmetic
-from ...states.jones import jones_vector, polarization_of
-from ...states.polarization import in_h_and_v
+from ...states.polarization import in_h_and_v, jones_vector, polarization_of
 from ...states.state import QuantumState, QutipState, State, density_of
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.ports import port_index

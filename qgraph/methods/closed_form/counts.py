@@ -18,9 +18,9 @@ from ...algebra.ring import Ring
 from ...algebra.trees import object_array
 from ...channel.arithmetic import ExactArithmetic
 from ...experiment.experiment import Measurement, Scenario
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, summed_by_outcome
-from ...states.by_outcome import by_outcome, outcome_label
+from ...states.closed_form import by_outcome, outcome_label
 from ...support.limits import capped, check_limits
 from ..conditioning import zero_error
 from ..counting import plan_count

@@ -23,9 +23,9 @@ from ...channel.arithmetic import ExactArithmetic
 from ...channel.gaussian import doubled_gram
 from ...experiment.detectors import Detector
 from ...experiment.experiment import Measurement, Scenario
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, factorials
-from ...states.field import swapped
+from ...states.gaussian.state import swapped
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ..readout import reading_probability

@@ -19,7 +19,7 @@ from ...graph.names import Named
 from ...graph.network import Network, Physics
 from ...graph.point import Point
 from ...graph.solution import Solution
-from ...states.field import GaussianState, occupied_fock_modes
+from ...states.gaussian.state import GaussianState, occupied_fock_modes
 from ...support.text import relation_text
 
 

@@ -10,9 +10,9 @@ import sympy as sp
 from ...algebra.formulas import Formulas
 from ...algebra.interference import with_real_parts
 from ...experiment.experiment import Scenario
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, factorials
-from ...states.by_outcome import (
+from ...states.closed_form import (
     by_bra_and_ket,
     by_outcome,
     element_label,

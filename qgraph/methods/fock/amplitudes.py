@@ -7,7 +7,7 @@ import numpy as np
 
 from ...channel.channel import Channel, Sector
 from ...detection.methods.plan import Plan
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...support.limits import capped
 from ..output_state.fock import ByTotal
 from .bucket_detectors import detector_modes, mode_cutoffs, rows_of, summed_by_detector

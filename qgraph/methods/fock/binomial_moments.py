@@ -14,8 +14,8 @@ from ...algebra.precision import working_precision
 from ...algebra.trees import object_array
 from ...channel.channel import Channel, Sector
 from ...detection.methods.plan import Plan
-from ...kernels.ladder import Ladder
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import Ladder
 from ...states.basis import factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint

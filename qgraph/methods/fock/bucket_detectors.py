@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...channel.channel import Channel
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...support.tasks import checkpoint
 
 _ROUNDING = 1e-15  # of a singular value, relative to the largest

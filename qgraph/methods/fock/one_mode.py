@@ -6,8 +6,7 @@ from ...algebra.trees import symbols_in
 from ...channel.channel import Channel
 from ...experiment.light import InputLight
 from ...states.density import Branch, FockKet, ListedMixture, Terms, ket_from
-from ...states.density_matrix import eigenkets
-from ...states.tracing import factors_of
+from ...states.density_matrix import eigenkets, factors_of
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 

@@ -12,8 +12,8 @@ import numpy as np
 from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Channel, Sector
 from ...detection.methods.plan import Plan
-from ...kernels.ladder import Ladder
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import Ladder
 from ...support.limits import capped
 from ..output_state.fock import ByTotal
 from .slos import Cost, batches, photon_columns

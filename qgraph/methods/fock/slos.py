@@ -8,8 +8,8 @@ import numpy as np
 
 from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Sector
-from ...kernels.ladder import interleaved, slos_terms, table_entries
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import interleaved, slos_terms, table_entries
 from ...support.limits import capped
 
 BATCH_BYTES = 2**27  # terms and sweep points are taken together up to this size

@@ -13,7 +13,7 @@ import numpy as np
 from ...algebra.jets import Box
 from ...algebra.precision import working_precision
 from ...channel.gaussian import GaussianChannel
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
 from ..fock.slos import Cost

@@ -9,7 +9,7 @@ import numpy as np
 from ...algebra.types import Scalar
 from ...channel.gaussian import GaussianChannel, doubled_gram
 from ...detection.gaussian.brightness import covariance_of, second_moments
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...support.limits import check_limits
 from .evaluation import Evaluation
 from .numbers import Floats

@@ -17,7 +17,7 @@ from ...channel.gaussian import GaussianChannel
 from ...channel.source import Source
 from ...experiment.varied_light import may_grow
 from ...states.basis import Listed, Outcome, Sectors, factorials
-from ...states.field import adjoint
+from ...states.gaussian.state import adjoint
 from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
 from ..fock.slos import BATCH_BYTES, Cost

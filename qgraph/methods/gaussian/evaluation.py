@@ -15,8 +15,8 @@ from ...algebra.jets import Jet
 from ...channel.gaussian import GaussianChannel, doubled_gram
 from ...channel.source import Source
 from ...detection.gaussian.brightness import second_moments
-from ...kernels.lattice import FockBasis
-from ...states.field import adjoint, doubled, swapped
+from ...kernels.fock_basis import FockBasis
+from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress

@@ -16,7 +16,7 @@ import numpy as np
 from ...algebra.jets import Box, Jet
 from ...channel.gaussian import doubled_gram
 from ...channel.source import Source
-from ...states.field import swapped
+from ...states.gaussian.state import swapped
 from .numbers import Numbers
 
 

@@ -17,9 +17,9 @@ import numpy as np
 
 from ...channel.arithmetic import gram_factor
 from ...channel.gaussian import GaussianChannel, doubled_gram
-from ...kernels.hafnian import hafnian_seconds, loop_hafnian
+from ...kernels.hafnian.loop_hafnian import hafnian_seconds, loop_hafnian
 from ...states.basis import Listed, Outcome
-from ...states.field import adjoint, doubled, swapped
+from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import capped, check_limits
 from ...support.tasks import CORES, ExecutorLike, progress
 from ..fock.slos import Cost

@@ -14,8 +14,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...algebra.jets import Jet
-from ...kernels.lattice import FockBasis
-from ...states.field import swapped
+from ...kernels.fock_basis import FockBasis
+from ...states.gaussian.state import swapped
 from ...support.tasks import checkpoint
 from .generating_function import Base, conjugate_row
 from .numbers import Numbers

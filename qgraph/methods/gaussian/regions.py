@@ -18,7 +18,7 @@ import numpy as np
 
 from ...algebra.jets import Jet
 from ...channel.gaussian import GaussianChannel
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
 from ...states.basis import Sectors
 from ...support.limits import capped
 from ...support.tasks import checkpoint

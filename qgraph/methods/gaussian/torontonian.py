@@ -24,8 +24,7 @@ from ...channel.gaussian import GaussianChannel
 from ...channel.source import Source
 from ...detection.gaussian.brightness import covariance_of
 from ...kernels.jit import Switch
-from ...kernels.subsets import Tree
-from ...kernels.torontonian import (
+from ...kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,
     entry_parts,
@@ -34,6 +33,7 @@ from ...kernels.torontonian import (
     torontonian_memory,
     torontonian_seconds,
 )
+from ...kernels.torontonian.subsets import Tree
 from ...states.basis import Listed
 from ...support.limits import capped, check_limits
 from ...support.tasks import ExecutorLike, progress

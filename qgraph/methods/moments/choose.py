@@ -12,7 +12,7 @@ from ...experiment.experiment import Measurement, Scenario
 from ...graph.rounding import Perturbation
 from ...graph.solution import Solution
 from ...graph.spill import spilled
-from ...states.field import doubled
+from ...states.gaussian.state import doubled
 from ..fock.mode_reduction import fold, on_folded_modes
 from .count_moments import CountMoments, outer, with_dark_counts
 from .fock import Correlations, correlations, fock_moments

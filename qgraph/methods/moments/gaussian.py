@@ -17,7 +17,7 @@ from ...channel.arithmetic import ExactArithmetic
 from ...channel.gaussian import GaussianChannel
 from ...detection.gaussian.brightness import covariance_of
 from ...states.basis import factorials
-from ...states.field import adjoint, swapped
+from ...states.gaussian.state import adjoint, swapped
 from ..gaussian.numbers import Floats, InRing, Numbers
 from .count_moments import CountMoments, on_diagonal, outer
 from .fock import fock_moments, particle_covariances

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...channel.gaussian import doubled_gram
 from ...detection.gaussian.sparse import times_each
-from ...states.field import adjoint, doubled, swapped
+from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import check_limits
 from .count_moments import outer
 

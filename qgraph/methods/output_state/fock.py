@@ -12,7 +12,7 @@ import numpy as np
 from ...algebra.types import RealResult
 from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Channel, Sector
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
 from ...states.basis import Outcome, Sectors
 from ...states.density import Ket
 from ...support.errors import QGraphError

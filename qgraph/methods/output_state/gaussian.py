@@ -29,15 +29,14 @@ from ...experiment.detectors import Detector, has_dark_counts
 from ...experiment.experiment import Measurement, Scenario
 from ...experiment.light import InputLight
 from ...graph.rounding import Perturbation
-from ...kernels.lattice import fock_basis
-from ...states.bargmann import keeps_purity
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome
 from ...states.density import Branch, Density, Mixture
-from ...states.expansion import FockExpansion
-from ...states.field import GaussianState
-from ...states.gaussian import phase_of, scalar_product
-from ...states.heralded import heralded
-from ...states.projection import Projection, Reading
+from ...states.gaussian.bargmann import keeps_purity
+from ...states.gaussian.density import heralded, phase_of, scalar_product
+from ...states.gaussian.expansion import FockExpansion
+from ...states.gaussian.projection import Projection, Reading
+from ...states.gaussian.state import GaussianState
 from ...states.state import fock
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError

@@ -7,7 +7,7 @@ import flint
 import numpy as np
 
 from ...algebra.precision import working_precision
-from ...kernels.hafnian import Hafnian, hafnian_seconds, loop_hafnian
+from ...kernels.hafnian.loop_hafnian import Hafnian, hafnian_seconds, loop_hafnian
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
@@ -65,7 +65,7 @@ def _balls(counts: np.ndarray) -> float:
 
 def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
     """A draw that floats leave in doubt is made again in more digits, from the same number."""
-    from ...kernels.chain_jit import IN_DOUBT, drawn_counts
+    from ...kernels.hafnian.sampling_jit import IN_DOUBT, drawn_counts
 
     found = np.full(len(uniforms), IN_DOUBT)
     photons = link.counts.sum(axis=1) + link.fock_part.counts.sum(axis=1).max()
@@ -82,7 +82,7 @@ def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
 
 def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
     """f (shot, power) up to a factor for each shot, and its errors."""
-    from ...kernels.chain_jit import polynomials
+    from ...kernels.hafnian.sampling_jit import polynomials
 
     values = np.zeros((len(link.counts), powers), dtype=complex)
     errors, scale = np.zeros(values.shape), np.full((len(values), 1), -np.inf)

@@ -14,8 +14,8 @@ import numpy as np
 from ...channel.arithmetic import gram_factor
 from ...channel.channel import Channel, Sector
 from ...experiment.detectors import Detector
-from ...kernels.glynn import clifford_sample, sample_seconds
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.permanent import clifford_sample, sample_seconds
 from ...support.limits import capped
 from ...support.tasks import checkpoint
 from ..fock.bucket_detectors import detector_modes

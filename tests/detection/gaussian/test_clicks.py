@@ -11,8 +11,14 @@ from gaussian_light import mixer
 import qgraph as qg
 from qgraph.algebra.torontonian_balls import in_balls
 from qgraph.detection.gaussian import choice
-from qgraph.kernels.subsets import Tree
-from qgraph.kernels.torontonian import WORDS, Matrices, entry_parts, in_words, outer_scale
+from qgraph.kernels.torontonian.loop_torontonian import (
+    WORDS,
+    Matrices,
+    entry_parts,
+    in_words,
+    outer_scale,
+)
+from qgraph.kernels.torontonian.subsets import Tree
 from qgraph.methods.gaussian import torontonian as click_sums
 from qgraph.methods.gaussian.series import by_series
 from qgraph.methods.gaussian.torontonian import by_torontonian

@@ -15,7 +15,7 @@ from qgraph.experiment.experiment import read_measurement
 from qgraph.methods.gaussian.series import by_series
 from qgraph.methods.moments.gaussian import gaussian_moments
 from qgraph.methods.plan import Request, Wanted
-from qgraph.states.field import adjoint, doubled
+from qgraph.states.gaussian.state import adjoint, doubled
 from qgraph.states.state import density_of
 
 SPLITTER = made.beam_splitter(0.5)

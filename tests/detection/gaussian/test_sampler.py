@@ -14,7 +14,7 @@ import qgraph as qg
 from qgraph.detection import sampling
 from qgraph.methods.sampling import chain_rule as chain
 from qgraph.methods.sampling.pure_states import pure_and_noise
-from qgraph.states.field import doubled, gaussian_from_moments
+from qgraph.states.gaussian.state import doubled, gaussian_from_moments
 
 MATRIX = reference.unitary(3, 2) * np.sqrt([0.9, 0.6, 0.8])
 SPLITTER = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
@@ -105,7 +105,7 @@ def test_hafnians_done_in_parts_give_the_same_shots(no_list, monkeypatch):
         errors = np.zeros((len(counts), powers))
         return errors + 0j, errors, np.full(len(counts), np.nan)
 
-    monkeypatch.setattr("qgraph.kernels.chain_jit.polynomials", too_long)
+    monkeypatch.setattr("qgraph.kernels.hafnian.sampling_jit.polynomials", too_long)
     np.testing.assert_array_equal(qg.sample(MATRIX, state, 40, seed=4), at_once)
 
 

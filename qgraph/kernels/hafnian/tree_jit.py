@@ -1,0 +1,294 @@
+"""The tree of Björklund's recursion, eight branches at a time. `hafnian` gives the formula.
+
+A. Björklund, "Counting perfect matchings as fast as Ryser"; repeated pairs are treated as by
+J. F. F. Bulmer et al., arXiv:2108.01622.
+
+A node of the tree is the lower triangle of a symmetric table b of series in x. Its last two rows
+p, q are the next pair to eliminate. Row 0 holds the loops, and b₀₀ is twice the logarithm of the
+factor gathered so far. If the loops depend on a variable y, row 1 holds their slopes. All series
+lie in one array `work`, and each is known by the place of its constant term.
+"""
+
+import cmath
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy import ndarray
+
+from ..jit import kernel
+from .simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store
+
+Place: TypeAlias = int | np.int64
+
+# The first series of `work` are for the steps' own use. The first of all stays zero, and the second
+# holds w, 1 and one more value.
+_ZERO = np.int64(0)  # with a plain 0, numba would compile what it calls a second time
+_SPARE_SERIES = 12
+_CACHE_LINE = 64  # bytes
+
+
+@kernel
+def _entry(node: int, j: int, k: Place, length: int) -> int:
+    """The place of b_jk, for k ≤ j."""
+    return node + (j * (j + 1) // 2 + int(k)) * length
+
+
+@kernel
+def _add_products(
+    work: ndarray,
+    out: int,
+    base: Place,
+    a: int,
+    b: int,
+    c: Place,
+    d: Place,
+    factor: int,
+    terms: int,
+) -> None:
+    """out = base + factor·(a·b + c·d), to a number of terms. `factor` is the place of one value."""
+    zero = spread(0j)
+    for power in range(0, terms - 1, 2):  # two powers at once share their loads
+        ab, cd, next_ab, next_cd = zero, zero, zero, zero
+        later_b, later_d = load(work, b + power + 1), load(work, d + power + 1)
+        for n in range(power + 1):
+            of_a, of_c = load(work, a + n), load(work, c + n)
+            next_ab = plus_product(next_ab, of_a, later_b)
+            next_cd = plus_product(next_cd, of_c, later_d)
+            later_b, later_d = load(work, b + power - n), load(work, d + power - n)
+            ab = plus_product(ab, of_a, later_b)
+            cd = plus_product(cd, of_c, later_d)
+        next_ab = plus_product(next_ab, load(work, a + power + 1), later_b)
+        next_cd = plus_product(next_cd, load(work, c + power + 1), later_d)
+        scale = load(work, factor)
+        store(work, out + power, plus_product(load(work, base + power), scale, plus(ab, cd)))
+        total = plus_product(load(work, base + power + 1), scale, plus(next_ab, next_cd))
+        store(work, out + power + 1, total)
+    if terms % 2:
+        last = terms - 1
+        ab, cd = zero, zero
+        for n in range(terms):
+            ab = plus_product(ab, load(work, a + n), load(work, b + last - n))
+            cd = plus_product(cd, load(work, c + n), load(work, d + last - n))
+        total = plus_product(load(work, base + last), load(work, factor), plus(ab, cd))
+        store(work, out + last, total)
+
+
+@kernel
+def _times_x(work: ndarray, out: int, series: int, factor: int, constant: float, top: int) -> None:
+    """out = constant + factor·x·series, up to the power `top`."""
+    store(work, out, spread(constant))
+    for power in range(top):
+        product = plus_product(spread(0j), load(work, factor), load(work, series + power))
+        store(work, out + power + 1, product)
+
+
+@kernel
+def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length: int) -> None:
+    """For a repeated pair: all that depends on its own 2×2 block.
+
+    With s = w·x, the pair's propagator is s·[[s·b_qq, r], [r, s·b_pp]]/Δ, where r = 1 − s·b_pq and
+    Δ = r² − s²·b_pp·b_qq. Its entries over s are left in spare series 2 to 4, and b₀₀ gains −log Δ.
+    """
+    q = p + 1
+    weight, one, negative = length, length + 1, length + 2
+    of_q, r, of_p, minus_of_p = 5 * length, 6 * length, 7 * length, 8 * length
+    delta, inverse = 9 * length, 10 * length
+    store(work, negative, plus_product(spread(0j), spread(-1.0), load(work, weight)))
+    _times_x(work, of_q, _entry(node, q, q, length), weight, 0.0, top)
+    _times_x(work, r, _entry(node, q, p, length), negative, 1.0, top)
+    _times_x(work, of_p, _entry(node, p, p, length), weight, 0.0, top)
+    _times_x(work, minus_of_p, _entry(node, p, p, length), negative, 0.0, top)
+    _add_products(work, delta, _ZERO, r, r, minus_of_p, of_q, one, top + 1)
+    store(work, inverse, spread(1.0))
+    for power in range(1, top + 1):
+        total, slope = spread(0j), spread(0j)
+        for n in range(1, power + 1):
+            term = plus_product(spread(0j), load(work, delta + n), load(work, inverse + power - n))
+            total = plus(total, term)
+            slope = plus_product(slope, spread(n), term)
+        store(work, inverse + power, plus_product(spread(0j), spread(-1.0), total))
+        before = load(work, node + power)
+        store(work, child + power, plus_product(before, spread(-1 / power), slope))
+    for n in range(3):
+        _add_products(
+            work, (2 + n) * length, _ZERO, of_q + n * length, inverse, _ZERO, _ZERO, one, top
+        )
+
+
+@kernel
+def _eliminate(
+    work: ndarray,
+    node: int,
+    child: int,
+    p: int,
+    top: int,
+    length: int,
+    is_repeated: bool,
+    first_row: int,
+    diagonals: int,
+) -> None:
+    """The child of a node: b_jk + w·x·(u_j·b_kp + v_j·b_kq), up to the power `top`.
+
+    For a pair that occurs once, only the first order in w counts, and (u_j, v_j) = (b_jq, b_jp).
+    Rows before `first_row` are empty, and only the first `diagonals` rows need their own entry.
+    """
+    q = p + 1
+    weight, one = length, length + 1
+    if is_repeated:
+        _invert_pair(work, node, child, p, top, length)
+    else:
+        twice = plus(load(work, weight), load(work, weight))
+        edge = _entry(node, q, p, length)
+        for power in range(1, top + 1):
+            total = plus_product(load(work, node + power), twice, load(work, edge + power - 1))
+            store(work, child + power, total)
+    row_p, row_q = _entry(node, p, _ZERO, length), _entry(node, q, _ZERO, length)
+    for j in range(first_row, p):
+        jp, jq = row_p + j * length, row_q + j * length
+        u, v = jq, jp
+        if is_repeated:
+            u, v = 5 * length, 6 * length
+            _add_products(work, u, _ZERO, 2 * length, jp, 3 * length, jq, one, top)
+            _add_products(work, v, _ZERO, 3 * length, jp, 4 * length, jq, one, top)
+        for k in range(first_row, j + 1 if j < diagonals else j):
+            out = _entry(child, j, k, length)
+            base = out if j == 0 else _entry(node, j, k, length)
+            kp, kq = row_p + k * length, row_q + k * length
+            store(work, out, load(work, base))
+            _add_products(work, out + 1, base + 1, u, kp, v, kq, weight, top)
+
+
+@kernel
+def _flip(work: ndarray, node: int, child: int, rows: int, top: int, length: int) -> None:
+    """From the child for w to that for −w, where the step is linear in w."""
+    for start in range(0, rows * (rows + 1) // 2 * length, length):
+        for place in range(start + 1, start + top + 1):
+            twice = plus(load(work, node + place), load(work, node + place))
+            store(work, child + place, plus_product(twice, spread(-1.0), load(work, child + place)))
+
+
+@kernel
+def _add_leaf(
+    work: ndarray, leaf: int, top: int, length: int, factor: int, sums: ndarray, sizes: ndarray
+) -> None:
+    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to size m."""
+    zero = spread(0j)
+    slope, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
+    for power in range(top + 1):
+        store(work, slope + power, plus_product(zero, spread(power / 2), load(work, leaf + power)))
+        store(work, older + power, zero)
+    store(work, old, spread(1.0))
+    for power in range(1, top + 1):
+        total = zero
+        for n in range(power):
+            total = plus_product(total, load(work, slope + power - n), load(work, old + n))
+        store(work, old + power, plus_product(zero, spread(1 / power), total))
+    for m in range(len(sums)):
+        if m:  # Hermite's recurrence; the coefficient of yᵐ starts at the power ⌈m/2⌉
+            start = (m + 1) // 2
+            store(work, term, spread(1 / m))
+            store(work, new + start - 1, zero)
+            linear, square = leaf + length + 1, leaf + 2 * length + 1
+            a, c = old + start - 1, older + start - 1
+            _add_products(work, new + start, _ZERO, a, linear, c, square, term, top + 1 - start)
+            older, old, new = old, new, older
+        store(work, term, plus_product(zero, load(work, factor), load(work, old + top)))
+        store(sums, m, plus(load(sums, m), load(work, term)))
+        for n in range(FLOATS):
+            sizes[m, n] += abs(work[term * FLOATS + n])
+
+
+@kernel
+def _weights(copies: ndarray, turn: float) -> tuple[ndarray, ndarray]:
+    """For each level and branch: w, on a circle of radius c, and its factor c!/(branches·w^c)."""
+    weights = np.zeros((len(copies), copies[1] + 1 if len(copies) > 1 else 1), np.complex128)
+    factors = np.zeros_like(weights)
+    for level in range(len(copies)):
+        c = copies[level]
+        branches = c + 1 if level else 1
+        size = math.exp(math.lgamma(c + 1) - c * math.log(c)) / branches
+        for n in range(branches):
+            angle = turn + 2 * math.pi * n / branches
+            weights[level, n] = cmath.rect(float(c), angle)
+            factors[level, n] = cmath.rect(size, angle - (c + 1) * turn)
+    return weights, factors
+
+
+@kernel
+def partial_sums(
+    table: ndarray, copies: ndarray, shared: int, first: Place, last: int, turn: float
+) -> tuple[ndarray, ndarray]:
+    """For each power of y, the sum over some branches of the tree, and that of the terms' sizes.
+
+    The branches of the first `shared` levels are numbered, and those from `first` up to `last` are
+    taken, one in each lane. `turn` turns every w, which changes nothing but the rounding.
+    """
+    levels, tops = len(copies), np.cumsum(copies)
+    spectators = len(table) - 2 * levels
+    length = tops[-1] + 3
+    nodes = np.full(levels + 2, _SPARE_SERIES * length)
+    for level in range(levels + 1):
+        nodes[level + 1] = _entry(nodes[level], len(table) - 2 * level, _ZERO, length)
+    factor_at = nodes[-1]  # the product of the factors so far, for each level
+    work = np.zeros((factor_at + levels + 2) * FLOATS)
+    work = work[(-np.int64(work.ctypes.data) % _CACHE_LINE) // work.itemsize :]
+    first_row = spectators
+    for j in range(len(table)):
+        for k in range(j + 1):
+            store(work, _entry(nodes[0], j, k, length), spread(table[j, k]))
+            if k < spectators and table[j, k] != 0:
+                first_row = 0
+    store(work, length + 1, spread(1.0))
+    weights, factors = _weights(copies, turn)
+    powers = 1 if spectators == 1 else 2 * tops[-1] + 1
+    sums, sizes = np.zeros((powers, FLOATS)), np.zeros((powers, FLOATS))
+    branch, digits = np.zeros(levels, np.int64), np.zeros(LANES, np.int64)
+
+    for start in range(first, last, LANES):
+        for lane in range(LANES):
+            digits[lane] = start + lane
+            work[factor_at * FLOATS + lane] = 1.0 if start + lane < last else 0.0
+        level = 0
+        while True:
+            c, p = copies[level], len(table) - 2 * level - 2
+            factor = factor_at + level + 1
+            if level < shared:
+                branches = c + 1 if level else 1
+                for lane in range(LANES):
+                    digits[lane], n = divmod(digits[lane], branches)
+                    work[length * FLOATS + lane] = weights[level, n].real
+                    work[length * FLOATS + LANES + lane] = weights[level, n].imag
+                    work[factor * FLOATS + lane] = factors[level, n].real
+                    work[factor * FLOATS + LANES + lane] = factors[level, n].imag
+            else:
+                store(work, length, spread(weights[level, branch[level]]))
+                store(work, factor, spread(factors[level, branch[level]]))
+            store(
+                work, factor, plus_product(spread(0j), load(work, factor), load(work, factor - 1))
+            )
+
+            node, child, top = nodes[level], nodes[level + 1], tops[level]
+            if c == 1 and branch[level] == 1:
+                _flip(work, node, child, p, top, length)
+            else:
+                repeats_follow = level + 1 < levels and copies[level + 1] > 1
+                diagonals = p if repeats_follow else spectators
+                _eliminate(work, node, child, p, top, length, c > 1, first_row, diagonals)
+            if level + 1 < levels:
+                level += 1
+                continue
+            _add_leaf(work, child, top, length, factor, sums, sizes)
+            while level >= shared and branch[level] == copies[level]:
+                branch[level] = 0
+                level -= 1
+            if level < shared:
+                break
+            branch[level] += 1
+
+    totals, total_sizes = np.zeros(powers, np.complex128), np.zeros(powers)
+    for m in range(powers):
+        for lane in range(LANES):
+            totals[m] += complex(sums[m, lane], sums[m, LANES + lane])
+            total_sizes[m] += sizes[m, lane] + sizes[m, LANES + lane]
+    return totals, total_sizes

@@ -1,0 +1,175 @@
+"""The walk over the tree of `subsets`, for eight branches at once, in numbers of several words.
+
+A *slot* of the array `work` holds the determinant so far, and then what is left of the matrix.
+"""
+
+import math
+
+import numpy as np
+from numpy import ndarray
+
+from ..jit import kernel
+from .multiword_jit import (
+    Wide,
+    add_to_floats,
+    constant,
+    load,
+    load_floats,
+    plus,
+    plus_product,
+    rough_reciprocal,
+    rough_root,
+    scaled,
+    store,
+)
+from .subsets import LANES
+
+_HALVINGS = 8  # of an exponent below 1, after which its series gains a word in so many terms:
+_TERMS_PER_WORD = 5
+
+
+@kernel
+def _reciprocal(value: Wide, words: tuple[int, ...]) -> Wide:
+    """Each of Newton's steps doubles the words that are right."""
+    found = rough_reciprocal(value)
+    right = 1
+    while right < len(words):
+        residual = plus_product(constant(1.0, words), scaled(value, -1.0), found)
+        found = plus_product(found, found, residual)
+        right *= 2
+    return found
+
+
+@kernel
+def _inverse_root(value: Wide, words: tuple[int, ...]) -> Wide:
+    found = rough_reciprocal(rough_root(value))
+    right = 1
+    while right < len(words):
+        square = plus_product(constant(0.0, words), found, found)
+        residual = plus_product(constant(0.5, words), scaled(value, -0.5), square)
+        found = plus_product(found, found, residual)
+        right *= 2
+    return found
+
+
+@kernel
+def _inverse_factorials(words: tuple[int, ...]) -> ndarray:
+    """1/1!, 1/2!, …"""
+    table = np.empty((_TERMS_PER_WORD * len(words), len(words), LANES))
+    value = constant(1.0, words)
+    for n in range(len(table)):
+        inverse = _reciprocal(constant(n + 1.0, words), words)
+        value = plus_product(constant(0.0, words), value, inverse)
+        store(table, n, value)
+    return table
+
+
+@kernel
+def _exponential(value: Wide, squarings: int, series: ndarray, words: tuple[int, ...]) -> Wide:
+    """For |value| up to 2^squarings. While it is small, eˣ − 1 is what holds the digits."""
+    zero = constant(0.0, words)
+    small = scaled(value, 1.0 / (1 << (squarings + _HALVINGS)))
+    found = zero
+    for n in range(len(series) - 1, -1, -1):
+        found = plus_product(load(series, n, words), found, small)
+    found = plus_product(zero, found, small)
+    for _ in range(_HALVINGS):
+        found = plus_product(scaled(found, 2.0), found, found)
+    found = plus(found, constant(1.0, words))
+    for _ in range(squarings):
+        found = plus_product(zero, found, found)
+    return found
+
+
+@kernel
+def walk(
+    parts: ndarray, sizes: ndarray, listed: int, largest_exponent: float, words: tuple[int, ...]
+) -> tuple[ndarray, ndarray]:
+    """Signed sums of det(M_S)^(−1/2)·exp(−corner), and the plain sums of the same terms.
+
+    `parts` (group, entry, part, lane) add up to the matrices. Their rows from `sizes[0]` on are
+    always eliminated, and `sizes` then falls by each detector's rows. The results are
+    (group, subset of the first `listed` detectors, …, lane), summed over subsets of the others.
+    """
+    groups, entries, part_count, _ = parts.shape
+    whole = int(math.sqrt(2 * entries))
+    depth = len(sizes) - 1
+    slots = np.zeros(depth + 2, np.int64)
+    slots[1] = 1 + entries
+    for level in range(depth):
+        slots[level + 2] = slots[level + 1] + 1 + sizes[level] * (sizes[level] - 1) // 2
+    work = np.empty((slots[-1], len(words), LANES))
+    latest = np.zeros(depth + 1, np.int64)  # the slot that each level starts from
+    sums = np.zeros((groups, 1 << listed, len(words), LANES))
+    magnitudes = np.zeros((groups, 1 << listed, LANES))
+    series = _inverse_factorials(words)
+    squarings = math.ceil(math.log2(max(1.0, largest_exponent)))
+    zero = constant(0.0, words)
+
+    for group in range(groups):
+        store(work, 0, constant(1.0, words))
+        for entry in range(entries):
+            total = zero
+            for part in range(part_count):
+                place = (group * entries + entry) * part_count + part
+                total = plus(total, load_floats(parts, place, words))
+            store(work, 1 + entry, total)
+
+        sign = -1.0 if (depth - listed) % 2 else 1.0
+        for subset in range(1 << depth):
+            # Counting up includes one more detector, and skips all those after it.
+            if subset == 0:
+                level, source, target = -1, 0, 0
+                before = whole
+            else:
+                level = depth - 1
+                while not (subset >> (depth - 1 - level)) & 1:
+                    level -= 1
+                source, target = latest[level], slots[level + 1]
+                before = sizes[level]
+                if (depth - max(level, listed)) % 2:
+                    sign = -sign
+            for later in range(level + 1, depth + 1):
+                latest[later] = target
+
+            determinant = load(work, source, words)
+            for pivot in range(before - 1, sizes[level + 1] - 1, -1):
+                row = source + 1 + pivot * (pivot + 1) // 2
+                diagonal = load(work, row + pivot, words)
+                determinant = plus_product(zero, determinant, diagonal)
+                if pivot > 0:
+                    inverse = scaled(_reciprocal(diagonal, words), -1.0)
+                    entry = 1
+                    for i in range(pivot):
+                        factor = plus_product(zero, load(work, row + i, words), inverse)
+                        for j in range(i + 1):
+                            old, other = (
+                                load(work, source + entry, words),
+                                load(work, row + j, words),
+                            )
+                            store(work, target + entry, plus_product(old, factor, other))
+                            entry += 1
+                source = target
+            store(work, target, determinant)
+
+            term = _inverse_root(determinant, words)
+            if sizes[depth] > 0:
+                exponent = scaled(load(work, target + 1, words), -1.0)
+                term = plus_product(zero, term, _exponential(exponent, squarings, series, words))
+            place = (group << listed) + (subset >> (depth - listed))
+            store(sums, place, plus(load(sums, place, words), scaled(term, sign)))
+            add_to_floats(magnitudes, place, term)
+    return sums, magnitudes
+
+
+@kernel
+def take_differences(values: ndarray, words: tuple[int, ...]) -> None:
+    """`subsets.differenced` in place, for an array (group, subset, word, lane)."""
+    groups, subsets = values.shape[:2]
+    step = 1
+    while step < subsets:
+        for place in range(groups * subsets):
+            if place & step:
+                without = scaled(load(values, place - step, words), -1.0)
+                store(values, place, plus(load(values, place, words), without))
+        step *= 2

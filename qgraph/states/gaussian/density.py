@@ -1,0 +1,329 @@
+"""States that are held as a `GaussianState`, and are expanded in the Fock basis only on demand.
+
+What is left of light in closed form once some detectors have shown their readings.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...algebra.conjugation import conjugated
+from ...algebra.forms import simplified
+from ...algebra.trees import object_array, symbols_in
+from ...algebra.types import ComplexResult, RealResult, Scalar
+from ..basis import Basis, Outcome
+from ..density import Branch, Density, Ket, ListedMixture, Mixture, as_array, in_one_arithmetic
+from ..density_matrix import traced
+from .bargmann import displacement_angle
+from .expansion import FockExpansion
+from .linear_optics import marginal
+from .projection import Projection
+from .state import GaussianState, fock_as_gaussian
+
+_UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
+_BRIGHT = 300  # photons in the mean field; with more, it is kept apart from the Fock terms
+
+
+class Recipe(NamedTuple):
+    """The public function that made a source, and its arguments by name.
+
+    If it was polarised since, `polarizations` has a Jones vector or None for each of its modes.
+    """
+
+    name: str
+    arguments: Mapping[str, object]
+    polarizations: tuple[np.ndarray | None, ...] = ()
+
+
+class SourceMixture(ListedMixture):
+    """A listed mixture that knows what made it, so that a file can name it."""
+
+    def __init__(self, branches: list[Branch], recipe: Recipe) -> None:
+        super().__init__(branches)
+        self.recipe = recipe
+
+
+class GaussianForm(NamedTuple):
+    """All that such a state holds. The functions must pickle, so they are no lambdas.
+
+    Attributes:
+        expand: gives its Fock terms, cut where `tolerance` of the weight is left
+        left_out: gives the weight that those leave out, without the cost of all the terms
+        phase: a pure state's, which the field does not tell; see `Projection.vector`
+        factors: those of a product, of which none is a product in closed form itself
+        population: gives ⟨n|ρ|n⟩, for a source of one mode that has no other elements
+        series: gives the Fock terms to any tolerance, for a source that has a formula for them
+    """
+
+    gaussian: GaussianState
+    expand: Callable[[], Density]
+    left_out: Callable[[], float]
+    tolerance: float
+    phase: ComplexResult = 1
+    factors: tuple[Density, ...] = ()
+    recipe: Recipe | None = None
+    population: Callable[[int], RealResult] | None = None
+    series: Callable[[float], Density] | None = None
+
+
+class KetOnDemand(Ket):
+    """A pure state whose Fock terms are listed when they are first read."""
+
+    @abstractmethod
+    def expand(self) -> Density: ...
+
+    @cached_property
+    def _expanded(self) -> Ket:
+        [(_, ket)] = self.expand().branches
+        return ket
+
+    @property
+    def basis(self) -> Basis:
+        return self._expanded.basis
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        return self._expanded.amplitudes
+
+
+class GaussianKet(KetOnDemand):
+    def __init__(self, form: GaussianForm) -> None:
+        super().__init__(form.gaussian.mode_count, 0.0, frozenset())
+        self.form = form
+
+    def expand(self) -> Density:
+        return self.form.expand()
+
+    @cached_property
+    def _single_terms(self) -> FockExpansion:
+        return FockExpansion(
+            Projection(self.form.gaussian), self.form.tolerance, True, 1, self.form.phase
+        )
+
+    @property
+    def truncated(self) -> float:
+        return self.form.left_out()
+
+    def amplitude(self, outcome: Outcome) -> ComplexResult:
+        if not self.form.factors:
+            return self._single_terms.amplitude(outcome)
+        parts = zip(self.form.factors, _split(outcome, self.form.factors))
+        return scalar_product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
+
+    def trace(self) -> RealResult:
+        return _trace(self.form.gaussian)
+
+
+class GaussianMixture(Mixture):
+    def __init__(self, form: GaussianForm) -> None:
+        super().__init__(form.gaussian.mode_count, 0.0)
+        self.form = form
+
+    @property
+    def truncated(self) -> float:
+        return self.form.left_out()
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        return self.form.expand().branches
+
+    @cached_property
+    def _projection(self) -> Projection:
+        return Projection(self.form.gaussian)
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        factors, population = self.form.factors, self.form.population
+        if population is not None:
+            found = population(bra[0])
+            return found if bra == ket else 0 * found
+        if not factors:
+            return self._projection.element(bra, ket)
+        parts = zip(factors, _split(bra, factors), _split(ket, factors))
+        return scalar_product([factor.element(left, right) for factor, left, right in parts])
+
+    def trace(self) -> RealResult:
+        return _trace(self.form.gaussian)
+
+
+def _trace(gaussian: GaussianState) -> RealResult:
+    if gaussian.fock_part is not None:
+        return gaussian.fock_part.trace()
+    return sp.S.One if gaussian.is_exact else np.ones(gaussian.mean.shape[:-1])[()]
+
+
+def _split(outcome: Outcome, factors: tuple[Density, ...]) -> Iterator[Outcome]:
+    start = 0
+    for factor in factors:
+        yield outcome[start : start + factor.mode_count]
+        start += factor.mode_count
+
+
+def scalar_product(values: list[ComplexResult]) -> ComplexResult:
+    return simplified(math.prod(x[()] for x in in_one_arithmetic(*map(as_array, values))))
+
+
+def gaussian_form_of(density: Density) -> GaussianForm | None:
+    return density.form if isinstance(density, GaussianKet | GaussianMixture) else None
+
+
+def gaussian_of(density: Density) -> GaussianState:
+    """Any state as a field: one in the Fock basis is all core."""
+    form = gaussian_form_of(density)
+    return fock_as_gaussian(density) if form is None else form.gaussian
+
+
+def phase_of(density: Density) -> ComplexResult:
+    form = gaussian_form_of(density)
+    return 1 if form is None else form.phase
+
+
+def density_from_form(
+    expansion: FockExpansion, recipe: Recipe | None = None
+) -> GaussianKet | GaussianMixture:
+    """The state of an expansion that has no heralds."""
+    form = GaussianForm(
+        expansion.projection.gaussian,
+        expansion.terms,
+        expansion.left_out,
+        expansion.tolerance,
+        expansion.phase,
+        recipe=recipe,
+    )
+    return GaussianKet(form) if expansion.is_pure else GaussianMixture(form)
+
+
+def with_fock_part(density: GaussianKet | GaussianMixture, fock_part: Density) -> Density:
+    form = density.form
+    projection = Projection(replace(form.gaussian, fock_part=fock_part))
+    return density_from_form(
+        FockExpansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
+    )
+
+
+def is_phase(factor: Scalar) -> bool:
+    """Whether it can be seen to have the modulus 1."""
+    if symbols_in([factor]):
+        return bool(factor * conjugated(object_array([factor]))[0] == 1)
+    return abs(abs(complex(factor)) - 1) <= _UNIT_MODULUS
+
+
+def with_phase(ket: Ket, phase: Scalar) -> Ket:
+    """phase·|ket⟩"""
+    if not symbols_in([phase]) and not isinstance(phase, sp.Integer):
+        phase = complex(phase)
+    form = gaussian_form_of(ket)
+    if form is None:
+        amplitudes, factor = in_one_arithmetic(ket.amplitudes, np.array([phase], dtype=object))
+        return ket.with_amplitudes(amplitudes * factor, ket.truncated)
+    factors = form.factors
+    if factors:
+        factors = (with_phase(factors[0].branches[0].ket, phase), *factors[1:])
+    expand = partial(_expanded_with_phase, form.expand, phase)
+    total = scalar_product([form.phase, phase])
+    series = None if form.series is None else partial(_series_with_phase, form.series, phase)
+    return GaussianKet(form._replace(expand=expand, phase=total, factors=factors, series=series))
+
+
+def _series_with_phase(series: Callable[[float], Density], phase: Scalar, tolerance: float) -> Ket:
+    return _expanded_with_phase(partial(series, tolerance), phase)
+
+
+def _expanded_with_phase(expand: Callable[[], Density], phase: Scalar) -> Ket:
+    [(_, ket)] = expand().branches
+    return with_phase(ket, phase)
+
+
+def same_gaussian_part(first: GaussianForm, second: GaussianForm) -> bool:
+    """Whether two forms differ in nothing but their cores."""
+    pairs = [*zip(first.gaussian.arrays, second.gaussian.arrays), (first.phase, second.phase)]
+    for pair in pairs:
+        one, other = in_one_arithmetic(*map(as_array, pair))
+        if one.shape != other.shape or np.any(simplified(np.ravel(one - other)) != 0):
+            return False
+    return True
+
+
+class HeraldedKet(KetOnDemand):
+    def __init__(self, expansion: FockExpansion) -> None:
+        super().__init__(expansion.projection.mode_count, 0.0, frozenset())
+        self.expansion = expansion
+
+    def expand(self) -> Density:
+        return self.expansion.terms()
+
+    @property
+    def truncated(self) -> float:
+        return self.expansion.left_out()
+
+    def amplitude(self, outcome: Outcome) -> ComplexResult:
+        return self.expansion.amplitude(outcome)
+
+    def trace(self) -> RealResult:
+        return self.expansion.probability / self.expansion.probability
+
+
+class HeraldedMixture(Mixture):
+    def __init__(self, expansion: FockExpansion) -> None:
+        super().__init__(expansion.projection.mode_count, 0.0)
+        self.expansion = expansion
+
+    @property
+    def truncated(self) -> float:
+        return self.expansion.left_out()
+
+    @property
+    def branches(self) -> list[Branch]:
+        return self.expansion.terms().branches
+
+    def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
+        return self.expansion.element(bra, ket)
+
+    def trace(self) -> RealResult:
+        return self.expansion.probability / self.expansion.probability
+
+
+def heralded(expansion: FockExpansion) -> Density:
+    """A displacement of the free modes commutes with the heralds. A bright one is applied last."""
+    projection = expansion.projection
+    gaussian = projection.gaussian
+    is_free = np.tile(np.arange(gaussian.mode_count) >= len(projection.readings), 2)
+    shift = gaussian.mean[..., is_free]
+    if projection.is_exact or projection.shape or np.vdot(shift, shift).real < 2 * _BRIGHT:
+        return HeraldedKet(expansion) if expansion.is_pure else HeraldedMixture(expansion)
+    centred = replace(projection, gaussian=replace(gaussian, mean=gaussian.mean * ~is_free))
+    fock_part = fock_as_gaussian(heralded(replace(expansion, projection=centred, otherwise=None)))
+    displaced = fock_part.with_arrays(
+        [shift, *(array.astype(complex) for array in fock_part.arrays[1:])]
+    )
+    phase = np.exp(1j * (displacement_angle(centred.gaussian) - displacement_angle(gaussian)))
+    return density_from_form(
+        FockExpansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
+    )
+
+
+def reduced(density: Density, modes: np.ndarray) -> Density:
+    """The state of some modes. Light in closed form stays so."""
+    otherwise = partial(traced, density, modes)
+    if isinstance(density, HeraldedKet | HeraldedMixture):
+        projection = density.expansion.projection.reduced(modes)
+        return heralded(
+            replace(density.expansion, projection=projection, is_pure=False, otherwise=otherwise)
+        )
+    form = gaussian_form_of(density)
+    if form is None:
+        return traced(density, modes)
+    fock_part = form.gaussian.fock_part
+    if fock_part is not None and any(ket.is_swept for _, ket in fock_part.branches):
+        return traced(density, modes)
+    projection = Projection(marginal(form.gaussian, modes))
+    return density_from_form(FockExpansion(projection, form.tolerance, False, otherwise=otherwise))
+
+
+def is_listed_on_demand(density: Density) -> bool:
+    return isinstance(density, GaussianKet | GaussianMixture | HeraldedKet | HeraldedMixture)

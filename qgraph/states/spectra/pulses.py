@@ -1,0 +1,190 @@
+"""The spectrum of a photon. Frequencies are in Hz from the setup's carrier, and delays in seconds.
+
+A bandwidth, a detuning or a delay may be an array, which sweeps it, or an expression for `values=`.
+"""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...algebra.scalars import as_scalar, number_array, real_array
+from ...algebra.trees import object_array, symbols_in
+from ...algebra.types import ArrayLike, ScalarLike
+from ...support.errors import QGraphError, brief
+
+
+class Lineshape(ABC):
+    """A pulse's envelope as a function of x = (f − detuning)/bandwidth.
+
+    Attributes:
+        knots: values of x that span all the weight that counts. Between two of them, a polynomial
+            of degree 23 matches the envelope, or its square, to rounding.
+        span: the range of x that an integral usually needs
+        tolerance: the default for integrals over it
+    """
+
+    knots: np.ndarray
+    span: float
+    tolerance = 1e-9
+
+    @abstractmethod
+    def envelope(self, x: np.ndarray) -> np.ndarray:
+        """The amplitude, with ∫|envelope|² dx = 1."""
+
+
+def _mirrored(wing: np.ndarray) -> np.ndarray:
+    return np.concatenate([-wing[::-1], [0], wing])
+
+
+class Gaussian(Lineshape):
+    # In the wings the power falls by e^12 from knot to knot, until it underflows.
+    knots = _mirrored(np.sqrt([3, 11, *range(24, 1400, 24)]))
+    span = 14.0
+
+    def envelope(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(-(x**2) / 4) / (2 * math.pi) ** 0.25
+
+
+class Lorentzian(Lineshape):
+    knots = _mirrored(2.0 ** np.arange(-1, 100))
+    span = 1e10
+    tolerance = 1e-6  # its wings reach thousands of a cavity's resonances
+
+    def envelope(self, x: np.ndarray) -> np.ndarray:
+        return 1 / (math.sqrt(2 * math.pi) * (0.5 - 1j * x))
+
+
+class Sampled(Lineshape):
+    def __init__(self, x: np.ndarray, amplitudes: np.ndarray) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self.knots = x
+        self.span = x[-1] - x[0]
+        self._spline = CubicSpline(x, amplitudes, extrapolate=False)
+        nodes, weights = np.polynomial.legendre.leggauss(4)  # exact for the square of a cubic
+        half = np.diff(x)[:, None] / 2
+        powers = np.abs(self._spline(x[:-1, None] + half * (1 + nodes))) ** 2
+        self._norm = math.sqrt(np.sum(half * weights * powers))
+
+    def envelope(self, x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self._spline(x)) / self._norm
+
+    def coefficient(self, x: np.ndarray, n: int) -> np.ndarray:
+        """The envelope's n-th derivative over n!."""
+        return np.nan_to_num(self._spline(x, n)) / (self._norm * math.factorial(n))
+
+
+def real_setting(given: object, what: str) -> np.ndarray:
+    """A new array of floats; or an array with no axes that holds an expression in symbols."""
+    if not np.iterable(given) or isinstance(given, str):
+        given = as_scalar(given, what)
+        if symbols_in([given]):
+            return object_array([given], ())
+    return real_array(given, what).copy()
+
+
+class Pulse:
+    """The base of all spectra: φ(f) = envelope(f − detuning)·e^{2πi·f·delay}, ∫|φ|² df = 1.
+
+    Attributes:
+        bandwidth: in Hz, as an array; each kind of pulse says which width it is
+        detuning: the centre, in Hz from the setup's carrier
+        delay: in seconds
+    """
+
+    _lineshape: Lineshape
+
+    def __init__(
+        self,
+        bandwidth: ScalarLike | ArrayLike,
+        detuning: ScalarLike | ArrayLike = 0,
+        delay: ScalarLike | ArrayLike = 0,
+    ) -> None:
+        self.bandwidth = real_setting(bandwidth, "A pulse's bandwidth")
+        self.detuning = real_setting(detuning, "A pulse's detuning")
+        self.delay = real_setting(delay, "A pulse's delay")
+        if self.bandwidth.dtype != object and np.any(self.bandwidth <= 0):
+            raise QGraphError(
+                f"A pulse's bandwidth must be positive, in Hz; received {brief(bandwidth)}."
+            )
+
+    def __repr__(self) -> str:
+        kind = type(self).__name__
+        return f"{kind}({self.bandwidth}, detuning={self.detuning}, delay={self.delay})"
+
+
+class GaussianPulse(Pulse):
+    """φ(f) ∝ exp(−(f − detuning)²/(4·bandwidth²) + 2πi·f·delay)
+
+    Args:
+        bandwidth: the standard deviation of |φ|², in Hz
+        detuning: the centre, in Hz from the setup's carrier
+        delay: in seconds; an array here or above is a sweep, and a symbol is for `values=`
+
+    >>> pulses = {"A": qg.GaussianPulse(1e9), "B": qg.GaussianPulse(1e9, delay=1e-10)}
+    >>> splitter = qg.interferometers.beam_splitter()
+    >>> print(qg.probability(splitter, qg.fock(1, 1), (1, 1), pulses=pulses).round(6))
+    0.163087
+    """
+
+    _lineshape = Gaussian()
+
+
+class LorentzianPulse(Pulse):
+    """The photon of a decaying emitter: φ(f) ∝ e^{2πi·f·delay}/(bandwidth/2 − i(f − detuning))
+
+    Args:
+        bandwidth: the full width at half maximum of |φ|², in Hz
+        detuning: the centre, in Hz from the setup's carrier
+        delay: in seconds; an array here or above is a sweep
+    """
+
+    _lineshape = Lorentzian()
+
+
+class SampledPulse(Pulse):
+    """A cubic spline through samples, zero outside them, and scaled to hold one photon.
+
+    Args:
+        frequencies: rising, in Hz from the setup's carrier
+        amplitudes: complex amplitudes, not powers, at those frequencies
+        detuning: a shift of all the frequencies, in Hz
+        delay: in seconds
+    """
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        amplitudes: ArrayLike,
+        detuning: ScalarLike | ArrayLike = 0,
+        delay: ScalarLike | ArrayLike = 0,
+    ) -> None:
+        super().__init__(1.0, detuning, delay)
+        x = real_array(frequencies, "A pulse's frequencies")
+        y = number_array(amplitudes, "A pulse's amplitudes")
+        matched = x.ndim == 1 and x.shape == y.shape and len(x) >= 2
+        if not matched or np.any(np.diff(x) <= 0) or not y.any():
+            raise QGraphError(
+                "A sampled pulse needs two or more rising frequencies and as many amplitudes, "
+                f"not all zero; received shapes {x.shape} and {y.shape}."
+            )
+        self.frequencies = x.copy()
+        self.amplitudes = y.copy()
+        self._lineshape = Sampled(x.copy(), y / np.abs(y).max())  # so that no square underflows
+
+    def __repr__(self) -> str:
+        samples = len(self.frequencies)
+        return f"SampledPulse({samples} samples, detuning={self.detuning}, delay={self.delay})"
+
+
+def retimed(pulse: Pulse, bandwidth: np.ndarray, detuning: np.ndarray, delay: np.ndarray) -> Pulse:
+    """A pulse of the same shape with other settings."""
+    found = copy.copy(pulse)
+    Pulse.__init__(found, bandwidth, detuning, delay)
+    return found
+
+
+def lineshape_of(pulse: Pulse) -> Lineshape:
+    return pulse._lineshape
