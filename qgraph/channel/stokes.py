@@ -18,7 +18,7 @@ from ..graph.network import Edge, Network
 from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
-from ..states.density_matrix import listed_moments
+from ..states.density_matrix import ladder_moments
 from ..states.gaussian.state import GaussianState, adjoint, swapped
 from ..states.polarization import along_axes, jones_vector, polarization_of, without_polarization
 from ..support.errors import QGraphError, listing
@@ -141,7 +141,7 @@ def _coherence(gaussian: GaussianState) -> np.ndarray:
     total = covariance + columns @ columns.conj().swapaxes(-1, -2)
     if gaussian.fock_part is not None:
         first, second = (
-            array.astype(complex) for array in listed_moments(gaussian.fock_part, False)
+            array.astype(complex) for array in ladder_moments(gaussian.fock_part, False)
         )
         beat = (coupling @ first[:, None]) * mean.conj()[..., None, :]
         total = total + coupling @ second @ adjoint(coupling) + beat + beat.conj().swapaxes(-1, -2)

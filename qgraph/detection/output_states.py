@@ -31,7 +31,7 @@ from ..methods.output_state.fock import lossless_part, output_branches
 from ..methods.output_state.gaussian import output_expansion
 from ..states.basis import Outcome, OutcomeLike
 from ..states.density import Branch, Density, ListedMixture, Mixture
-from ..states.gaussian.density import density_from_form
+from ..states.gaussian.density import density_from_expansion
 from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike, density_of, state_from
 from ..support.deadline import timed
@@ -160,7 +160,7 @@ def _formulas(scenario: Scenario, is_pure: bool) -> Formulas[Hashable]:
 def _output(scenario: Scenario) -> State | MixedState:
     if scenario.light.gaussian is None:
         return _from_terms(scenario)
-    light = density_from_form(output_expansion(scenario, partial(_output_terms, scenario)))
+    light = density_from_expansion(output_expansion(scenario, partial(_output_terms, scenario)))
     if isinstance(light, Mixture) and light.form.gaussian.is_exact:
         return _LossyClosedForm(light, scenario)
     return state_from(light, scenario.outputs)

@@ -16,7 +16,7 @@ from ..algebra.types import RealResult
 from ..experiment.detectors import Placement
 from ..methods.conditioning import SMALLEST, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments, from_pairs
-from ..states.closed_form import Entries, numeric_error
+from ..states.closed_form import LazyFormulas, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
 from ..support.tables import SHOWN, Table, Tabular
@@ -163,10 +163,10 @@ class Moments(Statistics):
         return Table("", ["output", "mean", "variance"], rows, notes)
 
 
-def moment_entries(moments: Moments, tidy: Callable[[sp.Expr], sp.Expr]) -> Entries[Hashable]:
+def moment_entries(moments: Moments, tidy: Callable[[sp.Expr], sp.Expr]) -> LazyFormulas[Hashable]:
     """The means by port and the covariances by a pair of ports, each after `tidy`."""
     keys = [*moments.outputs, *combinations_with_replacement(moments.outputs, 2)]
-    return Entries(keys, partial(_moment_key, moments), partial(_moment, moments, tidy))
+    return LazyFormulas(keys, partial(_moment_key, moments), partial(_moment, moments, tidy))
 
 
 def _moment_key(moments: Moments, given: object) -> Hashable:

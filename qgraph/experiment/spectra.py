@@ -13,7 +13,7 @@ from ..states.spectra.joint_spectrum import (
     content_of,
     photons_of,
 )
-from ..states.spectra.pair_amplitude import Outline
+from ..states.spectra.pair_amplitude import MarginalPulse
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import ports_of
@@ -59,7 +59,7 @@ class Multimode(NamedTuple):
 
 def pulses_in(content: Pulse | SpectralMixture | PairPhoton) -> tuple[Pulse, ...]:
     if isinstance(content, PairPhoton):
-        return (Outline(*content),)
+        return (MarginalPulse(*content),)
     return content.pulses if isinstance(content, SpectralMixture) else (content,)
 
 

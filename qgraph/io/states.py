@@ -11,7 +11,7 @@ from ..states.density import Density, Ket
 from ..states.gaussian.density import Recipe, SourceMixture, gaussian_form_of
 from ..states.gaussian.state import GaussianState, occupied_fock_modes
 from ..states.phase_space import quadrature_moments
-from ..states.polarization import NAMED, along_axes, without_polarization
+from ..states.polarization import NAMED_POLARIZATIONS, along_axes, without_polarization
 from ..states.products import factors_in
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
@@ -120,7 +120,7 @@ def _describe_source(recipe: Recipe, modes: Sequence[str]) -> dict[str, object]:
 
 
 def _describe_vector(vector: np.ndarray) -> object:
-    letters = [letter for letter, named in NAMED.items() if tuple(vector) == named]
+    letters = [letter for letter, named in NAMED_POLARIZATIONS.items() if tuple(vector) == named]
     return letters[0] if letters else plain_value(vector)
 
 

@@ -81,8 +81,8 @@ def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
     lower = np.zeros(counts.shape, dtype=np.int64)
     for mode, step in enumerate(np.eye(len(cutoffs), dtype=int)):
         checkpoint()
-        lit = counts[:, mode] > 0
-        lower[lit, mode] = index_within(span, counts[lit] - step)
+        occupied = counts[:, mode] > 0
+        lower[occupied, mode] = index_within(span, counts[occupied] - step)
     return counts, lower
 
 
@@ -108,12 +108,12 @@ def hermite_table(
         constant: (batch, component)
         roots: √0, √1, … in the same arithmetic
     """
-    first = _climbed(columns, occupations(()), of_bra, constant[..., None], roots)
-    table = _climbed(rows, columns, of_ket, first.values[..., 0], roots)
+    first = _by_recurrence(columns, occupations(()), of_bra, constant[..., None], roots)
+    table = _by_recurrence(rows, columns, of_ket, first.values[..., 0], roots)
     return Scaled(table.values, table.logarithm + first.logarithm)
 
 
-def _climbed(
+def _by_recurrence(
     rows: Occupations,
     columns: Occupations,
     coefficients: np.ndarray,
@@ -135,10 +135,12 @@ def _climbed(
         terms = [known]
         terms += [table[:, :, rows.lower[below, j]] * of_rows[below, j] for j in range(modes)]
         terms += [known[..., lower] * root for lower, root in zip(columns.lower.T, of_columns.T)]
-        slopes = matrix @ np.stack(terms, axis=1).reshape(batch, terms_in_all, -1)
-        slopes = slopes.reshape(batch, modes, components, len(below), width)
+        derivatives = matrix @ np.stack(terms, axis=1).reshape(batch, terms_in_all, -1)
+        derivatives = derivatives.reshape(batch, modes, components, len(below), width)
         parents = rows.place[rows.lower[level]]
-        found = sum(slopes[:, j][:, :, parents[:, j]] * of_rows[level, j] for j in range(modes))
+        found = sum(
+            derivatives[:, j][:, :, parents[:, j]] * of_rows[level, j] for j in range(modes)
+        )
         table[:, :, level] = found / photons
         logarithms[photons] = logarithms[photons - 1]
         if table.dtype != object and np.abs(found).max() > _LARGE:

@@ -31,8 +31,8 @@ from .jit import Switch
 SECONDS_PER_TERM = 2e-9  # in the compiled kernel
 _NUMPY_SECONDS_PER_TERM = 15e-9
 _TABLE_SECONDS_PER_TERM = 150e-9  # for numpy's index tables, where they are too large to keep
-_SMALL_CLIMB_TERMS = 1.5e5
-_SMALL_CLIMB_PHOTONS = 20
+_SMALL_SLOS_TERMS = 1.5e5
+_SMALL_SLOS_PHOTONS = 20
 _NUMPY_TERMS_AT_ONCE = 200_000
 _FEWEST_TERMS_SHARED = 2e5  # a smaller step is done before threads would have started
 _TERMS_PER_TASK = 2e7
@@ -81,9 +81,9 @@ class Ladder:
     ) -> None:
         self.space = space
         numpy_seconds = terms * _NUMPY_SECONDS_PER_TERM
-        one_climb = slos_terms(space, space.top)
-        if one_climb > _SMALL_CLIMB_TERMS:
-            numpy_seconds += one_climb * _TABLE_SECONDS_PER_TERM
+        slos_cost = slos_terms(space, space.top)
+        if slos_cost > _SMALL_SLOS_TERMS:
+            numpy_seconds += slos_cost * _TABLE_SECONDS_PER_TERM
         self.compiled = not exact and space.modes > 0 and _switch.compiled(numpy_seconds)
         photons = np.arange(space.top + 1)
         if bosonic:
@@ -209,10 +209,10 @@ def small_slos(
     None if the state is the vacuum or is not small.
     """
     photons = sum(occupation)
-    if not 0 < photons <= _SMALL_CLIMB_PHOTONS:
+    if not 0 < photons <= _SMALL_SLOS_PHOTONS:
         return None
     space = fock_basis((photons,) * modes, photons)
-    if slos_terms(space, photons) > _SMALL_CLIMB_TERMS:
+    if slos_terms(space, photons) > _SMALL_SLOS_TERMS:
         return None
     (first_input, *later_inputs), _ = interleaved(occupation)
 
@@ -241,7 +241,7 @@ def small_slos(
     return probabilities
 
 
-class Level(NamedTuple):
+class BlockLevel(NamedTuple):
     """The blocks of one level."""
 
     head_links: Links
@@ -249,11 +249,11 @@ class Level(NamedTuple):
     starts: np.ndarray  # of each block within the level, and the end of the last
 
 
-class Blocks(NamedTuple):
+class BlockTables(NamedTuple):
     """The tables of a lattice. The tail's links are those of all its levels, end to end."""
 
     head_modes: int
-    levels: list[Level]
+    levels: list[BlockLevel]
     tail_parent: np.ndarray  # doubled, since the kernel reads a complex number as two floats
     tail_weight: np.ndarray  # mode·(top + 1) + photons: a place in the kernel's table of weights
     tail_starts: np.ndarray  # of each level in those two
@@ -270,7 +270,7 @@ def head_and_tail(space: FockBasis) -> tuple[FockBasis, FockBasis]:
 
 
 @lru_cache(maxsize=8)
-def blocks_of(space: FockBasis) -> Blocks:
+def blocks_of(space: FockBasis) -> BlockTables:
     """The tables for every level of a lattice."""
     head, tail = head_and_tail(space)
     head_modes = head.modes - 1
@@ -280,13 +280,13 @@ def blocks_of(space: FockBasis) -> Blocks:
         links = head.links(level)
         in_tail = np.where(links.mode == head_modes, links.photons, 0).sum(axis=1, dtype=np.int64)
         starts = np.concatenate([[0], np.cumsum(tail_sizes[in_tail])])
-        levels.append(Level(links, in_tail, starts))
+        levels.append(BlockLevel(links, in_tail, starts))
 
     tail_links = [tail.links(level) for level in range(space.top + 1)]
     parent = np.concatenate([links.parent.ravel() for links in tail_links])
     mode = np.concatenate([links.mode.ravel() for links in tail_links])
     photons = np.concatenate([links.photons.ravel() for links in tail_links])
-    return Blocks(
+    return BlockTables(
         head_modes,
         levels,
         tail_parent=2 * parent,

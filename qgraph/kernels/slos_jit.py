@@ -29,8 +29,8 @@ def multiply(
 ) -> None:
     """Fill the blocks first … last − 1 of `out`, numbered through all its rows in turn.
 
-    The arguments up to `factor` are those of `Ladder.step`, and the next are fields of `Blocks` and
-    `Level`. `below`, and `out` unless `square`, arrive as floats: real and imaginary parts in turn.
+    The arguments up to `factor` are those of `Ladder.step`, and the next are fields of `BlockTables` and
+    `BlockLevel`. `below`, and `out` unless `square`, arrive as floats: real and imaginary parts in turn.
     """
     # Unsigned indices spare the test for a negative index, which would stop vectorisation.
     one, two = uint64(1), uint64(2)

@@ -12,7 +12,7 @@ from ..detection.heralding import Herald
 from ..detection.statistics import Moments
 from ..graph.closed_form import ClosedForm
 from ..graph.response import Response, solution_of
-from ..states.display import is_brief, summary
+from ..states.display import has_few_terms, summary
 from ..states.state import MixedState, State, density_of
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
@@ -64,7 +64,7 @@ def _contents(
 
 def has_terms(state: State | MixedState) -> bool:
     """Whether its Fock terms can be listed."""
-    return is_brief(density_of(state))
+    return has_few_terms(density_of(state))
 
 
 def _endless(state: State | MixedState, form: Formulas[Hashable] | ClosedForm | None) -> Contents:

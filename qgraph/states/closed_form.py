@@ -18,33 +18,33 @@ from .gaussian.density import gaussian_form_of
 Key = TypeVar("Key", bound=Hashable)
 
 
-class Entries(Mapping[Key, sp.Expr], Generic[Key]):
+class LazyFormulas(Mapping[Key, sp.Expr], Generic[Key]):
     """Formulas that are worked out when read. A key need not be among the `listed` ones.
 
-    `spelt` turns what a user writes into a key, and `formula` a key into its formula.
+    `read_key` turns what a user writes into a key, and `formula` a key into its formula.
     """
 
     def __init__(
         self,
         listed: Iterable[Key],
-        spelt: Callable[[object], Key],
+        read_key: Callable[[object], Key],
         formula: Callable[[Key], sp.Expr],
     ) -> None:
         self._listed = dict.fromkeys(listed)
-        self._spelt = spelt
+        self._read_key = read_key
         self._formula = formula
         self._known: dict[Key, sp.Expr] = {}
 
     @timed
     def __getitem__(self, given: object) -> sp.Expr:
-        key = self._spelt(given)
+        key = self._read_key(given)
         if key not in self._known:
             self._known[key] = sp.sympify(self._formula(key))
         return self._known[key]
 
     def __contains__(self, given: object) -> bool:
         try:
-            return self._spelt(given) in self._listed
+            return self._read_key(given) in self._listed
         except QGraphError:
             return False
 
@@ -57,17 +57,19 @@ class Entries(Mapping[Key, sp.Expr], Generic[Key]):
 
 def by_outcome(
     modes: tuple[str, ...], listed: Iterable[Outcome], formula: Callable[[Outcome], sp.Expr]
-) -> Entries[Hashable]:
-    return cast(Entries[Hashable], Entries(listed, partial(as_outcome, modes=modes), formula))
+) -> LazyFormulas[Hashable]:
+    return cast(
+        LazyFormulas[Hashable], LazyFormulas(listed, partial(as_outcome, modes=modes), formula)
+    )
 
 
 def by_bra_and_ket(
     modes: tuple[str, ...],
     listed: Iterable[tuple[Outcome, ...]],
     element: Callable[[Outcome, Outcome], sp.Expr],
-) -> Entries[Hashable]:
-    entries = Entries(listed, partial(_as_pair, modes), partial(_of_pair, element))
-    return cast(Entries[Hashable], entries)
+) -> LazyFormulas[Hashable]:
+    entries = LazyFormulas(listed, partial(_as_pair, modes), partial(_of_pair, element))
+    return cast(LazyFormulas[Hashable], entries)
 
 
 def _as_pair(modes: tuple[str, ...], given: object) -> tuple[Outcome, ...]:

@@ -25,14 +25,14 @@ from .density import Branch, Density, ListedMixture, Terms, as_array, in_one_ari
 SOLVER_ERROR = 1e-4
 
 
-class Stacked(NamedTuple):
+class StackedKets(NamedTuple):
     """Vectors on the outcomes that any of them has: (outcome, mode) and (..., vector, outcome)."""
 
     counts: np.ndarray
     vectors: np.ndarray
 
 
-class Factors(NamedTuple):
+class DensityFactors(NamedTuple):
     """ρ = ketsᵀ·bras on some outcomes. Each is (..., branch, outcome)."""
 
     counts: np.ndarray
@@ -40,7 +40,7 @@ class Factors(NamedTuple):
     bras: np.ndarray
 
 
-def traced(density: Density, modes: np.ndarray) -> ListedMixture:
+def partial_trace(density: Density, modes: np.ndarray) -> ListedMixture:
     """The state of some modes: a branch for each outcome of the others."""
     branches = []
     for weight, ket in density.branches:
@@ -55,7 +55,7 @@ def traced(density: Density, modes: np.ndarray) -> ListedMixture:
     return ListedMixture(branches, density.truncated, density.rounding)
 
 
-def stacked(parts: Sequence[Terms]) -> Stacked:
+def stacked(parts: Sequence[Terms]) -> StackedKets:
     counts, places = np.unique(
         np.concatenate([part.counts for part in parts]), axis=0, return_inverse=True
     )
@@ -68,22 +68,22 @@ def stacked(parts: Sequence[Terms]) -> Stacked:
     ends = np.cumsum([len(part.counts) for part in parts])
     for row, (columns, values) in enumerate(zip(np.split(places.ravel(), ends), amplitudes)):
         vectors[..., row, columns] = values
-    return Stacked(counts, vectors)
+    return StackedKets(counts, vectors)
 
 
-def factors_of(density: Density) -> Factors:
+def density_factors(density: Density) -> DensityFactors:
     counts, vectors = stacked([ket.terms() for _, ket in density.branches])
     weights = np.stack(
         np.broadcast_arrays(*(as_array(weight) for weight, _ in density.branches)), axis=-1
     )
     vectors, weights = in_one_arithmetic(vectors, weights)
     real = frozenset().union(*(ket.real for _, ket in density.branches))
-    return Factors(counts, vectors * weights[..., None], conjugated(vectors, real))
+    return DensityFactors(counts, vectors * weights[..., None], conjugated(vectors, real))
 
 
-def listed_purity(density: Density) -> RealResult:
+def fock_purity(density: Density) -> RealResult:
     """Tr ρ²/(Tr ρ)²"""
-    _, kets, bras = factors_of(density)
+    _, kets, bras = density_factors(density)
     if kets.shape[-2] > kets.shape[-1]:  # the smaller of two matrices with the same spectrum
         kets, bras = kets.swapaxes(-1, -2), bras.swapaxes(-1, -2)
     matrix = kets @ bras.swapaxes(-1, -2)
@@ -98,7 +98,7 @@ def square_roots(most: int, exact: bool) -> np.ndarray:
     return object_array(map(sp.sqrt, range(most + 1))) if exact else np.sqrt(np.arange(most + 1))
 
 
-def listed_moments(density: Density, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+def ladder_moments(density: Density, exact: bool) -> tuple[np.ndarray, np.ndarray]:
     """⟨z⟩ and ⟨:z z†:⟩ for z = (a, a†), from the overlaps of |ψ⟩, each a|ψ⟩ and each a†|ψ⟩."""
     size = density.mode_count
     overlaps = np.zeros((2 * size + 1, 2 * size + 1), dtype=int)

@@ -18,7 +18,7 @@ from ..support.tex_names import tex_name
 from ..support.text import wrapped
 from .basis import Listed
 from .density import Density, FockKet, Ket
-from .gaussian.density import Recipe, gaussian_form_of, is_listed_on_demand
+from .gaussian.density import Recipe, gaussian_form_of, is_expanded_on_demand
 
 _MOST_SUBSCRIPTS = 4
 _ROUNDING = 1e-15  # of the largest amplitude: what interference may leave of one that cancels
@@ -84,9 +84,9 @@ def _first_terms(
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
-def is_brief(density: Density) -> bool:
+def has_few_terms(density: Density) -> bool:
     """Whether the Fock terms can be had in a moment. If so, they have now been worked out."""
-    if not is_listed_on_demand(density):
+    if not is_expanded_on_demand(density):
         return True
     form = gaussian_form_of(density)
     if form is not None and not form.gaussian.is_exact:
@@ -115,7 +115,7 @@ def summary(density: Density) -> str:
         return f"|{','.join(map(str, density.occupation))}⟩"
     modes = f"{density.mode_count} modes" if density.mode_count > 1 else "one mode"
     if form is None:
-        return f"{'heralded light' if is_listed_on_demand(density) else 'Fock terms'} in {modes}"
+        return f"{'heralded light' if is_expanded_on_demand(density) else 'Fock terms'} in {modes}"
     if form.factors:
         words = [summary(factor) for factor in form.factors[:_SHOWN_FACTORS]]
         if len(form.factors) > _SHOWN_FACTORS:

@@ -78,7 +78,7 @@ def _applied(operator: sp.Expr, state: Monomials, modes: tuple[str, ...]) -> Mon
         for term in operator.args:
             for powers, factor in _applied(term, state, modes).items():
                 total[powers] = total.get(powers, 0) + factor
-        _check_limits_terms(len(total))
+        _check_term_count(len(total))
         return total
     if operator.is_Mul or (operator.is_Pow and operator.exp.is_Integer and operator.exp >= 0):
         for part in reversed(_factors(operator)):
@@ -106,11 +106,11 @@ def _factors(product: sp.Expr) -> Sequence[sp.Expr]:
         return product.args
     base, power = product.base, int(product.exp)
     kinds = min(len(sp.Add.make_args(base)), len(base.atoms(_boson())) + 1)
-    _check_limits_terms(max(10 * power, math.comb(kinds - 1 + power, kinds - 1)))
+    _check_term_count(max(10 * power, math.comb(kinds - 1 + power, kinds - 1)))
     return [base] * power
 
 
-def _check_limits_terms(count: int) -> None:
+def _check_term_count(count: int) -> None:
     check_limits("This operator's state", "Lower its powers.", terms=capped(count))
 
 

@@ -16,7 +16,7 @@ from .gaussian.density import (
     GaussianForm,
     Recipe,
     SourceMixture,
-    density_from_form,
+    density_from_expansion,
     gaussian_form_of,
     phase_of,
     with_phase,
@@ -76,12 +76,12 @@ def density_at(density: Density, resolve: Resolve) -> Density:
         return product_of([density_at(factor, resolve) for factor in factors])
     form = gaussian_form_of(density)
     if form is not None and form.recipe is not None:
-        return _with_its_phase(_made(form.recipe, resolve), form, form.recipe, resolve)
+        return _with_added_phase(_from_recipe(form.recipe, resolve), form, form.recipe, resolve)
     if isinstance(density, SourceMixture):
-        return _made(density.recipe, resolve)
+        return _from_recipe(density.recipe, resolve)
     _require_relations(density, resolve)
     if form is not None:
-        return _field_at(form, isinstance(density, Ket), resolve)
+        return _gaussian_at(form, isinstance(density, Ket), resolve)
     if isinstance(density, Ket):
         return _ket_at(density, resolve)
     weighted = ((_weight_at(weight, resolve), ket) for weight, ket in density.branches)
@@ -98,7 +98,7 @@ def array_at(array: np.ndarray, resolve: Resolve) -> np.ndarray:
     return scalar_array(object_array(map(resolve, array.flat), array.shape), "The values")
 
 
-def _made(recipe: Recipe, resolve: Resolve) -> Density:
+def _from_recipe(recipe: Recipe, resolve: Resolve) -> Density:
     arguments = {name: _argument_at(x, resolve) for name, x in recipe.arguments.items()}
     source = density_of(_SOURCES[recipe.name](**arguments))
     for vector in recipe.polarizations:
@@ -114,16 +114,18 @@ def _argument_at(given: object, resolve: Resolve) -> object:
     return resolve(given) if symbols_in([given]) else given
 
 
-def _with_its_phase(made: Density, form: GaussianForm, recipe: Recipe, resolve: Resolve) -> Density:
+def _with_added_phase(
+    made: Density, form: GaussianForm, recipe: Recipe, resolve: Resolve
+) -> Density:
     """A source may have been multiplied by a phase since it was made."""
     if not isinstance(made, Ket) or form.phase == 1:
         return made
-    added = form.phase / phase_of(_made(recipe, lambda x: x))
+    added = form.phase / phase_of(_from_recipe(recipe, lambda x: x))
     _require_real(symbols_in([added]), resolve)
     return made if added == 1 else with_phase(made, resolve(added))
 
 
-def _field_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density:
+def _gaussian_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density:
     """For light that no recipe describes, such as the output of a setup with symbols."""
     gaussian = form.gaussian
     entries = [x for array in gaussian.arrays for x in array.flat] if gaussian.is_exact else []
@@ -134,7 +136,7 @@ def _field_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density:
     gaussian = gaussian.with_arrays(arrays)
     if gaussian.fock_part is not None:
         gaussian = replace(gaussian, fock_part=density_at(gaussian.fock_part, resolve))
-    return density_from_form(
+    return density_from_expansion(
         FockExpansion(Projection(gaussian), form.tolerance, is_pure, 1, resolve(form.phase))
     )
 

@@ -23,10 +23,10 @@ from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
 from .basis import Outcome
 from .density import Density, Ket, in_one_arithmetic
-from .density_matrix import factors_of, listed_moments, listed_purity
+from .density_matrix import density_factors, fock_purity, ladder_moments
 from .gaussian.density import HeraldedKet, HeraldedMixture, gaussian_form_of
 from .gaussian.expansion import FockExpansion
-from .gaussian.linear_optics import as_objects, eliminated
+from .gaussian.linear_optics import as_objects, gauss_jordan
 from .gaussian.projection import Projection
 from .gaussian.state import (
     GaussianState,
@@ -56,7 +56,7 @@ def quadrature_moments(gaussian: GaussianState) -> QuadratureMoments:
     """Of all the light: its parts are independent, so their means and covariances add."""
     mean, covariance, lasers = gaussian.mean, gaussian.covariance, gaussian.lasers
     if gaussian.fock_part is not None:
-        first, second = listed_moments(gaussian.fock_part, gaussian.is_exact)
+        first, second = ladder_moments(gaussian.fock_part, gaussian.is_exact)
         mean, covariance, lasers, coupling, first, second = in_one_arithmetic(
             mean, covariance, lasers, gaussian.coupling, first[..., None], second
         )
@@ -72,12 +72,14 @@ def _in_quadratures(mean: np.ndarray, covariance: np.ndarray) -> QuadratureMomen
     exact = mean.dtype == object
     unit = sp.I if exact else 1j
 
-    def turned(array: np.ndarray, axis: int, sign: int) -> np.ndarray:
+    def to_quadratures(array: np.ndarray, axis: int, sign: int) -> np.ndarray:
         plain, dagger = np.split(array, 2, axis)
         return np.concatenate([plain + dagger, (dagger - plain) * unit * sign], axis)
 
-    mean = turned(mean, -1, 1)
-    covariance = turned(turned(covariance, -2, 1), -1, -1) + np.eye(mean.shape[-1], dtype=int)
+    mean = to_quadratures(mean, -1, 1)
+    covariance = to_quadratures(to_quadratures(covariance, -2, 1), -1, -1) + np.eye(
+        mean.shape[-1], dtype=int
+    )
     if exact:
         return QuadratureMoments(simplified(as_objects(mean)), simplified(as_objects(covariance)))
     return QuadratureMoments(mean.real, (covariance + covariance.swapaxes(-1, -2)).real / 2)
@@ -101,7 +103,7 @@ def _purity(density: Density) -> RealResult:
             raise QGraphError("This state is zero, so it has no purity.")
         return sp.S.One if isinstance(trace, sp.Basic) else trace / trace
     if form is None:
-        return listed_purity(density)
+        return fock_purity(density)
     if form.factors:
         each = in_one_arithmetic(*(np.asarray(_purity(factor)) for factor in form.factors))
         total = math.prod(value[()] for value in each)
@@ -114,14 +116,14 @@ def _purity(density: Density) -> RealResult:
 
         width, radius = _ring(gaussian)
         return i0e(radius**2 / (2 * width)) / width
-    return listed_purity(_centred(gaussian, form.tolerance))
+    return fock_purity(_centred(gaussian, form.tolerance))
 
 
 def _gaussian_purity(gaussian: GaussianState) -> RealResult:
     doubled = np.eye(2 * gaussian.mode_count, dtype=int) + 2 * gaussian.covariance
     if not gaussian.is_exact:
         return np.minimum(np.exp(-np.linalg.slogdet(doubled)[1] / 2), 1)
-    determinant = simplified(eliminated(as_objects(doubled)).determinant)
+    determinant = simplified(gauss_jordan(as_objects(doubled)).determinant)
     return sp.powdenest(1 / sp.sqrt(sp.factor(determinant)), force=True)
 
 
@@ -172,38 +174,38 @@ def wigner(state: StateLike, x: ArrayLike | float, p: ArrayLike | float) -> Floa
     return values.reshape(values.shape[:-1] + up.shape + across.shape)[()]
 
 
-def _wigner(density: Density, places: np.ndarray) -> np.ndarray:
+def _wigner(density: Density, positions: np.ndarray) -> np.ndarray:
     """As (..., place), at some values of x + ip."""
     if isinstance(density, HeraldedKet | HeraldedMixture):
         expansion = density.expansion
-        return _listed_wigner(
+        return _fock_wigner(
             replace(expansion, tolerance=min(expansion.tolerance, _WIGNER_TOLERANCE)).terms(),
-            places,
+            positions,
         )
     form = gaussian_form_of(density)
     if form is None:
-        return _listed_wigner(density, places)
+        return _fock_wigner(density, positions)
     _require_numbers(*form.gaussian.arrays)
     gaussian = form.gaussian.with_arrays([array.astype(complex) for array in form.gaussian.arrays])
-    places = places - 2 * gaussian.mean[..., :1]
+    positions = positions - 2 * gaussian.mean[..., :1]
     if gaussian.fock_part is not None:
-        photons = factors_of(gaussian.fock_part).counts.sum(axis=1).max(initial=0)
+        photons = density_factors(gaussian.fock_part).counts.sum(axis=1).max(initial=0)
         if photons <= _FEW_PHOTONS and not gaussian.lasers.size:
-            return _parity(gaussian, places) / (2 * np.pi)
-        return _listed_wigner(_centred(gaussian, min(form.tolerance, _WIGNER_TOLERANCE)), places)
+            return _parity(gaussian, positions) / (2 * np.pi)
+        return _fock_wigner(_centred(gaussian, min(form.tolerance, _WIGNER_TOLERANCE)), positions)
     if _is_ring(gaussian):
         from scipy.special import i0e
 
         width, radius = (array[..., None] for array in _ring(gaussian))
-        sizes = np.abs(places)
+        sizes = np.abs(positions)
         ring = np.exp(-((sizes - radius) ** 2) / (2 * width)) * i0e(sizes * radius / width)
         return ring / (2 * np.pi * width)
-    return _gaussian_wigner(replace(gaussian, mean=0 * gaussian.mean), places)
+    return _gaussian_wigner(replace(gaussian, mean=0 * gaussian.mean), positions)
 
 
-def _parity(gaussian: GaussianState, places: np.ndarray) -> np.ndarray:
+def _parity(gaussian: GaussianState, positions: np.ndarray) -> np.ndarray:
     """⟨(−1)ⁿ⟩ about each place. That is the chance of the vacuum after a transmission of 2."""
-    mean = -np.stack([places, places.conj()], axis=-1) / math.sqrt(2)
+    mean = -np.stack([positions, positions.conj()], axis=-1) / math.sqrt(2)
     covariance, coupling = gaussian.covariance[..., None, :, :], gaussian.coupling[..., None, :, :]
     projection = Projection(
         gaussian_from_moments(mean, 2 * covariance, math.sqrt(2) * coupling, gaussian.fock_part)
@@ -211,47 +213,49 @@ def _parity(gaussian: GaussianState, places: np.ndarray) -> np.ndarray:
     return np.real(np.asarray(projection.in_floats().element((0,), (0,))))
 
 
-def _gaussian_wigner(gaussian: GaussianState, places: np.ndarray) -> np.ndarray:
+def _gaussian_wigner(gaussian: GaussianState, positions: np.ndarray) -> np.ndarray:
     """Averaged over the phases of any lasers. The field has no mean."""
     shape, gaussian = sweep_shape(gaussian), flat_gaussian(gaussian)
     points = np.arange(len(gaussian.mean))
-    places = np.broadcast_to(places, (*shape, places.shape[-1])).reshape(len(points), -1)
+    positions = np.broadcast_to(positions, (*shape, positions.shape[-1])).reshape(len(points), -1)
     covariance = _in_quadratures(gaussian.mean, gaussian.covariance).covariance
     variances, axes = np.linalg.eigh(covariance)
     # A step in phase must move the mean by a small part of the narrowest width.
     reach = 2 * np.abs(gaussian.lasers).sum(axis=(1, 2)).max() / math.sqrt(variances.min())
     counts = (math.ceil(12 * reach) + 24,) * len(phase_counts(gaussian, 0))
     phases = math.prod(counts)
-    seconds = capped(phases) * (5 * _SECONDS_PER_VALUE * places.size + 1e-4)
+    seconds = capped(phases) * (5 * _SECONDS_PER_VALUE * positions.size + 1e-4)
     check_limits("This Wigner function", "Use fewer points or weaker lasers.", seconds=seconds)
-    total = np.zeros(places.shape)
+    total = np.zeros(positions.shape)
     for phase in range(phases):
         checkpoint()
-        offsets = places - 2 * at_phases(gaussian, counts, points, 0 * points + phase).mean[:, :1]
+        offsets = (
+            positions - 2 * at_phases(gaussian, counts, points, 0 * points + phase).mean[:, :1]
+        )
         along_axes = np.stack([offsets.real, offsets.imag], axis=-1) @ axes
         total += np.exp(-(along_axes**2 / variances[:, None]).sum(axis=-1) / 2)
     total /= 2 * np.pi * phases * np.sqrt(variances.prod(axis=-1))[:, None]
     return total.reshape(*shape, -1)
 
 
-def _listed_wigner(density: Density, places: np.ndarray) -> np.ndarray:
-    counts, kets, bras = factors_of(density)
+def _fock_wigner(density: Density, positions: np.ndarray) -> np.ndarray:
+    counts, kets, bras = density_factors(density)
     _require_numbers(kets)
     photons, shape = counts[:, 0], kets.shape[:-2]
     size = int(photons.max(initial=0)) + 1
     diagonals = min(size, len(photons) ** 2)
     seconds = (
-        _SECONDS_PER_VALUE * math.prod(shape) * size * diagonals * (places.shape[-1] + 1e3) / 2
+        _SECONDS_PER_VALUE * math.prod(shape) * size * diagonals * (positions.shape[-1] + 1e3) / 2
     )
     check_limits("This Wigner function", "Use fewer points.", seconds=seconds, memory=48 * size**2)
-    places = np.broadcast_to(places, (*shape, places.shape[-1]))
-    values = np.zeros(places.shape)
+    positions = np.broadcast_to(positions, (*shape, positions.shape[-1]))
+    values = np.zeros(positions.shape)
     matrix = np.zeros((size, size), dtype=complex)
     for point in np.ndindex(shape):
         matrix[np.ix_(photons, photons)] = kets[point].T.astype(complex) @ bras[point].astype(
             complex
         )
-        values[point] = wigner_of_matrix(matrix, places[point])
+        values[point] = wigner_of_matrix(matrix, positions[point])
     return values
 
 

@@ -60,7 +60,7 @@ Polarization: TypeAlias = str | Sequence[ScalarLike] | SupportsArray
 """One of "H", "V", "D", "A", "L" and "R", or a Jones vector: the amplitudes along H and V."""
 
 _HALF = sp.sqrt(2) / 2
-NAMED = {
+NAMED_POLARIZATIONS = {
     "H": (sp.S.One, sp.S.Zero),
     "V": (sp.S.Zero, sp.S.One),
     "D": (_HALF, _HALF),
@@ -72,13 +72,13 @@ NAMED = {
 
 def jones_vector(given: object) -> np.ndarray:
     """Of length 1, from anything that fits `Polarization`."""
-    if isinstance(given, str) and given in NAMED:
-        return object_array(NAMED[given])
+    if isinstance(given, str) and given in NAMED_POLARIZATIONS:
+        return object_array(NAMED_POLARIZATIONS[given])
     is_array = not isinstance(given, str) and (np.iterable(given) or hasattr(given, "__array__"))
     vector = scalar_array(given, "A Jones vector") if is_array else np.zeros(0)
     if vector.shape not in ((2,), (2, 1)):
         raise QGraphError(
-            f"A polarisation is one of {listing(NAMED)}, or a Jones vector such as [1, 1j]; "
+            f"A polarisation is one of {listing(NAMED_POLARIZATIONS)}, or a Jones vector such as [1, 1j]; "
             f"received {brief(given)}."
         )
     vector = vector.ravel()
@@ -94,14 +94,16 @@ def jones_vector(given: object) -> np.ndarray:
 
 def polarization_of(mode: str) -> str | None:
     """The label that names a mode's polarisation, if it has one."""
-    found = [label for label in labels_of(mode) if label in NAMED]
+    found = [label for label in labels_of(mode) if label in NAMED_POLARIZATIONS]
     if len(found) > 1:
         raise QGraphError(f"The mode {mode!r} names {len(found)} polarisations. Keep one.")
     return found[0] if found else None
 
 
 def without_polarization(mode: str) -> str:
-    return SEPARATOR.join([port_of(mode), *(x for x in labels_of(mode) if x not in NAMED)])
+    return SEPARATOR.join(
+        [port_of(mode), *(x for x in labels_of(mode) if x not in NAMED_POLARIZATIONS)]
+    )
 
 
 def along_axes(mode: str) -> tuple[str, str]:
@@ -110,18 +112,18 @@ def along_axes(mode: str) -> tuple[str, str]:
     return SEPARATOR.join([port, "H", *others]), SEPARATOR.join([port, "V", *others])
 
 
-class _Beam(NamedTuple):
+class _SpatialMode(NamedTuple):
     """The modes of a state that share one pair of H and V. With no `vectors`, one that stays."""
 
     places: tuple[int, ...]
     names: tuple[str, ...]
     vectors: tuple[np.ndarray, ...] = ()
 
-    def among(self, lit: np.ndarray) -> "_Beam":
+    def occupied_only(self, occupied: np.ndarray) -> "_SpatialMode":
         """Without its dark modes. The others must be orthogonal, or they are not modes."""
         if not self.vectors:
             return self
-        kept = [n for n, place in enumerate(self.places) if lit[place]] or [0]
+        kept = [n for n, place in enumerate(self.places) if occupied[place]] or [0]
         for j, k in combinations(kept, 2):
             product = conjugated(self.vectors[j]) @ self.vectors[k]
             if not isinstance(product, sp.Expr) or product.has(sp.Float) or sp.expand(product) != 0:
@@ -130,7 +132,7 @@ class _Beam(NamedTuple):
                     "orthogonal, so they are not two modes. Write the light in H and V: add states "
                     "that come from qg.polarized, or use qg.State.from_operator."
                 )
-        return _Beam(
+        return _SpatialMode(
             tuple(self.places[n] for n in kept),
             tuple(self.names[n] for n in kept),
             tuple(self.vectors[n] for n in kept),
@@ -208,91 +210,116 @@ def in_h_and_v(state: QuantumState, vectors: Mapping[str, np.ndarray]) -> State 
     density, modes = density_of(state), mode_names(state)
     if not vectors:
         return state_from(density, state.modes)
-    beams = _beams(modes, vectors)
-    names = [x for b in beams for x in (along_axes(b.names[0]) if b.vectors else b.names)]
-    return state_from(_turned(density, beams), port_names(names, "The state's modes"))
+    spatial_modes = _spatial_modes(modes, vectors)
+    names = [x for b in spatial_modes for x in (along_axes(b.names[0]) if b.vectors else b.names)]
+    return state_from(
+        _polarized_density(density, spatial_modes), port_names(names, "The state's modes")
+    )
 
 
 def with_polarizations(density: Density, vectors: Sequence[np.ndarray | None]) -> Density:
     """Each mode that has a Jones vector becomes two, H and V."""
-    beams = [_Beam((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)]
-    return _turned(density, beams)
+    spatial_modes = [
+        _SpatialMode((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)
+    ]
+    return _polarized_density(density, spatial_modes)
 
 
-def _beams(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_Beam]:
+def _spatial_modes(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_SpatialMode]:
     def key(mode: str) -> tuple[str, Collection[str]]:
         return port_of(mode), frozenset(labels_of(without_polarization(mode)))
 
-    turned = set(map(key, vectors))
-    beams: dict[object, _Beam] = {}
+    polarized_modes = set(map(key, vectors))
+    spatial_modes: dict[object, _SpatialMode] = {}
     for place, mode in enumerate(modes):
-        if key(mode) not in turned:
-            beams[mode] = _Beam((place,), (mode,))
+        if key(mode) not in polarized_modes:
+            spatial_modes[mode] = _SpatialMode((place,), (mode,))
             continue
         label = polarization_of(mode)
         if mode not in vectors and label is None:
             raise QGraphError(f"The mode {mode!r} has no polarisation. Give it one too.")
         vector = vectors[mode] if mode in vectors else jones_vector(label)
-        places, names, known = beams.get(key(mode), _Beam((), ()))
-        beams[key(mode)] = _Beam((*places, place), (*names, mode), (*known, vector))
-    return list(beams.values())
+        places, names, known = spatial_modes.get(key(mode), _SpatialMode((), ()))
+        spatial_modes[key(mode)] = _SpatialMode((*places, place), (*names, mode), (*known, vector))
+    return list(spatial_modes.values())
 
 
-def _turned(density: Density, beams: Sequence[_Beam]) -> Density:
-    if not any(beam.vectors for beam in beams):
+def _polarized_density(density: Density, spatial_modes: Sequence[_SpatialMode]) -> Density:
+    if not any(spatial.vectors for spatial in spatial_modes):
         return density
-    is_one_each = len(beams) == density.mode_count
+    is_one_each = len(spatial_modes) == density.mode_count
     if is_one_each and (factors := factors_in(density)):  # so that each source stays known
         parts = []
         for factor in factors:
-            own, beams = beams[: factor.mode_count], beams[factor.mode_count :]
-            parts.append(_turned(factor, [x._replace(places=(n,)) for n, x in enumerate(own)]))
+            own, spatial_modes = (
+                spatial_modes[: factor.mode_count],
+                spatial_modes[factor.mode_count :],
+            )
+            parts.append(
+                _polarized_density(factor, [x._replace(places=(n,)) for n, x in enumerate(own)])
+            )
         return product_of(parts)
     form = gaussian_form_of(density)
     if form is not None:
-        turned = GaussianForm(
-            _turned_field(form.gaussian, beams),
-            partial(_turned_later, form.expand, beams),
+        polarized_modes = GaussianForm(
+            _polarized_gaussian(form.gaussian, spatial_modes),
+            partial(_polarized_terms, form.expand, spatial_modes),
             form.left_out,
             form.tolerance,
             form.phase,
-            recipe=_turned_recipe(form.recipe, beams) if is_one_each else None,
-            series=None if form.series is None else partial(_turned_later, form.series, beams),
+            recipe=_polarized_recipe(form.recipe, spatial_modes) if is_one_each else None,
+            series=None
+            if form.series is None
+            else partial(_polarized_terms, form.series, spatial_modes),
         )
-        return GaussianKet(turned) if isinstance(density, Ket) else GaussianMixture(turned)
+        return (
+            GaussianKet(polarized_modes)
+            if isinstance(density, Ket)
+            else GaussianMixture(polarized_modes)
+        )
     if isinstance(density, Ket):
-        return _turned_ket(density, beams)
-    branches = [Branch(weight, _turned_ket(ket, beams)) for weight, ket in density.branches]
-    if isinstance(density, SourceMixture) and (recipe := _turned_recipe(density.recipe, beams)):
+        return _polarized_ket(density, spatial_modes)
+    branches = [
+        Branch(weight, _polarized_ket(ket, spatial_modes)) for weight, ket in density.branches
+    ]
+    if isinstance(density, SourceMixture) and (
+        recipe := _polarized_recipe(density.recipe, spatial_modes)
+    ):
         return SourceMixture(branches, recipe)
     return ListedMixture(branches, density.truncated, density.rounding)
 
 
-def _turned_later(
-    listed: Callable[..., Density], beams: Sequence[_Beam], *tolerance: float
+def _polarized_terms(
+    listed: Callable[..., Density], spatial_modes: Sequence[_SpatialMode], *tolerance: float
 ) -> Density:
-    return _turned(listed(*tolerance), beams)
+    return _polarized_density(listed(*tolerance), spatial_modes)
 
 
-def _turned_recipe(recipe: Recipe | None, beams: Sequence[_Beam]) -> Recipe | None:
+def _polarized_recipe(
+    recipe: Recipe | None, spatial_modes: Sequence[_SpatialMode]
+) -> Recipe | None:
     if recipe is None or recipe.polarizations:
         return None
-    return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in beams))
+    return recipe._replace(
+        polarizations=tuple(x.vectors[0] if x.vectors else None for x in spatial_modes)
+    )
 
 
-def _turned_field(gaussian: GaussianState, beams: Sequence[_Beam]) -> GaussianState:
+def _polarized_gaussian(
+    gaussian: GaussianState, spatial_modes: Sequence[_SpatialMode]
+) -> GaussianState:
     """z → S·z for an isometry S. The modes that it does not reach hold the vacuum."""
-    lit = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
-    size = sum(2 if beam.vectors else 1 for beam in beams)
+    occupied = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
+    size = sum(2 if spatial.vectors else 1 for spatial in spatial_modes)
     matrix = np.zeros((size, gaussian.mode_count), dtype=object)
     unreached = np.zeros((size, size), dtype=object)
     row = 0
-    for beam in (beam.among(lit) for beam in beams):
-        rows = slice(row, row + (2 if beam.vectors else 1))
-        for place, vector in zip(beam.places, beam.vectors or [1]):
+    for spatial in (spatial.occupied_only(occupied) for spatial in spatial_modes):
+        rows = slice(row, row + (2 if spatial.vectors else 1))
+        for place, vector in zip(spatial.places, spatial.vectors or [1]):
             matrix[rows, place] = vector
-        if len(beam.vectors) == 1:
-            across = beam.vectors[0][::-1] * [1, -1]
+        if len(spatial.vectors) == 1:
+            across = spatial.vectors[0][::-1] * [1, -1]
             unreached[rows, rows] = np.outer(conjugated(across), across)
         row = rows.stop
     matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *gaussian.arrays)
@@ -310,22 +337,24 @@ def _turned_field(gaussian: GaussianState, beams: Sequence[_Beam]) -> GaussianSt
     )
 
 
-def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
+def _polarized_ket(ket: Ket, spatial_modes: Sequence[_SpatialMode]) -> Ket:
     given, amplitudes = ket.terms()
-    beams = [beam.among(given.sum(axis=0) > 0) for beam in beams]
-    amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for beam in beams for x in beam.vectors))
+    spatial_modes = [spatial.occupied_only(given.sum(axis=0) > 0) for spatial in spatial_modes]
+    amplitudes, *_ = in_one_arithmetic(
+        amplitudes, *(x for spatial in spatial_modes for x in spatial.vectors)
+    )
     exact = amplitudes.dtype == object
-    _check_limits_turning(given, beams, exact)
+    _check_polarized_size(given, spatial_modes, exact)
     origin = np.arange(len(given))  # for each new term, the given one that it comes from
     counts = np.zeros((len(given), 0), dtype=np.int32)
-    for beam in beams:
+    for spatial in spatial_modes:
         checkpoint()
-        held = given[:, beam.places][origin]
-        if not beam.vectors:
+        held = given[:, spatial.places][origin]
+        if not spatial.vectors:
             counts = np.column_stack([counts, held])
             continue
         kinds, which = np.unique(held, axis=0, return_inverse=True)
-        splits = [_split(photons, beam.vectors, exact) for photons in kinds.tolist()]
+        splits = [_split(photons, spatial.vectors, exact) for photons in kinds.tolist()]
         sizes = np.array([len(split.counts) for split in splits], dtype=int)
         repeats = sizes[which.ravel()]
         old = np.repeat(np.arange(len(held)), repeats)
@@ -340,19 +369,21 @@ def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
     return ket_from(Terms(counts, amplitudes), ket.truncated, ket.real, ket.rounding)
 
 
-def _check_limits_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> None:
+def _check_polarized_size(
+    given: np.ndarray, spatial_modes: Sequence[_SpatialMode], exact: bool
+) -> None:
     terms, steps = np.ones(len(given)), 0.0
-    for beam in beams:
-        if any(np.all(vector != 0) for vector in beam.vectors):
-            photons = given[:, beam.places]
+    for spatial in spatial_modes:
+        if any(np.all(vector != 0) for vector in spatial.vectors):
+            photons = given[:, spatial.places]
             terms *= photons.sum(axis=1) + 1
-            if exact or len(beam.places) > 1:  # sympy's roots of large factorials are slow
+            if exact or len(spatial.places) > 1:  # sympy's roots of large factorials are slow
                 steps += float(photons.sum(axis=1).max(initial=0)) ** 2
     check_limits(
         "This polarised state",
         "Use fewer photons, or send H through a WavePlate in the setup.",
         terms=terms.sum(),
-        memory=terms.sum() * (100 + 24 * len(beams)),
+        memory=terms.sum() * (100 + 24 * len(spatial_modes)),
         seconds=_SECONDS_PER_EXACT_TERM * (steps + exact * terms.sum()),
     )
 

@@ -23,13 +23,13 @@ from .gaussian.density import (
     GaussianForm,
     GaussianKet,
     GaussianMixture,
-    density_from_form,
+    density_from_expansion,
     gaussian_form_of,
     gaussian_of,
 )
 from .gaussian.expansion import FockExpansion
 from .gaussian.projection import Projection
-from .gaussian.state import side_by_side
+from .gaussian.state import gaussian_product
 
 _WEAK = 0.05  # photons
 _FURTHER_TERMS = 4  # shared among the sources of a product
@@ -52,18 +52,18 @@ def product_of(factors: list[Density]) -> Density:
     """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
     forms = [form for factor in factors if (form := gaussian_form_of(factor))]
     if not forms:
-        return _multiplied_out(factors)
+        return _fock_product(factors)
     if len(factors) == 1:
         return factors[0]
-    fields = [gaussian_of(factor) for factor in factors]
-    cores = [gaussian.fock_part for gaussian in fields if gaussian.fock_part is not None]
+    states = [gaussian_of(factor) for factor in factors]
+    fock_parts = [gaussian.fock_part for gaussian in states if gaussian.fock_part is not None]
     form = GaussianForm(
-        side_by_side(fields, _multiplied_out(cores) if cores else None),
-        expand=partial(_multiplied_out, factors),
-        left_out=partial(_left_out, factors),
+        gaussian_product(states, _fock_product(fock_parts) if fock_parts else None),
+        expand=partial(_fock_product, factors),
+        left_out=partial(_truncated_weight, factors),
         tolerance=min(form.tolerance for form in forms),
         phase=math.prod(form.phase for form in forms),
-        factors=tuple(part for factor in factors for part in _parts(factor)),
+        factors=tuple(part for factor in factors for part in _sources_in(factor)),
     )
     is_pure = all(isinstance(factor, Ket) for factor in factors)
     return GaussianKet(form) if is_pure else GaussianMixture(form)
@@ -85,7 +85,7 @@ def cut_at(density: Density, tolerance: float) -> Density:
     if form.factors:
         return product_of([cut_at(factor, tolerance) for factor in form.factors])
     is_pure = isinstance(density, Ket)
-    return density_from_form(
+    return density_from_expansion(
         FockExpansion(Projection(form.gaussian), tolerance, is_pure, 1, form.phase)
     )
 
@@ -96,22 +96,22 @@ def as_operand(density: Density) -> Density:
     A weak source's own list may end at one photon, and a sum may cancel that. So it gets a few
     terms more, unless they would be too many.
     """
-    sources = _parts(density)
-    weak = sum(_weakness(source) < 1 for source in sources)
+    sources = _sources_in(density)
+    weak = sum(_term_ratio(source) < 1 for source in sources)
     if not weak:
         return density
     further = math.ceil(_FURTHER_TERMS / weak)
     try:
         with limits(terms=min(limits.terms, _MOST_TERMS), memory=min(limits.memory, _MOST_BYTES)):
-            listed = [_listed_further(source, further) for source in sources]
-            return listed[0] if len(listed) == 1 else _multiplied_out(listed)
+            listed = [_with_more_terms(source, further) for source in sources]
+            return listed[0] if len(listed) == 1 else _fock_product(listed)
     except OutOfTime:
         raise
     except QGraphError:
         return density
 
 
-def _weakness(density: Density) -> float:
+def _term_ratio(density: Density) -> float:
     """The mean photon number of a weak source, about the ratio of its terms' weights; else 1."""
     form = gaussian_form_of(density)
     if form is None or form.gaussian.is_exact:
@@ -123,11 +123,11 @@ def _weakness(density: Density) -> float:
     return most if 0 < most < _WEAK else 1.0
 
 
-def _listed_further(density: Density, terms: int) -> Density:
+def _with_more_terms(density: Density, terms: int) -> Density:
     form = gaussian_form_of(density)
-    if form is None or _weakness(density) == 1:
+    if form is None or _term_ratio(density) == 1:
         return density
-    cut = min(form.tolerance, max(form.tolerance * _weakness(density) ** terms, _DEEPEST_CUT))
+    cut = min(form.tolerance, max(form.tolerance * _term_ratio(density) ** terms, _DEEPEST_CUT))
     if form.series is not None:
         return form.series(cut)
     return FockExpansion(
@@ -135,23 +135,23 @@ def _listed_further(density: Density, terms: int) -> Density:
     ).terms()
 
 
-def _parts(density: Density) -> tuple[Density, ...]:
+def _sources_in(density: Density) -> tuple[Density, ...]:
     form = gaussian_form_of(density)
     return form.factors if form is not None and form.factors else (density,)
 
 
-def _left_out(factors: list[Density]) -> float:
+def _truncated_weight(factors: list[Density]) -> float:
     return abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
 
 
-def _multiplied_out(factors: list[Density]) -> Density:
+def _fock_product(factors: list[Density]) -> Density:
     sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
     check_limits(
         "This product state",
         "Raise the sources' tolerance, or use fewer of them.",
         terms=math.prod(map(float, sizes)),
     )
-    truncated = _left_out(factors)
+    truncated = _truncated_weight(factors)
     rounding = sum(factor.rounding for factor in factors)
     branches = _branch_products(factors)
     if all(isinstance(factor, Ket) for factor in factors):

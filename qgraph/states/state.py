@@ -37,12 +37,12 @@ from .density import (
     ket_from,
     terms_on,
 )
-from .display import is_brief, ket_latex, ket_text, summary
+from .display import has_few_terms, ket_latex, ket_text, summary
 from .gaussian.density import (
     GaussianKet,
     GaussianMixture,
     gaussian_form_of,
-    is_listed_on_demand,
+    is_expanded_on_demand,
     is_phase,
     reduced,
     same_gaussian_part,
@@ -211,7 +211,7 @@ class State(QuantumState):
             raise QGraphError(
                 "This state is zero, so it cannot be normalised. Check for terms that cancel."
             )
-        if is_listed_on_demand(self._ket):
+        if is_expanded_on_demand(self._ket):
             [(_, ket)] = _with_normalised_fock_part(self._ket).branches
             return State(ket, self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
@@ -307,14 +307,14 @@ class State(QuantumState):
         return not all(np.any(simplified(x._ket.amplitudes) != 0) for x in differences)
 
     def __repr__(self) -> str:
-        if is_brief(self._ket):
+        if has_few_terms(self._ket):
             return ket_text(self._ket, self.modes)
         return (
             f"{summary(self._ket)} on {listing(self.modes)}" if self.modes else summary(self._ket)
         )
 
     def _repr_latex_(self) -> str | None:
-        if not is_brief(self._ket) or self._ket.is_swept:
+        if not has_few_terms(self._ket) or self._ket.is_swept:
             return None
         return ket_latex(self._ket, self.modes)
 
@@ -367,7 +367,7 @@ class MixedState(QuantumState, Tabular):
         trace = self.trace()
         if np.any(trace == 0):
             raise QGraphError("This state is zero, so it cannot be normalised.")
-        if is_listed_on_demand(self._density):
+        if is_expanded_on_demand(self._density):
             density = _with_normalised_fock_part(self._density)
             assert isinstance(density, Mixture)
             return MixedState(density, self.modes)
@@ -380,7 +380,7 @@ class MixedState(QuantumState, Tabular):
         return MixedState(self._density, self._new_names(modes))
 
     def _table(self) -> Table:
-        if not is_brief(self._density):
+        if not has_few_terms(self._density):
             return Table(
                 f"Mixed state on {listing(mode_names(self))}", [], [], [summary(self._density)]
             )

@@ -57,7 +57,7 @@ def test_it_is_the_sum_over_matchings(counts, strength):
 
 
 @pytest.mark.parametrize("counts", COUNTS)
-def test_loops_with_a_slope_give_a_polynomial(counts):
+def test_loops_linear_in_a_variable_give_a_polynomial(counts):
     matrix, loops = gaussian(len(counts))
     polynomial = value(loop_hafnian(matrix, loops, np.array(counts)))
     for y in (0.3, -2j):

@@ -24,7 +24,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("*.nb*")
     )
-    blocked = tmp_path / "qgraph" / "kernels" / "__pycache__"
+    blocked = tmp_path / "qgraph" / "kernels" / "hafnian" / "__pycache__"
     shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()  # a file where the folder should be stops even root
     home = {name: str(blocked / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}

@@ -1,4 +1,4 @@
-"""The lattice against a list of all occupations, and the ladder against permanents."""
+"""The Fock basis against a list of all occupations, and SLOS against permanents."""
 
 import itertools
 import math
@@ -11,10 +11,10 @@ from qgraph.kernels.fock_basis import fock_basis
 from qgraph.kernels.slos import Ladder, small_slos
 
 
-@pytest.mark.parametrize("caps", [(4,), (4, 4, 4), (1, 3, 0, 2)])
-def test_lattice_numbers_occupations_in_descending_order(caps):
-    space = fock_basis(caps, 4)
-    everything = sorted(itertools.product(*(range(cap + 1) for cap in caps)), reverse=True)
+@pytest.mark.parametrize("cutoffs", [(4,), (4, 4, 4), (1, 3, 0, 2)])
+def test_fock_basis_numbers_occupations_in_descending_order(cutoffs):
+    space = fock_basis(cutoffs, 4)
+    everything = sorted(itertools.product(*(range(cutoff + 1) for cutoff in cutoffs)), reverse=True)
     levels = [[list(n) for n in everything if sum(n) == level] for level in range(5)]
     for level in range(1, 5):
         assert space.counts(level).tolist() == levels[level]
@@ -27,7 +27,7 @@ def test_lattice_numbers_occupations_in_descending_order(caps):
                 assert levels[level - 1][parent] == below
 
 
-def test_climbs_give_permanents(kernels):
+def test_creating_photons_gives_permanents(kernels):
     matrix = reference.unitary(4)
     columns = matrix[:, [0, 0, 1, 3]]
     space = fock_basis((4,) * 4, 4)

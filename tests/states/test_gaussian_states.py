@@ -1,4 +1,4 @@
-"""New sources, and what light in closed form does without being expanded."""
+"""Gaussian sources, and what a Gaussian state does without being expanded in Fock terms."""
 
 import math
 import pickle
@@ -40,12 +40,12 @@ def test_displaced_squeezed_light_is_qutips_with_its_phase():
 
 def test_the_recurrence_holds_for_thousands_of_photons():
     state = qg.displaced_squeezed(50, 0.8)
-    photons, chances = np.array([(n, abs(x) ** 2) for (n,), x in state.items()]).T
-    assert chances.sum() == pytest.approx(1, rel=1e-9)
-    mean = chances @ photons
+    photons, probabilities = np.array([(n, abs(x) ** 2) for (n,), x in state.items()]).T
+    assert probabilities.sum() == pytest.approx(1, rel=1e-9)
+    mean = probabilities @ photons
     assert mean == pytest.approx(2500 + math.sinh(0.8) ** 2, rel=1e-9)
     variance = 2500 * math.exp(-1.6) + math.sinh(1.6) ** 2 / 2
-    assert chances @ (photons - mean) ** 2 == pytest.approx(variance, rel=1e-8)
+    assert probabilities @ (photons - mean) ** 2 == pytest.approx(variance, rel=1e-8)
 
 
 def test_many_photons_beside_a_laser_keep_their_norm():

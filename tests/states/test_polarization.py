@@ -57,9 +57,9 @@ def test_any_light_takes_a_jones_vector(kind):
     if isinstance(light, qg.State):
         for counts in [(1, 1, 0, 1), (0, 1, 0, 0), (1, 0, 1, 0)]:
             assert found.amplitude(counts) == pytest.approx(expected.amplitude(counts), abs=1e-14)
-    chance = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=GRAM)
+    probability = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=GRAM)
     assert qg.probability(system(), found, (1, 0, 1, 0), overlaps=GRAM) == pytest.approx(
-        chance, rel=1e-10
+        probability, rel=1e-10
     )
 
 

@@ -32,10 +32,10 @@ def test_two_mode_squeezing_equals_qutips():
 
 def test_the_weight_left_out_is_reported():
     state = qg.tensor(qg.coherent(1.5, tolerance=1e-3), qg.thermal(0.5, tolerance=1e-2))
-    chances = qg.probabilities(reference.lossy(2, 2), state)
-    assert 0 < chances.truncated < 1e-3 < state.truncated < 1.1e-2
-    assert chances.array.sum() + chances.truncated == pytest.approx(1, abs=1e-13)
-    assert "left out" in repr(chances)
+    probabilities = qg.probabilities(reference.lossy(2, 2), state)
+    assert 0 < probabilities.truncated < 1e-3 < state.truncated < 1.1e-2
+    assert probabilities.array.sum() + probabilities.truncated == pytest.approx(1, abs=1e-13)
+    assert "left out" in repr(probabilities)
 
 
 def test_bright_coherent_light_stays_poissonian():
@@ -50,8 +50,8 @@ def test_bright_coherent_light_stays_poissonian():
 
 
 def test_single_photon_source():
-    chances = qg.probabilities([[1]], qg.single_photon(0.6, 0.05))
-    assert (1 - chances[0], chances.g2(0)) == pytest.approx((0.6, 0.05))
+    probabilities = qg.probabilities([[1]], qg.single_photon(0.6, 0.05))
+    assert (1 - probabilities[0], probabilities.g2(0)) == pytest.approx((0.6, 0.05))
     brightness, g2 = sp.symbols("b g", positive=True)
     closed = qg.moments([[1]], qg.single_photon(brightness, g2)).g2(0)
     assert float(closed.subs({brightness: 0.6, g2: 0.05})) == pytest.approx(0.05)

@@ -31,7 +31,7 @@ def test_mixtures_and_outputs():
     assert g2(2 * qg.transform([[1j]], qg.coherent(1e-4)).renamed()) == pytest.approx(1, rel=1e-9)
 
 
-def test_a_source_alone_keeps_its_list():
+def test_a_source_alone_keeps_its_cutoff():
     source = qg.coherent(5e-4)
     assert len(list(source.items())) == 2
     assert source == qg.State(dict(source.items()))

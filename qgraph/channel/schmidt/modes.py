@@ -10,7 +10,7 @@ from ...experiment.option_series import pulse_changes, weight_series
 from ...experiment.spectra import Multimode, Pair, pulses_in
 from ...experiment.varied_light import varied_by
 from ...states.spectra.joint_spectrum import PairPhoton, SpectralMixture
-from ...states.spectra.pair_amplitude import Outline
+from ...states.spectra.pair_amplitude import MarginalPulse
 from ..channel import flattened, refuse_gain_in_spectrum
 from ..source import Source
 from .grams import Job, SpectralModes, mode_grams
@@ -128,7 +128,9 @@ def _mode_sets(light: Multimode, counts: dict[int, int]) -> list[SpectralModes]:
             splines = content.pair.splines[content.photon]
             modes = content.pair.schmidt.modes[content.photon][:, : counts[place]]
             mode_sets.append(
-                SpectralModes(place, Outline(*content), splines, splines.from_orthonormal(modes))
+                SpectralModes(
+                    place, MarginalPulse(*content), splines, splines.from_orthonormal(modes)
+                )
             )
         else:
             mode_sets += [SpectralModes(place, pulse) for pulse in pulses_in(content)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...experiment.option_series import overlap_series
 from ...experiment.spectra import Pair
-from ...states.spectra.pair_amplitude import Outline, PairAmplitude
+from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import series_product
@@ -31,7 +31,7 @@ _SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
 def pair_table(job: Job, pair: Pair) -> np.ndarray:
     """The series of T as (…, order, o, p), made symmetric, with what is lost first."""
     mode_sets = [
-        SpectralModes(place, Outline(*half), half.pair.splines[half.photon])
+        SpectralModes(place, MarginalPulse(*half), half.pair.splines[half.photon])
         for place, half in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
     ]
     amplitude = pair.halves[0].pair

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...states.spectra.pulses import Pulse, Sampled, lineshape_of
+from ...states.spectra.pulses import Pulse, SampledLineshape, lineshape_of
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor, changing, coefficients
@@ -85,7 +85,7 @@ class Motion(NamedTuple):
                 "wings, which cannot be summed here. Give one of them as a SampledPulse."
             )
         for own, changes, other in ((a, self.first, b), (b, self.second, a)):
-            if not isinstance(own.lineshape, Sampled) or not changes[..., :DELAY, :].any():
+            if not isinstance(own.lineshape, SampledLineshape) or not changes[..., :DELAY, :].any():
                 continue
             ends = own.knots[[0, -1]]
             if np.any(_height(own, ends) * _height(other, ends) > _NEGLIGIBLE_STEP):
@@ -120,7 +120,7 @@ def amplitude_series(spectrum: Spectrum, changes: np.ndarray, panels: Panels) ->
         return spectrum.amplitude(panels)
     lineshape, width = spectrum.lineshape, changing(spectrum.width, changes[..., WIDTH, :])
     x = offsets(panels, float(spectrum.centre), changes) / width
-    if isinstance(lineshape, Sampled):
+    if isinstance(lineshape, SampledLineshape):
         return cast(Taylor, x).through(lineshape.coefficient) / width**0.5
     return lineshape.envelope(x) / width**0.5
 

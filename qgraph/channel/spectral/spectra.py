@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...states.spectra.pulses import Gaussian, Lineshape, Lorentzian, Pulse, lineshape_of
+from ...states.spectra.pulses import (
+    GaussianLineshape,
+    Lineshape,
+    LorentzianLineshape,
+    Pulse,
+    lineshape_of,
+)
 from ...support.limits import check_limits
 from .panels import NODES, Panels, slices
 
@@ -30,11 +36,11 @@ class Spectrum(NamedTuple):
 
     @property
     def is_gaussian(self) -> bool:
-        return isinstance(self.lineshape, Gaussian)
+        return isinstance(self.lineshape, GaussianLineshape)
 
     @property
     def is_lorentzian(self) -> bool:
-        return isinstance(self.lineshape, Lorentzian)
+        return isinstance(self.lineshape, LorentzianLineshape)
 
     @property
     def has_closed_form(self) -> bool:

@@ -34,7 +34,7 @@ from ...methods.counting import plan_count
 from ...methods.moments.count_moments import on_diagonal
 from ...methods.readout import require_listable_dark_counts
 from ...states.basis import Basis, CountsByPort, Listed, Outcome, OutcomeLike, as_outcome
-from ...states.closed_form import Entries
+from ...states.closed_form import LazyFormulas
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
@@ -311,7 +311,7 @@ class DeferredMoments(ShownInNames, Moments):
                 self.outputs, means, np.outer(means, means), 0, None, on_diagonal(means)
             )
         tidy = partial(with_real_parts, real=response.real)
-        entries: Entries[Hashable] = moment_entries(placed(named, self._placement), tidy)
+        entries: LazyFormulas[Hashable] = moment_entries(placed(named, self._placement), tidy)
         return response.formulas(entries, moment_label)
 
     def _in_names(self) -> Formulas[Hashable]:

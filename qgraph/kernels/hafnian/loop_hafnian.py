@@ -23,7 +23,7 @@ _BRANCHES_PER_CALL = 8  # one in each lane
 _MANY_TASKS = 4096
 _MOST_CALLS_PER_TASK = 16
 _SECONDS_PER_TERM = 1.5e-9  # for each leaf, and each of the h² terms of a product
-_SLOPES_COST = 6  # times as much, where the loops depend on y
+_DERIVATIVES_COST = 6  # times as much, where the loops depend on y
 _ROUNDING = 4e-16
 NOISE_MARGIN = 10
 CHECK_TURN = 0.37  # radians; any angle gives a second sum with other rounding
@@ -37,7 +37,7 @@ class Hafnian(NamedTuple):
     logarithm: float
 
 
-def hafnian_seconds(counts: np.ndarray, has_slopes: bool = False) -> float:
+def hafnian_seconds(counts: np.ndarray, has_derivatives: bool = False) -> float:
     """About how long `loop_hafnian` takes on one core. This loads no kernel."""
     ordered = sorted(counts[counts > 0].tolist(), reverse=True)
     half = capped(sum(ordered) / 2)
@@ -49,7 +49,7 @@ def hafnian_seconds(counts: np.ndarray, has_slopes: bool = False) -> float:
     seconds = (capped(leaves) / 2 + 8 * len(ordered)) * half**2 * _SECONDS_PER_TERM
     if ordered and ordered[0] > 1:
         seconds *= 2
-    return _SLOPES_COST * seconds if has_slopes else seconds
+    return _DERIVATIVES_COST * seconds if has_derivatives else seconds
 
 
 def loop_hafnian(

@@ -11,7 +11,7 @@ from .simd_jit import LANES
 _BALANCING_ROUNDS = 30
 _BALANCED = 0.2  # how far a row's sum may lie from 1
 _MOST_LEAVES_PER_LANE = 2**12  # some tens of milliseconds
-_ODD_ONE = -1  # stands for a row with only a loop of 1, which makes an odd number of rows even
+_PADDING_ROW = -1  # stands for a row with only a loop of 1, which makes an odd number of rows even
 
 
 @kernel
@@ -27,10 +27,10 @@ def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
     )
     found = 0
     while True:
-        p, q, most, second = 0, _ODD_ONE, 0, 0
+        p, q, most, second = 0, _PADDING_ROW, 0, 0
         for row in range(len(left)):
             if left[row] > most:
-                q, second = p if most else _ODD_ONE, most
+                q, second = p if most else _PADDING_ROW, most
                 p, most = row, left[row]
             elif left[row] > second:
                 q, second = row, left[row]
@@ -40,7 +40,7 @@ def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
             q, second = p, most // 2
         taken = max(second, 1)
         left[p] -= taken
-        if q != _ODD_ONE:
+        if q != _PADDING_ROW:
             left[q] -= taken
         found += 1
         place = found  # sorted as they come, with place 0 kept free
@@ -110,14 +110,14 @@ def balanced_table(
     table = np.zeros((size, size), np.complex128)
     for j in range(2 * len(pairs)):
         row = pairs[j // 2, j % 2]
-        if row == _ODD_ONE:
+        if row == _PADDING_ROW:
             table[size - 1 - j, 0] = 1
             continue
         for power in range(spectators):
             table[size - 1 - j, power] = loops[row, power] * scales[row]
         for k in range(j, 2 * len(pairs)):
             column = pairs[k // 2, k % 2]
-            if column != _ODD_ONE:
+            if column != _PADDING_ROW:
                 table[size - 1 - j, size - 1 - k] = (
                     matrix[row, column] * scales[row] * scales[column]
                 )

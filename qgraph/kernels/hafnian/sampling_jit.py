@@ -14,7 +14,7 @@ from .loop_hafnian import CHECK_TURN, NOISE_MARGIN
 from .pairing_jit import balanced_table, leaves, paired, shared_levels
 from .tree_jit import partial_sums
 
-IN_DOUBT = -1
+UNRELIABLE = -1
 _FIRST_BRANCH = np.int64(0)  # with a plain 0, numba would compile the tree a second time
 _MOST_WORK = 2e6  # leaves × pairs²: some tens of milliseconds, in which Ctrl-C has to wait
 _SURELY_STABLE = 3  # copies of a pair; a term with more may cancel within itself
@@ -59,7 +59,7 @@ def polynomials(
 
 
 @kernel
-def _drawn(
+def _draw_count(
     values: ndarray, errors: ndarray, pairing: complex, loop: complex, uniform: float
 ) -> int:
     """⟨n|state⟩ = Σ_m f_m·√(n!/(n − m)!)·φ_{n−m}, where φ are the amplitudes without f."""
@@ -69,7 +69,7 @@ def _drawn(
     recent = np.zeros(degree + 2, np.complex128)  # √(n!/(n − m)!)·φ_{n−m}, for each m
     recent[0] = 1
     cumulative = np.empty(64)
-    total, doubt, last_envelope = 0.0, 0.0, 0.0
+    total, squared_error, last_envelope = 0.0, 0.0, 0.0
     rescaled, live = 0, 0  # where the last rescaling was, and the one before it
     for n in range(_MOST_PHOTONS):
         amplitude, envelope, error = 0j, 0.0, 0.0
@@ -79,15 +79,15 @@ def _drawn(
             envelope += abs(term.real) + abs(term.imag)
             error += errors[m] * (abs(recent[m].real) + abs(recent[m].imag))
         total += amplitude.real**2 + amplitude.imag**2
-        doubt += (error + _STEP_ROUNDING * (n + 1) * envelope) ** 2
-        if not total + doubt < math.inf:
-            return IN_DOUBT
+        squared_error += (error + _STEP_ROUNDING * (n + 1) * envelope) ** 2
+        if not total + squared_error < math.inf:
+            return UNRELIABLE
         if n == len(cumulative):
             cumulative = np.concatenate((cumulative, cumulative))
         cumulative[n] = total
         if n > degree and (envelope + last_envelope) ** 2 <= _TAIL * (1 - abs(pairing)) * total:
-            if not doubt < _MOST_ERROR**2 * total:
-                return IN_DOUBT
+            if not squared_error < _MOST_ERROR**2 * total:
+                return UNRELIABLE
             while live < n and cumulative[live] <= uniform * total:
                 live += 1
             return live
@@ -104,8 +104,12 @@ def _drawn(
             live, rescaled = rescaled, n
             for k in range(live, n + 1):
                 cumulative[k] /= _HUGE**2
-            total, doubt, last_envelope = total / _HUGE**2, doubt / _HUGE**2, envelope / _HUGE
-    return IN_DOUBT
+            total, squared_error, last_envelope = (
+                total / _HUGE**2,
+                squared_error / _HUGE**2,
+                envelope / _HUGE,
+            )
+    return UNRELIABLE
 
 
 @kernel
@@ -114,9 +118,9 @@ def drawn_counts(
 ) -> ndarray:
     """For each shot, the count at which the cumulative chance passes its uniform number.
 
-    It is `IN_DOUBT` where rounding might show.
+    It is `UNRELIABLE` where rounding might show.
     """
     counts = np.empty(len(values), np.int64)
     for shot in range(len(values)):
-        counts[shot] = _drawn(values[shot], errors[shot], pairing, loops[shot], uniforms[shot])
+        counts[shot] = _draw_count(values[shot], errors[shot], pairing, loops[shot], uniforms[shot])
     return counts

@@ -75,16 +75,18 @@ def _add_products(
 
 
 @kernel
-def _times_x(work: ndarray, out: int, series: int, factor: int, constant: float, top: int) -> None:
-    """out = constant + factor·x·series, up to the power `top`."""
+def _times_x(
+    work: ndarray, out: int, series: int, factor: int, constant: float, degree: int
+) -> None:
+    """out = constant + factor·x·series, up to the power `degree`."""
     store(work, out, spread(constant))
-    for power in range(top):
+    for power in range(degree):
         product = plus_product(spread(0j), load(work, factor), load(work, series + power))
         store(work, out + power + 1, product)
 
 
 @kernel
-def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length: int) -> None:
+def _invert_pair(work: ndarray, node: int, child: int, p: int, degree: int, length: int) -> None:
     """For a repeated pair: all that depends on its own 2×2 block.
 
     With s = w·x, the pair's propagator is s·[[s·b_qq, r], [r, s·b_pp]]/Δ, where r = 1 − s·b_pq and
@@ -95,24 +97,24 @@ def _invert_pair(work: ndarray, node: int, child: int, p: int, top: int, length:
     of_q, r, of_p, minus_of_p = 5 * length, 6 * length, 7 * length, 8 * length
     delta, inverse = 9 * length, 10 * length
     store(work, negative, plus_product(spread(0j), spread(-1.0), load(work, weight)))
-    _times_x(work, of_q, _entry(node, q, q, length), weight, 0.0, top)
-    _times_x(work, r, _entry(node, q, p, length), negative, 1.0, top)
-    _times_x(work, of_p, _entry(node, p, p, length), weight, 0.0, top)
-    _times_x(work, minus_of_p, _entry(node, p, p, length), negative, 0.0, top)
-    _add_products(work, delta, _ZERO, r, r, minus_of_p, of_q, one, top + 1)
+    _times_x(work, of_q, _entry(node, q, q, length), weight, 0.0, degree)
+    _times_x(work, r, _entry(node, q, p, length), negative, 1.0, degree)
+    _times_x(work, of_p, _entry(node, p, p, length), weight, 0.0, degree)
+    _times_x(work, minus_of_p, _entry(node, p, p, length), negative, 0.0, degree)
+    _add_products(work, delta, _ZERO, r, r, minus_of_p, of_q, one, degree + 1)
     store(work, inverse, spread(1.0))
-    for power in range(1, top + 1):
-        total, slope = spread(0j), spread(0j)
+    for power in range(1, degree + 1):
+        total, derivative = spread(0j), spread(0j)
         for n in range(1, power + 1):
             term = plus_product(spread(0j), load(work, delta + n), load(work, inverse + power - n))
             total = plus(total, term)
-            slope = plus_product(slope, spread(n), term)
+            derivative = plus_product(derivative, spread(n), term)
         store(work, inverse + power, plus_product(spread(0j), spread(-1.0), total))
         before = load(work, node + power)
-        store(work, child + power, plus_product(before, spread(-1 / power), slope))
+        store(work, child + power, plus_product(before, spread(-1 / power), derivative))
     for n in range(3):
         _add_products(
-            work, (2 + n) * length, _ZERO, of_q + n * length, inverse, _ZERO, _ZERO, one, top
+            work, (2 + n) * length, _ZERO, of_q + n * length, inverse, _ZERO, _ZERO, one, degree
         )
 
 
@@ -122,13 +124,13 @@ def _eliminate(
     node: int,
     child: int,
     p: int,
-    top: int,
+    degree: int,
     length: int,
     is_repeated: bool,
     first_row: int,
     diagonals: int,
 ) -> None:
-    """The child of a node: b_jk + w·x·(u_j·b_kp + v_j·b_kq), up to the power `top`.
+    """The child of a node: b_jk + w·x·(u_j·b_kp + v_j·b_kq), up to the power `degree`.
 
     For a pair that occurs once, only the first order in w counts, and (u_j, v_j) = (b_jq, b_jp).
     Rows before `first_row` are empty, and only the first `diagonals` rows need their own entry.
@@ -136,11 +138,11 @@ def _eliminate(
     q = p + 1
     weight, one = length, length + 1
     if is_repeated:
-        _invert_pair(work, node, child, p, top, length)
+        _invert_pair(work, node, child, p, degree, length)
     else:
         twice = plus(load(work, weight), load(work, weight))
         edge = _entry(node, q, p, length)
-        for power in range(1, top + 1):
+        for power in range(1, degree + 1):
             total = plus_product(load(work, node + power), twice, load(work, edge + power - 1))
             store(work, child + power, total)
     row_p, row_q = _entry(node, p, _ZERO, length), _entry(node, q, _ZERO, length)
@@ -149,40 +151,44 @@ def _eliminate(
         u, v = jq, jp
         if is_repeated:
             u, v = 5 * length, 6 * length
-            _add_products(work, u, _ZERO, 2 * length, jp, 3 * length, jq, one, top)
-            _add_products(work, v, _ZERO, 3 * length, jp, 4 * length, jq, one, top)
+            _add_products(work, u, _ZERO, 2 * length, jp, 3 * length, jq, one, degree)
+            _add_products(work, v, _ZERO, 3 * length, jp, 4 * length, jq, one, degree)
         for k in range(first_row, j + 1 if j < diagonals else j):
             out = _entry(child, j, k, length)
             base = out if j == 0 else _entry(node, j, k, length)
             kp, kq = row_p + k * length, row_q + k * length
             store(work, out, load(work, base))
-            _add_products(work, out + 1, base + 1, u, kp, v, kq, weight, top)
+            _add_products(work, out + 1, base + 1, u, kp, v, kq, weight, degree)
 
 
 @kernel
-def _flip(work: ndarray, node: int, child: int, rows: int, top: int, length: int) -> None:
+def _flip(work: ndarray, node: int, child: int, rows: int, degree: int, length: int) -> None:
     """From the child for w to that for −w, where the step is linear in w."""
     for start in range(0, rows * (rows + 1) // 2 * length, length):
-        for place in range(start + 1, start + top + 1):
+        for place in range(start + 1, start + degree + 1):
             twice = plus(load(work, node + place), load(work, node + place))
             store(work, child + place, plus_product(twice, spread(-1.0), load(work, child + place)))
 
 
 @kernel
 def _add_leaf(
-    work: ndarray, leaf: int, top: int, length: int, factor: int, sums: ndarray, sizes: ndarray
+    work: ndarray, leaf: int, degree: int, length: int, factor: int, sums: ndarray, sizes: ndarray
 ) -> None:
     """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to size m."""
     zero = spread(0j)
-    slope, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
-    for power in range(top + 1):
-        store(work, slope + power, plus_product(zero, spread(power / 2), load(work, leaf + power)))
+    derivative, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
+    for power in range(degree + 1):
+        store(
+            work,
+            derivative + power,
+            plus_product(zero, spread(power / 2), load(work, leaf + power)),
+        )
         store(work, older + power, zero)
     store(work, old, spread(1.0))
-    for power in range(1, top + 1):
+    for power in range(1, degree + 1):
         total = zero
         for n in range(power):
-            total = plus_product(total, load(work, slope + power - n), load(work, old + n))
+            total = plus_product(total, load(work, derivative + power - n), load(work, old + n))
         store(work, old + power, plus_product(zero, spread(1 / power), total))
     for m in range(len(sums)):
         if m:  # Hermite's recurrence; the coefficient of yᵐ starts at the power ⌈m/2⌉
@@ -191,9 +197,9 @@ def _add_leaf(
             store(work, new + start - 1, zero)
             linear, square = leaf + length + 1, leaf + 2 * length + 1
             a, c = old + start - 1, older + start - 1
-            _add_products(work, new + start, _ZERO, a, linear, c, square, term, top + 1 - start)
+            _add_products(work, new + start, _ZERO, a, linear, c, square, term, degree + 1 - start)
             older, old, new = old, new, older
-        store(work, term, plus_product(zero, load(work, factor), load(work, old + top)))
+        store(work, term, plus_product(zero, load(work, factor), load(work, old + degree)))
         store(sums, m, plus(load(sums, m), load(work, term)))
         for n in range(FLOATS):
             sizes[m, n] += abs(work[term * FLOATS + n])
@@ -224,9 +230,9 @@ def partial_sums(
     The branches of the first `shared` levels are numbered, and those from `first` up to `last` are
     taken, one in each lane. `turn` turns every w, which changes nothing but the rounding.
     """
-    levels, tops = len(copies), np.cumsum(copies)
+    levels, degrees = len(copies), np.cumsum(copies)
     spectators = len(table) - 2 * levels
-    length = tops[-1] + 3
+    length = degrees[-1] + 3
     nodes = np.full(levels + 2, _SPARE_SERIES * length)
     for level in range(levels + 1):
         nodes[level + 1] = _entry(nodes[level], len(table) - 2 * level, _ZERO, length)
@@ -241,7 +247,7 @@ def partial_sums(
                 first_row = 0
     store(work, length + 1, spread(1.0))
     weights, factors = _weights(copies, turn)
-    powers = 1 if spectators == 1 else 2 * tops[-1] + 1
+    powers = 1 if spectators == 1 else 2 * degrees[-1] + 1
     sums, sizes = np.zeros((powers, FLOATS)), np.zeros((powers, FLOATS))
     branch, digits = np.zeros(levels, np.int64), np.zeros(LANES, np.int64)
 
@@ -268,17 +274,17 @@ def partial_sums(
                 work, factor, plus_product(spread(0j), load(work, factor), load(work, factor - 1))
             )
 
-            node, child, top = nodes[level], nodes[level + 1], tops[level]
+            node, child, degree = nodes[level], nodes[level + 1], degrees[level]
             if c == 1 and branch[level] == 1:
-                _flip(work, node, child, p, top, length)
+                _flip(work, node, child, p, degree, length)
             else:
                 repeats_follow = level + 1 < levels and copies[level + 1] > 1
                 diagonals = p if repeats_follow else spectators
-                _eliminate(work, node, child, p, top, length, c > 1, first_row, diagonals)
+                _eliminate(work, node, child, p, degree, length, c > 1, first_row, diagonals)
             if level + 1 < levels:
                 level += 1
                 continue
-            _add_leaf(work, child, top, length, factor, sums, sizes)
+            _add_leaf(work, child, degree, length, factor, sums, sizes)
             while level >= shared and branch[level] == copies[level]:
                 branch[level] = 0
                 level -= 1

@@ -80,7 +80,7 @@ def _trunk_depth(tree: Tree, points: int) -> int:
     return len(tree.widths)
 
 
-def in_words(
+def multiword_torontonians(
     matrices: Matrices, tree: Tree, words: int, executor: ExecutorLike | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The torontonians from the kernel, and bounds on their rounding."""

@@ -27,7 +27,7 @@ _Words: TypeAlias = list[ir.Value]
 _Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
 
 
-class Wide(types.Type):
+class MultiWord(types.Type):
     """numba's type for such a value."""
 
     def __init__(self, words: int) -> None:
@@ -35,9 +35,9 @@ class Wide(types.Type):
         self.words = words
 
 
-@register_model(Wide)
-class _WideModel(models.PrimitiveModel):
-    def __init__(self, manager: object, kind: Wide) -> None:
+@register_model(MultiWord)
+class _MultiWordModel(models.PrimitiveModel):
+    def __init__(self, manager: object, kind: MultiWord) -> None:
         super().__init__(manager, kind, ir.ArrayType(_VECTOR, kind.words))
 
 
@@ -49,7 +49,7 @@ def _defined(signature: Signature, body: Callable[..., _Words | None]) -> _Defin
     ) -> ir.Value:
         arguments = []
         for kind, value in zip(typed.args, given):
-            if isinstance(kind, Wide):
+            if isinstance(kind, MultiWord):
                 arguments.append(cgutils.unpack_tuple(builder, value))
             elif isinstance(kind, types.Array):
                 data = context.make_array(kind)(context, builder, value).data
@@ -146,7 +146,7 @@ def constant(_: object, number: types.Float, words: types.UniTuple) -> _Definiti
     def body(builder: ir.IRBuilder, value: ir.Value, _: ir.Value) -> _Words:
         return _padded(_spread(builder, value), len(words))
 
-    return _defined(Wide(len(words))(types.float64, words), body)
+    return _defined(MultiWord(len(words))(types.float64, words), body)
 
 
 @intrinsic
@@ -157,11 +157,11 @@ def load(_: object, array: types.Array, place: types.Integer, words: types.UniTu
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, _: ir.Value) -> _Words:
         return [builder.load(_address(builder, data, at, k, count), align=8) for k in range(count)]
 
-    return _defined(Wide(count)(array, types.int64, words), body)
+    return _defined(MultiWord(count)(array, types.int64, words), body)
 
 
 @intrinsic
-def store(_: object, array: types.Array, place: types.Integer, value: Wide) -> _Definition:
+def store(_: object, array: types.Array, place: types.Integer, value: MultiWord) -> _Definition:
     """Put a value at a place of a contiguous array."""
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, words: _Words) -> None:
@@ -180,11 +180,13 @@ def load_floats(
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, _: ir.Value) -> _Words:
         return _padded(builder.load(builder.gep(data, [at]), align=8), len(words))
 
-    return _defined(Wide(len(words))(array, types.int64, words), body)
+    return _defined(MultiWord(len(words))(array, types.int64, words), body)
 
 
 @intrinsic
-def add_to_floats(_: object, array: types.Array, place: types.Integer, value: Wide) -> _Definition:
+def add_to_floats(
+    _: object, array: types.Array, place: types.Integer, value: MultiWord
+) -> _Definition:
     """Add a value, rounded, to an array with one word at each place."""
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, words: _Words) -> None:
@@ -195,7 +197,7 @@ def add_to_floats(_: object, array: types.Array, place: types.Integer, value: Wi
 
 
 @intrinsic
-def plus(_: object, left: Wide, right: Wide) -> _Definition:
+def plus(_: object, left: MultiWord, right: MultiWord) -> _Definition:
     """left + right"""
 
     def body(builder: ir.IRBuilder, a: _Words, b: _Words) -> _Words:
@@ -205,14 +207,14 @@ def plus(_: object, left: Wide, right: Wide) -> _Definition:
 
 
 @intrinsic
-def plus_product(_: object, total: Wide, left: Wide, right: Wide) -> _Definition:
+def plus_product(_: object, total: MultiWord, left: MultiWord, right: MultiWord) -> _Definition:
     """total + left·right"""
     body = _plus_product if total.words == 2 else _called_plus_product
     return _defined(total(total, left, right), body)
 
 
 @intrinsic
-def scaled(_: object, value: Wide, factor: types.Float) -> _Definition:
+def scaled(_: object, value: MultiWord, factor: types.Float) -> _Definition:
     """value·factor, where the factor is a power of two or minus one, and so rounds nothing."""
 
     def body(builder: ir.IRBuilder, words: _Words, number: ir.Value) -> _Words:
@@ -223,7 +225,7 @@ def scaled(_: object, value: Wide, factor: types.Float) -> _Definition:
 
 
 @intrinsic
-def rough_reciprocal(_: object, value: Wide) -> _Definition:
+def rough_reciprocal(_: object, value: MultiWord) -> _Definition:
     """1/value, to one word."""
 
     def body(builder: ir.IRBuilder, words: _Words) -> _Words:
@@ -233,7 +235,7 @@ def rough_reciprocal(_: object, value: Wide) -> _Definition:
 
 
 @intrinsic
-def rough_root(_: object, value: Wide) -> _Definition:
+def rough_root(_: object, value: MultiWord) -> _Definition:
     """√value, to one word."""
 
     def body(builder: ir.IRBuilder, words: _Words) -> _Words:

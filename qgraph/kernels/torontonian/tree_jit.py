@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from ..jit import kernel
 from .multiword_jit import (
-    Wide,
+    MultiWord,
     add_to_floats,
     constant,
     load,
@@ -29,7 +29,7 @@ _TERMS_PER_WORD = 5
 
 
 @kernel
-def _reciprocal(value: Wide, words: tuple[int, ...]) -> Wide:
+def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     """Each of Newton's steps doubles the words that are right."""
     found = rough_reciprocal(value)
     right = 1
@@ -41,7 +41,7 @@ def _reciprocal(value: Wide, words: tuple[int, ...]) -> Wide:
 
 
 @kernel
-def _inverse_root(value: Wide, words: tuple[int, ...]) -> Wide:
+def _inverse_root(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
     found = rough_reciprocal(rough_root(value))
     right = 1
     while right < len(words):
@@ -65,7 +65,9 @@ def _inverse_factorials(words: tuple[int, ...]) -> ndarray:
 
 
 @kernel
-def _exponential(value: Wide, squarings: int, series: ndarray, words: tuple[int, ...]) -> Wide:
+def _exponential(
+    value: MultiWord, squarings: int, series: ndarray, words: tuple[int, ...]
+) -> MultiWord:
     """For |value| up to 2^squarings. While it is small, eˣ − 1 is what holds the digits."""
     zero = constant(0.0, words)
     small = scaled(value, 1.0 / (1 << (squarings + _HALVINGS)))

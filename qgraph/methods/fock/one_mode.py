@@ -6,7 +6,7 @@ from ...algebra.trees import symbols_in
 from ...channel.channel import Channel
 from ...experiment.light import InputLight
 from ...states.density import Branch, FockKet, ListedMixture, Terms, ket_from
-from ...states.density_matrix import eigenkets, factors_of
+from ...states.density_matrix import density_factors, eigenkets
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 
@@ -28,7 +28,7 @@ def is_long_mixture(light: InputLight) -> bool:
 def dephased(light: InputLight) -> InputLight:
     """Counts behind a passive system depend only on the diagonal of one mode's ρ."""
     density = light.density
-    counts, kets, bras = factors_of(density)
+    counts, kets, bras = density_factors(density)
     populations = (kets * bras).sum(axis=0).real
     branches = [
         Branch(weight, FockKet(tuple(outcome)))
@@ -49,7 +49,7 @@ def attenuated(channel: Channel) -> list[Branch]:
         seconds=_SECONDS_PER_CUBE * float(size) ** 3,
         memory=200 * float(size) ** 2,
     )
-    counts, kets, bras = factors_of(light.density)
+    counts, kets, bras = density_factors(light.density)
     given, found = np.zeros((2, size, size), dtype=complex)
     given[np.ix_(counts.sum(axis=1), counts.sum(axis=1))] = kets.T @ bras
     through, lost = channel.matrix[0, 0, 0], channel.lost[0, 0, 0].real

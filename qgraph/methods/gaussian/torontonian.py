@@ -28,7 +28,7 @@ from ...kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,
     entry_parts,
-    in_words,
+    multiword_torontonians,
     outer_scale,
     torontonian_memory,
     torontonian_seconds,
@@ -222,7 +222,7 @@ def torontonians(
             torontonian_seconds(tree, len(points), words),
             torontonian_memory(tree, len(points), words),
         )
-        values, errors = in_words(matrices.at(points), tree, words, executor)
+        values, errors = multiword_torontonians(matrices.at(points), tree, words, executor)
         found[points] = values
         is_sharp = errors <= _RELATIVE_ERROR * values + _UNDERFLOW
         points = points[(possible[points] & ~is_sharp).any(axis=1)]

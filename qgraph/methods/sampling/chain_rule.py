@@ -49,7 +49,7 @@ class Link(NamedTuple):
 def link_seconds(counts: np.ndarray) -> float:
     """About how long one shot takes at a link with these rows."""
     if counts.sum() <= _MOST_IN_FLOATS:
-        return hafnian_seconds(counts, has_slopes=True)
+        return hafnian_seconds(counts, has_derivatives=True)
     bits = _first_bits(capped(int(counts.sum())))
     return 4 * _balls(counts) * _SECONDS_PER_BALL * (1 + bits / 2000) ** 2
 
@@ -65,16 +65,16 @@ def _balls(counts: np.ndarray) -> float:
 
 def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
     """A draw that floats leave in doubt is made again in more digits, from the same number."""
-    from ...kernels.hafnian.sampling_jit import IN_DOUBT, drawn_counts
+    from ...kernels.hafnian.sampling_jit import UNRELIABLE, drawn_counts
 
-    found = np.full(len(uniforms), IN_DOUBT)
+    found = np.full(len(uniforms), UNRELIABLE)
     photons = link.counts.sum(axis=1) + link.fock_part.counts.sum(axis=1).max()
     few = photons <= _MOST_IN_FLOATS
     if few.any():
         values, errors = _polynomials(link.shots(few), int(photons[few].max()) + 1)
         pairing, loops = link.matrix[link.mode, link.mode], link.loops[few, link.mode]
         found[few] = drawn_counts(values, errors, pairing, loops, uniforms[few])
-    for shot in np.flatnonzero(found == IN_DOUBT).tolist():
+    for shot in np.flatnonzero(found == UNRELIABLE).tolist():
         cumulative = np.cumsum(_probabilities_in_digits(link.shots([shot])))
         found[shot] = np.searchsorted(cumulative, uniforms[shot] * cumulative[-1], side="right")
     return found

@@ -24,7 +24,7 @@ from ...algebra.forms import simplified
 from ...algebra.precision import working_precision
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import ComplexResult
-from .linear_optics import as_objects, eliminated, inverse
+from .linear_optics import as_objects, gauss_jordan, inverse
 from .state import GaussianState, adjoint, flat_gaussian, occupied_fock_modes, swapped
 
 _NEGLIGIBLE_LOSS = 1e-13
@@ -55,7 +55,9 @@ def bargmann_of(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
         return _exact(gaussian, clicks)
     if clicks:
         with working_precision(_BITS):
-            points = [_with_digits(gaussian, point, clicks) for point in range(len(gaussian.mean))]
+            points = [
+                _in_multiprecision(gaussian, point, clicks) for point in range(len(gaussian.mean))
+            ]
         return Bargmann(*map(np.array, zip(*points)))
     coefficients, exponent = _exponent(
         gaussian.mean, gaussian.bargmann, gaussian.complement, gaussian.coupling
@@ -72,13 +74,13 @@ def keeps_purity(gaussian: GaussianState) -> bool:
     exact = gaussian.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
     quadratic = _exponent(*(x if exact else x.astype(complex) for x in arrays))[0][..., 1:]
     modes = np.arange(gaussian.mode_count)
-    lit = (
+    occupied = (
         modes[:0]
         if gaussian.fock_part is None
         else np.flatnonzero(occupied_fock_modes(gaussian.fock_part))
     )
-    kets = np.r_[modes, 2 * len(modes) + lit]
-    bras = np.r_[modes + len(modes), 2 * len(modes) + flat.coupling.shape[-1] // 2 + lit]
+    kets = np.r_[modes, 2 * len(modes) + occupied]
+    bras = np.r_[modes + len(modes), 2 * len(modes) + flat.coupling.shape[-1] // 2 + occupied]
     joining = quadratic[:, kets, bras]  # the diagonal of a positive matrix
     if exact:
         return not np.any(simplified(as_objects(joining)) != 0)
@@ -128,7 +130,7 @@ def _corners(
         modes = np.array(others + empty, dtype=int)
         rows = np.concatenate([modes, modes + count])
         one = np.eye(len(rows), dtype=object)
-        complement, determinant = eliminated(one + covariance[np.ix_(rows, rows)])
+        complement, determinant = gauss_jordan(one + covariance[np.ix_(rows, rows)])
         found, exponent = _exponent(mean[rows], one - complement, complement, coupling[rows])
         own = np.arange(len(others))
         kept = np.r_[own, own + len(modes), len(rows) : len(found)]
@@ -152,7 +154,7 @@ def _exact(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
     else:
         complement = as_objects(gaussian.complement[0])
         found, exponent = _exponent(mean, gaussian.bargmann[0], complement, coupling)
-        corners = [_Corner(found, exponent, sp.S.One / eliminated(complement).determinant)]
+        corners = [_Corner(found, exponent, sp.S.One / gauss_jordan(complement).determinant)]
     constants = object_array(
         sp.exp(simplified(sp.sympify(exponent))) * sp.sqrt(simplified(sp.S.One / determinant))
         for _, exponent, determinant in corners
@@ -162,7 +164,7 @@ def _exact(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
     return Bargmann(as_objects(coefficients[None]), constant, np.zeros(1))
 
 
-def _with_digits(gaussian: GaussianState, point: int, clicks: list[int]) -> Bargmann:
+def _in_multiprecision(gaussian: GaussianState, point: int, clicks: list[int]) -> Bargmann:
     """At one point. The differences are taken in many digits, and only then rounded."""
     mean, covariance, coupling = (
         object_array(map(flint.acb, array[point].flat), array.shape[1:])
@@ -194,8 +196,8 @@ def overlap_phase(gaussian: GaussianState, pairing: np.ndarray) -> ComplexResult
     if pairing.dtype != object:
         return np.exp(1j * (exponent.imag - np.angle(pivots).sum(axis=0) / 2))[()]
     roots = [
-        sp.root(simplified(sp.sympify(above) / below), 4)
-        for above, below in zip(conjugate_pivots, pivots)
+        sp.root(simplified(sp.sympify(numerator) / denominator), 4)
+        for numerator, denominator in zip(conjugate_pivots, pivots)
     ]
     return sp.exp(simplified(sp.sympify(exponent - conjugate) / 2)) * math.prod(roots)
 

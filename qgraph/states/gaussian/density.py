@@ -19,7 +19,7 @@ from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import ComplexResult, RealResult, Scalar
 from ..basis import Basis, Outcome
 from ..density import Branch, Density, Ket, ListedMixture, Mixture, as_array, in_one_arithmetic
-from ..density_matrix import traced
+from ..density_matrix import partial_trace
 from .bargmann import displacement_angle
 from .expansion import FockExpansion
 from .linear_optics import marginal
@@ -183,7 +183,7 @@ def phase_of(density: Density) -> ComplexResult:
     return 1 if form is None else form.phase
 
 
-def density_from_form(
+def density_from_expansion(
     expansion: FockExpansion, recipe: Recipe | None = None
 ) -> GaussianKet | GaussianMixture:
     """The state of an expansion that has no heralds."""
@@ -201,7 +201,7 @@ def density_from_form(
 def with_fock_part(density: GaussianKet | GaussianMixture, fock_part: Density) -> Density:
     form = density.form
     projection = Projection(replace(form.gaussian, fock_part=fock_part))
-    return density_from_form(
+    return density_from_expansion(
         FockExpansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
     )
 
@@ -302,14 +302,14 @@ def heralded(expansion: FockExpansion) -> Density:
         [shift, *(array.astype(complex) for array in fock_part.arrays[1:])]
     )
     phase = np.exp(1j * (displacement_angle(centred.gaussian) - displacement_angle(gaussian)))
-    return density_from_form(
+    return density_from_expansion(
         FockExpansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
     )
 
 
 def reduced(density: Density, modes: np.ndarray) -> Density:
     """The state of some modes. Light in closed form stays so."""
-    otherwise = partial(traced, density, modes)
+    otherwise = partial(partial_trace, density, modes)
     if isinstance(density, HeraldedKet | HeraldedMixture):
         projection = density.expansion.projection.reduced(modes)
         return heralded(
@@ -317,13 +317,15 @@ def reduced(density: Density, modes: np.ndarray) -> Density:
         )
     form = gaussian_form_of(density)
     if form is None:
-        return traced(density, modes)
+        return partial_trace(density, modes)
     fock_part = form.gaussian.fock_part
     if fock_part is not None and any(ket.is_swept for _, ket in fock_part.branches):
-        return traced(density, modes)
+        return partial_trace(density, modes)
     projection = Projection(marginal(form.gaussian, modes))
-    return density_from_form(FockExpansion(projection, form.tolerance, False, otherwise=otherwise))
+    return density_from_expansion(
+        FockExpansion(projection, form.tolerance, False, otherwise=otherwise)
+    )
 
 
-def is_listed_on_demand(density: Density) -> bool:
+def is_expanded_on_demand(density: Density) -> bool:
     return isinstance(density, GaussianKet | GaussianMixture | HeraldedKet | HeraldedMixture)

@@ -14,7 +14,6 @@ import sympy as sp
 
 from ...algebra.forms import simplified
 from ...algebra.types import ComplexResult, RealResult
-from ...analysis.optimum.search import Extent
 from ...kernels.hermite import Span
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
@@ -30,8 +29,15 @@ _SECONDS_PER_CUBE = 3e-9  # to split a density matrix into kets
 _GUESSES = np.array([1, 0.92, 0.8, 0.6, 0.4, 0.2, 0.08, 0.02])  # at x − 1, of the largest tried
 _LARGEST_EXCESS = 1e6
 _WITHIN_RADIUS = 0.98
-_MOST_MODES_CAPPED = 6  # with more, a bound on the total alone will do
+_MOST_MODES_WITH_OWN_CUTOFF = 6  # with more, a bound on the total alone will do
 _DARK = 1e-30  # photons
+
+
+class PhotonCutoff(NamedTuple):
+    """The outcomes to list, and a bound on the weight of the others, as a share of the trace."""
+
+    span: Span
+    left_out: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +83,7 @@ class FockExpansion:
     def _is_direct(self) -> bool:
         """Whether the terms come from the projection. If not, they come `otherwise`."""
         try:
-            span = self._extent.span
+            span = self._cutoff.span
             self._floats.check_limits(span, None if self.is_pure else span)
             if not self.is_pure:
                 seconds = _SECONDS_PER_CUBE * size_bound(span) ** 3 * math.prod(self._floats.shape)
@@ -109,34 +115,34 @@ class FockExpansion:
         return self.projection.in_floats()
 
     @property
-    def _chances(self) -> np.ndarray:
+    def _probabilities(self) -> np.ndarray:
         return np.broadcast_to(np.asarray(self.probability, dtype=complex).real, self._floats.shape)
 
     @cached_property
-    def _extent(self) -> Extent:
+    def _cutoff(self) -> PhotonCutoff:
         floats = self._floats
         if floats.gaussian.fock_part is None:
-            return extent_of(floats, self._chances, self.tolerance)
-        return extent_of(
-            floats, self._chances * float(floats.gaussian.fock_part.trace()), self.tolerance
+            return photon_cutoff(floats, self._probabilities, self.tolerance)
+        return photon_cutoff(
+            floats, self._probabilities * float(floats.gaussian.fock_part.trace()), self.tolerance
         )
 
     @property
     def _truncated(self) -> float:
         fock_part = self.projection.gaussian.fock_part
         missing = 0.0 if fock_part is None else fock_part.truncated
-        least = np.nanmin(self._chances)
-        return float(self._extent.left_out + missing / min(1, least + missing))
+        least = np.nanmin(self._probabilities)
+        return float(self._cutoff.left_out + missing / min(1, least + missing))
 
     @cached_property
     def _terms(self) -> Density:
         if not self._is_direct():
             assert self._other_terms is not None
             return self._other_terms
-        floats, span = self._floats, self._extent.span
+        floats, span = self._floats, self._cutoff.span
         basis = Sectors(span.cutoffs, range(span.top + 1))
         rounding = 0.0 if floats.gaussian.fock_part is None else floats.gaussian.fock_part.rounding
-        logarithms = np.log(self._chances).ravel()
+        logarithms = np.log(self._probabilities).ravel()
         if self.is_pure:
             values, logarithm = floats.vector(span)
             phases = np.broadcast_to(np.asarray(self.phase, dtype=complex), floats.shape).ravel()
@@ -175,30 +181,23 @@ def _on_own_sectors(ket: Eigenket, span: Span, totals: np.ndarray) -> ListedKet:
     return ListedKet(Sectors(span.cutoffs, own.tolist()), amplitudes[np.isin(totals, own)])
 
 
-class Extent(NamedTuple):
-    """The outcomes to list, and a bound on the weight of the others, as a share of the trace."""
-
-    span: Span
-    left_out: float
-
-
-def extent_of(projection: Projection, trace: np.ndarray, tolerance: float) -> Extent:
+def photon_cutoff(projection: Projection, trace: np.ndarray, tolerance: float) -> PhotonCutoff:
     """`projection` is in floats, and `trace` is its own, with NaN at points that do not matter."""
     # To trace a click's mode out can only add weight, so the bound holds.
     heralds = [n for n, reading in enumerate(projection.readings) if not reading.is_click]
     readings = tuple(projection.readings[n] for n in heralds)
     free = np.arange(len(projection.readings), projection.gaussian.mode_count)
     gaussian = marginal(projection.gaussian, np.r_[np.array(heralds, dtype=int), free])
-    lit = gaussian.occupied_modes()
-    lit = lit[lit >= len(heralds)]
+    occupied = gaussian.occupied_modes()
+    occupied = occupied[occupied >= len(heralds)]
     cutoffs = np.zeros(len(free), dtype=object)
-    if not len(lit):
-        return Extent(Span(tuple(cutoffs), 0), 0.0)
-    groups = [lit]
-    if 1 < len(lit) <= _MOST_MODES_CAPPED:
-        groups += list(lit[:, None])
+    if not len(occupied):
+        return PhotonCutoff(Span(tuple(cutoffs), 0), 0.0)
+    groups = [occupied]
+    if 1 < len(occupied) <= _MOST_MODES_WITH_OWN_CUTOFF:
+        groups += list(occupied[:, None])
     bounds = [
-        _bound(
+        _chernoff_bound(
             Projection(marginal(gaussian, np.r_[: len(heralds), group]), readings),
             np.ravel(trace),
             tolerance / len(groups),
@@ -206,11 +205,17 @@ def extent_of(projection: Projection, trace: np.ndarray, tolerance: float) -> Ex
         for group in groups
     ]
     top, *each = (photons for photons, _ in bounds)
-    cutoffs[lit - len(heralds)] = [min(cutoff, top) for cutoff in each or [top] * len(lit)]
-    return Extent(Span(tuple(cutoffs), min(top, sum(cutoffs))), sum(tail for _, tail in bounds))
+    cutoffs[occupied - len(heralds)] = [
+        min(cutoff, top) for cutoff in each or [top] * len(occupied)
+    ]
+    return PhotonCutoff(
+        Span(tuple(cutoffs), min(top, sum(cutoffs))), sum(tail for _, tail in bounds)
+    )
 
 
-def _bound(projection: Projection, trace: np.ndarray, tolerance: float) -> tuple[int, float]:
+def _chernoff_bound(
+    projection: Projection, trace: np.ndarray, tolerance: float
+) -> tuple[int, float]:
     """The most photons to list in all the free modes together, and the share beyond them.
 
     xⁿ = :e^{(x − 1)·a†a}: is the projection on the vacuum after a transmission of 1 − x.
@@ -243,10 +248,10 @@ def _bound(projection: Projection, trace: np.ndarray, tolerance: float) -> tuple
         logarithms = np.logaddexp.reduce(logarithms, axis=-1) - np.log(phases * trace[:, None])
     matters = np.broadcast_to(np.isfinite(trace), len(excess))
     logarithms = np.where(np.isnan(logarithms), np.inf, np.maximum(logarithms, 0))[matters]
-    slopes = np.log1p(excess[matters])
-    needed = ((logarithms - math.log(tolerance)) / slopes).min(axis=1).max()
+    log_x = np.log1p(excess[matters])
+    needed = ((logarithms - math.log(tolerance)) / log_x).min(axis=1).max()
     photons = math.ceil(capped(needed)) - 1
-    return photons, math.exp((logarithms - (photons + 1) * slopes).min(axis=1).max())
+    return photons, math.exp((logarithms - (photons + 1) * log_x).min(axis=1).max())
 
 
 def _largest_excess(gaussian: GaussianState, heralds: int) -> np.ndarray:

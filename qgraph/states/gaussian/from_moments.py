@@ -10,14 +10,14 @@ from ...algebra.types import ArrayLike, MatrixLike
 from ...support.errors import QGraphError
 from ..density import in_one_arithmetic
 from ..state import MixedState, State, state_from
-from .density import Recipe, density_from_form
+from .density import Recipe, density_from_expansion
 from .expansion import FockExpansion
 from .linear_optics import as_objects, inverse
 from .projection import Projection
 from .sources import read_tolerance
 from .state import GaussianState, gaussian_from_arrays
 
-_TYPED = 1e-9  # relative: a covariance typed to ten digits passes
+_INPUT_PRECISION = 1e-9  # relative: a covariance typed to ten digits passes
 _ROUNDING = 20 * float(np.finfo(float).eps)
 _MOST_ROUNDING = 1e-4
 
@@ -53,9 +53,10 @@ def gaussian_state(
     if not symbols_in([*first, *second.flat]):
         first, second = first.astype(complex), second.astype(complex)
     first, second = in_one_arithmetic(first, second)
-    gaussian = _field(first, second, is_pure)
+    gaussian = _from_quadratures(first, second, is_pure)
     return state_from(
-        density_from_form(FockExpansion(Projection(gaussian), tolerance, is_pure), recipe), None
+        density_from_expansion(FockExpansion(Projection(gaussian), tolerance, is_pure), recipe),
+        None,
     )
 
 
@@ -93,7 +94,7 @@ def _is_pure_in_floats(covariance: np.ndarray) -> bool:
     """
     sizes = np.sqrt(np.abs(covariance.diagonal()))
     scale = np.outer(sizes, sizes)
-    if np.any(np.abs(covariance - covariance.T) > _TYPED * scale):
+    if np.any(np.abs(covariance - covariance.T) > _INPUT_PRECISION * scale):
         raise _not_symmetric()
     try:
         root = np.linalg.inv(np.linalg.cholesky(covariance))
@@ -101,7 +102,7 @@ def _is_pure_in_floats(covariance: np.ndarray) -> bool:
         raise _unphysical("it is not positive") from None
     inverses = np.abs(np.linalg.eigvalsh(1j * root @ _symplectic_form(len(root)) @ root.T))
     rounding = min(_ROUNDING * len(root) * np.linalg.cond(covariance / scale), _MOST_ROUNDING)
-    if inverses.max() > 1 + _TYPED + rounding:
+    if inverses.max() > 1 + _INPUT_PRECISION + rounding:
         raise _unphysical(f"it has the symplectic eigenvalue {1 / inverses.max():.10g}, below 1")
     return bool(inverses.min() >= 1 - rounding)
 
@@ -113,21 +114,23 @@ def _unphysical(reason: str) -> QGraphError:
     )
 
 
-def _field(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -> GaussianState:
+def _from_quadratures(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -> GaussianState:
     """With z = T·(x, p), 𝒩 = T(V − 1)T†."""
     half = len(mean) // 2
     unit = sp.I if mean.dtype == object else 1j
 
-    def turned(array: np.ndarray, sign: int) -> np.ndarray:
+    def to_ladder_basis(array: np.ndarray, sign: int) -> np.ndarray:
         x, p = array[:half], array[half:] * unit * sign
         return np.concatenate([x + p, x - p]) / 2
 
     one = np.eye(len(mean), dtype=int)
-    normal = simplified(turned(turned((covariance + covariance.T) / 2 - one, -1).T, 1))
+    normal = simplified(
+        to_ladder_basis(to_ladder_basis((covariance + covariance.T) / 2 - one, -1).T, 1)
+    )
     complement = simplified(inverse(one + normal))
     bargmann = simplified(normal @ complement)
     if is_pure:  # what is there is rounding, which would give it odd numbers of photons
         bargmann[:half, :half] = bargmann[half:, half:] = 0
         complement = one - bargmann
-    arrays = (turned(mean, 1), normal, bargmann, complement)
+    arrays = (to_ladder_basis(mean, 1), normal, bargmann, complement)
     return gaussian_from_arrays(*(as_objects(x) if mean.dtype == object else x for x in arrays))

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...algebra.trees import object_array
 from ...support.tasks import checkpoint
-from ..density_matrix import traced
+from ..density_matrix import partial_trace
 from .state import GaussianState, adjoint
 
 _WELL_CONDITIONED = 1e4
@@ -77,7 +77,7 @@ def marginal(gaussian: GaussianState, modes: np.ndarray) -> GaussianState:
         return kept
     if not used.any():
         used[0] = True  # one mode stays, to carry the core's norm
-    fock_part = traced(kept.fock_part, np.flatnonzero(used))
+    fock_part = partial_trace(kept.fock_part, np.flatnonzero(used))
     return replace(kept, coupling=kept.coupling[..., np.tile(used, 2)], fock_part=fock_part)
 
 
@@ -102,21 +102,21 @@ def _is_well_conditioned(hermitian: np.ndarray) -> bool:
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """In floats, or in sympy as `eliminated` does it."""
+    """In floats, or in sympy as `gauss_jordan` does it."""
     if matrix.dtype == object:
-        return eliminated(as_objects(matrix)).inverse
+        return gauss_jordan(as_objects(matrix)).inverse
     try:
         return np.linalg.inv(matrix)
     except np.linalg.LinAlgError:  # 1 − A has rounded to zero in a bright mode that is traced out
         return np.linalg.pinv(matrix)
 
 
-class Elimination(NamedTuple):
+class InverseAndDeterminant(NamedTuple):
     inverse: np.ndarray
     determinant: sp.Expr
 
 
-def eliminated(matrix: np.ndarray) -> Elimination:
+def gauss_jordan(matrix: np.ndarray) -> InverseAndDeterminant:
     """By Gauss and Jordan, for one matrix of objects. No leading minor may vanish."""
     size = len(matrix)
     rows = np.hstack([matrix, np.eye(size, dtype=object)])
@@ -128,4 +128,4 @@ def eliminated(matrix: np.ndarray) -> Elimination:
         for other in range(size):
             if other != pivot and rows[other, pivot] != 0:
                 rows[other] = rows[other] - rows[pivot] * rows[other, pivot]
-    return Elimination(rows[:, size:], determinant)
+    return InverseAndDeterminant(rows[:, size:], determinant)

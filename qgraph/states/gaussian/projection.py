@@ -15,17 +15,17 @@ from ...kernels.hermite import Scaled, Span, hermite_table, index_within, occupa
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ..basis import Outcome
-from ..density_matrix import Factors, factors_of, square_roots
+from ..density_matrix import DensityFactors, density_factors, square_roots
 from .bargmann import Bargmann, bargmann_of
 from .linear_optics import as_objects, marginal
 from .state import GaussianState, at_phases, flat_gaussian, phase_counts, sweep_shape
 
 _ENTRIES_AT_ONCE = 2**18
-_ENTRIES_KEPT = 1e6
+_MOST_ENTRIES_CACHED = 1e6
 _SECONDS_PER_LEVEL = 6e-5
 _SECONDS_PER_TERM = 1.5e-8
 _SECONDS_PER_CORNER = 2e-3
-_INSTEAD = (
+_HINT = (
     "Raise the sources' tolerance, keep fewer modes with .reduced(...), or read single elements. "
     "Statistics and quadratures need no Fock terms."
 )
@@ -44,9 +44,12 @@ def span_of(outcome: Outcome) -> Span:
 
 
 def size_bound(span: Span) -> float:
-    lit = [cutoff for cutoff in span.cutoffs if cutoff]
+    occupied = [cutoff for cutoff in span.cutoffs if cutoff]
     return capped(
-        min(math.prod(cutoff + 1 for cutoff in lit), math.comb(span.top + len(lit), len(lit)))
+        min(
+            math.prod(cutoff + 1 for cutoff in occupied),
+            math.comb(span.top + len(occupied), len(occupied)),
+        )
     )
 
 
@@ -103,15 +106,15 @@ class Projection:
         return found if isinstance(found, sp.Basic) else np.real(found)
 
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
-        return self._looked_up((bra, ket))
+        return self._look_up((bra, ket))
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
-        return self._looked_up((outcome,))
+        return self._look_up((outcome,))
 
-    def _looked_up(self, outcomes: tuple[Outcome, ...]) -> ComplexResult:
+    def _look_up(self, outcomes: tuple[Outcome, ...]) -> ComplexResult:
         """Scripts read entries in loops, so a small table is made larger than needed, and kept."""
         needed = np.array(outcomes, dtype=object)
-        cutoffs, table = self._kept.get(len(outcomes), (0 * needed, None))
+        cutoffs, table = self._cached_tables.get(len(outcomes), (0 * needed, None))
         if table is None or np.any(needed > cutoffs):
             cutoffs = np.where(needed > cutoffs, 2 * needed, cutoffs)
             if self.is_exact or not self._is_small(cutoffs):
@@ -119,7 +122,7 @@ class Projection:
             spans = [span_of(tuple(row)) for row in cutoffs]
             table = self.vector(spans[0]) if len(spans) == 1 else self.matrix(spans[0], spans[1])
             if self._is_small(cutoffs):
-                self._kept[len(outcomes)] = cutoffs, table
+                self._cached_tables[len(outcomes)] = cutoffs, table
         place = [
             index_within(span_of(tuple(most)), counts[None, most > 0].astype(int))[0]
             for most, counts in zip(cutoffs, needed)
@@ -132,10 +135,10 @@ class Projection:
     def _is_small(self, cutoffs: np.ndarray) -> bool:
         rows, *columns = (span_of(tuple(row)) for row in cutoffs)
         entries = self._entries(rows, columns[0] if columns else None) * math.prod(self.shape)
-        return entries <= _ENTRIES_KEPT and not self.gaussian.lasers.size
+        return entries <= _MOST_ENTRIES_CACHED and not self.gaussian.lasers.size
 
     @cached_property
-    def _kept(self) -> dict[int, tuple[np.ndarray, Scaled]]:
+    def _cached_tables(self) -> dict[int, tuple[np.ndarray, Scaled]]:
         """The last vector and the last matrix, with their caps."""
         return {}
 
@@ -193,7 +196,7 @@ class Projection:
         seconds = capped(levels) * _SECONDS_PER_LEVEL + tables * each
         terms = entries if self.is_exact else 0
         check_limits(
-            "The Fock terms of this light", _INSTEAD, seconds=seconds, memory=memory, terms=terms
+            "The Fock terms of this light", _HINT, seconds=seconds, memory=memory, terms=terms
         )
 
     def _entries(self, rows: Span, columns: Span | None) -> float:
@@ -209,7 +212,7 @@ class Projection:
     def _matrix_of(self, bargmann: Bargmann, rows: Span, columns: Span) -> Scaled:
         inner = self._inner_spans
         table, logarithm = self._table(bargmann, (rows, *inner), (columns, *inner))
-        counted, clicked = self._chances
+        counted, clicked = self._reading_weights
         fock_part = np.zeros((self._fock_part_size, self._fock_part_size), dtype=self._dtype)
         fock_part[np.ix_(self._fock_part_places, self._fock_part_places)] = (
             self._fock_part.kets.T @ self._fock_part.bras
@@ -251,7 +254,7 @@ class Projection:
         return [mode for mode, reading in enumerate(self.readings) if reading.is_click]
 
     @cached_property
-    def _chances(self) -> tuple[np.ndarray, np.ndarray]:
+    def _reading_weights(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the readings: for each outcome of the heralds that count, and for each component."""
         counts = iter(occupations(self._inner_spans[:1]).counts.T)
         counted = clicked = np.ones(1, dtype=self._dtype)
@@ -280,16 +283,18 @@ class Projection:
         return bargmann_of(self._flat, self._clicks)
 
     @cached_property
-    def _fock_part(self) -> Factors:
+    def _fock_part(self) -> DensityFactors:
         if self.gaussian.fock_part is None:
             one = np.ones((1, 1), dtype=int)
-            return Factors(np.zeros((1, 0), dtype=int), one, one)
-        factors = factors_of(self.gaussian.fock_part)
+            return DensityFactors(np.zeros((1, 0), dtype=int), one, one)
+        factors = density_factors(self.gaussian.fock_part)
         if factors.kets.ndim > 2:
             raise QGraphError("This needs the Fock part of the state at one point of its sweep.")
         if self.gaussian.is_exact or symbols_in(factors.kets.flat):
             return factors
-        return Factors(factors.counts, factors.kets.astype(complex), factors.bras.astype(complex))
+        return DensityFactors(
+            factors.counts, factors.kets.astype(complex), factors.bras.astype(complex)
+        )
 
     @cached_property
     def _inner_spans(self) -> tuple[Span, Span]:

@@ -23,7 +23,7 @@ from ...algebra.types import RealResult, ScalarLike
 from ...support.errors import QGraphError, brief
 from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture, Terms, ket_from
 from ..state import MixedState, State
-from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, density_from_form
+from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, density_from_expansion
 from .expansion import FockExpansion
 from .projection import Projection
 from .state import GaussianState, doubled, gaussian_from_arrays
@@ -43,7 +43,7 @@ def coherent(alpha: ScalarLike, tolerance: float = 1e-12) -> State:
     """
     amplitude = _strength(alpha, "alpha")
     recipe = _recipe("coherent", tolerance, alpha=alpha)
-    return State(GaussianKet(_closed_form(_laser(amplitude), _laser_terms, amplitude, recipe)))
+    return State(GaussianKet(_source_form(_laser(amplitude), _laser_terms, amplitude, recipe)))
 
 
 def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
@@ -60,7 +60,7 @@ def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
     vacuum = _laser(0 * amplitude)
     gaussian = replace(vacuum, lasers=np.stack([amplitude, 0 * amplitude]))
     recipe = _recipe("phase_randomized", tolerance, alpha=alpha)
-    form = _closed_form(gaussian, _poisson_terms, amplitude, recipe)
+    form = _source_form(gaussian, _poisson_terms, amplitude, recipe)
     [photons] = amplitude * conjugated(amplitude)
     return MixedState(GaussianMixture(form._replace(population=partial(_poisson, photons))))
 
@@ -81,7 +81,7 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     strength = _strength(z, "The squeezing z")
     gaussian = squeezed_gaussian(strength, np.array([[1]]))
     recipe = _recipe("squeezed", tolerance, z=z)
-    return State(GaussianKet(_closed_form(gaussian, _squeezed_terms, strength, recipe)))
+    return State(GaussianKet(_source_form(gaussian, _squeezed_terms, strength, recipe)))
 
 
 def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -104,7 +104,9 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
     ) / 4
     phase = sp.exp(sp.expand(angle)) if gaussian.is_exact else cmath.exp(1j * angle.imag)
     expansion = FockExpansion(Projection(gaussian), read_tolerance(tolerance), True, phase=phase)
-    ket = density_from_form(expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z))
+    ket = density_from_expansion(
+        expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z)
+    )
     assert isinstance(ket, GaussianKet)
     return State(ket)
 
@@ -129,12 +131,12 @@ def paired_form(
     pairing: np.ndarray,
     terms: Callable[[complex, float], Density],
     tolerance: float,
-    **words: str,
+    **other_arguments: str,
 ) -> GaussianForm:
-    """The `squeezed_gaussian` that the source of this name makes. `words` are its other arguments."""
+    """The `squeezed_gaussian` that the source of this name makes. `other_arguments` are its other arguments."""
     strength = _strength(z, "The squeezing z")
-    recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **words})
-    return _closed_form(squeezed_gaussian(strength, pairing), terms, strength, recipe)
+    recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **other_arguments})
+    return _source_form(squeezed_gaussian(strength, pairing), terms, strength, recipe)
 
 
 def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
@@ -152,7 +154,7 @@ def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
         0 * one[0], one * photons, one * (photons / (1 + photons)), one * (1 / (1 + photons))
     )
     recipe = _recipe("thermal", tolerance, mean=mean)
-    form = _closed_form(gaussian, _thermal_terms, photons, recipe)
+    form = _source_form(gaussian, _thermal_terms, photons, recipe)
     return MixedState(GaussianMixture(form._replace(population=partial(_geometric, photons[0]))))
 
 
@@ -214,7 +216,7 @@ def _recipe(name: str, tolerance: float, **strengths: ScalarLike) -> Recipe:
     return Recipe(name, {**arguments, "tolerance": read_tolerance(tolerance)})
 
 
-def _closed_form(
+def _source_form(
     gaussian: GaussianState,
     terms: Callable[[complex, float], Density],
     strength: np.ndarray,
@@ -224,7 +226,12 @@ def _closed_form(
     listed = partial(_expanded, terms, strength[0])
     expand = partial(listed, tolerance)
     return GaussianForm(
-        gaussian, expand, partial(_left_out, expand), tolerance, recipe=recipe, series=listed
+        gaussian,
+        expand,
+        partial(_truncated_weight, expand),
+        tolerance,
+        recipe=recipe,
+        series=listed,
     )
 
 
@@ -238,7 +245,7 @@ def _expanded(
     return terms(complex(strength), tolerance)
 
 
-def _left_out(expand: Callable[[], Density]) -> float:
+def _truncated_weight(expand: Callable[[], Density]) -> float:
     try:
         return expand().truncated
     except QGraphError:  # it has no terms, so none are left out
@@ -262,38 +269,38 @@ def _geometric(mean: sp.Expr, n: int) -> RealResult:
 
 
 def _laser_terms(alpha: complex, tolerance: float) -> Density:
-    weights = poisson_series(abs(alpha) ** 2, tolerance)
-    return superposition(weights, alpha, (1,))
+    weights = _poisson_distribution(abs(alpha) ** 2, tolerance)
+    return _superposition(weights, alpha, (1,))
 
 
 def _poisson_terms(alpha: complex, tolerance: float) -> Density:
-    return mixture(poisson_series(abs(alpha) ** 2, tolerance))
+    return _mixture(_poisson_distribution(abs(alpha) ** 2, tolerance))
 
 
 def _squeezed_terms(z: complex, tolerance: float) -> Density:
-    return superposition(squeezed_series(abs(z), tolerance), -z, (2,))
+    return _superposition(_squeezed_distribution(abs(z), tolerance), -z, (2,))
 
 
 def _pair_terms(z: complex, tolerance: float) -> Density:
-    weights = geometric_series(math.sinh(abs(z)) ** 2, tolerance, 2)
-    return superposition(weights, -z, (1, 1))
+    weights = _geometric_distribution(math.sinh(abs(z)) ** 2, tolerance, 2)
+    return _superposition(weights, -z, (1, 1))
 
 
 def _thermal_terms(mean: complex, tolerance: float) -> Density:
-    return mixture(geometric_series(mean.real, tolerance, 1))
+    return _mixture(_geometric_distribution(mean.real, tolerance, 1))
 
 
-class Series(NamedTuple):
+class NumberDistribution(NamedTuple):
     weights: np.ndarray  # of the terms 0, 1, …
     left_out: float
 
 
-def _cut_series(
+def _truncated_distribution(
     log_weight: Callable[[int], float], mean: float, tolerance: float, photons: int = 1
-) -> Series:
+) -> NumberDistribution:
     """The terms 0, 1, … of a series about `mean`, each with `photons` more than the last."""
     if mean == 0:
-        return Series(np.ones(1), 0.0)
+        return NumberDistribution(np.ones(1), 0.0)
     logs = [log_weight(0)]
     negligible = math.log(tolerance) - 25  # well past the cut, to sum the tail itself
     while len(logs) <= mean or logs[-1] > negligible:
@@ -305,40 +312,44 @@ def _cut_series(
     weights = np.exp(logs)
     tails = np.cumsum(weights[::-1])[::-1]
     kept = int(np.argmax(tails <= tolerance))
-    return Series(weights[:kept], float(tails[kept]))
+    return NumberDistribution(weights[:kept], float(tails[kept]))
 
 
-def geometric_series(mean: float, tolerance: float, photons: int) -> Series:
+def _geometric_distribution(mean: float, tolerance: float, photons: int) -> NumberDistribution:
     def log_weight(n: int) -> float:
         return n * math.log(mean) - (n + 1) * math.log1p(mean)
 
-    return _cut_series(log_weight, mean, tolerance, photons)
+    return _truncated_distribution(log_weight, mean, tolerance, photons)
 
 
-def superposition(series: Series, direction: complex, step: tuple[int, ...]) -> Ket:
+def _superposition(
+    distribution: NumberDistribution, direction: complex, step: tuple[int, ...]
+) -> Ket:
     """Σ √weight·uⁿ|n·step⟩, for u = direction/|direction|. Powers of −1 and of i are exact."""
-    n = np.arange(len(series.weights))
+    n = np.arange(len(distribution.weights))
     unit = direction / abs(direction) if direction else 1
     powers = np.cumprod(np.where(n > 0, unit, 1), dtype=complex)
-    amplitudes = np.sqrt(series.weights) * (powers / np.abs(powers))
-    return ket_from(Terms(np.outer(n, step).astype(np.int32), amplitudes), series.left_out)
+    amplitudes = np.sqrt(distribution.weights) * (powers / np.abs(powers))
+    return ket_from(Terms(np.outer(n, step).astype(np.int32), amplitudes), distribution.left_out)
 
 
-def mixture(series: Series) -> ListedMixture:
+def _mixture(distribution: NumberDistribution) -> ListedMixture:
     """Σ weight·|n⟩⟨n|"""
-    branches = [Branch(float(x), FockKet((n,))) for n, x in enumerate(series.weights) if x]
-    return ListedMixture(branches, series.left_out)
+    branches = [Branch(float(x), FockKet((n,))) for n, x in enumerate(distribution.weights) if x]
+    return ListedMixture(branches, distribution.left_out)
 
 
-def poisson_series(mean: float, tolerance: float) -> Series:
-    return _cut_series(lambda n: n * math.log(mean) - mean - math.lgamma(n + 1), mean, tolerance)
+def _poisson_distribution(mean: float, tolerance: float) -> NumberDistribution:
+    return _truncated_distribution(
+        lambda n: n * math.log(mean) - mean - math.lgamma(n + 1), mean, tolerance
+    )
 
 
-def squeezed_series(r: float, tolerance: float) -> Series:
+def _squeezed_distribution(r: float, tolerance: float) -> NumberDistribution:
     """By the number of pairs."""
 
     def log_weight(pairs: int) -> float:
         ways = math.lgamma(2 * pairs + 1) - 2 * math.lgamma(pairs + 1)
         return 2 * pairs * math.log(math.tanh(r) / 2) + ways - math.log(math.cosh(r))
 
-    return _cut_series(log_weight, math.sinh(r) ** 2, tolerance, 2)
+    return _truncated_distribution(log_weight, math.sinh(r) ** 2, tolerance, 2)

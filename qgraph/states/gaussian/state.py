@@ -78,8 +78,8 @@ class GaussianState:
         if self.fock_part is not None:
             coupling = coupling[..., np.tile(occupied_fock_modes(self.fock_part), 2)]
         rows = np.concatenate([self.mean[..., None], self.covariance, coupling, self.lasers], -1)
-        lit = (rows != 0).reshape(-1, 2, self.mode_count, rows.shape[-1]).any(axis=(0, 1, 3))
-        return np.flatnonzero(lit)
+        occupied = (rows != 0).reshape(-1, 2, self.mode_count, rows.shape[-1]).any(axis=(0, 1, 3))
+        return np.flatnonzero(occupied)
 
     def on_modes(self, modes: np.ndarray) -> "GaussianState":
         """The same light on some of its modes, in any order. The others must be the vacuum."""
@@ -156,9 +156,9 @@ def gaussian_from_moments(
     )
 
 
-def side_by_side(fields: Sequence[GaussianState], fock_part: Density | None) -> GaussianState:
+def gaussian_product(states: Sequence[GaussianState], fock_part: Density | None) -> GaussianState:
     """The product of fields on different modes. `fock_part` is the product of their cores."""
-    joined = in_one_arithmetic(*(array for gaussian in fields for array in gaussian.arrays))
+    joined = in_one_arithmetic(*(array for gaussian in states for array in gaussian.arrays))
     mean, covariance, bargmann, complement, coupling, lasers = (joined[n::6] for n in range(6))
     means = _block_diagonal([vector[..., None] for vector in mean], doubled_columns=False)
     return GaussianState(

@@ -206,13 +206,13 @@ def _weights(given: list[Scalar]) -> np.ndarray:
     return weights
 
 
-class _HalfOfPair(MixedPulse):
+class _PairPhotonPulse(MixedPulse):
     def __init__(self, half: PairPhoton) -> None:
         self._content = half
 
 
 def photon_of(half: PairPhoton) -> MixedPulse:
-    return _HalfOfPair(half)
+    return _PairPhotonPulse(half)
 
 
 def with_delays(joint: JointSpectrum, first: np.ndarray, second: np.ndarray) -> JointSpectrum:
@@ -287,7 +287,7 @@ def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
     return samples
 
 
-class Samples(NamedTuple):
+class JointSamples(NamedTuple):
     f: np.ndarray
     g: np.ndarray
     amplitudes: "csr_array"
@@ -295,7 +295,7 @@ class Samples(NamedTuple):
 
 def pumped_samples(
     pump: float, matching: float, shape: str, slope: float, span: float | None
-) -> Samples:
+) -> JointSamples:
     """The arguments are those of `JointSpectrum.from_pump`."""
     from scipy.sparse import coo_array
 
@@ -328,7 +328,7 @@ def pumped_samples(
     matched = np.exp(-(mismatch**2) / 4) if shape == "gaussian" else np.sinc(mismatch)
     values = np.exp(-(((f + g) / pump) ** 2) / 4) * matched
     places = (np.repeat(np.arange(count), across), columns.ravel())
-    return Samples(grid, grid, coo_array((values.ravel(), places), (count, count)).tocsr())
+    return JointSamples(grid, grid, coo_array((values.ravel(), places), (count, count)).tocsr())
 
 
 def _half_span(pump: float, matching: float, shape: str, slope: float) -> float:

@@ -128,7 +128,7 @@ class _Polyline(Lineshape):
         return np.interp(x, self.knots, self._heights, left=0, right=0)
 
 
-class Outline(Pulse):
+class MarginalPulse(Pulse):
     """Where one photon of a pair has its weight. It guides a quadrature, and is no amplitude."""
 
     def __init__(self, pair: PairAmplitude, photon: int, delay: np.ndarray) -> None:

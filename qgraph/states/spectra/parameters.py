@@ -15,7 +15,7 @@ from .joint_spectrum import (
     photons_of,
     with_delays,
 )
-from .pulses import Pulse, real_setting, retimed
+from .pulses import Pulse, real_setting, with_settings
 
 Spectrum: TypeAlias = Pulse | MixedPulse | JointSpectrum
 
@@ -34,7 +34,7 @@ def settings_of(spectrum: Spectrum) -> list[np.ndarray]:
     if isinstance(spectrum, Pulse):
         return [spectrum.bandwidth, spectrum.detuning, spectrum.delay]
     if isinstance(spectrum, JointSpectrum):
-        return [half.delay for half in photons_of(spectrum)]
+        return [photon.delay for photon in photons_of(spectrum)]
     content = content_of(spectrum)
     if isinstance(content, SpectralMixture):
         return [setting for pulse in content.pulses for setting in settings_of(pulse)]
@@ -54,11 +54,11 @@ def expressions_of(spectrum: Spectrum) -> list[object]:
 
 def spectrum_at(spectrum: Spectrum, resolve: Resolve, resolve_array: ResolveArray) -> Spectrum:
     if isinstance(spectrum, Pulse):
-        return retimed(spectrum, *map(resolve_array, settings_of(spectrum)))
+        return with_settings(spectrum, *map(resolve_array, settings_of(spectrum)))
     if isinstance(spectrum, JointSpectrum):
         return with_delays(spectrum, *map(resolve_array, settings_of(spectrum)))
     content = content_of(spectrum)
     if isinstance(content, SpectralMixture):
-        pulses = (retimed(x, *map(resolve_array, settings_of(x))) for x in content.pulses)
+        pulses = (with_settings(x, *map(resolve_array, settings_of(x))) for x in content.pulses)
         return MixedPulse(zip(map(resolve, content.weights.tolist()), pulses))
     return photon_of(content._replace(delay=real_setting(resolve_array(content.delay), "A delay")))

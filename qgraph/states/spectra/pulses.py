@@ -38,7 +38,7 @@ def _mirrored(wing: np.ndarray) -> np.ndarray:
     return np.concatenate([-wing[::-1], [0], wing])
 
 
-class Gaussian(Lineshape):
+class GaussianLineshape(Lineshape):
     # In the wings the power falls by e^12 from knot to knot, until it underflows.
     knots = _mirrored(np.sqrt([3, 11, *range(24, 1400, 24)]))
     span = 14.0
@@ -47,7 +47,7 @@ class Gaussian(Lineshape):
         return np.exp(-(x**2) / 4) / (2 * math.pi) ** 0.25
 
 
-class Lorentzian(Lineshape):
+class LorentzianLineshape(Lineshape):
     knots = _mirrored(2.0 ** np.arange(-1, 100))
     span = 1e10
     tolerance = 1e-6  # its wings reach thousands of a cavity's resonances
@@ -56,7 +56,7 @@ class Lorentzian(Lineshape):
         return 1 / (math.sqrt(2 * math.pi) * (0.5 - 1j * x))
 
 
-class Sampled(Lineshape):
+class SampledLineshape(Lineshape):
     def __init__(self, x: np.ndarray, amplitudes: np.ndarray) -> None:
         from scipy.interpolate import CubicSpline
 
@@ -129,7 +129,7 @@ class GaussianPulse(Pulse):
     0.163087
     """
 
-    _lineshape = Gaussian()
+    _lineshape = GaussianLineshape()
 
 
 class LorentzianPulse(Pulse):
@@ -141,7 +141,7 @@ class LorentzianPulse(Pulse):
         delay: in seconds; an array here or above is a sweep
     """
 
-    _lineshape = Lorentzian()
+    _lineshape = LorentzianLineshape()
 
 
 class SampledPulse(Pulse):
@@ -172,14 +172,18 @@ class SampledPulse(Pulse):
             )
         self.frequencies = x.copy()
         self.amplitudes = y.copy()
-        self._lineshape = Sampled(x.copy(), y / np.abs(y).max())  # so that no square underflows
+        self._lineshape = SampledLineshape(
+            x.copy(), y / np.abs(y).max()
+        )  # so that no square underflows
 
     def __repr__(self) -> str:
         samples = len(self.frequencies)
         return f"SampledPulse({samples} samples, detuning={self.detuning}, delay={self.delay})"
 
 
-def retimed(pulse: Pulse, bandwidth: np.ndarray, detuning: np.ndarray, delay: np.ndarray) -> Pulse:
+def with_settings(
+    pulse: Pulse, bandwidth: np.ndarray, detuning: np.ndarray, delay: np.ndarray
+) -> Pulse:
     """A pulse of the same shape with other settings."""
     found = copy.copy(pulse)
     Pulse.__init__(found, bandwidth, detuning, delay)

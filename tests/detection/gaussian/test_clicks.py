@@ -15,7 +15,7 @@ from qgraph.kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,
     entry_parts,
-    in_words,
+    multiword_torontonians,
     outer_scale,
 )
 from qgraph.kernels.torontonian.subsets import Tree
@@ -140,7 +140,7 @@ def test_the_bound_on_rounding_holds(words, is_displaced):
     if is_displaced:
         halves[:, 0, 0, 0] = 0
     matrices = Matrices(halves, np.full(len(strengths), -3.0))
-    values, bounds = in_words(matrices, tree, words)
+    values, bounds = multiword_torontonians(matrices, tree, words)
     exact = in_balls(entry_parts(matrices, tree), tree, np.ones(values.shape, dtype=bool))
     exact *= outer_scale(matrices, tree)
     assert np.all(abs(values - exact) <= bounds + 1e-15 * exact)
