@@ -1,10 +1,15 @@
-"""Arrays in, arrays out: the inner loops, with no physics objects.
+"""The numerical inner loops: arrays in, arrays out, with no physics objects.
 
-Start at `ladder`, which multiplies polynomials in creation operators by one photon at a time.
-`fock_basis` numbers their coefficients, and `blocks` lays those out for the compiled step. `glynn`
-computes permanents and draws samples, and `hafnian` computes loop hafnians.
-`sweep_jit` runs a tape of `algebra.program` over a sweep.
-`hermite` gives the Fock terms of Gaussian light, and `laguerre` Wigner functions.
+Start at `slos`, which applies creation operators one photon at a time, on the Fock states that
+`fock_basis` indexes.
 
-A module named *_jit is numba's, and is imported on first use. `jit` decides when that is worth it.
+    permanent       Glynn's formula, and Clifford and Clifford's boson sampler
+    hafnian/        loop hafnians: Gaussian light at photon-number-resolving detectors
+    torontonian/    loop torontonians: Gaussian light at threshold detectors
+    hermite         the Fock-basis elements of a Gaussian state
+    wigner          the Wigner function of a density matrix
+    recurrence_jit  a long, sparse linear recurrence
+    sweep_jit       a straight-line program, run over a sweep
+
+A module named *_jit imports numba, so it is imported on first use. `jit` decides when that pays.
 """

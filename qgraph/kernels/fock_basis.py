@@ -1,6 +1,6 @@
-"""Occupation numbers of several modes, each up to a cap, indexed level by level.
+"""The index of a Fock state among those with the same total photon number, and its inverse.
 
-A level holds the occupations with one total, in descending lexicographic order: (2,0), (1,1),
+A *level* holds the occupations with one total, in descending lexicographic order: (2,0), (1,1),
 (0,2). An index is the number of occupations that come earlier. That is a sum of counts of
 combinations, one for each mode, so a level of millions needs no table.
 """
@@ -16,7 +16,7 @@ _MOST_LINKS_KEPT = 200_000  # small tables are worth keeping, large ones are not
 
 
 class Links(NamedTuple):
-    """The ways to reach each occupation of a level by adding a photon: arrays (occupations, ways).
+    """The ways to reach each occupation of a level by creating a photon, as (occupation, way).
 
     Unused ways come last, and have 0 photons.
     """
@@ -56,23 +56,25 @@ class FockBasis:
         self._kept_entries = 0
 
     def _shares(self, onwards: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """Each mode's share of the index, from the photons in it and beyond, and beyond it only.
+        """Each mode's term in the index.
 
-        It counts the occupations that agree before this mode and hold more in it, up to its cap.
+        It counts the occupations that agree before this mode and hold more in it, up to its cutoff.
+        `onwards` is the number of photons in this mode and all later ones, and `after` in the later
+        ones only.
         """
         later_modes = np.arange(1, self.modes + 1)
         least_after = np.maximum(onwards - self.cutoffs, 0)
         return self._fewer[later_modes, after] - self._fewer[later_modes, least_after]
 
     def index(self, counts: np.ndarray) -> np.ndarray:
-        """The place of each occupation (last axis) within its level."""
+        """The index of each occupation (last axis) within its level."""
         if self.modes == 0:
             return np.zeros(counts.shape[:-1], dtype=np.int64)
         onwards = _photons_onwards(counts)
         return self._shares(onwards, onwards - counts).sum(axis=-1)
 
     def counts(self, level: int, indices: np.ndarray | None = None) -> np.ndarray:
-        """The occupations at some places of a level, or at all: the inverse of `index`."""
+        """The occupations at some indices of a level, or at all: the inverse of `index`."""
         remainder = np.arange(self.sizes[level]) if indices is None else indices
         counts = np.empty((len(remainder), self.modes), dtype=np.int32)
         onwards = np.full(len(remainder), level)
@@ -88,7 +90,7 @@ class FockBasis:
     def raised(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """The occupations of a level, and the index each gets with one more photon in each mode.
 
-        Both are arrays (occupations, modes). The index is −1 past a cap.
+        Both are arrays (occupations, modes). The index is −1 past a cutoff.
         """
         counts = self.counts(level)
         index = np.empty((self.modes, len(counts)), dtype=np.int64)
@@ -139,5 +141,5 @@ def _photons_onwards(counts: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=128)
 def fock_basis(cutoffs: tuple[int, ...], top: int) -> FockBasis:
-    """The `FockBasis` for these caps, shared between callers so that its tables are made once."""
+    """The `FockBasis` for these cutoffs, cached so that its tables are made once."""
     return FockBasis(tuple(min(cutoff, top) for cutoff in cutoffs), top)

@@ -1,12 +1,16 @@
-"""The Taylor coefficients, times √(m!·n!), of a Gaussian in a ket's variables w and a bra's v:
+"""Multidimensional Hermite polynomials: the Fock-basis elements of a Gaussian state.
+
+They are the Taylor coefficients, times √(m!·n!), of a Gaussian in a ket's variables w and a
+bra's v:
 
     F = exp(bᵀw + ½ wᵀBw + wᵀMv + b′ᵀv + ½ vᵀB′v)
 
 Each ∂F/∂w_i gives a recurrence (Yao, Miatto and Quesada, arXiv:2209.06069). One alone is unstable
-for several modes. Their sum Σ w_i ∂F/∂w_i, which is F's coefficient times its degree, is not.
+for several modes. Their sum Σ w_i ∂F/∂w_i, which multiplies each coefficient by its degree, is
+stable.
 
-Every number is a small matrix that stands for an element of a commutative algebra. Mostly it is
-1 × 1.
+Every number is a small matrix that represents an element of a commutative algebra. It is 1 × 1
+except with threshold detectors.
 """
 
 from collections.abc import Sequence
@@ -23,20 +27,20 @@ _LARGE = 1e30  # past this a level is scaled down, long before it could overflow
 
 
 class Span(NamedTuple):
-    """The occupations of some modes with at most `cutoffs` photons in each and `top` in all."""
+    """A truncated Fock space: at most `cutoffs` photons in each mode, and `top` in all."""
 
     cutoffs: tuple[int, ...]
     top: int
 
 
 class Occupations(NamedTuple):
-    """Those of several spans side by side, of which the last runs fastest.
+    """The Fock states of a tensor product of spans. The index of the last span runs fastest.
 
     Attributes:
-        counts: (occupation, mode), without the modes whose cap is zero
+        counts: (occupation, mode), without the modes whose cutoff is zero
         lower: the index of each with one photon less in each mode, or 0 if there is none
         levels: the indices of those with 0, 1, … photons
-        place: of each within its level
+        place: the index of each within its level
     """
 
     counts: np.ndarray
@@ -72,6 +76,7 @@ def occupations(spans: tuple[Span, ...]) -> Occupations:
 
 
 def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
+    """The `counts` and `lower` of `Occupations`, for one span."""
     cutoffs = tuple(cutoff for cutoff in span.cutoffs if cutoff)
     if len(cutoffs) == 1:
         counts = np.arange(min(cutoffs[0], span.top) + 1)[:, None]
@@ -87,7 +92,7 @@ def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
 
 
 def index_within(span: Span, counts: np.ndarray) -> np.ndarray:
-    """The indices of some occupations (occupation, mode whose cap is not zero)."""
+    """The indices of some occupations (occupation, mode whose cutoff is not zero)."""
     space = fock_basis(tuple(cutoff for cutoff in span.cutoffs if cutoff), span.top)
     return np.cumsum([0, *space.sizes])[counts.sum(axis=1)] + space.index(counts)
 
@@ -152,7 +157,7 @@ def _by_recurrence(
 
 
 def _to_one_scale(table: np.ndarray, levels: Sequence[np.ndarray], logarithms: np.ndarray) -> None:
-    """That of the last level, which is the largest."""
+    """Rescale every level to the scale of the last, which is the largest."""
     if logarithms.any():
         for level, logarithm in zip(levels, logarithms):
             table[:, :, level] *= np.exp(logarithm - logarithms[-1])[:, None, None, None]

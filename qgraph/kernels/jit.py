@@ -20,7 +20,7 @@ _PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kern
 
 
 class Switch:
-    """Chooses between a kernel and its numpy twin.
+    """Chooses between a compiled kernel and its numpy equivalent.
 
     Small problems never wait for the compiler. Once the time spent in numpy would have paid for
     loading the kernel, it is loaded and used from then on.
@@ -56,7 +56,7 @@ def _stop_the_clock_for_the_compiler() -> None:
     from numba.core import event
 
     class Compiling(event.Listener):
-        """numba holds its lock, which it may take again, while it compiles or loads a kernel."""
+        """numba holds its re-entrant lock while it compiles or loads a kernel."""
 
         def __init__(self) -> None:
             self.holds: dict[int, list[ExitStack]] = {}  # by thread

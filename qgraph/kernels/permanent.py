@@ -11,8 +11,8 @@ from ..support.limits import capped
 from ..support.tasks import ExecutorLike, checkpoint, run_tasks
 from .jit import Switch
 
-# The kernel sums the signs of its first rows side by side, in lanes. It is called for a range of
-# *outer* patterns, those of the other rows.
+# The kernel sums the signs of its first rows side by side, in SIMD lanes. It is called for a
+# range of *outer* patterns, those of the other rows.
 _LANE_ROWS = 8  # rows whose signs the 128 lanes cover
 _LANES_FILLED = 32  # at least, when sampling, unless photons bunch
 _PATTERNS_PER_CALL = 2**14  # some tens of milliseconds
@@ -58,7 +58,7 @@ def glynn(matrix: np.ndarray, executor: ExecutorLike | None = None) -> complex:
 
 
 def _balanced(matrix: np.ndarray) -> tuple[np.ndarray, int]:
-    """(B, e) with perm(matrix) = 2^e·perm(B), where B's rows and columns have like sizes.
+    """(B, e) with perm(matrix) = 2^e·perm(B), where B's rows and columns have similar norms.
 
     Glynn's formula adds rows, so a small row beside a large one would be lost to rounding. Scaling
     by powers of two rounds nothing.
@@ -105,7 +105,7 @@ def _column_sums(start: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _sum_in_kernel(matrix: np.ndarray, executor: ExecutorLike | None) -> complex:
-    """Glynn's sum as tasks. The cuts do not depend on the workers, so neither does the rounding."""
+    """Glynn's sum in tasks. Neither the split nor the rounding depends on the workers."""
     patterns = 2 ** (len(matrix) - _LANE_ROWS)
     # A small job is cut in a few parts, to share out. Tasks grow only if there are very many.
     to_share = max(patterns // _FEW_TASKS, _FEWEST_PATTERNS_PER_TASK)
@@ -144,7 +144,7 @@ def clifford_sample(columns: np.ndarray, random: np.random.Generator) -> np.ndar
 
 
 def _minors(rows: np.ndarray, copies: np.ndarray) -> np.ndarray:
-    """`glynn_jit.minors` in calls short enough to be interrupted between them."""
+    """`permanent_jit.minors` in calls short enough to be interrupted between them."""
     from .permanent_jit import minors
 
     _, k = rows.shape

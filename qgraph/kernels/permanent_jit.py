@@ -4,8 +4,8 @@ D. G. Glynn, "The permanent of a square matrix"; P. Clifford and R. Clifford, "T
 complexity of boson sampling" and "Faster classical boson sampling".
 
 The sum runs over a sign for each row. Signs of the first rows are laid out as independent lanes,
-with real and imaginary parts apart, so that the inner loops vectorise. The other signs advance in
-an outer loop. The signed sum of column j is then (re + i·im)[j, lane] + outer[j].
+with real and imaginary parts in separate arrays, so that the inner loops vectorise. The other signs
+advance in an outer loop. The signed sum of column j is then (re + i·im)[j, lane] + outer[j].
 
 In the inner loops, a pair such as `ar, ai` is the real and imaginary part of one number a.
 """
@@ -111,7 +111,7 @@ def partial_sum(matrix: ndarray, first: int, last: int) -> complex:
 
 @kernel
 def minors(rows: ndarray, copies: ndarray, first: int, last: int) -> ndarray:
-    """Up to a common factor, the permanents left by striking each column of a (k − 1) × k matrix.
+    """Up to a common factor, the permanents left by deleting each column of a (k − 1) × k matrix.
 
     The matrix is given by its distinct rows and their numbers of copies. Only the outer patterns
     first … last − 1 are summed, and `last` may lie past the end.

@@ -1,4 +1,4 @@
-"""A long linear recurrence with a sparse matrix, whose terms run far out of the range of floats."""
+"""A long linear recurrence with a sparse matrix, rescaled since its terms would overflow floats."""
 
 import math
 
@@ -22,7 +22,7 @@ def iterate(
 ) -> int:
     """Step the state from degree `first`, once for each row of `out`, and return the new `twos`.
 
-    The matrix is in compressed rows. Its square part gives the next state, whose first `divided`
+    The matrix is in CSR format. Its square part gives the next state, whose first `divided`
     entries are then divided by twice the degree; the rows below give what is written to `out`.
     The true state is `state`·2^twos·e^logarithm.
     """

@@ -1,18 +1,11 @@
-"""Multiply polynomials in creation operators by linear forms, one photon at a time.
+"""Strong linear optical simulation (SLOS): apply creation operators one photon at a time.
 
-Every photon calculation climbs this ladder. A polynomial of degree n is an array over level n of a
-`FockBasis`. Multiplying it by Σ_j f_j a_j† gives the level above:
+A polynomial of degree n in the creation operators is an array over level n of a `FockBasis`.
+Multiplying it by the linear form Σ_j f_j a_j† gives the level above:
 
     above[m] = Σ_j f_j · factor(m_j) · below[m with one photon fewer in mode j]
 
-Coefficients are complex numbers, or any Python objects that add and multiply, which gives the exact
-results.
-
-A lattice as head modes × tail modes, so that its tables grow as the square root of a level.
-
-Each occupation of the head owns one contiguous block: every occupation of the tail by the photons
-that remain. Adding a photon to the head moves whole blocks. Adding one to the tail uses a small
-table that the blocks share. `ladder_jit` reads these tables.
+Coefficients are complex numbers or, for exact results, any Python objects that add and multiply.
 """
 
 from collections.abc import Callable, Sequence
@@ -34,18 +27,18 @@ _TABLE_SECONDS_PER_TERM = 150e-9  # for numpy's index tables, where they are too
 _SMALL_SLOS_TERMS = 1.5e5
 _SMALL_SLOS_PHOTONS = 20
 _NUMPY_TERMS_AT_ONCE = 200_000
-_FEWEST_TERMS_SHARED = 2e5  # a smaller step is done before threads would have started
+_FEWEST_TERMS_FOR_THREADS = 2e5  # a smaller step is done before threads would have started
 _TERMS_PER_TASK = 2e7
-_LARGEST_UNSPLIT = 30_000  # occupations; a smaller lattice is all tail
+_LARGEST_UNSPLIT = 30_000  # occupations; a smaller basis is all tail
 
 _switch = Switch()
 
 
 def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
-    """The mode of each photon in the order of adding them, and how many that mode then holds.
+    """The mode of each photon in the order of creation, and that mode's occupation afterwards.
 
-    Photon j of a mode holding n sits at (j + ½)/n. Mode after mode, rounding errors grow to 1e40
-    for |200,200⟩ on a splitter; in this order they stay near 1e-15.
+    Photon j of a mode holding n is sorted at (j + ½)/n. Filling one mode after another lets
+    rounding errors grow to 1e40 for |200,200⟩ on a splitter; in this order they stay near 1e-15.
     """
     order = sorted(
         ((j + 0.5) / n, mode, j + 1) for mode, n in enumerate(occupation) for j in range(n)
@@ -54,7 +47,7 @@ def interleaved(occupation: Sequence[int]) -> tuple[list[int], list[int]]:
 
 
 def slos_terms(space: FockBasis, photons: int) -> float:
-    """The multiply-adds in a climb from the vacuum."""
+    """The multiply-adds needed to create this many photons from the vacuum."""
     return sum(
         capped(space.sizes[level]) * min(level, space.modes) for level in range(1, photons + 1)
     )
@@ -69,11 +62,11 @@ def table_entries(space: FockBasis) -> float:
 
 
 class Ladder:
-    """Steps up the levels of the lattice `space`, for a job of about `terms` multiply-adds in all.
+    """Applies creation operators in the basis `space`, for a job of about `terms` multiply-adds.
 
     With `bosonic`, coefficients are amplitudes of normalised Fock states, and `factor[n]` is √n.
-    Without, they are coefficients of monomials, and it is 1. `factor[0]` is 0, which silences the
-    unused links. With `exact`, coefficients are Python objects.
+    Without, they are coefficients of monomials, and it is 1. `factor[0]` is 0, so that unused links
+    add nothing. With `exact`, coefficients are Python objects.
     """
 
     def __init__(
@@ -182,7 +175,7 @@ class Ladder:
             blocks.tail_starts,
         )
         terms = out.size * parents.shape[1] * min(level, self.space.modes)
-        if terms < _FEWEST_TERMS_SHARED:
+        if terms < _FEWEST_TERMS_FOR_THREADS:
             multiply(*arguments, 0, len(out) * len(tail_photons))
             return
         cuts = _equal_shares(len(out), starts, CORES * int(2 + terms / _TERMS_PER_TASK))
@@ -224,7 +217,7 @@ def small_slos(
         places = links.parent * np.intp(modes) + links.mode
         picks.append(np.where(links.photons > 0, places, -1).T.copy())
 
-    # The climb gives coefficients of monomials, and P(m) = |coefficient|²·Π m_j! / Π n_j!.
+    # These are coefficients of monomials, and P(m) = |coefficient|²·Π m_j! / Π n_j!.
     factorials = np.cumprod([1.0, *range(1, photons + 1)])
     weights = factorials[space.counts(photons)].prod(axis=1) / factorials[list(occupation)].prod()
 
@@ -250,28 +243,33 @@ class BlockLevel(NamedTuple):
 
 
 class BlockTables(NamedTuple):
-    """The tables of a lattice. The tail's links are those of all its levels, end to end."""
+    """The index tables that `slos_jit` reads, with the modes split into a head and a tail.
+
+    Split so, the tables grow only as the square root of a level's size. Each occupation of the head
+    owns one contiguous block: every occupation of the tail by the photons that remain. Adding a
+    photon to the head moves whole blocks. Adding one to the tail uses a small table that the blocks
+    share. The tail's links are those of all its levels, concatenated.
+    """
 
     head_modes: int
     levels: list[BlockLevel]
     tail_parent: np.ndarray  # doubled, since the kernel reads a complex number as two floats
-    tail_weight: np.ndarray  # mode·(top + 1) + photons: a place in the kernel's table of weights
+    tail_weight: np.ndarray  # mode·(top + 1) + photons: an index into the kernel's weights
     tail_starts: np.ndarray  # of each level in those two
 
 
 def head_and_tail(space: FockBasis) -> tuple[FockBasis, FockBasis]:
-    """The two lattices. The head has one more mode, its last, which stands for the whole tail."""
+    """The bases of both. The head has an extra last mode, which stands for the whole tail."""
     # Two fifths of the modes in the head is fastest.
     split = 2 * space.modes // 5 if sum(space.sizes) > _LARGEST_UNSPLIT else 0
     head_cutoffs, tail_cutoffs = space.cutoffs[:split], space.cutoffs[split:]
-    return fock_basis((*head_cutoffs, sum(tail_cutoffs)), space.top), fock_basis(
-        tail_cutoffs, space.top
-    )
+    head = fock_basis((*head_cutoffs, sum(tail_cutoffs)), space.top)
+    return head, fock_basis(tail_cutoffs, space.top)
 
 
 @lru_cache(maxsize=8)
 def blocks_of(space: FockBasis) -> BlockTables:
-    """The tables for every level of a lattice."""
+    """The tables for every level of a basis."""
     head, tail = head_and_tail(space)
     head_modes = head.modes - 1
     tail_sizes = np.array(tail.sizes)

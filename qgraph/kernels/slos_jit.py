@@ -1,4 +1,4 @@
-"""The compiled twin of `Ladder.step`, on the tables of `blocks`."""
+"""The compiled version of `slos.Ladder.step`, on the index tables of `slos.BlockTables`."""
 
 import numpy as np
 from numpy import ndarray, uint64
@@ -29,8 +29,9 @@ def multiply(
 ) -> None:
     """Fill the blocks first … last − 1 of `out`, numbered through all its rows in turn.
 
-    The arguments up to `factor` are those of `Ladder.step`, and the next are fields of `BlockTables` and
-    `BlockLevel`. `below`, and `out` unless `square`, arrive as floats: real and imaginary parts in turn.
+    The arguments up to `factor` are those of `Ladder.step`, and the next are attributes of
+    `BlockTables` and `BlockLevel`. `below`, and `out` unless `square`, are viewed as floats, with
+    real and imaginary parts alternating.
     """
     # Unsigned indices spare the test for a negative index, which would stop vectorisation.
     one, two = uint64(1), uint64(2)

@@ -1,9 +1,9 @@
 """Interpret a straight-line program of complex operations, on blocks of points that stay in cache.
 
 A row of `code` is (operation, target, operand, operand), and `algebra.operations` has the numpy
-twin of each operation. Real and imaginary parts are kept apart so that the loops vectorise: `ar`
-and `ai` are those of operand a, and `tr` and `ti` those of the target. Conditions in the loops use
-`|`, which needs no branch.
+version of each operation. Real and imaginary parts are in separate arrays so that the loops
+vectorise: `ar` and `ai` are those of operand a, and `tr` and `ti` those of the target. Conditions
+in the loops use `|`, which needs no branch.
 """
 
 import math

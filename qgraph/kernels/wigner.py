@@ -1,10 +1,11 @@
-"""The Wigner function of a density matrix, from Laguerre functions that stay within floats.
+"""The Wigner function of a density matrix, from normalised Laguerre functions.
 
 For x + ip = √y·e^{iθ}, |n + k⟩⟨n| has W = (−1)ⁿ·e^{−ikθ}·ℓ_n^k(y)/2π, where
 
     ℓ_n^k(y) = √(n!/(n + k)!)·y^{k/2}·e^{−y/2}·L_n^k(y)
 
-is at most 1. Upwards in n it grows or oscillates, so its recurrence is stable.
+is at most 1, and so cannot overflow. Upwards in n it grows or oscillates, so its recurrence is
+stable.
 """
 
 import math
@@ -14,26 +15,28 @@ import numpy as np
 from ..support.tasks import checkpoint
 
 _STEPS_PER_RESCALING = 8
-_FARTHEST = 1e15  # y; nothing that can be listed reaches it, and eight steps cannot overflow
+_FARTHEST = 1e15  # y; no state in the Fock basis reaches it, and eight steps cannot overflow
 
 
-def wigner_of_matrix(matrix: np.ndarray, places: np.ndarray) -> np.ndarray:
+def wigner_of_matrix(matrix: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """W at some values of x + ip, for ρ in the Fock basis."""
-    squares, rings = np.unique(np.minimum(np.abs(places) ** 2, _FARTHEST), return_inverse=True)
-    angles = np.angle(places)
-    total = np.zeros(len(places))
+    squares, radius_index = np.unique(
+        np.minimum(np.abs(positions) ** 2, _FARTHEST), return_inverse=True
+    )
+    angles = np.angle(positions)
+    total = np.zeros(len(positions))
     for order in range(len(matrix)):
         diagonal = np.trim_zeros(matrix.diagonal(-order), "b")
         if len(diagonal):
             part = (
-                _radial_sum(diagonal, order, squares)[rings] * np.exp(-1j * order * angles)
+                _radial_sum(diagonal, order, squares)[radius_index] * np.exp(-1j * order * angles)
             ).real
             total += 2 * part if order else part
     return total / (2 * math.pi)
 
 
 def _radial_sum(weights: np.ndarray, order: int, y: np.ndarray) -> np.ndarray:
-    """Σ_n weights[n]·(−1)ⁿ·ℓ_n^order(y), with a logarithm kept apart from the digits."""
+    """Σ_n weights[n]·(−1)ⁿ·ℓ_n^order(y), with the scale carried as a separate logarithm."""
     checkpoint()
     logarithm = -(y + math.lgamma(order + 1)) / 2
     if order:

@@ -6,8 +6,9 @@ coefficient of x^h Π w^c in
     exp(x Σ w ∂_p ∂_q) exp(½ zᵀAz + dᵀz)
 
 Each pair's operator leaves a Gaussian in the other rows, whose entries are series in x. Its power
-w^c is picked out by c + 1 values of w on a circle. That makes a tree with Π (c + 1) leaves, or
-2^h without repeats. The rarest pair needs only one value, as the powers must add up to h.
+w^c is extracted by a discrete Fourier transform over c + 1 values of w on a circle. That makes a
+tree with Π (c + 1) leaves, or 2^h without repeats. The pair with the fewest copies needs only one
+value, as the powers must add up to h.
 """
 
 import math
@@ -26,7 +27,7 @@ _SECONDS_PER_TERM = 1.5e-9  # for each leaf, and each of the h² terms of a prod
 _DERIVATIVES_COST = 6  # times as much, where the loops depend on y
 _ROUNDING = 4e-16
 NOISE_MARGIN = 10
-CHECK_TURN = 0.37  # radians; any angle gives a second sum with other rounding
+CHECK_TURN = 0.37  # radians; rotating every w by any angle gives the same sum with other rounding
 
 
 class Hafnian(NamedTuple):
@@ -59,9 +60,9 @@ def loop_hafnian(
     executor: ExecutorLike | None = None,
     within_task: bool = False,
 ) -> Hafnian:
-    """Of a symmetric matrix with row j taken `counts[j]` times.
+    """The loop hafnian of a symmetric matrix with row and column j repeated `counts[j]` times.
 
-    `loops` is (row, 1), or (row, 2) for d = loops[:, 0] + y·loops[:, 1]. The cuts between tasks do
+    `loops` is (row, 1), or (row, 2) for d = loops[:, 0] + y·loops[:, 1]. The split into tasks does
     not depend on the workers, so neither does the rounding. A caller that is `within_task` does all
     the work itself.
     """
@@ -90,7 +91,8 @@ def loop_hafnian(
     for part, part_sizes in parts:
         values, sizes = values + part, sizes + part_sizes
 
-    # A term may itself be a small difference. The first task, done again, shows by how much.
+    # There may be cancellation within a term. Repeating the first task with other rounding
+    # estimates that error.
     again, _ = _partial_sums(table, copies, levels, 0, min(size, branches), CHECK_TURN)
     with np.errstate(all="ignore"):
         noise = np.where(first_sizes == 0, 0, np.abs(again - first) / first_sizes)

@@ -1,4 +1,4 @@
-"""From a matrix with repeated rows to the table and the tree that `hafnian_jit` sums."""
+"""Pairs the rows of a matrix with repeated rows, and prepares the tree that `tree_jit` sums."""
 
 import math
 
@@ -11,20 +11,18 @@ from .simd_jit import LANES
 _BALANCING_ROUNDS = 30
 _BALANCED = 0.2  # how far a row's sum may lie from 1
 _MOST_LEAVES_PER_LANE = 2**12  # some tens of milliseconds
-_PADDING_ROW = -1  # stands for a row with only a loop of 1, which makes an odd number of rows even
+_PADDING_ROW = -1  # a row with only a loop of 1, which makes an odd number of rows even
 
 
 @kernel
 def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
     """Pairs of rows (pair, 2) and the copies of each, chosen so that the tree has few branches.
 
-    The rarest pair comes first, and then the others from the commonest down.
+    The pair with the fewest copies comes first, and then the others by falling number of copies.
     """
     left = counts.copy()
-    pairs, copies = (
-        np.zeros((2 * len(left) + 1, 2), np.int64),
-        np.zeros(2 * len(left) + 1, np.int64),
-    )
+    pairs = np.zeros((2 * len(left) + 1, 2), np.int64)
+    copies = np.zeros(2 * len(left) + 1, np.int64)
     found = 0
     while True:
         p, q, most, second = 0, _PADDING_ROW, 0, 0
@@ -79,10 +77,10 @@ def shared_levels(copies: ndarray) -> tuple[int, int]:
 def balanced_table(
     matrix: ndarray, loops: ndarray, counts: ndarray, pairs: ndarray
 ) -> tuple[ndarray, float]:
-    """The root of the tree, and the logarithm of the factor that its hafnian lacks.
+    """The root of the tree, and the logarithm of the scale factor taken out of its hafnian.
 
-    `loops` is (row, power of y). Rows are scaled to like sizes, since the sum over the tree mixes
-    them, and a small one beside a large one would be lost to rounding.
+    `loops` is (row, power of y). Rows are scaled to similar norms, since the sum over the tree
+    mixes them, and a small one beside a large one would be lost to rounding.
     """
     used, spectators = np.flatnonzero(counts), loops.shape[1]
     edges, alone = np.zeros((len(used), len(used))), np.zeros(len(used))

@@ -1,7 +1,7 @@
-"""One link of the chain rule for pure Gaussian light, for many shots: the count in one more mode.
+"""One step of chain-rule sampling of a pure Gaussian state: the photon number in one more mode.
 
 Given the counts before it, the mode is left in the state f(a†)·exp(½B·a†² + d·a†)|0⟩. The
-polynomial f is a loop hafnian whose loops depend on a†.
+polynomial f is a loop hafnian whose loops depend on a†. Each call takes many shots.
 """
 
 import math
@@ -30,7 +30,7 @@ _HUGE = 1e60
 def polynomials(
     matrix: ndarray, loops: ndarray, counts: ndarray, mode: int, powers: int
 ) -> tuple[ndarray, ndarray, ndarray]:
-    """`hafnian.loop_hafnian` for each shot. Its logarithm is NaN where it would take long."""
+    """`loop_hafnian` for each shot. Its logarithm is NaN where it would take long."""
     shots, rows = counts.shape
     values, errors = np.zeros((shots, powers), np.complex128), np.zeros((shots, powers))
     logarithms = np.zeros(shots)
@@ -116,9 +116,9 @@ def _draw_count(
 def drawn_counts(
     values: ndarray, errors: ndarray, pairing: complex, loops: ndarray, uniforms: ndarray
 ) -> ndarray:
-    """For each shot, the count at which the cumulative chance passes its uniform number.
+    """For each shot, the count at which the cumulative probability passes its uniform number.
 
-    It is `UNRELIABLE` where rounding might show.
+    It is `UNRELIABLE` where rounding errors might change the distribution.
     """
     counts = np.empty(len(values), np.int64)
     for shot in range(len(values)):

@@ -1,4 +1,4 @@
-"""Eight complex numbers as one value, which the compiler keeps in vector registers.
+"""A SIMD type for numba: eight complex numbers, or *lanes*, kept in vector registers.
 
 numba vectorises only long loops over arrays, whose sums then pass through memory. A short sum of
 products is several times faster in registers. In an array of floats, each value is its eight real
@@ -51,7 +51,7 @@ def _joined(builder: ir.IRBuilder, parts: Sequence[ir.Value]) -> ir.Value:
 def _addresses(
     context: BaseContext, builder: ir.IRBuilder, signature: Signature, given: Sequence[ir.Value]
 ) -> list[ir.Value]:
-    """Of the two parts of a value, where the first arguments are an array and a place in it."""
+    """The addresses of a value's real and imaginary parts, given an array and an index."""
     data = context.make_array(signature.args[0])(context, builder, given[0]).data
     start = builder.gep(data, [builder.mul(given[1], given[1].type(FLOATS))])
     starts = [start, builder.gep(start, [given[1].type(LANES)])]
@@ -60,7 +60,7 @@ def _addresses(
 
 @intrinsic
 def load(_: object, array: types.Array, place: types.Integer) -> _Definition:
-    """The value at a place of a contiguous array."""
+    """The value at an index of a contiguous array."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, given: Sequence[ir.Value]
@@ -73,7 +73,7 @@ def load(_: object, array: types.Array, place: types.Integer) -> _Definition:
 
 @intrinsic
 def store(_: object, array: types.Array, place: types.Integer, value: Lanes) -> _Definition:
-    """Put a value at a place of a contiguous array."""
+    """Put a value at an index of a contiguous array."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, given: Sequence[ir.Value]

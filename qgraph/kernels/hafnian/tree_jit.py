@@ -1,12 +1,12 @@
-"""The tree of Björklund's recursion, eight branches at a time. `hafnian` gives the formula.
+"""The tree of Björklund's recursion, eight branches at a time. `loop_hafnian` has the formula.
 
 A. Björklund, "Counting perfect matchings as fast as Ryser"; repeated pairs are treated as by
 J. F. F. Bulmer et al., arXiv:2108.01622.
 
 A node of the tree is the lower triangle of a symmetric table b of series in x. Its last two rows
 p, q are the next pair to eliminate. Row 0 holds the loops, and b₀₀ is twice the logarithm of the
-factor gathered so far. If the loops depend on a variable y, row 1 holds their slopes. All series
-lie in one array `work`, and each is known by the place of its constant term.
+factor gathered so far. If the loops depend on a variable y, row 1 holds their derivatives. All
+series lie in one array `work`, and each is addressed by the index of its constant term.
 """
 
 import cmath
@@ -19,18 +19,18 @@ from numpy import ndarray
 from ..jit import kernel
 from .simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store
 
-Place: TypeAlias = int | np.int64
+Index: TypeAlias = int | np.int64
 
-# The first series of `work` are for the steps' own use. The first of all stays zero, and the second
-# holds w, 1 and one more value.
+# The first series of `work` are scratch space. The very first stays zero, and the second holds w, 1
+# and one more value.
 _ZERO = np.int64(0)  # with a plain 0, numba would compile what it calls a second time
 _SPARE_SERIES = 12
 _CACHE_LINE = 64  # bytes
 
 
 @kernel
-def _entry(node: int, j: int, k: Place, length: int) -> int:
-    """The place of b_jk, for k ≤ j."""
+def _entry(node: int, j: int, k: Index, length: int) -> int:
+    """The index of b_jk, for k ≤ j."""
     return node + (j * (j + 1) // 2 + int(k)) * length
 
 
@@ -38,15 +38,15 @@ def _entry(node: int, j: int, k: Place, length: int) -> int:
 def _add_products(
     work: ndarray,
     out: int,
-    base: Place,
+    base: Index,
     a: int,
     b: int,
-    c: Place,
-    d: Place,
+    c: Index,
+    d: Index,
     factor: int,
     terms: int,
 ) -> None:
-    """out = base + factor·(a·b + c·d), to a number of terms. `factor` is the place of one value."""
+    """out = base + factor·(a·b + c·d), to a number of terms. `factor` is the index of one value."""
     zero = spread(0j)
     for power in range(0, terms - 1, 2):  # two powers at once share their loads
         ab, cd, next_ab, next_cd = zero, zero, zero, zero
@@ -223,12 +223,12 @@ def _weights(copies: ndarray, turn: float) -> tuple[ndarray, ndarray]:
 
 @kernel
 def partial_sums(
-    table: ndarray, copies: ndarray, shared: int, first: Place, last: int, turn: float
+    table: ndarray, copies: ndarray, shared: int, first: Index, last: int, turn: float
 ) -> tuple[ndarray, ndarray]:
     """For each power of y, the sum over some branches of the tree, and that of the terms' sizes.
 
     The branches of the first `shared` levels are numbered, and those from `first` up to `last` are
-    taken, one in each lane. `turn` turns every w, which changes nothing but the rounding.
+    taken, one in each lane. Every w is rotated by `turn`, which changes only the rounding.
     """
     levels, degrees = len(copies), np.cumsum(copies)
     spectators = len(table) - 2 * levels

@@ -1,8 +1,8 @@
-"""Loop torontonians of real symmetric matrices O, in numbers of several words:
+"""Loop torontonians of real symmetric matrices O, in multi-word arithmetic:
 
     tor(C) = Σ_{S ⊆ C} (−1)^{|C| − |S|} det(1 − O_S)^{−1/2} · exp(g_Sᵀ(1 − O_S)⁻¹g_S + log_scale)
 
-(arXiv:2202.04600). Each sum comes with a bound on its rounding.
+(arXiv:2202.04600). Each sum comes with a bound on its rounding error.
 """
 
 import math
@@ -18,7 +18,7 @@ from .subsets import LANES, Tree, differenced, entry_count
 # For one multiply-add in all lanes, by the number of words.
 _SECONDS = {2: 6e-9, 4: 5e-8, 8: 3e-7}
 WORDS = tuple(_SECONDS)
-_GROUP_WORK = 2e6  # multiply-adds; longer walks are cut into branches
+_GROUP_WORK = 2e6  # multiply-adds; longer walks are split into branches
 _TASK_SECONDS = 0.02
 _TASK_ENTRIES = 2**16
 _SECONDS_PER_ENTRY = 3e-8  # to lay out one branch
@@ -56,7 +56,7 @@ def torontonian_memory(tree: Tree, points: int, words: int = 2) -> float:
 
 
 def entry_parts(matrices: Matrices, tree: Tree) -> np.ndarray:
-    """(point, entry, part) of 1 − O. Adding them in floats would round faint light away."""
+    """1 − O as (point, entry, part). Adding the parts in floats would round weak light away."""
     rows, columns = np.tril_indices(tree.sizes[0])
     parts = np.empty((len(matrices.halves), len(rows), _PARTS))
     parts[:, :, 0] = rows == columns
@@ -83,11 +83,11 @@ def _trunk_depth(tree: Tree, points: int) -> int:
 def multiword_torontonians(
     matrices: Matrices, tree: Tree, words: int, executor: ExecutorLike | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The torontonians from the kernel, and bounds on their rounding."""
+    """The torontonians, computed with `words` floats to a number, and bounds on their errors."""
     points = len(matrices.halves)
     depth = _trunk_depth(tree, points)
     sums, magnitudes = _walk_branches(matrices, tree, depth, words, executor)
-    values = _differenced_in_words(sums.reshape(points, 2**depth, -1, words))
+    values = _multiword_differences(sums.reshape(points, 2**depth, -1, words))
     magnitudes = differenced(magnitudes.reshape(points, -1), sign=1)
     every = 2 ** max(0, depth - tree.free)  # of these, the last has all the others click
     values, magnitudes = values[:, every - 1 :: every], magnitudes[:, every - 1 :: every]
@@ -96,7 +96,7 @@ def multiword_torontonians(
 
 
 def _rounding(matrices: Matrices, tree: Tree, words: int) -> np.ndarray:
-    """Of one term, relative to it: δ log det M = tr(M⁻¹δM), and likewise for the exponent."""
+    """The relative error of one term: δ log det M = tr(M⁻¹δM), and likewise for the exponent."""
     border = int(tree.is_displaced)
     inner = matrices.halves[:, :, border:, border:].sum(axis=1)
     smallest = 1 - np.linalg.eigvalsh(inner)[:, -1]
@@ -138,7 +138,7 @@ def _walk(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A plain function, so that a worker is sent its name and loads the kernel for itself.
 
-    All lanes eliminate the same rows. A branch skips a detector by having no light in them.
+    All lanes eliminate the same rows. To skip a detector, a branch zeroes its rows of O.
     """
     from .tree_jit import take_differences, walk
 
@@ -153,7 +153,7 @@ def _walk(
     return _out_of_lanes(sums, len(parts)), _out_of_lanes(magnitudes, len(parts))
 
 
-def _differenced_in_words(sums: np.ndarray) -> np.ndarray:
+def _multiword_differences(sums: np.ndarray) -> np.ndarray:
     """From (point, first subset, later subset, word) to floats (point, subset)."""
     from .tree_jit import take_differences
 

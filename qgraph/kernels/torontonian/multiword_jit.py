@@ -1,8 +1,8 @@
-"""Eight real numbers side by side, each a sum of several floats, or *words*, for more digits.
+"""Multi-word arithmetic for numba: each number is a sum of floats, or *words*, in eight lanes.
 
 Two words are double-double. Word k is about 2^(−53k) of the first, and the rounding of each sum
 and product is itself a float, which is carried to the next word (Dekker; Hida, Li and Bailey).
-An error is relative to the terms of a sum, not to what is left of them.
+An error is relative to the terms of a sum, not to their total.
 
 The code is written out for each number of words, in vector instructions. In an array of floats a
 value is its words in turn, eight lanes each. Nothing here checks bounds.
@@ -31,7 +31,7 @@ class MultiWord(types.Type):
     """numba's type for such a value."""
 
     def __init__(self, words: int) -> None:
-        super().__init__(name=f"Wide{words}")
+        super().__init__(name=f"MultiWord{words}")
         self.words = words
 
 
@@ -151,7 +151,7 @@ def constant(_: object, number: types.Float, words: types.UniTuple) -> _Definiti
 
 @intrinsic
 def load(_: object, array: types.Array, place: types.Integer, words: types.UniTuple) -> _Definition:
-    """The value at a place of a contiguous array."""
+    """The value at an index of a contiguous array."""
     count = len(words)
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, _: ir.Value) -> _Words:
@@ -162,7 +162,7 @@ def load(_: object, array: types.Array, place: types.Integer, words: types.UniTu
 
 @intrinsic
 def store(_: object, array: types.Array, place: types.Integer, value: MultiWord) -> _Definition:
-    """Put a value at a place of a contiguous array."""
+    """Put a value at an index of a contiguous array."""
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, words: _Words) -> None:
         for k, word in enumerate(words):
@@ -175,7 +175,7 @@ def store(_: object, array: types.Array, place: types.Integer, value: MultiWord)
 def load_floats(
     _: object, array: types.Array, place: types.Integer, words: types.UniTuple
 ) -> _Definition:
-    """As `load`, from an array with one word at each place."""
+    """As `load`, from an array with one word at each index."""
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, _: ir.Value) -> _Words:
         return _padded(builder.load(builder.gep(data, [at]), align=8), len(words))
@@ -187,7 +187,7 @@ def load_floats(
 def add_to_floats(
     _: object, array: types.Array, place: types.Integer, value: MultiWord
 ) -> _Definition:
-    """Add a value, rounded, to an array with one word at each place."""
+    """Add a value, rounded, to an array with one word at each index."""
 
     def body(builder: ir.IRBuilder, data: ir.Value, at: ir.Value, words: _Words) -> None:
         address = builder.gep(data, [at])

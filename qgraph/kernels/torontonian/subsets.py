@@ -1,4 +1,4 @@
-"""The tree of subsets of click detectors, which the sums of `torontonian` walk.
+"""The tree of subsets of threshold detectors, over which a torontonian is summed.
 
 Each detector in turn is skipped or included. Including one eliminates its rows from a symmetric
 matrix M, so all subsets that start alike share those Schur complements (Kaposi, Kolarovszki,
@@ -16,14 +16,15 @@ from ...support.limits import capped
 
 LANES = 8  # branches of the tree that the kernel walks side by side
 
-# In multiply-adds.
+# Costs, in multiply-adds.
 _PER_PIVOT = 3
 _PER_ROOT = 5
 _PER_EXPONENTIAL = 22
 
 
 class Tree(NamedTuple):
-    """
+    """The layout of one torontonian's matrix.
+
     Attributes:
         widths: the rows of each detector
         free: how many of the first detectors may click or not; the others click
@@ -42,7 +43,7 @@ class Tree(NamedTuple):
 
     @property
     def detector_of_row(self) -> np.ndarray:
-        """The border has the number after the last detector's."""
+        """The detector that each row belongs to. The border counts as one more detector."""
         widths = [*self.widths, int(self.is_displaced)]
         return np.repeat(np.arange(len(widths)), widths)[::-1]
 
@@ -66,11 +67,12 @@ def _elimination_work(size: int) -> float:
 
 
 def entry_count(size: int) -> int:
+    """The entries in a lower triangle."""
     return size * (size + 1) // 2
 
 
 def differenced(values: np.ndarray, sign: int = -1) -> np.ndarray:
-    """Σ_{S ⊆ C} sign^{|C| − |S|} values[point, S], for each subset C."""
+    """Inclusion-exclusion: Σ_{S ⊆ C} sign^{|C| − |S|} values[point, S], for each subset C."""
     found = values.copy()
     for bit in range(values.shape[1].bit_length() - 1):
         halves = found.reshape(-1, 2, 2**bit)

@@ -1,4 +1,4 @@
-"""The walk over the tree of `subsets`, for eight branches at once, in numbers of several words.
+"""The walk over the tree of `subsets`, for eight branches at once, in multi-word arithmetic.
 
 A *slot* of the array `work` holds the determinant so far, and then what is left of the matrix.
 """
@@ -24,13 +24,14 @@ from .multiword_jit import (
 )
 from .subsets import LANES
 
-_HALVINGS = 8  # of an exponent below 1, after which its series gains a word in so many terms:
+# An exponent below 1 is halved this often. Its Taylor series then gains a word every five terms.
+_HALVINGS = 8
 _TERMS_PER_WORD = 5
 
 
 @kernel
 def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
-    """Each of Newton's steps doubles the words that are right."""
+    """1/value. Each Newton step doubles the number of correct words."""
     found = rough_reciprocal(value)
     right = 1
     while right < len(words):
@@ -42,6 +43,7 @@ def _reciprocal(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
 
 @kernel
 def _inverse_root(value: MultiWord, words: tuple[int, ...]) -> MultiWord:
+    """1/√value, by Newton's method too."""
     found = rough_reciprocal(rough_root(value))
     right = 1
     while right < len(words):
@@ -68,7 +70,7 @@ def _inverse_factorials(words: tuple[int, ...]) -> ndarray:
 def _exponential(
     value: MultiWord, squarings: int, series: ndarray, words: tuple[int, ...]
 ) -> MultiWord:
-    """For |value| up to 2^squarings. While it is small, eˣ − 1 is what holds the digits."""
+    """e^value, for |value| up to 2^squarings. Small arguments go by eˣ − 1, to keep the digits."""
     zero = constant(0.0, words)
     small = scaled(value, 1.0 / (1 << (squarings + _HALVINGS)))
     found = zero
