@@ -19,7 +19,7 @@ from ..graph.numeric import FLOAT_ROUNDING
 from ..graph.point import Point, Value
 from ..graph.solution import Solution, solve
 from ..graph.vacuum import from_vacuum, independent_vacua
-from ..states.gaussian.linear_optics import as_objects
+from ..states.density import as_objects
 from ..support.errors import QGraphError
 from .broadband import Lit
 from .gain import refuse_gain

@@ -27,8 +27,9 @@ from ..graph.numeric import chosen_weights, response_series
 from ..graph.point import Point
 from ..graph.rounding import Perturbation, perturbed_series
 from ..graph.solution import solve
+from ..states.density import as_objects
 from ..states.gaussian.bargmann import overlap_phase
-from ..states.gaussian.linear_optics import as_objects, inverse
+from ..states.gaussian.linear_optics import inverse
 from ..states.gaussian.state import GaussianState, adjoint
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps

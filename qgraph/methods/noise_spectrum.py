@@ -20,7 +20,7 @@ from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
 from ..channel.squeezers import Strengths, emitted_covariance, split_columns
 from ..graph.elimination import cycles
 from ..graph.point import Value
-from ..states.gaussian.linear_optics import as_objects
+from ..states.density import as_objects
 from ..states.phase_space import Fluctuations, principal_axes
 from ..support.errors import QGraphError
 from ..support.limits import check_limits

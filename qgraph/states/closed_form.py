@@ -111,19 +111,17 @@ def numeric_error(what: str) -> QGraphError:
 
 
 def density_formulas(density: Density, modes: tuple[str, ...]) -> Formulas[Hashable]:
-    """An exact state as it stands, with no definitions."""
+    """The entries of an exact state as they are, with no named intermediates."""
     form = gaussian_form_of(density)
     if form is None:
         kets = [ket for _, ket in density.branches]
-        is_exact = all(ket.is_exact for ket in kets)
-    else:
-        is_exact = form.gaussian.is_exact
-    if not is_exact:
-        raise numeric_error("A state")
-    if form is None:
+        if not all(ket.is_exact for ket in kets):
+            raise numeric_error("A state")
         present = [[outcome for outcome, _ in ket.items()] for ket in kets]
-    else:
+    elif form.gaussian.is_exact:
         present = [first_outcomes(len(modes), 2 if isinstance(density, Ket) else 1)]
+    else:
+        raise numeric_error("A state")
     if isinstance(density, Ket):
         entries = by_outcome(modes, present[0], density.amplitude)
         return Formulas([], entries, partial(outcome_label, "psi"))

@@ -215,11 +215,22 @@ def as_array(value: ComplexResult) -> np.ndarray:
     return np.asarray(value, dtype=object if isinstance(value, int) else None)
 
 
+def only_ket(density: Density) -> Ket:
+    """The ket of a density that is known to be pure."""
+    [(_, ket)] = density.branches
+    return ket
+
+
+def as_objects(array: np.ndarray) -> np.ndarray:
+    """The array with sympy objects as its entries."""
+    return object_array(map(sp.sympify, array.flat), array.shape)
+
+
 def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:
     """The arrays as sympy objects; or as floats, if one is in floats and none has a symbol."""
     exact = [array for array in arrays if array.dtype == object]
     if len(exact) == len(arrays) or any(symbols_in(array.flat) for array in exact):
-        return [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
+        return [as_objects(array) for array in arrays]
     return [array.astype(complex) for array in arrays]
 
 

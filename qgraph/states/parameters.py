@@ -16,14 +16,12 @@ from .gaussian.density import (
     GaussianForm,
     Recipe,
     SourceMixture,
-    density_from_expansion,
+    gaussian_density,
     gaussian_form_of,
     phase_of,
     with_phase,
 )
-from .gaussian.expansion import FockExpansion
 from .gaussian.from_moments import gaussian_state
-from .gaussian.projection import Projection
 from .polarization import with_polarizations
 from .products import factors_in, product_of
 from .sources import entangled_pairs, single_photon
@@ -136,9 +134,7 @@ def _gaussian_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density
     gaussian = gaussian.with_arrays(arrays)
     if gaussian.fock_part is not None:
         gaussian = replace(gaussian, fock_part=density_at(gaussian.fock_part, resolve))
-    return density_from_expansion(
-        FockExpansion(Projection(gaussian), form.tolerance, is_pure, 1, resolve(form.phase))
-    )
+    return gaussian_density(gaussian, form.tolerance, is_pure, resolve(form.phase))
 
 
 def _ket_at(ket: Ket, resolve: Resolve) -> Ket:

@@ -22,11 +22,11 @@ from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
 from .basis import Outcome
-from .density import Density, Ket, in_one_arithmetic
+from .density import Density, Ket, as_objects, in_one_arithmetic
 from .density_matrix import density_factors, fock_purity, ladder_moments
 from .gaussian.density import HeraldedKet, HeraldedMixture, gaussian_form_of
 from .gaussian.expansion import FockExpansion
-from .gaussian.linear_optics import as_objects, gauss_jordan
+from .gaussian.linear_optics import gauss_jordan
 from .gaussian.projection import Projection
 from .gaussian.state import (
     GaussianState,
@@ -63,8 +63,13 @@ def quadrature_moments(gaussian: GaussianState) -> QuadratureMoments:
         noise = second - first * swapped(first, -2).swapaxes(-1, -2)
         mean = mean + (coupling @ first)[..., 0]
         covariance = covariance + coupling @ noise @ adjoint(coupling)
-    rotating = np.concatenate([lasers, swapped(conjugated(lasers), -2)], axis=-1)
+    rotating = _laser_columns(lasers)
     return _in_quadratures(mean, covariance + rotating @ adjoint(rotating))
+
+
+def _laser_columns(lasers: np.ndarray) -> np.ndarray:
+    """The coefficients of each e^{iφ} and e^{−iφ} in z. Over the phases, L gives ⟨z z†⟩ = LL†."""
+    return np.concatenate([lasers, swapped(conjugated(lasers), -2)], axis=-1)
 
 
 def _in_quadratures(mean: np.ndarray, covariance: np.ndarray) -> QuadratureMoments:
@@ -129,9 +134,8 @@ def _gaussian_purity(gaussian: GaussianState) -> RealResult:
 
 def _centred(gaussian: GaussianState, tolerance: float) -> Density:
     """The Fock terms without the mean field, which only moves the state in phase space."""
-    return FockExpansion(
-        Projection(replace(gaussian, mean=0 * gaussian.mean)), tolerance, False
-    ).terms()
+    centred = replace(gaussian, mean=0 * gaussian.mean)
+    return FockExpansion(Projection(centred), tolerance, False).terms()
 
 
 def _is_ring(gaussian: GaussianState) -> bool:
@@ -177,11 +181,8 @@ def wigner(state: StateLike, x: ArrayLike | float, p: ArrayLike | float) -> Floa
 def _wigner(density: Density, positions: np.ndarray) -> np.ndarray:
     """As (..., place), at some values of x + ip."""
     if isinstance(density, HeraldedKet | HeraldedMixture):
-        expansion = density.expansion
-        return _fock_wigner(
-            replace(expansion, tolerance=min(expansion.tolerance, _WIGNER_TOLERANCE)).terms(),
-            positions,
-        )
+        tolerance = min(density.expansion.tolerance, _WIGNER_TOLERANCE)
+        return _fock_wigner(replace(density.expansion, tolerance=tolerance).terms(), positions)
     form = gaussian_form_of(density)
     if form is None:
         return _fock_wigner(density, positions)
@@ -252,9 +253,8 @@ def _fock_wigner(density: Density, positions: np.ndarray) -> np.ndarray:
     values = np.zeros(positions.shape)
     matrix = np.zeros((size, size), dtype=complex)
     for point in np.ndindex(shape):
-        matrix[np.ix_(photons, photons)] = kets[point].T.astype(complex) @ bras[point].astype(
-            complex
-        )
+        elements = kets[point].T.astype(complex) @ bras[point].astype(complex)
+        matrix[np.ix_(photons, photons)] = elements
         values[point] = wigner_of_matrix(matrix, positions[point])
     return values
 
@@ -279,7 +279,7 @@ class Fluctuations(NamedTuple):
 
 
 def fluctuations_of(gaussian: GaussianState) -> Fluctuations:
-    lasers = np.concatenate([gaussian.lasers, swapped(conjugated(gaussian.lasers), -2)], axis=-1)
+    lasers = _laser_columns(gaussian.lasers)
     rest = lasers @ conjugated(lasers).swapaxes(-1, -2)
     if gaussian.fock_part is not None:
         rest, coupling, of_fock_part = in_one_arithmetic(

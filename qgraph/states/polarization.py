@@ -112,14 +112,18 @@ def along_axes(mode: str) -> tuple[str, str]:
     return SEPARATOR.join([port, "H", *others]), SEPARATOR.join([port, "V", *others])
 
 
-class _SpatialMode(NamedTuple):
+class _ModeGroup(NamedTuple):
     """The modes of a state that share one pair of H and V. With no `vectors`, one that stays."""
 
     places: tuple[int, ...]
     names: tuple[str, ...]
     vectors: tuple[np.ndarray, ...] = ()
 
-    def occupied_only(self, occupied: np.ndarray) -> "_SpatialMode":
+    @property
+    def new_names(self) -> tuple[str, ...]:
+        return along_axes(self.names[0]) if self.vectors else self.names
+
+    def occupied_only(self, occupied: np.ndarray) -> "_ModeGroup":
         """Without its dark modes. The others must be orthogonal, or they are not modes."""
         if not self.vectors:
             return self
@@ -132,7 +136,7 @@ class _SpatialMode(NamedTuple):
                     "orthogonal, so they are not two modes. Write the light in H and V: add states "
                     "that come from qg.polarized, or use qg.State.from_operator."
                 )
-        return _SpatialMode(
+        return _ModeGroup(
             tuple(self.places[n] for n in kept),
             tuple(self.names[n] for n in kept),
             tuple(self.vectors[n] for n in kept),
@@ -206,120 +210,106 @@ def _names_for(light: QuantumState, given: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def in_h_and_v(state: QuantumState, vectors: Mapping[str, np.ndarray]) -> State | MixedState:
-    """The state with a Jones vector for some of its modes."""
+    """The state written in H and V, given a Jones vector for some of its modes."""
     density, modes = density_of(state), mode_names(state)
     if not vectors:
         return state_from(density, state.modes)
-    spatial_modes = _spatial_modes(modes, vectors)
-    names = [x for b in spatial_modes for x in (along_axes(b.names[0]) if b.vectors else b.names)]
-    return state_from(
-        _polarized_density(density, spatial_modes), port_names(names, "The state's modes")
-    )
+    groups = _mode_groups(modes, vectors)
+    names = [name for group in groups for name in group.new_names]
+    return state_from(_polarized_density(density, groups), port_names(names, "The state's modes"))
 
 
 def with_polarizations(density: Density, vectors: Sequence[np.ndarray | None]) -> Density:
     """Each mode that has a Jones vector becomes two, H and V."""
-    spatial_modes = [
-        _SpatialMode((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)
-    ]
-    return _polarized_density(density, spatial_modes)
+    groups = [_ModeGroup((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)]
+    return _polarized_density(density, groups)
 
 
-def _spatial_modes(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_SpatialMode]:
+def _mode_groups(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_ModeGroup]:
     def key(mode: str) -> tuple[str, Collection[str]]:
         return port_of(mode), frozenset(labels_of(without_polarization(mode)))
 
-    polarized_modes = set(map(key, vectors))
-    spatial_modes: dict[object, _SpatialMode] = {}
+    polarized_keys = set(map(key, vectors))
+    groups: dict[object, _ModeGroup] = {}
     for place, mode in enumerate(modes):
-        if key(mode) not in polarized_modes:
-            spatial_modes[mode] = _SpatialMode((place,), (mode,))
+        if key(mode) not in polarized_keys:
+            groups[mode] = _ModeGroup((place,), (mode,))
             continue
         label = polarization_of(mode)
         if mode not in vectors and label is None:
             raise QGraphError(f"The mode {mode!r} has no polarisation. Give it one too.")
         vector = vectors[mode] if mode in vectors else jones_vector(label)
-        places, names, known = spatial_modes.get(key(mode), _SpatialMode((), ()))
-        spatial_modes[key(mode)] = _SpatialMode((*places, place), (*names, mode), (*known, vector))
-    return list(spatial_modes.values())
+        places, names, known = groups.get(key(mode), _ModeGroup((), ()))
+        groups[key(mode)] = _ModeGroup((*places, place), (*names, mode), (*known, vector))
+    return list(groups.values())
 
 
-def _polarized_density(density: Density, spatial_modes: Sequence[_SpatialMode]) -> Density:
-    if not any(spatial.vectors for spatial in spatial_modes):
+def _polarized_density(density: Density, groups: Sequence[_ModeGroup]) -> Density:
+    if not any(group.vectors for group in groups):
         return density
-    is_one_each = len(spatial_modes) == density.mode_count
-    if is_one_each and (factors := factors_in(density)):  # so that each source stays known
-        parts = []
-        for factor in factors:
-            own, spatial_modes = (
-                spatial_modes[: factor.mode_count],
-                spatial_modes[factor.mode_count :],
-            )
-            parts.append(
-                _polarized_density(factor, [x._replace(places=(n,)) for n, x in enumerate(own)])
-            )
-        return product_of(parts)
+    if len(groups) == density.mode_count and (factors := factors_in(density)):
+        return _polarized_product(factors, groups)
     form = gaussian_form_of(density)
     if form is not None:
-        polarized_modes = GaussianForm(
-            _polarized_gaussian(form.gaussian, spatial_modes),
-            partial(_polarized_terms, form.expand, spatial_modes),
-            form.left_out,
-            form.tolerance,
-            form.phase,
-            recipe=_polarized_recipe(form.recipe, spatial_modes) if is_one_each else None,
-            series=None
-            if form.series is None
-            else partial(_polarized_terms, form.series, spatial_modes),
-        )
-        return (
-            GaussianKet(polarized_modes)
-            if isinstance(density, Ket)
-            else GaussianMixture(polarized_modes)
-        )
+        form = _polarized_form(form, groups)
+        return GaussianKet(form) if isinstance(density, Ket) else GaussianMixture(form)
     if isinstance(density, Ket):
-        return _polarized_ket(density, spatial_modes)
-    branches = [
-        Branch(weight, _polarized_ket(ket, spatial_modes)) for weight, ket in density.branches
-    ]
-    if isinstance(density, SourceMixture) and (
-        recipe := _polarized_recipe(density.recipe, spatial_modes)
-    ):
+        return _polarized_ket(density, groups)
+    branches = [Branch(weight, _polarized_ket(ket, groups)) for weight, ket in density.branches]
+    if isinstance(density, SourceMixture) and (recipe := _polarized_recipe(density.recipe, groups)):
         return SourceMixture(branches, recipe)
     return ListedMixture(branches, density.truncated, density.rounding)
 
 
-def _polarized_terms(
-    listed: Callable[..., Density], spatial_modes: Sequence[_SpatialMode], *tolerance: float
-) -> Density:
-    return _polarized_density(listed(*tolerance), spatial_modes)
+def _polarized_product(factors: Sequence[Density], groups: Sequence[_ModeGroup]) -> Density:
+    """Factor by factor, so that each source keeps its recipe. Each group has one mode."""
+    parts = []
+    for factor in factors:
+        own = [x._replace(places=(n,)) for n, x in enumerate(groups[: factor.mode_count])]
+        parts.append(_polarized_density(factor, own))
+        groups = groups[factor.mode_count :]
+    return product_of(parts)
 
 
-def _polarized_recipe(
-    recipe: Recipe | None, spatial_modes: Sequence[_SpatialMode]
-) -> Recipe | None:
-    if recipe is None or recipe.polarizations:
-        return None
-    return recipe._replace(
-        polarizations=tuple(x.vectors[0] if x.vectors else None for x in spatial_modes)
+def _polarized_form(form: GaussianForm, groups: Sequence[_ModeGroup]) -> GaussianForm:
+    is_one_each = len(groups) == form.gaussian.mode_count
+    return GaussianForm(
+        _polarized_gaussian(form.gaussian, groups),
+        partial(_polarized_terms, form.expand, groups),
+        form.left_out,
+        form.tolerance,
+        form.phase,
+        recipe=_polarized_recipe(form.recipe, groups) if is_one_each else None,
+        series=None if form.series is None else partial(_polarized_terms, form.series, groups),
     )
 
 
-def _polarized_gaussian(
-    gaussian: GaussianState, spatial_modes: Sequence[_SpatialMode]
-) -> GaussianState:
+def _polarized_terms(
+    expand: Callable[..., Density], groups: Sequence[_ModeGroup], *tolerance: float
+) -> Density:
+    """`expand` is a form's `expand`, or its `series`, which takes a tolerance."""
+    return _polarized_density(expand(*tolerance), groups)
+
+
+def _polarized_recipe(recipe: Recipe | None, groups: Sequence[_ModeGroup]) -> Recipe | None:
+    if recipe is None or recipe.polarizations:
+        return None
+    return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in groups))
+
+
+def _polarized_gaussian(gaussian: GaussianState, groups: Sequence[_ModeGroup]) -> GaussianState:
     """z → S·z for an isometry S. The modes that it does not reach hold the vacuum."""
     occupied = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
-    size = sum(2 if spatial.vectors else 1 for spatial in spatial_modes)
+    size = sum(2 if group.vectors else 1 for group in groups)
     matrix = np.zeros((size, gaussian.mode_count), dtype=object)
     unreached = np.zeros((size, size), dtype=object)
     row = 0
-    for spatial in (spatial.occupied_only(occupied) for spatial in spatial_modes):
-        rows = slice(row, row + (2 if spatial.vectors else 1))
-        for place, vector in zip(spatial.places, spatial.vectors or [1]):
+    for group in (group.occupied_only(occupied) for group in groups):
+        rows = slice(row, row + (2 if group.vectors else 1))
+        for place, vector in zip(group.places, group.vectors or [1]):
             matrix[rows, place] = vector
-        if len(spatial.vectors) == 1:
-            across = spatial.vectors[0][::-1] * [1, -1]
+        if len(group.vectors) == 1:
+            across = group.vectors[0][::-1] * [1, -1]
             unreached[rows, rows] = np.outer(conjugated(across), across)
         row = rows.stop
     matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *gaussian.arrays)
@@ -337,24 +327,24 @@ def _polarized_gaussian(
     )
 
 
-def _polarized_ket(ket: Ket, spatial_modes: Sequence[_SpatialMode]) -> Ket:
+def _polarized_ket(ket: Ket, groups: Sequence[_ModeGroup]) -> Ket:
     given, amplitudes = ket.terms()
-    spatial_modes = [spatial.occupied_only(given.sum(axis=0) > 0) for spatial in spatial_modes]
-    amplitudes, *_ = in_one_arithmetic(
-        amplitudes, *(x for spatial in spatial_modes for x in spatial.vectors)
-    )
+    groups = [group.occupied_only(given.sum(axis=0) > 0) for group in groups]
+    amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for group in groups for x in group.vectors))
     exact = amplitudes.dtype == object
-    _check_polarized_size(given, spatial_modes, exact)
+    _check_polarized_size(given, groups, exact)
     origin = np.arange(len(given))  # for each new term, the given one that it comes from
     counts = np.zeros((len(given), 0), dtype=np.int32)
-    for spatial in spatial_modes:
+    for group in groups:
         checkpoint()
-        held = given[:, spatial.places][origin]
-        if not spatial.vectors:
+        held = given[:, group.places][origin]
+        if not group.vectors:
             counts = np.column_stack([counts, held])
             continue
+        # Each distinct occupation of the group is split into H and V once. New term i is then the
+        # product of the term old[i] so far with the term new[i] of those splits.
         kinds, which = np.unique(held, axis=0, return_inverse=True)
-        splits = [_split(photons, spatial.vectors, exact) for photons in kinds.tolist()]
+        splits = [_split(photons, group.vectors, exact) for photons in kinds.tolist()]
         sizes = np.array([len(split.counts) for split in splits], dtype=int)
         repeats = sizes[which.ravel()]
         old = np.repeat(np.arange(len(held)), repeats)
@@ -369,21 +359,19 @@ def _polarized_ket(ket: Ket, spatial_modes: Sequence[_SpatialMode]) -> Ket:
     return ket_from(Terms(counts, amplitudes), ket.truncated, ket.real, ket.rounding)
 
 
-def _check_polarized_size(
-    given: np.ndarray, spatial_modes: Sequence[_SpatialMode], exact: bool
-) -> None:
+def _check_polarized_size(given: np.ndarray, groups: Sequence[_ModeGroup], exact: bool) -> None:
     terms, steps = np.ones(len(given)), 0.0
-    for spatial in spatial_modes:
-        if any(np.all(vector != 0) for vector in spatial.vectors):
-            photons = given[:, spatial.places]
+    for group in groups:
+        if any(np.all(vector != 0) for vector in group.vectors):
+            photons = given[:, group.places]
             terms *= photons.sum(axis=1) + 1
-            if exact or len(spatial.places) > 1:  # sympy's roots of large factorials are slow
+            if exact or len(group.places) > 1:  # sympy's roots of large factorials are slow
                 steps += float(photons.sum(axis=1).max(initial=0)) ** 2
     check_limits(
         "This polarised state",
         "Use fewer photons, or send H through a WavePlate in the setup.",
         terms=terms.sum(),
-        memory=terms.sum() * (100 + 24 * len(spatial_modes)),
+        memory=terms.sum() * (100 + 24 * len(groups)),
         seconds=_SECONDS_PER_EXACT_TERM * (steps + exact * terms.sum()),
     )
 

@@ -23,12 +23,10 @@ from .gaussian.density import (
     GaussianForm,
     GaussianKet,
     GaussianMixture,
-    density_from_expansion,
+    gaussian_density,
     gaussian_form_of,
     gaussian_of,
 )
-from .gaussian.expansion import FockExpansion
-from .gaussian.projection import Projection
 from .gaussian.state import gaussian_product
 
 _WEAK = 0.05  # photons
@@ -84,10 +82,7 @@ def cut_at(density: Density, tolerance: float) -> Density:
         return density
     if form.factors:
         return product_of([cut_at(factor, tolerance) for factor in form.factors])
-    is_pure = isinstance(density, Ket)
-    return density_from_expansion(
-        FockExpansion(Projection(form.gaussian), tolerance, is_pure, 1, form.phase)
-    )
+    return gaussian_density(form.gaussian, tolerance, isinstance(density, Ket), form.phase)
 
 
 def as_operand(density: Density) -> Density:
@@ -130,9 +125,7 @@ def _with_more_terms(density: Density, terms: int) -> Density:
     cut = min(form.tolerance, max(form.tolerance * _term_ratio(density) ** terms, _DEEPEST_CUT))
     if form.series is not None:
         return form.series(cut)
-    return FockExpansion(
-        Projection(form.gaussian), cut, isinstance(density, Ket), 1, form.phase
-    ).terms()
+    return gaussian_density(form.gaussian, cut, isinstance(density, Ket), form.phase).form.expand()
 
 
 def _sources_in(density: Density) -> tuple[Density, ...]:

@@ -35,6 +35,7 @@ from .density import (
     given_ket,
     in_one_arithmetic,
     ket_from,
+    only_ket,
     terms_on,
 )
 from .display import has_few_terms, ket_latex, ket_text, summary
@@ -212,8 +213,7 @@ class State(QuantumState):
                 "This state is zero, so it cannot be normalised. Check for terms that cancel."
             )
         if is_expanded_on_demand(self._ket):
-            [(_, ket)] = _with_normalised_fock_part(self._ket).branches
-            return State(ket, self.modes)
+            return State(only_ket(_with_normalised_fock_part(self._ket)), self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
         left_out = _share_of(self.truncated, norm**2)
         return State(self._ket.with_amplitudes(amplitudes, left_out), self.modes)
@@ -230,8 +230,7 @@ class State(QuantumState):
         return self._as_operand()._sum(other._as_operand())
 
     def _as_operand(self) -> "State":
-        [(_, ket)] = as_operand(self._ket).branches
-        return State(ket, self.modes)
+        return State(only_ket(as_operand(self._ket)), self.modes)
 
     def _sum(self, other: "State") -> "State":
         modes = _common_modes([self, other])
@@ -309,9 +308,8 @@ class State(QuantumState):
     def __repr__(self) -> str:
         if has_few_terms(self._ket):
             return ket_text(self._ket, self.modes)
-        return (
-            f"{summary(self._ket)} on {listing(self.modes)}" if self.modes else summary(self._ket)
-        )
+        text = summary(self._ket)
+        return f"{text} on {listing(self.modes)}" if self.modes else text
 
     def _repr_latex_(self) -> str | None:
         if not has_few_terms(self._ket) or self._ket.is_swept:
@@ -381,9 +379,8 @@ class MixedState(QuantumState, Tabular):
 
     def _table(self) -> Table:
         if not has_few_terms(self._density):
-            return Table(
-                f"Mixed state on {listing(mode_names(self))}", [], [], [summary(self._density)]
-            )
+            title = f"Mixed state on {listing(mode_names(self))}"
+            return Table(title, [], [], [summary(self._density)])
         branches = self._density.branches
         rows = [[weight, ket_text(ket, None)] for weight, ket in branches[: SHOWN // 2]]
         notes = []

@@ -24,8 +24,9 @@ from ...algebra.forms import simplified
 from ...algebra.precision import working_precision
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import ComplexResult
-from .linear_optics import as_objects, gauss_jordan, inverse
-from .state import GaussianState, adjoint, flat_gaussian, occupied_fock_modes, swapped
+from ..density import as_objects
+from .linear_optics import gauss_jordan, inverse
+from .state import GaussianState, adjoint, doubled_rows, flat_gaussian, occupied_fock_modes, swapped
 
 _NEGLIGIBLE_LOSS = 1e-13
 _DARK = 1e-16  # photons; an output that interference keeps dark has the square of this
@@ -74,11 +75,9 @@ def keeps_purity(gaussian: GaussianState) -> bool:
     exact = gaussian.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
     quadratic = _exponent(*(x if exact else x.astype(complex) for x in arrays))[0][..., 1:]
     modes = np.arange(gaussian.mode_count)
-    occupied = (
-        modes[:0]
-        if gaussian.fock_part is None
-        else np.flatnonzero(occupied_fock_modes(gaussian.fock_part))
-    )
+    occupied = modes[:0]
+    if gaussian.fock_part is not None:
+        occupied = np.flatnonzero(occupied_fock_modes(gaussian.fock_part))
     kets = np.r_[modes, 2 * len(modes) + occupied]
     bras = np.r_[modes + len(modes), 2 * len(modes) + flat.coupling.shape[-1] // 2 + occupied]
     joining = quadratic[:, kets, bras]  # the diagonal of a positive matrix
@@ -128,7 +127,7 @@ def _corners(
     for are_traced in product((False, True), repeat=len(clicks)):
         empty = [mode for mode, is_traced in zip(clicks, are_traced) if not is_traced]
         modes = np.array(others + empty, dtype=int)
-        rows = np.concatenate([modes, modes + count])
+        rows = doubled_rows(modes, count)
         one = np.eye(len(rows), dtype=object)
         complement, determinant = gauss_jordan(one + covariance[np.ix_(rows, rows)])
         found, exponent = _exponent(mean[rows], one - complement, complement, coupling[rows])

@@ -18,12 +18,21 @@ from ...algebra.forms import simplified
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import ComplexResult, RealResult, Scalar
 from ..basis import Basis, Outcome
-from ..density import Branch, Density, Ket, ListedMixture, Mixture, as_array, in_one_arithmetic
+from ..density import (
+    Branch,
+    Density,
+    Ket,
+    ListedMixture,
+    Mixture,
+    as_array,
+    in_one_arithmetic,
+    only_ket,
+)
 from ..density_matrix import partial_trace
 from .bargmann import displacement_angle
 from .expansion import FockExpansion
 from .linear_optics import marginal
-from .projection import Projection
+from .projection import Projection, herald_rows
 from .state import GaussianState, fock_as_gaussian
 
 _UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
@@ -80,8 +89,7 @@ class KetOnDemand(Ket):
 
     @cached_property
     def _expanded(self) -> Ket:
-        [(_, ket)] = self.expand().branches
-        return ket
+        return only_ket(self.expand())
 
     @property
     def basis(self) -> Basis:
@@ -101,10 +109,9 @@ class GaussianKet(KetOnDemand):
         return self.form.expand()
 
     @cached_property
-    def _single_terms(self) -> FockExpansion:
-        return FockExpansion(
-            Projection(self.form.gaussian), self.form.tolerance, True, 1, self.form.phase
-        )
+    def _expansion(self) -> FockExpansion:
+        form = self.form
+        return FockExpansion(Projection(form.gaussian), form.tolerance, True, phase=form.phase)
 
     @property
     def truncated(self) -> float:
@@ -112,9 +119,9 @@ class GaussianKet(KetOnDemand):
 
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         if not self.form.factors:
-            return self._single_terms.amplitude(outcome)
+            return self._expansion.amplitude(outcome)
         parts = zip(self.form.factors, _split(outcome, self.form.factors))
-        return scalar_product([factor.branches[0].ket.amplitude(part) for factor, part in parts])
+        return scalar_product([only_ket(factor).amplitude(part) for factor, part in parts])
 
     def trace(self) -> RealResult:
         return _trace(self.form.gaussian)
@@ -198,12 +205,23 @@ def density_from_expansion(
     return GaussianKet(form) if expansion.is_pure else GaussianMixture(form)
 
 
+def gaussian_density(
+    gaussian: GaussianState,
+    tolerance: float,
+    is_pure: bool,
+    phase: ComplexResult = 1,
+    recipe: Recipe | None = None,
+) -> GaussianKet | GaussianMixture:
+    """The density of a Gaussian state, whose Fock terms will leave out at most `tolerance`."""
+    expansion = FockExpansion(Projection(gaussian), tolerance, is_pure, phase=phase)
+    return density_from_expansion(expansion, recipe)
+
+
 def with_fock_part(density: GaussianKet | GaussianMixture, fock_part: Density) -> Density:
+    """The same Gaussian part, with another Fock part."""
     form = density.form
-    projection = Projection(replace(form.gaussian, fock_part=fock_part))
-    return density_from_expansion(
-        FockExpansion(projection, form.tolerance, isinstance(density, Ket), 1, form.phase)
-    )
+    gaussian = replace(form.gaussian, fock_part=fock_part)
+    return gaussian_density(gaussian, form.tolerance, isinstance(density, Ket), form.phase)
 
 
 def is_phase(factor: Scalar) -> bool:
@@ -223,20 +241,16 @@ def with_phase(ket: Ket, phase: Scalar) -> Ket:
         return ket.with_amplitudes(amplitudes * factor, ket.truncated)
     factors = form.factors
     if factors:
-        factors = (with_phase(factors[0].branches[0].ket, phase), *factors[1:])
-    expand = partial(_expanded_with_phase, form.expand, phase)
+        factors = (with_phase(only_ket(factors[0]), phase), *factors[1:])
+    expand = partial(_terms_with_phase, form.expand, phase)
     total = scalar_product([form.phase, phase])
-    series = None if form.series is None else partial(_series_with_phase, form.series, phase)
+    series = None if form.series is None else partial(_terms_with_phase, form.series, phase)
     return GaussianKet(form._replace(expand=expand, phase=total, factors=factors, series=series))
 
 
-def _series_with_phase(series: Callable[[float], Density], phase: Scalar, tolerance: float) -> Ket:
-    return _expanded_with_phase(partial(series, tolerance), phase)
-
-
-def _expanded_with_phase(expand: Callable[[], Density], phase: Scalar) -> Ket:
-    [(_, ket)] = expand().branches
-    return with_phase(ket, phase)
+def _terms_with_phase(expand: Callable[..., Density], phase: Scalar, *tolerance: float) -> Ket:
+    """`expand` is a form's `expand`, or its `series`, which takes a tolerance."""
+    return with_phase(only_ket(expand(*tolerance)), phase)
 
 
 def same_gaussian_part(first: GaussianForm, second: GaussianForm) -> bool:
@@ -289,22 +303,23 @@ class HeraldedMixture(Mixture):
 
 
 def heralded(expansion: FockExpansion) -> Density:
-    """A displacement of the free modes commutes with the heralds. A bright one is applied last."""
+    """The state of the modes that are left after the heralds.
+
+    A displacement of those modes commutes with the heralds. A large one is applied last, so that
+    the Fock terms need not cover it: the undisplaced heralded state becomes the Fock part.
+    """
     projection = expansion.projection
     gaussian = projection.gaussian
-    is_free = np.tile(np.arange(gaussian.mode_count) >= len(projection.readings), 2)
+    is_free = ~herald_rows(gaussian, len(projection.readings))
     shift = gaussian.mean[..., is_free]
     if projection.is_exact or projection.shape or np.vdot(shift, shift).real < 2 * _BRIGHT:
         return HeraldedKet(expansion) if expansion.is_pure else HeraldedMixture(expansion)
     centred = replace(projection, gaussian=replace(gaussian, mean=gaussian.mean * ~is_free))
-    fock_part = fock_as_gaussian(heralded(replace(expansion, projection=centred, otherwise=None)))
-    displaced = fock_part.with_arrays(
-        [shift, *(array.astype(complex) for array in fock_part.arrays[1:])]
-    )
+    undisplaced = fock_as_gaussian(heralded(replace(expansion, projection=centred, otherwise=None)))
+    others = [array.astype(complex) for array in undisplaced.arrays[1:]]
+    displaced = undisplaced.with_arrays([shift, *others])
     phase = np.exp(1j * (displacement_angle(centred.gaussian) - displacement_angle(gaussian)))
-    return density_from_expansion(
-        FockExpansion(Projection(displaced), expansion.tolerance, expansion.is_pure, phase=phase)
-    )
+    return gaussian_density(displaced, expansion.tolerance, expansion.is_pure, phase)
 
 
 def reduced(density: Density, modes: np.ndarray) -> Density:

@@ -22,7 +22,7 @@ from ..basis import Outcome, Sectors
 from ..density import Branch, Density, ListedKet, ListedMixture
 from ..density_matrix import Eigenket, eigenkets
 from .linear_optics import marginal
-from .projection import Projection, size_bound
+from .projection import Projection, herald_rows, size_bound
 from .state import GaussianState, at_phases, flat_gaussian, gaussian_from_moments, phase_counts
 
 _SECONDS_PER_CUBE = 3e-9  # to split a density matrix into kets
@@ -120,12 +120,10 @@ class FockExpansion:
 
     @cached_property
     def _cutoff(self) -> PhotonCutoff:
-        floats = self._floats
-        if floats.gaussian.fock_part is None:
-            return photon_cutoff(floats, self._probabilities, self.tolerance)
-        return photon_cutoff(
-            floats, self._probabilities * float(floats.gaussian.fock_part.trace()), self.tolerance
-        )
+        trace, fock_part = self._probabilities, self._floats.gaussian.fock_part
+        if fock_part is not None:
+            trace = trace * float(fock_part.trace())
+        return photon_cutoff(self._floats, trace, self.tolerance)
 
     @property
     def _truncated(self) -> float:
@@ -151,12 +149,15 @@ class FockExpansion:
             return ListedKet(basis, amplitudes, self._truncated, rounding=rounding)
         values, logarithm = floats.matrix(span, span)
         matrices = values * np.exp(logarithm - logarithms)[:, None, None]
-        return ListedMixture(_branches(span, matrices, floats.shape), self._truncated, rounding)
+        return ListedMixture(
+            _branches(span, basis, matrices, floats.shape), self._truncated, rounding
+        )
 
 
-def _branches(span: Span, matrices: np.ndarray, shape: tuple[int, ...]) -> list[Branch]:
+def _branches(
+    span: Span, basis: Sectors, matrices: np.ndarray, shape: tuple[int, ...]
+) -> list[Branch]:
     """The eigenkets of a density matrix. In a sweep each ket carries the root of its weight."""
-    basis = Sectors(span.cutoffs, range(span.top + 1))
     if not shape:
         totals = basis.all_counts().sum(axis=1)
         return [
@@ -222,9 +223,7 @@ def _chernoff_bound(
     """
     gaussian, heralds = flat_gaussian(projection.gaussian), len(projection.readings)
     excess = _largest_excess(gaussian, heralds)[:, None] * _GUESSES
-    counts = phase_counts(
-        gaussian, sum(len(probabilities) for probabilities, _ in projection.readings)
-    )
+    counts = phase_counts(gaussian, sum(len(x.probabilities) for x in projection.readings))
     phases = math.prod(counts)
     memory = 200 * capped(excess.size * phases) * gaussian.covariance[0].size
     check_limits(
@@ -232,7 +231,7 @@ def _chernoff_bound(
     )
     guess, phase = np.divmod(np.arange(excess.size * phases), phases)
     gaussian = at_phases(gaussian, counts, guess // len(_GUESSES), phase)
-    is_herald = np.tile(np.arange(gaussian.mode_count) < heralds, 2)
+    is_herald = herald_rows(gaussian, heralds)
     scale = np.where(is_herald, 1, 1j * np.sqrt(excess.ravel()[guess, None]))
     weighted = gaussian_from_moments(
         gaussian.mean * scale,
@@ -256,7 +255,7 @@ def _chernoff_bound(
 
 def _largest_excess(gaussian: GaussianState, heralds: int) -> np.ndarray:
     """⟨xⁿ⟩ converges up to x − 1 = 1/λ, for the largest eigenvalue λ of 𝒩 given the heralds."""
-    is_herald = np.tile(np.arange(gaussian.mode_count) < heralds, 2)
+    is_herald = herald_rows(gaussian, heralds)
     of_heralds, of_free = gaussian.covariance[:, is_herald], gaussian.covariance[:, ~is_herald]
     husimi = np.eye(2 * heralds) + of_heralds[..., is_herald]
     explained = of_free[..., is_herald] @ np.linalg.inv(husimi) @ of_heralds[..., ~is_herald]

@@ -8,12 +8,10 @@ from ...algebra.scalars import scalar_array
 from ...algebra.trees import symbols_in
 from ...algebra.types import ArrayLike, MatrixLike
 from ...support.errors import QGraphError
-from ..density import in_one_arithmetic
+from ..density import as_objects, in_one_arithmetic
 from ..state import MixedState, State, state_from
-from .density import Recipe, density_from_expansion
-from .expansion import FockExpansion
-from .linear_optics import as_objects, inverse
-from .projection import Projection
+from .density import Recipe, gaussian_density
+from .linear_optics import inverse
 from .sources import read_tolerance
 from .state import GaussianState, gaussian_from_arrays
 
@@ -54,10 +52,7 @@ def gaussian_state(
         first, second = first.astype(complex), second.astype(complex)
     first, second = in_one_arithmetic(first, second)
     gaussian = _from_quadratures(first, second, is_pure)
-    return state_from(
-        density_from_expansion(FockExpansion(Projection(gaussian), tolerance, is_pure), recipe),
-        None,
-    )
+    return state_from(gaussian_density(gaussian, tolerance, is_pure, recipe=recipe), None)
 
 
 def _require_real(array: np.ndarray, what: str) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.trees import object_array
 from ...support.tasks import checkpoint
+from ..density import as_objects
 from ..density_matrix import partial_trace
-from .state import GaussianState, adjoint
+from .state import GaussianState, adjoint, doubled_rows
 
 _WELL_CONDITIONED = 1e4
 _BRIGHT = 1e3  # photons in a mode; below it, 1 − A has all but three of its digits
@@ -62,7 +62,7 @@ def mapped(
 
 def marginal(gaussian: GaussianState, modes: np.ndarray) -> GaussianState:
     """The light on some modes, in any order. Sources that do not reach them are dropped."""
-    rows = np.concatenate([modes, modes + gaussian.mode_count])
+    rows = doubled_rows(modes, gaussian.mode_count)
     others = np.setdiff1d(np.arange(2 * gaussian.mode_count), rows)
     if np.any(gaussian.covariance[..., rows[:, None], others] != 0):
         selection = np.eye(gaussian.mode_count, dtype=gaussian.mean.dtype)[modes]
@@ -88,10 +88,6 @@ def _used_columns(matrix: np.ndarray) -> np.ndarray:
 def _on_both_halves(matrix: np.ndarray, conjugate: np.ndarray) -> np.ndarray:
     zero = np.zeros_like(matrix)
     return np.block([[matrix, zero], [zero, conjugate]])
-
-
-def as_objects(array: np.ndarray) -> np.ndarray:
-    return object_array(map(sp.sympify, array.flat), array.shape)
 
 
 def _is_well_conditioned(hermitian: np.ndarray) -> bool:

@@ -15,9 +15,10 @@ from ...kernels.hermite import Scaled, Span, hermite_table, index_within, occupa
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ..basis import Outcome
+from ..density import as_objects
 from ..density_matrix import DensityFactors, density_factors, square_roots
 from .bargmann import Bargmann, bargmann_of
-from .linear_optics import as_objects, marginal
+from .linear_optics import marginal
 from .state import GaussianState, at_phases, flat_gaussian, phase_counts, sweep_shape
 
 _ENTRIES_AT_ONCE = 2**18
@@ -36,6 +37,11 @@ class Reading(NamedTuple):
 
     probabilities: tuple[Scalar, ...]
     is_click: bool = False
+
+
+def herald_rows(gaussian: GaussianState, heralds: int) -> np.ndarray:
+    """For each row of z, whether it belongs to one of the first `heralds` modes."""
+    return np.tile(np.arange(gaussian.mode_count) < heralds, 2)
 
 
 def span_of(outcome: Outcome) -> Span:
@@ -71,27 +77,22 @@ class Projection:
 
     @cached_property
     def is_exact(self) -> bool:
-        probabilities = [
-            probability for reading in self.readings for probability in reading.probabilities
-        ]
-        return self.gaussian.is_exact or bool(
-            symbols_in([*probabilities, *self._fock_part.kets.flat])
-        )
+        return self.gaussian.is_exact or bool(symbols_in(self._weight_scalars()))
+
+    def _weight_scalars(self) -> list[Scalar]:
+        """All the numbers outside the Gaussian part: those of the readings and the Fock part."""
+        probabilities = [x for reading in self.readings for x in reading.probabilities]
+        return [*probabilities, *self._fock_part.kets.flat]
 
     def in_floats(self) -> "Projection":
-        """Refused if it has a symbol."""
+        """The same in floats. It is refused if there is a symbol."""
         if not self.is_exact:
             return self
-        scalars = [
-            probability for reading in self.readings for probability in reading.probabilities
-        ]
-        scalars += [
-            x for array in (*self.gaussian.arrays, self._fock_part.kets) for x in array.flat
-        ]
-        if symbols_in(scalars):
+        entries = [x for array in self.gaussian.arrays for x in array.flat]
+        if symbols_in([*self._weight_scalars(), *entries]):
             raise QGraphError(
-                "A state of light with symbols in it has no last Fock term. Give them numbers, "
-                "or read single elements."
+                "A Gaussian state with symbols in it has no photon-number cutoff. Give them "
+                "numbers, or read single elements."
             )
         arrays = [array.astype(complex) for array in self.gaussian.arrays]
         return replace(self, gaussian=self.gaussian.with_arrays(arrays))
@@ -214,9 +215,8 @@ class Projection:
         table, logarithm = self._table(bargmann, (rows, *inner), (columns, *inner))
         counted, clicked = self._reading_weights
         fock_part = np.zeros((self._fock_part_size, self._fock_part_size), dtype=self._dtype)
-        fock_part[np.ix_(self._fock_part_places, self._fock_part_places)] = (
-            self._fock_part.kets.T @ self._fock_part.bras
-        )
+        places = self._fock_part_places
+        fock_part[np.ix_(places, places)] = self._fock_part.kets.T @ self._fock_part.bras
         weights = np.kron(np.diag(counted), fock_part)
         table = np.moveaxis(table, 1, -1) @ clicked
         size = len(weights)
@@ -299,9 +299,7 @@ class Projection:
     @cached_property
     def _inner_spans(self) -> tuple[Span, Span]:
         """Those that are summed over: of the heralds that do not only click, and of the core."""
-        most = tuple(
-            len(probabilities) - 1 for probabilities, is_click in self.readings if not is_click
-        )
+        most = tuple(len(x.probabilities) - 1 for x in self.readings if not x.is_click)
         counts = self._fock_part.counts
         cutoffs = tuple(counts.max(axis=0, initial=0).tolist())
         return span_of(most), Span(cutoffs, int(counts.sum(axis=1).max(initial=0)))

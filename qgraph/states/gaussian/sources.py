@@ -23,9 +23,7 @@ from ...algebra.types import RealResult, ScalarLike
 from ...support.errors import QGraphError, brief
 from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture, Terms, ket_from
 from ..state import MixedState, State
-from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, density_from_expansion
-from .expansion import FockExpansion
-from .projection import Projection
+from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, gaussian_density
 from .state import GaussianState, doubled, gaussian_from_arrays
 
 _DECIBELS_PER_NEPER = 8.686
@@ -103,10 +101,8 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
         - gaussian.mean[0] ** 2 * gaussian.bargmann[1, 0]
     ) / 4
     phase = sp.exp(sp.expand(angle)) if gaussian.is_exact else cmath.exp(1j * angle.imag)
-    expansion = FockExpansion(Projection(gaussian), read_tolerance(tolerance), True, phase=phase)
-    ket = density_from_expansion(
-        expansion, _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z)
-    )
+    recipe = _recipe("displaced_squeezed", tolerance, alpha=alpha, z=z)
+    ket = gaussian_density(gaussian, read_tolerance(tolerance), True, phase, recipe)
     assert isinstance(ket, GaussianKet)
     return State(ket)
 
@@ -222,17 +218,12 @@ def _source_form(
     strength: np.ndarray,
     recipe: Recipe,
 ) -> GaussianForm:
+    """For a source whose Fock terms have a formula, `terms(strength, tolerance)`."""
     tolerance = read_tolerance(recipe.arguments["tolerance"])
-    listed = partial(_expanded, terms, strength[0])
-    expand = partial(listed, tolerance)
-    return GaussianForm(
-        gaussian,
-        expand,
-        partial(_truncated_weight, expand),
-        tolerance,
-        recipe=recipe,
-        series=listed,
-    )
+    series = partial(_expanded, terms, strength[0])
+    expand = partial(series, tolerance)
+    left_out = partial(_truncated_weight, expand)
+    return GaussianForm(gaussian, expand, left_out, tolerance, recipe=recipe, series=series)
 
 
 def _expanded(

@@ -83,7 +83,7 @@ class GaussianState:
 
     def on_modes(self, modes: np.ndarray) -> "GaussianState":
         """The same light on some of its modes, in any order. The others must be the vacuum."""
-        rows = np.concatenate([modes, modes + self.mode_count])
+        rows = doubled_rows(modes, self.mode_count)
         return GaussianState(
             self.mean[..., rows],
             self.covariance[..., rows[:, None], rows],
@@ -116,6 +116,11 @@ def fock_as_gaussian(fock_part: Density) -> GaussianState:
     one = np.eye(2 * fock_part.mode_count, dtype=object)
     zero = 0 * one
     return GaussianState(zero[0], zero, zero, one, one, fock_part, zero[:, :0])
+
+
+def doubled_rows(modes: np.ndarray, mode_count: int) -> np.ndarray:
+    """The rows of z that hold a and a† of some modes."""
+    return np.concatenate([modes, modes + mode_count])
 
 
 def doubled(ordinary: np.ndarray, mixing: np.ndarray | None = None) -> np.ndarray:

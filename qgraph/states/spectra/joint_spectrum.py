@@ -21,8 +21,6 @@ from .splines import NEGLIGIBLE_AMPLITUDE
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _SHAPES = ("gaussian", "sinc")
 _HALF_SPAN = 7.5  # deviations of a marginal, past which it holds 6e-14
@@ -92,7 +90,7 @@ class JointSpectrum:
         >>> round(qg.JointSpectrum.from_pump(1e9, 3e9).schmidt_number, 6)
         1.666667
         """
-        f, g, amplitudes = pumped_samples(
+        grid, amplitudes = _pumped_samples(
             _width(pump, "The pump's bandwidth"),
             _width(matching, "The width of the phase matching"),
             shape,
@@ -102,7 +100,7 @@ class JointSpectrum:
         centres = real_array(detunings, "detunings")
         if centres.shape != (2,):
             raise QGraphError(f"Give a detuning for each photon, received {brief(detunings)}.")
-        return JointSpectrum(f + centres[0], g + centres[1], amplitudes)
+        return JointSpectrum(grid + centres[0], grid + centres[1], amplitudes)
 
     @property
     def amplitudes(self) -> np.ndarray:
@@ -207,12 +205,12 @@ def _weights(given: list[Scalar]) -> np.ndarray:
 
 
 class _PairPhotonPulse(MixedPulse):
-    def __init__(self, half: PairPhoton) -> None:
-        self._content = half
+    def __init__(self, photon: PairPhoton) -> None:
+        self._content = photon
 
 
-def photon_of(half: PairPhoton) -> MixedPulse:
-    return _PairPhotonPulse(half)
+def photon_of(photon: PairPhoton) -> MixedPulse:
+    return _PairPhotonPulse(photon)
 
 
 def with_delays(joint: JointSpectrum, first: np.ndarray, second: np.ndarray) -> JointSpectrum:
@@ -237,9 +235,8 @@ def content_of(mixed: MixedPulse) -> SpectralMixture | PairPhoton:
 
 
 def photons_of(joint: JointSpectrum) -> tuple[PairPhoton, PairPhoton]:
-    return PairPhoton(joint._pair, 0, joint._delays[0]), PairPhoton(
-        joint._pair, 1, joint._delays[1]
-    )
+    first, second = joint._delays
+    return PairPhoton(joint._pair, 0, first), PairPhoton(joint._pair, 1, second)
 
 
 def _is_weighted_pulse(part: object) -> bool:
@@ -287,15 +284,9 @@ def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
     return samples
 
 
-class JointSamples(NamedTuple):
-    f: np.ndarray
-    g: np.ndarray
-    amplitudes: "csr_array"
-
-
-def pumped_samples(
+def _pumped_samples(
     pump: float, matching: float, shape: str, slope: float, span: float | None
-) -> JointSamples:
+) -> tuple[np.ndarray, "csr_array"]:
     """The arguments are those of `JointSpectrum.from_pump`."""
     from scipy.sparse import coo_array
 
@@ -328,7 +319,7 @@ def pumped_samples(
     matched = np.exp(-(mismatch**2) / 4) if shape == "gaussian" else np.sinc(mismatch)
     values = np.exp(-(((f + g) / pump) ** 2) / 4) * matched
     places = (np.repeat(np.arange(count), across), columns.ravel())
-    return JointSamples(grid, grid, coo_array((values.ravel(), places), (count, count)).tocsr())
+    return grid, coo_array((values.ravel(), places), (count, count)).tocsr()
 
 
 def _half_span(pump: float, matching: float, shape: str, slope: float) -> float:

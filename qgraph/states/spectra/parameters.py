@@ -54,11 +54,15 @@ def expressions_of(spectrum: Spectrum) -> list[object]:
 
 def spectrum_at(spectrum: Spectrum, resolve: Resolve, resolve_array: ResolveArray) -> Spectrum:
     if isinstance(spectrum, Pulse):
-        return with_settings(spectrum, *map(resolve_array, settings_of(spectrum)))
+        return _pulse_at(spectrum, resolve_array)
     if isinstance(spectrum, JointSpectrum):
         return with_delays(spectrum, *map(resolve_array, settings_of(spectrum)))
     content = content_of(spectrum)
     if isinstance(content, SpectralMixture):
-        pulses = (with_settings(x, *map(resolve_array, settings_of(x))) for x in content.pulses)
+        pulses = (_pulse_at(pulse, resolve_array) for pulse in content.pulses)
         return MixedPulse(zip(map(resolve, content.weights.tolist()), pulses))
     return photon_of(content._replace(delay=real_setting(resolve_array(content.delay), "A delay")))
+
+
+def _pulse_at(pulse: Pulse, resolve_array: ResolveArray) -> Pulse:
+    return with_settings(pulse, *map(resolve_array, settings_of(pulse)))
