@@ -1,10 +1,13 @@
-"""The light that goes in and comes out. Nothing here knows of setups or responses.
+"""Quantum states of light. Nothing here knows of setups or responses.
 
-Start at `density`, which says what a state holds; `State` and `MixedState` in `state` are the
-public faces over it. `sources` and `products` make states, `operators` reads them as polynomials
-in a†, `pulses` gives a photon its spectrum and `joint_spectrum` a pair, and `basis` orders the
-outcomes that index every array.
+Start at `density`, which defines what a state holds, and `state`, which wraps that in the public
+`State` and `MixedState`. `basis` orders the outcomes that index every array.
 
-Light in closed form is a `gaussian`. `gaussian_sources` and `from_moments` make it, `expansion` lists
-its Fock terms on demand, and `phase_space` gives quadratures, purities and Wigner functions.
+    sources, products, polarization     make states
+    gaussian/                           lasers, squeezers and thermal light, with no cutoff
+    spectra/                            the spectrum of a photon or of a pair
+    density_matrix, phase_space         partial traces, moments, purity, Wigner functions
+    parameters                          values for the symbols in a state
+    operators, qutip_states             to and from polynomials in a†, and qutip
+    display, closed_form                a state as text, and as formulas
 """

@@ -40,17 +40,17 @@ class Basis(ABC):
 
     @abstractmethod
     def index(self, outcome: Outcome) -> int | None:
-        """The place of an outcome, if it has one."""
+        """The index of an outcome, or None if it is not in the basis."""
 
     @abstractmethod
     def counts(self, indices: np.ndarray) -> np.ndarray:
-        """The outcomes at some places, as an array (outcome, mode)."""
+        """The outcomes at some indices, as an array (outcome, mode)."""
 
     def all_counts(self) -> np.ndarray:
         return self.counts(np.arange(self.size))
 
     def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """All outcomes, a bounded number at a time, with their places."""
+        """All outcomes, a bounded number at a time, with their indices."""
         step = max(1, _ENTRIES_PER_CHUNK // max(1, self.modes))
         for start in range(0, self.size, step):
             indices = np.arange(start, min(start + step, self.size))
@@ -61,7 +61,7 @@ class Basis(ABC):
 
 
 class Sectors(Basis):
-    """Every outcome within some caps that has one of some totals. Nothing is stored."""
+    """Every outcome within the `cutoffs` that has one of the `totals`. None is stored."""
 
     def __init__(self, cutoffs: tuple[int, ...], totals: Iterable[int]) -> None:
         self.totals = sorted(totals)
@@ -74,7 +74,7 @@ class Sectors(Basis):
         super().__init__(size, len(cutoffs))
 
     def span(self, total: int) -> slice:
-        """The places of the outcomes with one total."""
+        """The indices of the outcomes with one total photon number."""
         return slice(self._starts[total], self._starts[total] + self._space.sizes[total])
 
     def index(self, outcome: Outcome) -> int | None:
@@ -189,7 +189,7 @@ def factorials(counts: Iterable[int]) -> int:
 
 
 def common_basis(bases: Sequence[Basis]) -> Basis:
-    """All the outcomes that any of them lists."""
+    """The union of the bases."""
     lists = [basis.all_counts() for basis in bases]
     distinct = list({counts.tobytes(): counts for counts in lists}.values())
     if len(distinct) == 1:
@@ -199,7 +199,7 @@ def common_basis(bases: Sequence[Basis]) -> Basis:
 
 
 def on_basis(array: np.ndarray, own: Basis, basis: Basis) -> np.ndarray:
-    """With zeros for the outcomes that only the larger `basis` has."""
+    """An array moved from its `own` basis to a larger one, with zeros for the new outcomes."""
     if own is basis or np.array_equal(own.all_counts(), basis.all_counts()):
         return array
     found = np.zeros((*array.shape[:-1], basis.size), dtype=array.dtype)

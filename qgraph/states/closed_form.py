@@ -1,4 +1,4 @@
-"""The entries of a closed form, by outcome or by a pair of outcomes."""
+"""The formulas for a state's amplitudes or matrix elements, as a mapping from outcomes."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import partial
@@ -19,7 +19,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 class LazyFormulas(Mapping[Key, sp.Expr], Generic[Key]):
-    """Formulas that are worked out when read. A key need not be among the `listed` ones.
+    """Formulas that are computed when read. A key need not be among the `listed` ones.
 
     `read_key` turns what a user writes into a key, and `formula` a key into its formula.
     """
@@ -98,7 +98,7 @@ def _digits(outcome: Hashable) -> str:
 
 
 def first_outcomes(modes: int, most: int) -> list[Outcome]:
-    """Those of at `most` so many photons, to list for light that has no last term."""
+    """The outcomes of up to `most` photons, to show for a state with no photon-number cutoff."""
     space = fock_basis((most,) * modes, most)
     return [tuple(x) for n in range(most + 1) for x in space.counts(n).tolist()]
 

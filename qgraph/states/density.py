@@ -1,9 +1,7 @@
 """What a state holds: a density matrix ρ on modes that are known by position only.
 
 The packages above read a state through `Density`. One that is not stored as Fock terms subclasses
-`Ket` or `Mixture`, and works the terms out when they are first asked for.
-
-Kets from the photon numbers and amplitudes that a user gives, and on the modes they name.
+`Ket` or `Mixture`, and computes the terms when they are first read.
 """
 
 from abc import ABC, abstractmethod
@@ -48,7 +46,7 @@ class Density(ABC):
     Attributes:
         mode_count: the number of modes
         rounding: the relative error that single precision or a solver may have left in the trace
-        relations: what vanishes among its symbols, such as r² + t² − 1
+        relations: expressions in its symbols that are zero, such as r² + t² − 1
     """
 
     relations: tuple[sp.Expr, ...] = ()
@@ -61,7 +59,7 @@ class Density(ABC):
 
     @property
     def truncated(self) -> float:
-        """The weight that a source left out of its infinite series."""
+        """The weight beyond a source's photon-number cutoff."""
         return self._truncated
 
     @property
@@ -211,7 +209,7 @@ def ket_from(
 
 
 def as_array(value: ComplexResult) -> np.ndarray:
-    """A weight, a phase or a result. A whole number is exact, and so takes on any arithmetic."""
+    """A weight, phase or result as an array. An int stays exact, to suit either arithmetic."""
     return np.asarray(value, dtype=object if isinstance(value, int) else None)
 
 
@@ -235,7 +233,7 @@ def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:
 
 
 def terms_on(ket: Ket, own: tuple[str, ...] | None, modes: tuple[str, ...] | None) -> Terms:
-    """The terms of a ket on the modes `own`, among all `modes`. Unnamed ones go by position."""
+    """A ket's terms, moved from its `own` modes to `modes`. Unnamed modes go by position."""
     counts, amplitudes = ket.terms()
     if own is None or modes is None or own == modes:
         return Terms(counts, amplitudes)
@@ -257,12 +255,14 @@ def _checked_outcomes(given: Sequence[Outcome], modes: tuple[str, ...] | None) -
     most = max(map(sum, outcomes))
     if most > MAX_PHOTONS:
         raise QGraphError(
-            f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. Use the fields."
+            f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. "
+            "Use the classical fields."
         )
     return outcomes
 
 
 def given_ket(amplitudes: object, modes: tuple[str, ...] | None) -> Ket:
+    """A ket from a user's {photon numbers: amplitude}."""
     if not isinstance(amplitudes, Mapping) or not amplitudes:
         raise QGraphError(
             f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."

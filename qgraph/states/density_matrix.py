@@ -1,10 +1,4 @@
-"""Partial traces, moments and the purity of a state that is listed in the Fock basis.
-
-A numeric density matrix as a mixture of kets.
-
-An eigensolver errs by 1e-16 of the largest eigenvalue, which would swamp a population of 1e-20.
-Cholesky's factorisation errs in ρ[j, k] by 1e-16 of √(ρ[j, j]·ρ[k, k]), so it is tried first.
-"""
+"""Density matrices in the Fock basis: partial traces, moments, purity, and eigenvectors."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,14 +20,14 @@ SOLVER_ERROR = 1e-4
 
 
 class StackedKets(NamedTuple):
-    """Vectors on the outcomes that any of them has: (outcome, mode) and (..., vector, outcome)."""
+    """Kets on a common basis: `counts` (outcome, mode) and `vectors` (..., ket, outcome)."""
 
     counts: np.ndarray
     vectors: np.ndarray
 
 
 class DensityFactors(NamedTuple):
-    """ρ = ketsᵀ·bras on some outcomes. Each is (..., branch, outcome)."""
+    """ρ = ketsᵀ·bras on the outcomes `counts`. Both are (..., branch, outcome)."""
 
     counts: np.ndarray
     kets: np.ndarray
@@ -41,7 +35,7 @@ class DensityFactors(NamedTuple):
 
 
 def partial_trace(density: Density, modes: np.ndarray) -> ListedMixture:
-    """The state of some modes: a branch for each outcome of the others."""
+    """The reduced state of some `modes`, with a branch for each outcome of the others."""
     branches = []
     for weight, ket in density.branches:
         counts, amplitudes = ket.terms()
@@ -120,7 +114,7 @@ def ladder_moments(density: Density, exact: bool) -> tuple[np.ndarray, np.ndarra
     return overlaps[..., :-1, -1], second
 
 
-"""The most, as a fraction of the trace, that an integrator is taken to leave in a state."""
+"""The largest error, as a fraction of the trace, that is accepted from a numerical integrator."""
 
 _STEP_ERROR = 1e-6  # what qutip's integrators allow themselves in a single step
 _ROUNDING = 4 * float(np.finfo(float).eps)  # of a population, for each ket taken from it
@@ -135,7 +129,11 @@ class Eigenket(NamedTuple):
 
 
 def eigenkets(matrix: np.ndarray) -> tuple[list[Eigenket], float]:
-    """Those of a positive matrix close to `matrix`, likeliest first; and how far away it is."""
+    """The eigenkets of a positive matrix near `matrix`, likeliest first, and the distance to it.
+
+    An eigensolver errs by 1e-16 of the largest eigenvalue, which would swamp a population of 1e-20.
+    Cholesky's factorisation errs in ρ[j, k] by 1e-16 of √(ρ[j, j]·ρ[k, k]), so it is tried first.
+    """
     from scipy.sparse.csgraph import connected_components
 
     hermitian = (matrix + matrix.conj().T) / 2
@@ -191,7 +189,7 @@ def _cholesky_factor(matrix: np.ndarray) -> np.ndarray:
 
 
 def _orthogonal_kets(factor: np.ndarray, rows: np.ndarray) -> list[Eigenket]:
-    """The eigenkets of LL†. Turning L from the right keeps each row's relative accuracy."""
+    """The eigenkets of LL†. A unitary on the right of L keeps each row's relative accuracy."""
     if not factor.size:
         return []
     columns = factor @ np.linalg.svd(factor, full_matrices=False).Vh.conj().T

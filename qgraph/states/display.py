@@ -1,7 +1,4 @@
-"""A ket as text and as LaTeX.
-
-Words for light that has too many Fock terms to show.
-"""
+"""A state as text or LaTeX: its first Fock terms, or a summary if they are too costly to find."""
 
 from collections.abc import Callable
 
@@ -66,8 +63,8 @@ def _first_terms(
         present = np.flatnonzero(amplitudes != 0)
     else:
         sizes = np.abs(amplitudes).max(axis=tuple(range(amplitudes.ndim - 1)), initial=0)
-        # Terms that were given one by one are all meant. Among computed ones, those that may be
-        # rounding are shown only by their size.
+        # Terms that a user gave are all shown. Computed ones that may be rounding errors are
+        # summed up as O(size).
         floor = 0.0 if isinstance(ket.basis, Listed) else _ROUNDING * np.max(sizes, initial=0)
         present = np.flatnonzero(sizes > floor)
         passed_over = np.max(sizes, where=sizes <= floor, initial=0)
@@ -85,7 +82,7 @@ def _first_terms(
 
 
 def has_few_terms(density: Density) -> bool:
-    """Whether the Fock terms can be had in a moment. If so, they have now been worked out."""
+    """Whether the Fock terms are cheap to compute. If so, they are now cached."""
     if not is_expanded_on_demand(density):
         return True
     form = gaussian_form_of(density)
@@ -109,7 +106,7 @@ def has_few_terms(density: Density) -> bool:
 
 
 def summary(density: Density) -> str:
-    """The sources as they were called, where that is known."""
+    """A short description: the calls that made the sources, where those are known."""
     form = gaussian_form_of(density)
     if isinstance(density, FockKet):
         return f"|{','.join(map(str, density.occupation))}⟩"
@@ -122,7 +119,8 @@ def summary(density: Density) -> str:
             words.append(f"… ({len(form.factors)})")
         return " ⊗ ".join(words)
     if form.recipe is None:
-        return f"light in closed form in {modes}"
+        fock_part = "" if form.gaussian.fock_part is None else " with a non-Gaussian part"
+        return f"Gaussian state{fock_part} in {modes}"
     return _call(form.recipe)
 
 

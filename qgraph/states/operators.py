@@ -105,8 +105,8 @@ def _factors(product: sp.Expr) -> Sequence[sp.Expr]:
     if product.is_Mul:
         return product.args
     base, power = product.base, int(product.exp)
-    kinds = min(len(sp.Add.make_args(base)), len(base.atoms(_boson())) + 1)
-    _check_term_count(max(10 * power, math.comb(kinds - 1 + power, kinds - 1)))
+    variables = min(len(sp.Add.make_args(base)), len(base.atoms(_boson())) + 1)
+    _check_term_count(max(10 * power, math.comb(variables - 1 + power, variables - 1)))
     return [base] * power
 
 

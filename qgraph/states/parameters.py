@@ -1,4 +1,4 @@
-"""A state with values put in for its symbols."""
+"""The parameters of a state, and the state with values put in for them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -67,7 +67,7 @@ def state_at(state: QuantumState, resolve: Resolve) -> QuantumState:
 
 
 def density_at(density: Density, resolve: Resolve) -> Density:
-    """A source is made anew, so that it checks its values and is as if they had been typed."""
+    """The density at some values. A source is made anew, so that it checks its arguments."""
     if not state_names(density):
         return density
     if factors := factors_in(density):
@@ -90,7 +90,7 @@ def density_at(density: Density, resolve: Resolve) -> Density:
 
 
 def array_at(array: np.ndarray, resolve: Resolve) -> np.ndarray:
-    """In floats, if a float came in and no symbol is left."""
+    """The array at some values: in floats, if one of them is a float and no symbol is left."""
     if array.dtype != object or not array.size:
         return array
     return scalar_array(object_array(map(resolve, array.flat), array.shape), "The values")
@@ -124,7 +124,7 @@ def _with_added_phase(
 
 
 def _gaussian_at(form: GaussianForm, is_pure: bool, resolve: Resolve) -> Density:
-    """For light that no recipe describes, such as the output of a setup with symbols."""
+    """For a Gaussian state that has no recipe, such as the output of a setup with symbols."""
     gaussian = form.gaussian
     entries = [x for array in gaussian.arrays for x in array.flat] if gaussian.is_exact else []
     _require_real(symbols_in([*entries, form.phase]), resolve)

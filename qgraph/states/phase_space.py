@@ -1,7 +1,4 @@
-"""Quadratures x = a + a† and p = −i(a − a†), the Wigner function, and the purity.
-
-How any light scatters about its mean: ⟨:δz δz†:⟩, doubled as in `gaussian`.
-"""
+"""Quadratures x = a + a† and p = −i(a − a†), their fluctuations, Wigner functions and purity."""
 
 import math
 from collections.abc import Iterator
@@ -40,7 +37,7 @@ from .gaussian.state import (
 )
 from .state import StateLike, as_state, density_of
 
-_FEW_PHOTONS = 4  # in the core; the parity's sum alternates, and grows costly with more
+_FEW_PHOTONS = 4  # in the Fock part; the parity's sum alternates, and grows costly with more
 _WIGNER_TOLERANCE = 1e-24  # of the weight; W errs by the amplitudes left out, which are its root
 _SECONDS_PER_VALUE = 2e-8
 
@@ -53,7 +50,7 @@ class QuadratureMoments(NamedTuple):
 
 
 def quadrature_moments(gaussian: GaussianState) -> QuadratureMoments:
-    """Of all the light: its parts are independent, so their means and covariances add."""
+    """The parts of a `GaussianState` are independent, so their means and covariances add."""
     mean, covariance, lasers = gaussian.mean, gaussian.covariance, gaussian.lasers
     if gaussian.fock_part is not None:
         first, second = ladder_moments(gaussian.fock_part, gaussian.is_exact)
@@ -133,13 +130,13 @@ def _gaussian_purity(gaussian: GaussianState) -> RealResult:
 
 
 def _centred(gaussian: GaussianState, tolerance: float) -> Density:
-    """The Fock terms without the mean field, which only moves the state in phase space."""
+    """The Fock terms without the displacement, which only moves the state in phase space."""
     centred = replace(gaussian, mean=0 * gaussian.mean)
     return FockExpansion(Projection(centred), tolerance, False).terms()
 
 
 def _is_ring(gaussian: GaussianState) -> bool:
-    """Whether it is one phase-randomised laser in one mode, with noise that has no phase."""
+    """Whether it is one phase-randomised laser in one mode, with phase-insensitive noise."""
     if gaussian.is_exact or gaussian.fock_part is not None or gaussian.lasers.shape[-2:] != (2, 1):
         return False
     return not gaussian.lasers[..., 1, :].any() and not gaussian.covariance[..., 0, 1].any()
@@ -179,7 +176,7 @@ def wigner(state: StateLike, x: ArrayLike | float, p: ArrayLike | float) -> Floa
 
 
 def _wigner(density: Density, positions: np.ndarray) -> np.ndarray:
-    """As (..., place), at some values of x + ip."""
+    """As (..., position), at some values of x + ip."""
     if isinstance(density, HeraldedKet | HeraldedMixture):
         tolerance = min(density.expansion.tolerance, _WIGNER_TOLERANCE)
         return _fock_wigner(replace(density.expansion, tolerance=tolerance).terms(), positions)
@@ -205,7 +202,7 @@ def _wigner(density: Density, positions: np.ndarray) -> np.ndarray:
 
 
 def _parity(gaussian: GaussianState, positions: np.ndarray) -> np.ndarray:
-    """⟨(−1)ⁿ⟩ about each place. That is the chance of the vacuum after a transmission of 2."""
+    """⟨(−1)ⁿ⟩ about each position: the probability of the vacuum after a transmission of 2."""
     mean = -np.stack([positions, positions.conj()], axis=-1) / math.sqrt(2)
     covariance, coupling = gaussian.covariance[..., None, :, :], gaussian.coupling[..., None, :, :]
     projection = Projection(
@@ -215,7 +212,7 @@ def _parity(gaussian: GaussianState, positions: np.ndarray) -> np.ndarray:
 
 
 def _gaussian_wigner(gaussian: GaussianState, positions: np.ndarray) -> np.ndarray:
-    """Averaged over the phases of any lasers. The field has no mean."""
+    """Averaged over the phases of any lasers. The state must have zero mean."""
     shape, gaussian = sweep_shape(gaussian), flat_gaussian(gaussian)
     points = np.arange(len(gaussian.mean))
     positions = np.broadcast_to(positions, (*shape, positions.shape[-1])).reshape(len(points), -1)
@@ -265,12 +262,12 @@ def _require_numbers(*arrays: np.ndarray) -> None:
 
 
 class Fluctuations(NamedTuple):
-    """Matrices (..., 2m, 2m). The covariance is `gaussian` + `rest`.
+    """⟨:δz δz†:⟩ = `gaussian` + `rest`, for z = (a, a†). The matrices are (..., 2m, 2m).
 
     Attributes:
-        gaussian: the field's 𝒩
-        complement: (1 + 𝒩)⁻¹, which holds the digits of a squeezed variance
-        rest: from the Fock-basis core and the phase-randomised lasers
+        gaussian: 𝒩, from the Gaussian part
+        complement: (1 + 𝒩)⁻¹, from which a squeezed variance follows without cancellation
+        rest: from the Fock part and the phase-randomised lasers
     """
 
     gaussian: np.ndarray
@@ -290,7 +287,7 @@ def fluctuations_of(gaussian: GaussianState) -> Fluctuations:
 
 
 def principal_axes(light: Fluctuations) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of 1 + 2𝒩 in floats, such as e^{±2r}, and their columns."""
+    """The eigenvalues of 1 + 2𝒩 in floats, such as e^{±2r}, and its eigenvectors as columns."""
     excesses, axes = np.linalg.eigh(light.gaussian)
     inverses = np.einsum("...jk,...jl,...lk->...k", axes.conj(), light.complement, axes).real
     is_squeezed = inverses > 1
@@ -298,7 +295,7 @@ def principal_axes(light: Fluctuations) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fock_part_covariance(fock_part: Density) -> np.ndarray:
-    """From ⟨a_j⟩, ⟨a_k† a_j⟩ and ⟨a_j a_k⟩, each an overlap of two kets with photons taken out."""
+    """From ⟨a_j⟩, ⟨a_k† a_j⟩ and ⟨a_j a_k⟩, each an overlap of two kets with photons subtracted."""
     size = fock_part.mode_count
     exact = all(ket.is_exact for _, ket in fock_part.branches)
     mean = np.zeros(size, dtype=object)

@@ -1,7 +1,4 @@
-"""Polarisations as Jones vectors, and the names of the modes that carry them.
-
-Light of any kind in a given polarisation: each a† becomes h·a†_H + v·a†_V.
-"""
+"""Jones vectors, and states in a given polarisation: each a† becomes h·a†_H + v·a†_V."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -71,15 +68,15 @@ NAMED_POLARIZATIONS = {
 
 
 def jones_vector(given: object) -> np.ndarray:
-    """Of length 1, from anything that fits `Polarization`."""
+    """A normalised Jones vector, from anything that fits `Polarization`."""
     if isinstance(given, str) and given in NAMED_POLARIZATIONS:
         return object_array(NAMED_POLARIZATIONS[given])
     is_array = not isinstance(given, str) and (np.iterable(given) or hasattr(given, "__array__"))
     vector = scalar_array(given, "A Jones vector") if is_array else np.zeros(0)
     if vector.shape not in ((2,), (2, 1)):
         raise QGraphError(
-            f"A polarisation is one of {listing(NAMED_POLARIZATIONS)}, or a Jones vector such as [1, 1j]; "
-            f"received {brief(given)}."
+            f"A polarisation is one of {listing(NAMED_POLARIZATIONS)}, or a Jones vector such "
+            f"as [1, 1j]; received {brief(given)}."
         )
     vector = vector.ravel()
     if vector.dtype != object:
@@ -113,7 +110,13 @@ def along_axes(mode: str) -> tuple[str, str]:
 
 
 class _ModeGroup(NamedTuple):
-    """The modes of a state that share one pair of H and V. With no `vectors`, one that stays."""
+    """Modes of a state that differ only in polarisation, and so share one pair of H and V.
+
+    Attributes:
+        places: their indices in the state
+        names: their names
+        vectors: their Jones vectors; empty for a single mode that is left as it is
+    """
 
     places: tuple[int, ...]
     names: tuple[str, ...]
@@ -124,7 +127,7 @@ class _ModeGroup(NamedTuple):
         return along_axes(self.names[0]) if self.vectors else self.names
 
     def occupied_only(self, occupied: np.ndarray) -> "_ModeGroup":
-        """Without its dark modes. The others must be orthogonal, or they are not modes."""
+        """Without its empty modes. The others must be orthogonal, or they are not modes."""
         if not self.vectors:
             return self
         kept = [n for n, place in enumerate(self.places) if occupied[place]] or [0]
@@ -156,7 +159,7 @@ def polarized(
 def polarized(
     state: StateLike, polarization: _Given = None, /, **named: Polarization
 ) -> State | MixedState:
-    """Any light in given polarisations, as a state of H and V. A closed form stays one.
+    """Any light in given polarisations, as a state of H and V. A Gaussian state stays one.
 
     A polarisation is "H", "V", "D" = (1, 1)/√2, "A" = (1, −1)/√2, "L" = (1, i)/√2,
     "R" = (1, −i)/√2, or a Jones vector, which is scaled to length 1. The mode "A@t0" becomes
@@ -185,7 +188,7 @@ def polarized(
     if common is not None:
         vectors |= {mode: common for mode in modes if labels[mode] is None}
     covering = {name: covered_modes(modes, name, "mode") for name in named}
-    for name in sorted(named, key=lambda name: -len(covering[name])):  # a closer name wins
+    for name in sorted(named, key=lambda name: -len(covering[name])):  # the most specific wins
         vectors |= dict.fromkeys(covering[name], jones_vector(named[name]))
     chosen = [mode for covered in covering.values() for mode in covered]
     taken = [mode for mode in chosen or (modes if common is not None else ()) if labels[mode]]
@@ -383,7 +386,7 @@ def _split(photons: Sequence[int], vectors: Sequence[np.ndarray], exact: bool) -
         axis = int(vectors[0][0] == 0)
         counts = total * np.eye(2, dtype=np.int32)[[axis]]
         return Terms(counts, (vectors[0][[axis]] ** total).astype(object if exact else complex))
-    if exact or len(vectors) > 1:  # two beams interfere, which floats would not survive
+    if exact or len(vectors) > 1:  # two polarisations interfere, and floats would cancel
         amplitudes = _exact_split(photons, vectors).astype(object if exact else complex)
     else:
         amplitudes = _binomial_split(total, vectors[0].astype(complex))
@@ -392,7 +395,7 @@ def _split(photons: Sequence[int], vectors: Sequence[np.ndarray], exact: bool) -
 
 
 def _exact_split(photons: Sequence[int], vectors: Sequence[np.ndarray]) -> np.ndarray:
-    """By the number of photons in V."""
+    """The amplitudes in sympy, indexed by the number of photons in V."""
     series = object_array([sp.S.One])
     for n, vector in zip(photons, vectors):
         h, v = map(sp.sympify, vector)

@@ -1,4 +1,4 @@
-"""Products of densities on different modes, and how far their sources are listed."""
+"""Tensor products of densities, and the photon-number cutoffs of the sources in them."""
 
 import math
 from collections.abc import Sequence
@@ -30,14 +30,14 @@ from .gaussian.density import (
 from .gaussian.state import gaussian_product
 
 _WEAK = 0.05  # photons
-_FURTHER_TERMS = 4  # shared among the sources of a product
-_DEEPEST_CUT = 1e-96
+_FURTHER_TERMS = 4  # beyond the cutoff, shared among the weak sources of a product
+_SMALLEST_TOLERANCE = 1e-96
 _MOST_TERMS = 1e4
 _MOST_BYTES = 2e7
 
 
 class ListedProduct(ListedMixture):
-    """A mixed product that is multiplied out, and keeps its `factors` for a file to name."""
+    """A mixed product in the Fock basis. It keeps its `factors`, so that they can be saved."""
 
     def __init__(
         self, branches: list[Branch], truncated: float, rounding: float, factors: list[Density]
@@ -47,7 +47,7 @@ class ListedProduct(ListedMixture):
 
 
 def product_of(factors: list[Density]) -> Density:
-    """ρ₁ ⊗ ρ₂ ⊗ …, in closed form if one of them is."""
+    """ρ₁ ⊗ ρ₂ ⊗ …, held as a Gaussian state if any factor is."""
     forms = [form for factor in factors if (form := gaussian_form_of(factor))]
     if not forms:
         return _fock_product(factors)
@@ -68,7 +68,7 @@ def product_of(factors: list[Density]) -> Density:
 
 
 def factors_in(density: Density) -> Sequence[Density]:
-    """Those of a product that knows them. Anything else has none."""
+    """The factors of a product that has kept them. Any other density has none."""
     if isinstance(density, ListedProduct):
         return density.factors
     form = gaussian_form_of(density)
@@ -76,7 +76,7 @@ def factors_in(density: Density) -> Sequence[Density]:
 
 
 def cut_at(density: Density, tolerance: float) -> Density:
-    """The same light, with Fock terms that leave out only `tolerance` from each of its sources."""
+    """The same state, with each source's Fock terms truncated at a weight of `tolerance`."""
     form = gaussian_form_of(density)
     if form is None:
         return density
@@ -86,10 +86,10 @@ def cut_at(density: Density, tolerance: float) -> Density:
 
 
 def as_operand(density: Density) -> Density:
-    """The terms of light that enters a sum, a multiple or a mixture, which keep no closed form.
+    """A density about to enter a sum, a multiple or a mixture, which are done on Fock terms.
 
-    A weak source's own list may end at one photon, and a sum may cancel that. So it gets a few
-    terms more, unless they would be too many.
+    A weak source's cutoff may be one photon, and a sum may cancel that term. So it gets a few more
+    terms, unless they would be too many.
     """
     sources = _sources_in(density)
     weak = sum(_term_ratio(source) < 1 for source in sources)
@@ -107,7 +107,7 @@ def as_operand(density: Density) -> Density:
 
 
 def _term_ratio(density: Density) -> float:
-    """The mean photon number of a weak source, about the ratio of its terms' weights; else 1."""
+    """About the ratio of successive weights: a weak source's mean photon number, or else 1."""
     form = gaussian_form_of(density)
     if form is None or form.gaussian.is_exact:
         return 1.0
@@ -119,10 +119,13 @@ def _term_ratio(density: Density) -> float:
 
 
 def _with_more_terms(density: Density, terms: int) -> Density:
+    """A weak source's Fock terms, with about so many `terms` beyond its own cutoff."""
     form = gaussian_form_of(density)
     if form is None or _term_ratio(density) == 1:
         return density
-    cut = min(form.tolerance, max(form.tolerance * _term_ratio(density) ** terms, _DEEPEST_CUT))
+    cut = min(
+        form.tolerance, max(form.tolerance * _term_ratio(density) ** terms, _SMALLEST_TOLERANCE)
+    )
     if form.series is not None:
         return form.series(cut)
     return gaussian_density(form.gaussian, cut, isinstance(density, Ket), form.phase).form.expand()
@@ -134,10 +137,12 @@ def _sources_in(density: Density) -> tuple[Density, ...]:
 
 
 def _truncated_weight(factors: list[Density]) -> float:
+    """1 − Π (1 − truncated)"""
     return abs(math.expm1(sum(math.log1p(-factor.truncated) for factor in factors)))
 
 
 def _fock_product(factors: list[Density]) -> Density:
+    """The product, multiplied out in the Fock basis."""
     sizes = [sum(ket.basis.size for _, ket in factor.branches) for factor in factors]
     check_limits(
         "This product state",

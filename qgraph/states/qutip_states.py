@@ -127,7 +127,7 @@ def _mixture(given: "qutip.Qobj") -> ListedMixture:
 
 
 def _norm_error(trace: float) -> float:
-    """How far a solver has left the trace from 1. A state farther off was never normalised."""
+    """A solver's error in the trace. A larger deviation means that it was never normalised."""
     error = abs(trace - 1)
     return error if _UNREPORTED < error <= SOLVER_ERROR else 0.0
 
@@ -139,7 +139,7 @@ def _photon_numbers(given: "qutip.Qobj", rows: np.ndarray) -> np.ndarray:
     dims, size = given.dims[0], given.shape[0]
     if math.prod(dims) == size:
         return np.column_stack(np.unravel_index(rows, dims)).astype(np.int32)
-    # A space restricted to some number of excitations, which qutip does not tell.
+    # A space restricted to some number of excitations, which qutip does not record.
     for excitations in count():
         found, _, outcomes = qutip.enr_state_dictionaries(dims, excitations)
         if found >= size:

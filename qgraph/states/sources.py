@@ -1,7 +1,4 @@
-"""Sources of a few photons. Those of Gaussian light are in `gaussian_sources`.
-
-Bell states, and the pair sources that emit them.
-"""
+"""Few-photon states and entangled pairs. The other Gaussian sources are in `gaussian.sources`."""
 
 import math
 from collections.abc import Sequence
@@ -35,7 +32,7 @@ def noon(photons: Whole, phase: ScalarLike = 0) -> State:
 
 
 def single_photon(brightness: ScalarLike = 1, g2: ScalarLike = 0) -> MixedState:
-    """A source that now and then emits no photon, or two. The second is in the first one's mode.
+    """An imperfect source that emits 0, 1 or 2 photons. The second is in the first one's mode.
 
     Args:
         brightness: p₁ + p₂, the probability that it emits
@@ -87,9 +84,9 @@ def bell(kind: str, first: QubitModes = "A", second: QubitModes = "B") -> State:
     >>> qg.bell("psi-", "A", "B")
     sqrt(2)/2|1,0,0,1⟩ - sqrt(2)/2|0,1,1,0⟩ on A@H, A@V, B@H, B@V
     """
-    pairs, sign = _pairs(kind)
+    pairs, sign = _bell_terms(kind)
     zero, one = map(tuple, pairs.tolist())
-    return State({zero: 1 / sp.sqrt(2), one: sign / sp.sqrt(2)}, _modes(first, second))
+    return State({zero: 1 / sp.sqrt(2), one: sign / sp.sqrt(2)}, _qubit_modes(first, second))
 
 
 def entangled_pairs(
@@ -99,7 +96,7 @@ def entangled_pairs(
     second: QubitModes = "B",
     tolerance: float = 1e-12,
 ) -> State:
-    """A source of entangled pairs, in closed form with all its terms of several pairs.
+    """A source of entangled pairs: a Gaussian state, with all its multi-pair terms.
 
     It is one `two_mode_squeezed(±z)` for each term of the Bell state. For "psi-" that is
     exp(z̄K − zK†)|0⟩, with K† = a†_H b†_V − a†_V b†_H. For z = r·e^{iθ}, n pairs have the
@@ -109,21 +106,21 @@ def entangled_pairs(
     Args:
         z: the squeezing of each of the two processes, a number or an expression
         kind, first, second: as in `bell`
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> source = qg.entangled_pairs(0.1, "psi-", "A", "B")
     >>> print(f"{source.amplitude({'A@V': 1, 'B@H': 1}).real:.6f}")
     0.098678
     """
-    pairs, sign = _pairs(kind)
+    pairs, sign = _bell_terms(kind)
     pairing = np.outer(pairs[0], pairs[0]) + sign * np.outer(pairs[1], pairs[1])
     np.fill_diagonal(pairing, 0)
-    terms = partial(_terms, pairs, sign)
+    terms = partial(_entangled_terms, pairs, sign)
     form = paired_form("entangled_pairs", z, pairing, terms, tolerance, kind=kind)
-    return State(GaussianKet(form), _modes(first, second))
+    return State(GaussianKet(form), _qubit_modes(first, second))
 
 
-def _pairs(kind: object) -> tuple[np.ndarray, int]:
+def _bell_terms(kind: object) -> tuple[np.ndarray, int]:
     """The photon numbers of a Bell state's two terms, and the sign between them."""
     if not isinstance(kind, str) or kind not in _KINDS:
         raise unknown_name("Bell state", kind, list(_KINDS))
@@ -131,7 +128,7 @@ def _pairs(kind: object) -> tuple[np.ndarray, int]:
     return np.array([[1, 0, 1 - flip, flip], [0, 1, flip, 1 - flip]], dtype=np.int32), sign
 
 
-def _modes(*qubits: QubitModes) -> tuple[str, ...]:
+def _qubit_modes(*qubits: QubitModes) -> tuple[str, ...]:
     modes: list[str] = []
     for qubit in qubits:
         names = port_names(qubit, "A qubit's rails")
@@ -146,8 +143,8 @@ def _modes(*qubits: QubitModes) -> tuple[str, ...]:
     return port_names(modes, "The two qubits")
 
 
-def _terms(pairs: np.ndarray, sign: int, z: complex, tolerance: float) -> Density:
-    """Up to a number of pairs in all, so that the list favours no basis."""
+def _entangled_terms(pairs: np.ndarray, sign: int, z: complex, tolerance: float) -> Density:
+    """The Fock terms up to a total number of pairs, a cutoff that favours no basis."""
     r = abs(z)
     ratio = np.tanh(r) ** 2
     # More than n pairs have the weight (1 + (n + 1)(1 − ratio))·ratio^(n + 1).

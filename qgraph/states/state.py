@@ -1,7 +1,4 @@
-"""`State` and `MixedState`: a `Density` with names for its modes, as users hold it.
-
-Products of states on different modes.
-"""
+"""The public `State` and `MixedState`, which are a `Density` with named modes; `fock`, `tensor`."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -69,7 +66,7 @@ class QuantumState:
 
     @property
     def truncated(self) -> float:
-        """The weight that a source left out of its infinite series, or that a solver got wrong."""
+        """The weight beyond a source's photon-number cutoff, or a solver's error in the trace."""
         return self._density.truncated
 
     @timed
@@ -297,11 +294,11 @@ class State(QuantumState):
                 return state_from(first, None) == state_from(second, None)
         try:
             negative = -State(other._ket, self.modes)
-            # A weak source equals its own list, and the longer one that it has in a sum.
+            # A weak source gets a higher cutoff in a sum. It equals its terms up to either cutoff.
             differences = [self._sum(negative), self + negative]
         except OutOfTime:
             raise
-        except QGraphError:  # one has too many terms to list
+        except QGraphError:  # one has too many Fock terms
             return False
         return not all(np.any(simplified(x._ket.amplitudes) != 0) for x in differences)
 
@@ -345,7 +342,7 @@ class MixedState(QuantumState, Tabular):
         """The (weight, state) pairs. A state among them need not be normalised."""
         return [(weight, State(ket, self.modes)) for weight, ket in self._density.branches]
 
-    if not TYPE_CHECKING:  # which would take any attribute of such a class to exist
+    if not TYPE_CHECKING:  # with __getattr__, a type checker would accept any attribute
 
         def __getattr__(self, name: str) -> object:
             message = f"A MixedState has no {name!r}."
@@ -427,13 +424,13 @@ def as_state(state: StateLike) -> QuantumState:
         return state
     if isinstance(state, tuple | list | Mapping):
         return fock(state)
-    if type(state).__name__ == "Qobj":  # asked by name, to spare importing qutip
+    if type(state).__name__ == "Qobj":  # by name, to avoid importing qutip
         return state_from(qutip_states.from_qutip(state), None)
     raise QGraphError(f"Expected a state such as qg.fock(1, 1), received {brief(state)}.")
 
 
 def density_of(state: QuantumState) -> Density:
-    """What a state holds. `state_from` is the way back."""
+    """The density that a state holds. `state_from` is the inverse."""
     return state._density
 
 
@@ -450,14 +447,14 @@ def mode_names(state: QuantumState) -> tuple[str, ...]:
 
 
 def _share_of(left_out: float, weight: RealResult) -> float:
-    """What is left out, as a share of a whole whose listed part has that weight."""
+    """The truncated weight as a fraction of the whole, if the terms kept have this `weight`."""
     if not left_out or symbols_in(np.ravel(weight)):
         return left_out
     return left_out / (float(np.min(weight)) + left_out)
 
 
 def _with_normalised_fock_part(density: Density) -> Density:
-    """Of light that is listed on demand, only a part in the Fock basis can lack its norm."""
+    """Normalise a Gaussian or heralded state. Only a Fock part can be unnormalised."""
     if not isinstance(density, GaussianKet | GaussianMixture):
         return density
     fock_part = density.form.gaussian.fock_part
@@ -467,6 +464,7 @@ def _with_normalised_fock_part(density: Density) -> Density:
 
 
 def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:
+    """The mixture and its modes, from a user's (weight, state) pairs."""
     weighted: list[tuple[RealResult, State]] = []
     truncated = 0.0
     rounding = 0.0

@@ -1,15 +1,15 @@
-"""The generating function of a field's Fock elements, which is a Gaussian.
+"""The Bargmann function of a Gaussian state, which generates its elements in the Fock basis.
 
-With the core in e^{β̄β}|β⟩⟨β|, the mean is u = mean + K·γ, where γ = (β, β̄). For w = (ᾱ, α),
+With the Fock part in e^{β̄β}|β⟩⟨β|, the mean is u = mean + K·γ, where K is the coupling and
+γ = (β, β̄). For w = (ᾱ, α),
 
     e^{ᾱα}⟨α|ρ|α⟩ = √det C · exp(½ wᵀA·z + wᵀC·u − ½ u†C·u + β̄β),      C = 1 − A, z = (α, ᾱ)
 
 Its coefficient of ᾱᵐ βᵖ αⁿ β̄^q, times the root of their factorials, is ⟨m|ℰ(|p⟩⟨q|)|n⟩.
 
-The overall phase of pure Gaussian light, which its field does not tell.
-
-With a positive vacuum amplitude it is ψ ∝ exp(½ a†ᵀA·a† + bᵀa†)|0⟩, where A is the corner of the
-field's `bargmann` and b = (1 − A)⟨z⟩ on the rows of a.
+The moments do not fix the overall phase of a pure state. With a positive vacuum amplitude it is
+ψ ∝ exp(½ a†ᵀA·a† + bᵀa†)|0⟩, where A is the upper right block of `GaussianState.bargmann`, and
+b = (1 − A)⟨z⟩ on the rows of a. `overlap_phase` and `displacement_angle` use that convention.
 """
 
 import math
@@ -37,8 +37,8 @@ class Bargmann(NamedTuple):
     """constant·exp(logarithm + Σ_i y_i·(c[i, 0] + ½ Σ_j c[i, 1 + j]·y_j)), for y = (ᾱ, α, β, β̄).
 
     A click is the difference between a mode traced out and the same mode projected on the vacuum.
-    To spare that subtraction, each number f is held as the pair (f₀, f₁ − f₀) for each click, or as
-    the matrix that multiplies such pairs. That makes 2^clicks components.
+    To avoid that cancellation, each number f is held as the pair (f₀, f₁ − f₀) for each click, or
+    as the matrix that multiplies such pairs. That makes 2^clicks components.
 
     Attributes:
         coefficients: c (point, i, 1 + j, component, component)
@@ -51,7 +51,7 @@ class Bargmann(NamedTuple):
 
 
 def bargmann_of(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
-    """On the modes other than `clicks`, for a field with one leading axis and no lasers."""
+    """On the modes other than `clicks`, for a flattened state with no phase-randomised lasers."""
     if gaussian.is_exact:
         return _exact(gaussian, clicks)
     if clicks:
@@ -69,7 +69,7 @@ def bargmann_of(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
 
 
 def keeps_purity(gaussian: GaussianState) -> bool:
-    """Whether a pure core stays so: no term of the exponent joins the ket to the bra."""
+    """Whether a pure Fock part gives a pure state: no term of the exponent joins ket and bra."""
     flat = flat_gaussian(gaussian)
     arrays = [flat.mean, flat.bargmann, flat.complement, flat.coupling]
     exact = gaussian.is_exact and bool(symbols_in(x for array in arrays for x in array.flat))
@@ -110,7 +110,7 @@ def _exponent(
 
 
 class _Corner(NamedTuple):
-    """With each click's mode either projected on the vacuum or traced out."""
+    """The Bargmann function with each click's mode projected on the vacuum or traced out."""
 
     coefficients: np.ndarray
     exponent: sp.Expr
@@ -120,7 +120,7 @@ class _Corner(NamedTuple):
 def _corners(
     mean: np.ndarray, covariance: np.ndarray, coupling: np.ndarray, clicks: list[int]
 ) -> list[_Corner]:
-    """In objects. The first has every click's mode in the vacuum, and the last none."""
+    """All 2^clicks, as objects. The first has each click's mode in the vacuum, the last none."""
     count = len(mean) // 2
     others = [mode for mode in range(count) if mode not in clicks]
     corners = []
@@ -164,7 +164,7 @@ def _exact(gaussian: GaussianState, clicks: list[int]) -> Bargmann:
 
 
 def _in_multiprecision(gaussian: GaussianState, point: int, clicks: list[int]) -> Bargmann:
-    """At one point. The differences are taken in many digits, and only then rounded."""
+    """At one point. The differences are taken in multiprecision, and only then rounded."""
     mean, covariance, coupling = (
         object_array(map(flint.acb, array[point].flat), array.shape[1:])
         for array in (gaussian.mean, gaussian.covariance, gaussian.coupling)
@@ -183,7 +183,7 @@ def _in_multiprecision(gaussian: GaussianState, point: int, clicks: list[int]) -
 
 
 def overlap_phase(gaussian: GaussianState, pairing: np.ndarray) -> ComplexResult:
-    """That of ⟨0|exp(½ aᵀQa)|ψ⟩ ∝ det(1 − AQ)^{−1/2}·exp(½ bᵀQ(1 − AQ)⁻¹b).
+    """The phase of ⟨0|exp(½ aᵀQa)|ψ⟩ ∝ det(1 − AQ)^{−1/2}·exp(½ bᵀQ(1 − AQ)⁻¹b).
 
     `pairing` has Q in its lower left corner, and Q̄ in its upper right.
     """
@@ -206,7 +206,7 @@ def _overlap(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The exponent, and the pivots of 1 − AQ.
 
-    Each pivot has a positive real part, so their roots give that of the determinant its sign.
+    Each pivot has a positive real part, so their square roots fix the sign of the determinant's.
     """
     corner, drive = pairing[..., half:, :half], drive[..., :half, :]
     matrix = np.eye(half, dtype=corner.dtype) - bargmann[..., :half, half:] @ corner

@@ -1,7 +1,4 @@
-"""States that are held as a `GaussianState`, and are expanded in the Fock basis only on demand.
-
-What is left of light in closed form once some detectors have shown their readings.
-"""
+"""Gaussian and heralded states as a `Density`, expanded in the Fock basis only on demand."""
 
 import math
 from abc import abstractmethod
@@ -36,7 +33,7 @@ from .projection import Projection, herald_rows
 from .state import GaussianState, fock_as_gaussian
 
 _UNIT_MODULUS = 1e-15  # what rounding leaves of |e^{iφ}| − 1
-_BRIGHT = 300  # photons in the mean field; with more, it is kept apart from the Fock terms
+_BRIGHT = 300  # photons; a larger displacement is kept out of a heralded state's Fock terms
 
 
 class Recipe(NamedTuple):
@@ -51,7 +48,7 @@ class Recipe(NamedTuple):
 
 
 class SourceMixture(ListedMixture):
-    """A listed mixture that knows what made it, so that a file can name it."""
+    """A mixture in the Fock basis that keeps its recipe, so that it can be saved as a source."""
 
     def __init__(self, branches: list[Branch], recipe: Recipe) -> None:
         super().__init__(branches)
@@ -59,14 +56,16 @@ class SourceMixture(ListedMixture):
 
 
 class GaussianForm(NamedTuple):
-    """All that such a state holds. The functions must pickle, so they are no lambdas.
+    """The data of a `GaussianKet` or `GaussianMixture`. Its functions must pickle, so no lambdas.
 
     Attributes:
-        expand: gives its Fock terms, cut where `tolerance` of the weight is left
+        gaussian: the moments and the Fock part
+        expand: gives the Fock terms, truncated where at most `tolerance` of the weight is left
         left_out: gives the weight that those leave out, without the cost of all the terms
-        phase: a pure state's, which the field does not tell; see `Projection.vector`
-        factors: those of a product, of which none is a product in closed form itself
-        population: gives ⟨n|ρ|n⟩, for a source of one mode that has no other elements
+        phase: a pure state's overall phase, which the moments do not fix; see `Projection.vector`
+        factors: those of a tensor product, none of which is itself a Gaussian product
+        recipe: the call that made it, for a source
+        population: gives ⟨n|ρ|n⟩, for a source of one mode that is diagonal in the Fock basis
         series: gives the Fock terms to any tolerance, for a source that has a formula for them
     """
 
@@ -82,7 +81,7 @@ class GaussianForm(NamedTuple):
 
 
 class KetOnDemand(Ket):
-    """A pure state whose Fock terms are listed when they are first read."""
+    """A pure state whose Fock terms are computed when they are first read."""
 
     @abstractmethod
     def expand(self) -> Density: ...
@@ -172,6 +171,7 @@ def _split(outcome: Outcome, factors: tuple[Density, ...]) -> Iterator[Outcome]:
 
 
 def scalar_product(values: list[ComplexResult]) -> ComplexResult:
+    """The product of some scalars, in one arithmetic."""
     return simplified(math.prod(x[()] for x in in_one_arithmetic(*map(as_array, values))))
 
 
@@ -180,7 +180,7 @@ def gaussian_form_of(density: Density) -> GaussianForm | None:
 
 
 def gaussian_of(density: Density) -> GaussianState:
-    """Any state as a field: one in the Fock basis is all core."""
+    """Any density as a `GaussianState`. One in the Fock basis is all Fock part."""
     form = gaussian_form_of(density)
     return fock_as_gaussian(density) if form is None else form.gaussian
 
@@ -254,7 +254,7 @@ def _terms_with_phase(expand: Callable[..., Density], phase: Scalar, *tolerance:
 
 
 def same_gaussian_part(first: GaussianForm, second: GaussianForm) -> bool:
-    """Whether two forms differ in nothing but their cores."""
+    """Whether two forms differ in nothing but their Fock parts."""
     pairs = [*zip(first.gaussian.arrays, second.gaussian.arrays), (first.phase, second.phase)]
     for pair in pairs:
         one, other = in_one_arithmetic(*map(as_array, pair))
@@ -264,6 +264,8 @@ def same_gaussian_part(first: GaussianForm, second: GaussianForm) -> bool:
 
 
 class HeraldedKet(KetOnDemand):
+    """The pure state that heralds leave of a Gaussian state."""
+
     def __init__(self, expansion: FockExpansion) -> None:
         super().__init__(expansion.projection.mode_count, 0.0, frozenset())
         self.expansion = expansion
@@ -283,6 +285,8 @@ class HeraldedKet(KetOnDemand):
 
 
 class HeraldedMixture(Mixture):
+    """The mixed state that heralds leave of a Gaussian state."""
+
     def __init__(self, expansion: FockExpansion) -> None:
         super().__init__(expansion.projection.mode_count, 0.0)
         self.expansion = expansion
@@ -323,7 +327,7 @@ def heralded(expansion: FockExpansion) -> Density:
 
 
 def reduced(density: Density, modes: np.ndarray) -> Density:
-    """The state of some modes. Light in closed form stays so."""
+    """The reduced state of some modes. A Gaussian state stays one."""
     otherwise = partial(partial_trace, density, modes)
     if isinstance(density, HeraldedKet | HeraldedMixture):
         projection = density.expansion.projection.reduced(modes)

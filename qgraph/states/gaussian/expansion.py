@@ -1,6 +1,6 @@
-"""The Fock terms of light in closed form, worked out when they are first read.
+"""The Fock expansion of a Gaussian state, computed when it is first read.
 
-Where to end the Fock terms of a field: by Chernoff's bound P(n > N) ≤ ⟨xⁿ⟩/x^{N+1}.
+Its photon-number cutoff N comes from Chernoff's bound, P(n > N) ≤ ⟨xⁿ⟩/x^{N+1} for any x > 1.
 """
 
 import math
@@ -26,15 +26,15 @@ from .projection import Projection, herald_rows, size_bound
 from .state import GaussianState, at_phases, flat_gaussian, gaussian_from_moments, phase_counts
 
 _SECONDS_PER_CUBE = 3e-9  # to split a density matrix into kets
-_GUESSES = np.array([1, 0.92, 0.8, 0.6, 0.4, 0.2, 0.08, 0.02])  # at x − 1, of the largest tried
-_LARGEST_EXCESS = 1e6
-_WITHIN_RADIUS = 0.98
+_GUESSES = np.array([1, 0.92, 0.8, 0.6, 0.4, 0.2, 0.08, 0.02])  # values of x − 1, over the largest
+_LARGEST_EXCESS = 1e6  # x − 1
+_WITHIN_RADIUS = 0.98  # of convergence
 _MOST_MODES_WITH_OWN_CUTOFF = 6  # with more, a bound on the total alone will do
 _DARK = 1e-30  # photons
 
 
 class PhotonCutoff(NamedTuple):
-    """The outcomes to list, and a bound on the weight of the others, as a share of the trace."""
+    """The Fock states to keep, and a bound on the others' weight, as a fraction of the trace."""
 
     span: Span
     left_out: float
@@ -42,12 +42,12 @@ class PhotonCutoff(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FockExpansion:
-    """A projection over its `probability`, listed until less than `tolerance` of that is left out.
+    """The state `projection`/`probability`, truncated where at most `tolerance` of it is left out.
 
     Attributes:
         probability: the probability of the readings, with NaN where a sweep has no state
-        phase: a pure state's, relative to `Projection.vector`
-        otherwise: another way to the same terms, for when this one is refused
+        phase: a pure state's overall phase, relative to `Projection.vector`
+        otherwise: a fallback that gives the same terms, for when the projection is too costly
     """
 
     projection: Projection
@@ -70,7 +70,7 @@ class FockExpansion:
         return self._terms
 
     def left_out(self) -> float:
-        """A bound on the weight that `terms` leaves out. It is 0 if there are none to be had."""
+        """A bound on the weight that `terms` leaves out. It is 0 if `terms` is refused."""
         try:
             if self._is_direct():
                 return self._truncated
@@ -81,7 +81,7 @@ class FockExpansion:
             return 0.0
 
     def _is_direct(self) -> bool:
-        """Whether the terms come from the projection. If not, they come `otherwise`."""
+        """Whether the terms come from the projection. If not, the fallback gives them."""
         try:
             span = self._cutoff.span
             self._floats.check_limits(span, None if self.is_pure else span)
@@ -91,21 +91,21 @@ class FockExpansion:
         except OutOfTime:
             raise
         except QGraphError as refusal:
-            if not self._has_other_way():
+            if not self._has_fallback():
                 raise refusal from None
             return False
         return True
 
-    def _has_other_way(self) -> bool:
+    def _has_fallback(self) -> bool:
         try:
-            return self._other_terms is not None
+            return self._fallback_terms is not None
         except OutOfTime:
             raise
         except QGraphError:
             return False
 
     @cached_property
-    def _other_terms(self) -> Density | None:
+    def _fallback_terms(self) -> Density | None:
         return None if self.otherwise is None else self.otherwise()
 
     @cached_property
@@ -135,8 +135,8 @@ class FockExpansion:
     @cached_property
     def _terms(self) -> Density:
         if not self._is_direct():
-            assert self._other_terms is not None
-            return self._other_terms
+            assert self._fallback_terms is not None
+            return self._fallback_terms
         floats, span = self._floats, self._cutoff.span
         basis = Sectors(span.cutoffs, range(span.top + 1))
         rounding = 0.0 if floats.gaussian.fock_part is None else floats.gaussian.fock_part.rounding
@@ -175,7 +175,7 @@ def _branches(
 
 
 def _on_own_sectors(ket: Eigenket, span: Span, totals: np.ndarray) -> ListedKet:
-    """On the total photon numbers that it has. `totals` are those of all the span's outcomes."""
+    """The ket on only the photon-number sectors it occupies. `totals` is for the whole span."""
     amplitudes = np.zeros(len(totals), dtype=complex)
     amplitudes[ket.rows] = ket.amplitudes
     own = np.unique(totals[ket.rows])
@@ -183,7 +183,10 @@ def _on_own_sectors(ket: Eigenket, span: Span, totals: np.ndarray) -> ListedKet:
 
 
 def photon_cutoff(projection: Projection, trace: np.ndarray, tolerance: float) -> PhotonCutoff:
-    """`projection` is in floats, and `trace` is its own, with NaN at points that do not matter."""
+    """The cutoffs of the free modes, each and in total, that leave out at most `tolerance`.
+
+    `projection` is in floats, and `trace` is its trace, with NaN at points that do not matter.
+    """
     # To trace a click's mode out can only add weight, so the bound holds.
     heralds = [n for n, reading in enumerate(projection.readings) if not reading.is_click]
     readings = tuple(projection.readings[n] for n in heralds)
@@ -217,7 +220,7 @@ def photon_cutoff(projection: Projection, trace: np.ndarray, tolerance: float) -
 def _chernoff_bound(
     projection: Projection, trace: np.ndarray, tolerance: float
 ) -> tuple[int, float]:
-    """The most photons to list in all the free modes together, and the share beyond them.
+    """The cutoff on the total photon number of the free modes, and the weight beyond it.
 
     xⁿ = :e^{(x − 1)·a†a}: is the projection on the vacuum after a transmission of 1 − x.
     """
@@ -227,7 +230,7 @@ def _chernoff_bound(
     phases = math.prod(counts)
     memory = 200 * capped(excess.size * phases) * gaussian.covariance[0].size
     check_limits(
-        "Finding how many photons to list", "Use fewer phase-randomised lasers.", memory=memory
+        "Finding the photon-number cutoff", "Use fewer phase-randomised lasers.", memory=memory
     )
     guess, phase = np.divmod(np.arange(excess.size * phases), phases)
     gaussian = at_phases(gaussian, counts, guess // len(_GUESSES), phase)
@@ -260,7 +263,7 @@ def _largest_excess(gaussian: GaussianState, heralds: int) -> np.ndarray:
     husimi = np.eye(2 * heralds) + of_heralds[..., is_herald]
     explained = of_free[..., is_herald] @ np.linalg.inv(husimi) @ of_heralds[..., ~is_herald]
     largest = np.linalg.eigvalsh(of_free[..., ~is_herald] - explained)[:, -1]
-    # Past a few times the best value for Poisson's light there is nothing to gain.
+    # Past a few times the best value for Poissonian light there is nothing to gain.
     mean = (np.abs(gaussian.mean[:, ~is_herald]) ** 2).sum(axis=1) / 2
     mean += (np.abs(gaussian.lasers[:, ~is_herald]) ** 2).sum(axis=(1, 2))
     mean += np.einsum("pjj->p", of_free[..., ~is_herald]).real / 2 + _DARK

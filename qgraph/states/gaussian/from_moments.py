@@ -29,7 +29,7 @@ def gaussian_state(
         mean: in the order x…x p…p; `coherent(α)` has (2 Re α, 2 Im α)
         covariance: symmetrised, in that order; the vacuum has the identity. One that breaks the
             uncertainty relation is refused, unless symbols hide that
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> print(f"{qg.purity(qg.gaussian_state([1, 0], [[0.5, 0], [0, 8]])):.3f}")
     0.500
@@ -124,7 +124,7 @@ def _from_quadratures(mean: np.ndarray, covariance: np.ndarray, is_pure: bool) -
     )
     complement = simplified(inverse(one + normal))
     bargmann = simplified(normal @ complement)
-    if is_pure:  # what is there is rounding, which would give it odd numbers of photons
+    if is_pure:  # these blocks hold only rounding errors, which would give odd photon numbers
         bargmann[:half, :half] = bargmann[half:, half:] = 0
         complement = one - bargmann
     arrays = (to_ladder_basis(mean, 1), normal, bargmann, complement)

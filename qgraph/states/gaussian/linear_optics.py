@@ -1,4 +1,4 @@
-"""A field after a passive linear map of its modes, which may lose light."""
+"""A Gaussian state after a passive linear map of its modes, which may be lossy."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,7 +21,7 @@ def mapped(
     conjugate: np.ndarray,
     lost: np.ndarray | None = None,
 ) -> GaussianState:
-    """The light in b = Γa + vacuum, in the arithmetic of the `matrix` Γ (..., out, in).
+    """The state of b = Γa + vacuum, in the arithmetic of the `matrix` Γ (..., out, in).
 
     With S = diag(Γ, Γ̄), 𝒩 becomes S𝒩S†, and so A becomes S·A·(1 − A + S†S·A)⁻¹·S†.
     `lost` is 1 − Γ†Γ, where that is known better than by subtracting.
@@ -61,7 +61,7 @@ def mapped(
 
 
 def marginal(gaussian: GaussianState, modes: np.ndarray) -> GaussianState:
-    """The light on some modes, in any order. Sources that do not reach them are dropped."""
+    """The reduced state of some modes, in any order. Sources that do not reach them are dropped."""
     rows = doubled_rows(modes, gaussian.mode_count)
     others = np.setdiff1d(np.arange(2 * gaussian.mode_count), rows)
     if np.any(gaussian.covariance[..., rows[:, None], others] != 0):
@@ -76,7 +76,7 @@ def marginal(gaussian: GaussianState, modes: np.ndarray) -> GaussianState:
     if used.all():
         return kept
     if not used.any():
-        used[0] = True  # one mode stays, to carry the core's norm
+        used[0] = True  # one mode stays, to carry the Fock part's norm
     fock_part = partial_trace(kept.fock_part, np.flatnonzero(used))
     return replace(kept, coupling=kept.coupling[..., np.tile(used, 2)], fock_part=fock_part)
 
@@ -91,14 +91,14 @@ def _on_both_halves(matrix: np.ndarray, conjugate: np.ndarray) -> np.ndarray:
 
 
 def _is_well_conditioned(hermitian: np.ndarray) -> bool:
-    """Once its diagonal is scaled to 1. That fails where a bright mode mixes with a dark one."""
+    """With its diagonal scaled to 1. It is not where a bright mode mixes with a dark one."""
     sizes = np.sqrt(np.einsum("...jj->...j", hermitian).real)
     spectrum = np.linalg.eigvalsh(hermitian / (sizes[..., None] * sizes[..., None, :]))
     return bool(np.all(spectrum[..., -1] < _WELL_CONDITIONED * spectrum[..., 0]))
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """In floats, or in sympy as `gauss_jordan` does it."""
+    """The inverse of a matrix of floats, or of sympy objects."""
     if matrix.dtype == object:
         return gauss_jordan(as_objects(matrix)).inverse
     try:
@@ -113,7 +113,7 @@ class InverseAndDeterminant(NamedTuple):
 
 
 def gauss_jordan(matrix: np.ndarray) -> InverseAndDeterminant:
-    """By Gauss and Jordan, for one matrix of objects. No leading minor may vanish."""
+    """Gauss-Jordan elimination of one matrix of objects. No leading minor may vanish."""
     size = len(matrix)
     rows = np.hstack([matrix, np.eye(size, dtype=object)])
     determinant = 1

@@ -1,4 +1,8 @@
-"""A field in the Fock basis, together with the readings of detectors on its first modes."""
+"""The Fock-basis elements of a Gaussian state, given the readings of heralds on its first modes.
+
+They are the Taylor coefficients of its Bargmann function, summed over the heralds' photon numbers
+and the terms of the Fock part, and averaged over the phases of any phase-randomised lasers.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -33,7 +37,10 @@ _HINT = (
 
 
 class Reading(NamedTuple):
-    """The `probabilities` of a herald's reading with 0, 1, … photons. With more a click is certain."""
+    """A herald's reading, as its `probabilities` given 0, 1, … photons.
+
+    With more photons than those, a click is certain, and any other reading is impossible.
+    """
 
     probabilities: tuple[Scalar, ...]
     is_click: bool = False
@@ -45,11 +52,12 @@ def herald_rows(gaussian: GaussianState, heralds: int) -> np.ndarray:
 
 
 def span_of(outcome: Outcome) -> Span:
-    """The least that holds an outcome, which is its last."""
+    """The smallest span that holds an outcome. The outcome is its last state."""
     return Span(outcome, sum(outcome))
 
 
 def size_bound(span: Span) -> float:
+    """An upper bound on the number of Fock states in a span."""
     occupied = [cutoff for cutoff in span.cutoffs if cutoff]
     return capped(
         min(
@@ -72,7 +80,7 @@ class Projection:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the sweep."""
+        """The shape of the sweep."""
         return sweep_shape(self.gaussian)
 
     @cached_property
@@ -113,7 +121,10 @@ class Projection:
         return self._look_up((outcome,))
 
     def _look_up(self, outcomes: tuple[Outcome, ...]) -> ComplexResult:
-        """Scripts read entries in loops, so a small table is made larger than needed, and kept."""
+        """One amplitude or element, from a table.
+
+        Scripts read entries in loops, so a small table is made larger than needed, and cached.
+        """
         needed = np.array(outcomes, dtype=object)
         cutoffs, table = self._cached_tables.get(len(outcomes), (0 * needed, None))
         if table is None or np.any(needed > cutoffs):
@@ -140,7 +151,7 @@ class Projection:
 
     @cached_property
     def _cached_tables(self) -> dict[int, tuple[np.ndarray, Scaled]]:
-        """The last vector and the last matrix, with their caps."""
+        """The last vector and the last matrix, with their cutoffs."""
         return {}
 
     def vector(self, span: Span) -> Scaled:
@@ -226,7 +237,7 @@ class Projection:
     def _table(
         self, bargmann: Bargmann, rows: tuple[Span, ...], columns: tuple[Span, ...]
     ) -> Scaled:
-        """`rows` and `columns` each span the free modes, the heralds that count, and the core."""
+        """`rows` and `columns` have spans for the free modes, counting heralds and Fock part."""
         kets, bras = self._variables(rows, 0), self._variables(columns, 1)
         of_ket = bargmann.coefficients[:, kets[:, None], np.r_[0, kets + 1, bras + 1]]
         of_bra = bargmann.coefficients[:, bras[:, None], np.r_[0, bras + 1]]
@@ -237,7 +248,7 @@ class Projection:
         return Scaled(values, logarithm + bargmann.logarithm)
 
     def _variables(self, spans: tuple[Span, ...], half: int) -> np.ndarray:
-        """The places in (ᾱ, α, β, β̄) of the modes that may hold photons, in one half."""
+        """The indices in (ᾱ, α, β, β̄) of the modes that may hold photons, in one half."""
         if not spans:
             return np.arange(0)
         free, heralds, fock_part = (np.flatnonzero(span.cutoffs) for span in spans)
@@ -255,7 +266,7 @@ class Projection:
 
     @cached_property
     def _reading_weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the readings: for each outcome of the heralds that count, and for each component."""
+        """The readings' probabilities: by counting heralds' outcome, and by click component."""
         counts = iter(occupations(self._inner_spans[:1]).counts.T)
         counted = clicked = np.ones(1, dtype=self._dtype)
         for probabilities, is_click in self.readings:
@@ -298,7 +309,7 @@ class Projection:
 
     @cached_property
     def _inner_spans(self) -> tuple[Span, Span]:
-        """Those that are summed over: of the heralds that do not only click, and of the core."""
+        """The spans that are summed over: those of the counting heralds and of the Fock part."""
         most = tuple(len(x.probabilities) - 1 for x in self.readings if not x.is_click)
         counts = self._fock_part.counts
         cutoffs = tuple(counts.max(axis=0, initial=0).tolist())

@@ -1,8 +1,7 @@
-"""Lasers, squeezers, pair sources and thermal light, held in closed form with no cutoff.
+"""Coherent, squeezed and thermal states, held as Gaussian states with no photon-number cutoff.
 
-The Fock terms of Gaussian sources, cut where the weight left out falls below a tolerance.
-
-They are not renormalised: a state reports that weight as `truncated`.
+Their Fock terms, when asked for, come from each source's formula and end where the weight left out
+falls below a tolerance. They are not renormalised: a state reports that weight as `truncated`.
 """
 
 import cmath
@@ -34,7 +33,7 @@ def coherent(alpha: ScalarLike, tolerance: float = 1e-12) -> State:
 
     Args:
         alpha: the amplitude α, a number or an expression; the mean photon number is |α|²
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> qg.probability([[1]], qg.coherent("alpha"), 2)
     alpha**4*exp(-alpha**2)/2
@@ -49,7 +48,7 @@ def phase_randomized(alpha: ScalarLike, tolerance: float = 1e-12) -> MixedState:
 
     Args:
         alpha: the amplitude α, a number or an expression; the mean photon number is |α|²
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> print(f"{qg.probability([[1]], qg.phase_randomized(1), 0):.6f}")
     0.367879
@@ -74,7 +73,7 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
 
     Args:
         z: r·e^{iθ}, a number or an expression; the mean photon number is sinh²r
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
     """
     strength = _strength(z, "The squeezing z")
     gaussian = squeezed_gaussian(strength, np.array([[1]]))
@@ -87,7 +86,7 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
 
     Args:
         alpha, z: numbers or expressions; for real α and z > 0 the amplitude is squeezed
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> qg.quadratures([[1]], qg.displaced_squeezed(3, 0.5)).mean
     array([6., 0.])
@@ -112,7 +111,7 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
 
     Args:
         z: r·e^{iθ}, a number or an expression; the mean number of pairs is sinh²r
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
     sinh(r)**2/cosh(r)**4
@@ -129,7 +128,7 @@ def paired_form(
     tolerance: float,
     **other_arguments: str,
 ) -> GaussianForm:
-    """The `squeezed_gaussian` that the source of this name makes. `other_arguments` are its other arguments."""
+    """The form of a squeezed source. Its recipe gets the `name` and the `other_arguments`."""
     strength = _strength(z, "The squeezing z")
     recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **other_arguments})
     return _source_form(squeezed_gaussian(strength, pairing), terms, strength, recipe)
@@ -140,7 +139,7 @@ def thermal(mean: ScalarLike, tolerance: float = 1e-12) -> MixedState:
 
     Args:
         mean: the mean photon number, a number or an expression
-        tolerance: the weight that a list of its Fock terms, or of outcomes, may leave out
+        tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
     """
     photons = _strength(mean, "The mean photon number")
     if photons.dtype != object and real_number(mean, "The mean photon number") < 0:
@@ -231,7 +230,7 @@ def _expanded(
 ) -> Density:
     if symbols_in([strength]):
         raise QGraphError(
-            f"A source of strength {brief(strength)} has no last Fock term. Give it a number."
+            f"A source of strength {brief(strength)} has no photon-number cutoff. Give it a number."
         )
     return terms(complex(strength), tolerance)
 
@@ -239,7 +238,7 @@ def _expanded(
 def _truncated_weight(expand: Callable[[], Density]) -> float:
     try:
         return expand().truncated
-    except QGraphError:  # it has no terms, so none are left out
+    except QGraphError:  # it cannot be expanded, so nothing is truncated
         return 0.0
 
 
@@ -282,6 +281,8 @@ def _thermal_terms(mean: complex, tolerance: float) -> Density:
 
 
 class NumberDistribution(NamedTuple):
+    """A source's distribution of photons or of pairs, truncated."""
+
     weights: np.ndarray  # of the terms 0, 1, …
     left_out: float
 
@@ -289,7 +290,7 @@ class NumberDistribution(NamedTuple):
 def _truncated_distribution(
     log_weight: Callable[[int], float], mean: float, tolerance: float, photons: int = 1
 ) -> NumberDistribution:
-    """The terms 0, 1, … of a series about `mean`, each with `photons` more than the last."""
+    """The weights of n = 0, 1, … about `mean`, where term n holds n·`photons` photons."""
     if mean == 0:
         return NumberDistribution(np.ones(1), 0.0)
     logs = [log_weight(0)]
@@ -337,7 +338,7 @@ def _poisson_distribution(mean: float, tolerance: float) -> NumberDistribution:
 
 
 def _squeezed_distribution(r: float, tolerance: float) -> NumberDistribution:
-    """By the number of pairs."""
+    """The squeezed vacuum's, by the number of pairs."""
 
     def log_weight(pairs: int) -> float:
         ways = math.lgamma(2 * pairs + 1) - 2 * math.lgamma(pairs + 1)

@@ -1,17 +1,12 @@
-"""Light in closed form: Gaussian light, any Fock-basis state, and what linear optics makes of both.
+"""Gaussian states with an optional non-Gaussian part: a family that linear optics preserves.
 
-All is written for the doubled vector z = (a₁ … a_m, a₁† … a_m†), in normal order:
+Everything is written for the doubled vector z = (a₁ … a_m, a₁† … a_m†), in normal order:
 
     z = mean + ξ + coupling·(c, c†) + Σ_l (lasers_l·e^{iφ_l} + its conjugate)
 
-ξ is Gaussian with zero mean, c are the modes of a `fock_part` state in the Fock basis, and each φ_l is
-uniformly random. The four terms are independent. Doubling keeps conjugates in the arrays, so the
-same formulas serve floats, sympy and a ring, with squeezers or without.
-
-A field point by point: along its sweep, and over evenly spaced phases of its lasers.
-
-An element of ρ is a trigonometric series in each phase. The mean over a grid is exact for every
-harmonic below the number of its points.
+ξ is Gaussian with zero mean, c are the modes of the *Fock part*, which is any state in the Fock
+basis, and each φ_l is uniformly random. The four terms are independent. Doubling keeps conjugates
+in the arrays, so the same formulas serve floats, sympy and a ring, with squeezers or without.
 """
 
 import math
@@ -32,8 +27,8 @@ class GaussianState:
         mean: (2m,)
         covariance: 𝒩 = ⟨:ξ ξ†:⟩ (2m, 2m), which is zero for the vacuum
         bargmann: A = 𝒩(1 + 𝒩)⁻¹; for a squeezer it holds −tanh r, and for thermal light n/(1 + n)
-        complement: 1 − A, kept apart since that subtraction would lose a bright source's digits
-        coupling: (2m, 2f), from the core's f modes
+        complement: 1 − A, stored since that subtraction would lose a bright source's digits
+        coupling: (2m, 2f), from the f modes of the Fock part
         fock_part: a state in the Fock basis, or None
         lasers: (2m, l), the coefficient of e^{iφ} for each phase-randomised laser
     """
@@ -66,7 +61,7 @@ class GaussianState:
         )
 
     def with_arrays(self, arrays: Sequence[np.ndarray]) -> "GaussianState":
-        """The same core, with others in place of `self.arrays`."""
+        """The same Fock part, with other arrays in place of `self.arrays`."""
         mean, covariance, bargmann, complement, coupling, lasers = arrays
         return GaussianState(
             mean, covariance, bargmann, complement, coupling, self.fock_part, lasers
@@ -82,7 +77,7 @@ class GaussianState:
         return np.flatnonzero(occupied)
 
     def on_modes(self, modes: np.ndarray) -> "GaussianState":
-        """The same light on some of its modes, in any order. The others must be the vacuum."""
+        """The same state on some of its modes, in any order. The others must be the vacuum."""
         rows = doubled_rows(modes, self.mode_count)
         return GaussianState(
             self.mean[..., rows],
@@ -103,7 +98,7 @@ def occupied_fock_modes(fock_part: Density) -> np.ndarray:
 def gaussian_from_arrays(
     mean: np.ndarray, covariance: np.ndarray, bargmann: np.ndarray, complement: np.ndarray
 ) -> GaussianState:
-    """Gaussian light alone."""
+    """A purely Gaussian state, with no Fock part and no phase-randomised lasers."""
     mean, covariance, bargmann, complement = in_one_arithmetic(
         mean, covariance, bargmann, complement
     )
@@ -112,7 +107,7 @@ def gaussian_from_arrays(
 
 
 def fock_as_gaussian(fock_part: Density) -> GaussianState:
-    """A state in the Fock basis alone. Its arrays are exact, and so take on any arithmetic."""
+    """A state that is all Fock part. Its arrays are exact, to suit either arithmetic."""
     one = np.eye(2 * fock_part.mode_count, dtype=object)
     zero = 0 * one
     return GaussianState(zero[0], zero, zero, one, one, fock_part, zero[:, :0])
@@ -147,7 +142,7 @@ def gaussian_from_moments(
     fock_part: Density | None = None,
     lasers: np.ndarray | None = None,
 ) -> GaussianState:
-    """A field in floats, from moments that have no closed form for A."""
+    """A state in floats, for moments where A has no formula and is found by inversion."""
     complement = np.linalg.inv(np.eye(covariance.shape[-1]) + covariance)
     none = covariance[..., :0]
     return GaussianState(
@@ -162,7 +157,7 @@ def gaussian_from_moments(
 
 
 def gaussian_product(states: Sequence[GaussianState], fock_part: Density | None) -> GaussianState:
-    """The product of fields on different modes. `fock_part` is the product of their cores."""
+    """The tensor product of some states. `fock_part` is the product of their Fock parts."""
     joined = in_one_arithmetic(*(array for gaussian in states for array in gaussian.arrays))
     mean, covariance, bargmann, complement, coupling, lasers = (joined[n::6] for n in range(6))
     means = _block_diagonal([vector[..., None] for vector in mean], doubled_columns=False)
@@ -202,7 +197,7 @@ def sweep_shape(gaussian: GaussianState) -> tuple[int, ...]:
 
 
 def flat_gaussian(gaussian: GaussianState) -> GaussianState:
-    """With exactly one axis before those of each array."""
+    """The state with its sweep flattened to exactly one leading axis."""
     shape = sweep_shape(gaussian)
     arrays = [gaussian.mean[..., None], *gaussian.arrays[1:]]
     mean, *others = (
@@ -213,9 +208,11 @@ def flat_gaussian(gaussian: GaussianState) -> GaussianState:
 
 
 def phase_counts(gaussian: GaussianState, photons: int) -> tuple[int, ...]:
-    """How many phases each laser of a flat field needs, for kets and bras of up to some photons.
+    """How many evenly spaced phases are needed to average over each laser of a flattened state.
 
-    Beside that polynomial there is a factor exp(beat·cos φ), from interference with other light.
+    An element of ρ is a Fourier series in each phase, and the mean over a grid is exact for every
+    harmonic below the number of its points. Kets and bras of up to so many `photons` give a
+    polynomial in e^{±iφ}. Interference with other light multiplies that by exp(beat·cos φ).
     """
     if not gaussian.lasers.shape[-1]:
         return ()
@@ -233,7 +230,7 @@ def phase_counts(gaussian: GaussianState, photons: int) -> tuple[int, ...]:
 def at_phases(
     gaussian: GaussianState, counts: tuple[int, ...], points: np.ndarray, phases: np.ndarray
 ) -> GaussianState:
-    """Some `points` of a flat field, each with its lasers fixed at one of the grid's `phases`."""
+    """Some `points` of a flattened state, each with its lasers at one of the grid's `phases`."""
     chosen = gaussian.with_arrays([array[points] for array in gaussian.arrays])
     if not counts:
         return chosen

@@ -1,7 +1,4 @@
-"""The spectrum of a pair of photons, and that of one photon that is spectrally mixed.
-
-Samples of pump(f + g)·matching(f − slope·g), on a grid that resolves both factors.
-"""
+"""The joint spectral amplitude of a pair of photons, and spectrally mixed single photons."""
 
 import copy
 import math
@@ -23,8 +20,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _SHAPES = ("gaussian", "sinc")
-_HALF_SPAN = 7.5  # deviations of a marginal, past which it holds 6e-14
-_HALF_RIDGE = 12.2  # deviations of a Gaussian factor, past which its amplitude is below 1e-16
+_HALF_SPAN = 7.5  # standard deviations of a marginal, past which it holds 6e-14
+_HALF_RIDGE = 12.2  # standard deviations of a Gaussian factor, where its amplitude is 1e-16
 _STEPS_PER_DEVIATION = 2.5  # a quintic spline then gives probabilities to about 2e-7
 _STEPS_PER_LOBE = 10
 _FEWEST_POINTS = 301  # which cost little, and do far better for a weakly correlated pair
@@ -138,7 +135,7 @@ class JointSpectrum:
         return with_delays(self, *map(_total_delay, self._delays, added))
 
     def photon(self, which: int) -> "MixedPulse":
-        """One photon alone, as a detector blind to frequency heralds it. `which` is 0 or 1."""
+        """One photon alone, as heralded without frequency resolution. `which` is 0 or 1."""
         if which not in (0, 1):
             raise QGraphError(f"A pair has the photons 0 and 1, received {brief(which)}.")
         return photon_of(PairPhoton(self._pair, int(which), self._delays[which]))
@@ -205,6 +202,8 @@ def _weights(given: list[Scalar]) -> np.ndarray:
 
 
 class _PairPhotonPulse(MixedPulse):
+    """One photon of a pair, with the other traced out."""
+
     def __init__(self, photon: PairPhoton) -> None:
         self._content = photon
 
@@ -287,7 +286,10 @@ def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
 def _pumped_samples(
     pump: float, matching: float, shape: str, slope: float, span: float | None
 ) -> tuple[np.ndarray, "csr_array"]:
-    """The arguments are those of `JointSpectrum.from_pump`."""
+    """A grid that resolves pump(f + g)·matching(f − slope·g), and the samples on it as [f, g].
+
+    The arguments are those of `JointSpectrum.from_pump`.
+    """
     from scipy.sparse import coo_array
 
     if shape not in _SHAPES:

@@ -99,7 +99,7 @@ class PairAmplitude:
 
 
 def interpolated_pair(f: np.ndarray, g: np.ndarray, samples: "csr_array") -> PairAmplitude:
-    """Through samples on rising grids, which must resolve them."""
+    """The spline through samples on rising grids, which must resolve them."""
     first, second = Splines(f), Splines(g)
     pair = PairAmplitude((first, second), second.through(first.through(samples).T).T.tocsr())
     summed = _widths(f) @ (abs(samples) ** 2 @ _widths(g))
@@ -129,7 +129,7 @@ class _Polyline(Lineshape):
 
 
 class MarginalPulse(Pulse):
-    """Where one photon of a pair has its weight. It guides a quadrature, and is no amplitude."""
+    """The root of one photon's marginal spectrum, to guide quadratures. It is not an amplitude."""
 
     def __init__(self, pair: PairAmplitude, photon: int, delay: np.ndarray) -> None:
         super().__init__(1.0, 0.0, delay)

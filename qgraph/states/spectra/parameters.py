@@ -24,7 +24,7 @@ ResolveArray: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
 def spectra_in(option: object) -> list[Spectrum]:
-    """Those in `pulses=`. Anything else there is refused when the option is read."""
+    """The spectra in `pulses=`. Anything else there is refused when the option is read."""
     listed = option.values() if isinstance(option, Mapping) else [option]
     return [x for x in listed if isinstance(x, Spectrum)]
 
@@ -42,7 +42,7 @@ def settings_of(spectrum: Spectrum) -> list[np.ndarray]:
 
 
 def weights_of(spectrum: Spectrum) -> list[object]:
-    """Those of a mixture of pulses."""
+    """The weights of a mixture of pulses. Any other spectrum has none."""
     content = content_of(spectrum) if isinstance(spectrum, MixedPulse) else None
     return list(content.weights) if isinstance(content, SpectralMixture) else []
 

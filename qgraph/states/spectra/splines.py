@@ -1,7 +1,7 @@
 """Samples on a grid of frequencies, as a sum of B-splines that is zero outside the grid.
 
-Each B-spline meets only its neighbours, so every matrix between them is banded. That keeps a narrow
-ridge of a joint spectrum sparse, however many Schmidt modes it has.
+Each B-spline overlaps only its neighbours, so every matrix between them is banded. That keeps a
+narrow ridge of a joint spectrum sparse, however many Schmidt modes it has.
 """
 
 from functools import cached_property
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 NEGLIGIBLE_AMPLITUDE = 1e-16  # of the largest
-_REACH = 60  # samples; a quintic spline forgets a sample by a factor 0.43 with each
+_REACH = 60  # samples; a sample's effect on a quintic spline falls by a factor 0.43 with each
 _COLUMNS_PER_BLOCK = 256
 
 
@@ -38,7 +38,7 @@ class Splines:
         self._knots = np.concatenate([grid[0] * ends, grid[skipped:-skipped], grid[-1] * ends])
 
     def on(self, nodes: np.ndarray) -> Local:
-        """At nodes (interval, node), each row within one step of the grid: by Cox and de Boor."""
+        """The values at nodes (interval, node), each row within one grid step (Cox-de Boor)."""
         knots, middles = self._knots, nodes.mean(axis=1)
         cell = np.searchsorted(knots, middles, side="right") - 1
         cell = np.clip(cell, self.degree, len(self.grid) - 1)[:, None]
