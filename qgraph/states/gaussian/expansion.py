@@ -120,10 +120,11 @@ class FockExpansion:
 
     @cached_property
     def _cutoff(self) -> PhotonCutoff:
-        trace, fock_part = self._probabilities, self._floats.gaussian.fock_part
-        if fock_part is not None:
-            trace = trace * float(fock_part.trace())
-        return photon_cutoff(self._floats, trace, self.tolerance)
+        floats = self._floats  # first, since it refuses a state with symbols
+        trace = self._probabilities
+        if floats.gaussian.fock_part is not None:
+            trace = trace * float(floats.gaussian.fock_part.trace())
+        return photon_cutoff(floats, trace, self.tolerance)
 
     @property
     def _truncated(self) -> float:
