@@ -30,7 +30,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     home = {name: str(blocked / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
     script = """
         import numpy as np, qgraph as qg
-        from qgraph.kernels.pairing_jit import leaves  # the quickest to compile
+        from qgraph.kernels.hafnian.pairing_jit import leaves  # the quickest to compile
         print(leaves(np.array([1, 2, 4])))
         print(type(leaves._cache).__name__)
     """
