@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..experiment.numerics import Numerics
-from ..states.field import GaussianState, adjoint, doubled
+from ..states.gaussian.state import GaussianState, adjoint, doubled
 from ..support.taylor import Taylor
 from .arithmetic import gram_factor
 

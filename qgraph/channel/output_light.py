@@ -5,8 +5,8 @@ import numpy as np
 from ..algebra.conjugation import conjugated
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
-from ..states.field import GaussianState
-from ..states.mapping import mapped
+from ..states.gaussian.linear_optics import mapped
+from ..states.gaussian.state import GaussianState
 from .channel import exact_matrix
 from .gain import refuse_gain
 from .single_photon import single_photon_channel

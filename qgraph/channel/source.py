@@ -18,7 +18,7 @@ from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, VariedLight, varied_by
 from ..states.basis import Outcome, factorials
 from ..states.density import Density
-from ..states.field import adjoint, occupied_fock_modes, swapped
+from ..states.gaussian.state import adjoint, occupied_fock_modes, swapped
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from .grams import flattened

@@ -25,9 +25,10 @@ from ..graph.network import Pump
 from ..graph.numeric import chosen_weights
 from ..graph.point import Point
 from ..graph.solution import solve
-from ..states.field import GaussianState, adjoint
-from ..states.mapping import as_objects, inverse
-from ..states.overall_phase import overlap_phase
+from ..states.density import as_objects
+from ..states.gaussian.bargmann import overlap_phase
+from ..states.gaussian.linear_optics import inverse
+from ..states.gaussian.state import GaussianState, adjoint
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps
 from ..support.taylor import Taylor, termwise

@@ -20,9 +20,9 @@ from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
 from ..states.density import Density
-from ..states.field import adjoint, swapped
-from ..states.jones import along_axes, jones_vector, polarization_of, without_polarization
-from ..states.tracing import listed_moments
+from ..states.density_matrix import ladder_moments
+from ..states.gaussian.state import adjoint, swapped
+from ..states.polarization import along_axes, jones_vector, polarization_of, without_polarization
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
@@ -138,7 +138,7 @@ def _coherence(light: GaussianSeries, fock_part: Density | None) -> np.ndarray:
     columns = np.concatenate([mean[..., None], lasers, swapped(lasers.conj(), -2)], axis=-1)
     total = covariance + columns @ columns.conj().swapaxes(-1, -2)
     if fock_part is not None:
-        first, second = (array.astype(complex) for array in listed_moments(fock_part, False))
+        first, second = (array.astype(complex) for array in ladder_moments(fock_part, False))
         beat = (coupling @ first[:, None]) * mean.conj()[..., None, :]
         total = total + coupling @ second @ adjoint(coupling) + beat + beat.conj().swapaxes(-1, -2)
     modes = mean.shape[-1] // 2

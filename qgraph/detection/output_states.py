@@ -25,7 +25,7 @@ from ..methods.output_state.fock import ExactLossyOutput, fock_output
 from ..methods.output_state.gaussian import gaussian_output
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.density import Mixture
-from ..states.gaussian import gaussian_form_of
+from ..states.gaussian.density import gaussian_form_of
 from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike, state_from
 from ..support.deadline import timed

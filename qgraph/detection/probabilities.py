@@ -21,7 +21,7 @@ from ..experiment.sweeps import over_values
 from ..graph.point import Values
 from ..graph.solution import Solution
 from ..graph.system import SystemLike
-from ..kernels.ladder import small_slos
+from ..kernels.slos import small_slos
 from ..methods.conditioning import left_out_given
 from ..methods.counting import Count, Readings, herald_probability, herald_series, plan_count
 from ..methods.gaussian.cutoff import Cutoff

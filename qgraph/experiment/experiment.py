@@ -14,7 +14,7 @@ from ..algebra.types import Scalar
 from ..graph.point import missing_values_error
 from ..graph.solution import Solution
 from ..graph.system import SystemLike, as_solution
-from ..states.pulses import Pulse
+from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError
 from ..support.ports import covered_modes

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra.types import Scalar
-from ..states.joint_spectrum import SpectralMixture
-from ..states.pulse_values import settings_of
+from ..states.spectra.joint_spectrum import SpectralMixture
+from ..states.spectra.parameters import settings_of
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from .detectors import symbolic_detector

@@ -7,11 +7,11 @@ import sympy as sp
 
 from ..algebra.scalars import real_number, whole_number
 from ..algebra.trees import symbols_in
-from ..states.at_values import state_scalars
 from ..states.basis import CountsByPort
-from ..states.joint_spectrum import JointSpectrum, MixedPulse
-from ..states.pulse_values import spectra_in, weights_of
-from ..states.pulses import Pulse
+from ..states.parameters import state_scalars
+from ..states.spectra.joint_spectrum import JointSpectrum, MixedPulse
+from ..states.spectra.parameters import spectra_in, weights_of
+from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port, Ports, port_names

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..algebra.trees import symbols_in
 from ..graph.point import missing_values_error
-from ..states.joint_spectrum import (
+from ..states.spectra.joint_spectrum import (
     JointSpectrum,
     MixedPulse,
     PairPhoton,
@@ -18,9 +18,9 @@ from ..states.joint_spectrum import (
     content_of,
     photons_of,
 )
-from ..states.pair_amplitude import Outline
-from ..states.pulse_values import expressions_of, spectra_in, weights_of
-from ..states.pulses import Pulse
+from ..states.spectra.pair_amplitude import MarginalPulse
+from ..states.spectra.parameters import expressions_of, spectra_in, weights_of
+from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import ports_of
 from ..support.ports import covered_modes
@@ -67,7 +67,7 @@ class MultimodeSpectra(NamedTuple):
 
 def pulses_in(content: Pulse | SpectralMixture | PairPhoton) -> tuple[Pulse, ...]:
     if isinstance(content, PairPhoton):
-        return (Outline(*content),)
+        return (MarginalPulse(*content),)
     return content.pulses if isinstance(content, SpectralMixture) else (content,)
 
 

@@ -28,8 +28,8 @@ from ..graph.point import (
 )
 from ..graph.solution import Solution, solve
 from ..graph.system import System, SystemLike, as_point, as_solution
-from ..states.at_values import state_at, state_names
-from ..states.pulse_values import expressions_of, settings_of, spectra_in
+from ..states.parameters import state_at, state_names
+from ..states.spectra.parameters import expressions_of, settings_of, spectra_in
 from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.errors import QGraphError, ZeroProbability, listing, unknown_name
 from ..support.limits import check_limits

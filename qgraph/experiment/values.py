@@ -28,11 +28,11 @@ from ..graph.point import (
     written_out,
 )
 from ..graph.values import network_of, value_of
-from ..states.at_values import array_at
-from ..states.gaussian import gaussian_form_of
-from ..states.joint_spectrum import PairPhoton, SpectralMixture
-from ..states.pulse_values import Spectrum, spectrum_at
-from ..states.pulses import Pulse
+from ..states.gaussian.density import gaussian_form_of
+from ..states.parameters import array_at
+from ..states.spectra.joint_spectrum import PairPhoton, SpectralMixture
+from ..states.spectra.parameters import Spectrum, spectrum_at
+from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor

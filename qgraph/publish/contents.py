@@ -12,8 +12,8 @@ from ..detection.heralding import Herald
 from ..detection.statistics import Moments
 from ..graph.closed_form import ClosedForm
 from ..graph.response import Response, solution_of
+from ..states.display import has_few_terms, summary
 from ..states.state import MixedState, State, density_of
-from ..states.summary import is_brief, summary
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.tables import table_of
@@ -64,7 +64,7 @@ def _contents(
 
 def has_terms(state: State | MixedState) -> bool:
     """Whether its Fock terms can be listed."""
-    return is_brief(density_of(state))
+    return has_few_terms(density_of(state))
 
 
 def _endless(state: State | MixedState, form: Formulas[Hashable] | ClosedForm | None) -> Contents:

@@ -1,11 +1,12 @@
 """What a state holds: a density matrix ρ on modes that are known by position only.
 
 The packages above read a state through `Density`. One that is not stored as Fock terms subclasses
-`Ket` or `Mixture`, and works the terms out when they are first asked for.
+`Ket` or `Mixture`, and computes the terms when they are first read.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,15 @@ import sympy as sp
 from ..algebra.conjugation import conjugated
 from ..algebra.forms import simplified
 from ..algebra.relations import assumed, assuming
+from ..algebra.scalars import scalar_array
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ComplexResult, RealResult
-from ..support.arrays import handed_out
+from ..support.arrays import given_rounding, handed_out
+from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
-from .basis import Basis, Listed, Outcome, factorials, summed_by_outcome
+from .basis import Basis, Listed, Outcome, as_outcome, factorials, summed_by_outcome
+
+MAX_PHOTONS = 100_000  # in one term of a state
 
 
 class Terms(NamedTuple):
@@ -41,7 +46,7 @@ class Density(ABC):
     Attributes:
         mode_count: the number of modes
         rounding: the relative error that single precision or a solver may have left in the trace
-        relations: what vanishes among its symbols, such as r² + t² − 1
+        relations: expressions in its symbols that are zero, such as r² + t² − 1
     """
 
     relations: tuple[sp.Expr, ...] = ()
@@ -54,7 +59,7 @@ class Density(ABC):
 
     @property
     def truncated(self) -> float:
-        """The weight that a source left out of its infinite series."""
+        """The weight beyond a source's photon-number cutoff."""
         return self._truncated
 
     @property
@@ -204,13 +209,65 @@ def ket_from(
 
 
 def as_array(value: ComplexResult) -> np.ndarray:
-    """A weight, a phase or a result. A whole number is exact, and so takes on any arithmetic."""
+    """A weight, phase or result as an array. An int stays exact, to suit either arithmetic."""
     return np.asarray(value, dtype=object if isinstance(value, int) else None)
+
+
+def only_ket(density: Density) -> Ket:
+    """The ket of a density that is known to be pure."""
+    [(_, ket)] = density.branches
+    return ket
+
+
+def as_objects(array: np.ndarray) -> np.ndarray:
+    """The array with sympy objects as its entries."""
+    return object_array(map(sp.sympify, array.flat), array.shape)
 
 
 def in_one_arithmetic(*arrays: np.ndarray) -> list[np.ndarray]:
     """The arrays as sympy objects; or as floats, if one is in floats and none has a symbol."""
     exact = [array for array in arrays if array.dtype == object]
     if len(exact) == len(arrays) or any(symbols_in(array.flat) for array in exact):
-        return [object_array(map(sp.sympify, array.flat), array.shape) for array in arrays]
+        return [as_objects(array) for array in arrays]
     return [array.astype(complex) for array in arrays]
+
+
+def terms_on(ket: Ket, own: tuple[str, ...] | None, modes: tuple[str, ...] | None) -> Terms:
+    """A ket's terms, moved from its `own` modes to `modes`. Unnamed modes go by position."""
+    counts, amplitudes = ket.terms()
+    if own is None or modes is None or own == modes:
+        return Terms(counts, amplitudes)
+    spread = np.zeros((len(counts), len(modes)), dtype=np.int32)
+    spread[:, [modes.index(name) for name in own]] = counts
+    return Terms(spread, amplitudes)
+
+
+@lru_cache(maxsize=256)
+def fock_ket(occupation: Outcome) -> FockKet:
+    return FockKet(_checked_outcomes([occupation], None)[0])
+
+
+def _checked_outcomes(given: Sequence[Outcome], modes: tuple[str, ...] | None) -> list[Outcome]:
+    names = modes or tuple(map(str, range(np.size(given[0]))))
+    if not names:
+        raise QGraphError("A state needs at least one mode, as in fock(1) or fock(A=1).")
+    outcomes = [as_outcome(outcome, names) for outcome in given]
+    most = max(map(sum, outcomes))
+    if most > MAX_PHOTONS:
+        raise QGraphError(
+            f"A state holds at most {MAX_PHOTONS} photons, received {brief(most)}. "
+            "Use the classical fields."
+        )
+    return outcomes
+
+
+def given_ket(amplitudes: object, modes: tuple[str, ...] | None) -> Ket:
+    """A ket from a user's {photon numbers: amplitude}."""
+    if not isinstance(amplitudes, Mapping) or not amplitudes:
+        raise QGraphError(
+            f"A state needs amplitudes such as {{(1, 1): 1}}, received {brief(amplitudes)}."
+        )
+    counts = np.array(_checked_outcomes(list(amplitudes), modes), dtype=np.int32)
+    values = list(amplitudes.values())
+    terms = Terms(counts, scalar_array(values, "The amplitudes"))
+    return ket_from(terms, rounding=given_rounding(values))

@@ -1,20 +1,22 @@
-"""Light of any kind in a given polarisation: each a† becomes h·a†_H + v·a†_V."""
+"""Jones vectors, and states in a given polarisation: each a† becomes h·a†_H + v·a†_V."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from itertools import combinations
-from typing import NamedTuple, overload
+from typing import NamedTuple, TypeAlias, overload
 
 import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
+from ..algebra.scalars import scalar_array
 from ..algebra.trees import object_array, symbols_in
+from ..algebra.types import ScalarLike, SupportsArray
 from ..support.deadline import timed
-from ..support.errors import QGraphError, listing
+from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
-from ..support.modes import labels_of, port_of
+from ..support.modes import SEPARATOR, labels_of, port_of
 from ..support.ports import MappingLike, Port, covered_modes, port_names
 from ..support.tasks import checkpoint
 from .density import (
@@ -27,9 +29,7 @@ from .density import (
     in_one_arithmetic,
     ket_from,
 )
-from .factors import factors_in, product_of
-from .field import GaussianState, adjoint, doubled
-from .gaussian import (
+from .gaussian.density import (
     GaussianForm,
     GaussianKet,
     GaussianMixture,
@@ -37,7 +37,8 @@ from .gaussian import (
     SourceMixture,
     gaussian_form_of,
 )
-from .jones import Polarization, along_axes, jones_vector, polarization_of, without_polarization
+from .gaussian.state import GaussianState, adjoint, doubled
+from .products import factors_in, product_of
 from .state import (
     MixedState,
     QuantumState,
@@ -52,18 +53,84 @@ from .state import (
 _SECONDS_PER_EXACT_TERM = 1e-4
 
 
-class _Beam(NamedTuple):
-    """The modes of a state that share one pair of H and V. With no `vectors`, one that stays."""
+Polarization: TypeAlias = str | Sequence[ScalarLike] | SupportsArray
+"""One of "H", "V", "D", "A", "L" and "R", or a Jones vector: the amplitudes along H and V."""
+
+_HALF = sp.sqrt(2) / 2
+NAMED_POLARIZATIONS = {
+    "H": (sp.S.One, sp.S.Zero),
+    "V": (sp.S.Zero, sp.S.One),
+    "D": (_HALF, _HALF),
+    "A": (_HALF, -_HALF),
+    "L": (_HALF, sp.I * _HALF),
+    "R": (_HALF, -sp.I * _HALF),
+}
+
+
+def jones_vector(given: object) -> np.ndarray:
+    """A normalised Jones vector, from anything that fits `Polarization`."""
+    if isinstance(given, str) and given in NAMED_POLARIZATIONS:
+        return object_array(NAMED_POLARIZATIONS[given])
+    is_array = not isinstance(given, str) and (np.iterable(given) or hasattr(given, "__array__"))
+    vector = scalar_array(given, "A Jones vector") if is_array else np.zeros(0)
+    if vector.shape not in ((2,), (2, 1)):
+        raise QGraphError(
+            f"A polarisation is one of {listing(NAMED_POLARIZATIONS)}, or a Jones vector such "
+            f"as [1, 1j]; received {brief(given)}."
+        )
+    vector = vector.ravel()
+    if vector.dtype != object:
+        length = np.hypot(*np.abs(vector))
+    else:
+        squares = sp.expand(sum(vector * conjugated(vector)))
+        length = sp.sqrt(sp.trigsimp(squares) if symbols_in([squares]) else squares)
+    if length == 0:
+        raise QGraphError("A Jones vector cannot be zero. For no light, use qg.fock(0).")
+    return vector / length
+
+
+def polarization_of(mode: str) -> str | None:
+    """The label that names a mode's polarisation, if it has one."""
+    found = [label for label in labels_of(mode) if label in NAMED_POLARIZATIONS]
+    if len(found) > 1:
+        raise QGraphError(f"The mode {mode!r} names {len(found)} polarisations. Keep one.")
+    return found[0] if found else None
+
+
+def without_polarization(mode: str) -> str:
+    return SEPARATOR.join(
+        [port_of(mode), *(x for x in labels_of(mode) if x not in NAMED_POLARIZATIONS)]
+    )
+
+
+def along_axes(mode: str) -> tuple[str, str]:
+    """The modes along H and V: "A@H@t0" and "A@V@t0", for "A@t0" as for "A@D@t0"."""
+    port, *others = without_polarization(mode).split(SEPARATOR)
+    return SEPARATOR.join([port, "H", *others]), SEPARATOR.join([port, "V", *others])
+
+
+class _ModeGroup(NamedTuple):
+    """Modes of a state that differ only in polarisation, and so share one pair of H and V.
+
+    Attributes:
+        places: their indices in the state
+        names: their names
+        vectors: their Jones vectors; empty for a single mode that is left as it is
+    """
 
     places: tuple[int, ...]
     names: tuple[str, ...]
     vectors: tuple[np.ndarray, ...] = ()
 
-    def among(self, lit: np.ndarray) -> "_Beam":
-        """Without its dark modes. The others must be orthogonal, or they are not modes."""
+    @property
+    def new_names(self) -> tuple[str, ...]:
+        return along_axes(self.names[0]) if self.vectors else self.names
+
+    def occupied_only(self, occupied: np.ndarray) -> "_ModeGroup":
+        """Without its empty modes. The others must be orthogonal, or they are not modes."""
         if not self.vectors:
             return self
-        kept = [n for n, place in enumerate(self.places) if lit[place]] or [0]
+        kept = [n for n, place in enumerate(self.places) if occupied[place]] or [0]
         for j, k in combinations(kept, 2):
             product = conjugated(self.vectors[j]) @ self.vectors[k]
             if not isinstance(product, sp.Expr) or product.has(sp.Float) or sp.expand(product) != 0:
@@ -72,7 +139,7 @@ class _Beam(NamedTuple):
                     "orthogonal, so they are not two modes. Write the light in H and V: add states "
                     "that come from qg.polarized, or use qg.State.from_operator."
                 )
-        return _Beam(
+        return _ModeGroup(
             tuple(self.places[n] for n in kept),
             tuple(self.names[n] for n in kept),
             tuple(self.vectors[n] for n in kept),
@@ -92,7 +159,7 @@ def polarized(
 def polarized(
     state: StateLike, polarization: _Given = None, /, **named: Polarization
 ) -> State | MixedState:
-    """Any light in given polarisations, as a state of H and V. A closed form stays one.
+    """Any light in given polarisations, as a state of H and V. A Gaussian state stays one.
 
     A polarisation is "H", "V", "D" = (1, 1)/√2, "A" = (1, −1)/√2, "L" = (1, i)/√2,
     "R" = (1, −i)/√2, or a Jones vector, which is scaled to length 1. The mode "A@t0" becomes
@@ -121,7 +188,7 @@ def polarized(
     if common is not None:
         vectors |= {mode: common for mode in modes if labels[mode] is None}
     covering = {name: covered_modes(modes, name, "mode") for name in named}
-    for name in sorted(named, key=lambda name: -len(covering[name])):  # a closer name wins
+    for name in sorted(named, key=lambda name: -len(covering[name])):  # the most specific wins
         vectors |= dict.fromkeys(covering[name], jones_vector(named[name]))
     chosen = [mode for covered in covering.values() for mode in covered]
     taken = [mode for mode in chosen or (modes if common is not None else ()) if labels[mode]]
@@ -146,95 +213,106 @@ def _names_for(light: QuantumState, given: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def in_h_and_v(state: QuantumState, vectors: Mapping[str, np.ndarray]) -> State | MixedState:
-    """The state with a Jones vector for some of its modes."""
+    """The state written in H and V, given a Jones vector for some of its modes."""
     density, modes = density_of(state), mode_names(state)
     if not vectors:
         return state_from(density, state.modes)
-    beams = _beams(modes, vectors)
-    names = [x for b in beams for x in (along_axes(b.names[0]) if b.vectors else b.names)]
-    return state_from(_turned(density, beams), port_names(names, "The state's modes"))
+    groups = _mode_groups(modes, vectors)
+    names = [name for group in groups for name in group.new_names]
+    return state_from(_polarized_density(density, groups), port_names(names, "The state's modes"))
 
 
 def with_polarizations(density: Density, vectors: Sequence[np.ndarray | None]) -> Density:
     """Each mode that has a Jones vector becomes two, H and V."""
-    beams = [_Beam((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)]
-    return _turned(density, beams)
+    groups = [_ModeGroup((n,), (str(n),), () if x is None else (x,)) for n, x in enumerate(vectors)]
+    return _polarized_density(density, groups)
 
 
-def _beams(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_Beam]:
+def _mode_groups(modes: Sequence[str], vectors: Mapping[str, np.ndarray]) -> list[_ModeGroup]:
     def key(mode: str) -> tuple[str, Collection[str]]:
         return port_of(mode), frozenset(labels_of(without_polarization(mode)))
 
-    turned = set(map(key, vectors))
-    beams: dict[object, _Beam] = {}
+    polarized_keys = set(map(key, vectors))
+    groups: dict[object, _ModeGroup] = {}
     for place, mode in enumerate(modes):
-        if key(mode) not in turned:
-            beams[mode] = _Beam((place,), (mode,))
+        if key(mode) not in polarized_keys:
+            groups[mode] = _ModeGroup((place,), (mode,))
             continue
         label = polarization_of(mode)
         if mode not in vectors and label is None:
             raise QGraphError(f"The mode {mode!r} has no polarisation. Give it one too.")
         vector = vectors[mode] if mode in vectors else jones_vector(label)
-        places, names, known = beams.get(key(mode), _Beam((), ()))
-        beams[key(mode)] = _Beam((*places, place), (*names, mode), (*known, vector))
-    return list(beams.values())
+        places, names, known = groups.get(key(mode), _ModeGroup((), ()))
+        groups[key(mode)] = _ModeGroup((*places, place), (*names, mode), (*known, vector))
+    return list(groups.values())
 
 
-def _turned(density: Density, beams: Sequence[_Beam]) -> Density:
-    if not any(beam.vectors for beam in beams):
+def _polarized_density(density: Density, groups: Sequence[_ModeGroup]) -> Density:
+    if not any(group.vectors for group in groups):
         return density
-    is_one_each = len(beams) == density.mode_count
-    if is_one_each and (factors := factors_in(density)):  # so that each source stays known
-        parts = []
-        for factor in factors:
-            own, beams = beams[: factor.mode_count], beams[factor.mode_count :]
-            parts.append(_turned(factor, [x._replace(places=(n,)) for n, x in enumerate(own)]))
-        return product_of(parts)
+    if len(groups) == density.mode_count and (factors := factors_in(density)):
+        return _polarized_product(factors, groups)
     form = gaussian_form_of(density)
     if form is not None:
-        turned = GaussianForm(
-            _turned_field(form.gaussian, beams),
-            partial(_turned_later, form.expand, beams),
-            form.left_out,
-            form.tolerance,
-            form.phase,
-            recipe=_turned_recipe(form.recipe, beams) if is_one_each else None,
-            series=None if form.series is None else partial(_turned_later, form.series, beams),
-        )
-        return GaussianKet(turned) if isinstance(density, Ket) else GaussianMixture(turned)
+        form = _polarized_form(form, groups)
+        return GaussianKet(form) if isinstance(density, Ket) else GaussianMixture(form)
     if isinstance(density, Ket):
-        return _turned_ket(density, beams)
-    branches = [Branch(weight, _turned_ket(ket, beams)) for weight, ket in density.branches]
-    if isinstance(density, SourceMixture) and (recipe := _turned_recipe(density.recipe, beams)):
+        return _polarized_ket(density, groups)
+    branches = [Branch(weight, _polarized_ket(ket, groups)) for weight, ket in density.branches]
+    if isinstance(density, SourceMixture) and (recipe := _polarized_recipe(density.recipe, groups)):
         return SourceMixture(branches, recipe)
     return ListedMixture(branches, density.truncated, density.rounding)
 
 
-def _turned_later(
-    listed: Callable[..., Density], beams: Sequence[_Beam], *tolerance: float
+def _polarized_product(factors: Sequence[Density], groups: Sequence[_ModeGroup]) -> Density:
+    """Factor by factor, so that each source keeps its recipe. Each group has one mode."""
+    parts = []
+    for factor in factors:
+        own = [x._replace(places=(n,)) for n, x in enumerate(groups[: factor.mode_count])]
+        parts.append(_polarized_density(factor, own))
+        groups = groups[factor.mode_count :]
+    return product_of(parts)
+
+
+def _polarized_form(form: GaussianForm, groups: Sequence[_ModeGroup]) -> GaussianForm:
+    is_one_each = len(groups) == form.gaussian.mode_count
+    return GaussianForm(
+        _polarized_gaussian(form.gaussian, groups),
+        partial(_polarized_terms, form.expand, groups),
+        form.left_out,
+        form.tolerance,
+        form.phase,
+        recipe=_polarized_recipe(form.recipe, groups) if is_one_each else None,
+        series=None if form.series is None else partial(_polarized_terms, form.series, groups),
+    )
+
+
+def _polarized_terms(
+    expand: Callable[..., Density], groups: Sequence[_ModeGroup], *tolerance: float
 ) -> Density:
-    return _turned(listed(*tolerance), beams)
+    """`expand` is a form's `expand`, or its `series`, which takes a tolerance."""
+    return _polarized_density(expand(*tolerance), groups)
 
 
-def _turned_recipe(recipe: Recipe | None, beams: Sequence[_Beam]) -> Recipe | None:
+def _polarized_recipe(recipe: Recipe | None, groups: Sequence[_ModeGroup]) -> Recipe | None:
     if recipe is None or recipe.polarizations:
         return None
-    return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in beams))
+    return recipe._replace(polarizations=tuple(x.vectors[0] if x.vectors else None for x in groups))
 
 
-def _turned_field(gaussian: GaussianState, beams: Sequence[_Beam]) -> GaussianState:
+def _polarized_gaussian(gaussian: GaussianState, groups: Sequence[_ModeGroup]) -> GaussianState:
     """z → S·z for an isometry S. The modes that it does not reach hold the vacuum."""
-    lit = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
-    size = sum(2 if beam.vectors else 1 for beam in beams)
+    occupied = np.isin(np.arange(gaussian.mode_count), gaussian.occupied_modes())
+    size = sum(2 if group.vectors else 1 for group in groups)
     matrix = np.zeros((size, gaussian.mode_count), dtype=object)
     unreached = np.zeros((size, size), dtype=object)
     row = 0
-    for beam in (beam.among(lit) for beam in beams):
-        rows = slice(row, row + (2 if beam.vectors else 1))
-        for place, vector in zip(beam.places, beam.vectors or [1]):
+    for group in (group.occupied_only(occupied) for group in groups):
+        rows = slice(row, row + (2 if group.vectors else 1))
+        for place, vector in zip(group.places, group.vectors or [1]):
             matrix[rows, place] = vector
-        if len(beam.vectors) == 1:
-            across = beam.vectors[0][::-1] * [1, -1]
+        if len(group.vectors) == 1:
+            across = group.vectors[0][::-1] * [1, -1]
             unreached[rows, rows] = np.outer(conjugated(across), across)
         row = rows.stop
     matrix, unreached, *arrays = in_one_arithmetic(matrix, unreached, *gaussian.arrays)
@@ -252,22 +330,24 @@ def _turned_field(gaussian: GaussianState, beams: Sequence[_Beam]) -> GaussianSt
     )
 
 
-def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
+def _polarized_ket(ket: Ket, groups: Sequence[_ModeGroup]) -> Ket:
     given, amplitudes = ket.terms()
-    beams = [beam.among(given.sum(axis=0) > 0) for beam in beams]
-    amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for beam in beams for x in beam.vectors))
+    groups = [group.occupied_only(given.sum(axis=0) > 0) for group in groups]
+    amplitudes, *_ = in_one_arithmetic(amplitudes, *(x for group in groups for x in group.vectors))
     exact = amplitudes.dtype == object
-    _check_limits_turning(given, beams, exact)
+    _check_polarized_size(given, groups, exact)
     origin = np.arange(len(given))  # for each new term, the given one that it comes from
     counts = np.zeros((len(given), 0), dtype=np.int32)
-    for beam in beams:
+    for group in groups:
         checkpoint()
-        held = given[:, beam.places][origin]
-        if not beam.vectors:
+        held = given[:, group.places][origin]
+        if not group.vectors:
             counts = np.column_stack([counts, held])
             continue
+        # Each distinct occupation of the group is split into H and V once. New term i is then the
+        # product of the term old[i] so far with the term new[i] of those splits.
         kinds, which = np.unique(held, axis=0, return_inverse=True)
-        splits = [_split(photons, beam.vectors, exact) for photons in kinds.tolist()]
+        splits = [_split(photons, group.vectors, exact) for photons in kinds.tolist()]
         sizes = np.array([len(split.counts) for split in splits], dtype=int)
         repeats = sizes[which.ravel()]
         old = np.repeat(np.arange(len(held)), repeats)
@@ -282,19 +362,19 @@ def _turned_ket(ket: Ket, beams: Sequence[_Beam]) -> Ket:
     return ket_from(Terms(counts, amplitudes), ket.truncated, ket.real, ket.rounding)
 
 
-def _check_limits_turning(given: np.ndarray, beams: Sequence[_Beam], exact: bool) -> None:
+def _check_polarized_size(given: np.ndarray, groups: Sequence[_ModeGroup], exact: bool) -> None:
     terms, steps = np.ones(len(given)), 0.0
-    for beam in beams:
-        if any(np.all(vector != 0) for vector in beam.vectors):
-            photons = given[:, beam.places]
+    for group in groups:
+        if any(np.all(vector != 0) for vector in group.vectors):
+            photons = given[:, group.places]
             terms *= photons.sum(axis=1) + 1
-            if exact or len(beam.places) > 1:  # sympy's roots of large factorials are slow
+            if exact or len(group.places) > 1:  # sympy's roots of large factorials are slow
                 steps += float(photons.sum(axis=1).max(initial=0)) ** 2
     check_limits(
         "This polarised state",
         "Use fewer photons, or send H through a WavePlate in the setup.",
         terms=terms.sum(),
-        memory=terms.sum() * (100 + 24 * len(beams)),
+        memory=terms.sum() * (100 + 24 * len(groups)),
         seconds=_SECONDS_PER_EXACT_TERM * (steps + exact * terms.sum()),
     )
 
@@ -306,7 +386,7 @@ def _split(photons: Sequence[int], vectors: Sequence[np.ndarray], exact: bool) -
         axis = int(vectors[0][0] == 0)
         counts = total * np.eye(2, dtype=np.int32)[[axis]]
         return Terms(counts, (vectors[0][[axis]] ** total).astype(object if exact else complex))
-    if exact or len(vectors) > 1:  # two beams interfere, which floats would not survive
+    if exact or len(vectors) > 1:  # two polarisations interfere, and floats would cancel
         amplitudes = _exact_split(photons, vectors).astype(object if exact else complex)
     else:
         amplitudes = _binomial_split(total, vectors[0].astype(complex))
@@ -315,7 +395,7 @@ def _split(photons: Sequence[int], vectors: Sequence[np.ndarray], exact: bool) -
 
 
 def _exact_split(photons: Sequence[int], vectors: Sequence[np.ndarray]) -> np.ndarray:
-    """By the number of photons in V."""
+    """The amplitudes in sympy, indexed by the number of photons in V."""
     series = object_array([sp.S.One])
     for n, vector in zip(photons, vectors):
         h, v = map(sp.sympify, vector)

@@ -1,8 +1,8 @@
-"""`State` and `MixedState`: a `Density` with names for its modes, as users hold it."""
+"""The public `State` and `MixedState`, which are a `Density` with named modes; `fock`, `tensor`."""
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, overload
 
 import numpy as np
 import sympy as sp
@@ -20,7 +20,7 @@ from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.tables import SHOWN, Table, Tabular
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
-from .by_outcome import density_formulas
+from .closed_form import density_formulas
 from .density import (
     Branch,
     Density,
@@ -28,23 +28,26 @@ from .density import (
     ListedMixture,
     Mixture,
     Terms,
+    fock_ket,
+    given_ket,
     in_one_arithmetic,
     ket_from,
+    only_ket,
+    terms_on,
 )
-from .display import ket_latex, ket_text
-from .factors import as_operand
-from .gaussian import (
+from .display import has_few_terms, ket_latex, ket_text, summary
+from .gaussian.density import (
     GaussianKet,
     GaussianMixture,
     gaussian_form_of,
+    is_expanded_on_demand,
     is_phase,
+    reduced,
     same_gaussian_part,
     with_fock_part,
     with_phase,
 )
-from .given import fock_ket, given_ket, terms_on
-from .heralded import is_listed_on_demand, reduced
-from .summary import is_brief, summary
+from .products import as_operand, product_of
 
 if TYPE_CHECKING:
     import qutip
@@ -63,7 +66,7 @@ class QuantumState:
 
     @property
     def truncated(self) -> float:
-        """The weight that a source left out of its infinite series, or that a solver got wrong."""
+        """The weight beyond a source's photon-number cutoff, or a solver's error in the trace."""
         return self._density.truncated
 
     @timed
@@ -206,9 +209,8 @@ class State(QuantumState):
             raise QGraphError(
                 "This state is zero, so it cannot be normalised. Check for terms that cancel."
             )
-        if is_listed_on_demand(self._ket):
-            [(_, ket)] = _with_normalised_fock_part(self._ket).branches
-            return State(ket, self.modes)
+        if is_expanded_on_demand(self._ket):
+            return State(only_ket(_with_normalised_fock_part(self._ket)), self.modes)
         amplitudes = self._ket.amplitudes / np.asarray(norm)[..., None]
         left_out = _share_of(self.truncated, norm**2)
         return State(self._ket.with_amplitudes(amplitudes, left_out), self.modes)
@@ -225,8 +227,7 @@ class State(QuantumState):
         return self._as_operand()._sum(other._as_operand())
 
     def _as_operand(self) -> "State":
-        [(_, ket)] = as_operand(self._ket).branches
-        return State(ket, self.modes)
+        return State(only_ket(as_operand(self._ket)), self.modes)
 
     def _sum(self, other: "State") -> "State":
         modes = _common_modes([self, other])
@@ -293,23 +294,22 @@ class State(QuantumState):
                 return state_from(first, None) == state_from(second, None)
         try:
             negative = -State(other._ket, self.modes)
-            # A weak source equals its own list, and the longer one that it has in a sum.
+            # A weak source gets a higher cutoff in a sum. It equals its terms up to either cutoff.
             differences = [self._sum(negative), self + negative]
         except OutOfTime:
             raise
-        except QGraphError:  # one has too many terms to list
+        except QGraphError:  # one has too many Fock terms
             return False
         return not all(np.any(simplified(x._ket.amplitudes) != 0) for x in differences)
 
     def __repr__(self) -> str:
-        if is_brief(self._ket):
+        if has_few_terms(self._ket):
             return ket_text(self._ket, self.modes)
-        return (
-            f"{summary(self._ket)} on {listing(self.modes)}" if self.modes else summary(self._ket)
-        )
+        text = summary(self._ket)
+        return f"{text} on {listing(self.modes)}" if self.modes else text
 
     def _repr_latex_(self) -> str | None:
-        if not is_brief(self._ket) or self._ket.is_swept:
+        if not has_few_terms(self._ket) or self._ket.is_swept:
             return None
         return ket_latex(self._ket, self.modes)
 
@@ -342,7 +342,7 @@ class MixedState(QuantumState, Tabular):
         """The (weight, state) pairs. A state among them need not be normalised."""
         return [(weight, State(ket, self.modes)) for weight, ket in self._density.branches]
 
-    if not TYPE_CHECKING:  # which would take any attribute of such a class to exist
+    if not TYPE_CHECKING:  # with __getattr__, a type checker would accept any attribute
 
         def __getattr__(self, name: str) -> object:
             message = f"A MixedState has no {name!r}."
@@ -362,7 +362,7 @@ class MixedState(QuantumState, Tabular):
         trace = self.trace()
         if np.any(trace == 0):
             raise QGraphError("This state is zero, so it cannot be normalised.")
-        if is_listed_on_demand(self._density):
+        if is_expanded_on_demand(self._density):
             density = _with_normalised_fock_part(self._density)
             assert isinstance(density, Mixture)
             return MixedState(density, self.modes)
@@ -375,10 +375,9 @@ class MixedState(QuantumState, Tabular):
         return MixedState(self._density, self._new_names(modes))
 
     def _table(self) -> Table:
-        if not is_brief(self._density):
-            return Table(
-                f"Mixed state on {listing(mode_names(self))}", [], [], [summary(self._density)]
-            )
+        if not has_few_terms(self._density):
+            title = f"Mixed state on {listing(mode_names(self))}"
+            return Table(title, [], [], [summary(self._density)])
         branches = self._density.branches
         rows = [[weight, ket_text(ket, None)] for weight, ket in branches[: SHOWN // 2]]
         notes = []
@@ -425,13 +424,13 @@ def as_state(state: StateLike) -> QuantumState:
         return state
     if isinstance(state, tuple | list | Mapping):
         return fock(state)
-    if type(state).__name__ == "Qobj":  # asked by name, to spare importing qutip
+    if type(state).__name__ == "Qobj":  # by name, to avoid importing qutip
         return state_from(qutip_states.from_qutip(state), None)
     raise QGraphError(f"Expected a state such as qg.fock(1, 1), received {brief(state)}.")
 
 
 def density_of(state: QuantumState) -> Density:
-    """What a state holds. `state_from` is the way back."""
+    """The density that a state holds. `state_from` is the inverse."""
     return state._density
 
 
@@ -448,14 +447,14 @@ def mode_names(state: QuantumState) -> tuple[str, ...]:
 
 
 def _share_of(left_out: float, weight: RealResult) -> float:
-    """What is left out, as a share of a whole whose listed part has that weight."""
+    """The truncated weight as a fraction of the whole, if the terms kept have this `weight`."""
     if not left_out or symbols_in(np.ravel(weight)):
         return left_out
     return left_out / (float(np.min(weight)) + left_out)
 
 
 def _with_normalised_fock_part(density: Density) -> Density:
-    """Of light that is listed on demand, only a part in the Fock basis can lack its norm."""
+    """Normalise a Gaussian or heralded state. Only a Fock part can be unnormalised."""
     if not isinstance(density, GaussianKet | GaussianMixture):
         return density
     fock_part = density.form.gaussian.fock_part
@@ -465,6 +464,7 @@ def _with_normalised_fock_part(density: Density) -> Density:
 
 
 def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | None]:
+    """The mixture and its modes, from a user's (weight, state) pairs."""
     weighted: list[tuple[RealResult, State]] = []
     truncated = 0.0
     rounding = 0.0
@@ -506,3 +506,36 @@ def _common_modes(states: Sequence[State]) -> tuple[str, ...] | None:
             "Name all their modes, or give equally many."
         )
     return None
+
+
+@overload
+def tensor(*states: State | Whole, **named: State | Whole) -> State: ...
+@overload
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState: ...
+@timed
+def tensor(
+    *states: State | MixedState | Whole, **named: State | MixedState | Whole
+) -> State | MixedState:
+    """The product of states on different modes. It is mixed if one of them is.
+
+    Args:
+        states: in order; a whole number stands for a Fock state of one mode
+        named: states of one mode each, by the input that they enter
+
+    >>> qg.tensor(A=qg.fock(0) + qg.fock(1), B=1)
+    |0,1⟩ + |1,1⟩ on A, B
+    """
+    factors = [_as_factor(state) for state in states]
+    factors += [_as_factor(state).renamed(name) for name, state in named.items()]
+    if not factors or len({state.modes is None for state in factors}) > 1:
+        raise QGraphError(
+            "tensor needs one state or more, with modes that are all named or all unnamed."
+        )
+    modes = port_names([name for state in factors for name in state.modes or ()], "The modes")
+    return state_from(product_of([density_of(state) for state in factors]), modes or None)
+
+
+def _as_factor(state: State | MixedState | Whole) -> State | MixedState:
+    return state if isinstance(state, State | MixedState) else fock(state)

@@ -24,13 +24,13 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("*.nb*")
     )
-    blocked = tmp_path / "qgraph" / "kernels" / "__pycache__"
+    blocked = tmp_path / "qgraph" / "kernels" / "hafnian" / "__pycache__"
     shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()  # a file where the folder should be stops even root
     home = {name: str(blocked / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
     script = """
         import numpy as np, qgraph as qg
-        from qgraph.kernels.pairing_jit import leaves  # the quickest to compile
+        from qgraph.kernels.hafnian.pairing_jit import leaves  # the quickest to compile
         print(leaves(np.array([1, 2, 4])))
         print(type(leaves._cache).__name__)
     """

@@ -11,7 +11,7 @@ from scipy.sparse import diags, identity, kron
 from scipy.sparse.linalg import expm_multiply
 
 import qgraph as qg
-from qgraph.states.entangled import bell, entangled_pairs
+from qgraph.states.sources import bell, entangled_pairs
 
 KINDS = {"phi+": ("HH", "VV", 1), "phi-": ("HH", "VV", -1)}
 KINDS |= {"psi+": ("HV", "VH", 1), "psi-": ("HV", "VH", -1)}

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.states.gaussian import gaussian_form_of
+from qgraph.states.gaussian.density import gaussian_form_of
 from qgraph.states.polarization import polarized
 from qgraph.states.state import density_of
 
@@ -57,9 +57,9 @@ def test_any_light_takes_a_jones_vector(kind):
     if isinstance(light, qg.State):
         for counts in [(1, 1, 0, 1), (0, 1, 0, 0), (1, 0, 1, 0)]:
             assert found.amplitude(counts) == pytest.approx(expected.amplitude(counts), abs=1e-14)
-    chance = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=GRAM)
+    probability = qg.probability(MIXER @ SPREAD, light, (1, 0, 1, 0), overlaps=GRAM)
     assert qg.probability(system(), found, (1, 0, 1, 0), overlaps=GRAM) == pytest.approx(
-        chance, rel=1e-10
+        probability, rel=1e-10
     )
 
 

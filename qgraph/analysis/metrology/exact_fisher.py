@@ -13,8 +13,8 @@ from ...channel.channel import Channel, build_channel, exact_matrix
 from ...channel.output_light import output_gaussian
 from ...experiment.experiment import PhotonExperiment
 from ...methods.moments.choose import count_moments
-from ...states.field import occupied_fock_modes
-from ...states.gaussian import gaussian_form_of
+from ...states.gaussian.density import gaussian_form_of
+from ...states.gaussian.state import occupied_fock_modes
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

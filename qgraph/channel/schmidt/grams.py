@@ -12,8 +12,8 @@ from ...experiment.numerics import Numerics
 from ...experiment.option_series import pulse_changes
 from ...graph.rounding import Perturbation
 from ...graph.solution import Solution
-from ...states.pulses import Pulse
-from ...states.splines import Splines
+from ...states.spectra.pulses import Pulse
+from ...states.spectra.splines import Splines
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..grams import carrier_grams, integrated_grams, times_overlaps

@@ -10,9 +10,9 @@ from ...experiment.numerics import PLAIN
 from ...experiment.option_series import pulse_changes, pulse_weight_series
 from ...experiment.spectra import MultimodeSpectra, Pair, pulses_in
 from ...experiment.varied_light import VariedLight, constant_series, varied_by
-from ...states.joint_spectrum import PairPhoton, SpectralMixture
-from ...states.pair_amplitude import Outline
-from ...states.pulses import Pulse
+from ...states.spectra.joint_spectrum import PairPhoton, SpectralMixture
+from ...states.spectra.pair_amplitude import MarginalPulse
+from ...states.spectra.pulses import Pulse
 from ...support.taylor import Taylor
 from ..grams import flattened, refuse_gain_in_spectrum
 from ..source import GaussianSource, gaussian_source
@@ -141,7 +141,9 @@ def _mode_sets(light: MultimodeSpectra, counts: dict[int, int]) -> list[Spectral
             splines = content.pair.splines[content.photon]
             modes = content.pair.schmidt.modes[content.photon][:, : counts[place]]
             mode_sets.append(
-                SpectralModes(place, Outline(*content), splines, splines.from_orthonormal(modes))
+                SpectralModes(
+                    place, MarginalPulse(*content), splines, splines.from_orthonormal(modes)
+                )
             )
         else:
             mode_sets += [SpectralModes(place, pulse) for pulse in pulses_in(content)]

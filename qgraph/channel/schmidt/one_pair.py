@@ -14,7 +14,7 @@ import numpy as np
 
 from ...experiment.option_series import overlap_series
 from ...experiment.spectra import Pair
-from ...states.pair_amplitude import Outline, PairAmplitude
+from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
@@ -32,7 +32,7 @@ def pair_table(job: SpectralIntegrals, pair: Pair) -> Taylor:
     """T as (..., o, p), made symmetric, with what is lost first."""
     experiment, _, numerics = job
     mode_sets = [
-        SpectralModes(place, Outline(*photon), photon.pair.splines[photon.photon])
+        SpectralModes(place, MarginalPulse(*photon), photon.pair.splines[photon.photon])
         for place, photon in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
     ]
     amplitude = pair.halves[0].pair

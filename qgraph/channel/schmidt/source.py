@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...states.basis import Outcome, factorials
-from ...states.field import doubled
+from ...states.gaussian.state import doubled
 from ...support.taylor import Taylor
 from ..source import FockPart, GaussianSource, fock_part_from
 

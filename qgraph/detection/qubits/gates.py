@@ -22,7 +22,6 @@ from ...graph.solution import Solution
 from ...graph.system import SystemLike
 from ...methods.fock.amplitudes import transition
 from ...states.basis import CountsByPort
-from ...states.products import tensor
 from ...states.state import (
     MixedState,
     QuantumState,
@@ -32,6 +31,7 @@ from ...states.state import (
     density_of,
     fock,
     state_from,
+    tensor,
 )
 from ...support.deadline import timed
 from ...support.errors import QGraphError, listing

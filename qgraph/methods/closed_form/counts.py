@@ -18,9 +18,9 @@ from ...algebra.trees import object_array
 from ...channel.arithmetic import sympy_arithmetic
 from ...channel.channel import build_channel
 from ...experiment.experiment import PhotonExperiment
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, summed_by_outcome
-from ...states.by_outcome import by_outcome, outcome_label
+from ...states.closed_form import by_outcome, outcome_label
 from ...support.limits import capped, check_limits
 from ..conditioning import zero_error
 from ..counting import herald_probability, plan_count

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Channel
-from ...kernels.glynn import glynn, permanent_seconds
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
+from ...kernels.permanent import glynn, permanent_seconds
 from ...states.basis import Sectors, factorials
 from ...support.limits import capped, check_limits, limits
 from ...support.tasks import ExecutorLike

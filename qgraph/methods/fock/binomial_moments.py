@@ -12,8 +12,8 @@ import numpy as np
 
 from ...algebra.precision import working_precision
 from ...algebra.trees import object_array
-from ...kernels.ladder import Ladder
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import Ladder
 from ...states.basis import Sectors, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint

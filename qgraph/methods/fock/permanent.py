@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ...channel.arithmetic import Arithmetic
-from ...kernels.ladder import Ladder
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import Ladder
 from ...states.basis import Sectors
 from ...support.limits import capped
 from ...support.taylor import Taylor

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...channel.channel import Channel
 from ...channel.source import Superposition
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Sectors
 from ...support.tasks import progress
 from ...support.taylor import Taylor

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...channel.arithmetic import Arithmetic
 from ...channel.source import Superposition
-from ...kernels.ladder import interleaved, slos_terms, table_entries
-from ...kernels.lattice import FockBasis, fock_basis
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...kernels.slos import interleaved, slos_terms, table_entries
 from ...support.limits import capped
 from ..plan import Cost
 

@@ -18,7 +18,7 @@ from ...experiment.detectors import has_dark_counts
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import PLAIN
 from ...experiment.varied_light import VariedLight, constant_series, may_grow
-from ...kernels.lattice import fock_basis
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Basis, Listed
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
@@ -160,7 +160,7 @@ def _logarithms(channel: Channel, groups: np.ndarray, excess: np.ndarray) -> np.
     )
     cost = evaluation.cost(Floats)
     check_limits(
-        "Finding how many photons to list",
+        "Finding the photon-number cutoff",
         "Ask for fewer outputs.",
         seconds=cost.seconds,
         memory=cost.memory,

@@ -17,7 +17,7 @@ from ...channel.channel import Channel
 from ...channel.source import GaussianSource
 from ...experiment.varied_light import may_grow
 from ...states.basis import Listed, Outcome, Sectors, factorials
-from ...states.field import adjoint
+from ...states.gaussian.state import adjoint
 from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor

@@ -16,8 +16,8 @@ from ...algebra.jets import Jet
 from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
-from ...kernels.lattice import FockBasis
-from ...states.field import adjoint, doubled, swapped
+from ...kernels.fock_basis import FockBasis
+from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress

@@ -16,7 +16,7 @@ import numpy as np
 from ...algebra.jets import Box, Jet
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
-from ...states.field import swapped
+from ...states.gaussian.state import swapped
 from ...support.taylor import Taylor
 from .numbers import Numbers
 

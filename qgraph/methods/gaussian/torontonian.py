@@ -20,16 +20,16 @@ from ...algebra.torontonian_balls import ball_memory, ball_seconds, in_balls
 from ...channel.channel import Channel
 from ...channel.source import GaussianSource
 from ...kernels.jit import Switch
-from ...kernels.subsets import Tree
-from ...kernels.torontonian import (
+from ...kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,
     entry_parts,
-    in_words,
+    multiword_torontonians,
     outer_scale,
     torontonian_memory,
     torontonian_seconds,
 )
+from ...kernels.torontonian.subsets import Tree
 from ...states.basis import Listed
 from ...support.limits import capped, check_limits
 from ...support.tasks import ExecutorLike, progress
@@ -220,7 +220,7 @@ def torontonians(
             torontonian_seconds(tree, len(points), words),
             torontonian_memory(tree, len(points), words),
         )
-        values, errors = in_words(matrices.at(points), tree, words, executor)
+        values, errors = multiword_torontonians(matrices.at(points), tree, words, executor)
         found[points] = values
         is_sharp = errors <= _RELATIVE_ERROR * values + _UNDERFLOW
         points = points[(possible[points] & ~is_sharp).any(axis=1)]

@@ -10,7 +10,7 @@ from ...experiment.detectors import IDEAL
 from ...experiment.experiment import PhotonExperiment
 from ...graph.solution import Solution
 from ...graph.spill import spilled
-from ...states.field import doubled
+from ...states.gaussian.state import doubled
 from ..fock.mode_reduction import mode_reduction, on_reduced_modes
 from .count_moments import CountMoments, outer, with_dark_counts
 from .fock import Correlations, correlations, fock_moments

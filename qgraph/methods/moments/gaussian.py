@@ -15,7 +15,7 @@ from ...algebra.ring import Ring
 from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel
 from ...states.basis import factorials
-from ...states.field import adjoint, swapped
+from ...states.gaussian.state import adjoint, swapped
 from ..gaussian.numbers import Floats, InRing, Numbers
 from .count_moments import CountMoments, on_diagonal, outer
 from .fock import fock_moments, particle_covariances

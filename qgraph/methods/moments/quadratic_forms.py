@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...channel.grams import doubled_gram
-from ...states.field import adjoint, doubled, swapped
+from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import check_limits
 from .count_moments import outer
 

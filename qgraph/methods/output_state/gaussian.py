@@ -24,15 +24,14 @@ from ...experiment.detectors import Detector, has_dark_counts
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
 from ...experiment.numerics import PLAIN, Numerics
-from ...kernels.lattice import fock_basis
-from ...states.bargmann import keeps_purity
+from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome
 from ...states.density import Branch, Density, Mixture
-from ...states.expansion import FockExpansion
-from ...states.field import GaussianState
-from ...states.gaussian import density_from_form, phase_of, scalar_product
-from ...states.heralded import heralded
-from ...states.projection import Projection, Reading
+from ...states.gaussian.bargmann import keeps_purity
+from ...states.gaussian.density import density_from_expansion, heralded, phase_of, scalar_product
+from ...states.gaussian.expansion import FockExpansion
+from ...states.gaussian.projection import Projection, Reading
+from ...states.gaussian.state import GaussianState
 from ...states.state import fock
 from ...support.deadline import unless_refused
 from ...support.limits import capped, check_limits
@@ -49,7 +48,7 @@ _LONG_WAIT = 5  # seconds, past which the sources' Fock terms stand in
 def gaussian_output(experiment: PhotonExperiment) -> Density:
     """Each output must be one mode."""
     if not experiment.readings:
-        return density_from_form(_projected(experiment))
+        return density_from_expansion(_projected(experiment))
     return _bucket_heralded(experiment) if experiment.has_bucket_detector else _heralded(experiment)
 
 

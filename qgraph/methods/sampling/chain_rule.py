@@ -7,7 +7,7 @@ import flint
 import numpy as np
 
 from ...algebra.precision import working_precision
-from ...kernels.hafnian import Hafnian, hafnian_seconds, loop_hafnian
+from ...kernels.hafnian.loop_hafnian import Hafnian, hafnian_seconds, loop_hafnian
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
@@ -49,7 +49,7 @@ class Link(NamedTuple):
 def link_seconds(counts: np.ndarray) -> float:
     """About how long one shot takes at a link with these rows."""
     if counts.sum() <= _MOST_IN_FLOATS:
-        return hafnian_seconds(counts, has_slopes=True)
+        return hafnian_seconds(counts, has_derivatives=True)
     bits = _first_bits(capped(int(counts.sum())))
     return 4 * _balls(counts) * _SECONDS_PER_BALL * (1 + bits / 2000) ** 2
 
@@ -65,16 +65,16 @@ def _balls(counts: np.ndarray) -> float:
 
 def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
     """A draw that floats leave in doubt is made again in more digits, from the same number."""
-    from ...kernels.chain_jit import IN_DOUBT, drawn_counts
+    from ...kernels.hafnian.sampling_jit import UNRELIABLE, drawn_counts
 
-    found = np.full(len(uniforms), IN_DOUBT)
+    found = np.full(len(uniforms), UNRELIABLE)
     photons = link.counts.sum(axis=1) + link.fock_part.counts.sum(axis=1).max()
     few = photons <= _MOST_IN_FLOATS
     if few.any():
         values, errors = _polynomials(link.shots(few), int(photons[few].max()) + 1)
         pairing, loops = link.matrix[link.mode, link.mode], link.loops[few, link.mode]
         found[few] = drawn_counts(values, errors, pairing, loops, uniforms[few])
-    for shot in np.flatnonzero(found == IN_DOUBT).tolist():
+    for shot in np.flatnonzero(found == UNRELIABLE).tolist():
         cumulative = np.cumsum(_probabilities_in_digits(link.shots([shot])))
         found[shot] = np.searchsorted(cumulative, uniforms[shot] * cumulative[-1], side="right")
     return found
@@ -82,7 +82,7 @@ def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
 
 def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
     """f (shot, power) up to a factor for each shot, and its errors."""
-    from ...kernels.chain_jit import polynomials
+    from ...kernels.hafnian.sampling_jit import polynomials
 
     values = np.zeros((len(link.counts), powers), dtype=complex)
     errors, scale = np.zeros(values.shape), np.full((len(values), 1), -np.inf)

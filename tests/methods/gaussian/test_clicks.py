@@ -10,8 +10,14 @@ from gaussian_light import mixer
 
 import qgraph as qg
 from qgraph.algebra.torontonian_balls import in_balls
-from qgraph.kernels.subsets import Tree
-from qgraph.kernels.torontonian import WORDS, Matrices, entry_parts, in_words, outer_scale
+from qgraph.kernels.torontonian.loop_torontonian import (
+    WORDS,
+    Matrices,
+    entry_parts,
+    multiword_torontonians,
+    outer_scale,
+)
+from qgraph.kernels.torontonian.subsets import Tree
 from qgraph.methods import choose
 from qgraph.methods.gaussian import torontonian as click_sums
 from qgraph.methods.gaussian.series import by_series
@@ -134,7 +140,7 @@ def test_the_bound_on_rounding_holds(words, is_displaced):
     if is_displaced:
         halves[:, 0, 0, 0] = 0
     matrices = Matrices(halves, np.full(len(strengths), -3.0))
-    values, bounds = in_words(matrices, tree, words)
+    values, bounds = multiword_torontonians(matrices, tree, words)
     exact = in_balls(entry_parts(matrices, tree), tree, np.ones(values.shape, dtype=bool))
     exact *= outer_scale(matrices, tree)
     assert np.all(abs(values - exact) <= bounds + 1e-15 * exact)

@@ -15,7 +15,7 @@ from qgraph.experiment.experiment import read_experiment
 from qgraph.methods.gaussian.series import by_series
 from qgraph.methods.moments.gaussian import gaussian_moments
 from qgraph.methods.plan import CountRange, Request
-from qgraph.states.field import adjoint, doubled
+from qgraph.states.gaussian.state import adjoint, doubled
 from qgraph.states.state import density_of
 from qgraph.support.taylor import Taylor
 
