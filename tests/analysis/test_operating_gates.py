@@ -254,3 +254,22 @@ QUBIT = {"inputs": [("A", "B")], "outputs": [("C", "D")]}
 def test_refusals(target, arguments, cause):
     with pytest.raises(qg.QGraphError, match=cause):
         qg.operating_point(made.beam_splitter("R"), target, {"R": 0.3}, **arguments)
+
+
+def test_steps_that_slide_along_full_fidelity_are_not_converged(monkeypatch):
+    """On |0⟩ + i|1⟩ from cos a|1⟩ + i sin a|2⟩, F = 1 wherever 2R·tan²a = 1."""
+    from qgraph.analysis.optimum import gates
+
+    def slid(landscape, start):
+        return landscape.at(landscape.angles(np.array([0.3, np.arctan(0.6**-0.5)])))
+
+    monkeypatch.setattr(gates, "_perfected", slid)
+    with pytest.warns(UserWarning, match="still changing"):
+        found = qg.operating_point(
+            qg.Circuit(2).place(qg.BeamSplitter("R")),
+            qg.fock(0) + 1j * qg.fock(1),
+            {"R": 0.5, "a": 0.3},
+            state=qg.State({(1, 0): "cos(a)", (2, 0): "I*sin(a)"}),
+            herald={1: 1},
+        )
+    assert found.fidelity == pytest.approx(1, abs=1e-12) and not found.converged
