@@ -35,12 +35,11 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .analysis.resonances import Resonance, resonances
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
+    from .detection.homodyne import Quadratures, noise, quadratures
     from .detection.moments import moments
-    from .detection.noise import noise
     from .detection.output_states import amplitude, creation_map, transform
     from .detection.permanents import permanent
     from .detection.probabilities import probabilities, probability
-    from .detection.quadratures import Quadratures, quadratures
     from .detection.qubits.gates import Gate, gate
     from .detection.qubits.states import Qubits, qubits
     from .detection.sampling import sample

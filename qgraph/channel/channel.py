@@ -5,6 +5,8 @@ G^o[j,k] is the overlap at the detector o of a photon from input j with one from
 G^lost = 1 − Σ_o G^o. The counts then have the generating function
 
     Σ_n P(n) Π_o x_o^{n_o} = ⟨:exp(a†·(K − 1)·a):⟩,    K = G^lost + Σ_o x_o G^o
+
+The Gaussian state at the detected modes: z → diag(Γ, Γ̄)·z. In normal order loss adds nothing.
 """
 
 import math
@@ -16,11 +18,9 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.conjugation import conjugated
-from ..algebra.decimals import typed_decimal
 from ..algebra.forms import shrunk
 from ..algebra.ring import Ring
 from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import Scalar
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.option_series import efficiency_series, overlap_series
@@ -28,6 +28,8 @@ from ..experiment.varied_light import constant_series, gaussian_series
 from ..graph.solution import Solution
 from ..states.basis import factorials
 from ..states.density import Terms
+from ..states.gaussian.linear_optics import mapped
+from ..states.gaussian.state import GaussianState
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from .arithmetic import (
@@ -49,7 +51,7 @@ from .grams import (
 from .mode_reduction import grams_on, reduced_gaussian
 from .schmidt.grams import SpectralIntegrals
 from .schmidt.modes import in_schmidt_modes
-from .single_photon import NEGLIGIBLE_LOSS, single_photon_channel
+from .single_photon import NEGLIGIBLE_LOSS, exact_matrix, single_photon_channel
 from .source import (
     FockPart,
     GaussianSource,
@@ -58,7 +60,7 @@ from .source import (
     fock_source,
     gaussian_source,
 )
-from .squeezers import squeezed_light
+from .squeezers import squeezed_light, squeezed_output
 
 
 @dataclass(frozen=True, eq=False)
@@ -364,24 +366,6 @@ def _behind_squeezers(experiment: PhotonExperiment, numerics: Numerics, exact: b
     )
 
 
-def exact_matrix(experiment: PhotonExperiment) -> tuple[np.ndarray, frozenset[str]]:
-    """Γ (1, detected mode, occupied input) in sympy, and the symbols that are real."""
-    solution, efficiencies = experiment.solution, experiment.mode_efficiencies
-    entries = solution.array_to_expand()
-    refuse_gain(solution)
-    matrix = experiment.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))
-    if efficiencies is not None:
-        matrix = matrix * object_array(map(_exact_root, efficiencies))[:, None]
-    real = solution.point.network.physics.real | experiment.light.real
-    return matrix[None], real | {symbol.name for symbol in symbols_in(efficiencies or ())}
-
-
-def _exact_root(efficiency: Scalar) -> sp.Expr:
-    """A float that was typed is its decimal: the rounding of its root could pass 1 − efficiency."""
-    typed = typed_decimal(efficiency) if isinstance(efficiency, float) else None
-    return sp.sqrt(efficiency if typed is None else typed)
-
-
 def _ring_channel(experiment: PhotonExperiment) -> Channel:
     solution, light = experiment.solution, experiment.light
     matrix, real = exact_matrix(experiment)
@@ -446,3 +430,18 @@ def _exact_gaussian_channel(experiment: PhotonExperiment) -> Channel:
         given_lost=Taylor([lost]),
         given_grams=Taylor([grams]),
     )
+
+
+def output_gaussian(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> GaussianState:
+    """Of identical photons, after the detectors' efficiencies."""
+    if experiment.solution.squeezes:
+        return squeezed_output(experiment, numerics)
+    state = experiment.light.as_gaussian
+    if experiment.is_exact(numerics):
+        [matrix], real = exact_matrix(experiment)
+        return mapped(state, matrix, conjugated(matrix, real))
+    solution = experiment.solution.in_floats()
+    refuse_gain(solution)
+    gamma, lost, _ = single_photon_channel(experiment, solution)
+    matrix = np.asarray(gamma.value, dtype=complex)
+    return mapped(state, matrix, matrix.conj(), lost.value)

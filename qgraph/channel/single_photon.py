@@ -8,7 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
+from ..algebra.decimals import typed_decimal
+from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import Scalar
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PERTURBED, PLAIN, Numerics
@@ -19,6 +22,7 @@ from ..graph.rounding import PERTURBATION, perturbed_series
 from ..graph.solution import Solution, refuse_squeezers
 from ..support.deadline import unless_refused
 from ..support.taylor import Taylor, where
+from .gain import refuse_gain
 
 # Of the power, where nothing but 1 − Γ†Γ tells it: a unitary written to 13 digits is lossless.
 NEGLIGIBLE_LOSS = 1e-12
@@ -263,3 +267,21 @@ def _power_at_absorbers(point: Point, inputs: np.ndarray, numerics: Numerics) ->
     again = power(_perturbed_response(point, plain, rounding, PERTURBED))
     is_resolved = 2 * np.abs(_diagonal(again.value) - diagonal) < diagonal
     return found * (is_resolved[..., None] & is_resolved[..., None, :])
+
+
+def exact_matrix(experiment: PhotonExperiment) -> tuple[np.ndarray, frozenset[str]]:
+    """Γ (1, detected mode, occupied input) in sympy, and the symbols that are real."""
+    solution, efficiencies = experiment.solution, experiment.mode_efficiencies
+    entries = solution.array_to_expand()
+    refuse_gain(solution)
+    matrix = experiment.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))
+    if efficiencies is not None:
+        matrix = matrix * object_array(map(_exact_root, efficiencies))[:, None]
+    real = solution.point.network.physics.real | experiment.light.real
+    return matrix[None], real | {symbol.name for symbol in symbols_in(efficiencies or ())}
+
+
+def _exact_root(efficiency: Scalar) -> sp.Expr:
+    """A float that was typed is its decimal: the rounding of its root could pass 1 − efficiency."""
+    typed = typed_decimal(efficiency) if isinstance(efficiency, float) else None
+    return sp.sqrt(efficiency if typed is None else typed)

@@ -21,8 +21,14 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
-from .events import event_from, frequencies_of, require_within, summed_columns
-from .statistics import Statistics, labelled
+from .statistics import (
+    Statistics,
+    event_from,
+    frequencies_of,
+    labelled,
+    require_within,
+    summed_columns,
+)
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed

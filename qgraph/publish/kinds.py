@@ -17,8 +17,8 @@ from ..analysis.fitting.result import Fit
 from ..analysis.operating import OperatingPoint
 from ..analysis.reconstruction.result import Reconstruction, notes_on_fit
 from ..detection.distribution import Distribution
+from ..detection.homodyne import Quadratures
 from ..detection.output_states import CreationMap
-from ..detection.quadratures import Quadratures
 from ..detection.qubits.gates import Gate
 from ..detection.qubits.states import Qubits
 from ..detection.statistics import Moments

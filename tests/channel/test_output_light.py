@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 import qgraph as qg
-from qgraph.channel.output_light import output_gaussian
+from qgraph.channel.channel import output_gaussian
 from qgraph.experiment.experiment import read_experiment
 
 

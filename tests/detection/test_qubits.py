@@ -13,8 +13,8 @@ from qubit_reference import joint_state, over_frequencies, spread
 from reference import gram, lossy, unitary
 
 import qgraph as qg
-from qgraph.detection.qubits.analysers import by_analysers
 from qgraph.detection.qubits.rails import read_register
+from qgraph.detection.qubits.tomography import by_analysers
 from qgraph.graph.system import as_solution
 
 RAILS = [(0, 1), (3, 2)]

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from squeezers import WAVELENGTH, C, oscillator, oscillator_matrix, single_pass
 
 import qgraph as qg
-from qgraph.channel.output_light import output_gaussian
+from qgraph.channel.channel import output_gaussian
 from qgraph.experiment.experiment import read_experiment
 
 Z = 0.3 * np.exp(0.7j)

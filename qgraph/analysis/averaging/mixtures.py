@@ -20,7 +20,7 @@ from ...detection.distribution import (
     perturbed_of,
     untruncated_of,
 )
-from ...detection.quadratures import Quadratures
+from ...detection.homodyne import Quadratures
 from ...detection.qubits.states import Qubits, mixed_qubits
 from ...detection.statistics import (
     Moments,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...channel.spectral.motion import one_sided_derivatives
+from ...channel.spectral.overlaps import one_sided_derivatives
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .model import Model, check_shape

@@ -9,8 +9,8 @@ from ...algebra.forms import simplified, simplified_form
 from ...algebra.ratio import Ratio
 from ...algebra.ring import Ring
 from ...algebra.trees import object_array, symbols_in
-from ...channel.channel import Channel, build_channel, exact_matrix
-from ...channel.output_light import output_gaussian
+from ...channel.channel import Channel, build_channel, output_gaussian
+from ...channel.single_photon import exact_matrix
 from ...experiment.experiment import PhotonExperiment
 from ...methods.moments.choose import count_moments
 from ...states.gaussian.density import gaussian_form_of

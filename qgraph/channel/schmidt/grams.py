@@ -17,12 +17,11 @@ from ...states.spectra.splines import Splines
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..grams import carrier_grams, integrated_grams, times_overlaps
-from ..spectral.bands import Bands, flat_quadrature, quadrature_of
 from ..spectral.integrals import is_dispersive, over_sweeps, pulse_overlap_series, sweep_points
 from ..spectral.integrand import Integrand
-from ..spectral.motion import distinct_lags
+from ..spectral.overlaps import Spectrum, distinct_lags
 from ..spectral.panels import Panels
-from ..spectral.spectra import Spectrum
+from ..spectral.splines import Bands, flat_quadrature, quadrature_of
 
 Contraction: TypeAlias = Callable[[Bands, np.ndarray, np.ndarray | None], np.ndarray]
 """From the integrals at one point, and delays and changes by pulse, to (sweep, order, 3 axes)."""

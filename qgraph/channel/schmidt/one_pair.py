@@ -18,8 +18,8 @@ from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from ..spectral.bands import Bands
-from ..spectral.motion import distinct_lags
+from ..spectral.overlaps import distinct_lags
+from ..spectral.splines import Bands
 from .grams import SpectralIntegrals, SpectralModes, spline_integrals
 
 if TYPE_CHECKING:

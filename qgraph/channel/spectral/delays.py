@@ -3,11 +3,19 @@
 Count time at each vertex from when light first arrives there. That changes no |Γ|², and leaves a
 delay only on the edges that close a second path, or a loop. The exits of a part share one time, so
 that what is left acts as a delay line before the part, which keeps the part unitary at any phase.
+
+A response without the fringes of its long delays.
+
+Let the phase θ = 2π·f·τ of a long delay outside any loop be a variable of its own. Then
+conj(Γ_oj) Γ_ok = Σ_m P_m(f) e^{imθ} has few terms, which a Fourier transform over θ separates. Each
+such *echo* P_m is smooth, and its e^{imθ} is one more lag between the pulses.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
@@ -17,7 +25,16 @@ import sympy as sp
 from ...graph.network import Network, Physics
 from ...graph.numeric import response_series
 from ...graph.point import Point
+from ...graph.rounding import PERTURBATION
 from ...support.digraphs import nx
+
+_FEW_FRINGES = 40  # across a spectrum: these are cheaper to resolve than to take out
+_MOST_ECHOES = 5000
+_FRINGES_PER_ECHO = 10  # which cost about the same
+_MOST_HARMONICS = 64  # the round trips in one period, of the longest loop
+_PANELS_PER_LINE = 8
+_FLAT = 1e-8  # fringes across a pulse
+
 
 Kind = Literal["constant", "delay", "dispersive delay", "filter"]
 
@@ -177,3 +194,186 @@ def _arrival_times(
             ):
                 times[target] = times[source] + graph[source][target]["delay"]
     return times
+
+
+class Retimed(NamedTuple):
+    """A link whose delay is replaced by a `kept` one, and perhaps the phase of a long one."""
+
+    link: Link
+    kept: float
+    phase: int | None = None
+
+
+class Echoes:
+    """A setup with some links `retimed`; with none, it is as it was given.
+
+    Attributes:
+        lags: of each echo
+        starts: to be taken from the delay of each pulse
+        round_trip: T, if the echoes have the period 1/T in frequency and are to be folded; or 0
+        panels_per_hertz: about how many it takes to resolve the fringes that are left
+    """
+
+    def __init__(
+        self,
+        delays: Delays,
+        retimed: Sequence[Retimed],
+        long_delays: Sequence[float] = (),
+        round_trip: float = 0.0,
+    ) -> None:
+        self.delays = delays
+        self.round_trip = round_trip
+        self.starts = delays.starts if retimed else np.zeros_like(delays.starts)
+        self._retimed = [r for r in retimed if r.link.delay or r.kept or r.phase is not None]
+        self._grid = _grid(retimed, len(long_delays))
+        steps = np.array(list(np.ndindex(self._grid))).reshape(math.prod(self._grid), -1)
+        sizes = np.array(self._grid)
+        self._phases = np.exp(2j * np.pi * steps / sizes)  # (echo, long delay)
+        self.lags = np.where(steps > sizes // 2, steps - sizes, steps) @ np.array(long_delays)
+        self.panels_per_hertz = max(
+            (abs(r.kept) * (_PANELS_PER_LINE if r.link.in_loop else 1) for r in retimed), default=0
+        )
+
+    def are_flat(self, width: float) -> bool:
+        """Whether each is the same at every frequency that a pulse of this width reaches."""
+        is_plain = all(link.kind in ("constant", "delay") for link in self.delays.links)
+        return is_plain and self.panels_per_hertz * width < _FLAT
+
+    def at(self, frequencies: np.ndarray, perturbed: bool = False) -> Point:
+        """The point, swept over (frequency, phases of the long delays), flattened.
+
+        If `perturbed`, the rounding of the frequencies is exaggerated.
+        """
+        point, count = self.delays.point, len(self.lags)
+        f = frequencies.ravel()
+        if perturbed:
+            f = f + PERTURBATION * (np.abs(f) + abs(point.numbers["detuning"]))
+        detunings = point.numbers["detuning"] + f
+        values = {"detuning": np.repeat(detunings, count)}
+        if not self._retimed:
+            return point.with_values(values)
+        undone = self._undone(f, detunings)
+        for link, kept, phase in self._retimed:
+            factor = np.repeat(undone[link.edge] * np.exp(2j * np.pi * kept * f), count)
+            if phase is not None:
+                factor *= np.tile(self._phases[:, phase], len(f))
+            values[_factor_name(link.edge)] = factor
+        edges = [retimed.link.edge for retimed in self._retimed]
+        network = point.source.cached(("retimed", *edges), lambda: _with_factors(point, edges))
+        return Point(network, point.values, values, point.inputs, point.outputs)
+
+    def separated(self, values: np.ndarray) -> np.ndarray:
+        """(frequency, echo, ...), from values (point, ...) at the points of `at`."""
+        rest = values.shape[1:]
+        if self._grid:
+            axes = range(1, 1 + len(self._grid))
+            values = np.fft.fftn(values.reshape(-1, *self._grid, *rest), axes=axes, norm="forward")
+        return values.reshape(-1, len(self.lags), *rest)
+
+    def _undone(self, f: np.ndarray, detunings: np.ndarray) -> dict[int, np.ndarray]:
+        """For each edge, the factor that cancels its delay."""
+        point = self.delays.point
+        links = [retimed.link for retimed in self._retimed]
+        factors = {link.edge: np.exp(-2j * np.pi * link.delay * f) for link in links}
+        # A plain delay is divided by itself, which cancels the rounding of its phase too.
+        plain = [link.edge for link in links if link.kind == "delay"]
+        if plain:
+            swept = point.with_values({"detuning": np.append(point.numbers["detuning"], detunings)})
+            weights = response_series(weights_alone(swept, plain))[0][:, 0, :, 0]
+            factors.update(zip(plain, (weights[0] / weights[1:]).T))
+        return factors
+
+
+def no_echoes(delays: Delays) -> Echoes:
+    """Every fringe is left in."""
+    return Echoes(delays, [Retimed(link, link.excess) for link in delays.links])
+
+
+def separate_echoes(delays: Delays, span: float) -> Echoes:
+    """Those of the delays that make many fringes across a `span` of frequencies."""
+    links = delays.links
+    resolution = _FEW_FRINGES / span
+    if sum(abs(link.delay) for link in links) < resolution:
+        return Echoes(delays, [])
+    # The fringes of the loops have to be resolved anyway, and with them all that are as wide.
+    trips = [abs(link.excess) for link in links if link.in_loop]
+    retimed, long_delays = _outside_loops(links, max([resolution, *(2 * trip for trip in trips)]))
+    count = math.prod(_grid(retimed, len(long_delays)))
+    fringes = span * sum(map(abs, long_delays))
+    if count > min(_MOST_ECHOES, fringes / _FRINGES_PER_ECHO):
+        return no_echoes(delays)
+    return Echoes(delays, retimed, long_delays)
+
+
+def folded_echoes(delays: Delays, span: float) -> Echoes | None:
+    """Those of a setup of plain delays whose loops share a period, with many in the `span`."""
+    links = delays.links
+    trips = [abs(link.excess) for link in links if link.in_loop and link.excess]
+    if not trips or any(link.kind not in ("constant", "delay") for link in links):
+        return None
+    rounding = DELAY_ROUNDING * sum(abs(link.delay) for link in links if link.in_loop)
+    round_trip = _common_measure(trips, rounding)
+    if max(trips) * span < _FEW_FRINGES or round_trip is None:
+        return None
+    retimed, long_delays = _outside_loops(links, 0.0)
+    if math.prod(_grid(retimed, len(long_delays))) > _MOST_ECHOES:
+        return None
+    for n, (link, kept, phase) in enumerate(retimed):
+        retimed[n] = Retimed(link, round(kept / round_trip) * round_trip, phase)
+    return Echoes(delays, retimed, long_delays, round_trip)
+
+
+def _common_measure(trips: Sequence[float], rounding: float) -> float | None:
+    """The longest time of which all are small multiples."""
+    longest = max(trips)
+    ratios = [Fraction(trip / longest).limit_denominator(_MOST_HARMONICS) for trip in trips]
+    harmonics = math.lcm(*(ratio.denominator for ratio in ratios))
+    misfit = max(abs(trip - longest * ratio) for trip, ratio in zip(trips, ratios))
+    if harmonics > _MOST_HARMONICS or misfit > rounding:
+        return None
+    return longest / harmonics
+
+
+def _outside_loops(links: Sequence[Link], resolution: float) -> tuple[list[Retimed], list[float]]:
+    """Give each link outside the loops the phase of a long delay within `resolution` of its own."""
+    rounding = DELAY_ROUNDING * sum(abs(link.delay) for link in links)
+    resolution = max(resolution, rounding)
+    retimed: list[Retimed] = []
+    long_delays: list[float] = []
+    for link in links:
+        if link.in_loop or abs(link.excess) <= resolution:
+            retimed.append(Retimed(link, link.excess))
+            continue
+        near = [n for n, delay in enumerate(long_delays) if abs(link.excess - delay) <= resolution]
+        if near:
+            retimed.append(Retimed(link, link.excess - long_delays[near[0]], near[0]))
+        else:
+            retimed.append(Retimed(link, 0.0, len(long_delays)))
+            long_delays.append(link.excess)
+    return retimed, long_delays
+
+
+def _grid(retimed: Sequence[Retimed], phases: int) -> tuple[int, ...]:
+    """A phase that a path can meet n times needs 2n + 1 values."""
+    if not phases:
+        return ()
+    none = np.zeros(phases, dtype=int)
+    met: dict[int, np.ndarray] = {}  # the most times on the way to each stage
+    for link, _, phase in retimed:
+        through = met.get(link.tail, none).copy()
+        if phase is not None:
+            through[phase] += 1
+        met[link.head] = np.maximum(met.get(link.head, none), through)
+    return tuple((2 * np.max(list(met.values()), axis=0) + 1).tolist())
+
+
+def _factor_name(edge: int) -> str:
+    return f"phase of edge {edge}"
+
+
+def _with_factors(point: Point, edges: Sequence[int]) -> Network:
+    changed = list(point.source.edges)
+    for n in edges:
+        source, target, weight = changed[n]
+        changed[n] = (source, target, weight * sp.Symbol(_factor_name(n)))
+    return replace(point.source, edges=tuple(changed))

@@ -22,14 +22,11 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
-from .delays import Delays, delays_in
-from .echoes import Echoes, folded_echoes, no_echoes, separate_echoes
-from .integrand import Filter, Integrand
-from .motion import Motion, varying_overlap
+from .delays import Delays, Echoes, delays_in, folded_echoes, no_echoes, separate_echoes
+from .integrand import Filter, Folded, Integrand, Unfolded, Weighting, can_fold
+from .overlaps import Motion, Spectrum, overlap, varying_overlap
 from .panels import Panels
 from .refinement import Cancellation, refined_panels
-from .spectra import Spectrum, overlap
-from .weighting import Folded, Unfolded, Weighting, can_fold
 
 _SECONDS_PER_INTEGRAL = 2e-3
 _SECONDS_PER_DELAY = 1e-4

@@ -35,8 +35,7 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of
-from ..events import event_from, require_within
-from ..statistics import Moments, labelled, moment_entries, moment_label
+from ..statistics import Moments, event_from, labelled, moment_entries, moment_label, require_within
 from .work import Deferred, ShownInNames, is_small, require_expandable
 
 _SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol

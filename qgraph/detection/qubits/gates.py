@@ -38,11 +38,18 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
 from ...support.tables import Table, Tabular
 from ...support.tasks import checkpoint
-from .analysers import fewest_settings, inverted
-from .coincidences import Coincidences, coincidences, has_fock_route, join_coincidences, trace
 from .rails import Qubit, Rails, Register, read_rails, read_register
-from .states import as_matrix, as_qobj
+from .states import (
+    Coincidences,
+    as_matrix,
+    as_qobj,
+    coincidences,
+    has_fock_route,
+    join_coincidences,
+    trace,
+)
 from .targets import Target, gate_matrix, ket_fidelity
+from .tomography import fewest_settings, inverted
 
 if TYPE_CHECKING:
     import qutip

@@ -1,19 +1,26 @@
-"""The state of photonic qubits, given a herald and one photon in each."""
+"""The choice of route to the qubits' state, and the division by its probability.
 
+The state of photonic qubits, given a herald and one photon in each.
+"""
+
+from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import sympy as sp
 
+from ...algebra.forms import simplified
 from ...algebra.relations import assumed, assuming
 from ...algebra.types import ComplexArray, RealResult
+from ...experiment.numerics import PERTURBED
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
-from ...experiment.sweeps import over_values
+from ...experiment.sweeps import Points, over_values
 from ...graph.point import Values
 from ...graph.solution import Solution
 from ...graph.system import SystemLike
+from ...methods.conditioning import quotient, unresolved
 from ...states.basis import CountsByPort
 from ...states.state import QuantumState, StateLike
 from ...support.arrays import handed_out
@@ -21,14 +28,57 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.tables import SHOWN, Table, Tabular
-from .coincidences import Coincidences, coincidences, join_coincidences
 from .rails import Qubit, Rails, Register, read_register
+from .subtraction import by_removal
 from .targets import Target, in_floats, state_fidelity
+from .tomography import by_analysers
 
 if TYPE_CHECKING:
     import qutip
 
 _SHOWN_COLUMNS = 8
+
+
+class Coincidences(NamedTuple):
+    """ρ times its probability, as an `array` (..., x, y), and where that is zero to rounding."""
+
+    array: np.ndarray
+    is_zero: np.ndarray
+
+    @property
+    def probability(self) -> RealResult:
+        return trace(self.array)
+
+    def normalised(self) -> np.ndarray:
+        """Refused if the event never happens; within a sweep it is NaN at such points."""
+        what = "The probability of the herald with one photon in each qubit"
+        scale = quotient(1, self.probability, self.is_zero, what)
+        return simplified(self.array * np.asarray(scale)[..., None, None])
+
+
+def trace(array: np.ndarray) -> RealResult:
+    total = np.trace(array, axis1=-2, axis2=-1)
+    return simplified(total) if array.dtype == object else total.real
+
+
+def has_fock_route(register: Register) -> bool:
+    is_fock = register.experiment.light.gaussian is None
+    return is_fock and all(map(register.counts_photons, register.qubits))
+
+
+def coincidences(register: Register, tags: Sequence[Sequence[int]] = ()) -> Coincidences:
+    """`tags` are those of `by_removal`, and need `has_fock_route`."""
+    if has_fock_route(register):
+        array = by_removal(register, tags)
+        is_zero = unresolved(trace(array), lambda: trace(by_removal(register, tags, PERTURBED)))
+        return Coincidences(array, is_zero)
+    array, is_unresolved = by_analysers(register)
+    return Coincidences(array, is_unresolved | unresolved(trace(array), None))
+
+
+def join_coincidences(points: Points[Coincidences]) -> Coincidences:
+    array = points.map(lambda part: part.array).joined(complex, tail=2)
+    return Coincidences(array, points.map(lambda part: part.is_zero).joined(bool))
 
 
 class Qubits(Tabular):

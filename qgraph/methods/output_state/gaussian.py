@@ -17,8 +17,7 @@ import numpy as np
 from ...algebra.forms import simplified
 from ...algebra.types import ComplexResult, RealResult, Scalar
 from ...channel.arithmetic import Arithmetic, FloatArithmetic, sympy_arithmetic
-from ...channel.channel import build_channel
-from ...channel.output_light import output_gaussian
+from ...channel.channel import build_channel, output_gaussian
 from ...channel.squeezers import squeezing_phase
 from ...experiment.detectors import Detector, has_dark_counts
 from ...experiment.experiment import PhotonExperiment

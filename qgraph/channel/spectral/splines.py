@@ -11,9 +11,8 @@ from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor, coefficients
 from .integrand import Integrand
-from .motion import Motion, amplitude_series
+from .overlaps import Motion, Spectrum, amplitude_series
 from .panels import NODES, Panels
-from .spectra import Spectrum
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -1,6 +1,10 @@
-"""Homodyne spectra. This file reads the arguments; `spectrum_sums` has the formula."""
+"""What homodyne detectors see: the mean and the covariance of the quadratures at the outputs.
+
+Homodyne spectra. This file reads the arguments; `spectrum_sums` has the formula.
+"""
 
 from collections.abc import Mapping, Set
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -8,9 +12,18 @@ import sympy as sp
 from ..algebra.scalars import is_float
 from ..algebra.trees import object_array, symbols_in
 from ..algebra.types import ArrayLike, RealResult, ScalarLike
-from ..channel.broadband import in_every_sideband
-from ..channel.homodyne import at_sidebands, of_matrix, of_points, real_symbols, without_stand_in
+from ..channel.channel import output_gaussian
+from ..channel.homodyne import (
+    at_sidebands,
+    in_every_sideband,
+    of_matrix,
+    of_points,
+    real_symbols,
+    without_stand_in,
+)
+from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import InputLight, require_normalised
+from ..experiment.sweeps import over_values
 from ..experiment.values import Assignment
 from ..graph.dispersion import names_reached
 from ..graph.point import (
@@ -29,12 +42,76 @@ from ..graph.values import value_of
 from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
 from ..states.density import Density
 from ..states.parameters import density_at, state_at, state_names, state_scalars
-from ..states.phase_space import Fluctuations, fluctuations_of
+from ..states.phase_space import Fluctuations, fluctuations_of, quadrature_moments
 from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
-from ..support.ports import Port, port_index
+from ..support.ports import Port, Ports, port_index, port_names
+from ..support.tables import SHOWN, Table, Tabular
+
+
+class Quadratures(Tabular):
+    """The result of `quadratures`. The arrays hold floats or sympy expressions.
+
+    Attributes:
+        outputs: their names, in order
+        mean: (..., 2m), with any sweep along the first axes, in the order x…x p…p
+        covariance: (..., 2m, 2m), ⟨uv + vu⟩/2 − ⟨u⟩⟨v⟩ in that order
+    """
+
+    def __init__(self, outputs: tuple[str, ...], mean: np.ndarray, covariance: np.ndarray) -> None:
+        self.outputs = outputs
+        self.mean = mean
+        self.covariance = covariance
+
+    def _table(self) -> Table:
+        names = [f"{letter} {output}" for letter in "xp" for output in self.outputs]
+        rows = [
+            [name, self.mean[..., n][()], self.covariance[..., n, n][()]]
+            for n, name in enumerate(names[:SHOWN])
+        ]
+        notes = [f"… {len(names)} in all"] if len(names) > SHOWN else []
+        return Table("Quadratures", ["", "mean", "variance"], rows, notes)
+
+
+@timed
+def quadratures(
+    system: SystemLike,
+    state: StateLike,
+    values: Values | None = None,
+    *,
+    outputs: Ports | None = None,
+) -> Quadratures:
+    """The mean and the covariance of x = a + a† and p = −i(a − a†) at the outputs.
+
+    The vacuum has the identity as its covariance. The state need not be Gaussian.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+        values: for the symbols in both, as in `probabilities`; arrays sweep
+        outputs: only these, in this order
+
+    >>> qg.quadratures([["sqrt(eta)"]], qg.fock(1)).covariance[0, 0]
+    2*eta + 1
+    """
+    points = over_values(read_experiment, system, state, {}, values).map(
+        partial(_quadratures, outputs)
+    )
+    mean = points.map(lambda part: part.mean).joined(tail=1)
+    covariance = points.map(lambda part: part.covariance).joined(tail=2)
+    return Quadratures(points.first.outputs, mean, covariance)
+
+
+def _quadratures(outputs: Ports | None, experiment: PhotonExperiment) -> Quadratures:
+    require_normalised(experiment.light.density)
+    if outputs is not None:
+        names = port_names(outputs, "outputs")
+        if not names:
+            raise QGraphError("outputs is empty. Name at least one, or leave it out.")
+        experiment = experiment.with_ideal_detectors(names).mode_by_mode()
+    return Quadratures(experiment.detected, *quadrature_moments(output_gaussian(experiment)))
 
 
 @timed
