@@ -35,7 +35,7 @@ from .spectral.integrals import (
     pulse_grams,
     pulse_overlap_series,
 )
-from .spectral.integrand import Filter, Integrand
+from .spectral.integrand import DispersiveResponse, Integrand
 
 # Quadrature rules live as long as their experiment. Threads that race here find the same ones.
 _rules: WeakKeyDictionary[PhotonExperiment, dict[tuple[str, int], QuadratureRules]]
@@ -161,7 +161,7 @@ def integrated_grams(
     require_narrow_pulses(point, pulses, tolerance)
     efficiencies = np.array([x.efficiency for x in experiment.detectors], dtype=float)
     inputs = [point.sources[n] for n in experiment.light.occupied[places]]
-    response = Filter(point, inputs, efficiencies, numerics.order, products)
+    response = DispersiveResponse(point, inputs, efficiencies, numerics.order, products)
     rules = _rules.setdefault(experiment, {}).setdefault((numerics.parameter, numerics.order), {})
     changes = pulse_changes(experiment, numerics)
     found = pulse_grams(

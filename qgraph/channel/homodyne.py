@@ -40,7 +40,7 @@ from .squeezers import (
 _NOT_KEPT = -1
 
 
-class Lit(NamedTuple):
+class ReachedInputs(NamedTuple):
     """The inputs that the fluctuations reach.
 
     Attributes:
@@ -62,27 +62,29 @@ class Lit(NamedTuple):
         return np.concatenate(halves, axis=-1)
 
 
-class _Mode(NamedTuple):
+class _SidebandMode(NamedTuple):
     """`beam` is the name without the sideband. The carrier has no `steps`."""
 
     beam: tuple[str, ...]
     steps: tuple[int, ...] = ()
 
 
-def _read(name: str) -> _Mode:
+def _parse_mode(name: str) -> _SidebandMode:
     port, *labels = name.split(SEPARATOR)
     for n, label in enumerate(labels):
         steps = sideband_steps(label)
         if steps is not None and sideband_label(steps) == label:
-            return _Mode((port, *labels[:n], "", *labels[n + 1 :]), steps if any(steps) else ())
-    return _Mode((name,))
+            return _SidebandMode(
+                (port, *labels[:n], "", *labels[n + 1 :]), steps if any(steps) else ()
+            )
+    return _SidebandMode((name,))
 
 
 def in_every_sideband(
     sources: Fluctuations, inputs: Sequence[str], occupied: np.ndarray
-) -> tuple[Fluctuations, Lit]:
+) -> tuple[Fluctuations, ReachedInputs]:
     """`sources` are on the `occupied` inputs."""
-    modes = [_read(name) for name in inputs]
+    modes = [_parse_mode(name) for name in inputs]
     has_noise = (sources.gaussian != 0) | (sources.rest != 0)
     noisy = np.flatnonzero(has_noise.reshape(-1, len(occupied)).any(axis=0))
     centres = [modes[n] for n in occupied[noisy]]
@@ -90,14 +92,14 @@ def in_every_sideband(
     reached = [n for n, mode in enumerate(modes) if mode.beam in beams]
     _require_one_source_each(centres, [inputs[n] for n in occupied[noisy]])
     if len(reached) == len(centres):
-        return sources, Lit(occupied)
+        return sources, ReachedInputs(occupied)
 
     place = {modes[n]: at for at, n in enumerate(reached)}
     shifts = sorted({_moved(x.steps, c.steps, -1) for c in centres for x in place})
     shifts = sorted({*shifts, *(_moved((), shift, -1) for shift in shifts)})
     columns = [
         [
-            place.get(_Mode(centre.beam, _moved(centre.steps, shift, sign)), _NOT_KEPT)
+            place.get(_SidebandMode(centre.beam, _moved(centre.steps, shift, sign)), _NOT_KEPT)
             for shift in shifts
             for centre in centres
         ]
@@ -105,10 +107,10 @@ def in_every_sideband(
     ]
     rows = np.concatenate([noisy, noisy + len(occupied)])
     copies = (_copies(matrix[..., rows[:, None], rows], len(shifts)) for matrix in sources)
-    return Fluctuations(*copies), Lit(np.array(reached), np.array(columns))
+    return Fluctuations(*copies), ReachedInputs(np.array(reached), np.array(columns))
 
 
-def _require_one_source_each(centres: list[_Mode], names: list[str]) -> None:
+def _require_one_source_each(centres: list[_SidebandMode], names: list[str]) -> None:
     seen: dict[tuple[str, ...], str] = {}
     for centre, name in zip(centres, names):
         if seen.setdefault(centre.beam, name) != name:
@@ -142,7 +144,7 @@ Place: TypeAlias = tuple[int, ...]
 _CARRIER = sp.Symbol("the carrier's wavelength", positive=True)
 
 
-class Sidebands(NamedTuple):
+class HomodyneRows(NamedTuple):
     """The two rows (..., 2, column) that give a(f) and a†(−f) at the detector.
 
     Attributes:
@@ -158,17 +160,17 @@ class Sidebands(NamedTuple):
     rows: np.ndarray
     strengths: SqueezerGains | None
     rounding: float
-    occupied: Lit
+    occupied: ReachedInputs
     points: tuple[Point, ...] = ()
     vertices: tuple[str, ...] = ()
     sharp: tuple[Place, ...] = ()
 
 
-def of_matrix(solution: Solution, output: int, occupied: Lit) -> Sidebands:
+def rows_of_matrix(solution: Solution, output: int, occupied: ReachedInputs) -> HomodyneRows:
     """A matrix in floats is the same at every frequency."""
     refuse_gain(solution)
     row = solution.array[..., output, occupied.inputs]
-    return Sidebands(
+    return HomodyneRows(
         occupied.arranged(_two_rows(row, row.conj())), None, solution.rounding, occupied
     )
 
@@ -212,7 +214,7 @@ def _carrier(point: Point) -> dict[str, Value]:
     return {}
 
 
-def without_stand_in(form: sp.Expr, point: Point) -> sp.Expr:
+def with_own_carrier(form: sp.Expr, point: Point) -> sp.Expr:
     """A closed form, with the system's own symbol for a carrier that has no value."""
     own = symbol("wavelength") if "wavelength" in point.free else 2 * sp.pi / symbol("k")
     return form.xreplace({_CARRIER: own})
@@ -226,7 +228,9 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
     return sp.Symbol(name, real=True)
 
 
-def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: bool) -> Sidebands:
+def rows_of_points(
+    upper: Point, lower: Point, output: int, occupied: ReachedInputs, exact: bool
+) -> HomodyneRows:
     """From the points of `at_sidebands`."""
     inputs, target = [upper.sources[n] for n in occupied.inputs], upper.targets[output]
     if upper.source.squeezes:
@@ -245,7 +249,7 @@ def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: boo
         # Near threshold the loops are summed densely, which reports no rounding of its own.
         _, from_exits = split_columns(rows, len(inputs))
         rounding = max(rounding, FLOAT_ROUNDING * float(np.abs(from_exits).max()) ** 2)
-    return Sidebands(
+    return HomodyneRows(
         occupied.arranged(rows), strengths, rounding, occupied, tuple(ends), tuple(inputs)
     )
 
@@ -256,13 +260,13 @@ def _between(point: Point, inputs: list[str], target: str) -> Point:
     return point.between({vertex: vertex for vertex in inputs}, {target: target})
 
 
-def sharpened(sidebands: Sidebands, places: Sequence[Place]) -> Sidebands:
+def sharpened(sidebands: HomodyneRows, places: Sequence[Place]) -> HomodyneRows:
     """With the rows at some places of the sweep from a reduction in many digits."""
     rows, _ = _rows(sidebands.points, False, places)
     return sidebands._replace(rows=sidebands.occupied.arranged(rows), sharp=tuple(places))
 
 
-def vacuum_rows(sidebands: Sidebands) -> np.ndarray | None:
+def vacuum_rows(sidebands: HomodyneRows) -> np.ndarray | None:
     """The rows from every other place where the vacuum enters, if the parts know them all."""
     tapped = [from_vacuum(point, sidebands.vertices) for point in sidebands.points]
     known = [point for point in tapped if point is not None]

@@ -22,36 +22,36 @@ class ReducedGaussian(NamedTuple):
     modes: np.ndarray  # an isometry, as (occupied input, new mode)
 
 
-def reduced_gaussian(gaussian: GaussianState) -> ReducedGaussian | None:
+def reduced_gaussian(state: GaussianState) -> ReducedGaussian | None:
     """In floats. None if no two inputs carry the same noisy mode."""
-    if gaussian.mode_count < 2 or not (gaussian.covariance != 0).any():
+    if state.mode_count < 2 or not (state.covariance != 0).any():
         return None
-    gaussian = gaussian.with_arrays([np.asarray(array, dtype=complex) for array in gaussian.arrays])
-    modes = _shared_modes(gaussian)
-    if modes.shape[1] == gaussian.mode_count:
+    state = state.with_arrays([np.asarray(array, dtype=complex) for array in state.arrays])
+    modes = _shared_modes(state)
+    if modes.shape[1] == state.mode_count:
         return None
     forward = doubled(modes)
     back = adjoint(forward)
     covariance, bargmann, complement = (
-        back @ x @ forward for x in (gaussian.covariance, gaussian.bargmann, gaussian.complement)
+        back @ x @ forward for x in (state.covariance, state.bargmann, state.complement)
     )
     # In H and V, the 1/(1 + n) of bright thermal light lies under the vacuum's 1.
     photons = covariance.diagonal().real
     [thermal] = np.nonzero((np.count_nonzero(covariance, axis=1) == 1) & (photons > 0))
     complement[thermal, thermal] = 1 / (1 + photons[thermal])
     bargmann[thermal, thermal] = photons[thermal] / (1 + photons[thermal])
-    mean, coupling, lasers = (back @ x for x in (gaussian.mean, gaussian.coupling, gaussian.lasers))
+    mean, coupling, lasers = (back @ x for x in (state.mean, state.coupling, state.lasers))
     arrays = mean, covariance, bargmann, complement, coupling, lasers
-    return ReducedGaussian(gaussian.with_arrays(arrays), modes)
+    return ReducedGaussian(state.with_arrays(arrays), modes)
 
 
-def _shared_modes(gaussian: GaussianState) -> np.ndarray:
+def _shared_modes(state: GaussianState) -> np.ndarray:
     """a_k = c·a_j if that holds for each part of the field, each to its own rounding."""
-    size = gaussian.mode_count
-    parts = [gaussian.mean[:, None], gaussian.covariance, gaussian.coupling, gaussian.lasers]
-    rows = np.hstack([*(x[:size] for x in parts), gaussian.lasers[size:].conj()])
-    roots = np.sqrt(np.abs(gaussian.covariance.diagonal()[:size]))
-    is_coherent = np.abs(gaussian.covariance[:size, :size]) > (1 - 1e-9) * np.outer(roots, roots)
+    size = state.mode_count
+    parts = [state.mean[:, None], state.covariance, state.coupling, state.lasers]
+    rows = np.hstack([*(x[:size] for x in parts), state.lasers[size:].conj()])
+    roots = np.sqrt(np.abs(state.covariance.diagonal()[:size]))
+    is_coherent = np.abs(state.covariance[:size, :size]) > (1 - 1e-9) * np.outer(roots, roots)
     is_free = np.ones(size, dtype=bool)
     columns = {}
     for j in np.argsort(-roots, kind="stable").tolist():
@@ -61,7 +61,7 @@ def _shared_modes(gaussian: GaussianState) -> np.ndarray:
         column = np.zeros(size, dtype=complex)
         column[j] = 1
         for k in np.flatnonzero(is_coherent[j] & is_free).tolist():
-            ratio = gaussian.covariance[k, j] / gaussian.covariance[j, j]
+            ratio = state.covariance[k, j] / state.covariance[j, j]
             if np.all(np.abs(rows[k] - ratio * rows[j]) <= _ROUNDING * np.abs(rows[k])):
                 column[k], is_free[k] = ratio, False
         columns[j] = column / np.linalg.norm(column)

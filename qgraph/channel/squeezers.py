@@ -93,15 +93,15 @@ def squeezer_gains(point: Point, exact: bool, numerics: Numerics = PLAIN) -> Squ
         weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
     else:
         weights = chosen_weights(point, edges, numerics.parameter, numerics.order)
-    strengths = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
-    if not _is_symmetric(point, strengths):
+    gains = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
+    if not _is_symmetric(point, gains):
         raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")
-    return strengths
+    return gains
 
 
-def _is_symmetric(point: Point, strengths: SqueezerGains) -> bool:
+def _is_symmetric(point: Point, gains: SqueezerGains) -> bool:
     """A pair has one photon at +f and one at −f, so both must meet the same z."""
-    mixing, conjugate = strengths.mixing.value, strengths.conjugate.value
+    mixing, conjugate = gains.mixing.value, gains.conjugate.value
     if mixing.dtype != object:
         return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
     if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric

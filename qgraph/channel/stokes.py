@@ -32,7 +32,7 @@ from .gain import refuse_gain
 from .grams import pulse_tolerance, times_overlaps, times_pulse_overlaps
 from .single_photon import single_photon_channel
 from .spectral.integrals import QuadratureRules, is_dispersive, pulse_grams
-from .spectral.integrand import Filter
+from .spectral.integrand import DispersiveResponse
 from .squeezers import squeezed_light
 
 ANALYSER_OUTPUTS = ("plus", "minus")
@@ -181,17 +181,21 @@ def _integrated(
         found[..., 3:, :, :] = (found[..., 3:, :, :] + 2 * total) / 3
         return found
 
-    point = _on_one_clock(point, experiment.detected)
+    point = _with_common_time_origin(point, experiment.detected)
     inputs = [point.sources[n] for n in experiment.light.occupied]
     pulses, tolerance = experiment.pulses or (), pulse_tolerance(experiment)
     rules: QuadratureRules = {}
-    pulse_grams(pulses, Filter(point, inputs, np.ones(4), 0, powers), tolerance, rules)
+    pulse_grams(pulses, DispersiveResponse(point, inputs, np.ones(4), 0, powers), tolerance, rules)
     return pulse_grams(
-        pulses, Filter(point, inputs, np.ones(4), 0, products), tolerance, rules, perturbation
+        pulses,
+        DispersiveResponse(point, inputs, np.ones(4), 0, products),
+        tolerance,
+        rules,
+        perturbation,
     )
 
 
-def _on_one_clock(point: Point, modes: tuple[str, ...]) -> Point:
+def _with_common_time_origin(point: Point, modes: tuple[str, ...]) -> Point:
     """The same response, with each H and V tied by a vertex that both feed.
 
     The integrals count time at each output from when light first arrives there. That keeps the

@@ -25,9 +25,9 @@ from .statistics import (
     Statistics,
     event_from,
     frequencies_of,
-    labelled,
     require_within,
     summed_columns,
+    with_info,
 )
 
 _LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
@@ -151,8 +151,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         """
         groups = self._groups(ports)
         if self._untruncated is not None:
-            return labelled(self._untruncated.marginal(tuple(groups)), self)
-        return labelled(_summed(groups, self), self)
+            return with_info(self._untruncated.marginal(tuple(groups)), self)
+        return with_info(_summed(groups, self), self)
 
     def chance(self, condition: CountsByPort | Callable[[Outcome], bool]) -> RealResult:
         """The probability of a `condition`, as in `postselect`. It may be zero.
@@ -176,7 +176,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         meets = event_from(condition, self._columns_of)
         if self._untruncated is not None:
             listed = self._long_enough_for(meets, self._untruncated, condition)
-            return labelled(listed, self).postselect(condition)
+            return with_info(listed, self).postselect(condition)
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -185,7 +185,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         basis, array = regrouped(self._basis, self.array, selected)
         perturbed = _followed_by(self._perturbed, partial(_restricted, basis))
         joint = Distribution(basis, array, self.outputs, self.truncated, self.success, perturbed)
-        return labelled(_post_selected(joint), self)
+        return with_info(_post_selected(joint), self)
 
     def parity(self, *ports: Ports) -> RealResult:
         """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
@@ -213,7 +213,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             )
         fringe = np.asarray(self[outcome])
         high, low = fringe.max(axis=axis), fringe.min(axis=axis)
-        zero = unresolved(high, _reading(self, lambda other: np.max(other[outcome], axis=axis)))
+        zero = unresolved(
+            high, _perturbed_statistic(self, lambda other: np.max(other[outcome], axis=axis))
+        )
         return quotient(high - low, high + low, zero, f"The probability of {outcome}")
 
     def most_likely(self, count: Whole = 1) -> list[tuple[Outcome | np.ndarray, RealResult]]:
@@ -255,7 +257,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             raise numeric_error("A distribution")
         entries = by_outcome(self.outputs, self, self.__getitem__)
         return Formulas(
-            [], entries, partial(outcome_label, "dP" if self._labels.is_derivative else "P")
+            [], entries, partial(outcome_label, "dP" if self._info.is_derivative else "P")
         )
 
     def _long_enough_for(
@@ -272,7 +274,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
             weights = plain.probability({str(port): count for port, count in condition.items()})
         else:
-            is_derivative = self._labels.is_derivative
+            is_derivative = self._info.is_derivative
             longest = plain.listed_to(whole.tolerance) if is_derivative else listed
             weights = longest._average(event)
             for tolerance in _DEEPER_LISTS:
@@ -306,14 +308,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
-        self._require_a_bounded_list()
+        self._require_numeric_truncation()
         total: RealResult = 0
         for places, counts in self._basis.chunks():
             values = function(counts).astype(int).astype(self.array.dtype)
             total = total + np.tensordot(self.array[..., places], values, 1)
         return simplified(np.asarray(total), self._relations)[()]
 
-    def _require_a_bounded_list(self) -> None:
+    def _require_numeric_truncation(self) -> None:
         if symbols_in([self.truncated]):
             raise QGraphError(
                 "With a symbol in its brightness, this list stops at a few photons, and a sum over "
@@ -327,7 +329,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     @cached_property
     def _second(self) -> np.ndarray:
-        self._require_a_bounded_list()
+        self._require_numeric_truncation()
         sweep, size = self.array.shape[:-1], len(self.outputs)
         total = np.zeros((*sweep, size, size), dtype=self.array.dtype)
         for places, counts in self._basis.chunks():
@@ -355,10 +357,10 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return self._unlisted_moments.covariances
         if self.array.dtype == object or np.any(self.truncated):
             return super()._covariances()
-        return self._about_the_likeliest
+        return self._centred_covariances
 
     @cached_property
-    def _about_the_likeliest(self) -> np.ndarray:
+    def _centred_covariances(self) -> np.ndarray:
         """The covariances from small whole numbers, so that counts that hardly vary keep theirs."""
         sweep, size = self.array.shape[:-1], len(self.outputs)
         likeliest = self._basis.counts(self.array.argmax(axis=-1).ravel()).reshape(*sweep, size)
@@ -374,7 +376,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         return squares - shifts[..., None] * shifts[..., None, :]
 
     def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        return _reading(self, lambda other: self._entry(other.mean(), port))
+        return _perturbed_statistic(self, lambda other: self._entry(other.mean(), port))
 
     def _table(self) -> Table:
         return counts_table(self, SHOWN)
@@ -416,7 +418,7 @@ def with_untruncated(distribution: Distribution, whole: Untruncated | None) -> D
         distribution._perturbed,
         whole,
     )
-    return labelled(found, distribution)
+    return with_info(found, distribution)
 
 
 def basis_of(distribution: Distribution) -> Basis:
@@ -446,7 +448,7 @@ def float_array(distribution: Distribution, job: str) -> np.ndarray:
 def _post_selected(joint: Distribution) -> Distribution:
     """P(outcome | selection), from the list of the outcomes that are selected."""
     total = _total(joint)
-    is_zero = unresolved(total, _reading(joint, _total))
+    is_zero = unresolved(total, _perturbed_statistic(joint, _total))
     array = quotient(joint.array, total, is_zero, "The probability of the post-selection")
     success = total[..., 0][()]
     return Distribution(
@@ -463,7 +465,7 @@ def _total(distribution: Distribution) -> np.ndarray:
     return simplified(distribution.array.sum(axis=-1, keepdims=True))
 
 
-def _reading(
+def _perturbed_statistic(
     distribution: Distribution, statistic: Callable[[Distribution], RealResult]
 ) -> Callable[[], RealResult] | None:
     """What computes a statistic again with rounding exaggerated, if anything can."""

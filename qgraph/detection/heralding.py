@@ -28,14 +28,14 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tables import Table, Tabular
 from .deferred.counts import deferred_distribution
-from .deferred.work import ShownInNames, require_expandable
+from .deferred.work import ClosedFormDisplay, require_expandable
 from .distribution import Distribution
 from .joining import join_distributions, join_states
 from .output_states import output_state
 from .probabilities import distribution_of
 
 
-class Herald(ShownInNames, Tabular):
+class Herald(ClosedFormDisplay, Tabular):
     """The result of `herald`. Each attribute is computed when first read."""
 
     def __init__(
@@ -75,7 +75,7 @@ class Herald(ShownInNames, Tabular):
             )
         return join_states(self._points.map(lambda x: output_state(x.mode_by_mode())))
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         response = NamedResponse(self._experiment, counts_only=True)
         return response.formulas({"P_success": named_herald(response, self._experiment)}, str)
 

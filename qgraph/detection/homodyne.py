@@ -16,10 +16,10 @@ from ..channel.channel import output_gaussian
 from ..channel.homodyne import (
     at_sidebands,
     in_every_sideband,
-    of_matrix,
-    of_points,
     real_symbols,
-    without_stand_in,
+    rows_of_matrix,
+    rows_of_points,
+    with_own_carrier,
 )
 from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import InputLight, require_normalised
@@ -164,7 +164,7 @@ def noise(
     free = sorted(symbol.name for symbol in symbols_in(scalars))
     if isinstance(found, Solution):
         if not free:
-            sidebands = of_matrix(found, output, occupied)
+            sidebands = rows_of_matrix(found, output, occupied)
             return spectrum_in_floats(sidebands, sources, phase, shape)
         found = found.point
     upper, lower = at_sidebands(found, offset)
@@ -176,12 +176,12 @@ def noise(
     has_floats = any(matrix.dtype != object for matrix in sources) or is_swept
     has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
     if has_floats and not free:
-        sidebands = of_points(upper, lower, output, occupied, exact=False)
+        sidebands = rows_of_points(upper, lower, output, occupied, exact=False)
         return spectrum_in_floats(sidebands, sources, phase, shape)
-    sidebands = of_points(upper, lower, output, occupied, exact=True)
+    sidebands = rows_of_points(upper, lower, output, occupied, exact=True)
     real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
     form = exact_spectrum(sidebands, sources, phase, real)
-    return without_stand_in(form, found)
+    return with_own_carrier(form, found)
 
 
 def _system_at(

@@ -23,7 +23,7 @@ from .distribution import (
     perturbed_of,
     untruncated_of,
 )
-from .statistics import Moments, count_moments_of, labelled, perturbed_moments
+from .statistics import Moments, count_moments_of, perturbed_moments, with_info
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -32,7 +32,7 @@ Result = TypeVar("Result")
 def join_distributions(points: Points[Distribution]) -> Distribution:
     """They may differ in their outcomes."""
     if not points.shape:
-        return labelled(points.first, swept=points.swept)
+        return with_info(points.first, swept=points.swept)
     wholes = _of_all(points, untruncated_of)
     points = _equally_long(points, points.map(untruncated_of))
     basis = common_basis([basis_of(part) for part in points.present])
@@ -50,7 +50,7 @@ def join_distributions(points: Points[Distribution]) -> Distribution:
         partial(_perturbed_distribution, recipes),
         None if wholes is None else _SweptUntruncated(wholes),
     )
-    return labelled(found, points.first, swept=points.swept)
+    return with_info(found, points.first, swept=points.swept)
 
 
 def _perturbed_distribution(recipes: Points[Perturbed]) -> Distribution:
@@ -73,7 +73,7 @@ def _equally_long(
     parts = []
     for (part, whole), reach in zip(pairs, reaches):
         longer = whole.reaching(furthest) if whole and reach != furthest else None
-        parts.append(part if longer is None else labelled(longer, part))
+        parts.append(part if longer is None else with_info(longer, part))
     return replace(points, parts=parts)
 
 
@@ -121,12 +121,12 @@ class _SweptUntruncated:
 
 def join_moments(points: Points[Moments]) -> Moments:
     if not points.shape:
-        return labelled(points.first, swept=points.swept)
+        return with_info(points.first, swept=points.swept)
     means, pairs, covariances = _joined_moments(points.map(count_moments_of))
     truncated = max(float(part.truncated) for part in points.present)
     perturbed = partial(_perturbed_moments, points)
     found = Moments(points.first.outputs, means, pairs, truncated, perturbed, covariances)
-    return labelled(found, points.first, swept=points.swept)
+    return with_info(found, points.first, swept=points.swept)
 
 
 def _joined_moments(points: Points[CountMoments]) -> CountMoments:

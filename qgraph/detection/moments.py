@@ -21,7 +21,7 @@ from ..support.ports import Ports
 from .deferred.counts import DeferredMoments
 from .deferred.work import require_expandable
 from .joining import join_moments
-from .statistics import Moments, labelled
+from .statistics import Moments, with_info
 
 
 @timed
@@ -59,7 +59,7 @@ def _moments_at(solution: Solution, state: QuantumState, options: Options) -> Mo
         found: Moments = DeferredMoments(experiment.with_own_detectors(), _moments)
     else:
         found = _moments(experiment)
-    return labelled(found, placement=experiment.placement)
+    return with_info(found, placement=experiment.placement)
 
 
 def _require_countable(experiment: PhotonExperiment) -> None:

@@ -39,7 +39,7 @@ from ..support.taylor import Taylor
 from .deferred.counts import deferred_distribution
 from .distribution import Distribution, with_untruncated
 from .joining import join_distributions
-from .statistics import labelled
+from .statistics import with_info
 
 _SMALL_JOB_BYTES = 1e7
 
@@ -126,10 +126,12 @@ def _as_distribution(
 ) -> Distribution:
     """The count's own experiment may have the light in another form than the one given."""
     numerics, success = count.channel.numerics, readings.success
-    truncated, spilled = readings.truncated, photons_past_the_sidebands(experiment)
-    if np.any(spilled):
-        spilled = spilled if success is None else left_out_given(spilled, success.value[()])
-        truncated = truncated + spilled
+    truncated, past_sidebands = readings.truncated, photons_past_the_sidebands(experiment)
+    if np.any(past_sidebands):
+        past_sidebands = (
+            past_sidebands if success is None else left_out_given(past_sidebands, success.value[()])
+        )
+        truncated = truncated + past_sidebands
     perturbed = None
     if not count.channel.exact and not numerics.order:
         perturbed = partial(_perturbed, count.experiment, numerics, count.cutoff)
@@ -139,7 +141,9 @@ def _as_distribution(
         if success is not None and not count.channel.exact:  # NaN where the list is
             is_void = np.isnan(readings.series.value).any(axis=-1)
             success = success.with_value(np.where(is_void, np.nan, success.value))
-        untruncated = _Untruncated(experiment, numerics, success, not count.channel.is_gaussian)
+        untruncated = _UntruncatedGaussian(
+            experiment, numerics, success, not count.channel.is_gaussian
+        )
     found = Distribution(
         readings.basis,
         readings.series.term(numerics.order),
@@ -149,7 +153,7 @@ def _as_distribution(
         perturbed,
         untruncated,
     )
-    return labelled(found, placement=experiment.placement, is_derivative=numerics.order > 0)
+    return with_info(found, placement=experiment.placement, is_derivative=numerics.order > 0)
 
 
 def _perturbed(
@@ -230,7 +234,7 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     basis = _one_sector(len(matrix), sum(ket.occupation))
     perturbed = partial(_perturbed_ideal, solution, state)
     found = Distribution(basis, squares(matrix), solution.outputs, shaken=perturbed)
-    return labelled(found, placement=Placement(solution.outputs))
+    return with_info(found, placement=Placement(solution.outputs))
 
 
 def _perturbed_ideal(solution: Solution, state: QuantumState) -> Distribution:
@@ -243,7 +247,7 @@ def _one_sector(modes: int, photons: int) -> Sectors:
 
 
 @dataclass(frozen=True)
-class _Untruncated:
+class _UntruncatedGaussian:
     """Computes what a truncated list of Gaussian light leaves out.
 
     Attributes:
@@ -260,7 +264,7 @@ class _Untruncated:
     def tolerance(self) -> float:
         return self.experiment.list_tolerance
 
-    def without_derivative(self) -> "_Untruncated":
+    def without_derivative(self) -> "_UntruncatedGaussian":
         success = None if self.success is None else Taylor([self.success.value])
         return replace(self, numerics=self.numerics.at_order_zero(), success=success)
 

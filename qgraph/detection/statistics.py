@@ -29,7 +29,7 @@ from ..support.tables import SHOWN, Table, Tabular
 Result = TypeVar("Result", bound="Statistics")
 
 
-class Labels(NamedTuple):
+class ResultInfo(NamedTuple):
     """What a result knows beside its numbers, and passes on to those that follow from it.
 
     Attributes:
@@ -49,7 +49,7 @@ class Statistics(Tabular):
     A bare port stands for the sum of the counts in its modes.
     """
 
-    _labels = Labels()
+    _info = ResultInfo()
     _relations: tuple[sp.Expr, ...] = ()  # such as r² + t² − 1, for what is derived from it
 
     def __init__(self, outputs: tuple[str, ...], truncated: RealResult) -> None:
@@ -68,7 +68,7 @@ class Statistics(Tabular):
         return from_pairs(self._means(), self._pairs()).covariances
 
     def _require_probabilities(self) -> None:
-        if self._labels.is_derivative:
+        if self._info.is_derivative:
             raise QGraphError(
                 "These are derivatives, so only linear statistics apply: mean, chance, parity and "
                 "coincidence."
@@ -79,9 +79,9 @@ class Statistics(Tabular):
         raise NotImplementedError
 
     def _columns_of(self, port: Port, *, any_click: bool = False) -> list[int]:
-        if self._labels.placement is None:
+        if self._info.placement is None:
             return [port_index(self.outputs, port, "output")]
-        return self._labels.placement.columns(self.outputs, port, any_click=any_click)
+        return self._info.placement.columns(self.outputs, port, any_click=any_click)
 
     def _entry(self, array: np.ndarray, *ports: Port) -> RealResult:
         """Of an array that ends in one axis over the outputs for each port."""
@@ -225,13 +225,13 @@ def perturbed_moments(moments: Moments) -> Moments:
     return moments if moments._perturbed is None else moments._perturbed()
 
 
-def labels_of_result(result: Statistics) -> Labels:
-    return result._labels
+def result_info(result: Statistics) -> ResultInfo:
+    return result._info
 
 
-def labelled(result: Result, like: Statistics | None = None, **changes: object) -> Result:
+def with_info(result: Result, like: Statistics | None = None, **changes: object) -> Result:
     """Give a new result the labels of the one that it follows from, with some `changes`."""
-    result._labels = (like if like is not None else result)._labels._replace(**changes)  # type: ignore[arg-type]
+    result._info = (like if like is not None else result)._info._replace(**changes)  # type: ignore[arg-type]
     return result
 
 
@@ -264,8 +264,8 @@ def event_from(
 def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
     """Refuse an event that goes on past a list, as far as the next two photons show."""
     counts = basis.all_counts()
-    untruncated = np.flatnonzero(counts.max(axis=0) > 1)
-    for added in combinations_with_replacement([None, *untruncated], 2):
+    unbounded = np.flatnonzero(counts.max(axis=0) > 1)
+    for added in combinations_with_replacement([None, *unbounded], 2):
         beyond = counts.copy()
         for column in added:
             if column is not None:

@@ -31,7 +31,7 @@ from .light import InputLight
 from .numerics import PLAIN, Numerics
 from .options import Options, Pulses, read_heralds, read_list_tolerance, require_known
 from .overlaps import read_overlaps
-from .sidebands import with_room_for
+from .sidebands import with_sidebands_for
 from .spectra import (
     MultimodeSpectra,
     is_multimode,
@@ -303,7 +303,7 @@ def read_experiment(
     `in_symbols` is the state before it had its values, if a derivative is to follow them.
     """
     require_known(options, Options.__annotations__)
-    solution = with_room_for(as_solution(system), state if in_symbols is None else in_symbols)
+    solution = with_sidebands_for(as_solution(system), state if in_symbols is None else in_symbols)
     inputs, overlaps, pulses = solution.inputs, options.get("overlaps"), options.get("pulses")
 
     as_gaussian = solution.squeezes or is_multimode(pulses)
@@ -349,5 +349,5 @@ def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperime
         experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))
     if is_multimode(pulses):
         multimode = read_multimode(pulses, inputs, occupied)
-        return replace(experiment, pulses=multimode.outlines, multimode=multimode)
+        return replace(experiment, pulses=multimode.covering_pulses, multimode=multimode)
     return replace(experiment, pulses=plain_pulses(pulses, inputs, occupied))

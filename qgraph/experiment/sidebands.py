@@ -20,7 +20,7 @@ from .light import InputLight
 _NODES = 12  # of a Gauss rule that is exact between two knots of a lineshape
 
 
-def with_room_for(solution: Solution, state: StateLike) -> Solution:
+def with_sidebands_for(solution: Solution, state: StateLike) -> Solution:
     """The response with the sidebands that light off the carrier needs, if their number is open."""
     if not solution.has_sidebands:
         return solution
@@ -98,7 +98,7 @@ def _weight_past(lineshape: Lineshape, edges: np.ndarray, side: int) -> np.ndarr
     return between(edges, knots[following]) + past_knots[following]
 
 
-def warn_of_an_open_depth(solution: Solution) -> None:
+def warn_of_symbolic_depth(solution: Solution) -> None:
     """A closed form has no bound on what spills, so the user should choose the sidebands."""
     if not solution.has_graph or solution.point.source.physics.sideband_choice is None:
         return

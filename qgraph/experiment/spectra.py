@@ -28,21 +28,21 @@ from .detectors import by_name
 from .options import Pulses
 
 
-class Pair(NamedTuple):
+class PairInputs(NamedTuple):
     """The lit inputs that one joint spectrum covers, and the half of it that each has.
 
     Where the two photons may enter the same modes, both are written as the first half.
     """
 
     places: tuple[int, ...]
-    halves: tuple[PairPhoton, ...]
+    photons: tuple[PairPhoton, ...]
     shares_port: bool
 
     @property
     def links(self) -> np.ndarray:
         """Whether the two photons may be at each two of the places."""
-        photons = np.array([half.photon for half in self.halves])
-        return (photons[:, None] != photons) | self.shares_port
+        which = np.array([x.photon for x in self.photons])
+        return (which[:, None] != which) | self.shares_port
 
 
 class MultimodeSpectra(NamedTuple):
@@ -56,11 +56,11 @@ class MultimodeSpectra(NamedTuple):
 
     ports: tuple[str, ...]
     contents: tuple[Pulse | SpectralMixture | PairPhoton, ...]
-    pairs: tuple[Pair, ...]
+    pairs: tuple[PairInputs, ...]
     mixed: tuple[tuple[int, ...], ...]
 
     @property
-    def outlines(self) -> tuple[Pulse, ...]:
+    def covering_pulses(self) -> tuple[Pulse, ...]:
         """Pulses that cover all the light."""
         return tuple(pulse for content in self.contents for pulse in pulses_in(content))
 
@@ -104,9 +104,11 @@ def read_multimode(
             raise QGraphError(f"The input {repeated[0]!r} has two spectra. Give it one.")
         places = tuple(occupied.index(mode) for mode in own if mode in occupied)
         if places and isinstance(spectrum, JointSpectrum):
-            halves = {mode: x for mode, x in own.items() if isinstance(x, PairPhoton)}
-            shares_port = not any(half.photon for half in halves.values())
-            pairs.append(Pair(places, tuple(halves[occupied[n]] for n in places), shares_port))
+            photons = {mode: x for mode, x in own.items() if isinstance(x, PairPhoton)}
+            shares_port = not any(x.photon for x in photons.values())
+            pairs.append(
+                PairInputs(places, tuple(photons[occupied[n]] for n in places), shares_port)
+            )
         elif places and isinstance(spectrum, MixedPulse):
             mixed.append(places)
     _require_spectra(occupied, contents)

@@ -59,7 +59,9 @@ def over_values(
     if values is None:
         solution = as_solution(system)
         return Points([compute(solution, as_state(state), options)], (), solution.swept_values)
-    sweep = Sweep(cast(SystemLike, system), state, options, values, whole_arrays=whole_arrays)
+    sweep = ExperimentSweep(
+        cast(SystemLike, system), state, options, values, whole_arrays=whole_arrays
+    )
     parts = where_possible(sweep.points(), lambda x: compute(x.solution, x.state, x.options))
     return Points(parts, sweep.shape, sweep.arrays)
 
@@ -142,7 +144,7 @@ class SweepPoint(NamedTuple):
     assignment: Assignment
 
 
-class Sweep:
+class ExperimentSweep:
     """A system, a state and the options at some `values`. A name means the same in all of them.
 
     Attributes:

@@ -86,12 +86,12 @@ def _perturbed_edges(
         :, 1:
     ]
     weights = np.asarray(
-        _part_by_part(found, PERTURBATION * perturbation.errors(1, found.shape[1]))
+        _perturbed_parts(found, PERTURBATION * perturbation.errors(1, found.shape[1]))
     )
     return reduced(sparse, weights.reshape(len(found), order + 1, -1), is_taylor=True)
 
 
-def _part_by_part(value: Numeric, error: Numeric) -> Numeric:
+def _perturbed_parts(value: Numeric, error: Numeric) -> Numeric:
     """As floats round. In a loop, a tiny detuning would otherwise drown."""
     return value.real * (1 + error.real) + 1j * value.imag * (1 + error.imag)
 
@@ -150,7 +150,7 @@ def _perturbed_nodes(
         if node <= ONE:
             perturbed[node] = value
         elif node in in_loops:
-            perturbed[node] = _part_by_part(value, error)
+            perturbed[node] = _perturbed_parts(value, error)
         else:
             perturbed[node] = value * (1 + error)
     return perturbed

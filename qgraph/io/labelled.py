@@ -8,7 +8,7 @@ import numpy as np
 from ..algebra.trees import symbols_in
 from ..algebra.types import ArrayLike, RealResult
 from ..detection.distribution import Distribution
-from ..detection.statistics import Moments, labels_of_result
+from ..detection.statistics import Moments, result_info
 from ..graph.point import Values, arrays_among, missing_values_error, named_values
 from ..graph.response import Response, solution_of
 from ..support.errors import QGraphError, brief, import_extra, listing
@@ -136,17 +136,15 @@ def _read(result: Swept, given: Mapping[str, np.ndarray]) -> _Labelled:
     if isinstance(result, Distribution):
         counts = dict(zip(result.outputs, result.outcomes.T))
         arrays = {
-            "derivative" if labels_of_result(result).is_derivative else "probability": _in_floats(
+            "derivative" if result_info(result).is_derivative else "probability": _in_floats(
                 result.array
             ).real
         }
-        return _Labelled(arrays, (labels_of_result(result).swept or {}), {"outcome": counts})
+        return _Labelled(arrays, (result_info(result).swept or {}), {"outcome": counts})
     if isinstance(result, Moments):
         variances = np.diagonal(result.covariance(), axis1=-2, axis2=-1)
         arrays = {"mean": _in_floats(result.mean()).real, "variance": _in_floats(variances).real}
-        return _Labelled(
-            arrays, (labels_of_result(result).swept or {}), _ports(output=result.outputs)
-        )
+        return _Labelled(arrays, (result_info(result).swept or {}), _ports(output=result.outputs))
     if isinstance(result, Response):
         solution = solution_of(result)
         whole = solution.whole

@@ -16,7 +16,7 @@ from ..algebra.hyperbolic import with_hyperbolics
 from ..algebra.real_part import re
 from ..algebra.ring import Ring
 from ..algebra.types import RealResult
-from ..channel.homodyne import Place, Sidebands, sharpened, vacuum_rows
+from ..channel.homodyne import HomodyneRows, Place, sharpened, vacuum_rows
 from ..channel.squeezers import SqueezerGains, emitted_covariance, split_columns
 from ..graph.elimination import cycles
 from ..graph.point import Value
@@ -35,7 +35,7 @@ _LONGEST_EXPANDED = 1000  # operations; past it, the sum as it stands may be the
 
 
 def exact_spectrum(
-    sidebands: Sidebands, sources: Fluctuations, angle: Value, real: Collection[str]
+    sidebands: HomodyneRows, sources: Fluctuations, angle: Value, real: Collection[str]
 ) -> sp.Expr:
     """As one tidy fraction where that is short and safe, and else as the sum stands."""
     phases = np.array([sp.exp(-sp.I * angle), sp.exp(sp.I * angle)])
@@ -69,7 +69,7 @@ def exact_spectrum(
 
 
 def spectrum_in_floats(
-    sidebands: Sidebands, sources: Fluctuations, angle: Value, of_frequency: tuple[int, ...]
+    sidebands: HomodyneRows, sources: Fluctuations, angle: Value, of_frequency: tuple[int, ...]
 ) -> RealResult:
     """`of_frequency` is the frequency's shape, which a system that ignores it does not have."""
     sources = Fluctuations(*(matrix.astype(complex) for matrix in sources))
@@ -82,7 +82,7 @@ def spectrum_in_floats(
     return np.broadcast_to(spectrum, shape).copy()[()]
 
 
-def _blurred_places(sidebands: Sidebands, spectrum: np.ndarray) -> list[Place]:
+def _blurred_places(sidebands: HomodyneRows, spectrum: np.ndarray) -> list[Place]:
     """Where in the system's sweep a resonance's rounding is large beside the quadrature's size."""
     is_blurred = spectrum < min(1, (sidebands.rounding / _BLUR) ** 2)
     if not sidebands.points or not is_blurred.any():
@@ -94,7 +94,7 @@ def _blurred_places(sidebands: Sidebands, spectrum: np.ndarray) -> list[Place]:
     return [tuple(map(int, np.unravel_index(number, shape))) for number in chosen]
 
 
-def _summed(sidebands: Sidebands, sources: Fluctuations, phase: np.ndarray) -> np.ndarray:
+def _summed(sidebands: HomodyneRows, sources: Fluctuations, phase: np.ndarray) -> np.ndarray:
     def seen(rows: np.ndarray) -> np.ndarray:
         return phase * rows[..., 0, :] + phase.conj() * rows[..., 1, :]
 
@@ -126,7 +126,7 @@ def _summed(sidebands: Sidebands, sources: Fluctuations, phase: np.ndarray) -> n
 
 
 def _sweep_shape(
-    sidebands: Sidebands, sources: Fluctuations, *others: tuple[int, ...]
+    sidebands: HomodyneRows, sources: Fluctuations, *others: tuple[int, ...]
 ) -> tuple[int, ...]:
     shapes = [array.shape[:-2] for array in (sidebands.rows, *sources)]
     try:

@@ -125,7 +125,7 @@ def test_a_long_product_keeps_its_order():
 
 
 def test_qubits_that_are_too_large_are_refused_before_any_work(monkeypatch):
-    monkeypatch.delattr("qgraph.detection.qubits.subtraction.Operator.taken")
+    monkeypatch.delattr("qgraph.detection.qubits.subtraction.DensityArray.subtracted")
     random = np.random.default_rng(2)
     matrix, _ = np.linalg.qr(random.normal(size=(16, 16)) + 1j * random.normal(size=(16, 16)))
     pairs = qg.tensor(*[qg.State({(1, 0, 1, 0): 0.6, (0, 1, 0, 1): 0.8})] * 4)

@@ -14,7 +14,7 @@ from reference import gram, lossy, unitary
 
 import qgraph as qg
 from qgraph.detection.qubits.rails import read_register
-from qgraph.detection.qubits.tomography import by_analysers
+from qgraph.detection.qubits.tomography import by_tomography
 from qgraph.graph.system import as_solution
 
 RAILS = [(0, 1), (3, 2)]
@@ -55,7 +55,7 @@ def test_both_routes_with_loss_and_a_herald(overlaps, detector, chance):
     options = {"overlaps": overlaps, "detectors": {4: detector}}
     assert_same(qg.qubits(matrix, state, RAILS, herald={4: 1}, **options), expected)
     register = read_register(as_solution(matrix), state, RAILS, {4: 1}, options)
-    assert abs(by_analysers(register)[0] - expected).max() < 1e-14
+    assert abs(by_tomography(register)[0] - expected).max() < 1e-14
 
 
 @pytest.mark.parametrize("overlaps", [None, gram(3, 1)], ids=["identical", "overlaps"])
@@ -100,7 +100,7 @@ def test_a_qutrit_beside_a_qubit_over_a_sweep_with_unequal_efficiencies():
     assert_same(found, expected)
     options = {"detectors": detectors}
     register = read_register(as_solution(matrices), qg.State(TERMS), rails, None, options)
-    assert abs(by_analysers(register)[0] - expected).max() < 1e-14
+    assert abs(by_tomography(register)[0] - expected).max() < 1e-14
     with pytest.raises(qg.QGraphError, match="one point of a sweep"):
         _ = found.state
     assert qg.qubits(matrices[0], qg.State(TERMS), rails).state.dims == [[3, 2], [3, 2]]

@@ -13,7 +13,7 @@ import numpy as np
 from ...algebra.scalars import real_number, whole_number
 from ...algebra.types import RealResult, Whole
 from ...detection.distribution import Distribution, untruncated_of
-from ...detection.statistics import Statistics, labelled
+from ...detection.statistics import Statistics, with_info
 from ...graph.point import Values, named_values
 from ...support.deadline import OutOfTime, timed
 from ...support.errors import QGraphError
@@ -155,7 +155,7 @@ def average(
                 stacklevel=3,  # past `timed`
             )
     if isinstance(found.mean, Statistics):
-        labelled(found.mean, swept=noisy.swept)
+        with_info(found.mean, swept=noisy.swept)
     return _as_result(found)
 
 

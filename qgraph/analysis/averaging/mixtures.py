@@ -25,9 +25,9 @@ from ...detection.qubits.states import Qubits, mixed_qubits
 from ...detection.statistics import (
     Moments,
     count_moments_of,
-    labelled,
-    labels_of_result,
     perturbed_moments,
+    result_info,
+    with_info,
 )
 from ...methods.moments.count_moments import CountMoments, outer
 from ...states.basis import Listed
@@ -43,7 +43,7 @@ def as_averageable(result: object) -> Averageable:
     """Refuses what has no average, or not the one that a user would mean."""
     if isinstance(result, Moments | Quadratures | Qubits):
         return result
-    if type(result) is Distribution and not labels_of_result(result).is_derivative:
+    if type(result) is Distribution and not result_info(result).is_derivative:
         return result
     if isinstance(result, np.ndarray | np.generic | float | complex | bool):
         array = np.asarray(result)
@@ -99,7 +99,7 @@ def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageab
         perturbed_of(mean),
         replace(origin, is_outermost=is_outermost),
     )
-    return labelled(found, mean, swept=None)
+    return with_info(found, mean, swept=None)
 
 
 def numbers_in(result: Averageable) -> tuple[dict[Hashable, np.ndarray], np.ndarray]:
@@ -147,7 +147,7 @@ def _moments(result: Moments, weights: np.ndarray) -> Moments:
     means, pairs, covariances = _count_moments(count_moments_of(result), weights)
     shaken = partial(_moments_again, result, weights)
     found = Moments(result.outputs, means, pairs, float(result.truncated), shaken, covariances)
-    return labelled(found, result, swept=None)
+    return with_info(found, result, swept=None)
 
 
 def _moments_again(result: Moments, weights: np.ndarray) -> Moments:
@@ -177,7 +177,7 @@ def _with_shares(result: Distribution, shares: np.ndarray, success: RealResult) 
         None if shaken is None else partial(_distribution_again, shaken, shares),
         None if origin is None else _MixedOrigin(origin, shares, success),
     )
-    return labelled(found, result, swept=None)
+    return with_info(found, result, swept=None)
 
 
 def _distribution_again(shaken: Perturbed, shares: np.ndarray) -> Distribution:

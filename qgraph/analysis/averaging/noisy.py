@@ -8,7 +8,7 @@ import numpy as np
 from ...algebra.scalars import real_array
 from ...algebra.trees import names_in, symbols_in
 from ...algebra.types import Scalar
-from ...detection.statistics import Statistics, labels_of_result
+from ...detection.statistics import Statistics, result_info
 from ...graph.point import Value, arrays_among, missing_values_error, named_values
 from ...graph.response import Response, solution_of
 from ...graph.system import System, as_point
@@ -57,11 +57,7 @@ class NoisyStatistic:
     def swept(self) -> dict[str, np.ndarray]:
         """The arrays that name the axes of the average."""
         given = arrays_among(self._values)
-        own = (
-            (labels_of_result(self.single).swept or {})
-            if isinstance(self.single, Statistics)
-            else {}
-        )
+        own = (result_info(self.single).swept or {}) if isinstance(self.single, Statistics) else {}
         return given | {name: x for name, x in own.items() if name not in self._widths}
 
     def over(self, rule: Rule) -> Averageable:

@@ -9,7 +9,7 @@ from ...detection.distribution import Distribution
 from ...detection.probabilities import probabilities
 from ...experiment.detectors import Detector
 from ...experiment.options import Options
-from ...experiment.sweeps import Sweep
+from ...experiment.sweeps import ExperimentSweep
 from ...graph.dispersion import names_reached
 from ...graph.point import Value, formulas_among, missing_values_error
 from ...graph.solution import refuse_squeezers
@@ -49,7 +49,7 @@ class Outcomes:
         self._values, self._system_names, self._limits = values, system_names, limits
         by_binomial_moments = is_mean(targets[0]) and has_moments(self.options)
         self._mean = Mean(system, state, self.options, limits) if by_binomial_moments else None
-        outside = Sweep(system, state, options, {}).names
+        outside = ExperimentSweep(system, state, options, {}).names
         outside = names_reached(outside, formulas_among(values))
         self.names = system_names | outside
         free = sorted(name for name in outside if values.get(name) is None)

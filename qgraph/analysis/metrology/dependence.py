@@ -12,7 +12,7 @@ from ...experiment.detectors import Detector, VariedDetector
 from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries
-from ...experiment.sweeps import Points, Sweep, where_possible
+from ...experiment.sweeps import ExperimentSweep, Points, where_possible
 from ...experiment.values import ParameterDependence
 from ...experiment.varied_light import state_in_symbols
 from ...graph.dispersion import names_reached
@@ -50,7 +50,9 @@ class Dependence:
     ) -> None:
         self.names = tuple(names)
         given = {} if values is None else values
-        self.sweep = sweep = Sweep(system, state, options, given, inputs, whole_arrays=True)
+        self.sweep = sweep = ExperimentSweep(
+            system, state, options, given, inputs, whole_arrays=True
+        )
         self.point: Point = sweep.point
         self._outside = sweep.names
         self._values = sweep.values

@@ -13,7 +13,7 @@ from ...algebra.types import Parameter, RealResult
 from ...detection.distribution import Distribution, Untruncated, basis_of, untruncated_of
 from ...detection.joining import join_distributions
 from ...detection.probabilities import distribution_of
-from ...detection.statistics import labelled
+from ...detection.statistics import with_info
 from ...experiment.numerics import Numerics
 from ...experiment.options import Options, require_known
 from ...graph.numeric import response_series, with_float_parameters
@@ -149,7 +149,7 @@ def _differentiated(formulas: Distribution, varied: Variation) -> Distribution:
         varied.restored(success) if isinstance(success, sp.Basic) else success,
         origin=None if whole is None else _UntruncatedDerivative(whole, varied),
     )
-    return labelled(found, formulas, is_derivative=True)
+    return with_info(found, formulas, is_derivative=True)
 
 
 @dataclass(frozen=True)

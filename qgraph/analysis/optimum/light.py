@@ -11,7 +11,7 @@ from ...algebra.types import Scalar
 from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries, read_overlaps
-from ...experiment.sweeps import Sweep
+from ...experiment.sweeps import ExperimentSweep
 from ...experiment.values import Assignment, options_at
 from ...graph.numeric import response_series
 from ...graph.point import Point, Value, missing_values_error
@@ -45,7 +45,7 @@ class Light:
     def __init__(
         self, system: SystemLike, state: StateLike, options: Options, values: Mapping[str, Value]
     ) -> None:
-        self._sweep = sweep = Sweep(system, state, options, values)
+        self._sweep = sweep = ExperimentSweep(system, state, options, values)
         self.state, self.options = sweep.state, options
         self.point: Point = sweep.point
         self.names = sweep.names

@@ -19,11 +19,11 @@ from ...support.taylor import Taylor
 from ..grams import carrier_grams, integrated_grams, times_overlaps
 from ..spectral.integrals import is_dispersive, over_sweeps, pulse_overlap_series, sweep_points
 from ..spectral.integrand import Integrand
-from ..spectral.overlaps import Spectrum, distinct_lags
+from ..spectral.overlaps import PulseSpectrum, distinct_lags
 from ..spectral.panels import Panels
-from ..spectral.splines import Bands, flat_quadrature, quadrature_of
+from ..spectral.splines import SplineIntegrals, sampled_response, unit_response
 
-Contraction: TypeAlias = Callable[[Bands, np.ndarray, np.ndarray | None], np.ndarray]
+Contraction: TypeAlias = Callable[[SplineIntegrals, np.ndarray, np.ndarray | None], np.ndarray]
 """From the integrals at one point, and delays and changes by pulse, to (sweep, order, 3 axes)."""
 
 _SECONDS_PER_STEP = 4e-6  # of a grid, for one matrix between B-splines
@@ -76,9 +76,12 @@ def spline_integrals(
     orders = 1 if changes is None else job.numerics.order + 1
 
     def without_response(
-        _: tuple[int, ...], spectra: Sequence[Spectrum], delays: np.ndarray, own: np.ndarray | None
+        _: tuple[int, ...],
+        spectra: Sequence[PulseSpectrum],
+        delays: np.ndarray,
+        own: np.ndarray | None,
     ) -> np.ndarray:
-        return contract(Bands(flat_quadrature(spectra, orders), splines), delays, own)
+        return contract(SplineIntegrals(unit_response(spectra, orders), splines), delays, own)
 
     def with_response(
         integrand: Integrand,
@@ -87,7 +90,9 @@ def spline_integrals(
         own: np.ndarray | None,
         perturbation: Perturbation | None,
     ) -> np.ndarray:
-        return contract(Bands(quadrature_of(integrand, panels, perturbation), splines), delays, own)
+        return contract(
+            SplineIntegrals(sampled_response(integrand, panels, perturbation), splines), delays, own
+        )
 
     if not job.is_dispersive:
         return Taylor.along(over_sweeps(pulses, (), without_response, changes), -4)
@@ -122,16 +127,21 @@ def mode_grams(job: SpectralIntegrals, mode_sets: Sequence[SpectralModes]) -> Ta
 
 
 def _projected(
-    mode_sets: Sequence[SpectralModes], bands: Bands, delays: np.ndarray, changes: np.ndarray | None
+    mode_sets: Sequence[SpectralModes],
+    integrals: SplineIntegrals,
+    delays: np.ndarray,
+    changes: np.ndarray | None,
 ) -> np.ndarray:
     ends = np.cumsum([0, *(mode_set.modes.shape[1] for mode_set in mode_sets)])
-    grams = np.empty((len(delays), *bands.shape, ends[-1], ends[-1]), dtype=complex)
+    grams = np.empty((len(delays), *integrals.shape, ends[-1], ends[-1]), dtype=complex)
     for j, k in combinations_with_replacement(range(len(mode_sets)), 2):
         bras, kets = mode_sets[j].modes.conj().T, mode_sets[k].modes
-        lags, motion, which = distinct_lags(delays, changes, j, k)
-        by_lag = (bands.between(j, k, x, motion and motion.at(n)) for n, x in enumerate(lags))
+        lags, variation, which = distinct_lags(delays, changes, j, k)
+        by_lag = (
+            integrals.between(j, k, x, variation and variation.at(n)) for n, x in enumerate(lags)
+        )
         blocks = np.array([[bras @ (x @ kets) for x in matrices] for matrices in by_lag])
-        blocks = blocks.reshape(len(lags), *bands.shape, *blocks.shape[-2:])[which]
+        blocks = blocks.reshape(len(lags), *integrals.shape, *blocks.shape[-2:])[which]
         rows, columns = slice(ends[j], ends[j + 1]), slice(ends[k], ends[k + 1])
         grams[..., rows, columns] = blocks
         grams[..., columns, rows] = blocks.conj().swapaxes(-1, -2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...experiment.numerics import PLAIN
 from ...experiment.option_series import pulse_changes, pulse_weight_series
-from ...experiment.spectra import MultimodeSpectra, Pair, pulses_in
+from ...experiment.spectra import MultimodeSpectra, PairInputs, pulses_in
 from ...experiment.varied_light import VariedLight, constant_series, varied_by
 from ...states.spectra.joint_spectrum import PairPhoton, SpectralMixture
 from ...states.spectra.pair_amplitude import MarginalPulse
@@ -25,7 +25,7 @@ _DROPPED_WEIGHT = 1e-12  # unless a tolerance is given
 _LEAST_WEIGHT = 1e-28  # fainter modes are the rounding of the decomposition
 _MOST_SELECTIVITY = 100
 _SAME_PULSE = 1e-14  # an eigenvalue of a mixture below this is the rounding of its overlaps
-_FAINTEST_AMPLITUDE = 1e-30
+_SMALLEST_AMPLITUDE = 1e-30
 
 
 class SchmidtChannel(NamedTuple):
@@ -118,19 +118,19 @@ def _enough_modes(
     return kept, float(dropped)
 
 
-def _selectivity(kept: _KeptModes, place: int, half: PairPhoton) -> float:
+def _selectivity(kept: _KeptModes, place: int, photon: PairPhoton) -> float:
     """How much better an output passes some mode than the photon, as a filter in a wing does.
 
     The weight that is dropped counts for that much more there.
     """
     modes = np.flatnonzero(kept.places == place)
     passed = np.abs(kept.grams.value[:, 1:][..., modes, modes])
-    whole = passed @ half.pair.schmidt.roots[: len(modes)] ** 2
+    whole = passed @ photon.pair.schmidt.roots[: len(modes)] ** 2
     return float((passed.max(axis=-1)[whole > 0] / whole[whole > 0]).max(initial=1))
 
 
-def _modes_to_keep(half: PairPhoton, allowed: float) -> int:
-    tails = np.cumsum(half.pair.schmidt.roots[::-1] ** 2)
+def _modes_to_keep(photon: PairPhoton, allowed: float) -> int:
+    tails = np.cumsum(photon.pair.schmidt.roots[::-1] ** 2)
     return max(1, int(np.count_nonzero(tails > allowed)))
 
 
@@ -173,9 +173,9 @@ def _paired(pairs: PairSource, places: np.ndarray) -> SpectralLight:
     return one_pair(modes, ket, ket.conj())
 
 
-def _pairing(pair: Pair, count: int) -> np.ndarray:
+def _pairing(pair: PairInputs, count: int) -> np.ndarray:
     """ψ between so many modes of each photon."""
-    amplitude = pair.halves[0].pair
+    amplitude = pair.photons[0].pair
     if not pair.shares_port:
         return np.diag(amplitude.schmidt.roots[:count])
     bras = amplitude.schmidt.modes[0][:, :count].conj()  # both are in the modes of the first
@@ -223,7 +223,7 @@ def _diagonalise(grams: np.ndarray, by_input: np.ndarray, weights: np.ndarray) -
     return np.where(is_there, values, 0)
 
 
-def _pair_alone(job: SpectralIntegrals, pair: Pair, source: GaussianSource) -> SchmidtChannel:
+def _pair_alone(job: SpectralIntegrals, pair: PairInputs, source: GaussianSource) -> SchmidtChannel:
     """A pair with the same counts, in modes that each go to one detector, or are lost."""
     table = pair_table(job, pair)
     shape, table = table.shape[:-2], flattened(table, 2)
@@ -231,7 +231,7 @@ def _pair_alone(job: SpectralIntegrals, pair: Pair, source: GaussianSource) -> S
     if not job.numerics.is_perturbed:
         table = table.with_value(np.maximum(table.value, 0))
     # ket·bra = 2T. The series goes into the ket alone, since √T has none where T is zero.
-    bra = np.maximum(np.sqrt(2 * np.abs(table.value)), _FAINTEST_AMPLITUDE)
+    bra = np.maximum(np.sqrt(2 * np.abs(table.value)), _SMALLEST_AMPLITUDE)
     points, size, _ = table.shape
     modes = np.arange(size)
     grams = np.zeros((size, size, size), dtype=complex)

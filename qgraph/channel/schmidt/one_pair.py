@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...experiment.option_series import overlap_series
-from ...experiment.spectra import Pair
+from ...experiment.spectra import PairInputs
 from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
 from ..spectral.overlaps import distinct_lags
-from ..spectral.splines import Bands
+from ..spectral.splines import SplineIntegrals
 from .grams import SpectralIntegrals, SpectralModes, spline_integrals
 
 if TYPE_CHECKING:
@@ -28,14 +28,14 @@ if TYPE_CHECKING:
 _SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
 
 
-def pair_table(job: SpectralIntegrals, pair: Pair) -> Taylor:
+def pair_table(job: SpectralIntegrals, pair: PairInputs) -> Taylor:
     """T as (..., o, p), made symmetric, with what is lost first."""
     experiment, _, numerics = job
     mode_sets = [
         SpectralModes(place, MarginalPulse(*photon), photon.pair.splines[photon.photon])
-        for place, photon in sorted(zip(pair.places, pair.halves), key=lambda entry: entry[0])
+        for place, photon in sorted(zip(pair.places, pair.photons), key=lambda entry: entry[0])
     ]
-    amplitude = pair.halves[0].pair
+    amplitude = pair.photons[0].pair
     first, second = pair.places[0], pair.places[-1]
     integrals = job.points(mode_sets) * job.matrices
     if not job.is_dispersive:
@@ -65,24 +65,24 @@ def pair_table(job: SpectralIntegrals, pair: Pair) -> Taylor:
 
 def _integrals(
     amplitude: PairAmplitude,
-    pair: Pair,
-    bands: Bands,
+    pair: PairInputs,
+    integrals: SplineIntegrals,
     delays: np.ndarray,
     changes: np.ndarray | None,
 ) -> np.ndarray:
     """(sweep, order, direct and then exchanged, o, p)"""
     psi = amplitude.coefficients.toarray() if amplitude.is_dense else amplitude.coefficients
     first, second = pair.places[0], pair.places[-1]
-    orders, terms = bands.shape
+    orders, terms = integrals.shape
     found = np.zeros((len(delays), orders, 2, terms, terms), dtype=complex)
-    bras = [(matrix @ psi).conj() for matrix in bands.between(first, first)]
-    kets = [psi @ matrix.T for matrix in bands.between(second, second)]
+    bras = [(matrix @ psi).conj() for matrix in integrals.between(first, first)]
+    kets = [psi @ matrix.T for matrix in integrals.between(second, second)]
     found[:, :, 0] = _contracted(bras, kets, orders)
     if first == second:  # ψ is symmetric, and the two integrals are one
         return found
-    lags, motion, which = distinct_lags(delays, changes, second, first)
+    lags, variation, which = distinct_lags(delays, changes, second, first)
     for n, lag in enumerate(lags):
-        matrices = bands.between(second, first, lag, motion and motion.at(n))
+        matrices = integrals.between(second, first, lag, variation and variation.at(n))
         kets = [matrix @ psi for matrix in matrices]
         found[which == n, :, 1] = _contracted([ket.conj().T for ket in kets], kets, orders)
     return found

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...experiment.spectra import MultimodeSpectra, Pair
+from ...experiment.spectra import MultimodeSpectra, PairInputs
 from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError, listing
 from ...support.taylor import Taylor
@@ -28,7 +28,7 @@ class PairSource(NamedTuple):
             ½ a†ᵀK a†|0⟩, or the Z of exp(½ aᵀZ̄a − ½ a†ᵀZa†)|0⟩.
     """
 
-    spectra: tuple[Pair, ...]
+    spectra: tuple[PairInputs, ...]
     matrix: Taylor
     is_one_pair: bool
 
@@ -145,7 +145,7 @@ def _is_close(matrices: Taylor, others: Taylor) -> bool:
     return bool(np.all(np.abs((matrices - others).stacked()) <= 100 * _ROUNDING * sizes))
 
 
-def _are_alternatives(source: GaussianSource, *spectra: Pair) -> bool:
+def _are_alternatives(source: GaussianSource, *spectra: PairInputs) -> bool:
     """Whether no term has photons in both, as with the two terms of a Bell state."""
     modes = [_fock_modes(source, pair.places) or [] for pair in spectra]
     terms = source.fock_part.powers
@@ -153,7 +153,7 @@ def _are_alternatives(source: GaussianSource, *spectra: Pair) -> bool:
 
 
 def _pair_matrix(
-    source: GaussianSource, spectra: Sequence[Pair], light: MultimodeSpectra
+    source: GaussianSource, spectra: Sequence[PairInputs], light: MultimodeSpectra
 ) -> Taylor:
     from scipy.linalg import block_diag
 
@@ -174,7 +174,7 @@ def _pair_matrix(
 
 
 def _squeezing(
-    source: GaussianSource, covariance: Taylor, pair: Pair, light: MultimodeSpectra
+    source: GaussianSource, covariance: Taylor, pair: PairInputs, light: MultimodeSpectra
 ) -> Taylor:
     places, half = np.array(pair.places), len(light.ports)
     rows = source.bargmann[0, places].stacked()

@@ -18,7 +18,7 @@ from ...states.gaussian.state import doubled
 from ...support.taylor import Taylor
 from ..source import FockPart, GaussianSource, fock_part_from
 
-_FAINTEST_ROOT = 1e-30
+_SMALLEST_ROOT = 1e-30
 
 
 class SpectralLight(NamedTuple):
@@ -42,7 +42,7 @@ def many_pairs(modes: np.ndarray, pairing: np.ndarray, z: Taylor) -> SpectralLig
     `pairing` is that between the modes of any two inputs that Z may link.
     """
     # In one port, the last mode that is kept may have lost its partner.
-    roots = np.maximum(np.linalg.norm(pairing, axis=1), _FAINTEST_ROOT)
+    roots = np.maximum(np.linalg.norm(pairing, axis=1), _SMALLEST_ROOT)
     scaled = -(_tanh(z, roots)[..., None] * pairing[:, None, :]).reshape(1, len(modes), len(modes))
     return SpectralLight(modes, bargmann=((scaled + scaled.T) / 2).map(lambda x: doubled(0 * x, x)))
 

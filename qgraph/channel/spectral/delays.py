@@ -29,24 +29,24 @@ from ...graph.rounding import PERTURBATION
 from ...support.digraphs import nx
 
 _FEW_FRINGES = 40  # across a spectrum: these are cheaper to resolve than to take out
-_MOST_ECHOES = 5000
-_FRINGES_PER_ECHO = 10  # which cost about the same
+_MOST_COMPONENTS = 5000
+_FRINGES_PER_COMPONENT = 10  # which cost about the same
 _MOST_HARMONICS = 64  # the round trips in one period, of the longest loop
 _PANELS_PER_LINE = 8
 _FLAT = 1e-8  # fringes across a pulse
 
 
-Kind = Literal["constant", "delay", "dispersive delay", "filter"]
+WeightKind = Literal["constant", "delay", "dispersive delay", "filter"]
 
 DELAY_ROUNDING = 2e-15  # relative
-_FAINTEST = 1e-250  # the slope of a fainter weight may have underflowed
+_SMALLEST_WEIGHT = 1e-250  # the slope of a fainter weight may have underflowed
 
 
-class Link(NamedTuple):
+class DelayLink(NamedTuple):
     """An edge that light reaches. Its times are in seconds."""
 
     edge: int  # its place in the network
-    kind: Kind
+    kind: WeightKind
     delay: float  # the group delay of its weight
     excess: float  # how much later light arrives through it than it first did
     tail: int  # the stages that it joins
@@ -66,7 +66,7 @@ class Delays(NamedTuple):
     """
 
     point: Point
-    links: list[Link]
+    links: list[DelayLink]
     starts: np.ndarray
 
 
@@ -74,11 +74,11 @@ def delays_in(point: Point, inputs: Sequence[str], frequency: float) -> Delays:
     """For light from the vertices `inputs`, at a `frequency` from the carrier."""
     network = point.network
     kinds, delays = _group_delays(point, frequency)
-    clock_of = network.cached("clocks", lambda: _clocks(network))
-    ends = [(clock_of[source], clock_of[target]) for source, target, _ in network.edges]
-    entrances = [clock_of[vertex] for vertex in inputs]
+    origin_of = network.cached("clocks", lambda: _time_origins(network))
+    ends = [(origin_of[source], origin_of[target]) for source, target, _ in network.edges]
+    entrances = [origin_of[vertex] for vertex in inputs]
     stages = network.cached(("stages", *entrances), lambda: _stages(ends, entrances))
-    stage_of = {clock: n for n, stage in enumerate(stages) for clock in stage}
+    stage_of = {origin: n for n, stage in enumerate(stages) for origin in stage}
     graph = nx.DiGraph()
     graph.add_nodes_from(entrances)
     for (source, target), delay in zip(ends, delays):
@@ -88,8 +88,10 @@ def delays_in(point: Point, inputs: Sequence[str], frequency: float) -> Delays:
     for n, (source, target) in enumerate(ends):
         if source in times:
             excess = float(times[source] + Fraction(delays[n]) - times[target])
-            links.append(Link(n, kinds[n], delays[n], excess, stage_of[source], stage_of[target]))
-    starts = np.array([float(times[clock]) for clock in entrances])
+            links.append(
+                DelayLink(n, kinds[n], delays[n], excess, stage_of[source], stage_of[target])
+            )
+    starts = np.array([float(times[origin]) for origin in entrances])
     return Delays(point, sorted(links, key=lambda link: link.tail), starts)
 
 
@@ -106,7 +108,7 @@ def weights_alone(point: Point, edges: Sequence[int]) -> Point:
     return Point(source.cached(("weights", *edges), fan), point.values, {}, {"": ""}, ends)
 
 
-def _kinds(point: Point) -> list[Kind]:
+def _kinds(point: Point) -> list[WeightKind]:
     network = point.network
     fixed = point.numbers.keys() - {"detuning"}
     spectral = {symbol for name, symbol in network.symbols.items() if name not in fixed}
@@ -114,7 +116,7 @@ def _kinds(point: Point) -> list[Kind]:
     if point.wave and "detuning" in map(str, point.wave.wavelength.free_symbols):
         linear = set()
 
-    def classified() -> list[Kind]:
+    def classified() -> list[WeightKind]:
         weights = [sp.sympify(weight) for _, _, weight in network.edges]
         kinds = {weight: _kind(weight, spectral, linear) for weight in set(weights)}
         return [kinds[weight] for weight in weights]
@@ -122,7 +124,7 @@ def _kinds(point: Point) -> list[Kind]:
     return network.cached(("kinds", frozenset(spectral), frozenset(linear)), classified)
 
 
-def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> Kind:
+def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> WeightKind:
     """From its form: no samples could show that a weight hides no narrow line.
 
     The `spectral` symbols follow the frequency, and the `linear` ones in proportion.
@@ -139,7 +141,7 @@ def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> 
     return "dispersive delay"
 
 
-def _group_delays(point: Point, frequency: float) -> tuple[list[Kind], list[float]]:
+def _group_delays(point: Point, frequency: float) -> tuple[list[WeightKind], list[float]]:
     """Each weight's kind; and Im(∂w/∂f / w)/2π if the weight w is a delay, or else 0."""
     kinds = list(_kinds(point))
     delays = [0.0] * len(kinds)
@@ -149,7 +151,7 @@ def _group_delays(point: Point, frequency: float) -> tuple[list[Kind], list[floa
     detuned = point.with_values({"detuning": point.numbers["detuning"] + frequency})
     series, _ = response_series(weights_alone(detuned, edges), ["detuning"])
     for n, weight, derivative in zip(edges, *series[..., 0].tolist()):
-        if abs(weight) < _FAINTEST:
+        if abs(weight) < _SMALLEST_WEIGHT:
             kinds[n] = "filter"
             continue
         rate = derivative / weight
@@ -159,7 +161,7 @@ def _group_delays(point: Point, frequency: float) -> tuple[list[Kind], list[floa
     return kinds, delays
 
 
-def _clocks(network: Network) -> dict[str, str]:
+def _time_origins(network: Network) -> dict[str, str]:
     """For each vertex, the one whose time it keeps. Vertices that are fed by one keep the same."""
     siblings = nx.utils.UnionFind(network.vertices)
     first_target: dict[str, str] = {}
@@ -196,15 +198,15 @@ def _arrival_times(
     return times
 
 
-class Retimed(NamedTuple):
+class RetimedLink(NamedTuple):
     """A link whose delay is replaced by a `kept` one, and perhaps the phase of a long one."""
 
-    link: Link
+    link: DelayLink
     kept: float
     phase: int | None = None
 
 
-class Echoes:
+class DelayComponents:
     """A setup with some links `retimed`; with none, it is as it was given.
 
     Attributes:
@@ -217,7 +219,7 @@ class Echoes:
     def __init__(
         self,
         delays: Delays,
-        retimed: Sequence[Retimed],
+        retimed: Sequence[RetimedLink],
         long_delays: Sequence[float] = (),
         round_trip: float = 0.0,
     ) -> None:
@@ -252,9 +254,9 @@ class Echoes:
         values = {"detuning": np.repeat(detunings, count)}
         if not self._retimed:
             return point.with_values(values)
-        undone = self._undone(f, detunings)
+        cancelling = self._cancelling_factors(f, detunings)
         for link, kept, phase in self._retimed:
-            factor = np.repeat(undone[link.edge] * np.exp(2j * np.pi * kept * f), count)
+            factor = np.repeat(cancelling[link.edge] * np.exp(2j * np.pi * kept * f), count)
             if phase is not None:
                 factor *= np.tile(self._phases[:, phase], len(f))
             values[_factor_name(link.edge)] = factor
@@ -270,7 +272,7 @@ class Echoes:
             values = np.fft.fftn(values.reshape(-1, *self._grid, *rest), axes=axes, norm="forward")
         return values.reshape(-1, len(self.lags), *rest)
 
-    def _undone(self, f: np.ndarray, detunings: np.ndarray) -> dict[int, np.ndarray]:
+    def _cancelling_factors(self, f: np.ndarray, detunings: np.ndarray) -> dict[int, np.ndarray]:
         """For each edge, the factor that cancels its delay."""
         point = self.delays.point
         links = [retimed.link for retimed in self._retimed]
@@ -284,46 +286,46 @@ class Echoes:
         return factors
 
 
-def no_echoes(delays: Delays) -> Echoes:
+def unseparated(delays: Delays) -> DelayComponents:
     """Every fringe is left in."""
-    return Echoes(delays, [Retimed(link, link.excess) for link in delays.links])
+    return DelayComponents(delays, [RetimedLink(link, link.excess) for link in delays.links])
 
 
-def separate_echoes(delays: Delays, span: float) -> Echoes:
+def separated_components(delays: Delays, span: float) -> DelayComponents:
     """Those of the delays that make many fringes across a `span` of frequencies."""
     links = delays.links
     resolution = _FEW_FRINGES / span
     if sum(abs(link.delay) for link in links) < resolution:
-        return Echoes(delays, [])
+        return DelayComponents(delays, [])
     # The fringes of the loops have to be resolved anyway, and with them all that are as wide.
     trips = [abs(link.excess) for link in links if link.in_loop]
     retimed, long_delays = _outside_loops(links, max([resolution, *(2 * trip for trip in trips)]))
     count = math.prod(_grid(retimed, len(long_delays)))
     fringes = span * sum(map(abs, long_delays))
-    if count > min(_MOST_ECHOES, fringes / _FRINGES_PER_ECHO):
-        return no_echoes(delays)
-    return Echoes(delays, retimed, long_delays)
+    if count > min(_MOST_COMPONENTS, fringes / _FRINGES_PER_COMPONENT):
+        return unseparated(delays)
+    return DelayComponents(delays, retimed, long_delays)
 
 
-def folded_echoes(delays: Delays, span: float) -> Echoes | None:
+def periodic_components(delays: Delays, span: float) -> DelayComponents | None:
     """Those of a setup of plain delays whose loops share a period, with many in the `span`."""
     links = delays.links
     trips = [abs(link.excess) for link in links if link.in_loop and link.excess]
     if not trips or any(link.kind not in ("constant", "delay") for link in links):
         return None
     rounding = DELAY_ROUNDING * sum(abs(link.delay) for link in links if link.in_loop)
-    round_trip = _common_measure(trips, rounding)
+    round_trip = _common_round_trip(trips, rounding)
     if max(trips) * span < _FEW_FRINGES or round_trip is None:
         return None
     retimed, long_delays = _outside_loops(links, 0.0)
-    if math.prod(_grid(retimed, len(long_delays))) > _MOST_ECHOES:
+    if math.prod(_grid(retimed, len(long_delays))) > _MOST_COMPONENTS:
         return None
     for n, (link, kept, phase) in enumerate(retimed):
-        retimed[n] = Retimed(link, round(kept / round_trip) * round_trip, phase)
-    return Echoes(delays, retimed, long_delays, round_trip)
+        retimed[n] = RetimedLink(link, round(kept / round_trip) * round_trip, phase)
+    return DelayComponents(delays, retimed, long_delays, round_trip)
 
 
-def _common_measure(trips: Sequence[float], rounding: float) -> float | None:
+def _common_round_trip(trips: Sequence[float], rounding: float) -> float | None:
     """The longest time of which all are small multiples."""
     longest = max(trips)
     ratios = [Fraction(trip / longest).limit_denominator(_MOST_HARMONICS) for trip in trips]
@@ -334,26 +336,28 @@ def _common_measure(trips: Sequence[float], rounding: float) -> float | None:
     return longest / harmonics
 
 
-def _outside_loops(links: Sequence[Link], resolution: float) -> tuple[list[Retimed], list[float]]:
+def _outside_loops(
+    links: Sequence[DelayLink], resolution: float
+) -> tuple[list[RetimedLink], list[float]]:
     """Give each link outside the loops the phase of a long delay within `resolution` of its own."""
     rounding = DELAY_ROUNDING * sum(abs(link.delay) for link in links)
     resolution = max(resolution, rounding)
-    retimed: list[Retimed] = []
+    retimed: list[RetimedLink] = []
     long_delays: list[float] = []
     for link in links:
         if link.in_loop or abs(link.excess) <= resolution:
-            retimed.append(Retimed(link, link.excess))
+            retimed.append(RetimedLink(link, link.excess))
             continue
         near = [n for n, delay in enumerate(long_delays) if abs(link.excess - delay) <= resolution]
         if near:
-            retimed.append(Retimed(link, link.excess - long_delays[near[0]], near[0]))
+            retimed.append(RetimedLink(link, link.excess - long_delays[near[0]], near[0]))
         else:
-            retimed.append(Retimed(link, 0.0, len(long_delays)))
+            retimed.append(RetimedLink(link, 0.0, len(long_delays)))
             long_delays.append(link.excess)
     return retimed, long_delays
 
 
-def _grid(retimed: Sequence[Retimed], phases: int) -> tuple[int, ...]:
+def _grid(retimed: Sequence[RetimedLink], phases: int) -> tuple[int, ...]:
     """A phase that a path can meet n times needs 2n + 1 values."""
     if not phases:
         return ()

@@ -22,9 +22,23 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
-from .delays import Delays, Echoes, delays_in, folded_echoes, no_echoes, separate_echoes
-from .integrand import Filter, Folded, Integrand, Unfolded, Weighting, can_fold
-from .overlaps import Motion, Spectrum, overlap, varying_overlap
+from .delays import (
+    DelayComponents,
+    Delays,
+    delays_in,
+    periodic_components,
+    separated_components,
+    unseparated,
+)
+from .integrand import (
+    DirectWeighting,
+    DispersiveResponse,
+    Integrand,
+    PeriodicWeighting,
+    PulseWeighting,
+    can_sum_periods,
+)
+from .overlaps import PulseSpectrum, PulseVariation, overlap, overlap_coefficients
 from .panels import Panels
 from .refinement import Cancellation, refined_panels
 
@@ -33,7 +47,7 @@ _SECONDS_PER_DELAY = 1e-4
 _MOST_LEFT_OUT = 1e-2  # of a pulse's weight, for a refusal to suggest doing without it
 
 Changes: TypeAlias = Sequence[np.ndarray] | None
-"""For each pulse, as in `spectral.motion`; None if no pulse varies with the parameter."""
+"""For each pulse, as in `spectral.variation`; None if no pulse varies with the parameter."""
 
 Integral: TypeAlias = Callable[
     [Integrand, Panels, np.ndarray, np.ndarray | None, Perturbation | None], np.ndarray
@@ -41,14 +55,14 @@ Integral: TypeAlias = Callable[
 """As `Integrand.integrals`: what to sum on the panels that were found, for each set of delays."""
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """The quadrature that was found for one point of a sweep."""
 
-    echoes: Echoes
+    components: DelayComponents
     panels: Panels
 
 
-QuadratureRules: TypeAlias = dict[tuple[int, ...], Rule]
+QuadratureRules: TypeAlias = dict[tuple[int, ...], QuadratureRule]
 """By the index of a point in the sweep."""
 
 
@@ -90,14 +104,16 @@ def pulse_overlap_series(pulses: Sequence[Pulse], changes: Changes) -> Taylor:
     found = np.zeros((*values.shape, changes[0].shape[-1]), dtype=complex)
     for j, k in combinations(range(len(pulses)), 2):
         if changes[j].any() or changes[k].any():
-            terms = varying_overlap(pulses[j], pulses[k], Motion(changes[j], changes[k]))
+            terms = overlap_coefficients(
+                pulses[j], pulses[k], PulseVariation(changes[j], changes[k])
+            )
             found[..., j, k, :], found[..., k, j, :] = terms, terms.conj()
     return Taylor.along(found, -1).with_value(values)
 
 
 def pulse_grams(
     pulses: Sequence[Pulse],
-    response: Filter,
+    response: DispersiveResponse,
     tolerance: float,
     rules: QuadratureRules,
     perturbation: Perturbation | None = None,
@@ -113,7 +129,7 @@ def pulse_grams(
 
     def integral_at(
         index: tuple[int, ...],
-        spectra: Sequence[Spectrum],
+        spectra: Sequence[PulseSpectrum],
         delays: np.ndarray,
         own: np.ndarray | None,
     ) -> np.ndarray:
@@ -121,8 +137,10 @@ def pulse_grams(
             values = {name: _at(swept.numbers[name], outer, index) for name in swept.swept}
             point = with_float_parameters(swept.with_values(values), ["detuning"])
             rules[index] = _rule(spectra, response._replace(point=point), tolerance)
-        echoes, panels = rules[index]
-        return integral(_integrand(spectra, response, echoes), panels, delays, own, perturbation)
+        components, panels = rules[index]
+        return integral(
+            _integrand(spectra, response, components), panels, delays, own, perturbation
+        )
 
     return over_sweeps(pulses, swept.shape, integral_at, changes)
 
@@ -131,7 +149,7 @@ def over_sweeps(
     pulses: Sequence[Pulse],
     of_response: tuple[int, ...],
     integral_at: Callable[
-        [tuple[int, ...], Sequence[Spectrum], np.ndarray, np.ndarray | None], np.ndarray
+        [tuple[int, ...], Sequence[PulseSpectrum], np.ndarray, np.ndarray | None], np.ndarray
     ],
     changes: Changes = None,
 ) -> np.ndarray:
@@ -151,7 +169,7 @@ def over_sweeps(
     with progress("pulses", len(groups)) as advance:
         for index, group in zip(np.ndindex(outer), groups):
             spectra = [
-                Spectrum(
+                PulseSpectrum(
                     lineshape_of(p), _at(p.bandwidth, outer, index), _at(p.detuning, outer, index)
                 )
                 for p in pulses
@@ -188,31 +206,35 @@ def _sweep_shapes(
         ) from None
 
 
-def _rule(spectra: Sequence[Spectrum], response: Filter, tolerance: float) -> Rule:
+def _rule(
+    spectra: Sequence[PulseSpectrum], response: DispersiveResponse, tolerance: float
+) -> QuadratureRule:
     """By echoes if the delays are long; fringe by fringe if not, or if the echoes cancel."""
     span = max(float(spectrum.width) * spectrum.lineshape.span for spectrum in spectra)
     middle = float(np.median([spectrum.middle for spectrum in spectra]))
     delays = delays_in(response.point, response.inputs, middle)
 
-    def rule_for(echoes: Echoes) -> Rule:
-        integrand = _integrand(spectra, response, echoes)
+    def rule_for(components: DelayComponents) -> QuadratureRule:
+        integrand = _integrand(spectra, response, components)
         panels = _first_panels(integrand.weighting, _domains(delays), tolerance)
-        return Rule(echoes, refined_panels(integrand, panels, tolerance))
+        return QuadratureRule(components, refined_panels(integrand, panels, tolerance))
 
-    echoes = folded_echoes(delays, span)
-    if echoes is None or not can_fold(spectra, echoes.round_trip):
-        echoes = separate_echoes(delays, span)
+    components = periodic_components(delays, span)
+    if components is None or not can_sum_periods(spectra, components.round_trip):
+        components = separated_components(delays, span)
     try:
-        return rule_for(echoes)
+        return rule_for(components)
     except Cancellation:
-        return rule_for(no_echoes(delays))
+        return rule_for(unseparated(delays))
 
 
-def _integrand(spectra: Sequence[Spectrum], response: Filter, echoes: Echoes) -> Integrand:
-    if echoes.round_trip:
-        return Integrand(response, echoes, Folded(spectra, echoes.round_trip))
-    is_flat = echoes.are_flat(max(float(spectrum.width) for spectrum in spectra))
-    return Integrand(response, echoes, Unfolded(spectra, is_flat))
+def _integrand(
+    spectra: Sequence[PulseSpectrum], response: DispersiveResponse, components: DelayComponents
+) -> Integrand:
+    if components.round_trip:
+        return Integrand(response, components, PeriodicWeighting(spectra, components.round_trip))
+    is_flat = components.are_flat(max(float(spectrum.width) for spectrum in spectra))
+    return Integrand(response, components, DirectWeighting(spectra, is_flat))
 
 
 def _domains(delays: Delays) -> list[_Domain]:
@@ -231,7 +253,9 @@ def _domains(delays: Delays) -> list[_Domain]:
     return domains
 
 
-def _first_panels(weighting: Weighting, domains: Sequence[_Domain], tolerance: float) -> Panels:
+def _first_panels(
+    weighting: PulseWeighting, domains: Sequence[_Domain], tolerance: float
+) -> Panels:
     """Between the knots of the pulses and of the parts, as far as all parts are defined."""
     edges = weighting.knots()
     for knots, description in domains:

@@ -14,8 +14,8 @@ from ...graph.numeric import line_factors
 from ...graph.point import Point
 from ...graph.rounding import Perturbation
 from ...support.taylor import coefficients, linear
-from .delays import Echoes
-from .overlaps import Motion, Spectrum, closed_overlap, distinct_lags, offsets
+from .delays import DelayComponents
+from .overlaps import PulseSpectrum, PulseVariation, analytic_overlap, distinct_lags, offsets
 from .panels import NODES, Panels, roughness, slices
 
 _PANELS_PER_PERIOD = 8
@@ -24,11 +24,11 @@ _ROUND_TRIPS = 14
 _ROUGH_LOGARITHM = 3e-4
 _ABOVE_ROUNDING = 1e4  # a factor this many times its rounding has a smooth logarithm
 _TRAPPED = 1e-12  # a loop with 1 − Φ below this holds its light for good, and makes no line
-_FAINT = 1e-6  # of a factor's usual size: no more than this is ever taken for its rounding
+_MOST_ROUNDING = 1e-6  # of a factor's usual size: no more than this is ever taken for its rounding
 
 
-class Weighting(ABC):
-    def __init__(self, spectra: Sequence[Spectrum]) -> None:
+class PulseWeighting(ABC):
+    def __init__(self, spectra: Sequence[PulseSpectrum]) -> None:
         self.spectra = spectra
 
     @abstractmethod
@@ -45,19 +45,19 @@ class Weighting(ABC):
 
     @abstractmethod
     def weight_series(
-        self, panels: Panels, j: int, k: int, lags: np.ndarray, motion: Motion
+        self, panels: Panels, j: int, k: int, lags: np.ndarray, variation: PulseVariation
     ) -> np.ndarray:
-        """The same as (order, lag, panel, node). The `motion` has the axes (lag, 1, 1)."""
+        """The same as (order, lag, panel, node). The `variation` has the axes (lag, 1, 1)."""
 
     def shares(self, panels: Panels) -> np.ndarray:
         """The part of each pulse's weight that lies in each panel, as (panel, j)."""
         return np.einsum("pn,pnj->pj", panels.weights(), np.abs(self.amplitudes(panels)) ** 2)
 
 
-class Unfolded(Weighting):
+class DirectWeighting(PulseWeighting):
     """`is_flat` says that the echoes of the response are the same at every frequency."""
 
-    def __init__(self, spectra: Sequence[Spectrum], is_flat: bool = False) -> None:
+    def __init__(self, spectra: Sequence[PulseSpectrum], is_flat: bool = False) -> None:
         super().__init__(spectra)
         self.is_flat = is_flat
 
@@ -72,32 +72,32 @@ class Unfolded(Weighting):
         return panels.delayed_weights(lags) * product
 
     def weight_series(
-        self, panels: Panels, j: int, k: int, lags: np.ndarray, motion: Motion
+        self, panels: Panels, j: int, k: int, lags: np.ndarray, variation: PulseVariation
     ) -> np.ndarray:
         a, b = self.spectra[j], self.spectra[k]
-        if not self.is_flat or not motion.draws_out_wings(a, b):
-            return coefficients(motion.product(a, b, panels) * panels.delayed_weights(lags))
+        if not self.is_flat or not variation.has_divergent_tails(a, b):
+            return coefficients(variation.product(a, b, panels) * panels.delayed_weights(lags))
         # The response comes out of the integral, as its mean over a pulse.
-        overlaps = closed_overlap(*motion.applied(a, b, lags[:, None, None]))
+        overlaps = analytic_overlap(*variation.applied(a, b, lags[:, None, None]))
         series = coefficients(overlaps * self.weights(panels, j, j, np.zeros(1)))
         series[0] = self.weights(panels, j, k, lags)
         return series
 
 
-def can_fold(spectra: Sequence[Spectrum], round_trip: float) -> bool:
-    """Whether the sum over round trips in `Folded` is geometric, or else short."""
+def can_sum_periods(spectra: Sequence[PulseSpectrum], round_trip: float) -> bool:
+    """Whether the sum over round trips in `PeriodicWeighting` is geometric, or else short."""
     if all(spectrum.is_lorentzian for spectrum in spectra):
         return True
     return all(s.has_closed_form and s.width * round_trip >= 1 for s in spectra)
 
 
-class Folded(Weighting):
+class PeriodicWeighting(PulseWeighting):
     """For a response with the period 1/T: the pulses, summed over all periods onto one.
 
     By Poisson's formula that is T·Σ_m C(lag + mT) e^{−2πi·f·mT}, where C is their overlap.
     """
 
-    def __init__(self, spectra: Sequence[Spectrum], round_trip: float) -> None:
+    def __init__(self, spectra: Sequence[PulseSpectrum], round_trip: float) -> None:
         super().__init__(spectra)
         self.round_trip = round_trip
         self.period = 1 / round_trip
@@ -121,50 +121,50 @@ class Folded(Weighting):
         return panels.delayed_weights(whole) * envelope
 
     def weight_series(
-        self, panels: Panels, j: int, k: int, lags: np.ndarray, motion: Motion
+        self, panels: Panels, j: int, k: int, lags: np.ndarray, variation: PulseVariation
     ) -> np.ndarray:
         whole = np.round(lags / self.round_trip) * self.round_trip
-        envelope = self._envelope(panels, self.spectra[j], self.spectra[k], lags - whole, motion)
+        envelope = self._envelope(panels, self.spectra[j], self.spectra[k], lags - whole, variation)
         return coefficients(envelope * panels.delayed_weights(whole))
 
-    def _image(self, spectrum: Spectrum) -> float:
+    def _image(self, spectrum: PulseSpectrum) -> float:
         """The pulse's centre, moved by whole periods into the one that is integrated."""
         return spectrum.middle - self.period * ((spectrum.middle - self.start) // self.period)
 
     def _envelope(
         self,
         panels: Panels,
-        a: Spectrum,
-        b: Spectrum,
+        a: PulseSpectrum,
+        b: PulseSpectrum,
         lags: np.ndarray,
-        motion: Motion | None = None,
+        variation: PulseVariation | None = None,
     ) -> np.ndarray:
-        """(lag, panel, node), for lags within half a round trip. With a `motion`, its series."""
+        """(lag, panel, node), for lags within half a round trip. With a `variation`, its series."""
         T, lags = self.round_trip, lags[:, None, None]
         images = self._image(a), self._image(b)
-        if motion is None:
+        if variation is None:
             from_a, from_b = map(panels.nodes, images)
         else:
-            from_a, from_b = (offsets(panels, *pair) for pair in zip(images, motion))
-            a, b, lags = motion.applied(a, b, lags)
+            from_a, from_b = (offsets(panels, *pair) for pair in zip(images, variation))
+            a, b, lags = variation.applied(a, b, lags)
         if not (a.is_lorentzian and b.is_lorentzian):
             trips = T * np.arange(-_ROUND_TRIPS, _ROUND_TRIPS + 1)
             phases = np.exp(-2j * np.pi * trips[:, None, None] * panels.nodes())
-            overlaps = closed_overlap(a, b, lags + trips)
+            overlaps = analytic_overlap(a, b, lags + trips)
             return T * linear(lambda x: np.tensordot(x[:, 0], phases, axes=1), overlaps)
         # C is one exponential on each side of 0. So there are two geometric series, which start
         # at the first m on each side.
         first = np.where(lags < 0, T, 0.0)
 
         def term(trip: np.ndarray) -> np.ndarray:
-            return closed_overlap(a, b, lags + trip) * np.exp(-2j * np.pi * trip * panels.nodes())
+            return analytic_overlap(a, b, lags + trip) * np.exp(-2j * np.pi * trip * panels.nodes())
 
         later = -np.expm1(-np.pi * T * (a.width + 2j * from_a))
         earlier = -np.expm1(-np.pi * T * (b.width - 2j * from_b))
         return T * (term(first) / later + term(first - T) / earlier)
 
 
-class Filter(NamedTuple):
+class DispersiveResponse(NamedTuple):
     """A response that depends on frequency.
 
     Attributes:
@@ -182,7 +182,7 @@ class Filter(NamedTuple):
     products: Callable[[Point, Perturbation | None], np.ndarray]
 
 
-class Survey(NamedTuple):
+class PanelEstimates(NamedTuple):
     """What the nodes show, with the panel as the first axis. A term is lost or an output."""
 
     errors: np.ndarray  # (order, term, j, k)
@@ -192,19 +192,21 @@ class Survey(NamedTuple):
     may_hide_a_line: np.ndarray
 
     @staticmethod
-    def joined(parts: Sequence["Survey"]) -> "Survey":
-        return Survey(*map(np.concatenate, zip(*parts)))
+    def joined(parts: Sequence["PanelEstimates"]) -> "PanelEstimates":
+        return PanelEstimates(*map(np.concatenate, zip(*parts)))
 
 
 class Integrand:
-    def __init__(self, response: Filter, echoes: Echoes, weighting: Weighting) -> None:
+    def __init__(
+        self, response: DispersiveResponse, components: DelayComponents, weighting: PulseWeighting
+    ) -> None:
         self.response = response
-        self.echoes = echoes
+        self.components = components
         self.weighting = weighting
         inputs = len(weighting.spectra)
         self.shape = (response.order + 1, len(response.efficiencies) + 1, inputs, inputs)
         matrix = len(response.point.inputs) * len(response.point.outputs) * (response.order + 1)
-        self._numbers_per_node = len(echoes.lags) * (int(np.prod(self.shape)) + matrix)
+        self._numbers_per_node = len(components.lags) * (int(np.prod(self.shape)) + matrix)
         self._usual_factors: np.ndarray | None = None
 
     def integrals(
@@ -215,13 +217,13 @@ class Integrand:
         perturbation: Perturbation | None,
     ) -> np.ndarray:
         """(sweep, order, term, j, k), for the pulses' delays (sweep, j) and their changes."""
-        delays = delays - self.echoes.starts
+        delays = delays - self.components.starts
         total = np.zeros((len(delays), *self.shape), dtype=complex)
         for block in panels.blocks(self._numbers_per_node):
-            values = self._echoes_at(self.echoes.at(block.nodes()), perturbation)
+            values = self._components_at(self.components.at(block.nodes()), perturbation)
             for j, k in combinations_with_replacement(range(self.shape[-1]), 2):
-                lags, motion, which = distinct_lags(delays, changes, j, k)
-                total[..., j, k] += self._summed(block, values, j, k, lags, motion)[which]
+                lags, variation, which = distinct_lags(delays, changes, j, k)
+                total[..., j, k] += self._summed(block, values, j, k, lags, variation)[which]
         for j, k in combinations(range(self.shape[-1]), 2):
             total[..., k, j] = total[..., j, k].conj()
         return total
@@ -230,31 +232,31 @@ class Integrand:
         """The response alone, as (panel, node, echo, order, term, j, k)."""
         blocks = panels.blocks(self._numbers_per_node)
         return np.concatenate(
-            [self._echoes_at(self.echoes.at(x.nodes()), perturbation) for x in blocks]
+            [self._components_at(self.components.at(x.nodes()), perturbation) for x in blocks]
         )
 
-    def survey(self, panels: Panels) -> Survey:
+    def estimates(self, panels: Panels) -> PanelEstimates:
         blocks = panels.blocks(self._numbers_per_node)
-        return Survey.joined([self._survey(block) for block in blocks])
+        return PanelEstimates.joined([self._block_estimates(block) for block in blocks])
 
     def perturbed_by(self, panels: Panels) -> np.ndarray:
         """How far exaggerated rounding moves the integrand, as (panel, order, term, j, k)."""
         moved = []
         for block in panels.blocks(self._numbers_per_node):
-            plain = self._echoes_at(self.echoes.at(block.nodes()), None)
-            nearby = self.echoes.at(block.nodes(), perturbed=True)
+            plain = self._components_at(self.components.at(block.nodes()), None)
+            nearby = self.components.at(block.nodes(), perturbed=True)
             change = np.zeros(plain.shape)
             for perturbation in (
                 Perturbation(0),
                 Perturbation(1),
             ):  # one alone may happen to cancel
-                change += np.abs(self._echoes_at(nearby, perturbation) - plain) / 2
+                change += np.abs(self._components_at(nearby, perturbation) - plain) / 2
             moved.append(_absolute_integral(block, change * self._pulses(block)))
         return np.concatenate(moved)
 
-    def _echoes_at(self, point: Point, perturbation: Perturbation | None) -> np.ndarray:
+    def _components_at(self, point: Point, perturbation: Perturbation | None) -> np.ndarray:
         """(panel, node, echo, order, term, j, k)"""
-        values = self.echoes.separated(self.response.products(point, perturbation))
+        values = self.components.separated(self.response.products(point, perturbation))
         return values.reshape(-1, NODES, *values.shape[1:])
 
     def _pulses(self, panels: Panels) -> np.ndarray:
@@ -269,34 +271,34 @@ class Integrand:
         j: int,
         k: int,
         lags: np.ndarray,
-        motion: Motion | None,
+        variation: PulseVariation | None,
     ) -> np.ndarray:
         """(lag, order, term)"""
         entry = np.moveaxis(values[..., j, k], 2, 0)
         sums = np.zeros((len(lags), *self.shape[:2]), dtype=complex)
-        orders = 1 if motion is None else self.shape[0]
+        orders = 1 if variation is None else self.shape[0]
         for part in slices(len(lags), entry[..., 0, 0].size * orders**2):
-            with_echoes = lags[part, None] + self.echoes.lags
-            if motion is None:
-                series = self.weighting.weights(panels, j, k, with_echoes.ravel())
+            total_lags = lags[part, None] + self.components.lags
+            if variation is None:
+                series = self.weighting.weights(panels, j, k, total_lags.ravel())
             else:
-                rows = np.arange(len(lags))[part].repeat(len(self.echoes.lags))
-                own = motion.at(rows[:, None, None])
-                series = self.weighting.weight_series(panels, j, k, with_echoes.ravel(), own)
-            for m, weights in enumerate(series.reshape(-1, *with_echoes.shape, len(panels), NODES)):
+                rows = np.arange(len(lags))[part].repeat(len(self.components.lags))
+                own = variation.at(rows[:, None, None])
+                series = self.weighting.weight_series(panels, j, k, total_lags.ravel(), own)
+            for m, weights in enumerate(series.reshape(-1, *total_lags.shape, len(panels), NODES)):
                 sums[part, m:] += np.tensordot(weights, entry, axes=3)[:, : self.shape[0] - m]
         return sums
 
-    def _survey(self, panels: Panels) -> Survey:
-        point = self.echoes.at(panels.nodes())
-        values = self._echoes_at(point, None)
+    def _block_estimates(self, panels: Panels) -> PanelEstimates:
+        point = self.components.at(panels.nodes())
+        values = self._components_at(point, None)
         integrand = values * self._pulses(panels)
         half_widths = panels.widths[:, None, None, None, None] / 2
         powers = np.empty((len(panels), *self.shape[1:3]))
         for j in range(self.shape[-1]):
-            weights = self.weighting.weights(panels, j, j, self.echoes.lags)
+            weights = self.weighting.weights(panels, j, j, self.components.lags)
             powers[..., j] = np.einsum("epn,pnet->pt", weights, values[:, :, :, 0, :, j, j]).real
-        return Survey(
+        return PanelEstimates(
             errors=roughness(integrand).sum(axis=1) * half_widths,
             sizes=_absolute_integral(panels, integrand),
             powers=powers,
@@ -309,7 +311,7 @@ class Integrand:
 
         But each line is a zero of a factor whose logarithm is rough, however narrow the line is.
         """
-        factors = np.nan_to_num(line_factors(point)[:, :: len(self.echoes.lags)])
+        factors = np.nan_to_num(line_factors(point)[:, :: len(self.components.lags)])
         if not len(factors):
             return np.zeros(panels, dtype=bool)
         factors = factors.T.reshape(panels, NODES, -1)
@@ -317,7 +319,7 @@ class Integrand:
             self._usual_factors = np.median(np.abs(factors), axis=(0, 1))
         # On a small panel a factor is rough by its rounding alone, whatever its unit.
         floor = np.minimum(
-            _ABOVE_ROUNDING * roughness(factors), _TRAPPED + _FAINT * self._usual_factors
+            _ABOVE_ROUNDING * roughness(factors), _TRAPPED + _MOST_ROUNDING * self._usual_factors
         )
         height = np.log(np.abs(factors) + floor[:, None] + np.finfo(float).tiny)
         return roughness(height).max(axis=1) > _ROUGH_LOGARITHM

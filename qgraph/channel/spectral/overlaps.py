@@ -35,7 +35,7 @@ _SECONDS_PER_NODE = 3e-7
 _SECONDS_PER_OVERLAP = 1e-3
 
 
-class Spectrum(NamedTuple):
+class PulseSpectrum(NamedTuple):
     """A pulse without its delay. In a closed form, its numbers may be sweeps."""
 
     lineshape: Lineshape
@@ -71,10 +71,10 @@ class Spectrum(NamedTuple):
 
 def overlap(first: Pulse, second: Pulse) -> np.ndarray:
     """⟨first|second⟩ over their sweeps."""
-    a, b = (Spectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
+    a, b = (PulseSpectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
     lags = second.delay - first.delay
     if a.has_closed_form and b.has_closed_form:
-        return closed_overlap(a, b, lags)
+        return analytic_overlap(a, b, lags)
     *numbers, lags = np.broadcast_arrays(a.width, a.centre, b.width, b.centre, lags)
     rows = np.stack(numbers, axis=-1).reshape(-1, 4)
     kinds, kind_of = np.unique(rows, axis=0, return_inverse=True)
@@ -86,19 +86,19 @@ def overlap(first: Pulse, second: Pulse) -> np.ndarray:
     found = np.empty(lags.size, dtype=complex)
     for kind, row in enumerate(kinds):
         chosen = kind_of.ravel() == kind
-        pair = Spectrum(a.lineshape, *row[:2]), Spectrum(b.lineshape, *row[2:])
+        pair = PulseSpectrum(a.lineshape, *row[:2]), PulseSpectrum(b.lineshape, *row[2:])
         found[chosen] = _summed_overlap(*pair, lags.ravel()[chosen])
     return found.reshape(lags.shape)
 
 
-def shared_panels(a: Spectrum, b: Spectrum) -> Panels:
+def shared_panels(a: PulseSpectrum, b: PulseSpectrum) -> Panels:
     """The knots resolve both envelopes, so nothing is left to refine."""
     knots = np.union1d(a.knots, b.knots)
     shared = (knots >= max(a.knots[0], b.knots[0])) & (knots <= min(a.knots[-1], b.knots[-1]))
     return Panels.between(knots[shared])
 
 
-def _summed_overlap(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+def _summed_overlap(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
     found = np.zeros(len(lags), dtype=complex)
     for panels in shared_panels(a, b).blocks(1):
         product = a.amplitude(panels).conj() * b.amplitude(panels)
@@ -107,7 +107,7 @@ def _summed_overlap(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
     return found
 
 
-def closed_overlap(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+def analytic_overlap(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
     """Of Gaussians and Lorentzians."""
     if a.is_gaussian and b.is_gaussian:
         return _two_gaussians(a, b, lags)
@@ -118,7 +118,7 @@ def closed_overlap(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
     return _gaussian_and_lorentzian(b, a, -lags).conj()
 
 
-def _two_gaussians(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+def _two_gaussians(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
     variance = a.width**2 + b.width**2
     apart = b.centre - a.centre
     centre = a.centre + apart * a.width**2 / variance
@@ -126,14 +126,14 @@ def _two_gaussians(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
     return np.sqrt(2 * a.width * b.width / variance) * np.exp(2j * np.pi * centre * lags - decay)
 
 
-def _two_lorentzians(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+def _two_lorentzians(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
     """The residue at the pole of the pulse that comes first."""
     pole = np.where(lags >= 0, a.centre + 0.5j * a.width, b.centre - 0.5j * b.width)
     mismatch = (a.width + b.width) / 2 + 1j * (b.centre - a.centre)
     return np.sqrt(a.width * b.width) / mismatch * np.exp(2j * np.pi * pole * lags)
 
 
-def _gaussian_and_lorentzian(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.ndarray:
+def _gaussian_and_lorentzian(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
     """∝ e^{−t²}·erfcx(t + g), with the lag t and the pole g in units of the Gaussian."""
     from scipy.special import erfcx
 
@@ -148,20 +148,20 @@ def _gaussian_and_lorentzian(a: Spectrum, b: Spectrum, lags: np.ndarray) -> np.n
     return size * shape * np.exp(2j * np.pi * a.centre * lags)
 
 
-_one_side_will_do = ContextVar("one_side_will_do", default=False)
+_allow_one_sided = ContextVar("one_side_will_do", default=False)
 
 
 @contextmanager
 def one_sided_derivatives() -> Iterator[None]:
     """For a search, which only steers by slopes: at a cusp, the second pulse is just the later."""
-    token = _one_side_will_do.set(True)
+    token = _allow_one_sided.set(True)
     try:
         yield
     finally:
-        _one_side_will_do.reset(token)
+        _allow_one_sided.reset(token)
 
 
-class Motion(NamedTuple):
+class PulseVariation(NamedTuple):
     """The changes of two pulses."""
 
     first: np.ndarray
@@ -171,15 +171,15 @@ class Motion(NamedTuple):
     def lag(self) -> np.ndarray:
         return self.second[..., DELAY, :] - self.first[..., DELAY, :]
 
-    def at(self, index: object) -> "Motion":
+    def at(self, index: object) -> "PulseVariation":
         """An index into the leading axes of both."""
-        return Motion(*(changes[cast(slice, index)] for changes in self))
+        return PulseVariation(*(changes[cast(slice, index)] for changes in self))
 
     def applied(
-        self, a: Spectrum, b: Spectrum, lags: np.ndarray
-    ) -> tuple[Spectrum, Spectrum, np.ndarray]:
+        self, a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray
+    ) -> tuple[PulseSpectrum, PulseSpectrum, np.ndarray]:
         """With series for their numbers, to be put into a closed form."""
-        has_cusp = a.is_lorentzian and b.is_lorentzian and not _one_side_will_do.get()
+        has_cusp = a.is_lorentzian and b.is_lorentzian and not _allow_one_sided.get()
         if has_cusp and np.any((lags == 0) & self.lag.any(axis=-1)):
             raise QGraphError(
                 "The overlap of two Lorentzian pulses has a cusp where they arrive together, so "
@@ -191,18 +191,18 @@ class Motion(NamedTuple):
         """The series of what the change of the lag adds to e^{2πi·f·lag}."""
         return np.exp(2j * np.pi * panels.nodes() * changing(np.zeros(()), self.lag))
 
-    def product(self, a: Spectrum, b: Spectrum, panels: Panels) -> np.ndarray:
+    def product(self, a: PulseSpectrum, b: PulseSpectrum, panels: Panels) -> np.ndarray:
         """The series of that times conj(φ_j) φ_k."""
         self.require_integrable(a, b)
         bra, ket = amplitude_series(a, self.first, panels), amplitude_series(b, self.second, panels)
         return bra.conj() * ket * self.phase(panels)
 
-    def draws_out_wings(self, a: Spectrum, b: Spectrum) -> bool:
+    def has_divergent_tails(self, a: PulseSpectrum, b: PulseSpectrum) -> bool:
         """Whether the derivatives of the integrand fall as 1/f, or not at all."""
         return a.is_lorentzian and b.is_lorentzian and bool(self.lag.any())
 
-    def require_integrable(self, a: Spectrum, b: Spectrum) -> None:
-        if self.draws_out_wings(a, b):
+    def require_integrable(self, a: PulseSpectrum, b: PulseSpectrum) -> None:
+        if self.has_divergent_tails(a, b):
             raise QGraphError(
                 "The derivative by the delay between two Lorentzian pulses rests on their endless "
                 "wings, which cannot be summed here. Give one of them as a SampledPulse."
@@ -218,14 +218,14 @@ class Motion(NamedTuple):
                 )
 
 
-def _height(spectrum: Spectrum, frequencies: np.ndarray) -> np.ndarray:
+def _height(spectrum: PulseSpectrum, frequencies: np.ndarray) -> np.ndarray:
     """|φ| over its peak. Past an end, it is that at the end."""
     knots, envelope = spectrum.lineshape.knots, spectrum.lineshape.envelope
     x = np.clip((frequencies - spectrum.centre) / spectrum.width, knots[0], knots[-1])
     return np.abs(envelope(x)) / np.abs(envelope(knots)).max()
 
 
-def _moved(spectrum: Spectrum, changes: np.ndarray) -> Spectrum:
+def _moved(spectrum: PulseSpectrum, changes: np.ndarray) -> PulseSpectrum:
     return spectrum._replace(
         width=changing(spectrum.width, changes[..., WIDTH, :]),
         centre=changing(spectrum.centre, changes[..., CENTRE, :]),
@@ -237,7 +237,7 @@ def offsets(panels: Panels, centre: float, changes: np.ndarray) -> np.ndarray:
     return changing(panels.nodes(centre), -changes[..., CENTRE, :])
 
 
-def amplitude_series(spectrum: Spectrum, changes: np.ndarray, panels: Panels) -> np.ndarray:
+def amplitude_series(spectrum: PulseSpectrum, changes: np.ndarray, panels: Panels) -> np.ndarray:
     """That of φ, without its delay."""
     if not changes[..., :DELAY, :].any():
         return spectrum.amplitude(panels)
@@ -250,7 +250,7 @@ def amplitude_series(spectrum: Spectrum, changes: np.ndarray, panels: Panels) ->
 
 def distinct_lags(
     delays: np.ndarray, changes: np.ndarray | None, j: int, k: int
-) -> tuple[np.ndarray, Motion | None, np.ndarray]:
+) -> tuple[np.ndarray, PulseVariation | None, np.ndarray]:
     """Those from pulse j to k with their motion, if any, and which each point of a sweep has.
 
     `delays` are (sweep, pulse), and `changes` (sweep, pulse, setting, order).
@@ -261,20 +261,22 @@ def distinct_lags(
         return lags, None, which
     rows = np.column_stack([lags, changes[:, [j, k]].reshape(len(lags), -1)])
     _, kept, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return lags[kept], Motion(changes[kept, j], changes[kept, k]), which.ravel()
+    return lags[kept], PulseVariation(changes[kept, j], changes[kept, k]), which.ravel()
 
 
-def varying_overlap(first: Pulse, second: Pulse, motion: Motion) -> np.ndarray:
+def overlap_coefficients(first: Pulse, second: Pulse, variation: PulseVariation) -> np.ndarray:
     """That of ⟨first|second⟩, as (..., order) over their sweeps."""
-    a, b = (Spectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
+    a, b = (PulseSpectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
     lags = second.delay - first.delay
     if a.has_closed_form and b.has_closed_form:
-        return np.moveaxis(coefficients(closed_overlap(*motion.applied(a, b, lags))), 0, -1)
+        return np.moveaxis(coefficients(analytic_overlap(*variation.applied(a, b, lags))), 0, -1)
     *numbers, _ = np.broadcast_arrays(
-        a.width, a.centre, b.width, b.centre, lags, motion.lag[..., 0]
+        a.width, a.centre, b.width, b.centre, lags, variation.lag[..., 0]
     )
-    shape, orders = numbers[0].shape, motion.lag.shape[-1]
-    motion = Motion(*(np.broadcast_to(changes, (*shape, 3, orders)) for changes in motion))
+    shape, orders = numbers[0].shape, variation.lag.shape[-1]
+    variation = PulseVariation(
+        *(np.broadcast_to(changes, (*shape, 3, orders)) for changes in variation)
+    )
     nodes = NODES * (len(a.lineshape.knots) + len(b.lineshape.knots))
     seconds = math.prod(shape) * (_SECONDS_PER_OVERLAP + _SECONDS_PER_NODE * nodes * orders)
     check_limits(
@@ -283,8 +285,8 @@ def varying_overlap(first: Pulse, second: Pulse, motion: Motion) -> np.ndarray:
     found = np.zeros((*shape, orders), dtype=complex)
     for index in np.ndindex(shape):
         *own, lag = (array[index] for array in numbers)
-        pair = Spectrum(a.lineshape, *own[:2]), Spectrum(b.lineshape, *own[2:])
+        pair = PulseSpectrum(a.lineshape, *own[:2]), PulseSpectrum(b.lineshape, *own[2:])
         for panels in shared_panels(*pair).blocks(orders):
-            product = coefficients(motion.at(index).product(*pair, panels))
+            product = coefficients(variation.at(index).product(*pair, panels))
             found[index] += np.tensordot(product, panels.delayed_weights(np.array([lag]))[0])
     return found

@@ -15,7 +15,7 @@ from ...algebra.trees import object_array
 from ...algebra.types import RealResult
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
-from ...experiment.sidebands import warn_of_an_open_depth
+from ...experiment.sidebands import warn_of_symbolic_depth
 from ...methods.closed_form.counts import (
     FiniteCounts,
     NamedCounts,
@@ -35,8 +35,15 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of
-from ..statistics import Moments, event_from, labelled, moment_entries, moment_label, require_within
-from .work import Deferred, ShownInNames, is_small, require_expandable
+from ..statistics import (
+    Moments,
+    event_from,
+    moment_entries,
+    moment_label,
+    require_within,
+    with_info,
+)
+from .work import ClosedFormDisplay, Deferred, is_small, require_expandable
 
 _SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
@@ -82,14 +89,14 @@ class _Selection:
         return replace(whole, fixed={**whole.fixed, **kept})
 
 
-Step: TypeAlias = _Marginal | _Selection
+DistributionStep: TypeAlias = _Marginal | _Selection
 Expand: TypeAlias = Callable[[PhotonExperiment], Distribution]
 
 
 def deferred_distribution(experiment: PhotonExperiment, expand: Expand) -> Distribution:
     """Bad input is refused now. So is a herald that cannot fire, where that is quick to see."""
     require_expandable(experiment)
-    warn_of_an_open_depth(experiment.solution)
+    warn_of_symbolic_depth(experiment.solution)
     require_normalised(experiment.light.density)
     if experiment.light.gaussian is None:
         require_listable_dark_counts(experiment.output_detectors)
@@ -97,7 +104,7 @@ def deferred_distribution(experiment: PhotonExperiment, expand: Expand) -> Distr
         raise zero_error(HERALD, 0)
     work = Deferred(partial(expand, experiment), experiment.relations)
     found = DeferredDistribution(experiment, expand, (), experiment.outputs, work)
-    return labelled(found, placement=experiment.placement)
+    return with_info(found, placement=experiment.placement)
 
 
 def _cannot_fire(experiment: PhotonExperiment) -> bool:
@@ -108,11 +115,11 @@ def _cannot_fire(experiment: PhotonExperiment) -> bool:
     )
 
 
-def _after(step: Step, whole: Deferred[Distribution]) -> Distribution:
+def _after(step: DistributionStep, whole: Deferred[Distribution]) -> Distribution:
     return step.expanded(whole.value)
 
 
-class DeferredDistribution(ShownInNames, Distribution):
+class DeferredDistribution(ClosedFormDisplay, Distribution):
     """That of a `experiment`, after some `steps`. `work` expands it."""
 
     _perturbed = None
@@ -121,7 +128,7 @@ class DeferredDistribution(ShownInNames, Distribution):
         self,
         experiment: PhotonExperiment,
         expand: Expand,
-        steps: tuple[Step, ...],
+        steps: tuple[DistributionStep, ...],
         outputs: tuple[str, ...],
         work: Deferred[Distribution],
     ) -> None:
@@ -228,12 +235,14 @@ class DeferredDistribution(ShownInNames, Distribution):
             require_within(Listed(outcomes), meets)
         return tuple(map(tuple, outcomes[meets(outcomes)].tolist()))
 
-    def _followed_by(self, step: Step, outputs: tuple[str, ...]) -> "DeferredDistribution":
+    def _followed_by(
+        self, step: DistributionStep, outputs: tuple[str, ...]
+    ) -> "DeferredDistribution":
         work = Deferred(partial(_after, step, self._work), self._relations)
         found = DeferredDistribution(
             self._experiment, self._expand, (*self._steps, step), outputs, work
         )
-        return labelled(found, self)
+        return with_info(found, self)
 
     def _named(self) -> NamedCounts | None:
         """None if names would not help, or cannot follow the steps."""
@@ -262,11 +271,11 @@ class DeferredDistribution(ShownInNames, Distribution):
         counts = self._named()
         return super().closed_form() if counts is None else count_formulas(counts)
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         return self.closed_form()
 
 
-class DeferredMoments(ShownInNames, Moments):
+class DeferredMoments(ClosedFormDisplay, Moments):
     """Those that `expand` finds for a `experiment`."""
 
     _perturbed = None
@@ -309,8 +318,8 @@ class DeferredMoments(ShownInNames, Moments):
                 self.outputs, means, np.outer(means, means), 0, None, on_diagonal(means)
             )
         tidy = partial(with_real_parts, real=response.real)
-        entries: LazyFormulas[Hashable] = moment_entries(labelled(named, self), tidy)
+        entries: LazyFormulas[Hashable] = moment_entries(with_info(named, self), tidy)
         return response.formulas(entries, moment_label)
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         return self.closed_form()

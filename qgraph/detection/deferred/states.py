@@ -14,10 +14,10 @@ from ...states.density import Branch, Density, Ket, ListedMixture
 from ...states.state import MixedState, QuantumState, State, density_of
 from ...support.deadline import timed
 from ...support.tables import Table
-from .work import Deferred, ShownInNames
+from .work import ClosedFormDisplay, Deferred
 
 
-class _DeferredState(ShownInNames, QuantumState):
+class _DeferredState(ClosedFormDisplay, QuantumState):
     """What `work` expands and `formulas` writes in names, on the outputs of a `experiment`."""
 
     _power = 1
@@ -37,7 +37,7 @@ class _DeferredState(ShownInNames, QuantumState):
     def closed_form(self) -> Formulas[Hashable]:
         return self._work.run(self._formulas)
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         return self.closed_form()
 
 

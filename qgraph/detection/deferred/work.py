@@ -26,7 +26,7 @@ Part = TypeVar("Part")
 
 _LIMITS = ("seconds", "memory", "terms")
 _FEW_TERMS = 3000  # by an estimate that errs on the high side
-_FEW_FOR_A_FIELD = 100  # of two photons' probabilities; light in closed form expands much further
+_FEW_FOR_GAUSSIAN = 100  # of two photons' probabilities; light in closed form expands much further
 _FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
 _MOST_TERMS_PRINTED = 5e4
 _TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
@@ -47,7 +47,7 @@ def is_small(experiment: PhotonExperiment, power: int = 2, terms: float = _FEW_T
         light = experiment.light
         return (light.photons if light.gaussian is None else len(experiment.detected)) <= _FEW
     if experiment.light.gaussian is not None and not solution.squeezes:
-        terms = min(terms, _FEW_FOR_A_FIELD)
+        terms = min(terms, _FEW_FOR_GAUSSIAN)
     photons = experiment.light.photons if experiment.light.gaussian is None else 1
     if len(solution.point.free) ** photons > terms:  # few terms, but slow to factor
         return False
@@ -73,13 +73,13 @@ def _check_size(experiment: PhotonExperiment, power: int) -> None:
         channel.arithmetic.check_size(channel.matrix, sector.counts, outcomes, power)
 
 
-class ShownInNames:
+class ClosedFormDisplay:
     """Before another base class, it shows a closed form in place of a result too long to read."""
 
     _experiment: PhotonExperiment
     _power = 2  # as in `is_small`
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         raise NotImplementedError
 
     @cached_property
@@ -102,7 +102,7 @@ class ShownInNames:
 
     def _brief_form(self) -> Formulas[Hashable] | None:
         with unless_refused(), limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
-            return self._in_names()
+            return self._form_to_show()
         return None
 
     def _repr_html_(self) -> str:

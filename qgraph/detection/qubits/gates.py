@@ -49,7 +49,7 @@ from .states import (
     trace,
 )
 from .targets import Target, gate_matrix, ket_fidelity
-from .tomography import fewest_settings, inverted
+from .tomography import fewest_settings, linear_inversion
 
 if TYPE_CHECKING:
     import qutip
@@ -254,17 +254,19 @@ def _by_input_states(
     qubits: Sequence[Qubit], register_for: Callable[[Sequence[Sequence[Scalar]]], Register]
 ) -> Coincidences:
     """Process tomography. The Choi matrix is Σ_s conj(dual_s) ⊗ E(|s⟩⟨s|)."""
-    frames = [fewest_settings(qubit.levels) for qubit in qubits]
+    schemes = [fewest_settings(qubit.levels) for qubit in qubits]
     parts = []
-    for bras in product(*(frame.unitaries[:, 0] for frame in frames)):
+    for bras in product(*(scheme.unitaries[:, 0] for scheme in schemes)):
         checkpoint()
         parts.append(coincidences(register_for([conjugated(bra).tolist() for bra in bras])))
     states = np.stack([part.array for part in parts])
-    frames = [frame._replace(duals=frame.duals.swapaxes(1, 2)) for frame in frames]
+    schemes = [scheme._replace(duals=scheme.duals.swapaxes(1, 2)) for scheme in schemes]
     if states.dtype != object:
-        frames = [frame.in_floats() for frame in frames]
-    sizes = [len(frame.duals) for frame in frames]
-    found = inverted(states.reshape(*sizes, *states.shape[1:]), frames)  # (..., x, y, i, j)
+        schemes = [scheme.in_floats() for scheme in schemes]
+    sizes = [len(scheme.duals) for scheme in schemes]
+    found = linear_inversion(
+        states.reshape(*sizes, *states.shape[1:]), schemes
+    )  # (..., x, y, i, j)
     size = found.shape[-1] * found.shape[-3]
     choi = np.moveaxis(found, (-2, -4, -1, -3), (-4, -3, -2, -1))
     is_zero = reduce(np.logical_and, (part.is_zero for part in parts))

@@ -62,8 +62,8 @@ class Register:
             return True
         if experiment.light.gaussian is not None:
             return False
-        occupied = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
-        return experiment.light.photons <= experiment.fewest_photons + occupied
+        clicks = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
+        return experiment.light.photons <= experiment.fewest_photons + clicks
 
 
 def read_register(
@@ -76,11 +76,11 @@ def read_register(
     require_known(options, Imperfections.__annotations__)
     qubits = read_rails(rails, solution.outputs, "output")
     names = [rail for qubit in qubits for rail in qubit.rails]
-    taken = {mode for qubit in qubits for modes in qubit.modes for mode in modes}
+    rail_modes = {mode for qubit in qubits for modes in qubit.modes for mode in modes}
     heralded = set()
     for name in herald if isinstance(herald, Mapping) else ():
         heralded.update(modes_named(str(name), solution.outputs))
-        if heralded & taken:
+        if heralded & rail_modes:
             raise QGraphError(f"The herald {name!r} is also a qubit's rail. Keep it as one.")
     detectors = _by_rail(options.get("detectors"), qubits, solution.outputs, heralded)
     experiment = read_experiment(

@@ -29,9 +29,9 @@ from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.tables import SHOWN, Table, Tabular
 from .rails import Qubit, Rails, Register, read_register
-from .subtraction import by_removal
+from .subtraction import by_subtraction
 from .targets import Target, in_floats, state_fidelity
-from .tomography import by_analysers
+from .tomography import by_tomography
 
 if TYPE_CHECKING:
     import qutip
@@ -66,13 +66,15 @@ def has_fock_route(register: Register) -> bool:
     return is_fock and all(map(register.counts_photons, register.qubits))
 
 
-def coincidences(register: Register, tags: Sequence[Sequence[int]] = ()) -> Coincidences:
-    """`tags` are those of `by_removal`, and need `has_fock_route`."""
+def coincidences(register: Register, input_rails: Sequence[Sequence[int]] = ()) -> Coincidences:
+    """`input_rails` are those of `by_subtraction`, and need `has_fock_route`."""
     if has_fock_route(register):
-        array = by_removal(register, tags)
-        is_zero = unresolved(trace(array), lambda: trace(by_removal(register, tags, PERTURBED)))
+        array = by_subtraction(register, input_rails)
+        is_zero = unresolved(
+            trace(array), lambda: trace(by_subtraction(register, input_rails, PERTURBED))
+        )
         return Coincidences(array, is_zero)
-    array, is_unresolved = by_analysers(register)
+    array, is_unresolved = by_tomography(register)
     return Coincidences(array, is_unresolved | unresolved(trace(array), None))
 
 

@@ -1,7 +1,7 @@
 """What is left of the input while its photons are taken out one by one, by a_k·ρ·a_j†·G[j,k].
 
 A qubit's photon leaves a record of its rail, on the axes x and y. Identical photons in floats are
-held as `Kets`, which is far smaller and keeps twice the digits where amplitudes cancel.
+held as `KetEnsemble`, which is far smaller and keeps twice the digits where amplitudes cancel.
 
 The qubits' state from light in the Fock basis, by taking every photon out of the input.
 
@@ -71,11 +71,11 @@ def _joined(
 
 def zeros(arithmetic: Arithmetic, *shape: int) -> np.ndarray:
     """Refused if too large, with room for the arrays that it is made from."""
-    _check_limits_array(arithmetic, *shape)
+    _check_array_size(arithmetic, *shape)
     return np.zeros(shape, dtype=arithmetic.complex_type)
 
 
-def _check_limits_array(arithmetic: Arithmetic, *shape: int) -> None:
+def _check_array_size(arithmetic: Arithmetic, *shape: int) -> None:
     size = float(math.prod(shape))
     check_limits(
         "The state of these qubits",
@@ -87,14 +87,14 @@ def _check_limits_array(arithmetic: Arithmetic, *shape: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Kets:
+class KetEnsemble:
     """ρ = Σ |ket⟩⟨ket|, from an `array` (sweep, ket, x, occupation)."""
 
     arithmetic: Arithmetic
     occupations: tuple[Outcome, ...]
     array: np.ndarray
 
-    def taken(self, rows: np.ndarray) -> "Kets":
+    def subtracted(self, rows: np.ndarray) -> "KetEnsemble":
         """Less a photon in any of the modes `rows` (sweep, traced mode, rail, input)."""
         reaching = np.flatnonzero(rows.any(axis=(0, 1, 2))).tolist()
         occupations, lowerings = _lowerings(self.arithmetic, self.occupations, reaching)
@@ -104,21 +104,21 @@ class Kets:
             lowered = (self.array[..., before] * factors)[:, :, None, :, None]
             found[..., after] += lowered * rows[:, None, :, None, :, k, None]
         found = found.reshape(points, kets * traced, size * rails, len(occupations))
-        return Kets(self.arithmetic, occupations, _fewest_kets(found))
+        return KetEnsemble(self.arithmetic, occupations, _fewest_kets(found))
 
-    def over(self, divisor: int) -> "Kets":
+    def divided_by(self, divisor: int) -> "KetEnsemble":
         return replace(self, array=self.array / math.sqrt(divisor))
 
-    def __add__(self, other: "Kets") -> "Kets":
+    def __add__(self, other: "KetEnsemble") -> "KetEnsemble":
         occupations, places = _joined(self.occupations, other.occupations)
         _, kets, size, own = self.array.shape
         points = max(len(self.array), len(other.array))
         found = zeros(self.arithmetic, points, kets + other.array.shape[1], size, len(occupations))
         found[:, :kets, :, :own] = self.array
         found[:, kets:, :, places] = other.array
-        return Kets(self.arithmetic, occupations, _fewest_kets(found))
+        return KetEnsemble(self.arithmetic, occupations, _fewest_kets(found))
 
-    def record(self) -> np.ndarray:
+    def qubit_matrix(self) -> np.ndarray:
         """(sweep, x, y), once no photon is left."""
         kets = self.array[..., 0]
         found = zeros(self.arithmetic, len(kets), kets.shape[-1], kets.shape[-1])
@@ -135,14 +135,14 @@ def _fewest_kets(array: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Operator:
+class DensityArray:
     """ρ as an `array` (sweep, x, y, the ket's occupation, the bra's)."""
 
     arithmetic: Arithmetic
     occupations: tuple[Outcome, ...]
     array: np.ndarray
 
-    def taken(self, grams: np.ndarray) -> "Operator":
+    def subtracted(self, grams: np.ndarray) -> "DensityArray":
         """Less a photon, by `grams` (sweep, the ket's rail, the bra's rail, j, k)."""
         arithmetic, reaching = self.arithmetic, _reaching(self.arithmetic, grams)
         occupations, lowerings = _lowerings(arithmetic, self.occupations, reaching)
@@ -158,24 +158,24 @@ class Operator:
                     if not arithmetic.vanishes(weight):
                         found[:, :, x, :, y][..., ket.after[:, None], bra.after] += both * weight
         found = found.reshape(points, size * rails, size * rails, count, count)
-        return Operator(arithmetic, occupations, found)
+        return DensityArray(arithmetic, occupations, found)
 
-    def over(self, divisor: int) -> "Operator":
+    def divided_by(self, divisor: int) -> "DensityArray":
         if divisor == 1:
             return self
         factor = self.arithmetic.array(object_array([sp.Rational(1, divisor)]))
         return replace(self, array=self.array * factor)
 
-    def __add__(self, other: "Operator") -> "Operator":
+    def __add__(self, other: "DensityArray") -> "DensityArray":
         occupations, places = _joined(self.occupations, other.occupations)
         points, own = max(len(self.array), len(other.array)), len(self.occupations)
         size, count = self.array.shape[1], len(occupations)
         found = zeros(self.arithmetic, points, size, size, count, count)
         found[..., :own, :own] = self.array
         found[..., np.array(places)[:, None], places] += other.array
-        return Operator(self.arithmetic, occupations, found)
+        return DensityArray(self.arithmetic, occupations, found)
 
-    def record(self) -> np.ndarray:
+    def qubit_matrix(self) -> np.ndarray:
         """(sweep, x, y), once no photon is left."""
         return self.array[..., 0, 0]
 
@@ -185,69 +185,69 @@ def _reaching(arithmetic: Arithmetic, grams: np.ndarray) -> list[int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
-    """An `Operator` with no numbers, which finds at once whether a later step is too large."""
+class SizeEstimate:
+    """An `DensityArray` with no numbers, which finds at once whether a later step is too large."""
 
     arithmetic: Arithmetic
     occupations: tuple[Outcome, ...]
     size: int  # of the axes x and y
 
-    def taken(self, grams: np.ndarray) -> "Outline":
+    def subtracted(self, grams: np.ndarray) -> "SizeEstimate":
         arithmetic, size = self.arithmetic, self.size * grams.shape[1]
         occupations, _ = _lowerings(arithmetic, self.occupations, _reaching(arithmetic, grams))
-        _check_limits_array(arithmetic, len(grams), size, size, len(occupations), len(occupations))
-        return Outline(arithmetic, occupations, size)
+        _check_array_size(arithmetic, len(grams), size, size, len(occupations), len(occupations))
+        return SizeEstimate(arithmetic, occupations, size)
 
-    def over(self, divisor: int) -> "Outline":
+    def divided_by(self, divisor: int) -> "SizeEstimate":
         return self
 
-    def __add__(self, other: "Outline") -> "Outline":
+    def __add__(self, other: "SizeEstimate") -> "SizeEstimate":
         return replace(self, occupations=_joined(self.occupations, other.occupations)[0])
 
-    def record(self) -> np.ndarray:
+    def qubit_matrix(self) -> np.ndarray:
         return np.zeros(0)
 
 
-Remainder = TypeVar("Remainder", Kets, Operator, Outline)
+Subtracted = TypeVar("Subtracted", KetEnsemble, DensityArray, SizeEstimate)
 
-Paths: TypeAlias = dict[tuple[int, Scalar], Remainder]
+Branches: TypeAlias = dict[tuple[int, Scalar], Subtracted]
 """By the photons left, and by the chance that those taken gave the heralds' readings."""
 
 
-class Sinks(NamedTuple):
-    """What takes a photon out at each place, as `taken` of a remainder wants it."""
+class SubtractionOperators(NamedTuple):
+    """What takes a photon out at each place, as `subtracted` of a remainder wants it."""
 
     heralds: list[np.ndarray]
     lost: np.ndarray
     qubits: list[np.ndarray]
 
 
-def by_removal(
-    register: Register, tags: Sequence[Sequence[int]] = (), numerics: Numerics = PLAIN
+def by_subtraction(
+    register: Register, input_rails: Sequence[Sequence[int]] = (), numerics: Numerics = PLAIN
 ) -> np.ndarray:
     """ρ times its probability, as (..., x, y).
 
-    `tags` are the rails of input qubits, as places among the occupied inputs. Each term's value of
+    `input_rails` are the rails of input qubits, as places among the occupied inputs. Each term's value of
     those qubits then leads x and y, which makes the result the Choi matrix of a gate.
     """
     channel = build_channel(register.experiment, numerics)
     require_normalised(channel.experiment.light.density)
-    size = math.prod([*map(len, tags), *register.levels])
+    size = math.prod([*map(len, input_rails), *register.levels])
     total = zeros(channel.arithmetic, channel.points, size, size)
-    for probability, record in _all_records(register, channel, tags):
+    for probability, qubit_matrix in _contributions(register, channel, input_rails):
         if isinstance(channel.arithmetic, ExactArithmetic):
-            record = channel.arithmetic.results(record)
-        total += record * probability
+            qubit_matrix = channel.arithmetic.results(qubit_matrix)
+        total += qubit_matrix * probability
     return simplified(total).reshape(*channel.shape, size, size)
 
 
-def _all_records(
+def _contributions(
     register: Register,
     channel: Channel,
-    tags: Sequence[Sequence[int]],
+    input_rails: Sequence[Sequence[int]],
 ) -> Iterator[tuple[Scalar, np.ndarray]]:
     """Sectors that fold go each on its own modes, and the others together."""
-    may_fold = not tags and not channel.exact
+    may_reduce = not input_rails and not channel.exact
     needed = len(register.qubits) + channel.experiment.fewest_photons
     plain: list[Superposition] = []
     parts: list[tuple[Channel, list[Superposition], ModeReduction | None]] = [
@@ -256,97 +256,111 @@ def _all_records(
     for sector in channel.sectors:
         if sector.photons < needed:
             continue
-        if may_fold and (found := mode_reduction(channel, sector)):
+        if may_reduce and (found := mode_reduction(channel, sector)):
             own, sector = on_reduced_modes(channel, found)
             parts.append((own, [sector], found))
         else:
             plain.append(sector)
     if channel.experiment.identical and not channel.exact:
         for own, sectors, _ in parts:
-            yield from _records(register, own, sectors, _rows(register, own), _kets, tags)
+            yield from _qubit_matrices(
+                register, own, sectors, _amplitude_operators(register, own), _kets, input_rails
+            )
         return
     qubits = _qubit_grams(register, channel)
     for own, sectors, found in parts:
-        sinks = Sinks(
+        operators = SubtractionOperators(
             [own.grams.value[:, n, None, None] for n in range(len(own.experiment.heralds))],
             own.lost.value[:, None, None],
             qubits if found is None else [found.conjugates.T @ x @ found.modes for x in qubits],
         )
-        list(_records(register, own, sectors, sinks, _outline, tags))  # to refuse before the work
-        yield from _records(register, own, sectors, sinks, _operator, tags)
+        list(
+            _qubit_matrices(register, own, sectors, operators, _size_estimate, input_rails)
+        )  # to refuse before the work
+        yield from _qubit_matrices(register, own, sectors, operators, _density_array, input_rails)
 
 
-def _records(
+def _qubit_matrices(
     register: Register,
     channel: Channel,
     sectors: Sequence[Superposition],
-    sinks: Sinks,
-    start: Callable[[Channel, Superposition, np.ndarray], Remainder],
-    tags: Sequence[Sequence[int]],
+    operators: SubtractionOperators,
+    start: Callable[[Channel, Superposition, np.ndarray], Subtracted],
+    input_rails: Sequence[Sequence[int]],
 ) -> Iterator[tuple[Scalar, np.ndarray]]:
     experiment, qubits = register.experiment, len(register.qubits)
     needed = qubits + channel.experiment.fewest_photons
-    paths: Paths[Remainder] = {}
+    branches: Branches[Subtracted] = {}
     for sector in sectors:
-        _add(paths, (sector.photons, 1), start(channel, sector, _tagged(sector, tags)))
-    heralds = zip(sinks.heralds, channel.experiment.heralds, experiment.detectors)
-    for (sink, (fewest, most), detector), reading in zip(heralds, experiment.readings):
+        _add(
+            branches,
+            (sector.photons, 1),
+            start(channel, sector, _input_values(sector, input_rails)),
+        )
+    heralds = zip(operators.heralds, channel.experiment.heralds, experiment.detectors)
+    for (operator, (fewest, most), detector), reading in zip(heralds, experiment.readings):
         needed -= fewest
-        before, paths = paths, {}
-        for (photons, probability), remainder in before.items():
-            top = photons - needed if most is None else min(most, photons - needed)
-            for n, rest in enumerate(_series(remainder, sink, top)):
+        before, branches = branches, {}
+        for (photons, probability), state in before.items():
+            most_subtracted = photons - needed if most is None else min(most, photons - needed)
+            for n, rest in enumerate(_repeated_subtractions(state, operator, most_subtracted)):
                 if n >= fewest:
                     factor = reading_probability(channel.arithmetic, detector, reading, n)
-                    _add(paths, (photons - n, probability * factor), rest)
-    before, paths = paths, {}
-    for (photons, probability), remainder in before.items():
-        *_, rest = _series(remainder, sinks.lost, photons - qubits)
-        _add(paths, (qubits, probability), rest)
-    for (_, probability), remainder in paths.items():
-        for sink in sinks.qubits:
-            remainder = remainder.taken(sink)
-        if remainder.occupations:
-            yield probability, remainder.record()
+                    _add(branches, (photons - n, probability * factor), rest)
+    before, branches = branches, {}
+    for (photons, probability), state in before.items():
+        *_, rest = _repeated_subtractions(state, operators.lost, photons - qubits)
+        _add(branches, (qubits, probability), rest)
+    for (_, probability), state in branches.items():
+        for operator in operators.qubits:
+            state = state.subtracted(operator)
+        if state.occupations:
+            yield probability, state.qubit_matrix()
 
 
-def _series(remainder: Remainder, sink: np.ndarray, top: int) -> Iterator[Remainder]:
-    """Dⁿ/n! of it, for n from 0 to `top`."""
-    yield remainder
-    for n in range(1, top + 1):
-        remainder = remainder.taken(sink).over(n)
-        yield remainder
+def _repeated_subtractions(
+    state: Subtracted, operator: np.ndarray, most_subtracted: int
+) -> Iterator[Subtracted]:
+    """Dⁿ/n! of it, for n from 0 to `most_subtracted`."""
+    yield state
+    for n in range(1, most_subtracted + 1):
+        state = state.subtracted(operator).divided_by(n)
+        yield state
 
 
-def _add(paths: Paths[Remainder], key: tuple[int, Scalar], remainder: Remainder) -> None:
-    if remainder.occupations:
-        paths[key] = paths[key] + remainder if key in paths else remainder
+def _add(branches: Branches[Subtracted], key: tuple[int, Scalar], state: Subtracted) -> None:
+    if state.occupations:
+        branches[key] = branches[key] + state if key in branches else state
 
 
-def _tagged(sector: Superposition, tags: Sequence[Sequence[int]]) -> np.ndarray:
+def _input_values(sector: Superposition, input_rails: Sequence[Sequence[int]]) -> np.ndarray:
     """Whether each term has each value of the input qubits, as (value, term)."""
     found = np.ones((1, len(sector.counts)), dtype=bool)
-    for rails in tags:
+    for rails in input_rails:
         found = (found[:, None] & (sector.counts[:, rails].T > 0)).reshape(-1, len(sector.counts))
     return found
 
 
-def _kets(channel: Channel, sector: Superposition, tagged: np.ndarray) -> Kets:
-    ket = tagged * sector.amplitudes * np.sqrt(sector.weight)
-    return Kets(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), ket[None, None])
+def _kets(channel: Channel, sector: Superposition, has_value: np.ndarray) -> KetEnsemble:
+    ket = has_value * sector.amplitudes * np.sqrt(sector.weight)
+    return KetEnsemble(
+        channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), ket[None, None]
+    )
 
 
-def _operator(channel: Channel, sector: Superposition, tagged: np.ndarray) -> Operator:
-    size, terms = tagged.shape
+def _density_array(channel: Channel, sector: Superposition, has_value: np.ndarray) -> DensityArray:
+    size, terms = has_value.shape
     array = zeros(channel.arithmetic, 1, size, size, terms, terms)
-    value, term = np.nonzero(tagged)
+    value, term = np.nonzero(has_value)
     kets = sector.amplitudes[term] * sector.weight
     array[0, value[:, None], value, term[:, None], term] = kets[:, None] * sector.conjugates[term]
-    return Operator(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), array)
+    return DensityArray(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), array)
 
 
-def _outline(channel: Channel, sector: Superposition, tagged: np.ndarray) -> Outline:
-    return Outline(channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), len(tagged))
+def _size_estimate(channel: Channel, sector: Superposition, has_value: np.ndarray) -> SizeEstimate:
+    return SizeEstimate(
+        channel.arithmetic, tuple(map(tuple, sector.counts.tolist())), len(has_value)
+    )
 
 
 def _places(register: Register) -> tuple[list[list[int]], list[np.ndarray]]:
@@ -359,9 +373,9 @@ def _places(register: Register) -> tuple[list[list[int]], list[np.ndarray]]:
     return [[place[row] for row in rows] for rows in heralds], [np.array(x).T for x in qubits]
 
 
-def _rows(register: Register, channel: Channel) -> Sinks:
+def _amplitude_operators(register: Register, channel: Channel) -> SubtractionOperators:
     heralds, qubits = _places(register)
-    return Sinks(
+    return SubtractionOperators(
         [channel.matrix[:, places, None] for places in heralds],
         channel.loss_modes.rows[:, :, None],
         [channel.matrix[:, places] for places in qubits],
@@ -386,13 +400,13 @@ def _qubit_grams(register: Register, channel: Channel) -> list[np.ndarray]:
 
 def _integrated(register: Register, shape: tuple[int, ...], numerics: Numerics) -> list[np.ndarray]:
     """The integrals over pulses are known for detectors, so analysers give those between rails."""
-    frames = [fewest_settings(levels).in_floats() for levels in register.levels]
-    count = max(len(frame.duals) for frame in frames)
+    schemes = [fewest_settings(levels).in_floats() for levels in register.levels]
+    count = max(len(scheme.duals) for scheme in schemes)
     settings = np.arange(count).reshape(-1, *[1] * len(shape))
-    experiment = analysed(register, [x.unitaries[settings % len(x.duals)] for x in frames])
+    experiment = analysed(register, [x.unitaries[settings % len(x.duals)] for x in schemes])
     grams = build_channel(experiment, numerics).grams.value[:, len(experiment.readings) :]
     grams = grams.reshape(count, -1, *grams.shape[1:])
     return [
-        np.einsum("spjk,sxy->pxyjk", grams[: len(frame.duals), :, 2 * n], frame.duals)
-        for n, frame in enumerate(frames)
+        np.einsum("spjk,sxy->pxyjk", grams[: len(scheme.duals), :, 2 * n], scheme.duals)
+        for n, scheme in enumerate(schemes)
     ]

@@ -31,7 +31,7 @@ from .rails import Qubit, Register
 _LEAST_SECONDS_EXACTLY = 0.02  # for one setting
 
 
-class Frame(NamedTuple):
+class TomographySettings(NamedTuple):
     """Settings that determine a state: ρ = Σ_s ⟨s|ρ|s⟩·duals[s].
 
     Each of the `unitaries` (setting, row, rail) has ⟨s| as its first row.
@@ -40,12 +40,12 @@ class Frame(NamedTuple):
     unitaries: np.ndarray
     duals: np.ndarray
 
-    def in_floats(self) -> "Frame":
-        return Frame(self.unitaries.astype(complex), self.duals.astype(complex))
+    def in_floats(self) -> "TomographySettings":
+        return TomographySettings(self.unitaries.astype(complex), self.duals.astype(complex))
 
 
 @cache
-def fewest_settings(levels: int) -> Frame:
+def fewest_settings(levels: int) -> TomographySettings:
     """Each rail alone, and each two with the phases 1 and i."""
     one = np.array(sp.eye(levels))
     unitaries = [np.roll(one, -a, axis=0) for a in range(levels)]
@@ -56,22 +56,24 @@ def fewest_settings(levels: int) -> Frame:
         dual = sp.conjugate(phase) * np.outer(one[a], one[b]) + phase * np.outer(one[b], one[a])
         duals[a], duals[b] = duals[a] - dual / 2, duals[b] - dual / 2
         duals.append(dual)
-    return Frame(np.array(unitaries), np.array(duals))
+    return TomographySettings(np.array(unitaries), np.array(duals))
 
 
 @cache
-def _pauli_settings() -> Frame:
+def _pauli_settings() -> TomographySettings:
     """Both outcomes in each of three bases, with the inversion of least squares."""
     bases = fewest_settings(2).unitaries[[0, 2, 3]]
     unitaries = np.concatenate([bases, bases[:, ::-1]])
     bras = [sp.Matrix([list(unitary[0])]) for unitary in unitaries]
-    return Frame(unitaries, np.array([np.array(bra.H * bra - sp.eye(2) / 3) for bra in bras]))
+    return TomographySettings(
+        unitaries, np.array([np.array(bra.H * bra - sp.eye(2) / 3) for bra in bras])
+    )
 
 
-def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
+def by_tomography(register: Register) -> tuple[np.ndarray, np.ndarray]:
     """ρ times its probability, as (..., x, y); and where that probability is zero to rounding."""
-    frames = [_frame(register, qubit) for qubit in register.qubits]
-    sizes = [len(frame.duals) for frame in frames]
+    schemes = [_settings_for(register, qubit) for qubit in register.qubits]
+    sizes = [len(scheme.duals) for scheme in schemes]
     job, count = f"The tomography of {len(sizes)} qubits", capped(math.prod(sizes))
     exact = register.experiment.is_exact()
     check_limits(
@@ -80,36 +82,38 @@ def by_analysers(register: Register) -> tuple[np.ndarray, np.ndarray]:
         seconds=count * _LEAST_SECONDS_EXACTLY * exact,
         memory=count * 64.0 * len(register.experiment.solution.outputs) ** 2,
     )
-    frames = frames if exact else [frame.in_floats() for frame in frames]
-    plain = analysed(register, [frame.unitaries[0] for frame in frames])
+    schemes = schemes if exact else [scheme.in_floats() for scheme in schemes]
+    plain = analysed(register, [scheme.unitaries[0] for scheme in schemes])
     either, is_zero = checked_herald(_in_either(plain))
     shape = np.shape(either)
     settings = np.indices(sizes).reshape(len(sizes), -1)
     probabilities: RealResult
     if exact:
         probabilities = np.array(
-            [_probability(register, frames, each) for each in settings.T], dtype=object
+            [_probability(register, schemes, each) for each in settings.T], dtype=object
         )
     else:
         probabilities = _probability(
-            register, frames, settings.reshape(*settings.shape, *[1] * len(shape))
+            register, schemes, settings.reshape(*settings.shape, *[1] * len(shape))
         )
-    return simplified(inverted(np.reshape(probabilities, (*sizes, *shape)), frames)), is_zero
+    return simplified(
+        linear_inversion(np.reshape(probabilities, (*sizes, *shape)), schemes)
+    ), is_zero
 
 
-def inverted(values: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
+def linear_inversion(values: np.ndarray, schemes: Sequence[TomographySettings]) -> np.ndarray:
     """Σ values[s, t, …, rest]·duals[s] ⊗ duals[t] ⊗ …, as (rest, x, y)."""
-    rest = values.ndim - len(frames)
-    for frame in frames:
-        values = np.tensordot(values, frame.duals, axes=(0, 0))
+    rest = values.ndim - len(schemes)
+    for scheme in schemes:
+        values = np.tensordot(values, scheme.duals, axes=(0, 0))
     values = values.transpose(
         *range(rest), *range(rest, values.ndim, 2), *range(rest + 1, values.ndim, 2)
     )
-    size = math.prod(frame.duals.shape[-1] for frame in frames)
+    size = math.prod(scheme.duals.shape[-1] for scheme in schemes)
     return values.reshape(*values.shape[:rest], size, size)
 
 
-def _frame(register: Register, qubit: Qubit) -> Frame:
+def _settings_for(register: Register, qubit: Qubit) -> TomographySettings:
     if register.counts_photons(qubit):
         return fewest_settings(qubit.levels)
     if qubit.levels > 2:
@@ -120,10 +124,12 @@ def _frame(register: Register, qubit: Qubit) -> Frame:
     return _pauli_settings()
 
 
-def _probability(register: Register, frames: Sequence[Frame], settings: np.ndarray) -> RealResult:
+def _probability(
+    register: Register, schemes: Sequence[TomographySettings], settings: np.ndarray
+) -> RealResult:
     checkpoint()
-    experiment = analysed(register, [x.unitaries[n] for x, n in zip(frames, settings)])
-    readings = dict(zip(experiment.outputs, (1, 0) * len(frames)))
+    experiment = analysed(register, [x.unitaries[n] for x, n in zip(schemes, settings)])
+    readings = dict(zip(experiment.outputs, (1, 0) * len(schemes)))
     return herald_probability(experiment.showing(readings))
 
 
@@ -202,12 +208,14 @@ def _in_the_graph(solution: Solution, taps: list[_Tap]) -> Solution:
             values[partner(tap.parameter)] = _value(np.conjugate(tap.weight))
     tapped = {start for start, _, _ in edges}
     # The light at a rail is no longer at an output, but must not count as absorbed.
-    sinks = tuple(x for x in source.physics.sinks if x.leaving or x.arriving[0] not in tapped)
+    operators = tuple(
+        x for x in source.physics.operators if x.leaving or x.arriving[0] not in tapped
+    )
     network = replace(
         source,
         vertices=(*source.vertices, *dict.fromkeys(end for _, end, _ in edges)),
         edges=(*source.edges, *edges),
-        physics=replace(source.physics, sinks=sinks),
+        physics=replace(source.physics, operators=operators),
     )
     rails = {tap.source for tap in taps}
     outputs = {name: vertex for name, vertex in vertex_of.items() if name not in rails}

@@ -136,7 +136,7 @@ def check_unitarity(
     given = as_relations(relations)
     tolerance = real_number(tolerance, "tolerance")
     solution = solution.whole
-    _check_limits_products(solution)
+    _check_product_cost(solution)
     if not solution.is_exact:
         return _checked_in_floats(solution, most, tolerance)
     report = _checked_exactly(solution, given)
@@ -148,7 +148,7 @@ def check_unitarity(
     return report
 
 
-def _check_limits_products(solution: Solution) -> None:
+def _check_product_cost(solution: Solution) -> None:
     inputs, outputs = len(solution.inputs), len(solution.outputs)
     job = f"Checking {inputs} inputs against each other"
     if solution.is_exact:

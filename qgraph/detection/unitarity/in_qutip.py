@@ -47,7 +47,7 @@ def deviations_in_qutip(matrix: np.ndarray, photons: int) -> dict[str, float]:
 
 def _deviations(matrix: np.ndarray, photons: int) -> dict[str, float]:
     outputs, inputs = matrix.shape
-    _check_limits_check(outputs, inputs, photons)
+    _check_qutip_cost(outputs, inputs, photons)
     import qutip
 
     dims = [photons + 1] * outputs
@@ -79,7 +79,7 @@ def _deviations(matrix: np.ndarray, photons: int) -> dict[str, float]:
     return checks
 
 
-def _check_limits_check(outputs: int, inputs: int, photons: int) -> None:
+def _check_qutip_cost(outputs: int, inputs: int, photons: int) -> None:
     states = capped(math.comb(photons + outputs, photons))
     kets = capped(math.comb(photons + inputs, photons))
     seconds = 1e-9 * states * kets**2 + 2e-6 * states * outputs**2
