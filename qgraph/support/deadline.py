@@ -10,14 +10,14 @@ from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from .errors import QGraphError
+from .errors import LimitExceeded, QGraphError
 from .limits import limits
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class OutOfTime(QGraphError):
+class OutOfTime(LimitExceeded):
     """A call was stopped. Code that catches a refusal to try another way lets this one pass."""
 
 

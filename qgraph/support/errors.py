@@ -15,6 +15,10 @@ class ZeroProbability(QGraphError):
     """A result is conditioned on an event that never happens. A sweep has NaN there instead."""
 
 
+class LimitExceeded(QGraphError):
+    """A job was refused, or stopped, at one of `qg.limits`."""
+
+
 def brief(value: object, width: int = 60) -> str:
     """The value as a message quotes it: its repr, cut to one short line."""
     try:

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from numbers import Real
 from typing import TYPE_CHECKING
 
-from .errors import QGraphError, brief, unknown_name
+from .errors import LimitExceeded, QGraphError, brief, unknown_name
 
 _CAP = 1e100  # three such factors still fit in a float
 _LARGEST_QUOTED = 1e90  # an estimate past this may have been capped
@@ -122,7 +122,7 @@ def check_limits(
     for name, cost, unit in costs:
         limit = _current(name)
         if cost > limit:
-            raise QGraphError(
+            raise LimitExceeded(
                 f"{job} would take {_amount(cost)} {unit}, past the limit of {limit:.1e}. "
                 f"{instead} Or raise qg.limits.{name} (on the command line, --limit {name}=VALUE)."
             )

@@ -18,7 +18,7 @@ from ...experiment.light import InputLight
 from ...methods.closed_form.response import has_names
 from ...states.state import fock
 from ...support.deadline import timed, unless_refused
-from ...support.errors import QGraphError
+from ...support.errors import LimitExceeded, QGraphError
 from ...support.limits import capped, limits
 
 Result = TypeVar("Result")
@@ -145,8 +145,8 @@ class Deferred(Generic[Result]):
             raised = {name: max(x, now[name]) for name, x in self._raised.items()}
             with limits(**raised), assuming(self.relations):
                 return timed(work)()
-        except QGraphError as error:
-            if "qg.limits." not in str(error) or "closed_form()" in str(error):
+        except LimitExceeded as error:
+            if "closed_form()" in str(error):  # the advice has been given already
                 raise
             raise type(error)(f"{error} The result's closed_form() expands nothing.") from None
 
