@@ -229,9 +229,21 @@ def result_info(result: Statistics) -> ResultInfo:
     return result._info
 
 
-def with_info(result: Result, like: Statistics | None = None, **changes: object) -> Result:
-    """Give a new result the labels of the one that it follows from, with some `changes`."""
-    result._info = (like if like is not None else result)._info._replace(**changes)  # type: ignore[arg-type]
+def with_info(
+    result: Result,
+    like: Statistics | None = None,
+    *,
+    placement: Placement | None | EllipsisType = ...,
+    swept: Mapping[str, np.ndarray] | None | EllipsisType = ...,
+    is_derivative: bool | EllipsisType = ...,
+) -> Result:
+    """Set a new result's `ResultInfo`. What is not given is copied from `like`, or else kept."""
+    old = (result if like is None else like)._info
+    result._info = ResultInfo(
+        old.placement if placement is ... else placement,
+        old.swept if swept is ... else swept,
+        old.is_derivative if is_derivative is ... else is_derivative,
+    )
     return result
 
 
