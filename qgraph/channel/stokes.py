@@ -4,9 +4,6 @@ An analyser serves any light in any arithmetic, but in floats the difference of 
 would lose a small S₂ or S₃. So there the means are Σ G[j,k]·⟨a_j† a_k⟩, with G = Γ†σΓ.
 """
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 import sympy as sp
 
@@ -14,8 +11,6 @@ from ..algebra.conjugation import conjugated
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import Numerics
 from ..experiment.varied_light import GaussianSeries, gaussian_series
-from ..graph.labels import partner
-from ..graph.network import Edge, Network
 from ..graph.point import Point
 from ..graph.rounding import Perturbation
 from ..graph.solution import Solution, solve
@@ -28,6 +23,7 @@ from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, covered_modes
 from ..support.taylor import Taylor, termwise
+from .analysers import AnalyserEdge, analysed_point, analyser_vertex, with_analysers
 from .gain import refuse_gain
 from .grams import pulse_tolerance, times_overlaps, times_pulse_overlaps
 from .single_photon import single_photon_channel
@@ -60,59 +56,19 @@ def polarized_modes(outputs: tuple[str, ...], port: Port) -> tuple[str, ...]:
     return tuple(known[axis] for axis in pairs)
 
 
-def analysed(solution: Solution, modes: tuple[str, ...], basis: str) -> Solution:
-    """With `polarized_modes` sent to the `ANALYSER_OUTPUTS`, by a basis such as "DA"."""
+def with_polarization_analyser(solution: Solution, modes: tuple[str, ...], basis: str) -> Solution:
+    """The system with its `polarized_modes` sent to `ANALYSER_OUTPUTS`, in a basis such as "DA"."""
+    number = sp.sympify if solution.has_graph or solution.is_exact else complex
     bras = [conjugated(jones_vector(letter)) for letter in basis]
-    taps = {
-        f"{name}@m{n}": dict(zip(modes[n : n + 2], bra))
+    edges = [
+        AnalyserEdge(mode, f"{name}@m{n}", number(weight))
         for n in range(0, len(modes), 2)
         for name, bra in zip(ANALYSER_OUTPUTS, bras)
-    }
-    others = {f"other@m{n}": x for n, x in enumerate(solution.outputs) if x not in set(modes)}
-    if solution.has_graph:
-        point = solution.point
-        network = point.source.cached(
-            ("analysed", basis, modes, point.targets), partial(_with_taps, point, taps)
-        )
-        outputs = {name: _vertex(name) for name in taps}
-        outputs |= {name: point.outputs[mode] for name, mode in others.items()}
-        behind = Point(network, point.values, {}, point.inputs, outputs)
-        return solve(behind, floats=not solution.is_exact)
-    row = dict(zip(solution.outputs, np.moveaxis(solution.array, -2, 0)))
-    number = sp.sympify if solution.is_exact else complex
-    rows = [sum(row[mode] * number(x) for mode, x in tap.items()) for tap in taps.values()]
-    return Solution(
-        np.stack([*rows, *(row[mode] for mode in others.values())], axis=-2),
-        solution.inputs,
-        (*taps, *others),
-        rounding=solution.rounding,
-        at_one_frequency=solution.at_one_frequency,
-    )
-
-
-def _vertex(name: str) -> str:
-    return f"analyser {name}"
-
-
-def _with_taps(point: Point, taps: dict[str, dict[str, sp.Expr]]) -> Network:
-    source = point.source
-    edges: list[Edge] = [
-        (point.outputs[mode], _vertex(name), weight)
-        for name, tap in taps.items()
-        for mode, weight in tap.items()
+        for mode, weight in zip(modes[n : n + 2], bra)
         if weight != 0
     ]
-    tapped = {start for start, _, _ in edges}
-    if source.squeezes:
-        edges += [(partner(start), partner(end), sp.conjugate(x)) for start, end, x in edges]
-    # The light no longer leaves where the analyser stands.
-    sinks = tuple(x for x in source.physics.sinks if x.leaving or x.arriving[0] not in tapped)
-    return replace(
-        source,
-        vertices=(*source.vertices, *dict.fromkeys(end for _, end, _ in edges)),
-        edges=(*source.edges, *edges),
-        physics=replace(source.physics, sinks=sinks),
-    )
+    others = {f"other@m{n}": x for n, x in enumerate(solution.outputs) if x not in modes}
+    return with_analysers(solution, edges, others, floats=not solution.is_exact)
 
 
 def mean_stokes(experiment: PhotonExperiment, numerics: Numerics) -> np.ndarray:
@@ -150,7 +106,7 @@ def _grams(experiment: PhotonExperiment, numerics: Numerics) -> Taylor:
     solution = experiment.solution.in_floats()
     refuse_gain(solution)
     if experiment.pulses and solution.has_graph and is_dispersive(solution.point):
-        return Taylor.along(_integrated(experiment, solution.point, numerics.perturbation), -4)
+        return Taylor.along(_integrated(experiment, solution, numerics.perturbation), -4)
     grams = _products(experiment, solution, numerics)
     return times_pulse_overlaps(grams, experiment.pulses) if experiment.pulses else grams
 
@@ -166,7 +122,7 @@ def _products(experiment: PhotonExperiment, solution: Solution, numerics: Numeri
 
 
 def _integrated(
-    experiment: PhotonExperiment, point: Point, perturbation: Perturbation | None
+    experiment: PhotonExperiment, solution: Solution, perturbation: Perturbation | None
 ) -> np.ndarray:
     """A quadrature is refined on powers. So it is found for S₂ and S₃ with 2·S₀ added."""
 
@@ -181,7 +137,7 @@ def _integrated(
         found[..., 3:, :, :] = (found[..., 3:, :, :] + 2 * total) / 3
         return found
 
-    point = _with_common_time_origin(point, experiment.detected)
+    point = _with_common_time_origin(solution, experiment.detected)
     inputs = [point.sources[n] for n in experiment.light.occupied]
     pulses, tolerance = experiment.pulses or (), pulse_tolerance(experiment)
     rules: QuadratureRules = {}
@@ -195,14 +151,14 @@ def _integrated(
     )
 
 
-def _with_common_time_origin(point: Point, modes: tuple[str, ...]) -> Point:
-    """The same response, with each H and V tied by a vertex that both feed.
+def _with_common_time_origin(solution: Solution, modes: tuple[str, ...]) -> Point:
+    """The same response, with an extra vertex for each H and V that both of them feed.
 
     The integrals count time at each output from when light first arrives there. That keeps the
-    powers, but would drop the delay between H and V.
+    powers, but would drop the delay between H and V. The extra vertex gives them one origin.
     """
-    taps = {mode: {mode: sp.S.One} for mode in modes}
-    taps |= {f"tie {h}": {h: sp.S.Half, v: sp.S.Half} for h, v in zip(modes[::2], modes[1::2])}
-    network = point.source.cached(("tied", modes, point.targets), partial(_with_taps, point, taps))
-    outputs = {**point.outputs, **{mode: _vertex(mode) for mode in modes}}
-    return Point(network, point.values, {}, point.inputs, outputs)
+    edges = [AnalyserEdge(mode, mode, sp.S.One) for mode in modes]
+    for h, v in zip(modes[::2], modes[1::2]):
+        edges += [AnalyserEdge(mode, f"tie {h}", sp.S.Half) for mode in (h, v)]
+    outputs = dict(zip(solution.outputs, solution.point.targets))
+    return analysed_point(solution, edges, outputs | {x: analyser_vertex(x) for x in modes})

@@ -13,7 +13,12 @@ from ..algebra.relations import assuming
 from ..algebra.trees import object_array
 from ..algebra.types import RealResult
 from ..channel.channel import build_channel
-from ..channel.stokes import ANALYSER_OUTPUTS, analysed, mean_stokes, polarized_modes
+from ..channel.stokes import (
+    ANALYSER_OUTPUTS,
+    mean_stokes,
+    polarized_modes,
+    with_polarization_analyser,
+)
 from ..experiment.experiment import read_experiment
 from ..experiment.light import require_normalised
 from ..experiment.numerics import PERTURBED, PLAIN, Numerics
@@ -113,7 +118,9 @@ class _Polarimeter:
         """The counts in each of the three bases."""
         options: Options = {**self._options, "outputs": ANALYSER_OUTPUTS}
         for basis in _BASES:
-            system = analysed(self._experiment.solution, self._experiment.detected, basis)
+            system = with_polarization_analyser(
+                self._experiment.solution, self._experiment.detected, basis
+            )
             experiment = read_experiment(system, self._state, options)
             yield count_moments(build_channel(experiment, numerics))
 

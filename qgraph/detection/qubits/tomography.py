@@ -15,13 +15,10 @@ import numpy as np
 import sympy as sp
 
 from ...algebra.forms import simplified
-from ...algebra.types import RealResult, Scalar
+from ...algebra.types import RealResult
+from ...channel.analysers import AnalyserEdge, with_analysers
 from ...experiment.detectors import Detector
 from ...experiment.experiment import PhotonExperiment
-from ...graph.labels import partner
-from ...graph.network import Edge
-from ...graph.point import Point, Value
-from ...graph.solution import Solution, solve
 from ...methods.counting import checked_herald, herald_probability
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
@@ -150,7 +147,7 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> PhotonExper
     """
     old = register.experiment
     detectors: dict[str, Detector] = {}
-    taps = []
+    edges = []
     for n, (qubit, unitary) in enumerate(zip(register.qubits, unitaries)):
         first, *others = register.detectors_at(qubit)
         if any(other.efficiency != first.efficiency for other in others):
@@ -163,66 +160,7 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> PhotonExper
             weight = unitary[..., row, rail][()]
             for rest, mode in enumerate(qubit.modes[rail]):
                 name = f"{names[row]}@row{row}@mode{rest}"
-                taps.append(_Tap(mode, name, f"{_port(n)} {row} {rail}", weight))
-    solution = old.solution
-    solution = _in_the_graph(solution, taps) if solution.has_graph else _times(solution, taps)
-    return replace(old, solution=solution).with_outputs(detectors)
-
-
-class _Tap(NamedTuple):
-    """An edge from a rail's mode to a new output. Its weight is the value of a `parameter`."""
-
-    source: str
-    target: str
-    parameter: str
-    weight: Scalar | np.ndarray
-
-
-def _times(solution: Solution, taps: list[_Tap]) -> Solution:
-    """A bare matrix, with the analysers multiplied on."""
-    exact = isinstance(taps[0].weight, sp.Basic)
-    array = solution.array if exact else solution.in_floats().array
-    old = dict(zip(solution.outputs, np.moveaxis(array, -2, 0)))
-    tapped = {tap.source for tap in taps}
-    rows = {name: row for name, row in old.items() if name not in tapped}
-    for source, target, _, weight in taps:
-        rows[target] = rows.get(target, 0) + np.asarray(weight)[..., None] * old[source]
-    matrix = np.stack(np.broadcast_arrays(*rows.values()), axis=-2)
-    return Solution(
-        matrix, solution.inputs, tuple(rows), None, solution.rounding, solution.at_one_frequency
-    )
-
-
-def _in_the_graph(solution: Solution, taps: list[_Tap]) -> Solution:
-    """A graph with the analysers as edges, since pulses and squeezers need more than its matrix."""
-    point = solution.point
-    source, vertex_of = point.source, dict(zip(solution.outputs, point.targets))
-    edges: list[Edge] = []
-    values: dict[str, Value] = {}
-    for tap in taps:
-        edges.append((vertex_of[tap.source], tap.target, sp.Symbol(tap.parameter)))
-        values[tap.parameter] = _value(tap.weight)
-        if source.squeezes:
-            ends = partner(vertex_of[tap.source]), partner(tap.target)
-            edges.append((*ends, sp.Symbol(partner(tap.parameter))))
-            values[partner(tap.parameter)] = _value(np.conjugate(tap.weight))
-    tapped = {start for start, _, _ in edges}
-    # The light at a rail is no longer at an output, but must not count as absorbed.
-    operators = tuple(
-        x for x in source.physics.operators if x.leaving or x.arriving[0] not in tapped
-    )
-    network = replace(
-        source,
-        vertices=(*source.vertices, *dict.fromkeys(end for _, end, _ in edges)),
-        edges=(*source.edges, *edges),
-        physics=replace(source.physics, operators=operators),
-    )
-    rails = {tap.source for tap in taps}
-    outputs = {name: vertex for name, vertex in vertex_of.items() if name not in rails}
-    outputs |= {tap.target: tap.target for tap in taps}
-    inputs = dict(zip(solution.inputs, point.sources))
-    return solve(Point(network, point.values, values, inputs, outputs))
-
-
-def _value(weight: Scalar | np.ndarray) -> Value:
-    return weight if isinstance(weight, sp.Basic | np.ndarray) else complex(weight)
+                edges.append(AnalyserEdge(mode, name, weight, f"{_port(n)} {row} {rail}"))
+    rails = {edge.mode for edge in edges}
+    kept = {name: name for name in old.solution.outputs if name not in rails}
+    return replace(old, solution=with_analysers(old.solution, edges, kept)).with_outputs(detectors)
