@@ -43,7 +43,7 @@ from ..statistics import (
     require_within,
     with_info,
 )
-from .work import ClosedFormDisplay, Deferred, is_small, require_expandable
+from .work import Deferred, DeferredResult, is_small, require_expandable
 
 _SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
@@ -119,7 +119,7 @@ def _after(step: DistributionStep, whole: Deferred[Distribution]) -> Distributio
     return step.expanded(whole.value)
 
 
-class DeferredDistribution(ClosedFormDisplay, Distribution):
+class DeferredDistribution(DeferredResult[Distribution], Distribution):
     """That of a `experiment`, after some `steps`. `work` expands it."""
 
     _perturbed = None
@@ -132,13 +132,11 @@ class DeferredDistribution(ClosedFormDisplay, Distribution):
         outputs: tuple[str, ...],
         work: Deferred[Distribution],
     ) -> None:
+        super().__init__(experiment, work)
         self.outputs = outputs
-        self._experiment = experiment
-
         self._relations = work.relations
         self._expand = expand
         self._steps = steps
-        self._work = work
         self._single: dict[Outcome, RealResult] = {}
 
     @cached_property
@@ -263,19 +261,12 @@ class DeferredDistribution(ClosedFormDisplay, Distribution):
             raise zero_error(f"The probability of the {what}", counts.success)
         return counts
 
-    @timed
-    def closed_form(self) -> Formulas[Hashable]:
-        return self._work.run(self._formulas)
-
     def _formulas(self) -> Formulas[Hashable]:
         counts = self._named()
-        return super().closed_form() if counts is None else count_formulas(counts)
-
-    def _form_to_show(self) -> Formulas[Hashable]:
-        return self.closed_form()
+        return Distribution.closed_form(self) if counts is None else count_formulas(counts)
 
 
-class DeferredMoments(ClosedFormDisplay, Moments):
+class DeferredMoments(DeferredResult[Moments], Moments):
     """Those that `expand` finds for a `experiment`."""
 
     _perturbed = None
@@ -283,12 +274,10 @@ class DeferredMoments(ClosedFormDisplay, Moments):
     def __init__(
         self, experiment: PhotonExperiment, expand: Callable[[PhotonExperiment], Moments]
     ) -> None:
+        super().__init__(experiment, Deferred(partial(expand, experiment), experiment.relations))
         self.outputs = experiment.outputs
-        self._experiment = experiment
+        self._relations = experiment.relations
         self._expand = expand
-
-        self._relations = self._experiment.relations
-        self._work = Deferred(partial(expand, experiment), self._relations)
 
     @cached_property
     def truncated(self) -> RealResult:  # type: ignore[override]
@@ -307,7 +296,7 @@ class DeferredMoments(ClosedFormDisplay, Moments):
     def closed_form(self) -> Formulas[Hashable]:
         experiment = self._experiment
         if not has_names(experiment.solution):
-            return super().closed_form()
+            return Moments.closed_form(self)
         response = NamedResponse(experiment, counts_only=True)
         poisson = UntruncatedCounts(response, experiment).means
         if poisson is None:
@@ -320,6 +309,3 @@ class DeferredMoments(ClosedFormDisplay, Moments):
         tidy = partial(with_real_parts, real=response.real)
         entries: LazyFormulas[Hashable] = moment_entries(with_info(named, self), tidy)
         return response.formulas(entries, moment_label)
-
-    def _form_to_show(self) -> Formulas[Hashable]:
-        return self.closed_form()

@@ -12,13 +12,12 @@ from ...experiment.experiment import PhotonExperiment
 from ...states.basis import OutcomeLike
 from ...states.density import Branch, Density, Ket, ListedMixture
 from ...states.state import MixedState, QuantumState, State, density_of
-from ...support.deadline import timed
 from ...support.tables import Table
-from .work import ClosedFormDisplay, Deferred
+from .work import Deferred, DeferredResult
 
 
-class _DeferredState(ClosedFormDisplay, QuantumState):
-    """What `work` expands and `formulas` writes in names, on the outputs of a `experiment`."""
+class _DeferredState(DeferredResult[State | MixedState], QuantumState):
+    """The state at an experiment's outputs. `work` expands it, and `formulas` is its closed form."""
 
     _power = 1
 
@@ -28,17 +27,12 @@ class _DeferredState(ClosedFormDisplay, QuantumState):
         work: Deferred[State | MixedState],
         formulas: Callable[[], Formulas[Hashable]],
     ) -> None:
+        super().__init__(experiment, work)
         self.modes = experiment.outputs
-        self._experiment = experiment
-        self._work = work
-        self._formulas = formulas
+        self._write_formulas = formulas
 
-    @timed
-    def closed_form(self) -> Formulas[Hashable]:
-        return self._work.run(self._formulas)
-
-    def _form_to_show(self) -> Formulas[Hashable]:
-        return self.closed_form()
+    def _formulas(self) -> Formulas[Hashable]:
+        return self._write_formulas()
 
 
 class DeferredKet(_DeferredState, State):

@@ -153,3 +153,26 @@ class Deferred(Generic[Result]):
 
 def _current_limits() -> dict[str, float]:
     return {name: getattr(limits, name) for name in _LIMITS}
+
+
+class DeferredResult(ClosedFormDisplay, Generic[Result]):
+    """Stands in for the result of some `work`, which is done when an attribute first needs it.
+
+    A subclass has the result's own class as its second base, so that `isinstance` holds. It reads
+    that class's attributes from `_work.value`, and writes the closed form in `_formulas`.
+    """
+
+    def __init__(self, experiment: PhotonExperiment, work: Deferred[Result]) -> None:
+        self._experiment = experiment
+        self._work = work
+
+    def _formulas(self) -> Formulas[Hashable]:
+        raise NotImplementedError
+
+    @timed
+    def closed_form(self) -> Formulas[Hashable]:
+        """The result in named intermediates, which stay short for any size of setup."""
+        return self._work.run(self._formulas)
+
+    def _form_to_show(self) -> Formulas[Hashable]:
+        return self.closed_form()
