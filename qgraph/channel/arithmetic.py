@@ -62,7 +62,7 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def lowering(self, ways: int) -> float:
-        """The factor on a basis vector from annihilators that find their photons in some `ways`."""
+        """The factor that annihilators give a basis vector, where `ways` is Π n!/(n − k)!."""
 
     @abstractmethod
     def squared_norms(self, counts: np.ndarray) -> np.ndarray:
@@ -144,7 +144,7 @@ class FloatArithmetic(Arithmetic):
     def check_size(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
-        """A float is as long as any other."""
+        """Floats have a fixed size, so there is nothing to refuse."""
 
     def probabilities(self, array: np.ndarray) -> np.ndarray:
         return np.maximum(array.real, 0)
@@ -213,7 +213,7 @@ class ExactArithmetic(Arithmetic):
     def check_size(
         self, matrix: np.ndarray, counts: np.ndarray, outcomes: float, power: int
     ) -> None:
-        """An entry has at most its share of the products of the columns' terms, or of degrees."""
+        """Estimate the terms of an entry from the columns' numbers of terms, and their degrees."""
         if not matrix.size:
             return
         occupation = counts.max(axis=0).tolist()
@@ -263,7 +263,7 @@ class ExactArithmetic(Arithmetic):
 
 
 def sympy_arithmetic() -> ExactArithmetic:
-    """For results that are sympy objects already, and only have still to meet the detectors."""
+    """For results that are sympy objects already, and only need the detectors applied."""
     return ExactArithmetic(Ring([]))
 
 

@@ -1,12 +1,10 @@
 """From the occupied inputs to the detectors, with everything that is imperfect on the way.
 
 One set of matrices describes loss, efficiency, overlaps and pulses alike, for every kind of light.
-G^o[j,k] is the overlap at the detector o of a photon from input j with one from input k, and
-G^lost = 1 − Σ_o G^o. The counts then have the generating function
+G^o[j,k] is the overlap at the detector o of a photon from input j with one from input k, and G^lost
+= 1 − Σ_o G^o. The counts then have the generating function
 
     Σ_n P(n) Π_o x_o^{n_o} = ⟨:exp(a†·(K − 1)·a):⟩,    K = G^lost + Σ_o x_o G^o
-
-The Gaussian state at the detected modes: z → diag(Γ, Γ̄)·z. In normal order loss adds nothing.
 """
 
 import math
@@ -146,7 +144,7 @@ class Channel:
 
     @property
     def amplitudes(self) -> Taylor | None:
-        """Γ, for `identical` photons and has one mode at each detector."""
+        """Γ, if the photons are `identical` and each detector has one mode."""
         return self.gamma if self.identical and not self.experiment.has_bucket_detector else None
 
     @property
@@ -433,7 +431,10 @@ def _exact_gaussian_channel(experiment: PhotonExperiment) -> Channel:
 
 
 def output_gaussian(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> GaussianState:
-    """Of identical photons, after the detectors' efficiencies."""
+    """The Gaussian state of identical photons at the detected modes, after the efficiencies.
+
+    It is z → diag(Γ, Γ̄)·z, since in normal order a loss adds no noise.
+    """
     if experiment.solution.squeezes:
         return squeezed_output(experiment, numerics)
     state = experiment.light.as_gaussian

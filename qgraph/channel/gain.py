@@ -24,7 +24,7 @@ def refuse_gain(solution: Solution) -> None:
     size = matrix.shape[-1]
     check_limits(
         f"Checking {size} inputs for gain",
-        "Choose those that are lit, with response(inputs=).",
+        "Choose those that are occupied, with response(inputs=).",
         seconds=(matrix.size + matrix[..., :1, :].size * size) * size * _SECONDS_PER_PRODUCT,
     )
     gram = matrix.conj().swapaxes(-1, -2) @ matrix
@@ -65,7 +65,7 @@ def hint_for_measured_gain(solution: Solution) -> str | None:
 
 
 def _columns_of_fixed_gain(solution: Solution) -> np.ndarray:
-    """Columns whose gain is the same for any values of the symbols, as when those are phases."""
+    """The columns whose gain does not depend on the symbols, as when those are phases."""
     matrix = solution.array
     numeric = matrix[:, [not symbols_in(column) for column in matrix.T]].astype(complex)
     if not solution.point.free:

@@ -1,12 +1,11 @@
-"""A broadband source among sidebands: its light is in all of them.
+"""The linear map from the sources to a homodyne detector, at one sideband frequency.
 
-At the frequency f, the mode A@+1 is the light that A@0 has at f plus the spacing. So each sideband
-holds a copy of the source's fluctuations, in which a at k steps up goes with a† at k steps down.
+The detector reads X(f) = e^{−i·angle}·a(f) + e^{+i·angle}·a†(−f) = h·z, where z holds a(f) and then
+a†(−f) of the sources. A passive system gives h from its responses at +f and at −f.
 
-What a homodyne detector sees of each source, at one sideband frequency.
-
-It reads X(f) = e^{−i·angle}·a(f) + e^{+i·angle}·a†(−f) = h·z, where z holds a(f) and then a†(−f)
-of the sources. A passive system gives h from its responses at +f and at −f.
+Sources are broadband. With modulators, the mode A@+1 at the frequency f is the light of A@0 at f
+plus the spacing. So each sideband holds a copy of the source's fluctuations, in which a at k steps
+up is paired with a† at k steps down.
 """
 
 from collections.abc import Sequence
@@ -52,7 +51,7 @@ class ReachedInputs(NamedTuple):
     columns: np.ndarray | None = None
 
     def arranged(self, rows: np.ndarray) -> np.ndarray:
-        """From doubled columns that start with the `inputs`, to those that start with the modes."""
+        """Reorder doubled columns, from the order of the `inputs` to that of the fluctuations."""
         if self.columns is None:
             return rows
         halves = []
@@ -83,7 +82,7 @@ def _parse_mode(name: str) -> _SidebandMode:
 def in_every_sideband(
     sources: Fluctuations, inputs: Sequence[str], occupied: np.ndarray
 ) -> tuple[Fluctuations, ReachedInputs]:
-    """`sources` are on the `occupied` inputs."""
+    """Copy the fluctuations at the `occupied` inputs into every sideband of their ports."""
     modes = [_parse_mode(name) for name in inputs]
     has_noise = (sources.gaussian != 0) | (sources.rest != 0)
     noisy = np.flatnonzero(has_noise.reshape(-1, len(occupied)).any(axis=0))
@@ -148,13 +147,14 @@ class HomodyneRows(NamedTuple):
     """The two rows (..., 2, column) that give a(f) and a†(−f) at the detector.
 
     Attributes:
-        rows: from the lit inputs and then the squeezers' exits, and again from their conjugates
+        rows: from the occupied inputs and then the squeezers' exits, and again from their
+            conjugates
         strengths: of the squeezers, if there are any
         rounding: the relative error to expect in floats
         occupied: the inputs that the sources' fluctuations reach
         points: what the rows were solved from; a bare matrix has none
-        vertices: those of the lit inputs
-        sharp: the places of the sweep that were solved in many digits
+        vertices: those of the occupied inputs
+        sharp: the places of the sweep that were solved in multiprecision
     """
 
     rows: np.ndarray
@@ -167,7 +167,7 @@ class HomodyneRows(NamedTuple):
 
 
 def rows_of_matrix(solution: Solution, output: int, occupied: ReachedInputs) -> HomodyneRows:
-    """A matrix in floats is the same at every frequency."""
+    """The rows for a bare matrix in floats, which is the same at every frequency."""
     refuse_gain(solution)
     row = solution.array[..., output, occupied.inputs]
     return HomodyneRows(
@@ -231,7 +231,7 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
 def rows_of_points(
     upper: Point, lower: Point, output: int, occupied: ReachedInputs, exact: bool
 ) -> HomodyneRows:
-    """From the points of `at_sidebands`."""
+    """The rows for a graph, from the two points of `at_sidebands`."""
     inputs, target = [upper.sources[n] for n in occupied.inputs], upper.targets[output]
     if upper.source.squeezes:
         require_known_pumps(upper)
@@ -261,7 +261,7 @@ def _between(point: Point, inputs: list[str], target: str) -> Point:
 
 
 def sharpened(sidebands: HomodyneRows, places: Sequence[Place]) -> HomodyneRows:
-    """With the rows at some places of the sweep from a reduction in many digits."""
+    """With the rows at some places of the sweep from a multiprecision reduction."""
     rows, _ = _rows(sidebands.points, False, places)
     return sidebands._replace(rows=sidebands.occupied.arranged(rows), sharp=tuple(places))
 
@@ -306,7 +306,7 @@ def _both_rows(points: Sequence[Point], arrays: list[np.ndarray], exact: bool) -
 
 
 def real_symbols(point: Point) -> frozenset[str]:
-    """Those that the parts take as real, and those in the frequency."""
+    """The symbols that the parts take as real, and those in the frequency."""
     in_wave = symbols_in([*(point.wave or ()), point.formulas.get("detuning")])
     return point.network.physics.real | {x.name for x in in_wave}
 

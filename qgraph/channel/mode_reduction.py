@@ -1,7 +1,7 @@
-"""Light in one mode that is spread over several inputs, written in that one mode.
+"""Mode reduction: Gaussian light in one mode that spans several inputs, written in that mode.
 
-Diagonally polarised thermal light of n photons has the vacuum in A, which its 𝒩 in H and V holds
-only to 10⁻¹⁶ n. Reduced to one mode, it has its Jones vector in Γ instead.
+Diagonally polarised thermal light of n photons has the vacuum in the antidiagonal mode, which its 𝒩
+in H and V represents only to 10⁻¹⁶ n. Reduced to one mode, it has its Jones vector in Γ instead.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ class ReducedGaussian(NamedTuple):
 
 
 def reduced_gaussian(state: GaussianState) -> ReducedGaussian | None:
-    """In floats. None if no two inputs carry the same noisy mode."""
+    """The state in fewer modes, in floats. None if no two inputs carry the same noisy mode."""
     if state.mode_count < 2 or not (state.covariance != 0).any():
         return None
     state = state.with_arrays([np.asarray(array, dtype=complex) for array in state.arrays])
@@ -35,7 +35,7 @@ def reduced_gaussian(state: GaussianState) -> ReducedGaussian | None:
     covariance, bargmann, complement = (
         back @ x @ forward for x in (state.covariance, state.bargmann, state.complement)
     )
-    # In H and V, the 1/(1 + n) of bright thermal light lies under the vacuum's 1.
+    # In H and V, the 1/(1 + n) of bright thermal light is lost beside the vacuum's 1.
     photons = covariance.diagonal().real
     [thermal] = np.nonzero((np.count_nonzero(covariance, axis=1) == 1) & (photons > 0))
     complement[thermal, thermal] = 1 / (1 + photons[thermal])
@@ -46,7 +46,7 @@ def reduced_gaussian(state: GaussianState) -> ReducedGaussian | None:
 
 
 def _shared_modes(state: GaussianState) -> np.ndarray:
-    """a_k = c·a_j if that holds for each part of the field, each to its own rounding."""
+    """The isometry that joins inputs with a_k = c·a_j in every array of the state, to rounding."""
     size = state.mode_count
     parts = [state.mean[:, None], state.covariance, state.coupling, state.lasers]
     rows = np.hstack([*(x[:size] for x in parts), state.lasers[size:].conj()])

@@ -196,9 +196,9 @@ def _absorbed(
     declared = declared_loss(solution, inputs, numerics)
     # What the parts say is trusted only to refine the subtraction: a port may be an inner vertex,
     # or a subclass may have changed a part's amplitudes.
-    if declared is not None:
-        if np.abs(declared.value - lost.value).max() <= 10 * floor.stacked().max():
-            return declared.broadcast_to(lost.shape), errors.map(np.zeros_like)
+    allowed = 10 * floor.stacked().max()
+    if declared is not None and np.abs(declared.value - lost.value).max() <= allowed:
+        return declared.broadcast_to(lost.shape), errors.map(np.zeros_like)
     is_lossy = np.any(np.abs(diagonal.stacked()) > floor.stacked(), axis=0)
     # A slight gain shows how far the matrix is from what was meant.
     gain = np.maximum(-diagonal.value.min(axis=-1, keepdims=True), 0)

@@ -60,7 +60,7 @@ def require_known_pumps(point: Point) -> None:
 
 
 def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
-    """From the vertices `inputs` and then the squeezers' exits to `outputs`, with both labels."""
+    """From the vertices `inputs` and then the squeezers' exits to `outputs`, for both a and a†."""
     pumps = point.source.physics.pumps
     plain = inputs + [pump.target for pump in pumps]
     paired = inputs + [pumps[n].target for n in _opposites(pumps)]
@@ -145,9 +145,9 @@ def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Ta
 
 
 def squeezing_phase(experiment: PhotonExperiment, numerics: Numerics) -> ComplexResult:
-    """That of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
+    """The phase of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
 
-    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the occupied inputs, where Q is a corner of −M†(1 + 𝒩)⁻¹M.
+    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the occupied inputs, where Q is an off-diagonal block of −M†(1 + 𝒩)⁻¹M.
     """
     state = experiment.light.as_gaussian
     if not np.any(state.mean != 0) and not np.any(state.bargmann != 0):
@@ -176,7 +176,7 @@ def squeezed_light(experiment: PhotonExperiment, numerics: Numerics) -> Gaussian
 
 
 def squeezed_output(experiment: PhotonExperiment, numerics: Numerics) -> GaussianState:
-    """The same as a state, after the detectors' efficiencies."""
+    """`squeezed_light` as a state, after the detectors' efficiencies."""
     mean, covariance, _, _, coupling, lasers = squeezed_light(experiment, numerics)
     efficiencies = experiment.mode_efficiencies or (1,) * len(experiment.rows)
     roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None].astype(mean.value.dtype)
@@ -233,7 +233,7 @@ def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.nd
         if is_cut_off or np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
             warnings.warn(
                 f"{name!r} is near the last sideband, and may miss squeezed light from beyond it. "
-                "Watch only inner sidebands, or keep more, as in Setup(sidebands=10).",
+                "Detect only inner sidebands, or keep more, as in Setup(sidebands=10).",
                 stacklevel=2,
             )
             return

@@ -1,7 +1,7 @@
-"""The polarisation at an output: a system with an analyser behind it, and the mean Stokes vector.
+"""The mean Stokes vector at an output, and the polarisation analysers that measure it.
 
-An analyser serves any light in any arithmetic, but in floats the difference of its two counts
-would lose a small S₂ or S₃. So there the means are Σ G[j,k]·⟨a_j† a_k⟩, with G = Γ†σΓ.
+An analyser works for any light in any arithmetic, but in floats the difference of its two counts
+would lose a small S₂ or S₃. So in floats the means are Σ G[j,k]·⟨a_j† a_k⟩, with G = Γ†σΓ.
 """
 
 import numpy as np
@@ -102,7 +102,7 @@ def _coherence(light: GaussianSeries, fock_part: Density | None) -> np.ndarray:
 
 
 def _grams(experiment: PhotonExperiment, numerics: Numerics) -> Taylor:
-    """Those for what is lost, the photons in H, those in V, S₂ and S₃, as (..., 5, j, k)."""
+    """The matrices G (..., 5, j, k) for the loss, the photons in H, those in V, S₂ and S₃."""
     solution = experiment.solution.in_floats()
     refuse_gain(solution)
     if experiment.pulses and solution.has_graph and is_dispersive(solution.point):
@@ -124,7 +124,10 @@ def _products(experiment: PhotonExperiment, solution: Solution, numerics: Numeri
 def _integrated(
     experiment: PhotonExperiment, solution: Solution, perturbation: Perturbation | None
 ) -> np.ndarray:
-    """A quadrature is refined on powers. So it is found for S₂ and S₃ with 2·S₀ added."""
+    """G over the pulses.
+
+    The quadrature is refined on positive powers, so its rule is found with 2·S₀ added to S₂ and S₃.
+    """
 
     def products(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
         return _products(

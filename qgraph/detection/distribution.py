@@ -30,7 +30,7 @@ from .statistics import (
     with_info,
 )
 
-_LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
+_LIST_SLACK = 100  # a selection may leave out this many tolerances before the cutoff is raised
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
 
 Perturbed: TypeAlias = Callable[[], "Distribution"]
@@ -38,11 +38,11 @@ Perturbed: TypeAlias = Callable[[], "Distribution"]
 
 
 class Untruncated(Protocol):
-    """Stands behind a truncated list of outcomes, and computes what that leaves out."""
+    """The experiment behind a truncated distribution, which computes what that leaves out."""
 
     @property
     def tolerance(self) -> float:
-        """The weight that the list was allowed to leave out."""
+        """The weight that the truncation was allowed to leave out."""
 
     def without_derivative(self) -> "Untruncated":
         """That of the probabilities themselves, if this is of their derivatives."""
@@ -55,26 +55,26 @@ class Untruncated(Protocol):
     def coincidence(self, ports: tuple[str, ...]) -> RealResult: ...
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
-        """None if only the list gives it."""
+        """None if it has to be summed over the truncated distribution."""
 
     def moments(self) -> CountMoments | None:
-        """The first two, or None if only the list gives them."""
+        """The first two, or None likewise."""
 
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
-        """How far a list of `outcomes` goes: at each output that counts, and then in all."""
+        """The photon-number cutoffs of `outcomes`: at each number-resolving output, and in all."""
 
     def reaching(self, reach: tuple[int, ...]) -> "Distribution | None":
-        """A list that goes that far, or None if only its own can be had."""
+        """The distribution up to those cutoffs, or None if they cannot be chosen."""
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
-    An outcome that cannot occur gives 0. Lasers and squeezers have no last outcome: the list then
-    leaves out `truncated`, and a look-up beyond it is computed. Over a sweep, each value and
-    statistic is an array.
+    An outcome that cannot occur gives 0. Lasers and squeezers have no largest photon number: the
+    mapping then leaves out the weight `truncated`, and an outcome beyond its cutoff is computed
+    when it is looked up. Over a sweep, each value and statistic is an array.
 
     Attributes:
         outputs: the port that each entry of an outcome counts
@@ -263,7 +263,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def _long_enough_for(
         self, event: Callable[[np.ndarray], np.ndarray], whole: Untruncated, condition: object
     ) -> "Distribution":
-        """A list that leaves out little beside an event, however rare that is."""
+        """The distribution with a cutoff so high that it leaves out little beside a rare event."""
         listed = with_untruncated(self, None)
         if symbols_in([self.truncated]):
             require_within(self._basis, event)
@@ -361,16 +361,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     @cached_property
     def _centred_covariances(self) -> np.ndarray:
-        """The covariances from small whole numbers, so that counts that hardly vary keep theirs."""
+        """Covariances about the likeliest outcome, so that a tiny variance keeps its digits."""
         sweep, size = self.array.shape[:-1], len(self.outputs)
         likeliest = self._basis.counts(self.array.argmax(axis=-1).ravel()).reshape(*sweep, size)
         shifts, squares = np.zeros((*sweep, size)), np.zeros((*sweep, size, size))
         for places, counts in self._basis.chunks():
             for index in np.ndindex(sweep):
-                offsets, probabilities = (
-                    (counts - likeliest[index]).astype(float),
-                    self.array[index][places],
-                )
+                offsets = (counts - likeliest[index]).astype(float)
+                probabilities = self.array[index][places]
                 shifts[index] += probabilities @ offsets
                 squares[index] += (offsets.T * probabilities) @ offsets
         return squares - shifts[..., None] * shifts[..., None, :]
@@ -397,7 +395,7 @@ class _Items(ItemsView[Outcome, RealResult]):
 
 
 def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:
-    """The marginal of a list, with one output for each group of its columns."""
+    """The marginal of the listed outcomes, with one output for each group of its columns."""
     columns = list(groups.values())
     basis, array = regrouped(
         whole._basis, whole.array, lambda counts, values: (summed_columns(counts, columns), values)
@@ -468,7 +466,7 @@ def _total(distribution: Distribution) -> np.ndarray:
 def _perturbed_statistic(
     distribution: Distribution, statistic: Callable[[Distribution], RealResult]
 ) -> Callable[[], RealResult] | None:
-    """What computes a statistic again with rounding exaggerated, if anything can."""
+    """A function that gives the statistic with perturbed rounding, if there is one."""
     perturbed = distribution._perturbed
     return None if perturbed is None else lambda: statistic(perturbed())
 

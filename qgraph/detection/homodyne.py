@@ -1,6 +1,6 @@
-"""What homodyne detectors see: the mean and the covariance of the quadratures at the outputs.
+"""Homodyne detection: the moments of the `quadratures` at the outputs, and their `noise` spectra.
 
-Homodyne spectra. This file reads the arguments; `spectrum_sums` has the formula.
+This file reads the arguments. The formula for a spectrum is in `methods.noise_spectrum`.
 """
 
 from collections.abc import Mapping, Set
@@ -205,9 +205,10 @@ def _system_at(
 
 
 def _checked_at(state: QuantumState, known: Mapping[str, Value]) -> QuantumState:
-    """The state, whose formulas then take the values whole. Its sources check the extreme ones.
+    """Check the state at the values, or at the extremes of a sweep, and return it in symbols.
 
-    Those formulas hold for real values, so with a complex one the state is made anew.
+    Its formulas then take whole arrays. They hold only for real values, so with a complex one the
+    state at the values is returned instead.
     """
     density = density_of(state)
     names = names_reached(state_names(density), formulas_among(known))

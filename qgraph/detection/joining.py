@@ -66,7 +66,7 @@ def _of_all(points: Points[Part], read: Callable[[Part], Result | None]) -> Poin
 def _equally_long(
     points: Points[Distribution], wholes: Points[Untruncated]
 ) -> Points[Distribution]:
-    """Dim light has the shorter list, but its rare outcomes are not zero."""
+    """Give all points one cutoff. Dim light has a lower one, but its rare outcomes are not 0."""
     pairs = list(zip(points.parts, wholes.parts))
     reaches = [whole.reach(x.outcomes) if x is not None and whole else () for x, whole in pairs]
     furthest = tuple(map(max, zip(*filter(None, reaches))))

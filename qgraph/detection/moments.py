@@ -39,7 +39,7 @@ def moments(
     """Means, covariances and g² of the counts, for any number of photons.
 
     `system`, `state`, `overlaps`, `pulses`, `detectors`, `outputs`, `tolerance` and `values` are as
-    in `probabilities`. Detectors that only click are refused. Lasers, squeezers and thermal light
+    in `probabilities`. Threshold detectors are refused. Lasers, squeezers and thermal light
     are not cut off, so they may be of any brightness.
 
     >>> qg.moments(qg.interferometers.beam_splitter(), qg.fock(100, 100)).covariance("C")

@@ -102,7 +102,7 @@ def transform(
     It is a MixedState if light is lost or the input is mixed. With symbols, light counts as lost
     unless Γ†Γ = 1 can be shown. Such a result also has `amplitude` and `operator`, which give the
     part in which no photon is lost: all of it, wherever the matrix is unitary.
-    Lasers, squeezers and thermal light stay in closed form, and are expanded on demand.
+    Lasers, squeezers and thermal light stay Gaussian states, and are expanded on demand.
     So is a system with symbols, and the state's `closed_form()` expands nothing.
 
     Args:

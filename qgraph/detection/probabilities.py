@@ -72,7 +72,7 @@ def probabilities(
         outputs: count only these, which costs far less than a marginal of the full distribution;
             here and in `detectors` and `herald`, a bare port is one detector for all its modes
         herald: {output: reading} to condition on; the result's `success` is its probability
-        tolerance: for integrals over pulses, and for the weight that a list may leave out
+        tolerance: for integrals over pulses, and for the weight that truncation may leave out
         values: for the symbols in the system, the state, the overlaps, the pulses and the detectors
             alike, on top of the system's own values; arrays sweep
         executor: where to run the long sums of Gaussian light, for many clicks
@@ -98,9 +98,9 @@ def probabilities(
 def _distribution_at(
     solution: Solution, state: QuantumState, options: Options, executor: ExecutorLike | None
 ) -> Distribution:
-    if all(option is None for option in options.values()):
-        if (found := _few_ideal_photons(solution, state)) is not None:
-            return found
+    is_ideal = all(option is None for option in options.values())
+    if is_ideal and (found := _few_ideal_photons(solution, state)) is not None:
+        return found
     experiment = read_experiment(solution, state, options)
     if experiment.symbols:
         return deferred_distribution(experiment.with_own_detectors(), distribution_of)
@@ -248,7 +248,7 @@ def _one_sector(modes: int, photons: int) -> Sectors:
 
 @dataclass(frozen=True)
 class _UntruncatedGaussian:
-    """Computes what a truncated list of Gaussian light leaves out.
+    """Computes what a truncated distribution of Gaussian light leaves out.
 
     Attributes:
         success: the probability of the heralds, if there are any

@@ -1,7 +1,4 @@
-"""Statistics that follow from the first two moments of the counts.
-
-What a user holds against a distribution: a condition on its outcomes, or measured counts.
-"""
+"""Statistics of photon counts: their first two moments, and events and frequencies of outcomes."""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
@@ -30,7 +27,7 @@ Result = TypeVar("Result", bound="Statistics")
 
 
 class ResultInfo(NamedTuple):
-    """What a result knows beside its numbers, and passes on to those that follow from it.
+    """What a result records beside its numbers. Results derived from it inherit this.
 
     Attributes:
         placement: without it the detectors are unknown, and the modes of a port are not summed
@@ -75,7 +72,7 @@ class Statistics(Tabular):
             )
 
     def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        """What computes a mean again with its rounding exaggerated, if anything can."""
+        """A function that gives the mean with perturbed rounding, if there is one."""
         raise NotImplementedError
 
     def _columns_of(self, port: Port, *, any_click: bool = False) -> list[int]:
@@ -259,7 +256,7 @@ def summed_columns(counts: np.ndarray, groups: list[list[int]]) -> np.ndarray:
 def event_from(
     condition: object, columns_of: Callable[[Port], list[int]]
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """From outcomes (outcome, output) to whether each meets a condition."""
+    """A function from outcomes (outcome, output) to whether each meets a `condition`."""
     if isinstance(condition, Mapping):
         groups = [columns_of(port) for port in condition]
         wanted = [whole_number(n, "A count") for n in condition.values()]
@@ -274,7 +271,7 @@ def event_from(
 
 
 def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
-    """Refuse an event that goes on past a list, as far as the next two photons show."""
+    """Refuse an event that also holds beyond a truncated `basis`, judged by two more photons."""
     counts = basis.all_counts()
     unbounded = np.flatnonzero(counts.max(axis=0) > 1)
     for added in combinations_with_replacement([None, *unbounded], 2):
@@ -290,6 +287,7 @@ def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> N
 
 
 def frequencies_of(measured: object) -> dict[Outcome, float]:
+    """The relative frequencies, from {outcome: count} or an array (shots, outputs)."""
     if not isinstance(measured, Mapping):
         shots = np.asarray(measured)
         if shots.ndim != 2:

@@ -87,7 +87,7 @@ def symbolic_detector(detector: Detector) -> Detector:
 
 
 def with_threshold(detector: Detector) -> Detector:
-    """One that only clicks, and is otherwise the same."""
+    """A threshold detector that is otherwise the same."""
     clicking = copy(detector)
     clicking.threshold = True
     return clicking
@@ -116,7 +116,7 @@ def summed_detector(detectors: Mapping[str, Detector], name: str) -> Detector:
 
 
 def has_dark_counts(detector: Detector) -> bool:
-    """Those that vary count even where they are 0: the readings that they add have a slope."""
+    """Dark counts that vary matter even at 0, since the readings they add have a derivative."""
     if isinstance(detector, VariedDetector) and detector.dark_varies:
         return True
     return detector is not IDEAL and detector.dark not in (0, 0.0)
@@ -133,7 +133,7 @@ Device = TypeVar("Device", Detector, Pulse)
 
 
 class Placement(NamedTuple):
-    """All the output `modes` of a system, and the outputs whose detectors only click."""
+    """All the output `modes` of a system, and the outputs with threshold detectors."""
 
     modes: tuple[str, ...]
     clicks: frozenset[str] = frozenset()
@@ -178,7 +178,7 @@ def placed_detectors(
     outputs: Ports | None,
     given: Detectors | None,
 ) -> tuple[tuple[str, ...], tuple[Detector, ...]]:
-    """The names of the watched outputs, heralds first, and the detector at each."""
+    """The names of the detected outputs, heralds first, and the detector at each."""
     default = given if isinstance(given, Detector) else IDEAL
     named = {} if given is None or given is default else by_name(given, Detector, "output")
     if not heralds and outputs is None and not named:
@@ -212,7 +212,7 @@ def _remaining(
     bucket: list[str],
     covers: Mapping[str, tuple[str, ...]],
 ) -> tuple[str, ...]:
-    """What the heralds leave: each mode on its own, but for those of a `bucket` detector."""
+    """The outputs that are not heralds: each mode on its own, but for those of a `bucket`."""
     heralded = {mode for name in heralds for mode in covers[name]}
     detector_of = {mode: name for name in bucket for mode in covers[name]}
     return tuple(dict.fromkeys(detector_of.get(x, x) for x in modes if x not in heralded))
@@ -221,7 +221,7 @@ def _remaining(
 def _owners(
     detected: tuple[str, ...], heralds: int, covers: Mapping[str, tuple[str, ...]]
 ) -> dict[str, str]:
-    """{mode: the watched output that takes it in}. No two may share one."""
+    """{mode: the detected output that takes it in}. No two may share one."""
     owners: dict[str, str] = {}
     for name in detected:
         for mode in covers[name]:

@@ -56,7 +56,7 @@ class PhotonExperiment:
         overlaps: the Gram matrix over the occupied inputs, or None
         pulses: for each occupied input, or None
         multimode: the joint spectra and mixed pulses, if any; `pulses` then only cover their bands
-        tolerance: for integrals over the pulses and for truncated lists, or None for the default
+        tolerance: for integrals over the pulses and for truncation, or None for the default
         sweep: the shape of any arrays among the efficiencies and overlaps
         dependence: the state and the options with their symbols, if a derivative is to be taken
     """
@@ -91,7 +91,7 @@ class PhotonExperiment:
 
     @property
     def list_tolerance(self) -> float:
-        """The weight that a list of outcomes may leave out."""
+        """The weight that a truncated distribution may leave out."""
         return self.tolerance or self.light.tolerance
 
     # The detectors
@@ -212,7 +212,7 @@ class PhotonExperiment:
         return bool(symbols_in(self.light.scalars))
 
     def is_exact(self, numerics: Numerics = PLAIN) -> bool:
-        """True if a symbol is left, or if no float came in. Symbols are refused where floats must."""
+        """True if a symbol is left or no float came in. A job that needs floats refuses symbols."""
         needs_floats = numerics.needs_floats
         if not needs_floats and self.pulses:
             needs_floats = "An integral over pulses"

@@ -26,11 +26,11 @@ _ROUNDING_MARGIN = 10  # times the state's estimate of its own rounding
 
 
 class InputLight:
-    """A state on the inputs that it lights. The other inputs enter no calculation.
+    """A state on the inputs that it occupies. The other inputs enter no calculation.
 
     Attributes:
         occupied: the indices of those inputs
-        gaussian: the state on them in closed form, if it has one; then the Fock terms, and all that
+        gaussian: the `GaussianState` on them, if it is one; then the Fock terms, and all that
             follows from them, are worked out only if they are read
         scalars: the numbers and symbols in the state, with 0.0 standing for any array of floats
         is_varied: whether it knows how it depends on a parameter; see `varied_light`
@@ -45,7 +45,7 @@ class InputLight:
         as_gaussian: bool = False,
         occupied: np.ndarray | None = None,
     ) -> None:
-        """With `as_gaussian`, as for squeezers and joint spectra, any state has a field."""
+        """With `as_gaussian`, as for squeezers and joint spectra, any state is held as Gaussian."""
         state = on_inputs(state, inputs)
         self.density = density_of(state)
         self._modes = state.modes
@@ -71,7 +71,7 @@ class InputLight:
         self.scalars = state_scalars(self.density)
 
     def cut_at(self, tolerance: float) -> "InputLight":
-        """The same light in closed form, with more or fewer Fock terms."""
+        """The same Gaussian light, with more or fewer Fock terms."""
         return self.with_density(cut_at(self.density, tolerance))
 
     def in_fock_basis(self) -> "InputLight":
@@ -101,7 +101,7 @@ class InputLight:
 
     @property
     def as_gaussian(self) -> GaussianState:
-        """On the occupied inputs, for any state: one in the Fock basis is all core."""
+        """Any state as a `GaussianState` on the occupied inputs, perhaps all in its Fock part."""
         if self.gaussian is not None:
             return self.gaussian
         return fock_as_gaussian(self.density).on_modes(self._own_modes)
@@ -144,7 +144,7 @@ class InputLight:
 
     @property
     def tolerance(self) -> float:
-        """The weight that the sources allow a list of outcomes to leave out."""
+        """The weight that the sources allow a truncated distribution to leave out."""
         form = gaussian_form_of(self.density)
         if form is not None:
             return form.tolerance

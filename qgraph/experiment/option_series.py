@@ -1,4 +1,4 @@
-"""The Taylor series of the overlaps, the detectors and the pulses; None for those that are constant."""
+"""The Taylor series of the overlaps, the detectors and the pulses; None where they are constant."""
 
 from collections.abc import Sequence
 

@@ -81,7 +81,7 @@ def detectors_in(options: Options) -> list[Detector]:
 
 
 def option_scalars(options: Options) -> list[object]:
-    """Those that take one number at a time."""
+    """The numbers and symbols in the options, apart from a pulse's settings, which take arrays."""
     scalars: list[object] = list(overlap_entries(options.get("overlaps")).flat)
     for detector in detectors_in(options):
         scalars += [detector.efficiency, detector.dark]
@@ -91,5 +91,5 @@ def option_scalars(options: Options) -> list[object]:
 
 
 def symbols_outside(state: QuantumState, options: Options) -> set[sp.Symbol]:
-    """Those in the state, the overlaps and the detectors."""
+    """The symbols outside the system: in the state, the overlaps and the detectors."""
     return symbols_in([*state_scalars(density_of(state)), *option_scalars(options)])

@@ -222,7 +222,7 @@ def _uniform_gram(given: object, size: int) -> np.ndarray:
 
 
 def _without_rounding(gram: np.ndarray) -> np.ndarray:
-    """A true Gram matrix beside one in single precision, whose errors would read as gain."""
+    """The exact Gram matrix next to one in single precision, whose errors would look like gain."""
     hermitian = (gram + gram.conj().T) / 2
     lowest = np.linalg.eigvalsh(hermitian)[0]
     positive = hermitian - min(lowest, 0) * np.eye(len(gram))
@@ -260,7 +260,7 @@ def _require_possible(gram: np.ndarray, tolerance: float) -> None:
 def has_photon_across_ports(light: InputLight, occupied: list[str]) -> bool:
     """Whether the state shares photons coherently between the ports of the modes `occupied`.
 
-    Of light in closed form only the Fock part is asked: two pair sources look the same whether
+    Of Gaussian light only the Fock part is examined: two pair sources look the same whether
     they are meant as one entangled source or as two.
     """
     ports = ports_of(occupied)
@@ -274,7 +274,7 @@ def has_photon_across_ports(light: InputLight, occupied: list[str]) -> bool:
         density: Density = light.density
     elif light.gaussian.fock_part is not None:
         density = light.gaussian.fock_part
-        # Each of the core's modes counts at the first input that it reaches.
+        # Each of the Fock part's modes counts at the first input that it reaches.
         enters = (light.gaussian.coupling != 0)[: len(occupied), : density.mode_count]
         membership = (enters & (enters.cumsum(axis=0) == 1)).T @ membership
         branches = [ket.terms().counts for _, ket in density.branches]
@@ -285,7 +285,10 @@ def has_photon_across_ports(light: InputLight, occupied: list[str]) -> bool:
 
 
 def _is_shared(counts: np.ndarray, is_cut: bool) -> bool:
-    """Independent sources that give |1,0⟩ and |0,1⟩ give |0,0⟩ too, and |1,1⟩ unless it is cut."""
+    """Whether the terms cannot be a product of independent sources.
+
+    Sources that give |1,0⟩ and |0,1⟩ give |0,0⟩ too, and |1,1⟩ unless it is truncated.
+    """
     present = set(map(tuple, counts.tolist()))
     by_total = defaultdict(list)
     for term in sorted(present, key=sum):

@@ -21,7 +21,7 @@ _NODES = 12  # of a Gauss rule that is exact between two knots of a lineshape
 
 
 def with_sidebands_for(solution: Solution, state: StateLike) -> Solution:
-    """The response with the sidebands that light off the carrier needs, if their number is open."""
+    """The response with the sidebands that the state needs, unless their cutoff is fixed."""
     if not solution.has_sidebands:
         return solution
     point, light = solution.point, as_state(state)
@@ -99,7 +99,7 @@ def _weight_past(lineshape: Lineshape, edges: np.ndarray, side: int) -> np.ndarr
 
 
 def warn_of_symbolic_depth(solution: Solution) -> None:
-    """A closed form has no bound on what spills, so the user should choose the sidebands."""
+    """With a symbolic modulation depth the truncation error is unknown, so ask for a cutoff."""
     if not solution.has_graph or solution.point.source.physics.sideband_choice is None:
         return
     point = solution.point

@@ -29,9 +29,9 @@ from .options import Pulses
 
 
 class PairInputs(NamedTuple):
-    """The lit inputs that one joint spectrum covers, and the half of it that each has.
+    """The occupied inputs that one joint spectrum covers, and the photon of the pair at each.
 
-    Where the two photons may enter the same modes, both are written as the first half.
+    Where the two photons may enter the same modes, both are written as the first photon.
     """
 
     places: tuple[int, ...]
@@ -49,7 +49,7 @@ class MultimodeSpectra(NamedTuple):
     """The spectra of light that has more than plain pulses.
 
     Attributes:
-        ports: the names of the lit inputs
+        ports: the names of the occupied inputs
         contents: for each of them
         mixed: the places that each mixed pulse covers
     """

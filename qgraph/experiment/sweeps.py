@@ -1,4 +1,4 @@
-"""Evaluate any statistic at some `values`, which may belong to the system, the state or the options.
+"""Evaluate any statistic at some `values`, for symbols in the system, the state or the options.
 
 A system and its pulses take whole arrays. A state, overlaps and detectors take one number each, so
 a sweep of their parameters runs point by point along its axes, and whole along the others. Only

@@ -1,4 +1,4 @@
-"""Values for the symbols outside a system: in the state, the overlaps, the detectors and the pulses.
+"""Values for the symbols outside a system: in the state, overlaps, detectors and pulses.
 
 These are made anew at the values, so that they are checked as if they had been typed. An array of
 overlaps or efficiencies is checked at its worst points.
@@ -98,7 +98,7 @@ def _in_sympy(value: Value, digits: int) -> sp.Expr:
 
 
 def part_of(array: np.ndarray, cut: tuple[slice, ...]) -> np.ndarray:
-    """What broadcasts to one point's `cut` of a sweep. A single number loses its axes."""
+    """The part of an array at one point's `cut` of a sweep. A single number loses its axes."""
     if not cut:
         return array
     own = [part if size > 1 else slice(None) for part, size in zip(cut[::-1], array.shape[::-1])]
@@ -164,6 +164,7 @@ def _renamed_network(expressions: tuple[sp.Expr, ...]) -> Network:
 
 
 def can_sweep_whole(state: QuantumState, options: Options) -> bool:
+    """Whether arrays of overlaps and efficiencies can be counted at once, not point by point."""
     density = density_of(state)
     if options.get("pulses") is not None or gaussian_form_of(density) is not None:
         return False
@@ -187,7 +188,7 @@ def _swept_overlaps(given: object, assignment: Assignment) -> SweptOverlaps | No
 
 
 def _swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
-    """One with an array for its efficiency."""
+    """The detector with an array for its efficiency, or None if that is not swept."""
     found = _swept([given.efficiency], assignment)
     if found is None:
         return None
@@ -199,7 +200,7 @@ def _swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
 
 
 def swept_shape(options: Options) -> tuple[int, ...]:
-    """Of all the arrays in them, whether or not each detector is watched."""
+    """The shape of all arrays in the options, whether or not each detector is in use."""
     overlaps: object = options.get("overlaps")
     shapes = [
         x.efficiency.shape for x in detectors_in(options) if isinstance(x.efficiency, np.ndarray)

@@ -28,7 +28,7 @@ from .light import InputLight
 from .numerics import PLAIN, Numerics
 from .values import ParameterDependence
 
-_ROUNDING = 1e-9  # of a slope that must vanish, relative to its terms
+_ROUNDING = 1e-9  # of a derivative that must vanish, relative to its terms
 
 
 class BranchSeries(NamedTuple):
@@ -275,7 +275,7 @@ def _require_constant_norm(branches: list[BranchSeries], name: str) -> None:
         sizes = amplitudes.map(np.abs)
         norm = norm + (weight * (amplitudes * amplitudes.conj()).sum(axis=0)).stacked()
         terms = terms + (weight.map(np.abs) * (sizes * sizes).sum(axis=0)).stacked()
-    # A slope that vanishes here is left with the rounding of terms near 1.
+    # A derivative that vanishes here is left with the rounding of terms near 1.
     if np.any((np.abs(norm) > _ROUNDING * terms + 1e-12)[1:]):
         raise QGraphError(
             f"As {name!r} varies, the state's probabilities stop adding to 1. Use "

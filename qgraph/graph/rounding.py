@@ -19,9 +19,8 @@ from .point import FloatValue, Point
 from .recording import Recording, recording_at
 from .sparse import SparseReduction
 
-PERTURBATION = (
-    2e-14  # a hundred times the rounding of one operation, so that it surely outweighs it
-)
+# A hundred times the rounding of one operation, so that it surely outweighs it.
+PERTURBATION = 2e-14
 _NUMBERS_PER_BLOCK = 2**22
 
 
@@ -44,13 +43,13 @@ class Perturbation:
 def perturbed_series(
     point: Point, name: str, series: np.ndarray, rounding: float, perturbation: Perturbation
 ) -> np.ndarray:
-    """The response's Taylor `series` (..., order, out, in) again, with each operation shaken."""
+    """The response's Taylor `series` (..., order, out, in) again, each step perturbed."""
     recording = recording_at(point)
     order = series.shape[-3] - 1
     sparse = sparse_route(recording, point, order + 1)
     if sparse is None:
         program = recording.program(
-            ("shaken", name, order),
+            ("perturbed", name, order),
             lambda: [recording.peak, *recording.taylor(recording.entries, name, order)],
         )
         found = _run_perturbed(recording.tape, program.results, point, perturbation)
@@ -59,9 +58,8 @@ def perturbed_series(
         perturbed, peaks = _perturbed_edges(recording, sparse, point, name, order, perturbation)
     perturbed = perturbed.reshape(series.shape)
     # At a trapped mode the tape divides by zero, and the series was summed densely instead.
-    by_tape = (peaks < recording.trusted_peak) & np.isfinite(perturbed).all(
-        axis=(-3, -2, -1)
-    ).ravel()
+    is_finite = np.isfinite(perturbed).all(axis=(-3, -2, -1)).ravel()
+    by_tape = (peaks < recording.trusted_peak) & is_finite
     if by_tape.all():
         return perturbed
     largest = np.abs(series).max(axis=(-2, -1), keepdims=True)
@@ -79,12 +77,11 @@ def _perturbed_edges(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A sparse reduction's steps are out of reach, so each edge gets an error of its own."""
     program = recording.program(
-        ("shaken weights", name, order),
+        ("perturbed weights", name, order),
         lambda: [ZERO, *recording.taylor(list(recording.edges.values()), name, order)],
     )
-    found = _run_perturbed(recording.tape, program.results, point, perturbation, all_in_loops=True)[
-        :, 1:
-    ]
+    found = _run_perturbed(recording.tape, program.results, point, perturbation, all_in_loops=True)
+    found = found[:, 1:]
     weights = np.asarray(
         _perturbed_parts(found, PERTURBATION * perturbation.errors(1, found.shape[1]))
     )
@@ -92,7 +89,10 @@ def _perturbed_edges(
 
 
 def _perturbed_parts(value: Numeric, error: Numeric) -> Numeric:
-    """As floats round. In a loop, a tiny detuning would otherwise drown."""
+    """Perturb the real and imaginary parts apart, as floats round.
+
+    In a loop, an error relative to the modulus would swamp a tiny detuning.
+    """
     return value.real * (1 + error.real) + 1j * value.imag * (1 + error.imag)
 
 
@@ -103,7 +103,7 @@ def _run_perturbed(
     perturbation: Perturbation,
     all_in_loops: bool = False,
 ) -> np.ndarray:
-    """(point of the flattened sweep, result)"""
+    """Run the tape with perturbed steps. Returns (point of the flattened sweep, result)."""
     nodes = tape.needed(results)
     errors = PERTURBATION * perturbation.errors(len(nodes))
     loops = [tape.code[node][1] for node in nodes if tape.code[node][0] == "loop"]
@@ -129,7 +129,7 @@ def _perturbed_nodes(
     in_loops: set[int],
     values: dict[str, FloatValue],
 ) -> dict[int, Numeric]:
-    """Only the arithmetic of the reduction is shaken, not the parameters inside a weight.
+    """Only the arithmetic of the reduction is perturbed, not the parameters inside a weight.
 
     Those are what the user gave: a length of 4 km is not to move by a part of a wavelength.
     """

@@ -30,10 +30,10 @@ _SECONDS_PER_STEP = 4e-6  # of a grid, for one matrix between B-splines
 
 
 class SpectralModes(NamedTuple):
-    """Spectral modes at one input with one delay: a pulse, or sums of the splines that it outlines.
+    """Spectral modes at one input with one delay: a pulse, or sums of B-splines within its band.
 
     Attributes:
-        place: among the lit inputs
+        place: among the occupied inputs
         modes: their coefficients (function, mode)
     """
 
@@ -44,7 +44,7 @@ class SpectralModes(NamedTuple):
 
 
 class SpectralIntegrals(NamedTuple):
-    """What the integrals are taken for. `solution` is the experiment's, in floats."""
+    """The inputs of the integrals over spectra. `solution` is the experiment's, in floats."""
 
     experiment: PhotonExperiment
     solution: Solution
@@ -70,7 +70,7 @@ class SpectralIntegrals(NamedTuple):
 def spline_integrals(
     job: SpectralIntegrals, mode_sets: Sequence[SpectralModes], contract: Contraction
 ) -> Taylor:
-    """Over the sweeps. A response that is not dispersive is left out, as if it were 1."""
+    """`contract` of the B-spline integrals, over the sweeps. A constant response is taken as 1."""
     pulses, splines = [each.pulse for each in mode_sets], [each.splines for each in mode_sets]
     changes = pulse_changes(job.experiment, job.numerics)
     orders = 1 if changes is None else job.numerics.order + 1
@@ -101,7 +101,7 @@ def spline_integrals(
 
 
 def mode_grams(job: SpectralIntegrals, mode_sets: Sequence[SpectralModes]) -> Taylor:
-    """(..., 1 + detector, j, k), over the modes of all the sets in turn."""
+    """G (..., 1 + detector, j, k), over the modes of all the sets in turn."""
     experiment, solution, numerics = job
     sizes = [each.modes.shape[1] for each in mode_sets]
     places = np.repeat([each.place for each in mode_sets], sizes)

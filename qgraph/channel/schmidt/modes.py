@@ -1,4 +1,4 @@
-"""Joint spectra and mixed photons: each such input becomes several internal modes."""
+"""The channel for joint spectra and mixed pulses, in enough Schmidt modes for the tolerance."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -22,7 +22,7 @@ from .photons import PairSource, mixed_photons, pair_sources
 from .source import SpectralLight, enlarged, many_pairs, mixed_photon, one_pair
 
 _DROPPED_WEIGHT = 1e-12  # unless a tolerance is given
-_LEAST_WEIGHT = 1e-28  # fainter modes are the rounding of the decomposition
+_LEAST_WEIGHT = 1e-28  # weaker modes are the rounding of the decomposition
 _MOST_SELECTIVITY = 100
 _SAME_PULSE = 1e-14  # an eigenvalue of a mixture below this is the rounding of its overlaps
 _SMALLEST_AMPLITUDE = 1e-30
@@ -93,7 +93,7 @@ def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
 def _enough_modes(
     job: SpectralIntegrals, spectra: MultimodeSpectra, brightness: np.ndarray
 ) -> tuple[_KeptModes, float]:
-    """Those that leave out less than the tolerance, and the weight that they leave out."""
+    """Modes that leave out less than the tolerance, and the weight that they leave out."""
     photons = {n: x for n, x in enumerate(spectra.contents) if isinstance(x, PairPhoton)}
     allowed = (job.experiment.tolerance or _DROPPED_WEIGHT) / max(
         1, brightness[list(photons)].sum()
@@ -119,7 +119,7 @@ def _enough_modes(
 
 
 def _selectivity(kept: _KeptModes, place: int, photon: PairPhoton) -> float:
-    """How much better an output passes some mode than the photon, as a filter in a wing does.
+    """The largest ratio of one mode's transmission to the photon's, as for a filter in a wing.
 
     The weight that is dropped counts for that much more there.
     """
@@ -174,7 +174,7 @@ def _paired(pairs: PairSource, places: np.ndarray) -> SpectralLight:
 
 
 def _pairing(pair: PairInputs, count: int) -> np.ndarray:
-    """ψ between so many modes of each photon."""
+    """The joint amplitude ψ between the first `count` modes of each photon."""
     amplitude = pair.photons[0].pair
     if not pair.shares_port:
         return np.diag(amplitude.schmidt.roots[:count])
@@ -224,7 +224,7 @@ def _diagonalise(grams: np.ndarray, by_input: np.ndarray, weights: np.ndarray) -
 
 
 def _pair_alone(job: SpectralIntegrals, pair: PairInputs, source: GaussianSource) -> SchmidtChannel:
-    """A pair with the same counts, in modes that each go to one detector, or are lost."""
+    """A channel for one pair and no other light: it has one mode for each detector and for loss."""
     table = pair_table(job, pair)
     shape, table = table.shape[:-2], flattened(table, 2)
     refuse_gain_in_spectrum(job.experiment, table.value[:, 0].sum(axis=-1)[:, None, None])

@@ -4,8 +4,8 @@ A pair in its Schmidt modes is ½ a†ᵀP a†|0⟩, where the rows of the pair
 √λ_k. As a formal matrix P is that one pair; scaled to tanh(r√λ_k), it is the B of many.
 
 Singular values have no Taylor series where they meet or vanish. But each function of a squeezing
-matrix Z = U·r·Uᵀ that is needed here is a corner of an odd function of H = [[0, Z], [Z†, 0]], and
-a series of matrices is one block-triangular matrix.
+matrix Z = U·r·Uᵀ that is needed here is an off-diagonal block of an odd function of
+H = [[0, Z], [Z†, 0]], and a series of matrices is one block-triangular matrix.
 """
 
 from functools import partial
@@ -56,7 +56,7 @@ def mixed_photon(modes: np.ndarray, density: Taylor, weights: Taylor) -> Spectra
 def enlarged(
     source: GaussianSource, plain: dict[int, int], parts: list[SpectralLight], size: int
 ) -> GaussianSource:
-    """On `size` modes. `plain` gives the mode of each input that the `parts` do not replace."""
+    """The source on `size` modes. `plain` gives the mode of each input that no part replaces."""
     onto = np.zeros((size, source.mean.shape[-1] // 2))
     onto[list(plain.values()), list(plain)] = 1
     onto = doubled(onto)
@@ -87,7 +87,7 @@ def enlarged(
 
 
 def _traced(part: FockPart, stays: np.ndarray) -> FockPart:
-    """Over the modes whose variables do not stay."""
+    """The partial trace over the modes whose variables are not marked in `stays`."""
     weights: dict[Outcome, np.ndarray] = {}
     for powers, weight in zip(map(np.array, part.powers), part.weights.stacked(-1)):
         ket, bra = powers[~stays].reshape(2, -1).tolist()
@@ -137,7 +137,7 @@ def _triangular(z: np.ndarray) -> np.ndarray:
 
 
 def _hyperbolic(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """sinh and cosh. They fill different corners of the exponential, so neither loses digits."""
+    """sinh and cosh. They fill different blocks of the exponential, so neither loses digits."""
     from scipy.linalg import expm
 
     up, down = expm(matrices), expm(-matrices)

@@ -1,6 +1,7 @@
-"""Integrals over the spectra of pulses.
+"""Integrals over the spectra of pulses: G^o[j,k] = ∫ conj(Γ_oj φ_j) Γ_ok φ_k df.
 
-`spectra` has their overlaps. Through a setup, `delays` and `components` take the fringes of long paths
-out of the response, `weighting` supplies the pulses, `integrand` joins the two on `panels`, and
-`refinement` splits those until every integral has its relative tolerance.
+Start at `integrals`. Where Γ is constant, it needs only the `overlaps` of the pulses. Otherwise
+`delays` separates the fringes of long paths from Γ, `integrand` multiplies the rest by the pulses
+on Gauss-Legendre `panels`, and `refinement` splits those until the tolerance is met. `splines`
+takes the same integrals between the B-splines of a joint spectrum.
 """

@@ -1,14 +1,15 @@
-"""The delays in a setup, and those of them that make fringes.
+"""Separate the fast fringes of long delays from a response, so that it is smooth to integrate.
 
-Count time at each vertex from when light first arrives there. That changes no |Γ|², and leaves a
-delay only on the edges that close a second path, or a loop. The exits of a part share one time, so
-that what is left acts as a delay line before the part, which keeps the part unitary at any phase.
+First, time at each vertex is counted from when light first arrives there. That changes no |Γ|², and
+leaves a delay only on the edges that close a second path or a loop. The exits of a part share one
+time origin, so what is left acts as a delay line before the part, which stays unitary.
 
-A response without the fringes of its long delays.
+Second, the phase θ = 2π·f·τ of each long delay outside the loops becomes a variable of its own:
 
-Let the phase θ = 2π·f·τ of a long delay outside any loop be a variable of its own. Then
-conj(Γ_oj) Γ_ok = Σ_m P_m(f) e^{imθ} has few terms, which a Fourier transform over θ separates. Each
-such *echo* P_m is smooth, and its e^{imθ} is one more lag between the pulses.
+    conj(Γ_oj) Γ_ok = Σ_m P_m(f) e^{imθ}
+
+The sum has few terms, which a Fourier transform over θ separates. Each delay Fourier component P_m
+is smooth in f, and its e^{imθ} only adds m·τ to the lag between the pulses.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ _FLAT = 1e-8  # fringes across a pulse
 WeightKind = Literal["constant", "delay", "dispersive delay", "filter"]
 
 DELAY_ROUNDING = 2e-15  # relative
-_SMALLEST_WEIGHT = 1e-250  # the slope of a fainter weight may have underflowed
+_SMALLEST_WEIGHT = 1e-250  # the derivative of a smaller weight may have underflowed
 
 
 class DelayLink(NamedTuple):
@@ -49,7 +50,7 @@ class DelayLink(NamedTuple):
     kind: WeightKind
     delay: float  # the group delay of its weight
     excess: float  # how much later light arrives through it than it first did
-    tail: int  # the stages that it joins
+    tail: int  # the stages at its start and at its end
     head: int
 
     @property
@@ -58,11 +59,13 @@ class DelayLink(NamedTuple):
 
 
 class Delays(NamedTuple):
-    """A stage is a set of vertices that loops join. No link leads to an earlier stage.
+    """The delays along the paths of the light.
+
+    A stage is a strongly connected component of the graph. No link leads to an earlier stage.
 
     Attributes:
         links: in the order of their tails
-        starts: the time of each occupied input, which is 0 unless other light reaches it too
+        starts: the time origin of each occupied input, which is 0 unless other light reaches it too
     """
 
     point: Point
@@ -71,7 +74,7 @@ class Delays(NamedTuple):
 
 
 def delays_in(point: Point, inputs: Sequence[str], frequency: float) -> Delays:
-    """For light from the vertices `inputs`, at a `frequency` from the carrier."""
+    """The group delays for light from the vertices `inputs`, at a `frequency` from the carrier."""
     network = point.network
     kinds, delays = _group_delays(point, frequency)
     origin_of = network.cached("clocks", lambda: _time_origins(network))
@@ -125,9 +128,9 @@ def _kinds(point: Point) -> list[WeightKind]:
 
 
 def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> WeightKind:
-    """From its form: no samples could show that a weight hides no narrow line.
+    """How a weight depends on frequency, judged by its formula, since samples can miss a line.
 
-    The `spectral` symbols follow the frequency, and the `linear` ones in proportion.
+    The `spectral` symbols vary with the frequency, and the `linear` ones in proportion to it.
     """
     factors = [factor for factor in sp.Mul.make_args(weight) if factor.free_symbols & spectral]
     if not factors:
@@ -162,7 +165,7 @@ def _group_delays(point: Point, frequency: float) -> tuple[list[WeightKind], lis
 
 
 def _time_origins(network: Network) -> dict[str, str]:
-    """For each vertex, the one whose time it keeps. Vertices that are fed by one keep the same."""
+    """For each vertex, the one whose time origin it uses. Those fed by one vertex share theirs."""
     siblings = nx.utils.UnionFind(network.vertices)
     first_target: dict[str, str] = {}
     for source, target, _ in network.edges:
@@ -181,7 +184,10 @@ def _stages(edges: list[tuple[str, str]], inputs: Sequence[str]) -> list[list[st
 def _arrival_times(
     graph: nx.DiGraph, stages: list[list[str]], inputs: Sequence[str]
 ) -> dict[str, Fraction]:
-    """Within a stage all count from one entrance, so that what is left there is round trips."""
+    """When light first reaches each vertex.
+
+    A stage is timed from one entrance, so that the excess delays within it are round trips.
+    """
     times: dict[str, Fraction] = {}
     for stage in stages:
         entrances = [(Fraction(0), vertex) for vertex in stage if vertex in inputs]
@@ -199,7 +205,7 @@ def _arrival_times(
 
 
 class RetimedLink(NamedTuple):
-    """A link whose delay is replaced by a `kept` one, and perhaps the phase of a long one."""
+    """A link whose delay is replaced by a `kept` one, and by the `phase` of that long delay."""
 
     link: DelayLink
     kept: float
@@ -207,12 +213,12 @@ class RetimedLink(NamedTuple):
 
 
 class DelayComponents:
-    """A setup with some links `retimed`; with none, it is as it was given.
+    """The delay Fourier components of a response. With no link `retimed`, Γ is left as it is.
 
     Attributes:
-        lags: of each echo
-        starts: to be taken from the delay of each pulse
-        round_trip: T, if the echoes have the period 1/T in frequency and are to be folded; or 0
+        lags: the delay m·τ of each component
+        starts: the time origin of each pulse, to be subtracted from its delay
+        round_trip: T, if the integral is to be summed over the free spectral ranges 1/T; or 0
         panels_per_hertz: about how many it takes to resolve the fringes that are left
     """
 
@@ -230,14 +236,14 @@ class DelayComponents:
         self._grid = _grid(retimed, len(long_delays))
         steps = np.array(list(np.ndindex(self._grid))).reshape(math.prod(self._grid), -1)
         sizes = np.array(self._grid)
-        self._phases = np.exp(2j * np.pi * steps / sizes)  # (echo, long delay)
+        self._phases = np.exp(2j * np.pi * steps / sizes)  # (component, long delay)
         self.lags = np.where(steps > sizes // 2, steps - sizes, steps) @ np.array(long_delays)
         self.panels_per_hertz = max(
             (abs(r.kept) * (_PANELS_PER_LINE if r.link.in_loop else 1) for r in retimed), default=0
         )
 
     def are_flat(self, width: float) -> bool:
-        """Whether each is the same at every frequency that a pulse of this width reaches."""
+        """Whether each component is constant over the spectrum of a pulse of this width."""
         is_plain = all(link.kind in ("constant", "delay") for link in self.delays.links)
         return is_plain and self.panels_per_hertz * width < _FLAT
 
@@ -265,7 +271,7 @@ class DelayComponents:
         return Point(network, point.values, values, point.inputs, point.outputs)
 
     def separated(self, values: np.ndarray) -> np.ndarray:
-        """(frequency, echo, ...), from values (point, ...) at the points of `at`."""
+        """The components (frequency, component, ...), from values at the points of `at`."""
         rest = values.shape[1:]
         if self._grid:
             axes = range(1, 1 + len(self._grid))
@@ -287,12 +293,12 @@ class DelayComponents:
 
 
 def unseparated(delays: Delays) -> DelayComponents:
-    """Every fringe is left in."""
+    """A single component, which keeps every fringe."""
     return DelayComponents(delays, [RetimedLink(link, link.excess) for link in delays.links])
 
 
 def separated_components(delays: Delays, span: float) -> DelayComponents:
-    """Those of the delays that make many fringes across a `span` of frequencies."""
+    """The components for those delays that make many fringes across a `span` of frequencies."""
     links = delays.links
     resolution = _FEW_FRINGES / span
     if sum(abs(link.delay) for link in links) < resolution:
@@ -308,7 +314,11 @@ def separated_components(delays: Delays, span: float) -> DelayComponents:
 
 
 def periodic_components(delays: Delays, span: float) -> DelayComponents | None:
-    """Those of a setup of plain delays whose loops share a period, with many in the `span`."""
+    """Components that are periodic in frequency, or None.
+
+    That needs pure delays, and loops with a common free spectral range, many of which fit into the
+    `span`.
+    """
     links = delays.links
     trips = [abs(link.excess) for link in links if link.in_loop and link.excess]
     if not trips or any(link.kind not in ("constant", "delay") for link in links):
@@ -326,7 +336,7 @@ def periodic_components(delays: Delays, span: float) -> DelayComponents | None:
 
 
 def _common_round_trip(trips: Sequence[float], rounding: float) -> float | None:
-    """The longest time of which all are small multiples."""
+    """The longest time of which all the `trips` are small multiples, or None."""
     longest = max(trips)
     ratios = [Fraction(trip / longest).limit_denominator(_MOST_HARMONICS) for trip in trips]
     harmonics = math.lcm(*(ratio.denominator for ratio in ratios))
@@ -358,7 +368,7 @@ def _outside_loops(
 
 
 def _grid(retimed: Sequence[RetimedLink], phases: int) -> tuple[int, ...]:
-    """A phase that a path can meet n times needs 2n + 1 values."""
+    """The size of the Fourier transform: 2n + 1 for a phase that a path can meet n times."""
     if not phases:
         return ()
     none = np.zeros(phases, dtype=int)

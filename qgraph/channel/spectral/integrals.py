@@ -1,6 +1,7 @@
 """G^o[j,k] = ∫ conj(Γ_oj φ_j) Γ_ok φ_k df, over the sweeps of the pulses and of the response.
 
-The work is in `spectral/`. This module chooses how to go about each integral.
+A quadrature rule is found adaptively at each point of a sweep. Points that differ only in the
+delays of the pulses share one.
 """
 
 import math
@@ -47,7 +48,7 @@ _SECONDS_PER_DELAY = 1e-4
 _MOST_LEFT_OUT = 1e-2  # of a pulse's weight, for a refusal to suggest doing without it
 
 Changes: TypeAlias = Sequence[np.ndarray] | None
-"""For each pulse, as in `spectral.variation`; None if no pulse varies with the parameter."""
+"""For each pulse, as in `overlaps`; None if no pulse varies with the parameter."""
 
 Integral: TypeAlias = Callable[
     [Integrand, Panels, np.ndarray, np.ndarray | None, Perturbation | None], np.ndarray
@@ -67,14 +68,14 @@ QuadratureRules: TypeAlias = dict[tuple[int, ...], QuadratureRule]
 
 
 class _Domain(NamedTuple):
-    """Where a part is defined: from the first of its `knots` to the last, and smoothly between."""
+    """The frequencies at which a part is defined. It is smooth between its `knots`."""
 
     knots: np.ndarray
     description: str
 
 
 def is_dispersive(point: Point) -> bool:
-    """Whether the response follows the detuning. Refused if it would, but has no carrier."""
+    """Whether the response depends on frequency. If it does, it must have a carrier."""
     carriers = point.spectral_symbols
     has_carrier = point.values.get("wavelength") is not None and point.values.get("k") is None
     if carriers and "detuning" not in carriers and not has_carrier:
@@ -97,7 +98,7 @@ def pulse_overlaps(pulses: Sequence[Pulse]) -> np.ndarray:
 
 
 def pulse_overlap_series(pulses: Sequence[Pulse], changes: Changes) -> Taylor:
-    """The same as a series. With no changes, it is a constant."""
+    """`pulse_overlaps` as a Taylor series. With no `changes`, it is a constant."""
     values = pulse_overlaps(pulses)
     if changes is None:
         return Taylor([values])
@@ -153,7 +154,10 @@ def over_sweeps(
     ],
     changes: Changes = None,
 ) -> np.ndarray:
-    """`integral_at` takes an index, the spectra there, and their delays and changes (sweep, j)."""
+    """Collect `integral_at` over the sweeps of the pulses and of the response.
+
+    It takes an index, the spectra there, and their delays and changes as (sweep, j).
+    """
     outer, shape = _sweep_shapes(pulses, of_response)
     seconds = math.prod(outer) * _SECONDS_PER_INTEGRAL + math.prod(shape) * _SECONDS_PER_DELAY
     check_limits("This sweep of pulses", "Sweep fewer points.", seconds=seconds)
@@ -209,7 +213,7 @@ def _sweep_shapes(
 def _rule(
     spectra: Sequence[PulseSpectrum], response: DispersiveResponse, tolerance: float
 ) -> QuadratureRule:
-    """By echoes if the delays are long; fringe by fringe if not, or if the echoes cancel."""
+    """Separate the long delays if there are any. If the components cancel, resolve every fringe."""
     span = max(float(spectrum.width) * spectrum.lineshape.span for spectrum in spectra)
     middle = float(np.median([spectrum.middle for spectrum in spectra]))
     delays = delays_in(response.point, response.inputs, middle)
@@ -256,7 +260,7 @@ def _domains(delays: Delays) -> list[_Domain]:
 def _first_panels(
     weighting: PulseWeighting, domains: Sequence[_Domain], tolerance: float
 ) -> Panels:
-    """Between the knots of the pulses and of the parts, as far as all parts are defined."""
+    """Panels between the knots of the pulses and of the parts, where all parts are defined."""
     edges = weighting.knots()
     for knots, description in domains:
         edges = np.union1d(edges, np.clip(knots, edges[0], edges[-1]))

@@ -1,6 +1,8 @@
-"""What the pulses put under the integral: conj(φ_j) φ_k e^{2πi·f·lag}, as it is or folded.
+"""The integrand of G^o[j,k], at the nodes of some panels.
 
-The response and the pulses together, on some panels.
+It is the response conj(Γ_oj) Γ_ok times a weighting by the pulses, conj(φ_j) φ_k e^{2πi·f·lag}. If
+the response is periodic, the weighting is summed over its free spectral ranges, and only one of
+those is integrated.
 """
 
 from abc import ABC, abstractmethod
@@ -23,11 +25,13 @@ _PANELS_PER_PERIOD = 8
 _ROUND_TRIPS = 14
 _ROUGH_LOGARITHM = 3e-4
 _ABOVE_ROUNDING = 1e4  # a factor this many times its rounding has a smooth logarithm
-_TRAPPED = 1e-12  # a loop with 1 − Φ below this holds its light for good, and makes no line
+_TRAPPED = 1e-12  # a loop with 1 − Φ below this traps its light, and makes no resonance
 _MOST_ROUNDING = 1e-6  # of a factor's usual size: no more than this is ever taken for its rounding
 
 
 class PulseWeighting(ABC):
+    """The factor that the pulses contribute to the integrand."""
+
     def __init__(self, spectra: Sequence[PulseSpectrum]) -> None:
         self.spectra = spectra
 
@@ -37,17 +41,17 @@ class PulseWeighting(ABC):
 
     @abstractmethod
     def amplitudes(self, panels: Panels) -> np.ndarray:
-        """(panel, node, j). Their products are as large and as rough as the weighting is."""
+        """Amplitudes (panel, node, j) whose products have the weighting's size and roughness."""
 
     @abstractmethod
     def weights(self, panels: Panels, j: int, k: int, lags: np.ndarray) -> np.ndarray:
-        """(lag, panel, node): those that turn values of conj(Γ_oj) Γ_ok into G^o[j,k]."""
+        """The weights (lag, panel, node) that turn values of conj(Γ_oj) Γ_ok into G^o[j,k]."""
 
     @abstractmethod
     def weight_series(
         self, panels: Panels, j: int, k: int, lags: np.ndarray, variation: PulseVariation
     ) -> np.ndarray:
-        """The same as (order, lag, panel, node). The `variation` has the axes (lag, 1, 1)."""
+        """Their Taylor series (order, lag, panel, node). `variation` has the axes (lag, 1, 1)."""
 
     def shares(self, panels: Panels) -> np.ndarray:
         """The part of each pulse's weight that lies in each panel, as (panel, j)."""
@@ -55,7 +59,7 @@ class PulseWeighting(ABC):
 
 
 class DirectWeighting(PulseWeighting):
-    """`is_flat` says that the echoes of the response are the same at every frequency."""
+    """The pulses as they are. `is_flat` says that the response's components are constant."""
 
     def __init__(self, spectra: Sequence[PulseSpectrum], is_flat: bool = False) -> None:
         super().__init__(spectra)
@@ -92,7 +96,7 @@ def can_sum_periods(spectra: Sequence[PulseSpectrum], round_trip: float) -> bool
 
 
 class PeriodicWeighting(PulseWeighting):
-    """For a response with the period 1/T: the pulses, summed over all periods onto one.
+    """The pulses summed over all free spectral ranges, for a response with the period 1/T.
 
     By Poisson's formula that is T·Σ_m C(lag + mT) e^{−2πi·f·mT}, where C is their overlap.
     """
@@ -171,8 +175,8 @@ class DispersiveResponse(NamedTuple):
         inputs: the vertices where the pulses enter
         efficiencies: the most that each output can pass
         order: of the Taylor series
-        products: takes a point that is swept over frequencies, and a shake, to the series of
-            1 − Γ†Γ and conj(Γ_oj) Γ_ok, as (frequency, order, lost and then each output, j, k)
+        products: takes a point that is swept over frequencies, and a perturbation, to the series
+            of 1 − Γ†Γ and conj(Γ_oj) Γ_ok, as (frequency, order, lost and then each output, j, k)
     """
 
     point: Point
@@ -183,7 +187,7 @@ class DispersiveResponse(NamedTuple):
 
 
 class PanelEstimates(NamedTuple):
-    """What the nodes show, with the panel as the first axis. A term is lost or an output."""
+    """Estimates for each panel, along the first axis. Term 0 is the loss, and the rest outputs."""
 
     errors: np.ndarray  # (order, term, j, k)
     sizes: np.ndarray  # (order, term, j, k): the integral of the absolute value
@@ -197,6 +201,8 @@ class PanelEstimates(NamedTuple):
 
 
 class Integrand:
+    """A `response`, split into its delay `components`, times a `weighting` by the pulses."""
+
     def __init__(
         self, response: DispersiveResponse, components: DelayComponents, weighting: PulseWeighting
     ) -> None:
@@ -216,7 +222,7 @@ class Integrand:
         changes: np.ndarray | None,
         perturbation: Perturbation | None,
     ) -> np.ndarray:
-        """(sweep, order, term, j, k), for the pulses' delays (sweep, j) and their changes."""
+        """G (sweep, order, term, j, k), for the pulses' delays (sweep, j) and their changes."""
         delays = delays - self.components.starts
         total = np.zeros((len(delays), *self.shape), dtype=complex)
         for block in panels.blocks(self._numbers_per_node):
@@ -229,7 +235,7 @@ class Integrand:
         return total
 
     def values(self, panels: Panels, perturbation: Perturbation | None) -> np.ndarray:
-        """The response alone, as (panel, node, echo, order, term, j, k)."""
+        """The response alone, as (panel, node, component, order, term, j, k)."""
         blocks = panels.blocks(self._numbers_per_node)
         return np.concatenate(
             [self._components_at(self.components.at(x.nodes()), perturbation) for x in blocks]
@@ -246,21 +252,18 @@ class Integrand:
             plain = self._components_at(self.components.at(block.nodes()), None)
             nearby = self.components.at(block.nodes(), perturbed=True)
             change = np.zeros(plain.shape)
-            for perturbation in (
-                Perturbation(0),
-                Perturbation(1),
-            ):  # one alone may happen to cancel
+            for perturbation in map(Perturbation, (0, 1)):  # one alone may happen to cancel
                 change += np.abs(self._components_at(nearby, perturbation) - plain) / 2
             moved.append(_absolute_integral(block, change * self._pulses(block)))
         return np.concatenate(moved)
 
     def _components_at(self, point: Point, perturbation: Perturbation | None) -> np.ndarray:
-        """(panel, node, echo, order, term, j, k)"""
+        """(panel, node, component, order, term, j, k)"""
         values = self.components.separated(self.response.products(point, perturbation))
         return values.reshape(-1, NODES, *values.shape[1:])
 
     def _pulses(self, panels: Panels) -> np.ndarray:
-        """conj(φ_j) φ_k, to multiply the echoes."""
+        """conj(φ_j) φ_k, to multiply the components."""
         amplitudes = self.weighting.amplitudes(panels)[:, :, None, None, None]
         return amplitudes.conj()[..., :, None] * amplitudes[..., None, :]
 
@@ -326,5 +329,5 @@ class Integrand:
 
 
 def _absolute_integral(panels: Panels, values: np.ndarray) -> np.ndarray:
-    """Over the nodes and the echoes of (panel, node, echo, ...)."""
+    """∫|values| over each panel, summed over the components, from (panel, node, component, ...)."""
     return np.einsum("pn,pn...->p...", panels.weights(), np.abs(values).sum(axis=2))

@@ -1,9 +1,10 @@
-"""The overlap of two pulses, ∫ conj(φ_j) φ_k e^{2πi·f·lag} df, with lag = delay_k − delay_j.
+"""The overlap of two pulses, and its Taylor series in a parameter that they depend on.
 
-Two pulses whose bandwidths, detunings and delays vary with a parameter.
+    ⟨φ_j|φ_k⟩ = ∫ conj(φ_j) φ_k e^{2πi·f·lag} df,    lag = delay_k − delay_j
 
-The *changes* of a pulse are an array (..., setting, order) of the Taylor coefficients of those
-three, with zeros at order 0.
+Gaussians and Lorentzians have formulas, and sampled pulses are integrated. The `changes` of a pulse
+are the Taylor coefficients of its bandwidth, detuning and delay, as an array (..., setting, order)
+with zeros at order 0.
 """
 
 import math
@@ -36,7 +37,7 @@ _SECONDS_PER_OVERLAP = 1e-3
 
 
 class PulseSpectrum(NamedTuple):
-    """A pulse without its delay. In a closed form, its numbers may be sweeps."""
+    """A pulse without its delay. For `analytic_overlap`, its width and centre may be arrays."""
 
     lineshape: Lineshape
     width: float | np.ndarray
@@ -92,7 +93,7 @@ def overlap(first: Pulse, second: Pulse) -> np.ndarray:
 
 
 def shared_panels(a: PulseSpectrum, b: PulseSpectrum) -> Panels:
-    """The knots resolve both envelopes, so nothing is left to refine."""
+    """Panels where both spectra lie. Their knots resolve both envelopes, so none needs refining."""
     knots = np.union1d(a.knots, b.knots)
     shared = (knots >= max(a.knots[0], b.knots[0])) & (knots <= min(a.knots[-1], b.knots[-1]))
     return Panels.between(knots[shared])
@@ -108,7 +109,7 @@ def _summed_overlap(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.
 
 
 def analytic_overlap(a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray) -> np.ndarray:
-    """Of Gaussians and Lorentzians."""
+    """The overlap of Gaussians and Lorentzians. It takes Taylor series in place of arrays too."""
     if a.is_gaussian and b.is_gaussian:
         return _two_gaussians(a, b, lags)
     if a.is_lorentzian and b.is_lorentzian:
@@ -153,7 +154,10 @@ _allow_one_sided = ContextVar("one_side_will_do", default=False)
 
 @contextmanager
 def one_sided_derivatives() -> Iterator[None]:
-    """For a search, which only steers by slopes: at a cusp, the second pulse is just the later."""
+    """At a cusp, take the derivative on the side where the second pulse is later.
+
+    That is enough for an optimiser, which only needs a direction.
+    """
     token = _allow_one_sided.set(True)
     try:
         yield
@@ -162,7 +166,7 @@ def one_sided_derivatives() -> Iterator[None]:
 
 
 class PulseVariation(NamedTuple):
-    """The changes of two pulses."""
+    """How two pulses depend on a parameter: the `changes` of each."""
 
     first: np.ndarray
     second: np.ndarray
@@ -178,7 +182,7 @@ class PulseVariation(NamedTuple):
     def applied(
         self, a: PulseSpectrum, b: PulseSpectrum, lags: np.ndarray
     ) -> tuple[PulseSpectrum, PulseSpectrum, np.ndarray]:
-        """With series for their numbers, to be put into a closed form."""
+        """The spectra and lags with Taylor series for their numbers, for `analytic_overlap`."""
         has_cusp = a.is_lorentzian and b.is_lorentzian and not _allow_one_sided.get()
         if has_cusp and np.any((lags == 0) & self.lag.any(axis=-1)):
             raise QGraphError(
@@ -188,11 +192,11 @@ class PulseVariation(NamedTuple):
         return _moved(a, self.first), _moved(b, self.second), changing(lags, self.lag)
 
     def phase(self, panels: Panels) -> np.ndarray:
-        """The series of what the change of the lag adds to e^{2πi·f·lag}."""
+        """The Taylor series of e^{2πi·f·δ}, where δ is the change of the lag."""
         return np.exp(2j * np.pi * panels.nodes() * changing(np.zeros(()), self.lag))
 
     def product(self, a: PulseSpectrum, b: PulseSpectrum, panels: Panels) -> np.ndarray:
-        """The series of that times conj(φ_j) φ_k."""
+        """The Taylor series of conj(φ_j) φ_k times `phase`."""
         self.require_integrable(a, b)
         bra, ket = amplitude_series(a, self.first, panels), amplitude_series(b, self.second, panels)
         return bra.conj() * ket * self.phase(panels)
@@ -204,7 +208,7 @@ class PulseVariation(NamedTuple):
     def require_integrable(self, a: PulseSpectrum, b: PulseSpectrum) -> None:
         if self.has_divergent_tails(a, b):
             raise QGraphError(
-                "The derivative by the delay between two Lorentzian pulses rests on their endless "
+                "The derivative by the delay between two Lorentzian pulses rests on their infinite "
                 "wings, which cannot be summed here. Give one of them as a SampledPulse."
             )
         for own, changes, other in ((a, self.first, b), (b, self.second, a)):
@@ -219,7 +223,7 @@ class PulseVariation(NamedTuple):
 
 
 def _height(spectrum: PulseSpectrum, frequencies: np.ndarray) -> np.ndarray:
-    """|φ| over its peak. Past an end, it is that at the end."""
+    """|φ| relative to its peak. Beyond the last knot it keeps its value there."""
     knots, envelope = spectrum.lineshape.knots, spectrum.lineshape.envelope
     x = np.clip((frequencies - spectrum.centre) / spectrum.width, knots[0], knots[-1])
     return np.abs(envelope(x)) / np.abs(envelope(knots)).max()
@@ -238,7 +242,7 @@ def offsets(panels: Panels, centre: float, changes: np.ndarray) -> np.ndarray:
 
 
 def amplitude_series(spectrum: PulseSpectrum, changes: np.ndarray, panels: Panels) -> np.ndarray:
-    """That of φ, without its delay."""
+    """The Taylor series of φ (panel, node), without its delay."""
     if not changes[..., :DELAY, :].any():
         return spectrum.amplitude(panels)
     lineshape, width = spectrum.lineshape, changing(spectrum.width, changes[..., WIDTH, :])
@@ -251,7 +255,7 @@ def amplitude_series(spectrum: PulseSpectrum, changes: np.ndarray, panels: Panel
 def distinct_lags(
     delays: np.ndarray, changes: np.ndarray | None, j: int, k: int
 ) -> tuple[np.ndarray, PulseVariation | None, np.ndarray]:
-    """Those from pulse j to k with their motion, if any, and which each point of a sweep has.
+    """The distinct lags from pulse j to k, their variation if any, and the index of each point's.
 
     `delays` are (sweep, pulse), and `changes` (sweep, pulse, setting, order).
     """
@@ -265,7 +269,7 @@ def distinct_lags(
 
 
 def overlap_coefficients(first: Pulse, second: Pulse, variation: PulseVariation) -> np.ndarray:
-    """That of ⟨first|second⟩, as (..., order) over their sweeps."""
+    """The Taylor coefficients of ⟨first|second⟩, as (..., order) over their sweeps."""
     a, b = (PulseSpectrum(lineshape_of(p), p.bandwidth, p.detuning) for p in (first, second))
     lags = second.delay - first.delay
     if a.has_closed_form and b.has_closed_form:

@@ -57,11 +57,11 @@ class Panels:
         return (self.low - origin)[:, None] + self.widths[:, None] / 2 * (1 + _X)
 
     def weights(self) -> np.ndarray:
-        """Gauss's, as (panel, node)."""
+        """The Gauss-Legendre weights, as (panel, node)."""
         return self.widths[:, None] / 2 * _WEIGHTS
 
     def delayed_weights(self, lags: np.ndarray) -> np.ndarray:
-        """(lag, panel, node): they integrate the polynomial through the nodes times e^{2πi·f·lag}.
+        """Filon's weights (lag, panel, node), exact for a polynomial times e^{2πi·f·lag}.
 
         So neither the cost nor the error grows with the lag.
         """
@@ -92,7 +92,7 @@ def slices(count: int, numbers_each: int) -> Iterator[slice]:
 
 
 def roughness(values: np.ndarray) -> np.ndarray:
-    """The largest of the top Legendre coefficients of values (panel, node, ...), as (panel, ...).
+    """The largest of the last Legendre coefficients of values (panel, node, ...), by panel.
 
     It is small once a panel is resolved. Until then it is about the error of a sum over [−1, 1].
     """

@@ -1,7 +1,8 @@
-"""Split panels until each G[j,k] is right to tolerance·√(G[j,j]·G[k,k]), however small that is.
+"""Adaptive quadrature: split panels until each G[j,k] is right to tolerance·√(G[j,j]·G[k,k]).
 
-A Taylor coefficient is held to the integral of its absolute value instead, which has its unit.
-The far wings of the pulses stay *closed*, with no response computed, until they could matter.
+That holds however small G is. The error of a higher Taylor coefficient is relative to the integral
+of its absolute value instead, which has the same unit. The far wings of the pulses are skipped,
+with no response computed, until a bound shows that they could matter.
 """
 
 import itertools
@@ -23,13 +24,13 @@ _CUTS = (0.4, 0.6)
 _BETWEEN_NODES = 1 / 16  # the part of a panel's weight that can slip between two nodes
 _CROWDED = 16  # a panel that would take this many to resolve spans several lines
 _WORST = 30  # a round splits the panels whose errors are within this factor of the largest
-_SKIPPED_AT_FIRST = 1e-2  # of the tolerance: the weight in the closed wings
+_SKIPPED_AT_FIRST = 1e-2  # of the tolerance: the weight in the skipped wings
 _SKIPPED_AT_LAST = 0.2  # and what they may add to an integral
-_ROUNDING_PER_PERTURBATION = 0.03  # an error below this part of what a shake does is rounding
+_ROUNDING_PER_PERTURBATION = 0.03  # an error below this part of a perturbation's effect is rounding
 _ROUNDS_PER_PERTURBATION = 4
-_SAMPLE = 8  # panels that are shaken, to see whether rounding is in the way
+_SAMPLE = 8  # panels that are perturbed, to see whether rounding limits the accuracy
 _SUM_ROUNDING = 4e-16
-_CANCELLED = 1e-3  # of the sizes of the echoes
+_CANCELLED = 1e-3  # of the sizes of the delay components
 _NARROWEST = 1e-14  # of a panel's frequency; floats cannot tell the nodes of a narrower one apart
 _NARROWEST_LINE = 1e-12
 _SMALLEST = 1e-290  # an integral below this is lost to underflow
@@ -38,11 +39,11 @@ _HINT = "Pass a larger tolerance=, or use a narrower pulse."
 
 
 class Cancellation(Exception):
-    """The echoes cancel so far that their sum would be rounding."""
+    """The delay components cancel so far that their sum would be rounding."""
 
 
 def refined_panels(integrand: Integrand, panels: Panels, tolerance: float) -> Panels:
-    """Those on which the integrals meet the tolerance, or the rounding of the response."""
+    """Panels on which the integrals meet the tolerance, or are limited by rounding."""
     return _Refinement(integrand, panels, tolerance).finished()
 
 
@@ -98,12 +99,12 @@ class _Refinement:
         return np.maximum(scales, _SMALLEST)
 
     def _sensitivity(self, scales: np.ndarray) -> np.ndarray:
-        """For each pulse, the relative error per weight where the response is not known."""
+        """For each pulse, the relative error per unit of its weight where Γ is not resolved."""
         integrand = self.integrand
         ceilings = self.estimates.peaks.max(axis=0)
         if self.has_lorentzian_tails:
-            # These wings never end, so only what was seen can be expected of them. Derivatives
-            # by a length grow with the frequency, and must not draw the integral out.
+            # These tails are infinite, so the largest response seen so far serves as the bound.
+            # Derivatives by a length grow with the frequency, and must not extend the range.
             ceilings[1:] = 0
         else:
             # An output that shows no light at all has none, unless a filter has cut it off.
@@ -157,7 +158,7 @@ class _Refinement:
         self._replace(worst, halves, self.integrand.estimates(halves))
 
     def _discount_rounding(self, chosen: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Forget the errors that no splitting would mend. Returns the panels that still need it."""
+        """Set errors that are only rounding to zero. Returns the panels that still need a split."""
         floors = _ROUNDING_PER_PERTURBATION * self.integrand.perturbed_by(self.panels[chosen])
         found = self.estimates.errors[chosen]
         self.estimates.errors[chosen] = np.where(found <= floors, 0, found)
@@ -167,7 +168,7 @@ class _Refinement:
         return chosen[~is_rounding]
 
     def _check_limits(self, worst: Panels, excess: float) -> None:
-        """Either the fringes in the worst panels get resolved, or their errors average out."""
+        """Estimate the cost: the fringes must either be resolved, or their errors average out."""
         count = len(self.panels)
         needed = float(count + len(worst))
         if count > _PANELS_TO_TIME:
@@ -198,7 +199,7 @@ class _Refinement:
             return [(panels, self.integrand.estimates(panels))]
         except OutOfTime:
             raise
-        except QGraphError:
+        except QGraphError:  # not `unless_refused`, as this refusal may have to be raised again
             shares = self.integrand.weighting.shares(panels).max(axis=1)
             if len(panels) == 1:
                 self.left_out += shares[0]

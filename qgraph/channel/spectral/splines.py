@@ -1,4 +1,4 @@
-"""Integrals between whole sets of functions, such as the B-splines of a joint spectrum."""
+"""The integrals G between sets of functions, such as the B-splines of a joint spectrum."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 
 
 class SampledResponse(NamedTuple):
-    """Panels that end at the knots of every spectrum, and the response on them.
+    """The response at the nodes of panels that end at the knots of every spectrum.
 
     Attributes:
-        values: (panel, node, echo, order, term, j, k)
-        lags: of each echo
-        starts: to be taken from the delay of each spectrum
+        values: (panel, node, delay component, order, term, j, k)
+        lags: the delay of each component
+        starts: the time origin of each spectrum, to be subtracted from its delay
     """
 
     spectra: Sequence[PulseSpectrum]
@@ -51,7 +51,7 @@ def sampled_response(
 
 
 def unit_response(spectra: Sequence[PulseSpectrum], orders: int = 1) -> SampledResponse:
-    """For a response of 1, which leaves the overlaps of the functions."""
+    """A response of 1, with which the integrals are the overlaps of the functions."""
     panels = Panels.between(np.unique(np.concatenate([each.knots for each in spectra])))
     count = len(spectra)
     one = np.eye(orders, 1)[..., None, None]
@@ -60,7 +60,7 @@ def unit_response(spectra: Sequence[PulseSpectrum], orders: int = 1) -> SampledR
 
 
 class SplineIntegrals:
-    """Each spectrum stands for its `splines`, or for itself where it has none."""
+    """The integrals between the `splines` of two spectra. One with none is a single function."""
 
     def __init__(self, sampled: SampledResponse, splines: Sequence[Splines | None]) -> None:
         self.sampled = sampled
@@ -95,7 +95,7 @@ class SplineIntegrals:
         return [summed_products(left, each, right) for row in weighted for each in row]
 
     def _factored(self, j: int, changes: np.ndarray) -> tuple[Local, np.ndarray]:
-        """Functions that stay as they are, and the series of a factor."""
+        """Spectrum j as constant functions times a Taylor series. Only a plain pulse varies."""
         spectrum, panels = self.sampled.spectra[j], self.sampled.panels
         if self._splines[j] is not None:
             return self._functions[j], np.ones(())

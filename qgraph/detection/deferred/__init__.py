@@ -1,5 +1,6 @@
 """Results with symbols, which are expanded only as far as they are read.
 
-`work` holds the calculation for later, and shows a short closed form in place of a long expansion.
-`counts` and `states` are the distributions, moments and states that use it.
+Start at `work`: `Deferred` holds a calculation for later, and `DeferredResult` stands in for its
+result, and prints a short closed form in place of a long expansion. `counts` has the subclasses for
+distributions and moments, and `states` those for output states.
 """

@@ -45,7 +45,7 @@ from ..statistics import (
 )
 from .work import Deferred, DeferredResult, is_small, require_expandable
 
-_SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
+_SELECTED_PHOTONS = 4  # the cutoff for a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
 
 
@@ -120,7 +120,7 @@ def _after(step: DistributionStep, whole: Deferred[Distribution]) -> Distributio
 
 
 class DeferredDistribution(DeferredResult[Distribution], Distribution):
-    """That of a `experiment`, after some `steps`. `work` expands it."""
+    """The distribution of an `experiment` after some marginals and post-selections, the `steps`."""
 
     _perturbed = None
 
@@ -169,7 +169,7 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
     def _is_read_singly(self) -> bool:
         if self._work.is_done or self._steps:
             return False
-        # Even behind a small system, the last outcomes of an endless list dwarf the first.
+        # Even behind a small system, Gaussian light has far longer formulas near its cutoff.
         is_untruncated = (
             self._experiment.light.gaussian is not None and self._experiment.solution.point.free
         )
@@ -243,7 +243,7 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
         return with_info(found, self)
 
     def _named(self) -> NamedCounts | None:
-        """None if names would not help, or cannot follow the steps."""
+        """The counts in named intermediates; None if those do not help or the steps forbid it."""
         experiment, steps = self._experiment, list(self._steps)
         if not has_names(experiment.solution):
             return None
@@ -267,7 +267,7 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
 
 
 class DeferredMoments(DeferredResult[Moments], Moments):
-    """Those that `expand` finds for a `experiment`."""
+    """The moments that `expand` finds for an `experiment`."""
 
     _perturbed = None
 

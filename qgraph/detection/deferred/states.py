@@ -17,7 +17,7 @@ from .work import Deferred, DeferredResult
 
 
 class _DeferredState(DeferredResult[State | MixedState], QuantumState):
-    """The state at an experiment's outputs. `work` expands it, and `formulas` is its closed form."""
+    """The state at an experiment's outputs. `work` expands it; `formulas` is its closed form."""
 
     _power = 1
 

@@ -26,8 +26,8 @@ Part = TypeVar("Part")
 
 _LIMITS = ("seconds", "memory", "terms")
 _FEW_TERMS = 3000  # by an estimate that errs on the high side
-_FEW_FOR_GAUSSIAN = 100  # of two photons' probabilities; light in closed form expands much further
-_FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
+_FEW_FOR_GAUSSIAN = 100  # of two photons' probabilities; Gaussian light expands much further
+_FEW = 4  # photons, or outputs for Gaussian light, where the system has no symbols
 _MOST_TERMS_PRINTED = 5e4
 _TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
 _LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
@@ -74,7 +74,7 @@ def _check_size(experiment: PhotonExperiment, power: int) -> None:
 
 
 class ClosedFormDisplay:
-    """Before another base class, it shows a closed form in place of a result too long to read."""
+    """A mixin, to go first among the bases: it prints a closed form in place of a long result."""
 
     _experiment: PhotonExperiment
     _power = 2  # as in `is_small`

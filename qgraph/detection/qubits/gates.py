@@ -58,7 +58,7 @@ _TOLERANCE = 1e-12  # relative: what a matrix may miss of the process, or of bei
 
 
 class Gate(Tabular):
-    """The result of `gate`: the map E that takes ρ to the state on success, times its chance."""
+    """The result of `gate`: the map E from ρ to the output state times its probability."""
 
     def __init__(
         self, inputs: tuple[Qubit, ...], register: Points[Register], choi: Coincidences
@@ -123,7 +123,7 @@ class Gate(Tabular):
 
     @timed
     def average_fidelity(self, target: Target) -> RealResult:
-        """The output's fidelity over all pure inputs, each weighted by its chance of success.
+        """The output's fidelity over all pure inputs, weighted by the probability of success.
 
         It is (d·F + 1)/(d + 1), for the process fidelity F to a unitary `target` on d levels.
         """
@@ -244,7 +244,7 @@ def _photon(qubit: Qubit, ket: Sequence[Scalar]) -> State:
 
 
 def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
-    """Of each qubit's rails, among the occupied inputs."""
+    """The index of each qubit's rails among the occupied inputs."""
     experiment = register.experiment
     occupied = [experiment.solution.inputs[n] for n in experiment.light.occupied]
     return [[occupied.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
@@ -264,9 +264,8 @@ def _by_input_states(
     if states.dtype != object:
         schemes = [scheme.in_floats() for scheme in schemes]
     sizes = [len(scheme.duals) for scheme in schemes]
-    found = linear_inversion(
-        states.reshape(*sizes, *states.shape[1:]), schemes
-    )  # (..., x, y, i, j)
+    states = states.reshape(*sizes, *states.shape[1:])
+    found = linear_inversion(states, schemes)  # (..., x, y, i, j)
     size = found.shape[-1] * found.shape[-3]
     choi = np.moveaxis(found, (-2, -4, -1, -3), (-4, -3, -2, -1))
     is_zero = reduce(np.logical_and, (part.is_zero for part in parts))
@@ -313,7 +312,7 @@ def _is_equal(first: RealResult, second: RealResult) -> np.ndarray:
 
 
 def _is_unitary(matrix: np.ndarray) -> bool:
-    """But for a scale. Symbols are trusted."""
+    """Whether it is unitary up to a scale. Symbols are trusted."""
     if matrix.dtype == object and sp.Matrix(matrix).free_symbols:
         return True
     values = np.linalg.svd(matrix.astype(complex), compute_uv=False)

@@ -22,7 +22,7 @@ Rails: TypeAlias = str | Iterable[Ports]
 
 @dataclass(frozen=True)
 class Qubit:
-    """The names of its rails, and the modes of each. Like places have like other labels."""
+    """The names of its rails, and the modes of each, in the same order of their other labels."""
 
     rails: tuple[str, ...]
     modes: tuple[tuple[str, ...], ...]
@@ -34,7 +34,7 @@ class Qubit:
 
 @dataclass(frozen=True, eq=False)
 class Register:
-    """Qubits, and a measurement that counts their rails in turn after its heralds."""
+    """Qubits, and an experiment whose outputs are their rails, in order."""
 
     qubits: tuple[Qubit, ...]
     experiment: PhotonExperiment

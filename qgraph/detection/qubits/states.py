@@ -1,7 +1,4 @@
-"""The choice of route to the qubits' state, and the division by its probability.
-
-The state of photonic qubits, given a herald and one photon in each.
-"""
+"""The state of photonic qubits, given a herald and one photon in each."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -67,7 +64,7 @@ def has_fock_route(register: Register) -> bool:
 
 
 def coincidences(register: Register, input_rails: Sequence[Sequence[int]] = ()) -> Coincidences:
-    """`input_rails` are those of `by_subtraction`, and need `has_fock_route`."""
+    """By photon subtraction if `has_fock_route`, which `input_rails` need; else by tomography."""
     if has_fock_route(register):
         array = by_subtraction(register, input_rails)
         is_zero = unresolved(
@@ -142,7 +139,7 @@ def qubits(
     """The density matrix of some qubits, given a herald and one photon in each of them.
 
     All else is traced out: other outputs, labels that the rails leave out, and internal states.
-    With click detectors or dark counts on the rails, it is the state that tomography would give.
+    With threshold detectors or dark counts on the rails, it is what tomography would give.
 
     Args:
         system, state, herald: as in `probabilities`
@@ -173,7 +170,7 @@ def qubits(
 
 
 def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:
-    """The mixture of those along the first axis of a sweep, each by its weight and its chance."""
+    """The mixture of those along the first axis of a sweep, each by its weight and success."""
     never = np.isnan(swept._array).any(axis=(-2, -1))
     joint = np.where(never[..., None, None], 0, swept._array * swept._probability[..., None, None])
     return Qubits(swept._rails, Coincidences(np.tensordot(weights, joint, 1), never.all(axis=0)))

@@ -1,12 +1,13 @@
-"""What is left of the input while its photons are taken out one by one, by a_k·ρ·a_j†·G[j,k].
+"""The qubits' state for light in the Fock basis, by subtracting every photon from the input.
 
-A qubit's photon leaves a record of its rail, on the axes x and y. Identical photons in floats are
-held as `KetEnsemble`, which is far smaller and keeps twice the digits where amplitudes cancel.
+    D_G(ρ) = Σ G[j,k]·a_k ρ a_j†
 
-The qubits' state from light in the Fock basis, by taking every photon out of the input.
+subtracts one photon, and n photons at a herald or in the loss are D_Gⁿ/n!. The element [x, y] of a
+qubit is D_G with G[j,k] = ⟨φ_j|φ_k⟩·conj(Γ_yj)·Γ_xk, so each qubit adds a factor to the axes x and
+y. The result is the part that ends in the vacuum.
 
-With D_G(ρ) = Σ G[j,k]·a_k ρ a_j†, n photons at a herald or in the loss are D_Gⁿ/n!. A qubit's
-element [x, y] is D_G for G[j,k] = ⟨φ_j|φ_k⟩·conj(Γ_yj)·Γ_xk. What ends in the vacuum is the result.
+The state is a `DensityArray` in general. Identical photons in floats are a `KetEnsemble`, which is
+far smaller and keeps twice the digits where amplitudes cancel.
 """
 
 import math
@@ -70,7 +71,7 @@ def _joined(
 
 
 def zeros(arithmetic: Arithmetic, *shape: int) -> np.ndarray:
-    """Refused if too large, with room for the arrays that it is made from."""
+    """An array of zeros, refused if it and the arrays that fill it would be too large."""
     _check_array_size(arithmetic, *shape)
     return np.zeros(shape, dtype=arithmetic.complex_type)
 
@@ -95,7 +96,7 @@ class KetEnsemble:
     array: np.ndarray
 
     def subtracted(self, rows: np.ndarray) -> "KetEnsemble":
-        """Less a photon in any of the modes `rows` (sweep, traced mode, rail, input)."""
+        """With a photon subtracted from the modes `rows` (sweep, traced mode, rail, input)."""
         reaching = np.flatnonzero(rows.any(axis=(0, 1, 2))).tolist()
         occupations, lowerings = _lowerings(self.arithmetic, self.occupations, reaching)
         (points, traced, rails, _), (_, kets, size, _) = rows.shape, self.array.shape
@@ -119,7 +120,7 @@ class KetEnsemble:
         return KetEnsemble(self.arithmetic, occupations, _fewest_kets(found))
 
     def qubit_matrix(self) -> np.ndarray:
-        """(sweep, x, y), once no photon is left."""
+        """The qubits' matrix (sweep, x, y), once no photon is left."""
         kets = self.array[..., 0]
         found = zeros(self.arithmetic, len(kets), kets.shape[-1], kets.shape[-1])
         return np.matmul(kets.swapaxes(1, 2), kets.conj(), out=found)
@@ -143,16 +144,16 @@ class DensityArray:
     array: np.ndarray
 
     def subtracted(self, grams: np.ndarray) -> "DensityArray":
-        """Less a photon, by `grams` (sweep, the ket's rail, the bra's rail, j, k)."""
+        """D_G(ρ), for the `grams` (sweep, the ket's rail, the bra's rail, j, k)."""
         arithmetic, reaching = self.arithmetic, _reaching(self.arithmetic, grams)
         occupations, lowerings = _lowerings(arithmetic, self.occupations, reaching)
         (points, rails, *_), size, count = grams.shape, self.array.shape[1], len(occupations)
         found = zeros(arithmetic, points, size, rails, size, rails, count, count)
         for k, ket in lowerings.items():
             checkpoint()
-            half = self.array[..., ket.before, :] * ket.factors[:, None]
+            lowered = self.array[..., ket.before, :] * ket.factors[:, None]
             for j, bra in lowerings.items():
-                both = half[..., bra.before] * bra.factors
+                both = lowered[..., bra.before] * bra.factors
                 for x, y in np.ndindex(rails, rails):
                     weight = grams[:, x, y, j, k, None, None, None, None]
                     if not arithmetic.vanishes(weight):
@@ -176,7 +177,7 @@ class DensityArray:
         return DensityArray(self.arithmetic, occupations, found)
 
     def qubit_matrix(self) -> np.ndarray:
-        """(sweep, x, y), once no photon is left."""
+        """The qubits' matrix (sweep, x, y), once no photon is left."""
         return self.array[..., 0, 0]
 
 
@@ -186,7 +187,7 @@ def _reaching(arithmetic: Arithmetic, grams: np.ndarray) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class SizeEstimate:
-    """An `DensityArray` with no numbers, which finds at once whether a later step is too large."""
+    """The shape of a `DensityArray` alone, to find at once whether a later step is too large."""
 
     arithmetic: Arithmetic
     occupations: tuple[Outcome, ...]
@@ -211,11 +212,11 @@ class SizeEstimate:
 Subtracted = TypeVar("Subtracted", KetEnsemble, DensityArray, SizeEstimate)
 
 Branches: TypeAlias = dict[tuple[int, Scalar], Subtracted]
-"""By the photons left, and by the chance that those taken gave the heralds' readings."""
+"""States by the photons left, and by the probability that those subtracted gave the readings."""
 
 
 class SubtractionOperators(NamedTuple):
-    """What takes a photon out at each place, as `subtracted` of a remainder wants it."""
+    """The argument of `subtracted` for each herald, for the loss and for each qubit."""
 
     heralds: list[np.ndarray]
     lost: np.ndarray
@@ -227,8 +228,8 @@ def by_subtraction(
 ) -> np.ndarray:
     """ρ times its probability, as (..., x, y).
 
-    `input_rails` are the rails of input qubits, as places among the occupied inputs. Each term's value of
-    those qubits then leads x and y, which makes the result the Choi matrix of a gate.
+    `input_rails` are those of input qubits, as indices among the occupied inputs. The value of
+    those qubits in each term then leads x and y, which makes the result the Choi matrix of a gate.
     """
     channel = build_channel(register.experiment, numerics)
     require_normalised(channel.experiment.light.density)
@@ -246,7 +247,7 @@ def _contributions(
     channel: Channel,
     input_rails: Sequence[Sequence[int]],
 ) -> Iterator[tuple[Scalar, np.ndarray]]:
-    """Sectors that fold go each on its own modes, and the others together."""
+    """The terms (probability, matrix) of ρ. A sector that allows a mode reduction goes alone."""
     may_reduce = not input_rails and not channel.exact
     needed = len(register.qubits) + channel.experiment.fewest_photons
     plain: list[Superposition] = []
@@ -364,7 +365,7 @@ def _size_estimate(channel: Channel, sector: Superposition, has_value: np.ndarra
 
 
 def _places(register: Register) -> tuple[list[list[int]], list[np.ndarray]]:
-    """Among the watched modes: those of each herald, and of each qubit as (traced mode, rail)."""
+    """Indices among the detected modes: of each herald, and of each qubit as (traced, rail)."""
     experiment = register.experiment
     place = {row: n for n, row in enumerate(experiment.rows)}
     by_name = {experiment.solution.outputs[row]: n for row, n in place.items()}
@@ -399,7 +400,7 @@ def _qubit_grams(register: Register, channel: Channel) -> list[np.ndarray]:
 
 
 def _integrated(register: Register, shape: tuple[int, ...], numerics: Numerics) -> list[np.ndarray]:
-    """The integrals over pulses are known for detectors, so analysers give those between rails."""
+    """G between the rails, by tomography, since the integrals over pulses are for detectors."""
     schemes = [fewest_settings(levels).in_floats() for levels in register.levels]
     count = max(len(scheme.duals) for scheme in schemes)
     settings = np.arange(count).reshape(-1, *[1] * len(shape))

@@ -94,7 +94,7 @@ def _uhlmann(state: np.ndarray, target: np.ndarray) -> RealResult:
     errors = np.abs(target - target.conj().T).max(), abs(target.trace() - 1)
     if max(*errors, -np.linalg.eigvalsh(target)[0]) > _TOLERANCE:
         raise QGraphError(
-            "A target density matrix is Hermitian and positive, with the trace 1. Mend it, or "
+            "A target density matrix is Hermitian and positive, with the trace 1. Correct it, or "
             "give a ket."
         )
     is_known = np.isfinite(state).all(axis=(-2, -1))

@@ -115,8 +115,8 @@ def _settings_for(register: Register, qubit: Qubit) -> TomographySettings:
         return fewest_settings(qubit.levels)
     if qubit.levels > 2:
         raise QGraphError(
-            "What click detectors or dark counts show of a qudit depends on the analyser. Give "
-            "its rails detectors with an efficiency alone."
+            "What threshold detectors or dark counts show of a qudit depends on the analyser. "
+            "Give its rails detectors with an efficiency alone."
         )
     return _pauli_settings()
 
@@ -141,7 +141,7 @@ def _port(qubit: int) -> str:
 
 
 def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> PhotonExperiment:
-    """The measurement whose outputs are the first and the second detector of each qubit.
+    """The experiment whose outputs are the first and the second detector of each qubit.
 
     `unitaries` has one (..., row, rail) for each, whose leading axes go before those of a sweep.
     """

@@ -290,7 +290,7 @@ def _to_every_vertex(point: Point) -> Point:
 
 
 def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
-    """The power from each input that enters each part, connection or open port and stays there.
+    """The power from each input that is lost in each part, connection or open port.
 
     `powers` is |Γ|² (vertex, input) to every vertex.
     """
