@@ -1,7 +1,11 @@
-"""What a homodyne detector sees of each source, at one sideband frequency.
+"""The linear map from the sources to a homodyne detector, at one sideband frequency.
 
-It reads X(f) = e^{−i·angle}·a(f) + e^{+i·angle}·a†(−f) = h·z, where z holds a(f) and then a†(−f)
-of the sources. A passive system gives h from its responses at +f and at −f.
+The detector reads X(f) = e^{−i·angle}·a(f) + e^{+i·angle}·a†(−f) = h·z, where z holds a(f) and then
+a†(−f) of the sources. A passive system gives h from its responses at +f and at −f.
+
+Sources are broadband. With modulators, the mode A@+1 at the frequency f is the light of A@0 at f
+plus the spacing. So each sideband holds a copy of the source's fluctuations, in which a at k steps
+up is paired with a† at k steps down.
 """
 
 from collections.abc import Sequence
@@ -20,8 +24,9 @@ from ..graph.point import Point, Value
 from ..graph.solution import Solution, solve
 from ..graph.vacuum import from_vacuum, independent_vacua
 from ..states.density import as_objects
+from ..states.phase_space import Fluctuations
 from ..support.errors import QGraphError
-from .broadband import Lit
+from ..support.modes import SEPARATOR, sideband_label, sideband_steps
 from .gain import refuse_gain
 from .squeezers import (
     SqueezerGains,
@@ -31,38 +36,141 @@ from .squeezers import (
     squeezer_gains,
 )
 
+_NOT_KEPT = -1
+
+
+class ReachedInputs(NamedTuple):
+    """The inputs that the fluctuations reach.
+
+    Attributes:
+        inputs: their indices
+        columns: (a or a†, mode of the fluctuations), as places among `inputs`; None if in order
+    """
+
+    inputs: np.ndarray
+    columns: np.ndarray | None = None
+
+    def arranged(self, rows: np.ndarray) -> np.ndarray:
+        """Reorder doubled columns, from the order of the `inputs` to that of the fluctuations."""
+        if self.columns is None:
+            return rows
+        halves = []
+        for half, columns in zip(np.split(rows, 2, axis=-1), self.columns):
+            halves.append(np.where(columns == _NOT_KEPT, 0, half[..., columns]))
+            halves.append(half[..., len(self.inputs) :])
+        return np.concatenate(halves, axis=-1)
+
+
+class _SidebandMode(NamedTuple):
+    """`beam` is the name without the sideband. The carrier has no `steps`."""
+
+    beam: tuple[str, ...]
+    steps: tuple[int, ...] = ()
+
+
+def _parse_mode(name: str) -> _SidebandMode:
+    port, *labels = name.split(SEPARATOR)
+    for n, label in enumerate(labels):
+        steps = sideband_steps(label)
+        if steps is not None and sideband_label(steps) == label:
+            return _SidebandMode(
+                (port, *labels[:n], "", *labels[n + 1 :]), steps if any(steps) else ()
+            )
+    return _SidebandMode((name,))
+
+
+def in_every_sideband(
+    sources: Fluctuations, inputs: Sequence[str], occupied: np.ndarray
+) -> tuple[Fluctuations, ReachedInputs]:
+    """Copy the fluctuations at the `occupied` inputs into every sideband of their ports."""
+    modes = [_parse_mode(name) for name in inputs]
+    has_noise = (sources.gaussian != 0) | (sources.rest != 0)
+    noisy = np.flatnonzero(has_noise.reshape(-1, len(occupied)).any(axis=0))
+    centres = [modes[n] for n in occupied[noisy]]
+    beams = {centre.beam for centre in centres}
+    reached = [n for n, mode in enumerate(modes) if mode.beam in beams]
+    _require_one_source_each(centres, [inputs[n] for n in occupied[noisy]])
+    if len(reached) == len(centres):
+        return sources, ReachedInputs(occupied)
+
+    place = {modes[n]: at for at, n in enumerate(reached)}
+    shifts = sorted({_moved(x.steps, c.steps, -1) for c in centres for x in place})
+    shifts = sorted({*shifts, *(_moved((), shift, -1) for shift in shifts)})
+    columns = [
+        [
+            place.get(_SidebandMode(centre.beam, _moved(centre.steps, shift, sign)), _NOT_KEPT)
+            for shift in shifts
+            for centre in centres
+        ]
+        for sign in (1, -1)
+    ]
+    rows = np.concatenate([noisy, noisy + len(occupied)])
+    copies = (_copies(matrix[..., rows[:, None], rows], len(shifts)) for matrix in sources)
+    return Fluctuations(*copies), ReachedInputs(np.array(reached), np.array(columns))
+
+
+def _require_one_source_each(centres: list[_SidebandMode], names: list[str]) -> None:
+    seen: dict[tuple[str, ...], str] = {}
+    for centre, name in zip(centres, names):
+        if seen.setdefault(centre.beam, name) != name:
+            raise QGraphError(
+                f"In a spectrum each source is broadband, so the noise at {seen[centre.beam]!r} "
+                f"and that at {name!r} would be the same light. Keep one: squeezed(z) at the "
+                "carrier already pairs opposite sidebands. For single modes, use qg.quadratures."
+            )
+        if len(centre.steps) > 1:
+            raise QGraphError(
+                f"With several modulation frequencies, the noise at {name!r} may pair sidebands "
+                "that go by other names. Put that source at the carrier, before a FrequencyShifter."
+            )
+
+
+def _moved(steps: tuple[int, ...], by: tuple[int, ...], sign: int) -> tuple[int, ...]:
+    size = max(len(steps), len(by))
+    moved = tuple(a + sign * b for a, b in zip(steps or (0,) * size, by or (0,) * size))
+    return moved if any(moved) else ()
+
+
+def _copies(matrix: np.ndarray, count: int) -> np.ndarray:
+    """A doubled matrix for `count` independent copies of its modes."""
+    one = np.eye(count, dtype=int)
+    halves = (np.split(rows, 2, axis=-1) for rows in np.split(matrix, 2, axis=-2))
+    return np.block([[np.kron(one, block) for block in blocks] for blocks in halves])
+
+
 Place: TypeAlias = tuple[int, ...]
 
 _CARRIER = sp.Symbol("the carrier's wavelength", positive=True)
 
 
-class Sidebands(NamedTuple):
+class HomodyneRows(NamedTuple):
     """The two rows (..., 2, column) that give a(f) and a†(−f) at the detector.
 
     Attributes:
-        rows: from the lit inputs and then the squeezers' exits, and again from their conjugates
+        rows: from the occupied inputs and then the squeezers' exits, and again from their
+            conjugates
         strengths: of the squeezers, if there are any
         rounding: the relative error to expect in floats
         occupied: the inputs that the sources' fluctuations reach
         points: what the rows were solved from; a bare matrix has none
-        vertices: those of the lit inputs
-        sharp: the places of the sweep that were solved in many digits
+        vertices: those of the occupied inputs
+        sharp: the places of the sweep that were solved in multiprecision
     """
 
     rows: np.ndarray
     strengths: SqueezerGains | None
     rounding: float
-    occupied: Lit
+    occupied: ReachedInputs
     points: tuple[Point, ...] = ()
     vertices: tuple[str, ...] = ()
     sharp: tuple[Place, ...] = ()
 
 
-def of_matrix(solution: Solution, output: int, occupied: Lit) -> Sidebands:
-    """A matrix in floats is the same at every frequency."""
+def rows_of_matrix(solution: Solution, output: int, occupied: ReachedInputs) -> HomodyneRows:
+    """The rows for a bare matrix in floats, which is the same at every frequency."""
     refuse_gain(solution)
     row = solution.array[..., output, occupied.inputs]
-    return Sidebands(
+    return HomodyneRows(
         occupied.arranged(_two_rows(row, row.conj())), None, solution.rounding, occupied
     )
 
@@ -106,7 +214,7 @@ def _carrier(point: Point) -> dict[str, Value]:
     return {}
 
 
-def without_stand_in(form: sp.Expr, point: Point) -> sp.Expr:
+def with_own_carrier(form: sp.Expr, point: Point) -> sp.Expr:
     """A closed form, with the system's own symbol for a carrier that has no value."""
     own = symbol("wavelength") if "wavelength" in point.free else 2 * sp.pi / symbol("k")
     return form.xreplace({_CARRIER: own})
@@ -120,8 +228,10 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
     return sp.Symbol(name, real=True)
 
 
-def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: bool) -> Sidebands:
-    """From the points of `at_sidebands`."""
+def rows_of_points(
+    upper: Point, lower: Point, output: int, occupied: ReachedInputs, exact: bool
+) -> HomodyneRows:
+    """The rows for a graph, from the two points of `at_sidebands`."""
     inputs, target = [upper.sources[n] for n in occupied.inputs], upper.targets[output]
     if upper.source.squeezes:
         require_known_pumps(upper)
@@ -139,7 +249,7 @@ def of_points(upper: Point, lower: Point, output: int, occupied: Lit, exact: boo
         # Near threshold the loops are summed densely, which reports no rounding of its own.
         _, from_exits = split_columns(rows, len(inputs))
         rounding = max(rounding, FLOAT_ROUNDING * float(np.abs(from_exits).max()) ** 2)
-    return Sidebands(
+    return HomodyneRows(
         occupied.arranged(rows), strengths, rounding, occupied, tuple(ends), tuple(inputs)
     )
 
@@ -150,13 +260,13 @@ def _between(point: Point, inputs: list[str], target: str) -> Point:
     return point.between({vertex: vertex for vertex in inputs}, {target: target})
 
 
-def sharpened(sidebands: Sidebands, places: Sequence[Place]) -> Sidebands:
-    """With the rows at some places of the sweep from a reduction in many digits."""
+def sharpened(sidebands: HomodyneRows, places: Sequence[Place]) -> HomodyneRows:
+    """With the rows at some places of the sweep from a multiprecision reduction."""
     rows, _ = _rows(sidebands.points, False, places)
     return sidebands._replace(rows=sidebands.occupied.arranged(rows), sharp=tuple(places))
 
 
-def vacuum_rows(sidebands: Sidebands) -> np.ndarray | None:
+def vacuum_rows(sidebands: HomodyneRows) -> np.ndarray | None:
     """The rows from every other place where the vacuum enters, if the parts know them all."""
     tapped = [from_vacuum(point, sidebands.vertices) for point in sidebands.points]
     known = [point for point in tapped if point is not None]
@@ -196,7 +306,7 @@ def _both_rows(points: Sequence[Point], arrays: list[np.ndarray], exact: bool) -
 
 
 def real_symbols(point: Point) -> frozenset[str]:
-    """Those that the parts take as real, and those in the frequency."""
+    """The symbols that the parts take as real, and those in the frequency."""
     in_wave = symbols_in([*(point.wave or ()), point.formulas.get("detuning")])
     return point.network.physics.real | {x.name for x in in_wave}
 

@@ -60,7 +60,7 @@ def require_known_pumps(point: Point) -> None:
 
 
 def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
-    """From the vertices `inputs` and then the squeezers' exits to `outputs`, with both labels."""
+    """From the vertices `inputs` and then the squeezers' exits to `outputs`, for both a and a†."""
     pumps = point.source.physics.pumps
     plain = inputs + [pump.target for pump in pumps]
     paired = inputs + [pumps[n].target for n in _opposites(pumps)]
@@ -93,15 +93,15 @@ def squeezer_gains(point: Point, exact: bool, numerics: Numerics = PLAIN) -> Squ
         weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
     else:
         weights = chosen_weights(point, edges, numerics.parameter, numerics.order)
-    strengths = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
-    if not _is_symmetric(point, strengths):
+    gains = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
+    if not _is_symmetric(point, gains):
         raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")
-    return strengths
+    return gains
 
 
-def _is_symmetric(point: Point, strengths: SqueezerGains) -> bool:
+def _is_symmetric(point: Point, gains: SqueezerGains) -> bool:
     """A pair has one photon at +f and one at −f, so both must meet the same z."""
-    mixing, conjugate = strengths.mixing.value, strengths.conjugate.value
+    mixing, conjugate = gains.mixing.value, gains.conjugate.value
     if mixing.dtype != object:
         return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
     if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric
@@ -145,9 +145,9 @@ def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Ta
 
 
 def squeezing_phase(experiment: PhotonExperiment, numerics: Numerics) -> ComplexResult:
-    """That of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
+    """The phase of ⟨0|U|ψ⟩ for the input's Gaussian part, with ⟨0|ψ⟩ > 0 and ⟨0|U|0⟩ > 0.
 
-    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the occupied inputs, where Q is a corner of −M†(1 + 𝒩)⁻¹M.
+    ⟨0|U ∝ ⟨0|exp(½ aᵀQa) on the occupied inputs, where Q is an off-diagonal block of −M†(1 + 𝒩)⁻¹M.
     """
     state = experiment.light.as_gaussian
     if not np.any(state.mean != 0) and not np.any(state.bargmann != 0):
@@ -176,7 +176,7 @@ def squeezed_light(experiment: PhotonExperiment, numerics: Numerics) -> Gaussian
 
 
 def squeezed_output(experiment: PhotonExperiment, numerics: Numerics) -> GaussianState:
-    """The same as a state, after the detectors' efficiencies."""
+    """`squeezed_light` as a state, after the detectors' efficiencies."""
     mean, covariance, _, _, coupling, lasers = squeezed_light(experiment, numerics)
     efficiencies = experiment.mode_efficiencies or (1,) * len(experiment.rows)
     roots = np.tile(object_array(map(sp.sqrt, efficiencies)), 2)[:, None].astype(mean.value.dtype)
@@ -233,7 +233,7 @@ def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.nd
         if is_cut_off or np.any(amplitudes[crosses] > _STRAY_AMPLITUDE):
             warnings.warn(
                 f"{name!r} is near the last sideband, and may miss squeezed light from beyond it. "
-                "Watch only inner sidebands, or keep more, as in Setup(sidebands=10).",
+                "Detect only inner sidebands, or keep more, as in Setup(sidebands=10).",
                 stacklevel=2,
             )
             return

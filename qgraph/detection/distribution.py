@@ -21,10 +21,16 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.tables import SHOWN, Table, plain_text
-from .events import event_from, frequencies_of, require_within, summed_columns
-from .statistics import Statistics, labelled
+from .statistics import (
+    Statistics,
+    event_from,
+    frequencies_of,
+    require_within,
+    summed_columns,
+    with_info,
+)
 
-_LIST_SLACK = 100  # how far past its tolerance a selection may leave out, before it is listed anew
+_LIST_SLACK = 100  # a selection may leave out this many tolerances before the cutoff is raised
 _DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
 
 Perturbed: TypeAlias = Callable[[], "Distribution"]
@@ -32,11 +38,11 @@ Perturbed: TypeAlias = Callable[[], "Distribution"]
 
 
 class Untruncated(Protocol):
-    """Stands behind a truncated list of outcomes, and computes what that leaves out."""
+    """The experiment behind a truncated distribution, which computes what that leaves out."""
 
     @property
     def tolerance(self) -> float:
-        """The weight that the list was allowed to leave out."""
+        """The weight that the truncation was allowed to leave out."""
 
     def without_derivative(self) -> "Untruncated":
         """That of the probabilities themselves, if this is of their derivatives."""
@@ -49,26 +55,26 @@ class Untruncated(Protocol):
     def coincidence(self, ports: tuple[str, ...]) -> RealResult: ...
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
-        """None if only the list gives it."""
+        """None if it has to be summed over the truncated distribution."""
 
     def moments(self) -> CountMoments | None:
-        """The first two, or None if only the list gives them."""
+        """The first two, or None likewise."""
 
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
-        """How far a list of `outcomes` goes: at each output that counts, and then in all."""
+        """The photon-number cutoffs of `outcomes`: at each number-resolving output, and in all."""
 
     def reaching(self, reach: tuple[int, ...]) -> "Distribution | None":
-        """A list that goes that far, or None if only its own can be had."""
+        """The distribution up to those cutoffs, or None if they cannot be chosen."""
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
-    An outcome that cannot occur gives 0. Lasers and squeezers have no last outcome: the list then
-    leaves out `truncated`, and a look-up beyond it is computed. Over a sweep, each value and
-    statistic is an array.
+    An outcome that cannot occur gives 0. Lasers and squeezers have no largest photon number: the
+    mapping then leaves out the weight `truncated`, and an outcome beyond its cutoff is computed
+    when it is looked up. Over a sweep, each value and statistic is an array.
 
     Attributes:
         outputs: the port that each entry of an outcome counts
@@ -145,8 +151,8 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         """
         groups = self._groups(ports)
         if self._untruncated is not None:
-            return labelled(self._untruncated.marginal(tuple(groups)), self)
-        return labelled(_summed(groups, self), self)
+            return with_info(self._untruncated.marginal(tuple(groups)), self)
+        return with_info(_summed(groups, self), self)
 
     def chance(self, condition: CountsByPort | Callable[[Outcome], bool]) -> RealResult:
         """The probability of a `condition`, as in `postselect`. It may be zero.
@@ -170,7 +176,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         meets = event_from(condition, self._columns_of)
         if self._untruncated is not None:
             listed = self._long_enough_for(meets, self._untruncated, condition)
-            return labelled(listed, self).postselect(condition)
+            return with_info(listed, self).postselect(condition)
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -179,7 +185,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         basis, array = regrouped(self._basis, self.array, selected)
         perturbed = _followed_by(self._perturbed, partial(_restricted, basis))
         joint = Distribution(basis, array, self.outputs, self.truncated, self.success, perturbed)
-        return labelled(_post_selected(joint), self)
+        return with_info(_post_selected(joint), self)
 
     def parity(self, *ports: Ports) -> RealResult:
         """⟨(−1)ⁿ⟩, with n the total count at some `ports`, or at all."""
@@ -207,7 +213,9 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             )
         fringe = np.asarray(self[outcome])
         high, low = fringe.max(axis=axis), fringe.min(axis=axis)
-        zero = unresolved(high, _reading(self, lambda other: np.max(other[outcome], axis=axis)))
+        zero = unresolved(
+            high, _perturbed_statistic(self, lambda other: np.max(other[outcome], axis=axis))
+        )
         return quotient(high - low, high + low, zero, f"The probability of {outcome}")
 
     def most_likely(self, count: Whole = 1) -> list[tuple[Outcome | np.ndarray, RealResult]]:
@@ -249,13 +257,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             raise numeric_error("A distribution")
         entries = by_outcome(self.outputs, self, self.__getitem__)
         return Formulas(
-            [], entries, partial(outcome_label, "dP" if self._labels.is_derivative else "P")
+            [], entries, partial(outcome_label, "dP" if self._info.is_derivative else "P")
         )
 
     def _long_enough_for(
         self, event: Callable[[np.ndarray], np.ndarray], whole: Untruncated, condition: object
     ) -> "Distribution":
-        """A list that leaves out little beside an event, however rare that is."""
+        """The distribution with a cutoff so high that it leaves out little beside a rare event."""
         listed = with_untruncated(self, None)
         if symbols_in([self.truncated]):
             require_within(self._basis, event)
@@ -266,7 +274,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
             weights = plain.probability({str(port): count for port, count in condition.items()})
         else:
-            is_derivative = self._labels.is_derivative
+            is_derivative = self._info.is_derivative
             longest = plain.listed_to(whole.tolerance) if is_derivative else listed
             weights = longest._average(event)
             for tolerance in _DEEPER_LISTS:
@@ -300,14 +308,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
-        self._require_a_bounded_list()
+        self._require_numeric_truncation()
         total: RealResult = 0
         for places, counts in self._basis.chunks():
             values = function(counts).astype(int).astype(self.array.dtype)
             total = total + np.tensordot(self.array[..., places], values, 1)
         return simplified(np.asarray(total), self._relations)[()]
 
-    def _require_a_bounded_list(self) -> None:
+    def _require_numeric_truncation(self) -> None:
         if symbols_in([self.truncated]):
             raise QGraphError(
                 "With a symbol in its brightness, this list stops at a few photons, and a sum over "
@@ -321,7 +329,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
 
     @cached_property
     def _second(self) -> np.ndarray:
-        self._require_a_bounded_list()
+        self._require_numeric_truncation()
         sweep, size = self.array.shape[:-1], len(self.outputs)
         total = np.zeros((*sweep, size, size), dtype=self.array.dtype)
         for places, counts in self._basis.chunks():
@@ -349,26 +357,24 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             return self._unlisted_moments.covariances
         if self.array.dtype == object or np.any(self.truncated):
             return super()._covariances()
-        return self._about_the_likeliest
+        return self._centred_covariances
 
     @cached_property
-    def _about_the_likeliest(self) -> np.ndarray:
-        """The covariances from small whole numbers, so that counts that hardly vary keep theirs."""
+    def _centred_covariances(self) -> np.ndarray:
+        """Covariances about the likeliest outcome, so that a tiny variance keeps its digits."""
         sweep, size = self.array.shape[:-1], len(self.outputs)
         likeliest = self._basis.counts(self.array.argmax(axis=-1).ravel()).reshape(*sweep, size)
         shifts, squares = np.zeros((*sweep, size)), np.zeros((*sweep, size, size))
         for places, counts in self._basis.chunks():
             for index in np.ndindex(sweep):
-                offsets, probabilities = (
-                    (counts - likeliest[index]).astype(float),
-                    self.array[index][places],
-                )
+                offsets = (counts - likeliest[index]).astype(float)
+                probabilities = self.array[index][places]
                 shifts[index] += probabilities @ offsets
                 squares[index] += (offsets.T * probabilities) @ offsets
         return squares - shifts[..., None] * shifts[..., None, :]
 
     def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        return _reading(self, lambda other: self._entry(other.mean(), port))
+        return _perturbed_statistic(self, lambda other: self._entry(other.mean(), port))
 
     def _table(self) -> Table:
         return counts_table(self, SHOWN)
@@ -389,7 +395,7 @@ class _Items(ItemsView[Outcome, RealResult]):
 
 
 def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:
-    """The marginal of a list, with one output for each group of its columns."""
+    """The marginal of the listed outcomes, with one output for each group of its columns."""
     columns = list(groups.values())
     basis, array = regrouped(
         whole._basis, whole.array, lambda counts, values: (summed_columns(counts, columns), values)
@@ -410,7 +416,7 @@ def with_untruncated(distribution: Distribution, whole: Untruncated | None) -> D
         distribution._perturbed,
         whole,
     )
-    return labelled(found, distribution)
+    return with_info(found, distribution)
 
 
 def basis_of(distribution: Distribution) -> Basis:
@@ -440,7 +446,7 @@ def float_array(distribution: Distribution, job: str) -> np.ndarray:
 def _post_selected(joint: Distribution) -> Distribution:
     """P(outcome | selection), from the list of the outcomes that are selected."""
     total = _total(joint)
-    is_zero = unresolved(total, _reading(joint, _total))
+    is_zero = unresolved(total, _perturbed_statistic(joint, _total))
     array = quotient(joint.array, total, is_zero, "The probability of the post-selection")
     success = total[..., 0][()]
     return Distribution(
@@ -457,10 +463,10 @@ def _total(distribution: Distribution) -> np.ndarray:
     return simplified(distribution.array.sum(axis=-1, keepdims=True))
 
 
-def _reading(
+def _perturbed_statistic(
     distribution: Distribution, statistic: Callable[[Distribution], RealResult]
 ) -> Callable[[], RealResult] | None:
-    """What computes a statistic again with rounding exaggerated, if anything can."""
+    """A function that gives the statistic with perturbed rounding, if there is one."""
     perturbed = distribution._perturbed
     return None if perturbed is None else lambda: statistic(perturbed())
 

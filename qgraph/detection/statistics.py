@@ -1,4 +1,4 @@
-"""Statistics that follow from the first two moments of the counts."""
+"""Statistics of photon counts: their first two moments, and events and frequencies of outcomes."""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
@@ -12,10 +12,12 @@ import sympy as sp
 from ..algebra.forms import finished, simplified
 from ..algebra.formulas import Formulas
 from ..algebra.relations import assuming
+from ..algebra.scalars import real_number, whole_number
 from ..algebra.types import RealResult
 from ..experiment.detectors import Placement
 from ..methods.conditioning import SMALLEST, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments, from_pairs
+from ..states.basis import Basis, Outcome
 from ..states.closed_form import LazyFormulas, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
@@ -24,8 +26,8 @@ from ..support.tables import SHOWN, Table, Tabular
 Result = TypeVar("Result", bound="Statistics")
 
 
-class Labels(NamedTuple):
-    """What a result knows beside its numbers, and passes on to those that follow from it.
+class ResultInfo(NamedTuple):
+    """What a result records beside its numbers. Results derived from it inherit this.
 
     Attributes:
         placement: without it the detectors are unknown, and the modes of a port are not summed
@@ -44,7 +46,7 @@ class Statistics(Tabular):
     A bare port stands for the sum of the counts in its modes.
     """
 
-    _labels = Labels()
+    _info = ResultInfo()
     _relations: tuple[sp.Expr, ...] = ()  # such as r² + t² − 1, for what is derived from it
 
     def __init__(self, outputs: tuple[str, ...], truncated: RealResult) -> None:
@@ -63,20 +65,20 @@ class Statistics(Tabular):
         return from_pairs(self._means(), self._pairs()).covariances
 
     def _require_probabilities(self) -> None:
-        if self._labels.is_derivative:
+        if self._info.is_derivative:
             raise QGraphError(
                 "These are derivatives, so only linear statistics apply: mean, chance, parity and "
                 "coincidence."
             )
 
     def _perturbed_mean(self, port: Port) -> Callable[[], RealResult] | None:
-        """What computes a mean again with its rounding exaggerated, if anything can."""
+        """A function that gives the mean with perturbed rounding, if there is one."""
         raise NotImplementedError
 
     def _columns_of(self, port: Port, *, any_click: bool = False) -> list[int]:
-        if self._labels.placement is None:
+        if self._info.placement is None:
             return [port_index(self.outputs, port, "output")]
-        return self._labels.placement.columns(self.outputs, port, any_click=any_click)
+        return self._info.placement.columns(self.outputs, port, any_click=any_click)
 
     def _entry(self, array: np.ndarray, *ports: Port) -> RealResult:
         """Of an array that ends in one axis over the outputs for each port."""
@@ -220,11 +222,84 @@ def perturbed_moments(moments: Moments) -> Moments:
     return moments if moments._perturbed is None else moments._perturbed()
 
 
-def labels_of_result(result: Statistics) -> Labels:
-    return result._labels
+def result_info(result: Statistics) -> ResultInfo:
+    return result._info
 
 
-def labelled(result: Result, like: Statistics | None = None, **changes: object) -> Result:
-    """Give a new result the labels of the one that it follows from, with some `changes`."""
-    result._labels = (like if like is not None else result)._labels._replace(**changes)  # type: ignore[arg-type]
+def with_info(
+    result: Result,
+    like: Statistics | None = None,
+    *,
+    placement: Placement | None | EllipsisType = ...,
+    swept: Mapping[str, np.ndarray] | None | EllipsisType = ...,
+    is_derivative: bool | EllipsisType = ...,
+) -> Result:
+    """Set a new result's `ResultInfo`. What is not given is copied from `like`, or else kept."""
+    old = (result if like is None else like)._info
+    result._info = ResultInfo(
+        old.placement if placement is ... else placement,
+        old.swept if swept is ... else swept,
+        old.is_derivative if is_derivative is ... else is_derivative,
+    )
     return result
+
+
+def summed_columns(counts: np.ndarray, groups: list[list[int]]) -> np.ndarray:
+    """From outcomes (outcome, output) to (outcome, group), where each group lists some outputs."""
+    picked = counts[:, [column for group in groups for column in group]]
+    if picked.shape[1] == len(groups):
+        return picked
+    starts = np.cumsum([0, *map(len, groups[:-1])])
+    return np.add.reduceat(picked, starts, axis=1, dtype=counts.dtype)
+
+
+def event_from(
+    condition: object, columns_of: Callable[[Port], list[int]]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from outcomes (outcome, output) to whether each meets a `condition`."""
+    if isinstance(condition, Mapping):
+        groups = [columns_of(port) for port in condition]
+        wanted = [whole_number(n, "A count") for n in condition.values()]
+        return lambda counts: (summed_columns(counts, groups) == wanted).all(axis=1)
+    if callable(condition):
+        return lambda counts: np.array(
+            [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool
+        )
+    raise QGraphError(
+        f'Post-select on a dict such as {{"C": 1}} or a function, received {brief(condition)}.'
+    )
+
+
+def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
+    """Refuse an event that also holds beyond a truncated `basis`, judged by two more photons."""
+    counts = basis.all_counts()
+    unbounded = np.flatnonzero(counts.max(axis=0) > 1)
+    for added in combinations_with_replacement([None, *unbounded], 2):
+        beyond = counts.copy()
+        for column in added:
+            if column is not None:
+                beyond[:, column] += 1
+        if any(basis.index(tuple(row)) is None for row in beyond[event(beyond)].tolist()):
+            raise QGraphError(
+                "With a symbol in its brightness, this list stops at a few photons, and the "
+                "condition holds beyond it. Use herald=, or give the symbol a number."
+            )
+
+
+def frequencies_of(measured: object) -> dict[Outcome, float]:
+    """The relative frequencies, from {outcome: count} or an array (shots, outputs)."""
+    if not isinstance(measured, Mapping):
+        shots = np.asarray(measured)
+        if shots.ndim != 2:
+            raise QGraphError(
+                "Expected {outcome: count} or an array (shots, outputs), "
+                f"received {brief(measured)}."
+            )
+        rows, repeats = np.unique(shots, axis=0, return_counts=True)
+        measured = dict(zip(map(tuple, rows.tolist()), repeats))
+    often = np.array([real_number(n, "A measured count") for n in measured.values()])
+    if not often.sum() > 0 or often.min() < 0:
+        raise QGraphError(
+            f"Measured counts cannot be negative or all zero, received {brief(measured)}."
+        )
+    return dict(zip(measured, often / often.sum()))

@@ -31,7 +31,7 @@ from .light import InputLight
 from .numerics import PLAIN, Numerics
 from .options import Options, Pulses, read_heralds, read_list_tolerance, require_known
 from .overlaps import read_overlaps
-from .sidebands import with_room_for
+from .sidebands import with_sidebands_for
 from .spectra import (
     MultimodeSpectra,
     is_multimode,
@@ -56,7 +56,7 @@ class PhotonExperiment:
         overlaps: the Gram matrix over the occupied inputs, or None
         pulses: for each occupied input, or None
         multimode: the joint spectra and mixed pulses, if any; `pulses` then only cover their bands
-        tolerance: for integrals over the pulses and for truncated lists, or None for the default
+        tolerance: for integrals over the pulses and for truncation, or None for the default
         sweep: the shape of any arrays among the efficiencies and overlaps
         dependence: the state and the options with their symbols, if a derivative is to be taken
     """
@@ -91,7 +91,7 @@ class PhotonExperiment:
 
     @property
     def list_tolerance(self) -> float:
-        """The weight that a list of outcomes may leave out."""
+        """The weight that a truncated distribution may leave out."""
         return self.tolerance or self.light.tolerance
 
     # The detectors
@@ -212,7 +212,7 @@ class PhotonExperiment:
         return bool(symbols_in(self.light.scalars))
 
     def is_exact(self, numerics: Numerics = PLAIN) -> bool:
-        """True if a symbol is left, or if no float came in. Symbols are refused where floats must."""
+        """True if a symbol is left or no float came in. A job that needs floats refuses symbols."""
         needs_floats = numerics.needs_floats
         if not needs_floats and self.pulses:
             needs_floats = "An integral over pulses"
@@ -303,7 +303,7 @@ def read_experiment(
     `in_symbols` is the state before it had its values, if a derivative is to follow them.
     """
     require_known(options, Options.__annotations__)
-    solution = with_room_for(as_solution(system), state if in_symbols is None else in_symbols)
+    solution = with_sidebands_for(as_solution(system), state if in_symbols is None else in_symbols)
     inputs, overlaps, pulses = solution.inputs, options.get("overlaps"), options.get("pulses")
 
     as_gaussian = solution.squeezes or is_multimode(pulses)
@@ -349,5 +349,5 @@ def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperime
         experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))
     if is_multimode(pulses):
         multimode = read_multimode(pulses, inputs, occupied)
-        return replace(experiment, pulses=multimode.outlines, multimode=multimode)
+        return replace(experiment, pulses=multimode.covering_pulses, multimode=multimode)
     return replace(experiment, pulses=plain_pulses(pulses, inputs, occupied))

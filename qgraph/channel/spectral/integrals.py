@@ -1,6 +1,7 @@
 """G^o[j,k] = ∫ conj(Γ_oj φ_j) Γ_ok φ_k df, over the sweeps of the pulses and of the response.
 
-The work is in `spectral/`. This module chooses how to go about each integral.
+A quadrature rule is found adaptively at each point of a sweep. Points that differ only in the
+delays of the pulses share one.
 """
 
 import math
@@ -22,21 +23,32 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
-from .delays import Delays, delays_in
-from .echoes import Echoes, folded_echoes, no_echoes, separate_echoes
-from .integrand import Filter, Integrand
-from .motion import Motion, varying_overlap
+from .delays import (
+    DelayComponents,
+    Delays,
+    delays_in,
+    periodic_components,
+    separated_components,
+    unseparated,
+)
+from .integrand import (
+    DirectWeighting,
+    DispersiveResponse,
+    Integrand,
+    PeriodicWeighting,
+    PulseWeighting,
+    can_sum_periods,
+)
+from .overlaps import PulseSpectrum, PulseVariation, overlap, overlap_coefficients
 from .panels import Panels
 from .refinement import Cancellation, refined_panels
-from .spectra import Spectrum, overlap
-from .weighting import Folded, Unfolded, Weighting, can_fold
 
 _SECONDS_PER_INTEGRAL = 2e-3
 _SECONDS_PER_DELAY = 1e-4
 _MOST_LEFT_OUT = 1e-2  # of a pulse's weight, for a refusal to suggest doing without it
 
 Changes: TypeAlias = Sequence[np.ndarray] | None
-"""For each pulse, as in `spectral.motion`; None if no pulse varies with the parameter."""
+"""For each pulse, as in `overlaps`; None if no pulse varies with the parameter."""
 
 Integral: TypeAlias = Callable[
     [Integrand, Panels, np.ndarray, np.ndarray | None, Perturbation | None], np.ndarray
@@ -44,26 +56,26 @@ Integral: TypeAlias = Callable[
 """As `Integrand.integrals`: what to sum on the panels that were found, for each set of delays."""
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """The quadrature that was found for one point of a sweep."""
 
-    echoes: Echoes
+    components: DelayComponents
     panels: Panels
 
 
-QuadratureRules: TypeAlias = dict[tuple[int, ...], Rule]
+QuadratureRules: TypeAlias = dict[tuple[int, ...], QuadratureRule]
 """By the index of a point in the sweep."""
 
 
 class _Domain(NamedTuple):
-    """Where a part is defined: from the first of its `knots` to the last, and smoothly between."""
+    """The frequencies at which a part is defined. It is smooth between its `knots`."""
 
     knots: np.ndarray
     description: str
 
 
 def is_dispersive(point: Point) -> bool:
-    """Whether the response follows the detuning. Refused if it would, but has no carrier."""
+    """Whether the response depends on frequency. If it does, it must have a carrier."""
     carriers = point.spectral_symbols
     has_carrier = point.values.get("wavelength") is not None and point.values.get("k") is None
     if carriers and "detuning" not in carriers and not has_carrier:
@@ -86,21 +98,23 @@ def pulse_overlaps(pulses: Sequence[Pulse]) -> np.ndarray:
 
 
 def pulse_overlap_series(pulses: Sequence[Pulse], changes: Changes) -> Taylor:
-    """The same as a series. With no changes, it is a constant."""
+    """`pulse_overlaps` as a Taylor series. With no `changes`, it is a constant."""
     values = pulse_overlaps(pulses)
     if changes is None:
         return Taylor([values])
     found = np.zeros((*values.shape, changes[0].shape[-1]), dtype=complex)
     for j, k in combinations(range(len(pulses)), 2):
         if changes[j].any() or changes[k].any():
-            terms = varying_overlap(pulses[j], pulses[k], Motion(changes[j], changes[k]))
+            terms = overlap_coefficients(
+                pulses[j], pulses[k], PulseVariation(changes[j], changes[k])
+            )
             found[..., j, k, :], found[..., k, j, :] = terms, terms.conj()
     return Taylor.along(found, -1).with_value(values)
 
 
 def pulse_grams(
     pulses: Sequence[Pulse],
-    response: Filter,
+    response: DispersiveResponse,
     tolerance: float,
     rules: QuadratureRules,
     perturbation: Perturbation | None = None,
@@ -116,7 +130,7 @@ def pulse_grams(
 
     def integral_at(
         index: tuple[int, ...],
-        spectra: Sequence[Spectrum],
+        spectra: Sequence[PulseSpectrum],
         delays: np.ndarray,
         own: np.ndarray | None,
     ) -> np.ndarray:
@@ -124,8 +138,10 @@ def pulse_grams(
             values = {name: _at(swept.numbers[name], outer, index) for name in swept.swept}
             point = with_float_parameters(swept.with_values(values), ["detuning"])
             rules[index] = _rule(spectra, response._replace(point=point), tolerance)
-        echoes, panels = rules[index]
-        return integral(_integrand(spectra, response, echoes), panels, delays, own, perturbation)
+        components, panels = rules[index]
+        return integral(
+            _integrand(spectra, response, components), panels, delays, own, perturbation
+        )
 
     return over_sweeps(pulses, swept.shape, integral_at, changes)
 
@@ -134,11 +150,14 @@ def over_sweeps(
     pulses: Sequence[Pulse],
     of_response: tuple[int, ...],
     integral_at: Callable[
-        [tuple[int, ...], Sequence[Spectrum], np.ndarray, np.ndarray | None], np.ndarray
+        [tuple[int, ...], Sequence[PulseSpectrum], np.ndarray, np.ndarray | None], np.ndarray
     ],
     changes: Changes = None,
 ) -> np.ndarray:
-    """`integral_at` takes an index, the spectra there, and their delays and changes (sweep, j)."""
+    """Collect `integral_at` over the sweeps of the pulses and of the response.
+
+    It takes an index, the spectra there, and their delays and changes as (sweep, j).
+    """
     outer, shape = _sweep_shapes(pulses, of_response)
     seconds = math.prod(outer) * _SECONDS_PER_INTEGRAL + math.prod(shape) * _SECONDS_PER_DELAY
     check_limits("This sweep of pulses", "Sweep fewer points.", seconds=seconds)
@@ -154,7 +173,7 @@ def over_sweeps(
     with progress("pulses", len(groups)) as advance:
         for index, group in zip(np.ndindex(outer), groups):
             spectra = [
-                Spectrum(
+                PulseSpectrum(
                     lineshape_of(p), _at(p.bandwidth, outer, index), _at(p.detuning, outer, index)
                 )
                 for p in pulses
@@ -191,31 +210,35 @@ def _sweep_shapes(
         ) from None
 
 
-def _rule(spectra: Sequence[Spectrum], response: Filter, tolerance: float) -> Rule:
-    """By echoes if the delays are long; fringe by fringe if not, or if the echoes cancel."""
+def _rule(
+    spectra: Sequence[PulseSpectrum], response: DispersiveResponse, tolerance: float
+) -> QuadratureRule:
+    """Separate the long delays if there are any. If the components cancel, resolve every fringe."""
     span = max(float(spectrum.width) * spectrum.lineshape.span for spectrum in spectra)
     middle = float(np.median([spectrum.middle for spectrum in spectra]))
     delays = delays_in(response.point, response.inputs, middle)
 
-    def rule_for(echoes: Echoes) -> Rule:
-        integrand = _integrand(spectra, response, echoes)
+    def rule_for(components: DelayComponents) -> QuadratureRule:
+        integrand = _integrand(spectra, response, components)
         panels = _first_panels(integrand.weighting, _domains(delays), tolerance)
-        return Rule(echoes, refined_panels(integrand, panels, tolerance))
+        return QuadratureRule(components, refined_panels(integrand, panels, tolerance))
 
-    echoes = folded_echoes(delays, span)
-    if echoes is None or not can_fold(spectra, echoes.round_trip):
-        echoes = separate_echoes(delays, span)
+    components = periodic_components(delays, span)
+    if components is None or not can_sum_periods(spectra, components.round_trip):
+        components = separated_components(delays, span)
     try:
-        return rule_for(echoes)
+        return rule_for(components)
     except Cancellation:
-        return rule_for(no_echoes(delays))
+        return rule_for(unseparated(delays))
 
 
-def _integrand(spectra: Sequence[Spectrum], response: Filter, echoes: Echoes) -> Integrand:
-    if echoes.round_trip:
-        return Integrand(response, echoes, Folded(spectra, echoes.round_trip))
-    is_flat = echoes.are_flat(max(float(spectrum.width) for spectrum in spectra))
-    return Integrand(response, echoes, Unfolded(spectra, is_flat))
+def _integrand(
+    spectra: Sequence[PulseSpectrum], response: DispersiveResponse, components: DelayComponents
+) -> Integrand:
+    if components.round_trip:
+        return Integrand(response, components, PeriodicWeighting(spectra, components.round_trip))
+    is_flat = components.are_flat(max(float(spectrum.width) for spectrum in spectra))
+    return Integrand(response, components, DirectWeighting(spectra, is_flat))
 
 
 def _domains(delays: Delays) -> list[_Domain]:
@@ -234,8 +257,10 @@ def _domains(delays: Delays) -> list[_Domain]:
     return domains
 
 
-def _first_panels(weighting: Weighting, domains: Sequence[_Domain], tolerance: float) -> Panels:
-    """Between the knots of the pulses and of the parts, as far as all parts are defined."""
+def _first_panels(
+    weighting: PulseWeighting, domains: Sequence[_Domain], tolerance: float
+) -> Panels:
+    """Panels between the knots of the pulses and of the parts, where all parts are defined."""
     edges = weighting.knots()
     for knots, description in domains:
         edges = np.union1d(edges, np.clip(knots, edges[0], edges[-1]))

@@ -15,7 +15,7 @@ from ...algebra.trees import object_array
 from ...algebra.types import RealResult
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
-from ...experiment.sidebands import warn_of_an_open_depth
+from ...experiment.sidebands import warn_of_symbolic_depth
 from ...methods.closed_form.counts import (
     FiniteCounts,
     NamedCounts,
@@ -35,11 +35,17 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of
-from ..events import event_from, require_within
-from ..statistics import Moments, labelled, moment_entries, moment_label
-from .work import Deferred, ShownInNames, is_small, require_expandable
+from ..statistics import (
+    Moments,
+    event_from,
+    moment_entries,
+    moment_label,
+    require_within,
+    with_info,
+)
+from .work import Deferred, DeferredResult, is_small, require_expandable
 
-_SELECTED_PHOTONS = 4  # as in the list of a source whose brightness is a symbol
+_SELECTED_PHOTONS = 4  # the cutoff for a source whose brightness is a symbol
 _TINY = 300  # terms; so little is expanded at the call, to refuse an event that cannot happen
 
 
@@ -83,14 +89,14 @@ class _Selection:
         return replace(whole, fixed={**whole.fixed, **kept})
 
 
-Step: TypeAlias = _Marginal | _Selection
+DistributionStep: TypeAlias = _Marginal | _Selection
 Expand: TypeAlias = Callable[[PhotonExperiment], Distribution]
 
 
 def deferred_distribution(experiment: PhotonExperiment, expand: Expand) -> Distribution:
     """Bad input is refused now. So is a herald that cannot fire, where that is quick to see."""
     require_expandable(experiment)
-    warn_of_an_open_depth(experiment.solution)
+    warn_of_symbolic_depth(experiment.solution)
     require_normalised(experiment.light.density)
     if experiment.light.gaussian is None:
         require_listable_dark_counts(experiment.output_detectors)
@@ -98,7 +104,7 @@ def deferred_distribution(experiment: PhotonExperiment, expand: Expand) -> Distr
         raise zero_error(HERALD, 0)
     work = Deferred(partial(expand, experiment), experiment.relations)
     found = DeferredDistribution(experiment, expand, (), experiment.outputs, work)
-    return labelled(found, placement=experiment.placement)
+    return with_info(found, placement=experiment.placement)
 
 
 def _cannot_fire(experiment: PhotonExperiment) -> bool:
@@ -109,12 +115,12 @@ def _cannot_fire(experiment: PhotonExperiment) -> bool:
     )
 
 
-def _after(step: Step, whole: Deferred[Distribution]) -> Distribution:
+def _after(step: DistributionStep, whole: Deferred[Distribution]) -> Distribution:
     return step.expanded(whole.value)
 
 
-class DeferredDistribution(ShownInNames, Distribution):
-    """That of a `experiment`, after some `steps`. `work` expands it."""
+class DeferredDistribution(DeferredResult[Distribution], Distribution):
+    """The distribution of an `experiment` after some marginals and post-selections, the `steps`."""
 
     _perturbed = None
 
@@ -122,17 +128,15 @@ class DeferredDistribution(ShownInNames, Distribution):
         self,
         experiment: PhotonExperiment,
         expand: Expand,
-        steps: tuple[Step, ...],
+        steps: tuple[DistributionStep, ...],
         outputs: tuple[str, ...],
         work: Deferred[Distribution],
     ) -> None:
+        super().__init__(experiment, work)
         self.outputs = outputs
-        self._experiment = experiment
-
         self._relations = work.relations
         self._expand = expand
         self._steps = steps
-        self._work = work
         self._single: dict[Outcome, RealResult] = {}
 
     @cached_property
@@ -165,7 +169,7 @@ class DeferredDistribution(ShownInNames, Distribution):
     def _is_read_singly(self) -> bool:
         if self._work.is_done or self._steps:
             return False
-        # Even behind a small system, the last outcomes of an endless list dwarf the first.
+        # Even behind a small system, Gaussian light has far longer formulas near its cutoff.
         is_untruncated = (
             self._experiment.light.gaussian is not None and self._experiment.solution.point.free
         )
@@ -229,15 +233,17 @@ class DeferredDistribution(ShownInNames, Distribution):
             require_within(Listed(outcomes), meets)
         return tuple(map(tuple, outcomes[meets(outcomes)].tolist()))
 
-    def _followed_by(self, step: Step, outputs: tuple[str, ...]) -> "DeferredDistribution":
+    def _followed_by(
+        self, step: DistributionStep, outputs: tuple[str, ...]
+    ) -> "DeferredDistribution":
         work = Deferred(partial(_after, step, self._work), self._relations)
         found = DeferredDistribution(
             self._experiment, self._expand, (*self._steps, step), outputs, work
         )
-        return labelled(found, self)
+        return with_info(found, self)
 
     def _named(self) -> NamedCounts | None:
-        """None if names would not help, or cannot follow the steps."""
+        """The counts in named intermediates; None if those do not help or the steps forbid it."""
         experiment, steps = self._experiment, list(self._steps)
         if not has_names(experiment.solution):
             return None
@@ -255,32 +261,23 @@ class DeferredDistribution(ShownInNames, Distribution):
             raise zero_error(f"The probability of the {what}", counts.success)
         return counts
 
-    @timed
-    def closed_form(self) -> Formulas[Hashable]:
-        return self._work.run(self._formulas)
-
     def _formulas(self) -> Formulas[Hashable]:
         counts = self._named()
-        return super().closed_form() if counts is None else count_formulas(counts)
-
-    def _in_names(self) -> Formulas[Hashable]:
-        return self.closed_form()
+        return Distribution.closed_form(self) if counts is None else count_formulas(counts)
 
 
-class DeferredMoments(ShownInNames, Moments):
-    """Those that `expand` finds for a `experiment`."""
+class DeferredMoments(DeferredResult[Moments], Moments):
+    """The moments that `expand` finds for an `experiment`."""
 
     _perturbed = None
 
     def __init__(
         self, experiment: PhotonExperiment, expand: Callable[[PhotonExperiment], Moments]
     ) -> None:
+        super().__init__(experiment, Deferred(partial(expand, experiment), experiment.relations))
         self.outputs = experiment.outputs
-        self._experiment = experiment
+        self._relations = experiment.relations
         self._expand = expand
-
-        self._relations = self._experiment.relations
-        self._work = Deferred(partial(expand, experiment), self._relations)
 
     @cached_property
     def truncated(self) -> RealResult:  # type: ignore[override]
@@ -299,7 +296,7 @@ class DeferredMoments(ShownInNames, Moments):
     def closed_form(self) -> Formulas[Hashable]:
         experiment = self._experiment
         if not has_names(experiment.solution):
-            return super().closed_form()
+            return Moments.closed_form(self)
         response = NamedResponse(experiment, counts_only=True)
         poisson = UntruncatedCounts(response, experiment).means
         if poisson is None:
@@ -310,8 +307,5 @@ class DeferredMoments(ShownInNames, Moments):
                 self.outputs, means, np.outer(means, means), 0, None, on_diagonal(means)
             )
         tidy = partial(with_real_parts, real=response.real)
-        entries: LazyFormulas[Hashable] = moment_entries(labelled(named, self), tidy)
+        entries: LazyFormulas[Hashable] = moment_entries(with_info(named, self), tidy)
         return response.formulas(entries, moment_label)
-
-    def _in_names(self) -> Formulas[Hashable]:
-        return self.closed_form()

@@ -18,7 +18,7 @@ from ...experiment.light import InputLight
 from ...methods.closed_form.response import has_names
 from ...states.state import fock
 from ...support.deadline import timed, unless_refused
-from ...support.errors import QGraphError
+from ...support.errors import LimitExceeded, QGraphError
 from ...support.limits import capped, limits
 
 Result = TypeVar("Result")
@@ -26,8 +26,8 @@ Part = TypeVar("Part")
 
 _LIMITS = ("seconds", "memory", "terms")
 _FEW_TERMS = 3000  # by an estimate that errs on the high side
-_FEW_FOR_A_FIELD = 100  # of two photons' probabilities; light in closed form expands much further
-_FEW = 4  # photons, or outputs for light in closed form, where the system has no symbols
+_FEW_FOR_GAUSSIAN = 100  # of two photons' probabilities; Gaussian light expands much further
+_FEW = 4  # photons, or outputs for Gaussian light, where the system has no symbols
 _MOST_TERMS_PRINTED = 5e4
 _TOO_LARGE = "Too large to print: read single entries, or see closed_form()."
 _LONGEST_PRINTED = 3000  # characters; in place of a longer expansion, the closed form is shown
@@ -47,7 +47,7 @@ def is_small(experiment: PhotonExperiment, power: int = 2, terms: float = _FEW_T
         light = experiment.light
         return (light.photons if light.gaussian is None else len(experiment.detected)) <= _FEW
     if experiment.light.gaussian is not None and not solution.squeezes:
-        terms = min(terms, _FEW_FOR_A_FIELD)
+        terms = min(terms, _FEW_FOR_GAUSSIAN)
     photons = experiment.light.photons if experiment.light.gaussian is None else 1
     if len(solution.point.free) ** photons > terms:  # few terms, but slow to factor
         return False
@@ -73,13 +73,13 @@ def _check_size(experiment: PhotonExperiment, power: int) -> None:
         channel.arithmetic.check_size(channel.matrix, sector.counts, outcomes, power)
 
 
-class ShownInNames:
-    """Before another base class, it shows a closed form in place of a result too long to read."""
+class ClosedFormDisplay:
+    """A mixin, to go first among the bases: it prints a closed form in place of a long result."""
 
     _experiment: PhotonExperiment
     _power = 2  # as in `is_small`
 
-    def _in_names(self) -> Formulas[Hashable]:
+    def _form_to_show(self) -> Formulas[Hashable]:
         raise NotImplementedError
 
     @cached_property
@@ -102,7 +102,7 @@ class ShownInNames:
 
     def _brief_form(self) -> Formulas[Hashable] | None:
         with unless_refused(), limits(terms=min(limits.terms, _MOST_TERMS_PRINTED)):
-            return self._in_names()
+            return self._form_to_show()
         return None
 
     def _repr_html_(self) -> str:
@@ -145,11 +145,34 @@ class Deferred(Generic[Result]):
             raised = {name: max(x, now[name]) for name, x in self._raised.items()}
             with limits(**raised), assuming(self.relations):
                 return timed(work)()
-        except QGraphError as error:
-            if "qg.limits." not in str(error) or "closed_form()" in str(error):
+        except LimitExceeded as error:
+            if "closed_form()" in str(error):  # the advice has been given already
                 raise
             raise type(error)(f"{error} The result's closed_form() expands nothing.") from None
 
 
 def _current_limits() -> dict[str, float]:
     return {name: getattr(limits, name) for name in _LIMITS}
+
+
+class DeferredResult(ClosedFormDisplay, Generic[Result]):
+    """Stands in for the result of some `work`, which is done when an attribute first needs it.
+
+    A subclass has the result's own class as its second base, so that `isinstance` holds. It reads
+    that class's attributes from `_work.value`, and writes the closed form in `_formulas`.
+    """
+
+    def __init__(self, experiment: PhotonExperiment, work: Deferred[Result]) -> None:
+        self._experiment = experiment
+        self._work = work
+
+    def _formulas(self) -> Formulas[Hashable]:
+        raise NotImplementedError
+
+    @timed
+    def closed_form(self) -> Formulas[Hashable]:
+        """The result in named intermediates, which stay short for any size of setup."""
+        return self._work.run(self._formulas)
+
+    def _form_to_show(self) -> Formulas[Hashable]:
+        return self.closed_form()

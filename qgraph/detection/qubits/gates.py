@@ -38,11 +38,18 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
 from ...support.tables import Table, Tabular
 from ...support.tasks import checkpoint
-from .analysers import fewest_settings, inverted
-from .coincidences import Coincidences, coincidences, has_fock_route, join_coincidences, trace
 from .rails import Qubit, Rails, Register, read_rails, read_register
-from .states import as_matrix, as_qobj
+from .states import (
+    Coincidences,
+    as_matrix,
+    as_qobj,
+    coincidences,
+    has_fock_route,
+    join_coincidences,
+    trace,
+)
 from .targets import Target, gate_matrix, ket_fidelity
+from .tomography import fewest_settings, linear_inversion
 
 if TYPE_CHECKING:
     import qutip
@@ -51,7 +58,7 @@ _TOLERANCE = 1e-12  # relative: what a matrix may miss of the process, or of bei
 
 
 class Gate(Tabular):
-    """The result of `gate`: the map E that takes ρ to the state on success, times its chance."""
+    """The result of `gate`: the map E from ρ to the output state times its probability."""
 
     def __init__(
         self, inputs: tuple[Qubit, ...], register: Points[Register], choi: Coincidences
@@ -116,7 +123,7 @@ class Gate(Tabular):
 
     @timed
     def average_fidelity(self, target: Target) -> RealResult:
-        """The output's fidelity over all pure inputs, each weighted by its chance of success.
+        """The output's fidelity over all pure inputs, weighted by the probability of success.
 
         It is (d·F + 1)/(d + 1), for the process fidelity F to a unitary `target` on d levels.
         """
@@ -237,7 +244,7 @@ def _photon(qubit: Qubit, ket: Sequence[Scalar]) -> State:
 
 
 def _places(qubits: Sequence[Qubit], register: Register) -> list[list[int]]:
-    """Of each qubit's rails, among the occupied inputs."""
+    """The index of each qubit's rails among the occupied inputs."""
     experiment = register.experiment
     occupied = [experiment.solution.inputs[n] for n in experiment.light.occupied]
     return [[occupied.index(mode) for (mode,) in qubit.modes] for qubit in qubits]
@@ -247,17 +254,18 @@ def _by_input_states(
     qubits: Sequence[Qubit], register_for: Callable[[Sequence[Sequence[Scalar]]], Register]
 ) -> Coincidences:
     """Process tomography. The Choi matrix is Σ_s conj(dual_s) ⊗ E(|s⟩⟨s|)."""
-    frames = [fewest_settings(qubit.levels) for qubit in qubits]
+    schemes = [fewest_settings(qubit.levels) for qubit in qubits]
     parts = []
-    for bras in product(*(frame.unitaries[:, 0] for frame in frames)):
+    for bras in product(*(scheme.unitaries[:, 0] for scheme in schemes)):
         checkpoint()
         parts.append(coincidences(register_for([conjugated(bra).tolist() for bra in bras])))
     states = np.stack([part.array for part in parts])
-    frames = [frame._replace(duals=frame.duals.swapaxes(1, 2)) for frame in frames]
+    schemes = [scheme._replace(duals=scheme.duals.swapaxes(1, 2)) for scheme in schemes]
     if states.dtype != object:
-        frames = [frame.in_floats() for frame in frames]
-    sizes = [len(frame.duals) for frame in frames]
-    found = inverted(states.reshape(*sizes, *states.shape[1:]), frames)  # (..., x, y, i, j)
+        schemes = [scheme.in_floats() for scheme in schemes]
+    sizes = [len(scheme.duals) for scheme in schemes]
+    states = states.reshape(*sizes, *states.shape[1:])
+    found = linear_inversion(states, schemes)  # (..., x, y, i, j)
     size = found.shape[-1] * found.shape[-3]
     choi = np.moveaxis(found, (-2, -4, -1, -3), (-4, -3, -2, -1))
     is_zero = reduce(np.logical_and, (part.is_zero for part in parts))
@@ -304,7 +312,7 @@ def _is_equal(first: RealResult, second: RealResult) -> np.ndarray:
 
 
 def _is_unitary(matrix: np.ndarray) -> bool:
-    """But for a scale. Symbols are trusted."""
+    """Whether it is unitary up to a scale. Symbols are trusted."""
     if matrix.dtype == object and sp.Matrix(matrix).free_symbols:
         return True
     values = np.linalg.svd(matrix.astype(complex), compute_uv=False)

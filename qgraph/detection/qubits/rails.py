@@ -22,7 +22,7 @@ Rails: TypeAlias = str | Iterable[Ports]
 
 @dataclass(frozen=True)
 class Qubit:
-    """The names of its rails, and the modes of each. Like places have like other labels."""
+    """The names of its rails, and the modes of each, in the same order of their other labels."""
 
     rails: tuple[str, ...]
     modes: tuple[tuple[str, ...], ...]
@@ -34,7 +34,7 @@ class Qubit:
 
 @dataclass(frozen=True, eq=False)
 class Register:
-    """Qubits, and a measurement that counts their rails in turn after its heralds."""
+    """Qubits, and an experiment whose outputs are their rails, in order."""
 
     qubits: tuple[Qubit, ...]
     experiment: PhotonExperiment
@@ -62,8 +62,8 @@ class Register:
             return True
         if experiment.light.gaussian is not None:
             return False
-        occupied = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
-        return experiment.light.photons <= experiment.fewest_photons + occupied
+        clicks = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
+        return experiment.light.photons <= experiment.fewest_photons + clicks
 
 
 def read_register(
@@ -76,11 +76,11 @@ def read_register(
     require_known(options, Imperfections.__annotations__)
     qubits = read_rails(rails, solution.outputs, "output")
     names = [rail for qubit in qubits for rail in qubit.rails]
-    taken = {mode for qubit in qubits for modes in qubit.modes for mode in modes}
+    rail_modes = {mode for qubit in qubits for modes in qubit.modes for mode in modes}
     heralded = set()
     for name in herald if isinstance(herald, Mapping) else ():
         heralded.update(modes_named(str(name), solution.outputs))
-        if heralded & taken:
+        if heralded & rail_modes:
             raise QGraphError(f"The herald {name!r} is also a qubit's rail. Keep it as one.")
     detectors = _by_rail(options.get("detectors"), qubits, solution.outputs, heralded)
     experiment = read_experiment(

@@ -1,19 +1,23 @@
 """The state of photonic qubits, given a herald and one photon in each."""
 
+from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 import sympy as sp
 
+from ...algebra.forms import simplified
 from ...algebra.relations import assumed, assuming
 from ...algebra.types import ComplexArray, RealResult
+from ...experiment.numerics import PERTURBED
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
-from ...experiment.sweeps import over_values
+from ...experiment.sweeps import Points, over_values
 from ...graph.point import Values
 from ...graph.solution import Solution
 from ...graph.system import SystemLike
+from ...methods.conditioning import quotient, unresolved
 from ...states.basis import CountsByPort
 from ...states.state import QuantumState, StateLike
 from ...support.arrays import handed_out
@@ -21,14 +25,59 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.tables import SHOWN, Table, Tabular
-from .coincidences import Coincidences, coincidences, join_coincidences
 from .rails import Qubit, Rails, Register, read_register
+from .subtraction import by_subtraction
 from .targets import Target, in_floats, state_fidelity
+from .tomography import by_tomography
 
 if TYPE_CHECKING:
     import qutip
 
 _SHOWN_COLUMNS = 8
+
+
+class Coincidences(NamedTuple):
+    """ρ times its probability, as an `array` (..., x, y), and where that is zero to rounding."""
+
+    array: np.ndarray
+    is_zero: np.ndarray
+
+    @property
+    def probability(self) -> RealResult:
+        return trace(self.array)
+
+    def normalised(self) -> np.ndarray:
+        """Refused if the event never happens; within a sweep it is NaN at such points."""
+        what = "The probability of the herald with one photon in each qubit"
+        scale = quotient(1, self.probability, self.is_zero, what)
+        return simplified(self.array * np.asarray(scale)[..., None, None])
+
+
+def trace(array: np.ndarray) -> RealResult:
+    total = np.trace(array, axis1=-2, axis2=-1)
+    return simplified(total) if array.dtype == object else total.real
+
+
+def has_fock_route(register: Register) -> bool:
+    is_fock = register.experiment.light.gaussian is None
+    return is_fock and all(map(register.counts_photons, register.qubits))
+
+
+def coincidences(register: Register, input_rails: Sequence[Sequence[int]] = ()) -> Coincidences:
+    """By photon subtraction if `has_fock_route`, which `input_rails` need; else by tomography."""
+    if has_fock_route(register):
+        array = by_subtraction(register, input_rails)
+        is_zero = unresolved(
+            trace(array), lambda: trace(by_subtraction(register, input_rails, PERTURBED))
+        )
+        return Coincidences(array, is_zero)
+    array, is_unresolved = by_tomography(register)
+    return Coincidences(array, is_unresolved | unresolved(trace(array), None))
+
+
+def join_coincidences(points: Points[Coincidences]) -> Coincidences:
+    array = points.map(lambda part: part.array).joined(complex, tail=2)
+    return Coincidences(array, points.map(lambda part: part.is_zero).joined(bool))
 
 
 class Qubits(Tabular):
@@ -90,7 +139,7 @@ def qubits(
     """The density matrix of some qubits, given a herald and one photon in each of them.
 
     All else is traced out: other outputs, labels that the rails leave out, and internal states.
-    With click detectors or dark counts on the rails, it is the state that tomography would give.
+    With threshold detectors or dark counts on the rails, it is what tomography would give.
 
     Args:
         system, state, herald: as in `probabilities`
@@ -121,7 +170,7 @@ def qubits(
 
 
 def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:
-    """The mixture of those along the first axis of a sweep, each by its weight and its chance."""
+    """The mixture of those along the first axis of a sweep, each by its weight and success."""
     never = np.isnan(swept._array).any(axis=(-2, -1))
     joint = np.where(never[..., None, None], 0, swept._array * swept._probability[..., None, None])
     return Qubits(swept._rails, Coincidences(np.tensordot(weights, joint, 1), never.all(axis=0)))

@@ -136,7 +136,7 @@ def check_unitarity(
     given = as_relations(relations)
     tolerance = real_number(tolerance, "tolerance")
     solution = solution.whole
-    _check_limits_products(solution)
+    _check_product_cost(solution)
     if not solution.is_exact:
         return _checked_in_floats(solution, most, tolerance)
     report = _checked_exactly(solution, given)
@@ -148,7 +148,7 @@ def check_unitarity(
     return report
 
 
-def _check_limits_products(solution: Solution) -> None:
+def _check_product_cost(solution: Solution) -> None:
     inputs, outputs = len(solution.inputs), len(solution.outputs)
     job = f"Checking {inputs} inputs against each other"
     if solution.is_exact:
@@ -290,7 +290,7 @@ def _to_every_vertex(point: Point) -> Point:
 
 
 def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
-    """The power from each input that enters each part, connection or open port and stays there.
+    """The power from each input that is lost in each part, connection or open port.
 
     `powers` is |Γ|² (vertex, input) to every vertex.
     """
