@@ -24,7 +24,7 @@ from ..graph.system import SystemLike
 from ..support.deadline import timed
 from ..support.ports import Port
 from .beat_pairs import Pairs, beating_pairs, between
-from .metrology.variation import Variation
+from .metrology.dependence import Variation
 
 _CANCELLED = 1e-7  # of its terms; a beat below this has under nine digits left in floats
 _MOST_REFINED = 200  # points of one sweep

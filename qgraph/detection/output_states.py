@@ -19,9 +19,8 @@ from ..graph.system import SystemLike, as_solution
 from ..methods.closed_form.response import has_names
 from ..methods.closed_form.states import state_formulas
 from ..methods.fock.amplitudes import transition
-from ..methods.fock.mode_reduction import on_fewest_modes
-from ..methods.output_state.branches import lossless_part
-from ..methods.output_state.fock import ExactLossyOutput, fock_output
+from ..methods.fock.sectors import on_fewest_modes
+from ..methods.output_state.fock import ExactLossyOutput, fock_output, lossless_part
 from ..methods.output_state.gaussian import gaussian_output
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.density import Mixture

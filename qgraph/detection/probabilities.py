@@ -25,9 +25,13 @@ from ..kernels.slos import small_slos
 from ..methods.conditioning import left_out_given
 from ..methods.counting import Count, Readings, herald_probability, herald_series, plan_count
 from ..methods.gaussian.cutoff import Cutoff
-from ..methods.moments.choose import count_moments, photons_past_the_sidebands
+from ..methods.moments.choose import (
+    count_moments,
+    heralded_moments,
+    heralded_parity,
+    photons_past_the_sidebands,
+)
 from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_counts
-from ..methods.moments.heralded import heralded_moments, heralded_parity
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, density_of

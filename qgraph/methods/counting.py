@@ -24,7 +24,7 @@ from ..support.tasks import ExecutorLike
 from ..support.taylor import Taylor, where
 from .choose import cheapest_method
 from .conditioning import SMALLEST, left_out_given, nonzero_divisor, unresolved
-from .fock.one_mode import dephased, is_long_mixture
+from .fock.sectors import dephased, is_long_mixture
 from .fock.slos import CHEAPER_CALLS
 from .gaussian.cutoff import Cutoff, photon_cutoff
 from .gaussian.exact_forms import tidied

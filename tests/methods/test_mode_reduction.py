@@ -14,7 +14,7 @@ import qgraph as qg
 from qgraph.channel.channel import build_channel
 from qgraph.experiment.experiment import read_experiment
 from qgraph.experiment.numerics import PERTURBED
-from qgraph.methods.fock.mode_reduction import mode_reduction
+from qgraph.methods.fock.sectors import mode_reduction
 from qgraph.methods.sampling.fock import sampler_at
 
 

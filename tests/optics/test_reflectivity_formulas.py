@@ -7,7 +7,7 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph.algebra.parse import parse
-from qgraph.analysis.metrology.series import listed_series
+from qgraph.analysis.metrology.derivatives import listed_series
 from qgraph.channel.channel import build_channel
 from qgraph.experiment.experiment import read_experiment
 from qgraph.experiment.numerics import Numerics

@@ -13,7 +13,7 @@ from ...graph.point import Value
 from ...graph.system import SystemLike
 from ...states.state import StateLike
 from ..metrology.dependence import Dependence
-from ..metrology.series import poisson_means
+from ..metrology.derivatives import poisson_means
 from .differences import Differences, Limits
 
 

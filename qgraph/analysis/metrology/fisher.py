@@ -22,11 +22,10 @@ from ...states.closed_form import numeric_error
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError
-from .dependence import Dependence
+from .dependence import Dependence, Variation
+from .derivatives import ProbabilitySeries, laser_amplitudes, listed_series, poisson_means
 from .exact_fisher import poisson_information
 from .named_fisher import UNTRUNCATED_SUM, counts_information, information_formulas
-from .series import ProbabilitySeries, laser_amplitudes, listed_series, poisson_means
-from .variation import Variation
 
 _MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller
 _MOST_IN_THE_LAST = 1e-8  # of the information, in the outcomes of the most photons

@@ -6,47 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from ...channel.channel import Channel, build_channel
-from ...channel.single_photon import single_photon_channel
 from ...channel.source import GaussianSource
 from ...experiment.experiment import PhotonExperiment
-from ...experiment.numerics import Numerics
 from ...experiment.varied_light import VariedLight, varied_by
 from ...graph.rounding import PERTURBATION
-from ...graph.solution import Solution
 from ...methods.moments.gaussian import gaussian_moments
 from ...states.gaussian.state import doubled
 from ...support.errors import QGraphError
 from ...support.taylor import Taylor
-from .purification import loss_rows, noise_in, without_noise
-from .series import laser_amplitudes
+from .derivatives import laser_amplitudes
+from .purification import (
+    loss_rows,
+    noise_in,
+    output_fields,
+    perturbed_copies,
+    second_order,
+    without_noise,
+)
 from .williamson import information_after_loss, information_at_outputs
 
-IN_FLOATS = Numerics(floats_for="Quantum Fisher information")
 _MANY_MODES = 4  # noisy ones; with more, moments in floats are tried first
 _MOST_CANCELLATION = 1e7
-
-
-def second_order(name: str) -> Numerics:
-    """A loss that passes through zero shows only in the second derivative."""
-    return replace(IN_FLOATS, parameter=name, order=2)
-
-
-def perturbed_copies(
-    experiment: PhotonExperiment, solution: Solution, name: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are perturbed."""
-    matrices, losses = [], []
-    for seed in (None, 0, 1):
-        numerics = second_order(name).with_perturbation(seed)
-        gamma, lost, _ = single_photon_channel(experiment, solution, numerics)
-        matrices.append(gamma.terms[:2])
-        losses.append(numerics.perturbed(lost, 2).terms)
-    return np.array(matrices), np.array(losses)
-
-
-def output_fields(matrices: np.ndarray, alpha: Taylor) -> np.ndarray:
-    """Γ·α and its derivative (copy, 2 orders, output), for coherent amplitudes (input,)."""
-    return (Taylor.along(matrices, 1) @ alpha).stacked(1)[:, :2]
 
 
 def gaussian_information(experiment: PhotonExperiment, name: str) -> float | None:

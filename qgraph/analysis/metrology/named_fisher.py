@@ -25,9 +25,9 @@ from ...states.gaussian.state import swapped
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from .dependence import Variation
 from .exact_fisher import exact_quantum_information
 from .gaussian_fisher import generator_variance
-from .variation import Variation
 
 UNTRUNCATED_SUM = (
     "This light has no last outcome, so its Fisher information is an endless sum. "

@@ -4,10 +4,28 @@ Arrays come in copies along their first axis. The first is the calculation itsel
 are shaken, which shows how much of it is rounding.
 """
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
+from ...channel.channel import Channel, build_channel
+from ...channel.single_photon import single_photon_channel
+from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import Numerics
+from ...experiment.varied_light import varied_by
+from ...graph.rounding import PERTURBATION
+from ...graph.solution import Solution
+from ...methods.fock.slos import expand_with_derivative
+from ...methods.output_state.fock import split_output
+from ...states.basis import Sectors
 from ...support.errors import QGraphError
+from ...support.limits import capped, check_limits
+from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
+
+IN_FLOATS = Numerics(floats_for="Quantum Fisher information")
 
 _WELL_RESOLVED = 1e4  # times its noise: a loss above this is never taken for a zero
 _RESOLVED = 1e3  # and one below this is too uncertain to divide by
@@ -78,3 +96,167 @@ def _passes_through_zero(loss: np.ndarray) -> bool:
         curvature > 0
         and abs(derivative**2 - 4 * value * curvature) <= error_bound + 1e-4 * derivative**2
     )
+
+
+def second_order(name: str) -> Numerics:
+    """A loss that passes through zero shows only in the second derivative."""
+    return replace(IN_FLOATS, parameter=name, order=2)
+
+
+def perturbed_copies(
+    experiment: PhotonExperiment, solution: Solution, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are perturbed."""
+    matrices, losses = [], []
+    for seed in (None, 0, 1):
+        numerics = second_order(name).with_perturbation(seed)
+        gamma, lost, _ = single_photon_channel(experiment, solution, numerics)
+        matrices.append(gamma.terms[:2])
+        losses.append(numerics.perturbed(lost, 2).terms)
+    return np.array(matrices), np.array(losses)
+
+
+def output_fields(matrices: np.ndarray, alpha: Taylor) -> np.ndarray:
+    """Γ·α and its derivative (copy, 2 orders, output), for coherent amplitudes (input,)."""
+    return (Taylor.along(matrices, 1) @ alpha).stacked(1)[:, :2]
+
+
+def purified_information(
+    experiment: PhotonExperiment, name: str, shifts: np.ndarray | None = None
+) -> float:
+    """`shifts` (copy, output) is the slope of a displacement that follows the system."""
+    channel = build_channel(experiment.in_fock_basis(), IN_FLOATS)
+    matrices, lost = perturbed_copies(experiment, channel.solution, name)
+    rows = loss_rows(lost, name)
+    if rows is None:
+        return math.inf
+    copies = without_noise(_purified(channel, name, rows, matrices, shifts))
+    blocks = (copies[:, :, rows, columns] for rows, columns in _blocks(copies[0]))
+    return math.fsum(map(_resolved_information, blocks))
+
+
+def _resolved_information(copies: np.ndarray) -> float:
+    """That of one block. Noise is first taken as spread evenly over real and imaginary parts.
+
+    A cavity's is not, so a larger result that every copy agrees on stands instead.
+    """
+    noise = noise_in(copies) + PERTURBATION * np.abs(copies[0])
+    cautious = _information(copies[0], noise)
+    least_noise = np.array([noise[0], PERTURBATION * np.abs(copies[0, 1])])
+    found, *perturbed = (_information(copy, least_noise) for copy in copies)
+    is_resolved = all(abs(other - found) < found / 10 for other in perturbed)
+    return found if is_resolved else cautious
+
+
+def _purified(
+    channel: Channel, name: str, loss: np.ndarray, matrices: np.ndarray, shifts: np.ndarray | None
+) -> np.ndarray:
+    """V and ∂V as (copy, order, outcome, way to lose), from loss rows and Γ (copy, order, …)."""
+    rows = np.concatenate([loss, matrices], axis=2)
+    rows = rows.reshape(-1, *rows.shape[2:])
+    losses = loss.shape[2]
+    branches = split_output(channel, rows[:, :losses], rows[:, losses:], expand_with_derivative)
+    totals = {total for parts in branches.values() for total in parts}
+    most = channel.experiment.light.photons
+    if shifts is not None:
+        most += 1
+        totals |= {total + step for total in totals for step in (-1, 1)} - {-1}
+    basis = Sectors((most,) * len(channel.experiment.outputs), totals)
+    size = capped(basis.size) * len(branches)
+    check_limits(
+        "This quantum Fisher information",
+        "Use fewer photons or outputs.",
+        seconds=1e-8 * size * min(basis.size, len(branches)),
+        memory=350 * size,
+    )
+    purified = np.zeros((len(rows), basis.size, len(branches)), dtype=complex)
+    for column, (record, parts) in enumerate(branches.items()):
+        root = np.sqrt(channel.branches[record.branch].weight)
+        for total, amplitudes in parts.items():
+            purified[:, basis.span(total), column] = amplitudes * root
+    by_order = purified.reshape(len(matrices), 2, *purified.shape[1:])
+    if moving := _with_derivatives_for_kets(channel, name):
+        columns = {record: n for n, record in enumerate(branches)}
+        for record, parts in split_output(moving, rows[::2, :losses], rows[::2, losses:]).items():
+            for total, amplitudes in parts.items():
+                by_order[:, 1, basis.span(total), columns[record]] += amplitudes
+    if shifts is not None:
+        by_order[:, 1] += _displacing(basis, shifts, by_order[:, 0])
+    return by_order
+
+
+def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
+    """With the slope of √weight·|ket⟩ for each branch, if the state varies."""
+    numerics = second_order(name)
+    varied = varied_by(channel.experiment.light, numerics)
+    if varied is None:
+        return None
+    branches = []
+    for own, series in zip(channel.branches, varied.branch_series(numerics)):
+        weight, derivative, curvature = map(float, series.weight.terms)
+        if weight <= 0 and derivative:
+            raise QGraphError(
+                f"A part of the mixed state sets in at just this value of {name!r}, where the "
+                "quantum Fisher information may be infinite. Move away from this value."
+            )
+        root = math.sqrt(max(weight, 0))
+        of_root = derivative / (2 * root) if root else math.sqrt(max(curvature, 0))
+        kets = root * series.amplitudes.term(1) + of_root * series.amplitudes.value
+        branches.append(own._replace(amplitudes=kets, conjugates=kets.conj()))
+    return replace(channel, light=branches)
+
+
+def _displacing(basis: Sectors, shifts: np.ndarray, kets: np.ndarray) -> np.ndarray:
+    """Σ_o (∂u_o·b_o† − h.c.) on kets (copy, outcome, way to lose)."""
+    counts, places = basis.all_counts(), {outcome: n for n, outcome in enumerate(basis)}
+    found = np.zeros_like(kets)
+    for output in np.flatnonzero(shifts[0]):
+        raised = counts + np.eye(basis.modes, dtype=int)[output]
+        upper = np.array([places.get(tuple(row), -1) for row in raised.tolist()])
+        lower = np.flatnonzero(upper >= 0)
+        factors = shifts[:, output, None, None] * np.sqrt(raised[lower, output, None])
+        found[:, upper[lower]] += factors * kets[:, lower]
+        found[:, lower] -= factors.conj() * kets[:, upper[lower]]
+    return found
+
+
+def _blocks(purified: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """Indices of the blocks of V that share no row or column, whose informations add.
+
+    The largest rows and columns come first, which lets a decomposition keep the small ones' digits.
+    """
+    from scipy.sparse import coo_matrix
+    from scipy.sparse.csgraph import connected_components
+
+    sizes = np.abs(purified[0])
+    height, width = sizes.shape
+    rows, columns = np.nonzero(purified.any(axis=0))
+    links = coo_matrix((np.ones(len(rows)), (rows, height + columns)), shape=(height + width,) * 2)
+    _, labels = connected_components(links, directed=False)
+    row_order = np.argsort(-sizes.max(axis=1), kind="stable")
+    column_order = np.argsort(-sizes.max(axis=0), kind="stable")
+    for label in np.unique(labels[rows]):
+        checkpoint()
+        yield np.ix_(
+            row_order[labels[row_order] == label],
+            column_order[labels[height + column_order] == label],
+        )
+
+
+def _information(purified: np.ndarray, noise: np.ndarray) -> float:
+    """In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification."""
+    (value, derivative), (value_noise, derivative_noise) = purified, noise
+    left, sizes, right = np.linalg.svd(value, full_matrices=False)
+    filled = sizes > ((np.abs(left).T @ value_noise) * np.abs(right)).sum(axis=1)
+    left, sizes, right = left[:, filled], sizes[filled], right[filled]
+
+    within = left.conj().T @ derivative
+    within_noise = np.abs(left).T @ derivative_noise
+    shares = sizes / np.hypot.outer(sizes, sizes)
+    half = within @ right.conj().T * shares  # ⟨i|∂ρ|j⟩/√(p_i + p_j) is this and its adjoint
+    half_noise = within_noise @ np.abs(right).T * shares
+    inside = np.abs(half + half.conj().T)
+    outside = np.abs(derivative - left @ within)
+    inside[inside <= half_noise + half_noise.T] = 0
+    outside[outside <= derivative_noise + np.abs(left) @ within_noise] = 0
+    return float(2 * np.sum(inside**2) + 4 * np.sum(outside**2))

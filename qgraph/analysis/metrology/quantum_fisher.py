@@ -3,6 +3,8 @@
 The state is purified as ρ = V V†, with a column of V for each way to lose photons. Under heavy loss
 the information may be 1e-50 while V holds entries near 1, whose rounding would swamp it. So all is
 computed in three copies, two of them shaken, and what is only rounding is set to zero.
+
+Light in closed form as Fock terms, cut ever later, for a result that has no other way.
 """
 
 import math
@@ -16,41 +18,40 @@ import numpy as np
 from ...algebra.formulas import Formulas
 from ...algebra.trees import symbols_in
 from ...algebra.types import Parameter, RealResult
-from ...channel.channel import Channel, build_channel
 from ...experiment.experiment import PhotonExperiment
-from ...experiment.light import require_normalised
+from ...experiment.light import InputLight, require_normalised
+from ...experiment.numerics import Numerics
 from ...experiment.options import Options
-from ...experiment.varied_light import gaussian_series, varied_by
+from ...experiment.varied_light import VariedLight, gaussian_series
 from ...graph.point import Values
-from ...graph.rounding import PERTURBATION
 from ...graph.solution import solve
 from ...graph.system import SystemLike
 from ...methods.closed_form.response import is_gaussian
-from ...methods.fock.slos import expand_with_derivative
-from ...methods.output_state.branches import split_output
-from ...states.basis import Sectors
 from ...states.closed_form import numeric_error
+from ...states.density import Density, FockKet, Ket
+from ...states.gaussian.density import gaussian_form_of
+from ...states.gaussian.expansion import FockExpansion
+from ...states.gaussian.projection import Projection
+from ...states.parameters import state_names
+from ...states.products import factors_in, product_of
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError
-from ...support.limits import capped, check_limits
 from ...support.ports import Ports
-from ...support.tasks import checkpoint
-from .dependence import Dependence
+from .dependence import Dependence, Variation
 from .exact_fisher import exact_quantum_information
-from .gaussian_fisher import (
-    IN_FLOATS,
-    gaussian_information,
+from .gaussian_fisher import gaussian_information
+from .named_fisher import information_formulas, quantum_information
+from .purification import (
     output_fields,
     perturbed_copies,
+    purified_information,
     second_order,
+    without_noise,
 )
-from .named_fisher import information_formulas, quantum_information
-from .purification import loss_rows, noise_in, without_noise
-from .truncated_light import cut_lights, has_last_term
-from .variation import Variation
 
 _SETTLED = 1e-6  # the relative change from a cut that leaves out a thousand times more
+_TOLERANCES = 10.0 ** -np.arange(6, 61, 3)
 
 
 @overload
@@ -141,7 +142,7 @@ def _over_the_sweep(experiment: PhotonExperiment, name: str) -> RealResult:
 
 def _at(experiment: PhotonExperiment, name: str) -> float:
     if experiment.light.gaussian is None:
-        return _of_terms(experiment, name)
+        return purified_information(experiment, name)
     found = gaussian_information(experiment, name)
     return _by_expansion(experiment, name) if found is None else found
 
@@ -154,7 +155,7 @@ def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
     shifts = output_fields(matrices, mean[: len(light.occupied)])[:, 1]
     last = math.nan
     for cut in cut_lights(light, numerics):
-        found = _of_terms(replace(experiment, light=cut), name, without_noise(shifts))
+        found = purified_information(replace(experiment, light=cut), name, without_noise(shifts))
         if has_last_term(light.density) or math.isclose(found, last, rel_tol=_SETTLED):
             return found
         last = found
@@ -164,140 +165,65 @@ def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
     )
 
 
-def _of_terms(experiment: PhotonExperiment, name: str, shifts: np.ndarray | None = None) -> float:
-    """`shifts` (copy, output) is the slope of a displacement that follows the system."""
-    channel = build_channel(experiment.in_fock_basis(), IN_FLOATS)
-    matrices, lost = perturbed_copies(experiment, channel.solution, name)
-    rows = loss_rows(lost, name)
-    if rows is None:
-        return math.inf
-    copies = without_noise(_purified(channel, name, rows, matrices, shifts))
-    blocks = (copies[:, :, rows, columns] for rows, columns in _blocks(copies[0]))
-    return math.fsum(map(_resolved_information, blocks))
-
-
-def _resolved_information(copies: np.ndarray) -> float:
-    """That of one block. Noise is first taken as spread evenly over real and imaginary parts.
-
-    A cavity's is not, so a larger result that every copy agrees on stands instead.
-    """
-    noise = noise_in(copies) + PERTURBATION * np.abs(copies[0])
-    cautious = _information(copies[0], noise)
-    least_noise = np.array([noise[0], PERTURBATION * np.abs(copies[0, 1])])
-    found, *perturbed = (_information(copy, least_noise) for copy in copies)
-    is_resolved = all(abs(other - found) < found / 10 for other in perturbed)
-    return found if is_resolved else cautious
-
-
-def _purified(
-    channel: Channel, name: str, loss: np.ndarray, matrices: np.ndarray, shifts: np.ndarray | None
-) -> np.ndarray:
-    """V and ∂V as (copy, order, outcome, way to lose), from loss rows and Γ (copy, order, …)."""
-    rows = np.concatenate([loss, matrices], axis=2)
-    rows = rows.reshape(-1, *rows.shape[2:])
-    losses = loss.shape[2]
-    branches = split_output(channel, rows[:, :losses], rows[:, losses:], expand_with_derivative)
-    totals = {total for parts in branches.values() for total in parts}
-    most = channel.experiment.light.photons
-    if shifts is not None:
-        most += 1
-        totals |= {total + step for total in totals for step in (-1, 1)} - {-1}
-    basis = Sectors((most,) * len(channel.experiment.outputs), totals)
-    size = capped(basis.size) * len(branches)
-    check_limits(
-        "This quantum Fisher information",
-        "Use fewer photons or outputs.",
-        seconds=1e-8 * size * min(basis.size, len(branches)),
-        memory=350 * size,
-    )
-    purified = np.zeros((len(rows), basis.size, len(branches)), dtype=complex)
-    for column, (record, parts) in enumerate(branches.items()):
-        root = np.sqrt(channel.branches[record.branch].weight)
-        for total, amplitudes in parts.items():
-            purified[:, basis.span(total), column] = amplitudes * root
-    by_order = purified.reshape(len(matrices), 2, *purified.shape[1:])
-    if moving := _with_derivatives_for_kets(channel, name):
-        columns = {record: n for n, record in enumerate(branches)}
-        for record, parts in split_output(moving, rows[::2, :losses], rows[::2, losses:]).items():
-            for total, amplitudes in parts.items():
-                by_order[:, 1, basis.span(total), columns[record]] += amplitudes
-    if shifts is not None:
-        by_order[:, 1] += _displacing(basis, shifts, by_order[:, 0])
-    return by_order
-
-
-def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
-    """With the slope of √weight·|ket⟩ for each branch, if the state varies."""
-    numerics = second_order(name)
-    varied = varied_by(channel.experiment.light, numerics)
-    if varied is None:
-        return None
-    branches = []
-    for own, series in zip(channel.branches, varied.branch_series(numerics)):
-        weight, derivative, curvature = map(float, series.weight.terms)
-        if weight <= 0 and derivative:
-            raise QGraphError(
-                f"A part of the mixed state sets in at just this value of {name!r}, where the "
-                "quantum Fisher information may be infinite. Move away from this value."
-            )
-        root = math.sqrt(max(weight, 0))
-        of_root = derivative / (2 * root) if root else math.sqrt(max(curvature, 0))
-        kets = root * series.amplitudes.term(1) + of_root * series.amplitudes.value
-        branches.append(own._replace(amplitudes=kets, conjugates=kets.conj()))
-    return replace(channel, light=branches)
-
-
-def _displacing(basis: Sectors, shifts: np.ndarray, kets: np.ndarray) -> np.ndarray:
-    """Σ_o (∂u_o·b_o† − h.c.) on kets (copy, outcome, way to lose)."""
-    counts, places = basis.all_counts(), {outcome: n for n, outcome in enumerate(basis)}
-    found = np.zeros_like(kets)
-    for output in np.flatnonzero(shifts[0]):
-        raised = counts + np.eye(basis.modes, dtype=int)[output]
-        upper = np.array([places.get(tuple(row), -1) for row in raised.tolist()])
-        lower = np.flatnonzero(upper >= 0)
-        factors = shifts[:, output, None, None] * np.sqrt(raised[lower, output, None])
-        found[:, upper[lower]] += factors * kets[:, lower]
-        found[:, lower] -= factors.conj() * kets[:, upper[lower]]
-    return found
-
-
-def _blocks(purified: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-    """Indices of the blocks of V that share no row or column, whose informations add.
-
-    The largest rows and columns come first, which lets a decomposition keep the small ones' digits.
-    """
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    sizes = np.abs(purified[0])
-    height, width = sizes.shape
-    rows, columns = np.nonzero(purified.any(axis=0))
-    links = coo_matrix((np.ones(len(rows)), (rows, height + columns)), shape=(height + width,) * 2)
-    _, labels = connected_components(links, directed=False)
-    row_order = np.argsort(-sizes.max(axis=1), kind="stable")
-    column_order = np.argsort(-sizes.max(axis=0), kind="stable")
-    for label in np.unique(labels[rows]):
-        checkpoint()
-        yield np.ix_(
-            row_order[labels[row_order] == label],
-            column_order[labels[height + column_order] == label],
+def cut_lights(light: InputLight, numerics: Numerics) -> Iterator[InputLight]:
+    """`undisplaced_cuts` as inputs. Factors that are Fock terms keep their parameters."""
+    if not isinstance(light, VariedLight):
+        return map(light.with_density, undisplaced_cuts(light.density))
+    given = light.in_symbols
+    if not light.depends_on(numerics.parameter):
+        return map(given.with_density, undisplaced_cuts(light.density))
+    gaussian = light.gaussian_series(numerics)
+    forms = map(gaussian_form_of, factors_in(given.density) or [given.density])
+    cores = [
+        form.gaussian.fock_part for form in forms if form and form.gaussian.fock_part is not None
+    ]
+    in_a_fock_part = any(numerics.parameter in state_names(fock_part) for fock_part in cores)
+    if in_a_fock_part or any(
+        x.varies for x in (gaussian.bargmann, gaussian.lasers, gaussian.coupling)
+    ):
+        raise QGraphError(
+            f"Beside light that is not Gaussian, the quantum Fisher information follows "
+            f"{numerics.parameter!r} only in a coherent amplitude or in Fock terms. Use "
+            "qg.fisher_information for that of the counts."
         )
+    kept = _with_symbols_in_fock_terms(light.density, given.density)
+    return map(light.in_place_of, undisplaced_cuts(kept))
 
 
-def _information(purified: np.ndarray, noise: np.ndarray) -> float:
-    """In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification."""
-    (value, derivative), (value_noise, derivative_noise) = purified, noise
-    left, sizes, right = np.linalg.svd(value, full_matrices=False)
-    filled = sizes > ((np.abs(left).T @ value_noise) * np.abs(right)).sum(axis=1)
-    left, sizes, right = left[:, filled], sizes[filled], right[filled]
+def undisplaced_cuts(density: Density) -> Iterator[Density]:
+    """The state with its mean field taken away, each time with more terms than the last."""
+    form = gaussian_form_of(density)
+    assert form is not None
+    size = 0
+    for tolerance in _TOLERANCES:
+        cut = product_of([_undisplaced(factor, tolerance) for factor in form.factors or [density]])
+        terms = sum(len(ket.terms().counts) for _, ket in cut.branches)
+        if terms > size:
+            size = terms
+            yield cut
 
-    within = left.conj().T @ derivative
-    within_noise = np.abs(left).T @ derivative_noise
-    shares = sizes / np.hypot.outer(sizes, sizes)
-    half = within @ right.conj().T * shares  # ⟨i|∂ρ|j⟩/√(p_i + p_j) is this and its adjoint
-    half_noise = within_noise @ np.abs(right).T * shares
-    inside = np.abs(half + half.conj().T)
-    outside = np.abs(derivative - left @ within)
-    inside[inside <= half_noise + half_noise.T] = 0
-    outside[outside <= derivative_noise + np.abs(left) @ within_noise] = 0
-    return float(2 * np.sum(inside**2) + 4 * np.sum(outside**2))
+
+def _with_symbols_in_fock_terms(density: Density, in_symbols: Density) -> Density:
+    """The factors in closed form of a state at its values, and its other factors in symbols."""
+    pairs = zip(factors_in(density) or [density], factors_in(in_symbols) or [in_symbols])
+    return product_of([given if gaussian_form_of(given) is None else own for own, given in pairs])
+
+
+def has_last_term(density: Density) -> bool:
+    """Whether it has one once its mean field is taken away."""
+    form = gaussian_form_of(density)
+    return form is None or not (form.gaussian.bargmann.any() or form.gaussian.lasers.any())
+
+
+def _undisplaced(density: Density, tolerance: float) -> Density:
+    """The tolerance is relative to the photons of a weak source, which must not all be cut."""
+    form = gaussian_form_of(density)
+    if form is None:
+        return density
+    gaussian = form.gaussian
+    photons = abs(np.trace(gaussian.covariance)) / 2 + np.sum(np.abs(gaussian.lasers) ** 2)
+    if not photons and gaussian.fock_part is None:
+        return FockKet((0,) * gaussian.mode_count)
+    projection = Projection(replace(gaussian, mean=0 * gaussian.mean))
+    share = min(1.0, float(photons)) or 1.0
+    return FockExpansion(projection, tolerance * share, isinstance(density, Ket)).terms()

@@ -29,7 +29,7 @@ from ...support.ports import Port
 from ..beat_pairs import Pairs, beating_pairs, lit_by_laser
 from ..beats import beat_series
 from ..metrology.dependence import Dependence
-from ..metrology.series import ProbabilitySeries, listed_series, outcome_series
+from ..metrology.derivatives import ProbabilitySeries, listed_series, outcome_series
 from .light import Light
 from .search import Bounds, RealFunction, Search
 

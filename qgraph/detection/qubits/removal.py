@@ -17,7 +17,7 @@ from ...channel.channel import Channel, build_channel
 from ...channel.source import Superposition
 from ...experiment.light import require_normalised
 from ...experiment.numerics import PLAIN, Numerics
-from ...methods.fock.mode_reduction import ModeReduction, mode_reduction, on_reduced_modes
+from ...methods.fock.sectors import ModeReduction, mode_reduction, on_reduced_modes
 from ...methods.readout import reading_probability
 from ...support.taylor import Taylor
 from .analysers import analysed, fewest_settings

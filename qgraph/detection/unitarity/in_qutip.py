@@ -15,7 +15,7 @@ from ...channel.channel import build_channel
 from ...channel.gain import GAIN_TOLERANCE
 from ...experiment.experiment import read_experiment
 from ...graph.labels import is_conjugate
-from ...methods.output_state.branches import lossless_part
+from ...methods.output_state.fock import lossless_part
 from ...states.basis import Outcome
 from ...states.state import State
 from ...support.limits import capped, check_limits

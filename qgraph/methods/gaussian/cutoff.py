@@ -23,7 +23,7 @@ from ...states.basis import Basis, Listed
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from .evaluation import Evaluation
-from .numbers import Floats
+from .number_types import Floats
 from .poisson import mean_counts
 
 # Listed beyond the bound, so that pairs and coincidences in dim light are there however rare.

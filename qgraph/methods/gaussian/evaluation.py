@@ -24,9 +24,8 @@ from ...support.tasks import progress
 from ...support.taylor import Taylor, where
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost
-from .generating_function import Base, box_for, expand_about, in_parameter
-from .numbers import Digits, Numbers
-from .recurrence import Detection, Recurrence
+from .generating_function import Base, Detection, Recurrence, box_for, expand_about, in_parameter
+from .number_types import Digits, Numbers
 
 _FEW_MODES = 8
 _FEW_PHOTONS = 16

@@ -19,12 +19,12 @@ from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...kernels.hafnian.loop_hafnian import hafnian_seconds, loop_hafnian
 from ...states.basis import Listed, Outcome
+from ...states.gaussian.bargmann import BARGMANN_ROUNDING, is_pure_gaussian
 from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import capped, check_limits
 from ...support.tasks import CORES, ExecutorLike, progress
 from ...support.taylor import Taylor
 from ..plan import Cost, CountTable, Plan, Request
-from ..sampling.pure_states import ROUNDING, is_pure
 from .evaluation import mean_at_phases, phase_counts
 from .series import by_series
 
@@ -156,7 +156,7 @@ class _Outcome:
 def _has_unlinked_halves(channel: Channel) -> bool:
     """Nothing is lost, the Gaussian light is pure, and all of the core is there."""
     source = channel.source
-    if channel.lost.any() or not is_pure(source.bargmann.value):
+    if channel.lost.any() or not is_pure_gaussian(source.bargmann.value):
         return False
     coupling, complement = source.coupling.value, source.complement.value
     modes = coupling.shape[-1] // 2
@@ -164,7 +164,7 @@ def _has_unlinked_halves(channel: Channel) -> bool:
     sizes = np.abs(adjoint(coupling)) @ np.abs(complement) @ np.abs(coupling)
     drive = complement @ coupling
     links = [missing[..., :modes, :modes], drive[..., : drive.shape[-2] // 2, modes:]]
-    return all(np.abs(x).max(initial=0) <= ROUNDING * sizes.max(initial=0) for x in links)
+    return all(np.abs(x).max(initial=0) <= BARGMANN_ROUNDING * sizes.max(initial=0) for x in links)
 
 
 def _exponent(channel: Channel, rows: np.ndarray) -> _Exponent:

@@ -20,9 +20,8 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..plan import CountTable, Plan, Request
-from .bright_mode import BrightMode
-from .numbers import Digits, Floats, InRing
-from .regions import PureAmplitudes, Region, Simplex
+from .number_types import Digits, Floats, InRing
+from .regions import BrightMode, PureAmplitudes, Region, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
 _SURELY_STABLE = 8  # photons, in the outcome and the core together

@@ -38,7 +38,7 @@ from ..fock.slos import BATCH_BYTES
 from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
 from .generating_function import box_for, expand_about
-from .numbers import Floats
+from .number_types import Floats
 
 _BRIGHTEST = 1e6  # photons at the detectors, by which the rounding of O and G(∅) is multiplied
 _RELATIVE_ROUNDING = 1e-15  # of a sum, relative to its terms

@@ -16,11 +16,15 @@ from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel
 from ...states.basis import factorials
 from ...states.gaussian.state import adjoint, swapped
-from ..gaussian.numbers import Floats, InRing, Numbers
-from .count_moments import CountMoments, on_diagonal, outer
-from .fock import fock_moments, particle_covariances
-from .non_gaussian import FockPartMoments, formal_groups, formal_moments
-from .quadratic_forms import ByAmplitudes, ByGrams, Forms
+from ..gaussian.number_types import Floats, InRing, Numbers
+from .count_moments import ByAmplitudes, ByGrams, CountMoments, Forms, on_diagonal, outer
+from .non_gaussian import (
+    FockPartMoments,
+    fock_moments,
+    formal_groups,
+    formal_moments,
+    particle_covariances,
+)
 
 _FEW_MODES = 32  # of blind detectors, whose moments are then summed from those of each
 

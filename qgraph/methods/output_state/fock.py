@@ -1,12 +1,18 @@
-"""The output state of light in the Fock basis.
+"""The state after a channel, split into one branch for each way that photons were lost or heralded.
+
+Loss is a beam splitter onto modes that nobody sees. Tracing those out leaves a mixture.
+
+The output state of light in the Fock basis.
 
 With heralds it is ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩.
 """
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
-from itertools import product
+from itertools import accumulate, pairwise, product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -14,24 +20,174 @@ import sympy as sp
 from ...algebra.forms import simplified
 from ...algebra.trees import object_array
 from ...algebra.types import ComplexResult, RealResult
-from ...channel.arithmetic import ExactArithmetic
+from ...channel.arithmetic import Arithmetic, ExactArithmetic
 from ...channel.channel import Channel, build_channel
+from ...channel.source import Superposition
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import PERTURBED
 from ...graph.rounding import PERTURBATION, Perturbation
-from ...states.basis import Outcome
-from ...states.density import Branch, Density, ListedMixture, Mixture
+from ...kernels.fock_basis import FockBasis, fock_basis
+from ...states.basis import Outcome, Sectors
+from ...states.density import Branch, Density, Ket, ListedMixture, Mixture, Terms, ket_from
+from ...states.density_matrix import density_factors, eigenkets
+from ...support.errors import QGraphError
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint, progress
 from ..conditioning import left_out_given, quotient, unresolved
 from ..counting import HERALD
-from ..fock.amplitudes import transition
-from ..fock.bucket_detectors import BucketModes, bucket_modes
-from ..fock.one_mode import attenuated, is_long_mixture
+from ..fock.amplitudes import BucketModes, bucket_modes, mode_cutoffs, rows_of, transition
+from ..fock.sectors import is_long_mixture, mode_reduction
+from ..fock.slos import (
+    CHEAPER_CALLS,
+    ByTotal,
+    blocks,
+    expand,
+    expansion_cost,
+    pattern_count,
+    side_by_side_totals,
+)
+from ..plan import Cost
 from ..readout import reading_probability
-from .branches import Record, output_branches
+
+_SECONDS_PER_CUBE = 1e-8
 
 _SURELY_PRESENT = (
     1e-18  # of the total: a branch above this is kept without asking if it is rounding
 )
+
+
+Expander: TypeAlias = Callable[
+    [Arithmetic, np.ndarray, np.ndarray, np.ndarray, FockBasis], np.ndarray
+]
+
+
+class Record(NamedTuple):
+    """What tells one branch of the output from another, in principle."""
+
+    branch: int  # of the input
+    lost: Outcome  # the photons in each loss mode
+    heralded: Outcome  # and at each herald
+    within: Outcome = ()  # and in each of the heralds' modes
+
+
+class OutputBranch(NamedTuple):
+    record: Record
+    weight: RealResult
+    ket: Ket
+
+
+class _SectorExpansion(NamedTuple):
+    sector: Superposition
+    modes: np.ndarray | None  # those that it is on, if it has been folded
+    cutoffs: tuple[int, ...]
+    space: FockBasis
+    cost: Cost
+
+
+def output_branches(
+    channel: Channel, detectors: Sequence[BucketModes] | None = None
+) -> Iterator[OutputBranch]:
+    """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds, each of which is one mode.
+
+    `detectors` are the modes in which to expand the light at blind heralds, if not the fewest.
+    """
+    arithmetic, losses = channel.arithmetic, channel.loss_modes
+    matrix, widths = channel.matrix, None
+    if channel.experiment.has_bucket_detector:
+        detectors = detectors or bucket_modes(channel)
+        matrix, widths = rows_of(detectors, matrix), [modes.width for modes in detectors]
+    found = split_output(channel, losses.rows, matrix, widths=widths)
+    for record, parts in found.items():
+        traced = np.array([record.lost + record.within], dtype=int)
+        weight = arithmetic.squared_norms(traced) * np.array(
+            [channel.branches[record.branch].weight], arithmetic.real_type
+        )
+        for loss, photons in zip(losses.weights, record.lost):
+            weight = weight * loss**photons
+        [written] = arithmetic.real_results(weight).tolist()
+        yield OutputBranch(record, written, _ket(channel, parts))
+    if not found:
+        nothing = {0: np.zeros((channel.points, 1), dtype=arithmetic.complex_type)}
+        record = Record(0, (), (0,) * len(channel.experiment.heralds))
+        yield OutputBranch(record, 1, _ket(channel, nothing))
+
+
+def lossless_part(channel: Channel) -> Ket:
+    """The part of the output in which no photon was lost."""
+    if not channel.experiment.light.is_pure:
+        raise QGraphError("A mixed input has no amplitudes. Use .element(bra, ket).")
+    found = split_output(channel, channel.matrix[:, :0], channel.matrix)
+    return _ket(channel, found[Record(0, (), ())])
+
+
+def split_output(
+    channel: Channel,
+    loss_rows: np.ndarray,
+    matrix: np.ndarray,
+    expander: Expander = expand,
+    widths: Sequence[int] | None = None,
+) -> dict[Record, ByTotal]:
+    """Expand the light over the loss modes, the heralds and the other outputs, in that order.
+
+    `widths` counts the rows of `matrix` for each watched output, if some have other than one.
+    """
+    experiment, arithmetic = channel.experiment, channel.arithmetic
+    loss_count = loss_rows.shape[1]
+    widths = widths or [1] * len(experiment.detected)
+    spans = list(pairwise(accumulate(widths[: len(experiment.heralds)], initial=0)))
+    traced = loss_count + sum(widths[: len(spans)])
+    plans = [_plan(channel, sector, loss_count, widths, len(matrix)) for sector in channel.sectors]
+    seconds = sum(plan.cost.seconds for plan in plans)
+    check_limits(
+        f"The state of {experiment.light.photons} photons over {len(experiment.outputs)} outputs",
+        CHEAPER_CALLS,
+        seconds=seconds,
+        memory=sum(plan.cost.memory for plan in plans),
+    )
+    rows = np.concatenate([loss_rows, matrix], axis=1)
+    own_rows = [rows if plan.modes is None else rows @ plan.modes for plan in plans]
+    for plan, rows in zip(plans, own_rows):
+        arithmetic.check_size(rows, plan.sector.counts, plan.space.sizes[-1], 1)
+    found: dict[Record, ByTotal] = {}
+    with progress("state", seconds) as advance:
+        for (sector, _, cutoffs, space, cost), rows in zip(plans, own_rows):
+            array = expander(arithmetic, rows, sector.counts, sector.amplitudes, space)
+            cut = blocks(cutoffs[:traced], cutoffs[traced:], sector.photons)
+            parts = np.split(array, cut.starts[1:], axis=1)
+            for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):
+                lost, within = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
+                # With too few photons at the heralds, the caps have cut the block short.
+                if sum(within) >= experiment.fewest_photons:
+                    heralded = tuple(sum(within[start:end]) for start, end in spans)
+                    record = Record(sector.branch, lost, heralded, within)
+                    found.setdefault(record, {})[total] = part
+            advance(cost.seconds)
+    return found
+
+
+def _plan(
+    channel: Channel, sector: Superposition, loss_count: int, widths: Sequence[int], points: int
+) -> _SectorExpansion:
+    experiment = channel.experiment
+    sector, modes, _ = mode_reduction(channel, sector) or (sector, None, None)
+    spare = sector.photons - experiment.fewest_photons
+    cutoffs = (spare,) * loss_count + mode_cutoffs(experiment.cutoffs(sector.photons), widths)
+    space = fock_basis(cutoffs, sector.photons)
+    cost = expansion_cost(channel.arithmetic, space, points, len(sector.counts))
+    branches = pattern_count(cutoffs[: len(cutoffs) - len(experiment.outputs)], sector.photons)
+    return _SectorExpansion(
+        sector,
+        modes,
+        cutoffs,
+        space,
+        Cost(cost.seconds + 1e-5 * branches, cost.memory + 500 * branches),
+    )
+
+
+def _ket(channel: Channel, parts: ByTotal) -> Ket:
+    basis = Sectors((max(parts),) * len(channel.experiment.outputs), parts)
+    coefficients = side_by_side_totals(parts).reshape(*channel.shape, basis.size)
+    return channel.arithmetic.ket(basis, coefficients, channel.experiment.light.density.truncated)
 
 
 def fock_output(experiment: PhotonExperiment) -> Density:
@@ -151,3 +307,32 @@ class ExactLossyOutput(Mixture):
 
     def __reduce__(self) -> tuple[object, ...]:
         return fock_output, (self.channel.experiment,)  # flint's polynomials do not pickle
+
+
+def attenuated(channel: Channel) -> list[Branch]:
+    """At the one output: Σ_k E_k ρ E_k†, with E_k|n⟩ = √(C(n, k)·lostᵏ)·tⁿ⁻ᵏ|n − k⟩."""
+    from scipy.special import gammaln, xlogy
+
+    light = channel.experiment.light
+    size = light.photons + 1
+    check_limits(
+        f"The state of {light.photons} photons",
+        "Raise the sources' tolerance.",
+        seconds=_SECONDS_PER_CUBE * float(size) ** 3,
+        memory=200 * float(size) ** 2,
+    )
+    counts, kets, bras = density_factors(light.density)
+    given, found = np.zeros((2, size, size), dtype=complex)
+    given[np.ix_(counts.sum(axis=1), counts.sum(axis=1))] = kets.T @ bras
+    through, lost = channel.matrix[0, 0, 0], channel.lost.value[0, 0, 0].real
+    for k in range(size):
+        checkpoint()
+        left = np.arange(size - k)
+        ways = gammaln(left + k + 1) - gammaln(left + 1) - gammaln(k + 1)
+        sizes = np.exp((ways + xlogy(k, lost)) / 2 + xlogy(left, abs(through)))
+        kraus = sizes * np.exp(1j * left * np.angle(through))
+        found[: size - k, : size - k] += kraus[:, None] * given[k:, k:] * kraus.conj()
+    return [
+        Branch(weight, ket_from(Terms(rows[:, None].astype(np.int32), amplitudes)))
+        for weight, rows, amplitudes in eigenkets(found)[0]
+    ]

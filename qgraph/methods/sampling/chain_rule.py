@@ -11,7 +11,6 @@ from ...kernels.hafnian.loop_hafnian import Hafnian, hafnian_seconds, loop_hafni
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from .pure_states import FockPartKet
 
 INSTEAD = (
     "Take fewer shots or photons; marginals (outputs=[...]) and moments (qg.moments) reach "
@@ -22,6 +21,22 @@ _SECONDS_PER_BALL = 1.5e-6
 _BYTES_PER_BALL = 400
 _MOST_BITS = 2**16
 _TOLERANCE = 1e-12  # of the weight, for the balls' radii and for the last counts listed
+
+
+class FockPartKet(NamedTuple):
+    """A pure state of the core."""
+
+    counts: np.ndarray  # (term, mode)
+    amplitudes: np.ndarray
+
+    @property
+    def log_factorials(self) -> np.ndarray:
+        return np.array([sum(math.lgamma(n + 1) for n in term) for term in self.counts.tolist()])
+
+    @property
+    def fullest(self) -> np.ndarray:
+        """The term with the most photons."""
+        return self.counts[np.argmax(self.counts.sum(axis=1))]
 
 
 class Link(NamedTuple):

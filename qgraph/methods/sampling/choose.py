@@ -1,7 +1,12 @@
-"""Exact samples of the counts: from their listed distribution if it is small, else one by one."""
+"""Exact samples of the counts: from their listed distribution if it is small, else one by one.
+
+Shots from listed probabilities: of all the outputs at once, or of one given those before.
+
+This serves any light, and heralds however rare.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -11,17 +16,18 @@ from ...algebra.types import IntArray
 from ...channel.channel import Channel, build_channel
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
+from ...experiment.numerics import Numerics
+from ...states.basis import Basis
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
 from ...support.limits import capped, check_limits, limits
-from ...support.tasks import ExecutorLike, run_tasks
+from ...support.tasks import ExecutorLike, progress, run_tasks
 from ..conditioning import unresolved
 from ..counting import Count
 from ..readout import read_out
 from .chain_rule import INSTEAD
 from .fock import FockSampler, drawn_readings, sampler_at
 from .gaussian import GaussianSampler, gaussian_sampler, suits_sampler
-from .listed import SAMPLING, by_marginals, from_list, planned_list
 
 _BLOCK_SECONDS = 0.05
 _BLOCK_BYTES = 2**26
@@ -34,6 +40,8 @@ _MOST_LISTED_OUTPUTS = 24  # for more, even the plan of a list takes seconds
 _LONG_WAIT = 20  # seconds
 _RARE = 1e-3  # a herald's probability
 _MOST_CUT = 1e-9  # the weight that a source's Fock terms may leave out, relative to the heralds
+_LEFT_OUT = 1e-12  # of the weight, whatever the sources allow a list
+SAMPLING = Numerics(floats_for="Sampling")
 
 
 class _Shots(NamedTuple):
@@ -207,3 +215,59 @@ def _in_blocks(
             kept += len(blocks[-1])
             drawn += len(block)
     return np.concatenate(blocks)[:shots]
+
+
+def planned_list(experiment: PhotonExperiment) -> Count:
+    return Count(build_channel(experiment, SAMPLING), _LEFT_OUT)
+
+
+def from_list(
+    count: Count, seeds: Sequence[np.random.SeedSequence], shots: int
+) -> list[np.ndarray]:
+    """(shot, output) for each point of the sweep."""
+    basis, array = _probabilities(count)
+    return [
+        _drawn(basis, probabilities, np.random.default_rng(seed).random(shots))
+        for probabilities, seed in zip(array, seeds)
+    ]
+
+
+def by_marginals(
+    experiment: PhotonExperiment, seeds: Sequence[np.random.SeedSequence], shots: int
+) -> np.ndarray:
+    """(point, shot, output). Shots that agree so far share the list for the next output."""
+    outputs = experiment.outputs
+    shape = (len(seeds), shots, len(outputs))
+    uniforms = np.array([np.random.default_rng(seed).random(shape[1:]) for seed in seeds])
+    found = np.zeros(shape, dtype=np.int64)
+    if not shots:
+        return found
+    for column, port in enumerate(outputs):
+        earlier = found[..., :column].reshape(len(seeds) * shots, column)
+        patterns, which = np.unique(earlier, axis=0, return_inverse=True)
+        given = [
+            experiment.given(dict(zip(outputs, pattern))).counting((port,))
+            for pattern in patterns.tolist()
+        ]
+        cost = planned_list(given[np.argsort(patterns.sum(axis=1))[len(given) // 2]]).cost
+        seconds = cost.seconds * len(given) * (len(outputs) - column)
+        check_limits(f"{shots} samples of this light", INSTEAD, seconds=seconds)
+        with progress("samples", len(given)) as advance:
+            for n, each in enumerate(given):
+                basis, array = _probabilities(planned_list(each))
+                for point, own in enumerate(which.reshape(shape[:2]) == n):
+                    drawn = _drawn(basis, array[point], uniforms[point, own, column])
+                    found[point, own, column] = drawn[:, 0]
+                advance(1)
+    return found
+
+
+def _probabilities(count: Count) -> tuple[Basis, np.ndarray]:
+    """Together with the heralds, as (point, outcome)."""
+    joint = count.joint()
+    return joint.basis, joint.series.value.reshape(count.channel.points, -1)
+
+
+def _drawn(basis: Basis, probabilities: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    cumulative = np.cumsum(probabilities)
+    return basis.counts(np.searchsorted(cumulative, uniforms * cumulative[-1], side="right"))

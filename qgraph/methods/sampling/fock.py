@@ -20,8 +20,8 @@ from ...kernels.permanent import clifford_sample, sample_seconds
 from ...support.limits import capped
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from ..fock.bucket_detectors import bucket_modes
-from ..fock.mode_reduction import mode_reduction
+from ..fock.amplitudes import bucket_modes
+from ..fock.sectors import mode_reduction
 
 _COMPILE_SECONDS = 0.5
 

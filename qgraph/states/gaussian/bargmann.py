@@ -28,6 +28,8 @@ from ..density import as_objects
 from .linear_optics import gauss_jordan, inverse
 from .state import GaussianState, adjoint, doubled_rows, flat_gaussian, occupied_fock_modes, swapped
 
+BARGMANN_ROUNDING = 1e-14  # of the terms that make up an entry
+
 _NEGLIGIBLE_LOSS = 1e-13
 _DARK = 1e-16  # photons; an output that interference keeps dark has the square of this
 _BITS = 1280  # a difference of 1e-300 between terms near 1 keeps all the digits of a float
@@ -225,3 +227,11 @@ def displacement_angle(gaussian: GaussianState) -> float:
     half = gaussian.mode_count
     conjugate = gaussian.mean[half:]
     return float((conjugate @ gaussian.bargmann[:half, half:] @ conjugate).imag / 2)
+
+
+def is_pure_gaussian(bargmann: np.ndarray) -> bool:
+    """Whether A pairs a with a only, to within the rounding that transforming it leaves."""
+    modes = bargmann.shape[-1] // 2
+    pairing = np.abs(bargmann[..., :modes, modes:])
+    sizes = pairing @ pairing.swapaxes(-1, -2)
+    return bool(np.all(np.abs(bargmann[..., :modes, :modes]) <= BARGMANN_ROUNDING * sizes))

@@ -13,7 +13,7 @@ from scipy import stats
 import qgraph as qg
 from qgraph.methods.sampling import chain_rule as chain
 from qgraph.methods.sampling import choose as sampling
-from qgraph.methods.sampling.pure_states import pure_and_noise
+from qgraph.methods.sampling.gaussian import pure_and_noise
 from qgraph.states.gaussian.state import doubled, gaussian_from_moments
 
 MATRIX = reference.unitary(3, 2) * np.sqrt([0.9, 0.6, 0.8])
