@@ -26,7 +26,7 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 
 _ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead
-_BLUR = 1e-7  # relative; where a resonance may leave more, it is solved in many digits
+_RESONANCE_ERROR = 1e-7  # relative; where a resonance may leave more, it is solved in many digits
 _MOST_SHARPENED = 200  # places of a sweep, at some milliseconds each
 _ROUNDING_MARGIN = 100
 _NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
@@ -76,20 +76,20 @@ def spectrum_in_floats(
     phase = np.exp(-1j * np.asarray(angle, dtype=float))[..., None]
     shape = _sweep_shape(sidebands, sources, phase.shape[:-1], of_frequency)
     spectrum = _summed(sidebands, sources, phase)
-    places = _blurred_places(sidebands, spectrum)
+    places = _inaccurate_places(sidebands, spectrum)
     if places:
         spectrum = _summed(sharpened(sidebands, places), sources, phase)
     return np.broadcast_to(spectrum, shape).copy()[()]
 
 
-def _blurred_places(sidebands: Sidebands, spectrum: np.ndarray) -> list[Place]:
+def _inaccurate_places(sidebands: Sidebands, spectrum: np.ndarray) -> list[Place]:
     """Where in the system's sweep a resonance's rounding is large beside the quadrature's size."""
-    is_blurred = spectrum < min(1, (sidebands.rounding / _BLUR) ** 2)
-    if not sidebands.points or not is_blurred.any():
+    is_inaccurate = spectrum < min(1, (sidebands.rounding / _RESONANCE_ERROR) ** 2)
+    if not sidebands.points or not is_inaccurate.any():
         return []
     shape = sidebands.rows.shape[:-2]
     numbers = np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), spectrum.shape)
-    quietest_first = numbers[is_blurred][np.argsort(spectrum[is_blurred])]
+    quietest_first = numbers[is_inaccurate][np.argsort(spectrum[is_inaccurate])]
     chosen = list(dict.fromkeys(quietest_first.tolist()))[:_MOST_SHARPENED]
     return [tuple(map(int, np.unravel_index(number, shape))) for number in chosen]
 

@@ -25,7 +25,7 @@ _LONG_LIST = 200  # counts at one detector
 DARK_TOLERANCE = 1e-14
 # Unless a tolerance is given, accidental coincidences of this many dark counts are listed however
 # rare they are, since under heavy loss they may be all there is.
-_FEW_CLICK_DETECTORS = 10
+_FEW_THRESHOLD_DETECTORS = 10
 _FEW_COUNTING_DETECTORS = 4
 
 
@@ -104,9 +104,9 @@ def _with_dark_counts(
         before = counts[row, column]
         counts = counts[row]
         counts[:, column] += added.astype(np.int32)
-        top = counts[:, column].max()
+        largest = counts[:, column].max()
         probabilities = np.array(
-            [reading_probabilities(arithmetic, detector, n, top) for n in range(top + 1)]
+            [reading_probabilities(arithmetic, detector, n, largest) for n in range(largest + 1)]
         )
         weighted = values[..., row] * probabilities[counts[:, column], before]
         basis, values = summed_by_outcome(counts, weighted)
@@ -150,7 +150,7 @@ def _dark_counts_to_keep(
     from scipy.special import pdtrc
 
     mean = sum(complex(detector.dark).real for detector in noisy)
-    few = _FEW_CLICK_DETECTORS if only_clicks else _FEW_COUNTING_DETECTORS
+    few = _FEW_THRESHOLD_DETECTORS if only_clicks else _FEW_COUNTING_DETECTORS
     count = max(2, len(noisy)) if tolerance is None and len(noisy) <= few else 0
     while pdtrc(count, mean) > (tolerance or DARK_TOLERANCE):
         count += 1

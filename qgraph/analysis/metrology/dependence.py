@@ -39,7 +39,7 @@ from ...support.ports import Ports
 
 _RESONANCE_DIGITS = 60
 _LONGEST_REWRITTEN = 400  # nodes; multiplied out, a longer nested form only grows
-_FAINT_LOSSES = (1e-10, 1e-20)
+_SMALL_LOSSES = (1e-10, 1e-20)
 _DIVERGING = 1e3  # growth of an information from one of those losses to the other
 Result = TypeVar("Result")
 
@@ -95,7 +95,7 @@ class Variation:
             steps = [*information.definitions, (sp.Dummy(), information["F"])]
         point = _meeting(self._setup_relations, symbols_in(x for _, x in steps))
         sizes = []
-        for loss in _FAINT_LOSSES:
+        for loss in _SMALL_LOSSES:
             known = point | {self._value: point[self._value] * (1 - sp.Rational(loss))}
             for name, step in steps:
                 known[name] = sp.sympify(step).xreplace(known).evalf(_RESONANCE_DIGITS)

@@ -106,7 +106,7 @@ class _TrialPoint:
         return bool(size.is_comparable and size < zero)
 
 
-class _Information:
+class _FisherTerms:
     """Σ (∂P)²/P, term by term."""
 
     def __init__(self, varied: Variation, response: NamedResponse) -> None:
@@ -138,7 +138,7 @@ def counts_information(varied: Variation, experiment: PhotonExperiment) -> Formu
     require_normalised(experiment.light.density)
     counts = named_counts(experiment)
     response, names = counts.response, counts.response.names
-    information = _Information(varied, response)
+    information = _FisherTerms(varied, response)
     success = named_success(response, counts.success)
     outcomes = counts.outcomes
     if isinstance(counts, UntruncatedCounts):
@@ -165,7 +165,7 @@ def counts_information(varied: Variation, experiment: PhotonExperiment) -> Formu
 
 
 def _through_the_transfer(
-    response: NamedResponse, information: _Information, probabilities: Sequence[sp.Expr]
+    response: NamedResponse, information: _FisherTerms, probabilities: Sequence[sp.Expr]
 ) -> sp.Expr | None:
     """(∂T)² times the information about T, if the chances depend on no other name."""
     transfer = response.transfer
@@ -209,7 +209,7 @@ def _quantum_in_names(varied: Variation, experiment: PhotonExperiment) -> Formul
     if not experiment.light.is_pure or np.any(Paths(response, experiment).lost != 0):
         if not is_gaussian(gaussian) or is_small(experiment):  # a short expansion reads better
             return None
-        information = _of_gaussian_light(response, _Information(varied, response), experiment)
+        information = _of_gaussian_light(response, _FisherTerms(varied, response), experiment)
         return _finished(varied, response, information)
     ports = [experiment.solution.inputs[n] for n in experiment.light.occupied]
     generator = _hermitian(response, "h", ports, matrix, derivatives * sp.I)
@@ -237,12 +237,12 @@ def _hermitian(
 
 
 def _of_gaussian_light(
-    response: NamedResponse, information: _Information, experiment: PhotonExperiment
+    response: NamedResponse, information: _FisherTerms, experiment: PhotonExperiment
 ) -> sp.Expr:
     """∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ, with u and Σ the moments at the outputs."""
     gaussian, matrix = experiment.light.as_gaussian, experiment.detected_part(response.matrix)
-    twin = object_array((conjugate(x, response.real) for x in matrix.flat), matrix.shape)
-    passing = np.block([[matrix, 0 * matrix], [0 * matrix, twin]])
+    conjugates = object_array((conjugate(x, response.real) for x in matrix.flat), matrix.shape)
+    passing = np.block([[matrix, 0 * matrix], [0 * matrix, conjugates]])
     adjoint = swapped(swapped(passing), 0).T
     size = len(passing)
     check_limits("This closed form", "Keep fewer outputs=.", terms=30 * size**6)

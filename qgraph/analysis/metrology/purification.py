@@ -170,16 +170,18 @@ def _purified(
         memory=350 * size,
     )
     purified = np.zeros((len(rows), basis.size, len(branches)), dtype=complex)
-    for column, (record, parts) in enumerate(branches.items()):
-        root = np.sqrt(channel.branches[record.branch].weight)
+    for column, (branch_label, parts) in enumerate(branches.items()):
+        root = np.sqrt(channel.branches[branch_label.branch].weight)
         for total, amplitudes in parts.items():
             purified[:, basis.span(total), column] = amplitudes * root
     by_order = purified.reshape(len(matrices), 2, *purified.shape[1:])
     if moving := _with_derivatives_for_kets(channel, name):
-        columns = {record: n for n, record in enumerate(branches)}
-        for record, parts in split_output(moving, rows[::2, :losses], rows[::2, losses:]).items():
+        columns = {branch_label: n for n, branch_label in enumerate(branches)}
+        for branch_label, parts in split_output(
+            moving, rows[::2, :losses], rows[::2, losses:]
+        ).items():
             for total, amplitudes in parts.items():
-                by_order[:, 1, basis.span(total), columns[record]] += amplitudes
+                by_order[:, 1, basis.span(total), columns[branch_label]] += amplitudes
     if shifts is not None:
         by_order[:, 1] += _displacing(basis, shifts, by_order[:, 0])
     return by_order

@@ -154,9 +154,9 @@ def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
     matrices, _ = perturbed_copies(experiment, experiment.solution, name)
     shifts = output_fields(matrices, mean[: len(light.occupied)])[:, 1]
     last = math.nan
-    for cut in cut_lights(light, numerics):
+    for cut in truncated_inputs(light, numerics):
         found = purified_information(replace(experiment, light=cut), name, without_noise(shifts))
-        if has_last_term(light.density) or math.isclose(found, last, rel_tol=_SETTLED):
+        if has_finite_expansion(light.density) or math.isclose(found, last, rel_tol=_SETTLED):
             return found
         last = found
     raise QGraphError(
@@ -165,19 +165,19 @@ def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
     )
 
 
-def cut_lights(light: InputLight, numerics: Numerics) -> Iterator[InputLight]:
-    """`undisplaced_cuts` as inputs. Factors that are Fock terms keep their parameters."""
+def truncated_inputs(light: InputLight, numerics: Numerics) -> Iterator[InputLight]:
+    """`undisplaced_truncations` as inputs. Factors that are Fock terms keep their parameters."""
     if not isinstance(light, VariedLight):
-        return map(light.with_density, undisplaced_cuts(light.density))
+        return map(light.with_density, undisplaced_truncations(light.density))
     given = light.in_symbols
     if not light.depends_on(numerics.parameter):
-        return map(given.with_density, undisplaced_cuts(light.density))
+        return map(given.with_density, undisplaced_truncations(light.density))
     gaussian = light.gaussian_series(numerics)
     forms = map(gaussian_form_of, factors_in(given.density) or [given.density])
-    cores = [
+    fock_parts = [
         form.gaussian.fock_part for form in forms if form and form.gaussian.fock_part is not None
     ]
-    in_a_fock_part = any(numerics.parameter in state_names(fock_part) for fock_part in cores)
+    in_a_fock_part = any(numerics.parameter in state_names(fock_part) for fock_part in fock_parts)
     if in_a_fock_part or any(
         x.varies for x in (gaussian.bargmann, gaussian.lasers, gaussian.coupling)
     ):
@@ -187,10 +187,10 @@ def cut_lights(light: InputLight, numerics: Numerics) -> Iterator[InputLight]:
             "qg.fisher_information for that of the counts."
         )
     kept = _with_symbols_in_fock_terms(light.density, given.density)
-    return map(light.in_place_of, undisplaced_cuts(kept))
+    return map(light.in_place_of, undisplaced_truncations(kept))
 
 
-def undisplaced_cuts(density: Density) -> Iterator[Density]:
+def undisplaced_truncations(density: Density) -> Iterator[Density]:
     """The state with its mean field taken away, each time with more terms than the last."""
     form = gaussian_form_of(density)
     assert form is not None
@@ -209,7 +209,7 @@ def _with_symbols_in_fock_terms(density: Density, in_symbols: Density) -> Densit
     return product_of([given if gaussian_form_of(given) is None else own for own, given in pairs])
 
 
-def has_last_term(density: Density) -> bool:
+def has_finite_expansion(density: Density) -> bool:
     """Whether it has one once its mean field is taken away."""
     form = gaussian_form_of(density)
     return form is None or not (form.gaussian.bargmann.any() or form.gaussian.lasers.any())

@@ -168,8 +168,12 @@ def laser_means(response: NamedResponse, experiment: PhotonExperiment) -> list[s
     light, paths = experiment.light.as_gaussian, Paths(response, experiment)
     one_photon = map(tuple, np.eye(light.mode_count, dtype=int).tolist())
     means = [sp.S.Zero] * len(experiment.detected)
-    for pattern, ways in paths.ways(zip(one_photon, light.mean), may_lose=False).items():
-        means[photons_by_detector(experiment, pattern).index(1)] += paths.probability(pattern, ways)
+    for pattern, amplitudes in paths.amplitudes(
+        zip(one_photon, light.mean), may_lose=False
+    ).items():
+        means[photons_by_detector(experiment, pattern).index(1)] += paths.probability(
+            pattern, amplitudes
+        )
     return means
 
 
@@ -206,12 +210,12 @@ def _joint(response: NamedResponse, experiment: PhotonExperiment) -> dict[Outcom
     paths = Paths(response, experiment)
     counts, probabilities = [], []
     for weight, terms in fock_branches(experiment):
-        for pattern, ways in paths.ways(terms).items():
+        for pattern, amplitudes in paths.amplitudes(terms).items():
             photons = photons_by_detector(experiment, pattern)
             heralds = zip(experiment.heralds, photons)
             if all(fewest <= n and (most is None or n <= most) for (fewest, most), n in heralds):
                 counts.append(photons)
-                probabilities.append(weight * paths.probability(pattern, ways))
+                probabilities.append(weight * paths.probability(pattern, amplitudes))
     if not counts:
         return {}
     rows = np.array(counts, dtype=np.int32).reshape(len(counts), len(experiment.detected))

@@ -72,9 +72,9 @@ class NamedGaussian:
             matrix = sp.Matrix(system)
             value = with_real_parts(simplified(matrix.det(method="berkowitz")), self._real)
             determinant = self._names.shorthand("D", value, real=True) if value != 1 else value
-            tops = simplified(np.array(matrix.adjugate(method="berkowitz")) @ sides)
-            named = {x: self._step(x / determinant) for x in dict.fromkeys(tops.flat)}
-            return determinant, object_array((named[x] for x in tops.flat), tops.shape)
+            numerators = simplified(np.array(matrix.adjugate(method="berkowitz")) @ sides)
+            named = {x: self._step(x / determinant) for x in dict.fromkeys(numerators.flat)}
+            return determinant, object_array((named[x] for x in numerators.flat), numerators.shape)
         rows, pivots = np.column_stack([system, sides]), []
         for n in range(len(rows)):
             pivots.append(rows[n, n])
@@ -94,9 +94,9 @@ class NamedGaussian:
     def _name_the_outputs(self, modes: list[str], pairs: np.ndarray, singles: np.ndarray) -> None:
         names, real, matrix = self._names, self._real, self._paths.matrix
         size, inputs = matrix.shape
-        twin = object_array((conjugate(x, real) for x in matrix.flat), matrix.shape)
+        conjugates = object_array((conjugate(x, real) for x in matrix.flat), matrix.shape)
         alike = matrix @ pairs[:inputs, inputs:] @ matrix.T
-        across = matrix @ pairs[:inputs, :inputs] @ twin.T
+        across = matrix @ pairs[:inputs, :inputs] @ conjugates.T
 
         def named(letter: str, value: sp.Expr, *places: int, **kind: bool) -> sp.Expr:
             name = subscripted(letter, *(modes[n] for n in places))

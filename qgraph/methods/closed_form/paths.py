@@ -24,18 +24,18 @@ from ...support.tasks import checkpoint
 from .response import NamedResponse
 
 _LOST = -1  # in place of a watched mode
-_TERMS_PER_WAY = 10  # sympy takes as long over a way as a ring does over this many terms
+_TERMS_PER_PATH = 10  # sympy takes as long over a way as a ring does over this many terms
 _INSTEAD = "Use fewer photons, count fewer outputs=, or give every symbol a number."
 
 
-class Marks(NamedTuple):
+class PathLabel(NamedTuple):
     """What tells ways with the same counts apart: the inputs of the photons, by where they end."""
 
     arrived: tuple[tuple[int, ...], ...]  # for each watched mode
     lost: tuple[int, ...]
 
 
-Ways: TypeAlias = dict[Marks, sp.Expr]
+PathAmplitudes: TypeAlias = dict[PathLabel, sp.Expr]
 """Amplitudes of Π a†|0⟩, for one pattern of counts in the watched modes."""
 
 
@@ -92,9 +92,9 @@ class Paths:
             found[k, j] = value if j == k else conjugate(value, self.real)
         return found
 
-    def ways(
+    def amplitudes(
         self, terms: Iterable[tuple[Outcome, sp.Expr]], may_lose: bool = True
-    ) -> dict[Outcome, Ways]:
+    ) -> dict[Outcome, PathAmplitudes]:
         """From Fock terms on the occupied inputs, by the counts in the watched modes."""
         terms = list(terms)
         ends = [np.flatnonzero(column != 0).tolist() for column in self.matrix.T]
@@ -104,18 +104,20 @@ class Paths:
             math.prod(math.comb(len(own) + n - 1, n) for own, n in zip(ends, counts) if n)
             for counts, _ in terms
         )
-        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_WAY * capped(size))
-        found: dict[Outcome, dict[Marks, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
+        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_PATH * capped(size))
+        found: dict[Outcome, dict[PathLabel, list[sp.Expr]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
         for counts, amplitude in terms:
             weight = plain(amplitude) * sp.sqrt(factorials(counts))
             choices = [list(self._spread(j, ends[j], n)) for j, n in enumerate(counts)]
-            for way in product(*choices):
+            for path in product(*choices):
                 checkpoint()
-                marks = self._marks(places for places, _ in way)
-                pattern = tuple(map(len, marks.arrived))
-                found[pattern][marks].append(sp.Mul(weight, *(factor for _, factor in way)))
+                label = self._label(places for places, _ in path)
+                pattern = tuple(map(len, label.arrived))
+                found[pattern][label].append(sp.Mul(weight, *(factor for _, factor in path)))
         return {
-            pattern: {marks: x for marks, parts in own.items() if (x := _summed(parts)) != 0}
+            pattern: {label: x for label, parts in own.items() if (x := _summed(parts)) != 0}
             for pattern, own in found.items()
         }
 
@@ -127,7 +129,7 @@ class Paths:
             entries = (self.matrix[row, column] for row in places if row != _LOST)
             yield places, sp.Mul(*entries) / factorials(Counter(places).values())
 
-    def _marks(self, places_by_input: Iterable[tuple[int, ...]]) -> Marks:
+    def _label(self, places_by_input: Iterable[tuple[int, ...]]) -> PathLabel:
         arrived: list[list[int]] = [[] for _ in self.matrix]
         lost = []
         for column, places in enumerate(places_by_input):
@@ -136,45 +138,47 @@ class Paths:
                     lost.append(column)
                 else:
                     arrived[row].append(self._kinds[column])
-        return Marks(tuple(tuple(sorted(own)) for own in arrived), tuple(lost))
+        return PathLabel(tuple(tuple(sorted(own)) for own in arrived), tuple(lost))
 
     def registering(self, pattern: Outcome) -> sp.Expr:
         """The chance that all the photons in the first watched modes are registered."""
         return sp.Mul(*(efficiency**n for efficiency, n in zip(self._efficiencies, pattern)))
 
-    def probability(self, pattern: Outcome, ways: Ways) -> sp.Expr:
+    def probability(self, pattern: Outcome, amplitudes: PathAmplitudes) -> sp.Expr:
         """Σ |way|² + 2 Σ Re(way̅·way′), each with the overlap of its photons."""
-        return self.registering(pattern) * self._square(ways, self._product)
+        return self.registering(pattern) * self._square(amplitudes, self._product)
 
-    def coherent_probability(self, ways: Ways) -> sp.Expr:
+    def coherent_probability(self, amplitudes: PathAmplitudes) -> sp.Expr:
         """`coherence` of a pattern with itself, written as a real sum."""
-        return self._square(ways, self._lost_product)
+        return self._square(amplitudes, self._lost_product)
 
-    def _square(self, ways: Ways, overlap_of: Callable[[Marks, Marks], sp.Expr]) -> sp.Expr:
-        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_WAY * len(ways) ** 2)
+    def _square(
+        self, amplitudes: PathAmplitudes, overlap_of: Callable[[PathLabel, PathLabel], sp.Expr]
+    ) -> sp.Expr:
+        check_limits("This closed form", _INSTEAD, terms=_TERMS_PER_PATH * len(amplitudes) ** 2)
         terms = [
-            with_real_parts(overlap_of(x, x), self.real) * squared_modulus(ways[x], self.real)
-            for x in ways
+            with_real_parts(overlap_of(x, x), self.real) * squared_modulus(amplitudes[x], self.real)
+            for x in amplitudes
         ]
-        for bra, ket in combinations(ways, 2):
+        for bra, ket in combinations(amplitudes, 2):
             overlap = overlap_of(bra, ket)
             if overlap != 0:
-                beat = overlap * conjugate(ways[bra], self.real) * ways[ket]
+                beat = overlap * conjugate(amplitudes[bra], self.real) * amplitudes[ket]
                 terms.append(2 * real_part(beat, self.real))
         return sp.Add(*terms)
 
-    def coherence(self, ways: Ways, others: Ways) -> sp.Expr:
+    def coherence(self, amplitudes: PathAmplitudes, others: PathAmplitudes) -> sp.Expr:
         """Σ way·other̅ over the lost photons, between two patterns of identical ones."""
         terms = (
-            self._lost_product(bra, ket) * ways[ket] * conjugate(others[bra], self.real)
-            for ket, bra in product(ways, others)
+            self._lost_product(bra, ket) * amplitudes[ket] * conjugate(others[bra], self.real)
+            for ket, bra in product(amplitudes, others)
         )
         return sp.Add(*terms)
 
-    def _lost_product(self, bra: Marks, ket: Marks) -> sp.Expr:
+    def _lost_product(self, bra: PathLabel, ket: PathLabel) -> sp.Expr:
         return _permanent(lambda j, k: self.lost[j, k], bra.lost, ket.lost)
 
-    def _product(self, bra: Marks, ket: Marks) -> sp.Expr:
+    def _product(self, bra: PathLabel, ket: PathLabel) -> sp.Expr:
         checkpoint()
         arrived = (_permanent(self._overlap, *pair) for pair in zip(bra.arrived, ket.arrived))
         return sp.Mul(self._lost_product(bra, ket), *arrived)

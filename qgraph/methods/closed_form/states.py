@@ -25,7 +25,7 @@ from ...support.limits import check_limits
 from ..readout import reading_probability
 from .counts import named_herald, named_success, photons_by_detector
 from .gaussian import NamedReadings, has_pairings
-from .paths import Paths, Ways, fock_branches
+from .paths import PathAmplitudes, Paths, fock_branches
 from .response import NamedResponse
 
 
@@ -60,7 +60,7 @@ def _ket_formulas(
     if experiment.light.gaussian is None:
         [(_, terms)] = fock_branches(experiment)
         totals = sorted({sum(counts) for counts, _ in terms})
-        patterns = [x for n in totals for x, ways in amplitudes.sector(n).items() if ways]
+        patterns = [x for n in totals for x, by_path in amplitudes.sector(n).items() if by_path]
         listed = [x[len(heralded) :] for x in patterns if x[: len(heralded)] == heralded]
         listed.sort(key=_in_order)
         using = [amplitudes(outcome) for outcome in listed]
@@ -80,11 +80,11 @@ class _NamedAmplitudes:
         self._experiment = experiment
         self._heralded = heralded
         self._success = success
-        self._sectors: dict[int, dict[Outcome, Ways]] = {}
+        self._sectors: dict[int, dict[Outcome, PathAmplitudes]] = {}
 
-    def sector(self, photons: int) -> dict[Outcome, Ways]:
+    def sector(self, photons: int) -> dict[Outcome, PathAmplitudes]:
         if photons not in self._sectors:
-            self._sectors[photons] = self._paths.ways(self._terms(photons), may_lose=False)
+            self._sectors[photons] = self._paths.amplitudes(self._terms(photons), may_lose=False)
         return self._sectors[photons]
 
     def _terms(self, photons: int) -> Iterator[tuple[Outcome, sp.Expr]]:
@@ -99,8 +99,8 @@ class _NamedAmplitudes:
 
     def __call__(self, outcome: Outcome) -> sp.Expr:
         pattern = self._heralded + outcome
-        ways = self.sector(sum(pattern)).get(pattern, {})
-        return sp.Add(*ways.values()) * (sp.sqrt(factorials(pattern)) / sp.sqrt(self._success))
+        by_path = self.sector(sum(pattern)).get(pattern, {})
+        return sp.Add(*by_path.values()) * (sp.sqrt(factorials(pattern)) / sp.sqrt(self._success))
 
 
 def _mixture_formulas(
@@ -122,9 +122,9 @@ def _mixture_formulas(
     traced = len(experiment.rows) - len(experiment.outputs)
     parts = defaultdict(list)
     for weight, terms in fock_branches(experiment):
-        by_heralds: dict[Outcome, dict[Outcome, Ways]] = defaultdict(dict)
-        for pattern, ways in paths.ways(terms).items():
-            by_heralds[pattern[:traced]][pattern[traced:]] = ways
+        by_heralds: dict[Outcome, dict[Outcome, PathAmplitudes]] = defaultdict(dict)
+        for pattern, by_path in paths.amplitudes(terms).items():
+            by_heralds[pattern[:traced]][pattern[traced:]] = by_path
         for heralded, kets in by_heralds.items():
             probability = (
                 weight * firing(heralded) * paths.registering(heralded) * factorials(heralded)

@@ -118,13 +118,13 @@ def _occupations_below(counts: np.ndarray) -> int:
     return math.prod((counts + 1).tolist())
 
 
-def _suits_glynn(bra: np.ndarray, count: int, climb: Cost, executor: ExecutorLike | None) -> bool:
+def _suits_glynn(bra: np.ndarray, count: int, slos: Cost, executor: ExecutorLike | None) -> bool:
     """Glynn's formula is faster for photons in separate modes, but cancels for bunched ones."""
     photons = int(bra.sum())
     if 100 * _occupations_below(bra) < 2**photons:
         return False
-    faster = count * (permanent_seconds(photons) + 2e-4) < climb.seconds
-    return faster or climb.memory > limits.memory or executor is not None
+    faster = count * (permanent_seconds(photons) + 2e-4) < slos.seconds
+    return faster or slos.memory > limits.memory or executor is not None
 
 
 class BucketModes(NamedTuple):

@@ -26,7 +26,7 @@ ByTotal: TypeAlias = dict[int, np.ndarray]
 """{photons in all: array (..., outcome)}"""
 
 
-class Blocks(NamedTuple):
+class BasisBlocks(NamedTuple):
     """The top level of a lattice, cut by the occupation of its first modes."""
 
     patterns: np.ndarray  # those occupations
@@ -112,10 +112,12 @@ def squared_amplitudes(
     return ket * bra * arithmetic.squared_norms(space.counts(space.top))
 
 
-def blocks(first_cutoffs: tuple[int, ...], other_cutoffs: tuple[int, ...], photons: int) -> Blocks:
+def blocks(
+    first_cutoffs: tuple[int, ...], other_cutoffs: tuple[int, ...], photons: int
+) -> BasisBlocks:
     counts = fock_basis((*first_cutoffs, sum(other_cutoffs)), photons).counts(photons)
     sizes = np.array(fock_basis(other_cutoffs, photons).sizes)[counts[:, -1]]
-    return Blocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
+    return BasisBlocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
 
 
 def pattern_count(cutoffs: tuple[int, ...], photons: int) -> float:

@@ -22,8 +22,8 @@ from ...kernels.fock_basis import fock_basis
 from ...states.basis import Basis, Listed
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
-from .evaluation import Evaluation
-from .number_types import Floats
+from .evaluation import SeriesEvaluator
+from .number_types import ComplexFloats
 from .poisson import mean_counts
 
 # Listed beyond the bound, so that pairs and coincidences in dim light are there however rare.
@@ -89,9 +89,9 @@ def photon_cutoff(channel: Channel, allowed_weight: Callable[[], np.ndarray]) ->
     if channel.exact:
         if experiment.is_brightness_symbolic or symbols_in(darks):
             return uniform(_SYMBOLIC_PHOTONS, None)
-        sent = _chernoff(_all_detected(channel), [0], [sum(darks)], allowed_weight())
+        sent = _chernoff_cutoff(_all_detected(channel), [0], [sum(darks)], allowed_weight())
         return uniform(sent.total, sent.left_out)
-    found = _chernoff(channel.at_order_zero(), list(resolving), darks, allowed_weight())
+    found = _chernoff_cutoff(channel.at_order_zero(), list(resolving), darks, allowed_weight())
     return found.reaching((_least_for_derivatives(channel),) * (len(resolving) + 1))
 
 
@@ -123,7 +123,7 @@ def _all_detected(channel: Channel) -> Channel:
     )
 
 
-def _chernoff(
+def _chernoff_cutoff(
     channel: Channel, outputs: Sequence[int], darks: Sequence[Scalar], weight: np.ndarray
 ) -> Cutoff:
     """Limits on the readings at some watched outputs that leave out less than `weight` (point,)."""
@@ -155,10 +155,10 @@ def _chernoff(
 def _logarithms(channel: Channel, groups: np.ndarray, excess: np.ndarray) -> np.ndarray:
     """log G at x = 1 + excess in each group of outputs."""
     bases = 1 + excess[..., None] * groups[:, None, :]
-    evaluation = Evaluation(
+    evaluation = SeriesEvaluator(
         channel, bases.reshape(channel.points, -1, groups.shape[1]), (), fock_basis((), 0), 0
     )
-    cost = evaluation.cost(Floats)
+    cost = evaluation.cost(ComplexFloats)
     check_limits(
         "Finding the photon-number cutoff",
         "Ask for fewer outputs.",
@@ -166,7 +166,7 @@ def _logarithms(channel: Channel, groups: np.ndarray, excess: np.ndarray) -> np.
         memory=cost.memory,
     )
     with np.errstate(all="ignore"):
-        logarithms = evaluation.logarithms(Floats()).reshape(excess.shape)
+        logarithms = evaluation.logarithms(ComplexFloats()).reshape(excess.shape)
     return np.where(np.isfinite(logarithms), logarithms, np.inf)
 
 

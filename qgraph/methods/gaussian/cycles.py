@@ -37,7 +37,7 @@ class _Monomial(NamedTuple):
 _Polynomial: TypeAlias = dict[_Monomial, np.ndarray]
 
 
-class _Photon(NamedTuple):
+class _FormalPhoton(NamedTuple):
     """The part of a formal matrix that is not zero, as (point or 1, row, column)."""
 
     rows: np.ndarray
@@ -72,7 +72,7 @@ def by_cycles(request: Request) -> Plan | None:
     return Plan(Cost(seconds, memory), partial(_table, request, count, step))
 
 
-def _photons(source: GaussianSource) -> list[_Photon]:
+def _photons(source: GaussianSource) -> list[_FormalPhoton]:
     """The formal ones, and then each photon of the core's one Fock state."""
     [powers] = source.fock_part.powers
     half = len(powers) // 2
@@ -84,7 +84,7 @@ def _photons(source: GaussianSource) -> list[_Photon]:
     for matrix in matrices:
         is_used = np.asarray(matrix.support.any(axis=0))
         rows, columns = np.flatnonzero(is_used.any(axis=1)), np.flatnonzero(is_used.any(axis=0))
-        found.append(_Photon(rows, columns, matrix[..., rows[:, None], columns]))
+        found.append(_FormalPhoton(rows, columns, matrix[..., rows[:, None], columns]))
     return found
 
 

@@ -24,14 +24,21 @@ from ...support.tasks import progress
 from ...support.taylor import Taylor, where
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost
-from .generating_function import Base, Detection, Recurrence, box_for, expand_about, in_parameter
-from .number_types import Digits, Numbers
+from .generating_function import (
+    BasePointExpansion,
+    DetectorGram,
+    Recurrence,
+    box_for,
+    expand_about,
+    in_parameter,
+)
+from .number_types import ComplexBalls, NumberType
 
 _FEW_MODES = 8
 _FEW_PHOTONS = 16
 
 
-class Evaluation:
+class SeriesEvaluator:
     """The Taylor coefficients of G in the x_o of the `counted` outputs, over a lattice `space`.
 
     `bases` (point or 1, base, watched output) holds the points x to expand about. `photons` is the
@@ -54,7 +61,7 @@ class Evaluation:
         self.phases = phase_counts(channel, photons)
         self.is_classical = not channel.source.formal and not channel.source.bargmann.any()
 
-    def cost(self, numbers: type[Numbers], bases: int | None = None) -> Cost:
+    def cost(self, numbers: type[NumberType], bases: int | None = None) -> Cost:
         """`bases` stands for their number, where they are too many to have been made yet."""
         count = capped(self.bases.shape[1] if bases is None else bases)
         rows = self.channel.points * count * capped(math.prod(self.phases))
@@ -71,7 +78,7 @@ class Evaluation:
             seconds + listing * 3e-8, bytes_each + 3 * results * numbers.bytes_each + 12 * listing
         )
 
-    def _work(self, numbers: type[Numbers]) -> tuple[float, float]:
+    def _work(self, numbers: type[NumberType]) -> tuple[float, float]:
         """The multiply-adds and the bytes for one base at one point."""
         size, monomials = 2 * self.channel.modes, capped(self.box.size)
         dense_terms = self.channel.orders * 2.0 ** len(self.channel.source.formal)
@@ -91,7 +98,7 @@ class Evaluation:
         memory = monomials * widest * held * 5 + size**2 * 20 * dense_terms
         return base + monomials * outcomes * each, memory * numbers.bytes_each
 
-    def rows(self, numbers: type[Numbers]) -> int:
+    def rows(self, numbers: type[NumberType]) -> int:
         """The size of the matrices that the recurrence carries."""
         if self.is_classical:
             return 0
@@ -103,7 +110,7 @@ class Evaluation:
         rows = self.channel.padded_amplitudes
         return len(self.counted) * (1 if rows is None else rows.shape[1])
 
-    def is_projected(self, numbers: type[Numbers]) -> bool:
+    def is_projected(self, numbers: type[NumberType]) -> bool:
         """Identical photons can be followed at the outputs, where each 𝒢^o is a projection."""
         if numbers.dtype == object or self.channel.padded_amplitudes is None:
             return False
@@ -113,7 +120,7 @@ class Evaluation:
         # At blind detectors that is more work, but a null cancels before it is squared.
         return 0 < modes <= _FEW_MODES and 0 < self.space.top <= _FEW_PHOTONS
 
-    def run(self, numbers: Numbers) -> np.ndarray:
+    def run(self, numbers: NumberType) -> np.ndarray:
         """(point, base, order, outcome), with the outcomes in the order of `Sectors`."""
         channel, phases = self.channel, math.prod(self.phases)
         shape = (channel.points * self.bases.shape[1], channel.orders, sum(self.space.sizes))
@@ -128,12 +135,12 @@ class Evaluation:
             total = numbers.over(total, phases)
         return total.reshape(channel.points, self.bases.shape[1], *shape[1:])
 
-    def recurrences(self, numbers: Numbers) -> Iterator[tuple[np.ndarray, Recurrence]]:
+    def recurrences(self, numbers: NumberType) -> Iterator[tuple[np.ndarray, Recurrence]]:
         """In chunks, with the row (point, base) of the result that each adds to."""
         for rows, point, base in self._bases(numbers):
             yield rows, Recurrence(numbers, *self._detections(numbers, base, point))
 
-    def logarithms(self, numbers: Numbers) -> np.ndarray:
+    def logarithms(self, numbers: NumberType) -> np.ndarray:
         """log G (point, base) in floats, at the lasers' phases that make it largest."""
         found = np.full(self.channel.points * self.bases.shape[1], -np.inf)
         for rows, _, base in self._bases(numbers):
@@ -141,7 +148,9 @@ class Evaluation:
             np.maximum.at(found, rows, base.scale.real + np.log(np.abs(weight)))
         return found.reshape(self.channel.points, -1)
 
-    def _bases(self, numbers: Numbers) -> Iterator[tuple[np.ndarray, np.ndarray, Base]]:
+    def _bases(
+        self, numbers: NumberType
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, BasePointExpansion]]:
         """In chunks: the row (point, base) of the result, the point, and the expansion there."""
         channel = self.channel
         grid = (channel.points, self.bases.shape[1], math.prod(self.phases))
@@ -165,19 +174,19 @@ class Evaluation:
                     source,
                     kept,
                     taken,
-                    self._is_faint(x, point),
+                    self._is_k_smaller(x, point),
                     self.is_classical,
                 )
                 yield point * grid[1] + which, point, base
                 advance(len(places))
 
-    def _matrices(self, numbers: Numbers) -> tuple[Taylor, Taylor, Taylor | None]:
+    def _matrices(self, numbers: NumberType) -> tuple[Taylor, Taylor, Taylor | None]:
         """G^o, G^lost, and Σ G^o where that must be 1 − G^lost to the last digit.
 
         An alternating sum in more digits needs every base to see one and the same function.
         """
         grams, lost = self.channel.grams.map(numbers.array), self.channel.lost.map(numbers.array)
-        if not isinstance(numbers, Digits):
+        if not isinstance(numbers, ComplexBalls):
             return grams, lost, None
         one = Taylor([numbers.array(np.eye(self.channel.modes, dtype=int))])
         is_small = np.einsum("pjj->pj", self.channel.lost.value).real < 0.5
@@ -185,7 +194,7 @@ class Evaluation:
         lost = where(holds_digits, lost, one - grams.sum(axis=1))
         return grams, lost, one - lost
 
-    def _is_faint(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
+    def _is_k_smaller(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
         channel = self.channel
         if channel.exact:
             return np.ones((len(x), channel.modes), dtype=bool)
@@ -194,13 +203,13 @@ class Evaluation:
             ((1 - x)[:, :, None] * detected[point if len(detected) > 1 else [0]]).sum(axis=1)
         ) > 0.5
 
-    def _source(self, numbers: Numbers, point: np.ndarray, phase: np.ndarray) -> GaussianSource:
+    def _source(self, numbers: NumberType, point: np.ndarray, phase: np.ndarray) -> GaussianSource:
         given = self.channel.source.map(lambda array: array[point] if len(array) > 1 else array)
         bargmann, complement = (
             given.bargmann.map(numbers.array),
             given.complement.map(numbers.array),
         )
-        if isinstance(numbers, Digits):  # likewise these two must add to 1
+        if isinstance(numbers, ComplexBalls):  # likewise these two must add to 1
             diagonal = np.eye(bargmann.shape[-1], dtype=int)
             one = Taylor([numbers.array(diagonal)])
             is_small = (diagonal == 1) & (np.abs(given.bargmann.value) < 0.5)
@@ -216,12 +225,12 @@ class Evaluation:
         )
 
     def _detections(
-        self, numbers: Numbers, base: Base, point: np.ndarray
-    ) -> tuple[Base, list[Detection]]:
+        self, numbers: NumberType, base: BasePointExpansion, point: np.ndarray
+    ) -> tuple[BasePointExpansion, list[DetectorGram]]:
         channel, count = self.channel, len(self.counted)
         if channel.padded_amplitudes is None or not self.is_projected(type(numbers)):
             grams = _at(channel.grams, point)[:, self.counted].map(numbers.array).map(doubled_gram)
-            return base, [Detection(in_parameter(self.box, grams[:, n])) for n in range(count)]
+            return base, [DetectorGram(in_parameter(self.box, grams[:, n])) for n in range(count)]
         rows = _at(channel.padded_amplitudes, point)[:, :, self.counted]
         rows = rows.reshape(rows.shape[0], self._counted_modes, rows.shape[-1])
         onto = in_parameter(self.box, rows.map(doubled))
@@ -229,9 +238,9 @@ class Evaluation:
         if covariance is not None:
             covariance = onto.times(covariance.times(onto.map(adjoint), np.matmul), np.matmul)
         base = base._replace(covariance=covariance, mean=onto.times(base.mean, np.matmul))
-        return base, [Detection(None, slice(n, None, count)) for n in range(count)]
+        return base, [DetectorGram(None, slice(n, None, count)) for n in range(count)]
 
-    def contracted(self, numbers: Numbers, values: np.ndarray) -> np.ndarray:
+    def contracted(self, numbers: NumberType, values: np.ndarray) -> np.ndarray:
         """From (batch, monomial, outcome) to (batch, order, outcome), by the Fock part's weights."""
         source = self.channel.source
         formal = (1,) * len(source.formal)
@@ -246,7 +255,7 @@ def _at(series: Taylor, point: np.ndarray) -> Taylor:
     return series[point] if series.shape[0] > 1 else series
 
 
-def _weighted(numbers: Numbers, x: np.ndarray, grams: Taylor) -> Taylor:
+def _weighted(numbers: NumberType, x: np.ndarray, grams: Taylor) -> Taylor:
     """Σ_o x_o G^o, from (batch, o) and (batch or 1, o, j, k)."""
     size, rows = grams.shape[-1], numbers.array(x)[:, None, :]
     flat = grams.reshape(*grams.shape[:2], size * size)

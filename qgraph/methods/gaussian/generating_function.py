@@ -29,10 +29,10 @@ from ...kernels.fock_basis import FockBasis
 from ...states.gaussian.state import swapped
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from .number_types import Numbers
+from .number_types import NumberType
 
 
-class Base(NamedTuple):
+class BasePointExpansion(NamedTuple):
     """Each array has the batch along its first axis.
 
     Attributes:
@@ -63,17 +63,17 @@ def conjugate_row(column: Jet) -> Jet:
 
 
 def expand_about(
-    numbers: Numbers,
+    numbers: NumberType,
     box: Box,
     source: GaussianSource,
     kept: Taylor,
     taken: Taylor,
-    is_faint: np.ndarray,
+    is_k_smaller: np.ndarray,
     is_classical: bool,
-) -> Base:
+) -> BasePointExpansion:
     """`kept` is K at the base and `taken` is 1 − K, each as (batch, j, k) in `numbers`.
 
-    `is_faint` (batch, j) says for which modes K is the smaller of the two, and so the one that
+    `is_k_smaller` (batch, j) says for which modes K is the smaller of the two, and so the one that
     holds the digits. `is_classical` says that A is zero.
     """
 
@@ -86,7 +86,7 @@ def expand_about(
     keep, take = (in_parameter(box, gram.map(doubled_gram)) for gram in (kept, taken))
     bargmann, complement = (in_parameter(box, x) for x in (source.bargmann, source.complement))
     mean = in_parameter(box, source.mean[..., None])
-    first_fock_part = 1 + len(source.formal)
+    first_amplitude = 1 + len(source.formal)
     formal = Jet(
         box,
         (
@@ -100,15 +100,15 @@ def expand_about(
     amplitudes = Jet(
         box,
         (
-            (box.powers(first_fock_part + n), identity[..., n, None])
+            (box.powers(first_amplitude + n), identity[..., n, None])
             for n in range(len(identity[0]))
         ),
     )
-    fock_part_mean = product(coupling, amplitudes)
-    fock_part_drive = product(complement, fock_part_mean)
+    coupled = product(coupling, amplitudes)
+    drive = product(complement, coupled)
 
     # 1 − A𝒦, column by column in whichever of its two forms needs no cancellation.
-    columns = np.tile(is_faint, 2)[:, None, :]
+    columns = np.tile(is_k_smaller, 2)[:, None, :]
     one = Jet(box, [(box.origin, numbers.array(np.eye(columns.shape[-1], dtype=int))[None])])
     from_kept, from_taken = one - product(bargmann, keep), complement + product(bargmann, take)
     denominator = Jet(
@@ -118,12 +118,12 @@ def expand_about(
     inverse, log_determinant = _inverse_and_log_determinant(numbers, denominator)
     _, log_norm = _inverse_and_log_determinant(numbers, complement)
 
-    of_mean, of_fock_part = product(inverse, complement, mean), product(inverse, fock_part_drive)
+    of_mean, of_fock_part = product(inverse, complement, mean), product(inverse, drive)
     # Twice the exponent. Its part in the core alone is written with 𝒦, so that a small loss keeps
     # its digits, and the rest with 1 − 𝒦, so that a bright laser does under heavy loss.
     twice = product(conjugate_row(amplitudes), amplitudes)
-    twice = twice - product(conjugate_row(fock_part_mean), fock_part_drive)
-    twice = twice + product(conjugate_row(fock_part_drive), keep, of_fock_part)
+    twice = twice - product(conjugate_row(coupled), drive)
+    twice = twice + product(conjugate_row(drive), keep, of_fock_part)
     twice = twice - product(conjugate_row(mean), take, of_mean + of_fock_part + of_fock_part)
     twice = twice.map(lambda array: array[:, 0, 0]) + log_norm - log_determinant
     exponent = twice.map(lambda array: numbers.over(array, 2))
@@ -131,10 +131,10 @@ def expand_about(
     scale = numbers.scale(complement.constant, denominator.constant, exponent.constant)
     weight = _exponential(numbers, exponent.without_constant(), len(scale))
     covariance = None if is_classical else product(inverse, bargmann + formal)
-    return Base(scale, weight, covariance, of_mean + of_fock_part)
+    return BasePointExpansion(scale, weight, covariance, of_mean + of_fock_part)
 
 
-def _inverse_and_log_determinant(numbers: Numbers, matrix: Jet) -> tuple[Jet, Jet]:
+def _inverse_and_log_determinant(numbers: NumberType, matrix: Jet) -> tuple[Jet, Jet]:
     """The logarithm is that of det M over its constant. With M = M₀(1 − Y), both are sums of Yⁿ."""
     box = matrix.box
     constant = Jet(box, [(box.origin, numbers.inverse(matrix.constant))])
@@ -149,7 +149,7 @@ def _inverse_and_log_determinant(numbers: Numbers, matrix: Jet) -> tuple[Jet, Je
     return inverse, logarithm
 
 
-def _exponential(numbers: Numbers, exponent: Jet, batch: int) -> np.ndarray:
+def _exponential(numbers: NumberType, exponent: Jet, batch: int) -> np.ndarray:
     """Of a jet of numbers with no constant, as an array (batch, monomial): one term at a time."""
     box = exponent.box
     total = np.zeros((batch, box.size), dtype=numbers.dtype)
@@ -166,18 +166,18 @@ def _exponential(numbers: Numbers, exponent: Jet, batch: int) -> np.ndarray:
     return total
 
 
-Steps: TypeAlias = Sequence[tuple[np.ndarray, np.ndarray]]
+RaisedIndices: TypeAlias = Sequence[tuple[np.ndarray, np.ndarray]]
 """For each variable, the places in a level that it can raise, and where they go in the next."""
 
 
-class Detection(NamedTuple):
+class DetectorGram(NamedTuple):
     """One 𝒢^o: a matrix, or else the projection on some rows."""
 
     matrix: Jet | None
     rows: slice = slice(None)
 
 
-class Level(NamedTuple):
+class DegreeTerms(NamedTuple):
     """The terms of one degree.
 
     Attributes:
@@ -190,7 +190,9 @@ class Level(NamedTuple):
 
 
 class Recurrence:
-    def __init__(self, numbers: Numbers, base: Base, detections: Sequence[Detection]) -> None:
+    def __init__(
+        self, numbers: NumberType, base: BasePointExpansion, detections: Sequence[DetectorGram]
+    ) -> None:
         self.numbers = numbers
         self.base = base
         self.detections = detections
@@ -203,24 +205,24 @@ class Recurrence:
             return array[place : place + 1] if len(array) > 1 else array
 
         scale, weight, covariance, mean = self.base
-        base = Base(
+        base = BasePointExpansion(
             one(scale),
             one(weight),
             None if covariance is None else covariance.map(one),
             mean.map(one),
         )
         detections = [
-            Detection(None if matrix is None else matrix.map(one), rows)
+            DetectorGram(None if matrix is None else matrix.map(one), rows)
             for matrix, rows in self.detections
         ]
         return Recurrence(self.numbers, base, detections)
 
-    def first(self) -> Level:
+    def first(self) -> DegreeTerms:
         values = self.base.weight[:, :, None]
         shape = (*values.shape[:2], self.rows, self.rows + 1, 1)
-        return Level(values, np.zeros(shape, dtype=self.numbers.dtype))
+        return DegreeTerms(values, np.zeros(shape, dtype=self.numbers.dtype))
 
-    def raised(self, level: Level, steps: Steps, outcomes: int) -> Level:
+    def raised(self, level: DegreeTerms, steps: RaisedIndices, outcomes: int) -> DegreeTerms:
         """The next level, whose values have still to be divided by twice its degree.
 
         `level.detected` is overwritten.
@@ -231,7 +233,7 @@ class Recurrence:
             above = np.zeros((*shape[:2], outcomes), dtype=self.numbers.dtype)
             for rate, (before, after) in zip(self._rates, steps):
                 above[:, :, after] += rate.times_dense(level.values[:, :, before], np.multiply)
-            return Level(above, detected)
+            return DegreeTerms(above, detected)
         moments = self._moments(level, self.base.covariance)
         for (matrix, rows), (before, after) in zip(self.detections, steps):
             part = moments[:, :, rows][..., before]
@@ -239,7 +241,7 @@ class Recurrence:
                 part = matrix.times_dense(part, self._from_left)
             detected[:, :, rows][..., after] += part
         diagonal = np.arange(self.rows)
-        return Level(detected[:, :, diagonal, diagonal].sum(axis=2), detected)
+        return DegreeTerms(detected[:, :, diagonal, diagonal].sum(axis=2), detected)
 
     def levels(self, space: FockBasis) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each level: the coefficients (batch, monomial, outcome), and their scale."""
@@ -254,7 +256,7 @@ class Recurrence:
             if np.any(factor != 1):
                 values = values * factor[:, None, None]
                 detected *= factor[:, None, None, None, None]
-            level = Level(numbers.over(values, 2 * degree), detected)
+            level = DegreeTerms(numbers.over(values, 2 * degree), detected)
             yield level.values, scale
 
     @cached_property
@@ -266,7 +268,7 @@ class Recurrence:
             rates.append(conjugate_row(mean).times(column, partial(_dot, rows=rows)))
         return rates
 
-    def _moments(self, level: Level, covariance: Jet) -> np.ndarray:
+    def _moments(self, level: DegreeTerms, covariance: Jet) -> np.ndarray:
         """H and then h, as columns."""
         values, detected = level
         mean, size, diagonal = self.base.mean, self.rows, np.arange(self.rows)

@@ -36,7 +36,7 @@ _SECONDS_PER_HAFNIAN = 2e-4
 _MOST_ERROR = 1e-8  # relative
 
 
-class _Exponent(NamedTuple):
+class _QuadraticExponent(NamedTuple):
     """logarithm + loopsᵀv + ½vᵀ·matrix·v. v is the counted modes and β, then the conjugates."""
 
     logarithm: float
@@ -44,7 +44,7 @@ class _Exponent(NamedTuple):
     matrix: np.ndarray
 
 
-class _Estimate(NamedTuple):
+class _ScaledValue(NamedTuple):
     """value·e^logarithm, with an error on the scale of the value."""
 
     value: complex
@@ -62,11 +62,11 @@ def by_hafnian(request: Request) -> Plan | None:
         return None
     if not _FEWEST_PHOTONS <= sum(each.most for each in wanted) <= _MOST_PHOTONS:
         return None
-    outcome = _Outcome(request)
+    outcome = _HafnianOutcome(request)
     return Plan(outcome.cost(), outcome.table)
 
 
-class _Outcome:
+class _HafnianOutcome:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.counts = [each.most for each in request.wanted]
@@ -75,7 +75,7 @@ class _Outcome:
         # The modes of each output (point, mode, input): one, unless photons can be told apart.
         self.modes = [channel.detector_modes(n) for n in self.occupied]
         self.phases = phase_counts(channel, sum(self.counts))
-        self.halves = _has_unlinked_halves(channel)
+        self.factorises = _ket_and_bra_factorise(channel)
 
     def cost(self) -> Cost:
         channel = self.request.channel
@@ -84,7 +84,7 @@ class _Outcome:
         shares = math.prod(math.comb(n + rank - 1, n) for n, rank in zip(counts, ranks))
         spread = [n // rank + (k < n % rank) for n, rank in zip(counts, ranks) for k in range(rank)]
         cutoffs = source.fock_part.cutoffs
-        if self.halves:
+        if self.factorises:
             rows = [*spread, *cutoffs[: len(cutoffs) // 2]]
             hafnians = len({powers[: len(cutoffs) // 2] for powers in source.fock_part.powers})
         else:
@@ -124,7 +124,7 @@ class _Outcome:
         )
         return plan.run().series.value
 
-    def _terms(self, point: int) -> Iterator[_Estimate]:
+    def _terms(self, point: int) -> Iterator[_ScaledValue]:
         """Over the lasers' phases, the photons' shares among an output's modes, and the core."""
         channel = self.request.channel.at(np.array([point]))
         source, phases = channel.source, math.prod(self.phases)
@@ -141,19 +141,19 @@ class _Outcome:
                 logarithm = exponent.logarithm + _log_factorials(counts) - math.log(phases)
                 for powers, weight in source.fock_part.by_powers().items():
                     ket, bra = powers[: len(powers) // 2], powers[len(powers) // 2 :]
-                    if self.halves:
+                    if self.factorises:
                         term = _times_conjugate(
                             coefficient(counts + ket), coefficient(counts + bra)
                         )
                     else:
                         term = coefficient(counts + ket + counts + bra)
                     factor = complex(weight)
-                    yield _Estimate(
+                    yield _ScaledValue(
                         factor * term.value, abs(factor) * term.error, term.logarithm + logarithm
                     )
 
 
-def _has_unlinked_halves(channel: Channel) -> bool:
+def _ket_and_bra_factorise(channel: Channel) -> bool:
     """Nothing is lost, the Gaussian light is pure, and all of the core is there."""
     source = channel.source
     if channel.lost.any() or not is_pure_gaussian(source.bargmann.value):
@@ -167,7 +167,7 @@ def _has_unlinked_halves(channel: Channel) -> bool:
     return all(np.abs(x).max(initial=0) <= BARGMANN_ROUNDING * sizes.max(initial=0) for x in links)
 
 
-def _exponent(channel: Channel, rows: np.ndarray) -> _Exponent:
+def _exponent(channel: Channel, rows: np.ndarray) -> _QuadraticExponent:
     """That of `generating.expand_about` at x = 0, at one point and for the modes `rows`."""
     source = channel.source
     arrays = source.mean, source.bargmann, source.complement, source.coupling
@@ -177,9 +177,9 @@ def _exponent(channel: Channel, rows: np.ndarray) -> _Exponent:
     else:
         detected = channel.amplitudes.value[0].conj().T @ channel.amplitudes.value[0]
     keep, take = doubled_gram(channel.lost.value[0]), doubled_gram(detected)
-    is_faint = take.diagonal().real > 0.5
+    is_k_smaller = take.diagonal().real > 0.5
     denominator = np.where(
-        is_faint, np.eye(len(mean)) - bargmann @ keep, complement + bargmann @ take
+        is_k_smaller, np.eye(len(mean)) - bargmann @ keep, complement + bargmann @ take
     )
     inverse, drive = np.linalg.inv(denominator), complement @ coupling
     of_mean, of_fock_part = inverse @ (complement @ mean), inverse @ drive
@@ -195,21 +195,25 @@ def _exponent(channel: Channel, rows: np.ndarray) -> _Exponent:
         ]
     )
     loops = np.concatenate([onto @ of_mean, -taken_mean @ of_fock_part])
-    halves = np.hstack([x.reshape(2, -1) for x in np.split(np.arange(len(loops)), [len(onto)])])
-    order = halves.ravel()
+    ket_and_bra = np.hstack(
+        [x.reshape(2, -1) for x in np.split(np.arange(len(loops)), [len(onto)])]
+    )
+    order = ket_and_bra.ravel()
     determinants = np.linalg.slogdet(complement)[1] - np.linalg.slogdet(denominator)[1]
     logarithm = (determinants - (taken_mean @ of_mean).real) / 2
-    return _Exponent(logarithm, loops[order], matrix[np.ix_(order, order)])
+    return _QuadraticExponent(logarithm, loops[order], matrix[np.ix_(order, order)])
 
 
-def _coefficient(exponent: _Exponent, executor: ExecutorLike | None, powers: Outcome) -> _Estimate:
+def _coefficient(
+    exponent: _QuadraticExponent, executor: ExecutorLike | None, powers: Outcome
+) -> _ScaledValue:
     """Of the first variables to some powers, in the exponential less its constant."""
     size, counts = len(powers), np.array(powers)
     matrix, loops = exponent.matrix[:size, :size], exponent.loops[:size]
     if _has_no_matching(matrix, loops, counts):
-        return _Estimate(0, 0, -math.inf)
+        return _ScaledValue(0, 0, -math.inf)
     found = loop_hafnian(matrix, loops[:, None], counts, executor)
-    return _Estimate(found.values[0], found.errors[0], found.logarithm - _log_factorials(powers))
+    return _ScaledValue(found.values[0], found.errors[0], found.logarithm - _log_factorials(powers))
 
 
 def _has_no_matching(matrix: np.ndarray, loops: np.ndarray, counts: np.ndarray) -> bool:
@@ -230,18 +234,18 @@ def _has_no_matching(matrix: np.ndarray, loops: np.ndarray, counts: np.ndarray) 
     return bool(np.any(is_odd & ~has_loops) or structural_rank(graph) < len(rows))
 
 
-def _times_conjugate(left: _Estimate, right: _Estimate) -> _Estimate:
+def _times_conjugate(left: _ScaledValue, right: _ScaledValue) -> _ScaledValue:
     error = left.error * abs(right.value) + right.error * (abs(left.value) + left.error)
-    return _Estimate(left.value * np.conj(right.value), error, left.logarithm + right.logarithm)
+    return _ScaledValue(left.value * np.conj(right.value), error, left.logarithm + right.logarithm)
 
 
-def _total(terms: list[_Estimate]) -> _Estimate:
+def _total(terms: list[_ScaledValue]) -> _ScaledValue:
     terms = [term for term in terms if term.value or term.error]
     if not terms:
-        return _Estimate(0, 0, 0)
+        return _ScaledValue(0, 0, 0)
     values, errors, logarithms = map(np.array, zip(*terms))
     scales = np.exp(logarithms - logarithms.max())
-    return _Estimate(complex(values @ scales), errors @ scales, logarithms.max())
+    return _ScaledValue(complex(values @ scales), errors @ scales, logarithms.max())
 
 
 def _shares(photons: int, modes: int) -> Iterator[Outcome]:

@@ -22,7 +22,7 @@ _MOST_TERMS_UNREDUCED = 100  # high powers of i and of roots may show a factor, 
 _GROWTH = 4  # of the terms, from a product's operands to the next photon's
 
 
-class Numbers(ABC):
+class NumberType(ABC):
     """Arrays have a batch along their first axis.
 
     A probability is a *scale*, det^{−1/2}·exp(…), times a rational function. The scale may be out
@@ -43,7 +43,9 @@ class Numbers(ABC):
     def inverse(self, matrices: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
         """√(det top/det bottom)·e^exponent, as `scaled` and `rebalanced` take it."""
 
     @abstractmethod
@@ -58,7 +60,7 @@ class Numbers(ABC):
         return np.ones(len(values), dtype=self.dtype), scale
 
 
-class Floats(Numbers):
+class ComplexFloats(NumberType):
     """The scale is a logarithm."""
 
     dtype = np.dtype(complex)
@@ -74,8 +76,10 @@ class Floats(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return np.linalg.inv(matrices)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-        above, below = np.linalg.slogdet(top), np.linalg.slogdet(bottom)
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
+        above, below = np.linalg.slogdet(numerator), np.linalg.slogdet(denominator)
         phase = np.angle(above.sign / below.sign)  # nothing but rounding, which a shake must show
         return exponent + (above.logabsdet - below.logabsdet + 1j * phase) / 2
 
@@ -90,7 +94,7 @@ class Floats(Numbers):
         return np.ldexp(1.0, -exponents), scale + exponents * math.log(2)
 
 
-class Digits(Numbers):
+class ComplexBalls(NumberType):
     """flint's complex balls, at the precision that is in force. Floats go in as they are."""
 
     dtype = np.dtype(object)
@@ -115,8 +119,12 @@ class Digits(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return _from_flint((_as_flint(matrix).inv() for matrix in matrices), matrices.shape)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-        above, below = (object_array(_as_flint(x).det() for x in side) for side in (top, bottom))
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
+        above, below = (
+            object_array(_as_flint(x).det() for x in side) for side in (numerator, denominator)
+        )
         pairs = zip(above / below, exponent)
         return object_array(ratio.sqrt() * flint.acb(power).exp() for ratio, power in pairs)
 
@@ -139,7 +147,7 @@ def _is_present(array: np.ndarray) -> np.ndarray:
     return np.array(present, dtype=bool).reshape(array.shape)
 
 
-class InRing(Numbers):
+class RationalFunctions(NumberType):
     """Ratios of polynomials. The scale, and so every result, is a sympy expression."""
 
     dtype = np.dtype(object)
@@ -171,9 +179,11 @@ class InRing(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return np.array([self._eliminated(matrix)[0] for matrix in matrices], dtype=object)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
         above, below = (
-            object_array(self._eliminated(x)[1] for x in side) for side in (top, bottom)
+            object_array(self._eliminated(x)[1] for x in side) for side in (numerator, denominator)
         )
         return object_array(
             root(simplified_form(self.ring, ratio), self.strengths)

@@ -24,9 +24,9 @@ from ...support.limits import capped
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor
 from ..plan import Cost, Request
-from .evaluation import Evaluation
-from .generating_function import Base, Level, Recurrence
-from .number_types import Digits, Floats, Numbers
+from .evaluation import SeriesEvaluator
+from .generating_function import BasePointExpansion, DegreeTerms, Recurrence
+from .number_types import ComplexBalls, ComplexFloats, NumberType
 
 MOST_LEVELS = 100_000  # past it, even counting the outcomes takes too long
 _SECONDS_PER_CALL = 1e-5
@@ -35,7 +35,7 @@ _LOADING_SECONDS = 0.3  # of the kernel
 _CHECK_BITS = 48  # a second run with so many fewer bits measures the error of the first
 
 
-class Region(ABC):
+class OutcomeRegion(ABC):
     """The Taylor coefficients that a request needs, at the outputs that count photons.
 
     Attributes:
@@ -50,21 +50,21 @@ class Region(ABC):
         wanted, heralds = request.wanted, len(request.channel.experiment.heralds)
         self.counted = [n for n, each in enumerate(wanted) if not each.is_click and each.most]
         self.cutoffs = tuple(wanted[n].most for n in self.counted)
-        self.top = sum(wanted[n].most for n in self.counted if n < heralds) + request.total
-        self._photons = self.top + sum(each.is_click and each.most > 0 for each in wanted)
+        self.most_photons = sum(wanted[n].most for n in self.counted if n < heralds) + request.total
+        self._photons = self.most_photons + sum(each.is_click and each.most > 0 for each in wanted)
 
-    def evaluation(self, channel: Channel, bases: np.ndarray, space: FockBasis) -> Evaluation:
-        return Evaluation(channel, bases, self.counted, space, self._photons)
+    def evaluation(self, channel: Channel, bases: np.ndarray, space: FockBasis) -> SeriesEvaluator:
+        return SeriesEvaluator(channel, bases, self.counted, space, self._photons)
 
     @abstractmethod
     def counts(self) -> np.ndarray:
         """(outcome, counted output)"""
 
     @abstractmethod
-    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost: ...
+    def cost(self, channel: Channel, bases: int, numbers: type[NumberType]) -> Cost: ...
 
     @abstractmethod
-    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: NumberType) -> np.ndarray:
         """(point, base, order, outcome)"""
 
     @abstractmethod
@@ -72,26 +72,28 @@ class Region(ABC):
         """What an outcome that interference empties may gain from its neighbours (…, outcome)."""
 
 
-class Simplex(Region):
+class Simplex(OutcomeRegion):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         # A ball widens by a few bits with each photon.
-        self.spare_bits = 8 * (self.top + sum(request.channel.source.fock_part.cutoffs) + 4)
+        self.spare_bits = 8 * (
+            self.most_photons + sum(request.channel.source.fock_part.cutoffs) + 4
+        )
 
     @cached_property
     def space(self) -> FockBasis:
-        return fock_basis(self.cutoffs, self.top)
+        return fock_basis(self.cutoffs, self.most_photons)
 
     def counts(self) -> np.ndarray:
-        return Sectors(self.space.cutoffs, range(self.top + 1)).all_counts()
+        return Sectors(self.space.cutoffs, range(self.most_photons + 1)).all_counts()
 
-    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
-        if self.top > MOST_LEVELS:
-            outcomes = capped(self.top) * capped(_second_largest(self.cutoffs) + 1)
+    def cost(self, channel: Channel, bases: int, numbers: type[NumberType]) -> Cost:
+        if self.most_photons > MOST_LEVELS:
+            outcomes = capped(self.most_photons) * capped(_second_largest(self.cutoffs) + 1)
             return Cost(1e-4 * outcomes, 100 * outcomes)
         return self.evaluation(channel, no_bases(channel), self.space).cost(numbers, bases)
 
-    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: NumberType) -> np.ndarray:
         return self.evaluation(channel, bases, self.space).run(numbers)
 
     def rounding(self, sizes: np.ndarray) -> np.ndarray:
@@ -122,11 +124,11 @@ class PureAmplitudes(Simplex):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.spare_bits = 2 * self.top
+        self.spare_bits = 2 * self.most_photons
 
     def applies(self, channel: Channel) -> bool:
         source, modes = channel.source, channel.modes
-        if channel.exact or not self.counted or self.top > MOST_LEVELS:
+        if channel.exact or not self.counted or self.most_photons > MOST_LEVELS:
             return False
         if (
             channel.amplitudes is None
@@ -137,47 +139,47 @@ class PureAmplitudes(Simplex):
             return False
         if channel.lost.any() or source.bargmann[..., :modes, :modes].any():
             return False
-        return self.evaluation(channel, no_bases(channel), self.space).is_projected(Floats)
+        return self.evaluation(channel, no_bases(channel), self.space).is_projected(ComplexFloats)
 
-    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
+    def cost(self, channel: Channel, bases: int, numbers: type[NumberType]) -> Cost:
         phases = self.evaluation(channel, no_bases(channel), self.space).phases
         outcomes, outputs = capped(sum(self.space.sizes)), len(self.counted)
         results = channel.points * channel.orders * outcomes
         terms = results * capped(math.prod(phases)) * channel.orders * (outputs + 2) ** 2
-        calls = (self.top + 10) * (outputs + channel.orders**2 + 4)
+        calls = (self.most_photons + 10) * (outputs + channel.orders**2 + 4)
         seconds = terms * 2 * numbers.seconds_per_term + calls * _SECONDS_PER_CALL
         return Cost(
             seconds + outcomes * outputs * 1e-7,
             4 * results * numbers.bytes_each + 40 * outcomes * outputs,
         )
 
-    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: NumberType) -> np.ndarray:
         evaluation = self.evaluation(channel, bases, self.space)
         total = np.zeros((channel.points, channel.orders, sum(self.space.sizes)), numbers.dtype)
-        for rows, recurrence in evaluation.recurrences(Floats()):
+        for rows, recurrence in evaluation.recurrences(ComplexFloats()):
             found = np.concatenate(list(self._levels(numbers, recurrence.base)), axis=-1)
             np.add.at(total, rows, found)
         return numbers.over(
             total * channel.source.fock_part.only_weight, math.prod(evaluation.phases)
         )[:, None]
 
-    def _levels(self, numbers: Numbers, base: Base) -> Iterator[np.ndarray]:
+    def _levels(self, numbers: NumberType, base: BasePointExpansion) -> Iterator[np.ndarray]:
         """The probabilities (batch, order, outcome) of each number of photons in turn."""
         assert base.covariance is not None
         outputs, space = len(self.counted), self.space
         pairs = base.covariance.map(lambda array: numbers.array(array[:, :outputs, outputs:]))
         drive = base.mean.map(lambda array: numbers.array(array[:, :outputs]))
         vacuum, scale = numbers.array(base.weight.real[:, :, None]), base.scale.real
-        if isinstance(numbers, Digits):
+        if isinstance(numbers, ComplexBalls):
             scale = np.exp(numbers.array(scale))
-        roots = numbers.array(np.arange(self.top + 2)) ** 0.5
-        counts, start = Sectors(space.cutoffs, range(self.top + 1)).all_counts(), 0
+        roots = numbers.array(np.arange(self.most_photons + 2)) ** 0.5
+        counts, start = Sectors(space.cutoffs, range(self.most_photons + 1)).all_counts(), 0
 
         ket = np.zeros_like(vacuum)
         ket[:, 0] = numbers.array(np.ones(1))
         created = np.zeros((*ket.shape[:2], outputs, 1), dtype=numbers.dtype)  # a_j†·ψ_{N−2}
         yield numbers.scaled(vacuum, scale)
-        for photons in range(1, self.top + 1):
+        for photons in range(1, self.most_photons + 1):
             checkpoint()
             _, raised = space.raised(photons - 1)
             factors = roots[counts[start : start + len(raised)].T + 1]
@@ -186,7 +188,7 @@ class PureAmplitudes(Simplex):
             created = _created(ket[:, :, None] * factors, raised, space.sizes[photons])
             ket = _created(sources * factors, raised, space.sizes[photons]).sum(axis=2)
             ket = numbers.over(ket, photons)
-            if not isinstance(numbers, Digits):
+            if not isinstance(numbers, ComplexBalls):
                 both = np.concatenate([ket[:, :, None], created], axis=2)
                 factor, shift = numbers.rebalanced(both, np.zeros(len(ket)))
                 ket, created = ket * factor[:, None, None], created * factor[:, None, None, None]
@@ -210,7 +212,7 @@ def _created(kets: np.ndarray, raised: np.ndarray, outcomes: int) -> np.ndarray:
     return found
 
 
-class Stepper(NamedTuple):
+class RecurrenceMatrix(NamedTuple):
     """For one base: the next state and then the results are `matrix`·state.
 
     The first `divided` entries of the state are values of G.
@@ -222,7 +224,7 @@ class Stepper(NamedTuple):
     scale: complex
 
 
-class BrightMode(Region):
+class BrightMode(OutcomeRegion):
     """Outcomes run over the long output's count, and for each over the box `across`."""
 
     def __init__(self, request: Request) -> None:
@@ -247,20 +249,20 @@ class BrightMode(Region):
         counts[:, self.long] = np.repeat(self.fewest + np.arange(self.length), self.across.size)
         return counts
 
-    def cost(self, channel: Channel, bases: int, numbers: type[Numbers]) -> Cost:
+    def cost(self, channel: Channel, bases: int, numbers: type[NumberType]) -> Cost:
         evaluation = self.evaluation(channel, no_bases(channel), fock_basis(self.cutoffs, 0))
         rows, width = evaluation.rows(numbers), capped(self.across.size)
         size = capped(evaluation.box.size) * (rows * (rows + 1) + 1) * width
         runs = channel.points * capped(bases) * capped(math.prod(evaluation.phases))
         entries = size * min(size, (rows + 2) * (len(evaluation.box.cutoffs) + len(self.cutoffs)))
         setting_up = size**2 * (rows + 10) * 10 * numbers.seconds_per_term + 1e-4
-        each_step = 1e-8 + 1.5e-9 * entries if numbers is Floats else 2e-5 + 2e-7 * size**2
+        each_step = 1e-8 + 1.5e-9 * entries if numbers is ComplexFloats else 2e-5 + 2e-7 * size**2
         results = channel.points * capped(bases) * channel.orders * capped(self.length) * width
         seconds = runs * (setting_up + capped(self.degrees) * each_step) + 1e-7 * results
         memory = (10 * size**2 + 6 * results) * numbers.bytes_each
         return Cost(evaluation.cost(numbers, bases).seconds + seconds + _LOADING_SECONDS, memory)
 
-    def run(self, channel: Channel, bases: np.ndarray, numbers: Numbers) -> np.ndarray:
+    def run(self, channel: Channel, bases: np.ndarray, numbers: NumberType) -> np.ndarray:
         evaluation = self.evaluation(channel, bases, fock_basis(self.cutoffs, 0))
         orders, width = channel.orders, self.across.size
         total = np.zeros(
@@ -269,9 +271,13 @@ class BrightMode(Region):
         at_others = self._others().sum(axis=1)
         for rows, recurrence in evaluation.recurrences(numbers):
             for n, row in enumerate(rows):
-                stepper = self._stepper(evaluation, recurrence.of_one(n))
-                run = self._in_digits if isinstance(numbers, Digits) else self._in_floats
-                by_degree = run(stepper).reshape(-1, orders, width)
+                step_matrix = self._recurrence_matrix(evaluation, recurrence.of_one(n))
+                run = (
+                    self._in_multiprecision
+                    if isinstance(numbers, ComplexBalls)
+                    else self._in_floats
+                )
+                by_degree = run(step_matrix).reshape(-1, orders, width)
                 for place, photons in enumerate(at_others):
                     total[row, :, :, place] += by_degree[photons:, :, place][: self.length].T
         total = total.reshape(channel.points, bases.shape[1], orders, -1)
@@ -282,7 +288,9 @@ class BrightMode(Region):
         peaks[..., 1:] = np.maximum(peaks[..., 1:], peaks[..., :-1])
         return np.repeat(peaks, self.across.size, axis=-1) * (1e-12 + 1e-15 * self.degrees)
 
-    def _stepper(self, evaluation: Evaluation, recurrence: Recurrence) -> Stepper:
+    def _recurrence_matrix(
+        self, evaluation: SeriesEvaluator, recurrence: Recurrence
+    ) -> RecurrenceMatrix:
         numbers, rows, width = recurrence.numbers, recurrence.rows, self.across.size
         monomials = evaluation.box.size
         divided = monomials * width
@@ -298,17 +306,17 @@ class BrightMode(Region):
             before, after = self.across.shift(powers)
             steps.append((places[before].ravel(), places[after].ravel()))
         results = evaluation.contracted(numbers, values)
-        above = recurrence.raised(Level(values, detected), steps, width * size)
+        above = recurrence.raised(DegreeTerms(values, detected), steps, width * size)
         matrix = np.concatenate([part.reshape(-1, size) for part in (*above, results)])
         state = np.zeros(size, dtype=numbers.dtype)
         state[:divided:width] = recurrence.base.weight[0]
-        return Stepper(matrix, divided, state, recurrence.base.scale[0])
+        return RecurrenceMatrix(matrix, divided, state, recurrence.base.scale[0])
 
-    def _in_floats(self, stepper: Stepper) -> np.ndarray:
+    def _in_floats(self, step_matrix: RecurrenceMatrix) -> np.ndarray:
         """The results (degree, result) from the degree `fewest` on."""
         from ...kernels.recurrence_jit import iterate
 
-        matrix, divided, state, scale = stepper
+        matrix, divided, state, scale = step_matrix
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
         sparse = starts, np.ascontiguousarray(columns), matrix[rows, columns]
@@ -330,24 +338,24 @@ class BrightMode(Region):
                 advance(len(out))
         return kept
 
-    def _in_digits(self, stepper: Stepper) -> np.ndarray:
+    def _in_multiprecision(self, step_matrix: RecurrenceMatrix) -> np.ndarray:
         """Balls would widen with every step, so the error is measured instead."""
-        found = self._midpoints(stepper)
+        found = self._midpoints(step_matrix)
         with working_precision(flint.ctx.prec - _CHECK_BITS):
-            rougher = self._midpoints(stepper)
-        return (found + (found - rougher) * flint.acb(flint.arb(0, 1))) * stepper.scale
+            rougher = self._midpoints(step_matrix)
+        return (found + (found - rougher) * flint.acb(flint.arb(0, 1))) * step_matrix.scale
 
-    def _midpoints(self, stepper: Stepper) -> np.ndarray:
-        size = len(stepper.state)
-        step = stepper.matrix[:size]
-        is_divided = (np.arange(size) < stepper.divided)[:, None]
+    def _midpoints(self, step_matrix: RecurrenceMatrix) -> np.ndarray:
+        size = len(step_matrix.state)
+        step = step_matrix.matrix[:size]
+        is_divided = (np.arange(size) < step_matrix.divided)[:, None]
         divided, undivided, results, state = (
             flint.acb_mat(part.tolist())
             for part in (
                 np.where(is_divided, step, 0),
                 np.where(is_divided, 0, step),
-                stepper.matrix[size:],
-                stepper.state[:, None],
+                step_matrix.matrix[size:],
+                step_matrix.state[:, None],
             )
         )
         found = np.empty((self.degrees - self.fewest, results.nrows()), dtype=object)

@@ -20,8 +20,8 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..plan import CountTable, Plan, Request
-from .number_types import Digits, Floats, InRing
-from .regions import BrightMode, PureAmplitudes, Region, Simplex
+from .number_types import ComplexBalls, ComplexFloats, RationalFunctions
+from .regions import BrightMode, OutcomeRegion, PureAmplitudes, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
 _SURELY_STABLE = 8  # photons, in the outcome and the core together
@@ -48,24 +48,26 @@ def by_hermite_recurrence(request: Request) -> Plan | None:
     if not request.channel.is_gaussian or any(x.is_click and x.most for x in request.wanted):
         return None
     region = PureAmplitudes(request)
-    if region.top <= _SURELY_STABLE or not region.applies(request.channel):
+    if region.most_photons <= _SURELY_STABLE or not region.applies(request.channel):
         return None
     return _GeneratingSeries(request, region, about=0).plan()
 
 
 class _GeneratingSeries:
-    def __init__(self, request: Request, region: Region, about: int) -> None:
+    def __init__(self, request: Request, region: OutcomeRegion, about: int) -> None:
         self.request = request
         self.region = region
         self.about = about
         self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
-        photons = region.top + sum(request.channel.source.fock_part.cutoffs) // 2
+        photons = region.most_photons + sum(request.channel.source.fock_part.cutoffs) // 2
         may_drift = not request.channel.exact and photons > _SURELY_STABLE
         self.needs_checking = may_drift and request.checks_stability
 
     def plan(self) -> Plan:
         channel = self.request.channel
-        cost = self.region.cost(channel, 2 ** len(self.clicks), InRing if channel.exact else Floats)
+        cost = self.region.cost(
+            channel, 2 ** len(self.clicks), RationalFunctions if channel.exact else ComplexFloats
+        )
         if self.needs_checking:
             cost = cost._replace(seconds=2 * cost.seconds)
         return Plan(cost, self.table)
@@ -98,13 +100,13 @@ class _GeneratingSeries:
         """From G (point, subset, order, outcome) to clicks (point, order, pattern and outcome)."""
         found = values.copy()
         for n in range(len(self.clicks)):
-            halves = found.reshape(len(found) * 2**n, 2, -1)
-            halves[:, 1] += sign * halves[:, 0]
+            by_click = found.reshape(len(found) * 2**n, 2, -1)
+            by_click[:, 1] += sign * by_click[:, 0]
         return found.swapaxes(1, 2).reshape(len(found), found.shape[2], -1)
 
     def _in_floats(self, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         channel = self.request.channel
-        found = self.region.run(channel, bases, Floats())
+        found = self.region.run(channel, bases, ComplexFloats())
         values = self._differences(found)
         terms = self._differences(np.abs(found[:, :, :1]), sign=1)[:, 0]
         uncertain = ~(terms <= _MOST_CANCELLATION * np.abs(values[:, 0]))
@@ -112,7 +114,7 @@ class _GeneratingSeries:
             uncertain |= self._is_unstable(bases, found, values[:, 0])
         points = np.flatnonzero(uncertain[:, wanted].any(axis=1))
         if len(points):
-            values[points] = self._in_digits(channel.at(points), bases, wanted)
+            values[points] = self._in_multiprecision(channel.at(points), bases, wanted)
         return values
 
     def _is_unstable(self, bases: np.ndarray, found: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -132,13 +134,15 @@ class _GeneratingSeries:
             coupling=moved(source.coupling, 2),
             fock_part=FockPart(source.fock_part.powers, moved(source.fock_part.weights, 1)),
         )
-        again = self.region.run(replace(channel, light=source), bases, Floats())
+        again = self.region.run(replace(channel, light=source), bases, ComplexFloats())
         drift = np.abs(self._differences(again)[:, 0] - values)
         rounding = self.region.rounding(np.abs(found[:, :, 0])).reshape(values.shape)
         return ~(drift <= 1e-7 * np.abs(values) + rounding + 1e-300)
 
-    def _in_digits(self, channel: Channel, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        cost = self.region.cost(channel, bases.shape[1], Digits)
+    def _in_multiprecision(
+        self, channel: Channel, bases: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        cost = self.region.cost(channel, bases.shape[1], ComplexBalls)
         check_limits(
             "These probabilities cancel in floats, and more digits",
             "Use fewer click detectors or photons, or qg.sample.",
@@ -148,8 +152,8 @@ class _GeneratingSeries:
         spare = self.region.spare_bits
         for bits in (128 + 16 * len(self.clicks) + spare, 128 + _FLOAT_RANGE_BITS + 2 * spare):
             with working_precision(bits):
-                balls = self._differences(self.region.run(channel, bases, Digits()))
-                if all(map(_is_sharp, balls[:, 0, wanted].flat)):
+                balls = self._differences(self.region.run(channel, bases, ComplexBalls()))
+                if all(map(_is_accurate, balls[:, 0, wanted].flat)):
                     break
         else:
             raise QGraphError("These probabilities cancel past a thousand bits. Use fewer photons.")
@@ -161,12 +165,12 @@ class _GeneratingSeries:
         return self._differences(self.region.run(channel, bases, ring_for(channel)))
 
 
-def _is_sharp(ball: "flint.acb") -> bool:
+def _is_accurate(ball: "flint.acb") -> bool:
     ball = flint.acb(ball)
     return ball.rel_accuracy_bits() > 40 or ball.rad() < 1e-310
 
 
-def ring_for(channel: Channel) -> InRing:
+def ring_for(channel: Channel) -> RationalFunctions:
     """Each tanh r is kept as it is."""
     source = channel.source
     own = [source.mean, source.bargmann, source.complement, source.coupling]
@@ -174,4 +178,4 @@ def ring_for(channel: Channel) -> InRing:
     ring = Ring(
         [x for series in arrays for x in series.value.flat], channel.solution.point.relations
     )
-    return InRing(ring, symbols_in(x for series in own for x in series.value.flat))
+    return RationalFunctions(ring, symbols_in(x for series in own for x in series.value.flat))

@@ -38,7 +38,7 @@ from ..fock.slos import BATCH_BYTES
 from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
 from .generating_function import box_for, expand_about
-from .number_types import Floats
+from .number_types import ComplexFloats
 
 _BRIGHTEST = 1e6  # photons at the detectors, by which the rounding of O and G(∅) is multiplied
 _RELATIVE_ROUNDING = 1e-15  # of a sum, relative to its terms
@@ -63,7 +63,7 @@ def by_torontonian(request: Request) -> Plan | None:
     if not _brightness(channel, detected) < _BRIGHTEST:
         return None
     if channel.amplitudes is None:
-        factors = [_factor(channel.grams.value[:, n]) for n in clicks]
+        factors = [_pivoted_cholesky(channel.grams.value[:, n]) for n in clicks]
     else:
         factors = [channel.detector_modes(n) for n in clicks]
     widths = tuple(2 * factor.shape[1] for factor in factors)
@@ -92,7 +92,7 @@ def _brightness(channel: Channel, detected: np.ndarray) -> float:
     return float(((1 + np.abs(noise)) * (1 + mean[:, 0, 0])).max())
 
 
-def _factor(gram: np.ndarray) -> np.ndarray:
+def _pivoted_cholesky(gram: np.ndarray) -> np.ndarray:
     """F (point, row, j) with F†F = G, and a row for each internal mode that the detector sees.
 
     Cholesky's pivots are judged against G's own diagonal, so that faint inputs keep their digits.
@@ -167,9 +167,9 @@ def _matrices(
 ) -> Matrices:
     """O and γ in the quadratures (x, p) of each row of F, where they are real."""
     modes = rows.shape[-1]
-    is_faint = np.einsum("pjj->pj", detected).real > 0.5
+    is_k_smaller = np.einsum("pjj->pj", detected).real > 0.5
     base = expand_about(
-        Floats(), box_for(source, 1), source, lost, Taylor([detected]), is_faint, False
+        ComplexFloats(), box_for(source, 1), source, lost, Taylor([detected]), is_k_smaller, False
     )
     assert base.covariance is not None
     covariance, columns = base.covariance.constant, rows.swapaxes(1, 2)
@@ -179,19 +179,19 @@ def _matrices(
     ordinary = (ordinary + ordinary.conj().swapaxes(1, 2)) / 2
 
     border = int(tree.is_displaced)
-    halves = np.zeros((len(rows), 2, tree.sizes[0], tree.sizes[0]))
+    blocks = np.zeros((len(rows), 2, tree.sizes[0], tree.sizes[0]))
     x, p = slice(border, None, 2), slice(border + 1, None, 2)
-    halves[:, 0, x, x] = halves[:, 0, p, p] = ordinary.real
-    halves[:, 0, p, x] = ordinary.imag
-    halves[:, 0, x, p] = -ordinary.imag
-    halves[:, 1, x, x] = paired.real
-    halves[:, 1, p, p] = -paired.real
-    halves[:, 1, p, x] = halves[:, 1, x, p] = paired.imag
+    blocks[:, 0, x, x] = blocks[:, 0, p, p] = ordinary.real
+    blocks[:, 0, p, x] = ordinary.imag
+    blocks[:, 0, x, p] = -ordinary.imag
+    blocks[:, 1, x, x] = paired.real
+    blocks[:, 1, p, p] = -paired.real
+    blocks[:, 1, p, x] = blocks[:, 1, x, p] = paired.imag
     if tree.is_displaced:
         mean = _product(rows, base.mean.constant[:, :modes])[:, :, 0]
-        halves[:, 0, x, 0] = halves[:, 0, 0, x] = -mean.real
-        halves[:, 0, p, 0] = halves[:, 0, 0, p] = -mean.imag
-    return Matrices(halves, base.scale.real)
+        blocks[:, 0, x, 0] = blocks[:, 0, 0, x] = -mean.real
+        blocks[:, 0, p, 0] = blocks[:, 0, 0, p] = -mean.imag
+    return Matrices(blocks, base.scale.real)
 
 
 def _product(*factors: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ from ..gaussian.exact_forms import tidied
 from ..gaussian.series import by_series
 from ..plan import CountRange, Request, herald_ranges
 from ..readout import read_out
-from .count_moments import ByAmplitudes, CountMoments, outer, with_dark_counts
+from .count_moments import AmplitudeForms, CountMoments, outer, with_dark_counts
 from .gaussian import gaussian_moments, number_state_moments
 from .non_gaussian import Correlations, correlations, fock_moments
 
@@ -72,7 +72,7 @@ def _of_terms(channel: Channel) -> CountMoments:
     lost = None if channel.exact else np.diagonal(channel.lost.value, axis1=1, axis2=2).real
     counts = np.concatenate([branch.counts for branch in branches])
     if lost is not None and len(counts) == 1 and channel.amplitudes is not None:
-        forms = ByAmplitudes(channel.matrix)
+        forms = AmplitudeForms(channel.matrix)
         return number_state_moments(forms, doubled(channel.matrix), counts[0].astype(float), lost)
     populations = [
         x.amplitudes * x.conjugates * arithmetic.squared_norms(x.counts) * x.weight

@@ -49,7 +49,7 @@ def with_dark_counts(found: CountMoments, dark: np.ndarray) -> CountMoments:
     return CountMoments(simplified(means), simplified(pairs), found.covariances + on_diagonal(dark))
 
 
-class Forms(ABC):
+class QuadraticForms(ABC):
     @abstractmethod
     def arrived(self, columns: np.ndarray) -> np.ndarray:
         """Vectors (point, 2m, column)."""
@@ -91,7 +91,7 @@ class Forms(ABC):
         return _flat(beat * weights) @ _flat(beat.swapaxes(2, 3)).swapaxes(1, 2)
 
 
-class ByGrams(Forms):
+class GramForms(QuadraticForms):
     """Any matrices G^o (point, o, j, k), in any numbers. Nothing leaves the inputs' coordinates."""
 
     def __init__(self, grams: np.ndarray) -> None:
@@ -128,7 +128,7 @@ def _flat(matrices: np.ndarray) -> np.ndarray:
     return matrices.reshape(*matrices.shape[:2], matrices.shape[2] * matrices.shape[3])
 
 
-class ByAmplitudes(Forms):
+class AmplitudeForms(QuadraticForms):
     """Identical photons in floats, with Γ (point, o, j).
 
     The light is taken to the outputs, where each 𝒢^o picks out one mode. Amplitudes then cancel
@@ -177,12 +177,14 @@ class ByAmplitudes(Forms):
             return super().beats(columns, photons, pairs)
         fields = columns[:, : self.outputs, :count] * np.sqrt(photons)
         brightest = np.abs(fields).argmax(axis=-1, keepdims=True)
-        top = np.take_along_axis(fields, brightest, -1)
+        largest = np.take_along_axis(fields, brightest, -1)
         rest = np.where(np.arange(count) == brightest, 0, fields)
         powers = np.abs(rest) ** 2
         of_rest = rest.conj() @ rest.swapaxes(1, 2)
-        of_tops = top.conj() * top.swapaxes(1, 2) * (brightest == brightest.swapaxes(1, 2))
-        mixed = top.conj() * np.take_along_axis(rest.swapaxes(1, 2), brightest, 1)
+        of_largest = (
+            largest.conj() * largest.swapaxes(1, 2) * (brightest == brightest.swapaxes(1, 2))
+        )
+        mixed = largest.conj() * np.take_along_axis(rest.swapaxes(1, 2), brightest, 1)
         mirrored = mixed.conj().swapaxes(1, 2)
-        crossed = of_rest * (of_tops + mixed + mirrored).conj() + mixed * mirrored.conj()
+        crossed = of_rest * (of_largest + mixed + mirrored).conj() + mixed * mirrored.conj()
         return 4 * (np.abs(of_rest) ** 2 - powers @ powers.swapaxes(1, 2) + 2 * crossed.real)

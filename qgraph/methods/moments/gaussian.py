@@ -16,8 +16,15 @@ from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel
 from ...states.basis import factorials
 from ...states.gaussian.state import adjoint, swapped
-from ..gaussian.number_types import Floats, InRing, Numbers
-from .count_moments import ByAmplitudes, ByGrams, CountMoments, Forms, on_diagonal, outer
+from ..gaussian.number_types import ComplexFloats, NumberType, RationalFunctions
+from .count_moments import (
+    AmplitudeForms,
+    CountMoments,
+    GramForms,
+    QuadraticForms,
+    on_diagonal,
+    outer,
+)
 from .non_gaussian import (
     FockPartMoments,
     fock_moments,
@@ -29,7 +36,7 @@ from .non_gaussian import (
 _FEW_MODES = 32  # of blind detectors, whose moments are then summed from those of each
 
 
-class _Part(NamedTuple):
+class _LightComponent(NamedTuple):
     """Some of the light: the moments of its counts if it were alone, and its ⟨:z z†:⟩."""
 
     counts: CountMoments
@@ -45,15 +52,17 @@ def gaussian_moments(channel: Channel) -> CountMoments:
         series = [source.mean, source.bargmann, source.complement, source.coupling, channel.grams]
         arrays = [*(x.value for x in series), lasers, source.fock_part.weights.value]
         ring = Ring([x for array in arrays for x in array.flat], channel.solution.point.relations)
-        numbers = InRing(ring, set())
-        light = _IndependentParts(channel, ByGrams(numbers.array(channel.grams.value)), numbers)
+        numbers = RationalFunctions(ring, set())
+        light = _IndependentParts(channel, GramForms(numbers.array(channel.grams.value)), numbers)
         return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
 
     amplitudes = channel.amplitudes
     if source.mean.any() or lasers.size or len(channel.experiment.rows) <= _FEW_MODES:
         amplitudes = channel.mode_amplitudes
-    forms = ByGrams(channel.grams.value) if amplitudes is None else ByAmplitudes(amplitudes.value)
-    means, pairs, covariances = _IndependentParts(channel, forms, Floats()).moments(lasers)
+    forms = (
+        GramForms(channel.grams.value) if amplitudes is None else AmplitudeForms(amplitudes.value)
+    )
+    means, pairs, covariances = _IndependentParts(channel, forms, ComplexFloats()).moments(lasers)
     if amplitudes is not None:
         summed = channel.by_detector
         means = summed(means, 1)
@@ -62,7 +71,7 @@ def gaussian_moments(channel: Channel) -> CountMoments:
 
 
 class _IndependentParts:
-    def __init__(self, channel: Channel, forms: Forms, numbers: Numbers) -> None:
+    def __init__(self, channel: Channel, forms: QuadraticForms, numbers: NumberType) -> None:
         self.channel = channel
         self.source = channel.source
         self.forms = forms
@@ -77,10 +86,10 @@ class _IndependentParts:
             parts.append(self._random_lasers(lasers))
         for group in formal_groups(self.source):
             counts, second = formal_moments(self.channel, group)
-            parts.append(_Part(counts, self.forms.arrived_moments(second)))
+            parts.append(_LightComponent(counts, self.forms.arrived_moments(second)))
         return reduce(self._together, parts).counts
 
-    def _together(self, first: _Part, second: _Part) -> _Part:
+    def _together(self, first: _LightComponent, second: _LightComponent) -> _LightComponent:
         one, other = first.counts, second.counts
         beats = self.forms.between(first.second, second.second)
         counts = CountMoments(
@@ -88,12 +97,12 @@ class _IndependentParts:
             one.pairs + other.pairs + beats + _both_ways(outer(one.means, other.means)),
             one.covariances + other.covariances + beats,
         )
-        return _Part(counts, first.second + second.second)
+        return _LightComponent(counts, first.second + second.second)
 
     def _arrived(self, columns: np.ndarray) -> np.ndarray:
         return self.forms.arrived(self.numbers.array(columns))
 
-    def _gaussian(self) -> _Part:
+    def _gaussian(self) -> _LightComponent:
         """By Wick's theorem."""
         numbers, source = self.numbers, self.source
         if not self.channel.exact:
@@ -103,20 +112,20 @@ class _IndependentParts:
             covariance = inverse @ numbers.array(source.bargmann.value)
         second = self.forms.arrived_moments(numbers.array(covariance))
         excess = numbers.over(self.forms.between(second, second), 2)
-        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+        return _LightComponent(_with_shot_noise(self.forms.trace(second), excess), second)
 
-    def _random_lasers(self, lasers: np.ndarray) -> _Part:
+    def _random_lasers(self, lasers: np.ndarray) -> _LightComponent:
         columns = self._arrived(lasers)
         one = np.ones(lasers.shape[-1] // 2, dtype=int)
         second = columns @ adjoint(columns)
         excess = self.numbers.over(self.forms.beats(columns, one, one), 4)
-        return _Part(_with_shot_noise(self.forms.trace(second), excess), second)
+        return _LightComponent(_with_shot_noise(self.forms.trace(second), excess), second)
 
-    def _mean_and_fock_part(self) -> list[_Part]:
+    def _mean_and_fock_part(self) -> list[_LightComponent]:
         mean = self._arrived(self.source.mean.value[:, :, None])
         second = mean * swapped(mean.swapaxes(1, 2))
         means = self.forms.trace(second)
-        laser = _Part(_with_shot_noise(means, 0 * outer(means, means)), second)
+        laser = _LightComponent(_with_shot_noise(means, 0 * outer(means, means)), second)
         if not self.source.coupling.size:
             return [laser]
         if len(self.source.fock_part.powers) == 1 and not self.channel.exact:
@@ -129,14 +138,14 @@ class _IndependentParts:
         plain = coupling[:, : coupling.shape[1] // 2, : coupling.shape[2] // 2]
         return (plain.conj() * (self.channel.lost.value @ plain)).sum(axis=1).real
 
-    def _number_state(self) -> _Part:
+    def _number_state(self) -> _LightComponent:
         [pair] = self.source.fock_part.powers
         photons = np.array(pair[: len(pair) // 2], dtype=float)
         columns = self._arrived(self.source.coupling.value)
         counts = number_state_moments(self.forms, columns, photons, self._lost_photons())
-        return _Part(counts, columns * np.tile(photons, 2) @ adjoint(columns))
+        return _LightComponent(counts, columns * np.tile(photons, 2) @ adjoint(columns))
 
-    def _displaced_fock_part(self, laser: _Part, mean: np.ndarray) -> _Part:
+    def _displaced_fock_part(self, laser: _LightComponent, mean: np.ndarray) -> _LightComponent:
         """The core and the mean as one part, since both may have odd moments."""
         forms = self.forms
         fock_part = FockPartMoments(self._fock_part_weights(), self.numbers)
@@ -144,7 +153,9 @@ class _IndependentParts:
         grams = forms.sandwich(adjoint(columns), columns)
         lost = None if self.channel.exact else self._lost_photons()
         alone = fock_moments(grams, lost, fock_part.correlations)
-        both = self._together(laser, _Part(alone, columns @ fock_part.second @ adjoint(columns)))
+        both = self._together(
+            laser, _LightComponent(alone, columns @ fock_part.second @ adjoint(columns))
+        )
         if not fock_part.third.values.size and not any(fock_part.mean != 0):
             return both
         # The counts hold a term that is linear in the core: its interference with the mean.
@@ -162,23 +173,23 @@ class _IndependentParts:
             both.counts.covariances + on_diagonal(shift) + noise,
         )
         crossed = outer(mean[..., 0], swapped(columns @ fock_part.mean))
-        return _Part(counts, both.second + crossed + adjoint(crossed))
+        return _LightComponent(counts, both.second + crossed + adjoint(crossed))
 
     def _fock_part_weights(self) -> dict[tuple[int, ...], complex]:
         fock_part = self.source.fock_part.powers
         weights = self.numbers.array(self.source.fock_part.weights.value)
         if self.source.formal:  # the weights then hold the norm of those photons too
-            halves = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in fock_part)
+            kets_and_bras = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in fock_part)
             weights = weights / sum(
                 weight / factorials(ket)
-                for (ket, bra), weight in zip(halves, weights)
+                for (ket, bra), weight in zip(kets_and_bras, weights)
                 if ket == bra
             )
         return dict(zip(fock_part, weights))
 
 
 def number_state_moments(
-    forms: Forms, columns: np.ndarray, photons: np.ndarray, lost: np.ndarray
+    forms: QuadraticForms, columns: np.ndarray, photons: np.ndarray, lost: np.ndarray
 ) -> CountMoments:
     """In floats. Its fields, the doubled `columns`, beat as lasers of random phase do.
 

@@ -28,14 +28,14 @@ from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ..gaussian.number_types import Numbers
-from .count_moments import ByGrams, CountMoments, from_pairs, on_diagonal, outer
+from ..gaussian.number_types import NumberType
+from .count_moments import CountMoments, GramForms, from_pairs, on_diagonal, outer
 
 _ROUNDING_OF_ONE = 1e-12
 _HIGHEST_ORDER = 4
 
 
-class Entries(NamedTuple):
+class SparseTensor(NamedTuple):
     """Those of a correlation that are not zero: indices (axis, entry) and values."""
 
     indices: np.ndarray
@@ -51,8 +51,8 @@ class Correlations(NamedTuple):
         counts, probabilities: the distribution of its photon numbers, (outcome, mode) and (outcome,)
     """
 
-    first: Entries
-    second: Entries
+    first: SparseTensor
+    second: SparseTensor
     counts: np.ndarray
     probabilities: np.ndarray
 
@@ -78,12 +78,12 @@ def fock_moments(grams: np.ndarray, lost: np.ndarray | None, light: Correlations
     return CountMoments(means, pairs, as_particles + interference)
 
 
-def _first_sum(grams: np.ndarray, entries: Entries, chosen: np.ndarray) -> np.ndarray:
+def _first_sum(grams: np.ndarray, entries: SparseTensor, chosen: np.ndarray) -> np.ndarray:
     created, annihilated = entries.indices[:, chosen]
     return grams[:, :, created, annihilated] @ entries.values[chosen]
 
 
-def _second_sum(grams: np.ndarray, entries: Entries, chosen: np.ndarray) -> np.ndarray:
+def _second_sum(grams: np.ndarray, entries: SparseTensor, chosen: np.ndarray) -> np.ndarray:
     created, created_too, annihilated, annihilated_too = entries.indices[:, chosen]
     first = grams[:, :, created, annihilated] * entries.values[chosen]
     return first @ grams[:, :, created_too, annihilated_too].swapaxes(1, 2)
@@ -122,7 +122,7 @@ class _Lowered(NamedTuple):
     conjugate: complex
 
 
-def correlations(channel: Channel, order: int) -> Entries:
+def correlations(channel: Channel, order: int) -> SparseTensor:
     """The entries of ⟨a_j† … a_k …⟩ that are not zero, with `order` operators of each kind.
 
     Returns their indices (2·order, entry) and their values.
@@ -147,7 +147,7 @@ def correlations(channel: Channel, order: int) -> Entries:
     if not total:
         total[(0,) * 2 * order] = 0
     values = np.array(list(total.values()), dtype=arithmetic.complex_type)
-    return Entries(np.array(list(total)).T, values)
+    return SparseTensor(np.array(list(total)).T, values)
 
 
 def _lowered_terms(
@@ -182,7 +182,7 @@ class FockPartMoments:
         correlations: for `fock_moments`, with the doubled H = coupling†·𝒢·coupling as its G
     """
 
-    def __init__(self, fock_part: Mapping[Outcome, Scalar], numbers: Numbers) -> None:
+    def __init__(self, fock_part: Mapping[Outcome, Scalar], numbers: NumberType) -> None:
         self._numbers = numbers
         self._modes = modes = len(next(iter(fock_part))) // 2
         self._weights = {
@@ -248,9 +248,9 @@ class FockPartMoments:
             return value / divisor
         return self._numbers.over(np.array([value], dtype=object), divisor)[0]
 
-    def _entries(self, found: Mapping[tuple[int, ...], Scalar], axes: int) -> Entries:
+    def _entries(self, found: Mapping[tuple[int, ...], Scalar], axes: int) -> SparseTensor:
         indices = np.array(list(found), dtype=int).reshape(-1, axes).T
-        return Entries(indices, np.array(list(found.values()), dtype=self._numbers.dtype))
+        return SparseTensor(indices, np.array(list(found.values()), dtype=self._numbers.dtype))
 
 
 def _in_common(pair: Outcome) -> Outcome:
@@ -319,7 +319,7 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
     modes = _modes(group)
     rows = np.concatenate([modes, modes + size // 2])
     grams = np.concatenate([channel.grams.value, channel.lost.value[:, None]], axis=1)
-    forms = ByGrams(grams[..., modes[:, None], modes])
+    forms = GramForms(grams[..., modes[:, None], modes])
     box = Box((1,) * len(group))
     matrices = (x[:, rows[:, None], rows] for x in group)
     weight, covariance = _weight_and_covariance(
@@ -327,8 +327,8 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
     )
 
     def average(jet: Jet) -> np.ndarray:
-        top = weight.times(jet, np.multiply).terms.get(box.cutoffs, np.zeros((1, 1, 1)))
-        return top / weight.terms[box.cutoffs]
+        numerator = weight.times(jet, np.multiply).terms.get(box.cutoffs, np.zeros((1, 1, 1)))
+        return numerator / weight.terms[box.cutoffs]
 
     second = average(covariance)
     means = forms.trace(second)

@@ -61,7 +61,7 @@ Expander: TypeAlias = Callable[
 ]
 
 
-class Record(NamedTuple):
+class BranchLabel(NamedTuple):
     """What tells one branch of the output from another, in principle."""
 
     branch: int  # of the input
@@ -71,7 +71,7 @@ class Record(NamedTuple):
 
 
 class OutputBranch(NamedTuple):
-    record: Record
+    label: BranchLabel
     weight: RealResult
     ket: Ket
 
@@ -97,19 +97,19 @@ def output_branches(
         detectors = detectors or bucket_modes(channel)
         matrix, widths = rows_of(detectors, matrix), [modes.width for modes in detectors]
     found = split_output(channel, losses.rows, matrix, widths=widths)
-    for record, parts in found.items():
-        traced = np.array([record.lost + record.within], dtype=int)
+    for label, parts in found.items():
+        traced = np.array([label.lost + label.within], dtype=int)
         weight = arithmetic.squared_norms(traced) * np.array(
-            [channel.branches[record.branch].weight], arithmetic.real_type
+            [channel.branches[label.branch].weight], arithmetic.real_type
         )
-        for loss, photons in zip(losses.weights, record.lost):
+        for loss, photons in zip(losses.weights, label.lost):
             weight = weight * loss**photons
         [written] = arithmetic.real_results(weight).tolist()
-        yield OutputBranch(record, written, _ket(channel, parts))
+        yield OutputBranch(label, written, _ket(channel, parts))
     if not found:
         nothing = {0: np.zeros((channel.points, 1), dtype=arithmetic.complex_type)}
-        record = Record(0, (), (0,) * len(channel.experiment.heralds))
-        yield OutputBranch(record, 1, _ket(channel, nothing))
+        label = BranchLabel(0, (), (0,) * len(channel.experiment.heralds))
+        yield OutputBranch(label, 1, _ket(channel, nothing))
 
 
 def lossless_part(channel: Channel) -> Ket:
@@ -117,7 +117,7 @@ def lossless_part(channel: Channel) -> Ket:
     if not channel.experiment.light.is_pure:
         raise QGraphError("A mixed input has no amplitudes. Use .element(bra, ket).")
     found = split_output(channel, channel.matrix[:, :0], channel.matrix)
-    return _ket(channel, found[Record(0, (), ())])
+    return _ket(channel, found[BranchLabel(0, (), ())])
 
 
 def split_output(
@@ -126,7 +126,7 @@ def split_output(
     matrix: np.ndarray,
     expander: Expander = expand,
     widths: Sequence[int] | None = None,
-) -> dict[Record, ByTotal]:
+) -> dict[BranchLabel, ByTotal]:
     """Expand the light over the loss modes, the heralds and the other outputs, in that order.
 
     `widths` counts the rows of `matrix` for each watched output, if some have other than one.
@@ -148,7 +148,7 @@ def split_output(
     own_rows = [rows if plan.modes is None else rows @ plan.modes for plan in plans]
     for plan, rows in zip(plans, own_rows):
         arithmetic.check_size(rows, plan.sector.counts, plan.space.sizes[-1], 1)
-    found: dict[Record, ByTotal] = {}
+    found: dict[BranchLabel, ByTotal] = {}
     with progress("state", seconds) as advance:
         for (sector, _, cutoffs, space, cost), rows in zip(plans, own_rows):
             array = expander(arithmetic, rows, sector.counts, sector.amplitudes, space)
@@ -159,8 +159,8 @@ def split_output(
                 # With too few photons at the heralds, the caps have cut the block short.
                 if sum(within) >= experiment.fewest_photons:
                     heralded = tuple(sum(within[start:end]) for start, end in spans)
-                    record = Record(sector.branch, lost, heralded, within)
-                    found.setdefault(record, {})[total] = part
+                    label = BranchLabel(sector.branch, lost, heralded, within)
+                    found.setdefault(label, {})[total] = part
             advance(cost.seconds)
     return found
 
@@ -219,25 +219,25 @@ def _heralded(channel: Channel) -> Density:
     total = simplified(sum(shares.values(), sp.S.Zero if channel.exact else 0.0))
 
     @cache
-    def perturbed_shares() -> dict[Record, RealResult]:
+    def perturbed_shares() -> dict[BranchLabel, RealResult]:
         return _shares(_heralded_branches(_perturbed(channel), modes))
 
-    def is_present(record: Record) -> bool:
+    def is_present(label: BranchLabel) -> bool:
         """A branch that is only rounding must not turn a pure state into a mixture."""
-        share = shares[record]
+        share = shares[label]
         if channel.exact or not np.any(share):
             return bool(np.any(share != 0))
         if np.any(share > _SURELY_PRESENT * np.asarray(total)):
             return True
-        return bool(np.any(np.abs(perturbed_shares()[record] - share) < share / 2))
+        return bool(np.any(np.abs(perturbed_shares()[label] - share) < share / 2))
 
     is_zero = unresolved(total, lambda: sum(perturbed_shares().values()))
     scale = quotient(1, total, is_zero, HERALD)
     truncated = float(np.nanmax(left_out_given(channel.experiment.light.density.truncated, total)))
     present = [
         Branch(simplified(weight * scale), ket)
-        for record, (weight, ket) in branches.items()
-        if is_present(record)
+        for label, (weight, ket) in branches.items()
+        if is_present(label)
     ]
     if len(present) > 1:
         return ListedMixture(present, truncated)
@@ -246,18 +246,20 @@ def _heralded(channel: Channel) -> Density:
     return ket.with_amplitudes(simplified(ket.amplitudes * np.asarray(root)[..., None]), truncated)
 
 
-def _heralded_branches(channel: Channel, modes: list[BucketModes] | None) -> dict[Record, Branch]:
+def _heralded_branches(
+    channel: Channel, modes: list[BucketModes] | None
+) -> dict[BranchLabel, Branch]:
     experiment, branches = channel.experiment, {}
-    for record, weight, ket in output_branches(channel, modes):
-        heralds = zip(experiment.detectors, experiment.readings, record.heralded)
+    for label, weight, ket in output_branches(channel, modes):
+        heralds = zip(experiment.detectors, experiment.readings, label.heralded)
         firing = math.prod(reading_probability(channel.arithmetic, *herald) for herald in heralds)
         if firing != 0:
-            branches[record] = Branch(weight * firing, ket)
+            branches[label] = Branch(weight * firing, ket)
     return branches
 
 
-def _shares(branches: dict[Record, Branch]) -> dict[Record, RealResult]:
-    return {record: weight * ket.trace() for record, (weight, ket) in branches.items()}
+def _shares(branches: dict[BranchLabel, Branch]) -> dict[BranchLabel, RealResult]:
+    return {label: weight * ket.trace() for label, (weight, ket) in branches.items()}
 
 
 def _perturbed(channel: Channel) -> Channel:
@@ -298,11 +300,11 @@ class ExactLossyOutput(Mixture):
         total = object_array([0])
         for branch in channel.branches:
             terms = zip(branch.counts, branch.amplitudes), zip(branch.counts, branch.conjugates)
-            for (one, amplitude), (other, twin) in product(*terms):
+            for (one, amplitude), (other, conjugates) in product(*terms):
                 photons_lost = one.sum() - sum(bra)
                 if photons_lost >= 0 and photons_lost == other.sum() - sum(ket):
                     found = transition(arithmetic, matrix, np.r_[one, ket], np.r_[other, bra])
-                    total += found * (branch.weight * amplitude * twin)
+                    total += found * (branch.weight * amplitude * conjugates)
         return arithmetic.amplitude(total, bra + ket)[0]
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -39,7 +39,7 @@ class FockPartKet(NamedTuple):
         return self.counts[np.argmax(self.counts.sum(axis=1))]
 
 
-class Link(NamedTuple):
+class ConditionalState(NamedTuple):
     """Light exp(½ zᵀ·matrix·z + loopsᵀz), differentiated for each count so far and for the core.
 
     `loops` and `counts` are (shot, row). The counts are zero from `mode` on. The core's rows
@@ -57,11 +57,11 @@ class Link(NamedTuple):
         counts[:, counts.shape[1] - self.fock_part.counts.shape[1] :] = self.fock_part.counts[term]
         return counts
 
-    def shots(self, which: np.ndarray | list[int]) -> "Link":
+    def shots(self, which: np.ndarray | list[int]) -> "ConditionalState":
         return self._replace(loops=self.loops[which], counts=self.counts[which])
 
 
-def link_seconds(counts: np.ndarray) -> float:
+def step_seconds(counts: np.ndarray) -> float:
     """About how long one shot takes at a link with these rows."""
     if counts.sum() <= _MOST_IN_FLOATS:
         return hafnian_seconds(counts, has_derivatives=True)
@@ -78,37 +78,37 @@ def _balls(counts: np.ndarray) -> float:
     return capped(math.prod(n + 1 for n in used)) * (len(used) + 4)
 
 
-def next_counts(link: Link, uniforms: np.ndarray) -> np.ndarray:
+def next_counts(state: ConditionalState, uniforms: np.ndarray) -> np.ndarray:
     """A draw that floats leave in doubt is made again in more digits, from the same number."""
     from ...kernels.hafnian.sampling_jit import UNRELIABLE, drawn_counts
 
     found = np.full(len(uniforms), UNRELIABLE)
-    photons = link.counts.sum(axis=1) + link.fock_part.counts.sum(axis=1).max()
+    photons = state.counts.sum(axis=1) + state.fock_part.counts.sum(axis=1).max()
     few = photons <= _MOST_IN_FLOATS
     if few.any():
-        values, errors = _polynomials(link.shots(few), int(photons[few].max()) + 1)
-        pairing, loops = link.matrix[link.mode, link.mode], link.loops[few, link.mode]
+        values, errors = _polynomials(state.shots(few), int(photons[few].max()) + 1)
+        pairing, loops = state.matrix[state.mode, state.mode], state.loops[few, state.mode]
         found[few] = drawn_counts(values, errors, pairing, loops, uniforms[few])
     for shot in np.flatnonzero(found == UNRELIABLE).tolist():
-        cumulative = np.cumsum(_probabilities_in_digits(link.shots([shot])))
+        cumulative = np.cumsum(_multiprecision_probabilities(state.shots([shot])))
         found[shot] = np.searchsorted(cumulative, uniforms[shot] * cumulative[-1], side="right")
     return found
 
 
-def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
+def _polynomials(state: ConditionalState, powers: int) -> tuple[np.ndarray, np.ndarray]:
     """f (shot, power) up to a factor for each shot, and its errors."""
     from ...kernels.hafnian.sampling_jit import polynomials
 
-    values = np.zeros((len(link.counts), powers), dtype=complex)
+    values = np.zeros((len(state.counts), powers), dtype=complex)
     errors, scale = np.zeros(values.shape), np.full((len(values), 1), -np.inf)
-    for term, log_factorial in enumerate(link.fock_part.log_factorials):
+    for term, log_factorial in enumerate(state.fock_part.log_factorials):
         checkpoint()
-        counts = link.with_fock_part(term)
+        counts = state.with_fock_part(term)
         own, own_errors, logarithms = polynomials(
-            link.matrix, link.loops, counts, link.mode, powers
+            state.matrix, state.loops, counts, state.mode, powers
         )
         for shot in np.flatnonzero(np.isnan(logarithms)).tolist():
-            long = _long_hafnian(link.shots([shot]), counts[shot])
+            long = _long_hafnian(state.shots([shot]), counts[shot])
             known = min(powers, len(long.values))
             own[shot, :known], own_errors[shot, :known] = long.values[:known], long.errors[:known]
             logarithms[shot] = long.logarithm
@@ -116,7 +116,7 @@ def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
         common = np.maximum(scale, own_scale)
         before, factor = (
             np.exp(scale - common),
-            link.fock_part.amplitudes[term] * np.exp(own_scale - common),
+            state.fock_part.amplitudes[term] * np.exp(own_scale - common),
         )
         with np.errstate(all="ignore"):  # what overflows is in doubt
             values, errors = (
@@ -127,16 +127,19 @@ def _polynomials(link: Link, powers: int) -> tuple[np.ndarray, np.ndarray]:
     return values, errors
 
 
-def _long_hafnian(link: Link, counts: np.ndarray) -> Hafnian:
-    check_limits(f"A shot of {counts.sum()} photons", INSTEAD, seconds=link_seconds(counts))
-    loops = np.column_stack([link.loops[0], link.matrix[link.mode]])
-    return loop_hafnian(link.matrix, loops, counts, within_task=True)
+def _long_hafnian(state: ConditionalState, counts: np.ndarray) -> Hafnian:
+    check_limits(f"A shot of {counts.sum()} photons", INSTEAD, seconds=step_seconds(counts))
+    loops = np.column_stack([state.loops[0], state.matrix[state.mode]])
+    return loop_hafnian(state.matrix, loops, counts, within_task=True)
 
 
-def _probabilities_in_digits(link: Link) -> np.ndarray:
+def _multiprecision_probabilities(state: ConditionalState) -> np.ndarray:
     """Of each count, up to a factor, for one shot."""
-    terms = [link.with_fock_part(term)[0] for term in range(len(link.fock_part.counts))]
-    pairing, loop = complex(link.matrix[link.mode, link.mode]), complex(link.loops[0, link.mode])
+    terms = [state.with_fock_part(term)[0] for term in range(len(state.fock_part.counts))]
+    pairing, loop = (
+        complex(state.matrix[state.mode, state.mode]),
+        complex(state.loops[0, state.mode]),
+    )
     photons, gap = max(int(counts.sum()) for counts in terms), 1 - abs(pairing)
     mean = abs((loop + pairing * loop.conjugate()) / (1 - abs(pairing) ** 2)) ** 2 + photons
     length = math.ceil(mean + 10 * math.sqrt(mean / gap) + 30 / gap)
@@ -150,7 +153,7 @@ def _probabilities_in_digits(link: Link) -> np.ndarray:
             memory=balls * _BYTES_PER_BALL / 4,
         )
         with working_precision(bits):
-            weights = _weights(link, terms, length)
+            weights = _weights(state, terms, length)
             total = sum(weights)
             probabilities = [weight / total for weight in weights]
             if not sum(probability.rad() for probability in probabilities) < _TOLERANCE:
@@ -162,36 +165,38 @@ def _probabilities_in_digits(link: Link) -> np.ndarray:
     raise QGraphError(f"The chances of a shot cancel past {_MOST_BITS} bits. {INSTEAD}")
 
 
-def _weights(link: Link, terms: list[np.ndarray], length: int) -> list["flint.arb"]:
+def _weights(state: ConditionalState, terms: list[np.ndarray], length: int) -> list["flint.arb"]:
     """n!·|[yⁿ] f(y)·exp(½By² + dy)|² for the first counts n."""
     polynomial = flint.acb_poly([])
     for counts, own, amplitude in zip(
-        terms, link.fock_part.counts.tolist(), link.fock_part.amplitudes
+        terms, state.fock_part.counts.tolist(), state.fock_part.amplitudes
     ):
         norm = flint.arb(math.prod(map(math.factorial, own))).sqrt()
-        polynomial += _polynomial_in_digits(link, counts) * (flint.acb(complex(amplitude)) / norm)
-    pairing = flint.acb(complex(link.matrix[link.mode, link.mode]))
-    loop = flint.acb(complex(link.loops[0, link.mode]))
+        polynomial += _multiprecision_polynomial(state, counts) * (
+            flint.acb(complex(amplitude)) / norm
+        )
+    pairing = flint.acb(complex(state.matrix[state.mode, state.mode]))
+    loop = flint.acb(complex(state.loops[0, state.mode]))
     series = [flint.acb(1), loop]
     for n in range(2, length):
         checkpoint()
         series.append((loop * series[-1] + pairing * series[-2]) / n)
-    state = polynomial * flint.acb_poly(series)
+    amplitudes = polynomial * flint.acb_poly(series)
     weights, factorial = [], flint.arb(1)
     for n in range(length):
-        size = abs(state[n])
+        size = abs(amplitudes[n])
         weights.append(factorial * size * size)
         factorial *= n + 1
     return weights
 
 
-def _polynomial_in_digits(link: Link, counts: np.ndarray) -> "flint.acb_poly":
+def _multiprecision_polynomial(state: ConditionalState, counts: np.ndarray) -> "flint.acb_poly":
     """f(y) = n!·[zⁿ] exp(½zᵀAz + dᵀz)·exp(y·bᵀz), from all the coefficients of the first factor."""
     balls = np.vectorize(lambda number: flint.acb(complex(number)), otypes=[object])
     rows = np.flatnonzero(counts)
     table = np.array([flint.acb(1)])  # the leading axis keeps every slice an array
     for row in rows:
-        own, loop = balls(link.matrix[row]), flint.acb(complex(link.loops[0, row]))
+        own, loop = balls(state.matrix[row]), flint.acb(complex(state.loops[0, row]))
         layers = [0 * table, table]
         for n in range(1, counts[row] + 1):
             checkpoint()
@@ -202,7 +207,7 @@ def _polynomial_in_digits(link: Link, counts: np.ndarray) -> "flint.acb_poly":
         table = np.stack(layers[1:], axis=-1)
     powers = np.zeros(1, dtype=int)
     for axis, row in enumerate(rows, start=1):
-        most, derivative = int(counts[row]), flint.acb(complex(link.matrix[link.mode, row]))
+        most, derivative = int(counts[row]), flint.acb(complex(state.matrix[state.mode, row]))
         factors = [flint.acb(math.factorial(most))]
         for taken in range(1, most + 1):
             factors.append(factors[-1] * derivative / taken)

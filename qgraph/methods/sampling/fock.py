@@ -26,7 +26,7 @@ from ..fock.sectors import mode_reduction
 _COMPILE_SECONDS = 0.5
 
 
-class _Way(NamedTuple):
+class _SectorSampling(NamedTuple):
     """How to draw from one sector, and what one shot then costs."""
 
     by_glynn: bool
@@ -43,18 +43,19 @@ class FockSampler:
     detectors: Sequence[Detector]
     sectors: list[Superposition]
     probabilities: np.ndarray  # of each sector
-    ways: list[_Way]
+    methods: list[_SectorSampling]
 
     @property
     def seconds(self) -> float:
         """For one shot."""
         return 1e-6 + sum(
-            probability * way.seconds for probability, way in zip(self.probabilities, self.ways)
+            probability * method.seconds
+            for probability, method in zip(self.probabilities, self.methods)
         )
 
     @property
     def memory(self) -> float:
-        return max([1e3, *(way.memory for way in self.ways)])
+        return max([1e3, *(method.memory for method in self.methods)])
 
     def draw(self, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
         """The readings (shot, watched output)."""
@@ -63,7 +64,7 @@ class FockSampler:
         counts = np.zeros((shots, len(self.owners)))
         for n in np.unique(which):
             sector, many = self.sectors[n], int(np.sum(which == n))
-            if self.ways[n].by_glynn:
+            if self.methods[n].by_glynn:
                 columns = np.repeat(self.rows[n], sector.counts[0], axis=1)
                 counts[which == n] = [clifford_sample(columns, random) for _ in range(many)]
             else:
@@ -90,10 +91,10 @@ def sampler_at(channel: Channel, point: int, shots: int) -> FockSampler:
         sectors.append(sector if found is None else found.sector)
         isometries.append(rows if found is None else rows @ found.modes)
     probabilities = np.array([s.weight * np.vdot(s.amplitudes, s.amplitudes).real for s in sectors])
-    ways = [_quicker_way(sector, len(rows), max(shots, 1)) for sector in sectors]
+    methods = [_quicker_sampling(sector, len(rows), max(shots, 1)) for sector in sectors]
     detectors = channel.experiment.detectors
     return FockSampler(
-        isometries, owners, detectors, sectors, probabilities / probabilities.sum(), ways
+        isometries, owners, detectors, sectors, probabilities / probabilities.sum(), methods
     )
 
 
@@ -106,20 +107,20 @@ def drawn_readings(
     return np.where([detector.threshold for detector in detectors], counts > 0, counts)
 
 
-def _input_lattice(sector: Superposition) -> FockBasis:
+def _input_basis(sector: Superposition) -> FockBasis:
     return fock_basis(tuple(sector.counts.max(axis=0).tolist()), sector.photons)
 
 
-def _quicker_way(sector: Superposition, modes: int, shots: int) -> _Way:
+def _quicker_sampling(sector: Superposition, modes: int, shots: int) -> _SectorSampling:
     inputs = sector.counts.shape[1]
-    sizes = [capped(size) for size in _input_lattice(sector).sizes]
+    sizes = [capped(size) for size in _input_basis(sector).sizes]
     lowering = sum(sizes) * inputs * (2e-8 + 2e-7 / shots) + sector.photons * modes * inputs * 1e-8
     glynn = math.inf  # which takes single Fock states only
     if len(sector.counts) == 1:
         glynn = sample_seconds(sector.photons) + _COMPILE_SECONDS / shots
     if glynn < lowering:
-        return _Way(True, glynn, 0)
-    return _Way(False, lowering, 80 * inputs * (max(sizes) + modes))
+        return _SectorSampling(True, glynn, 0)
+    return _SectorSampling(False, lowering, 80 * inputs * (max(sizes) + modes))
 
 
 def _by_lowering(
@@ -129,7 +130,7 @@ def _by_lowering(
 
     The state stays on the inputs, so this suits superpositions and bunched photons.
     """
-    space = _input_lattice(sector)
+    space = _input_basis(sector)
     state = np.zeros((shots, space.sizes[-1]), dtype=complex)
     state[:, space.index(sector.counts)] = sector.amplitudes
     counts = np.zeros((shots, len(rows)))

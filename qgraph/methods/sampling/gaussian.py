@@ -25,7 +25,7 @@ from ...states.basis import factorials
 from ...states.gaussian.bargmann import BARGMANN_ROUNDING, is_pure_gaussian
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from .chain_rule import INSTEAD, FockPartKet, Link, link_seconds, next_counts
+from .chain_rule import INSTEAD, ConditionalState, FockPartKet, next_counts, step_seconds
 from .fock import drawn_readings
 
 _NOISIEST = 1e10  # a variance, in that of the vacuum
@@ -33,7 +33,7 @@ _NEGLIGIBLE = 1e-13  # a weight or an amplitude that is the rounding of an eigen
 _BRIGHTEST = 4e18  # photons; a count must fit in 64 bits
 _SURE_CLICK = 1e3  # photons
 _TRIAL_SHOTS = 16
-_SECONDS_PER_LINK = 3e-6
+_SECONDS_PER_STEP = 3e-6
 _SECONDS_PER_PHOTON = 2e-8
 _SECONDS_PER_MODE = 1e-7
 _NO_FOCK_PART = FockPartKet(np.zeros((1, 0), dtype=np.int64), np.ones(1))
@@ -171,7 +171,7 @@ def phasors(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     return np.exp(2j * np.pi * random.random(shape))
 
 
-class _Part(NamedTuple):
+class _LinkedModes(NamedTuple):
     """Some quantum modes, and the core's that they are linked with."""
 
     rows: np.ndarray  # of both
@@ -221,9 +221,9 @@ class GaussianSampler:
             counts = random.poisson(np.minimum(means, _BRIGHTEST / len(means)))
             for _, modes, own in self._parts(ket):
                 # Each photon costs √2 times the one before, so only the last few links count.
-                links = min(len(modes), 2 + 3 * len(modes) / (1 + counts[modes].sum()))
-                last = link_seconds(np.concatenate([counts[modes[:-1]], own.fullest]))
-                seconds += len(own.counts) * (links * last + len(modes) * _SECONDS_PER_LINK)
+                steps = min(len(modes), 2 + 3 * len(modes) / (1 + counts[modes].sum()))
+                last = step_seconds(np.concatenate([counts[modes[:-1]], own.fullest]))
+                seconds += len(own.counts) * (steps * last + len(modes) * _SECONDS_PER_STEP)
             seconds += _SECONDS_PER_PHOTON * means.sum()
         return plain + seconds / _TRIAL_SHOTS
 
@@ -282,8 +282,8 @@ class GaussianSampler:
             counts = np.zeros(own.shape, dtype=np.int64)
             for n, mode in enumerate(modes):
                 own -= results[:, mode, None].conj() * matrix[n]
-                link = Link(matrix, own, counts, fock_part, n)
-                counts[:, n] = next_counts(link, random.random(shots))
+                state = ConditionalState(matrix, own, counts, fock_part, n)
+                counts[:, n] = next_counts(state, random.random(shots))
             found[:, modes] = counts[:, : len(modes)]
         return found
 
@@ -305,7 +305,7 @@ class GaussianSampler:
             linked[self.quantum :, self.quantum :] = True
         return linked_groups(linked)
 
-    def _parts(self, ket: FockPartKet) -> Iterator[_Part]:
+    def _parts(self, ket: FockPartKet) -> Iterator[_LinkedModes]:
         """Modes that nothing links have a chain each, which costs far less than one for all."""
         for group in self._groups:
             of_fock_part = group[group >= self.quantum] - self.quantum
@@ -314,7 +314,7 @@ class GaussianSampler:
                 if len(of_fock_part)
                 else _NO_FOCK_PART
             )
-            yield _Part(group, group[group < self.quantum], own)
+            yield _LinkedModes(group, group[group < self.quantum], own)
 
 
 def suits_sampler(source: GaussianSource) -> bool:
