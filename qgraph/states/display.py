@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError, listing
+from ..support.deadline import unless_refused
+from ..support.errors import listing
 from ..support.hand import shared_number
 from ..support.latex import BRIEF_DIGITS, tex
 from ..support.limits import limits
@@ -96,13 +96,10 @@ def has_few_terms(density: Density) -> bool:
         brightest = max(size.max(initial=0) for size in sizes)
         if brightest > _MOST_PHOTONS or len(gaussian.occupied_modes()) > _MOST_MODES:
             return False
-    try:
-        with limits(terms=min(limits.terms, _MOST_TERMS), memory=min(limits.memory, _MOST_BYTES)):
-            return all(ket.basis.size >= 0 for _, ket in density.branches)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return False
+    terms, memory = min(limits.terms, _MOST_TERMS), min(limits.memory, _MOST_BYTES)
+    with unless_refused(), limits(terms=terms, memory=memory):
+        return all(ket.basis.size >= 0 for _, ket in density.branches)
+    return False
 
 
 def summary(density: Density) -> str:

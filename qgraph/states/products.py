@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError
+from ..support.deadline import unless_refused
 from ..support.limits import check_limits, limits
 from .density import (
     Branch,
@@ -96,14 +95,11 @@ def as_operand(density: Density) -> Density:
     if not weak:
         return density
     further = math.ceil(_FURTHER_TERMS / weak)
-    try:
-        with limits(terms=min(limits.terms, _MOST_TERMS), memory=min(limits.memory, _MOST_BYTES)):
-            listed = [_with_more_terms(source, further) for source in sources]
-            return listed[0] if len(listed) == 1 else _fock_product(listed)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return density
+    terms, memory = min(limits.terms, _MOST_TERMS), min(limits.memory, _MOST_BYTES)
+    with unless_refused(), limits(terms=terms, memory=memory):
+        listed = [_with_more_terms(source, further) for source in sources]
+        return listed[0] if len(listed) == 1 else _fock_product(listed)
+    return density
 
 
 def _term_ratio(density: Density) -> float:

@@ -13,7 +13,7 @@ from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
 from ..algebra.trees import symbols_in
 from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
 from ..support.arrays import given_rounding
-from ..support.deadline import OutOfTime, timed
+from ..support.deadline import timed, unless_refused
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
@@ -292,13 +292,12 @@ class State(QuantumState):
                 return is_same
             if is_same and first is not None and second is not None:
                 return state_from(first, None) == state_from(second, None)
-        try:
+        differences = None
+        with unless_refused():
             negative = -State(other._ket, self.modes)
             # A weak source gets a higher cutoff in a sum. It equals its terms up to either cutoff.
             differences = [self._sum(negative), self + negative]
-        except OutOfTime:
-            raise
-        except QGraphError:  # one has too many Fock terms
+        if differences is None:  # one has too many Fock terms
             return False
         return not all(np.any(simplified(x._ket.amplitudes) != 0) for x in differences)
 

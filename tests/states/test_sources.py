@@ -7,6 +7,7 @@ import reference
 import sympy as sp
 
 import qgraph as qg
+from qgraph.support.deadline import OutOfTime
 
 
 @pytest.mark.parametrize(
@@ -76,3 +77,15 @@ def test_normalising_a_small_difference_enlarges_what_is_left_out():
     listed = dict(rough.items())
     beyond = sum(abs(x) ** 2 for n, x in fine.items() if n not in listed)
     assert 4e-8 < beyond < rough.truncated < 0.1
+
+
+def test_a_timeout_is_not_taken_for_a_source_with_nothing_truncated(monkeypatch):
+    def too_late(*_):
+        raise OutOfTime("This call was stopped.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("qgraph.states.gaussian.sources._poisson_distribution", too_late)
+        laser = qg.coherent(2.0)
+        with pytest.raises(OutOfTime):
+            _ = laser.truncated
+    assert laser.truncated > 0

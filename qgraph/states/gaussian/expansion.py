@@ -15,7 +15,7 @@ import sympy as sp
 from ...algebra.forms import simplified
 from ...algebra.types import ComplexResult, RealResult
 from ...kernels.hermite import Span
-from ...support.deadline import OutOfTime
+from ...support.deadline import OutOfTime, unless_refused
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ..basis import Outcome, Sectors
@@ -71,14 +71,9 @@ class FockExpansion:
 
     def left_out(self) -> float:
         """A bound on the weight that `terms` leaves out. It is 0 if `terms` is refused."""
-        try:
-            if self._is_direct():
-                return self._truncated
-            return self._terms.truncated
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return 0.0
+        with unless_refused():
+            return self._truncated if self._is_direct() else self._terms.truncated
+        return 0.0
 
     def _is_direct(self) -> bool:
         """Whether the terms come from the projection. If not, the fallback gives them."""
@@ -97,12 +92,9 @@ class FockExpansion:
         return True
 
     def _has_fallback(self) -> bool:
-        try:
+        with unless_refused():
             return self._fallback_terms is not None
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return False
+        return False
 
     @cached_property
     def _fallback_terms(self) -> Density | None:

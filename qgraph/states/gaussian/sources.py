@@ -19,6 +19,7 @@ from ...algebra.scalars import as_scalar, real_number, to_complex
 from ...algebra.squeezing import polar
 from ...algebra.trees import object_array, symbols_in
 from ...algebra.types import RealResult, ScalarLike
+from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
 from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture, Terms, ket_from
 from ..state import MixedState, State
@@ -236,10 +237,9 @@ def _expanded(
 
 
 def _truncated_weight(expand: Callable[[], Density]) -> float:
-    try:
+    with unless_refused():
         return expand().truncated
-    except QGraphError:  # it cannot be expanded, so nothing is truncated
-        return 0.0
+    return 0.0  # it cannot be expanded, so nothing is truncated
 
 
 def _poisson(mean: sp.Expr, n: int) -> RealResult:
