@@ -17,7 +17,7 @@ from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
 from ...kernels.fock_basis import FockBasis
-from ...states.gaussian.state import adjoint, doubled, swapped
+from ...states.gaussian.state import adjoint, doubled, laser_mean
 from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress
@@ -301,6 +301,4 @@ def mean_at_phases(source: GaussianSource, counts: tuple[int, ...], which: np.nd
     """The mean (batch, 2m), with the lasers at the points `which` of the grid of phases."""
     if not counts:
         return source.mean
-    phasors = np.exp(2j * np.pi * np.column_stack(np.unravel_index(which, counts)) / counts)
-    part = (source.lasers * phasors[:, None, :]).sum(axis=-1)
-    return source.mean + part + part.conj().map(swapped)
+    return source.mean + source.lasers.map(lambda lasers: laser_mean(lasers, counts, which))

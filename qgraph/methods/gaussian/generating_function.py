@@ -23,6 +23,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...algebra.jets import Box, Jet
+from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
 from ...kernels.fock_basis import FockBasis
@@ -45,6 +46,13 @@ class BasePointExpansion(NamedTuple):
     weight: np.ndarray
     covariance: Jet | None
     mean: Jet
+
+
+def total_gram(channel: Channel) -> np.ndarray:
+    """Σ_o G^o (point, j, k), which is 1 − K at x = 0."""
+    if channel.amplitudes is None:
+        return channel.grams.value.sum(axis=1)
+    return (channel.amplitudes.H @ channel.amplitudes).value
 
 
 def box_for(source: GaussianSource, orders: int) -> Box:

@@ -26,6 +26,7 @@ from ...support.tasks import CORES, ExecutorLike, progress
 from ...support.taylor import Taylor
 from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
+from .generating_function import total_gram
 from .series import by_series
 
 _FEWEST_PHOTONS = 5  # the series is quick for fewer, and needs no kernel
@@ -172,11 +173,7 @@ def _exponent(channel: Channel, rows: np.ndarray) -> _QuadraticExponent:
     source = channel.source
     arrays = source.mean, source.bargmann, source.complement, source.coupling
     mean, bargmann, complement, coupling = (series.value[0] for series in arrays)
-    if channel.amplitudes is None:
-        detected = channel.grams.value[0].sum(axis=0)
-    else:
-        detected = channel.amplitudes.value[0].conj().T @ channel.amplitudes.value[0]
-    keep, take = doubled_gram(channel.lost.value[0]), doubled_gram(detected)
+    keep, take = doubled_gram(channel.lost.value[0]), doubled_gram(total_gram(channel)[0])
     is_k_smaller = take.diagonal().real > 0.5
     denominator = np.where(
         is_k_smaller, np.eye(len(mean)) - bargmann @ keep, complement + bargmann @ take

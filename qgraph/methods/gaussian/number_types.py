@@ -12,7 +12,8 @@ import sympy as sp
 from ...algebra.forms import simplified_form
 from ...algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ...algebra.ring import Ring
-from ...algebra.trees import object_array
+from ...algebra.trees import object_array, symbols_in
+from ...channel.channel import Channel
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
@@ -219,3 +220,12 @@ class RationalFunctions(NumberType):
             rows = rows - rows[:, n, None] * pivot_row
             rows[n] = pivot_row
         return rows[:, size:], determinant
+
+
+def ring_for(channel: Channel, others: np.ndarray) -> RationalFunctions:
+    """A ring that holds the source, the matrices G^o and some `others`. Each tanh r is kept."""
+    source = channel.source
+    own = [x.value for x in (source.mean, source.bargmann, source.complement, source.coupling)]
+    arrays = (*own, channel.grams.value, others, source.fock_part.weights.value)
+    ring = Ring([x for array in arrays for x in array.flat], channel.solution.point.relations)
+    return RationalFunctions(ring, symbols_in(x for array in own for x in array.flat))

@@ -10,8 +10,6 @@ import flint
 import numpy as np
 
 from ...algebra.precision import working_precision
-from ...algebra.ring import Ring
-from ...algebra.trees import symbols_in
 from ...channel.channel import Channel
 from ...channel.source import FockPart
 from ...graph.rounding import Perturbation
@@ -20,7 +18,7 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..plan import CountTable, Plan, Request
-from .number_types import ComplexBalls, ComplexFloats, RationalFunctions
+from .number_types import ComplexBalls, ComplexFloats, RationalFunctions, ring_for
 from .regions import BrightMode, OutcomeRegion, PureAmplitudes, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
@@ -162,20 +160,11 @@ class _GeneratingSeries:
 
     def _in_ring(self, bases: np.ndarray) -> np.ndarray:
         channel = self.request.channel
-        return self._differences(self.region.run(channel, bases, ring_for(channel)))
+        return self._differences(
+            self.region.run(channel, bases, ring_for(channel, channel.lost.value))
+        )
 
 
 def _is_accurate(ball: "flint.acb") -> bool:
     ball = flint.acb(ball)
     return ball.rel_accuracy_bits() > 40 or ball.rad() < 1e-310
-
-
-def ring_for(channel: Channel) -> RationalFunctions:
-    """Each tanh r is kept as it is."""
-    source = channel.source
-    own = [source.mean, source.bargmann, source.complement, source.coupling]
-    arrays = (*own, channel.grams, channel.lost, source.fock_part.weights)
-    ring = Ring(
-        [x for series in arrays for x in series.value.flat], channel.solution.point.relations
-    )
-    return RationalFunctions(ring, symbols_in(x for series in own for x in series.value.flat))

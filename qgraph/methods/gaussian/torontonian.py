@@ -37,7 +37,7 @@ from ...support.taylor import Taylor
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
-from .generating_function import box_for, expand_about
+from .generating_function import box_for, expand_about, total_gram
 from .number_types import ComplexFloats
 
 _BRIGHTEST = 1e6  # photons at the detectors, by which the rounding of O and G(∅) is multiplied
@@ -59,7 +59,7 @@ def by_torontonian(request: Request) -> Plan | None:
     clicks = free + [n for n, each in enumerate(wanted) if each.fewest]
     if not clicks or not all(wanted[n].is_click for n in clicks) or not channel.lost.size:
         return None
-    detected = _detected(channel)
+    detected = total_gram(channel)
     if not _brightness(channel, detected) < _BRIGHTEST:
         return None
     if channel.amplitudes is None:
@@ -74,21 +74,14 @@ def by_torontonian(request: Request) -> Plan | None:
     return Plan(_cost(request, tree, math.prod(phases)), run)
 
 
-def _detected(channel: Channel) -> np.ndarray:
-    """Σ_o G^o (point, j, k)"""
-    if channel.amplitudes is None:
-        return channel.grams.value.sum(axis=1)
-    return (channel.amplitudes.H @ channel.amplitudes).value
-
-
 def _brightness(channel: Channel, detected: np.ndarray) -> float:
     """(1 + the detected photons of the fluctuations)·(1 + those of the mean), at most."""
-    source, gram = channel.source, detected
-    modes = gram.shape[-1]
-    noise = np.einsum("pjk,pkj->p", gram, source.covariance[:, :modes, :modes]).real
+    source = channel.source
+    modes = detected.shape[-1]
+    noise = np.einsum("pjk,pkj->p", detected, source.covariance[:, :modes, :modes]).real
     lasers = np.abs(source.lasers.value).sum(axis=-1)
     amplitude = np.abs(source.mean.value[:, :modes]) + lasers[:, :modes] + lasers[:, modes:]
-    mean = amplitude[:, None, :] @ np.abs(gram) @ amplitude[:, :, None]
+    mean = amplitude[:, None, :] @ np.abs(detected) @ amplitude[:, :, None]
     return float(((1 + np.abs(noise)) * (1 + mean[:, 0, 0])).max())
 
 

@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.conjugation import conjugated
-from ...algebra.ring import Ring
 from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel
 from ...states.basis import factorials
 from ...states.gaussian.state import adjoint, swapped
-from ..gaussian.number_types import ComplexFloats, NumberType, RationalFunctions
+from ..gaussian.number_types import ComplexFloats, NumberType, ring_for
 from .count_moments import (
     AmplitudeForms,
     CountMoments,
@@ -49,12 +48,9 @@ def gaussian_moments(channel: Channel) -> CountMoments:
     lasers = source.lasers.value
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
     if channel.exact:
-        series = [source.mean, source.bargmann, source.complement, source.coupling, channel.grams]
-        arrays = [*(x.value for x in series), lasers, source.fock_part.weights.value]
-        ring = Ring([x for array in arrays for x in array.flat], channel.solution.point.relations)
-        numbers = RationalFunctions(ring, set())
+        numbers = ring_for(channel, lasers)
         light = _IndependentParts(channel, GramForms(numbers.array(channel.grams.value)), numbers)
-        return CountMoments(*map(ExactArithmetic(ring).results, light.moments(lasers)))
+        return CountMoments(*map(ExactArithmetic(numbers.ring).results, light.moments(lasers)))
 
     amplitudes = channel.amplitudes
     if source.mean.any() or lasers.size or len(channel.experiment.rows) <= _FEW_MODES:

@@ -13,7 +13,7 @@ C = F + F² + ….
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, combinations_with_replacement, permutations, product
 from typing import NamedTuple
 
@@ -158,18 +158,28 @@ def _lowered_terms(
     for counts, amplitude, conjugate in zip(
         branch.counts.tolist(), branch.amplitudes, branch.conjugates
     ):
-        for modes in combinations_with_replacement(np.flatnonzero(counts).tolist(), order):
+        for modes, remaining, ways in _annihilations(counts, [order]):
+            factor = arithmetic.lowering(ways)
+            found[remaining] += [
+                _Lowered(ordered, amplitude * factor, conjugate * factor)
+                for ordered in set(permutations(modes))
+            ]
+    return found
+
+
+def _annihilations(
+    counts: Sequence[int], photons: Iterable[int]
+) -> Iterator[tuple[tuple[int, ...], Outcome, int]]:
+    """Every way to annihilate so many `photons`: their modes, the counts left, and Π n!/left!."""
+    occupied = np.flatnonzero(counts).tolist()
+    for number in photons:
+        for modes in combinations_with_replacement(occupied, number):
             remaining, ways = list(counts), 1
             for mode in modes:
                 ways *= remaining[mode]
                 remaining[mode] -= 1
             if ways:
-                factor = arithmetic.lowering(ways)
-                found[tuple(remaining)] += [
-                    _Lowered(ordered, amplitude * factor, conjugate * factor)
-                    for ordered in set(permutations(modes))
-                ]
-    return found
+                yield modes, tuple(remaining), ways
 
 
 class FockPartMoments:
@@ -228,7 +238,8 @@ class FockPartMoments:
             if sum(excess) > _HIGHEST_ORDER:
                 continue
             needed = [factor for factor, n in enumerate(excess) for _ in range(n)]
-            for taken, ways in _ways_to_take(common, (_HIGHEST_ORDER - len(needed)) // 2):
+            most = (_HIGHEST_ORDER - len(needed)) // 2
+            for taken, _, ways in _annihilations(common, range(most + 1)):
                 factors = sorted([*needed, *taken, *map(self._conjugate, taken)])
                 found[tuple(factors)] += weight * ways
         return found
@@ -257,18 +268,6 @@ def _in_common(pair: Outcome) -> Outcome:
     """The photons that a ket and a bra both hold."""
     modes = len(pair) // 2
     return tuple(map(min, pair[:modes], pair[modes:]))
-
-
-def _ways_to_take(counts: Outcome, most: int) -> Iterator[tuple[tuple[int, ...], int]]:
-    """The modes of up to `most` photons, and the falling factorial of taking them."""
-    occupied = np.flatnonzero(counts).tolist()
-    for number in range(most + 1):
-        for taken in combinations_with_replacement(occupied, number):
-            ways = 1
-            for place, mode in enumerate(taken):
-                ways *= counts[mode] - taken[:place].count(mode)
-            if ways:
-                yield taken, ways
 
 
 def _splits(factors: tuple[int, ...]) -> set[tuple[tuple[int, ...], tuple[int, ...]]]:

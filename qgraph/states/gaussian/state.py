@@ -227,6 +227,16 @@ def phase_counts(gaussian: GaussianState, photons: int) -> tuple[int, ...]:
     return tuple(harmonics * (photons + more) + 1 for more in spread)
 
 
+def laser_mean(lasers: np.ndarray, counts: tuple[int, ...], phases: np.ndarray) -> np.ndarray:
+    """Σ_l lasers_l·e^{iφ_l} + its conjugate, as (batch, 2m).
+
+    Laser l has `counts[l]` evenly spaced phases, and `phases` (batch,) indexes the flattened grid.
+    """
+    phasors = np.exp(2j * np.pi * np.column_stack(np.unravel_index(phases, counts)) / counts)
+    part = (lasers * phasors[:, None, :]).sum(axis=-1)
+    return part + swapped(part.conj())
+
+
 def at_phases(
     gaussian: GaussianState, counts: tuple[int, ...], points: np.ndarray, phases: np.ndarray
 ) -> GaussianState:
@@ -234,7 +244,5 @@ def at_phases(
     chosen = gaussian.with_arrays([array[points] for array in gaussian.arrays])
     if not counts:
         return chosen
-    phasors = np.exp(2j * np.pi * np.column_stack(np.unravel_index(phases, counts)) / counts)
-    part = (chosen.lasers * phasors[:, None, :]).sum(axis=-1)
-    mean = chosen.mean + part + swapped(part.conj())
+    mean = chosen.mean + laser_mean(chosen.lasers, counts, phases)
     return replace(chosen, mean=mean, lasers=chosen.lasers[..., :0])
