@@ -180,11 +180,13 @@ class Variation:
 
     def _finite(self, expression: sp.Expr) -> sp.Expr:
         if not _is_finite(expression):
-            raise QGraphError(
-                f"The derivative by {self.name!r} is not finite at {self._value}. "
-                "Move away from this value."
-            )
+            raise self.not_finite_error(self._value)
         return expression
+
+    def not_finite_error(self, value: sp.Expr) -> QGraphError:
+        return QGraphError(
+            f"The derivative by {self.name!r} is not finite at {value}. Move away from this value."
+        )
 
 
 def _meeting(relations: Sequence[sp.Expr], symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:

@@ -1,5 +1,9 @@
 """Both Fisher informations of light in closed form, as formulas."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 import sympy as sp
 
@@ -12,9 +16,10 @@ from ...algebra.trees import object_array, symbols_in
 from ...channel.channel import Channel, build_channel, exact_matrix
 from ...channel.output_light import output_gaussian
 from ...experiment.experiment import PhotonExperiment
+from ...methods.closed_form.response import is_gaussian
 from ...methods.moments.choose import count_moments
 from ...states.gaussian.density import gaussian_form_of
-from ...states.gaussian.state import occupied_fock_modes
+from ...states.gaussian.state import swapped
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
@@ -40,18 +45,16 @@ def poisson_information(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.E
 
 def exact_quantum_information(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
     """Of Gaussian light, or of pure light that meets no loss."""
-    gaussian = experiment.light.as_gaussian
-    has_photons = gaussian.fock_part is not None and occupied_fock_modes(gaussian.fock_part).any()
-    is_gaussian = not has_photons and not gaussian.lasers.size
+    is_purely_gaussian = is_gaussian(experiment.light.as_gaussian)
     if symbol in symbols_in(experiment.light.scalars):
-        if is_gaussian:
+        if is_purely_gaussian:
             return _of_gaussian_light(experiment, symbol)
         return _of_a_varying_ket(experiment, symbol)
     channel = None
     if experiment.light.is_pure and not experiment.solution.squeezes:
         channel = build_channel(experiment)
     if channel is None or not _is_lossless(channel):
-        if is_gaussian:
+        if is_purely_gaussian:
             return _of_gaussian_light(experiment, symbol)
         raise QGraphError(
             "The quantum Fisher information has a closed form for Gaussian light, and for pure "
@@ -78,9 +81,8 @@ def _of_a_varying_ket(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Exp
             [(_, ket)] = light.terms
             bra = conjugated(ket, real)
             ket_derivative, bra_derivative = _derivatives(ket, symbol), _derivatives(bra, symbol)
-            variance = bra_derivative @ ket_derivative - (bra @ ket_derivative) * (
-                bra_derivative @ ket
-            )
+            along = (bra @ ket_derivative) * (bra_derivative @ ket)
+            variance = bra_derivative @ ket_derivative - along
             return simplified(4 * variance, _relations(experiment))
     raise QGraphError(
         "By a parameter of the state, the quantum Fisher information has a closed form for "
@@ -110,8 +112,57 @@ def _derivatives(array: np.ndarray, symbol: sp.Symbol) -> np.ndarray:
     return object_array((differentiated(sp.sympify(x), symbol) for x in array.flat), array.shape)
 
 
+class GaussianFisherFormula(NamedTuple):
+    """F = ∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ. Any solution X gives the same.
+
+    u is the mean, Σ = 𝒩 + ½ the symmetric covariance, and Z = diag(1, −1). The entries may be in
+    a ring or in named intermediates.
+
+    Attributes:
+        convert: from an array of sympy's numbers
+        shorten: the same matrix with shorter entries, before each step of an elimination
+        is_zero: whether a pivot vanishes
+    """
+
+    convert: Callable[[np.ndarray], np.ndarray]
+    shorten: Callable[[np.ndarray], np.ndarray]
+    is_zero: Callable[[sp.Expr], bool]
+
+    def symmetric(self, covariance: np.ndarray) -> np.ndarray:
+        """Σ, from 𝒩."""
+        return covariance + self.convert(np.eye(len(covariance), dtype=int) * sp.S.Half)
+
+    def of_mean(self, symmetric: np.ndarray, shift: np.ndarray) -> sp.Expr:
+        """∂u†Σ⁻¹∂u, for the `shift` ∂u."""
+        return self.inverse_form(swapped(shift), symmetric, shift)
+
+    def of_noise(self, symmetric: np.ndarray, derivative: np.ndarray) -> sp.Expr:
+        """tr(∂Σ·X), with every entry of X as an unknown."""
+        signs = np.repeat([1, -1], len(symmetric) // 2)
+        quarter = self.convert(np.diag(np.kron(signs, signs)) * sp.Rational(1, 4))
+        system = np.kron(symmetric, symmetric.T) - quarter
+        return self.inverse_form(derivative.T.ravel(), system, derivative.ravel())
+
+    def inverse_form(self, row: np.ndarray, matrix: np.ndarray, column: np.ndarray) -> sp.Expr:
+        """row·matrix⁻¹·column. The matrix is positive, but may be singular."""
+        if not np.any(column != 0):
+            return sp.S.Zero
+        corner = np.zeros((1, 1), dtype=object)
+        return -self.last_pivot(np.block([[matrix, column[:, None]], [row[None], corner]]))
+
+    def last_pivot(self, matrix: np.ndarray) -> sp.Expr:
+        """Of Gaussian elimination, which skips any pivot that vanishes."""
+        while len(matrix) > 1:
+            checkpoint()
+            matrix = self.shorten(matrix)
+            rest = matrix[1:, 1:]
+            if not self.is_zero(matrix[0, 0]):
+                rest = rest - matrix[1:, :1] * (matrix[:1, 1:] * matrix[0, 0] ** -1)
+            matrix = rest
+        return matrix[0, 0]
+
+
 def _of_gaussian_light(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
-    """F = ∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ. Any solution X gives the same."""
     gaussian = output_gaussian(experiment)
     arrays = [
         gaussian.covariance,
@@ -120,15 +171,17 @@ def _of_gaussian_light(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Ex
     ]
     ring = Ring([x for array in arrays for x in array.flat], _relations(experiment))
     covariance, derivative, shift = _without_dark_modes(ring, *map(ring.array, arrays))
-    size = len(shift)
-    symmetric = covariance + ring.array(np.eye(size, dtype=int) * sp.Rational(1, 2))
-    total = _inverse_form(ring, np.roll(shift, size // 2), symmetric, shift)
+    formula = GaussianFisherFormula(ring.array, partial(_lowest, ring), ring.is_zero)
+    symmetric = formula.symmetric(covariance)
+    total = _written(ring, formula.of_mean(symmetric, shift))
     if not all(map(ring.is_zero, derivative.flat)):
-        total = total + _of_noise(ring, symmetric, derivative) / 2
+        total = total + _written(ring, _of_noise(ring, formula, symmetric, derivative)) / 2
     return simplified(total, _relations(experiment))
 
 
-def _of_noise(ring: Ring, symmetric: np.ndarray, derivative: np.ndarray) -> sp.Expr:
+def _of_noise(
+    ring: Ring, formula: GaussianFisherFormula, symmetric: np.ndarray, derivative: np.ndarray
+) -> sp.Expr:
     """tr(∂Σ·X). With M = ZΣ and C = Z∂Σ it is tr(CY), where MYM − ¼Y = C.
 
     Y lies in the span of the MⁿCMⁿ, of which only a few are independent: one for each product of
@@ -138,9 +191,7 @@ def _of_noise(ring: Ring, symmetric: np.ndarray, derivative: np.ndarray) -> sp.E
     signs = np.repeat([1, -1], size // 2)
     if size == 2 or ring.inexact:  # one mode has few unknowns, and rounding makes all independent
         check_limits("This closed form", "Give every symbol a number.", seconds=1e-4 * size**6)
-        quarter = ring.array(np.diag(np.kron(signs, signs)) * sp.Rational(1, 4))
-        system = np.kron(symmetric, symmetric.T) - quarter
-        return _inverse_form(ring, derivative.T.ravel(), system, derivative.ravel())
+        return formula.of_noise(symmetric, derivative)
     matrix, powers = symmetric * signs[:, None], [derivative * signs[:, None]]
     traces = list(_lowest(ring, _traces(powers[0], powers)))
     while True:
@@ -150,8 +201,8 @@ def _of_noise(ring: Ring, symmetric: np.ndarray, derivative: np.ndarray) -> sp.E
         places = np.add.outer(range(count), range(count))
         found = object_array(traces)
         system = found[places + 1] - found[places] * ring.convert(sp.Rational(1, 4))
-        if ring.is_zero(_last_pivot(ring, system)):
-            return _inverse_form(ring, found[: count - 1], system[:-1, :-1], found[: count - 1])
+        if ring.is_zero(formula.last_pivot(system)):
+            return formula.inverse_form(found[: count - 1], system[:-1, :-1], found[: count - 1])
 
 
 def _traces(first: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
@@ -168,22 +219,12 @@ def _without_dark_modes(
     return covariance[np.ix_(kept, kept)], derivative[np.ix_(kept, kept)], shift[kept]
 
 
-def _inverse_form(ring: Ring, row: np.ndarray, matrix: np.ndarray, column: np.ndarray) -> sp.Expr:
-    """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
-    whole = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
-    return -simplified_form(ring, _last_pivot(ring, whole))
-
-
-def _last_pivot(ring: Ring, matrix: np.ndarray) -> Ratio:
-    while len(matrix) > 1:
-        corner = matrix[1:, 1:]
-        if not ring.is_zero(matrix[0, 0]):
-            corner = corner - matrix[1:, :1] * (matrix[:1, 1:] * matrix[0, 0] ** -1)
-        matrix = _lowest(ring, corner)
-    return ring.convert(matrix[0, 0])
-
-
 def _lowest(ring: Ring, array: np.ndarray) -> np.ndarray:
     checkpoint()
     lowest = (Ratio(ring, *ring.lowest_terms(x), ring.convert(x).digits) for x in array.flat)
     return object_array(lowest, array.shape)
+
+
+def _written(ring: Ring, value: sp.Expr) -> sp.Expr:
+    """A value of the ring in lowest terms, as sympy's."""
+    return -simplified_form(ring, _lowest(ring, object_array([-value]))[0])

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -21,12 +21,11 @@ from ...experiment.light import require_normalised
 from ...methods.closed_form.counts import UntruncatedCounts, named_counts, named_success
 from ...methods.closed_form.paths import Paths, plain
 from ...methods.closed_form.response import NamedResponse, has_names, is_coherent, is_gaussian
-from ...states.gaussian.state import swapped
+from ...states.gaussian.state import adjoint
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from ...support.tasks import checkpoint
 from .dependence import Variation
-from .exact_fisher import exact_quantum_information
+from .exact_fisher import GaussianFisherFormula, exact_quantum_information
 from .gaussian_fisher import generator_variance
 
 UNTRUNCATED_SUM = (
@@ -50,20 +49,13 @@ def _finished(varied: Variation, response: NamedResponse, information: sp.Expr) 
     definitions = [(name, replaced(x, varied.symbol, value)) for name, x in form.definitions]
     information = replaced(information, varied.symbol, value)
     if atoms_in([information, *(x for _, x in definitions)]) & {sp.nan, sp.zoo}:
-        raise _not_finite(varied)
+        raise varied.not_finite_error(value)
     notes = [f"a prime is the derivative by {varied.name}", *response.notes]
     form = Formulas(
         definitions, {"F": information}, str, form.descriptions, notes, response.relations
     )
     form.validity = response.validity
     return form
-
-
-def _not_finite(varied: Variation) -> QGraphError:
-    return QGraphError(
-        f"The derivative by {varied.name!r} is not finite at {varied.restored(varied.symbol)}. "
-        "Move away from this value."
-    )
 
 
 class _TrialPoint:
@@ -127,7 +119,7 @@ class _FisherTerms:
         if not self.trial.vanishes(probability):
             return derivative**2 / (probability if below is None else below)
         if not self.trial.vanishes(derivative, 0.5):
-            raise _not_finite(self._varied)
+            raise self._varied.not_finite_error(self._varied.restored(self.parameter))
         curvature = self.rule.slope(derivative)
         return sp.S.Zero if self.trial.vanishes(curvature, 0.5) else 2 * curvature
 
@@ -186,8 +178,7 @@ def _through_the_transfer(
 
 
 def quantum_information(varied: Variation, experiment: PhotonExperiment) -> Formulas[str]:
-    """The light must have a field. Names serve for Gaussian light, and pure light with no loss."""
-    require_normalised(experiment.light.density)
+    """For normalised light in Gaussian form. Names serve if it is Gaussian, or pure and lossless."""
     named = _quantum_in_names(varied, experiment) if has_names(experiment.solution) else None
     if named is not None:
         return named
@@ -239,11 +230,10 @@ def _hermitian(
 def _of_gaussian_light(
     response: NamedResponse, information: _FisherTerms, experiment: PhotonExperiment
 ) -> sp.Expr:
-    """∂u†Σ⁻¹∂u + ½ tr(∂Σ·X), where ΣXΣ − ¼ZXZ = ∂Σ, with u and Σ the moments at the outputs."""
+    """From the moments u and Σ at the outputs, whose entries get names."""
     gaussian, matrix = experiment.light.as_gaussian, experiment.detected_part(response.matrix)
     conjugates = object_array((conjugate(x, response.real) for x in matrix.flat), matrix.shape)
     passing = np.block([[matrix, 0 * matrix], [0 * matrix, conjugates]])
-    adjoint = swapped(swapped(passing), 0).T
     size = len(passing)
     check_limits("This closed form", "Keep fewer outputs=.", terms=30 * size**6)
 
@@ -255,13 +245,11 @@ def _of_gaussian_light(
         object_array(map(plain, x.flat), x.shape) for x in (gaussian.mean, gaussian.covariance)
     )
     _, shift = named("u", passing @ mean)
-    normal, derivative = named("Sigma", passing @ covariance @ adjoint)
-    symmetric = normal + np.eye(size, dtype=int) * sp.S.Half
-    signs = np.repeat([1, -1], size // 2)
-    system = np.kron(symmetric, symmetric.T) - np.diag(np.kron(signs, signs)) * sp.Rational(1, 4)
-    trial = information.trial
-    of_mean = _inverse_form(response, trial, swapped(shift), symmetric, shift)
-    of_noise = _inverse_form(response, trial, derivative.T.ravel(), system, derivative.ravel())
+    normal, derivative = named("Sigma", passing @ covariance @ adjoint(passing))
+    is_zero = partial(information.trial.vanishes, power=0.5)
+    formula = GaussianFisherFormula(np.asarray, partial(_in_names, response, "X"), is_zero)
+    symmetric = formula.symmetric(normal)
+    of_mean, of_noise = formula.of_mean(symmetric, shift), formula.of_noise(symmetric, derivative)
     return sp.re(of_mean + of_noise / 2, evaluate=False)
 
 
@@ -270,24 +258,3 @@ def _in_names(response: NamedResponse, letter: str, array: np.ndarray) -> np.nda
     distinct = dict.fromkeys(map(sp.sympify, array.flat))
     names = {x: response.names.numbered(letter, x, complex=True) for x in distinct if x.args}
     return object_array((names.get(x, sp.sympify(x)) for x in array.flat), array.shape)
-
-
-def _inverse_form(
-    response: NamedResponse,
-    trial: _TrialPoint,
-    row: np.ndarray,
-    matrix: np.ndarray,
-    column: np.ndarray,
-) -> sp.Expr:
-    """row·matrix⁻¹·column by elimination. The matrix is positive, but may be singular."""
-    if not np.any(column != 0):
-        return sp.S.Zero
-    rest = np.block([[matrix, column[:, None]], [row[None], np.zeros((1, 1), dtype=object)]])
-    while len(rest) > 1:
-        checkpoint()
-        rest = _in_names(response, "X", rest)
-        corner = rest[1:, 1:]
-        if not trial.vanishes(rest[0, 0], 0.5):
-            corner = corner - rest[1:, :1] * (rest[:1, 1:] / rest[0, 0])
-        rest = corner
-    return -rest[0, 0]
