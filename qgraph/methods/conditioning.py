@@ -53,7 +53,7 @@ def zero_error(what: str, value: RealResult) -> QGraphError:
 
 
 def left_out_given(truncated: RealResult, probability: RealResult) -> RealResult:
-    """The bound on the weight left out, once a result is conditioned on an event of some chance."""
+    """The bound on the weight left out, once a result is conditioned on an event."""
     if symbols_in([truncated]):
         return truncated / probability
     if not np.any(truncated) or symbols_in([probability]):

@@ -186,7 +186,7 @@ class Count:
 
     @cached_property
     def _gaussian_success(self) -> Taylor:
-        """A truncated list does not add up to the heralds' probability, so that is counted apart."""
+        """The heralds' probability, counted apart since a truncated list falls short of it."""
         channel = build_channel(self.experiment.heralds_alone(), self.channel.numerics)
         return _total(Count(channel).joint())
 

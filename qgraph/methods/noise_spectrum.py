@@ -26,7 +26,9 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 
 _ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead
-_RESONANCE_ERROR = 1e-7  # relative; where a resonance may leave more, it is solved in many digits
+_RESONANCE_ERROR = (
+    1e-7  # relative; where a resonance may leave more, it is solved in multiprecision
+)
 _MOST_SHARPENED = 200  # places of a sweep, at some milliseconds each
 _ROUNDING_MARGIN = 100
 _NEGLIGIBLE_LOSS = 1e-14  # where only a subtraction tells it
@@ -37,7 +39,7 @@ _LONGEST_EXPANDED = 1000  # operations; past it, the sum as it stands may be the
 def exact_spectrum(
     sidebands: Sidebands, sources: Fluctuations, angle: Value, real: Collection[str]
 ) -> sp.Expr:
-    """As one tidy fraction where that is short and safe, and else as the sum stands."""
+    """As one simplified fraction where that is short and safe, and else as the unexpanded sum."""
     phases = np.array([sp.exp(-sp.I * angle), sp.exp(sp.I * angle)])
     covariances = [as_objects(sources.gaussian) + as_objects(sources.rest)]
     if sidebands.strengths is not None:
@@ -106,7 +108,7 @@ def _summed(sidebands: Sidebands, sources: Fluctuations, phase: np.ndarray) -> n
             axis=-1
         )
 
-    # The vacuum from everywhere else: all that the lit inputs leave, as the squeezers changed it.
+    # The vacuum from everywhere else: the share that the occupied inputs leave, after squeezing.
     share = _power(occupied) / 2
     of_vacuum, terms = 1 - share, 1 + share
     if sidebands.strengths is not None:
@@ -118,7 +120,7 @@ def _summed(sidebands: Sidebands, sources: Fluctuations, phase: np.ndarray) -> n
         if rows is None:
             of_vacuum = np.where(of_vacuum > _NEGLIGIBLE_LOSS, of_vacuum, 0)
         else:
-            # What the parts say only refines the subtraction: a port may be an inner vertex.
+            # The sum over loss ports only refines the subtraction: a port may be an inner vertex.
             added = _power(seen(rows)) / 2
             agrees = np.abs(added - of_vacuum) <= _ROUNDING_MARGIN * error_bound
             of_vacuum = np.where(agrees, added, of_vacuum)
@@ -143,7 +145,7 @@ def _sweep_shape(
 
 
 def _from_squeezers(exits: np.ndarray, strengths: SqueezerGains) -> tuple[np.ndarray, np.ndarray]:
-    """What they add along the axes where 𝒩 is e^r sinh r, and take where it is −e^{−r} sinh r."""
+    """The noise added along the axes with 𝒩 = e^r sinh r, and removed where 𝒩 = −e^{−r} sinh r."""
     cosh, mixing = strengths.direct.value.real, strengths.mixing.value
     sinh = np.abs(mixing)
     plain, conjugate = np.split(exits, 2, axis=-1)

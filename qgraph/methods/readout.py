@@ -117,7 +117,7 @@ def _with_dark_counts(
 def _convolved(
     photons: np.ndarray, values: np.ndarray, detector: Detector, most: int
 ) -> tuple[Basis, np.ndarray]:
-    """One long list, with every number of dark counts whose chance a float can hold."""
+    """One long list, with every number of dark counts whose probability a float can hold."""
     from scipy.stats import poisson
 
     dark = poisson.pmf(np.arange(most + 1), complex(detector.dark).real)
@@ -134,7 +134,7 @@ def require_listable_dark_counts(detectors: Sequence[Detector]) -> None:
     noisy = list(filter(has_dark_counts, detectors))
     if not all(x.threshold for x in noisy) and symbols_in(x.dark for x in noisy):
         raise QGraphError(
-            "Symbolic dark counts give endless outcomes. "
+            "Symbolic dark counts give infinitely many outcomes. "
             "Use threshold=True, a number, or qg.probability."
         )
 
@@ -182,7 +182,7 @@ def with_varying_dark_counts(channel: Channel, photons: CountTable) -> CountTabl
     """With the change δ of any dark counts that depend on the parameter of a derivative.
 
     Poisson counts of mean d + δ are those of mean d and, independently, those of mean δ. So the
-    latter are added to the photons as a Taylor series, and `read_out` then works at d as ever.
+    latter are added to the photons as a Taylor series, and `read_out` then works at d as usual.
     """
     if not channel.numerics.order:
         return photons

@@ -174,7 +174,7 @@ def test_the_counts_in_closed_form():
     assert str(found) == "alpha**2"
     weak = qg.fisher_information(made.mach_zehnder(), qg.tensor(qg.squeezed(0.01), 0), "theta")
     close(value_of(weak, theta=0.4), np.sinh(0.01) ** 2)
-    with pytest.raises(qg.QGraphError, match="endless sum"):
+    with pytest.raises(qg.QGraphError, match="infinite sum"):
         qg.fisher_information(FRINGE, qg.tensor(qg.squeezed("r"), 0), "phi")
 
 

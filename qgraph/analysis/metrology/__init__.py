@@ -1,7 +1,7 @@
 """Derivatives, and the Fisher information of the counts and of the state.
 
-`dependence` reads which parameters vary, and where. In floats the pipeline then runs on Taylor
-series, and for closed forms a `variation` lets sympy differentiate. `derivatives`, `fisher` and
-`quantum_fisher` are the public calls; the last chooses between a `purification` of Fock terms and
-`gaussian_fisher`. `exact_fisher` and `named_fisher` give both informations as formulas.
+Start at the public calls, in `derivatives`, `fisher` and `quantum_fisher`. `dependence` reads which
+parameters vary, and where. In floats the pipeline then runs on Taylor series, and the quantum
+information comes from a `purification` of Fock terms, or from `gaussian_fisher` and `williamson`.
+`exact_fisher` and `named_fisher` give both informations as formulas.
 """

@@ -1,6 +1,7 @@
-"""Closed forms with one parameter set apart, so that sympy can differentiate by it.
+"""How a system, a state and the options depend on the parameters that are to vary.
 
-A system, a state and the options at some values, with parameters to vary in any of them.
+A `Dependence` holds them at some values. In floats it gives experiments that carry Taylor series.
+For closed forms it gives a `Variation`, with one parameter as a symbol for sympy to differentiate.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -150,7 +151,7 @@ class Variation:
         return shorten(expression, self.relations)
 
     def _is_best_apart(self, expression: sp.Expr) -> bool:
-        """Whether it has a root of a fringe, as Gaussian light does. Unlike roots never cancel."""
+        """Whether it has √(a + b·f(symbol)), as Gaussian light does. Unlike roots never cancel."""
         return any(
             power.exp.is_Rational
             and not power.exp.is_Integer
@@ -190,7 +191,7 @@ class Variation:
 
 
 def _meeting(relations: Sequence[sp.Expr], symbols: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """Ordinary values of the symbols, at which each r² + t² is 1."""
+    """Generic values of the symbols, at which each r² + t² is 1."""
     ordered = sorted(symbols | symbols_in(relations), key=str)
     point = {x: (1 / (n + sp.pi)).evalf(_RESONANCE_DIGITS) for n, x in enumerate(ordered)}
     settled: set[sp.Symbol] = set()
@@ -206,7 +207,7 @@ def _is_finite(expression: sp.Expr) -> bool:
 
 
 def _may_divide_by_zero(expression: sp.Expr) -> bool:
-    """Whether a denominator has no digits at some ordinary values of its symbols."""
+    """Whether a denominator cancels to 0 at generic values of its symbols."""
     symbols = sorted(expression.free_symbols, key=str)
     point = {symbol: 1 / sp.sqrt(n + sp.pi) for n, symbol in enumerate(symbols)}
     below = (power.base for power in expression.atoms(sp.Pow) if power.exp.is_negative)
@@ -230,7 +231,7 @@ def _value_or_symbol(point: Point, name: str) -> sp.Expr:
 
 
 class Dependence:
-    """With no `values`, a system's own reach the outside only if one of the `names` is there.
+    """With no `values`, the system's own serve the state and options only if a name is in those.
 
     Attributes:
         names: the parameters to vary
@@ -281,7 +282,7 @@ class Dependence:
 
     @property
     def has_floats(self) -> bool:
-        """Whether one is in the system or among the values."""
+        """Whether a float is in the system or among the values."""
         values = (x for x in self._values.values() if x is not None)
         return self.point.numeric or any(not isinstance(x, sp.Basic) or is_float(x) for x in values)
 
@@ -290,7 +291,7 @@ class Dependence:
         """Whether there is no closed form, though every number may be exact."""
         if self.sweep.options.get("pulses") is not None or self._is_swept:
             return True
-        # Only numbers say where an endless list ends.
+        # Only numbers say where an infinite list can be cut off.
         if self._varied_among(names_in(x.dark for x in self._detectors if not x.threshold)):
             return True
         untruncated = set()
@@ -328,15 +329,13 @@ class Dependence:
         return Variation(self.point, name, self._values, name in self._outside)
 
     def experiments(self) -> Iterator[PhotonExperiment]:
-        """In floats, one for each point of the sweep. Each knows how it depends on the parameters."""
+        """In floats, one for each point of the sweep, with its dependence on the parameters."""
         if self.free:
             raise missing_values_error("A numeric derivative", self.free)
         self._refuse_what_cannot_vary()
         inside = [name for name in self.names if name in self.point.names]
-        whole, given = (
-            solve(with_float_parameters(self.point, inside), floats=True),
-            self.sweep.options,
-        )
+        whole = solve(with_float_parameters(self.point, inside), floats=True)
+        given = self.sweep.options
         for solution, state, options, assignment in self.sweep.points(whole):
             dependence = ParameterDependence(
                 self.sweep.state, given.get("overlaps"), given.get("pulses"), assignment
@@ -350,7 +349,7 @@ class Dependence:
         return Points(where_possible(self.experiments(), statistic), self.sweep.shape)
 
     def _varied(self, at_values: object, given: object, dependence: ParameterDependence) -> object:
-        """The option `detectors`, with each that has symbols knowing them."""
+        """The option `detectors`, with a `VariedDetector` for each that has symbols."""
         if isinstance(at_values, Mapping) and isinstance(given, Mapping):
             return {port: self._varied(x, given[port], dependence) for port, x in at_values.items()}
         if (

@@ -1,6 +1,7 @@
 """Exact derivatives of a response and of photon probabilities.
 
-Taylor coefficients of probabilities in floats, each with an estimate of its rounding.
+`derivative` is the public call. Fisher information, fits and optimisation take higher Taylor
+coefficients in floats as a `ProbabilitySeries`, each with an estimate of its rounding.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -236,12 +237,11 @@ def outcome_series(
         nonzero_divisor(*checked_herald(experiment, numerics), HERALD)
 
     def series(numerics: Numerics) -> Taylor:
-        joint = herald_series(experiment.showing(readings), numerics) * experiment.can_show(
-            readings
-        )
-        return (joint / herald_series(experiment, numerics) if experiment.readings else joint)[
-            ..., None
-        ]
+        found = herald_series(experiment.showing(readings), numerics)
+        found = found * experiment.can_show(readings)
+        if experiment.readings:
+            found = found / herald_series(experiment, numerics)
+        return found[..., None]
 
     again = (series(numerics.with_perturbation(seed)) for seed in range(perturbations))
     terms, noise = _with_noise(series(numerics), again, numerics.order)
@@ -272,7 +272,7 @@ def laser_amplitudes(channel: Channel) -> Taylor | None:
 
 
 def poisson_means(experiment: PhotonExperiment, numerics: Numerics) -> np.ndarray | None:
-    """The mean counts (order, ..., detector) of lasers alone, which say all; else None."""
+    """The mean counts (order, ..., detector) if the light is lasers alone; else None."""
     if experiment.light.gaussian is None:
         return None
     channel = build_channel(experiment, numerics)

@@ -1,4 +1,4 @@
-"""Both Fisher informations of light in closed form, as formulas."""
+"""Both Fisher informations as single formulas, for lasers, Gaussian light and lossless kets."""
 
 from collections.abc import Callable
 from functools import partial
@@ -27,7 +27,7 @@ from .gaussian_fisher import generator_grams, generator_variance
 
 
 def poisson_information(experiment: PhotonExperiment, symbol: sp.Symbol) -> sp.Expr:
-    """Σ (∂μ)²/μ over independent Poisson counts. A click detector has e^μ − 1 below."""
+    """Σ (∂μ)²/μ over independent Poisson counts. A threshold detector gives (∂μ)²/(e^μ − 1)."""
     heralds = len(experiment.readings)
     means = count_moments(build_channel(experiment)).means[heralds:]
     relations = _relations(experiment)
@@ -226,5 +226,5 @@ def _lowest(ring: Ring, array: np.ndarray) -> np.ndarray:
 
 
 def _written(ring: Ring, value: sp.Expr) -> sp.Expr:
-    """A value of the ring in lowest terms, as sympy's."""
+    """An `inverse_form` in sympy. Its pivot is what is simplified, and the sign goes in front."""
     return -simplified_form(ring, _lowest(ring, object_array([-value]))[0])

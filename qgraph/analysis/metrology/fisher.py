@@ -1,4 +1,4 @@
-"""How well the counts measure a parameter."""
+"""The classical Fisher information F = Σ (∂P)²/P: how well the counts measure a parameter."""
 
 from typing import Literal, Unpack, overload
 
@@ -67,7 +67,7 @@ def fisher_information(
 ) -> RealResult | Formulas[str]:
     """Σ (∂P)²/P over the counts. Where a P passes through zero, its term is the limit.
 
-    Lasers alone may be of any brightness: their counts are Poisson's, which gives Σ (∂μ)²/μ.
+    Lasers alone may be of any brightness: their counts are Poissonian, which gives Σ (∂μ)²/μ.
 
     Args:
         system, state: as in `probabilities`
@@ -172,14 +172,14 @@ def _of_a_list(experiment: PhotonExperiment, numerics: Numerics) -> tuple[np.nda
 
 
 def _stable_series(count: Count) -> ProbabilitySeries:
-    """Floats may drift in outcomes that hold no information. Only others are worth more digits."""
+    """Redone with checks of stability only if drift in floats could change the information."""
     series = listed_series(count, _PERTURBATIONS)
     if not count.channel.is_gaussian:
         return series
     terms, _ = _information_by_outcome(series.terms, series.noise)
     probability, derivative, curvature, _ = np.abs(series.terms)
     probability_noise, derivative_noise, curvature_noise, _ = series.noise
-    # An outcome that noise blurs may hold all it shows, and all that a zero of P would.
+    # Where P is within its noise, the error is the whole term plus its limit at a zero of P.
     blurred = np.where(
         probability > 0, (derivative + derivative_noise) ** 2 / (probability + probability_noise), 0
     )
@@ -201,11 +201,11 @@ def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.nd
     probability_noise, derivative_noise, curvature_noise, _ = noise
     derivative = np.where(np.abs(derivative) <= derivative_noise, 0, derivative)
     curvature = np.where(curvature <= curvature_noise, 0, curvature)
-    # At a distance δ from a zero of P, the quotient is 4·(bend − third·δ) up to terms in δ².
+    # At a distance δ from a zero of P, the quotient is 4·(curvature − third·δ) up to terms in δ².
     distance = np.where(curvature > 0, derivative / (2 * curvature), 0)
     limit = 4 * (curvature - third * distance)
-    # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so a
-    # P that stands out of it is held to less.
+    # That limit stands in wherever rounding cannot tell the two apart. Noise is exaggerated, so the
+    # bound is tighter for a P that is above it.
     error_bound = probability_noise * np.abs(limit) + derivative_noise * (
         2 * np.abs(derivative) + derivative_noise
     )
@@ -215,7 +215,7 @@ def _information_by_outcome(terms: np.ndarray, noise: np.ndarray) -> tuple[np.nd
         error_bound + 4 * probability_noise * curvature_noise,
     )
     near_a_zero = np.abs(derivative**2 - probability * limit) <= error_bound
-    # Elsewhere a P of zero that has a slope, as a loss that sets in does, gives infinity.
+    # Elsewhere P = 0 with ∂P ≠ 0, as where a loss sets in, gives infinity.
     direct = np.where(derivative == 0, 0, derivative**2 / np.maximum(probability, 0))
     errors = np.where(near_a_zero | (probability <= 0), 0, direct * probability_noise / probability)
     return np.where(near_a_zero, limit, direct), errors

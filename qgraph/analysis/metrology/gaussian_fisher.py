@@ -80,7 +80,7 @@ def _of_a_random_phase_and_pairs(
     """Without loss, and None where its terms cancel too far.
 
     The generator links no two photon numbers of the laser, so F/4 is its mean variance at a fixed
-    number: the whole variance, less that which the number's own brings.
+    number: the whole variance, less the part due to the laser's shot noise.
     """
     grams = generator_grams(matrix, matrix.conj().swapaxes(1, 2), 1j)
     variance, terms = generator_variance(channel, grams)
@@ -92,20 +92,19 @@ def _of_a_random_phase_and_pairs(
 def _of_a_random_phase(fields: np.ndarray) -> float:
     """One laser, whose field v at the outputs is (copy, order, output).
 
-    F = 4‖∂v‖², less the part of ∂v along iv, which only turns the phase that nobody knows.
+    F = 4‖∂v‖², less the part of ∂v along iv, which only shifts the random phase.
     """
     value, derivative = without_noise(fields).swapaxes(0, 1)
     if value[0].any():
         along = value / np.linalg.norm(value, axis=1, keepdims=True)
-        derivative = (
-            derivative - 1j * along * (along.conj() * derivative).sum(axis=1, keepdims=True).imag
-        )
+        phase_shift = (along.conj() * derivative).sum(axis=1, keepdims=True).imag
+        derivative = derivative - 1j * along * phase_shift
     is_resolved = np.abs(derivative[0]) > noise_in(derivative) + PERTURBATION * np.abs(fields[0, 1])
     return float(4 * np.sum(np.abs(derivative[0, is_resolved]) ** 2))
 
 
 def generator_grams(matrix: np.ndarray, adjoint: np.ndarray, i: complex) -> np.ndarray:
-    """h, −h and ∂Γ†∂Γ with h = iΓ†∂Γ, from Γ and Γ† and their slopes.
+    """h, −h and ∂Γ†∂Γ with h = iΓ†∂Γ, from Γ and Γ† and their derivatives.
 
     A pure state that meets no loss has F/4 = ⟨:Δ(a†ha)²:⟩ + ⟨a†∂Γ†∂Γa⟩. With these matrices as
     G^o, that is `generator_variance` of the moments.

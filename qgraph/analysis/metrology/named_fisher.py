@@ -29,8 +29,8 @@ from .exact_fisher import GaussianFisherFormula, exact_quantum_information
 from .gaussian_fisher import generator_variance
 
 UNTRUNCATED_SUM = (
-    "This light has no last outcome, so its Fisher information is an endless sum. "
-    "Give numbers to the sources and any squeezers, or use detectors that only click."
+    "This light has infinitely many outcomes, so its Fisher information is an infinite sum. "
+    "Give numbers to the sources and any squeezers, or use threshold detectors."
 )
 _DIGITS = 80
 _EXACT_ZERO = 1e-60  # at those digits; a probability is a square, of what may be 1e-70
@@ -159,11 +159,11 @@ def counts_information(varied: Variation, experiment: PhotonExperiment) -> Formu
 def _through_the_transfer(
     response: NamedResponse, information: _FisherTerms, probabilities: Sequence[sp.Expr]
 ) -> sp.Expr | None:
-    """(∂T)² times the information about T, if the chances depend on no other name."""
+    """(∂T)² times the information about T, if the probabilities depend on no other name."""
     transfer = response.transfer
-    if transfer is None or symbols_in(probabilities) & response.names.definitions.keys() != {
-        transfer
-    }:
+    if transfer is None:
+        return None
+    if symbols_in(probabilities) & response.names.definitions.keys() != {transfer}:
         return None
     if information.parameter in symbols_in(probabilities):  # as an overlap or an efficiency is
         return None
@@ -178,7 +178,7 @@ def _through_the_transfer(
 
 
 def quantum_information(varied: Variation, experiment: PhotonExperiment) -> Formulas[str]:
-    """For normalised light in Gaussian form. Names serve if it is Gaussian, or pure and lossless."""
+    """For normalised light in Gaussian form. Only Gaussian or lossless pure light gets names."""
     named = _quantum_in_names(varied, experiment) if has_names(experiment.solution) else None
     if named is not None:
         return named

@@ -1,7 +1,11 @@
-"""Loss modes that follow a parameter: L and ∂L with L†L = G^lost, by Cholesky's factorisation.
+"""The quantum Fisher information of Fock terms, from a purification ρ = V V†.
 
-Arrays come in copies along their first axis. The first is the calculation itself, and the others
-are shaken, which shows how much of it is rounding.
+V has a column for each way to lose photons. Its loss modes must follow the parameter, so L and ∂L
+with L†L = G^lost come from a Cholesky factorisation of the Taylor series.
+
+Under heavy loss the information may be 1e-50 while V holds entries near 1, whose rounding would
+swamp it. So arrays come in three copies along their first axis: the calculation itself, and two
+with random perturbations. What they show to be only rounding is set to zero.
 """
 
 import math
@@ -40,7 +44,7 @@ def without_noise(copies: np.ndarray) -> np.ndarray:
 
 
 def loss_rows(lost: np.ndarray, name: str) -> np.ndarray | None:
-    """(copy, value and slope, loss mode, input), from G^lost (copy, three orders, j, k).
+    """(copy, value and derivative, loss mode, input), from G^lost (copy, three orders, j, k).
 
     None if a loss sets in linearly from zero, where the information about `name` is infinite.
     """
@@ -62,7 +66,7 @@ def loss_rows(lost: np.ndarray, name: str) -> np.ndarray | None:
                 f"The quantum Fisher information about {name!r} rests on a loss that floats cannot "
                 "resolve here. Move away from this value."
             )
-    # A loss that passes through zero has no row yet, but its row has a slope.
+    # A loss that passes through zero has no row yet, but its row has a derivative.
     curvatures = rest[:, 2]
     while opening := [j for j in left if curvatures[0, j, j].real > noise_in(curvatures[:, j, j])]:
         pivot = max(opening, key=lambda j: curvatures[0, j, j].real)
@@ -124,7 +128,7 @@ def output_fields(matrices: np.ndarray, alpha: Taylor) -> np.ndarray:
 def purified_information(
     experiment: PhotonExperiment, name: str, shifts: np.ndarray | None = None
 ) -> float:
-    """`shifts` (copy, output) is the slope of a displacement that follows the system."""
+    """`shifts` (copy, output) is the derivative of a displacement that follows the system."""
     channel = build_channel(experiment.in_fock_basis(), IN_FLOATS)
     matrices, lost = perturbed_copies(experiment, channel.solution, name)
     rows = loss_rows(lost, name)
@@ -188,7 +192,7 @@ def _purified(
 
 
 def _with_derivatives_for_kets(channel: Channel, name: str) -> Channel | None:
-    """With the slope of √weight·|ket⟩ for each branch, if the state varies."""
+    """With the derivative of √weight·|ket⟩ for each branch, if the state varies."""
     numerics = second_order(name)
     varied = varied_by(channel.experiment.light, numerics)
     if varied is None:
@@ -246,7 +250,7 @@ def _blocks(purified: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
 
 
 def _information(purified: np.ndarray, noise: np.ndarray) -> float:
-    """In the singular bases of V, take from 4‖∂V‖² the part that only turns the purification."""
+    """In the singular bases of V, take from 4‖∂V‖² the part that only rotates the purification."""
     (value, derivative), (value_noise, derivative_noise) = purified, noise
     left, sizes, right = np.linalg.svd(value, full_matrices=False)
     filled = sizes > ((np.abs(left).T @ value_noise) * np.abs(right)).sum(axis=1)

@@ -1,10 +1,8 @@
-"""How well the best measurement there is could measure a parameter.
+"""The quantum Fisher information: how well the best possible detection could measure a parameter.
 
-The state is purified as ρ = V V†, with a column of V for each way to lose photons. Under heavy loss
-the information may be 1e-50 while V holds entries near 1, whose rounding would swamp it. So all is
-computed in three copies, two of them shaken, and what is only rounding is set to zero.
-
-Light in closed form as Fock terms, cut ever later, for a result that has no other way.
+In floats, Fock terms go to `purification`, and Gaussian light to `gaussian_fisher`. Light that is
+neither has its mean field taken out, and the rest is expanded in Fock terms, with ever higher
+cutoffs until the result settles.
 """
 
 import math
@@ -50,7 +48,7 @@ from .purification import (
     without_noise,
 )
 
-_SETTLED = 1e-6  # the relative change from a cut that leaves out a thousand times more
+_SETTLED = 1e-6  # the relative change from a cutoff that leaves out a thousand times more
 _TOLERANCES = 10.0 ** -np.arange(6, 61, 3)
 
 
@@ -121,7 +119,7 @@ def quantum_fisher_information(
 
 
 def _in_gaussian_form(varied: Variation, state: StateLike, options: Options) -> PhotonExperiment:
-    """The closed forms take any light as a field."""
+    """The closed forms take any light as a `GaussianState`, perhaps with a Fock part."""
     experiment = varied.experiment(state, options).mode_by_mode()
     light = experiment.light.in_gaussian_form()
     require_normalised(light.density)
@@ -131,7 +129,7 @@ def _in_gaussian_form(varied: Variation, state: StateLike, options: Options) -> 
 
 
 def _over_the_sweep(experiment: PhotonExperiment, name: str) -> RealResult:
-    """That of the system, which is taken point by point."""
+    """The information at each point of the system's sweep."""
     experiment, point = experiment.mode_by_mode(), experiment.solution.point
     require_normalised(experiment.light.density)
     if not point.shape:
@@ -148,7 +146,7 @@ def _at(experiment: PhotonExperiment, name: str) -> float:
 
 
 def _by_expansion(experiment: PhotonExperiment, name: str) -> float:
-    """The mean field only displaces the output. The rest is cut later until the result settles."""
+    """The mean field only displaces the output. The rest is truncated at ever higher cutoffs."""
     light, numerics = experiment.light, second_order(name)
     mean = gaussian_series(light, numerics).mean
     matrices, _ = perturbed_copies(experiment, experiment.solution, name)
@@ -204,13 +202,13 @@ def undisplaced_truncations(density: Density) -> Iterator[Density]:
 
 
 def _with_symbols_in_fock_terms(density: Density, in_symbols: Density) -> Density:
-    """The factors in closed form of a state at its values, and its other factors in symbols."""
+    """The Gaussian factors of a state at its values, and its other factors in symbols."""
     pairs = zip(factors_in(density) or [density], factors_in(in_symbols) or [in_symbols])
     return product_of([given if gaussian_form_of(given) is None else own for own, given in pairs])
 
 
 def has_finite_expansion(density: Density) -> bool:
-    """Whether it has one once its mean field is taken away."""
+    """Whether it has finitely many Fock terms once its mean field is taken away."""
     form = gaussian_form_of(density)
     return form is None or not (form.gaussian.bargmann.any() or form.gaussian.lasers.any())
 

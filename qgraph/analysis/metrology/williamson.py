@@ -38,8 +38,8 @@ def information_after_loss(
 
     Args:
         bargmann, complement: A and 1 − A on those modes
-        amplitudes: Γ and its slope (2, output, mode)
-        loss: L and its slope (2, loss mode, squeezed mode), where Γ†Γ + L†L = 1
+        amplitudes: Γ and its derivative (2, output, mode)
+        loss: L and its derivative (2, loss mode, squeezed mode), where Γ†Γ + L†L = 1
         mean_derivative: ∂u at the outputs (output,)
         changes: the first and second Taylor coefficients of A, if the source varies
     """
@@ -50,7 +50,7 @@ def information_after_loss(
     if changes is not None:
         values += _exponents([bargmann, np.diag(complement)])
         derivatives = _exponents([amplitudes[1], loss[1], changes[0], np.sqrt(changes[1])])
-    # A step aside gives the limit where a mode is pure at just this value of the parameter.
+    # A small offset gives the limit where a mode is pure at just this value of the parameter.
     aside = min(values) - max(derivatives) - _MARGIN
     weakest = min(_exponents([bargmann]))
     floor = 2 * (min(values) + min(derivatives) - max(derivatives) + weakest - _MARGIN) - _MARGIN
@@ -78,7 +78,7 @@ def information_after_loss(
         found = _Williamson(covariance, flint.arb(2) ** floor).information(
             derivative, mean_derivative
         )
-    # The step aside leaves this much where there is no information at all.
+    # The offset leaves this much where there is no information at all.
     least = 2 * (min(values) + min(derivatives) + weakest - _MARGIN // 2)
     if not squeezed:  # and the rounding of ∂Γ leaves this much in thermal light
         least = max(least, 2 * (min(derivatives) - _RESOLVED_BITS) + min(weakest, 0))

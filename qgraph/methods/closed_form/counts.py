@@ -29,7 +29,7 @@ from .gaussian import NamedReadings, has_pairings
 from .paths import Paths, fock_branches
 from .response import NamedResponse, is_coherent
 
-_LISTED_PHOTONS = 2  # of light that has no last outcome; any other outcome may be looked up
+_LISTED_PHOTONS = 2  # of Gaussian light; any other outcome may be looked up
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class FiniteCounts:
 
 @dataclass(frozen=True, eq=False)
 class UntruncatedCounts:
-    """As `FiniteCounts`, for light in closed form. An outcome is worked out when it is read.
+    """As `FiniteCounts`, for Gaussian light. An outcome is worked out when it is read.
 
     Attributes:
         fixed: the counts that a post-selection has kept, at some outputs
@@ -121,7 +121,7 @@ class UntruncatedCounts:
 
     @cached_property
     def means(self) -> dict[str, sp.Expr] | None:
-        """At each watched output, if the light is that of lasers alone and the counts Poisson's."""
+        """At each detector, if the light is lasers alone and so the counts are Poissonian."""
         experiment = self.experiment
         photons = laser_means(self.response, experiment)
         if photons is None:
@@ -162,7 +162,7 @@ NamedCounts = FiniteCounts | UntruncatedCounts
 
 
 def laser_means(response: NamedResponse, experiment: PhotonExperiment) -> list[sp.Expr] | None:
-    """The photons that each watched output registers; None unless the light is lasers alone."""
+    """The photons that each detector registers; None unless the light is lasers alone."""
     if not is_coherent(experiment.light.gaussian):
         return None
     light, paths = experiment.light.as_gaussian, Paths(response, experiment)
@@ -180,7 +180,7 @@ def laser_means(response: NamedResponse, experiment: PhotonExperiment) -> list[s
 def named_counts(
     experiment: PhotonExperiment, response: NamedResponse | None = None
 ) -> NamedCounts:
-    """Of a measurement whose system `has_names`."""
+    """Of an experiment whose system `has_names`."""
     response = response or NamedResponse(experiment, counts_only=True)
     if experiment.light.gaussian is not None:
         return UntruncatedCounts(response, experiment)
@@ -198,7 +198,7 @@ def named_herald(response: NamedResponse, experiment: PhotonExperiment) -> sp.Ex
 
 
 def photons_by_detector(experiment: PhotonExperiment, pattern: Outcome) -> Outcome:
-    """From the photons in the watched modes to those at the watched outputs."""
+    """From the photons in the detected modes to those at each detector."""
     spans = pairwise(accumulate(experiment.widths, initial=0))
     return tuple(sum(pattern[start:end]) for start, end in spans)
 

@@ -38,10 +38,10 @@ def has_pairings(experiment: PhotonExperiment) -> bool:
 
 
 class NamedGaussian:
-    """The light of a `experiment` that `has_pairings`.
+    """The light of an `experiment` that `has_pairings`.
 
     Attributes:
-        vacuum: the chance that no watched mode registers a photon
+        vacuum: the probability that no detected mode registers a photon
     """
 
     def __init__(self, response: NamedResponse, experiment: PhotonExperiment) -> None:
@@ -67,7 +67,7 @@ class NamedGaussian:
         self._sums: dict[Outcome, sp.Expr] = {}
 
     def _solved(self, system: np.ndarray, sides: np.ndarray) -> tuple[sp.Expr, np.ndarray]:
-        """det(system) and system⁻¹·sides. The system is within less than 1 of the identity."""
+        """det(system) and system⁻¹·sides. No pivot vanishes, since ‖system − 1‖ < 1."""
         if len(system) <= _LARGEST_ADJUGATE:
             matrix = sp.Matrix(system)
             value = with_real_parts(simplified(matrix.det(method="berkowitz")), self._real)
@@ -121,7 +121,7 @@ class NamedGaussian:
         return [self.vacuum, *self._alone, *self._paired.flat]
 
     def element(self, bra: Outcome, ket: Outcome) -> sp.Expr:
-        """⟨bra|ρ|ket⟩ of the photons that are registered in the watched modes."""
+        """⟨bra|ρ|ket⟩ of the photons that are registered in the detected modes."""
         paths, none = self._paths, (0,) * len(bra)
         factor = sp.sqrt(factorials(bra) * factorials(ket)) ** -1
         factor *= paths.registering(tuple(map(min, bra, ket)))  # outputs of a state are perfect
@@ -159,7 +159,7 @@ def _without(photons: Sequence[int], place: int) -> Outcome:
 
 
 class NamedReadings:
-    """For measurements of one light that `has_pairings`, through one `response`."""
+    """For experiments on one input state that `has_pairings`, through one `response`."""
 
     def __init__(self, response: NamedResponse) -> None:
         self._response = response
@@ -168,7 +168,7 @@ class NamedReadings:
     def element(
         self, experiment: PhotonExperiment, bra: Outcome = (), ket: Outcome = ()
     ) -> sp.Expr:
-        """⟨bra|ρ|ket⟩ at its outputs, together with the heralds. With no outputs, their chance."""
+        """⟨bra|ρ|ket⟩ at its outputs, jointly with the heralds. With no outputs, P(heralds)."""
         terms = (
             factor * (sp.S.One if light is None else light.element(photons + bra, photons + ket))
             for factor, light, photons in self._terms(experiment)
@@ -182,7 +182,7 @@ class NamedReadings:
     def _terms(
         self, experiment: PhotonExperiment
     ) -> Iterator[tuple[sp.Expr, NamedGaussian | None, Outcome]]:
-        """(factor, the light where it is watched, the photons in the heralds' modes)"""
+        """(factor, the light at the detected modes, the photons in the heralds' modes)"""
         heralds = zip(experiment.detectors, experiment.readings, experiment.widths)
         for choice in product(*(list(self._choices(*herald)) for herald in heralds)):
             ignored = {n for n, (_, photons) in enumerate(choice) if photons is None}
@@ -193,7 +193,7 @@ class NamedReadings:
     def _choices(
         self, detector: Detector, reading: int, modes: int
     ) -> Iterator[tuple[sp.Expr, Outcome | None]]:
-        """A click is anything at all, less no click. For anything, the photons are None."""
+        """P(click) = 1 − P(no click). In the first term the mode is traced out: photons None."""
         arithmetic = sympy_arithmetic()
         if detector.threshold and reading:
             yield sp.S.One, None

@@ -1,8 +1,8 @@
-"""The ways that photons take through a matrix of names, summed as by hand.
+"""The paths that photons take through a matrix of names, summed as by hand.
 
-A way sends each photon to a watched mode, or loses it. Ways that nothing tells apart add as
-amplitudes. The others interfere as far as their photons overlap: by the permanent of the overlaps
-in each mode, and by that of Λ = G^lost for the photons that are lost.
+A path sends each photon to a detected mode, or loses it. Indistinguishable paths add as amplitudes.
+The others interfere as far as their photons overlap: by the permanent of the overlaps in each mode,
+and by that of Λ = G^lost for the photons that are lost.
 """
 
 import math
@@ -23,27 +23,27 @@ from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
 from .response import NamedResponse
 
-_LOST = -1  # in place of a watched mode
-_TERMS_PER_PATH = 10  # sympy takes as long over a way as a ring does over this many terms
+_LOST = -1  # in place of a detected mode
+_TERMS_PER_PATH = 10  # sympy takes as long over a path as a ring does over this many terms
 _INSTEAD = "Use fewer photons, count fewer outputs=, or give every symbol a number."
 
 
 class PathLabel(NamedTuple):
-    """What tells ways with the same counts apart: the inputs of the photons, by where they end."""
+    """What tells paths with the same counts apart: the inputs of the photons, by where they end."""
 
-    arrived: tuple[tuple[int, ...], ...]  # for each watched mode
+    arrived: tuple[tuple[int, ...], ...]  # for each detected mode
     lost: tuple[int, ...]
 
 
 PathAmplitudes: TypeAlias = dict[PathLabel, sp.Expr]
-"""Amplitudes of Π a†|0⟩, for one pattern of counts in the watched modes."""
+"""Amplitudes of Π a†|0⟩, for one pattern of counts in the detected modes."""
 
 
 class Paths:
-    """The ways through a `response` to the watched modes of a `experiment`.
+    """The paths through a `response` to the detected modes of an `experiment`.
 
     Attributes:
-        matrix: (watched mode, occupied input), without the detectors' efficiencies
+        matrix: (detected mode, occupied input), without the detectors' efficiencies
         real: the names of the symbols that are real
     """
 
@@ -64,7 +64,7 @@ class Paths:
 
     @cached_property
     def lost(self) -> np.ndarray:
-        """Λ = 1 − Σ η·G over the outputs. Without loss Σ G = 1, which takes the commonest η out."""
+        """Λ = 1 − Σ η·G over the outputs. Without loss Σ G = 1, so the commonest η factors out."""
         response, experiment = self._response, self._experiment
         seen = [sp.S.Zero] * len(response.matrix)
         for row, efficiency in zip(experiment.rows, self._efficiencies):
@@ -95,7 +95,7 @@ class Paths:
     def amplitudes(
         self, terms: Iterable[tuple[Outcome, sp.Expr]], may_lose: bool = True
     ) -> dict[Outcome, PathAmplitudes]:
-        """From Fock terms on the occupied inputs, by the counts in the watched modes."""
+        """From Fock terms on the occupied inputs, by the counts in the detected modes."""
         terms = list(terms)
         ends = [np.flatnonzero(column != 0).tolist() for column in self.matrix.T]
         if may_lose:
@@ -141,11 +141,11 @@ class Paths:
         return PathLabel(tuple(tuple(sorted(own)) for own in arrived), tuple(lost))
 
     def registering(self, pattern: Outcome) -> sp.Expr:
-        """The chance that all the photons in the first watched modes are registered."""
+        """The probability that all the photons in the first detected modes are registered."""
         return sp.Mul(*(efficiency**n for efficiency, n in zip(self._efficiencies, pattern)))
 
     def probability(self, pattern: Outcome, amplitudes: PathAmplitudes) -> sp.Expr:
-        """Σ |way|² + 2 Σ Re(way̅·way′), each with the overlap of its photons."""
+        """Σ |A|² + 2 Σ Re(Ā·A′) over the paths, each term times the overlap of its photons."""
         return self.registering(pattern) * self._square(amplitudes, self._product)
 
     def coherent_probability(self, amplitudes: PathAmplitudes) -> sp.Expr:
@@ -168,7 +168,7 @@ class Paths:
         return sp.Add(*terms)
 
     def coherence(self, amplitudes: PathAmplitudes, others: PathAmplitudes) -> sp.Expr:
-        """Σ way·other̅ over the lost photons, between two patterns of identical ones."""
+        """Σ A·Ā′ between two patterns of identical photons, with the lost ones traced out."""
         terms = (
             self._lost_product(bra, ket) * amplitudes[ket] * conjugate(others[bra], self.real)
             for ket, bra in product(amplitudes, others)

@@ -29,13 +29,13 @@ def has_names(solution: Solution) -> bool:
 
 
 class NamedResponse:
-    """The columns of a scenario's response that are lit, as names. It must be one that `has_names`.
+    """The occupied columns of an experiment's response, as names. It must be one that `has_names`.
 
     With `counts_only`, phases that no count can see may be left out.
 
     Attributes:
         names: the response's definitions, and then those of its entries
-        matrix: (output, input), zero in the dark columns
+        matrix: (output, input), zero in the columns of empty inputs
         lossless: whether that is so by construction
         real: the names of the symbols that are real
         transfer: T, if a lossless two-port is written in that alone; or else None
@@ -70,7 +70,7 @@ class NamedResponse:
             self._name_the_entries(light.occupied)
 
     def _adopted(self, response: Named) -> np.ndarray:
-        """The response knows nothing of the state's symbols, so a name may have to give way."""
+        """Its entries, with any definition renamed that clashes with a symbol of the state."""
         renamed: dict[sp.Symbol, sp.Symbol] = {}
         for symbol, value in response.definitions:
             kind = {"real": True} if symbol.is_real else {}
@@ -148,7 +148,7 @@ class NamedResponse:
         return Solution(self.matrix, own.inputs, own.outputs, point)
 
     def standing_in(self, experiment: PhotonExperiment) -> PhotonExperiment:
-        """A scenario with the matrix of names as its system."""
+        """An experiment with the matrix of names as its system."""
         return replace(experiment, solution=self._stand_in)
 
 

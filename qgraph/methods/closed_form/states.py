@@ -32,7 +32,7 @@ from .response import NamedResponse
 def state_formulas(
     experiment: PhotonExperiment, is_pure: bool, expand: Callable[[PhotonExperiment], QuantumState]
 ) -> Formulas[Hashable]:
-    """Given any heralds. `expand` finds an output state, for light that has no shorter way."""
+    """Given any heralds. `expand` finds an output state, where there is no shorter formula."""
     response, is_gaussian = NamedResponse(experiment), experiment.light.gaussian is not None
     if is_gaussian and not is_pure and not has_pairings(experiment):
         state = expand(response.standing_in(experiment))
@@ -108,7 +108,7 @@ def _mixture_formulas(
     experiment: PhotonExperiment,
     success: sp.Expr,
 ) -> Formulas[Hashable]:
-    """Of Fock terms."""
+    """The density matrix, for light in the Fock basis."""
 
     def firing(pattern: Outcome) -> sp.Expr:
         """The heralds' probability, given the photons in each of their modes."""
@@ -159,7 +159,7 @@ def _untruncated_formulas(
     element: Callable[[Outcome, Outcome], sp.Expr],
     using: Iterable[sp.Expr],
 ) -> Formulas[Hashable]:
-    """Of mixed light with no last term, whose every `element` needs only the names in `using`."""
+    """Of mixed Gaussian light, whose every `element` needs only the names in `using`."""
     entries = by_bra_and_ket(modes, product(first_outcomes(len(modes), 1), repeat=2), element)
     return response.formulas(entries, element_label, using)
 
@@ -169,7 +169,7 @@ def _tidy_element(state: QuantumState, real: frozenset[str], bra: Outcome, ket: 
 
 
 def _in_order(outcome: Outcome) -> tuple[int, ...]:
-    """As a list of outcomes has them."""
+    """The sort key of a list of outcomes."""
     return sum(outcome), *(-n for n in outcome)
 
 

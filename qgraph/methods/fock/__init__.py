@@ -1,5 +1,6 @@
 """The probabilities of light in the Fock basis, one photon-number sector at a time.
 
-`sectors` adds them up. `permanent` takes any photons, and `amplitudes` and `binomial_moments`
-identical ones. All apply creation operators one by one, as in `slos`.
+Start at `sectors`, which reduces each sector to few modes and adds up the results. `permanent`
+takes any photons, and `amplitudes` and `binomial_moments` identical ones. All three apply creation
+operators one by one, as in `slos`.
 """

@@ -2,8 +2,7 @@
 
 The sum is over the photons l in the loss modes, and over the ways m to share the counts n among the
 modes of each bucket detector. So the loss modes are one more such detector, in front of the others.
-
-The modes of a blind detector. Any basis of them will do, so the smallest is taken.
+Any basis of a bucket detector's modes gives the same sum, so the smallest is taken.
 """
 
 import math
@@ -114,7 +113,7 @@ def transition(
 
 
 def _occupations_below(counts: np.ndarray) -> int:
-    """Π (n + 1), which is what the climb to one outcome costs."""
+    """Π (n + 1), which is what SLOS costs for one outcome."""
     return math.prod((counts + 1).tolist())
 
 
@@ -143,12 +142,12 @@ class BucketModes(NamedTuple):
         return len(self.rows) if self.mixer is None else self.mixer.shape[1]
 
     def of(self, matrix: np.ndarray) -> np.ndarray:
-        """Their rows, from a matrix (sweep, watched mode, input)."""
+        """Their rows, from a matrix (sweep, detected mode, input)."""
         return matrix[:, self.rows] if self.mixer is None else self.mixer @ matrix[:, self.rows]
 
 
 def bucket_modes(channel: Channel, few: int = 1) -> list[BucketModes]:
-    """For each watched output: in floats as many as the rank of its G, unless it has only `few`."""
+    """For each detector. In floats they are as many as the rank of its G, unless only `few`."""
     matrix, arithmetic = channel.matrix, channel.arithmetic
     if arithmetic.exact:
         is_occupied = np.array([not arithmetic.vanishes(row) for row in matrix[0]], dtype=bool)
@@ -178,14 +177,14 @@ def rows_of(detectors: Sequence[BucketModes], matrix: np.ndarray) -> np.ndarray:
 
 
 def mode_cutoffs(cutoffs: Sequence[int], widths: Sequence[int]) -> tuple[int, ...]:
-    """Each detector's cap, once for each of its modes."""
+    """Each detector's cutoff, once for each of its modes."""
     return tuple(cutoff for cutoff, width in zip(cutoffs, widths) for _ in range(width))
 
 
 def summed_by_detector(
     values: np.ndarray, cutoffs: tuple[int, ...], widths: tuple[int, ...], photons: int
 ) -> np.ndarray:
-    """From (sweep, outcome) over `mode_cutoffs` to the same over `cutoffs`, with this many photons."""
+    """From (sweep, outcome) over `mode_cutoffs` to the same over `cutoffs`, in one sector."""
     find = _kept_places if values.shape[1] <= _MOST_PLACES_KEPT else _places
     places, size = find(cutoffs, widths, photons), fock_basis(cutoffs, photons).sizes[photons]
     if values.dtype == object:
@@ -199,7 +198,7 @@ def summed_by_detector(
 
 
 def _places(cutoffs: tuple[int, ...], widths: tuple[int, ...], photons: int) -> np.ndarray:
-    """For each outcome of the modes, the index of the detectors'; one past the last if over a cap.
+    """The index of the detectors' outcome for each of the modes'; one past the last if cut off.
 
     As in a `FockBasis`, one detector at a time is put in front of the others, at every total.
     """

@@ -1,7 +1,7 @@
 """Identical photons in a Fock state, at few outputs: from the binomial moments ⟨Π C(n_o, t_o)⟩.
 
-These take polynomial time however many inputs are lit. P(n) = Σ_t Π (−1)^{t−n} C(t, n)·B_t is an
-alternating sum, so where floats would cancel it is done in more digits.
+These take polynomial time however many inputs are occupied. P(n) = Σ_t Π (−1)^{t−n} C(t, n)·B_t is
+an alternating sum, so where floats would cancel it is done in multiprecision.
 """
 
 import math
@@ -31,11 +31,8 @@ def by_binomial_moments(request: Request) -> Plan | None:
     channel, sector = request.channel, request.sector
     if sector is None or channel.exact or channel.orders > 1 or channel.amplitudes is None:
         return None
-    experiment, photons, outputs = (
-        channel.experiment,
-        sector.photons,
-        len(channel.experiment.detected),
-    )
+    experiment, photons = channel.experiment, sector.photons
+    outputs = len(experiment.detected)
     if len(sector.counts) > 1 or not outputs:
         return None
     if np.einsum("...jj->...j", channel.lost.value).real.min() < _LEAST_LOSS:
@@ -79,7 +76,7 @@ def _table(
             return table
     check_limits(
         "This marginal, in high precision,",
-        "Watch fewer outputs, or use qg.sample.",
+        "Count fewer outputs=, or use qg.sample.",
         seconds=work * 1.5e-6,
     )
     ladder = Ladder(space, work, bosonic=False, exact=True)

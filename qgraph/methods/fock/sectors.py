@@ -1,12 +1,13 @@
-"""Counts see the photon-number sectors of a state as a mixture, so each is planned on its own.
+"""The photon-number sectors of a state, each on as few modes as it needs.
 
-Photons that are each spread over several inputs, written in one mode each.
+Counts see the sectors as a mixture, so each is planned on its own and the results are added.
 
-Where a_j|ψ⟩ and a_k|ψ⟩ are parallel, the light in j and k is all in one mode b† = Σ c_j a_j†. So
-the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and cost no more.
-A dark fringe then cancels once, in Γ·c, and not among the terms, so it keeps its relative accuracy.
+Mode reduction: where a_j|ψ⟩ and a_k|ψ⟩ are parallel, the light in j and k is all in one mode
+b† = Σ c_j a_j†. So the 2ⁿ terms of n polarised photons are one Fock state behind a matrix, and cost
+no more. A dark fringe then cancels once, in Γ·c, and not among the terms, so it keeps its relative
+accuracy.
 
-Shortcuts for a mixture in one mode, whose many branches each span many photon numbers.
+A mixture in one mode, whose many branches each span many sectors, is first `dephased`.
 """
 
 from collections.abc import Callable
@@ -99,7 +100,7 @@ def _widened(
 
 
 class ModeReduction(NamedTuple):
-    """A sector on fewer modes. Exactly, they are not normalised, which spares square roots."""
+    """A sector on fewer modes. Exact ones are not normalised, which spares square roots."""
 
     sector: Superposition
     modes: np.ndarray  # the c, as (occupied input, new mode)
@@ -132,7 +133,7 @@ def mode_reduction(channel: Channel, sector: Superposition) -> ModeReduction | N
         for member in group:
             modes[0, member.input, n] = member.amplitudes[0] * leader.amplitudes[0] ** -1
             modes[1, member.input, n] = member.conjugates[0] * leader.conjugates[0] ** -1
-    # With c = 1 at its leader, a term of b† shows as the term with all its photons there.
+    # With c = 1 at each leader, an amplitude on the b† is that with all photons in the leaders.
     kept = sector.counts[:, leaders].sum(axis=1) == sector.photons
     counts = sector.counts[kept][:, leaders]
     amplitudes, conjugates = sector.amplitudes[kept], sector.conjugates[kept]
@@ -148,7 +149,7 @@ def mode_reduction(channel: Channel, sector: Superposition) -> ModeReduction | N
 
 
 def on_fewest_modes(channel: Channel, sector: Superposition) -> tuple[Channel, Superposition]:
-    """The same counts from fewer terms, where that can be. The channel holds only this sector."""
+    """The same counts from fewer terms, if possible. A reduced channel holds only this sector."""
     found = mode_reduction(channel, sector)
     return (channel, sector) if found is None else on_reduced_modes(channel, found)
 
@@ -186,7 +187,7 @@ def on_reduced_modes(channel: Channel, found: ModeReduction) -> tuple[Channel, S
 
 
 def _parallel_inputs(channel: Channel, sector: Superposition) -> list[list[_Annihilated]]:
-    """The lit inputs, in groups whose a_j|ψ⟩ are parallel. Lowering keeps the terms in order."""
+    """The occupied inputs, grouped by parallel a_j|ψ⟩. Lowering keeps the terms in order."""
     groups: list[list[_Annihilated]] = []
     by_terms: dict[bytes, list[list[_Annihilated]]] = {}
     for j in np.flatnonzero(sector.counts.any(axis=0)).tolist():
@@ -216,9 +217,7 @@ def _are_parallel(channel: Channel, first: np.ndarray, second: np.ndarray, photo
         return not vanishes(first[:1]) and vanishes(first * second[0] - second * first[0])
     with np.errstate(all="ignore"):
         ratios = first / second
-        tolerance = _GRAM_ROUNDING * photons + (
-            20 * PERTURBATION if channel.numerics.is_perturbed else 0
-        )
+        tolerance = _GRAM_ROUNDING * photons + 20 * PERTURBATION * channel.numerics.is_perturbed
         return bool(np.all(np.abs(ratios / ratios[0] - 1) <= tolerance))
 
 

@@ -27,7 +27,7 @@ ByTotal: TypeAlias = dict[int, np.ndarray]
 
 
 class BasisBlocks(NamedTuple):
-    """The top level of a lattice, cut by the occupation of its first modes."""
+    """The last sector of a Fock basis, split by the occupation of its first modes."""
 
     patterns: np.ndarray  # those occupations
     remaining: np.ndarray  # the photons that each leaves for the other modes
@@ -77,7 +77,7 @@ def expand(
     *,
     square: bool = False,
 ) -> np.ndarray:
-    """The terms after the matrices `rows`, as (sweep, outcome) over the top level of `space`.
+    """The terms after the matrices `rows`, as (sweep, outcome) over the last sector of `space`.
 
     With `square`, which needs floats, their squared moduli.
     """
@@ -121,7 +121,7 @@ def blocks(
 
 
 def pattern_count(cutoffs: tuple[int, ...], photons: int) -> float:
-    """How many blocks `blocks` makes for first modes with these caps, at most."""
+    """How many blocks `blocks` makes for first modes with these cutoffs, at most."""
     return capped(fock_basis((*cutoffs, photons), photons).sizes[photons])
 
 
@@ -137,7 +137,7 @@ def expand_with_derivative(
         space, 2 * len(rows) * len(counts) * slos_terms(space, space.top)
     )
     total = np.zeros((len(rows), space.sizes[-1]), dtype=complex)
-    # The product rule: each row takes (value, form) and, if it is a slope, (slope, value's form).
+    # The product rule: ψ ← f·ψ in the even rows, and ∂ψ ← ∂f·ψ + f·∂ψ in the odd ones.
     own = np.arange(len(rows))
     values = own - own % 2
     parents = np.column_stack([values, own])

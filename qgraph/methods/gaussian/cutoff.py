@@ -1,4 +1,4 @@
-"""The photon-number cutoff of a list of Gaussian light, by Chernoff's bound P(n > N) ≤ G(x)/x^{N+1}."""
+"""The photon-number cutoff for Gaussian light, by Chernoff's bound P(n > N) ≤ G(x)/x^{N+1}."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -33,7 +33,7 @@ _SHORT_LIST = 3000  # outcomes; a longer one is not lengthened to the least phot
 _SYMBOLIC_PHOTONS = 4  # listed where the sources' strengths are symbols, and so give no bound
 _OPENING_PHOTONS = 2  # that a source which is dark at these values adds to the first derivatives
 
-# Guesses at the best x − 1, as a share of that for Poisson's light and of the radius of G.
+# Guesses at the best x − 1, as a share of that for Poissonian light and of the radius of G.
 _GUESSES = np.array([(0.4, 0.7), (1, 0.9), (2.5, 0.97), (10, 0.85)])
 
 
@@ -58,7 +58,7 @@ class Cutoff(NamedTuple):
     def complete_readings(
         self, experiment: PhotonExperiment, basis: Basis, values: np.ndarray
     ) -> tuple[Basis, np.ndarray]:
-        """Dark counts reach readings beyond the cutoff, which lack the photons that are not listed."""
+        """Drop the readings that dark counts take past the cutoff, whose sums are incomplete."""
         if not self.by_output or not any(map(has_dark_counts, experiment.detectors)):
             return basis, values
         counts = basis.all_counts()
@@ -126,7 +126,7 @@ def _all_detected(channel: Channel) -> Channel:
 def _chernoff_cutoff(
     channel: Channel, outputs: Sequence[int], darks: Sequence[Scalar], weight: np.ndarray
 ) -> Cutoff:
-    """Limits on the readings at some watched outputs that leave out less than `weight` (point,)."""
+    """Limits on the readings at some detectors that leave out less than `weight` (point,)."""
     groups = np.zeros((1, channel.grams.shape[1]))
     groups[0, outputs] = 1
     if len(outputs) > 1:

@@ -73,7 +73,7 @@ def by_cycles(request: Request) -> Plan | None:
 
 
 def _photons(source: GaussianSource) -> list[_FormalPhoton]:
-    """The formal ones, and then each photon of the core's one Fock state."""
+    """The formal ones, and then each photon of the Fock part, which is one number state."""
     [powers] = source.fock_part.powers
     half = len(powers) // 2
     matrices = list(source.formal)
@@ -171,7 +171,7 @@ class _Cycles:
         times: Callable[[np.ndarray, np.ndarray], np.ndarray],
         photons: int,
     ) -> _Polynomial:
-        """Only the terms, for so many `photons`, that the others can make a wanted outcome of."""
+        """For so many `photons`. A term is dropped if the rest cannot make it a wanted outcome."""
         total: _Polynomial = {}
         for left, right in factors:
             checkpoint()

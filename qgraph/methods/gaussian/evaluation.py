@@ -1,4 +1,4 @@
-"""The generating function's coefficients about many base points, over a sweep and over random phases.
+"""The generating function's coefficients about many base points, over a sweep and random phases.
 
 A probability is a trigonometric series in the phase of each phase-randomised laser, whose harmonics
 fall off as those of cosⁿ and of a Bessel function do. A sum over evenly spaced phases is exact for
@@ -39,9 +39,9 @@ _FEW_PHOTONS = 16
 
 
 class SeriesEvaluator:
-    """The Taylor coefficients of G in the x_o of the `counted` outputs, over a lattice `space`.
+    """The Taylor coefficients of G in the x_o of the `counted` outputs, over a Fock basis `space`.
 
-    `bases` (point or 1, base, watched output) holds the points x to expand about. `photons` is the
+    `bases` (point or 1, base, detector) holds the points x to expand about. `photons` is the
     most that any outcome is to hold.
     """
 
@@ -117,7 +117,7 @@ class SeriesEvaluator:
         modes, inputs = self._counted_modes, self.channel.modes
         if self.channel.amplitudes is not None:
             return modes**2 <= inputs**3
-        # At blind detectors that is more work, but a null cancels before it is squared.
+        # At bucket detectors that is more work, but a null cancels before it is squared.
         return 0 < modes <= _FEW_MODES and 0 < self.space.top <= _FEW_PHOTONS
 
     def run(self, numbers: NumberType) -> np.ndarray:
@@ -168,14 +168,9 @@ class SeriesEvaluator:
                 else:
                     taken = _at(detected, point) - _weighted(numbers, x, own)
                 source = self._source(numbers, point, phase)
+                is_k_smaller = self._is_k_smaller(x, point)
                 base = expand_about(
-                    numbers,
-                    self.box,
-                    source,
-                    kept,
-                    taken,
-                    self._is_k_smaller(x, point),
-                    self.is_classical,
+                    numbers, self.box, source, kept, taken, is_k_smaller, self.is_classical
                 )
                 yield point * grid[1] + which, point, base
                 advance(len(places))
@@ -183,7 +178,7 @@ class SeriesEvaluator:
     def _matrices(self, numbers: NumberType) -> tuple[Taylor, Taylor, Taylor | None]:
         """G^o, G^lost, and Σ G^o where that must be 1 − G^lost to the last digit.
 
-        An alternating sum in more digits needs every base to see one and the same function.
+        An alternating sum in multiprecision needs exactly the same function G at every base.
         """
         grams, lost = self.channel.grams.map(numbers.array), self.channel.lost.map(numbers.array)
         if not isinstance(numbers, ComplexBalls):
@@ -195,20 +190,18 @@ class SeriesEvaluator:
         return grams, lost, one - lost
 
     def _is_k_smaller(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """For each mode (batch, j), whether K < 1 − K on the diagonal at the base x."""
         channel = self.channel
         if channel.exact:
             return np.ones((len(x), channel.modes), dtype=bool)
         detected = np.einsum("pojj->poj", channel.grams.value).real
-        return (
-            ((1 - x)[:, :, None] * detected[point if len(detected) > 1 else [0]]).sum(axis=1)
-        ) > 0.5
+        detected = detected[point if len(detected) > 1 else [0]]
+        return ((1 - x)[:, :, None] * detected).sum(axis=1) > 0.5
 
     def _source(self, numbers: NumberType, point: np.ndarray, phase: np.ndarray) -> GaussianSource:
         given = self.channel.source.map(lambda array: array[point] if len(array) > 1 else array)
-        bargmann, complement = (
-            given.bargmann.map(numbers.array),
-            given.complement.map(numbers.array),
-        )
+        bargmann = given.bargmann.map(numbers.array)
+        complement = given.complement.map(numbers.array)
         if isinstance(numbers, ComplexBalls):  # likewise these two must add to 1
             diagonal = np.eye(bargmann.shape[-1], dtype=int)
             one = Taylor([numbers.array(diagonal)])
@@ -241,7 +234,7 @@ class SeriesEvaluator:
         return base, [DetectorGram(None, slice(n, None, count)) for n in range(count)]
 
     def contracted(self, numbers: NumberType, values: np.ndarray) -> np.ndarray:
-        """From (batch, monomial, outcome) to (batch, order, outcome), by the Fock part's weights."""
+        """(batch, monomial, outcome) → (batch, order, outcome), by the Fock part's weights."""
         source = self.channel.source
         formal = (1,) * len(source.formal)
         places = [self.box.index((0, *formal, *powers)) for powers in source.fock_part.powers]

@@ -34,7 +34,7 @@ def _rounded(value: sp.Expr) -> sp.Expr:
 
 
 def _rounded_product(product: sp.Expr, digits: int) -> sp.Expr:
-    """The size of its largest coefficient is taken out of each factor."""
+    """In floats, with each factor scaled so that its largest coefficient is 1."""
     number, parts = sp.S.One, []
     for factor in sp.Mul.make_args(product):
         base, power = factor.as_base_exp()
@@ -65,7 +65,7 @@ def joined_by_roots(value: sp.Expr, relations: Sequence[sp.Expr] = ()) -> sp.Exp
     terms = []
     for root, parts in fractions.items():
         ways = [root * paired(simplified(sp.Add(*parts), relations))]
-        if len(parts) == 1:  # its root may have gone into a denominator, which is then respelled
+        if len(parts) == 1:  # its root may have gone into a denominator, which is then rewritten
             ways.append(root * parts[0])
         terms.append(min(ways, key=sp.count_ops))
     return sp.Add(*terms)
@@ -132,7 +132,7 @@ def root(square: sp.Expr, strengths: Set[sp.Symbol]) -> sp.Expr:
             squares *= base ** (power / 2)
         else:
             rest *= factor
-    # A cavity's denominator stands above and below, so its own sign need not be known.
+    # A cavity's denominator enters both determinants, so its own sign need not be known.
     if sign := _sign(simplified(squares.xreplace(dark))):
         return whole * sign * squares * sp.sqrt(rest)
     return whole * sp.sqrt(rest * squares**2)
@@ -146,7 +146,7 @@ def _in_factors(square: sp.Expr) -> sp.Expr:
 
 
 def _sign(value: sp.Expr) -> int | None:
-    """Wherever it is not zero, if that is plain."""
+    """The sign that it has wherever it is not zero; None if sympy cannot tell."""
     if value.is_zero:
         return None
     return 1 if value.is_nonnegative else -1 if value.is_nonpositive else None

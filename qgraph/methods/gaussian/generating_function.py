@@ -1,19 +1,19 @@
-"""The generating function about a base point, at which each x_o is 0, 1 or any other number.
+"""The generating function G(x) of the counts, and the recurrence for its Taylor coefficients.
 
-With X = Σ_o δx_o·𝒢^o, and C and u the covariance and the mean given that base,
+It is expanded about a base point, at which each x_o is 0, 1 or any other number. With
+X = Σ_o δx_o·𝒢^o, and C and u the covariance and the mean given that base,
 
     G(x) = G₀ · det(1 − CX)^{−1/2} · exp(½ u†X(1 − CX)⁻¹u)
 
 G₀, C and u are jets: in the parameter of a derivative, in the source's formal variables, and in
-the amplitudes (β, β̄) of the core's modes, which add to the mean.
-
-The coefficients of G(x), one detected photon at a time, with no cutoff on the light itself.
+the amplitudes (β, β̄) of the Fock part's modes, which add to the mean.
 
 With h = G·u(x) and H = G·(C(x) + u(x)u(x)†), the mean and second moments given x, all is linear:
 
     h = u·G + C·X·h        H = C·(G + X·H) + u·h†        Σ_o x_o ∂G/∂x_o = ½ tr(X·H)
 
-X raises the degree by one, so each level of the lattice follows from the one below.
+X raises the degree by one, so the coefficients follow one detected photon at a time, with no cutoff
+on the light itself. The terms of one degree are called a level.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,7 +34,7 @@ from .number_types import NumberType
 
 
 class BasePointExpansion(NamedTuple):
-    """Each array has the batch along its first axis.
+    """G₀, C and u. Each array has the batch along its first axis.
 
     Attributes:
         scale, weight: G₀ is the scale times the weight (batch, monomial of the box)
@@ -127,8 +127,8 @@ def expand_about(
     _, log_norm = _inverse_and_log_determinant(numbers, complement)
 
     of_mean, of_fock_part = product(inverse, complement, mean), product(inverse, drive)
-    # Twice the exponent. Its part in the core alone is written with 𝒦, so that a small loss keeps
-    # its digits, and the rest with 1 − 𝒦, so that a bright laser does under heavy loss.
+    # Twice the exponent. Its terms in β alone are written with 𝒦, so that a small loss keeps its
+    # digits, and the rest with 1 − 𝒦, so that a bright laser does under heavy loss.
     twice = product(conjugate_row(amplitudes), amplitudes)
     twice = twice - product(conjugate_row(coupled), drive)
     twice = twice + product(conjugate_row(drive), keep, of_fock_part)
@@ -158,7 +158,7 @@ def _inverse_and_log_determinant(numbers: NumberType, matrix: Jet) -> tuple[Jet,
 
 
 def _exponential(numbers: NumberType, exponent: Jet, batch: int) -> np.ndarray:
-    """Of a jet of numbers with no constant, as an array (batch, monomial): one term at a time."""
+    """exp of a scalar jet with no constant, as (batch, monomial): a product over its terms."""
     box = exponent.box
     total = np.zeros((batch, box.size), dtype=numbers.dtype)
     total[:, 0] = 1

@@ -1,9 +1,11 @@
 """One outcome of many photons, as a loop hafnian (arXiv:2108.01622).
 
-With 𝒦 that of the lost light alone, the chance of counts n is G₀·lhaf(C_n, u_n)/n!. C and u are
-the covariance and the mean given no count, with a row for each a and each a† that is counted. The
-core's amplitudes β and β̄ enter as a mean does, and so are further rows. If nothing links the a to
-the a†, as for pure light without loss, the hafnian is |lhaf|² of half the rows.
+    P(n) = G₀·lhaf(C_n, u_n)/n!
+
+G₀ is the probability of no count, and C and u are the covariance and the mean given no count, with
+a row for each a and each a† that is counted. The Fock part's amplitudes β and β̄ enter as a mean
+does, and so are further rows. If nothing links the a to the a†, as for pure light without loss,
+the hafnian factorises into |lhaf|² of half the rows.
 """
 
 import itertools
@@ -126,7 +128,7 @@ class _HafnianOutcome:
         return plan.run().series.value
 
     def _terms(self, point: int) -> Iterator[_ScaledValue]:
-        """Over the lasers' phases, the photons' shares among an output's modes, and the core."""
+        """Over the lasers' phases, the counts in each output's modes, and the Fock part."""
         channel = self.request.channel.at(np.array([point]))
         source, phases = channel.source, math.prod(self.phases)
         rows = np.concatenate([modes[point] for modes in self.modes])
@@ -155,7 +157,7 @@ class _HafnianOutcome:
 
 
 def _ket_and_bra_factorise(channel: Channel) -> bool:
-    """Nothing is lost, the Gaussian light is pure, and all of the core is there."""
+    """True if nothing is lost, the Gaussian light is pure, and no Fock mode is traced out."""
     source = channel.source
     if channel.lost.any() or not is_pure_gaussian(source.bargmann.value):
         return False
@@ -169,7 +171,7 @@ def _ket_and_bra_factorise(channel: Channel) -> bool:
 
 
 def _exponent(channel: Channel, rows: np.ndarray) -> _QuadraticExponent:
-    """That of `generating.expand_about` at x = 0, at one point and for the modes `rows`."""
+    """That of `expand_about` at x = 0, for the modes `rows`, as a matrix and not a jet in β."""
     source = channel.source
     arrays = source.mean, source.bargmann, source.complement, source.coupling
     mean, bargmann, complement, coupling = (series.value[0] for series in arrays)
@@ -204,7 +206,7 @@ def _exponent(channel: Channel, rows: np.ndarray) -> _QuadraticExponent:
 def _coefficient(
     exponent: _QuadraticExponent, executor: ExecutorLike | None, powers: Outcome
 ) -> _ScaledValue:
-    """Of the first variables to some powers, in the exponential less its constant."""
+    """The coefficient of v^powers in exp(loopsᵀv + ½vᵀ·matrix·v), with any later v at 0."""
     size, counts = len(powers), np.array(powers)
     matrix, loops = exponent.matrix[:size, :size], exponent.loops[:size]
     if _has_no_matching(matrix, loops, counts):
@@ -214,7 +216,7 @@ def _coefficient(
 
 
 def _has_no_matching(matrix: np.ndarray, loops: np.ndarray, counts: np.ndarray) -> bool:
-    """As where pairs would need more signals than idlers. The sum would leave rounding there."""
+    """True for an exact zero, such as more signals than idlers, where the sum leaves rounding."""
     rows = np.repeat(np.arange(len(counts)), counts)
     edges = matrix[np.ix_(rows, rows)] != 0
     np.fill_diagonal(edges, True)

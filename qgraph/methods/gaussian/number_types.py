@@ -1,4 +1,4 @@
-"""The numbers that a generating function is expanded in: floats, more digits, or a ring."""
+"""The numbers that a generating function is expanded in: floats, multiprecision, or a ring."""
 
 import math
 from abc import ABC, abstractmethod
@@ -47,7 +47,7 @@ class NumberType(ABC):
     def scale(
         self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
     ) -> np.ndarray:
-        """√(det top/det bottom)·e^exponent, as `scaled` and `rebalanced` take it."""
+        """√(det numerator/det denominator)·e^exponent, as `scaled` and `rebalanced` take it."""
 
     @abstractmethod
     def scaled(self, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ class ComplexFloats(NumberType):
         self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
     ) -> np.ndarray:
         above, below = np.linalg.slogdet(numerator), np.linalg.slogdet(denominator)
-        phase = np.angle(above.sign / below.sign)  # nothing but rounding, which a shake must show
+        phase = np.angle(above.sign / below.sign)  # only rounding, which a perturbation must show
         return exponent + (above.logabsdet - below.logabsdet + 1j * phase) / 2
 
     def scaled(self, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ class ComplexFloats(NumberType):
 
 
 class ComplexBalls(NumberType):
-    """flint's complex balls, at the precision that is in force. Floats go in as they are."""
+    """flint's complex balls, at the working precision. Floats are converted exactly."""
 
     dtype = np.dtype(object)
     seconds_per_term = 4e-7

@@ -1,6 +1,6 @@
-"""Lasers alone: each detector counts on its own, by Poisson's law, however bright the light.
+"""Lasers alone: the counts are independent and Poissonian, however bright the light.
 
-Lasers of random phase do so at each value of their phases, over which the result is averaged.
+For phase-randomised lasers that holds at each value of the phases, which are then averaged over.
 """
 
 import math

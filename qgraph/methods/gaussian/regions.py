@@ -1,9 +1,8 @@
-"""The outcomes that a series is taken over: all up to a total, photon number by photon number.
+"""The sets of outcomes that the generating function is expanded over, each with its recurrence.
 
-Up to millions of photons at one output, with a few at the others.
-
-Level by level, such a strip of outcomes keeps its width, so the recurrence is one constant matrix.
-That is found by taking a step from every unit vector, and is then iterated in a kernel.
+`Simplex` holds all outcomes up to a total photon number. `PureAmplitudes` holds the same, from the
+amplitudes of pure light. `BrightMode` holds up to millions of photons at one output, with a few at
+the others.
 """
 
 import math
@@ -39,8 +38,8 @@ class OutcomeRegion(ABC):
     """The Taylor coefficients that a request needs, at the outputs that count photons.
 
     Attributes:
-        counted: those outputs, less any that must stay dark
-        top: the most photons at them in all
+        counted: those outputs, less any that must count 0
+        most_photons: the most photons at them in all
         spare_bits: what ball arithmetic loses on the way there
     """
 
@@ -69,7 +68,7 @@ class OutcomeRegion(ABC):
 
     @abstractmethod
     def rounding(self, sizes: np.ndarray) -> np.ndarray:
-        """What an outcome that interference empties may gain from its neighbours (…, outcome)."""
+        """The error (…, outcome) that an outcome at a dark fringe may get from its neighbours."""
 
 
 class Simplex(OutcomeRegion):
@@ -108,7 +107,7 @@ def _second_largest(cutoffs: Sequence[int]) -> int:
 
 
 def no_bases(channel: Channel) -> np.ndarray:
-    """For an estimate, which is given their number apart."""
+    """An empty array of bases for a cost estimate, which takes their number separately."""
     return np.zeros((1, 0, len(channel.experiment.detected)), dtype=int)
 
 
@@ -130,12 +129,9 @@ class PureAmplitudes(Simplex):
         source, modes = channel.source, channel.modes
         if channel.exact or not self.counted or self.most_photons > MOST_LEVELS:
             return False
-        if (
-            channel.amplitudes is None
-            or source.formal
-            or any(source.fock_part.cutoffs)
-            or not source.bargmann.any()
-        ):
+        if source.formal or any(source.fock_part.cutoffs):
+            return False
+        if channel.amplitudes is None or not source.bargmann.any():
             return False
         if channel.lost.any() or source.bargmann[..., :modes, :modes].any():
             return False
@@ -159,9 +155,8 @@ class PureAmplitudes(Simplex):
         for rows, recurrence in evaluation.recurrences(ComplexFloats()):
             found = np.concatenate(list(self._levels(numbers, recurrence.base)), axis=-1)
             np.add.at(total, rows, found)
-        return numbers.over(
-            total * channel.source.fock_part.only_weight, math.prod(evaluation.phases)
-        )[:, None]
+        total = total * channel.source.fock_part.only_weight
+        return numbers.over(total, math.prod(evaluation.phases))[:, None]
 
     def _levels(self, numbers: NumberType, base: BasePointExpansion) -> Iterator[np.ndarray]:
         """The probabilities (batch, order, outcome) of each number of photons in turn."""
@@ -225,16 +220,20 @@ class RecurrenceMatrix(NamedTuple):
 
 
 class BrightMode(OutcomeRegion):
-    """Outcomes run over the long output's count, and for each over the box `across`."""
+    """Outcomes run over the bright output's count, and for each over the box `across`.
+
+    Every level then has the same number of terms, so the recurrence is one constant matrix. That is
+    found by taking a step from every unit vector, and is then iterated in a kernel.
+    """
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.long = int(np.argmax(self.cutoffs))
+        self.bright = int(np.argmax(self.cutoffs))
         self.across = Box(
-            tuple(0 if n == self.long else cutoff for n, cutoff in enumerate(self.cutoffs))
+            tuple(0 if n == self.bright else cutoff for n, cutoff in enumerate(self.cutoffs))
         )
-        self.fewest = request.wanted[self.counted[self.long]].fewest
-        self.length = self.cutoffs[self.long] + 1 - self.fewest
+        self.fewest = request.wanted[self.counted[self.bright]].fewest
+        self.length = self.cutoffs[self.bright] + 1 - self.fewest
         self.degrees = sum(self.cutoffs) + 1
         cancelling = sum(request.channel.source.fock_part.cutoffs) + sum(self.across.cutoffs)
         self.spare_bits = _CHECK_BITS + cancelling * self.degrees.bit_length()
@@ -246,7 +245,7 @@ class BrightMode(OutcomeRegion):
 
     def counts(self) -> np.ndarray:
         counts = np.tile(self._others(), (self.length, 1))
-        counts[:, self.long] = np.repeat(self.fewest + np.arange(self.length), self.across.size)
+        counts[:, self.bright] = np.repeat(self.fewest + np.arange(self.length), self.across.size)
         return counts
 
     def cost(self, channel: Channel, bases: int, numbers: type[NumberType]) -> Cost:
@@ -295,14 +294,14 @@ class BrightMode(OutcomeRegion):
         monomials = evaluation.box.size
         divided = monomials * width
         size = divided * (1 + rows * (rows + 1))
-        # The unit vectors lie side by side along the axis of outcomes, each as wide as the strip.
+        # The unit vectors lie side by side along the axis of outcomes, each as wide as `across`.
         units = np.eye(size, dtype=numbers.dtype)
         values = units[:divided].reshape(1, monomials, width * size)
         detected = units[divided:].reshape(1, monomials, rows, rows + 1, width * size)
         places = np.arange(width * size).reshape(width, size)
         steps = []
         for n in range(len(self.cutoffs)):
-            powers = self.across.origin if n == self.long else self.across.powers(n)
+            powers = self.across.origin if n == self.bright else self.across.powers(n)
             before, after = self.across.shift(powers)
             steps.append((places[before].ravel(), places[after].ravel()))
         results = evaluation.contracted(numbers, values)
@@ -323,12 +322,10 @@ class BrightMode(OutcomeRegion):
         results = len(matrix) - len(state)
         kept = np.empty((self.degrees - self.fewest, results), dtype=complex)
         skipped = np.empty((min(_CHUNK, self.fewest), results), dtype=complex)
-        twos = 0
+        chunks = (*range(0, self.fewest, _CHUNK), *range(self.fewest, self.degrees, _CHUNK))
+        twos = 0  # the power of two that has been taken out of the state
         with progress("photons", self.degrees) as advance:
-            for first in (
-                *range(0, self.fewest, _CHUNK),
-                *range(self.fewest, self.degrees, _CHUNK),
-            ):
+            for first in chunks:
                 checkpoint()
                 if first < self.fewest:
                     out = skipped[: self.fewest - first]

@@ -1,7 +1,7 @@
 """Any light and any detectors: from the Taylor series of the generating function G(x).
 
 A number of photons is a power of x_o, and a click is G(x_o = 1) − G(x_o = 0). Those differences
-cancel under loss, and the series can for many photons. Either is then done again in more digits.
+cancel under loss, and the series can for many photons. Either is then redone in multiprecision.
 """
 
 from dataclasses import replace
@@ -22,7 +22,7 @@ from .number_types import ComplexBalls, ComplexFloats, RationalFunctions, ring_f
 from .regions import BrightMode, OutcomeRegion, PureAmplitudes, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
-_SURELY_STABLE = 8  # photons, in the outcome and the core together
+_SURELY_STABLE = 8  # photons, in the outcome and the Fock part together
 _FLOAT_RANGE_BITS = 1100
 _LONG = 100  # photons at one output
 
@@ -71,7 +71,7 @@ class _GeneratingSeries:
         return Plan(cost, self.table)
 
     def bases(self, count: int) -> np.ndarray:
-        """The first subsets of the click detectors, in the order of an array with an axis each."""
+        """x for the first subsets of the threshold detectors, with the last as the lowest bit."""
         bases = np.zeros((1, count, len(self.request.wanted)), dtype=int)
         for place, output in enumerate(reversed(self.clicks)):
             bases[0, :, output] = (np.arange(count) >> place) & 1
@@ -118,7 +118,7 @@ class _GeneratingSeries:
     def _is_unstable(self, bases: np.ndarray, found: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Where a second run, from inputs a few roundings away, has drifted from the first.
 
-        An outcome that interference empties may move by the rounding of its neighbours.
+        An outcome at a dark fringe may move by the rounding of its neighbours.
         """
         channel, source = self.request.channel, self.request.channel.source
 
@@ -143,7 +143,7 @@ class _GeneratingSeries:
         cost = self.region.cost(channel, bases.shape[1], ComplexBalls)
         check_limits(
             "These probabilities cancel in floats, and more digits",
-            "Use fewer click detectors or photons, or qg.sample.",
+            "Use fewer threshold detectors or photons, or qg.sample.",
             seconds=cost.seconds,
             memory=cost.memory,
         )

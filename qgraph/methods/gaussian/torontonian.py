@@ -88,7 +88,7 @@ def _brightness(channel: Channel, detected: np.ndarray) -> float:
 def _pivoted_cholesky(gram: np.ndarray) -> np.ndarray:
     """F (point, row, j) with F†F = G, and a row for each internal mode that the detector sees.
 
-    Cholesky's pivots are judged against G's own diagonal, so that faint inputs keep their digits.
+    Pivots are judged against G's own diagonal, so that weak inputs keep their digits.
     """
     left, points = gram.copy(), np.arange(len(gram))
     whole = np.einsum("pjj->pj", gram).real
@@ -228,7 +228,7 @@ def torontonians(
 def _check_limits(seconds: float, memory: float) -> None:
     check_limits(
         "These click probabilities cancel, and more digits",
-        "Use fewer click detectors, or qg.sample.",
+        "Use fewer threshold detectors, or qg.sample.",
         seconds=seconds,
         memory=memory,
     )

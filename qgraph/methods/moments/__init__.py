@@ -1,5 +1,6 @@
 """Means and covariances of the counts, with no list of outcomes.
 
-Start at `choose`. `fock` takes states in the Fock basis, and `gaussian` sums independent parts
-through `quadratic_forms`, with `non_gaussian` for the Fock part. `heralded` takes heralds too.
+Start at `choose`. `gaussian` sums the independent parts of Gaussian light, and `non_gaussian` takes
+Fock terms, alone or as one such part. `count_moments` holds the result, and the quadratic forms
+that both use.
 """

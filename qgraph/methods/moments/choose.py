@@ -1,9 +1,9 @@
-"""The moments of the counts for any light, where there are no heralds or threshold detectors.
+"""The moments of the counts for any light.
 
-Moments and the parity of Gaussian light together with its heralds, from its generating function.
-
-The binomial moments ⟨Π C(n_o, t_o)⟩ are its Taylor coefficients about x = 1, and the parity is its
-value at x = −1. Neither needs a photon-number cutoff.
+`count_moments` needs only the correlations of the inputs, but allows no heralds or threshold
+detectors. With heralds, Gaussian light uses its generating function: the binomial moments
+⟨Π C(n_o, t_o)⟩ are its Taylor coefficients about x = 1, and the parity is its value at x = −1.
+Neither needs a photon-number cutoff.
 """
 
 import math

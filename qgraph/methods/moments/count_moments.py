@@ -1,9 +1,6 @@
-"""The first two moments of the counts, as every method returns them.
+"""The first two moments of the counts, and the counts as quadratic forms n_o = ½ :z†𝒢^o z:.
 
-The counts as quadratic forms n_o = ½ :z†𝒢^o z: in the doubled vector z.
-
-Arrays have the sweep along their first axis. Vectors and second moments first `arrive` in the
-coordinates that a kind of form works in, and its other methods take them so.
+z = (a, a†) is the doubled vector, and arrays have the sweep along their first axis.
 """
 
 from abc import ABC, abstractmethod
@@ -50,13 +47,15 @@ def with_dark_counts(found: CountMoments, dark: np.ndarray) -> CountMoments:
 
 
 class QuadraticForms(ABC):
+    """The 𝒢^o in some coordinates. Arguments must first pass `arrived` or `arrived_moments`."""
+
     @abstractmethod
     def arrived(self, columns: np.ndarray) -> np.ndarray:
-        """Vectors (point, 2m, column)."""
+        """Vectors (point, 2m, column) on the inputs, in these coordinates."""
 
     @abstractmethod
     def arrived_moments(self, matrix: np.ndarray) -> np.ndarray:
-        """A matrix ⟨:z z†:⟩."""
+        """A matrix ⟨:z z†:⟩ on the inputs, in these coordinates."""
 
     @abstractmethod
     def trace(self, matrix: np.ndarray) -> np.ndarray:
@@ -92,7 +91,7 @@ class QuadraticForms(ABC):
 
 
 class GramForms(QuadraticForms):
-    """Any matrices G^o (point, o, j, k), in any numbers. Nothing leaves the inputs' coordinates."""
+    """Any matrices G^o (point, o, j, k), in any numbers. The coordinates are the inputs."""
 
     def __init__(self, grams: np.ndarray) -> None:
         _, outputs, modes, _ = grams.shape

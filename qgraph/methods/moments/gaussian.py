@@ -1,4 +1,4 @@
-"""Moments of the counts for light in closed form, with nothing cut off.
+"""Moments of the counts for Gaussian light, with no photon-number cutoff.
 
 The field is a sum of independent parts, of which only one has odd moments. So the covariance of the
 counts is that of each part alone, plus tr(𝒢^o C₁ 𝒢^p C₂) for the beating of any two, with
@@ -32,7 +32,7 @@ from .non_gaussian import (
     particle_covariances,
 )
 
-_FEW_MODES = 32  # of blind detectors, whose moments are then summed from those of each
+_FEW_MODES = 32  # of bucket detectors, whose moments are then summed from those of each
 
 
 class _LightComponent(NamedTuple):
@@ -43,7 +43,7 @@ class _LightComponent(NamedTuple):
 
 
 def gaussian_moments(channel: Channel) -> CountMoments:
-    """As results, with the flattened sweep along the first axis. Dark counts are not included."""
+    """As floats or in sympy, with the sweep along the first axis. Dark counts are not included."""
     source = channel.source
     lasers = source.lasers.value
     lasers = np.concatenate([lasers, swapped(conjugated(lasers), 1)], axis=-1)
@@ -129,7 +129,7 @@ class _IndependentParts:
         return [self._displaced_fock_part(laser, mean)]
 
     def _lost_photons(self) -> np.ndarray:
-        """The chance (point, j) that a photon from each mode of the core is lost."""
+        """The probability (point, j) that a photon from each mode of the Fock part is lost."""
         coupling = self.source.coupling.value
         plain = coupling[:, : coupling.shape[1] // 2, : coupling.shape[2] // 2]
         return (plain.conj() * (self.channel.lost.value @ plain)).sum(axis=1).real
@@ -142,7 +142,7 @@ class _IndependentParts:
         return _LightComponent(counts, columns * np.tile(photons, 2) @ adjoint(columns))
 
     def _displaced_fock_part(self, laser: _LightComponent, mean: np.ndarray) -> _LightComponent:
-        """The core and the mean as one part, since both may have odd moments."""
+        """The Fock part and the mean as one part, since both may have odd moments."""
         forms = self.forms
         fock_part = FockPartMoments(self._fock_part_weights(), self.numbers)
         columns = self._arrived(self.source.coupling.value)
@@ -154,13 +154,12 @@ class _IndependentParts:
         )
         if not fock_part.third.values.size and not any(fock_part.mean != 0):
             return both
-        # The counts hold a term that is linear in the core: its interference with the mean.
+        # The counts hold a term that is linear in the Fock part: its interference with the mean.
         linear = forms.sandwich(swapped(mean.swapaxes(1, 2)), columns)[:, :, 0]
         shift = linear @ fock_part.mean
         row, column, factor = fock_part.third.indices
-        skew = (grams[:, :, row, column] * fock_part.third.values) @ linear[..., factor].swapaxes(
-            1, 2
-        )
+        weighted = grams[:, :, row, column] * fock_part.third.values
+        skew = weighted @ linear[..., factor].swapaxes(1, 2)
         pairs = _both_ways(skew + outer(shift, laser.counts.means))
         noise = _both_ways(skew - outer(shift, alone.means)) - outer(shift, shift)
         counts = CountMoments(
@@ -172,16 +171,16 @@ class _IndependentParts:
         return _LightComponent(counts, both.second + crossed + adjoint(crossed))
 
     def _fock_part_weights(self) -> dict[tuple[int, ...], complex]:
-        fock_part = self.source.fock_part.powers
+        powers = self.source.fock_part.powers
         weights = self.numbers.array(self.source.fock_part.weights.value)
         if self.source.formal:  # the weights then hold the norm of those photons too
-            kets_and_bras = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in fock_part)
+            kets_and_bras = ((pair[: len(pair) // 2], pair[len(pair) // 2 :]) for pair in powers)
             weights = weights / sum(
                 weight / factorials(ket)
                 for (ket, bra), weight in zip(kets_and_bras, weights)
                 if ket == bra
             )
-        return dict(zip(fock_part, weights))
+        return dict(zip(powers, weights))
 
 
 def number_state_moments(
@@ -189,7 +188,7 @@ def number_state_moments(
 ) -> CountMoments:
     """In floats. Its fields, the doubled `columns`, beat as lasers of random phase do.
 
-    But they have no shot noise of their own. `lost` (point, j) is each photon's chance to be lost.
+    But they have no shot noise of their own. `lost` (point, j) is each photon's loss probability.
     """
     shares = forms.powers(columns).real
     beats = forms.beats(columns, photons, photons * (photons - 1)).real / 4

@@ -1,10 +1,10 @@
-"""Moments of the counts for light in the Fock basis, from its correlations and the matrices G.
+"""Moments of the counts for Fock terms, and for photons of many spectral modes.
 
-⟨n_o⟩ = Σ G^o[j,k] ⟨a_j† a_k⟩ and ⟨:n_o n_p:⟩ = Σ G^o[j,k] G^p[l,m] ⟨a_j† a_l† a_k a_m⟩.
+    ⟨n_o⟩ = Σ G^o[j,k] ⟨a_j† a_k⟩        ⟨:n_o n_p:⟩ = Σ G^o[j,k] G^p[l,m] ⟨a_j† a_l† a_k a_m⟩
 
-Normally ordered moments of the non-Gaussian parts of a source.
-
-Those of its Fock part are in the doubled vector (c, c†) of that part's f modes.
+`correlations` finds those averages from the kets of a state in the Fock basis. `FockPartMoments`
+finds them from the density matrix of the Fock part of Gaussian light, in the doubled vector (c, c†)
+of its f modes, since squeezers and lasers also bring in ⟨c⟩ and ⟨cc⟩.
 
 Mixed photons and pairs are held as formal matrices. With F = Σ t_i·F_i, their moments are the
 coefficient of Π t_i in Gaussian light that has the weight det(1 − F)^{−1/2} and the covariance
@@ -36,7 +36,7 @@ _HIGHEST_ORDER = 4
 
 
 class SparseTensor(NamedTuple):
-    """Those of a correlation that are not zero: indices (axis, entry) and values."""
+    """The entries that are not zero: indices (axis, entry) and values."""
 
     indices: np.ndarray
     values: np.ndarray
@@ -48,7 +48,7 @@ class Correlations(NamedTuple):
     Attributes:
         first: the coefficients of G^o[j,k], indexed (j, k)
         second: those of G^o[j,k]·G^p[l,m], indexed (j, l, k, m)
-        counts, probabilities: the distribution of its photon numbers, (outcome, mode) and (outcome,)
+        counts, probabilities: its photon-number distribution, (outcome, mode) and (outcome,)
     """
 
     first: SparseTensor
@@ -92,7 +92,7 @@ def _second_sum(grams: np.ndarray, entries: SparseTensor, chosen: np.ndarray) ->
 def particle_covariances(
     shares: np.ndarray, lost: np.ndarray, counts: np.ndarray, probabilities: np.ndarray
 ) -> np.ndarray:
-    """Of photons that each go their own way, with the chances `shares` (point, output, mode).
+    """Of independent particles, which arrive with probabilities `shares` (point, output, mode).
 
     The noise of the sources and that of the partition are each found with no large terms that
     cancel, so that a count which hardly varies keeps its variance.
@@ -229,7 +229,7 @@ class FockPartMoments:
         )
 
     def _products(self) -> dict[tuple[int, ...], Scalar]:
-        """⟨:product:⟩ by its factors in order. A term |n⟩⟨m| counts where both leave one rest."""
+        """⟨:product:⟩ by its sorted factors. |n⟩⟨m| adds if n and m are lowered to one state."""
         found: dict[tuple[int, ...], Scalar] = defaultdict(int)
         for pair, weight in self._weights.items():
             checkpoint()
@@ -345,7 +345,7 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
 
 
 def _weight_and_covariance(formal: Jet) -> tuple[Jet, Jet]:
-    """The box cuts each series off."""
+    """det(1 − F)^{−1/2} and C. Both series end, since each t_i² is 0."""
     box = formal.box
     covariance, logarithm = Jet(box, []), Jet(box, [])
     power = formal

@@ -1,10 +1,9 @@
-"""The state after a channel, split into one branch for each way that photons were lost or heralded.
+"""The output state of light in the Fock basis.
 
-Loss is a beam splitter onto modes that nobody sees. Tracing those out leaves a mixture.
+Loss is a beam splitter onto undetected modes. Tracing those out leaves a mixture, with one branch
+for each way that photons were lost or heralded. With heralds it is
 
-The output state of light in the Fock basis.
-
-With heralds it is ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩.
+    ρ ∝ Σ_n P(readings | n photons at the heralds)·⟨n|ρ_out|n⟩
 """
 
 import math
@@ -51,9 +50,7 @@ from ..readout import reading_probability
 
 _SECONDS_PER_CUBE = 1e-8
 
-_SURELY_PRESENT = (
-    1e-18  # of the total: a branch above this is kept without asking if it is rounding
-)
+_SURELY_PRESENT = 1e-18  # of the total: a branch above this is not checked for being rounding
 
 
 Expander: TypeAlias = Callable[
@@ -78,7 +75,7 @@ class OutputBranch(NamedTuple):
 
 class _SectorExpansion(NamedTuple):
     sector: Superposition
-    modes: np.ndarray | None  # those that it is on, if it has been folded
+    modes: np.ndarray | None  # those that it is on, after any mode reduction
     cutoffs: tuple[int, ...]
     space: FockBasis
     cost: Cost
@@ -89,7 +86,7 @@ def output_branches(
 ) -> Iterator[OutputBranch]:
     """ρ = Σ weight·|ket⟩⟨ket| on the outputs that are not heralds, each of which is one mode.
 
-    `detectors` are the modes in which to expand the light at blind heralds, if not the fewest.
+    `detectors` are the modes in which to expand the light at bucket heralds, if not the fewest.
     """
     arithmetic, losses = channel.arithmetic, channel.loss_modes
     matrix, widths = channel.matrix, None
@@ -129,7 +126,7 @@ def split_output(
 ) -> dict[BranchLabel, ByTotal]:
     """Expand the light over the loss modes, the heralds and the other outputs, in that order.
 
-    `widths` counts the rows of `matrix` for each watched output, if some have other than one.
+    `widths` counts the rows of `matrix` for each detector, if some have other than one.
     """
     experiment, arithmetic = channel.experiment, channel.arithmetic
     loss_count = loss_rows.shape[1]
@@ -156,7 +153,7 @@ def split_output(
             parts = np.split(array, cut.starts[1:], axis=1)
             for pattern, total, part in zip(cut.patterns.tolist(), cut.remaining.tolist(), parts):
                 lost, within = tuple(pattern[:loss_count]), tuple(pattern[loss_count:])
-                # With too few photons at the heralds, the caps have cut the block short.
+                # With too few photons at the heralds, the cutoffs have cut the block short.
                 if sum(within) >= experiment.fewest_photons:
                     heralded = tuple(sum(within[start:end]) for start, end in spans)
                     label = BranchLabel(sector.branch, lost, heralded, within)
@@ -291,7 +288,7 @@ class ExactLossyOutput(Mixture):
     def element(self, bra: Outcome, ket: Outcome) -> ComplexResult:
         """A permanent of [[G^lost, Γ†], [Γ, 0]].
 
-        Each photon of a ket of the input reaches `bra`, or is lost as one of the input's bra is.
+        Each photon of the input's ket either reaches `bra`, or is lost with one of the input's bra.
         """
         channel, arithmetic = self.channel, self.channel.arithmetic
         zeros = arithmetic.array(np.zeros((self.mode_count, self.mode_count), dtype=int))
@@ -300,11 +297,11 @@ class ExactLossyOutput(Mixture):
         total = object_array([0])
         for branch in channel.branches:
             terms = zip(branch.counts, branch.amplitudes), zip(branch.counts, branch.conjugates)
-            for (one, amplitude), (other, conjugates) in product(*terms):
+            for (one, amplitude), (other, of_bra) in product(*terms):
                 photons_lost = one.sum() - sum(bra)
                 if photons_lost >= 0 and photons_lost == other.sum() - sum(ket):
                     found = transition(arithmetic, matrix, np.r_[one, ket], np.r_[other, bra])
-                    total += found * (branch.weight * amplitude * conjugates)
+                    total += found * (branch.weight * amplitude * of_bra)
         return arithmetic.amplitude(total, bra + ket)[0]
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -78,7 +78,7 @@ def _numerics(experiment: PhotonExperiment) -> Numerics:
 
 
 def _is_lossless(experiment: PhotonExperiment, state: GaussianState) -> bool:
-    """A passive system is asked as it would be for one photon in each occupied input."""
+    """A passive system is tested with one photon in each occupied input."""
     if experiment.solution.squeezes:
         return keeps_purity(state)
     photons = fock(dict.fromkeys(experiment.occupied_inputs, 1))
@@ -116,7 +116,7 @@ def _reading(arithmetic: Arithmetic, detector: Detector, reading: int) -> Readin
 
 
 class _ModeReadings(NamedTuple):
-    """Readings of single modes, by detectors with no dark counts, and what they give the herald."""
+    """Readings of single modes, by detectors with no dark counts, and P(herald) given them."""
 
     probability: Scalar
     heralds: dict[str, tuple[Detector, int]]

@@ -1,5 +1,5 @@
 """Exact samples of the counts.
 
-`choose` draws from a `listed` distribution where that is cheaper, and else shot by shot: photon
-by photon in `fock`, or mode by mode in `gaussian`, by the `chain_rule` on `pure_states`.
+Start at `choose`, which draws from a listed distribution where that is cheaper, and else shot by
+shot: photon by photon in `fock`, or mode by mode in `gaussian`, each by a step of the `chain_rule`.
 """

@@ -1,4 +1,9 @@
-"""The count in one mode of pure light, given counts in those before and heterodyne in the rest."""
+"""One step of the chain rule: the count in one mode of pure light.
+
+It is conditioned on the counts in the modes before, and on heterodyne results in the rest. That
+leaves the mode in the state f(a†)·exp(½B·a†² + d·a†)|0⟩, where the coefficients of the polynomial f
+are loop hafnians. So P(n) ∝ n!·|[yⁿ] f(y)·exp(½By² + dy)|².
+"""
 
 import math
 from typing import NamedTuple
@@ -24,7 +29,7 @@ _TOLERANCE = 1e-12  # of the weight, for the balls' radii and for the last count
 
 
 class FockPartKet(NamedTuple):
-    """A pure state of the core."""
+    """A pure state of the Fock part."""
 
     counts: np.ndarray  # (term, mode)
     amplitudes: np.ndarray
@@ -40,10 +45,10 @@ class FockPartKet(NamedTuple):
 
 
 class ConditionalState(NamedTuple):
-    """Light exp(½ zᵀ·matrix·z + loopsᵀz), differentiated for each count so far and for the core.
+    """exp(½ zᵀ·matrix·z + loopsᵀz), differentiated once for each photon counted or sent in.
 
-    `loops` and `counts` are (shot, row). The counts are zero from `mode` on. The core's rows
-    come last.
+    `loops` and `counts` are (shot, row). The counts are zero from `mode` on. The rows of the
+    Fock part come last.
     """
 
     matrix: np.ndarray
@@ -62,7 +67,7 @@ class ConditionalState(NamedTuple):
 
 
 def step_seconds(counts: np.ndarray) -> float:
-    """About how long one shot takes at a link with these rows."""
+    """About how long one shot takes for a step with these rows."""
     if counts.sum() <= _MOST_IN_FLOATS:
         return hafnian_seconds(counts, has_derivatives=True)
     bits = _first_bits(capped(int(counts.sum())))
@@ -79,7 +84,7 @@ def _balls(counts: np.ndarray) -> float:
 
 
 def next_counts(state: ConditionalState, uniforms: np.ndarray) -> np.ndarray:
-    """A draw that floats leave in doubt is made again in more digits, from the same number."""
+    """A draw that rounding could change is redone in multiprecision, from the same uniform."""
     from ...kernels.hafnian.sampling_jit import UNRELIABLE, drawn_counts
 
     found = np.full(len(uniforms), UNRELIABLE)
@@ -114,15 +119,11 @@ def _polynomials(state: ConditionalState, powers: int) -> tuple[np.ndarray, np.n
             logarithms[shot] = long.logarithm
         own_scale = logarithms[:, None] - log_factorial / 2
         common = np.maximum(scale, own_scale)
-        before, factor = (
-            np.exp(scale - common),
-            state.fock_part.amplitudes[term] * np.exp(own_scale - common),
-        )
-        with np.errstate(all="ignore"):  # what overflows is in doubt
-            values, errors = (
-                before * values + factor * own,
-                before * errors + abs(factor) * own_errors,
-            )
+        before = np.exp(scale - common)
+        factor = state.fock_part.amplitudes[term] * np.exp(own_scale - common)
+        with np.errstate(all="ignore"):  # what overflows is redone in multiprecision
+            values = before * values + factor * own
+            errors = before * errors + abs(factor) * own_errors
         scale = common
     return values, errors
 
@@ -162,7 +163,7 @@ def _multiprecision_probabilities(state: ConditionalState) -> np.ndarray:
                 length *= 2
             else:
                 return np.maximum([float(probability) for probability in probabilities], 0)
-    raise QGraphError(f"The chances of a shot cancel past {_MOST_BITS} bits. {INSTEAD}")
+    raise QGraphError(f"The probabilities of a shot cancel past {_MOST_BITS} bits. {INSTEAD}")
 
 
 def _weights(state: ConditionalState, terms: list[np.ndarray], length: int) -> list["flint.arb"]:

@@ -1,8 +1,7 @@
 """Exact samples of the counts: from their listed distribution if it is small, else one by one.
 
-Shots from listed probabilities: of all the outputs at once, or of one given those before.
-
-This serves any light, and heralds however rare.
+A list is of all the outputs at once, or of one output given those before. It serves any light, and
+heralds however rare.
 """
 
 import math

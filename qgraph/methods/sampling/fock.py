@@ -39,7 +39,7 @@ class FockSampler:
     """Everything a worker needs, at one point of a sweep."""
 
     rows: list[np.ndarray]  # for each sector, an isometry (mode, input)
-    owners: np.ndarray  # (mode, watched output): 1 where the mode belongs to the output
+    owners: np.ndarray  # (mode, detector): 1 where the mode belongs to the detector
     detectors: Sequence[Detector]
     sectors: list[Superposition]
     probabilities: np.ndarray  # of each sector
@@ -58,7 +58,7 @@ class FockSampler:
         return max([1e3, *(method.memory for method in self.methods)])
 
     def draw(self, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
-        """The readings (shot, watched output)."""
+        """The readings (shot, detector)."""
         random = np.random.default_rng(seed)
         which = random.choice(len(self.sectors), shots, p=self.probabilities)
         counts = np.zeros((shots, len(self.owners)))

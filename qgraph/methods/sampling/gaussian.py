@@ -1,13 +1,12 @@
-"""A source as a mixture of pure states, one of which is drawn for each shot.
+"""Shots of Gaussian light, mode by mode (Bulmer et al., arXiv:2108.01622).
 
-Gaussian light is a pure state with a random displacement, and the Fock part a mixture of kets.
+The source is a mixture of pure states, one of which is drawn for each shot: the Gaussian light is a
+pure state with a random displacement, and the Fock part a mixture of kets.
 
-Shots of light in closed form, mode by mode (Bulmer et al., arXiv:2108.01622).
-
-The source is a pure state with a random displacement. Every mode is first measured by heterodyne,
-which is easy to draw and keeps the state pure. The watched modes then have that result replaced by
-a count, one after another. Lost light keeps its heterodyne result, so loss costs nothing. A mode
-that no squeezed light or Fock photon reaches holds a coherent state, and its count is Poisson's.
+Every mode is first measured by heterodyne, which is easy to draw and keeps the state pure. The
+detected modes then have that result replaced by a count, one after another. Lost light keeps its
+heterodyne result, so loss costs nothing. A mode that no squeezed light or Fock photon reaches holds
+a coherent state, and its count is Poissonian.
 """
 
 import math
@@ -29,7 +28,7 @@ from .chain_rule import INSTEAD, ConditionalState, FockPartKet, next_counts, ste
 from .fock import drawn_readings
 
 _NOISIEST = 1e10  # a variance, in that of the vacuum
-_NEGLIGIBLE = 1e-13  # a weight or an amplitude that is the rounding of an eigenvector
+_NEGLIGIBLE = 1e-13  # a weight or an amplitude that is only rounding
 _BRIGHTEST = 4e18  # photons; a count must fit in 64 bits
 _SURE_CLICK = 1e3  # photons
 _TRIAL_SHOTS = 16
@@ -125,7 +124,7 @@ def _root(matrix: np.ndarray) -> np.ndarray:
 
 
 def fock_part_kets(source: GaussianSource) -> tuple[list[FockPartKet], np.ndarray]:
-    """The core as a mixture of pure states, and their chances."""
+    """The Fock part as a mixture of pure states, and their probabilities."""
     modes = len(source.fock_part.cutoffs) // 2
     given = source.fock_part.by_powers()
     terms = sorted({powers[:modes] for powers in given})
@@ -133,9 +132,8 @@ def fock_part_kets(source: GaussianSource) -> tuple[list[FockPartKet], np.ndarra
     norms = np.sqrt([float(factorials(term)) for term in terms])
     if len(given) == len(terms):  # a mixture of number states
         probabilities = np.array([complex(given[term * 2]).real for term in terms]) / norms**2
-        return [
-            FockPartKet(term[None], np.ones(1)) for term in counts
-        ], probabilities / probabilities.sum()
+        kets = [FockPartKet(term[None], np.ones(1)) for term in counts]
+        return kets, probabilities / probabilities.sum()
     weights = np.array([[given.get(ket + bra, 0) for bra in terms] for ket in terms], complex)
     probabilities, vectors = np.linalg.eigh(weights / np.outer(norms, norms))
     kept = probabilities > _NEGLIGIBLE
@@ -172,7 +170,7 @@ def phasors(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
 
 
 class _LinkedModes(NamedTuple):
-    """Some quantum modes, and the core's that they are linked with."""
+    """Some quantum modes, and those of the Fock part that they are linked with."""
 
     rows: np.ndarray  # of both
     modes: np.ndarray
@@ -184,10 +182,10 @@ class GaussianSampler:
     """Everything a worker needs, at one point of a sweep.
 
     Attributes:
-        rows: (watched mode, input), with the `quantum` modes that need the chain first
-        owners: the watched output of each mode
+        rows: (detected mode, input), with the `quantum` modes that need the chain first
+        owners: the detector of each mode
         mean, lasers, coupling: those of the source's a, where `lasers` is that of a and a† in turn
-        probabilities: of each of the core's `kets`
+        probabilities: of each of the Fock part's `kets`
     """
 
     rows: np.ndarray
@@ -212,15 +210,14 @@ class GaussianSampler:
         fields = self._displacements(_TRIAL_SHOTS, random)
         fields += np.sqrt(photons) * random.normal(size=fields.shape)
         seconds = 0.0
-        for amplitude, which in zip(
-            fields, random.choice(len(self.kets), len(fields), p=self.probabilities)
-        ):
+        chosen = random.choice(len(self.kets), len(fields), p=self.probabilities)
+        for amplitude, which in zip(fields, chosen):
             ket = self.kets[which]
             amplitude += self.coupling @ (np.sqrt(ket.fullest) * phasors(random, ket.fullest.shape))
             means = np.abs(self.rows[: self.quantum] @ amplitude) ** 2
             counts = random.poisson(np.minimum(means, _BRIGHTEST / len(means)))
             for _, modes, own in self._parts(ket):
-                # Each photon costs √2 times the one before, so only the last few links count.
+                # Each photon costs √2 times the one before, so only the last few steps count.
                 steps = min(len(modes), 2 + 3 * len(modes) / (1 + counts[modes].sum()))
                 last = step_seconds(np.concatenate([counts[modes[:-1]], own.fullest]))
                 seconds += len(own.counts) * (steps * last + len(modes) * _SECONDS_PER_STEP)
@@ -232,7 +229,7 @@ class GaussianSampler:
         return 1e4 + 200 * sum(self.rows.shape)
 
     def draw(self, shots: int, seed: np.random.SeedSequence) -> np.ndarray:
-        """The readings (shot, watched output)."""
+        """The readings (shot, detector)."""
         random = np.random.default_rng(seed)
         fields = self._displacements(shots, random) @ self.rows.T
         means = self._by_output(np.abs(fields[:, self.quantum :]) ** 2, self.owners[self.quantum :])
@@ -289,7 +286,7 @@ class GaussianSampler:
 
     @cached_property
     def _matrix(self) -> np.ndarray:
-        """The pairing of the quantum modes and the core's."""
+        """The pairing of the quantum modes and those of the Fock part."""
         rows = self.rows[: self.quantum]
         from_fock_part = rows @ self.coupling
         none = np.zeros((from_fock_part.shape[1],) * 2)
@@ -318,7 +315,7 @@ class GaussianSampler:
 
 
 def suits_sampler(source: GaussianSource) -> bool:
-    """The core must enter whole and unsqueezed, in modes that the Gaussian light leaves empty."""
+    """The Fock part must enter whole and unsqueezed, in modes that hold no Gaussian noise."""
     if source.formal:
         return False
     coupling = source.coupling.value
