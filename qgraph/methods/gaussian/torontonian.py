@@ -42,7 +42,6 @@ from .number_types import ComplexFloats
 
 _BRIGHTEST = 1e6  # photons at the detectors, by which the rounding of O and G(∅) is multiplied
 _RELATIVE_ROUNDING = 1e-15  # of a sum, relative to its terms
-_RANK_ROUNDING = 4e-15
 _RELATIVE_ERROR = 1e-7
 _UNDERFLOW = 1e-305  # no error below this counts
 
@@ -62,10 +61,7 @@ def by_torontonian(request: Request) -> Plan | None:
     detected = total_gram(channel)
     if not _brightness(channel, detected) < _BRIGHTEST:
         return None
-    if channel.amplitudes is None:
-        factors = [_pivoted_cholesky(channel.grams.value[:, n]) for n in clicks]
-    else:
-        factors = [channel.detector_modes(n) for n in clicks]
+    factors = [_modes_of(channel, n) for n in clicks]
     widths = tuple(2 * factor.shape[1] for factor in factors)
     tree = Tree(widths, len(free), bool(source.mean.any() or source.lasers.any()))
     phases = phase_counts(channel, len(clicks))
@@ -85,26 +81,10 @@ def _brightness(channel: Channel, detected: np.ndarray) -> float:
     return float(((1 + np.abs(noise)) * (1 + mean[:, 0, 0])).max())
 
 
-def _pivoted_cholesky(gram: np.ndarray) -> np.ndarray:
-    """F (point, row, j) with F†F = G, and a row for each internal mode that the detector sees.
-
-    Pivots are judged against G's own diagonal, so that weak inputs keep their digits.
-    """
-    left, points = gram.copy(), np.arange(len(gram))
-    whole = np.einsum("pjj->pj", gram).real
-    whole = np.where(whole > 0, whole, np.inf)
-    rows: list[np.ndarray] = []
-    for _ in range(gram.shape[-1]):
-        diagonal = np.einsum("pjj->pj", left).real
-        pivots = (diagonal / whole).argmax(axis=1)
-        pivot = diagonal[points, pivots]
-        has_more = pivot > _RANK_ROUNDING * whole[points, pivots]
-        if rows and not has_more.any():
-            break
-        row = left[points, pivots] / np.sqrt(np.where(has_more, pivot, np.inf))[:, None]
-        left -= row.conj()[:, :, None] * row[:, None, :]
-        rows.append(row)
-    return np.stack(rows, axis=1)
+def _modes_of(channel: Channel, detector: int) -> np.ndarray:
+    """F (point, row, j) with F†F = G^o. The kernel needs a row even if no light arrives."""
+    rows = channel.detector_modes(detector)
+    return rows if rows.shape[1] else np.zeros((len(rows), 1, channel.modes), dtype=complex)
 
 
 def _bytes_per_point(channel: Channel, tree: Tree) -> float:

@@ -171,3 +171,9 @@ def test_hopeless_sizes_are_refused():
         qg.probability(*job, (1,) * 60, detectors=CLICK)
     with pytest.raises(qg.QGraphError, match="would take"):
         qg.probabilities(*job, detectors=CLICK)
+
+
+def test_partly_distinguishable_light_that_reaches_no_detector(only_torontonians):
+    light = qg.tensor(qg.squeezed(0.5), qg.coherent(0.4))
+    options = {"overlaps": [[1, 0.9], [0.9, 1]], "detectors": qg.Detector(threshold=True)}
+    assert qg.probabilities(np.zeros((2, 2)), light, **options)[0, 0] == pytest.approx(1)
