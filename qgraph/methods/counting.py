@@ -24,7 +24,7 @@ from ..support.tasks import ExecutorLike
 from ..support.taylor import Taylor, where
 from .choose import cheapest_method
 from .conditioning import SMALLEST, left_out_given, nonzero_divisor, unresolved
-from .fock.one_mode import dephased, is_long_mixture
+from .fock.sectors import dephased, is_long_mixture
 from .fock.slos import CHEAPER_CALLS
 from .gaussian.cutoff import Cutoff, photon_cutoff
 from .gaussian.exact_forms import tidied
@@ -186,7 +186,7 @@ class Count:
 
     @cached_property
     def _gaussian_success(self) -> Taylor:
-        """A truncated list does not add up to the heralds' probability, so that is counted apart."""
+        """The heralds' probability, counted apart since a truncated list falls short of it."""
         channel = build_channel(self.experiment.heralds_alone(), self.channel.numerics)
         return _total(Count(channel).joint())
 

@@ -26,8 +26,8 @@ ByTotal: TypeAlias = dict[int, np.ndarray]
 """{photons in all: array (..., outcome)}"""
 
 
-class Blocks(NamedTuple):
-    """The top level of a lattice, cut by the occupation of its first modes."""
+class BasisBlocks(NamedTuple):
+    """The last sector of a Fock basis, split by the occupation of its first modes."""
 
     patterns: np.ndarray  # those occupations
     remaining: np.ndarray  # the photons that each leaves for the other modes
@@ -77,7 +77,7 @@ def expand(
     *,
     square: bool = False,
 ) -> np.ndarray:
-    """The terms after the matrices `rows`, as (sweep, outcome) over the top level of `space`.
+    """The terms after the matrices `rows`, as (sweep, outcome) over the last sector of `space`.
 
     With `square`, which needs floats, their squared moduli.
     """
@@ -112,14 +112,16 @@ def squared_amplitudes(
     return ket * bra * arithmetic.squared_norms(space.counts(space.top))
 
 
-def blocks(first_cutoffs: tuple[int, ...], other_cutoffs: tuple[int, ...], photons: int) -> Blocks:
+def blocks(
+    first_cutoffs: tuple[int, ...], other_cutoffs: tuple[int, ...], photons: int
+) -> BasisBlocks:
     counts = fock_basis((*first_cutoffs, sum(other_cutoffs)), photons).counts(photons)
     sizes = np.array(fock_basis(other_cutoffs, photons).sizes)[counts[:, -1]]
-    return Blocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
+    return BasisBlocks(counts[:, :-1], counts[:, -1], np.cumsum(sizes) - sizes)
 
 
 def pattern_count(cutoffs: tuple[int, ...], photons: int) -> float:
-    """How many blocks `blocks` makes for first modes with these caps, at most."""
+    """How many blocks `blocks` makes for first modes with these cutoffs, at most."""
     return capped(fock_basis((*cutoffs, photons), photons).sizes[photons])
 
 
@@ -135,7 +137,7 @@ def expand_with_derivative(
         space, 2 * len(rows) * len(counts) * slos_terms(space, space.top)
     )
     total = np.zeros((len(rows), space.sizes[-1]), dtype=complex)
-    # The product rule: each row takes (value, form) and, if it is a slope, (slope, value's form).
+    # The product rule: ψ ← f·ψ in the even rows, and ∂ψ ← ∂f·ψ + f·∂ψ in the odd ones.
     own = np.arange(len(rows))
     values = own - own % 2
     parents = np.column_stack([values, own])

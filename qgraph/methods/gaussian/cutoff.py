@@ -1,4 +1,4 @@
-"""The photon-number cutoff of a list of Gaussian light, by Chernoff's bound P(n > N) ≤ G(x)/x^{N+1}."""
+"""The photon-number cutoff for Gaussian light, by Chernoff's bound P(n > N) ≤ G(x)/x^{N+1}."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,8 +22,8 @@ from ...kernels.fock_basis import fock_basis
 from ...states.basis import Basis, Listed
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
-from .evaluation import Evaluation
-from .numbers import Floats
+from .evaluation import SeriesEvaluator
+from .number_types import ComplexFloats
 from .poisson import mean_counts
 
 # Listed beyond the bound, so that pairs and coincidences in dim light are there however rare.
@@ -33,7 +33,7 @@ _SHORT_LIST = 3000  # outcomes; a longer one is not lengthened to the least phot
 _SYMBOLIC_PHOTONS = 4  # listed where the sources' strengths are symbols, and so give no bound
 _OPENING_PHOTONS = 2  # that a source which is dark at these values adds to the first derivatives
 
-# Guesses at the best x − 1, as a share of that for Poisson's light and of the radius of G.
+# Guesses at the best x − 1, as a share of that for Poissonian light and of the radius of G.
 _GUESSES = np.array([(0.4, 0.7), (1, 0.9), (2.5, 0.97), (10, 0.85)])
 
 
@@ -58,7 +58,7 @@ class Cutoff(NamedTuple):
     def complete_readings(
         self, experiment: PhotonExperiment, basis: Basis, values: np.ndarray
     ) -> tuple[Basis, np.ndarray]:
-        """Dark counts reach readings beyond the cutoff, which lack the photons that are not listed."""
+        """Drop the readings that dark counts take past the cutoff, whose sums are incomplete."""
         if not self.by_output or not any(map(has_dark_counts, experiment.detectors)):
             return basis, values
         counts = basis.all_counts()
@@ -89,9 +89,9 @@ def photon_cutoff(channel: Channel, allowed_weight: Callable[[], np.ndarray]) ->
     if channel.exact:
         if experiment.is_brightness_symbolic or symbols_in(darks):
             return uniform(_SYMBOLIC_PHOTONS, None)
-        sent = _chernoff(_all_detected(channel), [0], [sum(darks)], allowed_weight())
+        sent = _chernoff_cutoff(_all_detected(channel), [0], [sum(darks)], allowed_weight())
         return uniform(sent.total, sent.left_out)
-    found = _chernoff(channel.at_order_zero(), list(resolving), darks, allowed_weight())
+    found = _chernoff_cutoff(channel.at_order_zero(), list(resolving), darks, allowed_weight())
     return found.reaching((_least_for_derivatives(channel),) * (len(resolving) + 1))
 
 
@@ -123,10 +123,10 @@ def _all_detected(channel: Channel) -> Channel:
     )
 
 
-def _chernoff(
+def _chernoff_cutoff(
     channel: Channel, outputs: Sequence[int], darks: Sequence[Scalar], weight: np.ndarray
 ) -> Cutoff:
-    """Limits on the readings at some watched outputs that leave out less than `weight` (point,)."""
+    """Limits on the readings at some detectors that leave out less than `weight` (point,)."""
     groups = np.zeros((1, channel.grams.shape[1]))
     groups[0, outputs] = 1
     if len(outputs) > 1:
@@ -155,10 +155,10 @@ def _chernoff(
 def _logarithms(channel: Channel, groups: np.ndarray, excess: np.ndarray) -> np.ndarray:
     """log G at x = 1 + excess in each group of outputs."""
     bases = 1 + excess[..., None] * groups[:, None, :]
-    evaluation = Evaluation(
+    evaluation = SeriesEvaluator(
         channel, bases.reshape(channel.points, -1, groups.shape[1]), (), fock_basis((), 0), 0
     )
-    cost = evaluation.cost(Floats)
+    cost = evaluation.cost(ComplexFloats)
     check_limits(
         "Finding the photon-number cutoff",
         "Ask for fewer outputs.",
@@ -166,7 +166,7 @@ def _logarithms(channel: Channel, groups: np.ndarray, excess: np.ndarray) -> np.
         memory=cost.memory,
     )
     with np.errstate(all="ignore"):
-        logarithms = evaluation.logarithms(Floats()).reshape(excess.shape)
+        logarithms = evaluation.logarithms(ComplexFloats()).reshape(excess.shape)
     return np.where(np.isfinite(logarithms), logarithms, np.inf)
 
 

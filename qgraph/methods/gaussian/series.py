@@ -1,7 +1,7 @@
 """Any light and any detectors: from the Taylor series of the generating function G(x).
 
 A number of photons is a power of x_o, and a click is G(x_o = 1) − G(x_o = 0). Those differences
-cancel under loss, and the series can for many photons. Either is then done again in more digits.
+cancel under loss, and the series can for many photons. Either is then redone in multiprecision.
 """
 
 from dataclasses import replace
@@ -10,8 +10,6 @@ import flint
 import numpy as np
 
 from ...algebra.precision import working_precision
-from ...algebra.ring import Ring
-from ...algebra.trees import symbols_in
 from ...channel.channel import Channel
 from ...channel.source import FockPart
 from ...graph.rounding import Perturbation
@@ -20,12 +18,11 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
 from ..plan import CountTable, Plan, Request
-from .bright_mode import BrightMode
-from .numbers import Digits, Floats, InRing
-from .regions import PureAmplitudes, Region, Simplex
+from .number_types import ComplexBalls, ComplexFloats, RationalFunctions, ring_for
+from .regions import BrightMode, OutcomeRegion, PureAmplitudes, Simplex
 
 _MOST_CANCELLATION = 1e7  # the terms of a click probability over their sum, in floats
-_SURELY_STABLE = 8  # photons, in the outcome and the core together
+_SURELY_STABLE = 8  # photons, in the outcome and the Fock part together
 _FLOAT_RANGE_BITS = 1100
 _LONG = 100  # photons at one output
 
@@ -49,30 +46,32 @@ def by_hermite_recurrence(request: Request) -> Plan | None:
     if not request.channel.is_gaussian or any(x.is_click and x.most for x in request.wanted):
         return None
     region = PureAmplitudes(request)
-    if region.top <= _SURELY_STABLE or not region.applies(request.channel):
+    if region.most_photons <= _SURELY_STABLE or not region.applies(request.channel):
         return None
     return _GeneratingSeries(request, region, about=0).plan()
 
 
 class _GeneratingSeries:
-    def __init__(self, request: Request, region: Region, about: int) -> None:
+    def __init__(self, request: Request, region: OutcomeRegion, about: int) -> None:
         self.request = request
         self.region = region
         self.about = about
         self.clicks = [n for n, each in enumerate(request.wanted) if each.is_click and each.most]
-        photons = region.top + sum(request.channel.source.fock_part.cutoffs) // 2
+        photons = region.most_photons + sum(request.channel.source.fock_part.cutoffs) // 2
         may_drift = not request.channel.exact and photons > _SURELY_STABLE
         self.needs_checking = may_drift and request.checks_stability
 
     def plan(self) -> Plan:
         channel = self.request.channel
-        cost = self.region.cost(channel, 2 ** len(self.clicks), InRing if channel.exact else Floats)
+        cost = self.region.cost(
+            channel, 2 ** len(self.clicks), RationalFunctions if channel.exact else ComplexFloats
+        )
         if self.needs_checking:
             cost = cost._replace(seconds=2 * cost.seconds)
         return Plan(cost, self.table)
 
     def bases(self, count: int) -> np.ndarray:
-        """The first subsets of the click detectors, in the order of an array with an axis each."""
+        """x for the first subsets of the threshold detectors, with the last as the lowest bit."""
         bases = np.zeros((1, count, len(self.request.wanted)), dtype=int)
         for place, output in enumerate(reversed(self.clicks)):
             bases[0, :, output] = (np.arange(count) >> place) & 1
@@ -99,13 +98,13 @@ class _GeneratingSeries:
         """From G (point, subset, order, outcome) to clicks (point, order, pattern and outcome)."""
         found = values.copy()
         for n in range(len(self.clicks)):
-            halves = found.reshape(len(found) * 2**n, 2, -1)
-            halves[:, 1] += sign * halves[:, 0]
+            by_click = found.reshape(len(found) * 2**n, 2, -1)
+            by_click[:, 1] += sign * by_click[:, 0]
         return found.swapaxes(1, 2).reshape(len(found), found.shape[2], -1)
 
     def _in_floats(self, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         channel = self.request.channel
-        found = self.region.run(channel, bases, Floats())
+        found = self.region.run(channel, bases, ComplexFloats())
         values = self._differences(found)
         terms = self._differences(np.abs(found[:, :, :1]), sign=1)[:, 0]
         uncertain = ~(terms <= _MOST_CANCELLATION * np.abs(values[:, 0]))
@@ -113,13 +112,13 @@ class _GeneratingSeries:
             uncertain |= self._is_unstable(bases, found, values[:, 0])
         points = np.flatnonzero(uncertain[:, wanted].any(axis=1))
         if len(points):
-            values[points] = self._in_digits(channel.at(points), bases, wanted)
+            values[points] = self._in_multiprecision(channel.at(points), bases, wanted)
         return values
 
     def _is_unstable(self, bases: np.ndarray, found: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Where a second run, from inputs a few roundings away, has drifted from the first.
 
-        An outcome that interference empties may move by the rounding of its neighbours.
+        An outcome at a dark fringe may move by the rounding of its neighbours.
         """
         channel, source = self.request.channel, self.request.channel.source
 
@@ -133,24 +132,26 @@ class _GeneratingSeries:
             coupling=moved(source.coupling, 2),
             fock_part=FockPart(source.fock_part.powers, moved(source.fock_part.weights, 1)),
         )
-        again = self.region.run(replace(channel, light=source), bases, Floats())
+        again = self.region.run(replace(channel, light=source), bases, ComplexFloats())
         drift = np.abs(self._differences(again)[:, 0] - values)
         rounding = self.region.rounding(np.abs(found[:, :, 0])).reshape(values.shape)
         return ~(drift <= 1e-7 * np.abs(values) + rounding + 1e-300)
 
-    def _in_digits(self, channel: Channel, bases: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        cost = self.region.cost(channel, bases.shape[1], Digits)
+    def _in_multiprecision(
+        self, channel: Channel, bases: np.ndarray, wanted: np.ndarray
+    ) -> np.ndarray:
+        cost = self.region.cost(channel, bases.shape[1], ComplexBalls)
         check_limits(
             "These probabilities cancel in floats, and more digits",
-            "Use fewer click detectors or photons, or qg.sample.",
+            "Use fewer threshold detectors or photons, or qg.sample.",
             seconds=cost.seconds,
             memory=cost.memory,
         )
         spare = self.region.spare_bits
         for bits in (128 + 16 * len(self.clicks) + spare, 128 + _FLOAT_RANGE_BITS + 2 * spare):
             with working_precision(bits):
-                balls = self._differences(self.region.run(channel, bases, Digits()))
-                if all(map(_is_sharp, balls[:, 0, wanted].flat)):
+                balls = self._differences(self.region.run(channel, bases, ComplexBalls()))
+                if all(map(_is_accurate, balls[:, 0, wanted].flat)):
                     break
         else:
             raise QGraphError("These probabilities cancel past a thousand bits. Use fewer photons.")
@@ -159,20 +160,11 @@ class _GeneratingSeries:
 
     def _in_ring(self, bases: np.ndarray) -> np.ndarray:
         channel = self.request.channel
-        return self._differences(self.region.run(channel, bases, ring_for(channel)))
+        return self._differences(
+            self.region.run(channel, bases, ring_for(channel, channel.lost.value))
+        )
 
 
-def _is_sharp(ball: "flint.acb") -> bool:
+def _is_accurate(ball: "flint.acb") -> bool:
     ball = flint.acb(ball)
     return ball.rel_accuracy_bits() > 40 or ball.rad() < 1e-310
-
-
-def ring_for(channel: Channel) -> InRing:
-    """Each tanh r is kept as it is."""
-    source = channel.source
-    own = [source.mean, source.bargmann, source.complement, source.coupling]
-    arrays = (*own, channel.grams, channel.lost, source.fock_part.weights)
-    ring = Ring(
-        [x for series in arrays for x in series.value.flat], channel.solution.point.relations
-    )
-    return InRing(ring, symbols_in(x for series in own for x in series.value.flat))

@@ -37,12 +37,11 @@ from ...support.taylor import Taylor
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost, CountTable, Plan, Request
 from .evaluation import mean_at_phases, phase_counts
-from .generating_function import box_for, expand_about
-from .numbers import Floats
+from .generating_function import box_for, expand_about, total_gram
+from .number_types import ComplexFloats
 
 _BRIGHTEST = 1e6  # photons at the detectors, by which the rounding of O and G(∅) is multiplied
 _RELATIVE_ROUNDING = 1e-15  # of a sum, relative to its terms
-_RANK_ROUNDING = 4e-15
 _RELATIVE_ERROR = 1e-7
 _UNDERFLOW = 1e-305  # no error below this counts
 
@@ -59,13 +58,10 @@ def by_torontonian(request: Request) -> Plan | None:
     clicks = free + [n for n, each in enumerate(wanted) if each.fewest]
     if not clicks or not all(wanted[n].is_click for n in clicks) or not channel.lost.size:
         return None
-    detected = _detected(channel)
+    detected = total_gram(channel)
     if not _brightness(channel, detected) < _BRIGHTEST:
         return None
-    if channel.amplitudes is None:
-        factors = [_factor(channel.grams.value[:, n]) for n in clicks]
-    else:
-        factors = [channel.detector_modes(n) for n in clicks]
+    factors = [_modes_of(channel, n) for n in clicks]
     widths = tuple(2 * factor.shape[1] for factor in factors)
     tree = Tree(widths, len(free), bool(source.mean.any() or source.lasers.any()))
     phases = phase_counts(channel, len(clicks))
@@ -74,44 +70,21 @@ def by_torontonian(request: Request) -> Plan | None:
     return Plan(_cost(request, tree, math.prod(phases)), run)
 
 
-def _detected(channel: Channel) -> np.ndarray:
-    """Σ_o G^o (point, j, k)"""
-    if channel.amplitudes is None:
-        return channel.grams.value.sum(axis=1)
-    return (channel.amplitudes.H @ channel.amplitudes).value
-
-
 def _brightness(channel: Channel, detected: np.ndarray) -> float:
     """(1 + the detected photons of the fluctuations)·(1 + those of the mean), at most."""
-    source, gram = channel.source, detected
-    modes = gram.shape[-1]
-    noise = np.einsum("pjk,pkj->p", gram, source.covariance[:, :modes, :modes]).real
+    source = channel.source
+    modes = detected.shape[-1]
+    noise = np.einsum("pjk,pkj->p", detected, source.covariance[:, :modes, :modes]).real
     lasers = np.abs(source.lasers.value).sum(axis=-1)
     amplitude = np.abs(source.mean.value[:, :modes]) + lasers[:, :modes] + lasers[:, modes:]
-    mean = amplitude[:, None, :] @ np.abs(gram) @ amplitude[:, :, None]
+    mean = amplitude[:, None, :] @ np.abs(detected) @ amplitude[:, :, None]
     return float(((1 + np.abs(noise)) * (1 + mean[:, 0, 0])).max())
 
 
-def _factor(gram: np.ndarray) -> np.ndarray:
-    """F (point, row, j) with F†F = G, and a row for each internal mode that the detector sees.
-
-    Cholesky's pivots are judged against G's own diagonal, so that faint inputs keep their digits.
-    """
-    left, points = gram.copy(), np.arange(len(gram))
-    whole = np.einsum("pjj->pj", gram).real
-    whole = np.where(whole > 0, whole, np.inf)
-    rows: list[np.ndarray] = []
-    for _ in range(gram.shape[-1]):
-        diagonal = np.einsum("pjj->pj", left).real
-        pivots = (diagonal / whole).argmax(axis=1)
-        pivot = diagonal[points, pivots]
-        has_more = pivot > _RANK_ROUNDING * whole[points, pivots]
-        if rows and not has_more.any():
-            break
-        row = left[points, pivots] / np.sqrt(np.where(has_more, pivot, np.inf))[:, None]
-        left -= row.conj()[:, :, None] * row[:, None, :]
-        rows.append(row)
-    return np.stack(rows, axis=1)
+def _modes_of(channel: Channel, detector: int) -> np.ndarray:
+    """F (point, row, j) with F†F = G^o. The kernel needs a row even if no light arrives."""
+    rows = channel.detector_modes(detector)
+    return rows if rows.shape[1] else np.zeros((len(rows), 1, channel.modes), dtype=complex)
 
 
 def _bytes_per_point(channel: Channel, tree: Tree) -> float:
@@ -167,9 +140,9 @@ def _matrices(
 ) -> Matrices:
     """O and γ in the quadratures (x, p) of each row of F, where they are real."""
     modes = rows.shape[-1]
-    is_faint = np.einsum("pjj->pj", detected).real > 0.5
+    is_k_smaller = np.einsum("pjj->pj", detected).real > 0.5
     base = expand_about(
-        Floats(), box_for(source, 1), source, lost, Taylor([detected]), is_faint, False
+        ComplexFloats(), box_for(source, 1), source, lost, Taylor([detected]), is_k_smaller, False
     )
     assert base.covariance is not None
     covariance, columns = base.covariance.constant, rows.swapaxes(1, 2)
@@ -179,19 +152,19 @@ def _matrices(
     ordinary = (ordinary + ordinary.conj().swapaxes(1, 2)) / 2
 
     border = int(tree.is_displaced)
-    halves = np.zeros((len(rows), 2, tree.sizes[0], tree.sizes[0]))
+    blocks = np.zeros((len(rows), 2, tree.sizes[0], tree.sizes[0]))
     x, p = slice(border, None, 2), slice(border + 1, None, 2)
-    halves[:, 0, x, x] = halves[:, 0, p, p] = ordinary.real
-    halves[:, 0, p, x] = ordinary.imag
-    halves[:, 0, x, p] = -ordinary.imag
-    halves[:, 1, x, x] = paired.real
-    halves[:, 1, p, p] = -paired.real
-    halves[:, 1, p, x] = halves[:, 1, x, p] = paired.imag
+    blocks[:, 0, x, x] = blocks[:, 0, p, p] = ordinary.real
+    blocks[:, 0, p, x] = ordinary.imag
+    blocks[:, 0, x, p] = -ordinary.imag
+    blocks[:, 1, x, x] = paired.real
+    blocks[:, 1, p, p] = -paired.real
+    blocks[:, 1, p, x] = blocks[:, 1, x, p] = paired.imag
     if tree.is_displaced:
         mean = _product(rows, base.mean.constant[:, :modes])[:, :, 0]
-        halves[:, 0, x, 0] = halves[:, 0, 0, x] = -mean.real
-        halves[:, 0, p, 0] = halves[:, 0, 0, p] = -mean.imag
-    return Matrices(halves, base.scale.real)
+        blocks[:, 0, x, 0] = blocks[:, 0, 0, x] = -mean.real
+        blocks[:, 0, p, 0] = blocks[:, 0, 0, p] = -mean.imag
+    return Matrices(blocks, base.scale.real)
 
 
 def _product(*factors: np.ndarray) -> np.ndarray:
@@ -235,7 +208,7 @@ def torontonians(
 def _check_limits(seconds: float, memory: float) -> None:
     check_limits(
         "These click probabilities cancel, and more digits",
-        "Use fewer click detectors, or qg.sample.",
+        "Use fewer threshold detectors, or qg.sample.",
         seconds=seconds,
         memory=memory,
     )

@@ -1,31 +1,185 @@
-"""Normally ordered moments of the non-Gaussian parts of a source.
+"""Moments of the counts for Fock terms, and for photons of many spectral modes.
 
-Those of its Fock part are in the doubled vector (c, c†) of that part's f modes.
+    ⟨n_o⟩ = Σ G^o[j,k] ⟨a_j† a_k⟩        ⟨:n_o n_p:⟩ = Σ G^o[j,k] G^p[l,m] ⟨a_j† a_l† a_k a_m⟩
+
+`correlations` finds those averages from the kets of a state in the Fock basis. `FockPartMoments`
+finds them from the density matrix of the Fock part of Gaussian light, in the doubled vector (c, c†)
+of its f modes, since squeezers and lasers also bring in ⟨c⟩ and ⟨cc⟩.
 
 Mixed photons and pairs are held as formal matrices. With F = Σ t_i·F_i, their moments are the
 coefficient of Π t_i in Gaussian light that has the weight det(1 − F)^{−1/2} and the covariance
 C = F + F² + ….
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from itertools import combinations, combinations_with_replacement
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, combinations_with_replacement, permutations, product
+from typing import NamedTuple
 
 import numpy as np
 
 from ...algebra.jets import Box, Jet
 from ...algebra.types import Scalar
+from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Channel
-from ...channel.source import GaussianSource
+from ...channel.source import GaussianSource, Superposition
 from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
+from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ..gaussian.numbers import Numbers
-from .count_moments import CountMoments, from_pairs, outer
-from .fock import Correlations, Entries
-from .quadratic_forms import ByGrams
+from ..gaussian.number_types import NumberType
+from .count_moments import CountMoments, GramForms, from_pairs, on_diagonal, outer
 
+_ROUNDING_OF_ONE = 1e-12
 _HIGHEST_ORDER = 4
+
+
+class SparseTensor(NamedTuple):
+    """The entries that are not zero: indices (axis, entry) and values."""
+
+    indices: np.ndarray
+    values: np.ndarray
+
+
+class Correlations(NamedTuple):
+    """What the first two moments need of a state.
+
+    Attributes:
+        first: the coefficients of G^o[j,k], indexed (j, k)
+        second: those of G^o[j,k]·G^p[l,m], indexed (j, l, k, m)
+        counts, probabilities: its photon-number distribution, (outcome, mode) and (outcome,)
+    """
+
+    first: SparseTensor
+    second: SparseTensor
+    counts: np.ndarray
+    probabilities: np.ndarray
+
+
+def fock_moments(grams: np.ndarray, lost: np.ndarray | None, light: Correlations) -> CountMoments:
+    """From G^o (point, o, j, k) and, in floats, the diagonal of G^lost (point, j)."""
+    size = grams.shape[0] * grams.shape[1] * len(light.second.values)
+    check_limits("These moments", "Sweep fewer points.", memory=48.0 * size)
+    is_number = np.equal(*light.first.indices)
+    beating = _first_sum(grams, light.first, ~is_number)
+    arriving = _first_sum(grams, light.first, is_number)
+    means = arriving + beating
+    are_numbers = (light.second.indices[:2] == light.second.indices[2:]).all(axis=0)
+    exchange = _second_sum(grams, light.second, ~are_numbers)
+    pairs = exchange + _second_sum(grams, light.second, are_numbers)
+    if lost is None:
+        return from_pairs(means, pairs)
+    interference = exchange + on_diagonal(beating) - outer(beating, means)
+    interference = interference - outer(arriving, beating)
+    modes = np.arange(light.counts.shape[1])
+    shares = grams[:, :, modes, modes].real
+    as_particles = particle_covariances(shares, lost, light.counts, light.probabilities)
+    return CountMoments(means, pairs, as_particles + interference)
+
+
+def _first_sum(grams: np.ndarray, entries: SparseTensor, chosen: np.ndarray) -> np.ndarray:
+    created, annihilated = entries.indices[:, chosen]
+    return grams[:, :, created, annihilated] @ entries.values[chosen]
+
+
+def _second_sum(grams: np.ndarray, entries: SparseTensor, chosen: np.ndarray) -> np.ndarray:
+    created, created_too, annihilated, annihilated_too = entries.indices[:, chosen]
+    first = grams[:, :, created, annihilated] * entries.values[chosen]
+    return first @ grams[:, :, created_too, annihilated_too].swapaxes(1, 2)
+
+
+def particle_covariances(
+    shares: np.ndarray, lost: np.ndarray, counts: np.ndarray, probabilities: np.ndarray
+) -> np.ndarray:
+    """Of independent particles, which arrive with probabilities `shares` (point, output, mode).
+
+    The noise of the sources and that of the partition are each found with no large terms that
+    cancel, so that a count which hardly varies keeps its variance.
+    """
+    offsets = (counts - counts[probabilities.argmax()]).astype(float)
+    shifts = probabilities @ offsets
+    of_sources = (offsets.T * probabilities) @ offsets - outer(shifts, shifts)
+    arriving = shares * (probabilities @ counts)
+    partition = -arriving @ shares.swapaxes(1, 2)
+    outputs = np.arange(shares.shape[1])
+    partition[:, outputs, outputs] = (arriving * _elsewhere(shares, lost)).sum(axis=-1)
+    return partition + shares @ of_sources @ shares.swapaxes(1, 2)
+
+
+def _elsewhere(shares: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """1 − shares. Near 1 it is the sum of all that goes elsewhere, unless there is gain."""
+    is_most = shares > 0.5
+    added = lost[:, None] + np.where(is_most, 0, shares).sum(axis=1, keepdims=True)
+    return np.where(is_most & (np.abs(1 - shares - added) < _ROUNDING_OF_ONE), added, 1 - shares)
+
+
+class _Lowered(NamedTuple):
+    """One term of a state after the annihilators of some modes, in that order."""
+
+    modes: tuple[int, ...]
+    amplitude: complex
+    conjugate: complex
+
+
+def correlations(channel: Channel, order: int) -> SparseTensor:
+    """The entries of ⟨a_j† … a_k …⟩ that are not zero, with `order` operators of each kind.
+
+    Returns their indices (2·order, entry) and their values.
+    """
+    arithmetic = channel.arithmetic
+    size = sum(
+        len(branch.counts) * math.comb(branch.counts.shape[1] + order - 1, order)
+        for branch in channel.branches
+    )
+    check_limits(
+        "These moments", "Use a state with fewer terms.", seconds=size * 2e-5, memory=size * 500
+    )
+    total: dict[tuple[int, ...], complex] = defaultdict(int)
+    for branch in channel.branches:
+        by_remainder = _lowered_terms(arithmetic, branch, order)
+        remainders = np.array(list(by_remainder), dtype=int).reshape(-1, branch.counts.shape[1])
+        for terms, norm in zip(
+            by_remainder.values(), arithmetic.squared_norms(remainders) * branch.weight
+        ):
+            for bra, ket in product(terms, repeat=2):
+                total[bra.modes + ket.modes] += bra.conjugate * ket.amplitude * norm
+    if not total:
+        total[(0,) * 2 * order] = 0
+    values = np.array(list(total.values()), dtype=arithmetic.complex_type)
+    return SparseTensor(np.array(list(total)).T, values)
+
+
+def _lowered_terms(
+    arithmetic: Arithmetic, branch: Superposition, order: int
+) -> dict[Outcome, list[_Lowered]]:
+    """Every way to take `order` photons from a term, by the occupation that remains."""
+    found: dict[Outcome, list[_Lowered]] = defaultdict(list)
+    for counts, amplitude, conjugate in zip(
+        branch.counts.tolist(), branch.amplitudes, branch.conjugates
+    ):
+        for modes, remaining, ways in _annihilations(counts, [order]):
+            factor = arithmetic.lowering(ways)
+            found[remaining] += [
+                _Lowered(ordered, amplitude * factor, conjugate * factor)
+                for ordered in set(permutations(modes))
+            ]
+    return found
+
+
+def _annihilations(
+    counts: Sequence[int], photons: Iterable[int]
+) -> Iterator[tuple[tuple[int, ...], Outcome, int]]:
+    """Every way to annihilate so many `photons`: their modes, the counts left, and Π n!/left!."""
+    occupied = np.flatnonzero(counts).tolist()
+    for number in photons:
+        for modes in combinations_with_replacement(occupied, number):
+            remaining, ways = list(counts), 1
+            for mode in modes:
+                ways *= remaining[mode]
+                remaining[mode] -= 1
+            if ways:
+                yield modes, tuple(remaining), ways
 
 
 class FockPartMoments:
@@ -38,7 +192,7 @@ class FockPartMoments:
         correlations: for `fock_moments`, with the doubled H = coupling†·𝒢·coupling as its G
     """
 
-    def __init__(self, fock_part: Mapping[Outcome, Scalar], numbers: Numbers) -> None:
+    def __init__(self, fock_part: Mapping[Outcome, Scalar], numbers: NumberType) -> None:
         self._numbers = numbers
         self._modes = modes = len(next(iter(fock_part))) // 2
         self._weights = {
@@ -75,7 +229,7 @@ class FockPartMoments:
         )
 
     def _products(self) -> dict[tuple[int, ...], Scalar]:
-        """⟨:product:⟩ by its factors in order. A term |n⟩⟨m| counts where both leave one rest."""
+        """⟨:product:⟩ by its sorted factors. |n⟩⟨m| adds if n and m are lowered to one state."""
         found: dict[tuple[int, ...], Scalar] = defaultdict(int)
         for pair, weight in self._weights.items():
             checkpoint()
@@ -84,7 +238,8 @@ class FockPartMoments:
             if sum(excess) > _HIGHEST_ORDER:
                 continue
             needed = [factor for factor, n in enumerate(excess) for _ in range(n)]
-            for taken, ways in _ways_to_take(common, (_HIGHEST_ORDER - len(needed)) // 2):
+            most = (_HIGHEST_ORDER - len(needed)) // 2
+            for taken, _, ways in _annihilations(common, range(most + 1)):
                 factors = sorted([*needed, *taken, *map(self._conjugate, taken)])
                 found[tuple(factors)] += weight * ways
         return found
@@ -104,27 +259,15 @@ class FockPartMoments:
             return value / divisor
         return self._numbers.over(np.array([value], dtype=object), divisor)[0]
 
-    def _entries(self, found: Mapping[tuple[int, ...], Scalar], axes: int) -> Entries:
+    def _entries(self, found: Mapping[tuple[int, ...], Scalar], axes: int) -> SparseTensor:
         indices = np.array(list(found), dtype=int).reshape(-1, axes).T
-        return Entries(indices, np.array(list(found.values()), dtype=self._numbers.dtype))
+        return SparseTensor(indices, np.array(list(found.values()), dtype=self._numbers.dtype))
 
 
 def _in_common(pair: Outcome) -> Outcome:
     """The photons that a ket and a bra both hold."""
     modes = len(pair) // 2
     return tuple(map(min, pair[:modes], pair[modes:]))
-
-
-def _ways_to_take(counts: Outcome, most: int) -> Iterator[tuple[tuple[int, ...], int]]:
-    """The modes of up to `most` photons, and the falling factorial of taking them."""
-    occupied = np.flatnonzero(counts).tolist()
-    for number in range(most + 1):
-        for taken in combinations_with_replacement(occupied, number):
-            ways = 1
-            for place, mode in enumerate(taken):
-                ways *= counts[mode] - taken[:place].count(mode)
-            if ways:
-                yield taken, ways
 
 
 def _splits(factors: tuple[int, ...]) -> set[tuple[tuple[int, ...], tuple[int, ...]]]:
@@ -175,7 +318,7 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
     modes = _modes(group)
     rows = np.concatenate([modes, modes + size // 2])
     grams = np.concatenate([channel.grams.value, channel.lost.value[:, None]], axis=1)
-    forms = ByGrams(grams[..., modes[:, None], modes])
+    forms = GramForms(grams[..., modes[:, None], modes])
     box = Box((1,) * len(group))
     matrices = (x[:, rows[:, None], rows] for x in group)
     weight, covariance = _weight_and_covariance(
@@ -183,8 +326,8 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
     )
 
     def average(jet: Jet) -> np.ndarray:
-        top = weight.times(jet, np.multiply).terms.get(box.cutoffs, np.zeros((1, 1, 1)))
-        return top / weight.terms[box.cutoffs]
+        numerator = weight.times(jet, np.multiply).terms.get(box.cutoffs, np.zeros((1, 1, 1)))
+        return numerator / weight.terms[box.cutoffs]
 
     second = average(covariance)
     means = forms.trace(second)
@@ -202,7 +345,7 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
 
 
 def _weight_and_covariance(formal: Jet) -> tuple[Jet, Jet]:
-    """The box cuts each series off."""
+    """det(1 − F)^{−1/2} and C. Both series end, since each t_i² is 0."""
     box = formal.box
     covariance, logarithm = Jet(box, []), Jet(box, [])
     power = formal

@@ -1,4 +1,4 @@
-"""The numbers that a generating function is expanded in: floats, more digits, or a ring."""
+"""The numbers that a generating function is expanded in: floats, multiprecision, or a ring."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +12,8 @@ import sympy as sp
 from ...algebra.forms import simplified_form
 from ...algebra.ratio import SMALLER_FORM_ADVICE, Ratio
 from ...algebra.ring import Ring
-from ...algebra.trees import object_array
+from ...algebra.trees import object_array, symbols_in
+from ...channel.channel import Channel
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
@@ -22,7 +23,7 @@ _MOST_TERMS_UNREDUCED = 100  # high powers of i and of roots may show a factor, 
 _GROWTH = 4  # of the terms, from a product's operands to the next photon's
 
 
-class Numbers(ABC):
+class NumberType(ABC):
     """Arrays have a batch along their first axis.
 
     A probability is a *scale*, det^{−1/2}·exp(…), times a rational function. The scale may be out
@@ -43,8 +44,10 @@ class Numbers(ABC):
     def inverse(self, matrices: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-        """√(det top/det bottom)·e^exponent, as `scaled` and `rebalanced` take it."""
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
+        """√(det numerator/det denominator)·e^exponent, as `scaled` and `rebalanced` take it."""
 
     @abstractmethod
     def scaled(self, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -58,7 +61,7 @@ class Numbers(ABC):
         return np.ones(len(values), dtype=self.dtype), scale
 
 
-class Floats(Numbers):
+class ComplexFloats(NumberType):
     """The scale is a logarithm."""
 
     dtype = np.dtype(complex)
@@ -74,9 +77,11 @@ class Floats(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return np.linalg.inv(matrices)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-        above, below = np.linalg.slogdet(top), np.linalg.slogdet(bottom)
-        phase = np.angle(above.sign / below.sign)  # nothing but rounding, which a shake must show
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
+        above, below = np.linalg.slogdet(numerator), np.linalg.slogdet(denominator)
+        phase = np.angle(above.sign / below.sign)  # only rounding, which a perturbation must show
         return exponent + (above.logabsdet - below.logabsdet + 1j * phase) / 2
 
     def scaled(self, values: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -90,8 +95,8 @@ class Floats(Numbers):
         return np.ldexp(1.0, -exponents), scale + exponents * math.log(2)
 
 
-class Digits(Numbers):
-    """flint's complex balls, at the precision that is in force. Floats go in as they are."""
+class ComplexBalls(NumberType):
+    """flint's complex balls, at the working precision. Floats are converted exactly."""
 
     dtype = np.dtype(object)
     seconds_per_term = 4e-7
@@ -115,8 +120,12 @@ class Digits(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return _from_flint((_as_flint(matrix).inv() for matrix in matrices), matrices.shape)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
-        above, below = (object_array(_as_flint(x).det() for x in side) for side in (top, bottom))
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
+        above, below = (
+            object_array(_as_flint(x).det() for x in side) for side in (numerator, denominator)
+        )
         pairs = zip(above / below, exponent)
         return object_array(ratio.sqrt() * flint.acb(power).exp() for ratio, power in pairs)
 
@@ -139,7 +148,7 @@ def _is_present(array: np.ndarray) -> np.ndarray:
     return np.array(present, dtype=bool).reshape(array.shape)
 
 
-class InRing(Numbers):
+class RationalFunctions(NumberType):
     """Ratios of polynomials. The scale, and so every result, is a sympy expression."""
 
     dtype = np.dtype(object)
@@ -171,9 +180,11 @@ class InRing(Numbers):
     def inverse(self, matrices: np.ndarray) -> np.ndarray:
         return np.array([self._eliminated(matrix)[0] for matrix in matrices], dtype=object)
 
-    def scale(self, top: np.ndarray, bottom: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    def scale(
+        self, numerator: np.ndarray, denominator: np.ndarray, exponent: np.ndarray
+    ) -> np.ndarray:
         above, below = (
-            object_array(self._eliminated(x)[1] for x in side) for side in (top, bottom)
+            object_array(self._eliminated(x)[1] for x in side) for side in (numerator, denominator)
         )
         return object_array(
             root(simplified_form(self.ring, ratio), self.strengths)
@@ -209,3 +220,12 @@ class InRing(Numbers):
             rows = rows - rows[:, n, None] * pivot_row
             rows[n] = pivot_row
         return rows[:, size:], determinant
+
+
+def ring_for(channel: Channel, others: np.ndarray) -> RationalFunctions:
+    """A ring that holds the source, the matrices G^o and some `others`. Each tanh r is kept."""
+    source = channel.source
+    own = [x.value for x in (source.mean, source.bargmann, source.complement, source.coupling)]
+    arrays = (*own, channel.grams.value, others, source.fock_part.weights.value)
+    ring = Ring([x for array in arrays for x in array.flat], channel.solution.point.relations)
+    return RationalFunctions(ring, symbols_in(x for array in own for x in array.flat))
