@@ -35,7 +35,7 @@ _Several: TypeAlias = (
 _NO_SETUP = Validity()
 
 
-class _Request(NamedTuple):
+class _SeriesArguments(NamedTuple):
     small: SmallLike
     order: Fraction | None  # None for the leading term
     values: Values
@@ -81,7 +81,7 @@ def series(
     >>> qg.series(through, ["T", "phi"], "leading")
     T**2/(T**2 + 4*phi**2)
     """
-    request = _Request(small, _read_order(order), values or {})
+    request = _SeriesArguments(small, _read_order(order), values or {})
     if isinstance(result, Response):
         return _of_response(result, request)
     if isinstance(result, ClosedForm):
@@ -106,7 +106,9 @@ def _read_order(order: Order) -> Fraction | None:
     return Fraction(number.p, number.q)
 
 
-def _of_response(response: Response, request: _Request) -> Response | Formulas[tuple[str, str]]:
+def _of_response(
+    response: Response, request: _SeriesArguments
+) -> Response | Formulas[tuple[str, str]]:
     solution, form = solution_of(response), response.closed_form(lossless=True)
     found = _of_formulas(form_formulas(form), request, form.validity)
     if solution.squeezes:  # a bare matrix would take a† for one more mode
@@ -116,7 +118,9 @@ def _of_response(response: Response, request: _Request) -> Response | Formulas[t
     return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
 
 
-def _of_formulas(form: Formulas[Key], request: _Request, validity: Validity) -> Formulas[Key]:
+def _of_formulas(
+    form: Formulas[Key], request: _SeriesArguments, validity: Validity
+) -> Formulas[Key]:
     validity = validity._replace(relations=[*validity.relations, *form.relations])
     found = _expanded([*form.values()], request, dict(form.definitions), validity)
     return Formulas([], dict(zip(form, found)), form.label)
@@ -124,7 +128,7 @@ def _of_formulas(form: Formulas[Key], request: _Request, validity: Validity) -> 
 
 def _expanded(
     entries: Sequence[object],
-    request: _Request,
+    request: _SeriesArguments,
     definitions: Definitions | None = None,
     validity: Validity = _NO_SETUP,
 ) -> list[sp.Expr]:

@@ -18,7 +18,7 @@ from ..io.data_cells import NUMBER
 from ..io.data_columns import Curve, Measurements, Names, measurements_in, within
 from ..io.data_tables import read_columns
 from ..io.experiment import plan_of
-from ..io.plan import Plan
+from ..io.plan import ExperimentFile
 from ..support.errors import QGraphError, unknown_name
 from .job import by_name, open_job
 from .output import write_report
@@ -105,7 +105,7 @@ def _start(
 
 
 def _sets(
-    plan: Plan,
+    plan: ExperimentFile,
     values: Mapping[str, Value],
     tables: Sequence[Measurements],
     free: set[str],

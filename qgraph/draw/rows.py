@@ -24,7 +24,7 @@ _EFFORT = 150  # starts times edges
 _MOST_SWEEPS = 8
 
 
-class _Cost:
+class _Untidiness:
     """How untidy straight edges would be. Every height that matters is linear in the rows."""
 
     def __init__(self, columns: IntArray, edges: list[tuple[int, int]]) -> None:
@@ -79,7 +79,7 @@ def choose_rows(
     ends = [sorted(edge, key=column_of.__getitem__) for edge in edges]
     pairs = sorted({(number[left], number[right]) for left, right in ends})
     queues = [[number[vertex] for vertex in each] for each in ordered]
-    cost = _Cost(columns, pairs)
+    cost = _Untidiness(columns, pairs)
     random = np.random.default_rng(0)  # a graph always gives the same picture
     starts = min(_MOST_STARTS, 2 + _EFFORT // (len(pairs) + 1))
     found = []
@@ -111,7 +111,9 @@ def _start(
     return rows
 
 
-def _improved(rows: IntArray, columns: IntArray, queues: list[list[int]], cost: _Cost) -> IntArray:
+def _improved(
+    rows: IntArray, columns: IntArray, queues: list[list[int]], cost: _Untidiness
+) -> IntArray:
     for _ in range(_MOST_SWEEPS):
         before = rows
         for vertex, column in enumerate(columns):

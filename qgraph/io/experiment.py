@@ -22,7 +22,7 @@ from ..support.errors import QGraphError
 from ..support.tasks import ExecutorLike
 from .document import MAX_BYTES, Document
 from .files import decode, read_bytes
-from .plan import Plan, read_plan
+from .plan import ExperimentFile, read_experiment_file
 from .sweeps import Sweep, copied_values
 from .systems import as_named, response_at
 
@@ -69,7 +69,7 @@ class Experiment:
     """
 
     def __init__(self, document: Document, folder: Path) -> None:
-        self._as_read = read_plan(document, folder)
+        self._as_read = read_experiment_file(document, folder)
         self.setup = self._as_read.system
         self.state: State | MixedState | None = self._as_read.state
         self.sweep = self._as_read.sweep
@@ -167,7 +167,7 @@ class Experiment:
         return check_unitarity(self.response(values), photons, relations=relations)
 
 
-def plan_of(experiment: Experiment) -> Plan:
+def plan_of(experiment: Experiment) -> ExperimentFile:
     """What stands behind an experiment, with its attributes as they are now."""
     return replace(
         experiment._as_read,

@@ -65,8 +65,8 @@ class _Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """An experiment file, read. `read_plan` makes one.
+class ExperimentFile:
+    """An experiment file, read. `read_experiment_file` makes one.
 
     Attributes:
         document: the file, to say on which line a fault is
@@ -207,7 +207,7 @@ def _qubits_of(run: _Run) -> Qubits:
     return qubits(run.response, run.state, run.rails, herald=herald, **cast(Imperfections, options))
 
 
-def read_plan(document: Document, folder: Path) -> Plan:
+def read_experiment_file(document: Document, folder: Path) -> ExperimentFile:
     """Read and check every key. Files that the document names are looked for in `folder`."""
     try:
         return _plan(document, folder)
@@ -220,7 +220,7 @@ def read_plan(document: Document, folder: Path) -> Plan:
     return _plan(repaired, folder)
 
 
-def _plan(document: Document, folder: Path) -> Plan:
+def _plan(document: Document, folder: Path) -> ExperimentFile:
     with document.placing_refusals():
         _check_version(document.data)
         data = record(document.data, _KEYS, "{version: 1, components: …}")
@@ -236,7 +236,7 @@ def _plan(document: Document, folder: Path) -> Plan:
         with at("sweep"):
             whole = _point_at(system, sweep)
         found, names = _read_conditions(data, whole, first_point, folder)
-        plan = Plan(
+        plan = ExperimentFile(
             document=document,
             data=data,
             system=system,

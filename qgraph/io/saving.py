@@ -23,7 +23,7 @@ from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
 from .files import MEGABYTE, write_whole
-from .plan import VERSION, Plan
+from .plan import VERSION, ExperimentFile
 from .pulses import with_whole_paths
 from .states import describe_state
 from .sweeps import describe_sweep, read_sweep
@@ -79,7 +79,7 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     write_whole(path, _readable_text(data, path))
 
 
-def _describe_plan(plan: Plan) -> dict[str, object]:
+def _describe_plan(plan: ExperimentFile) -> dict[str, object]:
     """The system and the sweep as they are now, and the other keys as the file had them."""
     data = plan.data
     others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
@@ -103,7 +103,7 @@ def _describe_plan(plan: Plan) -> dict[str, object]:
     return description | others
 
 
-def _require_whole_matrix(plan: Plan) -> None:
+def _require_whole_matrix(plan: ExperimentFile) -> None:
     """A Response can be evaluated again at other values, but the entries written for it cannot."""
     point = as_point(plan.system)
     fixed = {*point.source.symbols, *point.network.symbols}

@@ -80,3 +80,21 @@ def test_other_statistics_are_refused_however_it_was_derived():
     ):
         with pytest.raises(qg.QGraphError, match="only linear statistics"):
             statistic(found.marginal(1))
+
+
+def test_the_truncated_weight_is_in_the_users_own_symbol():
+    found = qg.derivative(SPLITTER, "theta", state=qg.tensor(qg.coherent("a"), 0), outputs=[0])
+    assert {str(x) for x in found.truncated.free_symbols} == {"a", "theta"}
+
+
+def test_a_bare_port_sums_its_polarisations():
+    setup = qg.Setup()
+    setup.add("plate", qg.WavePlate("pi", 0.3))
+    setup.add("split", qg.BeamSplitter(R="R"))
+    setup.connect("plate.back", "split.a")
+    setup.input("A", "plate.front")
+    setup.output("C", "split.d")
+    setup.output("D", "split.c")
+    found = qg.derivative(setup, "R", {"R": 0.2}, state=qg.fock({"A@H": 2}))
+    assert found.marginal("C")[2] == close(2 * 0.2)
+    assert found.mean("C") == close(2)

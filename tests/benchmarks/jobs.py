@@ -135,7 +135,7 @@ JOBS = {
         6,
     ),
     "polarized": job(
-        "6 elliptical photons in 6 ports, blind detectors",
+        "6 elliptical photons in 6 ports, bucket detectors",
         {"qgraph": polarized_photons.blind}
         | {f"Perceval {b}": partial(polarized_photons.blind_perceval, b) for b in ("SLOS", "SLAP")},
         6,

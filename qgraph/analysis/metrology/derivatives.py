@@ -156,7 +156,7 @@ def _differentiated(formulas: Distribution, varied: Variation) -> Distribution:
         basis_of(formulas),
         varied.derivatives(formulas.array),
         formulas.outputs,
-        truncated,
+        varied.restored(truncated) if isinstance(truncated, sp.Basic) else truncated,
         varied.restored(success) if isinstance(success, sp.Basic) else success,
         origin=None if whole is None else _UntruncatedDerivative(whole, varied),
     )

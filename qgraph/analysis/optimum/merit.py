@@ -93,9 +93,9 @@ class Judge:
         self._rows = experiment.rows + (others if len(others) <= len(lit) else [])
         efficiencies = list(experiment.mode_efficiencies or ())
         efficiencies += [1] * (len(self._rows) - len(efficiencies))
-        self._roots = _Terms([sp.sqrt(x) for x in efficiencies], names)
+        self._roots = _VariedNumbers([sp.sqrt(x) for x in efficiencies], names)
         self._sums, amplitudes = _input_sums(aim, lit)
-        self._amplitudes = _Terms([*amplitudes, 0], names)
+        self._amplitudes = _VariedNumbers([*amplitudes, 0], names)
         self._aim = aim
         self._names = names
         self._point = point.between({name: point.inputs[name] for name in lit}, point.outputs)
@@ -168,7 +168,7 @@ class Judge:
         return _Layout(sectors, len(records), vector)
 
 
-class _Terms:
+class _VariedNumbers:
     """Of some numbers, or expressions in the varied parameters `names`."""
 
     def __init__(self, row: Sequence[Scalar], names: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .captions import half_size
 from .geometry import Box, Path, box_around, box_beyond, distance_to, do_cross, rounded
 from .routes import RING_RADIUS
-from .scene import COUPLER_GAP, Gate, Pose
+from .scene import COUPLER_GAP, PortEnd, Pose
 from .wiring import End, Link, Wiring
 
 CLEARANCE = 5.0  # between a part and a beam that passes it
@@ -62,7 +62,7 @@ class Board:
             self.wiring, self.couplers, self.cost, dict(self.poses), dict(self.paths), *lists
         )
 
-    def gate(self, end: End) -> Gate:
+    def gate(self, end: End) -> PortEnd:
         return self.poses[end.part].gates[end.port]
 
     def extent(self) -> Box:

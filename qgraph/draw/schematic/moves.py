@@ -10,7 +10,7 @@ from .captions import half_size
 from .geometry import AXES, TINY, Path, cross, dot, is_level, is_on_axis, meeting
 from .pins import Pins, aim, aimed_poses
 from .routes import RING_RADIUS, SHORTEST_LEG, cost_of
-from .scene import Gate, Pose, at_origin, size_of
+from .scene import PortEnd, Pose, at_origin, size_of
 from .wiring import REFLECTED, SPLITTERS, End, Link, Wiring
 
 _STEP = 62.0
@@ -132,7 +132,7 @@ class Mover:
                 shift = path[-1] - poses[0].gates[entry.port].point
                 yield Move(cost + self._habits(poses[0], entry), poses, shift, path)
 
-    def _targets(self, board: Board, entry: End) -> list[Gate]:
+    def _targets(self, board: Board, entry: End) -> list[PortEnd]:
         """The ports on the board, and the pins, that the part's other beams must reach."""
         others = [end for end in self.wiring.parts[entry.part].ends if end != entry]
         reached = [
@@ -140,7 +140,7 @@ class Mover:
             for end in others
         ]
         pinned = [
-            Gate(found[0], 1) for end in others if (found := aim(self.wiring, self.pins, end))
+            PortEnd(found[0], 1) for end in others if (found := aim(self.wiring, self.pins, end))
         ]
         return [board.gate(end) for end in reached if end] + pinned
 
@@ -167,7 +167,7 @@ class Mover:
             poses = [self.couplers.get(part.name) or at_origin(part)]
             if part.name in self.polygons:
                 poses = rings.polygon(self.wiring, self.polygons[part.name], entry.port)
-            facing = poses[0].gates.get(entry.port, Gate(0, -1)).direction
+            facing = poses[0].gates.get(entry.port, PortEnd(0, -1)).direction
             ways = []
             for flip in (False,) if part.is_inline else (False, True):
                 turn = -arriving / (facing.conjugate() if flip else facing)
@@ -186,7 +186,7 @@ class Mover:
         return 0 if is_usual else _COST_OF_A_HABIT
 
 
-def _alignments(start: complex, ahead: complex, targets: list[Gate]) -> list[float]:
+def _alignments(start: complex, ahead: complex, targets: list[PortEnd]) -> list[float]:
     """The distances at which a line comes in front of a target, or level with it."""
     found = [
         meeting(start, ahead, point, turn * direction)

@@ -7,7 +7,7 @@ from .captions import Caption, half_size
 from .geometry import Path, s_bend, simplified
 from .lanes import Stop
 from .lettering import letter
-from .scene import Beam, Gate, Lead, Pose, Scene, at_origin, box_size, coupler, size_of
+from .scene import Beam, Lead, PortEnd, Pose, Scene, at_origin, box_size, coupler, size_of
 from .wiring import End, Link, Wiring
 
 _PITCH = 28.0  # between rails without words
@@ -133,7 +133,7 @@ class _Rails:
         if part.kind == "box":
             half = complex(box_size(part).real, self.pitch * (len(stop.lanes) - 1) / 2 + 9)
             gates = {
-                port: Gate(complex(middle + sign * half.real, -self.pitch * (top + n)), sign)
+                port: PortEnd(complex(middle + sign * half.real, -self.pitch * (top + n)), sign)
                 for n, ports in enumerate(stop.lanes.values())
                 for port, sign in zip(ports, (-1, 1))
                 if port

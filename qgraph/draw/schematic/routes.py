@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import pairwise, product
 
 from .geometry import TINY, Path, cross, dot, is_on_axis, length_of, meeting, simplified, unit
-from .scene import Gate
+from .scene import PortEnd
 
 RING_RADIUS = 36.0
 SHORTEST_LEG = 28.0
@@ -26,7 +26,7 @@ def cost_of(path: Path, *, is_guided: bool) -> float:
     return cost + _COST_OF_A_DETOUR * (corners > 1 and not is_guided)
 
 
-def routes(start: Gate, end: Gate, *, is_guided: bool) -> list[tuple[float, Path]]:
+def routes(start: PortEnd, end: PortEnd, *, is_guided: bool) -> list[tuple[float, Path]]:
     """(cost, path), the cheapest first. They take no notice of what is in the way."""
     (p, u), (q, v) = start, end
     if abs(u + v) < TINY and abs(cross(u, q - p)) < 1e-3 and dot(u, q - p) > 0:

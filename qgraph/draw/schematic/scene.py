@@ -27,7 +27,7 @@ _USUAL_SIZE = 14 + 10j
 _ROUND_SIZE = 13 + 13j
 
 
-class Gate(NamedTuple):
+class PortEnd(NamedTuple):
     """Where the beam of a port ends, and the direction in which it leaves."""
 
     point: complex
@@ -50,7 +50,7 @@ class Pose(NamedTuple):
     centre: complex
     heading: complex
     half: complex
-    gates: dict[str, Gate]
+    gates: dict[str, PortEnd]
     is_flipped: bool = False
 
     @property
@@ -73,7 +73,7 @@ class Pose(NamedTuple):
             return turn * (z.conjugate() if flip else z)
 
         gates = {
-            port: Gate(turned(point) + shift, turned(direction))
+            port: PortEnd(turned(point) + shift, turned(direction))
             for port, (point, direction) in self.gates.items()
         }
         centre, heading = turned(self.centre) + shift, turned(self.heading)
@@ -166,16 +166,16 @@ def at_origin(part: Part) -> Pose:
         return splitter(part, 0, {"a": -1, "d": 1j})
     half = size_of(part.kind)
     if part.kind == "circulator":
-        gates = {"a": Gate(0, -1), "b": Gate(0, 1), "c": Gate(0, -1j)}
+        gates = {"a": PortEnd(0, -1), "b": PortEnd(0, 1), "c": PortEnd(0, -1j)}
     elif part.kind == "box":
         half = box_size(part)
         gates = {
-            port: Gate(complex(sign * half.real, _PORT_PITCH * ((len(side) - 1) / 2 - n)), sign)
+            port: PortEnd(complex(sign * half.real, _PORT_PITCH * ((len(side) - 1) / 2 - n)), sign)
             for sign, side in zip((-1, 1), part.sides)
             for n, port in enumerate(side)
         }
     else:
-        gates = {"front": Gate(0, -1), "back": Gate(0, 1)}
+        gates = {"front": PortEnd(0, -1), "back": PortEnd(0, 1)}
     return Pose(part.name, part.kind, 0, 1, half, gates)
 
 
@@ -183,14 +183,14 @@ def splitter(part: Part, centre: complex, aims: dict[str, complex]) -> Pose:
     """A splitter at any angle of incidence, given the directions of a or c, and of b or d."""
     a = aims["a"] if "a" in aims else -aims["c"]
     d = aims["d"] if "d" in aims else -aims["b"]
-    gates = {port: Gate(centre, x) for port, x in {"a": a, "b": -d, "c": -a, "d": d}.items()}
+    gates = {port: PortEnd(centre, x) for port, x in {"a": a, "b": -d, "c": -a, "d": d}.items()}
     return Pose(part.name, part.kind, centre, unit(a + d), size_of(part.kind), gates)
 
 
 def coupler(part: Part, centre: complex, upper: tuple[str, str], lower: tuple[str, str]) -> Pose:
     """A splitter as two guides that touch. Each is given as its left port and its right."""
     gates = {
-        port: Gate(centre + 1j * height, direction)
+        port: PortEnd(centre + 1j * height, direction)
         for guide, height in ((upper, COUPLER_GAP), (lower, -COUPLER_GAP))
         for port, direction in zip(guide, (-1, 1))
     }

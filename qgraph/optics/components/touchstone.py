@@ -33,7 +33,7 @@ _MORE_NUMBERS = re.compile(r"!([-+.\de\s]+)$", re.IGNORECASE)
 _OTHER_WAVES = re.compile(r"uses the (power|pseudo) definition")  # as scikit-rf marks them
 
 
-class _Options(NamedTuple):
+class _OptionLine(NamedTuple):
     """The option line, with the format's defaults."""
 
     unit: str = "ghz"
@@ -45,7 +45,7 @@ class _Options(NamedTuple):
 class _Sections(NamedTuple):
     """A file without its comments: the lines after each keyword. Version 1 has only data."""
 
-    options: _Options
+    options: _OptionLine
     keywords: dict[str, list[Line]]
     data: list[Line]
 
@@ -158,10 +158,10 @@ def _keyword(line: Line) -> str:
     return keyword
 
 
-def _options(line: Line) -> _Options:
+def _options(line: Line) -> _OptionLine:
     """Options come in any order. R takes one resistance, or one for each port."""
     text = line.text[1:].lower()
-    resistances = _Options().resistances
+    resistances = _OptionLine().resistances
     found = re.search(r"\br((\s+[-+.\d]\S*)*)(\s|$)", text)
     if found:
         resistances = tuple(Line(line.number, found[1]).numbers()) or resistances
@@ -175,7 +175,7 @@ def _options(line: Line) -> _Options:
                 "Write the line as in '# GHz S MA R 50'."
             )
         chosen[kinds[0]] = word
-    return _Options(resistances=resistances, **chosen)
+    return _OptionLine(resistances=resistances, **chosen)
 
 
 def _ports_of_version_1(path: Path, data: list[Line]) -> int:
