@@ -211,7 +211,7 @@ def fraction(count):
     import qgraph as qg
 
     def call():
-        sp.fock_part.cache.clear_cache()
+        sp.core.cache.clear_cache()
         return qg.interferometers.membranes(count).response().fraction("A", "D")
 
     return call, at_numbers
@@ -228,7 +228,7 @@ def fraction_sympy(count):
         matrix[index(target), index(source)] -= weight
 
     def call():
-        sp.fock_part.cache.clear_cache()
+        sp.core.cache.clear_cache()
         return sp.cancel(matrix.LUsolve(sp.eye(matrix.rows)[:, index("A")])[index("D")])
 
     return call, at_numbers
@@ -240,7 +240,7 @@ def named(count):
     import qgraph as qg
 
     def call():
-        sp.fock_part.cache.clear_cache()
+        sp.core.cache.clear_cache()
         return qg.interferometers.membranes(count).response().closed_form()
 
     return call, lambda form: len(form.definitions)

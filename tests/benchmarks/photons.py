@@ -118,7 +118,7 @@ def polynomial(size):
     qg.create("0")
 
     def call():
-        sp.fock_part.cache.clear_cache()
+        sp.core.cache.clear_cache()
         return qg.transform(matrix, qg.fock(*[1] * size)).operator()
 
     return call, at_numbers
@@ -132,7 +132,7 @@ def polynomial_sympy(size):
     matrix = sp.Matrix(size, size, sp.symbols(f"u:{size}:{size}"))
 
     def call():
-        sp.fock_part.cache.clear_cache()
+        sp.core.cache.clear_cache()
         forms = (
             sum(matrix[o, i] * BosonOp(str(o), False) for o in range(size)) for i in range(size)
         )
