@@ -452,3 +452,19 @@ def test_random_networks_against_eigenvalues(seed):
     distances = abs(found[:, None] - zeros)
     assert distances.min(axis=0).max() < 1e-7 and distances.min(axis=1).max() < 1e-7
     assert (abs(found[:, None] - found) < 1e-7).sum() == len(found)
+
+
+def test_a_long_space_before_a_thin_slab():
+    """Across lines this wide, e^{ikL} of the space is far beyond the range of floats."""
+    index, thickness = 3.5, 1e-4
+    setup = qg.Setup({"wavelength": 1e-6})
+    setup.add("space", qg.Space(10))
+    setup.add("slab", qg.Slab(index, thickness))
+    setup.connect("space.back", "slab.front")
+    setup.input("A", "space.front")
+    setup.output("B", "slab.back")
+    lines = qg.resonances(setup, "detuning", (-1e12, 1e12))
+    spacing = 299_792_458 / (2 * index * thickness)
+    width = -spacing * np.log(((index - 1) / (index + 1)) ** 2) / np.pi
+    assert [x.position / spacing for x in lines] == pytest.approx([-2, -1, 0, 1, 2], abs=1e-9)
+    assert [x.linewidth for x in lines] == pytest.approx([width] * 5, rel=1e-9)
