@@ -13,10 +13,6 @@ from .version import __version__
 # Each of these is imported when it is first used.
 if TYPE_CHECKING or not _defer_imports(__name__):
     from . import draw, interferometers, typing
-    from .algebra.formulas import Formulas
-    from .algebra.parse import symbols
-    from .algebra.per_bin import per_bin
-    from .algebra.shorten import shorten
     from .analysis.approximation import series
     from .analysis.averaging.average import Average, average
     from .analysis.beats import beat
@@ -24,15 +20,15 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .analysis.fitting.data import DataSet
     from .analysis.fitting.fit import fit
     from .analysis.fitting.result import Fit
-    from .analysis.lorentzian import Lorentzian, lorentzian
+    from .analysis.lineshapes.lorentzian import Lorentzian, lorentzian
     from .analysis.mesh import Mesh, mesh
     from .analysis.metrology.derivatives import derivative
     from .analysis.metrology.fisher import fisher_information
     from .analysis.metrology.quantum_fisher import quantum_fisher_information
-    from .analysis.operating import OperatingPoint, operating_point
-    from .analysis.reconstruct import reconstruct
+    from .analysis.optimization.operating import OperatingPoint, operating_point
+    from .analysis.reconstruction.reconstruct import reconstruct
     from .analysis.reconstruction.result import Reconstruction
-    from .analysis.resonances import Resonance, resonances
+    from .analysis.resonances.resonances import Resonance, resonances
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
     from .detection.homodyne import Quadratures, noise, quadratures
@@ -48,10 +44,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .detection.unitarity.check import Leak, Unitarity, check_unitarity
     from .experiment.detectors import Detector
     from .experiment.overlaps import by_source
-    from .graph.closed_form import ClosedForm
     from .graph.graph import Graph, Reduction, Step
-    from .graph.grids import grid
-    from .graph.response import Response
     from .graph.walks import Walk
     from .io.experiment import Experiment, load
     from .io.joint_spectra import read_joint_spectrum
@@ -60,6 +53,8 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .io.perceval import from_perceval, to_perceval
     from .io.saving import save
     from .io.sax import from_sax, to_sax
+    from .network.grids import grid
+    from .network.per_bin import per_bin
     from .optics.circuit import Circuit
     from .optics.components import (
         BeamSplitter,
@@ -82,8 +77,10 @@ if TYPE_CHECKING or not _defer_imports(__name__):
         WavePlate,
     )
     from .optics.setup import Setup
-    from .publish.functions import lambdify
-    from .publish.writing import latex, text
+    from .printing.functions import lambdify
+    from .printing.writing import latex, text
+    from .response.exact.closed_form import ClosedForm
+    from .response.response import Response
     from .states.gaussian.from_moments import gaussian_state
     from .states.gaussian.sources import (
         coherent,
@@ -102,6 +99,9 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .states.state import MixedState, State, fock, tensor
     from .support.errors import QGraphError
     from .support.limits import Limits, limits
+    from .symbolic.formulas import Formulas
+    from .symbolic.parse import symbols
+    from .symbolic.shorten import shorten
 
 del TYPE_CHECKING
 _spell_out_on_narrow_streams()

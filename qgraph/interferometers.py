@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence, Sized
 from itertools import pairwise
 from typing import TypeAlias, cast
 
-from .algebra.scalars import whole_number
-from .algebra.types import FloatArray, ScalarLike, Whole
 from .optics.components import BeamSplitter, Component, Mirror
 from .optics.setup import Setup
 from .support.errors import QGraphError
+from .symbolic.scalars import whole_number
+from .symbolic.types import FloatArray, ScalarLike, Whole
 
 __all__ = [
     "beam_splitter",

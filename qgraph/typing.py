@@ -3,20 +3,20 @@
 The classes of results, such as `Distribution` and `Herald`, are in `qgraph` itself.
 """
 
-from .algebra.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
 from .detection.output_states import CreationMap
 from .experiment.detectors import Detectors
 from .experiment.options import Imperfections, Options, Pulses
 from .experiment.overlaps import Overlaps
-from .graph.point import Values
-from .graph.system import SystemLike
-from .publish.functions import NumpyFunction
+from .network.bound_system import Values
+from .printing.functions import NumpyFunction
+from .response.system import SystemLike
 from .states.basis import CountsByPort, Outcome, OutcomeLike
 from .states.polarization import Polarization
 from .states.sources import QubitModes
 from .states.state import StateLike
 from .support.ports import Port, Ports
 from .support.tasks import ExecutorLike
+from .symbolic.types import ArrayLike, ComplexResult, MatrixLike, Parameter, RealResult, ScalarLike
 
 __all__ = [
     "ArrayLike",

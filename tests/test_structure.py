@@ -15,7 +15,9 @@ SOURCE = Path(qg.__file__).parent
 LAYERS = [
     "support",
     "kernels",
-    "algebra",
+    "symbolic",
+    "network",
+    "response",
     "graph",
     "optics",
     "states",
@@ -24,8 +26,8 @@ LAYERS = [
     "methods",
     "detection",
     "analysis",
+    "printing",
     "io",
-    "publish",
     "draw",
     "cli",
 ]
@@ -84,7 +86,7 @@ def is_private(name):
 def test_imports_point_down(layer):
     above = LAYERS[LAYERS.index(layer) + 1 :]
     if layer == "states":  # which knows nothing of systems
-        above += ["graph", "optics"]
+        above += ["network", "response", "graph", "optics"]
     for path in files(layer):
         for origin, _ in imports(path):
             assert origin.relative_to(SOURCE).parts[0] not in above, f"{path} imports {origin}"

@@ -17,7 +17,7 @@ import sympy as sp
 from sympy import I, conjugate, cos, cosh, exp, pi, sin, sinh, sqrt, tanh
 
 import qgraph as qg
-from qgraph.support.text import equation_text
+from qgraph.support.typesetting.text import equation_text
 
 r, t, k, d, theta, phi, x, eta, n, a, z, f, m = sp.symbols(
     "r t k d theta phi x eta n a z f m", real=True

@@ -12,12 +12,14 @@ ROOT = Path(__file__).parents[2]
 SECTIONS = {
     "optics": "Setups and components",
     "graph": "Graphs and responses",
+    "response": "Graphs and responses",
+    "network": "Graphs and responses",
     "states": "States and pulses",
     "channel": "Output states",
     "detection": "Statistics",
-    "design": "Design and fitting",
-    "algebra": "Formulas",
-    "publish": "Formulas",
+    "analysis": "Design and fitting",
+    "symbolic": "Formulas",
+    "printing": "Formulas",
     "io": "Files and other tools",
     "support": "Limits and errors",
 }

@@ -7,24 +7,24 @@ from typing import Literal, NamedTuple, TypeAlias, overload
 import numpy as np
 import sympy as sp
 
-from ..algebra.expansion import Definitions
-from ..algebra.formulas import Formulas, Key
-from ..algebra.relations import bearing_on
-from ..algebra.scalars import as_scalar
-from ..algebra.small import Small, SmallLike, exactly
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import ScalarLike
-from ..algebra.validity import Validity
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments
-from ..graph.closed_form import ClosedForm, form_formulas
-from ..graph.point import Values, named_values
-from ..graph.response import Response, solution_of
-from ..graph.solution import Solution
+from ..network.bound_system import Values, named_values
+from ..response.exact.closed_form import ClosedForm, form_formulas
+from ..response.response import Response, scattering_matrix_of
+from ..response.scattering_matrix import ScatteringMatrix
 from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
-from .lorentzian import Lorentzian
+from ..symbolic.expansion import Definitions
+from ..symbolic.formulas import Formulas, Key
+from ..symbolic.relations import bearing_on
+from ..symbolic.scalars import as_scalar
+from ..symbolic.small import Small, SmallLike, exactly
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import ScalarLike
+from ..symbolic.validity import Validity
+from .lineshapes.lorentzian import Lorentzian
 from .unstated_mirrors import refuse_by_form, refuse_by_name
 
 Order: TypeAlias = ScalarLike | Literal["leading"]
@@ -109,13 +109,13 @@ def _read_order(order: Order) -> Fraction | None:
 def _of_response(
     response: Response, request: _SeriesArguments
 ) -> Response | Formulas[tuple[str, str]]:
-    solution, form = solution_of(response), response.closed_form(lossless=True)
+    solution, form = scattering_matrix_of(response), response.closed_form(lossless=True)
     found = _of_formulas(form_formulas(form), request, form.validity)
     if solution.squeezes:  # a bare matrix would take a† for one more mode
         return found
     matrix = object_array(found.values(), form.matrix.shape)
     ports = solution.inputs, solution.outputs
-    return Response(Solution(matrix, *ports, is_labelled=solution.is_labelled))
+    return Response(ScatteringMatrix(matrix, *ports, is_labelled=solution.is_labelled))
 
 
 def _of_formulas(

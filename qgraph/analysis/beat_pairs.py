@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
-from ..graph.offsets import SAME_FREQUENCY, frequencies_at
-from ..graph.point import Point, ValueLike, Values, named_values
-from ..graph.solution import refuse_squeezers
-from ..graph.spill import with_enough_sidebands, with_spare_sidebands
-from ..graph.system import SystemLike, as_unchecked_point
+from ..network.bound_system import BoundSystem, ValueLike, Values, named_values
+from ..response.offsets import SAME_FREQUENCY, frequencies_at
+from ..response.scattering_matrix import refuse_squeezers
+from ..response.sideband_truncation import with_enough_sidebands, with_spare_sidebands
+from ..response.system import SystemLike, bind_unchecked
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
 from ..support.ports import Port
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 
 _HIGHEST_HARMONIC = 32
 _ASKED = "the beat's frequency"
@@ -40,15 +40,15 @@ def _chosen(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
     return fields[..., places]
 
 
-def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> Point:
+def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> BoundSystem:
     """With all the sidebands of two ports: one that is named may not be kept yet."""
     inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
-    return as_unchecked_point(system, values, inputs, outputs)
+    return bind_unchecked(system, values, inputs, outputs)
 
 
 def beating_pairs(
-    point: Point, source: Port, target: Port, frequency: ValueLike
-) -> tuple[Point, Pairs]:
+    point: BoundSystem, source: Port, target: Port, frequency: ValueLike
+) -> tuple[BoundSystem, Pairs]:
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
     point = with_spare_sidebands(point, _harmonic(point, frequency))
@@ -67,7 +67,7 @@ def beating_pairs(
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
     for n, mode in enumerate(lit.outputs):
         places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
-    if not network.physics.offsets:  # any sidebands are only names, and each has its power
+    if not network.metadata.offsets:  # any sidebands are only names, and each has its power
         apart = [(label, label) for label in dict.fromkeys(chain(*places.values()))]
     pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
     if not pairs:
@@ -77,19 +77,19 @@ def beating_pairs(
     return lit, Pairs(*np.array(pairs).T)
 
 
-def _harmonic(point: Point, frequency: ValueLike) -> int:
+def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
     """Which one of the only modulation frequency is asked for, if their number is open; else 0."""
-    physics, asked = point.source.physics, named_values({_ASKED: frequency})[_ASKED]
-    if physics.sideband_choice is None or "+1" not in physics.offsets:
+    metadata, asked = point.source.metadata, named_values({_ASKED: frequency})[_ASKED]
+    if metadata.sideband_choice is None or "+1" not in metadata.offsets:
         return 0
     if asked is None or isinstance(asked, np.ndarray):
         return 0
-    step, wanted = frequencies_at(point, [physics.offsets["+1"], asked]).reshape(-1, 2)[0]
+    step, wanted = frequencies_at(point, [metadata.offsets["+1"], asked]).reshape(-1, 2)[0]
     ratio = abs(wanted / step)
     return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
 
 
-def lit_by_laser(point: Point, source: Port, target: Port) -> Point:
+def lit_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSystem:
     """From one mode, at the carrier unless it names a sideband, to all that the target covers."""
     named = {sideband_of(str(port)) or CARRIER for port in (source, target)}
     if named != {CARRIER}:
@@ -110,9 +110,9 @@ def _difference(upper: str, lower: str) -> list[int]:
     return (np.array(one) - np.array(other)).tolist()  # the carrier's single 0 broadcasts
 
 
-def _sidebands_apart(point: Point, frequency: ValueLike) -> list[tuple[str, str]]:
+def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
     """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
-    offsets = point.source.physics.offsets or {CARRIER: 0}
+    offsets = point.source.metadata.offsets or {CARRIER: 0}
     asked = named_values({_ASKED: frequency})[_ASKED]
     if asked is None:
         raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')

@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import factored, simplified
-from ..algebra.numerics import working_in
-from ..algebra.parse import tree_size
-from ..algebra.relations import assumed, assuming, bearing_on
-from ..algebra.ring import Ring
-from ..algebra.trees import object_array
-from ..algebra.types import ComplexResult, Parameter
-from ..graph.many_digits import sharp_response
-from ..graph.network import Network
-from ..graph.numeric import response_series, with_float_parameters
-from ..graph.point import Point, ValueLike, Values
-from ..graph.solution import solve
-from ..graph.system import SystemLike
+from ..network.bound_system import BoundSystem, ValueLike, Values
+from ..network.network import Network
+from ..response.numeric.series import response_series, with_float_parameters
+from ..response.poles.multiprecision import sharp_response
+from ..response.scattering_matrix import solve
+from ..response.system import SystemLike
 from ..support.deadline import timed
 from ..support.ports import Port
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import factored, simplified
+from ..symbolic.numerics import working_in
+from ..symbolic.parse import tree_size
+from ..symbolic.relations import assumed, assuming, bearing_on
+from ..symbolic.ring import Ring
+from ..symbolic.trees import object_array
+from ..symbolic.types import ComplexResult, Parameter
 from .beat_pairs import Pairs, beating_pairs, between
 from .metrology.dependence import Variation
 
@@ -80,7 +80,7 @@ def beat_series(terms: np.ndarray, pairs: Pairs) -> np.ndarray:
     return np.concatenate([pairs.summed(fields, fields), by_product_rule], axis=-1)
 
 
-def _slope(point: Point, pairs: Pairs, name: str) -> ComplexResult:
+def _slope(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
     if point.numeric:
         terms, _ = response_series(with_float_parameters(point, [name]), [name])
         return beat_series(terms, pairs)[..., 1][()]
@@ -92,12 +92,12 @@ def _slope(point: Point, pairs: Pairs, name: str) -> ComplexResult:
     return _closed_form(point, both, np.concatenate([fields, slopes]))
 
 
-def _closed_form(point: Point, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
+def _closed_form(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
     """Gathered by products of Bessel functions, as it is written by hand."""
     with assuming(point.relations):
         apart = [_bessels_apart(field) for field in fields]
         fields = object_array(share * _shortest(_whole(rest), _factored) for share, rest in apart)
-        conjugates = conjugated(fields, point.network.physics.real)
+        conjugates = conjugated(fields, point.network.metadata.real)
         gathered = defaultdict(list)
         for upper, lower in zip(pairs.upper, pairs.lower):
             (first, rest), (second, others) = map(
@@ -161,7 +161,7 @@ def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.S.One, field
 
 
-def _refined(point: Point, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
+def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
     """The beat in floats. Beside a zero its terms cancel, and there it takes more digits."""
     found = np.asarray(pairs.summed(fields, fields))
     is_faint = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
@@ -174,21 +174,21 @@ def _refined(point: Point, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
     return found
 
 
-def _in_many_digits(point: Point, pairs: Pairs, fields: Sequence[complex]) -> complex:
+def _in_many_digits(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
     """Each field is the sum of two floats: the one known, and what that misses."""
     network = point.source.cached(
         (_ORIGIN, point.sources, point.targets), lambda: _with_corrections(point)
     )
     known = {f"field {n}": field for n, field in enumerate(fields)}
     ends = {_ORIGIN: _ORIGIN}, {name: f"error of {name}" for name in known}
-    errors = sharp_response(Point(network, point.values, known, *ends))[:, 0].tolist()
+    errors = sharp_response(BoundSystem(network, point.values, known, *ends))[:, 0].tolist()
     context = working_in(40)
     precise = [context.mpc(field) + context.mpc(error) for field, error in zip(fields, errors)]
     terms = (precise[j] * precise[k].conjugate() for j, k in zip(pairs.upper, pairs.lower))
     return complex(context.fsum(terms))
 
 
-def _with_corrections(point: Point) -> Network:
+def _with_corrections(point: BoundSystem) -> Network:
     """The graph with a vertex for each target's field less a parameter."""
     network, errors = point.source, []
     edges = [(_ORIGIN, point.sources[0], sp.S.One)]

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified
-from ..algebra.types import RealResult
-from ..graph.network import Network
-from ..graph.point import Values
-from ..graph.solution import refuse_squeezers, solve
-from ..graph.spill import with_spare_sidebands
-from ..graph.system import SystemLike, as_point
+from ..network.bound_system import Values
+from ..network.network import Network
 from ..optics.vertices import entering, leaving
+from ..response.scattering_matrix import refuse_squeezers, solve
+from ..response.sideband_truncation import with_spare_sidebands
+from ..response.system import SystemLike, bind_system
 from ..states.polarization import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, port_index
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import simplified
+from ..symbolic.types import RealResult
 
 
 class Circulating(NamedTuple):
@@ -49,7 +49,7 @@ def circulating_power(
     >>> qg.circulating_power(qg.interferometers.fabry_perot("9/10", phase=0), "m1.back")
     Circulating(incoming=9, outgoing=10)
     """
-    point = with_spare_sidebands(as_point(system, values))
+    point = with_spare_sidebands(bind_system(system, values))
     network = point.source
     if source is None:
         first = next(iter(point.inputs))
@@ -65,7 +65,7 @@ def circulating_power(
         fields = array @ jones_vector(polarization_of(source)).astype(array.dtype)
     else:
         fields = array[..., 0]
-    by_mode = fields * conjugated(fields, point.network.physics.real)
+    by_mode = fields * conjugated(fields, point.network.metadata.real)
     powers = simplified(by_mode.reshape(*by_mode.shape[:-1], 2, -1).sum(axis=-1))
     if powers.dtype != object:
         powers = powers.real
@@ -83,7 +83,7 @@ def _carrier(network: Network, source: str) -> tuple[str, str]:
 
 def _both_ways(network: Network, port: str) -> dict[str, str]:
     """{name: vertex} of the modes that go in, and then of the same ones coming out."""
-    is_plain = entering(port) in {*network.physics.aliases, *network.vertices}
+    is_plain = entering(port) in {*network.metadata.aliases, *network.vertices}
     bare = port if is_plain else port_of(port)
     going_in = network.select([entering(bare) + port.removeprefix(bare)], "output")
     coming_out = [leaving(bare) + mode.removeprefix(entering(bare)) for mode in going_in]

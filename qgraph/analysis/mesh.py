@@ -8,20 +8,20 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import NAME
-from ..algebra.scalars import as_scalar, real_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import ComplexArray, FloatArray, Scalar, ScalarLike
-from ..graph.solution import refuse_squeezers
-from ..graph.system import SystemLike, as_solution
 from ..optics.components import BeamSplitter, Space
 from ..optics.setup import Setup
+from ..response.scattering_matrix import refuse_squeezers
+from ..response.system import SystemLike, as_scattering_matrix
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
-from ..support.tables import SHOWN, Table
 from ..support.tasks import checkpoint
+from ..support.typesetting.tables import SHOWN, Table
+from ..symbolic.parse import NAME
+from ..symbolic.scalars import as_scalar, real_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ComplexArray, FloatArray, Scalar, ScalarLike
 from .mesh_angles import Turn, clements, reck, smallest_unitary
 
 PerCell: TypeAlias = ScalarLike | Sequence[ScalarLike] | Sequence[Sequence[ScalarLike]] | np.ndarray
@@ -148,7 +148,7 @@ def mesh(
 
 def _target(system: SystemLike) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
     """The matrix in floats, and the names of its inputs and outputs."""
-    solution = as_solution(system)
+    solution = as_scattering_matrix(system)
     refuse_squeezers(solution, "A mesh", "Place the squeezers and the mesh in a Circuit.")
     array = solution.array
     if array.ndim != 2:

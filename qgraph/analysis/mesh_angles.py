@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.types import ComplexArray, FloatArray
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
+from ..symbolic.types import ComplexArray, FloatArray
 
 _ZERO = 1e-15  # an entry that a float angle cannot resolve, whose phase is only rounding
 _ROUNDING = 1e-14  # of a singular value
@@ -125,14 +125,14 @@ def smallest_unitary(matrix: ComplexArray, tolerance: float) -> ComplexArray:
 
 def _gain(values: FloatArray) -> QGraphError:
     largest = values[0]
-    mend = "Divide the matrix by that, as in matrix / np.linalg.norm(matrix, 2)."
+    hint = "Divide the matrix by that, as in matrix / np.linalg.norm(matrix, 2)."
     if largest < 1 + _NOISE:
         distance = max(x for x in abs(values - 1) if x < _NOISE)
         enough = 10.0 ** math.ceil(math.log10(distance))
-        mend = (
+        hint = (
             f"If that is only rounding or noise, pass tolerance={min(enough, _NOISE):g}, or use "
             "qg.Response(matrix).nearest_unitary() or .nearest_passive()."
         )
     return QGraphError(
-        f"A mesh cannot amplify, but the matrix has the singular value {largest:.14g}. {mend}"
+        f"A mesh cannot amplify, but the matrix has the singular value {largest:.14g}. {hint}"
     )

@@ -6,12 +6,12 @@ from itertools import combinations
 
 import sympy as sp
 
-from ..algebra.expansion import Expansion
-from ..algebra.small import Small
-from ..algebra.trees import symbols_in
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
-from ..support.tex_names import parts_of
+from ..support.typesetting.tex_names import parts_of
+from ..symbolic.expansion import Expansion
+from ..symbolic.small import Small
+from ..symbolic.trees import symbols_in
 
 
 def refuse_by_name(small: Small, fixed: Collection[sp.Symbol]) -> None:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.types import Scalar
-from ..graph.labels import partner
-from ..graph.network import Edge, Network
-from ..graph.point import Point, Value
-from ..graph.solution import Solution, solve
+from ..network.bound_system import BoundSystem, Value
+from ..network.conjugates import partner
+from ..network.network import Edge, Network
+from ..response.scattering_matrix import ScatteringMatrix, solve
+from ..symbolic.types import Scalar
 
 
 class AnalyserEdge(NamedTuple):
@@ -33,8 +33,11 @@ class AnalyserEdge(NamedTuple):
 
 
 def with_analysers(
-    solution: Solution, edges: Sequence[AnalyserEdge], kept: Mapping[str, str], floats: bool = False
-) -> Solution:
+    solution: ScatteringMatrix,
+    edges: Sequence[AnalyserEdge],
+    kept: Mapping[str, str],
+    floats: bool = False,
+) -> ScatteringMatrix:
     """The system whose outputs are those `kept`, as {new name: old name}, and then the new ones.
 
     `floats` is as in `solve`.
@@ -52,8 +55,8 @@ def analyser_vertex(output: str) -> str:
 
 
 def analysed_point(
-    solution: Solution, edges: Sequence[AnalyserEdge], outputs: Mapping[str, str]
-) -> Point:
+    solution: ScatteringMatrix, edges: Sequence[AnalyserEdge], outputs: Mapping[str, str]
+) -> BoundSystem:
     """The system's graph with the `edges` added, and with the `outputs` {name: vertex}."""
     point = solution.point
     vertex_of = dict(zip(solution.outputs, point.targets))
@@ -72,7 +75,9 @@ def analysed_point(
                 values[partner(parameter)] = _as_value(np.conjugate(weight))
     new = (*added, *conjugates)
     network = point.source.cached(("analysers", new), lambda: _with_edges(point.source, new))
-    return Point(network, point.values, values, dict(zip(solution.inputs, point.sources)), outputs)
+    return BoundSystem(
+        network, point.values, values, dict(zip(solution.inputs, point.sources)), outputs
+    )
 
 
 def _as_value(weight: Scalar | np.ndarray) -> Value:
@@ -82,24 +87,26 @@ def _as_value(weight: Scalar | np.ndarray) -> Value:
 def _with_edges(network: Network, edges: Sequence[Edge]) -> Network:
     # Light that goes on into an analyser no longer leaves at its port, and must not count as lost.
     starts = {start for start, _, _ in edges}
-    sinks = tuple(x for x in network.physics.sinks if x.leaving or x.arriving[0] not in starts)
+    loss_channels = tuple(
+        x for x in network.metadata.loss_channels if x.leaving or x.arriving[0] not in starts
+    )
     return replace(
         network,
         vertices=(*network.vertices, *dict.fromkeys(end for _, end, _ in edges)),
         edges=(*network.edges, *edges),
-        physics=replace(network.physics, sinks=sinks),
+        metadata=replace(network.metadata, loss_channels=loss_channels),
     )
 
 
 def _with_new_rows(
-    solution: Solution, edges: Sequence[AnalyserEdge], kept: Mapping[str, str]
-) -> Solution:
+    solution: ScatteringMatrix, edges: Sequence[AnalyserEdge], kept: Mapping[str, str]
+) -> ScatteringMatrix:
     array = solution.array if isinstance(edges[0].weight, sp.Basic) else solution.in_floats().array
     old = dict(zip(solution.outputs, np.moveaxis(array, -2, 0)))
     rows = {name: old[mode] for name, mode in kept.items()}
     for mode, output, weight, _ in edges:
         rows[output] = rows.get(output, 0) + np.asarray(weight)[..., None] * old[mode]
     matrix = np.stack(np.broadcast_arrays(*rows.values()), axis=-2)
-    return Solution(
+    return ScatteringMatrix(
         matrix, solution.inputs, tuple(rows), None, solution.rounding, solution.at_one_frequency
     )

@@ -14,16 +14,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified_form
-from ..algebra.ratio import SMALLER_FORM_ADVICE
-from ..algebra.ring import Ring
-from ..algebra.trees import object_array
-from ..algebra.types import Scalar
 from ..kernels.fock_basis import FockBasis
 from ..kernels.slos import SECONDS_PER_TERM, Ladder
 from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
 from ..support.limits import capped, check_limits
+from ..symbolic.forms import simplified_form
+from ..symbolic.ratio import SMALLER_FORM_ADVICE
+from ..symbolic.ring import Ring
+from ..symbolic.trees import object_array
+from ..symbolic.types import Scalar
 
 _EIGENVALUE_ROUNDING = 4e-15  # relative to the largest
 

@@ -15,21 +15,21 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import shrunk
-from ..algebra.ring import Ring
-from ..algebra.trees import object_array, symbols_in
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.option_series import efficiency_series, overlap_series
 from ..experiment.varied_light import constant_series, gaussian_series
-from ..graph.solution import Solution
+from ..response.scattering_matrix import ScatteringMatrix
 from ..states.basis import factorials
 from ..states.density import Terms
 from ..states.gaussian.linear_optics import mapped
 from ..states.gaussian.state import GaussianState
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import shrunk
+from ..symbolic.ring import Ring
+from ..symbolic.trees import object_array, symbols_in
 from .arithmetic import (
     Arithmetic,
     ExactArithmetic,
@@ -84,7 +84,7 @@ class Channel:
     experiment: PhotonExperiment
     numerics: Numerics
     arithmetic: Arithmetic
-    solution: Solution
+    solution: ScatteringMatrix
     shape: tuple[int, ...]
     light: list[Superposition] | GaussianSource
     gamma: Taylor | None
@@ -275,7 +275,9 @@ def build_channel(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> C
     return _float_channel(experiment, solution, numerics)
 
 
-def _float_channel(experiment: PhotonExperiment, solution: Solution, numerics: Numerics) -> Channel:
+def _float_channel(
+    experiment: PhotonExperiment, solution: ScatteringMatrix, numerics: Numerics
+) -> Channel:
     photon = single_photon_channel(experiment, solution, numerics)
     gamma, lost, grams = photon.gamma, photon.lost, None
     identical = experiment.identical and overlap_series(experiment, numerics) is None
@@ -315,7 +317,7 @@ def _float_channel(experiment: PhotonExperiment, solution: Solution, numerics: N
 
 
 def _schmidt_channel(
-    experiment: PhotonExperiment, solution: Solution, numerics: Numerics
+    experiment: PhotonExperiment, solution: ScatteringMatrix, numerics: Numerics
 ) -> Channel:
     shape, source, grams, dropped = in_schmidt_modes(
         SpectralIntegrals(experiment, solution, numerics)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..algebra.tabulated import tables_in
-from ..algebra.trees import symbols_in
-from ..graph.solution import Solution, refuse_squeezers
+from ..network.tabulated.tables import tables_in
+from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
+from ..symbolic.trees import symbols_in
 
 # Both are relative, since only singular values near 1 decide anything.
 GAIN_TOLERANCE = 1e-10  # on singular values
@@ -15,7 +15,7 @@ _CONSTANT = 1e-12  # a norm that varies less over random values of the symbols d
 _SECONDS_PER_PRODUCT = 5e-10
 
 
-def refuse_gain(solution: Solution) -> None:
+def refuse_gain(solution: ScatteringMatrix) -> None:
     """No passive device has a singular value above 1."""
     refuse_squeezers(solution, "This calculation")
     if solution.is_passive:
@@ -50,7 +50,7 @@ def refuse_gain(solution: Solution) -> None:
     )
 
 
-def hint_for_measured_gain(solution: Solution) -> str | None:
+def hint_for_measured_gain(solution: ScatteringMatrix) -> str | None:
     """What to do about gain, if some comes from measured data."""
     if not solution.has_graph:
         return None
@@ -64,7 +64,7 @@ def hint_for_measured_gain(solution: Solution) -> str | None:
     )
 
 
-def _columns_of_fixed_gain(solution: Solution) -> np.ndarray:
+def _columns_of_fixed_gain(solution: ScatteringMatrix) -> np.ndarray:
     """The columns whose gain does not depend on the symbols, as when those are phases."""
     matrix = solution.array
     numeric = matrix[:, [not symbols_in(column) for column in matrix.T]].astype(complex)

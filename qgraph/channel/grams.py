@@ -18,9 +18,9 @@ from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import Numerics
 from ..experiment.option_series import efficiency_series, overlap_series, pulse_changes
 from ..experiment.sidebands import require_narrow_pulses
-from ..graph.point import Point
-from ..graph.rounding import Perturbation
-from ..graph.solution import Solution, solve
+from ..network.bound_system import BoundSystem
+from ..response.numeric.rounding import Perturbation
+from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..states.spectra.pulses import Pulse, lineshape_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
@@ -44,7 +44,7 @@ _rules = WeakKeyDictionary()
 
 def gram_matrices(
     experiment: PhotonExperiment,
-    solution: Solution,
+    solution: ScatteringMatrix,
     numerics: Numerics,
     photon: SinglePhotonChannel | None = None,
 ) -> Taylor:
@@ -81,7 +81,7 @@ def detector_grams(experiment: PhotonExperiment, gamma: Taylor) -> Taylor:
 
 def carrier_grams(
     experiment: PhotonExperiment,
-    solution: Solution,
+    solution: ScatteringMatrix,
     numerics: Numerics,
     photon: SinglePhotonChannel | None = None,
 ) -> Taylor:
@@ -93,7 +93,7 @@ def carrier_grams(
 
 def _at_one_frequency(
     experiment: PhotonExperiment,
-    solution: Solution,
+    solution: ScatteringMatrix,
     numerics: Numerics,
     photon: SinglePhotonChannel | None = None,
 ) -> Taylor:
@@ -145,14 +145,14 @@ def pulse_tolerance(experiment: PhotonExperiment) -> float:
 
 def integrated_grams(
     experiment: PhotonExperiment,
-    point: Point,
+    point: BoundSystem,
     numerics: Numerics,
     places: np.ndarray,
     integral: Integral = Integrand.integrals,
 ) -> Taylor:
     """Over the experiment's pulses, each of which enters at its place among the occupied inputs."""
 
-    def products(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
+    def products(detuned: BoundSystem, perturbation: Perturbation | None) -> np.ndarray:
         own = replace(numerics, perturbation=perturbation)
         found = _at_one_frequency(experiment, solve(detuned, floats=True), own).stacked(-4)
         return found if len(places) == found.shape[-1] else found[..., places[:, None], places]

@@ -15,18 +15,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.parse import symbol
-from ..algebra.trees import symbols_in
-from ..graph.many_digits import sharp_response
-from ..graph.numeric import FLOAT_ROUNDING
-from ..graph.point import Point, Value
-from ..graph.solution import Solution, solve
-from ..graph.vacuum import from_vacuum, independent_vacua
+from ..network.bound_system import BoundSystem, Value
+from ..response.numeric.series import FLOAT_ROUNDING
+from ..response.poles.multiprecision import sharp_response
+from ..response.scattering_matrix import ScatteringMatrix, solve
+from ..response.vacuum import from_vacuum, independent_vacua
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations
 from ..support.errors import QGraphError
 from ..support.modes import SEPARATOR, sideband_label, sideband_steps
+from ..symbolic.conjugation import conjugated
+from ..symbolic.parse import symbol
+from ..symbolic.trees import symbols_in
 from .gain import refuse_gain
 from .squeezers import (
     SqueezerGains,
@@ -161,12 +161,14 @@ class HomodyneRows(NamedTuple):
     strengths: SqueezerGains | None
     rounding: float
     occupied: ReachedInputs
-    points: tuple[Point, ...] = ()
+    points: tuple[BoundSystem, ...] = ()
     vertices: tuple[str, ...] = ()
     sharp: tuple[Place, ...] = ()
 
 
-def rows_of_matrix(solution: Solution, output: int, occupied: ReachedInputs) -> HomodyneRows:
+def rows_of_matrix(
+    solution: ScatteringMatrix, output: int, occupied: ReachedInputs
+) -> HomodyneRows:
     """The rows for a bare matrix in floats, which is the same at every frequency."""
     refuse_gain(solution)
     row = solution.array[..., output, occupied.inputs]
@@ -175,7 +177,7 @@ def rows_of_matrix(solution: Solution, output: int, occupied: ReachedInputs) -> 
     )
 
 
-def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
+def at_sidebands(point: BoundSystem, frequency: Value) -> tuple[BoundSystem, BoundSystem]:
     """The point at +f and at −f from its own detuning."""
     if not point.spectral_symbols:
         return point, point
@@ -202,7 +204,7 @@ def at_sidebands(point: Point, frequency: Value) -> tuple[Point, Point]:
     return upper, lower
 
 
-def _carrier(point: Point) -> dict[str, Value]:
+def _carrier(point: BoundSystem) -> dict[str, Value]:
     """A wavelength in place of k, for a detuning to count from."""
     if point.values.get("wavelength") is not None:
         return {}
@@ -214,7 +216,7 @@ def _carrier(point: Point) -> dict[str, Value]:
     return {}
 
 
-def with_own_carrier(form: sp.Expr, point: Point) -> sp.Expr:
+def with_own_carrier(form: sp.Expr, point: BoundSystem) -> sp.Expr:
     """A closed form, with the system's own symbol for a carrier that has no value."""
     own = symbol("wavelength") if "wavelength" in point.free else 2 * sp.pi / symbol("k")
     return form.xreplace({_CARRIER: own})
@@ -229,7 +231,7 @@ def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr
 
 
 def rows_of_points(
-    upper: Point, lower: Point, output: int, occupied: ReachedInputs, exact: bool
+    upper: BoundSystem, lower: BoundSystem, output: int, occupied: ReachedInputs, exact: bool
 ) -> HomodyneRows:
     """The rows for a graph, from the two points of `at_sidebands`."""
     inputs, target = [upper.sources[n] for n in occupied.inputs], upper.targets[output]
@@ -238,7 +240,7 @@ def rows_of_points(
         ends = [from_sources(upper, inputs, [target])]
         strengths = squeezer_gains(ends[0], exact)
     else:
-        if not upper.network.physics.passive:
+        if not upper.network.metadata.passive:
             refuse_gain(solve(upper, floats=not exact))
             refuse_gain(solve(lower, floats=not exact))
         ends = [_between(point, inputs, target) for point in (upper, lower)]
@@ -254,7 +256,7 @@ def rows_of_points(
     )
 
 
-def _between(point: Point, inputs: list[str], target: str) -> Point:
+def _between(point: BoundSystem, inputs: list[str], target: str) -> BoundSystem:
     if list(point.sources) == inputs and point.targets == (target,):
         return point
     return point.between({vertex: vertex for vertex in inputs}, {target: target})
@@ -277,14 +279,14 @@ def vacuum_rows(sidebands: HomodyneRows) -> np.ndarray | None:
 
 
 def _rows(
-    points: Sequence[Point], exact: bool, sharp: Sequence[Place] = ()
+    points: Sequence[BoundSystem], exact: bool, sharp: Sequence[Place] = ()
 ) -> tuple[np.ndarray, float]:
     arrays, rounding = _responses(points, exact, sharp)
     return _both_rows(points, arrays, exact), rounding
 
 
 def _responses(
-    points: Sequence[Point], exact: bool, sharp: Sequence[Place]
+    points: Sequence[BoundSystem], exact: bool, sharp: Sequence[Place]
 ) -> tuple[list[np.ndarray], float]:
     solutions = [solve(point, floats=not exact) for point in points]
     arrays = [as_objects(x.array_to_expand()) if exact else x.array for x in solutions]
@@ -295,7 +297,7 @@ def _responses(
     return arrays, max(solution.rounding for solution in solutions)
 
 
-def _both_rows(points: Sequence[Point], arrays: list[np.ndarray], exact: bool) -> np.ndarray:
+def _both_rows(points: Sequence[BoundSystem], arrays: list[np.ndarray], exact: bool) -> np.ndarray:
     """From one point with both labels, or from a passive one at +f and at −f."""
     if len(arrays) == 1:
         return arrays[0]
@@ -305,10 +307,10 @@ def _both_rows(points: Sequence[Point], arrays: list[np.ndarray], exact: bool) -
     return _two_rows(upper, lower.conj())
 
 
-def real_symbols(point: Point) -> frozenset[str]:
+def real_symbols(point: BoundSystem) -> frozenset[str]:
     """The symbols that the parts take as real, and those in the frequency."""
     in_wave = symbols_in([*(point.wave or ()), point.formulas.get("detuning")])
-    return point.network.physics.real | {x.name for x in in_wave}
+    return point.network.metadata.real | {x.name for x in in_wave}
 
 
 def _two_rows(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:

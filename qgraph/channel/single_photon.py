@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.decimals import typed_decimal
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import Scalar
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PERTURBED, PLAIN, Numerics
-from ..graph.absorption import to_absorbers
-from ..graph.numeric import response_series
-from ..graph.point import Point
-from ..graph.rounding import PERTURBATION, perturbed_series
-from ..graph.solution import Solution, refuse_squeezers
+from ..network.bound_system import BoundSystem
+from ..response.absorption import to_absorbers
+from ..response.numeric.rounding import PERTURBATION, perturbed_series
+from ..response.numeric.series import response_series
+from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..support.deadline import unless_refused
 from ..support.taylor import Taylor, where
+from ..symbolic.decimals import typed_decimal
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import Scalar
 from .gain import refuse_gain
 
 # Of the power, where nothing but 1 − Γ†Γ tells it: a unitary written to 13 digits is lossless.
@@ -46,7 +46,7 @@ class SinglePhotonChannel(NamedTuple):
 
 
 def single_photon_channel(
-    experiment: PhotonExperiment, solution: Solution, numerics: Numerics = PLAIN
+    experiment: PhotonExperiment, solution: ScatteringMatrix, numerics: Numerics = PLAIN
 ) -> SinglePhotonChannel:
     """`solution` is the experiment's in floats, or the same system at other frequencies."""
     refuse_squeezers(solution, "This calculation")
@@ -118,7 +118,7 @@ def _with_undetected(experiment: PhotonExperiment, response: Taylor, lost: Taylo
     return lost
 
 
-def response_at(point: Point, numerics: Numerics) -> tuple[Taylor, Taylor, float]:
+def response_at(point: BoundSystem, numerics: Numerics) -> tuple[Taylor, Taylor, float]:
     """The response (..., output, input), the same with any perturbation, and its rounding."""
     names = [numerics.parameter] if numerics.order else []
     terms, rounding = response_series(point, names, numerics.order or 1)
@@ -126,7 +126,9 @@ def response_at(point: Point, numerics: Numerics) -> tuple[Taylor, Taylor, float
     return plain, _perturbed_response(point, plain, rounding, numerics), rounding
 
 
-def _perturbed_response(point: Point, plain: Taylor, rounding: float, numerics: Numerics) -> Taylor:
+def _perturbed_response(
+    point: BoundSystem, plain: Taylor, rounding: float, numerics: Numerics
+) -> Taylor:
     if numerics.perturbation is None:
         return plain
     terms = plain.stacked(-3)
@@ -135,7 +137,7 @@ def _perturbed_response(point: Point, plain: Taylor, rounding: float, numerics: 
 
 
 def response_at_inputs(
-    solution: Solution, inputs: np.ndarray, numerics: Numerics
+    solution: ScatteringMatrix, inputs: np.ndarray, numerics: Numerics
 ) -> tuple[Taylor, Taylor]:
     """The response, and the same with any perturbation. Other inputs' columns may be left zero."""
     plain = Taylor([solution.array])
@@ -170,7 +172,7 @@ def _perturbed_matrix(plain: Taylor, rounding: float, numerics: Numerics) -> Tay
     return Taylor.along(terms, -3)
 
 
-def _from_inputs(point: Point, inputs: np.ndarray) -> Point:
+def _from_inputs(point: BoundSystem, inputs: np.ndarray) -> BoundSystem:
     """The point with only those inputs, if that saves work; or else itself."""
     ports = list(point.inputs.items())
     if len(ports) <= _FEW_INPUTS or not 0 < len(inputs) <= len(ports) / 2:
@@ -179,7 +181,7 @@ def _from_inputs(point: Point, inputs: np.ndarray) -> Point:
 
 
 def _absorbed(
-    solution: Solution, columns: Taylor, inputs: np.ndarray, numerics: Numerics
+    solution: ScatteringMatrix, columns: Taylor, inputs: np.ndarray, numerics: Numerics
 ) -> tuple[Taylor, Taylor]:
     """What reaches no output at all, and the errors (..., j) that a subtraction left in it."""
     lost = _by_subtraction(columns)
@@ -233,10 +235,10 @@ def _without_rounding(
 
 
 def declared_loss(
-    solution: Solution, inputs: np.ndarray, numerics: Numerics = PLAIN
+    solution: ScatteringMatrix, inputs: np.ndarray, numerics: Numerics = PLAIN
 ) -> Taylor | None:
     """Σ fraction·F†F over the fields F at lossy parts and open ports, if all are known."""
-    absorbers = solution.absorbers(with_slopes=numerics.order > 0)
+    absorbers = solution.absorbers(with_derivatives=numerics.order > 0)
     if absorbers is None:
         return None
     if not absorbers:
@@ -250,7 +252,7 @@ def declared_loss(
     return None
 
 
-def _power_at_absorbers(point: Point, inputs: np.ndarray, numerics: Numerics) -> Taylor:
+def _power_at_absorbers(point: BoundSystem, inputs: np.ndarray, numerics: Numerics) -> Taylor:
     def power(fields: Taylor) -> Taylor:
         """The rows are the fields that arrive, and then the same times the fraction absorbed."""
         half = fields.shape[-2] // 2
@@ -277,7 +279,7 @@ def exact_matrix(experiment: PhotonExperiment) -> tuple[np.ndarray, frozenset[st
     matrix = experiment.detected_part(object_array(map(sp.sympify, entries.flat), entries.shape))
     if efficiencies is not None:
         matrix = matrix * object_array(map(_exact_root, efficiencies))[:, None]
-    real = solution.point.network.physics.real | experiment.light.real
+    real = solution.point.network.metadata.real | experiment.light.real
     return matrix[None], real | {symbol.name for symbol in symbols_in(efficiencies or ())}
 
 

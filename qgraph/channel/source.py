@@ -10,9 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.trees import object_array
-from ..algebra.types import Scalar
 from ..experiment.light import InputLight
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, VariedLight, varied_by
@@ -21,6 +18,9 @@ from ..states.density import Density
 from ..states.gaussian.state import adjoint, occupied_fock_modes, swapped
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
+from ..symbolic.conjugation import conjugated
+from ..symbolic.trees import object_array
+from ..symbolic.types import Scalar
 from .grams import flattened
 
 

@@ -12,19 +12,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.trees import object_array
-from ..algebra.types import ComplexResult
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, constant_series, gaussian_series, varied_by
-from ..graph.doubling import between_pumps, with_partners
-from ..graph.elimination import Ends
-from ..graph.labels import is_conjugate, partner
-from ..graph.network import Pump
-from ..graph.numeric import chosen_weights
-from ..graph.point import Point
-from ..graph.solution import solve
+from ..network.bogoliubov import between_pumps, with_partners
+from ..network.bound_system import BoundSystem
+from ..network.conjugates import is_conjugate, partner
+from ..network.network import Pump
+from ..response.elimination import Ends
+from ..response.numeric.series import chosen_weights
+from ..response.scattering_matrix import solve
 from ..states.density import as_objects
 from ..states.gaussian.bargmann import overlap_phase
 from ..states.gaussian.linear_optics import inverse
@@ -32,6 +29,9 @@ from ..states.gaussian.state import GaussianState, adjoint
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps
 from ..support.taylor import Taylor, termwise
+from ..symbolic.forms import simplified
+from ..symbolic.trees import object_array
+from ..symbolic.types import ComplexResult
 from .gain import refuse_gain
 from .single_photon import response_at
 
@@ -46,22 +46,22 @@ class SqueezerGains(NamedTuple):
     conjugate: Taylor
 
 
-def require_known_pumps(point: Point) -> None:
+def require_known_pumps(point: BoundSystem) -> None:
     """The noise is known only if squeezers are all that amplifies, and a setup says where."""
-    physics = point.source.physics
-    if not physics.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
+    metadata = point.source.metadata
+    if not metadata.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
         raise QGraphError(
             "Between a and a† as ports, or in a Graph, the noise of the squeezers is not known. "
             "Pass the setup, or its response between plain ports."
         )
-    if not physics.passive_unpumped:
+    if not metadata.passive_unpumped:
         rest = between_pumps(point.source)
-        refuse_gain(solve(Point(rest, point.values, {}, rest.inputs, rest.outputs)))
+        refuse_gain(solve(BoundSystem(rest, point.values, {}, rest.inputs, rest.outputs)))
 
 
-def from_sources(point: Point, inputs: list[str], outputs: list[str]) -> Point:
+def from_sources(point: BoundSystem, inputs: list[str], outputs: list[str]) -> BoundSystem:
     """From the vertices `inputs` and then the squeezers' exits to `outputs`, for both a and a†."""
-    pumps = point.source.physics.pumps
+    pumps = point.source.metadata.pumps
     plain = inputs + [pump.target for pump in pumps]
     paired = inputs + [pumps[n].target for n in _opposites(pumps)]
     sources = {str(n): vertex for n, vertex in enumerate(plain)}
@@ -83,8 +83,8 @@ def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarr
     return matrix[..., columns[:, :inputs].ravel()], matrix[..., columns[:, inputs:].ravel()]
 
 
-def squeezer_gains(point: Point, exact: bool, numerics: Numerics = PLAIN) -> SqueezerGains:
-    pumps = point.source.physics.pumps
+def squeezer_gains(point: BoundSystem, exact: bool, numerics: Numerics = PLAIN) -> SqueezerGains:
+    pumps = point.source.metadata.pumps
     edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
     edges += [(partner(pump.paired), pump.target) for pump in pumps]
     edges += [(pump.source, partner(pumps[n].target)) for pump, n in zip(pumps, _opposites(pumps))]
@@ -99,14 +99,14 @@ def squeezer_gains(point: Point, exact: bool, numerics: Numerics = PLAIN) -> Squ
     return gains
 
 
-def _is_symmetric(point: Point, gains: SqueezerGains) -> bool:
+def _is_symmetric(point: BoundSystem, gains: SqueezerGains) -> bool:
     """A pair has one photon at +f and one at −f, so both must meet the same z."""
     mixing, conjugate = gains.mixing.value, gains.conjugate.value
     if mixing.dtype != object:
         return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
     if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric
         return True
-    opposite = mixing[_opposites(point.source.physics.pumps)]
+    opposite = mixing[_opposites(point.source.metadata.pumps)]
     return all(x == y or sp.simplify(x - y) == 0 for x, y in zip(mixing, opposite))
 
 
@@ -139,7 +139,7 @@ def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Ta
     if not exact:
         _warn_near_the_last_sideband(experiment, from_exits.value[..., : len(rows), :])
     # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
-    opposite = np.array(_opposites(point.source.physics.pumps))
+    opposite = np.array(_opposites(point.source.metadata.pumps))
     back = from_exits.map(adjoint)[..., np.concatenate([opposite, opposite + len(opposite)]), :]
     return through, from_exits @ emitted @ back
 
@@ -204,7 +204,7 @@ def _require_one_mode(experiment: PhotonExperiment) -> None:
 
 def _require_a_bandwidth(experiment: PhotonExperiment) -> None:
     """A count over all sidebands grows with their number, so the user must have chosen that."""
-    if experiment.solution.point.source.physics.sideband_choice is None:
+    if experiment.solution.point.source.metadata.sideband_choice is None:
         return
     for name, rows in zip(experiment.detected, experiment.rows_by_detector):
         if len({sideband_of(experiment.solution.outputs[row]) for row in rows}) > 1:
@@ -216,15 +216,15 @@ def _require_a_bandwidth(experiment: PhotonExperiment) -> None:
 
 def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.ndarray) -> None:
     """Where squeezed light passes to or from the last sideband, some would come from beyond it."""
-    physics = experiment.solution.point.source.physics
-    if physics.sideband_choice is None or not experiment.rows:
+    metadata = experiment.solution.point.source.metadata
+    if metadata.sideband_choice is None or not experiment.rows:
         return
-    orders = {x: np.abs(sideband_steps(x) or 0) for x in physics.offsets}
+    orders = {x: np.abs(sideband_steps(x) or 0) for x in metadata.offsets}
     last = np.max(list(orders.values()), axis=0)
-    pumped = np.array([sideband_of(pump.target) or CARRIER for pump in physics.pumps])
+    pumped = np.array([sideband_of(pump.target) or CARRIER for pump in metadata.pumps])
     outermost = [band for band, order in orders.items() if np.any(order == last)]
     reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(experiment.rows), len(pumped))
-    may_shift = any(sink.spills and not sink.leaving for sink in physics.sinks)
+    may_shift = any(sink.is_truncation and not sink.leaving for sink in metadata.loss_channels)
     for row, amplitudes in zip(experiment.rows, reach.max(axis=0)):
         name = experiment.solution.outputs[row]
         band = sideband_of(name)
@@ -239,7 +239,7 @@ def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.nd
             return
 
 
-def _transfer(point: Point, exact: bool, numerics: Numerics) -> Taylor:
+def _transfer(point: BoundSystem, exact: bool, numerics: Numerics) -> Taylor:
     if exact:
         return Taylor([as_objects(solve(point).array_to_expand())])
     if numerics.order and numerics.parameter == "detuning":

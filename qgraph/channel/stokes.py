@@ -7,13 +7,12 @@ would lose a small S₂ or S₃. So in floats the means are Σ G[j,k]·⟨a_j†
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import Numerics
 from ..experiment.varied_light import GaussianSeries, gaussian_series
-from ..graph.point import Point
-from ..graph.rounding import Perturbation
-from ..graph.solution import Solution, solve
+from ..network.bound_system import BoundSystem
+from ..response.numeric.rounding import Perturbation
+from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..states.density import Density
 from ..states.density_matrix import ladder_moments
 from ..states.gaussian.state import adjoint, swapped
@@ -23,6 +22,7 @@ from ..support.limits import check_limits
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, covered_modes
 from ..support.taylor import Taylor, termwise
+from ..symbolic.conjugation import conjugated
 from .analysers import AnalyserEdge, analysed_point, analyser_vertex, with_analysers
 from .gain import refuse_gain
 from .grams import pulse_tolerance, times_overlaps, times_pulse_overlaps
@@ -56,7 +56,9 @@ def polarized_modes(outputs: tuple[str, ...], port: Port) -> tuple[str, ...]:
     return tuple(known[axis] for axis in pairs)
 
 
-def with_polarization_analyser(solution: Solution, modes: tuple[str, ...], basis: str) -> Solution:
+def with_polarization_analyser(
+    solution: ScatteringMatrix, modes: tuple[str, ...], basis: str
+) -> ScatteringMatrix:
     """The system with its `polarized_modes` sent to `ANALYSER_OUTPUTS`, in a basis such as "DA"."""
     number = sp.sympify if solution.has_graph or solution.is_exact else complex
     bras = [conjugated(jones_vector(letter)) for letter in basis]
@@ -111,7 +113,9 @@ def _grams(experiment: PhotonExperiment, numerics: Numerics) -> Taylor:
     return times_pulse_overlaps(grams, experiment.pulses) if experiment.pulses else grams
 
 
-def _products(experiment: PhotonExperiment, solution: Solution, numerics: Numerics) -> Taylor:
+def _products(
+    experiment: PhotonExperiment, solution: ScatteringMatrix, numerics: Numerics
+) -> Taylor:
     size = solution.array[..., 0, 0].size * len(experiment.light.occupied) ** 2
     check_limits("These Stokes parameters", "Sweep fewer points.", memory=250.0 * size)
     gamma, lost, _ = single_photon_channel(experiment, solution, numerics)
@@ -122,19 +126,19 @@ def _products(experiment: PhotonExperiment, solution: Solution, numerics: Numeri
 
 
 def _integrated(
-    experiment: PhotonExperiment, solution: Solution, perturbation: Perturbation | None
+    experiment: PhotonExperiment, solution: ScatteringMatrix, perturbation: Perturbation | None
 ) -> np.ndarray:
     """G over the pulses.
 
     The quadrature is refined on positive powers, so its rule is found with 2·S₀ added to S₂ and S₃.
     """
 
-    def products(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
+    def products(detuned: BoundSystem, perturbation: Perturbation | None) -> np.ndarray:
         return _products(
             experiment, solve(detuned, floats=True), Numerics(perturbation=perturbation)
         ).stacked(-4)
 
-    def powers(detuned: Point, perturbation: Perturbation | None) -> np.ndarray:
+    def powers(detuned: BoundSystem, perturbation: Perturbation | None) -> np.ndarray:
         found = products(detuned, perturbation)
         total = found[..., 1:3, :, :].sum(axis=-3, keepdims=True)
         found[..., 3:, :, :] = (found[..., 3:, :, :] + 2 * total) / 3
@@ -154,7 +158,7 @@ def _integrated(
     )
 
 
-def _with_common_time_origin(solution: Solution, modes: tuple[str, ...]) -> Point:
+def _with_common_time_origin(solution: ScatteringMatrix, modes: tuple[str, ...]) -> BoundSystem:
     """The same response, with an extra vertex for each H and V that both of them feed.
 
     The integrals count time at each output from when light first arrives there. That keeps the

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 from ..support.errors import QGraphError
 from ..support.streams import spell_out_on_narrow_streams
-from ..support.text import NARROWEST, WIDTH, printing_width
+from ..support.typesetting.text import NARROWEST, WIDTH, printing_width
 from .arguments import parser
 from .output import columns_for
 

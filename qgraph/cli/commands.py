@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import draw as pictures
-from ..algebra.trees import symbols_in
-from ..algebra.types import RealResult
 from ..analysis import beats
 from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction
-from ..graph.point import Value
-from ..graph.response import Response, solution_of
-from ..graph.system import as_point
 from ..io.experiment import plan_of
 from ..io.sweeps import Sweep
+from ..network.bound_system import Value
 from ..optics.setup import Setup
+from ..response.response import Response, scattering_matrix_of
+from ..response.system import bind_system
 from ..support.errors import QGraphError, listing
-from ..support.tables import plain_text
-from ..support.text import wrapped
+from ..support.typesetting.tables import plain_text
+from ..support.typesetting.text import wrapped
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import RealResult
 from . import reports
 from .fitting import fit_files
 from .job import Job, open_job
@@ -197,11 +197,11 @@ def _graph(job: Job) -> Graph:
     system = job.experiment.setup
     if isinstance(system, Setup):
         point = plan_of(job.experiment).point(job.values)
-        if point.source.physics.offsets:  # a graph's sidebands are fixed when it is made
+        if point.source.metadata.offsets:  # a graph's sidebands are fixed when it is made
             system.parameters.update(point.values)
     if not isinstance(system, Response):
         return as_graph(system)
-    point = solution_of(system).point
+    point = scattering_matrix_of(system).point
     network = point.source
     inputs = list(network.inputs.values())
     outputs = list(network.outputs.values())
@@ -210,7 +210,7 @@ def _graph(job: Job) -> Graph:
 
 def _single_values(job: Job, graph: Graph) -> dict[str, Value]:
     """The values to write into a graph. Swept parameters stay symbols."""
-    names = as_point(graph).names
+    names = bind_system(graph).names
     values = dict.fromkeys(job.sweep) | job.values
     return {name: value for name, value in values.items() if name in names}
 

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from .. import draw
-from ..algebra.scalars import real_number
-from ..algebra.trees import symbols_in
 from ..analysis.fitting.data import DataSet
 from ..analysis.fitting.fit import fit
 from ..analysis.fitting.result import Fit
-from ..graph.point import WAVE_PARAMETERS, Value
 from ..io.data_cells import NUMBER
 from ..io.data_columns import Curve, Measurements, Names, measurements_in, within
 from ..io.data_tables import read_columns
 from ..io.experiment import plan_of
 from ..io.plan import ExperimentFile
+from ..network.bound_system import WAVE_PARAMETERS, Value
 from ..support.errors import QGraphError, unknown_name
+from ..symbolic.scalars import real_number
+from ..symbolic.trees import symbols_in
 from .job import by_name, open_job
 from .output import write_report
 from .reports import Report

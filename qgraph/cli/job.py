@@ -7,15 +7,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..algebra.scalars import as_scalar, real_number
-from ..graph.point import Value, arrays_among
 from ..io.document import MAX_BYTES, Document
 from ..io.experiment import Experiment, load, plan_of
 from ..io.files import MEGABYTE, decode
 from ..io.sweeps import RANGE_KEYS, Sweep, read_sweep
+from ..network.bound_system import Value, arrays_among
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits
 from ..support.tasks import ExecutorLike
+from ..symbolic.scalars import as_scalar, real_number
 from .output import check_destinations
 
 _CONNECTION_SECONDS = 10

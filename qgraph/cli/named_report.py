@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from ..detection.distribution import Distribution
-from ..publish.contents import contents_of
-from ..publish.writing import contents_latex, contents_text
-from ..support.tables import plain_text
+from ..printing.contents import contents_of
+from ..printing.writing import contents_latex, contents_text
+from ..support.typesetting.tables import plain_text
 from .reports import Report
 
 

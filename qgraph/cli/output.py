@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ..io.files import write_whole
 from ..support.errors import QGraphError
 from ..support.streams import write_utf8
-from ..support.text import WIDTH
+from ..support.typesetting.text import WIDTH
 from .reports import Report
 
 if TYPE_CHECKING:

@@ -10,21 +10,21 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import to_complex
-from ..algebra.trees import symbols_in
-from ..algebra.types import ComplexResult, RealResult
 from ..detection.distribution import Distribution, counts_table
 from ..detection.unitarity.check import Leak, Unitarity
-from ..graph.response import Response, solution_of
 from ..io.sweeps import Sweep
-from ..publish.contents import contents_of, is_shown_by_names
-from ..publish.kinds import Definitions, Quantity
-from ..publish.writing import contents_latex, contents_text, latex, text
-from ..support.latex import tex, tex_label
+from ..printing.contents import contents_of, is_shown_by_names
+from ..printing.kinds import Definitions, Quantity
+from ..printing.writing import contents_latex, contents_text, latex, text
+from ..response.response import Response, scattering_matrix_of
 from ..support.limits import check_limits
-from ..support.page import tabbed
-from ..support.tables import Table, plain_text
-from ..support.tex_names import tex_name
+from ..support.typesetting.latex import tex, tex_label
+from ..support.typesetting.page import tabbed
+from ..support.typesetting.tables import Table, plain_text
+from ..support.typesetting.tex_names import tex_name
+from ..symbolic.scalars import to_complex
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ComplexResult, RealResult
 
 _MOST_LINES = 200  # of a table of probabilities; JSON and CSV are complete
 _BYTES_PER_NUMBER = 150.0  # a float in a list, and then as text
@@ -169,7 +169,7 @@ class Matrix(Report):
         return contents_latex(contents_of(self._whole, self._named)) + "\n"
 
     def _rows(self) -> Iterator[Sequence[object]]:
-        array = self._over_sweep(solution_of(self._found).whole.array, own_axes=2)
+        array = self._over_sweep(scattering_matrix_of(self._found).whole.array, own_axes=2)
         _afford_text(3 * array.size)
         is_symbolic = _has_symbols(array)
         entry_columns = ["amplitude"] if is_symbolic else ["re", "im", "power"]
@@ -186,7 +186,7 @@ class Matrix(Report):
                     yield [*values, *ports, number.real, number.imag, abs(number) ** 2]
 
     def _data(self) -> dict[str, object]:
-        array = self._over_sweep(solution_of(self._found).whole.array, own_axes=2)
+        array = self._over_sweep(scattering_matrix_of(self._found).whole.array, own_axes=2)
         _afford_text(2 * array.size)
         data: dict[str, object] = {
             "inputs": list(self._found.inputs),

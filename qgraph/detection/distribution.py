@@ -7,20 +7,20 @@ from typing import Protocol, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.formulas import Formulas
-from ..algebra.scalars import whole_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import ArrayLike, RealResult, ScalarLike, Whole
-from ..graph.point import missing_values_error
 from ..methods.conditioning import SMALLEST, left_out_given, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments
+from ..network.bound_system import missing_values_error
 from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome, regrouped
 from ..states.closed_form import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
-from ..support.tables import SHOWN, Table, plain_text
+from ..support.typesetting.tables import SHOWN, Table, plain_text
+from ..symbolic.forms import simplified
+from ..symbolic.formulas import Formulas
+from ..symbolic.scalars import whole_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ArrayLike, RealResult, ScalarLike, Whole
 from .statistics import (
     Statistics,
     event_from,

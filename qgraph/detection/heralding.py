@@ -7,26 +7,26 @@ from typing import Unpack
 
 import numpy as np
 
-from ..algebra.formulas import Formulas
-from ..algebra.relations import assuming
-from ..algebra.types import RealResult
 from ..channel.channel import build_channel
 from ..experiment.detectors import Detectors
 from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import require_normalised
 from ..experiment.options import Options, PhotonOptions, require_known
 from ..experiment.sweeps import Points, over_values
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike
 from ..methods.closed_form.counts import named_herald
 from ..methods.closed_form.response import NamedResponse
 from ..methods.counting import herald_probability, plan_count
+from ..network.bound_system import Values
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike
 from ..states.basis import CountsByPort
 from ..states.state import MixedState, QuantumState, State, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
-from ..support.tables import Table, Tabular
+from ..support.typesetting.tables import Table, Tabular
+from ..symbolic.formulas import Formulas
+from ..symbolic.relations import assuming
+from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
 from .deferred.work import ClosedFormDisplay, require_expandable
 from .distribution import Distribution
@@ -110,7 +110,7 @@ def herald(
     return Herald(over_values(_checked, system, state, every, values))
 
 
-def _checked(solution: Solution, state: QuantumState, options: Options) -> PhotonExperiment:
+def _checked(solution: ScatteringMatrix, state: QuantumState, options: Options) -> PhotonExperiment:
     """Bad input is refused now, though nothing is computed until it is read."""
     experiment = read_experiment(solution, state, options).with_own_detectors()
     if experiment.symbols:

@@ -9,9 +9,6 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import is_float
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import ArrayLike, RealResult, ScalarLike
 from ..channel.channel import output_gaussian
 from ..channel.homodyne import (
     at_sidebands,
@@ -25,9 +22,9 @@ from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.light import InputLight, require_normalised
 from ..experiment.sweeps import over_values
 from ..experiment.values import Assignment
-from ..graph.dispersion import names_reached
-from ..graph.point import (
-    Point,
+from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
+from ..network.bound_system import (
+    BoundSystem,
     Value,
     Values,
     arrays_among,
@@ -35,11 +32,11 @@ from ..graph.point import (
     missing_values_error,
     named_values,
 )
-from ..graph.solution import Solution, solve
-from ..graph.spill import with_enough_sidebands
-from ..graph.system import System, SystemLike, as_point, as_solution
-from ..graph.values import value_of
-from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
+from ..network.dispersion import names_reached
+from ..response.scattering_matrix import ScatteringMatrix, solve
+from ..response.sideband_truncation import with_enough_sidebands
+from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
+from ..response.values import value_of
 from ..states.density import Density
 from ..states.parameters import density_at, state_at, state_names, state_scalars
 from ..states.phase_space import Fluctuations, fluctuations_of, quadrature_moments
@@ -48,7 +45,10 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
 from ..support.ports import Port, Ports, port_index, port_names
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.typesetting.tables import SHOWN, Table, Tabular
+from ..symbolic.scalars import is_float
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import ArrayLike, RealResult, ScalarLike
 
 
 class Quadratures(Tabular):
@@ -146,7 +146,7 @@ def noise(
     outside = symbols_in([*asked.values(), *state_scalars(density_of(state))])
     by_own_name = {name for name, value in asked.items() if value is None}  # as angle="angle"
     found = _system_at(system, known, {symbol.name for symbol in outside} | by_own_name)
-    if isinstance(found, Point):
+    if isinstance(found, BoundSystem):
         known = found.values | known
         band = sideband_of(port) if isinstance(port, str) else None
         if band and band != CARRIER:  # it takes light from as far off as its opposite sends some
@@ -162,7 +162,7 @@ def noise(
     scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
     shape = np.asarray(offset).shape
     free = sorted(symbol.name for symbol in symbols_in(scalars))
-    if isinstance(found, Solution):
+    if isinstance(found, ScatteringMatrix):
         if not free:
             sidebands = rows_of_matrix(found, output, occupied)
             return spectrum_in_floats(sidebands, sources, phase, shape)
@@ -186,10 +186,10 @@ def noise(
 
 def _system_at(
     system: SystemLike, values: Mapping[str, Value], outside: Set[str]
-) -> Point | Solution:
+) -> BoundSystem | ScatteringMatrix:
     """A bare matrix of floats stays as it is. Names from `outside` need not be the system's."""
     if not isinstance(system, System):
-        solution = as_solution(system)
+        solution = as_scattering_matrix(system)
         if solution.at_one_frequency:
             raise QGraphError(
                 "This response was adjusted at one frequency, so it has no spectrum. "
@@ -198,10 +198,10 @@ def _system_at(
         if not solution.has_graph and not solution.is_exact and values.keys() <= outside:
             return solution
     if not outside.isdisjoint(values):
-        foreign = names_reached(set(outside), formulas_among(values)) - as_point(system).names
+        foreign = names_reached(set(outside), formulas_among(values)) - bind_system(system).names
         shared = names_reached(values.keys() - foreign, formulas_among(values))
         values = {name: value for name, value in values.items() if name in shared}
-    return as_point(system, values)
+    return bind_system(system, values)
 
 
 def _checked_at(state: QuantumState, known: Mapping[str, Value]) -> QuantumState:
@@ -264,4 +264,4 @@ def _matrix_at(matrix: np.ndarray, known: Mapping[str, Value]) -> np.ndarray:
         return matrix
     names = names_reached({x.name for x in symbols_in(matrix.flat)}, formulas_among(known))
     used = {name: known[name] for name in names if known.get(name) is not None}
-    return solve(as_point(matrix, used)).array if used else matrix
+    return solve(bind_system(matrix, used)).array if used else matrix

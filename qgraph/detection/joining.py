@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..algebra.types import ComplexResult, RealResult
 from ..experiment.sweeps import Points
 from ..methods.moments.count_moments import CountMoments
 from ..states.basis import Basis, Outcome, common_basis, on_basis
 from ..states.density import Branch, Density, Ket, ListedKet, Mixture
 from ..states.state import MixedState, State, density_of, state_from
+from ..symbolic.types import ComplexResult, RealResult
 from .distribution import (
     Distribution,
     Perturbed,

@@ -10,10 +10,10 @@ from ..experiment.numerics import PERTURBED, PLAIN, Numerics
 from ..experiment.options import Options, Pulses
 from ..experiment.overlaps import Overlaps
 from ..experiment.sweeps import over_values
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike
 from ..methods.moments.choose import count_moments
+from ..network.bound_system import Values
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike
 from ..states.state import QuantumState, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
@@ -51,7 +51,7 @@ def moments(
     return join_moments(over_values(_moments_at, system, state, options, values))
 
 
-def _moments_at(solution: Solution, state: QuantumState, options: Options) -> Moments:
+def _moments_at(solution: ScatteringMatrix, state: QuantumState, options: Options) -> Moments:
     experiment = read_experiment(solution, state, options)
     _require_countable(experiment)
     if experiment.symbols:

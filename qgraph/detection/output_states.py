@@ -6,22 +6,21 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
-from ..algebra.types import ComplexResult
 from ..channel.channel import build_channel
 from ..experiment.detectors import has_dark_counts
 from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.sweeps import over_values
-from ..graph.labels import is_conjugate, partner
-from ..graph.lossless import is_lossless_by_construction
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike, as_solution
 from ..methods.closed_form.response import has_names
 from ..methods.closed_form.states import state_formulas
 from ..methods.fock.amplitudes import transition
 from ..methods.fock.sectors import on_fewest_modes
 from ..methods.output_state.fock import ExactLossyOutput, fock_output, lossless_part
 from ..methods.output_state.gaussian import gaussian_output
+from ..network.bound_system import Values
+from ..network.conjugates import is_conjugate, partner
+from ..response.lossless import is_lossless_by_construction
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike, as_scattering_matrix
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.density import Mixture
 from ..states.gaussian.density import gaussian_form_of
@@ -29,9 +28,10 @@ from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike, state_from
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
-from ..support.latex import tex
-from ..support.tables import SHOWN, Table, Tabular
 from ..support.tasks import ExecutorLike
+from ..support.typesetting.latex import tex
+from ..support.typesetting.tables import SHOWN, Table, Tabular
+from ..symbolic.types import ComplexResult
 from .deferred.states import DeferredKet, DeferredLossyOutput, DeferredMixture
 from .deferred.work import Deferred, is_small, require_expandable
 from .joining import join_states
@@ -68,7 +68,7 @@ def creation_map(system: SystemLike) -> CreationMap:
     >>> qg.creation_map(qg.interferometers.beam_splitter())[qg.create("A")]
     sqrt(2)*I*Dagger(C)/2 + sqrt(2)*Dagger(D)/2
     """
-    solution = as_solution(system)
+    solution = as_scattering_matrix(system)
     if solution.is_swept:
         raise QGraphError("A swept response has no single map. Take the response at one value.")
     if solution.squeezes:
@@ -80,7 +80,7 @@ def creation_map(system: SystemLike) -> CreationMap:
     )
 
 
-def _squeezing_map(whole: Solution) -> CreationMap:
+def _squeezing_map(whole: ScatteringMatrix) -> CreationMap:
     """The matrix gives b = U a + V a†, whose inverse has a† = Uᵀ b† − V† b."""
     operators = [
         -annihilate(partner(name)) if is_conjugate(name) else create(name) for name in whole.outputs

@@ -18,7 +18,7 @@ from ..support.tasks import ExecutorLike
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from ..algebra.types import MatrixLike, Scalar
+    from ..symbolic.types import MatrixLike, Scalar
 
 _SMALLEST_SEARCHED = 12  # rows of a matrix in which repeated ones are worth finding
 
@@ -62,15 +62,15 @@ def _entries(matrix: MatrixLike) -> np.ndarray:
     is_plain = type(matrix) is np.ndarray and matrix.dtype in (float, complex) and matrix.size > 0
     if is_plain and np.isfinite(np.asarray(matrix)).all():
         return np.array(matrix, dtype=complex)
-    from ..algebra.scalars import scalar_array
+    from ..symbolic.scalars import scalar_array
 
     return scalar_array(matrix, "The matrix")
 
 
 def _exact_permanent(matrix: np.ndarray) -> Scalar:
-    from ..algebra.ring import Ring
     from ..channel.arithmetic import ExactArithmetic
     from ..methods.fock.amplitudes import transition
+    from ..symbolic.ring import Ring
 
     exact, ones = ExactArithmetic(Ring(matrix.flat)), np.ones(len(matrix), dtype=int)
     return exact.results(transition(exact, exact.array(matrix)[None], ones, ones))[0]

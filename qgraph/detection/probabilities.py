@@ -7,9 +7,6 @@ from typing import Unpack
 
 import numpy as np
 
-from ..algebra.forms import finished, simplified
-from ..algebra.relations import assuming
-from ..algebra.types import RealResult
 from ..channel.channel import build_channel
 from ..channel.single_photon import NEGLIGIBLE_LOSS
 from ..experiment.detectors import Detectors, Placement, placed_detectors, with_threshold
@@ -18,9 +15,6 @@ from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.options import Imperfections, Options, Pulses, require_known
 from ..experiment.overlaps import Overlaps
 from ..experiment.sweeps import over_values
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike
 from ..kernels.slos import small_slos
 from ..methods.conditioning import left_out_given
 from ..methods.counting import Count, Readings, herald_probability, herald_series, plan_count
@@ -32,6 +26,9 @@ from ..methods.moments.choose import (
     photons_past_the_sidebands,
 )
 from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_counts
+from ..network.bound_system import Values
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, density_of
@@ -40,6 +37,9 @@ from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
 from ..support.taylor import Taylor
+from ..symbolic.forms import finished, simplified
+from ..symbolic.relations import assuming
+from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
 from .distribution import Distribution, with_untruncated
 from .joining import join_distributions
@@ -100,7 +100,7 @@ def probabilities(
 
 
 def _distribution_at(
-    solution: Solution, state: QuantumState, options: Options, executor: ExecutorLike | None
+    solution: ScatteringMatrix, state: QuantumState, options: Options, executor: ExecutorLike | None
 ) -> Distribution:
     is_ideal = all(option is None for option in options.values())
     if is_ideal and (found := _few_ideal_photons(solution, state)) is not None:
@@ -201,7 +201,7 @@ def probability(
 
 
 def _probability_at(
-    solution: Solution,
+    solution: ScatteringMatrix,
     state: QuantumState,
     options: Options,
     outcome: OutcomeLike,
@@ -216,7 +216,7 @@ def _probability_at(
         return finished(herald_probability(experiment, executor=executor))
 
 
-def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution | None:
+def _few_ideal_photons(solution: ScatteringMatrix, state: QuantumState) -> Distribution | None:
     """A small Fock state in one lossless matrix, where a plan would cost five times the sums."""
     ket = density_of(state)
     if not isinstance(ket, FockKet) or solution.is_exact or limits.memory < _SMALL_JOB_BYTES:
@@ -241,7 +241,7 @@ def _few_ideal_photons(solution: Solution, state: QuantumState) -> Distribution 
     return with_info(found, placement=Placement(solution.outputs))
 
 
-def _perturbed_ideal(solution: Solution, state: QuantumState) -> Distribution:
+def _perturbed_ideal(solution: ScatteringMatrix, state: QuantumState) -> Distribution:
     return _perturbed(read_experiment(solution, state, {}), PLAIN, None)
 
 

@@ -4,20 +4,20 @@ from typing import Unpack
 
 import numpy as np
 
-from ..algebra.scalars import whole_number
-from ..algebra.types import IntArray, Whole
 from ..experiment.experiment import read_experiment
 from ..experiment.options import Options
 from ..experiment.sweeps import over_values
-from ..graph.point import Values
-from ..graph.system import SystemLike
 from ..methods.sampling.chain_rule import INSTEAD
 from ..methods.sampling.choose import draw_samples
+from ..network.bound_system import Values
+from ..response.system import SystemLike
 from ..states.state import StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.limits import capped, check_limits
 from ..support.tasks import ExecutorLike, as_executor
+from ..symbolic.scalars import whole_number
+from ..symbolic.types import IntArray, Whole
 
 
 @timed

@@ -9,11 +9,6 @@ from typing import NamedTuple, TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import finished, simplified
-from ..algebra.formulas import Formulas
-from ..algebra.relations import assuming
-from ..algebra.scalars import real_number, whole_number
-from ..algebra.types import RealResult
 from ..experiment.detectors import Placement
 from ..methods.conditioning import SMALLEST, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments, from_pairs
@@ -21,7 +16,12 @@ from ..states.basis import Basis, Outcome
 from ..states.closed_form import LazyFormulas, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.typesetting.tables import SHOWN, Table, Tabular
+from ..symbolic.forms import finished, simplified
+from ..symbolic.formulas import Formulas
+from ..symbolic.relations import assuming
+from ..symbolic.scalars import real_number, whole_number
+from ..symbolic.types import RealResult
 
 Result = TypeVar("Result", bound="Statistics")
 

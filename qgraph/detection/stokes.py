@@ -7,11 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.hyperbolic import with_hyperbolics
-from ..algebra.relations import assuming
-from ..algebra.trees import object_array
-from ..algebra.types import RealResult
 from ..channel.channel import build_channel
 from ..channel.stokes import (
     ANALYSER_OUTPUTS,
@@ -25,16 +20,21 @@ from ..experiment.numerics import PERTURBED, PLAIN, Numerics
 from ..experiment.options import Options, Pulses
 from ..experiment.overlaps import Overlaps
 from ..experiment.sweeps import over_values
-from ..graph.point import Values
-from ..graph.solution import Solution
-from ..graph.system import SystemLike
 from ..methods.conditioning import quotient, unresolved
 from ..methods.moments.choose import count_moments
 from ..methods.moments.count_moments import CountMoments
+from ..network.bound_system import Values
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike
 from ..states.state import QuantumState, StateLike
 from ..support.deadline import timed
 from ..support.ports import Port
-from ..support.tables import Table, Tabular
+from ..support.typesetting.tables import Table, Tabular
+from ..symbolic.forms import simplified
+from ..symbolic.hyperbolic import with_hyperbolics
+from ..symbolic.relations import assuming
+from ..symbolic.trees import object_array
+from ..symbolic.types import RealResult
 
 _BASES = ("HV", "DA", "RL")
 
@@ -91,7 +91,7 @@ class _Polarimeter:
     """The light at a port, at one point of a sweep."""
 
     def __init__(
-        self, port: Port, solution: Solution, state: QuantumState, options: Options
+        self, port: Port, solution: ScatteringMatrix, state: QuantumState, options: Options
     ) -> None:
         self._state, self._options = state, deepcopy(options)  # for the variance, later
         modes = polarized_modes(solution.outputs, port)

@@ -7,13 +7,13 @@ of `columns` and `arrows`; `labels`, which measures text; and `stages`, which gr
 reduction.
 """
 
+from ..optics.schematic.notebook import illustrated as _illustrated
+from ..optics.schematic.picture import setup
 from ..optics.setup import ILLUSTRATORS as _ILLUSTRATORS
 from .export import dot, latex, tikz
 from .fits import fit
 from .graphs import graph, reduction
 from .plots import counts, fringes, joint, spectrum, wigner
-from .schematic.notebook import illustrated as _illustrated
-from .schematic.picture import setup
 
 _ILLUSTRATORS.append(_illustrated)
 

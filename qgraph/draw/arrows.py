@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..algebra.types import FloatArray
+from ..symbolic.types import FloatArray
 from .boxes import Flags, boxes_around, crossings, cuts, overlaps, padded
 from .labels import typeset
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..algebra.types import FloatArray
+from ..symbolic.types import FloatArray
 
 Flags: TypeAlias = NDArray[np.bool_]
 

@@ -85,9 +85,9 @@ def _ranks(graph: Graph, flow: Flow) -> dict[str, int]:
         rank[vertex] = max(earlier, default=-1) + 1
 
     # Outputs that lead nowhere line up on the right of everything else.
-    sinks = {port for port in graph.outputs if flow.out_degree(port) == 0}
-    last = max(place if vertex in sinks else place + 1 for vertex, place in rank.items())
-    return {vertex: last if vertex in sinks else rank[vertex] for vertex in graph.vertices}
+    loss_channels = {port for port in graph.outputs if flow.out_degree(port) == 0}
+    last = max(place if vertex in loss_channels else place + 1 for vertex, place in rank.items())
+    return {vertex: last if vertex in loss_channels else rank[vertex] for vertex in graph.vertices}
 
 
 def _in_order_of_arrival(graph: Graph, flow: Flow) -> list[str]:

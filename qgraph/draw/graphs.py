@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..algebra.types import FloatArray
 from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
 from ..support.errors import QGraphError
+from ..symbolic.types import FloatArray
 from .arrows import RADIUS, Arrow
 from .labels import POINTS_PER_INCH, Label, typeset, write
 from .layout import COLOURS, Layout, Vertex, as_graph, drawable_part, lay_out

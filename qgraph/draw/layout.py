@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..algebra.types import FloatArray
 from ..graph.graph import Graph
-from ..graph.labels import DAGGER
+from ..network.conjugates import DAGGER
 from ..optics.setup import Setup
 from ..support.errors import QGraphError, brief
-from ..support.latex import BRIEF_DIGITS, tex
 from ..support.modes import labels_of, sideband_steps
+from ..support.typesetting.latex import BRIEF_DIGITS, tex
+from ..symbolic.types import FloatArray
 from .arrows import RADIUS, Arrow, Link, Pill, Sketch, extent, loop_arrows, sketch
 from .columns import Cell, cells_of
 from .labels import typeset

@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.scalars import real_array, whole_number
-from ..algebra.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
 from ..detection.distribution import Distribution, basis_of, float_array
-from ..graph.response import Response
-from ..graph.system import SystemLike, as_solution
+from ..response.response import Response
+from ..response.system import SystemLike, as_scattering_matrix
 from ..states import phase_space
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.gaussian.density import gaussian_of
@@ -17,6 +15,8 @@ from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import labels_of
 from ..support.ports import Port, covered_modes
+from ..symbolic.scalars import real_array, whole_number
+from ..symbolic.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,7 +153,7 @@ def spectrum(
     >>> [line.get_label() for line in qg.draw.spectrum(phi, response).lines]
     ['A → C', 'A → D']
     """
-    numeric = Response(as_solution(response).in_floats())
+    numeric = Response(as_scattering_matrix(response).in_floats())
     if pairs is None:
         pairs = _default_pairs(numeric)
     curves = {f"{source} → {target}": _power(numeric, source, target) for source, target in pairs}

@@ -8,7 +8,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from ..algebra.types import FloatArray, IntArray
+from ..symbolic.types import FloatArray, IntArray
 
 ROWS_APART = 2  # within a column, so that a vertex can stand midway between two of the next
 _CROSSING = 1.0  # the cost of two edges that cross

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..graph.graph import Graph, Reduction, Step
 from ..support.errors import listing
-from ..support.latex import tex
+from ..support.typesetting.latex import tex
 from .layout import as_graph
 
 _MOST_PLACES = 6

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..algebra.scalars import as_scalar, real_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar, ScalarLike
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import modes_named
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
+from ..symbolic.scalars import as_scalar, real_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar, ScalarLike
 
 _MOST_DARK = 100
 

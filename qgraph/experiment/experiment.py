@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import is_float
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
-from ..graph.point import missing_values_error
-from ..graph.solution import Solution
-from ..graph.system import SystemLike, as_solution
+from ..network.bound_system import missing_values_error
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import SystemLike, as_scattering_matrix
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError
 from ..support.ports import covered_modes
+from ..symbolic.scalars import is_float
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 from .detectors import (
     IDEAL,
     Detector,
@@ -61,7 +61,7 @@ class PhotonExperiment:
         dependence: the state and the options with their symbols, if a derivative is to be taken
     """
 
-    solution: Solution
+    solution: ScatteringMatrix
     light: InputLight
     detected: tuple[str, ...]
     detectors: tuple[Detector, ...]
@@ -201,7 +201,7 @@ class PhotonExperiment:
     def relations(self) -> tuple[sp.Expr, ...]:
         """What closed forms may take as zero, such as r² + t² − 1, with any values written in."""
         reduction = self.solution.reduction
-        return () if reduction is None else reduction.network.physics.relations
+        return () if reduction is None else reduction.network.metadata.relations
 
     @property
     def is_brightness_symbolic(self) -> bool:
@@ -292,7 +292,7 @@ class PhotonExperiment:
 
 
 def read_experiment(
-    system: SystemLike | Solution,
+    system: SystemLike | ScatteringMatrix,
     state: StateLike,
     options: Options,
     dependence: ParameterDependence | None = None,
@@ -303,7 +303,9 @@ def read_experiment(
     `in_symbols` is the state before it had its values, if a derivative is to follow them.
     """
     require_known(options, Options.__annotations__)
-    solution = with_sidebands_for(as_solution(system), state if in_symbols is None else in_symbols)
+    solution = with_sidebands_for(
+        as_scattering_matrix(system), state if in_symbols is None else in_symbols
+    )
     inputs, overlaps, pulses = solution.inputs, options.get("overlaps"), options.get("pulses")
 
     as_gaussian = solution.squeezes or is_multimode(pulses)

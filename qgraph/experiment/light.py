@@ -6,8 +6,6 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..algebra.trees import symbols_in
-from ..algebra.types import ComplexResult, RealResult
 from ..states.basis import Outcome
 from ..states.density import Density, Ket, Terms, terms_on
 from ..states.gaussian.density import gaussian_form_of
@@ -19,6 +17,8 @@ from ..states.state import QuantumState, density_of, mode_names, state_from
 from ..support.errors import QGraphError, listing
 from ..support.modes import modes_named, port_of
 from ..support.ports import port_index, port_names
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ComplexResult, RealResult
 
 _NORM_TOLERANCE = 1e-9  # relative, since the norm is 1: amplitudes typed to ten digits pass
 _SOURCE_TOLERANCE = 1e-12  # that of the sources, by default

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..graph.rounding import Perturbation
+from ..response.numeric.rounding import Perturbation
 from ..support.taylor import Taylor
 
 

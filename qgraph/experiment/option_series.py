@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..algebra.types import Scalar
 from ..states.spectra.joint_spectrum import SpectralMixture
 from ..states.spectra.parameters import settings_of
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
+from ..symbolic.types import Scalar
 from .detectors import symbolic_detector
 from .experiment import PhotonExperiment
 from .numerics import Numerics

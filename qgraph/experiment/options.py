@@ -5,8 +5,6 @@ from typing import TypeAlias, TypedDict
 
 import sympy as sp
 
-from ..algebra.scalars import real_number, whole_number
-from ..algebra.trees import symbols_in
 from ..states.basis import CountsByPort
 from ..states.parameters import state_scalars
 from ..states.spectra.joint_spectrum import JointSpectrum, MixedPulse
@@ -15,6 +13,8 @@ from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port, Ports, port_names
+from ..symbolic.scalars import real_number, whole_number
+from ..symbolic.trees import symbols_in
 from .detectors import Detector, Detectors
 from .overlaps import Overlaps, overlap_entries
 

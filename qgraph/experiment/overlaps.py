@@ -14,16 +14,16 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.scalars import as_scalar, scalar_array
-from ..algebra.trees import symbols_in
-from ..algebra.types import MatrixLike, ScalarLike
 from ..states.density import Density
 from ..support.arrays import given_rounding
 from ..support.deadline import is_first_in_call
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import port_of, ports_of
 from ..support.ports import Ports, covered_modes, port_names
+from ..symbolic.conjugation import conjugated
+from ..symbolic.scalars import as_scalar, scalar_array
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import MatrixLike, ScalarLike
 from .light import InputLight
 
 _MOST_PAIRS = 5000  # of terms, compared in one branch

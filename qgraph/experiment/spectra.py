@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.trees import symbols_in
-from ..graph.point import missing_values_error
+from ..network.bound_system import missing_values_error
 from ..states.spectra.joint_spectrum import (
     JointSpectrum,
     MixedPulse,
@@ -24,6 +23,7 @@ from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import ports_of
 from ..support.ports import covered_modes
+from ..symbolic.trees import symbols_in
 from .detectors import by_name
 from .options import Pulses
 

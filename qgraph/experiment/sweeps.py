@@ -14,11 +14,8 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import as_scalar
-from ..algebra.trees import names_in
-from ..graph.dispersion import names_reached
-from ..graph.point import (
-    Point,
+from ..network.bound_system import (
+    BoundSystem,
     Value,
     Values,
     arrays_among,
@@ -26,8 +23,9 @@ from ..graph.point import (
     missing_values_error,
     named_values,
 )
-from ..graph.solution import Solution, solve
-from ..graph.system import System, SystemLike, as_point, as_solution
+from ..network.dispersion import names_reached
+from ..response.scattering_matrix import ScatteringMatrix, solve
+from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..states.parameters import state_at, state_names
 from ..states.spectra.parameters import expressions_of, settings_of, spectra_in
 from ..states.state import QuantumState, StateLike, as_state, density_of
@@ -35,6 +33,8 @@ from ..support.errors import QGraphError, ZeroProbability, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.ports import Ports
 from ..support.tasks import checkpoint
+from ..symbolic.scalars import as_scalar
+from ..symbolic.trees import names_in
 from .options import Options, detectors_in, option_scalars, require_known
 from .values import Assignment, can_sweep_whole, on_last_axes, options_at, part_of
 
@@ -45,8 +45,8 @@ _SECONDS_PER_POINT = 3e-4  # the least that any statistic takes
 
 
 def over_values(
-    compute: Callable[[Solution, QuantumState, Options], Part],
-    system: SystemLike | Solution,
+    compute: Callable[[ScatteringMatrix, QuantumState, Options], Part],
+    system: SystemLike | ScatteringMatrix,
     state: StateLike,
     options: Options,
     values: Values | None,
@@ -57,7 +57,7 @@ def over_values(
     With no `values` at all, a system's own do not reach the state or the options.
     """
     if values is None:
-        solution = as_solution(system)
+        solution = as_scattering_matrix(system)
         return Points([compute(solution, as_state(state), options)], (), solution.swept_values)
     sweep = ExperimentSweep(
         cast(SystemLike, system), state, options, values, whole_arrays=whole_arrays
@@ -138,7 +138,7 @@ def _cuts(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
 class SweepPoint(NamedTuple):
     """The arguments of a statistic at one point, and the `assignment` that was put into them."""
 
-    solution: Solution
+    solution: ScatteringMatrix
     state: QuantumState
     options: Options
     assignment: Assignment
@@ -204,24 +204,24 @@ class ExperimentSweep:
         return arrays_among(self.values) | self.solution.swept_values
 
     @cached_property
-    def point(self) -> Point:
+    def point(self) -> BoundSystem:
         """The system at its share of the values."""
-        return as_point(self._system, self._in_system, self._inputs)
+        return bind_system(self._system, self._in_system, self._inputs)
 
     @cached_property
-    def solution(self) -> Solution:
+    def solution(self) -> ScatteringMatrix:
         """Its response, over the whole sweep."""
         if not self._in_system and self._inputs is None and not isinstance(self._system, System):
-            found = as_solution(self._system)
+            found = as_scattering_matrix(self._system)
             if not self.needs_floats or not found.is_exact:
                 return found
         if isinstance(self._system, System) and not self._outside:  # which may spare the graph
-            return as_solution(self._system.response(self._in_system, inputs=self._inputs))
+            return as_scattering_matrix(self._system.response(self._in_system, inputs=self._inputs))
         if self.needs_floats:
             self.point.require_numbers("A sweep")
         return solve(self.point, floats=self.needs_floats)
 
-    def points(self, whole: Solution | None = None) -> Iterator[SweepPoint]:
+    def points(self, whole: ScatteringMatrix | None = None) -> Iterator[SweepPoint]:
         """Each, with its part of a response over the `whole` sweep: by default, `solution`."""
         whole = self.solution if whole is None else whole
         if self.needs_floats:
@@ -254,9 +254,9 @@ def _shared_out(
         return given, {}
     names: set[str] = set()
     known = given
-    solution = None if isinstance(system, System) else as_solution(system)
+    solution = None if isinstance(system, System) else as_scattering_matrix(system)
     if solution is None or solution.has_graph or solution.is_exact:
-        point = as_point(system)
+        point = bind_system(system)
         names, known = point.names, point.values | given
     formulas = formulas_among(known)
     inside, reached = names_reached(names, formulas), names_reached(outside, formulas)
@@ -286,7 +286,7 @@ def _at(values: Mapping[str, Value], cut: tuple[slice, ...]) -> dict[str, Value]
     return found
 
 
-def _solution_at(whole: Solution, cut: tuple[slice, ...]) -> Solution:
+def _solution_at(whole: ScatteringMatrix, cut: tuple[slice, ...]) -> ScatteringMatrix:
     if not cut or not whole.is_swept:
         return whole
     places = np.arange(math.prod(whole.array.shape[:-2])).reshape(whole.array.shape[:-2])
@@ -298,7 +298,7 @@ def _solution_at(whole: Solution, cut: tuple[slice, ...]) -> Solution:
         swept = {name: whole.point.numbers[name] for name in whole.point.swept}
         point = whole.point.with_values(_at(swept, cut))
         places = places.reshape(point.shape)
-    return Solution(
+    return ScatteringMatrix(
         whole.array.reshape(-1, *whole.array.shape[-2:])[places],
         whole.inputs,
         whole.outputs,

@@ -12,22 +12,18 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, to_complex
-from ..algebra.trees import names_in, object_array, symbols_in
-from ..algebra.types import Scalar
-from ..graph.dispersion import names_reached
-from ..graph.network import Network
-from ..graph.numeric import chosen_weights
-from ..graph.point import (
-    Point,
+from ..network.bound_system import (
+    BoundSystem,
     Value,
     arrays_among,
     formulas_among,
     missing_values_error,
     written_out,
 )
-from ..graph.values import network_of, value_of
+from ..network.dispersion import names_reached
+from ..network.network import Network
+from ..response.numeric.series import chosen_weights
+from ..response.values import network_of, value_of
 from ..states.gaussian.density import gaussian_form_of
 from ..states.parameters import array_at
 from ..states.spectra.joint_spectrum import PairPhoton, SpectralMixture
@@ -36,6 +32,10 @@ from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, density_of
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
+from ..symbolic.parse import substitute
+from ..symbolic.scalars import as_scalar, to_complex
+from ..symbolic.trees import names_in, object_array, symbols_in
+from ..symbolic.types import Scalar
 from .detectors import Detector
 from .numerics import PLAIN, Numerics
 from .options import Options, detectors_in
@@ -142,7 +142,7 @@ def series_at(
     if holds:
         network = _renamed_network(tuple(substitute(expressions[n], formulas) for n in holds))
         values = {x: assignment.values[x.removeprefix(_OWN)] for x in network.symbols}
-        point = Point(network, values, {}, network.inputs, network.outputs)
+        point = BoundSystem(network, values, {}, network.inputs, network.outputs)
         point = point.with_values(point.floats())
         with np.errstate(all="ignore"):
             terms = chosen_weights(point, [x[:2] for x in network.edges], _OWN + name, order)

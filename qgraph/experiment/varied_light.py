@@ -12,11 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.parse import substitute
-from ..algebra.trees import atoms_in, names_in, object_array, symbols_in
-from ..algebra.types import RealResult, Scalar
-from ..graph.point import complex_names
+from ..network.bound_system import complex_names
 from ..states.density import Density, Terms, as_objects
 from ..states.gaussian.density import gaussian_form_of
 from ..states.gaussian.state import GaussianState, adjoint, swapped
@@ -24,6 +20,10 @@ from ..states.parameters import density_at, state_scalars
 from ..states.state import QuantumState, density_of, state_from
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
+from ..symbolic.conjugation import conjugated
+from ..symbolic.parse import substitute
+from ..symbolic.trees import atoms_in, names_in, object_array, symbols_in
+from ..symbolic.types import RealResult, Scalar
 from .light import InputLight
 from .numerics import PLAIN, Numerics
 from .values import ParameterDependence

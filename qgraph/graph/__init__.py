@@ -6,7 +6,7 @@ What users hold:
     graph        Graph, and the Reduction and Step of a derivation
     response     Response, the public face of a Solution
 What the packages above work with:
-    system       `as_point` and `as_solution`, which read whatever a user passes as a system
+    system       `bind_system` and `as_scattering_matrix`, which read whatever a user passes as a system
     network      a frozen graph, and what its components know of its physics
     point        a network with values for its parameters
     dispersion   which `wavelength` in a weight follows the detuning

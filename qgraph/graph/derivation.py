@@ -14,16 +14,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
+from ..network.network import Network
+from ..response.elimination import Ends
+from ..response.exact.reduction import ExactReduction, fresh_symbols
 from ..support.digraphs import nx
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
+from ..symbolic.forms import simplified
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 from . import rules
-from .elimination import Ends
-from .exact import ExactReduction, fresh_symbols
-from .network import Network
 
 
 class Move(NamedTuple):

@@ -12,22 +12,29 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..algebra.scalars import as_scalar, whole_number
-from ..algebra.types import Scalar, ScalarLike
+from ..network.bound_system import (
+    WAVE_PARAMETERS,
+    BoundSystem,
+    Value,
+    Values,
+    formulas_among,
+    named_values,
+)
+from ..network.dispersion import names_reached
+from ..network.network import Edge, GraphMetadata, Network
+from ..response.exact.closed_form import closed_form_from
+from ..response.response import Response
+from ..response.scattering_matrix import solve
+from ..response.system import System, bind_system
 from ..support.deadline import timed
 from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Port, Ports, port_names
-from ..support.tables import SHOWN, Table, Tabular, plain_text
+from ..support.typesetting.tables import SHOWN, Table, Tabular, plain_text
+from ..symbolic.scalars import as_scalar, whole_number
+from ..symbolic.types import Scalar, ScalarLike
 from . import rules
-from .closed_form import closed_form_from
 from .derivation import Derivation, Move
-from .dispersion import names_reached
-from .network import Edge, Network, Physics
-from .point import WAVE_PARAMETERS, Point, Value, Values, formulas_among, named_values
-from .response import Response
-from .solution import solve
-from .system import System, as_point
 from .walks import Walk, walks_between
 
 _SHOWN_STEPS = 2 * SHOWN
@@ -38,7 +45,7 @@ class _CheckedEdges:
     """Edges that qgraph made itself, which a Graph takes over as they are."""
 
     multigraph: nx.MultiDiGraph
-    physics: Physics
+    metadata: GraphMetadata
 
 
 class Graph(System, Tabular):
@@ -72,7 +79,7 @@ class Graph(System, Tabular):
         if not isinstance(edges, _CheckedEdges):
             edges = _checked([*self._inputs, *self._outputs], edges)
         self._graph = edges.multigraph
-        self._physics = edges.physics
+        self._physics = edges.metadata
         self._frozen: Network | None = None
 
     @classmethod
@@ -135,7 +142,7 @@ class Graph(System, Tabular):
         """
         _add_edge(self._graph, source, target, weight)
         # The new edge may amplify, and it spoils the account of where light is lost.
-        self._physics = replace(self._physics, passive=False, sinks=())
+        self._physics = replace(self._physics, passive=False, loss_channels=())
         self._frozen = None
 
     def join_consecutive(self, vertex: Port) -> Graph:
@@ -162,7 +169,7 @@ class Graph(System, Tabular):
             values: single values for some parameters; the others stay symbols
             outputs: other outputs than the declared ones; any vertex will do
         """
-        return Reduction(as_point(self, values, outputs=outputs))
+        return Reduction(bind_system(self, values, outputs=outputs))
 
     @timed
     def walks(self, source: Port, target: Port, max_length: int) -> list[Walk]:
@@ -198,8 +205,8 @@ class Graph(System, Tabular):
         rule(multigraph, *vertices)
         # A symbol that the rule cancelled may still be given a value.
         parameters = dict.fromkeys(self._network({}).symbols) | self.parameters
-        physics = self._physics.after_rules()
-        return graph_from(multigraph, self.inputs, self.outputs, parameters, physics)
+        metadata = self._physics.after_rules()
+        return graph_from(multigraph, self.inputs, self.outputs, parameters, metadata)
 
     def _table(self) -> Table:
         edges = self.edges
@@ -250,7 +257,7 @@ class Reduction(Tabular):
     [loop contraction at B; Phi_1 = -t**2/(1 - r**2)]
     """
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: BoundSystem) -> None:
         if point.swept:
             raise QGraphError(
                 f"A derivation is for one point, but {listing(point.swept)} is swept. "
@@ -301,10 +308,10 @@ def graph_from(
     inputs: Sequence[str],
     outputs: Sequence[str],
     parameters: Values,
-    physics: Physics,
+    metadata: GraphMetadata,
 ) -> Graph:
     """A Graph that takes over a multigraph of checked weights, and what is known of its physics."""
-    return Graph(inputs, outputs, _CheckedEdges(multigraph, physics), parameters)
+    return Graph(inputs, outputs, _CheckedEdges(multigraph, metadata), parameters)
 
 
 def offsets_of(graph: Graph) -> Mapping[str, Scalar] | None:
@@ -314,16 +321,16 @@ def offsets_of(graph: Graph) -> Mapping[str, Scalar] | None:
 
 def with_offsets(graph: Graph, offsets: Mapping[str, Scalar]) -> Graph:
     """A copy that has labelled modes, and sidebands at these frequencies."""
-    physics = replace(graph._physics, labelled=True, offsets=offsets)
-    return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, physics)
+    metadata = replace(graph._physics, labelled=True, offsets=offsets)
+    return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, metadata)
 
 
 def _graph_after(derivation: Derivation, steps: int) -> Graph:
     network = derivation.network
     stage = derivation.after(steps)
     parameters = dict.fromkeys(network.symbols) | stage.definitions
-    physics = network.physics.after_rules()
-    return graph_from(stage.multigraph, derivation.sources, stage.outputs, parameters, physics)
+    metadata = network.metadata.after_rules()
+    return graph_from(stage.multigraph, derivation.sources, stage.outputs, parameters, metadata)
 
 
 def _refuse_new_dispersion(defaults: Mapping[str, Value], given: Mapping[str, Value]) -> None:
@@ -346,7 +353,7 @@ def _checked(ports: Sequence[str], edges: Iterable[object]) -> _CheckedEdges:
         if isinstance(edge, str) or not isinstance(edge, Sequence) or len(edge) != 3:
             raise QGraphError(f"An edge is (source, target, weight), received {brief(edge)}.")
         _add_edge(multigraph, *edge)
-    return _CheckedEdges(multigraph, Physics())
+    return _CheckedEdges(multigraph, GraphMetadata())
 
 
 def _add_edge(multigraph: nx.MultiDiGraph, source: Port, target: Port, weight: ScalarLike) -> None:

@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from ..algebra.decimals import written_digits
-from ..algebra.scalars import as_scalar
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
 from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief
+from ..symbolic.decimals import written_digits
+from ..symbolic.scalars import as_scalar
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 
 Namer: TypeAlias = Callable[[Scalar], Scalar]
 

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from ..algebra.types import Scalar
 from ..support.digraphs import nx
 from ..support.limits import capped, check_limits
+from ..symbolic.types import Scalar
 from .rules import tidy_weight
 
 _VERTICES_PER_TERM = 10  # listing this many costs about as much as one term of a closed form

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
-from ..algebra.scalars import as_scalar, whole_number
-from ..algebra.types import Scalar
 from ..experiment.detectors import Detector
 from ..experiment.options import Options
 from ..experiment.overlaps import by_source
@@ -14,6 +12,8 @@ from ..states.state import MixedState, State
 from ..support.errors import QGraphError
 from ..support.plain_data import at, boolean, call_with, mapping, sequence
 from ..support.ports import covered_modes
+from ..symbolic.scalars import as_scalar, whole_number
+from ..symbolic.types import Scalar
 from .pulses import read_spectrum, taken
 from .state_reader import StateReader
 

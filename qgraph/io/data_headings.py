@@ -4,9 +4,9 @@ import math
 import re
 from typing import NamedTuple
 
-from ..algebra.scalars import to_complex
-from ..algebra.units import quantity
 from ..support.errors import QGraphError
+from ..symbolic.scalars import to_complex
+from ..symbolic.units import quantity
 
 _LEVELS = ("db", "dbm", "dbw", "dbc")
 _COUNTS = ("counts", "count", "cts", "clicks")

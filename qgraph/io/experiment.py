@@ -7,19 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from ..algebra.types import IntArray, Whole
 from ..detection.distribution import Distribution
 from ..detection.qubits.states import Qubits
 from ..detection.unitarity.check import Unitarity, check_unitarity
 from ..graph.graph import Graph
-from ..graph.point import Values
-from ..graph.response import Response
-from ..graph.system import SystemLike
+from ..network.bound_system import Values
 from ..optics.setup import Setup
+from ..response.response import Response
+from ..response.system import SystemLike
 from ..states.state import MixedState, State
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.tasks import ExecutorLike
+from ..symbolic.types import IntArray, Whole
 from .document import MAX_BYTES, Document
 from .files import decode, read_bytes
 from .plan import ExperimentFile, read_experiment_file

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..algebra.scalars import number_array, real_array, real_number
-from ..algebra.translate import SPEED_OF_LIGHT
-from ..algebra.types import ArrayLike, ScalarLike
 from ..states.spectra.joint_spectrum import JointSpectrum
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.plain_data import keyword
+from ..symbolic.scalars import number_array, real_array, real_number
+from ..symbolic.translate import SPEED_OF_LIGHT
+from ..symbolic.types import ArrayLike, ScalarLike
 from .spectrum_tables import Sampled, read_sampled
 
 _QUANTITIES = ("amplitude", "polar", "intensity")

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..algebra.trees import symbols_in
-from ..algebra.types import ArrayLike, RealResult
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments, result_info
-from ..graph.point import Values, arrays_among, missing_values_error, named_values
-from ..graph.response import Response, solution_of
+from ..network.bound_system import Values, arrays_among, missing_values_error, named_values
+from ..response.response import Response, scattering_matrix_of
 from ..support.errors import QGraphError, brief, import_extra, listing
 from ..support.limits import check_limits
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ArrayLike, RealResult
 
 if TYPE_CHECKING:
     import pandas
@@ -146,7 +146,7 @@ def _read(result: Swept, given: Mapping[str, np.ndarray]) -> _Labelled:
         arrays = {"mean": _in_floats(result.mean()).real, "variance": _in_floats(variances).real}
         return _Labelled(arrays, (result_info(result).swept or {}), _ports(output=result.outputs))
     if isinstance(result, Response):
-        solution = solution_of(result)
+        solution = scattering_matrix_of(result)
         whole = solution.whole
         ports = _ports(output=whole.outputs, input=whole.inputs)
         return _Labelled({"amplitude": _in_floats(whole.array)}, solution.swept_values, ports)

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from ..algebra.scalars import scalar_array
 from ..support.deadline import timed
+from ..symbolic.scalars import scalar_array
 from .files import MEGABYTE, decode, read_bytes, with_plain_typography
 from .matrix_binary import read_array
 from .matrix_labels import table_matrix

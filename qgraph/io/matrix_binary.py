@@ -133,9 +133,9 @@ def _dense(matrix: object) -> np.ndarray:
     return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
 
 
-def _require_one(names: Sequence[str], mend: str) -> None:
+def _require_one(names: Sequence[str], hint: str) -> None:
     if len(names) != 1:
-        raise ValueError(f"its variables are {listing(names)}: save the matrix alone, with {mend}")
+        raise ValueError(f"its variables are {listing(names)}: save the matrix alone, with {hint}")
 
 
 def _require_matrix(shape: tuple[int, ...], kind: str, is_numeric: bool) -> None:

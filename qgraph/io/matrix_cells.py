@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from ..algebra.parse import parse
-from ..algebra.scalars import as_scalar
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
+from ..symbolic.parse import parse
+from ..symbolic.scalars import as_scalar
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 
 MAX_ENTRIES = 2**20
 

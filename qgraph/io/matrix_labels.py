@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..algebra.types import ComplexArray
 from ..support.tasks import checkpoint
+from ..symbolic.types import ComplexArray
 from .matrix_cells import Entries, Row, filled_rows, numbers, refusal
 
 _LARGEST_AMPLITUDE = 1.05  # 1, and the error of a measurement
@@ -274,15 +274,15 @@ def _without_size_line(rows: list[Row], path: Path) -> list[Row]:
 def _refuse_hidden_labels(rows: list[Row], matrix: ComplexArray, path: Path) -> None:
     """Numbers and totals that nothing marks as such."""
     top, left = rows[0].cells, _first_column(rows)
-    mend = "Remove them, or write 1.0 for 1."
+    hint = "Remove them, or write 1.0 for 1."
     is_above_a_square = len(rows) == len(top) + 1 > 2 and _counts(top)
     if _counts_lines(top, matrix) or (is_above_a_square and _has_gain(matrix)):
-        raise refusal(path, rows[0].line, f"this row may be column numbers. {mend}")
+        raise refusal(path, rows[0].line, f"this row may be column numbers. {hint}")
     if _counts_lines(left, matrix.T):
-        raise refusal(path, rows[0].line, f"the first column may be row numbers. {mend}")
+        raise refusal(path, rows[0].line, f"the first column may be row numbers. {hint}")
     is_framed = min(matrix.shape) > 2 and _counts(top[1:]) and _counts(left[1:])
     if is_framed and _are_amplitudes(matrix[1:, 1:]) and _has_gain(matrix):
-        raise refusal(path, rows[0].line, f"the rows and columns may be numbered. {mend}")
+        raise refusal(path, rows[0].line, f"the rows and columns may be numbered. {hint}")
     if _are_all_whole(rows):
         return
     for side, lines in (("row", matrix), ("column", matrix.T)):

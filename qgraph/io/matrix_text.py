@@ -7,10 +7,10 @@ from pathlib import Path
 
 import sympy as sp
 
-from ..algebra.scalars import is_float
-from ..algebra.types import Scalar
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
+from ..symbolic.scalars import is_float
+from ..symbolic.types import Scalar
 from .matrix_cells import (
     MAX_ENTRIES,
     Entries,

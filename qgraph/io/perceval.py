@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Protocol, overload
 
 import numpy as np
 
-from ..algebra.scalars import whole_number
 from ..channel.gain import refuse_gain
-from ..graph.point import Point
-from ..graph.response import Response, solution_of
-from ..graph.solution import Solution
-from ..graph.system import System, SystemLike, as_point, as_solution
+from ..network.bound_system import BoundSystem
+from ..response.response import Response, scattering_matrix_of
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..states.state import MixedState, State
 from ..support.axes import in_pairs, pairs_of, says_h_or_v
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures
 from ..support.ports import Ports, port_names
+from ..symbolic.scalars import whole_number
 from .perceval_circuits import read_circuit, read_experiment
 from .perceval_states import read_state, write_state
 
@@ -115,7 +115,7 @@ def to_perceval(
     if isinstance(thing, State | MixedState):
         order = None
         if isinstance(inputs, System | Response):
-            ports = inputs if isinstance(inputs, Response) else as_point(inputs)
+            ports = inputs if isinstance(inputs, Response) else bind_system(inputs)
             order = tuple(ports.inputs)
             is_labelled = _is_labelled(ports)
             polarized = _is_polarized(order, tuple(ports.outputs), polarized, is_labelled)
@@ -123,22 +123,22 @@ def to_perceval(
             order = port_names(inputs, "The inputs")
             if polarized is None and says_h_or_v(order):  # each name is one of Perceval's modes
                 polarized = False
-        mend = "It holds at most 256 modes, and 255 photons in each."
-        with refusing_failures("give this state to Perceval", mend):
+        hint = "It holds at most 256 modes, and 255 photons in each."
+        with refusing_failures("give this state to Perceval", hint):
             return write_state(perceval, thing, order, polarized)
     if inputs is not None:
         raise QGraphError("inputs= orders a state's modes. For a system, use response(inputs=).")
-    solution = as_solution(thing).in_floats()
+    solution = as_scattering_matrix(thing).in_floats()
     polarized = _is_polarized(solution.inputs, solution.outputs, polarized, solution.is_labelled)
     matrix = _unitary(solution, loss_modes, polarized)
     with refusing_failures("give this matrix to Perceval", "Use the response's nearest_unitary()."):
         return perceval.Unitary(perceval.Matrix(matrix), use_polarization=polarized)
 
 
-def _is_labelled(system: Response | Point) -> bool:
+def _is_labelled(system: Response | BoundSystem) -> bool:
     if isinstance(system, Response):
-        return solution_of(system).is_labelled
-    return system.source.physics.labelled
+        return scattering_matrix_of(system).is_labelled
+    return system.source.metadata.labelled
 
 
 def _is_polarized(
@@ -154,7 +154,7 @@ def _is_polarized(
     return are_paired and is_labelled if asked is None else asked
 
 
-def _unitary(solution: Solution, loss_modes: bool, polarized: bool) -> np.ndarray:
+def _unitary(solution: ScatteringMatrix, loss_modes: bool, polarized: bool) -> np.ndarray:
     refuse_gain(solution)
     matrix = solution.array
     if matrix.ndim > 2:
@@ -238,8 +238,8 @@ def from_perceval(
     perceval = import_extra("perceval", "perceval")
     polarized = _checked(polarized)
     bins = None if time_bins is None else whole_number(time_bins, "time_bins", 1)
-    mend = "Check that Perceval can compute it, and that its parameters have plain names."
-    with refusing_failures("read this Perceval object", mend):
+    hint = "Check that Perceval can compute it, and that its parameters have plain names."
+    with refusing_failures("read this Perceval object", hint):
         if isinstance(thing, perceval.components.ACircuit | perceval.TD):
             return read_circuit(perceval, thing, polarized, bins)
         if isinstance(thing, perceval.Processor):

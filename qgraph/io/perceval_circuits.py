@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import symbol
-from ..algebra.scalars import scalar_array
-from ..graph.response import Response
-from ..graph.solution import Solution
+from ..response.response import Response
+from ..response.scattering_matrix import ScatteringMatrix
 from ..support.axes import with_axes
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
+from ..symbolic.parse import symbol
+from ..symbolic.scalars import scalar_array
 
 if TYPE_CHECKING:
     import perceval as pcvl
@@ -129,7 +129,7 @@ def _response(
 
 def _labelled(matrix: np.ndarray, modes: tuple[str, ...]) -> Response:
     entries = scalar_array(matrix, "The circuit's matrix")
-    return Response(Solution(entries, modes, modes, is_labelled=True))
+    return Response(ScatteringMatrix(entries, modes, modes, is_labelled=True))
 
 
 def _flattened(

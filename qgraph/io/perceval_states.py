@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ..algebra.trees import symbols_in
 from ..experiment.light import InputLight, on_inputs, require_normalised
 from ..states.basis import Sectors
 from ..states.density import FockKet, Terms, terms_on
@@ -20,6 +19,7 @@ from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.tasks import checkpoint
+from ..symbolic.trees import symbols_in
 from .perceval_polarization import (
     Angles,
     Photons,

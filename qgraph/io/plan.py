@@ -14,10 +14,6 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import substitute
-from ..algebra.scalars import as_scalar, whole_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import IntArray, Scalar, Whole
 from ..detection.distribution import Distribution
 from ..detection.joining import join_distributions
 from ..detection.probabilities import probabilities
@@ -26,18 +22,18 @@ from ..detection.sampling import sample
 from ..experiment.detectors import IDEAL, placed_detectors
 from ..experiment.options import Imperfections, Options
 from ..experiment.sweeps import Points
-from ..graph.dispersion import names_reached
-from ..graph.point import (
+from ..network.bound_system import (
     WAVE_PARAMETERS,
-    Point,
+    BoundSystem,
     Value,
     Values,
     arrays_among,
     formulas_among,
     written_out,
 )
-from ..graph.response import Response
-from ..graph.system import as_point
+from ..network.dispersion import names_reached
+from ..response.response import Response
+from ..response.system import bind_system
 from ..states.state import MixedState, State
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, suggestion, unknown_name
@@ -45,6 +41,10 @@ from ..support.limits import check_limits
 from ..support.modes import CARRIER, sideband_of
 from ..support.plain_data import at, folded, mapping, record, sequence
 from ..support.tasks import ExecutorLike, checkpoint
+from ..symbolic.parse import substitute
+from ..symbolic.scalars import as_scalar, whole_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import IntArray, Scalar, Whole
 from . import conditions, systems
 from .document import Document
 from .sweeps import Sweep, copied_values, parameter_name, read_sweep
@@ -108,21 +108,21 @@ class ExperimentFile:
         """The sweep, overridden by a user's `values`. An unknown name is refused."""
         given = self.sweep | copied_values(values or {})
         known = names_reached(
-            as_point(self.system).names | self.condition_names, formulas_among(given)
+            bind_system(self.system).names | self.condition_names, formulas_among(given)
         )
         unknown = given.keys() - known
         if unknown:
             raise unknown_name("parameter", min(unknown), sorted(known))
         return given
 
-    def point(self, values: Values | None) -> Point:
+    def point(self, values: Values | None) -> BoundSystem:
         """The system over the sweep, at a user's `values`."""
         return _point_at(self.system, self.checked_values(values))
 
     def conditions_at(self, values: Mapping[str, Value]) -> conditions.Conditions:
         """The file's state and options, in symbols where `values` has None."""
         with self.document.placing_refusals():
-            return _read_conditions(self.data, as_point(self.system), values, self.folder)[0]
+            return _read_conditions(self.data, bind_system(self.system), values, self.folder)[0]
 
     def distribution(self, values: Values | None, executor: ExecutorLike | None) -> Distribution:
         shape, runs = self._runs(values, executor)
@@ -157,8 +157,8 @@ class ExperimentFile:
 
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
-        point = as_point(self.system)
-        offsets = point.source.physics.offsets.values()
+        point = bind_system(self.system)
+        offsets = point.source.metadata.offsets.values()
         in_formulas = map(str, symbols_in([*point.values.values(), *offsets]))
         used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
         sentences = []
@@ -187,7 +187,7 @@ class ExperimentFile:
         )
 
     def _run_at(
-        self, point: Point, given: Mapping[str, Value], executor: ExecutorLike | None
+        self, point: BoundSystem, given: Mapping[str, Value], executor: ExecutorLike | None
     ) -> _Run:
         checkpoint()
         with self.document.placing_refusals():
@@ -232,7 +232,7 @@ def _plan(document: Document, folder: Path) -> ExperimentFile:
         with at("relations"):
             relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
-        as_point(system)  # its own faults are not the sweep's
+        bind_system(system)  # its own faults are not the sweep's
         with at("sweep"):
             whole = _point_at(system, sweep)
         found, names = _read_conditions(data, whole, first_point, folder)
@@ -261,10 +261,10 @@ def _check_version(data: object) -> None:
         if folded(key) != "version" or value in (str(VERSION), f"{VERSION}.0"):
             continue
         is_newer = str(value).replace(".", "", 1).isdecimal() and float(value) > VERSION
-        mend = "Upgrade qgraph to read it." if is_newer else f"Write version: {VERSION}."
+        hint = "Upgrade qgraph to read it." if is_newer else f"Write version: {VERSION}."
         with at(key):
             raise QGraphError(
-                f"The file has version {value}, and this qgraph reads version {VERSION}. {mend}"
+                f"The file has version {value}, and this qgraph reads version {VERSION}. {hint}"
             )
 
 
@@ -277,10 +277,10 @@ def _among(names: Container[str], values: Mapping[str, Value]) -> dict[str, Valu
     return {name: value for name, value in values.items() if name in names}
 
 
-def _point_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> Point:
+def _point_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> BoundSystem:
     """The system at those of some values that are its own."""
-    return as_point(
-        system, _among(names_reached(as_point(system).names, formulas_among(given)), given)
+    return bind_system(
+        system, _among(names_reached(bind_system(system).names, formulas_among(given)), given)
     )
 
 
@@ -292,7 +292,7 @@ def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
 
 def _read_conditions(
     data: Mapping[str, object],
-    point: Point,
+    point: BoundSystem,
     given: Mapping[str, Value],
     folder: Path,
 ) -> tuple[conditions.Conditions, set[str]]:

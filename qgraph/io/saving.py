@@ -7,18 +7,18 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from ..algebra.trees import symbols_in
 from ..experiment.light import InputLight
 from ..graph.graph import Graph, offsets_of
-from ..graph.point import WAVE_PARAMETERS
-from ..graph.response import Response
-from ..graph.sidebands import UNKNOWN_SPACING
-from ..graph.solution import refuse_squeezers
-from ..graph.system import SystemLike, as_point, as_solution
-from ..optics.netlist import plain_value, plain_values
+from ..network.bound_system import WAVE_PARAMETERS
+from ..network.sidebands import UNKNOWN_SPACING
+from ..optics.plain_data import plain_value, plain_values
 from ..optics.setup import Setup
+from ..response.response import Response
+from ..response.scattering_matrix import refuse_squeezers
+from ..response.system import SystemLike, as_scattering_matrix, bind_system
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError, listing
+from ..symbolic.trees import symbols_in
 from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
@@ -72,7 +72,7 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     data.setdefault("outputs", list(named.outputs))
     if state is not None:
         light = as_state(state)
-        point = plan.point(None) if isinstance(system, Experiment) else as_point(named)
+        point = plan.point(None) if isinstance(system, Experiment) else bind_system(named)
         modes = tuple(point.inputs)
         InputLight(light, modes)  # refuses a state that does not fit the inputs
         data["state"] = describe_state(light, modes)
@@ -99,17 +99,17 @@ def _describe_plan(plan: ExperimentFile) -> dict[str, object]:
     description = _describe_system(plan.system)
     _require_whole_matrix(plan)
     if plan.condition_names or sweep:
-        description["parameters"] = plain_values(as_point(plan.system).values)
+        description["parameters"] = plain_values(bind_system(plan.system).values)
     return description | others
 
 
 def _require_whole_matrix(plan: ExperimentFile) -> None:
     """A Response can be evaluated again at other values, but the entries written for it cannot."""
-    point = as_point(plan.system)
+    point = bind_system(plan.system)
     fixed = {*point.source.symbols, *point.network.symbols}
     if "k" in fixed:
         fixed.update(WAVE_PARAMETERS)
-    fixed -= {symbol.name for symbol in symbols_in([as_solution(plan.system).array])}
+    fixed -= {symbol.name for symbol in symbols_in([as_scattering_matrix(plan.system).array])}
     varied = set(plan.sweep)
     if plan.data.get("pulses"):
         varied.update(WAVE_PARAMETERS)
@@ -125,7 +125,7 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
         return system.to_dict()
     if isinstance(system, Graph):
         return _describe_graph(system)
-    solution = as_solution(system)
+    solution = as_scattering_matrix(system)
     refuse_squeezers(solution, "A matrix in a file", "Save the setup.")
     matrix = solution.array
     if matrix.ndim > 2:

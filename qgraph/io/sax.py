@@ -5,17 +5,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra.scalars import number_array
-from ..algebra.types import ArrayLike, ComplexArray, SupportsArray
-from ..graph.numeric import FLOAT_ROUNDING
-from ..graph.response import Response
-from ..graph.solution import Solution, refuse_squeezers
-from ..graph.system import SystemLike, as_solution
+from ..response.numeric.series import FLOAT_ROUNDING
+from ..response.response import Response
+from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
+from ..response.system import SystemLike, as_scattering_matrix
 from ..support.arrays import given_rounding
 from ..support.axes import axis_of, with_axes
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures
 from ..support.modes import SEPARATOR, labels_of, modes_named, port_of, ports_of
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
+from ..symbolic.scalars import number_array
+from ..symbolic.types import ArrayLike, ComplexArray, SupportsArray
 
 SDict: TypeAlias = MappingLike[tuple[Port, Port], complex | ArrayLike]
 """{(input, output): amplitude}"""
@@ -49,7 +49,7 @@ def to_sax(
     >>> qg.to_sax(qg.Response([[0.6], [0.8j]], ["in0"], ["out0", "out1"]))
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
     """
-    solution = as_solution(system).in_floats()
+    solution = as_scattering_matrix(system).in_floats()
     refuse_squeezers(solution, "SAX")
     inputs, outputs = solution.inputs, solution.outputs
     if polarized or (polarized is None and solution.is_labelled):
@@ -118,7 +118,9 @@ def from_sax(
     rounding = max(FLOAT_ROUNDING, given_rounding(list(sdict.values())))
     matrix = _matrix(entries, columns, rows).astype(complex)
     is_labelled = bool(polarized or respelt)
-    return Response(Solution(matrix, columns, rows, rounding=rounding, is_labelled=is_labelled))
+    return Response(
+        ScatteringMatrix(matrix, columns, rows, rounding=rounding, is_labelled=is_labelled)
+    )
 
 
 def _polarized_modes(names: Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:

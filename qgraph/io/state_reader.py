@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
-from ..algebra.types import Scalar
 from ..experiment.light import is_oblique
 from ..states import sources
 from ..states import sources as entangled
@@ -15,6 +14,7 @@ from ..support.errors import QGraphError, brief
 from ..support.modes import modes_named
 from ..support.plain_data import at, call_with, folded, mapping, record, sequence, split_type
 from ..support.ports import port_index
+from ..symbolic.types import Scalar
 
 
 def _bell(kind: str) -> State:

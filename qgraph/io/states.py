@@ -6,7 +6,7 @@ from inspect import signature
 import numpy as np
 
 from ..experiment.light import require_normalised
-from ..optics.netlist import plain_value
+from ..optics.plain_data import plain_value
 from ..states.density import Density, Ket
 from ..states.gaussian.density import Recipe, SourceMixture, gaussian_form_of
 from ..states.gaussian.state import GaussianState, occupied_fock_modes

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra.scalars import as_scalar, number_array, real_number, whole_number
-from ..graph.point import WAVE_PARAMETERS, Value, named_values
+from ..network.bound_system import WAVE_PARAMETERS, Value, named_values
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.plain_data import at, mapping, record, sequence
+from ..symbolic.scalars import as_scalar, number_array, real_number, whole_number
 
 Sweep: TypeAlias = dict[str, np.ndarray]
 """{parameter: values}, with arrays that broadcast against each other."""

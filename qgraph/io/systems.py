@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias, cast
 
-from ..algebra.scalars import as_scalar, real_number
-from ..algebra.types import Scalar, ScalarLike
 from ..graph.graph import Graph, with_offsets
-from ..graph.point import Point
-from ..graph.response import Response, solution_of
-from ..graph.solution import solve
-from ..graph.system import SystemLike, as_solution
-from ..optics import netlist
+from ..network.bound_system import BoundSystem
+from ..optics import plain_data
 from ..optics.setup import Setup, read_setup
+from ..response.response import Response, scattering_matrix_of
+from ..response.scattering_matrix import solve
+from ..response.system import SystemLike, as_scattering_matrix
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.modes import sideband_label, sideband_of, sideband_steps
 from ..support.plain_data import at, mapping, sequence
 from ..support.tasks import ExecutorLike
+from ..symbolic.scalars import as_scalar, real_number
+from ..symbolic.types import Scalar, ScalarLike
 from .matrices import read_matrix
 
-KEYS = (*netlist.KEYS, "edges", "offsets", "matrix", "rounding")
+KEYS = (*plain_data.KEYS, "edges", "offsets", "matrix", "rounding")
 
 _MOST_ROUNDING = 0.01  # what the sharpest cavity leaves
 
@@ -31,7 +31,7 @@ def as_named(system: SystemLike) -> NamedSystem:
     """A bare matrix gets numbered ports."""
     if isinstance(system, Setup | Graph | Response):
         return system
-    return Response(as_solution(system))
+    return Response(as_scattering_matrix(system))
 
 
 def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
@@ -55,18 +55,18 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
 
 def _response(data: Mapping[str, object], folder: Path) -> Response:
     with at("parameters"):
-        parameters = netlist.parameters(data["parameters"])
+        parameters = plain_data.parameters(data["parameters"])
     inputs = _port_names(data, "inputs")
     outputs = _port_names(data, "outputs")
     with at("matrix"):
         given = data["matrix"]
         matrix = read_matrix(folder / given) if isinstance(given, str) else _rows(given)
         bare = Response(matrix, inputs, outputs)
-    solution = solution_of(bare)
+    solution = scattering_matrix_of(bare)
     with at("rounding"):
         solution.rounding = max(solution.rounding, _rounding(data.get("rounding", 0)))
     point = solution.point
-    return response_at(bare, Point(point.source, parameters, {}, point.inputs, point.outputs))
+    return response_at(bare, BoundSystem(point.source, parameters, {}, point.inputs, point.outputs))
 
 
 def _rounding(given: object) -> float:
@@ -80,12 +80,12 @@ def _rounding(given: object) -> float:
 
 
 def response_at(
-    system: NamedSystem, point: Point, executor: ExecutorLike | None = None
+    system: NamedSystem, point: BoundSystem, executor: ExecutorLike | None = None
 ) -> Response:
     """The response at a point of a system. A matrix in single precision keeps its rounding."""
     solution = solve(point, executor)
     if isinstance(system, Response) and not solution.is_exact:
-        solution.rounding = max(solution.rounding, solution_of(system).rounding)
+        solution.rounding = max(solution.rounding, scattering_matrix_of(system).rounding)
     return Response(solution)
 
 
@@ -99,7 +99,7 @@ def _rows(given: object) -> list[list[Scalar]]:
 
 def _graph(data: Mapping[str, object]) -> Graph:
     with at("parameters"):
-        parameters = netlist.parameters(data["parameters"])
+        parameters = plain_data.parameters(data["parameters"])
     inputs = _port_names(data, "inputs") or []
     outputs = _port_names(data, "outputs") or []
     graph = Graph(inputs, outputs, parameters=parameters)

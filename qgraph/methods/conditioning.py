@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.trees import symbols_in
-from ..algebra.types import RealResult
 from ..support.errors import QGraphError, ZeroProbability
+from ..symbolic.forms import simplified
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import RealResult
 
 SURELY_RESOLVED = 1e-10  # rounding in a probability is near 1e-16 at worst
 _MOST_PERTURBED = 1e-3  # relative; the true error is about a hundred times smaller

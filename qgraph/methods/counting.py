@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.types import RealResult
 from ..channel.channel import Channel, build_channel
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.light import require_normalised
@@ -22,6 +20,8 @@ from ..support.deadline import unless_refused
 from ..support.limits import check_limits, limits
 from ..support.tasks import ExecutorLike
 from ..support.taylor import Taylor, where
+from ..symbolic.forms import simplified
+from ..symbolic.types import RealResult
 from .choose import cheapest_method
 from .conditioning import SMALLEST, left_out_given, nonzero_divisor, unresolved
 from .fock.sectors import dephased, is_long_mixture

@@ -10,20 +10,20 @@ from collections.abc import Callable, Collection
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified, simplified_form
-from ..algebra.hyperbolic import with_hyperbolics
-from ..algebra.real_part import re
-from ..algebra.ring import Ring
-from ..algebra.types import RealResult
 from ..channel.homodyne import HomodyneRows, Place, sharpened, vacuum_rows
 from ..channel.squeezers import SqueezerGains, emitted_covariance, split_columns
-from ..graph.elimination import cycles
-from ..graph.point import Value
+from ..network.bound_system import Value
+from ..response.elimination import cycles
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations, principal_axes
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import simplified, simplified_form
+from ..symbolic.hyperbolic import with_hyperbolics
+from ..symbolic.real_part import re
+from ..symbolic.ring import Ring
+from ..symbolic.types import RealResult
 
 _ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead
 _RESONANCE_ERROR = (
@@ -59,7 +59,7 @@ def exact_spectrum(
     if network.has_floats and cycles(edge[:2] for edge in network.edges):
         return as_it_stands  # multiplied out, rounded weights leave factors that nearly cancel
     entries = [entry for array in (rows, conjugates, *covariances) for entry in array.flat]
-    ring = Ring(entries, network.physics.relations)
+    ring = Ring(entries, network.metadata.relations)
     excess = excess_in(ring.array)
     whole, above_vacuum = (
         with_hyperbolics(simplified_form(ring, value), simplified) for value in (1 + excess, excess)

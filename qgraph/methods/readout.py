@@ -6,8 +6,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
 from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel
 from ..experiment.detectors import Detector, has_dark_counts
@@ -17,6 +15,8 @@ from ..states.basis import Basis, Listed, regrouped, summed_by_outcome
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.taylor import Taylor, where
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 from .plan import CountTable
 
 _FEWER = "Pass a larger tolerance=, keep fewer outputs=, or use qg.sample."

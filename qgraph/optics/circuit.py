@@ -6,16 +6,16 @@ from functools import lru_cache
 from numbers import Integral
 from typing import Self
 
-from ..algebra.scalars import whole_number
-from ..algebra.types import MatrixLike, ScalarLike
-from ..graph.point import Values
-from ..graph.response import Response
+from ..network.bound_system import Values
+from ..response.response import Response
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import capped, check_limits
 from ..support.ports import Port, Ports, port_names
-from .assembly import CONTACT
+from ..symbolic.scalars import whole_number
+from ..symbolic.types import MatrixLike, ScalarLike
 from .circuit_blocks import as_block, passage_through
 from .components import Circulator, Component, Space
+from .netlist import CONTACT
 from .setup import Setup
 
 _BYTES_PER_MODE = 1000
@@ -120,18 +120,18 @@ class Circuit(Setup):
         block = as_block(part, len(chosen))
         entrances, exits = passage_through(block, len(chosen), inputs, outputs)
         if isinstance(block, Setup):  # an input and an output may be one port
-            entrances = [block._assembly.physical[block._assembly.inputs[x]] for x in entrances]
-            exits = [block._assembly.physical[block._assembly.outputs[x]] for x in exits]
+            entrances = [block._netlist.physical[block._netlist.inputs[x]] for x in entrances]
+            exits = [block._netlist.physical[block._netlist.outputs[x]] for x in exits]
         self._require_open(chosen)
         of: type = type(block)
         name = self._new_name(_kind(of)) if name is None else str(name)
         self.add(name, block)
         if set(entrances).isdisjoint(exits):
             for mode, entrance, exit in zip(chosen, entrances, exits):
-                self._assembly.extend(mode, f"{name}.{entrance}", f"{name}.{exit}")
+                self._netlist.extend(mode, f"{name}.{entrance}", f"{name}.{exit}")
         else:
             for mode, entrance, exit in zip(chosen, *self._circulated(name, entrances, exits)):
-                self._assembly.extend(mode, entrance, exit)
+                self._netlist.extend(mode, entrance, exit)
         return self
 
     def phase(self, angle: ScalarLike, *modes: Port, name: str | None = None) -> Self:
@@ -177,7 +177,7 @@ class Circuit(Setup):
                 f"A permutation fills the modes that it empties, but this takes light from "
                 f"{listing(before)} to {listing(after)}. Give each of them a target."
             )
-        self._assembly.exchange_outputs(dict(zip(before, after)))
+        self._netlist.exchange_outputs(dict(zip(before, after)))
         self._derived = None
         return self
 
@@ -205,7 +205,7 @@ class Circuit(Setup):
         for mode in chosen:
             own = self._new_name(kind) if name is None else str(name)
             self.add(own, part)
-            self._assembly.extend(mode, f"{own}.front", f"{own}.back")
+            self._netlist.extend(mode, f"{own}.front", f"{own}.back")
         return self
 
     def _chosen(self, modes: Sequence[Port]) -> tuple[str, ...]:
@@ -225,12 +225,12 @@ class Circuit(Setup):
 
     def _require_open(self, modes: Sequence[str]) -> None:
         """Light that was let in at the end of a mode would have no way in behind a further part."""
-        if len(self._assembly.inputs) == len(self._modes):
+        if len(self._netlist.inputs) == len(self._modes):
             return
-        assembly = self._assembly
-        entered = {port: name for name, port in assembly.physical_ports("input").items()}
+        netlist = self._netlist
+        entered = {port: name for name, port in netlist.physical_ports("input").items()}
         for mode in modes:
-            end = assembly.physical[assembly.outputs[mode]]
+            end = netlist.physical[netlist.outputs[mode]]
             if end in entered:
                 raise QGraphError(
                     f"The end of the mode {mode!r} is the input {entered[end]!r}, so no part can "
@@ -242,7 +242,7 @@ class Circuit(Setup):
             count = self._counts[kind]
             self._counts[kind] = count + 1
             name = f"{kind}{count}"
-            if name not in self._assembly.parts:
+            if name not in self._netlist.parts:
                 return name
 
 

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..algebra.scalars import scalar_array
-from ..algebra.types import MatrixLike
-from ..graph.response import Response, solution_of
-from ..graph.solution import refuse_squeezers
+from ..response.response import Response, scattering_matrix_of
+from ..response.scattering_matrix import refuse_squeezers
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import Ports, port_names
+from ..symbolic.scalars import scalar_array
+from ..symbolic.types import MatrixLike
 from .components import Component, Mirror, Multiport
 from .setup import Setup
 
@@ -23,7 +23,7 @@ def as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Com
     if isinstance(part, _BLOCKS):
         return part
     if isinstance(part, Response):
-        solution = solution_of(part)
+        solution = scattering_matrix_of(part)
         refuse_squeezers(solution, "A matrix in a circuit", "Place the setup itself.")
         if solution.is_labelled:
             raise QGraphError("This Response has several modes in a port. Place the setup itself.")

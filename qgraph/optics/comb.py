@@ -9,14 +9,14 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.parse import substitute
-from ..algebra.scalars import to_complex
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar
-from ..graph.network import Condition
-from ..graph.offsets import SAME_FREQUENCY, unrelated_frequency
-from ..graph.point import Value, formulas_among, written_out
+from ..network.bound_system import Value, formulas_among, written_out
+from ..network.network import Condition
+from ..response.offsets import SAME_FREQUENCY, unrelated_frequency
 from ..support.errors import QGraphError, brief
+from ..symbolic.parse import substitute
+from ..symbolic.scalars import to_complex
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar
 
 Steps: TypeAlias = tuple[int, ...]
 """A sideband: the steps up by each modulation frequency."""
@@ -131,13 +131,13 @@ class Comb:
 
     def conditions(self) -> list[Condition]:
         """Relations that hold only for the values at hand must still hold for later ones."""
-        mend = "Their sidebands were taken to coincide. Pass the new values to the setup itself."
+        hint = "Their sidebands were taken to coincide. Pass the new values to the setup itself."
         found = []
         for relation in sorted(self.relations):
             mismatch = self.offset(relation) / self.frequencies[0]
             if symbols_in([mismatch]):
                 name = f"The modulation frequencies have left their ratio: -({brief(mismatch)})²"
-                found.append(Condition(-(mismatch**2), name, mend, 1e-24))
+                found.append(Condition(-(mismatch**2), name, hint, 1e-24))
         return found
 
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..algebra.scalars import sqrt
-from ..algebra.types import Scalar
 from ..support.digraphs import nx
 from ..support.errors import QGraphError
-from .assembly import Assembly
+from ..symbolic.scalars import sqrt
+from ..symbolic.types import Scalar
 from .components import Component, Multiport, Polarized
 from .components.multiport import reference_impedances
 from .components.polarizing import parts_by_axis
+from .netlist import Netlist
 
 
 class Step(NamedTuple):
@@ -31,22 +31,22 @@ class Step(NamedTuple):
         return not isinstance(self.reflection, sp.Basic)
 
 
-def impedance_steps(assembly: Assembly) -> dict[str, Step]:
+def impedance_steps(netlist: Netlist) -> dict[str, Step]:
     """The step in each connection that has one, by the connection's first port."""
-    if not any(isinstance(part, Multiport | Polarized) for _, part in assembly.all_components()):
+    if not any(isinstance(part, Multiport | Polarized) for _, part in netlist.all_components()):
         return {}
-    references = {name: _by_axis(part) for name, part in assembly.all_components()}
+    references = {name: _by_axis(part) for name, part in netlist.all_components()}
     if len({z for axes in references.values() for axis in axes for z in axis.values()}) < 2:
         return {}
-    _require_one_for_both_axes(assembly, references)
+    _require_one_for_both_axes(netlist, references)
     impedances = {
         f"{name}.{port}": impedance
         for name, axes in references.items()
         for port, impedance in axes[0].items()
     }
-    impedances |= _adopted(assembly, impedances)
+    impedances |= _adopted(netlist, impedances)
     steps = {}
-    for first, second, _ in assembly.all_connections():
+    for first, second, _ in netlist.all_connections():
         if impedances.get(first) != impedances.get(second):
             near = impedances[first]
             far = impedances[second]
@@ -63,25 +63,25 @@ def _by_axis(part: Component) -> list[Mapping[str, Scalar]]:
 
 
 def _require_one_for_both_axes(
-    assembly: Assembly, references: Mapping[str, list[Mapping[str, Scalar]]]
+    netlist: Netlist, references: Mapping[str, list[Mapping[str, Scalar]]]
 ) -> None:
     """A step is the same for H and V."""
     for name, axes in references.items():
         for port in {**axes[0], **axes[-1]}:
-            if axes[0].get(port) != axes[-1].get(port) and f"{name}.{port}" in assembly.wired:
+            if axes[0].get(port) != axes[-1].get(port) and f"{name}.{port}" in netlist.wired:
                 raise QGraphError(
                     f"H and V of {name}.{port} have unlike reference impedances, in a setup that "
                     "has several. Give both parts measured data with the same reference."
                 )
 
 
-def _adopted(assembly: Assembly, references: dict[str, Scalar]) -> dict[str, Scalar]:
+def _adopted(netlist: Netlist, references: dict[str, Scalar]) -> dict[str, Scalar]:
     """The impedances of ports that have no reference, but lead to a port that has."""
     matched = nx.Graph()
-    for name, part in assembly.all_components():
+    for name, part in netlist.all_components():
         if not any(_by_axis(part)):
             nx.add_path(matched, [f"{name}.{port}" for port in part.ports])
-    pairs = [(first, second) for first, second, _ in assembly.all_connections()]
+    pairs = [(first, second) for first, second, _ in netlist.all_connections()]
     matched.add_edges_from(pair for pair in pairs if references.keys().isdisjoint(pair))
     adopted: dict[str, Scalar] = {}
     for pair in pairs:

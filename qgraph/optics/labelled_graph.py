@@ -8,16 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from ..algebra.per_bin import schedules_in
-from ..algebra.scalars import is_float
-from ..algebra.types import Scalar
-from ..graph.doubling import doubled_network
-from ..graph.network import Edge, Network, Pump, Sink
-from ..graph.sidebands import for_sideband
+from ..network.bogoliubov import doubled_network
+from ..network.network import Edge, LossChannel, Network, Pump
+from ..network.per_bin import schedules_in
+from ..network.sidebands import for_sideband
 from ..support.errors import QGraphError, brief
 from ..support.modes import sideband_label
 from ..support.tasks import checkpoint
-from .assembly import Assembly, Connection
+from ..symbolic.scalars import is_float
+from ..symbolic.types import Scalar
 from .comb import Steps
 from .components import Component, Squeezer
 from .components.base import (
@@ -33,6 +32,7 @@ from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, Rotator, parts_by_axis
 from .impedances import Step, impedance_steps
 from .labels import Label, Labels
+from .netlist import Connection, Netlist
 from .to_graph import (
     Piece,
     connection_edges,
@@ -53,41 +53,43 @@ class _Ends(NamedTuple):
     out_of: Mapping[str, str]
 
 
-def labelled_network(assembly: Assembly, labels: Labels) -> Network:
+def labelled_network(netlist: Netlist, labels: Labels) -> Network:
     """As `derive_network`, with the inputs and outputs mode by mode."""
     vertices = Vertices(
-        assembly.physical, assembly.physical_ports("input"), assembly.physical_ports("output")
+        netlist.physical, netlist.physical_ports("input"), netlist.physical_ports("output")
     )
     sheets = _Sheets(labels, vertices.in_order())
-    for name, part in assembly.all_components():
+    for name, part in netlist.all_components():
         ends = _Ends(
             {port: vertices.into[f"{name}.{port}"] for port in part.ports},
             {port: vertices.out_of[f"{name}.{port}"] for port in part.ports},
         )
         sheets.add_part(name, part, ends, list(labels.suffixes))
-    steps = impedance_steps(assembly)
-    for connection in assembly.all_connections():
+    steps = impedance_steps(netlist)
+    for connection in netlist.all_connections():
         sheets.add_connection(connection, steps.get(connection.first), vertices)
-    for sink in open_port_sinks(assembly, vertices):
-        sheets.sinks += [sheets.labelled(sink, [label]) for label in labels.suffixes]
+    for loss_channel in open_port_sinks(netlist, vertices):
+        sheets.loss_channels += [
+            sheets.labelled(loss_channel, [label]) for label in labels.suffixes
+        ]
 
-    plain = network_of(vertices, sheets.edges, sheets.sinks, sheets.pieces, steps)
+    plain = network_of(vertices, sheets.edges, sheets.loss_channels, sheets.pieces, steps)
     comb = labels.comb
     offsets = {sideband_label(steps): comb.offset(steps) for steps in comb.kept if steps}
     conditions = {
         value: condition._replace(value=value)
-        for condition in plain.physics.conditions
+        for condition in plain.metadata.conditions
         for value in (for_sideband(condition.value, x) for x in (0, *offsets.values()))
     }
-    physics = replace(
-        plain.physics,
+    metadata = replace(
+        plain.metadata,
         conditions=(*conditions.values(), *comb.conditions()),
         aliases=labels.on_each(vertices.aliases),
         labelled=True,
         offsets=offsets,
     )
     inputs, outputs = labels.on_each(vertices.inputs), labels.on_each(vertices.outputs)
-    network = Network(tuple(sheets.vertices), plain.edges, inputs, outputs, physics)
+    network = Network(tuple(sheets.vertices), plain.edges, inputs, outputs, metadata)
     return doubled_network(network, sheets.pumps) if sheets.pumps else network
 
 
@@ -98,7 +100,7 @@ class _Sheets:
         self.labels = labels
         self.vertices: dict[str, None] = {}  # an ordered set
         self.edges: list[Edge] = []
-        self.sinks: list[Sink] = []
+        self.loss_channels: list[LossChannel] = []
         self.pumps: list[Pump] = []
         self.pieces: list[Piece] = []
         self._seen: dict[tuple[type, Scalar, Steps], Scalar] = {}
@@ -117,15 +119,21 @@ class _Sheets:
             self._seen[key] = for_sideband(weight, self.labels.comb.offset(label.steps))
         return self._seen[key]
 
-    def labelled(self, sink: Sink, labels: Sequence[Label]) -> Sink:
+    def labelled(self, loss_channel: LossChannel, labels: Sequence[Label]) -> LossChannel:
         """The same place for several labels together."""
         suffixes = [self.labels.suffixes[label] for label in labels]
         fractions = None
-        if sink.fractions is not None:
-            fractions = tuple(self._seen_by(label, x) for label in labels for x in sink.fractions)
-        return sink._replace(
-            arriving=tuple(vertex + suffix for suffix in suffixes for vertex in sink.arriving),
-            leaving=tuple(vertex + suffix for suffix in suffixes for vertex in sink.leaving),
+        if loss_channel.fractions is not None:
+            fractions = tuple(
+                self._seen_by(label, x) for label in labels for x in loss_channel.fractions
+            )
+        return loss_channel._replace(
+            arriving=tuple(
+                vertex + suffix for suffix in suffixes for vertex in loss_channel.arriving
+            ),
+            leaving=tuple(
+                vertex + suffix for suffix in suffixes for vertex in loss_channel.leaving
+            ),
             fractions=fractions,
         )
 
@@ -157,7 +165,9 @@ class _Sheets:
                     self.edges.append(
                         (source + suffix, target + suffix, self._seen_by(label, weight))
                     )
-            self.sinks.append(self.labelled(connection_sink(name, now, step, vertices), labels))
+            self.loss_channels.append(
+                self.labelled(connection_sink(name, now, step, vertices), labels)
+            )
             self.pieces.append((name, space))
 
     def add_part(self, name: str, part: Component, ends: _Ends, labels: Sequence[Label]) -> None:
@@ -221,10 +231,14 @@ class _Sheets:
         past = f"past the last {'sideband' if unit else 'time bin'} in {name}"
         arriving = tuple(ends.into[port] for port in part.ports)
         outgoing = tuple(ends.out_of[port] for port in part.ports)
-        own = Sink(past if is_endless else f"in {name}", arriving, outgoing, spills=is_endless)
+        own = LossChannel(
+            past if is_endless else f"in {name}", arriving, outgoing, is_truncation=is_endless
+        )
         own = self.labelled(own._replace(fractions=absorbed_fractions(part)), labels)
-        self.sinks.append(own._replace(leaving=(*own.leaving, *beyond)))
-        self.sinks += [Sink(past, (x,), fractions=(1,), spills=bool(unit)) for x in beyond]
+        self.loss_channels.append(own._replace(leaving=(*own.leaving, *beyond)))
+        self.loss_channels += [
+            LossChannel(past, (x,), fractions=(1,), is_truncation=bool(unit)) for x in beyond
+        ]
         self.vertices.update(beyond)
         self.pieces.append((name, part))
         if isinstance(part, Squeezer):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.scalars import whole_number
 from ..support.axes import AXES
 from ..support.errors import QGraphError, brief
 from ..support.modes import SEPARATOR, sideband_label
+from ..symbolic.scalars import whole_number
 from .comb import Comb, Steps
 
 

@@ -1,301 +1,284 @@
-"""Setups to and from plain data: the dicts and lists of an experiment file.
+"""What a setup holds: parts, the connections between their ports, and its inputs and outputs.
 
-The `type` of each component is looked up in `components.FILE_TYPES`.
+A port may have several names. If the setup "cavity" has the input A at m1.front, then "cavity.A"
+and "cavity.m1.front" are one port. The second is its *physical* name, which ends in a component.
 """
 
-import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
-from inspect import signature
-from pathlib import Path
-from typing import NoReturn, TypeAlias
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-import sympy as sp
 
-from ..algebra.parse import CONSTANTS, NAME, unparse
-from ..algebra.per_bin import in_bin, per_bin, schedules_in
-from ..algebra.scalars import as_scalar
-from ..algebra.trees import object_array
-from ..algebra.types import ScalarLike
-from ..graph.point import Values, named_values
-from ..support.axes import AXES
-from ..support.errors import QGraphError, brief
-from ..support.plain_data import (
-    at,
-    boolean,
-    call_with,
-    folded,
-    mapping,
-    record,
-    sequence,
-    split_type,
-)
-from .assembly import Assembly, Blueprint, Connection, Parameters
-from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
-from .components.base import given_arguments, is_polarizing
-from .components.multiport import source_of
-from .components.polarizing import parts_by_axis
-from .labels import LabelOptions, read_label_options
+from ..network.bound_system import named_values
+from ..support.errors import QGraphError, brief, unknown_name
+from ..symbolic.types import Scalar, ScalarLike
+from . import vertices
+from .components import Component, Space
+from .labels import LabelOptions
 
-_LABEL_KEYS = ("polarized", "sidebands", "time_bins")
-KEYS = ("parameters", *_LABEL_KEYS, "components", "connections", "inputs", "outputs")
+Option = TypeVar("Option")
 
-MatrixReader: TypeAlias = Callable[[Path], object]
-"""Reads the file that a multiport names as its matrix."""
+Side: TypeAlias = Literal["input", "output"]
 
-PlainValue: TypeAlias = "int | float | str | list[PlainValue] | dict[str, PlainValue] | None"
+Parameters: TypeAlias = dict[str, Scalar | np.ndarray | None]
+"""Values by name: a scalar, an array to sweep, or None for a name that stays a symbol."""
 
-_NESTED = "setup"  # the `type` of a part that is itself a setup
-_DEEPEST = 20  # levels of nesting
-_NOT_SCALARS = ("ports", "matrix", "kind")  # every other argument is a number or an expression
-_CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these are not written
+CONTACT = Space()
+"""Between ports that touch. It is shared, since a mesh has thousands of such connections."""
 
 
-# Reading.
+class Connection(NamedTuple):
+    """Two ports, and the space between them."""
+
+    first: str
+    second: str
+    space: Space
 
 
-@dataclass(frozen=True)
-class Reader:
-    """Reads setups. Files that the data name are looked for in `folder`."""
+@dataclass(eq=False)
+class Netlist:
+    """Parts and their wiring. Each method refuses a step that would leave them inconsistent.
 
-    folder: Path
-    read_matrix: MatrixReader
+    Attributes:
+        parts: components and nested setups, by name
+        connections: two ports as the user named them, and the space between them
+        inputs, outputs: {name: port as the user named it}
+        physical: {any name of a port: its physical name}
+        wired: {physical port: the one at the other end of its connection}, nested ones included
+        once_exposed: the physical ports that are inputs or outputs, or have been
+        labels: the modes that the user asked each port to carry
+    """
 
-    def blueprint(self, data: object, depth: int = 0) -> Blueprint:
-        """The setup that a mapping with `KEYS` describes, inside `depth` others."""
-        if depth > _DEEPEST:
-            raise QGraphError(f"Setups are nested more than {_DEEPEST} deep. Flatten some of them.")
-        sections = record(data, KEYS, "{components: …, inputs: …, outputs: …}")
-        assembly = Assembly(labels=_label_options(sections))
-        with at("parameters"):
-            values = parameters(sections.get("parameters"))
-        with at("components"):
-            parts = mapping(sections.get("components"), "{m1: {type: mirror, R: 0.9}}")
-            for name, description in parts.items():
-                with at(name):
-                    assembly.add(name, self._part(description, depth))
-        with at("connections"):
-            self._add_connections(assembly, sections.get("connections"))
-        for side in assembly.sides():
-            with at(f"{side}s"):
-                for name, port in mapping(sections.get(f"{side}s"), "{A: m1.front}").items():
-                    with at(name):
-                        assembly.expose(side, name, str(port))
-        return Blueprint(assembly, values)
+    parts: "dict[str, Component | Subcircuit]" = field(default_factory=dict)
+    connections: list[tuple[str, str, Space]] = field(default_factory=list)
+    inputs: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, str] = field(default_factory=dict)
+    physical: dict[str, str] = field(default_factory=dict)
+    wired: dict[str, str] = field(default_factory=dict)
+    once_exposed: set[str] = field(default_factory=set)
+    labels: LabelOptions = LabelOptions()
 
-    def _part(self, description: object, depth: int) -> Component | Blueprint:
-        kind, arguments = split_type(description, [*FILE_TYPES, _NESTED], "{type: mirror, R: 0.9}")
-        if kind == _NESTED:
-            return self.blueprint(arguments, depth + 1)
-        if kind == "multiport" and "touchstone" in map(folded, arguments):
-            return self._touchstone_part(arguments)
-        if kind == "multiport" and "lumerical" in map(folded, arguments):
-            return self._lumerical_part(arguments)
-        if kind == "polarized":
-            return call_with(Polarized, arguments, partial(self._polarized_argument, depth))
-        if "T" in arguments and "R" in signature(FILE_TYPES[kind]).parameters:
-            raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
-        return call_with(FILE_TYPES[kind], arguments, self._argument)
+    def copy(self) -> "Netlist":
+        """A copy that later steps leave alone. Parts do not change, so they are shared."""
+        return Netlist(
+            parts=dict(self.parts),
+            connections=list(self.connections),
+            inputs=dict(self.inputs),
+            outputs=dict(self.outputs),
+            physical=dict(self.physical),
+            wired=dict(self.wired),
+            once_exposed=set(self.once_exposed),
+            labels=self.labels,
+        )
 
-    def _polarized_argument(self, depth: int, name: str, value: object) -> object:
-        if name not in AXES:
-            return self._argument(name, value)
-        if depth > _DEEPEST:
-            raise QGraphError("Polarized takes two parts that ignore polarisation.")
-        part = self._part(value, depth + 1)
-        if isinstance(part, Blueprint):
+    def add(self, name: str, part: "Component | Subcircuit") -> None:
+        """Add a part, whose ports become "name.port"."""
+        if not name or "." in name or name in self.parts:
             raise QGraphError(
-                f"{name} is one component, such as {{type: mirror, R: 0.9}}, not a setup."
+                f"A part needs a name of its own, without a dot, but {name!r} is taken or unfit."
             )
-        return part
+        if isinstance(part, Component):
+            for port in part.ports:
+                full_name = f"{name}.{port}"
+                self.physical[full_name] = full_name
+        elif isinstance(part, Subcircuit):
+            self._adopt_ports(name, part.netlist)
+        else:
+            raise QGraphError(
+                f"The part {name!r} must be a component such as Mirror(R=0.9), "
+                f"received {brief(part)}."
+            )
+        self.parts[name] = part
 
-    def _touchstone_part(self, arguments: Mapping[str, object]) -> Multiport:
-        given = record(arguments, ("touchstone", "conjugate", "passive"), "{touchstone: cable.s2p}")
-        return Multiport.from_touchstone(
-            self.folder / str(given["touchstone"]),
-            conjugate=boolean(given.get("conjugate", False)),
-            passive=boolean(given.get("passive", False)),
+    def connect(
+        self,
+        first: str,
+        second: str,
+        length: ScalarLike,
+        index: ScalarLike,
+        phase: ScalarLike,
+        loss: ScalarLike,
+    ) -> None:
+        """Join two free ports through a `Space`."""
+        one = self._unconnected(first)
+        other = self._unconnected(second)
+        if one == other:
+            raise QGraphError(
+                f"The port {first!r} cannot be connected to itself. End it with a Mirror(R=1)."
+            )
+        if one in self.once_exposed or other in self.once_exposed:
+            self._refuse_exposed(one, other)
+        self.connections.append((first, second, _space(length, index, phase, loss)))
+        self.wired[one] = other
+        self.wired[other] = one
+
+    def _refuse_exposed(self, one: str, other: str) -> None:
+        for side, exposed in self.sides().items():
+            for name, port in exposed.items():
+                if self.physical[port] in (one, other):
+                    raise QGraphError(
+                        f"The port {port!r} is the {side} {name!r}, so it cannot be connected too."
+                    )
+
+    def expose(self, side: Side, name: str, port: str) -> None:
+        """Make a port an input or an output."""
+        physical = self._unconnected(port)
+        exposed = self.sides()[side]
+        if not name or name in exposed or vertices.is_reserved(name):
+            raise QGraphError(
+                f"The {side} name {name!r} is taken or unfit. Give the port {port!r} another."
+            )
+        if physical in self.once_exposed:
+            for other_name, other_port in exposed.items():
+                if self.physical[other_port] == physical:
+                    raise QGraphError(
+                        f"The port {port!r} is already the {side} {other_name!r}. Expose it once."
+                    )
+        exposed[name] = port
+        self.once_exposed.add(physical)
+
+    def extend(self, output: str, entrance: str, exit: str) -> None:
+        """Lead an output on through a new part. The caller knows that all three ports are free."""
+        end = self.outputs[output]  # a physical name: a lead's, or an earlier exit
+        entrance, exit = self.physical[entrance], self.physical[exit]
+        self.connections.append((end, entrance, CONTACT))
+        self.wired[end] = entrance
+        self.wired[entrance] = end
+        self.outputs[output] = exit
+        self.once_exposed.add(exit)
+
+    def exchange_outputs(self, new_names: dict[str, str]) -> None:
+        """Permute the names of some outputs: {old: new}."""
+        self.outputs.update({new: self.outputs[old] for old, new in new_names.items()})
+
+    def sides(self) -> dict[Side, dict[str, str]]:
+        """The inputs and the outputs."""
+        return {"input": self.inputs, "output": self.outputs}
+
+    def physical_ports(self, side: Side) -> dict[str, str]:
+        """{name: physical port} of the inputs or the outputs."""
+        return {name: self.physical[port] for name, port in self.sides()[side].items()}
+
+    def open_ports(self) -> list[str]:
+        """The physical ports that have no connection, exposed or not."""
+        return [port for port in dict.fromkeys(self.physical.values()) if port not in self.wired]
+
+    def all_components(self, prefix: str = "") -> Iterator[tuple[str, Component]]:
+        """(name, component), with those of nested setups under dotted names."""
+        for name, part in self.parts.items():
+            if isinstance(part, Subcircuit):
+                yield from part.netlist.all_components(f"{prefix}{name}.")
+            else:
+                yield prefix + name, part
+
+    def all_ports(self) -> list[str]:
+        """The physical ports of `all_components`, in order."""
+        if all(isinstance(part, Component) for part in self.parts.values()):
+            return list(self.physical)
+        return [f"{name}.{port}" for name, part in self.all_components() for port in part.ports]
+
+    def all_connections(self, prefix: str = "", contacts: bool = True) -> Iterator[Connection]:
+        """The connections between physical ports, those of nested setups included.
+
+        Without `contacts`, those between ports that touch are left out.
+        """
+        physical = self.physical
+        for first, second, space in self.connections:
+            if contacts or space is not CONTACT:
+                yield Connection(prefix + physical[first], prefix + physical[second], space)
+        for name, part in self.parts.items():
+            if isinstance(part, Subcircuit):
+                yield from part.netlist.all_connections(f"{prefix}{name}.", contacts)
+
+    def label_options(self) -> LabelOptions:
+        """The setup's own, and where it is silent, those on which its nested setups agree."""
+        parts = self.parts.values()
+        nested = [part.netlist.label_options() for part in parts if isinstance(part, Subcircuit)]
+        own = self.labels
+        return LabelOptions(
+            own.polarized or any(inner.polarized for inner in nested),
+            _inherited("sidebands", own.sidebands, [inner.sidebands for inner in nested]),
+            _inherited("time_bins", own.time_bins, [inner.time_bins for inner in nested]),
         )
 
-    def _lumerical_part(self, arguments: Mapping[str, object]) -> Multiport:
-        keys = ("lumerical", "passive", "mode", "polarized")
-        given = record(arguments, keys, "{lumerical: coupler.sparam}")
-        mode = given.get("mode")
-        return Multiport.from_lumerical(
-            self.folder / str(given["lumerical"]),
-            passive=boolean(given.get("passive", False)),
-            mode=mode if isinstance(mode, int | list | None) else str(mode),
-            polarized=boolean(given.get("polarized", False)),
-        )
-
-    def _add_connections(self, assembly: Assembly, data: object) -> None:
-        for number, connection in enumerate(sequence(data, "[{ports: [m1.back, m2.front]}]")):
-            if isinstance(connection, list):  # short for two ports that touch
-                connection = {"ports": connection}
-            with at(number):
-                call_with(partial(_connect, assembly), connection, self._argument)
-
-    def _argument(self, name: str, value: object) -> object:
-        if name == "matrix" and isinstance(value, str):
-            return self.read_matrix(self.folder / value)
-        if name == "matrix" and isinstance(value, list):
-            return [list(map(_scheduled, row)) if isinstance(row, list) else row for row in value]
-        if name == "polarized":
-            return boolean(value)
-        if name in _NOT_SCALARS:
-            return value
-        return as_scalar(_scheduled(value), name)
-
-
-def _scheduled(value: object) -> object:
-    """{per_bin: […]} as an argument. Anything else stays as it is."""
-    if not isinstance(value, Mapping) or "perbin" not in map(folded, value):
-        return value
-    values = record(value, ["per_bin"], "{per_bin: [0, 0.5, 1]}")["per_bin"]
-    with at("per_bin"):
-        return per_bin(as_scalar(each, "A value") for each in sequence(values, "[0, 0.5, 1]"))
-
-
-def _label_options(sections: Mapping[str, object]) -> LabelOptions:
-    with at("polarized"):
-        polarized = sections.get("polarized") is not None and boolean(sections["polarized"])
-    with at("sidebands"):
-        sidebands = read_label_options(False, _counts(sections.get("sidebands")), None).sidebands
-    with at("time_bins"):
-        return read_label_options(polarized, sidebands, _counts(sections.get("time_bins")))
-
-
-def _counts(value: object) -> object:
-    """A file may hold whole numbers as text, or as 2.0."""
-    if isinstance(value, list):
-        return [_count(as_scalar(each, "An order")) for each in value]
-    return _count(as_scalar(value, "A count") if isinstance(value, str) else value)
-
-
-def _count(value: object) -> object:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _connect(
-    assembly: Assembly,
-    ports: object,
-    length: ScalarLike = 0,
-    index: ScalarLike = 1,
-    phase: ScalarLike = 0,
-    loss: ScalarLike = 0,
-) -> None:
-    """The arguments after `assembly` are the keys that a connection may have."""
-    first, second = sequence(ports, "[m1.back, m2.front]", 2)
-    assembly.connect(str(first), str(second), length, index, phase, loss)
-
-
-def refuse_matrix_file(path: Path) -> NoReturn:
-    """The `MatrixReader` for data that did not come from a file."""
-    raise QGraphError(
-        f"Expected the rows of a matrix, received {brief(path)}. To read a file use qg.read_matrix."
-    )
-
-
-def parameters(data: object) -> Parameters:
-    """The values under the key `parameters`. A list is a sweep."""
-    found: Parameters = {}
-    for name, value in mapping(data, "{R: 0.9, phi: pi/6}").items():
-        with at(name):
-            if name in CONSTANTS or not re.fullmatch(NAME, name):
+    def _adopt_ports(self, name: str, inner: "Netlist") -> None:
+        """A nested setup's ports keep their names, and gain those of its inputs and outputs."""
+        inputs = inner.physical_ports("input")
+        outputs = inner.physical_ports("output")
+        for alias in [x for x in inputs if x in outputs and outputs[x] != inputs[x]]:
+            # The two ends of a mode, as in a circuit.
+            if {f"in_{alias}", f"out_{alias}"} & {*inputs, *outputs}:
                 raise QGraphError(
-                    f"{name!r} cannot name a parameter. Use letters, digits and _, but not I or pi."
+                    f"{name}.{alias} would name two ports, an input and an output. Rename one."
                 )
-            if isinstance(value, list):
-                written = np.array(value, dtype=object)
-                entries = [as_scalar(entry, "A value") for entry in written.flat]
-                value = object_array(entries, written.shape)
-            found |= named_values({name: value})
-    return found
+            inputs[f"in_{alias}"] = inputs.pop(alias)
+            outputs[f"out_{alias}"] = outputs.pop(alias)
+        for alias, port in (inner.physical | inputs | outputs).items():
+            self.physical[f"{name}.{alias}"] = f"{name}.{port}"
+        for one, other in inner.wired.items():
+            self.wired[f"{name}.{one}"] = f"{name}.{other}"
+
+    def _unconnected(self, port: object) -> str:
+        """The physical name of a port, which must exist and have no connection."""
+        if not isinstance(port, str) or port not in self.physical:
+            part, _, _ = str(port).partition(".")
+            of_that_part = [name for name in self.physical if name.startswith(f"{part}.")]
+            raise unknown_name("port", port, of_that_part or self.physical)
+        physical = self.physical[port]
+        if physical in self.wired:
+            raise QGraphError(
+                f"The port {port!r} is already connected to {self.wired[physical]!r}, and a port "
+                "takes one connection or is exposed. To split the light add a BeamSplitter; to "
+                f"read the field there, use response(outputs=['{vertices.leaving(physical)}'])."
+            )
+        return physical
 
 
-# Writing.
+@dataclass(frozen=True, eq=False)
+class Subcircuit:
+    """An assembly with the values of its parameters: a whole setup, as it is nested or saved."""
+
+    netlist: Netlist
+    parameters: Parameters
+
+    def defaults(self) -> Parameters:
+        """The setup's own values, and for other names those on which its nested setups agree."""
+        own = named_values(self.parameters)
+        inherited: Parameters = {}
+        for part_name, part in self.netlist.parts.items():
+            if not isinstance(part, Subcircuit):
+                continue
+            for name, value in part.defaults().items():
+                if value is None:
+                    inherited.setdefault(name, None)
+                    continue
+                earlier = inherited.get(name)
+                if name not in own and earlier is not None and np.any(earlier != value):
+                    raise QGraphError(
+                        f"The parameter {name!r} is {brief(value)} in {part_name!r} but "
+                        f"{brief(earlier)} in another part. Parameters are shared: rename one, "
+                        "or give it a value in the outer setup."
+                    )
+                inherited[name] = value
+        return inherited | own
 
 
-def describe(blueprint: Blueprint) -> dict[str, object]:
-    """A setup as a mapping with `KEYS`."""
-    assembly = blueprint.assembly
-    return {
-        "parameters": plain_values(blueprint.parameters),
-        **describe_labels(assembly.labels),
-        "components": {name: _describe_part(name, part) for name, part in assembly.parts.items()},
-        "connections": [_describe_connection(Connection(*each)) for each in assembly.connections],
-        "inputs": dict(assembly.inputs),
-        "outputs": dict(assembly.outputs),
-    }
+def _inherited(name: str, own: Option | None, nested: list[Option | None]) -> Option | None:
+    if own is not None:
+        return own
+    asked = list(dict.fromkeys(option for option in nested if option is not None))
+    if len(asked) > 1:
+        raise QGraphError(
+            f"Nested setups ask for {name}={asked[0]} and {name}={asked[1]}, but all ports carry "
+            f"the same modes. Give the outer setup its {name}=."
+        )
+    return asked[0] if asked else None
 
 
-def describe_labels(labels: LabelOptions) -> dict[str, object]:
-    """Those that were asked for."""
-    return {
-        key: list(value) if isinstance(value, tuple) else value
-        for key, value in zip(_LABEL_KEYS, labels)
-        if value is not None and value is not False
-    }
-
-
-def _describe_part(name: str, part: Component | Blueprint) -> dict[str, object]:
-    if isinstance(part, Blueprint):
-        return {"type": _NESTED, **describe(part)}
-    kind = _file_type(name, part)
-    if isinstance(part, Multiport):
-        source = source_of(part)
-        if source is not None:
-            return {"type": kind, source.format: str(source.path), **source.options}
-        written = {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
-        return {**written, "polarized": True} if is_polarizing(part) else {**written}
-    description: dict[str, object] = {"type": kind}
-    if type(part) is Polarized:
-        description |= {x: _describe_part(name, inner) for x, inner in parts_by_axis(part).items()}
-    taken = signature(type(part)).parameters
-    description |= {key: plain_value(x) for key, x in given_arguments(part).items() if key in taken}
-    if isinstance(part, Modulator):
-        description["kind"] = part.kind
-    return description
-
-
-def _file_type(name: str, part: Component) -> str:
-    for kind, component in FILE_TYPES.items():
-        if type(part) is component:  # a subclass may have other amplitudes
-            return kind
-    raise QGraphError(
-        f"The part {name!r} is a {type(part).__name__}, which has no file type. Use a Multiport."
-    )
-
-
-def _describe_connection(connection: Connection) -> dict[str, object]:
-    description: dict[str, object] = {"ports": [connection.first, connection.second]}
-    for key, value in given_arguments(connection.space).items():
-        if value != _CONNECTION_DEFAULTS[key]:
-            description[key] = plain_value(value)
-    return description
-
-
-def plain_values(values: Values) -> dict[str, PlainValue]:
-    """Parameters as JSON holds them."""
-    return {name: plain_value(value) for name, value in named_values(values).items()}
-
-
-def plain_value(value: object) -> PlainValue:
-    """A scalar or an array as JSON holds it, with nothing rounded."""
-    if value is None:
-        return None
-    if isinstance(value, np.ndarray):
-        return [plain_value(entry) for entry in value]
-    scalar = as_scalar(value, "A value")
-    if isinstance(scalar, float):
-        return scalar
-    if isinstance(scalar, complex):
-        return f"{scalar.real!r}{scalar.imag:+}*I"
-    if isinstance(scalar, sp.Integer):
-        return int(scalar)
-    bins = [len(schedule.values) for schedule in schedules_in([scalar])]
-    if bins:
-        return {"per_bin": [plain_value(in_bin(scalar, number)) for number in range(min(bins))]}
-    return unparse(scalar)
+def _space(length: ScalarLike, index: ScalarLike, phase: ScalarLike, loss: ScalarLike) -> Space:
+    # Only integers count as the defaults: 0.0 equals 0, but asks for a result in floats.
+    is_exact = type(phase) is type(length) is type(loss) is type(index) is int
+    if is_exact and (length, index, phase, loss) == (0, 1, 0, 0):
+        return CONTACT
+    return Space(length, index, phase, loss)

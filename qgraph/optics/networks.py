@@ -5,17 +5,16 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TypeAlias
 
-from ..algebra.per_bin import in_bin, schedules_in
-from ..algebra.types import Scalar
-from ..graph.network import Network
-from ..graph.point import Point, Value, Values, named_values
-from ..graph.sidebands import UNKNOWN_SPACING
-from ..graph.solution import Solution
+from ..network.bound_system import BoundSystem, Value, Values, named_values
+from ..network.network import Network
+from ..network.per_bin import in_bin, schedules_in
+from ..network.sidebands import UNKNOWN_SPACING
+from ..response.scattering_matrix import ScatteringMatrix
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.ports import Ports
-from .assembly import Assembly
+from ..symbolic.types import Scalar
 from .comb import Comb, Steps, direction, in_hertz, modulation_frequencies
 from .components import Component, Delay, Squeezer
 from .components.base import given_arguments, is_polarizing
@@ -23,6 +22,7 @@ from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
 from .labelled_graph import labelled_network, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
+from .netlist import Netlist
 from .one_pass import solved_in_one_pass
 from .sideband_count import Drive, enough_sidebands
 from .to_graph import connection_name, derive_network
@@ -39,11 +39,11 @@ _SECONDS_PER_EDGE = 1e-5
 class Networks:
     """Those of one assembly, each derived once."""
 
-    def __init__(self, assembly: Assembly) -> None:
-        self._assembly = assembly.copy()  # a response may ask for its graph much later
-        self._options = assembly.label_options()
+    def __init__(self, netlist: Netlist) -> None:
+        self._netlist = netlist.copy()  # a response may ask for its graph much later
+        self._options = netlist.label_options()
         self._kept: dict[object, Network] = {}
-        passes = min(_MOST_PASSES, 1 + len(assembly.physical) // _PORTS_PER_PASS)
+        passes = min(_MOST_PASSES, 1 + len(netlist.physical) // _PORTS_PER_PASS)
         self._passes_left = passes if self._options == LabelOptions() else 0
 
     def without_graph(
@@ -52,25 +52,27 @@ class Networks:
         values: Values | None,
         inputs: Ports | None,
         outputs: Ports | None,
-    ) -> Solution | None:
+    ) -> ScatteringMatrix | None:
         """The response between declared ports, where it is quicker to make no graph yet."""
         if self._kept or self._passes_left <= 0:
             return None
-        sources = _declared(inputs, self._assembly.inputs)
-        targets = _declared(outputs, self._assembly.outputs)
+        sources = _declared(inputs, self._netlist.inputs)
+        targets = _declared(outputs, self._netlist.outputs)
         if not (sources and targets):
             return None
         given, own = named_values({} if values is None else values), defaults()
         point = partial(self._point, own, given, sources, targets)
-        solution = solved_in_one_pass(self._assembly, own, given, sources, targets, point)
+        solution = solved_in_one_pass(self._netlist, own, given, sources, targets, point)
         if solution is not None:
             self._passes_left -= 1
         return solution
 
-    def _point(self, defaults: _Values, given: _Values, inputs: Ports, outputs: Ports) -> Point:
+    def _point(
+        self, defaults: _Values, given: _Values, inputs: Ports, outputs: Ports
+    ) -> BoundSystem:
         network = self.at(lambda: defaults, given)
         sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
-        return Point(network, defaults, given, sources, targets)
+        return BoundSystem(network, defaults, given, sources, targets)
 
     def at(self, defaults: Callable[[], _Values], given: _Values) -> Network:
         """Only the sidebands depend on the values."""
@@ -103,9 +105,9 @@ class Networks:
         if polarized or key is not None or options.time_bins is not None:
             self._refuse_labels_in_names()
             self._afford(1, 0)
-            network = labelled_network(self._assembly, Labels(polarized, comb(), options.time_bins))
+            network = labelled_network(self._netlist, Labels(polarized, comb(), options.time_bins))
         else:
-            network = derive_network(self._assembly)
+            network = derive_network(self._netlist)
         if len(self._kept) >= _MOST_KEPT:
             self._kept.clear()
         self._kept[key] = network
@@ -115,7 +117,7 @@ class Networks:
     def _parts(self) -> list[tuple[str, Component]]:
         """The components, and those within a `Polarized`."""
         parts = []
-        for name, part in self._assembly.all_components():
+        for name, part in self._netlist.all_components():
             parts.append((name, part))
             if isinstance(part, Polarized):
                 parts += [(name, inner) for inner in parts_by_axis(part).values()]
@@ -151,7 +153,7 @@ class Networks:
 
     def _afford(self, sidebands: int, steps: int) -> None:
         modes = 2.0 * sidebands * (self._options.time_bins or 1)
-        edges = modes * (2 * len(self._assembly.physical) + steps * len(self._drives))
+        edges = modes * (2 * len(self._netlist.physical) + steps * len(self._drives))
         check_limits(
             "The graph of this setup, with all its modes,",
             "Use fewer sidebands= or time_bins=.",
@@ -166,12 +168,12 @@ class Networks:
                 raise QGraphError(
                     f"The Delay {name!r} needs time bins. Say how many, as in Setup(time_bins=3)."
                 )
-        for connection in self._assembly.all_connections(contacts=False):
+        for connection in self._netlist.all_connections(contacts=False):
             require_a_value_for_each_bin(connection_name(connection), connection.space, None)
 
     def _refuse_labels_in_names(self) -> None:
-        assembly = self._assembly
-        names = [*assembly.inputs, *assembly.outputs, *assembly.physical]
+        netlist = self._netlist
+        names = [*netlist.inputs, *netlist.outputs, *netlist.physical]
         unfit = [name for name in names if SEPARATOR in name]
         if unfit:
             raise QGraphError(

@@ -12,12 +12,11 @@ from itertools import chain
 import numpy as np
 import sympy as sp
 
-from ..graph.cascade import cascade_of
-from ..graph.point import WAVE_PARAMETERS, Point, Value
-from ..graph.solution import Solution
+from ..network.bound_system import WAVE_PARAMETERS, BoundSystem, Value
+from ..response.numeric.loop_free import cascade_of
+from ..response.scattering_matrix import ScatteringMatrix
 from ..support.deadline import seconds_left
 from ..support.limits import limits
-from .assembly import Assembly
 from .components import Component, Multiport
 from .components.base import (
     Scattering,
@@ -28,24 +27,25 @@ from .components.base import (
     scattering_of,
     symbols_of,
 )
+from .netlist import Netlist
 
 _FEWEST_PORTS = 100  # the graph of a smaller setup costs little
 _DARK = -1
 
 
 def solved_in_one_pass(
-    assembly: Assembly,
+    netlist: Netlist,
     defaults: Mapping[str, Value],
     given: Mapping[str, Value],
     inputs: tuple[str, ...],
     outputs: tuple[str, ...],
-    point: Callable[[], Point],
-) -> Solution | None:
+    point: Callable[[], BoundSystem],
+) -> ScatteringMatrix | None:
     """In floats, for a setup that asks for no labels; None if that needs the graph.
 
     `point` makes the graph, should a later step ask for it.
     """
-    if len(assembly.physical) < _FEWEST_PORTS:
+    if len(netlist.physical) < _FEWEST_PORTS:
         return None
     values = {**defaults, **given}
     if "k" in values or not all(type(x) is float or x is sp.S.Zero for x in values.values()):
@@ -53,7 +53,7 @@ def solved_in_one_pass(
     numbers = {name: x if isinstance(x, float) else 0.0 for name, x in values.items()}
     for name in WAVE_PARAMETERS:  # a part that names one is left to the graph
         numbers.pop(name, None)
-    wiring = _Wiring(assembly, numbers, inputs, outputs)
+    wiring = _Wiring(netlist, numbers, inputs, outputs)
     if not (wiring.read_connections() and wiring.read_parts()):
         return None
     pieces = [*wiring.parts, *(space for _, _, space in wiring.connections)]
@@ -66,14 +66,14 @@ def solved_in_one_pass(
     if fields is None:
         return None
     matrix, elsewhere = fields[: len(outputs)].copy(), fields[len(outputs) :]
-    return Solution(matrix, inputs, outputs, _Pending(point, pieces, bool(elsewhere.any())))
+    return ScatteringMatrix(matrix, inputs, outputs, _Pending(point, pieces, bool(elsewhere.any())))
 
 
 @dataclass(frozen=True)
 class _Pending:
     """What photons need to know of a setup beyond its matrix, as a `PendingGraph`."""
 
-    point: Callable[[], Point]
+    point: Callable[[], BoundSystem]
     pieces: Sequence[Component]
     leaks: bool  # whether light reaches an open port that is no output
 
@@ -97,21 +97,21 @@ class _Wiring:
 
     def __init__(
         self,
-        assembly: Assembly,
+        netlist: Netlist,
         numbers: Mapping[str, float],
         inputs: Sequence[str],
         outputs: Sequence[str],
     ) -> None:
-        self.parts = [part for _, part in assembly.all_components()]
-        self.connections = list(assembly.all_connections(contacts=False))
+        self.parts = [part for _, part in netlist.all_components()]
+        self.connections = list(netlist.all_connections(contacts=False))
         self._numbers = numbers
-        ports = assembly.all_ports()
+        ports = netlist.all_ports()
         self._number_of = dict(zip(ports, range(len(ports))))
         self._starts = range(len(ports), len(ports) + len(inputs))
-        entrances, exits = assembly.physical_ports("input"), assembly.physical_ports("output")
+        entrances, exits = netlist.physical_ports("input"), netlist.physical_ports("output")
         # What enters each port comes from a vertex, through a connection's amplitude.
         self._feeders = np.full(len(ports), _DARK)
-        self._feeders[self._numbered(assembly.wired)] = self._numbered(assembly.wired.values())
+        self._feeders[self._numbered(netlist.wired)] = self._numbered(netlist.wired.values())
         is_open = self._feeders == _DARK
         self._feeders[self._numbered(entrances[name] for name in inputs)] = self._starts
         stops = self._numbered(exits[name] for name in outputs)

@@ -6,22 +6,29 @@ from pathlib import Path
 
 import sympy as sp
 
-from ..algebra.types import ScalarLike
-from ..graph.dispersion import with_needed_marks
-from ..graph.doubling import as_plain_graph
 from ..graph.graph import Graph
-from ..graph.network import Network
-from ..graph.point import Value, Values, complex_names, formulas_among, named_values, written_out
-from ..graph.sidebands import at_own_frequencies
-from ..graph.solution import Solution
-from ..graph.system import System
+from ..network.bogoliubov import as_plain_graph
+from ..network.bound_system import (
+    Value,
+    Values,
+    complex_names,
+    formulas_among,
+    named_values,
+    written_out,
+)
+from ..network.dispersion import with_needed_marks
+from ..network.network import Network
+from ..network.sidebands import at_own_frequencies
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.system import System
 from ..support.errors import listing
 from ..support.ports import Port, Ports
-from ..support.tables import SHOWN, Table, Tabular
-from . import netlist
-from .assembly import Assembly, Blueprint, Parameters
+from ..support.typesetting.tables import SHOWN, Table, Tabular
+from ..symbolic.types import ScalarLike
+from . import plain_data
 from .components import Component
 from .labels import read_label_options
+from .netlist import Netlist, Parameters, Subcircuit
 from .networks import Networks
 from .to_graph import compact_graph, full_graph
 
@@ -61,18 +68,18 @@ class Setup(System, Tabular):
         time_bins: int | None = None,
     ) -> None:
         self.parameters = named_values(parameters or {})
-        self._assembly = Assembly(labels=read_label_options(polarized, sidebands, time_bins))
+        self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
         self._derived: Networks | None = None  # kept until the assembly changes
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the inputs, in the order of the response's columns, without labels."""
-        return tuple(self._assembly.inputs)
+        return tuple(self._netlist.inputs)
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names of the outputs, in the order of the response's rows, without labels."""
-        return tuple(self._assembly.outputs)
+        return tuple(self._netlist.outputs)
 
     def add(self, name: str, part: "Component | Setup") -> None:
         """Add a part, whose ports are then "name.port".
@@ -83,10 +90,10 @@ class Setup(System, Tabular):
                 ports, and its parameters are shared by name.
         """
         if isinstance(part, Setup):
-            blueprint = Blueprint(part._assembly.copy(), named_values(part.parameters))
-            self._assembly.add(str(name), blueprint)
+            subcircuit = Subcircuit(part._netlist.copy(), named_values(part.parameters))
+            self._netlist.add(str(name), subcircuit)
         else:
-            self._assembly.add(str(name), part)
+            self._netlist.add(str(name), part)
         self._derived = None
 
     def connect(
@@ -107,17 +114,17 @@ class Setup(System, Tabular):
             phase: in radians, the same at every frequency
             loss: the fraction of the power that is lost in one pass
         """
-        self._assembly.connect(first, second, length, index, phase, loss)
+        self._netlist.connect(first, second, length, index, phase, loss)
         self._derived = None
 
     def input(self, name: Port, port: str) -> None:
         """Give a `name` to the light that enters at a `port`, which must have no connection."""
-        self._assembly.expose("input", str(name), port)
+        self._netlist.expose("input", str(name), port)
         self._derived = None
 
     def output(self, name: Port, port: str) -> None:
         """Give a `name` to the light that leaves at a `port`. The port may be an input too."""
-        self._assembly.expose("output", str(name), port)
+        self._netlist.expose("output", str(name), port)
         self._derived = None
 
     def graph(self, *, compact: bool = False) -> Graph:
@@ -147,7 +154,7 @@ class Setup(System, Tabular):
         >>> qg.interferometers.beam_splitter(0.3).to_dict()["components"]
         {'bs': {'type': 'beam_splitter', 'R': 0.3, 'loss': 0, 'tuning': 0}}
         """
-        return netlist.describe(self._blueprint())
+        return plain_data.describe(self._subcircuit())
 
     @staticmethod
     def from_dict(data: Mapping[str, object]) -> "Setup":
@@ -157,25 +164,25 @@ class Setup(System, Tabular):
             data: with the keys `parameters`, `components`, `connections`, `inputs` and `outputs`,
                 and perhaps `polarized`, `sidebands` and `time_bins`
         """
-        return read_setup(data, Path(), netlist.refuse_matrix_file)
+        return read_setup(data, Path(), plain_data.refuse_matrix_file)
 
-    def _blueprint(self) -> Blueprint:
-        return Blueprint(self._assembly, self.parameters)
+    def _subcircuit(self) -> Subcircuit:
+        return Subcircuit(self._netlist, self.parameters)
 
     def _defaults(self) -> Parameters:
-        return self._blueprint().defaults()
+        return self._subcircuit().defaults()
 
     def _network(self, values: Mapping[str, Value]) -> Network:
         return self._networks().at(self._defaults, values)
 
     def _without_graph(
         self, values: Values | None, inputs: Ports | None, outputs: Ports | None
-    ) -> Solution | None:
+    ) -> ScatteringMatrix | None:
         return self._networks().without_graph(self._defaults, values, inputs, outputs)
 
     def _networks(self) -> Networks:
         if self._derived is None:
-            self._derived = Networks(self._assembly)
+            self._derived = Networks(self._netlist)
         return self._derived
 
     def _repr_html_(self) -> str:
@@ -186,32 +193,32 @@ class Setup(System, Tabular):
         return shown
 
     def _table(self) -> Table:
-        parts = self._assembly.parts
-        connections = self._assembly.connections
+        parts = self._netlist.parts
+        connections = self._netlist.connections
         rows = [
-            [name, "Setup" if isinstance(part, Blueprint) else repr(part)]
+            [name, "Setup" if isinstance(part, Subcircuit) else repr(part)]
             for name, part in parts.items()
         ]
         rows += [[f"{first} – {second}", repr(space)] for first, second, space in connections]
         notes = []
         if len(rows) > SHOWN:
             notes.append(f"… {len(parts)} parts and {len(connections)} connections in all")
-        for side, exposed in self._assembly.sides().items():
+        for side, exposed in self._netlist.sides().items():
             places = [f"{name} at {port}" for name, port in exposed.items()]
             notes.append(f"{side}s: {listing(places)}")
-        labels = netlist.describe_labels(self._assembly.labels)
+        labels = plain_data.describe_labels(self._netlist.labels)
         notes += [f"{name}: {value}" for name, value in labels.items()]
         return Table("Setup", ["part", ""], rows[:SHOWN], notes)
 
 
-def assembly_of(setup: Setup) -> Assembly:
+def netlist_of(setup: Setup) -> Netlist:
     """The parts and their wiring, to be read and not changed."""
-    return setup._assembly
+    return setup._netlist
 
 
-def read_setup(data: object, folder: Path, read_matrix: netlist.MatrixReader) -> Setup:
+def read_setup(data: object, folder: Path, read_matrix: plain_data.MatrixReader) -> Setup:
     """The setup that plain data describe. Files that they name are looked for in `folder`."""
-    blueprint = netlist.Reader(folder, read_matrix).blueprint(data)
-    setup = Setup(blueprint.parameters)
-    setup._assembly = blueprint.assembly
+    subcircuit = plain_data.Reader(folder, read_matrix).subcircuit(data)
+    setup = Setup(subcircuit.parameters)
+    setup._netlist = subcircuit.netlist
     return setup

@@ -11,14 +11,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..algebra.scalars import bessel
-from ..algebra.types import Scalar
-from ..graph.network import Edge, Network
-from ..graph.point import Point, Value
-from ..graph.spill import NEGLIGIBLE_SPILL, holds_the_light
-from ..graph.values import value_of
+from ..network.bound_system import BoundSystem, Value
+from ..network.network import Edge, Network
+from ..response.sideband_truncation import NEGLIGIBLE_TRUNCATION, holds_the_light
+from ..response.values import value_of
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_steps
+from ..symbolic.scalars import bessel
+from ..symbolic.types import Scalar
 from .comb import Steps, is_inner
 
 _HIGHEST_ORDER = 64
@@ -45,7 +45,7 @@ def enough_sidebands(
     values = {**defaults, **given}
     steps = [x for x in map(sideband_steps, entering) if x and len(x) == len(drives)]
     orders = tuple(
-        _first_guess(each, values, NEGLIGIBLE_SPILL / len(drives))
+        _first_guess(each, values, NEGLIGIBLE_TRUNCATION / len(drives))
         + max((abs(x[n]) for x in steps), default=0)
         for n, each in enumerate(drives)
     )
@@ -53,7 +53,7 @@ def enough_sidebands(
     while max(orders) <= _HIGHEST_ORDER:
         trimmed = has_corners and all(is_inner(x, orders) for x in steps)
         network = _with_choice(with_orders(orders, trimmed), with_orders, drives)
-        point = Point(network, defaults, given, {}, {})
+        point = BoundSystem(network, defaults, given, {}, {})
         if point.free:  # what the corners would hold cannot be measured, so they stay
             return _with_choice(with_orders(orders, False), with_orders, drives)
         if holds_the_light(point, entering):
@@ -95,7 +95,7 @@ def _with_choice(
 ) -> Network:
     def make() -> Network:
         choice = _Choice(network.edges, with_orders, drives)
-        return replace(network, physics=replace(network.physics, sideband_choice=choice))
+        return replace(network, metadata=replace(network.metadata, sideband_choice=choice))
 
     return network.cached("with its choice of sidebands", make)
 

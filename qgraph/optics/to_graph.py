@@ -12,15 +12,14 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ..algebra.types import Scalar
 from ..graph import rules
-from ..graph.doubling import doubled_network
 from ..graph.graph import Graph, graph_from
-from ..graph.labels import DAGGER
-from ..graph.network import Condition, Edge, Network, Physics, Pump, Sink
+from ..network.bogoliubov import doubled_network
+from ..network.conjugates import DAGGER
+from ..network.network import Condition, Edge, GraphMetadata, LossChannel, Network, Pump
 from ..support.digraphs import nx
 from ..support.modes import labels_of
-from .assembly import CONTACT, Assembly, Connection, Parameters
+from ..symbolic.types import Scalar
 from .components import Component, Squeezer
 from .components.base import (
     K,
@@ -33,33 +32,34 @@ from .components.base import (
     with_marks,
 )
 from .impedances import Step, impedance_steps
+from .netlist import CONTACT, Connection, Netlist, Parameters
 from .vertices import Vertices, is_entering
 
 Piece: TypeAlias = tuple[str, Component]
 """A component or the space of a connection, after the words that name it in a message."""
 
 
-def derive_network(assembly: Assembly) -> Network:
+def derive_network(netlist: Netlist) -> Network:
     """The vertices and edges of a setup, with what its parts know of their physics."""
     vertices = Vertices(
-        assembly.physical, assembly.physical_ports("input"), assembly.physical_ports("output")
+        netlist.physical, netlist.physical_ports("input"), netlist.physical_ports("output")
     )
     edges: list[Edge] = []
-    sinks: list[Sink] = []
+    loss_channels: list[LossChannel] = []
     pieces: list[Piece] = []
-    for name, part in assembly.all_components():
+    for name, part in netlist.all_components():
         edges += _component_edges(name, part, vertices)
-        sinks.append(_component_sink(name, part, vertices))
+        loss_channels.append(_component_sink(name, part, vertices))
         pieces.append((name, part))
-    steps = impedance_steps(assembly)
-    for connection in assembly.all_connections():
+    steps = impedance_steps(netlist)
+    for connection in netlist.all_connections():
         name = connection_name(connection)
         step = steps.get(connection.first)
         edges += connection_edges(connection, step, vertices)
-        sinks.append(connection_sink(name, connection, step, vertices))
+        loss_channels.append(connection_sink(name, connection, step, vertices))
         pieces.append((name, connection.space))
-    sinks += open_port_sinks(assembly, vertices)
-    network = network_of(vertices, edges, sinks, pieces, steps)
+    loss_channels += open_port_sinks(netlist, vertices)
+    network = network_of(vertices, edges, loss_channels, pieces, steps)
     pumps = []
     for name, part in pieces:
         if isinstance(part, Squeezer):
@@ -71,28 +71,28 @@ def derive_network(assembly: Assembly) -> Network:
 def network_of(
     vertices: Vertices,
     edges: list[Edge],
-    sinks: Sequence[Sink],
+    loss_channels: Sequence[LossChannel],
     pieces: Sequence[Piece],
     steps: Mapping[str, Step],
 ) -> Network:
     """Some edges, with what the pieces that they came from know."""
     symbols = {symbol for _, piece in pieces for symbol in symbols_of(piece)}
-    physics = _physics(pieces, symbols, sinks, vertices)
+    metadata = _physics(pieces, symbols, loss_channels, vertices)
     if not all(step.is_lossless for step in steps.values()):
-        physics = replace(physics, passive=False)
+        metadata = replace(metadata, passive=False)
     return Network(
         vertices.in_order(),
         tuple(_with_users_k(edges, symbols)),
         vertices.inputs,
         vertices.outputs,
-        physics,
+        metadata,
     )
 
 
-def open_port_sinks(assembly: Assembly, vertices: Vertices) -> list[Sink]:
+def open_port_sinks(netlist: Netlist, vertices: Vertices) -> list[LossChannel]:
     return [
-        Sink(f"at the port {port}", (vertices.out_of[port],), fractions=(1,))
-        for port in assembly.open_ports()
+        LossChannel(f"at the port {port}", (vertices.out_of[port],), fractions=(1,))
+        for port in netlist.open_ports()
     ]
 
 
@@ -107,12 +107,12 @@ def _component_edges(name: str, part: Component, vertices: Vertices) -> list[Edg
     ]
 
 
-def _component_sink(name: str, part: Component, vertices: Vertices) -> Sink:
+def _component_sink(name: str, part: Component, vertices: Vertices) -> LossChannel:
     """A part absorbs the power that enters it, less the power that leaves it."""
     ports = [f"{name}.{port}" for port in part.ports]
     arriving = [vertices.into[port] for port in ports]
     leaving = [vertices.out_of[port] for port in ports]
-    return Sink(f"in {name}", tuple(arriving), tuple(leaving), absorbed_fractions(part))
+    return LossChannel(f"in {name}", tuple(arriving), tuple(leaving), absorbed_fractions(part))
 
 
 def connection_edges(connection: Connection, step: Step | None, vertices: Vertices) -> list[Edge]:
@@ -138,14 +138,14 @@ def connection_edges(connection: Connection, step: Step | None, vertices: Vertic
 
 def connection_sink(
     name: str, connection: Connection, step: Step | None, vertices: Vertices
-) -> Sink:
+) -> LossChannel:
     """The light that leaves the parts at its ends is what arrives in a connection."""
     arriving = (vertices.out_of[connection.first], vertices.out_of[connection.second])
     leaving = (vertices.into[connection.first], vertices.into[connection.second])
     fractions = absorbed_fractions(connection.space)
     if step is not None and not (step.is_lossless and fractions and all(map(is_zero, fractions))):
         fractions = None  # the two arriving waves interfere before they are absorbed
-    return Sink(f"in {name}", arriving, leaving, fractions)
+    return LossChannel(f"in {name}", arriving, leaving, fractions)
 
 
 def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]:
@@ -161,8 +161,11 @@ def _with_users_k(edges: list[Edge], symbols: Iterable[sp.Symbol]) -> list[Edge]
 
 
 def _physics(
-    pieces: Sequence[Piece], symbols: Set[sp.Symbol], sinks: Sequence[Sink], vertices: Vertices
-) -> Physics:
+    pieces: Sequence[Piece],
+    symbols: Set[sp.Symbol],
+    loss_channels: Sequence[LossChannel],
+    vertices: Vertices,
+) -> GraphMetadata:
     conditions: list[Condition] = []
     relations: list[sp.Expr] = []
     angles: set[str] = set()
@@ -174,13 +177,13 @@ def _physics(
             angles |= constraints.angles
     # Parts that share a condition have it checked once, and a refusal names the first of them.
     distinct = {condition.value: condition for condition in reversed(conditions)}
-    return Physics(
+    return GraphMetadata(
         passive=all(is_passive(piece) for _, piece in pieces),
         conditions=tuple(distinct.values()),
         relations=tuple(dict.fromkeys(relations)),
         real=frozenset(map(str, symbols)),
         angles=frozenset(angles),
-        sinks=tuple(sinks),
+        loss_channels=tuple(loss_channels),
         aliases=vertices.aliases,
     )
 
@@ -192,7 +195,7 @@ def full_graph(network: Network, parameters: Parameters) -> Graph:
     graph = network.multigraph()
     if any(map(labels_of, inputs)):  # most parts leave most pairs of labels alone
         _remove_zeros(graph)
-    return graph_from(graph, inputs, outputs, parameters, network.physics)
+    return graph_from(graph, inputs, outputs, parameters, network.metadata)
 
 
 def compact_graph(network: Network, parameters: Parameters) -> Graph:
@@ -206,9 +209,9 @@ def compact_graph(network: Network, parameters: Parameters) -> Graph:
         for detached in rules.detach(graph, vertex):
             rules.join_consecutive(graph, detached)
     # Sinks and aliases name vertices that are gone. A symbol that is gone may still get a value.
-    physics = replace(network.physics, sinks=(), aliases={})
+    metadata = replace(network.metadata, loss_channels=(), aliases={})
     parameters = dict.fromkeys(network.symbols) | parameters
-    return graph_from(graph, inputs, outputs, parameters, physics)
+    return graph_from(graph, inputs, outputs, parameters, metadata)
 
 
 def _past_the_last_label(network: Network) -> list[str]:
@@ -217,7 +220,7 @@ def _past_the_last_label(network: Network) -> list[str]:
     def labels(vertex: str) -> tuple[str, ...]:
         return tuple(labels_of(vertex.removesuffix(DAGGER)))
 
-    kept = set(map(labels, network.physics.aliases.values()))
+    kept = set(map(labels, network.metadata.aliases.values()))
     return [vertex for vertex in network.vertices if labels(vertex) not in kept]
 
 

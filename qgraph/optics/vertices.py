@@ -5,7 +5,7 @@ A port carries light both ways, so it is two vertices: "m1.front.in" and "m1.fro
 
 from collections.abc import Mapping
 
-from ..graph.labels import DAGGER
+from ..network.conjugates import DAGGER
 from ..support.modes import port_of
 
 _IN = ".in"

@@ -12,11 +12,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra.scalars import whole_number
-from ..algebra.types import SupportsArray, Whole
 from ..kernels.fock_basis import fock_basis
 from ..support.errors import QGraphError, brief
 from ..support.ports import MappingLike, Port, port_index
+from ..symbolic.scalars import whole_number
+from ..symbolic.types import SupportsArray, Whole
 
 Outcome: TypeAlias = tuple[int, ...]
 """A photon number, or a detector's reading, for each mode."""

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar, cast
 
 import sympy as sp
 
-from ..algebra.formulas import Formulas
 from ..kernels.fock_basis import fock_basis
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..symbolic.formulas import Formulas
 from .basis import Outcome, as_outcome
 from .density import Density, Ket
 from .gaussian.density import gaussian_form_of

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified
-from ..algebra.relations import assumed, assuming
-from ..algebra.scalars import scalar_array
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import ComplexResult, RealResult
 from ..support.arrays import given_rounding, handed_out
 from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import simplified
+from ..symbolic.relations import assumed, assuming
+from ..symbolic.scalars import scalar_array
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import ComplexResult, RealResult
 from .basis import Basis, Listed, Outcome, as_outcome, factorials, summed_by_outcome
 
 MAX_PHOTONS = 100_000  # in one term of a state

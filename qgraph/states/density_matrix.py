@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified
-from ..algebra.relations import assuming
-from ..algebra.trees import object_array
-from ..algebra.types import RealResult
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import checkpoint
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import simplified
+from ..symbolic.relations import assuming
+from ..symbolic.trees import object_array
+from ..symbolic.types import RealResult
 from .density import Branch, Density, ListedMixture, Terms, as_array, in_one_arithmetic, ket_from
 
 SOLVER_ERROR = 1e-4

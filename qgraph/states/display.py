@@ -7,12 +7,12 @@ import sympy as sp
 
 from ..support.deadline import unless_refused
 from ..support.errors import listing
-from ..support.hand import shared_number
-from ..support.latex import BRIEF_DIGITS, tex
 from ..support.limits import limits
-from ..support.tables import SHOWN, plain_text
-from ..support.tex_names import tex_name
-from ..support.text import wrapped
+from ..support.typesetting.latex import BRIEF_DIGITS, tex
+from ..support.typesetting.tables import SHOWN, plain_text
+from ..support.typesetting.term_order import shared_number
+from ..support.typesetting.tex_names import tex_name
+from ..support.typesetting.text import wrapped
 from .basis import Listed
 from .density import Density, FockKet, Ket
 from .gaussian.density import Recipe, gaussian_form_of, is_expanded_on_demand

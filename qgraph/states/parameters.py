@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..algebra.scalars import real_number, scalar_array, to_complex
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import Scalar
 from ..support.errors import QGraphError
+from ..symbolic.scalars import real_number, scalar_array, to_complex
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import Scalar
 from .density import Branch, Density, Ket, ListedKet, ListedMixture, in_one_arithmetic
 from .gaussian import sources as gaussian_sources
 from .gaussian.density import (

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.forms import simplified
-from ..algebra.scalars import real_array
-from ..algebra.trees import symbols_in
-from ..algebra.types import ArrayLike, FloatArray, RealResult, Scalar
 from ..kernels.wigner import wigner_of_matrix
 from ..support.deadline import timed
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
+from ..symbolic.conjugation import conjugated
+from ..symbolic.forms import simplified
+from ..symbolic.scalars import real_array
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ArrayLike, FloatArray, RealResult, Scalar
 from .basis import Outcome
 from .density import Density, Ket, as_objects, in_one_arithmetic
 from .density_matrix import density_factors, fock_purity, ladder_moments

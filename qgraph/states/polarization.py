@@ -9,16 +9,16 @@ from typing import NamedTuple, TypeAlias, overload
 import numpy as np
 import sympy as sp
 
-from ..algebra.conjugation import conjugated
-from ..algebra.scalars import scalar_array
-from ..algebra.trees import object_array, symbols_in
-from ..algebra.types import ScalarLike, SupportsArray
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
 from ..support.modes import SEPARATOR, labels_of, port_of
 from ..support.ports import MappingLike, Port, covered_modes, port_names
 from ..support.tasks import checkpoint
+from ..symbolic.conjugation import conjugated
+from ..symbolic.scalars import scalar_array
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import ScalarLike, SupportsArray
 from .density import (
     Branch,
     Density,

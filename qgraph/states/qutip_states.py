@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algebra.scalars import number_array, whole_number
-from ..algebra.trees import symbols_in
 from ..support.errors import QGraphError, brief, refusing_failures
 from ..support.limits import capped, check_limits
+from ..symbolic.scalars import number_array, whole_number
+from ..symbolic.trees import symbols_in
 from .density import Branch, Density, Ket, ListedMixture, Terms, ket_from
 from .density_matrix import SOLVER_ERROR, eigenkets
 

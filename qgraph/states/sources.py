@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..algebra.scalars import as_scalar, is_float, phasor, real_number, sqrt, whole_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import Scalar, ScalarLike, Whole
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.limits import check_limits
 from ..support.ports import Port, port_names
+from ..symbolic.scalars import as_scalar, is_float, phasor, real_number, sqrt, whole_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import Scalar, ScalarLike, Whole
 from .density import Branch, Density, FockKet, Terms, ket_from
 from .gaussian.density import GaussianKet, Recipe, SourceMixture
 from .gaussian.sources import paired_form

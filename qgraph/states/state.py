@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, overload
 import numpy as np
 import sympy as sp
 
-from ..algebra.forms import simplified
-from ..algebra.formulas import Formulas
-from ..algebra.scalars import as_scalar, scalar_array, to_complex, whole_number
-from ..algebra.trees import symbols_in
-from ..algebra.types import ComplexResult, RealResult, ScalarLike, Whole
 from ..support.arrays import given_rounding
 from ..support.deadline import timed, unless_refused
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
-from ..support.tables import SHOWN, Table, Tabular
+from ..support.typesetting.tables import SHOWN, Table, Tabular
+from ..symbolic.forms import simplified
+from ..symbolic.formulas import Formulas
+from ..symbolic.scalars import as_scalar, scalar_array, to_complex, whole_number
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ComplexResult, RealResult, ScalarLike, Whole
 from . import operators, qutip_states
 from .basis import CountsByPort, Outcome, OutcomeLike, as_outcome, factorials
 from .closed_form import density_formulas

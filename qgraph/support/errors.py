@@ -53,14 +53,14 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> QGraphError:
 
 
 @contextmanager
-def refusing_failures(job: str, mend: str) -> Iterator[None]:
+def refusing_failures(job: str, hint: str) -> Iterator[None]:
     """Turn whatever another library raises into a refusal. `job` completes "Could not …"."""
     try:
         yield
     except (QGraphError, Warning):
         raise
     except Exception as error:
-        raise QGraphError(f"Could not {job}: {brief(error, 200)}. {mend}") from error
+        raise QGraphError(f"Could not {job}: {brief(error, 200)}. {hint}") from error
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

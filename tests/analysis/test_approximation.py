@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.algebra.formulas import Formulas
+from qgraph.symbolic.formulas import Formulas
 
 x, y, T, T1, T2, L, R, r, t, g, phi = sp.symbols("x y T T1 T2 L R r t g phi", real=True)
 

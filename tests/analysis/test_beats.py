@@ -7,7 +7,7 @@ from locks import FREQUENCY, VALUES, lock, textbook_beat
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
 import qgraph as qg
-from qgraph.algebra.parse import parse, unparse
+from qgraph.symbolic.parse import parse, unparse
 
 
 def close(expected, rel=1e-9):

@@ -8,10 +8,10 @@ from scipy.stats import unitary_group
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.analysis.optimum.aims import gate_aim, state_aim
-from qgraph.analysis.optimum.merit import Judge
-from qgraph.graph.solution import solve
-from qgraph.graph.system import as_point
+from qgraph.analysis.optimization.aims import gate_aim, state_aim
+from qgraph.analysis.optimization.merit import Judge
+from qgraph.response.scattering_matrix import solve
+from qgraph.response.system import bind_system
 
 SIGN = {0: qg.fock(0), 1: qg.fock(1), 2: -qg.fock(2)}
 HERALDED = {"ancillas": {"1": 1, "2": 0}, "herald": {1: 1, 2: 0}}
@@ -164,7 +164,7 @@ def scrambler(modes, loss):
 def judged(system, aim_at):
     """(fidelity, probability) at one point, where the gradients must match differences."""
     at = {"a": 0.4, "b": 0.3}
-    judge = Judge(aim_at(solve(as_point(system, at))), list(at))
+    judge = Judge(aim_at(solve(bind_system(system, at))), list(at))
     merit = judge(at)
     for n, name in enumerate(at):
         up, down = (judge(at | {name: at[name] + step}) for step in (1e-6, -1e-6))
@@ -258,7 +258,7 @@ def test_refusals(target, arguments, cause):
 
 def test_steps_that_slide_along_full_fidelity_are_not_converged(monkeypatch):
     """On |0⟩ + i|1⟩ from cos a|1⟩ + i sin a|2⟩, F = 1 wherever 2R·tan²a = 1."""
-    from qgraph.analysis.optimum import gates
+    from qgraph.analysis.optimization import gates
 
     def slid(landscape, start):
         return landscape.at(landscape.angles(np.array([0.3, np.arctan(0.6**-0.5)])))

@@ -11,8 +11,8 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.graph.lossless import is_lossless_by_construction
-from qgraph.graph.system import as_solution
+from qgraph.response.lossless import is_lossless_by_construction
+from qgraph.response.system import as_scattering_matrix
 
 PAIR = qg.fock(1, 1)
 
@@ -50,7 +50,7 @@ def response_of(system):
 
 def random_point(system, seed=0):
     random = np.random.default_rng(seed)
-    values = {name: random.uniform(0.2, 0.45) for name in as_solution(system).point.free}
+    values = {name: random.uniform(0.2, 0.45) for name in as_scattering_matrix(system).point.free}
     for name in [name for name in values if name[0] == "t" and "r" + name[1:] in values]:
         values[name] = (1 - values["r" + name[1:]] ** 2) ** 0.5
     return values
@@ -192,7 +192,7 @@ def test_only_needed_definitions_are_kept():
 
 def test_lossless_by_construction():
     def lossless(response):
-        return is_lossless_by_construction(as_solution(response), [0])
+        return is_lossless_by_construction(as_scattering_matrix(response), [0])
 
     assert lossless(made.membranes(2)) and lossless(made.mach_zehnder())
     assert lossless(lossy().response({"L": 0})) and lossless(polarized())

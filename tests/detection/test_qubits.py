@@ -15,7 +15,7 @@ from reference import gram, lossy, unitary
 import qgraph as qg
 from qgraph.detection.qubits.rails import read_register
 from qgraph.detection.qubits.tomography import by_tomography
-from qgraph.graph.system import as_solution
+from qgraph.response.system import as_scattering_matrix
 
 RAILS = [(0, 1), (3, 2)]
 TERMS = {(1, 1, 1): 0.6, (2, 0, 1): 0.48j, (0, 1, 1): 0.64}
@@ -54,7 +54,7 @@ def test_both_routes_with_loss_and_a_herald(overlaps, detector, chance):
     expected = joint_state(spread(matrix, overlaps), TERMS, RAILS, chance)
     options = {"overlaps": overlaps, "detectors": {4: detector}}
     assert_same(qg.qubits(matrix, state, RAILS, herald={4: 1}, **options), expected)
-    register = read_register(as_solution(matrix), state, RAILS, {4: 1}, options)
+    register = read_register(as_scattering_matrix(matrix), state, RAILS, {4: 1}, options)
     assert abs(by_tomography(register)[0] - expected).max() < 1e-14
 
 
@@ -99,7 +99,7 @@ def test_a_qutrit_beside_a_qubit_over_a_sweep_with_unequal_efficiencies():
     found = qg.qubits(matrices, qg.State(TERMS), rails, detectors=detectors)
     assert_same(found, expected)
     options = {"detectors": detectors}
-    register = read_register(as_solution(matrices), qg.State(TERMS), rails, None, options)
+    register = read_register(as_scattering_matrix(matrices), qg.State(TERMS), rails, None, options)
     assert abs(by_tomography(register)[0] - expected).max() < 1e-14
     with pytest.raises(qg.QGraphError, match="one point of a sweep"):
         _ = found.state

@@ -16,10 +16,10 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 import qgraph as qg
-from qgraph.draw.schematic.picture import scene_of
-from qgraph.draw.schematic.symbols import strokes_of
 from qgraph.optics.components import FILE_TYPES
-from qgraph.optics.setup import assembly_of
+from qgraph.optics.schematic.picture import scene_of
+from qgraph.optics.schematic.symbols import strokes_of
+from qgraph.optics.setup import netlist_of
 
 paper = qg.interferometers
 approx = pytest.approx
@@ -54,8 +54,8 @@ def cuts(path, box):
 
 def assert_truthful(setup, scene):
     """Against the setup itself, and with matplotlib's geometry in place of the layout's own."""
-    assembly = assembly_of(setup)
-    assert scene.poses.keys() == dict(assembly.all_components()).keys()
+    netlist = netlist_of(setup)
+    assert scene.poses.keys() == dict(netlist.all_components()).keys()
     gates = {
         f"{x.name}.{port}": gate for x in scene.poses.values() for port, gate in x.gates.items()
     }
@@ -68,7 +68,7 @@ def assert_truthful(setup, scene):
         return port
 
     joined = [(port_at(beam.path), port_at(beam.path[::-1])) for beam in scene.beams]
-    assert sorted(joined) == sorted((x.first, x.second) for x in assembly.all_connections())
+    assert sorted(joined) == sorted((x.first, x.second) for x in netlist.all_connections())
     for side in ("input", "output"):
         named = {
             line.text.split(": ")[-1]: port_at(lead.path)
@@ -76,7 +76,7 @@ def assert_truthful(setup, scene):
             for line in lead.caption
             if line.role == side
         }
-        assert named == assembly.physical_ports(side)
+        assert named == netlist.physical_ports(side)
 
     boxes = {name: pose.box for name, pose in scene.poses.items() if pose.kind != "wire"}
     owners = joined + [(port_at(lead.path),) for lead in scene.leads]
@@ -131,7 +131,7 @@ def test_a_mach_zehnder_with_mirrors_of_its_own_needs_no_others():
 
 
 def test_beams_with_no_plain_route_find_their_way(monkeypatch):
-    monkeypatch.setattr("qgraph.draw.schematic.bench.routes", lambda *gates, is_guided: [])
+    monkeypatch.setattr("qgraph.optics.schematic.bench.routes", lambda *gates, is_guided: [])
     for setup in (made.ring(), paper.mach_zehnder()):
         assert_truthful(setup, scene_of(setup))
 

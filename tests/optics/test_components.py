@@ -7,10 +7,10 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.graph.network import Condition
-from qgraph.optics.assembly import Assembly
+from qgraph.network.network import Condition
 from qgraph.optics.components import FILE_TYPES
 from qgraph.optics.components.base import absorbed_fractions
+from qgraph.optics.netlist import Netlist
 from qgraph.optics.to_graph import derive_network
 
 
@@ -50,11 +50,11 @@ def test_a_setup_is_passive_only_if_every_part_says_so():
     class Unsure(Filter):
         _passive = False
 
-    assembly = Assembly()
-    assembly.add("f", Filter("x"))
-    assert derive_network(assembly).physics.passive
-    assembly.add("g", Unsure("x"))
-    assert not derive_network(assembly).physics.passive
+    netlist = Netlist()
+    netlist.add("f", Filter("x"))
+    assert derive_network(netlist).metadata.passive
+    netlist.add("g", Unsure("x"))
+    assert not derive_network(netlist).metadata.passive
 
 
 def test_a_file_type_is_all_that_saving_and_reading_need(monkeypatch):

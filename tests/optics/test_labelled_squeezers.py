@@ -8,9 +8,9 @@ from unrolled import KINDS, SPACING
 from unrolled_squeezers import bogoliubov, pumped_tangle, symmetric_covariance
 
 import qgraph as qg
-from qgraph.graph.solution import solve
-from qgraph.graph.system import as_point
-from qgraph.graph.vacuum import from_vacuum, independent_vacua
+from qgraph.response.scattering_matrix import solve
+from qgraph.response.system import bind_system
+from qgraph.response.vacuum import from_vacuum, independent_vacua
 
 each_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if " and " in kind])
 
@@ -165,7 +165,7 @@ def test_heavy_squeezing_keeps_its_digits(parts, labels, source, port, lost):
 def test_the_vacuum_of_a_modulator_fills_up_its_rows(kind):
     modulator = qg.Modulator(1e9, 0.7, 0.3, kind=kind)
     setup = in_line(qg.Polarizer(0.3), modulator, qg.Delay(), sidebands=2, time_bins=2)
-    point = as_point(setup)
+    point = bind_system(setup)
     tapped = from_vacuum(point, ())
     rows = independent_vacua(tapped, solve(tapped, floats=True).array)
     assert rows @ rows.conj().T == pytest.approx(np.eye(len(rows)), abs=1e-13)

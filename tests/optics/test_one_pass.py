@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.algebra.marks import at_carrier, product
 from qgraph.optics import networks, one_pass
 from qgraph.optics.components.base import scattering_of
+from qgraph.symbolic.marks import at_carrier, product
 
 MODES = 7
 

@@ -6,12 +6,12 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.algebra.parse import parse
 from qgraph.analysis.metrology.derivatives import listed_series
 from qgraph.channel.channel import build_channel
 from qgraph.experiment.experiment import read_experiment
 from qgraph.experiment.numerics import Numerics
 from qgraph.methods.counting import Count
+from qgraph.symbolic.parse import parse
 
 X = sp.Symbol("x", real=True)
 FORMULAS = [

@@ -3,10 +3,10 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qgraph.algebra.parse import parse
-from qgraph.support.latex import BRIEF_DIGITS, tex
-from qgraph.support.tables import Table
-from qgraph.support.text import formula_text, printing_width, wrapped
+from qgraph.support.typesetting.latex import BRIEF_DIGITS, tex
+from qgraph.support.typesetting.tables import Table
+from qgraph.support.typesetting.text import formula_text, printing_width, wrapped
+from qgraph.symbolic.parse import parse
 
 x, y, z = sp.symbols("x y z")
 POINT = {x: sp.Float(-0.7, 40) + sp.I / 3, y: sp.Float(1.3, 40) - sp.I / 7, z: sp.Float(-0.4, 40)}

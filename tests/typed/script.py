@@ -8,7 +8,7 @@ import numpy as np
 
 import qgraph as qg
 from qgraph.experiment.options import Options
-from qgraph.graph.system import SystemLike
+from qgraph.response.system import SystemLike
 from qgraph.states.state import StateLike
 
 

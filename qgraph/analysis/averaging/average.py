@@ -10,15 +10,15 @@ from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...algebra.scalars import real_number, whole_number
-from ...algebra.types import RealResult, Whole
 from ...detection.distribution import Distribution, untruncated_of
 from ...detection.statistics import Statistics, with_info
-from ...graph.point import Values, named_values
+from ...network.bound_system import Values, named_values
 from ...support.deadline import OutOfTime, timed
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from ...support.tables import Table, Tabular, table_of
+from ...support.typesetting.tables import Table, Tabular, table_of
+from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.types import RealResult, Whole
 from .mixtures import (
     ROUNDING,
     STEEP,

@@ -11,7 +11,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...algebra.types import RealResult
 from ...detection.distribution import (
     Distribution,
     Perturbed,
@@ -32,6 +31,7 @@ from ...detection.statistics import (
 from ...methods.moments.count_moments import CountMoments, outer
 from ...states.basis import Listed
 from ...support.errors import QGraphError
+from ...symbolic.types import RealResult
 
 ROUNDING = 1e-15  # of the likeliest outcome; a null has no digits below that
 STEEP = 1e-4  # the share of a grid's outermost points, below which its tail is a Gaussian's

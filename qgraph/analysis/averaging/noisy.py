@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...algebra.scalars import real_array
-from ...algebra.trees import names_in, symbols_in
-from ...algebra.types import Scalar
 from ...detection.statistics import Statistics, result_info
-from ...graph.point import Value, arrays_among, missing_values_error, named_values
-from ...graph.response import Response, solution_of
-from ...graph.system import System, as_point
-from ...graph.values import value_of
+from ...network.bound_system import Value, arrays_among, missing_values_error, named_values
+from ...response.response import Response, scattering_matrix_of
+from ...response.system import System, bind_system
+from ...response.values import value_of
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, ZeroProbability, listing
+from ...symbolic.scalars import real_array
+from ...symbolic.trees import names_in, symbols_in
+from ...symbolic.types import Scalar
 from .mixtures import Averageable, as_averageable, sweep_shape
 from .rules import Rule, Spreads
 
@@ -40,7 +40,7 @@ class NoisyStatistic:
         # The statistic would not know a name that is there only for a width.
         of_widths = names_in(spreads.widths.values())
         if of_widths and isinstance(system, System | Response):
-            of_widths -= as_point(system).names
+            of_widths -= bind_system(system).names
         self._given = {name: x for name, x in values.items() if name not in of_widths}
         try:
             self.single = self._at(self._settings(dict.fromkeys(spreads.names, 0.0)))
@@ -77,8 +77,8 @@ class NoisyStatistic:
 def _own_values(system: object) -> Mapping[str, Value]:
     if isinstance(system, System):
         return named_values(system.parameters)
-    if isinstance(system, Response) and solution_of(system).has_graph:
-        return solution_of(system).point.values
+    if isinstance(system, Response) and scattering_matrix_of(system).has_graph:
+        return scattering_matrix_of(system).point.values
     return {}
 
 

@@ -12,10 +12,10 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.scalars import as_scalar, real_array
-from ...algebra.types import ArrayLike, Parameter, Scalar, ScalarLike
 from ...support.errors import QGraphError, brief, listing
 from ...support.ports import MappingLike
+from ...symbolic.scalars import as_scalar, real_array
+from ...symbolic.types import ArrayLike, Parameter, Scalar, ScalarLike
 
 MOST_ON_A_GRID = 3  # parameters
 REACH = 7.0  # standard deviations, which leave out 3e-12 of the weight

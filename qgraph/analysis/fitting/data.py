@@ -5,14 +5,14 @@ from typing import NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 
-from ...algebra.scalars import as_scalar
-from ...algebra.types import ArrayLike, Scalar, ScalarLike
 from ...experiment.options import Options, require_known
-from ...graph.point import Values, named_values
-from ...graph.system import SystemLike
+from ...network.bound_system import Values, named_values
+from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
 from ...support.ports import MappingLike
+from ...symbolic.scalars import as_scalar
+from ...symbolic.types import ArrayLike, Scalar, ScalarLike
 from .functions import ANY_STATISTIC, name_of
 
 Measurements: TypeAlias = MappingLike[Hashable, ArrayLike | float | complex]

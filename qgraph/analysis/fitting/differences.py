@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...graph.point import Value
+from ...network.bound_system import Value
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint

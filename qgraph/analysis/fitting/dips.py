@@ -10,11 +10,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...algebra.scalars import as_scalar
 from ...experiment.overlaps import is_one_number
-from ...graph.point import Value
+from ...network.bound_system import Value
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, ZeroProbability
+from ...symbolic.scalars import as_scalar
 from .formula import Formula, only, with_zeros
 from .outcomes import Outcomes
 

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ...algebra.scalars import as_scalar
-from ...algebra.types import Scalar
-from ...graph.numeric import response_series, with_float_parameters
-from ...graph.point import Point, Value
-from ...graph.solution import refuse_squeezers
-from ...graph.system import SystemLike
+from ...network.bound_system import BoundSystem, Value
+from ...response.numeric.series import response_series, with_float_parameters
+from ...response.scattering_matrix import refuse_squeezers
+from ...response.system import SystemLike
 from ...support.errors import QGraphError, brief, listing
+from ...symbolic.scalars import as_scalar
+from ...symbolic.types import Scalar
 from ..beat_pairs import Pairs, beating_pairs, between, lit_by_laser
 from ..beats import beat_series
 from .formula import Formula, only, with_zeros
@@ -55,7 +55,7 @@ class BetweenPorts:
                 f"several. Choose from: {listing(self._point.outputs)}."
             )
 
-    def _lit(self, values: Mapping[str, Value]) -> tuple[Point, Pairs | None]:
+    def _lit(self, values: Mapping[str, Value]) -> tuple[BoundSystem, Pairs | None]:
         point = between(self._system, values, self._source, self._output)
         point.require_numbers("A fit")
         if self._mixer:
@@ -68,7 +68,7 @@ class BetweenPorts:
     def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:
         """(..., value and slopes by `names`)."""
         given = only(values, self._system_names)
-        if self._point.source.physics.sideband_choice is None:
+        if self._point.source.metadata.sideband_choice is None:
             point, pairs = self._point.with_values(given), self._pairs
         else:  # a deeper modulation needs more sidebands
             point, pairs = self._lit(given)

@@ -8,16 +8,16 @@ from typing import Unpack
 
 import numpy as np
 
-from ...algebra.scalars import real_number, whole_number
-from ...algebra.types import Parameter, ScalarLike, Whole
 from ...experiment.options import Options
-from ...graph.point import Value, Values, named_values
-from ...graph.system import SystemLike
+from ...network.bound_system import Value, Values, named_values
+from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.ports import MappingLike
-from ..optimum.search import Bounds
+from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.types import Parameter, ScalarLike, Whole
+from ..optimization.search import Bounds
 from .data import DataSet, Factor, Measurements, Sigma, require_options
 from .descent import Minimum, settle, slopes_at
 from .likelihood import Likelihood

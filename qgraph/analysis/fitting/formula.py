@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...algebra.trees import names_in
-from ...algebra.types import Scalar
-from ...graph.dispersion import names_reached
 from ...graph.graph import Graph
-from ...graph.numeric import response_series
-from ...graph.point import WAVE_PARAMETERS, Value, formulas_among
-from ...graph.system import as_point
+from ...network.bound_system import WAVE_PARAMETERS, Value, formulas_among
+from ...network.dispersion import names_reached
+from ...response.numeric.series import response_series
+from ...response.system import bind_system
+from ...symbolic.trees import names_in
+from ...symbolic.types import Scalar
 
 
 def only(values: Mapping[str, Value], names: set[str]) -> dict[str, Value]:
@@ -46,7 +46,7 @@ class Formula:
         if self._graph is None:
             return with_zeros(np.array([complex(self.expression)]), (), names)
         own = [name for name in names if name in self.names]
-        point = as_point(self._graph, only(values, self.names))
+        point = bind_system(self._graph, only(values, self.names))
         point.require_numbers(f"The expression {self.expression}")
         terms, _ = response_series(point, own)
         return with_zeros(terms[..., 0, 0], own, names)

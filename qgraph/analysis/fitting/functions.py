@@ -8,11 +8,11 @@ from numbers import Complex
 import numpy as np
 import sympy as sp
 
-from ...algebra.trees import symbols_in
-from ...graph.dispersion import names_reached
-from ...graph.point import Value, formulas_among, missing_values_error
-from ...graph.values import value_of
+from ...network.bound_system import Value, formulas_among, missing_values_error
+from ...network.dispersion import names_reached
+from ...response.values import value_of
 from ...support.errors import QGraphError, brief
+from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
 from .differences import Differences, Limits
 from .formula import only, with_zeros

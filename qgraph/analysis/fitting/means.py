@@ -9,8 +9,8 @@ from ...experiment.detectors import Detector
 from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...experiment.sweeps import Points
-from ...graph.point import Value
-from ...graph.system import SystemLike
+from ...network.bound_system import Value
+from ...response.system import SystemLike
 from ...states.state import StateLike
 from ..metrology.dependence import Dependence
 from ..metrology.derivatives import poisson_means

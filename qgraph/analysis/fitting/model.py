@@ -7,11 +7,11 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...algebra.parse import symbol
-from ...graph.dispersion import names_reached
-from ...graph.point import Point, Value, formulas_among, named_values
-from ...graph.system import System, SystemLike, as_unchecked_point
+from ...network.bound_system import BoundSystem, Value, formulas_among, named_values
+from ...network.dispersion import names_reached
+from ...response.system import System, SystemLike, bind_unchecked
 from ...support.errors import QGraphError
+from ...symbolic.parse import symbol
 from .data import DataSet, Measured, are_counts, quoted, read_curves
 from .differences import Limits
 from .dips import Dip, as_dip
@@ -129,9 +129,9 @@ class Model:
                     self._limits[name] = target.range_of({**self._given, **varied}, name)
         return self._limits
 
-    def point(self) -> Point:
+    def point(self) -> BoundSystem:
         """The system at the start."""
-        return as_unchecked_point(self.system, only(self._given, self.system_names), None, None)
+        return bind_unchecked(self.system, only(self._given, self.system_names), None, None)
 
     def varied(self, fitted: Mapping[str, float]) -> dict[str, float]:
         """Those of the fitted parameters that act on this set."""
@@ -211,7 +211,7 @@ def _parameters_of(system: SystemLike) -> tuple[dict[str, Value], set[str]]:
     """Its default values, and the names that may be given one."""
     defaults = named_values(system.parameters) if isinstance(system, System) else {}
     unswept = {name: None for name, value in defaults.items() if isinstance(value, np.ndarray)}
-    point = as_unchecked_point(system, unswept, None, None)
+    point = bind_unchecked(system, unswept, None, None)
     return {**point.values, **defaults}, point.names
 
 

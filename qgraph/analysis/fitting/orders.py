@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...graph.numeric import edge_weights
-from ...graph.point import Point
+from ...network.bound_system import BoundSystem
+from ...response.numeric.series import edge_weights
 from .descent import A_TIE, AS_GOOD, Minimum, descend, if_allowed, noise_level
 from .likelihood import Likelihood
 from .ranges import Ranges, sweep_ends
@@ -53,7 +53,7 @@ def fringes_at(likelihood: Likelihood, place: np.ndarray) -> dict[int, Fringe]:
     }
 
 
-def _rate(point: Point, name: str) -> float:
+def _rate(point: BoundSystem, name: str) -> float:
     """The largest ω among weights like e^{iωx} and cos ωx, whose x³ term is −ω²/6 times their x."""
     first, third, fifth = edge_weights(point, name, 5)[1::2]
     with np.errstate(all="ignore"):

@@ -10,10 +10,10 @@ from ...detection.probabilities import probabilities
 from ...experiment.detectors import Detector
 from ...experiment.options import Options
 from ...experiment.sweeps import ExperimentSweep
-from ...graph.dispersion import names_reached
-from ...graph.point import Value, formulas_among, missing_values_error
-from ...graph.solution import refuse_squeezers
-from ...graph.system import SystemLike, as_point
+from ...network.bound_system import Value, formulas_among, missing_values_error
+from ...network.dispersion import names_reached
+from ...response.scattering_matrix import refuse_squeezers
+from ...response.system import SystemLike, bind_system
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief
 from ..metrology.derivatives import derivative
@@ -55,7 +55,7 @@ class Outcomes:
         free = sorted(name for name in outside if values.get(name) is None)
         if free:
             raise missing_values_error("A fit", free)
-        point = as_point(system, only(values, system_names))
+        point = bind_system(system, only(values, system_names))
         point.require_numbers("A fit")
         if point.is_detuned:
             refuse_squeezers(point, "A count away from the carrier", ANY_STATISTIC)

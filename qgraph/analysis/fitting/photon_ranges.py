@@ -6,19 +6,19 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import sympy as sp
 
-from ...algebra.parse import substitute, symbol
-from ...algebra.scalars import as_scalar
-from ...algebra.trees import names_in
-from ...algebra.types import Scalar
 from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries
-from ...graph.point import Value, formulas_among, written_out
-from ...graph.values import values_of
+from ...network.bound_system import Value, formulas_among, written_out
+from ...response.values import values_of
 from ...states.parameters import density_at, state_names
 from ...states.spectra.parameters import spectra_in
 from ...states.spectra.pulses import Pulse
 from ...states.state import StateLike, as_state, density_of
 from ...support.errors import QGraphError
+from ...symbolic.parse import substitute, symbol
+from ...symbolic.scalars import as_scalar
+from ...symbolic.trees import names_in
+from ...symbolic.types import Scalar
 
 _PROBE = 1e-6  # how far to either side of 0 and 1 a state is tried
 

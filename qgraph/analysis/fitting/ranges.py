@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.scalars import real_number
-from ...algebra.trees import names_in
-from ...graph.numeric import with_float_parameters
-from ...graph.point import Point
+from ...network.bound_system import BoundSystem
+from ...response.numeric.series import with_float_parameters
 from ...support.errors import QGraphError, brief, unknown_name
-from ..optimum.search import Bounds, Search
+from ...symbolic.scalars import real_number
+from ...symbolic.trees import names_in
+from ..optimization.search import Bounds, Search
 from .model import Model
 from .photon_ranges import option_ranges, state_ranges
 
@@ -91,7 +91,7 @@ def _searches(model: Model, start: Mapping[str, float]) -> list[Search]:
     return [Search(end, names, {}) for end in ends]
 
 
-def sweep_ends(model: Model, fitted: Mapping[str, float]) -> tuple[list[str], list[Point]]:
+def sweep_ends(model: Model, fitted: Mapping[str, float]) -> tuple[list[str], list[BoundSystem]]:
     """Those of the fitted parameters that act on the system, and it at both ends of the sweep."""
     point = model.point()
     acting = {*point.network.symbols, *names_in(point.wave or ())}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...algebra.types import FloatArray
-from ...graph.point import Values
-from ...support.tables import SHOWN, Table, Tabular
+from ...network.bound_system import Values
+from ...support.typesetting.tables import SHOWN, Table, Tabular
+from ...symbolic.types import FloatArray
 
 _STRONG = 0.9  # a correlation that the table names
 

@@ -11,14 +11,6 @@ from typing import TypeVar, cast
 import numpy as np
 import sympy as sp
 
-from ...algebra.calculus import differentiated, replaced
-from ...algebra.decimals import as_fraction
-from ...algebra.forms import simplified
-from ...algebra.formulas import Formulas
-from ...algebra.hyperbolic import with_hyperbolics
-from ...algebra.parse import symbol, tree_size
-from ...algebra.scalars import is_float
-from ...algebra.trees import atoms_in, names_in, object_array, symbols_in
 from ...experiment.detectors import Detector, VariedDetector
 from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Options, detectors_in, symbols_outside
@@ -26,17 +18,32 @@ from ...experiment.overlaps import overlap_entries
 from ...experiment.sweeps import ExperimentSweep, Points, where_possible
 from ...experiment.values import Assignment, ParameterDependence, options_at
 from ...experiment.varied_light import state_in_symbols
-from ...graph.dispersion import names_reached
-from ...graph.numeric import with_float_parameters
-from ...graph.point import Point, Value, Values, complex_names, formulas_among, missing_values_error
-from ...graph.solution import refuse_squeezers, solve
-from ...graph.system import SystemLike
 from ...methods.gaussian.exact_forms import joined_by_roots
+from ...network.bound_system import (
+    BoundSystem,
+    Value,
+    Values,
+    complex_names,
+    formulas_among,
+    missing_values_error,
+)
+from ...network.dispersion import names_reached
+from ...response.numeric.series import with_float_parameters
+from ...response.scattering_matrix import refuse_squeezers, solve
+from ...response.system import SystemLike
 from ...states.gaussian.density import gaussian_form_of
 from ...states.parameters import density_at, state_names
 from ...states.state import StateLike, as_state, density_of, state_from
 from ...support.errors import QGraphError, unknown_name
 from ...support.ports import Ports
+from ...symbolic.calculus import differentiated, replaced
+from ...symbolic.decimals import as_fraction
+from ...symbolic.forms import simplified
+from ...symbolic.formulas import Formulas
+from ...symbolic.hyperbolic import with_hyperbolics
+from ...symbolic.parse import symbol, tree_size
+from ...symbolic.scalars import is_float
+from ...symbolic.trees import atoms_in, names_in, object_array, symbols_in
 
 _RESONANCE_DIGITS = 60
 _LONGEST_REWRITTEN = 400  # nodes; multiplied out, a longer nested form only grows
@@ -54,7 +61,7 @@ class Variation:
 
     def __init__(
         self,
-        point: Point,
+        point: BoundSystem,
         name: str,
         values: Mapping[str, Value] | None = None,
         is_outside: bool = False,
@@ -222,7 +229,7 @@ def _has_denominator(expression: sp.Expr) -> bool:
     return any(power.base.is_Add and power.exp.is_negative for power in expression.atoms(sp.Pow))
 
 
-def _value_or_symbol(point: Point, name: str) -> sp.Expr:
+def _value_or_symbol(point: BoundSystem, name: str) -> sp.Expr:
     if point.values.get(name) is not None or name not in point.free:
         with_float_parameters(point, [name])  # refuses a parameter that has no value of its own
         return sp.sympify(point.numbers.get(name, 0))
@@ -253,7 +260,7 @@ class Dependence:
         self.sweep = sweep = ExperimentSweep(
             system, state, options, given, inputs, whole_arrays=True
         )
-        self.point: Point = sweep.point
+        self.point: BoundSystem = sweep.point
         self._outside = sweep.names
         self._values = sweep.values
         if values is None and self._outside.isdisjoint(names):

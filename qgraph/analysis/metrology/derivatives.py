@@ -12,8 +12,6 @@ from typing import NamedTuple, TypeAlias, Unpack, overload
 import numpy as np
 import sympy as sp
 
-from ...algebra.trees import object_array
-from ...algebra.types import Parameter, RealResult
 from ...channel.channel import Channel, build_channel
 from ...detection.distribution import Distribution, Untruncated, basis_of, untruncated_of
 from ...detection.joining import join_distributions
@@ -23,20 +21,22 @@ from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
 from ...experiment.option_series import dark_count_series
 from ...experiment.options import Options, require_known
-from ...graph.numeric import response_series, with_float_parameters
-from ...graph.point import Point, Values
-from ...graph.response import Response
-from ...graph.solution import Solution
-from ...graph.system import SystemLike, as_point
 from ...methods.conditioning import nonzero_divisor
 from ...methods.counting import HERALD, Count, checked_herald, herald_series
 from ...methods.gaussian.poisson import laser_powers
 from ...methods.moments.count_moments import CountMoments
+from ...network.bound_system import BoundSystem, Values
+from ...response.numeric.series import response_series, with_float_parameters
+from ...response.response import Response
+from ...response.scattering_matrix import ScatteringMatrix
+from ...response.system import SystemLike, bind_system
 from ...states.basis import Basis, Listed, Outcome
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.ports import Ports, port_names
 from ...support.taylor import Taylor, termwise
+from ...symbolic.trees import object_array
+from ...symbolic.types import Parameter, RealResult
 from .dependence import Dependence, Variation
 
 Parameters: TypeAlias = Sequence[Parameter]
@@ -112,7 +112,7 @@ def derivative(
     found: Sequence[Response | Distribution]
     if state is None:
         require_known(options, ["outputs"])
-        point = as_point(system, values, inputs, options.get("outputs"))
+        point = bind_system(system, values, inputs, options.get("outputs"))
         found = _of_response(point.with_both_labels(), names)
     else:
         found = _of_probabilities(Dependence(system, state, options, values, names, inputs))
@@ -121,12 +121,12 @@ def derivative(
     return found[0]
 
 
-def _of_response(point: Point, names: tuple[str, ...]) -> list[Response]:
+def _of_response(point: BoundSystem, names: tuple[str, ...]) -> list[Response]:
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if point.numeric:
         terms, _ = response_series(with_float_parameters(point, names), names)
         return [
-            Response(Solution(derivative, inputs, outputs))
+            Response(ScatteringMatrix(derivative, inputs, outputs))
             for derivative in np.moveaxis(terms, -3, 0)[1:]
         ]
     return [

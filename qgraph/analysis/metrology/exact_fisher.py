@@ -7,12 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.calculus import differentiated
-from ...algebra.conjugation import conjugated
-from ...algebra.forms import simplified, simplified_form
-from ...algebra.ratio import Ratio
-from ...algebra.ring import Ring
-from ...algebra.trees import object_array, symbols_in
 from ...channel.channel import Channel, build_channel, output_gaussian
 from ...channel.single_photon import exact_matrix
 from ...experiment.experiment import PhotonExperiment
@@ -23,6 +17,12 @@ from ...states.gaussian.state import swapped
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.calculus import differentiated
+from ...symbolic.conjugation import conjugated
+from ...symbolic.forms import simplified, simplified_form
+from ...symbolic.ratio import Ratio
+from ...symbolic.ring import Ring
+from ...symbolic.trees import object_array, symbols_in
 from .gaussian_fisher import generator_grams, generator_variance
 
 

@@ -5,23 +5,23 @@ from typing import Literal, Unpack, overload
 import numpy as np
 import sympy as sp
 
-from ...algebra.formulas import Formulas
-from ...algebra.relations import assuming
-from ...algebra.trees import symbols_in
-from ...algebra.types import Parameter, RealResult
 from ...channel.channel import build_channel
 from ...detection.probabilities import distribution_of
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
 from ...experiment.options import Options
-from ...graph.point import Values
-from ...graph.system import SystemLike
 from ...methods.closed_form.response import has_names
 from ...methods.counting import Count, plan_count
+from ...network.bound_system import Values
+from ...response.system import SystemLike
 from ...states.closed_form import numeric_error
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError
+from ...symbolic.formulas import Formulas
+from ...symbolic.relations import assuming
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import Parameter, RealResult
 from .dependence import Dependence, Variation
 from .derivatives import ProbabilitySeries, laser_amplitudes, listed_series, poisson_means
 from .exact_fisher import poisson_information

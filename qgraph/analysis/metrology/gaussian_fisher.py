@@ -9,8 +9,8 @@ from ...channel.channel import Channel, build_channel
 from ...channel.source import GaussianSource
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.varied_light import VariedLight, varied_by
-from ...graph.rounding import PERTURBATION
 from ...methods.moments.gaussian import gaussian_moments
+from ...response.numeric.rounding import PERTURBATION
 from ...states.gaussian.state import doubled
 from ...support.errors import QGraphError
 from ...support.taylor import Taylor

@@ -7,12 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 import sympy as sp
 
-from ...algebra.calculus import differentiated, replaced
-from ...algebra.forms import simplified
-from ...algebra.formulas import Formulas
-from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...algebra.naming import ChainRule, Names, subscripted
-from ...algebra.trees import atoms_in, object_array, symbols_in
 from ...channel.channel import build_channel
 from ...detection.deferred.work import is_small, require_expandable
 from ...detection.probabilities import distribution_of
@@ -24,6 +18,12 @@ from ...methods.closed_form.response import NamedResponse, has_names, is_coheren
 from ...states.gaussian.state import adjoint
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
+from ...symbolic.calculus import differentiated, replaced
+from ...symbolic.forms import simplified
+from ...symbolic.formulas import Formulas
+from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ...symbolic.naming import ChainRule, Names, subscripted
+from ...symbolic.trees import atoms_in, object_array, symbols_in
 from .dependence import Variation
 from .exact_fisher import GaussianFisherFormula, exact_quantum_information
 from .gaussian_fisher import generator_variance

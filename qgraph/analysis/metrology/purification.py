@@ -19,10 +19,10 @@ from ...channel.single_photon import single_photon_channel
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
 from ...experiment.varied_light import varied_by
-from ...graph.rounding import PERTURBATION
-from ...graph.solution import Solution
 from ...methods.fock.slos import expand_with_derivative
 from ...methods.output_state.fock import split_output
+from ...response.numeric.rounding import PERTURBATION
+from ...response.scattering_matrix import ScatteringMatrix
 from ...states.basis import Sectors
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
@@ -108,7 +108,7 @@ def second_order(name: str) -> Numerics:
 
 
 def perturbed_copies(
-    experiment: PhotonExperiment, solution: Solution, name: str
+    experiment: PhotonExperiment, solution: ScatteringMatrix, name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Γ (copy, 2 orders, output, j) and G^lost (copy, 3 orders, j, k). Two copies are perturbed."""
     matrices, losses = [], []

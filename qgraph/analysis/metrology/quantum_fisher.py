@@ -13,18 +13,15 @@ from typing import Literal, overload
 
 import numpy as np
 
-from ...algebra.formulas import Formulas
-from ...algebra.trees import symbols_in
-from ...algebra.types import Parameter, RealResult
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight, require_normalised
 from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...experiment.varied_light import VariedLight, gaussian_series
-from ...graph.point import Values
-from ...graph.solution import solve
-from ...graph.system import SystemLike
 from ...methods.closed_form.response import is_gaussian
+from ...network.bound_system import Values
+from ...response.scattering_matrix import solve
+from ...response.system import SystemLike
 from ...states.closed_form import numeric_error
 from ...states.density import Density, FockKet, Ket
 from ...states.gaussian.density import gaussian_form_of
@@ -36,6 +33,9 @@ from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
+from ...symbolic.formulas import Formulas
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import Parameter, RealResult
 from .dependence import Dependence, Variation
 from .exact_fisher import exact_quantum_information
 from .gaussian_fisher import gaussian_information

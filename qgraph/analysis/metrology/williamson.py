@@ -13,10 +13,10 @@ import math
 import flint
 import numpy as np
 
-from ...algebra.precision import working_precision
 from ...channel.source import GaussianSource
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
+from ...support.precision import working_precision
 from ...support.tasks import checkpoint
 
 _MARGIN = 70  # bits by which a number that only regularises lies below all that matters

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...algebra.scalars import real_array, real_number
-from ...algebra.types import ArrayLike, FloatArray
 from ...support.errors import QGraphError, brief
+from ...symbolic.scalars import real_array, real_number
+from ...symbolic.types import ArrayLike, FloatArray
 
 Pairs: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 """((input, input), (output, output))"""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.types import ComplexArray, FloatArray
 from ...support.errors import QGraphError, listing
 from ...support.tasks import checkpoint
+from ...symbolic.types import ComplexArray, FloatArray
 from .data import Data
 from .model import Device, curvature, jacobian, refined, residuals
 
@@ -114,9 +114,9 @@ def _undetermined(moduli: np.ndarray, phases: np.ndarray, contrast: bool) -> QGr
     if contrast:
         open_.append("the overlap")
         mends.append("give the overlap as a number")
-    mend = "; or ".join(mends)
+    hint = "; or ".join(mends)
     return QGraphError(
-        f"The data do not determine {', nor '.join(open_)}. {mend[0].upper()}{mend[1:]}."
+        f"The data do not determine {', nor '.join(open_)}. {hint[0].upper()}{hint[1:]}."
     )
 
 

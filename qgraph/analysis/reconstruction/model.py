@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...algebra.types import ComplexArray, FloatArray
 from ...support.tasks import checkpoint
+from ...symbolic.types import ComplexArray, FloatArray
 from .data import Data
 
 if TYPE_CHECKING:

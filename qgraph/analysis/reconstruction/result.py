@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from ...algebra.scalars import number_array
-from ...algebra.types import ComplexArray, FloatArray
-from ...graph.system import SystemLike, as_solution
+from ...response.system import SystemLike, as_scattering_matrix
 from ...support.errors import QGraphError
-from ...support.tables import SHOWN, Table, Tabular
+from ...support.typesetting.tables import SHOWN, Table, Tabular
+from ...symbolic.scalars import number_array
+from ...symbolic.types import ComplexArray, FloatArray
 from .data import Data
 from .errors import Errors, aligned, in_gauge
 from .model import Device, chi_squared, refined, residuals
@@ -63,7 +63,7 @@ class Reconstruction(Tabular):
         return float(abs(np.vdot(wanted, found) / norms) ** 2)
 
     def _numbers(self, target: SystemLike) -> ComplexArray:
-        wanted = number_array(as_solution(target).array, "The target")
+        wanted = number_array(as_scattering_matrix(target).array, "The target")
         if wanted.shape != self.matrix.shape or not wanted.any():
             raise QGraphError(
                 f"The target must be a matrix of the shape {self.matrix.shape}, and not zero; "

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...algebra.types import ComplexArray, FloatArray
 from ...support.tasks import checkpoint
+from ...symbolic.types import ComplexArray, FloatArray
 from .data import Data
 from .model import Device, nearest_isometry
 

@@ -10,8 +10,8 @@ import numpy as np
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
 from ...experiment.option_series import pulse_changes
-from ...graph.rounding import Perturbation
-from ...graph.solution import Solution
+from ...response.numeric.rounding import Perturbation
+from ...response.scattering_matrix import ScatteringMatrix
 from ...states.spectra.pulses import Pulse
 from ...states.spectra.splines import Splines
 from ...support.limits import check_limits
@@ -47,7 +47,7 @@ class SpectralIntegrals(NamedTuple):
     """The inputs of the integrals over spectra. `solution` is the experiment's, in floats."""
 
     experiment: PhotonExperiment
-    solution: Solution
+    solution: ScatteringMatrix
     numerics: Numerics
 
     @property

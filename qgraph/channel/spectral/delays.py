@@ -23,10 +23,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...graph.network import Network, Physics
-from ...graph.numeric import response_series
-from ...graph.point import Point
-from ...graph.rounding import PERTURBATION
+from ...network.bound_system import BoundSystem
+from ...network.network import GraphMetadata, Network
+from ...response.numeric.rounding import PERTURBATION
+from ...response.numeric.series import response_series
 from ...support.digraphs import nx
 
 _FEW_FRINGES = 40  # across a spectrum: these are cheaper to resolve than to take out
@@ -68,12 +68,12 @@ class Delays(NamedTuple):
         starts: the time origin of each occupied input, which is 0 unless other light reaches it too
     """
 
-    point: Point
+    point: BoundSystem
     links: list[DelayLink]
     starts: np.ndarray
 
 
-def delays_in(point: Point, inputs: Sequence[str], frequency: float) -> Delays:
+def delays_in(point: BoundSystem, inputs: Sequence[str], frequency: float) -> Delays:
     """The group delays for light from the vertices `inputs`, at a `frequency` from the carrier."""
     network = point.network
     kinds, delays = _group_delays(point, frequency)
@@ -98,20 +98,20 @@ def delays_in(point: Point, inputs: Sequence[str], frequency: float) -> Delays:
     return Delays(point, sorted(links, key=lambda link: link.tail), starts)
 
 
-def weights_alone(point: Point, edges: Sequence[int]) -> Point:
+def weights_alone(point: BoundSystem, edges: Sequence[int]) -> BoundSystem:
     """A point whose response is a column of the weights of some edges."""
     source = point.source
     ends = {str(n): str(n) for n in edges}
 
     def fan() -> Network:
         spokes = tuple(("", str(n), source.edges[n][2]) for n in edges)
-        sidebands = Physics(offsets=source.physics.offsets)
+        sidebands = GraphMetadata(offsets=source.metadata.offsets)
         return Network(("", *ends), spokes, {"": ""}, ends, sidebands)
 
-    return Point(source.cached(("weights", *edges), fan), point.values, {}, {"": ""}, ends)
+    return BoundSystem(source.cached(("weights", *edges), fan), point.values, {}, {"": ""}, ends)
 
 
-def _kinds(point: Point) -> list[WeightKind]:
+def _kinds(point: BoundSystem) -> list[WeightKind]:
     network = point.network
     fixed = point.numbers.keys() - {"detuning"}
     spectral = {symbol for name, symbol in network.symbols.items() if name not in fixed}
@@ -144,7 +144,7 @@ def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> 
     return "dispersive delay"
 
 
-def _group_delays(point: Point, frequency: float) -> tuple[list[WeightKind], list[float]]:
+def _group_delays(point: BoundSystem, frequency: float) -> tuple[list[WeightKind], list[float]]:
     """Each weight's kind; and Im(∂w/∂f / w)/2π if the weight w is a delay, or else 0."""
     kinds = list(_kinds(point))
     delays = [0.0] * len(kinds)
@@ -247,7 +247,7 @@ class DelayComponents:
         is_plain = all(link.kind in ("constant", "delay") for link in self.delays.links)
         return is_plain and self.panels_per_hertz * width < _FLAT
 
-    def at(self, frequencies: np.ndarray, perturbed: bool = False) -> Point:
+    def at(self, frequencies: np.ndarray, perturbed: bool = False) -> BoundSystem:
         """The point, swept over (frequency, phases of the long delays), flattened.
 
         If `perturbed`, the rounding of the frequencies is exaggerated.
@@ -268,7 +268,7 @@ class DelayComponents:
             values[_factor_name(link.edge)] = factor
         edges = [retimed.link.edge for retimed in self._retimed]
         network = point.source.cached(("retimed", *edges), lambda: _with_factors(point, edges))
-        return Point(network, point.values, values, point.inputs, point.outputs)
+        return BoundSystem(network, point.values, values, point.inputs, point.outputs)
 
     def separated(self, values: np.ndarray) -> np.ndarray:
         """The components (frequency, component, ...), from values at the points of `at`."""
@@ -385,7 +385,7 @@ def _factor_name(edge: int) -> str:
     return f"phase of edge {edge}"
 
 
-def _with_factors(point: Point, edges: Sequence[int]) -> Network:
+def _with_factors(point: BoundSystem, edges: Sequence[int]) -> Network:
     changed = list(point.source.edges)
     for n in edges:
         source, target, weight = changed[n]

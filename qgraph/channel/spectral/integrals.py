@@ -12,17 +12,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.parse import substitute
-from ...algebra.tabulated import tables_in
-from ...algebra.translate import SPEED_OF_LIGHT
-from ...graph.numeric import with_float_parameters
-from ...graph.point import Point
-from ...graph.rounding import Perturbation
+from ...network.bound_system import BoundSystem
+from ...network.tabulated.tables import tables_in
+from ...response.numeric.rounding import Perturbation
+from ...response.numeric.series import with_float_parameters
 from ...states.spectra.pulses import Pulse, lineshape_of
 from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
+from ...symbolic.parse import substitute
+from ...symbolic.translate import SPEED_OF_LIGHT
 from .delays import (
     DelayComponents,
     Delays,
@@ -74,7 +74,7 @@ class _Domain(NamedTuple):
     description: str
 
 
-def is_dispersive(point: Point) -> bool:
+def is_dispersive(point: BoundSystem) -> bool:
     """Whether the response depends on frequency. If it does, it must have a carrier."""
     carriers = point.spectral_symbols
     has_carrier = point.values.get("wavelength") is not None and point.values.get("k") is None
@@ -279,7 +279,7 @@ def _first_panels(
     return Panels.between(edges)
 
 
-def _carrier(point: Point) -> float:
+def _carrier(point: BoundSystem) -> float:
     """The frequency in Hz from which the pulses count theirs."""
     values = {name: sp.sympify(value) for name, value in point.floats().items()}
     if point.wave is None:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...graph.numeric import line_factors
-from ...graph.point import Point
-from ...graph.rounding import Perturbation
+from ...network.bound_system import BoundSystem
+from ...response.numeric.rounding import Perturbation
+from ...response.numeric.series import line_factors
 from ...support.taylor import coefficients, linear
 from .delays import DelayComponents
 from .overlaps import PulseSpectrum, PulseVariation, analytic_overlap, distinct_lags, offsets
@@ -179,11 +179,11 @@ class DispersiveResponse(NamedTuple):
             of 1 − Γ†Γ and conj(Γ_oj) Γ_ok, as (frequency, order, lost and then each output, j, k)
     """
 
-    point: Point
+    point: BoundSystem
     inputs: Sequence[str]
     efficiencies: np.ndarray
     order: int
-    products: Callable[[Point, Perturbation | None], np.ndarray]
+    products: Callable[[BoundSystem, Perturbation | None], np.ndarray]
 
 
 class PanelEstimates(NamedTuple):
@@ -257,7 +257,7 @@ class Integrand:
             moved.append(_absolute_integral(block, change * self._pulses(block)))
         return np.concatenate(moved)
 
-    def _components_at(self, point: Point, perturbation: Perturbation | None) -> np.ndarray:
+    def _components_at(self, point: BoundSystem, perturbation: Perturbation | None) -> np.ndarray:
         """(panel, node, component, order, term, j, k)"""
         values = self.components.separated(self.response.products(point, perturbation))
         return values.reshape(-1, NODES, *values.shape[1:])
@@ -309,7 +309,7 @@ class Integrand:
             may_hide_a_line=self._may_hide_a_line(point, len(panels)),
         )
 
-    def _may_hide_a_line(self, point: Point, panels: int) -> np.ndarray:
+    def _may_hide_a_line(self, point: BoundSystem, panels: int) -> np.ndarray:
         """A narrow line can fall between the nodes of a panel and leave no trace in the integrand.
 
         But each line is a zero of a factor whose logarithm is rough, however narrow the line is.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...graph.rounding import Perturbation
+from ...response.numeric.rounding import Perturbation
 from ...states.spectra.splines import Local, Splines, summed_products
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

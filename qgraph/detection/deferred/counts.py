@@ -8,11 +8,6 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.formulas import Formulas
-from ...algebra.interference import with_real_parts
-from ...algebra.trees import object_array
-from ...algebra.types import RealResult
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
 from ...experiment.sidebands import warn_of_symbolic_depth
@@ -34,6 +29,11 @@ from ...states.closed_form import LazyFormulas
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
+from ...symbolic.forms import simplified
+from ...symbolic.formulas import Formulas
+from ...symbolic.interference import with_real_parts
+from ...symbolic.trees import object_array
+from ...symbolic.types import RealResult
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of
 from ..statistics import (
     Moments,

@@ -6,13 +6,13 @@ from typing import cast
 
 import sympy as sp
 
-from ...algebra.formulas import Formulas
-from ...algebra.types import ComplexResult
 from ...experiment.experiment import PhotonExperiment
 from ...states.basis import OutcomeLike
 from ...states.density import Branch, Density, Ket, ListedMixture
 from ...states.state import MixedState, QuantumState, State, density_of
-from ...support.tables import Table
+from ...support.typesetting.tables import Table
+from ...symbolic.formulas import Formulas
+from ...symbolic.types import ComplexResult
 from .work import Deferred, DeferredResult
 
 

@@ -9,8 +9,6 @@ from typing import Generic, TypeVar, cast
 
 import sympy as sp
 
-from ...algebra.formulas import Formulas
-from ...algebra.relations import assuming
 from ...channel.channel import build_channel
 from ...channel.gain import refuse_gain
 from ...experiment.experiment import PhotonExperiment
@@ -20,6 +18,8 @@ from ...states.state import fock
 from ...support.deadline import timed, unless_refused
 from ...support.errors import LimitExceeded, QGraphError
 from ...support.limits import capped, limits
+from ...symbolic.formulas import Formulas
+from ...symbolic.relations import assuming
 
 Result = TypeVar("Result")
 Part = TypeVar("Part")

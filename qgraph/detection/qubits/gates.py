@@ -9,18 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import conjugated
-from ...algebra.forms import simplified
-from ...algebra.relations import assuming
-from ...algebra.types import ComplexArray, RealResult, Scalar
 from ...channel.channel import build_channel
 from ...experiment.light import on_inputs
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.sweeps import Points, over_values
-from ...graph.point import Values
-from ...graph.solution import Solution
-from ...graph.system import SystemLike
 from ...methods.fock.amplitudes import transition
+from ...network.bound_system import Values
+from ...response.scattering_matrix import ScatteringMatrix
+from ...response.system import SystemLike
 from ...states.basis import CountsByPort
 from ...states.state import (
     MixedState,
@@ -36,8 +32,12 @@ from ...states.state import (
 from ...support.deadline import timed
 from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
-from ...support.tables import Table, Tabular
 from ...support.tasks import checkpoint
+from ...support.typesetting.tables import Table, Tabular
+from ...symbolic.conjugation import conjugated
+from ...symbolic.forms import simplified
+from ...symbolic.relations import assuming
+from ...symbolic.types import ComplexArray, RealResult, Scalar
 from .rails import Qubit, Rails, Register, read_rails, read_register
 from .states import (
     Coincidences,
@@ -176,7 +176,7 @@ def gate(
     """
     require_known(options, Imperfections.__annotations__)
 
-    def at_point(solution: Solution, light: QuantumState, own: Options) -> _Process:
+    def at_point(solution: ScatteringMatrix, light: QuantumState, own: Options) -> _Process:
         return _process(solution, inputs, outputs, None if ancillas is None else light, herald, own)
 
     light = fock(0) if ancillas is None else ancillas
@@ -186,7 +186,7 @@ def gate(
 
 
 def _process(
-    solution: Solution,
+    solution: ScatteringMatrix,
     inputs: Rails,
     outputs: Rails,
     ancillas: StateLike | None,

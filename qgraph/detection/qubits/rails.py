@@ -9,7 +9,7 @@ import sympy as sp
 from ...experiment.detectors import Detector, Detectors, has_dark_counts
 from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Imperfections, require_known
-from ...graph.solution import Solution
+from ...response.scattering_matrix import ScatteringMatrix
 from ...states.basis import CountsByPort
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
@@ -67,7 +67,7 @@ class Register:
 
 
 def read_register(
-    solution: Solution,
+    solution: ScatteringMatrix,
     state: StateLike,
     rails: Rails,
     herald: CountsByPort | None,

@@ -7,24 +7,24 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.relations import assumed, assuming
-from ...algebra.types import ComplexArray, RealResult
 from ...experiment.numerics import PERTURBED
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
 from ...experiment.sweeps import Points, over_values
-from ...graph.point import Values
-from ...graph.solution import Solution
-from ...graph.system import SystemLike
 from ...methods.conditioning import quotient, unresolved
+from ...network.bound_system import Values
+from ...response.scattering_matrix import ScatteringMatrix
+from ...response.system import SystemLike
 from ...states.basis import CountsByPort
 from ...states.state import QuantumState, StateLike
 from ...support.arrays import handed_out
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
-from ...support.tables import SHOWN, Table, Tabular
+from ...support.typesetting.tables import SHOWN, Table, Tabular
+from ...symbolic.forms import simplified
+from ...symbolic.relations import assumed, assuming
+from ...symbolic.types import ComplexArray, RealResult
 from .rails import Qubit, Rails, Register, read_register
 from .subtraction import by_subtraction
 from .targets import Target, in_floats, state_fidelity
@@ -155,7 +155,7 @@ def qubits(
     require_known(options, Imperfections.__annotations__)
 
     def at_point(
-        solution: Solution, light: QuantumState, own: Options
+        solution: ScatteringMatrix, light: QuantumState, own: Options
     ) -> tuple[Register, Coincidences]:
         register = read_register(solution, light, rails, herald, own)
         if is_one_number(options.get("overlaps")) and _may_be_dephased(register):

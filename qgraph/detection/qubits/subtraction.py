@@ -18,9 +18,6 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.trees import object_array
-from ...algebra.types import Scalar
 from ...channel.arithmetic import Arithmetic, ExactArithmetic
 from ...channel.channel import Channel, build_channel
 from ...channel.source import Superposition
@@ -32,6 +29,9 @@ from ...states.basis import Outcome
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
+from ...symbolic.forms import simplified
+from ...symbolic.trees import object_array
+from ...symbolic.types import Scalar
 from .rails import Register
 from .tomography import analysed, fewest_settings
 

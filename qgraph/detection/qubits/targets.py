@@ -7,11 +7,6 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import conjugated
-from ...algebra.forms import simplified
-from ...algebra.scalars import scalar_array
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import MatrixLike, RealResult, ScalarLike
 from ...channel.arithmetic import gram_factor
 from ...experiment.light import is_oblique
 from ...states.density import in_one_arithmetic
@@ -19,6 +14,11 @@ from ...states.polarization import in_h_and_v, jones_vector, polarization_of
 from ...states.state import QuantumState, QutipState, State, density_of
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.ports import port_index
+from ...symbolic.conjugation import conjugated
+from ...symbolic.forms import simplified
+from ...symbolic.scalars import scalar_array
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import MatrixLike, RealResult, ScalarLike
 from .rails import Qubit
 
 Target: TypeAlias = str | QuantumState | QutipState | Sequence[ScalarLike] | MatrixLike

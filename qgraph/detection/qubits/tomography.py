@@ -14,8 +14,6 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.types import RealResult
 from ...channel.analysers import AnalyserEdge, with_analysers
 from ...experiment.detectors import Detector
 from ...experiment.experiment import PhotonExperiment
@@ -23,6 +21,8 @@ from ...methods.counting import checked_herald, herald_probability
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.forms import simplified
+from ...symbolic.types import RealResult
 from .rails import Qubit, Register
 
 _LEAST_SECONDS_EXACTLY = 0.02  # for one setting

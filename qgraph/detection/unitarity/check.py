@@ -8,23 +8,23 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import conjugated
-from ...algebra.forms import simplified_form
-from ...algebra.ratio import Ratio
-from ...algebra.relations import as_relations
-from ...algebra.ring import Ring
-from ...algebra.scalars import real_number, whole_number
-from ...algebra.trees import symbols_in
-from ...algebra.types import Symbolic, Whole
 from ...channel.single_photon import declared_loss
-from ...graph.absorption import absorbing_vertices, to_absorbers
-from ...graph.labels import is_conjugate
-from ...graph.point import Point
-from ...graph.solution import Solution, solve
-from ...graph.system import SystemLike, as_solution
+from ...network.bound_system import BoundSystem
+from ...network.conjugates import is_conjugate
+from ...response.absorption import absorbing_vertices, to_absorbers
+from ...response.scattering_matrix import ScatteringMatrix, solve
+from ...response.system import SystemLike, as_scattering_matrix
 from ...support.deadline import timed
 from ...support.limits import check_limits
-from ...support.tables import SHOWN, Table, Tabular, plain_text
+from ...support.typesetting.tables import SHOWN, Table, Tabular, plain_text
+from ...symbolic.conjugation import conjugated
+from ...symbolic.forms import simplified_form
+from ...symbolic.ratio import Ratio
+from ...symbolic.relations import as_relations
+from ...symbolic.ring import Ring
+from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import Symbolic, Whole
 from .in_qutip import commutators_in_qutip, deviations_in_qutip, signs
 
 _MOST_LISTED = 8  # leaks in a printed report
@@ -131,7 +131,7 @@ def check_unitarity(
     >>> qg.check_unitarity([[r, sp.I * t], [sp.I * t, r]], relations=[sp.Eq(r**2 + t**2, 1)]).ok
     True
     """
-    solution = as_solution(system)
+    solution = as_scattering_matrix(system)
     most = whole_number(photons, "photons", 1)
     given = as_relations(relations)
     tolerance = real_number(tolerance, "tolerance")
@@ -148,7 +148,7 @@ def check_unitarity(
     return report
 
 
-def _check_product_cost(solution: Solution) -> None:
+def _check_product_cost(solution: ScatteringMatrix) -> None:
     inputs, outputs = len(solution.inputs), len(solution.outputs)
     job = f"Checking {inputs} inputs against each other"
     if solution.is_exact:
@@ -163,7 +163,9 @@ def _check_product_cost(solution: Solution) -> None:
 class _ExactMatrix:
     """An exact matrix and its conjugate, in a ring that knows some relations."""
 
-    def __init__(self, solution: Solution, real: frozenset[str], relations: Sequence[sp.Expr]):
+    def __init__(
+        self, solution: ScatteringMatrix, real: frozenset[str], relations: Sequence[sp.Expr]
+    ):
         entries = solution.array_to_expand()
         conjugates = conjugated(entries, real)
         # A relation in |x| is one in x and its conjugate.
@@ -176,13 +178,13 @@ class _ExactMatrix:
         return simplified_form(self.ring, value)
 
 
-def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarity:
-    physics = solution.point.network.physics
+def _checked_exactly(solution: ScatteringMatrix, given: tuple[sp.Expr, ...]) -> Unitarity:
+    metadata = solution.point.network.metadata
     own = {symbol.name: symbol for symbol in symbols_in(solution.array_to_expand().flat)}
     given = tuple(r.xreplace({s: own.get(s.name, s) for s in r.free_symbols}) for r in given)
     relations = (*solution.point.relations, *given)
     barred = symbols_in(part for relation in given for part in relation.atoms(sp.Abs, sp.conjugate))
-    real = physics.real | {symbol.name for symbol in symbols_in(given) - barred}
+    real = metadata.real | {symbol.name for symbol in symbols_in(given) - barred}
 
     gamma = _ExactMatrix(solution, real, relations)
     identity = gamma.ring.array(np.eye(len(solution.inputs), dtype=object))
@@ -199,7 +201,7 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
     leaks = [Leak(solution.inputs[j], -value, {}) for (j, k), value in residuals.items() if j == k]
     if solution.squeezes:
         leaks = [leak for leak in leaks if not is_conjugate(leak.input)]
-    elif leaks and physics.sinks:
+    elif leaks and metadata.loss_channels:
         fields = _ExactMatrix(solve(_to_every_vertex(solution.point)), real, relations)
         shares = _shares(solution.point, fields.conjugate * fields.matrix)
         for leak in leaks:
@@ -212,7 +214,7 @@ def _checked_exactly(solution: Solution, given: tuple[sp.Expr, ...]) -> Unitarit
     return Unitarity(not residuals, error, {name: error}, leaks, relations)
 
 
-def _commutators_in_floats(whole: Solution, tolerance: float) -> Unitarity:
+def _commutators_in_floats(whole: ScatteringMatrix, tolerance: float) -> Unitarity:
     stack, before, after = whole.array, signs(whole.inputs), signs(whole.outputs)
     lost = np.diag(before) - stack.conj().swapaxes(-1, -2) * after @ stack
     # Each commutator is a difference of terms that grow with the gain, as its rounding does.
@@ -232,7 +234,7 @@ def _commutators_in_floats(whole: Solution, tolerance: float) -> Unitarity:
     return Unitarity(bool(error <= allowed[worst]), error, checks, leaks)
 
 
-def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Unitarity:
+def _checked_in_floats(solution: ScatteringMatrix, photons: int, tolerance: float) -> Unitarity:
     if solution.squeezes:
         return _commutators_in_floats(solution, tolerance)
     stack = solution.array
@@ -260,12 +262,12 @@ def _checked_in_floats(solution: Solution, photons: int, tolerance: float) -> Un
         for port, fraction in zip(solution.inputs, np.diag(lost[worst]).real)
         if abs(fraction) > least / photons
     ]
-    if leaks and solution.has_graph and solution.point.source.physics.sinks:
+    if leaks and solution.has_graph and solution.point.source.metadata.loss_channels:
         _locate(leaks, solution.point.at(worst), is_declared)
     return Unitarity(False, error, checks, leaks)
 
 
-def _locate(leaks: list[Leak], point: Point, is_declared: bool) -> None:
+def _locate(leaks: list[Leak], point: BoundSystem, is_declared: bool) -> None:
     """Fill in the places of some leaks, the largest first."""
     absorbers = absorbing_vertices(point) if is_declared else None
     shares: dict[str, np.ndarray] = {}
@@ -285,11 +287,11 @@ def _locate(leaks: list[Leak], point: Point, is_declared: bool) -> None:
         leak.places.update({at: share for at, share in ranked if abs(share) > noise})
 
 
-def _to_every_vertex(point: Point) -> Point:
+def _to_every_vertex(point: BoundSystem) -> BoundSystem:
     return point.between(point.inputs, {vertex: vertex for vertex in point.source.vertices})
 
 
-def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
+def _shares(point: BoundSystem, powers: np.ndarray) -> dict[str, np.ndarray]:
     """The power from each input that is lost in each part, connection or open port.
 
     `powers` is |Γ|² (vertex, input) to every vertex.
@@ -297,7 +299,7 @@ def _shares(point: Point, powers: np.ndarray) -> dict[str, np.ndarray]:
     power = dict(zip(dict.fromkeys(point.source.vertices), powers))
     targets = set(point.targets)
     shares: dict[str, np.ndarray] = {}
-    for sink in point.source.physics.sinks:
+    for sink in point.source.metadata.loss_channels:
         if sink.leaving or sink.arriving[0] not in targets:
             share = sum(power[v] for v in sink.arriving) - sum(power[v] for v in sink.leaving)
             # There may be one for each label.

@@ -14,8 +14,8 @@ import numpy as np
 from ...channel.channel import build_channel
 from ...channel.gain import GAIN_TOLERANCE
 from ...experiment.experiment import read_experiment
-from ...graph.labels import is_conjugate
 from ...methods.output_state.fock import lossless_part
+from ...network.conjugates import is_conjugate
 from ...states.basis import Outcome
 from ...states.state import State
 from ...support.limits import capped, check_limits

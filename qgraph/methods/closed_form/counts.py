@@ -10,11 +10,6 @@ from itertools import accumulate, pairwise
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.formulas import Formulas
-from ...algebra.interference import with_real_parts
-from ...algebra.naming import subscripted
-from ...algebra.trees import object_array
 from ...channel.arithmetic import sympy_arithmetic
 from ...channel.channel import build_channel
 from ...experiment.experiment import PhotonExperiment
@@ -22,6 +17,11 @@ from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, summed_by_outcome
 from ...states.closed_form import by_outcome, outcome_label
 from ...support.limits import capped, check_limits
+from ...symbolic.forms import simplified
+from ...symbolic.formulas import Formulas
+from ...symbolic.interference import with_real_parts
+from ...symbolic.naming import subscripted
+from ...symbolic.trees import object_array
 from ..conditioning import zero_error
 from ..counting import herald_probability, plan_count
 from ..readout import read_out

@@ -11,10 +11,6 @@ from itertools import chain, combinations_with_replacement, product
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...algebra.naming import subscripted
-from ...algebra.trees import object_array
 from ...channel.arithmetic import sympy_arithmetic
 from ...channel.grams import doubled_gram
 from ...experiment.detectors import Detector
@@ -24,6 +20,10 @@ from ...states.basis import Outcome, factorials
 from ...states.gaussian.state import swapped
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.forms import simplified
+from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ...symbolic.naming import subscripted
+from ...symbolic.trees import object_array
 from ..readout import reading_probability
 from .paths import Paths, plain
 from .response import NamedResponse, is_gaussian

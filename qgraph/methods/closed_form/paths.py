@@ -15,12 +15,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...algebra.naming import subscripted
 from ...experiment.experiment import PhotonExperiment
 from ...states.basis import Outcome, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
+from ...symbolic.naming import subscripted
 from .response import NamedResponse
 
 _LOST = -1  # in place of a detected mode

@@ -7,23 +7,23 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import real_names
-from ...algebra.formulas import Formulas, Key
-from ...algebra.naming import Names, subscripted
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.validity import Validity
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
-from ...graph.lossless import is_lossless_by_construction
-from ...graph.names import Named
-from ...graph.network import Network, Physics
-from ...graph.point import Point
-from ...graph.solution import Solution
+from ...network.bound_system import BoundSystem
+from ...network.network import GraphMetadata, Network
+from ...response.exact.names import Named
+from ...response.lossless import is_lossless_by_construction
+from ...response.scattering_matrix import ScatteringMatrix
 from ...states.gaussian.state import GaussianState, occupied_fock_modes
-from ...support.text import relation_text
+from ...support.typesetting.text import relation_text
+from ...symbolic.conjugation import real_names
+from ...symbolic.formulas import Formulas, Key
+from ...symbolic.naming import Names, subscripted
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.validity import Validity
 
 
-def has_names(solution: Solution) -> bool:
+def has_names(solution: ScatteringMatrix) -> bool:
     """Whether names can stand for its entries: they have symbols, and there is no squeezer."""
     return solution.is_exact and not solution.squeezes and bool(solution.point.free)
 
@@ -47,17 +47,17 @@ class NamedResponse:
         solution, light = experiment.solution, experiment.light
         self._solution = solution
         reduction = solution.exact_reduction()
-        physics = reduction.network.physics
+        metadata = reduction.network.metadata
         self.names = Names(
             {*solution.point.names, *reduction.network.symbols, *experiment.other_symbols}
         )
         self.lossless = is_lossless_by_construction(solution, light.occupied)
-        self.relations = physics.relations
-        self.validity = Validity(physics.conditions, physics.relations)
-        self._assumed = physics.relations if self.lossless else reduction.explained.relations
+        self.relations = metadata.relations
+        self.validity = Validity(metadata.conditions, metadata.relations)
+        self._assumed = metadata.relations if self.lossless else reduction.explained.relations
         weights = (weight for _, _, weight in reduction.network.edges)
         self.real = frozenset(
-            {*physics.real, *light.real, *real_names([*weights, *light.scalars])}
+            {*metadata.real, *light.real, *real_names([*weights, *light.scalars])}
             | {symbol.name for symbol in symbols_in(experiment.detector_scalars)}
         )
         self._entries = self._adopted(reduction.explained).reshape(len(solution.outputs), -1)
@@ -133,7 +133,7 @@ class NamedResponse:
         return [f"with {', '.join(equations)}{more}"] if equations else []
 
     @cached_property
-    def _stand_in(self) -> Solution:
+    def _stand_in(self) -> ScatteringMatrix:
         own = self._solution
         inputs = {name: f"{name}.in" for name in own.inputs}
         outputs = {name: f"{name}.out" for name in own.outputs}
@@ -142,10 +142,10 @@ class NamedResponse:
             for target, row in zip(outputs.values(), self.matrix)
             for source, weight in zip(inputs.values(), row)
         )
-        physics = Physics(passive=True, real=self.real, labelled=own.is_labelled)
-        network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs, physics)
-        point = Point(network, {}, {}, inputs, outputs)
-        return Solution(self.matrix, own.inputs, own.outputs, point)
+        metadata = GraphMetadata(passive=True, real=self.real, labelled=own.is_labelled)
+        network = Network((*inputs.values(), *outputs.values()), edges, inputs, outputs, metadata)
+        point = BoundSystem(network, {}, {}, inputs, outputs)
+        return ScatteringMatrix(self.matrix, own.inputs, own.outputs, point)
 
     def standing_in(self, experiment: PhotonExperiment) -> PhotonExperiment:
         """An experiment with the matrix of names as its system."""

@@ -7,8 +7,6 @@ from itertools import product
 
 import sympy as sp
 
-from ...algebra.formulas import Formulas
-from ...algebra.interference import with_real_parts
 from ...channel.arithmetic import sympy_arithmetic
 from ...experiment.experiment import PhotonExperiment
 from ...kernels.fock_basis import fock_basis
@@ -22,6 +20,8 @@ from ...states.closed_form import (
 )
 from ...states.state import QuantumState, mode_names
 from ...support.limits import check_limits
+from ...symbolic.formulas import Formulas
+from ...symbolic.interference import with_real_parts
 from ..readout import reading_probability
 from .counts import named_herald, named_success, photons_by_detector
 from .gaussian import NamedReadings, has_pairings

@@ -10,14 +10,14 @@ from collections.abc import Callable
 import flint
 import numpy as np
 
-from ...algebra.precision import working_precision
-from ...algebra.trees import object_array
 from ...kernels.fock_basis import FockBasis, fock_basis
 from ...kernels.slos import Ladder
 from ...states.basis import Sectors, factorials
 from ...support.limits import capped, check_limits
+from ...support.precision import working_precision
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
+from ...symbolic.trees import object_array
 from ..plan import Cost, CountTable, Plan, Request
 
 _MOST_IN_FLOATS = 120  # photons; beyond that, n! leaves the range of floats

@@ -18,19 +18,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.trees import symbols_in
 from ...channel.arithmetic import LossModes
 from ...channel.channel import Channel
 from ...channel.mode_reduction import grams_on
 from ...channel.source import Superposition
 from ...experiment.light import InputLight
-from ...graph.rounding import PERTURBATION
 from ...kernels.fock_basis import fock_basis
+from ...response.numeric.rounding import PERTURBATION
 from ...states.basis import Sectors
 from ...states.density import Branch, FockKet, ListedMixture
 from ...states.density_matrix import density_factors
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor
+from ...symbolic.trees import symbols_in
 from ..plan import Cost, CountTable, Plan, Request
 from .slos import ByTotal, side_by_side_totals
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.trees import symbols_in
-from ...algebra.types import Scalar
 from ...channel.arithmetic import FloatArithmetic
 from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
@@ -22,6 +20,8 @@ from ...kernels.fock_basis import fock_basis
 from ...states.basis import Basis, Listed
 from ...support.limits import check_limits
 from ...support.taylor import Taylor
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import Scalar
 from .evaluation import SeriesEvaluator
 from .number_types import ComplexFloats
 from .poisson import mean_counts

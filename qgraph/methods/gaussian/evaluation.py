@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from ...algebra.jets import Jet
 from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
@@ -22,6 +21,7 @@ from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress
 from ...support.taylor import Taylor, where
+from ...symbolic.jets import Jet
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost
 from .generating_function import (

@@ -6,8 +6,8 @@ from collections.abc import Sequence, Set
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.trees import object_array
+from ...symbolic.forms import simplified
+from ...symbolic.trees import object_array
 
 LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form only grows
 _LONGEST_PRODUCT = 100  # operations; its factors are short already, and few could cancel

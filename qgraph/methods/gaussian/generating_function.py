@@ -22,7 +22,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...algebra.jets import Box, Jet
 from ...channel.channel import Channel
 from ...channel.grams import doubled_gram
 from ...channel.source import GaussianSource
@@ -30,6 +29,7 @@ from ...kernels.fock_basis import FockBasis
 from ...states.gaussian.state import swapped
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
+from ...symbolic.jets import Box, Jet
 from .number_types import NumberType
 
 

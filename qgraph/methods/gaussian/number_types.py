@@ -9,14 +9,14 @@ import flint
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified_form
-from ...algebra.ratio import SMALLER_FORM_ADVICE, Ratio
-from ...algebra.ring import Ring
-from ...algebra.trees import object_array, symbols_in
 from ...channel.channel import Channel
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.forms import simplified_form
+from ...symbolic.ratio import SMALLER_FORM_ADVICE, Ratio
+from ...symbolic.ring import Ring
+from ...symbolic.trees import object_array, symbols_in
 from .exact_forms import LONGEST_TIDIED, paired, root
 
 _MOST_TERMS_UNREDUCED = 100  # high powers of i and of roots may show a factor, but at a great cost

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from ...algebra.jets import Box, Jet
-from ...algebra.precision import working_precision
 from ...channel.channel import Channel
 from ...kernels.fock_basis import FockBasis, fock_basis
 from ...states.basis import Sectors
 from ...support.limits import capped
+from ...support.precision import working_precision
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor
+from ...symbolic.jets import Box, Jet
 from ..plan import Cost, Request
 from .evaluation import SeriesEvaluator
 from .generating_function import BasePointExpansion, DegreeTerms, Recurrence

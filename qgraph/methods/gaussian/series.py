@@ -9,13 +9,13 @@ from dataclasses import replace
 import flint
 import numpy as np
 
-from ...algebra.precision import working_precision
 from ...channel.channel import Channel
 from ...channel.source import FockPart
-from ...graph.rounding import Perturbation
+from ...response.numeric.rounding import Perturbation
 from ...states.basis import Listed
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
+from ...support.precision import working_precision
 from ...support.taylor import Taylor
 from ..plan import CountTable, Plan, Request
 from .number_types import ComplexBalls, ComplexFloats, RationalFunctions, ring_for

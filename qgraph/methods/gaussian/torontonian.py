@@ -16,10 +16,10 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ...algebra.torontonian_balls import ball_memory, ball_seconds, in_balls
 from ...channel.channel import Channel
 from ...channel.source import GaussianSource
 from ...kernels.jit import Switch
+from ...kernels.torontonian.balls import ball_memory, ball_seconds, in_balls
 from ...kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,

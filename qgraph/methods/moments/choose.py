@@ -12,15 +12,15 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ...algebra.types import RealResult, Scalar
 from ...channel.channel import Channel, build_channel
 from ...experiment.detectors import IDEAL
 from ...experiment.experiment import PhotonExperiment
-from ...graph.solution import Solution
-from ...graph.spill import spilled
+from ...response.scattering_matrix import ScatteringMatrix
+from ...response.sideband_truncation import truncation_error
 from ...states.basis import Basis
 from ...states.gaussian.state import doubled
 from ...support.limits import check_limits
+from ...symbolic.types import RealResult, Scalar
 from ..fock.sectors import mode_reduction, on_reduced_modes
 from ..gaussian.exact_forms import tidied
 from ..gaussian.series import by_series
@@ -94,12 +94,12 @@ def photons_past_the_sidebands(experiment: PhotonExperiment) -> RealResult:
         return 0.0
     point, names = solution.point, tuple(experiment.occupied_inputs)
     sources = {name: point.sources[n] for name, n in zip(names, light.occupied)}
-    fractions = spilled(point.between(sources, {})).resolved
+    fractions = truncation_error(point.between(sources, {})).resolved
     if not fractions.any():
         return 0.0
     rows = (light.occupied[:, None] == np.arange(len(solution.inputs))).astype(complex)
     inputs = PhotonExperiment(
-        Solution(rows, solution.inputs, names), light, names, (IDEAL,) * len(names)
+        ScatteringMatrix(rows, solution.inputs, names), light, names, (IDEAL,) * len(names)
     )
     photons = fractions * np.maximum(count_moments(build_channel(inputs)).means, 0)
     if light.gaussian is None and all(len(terms.counts) == 1 for terms in light.terms):

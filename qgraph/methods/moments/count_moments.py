@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.forms import simplified
 from ...channel.grams import doubled_gram
 from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import check_limits
+from ...symbolic.forms import simplified
 
 
 class CountMoments(NamedTuple):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.conjugation import conjugated
 from ...channel.arithmetic import ExactArithmetic
 from ...channel.channel import Channel
 from ...states.basis import factorials
 from ...states.gaussian.state import adjoint, swapped
+from ...symbolic.conjugation import conjugated
 from ..gaussian.number_types import ComplexFloats, NumberType, ring_for
 from .count_moments import (
     AmplitudeForms,

@@ -19,8 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.jets import Box, Jet
-from ...algebra.types import Scalar
 from ...channel.arithmetic import Arithmetic
 from ...channel.channel import Channel
 from ...channel.source import GaussianSource, Superposition
@@ -28,6 +26,8 @@ from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.jets import Box, Jet
+from ...symbolic.types import Scalar
 from ..gaussian.number_types import NumberType
 from .count_moments import CountMoments, GramForms, from_pairs, on_diagonal, outer
 

@@ -16,22 +16,22 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.trees import object_array
-from ...algebra.types import ComplexResult, RealResult
 from ...channel.arithmetic import Arithmetic, ExactArithmetic
 from ...channel.channel import Channel, build_channel
 from ...channel.source import Superposition
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import PERTURBED
-from ...graph.rounding import PERTURBATION, Perturbation
 from ...kernels.fock_basis import FockBasis, fock_basis
+from ...response.numeric.rounding import PERTURBATION, Perturbation
 from ...states.basis import Outcome, Sectors
 from ...states.density import Branch, Density, Ket, ListedMixture, Mixture, Terms, ket_from
 from ...states.density_matrix import density_factors, eigenkets
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint, progress
+from ...symbolic.forms import simplified
+from ...symbolic.trees import object_array
+from ...symbolic.types import ComplexResult, RealResult
 from ..conditioning import left_out_given, quotient, unresolved
 from ..counting import HERALD
 from ..fock.amplitudes import BucketModes, bucket_modes, mode_cutoffs, rows_of, transition

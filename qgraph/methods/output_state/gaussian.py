@@ -14,8 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.forms import simplified
-from ...algebra.types import ComplexResult, RealResult, Scalar
 from ...channel.arithmetic import Arithmetic, FloatArithmetic, sympy_arithmetic
 from ...channel.channel import build_channel, output_gaussian
 from ...channel.squeezers import squeezing_phase
@@ -34,6 +32,8 @@ from ...states.gaussian.state import GaussianState
 from ...states.state import fock
 from ...support.deadline import unless_refused
 from ...support.limits import capped, check_limits
+from ...symbolic.forms import simplified
+from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..conditioning import nonzero_divisor, quotient
 from ..counting import HERALD, checked_herald
 from ..readout import reading_probability

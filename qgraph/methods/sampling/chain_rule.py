@@ -11,10 +11,10 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from ...algebra.precision import working_precision
 from ...kernels.hafnian.loop_hafnian import Hafnian, hafnian_seconds, loop_hafnian
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
+from ...support.precision import working_precision
 from ...support.tasks import checkpoint
 
 INSTEAD = (

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.types import IntArray
 from ...channel.channel import Channel, build_channel
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import require_normalised
@@ -21,6 +20,7 @@ from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
 from ...support.limits import capped, check_limits, limits
 from ...support.tasks import ExecutorLike, progress, run_tasks
+from ...symbolic.types import IntArray
 from ..conditioning import unresolved
 from ..counting import Count
 from ..readout import read_out

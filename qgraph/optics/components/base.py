@@ -7,14 +7,14 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import sympy as sp
 
-from ...algebra.marks import at_carrier, at_light
-from ...algebra.per_bin import PerBin, in_bin
-from ...algebra.scalars import as_scalar, is_float, to_complex
-from ...algebra.trees import symbols_in
-from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition, not_negative
+from ...network.network import Condition, not_negative
+from ...network.per_bin import PerBin, in_bin
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.modes import SEPARATOR
+from ...symbolic.marks import at_carrier, at_light
+from ...symbolic.scalars import as_scalar, is_float, to_complex
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import Scalar, ScalarLike
 
 Amplitudes: TypeAlias = Iterator[tuple[str, str, Scalar]]
 """(from port, to port, amplitude) for each way through a part."""
@@ -174,12 +174,12 @@ class Component:
         """Quantities that must not be negative. Here, those of arguments that many parts have."""
         for name in ("R", "loss"):
             if name in self.arguments:
-                mend = f"{name} is a fraction of the power, from 0 to 1."
-                yield not_negative(self.arguments[name], name, mend)
+                hint = f"{name} is a fraction of the power, from 0 to 1."
+                yield not_negative(self.arguments[name], name, hint)
         if "index" in self.arguments:
             absorption = imaginary_part(self.arguments["index"])
-            mend = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
-            yield not_negative(absorption, "the imaginary part of the index", mend)
+            hint = "With time as exp(-iωt), an absorbing index is n + iκ with κ > 0."
+            yield not_negative(absorption, "the imaginary part of the index", hint)
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         """The diagonal of 1 − S†S, port by port, if the rest is zero and no subtraction is needed.

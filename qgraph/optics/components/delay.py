@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ...algebra.per_bin import PerBin
-from ...algebra.scalars import whole_number
+from ...network.per_bin import PerBin
 from ...support.errors import QGraphError
+from ...symbolic.scalars import whole_number
 from .base import Amplitudes, Component, Coupling, both_ways
 
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.types import FloatArray
 from ...support.errors import QGraphError, brief, listing
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.types import FloatArray
 from .measured import Line, Measurement, read_lines
 
 _FIELD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*?))\s*,""")

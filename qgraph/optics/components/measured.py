@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.types import ComplexArray, FloatArray
 from ...support.errors import QGraphError, brief
 from ...support.limits import check_limits
+from ...symbolic.types import ComplexArray, FloatArray
 
 _BYTES_PER_CHARACTER = 20  # of memory, once a file is split into numbers
 _SAME_FREQUENCY = 1e-14  # relative; the wave number cannot tell closer ones apart

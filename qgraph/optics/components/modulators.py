@@ -5,11 +5,11 @@ from typing import Literal
 
 import sympy as sp
 
-from ...algebra.scalars import bessel, is_float, phasor
-from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition, not_negative
+from ...network.network import Condition, not_negative
 from ...support.errors import QGraphError
 from ...support.plain_data import keyword
+from ...symbolic.scalars import bessel, is_float, phasor
+from ...symbolic.types import Scalar, ScalarLike
 from .base import Amplitudes, Component, Coupling, both_ways, is_zero
 
 _KINDS = ("phase", "amplitude")
@@ -92,9 +92,9 @@ class Modulator(FrequencyPart):
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
         if self.kind == "amplitude":
-            mend = "An amplitude modulator's depth is from 0 to 2."
-            yield not_negative(self.arguments["depth"], "the depth", mend)
-            yield Condition(2 - self.arguments["depth"], "2 - depth", mend)
+            hint = "An amplitude modulator's depth is from 0 to 2."
+            yield not_negative(self.arguments["depth"], "the depth", hint)
+            yield Condition(2 - self.arguments["depth"], "2 - depth", hint)
 
     def __repr__(self) -> str:
         text = super().__repr__()

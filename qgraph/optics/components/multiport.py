@@ -9,18 +9,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...algebra.per_bin import PerBin, in_bin, schedules_in
-from ...algebra.scalars import scalar_array
-from ...algebra.tabulated import TableData, small_table, table_of
-from ...algebra.trees import symbols_in
-from ...algebra.types import ComplexArray, FloatArray, MatrixLike, Scalar
-from ...graph.response import Response, solution_of
-from ...graph.solution import Solution, refuse_squeezers
+from ...network.per_bin import PerBin, in_bin, schedules_in
+from ...network.tabulated.tables import TableData, small_table, table_of
+from ...response.response import Response, scattering_matrix_of
+from ...response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ...support.axes import axis_of, in_pairs, pairs_of, with_axes
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
 from ...support.modes import SEPARATOR, labels_of
 from ...support.ports import Ports, port_names
+from ...symbolic.scalars import scalar_array
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import ComplexArray, FloatArray, MatrixLike, Scalar
 from .base import Amplitudes, Component, Coupling, K, Scattering
 from .lumerical import read_lumerical
 from .measured import Measurement, in_order
@@ -75,7 +75,7 @@ class Multiport(Component):
         if not isinstance(polarized, bool | np.bool_ | None):
             raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
         if isinstance(matrix, Response):
-            solution = solution_of(matrix)
+            solution = scattering_matrix_of(matrix)
             refuse_squeezers(solution, "A Multiport", "Add the setup itself as a part.")
             if polarized is None and solution.is_labelled:
                 polarized = True
@@ -250,7 +250,9 @@ def _impedance(name: str, frequencies: FloatArray, values: ComplexArray) -> Scal
     return unit * entry
 
 
-def _matrix_and_ports(solution: Solution, polarized: bool) -> tuple[np.ndarray, Ports | None]:
+def _matrix_and_ports(
+    solution: ScatteringMatrix, polarized: bool
+) -> tuple[np.ndarray, Ports | None]:
     """The ports are None unless the response names them: a bare matrix only numbers them."""
     matrix, inputs, outputs = solution.array, solution.inputs, solution.outputs
     if polarized and any(SEPARATOR in mode for mode in inputs + outputs):

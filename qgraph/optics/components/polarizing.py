@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ...algebra.scalars import cos, phasor, sin
-from ...algebra.types import Scalar, ScalarLike
 from ...support.errors import QGraphError, brief, listing
+from ...symbolic.scalars import cos, phasor, sin
+from ...symbolic.types import Scalar, ScalarLike
 from .base import Amplitudes, Component, is_polarizing, is_zero
 from .propagation import Space
 from .reflectors import BeamSplitter

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
-from ...algebra.marks import unmarked
-from ...algebra.scalars import is_float, phasor, sqrt, times
-from ...algebra.trees import atoms_in
-from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition, not_negative
+from ...network.network import Condition, not_negative
+from ...symbolic.marks import unmarked
+from ...symbolic.scalars import is_float, phasor, sqrt, times
+from ...symbolic.trees import atoms_in
+from ...symbolic.types import Scalar, ScalarLike
 from .base import (
     Amplitudes,
     Component,
@@ -93,8 +93,8 @@ class Space(Component):
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
-        mend = "loss is a fraction of the power, from 0 to 1."
-        yield Condition(1 - self.arguments["loss"], "1 - loss", mend)
+        hint = "loss is a fraction of the power, from 0 to 1."
+        yield Condition(1 - self.arguments["loss"], "1 - loss", hint)
         absorption = imaginary_part(self.arguments["index"])
         if not is_zero(absorption):  # over a negative length it would be gain
             depth = absorption * self.arguments["length"]
@@ -151,8 +151,8 @@ class Slab(Component):
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
-        mend = "Give the material's refractive index."
-        yield not_negative(real_part(self.arguments["index"]), "the real part of the index", mend)
+        hint = "Give the material's refractive index."
+        yield not_negative(real_part(self.arguments["index"]), "the real part of the index", hint)
         yield not_negative(self.arguments["thickness"], "the thickness", "Give it in metres.")
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:

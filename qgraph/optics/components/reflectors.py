@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...algebra.scalars import as_scalar, phasor, sqrt, times, times_i
-from ...algebra.types import Scalar, ScalarLike
-from ...graph.network import Condition
+from ...network.network import Condition
 from ...support.errors import QGraphError
+from ...symbolic.scalars import as_scalar, phasor, sqrt, times, times_i
+from ...symbolic.types import Scalar, ScalarLike
 from .base import (
     Amplitudes,
     Component,
@@ -137,15 +137,15 @@ class _Reflector(Component):
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
         if "R" in self.arguments:
-            mend = "Keep R + loss at 1 or below."
-            yield Condition(self._transmissivity(), "T = 1 - R - loss", mend)
+            hint = "Keep R + loss at 1 or below."
+            yield Condition(self._transmissivity(), "T = 1 - R - loss", hint)
         else:
             # The singular values of [[r, it], [it, r]] are |r ± it|.
             r = self.arguments["r"]
             through = times_i(self.arguments["t"])
-            mend = "That is gain: r² + t² cannot pass 1."
-            yield Condition(1 - squared_modulus(r + through), "the loss 1 - |r + it|²", mend)
-            yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", mend)
+            hint = "That is gain: r² + t² cannot pass 1."
+            yield Condition(1 - squared_modulus(r + through), "the loss 1 - |r + it|²", hint)
+            yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", hint)
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
         if "R" not in self.arguments:

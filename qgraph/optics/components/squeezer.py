@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from ...algebra.scalars import to_complex
-from ...algebra.squeezing import bogoliubov
-from ...algebra.trees import symbols_in
-from ...algebra.types import ScalarLike
 from ...support.errors import QGraphError
+from ...symbolic.scalars import to_complex
+from ...symbolic.squeezing import bogoliubov
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import ScalarLike
 from .base import Amplitudes, Component
 
 _STRONGEST = 10  # 87 dB; a larger number is surely in decibels

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algebra.types import ComplexArray, FloatArray
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
+from ...symbolic.types import ComplexArray, FloatArray
 from .measured import Line, Measurement, read_lines
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -209,7 +209,7 @@ def _rows(data: list[Line], length: int, whole_pairs: bool) -> FloatArray:
     """The numbers of each frequency, which start on a new line and may run over several."""
     rows = []
     row: list[float] = []
-    mend = (
+    hint = (
         f"Each frequency needs {length} numbers. Check the number of ports, and for a lost value."
     )
     for line in data:
@@ -217,12 +217,12 @@ def _rows(data: list[Line], length: int, whole_pairs: bool) -> FloatArray:
         row += line.numbers()
         splits_a_pair = whole_pairs and len(row) % 2 == 0
         if len(row) > length or splits_a_pair:
-            raise line.refusal(f"The count of numbers does not fit. {mend}")
+            raise line.refusal(f"The count of numbers does not fit. {hint}")
         if len(row) == length:
             rows.append(row)
             row = []
     if row:
-        raise data[-1].refusal(f"The data stop short. {mend}")
+        raise data[-1].refusal(f"The data stop short. {hint}")
     if not rows:
         raise QGraphError("It has no data. Check that it is whole.")
     return np.array(rows)
@@ -305,17 +305,17 @@ def _commented_impedances(lines: list[Line], stated: ComplexArray) -> ComplexArr
     if not rows:
         return stated
     count, ports = stated.shape
-    mend = "Export it renormalised to 50 ohms."
+    hint = "Export it renormalised to 50 ohms."
     if len(rows) != count or {len(row) for row in rows} not in ({2 * ports}, {2 * ports**2}):
-        raise QGraphError(f"Its 'Port Impedance' comments miss some ports or frequencies. {mend}")
+        raise QGraphError(f"Its 'Port Impedance' comments miss some ports or frequencies. {hint}")
     impedances = np.array(rows).view(complex)
     if impedances.shape != stated.shape:  # a matrix for each frequency
         diagonal = impedances[:, :: ports + 1]
         if np.count_nonzero(impedances) > np.count_nonzero(diagonal):
-            raise QGraphError(f"Its 'Port Impedance' comments couple the ports. {mend}")
+            raise QGraphError(f"Its 'Port Impedance' comments couple the ports. {hint}")
         impedances = diagonal
     if not np.all(np.isfinite(impedances) & (impedances != 0) & (impedances.real >= 0)):
-        raise QGraphError(f"A 'Port Impedance' is zero, negative or infinite. {mend}")
+        raise QGraphError(f"A 'Port Impedance' is zero, negative or infinite. {hint}")
     if impedances.imag.any() and any(_OTHER_WAVES.search(line.text) for line in lines):
-        raise QGraphError(f"Complex references are read only for travelling waves. {mend}")
+        raise QGraphError(f"Complex references are read only for travelling waves. {hint}")
     return impedances

@@ -20,10 +20,10 @@ import flint
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.precision import working_precision
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import ComplexResult
+from ...support.precision import working_precision
+from ...symbolic.forms import simplified
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import ComplexResult
 from ..density import as_objects
 from .linear_optics import gauss_jordan, inverse
 from .state import GaussianState, adjoint, doubled_rows, flat_gaussian, occupied_fock_modes, swapped

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import conjugated
-from ...algebra.forms import simplified
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import ComplexResult, RealResult, Scalar
+from ...symbolic.conjugation import conjugated
+from ...symbolic.forms import simplified
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..basis import Basis, Outcome
 from ..density import (
     Branch,

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.types import ComplexResult, RealResult
 from ...kernels.hermite import Span
 from ...support.deadline import OutOfTime, unless_refused
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
+from ...symbolic.forms import simplified
+from ...symbolic.types import ComplexResult, RealResult
 from ..basis import Outcome, Sectors
 from ..density import Branch, Density, ListedKet, ListedMixture
 from ..density_matrix import Eigenket, eigenkets

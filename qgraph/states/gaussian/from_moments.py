@@ -3,11 +3,11 @@
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.scalars import scalar_array
-from ...algebra.trees import symbols_in
-from ...algebra.types import ArrayLike, MatrixLike
 from ...support.errors import QGraphError
+from ...symbolic.forms import simplified
+from ...symbolic.scalars import scalar_array
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import ArrayLike, MatrixLike
 from ..density import as_objects, in_one_arithmetic
 from ..state import MixedState, State, state_from
 from .density import Recipe, gaussian_density

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.forms import simplified
-from ...algebra.trees import symbols_in
-from ...algebra.types import ComplexResult, RealResult, Scalar
 from ...kernels.hermite import Scaled, Span, hermite_table, index_within, occupations
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
+from ...symbolic.forms import simplified
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..basis import Outcome
 from ..density import as_objects
 from ..density_matrix import DensityFactors, density_factors, square_roots

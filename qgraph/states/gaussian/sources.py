@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...algebra.conjugation import conjugated
-from ...algebra.scalars import as_scalar, real_number, to_complex
-from ...algebra.squeezing import polar
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import RealResult, ScalarLike
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
+from ...symbolic.conjugation import conjugated
+from ...symbolic.scalars import as_scalar, real_number, to_complex
+from ...symbolic.squeezing import polar
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import RealResult, ScalarLike
 from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture, Terms, ket_from
 from ..state import MixedState, State
 from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, gaussian_density

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...algebra.conjugation import conjugated
+from ...symbolic.conjugation import conjugated
 from ..density import Density, in_one_arithmetic
 
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...algebra.scalars import as_scalar, number_array, real_array, real_number
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import ArrayLike, Scalar, ScalarLike
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.limits import capped, check_limits
+from ...symbolic.scalars import as_scalar, number_array, real_array, real_number
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import ArrayLike, Scalar, ScalarLike
 from .pair_amplitude import PairAmplitude, interpolated_pair
 from .pulses import Pulse, real_setting
 from .splines import NEGLIGIBLE_AMPLITUDE

@@ -9,10 +9,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...algebra.scalars import as_scalar, number_array, real_array
-from ...algebra.trees import object_array, symbols_in
-from ...algebra.types import ArrayLike, ScalarLike
 from ...support.errors import QGraphError, brief
+from ...symbolic.scalars import as_scalar, number_array, real_array
+from ...symbolic.trees import object_array, symbols_in
+from ...symbolic.types import ArrayLike, ScalarLike
 
 
 class Lineshape(ABC):

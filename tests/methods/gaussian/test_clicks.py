@@ -9,7 +9,7 @@ import reference
 from gaussian_light import mixer
 
 import qgraph as qg
-from qgraph.algebra.torontonian_balls import in_balls
+from qgraph.kernels.torontonian.balls import in_balls
 from qgraph.kernels.torontonian.loop_torontonian import (
     WORDS,
     Matrices,

@@ -1,0 +1,4 @@
+"""analysis/lineshapes.
+
+To be described.
+"""

@@ -1,0 +1,175 @@
+"""The best of several local searches for a maximum, a minimum or a null."""
+
+import math
+from itertools import chain
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...response.numeric.series import determinant
+from ...support.deadline import OutOfTime
+from ...support.errors import QGraphError
+from ...support.tasks import checkpoint
+from .faint import optimum
+from .plateaus import better_than_plateau
+from .search import COST_ROUNDING, RealFunction, Search, own_share
+from .starts import Restarts, random_starts
+from .targets import Target, squared
+
+Goal: TypeAlias = Literal["max", "min", "null"]
+
+_FLOOR = 1e-6  # of the value so far; under the logarithm, so that rounding near 0 is not magnified
+_MOST_DESCENTS = 12
+_TINY = 1e-300  # under the logarithm, so that 0 has one
+_REFUSED_COST = 1e3  # above the logarithm of any float
+_NUDGE = 0.3  # steps
+_CLEARLY_BETTER = 1e-6  # relative
+
+
+class Attempt(NamedTuple):
+    """Where the search from one starting place ended."""
+
+    values: dict[str, float]
+    value: float
+    converged: bool
+    is_null: bool = False
+    plateau: dict[str, float] | None = None  # if it is on one, some values that do better
+
+
+def best_attempt(search: Search, target: Target, goal: Goal, again: Restarts) -> Attempt:
+    origin = search.clipped(np.zeros(len(search.names)))
+    # A fault in the problem itself is raised here. One met on the way only turns the search back.
+    target.power(origin)
+    origins = chain([origin], random_starts(search, again, target.power))
+    attempts = []
+    for steps in (x for at in origins for x in starting_places(search, at, target.has_many_nulls)):
+        if goal == "max":
+            attempt = _climb(search, target, steps)
+        else:
+            attempt = _descend(search, target, goal, steps)
+        if attempt.is_null and not target.has_many_nulls:
+            return attempt
+        attempts.append(attempt)
+    nulls = [attempt for attempt in attempts if attempt.is_null]
+    if nulls:
+        return min(nulls, key=lambda null: search.distance(null.values))
+    best = attempts[0]
+    for attempt in attempts[1:]:
+        if _is_better(attempt, best, goal):
+            best = attempt
+    return _confirmed(search, target, best, 1 if goal == "max" else -1) if best.converged else best
+
+
+def _confirmed(search: Search, target: Target, best: Attempt, sign: int) -> Attempt:
+    """On the very end of a range, where a root makes the last step count; and not on a plateau."""
+    steps = ([best.values[name] for name in search.names] - search.start) / search.unit
+    on_bounds = search.on_bounds(steps)
+    if on_bounds is not None:
+        value = target.value_if_allowed(on_bounds)
+        if sign * (value - best.value) > COST_ROUNDING * best.value:
+            best = best._replace(values=on_bounds, value=value)
+    plateau = better_than_plateau(target, best.values, best.value, sign)
+    return best._replace(converged=plateau is None, plateau=plateau)
+
+
+def starting_places(search: Search, origin: np.ndarray, cautious: bool) -> list[np.ndarray]:
+    """The user's start; a place beside it, in case it is stationary; and the nearest resonance.
+
+    Far from a narrow resonance a target may be flat, but det(I − A) still slopes towards it. A
+    `cautious` search takes Newton's steps to that, which pass no other resonance on the way.
+    """
+
+    def det(steps: np.ndarray) -> tuple[complex, np.ndarray]:
+        values, slopes = (
+            own_share(search.point, search.values(steps)),
+            np.zeros(len(steps), complex),
+        )
+        terms = determinant(search.point, values, search.own)[:, 0]
+        slopes[np.isin(search.names, search.own)] = terms[1:]
+        return terms[0], slopes * search.unit
+
+    nudged = search.clipped(origin + _NUDGE * np.cos(1 + np.arange(len(origin))))
+    if not det(nudged)[1].any():  # no loop, or none that these parameters move
+        return [origin, nudged]
+    if cautious:
+        return [origin, nudged, search.null(det, origin)]
+    resonant = search.descend(_logarithm(squared(det), sign=1, floor=_TINY), nudged)
+    return [origin, nudged, resonant]
+
+
+def _climb(search: Search, target: Target, steps: np.ndarray) -> Attempt:
+    cost = _logarithm(target.power, sign=-1, floor=_TINY)
+    steps, is_optimum = optimum(search, cost, steps)
+    values = search.values(steps)
+    value = target.value(values)
+    return Attempt(values, value, is_optimum and value > target.rounding(values))
+
+
+def _descend(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> Attempt:
+    """Go down until the value is zero, or stays well above the floor under its logarithm."""
+    steps = target.towards_null(steps)
+    attempt = _judged(search, target, steps)
+    for _ in range(_MOST_DESCENTS):
+        if attempt.is_null:
+            break
+        floor = _FLOOR * attempt.value + _TINY
+        cost = _logarithm(target.power, sign=1, floor=floor)
+        steps, is_optimum = optimum(search, cost, steps)
+        attempt = _judged(search, target, steps)
+        if attempt.value > floor and not attempt.is_null:
+            return attempt._replace(converged=is_optimum and goal == "min")
+    return attempt
+
+
+def _judged(search: Search, target: Target, steps: np.ndarray) -> Attempt:
+    """Whether a place is a null, or the bound beside it is: a search stops just short of R = 1."""
+    on_bounds = search.on_bounds(steps)
+    if on_bounds is not None:
+        value = target.value_if_allowed(on_bounds)
+        if not math.isnan(value) and target.is_null(on_bounds, value):
+            return Attempt(on_bounds, value, converged=True, is_null=True)
+    values = search.values(steps)
+    value = target.value(values)
+    is_null = target.is_null(values, value)
+    return Attempt(values, value, is_null, is_null)
+
+
+def _is_better(attempt: Attempt, best: Attempt, goal: Goal) -> bool:
+    """An equally good optimum further away does not displace the first."""
+    if attempt.converged != best.converged:
+        return attempt.converged
+    gain = attempt.value - best.value if goal == "max" else best.value - attempt.value
+    return gain > _CLEARLY_BETTER * best.value
+
+
+def verdict(attempt: Attempt, goal: Goal) -> str:
+    if attempt.converged:
+        return "converged"
+    if attempt.plateau:
+        names = " and ".join(attempt.plateau)
+        place = ", ".join(f"{name} = {x:.6g}" for name, x in attempt.plateau.items())
+        return (
+            f"not converged: the target is flat in {names} here, but is better at {place}. "
+            "Start near there."
+        )
+    if goal == "null":
+        problem = f"the least value found is {attempt.value:.3g}, not zero"
+    else:
+        problem = "the target is still changing"
+    return f"not converged: {problem}. Try another start, or other parameters."
+
+
+def _logarithm(power: RealFunction, sign: int, floor: float) -> RealFunction:
+    """sign·log(power + floor). The wings of a resonance are flat in power, but not in this."""
+
+    def cost(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        checkpoint()
+        try:
+            value, slope = power(steps)
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return _REFUSED_COST, np.zeros(len(steps))
+        return sign * math.log(value + floor), sign * slope / (value + floor)
+
+    return cost

@@ -1,0 +1,260 @@
+"""Where an interferometer should sit: the parameters that maximise, minimise or null a target.
+
+This file reads the arguments. The searches are in `optimum`.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import TypeAlias, Unpack, cast
+
+import numpy as np
+
+from ...channel.gain import refuse_gain
+from ...detection.qubits.rails import Rails
+from ...detection.qubits.targets import Target as StateOrGate
+from ...experiment.options import Imperfections, Options, require_known
+from ...network.bound_system import BoundSystem, Values, named_values
+from ...response.numeric.series import with_float_parameters
+from ...response.scattering_matrix import solve
+from ...response.sideband_truncation import with_enough_sidebands
+from ...response.system import SystemLike
+from ...states.basis import CountsByPort, OutcomeLike
+from ...states.state import StateLike, fock
+from ...support.deadline import timed
+from ...support.errors import QGraphError, brief, unknown_name
+from ...support.ports import MappingLike, Port, Ports
+from ...support.typesetting.tables import Table, Tabular
+from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.types import Parameter, ScalarLike, Whole
+from ..beat_pairs import between
+from .aims import gate_aim, is_fock_map, is_state, state_aim
+from .attempts import Goal, best_attempt, starting_places, verdict
+from .gates import best_design
+from .light import Light
+from .merit import Judge
+from .search import Bounds, Search, own_share
+from .starts import Restarts, generator, random_starts
+from .targets import Probability, Signal, Target, between_ports
+
+FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
+"""{photon numbers at a gate's inputs: the state that they should become}"""
+
+TargetLike: TypeAlias = (
+    Sequence[Port | Whole | ScalarLike] | MappingLike[Port, Whole] | Whole | StateOrGate | FockMap
+)
+"""(input, output) for a power, followed by a frequency and perhaps a phase for a beat. For a
+probability, an outcome: counts in order, or by output. Or a state, or a gate."""
+
+_GOALS = ("max", "min", "null")
+
+
+@dataclass(repr=False)
+class OperatingPoint(Tabular):
+    """The result of `operating_point`.
+
+    Attributes:
+        values: {name: value} of the parameters that were varied
+        value: the power |Γ|², the probability, or the size of the beat there
+        converged: whether this is a local optimum or, for the goal "null", a zero. A state or a
+            gate must also have the fidelity that was asked for
+        message: "converged", or what went wrong and what to try
+        fidelity: to a target state, or the process fidelity to a gate, given success; else None
+        probability: of the outcome, or of success as a mean over a gate's inputs; else None
+    """
+
+    values: dict[str, float]
+    value: float
+    converged: bool
+    message: str
+    fidelity: float | None = None
+    probability: float | None = None
+
+    def _table(self) -> Table:
+        rows = [*self.values.items(), ("(target)", self.value)]
+        if self.fidelity is not None:
+            rows[-1:] = ("(fidelity)", self.fidelity), ("(probability)", self.value)
+        return Table(self.message, ["parameter", "value"], rows)
+
+
+@timed
+def operating_point(
+    system: SystemLike,
+    target: TargetLike,
+    start: MappingLike[Parameter, ScalarLike],
+    goal: Goal = "max",
+    values: Values | None = None,
+    *,
+    bounds: Bounds | None = None,
+    restarts: Whole = 0,
+    seed: Whole | np.random.Generator | None = 0,
+    state: StateLike | None = None,
+    inputs: Rails | Ports | None = None,
+    outputs: Rails | Ports | None = None,
+    ancillas: StateLike | None = None,
+    herald: CountsByPort | None = None,
+    fidelity: ScalarLike | None = None,
+    **options: Unpack[Imperfections],
+) -> OperatingPoint:
+    """Find an optimum of a power, a probability, a beat, a heralded state or a gate.
+
+    The search is local, with exact gradients. If it does not converge, the result says so and a
+    warning is raised. A null is a value that floats cannot tell from zero; one that is merely
+    small, as behind a heavy loss, is not. For a state or a gate, the fidelity comes first and then
+    the probability of success.
+
+    Args:
+        system: a Setup, a Graph, or a matrix with symbols
+        target: (input, output or vertex) for the power |Γ|²; (input, output, frequency) for the
+            size of that `beat`, and (input, output, frequency, phase) for that of the demodulated
+            signal Re(beat·e^{i·phase}). With `state`, an outcome for its probability, or the State
+            that the heralds should leave. For a gate, "cz", "cnot" or a matrix on qubits, or a map
+            {photon numbers: State} that should hold with one common amplitude
+        start: {parameter: first guess} of the parameters to vary: those of the system, the state,
+            the overlaps, the pulses and the detectors alike
+        goal: "max", "min" or "null"
+        values: the other parameters
+        bounds: {parameter: (low, high)}; reflectivities, losses, efficiencies and overlaps keep
+            to their own range anyway
+        restarts: how many random starts to try too: between the bounds, or over a turn of a phase
+        seed: for those; None gives others at each call
+        state: the light at the inputs, if the target is an outcome or a state
+        inputs: a gate's qubits as in `gate`, or the modes that a map acts on
+        outputs: the same for a gate; else the outputs that count, as in `probabilities`
+        ancillas: the light at a gate's other inputs, on modes with names
+        herald: {output: reading}
+        fidelity: the least that a state or a gate must have; 1 by default
+        options: `overlaps`, `pulses`, `detectors` and `tolerance`, as in `probabilities`
+
+    >>> cavity = qg.interferometers.fabry_perot(0.99997, phase="phi")
+    >>> round(qg.operating_point(cavity, ("A", "D"), {"phi": 1.0}).value, 9)
+    1.0
+    >>> splitter = qg.interferometers.beam_splitter("R")
+    >>> found = qg.operating_point(splitter, qg.noon(2), {"R": 0.2}, state=qg.fock(1, 1))
+    >>> round(found.values["R"], 9), round(found.fidelity, 9)
+    (0.5, 1.0)
+    """
+    if goal not in _GOALS:
+        raise unknown_name("goal", goal, _GOALS)
+    is_gate = inputs is not None or ancillas is not None or is_fock_map(target)
+    is_gate = is_gate or (state is None and isinstance(target, str))
+    is_aimed = is_gate or is_state(target)
+    ports = {"outputs": outputs, "herald": herald}
+    counting = cast(Options, options | {name: x for name, x in ports.items() if x is not None})
+    require_known(counting, Options.__annotations__ if is_aimed or state is not None else ())
+    first = {
+        name: real_number(value, f"The start of {name!r}")
+        for name, value in named_values(start).items()
+    }
+    is_between_ports = not is_aimed and state is None
+    if not first or (is_between_ports and not _has_shape(target, (2,), (3,), (4,))):
+        raise QGraphError(
+            'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
+            f"received {brief(target)} and {brief(start)}. A gate needs inputs= and outputs=."
+        )
+    if bounds and not (
+        isinstance(bounds, Mapping) and all(_has_shape(pair, (2,)) for pair in bounds.values())
+    ):
+        raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
+    if is_aimed:
+        least = _least_fidelity(fidelity, goal, is_gate, state)
+    elif fidelity is not None:
+        raise QGraphError("fidelity= is for a target that is a State or a gate. Leave it out.")
+    again = Restarts(whole_number(restarts, "restarts"), generator(seed))
+    names, limits, ends = list(first), bounds or {}, cast(Sequence[Port], target)
+
+    given = named_values(values or {}) | first
+    if is_between_ports:
+        point, swept = between(system, given, *ends[:2]), []
+    else:
+        entering = next(x for x in (state, ancillas, fock(0)) if x is not None)
+        light = Light(system, entering, counting, given)
+        point, swept = light.point, light.swept
+    own = [x for x in names if is_between_ports or x in point.values or x not in light.names]
+    point = with_float_parameters(point, own)
+    if point.swept or swept:
+        raise QGraphError(
+            f"An operating point is for single values, but {[*point.swept, *swept][0]!r} is swept. "
+            "Loop over it."
+        )
+
+    def search_from(point: BoundSystem) -> OperatingPoint:
+        if is_between_ports:
+            return _optimum(between_ports(point, ends, names, limits), goal, again)
+        if not is_aimed:
+            search = Search(point, names, limits, light.extents(first))
+            return _optimum(Probability(search, target, light), goal, again)
+        solution = solve(point, floats=True)
+        light.at(first)  # refuses a start that is not physical
+        entering, counting = light.at(dict.fromkeys(names))
+        if is_gate:
+            aim = gate_aim(
+                solution, target, inputs, None if ancillas is None else entering, counting
+            )
+        else:
+            aim = state_aim(solution, target, entering, counting)
+        search = Search(point, names, limits, light.extents(first))
+        return _design(search, Judge(aim, names), least, again)
+
+    found = _with_enough_sidebands(search_from, point, first)
+    if not found.converged:
+        warnings.warn(f"operating_point: {found.message}", stacklevel=3)  # past `timed`
+    return found
+
+
+def _has_shape(value: object, *shapes: tuple[int]) -> bool:
+    return np.asarray(value, dtype=object).shape in shapes
+
+
+def _least_fidelity(
+    given: ScalarLike | None, goal: Goal, is_gate: bool, state: StateLike | None
+) -> float:
+    """Also refuses the arguments that do not go with a state or a gate."""
+    if goal != "max":
+        raise QGraphError(f"A state or a gate has no goal {goal!r}. Leave the goal out.")
+    if is_gate and state is not None:
+        raise QGraphError("A gate acts on every state. Give its other light as ancillas=.")
+    if not is_gate and state is None:
+        raise QGraphError("A State as the target needs the light that enters. Give state=.")
+    least = 1.0 if given is None else real_number(given, "fidelity")
+    if not 0 < least <= 1:
+        raise QGraphError(f"fidelity must be above 0 and at most 1, received {brief(given)}.")
+    return least
+
+
+def _with_enough_sidebands(
+    search_from: Callable[[BoundSystem], OperatingPoint],
+    point: BoundSystem,
+    first: Mapping[str, float],
+) -> OperatingPoint:
+    """A search that has raised a depth of modulation may have had too few."""
+    while True:
+        found = search_from(point)
+        wider = with_enough_sidebands(point.with_values(own_share(point, found.values)))
+        if wider.source is point.source:
+            return found
+        point = wider.with_values(own_share(point, first))
+
+
+def _design(search: Search, judge: Judge, fidelity: float, again: Restarts) -> OperatingPoint:
+    origin = search.clipped(np.zeros(len(search.names)))
+    starts = chain(
+        starting_places(search, origin, cautious=False),
+        random_starts(search, again, lambda steps: judge(search.values(steps), slopes=False)),
+    )
+    values, fidelity, chance, problem = best_design(search, judge, starts, fidelity)
+    refuse_gain(solve(search.at(values), floats=True))
+    message = f"not converged: {problem}" if problem else "converged"
+    return OperatingPoint(values, chance, not problem, message, fidelity, chance)
+
+
+def _optimum(target: Target, goal: Goal, again: Restarts) -> OperatingPoint:
+    best = best_attempt(target.search, target, goal, again)
+    if isinstance(target, Signal):
+        best = best._replace(value=math.sqrt(best.value))
+    chance = best.value if isinstance(target, Probability) else None
+    return OperatingPoint(
+        best.values, best.value, best.converged, verdict(best, goal), None, chance
+    )

@@ -1,0 +1,4 @@
+"""analysis/resonances.
+
+To be described.
+"""

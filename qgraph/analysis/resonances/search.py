@@ -1,0 +1,266 @@
+"""Find the poles of a response along one parameter, each once.
+
+They are the zeros of det(I − A), and those of the denominators within the weights. Where such a
+part lies on a loop, its own poles are poles of det: they are divided out before det's zeros are
+counted, and they are no lines, since the loop has moved them.
+"""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...network.bound_system import BoundSystem
+from ...response.elimination import Ends
+from ...response.numeric.series import response_series
+from ...response.poles.characteristic import Characteristic, Factor
+from ...response.poles.smoothing import has_data, smoothed
+from ...support.deadline import OutOfTime
+from ...support.digraphs import nx
+from ...support.errors import QGraphError
+from ...support.limits import check_limits
+from ...support.modes import labels_of, port_of
+from ...support.tasks import checkpoint
+from .poles import pole_orders, scatter, seen_in_response
+from .region import PERTURBATION, Region
+from .widths import Found, Line, Widths
+from .zeros import Cluster, Uncountable, clusters_in, is_inside
+
+_SECONDS_PER_STRIP = 5e-4
+_BYTES_PER_STRIP = 2e3
+_STRIPS_AT_ONCE = 256
+_PHYSICAL_SAMPLES = (1 + np.cos(np.arange(1, 9))) / 2  # of the interval; lines favour round numbers
+_ROUNDING = 2e-16  # of a weight
+
+# Distances, in radians of the fastest factor:
+_MARGINS = (6.4721, 0.7193, 0.0531, 1e-6)  # beyond the interval, tried in turn
+_FURTHEST_NEIGHBOUR = 6000
+_MOVED_BY_SMOOTHING = 0.1
+_SAME = 1e-13  # positions that differ by less differ by rounding
+
+_SAME_WIDTH = 1e-4  # relative; lines that differ by more are never one
+
+
+class Scan:
+    """The search along a parameter, which the point sweeps, from `low` to `high`.
+
+    Attributes:
+        unit: the change of the parameter that turns the fastest factor by one radian
+        is_labelled: whether the ports carry several modes
+    """
+
+    def __init__(self, point: BoundSystem, name: str, low: float, high: float) -> None:
+        samples = low + (high - low) * _PHYSICAL_SAMPLES
+        response_series(point.with_values({name: samples}))  # refuses what is unphysical
+        if has_data(point):  # refuses an end that is outside the data
+            response_series(point.with_values({name: np.array([low, high])}))
+        self.is_labelled = any(map(labels_of, point.inputs))
+        self._low = low
+        self._high = high
+        self._function = function = Characteristic(smoothed(point), [name])
+        self._regions = [Region(function, factor, low, high) for factor in function.factors]
+        turning = [
+            region.unit for region, factor in zip(self._regions, function.factors) if factor.phases
+        ]
+        self.unit = min(turning, default=high - low)
+        self._widths = Widths(point, function, [region.unit for region in self._regions])
+
+    def cavity_of(self, factor: int) -> int | None:
+        """Lines are neighbours if they share this. Each label has its own copy of a cavity."""
+        return factor if self.is_labelled else None
+
+    def modes_in(self, cavity: int | None) -> int:
+        """How many labels go round together, each with a line in every free spectral range."""
+        if cavity is None:
+            return 1
+        edges = self._function.factors[cavity].edges
+        counts = Counter(map(port_of, {source for source, _ in edges}))
+        modes = min(counts.values(), default=1)
+        # A polarising splitter leaves one label in each arm, and yet both go round.
+        for port, count in counts.most_common():
+            if count > modes:
+                modes = max(modes, _separate_round_trips(edges, port))
+        return modes
+
+    def lines(self) -> list[Line]:
+        """Those in the interval and their neighbours beyond, in order; multiple ones repeated."""
+        strips = sum(region.strip_count(self._low, self._high) for region in self._regions)
+        check_limits(
+            f"Searching ({self._low:g}, {self._high:g}) for resonances",
+            "Narrow the interval.",
+            seconds=strips * _SECONDS_PER_STRIP,
+            memory=strips * _BYTES_PER_STRIP,
+        )
+        try:
+            margin, found = self._around_interval()
+            below, inside, above = [], [], []
+            for item in found:
+                centre, _, error, _ = item.cluster
+                slack = 2 * error + self.rounding(centre)
+                if self._function.factors[item.factor].is_measured:  # smoothing has moved it
+                    slack += _MOVED_BY_SMOOTHING * self.unit
+                if centre.real + slack < self._low:
+                    below.append(item)
+                elif centre.real - slack > self._high:
+                    above.append(item)
+                else:
+                    inside.append(item)
+            lines = self._widths.lines(inside)
+        except Uncountable:
+            raise QGraphError(
+                f"The resonances cannot be counted with certainty: the loops are not smooth over "
+                f"this range of {self._function.name!r}, or floats cannot resolve them. "
+                "Scan a phase or a length, or another interval."
+            ) from None
+        unsearched = min((region.unsearched for region in self._regions), default=math.inf)
+        if unsearched < math.inf:
+            warnings.warn(
+                "resonances: the measured data say nothing of lines wider than "
+                f"{2 * unsearched:.3g}, and a loop through them is weak enough to have some.",
+                stacklevel=4,  # past `timed`
+            )
+        if lines:
+            cavities = {self.cavity_of(line.factor) for line in lines}
+            wanted = Counter({cavity: self.modes_in(cavity) for cavity in cavities})
+            lines += self._neighbours(below, self._low, -margin, wanted)
+            lines += self._neighbours(above, self._high, margin, wanted)
+        return sorted(lines, key=lambda line: line.zero.real)
+
+    def rounding(self, zero: complex) -> float:
+        """Positions this close are one."""
+        return _SAME * max(self.unit, abs(zero.imag)) + 4 * math.ulp(zero.real)
+
+    def is_same(self, zero: complex, other: complex) -> bool:
+        """Whether two zeros are one degenerate line."""
+        close = _SAME_WIDTH * abs(zero.imag)
+        resolution = min(self.rounding(zero), close + 4 * math.ulp(zero.real))
+        same_width = abs(abs(zero.imag) - abs(other.imag)) <= min(close, self.rounding(zero))
+        return same_width and abs(zero.real - other.real) <= resolution
+
+    def _around_interval(self) -> tuple[float, list[Found]]:
+        """A margin, and the zeros up to it. Data may end there, or the loops not be smooth."""
+        for radians in _MARGINS:
+            margin = radians * self.unit
+            found = self._if_countable(self._low - margin, self._high + margin)
+            if found is not None:
+                return margin, found
+        return 0.0, self._between(self._low, self._high)
+
+    def _neighbours(
+        self, found: list[Found], end: float, reach: float, wanted: Counter[int | None]
+    ) -> list[Line]:
+        """The nearest lines beyond an end, as many as are `wanted` of each cavity.
+
+        Those up to `end + reach` have been `found`.
+        """
+        nearest: list[Line] = []
+        step = 3 * reach
+        while True:
+            for item in sorted(found, key=lambda item: abs(item.cluster.centre.real - end)):
+                cavity = self.cavity_of(item.factor)
+                if cavity not in wanted:
+                    continue
+                try:
+                    lines = self._widths.lines([item])
+                except Uncountable:
+                    return nearest
+                nearest += lines
+                wanted = wanted - Counter({cavity: len(lines)})
+                if not wanted:
+                    return nearest
+            if abs(reach) > _FURTHEST_NEIGHBOUR * self.unit or abs(step) < self.unit / 10:
+                return nearest
+            further = self._if_countable(*sorted([end + reach, end + reach + step]))
+            if further is None:
+                found = []
+                step /= 8
+            else:
+                found = further
+                reach += step
+                step *= 2
+
+    def _if_countable(self, start: float, end: float) -> list[Found] | None:
+        try:
+            return self._between(start, end)
+        except OutOfTime:
+            raise
+        except (QGraphError, Uncountable):
+            return None
+
+    def _between(self, start: float, end: float) -> list[Found]:
+        """The zeros of every factor, but for those of denominators that the response lacks."""
+        found = []
+        poles: dict[int, list[Cluster]] = {}  # by the node of their denominator
+        for place, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
+            edges = region.edges(start, end)
+            clusters = []
+            for first in range(0, len(edges) - 1, _STRIPS_AT_ONCE):
+                some_edges = edges[first : first + _STRIPS_AT_ONCE + 1]
+                clusters += self._zeros(factor, region, some_edges, poles)
+            if not factor.edges:
+                poles[factor.terms[0]] = clusters
+                clusters = seen_in_response(self._function, clusters)
+            found += [Found(cluster, place) for cluster in clusters]
+        return found
+
+    def _zeros(
+        self, factor: Factor, region: Region, edges: np.ndarray, poles: dict[int, list[Cluster]]
+    ) -> list[Cluster]:
+        """Those of one factor, in the strips between some edges."""
+        inner = [
+            pole
+            for node in sorted(factor.inner)
+            for pole in poles[node]
+            if edges[0] <= pole.centre.real <= edges[-1]
+        ]
+        centres = np.array([pole.centre for pole in inner], dtype=complex)
+        boxes = region.boxes(edges, centres)
+        for node in factor.within_phases:
+            for pole in poles[node]:
+                if is_inside(pole.centre, boxes).any():
+                    raise QGraphError(
+                        f"A phase has a pole at {self._function.name} = {pole.centre:.6g}, around "
+                        "which there are endless resonances. Keep it out of the interval, or write "
+                        "the line as an amplitude rather than in an index or a phase."
+                    )
+        orders = pole_orders(
+            self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]
+        )
+
+        def logarithm(positions: np.ndarray, shake: float = 0) -> np.ndarray:
+            """Of the factor times (z − pole)^order, which has no poles."""
+            terms = self._function.logarithm(factor, positions, shake)
+            for pole, order in orders.items():
+                terms[0] += order * np.log(positions - pole)
+                terms[1] += order / (positions - pole)
+            return terms
+
+        clusters = clusters_in(logarithm, boxes, region.unit)
+        if not clusters:
+            return []
+        zeros = np.array([cluster.centre for cluster in clusters])
+        with np.errstate(all="ignore"):
+            if factor.edges:
+                _, slopes = logarithm(zeros, PERTURBATION)
+                errors = _ROUNDING / PERTURBATION / np.abs(slopes)
+            else:
+                errors = scatter(logarithm, zeros)
+        errors = np.fmax(errors, _ROUNDING * region.unit)
+        return [
+            cluster._replace(error=max(cluster.error, error))
+            for cluster, error in zip(clusters, errors.tolist())
+        ]
+
+
+def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
+    """The most walks from the modes of a port back to them, of which no two share a vertex."""
+    checkpoint()
+    graph = nx.DiGraph([((source, "out"), (target, "in")) for source, target in edges])
+    for vertex in {source for source, _ in edges}:
+        if port_of(vertex) == port:
+            graph.add_edges_from([("start", (vertex, "out")), ((vertex, "in"), "end")], capacity=1)
+        else:
+            graph.add_edge((vertex, "in"), (vertex, "out"), capacity=1)
+    return int(nx.maximum_flow_value(graph, "start", "end"))

@@ -1,0 +1,112 @@
+"""From zeros as the search in floats leaves them, to lines whose widths have a relative error."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...network.bound_system import BoundSystem
+from ...response.poles.characteristic import Characteristic
+from ...response.poles.multiprecision import PreciseFactor
+from ...response.poles.smoothing import with_poles
+from .zeros import Cluster, Uncountable, followed, polished
+
+# Relative to the width of a line:
+_ACCURATE = 1e-9  # a larger error in floats calls for more digits
+_ACCURATE_FOR_DATA = 1e-4  # which measured parts do not have
+
+_NARROW_FOR_DATA = 0.25  # samples from the axis; a narrower line sees the interpolation itself
+_FOLLOWED_AT_ONCE = 1000
+_UNSURE_LOSS = 4e-15  # radians from the axis; weights that are floats may be this far from lossless
+_DIGITS = (60, 300)  # for each zero of a cluster
+_DIGITS_FOR = 8  # zeros at most
+_SPARE_DIGITS = 20
+
+
+class Found(NamedTuple):
+    """Zeros, and the place of their factor among them all."""
+
+    cluster: Cluster
+    factor: int
+
+
+class Line(NamedTuple):
+    """One zero off the real axis."""
+
+    zero: complex
+    factor: int
+    is_smoothed: bool = True  # whether it is a zero with the measured parts smoothed
+
+
+class Widths:
+    """For the zeros of `function`, which is that of `point` smoothed. Each factor has a unit."""
+
+    def __init__(
+        self, point: BoundSystem, function: Characteristic, units: Sequence[float]
+    ) -> None:
+        self._point = point
+        self._function = function
+        self._units = units
+        self._precise: dict[tuple[int, int], PreciseFactor] = {}
+
+    def lines(self, found: Iterable[Found]) -> list[Line]:
+        """A zero on the real axis is a trapped mode, and is left out."""
+        lines = []
+        narrow: dict[int, list[Cluster]] = defaultdict(list)
+        for cluster, place in found:
+            factor = self._function.factors[place]
+            depth = abs(cluster.centre.imag)
+            if factor.is_measured:
+                density = self._function.samples_per_unit(factor, np.array([cluster.centre.real]))
+                is_rough = cluster.error > _ACCURATE_FOR_DATA * depth
+                if is_rough or depth * density[0] < _NARROW_FOR_DATA:
+                    narrow[place].append(cluster)
+                else:
+                    lines += [Line(cluster.centre, place) for _ in range(cluster.size)]
+            elif cluster.size == 1 and cluster.error < _ACCURATE * depth:
+                lines.append(Line(cluster.centre, place))
+            else:
+                lines += [Line(zero, place) for zero in self._in_many_digits(cluster, place)]
+        for place, clusters in narrow.items():
+            clusters.sort(key=lambda cluster: cluster.centre.real)
+            for first in range(0, len(clusters), _FOLLOWED_AT_ONCE):
+                lines += self._through_data(clusters[first : first + _FOLLOWED_AT_ONCE], place)
+        return lines
+
+    def _through_data(self, clusters: list[Cluster], place: int) -> list[Line]:
+        """Narrow lines are put where the response has them, between the samples as they are."""
+        function = Characteristic(with_poles(self._point), [self._function.name])
+        logarithm = partial(function.logarithm, function.factors[place])
+        zeros, steps = followed(logarithm, clusters, self._units[place])
+        starts = [cluster.centre for cluster in clusters for _ in range(cluster.size)]
+        errors = np.maximum(steps, _UNSURE_LOSS * self._units[place])
+        is_settled = errors < _ACCURATE_FOR_DATA * np.abs(zeros.imag)
+        if not np.all(is_settled & (np.abs(zeros - starts) < self._units[place])):
+            raise Uncountable
+        return [Line(complex(zero), place, is_smoothed=False) for zero in zeros]
+
+    def _in_many_digits(self, cluster: Cluster, place: int) -> list[complex]:
+        unit = self._units[place]
+        for digits in _DIGITS:
+            precise = self._precise_factor(place, digits * min(cluster.size, _DIGITS_FOR))
+            if precise.keeps_losses:
+                floor = unit * 10.0 ** (_SPARE_DIGITS - digits)
+            else:
+                floor = unit * _UNSURE_LOSS
+            function = precise.near(cluster.centre.real)
+            try:
+                zeros = polished(function, precise.context, cluster, unit, floor)
+            except ZeroDivisionError:
+                raise Uncountable from None
+            decaying = [zero for zero in zeros if abs(zero.imag) > floor]
+            if len(decaying) == len(zeros) or not precise.keeps_losses or cluster.size > 1:
+                break
+        return decaying
+
+    def _precise_factor(self, place: int, digits: int) -> PreciseFactor:
+        if (place, digits) not in self._precise:
+            point, name = self._function.point, self._function.name
+            self._precise[place, digits] = PreciseFactor(point, name, place, digits)
+        return self._precise[place, digits]

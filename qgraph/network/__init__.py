@@ -1,0 +1,4 @@
+"""network.
+
+To be described.
+"""

@@ -1,0 +1,4 @@
+"""network/tabulated.
+
+To be described.
+"""

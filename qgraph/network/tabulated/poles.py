@@ -1,0 +1,157 @@
+"""Find the lines within sampled data: the poles that two independent rational fits agree on.
+
+The fits use the AAA algorithm (Nakatsukasa, Sète and Trefethen), with one denominator for all
+entries. A fit also has poles that only imitate noise or a delay. Those move when it is given other
+samples and another delay, while a line stays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.tasks import checkpoint
+from ...symbolic.types import ComplexArray, FloatArray
+from .interpolation import Samples, interpolated
+
+_FEWEST_SAMPLES = 12
+_FEWEST_TO_SPLIT = 120
+_MOST_TERMS = 30
+_COMPONENTS = 4  # combinations of the entries that are fitted; all share their poles
+_CLEAN = 1e-11  # of the largest entry: the error at which a fit is done, whatever the noise
+_NEAR_NOISE = 3  # times the noise: the same
+_POOR = 3  # times that: a fit that stays above it has too many lines, and its band is split
+_EXTRA_TURN = 2.0  # radians from the middle of the band to its end, in the second fit
+_STEADY = 0.05  # of its half-width: how far a line may move from one fit to the other
+_VISIBLE = 5  # times the error of the fit: the least height of a line
+_NARROW = 0.02  # of half the band; poles that imitate a delay are further from the axis
+_OUTLIER = 4  # times the rms of noise: about the largest among its samples
+_UNEXPLAINED = 0.05  # of the largest entry: an error that may hide a line
+_TALLEST = 100  # times the largest entry; poles that imitate a delay cancel, and are far taller
+
+
+class Pole(NamedTuple):
+    """The term residues/(f − frequency), in Hz, with one residue for each entry."""
+
+    frequency: complex
+    residues: ComplexArray
+
+
+class Lines(NamedTuple):
+    """The poles that are certain, and whether the data have features that may be others."""
+
+    poles: list[Pole]
+    has_doubts: bool
+
+
+class _Fit(NamedTuple):
+    """Σ w·value/(x − node) / Σ w/(x − node), and its error."""
+
+    nodes: FloatArray
+    values: ComplexArray
+    weights: ComplexArray
+    error: float
+
+    def poles(self) -> ComplexArray:
+        """The zeros of the denominator, as generalised eigenvalues."""
+        from scipy.linalg import eigvals
+
+        arrowhead = np.diag(np.append(0j, self.nodes))
+        arrowhead[0, 1:] = self.weights
+        arrowhead[1:, 0] = 1
+        roots = eigvals(arrowhead, np.diag(np.append(0, np.ones(len(self.nodes)))))
+        return np.asarray(roots[np.isfinite(roots)], dtype=complex)
+
+    def residues(self, pole: complex) -> ComplexArray:
+        terms = self.weights / (pole - self.nodes)
+        return -(terms @ self.values) / (terms / (pole - self.nodes)).sum()
+
+
+def lines_in(samples: Samples) -> Lines:
+    """The lines whose centres lie within the data."""
+    frequencies, values, _ = samples
+    count = len(frequencies)
+    if count < _FEWEST_SAMPLES or not values.any():
+        return Lines([], has_doubts=False)
+    middle = (frequencies[0] + frequencies[-1]) / 2
+    reach = (frequencies[-1] - frequencies[0]) / 2
+    x = (frequencies - middle) / reach
+    size = abs(values).max()
+    goal = max(_CLEAN * size, _NEAR_NOISE * _noise(samples))
+    rates = 2 * np.pi * samples.typical_delays() * reach
+    unturned = values * np.exp(-1j * rates * x[:, None])
+    first = _fit(x[::2], unturned[::2], goal)
+    if first.error > _POOR * goal and count >= _FEWEST_TO_SPLIT:
+        return _lines_in_halves(samples)
+    turned = unturned * np.exp(1j * _EXTRA_TURN * x[:, None])
+    others = _fit(x[1::2], turned[1::2], goal).poles()
+
+    found = []
+    has_doubts = first.error > _UNEXPLAINED * size
+    for pole in first.poles().tolist():
+        residues = first.residues(pole)
+        height = abs(residues).max() / abs(x - pole).min()
+        if abs(pole.real) > 1 or not _VISIBLE * first.error < height < _TALLEST * size:
+            continue
+        if np.any(abs(others - pole) < _STEADY * abs(pole.imag)):
+            found.append(Pole(middle + reach * pole, reach * residues * np.exp(1j * rates * pole)))
+        elif abs(pole.imag) < _NARROW and height > _UNEXPLAINED * size:
+            has_doubts = True
+    return Lines(found, has_doubts)
+
+
+def _lines_in_halves(samples: Samples) -> Lines:
+    """Each half is fitted with some of the other, so that no line lies at the end of both."""
+    frequencies, values, delays = samples
+    count = len(frequencies)
+    cut = frequencies[count // 2]
+    length = 5 * count // 8
+    lower = lines_in(Samples(frequencies[:length], values[:length], delays))
+    upper = lines_in(Samples(frequencies[-length:], values[-length:], delays))
+    found = [pole for pole in lower.poles if pole.frequency.real < cut + _tolerance(pole)]
+    for pole in upper.poles:
+        is_new = all(abs(pole.frequency - other.frequency) > _tolerance(pole) for other in found)
+        if is_new and pole.frequency.real > cut - _tolerance(pole):
+            found.append(pole)
+    return Lines(found, lower.has_doubts or upper.has_doubts)
+
+
+def _tolerance(pole: Pole) -> float:
+    return 2 * _STEADY * abs(pole.frequency.imag)
+
+
+def _noise(samples: Samples) -> float:
+    """How well the even samples predict the odd ones, where they do so best."""
+    frequencies, values, delays = samples
+    even = Samples(frequencies[::2], values[::2], delays)
+    [predicted] = interpolated(even, frequencies[1:-1:2].astype(complex), 0)
+    return float(np.quantile(np.linalg.norm(predicted - values[1:-1:2], axis=1), 0.25))
+
+
+def _fit(x: FloatArray, values: ComplexArray, goal: float) -> _Fit:
+    """Add the worst point as a node until the error meets the goal. The best fit is returned."""
+    left, strengths, _ = np.linalg.svd(values, full_matrices=False)
+    components = (left * strengths)[:, :_COMPONENTS]
+    errors = np.linalg.norm(components - components.mean(axis=0), axis=1)
+    is_node = np.zeros(len(x), dtype=bool)
+    fits = []
+    for _ in range(min(_MOST_TERMS, len(x) // 2)):
+        checkpoint()
+        is_node[errors.argmax()] = True
+        cauchy = 1 / (x[~is_node, None] - x[is_node])
+        differences = components[~is_node, :, None] - components[is_node].T
+        loewner = (differences * cauchy[:, None, :]).reshape(-1, is_node.sum())
+        weights = np.linalg.svd(loewner, full_matrices=False).Vh[-1].conj()
+        basis = np.zeros((len(x), len(weights)), dtype=complex)
+        basis[is_node] = np.eye(len(weights))
+        with np.errstate(all="ignore"):  # the denominator may vanish at a sample
+            basis[~is_node] = cauchy * weights / (cauchy @ weights)[:, None]
+        basis[~np.isfinite(basis)] = 0
+        # Least squares in place of the values at the nodes, whose noise would spread.
+        at_nodes = np.linalg.lstsq(basis, values)[0].astype(complex)
+        errors = np.linalg.norm(basis @ at_nodes - values, axis=1)
+        error = float(max(np.sqrt(np.mean(errors**2)), errors.max() / _OUTLIER))
+        fits.append(_Fit(x[is_node], at_nodes, weights, error))
+        errors[is_node] = -1
+        if error <= goal:
+            break
+    return min(fits, key=lambda fit: fit.error)

@@ -1,0 +1,127 @@
+"""`draw.setup`: the choice of layout, and its limits."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Literal
+
+from ...support.errors import QGraphError, brief
+from ..setup import Setup, netlist_of
+from .bench import on_bench
+from .lanes import Stop, stops_of
+from .paint import figure_size, paint
+from .pins import Positions, read_pins
+from .rails import on_rails
+from .scene import Scene
+from .wiring import Wiring, read_wiring
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_ON_RAILS = 5000
+MOST_ON_BENCH = 120
+_MOST_LABELLED_ON_RAILS = 40
+_FEWEST_COUPLERS = 3  # two are a Mach-Zehnder, which is better known as a rectangle
+
+
+def setup(
+    setup: Setup,
+    positions: Positions | None = None,
+    ax: "Axes | None" = None,
+    *,
+    style: Literal["bench", "rails"] | None = None,
+    labels: bool | None = None,
+) -> "Axes":
+    """The experiment as an optics paper draws it: beams, and parts with their usual symbols.
+
+    Args:
+        setup: of at most 120 components on a bench, or 5,000 on rails
+        positions: (x, y) for some or all components, by name, in any one unit. They are the
+            coordinates of the Axes. A component of a nested setup is "outer.inner".
+        ax: the matplotlib Axes to draw on; by default, a new figure of the picture's own size
+        style: "bench" for beams on a table, or "rails" for a feed-forward circuit. By default
+            rails are for numbered modes, or three splitters or more, if nothing is pinned.
+        labels: whether to write names and values; by default yes, but for rails with over 40
+            components. Inputs and outputs are always named.
+
+    >>> ax = qg.draw.setup(qg.interferometers.fabry_perot(0.9), {"m1": (0, 0), "m2": (3, 0)})
+    >>> [text.get_text() for text in ax.texts]
+    ['in: A', 'out: C', 'in: B', 'out: D', 'm1', 'R = 0.9', 'm2', 'R = 0.9', 'd']
+    """
+    scene = scene_of(setup, positions, style, labels)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=figure_size(scene)).add_axes((0, 0, 1, 1))
+    paint(scene, ax)
+    return ax
+
+
+def scene_of(
+    setup: Setup,
+    positions: Positions | None = None,
+    style: str | None = None,
+    labels: bool | None = None,
+    *,
+    most_on_bench: int = MOST_ON_BENCH,
+    most_on_rails: int = MOST_ON_RAILS,
+) -> Scene:
+    """The geometry of the picture."""
+    if not isinstance(setup, Setup):
+        raise QGraphError(
+            f"A schematic needs a Setup, with parts to draw, not this {type(setup).__name__}. For "
+            "a Graph use draw.graph, and for a matrix draw qg.mesh(matrix)."
+        )
+    if style not in (None, "bench", "rails"):
+        raise QGraphError(f"style must be 'bench' or 'rails', received {brief(style)}.")
+    netlist = netlist_of(setup)
+    count = sum(1 for _ in netlist.all_components())
+    if not count:
+        raise QGraphError("This setup has no parts to draw. Add some with setup.add.")
+    if count > (most_on_bench if isinstance(positions, Mapping) and positions else most_on_rails):
+        raise _too_large(count)
+    wiring = read_wiring(netlist, labels=False)
+    pins = read_pins(positions, wiring)
+    stops = _rails_if_wanted(wiring, style, is_pinned=bool(pins), is_large=count > most_on_bench)
+    if stops is None and count > most_on_bench:
+        raise _too_large(count)
+    if labels is None:
+        shown = sum(part.kind != "wire" for part in wiring.parts.values())
+        labels = stops is None or shown <= _MOST_LABELLED_ON_RAILS
+    if labels:
+        wiring = read_wiring(netlist, labels=True)
+    if stops is None:
+        return on_bench(wiring, pins)
+    return on_rails(wiring, [stop._replace(part=wiring.parts[stop.part.name]) for stop in stops])
+
+
+def _rails_if_wanted(
+    wiring: Wiring, style: str | None, *, is_pinned: bool, is_large: bool
+) -> list[Stop] | None:
+    if style != "rails":
+        is_wanted = style is None and not is_pinned and (is_large or _is_circuit(wiring))
+        return stops_of(wiring) if is_wanted else None
+    if is_pinned:
+        raise QGraphError("Parts on rails cannot be pinned. Leave out the style, or the positions.")
+    stops = stops_of(wiring)
+    if stops is None:
+        raise QGraphError(
+            "Rails are for light that runs one way from the inputs to the outputs, but here it "
+            "can turn back or go round. Use the style 'bench'."
+        )
+    return stops
+
+
+def _is_circuit(wiring: Wiring) -> bool:
+    """Whether its modes are numbered, or it has more splitters than read well on a bench."""
+    parts = wiring.parts.values()
+    joining = {x.name for x in parts if x.kind in ("splitter", "box") and not x.is_inline}
+    return wiring.is_numbered() or any(
+        len(joining.intersection(piece)) >= _FEWEST_COUPLERS for piece in wiring.pieces()
+    )
+
+
+def _too_large(count: int) -> QGraphError:
+    return QGraphError(
+        f"This setup has {count} components. A schematic holds {MOST_ON_BENCH}, or {MOST_ON_RAILS} "
+        "on rails, in a feed-forward circuit with nothing pinned. Draw a part of it, or use "
+        "draw.dot for its graph."
+    )

@@ -1,0 +1,225 @@
+"""What a schematic shows of a setup: parts, each of a kind, and what each port leads to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sympy as sp
+
+from .. import components as optics
+from ..components.base import given_arguments, is_zero
+from ..components.polarizing import parts_by_axis
+from ..netlist import Netlist
+from .captions import Caption, Line, named, values_of
+
+SPLITTERS = ("splitter", "steering", "cube")
+TRANSMITTED = {"a": "c", "c": "a", "b": "d", "d": "b"}
+REFLECTED = {"a": "d", "d": "a", "b": "c", "c": "b"}
+
+_SPACES = ("wire", "space", "phase", "loss", "phase and loss")
+_KINDS: dict[type[optics.Component], str] = {
+    optics.Mirror: "mirror",
+    optics.BeamSplitter: "splitter",
+    optics.Space: "space",
+    optics.Slab: "slab",
+    optics.Isolator: "isolator",
+    optics.Circulator: "circulator",
+    optics.Squeezer: "squeezer",
+    optics.WavePlate: "plate",
+    optics.Polarizer: "polarizer",
+    optics.Rotator: "rotator",
+    optics.FaradayRotator: "faraday",
+    optics.Modulator: "modulator",
+    optics.FrequencyShifter: "shifter",
+    optics.Delay: "delay",
+}
+
+
+class End(NamedTuple):
+    """A port of a part."""
+
+    part: str
+    port: str
+
+
+class Part(NamedTuple):
+    """A component. `sides` are its ports on the left and on the right, when light runs across."""
+
+    name: str
+    kind: str
+    sides: tuple[tuple[str, ...], tuple[str, ...]]
+    caption: Caption
+
+    @property
+    def ends(self) -> list[End]:
+        return [End(self.name, port) for side in self.sides for port in side]
+
+    @property
+    def is_inline(self) -> bool:
+        """Whether it stands in one beam."""
+        return len(self.sides[0]) == len(self.sides[1]) == 1
+
+
+class Link(NamedTuple):
+    """A connection. `mark` is the kind of symbol on it, if it has a phase or a loss."""
+
+    first: End
+    second: End
+    mark: str | None
+    caption: Caption
+
+    def other(self, end: End) -> End:
+        return self.second if end == self.first else self.first
+
+
+@dataclass
+class Wiring:
+    """A flat netlist. Parts of nested setups have dotted names, and `links` is by either end."""
+
+    parts: dict[str, Part]
+    links: dict[End, Link]
+    inputs: dict[End, str]
+    outputs: dict[End, str]
+
+    def partner(self, end: End) -> End | None:
+        """The port at the other end of a connection."""
+        return self.links[end].other(end) if end in self.links else None
+
+    def neighbours(self, name: str) -> list[str]:
+        """The part at the other end of each connection."""
+        return [other.part for other in map(self.partner, self.parts[name].ends) if other]
+
+    def onward(self, end: End) -> Iterator[End]:
+        """Each port that the light from a port enters, as far as it passes inline parts."""
+        reached = self.partner(end)
+        while reached:
+            yield reached
+            part = self.parts[reached.part]
+            if not part.is_inline or reached.part == end.part:
+                return
+            reached = self.partner(next(other for other in part.ends if other != reached))
+
+    def pieces(self) -> list[list[str]]:
+        """The sets of connected parts, each from its first input on, and in that order."""
+        found, seen = [], set()
+        for start in [*(end.part for end in self.inputs), *self.parts]:
+            if start in seen:
+                continue
+            seen.add(start)
+            piece = [start]
+            for name in piece:
+                fresh = [
+                    other for other in dict.fromkeys(self.neighbours(name)) if other not in seen
+                ]
+                seen.update(fresh)
+                piece += fresh
+            found.append(piece)
+        return found
+
+    def is_on_modes(self) -> bool:
+        """Whether it is like a `Circuit`: each input starts a bare wire, and names an output."""
+        starts = {self.parts[end.part].kind for end in self.inputs}
+        return starts == {"wire"} and {*self.inputs.values()} == {*self.outputs.values()}
+
+    def is_numbered(self) -> bool:
+        """Whether its inputs and outputs are modes, whose order matters."""
+        names = [*self.inputs.values(), *self.outputs.values()]
+        return self.is_on_modes() or (bool(names) and all(map(str.isdecimal, names)))
+
+    def terminal(self, end: End) -> Caption:
+        """The names of a port as an input and as an output."""
+        if end in self.inputs and end in self.outputs:
+            entering, leaving = named(self.inputs[end], "input"), named(self.outputs[end], "output")
+            return Line(f"in: {entering.text}", "input"), Line(f"out: {leaving.text}", "output")
+        if end in self.inputs:
+            return (named(self.inputs[end], "input"),)
+        return (named(self.outputs[end], "output"),) if end in self.outputs else ()
+
+
+def read_wiring(netlist: Netlist, *, labels: bool) -> Wiring:
+    """Without `labels`, only the inputs and outputs have words."""
+    parts = {name: _part(name, component, labels) for name, component in netlist.all_components()}
+    ends = {f"{end.part}.{end.port}": end for part in parts.values() for end in part.ends}
+    links = {}
+    for first, second, space in netlist.all_connections():
+        link = Link(ends[first], ends[second], _mark(space), values_of(space) if labels else ())
+        links[link.first] = links[link.second] = link
+    inputs, outputs = (
+        {ends[port]: name for name, port in netlist.physical_ports(side).items()}
+        for side in netlist.sides()
+    )
+    used = links.keys() | inputs.keys() | outputs.keys()
+    for name, part in parts.items():
+        if part.kind == "wire" and not used.issuperset(part.ends):  # it ends a beam, so it shows
+            parts[name] = part._replace(kind="space", caption=(named(name, "name"),) * labels)
+    return Wiring(parts, links, inputs, outputs)
+
+
+def _part(name: str, component: optics.Component, labels: bool) -> Part:
+    kind = _kind(component)
+    sides: tuple[tuple[str, ...], tuple[str, ...]] = (("front",), ("back",))
+    if kind in SPLITTERS:
+        sides = (("a", "b"), ("c", "d"))
+    elif kind == "circulator":
+        sides = (("a",), ("b", "c"))
+    if kind == "box" or set(component.ports) != {*sides[0], *sides[1]}:
+        kind, sides = "box", _sides(component)
+    caption = (named(name, "name"), *_notes(component, kind)) if labels and kind != "wire" else ()
+    return Part(name, kind, sides, caption)
+
+
+def _kind(component: optics.Component) -> str:
+    kind = next((_KINDS[base] for base in type(component).__mro__ if base in _KINDS), "box")
+    if kind == "box" and isinstance(component, optics.Polarized):
+        each = [_kind(part) for part in parts_by_axis(component).values()]
+        solid = [x for x in each if x not in _SPACES]
+        if not solid:
+            return "polarizer" if any("loss" in x for x in each) else "plate"
+        return "cube" if solid[0] in SPLITTERS else "mirror" if solid[0] == "opaque" else solid[0]
+    if kind == "space":
+        return _mark(component) or ("wire" if is_zero(component.arguments["length"]) else kind)
+    if kind in ("mirror", "splitter") and _reflects(component, 1):
+        return "opaque" if kind == "mirror" else "steering"
+    return kind
+
+
+def _reflects(component: optics.Component, fraction: float) -> bool:
+    power = given_arguments(component).get("R")
+    is_number = isinstance(power, float | sp.Number)
+    return is_number and complex(power or 0) == fraction
+
+
+def _mark(space: optics.Component) -> str | None:
+    given = given_arguments(space)
+    return " and ".join(x for x in ("phase", "loss") if not is_zero(given.get(x, 0))) or None
+
+
+def _notes(component: optics.Component, kind: str) -> Caption:
+    """What the symbol does not say."""
+    if kind == "box" or type(component) is optics.Polarized:
+        return (named(type(component).__name__, "value"), *values_of(component))
+    is_plain = kind in ("opaque", "steering") or (kind == "splitter" and _reflects(component, 0.5))
+    return values_of(component, without=("R",) if is_plain else ())
+
+
+def _sides(component: optics.Component) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Two sets of ports such that light only passes from one to the other, or else two halves."""
+    ports = tuple(component.ports)
+    coupled: dict[str, set[str]] = {port: set() for port in ports}
+    for source, target, amplitude in component.amplitudes():
+        one, other = (x if x in coupled else x.rpartition("@")[0] for x in (source, target))
+        if one != other and {one, other} <= coupled.keys() and not is_zero(amplitude):
+            coupled[one].add(other)
+            coupled[other].add(one)
+    is_left: dict[str, bool] = {}
+    for start in ports:
+        reached = [] if start in is_left else [start]
+        is_left.setdefault(start, True)
+        for port in reached:
+            fresh = coupled[port] - is_left.keys()
+            is_left |= dict.fromkeys(fresh, not is_left[port])
+            reached += fresh
+    if all(is_left.values()) or any(is_left[x] == is_left[y] for x in ports for y in coupled[x]):
+        half = (len(ports) + 1) // 2
+        return ports[:half], ports[half:]
+    return tuple(x for x in ports if is_left[x]), tuple(x for x in ports if not is_left[x])

@@ -1,0 +1,4 @@
+"""response.
+
+To be described.
+"""

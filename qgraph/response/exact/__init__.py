@@ -1,0 +1,4 @@
+"""response/exact.
+
+To be described.
+"""

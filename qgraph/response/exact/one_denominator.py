@@ -1,0 +1,240 @@
+"""A small response as the paper writes it: polynomials over one denominator, Δ = det(1 − A).
+
+Δ is the product of 1 − Φ over the loops that the reduction contracted. Loops that light cannot go
+back and forth between give separate factors, and an entry keeps only those that it needs.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import combinations, islice, pairwise
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...support.digraphs import nx
+from ...symbolic.polynomials import Polynomial, coprime
+from ...symbolic.ratio import Ratio
+from ...symbolic.ring import Ring
+from ..elimination import Ends, cycles
+from .by_phases import Squares, Writer
+from .letters import Letters
+from .names import DENOMINATOR, ROUND_TRIP, Names, Places
+
+# Two membranes are within these, and three are not. Past them the nested form is the shorter.
+_MOST_TERMS_BELOW = 14
+_MOST_TERMS_ABOVE = 40
+
+_MOST_GROWTH = 1000  # in terms, as the roots are squared
+_MOST_ROUND_TRIPS = 8  # that are looked for in one Δ
+_PARTNERS = {sp.cos: (sp.sin, 1), sp.cosh: (sp.sinh, -1)}
+
+
+class _Fraction(NamedTuple):
+    """top/(phases·Π below). Each factor below comes with the place of its loops."""
+
+    top: Polynomial
+    phases: Polynomial
+    below: list[tuple[int, Ratio]]
+
+
+class OneDenominator:
+    """The entries of a response, each as a polynomial over factors of Δ. Made by `of`."""
+
+    def __init__(
+        self, ring: Ring, letters: Letters, fractions: list[_Fraction], groups: list[list[Ends]]
+    ) -> None:
+        self._ring = ring
+        self._letters = letters
+        self._fractions = fractions
+        self._groups = groups
+
+    @classmethod
+    def of(
+        cls,
+        ring: Ring,
+        letters: Letters,
+        entries: Sequence[Ratio],
+        loops: Mapping[str, Ratio],
+        edges: Iterable[Ends],
+    ) -> "OneDenominator | None":
+        """None if the polynomials are too long to read."""
+        groups = cycles(edges) if loops else []
+        deltas = []
+        for group in groups:
+            delta = Ratio(ring, ring.one, ring.one)
+            for vertex in loops.keys() & {vertex for vertex, _ in group}:
+                delta *= 1 - loops[vertex]
+            deltas.append(Ratio(ring, *coprime(delta.top, delta.bottom)))
+        if not all(_is_within(ring, delta.top, _MOST_TERMS_BELOW) for delta in deltas):
+            return None
+        if not all(_is_quick_to_reduce(ring, entry.top) for entry in entries):
+            return None
+        fractions = [_over(ring, entry, deltas) for entry in entries]
+        if not all(_is_within(ring, fraction.top, _MOST_TERMS_ABOVE) for fraction in fractions):
+            return None
+        return cls(ring, letters, fractions, groups)
+
+    def written_out(self) -> list[sp.Expr]:
+        """The entries in the graph's own symbols. They hold for any r and t."""
+        writer = self._writer([])
+        values = self._letters.values()
+        entries = self._entries(writer, self._denominators(writer))
+        written = {entry: entry.xreplace(values) for entry in set(entries)}
+        return [written[entry] for entry in entries]
+
+    def named(
+        self,
+        relations: Sequence[sp.Expr],
+        names: Names,
+        places: Places,
+        weights: Mapping[Ends, sp.Expr] | None,
+    ) -> tuple[list[sp.Expr], tuple[sp.Expr, ...]]:
+        """The entries over a named Δ, and the `relations` r² + t² − 1 that shortened them.
+
+        Given the `weights` of the edges, the round trips in Δ are named too.
+        """
+        lossless = dict(_lossless(relations))
+        writer = self._writer(lossless)
+        denominators = self._denominators(writer)
+        if 0 in denominators.values():  # without loss, a mode is trapped
+            writer = self._writer([])
+            denominators = self._denominators(writer)
+        is_alone = len({delta for delta in denominators.values() if not delta.is_number}) == 1
+        symbols = {}
+        for (group, key), delta in denominators.items():
+            edges = self._groups[group]
+            if delta.is_number:
+                symbols[group, key] = delta
+                continue
+            if weights is not None:
+                delta = self._in_round_trips(delta, edges, weights, names, places)
+            where = places.around([vertex for vertex, _ in edges])
+            meaning = "common denominator" if is_alone else f"denominator of the loops {where}"
+            symbols[group, key] = names.define(DENOMINATOR, delta, meaning, numbered=not is_alone)
+        entries = self._entries(writer, symbols)
+        return entries, tuple(value for pair, value in lossless.items() if pair in writer.used)
+
+    def _writer(self, lossless: Iterable[Squares]) -> Writer:
+        letter_of = {value: letter for letter, value in self._letters.short.items()}
+        squares = list(lossless)
+        for value, letter in letter_of.items():
+            if type(value) in _PARTNERS:
+                partner, sign = _PARTNERS[type(value)]
+                if partner(*value.args) in letter_of:
+                    squares.append(Squares(letter, letter_of[partner(*value.args)], sign))
+        return Writer(self._ring, self._letters.phases, squares)
+
+    def _denominators(self, writer: Writer) -> dict[tuple[int, str], sp.Expr]:
+        found = {}
+        for fraction in self._fractions:
+            for group, factor in fraction.below:
+                key = group, str(factor.top)  # a polynomial has no hash
+                if key not in found:
+                    found[key] = writer.sum(writer.shortened(factor.top), factor.bottom)
+        return dict(sorted(found.items(), key=lambda item: self._first_phase(item[1])))
+
+    def _first_phase(self, delta: sp.Expr) -> int:
+        """Where in the setup a denominator's loops start."""
+        symbols = delta.free_symbols
+        return next((n for n, z in enumerate(self._letters.phases) if z in symbols), -1)
+
+    def _entries(self, writer: Writer, below: Mapping[tuple[int, str], sp.Expr]) -> list[sp.Expr]:
+        tops: dict[tuple[str, str], list[sp.Expr]] = {}
+        entries = []
+        for top, phases, factors in self._fractions:
+            key = str(top), str(phases)
+            if key not in tops:
+                tops[key] = writer.product(top, phases)
+            entries.append(sp.Mul(*tops[key], *(1 / below[n, str(x.top)] for n, x in factors)))
+        return entries
+
+    def _in_round_trips(
+        self,
+        delta: sp.Expr,
+        edges: Sequence[Ends],
+        weights: Mapping[Ends, sp.Expr],
+        names: Names,
+        places: Places,
+    ) -> sp.Expr:
+        """Δ = 1 − Σ Φ + Σ ΦΦ′ − …, with names for the round trips that still stand in it."""
+        terms = {sp.expand(term): term for term in sp.Add.make_args(delta)}
+        order = list(self._letters.phases)
+        found = []
+        for cycle in islice(nx.simple_cycles(nx.DiGraph(edges)), _MOST_TERMS_ABOVE):
+            weight = sp.Mul(*(weights[ends] for ends in pairwise([*cycle, cycle[0]])))
+            phases = [n for n, z in enumerate(order) if weight.has(z)]
+            # A product of the user's own symbols, such as Φ_BC·Φ_CB, says what it is.
+            if phases and not weight.is_Atom and sp.expand(-weight) in terms:
+                found.append((len(cycle), phases, places.around(sorted(cycle)), weight))
+        found.sort(key=lambda trip: trip[:3])
+        trips = {
+            names.define(ROUND_TRIP, weight, f"round trip {where}"): weight
+            for *_, where, weight in found[:_MOST_ROUND_TRIPS]
+        }
+        for count in (1, 2, 3):
+            for chosen in combinations(trips, count):
+                term = sp.expand(sp.Mul(*(-trips[symbol] for symbol in chosen)))
+                if term in terms:
+                    terms[term] = sp.Mul(*(-symbol for symbol in chosen))
+        return sp.Add(*terms.values())
+
+
+def _is_within(ring: Ring, polynomial: Polynomial, terms: int) -> bool:
+    return _is_quick_to_reduce(ring, polynomial) and len(ring.reduce(polynomial)) <= terms
+
+
+def _is_quick_to_reduce(ring: Ring, polynomial: Polynomial) -> bool:
+    """Each root that is squared, as √(1 − R) is on a double pass, multiplies the terms."""
+    growth = 1
+    for place in ring.square_roots:
+        pairs = max(int(polynomial.degrees()[place]), 0) // 2
+        terms = len(sp.Add.make_args(ring.meanings[place] ** 2))
+        growth *= math.comb(terms + pairs - 1, pairs)
+    return growth <= _MOST_GROWTH
+
+
+def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
+    """An entry over what it needs of each Δ: a mode that its light never reaches cancels."""
+    top, bottom = coprime(entry.top, entry.bottom)
+    below = []
+    for group, delta in enumerate(deltas):
+        needed = bottom.gcd(delta.top)
+        if len(needed) <= 1:
+            continue
+        bottom /= needed
+        for factor in _with_powers_apart(ring, needed):
+            common = ring.reduce(top).gcd(factor)  # it may show only once i² = −1 and the like
+            if len(common) > 1:
+                top, factor = ring.reduce(top) / common, factor / common
+            # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
+            phases = delta.bottom.term_content()
+            terms = dict(factor.terms())
+            if phases.monoms()[0] not in terms:
+                phases = ring.one
+            first = terms.get(phases.monoms()[0], factor.coeffs()[-1])
+            bottom *= phases * first
+            below.append((group, Ratio(ring, factor / first, phases)))
+    top, bottom = coprime(top, bottom)
+    scale = bottom.coeffs()[-1]
+    return _Fraction(top / scale, bottom / scale, below)
+
+
+def _with_powers_apart(ring: Ring, polynomial: Polynomial) -> list[Polynomial]:
+    """The reduced polynomial whole; or its factors if some repeat, as for two equal arms."""
+    number, irreducible = polynomial.factor()
+    factors = []
+    for base, power in irreducible:
+        reduced = ring.reduce(base)
+        first = reduced.coeffs()[-1]
+        number *= first ** int(power)
+        factors += [reduced / first] * int(power)
+    once = [factor for factor in factors if len(factor) == 1 or factors.count(factor) == 1]
+    rest = ring.reduce(math.prod(once, start=ring.one * number))
+    return [rest, *(factor for factor in factors if factor not in once)]
+
+
+def _lossless(relations: Iterable[sp.Expr]) -> Iterator[tuple[Squares, sp.Expr]]:
+    for relation in relations:
+        symbols = sorted(relation.free_symbols, key=str)
+        if len(symbols) == 2 and relation == symbols[0] ** 2 + symbols[1] ** 2 - 1:
+            yield Squares(*symbols), relation

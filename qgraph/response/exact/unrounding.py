@@ -1,0 +1,258 @@
+"""The weights of a network that has both floats and symbols, with their rounding undone.
+
+As doubles, r² + t² misses 1 − loss by 10⁻¹⁶. That is a loss or a gain of its own, which hides a
+smaller one and which a cavity multiplies by its finesse. But a part says what it absorbs, so the
+powers that leave each of its ports can be made to add up exactly.
+"""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...network.network import Network
+from ...symbolic.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decimal, typed_number
+from ...symbolic.trees import atoms_in, symbols_in
+from ..elimination import cycles
+from .typed_angles import angles_in, fixed_turns, with_typed_angles
+
+_FAINT = 1e-6  # a smaller loss would keep too few of its digits beside the rounding of doubles
+_SPARE_DIGITS = 20
+_MOST_DIGITS = 400
+_MOST_ANGLES = 3  # 0 among them; each that stays exact lengthens a form as a symbol would
+_BALANCED = 4 * ROUNDING  # powers that add up this well are meant to add up exactly
+
+
+class _Weight(NamedTuple):
+    """number·rest, where the number has no symbol."""
+
+    number: sp.Expr
+    rest: sp.Expr
+
+    @property
+    def power(self) -> float:
+        return abs(complex(self.number)) ** 2
+
+
+class _Angle(NamedTuple):
+    """The direction unit·e^{i·radians}, where the unit is ±1 or ±i."""
+
+    unit: sp.Expr
+    radians: sp.Rational
+
+
+class _Share(NamedTuple):
+    """The fraction of the power that takes an edge, and whether it is a decimal someone wrote."""
+
+    power: sp.Rational
+    is_typed: bool
+
+
+def unrounded_weights(network: Network) -> list[sp.Expr]:
+    """The weight of each edge, as sympy's."""
+    given = [sp.sympify(weight) for _, _, weight in network.edges]
+    if not network.symbols or not network.has_floats:
+        return given
+    given = [_with_exact_rates(weight) for weight in given]
+    weights = [_split(weight) for weight in given]
+    absorbed = _absorbed(network)
+    leaving = defaultdict(list)
+    for n, (source, _, _) in enumerate(network.edges):
+        if not weights[n].number.is_zero:
+            leaving[source].append(n)
+
+    shares: dict[int, _Share] = {}
+    turned: dict[int, sp.Expr] = {}
+    for vertex, places in leaving.items():
+        if any(given[n].has(sp.Float) for n in places):
+            found = _shares([weights[n] for n in places], absorbed.get(vertex))
+            known = _known_powers([weights[n] for n in places], absorbed.get(vertex))
+            for n in places:
+                given[n] = _with_exact_complements(given[n], known)
+            exact = {} if any(x.is_typed for x in found) else _turned(given, places)
+            turned |= exact
+            shares.update(zip(places, [] if exact else found))
+
+    others = {n: _with_exact_root(turned.get(n, x)) for n, x in enumerate(given) if n not in shares}
+    digits = DOUBLE_DIGITS
+    if _is_delicate(network):
+        others = {n: _with_typed_decimals(weight) for n, weight in others.items()}
+        # Beside a weight that stays rounded, more digits would only hide its rounding.
+        if not any(weight.has(sp.Float) for weight in others.values()):
+            digits = _digits_needed(weights, list(absorbed.values()))
+    angles = {_typed_angle(complex(weights[n].number)) for n in shares}
+    sizes = {abs(x.radians) for x in angles if x}.union(*map(angles_in, turned.values()))
+    exact_angles = None not in angles and len(sizes) <= _MOST_ANGLES
+    for n in () if exact_angles else turned:
+        others[n] = others[n].xreplace({x: x.evalf(digits) for x in fixed_turns(others[n])})
+    restored = {n: _amplitude(weights[n], x, digits, exact_angles) for n, x in shares.items()}
+    restored |= others
+    return [restored[n] for n in range(len(given))]
+
+
+def _turned(given: Sequence[sp.Expr], places: Sequence[int]) -> dict[int, sp.Expr]:
+    """The weights that leave a vertex with their typed angles exact: all, or none."""
+    found = {}
+    for n in places:
+        exact = with_typed_angles(given[n])
+        found[n] = _with_exact_root(given[n]) if exact is None else exact
+        if exact is None and found[n].has(sp.Float):
+            return {}
+    return found if any(map(fixed_turns, found.values())) else {}
+
+
+def _with_exact_rates(weight: sp.Expr) -> sp.Expr:
+    """Fractions for the floats beside symbols in exponents. In floats, 3·0.15·k is not 0.45·k."""
+
+    def exact(exponential: sp.exp) -> sp.Expr:
+        terms = []
+        for term in sp.Add.make_args(sp.expand_mul(exponential.args[0])):
+            floats = set() if term.is_number else term.atoms(sp.Float)
+            terms.append(term.xreplace({x: sp.Rational(as_fraction(x)) for x in floats}))
+        return sp.exp(sp.Add(*terms))
+
+    return weight.replace(lambda node: isinstance(node, sp.exp) and node.has(sp.Float), exact)
+
+
+def _split(weight: sp.Expr) -> _Weight:
+    """The number includes the fixed part of a phase, as in e^{i(φ + 0.3)}."""
+    numbers, rest = [], []
+    for factor in sp.Mul.make_args(weight):
+        if factor.is_number:
+            numbers.append(factor)
+        elif isinstance(factor, sp.exp) and factor.has(sp.Float):
+            exponent = sp.expand_mul(factor.args[0])
+            fixed, varying = exponent.as_independent(*symbols_in([exponent]), as_Add=True)
+            numbers.append(sp.exp(fixed))
+            rest.append(factor if fixed == 0 else sp.exp(varying))
+        else:
+            rest.append(factor)
+    return _Weight(sp.Mul(*numbers), sp.Mul(*rest))
+
+
+def _absorbed(network: Network) -> dict[str, sp.Rational]:
+    """By vertex, the fraction of its power that takes none of its edges, where a part says so."""
+    found = {}
+    for sink in network.metadata.loss_channels:
+        if sink.leaving and sink.fractions is not None:
+            for vertex, fraction in zip(sink.arriving, map(sp.sympify, sink.fractions)):
+                if fraction.is_Number:
+                    found[vertex] = sp.Rational(as_fraction(fraction))
+    return found
+
+
+def _shares(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[_Share]:
+    """Powers for the one or two edges that leave a vertex. None at all if they cannot be known."""
+    if len(weights) > 2 or not all(_is_phase(weight.rest) for weight in weights):
+        return []
+    total = sp.S.One if absorbed is None else 1 - absorbed
+    powers = [weight.power for weight in weights]
+    if abs(sum(powers) - float(total)) > _BALANCED:
+        return []
+    if len(weights) == 1:
+        return [] if absorbed is None else [_Share(total, _is_typed(absorbed))]
+
+    lost = 1 - total
+    for first, second in ((0, 1), (1, 0)):
+        typed = typed_number(powers[first])
+        # It is the reflectivity that was written if the other power follows from it in floats.
+        if typed is not None and _is_remainder(powers[second], typed, lost):
+            pair = {first: typed, second: total - typed}
+            return [_Share(pair[n], _is_typed(lost)) for n in (0, 1)]
+    if absorbed is None:
+        return []
+    smaller = sp.Rational(repr(min(powers)))  # the one whose digits matter
+    if powers[0] <= powers[1]:
+        return [_Share(smaller, False), _Share(total - smaller, False)]
+    return [_Share(total - smaller, False), _Share(smaller, False)]
+
+
+def _is_remainder(power: float, other: sp.Rational, lost: sp.Rational) -> bool:
+    in_floats = math.fsum([1, -float(other), -float(lost)])
+    remainders = (in_floats, float(1 - other - lost))
+    return any(abs(power - remainder) <= _BALANCED * power for remainder in remainders)
+
+
+def _is_typed(number: sp.Rational) -> bool:
+    return typed_decimal(float(number), tolerance=0) is not None
+
+
+def _is_phase(rest: sp.Expr) -> bool:
+    factors = sp.Mul.make_args(rest)
+    return rest == 1 or all(isinstance(factor, sp.exp) and factor.has(sp.I) for factor in factors)
+
+
+def _amplitude(weight: _Weight, share: _Share, digits: int, exact_angles: bool) -> sp.Expr:
+    """Roots of short decimals stay exact. Others would make forms long, so they get `digits`."""
+    number = complex(weight.number)
+    modulus = sp.sqrt(share.power if share.is_typed else sp.Float(share.power, digits))
+    if number.real == 0 or number.imag == 0:
+        direction = sp.sign(number.real) + sp.I * sp.sign(number.imag)
+        return modulus * direction * weight.rest
+    angle = _typed_angle(number) or _Angle(sp.S.One, sp.Rational(cmath.phase(number)))
+    factor = modulus * angle.unit * sp.exp(sp.I * angle.radians)
+    return (factor if exact_angles else factor.evalf(digits)) * weight.rest
+
+
+def _typed_angle(number: complex) -> _Angle | None:
+    """The phase of a number, if it is a short decimal away from an axis."""
+    for unit, turned in ((1, 1), (sp.I, -1j), (-1, -1), (-sp.I, 1j)):
+        phase = cmath.phase(number * turned)
+        radians = typed_decimal(phase)
+        if radians is not None:
+            return _Angle(sp.sympify(unit), radians)
+    return None
+
+
+def _known_powers(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[sp.Rational]:
+    """The short decimals among the powers that leave a vertex, and what it absorbs."""
+    typed = [typed_decimal(weight.power) for weight in weights if _is_phase(weight.rest)]
+    return [power for power in [absorbed, *typed] if power]
+
+
+def _with_exact_complements(weight: sp.Expr, known: Sequence[sp.Rational]) -> sp.Expr:
+    """In √(1 − R − loss) with one of the two a symbol, 1 and the other were merged and rounded."""
+    complements = {sp.Float(1 - float(power)): 1 - power for power in known}
+    return weight.replace(
+        lambda node: node.is_Add and node.args[0] in complements,
+        lambda node: sp.Add(complements[node.args[0]], *node.args[1:]),
+    )
+
+
+def _with_exact_root(weight: sp.Expr) -> sp.Expr:
+    """The weight with a factor such as 0.9486… read as √0.9, which keeps closed forms short.
+
+    It moves by no more than its own rounding.
+    """
+    factor, rest = weight.as_coeff_Mul()
+    if not factor.is_Float:
+        return weight
+    power = typed_number(float(factor) ** 2) if abs(factor) <= 1 else None
+    if not power:
+        return weight
+    return sp.sign(factor) * sp.sqrt(power) * rest
+
+
+def _with_typed_decimals(weight: sp.Expr) -> sp.Expr:
+    """Fractions for the short decimals, whose products sympy would otherwise round."""
+    typed = {number: typed_decimal(float(number), 0) for number in weight.atoms(sp.Float)}
+    return weight.xreplace({number: exact for number, exact in typed.items() if exact is not None})
+
+
+def _is_delicate(network: Network) -> bool:
+    """Whether doubles may be too coarse: there is a faint loss, or a cavity."""
+    losses = [loss for sink in network.metadata.loss_channels for loss in sink.fractions or ()]
+    numbers = [atom for atom in atoms_in(map(sp.sympify, losses)) if atom.is_Number]
+    if any(0 < abs(number) < _FAINT for number in numbers):
+        return True
+    return bool(cycles((source, target) for source, target, _ in network.edges))
+
+
+def _digits_needed(weights: Sequence[_Weight], losses: Sequence[sp.Rational]) -> int:
+    """Enough for the faintest loss, behind all the weak couplings in a row."""
+    couplings = sum(-math.log10(weight.power) for weight in weights if 0 < weight.power < 0.01)
+    faintest = min((float(loss) for loss in losses if loss > 0), default=1)
+    return min(_MOST_DIGITS, _SPARE_DIGITS + math.ceil(couplings - math.log10(faintest)))

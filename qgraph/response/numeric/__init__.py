@@ -1,0 +1,4 @@
+"""response/numeric.
+
+To be described.
+"""

@@ -1,0 +1,4 @@
+"""response/poles.
+
+To be described.
+"""

@@ -1,0 +1,208 @@
+"""A response matrix with what is known about it. This is what the packages above work with.
+
+Users see it through `Response`.
+"""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..network.bound_system import BoundSystem, Values, arrays_among, named_values
+from ..network.network import GraphMetadata, Network
+from ..support.errors import QGraphError
+from ..support.limits import check_limits
+from ..support.tasks import ExecutorLike
+from .absorption import Absorber, absorbing_vertices
+from .exact.reduction import ExactReduction
+from .numeric.series import FLOAT_ROUNDING, response_series
+from .threshold import require_below_threshold
+
+_TERMS_PER_ENTRY = 10  # about the fewest, with those of the steps that lead to it
+
+
+class PendingGraph(Protocol):
+    """A setup with no labels and no squeezer, which was solved before its graph was made."""
+
+    def point(self) -> BoundSystem:
+        """Make the graph."""
+
+    def is_passive(self) -> bool:
+        """Whether no part can amplify."""
+
+    def absorbs(self) -> bool | None:
+        """Whether light may stay in a part or leave by another port; None if a part won't say."""
+
+
+class ScatteringMatrix:
+    """Γ[out, in] between named ports.
+
+    Reading `point` makes a graph that is pending. The other properties here spare that.
+
+    Attributes:
+        reduction: the exact reduction that the matrix is read from, if there is one
+        has_graph: whether a setup or a graph stands behind the matrix
+        rounding: the error that a reduction in floats, or single precision, may have left in it
+        at_one_frequency: whether it was adjusted at one frequency of a system that depends on
+            frequency, so that it says nothing of the others
+        is_labelled: whether qgraph gave the modes their labels. A user's plain port may be called
+            "a@H" too, and is converted as a plain port.
+    """
+
+    def __init__(
+        self,
+        matrix: np.ndarray | ExactReduction,
+        inputs: tuple[str, ...],
+        outputs: tuple[str, ...],
+        point: BoundSystem | PendingGraph | None = None,
+        rounding: float = FLOAT_ROUNDING,
+        at_one_frequency: bool = False,
+        is_labelled: bool = False,
+    ) -> None:
+        self._matrix = matrix
+        self._point = point
+        self.inputs = inputs
+        self.outputs = outputs
+        self.reduction = matrix if isinstance(matrix, ExactReduction) else None
+        self.has_graph = point is not None
+        self.rounding = rounding
+        self.at_one_frequency = at_one_frequency
+        self.is_labelled = (
+            point.source.metadata.labelled if isinstance(point, BoundSystem) else is_labelled
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_point": self.point if self.has_graph else None}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the entries are sympy's, not floats."""
+        return isinstance(self._matrix, ExactReduction) or self._matrix.dtype == object
+
+    @property
+    def is_swept(self) -> bool:
+        return not self.is_exact and self.array.ndim > 2
+
+    @property
+    def swept_values(self) -> dict[str, np.ndarray]:
+        """The arrays of its sweep, by parameter, in the order in which they were given."""
+        if not self.has_graph or not self.is_swept:
+            return {}
+        return arrays_among(self.point.values)
+
+    @property
+    def array(self) -> np.ndarray:
+        """The entries (..., out, in). A closed form is written out when first read."""
+        if isinstance(self._matrix, ExactReduction):
+            return self._matrix.nested
+        return self._matrix
+
+    def array_to_expand(self) -> np.ndarray:
+        """The entries, for a calculation that multiplies them out. Refused if too costly."""
+        if self.reduction is not None:
+            self.reduction.check_expansion_limits()
+        return self.array
+
+    @cached_property
+    def point(self) -> BoundSystem:
+        """Where the matrix came from. A bare matrix is a graph with one edge for each entry."""
+        if self._point is not None:
+            return self._point if isinstance(self._point, BoundSystem) else self._point.point()
+        if self.is_swept:
+            raise QGraphError(
+                "A swept bare matrix has no parameters. Pass the setup or graph that it came from."
+            )
+        inputs = {name: f"{name}.in" for name in self.inputs}
+        outputs = {name: f"{name}.out" for name in self.outputs}
+        edges = tuple(
+            (source, target, weight)
+            for target, row in zip(outputs.values(), self.array.tolist())
+            for source, weight in zip(inputs.values(), row)
+        )
+        vertices = (*inputs.values(), *outputs.values())
+        network = Network(
+            vertices, edges, inputs, outputs, GraphMetadata(labelled=self.is_labelled)
+        )
+        return BoundSystem(network, {}, {}, inputs, outputs)
+
+    @property
+    def squeezes(self) -> bool:
+        """Whether a† is mixed in. `array` is then only the part from a to a: see `whole`."""
+        return isinstance(self._point, BoundSystem) and self._point.source.squeezes
+
+    @property
+    def has_sidebands(self) -> bool:
+        return isinstance(self._point, BoundSystem) and bool(self._point.source.metadata.offsets)
+
+    @property
+    def is_passive(self) -> bool:
+        """Whether its parts rule out gain. A bare matrix has none to do so."""
+        if isinstance(self._point, BoundSystem):
+            return self._point.network.metadata.passive
+        return self._point is not None and self._point.is_passive()
+
+    def absorbers(self, with_derivatives: bool = False) -> list[Absorber] | None:
+        """As `absorbing_vertices`. Those that are dark may be left out, unless `with_derivatives`."""
+        if self._point is None:
+            return None
+        if not isinstance(self._point, BoundSystem) and not with_derivatives:
+            absorbs = self._point.absorbs()
+            if not absorbs:
+                return None if absorbs is None else []
+        return absorbing_vertices(self.point)
+
+    @property
+    def whole(self) -> "ScatteringMatrix":
+        """With squeezers, the matrix between a(f) and a†(−f) of all the ports. Else itself."""
+        return self._with_both_labels if self.squeezes else self
+
+    @cached_property
+    def _with_both_labels(self) -> "ScatteringMatrix":
+        return solve(self.point.with_both_labels(), floats=not self.is_exact)
+
+    def exact_reduction(self) -> ExactReduction:
+        """The reduction that gives closed forms. Refused for a matrix of floats."""
+        if not self.is_exact:
+            raise QGraphError(
+                "This response is numeric. For a closed form, use symbols or exact numbers, "
+                "not floats."
+            )
+        return self.reduction or solve(self.point).exact_reduction()
+
+    def in_floats(self, values: Values | None = None) -> "ScatteringMatrix":
+        """The matrix in floats, at values for its parameters."""
+        if not values and not self.is_exact:
+            return self
+        return solve(self.point.with_values(named_values(values or {})), floats=True)
+
+
+def refuse_squeezers(system: ScatteringMatrix | BoundSystem, job: str, instead: str = "") -> None:
+    """For a `job` that knows only the map from a to a."""
+    squeezes = system.squeezes if isinstance(system, ScatteringMatrix) else system.source.squeezes
+    if squeezes:
+        hint = instead or "Use qg.noise, qg.moments or qg.probabilities."
+        raise QGraphError(f"{job} needs a system with no Squeezer, which mixes a with a†. {hint}")
+
+
+def solve(
+    point: BoundSystem, executor: ExecutorLike | None = None, *, floats: bool = False
+) -> ScatteringMatrix:
+    """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
+    inputs, outputs = tuple(point.inputs), tuple(point.outputs)
+    if point.source.squeezes:
+        require_below_threshold(point)
+    if point.numeric or floats:
+        terms, rounding = response_series(point, executor=executor)
+        return ScatteringMatrix(terms[..., 0, :, :], inputs, outputs, point, rounding)
+    if point.source.metadata.loss_channels:  # a setup, whose modes may be far more than its parts
+        check_limits(
+            f"A closed form for {len(outputs)} outputs × {len(inputs)} inputs",
+            "For floats, give every parameter a value and write one number as a float, as in "
+            "BeamSplitter(0.5). For a few entries, use response(inputs=, outputs=).",
+            terms=_TERMS_PER_ENTRY * len(outputs) * len(inputs),
+        )
+    network = point.for_symbols()
+    ends = point.sources, point.targets
+    return ScatteringMatrix(
+        network.cached(ends, lambda: ExactReduction(network, *ends)), inputs, outputs, point
+    )

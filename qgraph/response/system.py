@@ -1,0 +1,113 @@
+"""Whatever a user passes as `system`, read as a `BoundSystem` or as a `ScatteringMatrix`."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import sympy as sp
+
+from ..network.bound_system import BoundSystem, Value, ValueLike, Values, named_values
+from ..network.network import Network
+from ..support.deadline import timed
+from ..support.errors import QGraphError, brief
+from ..support.ports import Ports
+from ..support.tasks import ExecutorLike
+from ..symbolic.types import MatrixLike
+from .offsets import require_distinct_sidebands
+from .response import Response, scattering_matrix_of
+from .scattering_matrix import ScatteringMatrix, solve
+from .sideband_truncation import with_enough_sidebands
+
+
+class System:
+    """What graphs and setups share: parameters with values, and a response."""
+
+    parameters: dict[str, ValueLike]
+    """Default values by name. They may be changed, and are checked at each use."""
+
+    def _network(self, values: Mapping[str, Value]) -> Network:
+        """The graph, frozen, with as many sidebands as `values` need. A subclass defines it."""
+        raise NotImplementedError
+
+    def _defaults(self) -> dict[str, Value]:
+        """The checked values of the parameters."""
+        return named_values(self.parameters)
+
+    def _without_graph(
+        self, values: Values | None, inputs: Ports | None, outputs: Ports | None
+    ) -> ScatteringMatrix | None:
+        """The response, if a subclass has a quicker way to it than through `_network`."""
+        return None
+
+    @timed
+    def response(
+        self,
+        values: Values | None = None,
+        *,
+        inputs: Ports | None = None,
+        outputs: Ports | None = None,
+        executor: ExecutorLike | None = None,
+    ) -> Response:
+        """The response matrix Γ[out, in], the sum over all walks: in closed form or in floats.
+
+        Args:
+            values: {name or symbol: a number, an expression, an array to sweep, or None to stay
+                a symbol}
+            inputs: other inputs than the declared ones; any vertex will do
+            outputs: likewise
+            executor: where to run a sweep
+        """
+        solution = self._without_graph(values, inputs, outputs) if executor is None else None
+        return Response(solution or solve(bind_system(self, values, inputs, outputs), executor))
+
+
+SystemLike: TypeAlias = System | Response | MatrixLike
+"""A Setup, a Graph, a Response (which may be swept) or a matrix [out, in]."""
+
+
+def as_scattering_matrix(system: SystemLike | ScatteringMatrix) -> ScatteringMatrix:
+    """The response of a system at its own values."""
+    if isinstance(system, ScatteringMatrix):
+        return system
+    if isinstance(system, Response):
+        return scattering_matrix_of(system)
+    if isinstance(system, System):
+        return scattering_matrix_of(system.response())
+    if isinstance(system, sp.MatrixBase | list | tuple) or hasattr(system, "__array__"):
+        return scattering_matrix_of(Response(system))
+    raise QGraphError(
+        f"Expected a Setup, a Graph, a Response or a matrix, received {brief(system)}."
+    )
+
+
+def bind_system(
+    system: SystemLike,
+    values: Values | None = None,
+    inputs: Ports | None = None,
+    outputs: Ports | None = None,
+) -> BoundSystem:
+    """A system at some values of its parameters and between some ports, not yet evaluated."""
+    point = bind_unchecked(system, values, inputs, outputs)
+    require_distinct_sidebands(point)
+    return point
+
+
+def bind_unchecked(
+    system: SystemLike, values: Values | None, inputs: Ports | None, outputs: Ports | None
+) -> BoundSystem:
+    """`bind_system`, for a caller that itself sums the sidebands that have come to coincide."""
+    if values is None:
+        values = {}
+    if isinstance(system, System):
+        given = named_values(values)
+        network = system._network(given)
+        sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
+        point = BoundSystem(network, system._defaults(), given, sources, targets)
+        choice = network.metadata.sideband_choice
+        return point if choice is None or choice.gave(network) else with_enough_sidebands(point)
+    point = as_scattering_matrix(system).point.with_values(named_values(values))
+    if values:
+        point = with_enough_sidebands(point)
+    return point.between(
+        point.inputs if inputs is None else point.source.select(inputs, "input"),
+        point.outputs if outputs is None else point.source.select(outputs, "output"),
+    )

@@ -1,0 +1,4 @@
+"""support/typesetting.
+
+To be described.
+"""
