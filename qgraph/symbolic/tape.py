@@ -6,7 +6,7 @@ derivatives.
 
 A *node* is an index into the tape. Every method that records something takes nodes and returns one:
 
->>> from qgraph.algebra.tape import ONE, ZERO, Tape
+>>> from qgraph.symbolic.tape import ONE, ZERO, Tape
 >>> tape = Tape()
 >>> x = tape.variable("x", varies=False)
 >>> square = tape.mul(x, x)
