@@ -53,7 +53,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .io.perceval import from_perceval, to_perceval
     from .io.saving import save
     from .io.sax import from_sax, to_sax
-    from .network.grids import grid
+    from .network.parameters import grid
     from .network.per_bin import per_bin
     from .optics.circuit import Circuit
     from .optics.components import (

@@ -7,7 +7,7 @@ from .detection.output_states import CreationMap
 from .experiment.detectors import Detectors
 from .experiment.options import Imperfections, Options, Pulses
 from .experiment.overlaps import Overlaps
-from .network.bound_system import Values
+from .network.parameters import Values
 from .printing.functions import NumpyFunction
 from .response.system import SystemLike
 from .states.basis import CountsByPort, Outcome, OutcomeLike

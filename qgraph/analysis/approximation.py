@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments
-from ..network.bound_system import Values, named_values
+from ..network.parameters import Values, named_values
 from ..response.exact.closed_form import ClosedForm, form_formulas
 from ..response.response import Response, scattering_matrix_of
 from ..response.scattering_matrix import ScatteringMatrix

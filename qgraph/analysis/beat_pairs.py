@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem, ValueLike, Values, named_values
+from ..network.bound_system import BoundSystem
+from ..network.parameters import ValueLike, Values, named_values
+from ..network.sidebands import sidebands_of
 from ..response.offsets import SAME_FREQUENCY, frequencies_at
 from ..response.scattering_matrix import refuse_squeezers
 from ..response.sideband_truncation import with_enough_sidebands, with_spare_sidebands
@@ -67,7 +69,7 @@ def beating_pairs(
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
     for n, mode in enumerate(lit.outputs):
         places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
-    if not network.metadata.offsets:  # any sidebands are only names, and each has its power
+    if not sidebands_of(network).offsets:  # any sidebands are only names, and each has its power
         apart = [(label, label) for label in dict.fromkeys(chain(*places.values()))]
     pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
     if not pairs:
@@ -79,12 +81,12 @@ def beating_pairs(
 
 def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
     """Which one of the only modulation frequency is asked for, if their number is open; else 0."""
-    metadata, asked = point.source.metadata, named_values({_ASKED: frequency})[_ASKED]
-    if metadata.sideband_choice is None or "+1" not in metadata.offsets:
+    sidebands, asked = sidebands_of(point.source), named_values({_ASKED: frequency})[_ASKED]
+    if sidebands.choice is None or "+1" not in sidebands.offsets:
         return 0
     if asked is None or isinstance(asked, np.ndarray):
         return 0
-    step, wanted = frequencies_at(point, [metadata.offsets["+1"], asked]).reshape(-1, 2)[0]
+    step, wanted = frequencies_at(point, [sidebands.offsets["+1"], asked]).reshape(-1, 2)[0]
     ratio = abs(wanted / step)
     return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
 
@@ -112,7 +114,7 @@ def _difference(upper: str, lower: str) -> list[int]:
 
 def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
     """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
-    offsets = point.source.metadata.offsets or {CARRIER: 0}
+    offsets = sidebands_of(point.source).offsets or {CARRIER: 0}
     asked = named_values({_ASKED: frequency})[_ASKED]
     if asked is None:
         raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')

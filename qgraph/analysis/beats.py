@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import BoundSystem, ValueLike, Values
+from ..network.bound_system import BoundSystem
 from ..network.network import Network
+from ..network.parameters import ValueLike, Values
 from ..response.numeric.series import response_series, with_float_parameters
 from ..response.poles.multiprecision import sharp_response
 from ..response.scattering_matrix import solve

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.bound_system import Values
 from ..network.network import Network
+from ..network.parameters import Values
 from ..optics.vertices import entering, leaving
 from ..response.scattering_matrix import refuse_squeezers, solve
 from ..response.sideband_truncation import with_spare_sidebands

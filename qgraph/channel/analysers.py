@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import BoundSystem, Value
+from ..network.bound_system import BoundSystem
 from ..network.conjugates import partner
 from ..network.network import Edge, Network
+from ..network.parameters import Value
 from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..symbolic.types import Scalar
 
@@ -87,15 +88,10 @@ def _as_value(weight: Scalar | np.ndarray) -> Value:
 def _with_edges(network: Network, edges: Sequence[Edge]) -> Network:
     # Light that goes on into an analyser no longer leaves at its port, and must not count as lost.
     starts = {start for start, _, _ in edges}
-    loss_channels = tuple(
-        x for x in network.metadata.loss_channels if x.leaving or x.arriving[0] not in starts
-    )
-    return replace(
-        network,
-        vertices=(*network.vertices, *dict.fromkeys(end for _, end, _ in edges)),
-        edges=(*network.edges, *edges),
-        metadata=replace(network.metadata, loss_channels=loss_channels),
-    )
+    losses = network.metadata.loss_channels
+    kept = tuple(x for x in losses if x.leaving or x.arriving[0] not in starts)
+    metadata = replace(network.metadata, loss_channels=kept)
+    return replace(network.with_probes(edges), metadata=metadata)
 
 
 def _with_new_rows(

@@ -15,7 +15,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import BoundSystem, Value
+from ..network.bound_system import BoundSystem
+from ..network.parameters import Value
 from ..response.numeric.series import FLOAT_ROUNDING
 from ..response.poles.multiprecision import sharp_response
 from ..response.scattering_matrix import ScatteringMatrix, solve

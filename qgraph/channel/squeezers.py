@@ -15,10 +15,10 @@ import sympy as sp
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, constant_series, gaussian_series, varied_by
-from ..network.bogoliubov import between_pumps, with_partners
+from ..network.bogoliubov import Pump, between_pumps, squeezers_of, with_partners
 from ..network.bound_system import BoundSystem
 from ..network.conjugates import is_conjugate, partner
-from ..network.network import Pump
+from ..network.sidebands import sidebands_of
 from ..response.elimination import Ends
 from ..response.numeric.series import chosen_weights
 from ..response.scattering_matrix import solve
@@ -48,20 +48,20 @@ class SqueezerGains(NamedTuple):
 
 def require_known_pumps(point: BoundSystem) -> None:
     """The noise is known only if squeezers are all that amplifies, and a setup says where."""
-    metadata = point.source.metadata
-    if not metadata.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
+    squeezers = squeezers_of(point.source)
+    if not squeezers.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
         raise QGraphError(
             "Between a and a† as ports, or in a Graph, the noise of the squeezers is not known. "
             "Pass the setup, or its response between plain ports."
         )
-    if not metadata.passive_unpumped:
+    if not squeezers.rest_is_passive:
         rest = between_pumps(point.source)
         refuse_gain(solve(BoundSystem(rest, point.values, {}, rest.inputs, rest.outputs)))
 
 
 def from_sources(point: BoundSystem, inputs: list[str], outputs: list[str]) -> BoundSystem:
     """From the vertices `inputs` and then the squeezers' exits to `outputs`, for both a and a†."""
-    pumps = point.source.metadata.pumps
+    pumps = squeezers_of(point.source).pumps
     plain = inputs + [pump.target for pump in pumps]
     paired = inputs + [pumps[n].target for n in _opposites(pumps)]
     sources = {str(n): vertex for n, vertex in enumerate(plain)}
@@ -84,7 +84,7 @@ def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarr
 
 
 def squeezer_gains(point: BoundSystem, exact: bool, numerics: Numerics = PLAIN) -> SqueezerGains:
-    pumps = point.source.metadata.pumps
+    pumps = squeezers_of(point.source).pumps
     edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
     edges += [(partner(pump.paired), pump.target) for pump in pumps]
     edges += [(pump.source, partner(pumps[n].target)) for pump, n in zip(pumps, _opposites(pumps))]
@@ -106,7 +106,7 @@ def _is_symmetric(point: BoundSystem, gains: SqueezerGains) -> bool:
         return np.allclose(mixing.conj(), conjugate, rtol=1e-9, atol=0)
     if point.is_detuned:  # a closed form in the frequency holds wherever z is symmetric
         return True
-    opposite = mixing[_opposites(point.source.metadata.pumps)]
+    opposite = mixing[_opposites(squeezers_of(point.source).pumps)]
     return all(x == y or sp.simplify(x - y) == 0 for x, y in zip(mixing, opposite))
 
 
@@ -139,7 +139,7 @@ def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Ta
     if not exact:
         _warn_near_the_last_sideband(experiment, from_exits.value[..., : len(rows), :])
     # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
-    opposite = np.array(_opposites(point.source.metadata.pumps))
+    opposite = np.array(_opposites(squeezers_of(point.source).pumps))
     back = from_exits.map(adjoint)[..., np.concatenate([opposite, opposite + len(opposite)]), :]
     return through, from_exits @ emitted @ back
 
@@ -204,7 +204,7 @@ def _require_one_mode(experiment: PhotonExperiment) -> None:
 
 def _require_a_bandwidth(experiment: PhotonExperiment) -> None:
     """A count over all sidebands grows with their number, so the user must have chosen that."""
-    if experiment.solution.point.source.metadata.sideband_choice is None:
+    if sidebands_of(experiment.solution.point.source).choice is None:
         return
     for name, rows in zip(experiment.detected, experiment.rows_by_detector):
         if len({sideband_of(experiment.solution.outputs[row]) for row in rows}) > 1:
@@ -216,15 +216,16 @@ def _require_a_bandwidth(experiment: PhotonExperiment) -> None:
 
 def _warn_near_the_last_sideband(experiment: PhotonExperiment, from_exits: np.ndarray) -> None:
     """Where squeezed light passes to or from the last sideband, some would come from beyond it."""
-    metadata = experiment.solution.point.source.metadata
-    if metadata.sideband_choice is None or not experiment.rows:
+    network = experiment.solution.point.source
+    sidebands = sidebands_of(network)
+    if sidebands.choice is None or not experiment.rows:
         return
-    orders = {x: np.abs(sideband_steps(x) or 0) for x in metadata.offsets}
+    orders = {x: np.abs(sideband_steps(x) or 0) for x in sidebands.offsets}
     last = np.max(list(orders.values()), axis=0)
-    pumped = np.array([sideband_of(pump.target) or CARRIER for pump in metadata.pumps])
+    pumped = np.array([sideband_of(pump.target) or CARRIER for pump in squeezers_of(network).pumps])
     outermost = [band for band, order in orders.items() if np.any(order == last)]
     reach = np.abs(from_exits[..., : len(pumped)]).reshape(-1, len(experiment.rows), len(pumped))
-    may_shift = any(sink.is_truncation and not sink.leaving for sink in metadata.loss_channels)
+    may_shift = any(x.is_truncation and not x.leaving for x in network.metadata.loss_channels)
     for row, amplitudes in zip(experiment.rows, reach.max(axis=0)):
         name = experiment.solution.outputs[row]
         band = sideband_of(name)

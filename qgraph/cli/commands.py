@@ -13,7 +13,8 @@ from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction
 from ..io.experiment import plan_of
 from ..io.sweeps import Sweep
-from ..network.bound_system import Value
+from ..network.parameters import Value
+from ..network.sidebands import sidebands_of
 from ..optics.setup import Setup
 from ..response.response import Response, scattering_matrix_of
 from ..response.system import bind_system
@@ -197,7 +198,7 @@ def _graph(job: Job) -> Graph:
     system = job.experiment.setup
     if isinstance(system, Setup):
         point = plan_of(job.experiment).point(job.values)
-        if point.source.metadata.offsets:  # a graph's sidebands are fixed when it is made
+        if sidebands_of(point.source).offsets:  # a graph's sidebands are fixed when it is made
             system.parameters.update(point.values)
     if not isinstance(system, Response):
         return as_graph(system)

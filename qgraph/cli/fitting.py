@@ -16,7 +16,8 @@ from ..io.data_columns import Curve, Measurements, Names, measurements_in, withi
 from ..io.data_tables import read_columns
 from ..io.experiment import plan_of
 from ..io.plan import ExperimentFile
-from ..network.bound_system import WAVE_PARAMETERS, Value
+from ..network.parameters import Value
+from ..network.wave import WAVE_PARAMETERS
 from ..support.errors import QGraphError, unknown_name
 from ..symbolic.scalars import real_number
 from ..symbolic.trees import symbols_in

@@ -11,7 +11,7 @@ from ..io.document import MAX_BYTES, Document
 from ..io.experiment import Experiment, load, plan_of
 from ..io.files import MEGABYTE, decode
 from ..io.sweeps import RANGE_KEYS, Sweep, read_sweep
-from ..network.bound_system import Value, arrays_among
+from ..network.parameters import Value, arrays_among
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits
 from ..support.tasks import ExecutorLike

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ..methods.conditioning import SMALLEST, left_out_given, quotient, unresolved
 from ..methods.moments.count_moments import CountMoments
-from ..network.bound_system import missing_values_error
+from ..network.parameters import missing_values_error
 from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome, regrouped
 from ..states.closed_form import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError

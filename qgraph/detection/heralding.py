@@ -16,7 +16,7 @@ from ..experiment.sweeps import Points, over_values
 from ..methods.closed_form.counts import named_herald
 from ..methods.closed_form.response import NamedResponse
 from ..methods.counting import herald_probability, plan_count
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
 from ..states.basis import CountsByPort

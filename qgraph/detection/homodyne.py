@@ -23,16 +23,16 @@ from ..experiment.light import InputLight, require_normalised
 from ..experiment.sweeps import over_values
 from ..experiment.values import Assignment
 from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
-from ..network.bound_system import (
-    BoundSystem,
+from ..network.bound_system import BoundSystem
+from ..network.parameters import (
     Value,
     Values,
     arrays_among,
     formulas_among,
     missing_values_error,
     named_values,
+    names_reached,
 )
-from ..network.dispersion import names_reached
 from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..response.sideband_truncation import with_enough_sidebands
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system

@@ -11,7 +11,7 @@ from ..experiment.options import Options, Pulses
 from ..experiment.overlaps import Overlaps
 from ..experiment.sweeps import over_values
 from ..methods.moments.choose import count_moments
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
 from ..states.state import QuantumState, StateLike

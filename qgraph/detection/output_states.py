@@ -16,8 +16,8 @@ from ..methods.fock.amplitudes import transition
 from ..methods.fock.sectors import on_fewest_modes
 from ..methods.output_state.fock import ExactLossyOutput, fock_output, lossless_part
 from ..methods.output_state.gaussian import gaussian_output
-from ..network.bound_system import Values
 from ..network.conjugates import is_conjugate, partner
+from ..network.parameters import Values
 from ..response.lossless import is_lossless_by_construction
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike, as_scattering_matrix

@@ -26,7 +26,7 @@ from ..methods.moments.choose import (
     photons_past_the_sidebands,
 )
 from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_counts
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
 from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome

@@ -9,7 +9,7 @@ from ..experiment.options import Options
 from ..experiment.sweeps import over_values
 from ..methods.sampling.chain_rule import INSTEAD
 from ..methods.sampling.choose import draw_samples
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.system import SystemLike
 from ..states.state import StateLike
 from ..support.deadline import timed

@@ -23,7 +23,7 @@ from ..experiment.sweeps import over_values
 from ..methods.conditioning import quotient, unresolved
 from ..methods.moments.choose import count_moments
 from ..methods.moments.count_moments import CountMoments
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
 from ..states.state import QuantumState, StateLike

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import missing_values_error
+from ..network.parameters import missing_values_error
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike, as_scattering_matrix
 from ..states.spectra.pulses import Pulse

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 
 from ..network.bound_system import BoundSystem
+from ..network.sidebands import sidebands_of
 from ..response.offsets import frequencies_at
 from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..response.sideband_truncation import with_enough_sidebands
@@ -25,18 +26,18 @@ def with_sidebands_for(solution: ScatteringMatrix, state: StateLike) -> Scatteri
     if not solution.has_sidebands:
         return solution
     point, light = solution.point, as_state(state)
-    metadata = point.source.metadata
+    sidebands = sidebands_of(point.source)
     if (solution.inputs, solution.outputs) != (tuple(point.inputs), tuple(point.outputs)):
         return solution  # its ports were renamed
     modes = light.modes or solution.inputs
-    unknown = [mode for mode in modes if sideband_of(mode) not in (None, *metadata.offsets)]
-    if metadata.sideband_choice is not None:
+    unknown = [mode for mode in modes if sideband_of(mode) not in (None, *sidebands.offsets)]
+    if sidebands.choice is not None:
         occupied = [modes[n] for n in InputLight(light, modes).occupied]
         entering = {sideband_of(mode) or CARRIER for mode in (*occupied, *unknown)}
         if entering != {CARRIER}:
             point = with_enough_sidebands(point, entering)
     for mode in unknown:
-        _require_kept(mode, list(point.source.metadata.offsets))
+        _require_kept(mode, list(sidebands_of(point.source).offsets))
     if point is solution.point:
         return solution
     if light.modes is None:  # it counts the inputs as they were
@@ -58,7 +59,7 @@ def _require_kept(mode: str, labels: Sequence[str]) -> None:
 
 def require_narrow_pulses(point: BoundSystem, pulses: Sequence[Pulse], tolerance: float) -> None:
     """Sidebands are distinct modes only while no pulse reaches half-way to the next."""
-    offsets = point.source.metadata.offsets
+    offsets = sidebands_of(point.source).offsets
     if len(offsets) < 2:
         return
     if any(point.values.get(x.name) is None for x in symbols_in(offsets.values())):
@@ -100,14 +101,14 @@ def _weight_past(lineshape: Lineshape, edges: np.ndarray, side: int) -> np.ndarr
 
 def warn_of_symbolic_depth(solution: ScatteringMatrix) -> None:
     """With a symbolic modulation depth the truncation error is unknown, so ask for a cutoff."""
-    if not solution.has_graph or solution.point.source.metadata.sideband_choice is None:
+    if not solution.has_graph or sidebands_of(solution.point.source).choice is None:
         return
     point = solution.point
     weights = {weight for _, _, weight in point.network.edges if isinstance(weight, sp.Basic)}
     depths = symbols_in(bessel for weight in weights for bessel in weight.atoms(sp.besselj))
     if any(depth.name in point.free for depth in depths):
         warnings.warn(
-            f"With a symbol for a depth, only {len(point.source.metadata.offsets)} sidebands are "
+            f"With a symbol for a depth, only {len(sidebands_of(point.source).offsets)} sidebands are "
             "kept, and photons past them count as lost. Say how many to keep, as in "
             "Setup(sidebands=2).",
             stacklevel=2,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.bound_system import missing_values_error
+from ..network.parameters import missing_values_error
 from ..states.spectra.joint_spectrum import (
     JointSpectrum,
     MixedPulse,

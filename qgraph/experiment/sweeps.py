@@ -14,16 +14,16 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import (
-    BoundSystem,
+from ..network.bound_system import BoundSystem
+from ..network.parameters import (
     Value,
     Values,
     arrays_among,
     formulas_among,
     missing_values_error,
     named_values,
+    names_reached,
 )
-from ..network.dispersion import names_reached
 from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..states.parameters import state_at, state_names

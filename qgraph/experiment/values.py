@@ -12,18 +12,18 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import (
-    BoundSystem,
+from ..network.bound_system import BoundSystem
+from ..network.network import Network, network_of
+from ..network.parameters import (
     Value,
     arrays_among,
     formulas_among,
     missing_values_error,
+    names_reached,
     written_out,
 )
-from ..network.dispersion import names_reached
-from ..network.network import Network
 from ..response.numeric.series import chosen_weights
-from ..response.values import network_of, value_of
+from ..response.values import value_of
 from ..states.gaussian.density import gaussian_form_of
 from ..states.parameters import array_at
 from ..states.spectra.joint_spectrum import PairPhoton, SpectralMixture

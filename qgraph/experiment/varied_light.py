@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import complex_names
+from ..network.parameters import complex_names
 from ..states.density import Density, Terms, as_objects
 from ..states.gaussian.density import gaussian_form_of
 from ..states.gaussian.state import GaussianState, adjoint, swapped

@@ -5,7 +5,7 @@ All of this works on networkx multigraphs. Users see it through `Reduction` and 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -14,7 +14,12 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..network.bound_system import BoundSystem
+from ..network.dispersion import with_needed_marks
 from ..network.network import Network
+from ..network.parameters import written_out
+from ..network.sidebands import shift_sidebands
+from ..network.transforms import numbers_for_closed_form
 from ..response.elimination import Ends
 from ..response.exact.reduction import ExactReduction, fresh_symbols
 from ..support.digraphs import nx
@@ -45,11 +50,11 @@ class Stage(NamedTuple):
 class Derivation:
     """The moves that reduce a network to edges from its sources to its targets."""
 
-    def __init__(self, network: Network, sources: Sequence[str], targets: Sequence[str]) -> None:
-        self.network = network
-        self.sources = sources
-        self.targets = targets
-        self.exact = ExactReduction(network, sources, targets)
+    def __init__(self, point: BoundSystem) -> None:
+        self.network = _network_to_show(point)
+        self.sources = point.sources
+        self.targets = point.targets
+        self.exact = ExactReduction(self.network, self.sources, self.targets)
 
     def moves(self) -> Iterator[Move]:
         return _Replay(self).moves()
@@ -79,6 +84,16 @@ class Derivation:
         if without.resonant:
             return False
         return not np.any(simplified(without.nested - self.exact.nested) != 0)
+
+
+def _network_to_show(point: BoundSystem) -> Network:
+    """With the values written in, and the marks that a later wavelength and detuning need."""
+    source, parameters = point.source, point.parameters
+    fixing = ("k", "wavelength", "detuning") if source.squeezes else ("k", "wavelength")
+    if any(map(parameters.has, fixing)):
+        return point.for_symbols()
+    network = shift_sidebands(source, parameters).substituted(written_out(parameters.formulas))
+    return with_needed_marks(network.substituted(numbers_for_closed_form(source, parameters)), {})
 
 
 class _Replay:
@@ -164,8 +179,8 @@ class _Replay:
 
         Returns the vertices removed or, if only edges were, the ends of those edges.
         """
-        lit = self.derivation.exact.elimination.edges
-        edges = [ends for ends in self.graph.edges() if ends not in lit]
+        on_walks = self.derivation.exact.elimination.edges
+        edges = [ends for ends in self.graph.edges() if ends not in on_walks]
         self.graph.remove_edges_from(edges)
         vertices = [vertex for vertex in nx.isolates(self.graph) if vertex not in self._ports]
         self.graph.remove_nodes_from(vertices)

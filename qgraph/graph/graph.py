@@ -12,16 +12,12 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..network.bound_system import (
-    WAVE_PARAMETERS,
-    BoundSystem,
-    Value,
-    Values,
-    formulas_among,
-    named_values,
-)
-from ..network.dispersion import names_reached
-from ..network.network import Edge, GraphMetadata, Network
+from ..network.bound_system import BoundSystem
+from ..network.metadata import GraphMetadata
+from ..network.network import Edge, Network
+from ..network.parameters import Value, Values, formulas_among, named_values, names_reached
+from ..network.sidebands import Sidebands
+from ..network.wave import WAVE_PARAMETERS
 from ..response.exact.closed_form import closed_form_from
 from ..response.response import Response
 from ..response.scattering_matrix import solve
@@ -79,7 +75,7 @@ class Graph(System, Tabular):
         if not isinstance(edges, _CheckedEdges):
             edges = _checked([*self._inputs, *self._outputs], edges)
         self._graph = edges.multigraph
-        self._physics = edges.metadata
+        self._metadata = edges.metadata
         self._frozen: Network | None = None
 
     @classmethod
@@ -142,7 +138,7 @@ class Graph(System, Tabular):
         """
         _add_edge(self._graph, source, target, weight)
         # The new edge may amplify, and it spoils the account of where light is lost.
-        self._physics = replace(self._physics, passive=False, loss_channels=())
+        self._metadata = replace(self._metadata, passive=False, loss_channels=())
         self._frozen = None
 
     def join_consecutive(self, vertex: Port) -> Graph:
@@ -178,16 +174,16 @@ class Graph(System, Tabular):
         return walks_between(self._graph, *ends, whole_number(max_length, "max_length"))
 
     def _network(self, values: Mapping[str, Value]) -> Network:
-        if self._physics.offsets:
+        if self._metadata.get(Sidebands).offsets:
             _refuse_new_dispersion(self._defaults(), values)
         if self._frozen is None:
             inputs = {name: name for name in self.inputs}
             outputs = {name: name for name in self.outputs}
-            self._frozen = Network(self.vertices, self.edges, inputs, outputs, self._physics)
+            self._frozen = Network(self.vertices, self.edges, inputs, outputs, self._metadata)
         return self._frozen
 
     def _vertex(self, name: Port) -> str:
-        vertex = self._physics.aliases.get(str(name), str(name))
+        vertex = self._metadata.aliases.get(str(name), str(name))
         if vertex not in self._graph:
             raise unknown_name("vertex", name, self._graph)
         return vertex
@@ -205,7 +201,7 @@ class Graph(System, Tabular):
         rule(multigraph, *vertices)
         # A symbol that the rule cancelled may still be given a value.
         parameters = dict.fromkeys(self._network({}).symbols) | self.parameters
-        metadata = self._physics.after_rules()
+        metadata = self._metadata.after_rules()
         return graph_from(multigraph, self.inputs, self.outputs, parameters, metadata)
 
     def _table(self) -> Table:
@@ -264,7 +260,7 @@ class Reduction(Tabular):
                 "Give one value."
             )
         self._point = point
-        self._derivation = Derivation(point.for_derivation(), point.sources, point.targets)
+        self._derivation = Derivation(point)
 
     @cached_property
     def response(self) -> Response:
@@ -310,18 +306,18 @@ def graph_from(
     parameters: Values,
     metadata: GraphMetadata,
 ) -> Graph:
-    """A Graph that takes over a multigraph of checked weights, and what is known of its physics."""
+    """A Graph that takes over a multigraph of checked weights, and its metadata."""
     return Graph(inputs, outputs, _CheckedEdges(multigraph, metadata), parameters)
 
 
 def offsets_of(graph: Graph) -> Mapping[str, Scalar] | None:
     """The frequency of each sideband, by its label; None if no setup gave the graph labels."""
-    return graph._physics.offsets if graph._physics.labelled else None
+    return graph._metadata.get(Sidebands).offsets if graph._metadata.labelled else None
 
 
 def with_offsets(graph: Graph, offsets: Mapping[str, Scalar]) -> Graph:
     """A copy that has labelled modes, and sidebands at these frequencies."""
-    metadata = replace(graph._physics, labelled=True, offsets=offsets)
+    metadata = replace(graph._metadata.with_data(Sidebands(offsets)), labelled=True)
     return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, metadata)
 
 

@@ -11,7 +11,7 @@ from ..detection.distribution import Distribution
 from ..detection.qubits.states import Qubits
 from ..detection.unitarity.check import Unitarity, check_unitarity
 from ..graph.graph import Graph
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..optics.setup import Setup
 from ..response.response import Response
 from ..response.system import SystemLike

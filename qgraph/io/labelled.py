@@ -7,7 +7,7 @@ import numpy as np
 
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments, result_info
-from ..network.bound_system import Values, arrays_among, missing_values_error, named_values
+from ..network.parameters import Values, arrays_among, missing_values_error, named_values
 from ..response.response import Response, scattering_matrix_of
 from ..support.errors import QGraphError, brief, import_extra, listing
 from ..support.limits import check_limits

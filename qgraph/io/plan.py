@@ -22,16 +22,17 @@ from ..detection.sampling import sample
 from ..experiment.detectors import IDEAL, placed_detectors
 from ..experiment.options import Imperfections, Options
 from ..experiment.sweeps import Points
-from ..network.bound_system import (
-    WAVE_PARAMETERS,
-    BoundSystem,
+from ..network.bound_system import BoundSystem
+from ..network.parameters import (
     Value,
     Values,
     arrays_among,
     formulas_among,
+    names_reached,
     written_out,
 )
-from ..network.dispersion import names_reached
+from ..network.sidebands import sidebands_of
+from ..network.wave import WAVE_PARAMETERS
 from ..response.response import Response
 from ..response.system import bind_system
 from ..states.state import MixedState, State
@@ -158,7 +159,7 @@ class ExperimentFile:
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
         point = bind_system(self.system)
-        offsets = point.source.metadata.offsets.values()
+        offsets = sidebands_of(point.source).offsets.values()
         in_formulas = map(str, symbols_in([*point.values.values(), *offsets]))
         used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
         sentences = []

@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..network.bound_system import WAVE_PARAMETERS, Value, named_values
+from ..network.parameters import Value, named_values
+from ..network.wave import WAVE_PARAMETERS
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.plain_data import at, mapping, record, sequence

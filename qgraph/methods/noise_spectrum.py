@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..channel.homodyne import HomodyneRows, Place, sharpened, vacuum_rows
 from ..channel.squeezers import SqueezerGains, emitted_covariance, split_columns
-from ..network.bound_system import Value
+from ..network.parameters import Value
 from ..response.elimination import cycles
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations, principal_axes

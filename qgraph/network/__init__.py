@@ -1,4 +1,13 @@
-"""network.
+"""A graph frozen for evaluation, the values of its parameters, and its dependence on frequency.
 
-To be described.
+Start at `bound_system`, which binds a `network` to `parameters` and ports. That runs the steps
+listed in `transforms`, after which only vertices and edges are left to solve:
+
+    sidebands    each sideband sees the weights at its own frequency
+    dispersion   `wavelength` follows the detuning in an index, and not in a length
+    bogoliubov   with squeezers each vertex has a partner for a†, named as in `conjugates`
+
+A setup's components add `metadata`, such as where light is lost, and the physical `conditions` on
+parameters. `wave` says what stands for the wave number. `per_bin` is an argument that changes from
+one time bin to the next, and `tabulated/` interpolates measured matrices in frequency.
 """

@@ -1,44 +1,79 @@
-"""The graph of a setup with squeezers: every vertex twice, as a(f) and as a†(−f).
+"""Squeezers: the Bogoliubov graph has every vertex twice, as a(f) and as a†(−f).
 
 The pump is at twice the carrier, so those are the two that a squeezer couples. Every other part
 keeps them apart, and gives the second the `idler` of the weight that it gives the first.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import sympy as sp
 
 from ..support.errors import QGraphError
 from ..symbolic.conjugation import conjugated
+from ..symbolic.marks import unmarked
 from ..symbolic.parse import substitute
 from ..symbolic.squeezing import bogoliubov, for_idler, idler
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
+from .conditions import Condition
 from .conjugates import DAGGER, is_conjugate, partner
-from .network import Condition, Edge, LossChannel, Network, Pump
+from .metadata import LossChannel, Rewrite, TransformData
+from .network import Edge, Network
+from .parameters import ParameterValues, complex_names, written_out
 
 
-def doubled_network(network: Network, pumps: Sequence[Pump]) -> Network:
+class Pump(NamedTuple):
+    """A squeezer of strength z, between two vertices and between their partners.
+
+    It mixes in the partner of `paired`, which is the source, or its opposite sideband.
+    """
+
+    source: str
+    target: str
+    z: Scalar
+    paired: str
+
+
+@dataclass(frozen=True)
+class Squeezers(TransformData):
+    """The `pumps`, and whether they are all that can amplify."""
+
+    pumps: tuple[Pump, ...] = ()
+    rest_is_passive: bool = False
+
+    def rewritten(self, rewrite: Rewrite) -> Self:
+        pumps = (pump._replace(z=rewrite(pump.z, "A squeezer's z")) for pump in self.pumps)
+        return replace(self, pumps=tuple(pumps))
+
+    def strengths(self) -> set[sp.Symbol]:
+        """The symbols in their z."""
+        return symbols_in(pump.z for pump in self.pumps)
+
+
+def squeezers_of(network: Network) -> Squeezers:
+    return network.metadata.get(Squeezers)
+
+
+def bogoliubov_network(network: Network, pumps: Sequence[Pump]) -> Network:
     """From the graph of a(f) alone. The ports stay those of a(f): see `with_partners`."""
     taken = [name for name in (*network.inputs, *network.outputs) if is_conjugate(name)]
     if taken:
         raise QGraphError(
             f"Beside a Squeezer, {DAGGER} marks a conjugate. Rename the port {taken[0]!r}."
         )
-    metadata = network.metadata
+    plain = network.metadata
     edges = [
         (partner(source), partner(target), for_idler(w)) for source, target, w in network.edges
     ]
-    conditions = [each._replace(value=for_idler(each.value)) for each in metadata.conditions]
+    conditions = [each._replace(value=for_idler(each.value)) for each in plain.conditions]
     metadata = replace(
-        metadata,
+        plain.with_data(Squeezers(tuple(pumps), rest_is_passive=plain.passive)),
         passive=False,
-        pumps=tuple(pumps),
-        passive_unpumped=metadata.passive,
-        conditions=(*metadata.conditions, *conditions),
-        loss_channels=(*metadata.loss_channels, *map(_conjugate_sink, metadata.loss_channels)),
-        aliases=with_partners(metadata.aliases),
+        conditions=(*plain.conditions, *conditions),
+        loss_channels=(*plain.loss_channels, *map(_conjugate_loss, plain.loss_channels)),
+        aliases=with_partners(plain.aliases),
     )
     both = Network(
         (*network.vertices, *map(partner, network.vertices)),
@@ -50,13 +85,13 @@ def doubled_network(network: Network, pumps: Sequence[Pump]) -> Network:
     return _with_pump_edges(both, ())
 
 
-def _conjugate_sink(sink: LossChannel) -> LossChannel:
+def _conjugate_loss(loss: LossChannel) -> LossChannel:
     return LossChannel(
-        sink.name + DAGGER,
-        tuple(map(partner, sink.arriving)),
-        tuple(map(partner, sink.leaving)),
-        None if sink.fractions is None else tuple(map(for_idler, sink.fractions)),
-        sink.is_truncation,
+        loss.name + DAGGER,
+        tuple(map(partner, loss.arriving)),
+        tuple(map(partner, loss.leaving)),
+        None if loss.fractions is None else tuple(map(for_idler, loss.fractions)),
+        loss.is_truncation,
     )
 
 
@@ -65,16 +100,30 @@ def with_partners(ports: Mapping[str, str]) -> dict[str, str]:
     return {**ports, **{partner(name): partner(vertex) for name, vertex in ports.items()}}
 
 
-def pumped(network: Network, complex_names: Collection[str]) -> Network:
-    """With the squeezers' weights formed anew: a formula or a value may have given z a phase."""
-    strengths = {symbol.name for symbol in symbols_in(pump.z for pump in network.metadata.pumps)}
+def pump_squeezers(network: Network, parameters: ParameterValues) -> Network:
+    """With the formulas written in, and the squeezers' weights formed from the z that results.
+
+    The detuning's formula goes in last, since within an idler it takes the other sign.
+    """
+    if not network.squeezes:
+        return network
+    others = {name: unmarked(x) for name, x in parameters.formulas.items() if name != "detuning"}
+    network = _pumped(network.substituted(written_out(others)), complex_names(parameters.numbers))
+    if "detuning" in parameters.written and "detuning" in network.symbols:
+        return _detuned(network, parameters.written["detuning"])
+    return network
+
+
+def _pumped(network: Network, complex_names: Collection[str]) -> Network:
+    """A formula or a value may have given z a phase."""
+    strengths = {symbol.name for symbol in squeezers_of(network).strengths()}
     names = frozenset(strengths.intersection(complex_names))
     return network.cached(("pumped", names), lambda: _with_pump_edges(network, names))
 
 
 def _with_pump_edges(network: Network, complex_names: Collection[str]) -> Network:
     weights: dict[tuple[str, str], Scalar] = {}
-    for pump in network.metadata.pumps:
+    for pump in squeezers_of(network).pumps:
         direct, mixing = bogoliubov(pump.z, complex_names)
         weights[pump.source, pump.target] = direct
         weights[partner(pump.paired), pump.target] = mixing
@@ -85,61 +134,29 @@ def _with_pump_edges(network: Network, complex_names: Collection[str]) -> Networ
     return replace(network, edges=tuple(edges))
 
 
-def between_pumps(network: Network) -> Network:
-    """The graph of a(f) with each squeezer cut out, and its two ends as further ports."""
-    pumps = network.metadata.pumps
-    cut = {(pump.source, pump.target) for pump in pumps}
-    edges = [x for x in network.edges if x[:2] not in cut and not any(map(is_conjugate, x[:2]))]
-    metadata = replace(network.metadata, pumps=(), passive_unpumped=False, loss_channels=())
-    return Network(
-        tuple(vertex for vertex in network.vertices if not is_conjugate(vertex)),
-        tuple(edges),
-        {x: x for x in (*network.inputs.values(), *(pump.target for pump in pumps))},
-        {x: x for x in (*network.outputs.values(), *(pump.source for pump in pumps))},
-        metadata,
-    )
-
-
-def as_plain_graph(network: Network, complex_names: Collection[str]) -> Network:
-    """For a Graph, whose rules know no squeezers: both labels are ports, and weights are final."""
-    network = pumped(network, complex_names)
-    hint = "In a Graph, a Squeezer's z is written with a real size and phase: r*exp(I*theta)."
-    symbols = symbols_in(pump.z for pump in network.metadata.pumps)
-    real = [x for x in symbols if x.is_real or not x.is_complex]
-    guards = [Condition(x**2, f"{x}²", hint) for x in real if x.name not in complex_names]
-    metadata = replace(
-        network.metadata,
-        pumps=(),
-        passive_unpumped=False,
-        conditions=(*network.metadata.conditions, *sorted(guards, key=str)),
-    )
-    inputs, outputs = with_partners(network.inputs), with_partners(network.outputs)
-    return replace(network, inputs=inputs, outputs=outputs, metadata=metadata)
-
-
-def with_idlers_detuned(network: Network, detuning: sp.Expr) -> Network:
-    """With a value or a formula for `detuning`, which within an idler takes the other sign."""
+def _detuned(network: Network, detuning: sp.Expr) -> Network:
+    values = {"detuning": detuning}
 
     def rewrite(weight: sp.Expr) -> sp.Expr:
         opposite = {
-            x: idler(substitute(x.args[0], {"detuning": -detuning})) for x in _idlers(weight)
+            x: idler(substitute(x.args[0], {"detuning": -detuning})) for x in weight.atoms(idler)
         }
-        return substitute(weight.xreplace(opposite), {"detuning": detuning})
+        return substitute(weight.xreplace(opposite), values)
 
-    if "detuning" not in network.symbols:
-        return network
-    values = {"detuning": detuning}
     return network.cached(("detuned", detuning), lambda: network.rewritten(rewrite, values))
 
 
-def with_idlers_written(
-    network: Network, values: Mapping[str, sp.Expr], opposite: Mapping[str, sp.Expr]
+def write_idlers(
+    network: Network, values: Mapping[str, sp.Expr], at_opposite_k: Mapping[str, sp.Expr]
 ) -> Network:
-    """For a closed form: with `values` written in, and within each idler the `opposite` ones."""
+    """For a closed form: with `values` written in, and each idler as the conjugate that it is."""
+    opposite = dict(at_opposite_k)
+    if "detuning" in network.symbols:
+        opposite["detuning"] = -values.get("detuning", network.symbols["detuning"])
     real = network.metadata.real | {x.name for x in symbols_in(values.values()) if x.is_real}
 
     def rewrite(weight: sp.Expr) -> sp.Expr:
-        nodes = list(_idlers(weight))
+        nodes = list(weight.atoms(idler))
         inner = object_array(substitute(node.args[0], opposite) for node in nodes)
         return substitute(weight.xreplace(dict(zip(nodes, conjugated(inner, real)))), values)
 
@@ -148,5 +165,33 @@ def with_idlers_written(
     return network.cached(key, lambda: network.rewritten(rewrite, used))
 
 
-def _idlers(weight: sp.Expr) -> set[sp.Expr]:
-    return set(weight.atoms(idler))
+def between_pumps(network: Network) -> Network:
+    """The graph of a(f) with each squeezer cut out, and its two ends as further ports."""
+    pumps = squeezers_of(network).pumps
+    cut = {(pump.source, pump.target) for pump in pumps}
+    edges = [x for x in network.edges if x[:2] not in cut and not any(map(is_conjugate, x[:2]))]
+    return Network(
+        tuple(vertex for vertex in network.vertices if not is_conjugate(vertex)),
+        tuple(edges),
+        {x: x for x in (*network.inputs.values(), *(pump.target for pump in pumps))},
+        {x: x for x in (*network.outputs.values(), *(pump.source for pump in pumps))},
+        replace(network.metadata.with_data(Squeezers()), loss_channels=()),
+    )
+
+
+def as_plain_graph(network: Network, parameters: ParameterValues) -> Network:
+    """For a Graph, whose rules know no squeezers: a and a† are ports, and the weights are final."""
+    if not network.squeezes:
+        return network
+    with_phase = {name for name, formula in parameters.written.items() if formula.has(sp.I)}
+    with_phase |= complex_names(parameters.values)
+    network = _pumped(network, with_phase)
+    hint = "In a Graph, a Squeezer's z is written with a real size and phase: r*exp(I*theta)."
+    real = [x for x in squeezers_of(network).strengths() if x.is_real or not x.is_complex]
+    guards = [Condition(x**2, f"{x}²", hint) for x in real if x.name not in with_phase]
+    metadata = replace(
+        network.metadata.with_data(Squeezers()),
+        conditions=(*network.metadata.conditions, *sorted(guards, key=str)),
+    )
+    inputs, outputs = with_partners(network.inputs), with_partners(network.outputs)
+    return replace(network, inputs=inputs, outputs=outputs, metadata=metadata)

@@ -1,7 +1,7 @@
-"""Which `wavelength` a weight means. It follows the light, except in a length.
+"""Dispersion: `wavelength` follows the detuned light in an index, and stays fixed in a length.
 
-A setup marks its lengths and indices (`algebra.marks`). A weight written by hand has no marks, so
-a factor of k in it is judged by its form: see `WavelengthReader._mark_of`.
+A setup marks its lengths with `at_carrier` and its indices with `at_light`. A weight written by
+hand has no marks, so a factor of k in it is judged by its form: see `WavelengthReader._mark_of`.
 """
 
 from collections.abc import Mapping
@@ -11,9 +11,11 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief
 from ..symbolic.marks import LIGHT, Mark, at_carrier, at_light, rebuilt, unmarked
-from ..symbolic.parse import substitute
-from ..symbolic.trees import names_in, symbols_in
+from ..symbolic.parse import substitute, symbol
+from ..symbolic.trees import symbols_in
 from .network import Network
+from .parameters import ParameterValues, names_reached
+from .wave import names_used
 
 # Per metre. The index of any solid changes faster with the wavelength, so a smaller factor of
 # `wavelength` in a sum may well count wavelengths.
@@ -27,6 +29,21 @@ _Scope: TypeAlias = type[Mark] | None
 
 class AmbiguousWavelength(QGraphError):
     """A factor of k could be a length or an index."""
+
+
+def resolve_wavelengths(network: Network, parameters: ParameterValues) -> Network:
+    """The network without marks, and with the light's own wavelength where that can differ."""
+    has_wavelength = parameters.has("wavelength")
+    is_detuned = has_wavelength and "detuning" in parameters.values
+    k_is_given = not has_wavelength and parameters.has("k")
+    if not (is_detuned or k_is_given) or "wavelength" not in names_used(network, parameters):
+        return network.unmarked()
+    if is_detuned:
+        return following_light(network, parameters.formulas)
+    if "wavelength" in names_reached({"k"}, parameters.formulas):
+        return network.unmarked()
+    k = parameters.written.get("k", network.symbols.get("k", symbol("k")))
+    return following_light(network, parameters.formulas).substituted({LIGHT.name: 2 * sp.pi / k})
 
 
 def following_light(network: Network, formulas: Mapping[str, sp.Expr]) -> Network:
@@ -62,17 +79,6 @@ def with_needed_marks(network: Network, formulas: Mapping[str, sp.Expr]) -> Netw
             return marked
 
     return network.rewritten(plainest, {})
-
-
-def names_reached(names: set[str], formulas: Mapping[str, sp.Expr]) -> set[str]:
-    """Some names, and all those that their formulas lead to."""
-    reached = set(names)
-    waiting = list(reached & formulas.keys())
-    while waiting:
-        new = names_in([formulas[waiting.pop()]]) - reached
-        reached |= new
-        waiting += new & formulas.keys()
-    return reached
 
 
 def _names_within(mark: type[Mark], expressions: list[sp.Expr]) -> set[str]:

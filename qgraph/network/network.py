@@ -1,13 +1,12 @@
-"""A graph frozen for evaluation, with what its author knows beyond the edges."""
+"""A graph frozen for evaluation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol, TypeAlias, TypeVar, cast
+from typing import Literal, TypeAlias, TypeVar, cast
 
-import numpy as np
 import sympy as sp
 
 from ..support.digraphs import nx
@@ -15,135 +14,21 @@ from ..support.errors import QGraphError, brief
 from ..support.modes import modes_named
 from ..support.ports import Ports, covered_modes, port_names
 from ..support.tasks import checkpoint
-from ..support.typesetting.tables import plain_text
 from ..symbolic.marks import has_marks, unmarked
 from ..symbolic.parse import substitute
-from ..symbolic.scalars import as_scalar, is_float, to_complex
-from ..symbolic.trees import leaves_of, symbols_in
+from ..symbolic.scalars import as_scalar, is_float
+from ..symbolic.trees import leaves_of
 from ..symbolic.types import Scalar
 from .conjugates import DAGGER, has_both_labels, is_conjugate
+from .metadata import GraphMetadata
 
 Edge: TypeAlias = tuple[str, str, Scalar]
 """(source, target, weight)"""
 
 Result = TypeVar("Result")
 
-_RELATIVE_ROUNDING = 1e-14  # of a short formula in floats, against the size of its terms
 _CACHE_SIZE = 16
 _ABSENT = object()
-
-
-class Condition(NamedTuple):
-    """A quantity that physical parameters keep real and not negative, such as 1 − R − loss.
-
-    In floats it may fall below zero by `rounding`. The default suits a sum of terms near 1.
-    """
-
-    value: Scalar
-    name: str
-    hint: str
-    rounding: float = _RELATIVE_ROUNDING
-
-    def refusal(self, value: Scalar) -> QGraphError:
-        """The error to raise when the quantity turns out to be `value`."""
-        return QGraphError(
-            f"{self.name} is {plain_text(value)}, but must be real and not negative. {self.hint}"
-        )
-
-    def fails(self) -> bool:
-        """Whether it is violated already. One that has symbols waits for their values."""
-        if isinstance(self.value, sp.Rational):  # nothing was rounded
-            return bool(self.value < 0)
-        if symbols_in([self.value]):
-            return False
-        return bool(violated(to_complex(self.value), self.rounding))
-
-    def with_value(self, value: Scalar) -> Condition:
-        """The condition with a formula written in, which may bring rounding of its own."""
-        return self._replace(value=value, rounding=max(self.rounding, _rounding_of(value)))
-
-
-def not_negative(argument: Scalar, name: str, hint: str) -> Condition:
-    """The condition on a plain argument, such as a loss: however small, it has a sign."""
-    return Condition(argument, name, hint, _rounding_of(argument))
-
-
-def _rounding_of(value: Scalar) -> float:
-    """Where a formula such as 1 − a − b comes near zero, its constant has cancelled."""
-    if not isinstance(value, sp.Add):
-        return 0.0
-    constant, _ = value.as_coeff_Add()
-    return _RELATIVE_ROUNDING * abs(float(constant))
-
-
-def violated(value: complex | np.ndarray, rounding: float | np.ndarray) -> np.ndarray:
-    """Whether the value of a condition is negative, complex or NaN; for an array, each value."""
-    is_real = np.abs(value.imag) <= rounding + _RELATIVE_ROUNDING * np.abs(value.real)
-    return np.logical_not(is_real & (value.real >= -rounding))
-
-
-class LossChannel(NamedTuple):
-    """A place where light can leave: the power arriving at some vertices, less that at others.
-
-    That difference hides a small loss in rounding. So `fractions` says, where it is known, how much
-    of the power at each arriving vertex stays here. One that `is_truncation` is no real loss, but light
-    past the last sideband that is kept.
-    """
-
-    name: str
-    arriving: tuple[str, ...]
-    leaving: tuple[str, ...] = ()
-    fractions: tuple[Scalar, ...] | None = None
-    is_truncation: bool = False
-
-
-class Pump(NamedTuple):
-    """A squeezer of strength z, between two vertices and between their partners.
-
-    It mixes in the partner of `paired`, which is the source, or its opposite sideband.
-    """
-
-    source: str
-    target: str
-    z: Scalar
-    paired: str
-
-
-class SidebandChoice(Protocol):
-    """How a setup chose the number of its sidebands, when the user did not."""
-
-    def again(
-        self, values: Mapping[str, Scalar | np.ndarray | None], entering: Collection[str]
-    ) -> Network | None:
-        """The network for other values, and for light that enters in the sidebands so labelled.
-
-        None if the setup is no longer at hand, as after pickling.
-        """
-
-    def gave(self, network: Network) -> bool:
-        """Whether this is the setup's own network, and no graph that may have been changed."""
-
-
-@dataclass(frozen=True)
-class GraphMetadata:
-    """What a setup's components know. A graph drawn by hand knows none of it."""
-
-    passive: bool = False  # no part amplifies, so no loop can diverge
-    conditions: tuple[Condition, ...] = ()
-    relations: tuple[sp.Expr, ...] = ()  # expressions that vanish, such as r² + t² − 1
-    real: frozenset[str] = frozenset()  # symbols that closed forms take as real
-    angles: frozenset[str] = frozenset()  # symbols for which a complex value has no meaning
-    loss_channels: tuple[LossChannel, ...] = ()
-    aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
-    pumps: tuple[Pump, ...] = ()
-    passive_unpumped: bool = False  # nothing amplifies but the pumps
-    labelled: bool = False  # a setup gave its ports several modes
-    offsets: Mapping[str, Scalar] = field(default_factory=dict)  # in Hz, by a sideband's label
-    sideband_choice: SidebandChoice | None = field(default=None, compare=False, repr=False)
-
-    def after_rules(self) -> GraphMetadata:
-        """What still holds once the rules have removed vertices: all that names none."""
-        return replace(self, loss_channels=(), aliases={})
 
 
 @dataclass(frozen=True, eq=False)
@@ -251,7 +136,7 @@ class Network:
         """The network with each weight and condition rewritten, which writes in `values`."""
         done: dict[sp.Expr, Scalar] = {}  # many edges share a weight
 
-        def with_values(value: Scalar, what: str) -> Scalar:
+        def checked(value: Scalar, what: str) -> Scalar:
             if not isinstance(value, sp.Basic):
                 return value
             if value not in done:
@@ -264,41 +149,22 @@ class Network:
                     ) from None
             return done[value]
 
-        conditions = tuple(
-            condition.with_value(with_values(condition.value, condition.name))
-            for condition in self.metadata.conditions
-        )
-        loss_channels = []
-        for sink in self.metadata.loss_channels:
-            if sink.fractions is not None:
-                fractions = (with_values(part, f"The loss {sink.name}") for part in sink.fractions)
-                sink = sink._replace(fractions=tuple(fractions))
-            loss_channels.append(sink)
-        # Once r or t has a value, the values say whether the part is lossless.
-        relations = tuple(
-            relation
-            for relation in self.metadata.relations
-            if not any(symbol.name in values for symbol in relation.free_symbols)
-        )
-        metadata = replace(
-            self.metadata,
-            conditions=conditions,
-            relations=relations,
-            loss_channels=tuple(loss_channels),
-            pumps=tuple(
-                x._replace(z=with_values(x.z, "A squeezer's z")) for x in self.metadata.pumps
-            ),
-            real=_with_heirs(self.metadata.real, values),
-            angles=_with_heirs(self.metadata.angles, values),
-        )
+        metadata = self.metadata.rewritten(checked, values)
         edges = tuple(
-            (source, target, with_values(weight, f"The weight of {source} → {target}"))
+            (source, target, checked(weight, f"The weight of {source} → {target}"))
             for source, target, weight in self.edges
         )
         return Network(self.vertices, edges, self.inputs, self.outputs, metadata)
 
+    def with_probes(self, edges: Sequence[Edge]) -> Network:
+        """With further edges, which read the field at some vertices or feed them from new ones."""
+        ends = (vertex for edge in edges for vertex in edge[:2])
+        vertices = tuple(dict.fromkeys([*self.vertices, *ends]))
+        return replace(self, vertices=vertices, edges=(*self.edges, *edges))
 
-def _with_heirs(real: frozenset[str], values: Mapping[str, sp.Expr]) -> frozenset[str]:
-    """Names of real symbols, and of those that replace them in a formula without i."""
-    formulas = [values[name] for name in real if name in values and not values[name].has(sp.I)]
-    return real | {symbol.name for symbol in symbols_in(formulas)}
+
+def network_of(expressions: Iterable[Scalar], metadata: GraphMetadata | None = None) -> Network:
+    """An edge for each, so that they are evaluated and differentiated as a system's weights are."""
+    edges = tuple(("in", f"out {n}", x) for n, x in enumerate(expressions))
+    outputs = {target: target for _, target, _ in edges}
+    return Network(("in", *outputs), edges, {"in": "in"}, outputs, metadata or GraphMetadata())

@@ -1,10 +1,12 @@
-"""Each sideband sees a weight at its own frequency.
+"""Sidebands: each sees a weight at its own frequency.
 
 What in a weight depends on frequency is known only once the parameters' formulas are. Until then a
 sideband's weight is a node, `at_offset(weight, hertz)`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import sympy as sp
 
@@ -15,11 +17,41 @@ from ..symbolic.parse import substitute, symbol
 from ..symbolic.translate import SPEED_OF_LIGHT, light_wavelength
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
-from .dispersion import WavelengthReader, names_reached
+from .dispersion import WavelengthReader
+from .metadata import TransformData
 from .network import Network
+from .parameters import ParameterValues, Value, names_reached
 
 _SPECTRAL = {"k", "wavelength", "detuning"}
 _PER_HERTZ = {"k": 2 * sp.pi / SPEED_OF_LIGHT, "detuning": sp.S.One}
+
+
+class SidebandChoice(Protocol):
+    """How a setup chose its sideband cutoff, when the user did not."""
+
+    def again(self, values: Mapping[str, Value], entering: Collection[str]) -> Network | None:
+        """The network for other values, and for light that enters in the sidebands so labelled.
+
+        None if the setup is no longer at hand, as after pickling.
+        """
+
+    def gave(self, network: Network) -> bool:
+        """Whether this is the setup's own network, and no graph that may have been changed."""
+
+
+@dataclass(frozen=True)
+class Sidebands(TransformData):
+    """The `offsets` from the carrier in Hz, by label. A `choice` can keep more of them."""
+
+    offsets: Mapping[str, Scalar] = field(default_factory=dict)
+    choice: SidebandChoice | None = field(default=None, compare=False, repr=False)
+
+    def symbols(self) -> set[sp.Symbol]:
+        return symbols_in(self.offsets.values())
+
+
+def sidebands_of(network: Network) -> Sidebands:
+    return network.metadata.get(Sidebands)
 
 
 class at_offset(sp.Function):
@@ -35,17 +67,17 @@ def for_sideband(weight: Scalar, offset: Scalar) -> Scalar:
     return at_offset(weight, offset, evaluate=False)
 
 
-def at_own_frequencies(network: Network, formulas: Mapping[str, sp.Expr]) -> Network:
+def shift_sidebands(network: Network, parameters: ParameterValues) -> Network:
     """The network with each sideband's offset added to k, the detuning and the light's frequency.
 
-    The formulas that lead to those are written in. They must not go in a circle.
+    The formulas that lead to those are written in.
     """
-    if not network.metadata.offsets:
+    if not sidebands_of(network).offsets:
         return network
     spectral = {
         name: formula
-        for name, formula in formulas.items()
-        if names_reached({name}, formulas) & _SPECTRAL
+        for name, formula in parameters.formulas.items()
+        if names_reached({name}, parameters.formulas) & _SPECTRAL
     }
     key = ("sidebands", *spectral.items())
     return network.cached(key, lambda: network.rewritten(_Shifter(spectral).rewrite, {}))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from numbers import Integral
 from typing import Self
 
-from ..network.bound_system import Values
+from ..network.parameters import Values
 from ..response.response import Response
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import capped, check_limits

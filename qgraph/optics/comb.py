@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import Value, formulas_among, written_out
-from ..network.network import Condition
+from ..network.conditions import Condition
+from ..network.parameters import Value, formulas_among, written_out
 from ..response.offsets import SAME_FREQUENCY, unrelated_frequency
 from ..support.errors import QGraphError, brief
 from ..symbolic.parse import substitute

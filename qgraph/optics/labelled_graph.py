@@ -8,10 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from ..network.bogoliubov import doubled_network
-from ..network.network import Edge, LossChannel, Network, Pump
+from ..network.bogoliubov import Pump, bogoliubov_network
+from ..network.metadata import LossChannel
+from ..network.network import Edge, Network
 from ..network.per_bin import schedules_in
-from ..network.sidebands import for_sideband
+from ..network.sidebands import Sidebands, for_sideband
 from ..support.errors import QGraphError, brief
 from ..support.modes import sideband_label
 from ..support.tasks import checkpoint
@@ -38,7 +39,7 @@ from .to_graph import (
     connection_edges,
     connection_name,
     connection_sink,
-    network_of,
+    network_of_parts,
     open_port_sinks,
 )
 from .vertices import Vertices, entering, leaving, turned
@@ -73,7 +74,7 @@ def labelled_network(netlist: Netlist, labels: Labels) -> Network:
             sheets.labelled(loss_channel, [label]) for label in labels.suffixes
         ]
 
-    plain = network_of(vertices, sheets.edges, sheets.loss_channels, sheets.pieces, steps)
+    plain = network_of_parts(vertices, sheets.edges, sheets.loss_channels, sheets.pieces, steps)
     comb = labels.comb
     offsets = {sideband_label(steps): comb.offset(steps) for steps in comb.kept if steps}
     conditions = {
@@ -82,15 +83,14 @@ def labelled_network(netlist: Netlist, labels: Labels) -> Network:
         for value in (for_sideband(condition.value, x) for x in (0, *offsets.values()))
     }
     metadata = replace(
-        plain.metadata,
+        plain.metadata.with_data(Sidebands(offsets)),
         conditions=(*conditions.values(), *comb.conditions()),
         aliases=labels.on_each(vertices.aliases),
         labelled=True,
-        offsets=offsets,
     )
     inputs, outputs = labels.on_each(vertices.inputs), labels.on_each(vertices.outputs)
     network = Network(tuple(sheets.vertices), plain.edges, inputs, outputs, metadata)
-    return doubled_network(network, sheets.pumps) if sheets.pumps else network
+    return bogoliubov_network(network, sheets.pumps) if sheets.pumps else network
 
 
 class _Sheets:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..network.bound_system import named_values
+from ..network.parameters import named_values
 from ..support.errors import QGraphError, brief, unknown_name
 from ..symbolic.types import Scalar, ScalarLike
 from . import vertices

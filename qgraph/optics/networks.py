@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import TypeAlias
 
-from ..network.bound_system import BoundSystem, Value, Values, named_values
+from ..network.bound_system import BoundSystem
 from ..network.network import Network
+from ..network.parameters import Value, Values, named_values
 from ..network.per_bin import in_bin, schedules_in
 from ..network.sidebands import UNKNOWN_SPACING
 from ..response.scattering_matrix import ScatteringMatrix

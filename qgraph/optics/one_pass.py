@@ -12,7 +12,9 @@ from itertools import chain
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import WAVE_PARAMETERS, BoundSystem, Value
+from ..network.bound_system import BoundSystem
+from ..network.parameters import Value
+from ..network.wave import WAVE_PARAMETERS
 from ..response.numeric.loop_free import cascade_of
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.deadline import seconds_left

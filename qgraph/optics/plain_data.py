@@ -14,7 +14,7 @@ from typing import NoReturn, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import Values, named_values
+from ..network.parameters import Values, named_values
 from ..network.per_bin import in_bin, per_bin, schedules_in
 from ..support.axes import AXES
 from ..support.errors import QGraphError, brief

@@ -4,21 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 
-import sympy as sp
-
 from ..graph.graph import Graph
 from ..network.bogoliubov import as_plain_graph
-from ..network.bound_system import (
-    Value,
-    Values,
-    complex_names,
-    formulas_among,
-    named_values,
-    written_out,
-)
 from ..network.dispersion import with_needed_marks
 from ..network.network import Network
-from ..network.sidebands import at_own_frequencies
+from ..network.parameters import ParameterValues, Value, Values, named_values
+from ..network.sidebands import shift_sidebands
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import System
 from ..support.errors import listing
@@ -138,12 +129,9 @@ class Setup(System, Tabular):
         ('A', 'C', 'm1.back.out', 'm2.front.out', 'B', 'D')
         """
         defaults = self._defaults()
-        formulas = formulas_among(defaults)
-        written = written_out(formulas)  # refuses a circle
-        network = with_needed_marks(at_own_frequencies(self._network({}), formulas), formulas)
-        if network.squeezes:
-            phased = {name for name, formula in written.items() if formula.has(sp.I)}
-            network = as_plain_graph(network, phased | complex_names(defaults))
+        parameters = ParameterValues(defaults)
+        network = shift_sidebands(self._network({}), parameters)
+        network = as_plain_graph(with_needed_marks(network, parameters.formulas), parameters)
         if compact:
             return compact_graph(network, defaults)
         return full_graph(network, defaults)

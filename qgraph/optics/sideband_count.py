@@ -11,8 +11,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem, Value
+from ..network.bound_system import BoundSystem
 from ..network.network import Edge, Network
+from ..network.parameters import Value
+from ..network.sidebands import sidebands_of
 from ..response.sideband_truncation import NEGLIGIBLE_TRUNCATION, holds_the_light
 from ..response.values import value_of
 from ..support.errors import QGraphError
@@ -95,7 +97,8 @@ def _with_choice(
 ) -> Network:
     def make() -> Network:
         choice = _Choice(network.edges, with_orders, drives)
-        return replace(network, metadata=replace(network.metadata, sideband_choice=choice))
+        sidebands = replace(sidebands_of(network), choice=choice)
+        return replace(network, metadata=network.metadata.with_data(sidebands))
 
     return network.cached("with its choice of sidebands", make)
 

@@ -14,9 +14,11 @@ import sympy as sp
 
 from ..graph import rules
 from ..graph.graph import Graph, graph_from
-from ..network.bogoliubov import doubled_network
+from ..network.bogoliubov import Pump, bogoliubov_network
+from ..network.conditions import Condition
 from ..network.conjugates import DAGGER
-from ..network.network import Condition, Edge, GraphMetadata, LossChannel, Network, Pump
+from ..network.metadata import GraphMetadata, LossChannel
+from ..network.network import Edge, Network
 from ..support.digraphs import nx
 from ..support.modes import labels_of
 from ..symbolic.types import Scalar
@@ -59,16 +61,16 @@ def derive_network(netlist: Netlist) -> Network:
         loss_channels.append(connection_sink(name, connection, step, vertices))
         pieces.append((name, connection.space))
     loss_channels += open_port_sinks(netlist, vertices)
-    network = network_of(vertices, edges, loss_channels, pieces, steps)
+    network = network_of_parts(vertices, edges, loss_channels, pieces, steps)
     pumps = []
     for name, part in pieces:
         if isinstance(part, Squeezer):
             source, target = vertices.into[f"{name}.front"], vertices.out_of[f"{name}.back"]
             pumps.append(Pump(source, target, part.arguments["z"], paired=source))
-    return doubled_network(network, pumps) if pumps else network
+    return bogoliubov_network(network, pumps) if pumps else network
 
 
-def network_of(
+def network_of_parts(
     vertices: Vertices,
     edges: list[Edge],
     loss_channels: Sequence[LossChannel],

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import sympy as sp
 
-from ..network.network import Condition, violated
+from ..network.conditions import Condition, violated
 from ..support.errors import QGraphError
 from ..support.typesetting.text import relation_text
 from ..symbolic.evaluator import Evaluator

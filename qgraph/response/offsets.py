@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem, Value, formulas_among, missing_values_error
+from ..network.bound_system import BoundSystem
+from ..network.parameters import Value, formulas_among, missing_values_error
+from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.modes import sideband_steps
 from ..symbolic.trees import symbols_in
@@ -35,7 +37,7 @@ def frequencies_at(point: BoundSystem, frequencies: Sequence[Scalar]) -> np.ndar
 
 def require_distinct_sidebands(point: BoundSystem) -> None:
     """Frequencies that were unrelated when the modes were chosen may since have met."""
-    offsets = point.source.metadata.offsets
+    offsets = sidebands_of(point.source).offsets
     has_several = any(len(sideband_steps(label) or ()) > 1 for label in offsets)
     if not has_several or not symbols_in(offsets.values()):
         return

@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import DTypeLike
 
-from ..network.bound_system import Values, named_values
+from ..network.parameters import Values, named_values
+from ..network.sidebands import sidebands_of
 from ..support.arrays import given_rounding, handed_out
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -154,7 +155,7 @@ class Response(Tabular):
         If the number of sidebands was left open, the result has as many as these values need.
         """
         solution = self._solution
-        if values and solution.has_graph and solution.point.source.metadata.offsets:
+        if values and solution.has_graph and sidebands_of(solution.point.source).offsets:
             point = solution.point.with_values(named_values(values))
             require_distinct_sidebands(point)
             return Response(solve(with_enough_sidebands(point), floats=True))

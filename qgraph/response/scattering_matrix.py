@@ -8,8 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem, Values, arrays_among, named_values
-from ..network.network import GraphMetadata, Network
+from ..network.bound_system import BoundSystem, with_partner_ports
+from ..network.metadata import GraphMetadata
+from ..network.network import Network
+from ..network.parameters import Values, arrays_among, named_values
+from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import ExecutorLike
@@ -132,7 +135,9 @@ class ScatteringMatrix:
 
     @property
     def has_sidebands(self) -> bool:
-        return isinstance(self._point, BoundSystem) and bool(self._point.source.metadata.offsets)
+        return isinstance(self._point, BoundSystem) and bool(
+            sidebands_of(self._point.source).offsets
+        )
 
     @property
     def is_passive(self) -> bool:
@@ -154,11 +159,11 @@ class ScatteringMatrix:
     @property
     def whole(self) -> "ScatteringMatrix":
         """With squeezers, the matrix between a(f) and a†(−f) of all the ports. Else itself."""
-        return self._with_both_labels if self.squeezes else self
+        return self._with_partner_ports if self.squeezes else self
 
     @cached_property
-    def _with_both_labels(self) -> "ScatteringMatrix":
-        return solve(self.point.with_both_labels(), floats=not self.is_exact)
+    def _with_partner_ports(self) -> "ScatteringMatrix":
+        return solve(with_partner_ports(self.point), floats=not self.is_exact)
 
     def exact_reduction(self) -> ExactReduction:
         """The reduction that gives closed forms. Refused for a matrix of floats."""

@@ -1,4 +1,7 @@
-"""The power that modulators push past the last sideband that is kept, and room for more."""
+"""The error of the sideband cutoff, and how the cutoff adapts to keep it negligible.
+
+It is the power that modulators push past the last sideband that is kept.
+"""
 
 import warnings
 from collections import defaultdict
@@ -10,6 +13,7 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.network import Network
+from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.modes import (
     CARRIER,
@@ -39,19 +43,19 @@ class TruncationError(NamedTuple):
 
 
 def _signs(network: Network) -> dict[str, int]:
-    """The spill is the power at some vertices, less that at others."""
+    """The truncation error is the power at some vertices, less that at others."""
     signs: dict[str, int] = defaultdict(int)
-    for sink in network.metadata.loss_channels:
-        if sink.is_truncation:
-            for vertex in sink.arriving:
+    for loss in network.metadata.loss_channels:
+        if loss.is_truncation:
+            for vertex in loss.arriving:
                 signs[vertex] += 1
-            for vertex in sink.leaving:
+            for vertex in loss.leaving:
                 signs[vertex] -= 1
     return signs
 
 
 def truncation_error(point: BoundSystem) -> TruncationError:
-    """At a point with a number for every parameter."""
+    """Every parameter must have a number."""
     signs = _signs(point.source)
     if not signs:
         none = np.zeros((*point.shape, len(point.inputs)))
@@ -64,8 +68,8 @@ def truncation_error(point: BoundSystem) -> TruncationError:
 
 def truncated_power(point: BoundSystem) -> np.ndarray:
     """(..., input): in floats, or in closed form if a symbol is left."""
-    metadata, signs = point.source.metadata, _signs(point.source)
-    if metadata.offsets and not metadata.loss_channels:
+    signs = _signs(point.source)
+    if sidebands_of(point.source).offsets and not point.source.metadata.loss_channels:
         raise QGraphError(
             "This graph has lost the vertices around its modulators, so what passes the last "
             "sideband is not known. Use the setup, or its full graph."
@@ -80,7 +84,7 @@ def truncated_power(point: BoundSystem) -> np.ndarray:
 
 
 def holds_the_light(point: BoundSystem, entering: Collection[str]) -> bool:
-    """Whether next to nothing spills, of light that enters at any input in some sidebands."""
+    """Whether the error is negligible, for light that enters at any input in some sidebands."""
     inputs = {name: x for name, x in point.source.inputs.items() if sideband_of(name) in entering}
     if not inputs:
         return True
@@ -89,22 +93,24 @@ def holds_the_light(point: BoundSystem, entering: Collection[str]) -> bool:
 
 
 def with_enough_sidebands(point: BoundSystem, entering: Collection[str] = ()) -> BoundSystem:
-    """The point with more sidebands, if their number was left open and they are now too few.
+    """The system with more sidebands, if the cutoff is automatic and they are now too few.
 
     Light enters at the carrier and in the sidebands with the labels `entering`. A graph cannot
     grow, so there this only warns.
     """
-    metadata = point.source.metadata
-    choice, kept, entering = metadata.sideband_choice, metadata.offsets.keys(), {CARRIER, *entering}
+    sidebands = sidebands_of(point.source)
+    choice, kept, entering = sidebands.choice, sidebands.offsets.keys(), {CARRIER, *entering}
     if choice is None:
         return point
-    is_measurable = bool(metadata.loss_channels) and not point.free and entering <= kept
+    is_measurable = (
+        bool(point.source.metadata.loss_channels) and not point.free and entering <= kept
+    )
     if is_measurable and holds_the_light(point, entering):
         return point
     wider = choice.again(point.values, entering)
     if wider is None and not is_measurable:
         return point
-    if wider is not None and wider.metadata.offsets.keys() <= kept:
+    if wider is not None and sidebands_of(wider).offsets.keys() <= kept:
         return point
     if wider is None or not choice.gave(point.source):
         warnings.warn(
@@ -114,18 +120,18 @@ def with_enough_sidebands(point: BoundSystem, entering: Collection[str] = ()) ->
             stacklevel=2,
         )
         return point
-    return _moved(point, wider)
+    return _on_wider_network(point, wider)
 
 
 def with_spare_sidebands(point: BoundSystem, harmonic: int = 0) -> BoundSystem:
     """For a laser's small signals: a cavity can build up a sideband that holds next to no power.
 
-    So a number that was left open is about doubled, and reaches at least a `harmonic`. With several
+    So an automatic cutoff is about doubled, and reaches at least a `harmonic`. With several
     frequencies that would cost too much.
     """
-    metadata = point.source.metadata
-    choice = metadata.sideband_choice
-    kept = [sideband_steps(label) or () for label in metadata.offsets]
+    sidebands = sidebands_of(point.source)
+    choice = sidebands.choice
+    kept = [sideband_steps(label) or () for label in sidebands.offsets]
     if choice is None or not choice.gave(point.source) or max(map(len, kept)) > 1:
         return point
     [order] = max(kept)
@@ -133,12 +139,12 @@ def with_spare_sidebands(point: BoundSystem, harmonic: int = 0) -> BoundSystem:
     if spare <= 1 and point.free:
         return point
     wider = choice.again(point.values, {CARRIER, sideband_label([spare])})
-    if wider is None or len(wider.metadata.offsets) <= len(kept):
+    if wider is None or len(sidebands_of(wider).offsets) <= len(kept):
         return point
-    return _moved(point, wider)
+    return _on_wider_network(point, wider)
 
 
-def _moved(point: BoundSystem, wider: Network) -> BoundSystem:
+def _on_wider_network(point: BoundSystem, wider: Network) -> BoundSystem:
     inputs = wider.select(_with_new_sidebands(point.inputs, point.source, wider), "input")
     outputs = wider.select(_with_new_sidebands(point.outputs, point.source, wider), "output")
     return BoundSystem(wider, point.values, {}, inputs, outputs)
@@ -149,7 +155,7 @@ def _with_new_sidebands(ports: Mapping[str, str], old: Network, new: Network) ->
     groups = defaultdict(list)
     for name in ports:
         groups[without_sideband(name)].append(name)
-    whole = {x for x, names in groups.items() if len(names) == len(old.metadata.offsets)}
+    whole = {x for x, names in groups.items() if len(names) == len(sidebands_of(old).offsets)}
     known = dict.fromkeys([*new.inputs, *new.outputs, *new.metadata.aliases, *new.vertices])
     grown = [name for name in known if without_sideband(name) in whole and sideband_of(name)]
     names = [*grown, *(name for name in ports if without_sideband(name) not in whole)]

@@ -5,8 +5,10 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ..network.bound_system import BoundSystem, Value, ValueLike, Values, named_values
+from ..network.bound_system import BoundSystem
 from ..network.network import Network
+from ..network.parameters import Value, ValueLike, Values, named_values
+from ..network.sidebands import sidebands_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import Ports
@@ -102,7 +104,7 @@ def bind_unchecked(
         network = system._network(given)
         sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
         point = BoundSystem(network, system._defaults(), given, sources, targets)
-        choice = network.metadata.sideband_choice
+        choice = sidebands_of(network).choice
         return point if choice is None or choice.gave(network) else with_enough_sidebands(point)
     point = as_scattering_matrix(system).point.with_values(named_values(values))
     if values:

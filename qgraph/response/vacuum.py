@@ -12,7 +12,9 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.conjugates import is_conjugate, partner
-from ..network.network import Edge, LossChannel, Network
+from ..network.metadata import LossChannel
+from ..network.network import Edge, Network
+from ..network.sidebands import sidebands_of
 from ..support.limits import check_limits
 from ..symbolic.types import Scalar
 from .numeric.series import chosen_weights
@@ -45,7 +47,7 @@ def _tapped(network: Network, lit: Collection[str]) -> Network | None:
     """What leaves a part holds as much vacuum as the part absorbed of what went in."""
     absorbed: dict[str, Scalar] = {}
     for sink in network.metadata.loss_channels:
-        if sink.fractions is None and not network.metadata.offsets:
+        if sink.fractions is None and not sidebands_of(network).offsets:
             return None
         fractions = None if _is_shared(sink) else sink.fractions
         absorbed.update(zip(sink.arriving, fractions or [1] * len(sink.arriving)))

@@ -1,23 +1,16 @@
 """Expressions in floats, at the values of a system's parameters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem, Value, formulas_among
-from ..network.dispersion import names_reached
-from ..network.network import Network
+from ..network.bound_system import BoundSystem
+from ..network.network import network_of
+from ..network.parameters import Value, formulas_among, names_reached
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from .scattering_matrix import solve
-
-
-def network_of(expressions: Iterable[Scalar]) -> Network:
-    """An edge for each, so that they are evaluated and differentiated as a system's weights are."""
-    edges = tuple(("in", f"out {n}", x) for n, x in enumerate(expressions))
-    outputs = {target: target for _, target, _ in edges}
-    return Network(("in", *outputs), edges, {"in": "in"}, outputs)
 
 
 def value_of(expression: Scalar, values: Mapping[str, Value]) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 
 import qgraph as qg
-from qgraph.network.network import Condition
+from qgraph.network.conditions import Condition
 from qgraph.optics.components import FILE_TYPES
 from qgraph.optics.components.base import absorbed_fractions
 from qgraph.optics.netlist import Netlist

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...detection.distribution import Distribution, untruncated_of
 from ...detection.statistics import Statistics, with_info
-from ...network.bound_system import Values, named_values
+from ...network.parameters import Values, named_values
 from ...support.deadline import OutOfTime, timed
 from ...support.errors import QGraphError
 from ...support.limits import check_limits

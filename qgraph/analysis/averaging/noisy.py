@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...detection.statistics import Statistics, result_info
-from ...network.bound_system import Value, arrays_among, missing_values_error, named_values
+from ...network.parameters import Value, arrays_among, missing_values_error, named_values
 from ...response.response import Response, scattering_matrix_of
 from ...response.system import System, bind_system
 from ...response.values import value_of

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 
 from ...experiment.options import Options, require_known
-from ...network.bound_system import Values, named_values
+from ...network.parameters import Values, named_values
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing

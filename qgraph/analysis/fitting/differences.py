@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...network.bound_system import Value
+from ...network.parameters import Value
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint

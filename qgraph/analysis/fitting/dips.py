@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...experiment.overlaps import is_one_number
-from ...network.bound_system import Value
+from ...network.parameters import Value
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, ZeroProbability
 from ...symbolic.scalars import as_scalar

@@ -4,7 +4,9 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ...network.bound_system import BoundSystem, Value
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Value
+from ...network.sidebands import sidebands_of
 from ...response.numeric.series import response_series, with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import SystemLike
@@ -68,7 +70,7 @@ class BetweenPorts:
     def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:
         """(..., value and slopes by `names`)."""
         given = only(values, self._system_names)
-        if self._point.source.metadata.sideband_choice is None:
+        if sidebands_of(self._point.source).choice is None:
             point, pairs = self._point.with_values(given), self._pairs
         else:  # a deeper modulation needs more sidebands
             point, pairs = self._lit(given)

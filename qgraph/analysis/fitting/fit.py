@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from ...experiment.options import Options
-from ...network.bound_system import Value, Values, named_values
+from ...network.parameters import Value, Values, named_values
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.deadline import timed

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...graph.graph import Graph
-from ...network.bound_system import WAVE_PARAMETERS, Value, formulas_among
-from ...network.dispersion import names_reached
+from ...network.parameters import Value, formulas_among, names_reached
+from ...network.wave import WAVE_PARAMETERS
 from ...response.numeric.series import response_series
 from ...response.system import bind_system
 from ...symbolic.trees import names_in

@@ -8,8 +8,7 @@ from numbers import Complex
 import numpy as np
 import sympy as sp
 
-from ...network.bound_system import Value, formulas_among, missing_values_error
-from ...network.dispersion import names_reached
+from ...network.parameters import Value, formulas_among, missing_values_error, names_reached
 from ...response.values import value_of
 from ...support.errors import QGraphError, brief
 from ...symbolic.trees import symbols_in

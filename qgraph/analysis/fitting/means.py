@@ -9,7 +9,7 @@ from ...experiment.detectors import Detector
 from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...experiment.sweeps import Points
-from ...network.bound_system import Value
+from ...network.parameters import Value
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ..metrology.dependence import Dependence

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...network.bound_system import BoundSystem, Value, formulas_among, named_values
-from ...network.dispersion import names_reached
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Value, formulas_among, named_values, names_reached
 from ...response.system import System, SystemLike, bind_unchecked
 from ...support.errors import QGraphError
 from ...symbolic.parse import symbol

@@ -10,8 +10,7 @@ from ...detection.probabilities import probabilities
 from ...experiment.detectors import Detector
 from ...experiment.options import Options
 from ...experiment.sweeps import ExperimentSweep
-from ...network.bound_system import Value, formulas_among, missing_values_error
-from ...network.dispersion import names_reached
+from ...network.parameters import Value, formulas_among, missing_values_error, names_reached
 from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import SystemLike, bind_system
 from ...states.state import StateLike

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries
-from ...network.bound_system import Value, formulas_among, written_out
+from ...network.parameters import Value, formulas_among, written_out
 from ...response.values import values_of
 from ...states.parameters import density_at, state_names
 from ...states.spectra.parameters import spectra_in

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...network.bound_system import Values, named_values
+from ...network.parameters import Values, named_values
 from ...support.errors import listing, unknown_name
 from .descent import Minimum, linear_step, slopes_at
 from .doubts import correlated, lopsided, wrong_size

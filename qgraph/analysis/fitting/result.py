@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...network.bound_system import Values
+from ...network.parameters import Values
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.types import FloatArray
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from ...network.bound_system import BoundSystem, Value, Values
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Value, Values
 from ...response.exact.closed_form import entry_label
 from ...response.response import Response
 from ...response.scattering_matrix import ScatteringMatrix, refuse_squeezers, solve

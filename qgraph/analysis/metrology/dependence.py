@@ -19,15 +19,15 @@ from ...experiment.sweeps import ExperimentSweep, Points, where_possible
 from ...experiment.values import Assignment, ParameterDependence, options_at
 from ...experiment.varied_light import state_in_symbols
 from ...methods.gaussian.exact_forms import joined_by_roots
-from ...network.bound_system import (
-    BoundSystem,
+from ...network.bound_system import BoundSystem
+from ...network.parameters import (
     Value,
     Values,
     complex_names,
     formulas_among,
     missing_values_error,
+    names_reached,
 )
-from ...network.dispersion import names_reached
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers, solve
 from ...response.system import SystemLike

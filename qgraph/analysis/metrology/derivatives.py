@@ -25,7 +25,8 @@ from ...methods.conditioning import nonzero_divisor
 from ...methods.counting import HERALD, Count, checked_herald, herald_series
 from ...methods.gaussian.poisson import laser_powers
 from ...methods.moments.count_moments import CountMoments
-from ...network.bound_system import BoundSystem, Values
+from ...network.bound_system import BoundSystem, with_partner_ports
+from ...network.parameters import Values
 from ...response.numeric.series import response_series, with_float_parameters
 from ...response.response import Response
 from ...response.scattering_matrix import ScatteringMatrix
@@ -113,7 +114,7 @@ def derivative(
     if state is None:
         require_known(options, ["outputs"])
         point = bind_system(system, values, inputs, options.get("outputs"))
-        found = _of_response(point.with_both_labels(), names)
+        found = _of_response(with_partner_ports(point), names)
     else:
         found = _of_probabilities(Dependence(system, state, options, values, names, inputs))
     if np.iterable(parameters) and not isinstance(parameters, str):

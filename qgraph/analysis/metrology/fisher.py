@@ -12,7 +12,7 @@ from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...methods.closed_form.response import has_names
 from ...methods.counting import Count, plan_count
-from ...network.bound_system import Values
+from ...network.parameters import Values
 from ...response.system import SystemLike
 from ...states.closed_form import numeric_error
 from ...states.state import StateLike

@@ -19,7 +19,7 @@ from ...experiment.numerics import Numerics
 from ...experiment.options import Options
 from ...experiment.varied_light import VariedLight, gaussian_series
 from ...methods.closed_form.response import is_gaussian
-from ...network.bound_system import Values
+from ...network.parameters import Values
 from ...response.scattering_matrix import solve
 from ...response.system import SystemLike
 from ...states.closed_form import numeric_error

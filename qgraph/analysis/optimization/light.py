@@ -11,10 +11,11 @@ from ...experiment.options import Options, detectors_in
 from ...experiment.overlaps import overlap_entries, read_overlaps
 from ...experiment.sweeps import ExperimentSweep
 from ...experiment.values import Assignment, options_at
-from ...network.bound_system import BoundSystem, Value, missing_values_error
+from ...network.bound_system import BoundSystem
+from ...network.network import network_of
+from ...network.parameters import Value, missing_values_error
 from ...response.numeric.series import response_series
 from ...response.system import SystemLike
-from ...response.values import network_of
 from ...states.parameters import state_at, state_scalars
 from ...states.spectra.parameters import settings_of, spectra_in, weights_of
 from ...states.spectra.pulses import Pulse

@@ -16,7 +16,8 @@ from ...channel.gain import refuse_gain
 from ...detection.qubits.rails import Rails
 from ...detection.qubits.targets import Target as StateOrGate
 from ...experiment.options import Imperfections, Options, require_known
-from ...network.bound_system import BoundSystem, Values, named_values
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Values, named_values
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import solve
 from ...response.sideband_truncation import with_enough_sidebands

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.bound_system import BoundSystem, Values, named_values
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Values, named_values
 from ...response.numeric.series import with_float_parameters
 from ...response.poles.characteristic import Characteristic
 from ...response.poles.smoothing import smoothed, with_poles

@@ -24,7 +24,9 @@ import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
-from ...network.network import GraphMetadata, Network
+from ...network.metadata import GraphMetadata
+from ...network.network import Network, network_of
+from ...network.sidebands import Sidebands, sidebands_of
 from ...response.numeric.rounding import PERTURBATION
 from ...response.numeric.series import response_series
 from ...support.digraphs import nx
@@ -99,16 +101,15 @@ def delays_in(point: BoundSystem, inputs: Sequence[str], frequency: float) -> De
 
 
 def weights_alone(point: BoundSystem, edges: Sequence[int]) -> BoundSystem:
-    """A point whose response is a column of the weights of some edges."""
+    """A system whose response is a column of the weights of some edges."""
     source = point.source
-    ends = {str(n): str(n) for n in edges}
 
-    def fan() -> Network:
-        spokes = tuple(("", str(n), source.edges[n][2]) for n in edges)
-        sidebands = GraphMetadata(offsets=source.metadata.offsets)
-        return Network(("", *ends), spokes, {"": ""}, ends, sidebands)
+    def make() -> Network:
+        metadata = GraphMetadata().with_data(Sidebands(sidebands_of(source).offsets))
+        return network_of((source.edges[n][2] for n in edges), metadata)
 
-    return BoundSystem(source.cached(("weights", *edges), fan), point.values, {}, {"": ""}, ends)
+    network = source.cached(("weights", *edges), make)
+    return BoundSystem(network, point.values, {}, network.inputs, network.outputs)
 
 
 def _kinds(point: BoundSystem) -> list[WeightKind]:

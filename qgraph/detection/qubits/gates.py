@@ -14,7 +14,7 @@ from ...experiment.light import on_inputs
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.sweeps import Points, over_values
 from ...methods.fock.amplitudes import transition
-from ...network.bound_system import Values
+from ...network.parameters import Values
 from ...response.scattering_matrix import ScatteringMatrix
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort

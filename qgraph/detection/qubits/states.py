@@ -12,7 +12,7 @@ from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
 from ...experiment.sweeps import Points, over_values
 from ...methods.conditioning import quotient, unresolved
-from ...network.bound_system import Values
+from ...network.parameters import Values
 from ...response.scattering_matrix import ScatteringMatrix
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort

@@ -10,7 +10,8 @@ import sympy as sp
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.light import InputLight
 from ...network.bound_system import BoundSystem
-from ...network.network import GraphMetadata, Network
+from ...network.metadata import GraphMetadata
+from ...network.network import Network
 from ...response.exact.names import Named
 from ...response.lossless import is_lossless_by_construction
 from ...response.scattering_matrix import ScatteringMatrix

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias, TypeVar
 
 import sympy as sp
 
-from ...network.network import Condition, not_negative
+from ...network.conditions import Condition, not_negative
 from ...network.per_bin import PerBin, in_bin
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.modes import SEPARATOR

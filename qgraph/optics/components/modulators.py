@@ -5,7 +5,7 @@ from typing import Literal
 
 import sympy as sp
 
-from ...network.network import Condition, not_negative
+from ...network.conditions import Condition, not_negative
 from ...support.errors import QGraphError
 from ...support.plain_data import keyword
 from ...symbolic.scalars import bessel, is_float, phasor

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import sympy as sp
 
-from ...network.network import Condition, not_negative
+from ...network.conditions import Condition, not_negative
 from ...symbolic.marks import unmarked
 from ...symbolic.scalars import is_float, phasor, sqrt, times
 from ...symbolic.trees import atoms_in

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...network.network import Condition
+from ...network.conditions import Condition
 from ...support.errors import QGraphError
 from ...symbolic.scalars import as_scalar, phasor, sqrt, times, times_i
 from ...symbolic.types import Scalar, ScalarLike

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...network.bound_system import BoundSystem, Wave
+from ...network.bogoliubov import squeezers_of
+from ...network.bound_system import BoundSystem
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
+from ...network.wave import Wave
 from ...support.limits import check_limits
 from ...symbolic.program import Program
 from ...symbolic.tape import ONE, ZERO, Tape
@@ -78,7 +80,7 @@ class CompiledResponse:
         if not network.metadata.passive:
             for cycle in cycles(self.edges):
                 adjacency = Adjacency(cycle)
-                if not network.metadata.passive_unpumped or has_both_labels(adjacency.vertices):
+                if not squeezers_of(network).rest_is_passive or has_both_labels(adjacency.vertices):
                     self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
         self._adjoints: dict[tuple[str, ...], tuple[Adjoint, list[int]]] = {}

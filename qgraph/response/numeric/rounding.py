@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.bound_system import BoundSystem, FloatValue
+from ...network.bound_system import BoundSystem
+from ...network.parameters import FloatValue
 from ...support.tasks import checkpoint
 from ...symbolic.operations import function_of
 from ...symbolic.tape import ONE, ZERO, Tape

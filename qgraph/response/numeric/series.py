@@ -11,8 +11,10 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...network.bound_system import WAVE_PARAMETERS, BoundSystem, FloatValue
-from ...network.network import violated
+from ...network.bound_system import BoundSystem
+from ...network.conditions import violated
+from ...network.parameters import FloatValue
+from ...network.wave import WAVE_PARAMETERS
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.limits import check_limits
 from ...support.tasks import ExecutorLike

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.bound_system import BoundSystem
-from ...network.network import violated
+from ...network.conditions import violated
 from ...support.limits import check_limits
 from ...support.tasks import CORES, ExecutorLike, run_tasks
 from ...symbolic.program import Program, Sweep

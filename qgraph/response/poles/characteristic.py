@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...network.bound_system import BoundSystem, FloatValue
+from ...network.bound_system import BoundSystem
 from ...network.network import Network
+from ...network.parameters import FloatValue
 from ...support.tasks import checkpoint
 from ...symbolic.program import Program
 from ...symbolic.tape import ONE, ZERO
