@@ -48,10 +48,10 @@ def eliminate(
     targets: Sequence[str],
 ) -> Elimination:
     """Record on the tape the response from `sources` to `targets`."""
-    return eliminate_lit(tape, edges_on_walks(tape, edges, sources, targets), sources, targets)
+    return eliminate_edges(tape, edges_on_walks(tape, edges, sources, targets), sources, targets)
 
 
-def eliminate_lit(
+def eliminate_edges(
     tape: Tape, lit: dict[Ends, int], sources: Sequence[str], targets: Sequence[str]
 ) -> Elimination:
     """The same, for edges that come from `edges_on_walks`."""

@@ -8,9 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.response.numeric import compiled as recording
-from qgraph.response.numeric import direct
-from qgraph.response.numeric import loop_free as cascade
+from qgraph.response.numeric import choose, compiled, loop_free
 from qgraph.response.numeric.series import response_series
 from qgraph.response.system import bind_system
 
@@ -19,17 +17,16 @@ SIZE = 14
 
 @pytest.fixture
 def always(monkeypatch):
-    """Sends the smallest graph by the direct route."""
-    monkeypatch.setattr(direct, "_FEW_PASSES", -1)
-    monkeypatch.setattr(direct, "_FEWEST_STEPS", 0)
-    monkeypatch.setattr(direct, "_FEWEST_STEPS_WITH_LOOPS", 0)
-    monkeypatch.setattr(direct, "_SECONDS_PER_PYTHON_STEP", np.inf)
-    monkeypatch.setattr(direct, "SECONDS_PER_STEP", np.inf)
+    """Sends the smallest graph to the adjoint solver."""
+    monkeypatch.setattr(choose, "_FEW_PASSES", -1)
+    monkeypatch.setattr(choose, "_FEW_GRADIENT_STEPS", 0)
+    monkeypatch.setattr(choose, "_FEW_GRADIENT_STEPS_WITH_LOOPS", 0)
+    monkeypatch.setattr(choose, "SECONDS_PER_STEP", np.inf)
 
 
 @pytest.fixture
 def no_tape(monkeypatch):
-    monkeypatch.setattr(recording, "eliminate_lit", None)
+    monkeypatch.setattr(compiled, "eliminate_edges", None)
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -42,7 +39,7 @@ def test_one_pass_sums_every_walk_or_finds_the_loop(seed, has_loops):
     A = np.tril(A, 2 if has_loops else -1)[np.ix_(order, order)]
     heads, tails = np.nonzero(A)
     starts = random.integers(SIZE, size=3)
-    plan = cascade.cascade_of(SIZE, tails, heads, starts)
+    plan = loop_free.layered_graph(SIZE, tails, heads, starts)
     is_endless = np.linalg.matrix_power(1.0 * (A != 0), SIZE)[:, starts].any()
     assert (plan is None) == is_endless
     if plan is not None:
@@ -66,8 +63,8 @@ def tangle(has_loops, inputs, outputs):
     def series(y):
         B = A * np.exp(1j * np.array(list(values.values()))[owner]) * y**2
         walks = sum(np.linalg.matrix_power(B, n) for n in range(100))
-        slopes = [1j * B * (owner == n) for n in range(10)] + [2 * B / y]
-        return np.array([walks, *(walks @ x @ walks for x in slopes)])[:, -outputs:, :inputs]
+        derivatives = [1j * B * (owner == n) for n in range(10)] + [2 * B / y]
+        return np.array([walks, *(walks @ x @ walks for x in derivatives)])[:, -outputs:, :inputs]
 
     return graph, series
 
@@ -90,7 +87,7 @@ def ring():
     return qg.Graph("A", "C", edges, {"g": 0.3, "w": 0.5})
 
 
-def test_an_edge_of_weight_zero_has_a_slope(always, no_tape):
+def test_an_edge_of_weight_zero_has_a_derivative(always, no_tape):
     assert qg.derivative(ring(), "g", {"g": 0.0}).factor("A", "C") == pytest.approx(0.5)
 
 
@@ -110,17 +107,17 @@ def test_refusals_stay(always):
         qg.derivative(splitter, "R", {"R": 0.0})
 
 
-def test_a_tape_is_recorded_only_once_the_solves_would_have_paid_for_it(monkeypatch):
+def test_the_solver_does_not_depend_on_earlier_calls(monkeypatch):
     circuit = qg.Circuit(20)
     for top in (x for layer in range(20) for x in range(layer % 2, 19, 2)):
         circuit.place(qg.BeamSplitter(0.3, tuning=0.1 * top), top, top + 1)
     point = bind_system(circuit)
     with monkeypatch.context() as patch:
-        patch.setattr(recording, "eliminate_lit", None)
-        first = response_series(point)
-    monkeypatch.setattr(direct, "SECONDS_PER_STEP", 0)
-    monkeypatch.setattr(direct, "_SECONDS_TO_LOAD_KERNEL", 0)
-    monkeypatch.setattr(cascade.Cascade, "fields", None)
-    later = response_series(point)
-    np.testing.assert_allclose(first[0], later[0], rtol=1e-11, atol=0)
-    assert first[1] == later[1]
+        patch.setattr(choose, "FEW_STEPS", 0)
+        patch.setattr(compiled, "eliminate_edges", None)
+        first, *later = (response_series(point) for _ in range(200))
+    assert all(np.array_equal(first[0], each[0]) for each in later)
+    monkeypatch.setattr(loop_free.LayeredGraph, "fields", None)
+    on_tape = response_series(point)
+    np.testing.assert_allclose(first[0], on_tape[0], rtol=1e-11, atol=0)
+    assert first[1] == on_tape[1]

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from unrolled import KINDS, SPACING, Unrolled, tangle
 
 import qgraph as qg
-from qgraph.response.numeric import compiled as recording
-from qgraph.response.numeric import large
+from qgraph.response.numeric import choose, compiled
 from qgraph.response.numeric.rounding import Perturbation, perturbed_series
 from qgraph.response.numeric.series import response_series
 from qgraph.response.numeric.sparse import SparseReduction
@@ -21,8 +20,8 @@ from qgraph.response.system import bind_system
 @pytest.fixture
 def sparse(monkeypatch):
     """Sends the smallest network by the sparse route."""
-    monkeypatch.setattr(recording, "_FEW_STEPS", 0)
-    monkeypatch.setattr(large, "SECONDS_PER_STEP", np.inf)
+    monkeypatch.setattr(compiled, "FEW_STEPS", 0)
+    monkeypatch.setattr(choose, "SECONDS_PER_STEP", np.inf)
 
 
 def fibre_loop(bins, R, parameters=None, **fibre):
@@ -137,7 +136,7 @@ def test_a_very_sharp_resonance_is_resolved(sparse):
     assert cavity.response().factor("A", "D") == pytest.approx(-1, rel=1e-12)
 
 
-def test_shaking_tells_a_cancellation_from_a_faint_amplitude(sparse):
+def test_a_perturbation_tells_a_cancellation_from_a_faint_amplitude(sparse):
     graph = qg.Graph()
     for edge in [("A", "x", 0.3), ("A", "y", -0.3), ("x", "C", 1.0), ("y", "C", 1.0)]:
         graph.add_edge(*edge)

@@ -1,7 +1,8 @@
-"""A reduction recorded for floats, and the quantities that can be added to its tape."""
+"""A network compiled for floats: its weights and its reduction on a tape, with their derivatives."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence, Set
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from functools import cached_property
 from threading import RLock
 from typing import NamedTuple
@@ -19,8 +20,8 @@ from ...symbolic.program import Program
 from ...symbolic.tape import ONE, ZERO, Tape
 from ...symbolic.translate import Translator
 from ..convergence import MARGIN, Adjacency
-from ..elimination import cycles, edges_on_walks, eliminate_lit
-from .adjoint import Adjoint, LoopFreeReduction, loop_free
+from ..elimination import cycles, edges_on_walks, eliminate_edges
+from .loop_free import LoopFreeReduction, loop_free
 from .sparse import SparseReduction
 
 _TRUSTED_ENHANCEMENT = 1e7  # the |1/(1 − Φ)| up to which rounding stays small in any graph
@@ -28,7 +29,7 @@ _TRUSTED_ENHANCEMENT = 1e7  # the |1/(1 − Φ)| up to which rounding stays smal
 # To record one product of a reduction with its sum, and to make a program of them.
 SECONDS_PER_STEP = 3e-6
 BYTES_PER_STEP = 400
-_FEW_STEPS = 150_000  # so many are always recorded: a second call is then far quicker
+FEW_STEPS = 150_000  # so many are always recorded: a second call is then far quicker
 
 
 class Cycle(NamedTuple):
@@ -36,6 +37,31 @@ class Cycle(NamedTuple):
 
     adjacency: Adjacency
     weights: list[int]
+
+
+class JacobianSparsity:
+    """The derivatives ∂w of edges' weights that are not always zero.
+
+    Attributes:
+        edges, nodes: the edge of each derivative, and its node
+        stacks: parameters that are in equally many edges, and the places (parameter, edge) of
+            their derivatives. Each is one stack of matrix products.
+    """
+
+    def __init__(self, jacobian: Sequence[Mapping[int, int]], variables: Sequence[int]) -> None:
+        self.edges = np.array([n for n, row in enumerate(jacobian) for _ in row], dtype=int)
+        self.nodes = [node for row in jacobian for node in row.values()]
+        places = defaultdict(list)
+        for place, variable in enumerate(variable for row in jacobian for variable in row):
+            places[variable].append(place)
+        alike = defaultdict(list)
+        for parameter, variable in enumerate(variables):
+            if variable in places:
+                alike[len(places[variable])].append(parameter)
+        self.stacks = [
+            (np.array(parameters), np.array([places[variables[n]] for n in parameters]))
+            for parameters in alike.values()
+        ]
 
 
 class _Reduced(NamedTuple):
@@ -83,7 +109,7 @@ class CompiledResponse:
                 if not squeezers_of(network).rest_is_passive or has_both_labels(adjacency.vertices):
                     self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
-        self._adjoints: dict[tuple[str, ...], tuple[Adjoint, list[int]]] = {}
+        self._sparsities: dict[tuple[str, ...], JacobianSparsity] = {}
         self._tape_lock = RLock()
         self._reduced: _Reduced | None = None
 
@@ -113,7 +139,7 @@ class CompiledResponse:
                         memory=self.steps * BYTES_PER_STEP,
                     )
                 tape = self.tape
-                found = eliminate_lit(tape, self.edges, self.sources, self.targets)
+                found = eliminate_edges(tape, self.edges, self.sources, self.targets)
                 loops = list(found.loops.values())
                 enhancements = [tape.loop(weight) for weight in loops]
                 peak = tape.fold(lambda a, b: tape.apply("peak", a, b), [ZERO, *enhancements])
@@ -132,7 +158,7 @@ class CompiledResponse:
         # Light in one mode can spread to all, so the declared ports count even if few are asked.
         declared = [len(ports) for ports in (self.network.inputs, self.network.outputs) if ports]
         width = max(min(inputs, outputs), min(declared, default=0))
-        if len(self.edges) * width + inputs * outputs < _FEW_STEPS:
+        if len(self.edges) * width + inputs * outputs < FEW_STEPS:
             return None
         check_limits(
             f"A response of {outputs} outputs × {inputs} inputs",
@@ -140,7 +166,7 @@ class CompiledResponse:
             memory=inputs * outputs * np.dtype(complex).itemsize,
         )
         sparse = self.factorised
-        return sparse if sparse.steps + inputs * outputs >= _FEW_STEPS else None
+        return sparse if sparse.steps + inputs * outputs >= FEW_STEPS else None
 
     @cached_property
     def factorised(self) -> SparseReduction:
@@ -152,26 +178,14 @@ class CompiledResponse:
         """The plan for one pass through the graph; None if it has a loop."""
         return loop_free(self.edges, self.sources, self.targets)
 
-    def adjoint(
-        self, reduction: LoopFreeReduction | SparseReduction, names: Sequence[str]
-    ) -> Adjoint:
-        """The plan for a gradient without a recorded reduction."""
+    def sparsity(self, names: Sequence[str]) -> JacobianSparsity:
+        """Which of the `edges` depend on which of some parameters."""
         with self._tape_lock:
-            key = tuple(names)
-            if key not in self._adjoints:
-                weights = list(self.edges.values())
-                places = {self.tape.variable(name, False): n for n, name in enumerate(names)}
-                slopes = {
-                    (edge, places[variable]): slope
-                    for edge, by in enumerate(self.tape.jacobian(weights, list(places)))
-                    for variable, slope in by.items()
-                }
-                self._adjoints[key] = Adjoint(reduction, list(slopes)), [*weights, *slopes.values()]
-            return self._adjoints[key][0]
-
-    def adjoint_weights(self, names: Sequence[str]) -> list[int]:
-        """What that plan reads: the weights of `edges`, and then their slopes."""
-        return self._adjoints[tuple(names)][1]
+            if tuple(names) not in self._sparsities:
+                variables = [self.tape.variable(name, False) for name in names]
+                jacobian = self.tape.jacobian(list(self.edges.values()), variables)
+                self._sparsities[tuple(names)] = JacobianSparsity(jacobian, variables)
+            return self._sparsities[tuple(names)]
 
     @property
     def steps(self) -> float:
@@ -190,7 +204,7 @@ class CompiledResponse:
     def program(self, key: Hashable, results: Callable[[], Sequence[int]]) -> Program:
         """The program for the nodes that `results()` returns, made on first use of `key`.
 
-        Threads share a recording, so its tape may grow only within `results`.
+        Threads share this object, so its tape may grow only within `results`.
         """
         with self._tape_lock:
             if key not in self._programs:
@@ -207,8 +221,10 @@ class CompiledResponse:
         series = list(nodes)
         coefficients = nodes
         for n in range(1, order + 1):
-            slopes = tape.forward(coefficients, tape.variable(name, False))
-            coefficients = [tape.mul(slope, tape.constant(1 / n)) for slope in slopes]
+            derivatives = tape.forward(coefficients, tape.variable(name, False))
+            coefficients = [
+                tape.mul(derivative, tape.constant(1 / n)) for derivative in derivatives
+            ]
             series += coefficients
         return series
 
@@ -222,8 +238,8 @@ class CompiledResponse:
             by_name = [self.tape.forward(nodes, variable) for variable in variables]
         else:
             by_node = [self.tape.backward(node, variables) for node in nodes]
-            by_name = [list(slopes) for slopes in zip(*by_node)]
-        return [*nodes, *(slope for slopes in by_name for slope in slopes)]
+            by_name = [list(derivatives) for derivatives in zip(*by_node)]
+        return [*nodes, *(derivative for derivatives in by_name for derivative in derivatives)]
 
     def determinant(self) -> int:
         """det(I − A) = Π (1 − Φ) over the contracted loops. It vanishes at each resonance."""
@@ -248,7 +264,7 @@ class CompiledResponse:
 
 
 def compiled_at(point: BoundSystem) -> CompiledResponse:
-    """The recording for a point. Points that differ only in their floats share one."""
+    """Systems that differ only in their floats share one."""
     point.require_numbers("A numeric result")
     network, wave = point.for_floats()
     key = (wave, point.swept, point.sources, point.targets)

@@ -1,14 +1,18 @@
-"""A graph without loops needs no elimination: the light passes each vertex once, in order.
+"""A graph without loops needs no elimination: the light passes each vertex once, layer by layer.
 
-An amplitude is then a sum of products however faint it is, and one that no walk carries is 0.
+An amplitude is then a sum of products however small it is, and one that no walk carries is 0. This
+also needs no scipy, whose import takes longer than the gradient of a large mesh.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ...support.tasks import checkpoint
+from ..elimination import Ends
+from .sparse import Fields
 
 _NUMBERS_AT_ONCE = 2**19
 _SAMPLED_STARTS = 8
@@ -16,7 +20,7 @@ _SECONDS_PER_LAYER = 6e-6
 _SECONDS_PER_PRODUCT = 6e-9
 
 
-class Cascade:
+class LayeredGraph:
     """The edges that light from some starts reaches, in layers, whatever their weights.
 
     Vertices are numbers, and `depths` has the length of the longest walk to each, or −1.
@@ -31,8 +35,8 @@ class Cascade:
         self._rows = len(by_depth)
         self._row_of = np.zeros(len(depths), dtype=int)
         self._row_of[by_depth] = np.arange(self._rows)
-        lit = np.flatnonzero(depths[tails] >= 0)
-        self._edges = lit[np.argsort(self._row_of[heads[lit]], kind="stable")]
+        reached = np.flatnonzero(depths[tails] >= 0)
+        self._edges = reached[np.argsort(self._row_of[heads[reached]], kind="stable")]
         self._tails = self._row_of[tails[self._edges]]
         self._starts = self._row_of[starts]
         # Each layer is a run of rows, and the edges into it are a run of edges.
@@ -79,9 +83,9 @@ class Cascade:
         return fields
 
 
-def cascade_of(
+def layered_graph(
     size: int, tails: np.ndarray, heads: np.ndarray, starts: Sequence[int] | np.ndarray
-) -> Cascade | None:
+) -> LayeredGraph | None:
     """The plan for edges between `size` vertices; None if light from the starts meets a loop."""
     starts = np.asarray(starts)
     by_tail = np.argsort(tails, kind="stable")
@@ -109,4 +113,57 @@ def cascade_of(
                 if not waiting[head]:
                     complete.append(head)
         layer, depth = complete, depth + 1
-    return None if any(waiting) else Cascade(tails, heads, starts, np.array(depths))
+    return None if any(waiting) else LayeredGraph(tails, heads, starts, np.array(depths))
+
+
+class LoopFreeReduction:
+    """What `SparseReduction` is to any graph, with nothing to factorise."""
+
+    def __init__(
+        self,
+        size: int,
+        ends: np.ndarray,
+        starts: np.ndarray,
+        stops: np.ndarray,
+        forwards: LayeredGraph,
+    ) -> None:
+        self.shape = len(stops), len(starts)
+        self._size, self._ends, self._stops = size, ends, stops
+        self._forwards = forwards
+        self.steps = forwards.steps() * min(1, len(stops) / len(starts))
+
+    @cached_property
+    def _backwards(self) -> LayeredGraph:
+        tails, heads = self._ends
+        layers = layered_graph(self._size, heads, tails, self._stops)
+        assert layers is not None  # every edge is on a walk between the ports, and none in a loop
+        return layers
+
+    def seconds(self, solves: int) -> float:
+        """For one point."""
+        return self._forwards.seconds + (self._backwards.seconds if solves > 1 else 0)
+
+    def fields(self, weights: np.ndarray, edges: np.ndarray) -> Fields:
+        """The response, and the fields at the two ends of some `edges`."""
+        tails, heads = self._ends[:, edges]
+        outputs, _ = self.shape
+        sent = self._forwards.fields(weights, np.concatenate([self._stops, tails]))
+        seen = self._backwards.fields(weights, heads) if len(edges) else np.empty((0, outputs))
+        return Fields(sent[:outputs], sent[outputs:], seen, 1.0)
+
+
+def loop_free(
+    edges: Iterable[Ends], sources: Sequence[str], targets: Sequence[str]
+) -> LoopFreeReduction | None:
+    """The plan for edges that are all on walks between the ports; None if there is a loop."""
+    numbers: dict[str, int] = {}
+
+    def numbered(vertices: Iterable[str]) -> np.ndarray:
+        return np.array([numbers.setdefault(x, len(numbers)) for x in vertices], dtype=int)
+
+    ends = numbered(vertex for edge in edges for vertex in edge).reshape(-1, 2).T
+    starts, stops = numbered(sources), numbered(targets)
+    forwards = layered_graph(len(numbers), ends[0], ends[1], starts)
+    if forwards is None:
+        return None
+    return LoopFreeReduction(len(numbers), ends, starts, stops, forwards)

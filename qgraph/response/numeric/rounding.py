@@ -5,7 +5,7 @@ But the first moves by its own size times the perturbation, and the second by th
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +16,9 @@ from ...support.tasks import checkpoint
 from ...symbolic.operations import function_of
 from ...symbolic.tape import ONE, ZERO, Tape
 from ...symbolic.types import Numeric
+from .choose import choose_solver
 from .compiled import CompiledResponse, compiled_at
-from .large import reduced, sparse_route
-from .sparse import SparseReduction
+from .direct import DirectSolver, solve_each
 
 # A hundred times the rounding of one operation, so that it surely outweighs it.
 PERTURBATION = 2e-14
@@ -45,22 +45,22 @@ def perturbed_series(
     point: BoundSystem, name: str, series: np.ndarray, rounding: float, perturbation: Perturbation
 ) -> np.ndarray:
     """The response's Taylor `series` (..., order, out, in) again, each step perturbed."""
-    recording = compiled_at(point)
+    compiled = compiled_at(point)
     order = series.shape[-3] - 1
-    sparse = sparse_route(recording, point, order + 1)
-    if sparse is None:
-        program = recording.program(
+    solver = choose_solver(compiled, point, [name], order)
+    if solver is None:
+        program = compiled.program(
             ("perturbed", name, order),
-            lambda: [recording.peak, *recording.taylor(recording.entries, name, order)],
+            lambda: [compiled.peak, *compiled.taylor(compiled.entries, name, order)],
         )
-        found = _run_perturbed(recording.tape, program.results, point, perturbation)
+        found = _run_perturbed(compiled.tape, program.results, point, perturbation)
         perturbed, peaks = found[:, 1:], found[:, 0].real
     else:
-        perturbed, peaks = _perturbed_edges(recording, sparse, point, name, order, perturbation)
+        perturbed, peaks = _perturbed_edges(compiled, solver, point, (name, order), perturbation)
     perturbed = perturbed.reshape(series.shape)
     # At a trapped mode the tape divides by zero, and the series was summed densely instead.
     is_finite = np.isfinite(perturbed).all(axis=(-3, -2, -1)).ravel()
-    by_tape = (peaks < recording.trusted_peak) & is_finite
+    by_tape = (peaks < compiled.trusted_peak) & is_finite
     if by_tape.all():
         return perturbed
     largest = np.abs(series).max(axis=(-2, -1), keepdims=True)
@@ -69,24 +69,20 @@ def perturbed_series(
 
 
 def _perturbed_edges(
-    recording: CompiledResponse,
-    sparse: SparseReduction,
+    compiled: CompiledResponse,
+    solver: DirectSolver,
     point: BoundSystem,
-    name: str,
-    order: int,
+    key: Hashable,
     perturbation: Perturbation,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A sparse reduction's steps are out of reach, so each edge gets an error of its own."""
-    program = recording.program(
-        ("perturbed weights", name, order),
-        lambda: [ZERO, *recording.taylor(list(recording.edges.values()), name, order)],
+    """A direct solver's steps are out of reach, so each edge gets an error of its own."""
+    program = compiled.program(
+        ("perturbed", type(solver), key), lambda: [ZERO, *solver.weight_nodes(compiled)]
     )
-    found = _run_perturbed(recording.tape, program.results, point, perturbation, all_in_loops=True)
-    found = found[:, 1:]
-    weights = np.asarray(
-        _perturbed_parts(found, PERTURBATION * perturbation.errors(1, found.shape[1]))
-    )
-    return reduced(sparse, weights.reshape(len(found), order + 1, -1), is_taylor=True)
+    found = _run_perturbed(compiled.tape, program.results, point, perturbation, all_in_loops=True)
+    weights = found[:, 1:]
+    errors = PERTURBATION * perturbation.errors(1, weights.shape[1])
+    return solve_each(solver, np.asarray(_perturbed_parts(weights, errors)))
 
 
 def _perturbed_parts(value: Numeric, error: Numeric) -> Numeric:

@@ -1,7 +1,7 @@
 """The reduction of a large graph in floats, as a sparse factorisation of I − A.
 
 With every pivot on the diagonal, that is the arithmetic of `elimination.py`: a pivot is the 1 − Φ
-of a contracted loop, an amplitude is a sum of products however faint it is, and one that no walk
+of a contracted loop, an amplitude is a sum of products however small it is, and one that no walk
 carries is exactly 0. But nothing is recorded, so the memory is that of the graph and its response.
 """
 
@@ -92,16 +92,18 @@ class SparseReduction:
     def fill(self, series: np.ndarray, weights: np.ndarray, is_taylor: bool) -> float:
         """Write the response's `series` (term, out, in), from the `weights` (term, edge).
 
-        The terms after the first are Taylor coefficients in one parameter, or else slopes by
+        The terms after the first are Taylor coefficients in one parameter, or else derivatives by
         several. Returns the `peak`, which is infinite if the series is not to be had this way.
         """
         is_open = np.asarray(weights.any(axis=0))
         if not is_open.all() and np.isfinite(weights).all():
-            weights = weights * self._lit(is_open)  # a cavity shut by R = 1 may well be resonant
+            weights = weights * self._on_walks(
+                is_open
+            )  # a cavity shut by R = 1 may well be resonant
         factors, peak = self._factorised(weights[0])
         if factors is None:
             return peak
-        slopes = [self._matrix(each) for each in weights[1:]]
+        derivatives = [self._matrix(each) for each in weights[1:]]
         written = series.swapaxes(1, 2) if self._backwards else series
         width = max(1, _FIELDS_AT_ONCE // self._size)
         for first in range(0, len(self._starts), width):
@@ -110,9 +112,9 @@ class SparseReduction:
             for term in range(len(weights)):
                 checkpoint()
                 if term and is_taylor:  # x_n = (I − A_0)⁻¹ Σ_{m ≥ 1} A_m x_{n−m}
-                    drive = np.sum([A @ x for A, x in zip(slopes, fields[::-1])], axis=0)
+                    drive = np.sum([A @ x for A, x in zip(derivatives, fields[::-1])], axis=0)
                 elif term:
-                    drive = slopes[term - 1] @ fields[0]
+                    drive = derivatives[term - 1] @ fields[0]
                 field = factors.solve(drive)
                 if is_taylor or not term:
                     fields.append(field)
@@ -127,7 +129,7 @@ class SparseReduction:
         is_open = weights != 0
         is_open[edges] = True
         if not is_open.all() and np.isfinite(weights).all():
-            weights = weights * self._lit(is_open)
+            weights = weights * self._on_walks(is_open)
         factors, peak = self._factorised(weights)
         if factors is None:
             return None
@@ -155,7 +157,7 @@ class SparseReduction:
         drive[vertices, range(len(vertices))] = 1
         return drive
 
-    def _lit(self, is_open: np.ndarray) -> np.ndarray:
+    def _on_walks(self, is_open: np.ndarray) -> np.ndarray:
         """Whether each edge is on a walk between the ports, along the open edges."""
         from scipy.sparse.csgraph import dijkstra
 

@@ -1,7 +1,7 @@
-"""Run a recorded reduction over the points of a sweep, in blocks, and flag the doubtful points."""
+"""Run a compiled program over the points of a sweep, in blocks, and check each point's validity."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,93 +26,104 @@ _LARGEST_BLOCK = 16384
 _SECONDS_WORTH_SHARING = 2e-3  # a longer sweep is spread over all cores
 
 
-class Block(NamedTuple):
+class CheckedValues(NamedTuple):
     """The results at consecutive points, which run along the first axis."""
 
     values: np.ndarray  # (point, result)
     peak: np.ndarray  # the largest |1/(1 − Φ)|²
-    doubtful: np.ndarray  # whether the point must be refused, or computed another way
+    is_invalid: np.ndarray  # whether the point must be refused, or computed another way
 
 
-def watched_nodes(recording: CompiledResponse, loops: bool = True) -> list[int]:
-    """What a program must compute, after the results that are wanted, for a `Screen` to read.
+def checked_nodes(compiled: CompiledResponse, loops: bool = True) -> list[int]:
+    """What a program must compute, after its own results, for a `ValidityCheck` to read.
 
     The `loops` are left out where the tape does not reduce the graph.
     """
-    weights = [weight for cycle in recording.cycles for weight in cycle.weights]
-    return [recording.peak if loops else ZERO, *recording.conditions, *weights]
+    weights = [weight for cycle in compiled.cycles for weight in cycle.weights]
+    return [compiled.peak if loops else ZERO, *compiled.conditions, *weights]
 
 
 @dataclass
-class Screen:
-    """Splits a program's results into those wanted and those that say whether to trust them.
+class ValidityCheck:
+    """Whether the parameters are physical, every loop decays, and no resonance swamps floats.
 
     It holds no tape, so it can be sent to another process.
     """
 
-    wanted: int  # how many results come before the watched ones
     roundings: np.ndarray  # how far below zero each condition may fall
     cycles: list[Cycle]
     trusted_peak: float
 
     @classmethod
-    def of(cls, recording: CompiledResponse, wanted: int) -> "Screen":
-        roundings = np.array([each.rounding for each in recording.network.metadata.conditions])
-        return cls(wanted, roundings, recording.cycles, recording.trusted_peak)
+    def of(cls, compiled: CompiledResponse) -> "ValidityCheck":
+        roundings = np.array([each.rounding for each in compiled.network.metadata.conditions])
+        return cls(roundings, compiled.cycles, compiled.trusted_peak)
 
-    def block(self, results: np.ndarray) -> Block:
-        """The block from results (result, point)."""
-        values = results[: self.wanted]
-        peak = results[self.wanted].real
-        trusted = (peak < self.trusted_peak) & np.isfinite(values).all(axis=0)
-        doubtful = ~trusted
-        start = self.wanted + 1
+    @property
+    def size(self) -> int:
+        """The number of `checked_nodes`."""
+        return 1 + len(self.roundings) + sum(len(cycle.weights) for cycle in self.cycles)
+
+    def apply(self, results: np.ndarray) -> CheckedValues:
+        """To a program's results (result, point)."""
+        start = len(results) - self.size
+        values, peak = results[:start], results[start].real
+        is_invalid = ~((peak < self.trusted_peak) & np.isfinite(values).all(axis=0))
+        start += 1
         if len(self.roundings):
             conditions = results[start : start + len(self.roundings)]
-            doubtful |= violated(conditions, self.roundings[:, None]).any(axis=0)
+            is_invalid |= violated(conditions, self.roundings[:, None]).any(axis=0)
             start += len(conditions)
         for cycle in self.cycles:
             weights = results[start : start + len(cycle.weights)]
-            doubtful |= cycle.adjacency.unstable(weights.T)
+            is_invalid |= cycle.adjacency.unstable(weights.T)
             start += len(weights)
-        return Block(values.T, peak, doubtful)
+        return CheckedValues(values.T, peak, is_invalid)
 
 
-def run_in_blocks(
-    point: BoundSystem, program: Program, screen: Screen, executor: ExecutorLike | None
-) -> Iterable[Block]:
-    """The blocks of a flattened sweep, in order. A sweep that costs too much is refused at once."""
+def run_sweep(
+    point: BoundSystem, program: Program, checks: ValidityCheck, executor: ExecutorLike | None
+) -> CheckedValues:
+    """Over the flattened sweep, or at the only point. One that costs too much is refused at once."""
     values = point.floats()
     if not point.swept:
-        return [screen.block(program(values)[:, None])]
-    points = math.prod(point.shape)
-    seconds = points * _seconds_per_point(program, screen)
+        found = checks.apply(program(values)[:, None])
+        return found._replace(values=found.values.astype(complex))
+    points, count = math.prod(point.shape), len(program.results) - checks.size
+    seconds = points * _seconds_per_point(program, checks)
     check_limits(
         f"A sweep of {points} points",
         "Sweep fewer points or ports at a time.",
         seconds=seconds,
-        memory=points * (screen.wanted + 1) * BYTES_PER_NUMBER,
+        memory=points * (count + 1) * BYTES_PER_NUMBER,
     )
     sweep = program.sweep(values, points)
     size = _block_size(program, sweep, points, seconds)
     flat = {name: np.broadcast_to(values[name], point.shape).flat for name in point.swept}
 
-    def task(start: int) -> tuple[Sweep, Screen, dict[str, np.ndarray], int]:
+    def task(start: int) -> tuple[Sweep, ValidityCheck, dict[str, np.ndarray], int]:
         stop = min(start + size, points)
-        return sweep, screen, {name: flat[name][start:stop] for name in flat}, stop - start
+        return sweep, checks, {name: flat[name][start:stop] for name in flat}, stop - start
 
+    whole = CheckedValues(
+        np.empty((points, count), dtype=complex), np.empty(points), np.empty(points, dtype=bool)
+    )
     starts = range(0, points, size)
-    return run_tasks(_run_block, map(task, starts), len(starts), "sweep", executor)
+    blocks = run_tasks(_run_block, map(task, starts), len(starts), "sweep", executor)
+    for n, block in enumerate(blocks):
+        for array, part in zip(whole, block):
+            array[n * size : (n + 1) * size] = part
+    return whole
 
 
 def _run_block(
-    sweep: Sweep, screen: Screen, arrays: Mapping[str, np.ndarray], points: int
-) -> Block:
-    return screen.block(sweep(arrays, points))
+    sweep: Sweep, checks: ValidityCheck, arrays: Mapping[str, np.ndarray], points: int
+) -> CheckedValues:
+    return checks.apply(sweep(arrays, points))
 
 
-def _seconds_per_point(program: Program, screen: Screen) -> float:
-    sizes = [len(cycle.adjacency.vertices) for cycle in screen.cycles]
+def _seconds_per_point(program: Program, checks: ValidityCheck) -> float:
+    sizes = [len(cycle.adjacency.vertices) for cycle in checks.cycles]
     steps = sum(size**2 * (50 + size) for size in sizes)  # to find the eigenvalues of each cycle
     return program.operations * _SECONDS_PER_OPERATION + steps * _SECONDS_PER_EIGENVALUE_STEP
 
