@@ -19,7 +19,7 @@ from .components.polarizing import parts_by_axis
 from .netlist import Netlist
 
 
-class Step(NamedTuple):
+class ImpedanceStep(NamedTuple):
     """From Z₁ to Z₂: r = (Z₂ − Z₁)/(Z₂ + Z₁), or −r from behind, and t = 2√Z₁√Z₂/(Z₁ + Z₂)."""
 
     reflection: Scalar
@@ -31,7 +31,7 @@ class Step(NamedTuple):
         return not isinstance(self.reflection, sp.Basic)
 
 
-def impedance_steps(netlist: Netlist) -> dict[str, Step]:
+def impedance_steps(netlist: Netlist) -> dict[str, ImpedanceStep]:
     """The step in each connection that has one, by the connection's first port."""
     if not any(isinstance(part, Multiport | Polarized) for _, part in netlist.all_components()):
         return {}
@@ -50,7 +50,7 @@ def impedance_steps(netlist: Netlist) -> dict[str, Step]:
         if impedances.get(first) != impedances.get(second):
             near = impedances[first]
             far = impedances[second]
-            steps[first] = Step(
+            steps[first] = ImpedanceStep(
                 (far - near) / (far + near), 2 * sqrt(near) * sqrt(far) / (far + near)
             )
     return steps

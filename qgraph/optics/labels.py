@@ -59,6 +59,7 @@ class Labels:
 
     Attributes:
         suffixes: that of each label, in the order of the response
+        is_plain: whether each port has one mode, whose label is empty
     """
 
     def __init__(self, polarized: bool, comb: Comb, time_bins: int | None) -> None:
@@ -68,9 +69,12 @@ class Labels:
         bins: Sequence[int | None] = [None] if time_bins is None else range(time_bins)
         labels = starmap(Label, product(axes, comb.kept, bins))
         self.suffixes = {label: label.suffix for label in labels}
+        self.is_plain = not any(self.suffixes.values())
 
     def on_each(self, ports: dict[str, str]) -> dict[str, str]:
         """{name: vertex} for every mode of some ports."""
+        if self.is_plain:
+            return ports
         return {
             name + suffix: vertex + suffix
             for name, vertex in ports.items()

@@ -21,12 +21,11 @@ from .components import Component, Delay, Squeezer
 from .components.base import given_arguments, is_polarizing
 from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
-from .labelled_graph import labelled_network, require_a_value_for_each_bin
+from .graph_builder import build_network, connection_name, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
 from .netlist import Netlist
 from .one_pass import solved_in_one_pass
 from .sideband_count import Drive, enough_sidebands
-from .to_graph import connection_name, derive_network
 
 _Values: TypeAlias = Mapping[str, Value]
 
@@ -88,7 +87,7 @@ class Networks:
             # A squeezer fills the corners too.
             trimmed = trimmed and not any(isinstance(part, Squeezer) for _, part in self._parts)
             key = orders, ratios, trimmed
-            self._afford(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
+            self._check_size(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
             return self._kept.get(key) or self._derived(
                 key, lambda: Comb(frequencies, hertz, orders, trimmed)
             )
@@ -105,10 +104,8 @@ class Networks:
             self._refuse_time_without_bins()
         if polarized or key is not None or options.time_bins is not None:
             self._refuse_labels_in_names()
-            self._afford(1, 0)
-            network = labelled_network(self._netlist, Labels(polarized, comb(), options.time_bins))
-        else:
-            network = derive_network(self._netlist)
+            self._check_size(1, 0)
+        network = build_network(self._netlist, Labels(polarized, comb(), options.time_bins))
         if len(self._kept) >= _MOST_KEPT:
             self._kept.clear()
         self._kept[key] = network
@@ -152,7 +149,7 @@ class Networks:
             )
         return sidebands
 
-    def _afford(self, sidebands: int, steps: int) -> None:
+    def _check_size(self, sidebands: int, steps: int) -> None:
         modes = 2.0 * sidebands * (self._options.time_bins or 1)
         edges = modes * (2 * len(self._netlist.physical) + steps * len(self._drives))
         check_limits(

@@ -15,7 +15,7 @@ import sympy as sp
 from ..network.bound_system import BoundSystem
 from ..network.parameters import Value
 from ..network.wave import WAVE_PARAMETERS
-from ..response.numeric.loop_free import cascade_of
+from ..response.numeric.loop_free import layered_graph
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.deadline import seconds_left
 from ..support.limits import limits
@@ -156,11 +156,11 @@ class _Wiring:
         tails = self._feeders[entered]
         weights = amplitudes * self._passages[entered]
         is_fed = tails != _DARK
-        cascade = cascade_of(self._starts.stop, tails[is_fed], left[is_fed], self._starts)
+        layers = layered_graph(self._starts.stop, tails[is_fed], left[is_fed], self._starts)
         memory = len(self._starts) * len(self._stops) * weights.itemsize
-        if cascade is None or cascade.seconds > seconds_left() or memory > limits.memory:
+        if layers is None or layers.seconds > seconds_left() or memory > limits.memory:
             return None
-        matrix = cascade.fields(weights[is_fed], self._stops)
+        matrix = layers.fields(weights[is_fed], self._stops)
         return matrix if np.isfinite(matrix).all() else None
 
     def _ways(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from qgraph.network.conditions import Condition
 from qgraph.optics.components import FILE_TYPES
 from qgraph.optics.components.base import absorbed_fractions
 from qgraph.optics.netlist import Netlist
-from qgraph.optics.to_graph import derive_network
+from qgraph.optics.networks import Networks
 
 
 class Filter(qg.Component):
@@ -52,9 +52,9 @@ def test_a_setup_is_passive_only_if_every_part_says_so():
 
     netlist = Netlist()
     netlist.add("f", Filter("x"))
-    assert derive_network(netlist).metadata.passive
+    assert Networks(netlist).at(dict, {}).metadata.passive
     netlist.add("g", Unsure("x"))
-    assert not derive_network(netlist).metadata.passive
+    assert not Networks(netlist).at(dict, {}).metadata.passive
 
 
 def test_a_file_type_is_all_that_saving_and_reading_need(monkeypatch):

@@ -58,7 +58,7 @@ def lossy_mesh(seed, named=False):
 
 @pytest.fixture
 def no_graph(monkeypatch):
-    monkeypatch.setattr(networks, "derive_network", None)
+    monkeypatch.setattr(networks, "build_network", None)
 
 
 @pytest.fixture
@@ -238,7 +238,7 @@ def test_gain_is_refused_on_the_first_call():
 def test_chosen_ports_need_no_graph_and_keep_their_order(monkeypatch):
     setup, expected = random_circuit("eta")
     with monkeypatch.context() as patch:
-        patch.setattr(networks, "derive_network", None)
+        patch.setattr(networks, "build_network", None)
         response = setup.response(inputs=[3, "0"], outputs=range(4, 1, -1))
     assert (response.inputs, response.outputs) == (("3", "0"), ("4", "3", "2"))
     expected = expected[4:1:-1, [3, 0]]
