@@ -10,9 +10,13 @@ import numpy as np
 from ..network.bound_system import BoundSystem
 from ..network.parameters import ValueLike, Values, named_values
 from ..network.sidebands import sidebands_of
-from ..response.offsets import SAME_FREQUENCY, frequencies_at
 from ..response.scattering_matrix import refuse_squeezers
-from ..response.sideband_truncation import with_enough_sidebands, with_spare_sidebands
+from ..response.sidebands import (
+    SAME_FREQUENCY,
+    frequencies_at,
+    with_enough_sidebands,
+    with_spare_sidebands,
+)
 from ..response.system import SystemLike, bind_unchecked
 from ..support.errors import QGraphError, brief, listing
 from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband

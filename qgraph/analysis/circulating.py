@@ -8,7 +8,7 @@ from ..network.network import Network
 from ..network.parameters import Values
 from ..optics.vertices import entering, leaving
 from ..response.scattering_matrix import refuse_squeezers, solve
-from ..response.sideband_truncation import with_spare_sidebands
+from ..response.sidebands import with_spare_sidebands
 from ..response.system import SystemLike, bind_system
 from ..states.polarization import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed

@@ -17,10 +17,10 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.parameters import Value
+from ..response.loss import from_vacuum, independent_vacua
 from ..response.numeric.series import FLOAT_ROUNDING
 from ..response.poles.multiprecision import sharp_response
 from ..response.scattering_matrix import ScatteringMatrix, solve
-from ..response.vacuum import from_vacuum, independent_vacua
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations
 from ..support.errors import QGraphError

@@ -13,7 +13,7 @@ import sympy as sp
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PERTURBED, PLAIN, Numerics
 from ..network.bound_system import BoundSystem
-from ..response.absorption import to_absorbers
+from ..response.loss import to_absorbers
 from ..response.numeric.rounding import PERTURBATION, perturbed_series
 from ..response.numeric.series import response_series
 from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers

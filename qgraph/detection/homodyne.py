@@ -34,7 +34,7 @@ from ..network.parameters import (
     names_reached,
 )
 from ..response.scattering_matrix import ScatteringMatrix, solve
-from ..response.sideband_truncation import with_enough_sidebands
+from ..response.sidebands import with_enough_sidebands
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..response.values import value_of
 from ..states.density import Density

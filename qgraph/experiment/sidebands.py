@@ -8,9 +8,8 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.sidebands import sidebands_of
-from ..response.offsets import frequencies_at
 from ..response.scattering_matrix import ScatteringMatrix, solve
-from ..response.sideband_truncation import with_enough_sidebands
+from ..response.sidebands import frequencies_at, with_enough_sidebands
 from ..states.spectra.pulses import Lineshape, Pulse, lineshape_of
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError

@@ -1,4 +1,7 @@
-"""`Circuit`: a setup whose parts are laid on modes, in the order in which light meets them."""
+"""`Circuit`: a setup whose parts are laid on modes, in the order in which light meets them.
+
+How each kind of part lies on the modes of a circuit: where light enters it, and leaves.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,15 +9,17 @@ from functools import lru_cache
 from numbers import Integral
 from typing import Self
 
+import numpy as np
+
 from ..network.parameters import Values
-from ..response.response import Response
+from ..response.response import Response, scattering_matrix_of
+from ..response.scattering_matrix import refuse_squeezers
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import capped, check_limits
 from ..support.ports import Port, Ports, port_names
-from ..symbolic.scalars import whole_number
+from ..symbolic.scalars import scalar_array, whole_number
 from ..symbolic.types import MatrixLike, ScalarLike
-from .circuit_blocks import as_block, passage_through
-from .components import Circulator, Component, Space
+from .components import Circulator, Component, Mirror, Multiport, Space
 from .netlist import CONTACT
 from .setup import Setup
 
@@ -41,6 +46,8 @@ _SHORT_NAMES = {
     "Circuit": "circuit",
     "Setup": "setup",
 }
+_BLOCKS = (Component, Setup)
+_SPLITTER = {"a", "b", "c", "d"}
 
 
 class Circuit(Setup):
@@ -266,3 +273,73 @@ def _kind(of: type) -> str:
     """A user's own class goes by the nearest of its bases that has a short name."""
     kinds = (_SHORT_NAMES.get(kind.__name__) for kind in of.__mro__)
     return next(filter(None, kinds))
+
+
+def as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Component | Setup:
+    """A part as it is, or a matrix on `count` modes as a reciprocal part that reflects nothing."""
+    if isinstance(part, _BLOCKS):
+        return part
+    if isinstance(part, Response):
+        solution = scattering_matrix_of(part)
+        refuse_squeezers(solution, "A matrix in a circuit", "Place the setup itself.")
+        if solution.is_labelled:
+            raise QGraphError("This Response has several modes in a port. Place the setup itself.")
+        part = solution.array
+    elif isinstance(part, type | str) or not (np.iterable(part) or hasattr(part, "__array__")):
+        raise QGraphError(
+            f"Expected a part such as BeamSplitter(R=0.5), a Setup or a matrix, and then its "
+            f"modes; received {brief(part)}."
+        )
+    matrix = scalar_array(part, "The matrix")
+    if matrix.shape != (count, count):
+        raise QGraphError(
+            f"A matrix on {count} modes has the shape {(count, count)}, received {matrix.shape}. "
+            "Give one mode for each row, or for a Jones matrix use Multiport(polarized=True)."
+        )
+    zeros = np.zeros_like(matrix)
+    return Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
+
+
+def passage_through(
+    block: Component | Setup, count: int, inputs: Ports | None, outputs: Ports | None
+) -> tuple[Sequence[str], Sequence[str]]:
+    """Where the light of each of `count` modes enters a block, and where it leaves."""
+    entrances: Sequence[str]
+    exits: Sequence[str]
+    if isinstance(block, Setup):
+        entrances, exits = known = block.inputs, block.outputs
+    else:
+        kind: type = type(block)
+        entrances, exits = _usual_passage(kind, tuple(block.ports), count)
+        known = block.ports, block.ports
+    if inputs is not None:
+        entrances = _among(inputs, known[0], "input")
+    if outputs is not None:
+        exits = _among(outputs, known[1], "output")
+    if not len(entrances) == len(exits) == count:
+        raise QGraphError(
+            f"This {type(block).__name__} is placed on {count} mode{'s' * (count != 1)}, but light "
+            f"enters it at {listing(entrances)} and leaves at {listing(exits)}. Give one mode for "
+            "each, or choose its ports with inputs= and outputs=."
+        )
+    return entrances, exits
+
+
+@lru_cache
+def _usual_passage(
+    kind: type, ports: tuple[str, ...], count: int
+) -> tuple[Sequence[str], Sequence[str]]:
+    if len(ports) == count and issubclass(kind, Mirror | Multiport):
+        return ports, ports
+    if len(ports) == 4 and set(ports) == _SPLITTER and not issubclass(kind, Multiport):
+        return ("a", "b"), ("d", "c")  # reflected light stays in its mode
+    half = len(ports) // 2
+    return ports[:half], ports[half:]
+
+
+def _among(chosen: Ports, known: Sequence[str], side: str) -> tuple[str, ...]:
+    names = port_names(chosen, f"The {side}s")
+    for name in names:
+        if name not in known:
+            raise unknown_name(f"{side} of the part", name, known)
+    return names

@@ -25,7 +25,6 @@ from ..support.modes import sideband_label
 from ..support.tasks import checkpoint
 from ..symbolic.scalars import is_float
 from ..symbolic.types import Scalar
-from .comb import Steps
 from .components.base import (
     Component,
     Coupling,
@@ -48,6 +47,7 @@ from .components.squeezer import Squeezer
 from .impedances import ImpedanceStep, impedance_steps
 from .labels import Label, Labels
 from .netlist import CONTACT, Connection, Netlist
+from .sidebands import Steps
 from .vertices import Vertices, entering, leaving, turned
 
 Part = TypeVar("Part", bound=Component)

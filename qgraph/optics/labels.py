@@ -10,7 +10,7 @@ from ..support.axes import AXES
 from ..support.errors import QGraphError, brief
 from ..support.modes import SEPARATOR, sideband_label
 from ..symbolic.scalars import whole_number
-from .comb import Comb, Steps
+from .sidebands import Comb, Steps
 
 
 class LabelOptions(NamedTuple):

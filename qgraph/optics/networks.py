@@ -16,16 +16,23 @@ from ..support.limits import check_limits
 from ..support.modes import SEPARATOR
 from ..support.ports import Ports
 from ..symbolic.types import Scalar
-from .comb import Comb, Steps, direction, in_hertz, modulation_frequencies
 from .components import Component, Delay, Squeezer
 from .components.base import given_arguments, is_polarizing
 from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
 from .graph_builder import build_network, connection_name, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
+from .loop_free import solved_in_one_pass
 from .netlist import Netlist
-from .one_pass import solved_in_one_pass
-from .sideband_count import Drive, enough_sidebands
+from .sidebands import (
+    Comb,
+    Drive,
+    Steps,
+    direction,
+    enough_sidebands,
+    in_hertz,
+    modulation_frequencies,
+)
 
 _Values: TypeAlias = Mapping[str, Value]
 

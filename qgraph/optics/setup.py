@@ -17,11 +17,11 @@ from ..support.ports import Port, Ports
 from ..support.typesetting.tables import SHOWN, Table, Tabular
 from ..symbolic.types import ScalarLike
 from . import plain_data
+from .as_graph import compact_graph, full_graph
 from .components import Component
 from .labels import read_label_options
 from .netlist import Netlist, Parameters, Subcircuit
 from .networks import Networks
-from .to_graph import compact_graph, full_graph
 
 ILLUSTRATORS: "list[Callable[[Setup, str], str]]" = []
 """Each adds to the HTML that a notebook shows. `draw`, a layer above, puts its schematic here."""

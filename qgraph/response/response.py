@@ -26,9 +26,8 @@ from .exact.closed_form import ClosedForm, closed_form_from, form_formulas, show
 from .exact.nested_mirrors import over_one_denominator
 from .exact.reduction import ExactReduction
 from .numeric.series import FLOAT_ROUNDING
-from .offsets import require_distinct_sidebands
 from .scattering_matrix import ScatteringMatrix, refuse_squeezers, solve
-from .sideband_truncation import truncated_power, with_enough_sidebands
+from .sidebands import require_distinct_sidebands, truncated_power, with_enough_sidebands
 
 _SHOWN_COLUMNS = 8
 _TITLE = "Response [out, in]"

@@ -16,8 +16,8 @@ from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import ExecutorLike
-from .absorption import Absorber, absorbing_vertices
 from .exact.reduction import ExactReduction
+from .loss import Absorber, absorbing_vertices
 from .numeric.series import FLOAT_ROUNDING, response_series
 from .threshold import require_below_threshold
 

@@ -14,10 +14,9 @@ from ..support.errors import QGraphError, brief
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike
 from ..symbolic.types import MatrixLike
-from .offsets import require_distinct_sidebands
 from .response import Response, scattering_matrix_of
 from .scattering_matrix import ScatteringMatrix, solve
-from .sideband_truncation import with_enough_sidebands
+from .sidebands import require_distinct_sidebands, with_enough_sidebands
 
 
 class System:

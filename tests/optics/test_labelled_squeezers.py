@@ -8,9 +8,9 @@ from unrolled import KINDS, SPACING
 from unrolled_squeezers import bogoliubov, pumped_tangle, symmetric_covariance
 
 import qgraph as qg
+from qgraph.response.loss import from_vacuum, independent_vacua
 from qgraph.response.scattering_matrix import solve
 from qgraph.response.system import bind_system
-from qgraph.response.vacuum import from_vacuum, independent_vacua
 
 each_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if " and " in kind])
 

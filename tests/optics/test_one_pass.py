@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.optics import networks, one_pass
+from qgraph.optics import loop_free as one_pass
+from qgraph.optics import networks
 from qgraph.optics.components.base import scattering_of
 from qgraph.symbolic.marks import at_carrier, product
 

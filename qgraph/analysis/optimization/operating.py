@@ -20,7 +20,7 @@ from ...network.bound_system import BoundSystem
 from ...network.parameters import Values, named_values
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import solve
-from ...response.sideband_truncation import with_enough_sidebands
+from ...response.sidebands import with_enough_sidebands
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort, OutcomeLike
 from ...states.state import StateLike, fock

@@ -11,7 +11,7 @@ import sympy as sp
 from ...channel.single_photon import declared_loss
 from ...network.bound_system import BoundSystem
 from ...network.conjugates import is_conjugate
-from ...response.absorption import absorbing_vertices, to_absorbers
+from ...response.loss import absorbing_vertices, to_absorbers
 from ...response.scattering_matrix import ScatteringMatrix, solve
 from ...response.system import SystemLike, as_scattering_matrix
 from ...support.deadline import timed

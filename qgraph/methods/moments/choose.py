@@ -16,7 +16,7 @@ from ...channel.channel import Channel, build_channel
 from ...experiment.detectors import IDEAL
 from ...experiment.experiment import PhotonExperiment
 from ...response.scattering_matrix import ScatteringMatrix
-from ...response.sideband_truncation import truncation_error
+from ...response.sidebands import truncation_error
 from ...states.basis import Basis
 from ...states.gaussian.state import doubled
 from ...support.limits import check_limits
