@@ -31,7 +31,7 @@ from ..symbolic.types import Scalar
 from . import rules
 
 
-class Move(NamedTuple):
+class RuleApplication(NamedTuple):
     """One rule applied at some vertices, and the new weights that it named."""
 
     rule: str
@@ -39,7 +39,7 @@ class Move(NamedTuple):
     definitions: dict[sp.Symbol, sp.Expr]
 
 
-class Stage(NamedTuple):
+class PartlyReduced(NamedTuple):
     """The graph after some moves, with all the weights that they named."""
 
     multigraph: nx.MultiDiGraph
@@ -56,10 +56,10 @@ class Derivation:
         self.targets = point.targets
         self.exact = ExactReduction(self.network, self.sources, self.targets)
 
-    def moves(self) -> Iterator[Move]:
+    def moves(self) -> Iterator[RuleApplication]:
         return _Replay(self).moves()
 
-    def after(self, count: int) -> Stage:
+    def after(self, count: int) -> PartlyReduced:
         """The stage after the first `count` moves.
 
         It is replayed on demand: a copy at every move would take memory as the square of the
@@ -69,7 +69,7 @@ class Derivation:
         definitions: dict[sp.Symbol, sp.Expr] = {}
         for move in islice(replay.moves(), count):
             definitions |= move.definitions
-        return Stage(replay.graph, replay.outputs, definitions)
+        return PartlyReduced(replay.graph, replay.outputs, definitions)
 
     @cached_property
     def trapped_modes_cancel(self) -> bool:
@@ -107,7 +107,7 @@ class _Replay:
         self._symbols = fresh_symbols(derivation.network.symbols)
         self._newly_named: dict[sp.Symbol, sp.Expr] = {}
 
-    def moves(self) -> Iterator[Move]:
+    def moves(self) -> Iterator[RuleApplication]:
         exact = self.derivation.exact
         dark = self._erase_dark()
         if dark:
@@ -128,9 +128,9 @@ class _Replay:
             else:
                 yield from self._eliminate(vertex)
 
-    def _move(self, rule: str, *vertices: str) -> Move:
+    def _move(self, rule: str, *vertices: str) -> RuleApplication:
         checkpoint()
-        move = Move(rule, vertices, self._newly_named)
+        move = RuleApplication(rule, vertices, self._newly_named)
         self._newly_named = {}
         return move
 
@@ -144,7 +144,7 @@ class _Replay:
         self._newly_named[symbol] = weight
         return symbol
 
-    def _eliminate(self, vertex: str) -> Iterator[Move]:
+    def _eliminate(self, vertex: str) -> Iterator[RuleApplication]:
         """Detach the vertex, remove each copy, and merge the parallel edges that this leaves."""
         graph = self.graph
         has_loop = graph.has_edge(vertex, vertex)
@@ -168,7 +168,7 @@ class _Replay:
                 yield self._move("consecutive edges", copy)
         yield from self._merge_parallel(bypasses)
 
-    def _merge_parallel(self, pairs: Iterable[Ends]) -> Iterator[Move]:
+    def _merge_parallel(self, pairs: Iterable[Ends]) -> Iterator[RuleApplication]:
         for source, target in pairs:
             if self.graph.number_of_edges(source, target) > 1:
                 rules.merge_parallel(self.graph, source, target, self._name)

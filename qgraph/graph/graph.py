@@ -30,7 +30,7 @@ from ..support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ..symbolic.scalars import as_scalar, whole_number
 from ..symbolic.types import Scalar, ScalarLike
 from . import rules
-from .derivation import Derivation, Move
+from .derivation import Derivation, RuleApplication
 from .walks import Walk, walks_between
 
 _SHOWN_STEPS = 2 * SHOWN
@@ -224,7 +224,7 @@ class Step:
         definitions: the weights it named, as {symbol: expression}
     """
 
-    def __init__(self, derivation: Derivation, number: int, move: Move) -> None:
+    def __init__(self, derivation: Derivation, number: int, move: RuleApplication) -> None:
         self._derivation = derivation
         self._number = number
         self.rule = move.rule

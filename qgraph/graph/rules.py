@@ -32,7 +32,7 @@ class _Star(NamedTuple):
     loops: list[Scalar]
 
 
-class _Passage(NamedTuple):
+class _Through(NamedTuple):
     """The only way through a vertex that has one edge in and one edge out."""
 
     source: str
@@ -48,11 +48,11 @@ def tidy_weight(weight: Scalar) -> Scalar:
 
 def join_consecutive(graph: nx.MultiDiGraph, vertex: str, name: Namer = tidy_weight) -> None:
     """Consecutive edges (section 3.1): Φ₁₃ = Φ₁₂·Φ₂₃."""
-    passage = _passage(graph, vertex)
-    if passage.loops:
+    through = _through(graph, vertex)
+    if through.loops:
         raise QGraphError(f"The vertex {vertex!r} has a loop. Use contract_loop.")
     graph.remove_node(vertex)
-    graph.add_edge(passage.source, passage.target, weight=name(passage.weight))
+    graph.add_edge(through.source, through.target, weight=name(through.weight))
 
 
 def merge_parallel(
@@ -76,12 +76,12 @@ def contract_loop(
 
     `check=False` waives that condition, for a graph that is known to converge as a whole.
     """
-    passage = _passage(graph, vertex)
-    if not passage.loops:
+    through = _through(graph, vertex)
+    if not through.loops:
         raise QGraphError(f"The vertex {vertex!r} has no loop. Use join_consecutive.")
-    weight = passage.weight
+    weight = through.weight
     if not _is_zero(weight):  # a loop that no light passes is harmless at any weight
-        loop = sum(passage.loops)
+        loop = sum(through.loops)
         if check and _diverges(loop):
             raise QGraphError(
                 f"The loop at {vertex!r} diverges: its weight {brief(loop)} must have a modulus "
@@ -89,7 +89,7 @@ def contract_loop(
             )
         weight = weight / (1 - loop)
     graph.remove_node(vertex)
-    graph.add_edge(passage.source, passage.target, weight=name(weight))
+    graph.add_edge(through.source, through.target, weight=name(weight))
 
 
 def detach(graph: nx.MultiDiGraph, vertex: str) -> list[str]:
@@ -121,7 +121,7 @@ def _star(graph: nx.MultiDiGraph, vertex: str) -> _Star:
     )
 
 
-def _passage(graph: nx.MultiDiGraph, vertex: str) -> _Passage:
+def _through(graph: nx.MultiDiGraph, vertex: str) -> _Through:
     star = _star(graph, vertex)
     if len(star.incoming) != 1 or len(star.outgoing) != 1:
         raise QGraphError(
@@ -131,7 +131,7 @@ def _passage(graph: nx.MultiDiGraph, vertex: str) -> _Passage:
         )
     source, weight_in = star.incoming[0]
     target, weight_out = star.outgoing[0]
-    return _Passage(source, target, weight_in * weight_out, star.loops)
+    return _Through(source, target, weight_in * weight_out, star.loops)
 
 
 def _is_zero(weight: Scalar) -> bool:

@@ -41,7 +41,7 @@ def walks_between(graph: nx.MultiDiGraph, source: str, target: str, max_length: 
             if following in distance and distance[following] < edges_left:
                 yield following, weight
 
-    _afford_listing(onward, source, max_length)
+    _check_number_of_walks(onward, source, max_length)
     found = []
     growing = [Walk((source,), sp.S.One)]
     for edges_left in range(max_length, -1, -1):
@@ -58,7 +58,7 @@ def walks_between(graph: nx.MultiDiGraph, source: str, target: str, max_length: 
     return found
 
 
-def _afford_listing(onward: _Onward, source: str, max_length: int) -> None:
+def _check_number_of_walks(onward: _Onward, source: str, max_length: int) -> None:
     """Count the walks by where they end, which is cheap, and refuse to list too many."""
     ending_at = Counter([source])
     vertices_listed = 0

@@ -1,4 +1,4 @@
-"""A setup's network as a `Graph` that users can read and change: whole, or as the paper draws it."""
+"""A setup's network as a `Graph` that users can change: whole, or as the paper draws it."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def full_graph(network: Network, parameters: Parameters) -> Graph:
 
 
 def compact_graph(network: Network, parameters: Parameters) -> Graph:
-    """A setup's graph as the paper draws it: one vertex for the light leaving each port it reaches."""
+    """As the paper draws it: one vertex for the light that leaves each port, if any does."""
     inputs = list(network.inputs.values())
     outputs = list(network.outputs.values())
     graph = network.multigraph()

@@ -1,7 +1,4 @@
-"""`Circuit`: a setup whose parts are laid on modes, in the order in which light meets them.
-
-How each kind of part lies on the modes of a circuit: where light enters it, and leaves.
-"""
+"""`Circuit`: a setup whose parts are laid on modes, in the order in which light meets them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -124,8 +121,8 @@ class Circuit(Setup):
         -I/3
         """
         chosen = self._chosen(modes) if modes else self._modes
-        block = as_block(part, len(chosen))
-        entrances, exits = passage_through(block, len(chosen), inputs, outputs)
+        block = _as_block(part, len(chosen))
+        entrances, exits = _entrances_and_exits(block, len(chosen), inputs, outputs)
         if isinstance(block, Setup):  # an input and an output may be one port
             entrances = [block._netlist.physical[block._netlist.inputs[x]] for x in entrances]
             exits = [block._netlist.physical[block._netlist.outputs[x]] for x in exits]
@@ -275,7 +272,7 @@ def _kind(of: type) -> str:
     return next(filter(None, kinds))
 
 
-def as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Component | Setup:
+def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Component | Setup:
     """A part as it is, or a matrix on `count` modes as a reciprocal part that reflects nothing."""
     if isinstance(part, _BLOCKS):
         return part
@@ -300,7 +297,7 @@ def as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Com
     return Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
 
 
-def passage_through(
+def _entrances_and_exits(
     block: Component | Setup, count: int, inputs: Ports | None, outputs: Ports | None
 ) -> tuple[Sequence[str], Sequence[str]]:
     """Where the light of each of `count` modes enters a block, and where it leaves."""
@@ -310,7 +307,7 @@ def passage_through(
         entrances, exits = known = block.inputs, block.outputs
     else:
         kind: type = type(block)
-        entrances, exits = _usual_passage(kind, tuple(block.ports), count)
+        entrances, exits = _usual_ports(kind, tuple(block.ports), count)
         known = block.ports, block.ports
     if inputs is not None:
         entrances = _among(inputs, known[0], "input")
@@ -326,7 +323,7 @@ def passage_through(
 
 
 @lru_cache
-def _usual_passage(
+def _usual_ports(
     kind: type, ports: tuple[str, ...], count: int
 ) -> tuple[Sequence[str], Sequence[str]]:
     if len(ports) == count and issubclass(kind, Mirror | Multiport):

@@ -1,7 +1,7 @@
 """The response of a large setup without loops, straight from its parts.
 
 Making a mesh's graph takes several times as long as sending light through it, and a script often
-asks only once. Whatever is not plain here is left to the graph, and so is every refusal.
+asks only once. Formulas, lengths and labels are left to the graph, and so is every refusal.
 """
 
 from collections import defaultdict
@@ -35,7 +35,7 @@ _FEWEST_PORTS = 100  # the graph of a smaller setup costs little
 _DARK = -1
 
 
-def solved_in_one_pass(
+def solve_loop_free(
     netlist: Netlist,
     defaults: Mapping[str, Value],
     given: Mapping[str, Value],
@@ -55,20 +55,20 @@ def solved_in_one_pass(
     numbers = {name: x if isinstance(x, float) else 0.0 for name, x in values.items()}
     for name in WAVE_PARAMETERS:  # a part that names one is left to the graph
         numbers.pop(name, None)
-    wiring = _Wiring(netlist, numbers, inputs, outputs)
-    if not (wiring.read_connections() and wiring.read_parts()):
+    graph = _PortGraph(netlist, numbers, inputs, outputs)
+    if not (graph.read_connections() and graph.read_parts()):
         return None
-    pieces = [*wiring.parts, *(space for _, _, space in wiring.connections)]
-    if not any(type(x) is float for x in values.values()) and not any(map(_has_floats, pieces)):
+    parts = [*graph.parts, *(space for _, _, space in graph.connections)]
+    if not any(type(x) is float for x in values.values()) and not any(map(_has_floats, parts)):
         return None  # the result is exact
     unknown = given.keys() - defaults.keys() - set(WAVE_PARAMETERS)
-    if unknown and unknown - {x.name for piece in pieces for x in symbols_of(piece)}:
+    if unknown and unknown - {x.name for part in parts for x in symbols_of(part)}:
         return None
-    fields = wiring.fields()
+    fields = graph.fields()
     if fields is None:
         return None
     matrix, elsewhere = fields[: len(outputs)].copy(), fields[len(outputs) :]
-    return ScatteringMatrix(matrix, inputs, outputs, _Pending(point, pieces, bool(elsewhere.any())))
+    return ScatteringMatrix(matrix, inputs, outputs, _Pending(point, parts, bool(elsewhere.any())))
 
 
 @dataclass(frozen=True)
@@ -76,25 +76,25 @@ class _Pending:
     """What photons need to know of a setup beyond its matrix, as a `PendingGraph`."""
 
     point: Callable[[], BoundSystem]
-    pieces: Sequence[Component]
+    parts: Sequence[Component]
     leaks: bool  # whether light reaches an open port that is no output
 
     def is_passive(self) -> bool:
-        return all(map(is_passive, self.pieces))
+        return all(map(is_passive, self.parts))
 
     def absorbs(self) -> bool | None:
-        fractions = set(map(absorbed_fractions, self.pieces))
+        fractions = set(map(absorbed_fractions, self.parts))
         if None in fractions:
             return None
         return self.leaks or not all(is_zero(x) for each in fractions for x in each or ())
 
 
-def _has_floats(piece: Component) -> bool:
+def _has_floats(part: Component) -> bool:
     """For one that has a matrix here."""
-    return isinstance(piece, Multiport) or has_floats(piece)
+    return isinstance(part, Multiport) or has_floats(part)
 
 
-class _Wiring:
+class _PortGraph:
     """One vertex for the light that leaves each port, and then one for each input."""
 
     def __init__(
@@ -119,7 +119,7 @@ class _Wiring:
         stops = self._numbered(exits[name] for name in outputs)
         is_open[stops] = False
         self._stops = np.concatenate([stops, np.flatnonzero(is_open)])
-        self._passages = np.ones(len(ports), dtype=complex)
+        self._connection_amplitudes = np.ones(len(ports), dtype=complex)
         # By their number of ports: the first port of each part, and its matrix.
         self._firsts: dict[int, list[int]] = defaultdict(list)
         self._matrices: dict[int, list[Scattering]] = defaultdict(list)
@@ -129,12 +129,12 @@ class _Wiring:
 
     def read_connections(self) -> bool:
         """Whether all are plain."""
-        number_of, passages = self._number_of, self._passages
+        number_of, amplitudes = self._number_of, self._connection_amplitudes
         for first, second, space in self.connections:
             matrix = scattering_of(space, self._numbers)
             if matrix is None:
                 return False
-            passages[number_of[first]] = passages[number_of[second]] = matrix[1]
+            amplitudes[number_of[first]] = amplitudes[number_of[second]] = matrix[1]
         return True
 
     def read_parts(self) -> bool:
@@ -152,9 +152,9 @@ class _Wiring:
 
     def fields(self) -> np.ndarray | None:
         """At the outputs and then the other open ports; None for a loop, or past the limits."""
-        entered, left, amplitudes = map(np.concatenate, zip(*map(self._ways, self._firsts)))
+        entered, left, amplitudes = map(np.concatenate, zip(*map(self._edges, self._firsts)))
         tails = self._feeders[entered]
-        weights = amplitudes * self._passages[entered]
+        weights = amplitudes * self._connection_amplitudes[entered]
         is_fed = tails != _DARK
         layers = layered_graph(self._starts.stop, tails[is_fed], left[is_fed], self._starts)
         memory = len(self._starts) * len(self._stops) * weights.itemsize
@@ -163,7 +163,7 @@ class _Wiring:
         matrix = layers.fields(weights[is_fed], self._stops)
         return matrix if np.isfinite(matrix).all() else None
 
-    def _ways(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _edges(self, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ports entered and left, and the amplitudes, within the parts of one size."""
         entries = np.fromiter(chain.from_iterable(self._matrices[size]), complex)
         matrices = entries.reshape(-1, size, size)

@@ -237,7 +237,7 @@ class Netlist:
 
 @dataclass(frozen=True, eq=False)
 class Subcircuit:
-    """An assembly with the values of its parameters: a whole setup, as it is nested or saved."""
+    """A netlist with the values of its parameters: a whole setup, as it is nested or saved."""
 
     netlist: Netlist
     parameters: Parameters

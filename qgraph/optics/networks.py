@@ -22,7 +22,7 @@ from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
 from .graph_builder import build_network, connection_name, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
-from .loop_free import solved_in_one_pass
+from .loop_free import solve_loop_free
 from .netlist import Netlist
 from .sidebands import (
     Comb,
@@ -44,7 +44,7 @@ _SECONDS_PER_EDGE = 1e-5
 
 
 class Networks:
-    """Those of one assembly, each derived once."""
+    """Those of one netlist, each derived once."""
 
     def __init__(self, netlist: Netlist) -> None:
         self._netlist = netlist.copy()  # a response may ask for its graph much later
@@ -69,7 +69,7 @@ class Networks:
             return None
         given, own = named_values({} if values is None else values), defaults()
         point = partial(self._point, own, given, sources, targets)
-        solution = solved_in_one_pass(self._netlist, own, given, sources, targets, point)
+        solution = solve_loop_free(self._netlist, own, given, sources, targets, point)
         if solution is not None:
             self._passes_left -= 1
         return solution

@@ -57,7 +57,7 @@ _CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these
 
 
 @dataclass(frozen=True)
-class Reader:
+class SetupReader:
     """Reads setups. Files that the data name are looked for in `folder`."""
 
     folder: Path

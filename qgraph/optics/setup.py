@@ -1,4 +1,4 @@
-"""`Setup`: the public face of an assembly of parts."""
+"""`Setup`: parts, connections, inputs and outputs, as users build them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
@@ -60,7 +60,7 @@ class Setup(System, Tabular):
     ) -> None:
         self.parameters = named_values(parameters or {})
         self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
-        self._derived: Networks | None = None  # kept until the assembly changes
+        self._derived: Networks | None = None  # kept until the netlist changes
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -206,7 +206,7 @@ def netlist_of(setup: Setup) -> Netlist:
 
 def read_setup(data: object, folder: Path, read_matrix: plain_data.MatrixReader) -> Setup:
     """The setup that plain data describe. Files that they name are looked for in `folder`."""
-    subcircuit = plain_data.Reader(folder, read_matrix).subcircuit(data)
+    subcircuit = plain_data.SetupReader(folder, read_matrix).subcircuit(data)
     setup = Setup(subcircuit.parameters)
     setup._netlist = subcircuit.netlist
     return setup

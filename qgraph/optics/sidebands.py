@@ -1,9 +1,7 @@
-"""The sidebands that a setup keeps, and where a step in frequency leads from each.
+"""The sidebands that a setup keeps: their frequency comb, and the automatic cutoff.
 
-How many sidebands to keep, if the user does not say.
-
-The depths give a first guess. A second pass or a cavity can push light much further, so the power
-that is left out is then computed, and more are kept until it is negligible.
+The modulation depths give a first guess at it. A second pass or a cavity can push light much
+further, so the power that is left out is then computed, and more are kept until it is negligible.
 """
 
 import math
@@ -165,7 +163,7 @@ def is_inner(steps: Steps, orders: Steps) -> bool:
     """Whether the steps, as fractions of their orders, add up to at most 1.
 
     The amplitude is a product of Bessel functions, so far out in several frequencies at once there
-    is next to no light. The first step of each is free: a faint sideband then has all the other
+    is next to no light. The first step of each is free: a weak sideband then has all the other
     frequencies' sidebands around it, as the carrier does, and its beat keeps its digits.
     """
     further = ((abs(n) - 1, order - 1) for n, order in zip(steps, orders) if abs(n) > 1)
@@ -254,7 +252,7 @@ def _with_choice(
     return network.cached("with its choice of sidebands", make)
 
 
-def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], spill: float) -> int:
+def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], negligible: float) -> int:
     """For one pass through each. A depth that is still a symbol counts as one step."""
     depth, steps = 0.0, 0
     for drive in drives:
@@ -263,12 +261,12 @@ def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], spill: fl
             depth += max(float(np.max(np.abs(x))) for x in numbers if x is not None)
         else:
             steps += 1
-    return max(steps + _bessel_order(depth, spill), 1)
+    return max(steps + _bessel_order(depth, negligible), 1)
 
 
-def _bessel_order(depth: float, spill: float) -> int:
-    """The last n before the power in all further Jₙ(depth) is below `spill`."""
+def _bessel_order(depth: float, negligible: float) -> int:
+    """The last n before the power in all further Jₙ(depth) is below `negligible`."""
     order = math.floor(depth)
-    while order <= _HIGHEST_ORDER and 4 * abs(bessel(order + 1, depth)) ** 2 > spill:
+    while order <= _HIGHEST_ORDER and 4 * abs(bessel(order + 1, depth)) ** 2 > negligible:
         order += 1
     return order

@@ -52,21 +52,21 @@ def eliminate(
 
 
 def eliminate_edges(
-    tape: Tape, lit: dict[Ends, int], sources: Sequence[str], targets: Sequence[str]
+    tape: Tape, on_walks: dict[Ends, int], sources: Sequence[str], targets: Sequence[str]
 ) -> Elimination:
     """The same, for edges that come from `edges_on_walks`."""
     # A terminal feeds each source and another reads each target. The ports can then be eliminated
     # like any vertex, and the response is the edges left between the terminals.
     feeders = range(len(sources))
     readers = range(len(sources), len(sources) + len(targets))
-    graph = _ShrinkingGraph(tape, lit)
+    graph = _ShrinkingGraph(tape, on_walks)
     for feeder, source in zip(feeders, sources):
         graph.connect(feeder, source)
     for reader, target in zip(readers, targets):
         graph.connect(target, reader)
     order = graph.eliminate_all()
     entries = [graph.out_of[feeder].get(reader, ZERO) for reader in readers for feeder in feeders]
-    return Elimination(entries, graph.loops, order, lit)
+    return Elimination(entries, graph.loops, order, on_walks)
 
 
 class _ShrinkingGraph:
@@ -162,8 +162,8 @@ def edges_on_walks(
             merged[ends] = tape.add(merged[ends], weight) if ends in merged else weight
     fed = _reached(merged, sources)
     seen = _reached(((v, u) for u, v in merged), targets)
-    lit = fed & seen
-    return {ends: weight for ends, weight in merged.items() if lit.issuperset(ends)}
+    on_walks = fed & seen
+    return {ends: weight for ends, weight in merged.items() if on_walks.issuperset(ends)}
 
 
 def _reached(edges: Iterable[Ends], starts: Sequence[str]) -> set[str]:

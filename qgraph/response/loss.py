@@ -1,9 +1,8 @@
-"""The power that stays in a setup, added up place by place rather than found as 1 − Γ†Γ.
+"""Where a setup loses light, and so where the vacuum enters: at open ports and in absorbing parts.
 
-Where the vacuum enters a setup: at each open port, and wherever light is absorbed.
-
-Most parts say what they absorb. A modulator's loss, and its light from past the last sideband, are
-shared among the sidebands: with its matrix S, the vacuum that leaves it has the covariance 1 − SS†.
+The power lost is added up place by place, since 1 − Γ†Γ would hide a small loss in rounding. Most
+parts say what they absorb. A modulator's loss, and its light from past the cutoff, are shared
+among the sidebands: with its matrix S, the vacuum that leaves it has the covariance 1 − SS†.
 """
 
 from collections.abc import Collection
@@ -43,13 +42,13 @@ def _absorbers(point: BoundSystem) -> list[Absorber] | None:
     if not loss_channels:
         return None
     found = []
-    for sink in loss_channels:
-        if sink.fractions is None:
+    for loss in loss_channels:
+        if loss.fractions is None:
             return None
-        if sink.leaving or sink.arriving[0] not in targets:
-            pairs = zip(sink.arriving, sink.fractions)
+        if loss.leaving or loss.arriving[0] not in targets:
+            pairs = zip(loss.arriving, loss.fractions)
             found += [
-                Absorber(sink.name, vertex, fraction)
+                Absorber(loss.name, vertex, fraction)
                 for vertex, fraction in pairs
                 if fraction not in (0, 0.0)
             ]
@@ -57,96 +56,89 @@ def _absorbers(point: BoundSystem) -> list[Absorber] | None:
 
 
 def to_absorbers(point: BoundSystem, absorbers: list[Absorber]) -> BoundSystem:
-    """The point with other outputs: the field F at each absorber, and then each fraction·F.
+    """The system with other outputs: the field F at each absorber, and then each fraction·F.
 
-    The power lost is F†·(fraction·F). A root of the fraction would have no slope at zero loss.
+    The power lost is F†·(fraction·F). A root of the fraction would have no derivative at zero loss.
     """
     source = point.source
-    taps = [(vertex, f"{vertex} absorbed {n}", x) for n, (_, vertex, x) in enumerate(absorbers)]
-
-    def tapped() -> Network:
-        vertices = (*source.vertices, *(tap for _, tap, _ in taps))
-        return replace(source, vertices=vertices, edges=(*source.edges, *taps))
-
-    ends = [vertex for vertex, _, _ in taps] + [tap for _, tap, _ in taps]
+    probes = [(vertex, f"{vertex} absorbed {n}", x) for n, (_, vertex, x) in enumerate(absorbers)]
+    ends = [vertex for vertex, _, _ in probes] + [probe for _, probe, _ in probes]
     outputs = {str(n): vertex for n, vertex in enumerate(ends)}
-    network = source.cached(("tapped", point.targets), tapped)
+    network = source.cached(("absorbed", point.targets), lambda: source.with_probes(probes))
     return BoundSystem(network, point.values, {}, point.inputs, outputs)
 
 
-def from_vacuum(point: BoundSystem, lit: Collection[str]) -> BoundSystem | None:
-    """The point with an input for each such place but the `lit` vertices, if the parts know them.
+def from_vacuum(point: BoundSystem, occupied: Collection[str]) -> BoundSystem | None:
+    """With an input wherever the vacuum enters, but not at `occupied` vertices; None if unknown.
 
     With squeezers, the inputs for a(f) are followed by those for a†(−f). Its response is to go
     through `independent_vacua`.
     """
     source = point.source
-    tapped = source.cached(("vacuum", *lit), lambda: _tapped(source, lit))
-    if tapped is None:
+    probed = source.cached(("vacuum", *occupied), lambda: _with_vacuum_inputs(source, occupied))
+    if probed is None:
         return None
-    return BoundSystem(tapped, point.values, {}, tapped.inputs, point.outputs)
+    return BoundSystem(probed, point.values, {}, probed.inputs, point.outputs)
 
 
-def _is_shared(sink: LossChannel) -> bool:
-    return sink.fractions is None or (sink.is_truncation and bool(sink.leaving))
+def _is_shared(loss: LossChannel) -> bool:
+    return loss.fractions is None or (loss.is_truncation and bool(loss.leaving))
 
 
-def _tap(vertex: str) -> str:
+def _vacuum_input(vertex: str) -> str:
     return f"the vacuum at {vertex}"
 
 
-def _tapped(network: Network, lit: Collection[str]) -> Network | None:
+def _with_vacuum_inputs(network: Network, occupied: Collection[str]) -> Network | None:
     """What leaves a part holds as much vacuum as the part absorbed of what went in."""
     absorbed: dict[str, Scalar] = {}
-    for sink in network.metadata.loss_channels:
-        if sink.fractions is None and not sidebands_of(network).offsets:
+    for loss in network.metadata.loss_channels:
+        if loss.fractions is None and not sidebands_of(network).offsets:
             return None
-        fractions = None if _is_shared(sink) else sink.fractions
-        absorbed.update(zip(sink.arriving, fractions or [1] * len(sink.arriving)))
+        fractions = None if _is_shared(loss) else loss.fractions
+        absorbed.update(zip(loss.arriving, fractions or [1] * len(loss.arriving)))
     if not absorbed:
         return None
     feeders = {target: source for source, target, _ in network.edges}
-    taps: list[Edge] = []
+    probes: list[Edge] = []
     for vertex in network.vertices:
         plain = partner(vertex) if network.squeezes and is_conjugate(vertex) else vertex
         fraction = absorbed.get(feeders[vertex], 0) if vertex in feeders else 1
-        if plain not in lit and fraction not in (0, 0.0):
-            taps.append((_tap(vertex), vertex, sp.sqrt(fraction)))
-    if not taps:  # a column of zeros, since a response needs an input
-        taps = [(_tap(vertex), vertex, sp.S.Zero) for vertex in network.vertices]
-    inputs = {tap: tap for tap, _, _ in taps}
-    return replace(
-        network, vertices=(*network.vertices, *inputs), edges=(*network.edges, *taps), inputs=inputs
-    )
+        if plain not in occupied and fraction not in (0, 0.0):
+            probes.append((_vacuum_input(vertex), vertex, sp.sqrt(fraction)))
+    if not probes:  # a column of zeros, since a response needs an input
+        probes = [(_vacuum_input(vertex), vertex, sp.S.Zero) for vertex in network.vertices]
+    inputs = {probe: probe for probe, _, _ in probes}
+    return replace(network.with_probes(probes), inputs=inputs)
 
 
-def independent_vacua(tapped: BoundSystem, response: np.ndarray) -> np.ndarray:
+def independent_vacua(probed: BoundSystem, response: np.ndarray) -> np.ndarray:
     """The response at `from_vacuum`, with each shared loss's columns times a root of 1 − SS†."""
-    shared = list(filter(_is_shared, tapped.source.metadata.loss_channels))
+    shared = list(filter(_is_shared, probed.source.metadata.loss_channels))
     if not shared:
         return response
-    column = {tap: n for n, tap in enumerate(tapped.inputs)}
+    column = {probe: n for n, probe in enumerate(probed.inputs)}
     response = response.copy()
-    for edges in (group for sink in shared for group in _linked_edges(tapped.source, sink)):
+    for edges in (group for loss in shared for group in _linked_edges(probed.source, loss)):
         sources, targets = (list(dict.fromkeys(ends)) for ends in zip(*edges))
         memory = 64.0 * response[..., 0, 0].size * len(targets) * max(len(sources), len(targets))
         check_limits("The vacuum that enters a modulator", "Sweep fewer points.", memory=memory)
-        weights = chosen_weights(tapped, edges)[..., 0, :]
+        weights = chosen_weights(probed, edges)[..., 0, :]
         matrix = np.zeros((*weights.shape[:-1], len(targets), len(sources)), dtype=complex)
         rows, columns = zip(*((targets.index(b), sources.index(a)) for a, b in edges))
         matrix[..., rows, columns] = weights
         lost, axes = np.linalg.eigh(np.eye(len(targets)) - matrix @ matrix.conj().swapaxes(-1, -2))
         root = axes * np.sqrt(np.where(lost > _ROUNDING, lost, 0))[..., None, :]
-        own = [column[_tap(vertex)] for vertex in targets]
+        own = [column[_vacuum_input(vertex)] for vertex in targets]
         response[..., own] = response[..., own] @ root
     return response
 
 
-def _linked_edges(network: Network, sink: LossChannel) -> list[list[tuple[str, str]]]:
+def _linked_edges(network: Network, loss: LossChannel) -> list[list[tuple[str, str]]]:
     """The part's edges, in groups that share no vertex."""
     from scipy.cluster.hierarchy import DisjointSet
 
-    arriving, leaving = set(sink.arriving), set(sink.leaving)
+    arriving, leaving = set(loss.arriving), set(loss.leaving)
     edges = [(a, b) for a, b, _ in network.edges if a in arriving and b in leaving]
     linked = DisjointSet(arriving | leaving)
     for ends in edges:

@@ -1,7 +1,7 @@
 """Whether a system loses no light, told from its edges and with no response expanded.
 
-If the edges that leave the lit vertices form orthonormal columns, each step of a walk conserves
-power. What enters at the inputs must then leave at the outputs, however often it circulates.
+If the edges out of the vertices that light reaches form orthonormal columns, each step of a walk
+conserves power. What enters at the inputs must then leave at the outputs, however it circulates.
 """
 
 from collections import defaultdict
@@ -34,7 +34,7 @@ def is_lossless_by_construction(solution: ScatteringMatrix, inputs: Iterable[int
     targets = set(reduction.targets)
     if len(targets) < len(reduction.targets) or len(set(sources)) < len(sources):
         return False
-    columns = _lit_columns(network, sources)
+    columns = _reached_columns(network, sources)
     arriving = defaultdict(list)
     for vertex, column in columns.items():
         if bool(column) == (vertex in targets):  # light stops short, or is counted and goes on
@@ -54,19 +54,19 @@ def is_lossless_by_construction(solution: ScatteringMatrix, inputs: Iterable[int
     return True
 
 
-def _lit_columns(network: Network, sources: Sequence[str]) -> Columns:
+def _reached_columns(network: Network, sources: Sequence[str]) -> Columns:
     every: Columns = defaultdict(dict)
     for (source, target, _), weight in zip(network.edges, unrounded_weights(network)):
         if not (weight.is_Number and weight.is_zero):
             every[source][target] = every[source].get(target, 0) + weight
-    lit: Columns = {}
+    reached: Columns = {}
     waiting = list(sources)
     while waiting:
         vertex = waiting.pop()
-        if vertex not in lit:
-            lit[vertex] = every[vertex]
-            waiting += lit[vertex]
-    return lit
+        if vertex not in reached:
+            reached[vertex] = every[vertex]
+            waiting += reached[vertex]
+    return reached
 
 
 @lru_cache(maxsize=1024)

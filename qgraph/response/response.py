@@ -151,7 +151,7 @@ class Response(Tabular):
     def evaluate(self, values: Values | None = None) -> "Response":
         """The response in floats, at `values` for its parameters. Arrays sweep.
 
-        If the number of sidebands was left open, the result has as many as these values need.
+        If the sideband cutoff is automatic, the result has as many as these values need.
         """
         solution = self._solution
         if values and solution.has_graph and sidebands_of(solution.point.source).offsets:

@@ -1,6 +1,6 @@
-"""A response matrix with what is known about it. This is what the packages above work with.
+"""The matrix Γ with what is known about it, and `solve`, which finds it.
 
-Users see it through `Response`.
+The packages above work with this class. Users see it through `Response`.
 """
 
 from functools import cached_property
@@ -147,7 +147,7 @@ class ScatteringMatrix:
         return self._point is not None and self._point.is_passive()
 
     def absorbers(self, with_derivatives: bool = False) -> list[Absorber] | None:
-        """As `absorbing_vertices`. Those that are dark may be left out, unless `with_derivatives`."""
+        """As `absorbing_vertices`. Dark ones may be left out, unless `with_derivatives`."""
         if self._point is None:
             return None
         if not isinstance(self._point, BoundSystem) and not with_derivatives:
@@ -192,7 +192,7 @@ def refuse_squeezers(system: ScatteringMatrix | BoundSystem, job: str, instead: 
 def solve(
     point: BoundSystem, executor: ExecutorLike | None = None, *, floats: bool = False
 ) -> ScatteringMatrix:
-    """The response at a point: in floats if it has one and no symbol, or if `floats` says so."""
+    """In floats if the system has a float and no free symbol, or if `floats` says so."""
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if point.source.squeezes:
         require_below_threshold(point)

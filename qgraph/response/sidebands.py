@@ -1,8 +1,7 @@
-"""The error of the sideband cutoff, and how the cutoff adapts to keep it negligible.
+"""The sidebands of a bound system: their frequencies, and the error of their cutoff.
 
-It is the power that modulators push past the last sideband that is kept.
-
-The sidebands' offsets from the carrier, in numbers.
+That error is the power which modulators push past the last sideband that is kept. An automatic
+cutoff grows until it is negligible.
 """
 
 import math

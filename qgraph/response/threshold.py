@@ -1,4 +1,4 @@
-"""An oscillator above threshold has no steady state, at whichever frequency it is looked at.
+"""An OPO above threshold has no steady state, at whichever frequency it is looked at.
 
 Each evaluation checks that the loops decay at its own frequency. The mode that grows may lie at
 another, so they are also tried at the carrier and, where loops are coupled, across their spectrum.
@@ -22,22 +22,22 @@ _SCANNED = np.arange(48) * (np.sqrt(2) / 16)
 
 
 def require_below_threshold(point: BoundSystem) -> None:
-    """At frequencies other than the point's own. Any symbol but those of the detuning defers it."""
+    """At frequencies other than the one asked. Any free symbol but a detuning defers it."""
     if not point.is_detunable:
         return
     carrier = point.with_values({"detuning": 0.0})
     if carrier.free:
         return
-    oscillators = [
+    squeezed_loops = [
         cycle.adjacency
         for cycle in compiled_at(carrier).cycles
         if has_both_labels(cycle.adjacency.vertices)
     ]
-    if not oscillators:
+    if not squeezed_loops:
         return
     response_series(carrier)
-    if not all(_is_one_ring(adjacency.edges) for adjacency in oscillators):
-        _scan(carrier, oscillators)
+    if not all(_is_one_ring(adjacency.edges) for adjacency in squeezed_loops):
+        _scan(carrier, squeezed_loops)
 
 
 def _is_one_ring(edges: list[tuple[str, str]]) -> bool:
@@ -46,15 +46,15 @@ def _is_one_ring(edges: list[tuple[str, str]]) -> bool:
     return max(ways_on.values(), default=0) <= 1
 
 
-def _scan(carrier: BoundSystem, oscillators: list[Adjacency]) -> None:
+def _scan(carrier: BoundSystem, squeezed_loops: list[Adjacency]) -> None:
     try:
-        weights, slopes = edge_weights(carrier.at((0,) * len(carrier.shape)), "detuning", 1)
-        lit = weights != 0
-        delay = np.abs(slopes[lit] / weights[lit]).max() / (2 * np.pi)
+        weights, derivatives = edge_weights(carrier.at((0,) * len(carrier.shape)), "detuning", 1)
+        nonzero = weights != 0
+        delay = np.abs(derivatives[nonzero] / weights[nonzero]).max() / (2 * np.pi)
         if delay > 0:
             frequencies = (_SCANNED / delay).reshape(-1, *[1] * len(carrier.shape))
             scanned = carrier.with_values({"detuning": frequencies})
-            if carrier.swept or not _all_decay(carrier, scanned, oscillators):
+            if carrier.swept or not _all_decay(carrier, scanned, squeezed_loops):
                 response_series(scanned)
     except (AboveThreshold, OutOfTime):
         raise
@@ -62,12 +62,12 @@ def _scan(carrier: BoundSystem, oscillators: list[Adjacency]) -> None:
         return
 
 
-def _all_decay(carrier: BoundSystem, scanned: BoundSystem, oscillators: list[Adjacency]) -> bool:
+def _all_decay(carrier: BoundSystem, scanned: BoundSystem, squeezed_loops: list[Adjacency]) -> bool:
     """Then the ports do not matter, and so one answer serves every solution at these values."""
 
     def decay() -> bool:
         return not any(
-            x.unstable(chosen_weights(scanned, x.edges)[:, 0]).any() for x in oscillators
+            x.unstable(chosen_weights(scanned, x.edges)[:, 0]).any() for x in squeezed_loops
         )
 
     return carrier.source.cached(("below threshold", *carrier.values.items()), decay)

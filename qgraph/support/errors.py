@@ -18,6 +18,8 @@ class ZeroProbability(QGraphError):
 class LimitExceeded(QGraphError):
     """A job was refused, or stopped, at one of `qg.limits`."""
 
+    advises_closed_form = False
+
 
 def brief(value: object, width: int = 60) -> str:
     """The value as a message quotes it: its repr, cut to one short line."""

@@ -146,9 +146,11 @@ class Deferred(Generic[Result]):
             with limits(**raised), assuming(self.relations):
                 return timed(work)()
         except LimitExceeded as error:
-            if "closed_form()" in str(error):  # the advice has been given already
+            if error.advises_closed_form:  # as from deferred work within this
                 raise
-            raise type(error)(f"{error} The result's closed_form() expands nothing.") from None
+            advised = type(error)(f"{error} The result's closed_form() expands nothing.")
+            advised.advises_closed_form = True
+            raise advised from None
 
 
 def _current_limits() -> dict[str, float]:

@@ -22,7 +22,7 @@ class FrequencyPart(Component):
     _passive = True
 
     def _steps(self, reach: int) -> dict[int, Scalar]:
-        """The amplitude to go n steps up. An endless series stops at `reach`."""
+        """The amplitude to go n steps up. An infinite series stops at `reach`."""
         raise NotImplementedError
 
     def amplitudes(self) -> Amplitudes:

@@ -31,7 +31,7 @@ _ROUNDING = (
 )
 
 
-class Source(NamedTuple):
+class MeasuredFile(NamedTuple):
     """Where a measured part came from, which is saved in place of its matrix."""
 
     format: str  # the key that names the file: "touchstone" or "lumerical"
@@ -61,7 +61,7 @@ class Multiport(Component):
     Multiport(1 ports, polarized=True)
     """
 
-    _doubtful_mode: str | None = None  # of a Response, taken for a port without the user's word
+    _ambiguous_mode: str | None = None  # of a Response, taken for a port without the user's word
     _is_plain = True
 
     def __init__(
@@ -80,7 +80,7 @@ class Multiport(Component):
             if polarized is None and solution.is_labelled:
                 polarized = True
             elif polarized is None:
-                self._doubtful_mode = next((x for x in solution.inputs if SEPARATOR in x), None)
+                self._ambiguous_mode = next((x for x in solution.inputs if SEPARATOR in x), None)
             matrix, names = _matrix_and_ports(solution, bool(polarized))
             ports = names if ports is None else ports
         self._polarizing = bool(polarized)
@@ -105,7 +105,7 @@ class Multiport(Component):
                 f"Multiport's matrix has {size} rows, but its ports are {brief(self.ports)}."
             )
         self._passive = _cannot_amplify(self.matrix)
-        self._source: Source | None = None
+        self._source: MeasuredFile | None = None
         self._impedances: dict[str, Scalar] = {}
 
     @classmethod
@@ -123,7 +123,7 @@ class Multiport(Component):
                 writes e^{−iωt}.
             passive: whether to lower singular values above 1 to 1, at every frequency
         """
-        source = Source("touchstone", _as_path(path), {"conjugate": bool(conjugate)})
+        source = MeasuredFile("touchstone", _as_path(path), {"conjugate": bool(conjugate)})
         measurement = _read(read_touchstone, source)
         if conjugate:
             measurement = measurement.conjugated()
@@ -150,7 +150,7 @@ class Multiport(Component):
                 mode is lost. With `polarized`, a list of two: those that are H and V.
             polarized: whether to read two modes, by default "TE" as H and "TM" as V
         """
-        source = Source("lumerical", _as_path(path), {"polarized": True} if polarized else {})
+        source = MeasuredFile("lumerical", _as_path(path), {"polarized": True} if polarized else {})
         modes: Sequence[int | str | None] = ["TE", "TM"] if polarized else [None]
         if mode is not None:
             listed = mode if isinstance(mode, list | tuple) else [mode]
@@ -165,7 +165,9 @@ class Multiport(Component):
         return cls._measured(_read(partial(read_lumerical, modes=modes), source), source, passive)
 
     @classmethod
-    def _measured(cls, measurement: Measurement, source: Source, passive: bool) -> "Multiport":
+    def _measured(
+        cls, measurement: Measurement, source: MeasuredFile, passive: bool
+    ) -> "Multiport":
         frequencies, matrices, delays, impedances = measurement
         name = source.path.name
         is_polarized = "polarized" in source.options
@@ -193,9 +195,9 @@ class Multiport(Component):
         return entries
 
     def _couplings(self, reach: int) -> Iterator[Coupling]:
-        if self._doubtful_mode is not None:
+        if self._ambiguous_mode is not None:
             raise QGraphError(
-                f"A Multiport has taken its Response's mode {self._doubtful_mode!r} for a port, "
+                f"A Multiport has taken its Response's mode {self._ambiguous_mode!r} for a port, "
                 "but here each port carries several modes. Make it with polarized=True to pair H "
                 "and V, or with polarized=False to keep a port for each mode."
             )
@@ -214,7 +216,7 @@ class Multiport(Component):
         return f"Multiport({len(self.ports)} ports{', polarized=True' if self._polarizing else ''})"
 
 
-def source_of(part: Multiport) -> Source | None:
+def source_of(part: Multiport) -> MeasuredFile | None:
     """The file that the part was read from, if any."""
     return part._source
 
@@ -230,7 +232,7 @@ def _as_path(path: str | Path) -> Path:
     return Path(path)
 
 
-def _read(reader: Callable[[Path], Measurement], source: Source) -> Measurement:
+def _read(reader: Callable[[Path], Measurement], source: MeasuredFile) -> Measurement:
     try:
         return in_order(reader(source.path), source.path.name)
     except OutOfTime:

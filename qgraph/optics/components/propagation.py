@@ -58,8 +58,8 @@ class Space(Component):
         yield from both_ways("front", "back", self._one_pass())
 
     def _one_pass(self) -> Scalar:
-        length = self._unrounded("length")
-        index = self._unrounded("index")
+        length = self._as_given("length")
+        index = self._as_given("index")
         phase = self.arguments["phase"]
         loss = self.arguments["loss"]
         # Factors that are 1 are left out, which keeps a stray 1.0 out of closed forms.
@@ -86,7 +86,7 @@ class Space(Component):
         amplitude = math.sqrt(1 - arguments["loss"]) * cmath.exp(1j * arguments["phase"])
         return 0j, amplitude, amplitude, 0j
 
-    def _unrounded(self, name: str) -> Scalar:
+    def _as_given(self, name: str) -> Scalar:
         """An exact number stays so beside a float: a length may hold billions of wavelengths."""
         value = self.arguments[name]
         return given_arguments(self)[name] if is_float(value) else value
@@ -143,11 +143,11 @@ class Slab(Component):
         index = self.arguments["index"]
         face = (1 - index) / (1 + index)  # ρ, Fresnel's reflection at normal incidence
         crossing = phasor(K * index * self.arguments["thickness"])  # z
-        echoes = 1 / (1 - face**2 * crossing**2)  # the sum over round trips inside
-        reflected = face * (1 - crossing**2) * echoes
+        round_trips = 1 / (1 - face**2 * crossing**2)  # the sum over round trips inside
+        reflected = face * (1 - crossing**2) * round_trips
         for port in self.ports:
             yield port, port, reflected
-        yield from both_ways("front", "back", (1 - face**2) * crossing * echoes)
+        yield from both_ways("front", "back", (1 - face**2) * crossing * round_trips)
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()

@@ -47,9 +47,9 @@ def _complement(R: Scalar) -> Scalar:
         series = sum(base**n for n in range(0, power, 2))
         return _ONE_MINUS_SQUARE[type(base)](*base.args) * series
     if R.is_Mul:  # such as x²/(1 + x²)
-        top, bottom = sp.fraction(R)
-        if bottom.is_Add and top in bottom.args:
-            return (bottom - top) / bottom
+        numerator, denominator = sp.fraction(R)
+        if denominator.is_Add and numerator in denominator.args:
+            return (denominator - numerator) / denominator
     return 1 - R
 
 

@@ -1,4 +1,4 @@
-"""A network compiled for floats: its weights and its reduction on a tape, with their derivatives."""
+"""A network compiled for floats: its weights, its reduction and their derivatives, on a tape."""
 
 import math
 from collections import defaultdict

@@ -50,7 +50,7 @@ class DirectSolver(Protocol):
 
 
 class ForwardSolver:
-    """Derivatives by each of `names`; or, for one name and a higher `order`, Taylor coefficients."""
+    """Derivatives by each of `names`, or Taylor coefficients in one name up to an `order`."""
 
     def __init__(self, reduction: SparseReduction, names: Sequence[str], order: int) -> None:
         self._reduction, self._names, self._order = reduction, names, order

@@ -1,7 +1,7 @@
 """The response in floats: single values, sweeps and derivatives.
 
 The usual solvers are fast, but divide by 1 − Φ whatever it is. So each point has a validity check,
-and one that fails is refused by name, reduced in multiprecision, or summed by a Schur decomposition.
+and one that fails is refused by name, reduced in multiprecision, or summed in a Schur basis.
 """
 
 import math

@@ -84,7 +84,7 @@ class ValidityCheck:
 def run_sweep(
     point: BoundSystem, program: Program, checks: ValidityCheck, executor: ExecutorLike | None
 ) -> CheckedValues:
-    """Over the flattened sweep, or at the only point. One that costs too much is refused at once."""
+    """Over the flattened sweep, or at the only point. Too costly a one is refused at once."""
     values = point.floats()
     if not point.swept:
         found = checks.apply(program(values)[:, None])

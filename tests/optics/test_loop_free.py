@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.optics import loop_free as one_pass
-from qgraph.optics import networks
+from qgraph.optics import loop_free, networks
 from qgraph.optics.components.base import scattering_of
 from qgraph.symbolic.marks import at_carrier, product
 
@@ -64,7 +63,7 @@ def no_graph(monkeypatch):
 
 @pytest.fixture
 def any_size(monkeypatch):
-    monkeypatch.setattr(one_pass, "_FEWEST_PORTS", 0)
+    monkeypatch.setattr(loop_free, "_FEWEST_PORTS", 0)
 
 
 @pytest.mark.parametrize("named", [False, True])
