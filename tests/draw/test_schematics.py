@@ -32,7 +32,7 @@ def close_figures():
 
 
 def centres(setup, names, positions=None):
-    scene = scene_of(setup, positions)
+    scene = scene_of(netlist_of(setup), positions)
     assert_truthful(setup, scene)
     return [scene.poses[name].centre for name in names.split()]
 
@@ -112,7 +112,7 @@ def test_a_michelson_is_a_cross():
 
 
 def test_a_mach_zehnder_is_a_rectangle_with_its_phase_in_the_reflected_arm():
-    scene = scene_of(paper.mach_zehnder())
+    scene = scene_of(netlist_of(paper.mach_zehnder()))
     start, end = (scene.poses[name].centre for name in ("bs1", "bs2"))
     arms = {beam.link.first.port: beam.path for beam in scene.beams}
     assert arms["c"] == approx((start, complex(end.real, start.imag), end))
@@ -124,7 +124,7 @@ def test_a_mach_zehnder_is_a_rectangle_with_its_phase_in_the_reflected_arm():
 def test_a_mach_zehnder_with_mirrors_of_its_own_needs_no_others():
     parts = made.splitters("b1 b2", 0.5) | made.splitters("m1 m2", 1) | {"s": qg.Slab(1.5, 1)}
     links = "b1.c-m1.a m1.d-b2.a b1.d-m2.a m2.d-s.front s.back-b2.b"
-    scene = scene_of(made.wired(parts, links, "A=b1.a", "C=b2.c"))
+    scene = scene_of(netlist_of(made.wired(parts, links, "A=b1.a", "C=b2.c")))
     b1, b2, m1, m2 = (scene.poses[name].centre for name in ("b1", "b2", "m1", "m2"))
     assert {len(beam.path) for beam in scene.beams} == {2}
     assert b1 + b2 == approx(m1 + m2) and abs(b2 - b1) == approx(abs(m2 - m1))
@@ -133,7 +133,7 @@ def test_a_mach_zehnder_with_mirrors_of_its_own_needs_no_others():
 def test_beams_with_no_plain_route_find_their_way(monkeypatch):
     monkeypatch.setattr("qgraph.optics.schematic.bench.routes", lambda *gates, is_guided: [])
     for setup in (made.ring(), paper.mach_zehnder()):
-        assert_truthful(setup, scene_of(setup))
+        assert_truthful(setup, scene_of(netlist_of(setup)))
 
 
 def test_membranes_stand_in_order_on_one_line_also_when_loaded(tmp_path):
@@ -151,7 +151,7 @@ def test_a_dual_recycled_michelson_looks_like_ligo():
 
 @pytest.mark.parametrize("build", [made.ring, made.add_drop, made.coupled_rings])
 def test_rings_are_closed_circles(build):
-    scene = scene_of(build())
+    scene = scene_of(netlist_of(build()))
     assert_truthful(build(), scene)
     for first in range(0, len(scene.beams), 2):
         points = np.concatenate([beam.path for beam in scene.beams[first : first + 2]])
@@ -166,7 +166,7 @@ def test_rings_are_closed_circles(build):
     ("build", "crossings"), [(made.triangle, 0), (made.bow_tie, 1), (made.sagnac, 0)]
 )
 def test_cavities_of_splitters_have_straight_sides_and_reflect_truly(build, crossings):
-    scene = scene_of(build())
+    scene = scene_of(netlist_of(build()))
     assert_truthful(build(), scene)
     assert {len(beam.path) for beam in scene.beams} == {2}
     apart = [(a.path, b.path) for a, b in combinations(scene.beams, 2)]
@@ -181,7 +181,7 @@ def test_cavities_of_splitters_have_straight_sides_and_reflect_truly(build, cros
 @pytest.mark.parametrize("kind", ["clements", "reck"])
 def test_a_mesh_has_each_cell_between_its_own_rails(kind):
     chip = qg.mesh(reference.unitary(4), kind)
-    scene = scene_of(chip)
+    scene = scene_of(netlist_of(chip))
     assert_truthful(chip, scene)
     heights = {(x.caption[0].role, x.caption[0].text): x.path[-1].imag for x in scene.leads}
     rails = [heights["input", str(n)] for n in range(4)]
@@ -194,7 +194,7 @@ def test_a_mesh_has_each_cell_between_its_own_rails(kind):
 
 def test_a_circuit_keeps_its_modes_in_order_through_a_swap():
     circuit = qg.Circuit(["z", "y", "x"]).place(qg.BeamSplitter(), "z", "x").swap("z", "y")
-    scene = scene_of(circuit)
+    scene = scene_of(netlist_of(circuit))
     assert_truthful(circuit, scene)
     leads = sorted(scene.leads, key=lambda lead: (lead.path[-1].real, -lead.path[-1].imag))
     assert [lead.caption[0].text for lead in leads] == list("zyxzyx")
@@ -208,7 +208,10 @@ def test_a_mesh_of_32_modes_is_two_collections():
 def test_each_type_has_a_symbol_of_its_own():
     parts = made.one_of_each()
     assert {type(part) for part in parts} >= set(FILE_TYPES.values())
-    shapes = [tuple(strokes_of(scene_of(made.wired({"x": part})).poses["x"])) for part in parts]
+    shapes = [
+        tuple(strokes_of(scene_of(netlist_of(made.wired({"x": part}))).poses["x"]))
+        for part in parts
+    ]
     assert len(set(shapes)) == len(parts) - 1  # a birefringent mirror is a mirror
 
 
@@ -216,14 +219,14 @@ def test_each_type_has_a_symbol_of_its_own():
 @given(st.integers(0, 10**6), st.integers(1, 7))
 def test_any_netlist_is_drawn_truthfully(seed, size):
     setup = made.tangle(seed, size)
-    assert_truthful(setup, scene_of(setup))
+    assert_truthful(setup, scene_of(netlist_of(setup)))
 
 
 @settings(max_examples=4)
 @given(st.integers(0, 10**6))
 def test_any_circuit_is_drawn_truthfully(seed):
     setup = made.circuit(seed, modes=5, size=6)
-    assert_truthful(setup, scene_of(setup))
+    assert_truthful(setup, scene_of(netlist_of(setup)))
 
 
 def test_pins_are_the_coordinates_of_the_axes():
@@ -232,7 +235,7 @@ def test_pins_are_the_coordinates_of_the_axes():
 
 
 def test_pins_keep_right_angles():
-    scene = scene_of(paper.mach_zehnder(), {"bs1": (0, 0), "bs2": (3, -1)})
+    scene = scene_of(netlist_of(paper.mach_zehnder()), {"bs1": (0, 0), "bs2": (3, -1)})
     corners = {np.round(beam.path[1] / scene.unit, 9) for beam in scene.beams}
     assert corners == {3, -1j}
     bs, m1, m2 = centres(paper.michelson(), "bs m1 m2", {"m1": (0, 0), "m2": (3, -1)})
@@ -246,7 +249,7 @@ def test_parts_between_pins_are_spread_evenly():
 
 def test_pinned_splitters_face_each_other():
     positions = {"m1": (0, 0), "m2": (1, 0), "m3": (0.5, 3)}
-    scene = scene_of(made.triangle(), positions)
+    scene = scene_of(netlist_of(made.triangle()), positions)
     assert_truthful(made.triangle(), scene)
     assert {len(beam.path) for beam in scene.beams} == {2}
     assert abs(cmath.phase(scene.poses["m3"].heading)) == approx(np.pi / 2)

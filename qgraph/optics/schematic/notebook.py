@@ -3,7 +3,7 @@
 import base64
 import io
 
-from ..setup import Setup
+from ..netlist import Netlist
 from .paint import figure_size, paint
 from .picture import scene_of
 
@@ -16,16 +16,16 @@ _SHARPNESS = 2
 _MOST_PIXELS = 3000
 
 
-def illustrated(setup: Setup, table: str) -> str:
+def illustrated(netlist: Netlist, table: str) -> str:
     """The picture, with the HTML of the `table` folded below it; or else the table alone."""
     try:
-        return f"{_image(setup)}<details><summary>table</summary>{table}</details>"
+        return f"{_image(netlist)}<details><summary>table</summary>{table}</details>"
     except Exception:  # a user's component may raise anything, and `draw.setup` will say what
         return table
 
 
-def _image(setup: Setup) -> str:
-    scene = scene_of(setup, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
+def _image(netlist: Netlist) -> str:
+    scene = scene_of(netlist, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
     from matplotlib.figure import Figure
 
     size = figure_size(scene)

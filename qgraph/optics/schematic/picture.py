@@ -1,20 +1,15 @@
-"""`draw.setup`: the choice of layout, and its limits."""
+"""The choice of layout for a netlist, and its limits."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal
 
 from ...support.errors import QGraphError, brief
-from ..setup import Setup, netlist_of
+from ..netlist import Netlist
 from .bench import on_bench
 from .lanes import Stop, stops_of
-from .paint import figure_size, paint
 from .pins import Positions, read_pins
 from .rails import on_rails
 from .scene import Scene
 from .wiring import Wiring, read_wiring
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_ON_RAILS = 5000
 MOST_ON_BENCH = 120
@@ -22,41 +17,8 @@ _MOST_LABELLED_ON_RAILS = 40
 _FEWEST_COUPLERS = 3  # two are a Mach-Zehnder, which is better known as a rectangle
 
 
-def setup(
-    setup: Setup,
-    positions: Positions | None = None,
-    ax: "Axes | None" = None,
-    *,
-    style: Literal["bench", "rails"] | None = None,
-    labels: bool | None = None,
-) -> "Axes":
-    """The experiment as an optics paper draws it: beams, and parts with their usual symbols.
-
-    Args:
-        setup: of at most 120 components on a bench, or 5,000 on rails
-        positions: (x, y) for some or all components, by name, in any one unit. They are the
-            coordinates of the Axes. A component of a nested setup is "outer.inner".
-        ax: the matplotlib Axes to draw on; by default, a new figure of the picture's own size
-        style: "bench" for beams on a table, or "rails" for a feed-forward circuit. By default
-            rails are for numbered modes, or three splitters or more, if nothing is pinned.
-        labels: whether to write names and values; by default yes, but for rails with over 40
-            components. Inputs and outputs are always named.
-
-    >>> ax = qg.draw.setup(qg.interferometers.fabry_perot(0.9), {"m1": (0, 0), "m2": (3, 0)})
-    >>> [text.get_text() for text in ax.texts]
-    ['in: A', 'out: C', 'in: B', 'out: D', 'm1', 'R = 0.9', 'm2', 'R = 0.9', 'd']
-    """
-    scene = scene_of(setup, positions, style, labels)
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.figure(figsize=figure_size(scene)).add_axes((0, 0, 1, 1))
-    paint(scene, ax)
-    return ax
-
-
 def scene_of(
-    setup: Setup,
+    netlist: Netlist,
     positions: Positions | None = None,
     style: str | None = None,
     labels: bool | None = None,
@@ -65,14 +27,8 @@ def scene_of(
     most_on_rails: int = MOST_ON_RAILS,
 ) -> Scene:
     """The geometry of the picture."""
-    if not isinstance(setup, Setup):
-        raise QGraphError(
-            f"A schematic needs a Setup, with parts to draw, not this {type(setup).__name__}. For "
-            "a Graph use draw.graph, and for a matrix draw qg.mesh(matrix)."
-        )
     if style not in (None, "bench", "rails"):
         raise QGraphError(f"style must be 'bench' or 'rails', received {brief(style)}.")
-    netlist = netlist_of(setup)
     count = sum(1 for _ in netlist.all_components())
     if not count:
         raise QGraphError("This setup has no parts to draw. Add some with setup.add.")
