@@ -7,16 +7,11 @@ of `columns` and `arrows`; `labels`, which measures text; and `stages`, which gr
 reduction.
 """
 
-from ..optics.schematic.notebook import illustrated as _illustrated
-from ..optics.setup import ILLUSTRATORS as _ILLUSTRATORS
-from ..optics.setup import netlist_of as _netlist_of
 from .export import dot, latex, tikz
 from .fits import fit
 from .graphs import graph, reduction
 from .plots import counts, fringes, joint, spectrum, wigner
 from .schematics import setup
-
-_ILLUSTRATORS.append(lambda shown, table: _illustrated(_netlist_of(shown), table))
 
 __all__ = [
     "counts",

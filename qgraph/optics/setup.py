@@ -1,7 +1,6 @@
 """`Setup`: the public face of an assembly of parts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import sympy as sp
@@ -31,9 +30,6 @@ from .labels import read_label_options
 from .netlist import Netlist, Parameters, Subcircuit
 from .networks import Networks
 from .to_graph import compact_graph, full_graph
-
-ILLUSTRATORS: "list[Callable[[Setup, str], str]]" = []
-"""Each adds to the HTML that a notebook shows. `draw`, a layer above, puts its schematic here."""
 
 
 class Setup(System, Tabular):
@@ -186,11 +182,9 @@ class Setup(System, Tabular):
         return self._derived
 
     def _repr_html_(self) -> str:
-        shown = super()._repr_html_()
-        import_module("qgraph.draw")  # which a script may not have used yet
-        for illustrate in ILLUSTRATORS:
-            shown = illustrate(self, shown)
-        return shown
+        from .schematic.notebook import illustrated  # on first use: scripts seldom need it
+
+        return illustrated(self._netlist, super()._repr_html_())
 
     def _table(self) -> Table:
         parts = self._netlist.parts
