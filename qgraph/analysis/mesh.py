@@ -22,7 +22,7 @@ from ..symbolic.parse import NAME
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexArray, FloatArray, Scalar, ScalarLike
-from .mesh_angles import Turn, clements, reck, smallest_unitary
+from .mesh_decomposition import Turn, clements, reck, smallest_unitary
 
 PerCell: TypeAlias = ScalarLike | Sequence[ScalarLike] | Sequence[Sequence[ScalarLike]] | np.ndarray
 """One value for all the cells, one for each, or text with "{cell}" or "{coupler}" in a name."""

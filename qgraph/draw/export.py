@@ -10,7 +10,7 @@ from ..support.typesetting.page import Equation, displayed
 from ..support.typesetting.tables import plain_text
 from ..support.typesetting.tex_names import tex_name
 from ..support.typesetting.tex_width import tex_width
-from .arrows import RADIUS, Arrow
+from .edge_routing import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, drawable_part, lay_out, role_of
 from .stages import Stage, as_reduction, stages
 

@@ -8,10 +8,10 @@ from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
 from ..support.errors import QGraphError
 from ..symbolic.types import FloatArray
-from .arrows import RADIUS, Arrow
-from .labels import POINTS_PER_INCH, Label, typeset, write
+from .edge_routing import RADIUS, Arrow
 from .layout import COLOURS, Layout, Vertex, as_graph, drawable_part, lay_out
 from .stages import Stage, as_reduction, stages
+from .text import POINTS_PER_INCH, Label, typeset, write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,10 +13,9 @@ from ..support.errors import QGraphError, brief
 from ..support.modes import labels_of, sideband_steps
 from ..support.typesetting.latex import BRIEF_DIGITS, tex
 from ..symbolic.types import FloatArray
-from .arrows import RADIUS, Arrow, Link, Pill, Sketch, extent, loop_arrows, sketch
-from .columns import Cell, cells_of
-from .labels import typeset
-from .rows import ROWS_APART
+from .edge_routing import RADIUS, Arrow, Link, Pill, Sketch, extent, loop_arrows, sketch
+from .layering import ROWS_APART, Cell, cells_of
+from .text import typeset
 
 Role: TypeAlias = Literal["input", "output", "inner"]
 

@@ -182,7 +182,7 @@ class Setup(System, Tabular):
         return self._derived
 
     def _repr_html_(self) -> str:
-        from .schematic.notebook import illustrated  # on first use: scripts seldom need it
+        from .schematic.picture import illustrated
 
         return illustrated(self._netlist, super()._repr_html_())
 

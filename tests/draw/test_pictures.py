@@ -13,7 +13,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.draw.arrows import RADIUS
+from qgraph.draw.edge_routing import RADIUS
 
 PAPER = qg.load(Path(__file__).parents[2] / "examples" / "cavity_michelson.yaml").setup
 NASTY = r'\input{x} $a_b$ <i>&amp;"%#~^ é φ Λ 光'

@@ -17,8 +17,8 @@ from matplotlib.transforms import Bbox
 
 import qgraph as qg
 from qgraph.optics.components import FILE_TYPES
+from qgraph.optics.schematic.painting import strokes_of
 from qgraph.optics.schematic.picture import scene_of
-from qgraph.optics.schematic.symbols import strokes_of
 from qgraph.optics.setup import netlist_of
 
 paper = qg.interferometers

@@ -6,8 +6,7 @@ import reference
 import sympy as sp
 
 from qgraph.network.tabulated.interpolation import Samples
-from qgraph.network.tabulated.lines import with_lines_shown
-from qgraph.network.tabulated.poles import lines_in
+from qgraph.network.tabulated.poles import lines_in, with_lines_shown
 from qgraph.network.tabulated.tables import TableData, table_of
 
 F = np.linspace(4, 6, 401)

@@ -11,8 +11,7 @@ from ...response.system import SystemLike
 from ...support.errors import QGraphError, brief, listing
 from ...symbolic.scalars import as_scalar
 from ...symbolic.types import Scalar
-from ..beat_pairs import Pairs, beating_pairs, between, lit_by_laser
-from ..beats import beat_series
+from ..beats import Pairs, beat_series, beating_pairs, between, lit_by_laser
 from .formula import Formula, only, with_zeros
 from .functions import ANY_STATISTIC
 

@@ -19,9 +19,9 @@ from ...symbolic.small import Small, SmallLike, exactly
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import Parameter, ScalarLike
 from ...symbolic.validity import Validity
-from .line_exact import exact_line
-from .line_loops import Loops, Shape
-from .line_narrow import NarrowLines
+from .exact_pole import exact_line
+from .high_finesse import NarrowLines
+from .round_trips import Loops, Shape
 
 _CARRIER = "lambda_0"  # not `wavelength`, which would follow the light in the approximate response
 _DIGITS = 17

@@ -29,7 +29,7 @@ from ...support.ports import MappingLike, Port, Ports
 from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..beat_pairs import between
+from ..beats import between
 from .aims import gate_aim, is_fock_map, is_state, state_aim
 from .attempts import Goal, best_attempt, starting_places, verdict
 from .gates import best_design

@@ -26,8 +26,7 @@ from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.ports import Port
 from ...symbolic.scalars import real_number
-from ..beat_pairs import Pairs, beating_pairs, lit_by_laser
-from ..beats import beat_series
+from ..beats import Pairs, beat_series, beating_pairs, lit_by_laser
 from ..metrology.dependence import Dependence
 from ..metrology.derivatives import ProbabilitySeries, listed_series, outcome_series
 from .light import Light

@@ -13,8 +13,8 @@ from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.scalars import number_array
 from ...symbolic.types import ComplexArray, FloatArray
 from .data import Data
-from .errors import Errors, aligned, in_gauge
 from .model import Device, chi_squared, refined, residuals
+from .uncertainty import Errors, aligned, in_gauge
 
 _IMPLAUSIBLE = 1e-6  # the chance of a χ² so large
 _SUSPECT = 1e-4  # the chance that noise alone favours another overlap so much

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...response.poles.characteristic import Characteristic, Factor
-from .zeros import Uncountable
+from .argument_principle import Uncountable
 
 PERTURBATION = 1e-13  # a relative change of the weights, which shows what their rounding does
 _RATE_SAMPLES = 17  # a phase need not be linear in the parameter

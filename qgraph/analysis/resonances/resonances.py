@@ -23,9 +23,9 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError, brief
 from ...symbolic.scalars import real_number
 from ...symbolic.types import ArrayLike, Parameter
-from .poles import CIRCLE
+from .argument_principle import CIRCLE
+from .refinement import Line
 from .search import Scan
-from .widths import Line
 
 _WIDEST_PEAK = 8  # linewidths from the centre within which the half height is sought
 _PEAK_SAMPLES = 33

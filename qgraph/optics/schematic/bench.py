@@ -6,13 +6,10 @@ from dataclasses import replace
 
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from .board import CLEARANCE, STUB, Block, Board, lead_of
 from .geometry import box_at, rounded
-from .lettering import letter
-from .maze import way_through
-from .moves import Move, Mover
-from .pins import Pins, scale_of
-from .routes import RING_RADIUS, routes
+from .label_placement import letter
+from .placement import Move, Mover, Pins, scale_of
+from .routing import CLEARANCE, RING_RADIUS, STUB, Block, Board, lead_of, routes, way_through
 from .scene import Beam, Lead, Scene, at_origin
 from .wiring import End, Link, Wiring
 

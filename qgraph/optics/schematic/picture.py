@@ -1,13 +1,18 @@
-"""The choice of layout for a netlist, and its limits."""
+"""The choice of layout for a netlist, and its limits.
 
+A setup's schematic in a notebook. It bypasses pyplot, which would show the figure again.
+"""
+
+import base64
+import io
 from collections.abc import Mapping
 
 from ...support.errors import QGraphError, brief
 from ..netlist import Netlist
 from .bench import on_bench
-from .lanes import Stop, stops_of
-from .pins import Positions, read_pins
-from .rails import on_rails
+from .painting import figure_size, paint
+from .placement import Positions, read_pins
+from .rails import Stop, on_rails, stops_of
 from .scene import Scene
 from .wiring import Wiring, read_wiring
 
@@ -15,6 +20,13 @@ MOST_ON_RAILS = 5000
 MOST_ON_BENCH = 120
 _MOST_LABELLED_ON_RAILS = 40
 _FEWEST_COUPLERS = 3  # two are a Mach-Zehnder, which is better known as a rectangle
+# A notebook shows a setup unasked, so it must not keep the user waiting.
+_MOST_ON_BENCH = 30
+_MOST_ON_RAILS = 1200
+_PIXELS_PER_INCH = 96  # of a browser
+_TALLEST = 900  # pixels
+_SHARPNESS = 2
+_MOST_PIXELS = 3000
 
 
 def scene_of(
@@ -80,4 +92,30 @@ def _too_large(count: int) -> QGraphError:
         f"This setup has {count} components. A schematic holds {MOST_ON_BENCH}, or {MOST_ON_RAILS} "
         "on rails, in a feed-forward circuit with nothing pinned. Draw a part of it, or use "
         "draw.dot for its graph."
+    )
+
+
+def illustrated(netlist: Netlist, table: str) -> str:
+    """The picture, with the HTML of the `table` folded below it; or else the table alone."""
+    try:
+        return f"{_image(netlist)}<details><summary>table</summary>{table}</details>"
+    except Exception:  # a user's component may raise anything, and `draw.setup` will say what
+        return table
+
+
+def _image(netlist: Netlist) -> str:
+    scene = scene_of(netlist, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
+    from matplotlib.figure import Figure
+
+    size = figure_size(scene)
+    figure = Figure(figsize=size)
+    paint(scene, figure.add_axes((0, 0, 1, 1)))
+    buffer = io.BytesIO()
+    dpi = min(_SHARPNESS * _PIXELS_PER_INCH, _MOST_PIXELS / max(size))
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white")
+    data = base64.b64encode(buffer.getvalue()).decode()
+    width = size[0] * min(_PIXELS_PER_INCH, _TALLEST / size[1])
+    return (
+        f'<img src="data:image/png;base64,{data}" alt="schematic of the setup" '
+        f'width="{width:.0f}" style="max-width: 100%; height: auto"/>'
     )

@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from ...network.bound_system import BoundSystem
 from ...network.network import Edge
-from ...network.tabulated.lines import with_lines_shown
+from ...network.tabulated.poles import with_lines_shown
 from ...network.tabulated.tables import HERTZ_PER_WAVE_NUMBER, Entry, Tabulated, tables_in
 from ...support.tasks import checkpoint
 from ...symbolic.types import Numeric

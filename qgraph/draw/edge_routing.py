@@ -2,16 +2,20 @@
 
 An edge is a straight line if it can be, and otherwise one arc. Its label takes the place beside it
 that is nearest its middle and clear of all else.
+
+Which boxes and line segments meet, many at a time.
+
+A box is its lower left and upper right corners, and a segment its two ends: arrays (..., 2, 2).
 """
 
 from collections import Counter, defaultdict
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..symbolic.types import FloatArray
-from .boxes import Flags, boxes_around, crossings, cuts, overlaps, padded
-from .labels import typeset
+from .text import typeset
 
 RADIUS = 12.0  # of a vertex's round ends
 _LOOP_TOP = RADIUS + 20.0  # of a vertex's first loop, above its centre
@@ -29,6 +33,8 @@ _ARC_PIECES = 16
 _LABEL_PLACES = 0.5 + np.array([0, *(side * n for n in range(1, 11) for side in (-1, 1))]) / 25
 _COLLISION = 1000  # counts as this many labels that lie on their lines
 
+
+Flags: TypeAlias = NDArray[np.bool_]
 XY: TypeAlias = tuple[float, float]
 
 
@@ -279,3 +285,40 @@ def _label_places(curve: FloatArray, size: FloatArray) -> tuple[FloatArray, Flag
     offsets = lean + normals * (short[:, None] + _LABEL_LIFT)
     beside = np.stack([points + offsets, points - offsets], axis=1).reshape(-1, 2)
     return np.concatenate([beside, points]), np.arange(3 * len(points)) >= len(beside)
+
+
+def boxes_around(centres: FloatArray, size: FloatArray) -> FloatArray:
+    return np.stack([centres - size / 2, centres + size / 2], axis=-2)
+
+
+def padded(boxes: FloatArray, margin: float) -> FloatArray:
+    return boxes + np.array([[-margin], [margin]])
+
+
+def overlaps(boxes: FloatArray, others: FloatArray) -> Flags:
+    """A table with a row for each box and a column for each of the others."""
+    mine = boxes[:, None]
+    is_within = (mine[..., 0, :] < others[:, 1]) & (mine[..., 1, :] > others[:, 0])
+    return np.asarray(is_within[..., 0] & is_within[..., 1])
+
+
+def cuts(boxes: FloatArray, segments: FloatArray) -> Flags:
+    """A table with a row for each box and a column for each segment."""
+    along = segments[:, 1] - segments[:, 0]
+    normals = along[:, ::-1] * (1, -1)
+    distance = boxes.mean(axis=1) @ normals.T - (segments[:, 0] * normals).sum(axis=1)
+    reach = (boxes[:, 1] - boxes[:, 0]) / 2 @ np.abs(normals).T
+    return np.asarray((np.abs(distance) < reach) & overlaps(boxes, np.sort(segments, axis=1)))
+
+
+def crossings(segments: FloatArray, others: FloatArray) -> int:
+    """How many times the segments cross the others."""
+    return int(np.sum(_straddles(segments, others) & _straddles(others, segments).T))
+
+
+def _straddles(lines: FloatArray, segments: FloatArray) -> Flags:
+    """Whether the ends of each segment (a column) lie on both sides of each line (a row)."""
+    normals = (lines[:, 1] - lines[:, 0])[:, ::-1] * (1, -1)
+    offsets = (lines[:, 0] * normals).sum(axis=1, keepdims=True)
+    start, end = (normals @ segments[:, n].T - offsets for n in (0, 1))
+    return np.asarray(start * end < 0)

@@ -1,17 +1,30 @@
 """From zeros as the search in floats leaves them, to lines whose widths have a relative error."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import mpmath
 import numpy as np
 
 from ...network.bound_system import BoundSystem
 from ...response.poles.characteristic import Characteristic
 from ...response.poles.multiprecision import PreciseFactor
 from ...response.poles.smoothing import with_poles
-from .zeros import Cluster, Uncountable, followed, polished
+from .argument_principle import (
+    CONVERGED_STEP,
+    SMALLEST_BOX,
+    Cluster,
+    Logarithm,
+    Uncountable,
+    is_inside,
+    resolution_at,
+)
+
+_MOST_ABERTH_STEPS = 400
+_MOST_FOLLOWING_STEPS = 40
+_POLISHED = 1e-14  # Aberth's last step, as a part of the distance from the real axis
 
 # Relative to the width of a line:
 _ACCURATE = 1e-9  # a larger error in floats calls for more digits
@@ -110,3 +123,61 @@ class Widths:
             point, name = self._function.point, self._function.name
             self._precise[place, digits] = PreciseFactor(point, name, place, digits)
         return self._precise[place, digits]
+
+
+def followed(
+    logarithm: Logarithm, clusters: list[Cluster], unit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The zeros of a slightly different function, by Aberth's method, and their last steps."""
+    zeros = np.concatenate([_guesses(cluster, unit) + cluster.centre for cluster in clusters])
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_FOLLOWING_STEPS):
+            values, slopes = logarithm(zeros)
+            gaps = zeros[:, None] - zeros
+            repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
+            steps = np.where(values.real == -np.inf, 0, 1 / (slopes - repulsion))
+            zeros = zeros - steps
+            if not np.any(
+                np.abs(steps) > CONVERGED_STEP * np.abs(zeros.imag) + resolution_at(zeros)
+            ):
+                break
+    return zeros, np.abs(steps)
+
+
+def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
+    """Offsets from a cluster's centre, on a ring that no symmetry of the zeros shares."""
+    radius = np.spacing(unit)
+    if cluster.size > 1:
+        radius += cluster.error / 4
+    return radius * np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
+
+
+def polished(
+    function: Callable[[mpmath.mpc], mpmath.mpc],
+    context: mpmath.MPContext,
+    cluster: Cluster,
+    unit: float,
+    floor: float,
+) -> list[complex]:
+    """The zeros of a cluster in many digits, each with Im z to a relative error, or to `floor`.
+
+    This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
+    """
+    zeros = [context.mpc(cluster.centre) + offset for offset in _guesses(cluster, unit).tolist()]
+    probe = unit * context.sqrt(context.eps)
+    for _ in range(_MOST_ABERTH_STEPS):
+        is_done = True
+        for n, zero in enumerate(zeros):
+            value = function(zero)
+            slope = (function(zero + probe) - value) / probe
+            repulsion = sum(1 / (zero - other) for other in zeros[:n] + zeros[n + 1 :])
+            step = value / (slope - value * repulsion)
+            zeros[n] = zero - step
+            is_done &= abs(step) < max(_POLISHED * abs(zeros[n].imag), floor / 100)
+        if is_done:
+            found = np.array([complex(zero) for zero in zeros])
+            slack = (1 + 1j) * (resolution_at(found).max() + SMALLEST_BOX * unit)
+            if is_inside(found, cluster.box + np.array([-slack, slack])).all():
+                return list(found.tolist())
+            break
+    raise Uncountable

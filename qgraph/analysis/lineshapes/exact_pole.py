@@ -15,7 +15,7 @@ from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from ...symbolic.expansion import Expansion
-from .line_loops import Centre, Loops, Shape, walks
+from .round_trips import Centre, Loops, Shape, walks
 
 
 class _Cavity(NamedTuple):

@@ -17,7 +17,7 @@ from ...support.errors import QGraphError, brief
 from ...symbolic.coefficients import conjugate
 from ...symbolic.expansion import Definitions, Expansion
 from ...symbolic.small import Small
-from .line_loops import Centre, Loops, Shape, walks, without_common_surds
+from .round_trips import Centre, Loops, Shape, walks, without_common_surds
 
 _SCALES = [Fraction(n, 2) for n in range(1, 9)]
 _Y = sp.Dummy("y", real=True)

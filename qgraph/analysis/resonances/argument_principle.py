@@ -9,8 +9,9 @@ Boxes are arrays (box, 2) of their lower left and upper right corners.
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-import mpmath
 import numpy as np
+
+CIRCLE = np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)
 
 Logarithm: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From positions to log F and F′/F, along a new first axis."""
@@ -24,11 +25,8 @@ _MOST_SEGMENTS = 4000  # still too long, in one box: F is then only rounding
 _NEWTON_STEPS = 12
 _FEW = 4  # zeros, which are left as a cluster in a box that is:
 _SMALL_BOX = 1e-5  # in units, as is the next
-_SMALLEST_BOX = 1e-13
-_SETTLED = 1e-7  # Newton's last step, as a part of the box
-_MOST_ABERTH_STEPS = 400
-_MOST_FOLLOWING_STEPS = 40
-_POLISHED = 1e-14  # Aberth's last step, as a part of the distance from the real axis
+SMALLEST_BOX = 1e-13
+CONVERGED_STEP = 1e-7  # Newton's last step, as a part of the box
 
 
 class Uncountable(Exception):
@@ -60,11 +58,13 @@ def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cl
             boxes, sums, counts = boxes[counts > 0], sums[counts > 0], counts[counts > 0]
             centres = boxes.mean(axis=1) + sums / counts
             errors = np.abs(boxes[:, 1] - boxes[:, 0])
-            smallest = np.where(counts <= _FEW, _SMALL_BOX, _SMALLEST_BOX) * unit
+            smallest = np.where(counts <= _FEW, _SMALL_BOX, SMALLEST_BOX) * unit
             done = (counts > 1) & (errors < smallest)
             single = np.flatnonzero(counts == 1)
             zeros, steps = _newton(logarithm, centres[single], boxes[single], unit)
-            settled = steps < _SETTLED * np.minimum(errors[single], unit) + _grain(zeros)
+            settled = steps < CONVERGED_STEP * np.minimum(errors[single], unit) + resolution_at(
+                zeros
+            )
             centres[single[settled]] = zeros[settled]
             errors[single[settled]] = steps[settled]
             done[single[settled]] = True
@@ -74,7 +74,7 @@ def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cl
             census = _census(logarithm, parts.reshape(-1, 2), unit)
             part_counts = census.counts.reshape(parts.shape[:2])
             adds_up = (part_counts.sum(axis=1) == counts[cut]) & (part_counts >= 0).all(axis=1)
-            adds_up &= errors[cut] > _SMALLEST_BOX * unit
+            adds_up &= errors[cut] > SMALLEST_BOX * unit
             done[cut[~adds_up]] = True
             for n in np.flatnonzero(done):
                 found.append(Cluster(complex(centres[n]), int(counts[n]), errors[n], boxes[n]))
@@ -90,7 +90,7 @@ def is_inside(positions: np.ndarray | complex, boxes: np.ndarray) -> np.ndarray:
     return (above.real >= 0) & (above.imag >= 0) & (below.real >= 0) & (below.imag >= 0)
 
 
-def _grain(positions: np.ndarray) -> np.ndarray:
+def resolution_at(positions: np.ndarray) -> np.ndarray:
     """The least step that floats can be relied on to take."""
     return 4 * np.spacing(np.abs(positions))
 
@@ -144,7 +144,7 @@ def _census(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _Census:
         np.add.at(turns, owners[sure], change.imag[sure])
         np.add.at(moments, owners[sure], moment[sure])
 
-        too_short = np.abs(length) < _grain(middle) + _SMALLEST_BOX**2 * unit
+        too_short = np.abs(length) < resolution_at(middle) + SMALLEST_BOX**2 * unit
         turns[owners[~sure & (too_short | ~np.isfinite(mismatch))]] = np.nan
         turns[np.bincount(owners[~sure], minlength=len(boxes)) > _MOST_SEGMENTS] = np.nan
         again = ~sure & np.isfinite(turns[owners])
@@ -171,62 +171,6 @@ def _newton(
         zeros[moving] -= step
         inside = is_inside(zeros[moving], boxes[moving])
         steps[moving] = np.where(inside, np.abs(step), np.inf)
-        rounding = _grain(zeros[moving]) + np.spacing(unit)
+        rounding = resolution_at(zeros[moving]) + np.spacing(unit)
         moving = moving[inside & (np.abs(step) > rounding)]
     return zeros, steps
-
-
-def followed(
-    logarithm: Logarithm, clusters: list[Cluster], unit: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The zeros of a slightly different function, by Aberth's method, and their last steps."""
-    zeros = np.concatenate([_guesses(cluster, unit) + cluster.centre for cluster in clusters])
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_FOLLOWING_STEPS):
-            values, slopes = logarithm(zeros)
-            gaps = zeros[:, None] - zeros
-            repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
-            steps = np.where(values.real == -np.inf, 0, 1 / (slopes - repulsion))
-            zeros = zeros - steps
-            if not np.any(np.abs(steps) > _SETTLED * np.abs(zeros.imag) + _grain(zeros)):
-                break
-    return zeros, np.abs(steps)
-
-
-def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
-    """Offsets from a cluster's centre, on a ring that no symmetry of the zeros shares."""
-    radius = np.spacing(unit)
-    if cluster.size > 1:
-        radius += cluster.error / 4
-    return radius * np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
-
-
-def polished(
-    function: Callable[[mpmath.mpc], mpmath.mpc],
-    context: mpmath.MPContext,
-    cluster: Cluster,
-    unit: float,
-    floor: float,
-) -> list[complex]:
-    """The zeros of a cluster in many digits, each with Im z to a relative error, or to `floor`.
-
-    This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
-    """
-    zeros = [context.mpc(cluster.centre) + offset for offset in _guesses(cluster, unit).tolist()]
-    probe = unit * context.sqrt(context.eps)
-    for _ in range(_MOST_ABERTH_STEPS):
-        is_done = True
-        for n, zero in enumerate(zeros):
-            value = function(zero)
-            slope = (function(zero + probe) - value) / probe
-            repulsion = sum(1 / (zero - other) for other in zeros[:n] + zeros[n + 1 :])
-            step = value / (slope - value * repulsion)
-            zeros[n] = zero - step
-            is_done &= abs(step) < max(_POLISHED * abs(zeros[n].imag), floor / 100)
-        if is_done:
-            found = np.array([complex(zero) for zero in zeros])
-            slack = (1 + 1j) * (_grain(found).max() + _SMALLEST_BOX * unit)
-            if is_inside(found, cluster.box + np.array([-slack, slack])).all():
-                return list(found.tolist())
-            break
-    raise Uncountable
