@@ -114,13 +114,13 @@ def _read_order(order: Order) -> Fraction | None:
 def _of_response(
     response: Response, request: _SeriesArguments
 ) -> Response | Formulas[tuple[str, str]]:
-    solution, form = scattering_matrix_of(response), response.closed_form(lossless=True)
+    scattering, form = scattering_matrix_of(response), response.closed_form(lossless=True)
     found = _of_formulas(form_formulas(form), request, form.validity)
-    if solution.squeezes:  # a bare matrix would take a† for one more mode
+    if scattering.squeezes:  # a bare matrix would take a† for one more mode
         return found
     matrix = object_array(found.values(), form.matrix.shape)
-    ports = solution.inputs, solution.outputs
-    return Response(ScatteringMatrix(matrix, *ports, is_labelled=solution.is_labelled))
+    ports = scattering.inputs, scattering.outputs
+    return Response(ScatteringMatrix(matrix, *ports, is_labelled=scattering.is_labelled))
 
 
 def _of_formulas(
@@ -156,11 +156,13 @@ def _expanded(
     if not validity.relations:
         stated = named_values(request.values)
         free = {x for x in symbols if x.name not in stated}
-        refuse_by_name(small, free - {*small.orders, *small.definitions})
+        _refuse_related_names(small, free - {*small.orders, *small.definitions})
         if not validity.conditions:  # no setup vouches that the symbols are independent
             formulas = [*expressions, *definitions.values()]
             free -= symbols_in(given.values())
-            refuse_by_form(formulas, small, expansion, free, is_leading=request.order is None)
+            _refuse_related_amplitudes(
+                formulas, small, expansion, free, is_leading=request.order is None
+            )
     if request.order is None:
         return [small.restored(term.value) for term in expansion.leading(expressions)]
     found = expansion.through(expressions, request.order)
@@ -192,16 +194,16 @@ def _require_present(small: SmallLike, symbols: set[sp.Symbol]) -> None:
             )
 
 
-def refuse_by_name(small: Small, fixed: Collection[sp.Symbol]) -> None:
+def _refuse_related_names(small: Small, fixed: Collection[sp.Symbol]) -> None:
     """Such as r1 beside a small t1."""
     names = {symbol.name for symbol in fixed}
     for name in sorted(symbol.name for symbol in [*small.orders, *small.definitions]):
         other = {"r": "t", "t": "r"}.get(name[0], "") + name[1:]
         if name[0] in "rt" and other in names:
-            raise _refusal(name, [other])
+            raise _unstated_relation(name, [other])
 
 
-def refuse_by_form(
+def _refuse_related_amplitudes(
     formulas: Sequence[sp.Expr],
     small: Small,
     expansion: Expansion,
@@ -224,21 +226,23 @@ def refuse_by_form(
             small.orders.get(symbol) == Fraction(1, 2)
             or small.definitions.get(symbol, symbol).is_Pow
         ):
-            raise _refusal(symbol.name, [x.name for x in fixed])  # it was given as a square
+            raise _unstated_relation(
+                symbol.name, [x.name for x in fixed]
+            )  # it was given as a square
     # Beside a small amplitude the other is ±1, and beside one near 1 it is small.
     limits = {n for x in varied for n in ((1, -1) if x in small.orders else (0,))}
-    delicate = [part.base for part in parts if part.is_Pow and not _is_whole(part.exp)]
-    delicate += [part.args[0] for part in parts if isinstance(part, sp.log)]
+    sensitive = [part.base for part in parts if part.is_Pow and not _is_positive_integer(part.exp)]
+    sensitive += [part.args[0] for part in parts if isinstance(part, sp.log)]
     if is_leading:  # the first term of any sum may turn out to be as small as the next
         moved = {*small.orders, *small.definitions}
-        delicate += [x for x in parts if x.is_Add and not moved.isdisjoint(symbols_in([x]))]
-    delicate = [x for x in delicate if x not in fixed]
-    for term in expansion.leading(delicate):
+        sensitive += [x for x in parts if x.is_Add and not moved.isdisjoint(symbols_in([x]))]
+    sensitive = [x for x in sensitive if x not in fixed]
+    for term in expansion.leading(sensitive):
         present = [x for x in fixed if term.value.has(x)]
         for some in _subsets(present, len(varied)):
             checkpoint()
             if any(sp.expand(term.value.xreplace(dict.fromkeys(some, n))) == 0 for n in limits):
-                raise _refusal(varied[0].name, [x.name for x in some])
+                raise _unstated_relation(varied[0].name, [x.name for x in some])
 
 
 def _no_amplitudes(parts: Collection[sp.Basic]) -> set[sp.Symbol]:
@@ -252,7 +256,7 @@ def _no_amplitudes(parts: Collection[sp.Basic]) -> set[sp.Symbol]:
     return found
 
 
-def _is_whole(exponent: sp.Expr) -> bool:
+def _is_positive_integer(exponent: sp.Expr) -> bool:
     return bool(exponent.is_Integer and exponent > 0)
 
 
@@ -261,7 +265,7 @@ def _subsets(symbols: Sequence[sp.Symbol], most: int) -> Iterator[tuple[sp.Symbo
         yield from combinations(symbols, size)
 
 
-def _refusal(name: str, others: Sequence[str]) -> QGraphError:
+def _unstated_relation(name: str, others: Sequence[str]) -> QGraphError:
     independent = ", ".join(f'"{other}": None' for other in others)
     return QGraphError(
         f"This formula does not say how its symbols are related. If {others[0]} and {name} belong "

@@ -77,43 +77,48 @@ def beat(
     """
     point, pairs = beating_pairs(between(system, values, source, target), source, target, frequency)
     if derivative is not None:
-        return _slope(point, pairs, str(derivative))
-    solution = solve(point)
-    fields = solution.array[..., 0]
-    if solution.is_exact:
+        return _beat_derivative(point, pairs, str(derivative))
+    scattering = solve(point)
+    fields = scattering.array[..., 0]
+    if scattering.is_exact:
         return _closed_form(point, pairs, fields)
     return _refined(point, pairs, fields)[()]
 
 
 def beat_series(terms: np.ndarray, pairs: Pairs) -> np.ndarray:
     """The beat and its derivatives (..., term), from the response's (..., term, mode, 1)."""
-    fields, slopes = terms[..., :1, :, 0], terms[..., 1:, :, 0]
-    by_product_rule = pairs.summed(slopes, fields) + pairs.summed(fields, slopes)
+    fields, derivatives = terms[..., :1, :, 0], terms[..., 1:, :, 0]
+    by_product_rule = pairs.summed(derivatives, fields) + pairs.summed(fields, derivatives)
     return np.concatenate([pairs.summed(fields, fields), by_product_rule], axis=-1)
 
 
-def _slope(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
+def _beat_derivative(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
     if point.numeric:
         terms, _ = response_series(with_float_parameters(point, [name]), [name])
         return beat_series(terms, pairs)[..., 1][()]
-    fields, slopes = solve(point).array[:, 0], Variation(point, name).response_derivative()[:, 0]
+    fields, derivatives = (
+        solve(point).array[:, 0],
+        Variation(point, name).response_derivative()[:, 0],
+    )
     both = Pairs(
         np.concatenate([pairs.upper, pairs.upper + len(fields)]),
         np.concatenate([pairs.lower + len(fields), pairs.lower]),
     )
-    return _closed_form(point, both, np.concatenate([fields, slopes]))
+    return _closed_form(point, both, np.concatenate([fields, derivatives]))
 
 
 def _closed_form(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
     """Gathered by products of Bessel functions, as it is written by hand."""
     with assuming(point.relations):
-        apart = [_bessels_apart(field) for field in fields]
-        fields = object_array(share * _shortest(_whole(rest), _factored) for share, rest in apart)
+        apart = [_split_off_bessels(field) for field in fields]
+        fields = object_array(
+            share * _shortest(_with_joined_phases(rest), _factored) for share, rest in apart
+        )
         conjugates = conjugated(fields, point.network.metadata.real)
         gathered = defaultdict(list)
         for upper, lower in zip(pairs.upper, pairs.lower):
             (first, rest), (second, others) = map(
-                _bessels_apart, (fields[upper], conjugates[lower])
+                _split_off_bessels, (fields[upper], conjugates[lower])
             )
             product = rest * others
             is_power = upper == lower and tree_size(rest) <= _LONGEST_REWRITTEN
@@ -129,7 +134,7 @@ def _with_shared_factors(terms: list[sp.Expr]) -> sp.Expr:
     return sp.Mul(*shared, sp.Add(*rests))
 
 
-def _whole(form: sp.Expr) -> sp.Expr:
+def _with_joined_phases(form: sp.Expr) -> sp.Expr:
     """With one phase in each product, and no whole turns in it."""
     if tree_size(form) > _LONGEST_REWRITTEN:
         return form
@@ -154,19 +159,21 @@ def _factored(form: sp.Expr) -> sp.Expr:
     if hidden.has(sp.Float):
         return form
     ring = Ring([hidden], bearing_on([hidden], assumed()))
-    return _whole(factored(ring, hidden).xreplace({x: phase for phase, x in phases.items()}))
+    return _with_joined_phases(
+        factored(ring, hidden).xreplace({x: phase for phase, x in phases.items()})
+    )
 
 
-def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+def _split_off_bessels(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The product of the Bessel functions that all its terms share, and the rest."""
     if field.is_Add:
-        shares, rests = zip(*map(_bessels_apart, field.args))
+        shares, rests = zip(*map(_split_off_bessels, field.args))
         if all(rest.is_Rational for rest in rests) and field.has(sp.besselj):
             return field, sp.S.One
         if len(set(shares)) == 1 and shares[0] != 1:
             return shares[0], sp.Add(*rests)
     elif field.is_Mul:
-        shares, rests = zip(*map(_bessels_apart, field.args))
+        shares, rests = zip(*map(_split_off_bessels, field.args))
         return sp.Mul(*shares), sp.Mul(*rests)
     elif isinstance(field.as_base_exp()[0], sp.besselj):
         return field, sp.S.One
@@ -176,17 +183,17 @@ def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
     """The beat in floats. Beside a zero its terms cancel, and there it takes more digits."""
     found = np.asarray(pairs.summed(fields, fields))
-    is_faint = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
-    sizes = np.abs(fields[is_faint])
-    has_cancelled = np.abs(found[is_faint]) < _CANCELLED * pairs.summed(sizes, sizes)
-    doubtful = np.argwhere(is_faint)[has_cancelled]
-    if len(doubtful) <= _MOST_REFINED and len(point.outputs) <= _MOST_MODES_REFINED:
-        for index in map(tuple, doubtful.tolist()):
-            found[index] = _in_many_digits(point.at(index), pairs, fields[index].tolist())
+    is_small = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
+    sizes = np.abs(fields[is_small])
+    has_cancelled = np.abs(found[is_small]) < _CANCELLED * pairs.summed(sizes, sizes)
+    inaccurate = np.argwhere(is_small)[has_cancelled]
+    if len(inaccurate) <= _MOST_REFINED and len(point.outputs) <= _MOST_MODES_REFINED:
+        for index in map(tuple, inaccurate.tolist()):
+            found[index] = _in_multiprecision(point.at(index), pairs, fields[index].tolist())
     return found
 
 
-def _in_many_digits(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
+def _in_multiprecision(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
     """Each field is the sum of two floats: the one known, and what that misses."""
     network = point.source.cached(
         (_ORIGIN, point.sources, point.targets), lambda: _with_corrections(point)
@@ -221,10 +228,10 @@ class Pairs(NamedTuple):
 
     def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
         """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
-        return np.vecdot(_chosen(lower, self.lower), _chosen(upper, self.upper))
+        return np.vecdot(_select_modes(lower, self.lower), _select_modes(upper, self.upper))
 
 
-def _chosen(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _select_modes(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Without a copy if they are in a row: over a sweep that costs as much as the fields did."""
     if np.all(np.diff(places) == 1):
         return fields[..., places[0] : places[-1] + 1]
@@ -251,12 +258,12 @@ def beating_pairs(
     elif sum(map(abs, harmonic)) > 1 and not point.free:  # it leads as far into a comb's corners
         harmonic[np.flatnonzero(harmonic)[0]] = 0
         point = with_enough_sidebands(point, {sideband_label(harmonic)})
-    lit = lit_by_laser(point, source, target)
-    if lit.source is not network:
-        apart = _sidebands_apart(lit, frequency)
+    driven = lit_by_laser(point, source, target)
+    if driven.source is not network:
+        apart = _sidebands_apart(driven, frequency)
 
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
-    for n, mode in enumerate(lit.outputs):
+    for n, mode in enumerate(driven.outputs):
         places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
     if not network.metadata.offsets:  # any sidebands are only names, and each has its power
         apart = [(label, label) for label in dict.fromkeys(chain(*places.values()))]
@@ -265,7 +272,7 @@ def beating_pairs(
         raise QGraphError(
             f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
         )
-    return lit, Pairs(*np.array(pairs).T)
+    return driven, Pairs(*np.array(pairs).T)
 
 
 def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
@@ -309,7 +316,7 @@ def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str
         raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')
     hertz = frequencies_at(point, [*offsets.values(), *([] if np.ndim(asked) else [asked])])
     if np.ndim(asked):
-        hertz = _beside(hertz, np.asarray(asked))
+        hertz = _with_beat_frequency(hertz, np.asarray(asked))
     hertz = hertz.reshape(-1, len(offsets) + 1)
     # A sum of frequencies vanishes all over a sweep if it does in a mean with unrelated weights.
     weights = np.random.default_rng(0).uniform(1, 2, len(hertz))
@@ -329,7 +336,7 @@ def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str
     return apart
 
 
-def _beside(offsets: np.ndarray, asked: np.ndarray) -> np.ndarray:
+def _with_beat_frequency(offsets: np.ndarray, asked: np.ndarray) -> np.ndarray:
     try:
         shape = offsets.shape[:-1]
         return np.concatenate([offsets, np.broadcast_to(asked.real, shape)[..., None]], axis=-1)

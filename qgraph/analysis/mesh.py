@@ -22,7 +22,7 @@ from ..symbolic.parse import NAME
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexArray, FloatArray, Scalar, ScalarLike
-from .mesh_decomposition import Turn, clements, reck, smallest_unitary
+from .mesh_decomposition import Rotation, clements, reck, smallest_unitary
 
 PerCell: TypeAlias = ScalarLike | Sequence[ScalarLike] | Sequence[Sequence[ScalarLike]] | np.ndarray
 """One value for all the cells, one for each, or text with "{cell}" or "{coupler}" in a name."""
@@ -61,8 +61,8 @@ class Mesh(Setup):
     def cells(self) -> tuple[Cell, ...]:
         """Each has `cell`, `column`, `modes`, `theta` and `phi`, as `parameters` now has them."""
         return tuple(
-            Cell(n, column, (top, top + 1), self._setting("theta", n), self._setting("phi", n))
-            for n, (column, top) in enumerate(self._places)
+            Cell(n, column, (mode, mode + 1), self._setting("theta", n), self._setting("phi", n))
+            for n, (column, mode) in enumerate(self._places)
         )
 
     @property
@@ -131,14 +131,16 @@ def mesh(
     if not 0 <= tolerance < 1:
         raise QGraphError(f"tolerance must be 0 or more and below 1, received {tolerance}.")
     target, inputs, outputs = _target(matrix)
-    _afford(max(target.shape))
+    _check_limits(max(target.shape))
     unitary = smallest_unitary(target, tolerance)
     size = len(unitary)
-    _afford(size)
-    turns, phases = _KINDS[kind.lower()](unitary)
-    placed = _in_columns(turns, size)
-    chip = Mesh(size, [(column, turn.top) for column, turn in placed], prefix)
-    starts, ends = _lay_cells(chip, [turn for _, turn in placed], phases, loss, imbalance, prefix)
+    _check_limits(size)
+    rotations, phases = _KINDS[kind.lower()](unitary)
+    placed = _in_columns(rotations, size)
+    chip = Mesh(size, [(column, rotation.mode) for column, rotation in placed], prefix)
+    starts, ends = _lay_cells(
+        chip, [rotation for _, rotation in placed], phases, loss, imbalance, prefix
+    )
     for expose, names, ports in ((chip.input, inputs, starts), (chip.output, outputs, ends)):
         extra = [f"extra{n}" for n in range(2 * size) if f"extra{n}" not in names]
         for name, port in zip([*names, *extra] if extra_ports else names, ports):
@@ -148,9 +150,9 @@ def mesh(
 
 def _target(system: SystemLike) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
     """The matrix in floats, and the names of its inputs and outputs."""
-    solution = as_scattering_matrix(system)
-    refuse_squeezers(solution, "A mesh", "Place the squeezers and the mesh in a Circuit.")
-    array = solution.array
+    scattering = as_scattering_matrix(system)
+    refuse_squeezers(scattering, "A mesh", "Place the squeezers and the mesh in a Circuit.")
+    array = scattering.array
     if array.ndim != 2:
         raise QGraphError(
             f"A mesh is set to one matrix, received a sweep of shape {array.shape}. Choose a point."
@@ -162,12 +164,12 @@ def _target(system: SystemLike) -> tuple[ComplexArray, Sequence[str], Sequence[s
             "qg.Response(matrix).evaluate(values)."
         )
     # Each mode of a labelled port, such as "A@H", becomes a waveguide of its own.
-    inputs = [name.replace(SEPARATOR, "_") for name in solution.inputs]
-    outputs = [name.replace(SEPARATOR, "_") for name in solution.outputs]
+    inputs = [name.replace(SEPARATOR, "_") for name in scattering.inputs]
+    outputs = [name.replace(SEPARATOR, "_") for name in scattering.outputs]
     return array.astype(complex), inputs, outputs
 
 
-def _afford(size: int) -> None:
+def _check_limits(size: int) -> None:
     cells = size * (size - 1) / 2
     check_limits(
         f"A mesh of {size} modes",
@@ -177,20 +179,20 @@ def _afford(size: int) -> None:
     )
 
 
-def _in_columns(turns: Sequence[Turn], size: int) -> list[tuple[int, Turn]]:
+def _in_columns(rotations: Sequence[Rotation], size: int) -> list[tuple[int, Rotation]]:
     """Each cell in the first column that is free on both its modes, column by column."""
     free = [0] * size
     placed = []
-    for turn in turns:
-        column = max(free[turn.top : turn.top + 2])
-        free[turn.top] = free[turn.top + 1] = column + 1
-        placed.append((column, turn))
+    for rotation in rotations:
+        column = max(free[rotation.mode : rotation.mode + 2])
+        free[rotation.mode] = free[rotation.mode + 1] = column + 1
+        placed.append((column, rotation))
     return sorted(placed)
 
 
 def _lay_cells(
     chip: Mesh,
-    turns: Sequence[Turn],
+    rotations: Sequence[Rotation],
     phases: FloatArray,
     loss: PerCell,
     imbalance: PerCell,
@@ -220,10 +222,10 @@ def _lay_cells(
         ends[mode] = exit
 
     errors: dict[str, float] = {}
-    losses = _per_cell(loss, "loss", len(turns), [""], errors)
-    imbalances = _per_cell(imbalance, "imbalance", len(turns), ["a", "b"], errors)
+    losses = _per_cell(loss, "loss", len(rotations), [""], errors)
+    imbalances = _per_cell(imbalance, "imbalance", len(rotations), ["a", "b"], errors)
     couplers = {x: _coupler(x) for x in {x for pair in imbalances for x in pair}}
-    for cell, (top, theta, phi) in enumerate(turns):
+    for cell, (mode, theta, phi) in enumerate(rotations):
         checkpoint()
         first, second = f"bs{cell}a", f"bs{cell}b"
         for name, error in zip((first, second), imbalances[cell]):
@@ -232,8 +234,8 @@ def _lay_cells(
         lost = 0 if lost is sp.S.Zero else lost  # which makes the lower arm a plain contact
         chip.connect(f"{first}.d", f"{second}.a", phase=setting(f"theta_{cell}", theta), loss=lost)
         chip.connect(f"{first}.c", f"{second}.b", loss=lost)
-        lead(top, f"{first}.a", f"{second}.d", setting(f"phi_{cell}", phi))
-        lead(top + 1, f"{first}.b", f"{second}.c")
+        lead(mode, f"{first}.a", f"{second}.d", setting(f"phi_{cell}", phi))
+        lead(mode + 1, f"{first}.b", f"{second}.c")
     for mode, phase in enumerate(phases):
         chip.add(f"out{mode}", Space(phase=setting(f"psi_{mode}", phase)))
         lead(mode, f"out{mode}.front", f"out{mode}.back")

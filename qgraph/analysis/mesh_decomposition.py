@@ -23,10 +23,10 @@ _ROUNDING = 1e-14  # of a singular value
 _NOISE = 0.05  # the most gain that may come from measuring a matrix
 
 
-class Turn(NamedTuple):
-    """A cell on the modes `top` and `top + 1`."""
+class Rotation(NamedTuple):
+    """A cell on the modes `mode` and `mode + 1`."""
 
-    top: int
+    mode: int
     theta: float
     phi: float
 
@@ -38,53 +38,53 @@ class Turn(NamedTuple):
         return common * np.array([[shift * sine, cosine], [shift * cosine, -sine]])
 
 
-def reck(unitary: ComplexArray) -> tuple[list[Turn], FloatArray]:
+def reck(unitary: ComplexArray) -> tuple[list[Rotation], FloatArray]:
     """The cells of a triangle in the order that light meets them, and the outputs' phases."""
     rest = unitary.copy()
-    turns = []
+    rotations = []
     for row in range(len(rest) - 1, 0, -1):
         checkpoint()
-        turns += [_null_from_inputs(rest, row, column) for column in range(row)]
-    return turns, np.angle(rest.diagonal())
+        rotations += [_null_from_inputs(rest, row, column) for column in range(row)]
+    return rotations, np.angle(rest.diagonal())
 
 
-def clements(unitary: ComplexArray) -> tuple[list[Turn], FloatArray]:
+def clements(unitary: ComplexArray) -> tuple[list[Rotation], FloatArray]:
     """Likewise for a rectangle, whose diagonals are taken from its two ends in turn."""
     rest = unitary.copy()
     size = len(rest)
-    turns, at_outputs = [], []
+    rotations, at_outputs = [], []
     for diagonal in range(size - 1):
         checkpoint()
         entries = [(size - 1 - diagonal + column, column) for column in range(diagonal + 1)]
         if diagonal % 2 == 0:
-            turns += [_null_from_inputs(rest, *entry) for entry in reversed(entries)]
+            rotations += [_null_from_inputs(rest, *entry) for entry in reversed(entries)]
         else:
             at_outputs += [_null_from_outputs(rest, *entry) for entry in entries]
     # The phases that are left lie in the middle. Carry them out: T†·D = D'·T(θ, φ').
     phases = rest.diagonal().copy()
-    for top, theta, phi in reversed(at_outputs):
-        upper, lower = phases[top : top + 2]
-        turns.append(Turn(top, theta, cmath.phase(upper / lower)))
-        phases[top + 1] = -lower * cmath.exp(-1j * theta)
-        phases[top] = phases[top + 1] * cmath.exp(-1j * phi)
-    return turns, np.angle(phases)
+    for mode, theta, phi in reversed(at_outputs):
+        upper, lower = phases[mode : mode + 2]
+        rotations.append(Rotation(mode, theta, cmath.phase(upper / lower)))
+        phases[mode + 1] = -lower * cmath.exp(-1j * theta)
+        phases[mode] = phases[mode + 1] * cmath.exp(-1j * phi)
+    return rotations, np.angle(phases)
 
 
-def _null_from_inputs(rest: ComplexArray, row: int, column: int) -> Turn:
+def _null_from_inputs(rest: ComplexArray, row: int, column: int) -> Rotation:
     """rest → rest·T†, with the next column."""
     nulled, kept = rest[row, column : column + 2]
     theta, phi = _angles(nulled, -kept)
-    turn = Turn(column, theta, phi)
-    rest[:, column : column + 2] = rest[:, column : column + 2] @ turn.matrix.conj().T
-    return turn
+    rotation = Rotation(column, theta, phi)
+    rest[:, column : column + 2] = rest[:, column : column + 2] @ rotation.matrix.conj().T
+    return rotation
 
 
-def _null_from_outputs(rest: ComplexArray, row: int, column: int) -> Turn:
+def _null_from_outputs(rest: ComplexArray, row: int, column: int) -> Rotation:
     """rest → T·rest, with the row above."""
     kept, nulled = rest[row - 1 : row + 1, column]
-    turn = Turn(row - 1, *_angles(nulled, kept))
-    rest[row - 1 : row + 1] = turn.matrix @ rest[row - 1 : row + 1]
-    return turn
+    rotation = Rotation(row - 1, *_angles(nulled, kept))
+    rest[row - 1 : row + 1] = rotation.matrix @ rest[row - 1 : row + 1]
+    return rotation
 
 
 def _angles(nulled: complex, kept: complex) -> tuple[float, float]:
@@ -104,26 +104,26 @@ def smallest_unitary(matrix: ComplexArray, tolerance: float) -> ComplexArray:
     rows, columns = matrix.shape
     left, values, right = np.linalg.svd(matrix)
     if values[0] > 1 + max(tolerance, _ROUNDING):
-        raise _gain(values)
-    whole = int(np.sum(values >= 1 - max(tolerance, _ROUNDING)))  # they come first
-    if np.any(abs(values[:whole] - 1) > _ROUNDING):  # or else exact zeros stay so
-        matrix = matrix + left[:, :whole] * (1 - values[:whole]) @ right[:whole]
+        raise _gain_error(values)
+    lossless = int(np.sum(values >= 1 - max(tolerance, _ROUNDING)))  # they come first
+    if np.any(abs(values[:lossless] - 1) > _ROUNDING):  # or else exact zeros stay so
+        matrix = matrix + left[:, :lossless] * (1 - values[:lossless]) @ right[:lossless]
     passed = np.zeros(max(rows, columns))
     passed[: len(values)] = values
-    lost = np.sqrt((1 - passed[whole:]) * (1 + passed[whole:]))
-    more_inputs, more_outputs = rows - whole, columns - whole
+    lost = np.sqrt((1 - passed[lossless:]) * (1 + passed[lossless:]))
+    more_inputs, more_outputs = rows - lossless, columns - lossless
     return np.block(
         [
-            [matrix, left[:, whole:] * lost[:more_inputs]],
+            [matrix, left[:, lossless:] * lost[:more_inputs]],
             [
-                lost[:more_outputs, None] * right[whole:],
-                -np.diag(passed[whole:])[:more_outputs, :more_inputs],
+                lost[:more_outputs, None] * right[lossless:],
+                -np.diag(passed[lossless:])[:more_outputs, :more_inputs],
             ],
         ]
     )
 
 
-def _gain(values: FloatArray) -> QGraphError:
+def _gain_error(values: FloatArray) -> QGraphError:
     largest = values[0]
     hint = "Divide the matrix by that, as in matrix / np.linalg.norm(matrix, 2)."
     if largest < 1 + _NOISE:

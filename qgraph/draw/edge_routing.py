@@ -21,9 +21,9 @@ RADIUS = 12.0  # of a vertex's round ends
 _LOOP_TOP = RADIUS + 20.0  # of a vertex's first loop, above its centre
 _NESTING = 7.0  # between a loop and all that it goes round
 _LABEL_LIFT = 2.5  # between a label and its own line
-_LABEL_BERTH = 5.0  # between a label and any other, so that it is plain whose it is
-_WIDE_BERTH = 12.0  # is better still
-_VERTEX_BERTH = 4.0  # between a vertex and a line that passes it
+_LABEL_CLEARANCE = 5.0  # between a label and any other, so that it is plain whose it is
+_PREFERRED_CLEARANCE = 12.0  # is better still
+_VERTEX_CLEARANCE = 4.0  # between a vertex and a line that passes it
 _BULGE_STEP = 14.0  # parallel edges are two steps apart
 _BULGES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17)  # in steps
 _BULGE_PER_CROSSING = 25.0  # an arc bulges this much more to avoid one crossing
@@ -38,7 +38,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 XY: TypeAlias = tuple[float, float]
 
 
-class Pill(NamedTuple):
+class VertexOutline(NamedTuple):
     """The outline of a vertex: a box with round ends, centred on (x, y)."""
 
     x: float
@@ -50,7 +50,7 @@ class Pill(NamedTuple):
         return boxes_around(np.array([self.x, self.y]), np.array([self.width, 2 * RADIUS]))
 
 
-class Link(NamedTuple):
+class LabelledEdge(NamedTuple):
     """An edge that is yet to be drawn."""
 
     source: str
@@ -79,31 +79,33 @@ class Arrow(NamedTuple):
         return self._replace(points=self.points + (dx, dy), anchor=(x + dx, y + dy))
 
 
-class Sketch(NamedTuple):
+class Routing(NamedTuple):
     """One try at a picture."""
 
-    pills: dict[str, Pill]
+    outlines: dict[str, VertexOutline]
     arrows: list[Arrow]  # in the order of the links
     faults: int
 
 
-def sketch(pills: dict[str, Pill], links: list[Link]) -> Sketch:
+def route_edges(outlines: dict[str, VertexOutline], links: list[LabelledEdge]) -> Routing:
     """Draw the loops, then the edges round them, and then the labels of the edges."""
-    arrows = _loops(pills, links)
-    solids = [pill.box for pill in pills.values()] + [x.label_box for x in arrows.values()]
-    solids += [np.array(extent([], [loop], labels=False)) for loop in arrows.values()]
-    owners = [*pills, *[None] * len(arrows), *(links[n].source for n in arrows)]
-    curves, edge_faults = _edges(pills, links, np.array(solids), owners)
-    labelled, label_faults = _with_labels(curves, links, np.array(solids))
+    arrows = _loops(outlines, links)
+    occupied = [outline.box for outline in outlines.values()] + [
+        x.label_box for x in arrows.values()
+    ]
+    occupied += [np.array(extent([], [loop], labels=False)) for loop in arrows.values()]
+    owners = [*outlines, *[None] * len(arrows), *(links[n].source for n in arrows)]
+    curves, edge_faults = _edges(outlines, links, np.array(occupied), owners)
+    labelled, label_faults = _with_labels(curves, links, np.array(occupied))
     arrows |= labelled
-    return Sketch(pills, [arrows[n] for n in range(len(links))], edge_faults + label_faults)
+    return Routing(outlines, [arrows[n] for n in range(len(links))], edge_faults + label_faults)
 
 
 def extent(
-    pills: list[Pill], arrows: list[Arrow], *, labels: bool = True
+    outlines: list[VertexOutline], arrows: list[Arrow], *, labels: bool = True
 ) -> tuple[FloatArray, FloatArray]:
     """The lower left and upper right corners of all these."""
-    boxes = [pill.box for pill in pills] + [arrow.label_box for arrow in arrows if labels]
+    boxes = [outline.box for outline in outlines] + [arrow.label_box for arrow in arrows if labels]
     lines = [_segments(arrow.points).reshape(-1, 2) for arrow in arrows]
     points = np.concatenate([*boxes, *lines])
     return points.min(axis=0), points.max(axis=0)
@@ -114,7 +116,7 @@ def _label_size(label: str) -> FloatArray:
     return np.array([measured.width, measured.height])
 
 
-def _loops(pills: dict[str, Pill], links: list[Link]) -> dict[int, Arrow]:
+def _loops(outlines: dict[str, VertexOutline], links: list[LabelledEdge]) -> dict[int, Arrow]:
     """The loops of each vertex, on the side that its other edges leave more free."""
     numbers = defaultdict(list)
     upwards: dict[str, float] = defaultdict(float)
@@ -122,18 +124,18 @@ def _loops(pills: dict[str, Pill], links: list[Link]) -> dict[int, Arrow]:
         if source == target:
             numbers[source].append(n)
         else:
-            (x0, y0, _), (x1, y1, _) = pills[source], pills[target]
+            (x0, y0, _), (x1, y1, _) = outlines[source], outlines[target]
             steepness = ((y1 - y0) / np.hypot(x1 - x0, y1 - y0)) ** 3
             upwards[source] += steepness
             upwards[target] -= steepness
     arrows: dict[int, Arrow] = {}
     for vertex, own in numbers.items():
         side = -1 if upwards[vertex] > 1e-9 else 1
-        arrows.update(zip(own, loop_arrows(pills[vertex], [links[n] for n in own], side)))
+        arrows.update(zip(own, loop_arrows(outlines[vertex], [links[n] for n in own], side)))
     return arrows
 
 
-def loop_arrows(pill: Pill, loops: list[Link], side: int) -> list[Arrow]:
+def loop_arrows(outline: VertexOutline, loops: list[LabelledEdge], side: int) -> list[Arrow]:
     """A teardrop, and round it a frame for each further loop: above if `side` is 1, or below."""
     arrows: list[Arrow] = []
     top, reach = _LOOP_TOP, RADIUS
@@ -147,14 +149,17 @@ def loop_arrows(pill: Pill, loops: list[Link], side: int) -> list[Arrow]:
         points = np.array([*left_half, *right_half], dtype=float) * (1, side)
         width, height = loop.size
         anchor = (0, side * (top + _LABEL_LIFT + height / 2))
-        arrows.append(Arrow(points, loop.label, anchor).moved(pill.x, pill.y))
+        arrows.append(Arrow(points, loop.label, anchor).moved(outline.x, outline.y))
         top += _LABEL_LIFT + height + _NESTING
         reach = max(reach, width / 2) + _NESTING
     return arrows
 
 
 def _edges(
-    pills: dict[str, Pill], links: list[Link], solids: FloatArray, owners: list[str | None]
+    outlines: dict[str, VertexOutline],
+    links: list[LabelledEdge],
+    occupied: FloatArray,
+    owners: list[str | None],
 ) -> tuple[dict[int, FloatArray], int]:
     """The curve of each edge, and a count of faults. An edge may touch the solids of its ends."""
     pairs = {n: tuple(sorted(link[:2])) for n, link in enumerate(links) if link[0] != link[1]}
@@ -164,17 +169,17 @@ def _edges(
     curves, faults = {}, 0
 
     def length(n: int) -> float:
-        one, other = (pills[end] for end in pairs[n])
+        one, other = (outlines[end] for end in pairs[n])
         return float(np.hypot(one.x - other.x, one.y - other.y))
 
     for n in sorted(pairs, key=length):
         pair = pairs[n]
-        obstacles = padded(solids[[owner not in pair for owner in owners]], _VERTEX_BERTH)
+        obstacles = padded(occupied[[owner not in pair for owner in owners]], _VERTEX_CLEARANCE)
         best = (np.inf, np.inf, 0.0)
         for bulge in _bulges(parallel[pair], taken[pair]):
             if (0, abs(bulge)) >= best[:2]:
                 break
-            segments = _segments(_curve(pills[pair[0]], pills[pair[1]], bulge))
+            segments = _segments(_curve(outlines[pair[0]], outlines[pair[1]], bulge))
             hits = int(cuts(obstacles, segments).any(axis=1).sum())
             if hits <= best[0]:
                 detour = _BULGE_PER_CROSSING * crossings(segments, drawn) if bulge else 0
@@ -182,7 +187,7 @@ def _edges(
         taken[pair].append(best[2])
         is_detour = parallel[pair] == 1 and abs(best[2]) > _FULLEST_ARC * length(n)
         faults += _COLLISION * int(best[0]) + is_detour
-        curve = _curve(pills[pair[0]], pills[pair[1]], best[2])
+        curve = _curve(outlines[pair[0]], outlines[pair[1]], best[2])
         curves[n] = curve if links[n].source == pair[0] else curve[::-1]
         drawn = np.concatenate([drawn, _segments(curve)])
     return curves, faults
@@ -195,7 +200,7 @@ def _bulges(parallel: int, taken: list[float]) -> list[float]:
     return [x for x in bulges if all(abs(x - other) >= 2 * _BULGE_STEP for other in taken)]
 
 
-def _curve(first: Pill, last: Pill, bulge: float) -> FloatArray:
+def _curve(first: VertexOutline, last: VertexOutline, bulge: float) -> FloatArray:
     """One Bézier piece from rim to rim, whose middle lies about `bulge` off the straight line."""
     direction = np.sign(last.x - first.x)
     start = np.array([first.x + direction * (first.width / 2 - RADIUS), first.y])
@@ -211,10 +216,10 @@ def _curve(first: Pill, last: Pill, bulge: float) -> FloatArray:
     return np.array([rim_start, rim_start + shoulder + aside, rim_end - shoulder + aside, rim_end])
 
 
-def _on_rim(pill: Pill, inside: FloatArray, towards: FloatArray) -> FloatArray:
+def _on_rim(outline: VertexOutline, inside: FloatArray, towards: FloatArray) -> FloatArray:
     """Where a ray from a point on the pill's long axis leaves it."""
     dx, dy = ray = (towards - inside) / np.hypot(*(towards - inside))
-    to_end = pill.width / 2 - RADIUS - np.sign(dx) * (inside[0] - pill.x)
+    to_end = outline.width / 2 - RADIUS - np.sign(dx) * (inside[0] - outline.x)
     if to_end * abs(dy) >= RADIUS * abs(dx):  # through a flat side
         return np.asarray(inside + ray * RADIUS / abs(dy))
     return np.asarray(inside + ray * (to_end * abs(dx) + np.sqrt(RADIUS**2 - (to_end * dy) ** 2)))
@@ -238,7 +243,7 @@ def _segments(curve: FloatArray) -> FloatArray:
 
 
 def _with_labels(
-    curves: dict[int, FloatArray], links: list[Link], solids: FloatArray
+    curves: dict[int, FloatArray], links: list[LabelledEdge], occupied: FloatArray
 ) -> tuple[dict[int, Arrow], int]:
     """The edges as arrows, and a count of their labels' faults."""
     if not curves:
@@ -251,10 +256,10 @@ def _with_labels(
         places[n], is_on_line = _label_places(curve, links[n].size)
         boxes[n] = boxes_around(places[n], links[n].size)
         others = segments[owners != n]
-        is_cut = cuts(padded(boxes[n], _LABEL_BERTH), others).any(axis=1)
+        is_cut = cuts(padded(boxes[n], _LABEL_CLEARANCE), others).any(axis=1)
         is_cut |= cuts(padded(boxes[n], 1), lines[n]).any(axis=1) & ~is_on_line
-        is_hidden = overlaps(padded(boxes[n], 2), solids).any(axis=1)
-        is_near = cuts(padded(boxes[n], _WIDE_BERTH), others).any(axis=1)
+        is_hidden = overlaps(padded(boxes[n], 2), occupied).any(axis=1)
+        is_near = cuts(padded(boxes[n], _PREFERRED_CLEARANCE), others).any(axis=1)
         faults_at = is_on_line + is_cut * np.where(is_on_line, 1, 3) + _COLLISION * is_hidden
         costs[n] = faults_at + is_near / 2  # less than one fault
 

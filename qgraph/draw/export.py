@@ -12,7 +12,7 @@ from ..support.typesetting.tex_names import tex_name
 from ..support.typesetting.tex_width import tex_width
 from .edge_routing import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, drawable_part, lay_out, role_of
-from .stages import Stage, as_reduction, stages
+from .stages import RuleRun, as_reduction, stages
 
 _LARGEST_PICTURE = 8000  # in points; TeX's lengths end at 16384
 _TEXT_WIDTH = 458  # in points: the article's, and the 4 cm that the preamble adds
@@ -159,7 +159,7 @@ def _picture(graph: Graph) -> str:
     return rf"\fit{{{tikz(graph).rstrip()}}}"
 
 
-def _heading(number: int, stage: Stage) -> str:
+def _heading(number: int, stage: RuleRun) -> str:
     places = tex_name(stage.places.replace("…", "..."))
     return rf"\filbreak\fit{{\textbf{{{number}. {stage.rule.capitalize()}:}} ${places}$}}"
 

@@ -9,9 +9,9 @@ from ..optics.setup import Setup
 from ..support.errors import QGraphError
 from ..symbolic.types import FloatArray
 from .edge_routing import RADIUS, Arrow
-from .layout import COLOURS, Layout, Vertex, as_graph, drawable_part, lay_out
-from .stages import Stage, as_reduction, stages
-from .text import POINTS_PER_INCH, Label, typeset, write
+from .layout import COLOURS, GraphLayout, Vertex, as_graph, drawable_part, lay_out
+from .stages import RuleRun, as_reduction, stages
+from .text import POINTS_PER_INCH, MeasuredText, typeset, write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,11 +24,11 @@ _INDENT = 4
 _CAPTION_COLOUR = "#1f5fa8"
 _ARROW_COLOUR = "#555555"
 _HEAD_LENGTH = 6.5
-_HEAD_SLOPE = 0.36  # half the width of an arrowhead, over its length
+_HEAD_ASPECT = 0.36  # half the width of an arrowhead, over its length
 
 
 class _TextRow(NamedTuple):
-    label: Label
+    label: MeasuredText
     colour: str
 
     @property
@@ -44,7 +44,7 @@ class _TextRow(NamedTuple):
 
 
 class _GraphRow(NamedTuple):
-    layout: Layout
+    layout: GraphLayout
 
     @property
     def width(self) -> float:
@@ -97,7 +97,7 @@ def reduction(
     'loop contraction: B'
     """
     derivation = as_reduction(system)
-    every_panel: list[Graph | Stage] = [derivation.original, *stages(derivation)]
+    every_panel: list[Graph | RuleRun] = [derivation.original, *stages(derivation)]
     chosen = every_panel[panels]
     if not 0 < len(chosen) <= MAX_PANELS:
         raise QGraphError(
@@ -115,7 +115,7 @@ def _stacked(rows: list[_TextRow | _GraphRow], ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _rows(panel: Graph | Stage) -> list[_TextRow | _GraphRow]:
+def _rows(panel: Graph | RuleRun) -> list[_TextRow | _GraphRow]:
     """A caption, the definitions of any new weights, and the graph."""
     if isinstance(panel, Graph):
         return [_caption("the graph"), _GraphRow(lay_out(panel))]
@@ -143,7 +143,7 @@ def _canvas(ax: "Axes | None", width: float, height: float) -> "Axes":
     return ax
 
 
-def _paint(ax: "Axes", layout: Layout, bottom: float) -> None:
+def _paint(ax: "Axes", layout: GraphLayout, bottom: float) -> None:
     """Draw a graph with its lower edge at the height `bottom`."""
     for vertex in layout.vertices:
         _paint_vertex(ax, vertex, bottom)
@@ -188,5 +188,5 @@ def _arrowhead(points: FloatArray) -> list[FloatArray]:
     # Control points may lie on the tip, so the tangent comes from the last one that does not.
     back = next(point - tip for point in points[::-1] if np.hypot(*(point - tip)) > 1e-6)
     back *= _HEAD_LENGTH / np.hypot(*back)
-    across = _HEAD_SLOPE * np.array([-back[1], back[0]])
+    across = _HEAD_ASPECT * np.array([-back[1], back[0]])
     return [tip, tip + back + across, tip + back - across]

@@ -23,7 +23,7 @@ _GRAZED = 0.4  # of a vertex less than a row from an edge, which leaves little r
 _SLOPED = 0.08  # of an edge that is not level
 _STEEP = 0.1  # times its rise squared, over its run
 _SWAPPED = 0.03  # of two vertices of a column that are not in the graph's own order
-_LOPSIDED = 0.8  # of a picture whose columns are not all centred on one line
+_OFF_CENTRE = 0.8  # of a picture whose columns are not all centred on one line
 _CLEARANCE = 0.6  # in rows, between a vertex and an edge that passes it
 _MOST_STARTS = 6
 _EFFORT = 150  # starts times edges
@@ -34,24 +34,24 @@ Flow: TypeAlias = "nx.DiGraph[str]"
 """Which vertex feeds which, without loops, weights or parallel edges."""
 
 
-class Cell(NamedTuple):
+class GridCell(NamedTuple):
     column: int
     row: int
 
 
-def cells_of(graph: Graph) -> dict[str, Cell]:
+def cells_of(graph: Graph) -> dict[str, GridCell]:
     """Two rows for mirrors in a line. In any other graph, light runs from left to right."""
     flow: Flow = nx.DiGraph()
     flow.add_nodes_from(graph.vertices)
     flow.add_edges_from((source, target) for source, target, _ in graph.edges if source != target)
     if ladder := _ladder(graph, flow):
         return ladder
-    columns = _ranks(graph, flow)
+    columns = _layers(graph, flow)
     rows = choose_rows(columns, list(flow.edges), [graph.inputs, graph.outputs])
-    return {vertex: Cell(columns[vertex], rows[vertex]) for vertex in graph.vertices}
+    return {vertex: GridCell(columns[vertex], rows[vertex]) for vertex in graph.vertices}
 
 
-def _ladder(graph: Graph, flow: Flow) -> dict[str, Cell] | None:
+def _ladder(graph: Graph, flow: Flow) -> dict[str, GridCell] | None:
     """The forward beam above the backward one, if the graph is that of mirrors in a line.
 
     The two beams between neighbouring mirrors feed each other: they are a rung, and share a column.
@@ -68,8 +68,8 @@ def _ladder(graph: Graph, flow: Flow) -> dict[str, Cell] | None:
     if not rungs:
         return None
     forward, backward = ([rung[n] for rung in rungs] for n in (0, 1))
-    cells = {vertex: Cell(n, 0) for n, vertex in enumerate(forward)}
-    cells |= {vertex: Cell(n, ROWS_APART) for n, vertex in enumerate(backward)}
+    cells = {vertex: GridCell(n, 0) for n, vertex in enumerate(forward)}
+    cells |= {vertex: GridCell(n, ROWS_APART) for n, vertex in enumerate(backward)}
     if len(cells) < 2 * len(rungs):
         return None
 
@@ -82,7 +82,7 @@ def _ladder(graph: Graph, flow: Flow) -> dict[str, Cell] | None:
     ):
         while following := [other for other in beyond(vertex) if other not in cells]:
             column, row = cells[vertex]
-            cells[following[0]] = Cell(column + step, row)
+            cells[following[0]] = GridCell(column + step, row)
             vertex = following[0]
             if vertex in graph.inputs or vertex in graph.outputs or flow.degree(vertex) > 2:
                 break
@@ -93,10 +93,10 @@ def _ladder(graph: Graph, flow: Flow) -> dict[str, Cell] | None:
     if not steps <= {(1, 0), (0, ROWS_APART)}:  # along a row, or across a column
         return None
     first = min(cell.column for cell in cells.values())
-    return {vertex: Cell(cells[vertex].column - first, cells[vertex].row) for vertex in flow}
+    return {vertex: GridCell(cells[vertex].column - first, cells[vertex].row) for vertex in flow}
 
 
-def _ranks(graph: Graph, flow: Flow) -> dict[str, int]:
+def _layers(graph: Graph, flow: Flow) -> dict[str, int]:
     """Each vertex's place from the left: after all its neighbours that light reaches sooner."""
     rank: dict[str, int] = {}
     for vertex in _in_order_of_arrival(graph, flow):
@@ -104,9 +104,9 @@ def _ranks(graph: Graph, flow: Flow) -> dict[str, int]:
         rank[vertex] = max(earlier, default=-1) + 1
 
     # Outputs that lead nowhere line up on the right of everything else.
-    loss_channels = {port for port in graph.outputs if flow.out_degree(port) == 0}
-    last = max(place if vertex in loss_channels else place + 1 for vertex, place in rank.items())
-    return {vertex: last if vertex in loss_channels else rank[vertex] for vertex in graph.vertices}
+    sinks = {port for port in graph.outputs if flow.out_degree(port) == 0}
+    last = max(place if vertex in sinks else place + 1 for vertex, place in rank.items())
+    return {vertex: last if vertex in sinks else rank[vertex] for vertex in graph.vertices}
 
 
 def _in_order_of_arrival(graph: Graph, flow: Flow) -> list[str]:
@@ -119,10 +119,10 @@ def _in_order_of_arrival(graph: Graph, flow: Flow) -> list[str]:
     distance: dict[str, int] = {}
     for port in reversed(graph.inputs):
         distance.update(nx.single_source_shortest_path_length(flow, port))
-    lit = nx.DiGraph(flow)
-    lit.add_edges_from((_SOURCE, port) for port in graph.inputs)
-    lit.add_node(_SOURCE)
-    finish = {vertex: n for n, vertex in enumerate(nx.dfs_postorder_nodes(lit, _SOURCE))}
+    rooted = nx.DiGraph(flow)
+    rooted.add_edges_from((_SOURCE, port) for port in graph.inputs)
+    rooted.add_node(_SOURCE)
+    finish = {vertex: n for n, vertex in enumerate(nx.dfs_postorder_nodes(rooted, _SOURCE))}
 
     def arrival(vertex: str) -> tuple[int, int, int]:
         return stage[part_of[vertex]], distance.get(vertex, 0), -finish.get(vertex, 0)
@@ -130,7 +130,7 @@ def _in_order_of_arrival(graph: Graph, flow: Flow) -> list[str]:
     return sorted(graph.vertices, key=arrival)
 
 
-class _Untidiness:
+class _RowCost:
     """How untidy straight edges would be. Every height that matters is linear in the rows."""
 
     def __init__(self, columns: IntArray, edges: list[tuple[int, int]]) -> None:
@@ -168,7 +168,7 @@ class _Untidiness:
         cost = (
             (_STEEP * rises**2 / self._runs + _SLOPED * (rises != 0)).sum(axis=1)
             + _SWAPPED * (steps < 0).sum(axis=1)
-            + _LOPSIDED * (np.ptp(centres, axis=1) > 1e-9)
+            + _OFF_CENTRE * (np.ptp(centres, axis=1) > 1e-9)
             + _BLOCKED * (np.abs(passing) < _CLEARANCE).sum(axis=1)
             + _GRAZED * (np.abs(passing) < 1 - 1e-9).sum(axis=1)
             + _CROSSING * (first * last < 1e-9).sum(axis=1)
@@ -184,23 +184,25 @@ def choose_rows(
     columns = np.array(list(column_of.values()))
     ends = [sorted(edge, key=column_of.__getitem__) for edge in edges]
     pairs = sorted({(number[left], number[right]) for left, right in ends})
-    queues = [[number[vertex] for vertex in each] for each in ordered]
-    cost = _Untidiness(columns, pairs)
+    port_orders = [[number[vertex] for vertex in each] for each in ordered]
+    cost = _RowCost(columns, pairs)
     random = np.random.default_rng(0)  # a graph always gives the same picture
     starts = min(_MOST_STARTS, 2 + _EFFORT // (len(pairs) + 1))
     found = []
     for n in range(starts):
-        start = _start(columns, pairs, queues, noise=n // 3 * 4 * random.random(len(columns)))
+        start = _barycentre_order(
+            columns, pairs, port_orders, noise=n // 3 * 4 * random.random(len(columns))
+        )
         spread = 1 + n % 3  # a loose start has room for branches that a tight one would tangle
-        found.append(_improved(spread * start, columns, queues, cost))
+        found.append(_local_search(spread * start, columns, port_orders, cost))
     mirrored = -found[np.argmin(cost(np.array(found)))]
-    found.append(_improved(mirrored, columns, queues, cost))
+    found.append(_local_search(mirrored, columns, port_orders, cost))
     best = found[np.argmin(cost(np.array(found)))]
     return {vertex: int(best[n] - best.min()) for vertex, n in number.items()}
 
 
-def _start(
-    columns: IntArray, edges: list[tuple[int, int]], queues: list[list[int]], noise: FloatArray
+def _barycentre_order(
+    columns: IntArray, edges: list[tuple[int, int]], port_orders: list[list[int]], noise: FloatArray
 ) -> IntArray:
     """Column by column, stack the vertices in the order of their neighbours on the left."""
     rows = np.zeros(len(columns), dtype=int)
@@ -211,21 +213,21 @@ def _start(
             wanted[vertex] += np.mean([rows[left] for left, right in edges if right == vertex] or 0)
         stack = members[np.argsort(wanted[members], kind="stable")]
         rows[stack] = ROWS_APART * np.arange(len(stack)) - (len(stack) - 1)
-        for queue in queues:
-            own = [vertex for vertex in queue if columns[vertex] == column]
+        for port_order in port_orders:
+            own = [vertex for vertex in port_order if columns[vertex] == column]
             rows[own] = np.sort(rows[own])
     return rows
 
 
-def _improved(
-    rows: IntArray, columns: IntArray, queues: list[list[int]], cost: _Untidiness
+def _local_search(
+    rows: IntArray, columns: IntArray, port_orders: list[list[int]], cost: _RowCost
 ) -> IntArray:
     for _ in range(_MOST_SWEEPS):
         before = rows
         for vertex, column in enumerate(columns):
             trials = np.array([rows, *_moves(rows, vertex, np.flatnonzero(columns == column))])
-            for queue in queues:
-                own = [each for each in queue if columns[each] == column]
+            for port_order in port_orders:
+                own = [each for each in port_order if columns[each] == column]
                 trials[:, own] = np.sort(trials[:, own], axis=1)
             rows = trials[np.argmin(cost(trials))]
         if np.array_equal(rows, before):

@@ -13,8 +13,17 @@ from ..support.errors import QGraphError, brief
 from ..support.modes import labels_of, sideband_steps
 from ..support.typesetting.latex import BRIEF_DIGITS, tex
 from ..symbolic.types import FloatArray
-from .edge_routing import RADIUS, Arrow, Link, Pill, Sketch, extent, loop_arrows, sketch
-from .layering import ROWS_APART, Cell, cells_of
+from .edge_routing import (
+    RADIUS,
+    Arrow,
+    LabelledEdge,
+    Routing,
+    VertexOutline,
+    extent,
+    loop_arrows,
+    route_edges,
+)
+from .layering import ROWS_APART, GridCell, cells_of
 from .text import typeset
 
 Role: TypeAlias = Literal["input", "output", "inner"]
@@ -41,7 +50,7 @@ class Vertex(NamedTuple):
     width: float
 
 
-class Layout(NamedTuple):
+class GraphLayout(NamedTuple):
     """All that a picture of a graph shows. The origin is its lower left corner."""
 
     vertices: list[Vertex]
@@ -87,36 +96,38 @@ def _sideband_order(vertex: str) -> int:
     return sum(abs(step) for label in labels for step in sideband_steps(label) or ())
 
 
-def lay_out(graph: Graph) -> Layout:
+def lay_out(graph: Graph) -> GraphLayout:
     """The picture on the smallest grid that is clear, or else on the one with fewest faults."""
     _require_drawable(graph)
     cells = cells_of(graph)
     names = {vertex: re.sub(r"\.out(?=@|†?$)", "", vertex) for vertex in graph.vertices}
     widths = {vertex: _vertex_width(name) for vertex, name in names.items()}
-    links = [Link(source, target, tex(x, BRIEF_DIGITS)) for source, target, x in graph.edges]
+    links = [
+        LabelledEdge(source, target, tex(x, BRIEF_DIGITS)) for source, target, x in graph.edges
+    ]
     half_widths, gaps = _column_sizes(cells, widths, links)
     row_height = _row_height(cells, links)
 
-    sketches: list[Sketch] = []
+    attempts: list[Routing] = []
     for across, down in _STRETCHES:
         xs = np.cumsum([0, *(half_widths[:-1] + across * gaps + half_widths[1:])])
-        pills = {
-            vertex: Pill(xs[column], -row * down * row_height, widths[vertex])
+        outlines = {
+            vertex: VertexOutline(xs[column], -row * down * row_height, widths[vertex])
             for vertex, (column, row) in cells.items()
         }
-        sketches.append(sketch(pills, links))
-        if not sketches[-1].faults:
+        attempts.append(route_edges(outlines, links))
+        if not attempts[-1].faults:
             break
-    pills, arrows, _ = min(sketches, key=lambda each: each.faults)
+    outlines, arrows, _ = min(attempts, key=lambda each: each.faults)
 
-    low, high = extent(list(pills.values()), arrows)
+    low, high = extent(list(outlines.values()), arrows)
     dx, dy = _MARGIN - low
     vertices = [
-        Vertex(names[vertex], role_of(graph, vertex), pill.x + dx, pill.y + dy, pill.width)
-        for vertex, pill in pills.items()
+        Vertex(names[vertex], role_of(graph, vertex), outline.x + dx, outline.y + dy, outline.width)
+        for vertex, outline in outlines.items()
     ]
     width, height = high - low + 2 * _MARGIN
-    return Layout(vertices, [arrow.moved(dx, dy) for arrow in arrows], width, height)
+    return GraphLayout(vertices, [arrow.moved(dx, dy) for arrow in arrows], width, height)
 
 
 def _require_drawable(graph: Graph) -> None:
@@ -134,7 +145,7 @@ def _vertex_width(name: str) -> float:
 
 
 def _column_sizes(
-    cells: dict[str, Cell], widths: dict[str, float], links: list[Link]
+    cells: dict[str, GridCell], widths: dict[str, float], links: list[LabelledEdge]
 ) -> tuple[FloatArray, FloatArray]:
     """Half the width of each column, and the gaps between them."""
     half_widths = np.zeros(max(cell.column for cell in cells.values()) + 1)
@@ -158,7 +169,7 @@ def _column_sizes(
     return half_widths, np.maximum(gaps, overhang[:-1] + overhang[1:])
 
 
-def _row_height(cells: dict[str, Cell], links: list[Link]) -> float:
+def _row_height(cells: dict[str, GridCell], links: list[LabelledEdge]) -> float:
     """Enough for the loops of a vertex to clear the next in its column."""
     loops = defaultdict(list)
     for link in links:
@@ -169,6 +180,6 @@ def _row_height(cells: dict[str, Cell], links: list[Link]) -> float:
         column, row = cells[vertex]
         apart = [abs(cell.row - row) for cell in cells.values() if cell.column == column]
         if len(apart) > 1:
-            _, (_, top) = extent([], loop_arrows(Pill(0, 0, 2 * RADIUS), own, side=1))
+            _, (_, top) = extent([], loop_arrows(VertexOutline(0, 0, 2 * RADIUS), own, side=1))
             height = max(height, (top + RADIUS + _MARGIN) / max(sorted(apart)[1], ROWS_APART))
     return height

@@ -24,13 +24,13 @@ if TYPE_CHECKING:
 _MOST_CURVES = 8
 _MOST_COUNTS = 4  # an outcome of more labelled modes is written as the modes that are lit
 _WIGNER_DEVIATIONS = 4  # of the noisier quadrature, to each side of the mean
-_FAINTEST_COLOUR = 1e-3
+_LEAST_VISIBLE = 1e-3
 _MOST_UNCROPPED = 10  # photons at one output of a joint plot
 _WIGNER_POINTS = 201, 601  # along a side: the fewest and the most
 _POINTS_PER_DEVIATION = 3  # of the quieter quadrature
 _STYLES = "-", (0, (4, 4)), (0, (1, 3))  # of a curve that lies on 0, 1 or more earlier ones
 _COINCIDENT = 0.01  # curves this close, as a share of the highest, look like one
-_WIDE, _SQUARE = (6, 3.6), (4.9, 3.6)  # in inches
+_LANDSCAPE, _SQUARE = (6, 3.6), (4.9, 3.6)  # in inches
 _AXIS_CHARACTERS = 55  # tick labels that need more than this in all are turned upright
 
 
@@ -46,17 +46,17 @@ def counts(distribution: Distribution, ax: "Axes | None" = None, *, most: Whole 
     >>> [float(bar.get_height()) for bar in qg.draw.counts(found).patches]
     [0.5, 0.0, 0.5]
     """
-    chances = _checked_chances(distribution, swept=False)
-    shown = _largest(chances, whole_number(most, "most", 1))
+    probabilities = _checked_probabilities(distribution, swept=False)
+    shown = _largest(probabilities, whole_number(most, "most", 1))
     outputs = distribution.outputs
     xlabel = f"photons at {'these outputs' if _is_by_name(outputs) else listing(outputs, 6)}"
-    if len(shown) < len(chances):
-        xlabel += f" (the likeliest {len(shown)} of {len(chances)})"
+    if len(shown) < len(probabilities):
+        xlabel += f" (the likeliest {len(shown)} of {len(probabilities)})"
     labels = [_outcome_label(x, outputs) for x in basis_of(distribution).counts(shown).tolist()]
     is_crowded = sum(len(label) + 1 for label in labels) > _AXIS_CHARACTERS
 
     ax = _labelled_axes(ax, xlabel, "probability")
-    ax.bar(range(len(shown)), chances[shown])
+    ax.bar(range(len(shown)), probabilities[shown])
     ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0, parse_math=False)
     return ax
 
@@ -77,7 +77,7 @@ def joint(
     """
     from matplotlib.ticker import MaxNLocator
 
-    _checked_chances(distribution, swept=False)
+    _checked_probabilities(distribution, swept=False)
     pair = distribution.marginal(first, second)
     table = np.zeros(pair.outcomes.max(axis=0) + 1)
     table[tuple(pair.outcomes.T)] = float_array(pair, "A plot")
@@ -85,7 +85,7 @@ def joint(
     ax = _labelled_axes(ax, f"photons at {first}", f"photons at {second}", _SQUARE)
     image = ax.imshow(table.T, origin="lower", aspect="auto", cmap="Blues", vmin=0)
     if pair.outcomes.max() > _MOST_UNCROPPED:  # the tails of bright light would fill the picture
-        right, top = np.argwhere(table >= _FAINTEST_COLOUR * table.max()).max(axis=0) + 0.5
+        right, top = np.argwhere(table >= _LEAST_VISIBLE * table.max()).max(axis=0) + 0.5
         ax.set(xlim=(-0.5, right), ylim=(-0.5, top))
     ax.figure.colorbar(image, ax=ax, label="probability")
     for axis in (ax.xaxis, ax.yaxis):
@@ -116,9 +116,9 @@ def fringes(
     >>> [line.get_label() for line in ax.lines]
     ['2,0', '1,1', '0,2']
     """
-    chances = _checked_chances(distribution, swept=True)
+    probabilities = _checked_probabilities(distribution, swept=True)
     if outcomes is None:
-        peaks = np.nan_to_num(chances).max(axis=0)
+        peaks = np.nan_to_num(probabilities).max(axis=0)
         outcomes = basis_of(distribution).counts(_highest_curves(peaks)).tolist()
     outputs = distribution.outputs
     curves = {_outcome_label(as_outcome(x, outputs), outputs): distribution[x] for x in outcomes}
@@ -226,12 +226,12 @@ def _grid_around(state: StateLike) -> tuple[FloatArray, FloatArray]:
     unit = np.linspace(-1, 1, int(np.clip(needed, fewest, most)) | 1)  # odd, to hold the mean
     offsets = reach * unit
     sizes = np.abs(phase_space.wigner(state, x + offsets, p + offsets))
-    visible = np.argwhere(sizes >= _FAINTEST_COLOUR * sizes.max())
+    visible = np.argwhere(sizes >= _LEAST_VISIBLE * sizes.max())
     offsets = np.abs(offsets[visible]).max() * unit
     return x + offsets, p + offsets
 
 
-def _checked_chances(distribution: object, *, swept: bool) -> FloatArray:
+def _checked_probabilities(distribution: object, *, swept: bool) -> FloatArray:
     """The probabilities as floats, with one axis of sweep before the outcomes or with none."""
     if not isinstance(distribution, Distribution):
         raise QGraphError(
@@ -270,12 +270,12 @@ def _is_by_name(outputs: Sequence[str]) -> bool:
 def _outcome_label(outcome: Sequence[int], outputs: Sequence[str]) -> str:
     if not _is_by_name(outputs):
         return ",".join(map(str, outcome))
-    lit = [name if n == 1 else f"{n} × {name}" for name, n in zip(outputs, outcome) if n]
-    return ", ".join(lit) or "none"
+    occupied = [name if n == 1 else f"{n} × {name}" for name, n in zip(outputs, outcome) if n]
+    return ", ".join(occupied) or "none"
 
 
 def _labelled_axes(
-    ax: "Axes | None", xlabel: str, ylabel: str, size: tuple[float, float] = _WIDE
+    ax: "Axes | None", xlabel: str, ylabel: str, size: tuple[float, float] = _LANDSCAPE
 ) -> "Axes":
     if ax is None:
         from matplotlib import pyplot

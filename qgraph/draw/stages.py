@@ -8,10 +8,10 @@ from ..support.errors import listing
 from ..support.typesetting.latex import tex
 from .layout import as_graph
 
-_MOST_PLACES = 6
+_MOST_LOCATIONS = 6
 
 
-class Stage(NamedTuple):
+class RuleRun(NamedTuple):
     """Successive steps that apply one rule."""
 
     rule: str
@@ -21,7 +21,7 @@ class Stage(NamedTuple):
     def places(self) -> str:
         """The first few places where the rule was applied."""
         joiner = " to " if self.rule == "parallel edges" else ", "
-        return listing((joiner.join(step.vertices) for step in self.steps), _MOST_PLACES)
+        return listing((joiner.join(step.vertices) for step in self.steps), _MOST_LOCATIONS)
 
     @property
     def equations(self) -> list[str]:
@@ -45,7 +45,7 @@ def as_reduction(system: object) -> Reduction:
     return as_graph(system).reduce()
 
 
-def stages(reduction: Reduction) -> list[Stage]:
+def stages(reduction: Reduction) -> list[RuleRun]:
     """The steps in order, grouped by rule."""
     runs = groupby(reduction.steps, key=lambda step: step.rule)
-    return [Stage(rule, list(steps)) for rule, steps in runs]
+    return [RuleRun(rule, list(steps)) for rule, steps in runs]

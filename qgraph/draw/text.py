@@ -12,7 +12,7 @@ FONT_SIZE = 11.0
 POINTS_PER_INCH = 72
 
 
-class Label(NamedTuple):
+class MeasuredText(NamedTuple):
     """Text in the form that matplotlib takes, and the room that it needs, in points."""
 
     text: str
@@ -22,7 +22,7 @@ class Label(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def typeset(text: str, *, is_math: bool) -> Label:
+def typeset(text: str, *, is_math: bool) -> MeasuredText:
     """Measure plain text, or LaTeX without its dollar signs."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
@@ -34,11 +34,18 @@ def typeset(text: str, *, is_math: bool) -> Label:
     except ValueError:  # LaTeX that matplotlib's subset lacks is shown as it is
         return typeset(text, is_math=False)
     # A little to spare, since fonts do not scale exactly.
-    return Label(shown, is_math, width * 1.05, max(height, FONT_SIZE) + 1)
+    return MeasuredText(shown, is_math, width * 1.05, max(height, FONT_SIZE) + 1)
 
 
 def write(
-    ax: "Axes", x: float, y: float, label: Label, *, ha: str, va: str, color: str | None = None
+    ax: "Axes",
+    x: float,
+    y: float,
+    label: MeasuredText,
+    *,
+    ha: str,
+    va: str,
+    color: str | None = None,
 ) -> "Text":
     """Put a label at (x, y), aligned by matplotlib's `ha` and `va`."""
     text = _scaled_text_class()(

@@ -182,9 +182,9 @@ class Setup(System, Tabular):
         return self._derived
 
     def _repr_html_(self) -> str:
-        from .schematic.picture import illustrated
+        from .schematic.picture import notebook_view  # on first use: scripts seldom need it
 
-        return illustrated(self._netlist, super()._repr_html_())
+        return notebook_view(self._netlist, super()._repr_html_())
 
     def _table(self) -> Table:
         parts = self._netlist.parts

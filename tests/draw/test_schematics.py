@@ -56,15 +56,17 @@ def assert_truthful(setup, scene):
     """Against the setup itself, and with matplotlib's geometry in place of the layout's own."""
     netlist = netlist_of(setup)
     assert scene.poses.keys() == dict(netlist.all_components()).keys()
-    gates = {
-        f"{x.name}.{port}": gate for x in scene.poses.values() for port, gate in x.gates.items()
+    anchors = {
+        f"{x.name}.{port}": anchor
+        for x in scene.poses.values()
+        for port, anchor in x.anchors.items()
     }
 
     def port_at(path):
         leaving = direction(*path[:2])
-        here = [port for port, gate in gates.items() if abs(gate.point - path[0]) < 1e-6]
-        port = min(here, key=lambda port: abs(gates[port].direction - leaving))
-        assert abs(gates[port].direction - leaving) < 0.6  # an arc may start at once
+        here = [port for port, anchor in anchors.items() if abs(anchor.point - path[0]) < 1e-6]
+        port = min(here, key=lambda port: abs(anchors[port].direction - leaving))
+        assert abs(anchors[port].direction - leaving) < 0.6  # an arc may start at once
         return port
 
     joined = [(port_at(beam.path), port_at(beam.path[::-1])) for beam in scene.beams]
@@ -131,7 +133,7 @@ def test_a_mach_zehnder_with_mirrors_of_its_own_needs_no_others():
 
 
 def test_beams_with_no_plain_route_find_their_way(monkeypatch):
-    monkeypatch.setattr("qgraph.optics.schematic.bench.routes", lambda *gates, is_guided: [])
+    monkeypatch.setattr("qgraph.optics.schematic.bench.routes", lambda *anchors, is_guided: [])
     for setup in (made.ring(), paper.mach_zehnder()):
         assert_truthful(setup, scene_of(netlist_of(setup)))
 
@@ -173,8 +175,8 @@ def test_cavities_of_splitters_have_straight_sides_and_reflect_truly(build, cros
     apart = [(a, b) for a, b in apart if min(abs(x - y) for x in a for y in b) > 1]
     assert sum(outline(a).intersects_path(outline(b), filled=False) for a, b in apart) == crossings
     for pose in scene.poses.values():
-        if "a" in pose.gates:
-            a, b, c, d = (pose.gates[port].direction / pose.heading for port in "abcd")
+        if "a" in pose.anchors:
+            a, b, c, d = (pose.anchors[port].direction / pose.heading for port in "abcd")
             assert (c, b, d) == approx((-a, -d, a.conjugate()))
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from qgraph.network.tabulated.interpolation import Samples, interpolated
+from qgraph.network.tabulated.interpolation import SampledEntries, interpolated
 
 F = np.arange(1.0, 10.0)
 BETWEEN = np.linspace(1, 9, 65)
 
 
 def series(curve):
-    samples = Samples(F, curve(F).astype(complex)[:, None], np.zeros(1))
+    samples = SampledEntries(F, curve(F).astype(complex)[:, None], np.zeros(1))
     return interpolated(samples, BETWEEN.astype(complex), 1)[..., 0]
 
 

@@ -5,8 +5,8 @@ import pytest
 import reference
 import sympy as sp
 
-from qgraph.network.tabulated.interpolation import Samples
-from qgraph.network.tabulated.poles import lines_in, with_lines_shown
+from qgraph.network.tabulated.interpolation import SampledEntries
+from qgraph.network.tabulated.poles import poles_in, with_explicit_poles
 from qgraph.network.tabulated.tables import TableData, table_of
 
 F = np.linspace(4, 6, 401)
@@ -15,7 +15,7 @@ K = sp.Symbol("k", real=True)
 
 def lines(frequencies, values, noise=0):
     errors = np.random.default_rng(0).normal(size=(len(values), 2)) @ [1, 1j]
-    return lines_in(Samples(frequencies, (values + noise * errors)[:, None], np.zeros(1)))
+    return poles_in(SampledEntries(frequencies, (values + noise * errors)[:, None], np.zeros(1)))
 
 
 def notch(f):
@@ -29,9 +29,9 @@ def entry(values):
 
 @pytest.mark.parametrize("noise, error", [(0, 1e-8), (1e-3, 1e-2)])
 def test_a_line_is_told_from_a_delay_and_an_echo(noise, error):
-    [pole], has_doubts = lines(F, notch(F), noise)
+    [pole], has_unresolved = lines(F, notch(F), noise)
     assert pole.frequency - 5.01 == pytest.approx(-0.025j, rel=error)
-    assert not has_doubts
+    assert not has_unresolved
     assert lines(F, 0.5 * np.exp(20j * F) + 0.2 * np.exp(3j * F), noise) == ([], False)
 
 
@@ -43,7 +43,7 @@ def test_more_lines_than_one_fit_holds():
 
 
 def test_a_shown_line_continues_past_its_pole():
-    shown = with_lines_shown(entry(notch(F)))
+    shown = with_explicit_poles(entry(notch(F)))
     for f in (5.0, 5.012 - 0.03j):
         found = complex(shown.subs(K, 2e9 * np.pi * f / reference.C))
         assert found == pytest.approx(notch(f), rel=1e-3)
@@ -51,4 +51,4 @@ def test_a_shown_line_continues_past_its_pole():
 
 def test_lines_narrower_than_the_steps_give_a_warning():
     with pytest.warns(UserWarning, match="a.s1p.*do not resolve"):
-        with_lines_shown(entry(0.1 / (1 - 0.9 * np.exp(120j * F))))
+        with_explicit_poles(entry(0.1 / (1 - 0.9 * np.exp(120j * F))))

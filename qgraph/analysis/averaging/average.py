@@ -27,8 +27,8 @@ from ...symbolic.scalars import real_array, real_number, whole_number
 from ...symbolic.trees import names_in, symbols_in
 from ...symbolic.types import RealResult, Scalar, Whole
 from .mixtures import (
+    GAUSSIAN_TAIL,
     ROUNDING,
-    STEEP,
     Averageable,
     as_averageable,
     mixed,
@@ -37,16 +37,23 @@ from .mixtures import (
     weighted_sum,
     without_the_rarest,
 )
-from .quadrature_rules import BATCHES, MOST_ON_A_GRID, REACH, Noise, Rule, Spreads
+from .quadrature_rules import (
+    BATCHES,
+    GRID_RADIUS,
+    MOST_ON_A_GRID,
+    Noise,
+    NoiseModel,
+    NoiseQuadrature,
+)
 
 Result = TypeVar("Result")
 
 _MOST_GRID_POINTS = 500_000
 _MOST_NUMBERS = 3e7  # in one evaluation, over the grid, the sweep and the outcomes
-_PATIENCE = 20  # seconds, after which no finer grid is begun unless `points` asks for it
-_WIDER = 1.3
+_GRID_SECONDS = 20  # seconds, after which no finer grid is begun unless `points` asks for it
+_WIDENING = 1.3
 _FURTHEST = 27  # standard deviations; one step more, and the weights are near the least float
-_FALL = 1e-2  # of a steep tail, over one standard deviation
+_TAIL_DECAY = 1e-2  # of a steep tail, over one standard deviation
 _DRAWS = 2048
 
 
@@ -84,7 +91,7 @@ class Average(Tabular, Generic[Result]):
 
 class _Estimate(NamedTuple):
     swept: Averageable  # with the rule's points along its first axis
-    rule: Rule
+    rule: NoiseQuadrature
     mean: Averageable
     error: float
 
@@ -129,32 +136,32 @@ def average(
             "The first argument of average is the statistic, as in "
             'qg.average(qg.probabilities, setup, state, over={"phi": 0.1}).'
         )
-    spreads, wanted = Spreads(over), real_number(accuracy, "accuracy")
+    noise_model, wanted = NoiseModel(over), real_number(accuracy, "accuracy")
     most = None if points is None else whole_number(points, "points", 2 * BATCHES)
-    noisy = NoisyStatistic(
+    noisy = _NoisyStatistic(
         partial(statistic, *arguments, **options),
         arguments[0] if arguments else None,
         named_values({} if values is None else values),
-        spreads,
+        noise_model,
     )
 
-    def estimate(rule: Rule) -> _Estimate:
+    def estimate(rule: NoiseQuadrature) -> _Estimate:
         swept = noisy.over(rule)
         return _Estimate(swept, rule, mixed(swept, rule.weights), 0.0)
 
-    if spreads.records:
-        found = estimate(spreads.recorded())
-    elif len(spreads.names) > MOST_ON_A_GRID:
+    if noise_model.records:
+        found = estimate(noise_model.recorded())
+    elif len(noise_model.names) > MOST_ON_A_GRID:
         check_limits(
-            "These draws", "Take fewer points.", memory=32.0 * (most or 0) * len(spreads.names)
+            "These draws", "Take fewer points.", memory=32.0 * (most or 0) * len(noise_model.names)
         )
         rng = np.random.default_rng(whole_number(seed, "seed"))
-        found = _with_scatter(estimate(spreads.draws(most or _DRAWS, rng)))
+        found = _with_standard_error(estimate(noise_model.draws(most or _DRAWS, rng)))
     else:
         size = sum(array.size for array in numbers_in(noisy.single)[0].values())
-        patience = math.inf if most else _PATIENCE
+        seconds = math.inf if most else _GRID_SECONDS
         most = most or int(min(_MOST_GRID_POINTS, _MOST_NUMBERS / size))
-        found = _on_grids(spreads, estimate, wanted, most, patience)
+        found = _on_grids(noise_model, estimate, wanted, most, seconds)
         found = found._replace(mean=without_the_rarest(found.mean, found.rule.is_outermost))
         if not found.error <= wanted:
             warnings.warn(
@@ -168,29 +175,29 @@ def average(
 
 
 def _on_grids(
-    spreads: Spreads,
-    estimate: Callable[[Rule], _Estimate],
+    noise_model: NoiseModel,
+    estimate: Callable[[NoiseQuadrature], _Estimate],
     wanted: float,
     most: int,
-    patience: float,
+    seconds: float,
 ) -> _Estimate:
     """Widen the grid while its edge matters, as for a rare event, and then make it finer."""
-    end = time.monotonic() + patience
-    reach, refinements, can_widen = REACH, 0, True
-    last, change = estimate(spreads.grid(0, reach)), math.inf
+    end = time.monotonic() + seconds
+    radius, refinements, can_widen = GRID_RADIUS, 0, True
+    last, change = estimate(noise_model.grid(0, radius)), math.inf
     while True:
-        beyond = _beyond_the_edge(last)
-        if beyond > wanted and can_widen and reach < _FURTHEST:
+        beyond = _tail_error(last)
+        if beyond > wanted and can_widen and radius < _FURTHEST:
             try:
-                last = estimate(spreads.grid(refinements, reach * _WIDER))
+                last = estimate(noise_model.grid(refinements, radius * _WIDENING))
             except OutOfTime:
                 raise
             except QGraphError:  # the parameter's range ends there, and the error will say so
                 can_widen = False
             else:
-                reach, change = reach * _WIDER, math.inf
+                radius, change = radius * _WIDENING, math.inf
             continue
-        rule = spreads.grid(refinements + 1, reach)
+        rule = noise_model.grid(refinements + 1, radius)
         is_spent = len(rule.weights) > most or time.monotonic() > end
         # One grid alone has no error to show.
         if change <= max(wanted, beyond) or (is_spent and change < math.inf):
@@ -199,17 +206,17 @@ def _on_grids(
         last, change, refinements = finer, _difference(finer, [last.mean]), refinements + 1
 
 
-def _beyond_the_edge(found: _Estimate) -> float:
+def _tail_error(found: _Estimate) -> float:
     """From what the outermost points add. Where that is little, the tail falls steeply."""
     inner = np.where(found.rule.is_outermost, 0, found.rule.weights)
     # Rounding has no more weight there than elsewhere, so every outcome of a whole list counts.
-    is_endless = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
+    is_untruncated = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
     without = mixed(found.swept, inner / inner.sum())
-    share = _difference(found, [without], ROUNDING if is_endless else 0)
-    return share * _FALL if share < STEEP else share
+    share = _difference(found, [without], ROUNDING if is_untruncated else 0)
+    return share * _TAIL_DECAY if share < GAUSSIAN_TAIL else share
 
 
-def _with_scatter(found: _Estimate) -> _Estimate:
+def _with_standard_error(found: _Estimate) -> _Estimate:
     """With the standard error that its batches show."""
     batch = np.arange(len(found.rule.weights)) * BATCHES // len(found.rule.weights)
     alone = [
@@ -248,7 +255,7 @@ def _as_result(found: _Estimate) -> Average[Result]:
     return Average(cast(Result, mean[()]), error, len(weights), spread[()])
 
 
-class NoisyStatistic:
+class _NoisyStatistic:
     """`statistic` takes only `values=`. If the `system` is one, its own values count too.
 
     Attributes:
@@ -260,21 +267,21 @@ class NoisyStatistic:
         statistic: Callable[..., object],
         system: object,
         values: Mapping[str, Value],
-        spreads: Spreads,
+        noise_model: NoiseModel,
     ) -> None:
         self._statistic, self._values = statistic, values
         known = {**_own_values(system), **values}
-        self._widths = {name: _width(name, x, known) for name, x in spreads.widths.items()}
-        self._centres = {name: _centre(name, known) for name in spreads.names}
+        self._widths = {name: _width(name, x, known) for name, x in noise_model.widths.items()}
+        self._centres = {name: _centre(name, known) for name in noise_model.names}
         # The statistic would not know a name that is there only for a width.
-        of_widths = names_in(spreads.widths.values())
+        of_widths = names_in(noise_model.widths.values())
         if of_widths and isinstance(system, System | Response):
             of_widths -= bind_system(system).names
         self._given = {name: x for name, x in values.items() if name not in of_widths}
         try:
-            self.single = self._at(self._settings(dict.fromkeys(spreads.names, 0.0)))
+            self.single = self._at(self._settings(dict.fromkeys(noise_model.names, 0.0)))
         except ZeroProbability:  # a herald on a dark fringe fires only through the noise
-            self.single = self._at(self._settings(spreads.some_offsets()))
+            self.single = self._at(self._settings(noise_model.some_offsets()))
 
     def _settings(self, offsets: Mapping[str, float | np.ndarray]) -> dict[str, np.ndarray]:
         return {x: self._centres[x] + self._widths.get(x, 1) * offsets[x] for x in self._centres}
@@ -289,7 +296,7 @@ class NoisyStatistic:
         own = (result_info(self.single).swept or {}) if isinstance(self.single, Statistics) else {}
         return given | {name: x for name, x in own.items() if name not in self._widths}
 
-    def over(self, rule: Rule) -> Averageable:
+    def over(self, rule: NoiseQuadrature) -> Averageable:
         """With the rule's points along its first axis."""
         shape = sweep_shape(self.single)
         column = (-1, *[1] * len(shape))
@@ -299,7 +306,7 @@ class NoisyStatistic:
         except OutOfTime:
             raise
         except QGraphError as error:
-            raise _reaching_error(error, settings) from None
+            raise _out_of_range(error, settings) from None
         return _along_first_axis(found, (len(rule.weights), *shape))
 
 
@@ -328,7 +335,7 @@ def _width(name: str, expression: Scalar, known: Mapping[str, Value]) -> np.ndar
     return found.real
 
 
-def _reaching_error(error: QGraphError, settings: Mapping[str, np.ndarray]) -> QGraphError:
+def _out_of_range(error: QGraphError, settings: Mapping[str, np.ndarray]) -> QGraphError:
     ranges = listing(f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in settings.items())
     return QGraphError(
         f"{error} The noise takes {ranges}. To keep a parameter within its range, give it a "

@@ -34,7 +34,7 @@ from ...support.errors import QGraphError
 from ...symbolic.types import RealResult
 
 ROUNDING = 1e-15  # of the likeliest outcome; a null has no digits below that
-STEEP = 1e-4  # the share of a grid's outermost points, below which its tail is a Gaussian's
+GAUSSIAN_TAIL = 1e-4  # the share of a grid's outermost points, below which its tail is a Gaussian's
 
 Averageable: TypeAlias = np.ndarray | Distribution | Moments | Quadratures | Qubits
 
@@ -85,7 +85,7 @@ def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageab
     Those that no grid was checked for leave the list, and are checked when they are looked up.
     """
     if not isinstance(mean, Distribution) or not isinstance(
-        origin := untruncated_of(mean), _MixedOrigin
+        untruncated := untruncated_of(mean), _AveragedUntruncated
     ):
         return mean
     is_likely = mean.array > ROUNDING * mean.array.max(axis=-1, keepdims=True)
@@ -97,7 +97,7 @@ def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageab
         mean.truncated + float(np.nanmax(mean.array[..., ~kept].sum(axis=-1))),
         mean.success,
         perturbed_of(mean),
-        replace(origin, is_outermost=is_outermost),
+        replace(untruncated, is_outermost=is_outermost),
     )
     return with_info(found, mean, swept=None)
 
@@ -145,12 +145,12 @@ def _count_moments(found: CountMoments, weights: np.ndarray) -> CountMoments:
 
 def _moments(result: Moments, weights: np.ndarray) -> Moments:
     means, pairs, covariances = _count_moments(count_moments_of(result), weights)
-    shaken = partial(_moments_again, result, weights)
-    found = Moments(result.outputs, means, pairs, float(result.truncated), shaken, covariances)
+    perturbed = partial(_perturbed_average_moments, result, weights)
+    found = Moments(result.outputs, means, pairs, float(result.truncated), perturbed, covariances)
     return with_info(found, result, swept=None)
 
 
-def _moments_again(result: Moments, weights: np.ndarray) -> Moments:
+def _perturbed_average_moments(result: Moments, weights: np.ndarray) -> Moments:
     return _moments(perturbed_moments(result), weights)
 
 
@@ -167,37 +167,37 @@ def _distribution(result: Distribution, weights: np.ndarray) -> Distribution:
 
 
 def _with_shares(result: Distribution, shares: np.ndarray, success: RealResult) -> Distribution:
-    shaken, origin = perturbed_of(result), untruncated_of(result)
+    perturbed, untruncated = perturbed_of(result), untruncated_of(result)
     found = Distribution(
         basis_of(result),
         weighted_sum(result.array, shares),
         result.outputs,
         float(np.nanmax(result.truncated)),
         success,
-        None if shaken is None else partial(_distribution_again, shaken, shares),
-        None if origin is None else _MixedOrigin(origin, shares, success),
+        None if perturbed is None else partial(_perturbed_average, perturbed, shares),
+        None if untruncated is None else _AveragedUntruncated(untruncated, shares, success),
     )
     return with_info(found, result, swept=None)
 
 
-def _distribution_again(shaken: Perturbed, shares: np.ndarray) -> Distribution:
-    return _with_shares(shaken(), shares, 1)
+def _perturbed_average(perturbed: Perturbed, shares: np.ndarray) -> Distribution:
+    return _with_shares(perturbed(), shares, 1)
 
 
 @dataclass(frozen=True)
-class _MixedOrigin:
+class _AveragedUntruncated:
     """Averages the outcomes that a list leaves out, with the same points."""
 
-    origin: Untruncated
+    untruncated: Untruncated
     shares: np.ndarray
     success: RealResult
     is_outermost: np.ndarray | None = None
 
     @property
     def tolerance(self) -> float:
-        return self.origin.tolerance
+        return self.untruncated.tolerance
 
-    def without_derivative(self) -> "_MixedOrigin":
+    def without_derivative(self) -> "_AveragedUntruncated":
         """Derivatives are never averaged."""
         return self
 
@@ -205,11 +205,11 @@ class _MixedOrigin:
         return _with_shares(found, self.shares, self.success)
 
     def probability(self, readings: Mapping[str, int]) -> RealResult:
-        probabilities = np.asarray(self.origin.probability(readings))
+        probabilities = np.asarray(self.untruncated.probability(readings))
         found = weighted_sum(probabilities, self.shares)
         if self.is_outermost is not None:
             edge = weighted_sum(probabilities[self.is_outermost], self.shares[self.is_outermost])
-            if np.any(edge > STEEP * found):
+            if np.any(edge > GAUSSIAN_TAIL * found):
                 raise QGraphError(
                     "This outcome is so rare that it comes from the far tail of the noise. "
                     "Average qg.probability for it."
@@ -217,25 +217,25 @@ class _MixedOrigin:
         return found[()]
 
     def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return self._mixed(self.origin.marginal(ports))
+        return self._mixed(self.untruncated.marginal(ports))
 
     def coincidence(self, ports: tuple[str, ...]) -> RealResult:
-        return weighted_sum(self.origin.coincidence(ports), self.shares)[()]
+        return weighted_sum(self.untruncated.coincidence(ports), self.shares)[()]
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
-        found = self.origin.parity(ports)
+        found = self.untruncated.parity(ports)
         return None if found is None else weighted_sum(found, self.shares)[()]
 
     def listed_to(self, tolerance: float) -> Distribution:
-        return self._mixed(self.origin.listed_to(tolerance))
+        return self._mixed(self.untruncated.listed_to(tolerance))
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
-        return self.origin.reach(outcomes)
+        return self.untruncated.reach(outcomes)
 
     def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
-        found = self.origin.reaching(reach)
+        found = self.untruncated.reaching(reach)
         return None if found is None else self._mixed(found)
 
     def moments(self) -> CountMoments | None:
-        found = self.origin.moments()
+        found = self.untruncated.moments()
         return None if found is None else _count_moments(found, self.shares)

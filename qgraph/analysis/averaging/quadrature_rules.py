@@ -18,7 +18,7 @@ from ...symbolic.scalars import as_scalar, real_array
 from ...symbolic.types import ArrayLike, Parameter, Scalar, ScalarLike
 
 MOST_ON_A_GRID = 3  # parameters
-REACH = 7.0  # standard deviations, which leave out 3e-12 of the weight
+GRID_RADIUS = 7.0  # standard deviations, which leave out 3e-12 of the weight
 BATCHES = 8  # of draws, each scrambled in its own way; their scatter gives the error
 
 _FIRST_STEPS = (0.45, 0.75, 0.9)  # by the number of parameters
@@ -39,7 +39,7 @@ Noise: TypeAlias = MappingLike[Parameter, ScalarLike | ArrayLike | HasQuantiles]
 _Offsets: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 
-class Rule(NamedTuple):
+class NoiseQuadrature(NamedTuple):
     """The `offsets` of each parameter at some points, and the points' `weights`, which add to 1.
 
     On a grid, `is_outermost` marks those within a standard deviation of its edge.
@@ -50,7 +50,7 @@ class Rule(NamedTuple):
     is_outermost: np.ndarray = np.zeros((), dtype=bool)
 
 
-class Spreads:
+class NoiseModel:
     """A user's `Noise`, checked. It has either `records` or `distributions`.
 
     Where a standard deviation is an expression, that is among the `widths`, and the distribution
@@ -85,7 +85,7 @@ class Spreads:
         for lower, upper in (("ppf", "isf"), ("icdf", "iccdf")):  # scipy's old and new names
             if hasattr(noise, lower):
                 quantiles = getattr(noise, lower), getattr(noise, upper)
-                self.distributions[name] = partial(_through, *quantiles, name)
+                self.distributions[name] = partial(_from_normal, *quantiles, name)
                 return
         if isinstance(noise, str | sp.Expr):
             self.widths[name], noise = as_scalar(noise, f"The noise of {name!r}"), 1.0
@@ -100,9 +100,9 @@ class Spreads:
         else:
             self.distributions[name] = lambda z: array * z
 
-    def recorded(self) -> Rule:
+    def recorded(self) -> NoiseQuadrature:
         count = len(self.records[self.names[0]])
-        return Rule(self.records, np.full(count, 1 / count))
+        return NoiseQuadrature(self.records, np.full(count, 1 / count))
 
     def some_offsets(self) -> dict[str, float]:
         """One setting away from the centre."""
@@ -110,33 +110,35 @@ class Spreads:
             return {name: float(x[np.abs(x).argmax()]) for name, x in self.records.items()}
         return {name: float(draw(np.ones(1))[0]) for name, draw in self.distributions.items()}
 
-    def grid(self, refinements: int, reach: float) -> Rule:
-        """A ball with a radius of `reach` standard deviations."""
+    def grid(self, refinements: int, radius: float) -> NoiseQuadrature:
+        """A ball with a radius of `radius` standard deviations."""
         count = len(self.names)
         step = _FIRST_STEPS[count - 1] / _GROWTH ** (refinements / count)
-        line = step * np.arange(-(reach // step), reach // step + 1)
+        line = step * np.arange(-(radius // step), radius // step + 1)
         z = np.stack(np.meshgrid(*[line] * count), axis=-1).reshape(-1, count)
         radii = np.linalg.norm(z, axis=1)
-        z, radii = z[radii <= reach], radii[radii <= reach]
+        z, radii = z[radii <= radius], radii[radii <= radius]
         weights = np.exp(-(radii**2) / 2)
-        return self._rule(z, weights / weights.sum())._replace(is_outermost=radii > reach - 1)
+        return self._rule(z, weights / weights.sum())._replace(is_outermost=radii > radius - 1)
 
-    def draws(self, points: int, rng: np.random.Generator) -> Rule:
+    def draws(self, points: int, rng: np.random.Generator) -> NoiseQuadrature:
         """At most `points` of Sobol's, batch after batch."""
         from scipy.special import ndtri
         from scipy.stats.qmc import Sobol
 
         doublings = max(points // BATCHES, 1).bit_length() - 1
         batches = [Sobol(len(self.names), rng=rng).random_base2(doublings) for _ in range(BATCHES)]
-        z = np.clip(ndtri(np.concatenate(batches)), -REACH, REACH)
+        z = np.clip(ndtri(np.concatenate(batches)), -GRID_RADIUS, GRID_RADIUS)
         return self._rule(z, np.full(len(z), 1 / len(z)))
 
-    def _rule(self, z: np.ndarray, weights: np.ndarray) -> Rule:
+    def _rule(self, z: np.ndarray, weights: np.ndarray) -> NoiseQuadrature:
         offsets = {name: self.distributions[name](x) for name, x in zip(self.names, z.T)}
-        return Rule(offsets, weights)
+        return NoiseQuadrature(offsets, weights)
 
 
-def _through(from_below: _Offsets, from_above: _Offsets, name: str, z: np.ndarray) -> np.ndarray:
+def _from_normal(
+    from_below: _Offsets, from_above: _Offsets, name: str, z: np.ndarray
+) -> np.ndarray:
     """Each tail is counted from its own end, where 1 − 10⁻²⁰ would be 1."""
     from scipy.special import ndtr
 

@@ -15,7 +15,7 @@ from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from ...symbolic.expansion import Expansion
-from .round_trips import Centre, Loops, Shape, walks
+from .round_trips import Centre, LineShape, RoundTrips, walks
 
 
 class _Cavity(NamedTuple):
@@ -24,14 +24,14 @@ class _Cavity(NamedTuple):
     linewidth: sp.Expr
 
 
-def exact_line(loops: Loops, near: sp.Expr) -> Shape:
+def exact_line(loops: RoundTrips, near: sp.Expr) -> LineShape:
     cavities = [one for edges in loops.cavities if (one := _solved(loops, edges, near))]
     if not cavities:
         raise QGraphError(f"There is no resonance in {loops.x}: no light completes a round trip.")
     cavity = cavities.pop(loops.nearest([one.centre.position for one in cavities], near))
     cuts, centre, width = cavity
     for other in cavities:
-        distance = loops.short(other.centre.position - centre.position)
+        distance = loops.simplified(other.centre.position - centre.position)
         widths = distance / (width + other.linewidth)
         if widths.is_number and abs(complex(widths)) < 1:
             raise loops.overlapping(centre.position)
@@ -41,29 +41,29 @@ def exact_line(loops: Loops, near: sp.Expr) -> Shape:
         # A ring cannot take an argument out of a phase, and floats need no short form.
         if position.has(sp.arg, sp.atan) or (loops.has_floats and not there.free_symbols):
             return there
-        return there.applyfunc(lambda x: loops.short(x, centre.relations))
+        return there.applyfunc(lambda x: loops.simplified(x, centre.relations))
 
-    opened = _opened(loops, cuts[:1], loops.sources, loops.targets)
-    echo = opened[:-1, -1] * opened[-1, :-1]
-    size, sense = centre.size, loops.sense(centre.rate)
+    opened = _cut_open(loops, cuts[:1], loops.sources, loops.targets)
+    through_cut = opened[:-1, -1] * opened[-1, :-1]
+    size, direction = centre.size, loops.sign_of(centre.rate)
     pole = centre.position + sp.I * sp.log(size) / centre.rate
-    *rates, intrinsic = _rates(loops, _opened(loops, cuts, [], loops.targets), centre)
-    return Shape(
+    *rates, intrinsic = _rates(loops, _cut_open(loops, cuts, [], loops.targets), centre)
+    return LineShape(
         centre.position,
         width,
-        sense,
-        spacing=2 * sp.pi / (sense * centre.rate),
-        direct=at(centre.position, opened[:-1, :-1] - echo / (1 + size)),
-        couplings=at(centre.position, echo / (1 - size**2)) * width,
-        residues=at(pole, sp.I * echo / centre.rate),
+        direction,
+        spacing=2 * sp.pi / (direction * centre.rate),
+        direct=at(centre.position, opened[:-1, :-1] - through_cut / (1 + size)),
+        couplings=at(centre.position, through_cut / (1 - size**2)) * width,
+        residues=at(pole, sp.I * through_cut / centre.rate),
         rates=[rate.subs(loops.x, centre.position) for rate in rates],
         intrinsic=intrinsic.subs(loops.x, centre.position),
     )
 
 
-def _solved(loops: Loops, edges: list[Ends], near: sp.Expr) -> _Cavity | None:
+def _solved(loops: RoundTrips, edges: list[Ends], near: sp.Expr) -> _Cavity | None:
     cuts = _cuts(loops, edges)
-    trip = _opened(loops, cuts[:1], [], [])[0, 0] if cuts else None
+    trip = _cut_open(loops, cuts[:1], [], [])[0, 0] if cuts else None
     if trip == 0:
         return None
     centre = None if trip is None else loops.centre(trip, near)
@@ -76,13 +76,13 @@ def _solved(loops: Loops, edges: list[Ends], near: sp.Expr) -> _Cavity | None:
     return _Cavity(cuts, centre, _decay(loops, centre.size, centre))
 
 
-def _decay(loops: Loops, amplitude: sp.Expr, centre: Centre) -> sp.Expr:
+def _decay(loops: RoundTrips, amplitude: sp.Expr, centre: Centre) -> sp.Expr:
     """The rate at which light decays that keeps this positive amplitude on each round trip."""
-    forms = [-sp.log(loops.short(amplitude**2)), -2 * sp.log(amplitude)]
-    return min(forms, key=sp.count_ops) / (loops.sense(centre.rate) * centre.rate)
+    forms = [-sp.log(loops.simplified(amplitude**2)), -2 * sp.log(amplitude)]
+    return min(forms, key=sp.count_ops) / (loops.sign_of(centre.rate) * centre.rate)
 
 
-def _cuts(loops: Loops, edges: list[Ends]) -> list[str]:
+def _cuts(loops: RoundTrips, edges: list[Ends]) -> list[str]:
     """The vertices that lie on all the loops that vary, and on no other."""
     fixed = cycles(ends for ends in edges if not loops.edges[ends].has(loops.x))
     inner = {source for cycle in fixed for source, _ in cycle}
@@ -96,8 +96,8 @@ def _cuts(loops: Loops, edges: list[Ends]) -> list[str]:
     return sorted(cuts, key=steps.__getitem__)
 
 
-def _opened(
-    loops: Loops, cuts: Sequence[str], sources: Sequence[str], targets: Sequence[str]
+def _cut_open(
+    loops: RoundTrips, cuts: Sequence[str], sources: Sequence[str], targets: Sequence[str]
 ) -> sp.Matrix:
     """The response with some vertices cut. Their two halves come after the other ports."""
     arriving = {vertex: f"{vertex}, arriving" for vertex in cuts}
@@ -108,7 +108,7 @@ def _opened(
     return sp.Matrix(len(rows), len(columns), [term.value for term in terms])
 
 
-def _rates(loops: Loops, stages: sp.Matrix, centre: Centre) -> list[sp.Expr]:
+def _rates(loops: RoundTrips, stages: sp.Matrix, centre: Centre) -> list[sp.Expr]:
     """That of each output, and last the intrinsic one.
 
     Each stage of the round trip has its own rate of decay, which the ways out of it share.
@@ -125,16 +125,16 @@ def _rates(loops: Loops, stages: sp.Matrix, centre: Centre) -> list[sp.Expr]:
             if amplitude != 0:
                 rate = loops.power(amplitude)
                 if kept == 1:  # a tap that takes nothing away, in a graph
-                    rate /= loops.sense(centre.rate) * centre.rate
+                    rate /= loops.sign_of(centre.rate) * centre.rate
                 else:
-                    rate = loops.short(rate / (1 - kept)) * decay
+                    rate = loops.simplified(rate / (1 - kept)) * decay
                 leaks[output].append((rate, arriving * amplitude))
         arriving *= onward
-    rates = [_together(loops, found) for found in leaks]
-    return [*rates, loops.short(total - sp.Add(*rates))]
+    rates = [_interfering_rate(loops, found) for found in leaks]
+    return [*rates, loops.simplified(total - sp.Add(*rates))]
 
 
-def _together(loops: Loops, leaks: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+def _interfering_rate(loops: RoundTrips, leaks: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
     """The rate of several leaks into one output, which interfere with the phases of their light."""
     if len(leaks) <= 1:
         return sp.Add(*(rate for rate, _ in leaks))

@@ -17,13 +17,13 @@ from ...support.errors import QGraphError, brief
 from ...symbolic.coefficients import conjugate
 from ...symbolic.expansion import Definitions, Expansion
 from ...symbolic.small import Small
-from .round_trips import Centre, Loops, Shape, walks, without_common_surds
+from .round_trips import Centre, LineShape, RoundTrips, walks, without_common_surds
 
 _SCALES = [Fraction(n, 2) for n in range(1, 9)]
 _Y = sp.Dummy("y", real=True)
 
 
-class _Place(NamedTuple):
+class _RealZero(NamedTuple):
     """A real zero of the closed cavity. The fields are those of a `Centre`."""
 
     position: sp.Expr
@@ -32,7 +32,7 @@ class _Place(NamedTuple):
     spacing: sp.Expr | None = None
 
 
-class _Line(NamedTuple):
+class _NarrowLine(NamedTuple):
     """A line at `shift` from a place. It has no `pole` if it is several that overlap."""
 
     scale: Fraction
@@ -45,7 +45,7 @@ class _Line(NamedTuple):
 class NarrowLines:
     """The search for one line of some loops."""
 
-    def __init__(self, loops: Loops, small: Small) -> None:
+    def __init__(self, loops: RoundTrips, small: Small) -> None:
         self._loops = loops
         self._small = small
         self._definitions, self._entries = walks(loops.edges, loops.sources, loops.targets)
@@ -55,15 +55,15 @@ class NarrowLines:
             self._definitions |= definitions
             self._determinants.append(determinant)
 
-    def nearest(self, near: sp.Expr) -> Shape:
+    def nearest(self, near: sp.Expr) -> LineShape:
         loops = self._loops
         [terms] = self._small.expansion({}).through([near], Fraction(0))
         roughly = sp.Add(*(term.value for term in terms))
-        for places in self._places(roughly):
-            seen = [(place, lines) for place in places if (lines := list(self._lines(place)))]
+        for zeros in self._real_zeros(roughly):
+            seen = [(zero, lines) for zero in zeros if (lines := list(self._lines(zero)))]
             if seen:
-                place, lines = seen[loops.nearest([place.position for place, _ in seen], roughly)]
-                return self._shape(place, self._chosen(place, lines, near - roughly))
+                zero, lines = seen[loops.nearest([zero.position for zero, _ in seen], roughly)]
+                return self._shape(zero, self._chosen(zero, lines, near - roughly))
         raise QGraphError(
             f"These ports see no resonance in {loops.x} that becomes narrow with the small "
             "quantities. List in small= every transmission and loss of the cavity, such as "
@@ -74,21 +74,21 @@ class NarrowLines:
 
     def _at(
         self,
-        place: _Place,
+        zero: _RealZero,
         shift: sp.Expr,
         scale: Fraction | None = None,
         more: Definitions | None = None,
     ) -> Expansion:
         """With the parameter at some distance from a place, and y further if there is a scale."""
-        x = place.value + shift + (_Y if scale else 0)
+        x = zero.value + shift + (_Y if scale else 0)
         definitions = self._definitions | (more or {}) | {self._loops.x: x}
-        return self._small.expansion(definitions, {_Y: scale} if scale else {}, place.relations)
+        return self._small.expansion(definitions, {_Y: scale} if scale else {}, zero.relations)
 
-    def _places(self, near: sp.Expr) -> Iterator[list[_Place]]:
+    def _real_zeros(self, near: sp.Expr) -> Iterator[list[_RealZero]]:
         """First `near` itself, if it is a zero. Then the nearest zero of each factor."""
         loops = self._loops
         closed = self._small.expansion(self._definitions).leading(self._determinants)
-        places: dict[sp.Expr, _Place] = {}
+        zeros: dict[sp.Expr, _RealZero] = {}
         unsolved = []
         for _, determinant in closed:
             centres = self._centres(sp.numer(determinant), near)
@@ -96,20 +96,20 @@ class NarrowLines:
             unsolved += [sp.numer(determinant)] * (None in centres)
             for centre in centres:
                 if centre is not None and loops.is_zero(centre.size - 1):
-                    spacing = 2 * sp.pi / (loops.sense(centre.rate) * centre.rate)
-                    place = _Place(centre.position, centre.value, centre.relations)
-                    is_alone = is_even and place.position not in places
-                    places[place.position] = place._replace(spacing=spacing if is_alone else None)
+                    spacing = 2 * sp.pi / (loops.sign_of(centre.rate) * centre.rate)
+                    zero = _RealZero(centre.position, centre.value, centre.relations)
+                    is_alone = is_even and zero.position not in zeros
+                    zeros[zero.position] = zero._replace(spacing=spacing if is_alone else None)
         if unsolved:
-            there = self._at(_Place(near, near), sp.S.Zero).leading(self._determinants)
+            there = self._at(_RealZero(near, near), sp.S.Zero).leading(self._determinants)
             if any(one.order > generic.order for one, generic in zip(there, closed)):
-                yield [_Place(near, near)]
+                yield [_RealZero(near, near)]
             raise QGraphError(
                 f"The closed cavity resonates where {brief(unsolved[0])} = 0, which is not linear "
                 f"in one phase of {loops.x}, and no narrow line is seen at {brief(near)}. Give a "
                 "solution as near=, or find the lines in floats with qg.resonances."
             )
-        yield list(places.values())
+        yield list(zeros.values())
 
     def _harmonics(self, polynomial: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """The coefficient of each function of the parameter."""
@@ -132,37 +132,39 @@ class NarrowLines:
             return [self._loops.centre(-first / second, near)]
         factors = [one.base if one.is_Pow else one for one in sp.Mul.make_args(varying)]
         if factors == [varying]:
-            return self._pair(harmonics, near)
+            return self._coupled_cavity_centres(harmonics, near)
         return [centre for factor in factors for centre in self._centres(factor, near)]
 
-    def _pair(self, harmonics: dict[sp.Expr, sp.Expr], near: sp.Expr) -> list[Centre | None]:
+    def _coupled_cavity_centres(
+        self, harmonics: dict[sp.Expr, sp.Expr], near: sp.Expr
+    ) -> list[Centre | None]:
         """The two combs of coupled cavities of one length: a·z + b + c/z = 0, with |a| = |c|."""
         loops = self._loops
         for first, middle, last in permutations(harmonics) if len(harmonics) == 3 else ():
             a, b, c = (harmonics[wave] for wave in (first, middle, last))
             if (
-                loops.short(first * last - middle**2)
+                loops.simplified(first * last - middle**2)
                 == 0
-                == loops.short(a * conjugate(b) - b * conjugate(c))
+                == loops.simplified(a * conjugate(b) - b * conjugate(c))
             ):
-                sine = sp.sqrt(loops.short(4 * a * c / b**2 - 1))
+                sine = sp.sqrt(loops.simplified(4 * a * c / b**2 - 1))
                 trips = [-2 * a / b * first / middle / (1 + side * sp.I * sine) for side in (1, -1)]
                 centres = [loops.centre(trip, near) for trip in trips]
                 return [x if x and loops.is_zero(x.size - 1) else None for x in centres]
         return [None]
 
     def _lines(
-        self, place: _Place, shift: sp.Expr = sp.S.Zero, after: Fraction = Fraction(0)
-    ) -> Iterator[_Line]:
+        self, zero: _RealZero, shift: sp.Expr = sp.S.Zero, after: Fraction = Fraction(0)
+    ) -> Iterator[_NarrowLine]:
         """All that the ports see about a place, at the scales finer than `after`."""
         for scale in _SCALES[_SCALES.index(after) + 1 if after else 0 :]:
-            expansion = self._at(place, shift, scale)
-            tops = [sp.numer(term.value) for term in expansion.leading(self._determinants)]
-            roots, is_resolved = self._real_roots(tops)
-            if is_resolved and (line := self._line(expansion, place, shift, scale)):
+            expansion = self._at(zero, shift, scale)
+            numerators = [sp.numer(term.value) for term in expansion.leading(self._determinants)]
+            roots, is_resolved = self._real_roots(numerators)
+            if is_resolved and (line := self._line(expansion, zero, shift, scale)):
                 yield line
             for root in roots - {sp.S.Zero}:
-                yield from self._lines(place, shift + root, scale)
+                yield from self._lines(zero, shift + root, scale)
             if 0 not in roots:
                 return
 
@@ -172,9 +174,9 @@ class NarrowLines:
         has_others = False
         for polynomial in polynomials:
             first, *rest = sp.Poly(polynomial, _Y).all_coeffs()
-            monic = [sp.S.One, *(self._loops.short(one / first) for one in rest)]
-            imaginary = [self._loops.short(sp.I * (x - conjugate(x))) for x in monic]
-            real = [self._loops.short(x + conjugate(x)) for x in monic]
+            monic = [sp.S.One, *(self._loops.simplified(one / first) for one in rest)]
+            imaginary = [self._loops.simplified(sp.I * (x - conjugate(x))) for x in monic]
+            real = [self._loops.simplified(x + conjugate(x)) for x in monic]
             while real[-1] == imaginary[-1] == 0:
                 roots.add(sp.S.Zero)
                 real, imaginary = real[:-1], imaginary[:-1]
@@ -187,38 +189,44 @@ class NarrowLines:
         return roots, has_others
 
     def _line(
-        self, expansion: Expansion, place: _Place, shift: sp.Expr, scale: Fraction
-    ) -> _Line | None:
+        self, expansion: Expansion, zero: _RealZero, shift: sp.Expr, scale: Fraction
+    ) -> _NarrowLine | None:
         """The response at one scale as direct + residue/(y − pole). None if it is flat there."""
 
-        def short(expression: sp.Expr) -> sp.Expr:
-            return self._loops.short(expression, place.relations)
+        def simplified(expression: sp.Expr) -> sp.Expr:
+            return self._loops.simplified(expression, zero.relations)
 
         direct, residues = [], []
         poles: list[sp.Expr] = []
         for terms in expansion.through(self._entries, Fraction(0)):
             entry = sp.Add(*(term.value for term in terms))
-            top, bottom = (sp.Poly(part, _Y) for part in entry.as_numer_denom())
+            numerator, denominator = (sp.Poly(part, _Y) for part in entry.as_numer_denom())
             # The first terms in 1/y say which Lorentzian it is, if it is one.
-            a, b = ([x.nth(n) if n >= 0 else 0 for n in _highest(bottom)] for x in (top, bottom))
-            constant = short(a[0] / b[0])
-            residue = short((a[1] - constant * b[1]) / b[0])
+            a, b = (
+                [x.nth(n) if n >= 0 else 0 for n in _highest_orders(denominator)]
+                for x in (numerator, denominator)
+            )
+            constant = simplified(a[0] / b[0])
+            residue = simplified((a[1] - constant * b[1]) / b[0])
             rest = entry - constant
             if residue != 0:
                 third = a[2] - constant * b[2] - residue * b[1]
-                poles = poles or [short(third / (b[0] * residue))]
+                poles = poles or [simplified(third / (b[0] * residue))]
                 rest -= residue / (_Y - poles[0])
-            if not self._loops.is_zero(rest, place.relations):
-                return _Line(scale, shift, None, [], [])
+            if not self._loops.is_zero(rest, zero.relations):
+                return _NarrowLine(scale, shift, None, [], [])
             direct.append(constant)
             residues.append(residue)
         if not poles:
             return None
-        pole, mirrored = poles[0], conjugate(poles[0])
-        offset, depth = short((pole + mirrored) / 2), short((pole - mirrored) / (2 * sp.I))
-        return _Line(scale, shift + offset, depth, direct, residues)
+        pole, conjugated = poles[0], conjugate(poles[0])
+        offset, depth = (
+            simplified((pole + conjugated) / 2),
+            simplified((pole - conjugated) / (2 * sp.I)),
+        )
+        return _NarrowLine(scale, shift + offset, depth, direct, residues)
 
-    def _chosen(self, place: _Place, lines: list[_Line], shift: sp.Expr) -> _Line:
+    def _chosen(self, zero: _RealZero, lines: list[_NarrowLine], shift: sp.Expr) -> _NarrowLine:
         """The line that is nearest to a shift, in orders of the small quantities."""
 
         def closeness(shift: sp.Expr) -> list[Fraction | float]:
@@ -229,39 +237,41 @@ class NarrowLines:
         line = lines[orders.index(max(orders))]
         within = [order >= line.scale for order in closeness(line.shift)]
         if line.pole is None or sum(within) > 1:
-            raise self._loops.overlapping(self._position(place, line))
+            raise self._loops.overlapping(self._position(zero, line))
         if orders.count(max(orders)) > 1:
-            raise self._loops.several(sorted((self._position(place, x) for x in lines), key=str))
+            raise self._loops.several(sorted((self._position(zero, x) for x in lines), key=str))
         return line
 
-    def _position(self, place: _Place, line: _Line) -> sp.Expr:
-        return place.position + self._small.restored(line.shift)
+    def _position(self, zero: _RealZero, line: _NarrowLine) -> sp.Expr:
+        return zero.position + self._small.restored(line.shift)
 
-    def _shape(self, place: _Place, line: _Line) -> Shape:
+    def _shape(self, zero: _RealZero, line: _NarrowLine) -> LineShape:
         loops, restored = self._loops, self._small.restored
         assert line.pole is not None
         size = len(loops.targets), len(loops.sources)
         direct, residues = sp.Matrix(*size, line.direct), sp.Matrix(*size, line.residues)
         row, column = next(divmod(n, size[1]) for n, x in enumerate(residues) if x != 0)
         minors = residues * residues[row, column] - residues[:, column] * residues[row, :]
-        if not all(loops.is_zero(minor, place.relations) for minor in minors):
-            raise loops.overlapping(self._position(place, line))
-        sense = loops.sense(restored(-line.pole))
+        if not all(loops.is_zero(minor, zero.relations) for minor in minors):
+            raise loops.overlapping(self._position(zero, line))
+        direction = loops.sign_of(restored(-line.pole))
         # The light that an input stores at the centre is its own rate over (linewidth/2)².
-        fed = self._stored(place, line, loops.sources[column]) * line.pole**2
-        rates = [loops.short(loops.power(x) / fed, place.relations) for x in residues[:, column]]
+        fed = self._stored_energy(zero, line, loops.sources[column]) * line.pole**2
+        rates = [
+            loops.simplified(loops.power(x) / fed, zero.relations) for x in residues[:, column]
+        ]
         rates = list(map(without_common_surds, rates))
-        width = loops.short(-2 * line.pole)
-        intrinsic = without_common_surds(loops.short(width - sp.Add(*rates), place.relations))
+        width = loops.simplified(-2 * line.pole)
+        intrinsic = without_common_surds(loops.simplified(width - sp.Add(*rates), zero.relations))
 
         def signed(value: sp.Expr) -> sp.Expr:
-            return loops.signed(restored(value), sense)
+            return loops.signed(restored(value), direction)
 
-        return Shape(
-            self._position(place, line),
+        return LineShape(
+            self._position(zero, line),
             signed(width),
-            sense,
-            place.spacing,
+            direction,
+            zero.spacing,
             restored(direct),
             (-sp.I * residues).applyfunc(signed),
             restored(residues),
@@ -269,31 +279,31 @@ class NarrowLines:
             signed(intrinsic),
         )
 
-    def _stored(self, place: _Place, line: _Line, source: str) -> sp.Expr:
+    def _stored_energy(self, zero: _RealZero, line: _NarrowLine, source: str) -> sp.Expr:
         """Σ Im(ψ̄·∂w·ψ) over the edges: the power on each, times the rate at which it turns."""
         loops = self._loops
         edges = [e for cavity in loops.cavities for e in cavity if loops.edges[e].has(loops.x)]
         vertices = list(dict.fromkeys(vertex for ends in edges for vertex in ends))
         definitions, fields = walks(loops.edges, [source], vertices)
-        slopes = [loops.edges[ends].diff(loops.x) for ends in edges]
-        terms = self._at(place, line.shift, more=definitions).leading([*fields, *slopes])
+        derivatives = [loops.edges[ends].diff(loops.x) for ends in edges]
+        terms = self._at(zero, line.shift, more=definitions).leading([*fields, *derivatives])
         field = dict(zip(vertices, terms))
         total = sp.S.Zero
         unmoved = QGraphError(
             f"To leading order {loops.x} does not move this resonance. Choose another parameter."
         )
-        for (start, end), slope in zip(edges, terms[len(vertices) :]):
-            order = field[start].order + field[end].order + slope.order
+        for (start, end), derivative in zip(edges, terms[len(vertices) :]):
+            order = field[start].order + field[end].order + derivative.order
             if order < -line.scale:
                 raise unmoved
             if order == -line.scale:
-                turning = loops.short(slope.value * field[start].value / field[end].value)
+                turning = loops.simplified(derivative.value * field[start].value / field[end].value)
                 total += loops.power(field[end].value) * (turning - conjugate(turning)) / (2 * sp.I)
-        total = loops.short(total, place.relations)
+        total = loops.simplified(total, zero.relations)
         if total == 0:
             raise unmoved
         return total
 
 
-def _highest(polynomial: sp.Poly) -> range:
+def _highest_orders(polynomial: sp.Poly) -> range:
     return range(polynomial.degree(), polynomial.degree() - 3, -1)

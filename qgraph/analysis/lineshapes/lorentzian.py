@@ -21,7 +21,7 @@ from ...symbolic.types import Parameter, ScalarLike
 from ...symbolic.validity import Validity
 from .exact_pole import exact_line
 from .high_finesse import NarrowLines
-from .round_trips import Loops, Shape
+from .round_trips import LineShape, RoundTrips
 
 _CARRIER = "lambda_0"  # not `wavelength`, which would follow the light in the approximate response
 _DIGITS = 17
@@ -118,7 +118,7 @@ def lorentzian(
     has_floats = point.source.has_floats or any(map(_is_inexact, point.values.values()))
     point = _with_free_parameter(point, name)
     solve(point)  # refuses unphysical values, and loops that diverge
-    loops = Loops(point, name, has_floats=has_floats, keeps_moduli=small is None)
+    loops = RoundTrips(point, name, has_floats=has_floats, keeps_moduli=small is None)
     start = exactly(near, loops.symbols, "near")
     if start.has(loops.x) or start.is_real is False:
         raise QGraphError(f"near must be a real value of {name!r}, received {start}.")
@@ -129,7 +129,7 @@ def lorentzian(
         factors = {x for weight in loops.edges.values() for x in sp.Mul.make_args(weight)}
         quantities = Small(_without(small, name), others, loops.relations, factors & others)
         shape = NarrowLines(loops, quantities).nearest(start)
-    return _presented(shape, loops, point)
+    return _as_lorentzian(shape, loops, point)
 
 
 def _is_inexact(value: Value) -> bool:
@@ -164,7 +164,7 @@ def _without(small: SmallLike, name: str) -> SmallLike:
     return [x for x in small if str(x) != name] if isinstance(small, list | tuple) else small
 
 
-def _presented(shape: Shape, loops: Loops, point: BoundSystem) -> Lorentzian:
+def _as_lorentzian(shape: LineShape, loops: RoundTrips, point: BoundSystem) -> Lorentzian:
     def shown(value: sp.Expr) -> sp.Expr:
         value = value.xreplace(loops.originals)
         if not (loops.has_floats and value.is_number):
@@ -173,14 +173,14 @@ def _presented(shape: Shape, loops: Loops, point: BoundSystem) -> Lorentzian:
         real, imaginary = (x if abs(x) > _NEGLIGIBLE * max(map(abs, parts)) else 0 for x in parts)
         return real + sp.I * imaginary
 
-    x, sense = shown(loops.x), shape.sense.xreplace(loops.originals)
+    x, direction = shown(loops.x), shape.direction.xreplace(loops.originals)
     position, width = shown(shape.position), sp.factor_terms(shown(shape.linewidth))
     direct, couplings, residues = (
         matrix.applyfunc(shown) for matrix in (shape.direct, shape.couplings, shape.residues)
     )
     rates = dict(zip(point.outputs, map(shown, shape.rates)))
     intrinsic = shown(shape.intrinsic)
-    matrix = direct + couplings / (width / 2 - sp.I * sense * (x - position))
+    matrix = direct + couplings / (width / 2 - sp.I * direction * (x - position))
     array = object_array(matrix, matrix.shape)
     labelled = point.source.metadata.labelled
     response = Response(
@@ -189,7 +189,7 @@ def _presented(shape: Shape, loops: Loops, point: BoundSystem) -> Lorentzian:
 
     kappa, centre = loops.new_symbol("kappa"), loops.new_symbol(f"{x}_0")
     definitions = [(kappa, width), *([(centre, position)] if position != 0 else [])]
-    denominator = kappa / 2 - sp.I * sense * (x - centre if position != 0 else x)
+    denominator = kappa / 2 - sp.I * direction * (x - centre if position != 0 else x)
     entries = {f"kappa({port})": rate for port, rate in rates.items()}
     entries["kappa(intrinsic)"] = intrinsic
     for row, output in enumerate(point.outputs):
@@ -212,7 +212,7 @@ def _presented(shape: Shape, loops: Loops, point: BoundSystem) -> Lorentzian:
         None if shape.spacing is None else sp.factor_terms(shown(shape.spacing / shape.linewidth)),
         direct,
         couplings,
-        shown(position - sp.I * sense * width / 2),
+        shown(position - sp.I * direction * width / 2),
         residues,
         response,
         formulas,

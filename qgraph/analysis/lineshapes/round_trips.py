@@ -1,6 +1,6 @@
 """A network as a function of one parameter, in exact weights: its loops, and where they resonate.
 
-`line_exact` and `line_narrow` each find a `Shape` in it.
+`line_exact` and `line_narrow` each find a `LineShape` in it.
 """
 
 import cmath
@@ -37,12 +37,12 @@ _MOST_SURDS = 2
 _ROUNDING = 1e-15
 
 
-class Shape(NamedTuple):
+class LineShape(NamedTuple):
     """Γ ≈ direct + couplings/(linewidth/2 − i·sense·(x − position))."""
 
     position: sp.Expr
     linewidth: sp.Expr
-    sense: sp.Expr  # −1 if raising the parameter shortens the round trip
+    direction: sp.Expr  # −1 if raising the parameter shortens the round trip
     spacing: sp.Expr | None
     direct: sp.Matrix
     couplings: sp.Matrix
@@ -65,7 +65,7 @@ class Centre(NamedTuple):
     relations: tuple[sp.Expr, ...]
 
 
-class Loops:
+class RoundTrips:
     """The edges that light takes between the ports of a point, and the parameter `x` in them.
 
     Its `symbols` are declared real where they are so. `originals` leads back to the user's.
@@ -90,8 +90,8 @@ class Loops:
         edges: dict[Ends, sp.Expr] = {}
         for (source, target, _), weight in zip(network.edges, weights):
             edges[source, target] = edges.get((source, target), 0) + self._own(weight)
-        lit = _reduced(edges, self.sources, self.targets)[1].edges
-        self.edges = {ends: edges[ends] for ends in lit}
+        on_walks = _reduced(edges, self.sources, self.targets)[1].edges
+        self.edges = {ends: edges[ends] for ends in on_walks}
         self.x = self.symbols.get(name, sp.Symbol(name))
         self.cavities = self.varying_cycles(self.edges)
         if not self.cavities:
@@ -119,7 +119,7 @@ class Loops:
         definitions, loops = tape_definitions(tape, [*elimination.loops.values()], tape.constants)
         return definitions, sp.Mul(*(1 - loop for loop in loops))
 
-    def short(self, expression: sp.Expr, relations: Sequence[sp.Expr] = ()) -> sp.Expr:
+    def simplified(self, expression: sp.Expr, relations: Sequence[sp.Expr] = ()) -> sp.Expr:
         if expression.is_Atom:
             return expression
         ring = Ring([expression], bearing_on([expression], [*self.relations, *relations]))
@@ -136,16 +136,16 @@ class Loops:
             base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
             if not exponent.is_Rational:
                 base, exponent = factor, sp.S.One
-            mirrored = conjugate(base)
-            if mirrored == base:
+            conjugated = conjugate(base)
+            if conjugated == base:
                 squares.append(base ** (2 * exponent))
             elif self._keeps_moduli and sp.count_ops(base) > _LONGEST_SQUARED:
                 squares.append(sp.Abs(base, evaluate=False) ** (2 * exponent))
             else:
-                squares.append(self.short(base * mirrored) ** exponent)
-        return self.short(sp.Mul(*squares))
+                squares.append(self.simplified(base * conjugated) ** exponent)
+        return self.simplified(sp.Mul(*squares))
 
-    def sense(self, real: sp.Expr) -> sp.Expr:
+    def sign_of(self, real: sp.Expr) -> sp.Expr:
         """The sign, as a formula if it can be either."""
         if sign := self.signs.of(real):
             return sign
@@ -158,27 +158,27 @@ class Loops:
                 sign *= self.signs.of(base) or sp.Abs(base) / base
         return sign
 
-    def signed(self, value: sp.Expr, sense: sp.Expr) -> sp.Expr:
+    def signed(self, value: sp.Expr, direction: sp.Expr) -> sp.Expr:
         """value·sense, with x/|x| cancelled where it can be. A ring would multiply it out."""
-        if sense.is_number:
-            return value * sense
-        forms = [value * sense, value / sense]
+        if direction.is_number:
+            return value * direction
+        forms = [value * direction, value / direction]
         return min([*forms, *map(sp.signsimp, forms)], key=sp.count_ops)
 
     def centre(self, trip: sp.Expr, near: sp.Expr) -> Centre | None:
         """That nearest to `near`. None unless the parameter only turns the phase of `trip`."""
-        rate = self.short(trip.diff(self.x) / (sp.I * trip))
+        rate = self.simplified(trip.diff(self.x) / (sp.I * trip))
         if rate == 0 or rate.has(self.x) or not self.is_zero(rate - conjugate(rate)):
             return None
         size, angle, rest = sp.S.One, sp.S.Zero, sp.S.One
-        for factor in sp.Mul.make_args(self.short(trip.subs(self.x, 0))):
+        for factor in sp.Mul.make_args(self.simplified(trip.subs(self.x, 0))):
             if isinstance(factor, sp.exp) and conjugate(factor) * factor == 1:
                 angle += sp.expand_mul(factor.args[0] / sp.I)
             elif factor == conjugate(factor) and (sign := self.signs.of(factor)):
                 size, rest = size * sign * factor, rest * sign
             else:
                 rest *= factor
-        size = self.short(size * sp.sqrt(self.power(rest)))
+        size = self.simplified(size * sp.sqrt(self.power(rest)))
         argument = sp.arg(rest, evaluate=rest.is_number and sp.count_ops(rest) < _SIMPLE_NUMBER)
         if self.has_floats and argument.has(sp.arg) and rest.is_number:
             argument = sp.Rational(str(sp.arg(rest.evalf(_DIGITS))))
@@ -204,7 +204,7 @@ class Loops:
         """The place of the position that is nearest. Refused if that depends on the symbols."""
         if len(positions) == 1:
             return 0
-        distances = [self.short(position - near) for position in positions]
+        distances = [self.simplified(position - near) for position in positions]
         if 0 in distances:
             return distances.index(0)
         if all(distance.is_number for distance in distances):

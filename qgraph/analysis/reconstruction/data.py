@@ -11,55 +11,55 @@ from ...support.errors import QGraphError, brief
 from ...symbolic.scalars import real_array, real_number
 from ...symbolic.types import ArrayLike, FloatArray
 
-Pairs: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
+PortPairs: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 """((input, input), (output, output))"""
 
-ByPairs: TypeAlias = Mapping[Pairs, float]
+ByPairs: TypeAlias = Mapping[PortPairs, float]
 
 _DARK = 1e-26  # of the largest rate: the square of a zero amplitude's rounding
 _FIRST_GUESS = 0.01  # of errors that were not given; the scatter then sets their scale
-_STIFFEST = 100  # a dark entry's weight over any other's; with more, least squares stall
+_MOST_DARK_WEIGHT = 100  # a dark entry's weight over any other's; with more, least squares stall
 _PERCENT = 3  # no noise makes a visibility this large
 
 
-class Data(NamedTuple):
+class MeasuredData(NamedTuple):
     """Errors enter as weights, 1/σ.
 
     Attributes:
         moduli: √rate [out, in]. Shot noise is the same on all of them, however dim.
-        corners: for each visibility, the flat places of four entries. The photons take the first
+        dip_entries: for each visibility, the flat places of four entries. The photons take the first
             two or the last two.
-        guessed: for the rates and for the visibilities, whether the errors were not given
+        errors_unknown: for the rates and for the visibilities, whether the errors were not given
     """
 
     moduli: FloatArray
     modulus_weights: FloatArray
-    corners: np.ndarray
+    dip_entries: np.ndarray
     visibilities: FloatArray
     visibility_weights: FloatArray
-    guessed: tuple[bool, bool]
+    errors_unknown: tuple[bool, bool]
 
     @property
-    def lit(self) -> np.ndarray:
+    def nonzero(self) -> np.ndarray:
         """Where any light was seen."""
         return self.moduli > 0
 
-    def evenly_weighted(self) -> "Data":
+    def evenly_weighted(self) -> "MeasuredData":
         """As if each visibility and each modulus were known to a percent, however dim."""
-        moduli = np.maximum(self.moduli, self.moduli[self.lit].min())
+        moduli = np.maximum(self.moduli, self.moduli[self.nonzero].min())
         return self._replace(
             modulus_weights=1 / (_FIRST_GUESS * moduli),
-            visibility_weights=np.full(len(self.corners), 1 / _FIRST_GUESS),
+            visibility_weights=np.full(len(self.dip_entries), 1 / _FIRST_GUESS),
         )
 
-    def transposed(self) -> "Data":
+    def transposed(self) -> "MeasuredData":
         """With inputs and outputs exchanged, which changes no visibility."""
         rows, columns = self.moduli.shape
-        row, column = np.divmod(self.corners, columns)
+        row, column = np.divmod(self.dip_entries, columns)
         return self._replace(
             moduli=self.moduli.T,
             modulus_weights=self.modulus_weights.T,
-            corners=column * rows + row,
+            dip_entries=column * rows + row,
         )
 
 
@@ -68,7 +68,7 @@ def read_data(
     visibilities: ByPairs,
     rate_errors: ArrayLike | None,
     visibility_errors: float | ByPairs | None,
-) -> Data:
+) -> MeasuredData:
     """Those arguments of `reconstruct`. Visibilities that are NaN or have no light are left out."""
     moduli = _moduli(rates)
     if not isinstance(visibilities, Mapping):
@@ -77,8 +77,10 @@ def read_data(
             f"{{((0, 1), (0, 2)): 0.4}}; received {brief(visibilities)}."
         )
     keys = [key for key, value in visibilities.items() if not _is_missing(value)]
-    corners = np.array([_corners(key, moduli.shape) for key in keys], dtype=int).reshape(-1, 4)
-    four = moduli.ravel()[corners] / moduli.max()
+    dip_entries = np.array([_entries_of_dip(key, moduli.shape) for key in keys], dtype=int).reshape(
+        -1, 4
+    )
+    four = moduli.ravel()[dip_entries] / moduli.max()
     brightness = np.hypot(four[:, 0] * four[:, 1], four[:, 2] * four[:, 3])  # √coincidences
     seen = brightness > 0
     keys = [key for key, is_seen in zip(keys, seen) if is_seen]
@@ -93,9 +95,14 @@ def read_data(
         weights = _visibility_weights(visibility_errors, keys)
     else:
         weights = brightness[seen] / (brightness.max(initial=0) * _FIRST_GUESS or 1)
-    guessed = rate_errors is None, visibility_errors is None
-    return Data(
-        moduli, _modulus_weights(moduli, rate_errors), corners[seen], values, weights, guessed
+    errors_unknown = rate_errors is None, visibility_errors is None
+    return MeasuredData(
+        moduli,
+        _modulus_weights(moduli, rate_errors),
+        dip_entries[seen],
+        values,
+        weights,
+        errors_unknown,
     )
 
 
@@ -110,13 +117,13 @@ def _moduli(rates: ArrayLike) -> FloatArray:
             f"rates cannot be negative, received {array.min()}. If a background was subtracted, "
             "use np.maximum(rates, 0)."
         )
-    lit = array > _DARK * array.max()
+    nonzero = array > _DARK * array.max()
     for side, axis in (("input", 0), ("output", 1)):
-        for dark in np.flatnonzero(~lit.any(axis=axis)):
+        for dark in np.flatnonzero(~nonzero.any(axis=axis)):
             raise QGraphError(
                 f"The {side} {dark} has no light in rates, so nothing is known of it. Leave it out."
             )
-    return np.sqrt(array * lit)
+    return np.sqrt(array * nonzero)
 
 
 def _modulus_weights(moduli: FloatArray, errors: ArrayLike | None) -> FloatArray:
@@ -135,10 +142,10 @@ def _modulus_weights(moduli: FloatArray, errors: ArrayLike | None) -> FloatArray
     weights = 2 * np.maximum(moduli, np.sqrt(sigma))[known] / sigma[known]
     filled = np.full(moduli.shape, np.median(weights))
     filled[known] = weights
-    return np.minimum(filled, _STIFFEST * filled[moduli > 0].max())
+    return np.minimum(filled, _MOST_DARK_WEIGHT * filled[moduli > 0].max())
 
 
-def _visibility_weights(errors: float | ByPairs, keys: list[Pairs]) -> FloatArray:
+def _visibility_weights(errors: float | ByPairs, keys: list[PortPairs]) -> FloatArray:
     if not isinstance(errors, Mapping):
         errors = dict.fromkeys(keys, real_number(errors, "visibility_errors"))
     for key in keys:
@@ -153,8 +160,8 @@ def _visibility_weights(errors: float | ByPairs, keys: list[Pairs]) -> FloatArra
     return 1 / sigma
 
 
-def _numbers(by_pairs: ByPairs, keys: list[Pairs], what: str) -> FloatArray:
-    def number(key: Pairs) -> float:
+def _numbers(by_pairs: ByPairs, keys: list[PortPairs], what: str) -> FloatArray:
+    def number(key: PortPairs) -> float:
         value = by_pairs[key]
         is_plain = isinstance(value, float) and math.isfinite(value)  # a million may come
         return value if is_plain else real_number(value, f"{what} of {key}")
@@ -166,7 +173,7 @@ def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float | np.floating) and math.isnan(value))
 
 
-def _corners(key: Pairs, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
+def _entries_of_dip(key: PortPairs, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
     rows, columns = shape
     try:
         (a, b), (c, d) = key

@@ -12,11 +12,11 @@ import numpy as np
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .data import Data
-from .model import Device, nearest_isometry
+from .data import MeasuredData
+from .model import InterferometerModel, nearest_isometry
 
 _SIGNS = np.array([1, 1, -1, -1])  # of the four corners' phases in a visibility
-_CARRIED = 24
+_SEARCH_WIDTH = 24
 # None is real: there every slope by a phase vanishes, and least squares would not move.
 _GRID = (np.arange(360) + 0.5) * np.pi / 180
 _GUESSES = _GRID[20::60]
@@ -39,40 +39,42 @@ def spanning_entries(order: Iterable[int], shape: tuple[int, ...]) -> list[int]:
     return tree
 
 
-def real_entries(data: Data, row: int, column: int) -> list[int]:
+def real_entries(data: MeasuredData, row: int, column: int) -> list[int]:
     """A row and a column, and where those are dark, the brightest entries that can stand in."""
     rank = data.moduli / data.moduli.max()
     rank[row] += 2
     rank[:, column] += 1
     order = np.argsort(-rank.ravel(), kind="stable")
-    return spanning_entries(order[data.lit.ravel()[order]], rank.shape)
+    return spanning_entries(order[data.nonzero.ravel()[order]], rank.shape)
 
 
-def references(data: Data) -> Iterator[tuple[int, int]]:
+def references(data: MeasuredData) -> Iterator[tuple[int, int]]:
     """Rows and columns to take as real: first those that are bright and have most visibilities."""
     rows, columns = data.moduli.shape
-    uses = np.bincount(data.corners.ravel(), minlength=rows * columns).reshape(rows, columns)
+    uses = np.bincount(data.dip_entries.ravel(), minlength=rows * columns).reshape(rows, columns)
     worth = np.log((uses + 0.1) * (balanced(data.moduli)[0] + 1e-3))
     return zip(np.argsort(-worth.sum(axis=1)).tolist(), np.argsort(-worth.sum(axis=0)).tolist())
 
 
 def direct_phases(
-    data: Data, reference: tuple[int, int], contrast: float
+    data: MeasuredData, reference: tuple[int, int], indistinguishability: float
 ) -> tuple[FloatArray, FloatArray]:
     """Several sets of phases, the best first, and the χ² of the visibilities for each."""
-    four = (data.moduli / data.moduli.max()).ravel()[data.corners]
+    four = (data.moduli / data.moduli.max()).ravel()[data.dip_entries]
     p, q = four[:, 0] * four[:, 1], four[:, 2] * four[:, 3]
     # The residual is swing·cos(phase) − measured, so a cosine past ±1 needs no special care.
-    swing = -2 * contrast * p * q / (p**2 + q**2) * data.visibility_weights
+    fringe_amplitude = -2 * indistinguishability * p * q / (p**2 + q**2) * data.visibility_weights
     measured = data.visibilities * data.visibility_weights
     size = data.moduli.size
-    places = np.argsort(data.corners.ravel(), kind="stable")
-    involving = np.split(places, np.searchsorted(data.corners.ravel()[places], range(1, size)))
-    known = ~data.lit.ravel()
+    places = np.argsort(data.dip_entries.ravel(), kind="stable")
+    involving = np.split(places, np.searchsorted(data.dip_entries.ravel()[places], range(1, size)))
+    known = ~data.nonzero.ravel()
     known[real_entries(data, *reference)] = True
-    unknowns = np.sum(~known[data.corners], axis=1)
+    unknowns = np.sum(~known[data.dip_entries], axis=1)
     ready = unknowns == 1
-    evidence = np.bincount(data.corners[ready].ravel(), np.repeat(swing[ready] ** 2, 4), size)
+    evidence = np.bincount(
+        data.dip_entries[ready].ravel(), np.repeat(fringe_amplitude[ready] ** 2, 4), size
+    )
     evidence = evidence.astype(float)
     phases, costs = np.zeros((1, size)), np.zeros(1)
     while not known.all():
@@ -81,31 +83,33 @@ def direct_phases(
         dips, corner = np.divmod(involving[entry], 4)
         use = dips[unknowns[dips] == 1]
         if evidence[entry] > 0:
-            others = phases[:, data.corners[use]] @ _SIGNS * _SIGNS[corner[unknowns[dips] == 1]]
-            parents, angles, added = _best_angles(others, swing[use], measured[use])
+            others = phases[:, data.dip_entries[use]] @ _SIGNS * _SIGNS[corner[unknowns[dips] == 1]]
+            parents, angles, added = _best_angles(others, fringe_amplitude[use], measured[use])
         else:
             parents = np.tile(np.arange(len(phases)), len(_GUESSES))
             angles, added = np.repeat(_GUESSES, len(phases)), np.zeros(len(parents))
-        best = np.argsort(costs[parents] + added, kind="stable")[:_CARRIED]
+        best = np.argsort(costs[parents] + added, kind="stable")[:_SEARCH_WIDTH]
         phases, costs = phases[parents[best]], (costs[parents] + added)[best]
         phases[:, entry] = angles[best]
         known[entry] = True
         unknowns[dips] -= 1
         now = dips[unknowns[dips] == 1]
-        evidence += np.bincount(data.corners[now].ravel(), np.repeat(swing[now] ** 2, 4), size)
+        evidence += np.bincount(
+            data.dip_entries[now].ravel(), np.repeat(fringe_amplitude[now] ** 2, 4), size
+        )
     return phases.reshape(-1, *data.moduli.shape), costs
 
 
 def _best_angles(
-    others: FloatArray, swing: FloatArray, measured: FloatArray
+    others: FloatArray, fringe_amplitude: FloatArray, measured: FloatArray
 ) -> tuple[np.ndarray, FloatArray, FloatArray]:
     """(row, x, value) at each minimum of Σ (swing·cos(x + others[row]) − measured)²."""
     turns = np.exp(1j * others)
-    twice, once = turns**2 @ swing**2 / 2, -2 * turns @ (swing * measured)
+    twice, once = turns**2 @ fringe_amplitude**2 / 2, -2 * turns @ (fringe_amplitude * measured)
     cost = (np.outer(twice, np.exp(2j * _GRID)) + np.outer(once, np.exp(1j * _GRID))).real
     lowest = (cost <= np.roll(cost, 1, axis=1)) & (cost <= np.roll(cost, -1, axis=1))
     row, place = np.nonzero(lowest)
-    return row, _GRID[place], cost[row, place] + np.sum(swing**2 / 2 + measured**2)
+    return row, _GRID[place], cost[row, place] + np.sum(fringe_amplitude**2 / 2 + measured**2)
 
 
 def balanced(moduli: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -129,15 +133,15 @@ def _fully_balanced(power: FloatArray, gains: FloatArray) -> FloatArray:
     for _ in range(_BALANCING_STEPS):
         now = power * np.exp(-2 * (gains[:size, None] + gains[size:]))
         sums = np.concatenate([now.sum(axis=1), now.sum(axis=0)])
-        slopes = np.diag(sums) + np.block([[0 * now, now], [now.T, 0 * now]])
-        step = np.linalg.lstsq(2 * slopes, sums - 1, rcond=1e-14)[0]
+        derivatives = np.diag(sums) + np.block([[0 * now, now], [now.T, 0 * now]])
+        step = np.linalg.lstsq(2 * derivatives, sums - 1, rcond=1e-14)[0]
         gains = gains + step / max(1, 2 * abs(step).max())
         if abs(step).max() < _BALANCED:
             break
     return gains
 
 
-def with_phases(template: Device, phases: FloatArray) -> Device:
+def with_phases(template: InterferometerModel, phases: FloatArray) -> InterferometerModel:
     """A device of balanced moduli with these phases, and then made unitary if it is to be."""
     matrix = template.matrix * np.exp(1j * phases)
     if not template.unitary:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .data import Data
+from .data import MeasuredData
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -26,20 +26,20 @@ _SETTLED = 1e-5  # the relative gain in χ² of a step
 _SMALLEST_STEP = 1e-13
 
 
-class Device(NamedTuple):
+class InterferometerModel(NamedTuple):
     """An estimate, and what may vary in it.
 
     Attributes:
         gains: the logarithms of the amplitude efficiencies: the outputs', and then the inputs'
-        contrast: s
+        indistinguishability: s
         unitary: whether the columns stay orthonormal. If not, the gains stay as they are.
     """
 
     matrix: ComplexArray
     gains: FloatArray
-    contrast: float
+    indistinguishability: float
     unitary: bool
-    fits_contrast: bool
+    fits_overlap: bool
 
     @property
     def scales(self) -> FloatArray:
@@ -52,7 +52,7 @@ class Device(NamedTuple):
         entries = 2 * self.matrix.size
         ports = len(self.gains)
         own = _isometric_changes(self.matrix) if self.unitary else np.eye(entries)
-        free = [self.unitary] * ports + [self.fits_contrast]
+        free = [self.unitary] * ports + [self.fits_overlap]
         others = np.eye(ports + 1)[:, free]
         return np.block(
             [
@@ -61,7 +61,7 @@ class Device(NamedTuple):
             ]
         )
 
-    def moved(self, change: FloatArray) -> "Device":
+    def moved(self, change: FloatArray) -> "InterferometerModel":
         """After a change of the variables."""
         size = self.matrix.size
         step = change[:size] + 1j * change[size : 2 * size]
@@ -69,7 +69,7 @@ class Device(NamedTuple):
         return self._replace(
             matrix=nearest_isometry(matrix) if self.unitary else matrix,
             gains=self.gains + change[2 * size : -1],
-            contrast=self.contrast + change[-1],
+            indistinguishability=self.indistinguishability + change[-1],
         )
 
 
@@ -96,29 +96,31 @@ def _isometric_changes(matrix: ComplexArray) -> FloatArray:
     return np.hstack([changes.real, changes.imag]).T
 
 
-def _two_ways(device: Device, data: Data) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+def _path_amplitudes(
+    device: InterferometerModel, data: MeasuredData
+) -> tuple[ComplexArray, ComplexArray, FloatArray]:
     """p, q and |p|² + |q|²."""
-    four = device.matrix.ravel()[data.corners]
+    four = device.matrix.ravel()[data.dip_entries]
     p, q = four[:, 0] * four[:, 1], four[:, 2] * four[:, 3]
     return p, q, abs(p) ** 2 + abs(q) ** 2 + _TINY
 
 
-def _phase_references(device: Device, data: Data) -> ComplexArray:
+def _phase_references(device: InterferometerModel, data: MeasuredData) -> ComplexArray:
     """Each entry's residual is taken along its own phase; a dark one's along 1, and then i."""
-    return np.where(data.lit, np.exp(1j * np.angle(device.matrix)), 1)
+    return np.where(data.nonzero, np.exp(1j * np.angle(device.matrix)), 1)
 
 
-def residuals(device: Device, data: Data) -> FloatArray:
+def residuals(device: InterferometerModel, data: MeasuredData) -> FloatArray:
     """(model − data)/σ: of the moduli, the dark entries' imaginary parts, and the visibilities."""
     along = device.matrix * device.scales / _phase_references(device, data)
     weighted = (along - data.moduli) * data.modulus_weights
-    p, q, total = _two_ways(device, data)
-    predicted = -2 * device.contrast * (p * q.conj()).real / total
+    p, q, total = _path_amplitudes(device, data)
+    predicted = -2 * device.indistinguishability * (p * q.conj()).real / total
     dips = (predicted - data.visibilities) * data.visibility_weights
-    return np.concatenate([weighted.real.ravel(), weighted.imag[~data.lit], dips])
+    return np.concatenate([weighted.real.ravel(), weighted.imag[~data.nonzero], dips])
 
 
-def jacobian(device: Device, data: Data) -> "csr_matrix":
+def jacobian(device: InterferometerModel, data: MeasuredData) -> "csr_matrix":
     """The derivatives of the residuals by the variables."""
     from scipy.sparse import csr_matrix, vstack
 
@@ -128,57 +130,59 @@ def jacobian(device: Device, data: Data) -> "csr_matrix":
 
     def block(
         entries: np.ndarray,
-        slopes: ComplexArray,
+        derivatives: ComplexArray,
         places: list[np.ndarray],
         others: list[FloatArray],
     ) -> csr_matrix:
         """Rows with d(residual) = Re Σ slope·dU[entry] + Σ other·d(variable at place)."""
-        values = np.column_stack([slopes.real, -slopes.imag, *others])
+        values = np.column_stack([derivatives.real, -derivatives.imag, *others])
         indices = np.column_stack([entries, entries + size, *places])
         starts = np.arange(len(values) + 1) * values.shape[1]
         return csr_matrix((values.ravel(), indices.ravel(), starts), shape=(len(values), width))
 
-    slope = (data.modulus_weights * device.scales / _phase_references(device, data)).ravel()
-    dark = np.flatnonzero(~data.lit)
+    derivative = (data.modulus_weights * device.scales / _phase_references(device, data)).ravel()
+    dark = np.flatnonzero(~data.nonzero)
     entry = np.concatenate([np.arange(size), dark])
-    slope = np.concatenate([slope, -1j * slope[dark]])
-    by_gain = (slope * device.matrix.ravel()[entry]).real
+    derivative = np.concatenate([derivative, -1j * derivative[dark]])
+    by_gain = (derivative * device.matrix.ravel()[entry]).real
     gains = [2 * size + entry // columns, 2 * size + rows + entry % columns]
-    moduli = block(entry, slope, gains, [by_gain, by_gain])
+    moduli = block(entry, derivative, gains, [by_gain, by_gain])
 
-    p, q, total = _two_ways(device, data)
+    p, q, total = _path_amplitudes(device, data)
     ideal = -2 * (p * q.conj()).real / total
-    factor = -2 * device.contrast * data.visibility_weights / total
+    factor = -2 * device.indistinguishability * data.visibility_weights / total
     by_p, by_q = factor * (q + ideal * p).conj(), factor * (p + ideal * q).conj()
-    partners = device.matrix.ravel()[data.corners[:, [1, 0, 3, 2]]]
-    slopes = np.column_stack([by_p, by_p, by_q, by_q]) * partners
+    partners = device.matrix.ravel()[data.dip_entries[:, [1, 0, 3, 2]]]
+    derivatives = np.column_stack([by_p, by_p, by_q, by_q]) * partners
     last = np.full(len(p), width - 1)
-    dips = block(data.corners, slopes, [last], [ideal * data.visibility_weights])
+    dips = block(data.dip_entries, derivatives, [last], [ideal * data.visibility_weights])
     return vstack([moduli, dips], format="csr")
 
 
-def curvature(slopes: "csr_matrix", directions: FloatArray) -> FloatArray:
+def normal_matrix(derivatives: "csr_matrix", directions: FloatArray) -> FloatArray:
     """JᵀJ along some directions."""
-    return directions.T @ ((slopes.T @ slopes).toarray() @ directions)
+    return directions.T @ ((derivatives.T @ derivatives).toarray() @ directions)
 
 
-def chi_squared(device: Device, data: Data) -> float:
+def chi_squared(device: InterferometerModel, data: MeasuredData) -> float:
     return float(np.sum(residuals(device, data) ** 2))
 
 
-def refined(device: Device, data: Data, most_steps: int = _MOST_STEPS) -> Device:
+def refined(
+    device: InterferometerModel, data: MeasuredData, most_steps: int = _MOST_STEPS
+) -> InterferometerModel:
     """The nearest minimum of χ², by Levenberg and Marquardt's method."""
     damping = 1e-4
     misfit = residuals(device, data)
     for _ in range(most_steps):
         checkpoint()
-        directions, slopes = device.directions(), jacobian(device, data)
-        normal = curvature(slopes, directions)
-        gradient = directions.T @ (slopes.T @ misfit)
-        stiffest = normal.diagonal().max() * np.eye(len(normal))
+        directions, derivatives = device.directions(), jacobian(device, data)
+        normal = normal_matrix(derivatives, directions)
+        gradient = directions.T @ (derivatives.T @ misfit)
+        scale = normal.diagonal().max() * np.eye(len(normal))
         cost = misfit @ misfit
         while True:
-            step = np.linalg.solve(normal + damping * stiffest, -gradient)
+            step = np.linalg.solve(normal + damping * scale, -gradient)
             length = abs(step).max()
             if not length > _SMALLEST_STEP:
                 return device

@@ -13,12 +13,12 @@ from ...support.errors import QGraphError, brief
 from ...support.limits import check_limits
 from ...symbolic.scalars import real_number
 from ...symbolic.types import ArrayLike
-from .data import ByPairs, Data, read_data
+from .data import ByPairs, MeasuredData, read_data
 from .initial_estimates import balanced, real_entries
-from .model import Device, chi_squared, residuals
-from .result import Reconstruction, doubts_about, result_of
+from .model import InterferometerModel, chi_squared, residuals
+from .result import Reconstruction, result_of, warnings_about
 from .search import alternative_fits, search_minima, starting_points, with_physical_overlap
-from .uncertainty import Errors, count_determined, errors_of, gauge_map
+from .uncertainty import StandardErrors, count_determined, errors_of, gauge_map
 
 
 @timed
@@ -57,38 +57,48 @@ def reconstruct(
     """
     if not isinstance(unitary, bool | np.bool_):
         raise QGraphError(f"unitary must be True or False, received {brief(unitary)}.")
-    contrast = _contrast(overlap)
+    indistinguishability = _read_overlap(overlap)
     data = read_data(rates, visibilities, rate_errors, visibility_errors)
-    _afford(data)
+    _check_limits(data)
     real = real_entries(data, 0, 0)
     rows, columns = data.moduli.shape
-    wide = rows < columns  # the model keeps columns orthonormal
-    if wide:
+    transposed = rows < columns  # the model keeps columns orthonormal
+    if transposed:
         data, real = data.transposed(), [x % columns * rows + x // columns for x in real]
     gauge = gauge_map(real, data.moduli.shape)
     moduli, gains = balanced(data.moduli)
-    template = Device(
-        moduli.astype(complex), gains, contrast or 1.0, bool(unitary), contrast is None
+    template = InterferometerModel(
+        moduli.astype(complex),
+        gains,
+        indistinguishability or 1.0,
+        bool(unitary),
+        indistinguishability is None,
     )
     starts = list(starting_points(template, data))
-    determined = count_determined(starts[0], data, gauge, wide)
+    determined = count_determined(starts[0], data, gauge, transposed)
     devices, data = search_minima(template, starts, data)
     best, *others = sorted(
         (with_physical_overlap(x, data) for x in devices), key=lambda x: chi_squared(x, data)
     )
-    errors = errors_of(best._replace(fits_contrast=contrast is None), data, gauge)
-    freedom = len(residuals(best, data)) - determined
-    rivals = alternative_fits(best, others, data, gauge, errors)
-    if freedom <= 0 and any(data.guessed):  # there is no scatter to tell their size
-        errors = Errors(errors.moduli * np.nan, errors.phases * np.nan, errors.contrast and np.nan)
+    errors = errors_of(best._replace(fits_overlap=indistinguishability is None), data, gauge)
+    degrees_of_freedom = len(residuals(best, data)) - determined
+    alternatives = alternative_fits(best, others, data, gauge, errors)
+    if degrees_of_freedom <= 0 and any(
+        data.errors_unknown
+    ):  # there is no scatter to tell their size
+        errors = StandardErrors(
+            errors.moduli * np.nan, errors.phases * np.nan, errors.indistinguishability and np.nan
+        )
     connected = len(real) == rows + columns - 1
-    result = result_of([best, *rivals], data, gauge, errors, freedom, wide, connected)
-    for doubt in doubts_about(result, best, data, errors):
-        warnings.warn(doubt, stacklevel=3)
+    result = result_of(
+        [best, *alternatives], data, gauge, errors, degrees_of_freedom, transposed, connected
+    )
+    for message in warnings_about(result, best, data, errors):
+        warnings.warn(message, stacklevel=3)
     return result
 
 
-def _contrast(overlap: float | str) -> float | None:
+def _read_overlap(overlap: float | str) -> float | None:
     """The overlap squared, or None to fit it."""
     if isinstance(overlap, str) and overlap == "fit":
         return None
@@ -97,8 +107,8 @@ def _contrast(overlap: float | str) -> float | None:
     return real_number(overlap, "overlap") ** 2
 
 
-def _afford(data: Data) -> None:
-    variables, dips = 2.0 * data.moduli.size, len(data.corners)
+def _check_limits(data: MeasuredData) -> None:
+    variables, dips = 2.0 * data.moduli.size, len(data.dip_entries)
     check_limits(
         "Reconstructing {} × {} entries".format(*data.moduli.shape),
         "Take fewer inputs at a time.",

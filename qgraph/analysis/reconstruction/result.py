@@ -12,9 +12,9 @@ from ...support.errors import QGraphError
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.scalars import number_array
 from ...symbolic.types import ComplexArray, FloatArray
-from .data import Data
-from .model import Device, chi_squared, refined, residuals
-from .uncertainty import Errors, aligned, in_gauge
+from .data import MeasuredData
+from .model import InterferometerModel, chi_squared, refined, residuals
+from .uncertainty import StandardErrors, aligned, in_gauge
 
 _IMPLAUSIBLE = 1e-6  # the chance of a χ² so large
 _SUSPECT = 1e-4  # the chance that noise alone favours another overlap so much
@@ -98,12 +98,12 @@ def notes_on_fit(found: Reconstruction) -> list[str]:
 
 
 def result_of(
-    devices: list[Device],
-    data: Data,
+    devices: list[InterferometerModel],
+    data: MeasuredData,
     gauge: FloatArray,
-    errors: Errors,
-    freedom: int,
-    wide: bool,
+    errors: StandardErrors,
+    degrees_of_freedom: int,
+    transposed: bool,
     connected: bool,
 ) -> Reconstruction:
     """The best device and its rivals, with the ports as the user gave them."""
@@ -111,20 +111,20 @@ def result_of(
     scales = 1 if best.unitary else best.scales
 
     def as_given(array: np.ndarray) -> np.ndarray:
-        return array.T if wide else array
+        return array.T if transposed else array
 
-    def shown(device: Device) -> ComplexArray:
+    def shown(device: InterferometerModel) -> ComplexArray:
         matrix = as_given(in_gauge(device.matrix * scales, gauge))
-        sines = np.sin(np.angle(matrix)) * as_given(data.lit)
+        sines = np.sin(np.angle(matrix)) * as_given(data.nonzero)
         clear = sines[abs(sines) > 3 * np.nan_to_num(as_given(errors.phases)) + 1e-6]
         return matrix.conj() if clear.size and clear[0] < 0 else matrix
 
     known = 1 if best.unitary and connected else np.nan
     sides = [np.exp(2 * (x - x.max())) * known for x in np.split(best.gains, [len(best.matrix)])]
-    at_outputs, at_inputs = sides[::-1] if wide else sides
+    at_outputs, at_inputs = sides[::-1] if transposed else sides
     misfit = residuals(best, data)
-    dips = misfit[len(misfit) - len(data.corners) :]
-    overlap = math.sqrt(max(best.contrast, 0))
+    dips = misfit[len(misfit) - len(data.dip_entries) :]
+    overlap = math.sqrt(max(best.indistinguishability, 0))
     return Reconstruction(
         matrix=shown(best),
         modulus_errors=as_given(errors.moduli * scales),
@@ -132,16 +132,18 @@ def result_of(
         input_efficiencies=at_inputs,
         output_efficiencies=at_outputs,
         overlap=overlap,
-        overlap_error=errors.contrast
-        and errors.contrast / (2 * max(overlap, errors.contrast**0.5)),
+        overlap_error=errors.indistinguishability
+        and errors.indistinguishability / (2 * max(overlap, errors.indistinguishability**0.5)),
         chi_squared=float(misfit @ misfit),
-        degrees_of_freedom=freedom,
+        degrees_of_freedom=degrees_of_freedom,
         scatter=math.sqrt(dips @ dips / (np.sum(data.visibility_weights**2) or 1)),
         alternatives=tuple(map(shown, devices[1:])),
     )
 
 
-def doubts_about(result: Reconstruction, best: Device, data: Data, errors: Errors) -> Iterator[str]:
+def warnings_about(
+    result: Reconstruction, best: InterferometerModel, data: MeasuredData, errors: StandardErrors
+) -> Iterator[str]:
     """What a user must be warned of."""
     from scipy.special import chdtrc, fdtrc
 
@@ -158,18 +160,18 @@ def doubts_about(result: Reconstruction, best: Device, data: Data, errors: Error
         )
     # Errors that are taken from the scatter would hide a wrong overlap.
     spare = result.degrees_of_freedom - 1
-    if spare > 0 and not best.fits_contrast and result.chi_squared > 1:
-        freed = refined(best._replace(fits_contrast=True), data)
+    if spare > 0 and not best.fits_overlap and result.chi_squared > 1:
+        freed = refined(best._replace(fits_overlap=True), data)
         left = chi_squared(freed, data) + 1e-30
-        chance = fdtrc(1, spare, (result.chi_squared - left) / left * spare)
-        if chance < _SUSPECT and (best.contrast < 1 or freed.contrast < 1):
+        p_value = fdtrc(1, spare, (result.chi_squared - left) / left * spare)
+        if p_value < _SUSPECT and (best.indistinguishability < 1 or freed.indistinguishability < 1):
             yield (
-                f"The data point to an overlap of {math.sqrt(max(freed.contrast, 0)):.4g}, not "
+                f"The data point to an overlap of {math.sqrt(max(freed.indistinguishability, 0)):.4g}, not "
                 f"{result.overlap:.4g}. Give the amplitude overlap, or overlap='fit'."
             )
             return
-    chance = chdtrc(max(result.degrees_of_freedom, 1), result.chi_squared)
-    if chance < _IMPLAUSIBLE or (data.guessed[1] and result.scatter > _UNEXPLAINED):
+    p_value = chdtrc(max(result.degrees_of_freedom, 1), result.chi_squared)
+    if p_value < _IMPLAUSIBLE or (data.errors_unknown[1] and result.scatter > _UNEXPLAINED):
         yield (
             f"The best matrix fits poorly: χ² = {result.chi_squared:.4g} for "
             f"{result.degrees_of_freedom} degrees of freedom, and the visibilities scatter by "

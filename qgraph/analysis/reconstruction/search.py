@@ -11,12 +11,20 @@ import numpy as np
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .data import Data
+from .data import MeasuredData
 from .initial_estimates import direct_phases, references, with_phases
-from .model import Device, chi_squared, jacobian, refined
-from .uncertainty import Errors, aligned, in_gauge, reweighed
+from .model import InterferometerModel, chi_squared, jacobian, refined
+from .uncertainty import StandardErrors, aligned, in_gauge, reweighted
 
-_CONTRASTS = (1.0, 0.9, 0.8, 0.65, 0.5, 0.3, 0.15)  # from which a fitted overlap may start
+_INDISTINGUISHABILITIES = (
+    1.0,
+    0.9,
+    0.8,
+    0.65,
+    0.5,
+    0.3,
+    0.15,
+)  # from which a fitted overlap may start
 _REFERENCES = 3
 _PER_REFERENCE = 4
 _RANDOM_STARTS = 20
@@ -41,7 +49,7 @@ _TURNS = np.exp(2j * np.pi * np.arange(1, 12) / 12)
 _LEAST_SHARE = 0.1  # of a change in one entry that unitarity allows
 
 
-def hops(device: Device, data: Data) -> list[Device]:
+def _basin_hops(device: InterferometerModel, data: MeasuredData) -> list[InterferometerModel]:
     """The other minima of χ² as each loosely held entry turns round, the best first."""
     entries, directions = device.matrix.ravel(), device.directions()
     size = len(entries)
@@ -50,8 +58,10 @@ def hops(device: Device, data: Data) -> list[Device]:
     around = (moves * np.exp(-1j * np.angle(entries))[:, None]).imag
     shares = np.maximum(np.sum(around**2, axis=1), _LEAST_SHARE)
     turning = directions @ (around * (abs(entries) / shares)[:, None]).T
-    stiffness = np.linalg.norm(jacobian(device, data) @ turning, axis=0)
-    loose = [n for n in np.argsort(stiffness) if data.lit.flat[n] and stiffness[n] * _LOOSE < 1]
+    curvatures = np.linalg.norm(jacobian(device, data) @ turning, axis=0)
+    loose = [
+        n for n in np.argsort(curvatures) if data.nonzero.flat[n] and curvatures[n] * _LOOSE < 1
+    ]
     least, found = chi_squared(device, data), []
     for n in loose[:_MOST_ENTRIES]:
         checkpoint()
@@ -64,55 +74,59 @@ def hops(device: Device, data: Data) -> list[Device]:
     return [trial for _, trial in sorted(found, key=lambda x: x[0])]
 
 
-def starting_points(template: Device, data: Data) -> Iterator[Device]:
+def starting_points(
+    template: InterferometerModel, data: MeasuredData
+) -> Iterator[InterferometerModel]:
     """Direct estimates, and where the visibilities are few, random phases too."""
     chosen = list(islice(references(data), _REFERENCES))
-    if template.fits_contrast:
-        least = {x: direct_phases(data, chosen[0], x)[1][0] for x in _CONTRASTS}
-        template = template._replace(contrast=min(least, key=least.__getitem__))
-    direct: list[Device] = []
+    if template.fits_overlap:
+        least = {x: direct_phases(data, chosen[0], x)[1][0] for x in _INDISTINGUISHABILITIES}
+        template = template._replace(indistinguishability=min(least, key=least.__getitem__))
+    direct: list[InterferometerModel] = []
     for reference in chosen:
-        phases, costs = direct_phases(data, reference, template.contrast)
+        phases, costs = direct_phases(data, reference, template.indistinguishability)
         plausible = phases[costs <= 2 * costs[0] + _AS_GOOD]
         direct += islice(_distinct([with_phases(template, x) for x in plausible]), _PER_REFERENCE)
     yield from _distinct(direct)
-    if len(data.corners) < _AMPLE * data.moduli.size:
+    if len(data.dip_entries) < _AMPLE * data.moduli.size:
         random = np.random.default_rng(0)
         for _ in range(min(_RANDOM_STARTS, 2000 // data.moduli.size)):
             yield with_phases(template, random.uniform(0, math.tau, data.moduli.shape))
 
 
-def search_minima(template: Device, starts: list[Device], data: Data) -> tuple[list[Device], Data]:
+def search_minima(
+    template: InterferometerModel, starts: list[InterferometerModel], data: MeasuredData
+) -> tuple[list[InterferometerModel], MeasuredData]:
     """The minima that were found, and the data with the errors that the best of them implies."""
     searches = [_minima(starts, data)]
-    precisions = data.visibility_weights, (data.modulus_weights * data.moduli)[data.lit]
+    precisions = data.visibility_weights, (data.modulus_weights * data.moduli)[data.nonzero]
     if any(x.size and x.max() > _UNEVEN * x.min() for x in precisions):
         # Beside bright data, dim ones hardly steer a search, though they alone may hold a phase.
         even = data.evenly_weighted()
         found = _minima(list(islice(starting_points(template, even), _EVEN_STARTS)), even)
         searches.append([refined(x, data) for x in _distinct(found)])
-    fits = [reweighed(min(found, key=lambda x: chi_squared(x, data)), data) for found in searches]
-    best, data = min(fits, key=lambda fit: _unlikeliness(*fit))
+    fits = [reweighted(min(found, key=lambda x: chi_squared(x, data)), data) for found in searches]
+    best, data = min(fits, key=lambda fit: _deviance(*fit))
     others = list(_distinct([x for found in searches for x in found], best))
-    if any(data.guessed):  # the weights have changed
+    if any(data.errors_unknown):  # the weights have changed
         others = [refined(x, data) for x in others]
     for _ in range(_HOPPING_ROUNDS):
-        others += [refined(x, data) for x in hops(best, data)[:_FINISHED]]
+        others += [refined(x, data) for x in _basin_hops(best, data)[:_FINISHED]]
         best, *others = sorted([before := best, *others], key=lambda x: chi_squared(x, data))
         if chi_squared(best, data) > chi_squared(before, data) - 1:
             break
-        best, data = reweighed(best, data)
+        best, data = reweighted(best, data)
     return [best, *others], data
 
 
-def _unlikeliness(device: Device, data: Data) -> float:
+def _deviance(device: InterferometerModel, data: MeasuredData) -> float:
     """−2 log(likelihood), which unlike χ² can compare fits whose errors were scaled apart."""
-    dark = data.modulus_weights[~data.lit]
+    dark = data.modulus_weights[~data.nonzero]
     weights = np.concatenate([data.modulus_weights.ravel(), dark, data.visibility_weights])
     return chi_squared(device, data) - 2 * float(np.log(weights).sum())
 
 
-def _minima(starts: list[Device], data: Data) -> list[Device]:
+def _minima(starts: list[InterferometerModel], data: MeasuredData) -> list[InterferometerModel]:
     """A few steps from each start, and the rest of the way from those that do best."""
     tried = [refined(start, data, _TRIAL_STEPS) for start in starts]
     tried.sort(key=lambda x: chi_squared(x, data))
@@ -121,7 +135,9 @@ def _minima(starts: list[Device], data: Data) -> list[Device]:
     ]
 
 
-def _distinct(devices: list[Device], *seen: Device) -> Iterator[Device]:
+def _distinct(
+    devices: list[InterferometerModel], *seen: InterferometerModel
+) -> Iterator[InterferometerModel]:
     """Those that differ from all before them by more than the gauge."""
 
     def differ(one: ComplexArray, other: ComplexArray) -> bool:
@@ -136,19 +152,23 @@ def _distinct(devices: list[Device], *seen: Device) -> Iterator[Device]:
             yield device
 
 
-def with_physical_overlap(device: Device, data: Data) -> Device:
+def with_physical_overlap(device: InterferometerModel, data: MeasuredData) -> InterferometerModel:
     """With a fitted overlap held at 1, if noise took it past that."""
-    if device.contrast <= 1:
+    if device.indistinguishability <= 1:
         return device
-    return refined(device._replace(contrast=1.0, fits_contrast=False), data)
+    return refined(device._replace(indistinguishability=1.0, fits_overlap=False), data)
 
 
 def alternative_fits(
-    best: Device, others: list[Device], data: Data, gauge: FloatArray, errors: Errors
-) -> list[Device]:
+    best: InterferometerModel,
+    others: list[InterferometerModel],
+    data: MeasuredData,
+    gauge: FloatArray,
+    errors: StandardErrors,
+) -> list[InterferometerModel]:
     """Those that fit as well, and have an entry outside the errors."""
 
-    def differ(one: Device, other: Device) -> bool:
+    def differ(one: InterferometerModel, other: InterferometerModel) -> bool:
         first, second = in_gauge(one.matrix, gauge), in_gauge(other.matrix, gauge)
         turns = [abs(np.angle(first * x)) for x in (second, second.conj())]
         return bool(

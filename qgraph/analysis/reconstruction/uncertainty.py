@@ -7,19 +7,19 @@ import numpy as np
 from ...support.errors import QGraphError, listing
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .data import Data
-from .model import Device, curvature, jacobian, refined, residuals
+from .data import MeasuredData
+from .model import InterferometerModel, jacobian, normal_matrix, refined, residuals
 
 _FLAT = 1e-12  # of the stiffest direction
 _MOVES = 1e-3  # a quantity's share in a flat direction
 _NONLINEAR = 0.02  # the error of an entry past which slopes may say little
 _LEAST_ERROR = 1e-9  # relative, for data without noise
-_REWEIGHINGS = 6
-_TURNING_STEPS = 200
-_TURNED = 1e-10
+_MOST_REWEIGHTINGS = 6
+_ALIGNMENT_STEPS = 200
+_ALIGNED = 1e-10
 
 
-class Errors(NamedTuple):
+class StandardErrors(NamedTuple):
     """One standard deviation of each entry's modulus and phase, and of the overlap squared.
 
     `scales` is the largest relative error in what the ports multiply an entry by.
@@ -27,7 +27,7 @@ class Errors(NamedTuple):
 
     moduli: FloatArray
     phases: FloatArray
-    contrast: float
+    indistinguishability: float
     scales: float = 0.0
 
 
@@ -46,24 +46,24 @@ def in_gauge(matrix: ComplexArray, gauge: FloatArray) -> ComplexArray:
 
 
 def aligned(
-    matrix: ComplexArray, target: ComplexArray, steps: int = _TURNING_STEPS
+    matrix: ComplexArray, target: ComplexArray, steps: int = _ALIGNMENT_STEPS
 ) -> ComplexArray:
     """The matrix or its conjugate, with the phases at its ports that bring it nearest a target."""
 
-    def turned(matrix: ComplexArray) -> ComplexArray:
+    def rephased(matrix: ComplexArray) -> ComplexArray:
         overlap = target.conj() * matrix
         at_inputs = np.exp(-1j * np.angle(np.linalg.svd(overlap)[2][0]))
         for _ in range(steps):
             at_outputs = np.exp(-1j * np.angle(overlap @ at_inputs))
             before, at_inputs = at_inputs, np.exp(-1j * np.angle(at_outputs @ overlap))
-            if abs(at_inputs - before).max() < _TURNED:
+            if abs(at_inputs - before).max() < _ALIGNED:
                 break
         return at_outputs[:, None] * matrix * at_inputs
 
-    return min(map(turned, (matrix, matrix.conj())), key=lambda x: np.linalg.norm(x - target))
+    return min(map(rephased, (matrix, matrix.conj())), key=lambda x: np.linalg.norm(x - target))
 
 
-def _quantities(device: Device, gauge: FloatArray, changes: FloatArray) -> FloatArray:
+def _quantities(device: InterferometerModel, gauge: FloatArray, changes: FloatArray) -> FloatArray:
     """How some changes of the variables move the moduli, the phases in the gauge, and s."""
     entries = device.matrix.reshape(-1, 1)
     size = len(entries)
@@ -72,79 +72,89 @@ def _quantities(device: Device, gauge: FloatArray, changes: FloatArray) -> Float
     return np.vstack([along.real, gauge @ turns, changes[-1:]])
 
 
-def count_determined(device: Device, data: Data, gauge: FloatArray, transposed: bool) -> int:
+def count_determined(
+    device: InterferometerModel, data: MeasuredData, gauge: FloatArray, transposed: bool
+) -> int:
     """How many numbers the data fix. Refuses if a modulus, a phase or s is not among them.
 
     This looks at a random device with the same zeros. At a real one, for instance, the slopes by
     all the phases vanish, and yet the data hold them.
     """
     directions = device.directions()
-    shake = np.random.default_rng(0).normal(size=directions.shape[1])
-    device = device.moved(directions @ shake * 0.3 / np.sqrt(len(device.matrix)))
-    device = device._replace(gains=0 * device.gains, contrast=1.0)
+    random_step = np.random.default_rng(0).normal(size=directions.shape[1])
+    device = device.moved(directions @ random_step * 0.3 / np.sqrt(len(device.matrix)))
+    device = device._replace(gains=0 * device.gains, indistinguishability=1.0)
     ones = np.ones(data.moduli.shape)
-    if not data.lit.all():
+    if not data.nonzero.all():
         only_zeros = data._replace(
-            modulus_weights=ones * ~data.lit, visibility_weights=0 * data.visibilities
+            modulus_weights=ones * ~data.nonzero, visibility_weights=0 * data.visibilities
         )
         device = refined(device, only_zeros)
-    even = data._replace(modulus_weights=ones, visibility_weights=np.ones(len(data.corners)))
+    even = data._replace(modulus_weights=ones, visibility_weights=np.ones(len(data.dip_entries)))
     directions = device.directions()
-    stiffness, axes = np.linalg.eigh(curvature(jacobian(device, even), directions))
-    flat = stiffness < _FLAT * stiffness[-1]
+    curvatures, axes = np.linalg.eigh(normal_matrix(jacobian(device, even), directions))
+    flat = curvatures < _FLAT * curvatures[-1]
     moves = np.linalg.norm(_quantities(device, gauge, directions @ axes[:, flat]), axis=1) > _MOVES
-    moduli, phases = moves[:-1].reshape(2, *ones.shape) & data.lit
+    moduli, phases = moves[:-1].reshape(2, *ones.shape) & data.nonzero
     if moduli.any() or phases.any() or moves[-1]:
         raise _undetermined(*((moduli.T, phases.T) if transposed else (moduli, phases)), moves[-1])
     return int(np.sum(~flat))
 
 
-def _undetermined(moduli: np.ndarray, phases: np.ndarray, contrast: bool) -> QGraphError:
+def _undetermined(
+    moduli: np.ndarray, phases: np.ndarray, indistinguishability: bool
+) -> QGraphError:
     open_ = [
         f"the {what} of the entries [output, input] {listing(np.argwhere(where).tolist(), 8)}"
         for what, where in (("moduli", moduli), ("phases", phases))
         if where.any()
     ]
-    mends = []
+    hints = []
     if moduli.any():
-        mends.append("to tell those from the efficiencies, measure more ports or visibilities")
-        mends.append("pass unitary=False")
+        hints.append("to tell those from the efficiencies, measure more ports or visibilities")
+        hints.append("pass unitary=False")
     elif phases.any():
-        mends.append("add visibilities, such as ((0, input), (0, output)) for each of those")
-    if contrast:
+        hints.append("add visibilities, such as ((0, input), (0, output)) for each of those")
+    if indistinguishability:
         open_.append("the overlap")
-        mends.append("give the overlap as a number")
-    hint = "; or ".join(mends)
+        hints.append("give the overlap as a number")
+    hint = "; or ".join(hints)
     return QGraphError(
         f"The data do not determine {', nor '.join(open_)}. {hint[0].upper()}{hint[1:]}."
     )
 
 
-def reweighed(device: Device, data: Data) -> tuple[Device, Data]:
+def reweighted(
+    device: InterferometerModel, data: MeasuredData
+) -> tuple[InterferometerModel, MeasuredData]:
     """Scale the errors that were not given, until each kind of datum scatters by its own."""
-    split = data.moduli.size + int(np.sum(~data.lit))
+    split = data.moduli.size + int(np.sum(~data.nonzero))
     groups = slice(split), slice(split, None)
     # A dark entry has no scatter, and would make the others' seem small.
-    telling = np.flatnonzero(data.lit), groups[1]
-    for _ in range(_REWEIGHINGS if any(data.guessed) else 0):
-        directions, slopes = device.directions(), jacobian(device, data)
-        normals = [curvature(slopes[group], directions) for group in telling]
-        covariance = np.linalg.pinv(curvature(slopes, directions), _FLAT / 100, hermitian=True)
+    informative = np.flatnonzero(data.nonzero), groups[1]
+    for _ in range(_MOST_REWEIGHTINGS if any(data.errors_unknown) else 0):
+        directions, derivatives = device.directions(), jacobian(device, data)
+        normals = [normal_matrix(derivatives[group], directions) for group in informative]
+        covariance = np.linalg.pinv(
+            normal_matrix(derivatives, directions), _FLAT / 100, hermitian=True
+        )
         misfit = residuals(device, data)
         costs = np.array([misfit[group] @ misfit[group] for group in groups])
         # Each kind pays for its share of the fitted numbers.
-        paid = np.array([np.sum(covariance * normal) for normal in normals])
-        spare = np.maximum([len(misfit[group]) for group in telling] - paid, 0)
+        leverage = np.array([np.sum(covariance * normal) for normal in normals])
+        spare = np.maximum([len(misfit[group]) for group in informative] - leverage, 0)
         if spare.sum() < 0.5:
             break
         # A kind with little to spare cannot tell its own scatter, and leans on the other.
-        lean = np.maximum(3 - spare, 0)
-        scatter = np.sqrt((costs + lean * costs.sum() / spare.sum()) / (spare + lean))
+        borrowed = np.maximum(3 - spare, 0)
+        scatter = np.sqrt((costs + borrowed * costs.sum() / spare.sum()) / (spare + borrowed))
         sharpest = [
             np.max(data.modulus_weights * data.moduli),
             data.visibility_weights.max(initial=1),
         ]
-        scatter = np.where(data.guessed, np.maximum(scatter, _LEAST_ERROR * np.array(sharpest)), 1)
+        scatter = np.where(
+            data.errors_unknown, np.maximum(scatter, _LEAST_ERROR * np.array(sharpest)), 1
+        )
         data = data._replace(
             modulus_weights=data.modulus_weights / scatter[0],
             visibility_weights=data.visibility_weights / scatter[1],
@@ -155,24 +165,24 @@ def reweighed(device: Device, data: Data) -> tuple[Device, Data]:
     return device, data
 
 
-def errors_of(device: Device, data: Data, gauge: FloatArray) -> Errors:
+def errors_of(device: InterferometerModel, data: MeasuredData, gauge: FloatArray) -> StandardErrors:
     """From the curvature of χ², or where that vanishes, from how far χ² takes to rise by 1."""
     directions = device.directions() @ _without_gauge(device)
-    slopes = jacobian(device, data)
-    stiffness, axes = np.linalg.eigh(curvature(slopes, directions))
+    derivatives = jacobian(device, data)
+    curvatures, axes = np.linalg.eigh(normal_matrix(derivatives, directions))
     axes = directions @ axes
-    widths = np.maximum(stiffness, 1e-30) ** -0.5
-    firm = (widths < _NONLINEAR) & (stiffness > _FLAT / 100 * stiffness[-1])
-    whitened = axes[:, firm] * widths[firm]
+    widths = np.maximum(curvatures, 1e-30) ** -0.5
+    is_linear = (widths < _NONLINEAR) & (curvatures > _FLAT / 100 * curvatures[-1])
+    whitened = axes[:, is_linear] * widths[is_linear]
 
     def cost(change: FloatArray) -> float:
         """χ², less what a step along the firm axes would take away."""
         moved = device.moved(change)
         misfit = residuals(moved, data)
-        return misfit @ misfit - np.sum((slopes.T @ misfit @ whitened) ** 2)
+        return misfit @ misfit - np.sum((derivatives.T @ misfit @ whitened) ** 2)
 
     least = cost(np.zeros(len(axes)))
-    for loose in np.flatnonzero(~firm):
+    for loose in np.flatnonzero(~is_linear):
         checkpoint()
         width = min(widths[loose], 1.0)
         for _ in range(8):
@@ -183,13 +193,13 @@ def errors_of(device: Device, data: Data, gauge: FloatArray) -> Errors:
         widths[loose] = width
     sigma = np.linalg.norm(_quantities(device, gauge, axes * widths), axis=1)
     moduli, phases = sigma[:-1].reshape(2, *data.moduli.shape)
-    phases = np.where(data.lit, np.minimum(phases, np.pi), np.pi)
+    phases = np.where(data.nonzero, np.minimum(phases, np.pi), np.pi)
     at_outputs, at_inputs = np.split((axes * widths)[2 * moduli.size : -1], [len(moduli)])
-    scales = np.linalg.norm(at_outputs[:, None] + at_inputs, axis=2)[data.lit].max()
-    return Errors(moduli, phases, float(sigma[-1]), float(scales))
+    scales = np.linalg.norm(at_outputs[:, None] + at_inputs, axis=2)[data.nonzero].max()
+    return StandardErrors(moduli, phases, float(sigma[-1]), float(scales))
 
 
-def _without_gauge(device: Device) -> FloatArray:
+def _without_gauge(device: InterferometerModel) -> FloatArray:
     """Orthonormal combinations of the directions, with no part that merely turns a port's phase."""
     rows, columns = device.matrix.shape
     masks = [np.eye(rows)[:, :, None], np.eye(columns)[:, None, :]]

@@ -18,8 +18,12 @@ Logarithm: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 _SIDE = np.arange(4) / 4  # where each side of a box is first sampled
 _PIECES = np.linspace(0, 1, 5)  # of a segment that is too long
-_CUTS = np.array([0, 0.2137, 0.4093, 0.6171, 0.8059, 1])  # uneven: zeros favour round numbers
-_BEND = 1.0  # the most that F′/F × length changes along a segment; a zero on it makes that 4
+_SUBDIVISIONS = np.array(
+    [0, 0.2137, 0.4093, 0.6171, 0.8059, 1]
+)  # uneven: zeros favour round numbers
+_MOST_DERIVATIVE_CHANGE = (
+    1.0  # the most that F′/F × length changes along a segment; a zero on it makes that 4
+)
 _MISMATCH = 0.1  # between the change in log F along a segment and what its slopes predict
 _MOST_SEGMENTS = 4000  # still too long, in one box: F is then only rounding
 _NEWTON_STEPS = 12
@@ -29,7 +33,7 @@ SMALLEST_BOX = 1e-13
 CONVERGED_STEP = 1e-7  # Newton's last step, as a part of the box
 
 
-class Uncountable(Exception):
+class UncountableZeros(Exception):
     """The phase cannot be followed round a box, or it shows a pole inside."""
 
 
@@ -42,7 +46,7 @@ class Cluster(NamedTuple):
     box: np.ndarray  # it holds these zeros and no others
 
 
-class _Census(NamedTuple):
+class _ContourIntegrals(NamedTuple):
     counts: np.ndarray  # NaN where the phase could not be followed
     sums: np.ndarray  # roughly, Σ (zero − the box's centre)
 
@@ -51,9 +55,9 @@ def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cl
     """All the zeros in some boxes. Over the length `unit`, no term of F turns by over a radian."""
     found = []
     with np.errstate(all="ignore"):
-        counts, sums = _census(logarithm, boxes, unit)
+        counts, sums = _contour_integrals(logarithm, boxes, unit)
         if not np.all(counts >= 0):
-            raise Uncountable
+            raise UncountableZeros
         while counts.any():
             boxes, sums, counts = boxes[counts > 0], sums[counts > 0], counts[counts > 0]
             centres = boxes.mean(axis=1) + sums / counts
@@ -70,9 +74,9 @@ def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cl
             done[single[settled]] = True
 
             cut = np.flatnonzero(~done)
-            parts = _cut(boxes[cut], unit)
-            census = _census(logarithm, parts.reshape(-1, 2), unit)
-            part_counts = census.counts.reshape(parts.shape[:2])
+            parts = _subdivided(boxes[cut], unit)
+            integrals = _contour_integrals(logarithm, parts.reshape(-1, 2), unit)
+            part_counts = integrals.counts.reshape(parts.shape[:2])
             adds_up = (part_counts.sum(axis=1) == counts[cut]) & (part_counts >= 0).all(axis=1)
             adds_up &= errors[cut] > SMALLEST_BOX * unit
             done[cut[~adds_up]] = True
@@ -80,7 +84,7 @@ def clusters_in(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> list[Cl
                 found.append(Cluster(complex(centres[n]), int(counts[n]), errors[n], boxes[n]))
             boxes = parts[adds_up].reshape(-1, 2)
             counts = part_counts[adds_up].ravel()
-            sums = census.sums.reshape(parts.shape[:2])[adds_up].ravel()
+            sums = integrals.sums.reshape(parts.shape[:2])[adds_up].ravel()
     return found
 
 
@@ -107,22 +111,22 @@ def _spaced(boxes: np.ndarray, shares: np.ndarray, unit: float) -> tuple[np.ndar
     return across, up
 
 
-def _cut(boxes: np.ndarray, unit: float) -> np.ndarray:
+def _subdivided(boxes: np.ndarray, unit: float) -> np.ndarray:
     """(box, part, corner): each box in slices of its longer side."""
-    across, up = _spaced(boxes, _CUTS, unit)
+    across, up = _spaced(boxes, _SUBDIVISIONS, unit)
     low, high = boxes[:, :1], boxes[:, 1:]
-    is_wide = (high - low).real > (high - low).imag
-    lows = np.where(is_wide, across[:, :-1] + 1j * low.imag, low.real + 1j * up[:, :-1])
-    highs = np.where(is_wide, across[:, 1:] + 1j * high.imag, high.real + 1j * up[:, 1:])
+    is_landscape = (high - low).real > (high - low).imag
+    lows = np.where(is_landscape, across[:, :-1] + 1j * low.imag, low.real + 1j * up[:, :-1])
+    highs = np.where(is_landscape, across[:, 1:] + 1j * high.imag, high.real + 1j * up[:, 1:])
     return np.stack([lows, highs], axis=-1)
 
 
-def _census(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _Census:
+def _contour_integrals(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _ContourIntegrals:
     """∮ d log F and ∮ (z − centre) d log F, over 2πi, in segments short enough to be sure of."""
     turns = np.zeros(len(boxes))
     moments = np.zeros(len(boxes), dtype=complex)
     if not len(boxes):
-        return _Census(turns, moments)
+        return _ContourIntegrals(turns, moments)
     across, up = _spaced(boxes, _SIDE, unit)
     back, down = _spaced(boxes, 1 - _SIDE, unit)
     low, high = boxes[:, :1], boxes[:, 1:]
@@ -134,13 +138,15 @@ def _census(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _Census:
     while True:
         owners = np.repeat(owners, samples.shape[-1] - 1)
         starts, ends = samples[..., :-1].reshape(3, -1), samples[..., 1:].reshape(3, -1)
-        length, change, bend = ends - starts
-        middle, _, slope = (starts + ends) / 2
-        mismatch = change - slope * length
+        length, change, derivative_change = ends - starts
+        middle, _, derivative = (starts + ends) / 2
+        mismatch = change - derivative * length
         mismatch -= 2j * np.pi * np.round(mismatch.imag / (2 * np.pi))
-        sure = (np.abs(bend * length) < _BEND) & (np.abs(mismatch) < _MISMATCH)
-        change = slope * length + mismatch
-        moment = (middle - centres[owners]) * change + bend * length**2 / 12
+        sure = (np.abs(derivative_change * length) < _MOST_DERIVATIVE_CHANGE) & (
+            np.abs(mismatch) < _MISMATCH
+        )
+        change = derivative * length + mismatch
+        moment = (middle - centres[owners]) * change + derivative_change * length**2 / 12
         np.add.at(turns, owners[sure], change.imag[sure])
         np.add.at(moments, owners[sure], moment[sure])
 
@@ -149,7 +155,7 @@ def _census(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _Census:
         turns[np.bincount(owners[~sure], minlength=len(boxes)) > _MOST_SEGMENTS] = np.nan
         again = ~sure & np.isfinite(turns[owners])
         if not again.any():
-            return _Census(np.round(turns / (2 * np.pi)), moments / (2j * np.pi))
+            return _ContourIntegrals(np.round(turns / (2 * np.pi)), moments / (2j * np.pi))
         owners = owners[again]
         between = starts[0, again, None] + length[again, None] * _PIECES[1:-1]
         inner = np.array([between, *logarithm(between)])
@@ -166,8 +172,8 @@ def _newton(
     for _ in range(_NEWTON_STEPS):
         if not len(moving):
             break
-        values, slopes = logarithm(zeros[moving])
-        step = np.where(values.real == -np.inf, 0, 1 / slopes)
+        values, derivatives = logarithm(zeros[moving])
+        step = np.where(values.real == -np.inf, 0, 1 / derivatives)
         zeros[moving] -= step
         inside = is_inside(zeros[moving], boxes[moving])
         steps[moving] = np.where(inside, np.abs(step), np.inf)

@@ -17,35 +17,37 @@ from .argument_principle import (
     SMALLEST_BOX,
     Cluster,
     Logarithm,
-    Uncountable,
+    UncountableZeros,
     is_inside,
     resolution_at,
 )
 
-_MOST_ABERTH_STEPS = 400
-_MOST_FOLLOWING_STEPS = 40
-_POLISHED = 1e-14  # Aberth's last step, as a part of the distance from the real axis
+_MOST_MULTIPRECISION_STEPS = 400
+_MOST_FLOAT_STEPS = 40
+_MULTIPRECISION_STEP = 1e-14  # Aberth's last step, as a part of the distance from the real axis
 
 # Relative to the width of a line:
 _ACCURATE = 1e-9  # a larger error in floats calls for more digits
 _ACCURATE_FOR_DATA = 1e-4  # which measured parts do not have
 
 _NARROW_FOR_DATA = 0.25  # samples from the axis; a narrower line sees the interpolation itself
-_FOLLOWED_AT_ONCE = 1000
-_UNSURE_LOSS = 4e-15  # radians from the axis; weights that are floats may be this far from lossless
+_REFINED_AT_ONCE = 1000
+_LOSS_ROUNDING = (
+    4e-15  # radians from the axis; weights that are floats may be this far from lossless
+)
 _DIGITS = (60, 300)  # for each zero of a cluster
 _DIGITS_FOR = 8  # zeros at most
 _SPARE_DIGITS = 20
 
 
-class Found(NamedTuple):
+class FactorZeros(NamedTuple):
     """Zeros, and the place of their factor among them all."""
 
     cluster: Cluster
     factor: int
 
 
-class Line(NamedTuple):
+class LocatedPole(NamedTuple):
     """One zero off the real axis."""
 
     zero: complex
@@ -53,7 +55,7 @@ class Line(NamedTuple):
     is_smoothed: bool = True  # whether it is a zero with the measured parts smoothed
 
 
-class Widths:
+class ZeroRefiner:
     """For the zeros of `function`, which is that of `point` smoothed. Each factor has a unit."""
 
     def __init__(
@@ -64,78 +66,84 @@ class Widths:
         self._units = units
         self._precise: dict[tuple[int, int], PreciseFactor] = {}
 
-    def lines(self, found: Iterable[Found]) -> list[Line]:
+    def lines(self, found: Iterable[FactorZeros]) -> list[LocatedPole]:
         """A zero on the real axis is a trapped mode, and is left out."""
         lines = []
         narrow: dict[int, list[Cluster]] = defaultdict(list)
-        for cluster, place in found:
-            factor = self._function.factors[place]
+        for cluster, index in found:
+            factor = self._function.factors[index]
             depth = abs(cluster.centre.imag)
             if factor.is_measured:
                 density = self._function.samples_per_unit(factor, np.array([cluster.centre.real]))
                 is_rough = cluster.error > _ACCURATE_FOR_DATA * depth
                 if is_rough or depth * density[0] < _NARROW_FOR_DATA:
-                    narrow[place].append(cluster)
+                    narrow[index].append(cluster)
                 else:
-                    lines += [Line(cluster.centre, place) for _ in range(cluster.size)]
+                    lines += [LocatedPole(cluster.centre, index) for _ in range(cluster.size)]
             elif cluster.size == 1 and cluster.error < _ACCURATE * depth:
-                lines.append(Line(cluster.centre, place))
+                lines.append(LocatedPole(cluster.centre, index))
             else:
-                lines += [Line(zero, place) for zero in self._in_many_digits(cluster, place)]
-        for place, clusters in narrow.items():
+                lines += [
+                    LocatedPole(zero, index) for zero in self._in_multiprecision(cluster, index)
+                ]
+        for index, clusters in narrow.items():
             clusters.sort(key=lambda cluster: cluster.centre.real)
-            for first in range(0, len(clusters), _FOLLOWED_AT_ONCE):
-                lines += self._through_data(clusters[first : first + _FOLLOWED_AT_ONCE], place)
+            for first in range(0, len(clusters), _REFINED_AT_ONCE):
+                lines += self._in_interpolated_data(
+                    clusters[first : first + _REFINED_AT_ONCE], index
+                )
         return lines
 
-    def _through_data(self, clusters: list[Cluster], place: int) -> list[Line]:
+    def _in_interpolated_data(self, clusters: list[Cluster], index: int) -> list[LocatedPole]:
         """Narrow lines are put where the response has them, between the samples as they are."""
         function = Characteristic(with_poles(self._point), [self._function.name])
-        logarithm = partial(function.logarithm, function.factors[place])
-        zeros, steps = followed(logarithm, clusters, self._units[place])
+        logarithm = partial(function.logarithm, function.factors[index])
+        zeros, steps = _aberth_in_floats(logarithm, clusters, self._units[index])
         starts = [cluster.centre for cluster in clusters for _ in range(cluster.size)]
-        errors = np.maximum(steps, _UNSURE_LOSS * self._units[place])
+        errors = np.maximum(steps, _LOSS_ROUNDING * self._units[index])
         is_settled = errors < _ACCURATE_FOR_DATA * np.abs(zeros.imag)
-        if not np.all(is_settled & (np.abs(zeros - starts) < self._units[place])):
-            raise Uncountable
-        return [Line(complex(zero), place, is_smoothed=False) for zero in zeros]
+        if not np.all(is_settled & (np.abs(zeros - starts) < self._units[index])):
+            raise UncountableZeros
+        return [LocatedPole(complex(zero), index, is_smoothed=False) for zero in zeros]
 
-    def _in_many_digits(self, cluster: Cluster, place: int) -> list[complex]:
-        unit = self._units[place]
+    def _in_multiprecision(self, cluster: Cluster, index: int) -> list[complex]:
+        unit = self._units[index]
         for digits in _DIGITS:
-            precise = self._precise_factor(place, digits * min(cluster.size, _DIGITS_FOR))
+            precise = self._precise_factor(index, digits * min(cluster.size, _DIGITS_FOR))
             if precise.keeps_losses:
                 floor = unit * 10.0 ** (_SPARE_DIGITS - digits)
             else:
-                floor = unit * _UNSURE_LOSS
+                floor = unit * _LOSS_ROUNDING
             function = precise.near(cluster.centre.real)
             try:
-                zeros = polished(function, precise.context, cluster, unit, floor)
+                zeros = _aberth_in_multiprecision(function, precise.context, cluster, unit, floor)
             except ZeroDivisionError:
-                raise Uncountable from None
+                raise UncountableZeros from None
             decaying = [zero for zero in zeros if abs(zero.imag) > floor]
             if len(decaying) == len(zeros) or not precise.keeps_losses or cluster.size > 1:
                 break
         return decaying
 
-    def _precise_factor(self, place: int, digits: int) -> PreciseFactor:
-        if (place, digits) not in self._precise:
+    def _precise_factor(self, index: int, digits: int) -> PreciseFactor:
+        if (index, digits) not in self._precise:
             point, name = self._function.point, self._function.name
-            self._precise[place, digits] = PreciseFactor(point, name, place, digits)
-        return self._precise[place, digits]
+            self._precise[index, digits] = PreciseFactor(point, name, index, digits)
+        return self._precise[index, digits]
 
 
-def followed(
+def _aberth_in_floats(
     logarithm: Logarithm, clusters: list[Cluster], unit: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The zeros of a slightly different function, by Aberth's method, and their last steps."""
-    zeros = np.concatenate([_guesses(cluster, unit) + cluster.centre for cluster in clusters])
+    zeros = np.concatenate(
+        [_initial_offsets(cluster, unit) + cluster.centre for cluster in clusters]
+    )
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_FOLLOWING_STEPS):
-            values, slopes = logarithm(zeros)
+        for _ in range(_MOST_FLOAT_STEPS):
+            values, derivatives = logarithm(zeros)
             gaps = zeros[:, None] - zeros
             repulsion = np.where(gaps == 0, 0, 1 / gaps).sum(axis=1)
-            steps = np.where(values.real == -np.inf, 0, 1 / (slopes - repulsion))
+            steps = np.where(values.real == -np.inf, 0, 1 / (derivatives - repulsion))
             zeros = zeros - steps
             if not np.any(
                 np.abs(steps) > CONVERGED_STEP * np.abs(zeros.imag) + resolution_at(zeros)
@@ -144,7 +152,7 @@ def followed(
     return zeros, np.abs(steps)
 
 
-def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
+def _initial_offsets(cluster: Cluster, unit: float) -> np.ndarray:
     """Offsets from a cluster's centre, on a ring that no symmetry of the zeros shares."""
     radius = np.spacing(unit)
     if cluster.size > 1:
@@ -152,7 +160,7 @@ def _guesses(cluster: Cluster, unit: float) -> np.ndarray:
     return radius * np.exp(1j * (0.5 + 2 * np.pi * np.arange(cluster.size) / cluster.size))
 
 
-def polished(
+def _aberth_in_multiprecision(
     function: Callable[[mpmath.mpc], mpmath.mpc],
     context: mpmath.MPContext,
     cluster: Cluster,
@@ -163,21 +171,23 @@ def polished(
 
     This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
     """
-    zeros = [context.mpc(cluster.centre) + offset for offset in _guesses(cluster, unit).tolist()]
+    zeros = [
+        context.mpc(cluster.centre) + offset for offset in _initial_offsets(cluster, unit).tolist()
+    ]
     probe = unit * context.sqrt(context.eps)
-    for _ in range(_MOST_ABERTH_STEPS):
+    for _ in range(_MOST_MULTIPRECISION_STEPS):
         is_done = True
         for n, zero in enumerate(zeros):
             value = function(zero)
-            slope = (function(zero + probe) - value) / probe
+            derivative = (function(zero + probe) - value) / probe
             repulsion = sum(1 / (zero - other) for other in zeros[:n] + zeros[n + 1 :])
-            step = value / (slope - value * repulsion)
+            step = value / (derivative - value * repulsion)
             zeros[n] = zero - step
-            is_done &= abs(step) < max(_POLISHED * abs(zeros[n].imag), floor / 100)
+            is_done &= abs(step) < max(_MULTIPRECISION_STEP * abs(zeros[n].imag), floor / 100)
         if is_done:
             found = np.array([complex(zero) for zero in zeros])
             slack = (1 + 1j) * (resolution_at(found).max() + SMALLEST_BOX * unit)
             if is_inside(found, cluster.box + np.array([-slack, slack])).all():
                 return list(found.tolist())
             break
-    raise Uncountable
+    raise UncountableZeros

@@ -24,8 +24,8 @@ from ...support.errors import QGraphError, brief
 from ...symbolic.scalars import real_number
 from ...symbolic.types import ArrayLike, Parameter
 from .argument_principle import CIRCLE
-from .refinement import Line
-from .search import Scan
+from .refinement import LocatedPole
+from .search import PoleSearch
 
 _WIDEST_PEAK = 8  # linewidths from the centre within which the half height is sought
 _PEAK_SAMPLES = 33
@@ -37,7 +37,7 @@ _ONE_TURN_IN_DATA = 1e-2  # an interpolation is not quite analytic
 _SAME_SHIFT = 1e-6  # relative
 
 
-class _Spectrum(NamedTuple):
+class _CavitySpectrum(NamedTuple):
     """What the resonances of one cavity share. It holds no tape, so it can be pickled."""
 
     point: BoundSystem
@@ -64,8 +64,8 @@ class Resonance:
     position: float
     linewidth: float
     free_spectral_range: float
-    _spectrum: _Spectrum = field(repr=False, compare=False)
-    _lines: list[Line] = field(repr=False)  # several if it is degenerate
+    _spectrum: _CavitySpectrum = field(repr=False, compare=False)
+    _lines: list[LocatedPole] = field(repr=False)  # several if it is degenerate
 
     @property
     def finesse(self) -> float:
@@ -113,8 +113,8 @@ class Resonance:
         own = {line.factor for line in self._lines}
         sizes = [
             function.logarithm(factor, self.position + offsets + 0j)[0].real
-            for place, factor in enumerate(function.factors)
-            if place == cavity or (cavity is None and (factor.edges or place in own))
+            for index, factor in enumerate(function.factors)
+            if index == cavity or (cavity is None and (factor.edges or index in own))
         ]
         return np.sum(sizes, axis=0)
 
@@ -129,9 +129,9 @@ class Resonance:
             raise self._degenerate()
         return first
 
-    def _shift_of(self, line: Line, parameter: Parameter) -> float:
+    def _shift_of(self, line: LocatedPole, parameter: Parameter) -> float:
         point, name, unit, zeros, _, _ = self._spectrum
-        zero, place, is_smoothed = line
+        zero, index, is_smoothed = line
         point = smoothed(point) if is_smoothed else with_poles(point)
         function = Characteristic(
             with_float_parameters(point, [str(parameter)]), [name, str(parameter)]
@@ -142,8 +142,8 @@ class Resonance:
         is_simple = len(self._lines) == 1 or self._spectrum.cavity is not None
         for radius in clear * _RADIUS ** np.arange(1, 4):  # a Slab's pole may be nearer still
             offsets = (zero + radius * CIRCLE) - zero
-            _, *slopes = function.logarithm(function.factors[place], zero + offsets)
-            by_position, by_parameter = (slopes * offsets).mean(axis=1)
+            _, *derivatives = function.logarithm(function.factors[index], zero + offsets)
+            by_position, by_parameter = (derivatives * offsets).mean(axis=1)
             if is_simple and abs(by_position - 1) < tolerance:
                 return float((-by_parameter / by_position).real)
         raise self._degenerate()
@@ -176,7 +176,7 @@ def resonances(
     (999308193, 312.6)
     """
     name = str(parameter)
-    low, high = _ends(interval)
+    low, high = _read_interval(interval)
     if name == "wavelength":
         raise QGraphError(
             "Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself."
@@ -189,30 +189,30 @@ def resonances(
             f"Resonances are found at single values, but {point.swept[0]!r} is swept. Loop over it."
         )
     point = with_float_parameters(point, [name]).with_values({name: np.array([middle[name]])})
-    scan = Scan(point, name, low, high)
-    lines = scan.lines()
+    search = PoleSearch(point, name, low, high)
+    lines = search.lines()
     by_cavity = defaultdict(list)
     for line in lines:
-        by_cavity[scan.cavity_of(line.factor)].append(line)
+        by_cavity[search.cavity_of(line.factor)].append(line)
     spectra = {}
-    spacings: dict[Line, float] = {}
+    spacings: dict[LocatedPole, float] = {}
     for cavity, own in by_cavity.items():
-        zeros, modes = np.array([line.zero for line in own]), scan.modes_in(cavity)
-        spectra[cavity] = _Spectrum(point, name, scan.unit, zeros, cavity, modes)
-        spacings |= _spacings(own, modes, scan)
+        zeros, modes = np.array([line.zero for line in own]), search.modes_in(cavity)
+        spectra[cavity] = _CavitySpectrum(point, name, search.unit, zeros, cavity, modes)
+        spacings |= _spacings(own, modes, search)
     found = []
-    for group in _degenerate_groups(lines, scan):
+    for group in _degenerate_groups(lines, search):
         zero, factor, _ = first = group[0]
-        if low - scan.rounding(zero) <= zero.real <= high + scan.rounding(zero):
-            spectrum = spectra[scan.cavity_of(factor)]
+        if low - search.rounding(zero) <= zero.real <= high + search.rounding(zero):
+            spectrum = spectra[search.cavity_of(factor)]
             found.append(Resonance(zero.real, 2 * abs(zero.imag), spacings[first], spectrum, group))
     return found
 
 
-def _spacings(lines: list[Line], modes: int, scan: Scan) -> dict[Line, float]:
+def _spacings(lines: list[LocatedPole], modes: int, search: PoleSearch) -> dict[LocatedPole, float]:
     """The free spectral range at each line of a cavity. Those of its `modes` take turns."""
-    groups = _degenerate_groups(lines, scan) if modes == 1 else [[line] for line in lines]
-    spacings: dict[Line, float] = {}
+    groups = _degenerate_groups(lines, search) if modes == 1 else [[line] for line in lines]
+    spacings: dict[LocatedPole, float] = {}
     for start in range(modes):
         series = groups[start::modes]
         positions = [group[0].zero.real for group in series]
@@ -221,14 +221,14 @@ def _spacings(lines: list[Line], modes: int, scan: Scan) -> dict[Line, float]:
     return spacings
 
 
-def _degenerate_groups(lines: list[Line], scan: Scan) -> list[list[Line]]:
+def _degenerate_groups(lines: list[LocatedPole], search: PoleSearch) -> list[list[LocatedPole]]:
     """The lines, which are in order, with those that coincide put together."""
-    groups: list[list[Line]] = []
-    level: list[list[Line]] = []  # the groups at the latest position
+    groups: list[list[LocatedPole]] = []
+    level: list[list[LocatedPole]] = []  # the groups at the latest position
     for line in lines:
-        start = line.zero.real - scan.rounding(line.zero)
+        start = line.zero.real - search.rounding(line.zero)
         level = [group for group in level if group[0].zero.real >= start]
-        same = [group for group in level if scan.is_same(group[0].zero, line.zero)]
+        same = [group for group in level if search.is_same(group[0].zero, line.zero)]
         if same:
             same[0].append(line)
         else:
@@ -237,7 +237,7 @@ def _degenerate_groups(lines: list[Line], scan: Scan) -> list[list[Line]]:
     return groups
 
 
-def _ends(interval: object) -> tuple[float, float]:
+def _read_interval(interval: object) -> tuple[float, float]:
     if np.iterable(interval):
         ends = [real_number(end, "An end of the interval") for end in interval]
         if len(ends) == 2 and ends[0] < ends[1]:

@@ -19,7 +19,7 @@ import numpy as np
 from ...network.bound_system import BoundSystem
 from ...response.elimination import Ends
 from ...response.numeric.series import response_series
-from ...response.poles.characteristic import Characteristic, Factor
+from ...response.poles.characteristic import Characteristic, CharacteristicFactor
 from ...response.poles.smoothing import has_data, smoothed
 from ...support.deadline import OutOfTime
 from ...support.digraphs import nx
@@ -27,8 +27,8 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.modes import labels_of, port_of
 from ...support.tasks import checkpoint
-from .argument_principle import CIRCLE, Cluster, Logarithm, Uncountable, clusters_in, is_inside
-from .refinement import Found, Line, Widths
+from .argument_principle import CIRCLE, Cluster, Logarithm, UncountableZeros, clusters_in, is_inside
+from .refinement import FactorZeros, LocatedPole, ZeroRefiner
 from .region import PERTURBATION, Region
 
 _SECONDS_PER_STRIP = 5e-4
@@ -51,7 +51,7 @@ _FURTHER = 100  # the ratio of the two circles on which a response is compared
 _GROWTH = 0.5  # of its logarithm, from one to the other
 
 
-class Scan:
+class PoleSearch:
     """The search along a parameter, which the point sweeps, from `low` to `high`.
 
     Attributes:
@@ -69,11 +69,11 @@ class Scan:
         self._high = high
         self._function = function = Characteristic(smoothed(point), [name])
         self._regions = [Region(function, factor, low, high) for factor in function.factors]
-        turning = [
+        oscillating = [
             region.unit for region, factor in zip(self._regions, function.factors) if factor.phases
         ]
-        self.unit = min(turning, default=high - low)
-        self._widths = Widths(point, function, [region.unit for region in self._regions])
+        self.unit = min(oscillating, default=high - low)
+        self._refiner = ZeroRefiner(point, function, [region.unit for region in self._regions])
 
     def cavity_of(self, factor: int) -> int | None:
         """Lines are neighbours if they share this. Each label has its own copy of a cavity."""
@@ -92,7 +92,7 @@ class Scan:
                 modes = max(modes, _separate_round_trips(edges, port))
         return modes
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[LocatedPole]:
         """Those in the interval and their neighbours beyond, in order; multiple ones repeated."""
         strips = sum(region.strip_count(self._low, self._high) for region in self._regions)
         check_limits(
@@ -115,8 +115,8 @@ class Scan:
                     above.append(item)
                 else:
                     inside.append(item)
-            lines = self._widths.lines(inside)
-        except Uncountable:
+            lines = self._refiner.lines(inside)
+        except UncountableZeros:
             raise QGraphError(
                 f"The resonances cannot be counted with certainty: the loops are not smooth over "
                 f"this range of {self._function.name!r}, or floats cannot resolve them. "
@@ -147,7 +147,7 @@ class Scan:
         same_width = abs(abs(zero.imag) - abs(other.imag)) <= min(close, self.rounding(zero))
         return same_width and abs(zero.real - other.real) <= resolution
 
-    def _around_interval(self) -> tuple[float, list[Found]]:
+    def _around_interval(self) -> tuple[float, list[FactorZeros]]:
         """A margin, and the zeros up to it. Data may end there, or the loops not be smooth."""
         for radians in _MARGINS:
             margin = radians * self.unit
@@ -157,13 +157,13 @@ class Scan:
         return 0.0, self._between(self._low, self._high)
 
     def _neighbours(
-        self, found: list[Found], end: float, reach: float, wanted: Counter[int | None]
-    ) -> list[Line]:
+        self, found: list[FactorZeros], end: float, reach: float, wanted: Counter[int | None]
+    ) -> list[LocatedPole]:
         """The nearest lines beyond an end, as many as are `wanted` of each cavity.
 
         Those up to `end + reach` have been `found`.
         """
-        nearest: list[Line] = []
+        nearest: list[LocatedPole] = []
         step = 3 * reach
         while True:
             for item in sorted(found, key=lambda item: abs(item.cluster.centre.real - end)):
@@ -171,8 +171,8 @@ class Scan:
                 if cavity not in wanted:
                     continue
                 try:
-                    lines = self._widths.lines([item])
-                except Uncountable:
+                    lines = self._refiner.lines([item])
+                except UncountableZeros:
                     return nearest
                 nearest += lines
                 wanted = wanted - Counter({cavity: len(lines)})
@@ -189,19 +189,19 @@ class Scan:
                 reach += step
                 step *= 2
 
-    def _if_countable(self, start: float, end: float) -> list[Found] | None:
+    def _if_countable(self, start: float, end: float) -> list[FactorZeros] | None:
         try:
             return self._between(start, end)
         except OutOfTime:
             raise
-        except (QGraphError, Uncountable):
+        except (QGraphError, UncountableZeros):
             return None
 
-    def _between(self, start: float, end: float) -> list[Found]:
+    def _between(self, start: float, end: float) -> list[FactorZeros]:
         """The zeros of every factor, but for those of denominators that the response lacks."""
         found = []
         poles: dict[int, list[Cluster]] = {}  # by the node of their denominator
-        for place, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
+        for index, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
             edges = region.edges(start, end)
             clusters = []
             for first in range(0, len(edges) - 1, _STRIPS_AT_ONCE):
@@ -209,12 +209,16 @@ class Scan:
                 clusters += self._zeros(factor, region, some_edges, poles)
             if not factor.edges:
                 poles[factor.terms[0]] = clusters
-                clusters = seen_in_response(self._function, clusters)
-            found += [Found(cluster, place) for cluster in clusters]
+                clusters = _seen_in_response(self._function, clusters)
+            found += [FactorZeros(cluster, index) for cluster in clusters]
         return found
 
     def _zeros(
-        self, factor: Factor, region: Region, edges: np.ndarray, poles: dict[int, list[Cluster]]
+        self,
+        factor: CharacteristicFactor,
+        region: Region,
+        edges: np.ndarray,
+        poles: dict[int, list[Cluster]],
     ) -> list[Cluster]:
         """Those of one factor, in the strips between some edges."""
         inner = [
@@ -233,13 +237,13 @@ class Scan:
                         "which there are endless resonances. Keep it out of the interval, or write "
                         "the line as an amplitude rather than in an index or a phase."
                     )
-        orders = pole_orders(
+        orders = _pole_orders(
             self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]
         )
 
-        def logarithm(positions: np.ndarray, shake: float = 0) -> np.ndarray:
+        def logarithm(positions: np.ndarray, perturbation: float = 0) -> np.ndarray:
             """Of the factor times (z − pole)^order, which has no poles."""
-            terms = self._function.logarithm(factor, positions, shake)
+            terms = self._function.logarithm(factor, positions, perturbation)
             for pole, order in orders.items():
                 terms[0] += order * np.log(positions - pole)
                 terms[1] += order / (positions - pole)
@@ -251,10 +255,10 @@ class Scan:
         zeros = np.array([cluster.centre for cluster in clusters])
         with np.errstate(all="ignore"):
             if factor.edges:
-                _, slopes = logarithm(zeros, PERTURBATION)
-                errors = _ROUNDING / PERTURBATION / np.abs(slopes)
+                _, derivatives = logarithm(zeros, PERTURBATION)
+                errors = _ROUNDING / PERTURBATION / np.abs(derivatives)
             else:
-                errors = scatter(logarithm, zeros)
+                errors = _rounding_error(logarithm, zeros)
         errors = np.fmax(errors, _ROUNDING * region.unit)
         return [
             cluster._replace(error=max(cluster.error, error))
@@ -274,14 +278,14 @@ def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
     return int(nx.maximum_flow_value(graph, "start", "end"))
 
 
-def scatter(logarithm: Logarithm, zeros: np.ndarray) -> np.ndarray:
+def _rounding_error(logarithm: Logarithm, zeros: np.ndarray) -> np.ndarray:
     """How far rounding moves some zeros, as in k − k₀, whose terms are far above a linewidth.
 
     Newton's step is smooth round a circle, so its highest harmonics are rounding.
     """
     offsets = np.outer(_POLE_RADII[-1] * np.abs(zeros.imag), CIRCLE)
-    _, slopes = logarithm(zeros[:, None] + offsets)
-    harmonics = np.fft.fft(1 / slopes)[:, len(CIRCLE) // 2 :]
+    _, derivatives = logarithm(zeros[:, None] + offsets)
+    harmonics = np.fft.fft(1 / derivatives)[:, len(CIRCLE) // 2 :]
     return np.abs(harmonics).max(axis=1) / 2
 
 
@@ -290,8 +294,8 @@ def _radius(pole: Cluster, share: float) -> float:
     return max(share * abs(pole.centre.imag), 100 * pole.error, 1e3 * math.ulp(abs(pole.centre)))
 
 
-def pole_orders(
-    function: Characteristic, factor: Factor, poles: list[Cluster]
+def _pole_orders(
+    function: Characteristic, factor: CharacteristicFactor, poles: list[Cluster]
 ) -> dict[complex, int]:
     """The order of a factor's pole at each of these places, by the argument principle."""
     waiting: list[Cluster] = []
@@ -304,19 +308,19 @@ def pole_orders(
         if waiting:
             offsets = np.outer([_radius(pole, share) for pole in waiting], CIRCLE)
             centres = np.array([[pole.centre] for pole in waiting])
-            _, slopes = function.logarithm(factor, centres + offsets)
-            turns = (slopes * offsets).mean(axis=1)
+            _, derivatives = function.logarithm(factor, centres + offsets)
+            turns = (derivatives * offsets).mean(axis=1)
             is_whole = np.abs(turns - np.round(turns.real)) < _MISCOUNT
             for pole, count in zip(centres[is_whole, 0], np.round(turns.real[is_whole])):
                 if count < 0:
                     orders[pole] = -int(count)
             waiting = [pole for pole, whole in zip(waiting, is_whole) if not whole]
     if waiting:
-        raise Uncountable
+        raise UncountableZeros
     return orders
 
 
-def seen_in_response(function: Characteristic, poles: list[Cluster]) -> list[Cluster]:
+def _seen_in_response(function: Characteristic, poles: list[Cluster]) -> list[Cluster]:
     """Those towards which an entry of the response grows, alike from all sides."""
     if not poles:
         return []

@@ -24,14 +24,16 @@ _TURNING = 5  # how much smoother a guessed delay must make an entry, which nois
 _COHERENT = 0.3  # radians by which the steps of a phase may scatter, if it is to show a delay
 _HALF_TURN_BIAS = 1e-3  # radians, so that rounding does not choose the sense of half a turn
 _STEEP = 0.2  # nepers from each sample to the next, on a skirt
-_BENT = 2.5  # the most by which its slopes in dB differ; towards a null they differ more
+_MOST_DECAY_RATIO = (
+    2.5  # the most by which its slopes in dB differ; towards a null they differ more
+)
 
 # Two samples alone cannot tell a phasor from a null. They are a null if opposed, and this weak.
 _OPPOSED = math.radians(150)
 _WEAK = math.sqrt(0.5)
 
 
-class Samples(NamedTuple):
+class SampledEntries(NamedTuple):
     """Values [frequency, entry] at rising frequencies.
 
     `delays` are known for each entry, in seconds. They may turn it many times between samples.
@@ -50,18 +52,18 @@ class Samples(NamedTuple):
         scatter = np.median(abs(angles - rates * widths), axis=0)
         return self.delays + np.where(scatter < _COHERENT, rates, 0) / (2 * np.pi)
 
-    def thinned(self, spacing: float) -> "Samples":
+    def thinned(self, spacing: float) -> "SampledEntries":
         """About one sample in each `spacing`, with both ends, and the delays that all show."""
         _, kept = np.unique((self.frequencies - self.frequencies[0]) // spacing, return_index=True)
         kept = np.union1d(kept, [len(self.frequencies) - 1])
-        return Samples(self.frequencies[kept], self.values[kept], self.typical_delays())
+        return SampledEntries(self.frequencies[kept], self.values[kept], self.typical_delays())
 
     def interval(self, frequencies: FloatArray) -> IntArray:
         """The sample that starts the interval in which each frequency lies."""
         return np.searchsorted(self.frequencies[1:-1], frequencies, side="right")
 
 
-class _Models(NamedTuple):
+class _LocalModels(NamedTuple):
     """e^{i·rate·u} Σ coefficients[n]·uⁿ, for u in Hz from a sample. Axes end in [sample, entry]."""
 
     rates: ComplexArray
@@ -79,7 +81,7 @@ class _Models(NamedTuple):
         return _product(phasor * np.exp(turning * u), polynomial)
 
 
-def interpolated(samples: Samples, frequencies: ComplexArray, order: int) -> ComplexArray:
+def interpolated(samples: SampledEntries, frequencies: ComplexArray, order: int) -> ComplexArray:
     """The series [order, frequency, entry], between two samples or more.
 
     At a complex frequency the two models are continued, and blended as at its real part.
@@ -108,7 +110,7 @@ def _product(first: ComplexArray, second: ComplexArray) -> ComplexArray:
     return np.array([(first[: n + 1] * second[n::-1]).sum(axis=0) for n in range(len(first))])
 
 
-def _models(samples: Samples, centres: IntArray) -> _Models:
+def _models(samples: SampledEntries, centres: IntArray) -> _LocalModels:
     """For each entry at some samples, the smoothest model among several rates and stencils."""
     frequencies = samples.frequencies
     last = len(frequencies) - 1
@@ -119,7 +121,9 @@ def _models(samples: Samples, centres: IntArray) -> _Models:
     neighbours = _neighbours(frequencies, centres, _CLOSEST * steps)
     sizes = np.minimum(_STENCIL, (neighbours >= 0).sum(axis=0))
     shape = (len(centres), samples.values.shape[1])
-    models = _Models(np.zeros(shape, dtype=complex), np.zeros((_STENCIL, *shape), dtype=complex))
+    models = _LocalModels(
+        np.zeros(shape, dtype=complex), np.zeros((_STENCIL, *shape), dtype=complex)
+    )
     for size in np.unique(sizes):
         group = sizes == size
         found = _smoothest(samples, _stencils(neighbours[:, group], size), steps[group])
@@ -152,20 +156,20 @@ def _stencils(neighbours: IntArray, size: int) -> IntArray:
     return neighbours[places, np.arange(neighbours.shape[1])]
 
 
-def _smoothest(samples: Samples, stencils: IntArray, steps: FloatArray) -> _Models:
+def _smoothest(samples: SampledEntries, stencils: IntArray, steps: FloatArray) -> _LocalModels:
     """Fit each stencil at each rate, and keep the fit whose two highest terms are smallest."""
     centres = stencils[0, 0]
     rates = _rates(samples, centres)
     # Axes: [point, stencil, rate, centre, entry].
     offsets = (samples.frequencies[stencils] - samples.frequencies[centres])[:, :, None, :, None]
-    unturned = samples.values[stencils][:, :, None] * np.exp(-1j * rates * offsets)
-    coefficients = _polynomial(offsets, unturned)
+    envelope = samples.values[stencils][:, :, None] * np.exp(-1j * rates * offsets)
+    coefficients = _polynomial(offsets, envelope)
     roughness = _roughness(coefficients, steps)
     roughness[1:] *= _OFF_CENTRE
     decays = np.zeros((len(roughness), *rates.shape[1:]))
     skirt = _decays(samples, stencils[:, 0])
     if skirt.any():  # the centred stencil once more, with the decay taken out
-        levelled = _polynomial(offsets[:, :1], unturned[:, :1] * np.exp(skirt * offsets[:, :1]))
+        levelled = _polynomial(offsets[:, :1], envelope[:, :1] * np.exp(skirt * offsets[:, :1]))
         # Data that are a polynomial of lower degree stay one.
         helps = abs(levelled[-1]) < abs(coefficients[-1, :1])
         roughness = np.concatenate(
@@ -178,7 +182,7 @@ def _smoothest(samples: Samples, stencils: IntArray, steps: FloatArray) -> _Mode
     best = roughness.reshape(-1, *rates.shape[1:]).argmin(axis=0)
     stencil, rate = np.divmod(best, len(rates))
     centre, entry = np.indices(best.shape)
-    return _Models(
+    return _LocalModels(
         rates[rate, centre, entry] + 1j * decays[stencil, centre, entry],
         coefficients[:, stencil, rate, centre, entry],
     )
@@ -190,7 +194,7 @@ def _roughness(coefficients: ComplexArray, steps: FloatArray) -> FloatArray:
     return np.sum([abs(coefficients[n]) * steps[:, None] ** n for n in highest], axis=0)
 
 
-def _decays(samples: Samples, stencil: IntArray) -> FloatArray:
+def _decays(samples: SampledEntries, stencil: IntArray) -> FloatArray:
     """Nepers per Hz [centre, entry] across samples [point, centre] on a skirt; elsewhere zero."""
     if len(stencil) < 3:
         return np.zeros_like(samples.values[stencil[0]].real)
@@ -200,11 +204,11 @@ def _decays(samples: Samples, stencil: IntArray) -> FloatArray:
     drops = -np.diff(levels, axis=0)
     decays = drops / np.diff(samples.frequencies[ordered], axis=0)[..., None]
     is_steep = np.all(drops > _STEEP, axis=0) | np.all(drops < -_STEEP, axis=0)
-    is_straight = abs(decays).max(axis=0) < _BENT * abs(decays).min(axis=0)
+    is_straight = abs(decays).max(axis=0) < _MOST_DECAY_RATIO * abs(decays).min(axis=0)
     return np.where(is_steep & is_straight, decays.mean(axis=0), 0)
 
 
-def _rates(samples: Samples, centres: IntArray) -> FloatArray:
+def _rates(samples: SampledEntries, centres: IntArray) -> FloatArray:
     """Radians per Hz [rate, centre, entry]: the known delay, and those of the intervals nearby."""
     frequencies, values, delays = samples
     known = 2 * np.pi * delays

@@ -18,8 +18,8 @@ import sympy as sp
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .interpolation import Samples, interpolated
-from .tables import HERTZ_PER_WAVE_NUMBER, Entry, Table, Tabulated, small_table
+from .interpolation import SampledEntries, interpolated
+from .tables import HERTZ_PER_WAVE_NUMBER, Entry, FrequencyTable, Tabulated, small_table
 
 _FEWEST_SAMPLES = 12
 _FEWEST_TO_SPLIT = 120
@@ -29,13 +29,15 @@ _CLEAN = 1e-11  # of the largest entry: the error at which a fit is done, whatev
 _NEAR_NOISE = 3  # times the noise: the same
 _POOR = 3  # times that: a fit that stays above it has too many lines, and its band is split
 _EXTRA_TURN = 2.0  # radians from the middle of the band to its end, in the second fit
-_STEADY = 0.05  # of its half-width: how far a line may move from one fit to the other
+_POLE_AGREEMENT = 0.05  # of its half-width: how far a line may move from one fit to the other
 _VISIBLE = 5  # times the error of the fit: the least height of a line
 _NARROW = 0.02  # of half the band; poles that imitate a delay are further from the axis
 _OUTLIER = 4  # times the rms of noise: about the largest among its samples
 _UNEXPLAINED = 0.05  # of the largest entry: an error that may hide a line
 _TALLEST = 100  # times the largest entry; poles that imitate a delay cancel, and are far taller
-_FAINT_MODE = 0.02  # of the largest singular value of a residue; a smaller one is the fit's error
+_RANK_TOLERANCE = (
+    0.02  # of the largest singular value of a residue; a smaller one is the fit's error
+)
 
 
 class Pole(NamedTuple):
@@ -45,14 +47,14 @@ class Pole(NamedTuple):
     residues: ComplexArray
 
 
-class Lines(NamedTuple):
+class FittedPoles(NamedTuple):
     """The poles that are certain, and whether the data have features that may be others."""
 
     poles: list[Pole]
-    has_doubts: bool
+    has_unresolved: bool
 
 
-class _Fit(NamedTuple):
+class _BarycentricFit(NamedTuple):
     """Σ w·value/(x − node) / Σ w/(x − node), and its error."""
 
     nodes: FloatArray
@@ -75,68 +77,68 @@ class _Fit(NamedTuple):
         return -(terms @ self.values) / (terms / (pole - self.nodes)).sum()
 
 
-def lines_in(samples: Samples) -> Lines:
+def poles_in(samples: SampledEntries) -> FittedPoles:
     """The lines whose centres lie within the data."""
     frequencies, values, _ = samples
     count = len(frequencies)
     if count < _FEWEST_SAMPLES or not values.any():
-        return Lines([], has_doubts=False)
+        return FittedPoles([], has_unresolved=False)
     middle = (frequencies[0] + frequencies[-1]) / 2
     reach = (frequencies[-1] - frequencies[0]) / 2
     x = (frequencies - middle) / reach
     size = abs(values).max()
     goal = max(_CLEAN * size, _NEAR_NOISE * _noise(samples))
     rates = 2 * np.pi * samples.typical_delays() * reach
-    unturned = values * np.exp(-1j * rates * x[:, None])
-    first = _fit(x[::2], unturned[::2], goal)
+    envelope = values * np.exp(-1j * rates * x[:, None])
+    first = _aaa_fit(x[::2], envelope[::2], goal)
     if first.error > _POOR * goal and count >= _FEWEST_TO_SPLIT:
-        return _lines_in_halves(samples)
-    turned = unturned * np.exp(1j * _EXTRA_TURN * x[:, None])
-    others = _fit(x[1::2], turned[1::2], goal).poles()
+        return _poles_in_halves(samples)
+    turned = envelope * np.exp(1j * _EXTRA_TURN * x[:, None])
+    others = _aaa_fit(x[1::2], turned[1::2], goal).poles()
 
     found = []
-    has_doubts = first.error > _UNEXPLAINED * size
+    has_unresolved = first.error > _UNEXPLAINED * size
     for pole in first.poles().tolist():
         residues = first.residues(pole)
         height = abs(residues).max() / abs(x - pole).min()
         if abs(pole.real) > 1 or not _VISIBLE * first.error < height < _TALLEST * size:
             continue
-        if np.any(abs(others - pole) < _STEADY * abs(pole.imag)):
+        if np.any(abs(others - pole) < _POLE_AGREEMENT * abs(pole.imag)):
             found.append(Pole(middle + reach * pole, reach * residues * np.exp(1j * rates * pole)))
         elif abs(pole.imag) < _NARROW and height > _UNEXPLAINED * size:
-            has_doubts = True
-    return Lines(found, has_doubts)
+            has_unresolved = True
+    return FittedPoles(found, has_unresolved)
 
 
-def _lines_in_halves(samples: Samples) -> Lines:
+def _poles_in_halves(samples: SampledEntries) -> FittedPoles:
     """Each half is fitted with some of the other, so that no line lies at the end of both."""
     frequencies, values, delays = samples
     count = len(frequencies)
     cut = frequencies[count // 2]
     length = 5 * count // 8
-    lower = lines_in(Samples(frequencies[:length], values[:length], delays))
-    upper = lines_in(Samples(frequencies[-length:], values[-length:], delays))
+    lower = poles_in(SampledEntries(frequencies[:length], values[:length], delays))
+    upper = poles_in(SampledEntries(frequencies[-length:], values[-length:], delays))
     found = [pole for pole in lower.poles if pole.frequency.real < cut + _tolerance(pole)]
     for pole in upper.poles:
         is_new = all(abs(pole.frequency - other.frequency) > _tolerance(pole) for other in found)
         if is_new and pole.frequency.real > cut - _tolerance(pole):
             found.append(pole)
-    return Lines(found, lower.has_doubts or upper.has_doubts)
+    return FittedPoles(found, lower.has_unresolved or upper.has_unresolved)
 
 
 def _tolerance(pole: Pole) -> float:
-    return 2 * _STEADY * abs(pole.frequency.imag)
+    return 2 * _POLE_AGREEMENT * abs(pole.frequency.imag)
 
 
-def _noise(samples: Samples) -> float:
+def _noise(samples: SampledEntries) -> float:
     """How well the even samples predict the odd ones, where they do so best."""
     frequencies, values, delays = samples
-    even = Samples(frequencies[::2], values[::2], delays)
+    even = SampledEntries(frequencies[::2], values[::2], delays)
     [predicted] = interpolated(even, frequencies[1:-1:2].astype(complex), 0)
     return float(np.quantile(np.linalg.norm(predicted - values[1:-1:2], axis=1), 0.25))
 
 
-def _fit(x: FloatArray, values: ComplexArray, goal: float) -> _Fit:
+def _aaa_fit(x: FloatArray, values: ComplexArray, goal: float) -> _BarycentricFit:
     """Add the worst point as a node until the error meets the goal. The best fit is returned."""
     left, strengths, _ = np.linalg.svd(values, full_matrices=False)
     components = (left * strengths)[:, :_COMPONENTS]
@@ -159,31 +161,31 @@ def _fit(x: FloatArray, values: ComplexArray, goal: float) -> _Fit:
         at_nodes = np.linalg.lstsq(basis, values)[0].astype(complex)
         errors = np.linalg.norm(basis @ at_nodes - values, axis=1)
         error = float(max(np.sqrt(np.mean(errors**2)), errors.max() / _OUTLIER))
-        fits.append(_Fit(x[is_node], at_nodes, weights, error))
+        fits.append(_BarycentricFit(x[is_node], at_nodes, weights, error))
         errors[is_node] = -1
         if error <= goal:
             break
     return min(fits, key=lambda fit: fit.error)
 
 
-class _Expansion(NamedTuple):
+class _PoleExpansion(NamedTuple):
     """A table as Σ residues/(f − pole) + unit·background."""
 
     poles: list[Pole]
     unit: float
-    background: Table
-    has_doubts: bool
+    background: FrequencyTable
+    has_unresolved: bool
 
 
-def with_lines_shown(weight: sp.Expr) -> sp.Expr:
+def with_explicit_poles(weight: sp.Expr) -> sp.Expr:
     """The weight, with each entry of a table that has lines as its poles and their background."""
-    return weight.xreplace({call: _shown(call) for call in weight.atoms(Tabulated)})
+    return weight.xreplace({call: _as_partial_fractions(call) for call in weight.atoms(Tabulated)})
 
 
-def _shown(call: Tabulated) -> sp.Expr:
+def _as_partial_fractions(call: Tabulated) -> sp.Expr:
     entry = call.entry
-    poles, unit, background, has_doubts = _expansion(entry.data)
-    if has_doubts:
+    poles, unit, background, has_unresolved = _pole_expansion(entry.data)
+    if has_unresolved:
         warnings.warn(
             f"{entry.data.name} has features that its samples do not resolve, so lines within it "
             "may be missed. Measure with finer steps or less noise.",
@@ -200,27 +202,29 @@ def _shown(call: Tabulated) -> sp.Expr:
 
 
 @lru_cache(maxsize=16)
-def _expansion(table: Table) -> _Expansion:
+def _pole_expansion(table: FrequencyTable) -> _PoleExpansion:
     frequencies = table.frequencies
     data = table.data
     # The data as they were read: clipping bends them, which a fit would take for lines.
-    samples = Samples(frequencies, data.matrices.reshape(len(frequencies), -1), data.delays.ravel())
-    lines = lines_in(samples)
+    samples = SampledEntries(
+        frequencies, data.matrices.reshape(len(frequencies), -1), data.delays.ravel()
+    )
+    lines = poles_in(samples)
     poles = [
         Pole(frequency, _of_low_rank(residues.reshape(table.size, table.size)))
         for frequency, residues in lines.poles
     ]
     if not poles:
-        return _Expansion([], 1.0, table, lines.has_doubts)
+        return _PoleExpansion([], 1.0, table, lines.has_unresolved)
     [rest] = table.series(frequencies.astype(complex), 0)
     for frequency, residues in poles:
         rest -= residues / (frequencies - frequency)[:, None, None]
     unit, background = small_table(data._replace(matrices=rest, clip_gain=False))
-    return _Expansion(poles, unit, background, lines.has_doubts)
+    return _PoleExpansion(poles, unit, background, lines.has_unresolved)
 
 
 def _of_low_rank(residues: np.ndarray) -> np.ndarray:
     """The rank is the number of modes in a line. A false one would stay behind in every loop."""
     left, strengths, right = np.linalg.svd(residues)
-    strengths[strengths < _FAINT_MODE * strengths[0]] = 0
+    strengths[strengths < _RANK_TOLERANCE * strengths[0]] = 0
     return (left * strengths) @ right

@@ -21,7 +21,7 @@ from ...support.tasks import checkpoint
 from ...symbolic.translate import SPEED_OF_LIGHT
 from ...symbolic.types import ComplexArray, FloatArray, Numeric
 from .clipping import clipping_factor, matrix_product
-from .interpolation import Samples, interpolated
+from .interpolation import SampledEntries, interpolated
 
 HERTZ_PER_WAVE_NUMBER = SPEED_OF_LIGHT / (2 * math.pi)
 _END_ROUNDING = 1e-14  # relative; a frequency at the end of the data may come back from k beyond it
@@ -55,7 +55,7 @@ class _Evaluation(NamedTuple):
     series: ComplexArray
 
 
-class Table:
+class FrequencyTable:
     """A matrix as a function of frequency. Make one with `table_of`.
 
     Attributes:
@@ -74,7 +74,7 @@ class Table:
         self.high = float(data.frequencies[-1])
         self.size = data.matrices.shape[-1]
         values = data.matrices.reshape(len(data.frequencies), -1)
-        self._samples = Samples(data.frequencies, values, data.delays.ravel())
+        self._samples = SampledEntries(data.frequencies, values, data.delays.ravel())
         self._by_level = {0: self._samples}
         self._finest = np.diff(data.frequencies).min(initial=np.inf)
         excess = np.linalg.svd(data.matrices, compute_uv=False) ** 2 - 1
@@ -164,12 +164,14 @@ class Table:
         reach = np.fmin(abs(heights), (self.high - self.low) / _FEWEST_INTERVALS)
         return np.log2(np.maximum(reach / self._finest, 1))
 
-    def _thinned(self, level: int) -> Samples:
+    def _thinned(self, level: int) -> SampledEntries:
         if level not in self._by_level:
             self._by_level[level] = self._samples.thinned(self._finest * 2**level)
         return self._by_level[level]
 
-    def _clipped(self, samples: Samples, frequencies: ComplexArray, order: int) -> ComplexArray:
+    def _clipped(
+        self, samples: SampledEntries, frequencies: ComplexArray, order: int
+    ) -> ComplexArray:
         shape = (-1, len(frequencies), self.size, self.size)
         series = interpolated(samples, frequencies, order).reshape(shape)
         below = self._samples.interval(frequencies.real)
@@ -181,15 +183,17 @@ class Table:
         # continued from there to first order.
         on_axis = interpolated(samples, frequencies.real.astype(complex), order + 1).reshape(shape)
         factor = clipping_factor(on_axis, least, most)
-        slope = factor[1:] * np.arange(1, order + 2)[:, None, None, None]
-        return matrix_product(series, factor[:-1] + 1j * frequencies.imag[:, None, None] * slope)
+        derivative = factor[1:] * np.arange(1, order + 2)[:, None, None, None]
+        return matrix_product(
+            series, factor[:-1] + 1j * frequencies.imag[:, None, None] * derivative
+        )
 
 
-_TABLES: "weakref.WeakValueDictionary[str, Table]" = weakref.WeakValueDictionary()
+_TABLES: "weakref.WeakValueDictionary[str, FrequencyTable]" = weakref.WeakValueDictionary()
 _TABLES_LOCK = threading.Lock()
 
 
-def table_of(data: TableData) -> Table:
+def table_of(data: TableData) -> FrequencyTable:
     """The table for some data. Equal data share one, so a copied expression equals its original."""
     content = hashlib.sha256(repr((data.name, data.matrices.shape, data.clip_gain)).encode())
     for array in (data.frequencies, data.matrices, data.delays):
@@ -198,21 +202,21 @@ def table_of(data: TableData) -> Table:
     with _TABLES_LOCK:
         table = _TABLES.get(digest)
         if table is None:
-            table = _TABLES[digest] = Table(data, digest)
+            table = _TABLES[digest] = FrequencyTable(data, digest)
         return table
 
 
-def small_table(data: TableData) -> tuple[float, Table]:
+def small_table(data: TableData) -> tuple[float, FrequencyTable]:
     """A unit, and a table in it, for data that are no scattering matrix and must not be clipped."""
     unit = _FAR_BELOW_ONE * float(np.linalg.norm(data.matrices, axis=(1, 2)).max()) or 1.0
     return unit, table_of(data._replace(matrices=data.matrices / unit))
 
 
-def tables_in(weights: Iterable[object]) -> list[Table]:
+def tables_in(weights: Iterable[object]) -> list[FrequencyTable]:
     """Each table that some weights depend on, wherever it sits in them. Numbers are skipped."""
     stack = [weight for weight in weights if isinstance(weight, sp.Basic)]
     visited: set[int] = set()  # a closed form shares most of its parts
-    tables: dict[str, Table] = {}
+    tables: dict[str, FrequencyTable] = {}
     while stack:
         node = stack.pop()
         if id(node) not in visited:
@@ -227,7 +231,7 @@ def tables_in(weights: Iterable[object]) -> list[Table]:
 class Entry:
     """One entry of a table, or a derivative of it, as a function of the wave number."""
 
-    data: Table
+    data: FrequencyTable
     row: int
     column: int
     order: int = 0

@@ -7,14 +7,14 @@ from dataclasses import replace
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .geometry import box_at, rounded
-from .label_placement import letter
-from .placement import Move, Mover, Pins, scale_of
-from .routing import CLEARANCE, RING_RADIUS, STUB, Block, Board, lead_of, routes, way_through
+from .label_placement import place_labels
+from .placement import CandidatePlacement, Pins, Placer, scale_of
+from .routing import CLEARANCE, RING_RADIUS, STUB, Board, Obstacle, lead_of, maze_route, routes
 from .scene import Beam, Lead, Scene, at_origin
-from .wiring import End, Link, Wiring
+from .wiring import FlatNetlist, Link, PartPort
 
 _EFFORT = 240  # the layouts kept, times the parts
-_MOST_KEPT = 24
+_SEARCH_WIDTH = 24
 _ROUTES_TRIED = 8
 _COST_OF_THE_MAZE = 12.0
 _SPREADS = (1, 1.5, 2.5, 4)
@@ -22,7 +22,7 @@ _PIECE_GAP = 16.0
 _TALLEST_STACK = 600.0
 
 
-def on_bench(wiring: Wiring, pins: Pins) -> Scene:
+def on_bench(wiring: FlatNetlist, pins: Pins) -> Scene:
     """The lettered scene. Pieces that no beam joins, and no pin holds, stand one below another."""
     pieces = wiring.pieces()
     held = [name for piece in pieces if pins.keys() & piece for name in piece]
@@ -46,61 +46,67 @@ def on_bench(wiring: Wiring, pins: Pins) -> Scene:
     return scene
 
 
-def _piece(whole: Wiring, names: list[str], pins: Pins) -> Scene:
+def _piece(whole: FlatNetlist, names: list[str], pins: Pins) -> Scene:
     wiring = replace(whole, parts={name: whole.parts[name] for name in names})
     unit = scale_of(pins, wiring)
     for spread in _SPREADS if pins else _SPREADS[:1]:
-        mover = Mover(wiring, {name: unit * spread * pin for name, pin in pins.items()})
-        for board in _search(mover, margin=STUB * (spread - 0.5)):
-            if _thread_stranded(board):
-                return letter(_scene(board, mover, unit * spread), wiring)
+        placer = Placer(wiring, {name: unit * spread * pin for name, pin in pins.items()})
+        for board in _beam_search(placer, margin=STUB * (spread - 0.5)):
+            if _route_remaining(board):
+                return place_labels(_scene(board, placer, unit * spread), wiring)
     hint = "Pin fewer parts, or move them apart." if pins else "Pin some with positions=."
     raise QGraphError(f"No room was found for every beam of this setup. {hint}")
 
 
-def _search(mover: Mover, margin: float) -> list[Board]:
+def _beam_search(placer: Placer, margin: float) -> list[Board]:
     """Whole layouts, the tidiest first. A `margin` is kept round each pin until its turn."""
-    wiring = mover.wiring
-    empty = Board(wiring, mover.couplers)
-    for name, pin in mover.pins.items():
+    wiring = placer.wiring
+    empty = Board(wiring, placer.couplers)
+    for name, pin in placer.pins.items():
         size = at_origin(wiring.parts[name]).half
         room = max(size.real, size.imag) + CLEARANCE + margin
-        empty.blocks.append(Block(box_at(pin, complex(room, room)), name))
+        empty.obstacles.append(Obstacle(box_at(pin, complex(room, room)), name))
     boards = [empty]
-    looped = _in_loops(wiring)
-    most = max(3, min(_MOST_KEPT if looped or mover.pins else 4, _EFFORT // len(wiring.parts)))
-    for entry, source in _order(mover, looped):
+    looped = _parts_on_cycles(wiring)
+    most = max(3, min(_SEARCH_WIDTH if looped or placer.pins else 4, _EFFORT // len(wiring.parts)))
+    for entry, source in _placement_order(placer, looped):
         checkpoint()
-        offers = [(board, move) for board in boards for move in mover.moves(board, entry, source)]
+        offers = [(board, move) for board in boards for move in placer.moves(board, entry, source)]
         offers.sort(key=lambda offer: round(offer[0].cost + offer[1].cost, 6))
         best: list[tuple[float, int, Board]] = []  # a heap, with the worst on top
         for n, (board, move) in enumerate(offers):
             # What remains can only add to an offer's cost, so the later ones need no trial.
             if len(best) == most and (board.cost + move.cost >= -best[0][0] or n > 16 * most):
                 break
-            if after := _tried(mover, board, move, source):
-                entry_of_heap = (-round(after.cost + _outlook(mover, after, entry), 6), -n, after)
+            if after := _after_placement(placer, board, move, source):
+                entry_of_heap = (
+                    -round(after.cost + _remaining_cost(placer, after, entry), 6),
+                    -n,
+                    after,
+                )
                 (heapq.heappush if len(best) < most else heapq.heappushpop)(best, entry_of_heap)
         boards = [board for *_, board in sorted(best, reverse=True)]
     return boards
 
 
-def _order(mover: Mover, looped: set[str]) -> Iterator[tuple[End, End | None]]:
+def _placement_order(
+    placer: Placer, looped: set[str]
+) -> Iterator[tuple[PartPort, PartPort | None]]:
     """(a port of the next part, the port that it is connected to). Loops are closed first."""
-    wiring = mover.wiring
+    wiring = placer.wiring
     placed: set[str] = set()
-    for start in [*(name for name in wiring.parts if name in mover.pins), *wiring.parts]:
-        waiting: list[tuple[End, End | None]] = [(mover.entry_of(start), None)]
+    for start in [*(name for name in wiring.parts if name in placer.pins), *wiring.parts]:
+        waiting: list[tuple[PartPort, PartPort | None]] = [(placer.entry_of(start), None)]
         while waiting := [each for each in waiting if each[0].part not in placed]:
             entry, source = max(waiting, key=lambda each: each[0].part in looped)
             yield entry, source
-            fresh = sorted(mover.together(entry.part))
+            fresh = sorted(placer.together(entry.part))
             placed.update(fresh)
             ends = [end for name in fresh for end in wiring.parts[name].ends]
             waiting[:0] = [(other, end) for end in ends if (other := wiring.partner(end))]
 
 
-def _in_loops(wiring: Wiring) -> set[str]:
+def _parts_on_cycles(wiring: FlatNetlist) -> set[str]:
     """The parts that remain when loose ends are cut off, again and again."""
     left = set(wiring.parts)
     while loose := {x for x in left if sum(y in left for y in wiring.neighbours(x)) < 2}:
@@ -108,9 +114,11 @@ def _in_loops(wiring: Wiring) -> set[str]:
     return left
 
 
-def _tried(mover: Mover, before: Board, move: Move, source: End | None) -> Board | None:
+def _after_placement(
+    placer: Placer, before: Board, move: CandidatePlacement, source: PartPort | None
+) -> Board | None:
     """The board after a move, with every beam that the move completes; None if it does not fit."""
-    wiring, board = mover.wiring, before.copy()
+    wiring, board = placer.wiring, before.copy()
     board.cost += move.cost
     if not all(board.place(pose.moved(move.shift)) for pose in move.poses):
         return None
@@ -122,53 +130,53 @@ def _tried(mover: Mover, before: Board, move: Move, source: End | None) -> Board
         other = wiring.partner(end)
         if other and other.part in board.poses:
             link = wiring.links[end]
-            if link.first not in board.paths and link not in board.stranded:
-                _close(board, link, mover.is_guided(link))
+            if link.first not in board.paths and link not in board.unrouted:
+                _route_link(board, link, placer.is_guided(link))
     return board
 
 
-def _close(board: Board, link: Link, is_guided: bool) -> None:
-    ways = routes(board.gate(link.first), board.gate(link.second), is_guided=is_guided)
+def _route_link(board: Board, link: Link, is_guided: bool) -> None:
+    ways = routes(board.anchor(link.first), board.anchor(link.second), is_guided=is_guided)
     for cost, path in ways[:_ROUTES_TRIED]:
         if board.join(link, path):
             board.cost += cost
             return
-    board.stranded.append(link)
+    board.unrouted.append(link)
     board.cost += _COST_OF_THE_MAZE + (ways[0][0] if ways else 0)
 
 
-def _outlook(mover: Mover, board: Board, entry: End) -> float:
+def _remaining_cost(placer: Placer, board: Board, entry: PartPort) -> float:
     """The least that it will cost to lead the new part's beams on to parts that are placed."""
-    wiring, total = mover.wiring, 0.0
+    wiring, total = placer.wiring, 0.0
     for end in wiring.parts[entry.part].ends:
         passed = list(wiring.onward(end))
         if not passed or passed[0].part in board.poses:
             continue
         if target := next((reached for reached in passed if reached.part in board.poses), None):
-            is_guided = mover.is_guided(wiring.links[end])
-            ways = routes(board.gate(end), board.gate(target), is_guided=is_guided)
+            is_guided = placer.is_guided(wiring.links[end])
+            ways = routes(board.anchor(end), board.anchor(target), is_guided=is_guided)
             total += ways[0][0] if ways else _COST_OF_THE_MAZE
     return total
 
 
-def _thread_stranded(board: Board) -> bool:
-    for link in board.stranded:
+def _route_remaining(board: Board) -> bool:
+    for link in board.unrouted:
         checkpoint()
-        path = way_through(board, link)
+        path = maze_route(board, link)
         if path is None:
             return False
-        board.join(link, path, by_force=True)
+        board.join(link, path, unchecked=True)
     return True
 
 
-def _scene(board: Board, mover: Mover, unit: float) -> Scene:
+def _scene(board: Board, placer: Placer, unit: float) -> Scene:
     wiring = board.wiring
     beams = []
     for first, path in board.paths.items():
         link = wiring.links[first]
-        if link in board.stranded:  # it may hug a part, which a wide arc would cut
+        if link in board.unrouted:  # it may hug a part, which a wide arc would cut
             beams.append(Beam(link, rounded(path, CLEARANCE), is_guided=True))
-        elif mover.is_guided(link):
+        elif placer.is_guided(link):
             beams.append(
                 Beam(link, rounded(path, board.widest_arc(link, RING_RADIUS)), is_guided=True)
             )
@@ -179,6 +187,6 @@ def _scene(board: Board, mover: Mover, unit: float) -> Scene:
         for end in wiring.parts[name].ends:
             if caption := wiring.terminal(end):
                 leads.append(Lead(end, lead_of(pose, end.port), caption))
-            elif name in mover.couplers and end not in wiring.links:  # a bus has two ends
+            elif name in placer.couplers and end not in wiring.links:  # a bus has two ends
                 leads.append(Lead(end, lead_of(pose, end.port), ()))
     return Scene(board.poses, beams, leads, unit)

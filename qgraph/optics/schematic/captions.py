@@ -45,7 +45,7 @@ _SHOWN: dict[str, tuple[str, float | None]] = {
 }
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     """One line of a label."""
 
     text: str
@@ -58,13 +58,13 @@ class Line(NamedTuple):
         return _FONT_SIZES[self.role] * self.scale
 
 
-Caption: TypeAlias = tuple[Line, ...]
+Caption: TypeAlias = tuple[TextLine, ...]
 
 
-def named(name: str, role: Role) -> Line:
+def named(name: str, role: Role) -> TextLine:
     """A user's name, on one line."""
     printable = "".join(letter if letter.isprintable() else " " for letter in name)
-    return Line(_cut(printable, _LONGEST_NAME), role)
+    return TextLine(_truncated(printable, _LONGEST_NAME), role)
 
 
 def values_of(part: Component, *, without: tuple[str, ...] = ()) -> Caption:
@@ -88,7 +88,7 @@ def values_of(part: Component, *, without: tuple[str, ...] = ()) -> Caption:
             text += " bin" if text == "1" else " bins"
         elif name in _ANGLES and re.fullmatch(r"[-+\d./e]+", text):
             text += " rad"
-        lines.append(Line(words + text, "value"))
+        lines.append(TextLine(words + text, "value"))
     return tuple(lines)
 
 
@@ -98,17 +98,17 @@ def half_size(caption: Caption) -> complex:
     return complex(width, sum(height_of(line) for line in caption)) / 2
 
 
-def height_of(line: Line) -> float:
+def height_of(line: TextLine) -> float:
     return line.size * _LINE_SPACING
 
 
-def _width(line: Line) -> float:
+def _width(line: TextLine) -> float:
     # A little to spare, since fonts do not scale exactly.
-    return 1.06 * line.size * sum(map(_advance, line.text))
+    return 1.06 * line.size * sum(map(_glyph_width, line.text))
 
 
 @lru_cache(maxsize=1024)
-def _advance(letter: str) -> float:
+def _glyph_width(letter: str) -> float:
     """The width of a letter over the font's size. A mesh has too many words to measure each."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
@@ -131,7 +131,7 @@ def _value_text(value: Scalar, name: str) -> str:
     short = value.xreplace({x: sp.Float(x, 3) for x in value.atoms(sp.Float)})
     text = sp.sstr(short, full_prec=False).replace("**", "^").replace("*", "·")
     text = re.sub(r"_(\d+)\b", lambda number: number[1].translate(_SUBSCRIPTS), text)
-    return _cut(_GREEK.sub(_greek_letter, text.replace("sqrt(", "√(")), _LONGEST_VALUE)
+    return _truncated(_GREEK.sub(_greek_letter, text.replace("sqrt(", "√(")), _LONGEST_VALUE)
 
 
 def _float_text(value: float, name: str) -> str:
@@ -158,5 +158,5 @@ def _greek_letter(word: re.Match[str]) -> str:
     return unicodedata.lookup(f"greek small letter {word[1]}")
 
 
-def _cut(text: str, most: int) -> str:
+def _truncated(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"

@@ -13,7 +13,7 @@ TINY = 1e-6
 _ARC_STEPS = 12
 
 
-class Box(NamedTuple):
+class Rectangle(NamedTuple):
     """An upright rectangle."""
 
     left: float
@@ -30,10 +30,10 @@ class Box(NamedTuple):
         """The lower left and the upper right."""
         return complex(self.left, self.bottom), complex(self.right, self.top)
 
-    def grown(self, by: float) -> "Box":
-        return Box(self.left - by, self.bottom - by, self.right + by, self.top + by)
+    def grown(self, by: float) -> "Rectangle":
+        return Rectangle(self.left - by, self.bottom - by, self.right + by, self.top + by)
 
-    def meets(self, other: "Box") -> bool:
+    def meets(self, other: "Rectangle") -> bool:
         return (
             self.left < other.right
             and other.left < self.right
@@ -56,18 +56,18 @@ class Box(NamedTuple):
         return low < high
 
 
-def box_at(centre: complex, half: complex) -> Box:
+def box_at(centre: complex, half: complex) -> Rectangle:
     """`half` is half the width, plus i times half the height."""
     low, high = centre - half, centre + half
-    return Box(low.real, low.imag, high.real, high.imag)
+    return Rectangle(low.real, low.imag, high.real, high.imag)
 
 
-def box_around(points: Iterable[complex]) -> Box:
+def box_around(points: Iterable[complex]) -> Rectangle:
     xs, ys = zip(*[(point.real, point.imag) for point in points])
-    return Box(min(xs), min(ys), max(xs), max(ys))
+    return Rectangle(min(xs), min(ys), max(xs), max(ys))
 
 
-def box_beyond(point: complex, direction: complex, half: complex, gap: float) -> Box:
+def box_beyond(point: complex, direction: complex, half: complex, gap: float) -> Rectangle:
     """A box that lies in a `direction` from a point, and leaves a `gap` to it."""
     to_edge = min(
         half.real / max(abs(direction.real), TINY), half.imag / max(abs(direction.imag), TINY)
@@ -87,7 +87,7 @@ def cross(one: complex, other: complex) -> float:
     return one.real * other.imag - one.imag * other.real
 
 
-def is_level(direction: complex) -> bool:
+def is_horizontal(direction: complex) -> bool:
     return abs(direction.imag) < TINY
 
 
@@ -95,7 +95,9 @@ def is_on_axis(direction: complex) -> bool:
     return abs(direction.real * direction.imag) < TINY
 
 
-def meeting(start: complex, along: complex, other: complex, other_along: complex) -> float | None:
+def intersection(
+    start: complex, along: complex, other: complex, other_along: complex
+) -> float | None:
     """How many times `along` one line runs from its start to another, unless they are parallel."""
     turn = cross(along, other_along)
     return cross(other - start, other_along) / turn if abs(turn) > TINY else None
@@ -160,7 +162,7 @@ def rounded(path: Path, radius: float) -> Path:
 
 def s_bend(start: complex, end: complex) -> Path:
     """A smooth step between two level lines."""
-    if is_level(end - start):
+    if is_horizontal(end - start):
         return start, end
     width, height = (end - start).real, (end - start).imag
     fractions = [step / _ARC_STEPS for step in range(_ARC_STEPS + 1)]

@@ -8,65 +8,65 @@ from itertools import count, pairwise, product
 from .captions import Caption, half_size
 from .geometry import (
     AXES,
-    Box,
     Path,
+    Rectangle,
     along,
     box_around,
     box_at,
     box_beyond,
     dot,
-    is_level,
+    is_horizontal,
     length_of,
     unit,
 )
-from .scene import Beam, Label, Pose, Scene, size_of
-from .wiring import SPLITTERS, Wiring
+from .scene import Beam, PlacedCaption, Pose, Scene, size_of
+from .wiring import SPLITTERS, FlatNetlist
 
 _GAP = 3.0
 _CELL = 48.0
-_NEAR = (0, 4, 9, 15)  # further than these, a label gets a pointer
-_SQUEEZES = (4, 0, -2.5, -4)  # the room round a mark, less and less on a crowded beam
+_NEAR_GAPS = (0, 4, 9, 15)  # further than these, a label gets a pointer
+_MARK_MARGINS = (4, 0, -2.5, -4)  # the room round a mark, less and less on a crowded beam
 _FOLD = 7 + 7j
 _ARROW = 4 + 4j
 _DIAGONALS = (-1 + 1j, 1 - 1j, 1 + 1j, -1 - 1j)
 _FRACTIONS = sorted((n / 20 for n in range(2, 19)), key=lambda fraction: abs(fraction - 0.5))
 
 
-class _Page:
+class _OccupancyGrid:
     """What is drawn so far, filed by the squares that it touches."""
 
     def __init__(self) -> None:
-        self._boxes: dict[tuple[int, int], list[Box]] = defaultdict(list)
+        self._boxes: dict[tuple[int, int], list[Rectangle]] = defaultdict(list)
         self._steps: dict[tuple[int, int], list[tuple[complex, complex, Path]]] = defaultdict(list)
 
-    def add_box(self, box: Box) -> None:
-        for cell in _cells(box):
+    def add_box(self, box: Rectangle) -> None:
+        for cell in _grid_cells(box):
             self._boxes[cell].append(box)
 
     def add_path(self, path: Path) -> None:
         for start, end in pairwise(path):
-            for cell in _cells(box_around((start, end))):
+            for cell in _grid_cells(box_around((start, end))):
                 self._steps[cell].append((start, end, path))
 
-    def is_free(self, box: Box, but_for: Path = ()) -> bool:
+    def is_free(self, box: Rectangle, but_for: Path = ()) -> bool:
         box = box.grown(1.5)
         return not any(
             any(box.meets(other) for other in self._boxes[cell])
             or any(path is not but_for and box.is_cut(a, b) for a, b, path in self._steps[cell])
-            for cell in _cells(box)
+            for cell in _grid_cells(box)
         )
 
 
-def letter(scene: Scene, wiring: Wiring) -> Scene:
+def place_labels(scene: Scene, wiring: FlatNetlist) -> Scene:
     """Add the marks and the labels to a scene. No label touches a beam, a symbol or another."""
-    page = _Page()
+    occupied = _OccupancyGrid()
     for path in scene.paths():
-        page.add_path(path)
+        occupied.add_path(path)
     for pose in scene.poses.values():
-        page.add_box(pose.box)
+        occupied.add_box(pose.box)
     for beam in scene.beams:
         for corner in () if beam.is_guided else beam.path[1:-1]:
-            page.add_box(box_at(corner, _FOLD))
+            occupied.add_box(box_at(corner, _FOLD))
     spots = []
     for beam in scene.beams:
         if beam.link.mark or beam.link.caption:
@@ -76,11 +76,14 @@ def letter(scene: Scene, wiring: Wiring) -> Scene:
                     Pose("", beam.link.mark, *at, size_of(beam.link.mark), {}) for at in places
                 ]
                 clear = (
-                    x for by in _SQUEEZES for x in marks if page.is_free(x.box.grown(by), beam.path)
+                    x
+                    for by in _MARK_MARGINS
+                    for x in marks
+                    if occupied.is_free(x.box.grown(by), beam.path)
                 )
                 mark = next(clear, marks[0])
                 scene.marks.append(mark)
-                page.add_box(mark.box)
+                occupied.add_box(mark.box)
                 spots.append((beam, [(mark.box, mark.heading)]))
             else:
                 spots.append(
@@ -88,12 +91,14 @@ def letter(scene: Scene, wiring: Wiring) -> Scene:
                 )
 
     def write(
-        caption: Caption, subjects: Sequence[tuple[Box, Sequence[complex]]], *first: Box
+        caption: Caption, subjects: Sequence[tuple[Rectangle, Sequence[complex]]], *first: Rectangle
     ) -> None:
         if caption:
-            label = next(x for x in _offers(caption, subjects, first) if page.is_free(x.box))
-            page.add_box(label.box)
-            page.add_path(label.pointer)
+            label = next(
+                x for x in _candidate_positions(caption, subjects, first) if occupied.is_free(x.box)
+            )
+            occupied.add_box(label.box)
+            occupied.add_path(label.pointer)
             scene.labels.append(label)
 
     for lead in scene.leads:
@@ -124,10 +129,10 @@ def _spots(beam: Beam) -> list[tuple[complex, complex]]:
     return spots
 
 
-def _sides_of(pose: Pose, wiring: Wiring) -> list[complex]:
+def _sides_of(pose: Pose, wiring: FlatNetlist) -> list[complex]:
     if pose.kind in SPLITTERS:  # facing the plate, on the side with fewer beams
         used = [x for x in wiring.parts[pose.name].ends if x in wiring.links or wiring.terminal(x)]
-        away = -sum(pose.gates[x.port].direction * (1 + (x in wiring.links)) for x in used)
+        away = -sum(pose.anchors[x.port].direction * (1 + (x in wiring.links)) for x in used)
 
         def merit(side: complex) -> float:
             return round(abs(dot(unit(side), pose.heading)) + 0.1 * dot(unit(side), away), 3)
@@ -142,37 +147,41 @@ def _sides_of(pose: Pose, wiring: Wiring) -> list[complex]:
 def _beside(heading: complex, *, is_part: bool) -> list[complex]:
     """Names go above a beam or to its right, and its own words on the other side."""
     sign = 1 if is_part else -1
-    if is_level(heading) or abs(heading.real) > abs(heading.imag):
+    if is_horizontal(heading) or abs(heading.real) > abs(heading.imag):
         return [sign * 1j, -sign * 1j, *_DIAGONALS, 1, -1]
     return [sign, -sign, *_DIAGONALS, 1j, -1j]
 
 
-def _offers(
-    caption: Caption, subjects: Sequence[tuple[Box, Sequence[complex]]], first: Iterable[Box]
-) -> Iterator[Label]:
+def _candidate_positions(
+    caption: Caption,
+    subjects: Sequence[tuple[Rectangle, Sequence[complex]]],
+    first: Iterable[Rectangle],
+) -> Iterator[PlacedCaption]:
     """Places for a label without end, further and further from its subject."""
     half = half_size(caption)
 
-    def beside(box: Box, side: complex, gap: float) -> Box:
+    def beside(box: Rectangle, side: complex, gap: float) -> Rectangle:
         reach = box.corners[1] - box.centre + half + complex(gap, gap) / abs(side) ** 2
         return box_at(box.centre + complex(side.real * reach.real, side.imag * reach.imag), half)
 
-    yield from (Label(caption, box) for box in first)
-    for gap in _NEAR:
+    yield from (PlacedCaption(caption, box) for box in first)
+    for gap in _NEAR_GAPS:
         for box, sides in subjects:
-            yield from (Label(caption, beside(box, side, _GAP + 1 + gap)) for side in sides)
+            yield from (PlacedCaption(caption, beside(box, side, _GAP + 1 + gap)) for side in sides)
     box, sides = subjects[0]
     for gap in count(24, 12):
         for side in sides:
             place = beside(box, side, gap)
-            yield Label(caption, place, (_nearest(place, box.centre), _nearest(box, place.centre)))
+            yield PlacedCaption(
+                caption, place, (_nearest(place, box.centre), _nearest(box, place.centre))
+            )
 
 
-def _nearest(box: Box, point: complex) -> complex:
+def _nearest(box: Rectangle, point: complex) -> complex:
     x, y = min(max(point.real, box.left), box.right), min(max(point.imag, box.bottom), box.top)
     return complex(x, y)
 
 
-def _cells(box: Box) -> list[tuple[int, int]]:
+def _grid_cells(box: Rectangle) -> list[tuple[int, int]]:
     left, bottom, right, top = (math.floor(edge / _CELL) for edge in box)
     return [(x, y) for x in range(left, right + 1) for y in range(bottom, top + 1)]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...symbolic.types import FloatArray
-from .captions import Line, Role, height_of, named
+from .captions import Role, TextLine, height_of, named
 from .geometry import Path, along, unit
 from .scene import Pose, Scene
 
@@ -216,7 +216,7 @@ def paint(scene: Scene, ax: "Axes") -> None:
             parse_math=False,
             usetex=False,
         )
-        for point, line, alignment in _words(scene)
+        for point, line, alignment in _text_lines(scene)
     ]
     ax.add_artist(_zoom_class()(scene.unit, [beams, symbols], texts))  # type: ignore[call-arg]
     left, bottom, right, top = (edge / scene.unit for edge in scene.extent().grown(MARGIN))
@@ -248,7 +248,7 @@ def _arrowhead(tip: complex, direction: complex, role: Role) -> Stroke:
     return Stroke(corners, _COLOURS[role], _COLOURS[role], 0.3)
 
 
-def _words(scene: Scene) -> list[tuple[complex, Line, str]]:
+def _text_lines(scene: Scene) -> list[tuple[complex, TextLine, str]]:
     """Each line with its place and its alignment."""
     words = []
     for label in scene.labels:
@@ -257,7 +257,7 @@ def _words(scene: Scene) -> list[tuple[complex, Line, str]]:
             words.append((top - 0.5j * height_of(line), line, "center"))
             top -= 1j * height_of(line)
     for pose in scene.poses.values():
-        for port, (point, outward) in pose.gates.items() if pose.kind == "box" else ():
+        for port, (point, outward) in pose.anchors.items() if pose.kind == "box" else ():
             alignment = (
                 "right" if outward.real > 0.5 else "left" if outward.real < -0.5 else "center"
             )

@@ -14,7 +14,7 @@ from .painting import figure_size, paint
 from .placement import Positions, read_pins
 from .rails import Stop, on_rails, stops_of
 from .scene import Scene
-from .wiring import Wiring, read_wiring
+from .wiring import FlatNetlist, read_wiring
 
 MOST_ON_RAILS = 5000
 MOST_ON_BENCH = 120
@@ -62,7 +62,7 @@ def scene_of(
 
 
 def _rails_if_wanted(
-    wiring: Wiring, style: str | None, *, is_pinned: bool, is_large: bool
+    wiring: FlatNetlist, style: str | None, *, is_pinned: bool, is_large: bool
 ) -> list[Stop] | None:
     if style != "rails":
         is_wanted = style is None and not is_pinned and (is_large or _is_circuit(wiring))
@@ -78,7 +78,7 @@ def _rails_if_wanted(
     return stops
 
 
-def _is_circuit(wiring: Wiring) -> bool:
+def _is_circuit(wiring: FlatNetlist) -> bool:
     """Whether its modes are numbered, or it has more splitters than read well on a bench."""
     parts = wiring.parts.values()
     joining = {x.name for x in parts if x.kind in ("splitter", "box") and not x.is_inline}
@@ -95,15 +95,15 @@ def _too_large(count: int) -> QGraphError:
     )
 
 
-def illustrated(netlist: Netlist, table: str) -> str:
+def notebook_view(netlist: Netlist, table: str) -> str:
     """The picture, with the HTML of the `table` folded below it; or else the table alone."""
     try:
-        return f"{_image(netlist)}<details><summary>table</summary>{table}</details>"
+        return f"{_png_element(netlist)}<details><summary>table</summary>{table}</details>"
     except Exception:  # a user's component may raise anything, and `draw.setup` will say what
         return table
 
 
-def _image(netlist: Netlist) -> str:
+def _png_element(netlist: Netlist) -> str:
     scene = scene_of(netlist, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
     from matplotlib.figure import Figure
 

@@ -19,18 +19,18 @@ import numpy as np
 from ...support.errors import QGraphError, brief, unknown_name
 from ...symbolic.types import FloatArray
 from .captions import half_size
-from .geometry import AXES, TINY, Path, cross, dot, is_level, is_on_axis, meeting, unit
+from .geometry import AXES, TINY, Path, cross, dot, intersection, is_horizontal, is_on_axis, unit
 from .routing import RING_RADIUS, SHORTEST_LEG, Board, cost_of
-from .scene import COUPLER_GAP, PortEnd, Pose, at_origin, coupler, size_of, splitter
-from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, End, Link, Wiring
+from .scene import COUPLER_GAP, PortAnchor, Pose, at_origin, coupler, size_of, splitter
+from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, PartPort
 
 _STEP = 62.0
 _ARM = 1.5  # steps: a cavity, or an arm to a mirror, is drawn longer
 _MIRRORS = ("mirror", "opaque")
-_COST_OF_A_HABIT = 0.03  # of breaking one, such as that light enters from the left
+_COST_OF_BREAKING_A_CONVENTION = 0.03  # of breaking one, such as that light enters from the left
 _COST_OF_A_SLANT = 1.0
-_COST_OF_EXILE = 30.0
-_EXILE_GAP = 70.0
+_COST_OF_STANDING_APART = 30.0
+_APART_GAP = 70.0
 
 
 Positions: TypeAlias = Mapping[str, Sequence[float] | FloatArray]
@@ -43,7 +43,7 @@ _CORNER = 56.0  # and for the shorter leg of one that turns a corner
 _WIDEST = 300  # times the distance between the closest two
 
 
-def read_pins(positions: Positions | None, wiring: Wiring) -> Pins:
+def read_pins(positions: Positions | None, wiring: FlatNetlist) -> Pins:
     """The positions as points, in the user's own unit."""
     if positions is None:
         return {}
@@ -75,26 +75,26 @@ def read_pins(positions: Positions | None, wiring: Wiring) -> Pins:
     return pins
 
 
-def scale_of(pins: Pins, wiring: Wiring) -> float:
+def scale_of(pins: Pins, wiring: FlatNetlist) -> float:
     """The points in one of the user's units, such that the parts between any two pins fit."""
     scales = []
     for name in pins:
-        hops, reached = {name: 0}, [name]
+        distances, reached = {name: 0}, [name]
         for part in reached:
-            fresh = [other for other in wiring.neighbours(part) if other not in hops]
-            hops |= dict.fromkeys(fresh, hops[part] + 1)
+            fresh = [other for other in wiring.neighbours(part) if other not in distances]
+            distances |= dict.fromkeys(fresh, distances[part] + 1)
             reached += [other for other in fresh if other not in pins]
         for other in pins.keys() - {name}:
             words = sum(half_size(wiring.parts[x].caption).real for x in (name, other))
             apart = pins[other] - pins[name]
-            scales.append(max(_PIN_STEP * hops.get(other, 1), words + 30) / abs(apart))
+            scales.append(max(_PIN_STEP * distances.get(other, 1), words + 30) / abs(apart))
             leg = min(abs(apart.real), abs(apart.imag))
-            if other in hops and leg > abs(apart) / 5:
+            if other in distances and leg > abs(apart) / 5:
                 scales.append(_CORNER / leg)
     return max(scales, default=_PIN_STEP)
 
 
-def aim(wiring: Wiring, pins: Pins, end: End) -> tuple[complex, int] | None:
+def aim(wiring: FlatNetlist, pins: Pins, end: PartPort) -> tuple[complex, int] | None:
     """The next pin that a port's light reaches in one beam, and the connections on the way."""
     for count, reached in enumerate(wiring.onward(end), start=1):
         if reached.part in pins and reached.part != end.part:
@@ -102,7 +102,7 @@ def aim(wiring: Wiring, pins: Pins, end: End) -> tuple[complex, int] | None:
     return None
 
 
-def aimed_poses(wiring: Wiring, pins: Pins, name: str) -> list[tuple[int, Pose]]:
+def aimed_poses(wiring: FlatNetlist, pins: Pins, name: str) -> list[tuple[int, Pose]]:
     """A pinned part turned to face the pins next to it, with the beams that it leaves unaimed."""
     part, centre = wiring.parts[name], pins[name]
     aims = {
@@ -116,12 +116,12 @@ def aimed_poses(wiring: Wiring, pins: Pins, name: str) -> list[tuple[int, Pose]]
                 poses.append((0, splitter(part, centre, {x: aims[x] for x in (one, other)})))
     for (port, direction), flip in product(aims.items(), (False, True)):
         own = plain.moved(0, flip=flip)
-        turned = own.moved(centre, direction / own.gates[port].direction)
+        turned = own.moved(centre, direction / own.anchors[port].direction)
         poses.append((0 if part.is_inline else len(aims) - 1, turned))
     return [(missed, pose) for missed, pose in poses if pose.is_upright]
 
 
-Ring: TypeAlias = list[End]
+Ring: TypeAlias = list[PartPort]
 """The port by which light leaves each splitter."""
 
 _SIDE = 130.0
@@ -129,14 +129,14 @@ _ROOM_FOR_A_PART = 55.0
 _BOW_TIE = (0, 1.6, -0.75j, 1.6 - 0.75j)  # its corners in the light's order, in sides
 
 
-def ring_from(wiring: Wiring, start: End, onto: dict[str, str] = REFLECTED) -> Ring:
+def ring_from(wiring: FlatNetlist, start: PartPort, onto: dict[str, str] = REFLECTED) -> Ring:
     """The ring that leaves a splitter by a port, if any. Each sends it on as `onto` says."""
     ring = [start]
     while passed := list(wiring.onward(ring[-1])):
         name, port = passed[-1]
         if wiring.parts[name].kind not in SPLITTERS:
             break
-        leaving = End(name, onto[port])
+        leaving = PartPort(name, onto[port])
         if leaving == start:
             return ring
         if any(end.part == name for end in ring):
@@ -145,7 +145,7 @@ def ring_from(wiring: Wiring, start: End, onto: dict[str, str] = REFLECTED) -> R
     return []
 
 
-def couplers(wiring: Wiring) -> dict[str, Pose]:
+def couplers(wiring: FlatNetlist) -> dict[str, Pose]:
     """The splitters of round rings, each at the origin with a ring above it."""
     found = {}
     for name, part in wiring.parts.items():
@@ -157,19 +157,19 @@ def couplers(wiring: Wiring) -> dict[str, Pose]:
             (TRANSMITTED, "c"),
             (TRANSMITTED, "d"),
         ):
-            if len(ring_from(wiring, End(name, port), onto)) in (1, 2):
+            if len(ring_from(wiring, PartPort(name, port), onto)) in (1, 2):
                 bus = TRANSMITTED[REFLECTED[port]]
                 found[name] = coupler(part, 0, (onto[port], port), (onto[bus], bus))
                 break
     return found
 
 
-def polygons(wiring: Wiring, taken: set[str]) -> dict[str, Ring]:
+def polygons(wiring: FlatNetlist, taken: set[str]) -> dict[str, Ring]:
     """For each splitter at the corner of a polygon, the ring from there. None is in two."""
     found: dict[str, Ring] = {}
     for name, part in wiring.parts.items():
         for port in "cd" if part.kind in SPLITTERS else "":
-            ring = ring_from(wiring, End(name, port))
+            ring = ring_from(wiring, PartPort(name, port))
             names = members(wiring, ring)
             if len(ring) > 2 and not names & taken:
                 taken = taken | names
@@ -177,15 +177,15 @@ def polygons(wiring: Wiring, taken: set[str]) -> dict[str, Ring]:
     return found
 
 
-def members(wiring: Wiring, ring: Ring) -> set[str]:
+def members(wiring: FlatNetlist, ring: Ring) -> set[str]:
     """The splitters of a ring, and the parts between them."""
     return {reached.part for end in ring for reached in wiring.onward(end)}
 
 
-def polygon(wiring: Wiring, ring: Ring, entry: str) -> list[Pose]:
+def polygon(wiring: FlatNetlist, ring: Ring, entry: str) -> list[Pose]:
     """A ring's parts. The first is at the origin, and light enters its `entry` from the left."""
     if TRANSMITTED[entry] == REFLECTED[ring[0].port]:
-        ring = ring_from(wiring, End(ring[0].part, TRANSMITTED[entry]))
+        ring = ring_from(wiring, PartPort(ring[0].part, TRANSMITTED[entry]))
     sides = [list(wiring.onward(end)) for end in ring]
     is_bow_tie = len(ring) == len(_BOW_TIE)
     size = max(_SIDE, _ROOM_FOR_A_PART * max(map(len, sides)))
@@ -206,11 +206,11 @@ def polygon(wiring: Wiring, ring: Ring, entry: str) -> list[Pose]:
         for count, reached in enumerate(sides[n][:-1], start=1):
             pose = at_origin(wiring.parts[reached.part])
             centre = start + (end - start) * count / len(sides[n])
-            poses.append(pose.moved(centre, -direction / pose.gates[reached.port].direction))
+            poses.append(pose.moved(centre, -direction / pose.anchors[reached.port].direction))
     return poses
 
 
-class Move(NamedTuple):
+class CandidatePlacement(NamedTuple):
     """A part or a whole polygon in its own frame, where that goes, and the beam to there."""
 
     cost: float
@@ -219,10 +219,10 @@ class Move(NamedTuple):
     path: Path = ()
 
 
-class Mover:
+class Placer:
     """Proposes moves for the parts of one wiring. The `pins` are in points."""
 
-    def __init__(self, wiring: Wiring, pins: Pins) -> None:
+    def __init__(self, wiring: FlatNetlist, pins: Pins) -> None:
         self.wiring, self.pins = wiring, pins
         self.couplers = couplers(wiring)
         self.polygons = {}
@@ -237,7 +237,7 @@ class Mover:
             for end in part.ends
             for reached in wiring.onward(end)
         }
-        self._turned: dict[tuple[End, complex], list[list[Pose]]] = {}
+        self._turned: dict[tuple[PartPort, complex], list[list[Pose]]] = {}
 
     def is_guided(self, link: Link) -> bool:
         return link.first in self._guided
@@ -246,7 +246,9 @@ class Mover:
         """The parts that are placed in one move with this one."""
         return members(self.wiring, self.polygons.get(name, [])) | {name}
 
-    def moves(self, board: Board, entry: End, source: End | None) -> Iterator[Move]:
+    def moves(
+        self, board: Board, entry: PartPort, source: PartPort | None
+    ) -> Iterator[CandidatePlacement]:
         """For a part whose port `entry` is connected to a `source` on the board, or to none."""
         for name in self.together(entry.part) & self.pins.keys():
             yield from self._pinned(entry if name == entry.part else self.entry_of(name))
@@ -255,39 +257,52 @@ class Mover:
             yield from self._following(board, entry, source)
         extent = board.extent()
         for poses in self._facing(entry, 1) or self._facing(entry, 1j):
-            if not board.blocks:
-                yield Move(self._habits(poses[0], entry), poses)
+            if not board.obstacles:
+                yield CandidatePlacement(self._convention_cost(poses[0], entry), poses)
                 continue
             words = [
-                self.wiring.terminal(End(pose.name, port)) for pose in poses for port in pose.gates
+                self.wiring.terminal(PartPort(pose.name, port))
+                for pose in poses
+                for port in pose.anchors
             ]
-            reach = max(abs(pose.centre) + abs(pose.half) for pose in poses) + _EXILE_GAP
+            reach = max(abs(pose.centre) + abs(pose.half) for pose in poses) + _APART_GAP
             reach += 2 * max((half_size(caption).real for caption in words), default=0)
-            level = board.gate(source).point.imag if source else extent.centre.imag
-            yield Move(_COST_OF_EXILE, poses, complex(extent.right + reach, level))
+            level = board.anchor(source).point.imag if source else extent.centre.imag
+            yield CandidatePlacement(
+                _COST_OF_STANDING_APART, poses, complex(extent.right + reach, level)
+            )
 
-    def entry_of(self, name: str) -> End:
+    def entry_of(self, name: str) -> PartPort:
         """The port to regard as a part's entrance: an input, if it has one."""
         ends = self.wiring.parts[name].ends
         if name in self.polygons:
             inside = self.polygons[name][0].port
             ends = [end for end in ends if end.port not in (inside, REFLECTED[inside])]
         return next(
-            (end for end in self.wiring.inputs if end in ends), ends[0] if ends else End(name, "")
+            (end for end in self.wiring.inputs if end in ends),
+            ends[0] if ends else PartPort(name, ""),
         )
 
-    def _pinned(self, entry: End) -> Iterator[Move]:
+    def _pinned(self, entry: PartPort) -> Iterator[CandidatePlacement]:
         for n, direction in enumerate(AXES):
             for poses in self._facing(entry, direction):
-                habits = self._habits(poses[0], entry) + _COST_OF_A_HABIT * n
-                yield Move(habits, poses, self.pins[entry.part] - poses[0].centre)
+                conventions = (
+                    self._convention_cost(poses[0], entry) + _COST_OF_BREAKING_A_CONVENTION * n
+                )
+                yield CandidatePlacement(
+                    conventions, poses, self.pins[entry.part] - poses[0].centre
+                )
         if entry.part not in self.polygons and entry.part not in self.couplers:
             for missed, pose in aimed_poses(self.wiring, self.pins, entry.part):
-                yield Move(4 * _COST_OF_A_HABIT + missed * _COST_OF_A_SLANT, [pose])
+                yield CandidatePlacement(
+                    4 * _COST_OF_BREAKING_A_CONVENTION + missed * _COST_OF_A_SLANT, [pose]
+                )
 
-    def _following(self, board: Board, entry: End, source: End) -> Iterator[Move]:
+    def _following(
+        self, board: Board, entry: PartPort, source: PartPort
+    ) -> Iterator[CandidatePlacement]:
         """Straight ahead of the source, round a corner, or round two."""
-        start, ahead = board.gate(source)
+        start, ahead = board.anchor(source)
         link = self.wiring.links[source]
         is_guided = self.is_guided(link)
         targets = self._targets(board, entry)
@@ -317,10 +332,12 @@ class Mover:
             cost = cost_of(path, is_guided=is_guided)
             arriving = (path[-1] - path[-2]) / abs(path[-1] - path[-2])
             for poses in self._facing(entry, arriving):
-                shift = path[-1] - poses[0].gates[entry.port].point
-                yield Move(cost + self._habits(poses[0], entry), poses, shift, path)
+                shift = path[-1] - poses[0].anchors[entry.port].point
+                yield CandidatePlacement(
+                    cost + self._convention_cost(poses[0], entry), poses, shift, path
+                )
 
-    def _targets(self, board: Board, entry: End) -> list[PortEnd]:
+    def _targets(self, board: Board, entry: PartPort) -> list[PortAnchor]:
         """The ports on the board, and the pins, that the part's other beams must reach."""
         others = [end for end in self.wiring.parts[entry.part].ends if end != entry]
         reached = [
@@ -328,9 +345,9 @@ class Mover:
             for end in others
         ]
         pinned = [
-            PortEnd(found[0], 1) for end in others if (found := aim(self.wiring, self.pins, end))
+            PortAnchor(found[0], 1) for end in others if (found := aim(self.wiring, self.pins, end))
         ]
-        return [board.gate(end) for end in reached if end] + pinned
+        return [board.anchor(end) for end in reached if end] + pinned
 
     def _step(self, link: Link, direction: complex) -> float:
         """A length for a connection that leaves room for its words, and for those of its parts."""
@@ -344,18 +361,18 @@ class Mover:
         step += RING_RADIUS / 2 * sum(part.name in self.couplers for part in parts)
         bodies = sum(size_of(kind).real for kind in kinds) + 16
         names, words = sum(half_size(part.caption) for part in parts), 2 * half_size(link.caption)
-        if is_level(direction):
+        if is_horizontal(direction):
             return max(step, names.real + 12, words.real + bodies)
         return max(step, names.imag + words.imag + 20)
 
-    def _facing(self, entry: End, arriving: complex) -> list[list[Pose]]:
+    def _facing(self, entry: PartPort, arriving: complex) -> list[list[Pose]]:
         """The ways in which a part can stand when light arrives at `entry` in some direction."""
         if (entry, arriving) not in self._turned:
             part = self.wiring.parts[entry.part]
             poses = [self.couplers.get(part.name) or at_origin(part)]
             if part.name in self.polygons:
                 poses = polygon(self.wiring, self.polygons[part.name], entry.port)
-            facing = poses[0].gates.get(entry.port, PortEnd(0, -1)).direction
+            facing = poses[0].anchors.get(entry.port, PortAnchor(0, -1)).direction
             ways = []
             for flip in (False,) if part.is_inline else (False, True):
                 turn = -arriving / (facing.conjugate() if flip else facing)
@@ -363,21 +380,21 @@ class Mover:
             self._turned[entry, arriving] = [way for way in ways if way[0].is_upright]
         return self._turned[entry, arriving]
 
-    def _habits(self, pose: Pose, entry: End) -> float:
+    def _convention_cost(self, pose: Pose, entry: PartPort) -> float:
         """A splitter reflects upwards or to the right, and other parts stand the right way up."""
         if pose.kind in SPLITTERS and pose.name not in self.polygons:
-            is_usual = dot(pose.gates[REFLECTED[entry.port]].direction, 1 + 1j) > 0
+            is_usual = dot(pose.anchors[REFLECTED[entry.port]].direction, 1 + 1j) > 0
         elif self.wiring.parts[pose.name].is_inline:
-            is_usual = is_level(pose.heading)
+            is_usual = is_horizontal(pose.heading)
         else:
             is_usual = (pose.heading.real > -TINY) != pose.is_flipped
-        return 0 if is_usual else _COST_OF_A_HABIT
+        return 0 if is_usual else _COST_OF_BREAKING_A_CONVENTION
 
 
-def _alignments(start: complex, ahead: complex, targets: list[PortEnd]) -> list[float]:
+def _alignments(start: complex, ahead: complex, targets: list[PortAnchor]) -> list[float]:
     """The distances at which a line comes in front of a target, or level with it."""
     found = [
-        meeting(start, ahead, point, turn * direction)
+        intersection(start, ahead, point, turn * direction)
         for (point, direction), turn in product(targets, (1, 1j))
     ]
     return [distance for distance in found if distance and distance >= SHORTEST_LEG]

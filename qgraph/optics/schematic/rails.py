@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from .captions import Caption, half_size
 from .geometry import Path, s_bend, simplified
-from .label_placement import letter
-from .scene import Beam, Lead, PortEnd, Pose, Scene, at_origin, box_size, coupler, size_of
-from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, End, Link, Part, Wiring
+from .label_placement import place_labels
+from .scene import Beam, Lead, PortAnchor, Pose, Scene, at_origin, box_size, coupler, size_of
+from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, Part, PartPort
 
 _TURNING_BACK = ("opaque", "circulator")
 _PITCH = 28.0  # between rails without words
@@ -27,27 +27,27 @@ class Stop(NamedTuple):
     lanes: dict[int, tuple[str | None, str | None]]
 
 
-def stops_of(wiring: Wiring) -> list[Stop] | None:
+def stops_of(wiring: FlatNetlist) -> list[Stop] | None:
     """The parts in the order that light meets them; None if light can turn back or go round.
 
     Lanes count from the top, in the order of the inputs. A rail stays on the side of each splitter
     that it is reflected to, or else on the side it is transmitted to, whichever is tidier.
     """
-    is_forward = _directions(wiring)
-    order = None if is_forward is None else _in_order(wiring, is_forward)
+    is_forward = _orientations(wiring)
+    order = None if is_forward is None else _topological_order(wiring, is_forward)
     if is_forward is None or order is None:
         return None
-    habits = [REFLECTED] if wiring.is_on_modes() else [REFLECTED, TRANSMITTED]
-    choices = [_stops(wiring, order, is_forward, onto) for onto in habits]
-    return min(choices, key=lambda stops: _untidiness(wiring, stops))
+    conventions = [REFLECTED] if wiring.is_on_modes() else [REFLECTED, TRANSMITTED]
+    choices = [_stops(wiring, order, is_forward, onto) for onto in conventions]
+    return min(choices, key=lambda stops: _disorder(wiring, stops))
 
 
-def _directions(wiring: Wiring) -> dict[str, bool] | None:
+def _orientations(wiring: FlatNetlist) -> dict[str, bool] | None:
     """For each part, whether its first side is on the left, with inputs left and outputs right."""
     if any(part.kind in _TURNING_BACK for part in wiring.parts.values()):
         return None
 
-    def is_first(end: End) -> bool:
+    def is_first(end: PartPort) -> bool:
         return end.port in wiring.parts[end.part].sides[0]
 
     wanted = [(end.part, is_first(end)) for end in wiring.inputs]
@@ -68,12 +68,15 @@ def _directions(wiring: Wiring) -> dict[str, bool] | None:
     return found if all(found[name] == way for name, way in wanted) else None
 
 
-def _in_order(wiring: Wiring, is_forward: dict[str, bool]) -> list[Part] | None:
+def _topological_order(wiring: FlatNetlist, is_forward: dict[str, bool]) -> list[Part] | None:
     """Each part after those that feed it, and otherwise as they were added."""
     parts = list(wiring.parts.values())
     number = {part.name: n for n, part in enumerate(parts)}
     waiting = [
-        sum(End(part.name, port) in wiring.links for port in part.sides[not is_forward[part.name]])
+        sum(
+            PartPort(part.name, port) in wiring.links
+            for port in part.sides[not is_forward[part.name]]
+        )
         for part in parts
     ]
     ready = [n for n, count in enumerate(waiting) if not count]
@@ -82,7 +85,7 @@ def _in_order(wiring: Wiring, is_forward: dict[str, bool]) -> list[Part] | None:
         part = parts[heapq.heappop(ready)]
         order.append(part)
         for port in part.sides[is_forward[part.name]]:
-            if other := wiring.partner(End(part.name, port)):
+            if other := wiring.partner(PartPort(part.name, port)):
                 waiting[number[other.part]] -= 1
                 if not waiting[number[other.part]]:
                     heapq.heappush(ready, number[other.part])
@@ -90,18 +93,18 @@ def _in_order(wiring: Wiring, is_forward: dict[str, bool]) -> list[Part] | None:
 
 
 def _stops(
-    wiring: Wiring, order: list[Part], is_forward: dict[str, bool], onto: dict[str, str]
+    wiring: FlatNetlist, order: list[Part], is_forward: dict[str, bool], onto: dict[str, str]
 ) -> list[Stop]:
     """Follow each rail, known by the port where it starts, and then number them."""
     rails = list(wiring.inputs)
-    rail_at: dict[End, End] = {end: end for end in rails}
+    rail_at: dict[PartPort, PartPort] = {end: end for end in rails}
     found = []
     for part in order:
         left, right = part.sides if is_forward[part.name] else part.sides[::-1]
         if part.kind in SPLITTERS:
             right = tuple(onto[port] for port in left)
         pairs = list(zip_longest(left, right))
-        firsts = [End(part.name, before or after) for before, after in pairs]
+        firsts = [PartPort(part.name, before or after) for before, after in pairs]
         own = [rail_at.get(first) for first in firsts]
         for n, first in enumerate(firsts):
             if own[n] is None:  # a rail that starts here does so beside the part's others
@@ -110,7 +113,7 @@ def _stops(
                 own[n] = first
         through = dict(zip(filter(None, own), pairs))
         for rail, (_, after) in through.items():
-            if after and (other := wiring.partner(End(part.name, after))):
+            if after and (other := wiring.partner(PartPort(part.name, after))):
                 rail_at[other] = rail
         found.append((part, through))
     lane = {rail: n for n, rail in enumerate(rails)}
@@ -120,13 +123,13 @@ def _stops(
     ]
 
 
-def _untidiness(wiring: Wiring, stops: list[Stop]) -> tuple[int, int]:
+def _disorder(wiring: FlatNetlist, stops: list[Stop]) -> tuple[int, int]:
     """The lanes that parts reach across, and the outputs that are out of order."""
     crossed = sum(
         max(stop.lanes) - min(stop.lanes) + 1 - len(stop.lanes) for stop in stops if stop.lanes
     )
     lane = {
-        End(stop.part.name, after): n
+        PartPort(stop.part.name, after): n
         for stop in stops
         for n, (_, after) in stop.lanes.items()
         if after
@@ -135,25 +138,25 @@ def _untidiness(wiring: Wiring, stops: list[Stop]) -> tuple[int, int]:
     return crossed, sum(one > other for one, other in zip(ends, ends[1:]))
 
 
-class _Tail(NamedTuple):
+class _RailEnd(NamedTuple):
     """The end of a rail so far: its last port, and the path from there."""
 
-    end: End
+    end: PartPort
     path: Path
 
 
-def on_rails(wiring: Wiring, stops: list[Stop]) -> Scene:
+def on_rails(wiring: FlatNetlist, stops: list[Stop]) -> Scene:
     """The lettered scene."""
-    return letter(_Rails(wiring, stops).lay(), wiring)
+    return place_labels(_Rails(wiring, stops).lay(), wiring)
 
 
 class _Rails:
     """Parts that join rails stand in columns. Inline parts and marks stand in the gaps between."""
 
-    def __init__(self, wiring: Wiring, stops: list[Stop]) -> None:
+    def __init__(self, wiring: FlatNetlist, stops: list[Stop]) -> None:
         self.wiring, self.stops = wiring, stops
         self.scene = Scene({}, [], [])
-        self.tails: dict[int, _Tail] = {}
+        self.tails: dict[int, _RailEnd] = {}
         self.detours: dict[int, Path] = defaultdict(tuple)
         captions = [part.caption for part in wiring.parts.values()]
         captions += [link.caption for link in wiring.links.values()]
@@ -200,13 +203,13 @@ class _Rails:
         gaps[len(columns)] = waiting
         return columns, gaps
 
-    def _terminal(self, end: End) -> Caption:
+    def _terminal(self, end: PartPort) -> Caption:
         """A large circuit is seen from afar, so its modes are named in larger letters."""
         scale = min(2.0, max(1.0, len(self.stops) / 100))
         return tuple(line._replace(scale=scale) for line in self.wiring.terminal(end))
 
     def _link_into(self, stop: Stop, lane: int) -> Link | None:
-        return self.wiring.links.get(End(stop.part.name, stop.lanes[lane][0] or ""))
+        return self.wiring.links.get(PartPort(stop.part.name, stop.lanes[lane][0] or ""))
 
     def _mark_room(self, stop: Stop, lane: int) -> float:
         link = self._link_into(stop, lane)
@@ -237,12 +240,12 @@ class _Rails:
         assert before and after
         room, y = self._own_room(stop), -lane * self.pitch
         pose = at_origin(stop.part)
-        is_reversed = pose.gates[before].direction != -1
+        is_reversed = pose.anchors[before].direction != -1
         pose = pose.moved(complex(right - room / 2, y), -1 if is_reversed else 1, flip=is_reversed)
         self.scene.poses[pose.name] = pose
-        self._arrive(stop, lane, (complex(right - room, y), pose.gates[before].point))
-        self.tails[lane] = _Tail(
-            End(pose.name, after), (pose.gates[after].point, complex(right, y))
+        self._arrive(stop, lane, (complex(right - room, y), pose.anchors[before].point))
+        self.tails[lane] = _RailEnd(
+            PartPort(pose.name, after), (pose.anchors[after].point, complex(right, y))
         )
 
     def _join(self, stop: Stop, left: float, width: float) -> None:
@@ -252,13 +255,13 @@ class _Rails:
         centre = complex(middle, -self.pitch * (top + (len(stop.lanes) - 1) / 2))
         if part.kind == "box":
             half = complex(box_size(part).real, self.pitch * (len(stop.lanes) - 1) / 2 + 9)
-            gates = {
-                port: PortEnd(complex(middle + sign * half.real, -self.pitch * (top + n)), sign)
+            anchors = {
+                port: PortAnchor(complex(middle + sign * half.real, -self.pitch * (top + n)), sign)
                 for n, ports in enumerate(stop.lanes.values())
                 for port, sign in zip(ports, (-1, 1))
                 if port
             }
-            pose, flat = Pose(part.name, "box", centre, 1, half, gates), 0.0
+            pose, flat = Pose(part.name, "box", centre, 1, half, anchors), 0.0
             self._step_aside(stop, middle, half.real, bend)
         else:
             upper, lower = ((before or "", after or "") for before, after in stop.lanes.values())
@@ -267,13 +270,13 @@ class _Rails:
         for lane, (before, after) in stop.lanes.items():
             y = -lane * self.pitch
             if before:
-                point = pose.gates[before].point
+                point = pose.anchors[before].point
                 curve = s_bend(complex(point.real - flat - bend, y), point - flat)
                 self._arrive(stop, lane, (complex(left, y), *curve, point))
             if after:
-                point = pose.gates[after].point
+                point = pose.anchors[after].point
                 curve = s_bend(point + flat, complex(point.real + flat + bend, y))
-                self.tails[lane] = _Tail(End(part.name, after), (point, *curve))
+                self.tails[lane] = _RailEnd(PartPort(part.name, after), (point, *curve))
 
     def _step_aside(self, stop: Stop, middle: float, half: float, bend: float) -> None:
         """Rails between those of a box go below it, through the lanes that its own have left."""
@@ -287,7 +290,7 @@ class _Rails:
 
     def _arrive(self, stop: Stop, lane: int, path: Path) -> None:
         """Complete the beam into a part, by a path that starts on the rail."""
-        end = End(stop.part.name, stop.lanes[lane][0] or "")
+        end = PartPort(stop.part.name, stop.lanes[lane][0] or "")
         link = self._link_into(stop, lane)
         if link:
             whole = self._run(lane, self.tails.pop(lane).path, path)

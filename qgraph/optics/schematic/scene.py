@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .captions import Caption, half_size, named
-from .geometry import Box, Path, box_around, box_at, is_level, unit
-from .wiring import SPLITTERS, End, Link, Part
+from .geometry import Path, Rectangle, box_around, box_at, is_horizontal, unit
+from .wiring import SPLITTERS, Link, Part, PartPort
 
 COUPLER_GAP = 2.5  # from a coupler's centre to each of its guides
 _PORT_PITCH = 30
@@ -27,7 +27,7 @@ _USUAL_SIZE = 14 + 10j
 _ROUND_SIZE = 13 + 13j
 
 
-class PortEnd(NamedTuple):
+class PortAnchor(NamedTuple):
     """Where the beam of a port ends, and the direction in which it leaves."""
 
     point: complex
@@ -41,7 +41,7 @@ class Pose(NamedTuple):
         name, kind: the part's name, and its symbol
         heading: where the symbol's own x axis points; for a splitter, that is the plate's normal
         half: half the symbol's length, plus i times half its breadth
-        gates: by port
+        anchors: by port
         is_flipped: whether the symbol's own y axis is reversed
     """
 
@@ -50,11 +50,11 @@ class Pose(NamedTuple):
     centre: complex
     heading: complex
     half: complex
-    gates: dict[str, PortEnd]
+    anchors: dict[str, PortAnchor]
     is_flipped: bool = False
 
     @property
-    def box(self) -> Box:
+    def box(self) -> Rectangle:
         if self.kind in SPLITTERS:
             return box_at(self.centre, self.half)
         x, y = abs(self.heading.real), abs(self.heading.imag)
@@ -64,7 +64,7 @@ class Pose(NamedTuple):
     @property
     def is_upright(self) -> bool:
         """Whether it is a box or a coupler whose beams leave to the sides, or any other part."""
-        return self.kind not in ("box", "coupler") or is_level(self.heading)
+        return self.kind not in ("box", "coupler") or is_horizontal(self.heading)
 
     def moved(self, shift: complex, turn: complex = 1, *, flip: bool = False) -> "Pose":
         """Flipped about the x axis, then turned about the origin, and then shifted."""
@@ -72,13 +72,13 @@ class Pose(NamedTuple):
         def turned(z: complex) -> complex:
             return turn * (z.conjugate() if flip else z)
 
-        gates = {
-            port: PortEnd(turned(point) + shift, turned(direction))
-            for port, (point, direction) in self.gates.items()
+        anchors = {
+            port: PortAnchor(turned(point) + shift, turned(direction))
+            for port, (point, direction) in self.anchors.items()
         }
         centre, heading = turned(self.centre) + shift, turned(self.heading)
         return Pose(
-            self.name, self.kind, centre, heading, self.half, gates, self.is_flipped != flip
+            self.name, self.kind, centre, heading, self.half, anchors, self.is_flipped != flip
         )
 
 
@@ -99,16 +99,16 @@ class Beam(NamedTuple):
 class Lead(NamedTuple):
     """The beam from a port to the open. An input or an output has a caption."""
 
-    end: End
+    end: PartPort
     path: Path
     caption: Caption
 
 
-class Label(NamedTuple):
+class PlacedCaption(NamedTuple):
     """Words in their place. Those that stand far from their subject have a pointer to it."""
 
     caption: Caption
-    box: Box
+    box: Rectangle
     pointer: Path = ()
 
 
@@ -121,12 +121,12 @@ class Scene:
     leads: list[Lead]
     unit: float = 72
     marks: list[Pose] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
+    labels: list[PlacedCaption] = field(default_factory=list)
 
     def paths(self) -> list[Path]:
         return [beam.path for beam in self.beams] + [lead.path for lead in self.leads]
 
-    def extent(self) -> Box:
+    def extent(self) -> Rectangle:
         boxes = [pose.box for pose in self.poses.values()] + [label.box for label in self.labels]
         outlines = [*self.paths(), *(box.corners for box in boxes)]
         return box_around(point for outline in outlines for point in outline)
@@ -142,7 +142,7 @@ class Scene:
         self.leads += [lead._replace(path=moved(lead.path)) for lead in other.leads]
         self.marks += [mark.moved(shift) for mark in other.marks]
         self.labels += [
-            Label(label.caption, box_around(moved(label.box.corners)), moved(label.pointer))
+            PlacedCaption(label.caption, box_around(moved(label.box.corners)), moved(label.pointer))
             for label in other.labels
         ]
 
@@ -166,33 +166,37 @@ def at_origin(part: Part) -> Pose:
         return splitter(part, 0, {"a": -1, "d": 1j})
     half = size_of(part.kind)
     if part.kind == "circulator":
-        gates = {"a": PortEnd(0, -1), "b": PortEnd(0, 1), "c": PortEnd(0, -1j)}
+        anchors = {"a": PortAnchor(0, -1), "b": PortAnchor(0, 1), "c": PortAnchor(0, -1j)}
     elif part.kind == "box":
         half = box_size(part)
-        gates = {
-            port: PortEnd(complex(sign * half.real, _PORT_PITCH * ((len(side) - 1) / 2 - n)), sign)
+        anchors = {
+            port: PortAnchor(
+                complex(sign * half.real, _PORT_PITCH * ((len(side) - 1) / 2 - n)), sign
+            )
             for sign, side in zip((-1, 1), part.sides)
             for n, port in enumerate(side)
         }
     else:
-        gates = {"front": PortEnd(0, -1), "back": PortEnd(0, 1)}
-    return Pose(part.name, part.kind, 0, 1, half, gates)
+        anchors = {"front": PortAnchor(0, -1), "back": PortAnchor(0, 1)}
+    return Pose(part.name, part.kind, 0, 1, half, anchors)
 
 
 def splitter(part: Part, centre: complex, aims: dict[str, complex]) -> Pose:
     """A splitter at any angle of incidence, given the directions of a or c, and of b or d."""
     a = aims["a"] if "a" in aims else -aims["c"]
     d = aims["d"] if "d" in aims else -aims["b"]
-    gates = {port: PortEnd(centre, x) for port, x in {"a": a, "b": -d, "c": -a, "d": d}.items()}
-    return Pose(part.name, part.kind, centre, unit(a + d), size_of(part.kind), gates)
+    anchors = {
+        port: PortAnchor(centre, x) for port, x in {"a": a, "b": -d, "c": -a, "d": d}.items()
+    }
+    return Pose(part.name, part.kind, centre, unit(a + d), size_of(part.kind), anchors)
 
 
 def coupler(part: Part, centre: complex, upper: tuple[str, str], lower: tuple[str, str]) -> Pose:
     """A splitter as two guides that touch. Each is given as its left port and its right."""
-    gates = {
-        port: PortEnd(centre + 1j * height, direction)
+    anchors = {
+        port: PortAnchor(centre + 1j * height, direction)
         for guide, height in ((upper, COUPLER_GAP), (lower, -COUPLER_GAP))
         for port, direction in zip(guide, (-1, 1))
     }
     kind = "polarizing coupler" if part.kind == "cube" else "coupler"
-    return Pose(part.name, kind, centre, 1, size_of("coupler"), gates)
+    return Pose(part.name, kind, centre, 1, size_of("coupler"), anchors)

@@ -10,7 +10,7 @@ from .. import components as optics
 from ..components.base import given_arguments, is_zero
 from ..components.polarizing import parts_by_axis
 from ..netlist import Netlist
-from .captions import Caption, Line, named, values_of
+from .captions import Caption, TextLine, named, values_of
 
 SPLITTERS = ("splitter", "steering", "cube")
 TRANSMITTED = {"a": "c", "c": "a", "b": "d", "d": "b"}
@@ -35,7 +35,7 @@ _KINDS: dict[type[optics.Component], str] = {
 }
 
 
-class End(NamedTuple):
+class PartPort(NamedTuple):
     """A port of a part."""
 
     part: str
@@ -51,8 +51,8 @@ class Part(NamedTuple):
     caption: Caption
 
     @property
-    def ends(self) -> list[End]:
-        return [End(self.name, port) for side in self.sides for port in side]
+    def ends(self) -> list[PartPort]:
+        return [PartPort(self.name, port) for side in self.sides for port in side]
 
     @property
     def is_inline(self) -> bool:
@@ -63,25 +63,25 @@ class Part(NamedTuple):
 class Link(NamedTuple):
     """A connection. `mark` is the kind of symbol on it, if it has a phase or a loss."""
 
-    first: End
-    second: End
+    first: PartPort
+    second: PartPort
     mark: str | None
     caption: Caption
 
-    def other(self, end: End) -> End:
+    def other(self, end: PartPort) -> PartPort:
         return self.second if end == self.first else self.first
 
 
 @dataclass
-class Wiring:
+class FlatNetlist:
     """A flat netlist. Parts of nested setups have dotted names, and `links` is by either end."""
 
     parts: dict[str, Part]
-    links: dict[End, Link]
-    inputs: dict[End, str]
-    outputs: dict[End, str]
+    links: dict[PartPort, Link]
+    inputs: dict[PartPort, str]
+    outputs: dict[PartPort, str]
 
-    def partner(self, end: End) -> End | None:
+    def partner(self, end: PartPort) -> PartPort | None:
         """The port at the other end of a connection."""
         return self.links[end].other(end) if end in self.links else None
 
@@ -89,7 +89,7 @@ class Wiring:
         """The part at the other end of each connection."""
         return [other.part for other in map(self.partner, self.parts[name].ends) if other]
 
-    def onward(self, end: End) -> Iterator[End]:
+    def onward(self, end: PartPort) -> Iterator[PartPort]:
         """Each port that the light from a port enters, as far as it passes inline parts."""
         reached = self.partner(end)
         while reached:
@@ -126,17 +126,19 @@ class Wiring:
         names = [*self.inputs.values(), *self.outputs.values()]
         return self.is_on_modes() or (bool(names) and all(map(str.isdecimal, names)))
 
-    def terminal(self, end: End) -> Caption:
+    def terminal(self, end: PartPort) -> Caption:
         """The names of a port as an input and as an output."""
         if end in self.inputs and end in self.outputs:
             entering, leaving = named(self.inputs[end], "input"), named(self.outputs[end], "output")
-            return Line(f"in: {entering.text}", "input"), Line(f"out: {leaving.text}", "output")
+            return TextLine(f"in: {entering.text}", "input"), TextLine(
+                f"out: {leaving.text}", "output"
+            )
         if end in self.inputs:
             return (named(self.inputs[end], "input"),)
         return (named(self.outputs[end], "output"),) if end in self.outputs else ()
 
 
-def read_wiring(netlist: Netlist, *, labels: bool) -> Wiring:
+def read_wiring(netlist: Netlist, *, labels: bool) -> FlatNetlist:
     """Without `labels`, only the inputs and outputs have words."""
     parts = {name: _part(name, component, labels) for name, component in netlist.all_components()}
     ends = {f"{end.part}.{end.port}": end for part in parts.values() for end in part.ends}
@@ -152,7 +154,7 @@ def read_wiring(netlist: Netlist, *, labels: bool) -> Wiring:
     for name, part in parts.items():
         if part.kind == "wire" and not used.issuperset(part.ends):  # it ends a beam, so it shows
             parts[name] = part._replace(kind="space", caption=(named(name, "name"),) * labels)
-    return Wiring(parts, links, inputs, outputs)
+    return FlatNetlist(parts, links, inputs, outputs)
 
 
 def _part(name: str, component: optics.Component, labels: bool) -> Part:

@@ -28,20 +28,20 @@ from .smoothing import Envelope
 _OSCILLATING = ("phasor", "sin", "cos", "sinh", "cosh")
 _LARGEST_TERM = 1e100  # beyond it, the square of 1/(1 − Φ) in a slope may underflow
 _NUMBERS_PER_BLOCK = 2**20
-_FAINT_DATA = 1e-2  # a smaller measured amplitude turns fast near its null, but matters little
+_WEAK_DATA = 1e-2  # a smaller measured amplitude turns fast near its null, but matters little
 
 
 class Phase(NamedTuple):
     """An angle within the weights, which turns at the rate slope/divisor. These are nodes."""
 
-    slope: int
+    derivative: int
     divisor: int
     uses: int  # how many weights hold it
     is_measured: bool
 
 
 @dataclass(frozen=True)
-class Factor:
+class CharacteristicFactor:
     """One function whose zeros are sought. Every integer is a node.
 
     Attributes:
@@ -51,7 +51,7 @@ class Factor:
         within_phases: those of them that stand in an exponent
         program: gives the terms, and then their derivatives by each name
         rates: gives the slope of each phase, and then the divisor of each
-        doubts: gives the `Envelope.doubt` of each smoothed entry
+        data_errors: gives the `Envelope.relative_error` of each smoothed entry
         densities: gives the slope of the wave number of each, in samples
     """
 
@@ -62,7 +62,7 @@ class Factor:
     phases: list[Phase]
     program: Program
     rates: Program
-    doubts: Program
+    data_errors: Program
     densities: Program
 
     @property
@@ -70,7 +70,7 @@ class Factor:
         return any(phase.is_measured for phase in self.phases)
 
 
-class Reduction:
+class FactoredDeterminant:
     """The factors of a network on a tape of their own, where each edge of a loop has a gain.
 
     Attributes:
@@ -106,34 +106,40 @@ class Reduction:
         minus = tape.constant(-1.0)
         return [tape.add(ONE, tape.mul(minus, loop)) for loop in loops if tape.varies[loop]]
 
-    def _factor(self, terms: list[int], weights: list[int], edges: list[Ends]) -> Factor:
+    def _factor(
+        self, terms: list[int], weights: list[int], edges: list[Ends]
+    ) -> CharacteristicFactor:
         tape = self.tape
         uses = Counter(node for weight in weights for node in self._varying_within([weight]))
-        turning = [node for node in uses if self._turns(node)]
-        phases = self._phases({node: uses[node] for node in turning})
-        slopes = [slope for variable in self._variables for slope in tape.forward(terms, variable)]
-        rates = [phase.slope for phase in phases] + [phase.divisor for phase in phases]
-        doubts, wave_numbers, per_sample = [], [], []
-        for node in turning:
+        oscillating = [node for node in uses if self._oscillates(node)]
+        phases = self._phases({node: uses[node] for node in oscillating})
+        derivatives = [
+            derivative
+            for variable in self._variables
+            for derivative in tape.forward(terms, variable)
+        ]
+        rates = [phase.derivative for phase in phases] + [phase.divisor for phase in phases]
+        data_errors, wave_numbers, per_sample = [], [], []
+        for node in oscillating:
             operation, k, _ = tape.code[node]
             if isinstance(operation, Envelope):
-                doubts.append(tape.apply(operation.doubt, k))
+                data_errors.append(tape.apply(operation.relative_error, k))
                 wave_numbers.append(k)
                 per_sample.append(tape.constant(1 / operation.spacing))
         densities = map(tape.mul, tape.forward(wave_numbers, self._variables[0]), per_sample)
-        return Factor(
+        return CharacteristicFactor(
             terms,
             edges,
             inner=self._denominators(weights),
-            within_phases=self._denominators(turning),
+            within_phases=self._denominators(oscillating),
             phases=phases,
-            program=Program(tape, terms + slopes),
+            program=Program(tape, terms + derivatives),
             rates=Program(tape, [ZERO, *rates]),
-            doubts=Program(tape, [ZERO, *doubts]),
+            data_errors=Program(tape, [ZERO, *data_errors]),
             densities=Program(tape, [ZERO, *densities]),
         )
 
-    def _turns(self, node: int) -> bool:
+    def _oscillates(self, node: int) -> bool:
         operation, _, _ = self.tape.code[node]
         return callable(operation) or operation in (*_OSCILLATING, "carrier")
 
@@ -141,16 +147,16 @@ class Reduction:
         tape = self.tape
         steps = {node: tape.code[node] for node in uses}
         angles = [node if callable(operation) else a for node, (operation, a, _) in steps.items()]
-        slopes = tape.forward(angles, self._variables[0])
+        derivatives = tape.forward(angles, self._variables[0])
         phases = []
-        for (node, (operation, _, wavelength)), slope in zip(steps.items(), slopes):
+        for (node, (operation, _, wavelength)), derivative in zip(steps.items(), derivatives):
             if callable(operation):
-                phases.append(Phase(slope, node, uses[node], is_measured=True))
+                phases.append(Phase(derivative, node, uses[node], is_measured=True))
             elif operation == "carrier":
-                radians = tape.mul(slope, tape.constant(2 * math.pi))
+                radians = tape.mul(derivative, tape.constant(2 * math.pi))
                 phases.append(Phase(radians, wavelength, uses[node], is_measured=False))
             else:
-                phases.append(Phase(slope, ONE, uses[node], is_measured=False))
+                phases.append(Phase(derivative, ONE, uses[node], is_measured=False))
         return phases
 
     def _varying_within(self, nodes: Iterable[int]) -> set[int]:
@@ -188,20 +194,24 @@ class Characteristic:
         key = (wave, point.swept, point.sources, point.targets)
         self.reduction = network.cached(
             ("characteristic", *names, *key),
-            lambda: Reduction(CompiledResponse(_with_denominators_shown(network), *key), names),
+            lambda: FactoredDeterminant(
+                CompiledResponse(_with_explicit_denominators(network), *key), names
+            ),
         )
         self.point = point
         self.name = names[0]
         self.factors = self.reduction.factors
         self._values = point.floats() | dict.fromkeys(self.reduction.gains.values(), 1.0)
 
-    def logarithm(self, factor: Factor, positions: np.ndarray, shake: float = 0) -> np.ndarray:
-        """log F and its derivatives (term, …), with each weight off by a relative `shake`."""
+    def logarithm(
+        self, factor: CharacteristicFactor, positions: np.ndarray, perturbation: float = 0
+    ) -> np.ndarray:
+        """log F and its derivatives (term, …), with each weight off by a relative `perturbation`."""
         values = self._values
-        if shake:
+        if perturbation:
             gains = self.reduction.gains.values()
             errors = np.exp(1j * np.cos(np.arange(len(gains)) ** 2))  # unlike, and none cancel
-            values = values | dict(zip(gains, (1 + shake * errors).tolist()))
+            values = values | dict(zip(gains, (1 + perturbation * errors).tolist()))
         flat = positions.ravel()
         size = max(1, _NUMBERS_PER_BLOCK // len(factor.program.results))
         with np.errstate(all="ignore"):
@@ -212,7 +222,7 @@ class Characteristic:
         return np.concatenate(blocks, axis=1).reshape(-1, *positions.shape)
 
     def _logarithm(
-        self, factor: Factor, values: Mapping[str, FloatValue], positions: np.ndarray
+        self, factor: CharacteristicFactor, values: Mapping[str, FloatValue], positions: np.ndarray
     ) -> np.ndarray:
         results = self._run(factor.program, values, positions)
         terms = results.reshape(-1, len(factor.terms), len(positions))
@@ -221,37 +231,40 @@ class Characteristic:
         found[1:] = (terms[1:] / terms[0]).sum(axis=1)
         overflows = ~(np.abs(results).max(axis=0) < _LARGEST_TERM)
         if overflows.any():
-            wide = self._run_wide(factor.program, values, positions[overflows])
+            extended = self._run_extended(factor.program, values, positions[overflows])
             shape = (*terms.shape[:2], -1)
-            mantissas, exponents = wide.mantissa.reshape(shape), wide.exponent.reshape(shape)
+            mantissas, exponents = (
+                extended.mantissa.reshape(shape),
+                extended.exponent.reshape(shape),
+            )
             own = Wide(mantissas[0], exponents[0])
             found[0, overflows] = own.log().sum(axis=0)
             found[1:, overflows] = Wide(mantissas[1:], exponents[1:]).over(own).floats().sum(axis=1)
         return found
 
-    def rates(self, factor: Factor, positions: np.ndarray) -> np.ndarray:
+    def rates(self, factor: CharacteristicFactor, positions: np.ndarray) -> np.ndarray:
         """How fast each phase turns (phase, …), in radians for a unit of the parameter."""
         results = self._run(factor.rates, self._values, positions.ravel())[1:]
-        slopes, divisors = results.reshape(2, len(factor.phases), positions.size)
-        floors = np.array([_FAINT_DATA if phase.is_measured else 0 for phase in factor.phases])
+        derivatives, divisors = results.reshape(2, len(factor.phases), positions.size)
+        floors = np.array([_WEAK_DATA if phase.is_measured else 0 for phase in factor.phases])
         with np.errstate(all="ignore"):
-            rates = slopes * divisors.conj() / (np.abs(divisors) ** 2 + floors[:, None] ** 2)
+            rates = derivatives * divisors.conj() / (np.abs(divisors) ** 2 + floors[:, None] ** 2)
         return rates.reshape(len(factor.phases), *positions.shape)
 
-    def is_known(self, factor: Factor, positions: np.ndarray) -> np.ndarray:
+    def is_known(self, factor: CharacteristicFactor, positions: np.ndarray) -> np.ndarray:
         """Whether the data of its measured parts reach each position."""
-        doubts = self._run(factor.doubts, self._values, positions.ravel())
-        return np.all(doubts.real < 1, axis=0).reshape(positions.shape)
+        data_errors = self._run(factor.data_errors, self._values, positions.ravel())
+        return np.all(data_errors.real < 1, axis=0).reshape(positions.shape)
 
-    def samples_per_unit(self, factor: Factor, positions: np.ndarray) -> np.ndarray:
+    def samples_per_unit(self, factor: CharacteristicFactor, positions: np.ndarray) -> np.ndarray:
         """How closely its measured parts were sampled, for a unit of the parameter."""
         return np.abs(self._run(factor.densities, self._values, positions)).max(axis=0)
 
     def log_response(self, positions: np.ndarray) -> np.ndarray:
         """log |Γ| (entry, …)."""
         with np.errstate(all="ignore"):
-            wide = self._run_wide(self.reduction.response, self._values, positions)
-            return wide.log().real[1:]
+            extended = self._run_extended(self.reduction.response, self._values, positions)
+            return extended.log().real[1:]
 
     def _run(
         self, program: Program, values: Mapping[str, FloatValue], positions: np.ndarray
@@ -259,14 +272,14 @@ class Characteristic:
         checkpoint()
         return program.sweep(values, len(positions))({self.name: positions}, len(positions))
 
-    def _run_wide(
+    def _run_extended(
         self, program: Program, values: Mapping[str, FloatValue], positions: np.ndarray
     ) -> Wide:
         checkpoint()
         return run_wide(self.reduction.tape, program.results, {**values, self.name: positions})
 
 
-def _with_denominators_shown(network: Network) -> Network:
+def _with_explicit_denominators(network: Network) -> Network:
     """The network with tan and tanh written as the quotients that they are."""
 
     def shown(weight: Scalar) -> Scalar:

@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from ...network.bound_system import BoundSystem
 from ...network.network import Edge
-from ...network.tabulated.poles import with_lines_shown
+from ...network.tabulated.poles import with_explicit_poles
 from ...network.tabulated.tables import HERTZ_PER_WAVE_NUMBER, Entry, Tabulated, tables_in
 from ...support.tasks import checkpoint
 from ...symbolic.types import Numeric
@@ -47,7 +47,7 @@ class Envelope:
         checkpoint()
         return self.series(k)
 
-    def doubt(self, k: Numeric) -> Numeric:
+    def relative_error(self, k: Numeric) -> Numeric:
         """The noise as the series magnifies it. Beyond 1 the data say nothing."""
         low, high = np.asarray(self.series.domain, dtype=float)
         u = (2 * k - low - high) / (high - low) + 0j
@@ -71,7 +71,7 @@ def has_data(point: BoundSystem) -> bool:
 
 def with_poles(point: BoundSystem) -> BoundSystem:
     """The point with the lines within its tables as denominators, and the rest interpolated."""
-    return _rewritten(point, "with poles", with_lines_shown)
+    return _rewritten(point, "with poles", with_explicit_poles)
 
 
 def smoothed(point: BoundSystem) -> BoundSystem:
@@ -82,7 +82,7 @@ def smoothed(point: BoundSystem) -> BoundSystem:
         for function in weight.atoms(Tabulated) - models.keys():
             if function.entry.data.low < function.entry.data.high:
                 [k] = function.args
-                length, envelope = _fitted(function.entry)
+                length, envelope = _chebyshev_fit(function.entry)
                 models[function] = envelope.of(k) * sp.exp(sp.I * length * k)
         return weight.xreplace(models)
 
@@ -104,14 +104,14 @@ def _rewritten(point: BoundSystem, key: str, rewrite: Callable[[sp.Expr], sp.Exp
     return BoundSystem(network, point.values, {}, point.inputs, point.outputs)
 
 
-def _fitted(entry: Entry) -> tuple[float, Envelope]:
+def _chebyshev_fit(entry: Entry) -> tuple[float, Envelope]:
     """(L, p) with entry ≈ e^{ikL}·p(k)."""
     samples = entry.data.frequencies / HERTZ_PER_WAVE_NUMBER
     size = np.abs(entry.data.data.matrices).max() or 1.0
     values = entry(samples)
     count = max(_FEWEST_NODES, min(len(samples), _MOST_NODES))
     while True:
-        length, series, noise = _fitted_on_nodes(entry, samples[[0, -1]], count, _ROUNDING * size)
+        length, series, noise = _fit_on_nodes(entry, samples[[0, -1]], count, _ROUNDING * size)
         misfits = np.abs(series(samples) * np.exp(1j * length * samples) - values)
         allowed = _OUTLIER * np.median(misfits) + _SMALL_MISFIT * size
         if misfits.max() <= allowed or count >= _MOST_NODES:
@@ -120,7 +120,7 @@ def _fitted(entry: Entry) -> tuple[float, Envelope]:
         count *= 2
 
 
-def _fitted_on_nodes(
+def _fit_on_nodes(
     entry: Entry, ends: np.ndarray, count: int, rounding: float
 ) -> tuple[float, Chebyshev, float]:
     """L, p and the noise in a coefficient. L is the group delay, averaged with the power."""
@@ -128,15 +128,15 @@ def _fitted_on_nodes(
 
     nodes = ends.mean() + np.ptp(ends) / 2 * chebyshev.chebpts1(count)[::-1]
     values = entry(nodes)
-    smooth, slopes = values, replace(entry, order=entry.order + 1)(nodes)
+    smooth, derivatives = values, replace(entry, order=entry.order + 1)(nodes)
     length = 0.0
     for _ in range(_DELAY_ROUNDS):
         checkpoint()
         if smooth.any():
-            length += float(np.vdot(smooth, slopes).imag / np.vdot(smooth, smooth).real)
+            length += float(np.vdot(smooth, derivatives).imag / np.vdot(smooth, smooth).real)
         coefficients = dct(values * np.exp(-1j * length * nodes)) / count
         coefficients[0] /= 2
         noise = max(np.abs(coefficients[count // 2 :]).max(), rounding)
         series = Chebyshev(coefficients, ends).trim(_ABOVE_NOISE * noise)
-        smooth, slopes = series(nodes), series.deriv()(nodes)
+        smooth, derivatives = series(nodes), series.deriv()(nodes)
     return (length if smooth.any() else 0.0), series, noise
