@@ -1,6 +1,19 @@
-"""Design questions: how a result changes with a parameter, and where to set it.
+"""Analysis of a system as a function of its parameters. Each topic stands alone.
 
-`derivatives` is the place to start; `series` gives it Taylor coefficients of probabilities, which
-`fisher` and `operating` use too. `quantum_fisher` works on Fock terms, and leaves light in closed
-form to `field_fisher`. Resonances and circulating power need only the graph.
+    metrology/          derivatives of results, and the classical and quantum Fisher information
+    fitting/            `fit`: parameters from measured data
+    optimization/       `operating_point`: the parameters that optimise a signal, a state or a gate
+    parameter_space.py  the ranges, scales and bounds of the parameters that those two vary
+    observables.py      the quantities that they evaluate, with their gradients
+    resonances/         `resonances`: the poles of the response, numerically
+    lineshapes/         `lorentzian`: the response near one pole, in closed form
+    approximation.py    `series`: an exact result, expanded in small quantities
+    averaging/          `average`: a statistic averaged over the noise of parameters
+    reconstruction/     `reconstruct`: an interferometer from rates and HOM visibilities
+    mesh.py             `mesh`: a matrix as a chip of Mach-Zehnder cells
+    mesh_decomposition.py   its phases, by the Reck and Clements decompositions
+    beats.py            `beat`: the demodulated signal of a photodiode
+    circulating.py      `circulating_power`: the power inside a setup
+
+Start at `circulating.py`, the shortest path from a system to a result.
 """

@@ -1,6 +1,9 @@
 """Exact results as series in a small loss, transmission, gain or detuning.
 
-A bare formula does not say that r² + t² = 1, and with r left alone 1 − r² would not be small.
+The series arithmetic is in `symbolic.expansion`. This file applies it to each kind of result.
+
+A bare formula does not know that r² + t² = 1. If t is small and r is left alone, 1 − r² is not
+small and the series is wrong, so a formula that seems to have such a pair is refused.
 """
 
 from collections.abc import Collection, Hashable, Iterator, Sequence
@@ -157,7 +160,7 @@ def _expanded(
         stated = named_values(request.values)
         free = {x for x in symbols if x.name not in stated}
         _refuse_related_names(small, free - {*small.orders, *small.definitions})
-        if not validity.conditions:  # no setup vouches that the symbols are independent
+        if not validity.conditions:  # no setup says that the symbols are independent
             formulas = [*expressions, *definitions.values()]
             free -= symbols_in(given.values())
             _refuse_related_amplitudes(
@@ -195,7 +198,7 @@ def _require_present(small: SmallLike, symbols: set[sp.Symbol]) -> None:
 
 
 def _refuse_related_names(small: Small, fixed: Collection[sp.Symbol]) -> None:
-    """Such as r1 beside a small t1."""
+    """Refuses names such as r1 beside a small t1."""
     names = {symbol.name for symbol in fixed}
     for name in sorted(symbol.name for symbol in [*small.orders, *small.definitions]):
         other = {"r": "t", "t": "r"}.get(name[0], "") + name[1:]
@@ -211,7 +214,7 @@ def _refuse_related_amplitudes(
     *,
     is_leading: bool,
 ) -> None:
-    """Where the series would change if a symbol were the other amplitude of a small one's mirror.
+    """Refuses if the series would change, were a symbol the other amplitude of a small one.
 
     `free` are the symbols of which the user has stated nothing.
     """
@@ -246,7 +249,7 @@ def _refuse_related_amplitudes(
 
 
 def _no_amplitudes(parts: Collection[sp.Basic]) -> set[sp.Symbol]:
-    """The phases, and the powers, which stand unsquared under a root."""
+    """The symbols that cannot be amplitudes: phases, and powers, which stand under a root."""
     waves = sp.exp | sp.sin | sp.cos | sp.tan | sp.sinh | sp.cosh | sp.tanh
     found = symbols_in(part for part in parts if isinstance(part, waves))
     for part in parts:

@@ -1,6 +1,9 @@
 """Beats between sidebands: what a photodiode and a mixer make of a modulated laser.
 
-Which modes of a port beat with which, at some frequency.
+    beat(F) = Σ_f a(f + F)·conj(a(f))
+
+The sum runs over the pairs of modes that are F apart, which `beating_pairs` finds. Near a zero of
+the beat, as at the lock point of an error signal, it is recomputed in multiprecision.
 """
 
 import math
@@ -67,7 +70,7 @@ def beat(
         frequency: in Hz, a difference of two sidebands, such as "f", "2*f" or "9 MHz"; 0 gives
             the mean power
         values: the parameters; arrays sweep
-        derivative: a parameter, for the slope of the beat by it
+        derivative: a parameter, for the derivative of the beat by it
 
     >>> setup = qg.Setup()
     >>> setup.add("eom", qg.Modulator("f", "m", kind="amplitude"))
@@ -108,7 +111,7 @@ def _beat_derivative(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResu
 
 
 def _closed_form(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
-    """Gathered by products of Bessel functions, as it is written by hand."""
+    """Gathered by products of Bessel functions, as textbooks write it."""
     with assuming(point.relations):
         apart = [_split_off_bessels(field) for field in fields]
         fields = object_array(
@@ -181,7 +184,7 @@ def _split_off_bessels(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
-    """The beat in floats. Beside a zero its terms cancel, and there it takes more digits."""
+    """The beat in floats, and in multiprecision at the points where its terms cancel."""
     found = np.asarray(pairs.summed(fields, fields))
     is_small = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
     sizes = np.abs(fields[is_small])
@@ -194,7 +197,7 @@ def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray
 
 
 def _in_multiprecision(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
-    """Each field is the sum of two floats: the one known, and what that misses."""
+    """Each field is a double-double: the known float, plus its error from multiprecision."""
     network = point.source.cached(
         (_ORIGIN, point.sources, point.targets), lambda: _with_corrections(point)
     )
@@ -221,7 +224,7 @@ def _with_corrections(point: BoundSystem) -> Network:
 
 
 class Pairs(NamedTuple):
-    """Places among a point's outputs. Each upper mode is one beat frequency above its lower."""
+    """Indices into a point's outputs. Each upper mode is one beat frequency above its lower."""
 
     upper: np.ndarray
     lower: np.ndarray
@@ -239,7 +242,7 @@ def _select_modes(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> BoundSystem:
-    """With all the sidebands of two ports: one that is named may not be kept yet."""
+    """The system bound between all the sidebands of two ports: a named one may not be kept yet."""
     inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
     return bind_unchecked(system, values, inputs, outputs)
 
@@ -276,7 +279,7 @@ def beating_pairs(
 
 
 def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
-    """Which one of the only modulation frequency is asked for, if their number is open; else 0."""
+    """n, if the beat is at n times the only modulation frequency and the cutoff adapts; else 0."""
     metadata, asked = point.source.metadata, named_values({_ASKED: frequency})[_ASKED]
     if metadata.sideband_choice is None or "+1" not in metadata.offsets:
         return 0

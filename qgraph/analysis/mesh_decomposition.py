@@ -1,4 +1,4 @@
-"""The phases that program a mesh of Mach-Zehnder cells, and the unitary that holds a lossy matrix.
+"""The Reck and Clements decompositions of a unitary, and the unitary dilation of a lossy matrix.
 
 A cell is a phase φ on its upper input, a coupler, a phase θ on its upper arm, and a coupler:
 

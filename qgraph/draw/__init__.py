@@ -1,10 +1,15 @@
 """Pictures, and exports for papers. A picture may be given matplotlib Axes, and returns its Axes.
 
-Start at `schematic` for the experiment itself.
-See `plots` for photon statistics and spectra, `graphs` for graphs and their reductions, and
-`export` for TikZ, DOT and LaTeX. The last two share `layout`, which places a graph with the help
-of `columns` and `arrows`; `labels`, which measures text; and `stages`, which groups the steps of a
-reduction.
+schematics.py    the experiment itself, as `optics.schematic` lays it out
+plots.py         photon statistics, spectra and Wigner functions
+fits.py          data, model and residuals
+graphs.py        graphs and their reductions, in matplotlib
+export.py        the same in TikZ, DOT and LaTeX
+stages.py        groups the steps of a reduction into panels
+layout.py        the layered layout of a graph. Start here for how a graph is drawn.
+layering.py      its first step: a column and a row for each vertex
+edge_routing.py  its second: the curves of the edges, and the places of their labels
+text.py          measures and writes text
 """
 
 from .export import dot, latex, tikz

@@ -1,11 +1,10 @@
-"""Edges, loops and their labels, once the vertices are placed. Lengths are in points.
+"""Edge routing and label placement, once the vertices are placed. Lengths are in points.
 
 An edge is a straight line if it can be, and otherwise one arc. Its label takes the place beside it
 that is nearest its middle and clear of all else.
 
-Which boxes and line segments meet, many at a time.
-
-A box is its lower left and upper right corners, and a segment its two ends: arrays (..., 2, 2).
+For the tests of intersection, a box is its lower left and upper right corners, and a segment its
+two ends: arrays (..., 2, 2).
 """
 
 from collections import Counter, defaultdict
@@ -22,7 +21,7 @@ _LOOP_TOP = RADIUS + 20.0  # of a vertex's first loop, above its centre
 _NESTING = 7.0  # between a loop and all that it goes round
 _LABEL_LIFT = 2.5  # between a label and its own line
 _LABEL_CLEARANCE = 5.0  # between a label and any other, so that it is plain whose it is
-_PREFERRED_CLEARANCE = 12.0  # is better still
+_PREFERRED_CLEARANCE = 12.0  # the same, where there is room
 _VERTEX_CLEARANCE = 4.0  # between a vertex and a line that passes it
 _BULGE_STEP = 14.0  # parallel edges are two steps apart
 _BULGES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 17)  # in steps
@@ -80,7 +79,7 @@ class Arrow(NamedTuple):
 
 
 class Routing(NamedTuple):
-    """One try at a picture."""
+    """The edges routed on one grid, and a count of collisions and other faults."""
 
     outlines: dict[str, VertexOutline]
     arrows: list[Arrow]  # in the order of the links
@@ -161,7 +160,7 @@ def _edges(
     occupied: FloatArray,
     owners: list[str | None],
 ) -> tuple[dict[int, FloatArray], int]:
-    """The curve of each edge, and a count of faults. An edge may touch the solids of its ends."""
+    """The curve of each edge, and a count of faults. It may touch the boxes of its own ends."""
     pairs = {n: tuple(sorted(link[:2])) for n, link in enumerate(links) if link[0] != link[1]}
     parallel = Counter(pairs.values())
     taken: dict[tuple[str, ...], list[float]] = defaultdict(list)

@@ -1,8 +1,8 @@
-"""The cell of a grid that each vertex takes: its column from the left, and its row from the top.
+"""A layered layout: the column (layer) and the row of each vertex.
 
-The row of each vertex, once it has its column: one that lets edges be straight and level.
-
-From a few starts, one vertex at a time moves to its best row until none gains by moving.
+Columns follow the light from left to right. Rows start from the barycentre order and then minimise
+a cost of crossings and slanted edges, by local search: one vertex at a time moves to its best row
+until no move helps. Mirrors in a line are a special case, drawn as a ladder.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,10 +17,12 @@ from ..symbolic.types import FloatArray, IntArray
 
 _SOURCE = 0  # feeds every input; no vertex has this name, since theirs are text
 ROWS_APART = 2  # within a column, so that a vertex can stand midway between two of the next
-_CROSSING = 1.0  # the cost of two edges that cross
+
+# The terms of the cost:
+_CROSSING = 1.0  # of two edges that cross
 _BLOCKED = 1.2  # of a vertex in the way of an edge, which then has to be an arc
 _GRAZED = 0.4  # of a vertex less than a row from an edge, which leaves little room for labels
-_SLOPED = 0.08  # of an edge that is not level
+_SLOPED = 0.08  # of an edge that is not horizontal
 _STEEP = 0.1  # times its rise squared, over its run
 _SWAPPED = 0.03  # of two vertices of a column that are not in the graph's own order
 _OFF_CENTRE = 0.8  # of a picture whose columns are not all centred on one line
@@ -131,7 +133,7 @@ def _in_order_of_arrival(graph: Graph, flow: Flow) -> list[str]:
 
 
 class _RowCost:
-    """How untidy straight edges would be. Every height that matters is linear in the rows."""
+    """The cost of rows if edges are straight. Every height that matters is linear in the rows."""
 
     def __init__(self, columns: IntArray, edges: list[tuple[int, int]]) -> None:
         unit = np.eye(len(columns))

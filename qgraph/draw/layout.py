@@ -36,7 +36,7 @@ _LABEL_PADDING = 38  # a gap between columns is this much wider than its labels
 _RUNG_PADDING = 44  # for the arcs between two vertices of one column
 _LEAST_GAP = 56
 _ROW_HEIGHT = 36
-_STEEPEST = 1.1  # the slope of an edge between columns
+_STEEPEST = 1.1  # rise over run, of an edge between columns
 _STRETCHES = [(1, 1), (1.3, 1), (1.3, 1.3), (1.7, 1.3), (1.7, 1.7), (2.3, 1.7), (2.3, 2.3), (3, 3)]
 
 

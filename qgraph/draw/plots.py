@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_CURVES = 8
-_MOST_COUNTS = 4  # an outcome of more labelled modes is written as the modes that are lit
+_MOST_COUNTS = 4  # an outcome of more labelled modes is written as its occupied modes
 _WIGNER_DEVIATIONS = 4  # of the noisier quadrature, to each side of the mean
 _LEAST_VISIBLE = 1e-3
 _MOST_UNCROPPED = 10  # photons at one output of a joint plot
@@ -124,7 +124,7 @@ def fringes(
     curves = {_outcome_label(as_outcome(x, outputs), outputs): distribution[x] for x in outcomes}
     ax = _labelled_axes(ax, xlabel, "probability")
     _plot_curves(ax, x, curves, "photons at" if _is_by_name(outputs) else listing(outputs, 4))
-    ax.update_datalim([(0, 0)], updatex=False)  # from zero, or a faint fringe would look full
+    ax.update_datalim([(0, 0)], updatex=False)  # from zero, or low contrast would look full
     ax.autoscale_view()
     return ax
 

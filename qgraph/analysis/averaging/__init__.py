@@ -1,5 +1,6 @@
-"""Averages over the noise of parameters.
+"""Averages of a statistic over slow noise in its parameters: ⟨f⟩ = Σ weight·f(value + offset).
 
-`average` drives the work, `rules` says where to evaluate, `noisy` calls the statistic there, and
-`mixtures` says how each kind of result is averaged.
+average.py           the public call, and the refinement of the grid. Start here.
+quadrature_rules.py  the offsets and weights: trapezoid grids, Sobol points or a record
+mixtures.py          how each kind of result is averaged
 """

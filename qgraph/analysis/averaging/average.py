@@ -1,6 +1,7 @@
 """Any statistic, averaged over the noise of some parameters.
 
-A statistic whose values have noise added, along one more axis in front of their sweep.
+The points of a quadrature rule become one more axis, in front of the user's sweep, so the statistic
+is called once for each rule. A grid is widened and refined until two estimates agree.
 """
 
 import math
@@ -53,7 +54,7 @@ _MOST_NUMBERS = 3e7  # in one evaluation, over the grid, the sweep and the outco
 _GRID_SECONDS = 20  # seconds, after which no finer grid is begun unless `points` asks for it
 _WIDENING = 1.3
 _FURTHEST = 27  # standard deviations; one step more, and the weights are near the least float
-_TAIL_DECAY = 1e-2  # of a steep tail, over one standard deviation
+_TAIL_DECAY = 1e-2  # of a Gaussian tail, over one standard deviation
 _DRAWS = 2048
 
 
@@ -110,8 +111,8 @@ def average(
     """A statistic averaged over slow noise in some parameters: jitter, or fabrication error.
 
     The `mean` is what an experiment records while they drift, so heralded runs are weighted by
-    their chance, and the noise adds to a variance. Up to three parameters take ever finer grids,
-    and a warning says if those do not settle. More take quasi-random draws: read the `error`.
+    their probability, and the noise adds to a variance. Up to three parameters take ever finer
+    grids, with a warning if those do not converge. More take quasi-random draws: read the `error`.
 
     Args:
         statistic: `probabilities`, `probability`, `moments`, `quadratures`, `qubits`, `noise`, or
@@ -199,7 +200,7 @@ def _on_grids(
             continue
         rule = noise_model.grid(refinements + 1, radius)
         is_spent = len(rule.weights) > most or time.monotonic() > end
-        # One grid alone has no error to show.
+        # An error estimate takes two grids.
         if change <= max(wanted, beyond) or (is_spent and change < math.inf):
             return last._replace(error=max(change, beyond))
         finer = estimate(rule)
@@ -207,9 +208,9 @@ def _on_grids(
 
 
 def _tail_error(found: _Estimate) -> float:
-    """From what the outermost points add. Where that is little, the tail falls steeply."""
+    """The error of truncating the grid, estimated from what its outermost points contribute."""
     inner = np.where(found.rule.is_outermost, 0, found.rule.weights)
-    # Rounding has no more weight there than elsewhere, so every outcome of a whole list counts.
+    # Rounding is no larger at the edge, so every outcome of a finite distribution counts.
     is_untruncated = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
     without = mixed(found.swept, inner / inner.sum())
     share = _difference(found, [without], ROUNDING if is_untruncated else 0)
@@ -217,7 +218,7 @@ def _tail_error(found: _Estimate) -> float:
 
 
 def _with_standard_error(found: _Estimate) -> _Estimate:
-    """With the standard error that its batches show."""
+    """With the standard error of the mean, from the scatter of its batches."""
     batch = np.arange(len(found.rule.weights)) * BATCHES // len(found.rule.weights)
     alone = [
         mixed(found.swept, found.rule.weights * BATCHES * (batch == n)) for n in range(BATCHES)
@@ -234,7 +235,7 @@ def _difference(found: _Estimate, others: list[Averageable], floor: float = ROUN
     theirs = [numbers_in(other)[0] for other in others]
     worst = 0.0
     for label, value in numbers.items():
-        if any(label not in other for other in theirs):  # the end of a list that has no end
+        if any(label not in other for other in theirs):  # the two were truncated differently
             continue
         size = np.abs(value)
         if isinstance(found.swept, np.ndarray):  # its signs may cancel
@@ -256,7 +257,9 @@ def _as_result(found: _Estimate) -> Average[Result]:
 
 
 class _NoisyStatistic:
-    """`statistic` takes only `values=`. If the `system` is one, its own values count too.
+    """A statistic with noise added to its values.
+
+    `statistic` takes only `values=`. If `system` is a system, its own values count too.
 
     Attributes:
         single: the statistic at one setting, which shows its kind and its sweep
@@ -344,7 +347,7 @@ def _out_of_range(error: QGraphError, settings: Mapping[str, np.ndarray]) -> QGr
 
 
 def _along_first_axis(swept: Averageable, shape: tuple[int, ...]) -> Averageable:
-    """A function's own last axes were counted as the sweep's, and so left axes of length 1."""
+    """Checks the shape, and drops the axes of length 1 that a function's own axes leave."""
     found = sweep_shape(swept)
     if found[:1] != shape[:1] or math.prod(found) != math.prod(shape):
         raise QGraphError(

@@ -33,8 +33,8 @@ from ...states.basis import Listed
 from ...support.errors import QGraphError
 from ...symbolic.types import RealResult
 
-ROUNDING = 1e-15  # of the likeliest outcome; a null has no digits below that
-GAUSSIAN_TAIL = 1e-4  # the share of a grid's outermost points, below which its tail is a Gaussian's
+ROUNDING = 1e-15  # of the likeliest outcome; the absolute error at a dark fringe
+GAUSSIAN_TAIL = 1e-4  # if a grid's outermost points add less, the tail falls as a Gaussian's
 
 Averageable: TypeAlias = np.ndarray | Distribution | Moments | Quadratures | Qubits
 
@@ -67,6 +67,7 @@ def sweep_shape(result: Averageable) -> tuple[int, ...]:
 
 
 def mixed(result: Averageable, weights: np.ndarray) -> Averageable:
+    """The weighted average over the first axis of the sweep."""
     if isinstance(result, Distribution):
         return _distribution(result, weights)
     if isinstance(result, Moments):
@@ -80,9 +81,9 @@ def mixed(result: Averageable, weights: np.ndarray) -> Averageable:
 
 
 def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageable:
-    """In a list that has no end, ever rarer outcomes come from ever further out in the noise.
+    """An untruncated distribution without the outcomes for which the grid was not checked.
 
-    Those that no grid was checked for leave the list, and are checked when they are looked up.
+    Ever rarer outcomes come from ever further out in the noise. They are checked when looked up.
     """
     if not isinstance(mean, Distribution) or not isinstance(
         untruncated := untruncated_of(mean), _AveragedUntruncated
@@ -103,7 +104,7 @@ def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageab
 
 
 def numbers_in(result: Averageable) -> tuple[dict[Hashable, np.ndarray], np.ndarray]:
-    """Those to compare between two estimates, by label, and the size of their rounding's cause."""
+    """The numbers to compare between two estimates, by label, and the scale of their rounding."""
     if isinstance(result, Distribution):
         numbers: dict[Hashable, np.ndarray] = {n: np.asarray(p) for n, p in result.items()}
         return numbers | {"success": np.asarray(result.success)}, result.array.max(axis=-1)
@@ -186,7 +187,7 @@ def _perturbed_average(perturbed: Perturbed, shares: np.ndarray) -> Distribution
 
 @dataclass(frozen=True)
 class _AveragedUntruncated:
-    """Averages the outcomes that a list leaves out, with the same points."""
+    """Averages the outcomes that a truncated distribution leaves out, with the same points."""
 
     untruncated: Untruncated
     shares: np.ndarray

@@ -1,7 +1,8 @@
-"""Where to evaluate a noisy parameter, and with what weights.
+"""Quadrature rules: where to evaluate the noisy parameters, and with what weights.
 
-Every distribution is reached from a standard normal z through its quantiles. On z the trapezoid
-rule converges exponentially, for a fringe or a resonance alike.
+Every distribution is the image of a standard normal z under its quantile function. In z the
+trapezoid rule converges exponentially, for a fringe or a resonance alike. More than three
+parameters take scrambled Sobol points.
 """
 
 import math
@@ -122,7 +123,7 @@ class NoiseModel:
         return self._rule(z, weights / weights.sum())._replace(is_outermost=radii > radius - 1)
 
     def draws(self, points: int, rng: np.random.Generator) -> NoiseQuadrature:
-        """At most `points` of Sobol's, batch after batch."""
+        """At most `points` Sobol points, batch after batch."""
         from scipy.special import ndtri
         from scipy.stats.qmc import Sobol
 
@@ -139,7 +140,7 @@ class NoiseModel:
 def _from_normal(
     from_below: _Offsets, from_above: _Offsets, name: str, z: np.ndarray
 ) -> np.ndarray:
-    """Each tail is counted from its own end, where 1 − 10⁻²⁰ would be 1."""
+    """The quantiles at Φ(z). Each tail is counted from its own end, since 1 − 10⁻²⁰ is 1."""
     from scipy.special import ndtr
 
     tail = ndtr(-np.abs(z))

@@ -1,8 +1,9 @@
-"""The line of a cavity whose determinant is 1 − G, with G = ρ·e^{i·rate·(x − x₀)}, for any ρ.
+"""The exact line of a cavity whose determinant is 1 − G, with G = ρ·e^{i·rate·(x − x₀)}.
 
-Cut open at a vertex that every round trip passes, the network gives Γ = Γ_open + U·V/(1 − G). Hold
-all of it at x₀, and put one phase factor (1 + iu)/(1 − iu) into the cut, with u linear in x − x₀.
-That is a Lorentzian with the true pole and the true Γ(x₀), and as passive as the setup.
+Cut open at a vertex that every round trip passes, the network gives Γ = Γ_open + U·V/(1 − G).
+Evaluate everything at x₀, and insert one phase factor (1 + iu)/(1 − iu) at the cut, with u linear
+in x − x₀. The result is a Lorentzian with the true pole and the true Γ(x₀), for any ρ, and it is
+passive if the setup is.
 """
 
 from collections.abc import Sequence
@@ -77,7 +78,7 @@ def _solved(loops: RoundTrips, edges: list[Ends], near: sp.Expr) -> _Cavity | No
 
 
 def _decay(loops: RoundTrips, amplitude: sp.Expr, centre: Centre) -> sp.Expr:
-    """The rate at which light decays that keeps this positive amplitude on each round trip."""
+    """The energy decay rate, −log(amplitude²)/|rate|, for a positive round-trip amplitude."""
     forms = [-sp.log(loops.simplified(amplitude**2)), -2 * sp.log(amplitude)]
     return min(forms, key=sp.count_ops) / (loops.sign_of(centre.rate) * centre.rate)
 
@@ -109,9 +110,9 @@ def _cut_open(
 
 
 def _rates(loops: RoundTrips, stages: sp.Matrix, centre: Centre) -> list[sp.Expr]:
-    """That of each output, and last the intrinsic one.
+    """The decay rate into each output, and last the intrinsic one.
 
-    Each stage of the round trip has its own rate of decay, which the ways out of it share.
+    Each stage of the round trip has its own decay rate, which the ways out of it share.
     """
     count = len(loops.targets)
     leaks: list[list[tuple[sp.Expr, sp.Expr]]] = [[] for _ in range(count)]

@@ -33,7 +33,7 @@ class _RealZero(NamedTuple):
 
 
 class _NarrowLine(NamedTuple):
-    """A line at `shift` from a place. It has no `pole` if it is several that overlap."""
+    """A line at `shift` from a real zero. It has no `pole` if it is several that overlap."""
 
     scale: Fraction
     shift: sp.Expr
@@ -79,7 +79,7 @@ class NarrowLines:
         scale: Fraction | None = None,
         more: Definitions | None = None,
     ) -> Expansion:
-        """With the parameter at some distance from a place, and y further if there is a scale."""
+        """The expansion at x = zero + shift, plus y of the order `scale` if that is given."""
         x = zero.value + shift + (_Y if scale else 0)
         definitions = self._definitions | (more or {}) | {self._loops.x: x}
         return self._small.expansion(definitions, {_Y: scale} if scale else {}, zero.relations)
@@ -156,7 +156,7 @@ class NarrowLines:
     def _lines(
         self, zero: _RealZero, shift: sp.Expr = sp.S.Zero, after: Fraction = Fraction(0)
     ) -> Iterator[_NarrowLine]:
-        """All that the ports see about a place, at the scales finer than `after`."""
+        """The lines that the ports see about a zero, at the scales finer than `after`."""
         for scale in _SCALES[_SCALES.index(after) + 1 if after else 0 :]:
             expansion = self._at(zero, shift, scale)
             numerators = [sp.numer(term.value) for term in expansion.leading(self._determinants)]
@@ -169,7 +169,7 @@ class NarrowLines:
                 return
 
     def _real_roots(self, polynomials: Sequence[sp.Expr]) -> tuple[set[sp.Expr], bool]:
-        """Those in y, and whether there are others. All of those lie on one side of the axis."""
+        """The real roots in y, and whether there are complex ones (all on one side of the axis)."""
         roots: set[sp.Expr] = set()
         has_others = False
         for polynomial in polynomials:
@@ -280,7 +280,7 @@ class NarrowLines:
         )
 
     def _stored_energy(self, zero: _RealZero, line: _NarrowLine, source: str) -> sp.Expr:
-        """Σ Im(ψ̄·∂w·ψ) over the edges: the power on each, times the rate at which it turns."""
+        """Σ Im(ψ̄·∂w·ψ) over the edges: the power on each, times the derivative of its phase."""
         loops = self._loops
         edges = [e for cavity in loops.cavities for e in cavity if loops.edges[e].has(loops.x)]
         vertices = list(dict.fromkeys(vertex for ends in edges for vertex in ends))

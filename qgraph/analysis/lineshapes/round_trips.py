@@ -1,6 +1,6 @@
-"""A network as a function of one parameter, in exact weights: its loops, and where they resonate.
+"""A network as an exact function of one parameter: its round trips, and where they resonate.
 
-`line_exact` and `line_narrow` each find a `LineShape` in it.
+`exact_pole` and `high_finesse` each derive a `LineShape` from it.
 """
 
 import cmath
@@ -38,7 +38,7 @@ _ROUNDING = 1e-15
 
 
 class LineShape(NamedTuple):
-    """Γ ≈ direct + couplings/(linewidth/2 − i·sense·(x − position))."""
+    """Γ ≈ direct + couplings/(linewidth/2 − i·direction·(x − position))."""
 
     position: sp.Expr
     linewidth: sp.Expr
@@ -159,14 +159,14 @@ class RoundTrips:
         return sign
 
     def signed(self, value: sp.Expr, direction: sp.Expr) -> sp.Expr:
-        """value·sense, with x/|x| cancelled where it can be. A ring would multiply it out."""
+        """value·direction, with x/|x| cancelled where it can be. A ring would multiply it out."""
         if direction.is_number:
             return value * direction
         forms = [value * direction, value / direction]
         return min([*forms, *map(sp.signsimp, forms)], key=sp.count_ops)
 
     def centre(self, trip: sp.Expr, near: sp.Expr) -> Centre | None:
-        """That nearest to `near`. None unless the parameter only turns the phase of `trip`."""
+        """The resonance nearest to `near`. None unless x changes only the phase of `trip`."""
         rate = self.simplified(trip.diff(self.x) / (sp.I * trip))
         if rate == 0 or rate.has(self.x) or not self.is_zero(rate - conjugate(rate)):
             return None
@@ -201,7 +201,7 @@ class RoundTrips:
         return symbol(name)
 
     def nearest(self, positions: Sequence[sp.Expr], near: sp.Expr) -> int:
-        """The place of the position that is nearest. Refused if that depends on the symbols."""
+        """The index of the nearest position. Refused if that depends on the symbols."""
         if len(positions) == 1:
             return 0
         distances = [self.simplified(position - near) for position in positions]

@@ -1,6 +1,10 @@
-"""The parts of `reconstruct`, which is in the file of that name beside this folder.
+"""An unknown interferometer from one-photon rates and two-photon (HOM) visibilities.
 
-`data` reads the rates and the visibilities. `start` makes direct estimates, `model` refines them by
-least squares, and `_basin_hops` looks for other minima beside the best. `errors` says how well that is
-known, and `result` presents it, with its warnings.
+reconstruct.py        the public call, step by step. Start here.
+data.py               the measurements, checked and weighted
+model.py              what a matrix predicts, and least squares on that
+initial_estimates.py  direct estimates of the moduli and phases
+search.py             the global search: several starts, and then basin hopping
+uncertainty.py        the gauge, the standard errors, and what the data leave undetermined
+result.py             `Reconstruction`, and the warnings
 """

@@ -27,8 +27,8 @@ class MeasuredData(NamedTuple):
 
     Attributes:
         moduli: √rate [out, in]. Shot noise is the same on all of them, however dim.
-        dip_entries: for each visibility, the flat places of four entries. The photons take the first
-            two or the last two.
+        dip_entries: for each visibility, the flat indices of four entries. The photons take the
+            first two or the last two.
         errors_unknown: for the rates and for the visibilities, whether the errors were not given
     """
 

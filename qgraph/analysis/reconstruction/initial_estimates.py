@@ -2,8 +2,8 @@
 
 As in Laing and O'Brien (arXiv:1208.2868), one row and one column are taken as real. A visibility
 and four rates then give the cosine of a phase, and further visibilities its sign. Here each phase
-in turn takes all the visibilities whose other three phases are known, and several choices of sign
-are carried along, so any set of visibilities will do.
+in turn takes all the visibilities whose other three phases are known, and a beam search
+keeps several choices of sign, so any set of visibilities will do.
 """
 
 from collections.abc import Iterable, Iterator
@@ -15,19 +15,19 @@ from ...symbolic.types import ComplexArray, FloatArray
 from .data import MeasuredData
 from .model import InterferometerModel, nearest_isometry
 
-_SIGNS = np.array([1, 1, -1, -1])  # of the four corners' phases in a visibility
+_SIGNS = np.array([1, 1, -1, -1])  # of the four entries' phases in a visibility
 _SEARCH_WIDTH = 24
-# None is real: there every slope by a phase vanishes, and least squares would not move.
+# None is real: there every derivative by a phase vanishes, and least squares would not move.
 _GRID = (np.arange(360) + 0.5) * np.pi / 180
 _GUESSES = _GRID[20::60]
 _BALANCING_STEPS = 100
 _BALANCED = 1e-4  # the last change of a gain
-_UNSEEN = 1e-3  # of the dimmest rate that was seen
+_UNSEEN = 1e-3  # stands in for a zero rate, relative to the dimmest that was seen
 _PULL = 1e-6  # towards outputs of equal power, where orthogonality does not decide
 
 
 def spanning_entries(order: Iterable[int], shape: tuple[int, ...]) -> list[int]:
-    """The first entries, by flat place, that the phases of the ports can all make real."""
+    """A spanning tree of the ports: the first entries, by flat index, that can all be made real."""
     rows, columns = shape
     group = np.arange(rows + columns)
     tree = []
@@ -62,7 +62,7 @@ def direct_phases(
     """Several sets of phases, the best first, and the χ² of the visibilities for each."""
     four = (data.moduli / data.moduli.max()).ravel()[data.dip_entries]
     p, q = four[:, 0] * four[:, 1], four[:, 2] * four[:, 3]
-    # The residual is swing·cos(phase) − measured, so a cosine past ±1 needs no special care.
+    # The residual is amplitude·cos(phase) − measured, so a cosine past ±1 needs no special case.
     fringe_amplitude = -2 * indistinguishability * p * q / (p**2 + q**2) * data.visibility_weights
     measured = data.visibilities * data.visibility_weights
     size = data.moduli.size
@@ -103,7 +103,7 @@ def direct_phases(
 def _best_angles(
     others: FloatArray, fringe_amplitude: FloatArray, measured: FloatArray
 ) -> tuple[np.ndarray, FloatArray, FloatArray]:
-    """(row, x, value) at each minimum of Σ (swing·cos(x + others[row]) − measured)²."""
+    """(row, x, value) at each minimum of Σ (fringe_amplitude·cos(x + others[row]) − measured)²."""
     turns = np.exp(1j * others)
     twice, once = turns**2 @ fringe_amplitude**2 / 2, -2 * turns @ (fringe_amplitude * measured)
     cost = (np.outer(twice, np.exp(2j * _GRID)) + np.outer(once, np.exp(1j * _GRID))).real
@@ -113,7 +113,10 @@ def _best_angles(
 
 
 def balanced(moduli: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The moduli with the same power at each output and 1 from each input, and the ports' gains."""
+    """The moduli with equal power at each output and 1 from each input, and the ports' gains.
+
+    This is Sinkhorn's scaling of rows and columns.
+    """
     rows, columns = moduli.shape
     power = moduli**2
     at_inputs = np.ones(columns)

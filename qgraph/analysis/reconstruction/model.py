@@ -3,8 +3,9 @@
     √rate[o, i] = |U[o, i]|·exp(gain of o + gain of i)
     V = −s·2 Re(p·conj q)/(|p|² + |q|²)
 
-Here p and q are the amplitudes of the two ways to a coincidence, and s is the overlap squared. The
-variables are Re U, Im U, the gains of the outputs and of the inputs, and s, in that order.
+Here p and q are the amplitudes of the two ways to a coincidence, and s is the overlap squared, or
+indistinguishability. The variables are Re U, Im U, the gains of the outputs and of the inputs, and
+s, in that order.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
 _TINY = 1e-150
 _MOST_STEPS = 200
 _LONGEST_STEP = 2.0  # in any variable; a gain is an exponent
-_LEAST_DAMPING = 1e-14  # of the stiffest direction; no data hold the phases of the ports
-_SETTLED = 1e-5  # the relative gain in χ² of a step
+_LEAST_DAMPING = 1e-14  # of the largest curvature; the data do not constrain the ports' phases
+_SETTLED = 1e-5  # the relative decrease of χ² in a step
 _SMALLEST_STEP = 1e-13
 
 
@@ -99,7 +100,7 @@ def _isometric_changes(matrix: ComplexArray) -> FloatArray:
 def _path_amplitudes(
     device: InterferometerModel, data: MeasuredData
 ) -> tuple[ComplexArray, ComplexArray, FloatArray]:
-    """p, q and |p|² + |q|²."""
+    """p, q and |p|² + |q|², for each visibility."""
     four = device.matrix.ravel()[data.dip_entries]
     p, q = four[:, 0] * four[:, 1], four[:, 2] * four[:, 3]
     return p, q, abs(p) ** 2 + abs(q) ** 2 + _TINY
@@ -134,7 +135,7 @@ def jacobian(device: InterferometerModel, data: MeasuredData) -> "csr_matrix":
         places: list[np.ndarray],
         others: list[FloatArray],
     ) -> csr_matrix:
-        """Rows with d(residual) = Re Σ slope·dU[entry] + Σ other·d(variable at place)."""
+        """Rows with d(residual) = Re Σ derivative·dU[entry] + Σ other·d(variable at place)."""
         values = np.column_stack([derivatives.real, -derivatives.imag, *others])
         indices = np.column_stack([entries, entries + size, *places])
         starts = np.arange(len(values) + 1) * values.shape[1]
@@ -171,7 +172,12 @@ def chi_squared(device: InterferometerModel, data: MeasuredData) -> float:
 def refined(
     device: InterferometerModel, data: MeasuredData, most_steps: int = _MOST_STEPS
 ) -> InterferometerModel:
-    """The nearest minimum of χ², by Levenberg and Marquardt's method."""
+    """The nearest minimum of χ², by the Levenberg-Marquardt method on the manifold of isometries.
+
+    Each step is taken in the tangent space and solves the normal equations of the sparse Jacobian.
+    scipy's `least_squares` needs a fixed chart, whose Jacobian is dense, and is 3 to 4 times slower
+    at 12 modes.
+    """
     damping = 1e-4
     misfit = residuals(device, data)
     for _ in range(most_steps):

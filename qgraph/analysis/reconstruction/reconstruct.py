@@ -1,7 +1,4 @@
-"""`reconstruct`: an unknown interferometer from one-photon rates and two-photon visibilities.
-
-This file reads the arguments and runs the searches. Their parts are in `reconstruction`.
-"""
+"""`reconstruct`: an unknown interferometer from one-photon rates and two-photon visibilities."""
 
 import warnings
 from typing import Literal

@@ -16,8 +16,8 @@ from .data import MeasuredData
 from .model import InterferometerModel, chi_squared, refined, residuals
 from .uncertainty import StandardErrors, aligned, in_gauge
 
-_IMPLAUSIBLE = 1e-6  # the chance of a χ² so large
-_SUSPECT = 1e-4  # the chance that noise alone favours another overlap so much
+_IMPLAUSIBLE = 1e-6  # the p-value of χ²
+_SUSPECT = 1e-4  # the p-value of the F-test for another overlap
 _LOOSE = 0.2  # the relative error of an efficiency past which errors are no longer linear
 _UNEXPLAINED = 0.1  # the scatter of the visibilities, where no errors say what to expect
 
@@ -106,7 +106,7 @@ def result_of(
     transposed: bool,
     connected: bool,
 ) -> Reconstruction:
-    """The best device and its rivals, with the ports as the user gave them."""
+    """The best fit and its alternatives, with the ports as the user gave them."""
     best = devices[0]
     scales = 1 if best.unitary else best.scales
 
@@ -166,7 +166,8 @@ def warnings_about(
         p_value = fdtrc(1, spare, (result.chi_squared - left) / left * spare)
         if p_value < _SUSPECT and (best.indistinguishability < 1 or freed.indistinguishability < 1):
             yield (
-                f"The data point to an overlap of {math.sqrt(max(freed.indistinguishability, 0)):.4g}, not "
+                "The data point to an overlap of "
+                f"{math.sqrt(max(freed.indistinguishability, 0)):.4g}, not "
                 f"{result.overlap:.4g}. Give the amplitude overlap, or overlap='fit'."
             )
             return

@@ -1,6 +1,7 @@
-"""Starts beside a fit, in which one dim entry has another phase.
+"""The global search for the minima of χ²: local fits from several starts, then basin hopping.
 
-A dip holds a cosine, so a phase that few dips hold has a second value that fits nearly as well.
+A visibility gives only the cosine of a phase. So a phase that few visibilities constrain has a
+second value that fits nearly as well, and each hop rotates one such phase to its other minimum.
 """
 
 import math
@@ -16,7 +17,7 @@ from .initial_estimates import direct_phases, references, with_phases
 from .model import InterferometerModel, chi_squared, jacobian, refined
 from .uncertainty import StandardErrors, aligned, in_gauge, reweighted
 
-_INDISTINGUISHABILITIES = (
+_INDISTINGUISHABILITIES = (  # starts for a fitted s
     1.0,
     0.9,
     0.8,
@@ -25,32 +26,32 @@ _INDISTINGUISHABILITIES = (
     0.3,
     0.15,
 )  # from which a fitted overlap may start
-_REFERENCES = 3
-_PER_REFERENCE = 4
+_REFERENCES = 3  # choices of the real row and column
+_PER_REFERENCE = 4  # direct estimates kept for each
 _RANDOM_STARTS = 20
-_AMPLE = 3  # visibilities for each entry, with which direct estimates need no help
+_AMPLE = 3  # visibilities for each entry, from which no random starts are needed
 _UNEVEN = 100  # the largest relative error of one kind of datum over the least
 _EVEN_STARTS = 3
-_TRIAL_STEPS = 12
-_FINISHED = 6
+_TRIAL_STEPS = 12  # from every start
+_FINISHED = 6  # the best trials, which are run to convergence
 
 _HOPPING_ROUNDS = 4
 
-_ALIKE = 0.01  # the distance between two estimates that would end alike
+_ALIKE = 0.01  # estimates closer than this would converge to the same minimum
 _DIM = 0.5  # that distance relative to a dim entry
-_DARK = 1e-4
+_DARK = 1e-4  # the least such distance
 _AS_GOOD = 9  # in χ²: three standard deviations
-_OUTSIDE = 4  # standard deviations
+_OUTSIDE = 4  # standard deviations by which an alternative differs from the best fit
 _CONVERGED = 1e-3  # by which two fits of one flat minimum may differ
 
-_LOOSE = 0.003  # radians: the error of a phase, with all else held, from which it is tried
+_LOOSE = 0.003  # radians; a phase with a larger error, all else fixed, is hopped
 _MOST_ENTRIES = 32
 _TURNS = np.exp(2j * np.pi * np.arange(1, 12) / 12)
 _LEAST_SHARE = 0.1  # of a change in one entry that unitarity allows
 
 
 def _basin_hops(device: InterferometerModel, data: MeasuredData) -> list[InterferometerModel]:
-    """The other minima of χ² as each loosely held entry turns round, the best first."""
+    """Starts in other basins, the best first: the minima of χ² along each uncertain phase."""
     entries, directions = device.matrix.ravel(), device.directions()
     size = len(entries)
     # [entry, direction]: how the entry moves. Under unitarity, others must move with it.
@@ -101,7 +102,7 @@ def search_minima(
     searches = [_minima(starts, data)]
     precisions = data.visibility_weights, (data.modulus_weights * data.moduli)[data.nonzero]
     if any(x.size and x.max() > _UNEVEN * x.min() for x in precisions):
-        # Beside bright data, dim ones hardly steer a search, though they alone may hold a phase.
+        # Dim data have little weight beside bright ones, yet may be all that constrains a phase.
         even = data.evenly_weighted()
         found = _minima(list(islice(starting_points(template, even), _EVEN_STARTS)), even)
         searches.append([refined(x, data) for x in _distinct(found)])
@@ -153,7 +154,7 @@ def _distinct(
 
 
 def with_physical_overlap(device: InterferometerModel, data: MeasuredData) -> InterferometerModel:
-    """With a fitted overlap held at 1, if noise took it past that."""
+    """With a fitted overlap fixed at 1, if noise took it past that."""
     if device.indistinguishability <= 1:
         return device
     return refined(device._replace(indistinguishability=1.0, fits_overlap=False), data)
@@ -166,7 +167,7 @@ def alternative_fits(
     gauge: FloatArray,
     errors: StandardErrors,
 ) -> list[InterferometerModel]:
-    """Those that fit as well, and have an entry outside the errors."""
+    """The other minima that fit as well as the best, and have an entry outside its errors."""
 
     def differ(one: InterferometerModel, other: InterferometerModel) -> bool:
         first, second = in_gauge(one.matrix, gauge), in_gauge(other.matrix, gauge)

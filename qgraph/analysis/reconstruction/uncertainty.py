@@ -1,4 +1,8 @@
-"""What the data say of a fitted interferometer: its gauge, its errors, and what is left open."""
+"""The gauge of a fit, its standard errors, and what the data leave undetermined.
+
+The phases of the ports are a gauge, which no data fix. In every other direction the covariance is
+(JᵀJ)⁻¹, with J the Jacobian of the weighted residuals.
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +14,9 @@ from ...symbolic.types import ComplexArray, FloatArray
 from .data import MeasuredData
 from .model import InterferometerModel, jacobian, normal_matrix, refined, residuals
 
-_FLAT = 1e-12  # of the stiffest direction
+_FLAT = 1e-12  # of the largest curvature of χ²
 _MOVES = 1e-3  # a quantity's share in a flat direction
-_NONLINEAR = 0.02  # the error of an entry past which slopes may say little
+_NONLINEAR = 0.02  # the error of an entry past which linear propagation may fail
 _LEAST_ERROR = 1e-9  # relative, for data without noise
 _MOST_REWEIGHTINGS = 6
 _ALIGNMENT_STEPS = 200
@@ -77,8 +81,8 @@ def count_determined(
 ) -> int:
     """How many numbers the data fix. Refuses if a modulus, a phase or s is not among them.
 
-    This looks at a random device with the same zeros. At a real one, for instance, the slopes by
-    all the phases vanish, and yet the data hold them.
+    This looks at a random device with the same zeros. At a real one, for instance, the
+    derivatives by all the phases vanish, and yet the data constrain them.
     """
     directions = device.directions()
     random_step = np.random.default_rng(0).normal(size=directions.shape[1])
@@ -127,7 +131,7 @@ def _undetermined(
 def reweighted(
     device: InterferometerModel, data: MeasuredData
 ) -> tuple[InterferometerModel, MeasuredData]:
-    """Scale the errors that were not given, until each kind of datum scatters by its own."""
+    """Scale the errors that were not given, until rates and visibilities each have χ² ≈ dof."""
     split = data.moduli.size + int(np.sum(~data.nonzero))
     groups = slice(split), slice(split, None)
     # A dark entry has no scatter, and would make the others' seem small.
@@ -140,12 +144,12 @@ def reweighted(
         )
         misfit = residuals(device, data)
         costs = np.array([misfit[group] @ misfit[group] for group in groups])
-        # Each kind pays for its share of the fitted numbers.
+        # Each kind of datum loses as many degrees of freedom as it has leverage on the fit.
         leverage = np.array([np.sum(covariance * normal) for normal in normals])
         spare = np.maximum([len(misfit[group]) for group in informative] - leverage, 0)
         if spare.sum() < 0.5:
             break
-        # A kind with little to spare cannot tell its own scatter, and leans on the other.
+        # A kind with few left cannot estimate its own scatter, and borrows the pooled one.
         borrowed = np.maximum(3 - spare, 0)
         scatter = np.sqrt((costs + borrowed * costs.sum() / spare.sum()) / (spare + borrowed))
         sharpest = [
@@ -176,7 +180,7 @@ def errors_of(device: InterferometerModel, data: MeasuredData, gauge: FloatArray
     whitened = axes[:, is_linear] * widths[is_linear]
 
     def cost(change: FloatArray) -> float:
-        """χ², less what a step along the firm axes would take away."""
+        """χ², less what a step along the linear axes would take away."""
         moved = device.moved(change)
         misfit = residuals(moved, data)
         return misfit @ misfit - np.sum((derivatives.T @ misfit @ whitened) ** 2)

@@ -1,7 +1,8 @@
-"""Count and find the zeros of an analytic function F, from log F and its slope.
+"""Count and isolate the zeros of an analytic function F, given log F and F′/F.
 
-By the argument principle, the phase of F turns once round a box for each zero inside. A box is
-cut until it holds one zero and Newton's method has found it there, so none is lost or found twice.
+By the argument principle, the number of zeros inside a contour is (1/2πi) ∮ F′/F dz. A box is
+subdivided until it holds one zero and Newton's method has converged inside it, so no zero is lost
+or found twice.
 
 Boxes are arrays (box, 2) of their lower left and upper right corners.
 """
@@ -11,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-CIRCLE = np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)
+CIRCLE = np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)  # nodes for contour integrals on circles
 
 Logarithm: TypeAlias = Callable[[np.ndarray], np.ndarray]
 """From positions to log F and F′/F, along a new first axis."""
@@ -21,24 +22,24 @@ _PIECES = np.linspace(0, 1, 5)  # of a segment that is too long
 _SUBDIVISIONS = np.array(
     [0, 0.2137, 0.4093, 0.6171, 0.8059, 1]
 )  # uneven: zeros favour round numbers
-_MOST_DERIVATIVE_CHANGE = (
+_MOST_DERIVATIVE_CHANGE = (  # of F′/F × length along a segment; a zero on it makes that 4
     1.0  # the most that F′/F × length changes along a segment; a zero on it makes that 4
 )
-_MISMATCH = 0.1  # between the change in log F along a segment and what its slopes predict
+_MISMATCH = 0.1  # between the change in log F along a segment and the trapezoid rule for it
 _MOST_SEGMENTS = 4000  # still too long, in one box: F is then only rounding
 _NEWTON_STEPS = 12
-_FEW = 4  # zeros, which are left as a cluster in a box that is:
-_SMALL_BOX = 1e-5  # in units, as is the next
+_FEW = 4  # so many zeros may stay together as a cluster, in a box below `_SMALL_BOX`
+_SMALL_BOX = 1e-5  # times `unit`, as is `SMALLEST_BOX`
 SMALLEST_BOX = 1e-13
-CONVERGED_STEP = 1e-7  # Newton's last step, as a part of the box
+CONVERGED_STEP = 1e-7  # Newton's last step, relative to the box
 
 
 class UncountableZeros(Exception):
-    """The phase cannot be followed round a box, or it shows a pole inside."""
+    """The winding number round a box cannot be resolved, or is negative (a pole inside)."""
 
 
 class Cluster(NamedTuple):
-    """Zeros that floats do not tell apart; mostly there is one."""
+    """Zeros that floats cannot separate. Usually `size` is 1."""
 
     centre: complex
     size: int
@@ -95,7 +96,7 @@ def is_inside(positions: np.ndarray | complex, boxes: np.ndarray) -> np.ndarray:
 
 
 def resolution_at(positions: np.ndarray) -> np.ndarray:
-    """The least step that floats can be relied on to take."""
+    """The smallest step that floats resolve at these positions."""
     return 4 * np.spacing(np.abs(positions))
 
 
@@ -112,7 +113,7 @@ def _spaced(boxes: np.ndarray, shares: np.ndarray, unit: float) -> tuple[np.ndar
 
 
 def _subdivided(boxes: np.ndarray, unit: float) -> np.ndarray:
-    """(box, part, corner): each box in slices of its longer side."""
+    """(box, part, corner): each box sliced along its longer side."""
     across, up = _spaced(boxes, _SUBDIVISIONS, unit)
     low, high = boxes[:, :1], boxes[:, 1:]
     is_landscape = (high - low).real > (high - low).imag
@@ -122,7 +123,11 @@ def _subdivided(boxes: np.ndarray, unit: float) -> np.ndarray:
 
 
 def _contour_integrals(logarithm: Logarithm, boxes: np.ndarray, unit: float) -> _ContourIntegrals:
-    """∮ d log F and ∮ (z − centre) d log F, over 2πi, in segments short enough to be sure of."""
+    """(1/2πi) ∮ d log F and (1/2πi) ∮ (z − centre) d log F round each box.
+
+    A segment is subdivided until the trapezoid rule on F′/F agrees with the change in log F, which
+    leaves no ambiguity of 2πi.
+    """
     turns = np.zeros(len(boxes))
     moments = np.zeros(len(boxes), dtype=complex)
     if not len(boxes):

@@ -1,4 +1,9 @@
-"""From zeros as the search in floats leaves them, to lines whose widths have a relative error."""
+"""Refine zeros until their imaginary parts, the half-widths, have a small relative error.
+
+The search in floats has an absolute error, which is too large for a very narrow line, and it leaves
+close zeros as a cluster. Aberth's method corrects both: z_n ← z_n − 1/(F′/F − Σ_m 1/(z_n − z_m)) is
+Newton's method with a repulsion that keeps two estimates from converging to the same zero.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -24,31 +29,31 @@ from .argument_principle import (
 
 _MOST_MULTIPRECISION_STEPS = 400
 _MOST_FLOAT_STEPS = 40
-_MULTIPRECISION_STEP = 1e-14  # Aberth's last step, as a part of the distance from the real axis
+_MULTIPRECISION_STEP = 1e-14  # the last step, relative to the distance from the real axis
 
 # Relative to the width of a line:
-_ACCURATE = 1e-9  # a larger error in floats calls for more digits
-_ACCURATE_FOR_DATA = 1e-4  # which measured parts do not have
+_ACCURATE = 1e-9  # a larger error in floats calls for multiprecision
+_ACCURATE_FOR_DATA = 1e-4  # for measured parts, which have no multiprecision form
 
 _NARROW_FOR_DATA = 0.25  # samples from the axis; a narrower line sees the interpolation itself
 _REFINED_AT_ONCE = 1000
-_LOSS_ROUNDING = (
+_LOSS_ROUNDING = (  # radians from the axis: the loss that rounding gives to float weights
     4e-15  # radians from the axis; weights that are floats may be this far from lossless
 )
 _DIGITS = (60, 300)  # for each zero of a cluster
-_DIGITS_FOR = 8  # zeros at most
+_DIGITS_FOR = 8  # the digits grow with a cluster's size up to so many zeros
 _SPARE_DIGITS = 20
 
 
 class FactorZeros(NamedTuple):
-    """Zeros, and the place of their factor among them all."""
+    """A cluster of zeros, and the index of the factor that has them."""
 
     cluster: Cluster
     factor: int
 
 
 class LocatedPole(NamedTuple):
-    """One zero off the real axis."""
+    """One pole of the response: a zero, off the real axis, of the factor with this index."""
 
     zero: complex
     factor: int
@@ -56,7 +61,10 @@ class LocatedPole(NamedTuple):
 
 
 class ZeroRefiner:
-    """For the zeros of `function`, which is that of `point` smoothed. Each factor has a unit."""
+    """Refines the zeros of `function`, the characteristic of `point` with its data smoothed.
+
+    `units` has for each factor the change of the parameter that turns it by one radian.
+    """
 
     def __init__(
         self, point: BoundSystem, function: Characteristic, units: Sequence[float]
@@ -95,7 +103,7 @@ class ZeroRefiner:
         return lines
 
     def _in_interpolated_data(self, clusters: list[Cluster], index: int) -> list[LocatedPole]:
-        """Narrow lines are put where the response has them, between the samples as they are."""
+        """Smoothing displaces a narrow line, so it is refined on the interpolated samples."""
         function = Characteristic(with_poles(self._point), [self._function.name])
         logarithm = partial(function.logarithm, function.factors[index])
         zeros, steps = _aberth_in_floats(logarithm, clusters, self._units[index])
@@ -134,7 +142,7 @@ class ZeroRefiner:
 def _aberth_in_floats(
     logarithm: Logarithm, clusters: list[Cluster], unit: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The zeros of a slightly different function, by Aberth's method, and their last steps."""
+    """The zeros of a slightly different function, from these clusters, and their last steps."""
     zeros = np.concatenate(
         [_initial_offsets(cluster, unit) + cluster.centre for cluster in clusters]
     )
@@ -167,10 +175,7 @@ def _aberth_in_multiprecision(
     unit: float,
     floor: float,
 ) -> list[complex]:
-    """The zeros of a cluster in many digits, each with Im z to a relative error, or to `floor`.
-
-    This is Aberth's method: Newton's, with guesses that repel so that no two find the same zero.
-    """
+    """The zeros of a cluster, each with Im z to a relative error, or to within `floor`."""
     zeros = [
         context.mpc(cluster.centre) + offset for offset in _initial_offsets(cluster, unit).tolist()
     ]

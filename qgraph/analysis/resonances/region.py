@@ -2,7 +2,7 @@
 
 However narrow a resonance is, its factor varies no faster than the phase of the longest round
 trip. So the interval is cut into strips of a few radians. A broad line lies far from the real axis,
-and each strip reaches as far as the factor still says something about the light.
+so each strip extends in depth, |Im z|, for as long as the factor is physical and above rounding.
 """
 
 import math
@@ -15,18 +15,18 @@ from .argument_principle import UncountableZeros
 PERTURBATION = 1e-13  # a relative change of the weights, which shows what their rounding does
 _RATE_SAMPLES = 17  # a phase need not be linear in the parameter
 _STRIP = 5.0  # radians
-_OFF_CENTRE = 0.1371  # strips
+_OFF_CENTRE = 0.1371  # the shift of the inner edges, in strips
 _NEAR_DEPTH = 6.0  # radians; most lines are within it
 _NEAR_WIDTHS = 4.1  # of the interval, if that is less
 _WEAKEST_ROUND_TRIP = 1e-30  # amplitude
 _DEEPEST_WITHOUT_PHASE = 1e12  # widths of the interval
-_DEPTH_RATIO = 1.5  # the ratio of the depths that are tried
-_EXTRA_DEPTHS_FOR_DATA = 20  # more, nearer the axis
+_DEPTH_RATIO = 1.5  # between successive trial depths
+_EXTRA_DEPTHS_FOR_DATA = 20  # nearer the axis
 _TURNED = 0.25  # of the total rate; where F grows more slowly than this, zeros lie deeper
-_LINEAR = 0.5  # the part by which the rate of a phase may differ from that on the axis
+_LINEAR = 0.5  # the fraction by which the rate of a phase may differ from that on the axis
 _SETTLED = 0.05  # a change of F′/F, times the depth; a zero nearby makes it above 1
 _MOST_PERTURBED = 1e-2  # if log F moves more, its terms have cancelled and left only their rounding
-_NOISY = 1e-6
+_NOISY = 1e-6  # the most nonlinearity in the perturbation
 
 
 class Region:
@@ -34,7 +34,7 @@ class Region:
 
     Attributes:
         unit: the change of the parameter that turns all phases together by one radian
-        unsearched: the least depth beyond which zeros seem to lie that data do not reach
+        unsearched: the least depth at which measured data end although zeros seem to lie deeper
     """
 
     def __init__(
@@ -84,10 +84,10 @@ class Region:
         return np.stack([lows, highs], axis=-1)[highs.imag > lows.imag]
 
     def _depths(self, edges: np.ndarray, trial_depths: np.ndarray, least: float) -> np.ndarray:
-        """(side, strip): the last rung before a phase bends, or the factor is lost in rounding.
+        """(side, strip): the last trial depth with linear phases and F above rounding.
 
-        Where a phase is far from linear it has zeros of its own making, which are no lines. Past
-        the depth `least`, a strip also ends where one term outgrows the rest for good.
+        Where a phase is far from linear it makes spurious zeros. Past the depth `least`, a strip also
+        ends where F′/F has settled, since one term then dominates for good.
         """
         heights = np.array([[-1j], [1j]]) * np.append(0, trial_depths)
         positions = (edges[:-1, None] + edges[1:, None]) / 2 + heights[:, None, :]
@@ -119,7 +119,7 @@ class Region:
     def _data_reach(
         self, edges: np.ndarray, heights: np.ndarray, centres: np.ndarray, wanted: np.ndarray
     ) -> np.ndarray:
-        """(side, strip, rung): whether the data say what the factor is across the strip."""
+        """(side, strip, depth): whether the measured data determine the factor across the strip."""
         function, factor = self._function, self._factor
         at_edges = function.is_known(factor, edges[:, None] + heights[:, None, :])
         known = at_edges[:, :-1] & at_edges[:, 1:]
@@ -136,7 +136,7 @@ class Region:
     def _is_linear(self, rates: np.ndarray, trial_depths: np.ndarray) -> np.ndarray:
         """From the rates (phase, side, strip, height), of which the first is on the axis.
 
-        A slow phase may bend freely beside a fast one, at the depths where that one has its lines.
+        A slow phase may be nonlinear beside a fast one, at the depths where that one has its lines.
         """
         on_axis = np.abs(rates[..., :1])
         spare = _LINEAR * on_axis - np.abs(rates[..., 1:] - rates[..., :1])
@@ -158,6 +158,6 @@ class Region:
             np.array([np.expm1(moved - value), (moved_derivative - derivative) / derivative_size])
             for moved, moved_derivative in perturbed
         )
-        # What the weights do is linear in the shake. What the arithmetic adds is not.
+        # The true change is linear in the perturbation, and rounding errors are not.
         is_steady = (np.abs(once) < _MOST_PERTURBED) & (np.abs(twice - 2 * once) < _NOISY)
         return derivative, is_steady.all(axis=0)

@@ -2,7 +2,7 @@
 
 Each contracted loop divides the response by 1 − Φ, and the product of these is det(I − A). A
 resonance is a complex zero of it: the real part is the position, and the imaginary part is half
-the linewidth. `resonance_search` finds the zeros.
+the linewidth. `search` finds the zeros.
 """
 
 import math
@@ -31,8 +31,8 @@ _WIDEST_PEAK = 8  # linewidths from the centre within which the half height is s
 _PEAK_SAMPLES = 33
 _NARROW = 1e-6  # radians; across a narrower line, only the zeros near it change det
 _NEAR = 1.0  # radians
-_RADIUS = 0.01  # of a circle about a zero, as a part of the distance to the next
-_ONE_TURN = 1e-6  # the error with which the phase of det turns once round that circle
+_RADIUS = 0.01  # of a circle about a zero, relative to the distance to the next
+_ONE_TURN = 1e-6  # the tolerance on a winding number of 1 round that circle
 _ONE_TURN_IN_DATA = 1e-2  # an interpolation is not quite analytic
 _SAME_SHIFT = 1e-6  # relative
 
@@ -210,7 +210,7 @@ def resonances(
 
 
 def _spacings(lines: list[LocatedPole], modes: int, search: PoleSearch) -> dict[LocatedPole, float]:
-    """The free spectral range at each line of a cavity. Those of its `modes` take turns."""
+    """The free spectral range at each line of a cavity. The lines of its `modes` alternate."""
     groups = _degenerate_groups(lines, search) if modes == 1 else [[line] for line in lines]
     spacings: dict[LocatedPole, float] = {}
     for start in range(modes):

@@ -1,12 +1,9 @@
 """Find the poles of a response along one parameter, each once.
 
-They are the zeros of det(I − A), and those of the denominators within the weights. Where such a
-part lies on a loop, its own poles are poles of det: they are divided out before det's zeros are
-counted, and they are no lines, since the loop has moved them.
-
-The zeros of denominators within the weights: what they do to det(I − A), and to the response.
-
-Both are read from small circles about them.
+They are the zeros of det(I − A), and the zeros of the denominators within the weights, as of a
+Slab. Where such a part lies on a loop, its own poles are poles of det. They are divided out before
+the zeros of det are counted, and are not resonances, since the loop has moved them. Small circles
+about them give their order in det, and show whether the response has them too.
 """
 
 import math
@@ -45,10 +42,12 @@ _SAME = 1e-13  # positions that differ by less differ by rounding
 
 _SAME_WIDTH = 1e-4  # relative; lines that differ by more are never one
 
-_POLE_RADII = (1e-9, 1e-7, 1e-5)  # as parts of the distance from the real axis
-_MISCOUNT = 0.02  # turns round such a circle
+
+# Circles about a pole:
+_POLE_RADII = (1e-9, 1e-7, 1e-5)  # relative to its distance from the real axis
+_MISCOUNT = 0.02  # the most by which a winding number may differ from an integer
 _FURTHER = 100  # the ratio of the two circles on which a response is compared
-_GROWTH = 0.5  # of its logarithm, from one to the other
+_GROWTH = 0.5  # of log |Γ|, from the outer circle to the inner
 
 
 class PoleSearch:
@@ -76,7 +75,7 @@ class PoleSearch:
         self._refiner = ZeroRefiner(point, function, [region.unit for region in self._regions])
 
     def cavity_of(self, factor: int) -> int | None:
-        """Lines are neighbours if they share this. Each label has its own copy of a cavity."""
+        """Lines with the same key are neighbours. Each label has its own copy of a cavity."""
         return factor if self.is_labelled else None
 
     def modes_in(self, cavity: int | None) -> int:
@@ -137,7 +136,7 @@ class PoleSearch:
         return sorted(lines, key=lambda line: line.zero.real)
 
     def rounding(self, zero: complex) -> float:
-        """Positions this close are one."""
+        """The distance below which two positions near a zero count as equal."""
         return _SAME * max(self.unit, abs(zero.imag)) + 4 * math.ulp(zero.real)
 
     def is_same(self, zero: complex, other: complex) -> bool:
@@ -148,7 +147,10 @@ class PoleSearch:
         return same_width and abs(zero.real - other.real) <= resolution
 
     def _around_interval(self) -> tuple[float, list[FactorZeros]]:
-        """A margin, and the zeros up to it. Data may end there, or the loops not be smooth."""
+        """The widest margin in which zeros can be counted, and the zeros up to it.
+
+        Beyond the interval, measured data may end, or the loops may not be analytic.
+        """
         for radians in _MARGINS:
             margin = radians * self.unit
             found = self._if_countable(self._low - margin, self._high + margin)
@@ -198,7 +200,7 @@ class PoleSearch:
             return None
 
     def _between(self, start: float, end: float) -> list[FactorZeros]:
-        """The zeros of every factor, but for those of denominators that the response lacks."""
+        """The zeros of every factor, without those of denominators that cancel in the response."""
         found = []
         poles: dict[int, list[Cluster]] = {}  # by the node of their denominator
         for index, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
@@ -267,7 +269,7 @@ class PoleSearch:
 
 
 def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
-    """The most walks from the modes of a port back to them, of which no two share a vertex."""
+    """The number of vertex-disjoint walks from the modes of a port back to them (max flow)."""
     checkpoint()
     graph = nx.DiGraph([((source, "out"), (target, "in")) for source, target in edges])
     for vertex in {source for source, _ in edges}:
@@ -281,7 +283,7 @@ def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
 def _rounding_error(logarithm: Logarithm, zeros: np.ndarray) -> np.ndarray:
     """How far rounding moves some zeros, as in k − k₀, whose terms are far above a linewidth.
 
-    Newton's step is smooth round a circle, so its highest harmonics are rounding.
+    F/F′ is analytic round a small circle, so its highest Fourier components there are rounding.
     """
     offsets = np.outer(_POLE_RADII[-1] * np.abs(zeros.imag), CIRCLE)
     _, derivatives = logarithm(zeros[:, None] + offsets)
@@ -321,7 +323,7 @@ def _pole_orders(
 
 
 def _seen_in_response(function: Characteristic, poles: list[Cluster]) -> list[Cluster]:
-    """Those towards which an entry of the response grows, alike from all sides."""
+    """The poles towards which some entry of the response grows, equally from all directions."""
     if not poles:
         return []
     radii = np.outer([_radius(pole, _POLE_RADII[0]) for pole in poles], [1, _FURTHER])

@@ -1,12 +1,12 @@
-"""Find the lines within sampled data: the poles that two independent rational fits agree on.
+"""The resonances within a table, as explicit poles: S(f) = Σ residues/(f − pole) + background.
 
-The fits use the AAA algorithm (Nakatsukasa, Sète and Trefethen), with one denominator for all
-entries. A fit also has poles that only imitate noise or a delay. Those move when it is given other
-samples and another delay, while a line stays.
+An interpolating polynomial has no poles and cannot be continued past one, so a search for
+resonances needs this form.
 
-Write the lines within a table as denominators, where a search for resonances can see them.
-
-An interpolating polynomial has no poles, and cannot be continued past one.
+The poles are those on which two independent rational fits agree. The fits use the AAA algorithm
+(Nakatsukasa, Sète and Trefethen), with one denominator for all entries. A fit also has spurious
+poles that imitate noise or a delay. Those move when it is given other samples and another delay,
+while a resonance stays.
 """
 
 import warnings
@@ -26,8 +26,8 @@ _FEWEST_TO_SPLIT = 120
 _MOST_TERMS = 30
 _COMPONENTS = 4  # combinations of the entries that are fitted; all share their poles
 _CLEAN = 1e-11  # of the largest entry: the error at which a fit is done, whatever the noise
-_NEAR_NOISE = 3  # times the noise: the same
-_POOR = 3  # times that: a fit that stays above it has too many lines, and its band is split
+_NEAR_NOISE = 3  # a fit is also done at so many times the noise
+_POOR = 3  # times the goal; a fit that stays above it has too many lines, and its band is split
 _EXTRA_TURN = 2.0  # radians from the middle of the band to its end, in the second fit
 _POLE_AGREEMENT = 0.05  # of its half-width: how far a line may move from one fit to the other
 _VISIBLE = 5  # times the error of the fit: the least height of a line
@@ -48,7 +48,7 @@ class Pole(NamedTuple):
 
 
 class FittedPoles(NamedTuple):
-    """The poles that are certain, and whether the data have features that may be others."""
+    """The poles that are certain, and whether unresolved features of the data may be others."""
 
     poles: list[Pole]
     has_unresolved: bool
@@ -78,7 +78,7 @@ class _BarycentricFit(NamedTuple):
 
 
 def poles_in(samples: SampledEntries) -> FittedPoles:
-    """The lines whose centres lie within the data."""
+    """The poles whose real parts lie within the data."""
     frequencies, values, _ = samples
     count = len(frequencies)
     if count < _FEWEST_SAMPLES or not values.any():
@@ -131,7 +131,7 @@ def _tolerance(pole: Pole) -> float:
 
 
 def _noise(samples: SampledEntries) -> float:
-    """How well the even samples predict the odd ones, where they do so best."""
+    """The lower quartile of the error with which the even samples predict the odd ones."""
     frequencies, values, delays = samples
     even = SampledEntries(frequencies[::2], values[::2], delays)
     [predicted] = interpolated(even, frequencies[1:-1:2].astype(complex), 0)
@@ -178,7 +178,7 @@ class _PoleExpansion(NamedTuple):
 
 
 def with_explicit_poles(weight: sp.Expr) -> sp.Expr:
-    """The weight, with each entry of a table that has lines as its poles and their background."""
+    """The weight, with each entry of a table that has resonances as poles plus a background."""
     return weight.xreplace({call: _as_partial_fractions(call) for call in weight.atoms(Tabulated)})
 
 
@@ -205,7 +205,7 @@ def _as_partial_fractions(call: Tabulated) -> sp.Expr:
 def _pole_expansion(table: FrequencyTable) -> _PoleExpansion:
     frequencies = table.frequencies
     data = table.data
-    # The data as they were read: clipping bends them, which a fit would take for lines.
+    # The data as they were read: clipping distorts them, which a fit would take for poles.
     samples = SampledEntries(
         frequencies, data.matrices.reshape(len(frequencies), -1), data.delays.ravel()
     )
@@ -224,7 +224,7 @@ def _pole_expansion(table: FrequencyTable) -> _PoleExpansion:
 
 
 def _of_low_rank(residues: np.ndarray) -> np.ndarray:
-    """The rank is the number of modes in a line. A false one would stay behind in every loop."""
+    """The rank of a residue is the number of modes. A spurious one would survive in any loop."""
     left, strengths, right = np.linalg.svd(residues)
     strengths[strengths < _RANK_TOLERANCE * strengths[0]] = 0
     return (left * strengths) @ right

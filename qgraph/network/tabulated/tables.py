@@ -39,7 +39,7 @@ class TableData(NamedTuple):
         name: what a message calls it
         frequencies: in Hz, strictly rising
         matrices: [frequency, out, in]
-        delays: [out, in], in seconds: the known part of the slope of each phase
+        delays: [out, in], in seconds: the known part of each entry's group delay
         clip_gain: whether singular values above 1 are lowered to 1
     """
 

@@ -1,4 +1,8 @@
-"""Parts on an optical table. They are added one by one, and the tidiest few layouts are kept."""
+"""The layout of parts on an optical table.
+
+Parts are added one at a time, and after each the few partial layouts of least cost are kept (a
+beam search). The cost counts corners, crossings and length.
+"""
 
 import heapq
 from collections.abc import Iterator
@@ -23,7 +27,7 @@ _TALLEST_STACK = 600.0
 
 
 def on_bench(wiring: FlatNetlist, pins: Pins) -> Scene:
-    """The lettered scene. Pieces that no beam joins, and no pin holds, stand one below another."""
+    """The labelled scene. Unconnected pieces with no pinned part stand one below another."""
     pieces = wiring.pieces()
     held = [name for piece in pieces if pins.keys() & piece for name in piece]
     scene = _piece(wiring, held, pins) if held else Scene({}, [], [])
@@ -59,7 +63,7 @@ def _piece(whole: FlatNetlist, names: list[str], pins: Pins) -> Scene:
 
 
 def _beam_search(placer: Placer, margin: float) -> list[Board]:
-    """Whole layouts, the tidiest first. A `margin` is kept round each pin until its turn."""
+    """Complete layouts, the cheapest first. A `margin` is reserved round each pin."""
     wiring = placer.wiring
     empty = Board(wiring, placer.couplers)
     for name, pin in placer.pins.items():
@@ -107,7 +111,7 @@ def _placement_order(
 
 
 def _parts_on_cycles(wiring: FlatNetlist) -> set[str]:
-    """The parts that remain when loose ends are cut off, again and again."""
+    """The 2-core: the parts that remain when those with one connection are removed repeatedly."""
     left = set(wiring.parts)
     while loose := {x for x in left if sum(y in left for y in wiring.neighbours(x)) < 2}:
         left -= loose
@@ -136,6 +140,7 @@ def _after_placement(
 
 
 def _route_link(board: Board, link: Link, is_guided: bool) -> None:
+    """Take the first simple route that fits, or else leave the link to the maze router."""
     ways = routes(board.anchor(link.first), board.anchor(link.second), is_guided=is_guided)
     for cost, path in ways[:_ROUTES_TRIED]:
         if board.join(link, path):
@@ -160,6 +165,7 @@ def _remaining_cost(placer: Placer, board: Board, entry: PartPort) -> float:
 
 
 def _route_remaining(board: Board) -> bool:
+    """Whether the maze router finds a way for every link that had no simple route."""
     for link in board.unrouted:
         checkpoint()
         path = maze_route(board, link)

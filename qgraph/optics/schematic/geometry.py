@@ -161,7 +161,7 @@ def rounded(path: Path, radius: float) -> Path:
 
 
 def s_bend(start: complex, end: complex) -> Path:
-    """A smooth step between two level lines."""
+    """A smooth step between two horizontal lines."""
     if is_horizontal(end - start):
         return start, end
     width, height = (end - start).real, (end - start).imag

@@ -1,4 +1,4 @@
-"""Finding room for the marks on beams, and for every label."""
+"""Label placement: each mark and label takes the first of its candidate positions that is free."""
 
 import math
 from collections import defaultdict
@@ -24,7 +24,7 @@ from .wiring import SPLITTERS, FlatNetlist
 
 _GAP = 3.0
 _CELL = 48.0
-_NEAR_GAPS = (0, 4, 9, 15)  # further than these, a label gets a pointer
+_NEAR_GAPS = (0, 4, 9, 15)  # further than these, a label gets a leader line
 _MARK_MARGINS = (4, 0, -2.5, -4)  # the room round a mark, less and less on a crowded beam
 _FOLD = 7 + 7j
 _ARROW = 4 + 4j
@@ -33,7 +33,7 @@ _FRACTIONS = sorted((n / 20 for n in range(2, 19)), key=lambda fraction: abs(fra
 
 
 class _OccupancyGrid:
-    """What is drawn so far, filed by the squares that it touches."""
+    """What is drawn so far, indexed by the cells of a square grid that it touches."""
 
     def __init__(self) -> None:
         self._boxes: dict[tuple[int, int], list[Rectangle]] = defaultdict(list)
@@ -157,7 +157,7 @@ def _candidate_positions(
     subjects: Sequence[tuple[Rectangle, Sequence[complex]]],
     first: Iterable[Rectangle],
 ) -> Iterator[PlacedCaption]:
-    """Places for a label without end, further and further from its subject."""
+    """An endless sequence of places for a label, further and further from its subject."""
     half = half_size(caption)
 
     def beside(box: Rectangle, side: complex, gap: float) -> Rectangle:

@@ -1,6 +1,7 @@
-"""The symbol of each kind of part, with its beam along x and its centre at the origin.
+"""The symbol of each kind of part, and a scene drawn in matplotlib.
 
-A scene in matplotlib. All the beams are one collection, and all the symbols another.
+A symbol has its beam along x and its centre at the origin. For speed, all the beams of a scene are
+one collection, and all the symbols another.
 """
 
 import cmath

@@ -1,7 +1,4 @@
-"""The choice of layout for a netlist, and its limits.
-
-A setup's schematic in a notebook. It bypasses pyplot, which would show the figure again.
-"""
+"""From a netlist to its picture: the choice of layout, its limits, and a notebook's view."""
 
 import base64
 import io
@@ -104,6 +101,7 @@ def notebook_view(netlist: Netlist, table: str) -> str:
 
 
 def _png_element(netlist: Netlist) -> str:
+    """It bypasses pyplot, which would make a notebook show the figure a second time."""
     scene = scene_of(netlist, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
     from matplotlib.figure import Figure
 

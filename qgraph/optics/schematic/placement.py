@@ -1,11 +1,10 @@
-"""The positions that a user gives: checking them, their scale, and aiming a pinned part.
+"""Placement: the candidate positions and orientations of the next part on a bench, with costs.
 
-Rings: closed paths that light can go round, from splitter to splitter.
+A part that the user has pinned is only turned. Any other follows the beam that feeds it.
 
-A ring of one or two splitters is drawn round, between couplers. One of three or more is a polygon
-with a splitter at each corner, and four make a bow tie.
-
-The places where the next part might go, each with what it would cost.
+A ring is a closed path from splitter to splitter. One with one or two splitters is drawn round,
+between couplers. One with more is placed whole, as a polygon with a splitter at each corner; four
+make a bow tie.
 """
 
 import cmath
@@ -27,7 +26,7 @@ from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, PartPo
 _STEP = 62.0
 _ARM = 1.5  # steps: a cavity, or an arm to a mirror, is drawn longer
 _MIRRORS = ("mirror", "opaque")
-_COST_OF_BREAKING_A_CONVENTION = 0.03  # of breaking one, such as that light enters from the left
+_COST_OF_BREAKING_A_CONVENTION = 0.03  # such as that light enters from the left
 _COST_OF_A_SLANT = 1.0
 _COST_OF_STANDING_APART = 30.0
 _APART_GAP = 70.0
@@ -103,7 +102,7 @@ def aim(wiring: FlatNetlist, pins: Pins, end: PartPort) -> tuple[complex, int] |
 
 
 def aimed_poses(wiring: FlatNetlist, pins: Pins, name: str) -> list[tuple[int, Pose]]:
-    """A pinned part turned to face the pins next to it, with the beams that it leaves unaimed."""
+    """A pinned part turned to face its pinned neighbours, with the number of beams that miss."""
     part, centre = wiring.parts[name], pins[name]
     aims = {
         end.port: unit(found[0] - centre) for end in part.ends if (found := aim(wiring, pins, end))
@@ -220,7 +219,7 @@ class CandidatePlacement(NamedTuple):
 
 
 class Placer:
-    """Proposes moves for the parts of one wiring. The `pins` are in points."""
+    """Proposes placements for the parts of a netlist. The `pins` are in points."""
 
     def __init__(self, wiring: FlatNetlist, pins: Pins) -> None:
         self.wiring, self.pins = wiring, pins

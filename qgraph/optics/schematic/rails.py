@@ -1,6 +1,7 @@
-"""A feed-forward circuit as rails: whether a setup is one, and the order of its rails.
+"""The layered layout of a feed-forward circuit: horizontal rails that meet in couplers and boxes.
 
-A feed-forward circuit as level rails, which meet in couplers and boxes from left to right.
+`stops_of` decides whether a setup is feed-forward, sorts its parts topologically, and gives each
+rail a lane. `on_rails` then places the parts in columns, from left to right.
 """
 
 import heapq
@@ -31,7 +32,7 @@ def stops_of(wiring: FlatNetlist) -> list[Stop] | None:
     """The parts in the order that light meets them; None if light can turn back or go round.
 
     Lanes count from the top, in the order of the inputs. A rail stays on the side of each splitter
-    that it is reflected to, or else on the side it is transmitted to, whichever is tidier.
+    that it is reflected to, or else on the side it is transmitted to, whichever crosses less.
     """
     is_forward = _orientations(wiring)
     order = None if is_forward is None else _topological_order(wiring, is_forward)
@@ -146,7 +147,7 @@ class _RailEnd(NamedTuple):
 
 
 def on_rails(wiring: FlatNetlist, stops: list[Stop]) -> Scene:
-    """The lettered scene."""
+    """The labelled scene."""
     return place_labels(_Rails(wiring, stops).lay(), wiring)
 
 

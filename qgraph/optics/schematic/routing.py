@@ -1,8 +1,8 @@
-"""The plain ways from one port to another: straight, round one corner, or round a few.
+"""Routing: the paths of beams between the parts of a bench.
 
-A bench that is partly laid out, and whether more would fit on it.
-
-A way round whatever is on the board, for a beam that has no plain route.
+`routes` lists the simple paths between two ports, with a few corners at most. A `Board` holds the
+parts and beams so far, and tests whether another fits. For a beam that no simple path serves,
+`maze_route` runs Dijkstra's algorithm on a grid of lines that skirt the obstacles.
 """
 
 from dataclasses import dataclass, field
@@ -47,7 +47,9 @@ STUB = 24.0  # kept free in front of a port that waits for its beam
 _LEAD = 46.0
 _COST_OF_A_CROSSING = 2.5
 _COST_ALONG_A_BUS = 0.03  # for each point that a ring runs along its bus
-_MAZE_CORNER = 60.0  # in points of length
+
+# The costs of the maze router, in points of length:
+_MAZE_CORNER = 60.0
 _MAZE_CROSSING = 40.0
 _MAZE_CROWDING = 30.0  # for each point beside another beam, or through words
 _TOUCHING = 3.0
@@ -116,7 +118,7 @@ def _is_acceptable(path: Path, is_square: bool) -> bool:
 
 
 class Obstacle(NamedTuple):
-    """The room of a part, or that of the words at the end of a lead from that `owner`."""
+    """The room taken by a part, or by the text at the end of a lead from that `owner`."""
 
     box: Rectangle
     owner: str
@@ -142,7 +144,7 @@ class BeamSegment(NamedTuple):
 
 @dataclass
 class Board:
-    """Parts and beams so far. `unrouted` links found no plain route, and are left to the maze."""
+    """Parts and beams so far. The `unrouted` links have no simple route, and await `maze_route`."""
 
     wiring: FlatNetlist
     couplers: dict[str, Pose]  # at the origin, with a ring above
@@ -171,7 +173,7 @@ class Board:
         return box_around([corner for box in boxes for corner in box.corners] or [0j])
 
     def place(self, pose: Pose) -> bool:
-        """Add a part with its leads, if it fits. If not, the board is spoilt."""
+        """Add a part with its leads, if it fits. If not, the board must be discarded."""
         self.obstacles = [
             obstacle for obstacle in self.obstacles if obstacle.owner != pose.name
         ]  # a pin's
@@ -300,7 +302,7 @@ def maze_route(board: Board, link: Link) -> Path | None:
     corners = np.array([corner for box in skirts for corner in box.corners])
     xs = _grid_lines(corners.real, [tip.real for tip in tips])
     ys = _grid_lines(corners.imag, [tip.imag for tip in tips])
-    # Each crossing of the grid is two nodes, one for running level and one for running upright.
+    # Each grid point is two nodes, horizontal and vertical, so that a corner has a cost.
     horizontal = np.arange(len(xs) * len(ys)).reshape(len(xs), len(ys))
     vertical = horizontal + horizontal.size
     edges = [

@@ -26,13 +26,13 @@ from .extended_exponent import Wide, run_wide
 from .smoothing import Envelope
 
 _OSCILLATING = ("phasor", "sin", "cos", "sinh", "cosh")
-_LARGEST_TERM = 1e100  # beyond it, the square of 1/(1 − Φ) in a slope may underflow
+_LARGEST_TERM = 1e100  # beyond it, the square of 1/(1 − Φ) in a derivative may underflow
 _NUMBERS_PER_BLOCK = 2**20
 _WEAK_DATA = 1e-2  # a smaller measured amplitude turns fast near its null, but matters little
 
 
 class Phase(NamedTuple):
-    """An angle within the weights, which turns at the rate slope/divisor. These are nodes."""
+    """An angle within the weights, which turns at the rate derivative/divisor. Both are nodes."""
 
     derivative: int
     divisor: int
@@ -50,9 +50,9 @@ class CharacteristicFactor:
         inner: the denominators within it, at whose zeros it may have poles
         within_phases: those of them that stand in an exponent
         program: gives the terms, and then their derivatives by each name
-        rates: gives the slope of each phase, and then the divisor of each
-        data_errors: gives the `Envelope.relative_error` of each smoothed entry
-        densities: gives the slope of the wave number of each, in samples
+        rates: gives the derivative of each phase, and then the divisor of each
+        data_errors: gives `Envelope.relative_error` of each smoothed entry
+        densities: gives for each such entry its samples per unit of the parameter
     """
 
     terms: list[int]
@@ -71,11 +71,14 @@ class CharacteristicFactor:
 
 
 class FactoredDeterminant:
-    """The factors of a network on a tape of their own, where each edge of a loop has a gain.
+    """The factors of a network on a tape of their own.
+
+    Each edge of a loop is multiplied by a variable gain, normally 1, through which its weight can be
+    perturbed or corrected.
 
     Attributes:
         factors: each comes after the denominators within it
-        gains: the name of the variable that multiplies each edge
+        gains: the name of that variable for each edge
     """
 
     def __init__(self, recording: CompiledResponse, names: Sequence[str]) -> None:
@@ -160,6 +163,7 @@ class FactoredDeterminant:
         return phases
 
     def _varying_within(self, nodes: Iterable[int]) -> set[int]:
+        """The nodes that these depend on, themselves included, which vary with the parameter."""
         found: set[int] = set()
         waiting = list(nodes)
         while waiting:
@@ -171,7 +175,7 @@ class FactoredDeterminant:
         return found
 
     def _denominators(self, nodes: Iterable[int]) -> set[int]:
-        """What varies within some nodes and is raised to a power that may be negative."""
+        """The varying bases, within some nodes, of powers that may be negative."""
         tape = self.tape
         found = set()
         for node in self._varying_within(nodes):
@@ -206,7 +210,7 @@ class Characteristic:
     def logarithm(
         self, factor: CharacteristicFactor, positions: np.ndarray, perturbation: float = 0
     ) -> np.ndarray:
-        """log F and its derivatives (term, …), with each weight off by a relative `perturbation`."""
+        """log F and its derivatives (term, …), with a relative `perturbation` of each weight."""
         values = self._values
         if perturbation:
             gains = self.reduction.gains.values()
@@ -252,7 +256,7 @@ class Characteristic:
         return rates.reshape(len(factor.phases), *positions.shape)
 
     def is_known(self, factor: CharacteristicFactor, positions: np.ndarray) -> np.ndarray:
-        """Whether the data of its measured parts reach each position."""
+        """Whether the data of its measured parts can be continued to each position."""
         data_errors = self._run(factor.data_errors, self._values, positions.ravel())
         return np.all(data_errors.real < 1, axis=0).reshape(positions.shape)
 

@@ -1,4 +1,4 @@
-"""Reductions in many digits, for resonances too narrow or too close for floats.
+"""Reductions in multiprecision, for resonances too narrow or too close for floats.
 
 More digits alone would not do. A mirror's r = √R was rounded when it was made, which at a finesse
 of 10¹² changes its leak 1 − r² in the fourth digit. But t is good to all digits, and the part says
@@ -154,7 +154,7 @@ class PreciseFactor:
 
 
 def sharp_response(point: BoundSystem) -> np.ndarray:
-    """The response (out, in) as floats, from many digits, at a point that sweeps nothing."""
+    """The response (out, in) as floats, from multiprecision, at a point that sweeps nothing."""
     tapped = _tapped(point)
     network, _ = tapped.for_floats()
     key = ("many digits", compiled_at(tapped))

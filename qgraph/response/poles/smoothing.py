@@ -1,8 +1,8 @@
 """Measured parts as analytic functions, in which zeros can be counted.
 
 An interpolation passes through the noise of every sample, and off the real axis that noise makes
-zeros of its own. So the lines within a table are written as poles, and what is left of each entry
-becomes a delay times a Chebyshev series, which ends where its coefficients sink into the noise.
+spurious zeros. So each entry of a table is written as Σ residue/(k − pole) + e^{ikL}·p(k): its
+resonances, and a delay times a Chebyshev series, truncated where the coefficients reach the noise.
 """
 
 from collections.abc import Callable
@@ -48,7 +48,7 @@ class Envelope:
         return self.series(k)
 
     def relative_error(self, k: Numeric) -> Numeric:
-        """The noise as the series magnifies it. Beyond 1 the data say nothing."""
+        """The noise as the series magnifies it at complex k, over the error that can be trusted."""
         low, high = np.asarray(self.series.domain, dtype=float)
         u = (2 * k - low - high) / (high - low) + 0j
         growth = np.exp(self.series.degree() * np.abs(np.arccos(u).imag))
@@ -56,6 +56,8 @@ class Envelope:
         return np.where(np.abs(u.real) <= 1 + slack, self.noise * growth, np.inf)
 
     def of(self, k: sp.Expr) -> sp.Expr:
+        """As a sympy function of a symbolic wave number."""
+
         def fdiff(function: sp.Function, argindex: int = 1) -> sp.Expr:
             return replace(self, series=self.series.deriv()).of(function.args[0])
 
@@ -65,12 +67,13 @@ class Envelope:
 
 
 def has_data(point: BoundSystem) -> bool:
+    """Whether any weight depends on a table of measured data."""
     source = point.source
     return source.cached("has data", lambda: bool(tables_in(w for _, _, w in source.edges)))
 
 
 def with_poles(point: BoundSystem) -> BoundSystem:
-    """The point with the lines within its tables as denominators, and the rest interpolated."""
+    """The point with the resonances in its tables as explicit poles, and the rest interpolated."""
     return _rewritten(point, "with poles", with_explicit_poles)
 
 
