@@ -73,8 +73,8 @@ class CharacteristicFactor:
 class FactoredDeterminant:
     """The factors of a network on a tape of their own.
 
-    Each edge of a loop is multiplied by a variable gain, normally 1, through which its weight can be
-    perturbed or corrected.
+    Each edge of a loop is multiplied by a variable gain, normally 1, through which its weight can
+    be perturbed or corrected.
 
     Attributes:
         factors: each comes after the denominators within it
