@@ -20,7 +20,7 @@ from ...network.bound_system import Value, Values, arrays_among, missing_values_
 from ...response.response import Response, scattering_matrix_of
 from ...response.system import System, bind_system
 from ...response.values import value_of
-from ...support.deadline import OutOfTime, timed
+from ...support.deadline import OutOfTime, timed, unless_refused
 from ...support.errors import QGraphError, ZeroProbability, listing
 from ...support.limits import check_limits
 from ...support.typesetting.tables import Table, Tabular, table_of
@@ -189,14 +189,10 @@ def _on_grids(
     while True:
         beyond = _tail_error(last)
         if beyond > wanted and can_widen and radius < _FURTHEST:
-            try:
+            can_widen = False  # if the parameter's range ends there, which the error will show
+            with unless_refused():
                 last = estimate(noise_model.grid(refinements, radius * _WIDENING))
-            except OutOfTime:
-                raise
-            except QGraphError:  # the parameter's range ends there, and the error will say so
-                can_widen = False
-            else:
-                radius, change = radius * _WIDENING, math.inf
+                radius, change, can_widen = radius * _WIDENING, math.inf, True
             continue
         rule = noise_model.grid(refinements + 1, radius)
         is_spent = len(rule.weights) > most or time.monotonic() > end

@@ -10,6 +10,7 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ...response.elimination import Ends
 from ...response.numeric.series import response_series
 from ...response.poles.characteristic import Characteristic, CharacteristicFactor
 from ...response.poles.smoothing import has_data, smoothed
-from ...support.deadline import OutOfTime
+from ...support.deadline import unless_refused
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
@@ -192,12 +193,9 @@ class PoleSearch:
                 step *= 2
 
     def _if_countable(self, start: float, end: float) -> list[FactorZeros] | None:
-        try:
+        with unless_refused(), suppress(UncountableZeros):
             return self._between(start, end)
-        except OutOfTime:
-            raise
-        except (QGraphError, UncountableZeros):
-            return None
+        return None
 
     def _between(self, start: float, end: float) -> list[FactorZeros]:
         """The zeros of every factor, without those of denominators that cancel in the response."""
