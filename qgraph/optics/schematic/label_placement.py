@@ -20,7 +20,7 @@ from .geometry import (
     unit,
 )
 from .scene import Beam, PlacedCaption, Pose, Scene, size_of
-from .wiring import SPLITTERS, FlatNetlist
+from .wiring import COUPLERS, SPLITTERS, FlatNetlist
 
 _GAP = 3.0
 _CELL = 48.0
@@ -138,7 +138,7 @@ def _sides_of(pose: Pose, wiring: FlatNetlist) -> list[complex]:
             return round(abs(dot(unit(side), pose.heading)) + 0.1 * dot(unit(side), away), 3)
 
         return sorted((*_DIAGONALS, *AXES), key=merit, reverse=True)
-    if "coupler" in pose.kind:
+    if pose.kind in COUPLERS:
         outside = 1j if pose.is_flipped == (pose.heading.real > 0) else -1j  # of its ring
         return [outside, -outside, *_DIAGONALS]
     return _beside(pose.heading, is_part=True)

@@ -13,10 +13,12 @@ from ..netlist import Netlist
 from .captions import Caption, TextLine, named, values_of
 
 SPLITTERS = ("splitter", "steering", "cube")
+COUPLERS = ("coupler", "polarizing coupler")  # splitters that are drawn as two touching guides
 TRANSMITTED = {"a": "c", "c": "a", "b": "d", "d": "b"}
 REFLECTED = {"a": "d", "d": "a", "b": "c", "c": "b"}
 
-_SPACES = ("wire", "space", "phase", "loss", "phase and loss")
+_LOSSY_SPACES = ("loss", "phase and loss")
+_SPACES = ("wire", "space", "phase", *_LOSSY_SPACES)
 _KINDS: dict[type[optics.Component], str] = {
     optics.Mirror: "mirror",
     optics.BeamSplitter: "splitter",
@@ -176,7 +178,7 @@ def _kind(component: optics.Component) -> str:
         each = [_kind(part) for part in parts_by_axis(component).values()]
         solid = [x for x in each if x not in _SPACES]
         if not solid:
-            return "polarizer" if any("loss" in x for x in each) else "plate"
+            return "polarizer" if any(x in _LOSSY_SPACES for x in each) else "plate"
         return "cube" if solid[0] in SPLITTERS else "mirror" if solid[0] == "opaque" else solid[0]
     if kind == "space":
         return _mark(component) or ("wire" if is_zero(component.arguments["length"]) else kind)
