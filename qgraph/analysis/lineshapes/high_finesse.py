@@ -142,11 +142,8 @@ class NarrowLines:
         loops = self._loops
         for first, middle, last in permutations(harmonics) if len(harmonics) == 3 else ():
             a, b, c = (harmonics[wave] for wave in (first, middle, last))
-            if (
-                loops.simplified(first * last - middle**2)
-                == 0
-                == loops.simplified(a * conjugate(b) - b * conjugate(c))
-            ):
+            is_geometric = loops.simplified(first * last - middle**2) == 0  # z, 1 and 1/z
+            if is_geometric and loops.simplified(a * conjugate(b) - b * conjugate(c)) == 0:
                 sine = sp.sqrt(loops.simplified(4 * a * c / b**2 - 1))
                 trips = [-2 * a / b * first / middle / (1 + side * sp.I * sine) for side in (1, -1)]
                 centres = [loops.centre(trip, near) for trip in trips]

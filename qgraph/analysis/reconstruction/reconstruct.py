@@ -80,9 +80,8 @@ def reconstruct(
     errors = errors_of(best._replace(fits_overlap=indistinguishability is None), data, gauge)
     degrees_of_freedom = len(residuals(best, data)) - determined
     alternatives = alternative_fits(best, others, data, gauge, errors)
-    if degrees_of_freedom <= 0 and any(
-        data.errors_unknown
-    ):  # there is no scatter to tell their size
+    if degrees_of_freedom <= 0 and any(data.errors_unknown):
+        # No scatter is left from which to estimate the errors. A fixed overlap still has none.
         errors = StandardErrors(
             errors.moduli * np.nan, errors.phases * np.nan, errors.indistinguishability and np.nan
         )

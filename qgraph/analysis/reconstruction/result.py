@@ -125,6 +125,9 @@ def result_of(
     misfit = residuals(best, data)
     dips = misfit[len(misfit) - len(data.dip_entries) :]
     overlap = math.sqrt(max(best.indistinguishability, 0))
+    # δ√s = δs/(2√s), which stays finite as s → 0 if √s is not taken below √δs.
+    sigma = errors.indistinguishability
+    overlap_error = sigma / (2 * max(overlap, sigma**0.5)) if sigma else 0.0
     return Reconstruction(
         matrix=shown(best),
         modulus_errors=as_given(errors.moduli * scales),
@@ -132,8 +135,7 @@ def result_of(
         input_efficiencies=at_inputs,
         output_efficiencies=at_outputs,
         overlap=overlap,
-        overlap_error=errors.indistinguishability
-        and errors.indistinguishability / (2 * max(overlap, errors.indistinguishability**0.5)),
+        overlap_error=overlap_error,
         chi_squared=float(misfit @ misfit),
         degrees_of_freedom=degrees_of_freedom,
         scatter=math.sqrt(dips @ dips / (np.sum(data.visibility_weights**2) or 1)),

@@ -113,8 +113,9 @@ def search_minima(
         others = [refined(x, data) for x in others]
     for _ in range(_HOPPING_ROUNDS):
         others += [refined(x, data) for x in _basin_hops(best, data)[:_FINISHED]]
-        best, *others = sorted([before := best, *others], key=lambda x: chi_squared(x, data))
-        if chi_squared(best, data) > chi_squared(before, data) - 1:
+        before = chi_squared(best, data)
+        best, *others = sorted([best, *others], key=lambda x: chi_squared(x, data))
+        if chi_squared(best, data) > before - 1:
             break
         best, data = reweighted(best, data)
     return [best, *others], data

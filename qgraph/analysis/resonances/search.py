@@ -103,18 +103,7 @@ class PoleSearch:
         )
         try:
             margin, found = self._around_interval()
-            below, inside, above = [], [], []
-            for item in found:
-                centre, _, error, _ = item.cluster
-                slack = 2 * error + self.rounding(centre)
-                if self._function.factors[item.factor].is_measured:  # smoothing has moved it
-                    slack += _MOVED_BY_SMOOTHING * self.unit
-                if centre.real + slack < self._low:
-                    below.append(item)
-                elif centre.real - slack > self._high:
-                    above.append(item)
-                else:
-                    inside.append(item)
+            below, inside, above = self._by_side(found)
             lines = self._refiner.lines(inside)
         except UncountableZeros:
             raise QGraphError(
@@ -146,6 +135,22 @@ class PoleSearch:
         resolution = min(self.rounding(zero), close + 4 * math.ulp(zero.real))
         same_width = abs(abs(zero.imag) - abs(other.imag)) <= min(close, self.rounding(zero))
         return same_width and abs(zero.real - other.real) <= resolution
+
+    def _by_side(self, found: list[FactorZeros]) -> tuple[list[FactorZeros], ...]:
+        """The zeros below the interval, those in it to within their error, and those above."""
+        below, inside, above = [], [], []
+        for item in found:
+            centre, _, error, _ = item.cluster
+            slack = 2 * error + self.rounding(centre)
+            if self._function.factors[item.factor].is_measured:  # smoothing has moved it
+                slack += _MOVED_BY_SMOOTHING * self.unit
+            if centre.real + slack < self._low:
+                below.append(item)
+            elif centre.real - slack > self._high:
+                above.append(item)
+            else:
+                inside.append(item)
+        return below, inside, above
 
     def _around_interval(self) -> tuple[float, list[FactorZeros]]:
         """The widest margin in which zeros can be counted, and the zeros up to it.
@@ -234,8 +239,8 @@ class PoleSearch:
                 if is_inside(pole.centre, boxes).any():
                     raise QGraphError(
                         f"A phase has a pole at {self._function.name} = {pole.centre:.6g}, around "
-                        "which there are endless resonances. Keep it out of the interval, or write "
-                        "the line as an amplitude rather than in an index or a phase."
+                        "which there are infinitely many resonances. Keep it out of the interval, "
+                        "or write the line as an amplitude rather than in an index or a phase."
                     )
         orders = _pole_orders(
             self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]

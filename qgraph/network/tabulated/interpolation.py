@@ -24,9 +24,7 @@ _TURNING = 5  # how much smoother a guessed delay must make an entry, which nois
 _COHERENT = 0.3  # radians by which the steps of a phase may scatter, if it is to show a delay
 _HALF_TURN_BIAS = 1e-3  # radians, so that rounding does not choose the sense of half a turn
 _STEEP = 0.2  # nepers from each sample to the next, on a skirt
-_MOST_DECAY_RATIO = (  # between the decay rates along a skirt; towards a null they differ more
-    2.5  # the most by which its slopes in dB differ; towards a null they differ more
-)
+_MOST_DECAY_RATIO = 2.5  # between the decay rates along a skirt; towards a null they differ more
 
 # Two samples alone cannot tell a phasor from a null. They are a null if opposed, and this weak.
 _OPPOSED = math.radians(150)

@@ -83,12 +83,9 @@ def _beam_search(placer: Placer, margin: float) -> list[Board]:
             if len(best) == most and (board.cost + move.cost >= -best[0][0] or n > 16 * most):
                 break
             if after := _after_placement(placer, board, move, source):
-                entry_of_heap = (
-                    -round(after.cost + _remaining_cost(placer, after, entry), 6),
-                    -n,
-                    after,
-                )
-                (heapq.heappush if len(best) < most else heapq.heappushpop)(best, entry_of_heap)
+                cost = round(after.cost + _remaining_cost(placer, after, entry), 6)
+                push = heapq.heappush if len(best) < most else heapq.heappushpop
+                push(best, (-cost, -n, after))
         boards = [board for *_, board in sorted(best, reverse=True)]
     return boards
 

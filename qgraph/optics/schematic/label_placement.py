@@ -67,28 +67,11 @@ def place_labels(scene: Scene, wiring: FlatNetlist) -> Scene:
     for beam in scene.beams:
         for corner in () if beam.is_guided else beam.path[1:-1]:
             occupied.add_box(box_at(corner, _FOLD))
-    spots = []
-    for beam in scene.beams:
-        if beam.link.mark or beam.link.caption:
-            places = _spots(beam)
-            if beam.link.mark:
-                marks = [
-                    Pose("", beam.link.mark, *at, size_of(beam.link.mark), {}) for at in places
-                ]
-                clear = (
-                    x
-                    for by in _MARK_MARGINS
-                    for x in marks
-                    if occupied.is_free(x.box.grown(by), beam.path)
-                )
-                mark = next(clear, marks[0])
-                scene.marks.append(mark)
-                occupied.add_box(mark.box)
-                spots.append((beam, [(mark.box, mark.heading)]))
-            else:
-                spots.append(
-                    (beam, [(box_at(point, 1 + 1j), heading) for point, heading in places])
-                )
+    spots = [
+        (beam, _place_mark(beam, scene, occupied))
+        for beam in scene.beams
+        if beam.link.mark or beam.link.caption
+    ]
 
     def write(
         caption: Caption, subjects: Sequence[tuple[Rectangle, Sequence[complex]]], *first: Rectangle
@@ -113,6 +96,26 @@ def place_labels(scene: Scene, wiring: FlatNetlist) -> Scene:
         ]
         write(beam.link.caption, sides)
     return scene
+
+
+def _place_mark(
+    beam: Beam, scene: Scene, occupied: _OccupancyGrid
+) -> list[tuple[Rectangle, complex]]:
+    """Add the beam's mark, if it has one. Returns (box, direction) of what its label may adjoin."""
+    places, kind = _spots(beam), beam.link.mark
+    if not kind:
+        return [(box_at(point, 1 + 1j), heading) for point, heading in places]
+    marks = [Pose("", kind, point, heading, size_of(kind), {}) for point, heading in places]
+    clear = (
+        mark
+        for margin in _MARK_MARGINS
+        for mark in marks
+        if occupied.is_free(mark.box.grown(margin), beam.path)
+    )
+    mark = next(clear, marks[0])
+    scene.marks.append(mark)
+    occupied.add_box(mark.box)
+    return [(mark.box, mark.heading)]
 
 
 def _spots(beam: Beam) -> list[tuple[complex, complex]]:

@@ -75,7 +75,7 @@ def _arc(radius: float, start: float = 0, stop: float = 360, centre: complex = 0
 
 
 def _arrow(path: Path, head: float = 4.0) -> list[Stroke]:
-    tip, ahead = path[-1], (path[-1] - path[-2]) / abs(path[-1] - path[-2])
+    tip, ahead = path[-1], unit(path[-1] - path[-2])
     corners = (tip + ahead * head * z for z in (0.5, -0.5 + 0.42j, -0.5 - 0.42j))
     return [Stroke(path, width=1.0), Stroke(tuple(corners), INK, width=0.3)]
 

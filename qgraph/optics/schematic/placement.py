@@ -329,7 +329,7 @@ class Placer:
                 )
         for path in dict.fromkeys(ways):
             cost = cost_of(path, is_guided=is_guided)
-            arriving = (path[-1] - path[-2]) / abs(path[-1] - path[-2])
+            arriving = unit(path[-1] - path[-2])
             for poses in self._facing(entry, arriving):
                 shift = path[-1] - poses[0].anchors[entry.port].point
                 yield CandidatePlacement(

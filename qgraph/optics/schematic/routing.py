@@ -158,9 +158,15 @@ class Board:
     segments: list[BeamSegment] = field(default_factory=list)
 
     def copy(self) -> "Board":
-        lists = list(self.unrouted), list(self.obstacles), list(self.segments)
         return Board(
-            self.wiring, self.couplers, self.cost, dict(self.poses), dict(self.paths), *lists
+            self.wiring,
+            self.couplers,
+            self.cost,
+            dict(self.poses),
+            dict(self.paths),
+            list(self.unrouted),
+            list(self.obstacles),
+            list(self.segments),
         )
 
     def anchor(self, end: PartPort) -> PortAnchor:
