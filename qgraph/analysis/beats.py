@@ -37,7 +37,6 @@ from ..symbolic.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ComplexResult, Parameter, Scalar
 from .metrology.dependence import Variation
-from .reconstruction.data import Pairs
 
 _CANCELLED = 1e-7  # of its terms; a beat below this has under nine digits left in floats
 _MOST_REFINED = 200  # points of one sweep
@@ -46,6 +45,24 @@ _LONGEST_REWRITTEN = 120  # nodes; the reflection of one cavity has fewer
 _ORIGIN = "the origin of the corrections"
 _HIGHEST_HARMONIC = 32
 _ASKED = "the beat's frequency"
+
+
+class Pairs(NamedTuple):
+    """Indices into a point's outputs. Each upper mode is one beat frequency above its lower."""
+
+    upper: np.ndarray
+    lower: np.ndarray
+
+    def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
+        return np.vecdot(_select_modes(lower, self.lower), _select_modes(upper, self.upper))
+
+
+def _select_modes(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Without a copy if they are in a row: over a sweep that costs as much as the fields did."""
+    if np.all(np.diff(places) == 1):
+        return fields[..., places[0] : places[-1] + 1]
+    return fields[..., places]
 
 
 @timed
@@ -221,24 +238,6 @@ def _with_corrections(point: BoundSystem) -> Network:
     return replace(
         network, vertices=(*network.vertices, _ORIGIN, *errors), edges=(*network.edges, *edges)
     )
-
-
-class Pairs(NamedTuple):
-    """Indices into a point's outputs. Each upper mode is one beat frequency above its lower."""
-
-    upper: np.ndarray
-    lower: np.ndarray
-
-    def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-        """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
-        return np.vecdot(_select_modes(lower, self.lower), _select_modes(upper, self.upper))
-
-
-def _select_modes(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Without a copy if they are in a row: over a sweep that costs as much as the fields did."""
-    if np.all(np.diff(places) == 1):
-        return fields[..., places[0] : places[-1] + 1]
-    return fields[..., places]
 
 
 def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> BoundSystem:
