@@ -229,9 +229,8 @@ def _refuse_related_amplitudes(
             small.orders.get(symbol) == Fraction(1, 2)
             or small.definitions.get(symbol, symbol).is_Pow
         ):
-            raise _unstated_relation(
-                symbol.name, [x.name for x in fixed]
-            )  # it was given as a square
+            # It was given as a square.
+            raise _unstated_relation(symbol.name, [x.name for x in fixed])
     # Beside a small amplitude the other is ±1, and beside one near 1 it is small.
     limits = {n for x in varied for n in ((1, -1) if x in small.orders else (0,))}
     sensitive = [part.base for part in parts if part.is_Pow and not _is_positive_integer(part.exp)]

@@ -17,15 +17,7 @@ from .initial_estimates import direct_phases, references, with_phases
 from .model import InterferometerModel, chi_squared, jacobian, refined
 from .uncertainty import StandardErrors, aligned, in_gauge, reweighted
 
-_INDISTINGUISHABILITIES = (  # starts for a fitted s
-    1.0,
-    0.9,
-    0.8,
-    0.65,
-    0.5,
-    0.3,
-    0.15,
-)  # from which a fitted overlap may start
+_INDISTINGUISHABILITIES = (1.0, 0.9, 0.8, 0.65, 0.5, 0.3, 0.15)  # starts for a fitted overlap²
 _REFERENCES = 3  # choices of the real row and column
 _PER_REFERENCE = 4  # direct estimates kept for each
 _RANDOM_STARTS = 20

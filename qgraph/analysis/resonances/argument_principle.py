@@ -19,12 +19,9 @@ Logarithm: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 _SIDE = np.arange(4) / 4  # where each side of a box is first sampled
 _PIECES = np.linspace(0, 1, 5)  # of a segment that is too long
-_SUBDIVISIONS = np.array(
-    [0, 0.2137, 0.4093, 0.6171, 0.8059, 1]
-)  # uneven: zeros favour round numbers
-_MOST_DERIVATIVE_CHANGE = (  # of F′/F × length along a segment; a zero on it makes that 4
-    1.0  # the most that F′/F × length changes along a segment; a zero on it makes that 4
-)
+# Uneven, since zeros favour round numbers.
+_SUBDIVISIONS = np.array([0, 0.2137, 0.4093, 0.6171, 0.8059, 1])
+_MOST_DERIVATIVE_CHANGE = 1.0  # of F′/F × length along a segment; a zero on it makes that 4
 _MISMATCH = 0.1  # between the change in log F along a segment and the trapezoid rule for it
 _MOST_SEGMENTS = 4000  # still too long, in one box: F is then only rounding
 _NEWTON_STEPS = 12

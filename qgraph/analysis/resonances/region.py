@@ -84,7 +84,7 @@ class Region:
         return np.stack([lows, highs], axis=-1)[highs.imag > lows.imag]
 
     def _depths(self, edges: np.ndarray, trial_depths: np.ndarray, least: float) -> np.ndarray:
-        """(side, strip): the last trial depth with linear phases and F above rounding.
+        """(side, strip): the last depth with linear phases and F above rounding.
 
         Where a phase is far from linear it makes spurious zeros. Past the depth `least`, a strip also
         ends where F′/F has settled, since one term then dominates for good.

@@ -239,8 +239,8 @@ class PoleSearch:
                 if is_inside(pole.centre, boxes).any():
                     raise QGraphError(
                         f"A phase has a pole at {self._function.name} = {pole.centre:.6g}, around "
-                        "which there are infinitely many resonances. Keep it out of the interval, "
-                        "or write the line as an amplitude rather than in an index or a phase."
+                        "which there are endless resonances. Keep it out of the interval, or write "
+                        "the line as an amplitude rather than in an index or a phase."
                     )
         orders = _pole_orders(
             self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]

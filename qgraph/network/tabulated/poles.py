@@ -35,9 +35,7 @@ _NARROW = 0.02  # of half the band; poles that imitate a delay are further from 
 _OUTLIER = 4  # times the rms of noise: about the largest among its samples
 _UNEXPLAINED = 0.05  # of the largest entry: an error that may hide a line
 _TALLEST = 100  # times the largest entry; poles that imitate a delay cancel, and are far taller
-_RANK_TOLERANCE = (
-    0.02  # of the largest singular value of a residue; a smaller one is the fit's error
-)
+_RANK_TOLERANCE = 0.02  # of a residue's largest singular value; a smaller one is the fit's error
 
 
 class Pole(NamedTuple):

@@ -150,9 +150,7 @@ class Board:
     couplers: dict[str, Pose]  # at the origin, with a ring above
     cost: float = 0.0
     poses: dict[str, Pose] = field(default_factory=dict)
-    paths: dict[PartPort, Path] = field(
-        default_factory=dict
-    )  # by a link's first end, and from there
+    paths: dict[PartPort, Path] = field(default_factory=dict)  # from each link's first end
     unrouted: list[Link] = field(default_factory=list)
     obstacles: list[Obstacle] = field(default_factory=list)
     segments: list[BeamSegment] = field(default_factory=list)
