@@ -86,8 +86,8 @@ class Region:
     def _depths(self, edges: np.ndarray, trial_depths: np.ndarray, least: float) -> np.ndarray:
         """(side, strip): the last depth with linear phases and F above rounding.
 
-        Where a phase is far from linear it makes spurious zeros. Past the depth `least`, a strip also
-        ends where F′/F has settled, since one term then dominates for good.
+        Where a phase is far from linear it makes spurious zeros. Past the depth `least`, a strip
+        also ends where F′/F has settled, since one term then dominates for good.
         """
         heights = np.array([[-1j], [1j]]) * np.append(0, trial_depths)
         positions = (edges[:-1, None] + edges[1:, None]) / 2 + heights[:, None, :]
