@@ -1,7 +1,14 @@
-"""Exact results as series in a small loss, transmission, gain or detuning."""
+"""Exact results as series in a small loss, transmission, gain or detuning.
 
-from collections.abc import Hashable, Sequence
+The series arithmetic is in `symbolic.expansion`. This file applies it to each kind of result.
+
+A bare formula does not know that r² + t² = 1. If t is small and r is left alone, 1 − r² is not
+small and the series is wrong, so a formula that seems to have such a pair is refused.
+"""
+
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from fractions import Fraction
+from itertools import combinations
 from typing import Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
@@ -16,7 +23,9 @@ from ..response.scattering_matrix import ScatteringMatrix
 from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
-from ..symbolic.expansion import Definitions
+from ..support.tasks import checkpoint
+from ..support.typesetting.tex_names import parts_of
+from ..symbolic.expansion import Definitions, Expansion
 from ..symbolic.formulas import Formulas, Key
 from ..symbolic.relations import bearing_on
 from ..symbolic.scalars import as_scalar
@@ -25,7 +34,6 @@ from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ScalarLike
 from ..symbolic.validity import Validity
 from .lineshapes.lorentzian import Lorentzian
-from .unstated_mirrors import refuse_by_form, refuse_by_name
 
 Order: TypeAlias = ScalarLike | Literal["leading"]
 _Several: TypeAlias = (
@@ -109,13 +117,13 @@ def _read_order(order: Order) -> Fraction | None:
 def _of_response(
     response: Response, request: _SeriesArguments
 ) -> Response | Formulas[tuple[str, str]]:
-    solution, form = scattering_matrix_of(response), response.closed_form(lossless=True)
+    scattering, form = scattering_matrix_of(response), response.closed_form(lossless=True)
     found = _of_formulas(form_formulas(form), request, form.validity)
-    if solution.squeezes:  # a bare matrix would take a† for one more mode
+    if scattering.squeezes:  # a bare matrix would take a† for one more mode
         return found
     matrix = object_array(found.values(), form.matrix.shape)
-    ports = solution.inputs, solution.outputs
-    return Response(ScatteringMatrix(matrix, *ports, is_labelled=solution.is_labelled))
+    ports = scattering.inputs, scattering.outputs
+    return Response(ScatteringMatrix(matrix, *ports, is_labelled=scattering.is_labelled))
 
 
 def _of_formulas(
@@ -151,11 +159,13 @@ def _expanded(
     if not validity.relations:
         stated = named_values(request.values)
         free = {x for x in symbols if x.name not in stated}
-        refuse_by_name(small, free - {*small.orders, *small.definitions})
-        if not validity.conditions:  # no setup vouches that the symbols are independent
+        _refuse_related_names(small, free - {*small.orders, *small.definitions})
+        if not validity.conditions:  # no setup says that the symbols are independent
             formulas = [*expressions, *definitions.values()]
             free -= symbols_in(given.values())
-            refuse_by_form(formulas, small, expansion, free, is_leading=request.order is None)
+            _refuse_related_amplitudes(
+                formulas, small, expansion, free, is_leading=request.order is None
+            )
     if request.order is None:
         return [small.restored(term.value) for term in expansion.leading(expressions)]
     found = expansion.through(expressions, request.order)
@@ -185,3 +195,82 @@ def _require_present(small: SmallLike, symbols: set[sp.Symbol]) -> None:
                 f'r² + {own[0]}² = 1, bring it back with values={{"r": "sqrt(1 - {own[0]}**2)"}}, '
                 "where r is the mirror's other amplitude."
             )
+
+
+def _refuse_related_names(small: Small, fixed: Collection[sp.Symbol]) -> None:
+    """Refuses names such as r1 beside a small t1."""
+    names = {symbol.name for symbol in fixed}
+    for name in sorted(symbol.name for symbol in [*small.orders, *small.definitions]):
+        other = {"r": "t", "t": "r"}.get(name[0], "") + name[1:]
+        if name[0] in "rt" and other in names:
+            raise _unstated_relation(name, [other])
+
+
+def _refuse_related_amplitudes(
+    formulas: Sequence[sp.Expr],
+    small: Small,
+    expansion: Expansion,
+    free: Collection[sp.Symbol],
+    *,
+    is_leading: bool,
+) -> None:
+    """Refuses if the series would change, were a symbol the other amplitude of a small one.
+
+    `free` are the symbols of which the user has stated nothing.
+    """
+    parts = parts_of(formulas)
+    amplitudes = sorted(set(free) - _no_amplitudes(parts), key=str)
+    varied = [x for x in amplitudes if x in small.orders or x in small.definitions]
+    fixed = [x for x in amplitudes if x not in varied]
+    if not varied or not fixed:
+        return
+    for symbol in varied:
+        if (
+            small.orders.get(symbol) == Fraction(1, 2)
+            or small.definitions.get(symbol, symbol).is_Pow
+        ):
+            # It was given as a square.
+            raise _unstated_relation(symbol.name, [x.name for x in fixed])
+    # Beside a small amplitude the other is ±1, and beside one near 1 it is small.
+    limits = {n for x in varied for n in ((1, -1) if x in small.orders else (0,))}
+    sensitive = [part.base for part in parts if part.is_Pow and not _is_positive_integer(part.exp)]
+    sensitive += [part.args[0] for part in parts if isinstance(part, sp.log)]
+    if is_leading:  # the first term of any sum may turn out to be as small as the next
+        moved = {*small.orders, *small.definitions}
+        sensitive += [x for x in parts if x.is_Add and not moved.isdisjoint(symbols_in([x]))]
+    sensitive = [x for x in sensitive if x not in fixed]
+    for term in expansion.leading(sensitive):
+        present = [x for x in fixed if term.value.has(x)]
+        for some in _subsets(present, len(varied)):
+            checkpoint()
+            if any(sp.expand(term.value.xreplace(dict.fromkeys(some, n))) == 0 for n in limits):
+                raise _unstated_relation(varied[0].name, [x.name for x in some])
+
+
+def _no_amplitudes(parts: Collection[sp.Basic]) -> set[sp.Symbol]:
+    """The symbols that cannot be amplitudes: phases, and powers, which stand under a root."""
+    waves = sp.exp | sp.sin | sp.cos | sp.tan | sp.sinh | sp.cosh | sp.tanh
+    found = symbols_in(part for part in parts if isinstance(part, waves))
+    for part in parts:
+        if part.is_Pow and not part.exp.is_Integer:
+            terms = sp.Add.make_args(part.base)
+            found |= {x for term in terms for x in sp.Mul.make_args(term) if x.is_Symbol}
+    return found
+
+
+def _is_positive_integer(exponent: sp.Expr) -> bool:
+    return bool(exponent.is_Integer and exponent > 0)
+
+
+def _subsets(symbols: Sequence[sp.Symbol], most: int) -> Iterator[tuple[sp.Symbol, ...]]:
+    for size in range(1, most + 1):
+        yield from combinations(symbols, size)
+
+
+def _unstated_relation(name: str, others: Sequence[str]) -> QGraphError:
+    independent = ", ".join(f'"{other}": None' for other in others)
+    return QGraphError(
+        f"This formula does not say how its symbols are related. If {others[0]} and {name} belong "
+        f'to one mirror, give values={{"{others[0]}": "sqrt(1 - {name}**2)"}}, and so for each '
+        f"mirror. If nothing depends on the small quantities, give values={{{independent}}}."
+    )

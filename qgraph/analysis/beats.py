@@ -1,20 +1,38 @@
-"""Beats between sidebands: what a photodiode and a mixer make of a modulated laser."""
+"""Beats between sidebands: what a photodiode and a mixer make of a modulated laser.
 
+    beat(F) = Σ_f a(f + F)·conj(a(f))
+
+The sum runs over the pairs of modes that are F apart, which `beating_pairs` finds. Near a zero of
+the beat, as at the lock point of an error signal, it is recomputed in multiprecision.
+"""
+
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.network import Network
-from ..network.parameters import ValueLike, Values
+from ..network.parameters import ValueLike, Values, named_values
+from ..network.sidebands import sidebands_of
 from ..response.numeric.series import response_series, with_float_parameters
 from ..response.poles.multiprecision import sharp_response
-from ..response.scattering_matrix import solve
-from ..response.system import SystemLike
+from ..response.scattering_matrix import refuse_squeezers, solve
+from ..response.sidebands import (
+    SAME_FREQUENCY,
+    frequencies_at,
+    with_enough_sidebands,
+    with_spare_sidebands,
+)
+from ..response.system import SystemLike, bind_unchecked
 from ..support.deadline import timed
+from ..support.errors import QGraphError, brief, listing
+from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
 from ..support.ports import Port
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import factored, simplified
@@ -22,9 +40,8 @@ from ..symbolic.numerics import working_in
 from ..symbolic.parse import tree_size
 from ..symbolic.relations import assumed, assuming, bearing_on
 from ..symbolic.ring import Ring
-from ..symbolic.trees import object_array
-from ..symbolic.types import ComplexResult, Parameter
-from .beat_pairs import Pairs, beating_pairs, between
+from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import ComplexResult, Parameter, Scalar
 from .metrology.dependence import Variation
 
 _CANCELLED = 1e-7  # of its terms; a beat below this has under nine digits left in floats
@@ -32,6 +49,26 @@ _MOST_REFINED = 200  # points of one sweep
 _MOST_MODES_REFINED = 100
 _LONGEST_REWRITTEN = 120  # nodes; the reflection of one cavity has fewer
 _ORIGIN = "the origin of the corrections"
+_HIGHEST_HARMONIC = 32
+_ASKED = "the beat's frequency"
+
+
+class Pairs(NamedTuple):
+    """Indices into a point's outputs. Each upper mode is one beat frequency above its lower."""
+
+    upper: np.ndarray
+    lower: np.ndarray
+
+    def summed(self, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        """Σ upper·conj(lower) over the pairs, for two arrays (..., mode)."""
+        return np.vecdot(_select_modes(lower, self.lower), _select_modes(upper, self.upper))
+
+
+def _select_modes(fields: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Without a copy if they are in a row: over a sweep that costs as much as the fields did."""
+    if np.all(np.diff(places) == 1):
+        return fields[..., places[0] : places[-1] + 1]
+    return fields[..., places]
 
 
 @timed
@@ -56,7 +93,7 @@ def beat(
         frequency: in Hz, a difference of two sidebands, such as "f", "2*f" or "9 MHz"; 0 gives
             the mean power
         values: the parameters; arrays sweep
-        derivative: a parameter, for the slope of the beat by it
+        derivative: a parameter, for the derivative of the beat by it
 
     >>> setup = qg.Setup()
     >>> setup.add("eom", qg.Modulator("f", "m", kind="amplitude"))
@@ -66,43 +103,48 @@ def beat(
     """
     point, pairs = beating_pairs(between(system, values, source, target), source, target, frequency)
     if derivative is not None:
-        return _slope(point, pairs, str(derivative))
-    solution = solve(point)
-    fields = solution.array[..., 0]
-    if solution.is_exact:
+        return _beat_derivative(point, pairs, str(derivative))
+    scattering = solve(point)
+    fields = scattering.array[..., 0]
+    if scattering.is_exact:
         return _closed_form(point, pairs, fields)
     return _refined(point, pairs, fields)[()]
 
 
 def beat_series(terms: np.ndarray, pairs: Pairs) -> np.ndarray:
     """The beat and its derivatives (..., term), from the response's (..., term, mode, 1)."""
-    fields, slopes = terms[..., :1, :, 0], terms[..., 1:, :, 0]
-    by_product_rule = pairs.summed(slopes, fields) + pairs.summed(fields, slopes)
+    fields, derivatives = terms[..., :1, :, 0], terms[..., 1:, :, 0]
+    by_product_rule = pairs.summed(derivatives, fields) + pairs.summed(fields, derivatives)
     return np.concatenate([pairs.summed(fields, fields), by_product_rule], axis=-1)
 
 
-def _slope(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
+def _beat_derivative(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
     if point.numeric:
         terms, _ = response_series(with_float_parameters(point, [name]), [name])
         return beat_series(terms, pairs)[..., 1][()]
-    fields, slopes = solve(point).array[:, 0], Variation(point, name).response_derivative()[:, 0]
+    fields, derivatives = (
+        solve(point).array[:, 0],
+        Variation(point, name).response_derivative()[:, 0],
+    )
     both = Pairs(
         np.concatenate([pairs.upper, pairs.upper + len(fields)]),
         np.concatenate([pairs.lower + len(fields), pairs.lower]),
     )
-    return _closed_form(point, both, np.concatenate([fields, slopes]))
+    return _closed_form(point, both, np.concatenate([fields, derivatives]))
 
 
 def _closed_form(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
-    """Gathered by products of Bessel functions, as it is written by hand."""
+    """Gathered by products of Bessel functions, as textbooks write it."""
     with assuming(point.relations):
-        apart = [_bessels_apart(field) for field in fields]
-        fields = object_array(share * _shortest(_whole(rest), _factored) for share, rest in apart)
+        apart = [_split_off_bessels(field) for field in fields]
+        fields = object_array(
+            share * _shortest(_with_joined_phases(rest), _factored) for share, rest in apart
+        )
         conjugates = conjugated(fields, point.network.metadata.real)
         gathered = defaultdict(list)
         for upper, lower in zip(pairs.upper, pairs.lower):
             (first, rest), (second, others) = map(
-                _bessels_apart, (fields[upper], conjugates[lower])
+                _split_off_bessels, (fields[upper], conjugates[lower])
             )
             product = rest * others
             is_power = upper == lower and tree_size(rest) <= _LONGEST_REWRITTEN
@@ -118,7 +160,7 @@ def _with_shared_factors(terms: list[sp.Expr]) -> sp.Expr:
     return sp.Mul(*shared, sp.Add(*rests))
 
 
-def _whole(form: sp.Expr) -> sp.Expr:
+def _with_joined_phases(form: sp.Expr) -> sp.Expr:
     """With one phase in each product, and no whole turns in it."""
     if tree_size(form) > _LONGEST_REWRITTEN:
         return form
@@ -143,19 +185,21 @@ def _factored(form: sp.Expr) -> sp.Expr:
     if hidden.has(sp.Float):
         return form
     ring = Ring([hidden], bearing_on([hidden], assumed()))
-    return _whole(factored(ring, hidden).xreplace({x: phase for phase, x in phases.items()}))
+    return _with_joined_phases(
+        factored(ring, hidden).xreplace({x: phase for phase, x in phases.items()})
+    )
 
 
-def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+def _split_off_bessels(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The product of the Bessel functions that all its terms share, and the rest."""
     if field.is_Add:
-        shares, rests = zip(*map(_bessels_apart, field.args))
+        shares, rests = zip(*map(_split_off_bessels, field.args))
         if all(rest.is_Rational for rest in rests) and field.has(sp.besselj):
             return field, sp.S.One
         if len(set(shares)) == 1 and shares[0] != 1:
             return shares[0], sp.Add(*rests)
     elif field.is_Mul:
-        shares, rests = zip(*map(_bessels_apart, field.args))
+        shares, rests = zip(*map(_split_off_bessels, field.args))
         return sp.Mul(*shares), sp.Mul(*rests)
     elif isinstance(field.as_base_exp()[0], sp.besselj):
         return field, sp.S.One
@@ -163,20 +207,20 @@ def _bessels_apart(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
-    """The beat in floats. Beside a zero its terms cancel, and there it takes more digits."""
+    """The beat in floats, and in multiprecision at the points where its terms cancel."""
     found = np.asarray(pairs.summed(fields, fields))
-    is_faint = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
-    sizes = np.abs(fields[is_faint])
-    has_cancelled = np.abs(found[is_faint]) < _CANCELLED * pairs.summed(sizes, sizes)
-    doubtful = np.argwhere(is_faint)[has_cancelled]
-    if len(doubtful) <= _MOST_REFINED and len(point.outputs) <= _MOST_MODES_REFINED:
-        for index in map(tuple, doubtful.tolist()):
-            found[index] = _in_many_digits(point.at(index), pairs, fields[index].tolist())
+    is_small = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
+    sizes = np.abs(fields[is_small])
+    has_cancelled = np.abs(found[is_small]) < _CANCELLED * pairs.summed(sizes, sizes)
+    inaccurate = np.argwhere(is_small)[has_cancelled]
+    if len(inaccurate) <= _MOST_REFINED and len(point.outputs) <= _MOST_MODES_REFINED:
+        for index in map(tuple, inaccurate.tolist()):
+            found[index] = _in_multiprecision(point.at(index), pairs, fields[index].tolist())
     return found
 
 
-def _in_many_digits(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
-    """Each field is the sum of two floats: the one known, and what that misses."""
+def _in_multiprecision(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
+    """Each field is a double-double: the known float, plus its error from multiprecision."""
     network = point.source.cached(
         (_ORIGIN, point.sources, point.targets), lambda: _with_corrections(point)
     )
@@ -199,4 +243,131 @@ def _with_corrections(point: BoundSystem) -> Network:
         edges += [(target, error, sp.S.One), (_ORIGIN, error, -sp.Symbol(f"field {n}"))]
     return replace(
         network, vertices=(*network.vertices, _ORIGIN, *errors), edges=(*network.edges, *edges)
+    )
+
+
+def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> BoundSystem:
+    """The system bound between all the sidebands of two ports: a named one may not be kept yet."""
+    inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
+    return bind_unchecked(system, values, inputs, outputs)
+
+
+def beating_pairs(
+    point: BoundSystem, source: Port, target: Port, frequency: ValueLike
+) -> tuple[BoundSystem, Pairs]:
+    """The point from the laser's mode to the target's modes, and the pairs among those."""
+    refuse_squeezers(point, "A beat")
+    point = with_spare_sidebands(point, _harmonic(point, frequency))
+    network, apart = point.source, _sidebands_apart(point, frequency)
+    harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
+    if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
+        further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
+        point = with_enough_sidebands(point, {further})
+    elif sum(map(abs, harmonic)) > 1 and not point.free:  # it leads as far into a comb's corners
+        harmonic[np.flatnonzero(harmonic)[0]] = 0
+        point = with_enough_sidebands(point, {sideband_label(harmonic)})
+    driven = lit_by_laser(point, source, target)
+    if driven.source is not network:
+        apart = _sidebands_apart(driven, frequency)
+
+    places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
+    for n, mode in enumerate(driven.outputs):
+        places[without_sideband(mode)][sideband_of(mode) or CARRIER] = n
+    if not sidebands_of(network).offsets:  # any sidebands are only names, and each has its power
+        apart = [(label, label) for label in dict.fromkeys(chain(*places.values()))]
+    pairs = [(x[j], x[k]) for x in places.values() for j, k in apart if j in x and k in x]
+    if not pairs:
+        raise QGraphError(
+            f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
+        )
+    return driven, Pairs(*np.array(pairs).T)
+
+
+def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
+    """n, if the beat is at n times the only modulation frequency and the cutoff adapts; else 0."""
+    sidebands, asked = sidebands_of(point.source), named_values({_ASKED: frequency})[_ASKED]
+    if sidebands.choice is None or "+1" not in sidebands.offsets:
+        return 0
+    if asked is None or isinstance(asked, np.ndarray):
+        return 0
+    step, wanted = frequencies_at(point, [sidebands.offsets["+1"], asked]).reshape(-1, 2)[0]
+    ratio = abs(wanted / step)
+    return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
+
+
+def lit_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSystem:
+    """From one mode, at the carrier unless it names a sideband, to all that the target covers."""
+    named = {sideband_of(str(port)) or CARRIER for port in (source, target)}
+    if named != {CARRIER}:
+        point = with_enough_sidebands(point, named)
+    modes = point.source.select([source], "input")
+    if sideband_of(str(source)) is None:
+        modes = {name: x for name, x in modes.items() if sideband_of(name) in (None, CARRIER)}
+    if len(modes) != 1:
+        raise QGraphError(
+            f"The laser enters in one mode, but {str(source)!r} stands for {len(modes)}. "
+            f"Choose from: {listing(map(without_sideband, modes))}."
+        )
+    return point.between(modes, point.source.select([target], "output"))
+
+
+def _difference(upper: str, lower: str) -> list[int]:
+    one, other = sideband_steps(upper) or (0,), sideband_steps(lower) or (0,)
+    return (np.array(one) - np.array(other)).tolist()  # the carrier's single 0 broadcasts
+
+
+def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
+    """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
+    offsets = sidebands_of(point.source).offsets or {CARRIER: 0}
+    asked = named_values({_ASKED: frequency})[_ASKED]
+    if asked is None:
+        raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')
+    hertz = frequencies_at(point, [*offsets.values(), *([] if np.ndim(asked) else [asked])])
+    if np.ndim(asked):
+        hertz = _with_beat_frequency(hertz, np.asarray(asked))
+    hertz = hertz.reshape(-1, len(offsets) + 1)
+    # A sum of frequencies vanishes all over a sweep if it does in a mean with unrelated weights.
+    weights = np.random.default_rng(0).uniform(1, 2, len(hertz))
+    means = (np.ascontiguousarray(hertz.T) * weights).sum(axis=1) / weights.sum()
+    places, step = means[:-1], means[-1]
+    rounding = SAME_FREQUENCY * np.abs(hertz).max()
+    labels, rising = list(offsets), np.argsort(places)
+    firsts = np.searchsorted(places[rising], places + step - rounding, side="left")
+    lasts = np.searchsorted(places[rising], places + step + rounding, side="right")
+    apart = [
+        (labels[upper], lower)
+        for lower, first, last in zip(labels, firsts, lasts)
+        for upper in rising[first:last]
+    ]
+    if not apart:
+        raise _no_such_beat(dict(offsets), frequency)
+    return apart
+
+
+def _with_beat_frequency(offsets: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    try:
+        shape = offsets.shape[:-1]
+        return np.concatenate([offsets, np.broadcast_to(asked.real, shape)[..., None]], axis=-1)
+    except ValueError:
+        raise QGraphError(
+            "A beat has one frequency at each point of a sweep. To sweep it, sweep the "
+            'modulator\'s frequency and give its name, as in beat(setup, "A", "C", "f", {"f": …}).'
+        ) from None
+
+
+def _no_such_beat(offsets: dict[str, Scalar], frequency: ValueLike) -> QGraphError:
+    if len(offsets) == 1:
+        return QGraphError(
+            "This system has no sidebands of known frequency, so its only beat is at 0. Pass a "
+            "setup with a Modulator, or the response or graph of one."
+        )
+    lowest = next(iter(offsets))
+    beats = {sideband_label(_difference(x, lowest)): offsets[x] - offsets[lowest] for x in offsets}
+    beats |= {label: x for label, x in offsets.items() if label.startswith("+")}
+    simplest = sorted(beats, key=lambda label: sum(map(abs, sideband_steps(label) or ())))
+    in_order = (beats[label] for label in simplest)
+    choices = (x if symbols_in([x]) else f"{complex(x).real:.15g}" for x in in_order)
+    return QGraphError(
+        f"No two sidebands are {brief(frequency)} apart. Choose from {listing(choices)} and their "
+        "negatives, in Hz, or keep more with Setup(sidebands=…)."
     )

@@ -1,7 +1,6 @@
 """`Setup`: parts, connections, inputs and outputs, as users build them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..graph.graph import Graph
@@ -22,9 +21,6 @@ from .components import Component
 from .labels import read_label_options
 from .netlist import Netlist, Parameters, Subcircuit
 from .networks import Networks
-
-ILLUSTRATORS: "list[Callable[[Setup, str], str]]" = []
-"""Each adds to the HTML that a notebook shows. `draw`, a layer above, puts its schematic here."""
 
 
 class Setup(System, Tabular):
@@ -174,11 +170,9 @@ class Setup(System, Tabular):
         return self._derived
 
     def _repr_html_(self) -> str:
-        shown = super()._repr_html_()
-        import_module("qgraph.draw")  # which a script may not have used yet
-        for illustrate in ILLUSTRATORS:
-            shown = illustrate(self, shown)
-        return shown
+        from .schematic.picture import notebook_view  # on first use: scripts seldom need it
+
+        return notebook_view(self._netlist, super()._repr_html_())
 
     def _table(self) -> Table:
         parts = self._netlist.parts

@@ -1,9 +1,13 @@
-"""Any statistic, averaged over the noise of some parameters."""
+"""Any statistic, averaged over the noise of some parameters.
+
+The points of a quadrature rule become one more axis, in front of the user's sweep, so the statistic
+is called once for each rule. A grid is widened and refined until two estimates agree.
+"""
 
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar, cast
@@ -11,34 +15,46 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...detection.distribution import Distribution, untruncated_of
-from ...detection.statistics import Statistics, with_info
-from ...network.parameters import Values, named_values
-from ...support.deadline import OutOfTime, timed
-from ...support.errors import QGraphError
+from ...detection.statistics import Statistics, result_info, with_info
+from ...network.parameters import Value, Values, arrays_among, missing_values_error, named_values
+from ...response.response import Response, scattering_matrix_of
+from ...response.system import System, bind_system
+from ...response.values import value_of
+from ...support.deadline import OutOfTime, timed, unless_refused
+from ...support.errors import QGraphError, ZeroProbability, listing
 from ...support.limits import check_limits
 from ...support.typesetting.tables import Table, Tabular, table_of
-from ...symbolic.scalars import real_number, whole_number
-from ...symbolic.types import RealResult, Whole
+from ...symbolic.scalars import real_array, real_number, whole_number
+from ...symbolic.trees import names_in, symbols_in
+from ...symbolic.types import RealResult, Scalar, Whole
 from .mixtures import (
+    GAUSSIAN_TAIL,
     ROUNDING,
-    STEEP,
     Averageable,
+    as_averageable,
     mixed,
     numbers_in,
+    sweep_shape,
     weighted_sum,
     without_the_rarest,
 )
-from .noisy import NoisyStatistic
-from .rules import BATCHES, MOST_ON_A_GRID, REACH, Noise, Rule, Spreads
+from .quadrature_rules import (
+    BATCHES,
+    GRID_RADIUS,
+    MOST_ON_A_GRID,
+    Noise,
+    NoiseModel,
+    NoiseQuadrature,
+)
 
 Result = TypeVar("Result")
 
 _MOST_GRID_POINTS = 500_000
 _MOST_NUMBERS = 3e7  # in one evaluation, over the grid, the sweep and the outcomes
-_PATIENCE = 20  # seconds, after which no finer grid is begun unless `points` asks for it
-_WIDER = 1.3
+_GRID_SECONDS = 20  # seconds, after which no finer grid is begun unless `points` asks for it
+_WIDENING = 1.3
 _FURTHEST = 27  # standard deviations; one step more, and the weights are near the least float
-_FALL = 1e-2  # of a steep tail, over one standard deviation
+_TAIL_DECAY = 1e-2  # of a Gaussian tail, over one standard deviation
 _DRAWS = 2048
 
 
@@ -76,7 +92,7 @@ class Average(Tabular, Generic[Result]):
 
 class _Estimate(NamedTuple):
     swept: Averageable  # with the rule's points along its first axis
-    rule: Rule
+    rule: NoiseQuadrature
     mean: Averageable
     error: float
 
@@ -95,8 +111,8 @@ def average(
     """A statistic averaged over slow noise in some parameters: jitter, or fabrication error.
 
     The `mean` is what an experiment records while they drift, so heralded runs are weighted by
-    their chance, and the noise adds to a variance. Up to three parameters take ever finer grids,
-    and a warning says if those do not settle. More take quasi-random draws: read the `error`.
+    their probability, and the noise adds to a variance. Up to three parameters take ever finer
+    grids, with a warning if those do not converge. More take quasi-random draws: read the `error`.
 
     Args:
         statistic: `probabilities`, `probability`, `moments`, `quadratures`, `qubits`, `noise`, or
@@ -121,32 +137,32 @@ def average(
             "The first argument of average is the statistic, as in "
             'qg.average(qg.probabilities, setup, state, over={"phi": 0.1}).'
         )
-    spreads, wanted = Spreads(over), real_number(accuracy, "accuracy")
+    noise_model, wanted = NoiseModel(over), real_number(accuracy, "accuracy")
     most = None if points is None else whole_number(points, "points", 2 * BATCHES)
-    noisy = NoisyStatistic(
+    noisy = _NoisyStatistic(
         partial(statistic, *arguments, **options),
         arguments[0] if arguments else None,
         named_values({} if values is None else values),
-        spreads,
+        noise_model,
     )
 
-    def estimate(rule: Rule) -> _Estimate:
+    def estimate(rule: NoiseQuadrature) -> _Estimate:
         swept = noisy.over(rule)
         return _Estimate(swept, rule, mixed(swept, rule.weights), 0.0)
 
-    if spreads.records:
-        found = estimate(spreads.recorded())
-    elif len(spreads.names) > MOST_ON_A_GRID:
+    if noise_model.records:
+        found = estimate(noise_model.recorded())
+    elif len(noise_model.names) > MOST_ON_A_GRID:
         check_limits(
-            "These draws", "Take fewer points.", memory=32.0 * (most or 0) * len(spreads.names)
+            "These draws", "Take fewer points.", memory=32.0 * (most or 0) * len(noise_model.names)
         )
         rng = np.random.default_rng(whole_number(seed, "seed"))
-        found = _with_scatter(estimate(spreads.draws(most or _DRAWS, rng)))
+        found = _with_standard_error(estimate(noise_model.draws(most or _DRAWS, rng)))
     else:
         size = sum(array.size for array in numbers_in(noisy.single)[0].values())
-        patience = math.inf if most else _PATIENCE
+        seconds = math.inf if most else _GRID_SECONDS
         most = most or int(min(_MOST_GRID_POINTS, _MOST_NUMBERS / size))
-        found = _on_grids(spreads, estimate, wanted, most, patience)
+        found = _on_grids(noise_model, estimate, wanted, most, seconds)
         found = found._replace(mean=without_the_rarest(found.mean, found.rule.is_outermost))
         if not found.error <= wanted:
             warnings.warn(
@@ -160,49 +176,45 @@ def average(
 
 
 def _on_grids(
-    spreads: Spreads,
-    estimate: Callable[[Rule], _Estimate],
+    noise_model: NoiseModel,
+    estimate: Callable[[NoiseQuadrature], _Estimate],
     wanted: float,
     most: int,
-    patience: float,
+    seconds: float,
 ) -> _Estimate:
     """Widen the grid while its edge matters, as for a rare event, and then make it finer."""
-    end = time.monotonic() + patience
-    reach, refinements, can_widen = REACH, 0, True
-    last, change = estimate(spreads.grid(0, reach)), math.inf
+    end = time.monotonic() + seconds
+    radius, refinements, can_widen = GRID_RADIUS, 0, True
+    last, change = estimate(noise_model.grid(0, radius)), math.inf
     while True:
-        beyond = _beyond_the_edge(last)
-        if beyond > wanted and can_widen and reach < _FURTHEST:
-            try:
-                last = estimate(spreads.grid(refinements, reach * _WIDER))
-            except OutOfTime:
-                raise
-            except QGraphError:  # the parameter's range ends there, and the error will say so
-                can_widen = False
-            else:
-                reach, change = reach * _WIDER, math.inf
+        beyond = _tail_error(last)
+        if beyond > wanted and can_widen and radius < _FURTHEST:
+            can_widen = False  # if the parameter's range ends there, which the error will show
+            with unless_refused():
+                last = estimate(noise_model.grid(refinements, radius * _WIDENING))
+                radius, change, can_widen = radius * _WIDENING, math.inf, True
             continue
-        rule = spreads.grid(refinements + 1, reach)
+        rule = noise_model.grid(refinements + 1, radius)
         is_spent = len(rule.weights) > most or time.monotonic() > end
-        # One grid alone has no error to show.
+        # An error estimate takes two grids.
         if change <= max(wanted, beyond) or (is_spent and change < math.inf):
             return last._replace(error=max(change, beyond))
         finer = estimate(rule)
         last, change, refinements = finer, _difference(finer, [last.mean]), refinements + 1
 
 
-def _beyond_the_edge(found: _Estimate) -> float:
-    """From what the outermost points add. Where that is little, the tail falls steeply."""
+def _tail_error(found: _Estimate) -> float:
+    """The error of truncating the grid, estimated from what its outermost points contribute."""
     inner = np.where(found.rule.is_outermost, 0, found.rule.weights)
-    # Rounding has no more weight there than elsewhere, so every outcome of a whole list counts.
-    is_endless = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
+    # Rounding is no larger at the edge, so every outcome of a finite distribution counts.
+    is_untruncated = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
     without = mixed(found.swept, inner / inner.sum())
-    share = _difference(found, [without], ROUNDING if is_endless else 0)
-    return share * _FALL if share < STEEP else share
+    share = _difference(found, [without], ROUNDING if is_untruncated else 0)
+    return share * _TAIL_DECAY if share < GAUSSIAN_TAIL else share
 
 
-def _with_scatter(found: _Estimate) -> _Estimate:
-    """With the standard error that its batches show."""
+def _with_standard_error(found: _Estimate) -> _Estimate:
+    """With the standard error of the mean, from the scatter of its batches."""
     batch = np.arange(len(found.rule.weights)) * BATCHES // len(found.rule.weights)
     alone = [
         mixed(found.swept, found.rule.weights * BATCHES * (batch == n)) for n in range(BATCHES)
@@ -219,7 +231,7 @@ def _difference(found: _Estimate, others: list[Averageable], floor: float = ROUN
     theirs = [numbers_in(other)[0] for other in others]
     worst = 0.0
     for label, value in numbers.items():
-        if any(label not in other for other in theirs):  # the end of a list that has no end
+        if any(label not in other for other in theirs):  # the two were truncated differently
             continue
         size = np.abs(value)
         if isinstance(found.swept, np.ndarray):  # its signs may cancel
@@ -238,3 +250,104 @@ def _as_result(found: _Estimate) -> Average[Result]:
         return Average(cast(Result, mean), error, len(weights))
     spread = np.sqrt(weighted_sum(np.abs(swept - mean) ** 2, weights))
     return Average(cast(Result, mean[()]), error, len(weights), spread[()])
+
+
+class _NoisyStatistic:
+    """A statistic with noise added to its values.
+
+    `statistic` takes only `values=`. If `system` is a system, its own values count too.
+
+    Attributes:
+        single: the statistic at one setting, which shows its kind and its sweep
+    """
+
+    def __init__(
+        self,
+        statistic: Callable[..., object],
+        system: object,
+        values: Mapping[str, Value],
+        noise_model: NoiseModel,
+    ) -> None:
+        self._statistic, self._values = statistic, values
+        known = {**_own_values(system), **values}
+        self._widths = {name: _width(name, x, known) for name, x in noise_model.widths.items()}
+        self._centres = {name: _centre(name, known) for name in noise_model.names}
+        # The statistic would not know a name that is there only for a width.
+        of_widths = names_in(noise_model.widths.values())
+        if of_widths and isinstance(system, System | Response):
+            of_widths -= bind_system(system).names
+        self._given = {name: x for name, x in values.items() if name not in of_widths}
+        try:
+            self.single = self._at(self._settings(dict.fromkeys(noise_model.names, 0.0)))
+        except ZeroProbability:  # a herald on a dark fringe fires only through the noise
+            self.single = self._at(self._settings(noise_model.some_offsets()))
+
+    def _settings(self, offsets: Mapping[str, float | np.ndarray]) -> dict[str, np.ndarray]:
+        return {x: self._centres[x] + self._widths.get(x, 1) * offsets[x] for x in self._centres}
+
+    def _at(self, settings: Mapping[str, np.ndarray]) -> Averageable:
+        return as_averageable(self._statistic(values={**self._given, **settings}))
+
+    @property
+    def swept(self) -> dict[str, np.ndarray]:
+        """The arrays that name the axes of the average."""
+        given = arrays_among(self._values)
+        own = (result_info(self.single).swept or {}) if isinstance(self.single, Statistics) else {}
+        return given | {name: x for name, x in own.items() if name not in self._widths}
+
+    def over(self, rule: NoiseQuadrature) -> Averageable:
+        """With the rule's points along its first axis."""
+        shape = sweep_shape(self.single)
+        column = (-1, *[1] * len(shape))
+        settings = self._settings({name: x.reshape(column) for name, x in rule.offsets.items()})
+        try:
+            found = self._at(settings)
+        except OutOfTime:
+            raise
+        except QGraphError as error:
+            raise _out_of_range(error, settings) from None
+        return _along_first_axis(found, (len(rule.weights), *shape))
+
+
+def _own_values(system: object) -> Mapping[str, Value]:
+    if isinstance(system, System):
+        return named_values(system.parameters)
+    if isinstance(system, Response) and scattering_matrix_of(system).has_graph:
+        return scattering_matrix_of(system).point.values
+    return {}
+
+
+def _centre(name: str, known: Mapping[str, Value]) -> np.ndarray:
+    if known.get(name) is None or symbols_in([known[name]]):
+        raise QGraphError(
+            f"Noise is added to a parameter's value. Give a number for {name} in values=."
+        )
+    return real_array(known[name], f"The noisy parameter {name!r}")
+
+
+def _width(name: str, expression: Scalar, known: Mapping[str, Value]) -> np.ndarray:
+    found = value_of(expression, known)
+    if found is None:
+        raise missing_values_error(f"The noise of {name!r}", sorted(names_in([expression])))
+    if np.any(found.imag) or np.any(found.real < 0):
+        raise QGraphError(f"The standard deviation {expression} must be real, and 0 or more.")
+    return found.real
+
+
+def _out_of_range(error: QGraphError, settings: Mapping[str, np.ndarray]) -> QGraphError:
+    ranges = listing(f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in settings.items())
+    return QGraphError(
+        f"{error} The noise takes {ranges}. To keep a parameter within its range, give it a "
+        "bounded distribution, such as scipy.stats.truncnorm(-3, 3, scale=0.01)."
+    )
+
+
+def _along_first_axis(swept: Averageable, shape: tuple[int, ...]) -> Averageable:
+    """Checks the shape, and drops the axes of length 1 that a function's own axes leave."""
+    found = sweep_shape(swept)
+    if found[:1] != shape[:1] or math.prod(found) != math.prod(shape):
+        raise QGraphError(
+            f"The statistic gave the shape {found} for {shape[0]} settings. It must keep the axes "
+            "of the arrays in its values, as every statistic of qgraph does."
+        )
+    return swept.reshape(shape) if isinstance(swept, np.ndarray) else swept

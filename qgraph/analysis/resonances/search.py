@@ -1,32 +1,33 @@
 """Find the poles of a response along one parameter, each once.
 
-They are the zeros of det(I − A), and those of the denominators within the weights. Where such a
-part lies on a loop, its own poles are poles of det: they are divided out before det's zeros are
-counted, and they are no lines, since the loop has moved them.
+They are the zeros of det(I − A), and the zeros of the denominators within the weights, as of a
+Slab. Where such a part lies on a loop, its own poles are poles of det. They are divided out before
+the zeros of det are counted, and are not resonances, since the loop has moved them. Small circles
+about them give their order in det, and show whether the response has them too.
 """
 
 import math
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...network.bound_system import BoundSystem
 from ...response.elimination import Ends
 from ...response.numeric.series import response_series
-from ...response.poles.characteristic import Characteristic, Factor
+from ...response.poles.characteristic import Characteristic, CharacteristicFactor
 from ...response.poles.smoothing import has_data, smoothed
-from ...support.deadline import OutOfTime
+from ...support.deadline import unless_refused
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.modes import labels_of, port_of
 from ...support.tasks import checkpoint
-from .poles import pole_orders, scatter, seen_in_response
+from .argument_principle import CIRCLE, Cluster, Logarithm, UncountableZeros, clusters_in, is_inside
+from .refinement import FactorZeros, LocatedPole, ZeroRefiner
 from .region import PERTURBATION, Region
-from .widths import Found, Line, Widths
-from .zeros import Cluster, Uncountable, clusters_in, is_inside
 
 _SECONDS_PER_STRIP = 5e-4
 _BYTES_PER_STRIP = 2e3
@@ -43,7 +44,14 @@ _SAME = 1e-13  # positions that differ by less differ by rounding
 _SAME_WIDTH = 1e-4  # relative; lines that differ by more are never one
 
 
-class Scan:
+# Circles about a pole:
+_POLE_RADII = (1e-9, 1e-7, 1e-5)  # relative to its distance from the real axis
+_MISCOUNT = 0.02  # the most by which a winding number may differ from an integer
+_FURTHER = 100  # the ratio of the two circles on which a response is compared
+_GROWTH = 0.5  # of log |Γ|, from the outer circle to the inner
+
+
+class PoleSearch:
     """The search along a parameter, which the point sweeps, from `low` to `high`.
 
     Attributes:
@@ -61,14 +69,14 @@ class Scan:
         self._high = high
         self._function = function = Characteristic(smoothed(point), [name])
         self._regions = [Region(function, factor, low, high) for factor in function.factors]
-        turning = [
+        oscillating = [
             region.unit for region, factor in zip(self._regions, function.factors) if factor.phases
         ]
-        self.unit = min(turning, default=high - low)
-        self._widths = Widths(point, function, [region.unit for region in self._regions])
+        self.unit = min(oscillating, default=high - low)
+        self._refiner = ZeroRefiner(point, function, [region.unit for region in self._regions])
 
     def cavity_of(self, factor: int) -> int | None:
-        """Lines are neighbours if they share this. Each label has its own copy of a cavity."""
+        """Lines with the same key are neighbours. Each label has its own copy of a cavity."""
         return factor if self.is_labelled else None
 
     def modes_in(self, cavity: int | None) -> int:
@@ -84,7 +92,7 @@ class Scan:
                 modes = max(modes, _separate_round_trips(edges, port))
         return modes
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[LocatedPole]:
         """Those in the interval and their neighbours beyond, in order; multiple ones repeated."""
         strips = sum(region.strip_count(self._low, self._high) for region in self._regions)
         check_limits(
@@ -95,20 +103,9 @@ class Scan:
         )
         try:
             margin, found = self._around_interval()
-            below, inside, above = [], [], []
-            for item in found:
-                centre, _, error, _ = item.cluster
-                slack = 2 * error + self.rounding(centre)
-                if self._function.factors[item.factor].is_measured:  # smoothing has moved it
-                    slack += _MOVED_BY_SMOOTHING * self.unit
-                if centre.real + slack < self._low:
-                    below.append(item)
-                elif centre.real - slack > self._high:
-                    above.append(item)
-                else:
-                    inside.append(item)
-            lines = self._widths.lines(inside)
-        except Uncountable:
+            below, inside, above = self._by_side(found)
+            lines = self._refiner.lines(inside)
+        except UncountableZeros:
             raise QGraphError(
                 f"The resonances cannot be counted with certainty: the loops are not smooth over "
                 f"this range of {self._function.name!r}, or floats cannot resolve them. "
@@ -129,7 +126,7 @@ class Scan:
         return sorted(lines, key=lambda line: line.zero.real)
 
     def rounding(self, zero: complex) -> float:
-        """Positions this close are one."""
+        """The distance below which two positions near a zero count as equal."""
         return _SAME * max(self.unit, abs(zero.imag)) + 4 * math.ulp(zero.real)
 
     def is_same(self, zero: complex, other: complex) -> bool:
@@ -139,8 +136,27 @@ class Scan:
         same_width = abs(abs(zero.imag) - abs(other.imag)) <= min(close, self.rounding(zero))
         return same_width and abs(zero.real - other.real) <= resolution
 
-    def _around_interval(self) -> tuple[float, list[Found]]:
-        """A margin, and the zeros up to it. Data may end there, or the loops not be smooth."""
+    def _by_side(self, found: list[FactorZeros]) -> tuple[list[FactorZeros], ...]:
+        """The zeros below the interval, those in it to within their error, and those above."""
+        below, inside, above = [], [], []
+        for item in found:
+            centre, _, error, _ = item.cluster
+            slack = 2 * error + self.rounding(centre)
+            if self._function.factors[item.factor].is_measured:  # smoothing has moved it
+                slack += _MOVED_BY_SMOOTHING * self.unit
+            if centre.real + slack < self._low:
+                below.append(item)
+            elif centre.real - slack > self._high:
+                above.append(item)
+            else:
+                inside.append(item)
+        return below, inside, above
+
+    def _around_interval(self) -> tuple[float, list[FactorZeros]]:
+        """The widest margin in which zeros can be counted, and the zeros up to it.
+
+        Beyond the interval, measured data may end, or the loops may not be analytic.
+        """
         for radians in _MARGINS:
             margin = radians * self.unit
             found = self._if_countable(self._low - margin, self._high + margin)
@@ -149,13 +165,13 @@ class Scan:
         return 0.0, self._between(self._low, self._high)
 
     def _neighbours(
-        self, found: list[Found], end: float, reach: float, wanted: Counter[int | None]
-    ) -> list[Line]:
+        self, found: list[FactorZeros], end: float, reach: float, wanted: Counter[int | None]
+    ) -> list[LocatedPole]:
         """The nearest lines beyond an end, as many as are `wanted` of each cavity.
 
         Those up to `end + reach` have been `found`.
         """
-        nearest: list[Line] = []
+        nearest: list[LocatedPole] = []
         step = 3 * reach
         while True:
             for item in sorted(found, key=lambda item: abs(item.cluster.centre.real - end)):
@@ -163,8 +179,8 @@ class Scan:
                 if cavity not in wanted:
                     continue
                 try:
-                    lines = self._widths.lines([item])
-                except Uncountable:
+                    lines = self._refiner.lines([item])
+                except UncountableZeros:
                     return nearest
                 nearest += lines
                 wanted = wanted - Counter({cavity: len(lines)})
@@ -181,19 +197,16 @@ class Scan:
                 reach += step
                 step *= 2
 
-    def _if_countable(self, start: float, end: float) -> list[Found] | None:
-        try:
+    def _if_countable(self, start: float, end: float) -> list[FactorZeros] | None:
+        with unless_refused(), suppress(UncountableZeros):
             return self._between(start, end)
-        except OutOfTime:
-            raise
-        except (QGraphError, Uncountable):
-            return None
+        return None
 
-    def _between(self, start: float, end: float) -> list[Found]:
-        """The zeros of every factor, but for those of denominators that the response lacks."""
+    def _between(self, start: float, end: float) -> list[FactorZeros]:
+        """The zeros of every factor, without those of denominators that cancel in the response."""
         found = []
         poles: dict[int, list[Cluster]] = {}  # by the node of their denominator
-        for place, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
+        for index, (factor, region) in enumerate(zip(self._function.factors, self._regions)):
             edges = region.edges(start, end)
             clusters = []
             for first in range(0, len(edges) - 1, _STRIPS_AT_ONCE):
@@ -201,12 +214,16 @@ class Scan:
                 clusters += self._zeros(factor, region, some_edges, poles)
             if not factor.edges:
                 poles[factor.terms[0]] = clusters
-                clusters = seen_in_response(self._function, clusters)
-            found += [Found(cluster, place) for cluster in clusters]
+                clusters = _seen_in_response(self._function, clusters)
+            found += [FactorZeros(cluster, index) for cluster in clusters]
         return found
 
     def _zeros(
-        self, factor: Factor, region: Region, edges: np.ndarray, poles: dict[int, list[Cluster]]
+        self,
+        factor: CharacteristicFactor,
+        region: Region,
+        edges: np.ndarray,
+        poles: dict[int, list[Cluster]],
     ) -> list[Cluster]:
         """Those of one factor, in the strips between some edges."""
         inner = [
@@ -225,13 +242,13 @@ class Scan:
                         "which there are endless resonances. Keep it out of the interval, or write "
                         "the line as an amplitude rather than in an index or a phase."
                     )
-        orders = pole_orders(
+        orders = _pole_orders(
             self._function, factor, [p for p in inner if is_inside(p.centre, boxes).any()]
         )
 
-        def logarithm(positions: np.ndarray, shake: float = 0) -> np.ndarray:
+        def logarithm(positions: np.ndarray, perturbation: float = 0) -> np.ndarray:
             """Of the factor times (z − pole)^order, which has no poles."""
-            terms = self._function.logarithm(factor, positions, shake)
+            terms = self._function.logarithm(factor, positions, perturbation)
             for pole, order in orders.items():
                 terms[0] += order * np.log(positions - pole)
                 terms[1] += order / (positions - pole)
@@ -243,10 +260,10 @@ class Scan:
         zeros = np.array([cluster.centre for cluster in clusters])
         with np.errstate(all="ignore"):
             if factor.edges:
-                _, slopes = logarithm(zeros, PERTURBATION)
-                errors = _ROUNDING / PERTURBATION / np.abs(slopes)
+                _, derivatives = logarithm(zeros, PERTURBATION)
+                errors = _ROUNDING / PERTURBATION / np.abs(derivatives)
             else:
-                errors = scatter(logarithm, zeros)
+                errors = _rounding_error(logarithm, zeros)
         errors = np.fmax(errors, _ROUNDING * region.unit)
         return [
             cluster._replace(error=max(cluster.error, error))
@@ -255,7 +272,7 @@ class Scan:
 
 
 def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
-    """The most walks from the modes of a port back to them, of which no two share a vertex."""
+    """The number of vertex-disjoint walks from the modes of a port back to them (max flow)."""
     checkpoint()
     graph = nx.DiGraph([((source, "out"), (target, "in")) for source, target in edges])
     for vertex in {source for source, _ in edges}:
@@ -264,3 +281,59 @@ def _separate_round_trips(edges: Sequence[Ends], port: str) -> int:
         else:
             graph.add_edge((vertex, "in"), (vertex, "out"), capacity=1)
     return int(nx.maximum_flow_value(graph, "start", "end"))
+
+
+def _rounding_error(logarithm: Logarithm, zeros: np.ndarray) -> np.ndarray:
+    """How far rounding moves some zeros, as in k − k₀, whose terms are far above a linewidth.
+
+    F/F′ is analytic round a small circle, so its highest Fourier components there are rounding.
+    """
+    offsets = np.outer(_POLE_RADII[-1] * np.abs(zeros.imag), CIRCLE)
+    _, derivatives = logarithm(zeros[:, None] + offsets)
+    harmonics = np.fft.fft(1 / derivatives)[:, len(CIRCLE) // 2 :]
+    return np.abs(harmonics).max(axis=1) / 2
+
+
+def _radius(pole: Cluster, share: float) -> float:
+    """Of a small circle about a pole, but well outside its rounding."""
+    return max(share * abs(pole.centre.imag), 100 * pole.error, 1e3 * math.ulp(abs(pole.centre)))
+
+
+def _pole_orders(
+    function: Characteristic, factor: CharacteristicFactor, poles: list[Cluster]
+) -> dict[complex, int]:
+    """The order of a factor's pole at each of these places, by the argument principle."""
+    waiting: list[Cluster] = []
+    for pole in poles:  # two denominators may share one
+        radius = _radius(pole, _POLE_RADII[0])
+        if all(abs(pole.centre - other.centre) > radius for other in waiting):
+            waiting.append(pole)
+    orders = {}
+    for share in _POLE_RADII:
+        if waiting:
+            offsets = np.outer([_radius(pole, share) for pole in waiting], CIRCLE)
+            centres = np.array([[pole.centre] for pole in waiting])
+            _, derivatives = function.logarithm(factor, centres + offsets)
+            turns = (derivatives * offsets).mean(axis=1)
+            is_whole = np.abs(turns - np.round(turns.real)) < _MISCOUNT
+            for pole, count in zip(centres[is_whole, 0], np.round(turns.real[is_whole])):
+                if count < 0:
+                    orders[pole] = -int(count)
+            waiting = [pole for pole, whole in zip(waiting, is_whole) if not whole]
+    if waiting:
+        raise UncountableZeros
+    return orders
+
+
+def _seen_in_response(function: Characteristic, poles: list[Cluster]) -> list[Cluster]:
+    """The poles towards which some entry of the response grows, equally from all directions."""
+    if not poles:
+        return []
+    radii = np.outer([_radius(pole, _POLE_RADII[0]) for pole in poles], [1, _FURTHER])
+    centres = np.array([pole.centre for pole in poles])
+    sizes = function.log_response(centres[:, None, None] + radii[..., None] * CIRCLE)
+    near, far = np.moveaxis(sizes, -2, 0)
+    with np.errstate(invalid="ignore"):
+        grows = near.mean(axis=-1) - far.mean(axis=-1) > _GROWTH
+        is_even = np.ptp(near, axis=-1) < _GROWTH
+    return [pole for pole, seen in zip(poles, (grows & is_even).any(axis=0)) if seen]

@@ -1,62 +1,33 @@
-"""`draw.setup`: the choice of layout, and its limits."""
+"""From a netlist to its picture: the choice of layout, its limits, and a notebook's view."""
 
+import base64
+import io
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Literal
 
 from ...support.errors import QGraphError, brief
-from ..setup import Setup, netlist_of
+from ..netlist import Netlist
 from .bench import on_bench
-from .lanes import Stop, stops_of
-from .paint import figure_size, paint
-from .pins import Positions, read_pins
-from .rails import on_rails
+from .painting import figure_size, paint
+from .placement import Positions, read_pins
+from .rails import Stop, on_rails, stops_of
 from .scene import Scene
-from .wiring import Wiring, read_wiring
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .wiring import FlatNetlist, read_wiring
 
 MOST_ON_RAILS = 5000
 MOST_ON_BENCH = 120
 _MOST_LABELLED_ON_RAILS = 40
 _FEWEST_COUPLERS = 3  # two are a Mach-Zehnder, which is better known as a rectangle
-
-
-def setup(
-    setup: Setup,
-    positions: Positions | None = None,
-    ax: "Axes | None" = None,
-    *,
-    style: Literal["bench", "rails"] | None = None,
-    labels: bool | None = None,
-) -> "Axes":
-    """The experiment as an optics paper draws it: beams, and parts with their usual symbols.
-
-    Args:
-        setup: of at most 120 components on a bench, or 5,000 on rails
-        positions: (x, y) for some or all components, by name, in any one unit. They are the
-            coordinates of the Axes. A component of a nested setup is "outer.inner".
-        ax: the matplotlib Axes to draw on; by default, a new figure of the picture's own size
-        style: "bench" for beams on a table, or "rails" for a feed-forward circuit. By default
-            rails are for numbered modes, or three splitters or more, if nothing is pinned.
-        labels: whether to write names and values; by default yes, but for rails with over 40
-            components. Inputs and outputs are always named.
-
-    >>> ax = qg.draw.setup(qg.interferometers.fabry_perot(0.9), {"m1": (0, 0), "m2": (3, 0)})
-    >>> [text.get_text() for text in ax.texts]
-    ['in: A', 'out: C', 'in: B', 'out: D', 'm1', 'R = 0.9', 'm2', 'R = 0.9', 'd']
-    """
-    scene = scene_of(setup, positions, style, labels)
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.figure(figsize=figure_size(scene)).add_axes((0, 0, 1, 1))
-    paint(scene, ax)
-    return ax
+# A notebook shows a setup unasked, so it must not keep the user waiting.
+_MOST_ON_BENCH = 30
+_MOST_ON_RAILS = 1200
+_PIXELS_PER_INCH = 96  # of a browser
+_TALLEST = 900  # pixels
+_SHARPNESS = 2
+_MOST_PIXELS = 3000
 
 
 def scene_of(
-    setup: Setup,
+    netlist: Netlist,
     positions: Positions | None = None,
     style: str | None = None,
     labels: bool | None = None,
@@ -65,14 +36,8 @@ def scene_of(
     most_on_rails: int = MOST_ON_RAILS,
 ) -> Scene:
     """The geometry of the picture."""
-    if not isinstance(setup, Setup):
-        raise QGraphError(
-            f"A schematic needs a Setup, with parts to draw, not this {type(setup).__name__}. For "
-            "a Graph use draw.graph, and for a matrix draw qg.mesh(matrix)."
-        )
     if style not in (None, "bench", "rails"):
         raise QGraphError(f"style must be 'bench' or 'rails', received {brief(style)}.")
-    netlist = netlist_of(setup)
     count = sum(1 for _ in netlist.all_components())
     if not count:
         raise QGraphError("This setup has no parts to draw. Add some with setup.add.")
@@ -94,7 +59,7 @@ def scene_of(
 
 
 def _rails_if_wanted(
-    wiring: Wiring, style: str | None, *, is_pinned: bool, is_large: bool
+    wiring: FlatNetlist, style: str | None, *, is_pinned: bool, is_large: bool
 ) -> list[Stop] | None:
     if style != "rails":
         is_wanted = style is None and not is_pinned and (is_large or _is_circuit(wiring))
@@ -110,7 +75,7 @@ def _rails_if_wanted(
     return stops
 
 
-def _is_circuit(wiring: Wiring) -> bool:
+def _is_circuit(wiring: FlatNetlist) -> bool:
     """Whether its modes are numbered, or it has more splitters than read well on a bench."""
     parts = wiring.parts.values()
     joining = {x.name for x in parts if x.kind in ("splitter", "box") and not x.is_inline}
@@ -124,4 +89,31 @@ def _too_large(count: int) -> QGraphError:
         f"This setup has {count} components. A schematic holds {MOST_ON_BENCH}, or {MOST_ON_RAILS} "
         "on rails, in a feed-forward circuit with nothing pinned. Draw a part of it, or use "
         "draw.dot for its graph."
+    )
+
+
+def notebook_view(netlist: Netlist, table: str) -> str:
+    """The picture, with the HTML of the `table` folded below it; or else the table alone."""
+    try:
+        return f"{_png_element(netlist)}<details><summary>table</summary>{table}</details>"
+    except Exception:  # a user's component may raise anything, and `draw.setup` will say what
+        return table
+
+
+def _png_element(netlist: Netlist) -> str:
+    """It bypasses pyplot, which would make a notebook show the figure a second time."""
+    scene = scene_of(netlist, most_on_bench=_MOST_ON_BENCH, most_on_rails=_MOST_ON_RAILS)
+    from matplotlib.figure import Figure
+
+    size = figure_size(scene)
+    figure = Figure(figsize=size)
+    paint(scene, figure.add_axes((0, 0, 1, 1)))
+    buffer = io.BytesIO()
+    dpi = min(_SHARPNESS * _PIXELS_PER_INCH, _MOST_PIXELS / max(size))
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white")
+    data = base64.b64encode(buffer.getvalue()).decode()
+    width = size[0] * min(_PIXELS_PER_INCH, _TALLEST / size[1])
+    return (
+        f'<img src="data:image/png;base64,{data}" alt="schematic of the setup" '
+        f'width="{width:.0f}" style="max-width: 100%; height: auto"/>'
     )
