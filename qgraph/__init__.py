@@ -46,13 +46,13 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .experiment.overlaps import by_source
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
-    from .io.experiment import Experiment, load
-    from .io.joint_spectra import read_joint_spectrum
+    from .io.converters.perceval import from_perceval, to_perceval
+    from .io.converters.sax import from_sax, to_sax
+    from .io.experiments.experiment import Experiment, load
+    from .io.experiments.saving import save
     from .io.labelled import to_pandas, to_xarray
-    from .io.matrices import read_matrix
-    from .io.perceval import from_perceval, to_perceval
-    from .io.saving import save
-    from .io.sax import from_sax, to_sax
+    from .io.tables.joint_spectra import read_joint_spectrum
+    from .io.tables.matrices import read_matrix
     from .network.grids import grid
     from .network.per_bin import per_bin
     from .optics.circuit import Circuit

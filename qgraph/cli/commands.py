@@ -11,8 +11,8 @@ from ..analysis import beats
 from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction
-from ..io.experiment import plan_of
-from ..io.sweeps import Sweep
+from ..io.experiments.experiment import plan_of
+from ..io.experiments.sweeps import Sweep
 from ..network.bound_system import Value
 from ..optics.setup import Setup
 from ..response.response import Response, scattering_matrix_of

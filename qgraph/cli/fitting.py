@@ -11,11 +11,11 @@ from .. import draw
 from ..analysis.fitting.data import DataSet
 from ..analysis.fitting.fit import fit
 from ..analysis.fitting.result import Fit
-from ..io.data_cells import NUMBER
-from ..io.data_columns import Curve, Measurements, Names, measurements_in, within
-from ..io.data_tables import read_columns
-from ..io.experiment import plan_of
-from ..io.plan import ExperimentFile
+from ..io.experiments.experiment import plan_of
+from ..io.experiments.experiment_file import ExperimentFile
+from ..io.tables.data_tables import read_columns
+from ..io.tables.measurements import Curve, Measurements, Names, measurements_in, within
+from ..io.tables.numbers import NUMBER
 from ..network.bound_system import WAVE_PARAMETERS, Value
 from ..support.errors import QGraphError, unknown_name
 from ..symbolic.scalars import real_number

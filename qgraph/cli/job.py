@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.document import MAX_BYTES, Document
-from ..io.experiment import Experiment, load, plan_of
+from ..io.experiments.document import MAX_BYTES, Document
+from ..io.experiments.experiment import Experiment, load, plan_of
+from ..io.experiments.sweeps import RANGE_KEYS, Sweep, read_sweep
 from ..io.files import MEGABYTE, decode
-from ..io.sweeps import RANGE_KEYS, Sweep, read_sweep
 from ..network.bound_system import Value, arrays_among
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..detection.distribution import Distribution, counts_table
 from ..detection.unitarity.check import Leak, Unitarity
-from ..io.sweeps import Sweep
+from ..io.experiments.sweeps import Sweep
 from ..printing.contents import contents_of, is_shown_by_names
 from ..printing.kinds import Definitions, Quantity
 from ..printing.writing import contents_latex, contents_text, latex, text

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import qgraph as qg
 from qgraph.cli import main
-from qgraph.io.data_columns import Names, measurements_in
-from qgraph.io.data_tables import read_columns
+from qgraph.io.tables.data_tables import read_columns
+from qgraph.io.tables.measurements import Names, measurements_in
 
 CAVITY = """
 parameters: {R: 0.6, L: 30.01 um}

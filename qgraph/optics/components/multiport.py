@@ -21,10 +21,10 @@ from ...support.ports import Ports, port_names
 from ...symbolic.scalars import scalar_array
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ComplexArray, FloatArray, MatrixLike, Scalar
+from ..measured.lumerical import read_lumerical
+from ..measured.s_parameters import Measurement, in_order
+from ..measured.touchstone import read_touchstone
 from .base import Amplitudes, Component, Coupling, K, Scattering
-from .lumerical import read_lumerical
-from .measured import Measurement, in_order
-from .touchstone import read_touchstone
 
 _ROUNDING = (
     1e-14  # by which a unitary matrix in floats may seem to amplify; relative, as σ is near 1

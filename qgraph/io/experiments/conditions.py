@@ -1,0 +1,148 @@
+"""The keys of an experiment file that describe the light and its detection."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeAlias, TypeVar, cast
+
+from ...experiment.detectors import Detector
+from ...experiment.options import Options
+from ...experiment.overlaps import by_source
+from ...states.spectra.joint_spectrum import JointSpectrum
+from ...states.state import MixedState, State
+from ...support.errors import QGraphError
+from ...support.plain_data import at, boolean, call_with, mapping, sequence
+from ...support.ports import covered_modes
+from ...symbolic.scalars import as_scalar, whole_number
+from ...symbolic.types import Scalar
+from .pulses import read_spectrum, taken
+from .states import StateReader
+
+KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance", "qubits")
+
+_Entry = TypeVar("_Entry")
+_Scalars: TypeAlias = "Scalar | list[_Scalars]"
+
+
+class Conditions(NamedTuple):
+    """What a statistic takes beside the system. A file need not have a state."""
+
+    state: State | MixedState | None
+    options: Options
+    rails: list[str | list[str]]
+
+
+class Reader:
+    """Reads `KEYS` for a system with these modes at its ports.
+
+    `resolve` puts the values of the parameters into an expression. Files are in `folder`.
+    """
+
+    def __init__(
+        self,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        resolve: Callable[[Scalar], Scalar],
+        folder: Path,
+    ) -> None:
+        self._inputs = inputs
+        self._ports = {"input": inputs, "output": outputs}
+        self._resolve = resolve
+        self._folder = folder
+
+    def read(self, data: Mapping[str, object]) -> Conditions:
+        """The state and the options in a file's data. A key without a value is left out."""
+        state = None
+        if data.get("state") is not None:
+            with at("state"):
+                state = StateReader(self._inputs, self._argument).read(data["state"])
+        readers: dict[str, Callable[[object], object]] = {
+            "overlaps": self._overlaps,
+            "pulses": self._pulses,
+            "detectors": lambda given: self._by_port(given, "output", self._detector),
+            "herald": lambda given: self._by_port(given, "output", self._count),
+            "marginal": self._marginal,
+            "tolerance": self._scalars,
+        }
+        options = {}
+        for key, read in readers.items():
+            if data.get(key) is not None:
+                option = "outputs" if key == "marginal" else key
+                with at(key):
+                    options[option] = read(data[key])
+        with at("qubits"):
+            rails = self._groups(data.get("qubits"), "output", "[C, [D0, D1]]")
+        return Conditions(state, cast(Options, options), rails)  # each statistic checks its options
+
+    def _scalars(self, given: object) -> _Scalars:
+        if isinstance(given, list):
+            return [self._scalars(item) for item in given]
+        return self._resolve(as_scalar(given, "The value"))
+
+    def _count(self, given: object) -> int:
+        value = self._scalars(given)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return whole_number(value, "A photon number")
+
+    def _argument(self, name: str, given: object) -> object:
+        """An argument of a source, a pulse or a detector."""
+        if name == "threshold":
+            return boolean(given)
+        if name == "photons":
+            return self._count(given)
+        return self._scalars(given)
+
+    def _port(self, name: object, side: str) -> str:
+        """A name that may stand for several modes."""
+        covered_modes(self._ports[side], name, side)
+        return str(name)
+
+    def _by_port(
+        self, given: object, side: str, read: Callable[[object], _Entry]
+    ) -> dict[str, _Entry]:
+        found = {}
+        for port, value in mapping(given, f"{{{side}: …}}").items():
+            with at(port):
+                found[self._port(port, side)] = read(value)
+        return found
+
+    def _groups(self, given: object, side: str, example: str) -> list[str | list[str]]:
+        """A list, of which each entry is a name or a list of names."""
+        groups: list[str | list[str]] = []
+        for n, group in enumerate(sequence(given, example)):
+            with at(n):
+                if isinstance(group, list):
+                    groups.append([self._port(name, side) for name in group])
+                else:
+                    groups.append(self._port(group, side))
+        return groups
+
+    def _overlaps(self, given: object) -> object:
+        def argument(name: str, value: object) -> object:
+            if name == "sources":
+                return self._groups(value, "input", "[[A0, A1], [B0, B1]]")
+            return self._scalars(value)
+
+        if isinstance(given, Mapping):
+            return call_with(by_source, given, argument)
+        return self._scalars(given)
+
+    def _marginal(self, given: object) -> list[str]:
+        return [self._port(port, "output") for port in sequence(given, "[C, D]")]
+
+    def _detector(self, given: object) -> Detector:
+        return call_with(Detector, given, self._argument)
+
+    def _pulses(self, given: object) -> dict[str | tuple[str, str], object]:
+        found: dict[str | tuple[str, str], object] = {}
+        for name, entry in mapping(given, "{input: …}").items():
+            with at(name):
+                port, arguments = self._port(name, "input"), mapping(entry, "{bandwidth: 10 MHz}")
+                partner = taken(arguments, "with")
+                spectrum = read_spectrum(arguments, self._argument, self._folder)
+                if isinstance(spectrum, JointSpectrum) != (partner is not None):
+                    raise QGraphError(
+                        "The key 'with' names the second input of a joint spectrum, and only that."
+                    )
+                found[port if partner is None else (port, self._port(partner, "input"))] = spectrum
+        return found

@@ -1,0 +1,317 @@
+"""What stands behind an `Experiment`: the keys of a file, read and ready to run.
+
+A parameter may occur in the system, or in the conditions (the state and the options). A sweep of
+the first kind is one swept response. One of the second kind reads the conditions again at each
+point.
+"""
+
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, cast
+
+import numpy as np
+import sympy as sp
+
+from ...detection.distribution import Distribution
+from ...detection.joining import join_distributions
+from ...detection.probabilities import probabilities
+from ...detection.qubits.states import Qubits, qubits
+from ...detection.sampling import sample
+from ...experiment.detectors import IDEAL, placed_detectors
+from ...experiment.options import Imperfections, Options
+from ...experiment.sweeps import Points
+from ...network.bound_system import (
+    WAVE_PARAMETERS,
+    BoundSystem,
+    Value,
+    Values,
+    arrays_among,
+    formulas_among,
+    written_out,
+)
+from ...network.dispersion import names_reached
+from ...response.response import Response
+from ...response.system import bind_system
+from ...states.state import MixedState, State
+from ...support.deadline import OutOfTime
+from ...support.errors import QGraphError, suggestion, unknown_name
+from ...support.limits import check_limits
+from ...support.modes import CARRIER, sideband_of
+from ...support.plain_data import at, folded, mapping, record, sequence
+from ...support.tasks import ExecutorLike, checkpoint
+from ...symbolic.parse import substitute
+from ...symbolic.scalars import as_scalar, whole_number
+from ...symbolic.trees import symbols_in
+from ...symbolic.types import IntArray, Scalar, Whole
+from . import conditions, systems
+from .document import Document
+from .sweeps import Sweep, copied_values, parameter_name, read_sweep
+
+VERSION = 1
+
+_KEYS = ("version", "description", *systems.KEYS, *conditions.KEYS, "relations", "sweep")
+_SECONDS_PER_POINT = 2e-3  # of a sweep that is run point by point
+
+
+class _Run(NamedTuple):
+    """The arguments of one call of a statistic."""
+
+    response: Response
+    state: State | MixedState
+    options: Options
+    rails: list[str | list[str]]
+
+
+@dataclass(frozen=True)
+class ExperimentFile:
+    """An experiment file, read. `read_experiment_file` makes one.
+
+    Attributes:
+        document: the file, to say on which line a fault is
+        data: its keys, spelt as in `_KEYS`
+        system, state, sweep: as the file has them, or as a user has replaced them
+        system_in_file: the system as it was read
+        state_in_file: the state as it was read, at the first point of the sweep
+        relations: for `check_unitarity`
+        condition_names: the parameters that the conditions use, with the file's values
+        folder: where the files that it names are
+    """
+
+    document: Document
+    data: Mapping[str, object]
+    system: systems.NamedSystem
+    state: State | MixedState | None
+    sweep: Sweep
+    system_in_file: systems.NamedSystem
+    state_in_file: State | MixedState | None
+    relations: list[object]
+    condition_names: frozenset[str]
+    folder: Path
+
+    @property
+    def state_is_replaced(self) -> bool:
+        return self.state is not self.state_in_file
+
+    def counted_outputs(self, values: Values | None) -> tuple[str, ...]:
+        """The file's `marginal`, or else every detector that is not a herald."""
+        marginal = sequence(self.data.get("marginal"), "[C, D]")
+        if marginal:
+            return tuple(map(str, marginal))
+        heralds = tuple(mapping(self.data.get("herald"), "{C: 1}"))
+        detectors = dict.fromkeys(mapping(self.data.get("detectors"), "{C: …}"), IDEAL)
+        watched, _ = placed_detectors(tuple(self.point(values).outputs), heralds, None, detectors)
+        return watched[len(heralds) :]
+
+    def checked_values(self, values: Values | None) -> dict[str, Value]:
+        """The sweep, overridden by a user's `values`. An unknown name is refused."""
+        given = self.sweep | copied_values(values or {})
+        known = names_reached(
+            bind_system(self.system).names | self.condition_names, formulas_among(given)
+        )
+        unknown = given.keys() - known
+        if unknown:
+            raise unknown_name("parameter", min(unknown), sorted(known))
+        return given
+
+    def point(self, values: Values | None) -> BoundSystem:
+        """The system over the sweep, at a user's `values`."""
+        return _point_at(self.system, self.checked_values(values))
+
+    def conditions_at(self, values: Mapping[str, Value]) -> conditions.Conditions:
+        """The file's state and options, in symbols where `values` has None."""
+        with self.document.placing_refusals():
+            return _read_conditions(self.data, bind_system(self.system), values, self.folder)[0]
+
+    def distribution(self, values: Values | None, executor: ExecutorLike | None) -> Distribution:
+        shape, runs = self._runs(values, executor)
+        found = [probabilities(run.response, run.state, **run.options) for run in runs]
+        if not shape:
+            return found[0]
+        return join_distributions(Points(found, shape, arrays_among(self.checked_values(values))))
+
+    def samples(
+        self,
+        shots: Whole,
+        seed: Whole | np.random.Generator | None,
+        values: Values | None,
+        executor: ExecutorLike | None,
+    ) -> IntArray:
+        shape, runs = self._runs(values, executor)
+        if shape and not isinstance(seed, np.random.Generator):
+            # The points share one generator, so that they do not repeat each other's draws.
+            seed = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
+        found = [
+            sample(run.response, run.state, shots, seed, executor=executor, **run.options)
+            for run in runs
+        ]
+        return np.reshape(found, (*shape, *found[0].shape))
+
+    def qubits(self, values: Values | None) -> tuple[tuple[int, ...], Iterator[Qubits]]:
+        """Those of each run, and the shape of the runs."""
+        if not self.data.get("qubits"):
+            raise QGraphError("There are no qubits. Add their rails, as in qubits: [C, [D0, D1]].")
+        shape, runs = self._runs(values, None)
+        return shape, map(_qubits_of, runs)
+
+    def unused_parameter_warnings(self) -> list[str]:
+        """A sentence for each of the file's parameters that nothing uses."""
+        point = bind_system(self.system)
+        offsets = point.source.metadata.offsets.values()
+        in_formulas = map(str, symbols_in([*point.values.values(), *offsets]))
+        used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
+        sentences = []
+        for name in sorted(_parameters(self.data).keys() - used):
+            place = self.document.place(("parameters", name))
+            sentences.append(f"{place}: nothing uses {name!r}.{suggestion(name, sorted(used))}")
+        return sentences
+
+    def _runs(
+        self, values: Values | None, executor: ExecutorLike | None
+    ) -> tuple[tuple[int, ...], Iterable[_Run]]:
+        """A run for each point of a shape, which is () unless the sweep changes the conditions."""
+        given = self.checked_values(values)
+        whole = _point_at(self.system, given)  # so that every point has the same sidebands
+        every = whole.values | given
+        swept = arrays_among(every)
+        shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
+        if names_reached(set(self.condition_names), formulas_among(every)).isdisjoint(swept):
+            return (), [self._run_at(whole, given, executor)]
+        check_limits(
+            "This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT
+        )
+        return shape, (
+            self._run_at(whole.with_values(_among(whole.swept, here)), given | here, executor)
+            for here in _points(swept, shape)
+        )
+
+    def _run_at(
+        self, point: BoundSystem, given: Mapping[str, Value], executor: ExecutorLike | None
+    ) -> _Run:
+        checkpoint()
+        with self.document.placing_refusals():
+            found, _ = _read_conditions(self.data, point, given, self.folder)
+            state = self.state if self.state_is_replaced else found.state
+            if state is None:
+                first = min(point.inputs, key=lambda mode: sideband_of(mode) != CARRIER)
+                raise QGraphError(f"There is no state. Add one, such as state: {{{first}: 1}}.")
+        response = systems.response_at(self.system, point, executor)
+        return _Run(response, state, found.options, found.rails)
+
+
+def _qubits_of(run: _Run) -> Qubits:
+    options = run.options.copy()
+    options.pop("outputs", None)  # the rails take the place of the file's `marginal`
+    herald = options.pop("herald", None)
+    return qubits(run.response, run.state, run.rails, herald=herald, **cast(Imperfections, options))
+
+
+def read_experiment_file(document: Document, folder: Path) -> ExperimentFile:
+    """Read and check every key. Files that the document names are looked for in `folder`."""
+    try:
+        return _plan(document, folder)
+    except OutOfTime:
+        raise
+    except QGraphError:
+        repaired = document.repaired()
+        if repaired is None:
+            raise
+    return _plan(repaired, folder)
+
+
+def _plan(document: Document, folder: Path) -> ExperimentFile:
+    with document.placing_refusals():
+        _check_version(document.data)
+        data = record(document.data, _KEYS, "{version: 1, components: …}")
+        with at("parameters"):
+            data["parameters"] = _parameters(data)
+        system = systems.read_system(data, folder)
+        with at("sweep"):
+            sweep = read_sweep(data.get("sweep"))
+        with at("relations"):
+            relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
+        first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
+        bind_system(system)  # its own faults are not the sweep's
+        with at("sweep"):
+            whole = _point_at(system, sweep)
+        found, names = _read_conditions(data, whole, first_point, folder)
+        plan = ExperimentFile(
+            document=document,
+            data=data,
+            system=system,
+            state=found.state,
+            sweep=sweep,
+            system_in_file=system,
+            state_in_file=found.state,
+            relations=relations,
+            condition_names=frozenset(names),
+            folder=folder.absolute(),
+        )
+        with at("sweep"):
+            plan.point(None)  # refuses a sweep that the system cannot take
+        return plan
+
+
+def _check_version(data: object) -> None:
+    """Before any other key, since a newer version may have keys that this one does not know."""
+    if not isinstance(data, dict):
+        return
+    for key, value in data.items():
+        if folded(key) != "version" or value in (str(VERSION), f"{VERSION}.0"):
+            continue
+        is_newer = str(value).replace(".", "", 1).isdecimal() and float(value) > VERSION
+        hint = "Upgrade qgraph to read it." if is_newer else f"Write version: {VERSION}."
+        with at(key):
+            raise QGraphError(
+                f"The file has version {value}, and this qgraph reads version {VERSION}. {hint}"
+            )
+
+
+def _parameters(data: Mapping[str, object]) -> dict[str, object]:
+    written = mapping(data.get("parameters"), "{R: 0.9}")
+    return {parameter_name(name): value for name, value in written.items()}
+
+
+def _among(names: Container[str], values: Mapping[str, Value]) -> dict[str, Value]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _point_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> BoundSystem:
+    """The system at those of some values that are its own."""
+    return bind_system(
+        system, _among(names_reached(bind_system(system).names, formulas_among(given)), given)
+    )
+
+
+def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
+    arrays = {name: np.broadcast_to(array, shape) for name, array in swept.items()}
+    for index in np.ndindex(shape):
+        yield {name: array[index].item() for name, array in arrays.items()}
+
+
+def _read_conditions(
+    data: Mapping[str, object],
+    point: BoundSystem,
+    given: Mapping[str, Value],
+    folder: Path,
+) -> tuple[conditions.Conditions, set[str]]:
+    """The conditions at some values, and the names they use. An array gives its first value."""
+    values = point.values | dict(given)
+    formulas = written_out({name: value for name, value in values.items() if symbols_in([value])})
+    numbers = {
+        name: sp.sympify(np.ravel(value)[0])
+        for name, value in values.items()
+        if value is not None and name not in formulas
+    }
+    used: set[str] = set()
+
+    def resolve(value: Scalar) -> Scalar:
+        if not symbols_in([value]):
+            return value
+        expanded = substitute(value, formulas)
+        used.update(symbol.name for symbol in symbols_in([value, expanded]))
+        return as_scalar(substitute(expanded, numbers), "The value")
+
+    reader = conditions.Reader(tuple(point.inputs), tuple(point.outputs), resolve, folder)
+    return reader.read(data), used

@@ -1,0 +1,174 @@
+"""Write experiment files."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from ...experiment.light import InputLight
+from ...graph.graph import Graph, offsets_of
+from ...network.bound_system import WAVE_PARAMETERS
+from ...network.sidebands import UNKNOWN_SPACING
+from ...optics.plain_data import plain_value, plain_values
+from ...optics.setup import Setup
+from ...response.response import Response
+from ...response.scattering_matrix import refuse_squeezers
+from ...response.system import SystemLike, as_scattering_matrix, bind_system
+from ...states.state import StateLike, as_state
+from ...support.errors import QGraphError, listing
+from ...symbolic.trees import symbols_in
+from ..files import MEGABYTE, write_whole
+from . import systems
+from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
+from .experiment import Experiment, plan_of
+from .experiment_file import VERSION, ExperimentFile
+from .pulses import with_whole_paths
+from .states import describe_state
+from .sweeps import describe_sweep, read_sweep
+
+_YAML_COLUMNS = 120
+_HARMLESS_ROUNDING = 1e-12  # more than this could be taken for gain or loss
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes a name that has curly quotes of its own, so that `load` keeps them."""
+
+    def represent_scalar(self, tag: str, value: str, style: str | None = None) -> yaml.ScalarNode:
+        if IN_CURLY_QUOTES.fullmatch(value) or "\x85" in value:  # or a break that YAML would fold
+            style = '"'
+        return super().represent_scalar(tag, value, style)
+
+
+def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | None = None) -> None:
+    """Write a file that `load` reads, with nothing rounded. A failure leaves an old file as it was.
+
+    Args:
+        path: the file, which is JSON if its name ends in .json, and else YAML
+        system: a Setup, a Graph, a Response or a matrix [out, in] that is not swept; or an
+            Experiment, with its setup, state and sweep as they are now, and its file's options
+        state: photon numbers, a pure state, a source, Gaussian light, or a product of those; it
+            takes the place of an Experiment's own
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "splitter.yaml")
+    ...     qg.save(path, qg.interferometers.beam_splitter("1/3"), qg.fock(1, 1))
+    ...     qg.load(path).run()[1, 1]
+    1/9
+    """
+    if isinstance(system, Experiment):
+        plan = plan_of(system)
+        named = plan.system
+        description = _describe_plan(plan)
+        if state is None and plan.state_is_replaced:
+            state = plan.state
+    else:
+        named = systems.as_named(system)
+        description = _describe_system(named)
+    data = {"version": VERSION, **description}
+    data.setdefault("inputs", list(named.inputs))
+    data.setdefault("outputs", list(named.outputs))
+    if state is not None:
+        light = as_state(state)
+        point = plan.point(None) if isinstance(system, Experiment) else bind_system(named)
+        modes = tuple(point.inputs)
+        InputLight(light, modes)  # refuses a state that does not fit the inputs
+        data["state"] = describe_state(light, modes)
+    write_whole(path, _readable_text(data, path))
+
+
+def _describe_plan(plan: ExperimentFile) -> dict[str, object]:
+    """The system and the sweep as they are now, and the other keys as the file had them."""
+    data = plan.data
+    others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
+    if plan.state_is_replaced:
+        others.pop("state", None)
+    if others.get("pulses"):
+        others["pulses"] = with_whole_paths(others["pulses"], plan.folder)
+    sweep = describe_sweep(plan.sweep)
+    if list(sweep.items()) != list(describe_sweep(read_sweep(data.get("sweep"))).items()):
+        others["sweep"] = sweep
+    if not isinstance(plan.system, Response):
+        return _describe_system(plan.system) | others
+    if plan.system is plan.system_in_file and isinstance(data["matrix"], list):
+        # The rows have the parameters still in them.
+        kept = {key: data[key] for key in ("parameters", "matrix", "rounding") if key in data}
+        return kept | others
+    description = _describe_system(plan.system)
+    _require_whole_matrix(plan)
+    if plan.condition_names or sweep:
+        description["parameters"] = plain_values(bind_system(plan.system).values)
+    return description | others
+
+
+def _require_whole_matrix(plan: ExperimentFile) -> None:
+    """A Response can be evaluated again at other values, but the entries written for it cannot."""
+    point = bind_system(plan.system)
+    fixed = {*point.source.symbols, *point.network.symbols}
+    if "k" in fixed:
+        fixed.update(WAVE_PARAMETERS)
+    fixed -= {symbol.name for symbol in symbols_in([as_scattering_matrix(plan.system).array])}
+    varied = set(plan.sweep)
+    if plan.data.get("pulses"):
+        varied.update(WAVE_PARAMETERS)
+    if fixed & varied:
+        raise QGraphError(
+            f"The experiment varies {listing(sorted(fixed & varied))}, but its setup is a "
+            "Response, which a file holds at one value. Give it the Setup or Graph instead."
+        )
+
+
+def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
+    if isinstance(system, Setup):
+        return system.to_dict()
+    if isinstance(system, Graph):
+        return _describe_graph(system)
+    solution = as_scattering_matrix(system)
+    refuse_squeezers(solution, "A matrix in a file", "Save the setup.")
+    matrix = solution.array
+    if matrix.ndim > 2:
+        raise QGraphError(
+            "A file holds one matrix, but this response is swept. Save the setup that it came from."
+        )
+    description: dict[str, object] = {"matrix": plain_value(np.array(matrix, dtype=object))}
+    if solution.rounding > _HARMLESS_ROUNDING:
+        description["rounding"] = float(solution.rounding)
+    return description
+
+
+def _describe_graph(graph: Graph) -> dict[str, object]:
+    edges = [[source, target, plain_value(weight)] for source, target, weight in graph.edges]
+    joined = systems.joined_vertices(graph)
+    for port in dict.fromkeys([*graph.inputs, *graph.outputs]):
+        if port not in joined:  # `load` would refuse it, so it gets a loop of no weight
+            edges.append([port, port, 0])
+    description: dict[str, object] = {"parameters": plain_values(graph.parameters), "edges": edges}
+    offsets = offsets_of(graph)
+    if offsets is not None:
+        is_known = UNKNOWN_SPACING not in symbols_in(offsets.values())
+        description["offsets"] = {x: plain_value(offsets[x]) for x in offsets if is_known}
+    return description
+
+
+def _readable_text(data: Mapping[str, object], path: str | Path) -> str:
+    """The text of the file. What `load` could not parse is refused now."""
+    if Path(path).suffix.lower() == ".json":
+        text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
+    else:
+        text = yaml.dump(
+            data,
+            Dumper=_Dumper,
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+            width=_YAML_COLUMNS,
+        )
+    if len(text.encode()) > MAX_BYTES:
+        raise QGraphError(
+            f"The file would pass the limit of {MAX_BYTES // MEGABYTE} MB that load() reads. "
+            "Use numpy.save."
+        )
+    Document(text, str(path))
+    return text

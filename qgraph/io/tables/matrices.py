@@ -1,0 +1,250 @@
+"""Matrix files: tell the format from the content, and hand it to its reader.
+
+A matrix from text: split it into rows of cells, and put its blocks together.
+"""
+
+import csv
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ...support.deadline import timed
+from ...support.errors import QGraphError, brief
+from ...support.tasks import checkpoint
+from ...symbolic.scalars import is_float, scalar_array
+from ...symbolic.types import Scalar
+from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
+from .binary import read_array
+from .cells import is_workbook, workbook_rows
+from .matrix_entries import (
+    MAX_ENTRIES,
+    Entries,
+    Row,
+    elision_refusal,
+    filled_rows,
+    is_pair,
+    numbers,
+    refusal,
+    split_at_spaces,
+    with_pairs_joined,
+)
+from .matrix_labels import is_name, table_matrix
+from .printouts import Block, is_octave_text, octave_matrix, read_screen
+
+MAX_BYTES = 16 * MEGABYTE
+
+_SINGLE_PRECISION = ("float16", "float32", "complex64")
+_MATHEMATICA_PRECISION = r"(?<=[0-9.])`[0-9.]*"
+_MATHEMATICA_CALL = r"\b([A-Z][a-z]+)\[([^][]*(?:\[[^][]*\][^][]*)*)\]"
+_JULIA_TYPE = (
+    r"\A(\s*(?:\w+\s*=\s*)?)"
+    r"(?:Complex(?:F\d+|\{[\w{}]+\})|Rational\{\w+\}|(?:Float|U?Int)\d+|Any|Bool|Real|Number)(?=\[)"
+)
+_LITERAL = (
+    r"(?s)(?P<name>\s*(?:\w+\s*=\s*)?)(?:(?:\w+\.)?(?i:array|matrix|tensor)\()?"
+    r"(?P<rows>[\[{].*[\]}])(?:,\s*dtype=[\w.'\"]+)?\)?[\s;]*"
+)
+_BETWEEN_ROWS = r"(?:[][{}(),;\s\\]|(?:np\.)?array|[#%].*|(?<=[,;]) *\.\.\.(?= *\n))*+"
+_PYTHON_TUPLE = r"\s*\(\S+, \S+\),?\s*"
+_QUOTED_NAMES = r'\s*(?:"[^"]*"\s+)+(?:"[^"]*"|[-+0-9.eEi\s]+)\s*'  # R's write.table
+
+
+@timed
+def read_matrix(path: str | Path) -> NDArray[np.complexfloating] | sp.Matrix:
+    """A matrix of numbers from a file: a sympy Matrix if every entry is exact, else an array.
+
+    Titles, headers, row names, sizes and totals are dropped. What could be read in two ways is
+    refused. A binary file in single precision gives complex64, so that its rounding stays known.
+
+    Args:
+        path: a table or a bracketed matrix in text, or a .npy, .npz, .mat, .mtx or .xlsx file with
+            one matrix. The content tells which, whatever the name ends in.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "splitter.csv")
+    ...     _ = path.write_text("[3/5, 4/5*I; 4/5*I, 3/5]")
+    ...     qg.read_matrix(path).tolist()
+    [[3/5, 4*I/5], [4*I/5, 3/5]]
+    """
+    path = Path(path)
+    entries = _entries(read_bytes(path, MAX_BYTES), path)
+    matrix = scalar_array(entries, f"The matrix in {path}")
+    if isinstance(entries, np.ndarray) and entries.dtype.name in _SINGLE_PRECISION:
+        return matrix.astype(np.complex64)
+    return sp.Matrix(matrix) if matrix.dtype == object else matrix
+
+
+def _entries(data: bytes, path: Path) -> object:
+    if is_workbook(data):
+        return table_matrix(workbook_rows(data, path), path)
+    array = read_array(data, path)
+    if array is not None:
+        return array
+    return parse_matrix(with_plain_typography(decode(data, path)), path)
+
+
+def parse_matrix(text: str, path: Path) -> Entries:
+    """The rows of the matrix in a text. `path` is what a refusal calls it."""
+    if is_octave_text(text):
+        return octave_matrix(text, path)
+    screen = read_screen(text, path)
+    matrix = _side_by_side(screen.blocks, path)
+    height, width = len(matrix), len(matrix[0])
+    if screen.shape not in (None, (height, width)):
+        raise QGraphError(
+            f"{path} states the size {screen.shape}, but holds {height} rows of {width} entries. "
+            "Write the whole matrix."
+        )
+    if screen.scale is None:
+        return matrix
+    return [[_scaled(entry, screen.scale) for entry in row] for row in matrix]
+
+
+def _side_by_side(blocks: list[Block], path: Path) -> Entries:
+    matrix: Entries = []
+    for block in blocks:
+        part = _block_entries(block.lines, path)
+        if not matrix:
+            matrix = [[] for _ in part]
+        start = len(matrix[0]) + 1
+        columns = range(start, start + len(part[0]))
+        if len(part) != len(matrix) or block.columns not in (None, columns):
+            raise refusal(
+                path,
+                min(block.lines),
+                f"expected a block of {len(matrix)} rows from column {start} on, "
+                "as wide as its heading says. Copy the whole matrix.",
+            )
+        if len(matrix) * columns[-1] > MAX_ENTRIES:
+            raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
+        for row, more in zip(matrix, part):
+            row.extend(more)
+    return matrix
+
+
+def _scaled(entry: Scalar, scale: Decimal) -> Scalar:
+    """Scaled as a decimal, so that 6.0000 × 1e-01 is rounded once and equals 0.6."""
+    if not is_float(entry):
+        return entry * sp.Rational(str(scale))
+    real, imaginary = (float(Decimal(repr(part)) * scale) for part in (entry.real, entry.imag))
+    return complex(real, imaginary)
+
+
+def _block_entries(lines: dict[int, str], path: Path) -> Entries:
+    if len(lines) > 1 and all(re.fullmatch(_PYTHON_TUPLE, line) for line in lines.values()):
+        raise _tuple_refusal(path, min(lines))
+    first_line = min(lines, default=1)
+    text = "\n".join(lines.get(n, "") for n in range(first_line, max(lines, default=0) + 1))
+    text = with_pairs_joined(_without_mathematica(re.sub(_JULIA_TYPE, r"\1", text)))
+    literal = re.fullmatch(_LITERAL, text)
+    if not literal:
+        return table_matrix(table_rows(text, first_line, path), path)
+    first_line += literal["name"].count("\n")
+    rows = filled_rows(_literal_rows(literal["rows"], first_line, path), path)
+    if len(rows) == 1 and all(map(is_pair, rows[0].cells)):
+        raise _tuple_refusal(path, first_line)
+    has_names = any(is_name(row.cells[0]) for row in rows)
+    return table_matrix(rows, path) if has_names else numbers(rows, path)
+
+
+def _tuple_refusal(path: Path, line: int) -> QGraphError:
+    return refusal(
+        path, line, "(a, b) may be a row or a complex number. Write [a, b] or a+bi instead."
+    )
+
+
+def _without_mathematica(text: str) -> str:
+    """0.5`16 becomes 0.5, 1*^-3 becomes 1e-3, and Sqrt[2] becomes Sqrt(2)."""
+
+    def with_round_brackets(call: re.Match[str]) -> str:
+        return call[0].replace("[", "(").replace("]", ")")
+
+    text = re.sub(_MATHEMATICA_PRECISION, "", text).replace("*^", "e")
+    return re.sub(_MATHEMATICA_CALL, with_round_brackets, text)
+
+
+def _literal_rows(text: str, line: int, path: Path) -> list[Row]:
+    """[[1, 2], [3, 4]], {{1, 2}, {3, 4}} or [1 2; 3 4], which starts on a `line`."""
+    is_nested = re.match(r".\s*[\[{]", text)
+    one_row = r"[\[{]([^][{}]*)[\]}]" if is_nested else r"((?:\.\.\. *\n|[^][{};\n])+)"
+    rows: list[Row] = []
+    end = 0
+    for match in re.finditer(one_row, text):
+        checkpoint()
+        gap = text[end : match.start()]
+        line += gap.count("\n")
+        _check_gap(gap, bool(rows), line, path)
+        content = match[1] if is_nested else re.sub(r"\.\.\. *\n", " ", match[1])  # MATLAB's
+        cells = content.split(",") if "," in content else split_at_spaces(content)
+        rows.append(Row(line, [" ".join(cell.split()) for cell in cells]))
+        line += match[0].count("\n")
+        end = match.end()
+    _check_gap(text[end:], False, line, path)
+    return rows
+
+
+def _check_gap(gap: str, is_between_rows: bool, line: int, path: Path) -> None:
+    """Outside its rows, a literal has only punctuation and comments."""
+    if not re.fullmatch(_BETWEEN_ROWS, gap):
+        if "..." in gap:
+            raise elision_refusal(path, line)
+        raise refusal(path, line, f"{brief(gap.strip())} stands outside the rows. Remove it.")
+    if is_between_rows and re.search(r"[]}]", re.sub(r"[#%].*", "", gap)):
+        raise refusal(path, line, "a second matrix starts here. Keep one in each file.")
+
+
+def table_rows(text: str, first_line: int, path: Path) -> list[Row]:
+    numbered = enumerate(text.split("\n"), start=first_line)
+    lines = {n: line for n, line in numbered if line.strip(" \t;,")}
+    if not lines:
+        return []
+    last = max(lines)  # the line least likely to be a title
+    unquoted = re.sub(r'"[^"]*"', "x", lines[last]).rstrip()
+    if len(lines) == 1 and ";" in unquoted and "," in unquoted:
+        raise refusal(
+            path, last, "commas and semicolons on one line are ambiguous. Put each row on a line."
+        )
+    delimiter = _delimiter(unquoted)
+    rows = []
+    for n, line in lines.items():
+        checkpoint()
+        try:
+            cells = _split(line, delimiter)
+        except csv.Error as error:
+            raise QGraphError(f"{path} is not a table: {error}.") from None
+        if delimiter is None and _lacks_its_corner(line, lines[last]):
+            cells.insert(0, "")
+        rows.append(Row(n, cells))
+    return rows
+
+
+def _lacks_its_corner(line: str, last: str) -> bool:
+    """Whether a line is a header as pandas and R print it: flush right above all but the labels."""
+    if not line.startswith(" ") or not re.match(r"\w+ ", last):
+        return False
+    ends, last_ends = ([word.end() for word in re.finditer(r"\S+", text)] for text in (line, last))
+    return ends == last_ends[1:]
+
+
+def _delimiter(line: str) -> str | None:
+    """None stands for spaces. A comma is tried last, since it may be a decimal one."""
+    for mark in ";\t,":
+        if mark in line.rstrip(";"):
+            return mark
+    return ";" if line.endswith(";") else None
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is not None:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip() for cell in cells]
+    if re.fullmatch(_QUOTED_NAMES, line):
+        return _split(line.strip(), " ")
+    if line.lstrip().startswith('"'):
+        return [line.strip('" ')]
+    return split_at_spaces(line)
