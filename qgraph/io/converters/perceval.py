@@ -128,9 +128,11 @@ def to_perceval(
             return write_state(perceval, thing, order, polarized)
     if inputs is not None:
         raise QGraphError("inputs= orders a state's modes. For a system, use response(inputs=).")
-    solution = as_scattering_matrix(thing).in_floats()
-    polarized = _is_polarized(solution.inputs, solution.outputs, polarized, solution.is_labelled)
-    matrix = _unitary(solution, loss_modes, polarized)
+    scattering = as_scattering_matrix(thing).in_floats()
+    polarized = _is_polarized(
+        scattering.inputs, scattering.outputs, polarized, scattering.is_labelled
+    )
+    matrix = _unitary(scattering, loss_modes, polarized)
     with refusing_failures("give this matrix to Perceval", "Use the response's nearest_unitary()."):
         return perceval.Unitary(perceval.Matrix(matrix), use_polarization=polarized)
 
@@ -154,19 +156,19 @@ def _is_polarized(
     return are_paired and is_labelled if asked is None else asked
 
 
-def _unitary(solution: ScatteringMatrix, loss_modes: bool, polarized: bool) -> np.ndarray:
-    refuse_gain(solution)
-    matrix = solution.array
+def _unitary(scattering: ScatteringMatrix, loss_modes: bool, polarized: bool) -> np.ndarray:
+    refuse_gain(scattering)
+    matrix = scattering.array
     if matrix.ndim > 2:
         raise QGraphError(
             "A Perceval circuit is one matrix, but this response is swept. Take it at one value."
         )
-    rows, columns = pairs_of(solution.outputs), pairs_of(solution.inputs)
+    rows, columns = pairs_of(scattering.outputs), pairs_of(scattering.inputs)
     if polarized and rows and columns:
         matrix = matrix[np.ix_(in_pairs(rows), in_pairs(columns))]
     singular_values = np.linalg.svd(matrix).S
     largest, smallest = singular_values[0], singular_values[-1]
-    is_lossy = smallest < 1 - _LOSS_TOLERANCE - _ROUNDING_MARGIN * solution.rounding
+    is_lossy = smallest < 1 - _LOSS_TOLERANCE - _ROUNDING_MARGIN * scattering.rounding
     if matrix.shape[0] == matrix.shape[1] and not is_lossy:
         if np.abs(singular_values - 1).max() <= _LOSS_TOLERANCE:
             return matrix.copy()

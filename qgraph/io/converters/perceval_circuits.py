@@ -168,5 +168,8 @@ def _matrix(circuit: "pcvl.components.ACircuit", exact: bool = False) -> np.ndar
     expressions = circuit.get_parameters(all_params=True, expressions=True)
     within = [given for each in expressions for given in getattr(each, "parameters", ())]
     values = {given.name: given.spv for given in within if given.defined}
-    ours = {theirs: values.get(theirs.name, symbol(theirs.name)) for theirs in matrix.free_symbols}
-    return matrix.xreplace(ours)
+    renamed = {
+        original: values.get(original.name, symbol(original.name))
+        for original in matrix.free_symbols
+    }
+    return matrix.xreplace(renamed)

@@ -49,14 +49,14 @@ def to_sax(
     >>> qg.to_sax(qg.Response([[0.6], [0.8j]], ["in0"], ["out0", "out1"]))
     {('in0', 'out0'): array(0.6+0.j), ('in0', 'out1'): array(0.+0.8j)}
     """
-    solution = as_scattering_matrix(system).in_floats()
-    refuse_squeezers(solution, "SAX")
-    inputs, outputs = solution.inputs, solution.outputs
-    if polarized or (polarized is None and solution.is_labelled):
+    scattering = as_scattering_matrix(system).in_floats()
+    refuse_squeezers(scattering, "SAX")
+    inputs, outputs = scattering.inputs, scattering.outputs
+    if polarized or (polarized is None and scattering.is_labelled):
         inputs = port_names(map(_as_sax_spells, inputs), "With H as TE and V as TM, the inputs")
         outputs = port_names(map(_as_sax_spells, outputs), "With H as TE and V as TM, the outputs")
     return {
-        (source, target): solution.array[..., row, column].copy()
+        (source, target): scattering.array[..., row, column].copy()
         for column, source in enumerate(inputs)
         for row, target in enumerate(outputs)
     }
@@ -140,14 +140,18 @@ def _polarized_modes(names: Sequence[str], known: Sequence[str], what: str) -> t
 
 def _by_axis(entries: _Entries) -> _Entries:
     """The entries between TE and TM modes, named with H and V."""
-    ours = {
+    renamed = {
         mode: f"{port_of(mode)}{SEPARATOR}{axis_of(mode)}"
         for pair in entries
         for mode in pair
         if labels_of(mode) in (["H"], ["V"])
     }
-    port_names(ours.values(), "With TE as H and TM as V, this model's ports")
-    return {(ours[a], ours[b]): x for (a, b), x in entries.items() if a in ours and b in ours}
+    port_names(renamed.values(), "With TE as H and TM as V, this model's ports")
+    return {
+        (renamed[a], renamed[b]): x
+        for (a, b), x in entries.items()
+        if a in renamed and b in renamed
+    }
 
 
 def _evaluated(model: object, settings: Mapping[str, object] | None) -> object:

@@ -31,7 +31,7 @@ class Conditions(NamedTuple):
     rails: list[str | list[str]]
 
 
-class Reader:
+class ConditionReader:
     """Reads `KEYS` for a system with these modes at its ports.
 
     `resolve` puts the values of the parameters into an expression. Files are in `folder`.

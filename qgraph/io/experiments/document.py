@@ -115,7 +115,7 @@ class _Parsed(NamedTuple):
 
 def _parse(text: str, name: str) -> _Parsed:
     events = json_events(text) if is_json(text) else yaml.parse(text, _FASTEST_LOADER)
-    builder = _Builder(events, name)
+    builder = _DataBuilder(events, name)
     try:
         return _Parsed(builder.only_document(), builder.lines)
     except yaml.MarkedYAMLError as error:
@@ -141,7 +141,7 @@ class _Anchored(NamedTuple):
     depth: int
 
 
-class _Builder:
+class _DataBuilder:
     """Turns the parser's events into plain data, and keeps its size within the limits.
 
     Attributes:

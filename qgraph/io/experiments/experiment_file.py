@@ -101,8 +101,8 @@ class ExperimentFile:
             return tuple(map(str, marginal))
         heralds = tuple(mapping(self.data.get("herald"), "{C: 1}"))
         detectors = dict.fromkeys(mapping(self.data.get("detectors"), "{C: …}"), IDEAL)
-        watched, _ = placed_detectors(tuple(self.point(values).outputs), heralds, None, detectors)
-        return watched[len(heralds) :]
+        detected, _ = placed_detectors(tuple(self.point(values).outputs), heralds, None, detectors)
+        return detected[len(heralds) :]
 
     def checked_values(self, values: Values | None) -> dict[str, Value]:
         """The sweep, overridden by a user's `values`. An unknown name is refused."""
@@ -117,7 +117,7 @@ class ExperimentFile:
 
     def point(self, values: Values | None) -> BoundSystem:
         """The system over the sweep, at a user's `values`."""
-        return _point_at(self.system, self.checked_values(values))
+        return _bound_at(self.system, self.checked_values(values))
 
     def conditions_at(self, values: Mapping[str, Value]) -> conditions.Conditions:
         """The file's state and options, in symbols where `values` has None."""
@@ -157,10 +157,10 @@ class ExperimentFile:
 
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
-        point = bind_system(self.system)
-        offsets = point.source.metadata.offsets.values()
-        in_formulas = map(str, symbols_in([*point.values.values(), *offsets]))
-        used = {*point.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
+        bound = bind_system(self.system)
+        offsets = bound.source.metadata.offsets.values()
+        in_formulas = map(str, symbols_in([*bound.values.values(), *offsets]))
+        used = {*bound.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
         sentences = []
         for name in sorted(_parameters(self.data).keys() - used):
             place = self.document.place(("parameters", name))
@@ -172,31 +172,35 @@ class ExperimentFile:
     ) -> tuple[tuple[int, ...], Iterable[_Run]]:
         """A run for each point of a shape, which is () unless the sweep changes the conditions."""
         given = self.checked_values(values)
-        whole = _point_at(self.system, given)  # so that every point has the same sidebands
-        every = whole.values | given
+        swept_system = _bound_at(self.system, given)  # so that every point has the same sidebands
+        every = swept_system.values | given
         swept = arrays_among(every)
         shape = np.broadcast_shapes(*(array.shape for array in swept.values()))
         if names_reached(set(self.condition_names), formulas_among(every)).isdisjoint(swept):
-            return (), [self._run_at(whole, given, executor)]
+            return (), [self._run_at(swept_system, given, executor)]
         check_limits(
             "This sweep", "Sweep fewer points.", seconds=math.prod(shape) * _SECONDS_PER_POINT
         )
         return shape, (
-            self._run_at(whole.with_values(_among(whole.swept, here)), given | here, executor)
+            self._run_at(
+                swept_system.with_values(_restricted_to(swept_system.swept, here)),
+                given | here,
+                executor,
+            )
             for here in _points(swept, shape)
         )
 
     def _run_at(
-        self, point: BoundSystem, given: Mapping[str, Value], executor: ExecutorLike | None
+        self, bound: BoundSystem, given: Mapping[str, Value], executor: ExecutorLike | None
     ) -> _Run:
         checkpoint()
         with self.document.placing_refusals():
-            found, _ = _read_conditions(self.data, point, given, self.folder)
+            found, _ = _read_conditions(self.data, bound, given, self.folder)
             state = self.state if self.state_is_replaced else found.state
             if state is None:
-                first = min(point.inputs, key=lambda mode: sideband_of(mode) != CARRIER)
+                first = min(bound.inputs, key=lambda mode: sideband_of(mode) != CARRIER)
                 raise QGraphError(f"There is no state. Add one, such as state: {{{first}: 1}}.")
-        response = systems.response_at(self.system, point, executor)
+        response = systems.response_at(self.system, bound, executor)
         return _Run(response, state, found.options, found.rails)
 
 
@@ -210,17 +214,17 @@ def _qubits_of(run: _Run) -> Qubits:
 def read_experiment_file(document: Document, folder: Path) -> ExperimentFile:
     """Read and check every key. Files that the document names are looked for in `folder`."""
     try:
-        return _plan(document, folder)
+        return _read_keys(document, folder)
     except OutOfTime:
         raise
     except QGraphError:
         repaired = document.repaired()
         if repaired is None:
             raise
-    return _plan(repaired, folder)
+    return _read_keys(repaired, folder)
 
 
-def _plan(document: Document, folder: Path) -> ExperimentFile:
+def _read_keys(document: Document, folder: Path) -> ExperimentFile:
     with document.placing_refusals():
         _check_version(document.data)
         data = record(document.data, _KEYS, "{version: 1, components: …}")
@@ -234,9 +238,9 @@ def _plan(document: Document, folder: Path) -> ExperimentFile:
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
         bind_system(system)  # its own faults are not the sweep's
         with at("sweep"):
-            whole = _point_at(system, sweep)
-        found, names = _read_conditions(data, whole, first_point, folder)
-        plan = ExperimentFile(
+            swept_system = _bound_at(system, sweep)
+        found, names = _read_conditions(data, swept_system, first_point, folder)
+        file = ExperimentFile(
             document=document,
             data=data,
             system=system,
@@ -249,8 +253,8 @@ def _plan(document: Document, folder: Path) -> ExperimentFile:
             folder=folder.absolute(),
         )
         with at("sweep"):
-            plan.point(None)  # refuses a sweep that the system cannot take
-        return plan
+            file.point(None)  # refuses a sweep that the system cannot take
+        return file
 
 
 def _check_version(data: object) -> None:
@@ -273,14 +277,15 @@ def _parameters(data: Mapping[str, object]) -> dict[str, object]:
     return {parameter_name(name): value for name, value in written.items()}
 
 
-def _among(names: Container[str], values: Mapping[str, Value]) -> dict[str, Value]:
+def _restricted_to(names: Container[str], values: Mapping[str, Value]) -> dict[str, Value]:
     return {name: value for name, value in values.items() if name in names}
 
 
-def _point_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> BoundSystem:
+def _bound_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> BoundSystem:
     """The system at those of some values that are its own."""
     return bind_system(
-        system, _among(names_reached(bind_system(system).names, formulas_among(given)), given)
+        system,
+        _restricted_to(names_reached(bind_system(system).names, formulas_among(given)), given),
     )
 
 
@@ -292,12 +297,12 @@ def _points(swept: Sweep, shape: tuple[int, ...]) -> Iterator[dict[str, Value]]:
 
 def _read_conditions(
     data: Mapping[str, object],
-    point: BoundSystem,
+    bound: BoundSystem,
     given: Mapping[str, Value],
     folder: Path,
 ) -> tuple[conditions.Conditions, set[str]]:
     """The conditions at some values, and the names they use. An array gives its first value."""
-    values = point.values | dict(given)
+    values = bound.values | dict(given)
     formulas = written_out({name: value for name, value in values.items() if symbols_in([value])})
     numbers = {
         name: sp.sympify(np.ravel(value)[0])
@@ -313,5 +318,5 @@ def _read_conditions(
         used.update(symbol.name for symbol in symbols_in([value, expanded]))
         return as_scalar(substitute(expanded, numbers), "The value")
 
-    reader = conditions.Reader(tuple(point.inputs), tuple(point.outputs), resolve, folder)
+    reader = conditions.ConditionReader(tuple(bound.inputs), tuple(bound.outputs), resolve, folder)
     return reader.read(data), used

@@ -85,7 +85,7 @@ def _joint(arguments: dict[str, object], convert: Convert, folder: Path) -> Join
         return call_with(joint.delayed, delays, convert)
 
 
-def with_whole_paths(pulses: object, folder: Path) -> dict[str, object]:
+def with_absolute_paths(pulses: object, folder: Path) -> dict[str, object]:
     """The key `pulses`, as a file in any other folder can hold it."""
     entries: dict[str, object] = {}
     for port, given in mapping(pulses, "{A: …}").items():

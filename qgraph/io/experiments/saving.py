@@ -24,7 +24,7 @@ from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, plan_of
 from .experiment_file import VERSION, ExperimentFile
-from .pulses import with_whole_paths
+from .pulses import with_absolute_paths
 from .states import describe_state
 from .sweeps import describe_sweep, read_sweep
 
@@ -59,11 +59,11 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     1/9
     """
     if isinstance(system, Experiment):
-        plan = plan_of(system)
-        named = plan.system
-        description = _describe_plan(plan)
-        if state is None and plan.state_is_replaced:
-            state = plan.state
+        file = plan_of(system)
+        named = file.system
+        description = _describe_experiment(file)
+        if state is None and file.state_is_replaced:
+            state = file.state
     else:
         named = systems.as_named(system)
         description = _describe_system(named)
@@ -72,46 +72,46 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     data.setdefault("outputs", list(named.outputs))
     if state is not None:
         light = as_state(state)
-        point = plan.point(None) if isinstance(system, Experiment) else bind_system(named)
-        modes = tuple(point.inputs)
+        bound = file.point(None) if isinstance(system, Experiment) else bind_system(named)
+        modes = tuple(bound.inputs)
         InputLight(light, modes)  # refuses a state that does not fit the inputs
         data["state"] = describe_state(light, modes)
     write_whole(path, _readable_text(data, path))
 
 
-def _describe_plan(plan: ExperimentFile) -> dict[str, object]:
+def _describe_experiment(file: ExperimentFile) -> dict[str, object]:
     """The system and the sweep as they are now, and the other keys as the file had them."""
-    data = plan.data
+    data = file.data
     others = {key: value for key, value in data.items() if key not in (*systems.KEYS, "version")}
-    if plan.state_is_replaced:
+    if file.state_is_replaced:
         others.pop("state", None)
     if others.get("pulses"):
-        others["pulses"] = with_whole_paths(others["pulses"], plan.folder)
-    sweep = describe_sweep(plan.sweep)
+        others["pulses"] = with_absolute_paths(others["pulses"], file.folder)
+    sweep = describe_sweep(file.sweep)
     if list(sweep.items()) != list(describe_sweep(read_sweep(data.get("sweep"))).items()):
         others["sweep"] = sweep
-    if not isinstance(plan.system, Response):
-        return _describe_system(plan.system) | others
-    if plan.system is plan.system_in_file and isinstance(data["matrix"], list):
+    if not isinstance(file.system, Response):
+        return _describe_system(file.system) | others
+    if file.system is file.system_in_file and isinstance(data["matrix"], list):
         # The rows have the parameters still in them.
         kept = {key: data[key] for key in ("parameters", "matrix", "rounding") if key in data}
         return kept | others
-    description = _describe_system(plan.system)
-    _require_whole_matrix(plan)
-    if plan.condition_names or sweep:
-        description["parameters"] = plain_values(bind_system(plan.system).values)
+    description = _describe_system(file.system)
+    _require_fixed_matrix(file)
+    if file.condition_names or sweep:
+        description["parameters"] = plain_values(bind_system(file.system).values)
     return description | others
 
 
-def _require_whole_matrix(plan: ExperimentFile) -> None:
+def _require_fixed_matrix(file: ExperimentFile) -> None:
     """A Response can be evaluated again at other values, but the entries written for it cannot."""
-    point = bind_system(plan.system)
-    fixed = {*point.source.symbols, *point.network.symbols}
+    bound = bind_system(file.system)
+    fixed = {*bound.source.symbols, *bound.network.symbols}
     if "k" in fixed:
         fixed.update(WAVE_PARAMETERS)
-    fixed -= {symbol.name for symbol in symbols_in([as_scattering_matrix(plan.system).array])}
-    varied = set(plan.sweep)
-    if plan.data.get("pulses"):
+    fixed -= {symbol.name for symbol in symbols_in([as_scattering_matrix(file.system).array])}
+    varied = set(file.sweep)
+    if file.data.get("pulses"):
         varied.update(WAVE_PARAMETERS)
     if fixed & varied:
         raise QGraphError(
@@ -125,16 +125,16 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
         return system.to_dict()
     if isinstance(system, Graph):
         return _describe_graph(system)
-    solution = as_scattering_matrix(system)
-    refuse_squeezers(solution, "A matrix in a file", "Save the setup.")
-    matrix = solution.array
+    scattering = as_scattering_matrix(system)
+    refuse_squeezers(scattering, "A matrix in a file", "Save the setup.")
+    matrix = scattering.array
     if matrix.ndim > 2:
         raise QGraphError(
             "A file holds one matrix, but this response is swept. Save the setup that it came from."
         )
     description: dict[str, object] = {"matrix": plain_value(np.array(matrix, dtype=object))}
-    if solution.rounding > _HARMLESS_ROUNDING:
-        description["rounding"] = float(solution.rounding)
+    if scattering.rounding > _HARMLESS_ROUNDING:
+        description["rounding"] = float(scattering.rounding)
     return description
 
 

@@ -36,7 +36,7 @@ from ...support.ports import port_index
 from ...symbolic.types import Scalar
 
 _MOST_LEFT_OUT = 1e-9  # with more, the terms would be read back as a state that lacks its norm
-_FAINTEST_NOISE = 1e-8  # photons; a covariance near 1 holds half of their digits
+_LEAST_NOISE = 1e-8  # photons; a covariance near 1 holds half of their digits
 _ROUNDING = 1e-15  # of the brightest mode's photons
 _INSTEAD = "Save the setup that makes it, with its sources."
 
@@ -240,23 +240,25 @@ def _unpolarized(recipe: Recipe, modes: Sequence[str]) -> list[str]:
     return names
 
 
-def _is_gaussian(field: GaussianState) -> bool:
-    if np.any(field.lasers != 0):
+def _is_gaussian(gaussian: GaussianState) -> bool:
+    if np.any(gaussian.lasers != 0):
         return False
-    if field.fock_part is None:
+    if gaussian.fock_part is None:
         return True
-    return not np.any(field.coupling[:, np.tile(occupied_fock_modes(field.fock_part), 2)] != 0)
+    return not np.any(
+        gaussian.coupling[:, np.tile(occupied_fock_modes(gaussian.fock_part), 2)] != 0
+    )
 
 
-def _require_resolved_noise(field: GaussianState) -> None:
-    if field.is_exact:
+def _require_resolved_noise(gaussian: GaussianState) -> None:
+    if gaussian.is_exact:
         return
-    photons = field.covariance.diagonal().real
-    faint = photons[(photons > _ROUNDING * photons.max()) & (photons < _FAINTEST_NOISE)]
-    if faint.size:
+    photons = gaussian.covariance.diagonal().real
+    weak = photons[(photons > _ROUNDING * photons.max()) & (photons < _LEAST_NOISE)]
+    if weak.size:
         raise QGraphError(
             f"A file holds this light as a covariance, whose digits would lose the "
-            f"{faint.min():.2g} photons of noise in one mode. {_INSTEAD}"
+            f"{weak.min():.2g} photons of noise in one mode. {_INSTEAD}"
         )
 
 

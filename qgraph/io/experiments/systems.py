@@ -62,11 +62,11 @@ def _response(data: Mapping[str, object], folder: Path) -> Response:
         given = data["matrix"]
         matrix = read_matrix(folder / given) if isinstance(given, str) else _rows(given)
         bare = Response(matrix, inputs, outputs)
-    solution = scattering_matrix_of(bare)
+    scattering = scattering_matrix_of(bare)
     with at("rounding"):
-        solution.rounding = max(solution.rounding, _rounding(data.get("rounding", 0)))
-    point = solution.point
-    return response_at(bare, BoundSystem(point.source, parameters, {}, point.inputs, point.outputs))
+        scattering.rounding = max(scattering.rounding, _rounding(data.get("rounding", 0)))
+    bound = scattering.point
+    return response_at(bare, BoundSystem(bound.source, parameters, {}, bound.inputs, bound.outputs))
 
 
 def _rounding(given: object) -> float:
@@ -80,13 +80,13 @@ def _rounding(given: object) -> float:
 
 
 def response_at(
-    system: NamedSystem, point: BoundSystem, executor: ExecutorLike | None = None
+    system: NamedSystem, bound: BoundSystem, executor: ExecutorLike | None = None
 ) -> Response:
     """The response at a point of a system. A matrix in single precision keeps its rounding."""
-    solution = solve(point, executor)
-    if isinstance(system, Response) and not solution.is_exact:
-        solution.rounding = max(solution.rounding, scattering_matrix_of(system).rounding)
-    return Response(solution)
+    scattering = solve(bound, executor)
+    if isinstance(system, Response) and not scattering.is_exact:
+        scattering.rounding = max(scattering.rounding, scattering_matrix_of(system).rounding)
+    return Response(scattering)
 
 
 def _rows(given: object) -> list[list[Scalar]]:

@@ -12,7 +12,7 @@ from ...support.errors import QGraphError, import_extra, listing
 from ...support.tasks import checkpoint
 from ..files import with_plain_typography
 from .binary import ZIP_START, open_archive
-from .matrix_entries import COMMENT, MAX_ENTRIES, Row, with_pairs_joined
+from .matrix_entries import COMMENT, MAX_ENTRIES, TableRow, with_pairs_joined
 
 _Sheets: TypeAlias = dict[str, list[tuple[object, ...]]]
 
@@ -26,7 +26,7 @@ def is_workbook(data: bytes) -> bool:
         return False
 
 
-def workbook_rows(data: bytes, path: Path) -> list[Row]:
+def workbook_rows(data: bytes, path: Path) -> list[TableRow]:
     """The rows of the one sheet that is not empty, as the text that a CSV file would have."""
     openpyxl = import_extra("openpyxl", "excel")
     try:
@@ -50,12 +50,12 @@ def workbook_rows(data: bytes, path: Path) -> list[Row]:
                 f"{path}, line {line}: a formula has no saved value, and none is run here. "
                 "Open and save the workbook in a spreadsheet program."
             )
-        rows.append(Row(line, [_text(value) for value in shown]))
+        rows.append(TableRow(line, [_text(value) for value in shown]))
     width = max(len(row.cells) for row in rows)
     rows = [row for row in rows if any(row.cells) and not re.match(COMMENT, row.cells[0])]
     if width * len(rows) > 2 * MAX_ENTRIES:
         raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return [TableRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
 def _sheets(openpyxl: ModuleType, data: bytes, saved_values: bool) -> _Sheets:

@@ -16,7 +16,7 @@ from ...support.tasks import checkpoint
 from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
 from .cells import is_workbook, workbook_rows
 from .headings import is_unit
-from .matrix_entries import COMMENT, Row, refusal
+from .matrix_entries import COMMENT, TableRow, refusal
 from .numbers import NUMBER, decimal_mark, is_missing, number
 
 _MAX_BYTES = 64 * MEGABYTE
@@ -43,7 +43,7 @@ def read_columns(path: Path) -> list[Column]:
         rows, delimiter = workbook_rows(data, path), ","
     else:
         rows, delimiter = _text_rows(decode(data, path), path)
-    rows = [Row(line, _without_empty_end(cells)) for line, cells in rows if any(cells)]
+    rows = [TableRow(line, _without_empty_end(cells)) for line, cells in rows if any(cells)]
     above, table, words = _table_among(rows, path)
     width = max(len(row.cells) for row in table)
     places = [n for n in range(width) if n not in words]
@@ -65,7 +65,7 @@ def read_columns(path: Path) -> list[Column]:
     return columns
 
 
-def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
+def _text_rows(text: str, path: Path) -> tuple[list[TableRow], str]:
     lines = with_plain_typography(text).replace("−", "-").split("\n")
     filled = [line for line in lines if line.strip()]
     tried = filled[:: max(len(filled) // _LINES_TRIED, 1)]
@@ -78,9 +78,9 @@ def _text_rows(text: str, path: Path) -> tuple[list[Row], str]:
             is_comment = re.fullmatch(COMMENT, line.strip())
             cells = _split(line.strip().lstrip("#%") if is_comment else line, delimiter)
             if not is_comment:
-                rows.append(Row(n, cells))
+                rows.append(TableRow(n, cells))
             elif not _has_numbers(cells):  # numpy writes its header as a comment
-                rows.append(Row(-n, cells))
+                rows.append(TableRow(-n, cells))
     except csv.Error as error:
         raise QGraphError(f"{path} is not a table: {error}.") from None
     return rows, delimiter
@@ -103,15 +103,17 @@ def _without_empty_end(cells: list[str]) -> list[str]:
     return cells[: 1 + max(n for n, cell in enumerate(cells) if cell)]
 
 
-def _words_in(row: Row) -> set[int]:
+def _words_in(row: TableRow) -> set[int]:
     return {n for n, x in enumerate(row.cells) if not NUMBER.fullmatch(x) and not is_missing(x)}
 
 
-def _is_summary(row: Row) -> bool:
+def _is_summary(row: TableRow) -> bool:
     return _has_numbers(row.cells) and any(map(_SUMMARY.fullmatch, row.cells))
 
 
-def _table_among(rows: list[Row], path: Path) -> tuple[list[Row], list[Row], set[int]]:
+def _table_among(
+    rows: list[TableRow], path: Path
+) -> tuple[list[TableRow], list[TableRow], set[int]]:
     """The rows above the table, its own, and its columns of text. A comment has a negative line."""
     rows = [row for row in rows if not _is_summary(row)]
     full = [row for row in rows if row.line > 0 and _has_numbers(row.cells)]
@@ -126,7 +128,7 @@ def _table_among(rows: list[Row], path: Path) -> tuple[list[Row], list[Row], set
     numeric = {n for row in full for n, cell in enumerate(row.cells) if NUMBER.fullmatch(cell)}
     words |= {n for kind in kinds for n in kind} - numeric
 
-    def is_data(row: Row) -> bool:
+    def is_data(row: TableRow) -> bool:
         return _words_in(row) <= words and any(map(NUMBER.fullmatch, row.cells))
 
     plain = [row for row in rows if row.line > 0 and not all(map(is_missing, row.cells))]
@@ -149,7 +151,7 @@ def _table_among(rows: list[Row], path: Path) -> tuple[list[Row], list[Row], set
     return [row for row in rows if abs(row.line) < first], table, words
 
 
-def _headings(above: list[Row], width: int, needed: int, path: Path) -> list[str]:
+def _headings(above: list[TableRow], width: int, needed: int, path: Path) -> list[str]:
     """From the last line above the table, with the line before it if that holds only units.
 
     The first `needed` columns have numbers, and so need a heading. Without one, they have none.

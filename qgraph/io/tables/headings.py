@@ -79,7 +79,7 @@ def is_unit(text: str) -> bool:
     return is_known or bool(_SIGNALS.fullmatch(unit.unit))
 
 
-def readings_of(heading: str) -> list[Heading]:
+def interpretations_of(heading: str) -> list[Heading]:
     """The ways to take a heading: whole, and then as a name with a unit."""
     heading = " ".join(heading.split())
     found = [Heading(heading)]

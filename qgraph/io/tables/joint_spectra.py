@@ -13,7 +13,7 @@ from ...support.plain_data import keyword
 from ...symbolic.scalars import number_array, real_array, real_number
 from ...symbolic.translate import SPEED_OF_LIGHT
 from ...symbolic.types import ArrayLike, ScalarLike
-from .spectrum_tables import Sampled, read_sampled
+from .spectrum_tables import SpectrumTable, read_spectrum_table
 
 _QUANTITIES = ("amplitude", "polar", "intensity")
 _HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12, "rad/s": 1 / (2 * math.pi)}
@@ -59,7 +59,7 @@ def read_joint_spectrum(
     path = Path(path)
     if (f is None) != (g is None):
         raise QGraphError("Give both f and g for a file that holds only the matrix, or neither.")
-    sampled = read_sampled(path, is_bare=f is not None)
+    sampled = read_spectrum_table(path, is_bare=f is not None)
     if quantity is not None:
         quantity = keyword(quantity, _QUANTITIES, "quantity")
     amplitudes = _amplitudes(sampled, quantity, path)
@@ -71,7 +71,7 @@ def read_joint_spectrum(
     return JointSpectrum(first, second, amplitudes)
 
 
-def _stated_quantity(sampled: Sampled) -> str | None:
+def _stated_quantity(sampled: SpectrumTable) -> str | None:
     """By the line nearest to the numbers that says anything."""
     for line in reversed(sampled.words):
         if _INTENSITY.search(re.sub(r"(?i)pump.power", "", line)):
@@ -90,7 +90,7 @@ def _stated_quantity(sampled: Sampled) -> str | None:
     return None
 
 
-def _amplitudes(sampled: Sampled, quantity: str | None, path: Path) -> np.ndarray:
+def _amplitudes(sampled: SpectrumTable, quantity: str | None, path: Path) -> np.ndarray:
     values = [number_array(matrix, f"The values in {path}") for matrix in sampled.values]
     stated, header = _stated_quantity(sampled), "".join(sampled.words[-1:])
     has_phase = len(values) == 2 and any(map(_PHASE.search, sampled.words))

@@ -23,17 +23,17 @@ from .cells import is_workbook, workbook_rows
 from .matrix_entries import (
     MAX_ENTRIES,
     Entries,
-    Row,
+    TableRow,
     elision_refusal,
     filled_rows,
     is_pair,
-    numbers,
+    parse_entries,
     refusal,
     split_at_spaces,
     with_pairs_joined,
 )
 from .matrix_labels import is_name, table_matrix
-from .printouts import Block, is_octave_text, octave_matrix, read_screen
+from .printouts import ColumnBlock, is_octave_text, octave_matrix, read_printout
 
 MAX_BYTES = 16 * MEGABYTE
 
@@ -92,20 +92,20 @@ def parse_matrix(text: str, path: Path) -> Entries:
     """The rows of the matrix in a text. `path` is what a refusal calls it."""
     if is_octave_text(text):
         return octave_matrix(text, path)
-    screen = read_screen(text, path)
-    matrix = _side_by_side(screen.blocks, path)
+    printout = read_printout(text, path)
+    matrix = _side_by_side(printout.blocks, path)
     height, width = len(matrix), len(matrix[0])
-    if screen.shape not in (None, (height, width)):
+    if printout.shape not in (None, (height, width)):
         raise QGraphError(
-            f"{path} states the size {screen.shape}, but holds {height} rows of {width} entries. "
+            f"{path} states the size {printout.shape}, but holds {height} rows of {width} entries. "
             "Write the whole matrix."
         )
-    if screen.scale is None:
+    if printout.scale is None:
         return matrix
-    return [[_scaled(entry, screen.scale) for entry in row] for row in matrix]
+    return [[_scaled(entry, printout.scale) for entry in row] for row in matrix]
 
 
-def _side_by_side(blocks: list[Block], path: Path) -> Entries:
+def _side_by_side(blocks: list[ColumnBlock], path: Path) -> Entries:
     matrix: Entries = []
     for block in blocks:
         part = _block_entries(block.lines, path)
@@ -149,7 +149,7 @@ def _block_entries(lines: dict[int, str], path: Path) -> Entries:
     if len(rows) == 1 and all(map(is_pair, rows[0].cells)):
         raise _tuple_refusal(path, first_line)
     has_names = any(is_name(row.cells[0]) for row in rows)
-    return table_matrix(rows, path) if has_names else numbers(rows, path)
+    return table_matrix(rows, path) if has_names else parse_entries(rows, path)
 
 
 def _tuple_refusal(path: Path, line: int) -> QGraphError:
@@ -168,11 +168,11 @@ def _without_mathematica(text: str) -> str:
     return re.sub(_MATHEMATICA_CALL, with_round_brackets, text)
 
 
-def _literal_rows(text: str, line: int, path: Path) -> list[Row]:
+def _literal_rows(text: str, line: int, path: Path) -> list[TableRow]:
     """[[1, 2], [3, 4]], {{1, 2}, {3, 4}} or [1 2; 3 4], which starts on a `line`."""
     is_nested = re.match(r".\s*[\[{]", text)
     one_row = r"[\[{]([^][{}]*)[\]}]" if is_nested else r"((?:\.\.\. *\n|[^][{};\n])+)"
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     end = 0
     for match in re.finditer(one_row, text):
         checkpoint()
@@ -181,7 +181,7 @@ def _literal_rows(text: str, line: int, path: Path) -> list[Row]:
         _check_gap(gap, bool(rows), line, path)
         content = match[1] if is_nested else re.sub(r"\.\.\. *\n", " ", match[1])  # MATLAB's
         cells = content.split(",") if "," in content else split_at_spaces(content)
-        rows.append(Row(line, [" ".join(cell.split()) for cell in cells]))
+        rows.append(TableRow(line, [" ".join(cell.split()) for cell in cells]))
         line += match[0].count("\n")
         end = match.end()
     _check_gap(text[end:], False, line, path)
@@ -198,7 +198,7 @@ def _check_gap(gap: str, is_between_rows: bool, line: int, path: Path) -> None:
         raise refusal(path, line, "a second matrix starts here. Keep one in each file.")
 
 
-def table_rows(text: str, first_line: int, path: Path) -> list[Row]:
+def table_rows(text: str, first_line: int, path: Path) -> list[TableRow]:
     numbered = enumerate(text.split("\n"), start=first_line)
     lines = {n: line for n, line in numbered if line.strip(" \t;,")}
     if not lines:
@@ -219,7 +219,7 @@ def table_rows(text: str, first_line: int, path: Path) -> list[Row]:
             raise QGraphError(f"{path} is not a table: {error}.") from None
         if delimiter is None and _lacks_its_corner(line, lines[last]):
             cells.insert(0, "")
-        rows.append(Row(n, cells))
+        rows.append(TableRow(n, cells))
     return rows
 
 

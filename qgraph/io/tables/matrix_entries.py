@@ -30,7 +30,7 @@ _NUMPY_COMPLEX = r"(?<!\S)\S*\.[0-9]* *[-+][0-9]+\.[0-9]*(?:e[-+][0-9]+)?j"
 _ELLIPSES = {"..", "...", "…", "⋮", "⋱", "⋯"}
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -63,7 +63,7 @@ def split_at_spaces(line: str) -> list[str]:
     return numpy_cells if "".join(numpy_cells) == "".join(cells) else cells
 
 
-def filled_rows(rows: list[Row], path: Path) -> list[Row]:
+def filled_rows(rows: list[TableRow], path: Path) -> list[TableRow]:
     """Without the empty rows, and the empty columns that spreadsheets put around a table."""
     rows = [row for row in rows if any(row.cells)]
     if not rows:
@@ -72,10 +72,10 @@ def filled_rows(rows: list[Row], path: Path) -> list[Row]:
         raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
     filled = {n for row in rows for n, cell in enumerate(row.cells) if cell}
     columns = slice(min(filled), max(filled) + 1)
-    return [Row(row.line, row.cells[columns]) for row in rows]
+    return [TableRow(row.line, row.cells[columns]) for row in rows]
 
 
-def numbers(rows: list[Row], path: Path) -> Entries:
+def parse_entries(rows: list[TableRow], path: Path) -> Entries:
     """The number in each cell of some rows, which have no labels left."""
     _refuse_elisions_and_positions(rows, path)
     _refuse_bracketed_negatives(rows, path)
@@ -101,7 +101,7 @@ def numbers(rows: list[Row], path: Path) -> Entries:
     return matrix
 
 
-def _refuse_elisions_and_positions(rows: list[Row], path: Path) -> None:
+def _refuse_elisions_and_positions(rows: list[TableRow], path: Path) -> None:
     for row in rows:
         if _ELLIPSES.intersection(row.cells):
             raise elision_refusal(path, row.line)
@@ -115,7 +115,7 @@ def _refuse_elisions_and_positions(rows: list[Row], path: Path) -> None:
         )
 
 
-def _refuse_bracketed_negatives(rows: list[Row], path: Path) -> None:
+def _refuse_bracketed_negatives(rows: list[TableRow], path: Path) -> None:
     """A spreadsheet's accounting format writes −0.6 as (0.6)."""
     cells = [(row.line, cell) for row in rows for cell in row.cells]
     bracketed = [(line, cell) for line, cell in cells if re.fullmatch(r"\([0-9.,]+\)", cell)]

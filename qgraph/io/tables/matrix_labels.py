@@ -12,7 +12,7 @@ import numpy as np
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray
-from .matrix_entries import Entries, Row, filled_rows, numbers, refusal
+from .matrix_entries import Entries, TableRow, filled_rows, parse_entries, refusal
 
 _LARGEST_AMPLITUDE = 1.05  # 1, and the error of a measurement
 _ROUNDING = 4 * np.finfo(float).eps  # of a norm near 1
@@ -29,13 +29,13 @@ _INDEX_NAME = rf"(?i){_INDEX_WORD}(?: *[\\/|] *{_INDEX_WORD})?"
 _PORT_WORDS = ("in", "out", "input", "output")  # which name an index, or just one port
 _VALUE_WORDS = ("value", "val", "entry", "element", "amplitude", "data")
 _SUMMARY = r"(?i)((grand|row|col|column)[ _]?|sub)?(totals?|sums?|mean|average|avg|std|norm|Σ)\b.*"
-_HALVES_OF_A_NUMBER = (
+_PARTS_OF_A_NUMBER = (
     (r"re|real", r"im|imag|imaginary"),
     (r"abs|mag|magnitude|amp|amplitude|modulus|db", r"arg|angle|phase"),
 )
 
 
-def table_matrix(rows: list[Row], path: Path) -> Entries:
+def table_matrix(rows: list[TableRow], path: Path) -> Entries:
     """The entries of a table, without what surrounds them."""
     rows = filled_rows(rows, path)
     header, rows = _split_headings(rows)
@@ -45,7 +45,7 @@ def table_matrix(rows: list[Row], path: Path) -> Entries:
     if _has_row_labels(header, rows, path):
         rows = _without_first_column(rows)
     rows = _without_size_line(rows, path)
-    entries = numbers(rows, path)
+    entries = parse_entries(rows, path)
     _refuse_hidden_labels(rows, np.array(entries, dtype=complex), path)
     return entries
 
@@ -72,21 +72,21 @@ def _are_indices(cells: list[str]) -> bool:
     return all(map(_is_whole, cells)) and len(set(cells)) == len(cells)
 
 
-def _counts(cells: list[str]) -> bool:
+def _is_numbering(cells: list[str]) -> bool:
     """Whether the cells are 0, 1, … or 1, 2, …, written without a point."""
     counted = [str(n) for n in range(len(cells) + 1)]
     return cells in (counted[:-1], counted[1:])
 
 
-def _first_column(rows: list[Row]) -> list[str]:
+def _first_column(rows: list[TableRow]) -> list[str]:
     return [row.cells[0] for row in rows]
 
 
-def _without_first_column(rows: list[Row]) -> list[Row]:
-    return [Row(row.line, row.cells[1:]) for row in rows]
+def _without_first_column(rows: list[TableRow]) -> list[TableRow]:
+    return [TableRow(row.line, row.cells[1:]) for row in rows]
 
 
-def _split_headings(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+def _split_headings(rows: list[TableRow]) -> tuple[TableRow | None, list[TableRow]]:
     """The header, with a cell above each column, and the rows below all titles and headers.
 
     The header of numbered columns comes back with an empty corner, which marks row labels.
@@ -98,18 +98,20 @@ def _split_headings(rows: list[Row]) -> tuple[Row | None, list[Row]]:
         checkpoint()
         line, cells = rows[start]
         if start < _LATEST_HEADER and _numbers_columns(cells, len(sample), rows[start + 1 :]):
-            header = Row(line, ["", *cells[-(len(sample) - 1) :]])
+            header = TableRow(line, ["", *cells[-(len(sample) - 1) :]])
         elif not _is_heading(cells, sample):
             break
         elif len(cells) == len(sample) and any(cells[1:]):
             header = rows[start]
         elif len(cells) == len(sample) - 1 and all(cells) and header is None:
-            header = Row(line, [_NO_CORNER, *cells])  # R leaves the corner out; or this is a title
+            header = TableRow(
+                line, [_NO_CORNER, *cells]
+            )  # R leaves the corner out; or this is a title
         start += 1
     return header, rows[start:]
 
 
-def _numbers_columns(cells: list[str], width: int, below: list[Row]) -> bool:
+def _numbers_columns(cells: list[str], width: int, below: list[TableRow]) -> bool:
     """Whether a row numbers the columns of a table that has a column of labels in its `width`."""
     corner, *rest = cells
     indices = [cell for cell in rest if not _is_summary(cell)]
@@ -118,18 +120,18 @@ def _numbers_columns(cells: list[str], width: int, below: list[Row]) -> bool:
     column = [row.cells[0] for row in below if any(row.cells[1:])]
     labels = [cell for cell in column if not _is_summary(cell)]
     has_names = all(map(is_name, labels))
-    is_numbered = _counts(labels) or labels == indices
+    is_numbered = _is_numbering(labels) or labels == indices
     if len(cells) == width - 1:  # as pandas and R print it
-        return _counts(cells) and len(labels) > 1 and (has_names or is_numbered)
+        return _is_numbering(cells) and len(labels) > 1 and (has_names or is_numbered)
     if len(cells) != width:
         return False
     if not corner:
-        return _counts(indices) or has_names or is_numbered
+        return _is_numbering(indices) or has_names or is_numbered
     if not has_names and _are_indices(labels):
         return _names_an_index(corner) or (is_name(corner) and is_numbered and len(indices) > 1)
     # Above row names, `in, 0, 1` may be a row of amplitudes that is called "in".
     is_port = corner.casefold() in _PORT_WORDS
-    return has_names and _names_an_index(corner) and _counts(indices) and not is_port
+    return has_names and _names_an_index(corner) and _is_numbering(indices) and not is_port
 
 
 def _names_an_index(cell: str) -> bool:
@@ -146,13 +148,13 @@ def _is_heading(cells: list[str], sample: list[str]) -> bool:
     return any(names) and all(_is_label(cell) or cell == "im" for cell in names)
 
 
-def _refuse_other_layouts(header: Row, path: Path) -> None:
+def _refuse_other_layouts(header: TableRow, path: Path) -> None:
     """A header may show that the columns are not those of a matrix."""
     names = [cell.casefold() for cell in header.cells]
     if names[0] == _NO_CORNER:  # perhaps a title
         return
     words = [re.findall(r"[a-z]+", name) for name in names]
-    for halves in _HALVES_OF_A_NUMBER:
+    for halves in _PARTS_OF_A_NUMBER:
         first, second = (
             {n for n, cell in enumerate(words) if any(re.fullmatch(half, word) for word in cell)}
             for half in halves
@@ -188,20 +190,20 @@ def _summaries(names: list[str]) -> list[int]:
     return found if len(found) < len(names) else []
 
 
-def _without_summaries(header: Row | None, rows: list[Row], path: Path) -> list[Row]:
+def _without_summaries(header: TableRow | None, rows: list[TableRow], path: Path) -> list[TableRow]:
     """Drop the rows and columns called total, mean and the like."""
     extra_rows = _summaries(_first_column(rows))
     extra_columns = []
     if header and header.cells[0] != _NO_CORNER:
         extra_columns = [n for n in _summaries(header.cells) if n > 0]
     kept = [
-        Row(row.line, [cell for n, cell in enumerate(row.cells) if n not in extra_columns])
+        TableRow(row.line, [cell for n, cell in enumerate(row.cells) if n not in extra_columns])
         for place, row in enumerate(rows)
         if place not in extra_rows
     ]
-    dropped = [Row(rows[n].line, rows[n].cells[:1]) for n in extra_rows]
+    dropped = [TableRow(rows[n].line, rows[n].cells[:1]) for n in extra_rows]
     if header:
-        dropped += [Row(header.line, [header.cells[n]]) for n in extra_columns]
+        dropped += [TableRow(header.line, [header.cells[n]]) for n in extra_columns]
     if len(dropped) == 1 and re.match(r"(?i)sum|Σ", dropped[0].cells[0]):
         has_labels = _has_row_labels(header, kept, path)
         if len(kept) != len(kept[0].cells) - int(has_labels):
@@ -213,7 +215,7 @@ def _without_summaries(header: Row | None, rows: list[Row], path: Path) -> list[
     return kept
 
 
-def _has_row_labels(header: Row | None, rows: list[Row], path: Path) -> bool:
+def _has_row_labels(header: TableRow | None, rows: list[TableRow], path: Path) -> bool:
     column = _first_column(rows)
     if min(len(row.cells) for row in rows) < 2:
         return False
@@ -228,15 +230,15 @@ def _has_row_labels(header: Row | None, rows: list[Row], path: Path) -> bool:
     rest = _without_first_column(rows)
     is_index = _names_an_index(corner) and corner.casefold() not in _PORT_WORDS
     if is_index and _are_indices(column):
-        return _counts(column) or _is_square(rest) or _has_gain(_array(rows, path))
-    if not _counts(column) or not _is_square(rest) or len(rows) < 2:
+        return _is_numbering(column) or _is_square(rest) or _has_gain(_array(rows, path))
+    if not _is_numbering(column) or not _is_square(rest) or len(rows) < 2:
         return False
     matrix = _array(rows, path)
     is_distinct = corner == _NO_CORNER or _names_an_index(corner) or not _are_all_whole(rest)
     return is_distinct and _has_gain(matrix) and _are_amplitudes(matrix[:, 1:])
 
 
-def _require_labels(header: Row, rows: list[Row], path: Path) -> None:
+def _require_labels(header: TableRow, rows: list[TableRow], path: Path) -> None:
     """An empty corner stands above row labels, even if those are numbers."""
     for line, cells in rows:
         if not cells[0]:
@@ -251,7 +253,7 @@ def _require_labels(header: Row, rows: list[Row], path: Path) -> None:
         )
 
 
-def _without_size_line(rows: list[Row], path: Path) -> list[Row]:
+def _without_size_line(rows: list[TableRow], path: Path) -> list[TableRow]:
     """Programs in C and Fortran often start a file with the numbers of rows and columns."""
     first, *rest = rows
     if len(rest) < 2:
@@ -271,16 +273,16 @@ def _without_size_line(rows: list[Row], path: Path) -> list[Row]:
     return rest
 
 
-def _refuse_hidden_labels(rows: list[Row], matrix: ComplexArray, path: Path) -> None:
+def _refuse_hidden_labels(rows: list[TableRow], matrix: ComplexArray, path: Path) -> None:
     """Numbers and totals that nothing marks as such."""
-    top, left = rows[0].cells, _first_column(rows)
+    first_row, left = rows[0].cells, _first_column(rows)
     hint = "Remove them, or write 1.0 for 1."
-    is_above_a_square = len(rows) == len(top) + 1 > 2 and _counts(top)
-    if _counts_lines(top, matrix) or (is_above_a_square and _has_gain(matrix)):
+    is_above_a_square = len(rows) == len(first_row) + 1 > 2 and _is_numbering(first_row)
+    if _may_number_columns(first_row, matrix) or (is_above_a_square and _has_gain(matrix)):
         raise refusal(path, rows[0].line, f"this row may be column numbers. {hint}")
-    if _counts_lines(left, matrix.T):
+    if _may_number_columns(left, matrix.T):
         raise refusal(path, rows[0].line, f"the first column may be row numbers. {hint}")
-    is_framed = min(matrix.shape) > 2 and _counts(top[1:]) and _counts(left[1:])
+    is_framed = min(matrix.shape) > 2 and _is_numbering(first_row[1:]) and _is_numbering(left[1:])
     if is_framed and _are_amplitudes(matrix[1:, 1:]) and _has_gain(matrix):
         raise refusal(path, rows[0].line, f"the rows and columns may be numbered. {hint}")
     if _are_all_whole(rows):
@@ -295,10 +297,10 @@ def _refuse_hidden_labels(rows: list[Row], matrix: ComplexArray, path: Path) -> 
             )
 
 
-def _counts_lines(first: list[str], matrix: ComplexArray) -> bool:
+def _may_number_columns(first: list[str], matrix: ComplexArray) -> bool:
     """Whether the `first` row of a matrix is more likely to number the columns."""
     height, width = matrix.shape
-    if width < 2 or height < 2 or matrix.shape == (2, 2) or not _counts(first):
+    if width < 2 or height < 2 or matrix.shape == (2, 2) or not _is_numbering(first):
         return False
     if not _are_amplitudes(matrix[1:]):
         return False
@@ -315,15 +317,15 @@ def _ends_in_totals(matrix: ComplexArray) -> bool:
     return is_total and bool(np.linalg.norm(matrix, 2) > _LARGEST_AMPLITUDE)
 
 
-def _array(rows: list[Row], path: Path) -> ComplexArray:
-    return np.array(numbers(rows, path), dtype=complex)
+def _array(rows: list[TableRow], path: Path) -> ComplexArray:
+    return np.array(parse_entries(rows, path), dtype=complex)
 
 
-def _is_square(rows: list[Row]) -> bool:
+def _is_square(rows: list[TableRow]) -> bool:
     return len(rows) == len(rows[0].cells)
 
 
-def _are_all_whole(rows: list[Row]) -> bool:
+def _are_all_whole(rows: list[TableRow]) -> bool:
     return all(cell.lstrip("+-").isdecimal() for row in rows for cell in row.cells)
 
 

@@ -13,7 +13,7 @@ from ...support.limits import check_limits
 from ...support.modes import ports_of
 from ...symbolic.translate import SPEED_OF_LIGHT
 from .data_tables import Column
-from .headings import Heading, conversion, readings_of
+from .headings import Heading, conversion, interpretations_of
 
 _ERROR = r"(?i:sigma|σ|err|error|std|stdev|sd|uncertainty)"
 _OF_ERROR = (rf"{_ERROR}(?:[\s_]+(?:of\s+)?(?P<of>.+))?", rf"(?P<of>.+?)[\s_]+{_ERROR}")
@@ -61,31 +61,35 @@ def measurements_in(
 ) -> Measurements:
     """`meanings` are {a heading, its name or a column's number: the heading to read instead}."""
     found = Measurements({}, [], {})
-    passed_over, curves = [], 0
+    skipped, curves = [], 0
     columns = _by_outcome(columns, names.counted, path)
     for n, (column, meant) in enumerate(zip(columns, _meant(columns, meanings, path)), start=1):
         follows_curve, curves = len(found.curves) > curves, len(found.curves)
         if meant == "":
             continue
-        readings = readings_of(column.heading)
+        interpretations = interpretations_of(column.heading)
         if meant is not None:  # its own unit holds, unless another is given
-            readings = [Heading(x.name, x.unit or readings[-1].unit) for x in readings_of(meant)]
+            interpretations = [
+                Heading(x.name, x.unit or interpretations[-1].unit)
+                for x in interpretations_of(meant)
+            ]
         is_read = column.numbers is not None and (
-            _add(found, readings, column.numbers, names, path)
+            _add(found, interpretations, column.numbers, names, path)
             or any(
-                _add_error(found, x, column.numbers, follows_curve, path) for x in readings[::-1]
+                _add_error(found, x, column.numbers, follows_curve, path)
+                for x in interpretations[::-1]
             )
         )
         if not is_read and meant is not None:
             raise QGraphError(f"{path}: column {n} is not numbers for {meant!r}. {_advice(names)}")
         if not is_read and column.numbers is not None:
-            passed_over.append(repr(column.heading) if column.heading else f"column {n}")
+            skipped.append(repr(column.heading) if column.heading else f"column {n}")
     if not found.sweep or not found.curves:
         lacking = "an output or an outcome" if found.sweep else "a parameter"
-        unknown = f" It has {listing(passed_over)}." if passed_over else ""
+        unknown = f" It has {listing(skipped)}." if skipped else ""
         raise QGraphError(f"{path} has no column named for {lacking}.{unknown} {_advice(names)}")
-    if passed_over:
-        warnings.warn(f"{path}: not fitted: {listing(passed_over)}. See --column.", stacklevel=2)
+    if skipped:
+        warnings.warn(f"{path}: not fitted: {listing(skipped)}. See --column.", stacklevel=2)
     return within(found, np.all(np.isfinite(list(found.sweep.values())), axis=0))
 
 
@@ -110,12 +114,12 @@ def _by_outcome(columns: Sequence[Column], counted: Sequence[str], path: Path) -
     check_limits(
         f"Reading {path}", "Keep fewer outcomes.", memory=16.0 * len(outcomes) * len(counts)
     )
-    wide = [x for x in columns if x.heading not in (found, *counted)]
+    pivoted = [x for x in columns if x.heading not in (found, *counted)]
     unit = "1" if found.casefold() == "probability" else "counts"
     for outcome in outcomes.astype(int):
         own = np.where((counts == outcome).all(axis=1), numbers[found], np.nan)
-        wide.append(Column(f"{','.join(map(str, outcome))} ({unit})", own))
-    return wide
+        pivoted.append(Column(f"{','.join(map(str, outcome))} ({unit})", own))
+    return pivoted
 
 
 def _advice(names: Names) -> str:
@@ -129,8 +133,8 @@ def _advice(names: Names) -> str:
 def _meant(columns: Sequence[Column], meanings: Mapping[str, str], path: Path) -> list[str | None]:
     places = {str(n + 1): n for n in range(len(columns))}
     for n, column in enumerate(columns):
-        for reading in readings_of(column.heading):
-            places.setdefault(reading.name, n)
+        for interpretation in interpretations_of(column.heading):
+            places.setdefault(interpretation.name, n)
     meant: list[str | None] = [None] * len(columns)
     for key, meaning in meanings.items():
         if key not in places:
@@ -140,11 +144,15 @@ def _meant(columns: Sequence[Column], meanings: Mapping[str, str], path: Path) -
 
 
 def _add(
-    found: Measurements, readings: list[Heading], numbers: np.ndarray, names: Names, path: Path
+    found: Measurements,
+    interpretations: list[Heading],
+    numbers: np.ndarray,
+    names: Names,
+    path: Path,
 ) -> bool:
     """Whether some reading of a heading names anything. Exact spellings go first."""
     for fold in (str, str.casefold):
-        for heading in readings:
+        for heading in interpretations:
             parameter = _among(_OTHER_NAMES, heading.name, fold, names.parameters)
             target = _target(heading.name, fold, names)
             if parameter and target:
@@ -159,7 +167,7 @@ def _add(
             if target:
                 _add_curve(found, Curve(*target, heading, numbers * heading.fraction), path)
                 return True
-    for heading in readings:
+    for heading in interpretations:
         if heading.name.casefold() in ("frequency", "freq") and heading.unit.lower().endswith("hz"):
             hertz = _in_si(heading, "frequency", numbers, path)
             if np.nanmin(hertz) > _OPTICAL:
@@ -244,7 +252,7 @@ def _add_error(
     match = next(filter(None, (re.fullmatch(x, heading.name) for x in _OF_ERROR)), None)
     if match is None or not (match["of"] or follows_curve):
         return False
-    named = {x.name.casefold() for x in readings_of(match["of"])} if match["of"] else None
+    named = {x.name.casefold() for x in interpretations_of(match["of"])} if match["of"] else None
     for n, curve in reversed(list(enumerate(found.curves))):
         if named is None or curve.heading.name.casefold() in named:
             factor = conversion(heading.unit, curve.heading.unit)

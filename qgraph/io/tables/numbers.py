@@ -65,9 +65,9 @@ def decimal_mark(cells: Sequence[tuple[int, str]], delimiter: str, path: Path) -
         )
     if comma:
         return ","
-    doubtful = [cell for cell in marked if "," in cell[1] or delimiter == ";"]
-    if doubtful and not point:
-        line, cell = doubtful[0]
+    ambiguous = [cell for cell in marked if "," in cell[1] or delimiter == ";"]
+    if ambiguous and not point:
+        line, cell = ambiguous[0]
         raise refusal(
             path,
             line,

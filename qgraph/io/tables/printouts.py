@@ -12,7 +12,15 @@ import sympy as sp
 
 from ...support.errors import QGraphError, listing
 from ...support.tasks import checkpoint
-from .matrix_entries import COMMENT, MAX_ENTRIES, Entries, Row, numbers, refusal, with_pairs_joined
+from .matrix_entries import (
+    COMMENT,
+    MAX_ENTRIES,
+    Entries,
+    TableRow,
+    parse_entries,
+    refusal,
+    with_pairs_joined,
+)
 
 _COMMENT_OR_PROMPT = rf"{COMMENT}|(sep=|>|julia>|octave:\d+>|In ?\[\d+\]:).*"
 _OUTPUT_MARK = r"^\s*Out ?\[\d+\](//\w+)?[:=]"
@@ -27,29 +35,29 @@ _SCALE = r"(?:Common scale factor is )?(1(?:\.0+)?e[-+]\d{1,3}) +\*"
 _COLUMNS = r"Columns? (\d+)(?: (?:through|and|to) (\d+))?:?"
 _R_HEADER = r"\[,(\d+)\](?:(?: +\[,\d+\])* +\[,(\d+)\])?"
 _R_ROW_NUMBER = r"^ *\[\d+,\] +(?=[-\d])"
-_WIDE_IMAGINARY_PART = r"(\d\.\d{4}) ([-+]\d\d\.\d{4}i)"  # MATLAB's 1.0000 +20.0000i
+_TWO_DIGIT_IMAGINARY_PART = r"(\d\.\d{4}) ([-+]\d\d\.\d{4}i)"  # MATLAB's 1.0000 +20.0000i
 _FIELD = r"(?m)^[#%] (name|type|rows|columns|ndims|orient):[ \t]*(.*?)[ \t]*$"
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Some columns of a matrix: {line number: text}, and which they are said to be, from 1."""
 
     lines: dict[int, str]
     columns: range | None
 
 
-class Screen(NamedTuple):
+class Printout(NamedTuple):
     """The blocks of a matrix from left to right, a factor for each entry, and a stated shape."""
 
-    blocks: list[Block]
+    blocks: list[ColumnBlock]
     scale: Decimal | None
     shape: tuple[int, int] | None
 
 
-def read_screen(text: str, path: Path) -> Screen:
+def read_printout(text: str, path: Path) -> Printout:
     """Sort the lines of a text. A plain table is one block."""
     text = re.sub(_ARMADILLO, r"\1\n\2x\3 matrix", text)
-    blocks = [Block({}, None)]
+    blocks = [ColumnBlock({}, None)]
     scale = None
     shape = None
     is_continued = False  # pandas ends the header of each block but the last with a backslash
@@ -73,17 +81,17 @@ def read_screen(text: str, path: Path) -> Screen:
                 raise refusal(path, n, "a second size is stated here. Keep one matrix.")
             shape = size
         elif columns:
-            blocks.append(Block({}, columns))
+            blocks.append(ColumnBlock({}, columns))
         elif content:
             if content.endswith("  \\") and not blocks[-1].lines and "[" not in content:
                 is_continued = True
                 line = line.rstrip("\\ ")
             has_numbers = has_numbers or bool(re.match(r"[-+(\[{ ]*\.?\d", content))
-            blocks[-1].lines[n] = _without_screen_marks(line)
+            blocks[-1].lines[n] = _without_print_marks(line)
         elif is_continued:
-            blocks.append(Block({}, None))
+            blocks.append(ColumnBlock({}, None))
             is_continued = False
-    return Screen(_data_blocks(blocks, path), scale, shape)
+    return Printout(_data_blocks(blocks, path), scale, shape)
 
 
 def _stated_size(line: str) -> tuple[int, int] | None:
@@ -101,12 +109,12 @@ def _stated_columns(line: str) -> range | None:
     return range(int(match[1]), int(match[2] or match[1]) + 1)
 
 
-def _without_screen_marks(line: str) -> str:
+def _without_print_marks(line: str) -> str:
     line = re.sub(_R_ROW_NUMBER, "row ", line)
-    return re.sub(_WIDE_IMAGINARY_PART, r"\1\2", line)
+    return re.sub(_TWO_DIGIT_IMAGINARY_PART, r"\1\2", line)
 
 
-def _data_blocks(blocks: list[Block], path: Path) -> list[Block]:
+def _data_blocks(blocks: list[ColumnBlock], path: Path) -> list[ColumnBlock]:
     """Before the first block of stated columns there may be titles, but no numbers."""
     first, *others = blocks
     if not others or others[0].columns is None:
@@ -130,7 +138,7 @@ def octave_matrix(text: str, path: Path) -> Entries:
             f"{path} holds the variables {listing(names)}. Save the matrix alone: save U.txt U."
         )
     lines = enumerate(with_pairs_joined(text).split("\n"), start=1)
-    rows = [Row(n, line.split()) for n, line in lines if line.strip() and line[0] not in "#%"]
+    rows = [TableRow(n, line.split()) for n, line in lines if line.strip() and line[0] not in "#%"]
     try:
         return _laid_out(dict(fields), rows, path)
     except QGraphError:
@@ -142,7 +150,7 @@ def octave_matrix(text: str, path: Path) -> Entries:
         ) from None
 
 
-def _laid_out(fields: dict[str, str], rows: list[Row], path: Path) -> Entries:
+def _laid_out(fields: dict[str, str], rows: list[TableRow], path: Path) -> Entries:
     kind = fields["type"]
     if "ndims" in fields:
         height, width = map(int, rows[0].cells)
@@ -154,7 +162,7 @@ def _laid_out(fields: dict[str, str], rows: list[Row], path: Path) -> Entries:
         raise ValueError
     if "sparse" in kind:
         places = [(int(row.cells[0]) - 1, int(row.cells[1]) - 1) for row in rows]
-        rows = [Row(row.line, row.cells[2:]) for row in rows]
+        rows = [TableRow(row.line, row.cells[2:]) for row in rows]
     elif "diagonal" in kind:
         places = [(n, n) for n in range(min(height, width))]
     elif "ndims" in fields:  # one entry on each line, column by column
@@ -163,7 +171,7 @@ def _laid_out(fields: dict[str, str], rows: list[Row], path: Path) -> Entries:
         raise ValueError
     else:
         places = [(row, column) for row in range(height) for column in range(width)]
-    values = [value for row in numbers(rows, path) for value in row]
+    values = [value for row in parse_entries(rows, path) for value in row]
     matrix = [[sp.S.Zero] * width for _ in range(height)]
     for (row, column), value in zip(places, values, strict=True):
         if min(row, column) < 0:

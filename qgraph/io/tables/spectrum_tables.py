@@ -14,7 +14,7 @@ from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
 from .binary import ZIP_START, open_archive, read_array
 from .cells import is_workbook, workbook_rows
 from .matrices import table_rows
-from .matrix_entries import COMMENT, Row, filled_rows, refusal
+from .matrix_entries import COMMENT, TableRow, filled_rows, refusal
 
 _MAX_BYTES = 128 * MEGABYTE
 _AXIS_NAMES = (
@@ -23,7 +23,7 @@ _AXIS_NAMES = (
 )
 
 
-class Sampled(NamedTuple):
+class SpectrumTable(NamedTuple):
     """A file as it stands, in its own units.
 
     Attributes:
@@ -37,7 +37,7 @@ class Sampled(NamedTuple):
     words: list[str]
 
 
-def read_sampled(path: Path, is_bare: bool) -> Sampled:
+def read_spectrum_table(path: Path, is_bare: bool) -> SpectrumTable:
     """`is_bare` says that the file holds no frequencies."""
     data = read_bytes(path, _MAX_BYTES)
     words: list[str] = []
@@ -50,13 +50,13 @@ def read_sampled(path: Path, is_bare: bool) -> Sampled:
     else:
         table = _table(_text_rows(decode(data, path), words, path), words, path)
     if is_bare:
-        return Sampled(None, [table], words)
+        return SpectrumTable(None, [table], words)
     if table.shape[1] in (3, 4) and len(np.unique(table[:, 0])) < len(table) - 1:
         return _from_columns(table, words, path)
     return _from_grid(table, words, path)
 
 
-def _from_archive(data: bytes, path: Path, is_bare: bool) -> Sampled:
+def _from_archive(data: bytes, path: Path, is_bare: bool) -> SpectrumTable:
     try:
         archive = open_archive(data)
         arrays = {
@@ -68,17 +68,17 @@ def _from_archive(data: bytes, path: Path, is_bare: bool) -> Sampled:
     firsts, seconds = ([x for x in arrays if axis.fullmatch(folded(x))] for axis in _AXIS_NAMES)
     matrices = [x for x in arrays if arrays[x].ndim == 2 and x not in firsts + seconds]
     if len(matrices) == 1 and is_bare:
-        return Sampled(None, [arrays[matrices[0]]], matrices)
+        return SpectrumTable(None, [arrays[matrices[0]]], matrices)
     if not len(matrices) == len(firsts) == len(seconds) == 1:
         raise QGraphError(
             f"{path} holds {listing(arrays)}. "
             "Save it as numpy.savez(path, f=f, g=g, amplitudes=amplitudes)."
         )
     axes = arrays[firsts[0]].squeeze(), arrays[seconds[0]].squeeze()
-    return Sampled(axes, [arrays[matrices[0]]], [" ".join(firsts + seconds + matrices)])
+    return SpectrumTable(axes, [arrays[matrices[0]]], [" ".join(firsts + seconds + matrices)])
 
 
-def _text_rows(text: str, words: list[str], path: Path) -> list[Row]:
+def _text_rows(text: str, words: list[str], path: Path) -> list[TableRow]:
     """Comments go to `words`, since numpy writes a header as one."""
     lines = with_plain_typography(text).replace("−", "-").split("\n")
     for n, line in enumerate(lines):
@@ -88,9 +88,9 @@ def _text_rows(text: str, words: list[str], path: Path) -> list[Row]:
     return table_rows("\n".join(lines), 1, path)
 
 
-def _table(rows: list[Row], words: list[str], path: Path) -> np.ndarray:
+def _table(rows: list[TableRow], words: list[str], path: Path) -> np.ndarray:
     """Text above the numbers goes to `words`. A corner that is empty or a label becomes NaN."""
-    rows = [Row(line, _without_empty_end(cells)) for line, cells in filled_rows(rows, path)]
+    rows = [TableRow(line, _without_empty_end(cells)) for line, cells in filled_rows(rows, path)]
     start = 0
     while start < len(rows) and not _holds_numbers(rows[start].cells[1:]):
         words.append(" ".join(rows[start].cells))
@@ -99,13 +99,13 @@ def _table(rows: list[Row], words: list[str], path: Path) -> np.ndarray:
         raise QGraphError(f"{path} holds no table of numbers.")
     rows = rows[start:]
     indent = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
-    rows = [Row(line, cells[indent:]) for line, cells in rows]
-    top, width = rows[0].cells, len(rows[1].cells)
-    if len(top) == width - 1 and _holds_numbers(top):
-        top.insert(0, "")
-    if not _holds_numbers(top[:1]):
-        words.append(top[0])
-        top[0] = "nan"
+    rows = [TableRow(line, cells[indent:]) for line, cells in rows]
+    first_row, width = rows[0].cells, len(rows[1].cells)
+    if len(first_row) == width - 1 and _holds_numbers(first_row):
+        first_row.insert(0, "")
+    if not _holds_numbers(first_row[:1]):
+        words.append(first_row[0])
+        first_row[0] = "nan"
     has_commas = any("," in cell for row in rows for cell in row.cells)
     return np.array([_numbers(row, width, has_commas, path) for row in rows])
 
@@ -127,7 +127,7 @@ def _holds_numbers(cells: list[str]) -> bool:
         return False
 
 
-def _numbers(row: Row, width: int, has_commas: bool, path: Path) -> list[complex]:
+def _numbers(row: TableRow, width: int, has_commas: bool, path: Path) -> list[complex]:
     checkpoint()
     if len(row.cells) != width:
         raise refusal(path, row.line, f"{len(row.cells)} entries, but other lines have {width}.")
@@ -140,7 +140,7 @@ def _numbers(row: Row, width: int, has_commas: bool, path: Path) -> list[complex
         raise refusal(path, row.line, f"{brief(cell)} is not a number.") from None
 
 
-def _from_columns(table: np.ndarray, words: list[str], path: Path) -> Sampled:
+def _from_columns(table: np.ndarray, words: list[str], path: Path) -> SpectrumTable:
     if not np.isfinite(table[:, :2]).all():
         row = 1 + np.argwhere(~np.isfinite(table[:, :2]))[0, 0]
         raise QGraphError(f"{path} has a frequency that is no number, in row {row} of its data.")
@@ -153,17 +153,17 @@ def _from_columns(table: np.ndarray, words: list[str], path: Path) -> Sampled:
             "columns. Give every point of the grid once, with enough digits to tell them apart."
         )
     in_order = table[np.argsort(places), 2:]
-    return Sampled((f, g), [column.reshape(len(f), len(g)) for column in in_order.T], words)
+    return SpectrumTable((f, g), [column.reshape(len(f), len(g)) for column in in_order.T], words)
 
 
-def _from_grid(table: np.ndarray, words: list[str], path: Path) -> Sampled:
+def _from_grid(table: np.ndarray, words: list[str], path: Path) -> SpectrumTable:
     f, g, corner = table[1:, 0], table[0, 1:], table[0, 0]
     if not (corner == 0 or np.isnan(corner)) or not all(map(_is_axis, (f, g))):
         raise QGraphError(
             f"{path} shows no frequencies. Put f down its first column and g along its first row, "
             "with the corner empty; or write the columns f, g, value; or pass f= and g=."
         )
-    return Sampled((f, g), [table[1:, 1:]], words)
+    return SpectrumTable((f, g), [table[1:, 1:]], words)
 
 
 def _is_axis(values: np.ndarray) -> bool:

@@ -18,7 +18,7 @@ from ...support.errors import QGraphError, brief, listing
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...symbolic.types import FloatArray
-from .s_parameters import Line, Measurement, read_lines
+from .s_parameters import FileLine, Measurement, read_lines
 
 _FIELD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*?))\s*,""")
 _SHAPE = re.compile(r"\(\s*([0-9]{1,9})\s*,\s*3\s*\)")
@@ -27,19 +27,19 @@ _LOWEST_FREQUENCY = 1e6  # Hz; a column of wavelengths or of THz stays below it
 _SAME_GRID = 1e-12  # relative
 
 
-class _End(NamedTuple):
+class _PortMode(NamedTuple):
     """Where light enters or leaves."""
 
     port: str
     mode: int
 
 
-class _Block(NamedTuple):
+class _EntryBlock(NamedTuple):
     """One entry of the matrix. Its rows are (frequency, magnitude, phase), at rising frequency."""
 
-    header: Line
-    target: _End
-    source: _End
+    header: FileLine
+    target: _PortMode
+    source: _PortMode
     label: str  # of the target's mode
     delay: float
     rows: FloatArray
@@ -94,12 +94,12 @@ def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> Measurement
     return Measurement(frequencies, matrices, delays)
 
 
-def _fields(line: Line) -> list[str]:
+def _fields(line: FileLine) -> list[str]:
     """What stands between the commas in a line's brackets, without quotes."""
     return ["".join(groups).strip() for groups in _FIELD.findall(line.text[1:-1] + ",")]
 
 
-def _blocks(lines: list[Line]) -> list[_Block]:
+def _blocks(lines: list[FileLine]) -> list[_EntryBlock]:
     if not lines:
         raise QGraphError("It has no data. Check that it is whole.")
     starts = [
@@ -110,7 +110,7 @@ def _blocks(lines: list[Line]) -> list[_Block]:
     return [_block(lines[start:end]) for start, end in zip(starts, [*starts[1:], len(lines)])]
 
 
-def _block(lines: list[Line]) -> _Block:
+def _block(lines: list[FileLine]) -> _EntryBlock:
     checkpoint()
     header, *body = lines
     fields = _fields(header)
@@ -121,7 +121,7 @@ def _block(lines: list[Line]) -> _Block:
         raise header.refusal(f"Data of the type {brief(kind)} are not read. Export 'transmission'.")
     if not (target_mode.isdecimal() and source_mode.isdecimal()):
         raise header.refusal(f"Modes must be whole numbers, as in {_EXAMPLE}.")
-    delay = Line(header.number, " ".join(stated)).numbers() or [0.0]
+    delay = FileLine(header.number, " ".join(stated)).numbers() or [0.0]
     shape = _SHAPE.fullmatch(body[0].text) if body else None
     if shape is None:
         raise header.refusal("The next line must be (number of rows, 3). Sweeps are not read.")
@@ -135,11 +135,11 @@ def _block(lines: list[Line]) -> _Block:
             f"This block announces {shape[1]} rows, but has {len(rows)}. Check that it is whole."
         )
     rows.sort(key=lambda row: row[0])
-    ends = _End(target, int(target_mode)), _End(source, int(source_mode))
-    return _Block(header, *ends, label, delay[0], np.array(rows))
+    ends = _PortMode(target, int(target_mode)), _PortMode(source, int(source_mode))
+    return _EntryBlock(header, *ends, label, delay[0], np.array(rows))
 
 
-def _of_one_mode(blocks: list[_Block], mode: int | str | None) -> list[_Block]:
+def _of_one_mode(blocks: list[_EntryBlock], mode: int | str | None) -> list[_EntryBlock]:
     """The blocks from a mode to itself. With one mode at each port, there is nothing to choose."""
     labels = {block.target.mode: block.label for block in blocks}
     choices = listing(f"{number} ({label!r})" for number, label in sorted(labels.items()))
@@ -156,12 +156,14 @@ def _of_one_mode(blocks: list[_Block], mode: int | str | None) -> list[_Block]:
     return chosen
 
 
-def _places_by_axis(blocks: list[_Block], modes: Sequence[int | str | None]) -> dict[_End, int]:
+def _places_by_axis(
+    blocks: list[_EntryBlock], modes: Sequence[int | str | None]
+) -> dict[_PortMode, int]:
     """0 for each end that is H, and 1 for V. A label may have another number at each port."""
     by_number = {block.target.mode: block.label for block in blocks}
     labels = {block.source: by_number.get(block.source.mode, "") for block in blocks}
     labels |= {block.target: block.label for block in blocks}
-    places: dict[_End, int] = {}
+    places: dict[_PortMode, int] = {}
     for place, mode in enumerate(modes):
         wanted = str(mode).lower()
         ends = [end for end, label in labels.items() if wanted in (str(end.mode), label.lower())]
@@ -175,7 +177,7 @@ def _places_by_axis(blocks: list[_Block], modes: Sequence[int | str | None]) -> 
     return places
 
 
-def _ports(declared: list[str], blocks: list[_Block]) -> list[str]:
+def _ports(declared: list[str], blocks: list[_EntryBlock]) -> list[str]:
     """Names that differ only in a last number go by it, and others as the file first names them."""
     used = [end.port for block in blocks for end in (block.source, block.target)]
     # A line such as [2, 2] only counts the ports on the left and on the right.

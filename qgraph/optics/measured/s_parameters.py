@@ -41,7 +41,7 @@ class Measurement(NamedTuple):
         return Measurement(self.frequencies, self.matrices.conj(), -self.delays, impedances)
 
 
-class Line(NamedTuple):
+class FileLine(NamedTuple):
     """A line of a file, counted from 1."""
 
     number: int
@@ -63,7 +63,7 @@ class Line(NamedTuple):
         return [float(word.lower().replace("d", "e")) for word in words]
 
 
-def read_lines(path: Path) -> list[Line]:
+def read_lines(path: Path) -> list[FileLine]:
     """The lines that are not blank. Only comments and names depend on the code page."""
     try:
         memory = path.stat().st_size * _BYTES_PER_CHARACTER
@@ -75,7 +75,7 @@ def read_lines(path: Path) -> list[Line]:
     if "\0" in text:
         raise QGraphError("It is not text. Export the data as a text file.")
     lines = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
-    return [Line(number, line.strip()) for number, line in lines if line.strip()]
+    return [FileLine(number, line.strip()) for number, line in lines if line.strip()]
 
 
 def _encoding(data: bytes) -> str:

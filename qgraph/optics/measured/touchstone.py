@@ -10,7 +10,7 @@ import numpy as np
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .s_parameters import Line, Measurement, read_lines
+from .s_parameters import FileLine, Measurement, read_lines
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _CHOICES = {"unit": tuple(_HERTZ), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
@@ -46,8 +46,8 @@ class _Sections(NamedTuple):
     """A file without its comments: the lines after each keyword. Version 1 has only data."""
 
     options: _OptionLine
-    keywords: dict[str, list[Line]]
-    data: list[Line]
+    keywords: dict[str, list[FileLine]]
+    data: list[FileLine]
 
     def choice(self, keyword: str, allowed: tuple[str, ...]) -> str | None:
         """The word after a keyword, if the file has that keyword."""
@@ -106,10 +106,10 @@ def read_touchstone(path: Path) -> Measurement:
     return Measurement(frequencies, matrices, np.zeros((ports, ports)), impedances)
 
 
-def _sections(lines: list[Line]) -> _Sections:
+def _sections(lines: list[FileLine]) -> _Sections:
     options = None
-    keywords: dict[str, list[Line]] = {}
-    loose: list[Line] = []
+    keywords: dict[str, list[FileLine]] = {}
+    loose: list[FileLine] = []
     section = loose
     for line in _content(lines):
         if line.text.startswith("#"):
@@ -121,7 +121,7 @@ def _sections(lines: list[Line]) -> _Sections:
             section = keywords[keyword] = []
             argument = line.text.partition("]")[2].strip()
             if argument:
-                section.append(Line(line.number, argument))
+                section.append(FileLine(line.number, argument))
         else:
             section.append(line)
     if options is None:
@@ -135,7 +135,7 @@ def _sections(lines: list[Line]) -> _Sections:
     return _Sections(options, keywords, keywords["network data"])
 
 
-def _content(lines: list[Line]) -> list[Line]:
+def _content(lines: list[FileLine]) -> list[FileLine]:
     """The lines without comments, and without the block of information."""
     content = []
     is_information = False
@@ -145,11 +145,11 @@ def _content(lines: list[Line]) -> list[Line]:
         if marker:
             is_information = marker[1] == "begin"
         elif text and not is_information:
-            content.append(Line(number, text))
+            content.append(FileLine(number, text))
     return content
 
 
-def _keyword(line: Line) -> str:
+def _keyword(line: FileLine) -> str:
     keyword = " ".join(line.text[1:].partition("]")[0].lower().replace("_", " ").split())
     if keyword == "mixed-mode order":
         raise line.refusal("Mixed-mode data are not read. Export single-ended parameters.")
@@ -158,13 +158,13 @@ def _keyword(line: Line) -> str:
     return keyword
 
 
-def _options(line: Line) -> _OptionLine:
+def _options(line: FileLine) -> _OptionLine:
     """Options come in any order. R takes one resistance, or one for each port."""
     text = line.text[1:].lower()
     resistances = _OptionLine().resistances
     found = re.search(r"\br((\s+[-+.\d]\S*)*)(\s|$)", text)
     if found:
-        resistances = tuple(Line(line.number, found[1]).numbers()) or resistances
+        resistances = tuple(FileLine(line.number, found[1]).numbers()) or resistances
         text = text.replace(found[0], " ", 1)
     chosen: dict[str, str] = {}
     for word in text.split():
@@ -178,7 +178,7 @@ def _options(line: Line) -> _OptionLine:
     return _OptionLine(resistances=resistances, **chosen)
 
 
-def _ports_of_version_1(path: Path, data: list[Line]) -> int:
+def _ports_of_version_1(path: Path, data: list[FileLine]) -> int:
     """From an ending such as .s2p, or else from the length of the first frequency's data."""
     ending = re.fullmatch(r"\.[syzhg]([1-9][0-9]*)p", path.suffix.lower())
     if ending:
@@ -192,20 +192,20 @@ def _ports_of_version_1(path: Path, data: list[Line]) -> int:
     return max(1, math.isqrt(count // 2))
 
 
-def _without_noise(data: list[Line]) -> list[Line]:
+def _without_noise(data: list[FileLine]) -> list[FileLine]:
     """Noise follows a two-port's data: five numbers to a line, from a frequency already passed."""
     end = len(data)
     while end and len(data[end - 1].text.split()) == _NOISE_COLUMNS:
         end -= 1
     if end == len(data):
         return data
-    frequencies = [row[0] for row in map(Line.numbers, data[:end]) if len(row) % 2]
+    frequencies = [row[0] for row in map(FileLine.numbers, data[:end]) if len(row) % 2]
     if data[end].numbers()[0] > max(frequencies, default=-math.inf):
         return data
     return data[:end]
 
 
-def _rows(data: list[Line], length: int, whole_pairs: bool) -> FloatArray:
+def _rows(data: list[FileLine], length: int, whole_pairs: bool) -> FloatArray:
     """The numbers of each frequency, which start on a new line and may run over several."""
     rows = []
     row: list[float] = []
@@ -288,7 +288,7 @@ def _scattering(matrices: ComplexArray, parameter: str, resistances: FloatArray)
         ) from None
 
 
-def _commented_impedances(lines: list[Line], stated: ComplexArray) -> ComplexArray:
+def _commented_impedances(lines: list[FileLine], stated: ComplexArray) -> ComplexArray:
     """HFSS puts the true references [frequency, port] in comments, which overrule those stated."""
     rows: list[list[float]] = []
     may_continue = False
@@ -296,10 +296,10 @@ def _commented_impedances(lines: list[Line], stated: ComplexArray) -> ComplexArr
         start = _PORT_IMPEDANCE.match(text)
         more = _MORE_NUMBERS.match(text)
         if start:
-            rows.append(Line(number, start[1]).numbers())
+            rows.append(FileLine(number, start[1]).numbers())
             may_continue = True
         elif more and may_continue:
-            rows[-1] += Line(number, more[1]).numbers()
+            rows[-1] += FileLine(number, more[1]).numbers()
         else:
             may_continue = False
     if not rows:
