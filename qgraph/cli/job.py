@@ -10,8 +10,9 @@ from typing import NamedTuple
 from ..io.experiments.document import MAX_BYTES, Document
 from ..io.experiments.experiment import Experiment, load, plan_of
 from ..io.experiments.sweeps import RANGE_KEYS, Sweep, read_sweep
-from ..io.files import MEGABYTE, decode
+from ..io.files import MEGABYTE
 from ..network.bound_system import Value, arrays_among
+from ..support.decoding import decode
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits
 from ..support.tasks import ExecutorLike

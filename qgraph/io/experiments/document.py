@@ -20,9 +20,10 @@ from typing import NamedTuple, TypeAlias
 import yaml
 
 from ...support.deadline import OutOfTime
+from ...support.decoding import with_plain_typography
 from ...support.errors import QGraphError, brief
 from ...support.plain_data import PlacedError, folded
-from ..files import MEGABYTE, with_plain_typography
+from ..files import MEGABYTE
 
 MAX_BYTES = MEGABYTE
 MAX_DEPTH = 50

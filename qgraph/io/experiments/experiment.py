@@ -17,10 +17,11 @@ from ...response.response import Response
 from ...response.system import SystemLike
 from ...states.state import MixedState, State
 from ...support.deadline import timed
+from ...support.decoding import decode
 from ...support.errors import QGraphError
 from ...support.tasks import ExecutorLike
 from ...symbolic.types import IntArray, Whole
-from ..files import decode, read_bytes
+from ..files import read_bytes
 from .document import MAX_BYTES, Document
 from .experiment_file import ExperimentFile, read_experiment_file
 from .sweeps import Sweep, copied_values

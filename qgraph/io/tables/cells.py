@@ -8,9 +8,9 @@ from types import ModuleType
 from typing import TypeAlias
 
 from ...support.deadline import OutOfTime
+from ...support.decoding import with_plain_typography
 from ...support.errors import QGraphError, import_extra, listing
 from ...support.tasks import checkpoint
-from ..files import with_plain_typography
 from .binary import ZIP_START, open_archive
 from .matrix_entries import COMMENT, MAX_ENTRIES, TableRow, with_pairs_joined
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.decoding import decode, with_plain_typography
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
-from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
+from ..files import MEGABYTE, read_bytes
 from .cells import is_workbook, workbook_rows
 from .headings import is_unit
 from .matrix_entries import COMMENT, TableRow, refusal

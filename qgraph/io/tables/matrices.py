@@ -13,11 +13,12 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from ...support.deadline import timed
+from ...support.decoding import decode, with_plain_typography
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ...symbolic.scalars import is_float, scalar_array
 from ...symbolic.types import Scalar
-from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
+from ..files import MEGABYTE, read_bytes
 from .binary import read_array
 from .cells import is_workbook, workbook_rows
 from .matrix_entries import (

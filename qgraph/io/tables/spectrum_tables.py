@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.decoding import decode, with_plain_typography
 from ...support.errors import QGraphError, brief, listing
 from ...support.plain_data import folded
 from ...support.tasks import checkpoint
-from ..files import MEGABYTE, decode, read_bytes, with_plain_typography
+from ..files import MEGABYTE, read_bytes
 from .binary import ZIP_START, open_archive, read_array
 from .cells import is_workbook, workbook_rows
 from .matrices import table_rows

@@ -1,6 +1,5 @@
 """What the readers of measured S-parameters share: the text of a file, and its rows in order."""
 
-import codecs
 import re
 import warnings
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...support.decoding import decode, with_plain_numbers
 from ...support.errors import QGraphError, brief
 from ...support.limits import check_limits
 from ...symbolic.types import ComplexArray, FloatArray
@@ -17,7 +17,6 @@ _SAME_FREQUENCY = 1e-14  # relative; the wave number cannot tell closer ones apa
 _SAME_ROW = 1e-12  # of the largest entry: rounding
 _REPEATABLE = 0.01  # of the largest entry: noise between two readings at one frequency
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|-inf", re.IGNORECASE | re.ASCII)
-_LOOKALIKES = str.maketrans({"−": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
 
 
 class Measurement(NamedTuple):
@@ -71,23 +70,9 @@ def read_lines(path: Path) -> list[FileLine]:
         data = path.read_bytes()
     except OSError as error:
         raise QGraphError(f"{error.strerror}. Check the path.") from None
-    text = data.decode(_encoding(data), errors="replace").translate(_LOOKALIKES)
-    if "\0" in text:
-        raise QGraphError("It is not text. Export the data as a text file.")
-    lines = enumerate(re.split(r"\r\n|\r|\n", text), start=1)
+    text = with_plain_numbers(decode(data, "It", strict=False))
+    lines = enumerate(text.split("\n"), start=1)
     return [FileLine(number, line.strip()) for number, line in lines if line.strip()]
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if data[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    if data[0:4:2] == b"\0\0":
-        return "utf-16-be"
-    return "utf-8"
 
 
 def in_order(measurement: Measurement, name: str) -> Measurement:
