@@ -14,8 +14,8 @@ import numpy as np
 
 from ...support.errors import QGraphError, listing
 from ..files import MEGABYTE
-from .matrix_entries import MAX_ENTRIES
 
+MAX_ENTRIES = 2**20
 ZIP_START = b"PK\3\4"
 MAX_UNPACKED_BYTES = 128 * MEGABYTE
 

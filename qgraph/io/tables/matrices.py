@@ -1,9 +1,9 @@
-"""Matrix files: tell the format from the content, and hand it to its reader.
+"""A matrix from a file, whose format is told from its content.
 
-A matrix from text: split it into rows of cells, and put its blocks together.
+A text holds a table, or a bracketed literal of Python, MATLAB, Julia or Mathematica. A wide matrix
+may be printed in several blocks of columns, which are joined here.
 """
 
-import csv
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -13,27 +13,23 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from ...support.deadline import timed
-from ...support.decoding import decode, with_plain_typography
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ...symbolic.scalars import is_float, scalar_array
 from ...symbolic.types import Scalar
 from ..files import MEGABYTE, read_bytes
-from .binary import read_array
-from .cells import is_workbook, workbook_rows
-from .matrix_entries import (
-    MAX_ENTRIES,
-    Entries,
+from .binary import MAX_ENTRIES, read_array
+from .cells import (
     TableRow,
-    elision_refusal,
-    filled_rows,
-    is_pair,
-    parse_entries,
-    refusal,
-    split_at_spaces,
-    with_pairs_joined,
+    is_workbook,
+    plain_text,
+    read_cells,
+    size_refusal,
+    split_complex_numbers,
 )
+from .matrix_entries import Entries, elision_refusal, filled_rows, parse_entries
 from .matrix_labels import is_name, table_matrix
+from .numbers import is_pair, refusal, with_pairs_joined
 from .printouts import ColumnBlock, is_octave_text, octave_matrix, read_printout
 
 MAX_BYTES = 16 * MEGABYTE
@@ -51,7 +47,6 @@ _LITERAL = (
 )
 _BETWEEN_ROWS = r"(?:[][{}(),;\s\\]|(?:np\.)?array|[#%].*|(?<=[,;]) *\.\.\.(?= *\n))*+"
 _PYTHON_TUPLE = r"\s*\(\S+, \S+\),?\s*"
-_QUOTED_NAMES = r'\s*(?:"[^"]*"\s+)+(?:"[^"]*"|[-+0-9.eEi\s]+)\s*'  # R's write.table
 
 
 @timed
@@ -82,14 +77,20 @@ def read_matrix(path: str | Path) -> NDArray[np.complexfloating] | sp.Matrix:
 
 def _entries(data: bytes, path: Path) -> object:
     if is_workbook(data):
-        return table_matrix(workbook_rows(data, path), path)
+        rows = [TableRow(n, list(map(with_pairs_joined, cells))) for n, cells in _rows(data, path)]
+        return table_matrix(rows, path)
     array = read_array(data, path)
     if array is not None:
         return array
-    return parse_matrix(with_plain_typography(decode(data, path)), path)
+    return _text_matrix(plain_text(data, path), path)
 
 
-def parse_matrix(text: str, path: Path) -> Entries:
+def _rows(content: bytes | str, path: Path) -> list[TableRow]:
+    # Every cell takes a byte. `filled_rows` applies the limit, once the empty rows are gone.
+    return read_cells(content, path, real_only=False, max_cells=MAX_BYTES).rows
+
+
+def _text_matrix(text: str, path: Path) -> Entries:
     """The rows of the matrix in a text. `path` is what a refusal calls it."""
     if is_octave_text(text):
         return octave_matrix(text, path)
@@ -122,7 +123,7 @@ def _side_by_side(blocks: list[ColumnBlock], path: Path) -> Entries:
                 "as wide as its heading says. Copy the whole matrix.",
             )
         if len(matrix) * columns[-1] > MAX_ENTRIES:
-            raise QGraphError(f"{path} has more than the limit of {MAX_ENTRIES} entries.")
+            raise size_refusal(path, MAX_ENTRIES)
         for row, more in zip(matrix, part):
             row.extend(more)
     return matrix
@@ -144,7 +145,7 @@ def _block_entries(lines: dict[int, str], path: Path) -> Entries:
     text = with_pairs_joined(_without_mathematica(re.sub(_JULIA_TYPE, r"\1", text)))
     literal = re.fullmatch(_LITERAL, text)
     if not literal:
-        return table_matrix(table_rows(text, first_line, path), path)
+        return table_matrix(_rows("\n" * (first_line - 1) + text, path), path)
     first_line += literal["name"].count("\n")
     rows = filled_rows(_literal_rows(literal["rows"], first_line, path), path)
     if len(rows) == 1 and all(map(is_pair, rows[0].cells)):
@@ -181,7 +182,7 @@ def _literal_rows(text: str, line: int, path: Path) -> list[TableRow]:
         line += gap.count("\n")
         _check_gap(gap, bool(rows), line, path)
         content = match[1] if is_nested else re.sub(r"\.\.\. *\n", " ", match[1])  # MATLAB's
-        cells = content.split(",") if "," in content else split_at_spaces(content)
+        cells = content.split(",") if "," in content else split_complex_numbers(content)
         rows.append(TableRow(line, [" ".join(cell.split()) for cell in cells]))
         line += match[0].count("\n")
         end = match.end()
@@ -197,55 +198,3 @@ def _check_gap(gap: str, is_between_rows: bool, line: int, path: Path) -> None:
         raise refusal(path, line, f"{brief(gap.strip())} stands outside the rows. Remove it.")
     if is_between_rows and re.search(r"[]}]", re.sub(r"[#%].*", "", gap)):
         raise refusal(path, line, "a second matrix starts here. Keep one in each file.")
-
-
-def table_rows(text: str, first_line: int, path: Path) -> list[TableRow]:
-    numbered = enumerate(text.split("\n"), start=first_line)
-    lines = {n: line for n, line in numbered if line.strip(" \t;,")}
-    if not lines:
-        return []
-    last = max(lines)  # the line least likely to be a title
-    unquoted = re.sub(r'"[^"]*"', "x", lines[last]).rstrip()
-    if len(lines) == 1 and ";" in unquoted and "," in unquoted:
-        raise refusal(
-            path, last, "commas and semicolons on one line are ambiguous. Put each row on a line."
-        )
-    delimiter = _delimiter(unquoted)
-    rows = []
-    for n, line in lines.items():
-        checkpoint()
-        try:
-            cells = _split(line, delimiter)
-        except csv.Error as error:
-            raise QGraphError(f"{path} is not a table: {error}.") from None
-        if delimiter is None and _lacks_its_corner(line, lines[last]):
-            cells.insert(0, "")
-        rows.append(TableRow(n, cells))
-    return rows
-
-
-def _lacks_its_corner(line: str, last: str) -> bool:
-    """Whether a line is a header as pandas and R print it: flush right above all but the labels."""
-    if not line.startswith(" ") or not re.match(r"\w+ ", last):
-        return False
-    ends, last_ends = ([word.end() for word in re.finditer(r"\S+", text)] for text in (line, last))
-    return ends == last_ends[1:]
-
-
-def _delimiter(line: str) -> str | None:
-    """None stands for spaces. A comma is tried last, since it may be a decimal one."""
-    for mark in ";\t,":
-        if mark in line.rstrip(";"):
-            return mark
-    return ";" if line.endswith(";") else None
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is not None:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        return [cell.strip() for cell in cells]
-    if re.fullmatch(_QUOTED_NAMES, line):
-        return _split(line.strip(), " ")
-    if line.lstrip().startswith('"'):
-        return [line.strip('" ')]
-    return split_at_spaces(line)

@@ -12,7 +12,9 @@ import numpy as np
 
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray
-from .matrix_entries import Entries, TableRow, filled_rows, parse_entries, refusal
+from .cells import TableRow
+from .matrix_entries import Entries, filled_rows, parse_entries
+from .numbers import refusal
 
 _LARGEST_AMPLITUDE = 1.05  # 1, and the error of a measurement
 _ROUNDING = 4 * np.finfo(float).eps  # of a norm near 1

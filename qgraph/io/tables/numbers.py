@@ -1,12 +1,14 @@
-"""The numbers in a table of measurements, with a decimal point or a decimal comma."""
+"""The number in one cell, as spreadsheets, instruments and programs write it.
 
-import math
+1,234 may be 1.234 or 1234. So `decimal_mark` first finds the mark that fits a whole table, and
+`parse_number` then reads each cell with it.
+"""
+
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-from ...support.errors import brief
-from .matrix_entries import refusal
+from ...support.errors import QGraphError, brief
 
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
 NUMBER = re.compile(
@@ -15,72 +17,130 @@ NUMBER = re.compile(
     rf"{_EXPONENT}(?: ?%)?",
     re.ASCII,
 )
+"""A real number, with either decimal mark, and perhaps thousands separators or a percent sign."""
 
-_MISSING = {
-    "",
-    "-",
-    "--",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "inf",
-    "-inf",
-    "+inf",
-}
-_MISSING |= {"#div/0!", "#num!", "#value!"}
-_OVERLOAD = (
-    9.9e37  # from here up, an instrument's number stands for a reading that it could not take
-)
-_WITH_MARK = {
+IN_ACCOUNTING_BRACKETS = re.compile(r"\([0-9.,]+\)")
+"""A spreadsheet's accounting format writes −0.6 as (0.6)."""
+
+_OTHER_MARK = {".": ",", ",": "."}
+_REAL_WITH_MARK = {
     mark: re.compile(
         rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}]\d*)?{_EXPONENT}(?: ?%)?"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER_MARK.items()
 }
+_GROUPED_DECIMALS = re.compile(r"(?<=\.)(?:\d{3} )+(?=\d)")  # 0.123 456
+_SPACE_BESIDE_A_SIGN = re.compile(r"(?<![\d.]) +| +(?![\d.])")  # any but one between digits
+
+_PART = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+|[-+][0-9]{3})?"
+_PAIR = rf"\( *({_PART}) *, *({_PART}) *\)"
+_JOINED_PAIR = re.compile(rf"\(({_PART})&({_PART})\)")
+_FOREIGN_EXPONENT = re.compile(r"(?<=[0-9.])[dDf](?=[-+]?[0-9])")  # Fortran's 1d-3, Julia's 1f-3
+_BARE_EXPONENT = re.compile(r"^([-+]?[0-9]?\.[0-9]+)([-+][0-9]{3})$")  # Fortran's 0.1-100
+_JULIA_UNIT = re.compile(r"(?<![^\W\d])im\b(?! *\()")
+_JULIA_ZERO = "⋅"
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+class AmbiguousSeparator(QGraphError):
+    """No number in a table tells whether 1,234 has decimals or thousands."""
 
 
-def decimal_mark(cells: Sequence[tuple[int, str]], delimiter: str, path: Path) -> str:
-    """The one that fits every (line, cell). 1,234 alone does not tell."""
-    marked = [(line, x) for line, x in cells if ("." in x or "," in x) and not is_missing(x)]
-    against = {
-        mark: next((cell for cell in marked if not pattern.fullmatch(cell[1])), None)
-        for mark, pattern in _WITH_MARK.items()
-    }
-    comma, point = against["."], against[","]
-    if comma and point:
-        line, cell = max(comma, point)
+def refusal(path: Path, line: int, cause: str) -> QGraphError:
+    return QGraphError(f"{path}, line {line}: {cause}")
+
+
+def parse_number(cell: str, mark: str = ".", thousands: bool = True) -> complex | None:
+    """The real or complex number in a cell, or None if it holds anything else.
+
+    Args:
+        cell: such as 1,5e3 or 1'234.5 or 12% or 1d-3 or 0.6 + 0.8im or nan
+        mark: the decimal mark
+        thousands: whether digits may be grouped
+    """
+    if cell.startswith("(") and IN_ACCOUNTING_BRACKETS.fullmatch(cell):
+        return None
+    has_other_mark = _OTHER_MARK[mark] in cell
+    text = cell.replace(mark, ".")
+    if not has_other_mark and (number := _python_number(text)) is not None:
+        return number  # the usual case, and by far the quickest
+    if thousands and NUMBER.fullmatch(cell) and _REAL_WITH_MARK[mark].fullmatch(cell):
+        text = re.sub(rf"[{_OTHER_MARK[mark]}' ]", "", cell).replace(mark, ".")
+    elif has_other_mark or not any(map(str.isdigit, cell)):
+        return None
+    elif thousands:
+        text = _GROUPED_DECIMALS.sub(lambda groups: groups[0].replace(" ", ""), text)
+    text = _SPACE_BESIDE_A_SIGN.sub("", in_usual_notation(text))
+    number = _python_number(text.removesuffix("%"))
+    return number / 100 if number is not None and text.endswith("%") else number
+
+
+def _python_number(text: str) -> complex | None:
+    """As Python reads it, but with i or I for j too."""
+    if text.endswith(("i", "I", "i)", "I)")):
+        text = text.replace("i", "j").replace("I", "j")
+    try:
+        return complex(text)
+    except ValueError:
+        return None
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, path: Path) -> str:
+    """The mark that fits every (line, cell).
+
+    If both fit, a point is taken as decimal, except between semicolons, which go with decimal
+    commas. There, and for a comma, `AmbiguousSeparator` is raised.
+    """
+    marked = [(line, cell) for line, cell in cells if "." in cell or "," in cell]
+    needs_comma = next((x for x in marked if not _fits(x[1], ".")), None)
+    needs_point = next((x for x in marked if not _fits(x[1], ",")), None)
+    if needs_comma and needs_point:
+        (_, earlier), (line, cell) = sorted([needs_comma, needs_point])
         raise refusal(
             path,
             line,
-            f"{brief(cell)} and the earlier {brief(min(comma, point)[1])} differ in their decimal "
-            "mark. Use one kind.",
+            f"{brief(cell)} and the earlier {brief(earlier)} differ in their decimal mark. "
+            "Use one kind.",
         )
-    if comma:
-        return ","
-    ambiguous = [cell for cell in marked if "," in cell[1] or delimiter == ";"]
-    if ambiguous and not point:
-        line, cell = ambiguous[0]
-        raise refusal(
-            path,
-            line,
-            f"{brief(cell)} may have decimals or thousands, and no other number tells. Save the "
-            "file with no separator for thousands, and with decimal points between commas.",
-        )
+    if needs_comma or needs_point:
+        return "," if needs_comma else "."
+    for line, cell in marked:
+        if "," in cell or delimiter == ";":
+            raise AmbiguousSeparator(
+                f"{path}, line {line}: {brief(cell)} may have decimals or thousands, and no other "
+                "number tells. Save the file with no separator for thousands, and with decimal "
+                "points between commas."
+            )
     return "."
 
 
-def number(cell: str, mark: str) -> float:
-    """NaN for one that is missing."""
-    if is_missing(cell):
-        return math.nan
-    digits = re.sub(rf"[^-+\d{mark}eEdD]", "", cell).replace(",", ".").lower().replace("d", "e")
-    value = float(digits) / (100 if cell.endswith("%") else 1)
-    return value if abs(value) < _OVERLOAD else math.nan
+def _fits(cell: str, mark: str) -> bool:
+    """Whether a cell can have this decimal mark. Only a real number can have thousands."""
+    if _OTHER_MARK[mark] not in cell and (cell.count(mark) < 2 or not NUMBER.fullmatch(cell)):
+        return True
+    return bool(_REAL_WITH_MARK[mark].fullmatch(cell))
+
+
+def in_usual_notation(cell: str) -> str:
+    """A number of C++, Fortran or Julia as Python or MATLAB would write it."""
+    pair = _JOINED_PAIR.fullmatch(cell)
+    if pair:
+        real, imaginary = map(in_usual_notation, pair.groups())
+        sign = "" if imaginary.startswith(("+", "-")) else "+"
+        return f"{real}{sign}{imaginary}i"
+    if cell == _JULIA_ZERO:
+        return "0"
+    if _JULIA_UNIT.search(cell):
+        cell = re.sub(r" ([-+]) ", r"\1", _JULIA_UNIT.sub("i", cell))
+    cell = _FOREIGN_EXPONENT.sub("e", cell.replace("//", "/"))
+    return _BARE_EXPONENT.sub(r"\1e\2", cell)
+
+
+def with_pairs_joined(text: str) -> str:
+    """The (re, im) of C++ and Fortran becomes (re&im), which no delimiter splits."""
+    text = re.sub(rf"(?i)\b(?:complex|d?cmplx){_PAIR}", r"((\1)+(\2)*I)", text)
+    text = re.sub(rf"(?<![\w*/^+-]){_PAIR}(?![\w*/^])", r"(\1&\2)", text)
+    return text.replace(")(", ") (") if "&" in text else text
+
+
+def is_pair(cell: str) -> bool:
+    return bool(_JOINED_PAIR.fullmatch(cell))

@@ -1,6 +1,6 @@
 """What programs print around a matrix: prompts, its name and size, a scale, blocks of columns.
 
-Octave's text format, whose comments say how the numbers below them are laid out.
+Octave's text format is read here too, since its comments say how its numbers are laid out.
 """
 
 import re
@@ -12,15 +12,10 @@ import sympy as sp
 
 from ...support.errors import QGraphError, listing
 from ...support.tasks import checkpoint
-from .matrix_entries import (
-    COMMENT,
-    MAX_ENTRIES,
-    Entries,
-    TableRow,
-    parse_entries,
-    refusal,
-    with_pairs_joined,
-)
+from .binary import MAX_ENTRIES
+from .cells import COMMENT, TableRow
+from .matrix_entries import Entries, parse_entries
+from .numbers import refusal, with_pairs_joined
 
 _COMMENT_OR_PROMPT = rf"{COMMENT}|(sep=|>|julia>|octave:\d+>|In ?\[\d+\]:).*"
 _OUTPUT_MARK = r"^\s*Out ?\[\d+\](//\w+)?[:=]"

@@ -2,22 +2,22 @@
 
 import io
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.decoding import decode, with_plain_typography
 from ...support.errors import QGraphError, brief, listing
 from ...support.plain_data import folded
 from ...support.tasks import checkpoint
 from ..files import MEGABYTE, read_bytes
 from .binary import ZIP_START, open_archive, read_array
-from .cells import is_workbook, workbook_rows
-from .matrices import table_rows
-from .matrix_entries import COMMENT, TableRow, filled_rows, refusal
+from .cells import CellTable, TableRow, is_workbook, read_cells, without_empty_end
+from .numbers import AmbiguousSeparator, decimal_mark, parse_number, refusal
 
 _MAX_BYTES = 128 * MEGABYTE
+_MAX_CELLS = 5 * 2**20  # a grid of 1024 × 1024 in four columns, and its header
 _AXIS_NAMES = (
     re.compile(r"(?:f|f1|fs|signal|fsignal)(?:[kmgt]?hz|nm|um)?"),
     re.compile(r"(?:g|f2|fi|idler|fidler)(?:[kmgt]?hz|nm|um)?"),
@@ -41,15 +41,13 @@ class SpectrumTable(NamedTuple):
 def read_spectrum_table(path: Path, is_bare: bool) -> SpectrumTable:
     """`is_bare` says that the file holds no frequencies."""
     data = read_bytes(path, _MAX_BYTES)
-    words: list[str] = []
-    if is_workbook(data):
-        table = _table(workbook_rows(data, path), words, path)
-    elif data.startswith(ZIP_START):
+    if data.startswith(ZIP_START) and not is_workbook(data):
         return _from_archive(data, path, is_bare)
-    elif (array := read_array(data, path)) is not None:
-        table = array
-    else:
-        table = _table(_text_rows(decode(data, path), words, path), words, path)
+    table = None if is_workbook(data) else read_array(data, path)
+    words: list[str] = []
+    if table is None:
+        content = read_cells(data, path, real_only=False, max_cells=_MAX_CELLS)
+        table, words = _numbers_and_words(content, path)
     if is_bare:
         return SpectrumTable(None, [table], words)
     if table.shape[1] in (3, 4) and len(np.unique(table[:, 0])) < len(table) - 1:
@@ -79,66 +77,76 @@ def _from_archive(data: bytes, path: Path, is_bare: bool) -> SpectrumTable:
     return SpectrumTable(axes, [arrays[matrices[0]]], [" ".join(firsts + seconds + matrices)])
 
 
-def _text_rows(text: str, words: list[str], path: Path) -> list[TableRow]:
-    """Comments go to `words`, since numpy writes a header as one."""
-    lines = with_plain_typography(text).replace("−", "-").split("\n")
-    for n, line in enumerate(lines):
-        if re.fullmatch(COMMENT, line.strip()):
-            words.append(line)
-            lines[n] = ""
-    return table_rows("\n".join(lines), 1, path)
-
-
-def _table(rows: list[TableRow], words: list[str], path: Path) -> np.ndarray:
-    """Text above the numbers goes to `words`. A corner that is empty or a label becomes NaN."""
-    rows = [TableRow(line, _without_empty_end(cells)) for line, cells in filled_rows(rows, path)]
-    start = 0
-    while start < len(rows) and not _holds_numbers(rows[start].cells[1:]):
-        words.append(" ".join(rows[start].cells))
-        start += 1
+def _numbers_and_words(content: CellTable, path: Path) -> tuple[np.ndarray, list[str]]:
+    """The table, and the text above it. A corner that is empty or a label becomes NaN."""
+    rows = _without_margins(content.rows)
+    start = next((n for n, row in enumerate(rows) if _starts_table(row, rows[-1])), len(rows))
     if len(rows) - start < 2:
         raise QGraphError(f"{path} holds no table of numbers.")
-    rows = rows[start:]
-    indent = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
-    rows = [TableRow(line, cells[indent:]) for line, cells in rows]
+    words = [*content.comments.values(), *(" ".join(row.cells) for row in rows[:start])]
+    rows = _without_margins(rows[start:])
     first_row, width = rows[0].cells, len(rows[1].cells)
     if len(first_row) == width - 1 and _holds_numbers(first_row):
         first_row.insert(0, "")
     if not _holds_numbers(first_row[:1]):
         words.append(first_row[0])
         first_row[0] = "nan"
-    has_commas = any("," in cell for row in rows for cell in row.cells)
-    return np.array([_numbers(row, width, has_commas, path) for row in rows])
+    for line, cells in rows:
+        if len(cells) != width:
+            raise refusal(path, line, f"{len(cells)} entries, but other lines have {width}.")
+    mark = _decimal_mark(rows, content.delimiter, path)
+    return np.array([_row_values(row, mark, path) for row in rows]), words
 
 
-def _without_empty_end(cells: list[str]) -> list[str]:
-    return cells[: 1 + max(n for n, cell in enumerate(cells) if cell)]
+def _without_margins(rows: list[TableRow]) -> list[TableRow]:
+    """Without the empty columns on the left, and the empty cells at the end of each row."""
+    if any(row.cells[0] for row in rows) and all(row.cells[-1] for row in rows):
+        return rows
+    indent = min((next(n for n, x in enumerate(row.cells) if x) for row in rows), default=0)
+    return [TableRow(line, without_empty_end(cells[indent:])) for line, cells in rows]
 
 
-def _number(cell: str) -> complex:
-    if re.fullmatch(r"\([0-9.,]+\)", cell):  # to a spreadsheet that is a negative number
-        raise ValueError(cell)
-    return complex(re.sub(r"[iI](\)?)$", r"j\1", cell.replace(",", ".").replace(" ", "")))
+def _starts_table(row: TableRow, last: TableRow) -> bool:
+    """Its corner may be a label. A setting above a wider table, such as `Gain,50%`, does not."""
+    is_setting = len(row.cells) == 2 < len(last.cells) and not _holds_numbers(row.cells[:1])
+    return _holds_numbers(row.cells[1:]) and not is_setting
 
 
 def _holds_numbers(cells: list[str]) -> bool:
+    """With either decimal mark."""
+    return bool(cells) and all(
+        any(parse_number(cell, mark) is not None for mark in ".,") for cell in cells
+    )
+
+
+def _decimal_mark(rows: list[TableRow], delimiter: str, path: Path) -> str:
+    """Axes such as 193,414 THz beside whole counts are common, and no number there tells.
+
+    A fixed format gives every cell of a column its decimals, but only the large ones a separator
+    of thousands. So the mark is taken as decimal, unless a column has cells with and without it.
+    """
     try:
-        return len([_number(cell) for cell in cells]) > 0
-    except ValueError:
-        return False
+        return decimal_mark(((n, cell) for n, cells in rows for cell in cells), delimiter, path)
+    except AmbiguousSeparator:
+        columns = list(zip(*(row.cells for row in rows[1:])))
+        marks = {mark for mark in ".," for row in rows if mark in "".join(row.cells)}
+        mark = marks.pop()
+        if marks or any(len({mark in cell for cell in column}) > 1 for column in columns):
+            raise
+    warnings.warn(
+        f"{path}: 1{mark}234 is read with decimals. If the file separates thousands, save it "
+        "without them.",
+        stacklevel=2,
+    )
+    return mark
 
 
-def _numbers(row: TableRow, width: int, has_commas: bool, path: Path) -> list[complex]:
+def _row_values(row: TableRow, mark: str, path: Path) -> list[complex | None]:
     checkpoint()
-    if len(row.cells) != width:
-        raise refusal(path, row.line, f"{len(row.cells)} entries, but other lines have {width}.")
-    if has_commas and any("." in cell for cell in row.cells):
-        raise refusal(path, row.line, "a point, but the file has decimal commas. Use one kind.")
-    try:
-        return [_number(cell) for cell in row.cells]
-    except ValueError:
-        cell = next(cell for cell in row.cells if not _holds_numbers([cell]))
-        raise refusal(path, row.line, f"{brief(cell)} is not a number.") from None
+    values = [parse_number(cell, mark) for cell in row.cells]
+    if None in values:
+        raise refusal(path, row.line, f"{brief(row.cells[values.index(None)])} is not a number.")
+    return values
 
 
 def _from_columns(table: np.ndarray, words: list[str], path: Path) -> SpectrumTable:
