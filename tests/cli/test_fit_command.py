@@ -150,3 +150,33 @@ def test_errors_percentages_gaps_and_optical_frequencies(tmp_path):
 def test_what_cannot_be_read_with_certainty_is_refused(tmp_path, text, message):
     with pytest.raises(qg.QGraphError, match=message):
         read(tmp_path, text)
+
+
+def test_percent_signs_under_a_heading_in_percent_count_once(tmp_path):
+    _, [curve], _ = read(tmp_path, "phi,D (%),D error\n1,50%,1%\n2,25,2\n")
+    assert_allclose([curve.data, curve.sigma], [[0.5, 0.25], [0.01, 0.02]])
+    _, [curve], _ = read(tmp_path, "phi,D (%)\n1,50%\n2,25%\n", D="D (1)")
+    assert_allclose(curve.data, [0.5, 0.25])
+
+
+def test_a_remark_of_max_or_min_does_not_drop_a_measurement(tmp_path):
+    with pytest.warns(UserWarning, match="line 6 was left out as a summary"):
+        found = read(tmp_path, "phi,D,note\n1,0.9,max\n2,0.5\n3,0.1,min\n4,0.5\n4,0.9,max")
+    assert found.curves[0].data.tolist() == [0.9, 0.5, 0.1, 0.5]
+
+
+def test_an_insertion_loss_is_a_negative_level(tmp_path):
+    with pytest.warns(UserWarning, match="sign is reversed"):
+        found = read(tmp_path, "phi,Insertion Loss (dB)\n1,3\n2,10\n", **{"2": "D"})
+    assert found.curves[0].data.tolist() == [-3, -10]
+    found = read(tmp_path, "phi,Insertion Loss (dB)\n1,-3\n2,-10\n", **{"2": "D"})
+    assert found.curves[0].data.tolist() == [-3, -10]
+
+
+def test_microwave_frequencies_are_read_when_named(tmp_path):
+    text = "Freq(GHz),D\n5,0.5\n6,0.4\n"
+    with pytest.raises(qg.QGraphError, match="no column named for a parameter"):
+        read(tmp_path, text)
+    with pytest.warns(UserWarning, match="c/wavelength"):
+        found = read(tmp_path, text, **{"1": "frequency"})
+    assert_allclose(found.sweep["wavelength"], [299792458 / 5e9, 299792458 / 6e9])

@@ -31,22 +31,35 @@ _SUMMARY = re.compile(
     r"(?i)((grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|st\.? ?dev|std)"
     r"\.?:?"
 )
+_EXTREMUM = re.compile(r"(?i)(min|max)(imum)?\.?")
 _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "null", "none", "inf", "-inf", "+inf"}
 _OVERLOAD = 9.9e37  # from here up, an instrument's number stands for a failed reading
 
 
 class Column(NamedTuple):
-    """Its `heading` may be empty. Its `numbers` are None for text, and NaN where missing."""
+    """One column of a table.
+
+    Attributes:
+        heading: may be empty
+        numbers: None for text, and NaN where missing. 12% is 0.12.
+        percent_signs: which of the cells have one
+    """
 
     heading: str
     numbers: np.ndarray | None
+    percent_signs: np.ndarray | bool = False
+
+    def in_unit(self, unit: str) -> np.ndarray:
+        """Under the heading `D (%)`, 12 and 12% are both 12."""
+        assert self.numbers is not None
+        return np.where(self.percent_signs & (unit == "%"), 100 * self.numbers, self.numbers)
 
 
 def read_columns(path: Path) -> list[Column]:
     """Notes above and below the table are skipped. Text within it is refused, with its line."""
     content = read_cells(read_bytes(path, _MAX_BYTES), path, real_only=True, max_cells=_MAX_BYTES)
     rows = [TableRow(line, without_empty_end(cells)) for line, cells in content.rows]
-    rows = [row for row in rows if not _is_summary(row)]
+    rows = _without_summaries(rows, path)
     table, words = _find_table(rows, path)
     width = max(len(row.cells) for row in table)
     places = [n for n in range(width) if n not in words]
@@ -65,7 +78,7 @@ def read_columns(path: Path) -> list[Column]:
         texts = [row.cells[n] if n < len(row.cells) else "" for row in table]
         numbers = None if n in words else np.array([_value(text, mark) for text in texts])
         if numbers is None or not np.isnan(numbers).all():  # spreadsheets leave empty columns
-            columns.append(Column(headings[n], numbers))
+            columns.append(Column(headings[n], numbers, np.array(["%" in x for x in texts])))
     return columns
 
 
@@ -94,8 +107,25 @@ def _words_in(row: TableRow) -> set[int]:
     return {n for n, x in enumerate(row.cells) if not NUMBER.fullmatch(x) and not _is_missing(x)}
 
 
-def _is_summary(row: TableRow) -> bool:
-    return any(map(_SUMMARY.fullmatch, row.cells)) and has_numbers(row.cells)
+def _without_summaries(rows: list[TableRow], path: Path) -> list[TableRow]:
+    """Drop the rows called total, mean and the like. Within the data, `max` is only a remark."""
+    labelled = {row.line for row in rows if any(map(_SUMMARY.fullmatch, row.cells))}
+    ordinary = (row for row in reversed(rows) if row.line not in labelled)
+    end = next((row.line for row in ordinary if has_numbers(row.cells)), 0)
+    kept = []
+    for row in rows:
+        if row.line not in labelled or not has_numbers(row.cells):
+            kept.append(row)
+        elif NUMBER.fullmatch(row.cells[0]) and any(map(_EXTREMUM.fullmatch, row.cells)):
+            if row.line < end:
+                kept.append(row)
+            else:
+                warnings.warn(
+                    f"{path}, line {row.line} was left out as a summary. If it is a measurement, "
+                    "remove its remark.",
+                    stacklevel=2,
+                )
+    return kept
 
 
 def _find_table(rows: list[TableRow], path: Path) -> tuple[list[TableRow], set[int]]:

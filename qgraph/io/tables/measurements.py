@@ -18,6 +18,7 @@ from .headings import Heading, conversion, interpretations_of
 _ERROR = r"(?i:sigma|σ|err|error|std|stdev|sd|uncertainty)"
 _OF_ERROR = (rf"{_ERROR}(?:[\s_]+(?:of\s+)?(?P<of>.+))?", rf"(?P<of>.+?)[\s_]+{_ERROR}")
 _OTHER_NAMES = {"lambda": "wavelength", "λ": "wavelength", "wl": "wavelength"}
+_LOSS = re.compile(r"(?i)(?<![a-z])(loss|attenuation|IL)(?![a-z])")
 _OPTICAL = 1e12  # Hz; a column of frequencies above this is the light's own
 _LONGEST_WAVELENGTH = 0.1  # metres, without a unit; more is surely nanometres or micrometres
 
@@ -74,11 +75,9 @@ def measurements_in(
                 for x in interpretations_of(meant)
             ]
         is_read = column.numbers is not None and (
-            _add(found, interpretations, column.numbers, names, path)
-            or any(
-                _add_error(found, x, column.numbers, follows_curve, path)
-                for x in interpretations[::-1]
-            )
+            _add(found, interpretations, column, names, path)
+            or _add_frequency(found, interpretations, column, meant is not None, path)
+            or any(_add_error(found, x, column, follows_curve, path) for x in interpretations[::-1])
         )
         if not is_read and meant is not None:
             raise QGraphError(f"{path}: column {n} is not numbers for {meant!r}. {_advice(names)}")
@@ -146,11 +145,11 @@ def _meant(columns: Sequence[Column], meanings: Mapping[str, str], path: Path) -
 def _add(
     found: Measurements,
     interpretations: list[Heading],
-    numbers: np.ndarray,
+    column: Column,
     names: Names,
     path: Path,
 ) -> bool:
-    """Whether some reading of a heading names anything. Exact spellings go first."""
+    """Add a column that names a parameter or a target, if it does. Exact spellings go first."""
     for fold in (str, str.casefold):
         for heading in interpretations:
             parameter = _among(_OTHER_NAMES, heading.name, fold, names.parameters)
@@ -161,19 +160,45 @@ def _add(
                     f"as {names.inputs[0]}->{heading.name}, or rename one."
                 )
             if parameter:
-                _add_parameter(found, parameter, _in_si(heading, parameter, numbers, path), path)
+                numbers = _in_si(heading, parameter, column.in_unit(heading.unit), path)
+                _add_parameter(found, parameter, numbers, path)
                 found.factors[parameter] = heading.factor or 1
                 return True
             if target:
-                _add_curve(found, Curve(*target, heading, numbers * heading.fraction), path)
-                return True
-    for heading in interpretations:
-        if heading.name.casefold() in ("frequency", "freq") and heading.unit.lower().endswith("hz"):
-            hertz = _in_si(heading, "frequency", numbers, path)
-            if np.nanmin(hertz) > _OPTICAL:
-                _add_parameter(found, "wavelength", SPEED_OF_LIGHT / hertz, path)
+                curve = Curve(*target, heading, column.in_unit(heading.unit) * heading.fraction)
+                _add_curve(found, _as_transmission(curve, column.heading, path), path)
                 return True
     return False
+
+
+def _add_frequency(
+    found: Measurements, interpretations: list[Heading], column: Column, is_named: bool, path: Path
+) -> bool:
+    """Add the light's own frequency as a wavelength. A low one needs --column to name it."""
+    for heading in interpretations:
+        if heading.name.casefold() in ("frequency", "freq") and heading.unit.lower().endswith("hz"):
+            hertz = _in_si(heading, "frequency", column.in_unit(heading.unit), path)
+            lowest = np.nanmin(hertz)
+            if lowest <= (0 if is_named else _OPTICAL):
+                continue
+            if lowest <= _OPTICAL:
+                warnings.warn(
+                    f"{path}: the frequencies are read as c/wavelength. If they are offsets from "
+                    "a carrier, call the column detuning.",
+                    stacklevel=2,
+                )
+            _add_parameter(found, "wavelength", SPEED_OF_LIGHT / hertz, path)
+            return True
+    return False
+
+
+def _as_transmission(curve: Curve, written: str, path: Path) -> Curve:
+    """A loss of 3 dB is a transmission of −3 dB. `written` is the heading in the file."""
+    is_loss = _LOSS.search(written) and not _LOSS.search(curve.heading.name)  # not a port's name
+    if not is_loss or curve.heading.unit.lower() != "db" or np.nanmedian(curve.data) <= 0:
+        return curve
+    warnings.warn(f"{path}: {written!r} is a loss, so its sign is reversed.", stacklevel=2)
+    return curve._replace(data=-curve.data)
 
 
 def _among(
@@ -197,7 +222,7 @@ def _target(name: str, fold: Fold, names: Names) -> tuple[Hashable, bool] | None
     if not names.counted:
         if output and len(ports_of(names.inputs)) > 1:
             raise QGraphError(
-                f"The column {name!r} does not say which input was lit. Write it as in --column "
+                f"The column {name!r} does not say which input had the light. Write it as in --column "
                 f'"{name}={inputs[0]}->{output}".'
             )
         return ((inputs[0], output), False) if output else None
@@ -246,7 +271,7 @@ def _add_curve(found: Measurements, curve: Curve, path: Path) -> None:
 
 
 def _add_error(
-    found: Measurements, heading: Heading, numbers: np.ndarray, follows_curve: bool, path: Path
+    found: Measurements, heading: Heading, column: Column, follows_curve: bool, path: Path
 ) -> bool:
     """Standard deviations name an earlier column of data, or else stand right beside it."""
     match = next(filter(None, (re.fullmatch(x, heading.name) for x in _OF_ERROR)), None)
@@ -261,6 +286,7 @@ def _add_error(
                     f"{path}: {heading.name!r} is in {heading.unit}, and its data are not. Give "
                     "both in one unit."
                 )
+            numbers = column.in_unit(heading.unit or curve.heading.unit)
             found.curves[n] = curve._replace(sigma=numbers * factor * curve.heading.fraction)
             return True
     return False
