@@ -312,7 +312,8 @@ def _refusal(name: str, line: int, cause: str) -> QGraphError:
 def _syntax_refusal(error: yaml.MarkedYAMLError, text: str, name: str) -> QGraphError:
     mark = error.problem_mark or error.context_mark
     line = mark.line + 1 if mark else 1
-    if "nesting depth" in str(error.problem):  # the parser's own limit, met while it looks ahead
+    # The parser looks ahead, and so may meet its own limit first. Its error has no type for that.
+    if mark and _open_brackets(text[: mark.index]) > MAX_DEPTH:
         return _refusal(name, line, f"The file passes the limit of {MAX_DEPTH} levels of nesting.")
     cause = f"Not valid YAML: {error.problem}"
     if error.context_mark:
@@ -321,6 +322,10 @@ def _syntax_refusal(error: yaml.MarkedYAMLError, text: str, name: str) -> QGraph
     if line <= len(lines) and "\t" in lines[line - 1]:
         return _refusal(name, line, f"{cause}. Indent with spaces, not tabs.")
     return _refusal(name, line, f"{cause}. Check the brackets, quotes and indentation.")
+
+
+def _open_brackets(text: str) -> int:
+    return sum(map(text.count, "[{")) - sum(map(text.count, "]}"))
 
 
 def is_json(text: str) -> bool:
