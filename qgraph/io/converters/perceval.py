@@ -20,7 +20,7 @@ from .perceval_states import read_state, write_state
 if TYPE_CHECKING:
     import perceval as pcvl
 
-_LOSS_TOLERANCE = 1e-10  # a matrix with singular values this close to 1 goes over as it is
+_LOSS_TOLERANCE = 1e-10  # a matrix with singular values this close to 1 is passed unchanged
 _ROUNDING_MARGIN = 20  # times the response's estimate of its own rounding
 
 
@@ -146,7 +146,7 @@ def _is_labelled(system: Response | BoundSystem) -> bool:
 def _is_polarized(
     inputs: tuple[str, ...], outputs: tuple[str, ...], asked: bool | None, is_labelled: bool
 ) -> bool:
-    """Whether a system goes over with H and V in one mode."""
+    """Whether H and V of each port share one of Perceval's modes."""
     are_paired = bool(pairs_of(inputs) and pairs_of(outputs))
     if asked and not are_paired:
         raise QGraphError(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import perceval as pcvl
 
 _Placed: TypeAlias = "tuple[int, pcvl.components.AComponent]"
-"""A component, after the first of the modes that it acts on."""
+"""(the first mode that a component acts on, the component)"""
 
 _SECONDS_PER_FORMULA = 2e-5  # for each entry of a response with symbols
 

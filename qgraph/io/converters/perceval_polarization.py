@@ -16,10 +16,10 @@ from ...support.tasks import checkpoint
 
 Angles: TypeAlias = tuple[float, float]
 Photons: TypeAlias = Sequence[Sequence[Angles]]
-"""Those in each of Perceval's modes."""
+"""The polarisations of the photons in each of Perceval's modes."""
 
 Amplitudes: TypeAlias = dict[tuple[int, ...], complex]
-"""By the photon numbers in H and V of each mode."""
+"""{photon numbers in H and V of each mode: amplitude}"""
 
 _QUARTER = math.pi / 2
 _LETTERS: dict[Angles, str] = {
@@ -62,7 +62,7 @@ def along_axes(photons: Photons) -> Amplitudes:
 
 
 def _in_one_port(photons: Sequence[Angles]) -> Amplitudes:
-    """Their creation operators multiply. The vector runs over the number along V."""
+    """∏(h·a_H† + v·a_V†)|0⟩, normalised. The vector is indexed by the photon number in V."""
     vector = np.ones(1, dtype=complex)
     for total, (theta, phi) in enumerate(photons, 1):
         h = _phasor(theta / 2).real
@@ -82,7 +82,7 @@ def _phasor(angle: float) -> complex:
 
 
 def photons_counted(counts: Sequence[int]) -> Photons:
-    """Those of one term along H and V."""
+    """The photons of one Fock state, whose `counts` alternate between H and V."""
     return [[(0, 0)] * h + [(math.pi, 0)] * v for h, v in zip(counts[::2], counts[1::2])]
 
 

@@ -45,7 +45,7 @@ def write_state(
     order: tuple[str, ...] | None,
     polarized: bool | None,
 ) -> "pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
-    """The state with its modes in some `order`, or in the one that it tells itself."""
+    """The state with its modes in the given `order`, or else in the one that their names imply."""
     if order is not None and state.modes is None and len(order) == density_of(state).mode_count:
         state = state.renamed(*order)
     if polarized is not False and all(map(polarization_of, mode_names(state))):
@@ -86,7 +86,7 @@ def write_state(
 
 
 def _evident_order(state: State | MixedState, places: tuple[str, ...] = ()) -> tuple[str, ...]:
-    """Named modes come in any order, as in fock(B=1, A=0), so theirs need not be a circuit's.
+    """The order of the modes, if their names imply one. That of fock(B=1, A=0) is arbitrary.
 
     `places` are the names without their axes, for a polarised state.
     """
@@ -223,7 +223,7 @@ def _labels(perceval: ModuleType, basic: "pcvl.BasicState") -> list[str]:
 
 
 def _photons(perceval: ModuleType, basic: "pcvl.BasicState") -> Photons:
-    """One that has no polarisation is H."""
+    """The angles of the photons in each mode. A photon without a polarisation is H."""
     photons: list[list[Angles]] = [[] for _ in range(basic.m)]
     is_annotated = isinstance(basic, perceval.AnnotatedFockState)
     for photon in range(basic.n):

@@ -124,7 +124,7 @@ def from_sax(
 
 
 def _polarized_modes(names: Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
-    """Those that some ports or modes stand for. A port has both, even if SAX lists only one."""
+    """The modes that some names stand for. A port has H and V, even if SAX lists only one."""
     modes = []
     for name in names:
         covered = covered_modes(known, name, "port")

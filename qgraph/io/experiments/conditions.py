@@ -14,7 +14,7 @@ from ...support.plain_data import at, boolean, call_with, mapping, sequence
 from ...support.ports import covered_modes
 from ...symbolic.scalars import as_scalar, whole_number
 from ...symbolic.types import Scalar
-from .pulses import read_spectrum, taken
+from .pulses import pop_key, read_spectrum
 from .states import StateReader
 
 KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance", "qubits")
@@ -138,7 +138,7 @@ class ConditionReader:
         for name, entry in mapping(given, "{input: …}").items():
             with at(name):
                 port, arguments = self._port(name, "input"), mapping(entry, "{bandwidth: 10 MHz}")
-                partner = taken(arguments, "with")
+                partner = pop_key(arguments, "with")
                 spectrum = read_spectrum(arguments, self._argument, self._folder)
                 if isinstance(spectrum, JointSpectrum) != (partner is not None):
                     raise QGraphError(

@@ -2,13 +2,10 @@
 
 It is built from the parser's events, so no tag is ever constructed. Every scalar stays text: YAML
 1.1 would read the port `no` as false and `5e-1` as a word, and only the reader of a key knows what
-is meant.
+is meant. JSON is turned into the same events here, since a YAML parser refuses some of its tabs,
+escapes and long keys.
 
 A text is parsed as it stands. Only if that fails is it repaired, and parsed again.
-
-JSON as the events of a YAML parser, so that one builder reads both and knows every line.
-
-A YAML parser alone would not do: it refuses some of JSON's tabs, escapes and long keys.
 """
 
 import json
@@ -28,14 +25,14 @@ from ..files import MEGABYTE
 MAX_BYTES = MEGABYTE
 MAX_DEPTH = 50
 MAX_VALUES = 200_000  # with aliases written out
-_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[][{}\n]|[^][{},:"\s]+')
+_JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[][{}\n]|[^][{},:"\s]+')
 
 
 Keys: TypeAlias = tuple[str | int, ...]
-"""The way from the top of a document to a value. An integer is a place in a list."""
+"""The path from the root of a document to a value. An integer is a place in a list."""
 
 IN_CURLY_QUOTES = re.compile("“[^“”]*”|‘[^‘’]*’")
-"""A value that a word processor has quoted. Without real quotes around it, they are not its own."""
+"""A value in a word processor's quotes, which are stripped unless real quotes surround them."""
 
 _SURROGATE_PAIR = r"(?i:\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2})"
 _NOTHING = ("", "~", "null", "Null", "NULL")
@@ -100,7 +97,7 @@ class Document:
             raise QGraphError(f"{self.place(path)}: {error}") from None
 
     def _child(self, parent: Keys, key: str | int) -> Keys | None:
-        """The way to a key under `parent`, however the file spells it."""
+        """The path to a key under `parent`, however the file spells it."""
         if (*parent, key) in self._lines:
             return (*parent, key)
         for path in self._lines:
@@ -115,7 +112,7 @@ class _Parsed(NamedTuple):
 
 
 def _parse(text: str, name: str) -> _Parsed:
-    events = json_events(text) if is_json(text) else yaml.parse(text, _FASTEST_LOADER)
+    events = _json_events(text) if _is_json(text) else yaml.parse(text, _FASTEST_LOADER)
     builder = _DataBuilder(events, name)
     try:
         return _Parsed(builder.only_document(), builder.lines)
@@ -328,7 +325,7 @@ def _open_brackets(text: str) -> int:
     return sum(map(text.count, "[{")) - sum(map(text.count, "]}"))
 
 
-def is_json(text: str) -> bool:
+def _is_json(text: str) -> bool:
     try:
         json.loads(text, parse_int=str)
     except (ValueError, RecursionError):
@@ -336,18 +333,18 @@ def is_json(text: str) -> bool:
     return True
 
 
-def json_events(text: str) -> Iterator[yaml.Event]:
-    """The events of a text that `is_json`. Numbers stay as they are written."""
+def _json_events(text: str) -> Iterator[yaml.Event]:
+    """The events of a text that `_is_json`. Numbers stay as they are written."""
     yield yaml.DocumentStartEvent()
     line = 0
-    for token in _TOKEN.findall(text):
+    for token in _JSON_TOKEN.findall(text):
         if token == "\n":
             line += 1
         else:
-            yield _event(token, yaml.Mark("", 0, line, 0, None, 0))
+            yield _json_event(token, yaml.Mark("", 0, line, 0, None, 0))
 
 
-def _event(token: str, mark: yaml.Mark) -> yaml.Event:
+def _json_event(token: str, mark: yaml.Mark) -> yaml.Event:
     if token == "{":
         return yaml.MappingStartEvent(None, None, True, mark)
     if token == "}":

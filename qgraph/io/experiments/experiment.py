@@ -169,7 +169,7 @@ class Experiment:
 
 
 def plan_of(experiment: Experiment) -> ExperimentFile:
-    """What stands behind an experiment, with its attributes as they are now."""
+    """An experiment's file, with the setup, state and sweep that the experiment has now."""
     return replace(
         experiment._as_read,
         system=experiment.setup,

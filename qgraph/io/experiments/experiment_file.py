@@ -1,8 +1,8 @@
-"""What stands behind an `Experiment`: the keys of a file, read and ready to run.
+"""The content of an experiment file, checked and ready to run. `Experiment` is its public face.
 
-A parameter may occur in the system, or in the conditions (the state and the options). A sweep of
-the first kind is one swept response. One of the second kind reads the conditions again at each
-point.
+A parameter may occur in the system, or in the conditions (the state and the options). Sweeping one
+of the first kind gives a single swept response. For the second kind, the conditions are read again
+at each point.
 """
 
 import math
@@ -35,7 +35,7 @@ from ...network.dispersion import names_reached
 from ...response.response import Response
 from ...response.system import bind_system
 from ...states.state import MixedState, State
-from ...support.deadline import OutOfTime
+from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, suggestion, unknown_name
 from ...support.limits import check_limits
 from ...support.modes import CARRIER, sideband_of
@@ -69,7 +69,7 @@ class ExperimentFile:
     """An experiment file, read. `read_experiment_file` makes one.
 
     Attributes:
-        document: the file, to say on which line a fault is
+        document: the file, which gives the line of an error
         data: its keys, spelt as in `_KEYS`
         system, state, sweep: as the file has them, or as a user has replaced them
         system_in_file: the system as it was read
@@ -149,7 +149,7 @@ class ExperimentFile:
         return np.reshape(found, (*shape, *found[0].shape))
 
     def qubits(self, values: Values | None) -> tuple[tuple[int, ...], Iterator[Qubits]]:
-        """Those of each run, and the shape of the runs."""
+        """The shape of the runs, and the qubits of each."""
         if not self.data.get("qubits"):
             raise QGraphError("There are no qubits. Add their rails, as in qubits: [C, [D0, D1]].")
         shape, runs = self._runs(values, None)
@@ -213,15 +213,10 @@ def _qubits_of(run: _Run) -> Qubits:
 
 def read_experiment_file(document: Document, folder: Path) -> ExperimentFile:
     """Read and check every key. Files that the document names are looked for in `folder`."""
-    try:
+    with unless_refused():
         return _read_keys(document, folder)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        repaired = document.repaired()
-        if repaired is None:
-            raise
-    return _read_keys(repaired, folder)
+    # With nothing to repair, this raises the same refusal again.
+    return _read_keys(document.repaired() or document, folder)
 
 
 def _read_keys(document: Document, folder: Path) -> ExperimentFile:
@@ -236,7 +231,7 @@ def _read_keys(document: Document, folder: Path) -> ExperimentFile:
         with at("relations"):
             relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
-        bind_system(system)  # its own faults are not the sweep's
+        bind_system(system)  # first, so that its errors are not blamed on the sweep
         with at("sweep"):
             swept_system = _bound_at(system, sweep)
         found, names = _read_conditions(data, swept_system, first_point, folder)
@@ -282,7 +277,7 @@ def _restricted_to(names: Container[str], values: Mapping[str, Value]) -> dict[s
 
 
 def _bound_at(system: systems.NamedSystem, given: Mapping[str, Value]) -> BoundSystem:
-    """The system at those of some values that are its own."""
+    """The system bound to the values that it depends on. The others belong to the conditions."""
     return bind_system(
         system,
         _restricted_to(names_reached(bind_system(system).names, formulas_among(given)), given),

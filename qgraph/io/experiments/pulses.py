@@ -22,7 +22,7 @@ _TYPES = (*_PULSES, "mixed", "joint", "heralded")
 _WORDS = ("shape", "quantity", "unit")
 
 
-def taken(arguments: dict[str, object], name: str) -> object:
+def pop_key(arguments: dict[str, object], name: str) -> object:
     """Remove a key however it is spelt, and give its value, or None."""
     keys = [key for key in arguments if folded(key) == name]
     if len(keys) > 1:
@@ -36,11 +36,11 @@ def read_spectrum(
     kind, arguments = _with_type(arguments, _TYPES)
     if kind == "mixed":
         with at("parts"):
-            listed = sequence(taken(arguments, "parts"), "[{weight: 0.9, bandwidth: 1 GHz}, …]")
+            listed = sequence(pop_key(arguments, "parts"), "[{weight: 0.9, bandwidth: 1 GHz}, …]")
             parts = [_weighted(n, part, convert) for n, part in enumerate(listed)]
         return call_with(MixedPulse, {**arguments, "parts": parts}, lambda _, value: value)
     if kind == "heralded":
-        which = keyword(str(taken(arguments, "photon") or 0), ("0", "1"), "photon")
+        which = keyword(str(pop_key(arguments, "photon") or 0), ("0", "1"), "photon")
         return _joint(arguments, convert, folder).photon(int(which))
     if kind == "joint":
         return _joint(arguments, convert, folder)
@@ -58,7 +58,7 @@ def _with_type(
 def _weighted(place: int, given: object, convert: Convert) -> tuple[object, Pulse]:
     with at(place):
         kind, arguments = _with_type(mapping(given, "{weight: 1, bandwidth: 1 GHz}"), (*_PULSES,))
-        weight = taken(arguments, "weight")
+        weight = pop_key(arguments, "weight")
         if weight is None:
             raise QGraphError("The key 'weight' is missing. Add it.")
         return convert("weight", weight), call_with(_PULSES[kind], arguments, convert)
@@ -71,9 +71,9 @@ def _joint(arguments: dict[str, object], convert: Convert, folder: Path) -> Join
         return str(given) if name in _WORDS else convert(name, given)
 
     with at("delays"):
-        listed = sequence(taken(arguments, "delays") or ["0", "0"], "[0, 2 ps]", 2)
+        listed = sequence(pop_key(arguments, "delays") or ["0", "0"], "[0, 2 ps]", 2)
         delays = dict(zip(("first", "second"), listed))
-    file = taken(arguments, "file")
+    file = pop_key(arguments, "file")
     make: Callable[..., JointSpectrum] = JointSpectrum.from_pump
     if file is not None:
         make = read_joint_spectrum
@@ -86,11 +86,11 @@ def _joint(arguments: dict[str, object], convert: Convert, folder: Path) -> Join
 
 
 def with_absolute_paths(pulses: object, folder: Path) -> dict[str, object]:
-    """The key `pulses`, as a file in any other folder can hold it."""
+    """The key `pulses` with absolute paths, so that it can be saved in another folder."""
     entries: dict[str, object] = {}
     for port, given in mapping(pulses, "{A: …}").items():
         arguments = mapping(given, "{bandwidth: 10 MHz}")
-        file = taken(arguments, "file")
+        file = pop_key(arguments, "file")
         if file is not None:
             arguments["file"] = str((folder / str(file)).resolve())
         entries[port] = arguments

@@ -104,7 +104,7 @@ def _describe_experiment(file: ExperimentFile) -> dict[str, object]:
 
 
 def _require_fixed_matrix(file: ExperimentFile) -> None:
-    """A Response can be evaluated again at other values, but the entries written for it cannot."""
+    """Refuse to vary a parameter whose value is fixed in the saved entries of a Response."""
     bound = bind_system(file.system)
     fixed = {*bound.source.symbols, *bound.network.symbols}
     if "k" in fixed:

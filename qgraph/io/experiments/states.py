@@ -1,6 +1,7 @@
-"""Read a file's key `state`.
+"""The key `state` of an experiment file: `StateReader` reads it, and `describe_state` writes it.
 
-A state as the value of a file's key `state`.
+A state is saved as a product of factors. Each is a named source with its arguments, a Gaussian
+state with its mean and covariance, or a pure state with its terms.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +13,6 @@ import numpy as np
 from ...experiment.light import is_oblique, require_normalised
 from ...optics.plain_data import plain_value
 from ...states import sources
-from ...states import sources as entangled
 from ...states.density import Density, Ket
 from ...states.gaussian import sources as gaussian_sources
 from ...states.gaussian.density import Recipe, SourceMixture, gaussian_form_of
@@ -42,11 +42,11 @@ _INSTEAD = "Save the setup that makes it, with its sources."
 
 
 def _bell(kind: str) -> State:
-    return entangled.bell(kind)
+    return sources.bell(kind)
 
 
 def _entangled_pairs(z: Scalar, kind: str, tolerance: float = 1e-12) -> State:
-    return entangled.entangled_pairs(z, kind, tolerance=tolerance)
+    return sources.entangled_pairs(z, kind, tolerance=tolerance)
 
 
 OF_QUBITS: dict[str, Callable[..., State]] = {"bell": _bell, "entangled_pairs": _entangled_pairs}
@@ -112,7 +112,7 @@ class StateReader:
     def _source(self, port: str, given: object) -> State | MixedState:
         """The light at one input, from a photon number or from {type: …, arguments}."""
         entries = dict(given) if isinstance(given, Mapping) else {"photons": given}
-        polarizations = _taken(entries, "polarization")
+        polarizations = _pop_all(entries, "polarization")
         source = self._unpolarized(port, entries)
         for polarization in polarizations:
             with at("polarization"):
@@ -120,7 +120,7 @@ class StateReader:
         return source.renamed(*map(self._mode, mode_names(source)))
 
     def _mode(self, name: str) -> str:
-        """As the system spells it. One such as "A@D" stays."""
+        """The mode as the system spells it. An oblique polarisation, such as "A@D", is kept."""
         if is_oblique(name, self._inputs):
             return name
         return self._inputs[port_index(self._inputs, name, "input")]
@@ -133,7 +133,7 @@ class StateReader:
         if kind == SUPERPOSITION:
             return self._terms_from(port, arguments)
         modes = [port]
-        for names in _taken(arguments, "with"):
+        for names in _pop_all(arguments, "with"):
             modes += map(str, names) if isinstance(names, list) else [str(names)]
         if kind in OF_QUBITS and len(modes) == 2 and not any(map(polarization_of, modes)):
             modes = [axis for mode in modes for axis in along_axes(mode)]
@@ -176,8 +176,8 @@ class StateReader:
         return state
 
 
-def _taken(entries: dict[str, object], key: str) -> list[object]:
-    """Remove a key, however it is spelt, and give its values."""
+def _pop_all(entries: dict[str, object], key: str) -> list[object]:
+    """Remove a key, and give its value under each spelling that the file uses."""
     return [entries.pop(written) for written in list(entries) if folded(written) == key]
 
 
@@ -206,8 +206,8 @@ def _describe_factor(density: Density, modes: Sequence[str]) -> Mapping[str, obj
         return _describe_source(recipe, modes)
     if not isinstance(density, Ket):
         raise QGraphError(
-            "A file holds a mixed state only as a named source or as Gaussian light in closed "
-            f"form, and this is another mixture. {_INSTEAD}"
+            "A file holds a mixed state only as a named source or as a Gaussian state, "
+            f"and this is another mixture. {_INSTEAD}"
         )
     terms = _describe_terms(density, modes)
     if isinstance(terms, Mapping):
@@ -230,7 +230,7 @@ def _recipe_of(density: Density, modes: Sequence[str]) -> Recipe | None:
 
 
 def _unpolarized(recipe: Recipe, modes: Sequence[str]) -> list[str]:
-    """A source's modes before it was polarised; none if their H and V have other names by now."""
+    """A source's modes before it was polarised. Empty if its H and V modes were renamed since."""
     names, rest = [], list(modes)
     for vector in recipe.polarizations or [None] * len(modes):
         name = rest.pop(0)

@@ -21,7 +21,7 @@ from ..tables.matrices import read_matrix
 
 KEYS = (*plain_data.KEYS, "edges", "offsets", "matrix", "rounding")
 
-_MOST_ROUNDING = 0.01  # what the sharpest cavity leaves
+_MOST_ROUNDING = 0.01  # the rounding error in the response of the sharpest cavity
 
 NamedSystem: TypeAlias = Setup | Graph | Response
 """A system with named ports, as a file gives it: by components, by edges or by a matrix."""
@@ -82,7 +82,7 @@ def _rounding(given: object) -> float:
 def response_at(
     system: NamedSystem, bound: BoundSystem, executor: ExecutorLike | None = None
 ) -> Response:
-    """The response at a point of a system. A matrix in single precision keeps its rounding."""
+    """The response of a bound system. A matrix in single precision keeps its rounding."""
     scattering = solve(bound, executor)
     if isinstance(system, Response) and not scattering.is_exact:
         scattering.rounding = max(scattering.rounding, scattering_matrix_of(system).rounding)
@@ -120,7 +120,7 @@ def _graph(data: Mapping[str, object]) -> Graph:
 
 
 def _offsets(given: object, graph: Graph) -> dict[str, Scalar]:
-    """A sideband left out would be missing from every beat."""
+    """{sideband: Hz}. Each sideband needs one, or it would be missing from every beat note."""
     offsets = {}
     for label, hertz in mapping(given, '{"-1": -f, "0": 0, "+1": f}').items():
         with at(label):
@@ -140,7 +140,7 @@ def _edges(data: Mapping[str, object]) -> list[object]:
 
 
 def joined_vertices(graph: Graph) -> set[str]:
-    """The vertices that have an edge. In a file, a port without one is taken for a slip."""
+    """The vertices that have an edge. In a file, a port without one is taken for a typing error."""
     return {vertex for source, target, _ in graph.edges for vertex in (source, target)}
 
 

@@ -39,7 +39,7 @@ class Heading(NamedTuple):
 
     @property
     def is_absolute(self) -> bool:
-        """Whether it is a power, a voltage or a rate, which only a scale ties to a fraction."""
+        """Whether it is a power, a voltage or a rate, so that a fit needs a scale factor."""
         return self.unit.lower() not in ("", "1", "db", "dbc", "%", "ppm")
 
     @property
@@ -62,7 +62,7 @@ class Heading(NamedTuple):
 
 
 def conversion(unit: str, to: str) -> float | None:
-    """The factor on a spread in one unit to have it in another, if they are of one kind."""
+    """The factor that converts a standard deviation between units, or None if there is none."""
     first, second = Heading("", unit), Heading("", to)
     if unit in ("", to) or (first.is_in_decibels and second.is_in_decibels):
         return 1.0
@@ -80,7 +80,7 @@ def is_unit(text: str) -> bool:
 
 
 def interpretations_of(heading: str) -> list[Heading]:
-    """The ways to take a heading: whole, and then as a name with a unit."""
+    """A heading as a bare name, and then as a name with a unit."""
     heading = " ".join(heading.split())
     found = [Heading(heading)]
     if match := _BRACKETED.fullmatch(heading):

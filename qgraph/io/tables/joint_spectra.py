@@ -72,7 +72,7 @@ def read_joint_spectrum(
 
 
 def _stated_quantity(sampled: SpectrumTable) -> str | None:
-    """By the line nearest to the numbers that says anything."""
+    """The quantity that the header names. The line nearest to the numbers decides."""
     for line in reversed(sampled.words):
         if _INTENSITY.search(re.sub(r"(?i)pump.power", "", line)):
             return "intensity"
@@ -145,7 +145,7 @@ def _unit(words: list[str], axes: list[np.ndarray], given: str | None, path: Pat
     is_small = max(np.abs(axis).max() for axis in axes) < _LEAST_HERTZ
     if stated or is_small or _OTHER_AXES.search("".join(words[-1:])):
         raise QGraphError(
-            f"{path} leaves the unit of its axes in doubt. Give unit=, one of {listing(_UNITS)}."
+            f"{path} leaves the unit of its axes unclear. Give unit=, one of {listing(_UNITS)}."
         )
     return "Hz"
 

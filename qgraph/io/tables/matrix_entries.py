@@ -37,7 +37,7 @@ def filled_rows(rows: list[TableRow], path: Path) -> list[TableRow]:
 
 
 def parse_entries(rows: list[TableRow], path: Path) -> Entries:
-    """The number in each cell of some rows, which have no labels left."""
+    """The value of each cell, once the labels have been removed."""
     _refuse_elisions_and_positions(rows, path)
     _refuse_bracketed_negatives(rows, path)
     decimal_commas = any("," in cell for row in rows for cell in row.cells)

@@ -28,7 +28,7 @@ Fold: TypeAlias = Callable[[str], str]
 
 
 class Names(NamedTuple):
-    """Those of an experiment. `counted` are the outputs in an outcome; none if it has no state."""
+    """The names in an experiment. `counted` are the outputs of an outcome, if it has a state."""
 
     parameters: Sequence[str]
     inputs: Sequence[str]
@@ -49,7 +49,7 @@ class Curve(NamedTuple):
 class Measurements(NamedTuple):
     """The `sweep`, {parameter: its column in SI units}, and what was measured along it.
 
-    `factors` took each parameter from the unit of its column.
+    `factors` are {parameter: what converted its column to SI units}.
     """
 
     sweep: dict[str, np.ndarray]
@@ -211,7 +211,7 @@ def _among(
 
 
 def _target(name: str, fold: Fold, names: Names) -> tuple[Hashable, bool] | None:
-    """The target of `fit`, and whether it is one of the file's state."""
+    """The target of `fit`, and whether it needs the file's state."""
     inputs = [*dict.fromkeys([*ports_of(names.inputs), *names.inputs])]
     outputs = [*dict.fromkeys([*ports_of(names.outputs), *names.outputs])]
     ends = re.split(r"\s*(?:->|→)\s*", name)
@@ -222,7 +222,7 @@ def _target(name: str, fold: Fold, names: Names) -> tuple[Hashable, bool] | None
     if not names.counted:
         if output and len(ports_of(names.inputs)) > 1:
             raise QGraphError(
-                f"The column {name!r} does not say which input had the light. Write it as in --column "
+                f"The column {name!r} does not name its input. Write it as in --column "
                 f'"{name}={inputs[0]}->{output}".'
             )
         return ((inputs[0], output), False) if output else None

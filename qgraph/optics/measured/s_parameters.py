@@ -1,4 +1,4 @@
-"""What the readers of measured S-parameters share: the text of a file, and its rows in order."""
+"""What the readers of S-parameters share: their result, the lines of a file, and sorting."""
 
 import re
 import warnings
