@@ -9,6 +9,7 @@ import io
 import re
 import zipfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
@@ -82,20 +83,17 @@ def read_cells(content: bytes | str, path: Path, *, real_only: bool, max_cells: 
         return CellTable([], comments, " ")
     last = lines[max(lines)]
     rows, count = [], 0
-    try:
-        delimiter = _delimiter(lines, real_only, path)
-        for n, line in lines.items():
-            checkpoint()
-            cells = split_line(line, delimiter, real_only)
-            if delimiter == " " and _lacks_its_corner(line, last):
-                cells.insert(0, "")
-            count += len(cells)
-            if count > max_cells:
-                raise size_refusal(path, max_cells)
-            if any(cells):
-                rows.append(TableRow(n, cells))
-    except csv.Error as error:
-        raise QGraphError(f"{path} is not a table: {error}.") from None
+    delimiter = _delimiter(lines, real_only, path)
+    for n, line in lines.items():
+        checkpoint()
+        cells = split_line(line, delimiter, real_only)
+        if delimiter == " " and _lacks_its_corner(line, last):
+            cells.insert(0, "")
+        count += len(cells)
+        if count > max_cells:
+            raise size_refusal(path, max_cells)
+        if any(cells):
+            rows.append(TableRow(n, cells))
     return CellTable(rows, comments, delimiter)
 
 
@@ -185,10 +183,10 @@ def split_line(line: str, delimiter: str, real_only: bool) -> list[str]:
 
 def _split_csv(line: str, delimiter: str) -> list[str]:
     """A spreadsheet marks a cell as text by a leading apostrophe."""
+    cells = line.split(delimiter)
     if '"' in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = line.split(delimiter)
+        with suppress(csv.Error):  # a cell too long for csv is no number, however it is split
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip().removeprefix("'") for cell in cells]
 
 
