@@ -80,3 +80,10 @@ def test_axes_with_three_decimals_beside_whole_counts(write):
 def test_a_spectrum_with_too_many_cells_is_refused(write):
     with pytest.raises(qg.QGraphError, match="more than the limit"):
         qg.read_joint_spectrum(write("1,1\n" * 6_000_000))
+
+
+def test_a_comma_before_a_tab_is_not_a_decimal_mark(write):
+    text = "".join(f"193.10{f},\t193.10{g},\t1\n" for f in (1, 2) for g in (1, 2))
+    assert read_columns(write(text))[0].numbers[0] == 193.101
+    with pytest.raises(qg.QGraphError):
+        read_spectrum_table(write(text), is_bare=False)

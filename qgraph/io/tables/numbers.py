@@ -13,7 +13,7 @@ from ...support.errors import QGraphError, brief
 _EXPONENT = r"(?:[eEdD][-+]?\d{1,4})?"
 NUMBER = re.compile(
     r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+"
-    r"|[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))[.,]\d*)?)"
+    r"|[1-9]\d{0,2}(?P<group>[.,' ])\d{3}(?:(?P=group)\d{3})*(?:(?!(?P=group))(?:\.\d*|,\d+))?)"
     rf"{_EXPONENT}(?: ?%)?",
     re.ASCII,
 )
