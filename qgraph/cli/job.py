@@ -7,11 +7,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.document import MAX_BYTES, Document
-from ..io.experiment import Experiment, load, plan_of
-from ..io.files import MEGABYTE, decode
-from ..io.sweeps import RANGE_KEYS, Sweep, read_sweep
+from ..io.experiments.document import MAX_BYTES, Document
+from ..io.experiments.experiment import Experiment, load, plan_of
+from ..io.experiments.sweeps import RANGE_KEYS, Sweep, read_sweep
+from ..io.files import MEGABYTE
 from ..network.parameters import Value, arrays_among
+from ..support.decoding import decode
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits
 from ..support.tasks import ExecutorLike
