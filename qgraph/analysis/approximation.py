@@ -16,14 +16,13 @@ from ..response.scattering_matrix import ScatteringMatrix
 from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
-from ..symbolic.expansion import Definitions
-from ..symbolic.formulas import Formulas, Key
+from ..symbolic.formulas import Formulas, Key, Validity
 from ..symbolic.relations import bearing_on
 from ..symbolic.scalars import as_scalar
-from ..symbolic.small import Small, SmallLike, exactly
+from ..symbolic.series.expansion import Definitions
+from ..symbolic.series.small import Small, SmallLike, exactly
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ScalarLike
-from ..symbolic.validity import Validity
 from .lineshapes.lorentzian import Lorentzian
 from .unstated_mirrors import refuse_by_form, refuse_by_name
 

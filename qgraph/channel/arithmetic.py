@@ -20,8 +20,8 @@ from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
 from ..support.limits import capped, check_limits
 from ..symbolic.forms import simplified_form
-from ..symbolic.ratio import SMALLER_FORM_ADVICE
-from ..symbolic.ring import Ring
+from ..symbolic.rational.polynomials import SMALLER_FORM_ADVICE
+from ..symbolic.rational.ring import Ring
 from ..symbolic.trees import object_array
 from ..symbolic.types import Scalar
 

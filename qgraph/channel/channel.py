@@ -28,7 +28,7 @@ from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import shrunk
-from ..symbolic.ring import Ring
+from ..symbolic.rational.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
 from .arithmetic import (
     Arithmetic,

@@ -19,7 +19,7 @@ from ..response.numeric.series import response_series
 from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..support.deadline import unless_refused
 from ..support.taylor import Taylor, where
-from ..symbolic.decimals import typed_decimal
+from ..symbolic.precision import typed_decimal
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
 from .gain import refuse_gain

@@ -70,7 +70,7 @@ def _entries(matrix: MatrixLike) -> np.ndarray:
 def _exact_permanent(matrix: np.ndarray) -> Scalar:
     from ..channel.arithmetic import ExactArithmetic
     from ..methods.fock.amplitudes import transition
-    from ..symbolic.ring import Ring
+    from ..symbolic.rational.ring import Ring
 
     exact, ones = ExactArithmetic(Ring(matrix.flat)), np.ones(len(matrix), dtype=int)
     return exact.results(transition(exact, exact.array(matrix)[None], ones, ones))[0]

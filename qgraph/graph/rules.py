@@ -14,7 +14,7 @@ import sympy as sp
 
 from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief
-from ..symbolic.decimals import written_digits
+from ..symbolic.precision import written_digits
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar

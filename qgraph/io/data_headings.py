@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from ..support.errors import QGraphError
+from ..symbolic.parse import quantity
 from ..symbolic.scalars import to_complex
-from ..symbolic.units import quantity
 
 _LEVELS = ("db", "dbm", "dbw", "dbc")
 _COUNTS = ("counts", "count", "cts", "clicks")

@@ -11,7 +11,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.plain_data import keyword
 from ..symbolic.scalars import number_array, real_array, real_number
-from ..symbolic.translate import SPEED_OF_LIGHT
+from ..symbolic.tape.translate import SPEED_OF_LIGHT
 from ..symbolic.types import ArrayLike, ScalarLike
 from .spectrum_tables import Sampled, read_sampled
 

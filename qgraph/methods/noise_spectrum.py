@@ -21,8 +21,8 @@ from ..support.limits import check_limits
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import simplified, simplified_form
 from ..symbolic.hyperbolic import with_hyperbolics
+from ..symbolic.rational.ring import Ring
 from ..symbolic.real_part import re
-from ..symbolic.ring import Ring
 from ..symbolic.types import RealResult
 
 _ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead

@@ -11,12 +11,13 @@ import sympy as sp
 
 from ..support.errors import QGraphError
 from ..symbolic.conjugation import conjugated
+from ..symbolic.marks import idler
 from ..symbolic.parse import substitute
-from ..symbolic.squeezing import bogoliubov, for_idler, idler
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
 from .conjugates import DAGGER, is_conjugate, partner
 from .network import Condition, Edge, LossChannel, Network, Pump
+from .squeezing import bogoliubov, for_idler
 
 
 def doubled_network(network: Network, pumps: Sequence[Pump]) -> Network:

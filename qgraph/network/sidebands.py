@@ -9,10 +9,10 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..support.errors import QGraphError
-from ..symbolic.decimals import as_fraction
 from ..symbolic.marks import LIGHT, at_carrier, at_light, is_plain_product
 from ..symbolic.parse import substitute, symbol
-from ..symbolic.translate import SPEED_OF_LIGHT, light_wavelength
+from ..symbolic.precision import as_fraction
+from ..symbolic.tape.translate import SPEED_OF_LIGHT, light_wavelength
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from .dispersion import WavelengthReader, names_reached

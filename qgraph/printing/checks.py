@@ -9,7 +9,7 @@ from ..network.network import Condition, violated
 from ..support.errors import QGraphError
 from ..support.typesetting.text import relation_text
 from ..symbolic.evaluator import Evaluator
-from ..symbolic.validity import Limit
+from ..symbolic.formulas import Limit
 
 _ROUNDING = 1e-12  # of r² + t² − 1; a finesse magnifies whatever is let through
 

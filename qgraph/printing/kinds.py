@@ -27,10 +27,9 @@ from ..states.state import MixedState, State, mode_names
 from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
 from ..support.typesetting.tables import plain_text, table_of
-from ..symbolic.formulas import Formulas
+from ..symbolic.formulas import Formulas, Validity
 from ..symbolic.parse import parse
 from ..symbolic.trees import symbols_in
-from ..symbolic.validity import Validity
 
 Definitions = Sequence[tuple[sp.Symbol, sp.Expr]]
 

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 
 from ..support.digraphs import strong_components
 from ..support.tasks import checkpoint
-from ..symbolic.tape import ONE, ZERO, Tape
+from ..symbolic.tape.tape import ONE, ZERO, Tape
 
 Ends: TypeAlias = tuple[str, str]
 """An edge without its weight: (source, target)."""

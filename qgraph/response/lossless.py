@@ -15,7 +15,7 @@ from ..network.network import Network
 from ..support.tasks import checkpoint
 from ..symbolic.conjugation import conjugated
 from ..symbolic.parse import tree_size
-from ..symbolic.ring import Ring
+from ..symbolic.rational.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
 from .exact.unrounding import unrounded_weights
 from .scattering_matrix import ScatteringMatrix

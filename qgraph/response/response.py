@@ -16,10 +16,9 @@ from ..support.errors import QGraphError, brief
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ..support.typesetting.text import current_width
-from ..symbolic.formulas import Formulas
+from ..symbolic.formulas import Formulas, Validity
 from ..symbolic.scalars import scalar_array
 from ..symbolic.types import ComplexArray, ComplexResult, MatrixLike, RealResult
-from ..symbolic.validity import Validity
 from .elimination import Ends
 from .exact.closed_form import ClosedForm, closed_form_from, form_formulas, shown_formulas
 from .exact.nested_mirrors import over_one_denominator

@@ -80,3 +80,25 @@ def _may_be_positive(radicand: sp.Expr) -> bool:
         if radicand.xreplace(point).evalf().is_positive:
             return True
     return False
+
+
+def polar(z: sp.Expr, complex_names: Collection[str] = ()) -> tuple[sp.Expr, sp.Expr]:
+    """r and e^{iθ}. Symbols are real unless they are named or declared complex.
+
+    A real factor of z serves as r even if it is negative, since sinh and tanh are odd.
+    """
+    symbols = symbols_in([z])
+    z = z.xreplace({x: sp.Symbol(x.name, complex=True) for x in symbols if x.name in complex_names})
+    real = {x.name for x in symbols if x.name not in complex_names}
+    size, phase = sp.S.One, sp.S.One
+    for factor in sp.Mul.make_args(z):
+        [conjugate] = conjugated(object_array([factor]), real)
+        if conjugate == factor:
+            size *= factor
+        elif conjugate * factor == 1:
+            phase *= factor
+        elif factor.is_number:
+            size, phase = size * abs(factor), phase * factor / abs(factor)
+        else:  # z/|z| would have no value at z = 0
+            size, phase = size * sp.Abs(factor), phase * sp.exp(sp.I * sp.arg(factor))
+    return size, phase

@@ -13,9 +13,9 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
+from .functions import FOLDED, FUNCTIONS, RECIPROCALS, Call, choose, root
 from .marks import Mark
-from .numpy_calls import FOLDED, FUNCTIONS, RECIPROCALS, Call, choose, root
-from .operations import OPERATIONS
+from .tape.arithmetic import OPERATIONS
 from .types import Numeric
 
 _BLOCK = 8192  # points at a time, so that the intermediates stay in the cache

@@ -10,12 +10,11 @@ import sympy as sp
 
 from ..support.deadline import seconds_left
 from .conjugation import conjugated
-from .generators import as_root
 from .hyperbolic import with_hyperbolics
-from .polynomials import Polynomial, coprime, places_used
-from .ratio import Ratio
+from .rational.generators import as_root
+from .rational.polynomials import Polynomial, Ratio, coprime, places_used
+from .rational.ring import Ring
 from .relations import assumed, bearing_on
-from .ring import Ring
 from .shortening.complex_symbols import in_conjugates, in_real_parts, with_moduli
 from .shortening.factors import MOST_TERMS_FACTORED
 from .shortening.floats import with_floats

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cmp_to_key
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 LIGHT = sp.Symbol("the light's wavelength", real=True)
 """c/(c/wavelength + detuning). No text can spell this name, so it meets none of a user's."""
@@ -100,3 +101,20 @@ def unmarked(expression: sp.Expr) -> sp.Expr:
         return done[id(node)]
 
     return visit(expression)
+
+
+class idler(sp.Function):
+    """The conjugate of a weight at the opposite detuning: what a†(−f) meets where a(f) meets w."""
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, weight: sp.Expr) -> sp.Expr | None:
+        if weight.is_number:
+            return sp.conjugate(weight)
+        number, rest = weight.as_independent(*weight.free_symbols, as_Add=False)
+        return None if number == 1 else sp.conjugate(number) * cls(rest)
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        barred = rf"\overline{{{printer.doprint(self.args[0])}}}"
+        return barred if exp is None else f"{barred}^{{{exp}}}"

@@ -3,11 +3,20 @@
 Numbers and names are first replaced by placeholders, so that `lambda`, units and Greek letters need
 no special case. Python then finds the syntax tree of "x0 * ( x1 + x2 )", and only arithmetic and
 the functions listed here are built from it.
+
+A number as it is written, with the unit after it: 2, 0.5, 99%, 30 deg, 1064 nm.
+
+Build sympy expressions from untrusted parts without hanging.
+
+sympy evaluates as it builds, so 9**9**9 would run for hours. A refusal here is the second half of
+a sentence, whose first half says what was being read.
 """
 
 import ast
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from decimal import Decimal
 from itertools import islice
 from typing import TypeAlias
 
@@ -15,10 +24,7 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
-from .guards import apply_guarded, finite
-from .marks import at_carrier, at_light
-from .squeezing import idler
-from .units import quantity
+from .marks import at_carrier, at_light, idler
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
@@ -61,6 +67,40 @@ _TOKEN = re.compile(
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
 )
+_MAX_DIGITS = 400
+_HUGE_EXPONENT = re.compile(r"[eE][+-]?\d{5}")
+
+# With these units a whole number stays exact.
+_EXACT_UNITS = {
+    "%": sp.Rational(1, 100),
+    "ppm": sp.Rational(1, 10**6),
+    "rad": sp.S.One,
+    **dict.fromkeys(["deg", "degree", "degrees", "°"], sp.pi / 180),
+    **dict.fromkeys(["i", "j", "I"], sp.I),
+}
+
+# These give a float in SI units. Each has its power of ten.
+_PREFIXES = {
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "µ": -6,  # the micro sign
+    "μ": -6,  # the Greek letter
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "M": 6,
+    "G": 9,
+    "T": 12,
+}
+_SI_UNITS = {
+    prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
+}
+MAX_EXPONENT = 1000
+MAX_BITS = 4096  # of an exact number
+_LARGEST_RATIONAL = 10**307  # still fits in a float
+
 
 _Atoms: TypeAlias = dict[str, str | sp.Expr]
 """What each placeholder stands for: a name, or the value of a number."""
@@ -281,3 +321,86 @@ class _Printer(StrPrinter):
                 f"A file cannot hold the symbol {name!r}. Name it with letters, digits and _."
             )
         return name
+
+
+# "mhz" is left out: it could be milli or mega.
+_SI_UNITS |= {"cm": -2, "hz": 0, "khz": 3, "KHz": 3, "ghz": 9, "thz": 12}
+
+
+def quantity(digits: str, unit: str | None) -> sp.Expr:
+    """The value of a number with its unit, if it has one."""
+    if unit is not None and unit not in _EXACT_UNITS and unit not in _SI_UNITS:
+        raise QGraphError(
+            f"{unit!r} is not a unit (their letter case matters). "
+            f"For a product write {digits}*{unit}."
+        )
+    if (
+        len(digits) > _MAX_DIGITS
+        or not math.isfinite(float(digits))
+        or _HUGE_EXPONENT.search(digits)
+    ):
+        raise QGraphError(f"the number {brief(digits)} is out of range.")
+    if unit is None:
+        return _number(digits)
+    if unit in _EXACT_UNITS:
+        return _number(digits) * _EXACT_UNITS[unit]
+    # Scaled as a decimal, so that 1064 nm is rounded once and equals 1064e-9.
+    return finite(sp.Float(float(Decimal(digits).scaleb(_SI_UNITS[unit]))))
+
+
+def _number(digits: str) -> sp.Expr:
+    if digits.isdigit():
+        return sp.Integer(int(digits))
+    if float(digits) == 0:  # "0.0" does not make an exact calculation inexact
+        return sp.S.Zero
+    return sp.Float(float(digits))
+
+
+def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """`function(*arguments)`, unless sympy would take long over it or it is not finite."""
+    if function is sp.Pow:
+        _check_power(*arguments)
+    elif function is sp.exp and arguments[0].has(sp.log):  # exp(n*log(x)) turns into x**n
+        for term in sp.Add.make_args(arguments[0]):
+            coefficient, _ = term.as_coeff_Mul()
+            for logarithm in term.atoms(sp.log):
+                apply_guarded(sp.Pow, logarithm.args[0], coefficient)
+    elif function is sp.besselj and any(
+        x.is_number and abs(complex(x)) > MAX_EXPONENT for x in arguments
+    ):
+        raise QGraphError(f"the order and the argument of besselj go to {MAX_EXPONENT}.")
+    return finite(function(*arguments))
+
+
+def finite(expression: sp.Expr) -> sp.Expr:
+    """The expression itself, unless it is undefined, or too large to become a float."""
+    if not _is_finite(expression):
+        raise QGraphError("a value is infinite, undefined or too large.")
+    return expression
+
+
+def _is_finite(expression: sp.Expr) -> bool:
+    if expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or _bits(expression) > MAX_BITS:
+        return False
+    if expression.is_Rational:
+        return bool(abs(expression) <= _LARGEST_RATIONAL)
+    if expression.is_number:
+        return math.isfinite(2 * abs(complex(expression)))  # with room to add two of them
+    return True
+
+
+def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
+    size = max((abs(number) for number in exponent.atoms(sp.Number)), default=1)
+    if exponent.is_number:
+        size = max(size, abs(complex(exponent)))
+    if size > MAX_EXPONENT or size * _bits(base) > MAX_BITS:
+        raise QGraphError(
+            f"a power is too large: exponents go to {MAX_EXPONENT}, "
+            f"exact numbers to {MAX_BITS} bits."
+        )
+
+
+def _bits(expression: sp.Expr) -> int:
+    """The length of the longest numerator or denominator in an expression."""
+    numbers = expression.atoms(sp.Rational)
+    return max((max(abs(number.p), number.q).bit_length() for number in numbers), default=0)

@@ -16,8 +16,8 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief
 from .marks import is_plain_product, product
-from .numerics import working_in
 from .parse import parse
+from .precision import working_in
 from .trees import atoms_in, object_array, symbols_in
 from .types import Scalar
 

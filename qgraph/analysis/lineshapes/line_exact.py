@@ -14,7 +14,7 @@ from ...response.elimination import Ends, cycles
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ...symbolic.expansion import Expansion
+from ...symbolic.series.expansion import Expansion
 from .line_loops import Centre, Loops, Shape, walks
 
 

@@ -14,15 +14,15 @@ from ...network.bound_system import BoundSystem
 from ...response.elimination import Elimination, Ends, cycles, eliminate
 from ...response.exact.unrounding import unrounded_weights
 from ...support.errors import QGraphError, brief, listing
-from ...symbolic.coefficients import conjugate, short_form
 from ...symbolic.conjugation import real_names
-from ...symbolic.decimals import as_fraction, typed_decimal
-from ...symbolic.expansion import Definitions, tape_definitions
 from ...symbolic.parse import symbol
+from ...symbolic.precision import as_fraction, typed_decimal
+from ...symbolic.rational.ring import Ring
 from ...symbolic.relations import bearing_on
-from ...symbolic.ring import Ring
+from ...symbolic.series.expansion import Definitions, tape_definitions
+from ...symbolic.series.power_series import conjugate, short_form
 from ...symbolic.signs import Signs
-from ...symbolic.tape import ONE, ZERO, Tape
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import Scalar
 

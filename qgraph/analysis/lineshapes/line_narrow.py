@@ -14,9 +14,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...support.errors import QGraphError, brief
-from ...symbolic.coefficients import conjugate
-from ...symbolic.expansion import Definitions, Expansion
-from ...symbolic.small import Small
+from ...symbolic.series.expansion import Definitions, Expansion
+from ...symbolic.series.power_series import conjugate
+from ...symbolic.series.small import Small
 from .line_loops import Centre, Loops, Shape, walks, without_common_surds
 
 _SCALES = [Fraction(n, 2) for n in range(1, 9)]

@@ -13,12 +13,11 @@ from ...response.system import SystemLike, bind_system
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
-from ...symbolic.formulas import Formulas
+from ...symbolic.formulas import Formulas, Validity
 from ...symbolic.parse import symbol
-from ...symbolic.small import Small, SmallLike, exactly
+from ...symbolic.series.small import Small, SmallLike, exactly
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import Parameter, ScalarLike
-from ...symbolic.validity import Validity
 from .line_exact import exact_line
 from .line_loops import Loops, Shape
 from .line_narrow import NarrowLines

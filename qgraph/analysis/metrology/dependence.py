@@ -37,11 +37,11 @@ from ...states.state import StateLike, as_state, density_of, state_from
 from ...support.errors import QGraphError, unknown_name
 from ...support.ports import Ports
 from ...symbolic.calculus import differentiated, replaced
-from ...symbolic.decimals import as_fraction
 from ...symbolic.forms import simplified
 from ...symbolic.formulas import Formulas
 from ...symbolic.hyperbolic import with_hyperbolics
 from ...symbolic.parse import symbol, tree_size
+from ...symbolic.precision import as_fraction
 from ...symbolic.scalars import is_float
 from ...symbolic.trees import atoms_in, names_in, object_array, symbols_in
 

@@ -20,8 +20,8 @@ from ...support.tasks import checkpoint
 from ...symbolic.calculus import differentiated
 from ...symbolic.conjugation import conjugated
 from ...symbolic.forms import simplified, simplified_form
-from ...symbolic.ratio import Ratio
-from ...symbolic.ring import Ring
+from ...symbolic.rational.polynomials import Ratio
+from ...symbolic.rational.ring import Ring
 from ...symbolic.trees import object_array, symbols_in
 from .gaussian_fisher import generator_grams, generator_variance
 

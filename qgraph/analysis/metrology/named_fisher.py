@@ -20,9 +20,8 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...symbolic.calculus import differentiated, replaced
 from ...symbolic.forms import simplified
-from ...symbolic.formulas import Formulas
+from ...symbolic.formulas import ChainRule, Formulas, Names, subscripted
 from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...symbolic.naming import ChainRule, Names, subscripted
 from ...symbolic.trees import atoms_in, object_array, symbols_in
 from .dependence import Variation
 from .exact_fisher import GaussianFisherFormula, exact_quantum_information

@@ -22,7 +22,7 @@ from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
 from ...symbolic.parse import substitute
-from ...symbolic.translate import SPEED_OF_LIGHT
+from ...symbolic.tape.translate import SPEED_OF_LIGHT
 from .delays import (
     DelayComponents,
     Delays,

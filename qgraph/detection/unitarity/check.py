@@ -19,9 +19,9 @@ from ...support.limits import check_limits
 from ...support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ...symbolic.conjugation import conjugated
 from ...symbolic.forms import simplified_form
-from ...symbolic.ratio import Ratio
+from ...symbolic.rational.polynomials import Ratio
+from ...symbolic.rational.ring import Ring
 from ...symbolic.relations import as_relations
-from ...symbolic.ring import Ring
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import Symbolic, Whole

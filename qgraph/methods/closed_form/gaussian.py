@@ -21,8 +21,8 @@ from ...states.gaussian.state import swapped
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...symbolic.forms import simplified
+from ...symbolic.formulas import subscripted
 from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...symbolic.naming import subscripted
 from ...symbolic.trees import object_array
 from ..readout import reading_probability
 from .paths import Paths, plain

@@ -19,8 +19,8 @@ from ...experiment.experiment import PhotonExperiment
 from ...states.basis import Outcome, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
+from ...symbolic.formulas import subscripted
 from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
-from ...symbolic.naming import subscripted
 from .response import NamedResponse
 
 _LOST = -1  # in place of a detected mode

@@ -17,10 +17,8 @@ from ...response.scattering_matrix import ScatteringMatrix
 from ...states.gaussian.state import GaussianState, occupied_fock_modes
 from ...support.typesetting.text import relation_text
 from ...symbolic.conjugation import real_names
-from ...symbolic.formulas import Formulas, Key
-from ...symbolic.naming import Names, subscripted
+from ...symbolic.formulas import Formulas, Key, Names, Validity, subscripted
 from ...symbolic.trees import object_array, symbols_in
-from ...symbolic.validity import Validity
 
 
 def has_names(solution: ScatteringMatrix) -> bool:

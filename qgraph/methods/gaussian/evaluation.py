@@ -21,7 +21,7 @@ from ...support.errors import QGraphError
 from ...support.limits import capped
 from ...support.tasks import progress
 from ...support.taylor import Taylor, where
-from ...symbolic.jets import Jet
+from ...symbolic.series.jets import Jet
 from ..fock.slos import BATCH_BYTES
 from ..plan import Cost
 from .generating_function import (

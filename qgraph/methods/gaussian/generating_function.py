@@ -29,7 +29,7 @@ from ...kernels.fock_basis import FockBasis
 from ...states.gaussian.state import swapped
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from ...symbolic.jets import Box, Jet
+from ...symbolic.series.jets import Box, Jet
 from .number_types import NumberType
 
 

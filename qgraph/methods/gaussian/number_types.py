@@ -14,8 +14,8 @@ from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...symbolic.forms import simplified_form
-from ...symbolic.ratio import SMALLER_FORM_ADVICE, Ratio
-from ...symbolic.ring import Ring
+from ...symbolic.rational.polynomials import SMALLER_FORM_ADVICE, Ratio
+from ...symbolic.rational.ring import Ring
 from ...symbolic.trees import object_array, symbols_in
 from .exact_forms import LONGEST_TIDIED, paired, root
 

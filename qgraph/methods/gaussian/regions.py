@@ -21,7 +21,7 @@ from ...support.limits import capped
 from ...support.precision import working_precision
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor
-from ...symbolic.jets import Box, Jet
+from ...symbolic.series.jets import Box, Jet
 from ..plan import Cost, Request
 from .evaluation import SeriesEvaluator
 from .generating_function import BasePointExpansion, DegreeTerms, Recurrence

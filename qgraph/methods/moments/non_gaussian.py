@@ -26,7 +26,7 @@ from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.jets import Box, Jet
+from ...symbolic.series.jets import Box, Jet
 from ...symbolic.types import Scalar
 from ..gaussian.number_types import NumberType
 from .count_moments import CountMoments, GramForms, from_pairs, on_diagonal, outer

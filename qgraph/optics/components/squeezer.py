@@ -2,9 +2,9 @@
 
 import sympy as sp
 
+from ...network.squeezing import bogoliubov
 from ...support.errors import QGraphError
 from ...symbolic.scalars import to_complex
-from ...symbolic.squeezing import bogoliubov
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ScalarLike
 from .base import Amplitudes, Component

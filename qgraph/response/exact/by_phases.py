@@ -8,8 +8,8 @@ from typing import NamedTuple
 import flint
 import sympy as sp
 
-from ...symbolic.polynomials import Polynomial, largest_coefficient, places_used
-from ...symbolic.ring import Ring
+from ...symbolic.rational.polynomials import Polynomial, largest_coefficient, places_used
+from ...symbolic.rational.ring import Ring
 
 _LARGEST_WHOLE = 9  # coefficient
 

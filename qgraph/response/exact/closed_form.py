@@ -8,8 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...support.typesetting.text import formula_text
-from ...symbolic.formulas import Formulas
-from ...symbolic.validity import Validity
+from ...symbolic.formulas import Formulas, Validity
 from ..elimination import Ends
 from .names import Named
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ...symbolic.forms import factored
 from ...symbolic.parse import tree_size
-from ...symbolic.ring import Ring
+from ...symbolic.rational.ring import Ring
 
 _LONGEST = 2000  # nodes
 _MOST_MIRRORS = 4

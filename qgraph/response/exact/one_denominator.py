@@ -12,9 +12,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...support.digraphs import nx
-from ...symbolic.polynomials import Polynomial, coprime
-from ...symbolic.ratio import Ratio
-from ...symbolic.ring import Ring
+from ...symbolic.rational.polynomials import Polynomial, Ratio, coprime
+from ...symbolic.rational.ring import Ring
 from ..elimination import Ends, cycles
 from .by_phases import Squares, Writer
 from .letters import Letters

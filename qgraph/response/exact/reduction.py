@@ -17,9 +17,9 @@ from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
 from ...symbolic import forms
-from ...symbolic.ratio import SMALLER_FORM_ADVICE, Ratio
-from ...symbolic.ring import Ring
-from ...symbolic.tape import ONE, ZERO, Tape
+from ...symbolic.rational.polynomials import SMALLER_FORM_ADVICE, Ratio
+from ...symbolic.rational.ring import Ring
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.trees import object_array, symbols_in
 from ..convergence import AboveThreshold
 from ..elimination import eliminate

@@ -12,12 +12,11 @@ import sympy as sp
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ...symbolic.decimals import written_digits
-from ...symbolic.numerics import evaluated, generic_values, working_in
-from ...symbolic.operations import OPERATIONS
-from ...symbolic.program import Program
-from ...symbolic.tape import ONE, ZERO, Tape
-from ...symbolic.translate import Translator
+from ...symbolic.precision import evaluated, generic_values, working_in, written_digits
+from ...symbolic.tape.arithmetic import OPERATIONS
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ONE, ZERO, Tape
+from ...symbolic.tape.translate import Translator
 from ...symbolic.types import Numeric
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Elimination, Ends, cycles

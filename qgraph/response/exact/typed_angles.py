@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from ...symbolic.decimals import ROUNDING, typed_number
+from ...symbolic.precision import ROUNDING, typed_number
 
 _PLACES = 6  # of a typed angle; so few that no other float passes for its sine
 _QUARTER_TURNS = 16

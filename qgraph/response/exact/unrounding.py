@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...network.network import Network
-from ...symbolic.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decimal, typed_number
+from ...symbolic.precision import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_decimal, typed_number
 from ...symbolic.trees import atoms_in, symbols_in
 from ..elimination import cycles
 from .typed_angles import angles_in, fixed_turns, with_typed_angles

@@ -9,8 +9,8 @@ import sympy as sp
 
 from ...network.network import Network
 from ...support.tasks import checkpoint
-from ...symbolic.ring import Ring
-from ...symbolic.tape import Tape
+from ...symbolic.rational.ring import Ring
+from ...symbolic.tape.tape import Tape
 from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
 from .compound import Compounding

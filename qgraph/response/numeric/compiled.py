@@ -13,9 +13,9 @@ from ...network.bound_system import BoundSystem, Wave
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
 from ...support.limits import check_limits
-from ...symbolic.program import Program
-from ...symbolic.tape import ONE, ZERO, Tape
-from ...symbolic.translate import Translator
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ONE, ZERO, Tape
+from ...symbolic.tape.translate import Translator
 from ..convergence import MARGIN, Adjacency
 from ..elimination import cycles, edges_on_walks, eliminate_lit
 from .adjoint import Adjoint, LoopFreeReduction, loop_free

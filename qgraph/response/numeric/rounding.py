@@ -12,8 +12,8 @@ import numpy as np
 
 from ...network.bound_system import BoundSystem, FloatValue
 from ...support.tasks import checkpoint
-from ...symbolic.operations import function_of
-from ...symbolic.tape import ONE, ZERO, Tape
+from ...symbolic.tape.arithmetic import function_of
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.types import Numeric
 from .compiled import CompiledResponse, compiled_at
 from .large import reduced, sparse_route

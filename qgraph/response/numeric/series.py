@@ -17,8 +17,8 @@ from ...support.errors import QGraphError, listing, unknown_name
 from ...support.limits import check_limits
 from ...support.tasks import ExecutorLike
 from ...support.typesetting.tables import plain_text
-from ...symbolic.program import Program
-from ...symbolic.tape import ZERO
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ZERO
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Ends
 from ..poles.multiprecision import sharp_response

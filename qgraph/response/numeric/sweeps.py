@@ -11,8 +11,8 @@ from ...network.bound_system import BoundSystem
 from ...network.network import violated
 from ...support.limits import check_limits
 from ...support.tasks import CORES, ExecutorLike, run_tasks
-from ...symbolic.program import Program, Sweep
-from ...symbolic.tape import ZERO
+from ...symbolic.tape.program import Program, Sweep
+from ...symbolic.tape.tape import ZERO
 from .compiled import CompiledResponse, Cycle
 
 BYTES_PER_NUMBER = 16

@@ -17,8 +17,8 @@ import sympy as sp
 from ...network.bound_system import BoundSystem, FloatValue
 from ...network.network import Network
 from ...support.tasks import checkpoint
-from ...symbolic.program import Program
-from ...symbolic.tape import ONE, ZERO
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ONE, ZERO
 from ...symbolic.types import Scalar
 from ..elimination import Ends, cycles, eliminate
 from ..numeric.compiled import CompiledResponse

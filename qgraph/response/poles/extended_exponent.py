@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...symbolic.operations import function_of
-from ...symbolic.program import Program
-from ...symbolic.tape import Operation, Tape
+from ...symbolic.tape.arithmetic import function_of
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import Operation, Tape
 from ...symbolic.types import Numeric
 
 _LN2 = math.log(2)

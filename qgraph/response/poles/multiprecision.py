@@ -18,7 +18,7 @@ import sympy as sp
 from ...network.bound_system import BoundSystem
 from ...support.tasks import checkpoint
 from ...symbolic.scalars import to_complex
-from ...symbolic.tape import ONE, ZERO, Tape
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.types import Scalar
 from ..elimination import eliminate
 from ..numeric.compiled import CompiledResponse, compiled_at

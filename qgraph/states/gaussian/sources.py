@@ -16,9 +16,8 @@ import sympy as sp
 
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
-from ...symbolic.conjugation import conjugated
+from ...symbolic.conjugation import conjugated, polar
 from ...symbolic.scalars import as_scalar, real_number, to_complex
-from ...symbolic.squeezing import polar
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import RealResult, ScalarLike
 from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture, Terms, ket_from

@@ -10,8 +10,8 @@ import flint
 import sympy as sp
 
 from ...support.tasks import checkpoint
-from ..polynomials import Polynomial, sympy_rational
-from ..ring import Ring
+from ..rational.polynomials import Polynomial, sympy_rational
+from ..rational.ring import Ring
 
 _BRACKETS = 2  # what a sum within a product costs the reader, in operations
 _PHASE = 3  # exp(I*x)

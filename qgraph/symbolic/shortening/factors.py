@@ -13,8 +13,8 @@ import flint
 import sympy as sp
 
 from ...support.tasks import checkpoint
-from ..polynomials import Polynomial, places_used
-from ..ring import Ring
+from ..rational.polynomials import Polynomial, places_used
+from ..rational.ring import Ring
 
 MOST_TERMS_FACTORED = 20_000  # flint cannot be interrupted, and may take minutes past these
 _HIGHEST_DEGREE = 500

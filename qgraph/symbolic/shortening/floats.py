@@ -4,9 +4,9 @@ import math
 
 import sympy as sp
 
-from ..decimals import DOUBLE_DIGITS, written_digits
-from ..polynomials import Polynomial
-from ..ring import Ring
+from ..precision import DOUBLE_DIGITS, written_digits
+from ..rational.polynomials import Polynomial
+from ..rational.ring import Ring
 
 _HARMLESS_COEFFICIENTS = 1000  # in sum; terms this small lose few digits when they cancel
 _NOISY_DIGITS = 5  # a decimal that ends this far before the rounding begins is no accident

@@ -15,8 +15,8 @@ from typing import NamedTuple, TypeAlias
 import flint
 import sympy as sp
 
-from ..polynomials import Polynomial
-from ..ring import Ring
+from ..rational.polynomials import Polynomial
+from ..rational.ring import Ring
 from .draft import Block, Draft, gathered
 
 Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from ..polynomials import Polynomial, places_used
-from ..ring import Ring
+from ..rational.polynomials import Polynomial, places_used
+from ..rational.ring import Ring
 from .draft import Block, Draft, cost_of, summed, terms_of
 from .factors import Factor, Factoring, Product, shared_power
 

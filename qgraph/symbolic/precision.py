@@ -2,10 +2,15 @@
 
 import math
 import sys
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 
+import mpmath
+import numpy as np
 import sympy as sp
+
+from .trees import symbols_in
 
 DOUBLE_DIGITS = 15
 TYPED_DIGITS = 12  # a decimal this short was written by someone, and is no result of rounding
@@ -61,3 +66,27 @@ def written_digits(expression: sp.Expr) -> int:
     fractions = map(as_fraction, expression.atoms(sp.Rational, sp.Float))
     longest = max((max(abs(n.numerator), n.denominator) for n in fractions), default=1)
     return math.ceil(math.log10(longest))
+
+
+def working_in(digits: int) -> mpmath.MPContext:
+    """An mpmath of one's own. The precision of the global one is shared by all threads."""
+    context = mpmath.MPContext()
+    context.dps = digits
+    return context
+
+
+def evaluated(
+    context: mpmath.MPContext, expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]
+) -> mpmath.mpc | None:
+    """An expression at some values of its symbols. None if it is no finite number there."""
+    parts = expression.evalf(context.dps, subs=dict(values)).as_real_imag()
+    if not all(part.is_Number and part.is_finite for part in parts):
+        return None
+    return context.mpc(*(context.convert(part) for part in parts))
+
+
+def generic_values(expressions: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """A value between 0 and 1 for each symbol, at random but always the same."""
+    random = np.random.default_rng(0)
+    symbols = sorted(symbols_in(expressions), key=str)
+    return {symbol: sp.Rational(random.uniform(0.1, 0.9)) for symbol in symbols}

@@ -11,10 +11,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..support.tasks import checkpoint
-from .decimals import written_digits
+from ...support.tasks import checkpoint
+from ..precision import evaluated, generic_values, working_in, written_digits
 from .polynomials import Polynomial, places_used
-from .trees import symbols_in
 
 _AGREEING_DIGITS = 100  # beyond those that the smallest number in sight could account for
 _GUARD_DIGITS = 30
@@ -22,30 +21,6 @@ _MOST_DIGITS = 20_000
 _LARGEST_DENOMINATOR = 10**20
 _HIGHEST_ORDER = 4  # in a small number, as in 1 − cos(ε) − ε²/2, that is sure to be seen
 _HIGHEST_DEGREE = 200  # of a denominator whose resonances are looked for
-
-
-def working_in(digits: int) -> mpmath.MPContext:
-    """An mpmath of one's own. The precision of the global one is shared by all threads."""
-    context = mpmath.MPContext()
-    context.dps = digits
-    return context
-
-
-def evaluated(
-    context: mpmath.MPContext, expression: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]
-) -> mpmath.mpc | None:
-    """An expression at some values of its symbols. None if it is no finite number there."""
-    parts = expression.evalf(context.dps, subs=dict(values)).as_real_imag()
-    if not all(part.is_Number and part.is_finite for part in parts):
-        return None
-    return context.mpc(*(context.convert(part) for part in parts))
-
-
-def generic_values(expressions: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    """A value between 0 and 1 for each symbol, at random but always the same."""
-    random = np.random.default_rng(0)
-    symbols = sorted(symbols_in(expressions), key=str)
-    return {symbol: sp.Rational(random.uniform(0.1, 0.9)) for symbol in symbols}
 
 
 def _term_values(

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..support.tasks import checkpoint
-from .decimals import as_fraction
+from ...support.tasks import checkpoint
+from ..precision import as_fraction
 
 _AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
 _HIGHEST_POWER = 64  # of a shared generator; past it, a root or a phase gets one of its own

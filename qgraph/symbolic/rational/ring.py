@@ -16,14 +16,22 @@ import flint
 import numpy as np
 import sympy as sp
 
-from ..support.limits import check_limits
-from ..support.tasks import checkpoint
-from .decimals import as_fraction, trusted_digits
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint
+from ..precision import as_fraction, trusted_digits
+from ..trees import object_array, symbols_in
 from .generators import Generators, as_root, rewritten
-from .numerics import equal_rational, is_rounding
-from .polynomials import Polynomial, coprime, groebner_basis, places_used, solved, sympy_rational
-from .ratio import SMALLER_FORM_ADVICE, Ratio
-from .trees import object_array, symbols_in
+from .polynomials import (
+    SMALLER_FORM_ADVICE,
+    Polynomial,
+    Ratio,
+    coprime,
+    groebner_basis,
+    places_used,
+    solved,
+    sympy_rational,
+)
+from .zero_tests import equal_rational, is_rounding
 
 _CANONICAL_ORDER = functools.cmp_to_key(sp.Basic.compare)
 _MOST_RATIONALISED = 5  # generators in a denominator; clearing each root squares its size

@@ -13,15 +13,14 @@ from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
-from ..support.errors import QGraphError, brief
-from ..support.tasks import checkpoint
-from . import forms
-from .coefficients import conjugate, require_divisor, short_form
-from .power_series import Power, PowerSeries, TooShallow
-from .relations import bearing_on
-from .ring import Ring
-from .tape import Tape
-from .trees import symbols_in
+from ...support.errors import QGraphError, brief
+from ...support.tasks import checkpoint
+from ..forms import factored, fraction, simplified
+from ..rational.ring import Ring
+from ..relations import bearing_on
+from ..tape.tape import Tape
+from ..trees import symbols_in
+from .power_series import Power, PowerSeries, TooShallow, conjugate, require_divisor, short_form
 
 Definitions: TypeAlias = dict[sp.Symbol, sp.Expr]
 
@@ -198,7 +197,7 @@ class Expansion:
             return _Written({}, series.precision * exponent)
         require_divisor(series)
         lowest, first, rest = series.factored()
-        factor = forms.factored(series.ring, first)
+        factor = factored(series.ring, first)
         if factor.is_negative and not _is_real(_write(rest)):
             raise _not_analytic(node, "it lies on a branch cut")
         binomials = (series.ring.convert(sp.binomial(power, n)) for n in range(rest.powers_needed))
@@ -260,7 +259,7 @@ def _coefficient(function: sp.Expr, n: int) -> sp.Expr:
 
 
 def _is_real(series: _Written) -> bool:
-    return all(forms.simplified(x - conjugate(x)) == 0 for x in series.terms.values())
+    return all(simplified(x - conjugate(x)) == 0 for x in series.terms.values())
 
 
 def _is_on_cut(function: sp.Expr, centre: sp.Expr, step: _Written) -> bool:
@@ -277,7 +276,7 @@ def _read(ring: Ring, depth: Fraction, series: _Written) -> PowerSeries:
 
 
 def _write(series: PowerSeries) -> _Written:
-    terms = {n: forms.fraction(series.ring, term) for n, term in series.terms.items()}
+    terms = {n: fraction(series.ring, term) for n, term in series.terms.items()}
     return _Written(terms, series.precision)
 
 

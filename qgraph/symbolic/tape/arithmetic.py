@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from ..types import Numeric
 from .tape import Operation
-from .types import Numeric
 
 Binary: TypeAlias = Callable[[Numeric, Numeric], Numeric]
 

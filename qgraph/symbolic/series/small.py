@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ..support.errors import QGraphError, brief, unknown_name
-from .decimals import as_fraction
+from ...support.errors import QGraphError, brief, unknown_name
+from ..precision import as_fraction
+from ..scalars import as_scalar
 from .expansion import Expansion
-from .scalars import as_scalar
 
 SmallLike: TypeAlias = str | sp.Expr | Sequence[str | sp.Expr]
 """One small quantity or several: symbols, powers of them, or differences such as "1 - R"."""

@@ -12,17 +12,15 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..support.errors import QGraphError, brief
-from .calculus import slope_of_modulus
-from .differences import difference
-from .generators import is_real
-from .marks import LIGHT, Mark
-from .operations import OPERATIONS
-from .scalars import phasor, to_complex
-from .squeezing import idler
+from ...support.errors import QGraphError, brief
+from ..calculus import difference, slope_of_modulus
+from ..marks import LIGHT, Mark, idler
+from ..rational.generators import is_real
+from ..scalars import phasor, to_complex
+from ..trees import symbols_in
+from ..types import Scalar
+from .arithmetic import OPERATIONS
 from .tape import ONE, ZERO, Tape
-from .trees import symbols_in
-from .types import Scalar
 
 SPEED_OF_LIGHT = 299_792_458  # m/s
 _HALF_TURN = sp.I * sp.pi

@@ -19,8 +19,8 @@ A *node* is an index into the tape. Every method that records something takes no
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
-from ..support.tasks import checkpoint
-from .types import Numeric, Scalar
+from ...support.tasks import checkpoint
+from ..types import Numeric, Scalar
 
 Value = TypeVar("Value")
 
