@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..network.propagation import SPEED_OF_LIGHT
 from ..support.errors import QGraphError, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.modes import ports_of
-from ..symbolic.tape.translate import SPEED_OF_LIGHT
 from .data_headings import Heading, conversion, readings_of
 from .data_tables import Column
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..network.propagation import SPEED_OF_LIGHT
 from ..states.spectra.joint_spectrum import JointSpectrum
 from ..support.deadline import timed
 from ..support.errors import QGraphError, listing
 from ..support.plain_data import keyword
 from ..symbolic.scalars import number_array, real_array, real_number
-from ..symbolic.tape.translate import SPEED_OF_LIGHT
 from ..symbolic.types import ArrayLike, ScalarLike
 from .spectrum_tables import Sampled, read_sampled
 

@@ -10,18 +10,17 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.ports import MappingLike
-from ..symbolic.marks import LIGHT, unmarked
+from ..symbolic.marks import unmarked
 from ..symbolic.parse import MAX_NODES, substitute, symbol, tree_size
 from ..symbolic.precision import as_fraction
 from ..symbolic.scalars import as_scalar, number_array, to_complex
-from ..symbolic.tape.translate import SPEED_OF_LIGHT, light_wavelength
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, Parameter, Scalar, ScalarLike
 from .bogoliubov import pumped, with_idlers_detuned, with_idlers_written, with_partners
 from .dispersion import following_light, names_reached, with_needed_marks
 from .network import Network
 from .per_bin import schedules_in
-from .propagation import without_whole_turns
+from .propagation import LIGHT, SPEED_OF_LIGHT, light_wavelength, without_whole_turns
 from .sidebands import at_own_frequencies
 
 WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k

@@ -10,10 +10,11 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from ..symbolic.marks import LIGHT, Mark, at_carrier, at_light, rebuilt, unmarked
+from ..symbolic.marks import Mark, at_carrier, at_light, rebuilt, unmarked
 from ..symbolic.parse import substitute
 from ..symbolic.trees import names_in, symbols_in
 from .network import Network
+from .propagation import LIGHT
 
 # Per metre. The index of any solid changes faster with the wavelength, so a smaller factor of
 # `wavelength` in a sum may well count wavelengths.

@@ -9,14 +9,14 @@ from collections.abc import Mapping
 import sympy as sp
 
 from ..support.errors import QGraphError
-from ..symbolic.marks import LIGHT, at_carrier, at_light, is_plain_product
+from ..symbolic.marks import at_carrier, at_light, is_plain_product
 from ..symbolic.parse import substitute, symbol
 from ..symbolic.precision import as_fraction
-from ..symbolic.tape.translate import SPEED_OF_LIGHT, light_wavelength
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from .dispersion import WavelengthReader, names_reached
 from .network import Network
+from .propagation import LIGHT, SPEED_OF_LIGHT, light_wavelength
 
 _SPECTRAL = {"k", "wavelength", "detuning"}
 _PER_HERTZ = {"k": 2 * sp.pi / SPEED_OF_LIGHT, "detuning": sp.S.One}

@@ -1,4 +1,7 @@
-"""The algebra of a squeezer, which couples the light at +f to the conjugate of that at −f."""
+"""The weights of a squeezer, which couples the light at +f to the conjugate of that at −f.
+
+Where a(f) has the weight w, a†(−f) has `idler(w)`: the conjugate of w at the opposite detuning.
+"""
 
 import math
 from collections.abc import Collection
@@ -12,7 +15,7 @@ from ..symbolic.types import Scalar
 
 
 def for_idler(weight: Scalar) -> Scalar:
-    """`idler`, which leaves a float a float."""
+    """The weight for a†(−f), given that for a(f). A float stays a float."""
     return idler(weight) if isinstance(weight, sp.Basic) else weight.conjugate()
 
 
@@ -24,6 +27,7 @@ class Bogoliubov(NamedTuple):
 
 
 def bogoliubov(z: Scalar, complex_names: Collection[str] = ()) -> Bogoliubov:
+    """The coefficients for a squeezing parameter z. For `complex_names`, see `polar`."""
     if not isinstance(z, sp.Basic):
         r = abs(z)
         return Bogoliubov(math.cosh(r), -z * math.sinh(r) / r if r else 0.0)

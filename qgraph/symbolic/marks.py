@@ -1,7 +1,10 @@
-"""Marks that say which `wavelength` an expression means: the carrier's, or the detuned light's.
+"""Inert nodes, which text may contain and which only `network` gives a meaning.
 
-A length and an index both multiply k, and sympy would merge and cancel them. Inside marks they
-stay apart until `graph.dispersion` has read them. A mark does not change a value.
+`at_carrier` and `at_light` are *marks*: they do not change a value, but keep sympy from merging
+and cancelling the factors inside them with those outside. `idler` is a kind of conjugate. They are
+defined here so that `parse` knows them whatever has been imported.
+
+`product` and `rebuilt` make expressions with marks without sympy's slow evaluation.
 """
 
 from collections.abc import Iterable
@@ -9,9 +12,6 @@ from functools import cmp_to_key
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
-
-LIGHT = sp.Symbol("the light's wavelength", real=True)
-"""c/(c/wavelength + detuning). No text can spell this name, so it meets none of a user's."""
 
 
 class Mark(sp.Function):
@@ -28,11 +28,11 @@ class Mark(sp.Function):
 
 
 class at_carrier(Mark):
-    """Within it `wavelength` stays as it was given: this is a length."""
+    """Marks a length, for `network.dispersion`."""
 
 
 class at_light(Mark):
-    """Within it `wavelength` follows the detuning, as in an index."""
+    """Marks a refractive index or the like, for `network.dispersion`."""
 
 
 def is_plain_product(expression: sp.Expr) -> bool:
@@ -55,9 +55,9 @@ def product(first: complex | sp.Expr, second: complex | sp.Expr) -> sp.Expr:
             number = factor if number is sp.S.One else number * factor
         else:
             others.append(factor)
-    waves = [x for x in others if isinstance(x, sp.exp) and is_plain_product(x.args[0])]
+    exponentials = [x for x in others if isinstance(x, sp.exp) and is_plain_product(x.args[0])]
     names = {x for x in others if x.is_Symbol or x is sp.I or isinstance(x, Mark)}
-    if not number or not others or len(names) + min(len(waves), 1) < len(others):
+    if not number or not others or len(names) + min(len(exponentials), 1) < len(others):
         return first * second
     others.sort(key=cmp_to_key(sp.Basic.compare))
     return sp.Mul(*others if number is sp.S.One else (number, *others), evaluate=False)
@@ -104,7 +104,7 @@ def unmarked(expression: sp.Expr) -> sp.Expr:
 
 
 class idler(sp.Function):
-    """The conjugate of a weight at the opposite detuning: what a†(−f) meets where a(f) meets w."""
+    """An antilinear function, which conjugates numeric factors. See `network.squeezing`."""
 
     nargs = 1
 

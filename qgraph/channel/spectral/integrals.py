@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
+from ...network.propagation import SPEED_OF_LIGHT
 from ...network.tabulated.tables import tables_in
 from ...response.numeric.rounding import Perturbation
 from ...response.numeric.series import with_float_parameters
@@ -22,7 +23,6 @@ from ...support.limits import check_limits
 from ...support.tasks import progress
 from ...support.taylor import Taylor
 from ...symbolic.parse import substitute
-from ...symbolic.tape.translate import SPEED_OF_LIGHT
 from .delays import (
     DelayComponents,
     Delays,

@@ -18,8 +18,8 @@ import sympy as sp
 
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ...symbolic.tape.translate import SPEED_OF_LIGHT
 from ...symbolic.types import ComplexArray, FloatArray, Numeric
+from ..propagation import SPEED_OF_LIGHT
 from .clipping import clipping_factor, matrix_product
 from .interpolation import Samples, interpolated
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
+from ...network.propagation import Translator
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
@@ -16,7 +17,6 @@ from ...symbolic.precision import evaluated, generic_values, working_in, written
 from ...symbolic.tape.arithmetic import OPERATIONS
 from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ONE, ZERO, Tape
-from ...symbolic.tape.translate import Translator
 from ...symbolic.types import Numeric
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Elimination, Ends, cycles

@@ -12,10 +12,10 @@ import sympy as sp
 from ...network.bound_system import BoundSystem, Wave
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
+from ...network.propagation import Translator
 from ...support.limits import check_limits
 from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ONE, ZERO, Tape
-from ...symbolic.tape.translate import Translator
 from ..convergence import MARGIN, Adjacency
 from ..elimination import cycles, edges_on_walks, eliminate_lit
 from .adjoint import Adjoint, LoopFreeReduction, loop_free
