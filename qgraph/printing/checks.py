@@ -8,8 +8,8 @@ import sympy as sp
 from ..network.network import Condition, violated
 from ..support.errors import QGraphError
 from ..support.typesetting.text import relation_text
-from ..symbolic.evaluator import Evaluator
 from ..symbolic.formulas import Limit
+from ..symbolic.tape.vectorized import VectorizedFormulas
 
 _ROUNDING = 1e-12  # of r² + t² − 1; a finesse magnifies whatever is let through
 
@@ -32,13 +32,13 @@ class Checks:
         self._limits = [x for x in limits if not missing(x.value)]
         self._relations = [x for x in relations if not missing(x)]
         values = [sp.sympify(limit.value) for limit in self._limits]
-        self._evaluator = Evaluator([], [*values, *self._relations])
+        self._evaluator = VectorizedFormulas([], [*values, *self._relations])
 
     def __call__(self, given: dict[str, np.ndarray]) -> None:
         """Refuse at the first value that fails."""
         if not self._limits and not self._relations:
             return
-        used = {x.name: given[x.name] for x in self._evaluator.used}
+        used = {x.name: given[x.name] for x in self._evaluator.symbols}
         shapes = {x.shape for x in used.values()}
         shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         values = self._evaluator(used, shape)

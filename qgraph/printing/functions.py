@@ -13,7 +13,7 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.typesetting.term_order import name_order
-from ..symbolic.evaluator import Evaluator
+from ..symbolic.tape.vectorized import VectorizedFormulas
 from ..symbolic.types import Numeric
 from .checks import Checks
 from .contents import contents_of
@@ -40,8 +40,8 @@ class NumpyFunction:
             self._layout[key] = (len(formulas), shape, quantity.is_real)
             formulas += _formulas(quantity)
         self._count = len(formulas)
-        self._evaluator = Evaluator(contents.definitions, formulas)
-        used = self._evaluator.used
+        self._evaluator = VectorizedFormulas(contents.definitions, formulas)
+        used = self._evaluator.symbols
         self._real = {symbol.name for symbol in used if symbol.is_real}
         self.parameters = _parameters(parameters, {symbol.name for symbol in used})
         self._check = Checks(*contents.validity, self.parameters)
@@ -130,8 +130,8 @@ def lambdify(result: object, parameters: Parameters | None = None) -> NumpyFunct
             they are the result's symbols in alphabetical order: see the function's `parameters`.
 
     >>> cavity = qg.interferometers.fabry_perot("R", phase="phi")
-    >>> chances = qg.lambdify(qg.probabilities(cavity, qg.fock(1, 1)), "R phi")
-    >>> chances(0.5, phi=[0, np.pi / 2])[1, 1].round(4)
+    >>> probabilities = qg.lambdify(qg.probabilities(cavity, qg.fock(1, 1)), "R phi")
+    >>> probabilities(0.5, phi=[0, np.pi / 2])[1, 1].round(4)
     array([1.    , 0.6049])
     """
     contents = contents_of(result, named=True)

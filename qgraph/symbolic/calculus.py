@@ -11,12 +11,10 @@ A detuning of 1 mHz changes an index by 10⁻¹⁸, which a subtraction of float
 
 from collections.abc import Callable
 
-import numpy as np
 import sympy as sp
 
 from ..support.tasks import checkpoint
 from .trees import symbols_in
-from .types import Numeric
 
 _HIGHEST_EXPANDED_POWER = 32
 
@@ -55,11 +53,6 @@ def differentiated(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         return node.diff(symbol).replace(sp.sign, lambda x: x / sp.Abs(x))
 
     return slope(sp.sympify(expression))
-
-
-def slope_of_modulus(x: Numeric) -> Numeric:
-    """∂|x|/∂x in floats. It is NaN at the kink, and off the real axis, where there is none."""
-    return np.where((x.real != 0) & (x.imag == 0), np.sign(x.real), np.nan)[()]
 
 
 def replaced(expression: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr:

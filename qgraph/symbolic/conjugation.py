@@ -102,3 +102,8 @@ def polar(z: sp.Expr, complex_names: Collection[str] = ()) -> tuple[sp.Expr, sp.
         else:  # z/|z| would have no value at z = 0
             size, phase = size * sp.Abs(factor), phase * sp.exp(sp.I * sp.arg(factor))
     return size, phase
+
+
+def is_real(expression: sp.Expr) -> bool:
+    """Whether an expression is real wherever it is finite, as x/y is for real x and y."""
+    return bool(expression.is_extended_real or sp.conjugate(expression) == expression)

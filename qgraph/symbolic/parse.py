@@ -1,15 +1,12 @@
-"""Expressions as text, read so that no text can run code.
+"""Expressions as text, read so that no text can run code or hang.
 
 Numbers and names are first replaced by placeholders, so that `lambda`, units and Greek letters need
 no special case. Python then finds the syntax tree of "x0 * ( x1 + x2 )", and only arithmetic and
-the functions listed here are built from it.
+the functions of `functions.py` are built from it.
 
-A number as it is written, with the unit after it: 2, 0.5, 99%, 30 deg, 1064 nm.
-
-Build sympy expressions from untrusted parts without hanging.
-
-sympy evaluates as it builds, so 9**9**9 would run for hours. A refusal here is the second half of
-a sentence, whose first half says what was being read.
+sympy evaluates as it builds, so 9**9**9 would run for hours. Each step therefore goes through
+`apply_guarded`. The errors below `parse` are the second half of a sentence, whose first half says
+what was being read.
 """
 
 import ast
@@ -24,37 +21,16 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
+from .functions import FUNCTIONS, row_of
 from .marks import at_carrier, at_light, idler
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
 MAX_NODES = 300  # of a parameter once the parameters it names are written out
 
-FUNCTIONS = {
-    "sqrt": sp.sqrt,
-    "exp": sp.exp,
-    "log": sp.log,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "tan": sp.tan,
-    "asin": sp.asin,
-    "acos": sp.acos,
-    "atan": sp.atan,
-    "sinh": sp.sinh,
-    "cosh": sp.cosh,
-    "tanh": sp.tanh,
-    "re": sp.re,
-    "im": sp.im,
-    "conjugate": sp.conjugate,
-    "abs": sp.Abs,
-    "ln": sp.log,
-    "conj": sp.conjugate,
-    "arcsin": sp.asin,
-    "arccos": sp.acos,
-    "arctan": sp.atan,
-    "idler": idler,
-    "at_carrier": at_carrier,
-    "at_light": at_light,
+_SPELLINGS: dict[str, sp.FunctionClass] = {
+    **{name: row.sympy for row in FUNCTIONS.values() for name in row.spellings.split()},
+    **{node.__name__: node for node in (idler, at_carrier, at_light)},
 }
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 
@@ -174,8 +150,10 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
         )
     atoms: _Atoms = {}
     words: list[str] = []
+    commas = [0]  # how many may still come in each open bracket
     for token in _TOKEN.finditer(text.translate(_TYPOGRAPHY)):
-        if token["other"] == "," and _is_order_of_bessel(words, atoms):
+        if token["other"] == "," and commas[-1]:
+            commas[-1] -= 1
             words.append(",")
             continue
         if token["other"] == ",":
@@ -184,6 +162,10 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
             raise QGraphError(
                 f"{token['other']!r} is not allowed. Use numbers, names, + - * / ^ and brackets."
             )
+        if token["operator"] == "(":
+            commas.append(_arguments_after(words, atoms) - 1)
+        elif token["operator"] == ")" and len(commas) > 1:
+            commas.pop()
         if token["operator"]:
             words.append(token["operator"])
             continue
@@ -198,12 +180,12 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
     return " ".join(words), atoms
 
 
-def _is_order_of_bessel(before: list[str], atoms: _Atoms) -> bool:
-    """Only there does a comma belong, as in "besselj(1, m)"."""
-    match before:
-        case [*_, function, "(", _] | [*_, function, "(", "-", _]:
-            return str(atoms.get(function)).lower() == "besselj"
-    return False
+def _arguments_after(before: list[str], atoms: _Atoms) -> int:
+    """How many arguments belong in a bracket that opens after some words."""
+    name = atoms.get(before[-1]) if before else None
+    function = _SPELLINGS.get(name.lower()) if isinstance(name, str) else None
+    row = function and row_of(function)
+    return row.arguments if row else 1
 
 
 def _unit_is_ambiguous(before: list[str], atoms: _Atoms) -> bool:
@@ -248,12 +230,9 @@ def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
             return _divide(build(left), build(right))
         case ast.BinOp(left, ast.Pow(), right):
             return apply_guarded(sp.Pow, build(left), build(right))
-        case ast.Call(ast.Name(placeholder), [argument], []) if isinstance(atoms[placeholder], str):
-            return apply_guarded(_function(atoms[placeholder]), build(argument))
-        case ast.Call(_, [order, argument], []):  # no other function is let have a comma
-            if not build(order).is_Integer:
-                raise QGraphError("the order of besselj must be a whole number.")
-            return apply_guarded(sp.besselj, build(order), build(argument))
+        case ast.Call(ast.Name(placeholder), [_, *_] as arguments, []):
+            if isinstance(name := atoms[placeholder], str):
+                return _call(name, list(map(build, arguments)))
     raise QGraphError(
         "check its brackets and operators; a product needs a *, and a function takes one argument."
     )
@@ -267,12 +246,20 @@ def _leaf(atom: str | sp.Expr) -> sp.Expr:
     return CONSTANTS[atom] if atom in CONSTANTS else symbol(atom)
 
 
-def _function(name: str) -> sp.FunctionClass:
-    if name.lower() == "besselj":
-        raise QGraphError("besselj takes an order and an argument, as in besselj(1, m).")
-    if name.lower() not in FUNCTIONS:
-        raise unknown_name("function", name, FUNCTIONS)
-    return FUNCTIONS[name.lower()]
+def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
+    name = name.lower() if name.lower() in _SPELLINGS else name
+    if name not in _SPELLINGS:
+        raise unknown_name("function", name, _SPELLINGS)
+    function = _SPELLINGS[name]
+    row = row_of(function)
+    if function in (sp.besselj, sp.besseli):
+        if len(arguments) != 2:
+            raise QGraphError(f"{name} takes an order and an argument, as in {name}(1, m).")
+        if not arguments[0].is_Integer:
+            raise QGraphError(f"the order of {name} must be a whole number.")
+    if row and len(arguments) != row.arguments:
+        raise QGraphError(f"{name} takes two arguments, as in {name}(a, b).")
+    return apply_guarded(function, *arguments)
 
 
 def _divide(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
@@ -313,6 +300,9 @@ class _Printer(StrPrinter):
 
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
+
+    def _print_gamma(self, call: sp.gamma) -> str:
+        return f"gamma_function({self._print(call.args[0])})"
 
     def _print_Symbol(self, variable: sp.Symbol) -> str:
         name = variable.name
@@ -365,10 +355,16 @@ def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.E
             coefficient, _ = term.as_coeff_Mul()
             for logarithm in term.atoms(sp.log):
                 apply_guarded(sp.Pow, logarithm.args[0], coefficient)
-    elif function is sp.besselj and any(
-        x.is_number and abs(complex(x)) > MAX_EXPONENT for x in arguments
-    ):
-        raise QGraphError(f"the order and the argument of besselj go to {MAX_EXPONENT}.")
+    elif (row := row_of(function)) is not None:
+        name, largest = function.__name__, row.largest_argument
+        if largest < math.inf and any(x.is_number and abs(complex(x)) > largest for x in arguments):
+            raise QGraphError(f"the arguments of {name} go to {largest}.")
+        try:
+            return finite(function(*arguments))
+        except QGraphError:
+            raise
+        except (TypeError, ValueError, ArithmeticError):  # such as max(I, 1)
+            raise QGraphError(f"{name} has no value at {brief(arguments)}.") from None
     return finite(function(*arguments))
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...support.tasks import checkpoint
+from ..conjugation import is_real
 from ..precision import as_fraction
 
 _AS_EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
@@ -151,11 +152,6 @@ def as_root(node: sp.Expr) -> Root | None:
     if node.is_Pow and node.exp.is_Rational and node.exp.q <= _HIGHEST_POWER:
         return Root(node.base, node.exp)
     return None
-
-
-def is_real(expression: sp.Expr) -> bool:
-    """Whether an expression is real wherever it is finite, as x/y is for real x and y."""
-    return bool(expression.is_extended_real or sp.conjugate(expression) == expression)
 
 
 @lru_cache(maxsize=4096)

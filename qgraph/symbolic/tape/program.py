@@ -1,12 +1,10 @@
-"""Run a tape with numbers.
+"""Run a tape quickly in floats.
 
 What a sweep does not change is computed once. The rest becomes a `Sweep`, which runs on blocks of
 points. Either part runs in numpy, or in `kernels.sweep_jit` once that is worth loading.
 
-Fit the part of a tape that varies along a sweep into few registers.
-
-A register that varies holds a whole block of points, so the fewer there are, the more of the work
-stays in the processor's cache.
+The steps of a sweep reuse a few registers. Each holds a whole block of points, so the fewer there
+are, the more of the work stays in the processor's cache.
 """
 
 from collections.abc import Mapping, Sequence
@@ -50,7 +48,8 @@ class Sweep:
         """An array (results, points), from the value of each swept variable at those points."""
         out = np.empty((len(self.results), points), dtype=complex)
         if self.table is None:
-            self._run_in_numpy(arrays, out)
+            for row, result in zip(out, self.in_numpy(arrays)):
+                row[:] = result
         else:
             self._run_in_kernel(self.table, arrays, out)
         return out
@@ -59,15 +58,20 @@ class Sweep:
         unset: list[Numeric] = [0.0] * self.live
         return unset + self.held
 
-    def _run_in_numpy(self, arrays: Mapping[str, np.ndarray], out: np.ndarray) -> None:
+    def in_numpy(self, arrays: Mapping[str, np.ndarray]) -> list[Numeric]:
+        """Each result with the type and shape that numpy gives it. The arrays may broadcast."""
         registers = self._initial_registers()
         for name, register in self.variables.items():
             registers[register] = arrays[name]
         with np.errstate(all="ignore"):
             for operation, target, a, b in self.code:
-                registers[target] = function_of(operation)(registers[a], registers[b])
-        for row, register in zip(out, self.results):
-            row[:] = registers[register]
+                if operation == "mul":  # most steps are one of these two, and this spares a call
+                    registers[target] = registers[a] * registers[b]
+                elif operation == "add":
+                    registers[target] = registers[a] + registers[b]
+                else:
+                    registers[target] = function_of(operation)(registers[a], registers[b])
+        return [registers[register] for register in self.results]
 
     def _run_in_kernel(
         self, table: np.ndarray, arrays: Mapping[str, np.ndarray], out: np.ndarray
@@ -107,12 +111,13 @@ class Program:
         for node, value in tape.constants.items():
             self._initial[node] = _numpy_scalar(value)
 
-        variables = {name: node for name, node in tape.variables.items() if node <= needed[-1]}
+        leaves = {node for node in needed if tape.code[node][0] is None}
+        variables = {name: node for name, node in tape.variables.items() if node in leaves}
         self._swept = {name: node for name, node in variables.items() if tape.varies[node]}
         self._unswept = {name: node for name, node in variables.items() if not tape.varies[node]}
 
         self._tape_code = tape.code
-        computed = [node for node in needed if tape.code[node][0] is not None]  # not leaves
+        computed = [node for node in needed if node not in leaves]
         self._fixed = [node for node in computed if not tape.varies[node]]
         varying_steps = self._steps([node for node in computed if tape.varies[node]])
 

@@ -6,7 +6,7 @@ derivatives.
 
 A *node* is an index into the tape. Every method that records something takes nodes and returns one:
 
->>> from qgraph.symbolic.tape import ONE, ZERO, Tape
+>>> from qgraph.symbolic.tape.tape import ONE, ZERO, Tape
 >>> tape = Tape()
 >>> x = tape.variable("x", varies=False)
 >>> square = tape.mul(x, x)
@@ -29,7 +29,12 @@ ZERO = 0
 ONE = 1
 
 Operation: TypeAlias = str | Callable[[Numeric], Numeric]
-"""A name in `operations.OPERATIONS`, or a function of one number, such as interpolated data."""
+"""A name in `arithmetic.OPERATIONS`, or a function of one number, such as interpolated data."""
+
+Binary: TypeAlias = Callable[[Value, Value], Value]
+
+Arithmetic: TypeAlias = Mapping[str, Binary[Value]] | Callable[[Operation], Binary[Value]]
+"""How to carry out each operation on some kind of value: a table, or a function that looks up."""
 
 Instruction: TypeAlias = tuple[Operation | None, int, int]
 """(operation, operand, operand). A leaf has no operation, and an operand not needed is ZERO.
@@ -149,22 +154,29 @@ class Tape:
         return [node for node, is_used in enumerate(used) if is_used]
 
     def run(
-        self,
-        results: Sequence[int],
-        leaves: Mapping[int, Value],
-        operations: Mapping[str, Callable[[Value, Value], Value]],
+        self, results: Sequence[int], leaves: Mapping[int, Value], arithmetic: Arithmetic[Value]
     ) -> list[Value]:
-        """The results in any arithmetic, given its `operations` and the values of the `leaves`.
+        """The results in any arithmetic, given the values of the `leaves`.
 
-        For floats, a `Program` is faster.
+        Any other node may be given a value too. For floats, a `Program` is faster.
         """
         values = dict(leaves)
-        for node in self.needed(results):
+        self.fill(self.needed(results), values, arithmetic)
+        return [values[node] for node in results]
+
+    def fill(
+        self, nodes: Iterable[int], values: dict[int, Value], arithmetic: Arithmetic[Value]
+    ) -> None:
+        """Add to `values` those `nodes` that it lacks. They must come after their operands."""
+        for node in nodes:
             if node not in values:
                 checkpoint()
                 operation, a, b = self.code[node]
-                values[node] = operations[str(operation)](values[a], values[b])
-        return [values[node] for node in results]
+                assert operation is not None, "a leaf has no value"
+                function = (
+                    arithmetic(operation) if callable(arithmetic) else arithmetic[str(operation)]
+                )
+                values[node] = function(values[a], values[b])
 
     # Differentiating
 

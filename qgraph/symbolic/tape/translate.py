@@ -1,25 +1,27 @@
 """Record sympy expressions on a tape as numeric operations, with their derivatives."""
 
 from collections.abc import Collection, Iterator
+from functools import partial, reduce
+from typing import NoReturn
 
+import numpy as np
 import sympy as sp
+from sympy.core.function import ArgumentIndexError
 
 from ...support.errors import QGraphError, brief
-from ..calculus import slope_of_modulus
+from ..conjugation import is_real
+from ..functions import DerivedFunction, row_of
 from ..marks import Mark
-from ..rational.generators import is_real
 from ..scalars import to_complex
-from ..types import Scalar
-from .arithmetic import OPERATIONS
-from .tape import Tape
-
-_NOT_ANALYTIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
+from ..types import Numeric, Scalar
+from .tape import ZERO, Operation, Tape
 
 
 class ExpressionTranslator:
     """Call it with an expression, to get the node on `tape` that computes it.
 
-    Symbols become variables by name, and those in `swept` are arrays.
+    Symbols become variables by name, and those in `swept` are arrays. A subclass may record some
+    kinds of expression in its own way, by overriding the method for that kind.
     """
 
     def __init__(self, tape: Tape, swept: Collection[str] = ()) -> None:
@@ -38,21 +40,20 @@ class ExpressionTranslator:
         return node
 
     def _translate(self, expression: sp.Expr) -> int:
-        tape = self.tape
         if expression.is_Symbol:
             return self._symbol(expression)
         if expression.is_number:
             return self._constant(to_complex(expression))
         if expression.is_Add:
-            return tape.fold(tape.add, map(self, expression.args))
+            return self._sum(expression)
         if expression.is_Mul:
-            return tape.fold(tape.mul, map(self, expression.args))
+            return self._product(expression)
         if expression.is_Pow:
             return self._power(expression)
         if isinstance(expression, Mark):
             return self(expression.args[0])
-        if isinstance(expression, sp.besselj) and expression.order.is_Integer:
-            return self._bessel(expression)
+        if isinstance(expression, sp.Piecewise):
+            return self._piecewise(expression)
         return self._function(expression)
 
     def _constant(self, number: complex) -> int:
@@ -61,42 +62,93 @@ class ExpressionTranslator:
     def _symbol(self, symbol: sp.Symbol) -> int:
         return self.tape.variable(symbol.name, symbol.name in self.swept)
 
-    def _power(self, expression: sp.Pow) -> int:
-        base, exponent = expression.args
+    def _sum(self, total: sp.Add) -> int:
+        return self.tape.fold(self.tape.add, map(self, total.args))
+
+    def _product(self, product: sp.Mul) -> int:
+        return self.tape.fold(self.tape.mul, map(self, product.args))
+
+    def _power(self, power: sp.Pow) -> int:
+        base, exponent = power.args
         base_node = self(base)
         exponent_node = self(exponent)
 
         def partials() -> Iterator[tuple[int, int]]:
             yield base_node, self(exponent * base ** (exponent - 1))
             if not exponent.is_number:
-                yield exponent_node, self(expression * sp.log(base))
+                yield exponent_node, self(power * sp.log(base))
 
         return self.tape.apply("pow", base_node, exponent_node, partials)
 
-    def _bessel(self, expression: sp.Expr) -> int:
-        order, argument = map(self, expression.args)
-        return self.tape.apply(
-            "besselj", order, argument, lambda: [(argument, self(expression.fdiff()))]
-        )
-
-    def _function(self, expression: sp.Expr) -> int:
-        """An elementary function, or one that brings its own numeric implementation."""
-        operation = getattr(expression, "_imp_", None)  # where sympy keeps an implementation
-        if operation is None:
-            operation = type(expression).__name__
-        if len(expression.args) != 1 or not (callable(operation) or operation in OPERATIONS):
-            raise QGraphError(
-                f"{brief(expression)} cannot be evaluated. Write it with elementary functions."
-            )
-        argument = self(expression.args[0])
-
-        def partials() -> list[tuple[int, int]]:
-            if isinstance(expression, sp.Abs) and is_real(expression.args[0]):
-                return [(argument, self.tape.apply(slope_of_modulus, argument, partials=list))]
-            if isinstance(expression, _NOT_ANALYTIC):
-                raise QGraphError(
-                    f"{brief(expression)} has no complex derivative. Write it with real parameters."
+    def _piecewise(self, cases: sp.Piecewise) -> int:
+        """The value of the first case that holds, and NaN if none does."""
+        result = self.tape.constant(np.nan)
+        for value, condition in reversed(cases.args):
+            if condition is sp.true:
+                result = self(value)
+            else:
+                holds = self(condition)
+                chosen = self._not_differentiable(cases, "if", self(value), holds)
+                result = self.tape.add(
+                    chosen, self._not_differentiable(cases, "unless", result, holds)
                 )
-            return [(argument, self(expression.fdiff()))]
+        return result
 
-        return self.tape.apply(operation, argument, partials=partials)
+    def _function(self, call: sp.Expr) -> int:
+        """A function in the table, or one that brings its own numeric implementation."""
+        implementation = getattr(call, "_imp_", None)  # where sympy keeps one
+        if implementation is not None and len(call.args) == 1:
+            return self._differentiable(call, implementation)
+        row = row_of(type(call))
+        if row is None:
+            raise QGraphError(
+                f"{brief(call)} cannot be evaluated. Write it with elementary functions."
+            )
+        if isinstance(row, DerivedFunction):
+            return self(row.definition(*call.args))
+        name = type(call).__name__
+        if row.is_analytic or isinstance(call, sp.Abs):
+            return self._differentiable(call, name)
+        first, *others = map(self, call.args)
+        return reduce(partial(self._not_differentiable, call, name), others or [ZERO], first)
+
+    def _differentiable(self, call: sp.Expr, operation: Operation) -> int:
+        operands = [self(argument) for argument in call.args]
+
+        def partials() -> Iterator[tuple[int, int]]:
+            for place, (argument, operand) in enumerate(zip(call.args, operands), start=1):
+                if not argument.is_number:
+                    yield operand, self._partial_derivative(call, place)
+
+        first, second, *_ = *operands, ZERO
+        return self.tape.apply(operation, first, second, partials)
+
+    def _partial_derivative(self, call: sp.Expr, place: int) -> int:
+        if isinstance(call, sp.Abs):
+            if not is_real(call.args[0]):
+                raise _no_derivative(call)
+            return self.tape.apply(_derivative_of_modulus, self(call.args[0]), partials=list)
+        try:
+            return self(call.fdiff(place))
+        except ArgumentIndexError:
+            raise QGraphError(
+                f"{brief(call)} cannot be differentiated. Make its order a number."
+            ) from None
+
+    def _not_differentiable(self, source: sp.Expr, operation: str, first: int, second: int) -> int:
+        def refuse() -> NoReturn:
+            raise _no_derivative(source)
+
+        return self.tape.apply(operation, first, second, refuse)
+
+
+def _no_derivative(expression: sp.Expr) -> QGraphError:
+    return QGraphError(
+        f"{brief(expression)} has no complex derivative. "
+        "Write it with real parameters and smooth functions."
+    )
+
+
+def _derivative_of_modulus(x: Numeric) -> Numeric:
+    """∂|x|/∂x. It is NaN at the kink, and off the real axis, where there is none."""
+    return np.where((x.real != 0) & (x.imag == 0), np.sign(x.real), np.nan)[()]
