@@ -5,10 +5,10 @@ of 10¹² changes its leak 1 − r² in the fourth digit. But t is good to all d
 what it absorbs. So the weights that leave each vertex are scaled to carry just the power they must.
 """
 
-import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import replace
+from itertools import groupby
 from typing import TypeAlias
 
 import mpmath
@@ -16,8 +16,8 @@ import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
-from ...support.tasks import checkpoint
 from ...symbolic.scalars import to_complex
+from ...symbolic.tape.arithmetic import multiprecision
 from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.types import Scalar
 from ..elimination import eliminate
@@ -37,6 +37,7 @@ class _Weights:
     def __init__(self, recording: CompiledResponse, vertices: Set[str], digits: int) -> None:
         self.context = mpmath.MPContext()  # its own, since other threads may set the shared one
         self.context.dps = digits
+        self.arithmetic = multiprecision(self.context)
         self.tape = tape = recording.tape
         self._leaving: dict[str, list[int]] = defaultdict(list)
         self.absorbed: dict[str, int] = {}
@@ -75,41 +76,25 @@ class _Weights:
 
     def run(self, nodes: Iterable[int], values: _Nodes) -> None:
         """Fill in those of the nodes that have no value yet."""
-        checkpoint()
-        for node in nodes:
-            if node not in values:
-                values[node] = self._computed(node, values)
+        for is_fixed_carrier, group in groupby(nodes, self._is_fixed_carrier):
+            arithmetic = (
+                {"carrier": self._carrier_of_floats} if is_fixed_carrier else self.arithmetic
+            )
+            self.tape.fill(group, values, arithmetic)
+
+    def _is_fixed_carrier(self, node: int) -> bool:
+        return self.tape.code[node][0] == "carrier" and not self.tape.varies[node]
+
+    def _carrier_of_floats(self, length: mpmath.mpc, wavelength: mpmath.mpc) -> mpmath.mpc:
+        """With the same length as in floats, to its last wavelength."""
+        rounded = (self.context.convert(complex(x)) for x in (length, wavelength))
+        return self.arithmetic("carrier")(*rounded)
 
     def _number(self, value: Scalar) -> mpmath.mpc:
         if isinstance(value, sp.Basic):
             real, imaginary = value.evalf(self.context.dps).as_real_imag()
             return self.context.mpc(str(real), str(imaginary))
         return self.context.convert(value)
-
-    def _computed(self, node: int, values: _Nodes) -> mpmath.mpc:
-        context = self.context
-        operation, first, second = self.tape.code[node]
-        a, b = values[first], values[second]
-        if operation == "mul":
-            return a * b
-        if operation == "add":
-            return a + b
-        if operation == "loop":
-            return 1 / (1 - a)
-        if operation == "phasor":
-            return context.expj(a)
-        if operation == "pow":
-            return context.power(a, b)
-        if operation == "besselj":
-            return context.besselj(a.real, b)
-        if operation == "carrier":
-            if not self.tape.varies[node]:  # the same length as in floats, to its last wavelength
-                a, b = context.convert(complex(a)), context.convert(complex(b))
-            return context.expjpi(2 * a / b)
-        if callable(operation):
-            return context.convert(complex(operation(complex(a))))
-        function = {"Abs": "fabs", "conjugate": "conj"}.get(str(operation), str(operation))
-        return getattr(context, function)(a)
 
 
 class PreciseFactor:
@@ -171,7 +156,6 @@ def _precise_response(point: BoundSystem) -> Callable[[Mapping[str, Scalar]], np
     leaves = {ends: tape.constant(ends) for ends in recording.edges}
     edges = [(*ends, leaf) for ends, leaf in leaves.items()]
     entries = eliminate(tape, edges, point.sources, point.targets).entries
-    operations = {"add": operator.add, "mul": operator.mul, "loop": lambda a, _: 1 / (1 - a)}
 
     def respond(numbers: Mapping[str, Scalar]) -> np.ndarray:
         values = weights.at(numbers)
@@ -179,7 +163,7 @@ def _precise_response(point: BoundSystem) -> Callable[[Mapping[str, Scalar]], np
         balanced = {ZERO: values[ZERO], ONE: values[ONE]}
         for (source, target), node in recording.edges.items():
             balanced[leaves[source, target]] = values[node] * weights.scale(source, values)
-        found = [complex(entry) for entry in tape.run(entries, balanced, operations)]
+        found = [complex(entry) for entry in tape.run(entries, balanced, weights.arithmetic)]
         return np.reshape(found, (len(point.targets), len(point.sources)))
 
     return respond
