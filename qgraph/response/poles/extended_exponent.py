@@ -1,4 +1,4 @@
-"""Run a tape with floats that cannot overflow.
+"""An arithmetic for tapes in which floats have an extended exponent, and so cannot overflow.
 
 At a complex frequency light grows as it travels. Where a thin etalon has its poles, a long arm
 beside it has grown by e^10000.
@@ -6,13 +6,14 @@ beside it has grown by e^10000.
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...symbolic.tape.arithmetic import function_of
 from ...symbolic.tape.program import Program
-from ...symbolic.tape.tape import Operation, Tape
+from ...symbolic.tape.tape import Binary, Operation, Tape
 from ...symbolic.types import Numeric
 
 _LN2 = math.log(2)
@@ -32,22 +33,17 @@ class Wide(NamedTuple):
         return np.log(self.mantissa) + _LN2 * self.exponent
 
     def over(self, other: "Wide") -> "Wide":
-        return _wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        return _normalised(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
 
 def run_wide(tape: Tape, results: Sequence[int], values: Mapping[str, Numeric]) -> Wide:
     """The results, along a first axis, for some values of the variables."""
+    needed = tape.needed(results)
     leaves = {node: values.get(name, np.nan) for name, node in tape.variables.items()}
     leaves |= tape.constants
-    needed = tape.needed(results)
     leaves |= _optical_paths(tape, needed, values)
-    nodes: dict[int, Wide] = {}
-    for node in needed:
-        operation, a, b = tape.code[node]
-        if operation is None or node in leaves:
-            nodes[node] = _wide(leaves[node])
-        else:
-            nodes[node] = _applied(operation, nodes[a], nodes[b])
+    nodes = {node: _normalised(leaves[node]) for node in needed if node in leaves}
+    tape.fill(needed, nodes, _arithmetic)
     mantissas = np.broadcast_arrays(*(nodes[node].mantissa for node in results))
     exponents = np.broadcast_arrays(*(nodes[node].exponent for node in results))
     return Wide(np.array(mantissas), np.array(exponents))
@@ -67,36 +63,61 @@ def _optical_paths(
     return dict(zip(paths, Program(tape, paths)(values)))
 
 
-def _wide(value: Numeric, exponent: np.ndarray | float = 0.0) -> Wide:
+def _normalised(value: Numeric, exponent: np.ndarray | float = 0.0) -> Wide:
     _, shift = np.frexp(np.abs(value))
     mantissa = np.ldexp(np.real(value), -shift) + 1j * np.ldexp(np.imag(value), -shift)
     return Wide(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, exponent + shift))
 
 
 def _sum(a: Wide, b: Wide) -> Wide:
-    top = np.maximum(a.exponent, b.exponent)
-    terms = a.mantissa * np.exp2(a.exponent - top) + b.mantissa * np.exp2(b.exponent - top)
-    return _wide(terms, top)
+    larger = np.maximum(a.exponent, b.exponent)
+    terms = a.mantissa * np.exp2(a.exponent - larger) + b.mantissa * np.exp2(b.exponent - larger)
+    return _normalised(terms, larger)
 
 
 def _exp(power: np.ndarray) -> Wide:
     exponent = np.round(power.real / _LN2)
-    return _wide(np.exp(power - _LN2 * exponent), exponent)
+    return _normalised(np.exp(power - _LN2 * exponent), exponent)
 
 
-def _applied(operation: Operation, a: Wide, b: Wide) -> Wide:
-    if operation == "mul":
-        return _wide(a.mantissa * b.mantissa, a.exponent + b.exponent)
-    if operation == "add":
-        return _sum(a, b)
-    if operation == "loop":
-        return _wide(1).over(_sum(_wide(1), Wide(-a.mantissa, a.exponent)))
-    if operation == "phasor":
-        return _exp(1j * a.floats())
-    first, second = a.floats(), b.floats()
-    if operation == "pow" and np.ndim(second) == 0 and second == np.round(second.real):
-        return _wide(a.mantissa ** int(second.real), a.exponent * second.real)
-    if operation == "carrier":
-        phase = function_of(operation)(first.real, second.real)
-        return _applied("mul", _wide(phase), _exp(-2 * np.pi * first.imag / second.real))
-    return _wide(function_of(operation)(first, second))
+def _product(a: Wide, b: Wide) -> Wide:
+    return _normalised(a.mantissa * b.mantissa, a.exponent + b.exponent)
+
+
+def _loop(weight: Wide, _: Wide) -> Wide:
+    one = _normalised(1)
+    return one.over(_sum(one, Wide(-weight.mantissa, weight.exponent)))
+
+
+def _power(base: Wide, exponent: Wide) -> Wide:
+    power = exponent.floats()
+    if np.ndim(power) == 0 and power == np.round(power.real):
+        return _normalised(base.mantissa ** int(power.real), base.exponent * power.real)
+    return _in_floats("pow", base, exponent)
+
+
+def _carrier(length: Wide, wavelength: Wide) -> Wide:
+    path, period = length.floats(), wavelength.floats().real
+    phase = function_of("carrier")(path.real, period)
+    return _product(_normalised(phase), _exp(-2 * np.pi * path.imag / period))
+
+
+def _in_floats(operation: Operation, a: Wide, b: Wide) -> Wide:
+    return _normalised(function_of(operation)(a.floats(), b.floats()))
+
+
+_EXTENDED: dict[str, Binary[Wide]] = {
+    "add": _sum,
+    "mul": _product,
+    "loop": _loop,
+    "pow": _power,
+    "phasor": lambda angle, _: _exp(1j * angle.floats()),
+    "carrier": _carrier,
+}
+
+
+def _arithmetic(operation: Operation) -> Binary[Wide]:
+    """The operations that propagation makes overflow are extended, and the rest use floats."""
+    if isinstance(operation, str) and operation in _EXTENDED:
+        return _EXTENDED[operation]
+    return partial(_in_floats, operation)
