@@ -35,24 +35,24 @@ def differentiated(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """∂expression/∂symbol. The slope of |x| is x/|x|, which has no value at the kink."""
 
     @_once_for_each_part
-    def slope(node: sp.Expr) -> sp.Expr:
+    def derivative(node: sp.Expr) -> sp.Expr:
         if node.is_Add:
-            return sp.Add(*map(slope, node.args))
+            return sp.Add(*map(derivative, node.args))
         if node.is_Mul:
             terms = []
             for n, factor in enumerate(node.args):
-                if slope(factor) != 0:
-                    terms.append(sp.Mul(*node.args[:n], slope(factor), *node.args[n + 1 :]))
+                if derivative(factor) != 0:
+                    terms.append(sp.Mul(*node.args[:n], derivative(factor), *node.args[n + 1 :]))
             return sp.Add(*terms)
         if node.is_Pow and node.exp.is_Number:
-            if slope(node.base) == 0:
+            if derivative(node.base) == 0:
                 return sp.S.Zero
-            return node.exp * node.base ** (node.exp - 1) * slope(node.base)
+            return node.exp * node.base ** (node.exp - 1) * derivative(node.base)
         if symbol not in symbols_in([node]):
             return sp.S.Zero
         return node.diff(symbol).replace(sp.sign, lambda x: x / sp.Abs(x))
 
-    return slope(sp.sympify(expression))
+    return derivative(sp.sympify(expression))
 
 
 def replaced(expression: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr:
@@ -87,34 +87,34 @@ def difference(after: sp.Expr, moved: sp.Symbol, start: sp.Expr, step: sp.Expr) 
             first, rest = node.as_two_terms()
             return change(first) * rest + before(first) * change(rest)
         inner = node.args[0]
-        new, old, rise = inner, before(inner), change(inner)
+        new, old, increment = inner, before(inner), change(inner)
         if node.is_Pow and not node.exp.has(moved):
-            return _of_power(new, old, rise, node.exp)
+            return _of_power(new, old, increment, node.exp)
         if isinstance(node, sp.exp):
-            return (node + before(node)) * sp.tanh(rise / 2)
+            return (node + before(node)) * sp.tanh(increment / 2)
         if isinstance(node, sp.log):
-            return _of_logarithm(new, old, rise)
+            return _of_logarithm(new, old, increment)
         if isinstance(node, sp.sin):
-            return 2 * sp.cos(old + rise / 2) * sp.sin(rise / 2)
+            return 2 * sp.cos(old + increment / 2) * sp.sin(increment / 2)
         if isinstance(node, sp.cos):
-            return -2 * sp.sin(old + rise / 2) * sp.sin(rise / 2)
+            return -2 * sp.sin(old + increment / 2) * sp.sin(increment / 2)
         return node - before(node)  # right to the rounding of the function's own value
 
     return change(after)
 
 
-def _of_logarithm(new: sp.Expr, old: sp.Expr, rise: sp.Expr) -> sp.Expr:
-    return 2 * sp.atanh(rise / (new + old), evaluate=False)
+def _of_logarithm(new: sp.Expr, old: sp.Expr, increment: sp.Expr) -> sp.Expr:
+    return 2 * sp.atanh(increment / (new + old), evaluate=False)
 
 
-def _of_power(new: sp.Expr, old: sp.Expr, rise: sp.Expr, power: sp.Expr) -> sp.Expr:
+def _of_power(new: sp.Expr, old: sp.Expr, increment: sp.Expr, power: sp.Expr) -> sp.Expr:
     """newᵖ − oldᵖ. A whole power has a formula that holds where the base is or passes zero."""
     is_whole = power.is_Number and float(power).is_integer()
     if is_whole and abs(power) <= _HIGHEST_EXPANDED_POWER:
         n = abs(int(power))
-        growth = rise * sp.Add(*(new**j * old ** (n - 1 - j) for j in range(n)))
+        growth = increment * sp.Add(*(new**j * old ** (n - 1 - j) for j in range(n)))
         return growth if power > 0 else -growth / (new**n * old**n)
     if power == sp.S.Half:
-        return rise / (sp.sqrt(new) + sp.sqrt(old))
-    half_angle = power * _of_logarithm(new, old, rise) / 2
+        return increment / (sp.sqrt(new) + sp.sqrt(old))
+    half_angle = power * _of_logarithm(new, old, increment) / 2
     return (new**power + old**power) * sp.tanh(half_angle, evaluate=False)

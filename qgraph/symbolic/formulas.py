@@ -195,50 +195,52 @@ class ChainRule:
     def __init__(self, names: Names, parameter: sp.Symbol) -> None:
         self._names = names
         self._parameter = parameter
-        self._slopes: dict[sp.Expr, sp.Expr] = {parameter: sp.S.One}
+        self._derivatives: dict[sp.Expr, sp.Expr] = {parameter: sp.S.One}
 
     def slope(self, expression: sp.Expr) -> sp.Expr:
         """The total derivative."""
         names = self._names
         for symbol, value in names.needed([expression]):
-            if symbol not in self._slopes:
+            if symbol not in self._derivatives:
                 found = self._of(value)
                 letter, mark, subscript = symbol.name.partition("_")
                 kind = {"real": True} if symbol.is_real else {"complex": True}
                 if found.args:  # sympy typesets "prime" as ′
                     found = names.shorthand(f"{letter}prime{mark}{subscript}", found, "", **kind)
-                self._slopes[symbol] = found
+                self._derivatives[symbol] = found
         return self._of(expression)
 
     def _of(self, node: sp.Expr) -> sp.Expr:
         if not node.args:
-            return self._slopes.get(node, sp.S.Zero)
-        if node not in self._slopes:
+            return self._derivatives.get(node, sp.S.Zero)
+        if node not in self._derivatives:
             checkpoint()
-            self._slopes[node] = self._by_rule(node)
-        return self._slopes[node]
+            self._derivatives[node] = self._by_rule(node)
+        return self._derivatives[node]
 
     def _by_rule(self, node: sp.Expr) -> sp.Expr:
         parts = node.args
-        slopes = [self._of(part) for part in parts]
-        if all(slope == 0 for slope in slopes):
+        derivatives = [self._of(part) for part in parts]
+        if all(derivative == 0 for derivative in derivatives):
             return sp.S.Zero
         if node.is_Add:
-            return sp.Add(*slopes)
+            return sp.Add(*derivatives)
         if node.is_Mul:
-            return sp.Add(*(sp.Mul(*parts[:n], x, *parts[n + 1 :]) for n, x in enumerate(slopes)))
+            return sp.Add(
+                *(sp.Mul(*parts[:n], x, *parts[n + 1 :]) for n, x in enumerate(derivatives))
+            )
         if isinstance(node, sp.conjugate):
-            return sp.conjugate(slopes[0])
+            return sp.conjugate(derivatives[0])
         if isinstance(node, sp.re | sp.im):
-            return node.func(slopes[0], evaluate=False)
+            return node.func(derivatives[0], evaluate=False)
         base, power = parts if node.is_Pow else (node, sp.S.One)
         if isinstance(base, sp.Abs) and power.is_Number:  # |z|² is smooth even where z is zero
             [inner] = base.args
-            beat = sp.re(sp.conjugate(inner) * self._of(inner), evaluate=False)
-            return power * base ** (power - 2) * beat
+            cross_term = sp.re(sp.conjugate(inner) * self._of(inner), evaluate=False)
+            return power * base ** (power - 2) * cross_term
         if node.is_Pow and power.is_Number:
-            return power * base ** (power - 1) * slopes[0]
-        holders = [sp.Dummy(real=True) if x != 0 else part for part, x in zip(parts, slopes)]
+            return power * base ** (power - 1) * derivatives[0]
+        holders = [sp.Dummy(real=True) if x != 0 else part for part, x in zip(parts, derivatives)]
         general, back = node.func(*holders), dict(zip(holders, parts))
-        terms = (differentiated(general, y) * x for y, x in zip(holders, slopes) if x != 0)
+        terms = (differentiated(general, y) * x for y, x in zip(holders, derivatives) if x != 0)
         return sp.Add(*terms).xreplace(back)

@@ -262,10 +262,10 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
     return apply_guarded(function, *arguments)
 
 
-def _divide(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    if bottom.is_zero:
+def _divide(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    if denominator.is_zero:
         raise QGraphError("it divides by zero.")
-    return finite(top / bottom)
+    return finite(numerator / denominator)
 
 
 def substitute(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
@@ -287,12 +287,12 @@ def tree_size(expression: sp.Expr, most: int = MAX_NODES) -> int:
 
 def unparse(expression: sp.Expr) -> str:
     """Text that `parse` reads as the same expression."""
-    text = _Printer().doprint(expression)
+    text = _ParsablePrinter().doprint(expression)
     parse(text)  # refuse now what could not be read back
     return text
 
 
-class _Printer(StrPrinter):
+class _ParsablePrinter(StrPrinter):
     """sympy's printer, with every digit of a float, and only names that `parse` reads back."""
 
     def _print_Float(self, number: sp.Float) -> str:

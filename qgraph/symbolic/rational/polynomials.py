@@ -108,12 +108,16 @@ class Ratio:
     __slots__ = ("ring", "top", "bottom", "digits")
 
     def __init__(
-        self, ring: Reducer, top: Polynomial, bottom: Polynomial, digits: float = math.inf
+        self,
+        ring: Reducer,
+        numerator: Polynomial,
+        denominator: Polynomial,
+        digits: float = math.inf,
     ) -> None:
         self.digits = digits
         self.ring = ring
-        self.top = top
-        self.bottom = bottom
+        self.top = numerator
+        self.bottom = denominator
 
     def __add__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
@@ -130,9 +134,9 @@ class Ratio:
             return Ratio(self.ring, self.top + other.top, self.bottom, digits)
         # Over the least common denominator: each is extended by the factors only the other has.
         only_mine, only_theirs = coprime(self.bottom, other.bottom)
-        top = _product(self.top, only_theirs) + _product(other.top, only_mine)
-        top, bottom = coprime(top, _product(self.bottom, only_theirs))
-        return Ratio(self.ring, top, bottom, digits)
+        numerator = _product(self.top, only_theirs) + _product(other.top, only_mine)
+        numerator, denominator = coprime(numerator, _product(self.bottom, only_theirs))
+        return Ratio(self.ring, numerator, denominator, digits)
 
     def __mul__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
@@ -141,11 +145,11 @@ class Ratio:
             return Ratio(self.ring, self.top * other, self.bottom, self.digits)
         checkpoint()
         # Cancelled crosswise first, while the polynomials are small.
-        my_top, their_bottom = coprime(self.top, other.bottom)
-        their_top, my_bottom = coprime(other.top, self.bottom)
-        top = self.ring.reduce_early(_product(my_top, their_top))
-        bottom = self.ring.reduce_early(_product(my_bottom, their_bottom))
-        return Ratio(self.ring, top, bottom, min(self.digits, other.digits))
+        own_numerator, other_denominator = coprime(self.top, other.bottom)
+        other_numerator, own_denominator = coprime(other.top, self.bottom)
+        numerator = self.ring.reduce_early(_product(own_numerator, other_numerator))
+        denominator = self.ring.reduce_early(_product(own_denominator, other_denominator))
+        return Ratio(self.ring, numerator, denominator, min(self.digits, other.digits))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -160,10 +164,10 @@ class Ratio:
         return -self + other
 
     def __pow__(self, power: int) -> "Ratio":
-        top, bottom = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
-        _afford_power(top, abs(power))
-        _afford_power(bottom, abs(power))
-        return Ratio(self.ring, top ** abs(power), bottom ** abs(power), self.digits)
+        numerator, denominator = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
+        _check_power_size(numerator, abs(power))
+        _check_power_size(denominator, abs(power))
+        return Ratio(self.ring, numerator ** abs(power), denominator ** abs(power), self.digits)
 
 
 def _product(first: Polynomial, second: Polynomial) -> Polynomial:
@@ -178,7 +182,7 @@ def _product(first: Polynomial, second: Polynomial) -> Polynomial:
     return first * second
 
 
-def _afford_power(base: Polynomial, power: int) -> None:
+def _check_power_size(base: Polynomial, power: int) -> None:
     """A power has no more terms than its degrees allow, nor than the multinomial theorem gives."""
     if len(base) > 1 and power > 1:
         monomials = math.prod(int(degree) * power + 1 for degree in base.degrees())

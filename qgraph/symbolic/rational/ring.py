@@ -98,7 +98,9 @@ class Ring:
             self._define_root(place, radicands[place])
 
         vanishing = [self.reduce(self.convert(relation).top) for relation in relations]
-        self._relations = groebner_basis([top for top in vanishing if not top.is_zero()])
+        self._relations = groebner_basis(
+            [numerator for numerator in vanishing if not numerator.is_zero()]
+        )
 
     @functools.cached_property
     def squares(self) -> dict[int, Polynomial]:
@@ -150,8 +152,8 @@ class Ring:
     def _convert(self, node: sp.Expr) -> Ratio:
         if node.is_Number:
             number = as_fraction(node)
-            top = self.one * flint.fmpq(number.numerator, number.denominator)
-            return Ratio(self, top, self.one, trusted_digits(node))
+            numerator = self.one * flint.fmpq(number.numerator, number.denominator)
+            return Ratio(self, numerator, self.one, trusted_digits(node))
         if node in self._plain:
             return Ratio(self, self._plain[node], self.one)
         if node.is_Add:
@@ -239,33 +241,35 @@ class Ring:
     def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
         """The reduced top and bottom, with no common factor. A simple numeric bottom becomes 1."""
         ratio = self.convert(value)
-        top, bottom = coprime(ratio.top, ratio.bottom)
-        top, bottom = coprime(self.reduce(top), self.reduce(bottom))
-        places = places_used(bottom)
+        numerator, denominator = coprime(ratio.top, ratio.bottom)
+        numerator, denominator = coprime(self.reduce(numerator), self.reduce(denominator))
+        places = places_used(denominator)
         if len(places) <= _MOST_RATIONALISED and places.isdisjoint(self.symbolic):
-            top, bottom = self._rationalised(top, bottom)
-        scale = bottom.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
-        return top / scale, bottom / scale
+            numerator, denominator = self._rationalised(numerator, denominator)
+        scale = denominator.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
+        return numerator / scale, denominator / scale
 
-    def _rationalised(self, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
+    def _rationalised(
+        self, numerator: Polynomial, denominator: Polynomial
+    ) -> tuple[Polynomial, Polynomial]:
         """Clear square roots from the bottom: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
         for place in self.square_roots:
-            if bottom.degrees()[place] > 0:
+            if denominator.degrees()[place] > 0:
                 generators = list(self.context.gens())
                 generators[place] = -generators[place]
-                conjugate = bottom.compose(*generators)
-                norm = self.reduce(bottom * conjugate)
+                conjugate = denominator.compose(*generators)
+                norm = self.reduce(denominator * conjugate)
                 if not norm.is_zero():
-                    top = self.reduce(top * conjugate)
-                    bottom = norm
-        return coprime(top, bottom)
+                    numerator = self.reduce(numerator * conjugate)
+                    denominator = norm
+        return coprime(numerator, denominator)
 
     # Simplifying by the relations, and testing for zero
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
-        top, bottom = self.normal_form(value.top), self.normal_form(value.bottom)
-        return Ratio(self, top, bottom, value.digits)
+        numerator, denominator = self.normal_form(value.top), self.normal_form(value.bottom)
+        return Ratio(self, numerator, denominator, value.digits)
 
     def normal_form(self, polynomial: Polynomial) -> Polynomial:
         """What is left when neither a rule nor a relation applies any more."""
@@ -286,25 +290,25 @@ class Ring:
         The value is a difference of terms near 1, such as 1 − Γ†Γ or 1 − Φ.
         """
         ratio = self.convert(value)
-        top = self.normal_form(ratio.top)
-        if top.is_zero():
+        numerator = self.normal_form(ratio.top)
+        if numerator.is_zero():
             return True
         if math.isfinite(ratio.digits):
             phases = list(self.phases)
-            bottom = self.reduce(ratio.bottom)
-            return is_rounding(top, bottom, self.meanings, phases, int(ratio.digits) - 1)
-        return self.hidden_rational(top, self.one) == 0
+            denominator = self.reduce(ratio.bottom)
+            return is_rounding(numerator, denominator, self.meanings, phases, int(ratio.digits) - 1)
+        return self.hidden_rational(numerator, self.one) == 0
 
-    def hidden_rational(self, top: Polynomial, bottom: Polynomial) -> sp.Rational | None:
+    def hidden_rational(self, numerator: Polynomial, denominator: Polynomial) -> sp.Rational | None:
         """The rational number that top/bottom equals, though it does not look it.
 
         The rules miss some identities between numbers: nested roots, or a sum of seventh roots of
         one. None if there is no such number, or the rules miss nothing here.
         """
-        places = places_used(top) | places_used(bottom)
+        places = places_used(numerator) | places_used(denominator)
         if not places.isdisjoint(self.symbolic) or all(map(self._is_integer_root, places)):
             return None
-        return equal_rational(top, bottom, self.meanings)
+        return equal_rational(numerator, denominator, self.meanings)
 
     def _is_integer_root(self, place: int) -> bool:
         """Whether a generator is i or the square root of an integer."""

@@ -35,15 +35,15 @@ def _term_values(
 
 
 def equal_rational(
-    top: Polynomial, bottom: Polynomial, meanings: Sequence[sp.Expr]
+    numerator: Polynomial, denominator: Polynomial, meanings: Sequence[sp.Expr]
 ) -> sp.Rational | None:
     """The rational number that top/bottom equals, if there is one. Neither has a symbol.
 
     They must agree far beyond what the longest fraction or the smallest term could account for,
     so that 1 + e⁻¹⁰⁰⁰ is not taken for 1.
     """
-    places = places_used(top) | places_used(bottom)
-    bits = max(number.height_bits() for number in [*top.coeffs(), *bottom.coeffs()])
+    places = places_used(numerator) | places_used(denominator)
+    bits = max(number.height_bits() for number in [*numerator.coeffs(), *denominator.coeffs()])
     written = max(bits * math.log10(2), *(written_digits(meanings[place]) for place in places))
     agreeing = _AGREEING_DIGITS
     while agreeing < _MOST_DIGITS:
@@ -51,19 +51,21 @@ def equal_rational(
         values = {place: evaluated(context, meanings[place], {}) for place in places}
         if None in values.values():
             return None
-        above = _term_values(context, top, values)
-        below = _term_values(context, bottom, values)
-        if not sum(below):
+        numerator_terms = _term_values(context, numerator, values)
+        denominator_terms = _term_values(context, denominator, values)
+        if not sum(denominator_terms):
             return None
-        quotient = context.re(sum(above) / sum(below))
+        quotient = context.re(sum(numerator_terms) / sum(denominator_terms))
         if quotient and abs(context.log10(abs(quotient))) > _MOST_DIGITS:
             return None
         guess = Fraction(context.nstr(quotient, _AGREEING_DIGITS))
         guess = guess.limit_denominator(_LARGEST_DENOMINATOR)
-        residual = sum(above) - sum(below) * guess.numerator / guess.denominator
-        if abs(residual) * 10**agreeing >= max(map(abs, above)):
+        residual = (
+            sum(numerator_terms) - sum(denominator_terms) * guess.numerator / guess.denominator
+        )
+        if abs(residual) * 10**agreeing >= max(map(abs, numerator_terms)):
             return None
-        sizes = [abs(term) for term in [*above, *below] if term]
+        sizes = [abs(term) for term in [*numerator_terms, *denominator_terms] if term]
         spread = float(context.log10(max(sizes) / min(sizes)))
         needed = _AGREEING_DIGITS + _HIGHEST_ORDER * math.ceil(written + spread)
         if needed <= agreeing:
@@ -73,8 +75,8 @@ def equal_rational(
 
 
 def is_rounding(
-    top: Polynomial,
-    bottom: Polynomial,
+    numerator: Polynomial,
+    denominator: Polynomial,
     meanings: Sequence[sp.Expr],
     phases: Iterable[int],
     digits: int,
@@ -85,26 +87,26 @@ def is_rounding(
     is tried at the resonances in each of the `phases`. There rounding grows as the power in the
     cavity does, by about √(largest bottom/bottom), and a true loss stays above it.
     """
-    if max(map(abs, top.coeffs())) * 10**digits >= max(map(abs, bottom.coeffs())):
+    if max(map(abs, numerator.coeffs())) * 10**digits >= max(map(abs, denominator.coeffs())):
         return False
-    resonant = [place for place in phases if 0 < bottom.degrees()[place] <= _HIGHEST_DEGREE]
-    if len(bottom) == 1 or not resonant:
+    resonant = [place for place in phases if 0 < denominator.degrees()[place] <= _HIGHEST_DEGREE]
+    if len(denominator) == 1 or not resonant:
         return True
     context = working_in(3 * digits + _GUARD_DIGITS)
     at = generic_values(meanings)
     values = {}
-    for place in places_used(top) | places_used(bottom):
+    for place in places_used(numerator) | places_used(denominator):
         value = evaluated(context, meanings[place], at)
         values[place] = context.mpf(0.5) if value is None else value
     for place in resonant:
-        above = _in_one_phase(context, top, values, place)
-        below = _in_one_phase(context, bottom, values, place)
-        largest = sum(map(abs, below))
-        for root in np.roots([complex(number / largest) for number in below]):
+        numerator_terms = _in_one_phase(context, numerator, values, place)
+        denominator_terms = _in_one_phase(context, denominator, values, place)
+        largest = sum(map(abs, denominator_terms))
+        for root in np.roots([complex(number / largest) for number in denominator_terms]):
             checkpoint()
             phase = context.expj(float(np.angle(root)))
-            size = context.sqrt(largest * abs(context.polyval(below, phase)))
-            if abs(context.polyval(above, phase)) * 10**digits > size:
+            size = context.sqrt(largest * abs(context.polyval(denominator_terms, phase)))
+            if abs(context.polyval(numerator_terms, phase)) * 10**digits > size:
                 return False
     return True
 

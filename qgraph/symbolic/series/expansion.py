@@ -20,7 +20,7 @@ from ..rational.ring import Ring
 from ..relations import bearing_on
 from ..tape.tape import Tape
 from ..trees import symbols_in
-from .power_series import Power, PowerSeries, TooShallow, conjugate, require_divisor, short_form
+from .power_series import Power, PowerSeries, TooFewTerms, conjugate, require_divisor, short_form
 
 Definitions: TypeAlias = dict[sp.Symbol, sp.Expr]
 
@@ -44,7 +44,7 @@ class Term(NamedTuple):
     value: sp.Expr
 
 
-class _Written(NamedTuple):
+class _SympySeries(NamedTuple):
     """A `PowerSeries` outside any ring."""
 
     terms: dict[Fraction, sp.Expr]
@@ -68,7 +68,7 @@ class Expansion:
         self._definitions = definitions
         self._relations = relations
         self._varying = {*orders, *definitions}
-        self._functions: dict[tuple[sp.Expr, Fraction], _Written] = {}
+        self._functions: dict[tuple[sp.Expr, Fraction], _SympySeries] = {}
 
     def through(self, expressions: Sequence[sp.Expr], order: Fraction) -> list[list[Term]]:
         """The terms of each expression, up to and with that order."""
@@ -76,7 +76,7 @@ class Expansion:
         while depth < abs(order) + _MOST_CANCELLED:
             try:
                 found = self._series(expressions, depth)
-            except TooShallow:
+            except TooFewTerms:
                 depth += 1
                 continue
             missing = order - min((series.precision for series in found), default=math.inf)
@@ -94,7 +94,7 @@ class Expansion:
             way = self.exact() if depth == _SUSPECT_DEPTH else self
             try:
                 tried = way._series(waiting, depth + Fraction(1, 2))
-            except TooShallow:
+            except TooFewTerms:
                 continue
             for expression, series in zip(waiting, tried):
                 if series.lowest == math.inf:
@@ -132,7 +132,7 @@ class Expansion:
         nodes = self._in_order(expressions)
         leaves = {node: self._leaf(node, depth) for node in nodes if not self._operands(node)}
         ring = self._ring(term for leaf in leaves.values() for term in leaf.terms.values())
-        values = {node: _read(ring, depth, leaf) for node, leaf in leaves.items()}
+        values = {node: _to_ring(ring, depth, leaf) for node, leaf in leaves.items()}
         for node in nodes:
             checkpoint()
             operands = [values[operand] for operand in self._operands(node)]
@@ -149,80 +149,86 @@ class Expansion:
         expressions = list(expressions)
         return Ring(expressions, bearing_on(expressions, self._relations))
 
-    def _leaf(self, node: sp.Expr, depth: Fraction) -> _Written:
+    def _leaf(self, node: sp.Expr, depth: Fraction) -> _SympySeries:
         if node.is_Symbol or self._varying.isdisjoint(symbols_in([node])):
-            return _Written({self._orders.get(node, _ZERO): node}, math.inf)
+            return _SympySeries({self._orders.get(node, _ZERO): node}, math.inf)
         if (node, depth) not in self._functions:
             self._functions[node, depth] = self._function(node, depth)
         return self._functions[node, depth]
 
-    def _written(self, expression: sp.Expr, depth: Fraction) -> _Written:
-        return _write(self._series([expression], depth)[0])
+    def _expanded(self, expression: sp.Expr, depth: Fraction) -> _SympySeries:
+        return _to_sympy(self._series([expression], depth)[0])
 
-    def _function(self, node: sp.Expr, depth: Fraction) -> _Written:
+    def _function(self, node: sp.Expr, depth: Fraction) -> _SympySeries:
         if _is_power(node):
             square = sp.Pow(_squared(node.base.args[0]), node.exp / 2, evaluate=False)
-            return self._written(square, depth)
+            return self._expanded(square, depth)
         if node.is_Pow and (node.exp.is_Rational or node.exp.is_Float):
             return self._root(node, node.base, sp.Rational(str(node.exp)), depth)
         if node.is_Pow:
             return self._taylor(sp.exp(_VARIABLE), node.exp * sp.log(node.base), node, depth)
         argument, name = node.args[-1], type(node).__name__
         if node.func in _AS_QUOTIENT:
-            top, bottom = _AS_QUOTIENT[node.func]
-            return self._written(top(argument) / bottom(argument), depth)
+            numerator, denominator = _AS_QUOTIENT[node.func]
+            return self._expanded(numerator(argument) / denominator(argument), depth)
         if isinstance(node, _SMOOTH + _BRANCHED):
             return self._taylor(node.func(_VARIABLE), argument, node, depth)
         if isinstance(node, sp.besselj | sp.besseli) and node.order.is_Integer:
             return self._taylor(node.func(node.order, _VARIABLE), argument, node, depth)
         if name in ("conjugate", "re", "im"):
-            terms, precision = self._written(argument, depth)
+            terms, precision = self._expanded(argument, depth)
             mine, other = {"conjugate": (0, 1), "re": (1, 1), "im": (-sp.I, sp.I)}[name]
             share = 1 if name == "conjugate" else sp.S.Half
             parts = {n: share * (mine * x + other * conjugate(x)) for n, x in terms.items()}
-            return _Written(parts, precision)
+            return _SympySeries(parts, precision)
         if isinstance(node, sp.Abs):
             return self._root(node, _squared(argument), sp.S.Half, depth)
         if isinstance(node, sp.arg | sp.sign):
-            terms, precision = self._written(argument, depth)
+            terms, precision = self._expanded(argument, depth)
             if len(terms) == 1 and precision == math.inf:  # ε drops out
-                return _Written({_ZERO: node.func(*terms.values())}, math.inf)
+                return _SympySeries({_ZERO: node.func(*terms.values())}, math.inf)
         raise _not_analytic(node, "no series of it is known")
 
-    def _root(self, node: sp.Expr, base: sp.Expr, power: sp.Rational, depth: Fraction) -> _Written:
+    def _root(
+        self, node: sp.Expr, base: sp.Expr, power: sp.Rational, depth: Fraction
+    ) -> _SympySeries:
         """(c·εⁿ·(1 + u))^p = c^p·ε^{np}·(1 + u)^p, unless c is on the cut and u leaves it."""
         [series] = self._series([base], depth)
         exponent = Fraction(power.p, power.q)
         if not series.terms and power > 0:
-            return _Written({}, series.precision * exponent)
+            return _SympySeries({}, series.precision * exponent)
         require_divisor(series)
         lowest, first, rest = series.factored()
         factor = factored(series.ring, first)
-        if factor.is_negative and not _is_real(_write(rest)):
+        if factor.is_negative and not _is_real(_to_sympy(rest)):
             raise _not_analytic(node, "it lies on a branch cut")
         binomials = (series.ring.convert(sp.binomial(power, n)) for n in range(rest.powers_needed))
-        terms, precision = _write(rest.put_into(binomials))
+        terms, precision = _to_sympy(rest.substituted_into(binomials))
         shift = lowest * exponent
-        return _Written({n + shift: x * factor**power for n, x in terms.items()}, precision + shift)
+        return _SympySeries(
+            {n + shift: x * factor**power for n, x in terms.items()}, precision + shift
+        )
 
     def _taylor(
         self, function: sp.Expr, argument: sp.Expr, node: sp.Expr, depth: Fraction
-    ) -> _Written:
-        terms, precision = self._written(argument, depth)
+    ) -> _SympySeries:
+        terms, precision = self._expanded(argument, depth)
         if min(terms, default=0) < 0:
             raise _not_analytic(node, "its argument grows without bound")
         if precision <= 0:
-            raise TooShallow
+            raise TooFewTerms
         centre = terms.pop(_ZERO, sp.S.Zero)
-        step = _Written(terms, precision)
-        count = _read(self._ring(terms.values()), depth, step).powers_needed
+        step = _SympySeries(terms, precision)
+        count = _to_ring(self._ring(terms.values()), depth, step).powers_needed
         coefficients = [_coefficient(function, n).subs(_VARIABLE, centre) for n in range(count)]
         if any(one.has(sp.nan, sp.zoo, sp.oo, -sp.oo) for one in coefficients):
             raise _not_analytic(node, f"it is singular where its argument is {brief(centre)}")
         if isinstance(function, _BRANCHED) and _is_on_cut(function, centre, step):
             raise _not_analytic(node, "it lies on a branch cut")
         ring = self._ring([*terms.values(), *coefficients])
-        return _write(_read(ring, depth, step).put_into(map(ring.convert, coefficients)))
+        return _to_sympy(
+            _to_ring(ring, depth, step).substituted_into(map(ring.convert, coefficients))
+        )
 
 
 def tape_definitions(
@@ -258,11 +264,11 @@ def _coefficient(function: sp.Expr, n: int) -> sp.Expr:
     return function if n == 0 else sp.expand_mul(_coefficient(function, n - 1).diff(_VARIABLE) / n)
 
 
-def _is_real(series: _Written) -> bool:
+def _is_real(series: _SympySeries) -> bool:
     return all(simplified(x - conjugate(x)) == 0 for x in series.terms.values())
 
 
-def _is_on_cut(function: sp.Expr, centre: sp.Expr, step: _Written) -> bool:
+def _is_on_cut(function: sp.Expr, centre: sp.Expr, step: _SympySeries) -> bool:
     """The cuts run along an axis, from where the function leaves that axis."""
     if isinstance(function, sp.atan | sp.asinh):
         return bool(centre.is_imaginary and (abs(centre) - 1).is_positive)
@@ -270,14 +276,14 @@ def _is_on_cut(function: sp.Expr, centre: sp.Expr, step: _Written) -> bool:
     return bool(centre.is_real) and value.is_real is False and not _is_real(step)
 
 
-def _read(ring: Ring, depth: Fraction, series: _Written) -> PowerSeries:
+def _to_ring(ring: Ring, depth: Fraction, series: _SympySeries) -> PowerSeries:
     terms = {n: ring.convert(term) for n, term in series.terms.items()}
     return PowerSeries(ring, depth, terms, series.precision)
 
 
-def _write(series: PowerSeries) -> _Written:
+def _to_sympy(series: PowerSeries) -> _SympySeries:
     terms = {n: fraction(series.ring, term) for n, term in series.terms.items()}
-    return _Written(terms, series.precision)
+    return _SympySeries(terms, series.precision)
 
 
 def _term(series: PowerSeries, order: Fraction) -> Term:

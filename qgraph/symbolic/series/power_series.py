@@ -31,7 +31,7 @@ Power: TypeAlias = Fraction | float
 """A power of ε. The only float is infinity."""
 
 
-class TooShallow(Exception):
+class TooFewTerms(Exception):
     """All the terms that were kept have cancelled, and the next one is needed."""
 
 
@@ -92,10 +92,10 @@ class PowerSeries:
             terms[n] = total
 
     def _size(self, term: Ratio) -> Fraction:
-        top = self.ring.reduce(term.top)
-        if top.is_zero():
+        numerator = self.ring.reduce(term.top)
+        if numerator.is_zero():
             return Fraction(0)
-        size = largest_coefficient(top) / largest_coefficient(term.bottom)
+        size = largest_coefficient(numerator) / largest_coefficient(term.bottom)
         return Fraction(int(size.p), int(size.q))
 
     def __pow__(self, power: int) -> "PowerSeries":
@@ -109,7 +109,7 @@ class PowerSeries:
     def factored(self) -> tuple[Fraction, Ratio, "PowerSeries"]:
         """n, c and u, where the series is c·εⁿ·(1 + u)."""
         if not self.terms:
-            raise TooShallow
+            raise TooFewTerms
         (lowest, first), *rest = self.terms.items()
         first = Ratio(self.ring, self.ring.reduce(first.top), first.bottom, first.digits)
         inverse = first**-1
@@ -119,14 +119,14 @@ class PowerSeries:
     def _inverse(self) -> "PowerSeries":
         lowest, first, rest = self.factored()
         signs = (self.ring.convert((-1) ** n) for n in range(rest.powers_needed))
-        return rest.put_into(signs) * self._like({-lowest: first**-1}, math.inf)
+        return rest.substituted_into(signs) * self._like({-lowest: first**-1}, math.inf)
 
     @property
     def powers_needed(self) -> int:
-        """How many Taylor coefficients `put_into` takes. The series must vanish with ε."""
+        """How many Taylor coefficients `substituted_into` takes. The series must vanish with ε."""
         return 1 if self.lowest == math.inf else math.ceil(self.depth / self.lowest) + 1
 
-    def put_into(self, coefficients: Iterable[Ratio]) -> "PowerSeries":
+    def substituted_into(self, coefficients: Iterable[Ratio]) -> "PowerSeries":
         """Σ coefficients[n]·selfⁿ, with the precision that the powers left out allow."""
         total, power = self._like({}, math.inf), self**0
         count = 0
@@ -175,25 +175,25 @@ def require_divisor(series: PowerSeries) -> None:
         raise QGraphError("This formula divides by zero. Check the values of its symbols.")
     if not series.terms:
         return
-    top = ring.reduce(series.terms[min(series.terms)].top)
-    others = places_used(top) - {ring.i, *ring.exponents}
-    if len(top) == 1 or all(ring.meanings[place].is_Atom for place in others):
+    numerator = ring.reduce(series.terms[min(series.terms)].top)
+    others = places_used(numerator) - {ring.i, *ring.exponents}
+    if len(numerator) == 1 or all(ring.meanings[place].is_Atom for place in others):
         return
     draw = random.Random(0)
     symbols = sorted(symbols_in(ring.meanings), key=str)
     point = {x: sp.Float(draw.uniform(0.1, 0.3), _DIGITS) for x in symbols}
-    values = {n: ring.meanings[n].xreplace(point).evalf(_DIGITS) for n in places_used(top)}
+    values = {n: ring.meanings[n].xreplace(point).evalf(_DIGITS) for n in places_used(numerator)}
     if not all(value.is_number and value.is_finite for value in values.values()):
         return
     with mpmath.workdps(_DIGITS):
         numbers = {n: mpmath.mpc(*value.as_real_imag()) for n, value in values.items()}
         parts = [
             mpmath.fprod(x ** int(powers[n]) for n, x in numbers.items()) * int(c.p) / int(c.q)
-            for powers, c in top.terms()
+            for powers, c in numerator.terms()
         ]
         is_zero = abs(mpmath.fsum(parts)) < _HIDDEN_ZERO * max(map(abs, parts))
     if is_zero:
         raise QGraphError(
-            f"The series would divide by {brief(ring.expanded(top))}, which is zero for positive "
+            f"The series would divide by {brief(ring.expanded(numerator))}, which is zero for positive "
             "symbols. Write its roots and functions in one way, or declare the symbols positive."
         )

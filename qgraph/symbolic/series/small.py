@@ -67,20 +67,26 @@ class Small:
             return
         used = {x for value in self.definitions.values() for x in value.free_symbols}
         free = [x for x in quantity.free_symbols & known - used if not self._is_taken(x)]
-        slopes = {x: quantity.diff(x) for x in sorted(free, key=str)}
-        slopes |= {x**2: slope / (2 * x) for x, slope in slopes.items()}  # as in 1 − r²
-        linear = [x for x, slope in slopes.items() if slope.free_symbols.isdisjoint(x.free_symbols)]
+        derivatives = {x: quantity.diff(x) for x in sorted(free, key=str)}
+        derivatives |= {
+            x**2: derivative / (2 * x) for x, derivative in derivatives.items()
+        }  # as in 1 − r²
+        linear = [
+            x
+            for x, derivative in derivatives.items()
+            if derivative.free_symbols.isdisjoint(x.free_symbols)
+        ]
         if not linear or not quantity.is_Add:
             raise QGraphError(
                 f"{brief(quantity)} cannot be a small quantity. Each must be a symbol, a power of "
                 'one, or a difference such as "1 - R", and must bring a symbol of its own.'
             )
-        chosen = min(linear, key=lambda x: (not slopes[x].is_number, slopes[x] != 1))
+        chosen = min(linear, key=lambda x: (not derivatives[x].is_number, derivatives[x] != 1))
         symbol, power = chosen.as_base_exp()
         step = sp.Dummy("small", real=True)
         self.orders[step] = Fraction(1)
         self.definitions[symbol] = sp.root(
-            (step - quantity.subs(symbol, 0)) / slopes[chosen], power
+            (step - quantity.subs(symbol, 0)) / derivatives[chosen], power
         )
         self._meanings[step] = quantity
 

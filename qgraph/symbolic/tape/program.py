@@ -121,7 +121,9 @@ class Program:
         self._fixed = [node for node in computed if not tape.varies[node]]
         varying_steps = self._steps([node for node in computed if tape.varies[node]])
 
-        self._allocation = allocate(varying_steps, list(self._swept.values()), results, tape.varies)
+        self._allocation = _allocate(
+            varying_steps, list(self._swept.values()), results, tape.varies
+        )
         self.live = self._allocation.live
         self.operations = len(self._allocation.code)
         self._sweep_table = None
@@ -211,7 +213,7 @@ def _numpy_scalar(value: Numeric) -> Numeric:
     return np.complex128(value) if isinstance(value, complex) else np.float64(value)
 
 
-class Allocation(NamedTuple):
+class _Allocation(NamedTuple):
     """Steps over registers. The first `live` registers vary, and the rest hold the `held` nodes."""
 
     code: list[Step]
@@ -220,9 +222,9 @@ class Allocation(NamedTuple):
     register_of: dict[int, int]  # by node
 
 
-def allocate(
+def _allocate(
     steps: Sequence[Step], swept: Sequence[int], results: Sequence[int], varies: Sequence[bool]
-) -> Allocation:
+) -> _Allocation:
     """Give each node a register, reusing those whose last reader has run.
 
     `steps` are over nodes, `swept` are the variables that they start from, and `results` must
@@ -252,7 +254,7 @@ def allocate(
         (operation, register_of[node], register_of[a], register_of[b])
         for operation, node, a, b in steps
     ]
-    return Allocation(code, live, held, register_of)
+    return _Allocation(code, live, held, register_of)
 
 
 def _as_late_as_possible(steps: Sequence[Step]) -> list[Step]:

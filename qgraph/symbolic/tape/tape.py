@@ -10,9 +10,9 @@ A *node* is an index into the tape. Every method that records something takes no
 >>> tape = Tape()
 >>> x = tape.variable("x", varies=False)
 >>> square = tape.mul(x, x)
->>> slopes = tape.forward([square], x)
+>>> derivatives = tape.forward([square], x)
 >>> arithmetic = {"add": lambda a, b: a + b, "mul": lambda a, b: a * b}
->>> tape.run([square, *slopes], {ZERO: 0, ONE: 1, x: 3}, arithmetic)
+>>> tape.run([square, *derivatives], {ZERO: 0, ONE: 1, x: 3}, arithmetic)
 [9, 6]
 """
 
@@ -183,34 +183,34 @@ class Tape:
     def forward(self, results: Sequence[int], source: int) -> list[int]:
         """Nodes for the derivatives of many results by one variable, the `source`."""
         checkpoint()
-        slopes = {source: ONE}  # ∂node/∂source
+        derivatives = {source: ONE}  # ∂node/∂source
         for node in self._between([source], results):
-            slope = ZERO
+            derivative = ZERO
             for operand, partial in self._partials_of(node):
-                slope = self.add(slope, self.mul(partial, slopes.get(operand, ZERO)))
-            slopes[node] = slope
-        return [slopes.get(node, ZERO) for node in results]
+                derivative = self.add(derivative, self.mul(partial, derivatives.get(operand, ZERO)))
+            derivatives[node] = derivative
+        return [derivatives.get(node, ZERO) for node in results]
 
     def backward(self, result: int, sources: Sequence[int]) -> list[int]:
         """Nodes for the derivatives of one result by many variables, at a few times its cost."""
         checkpoint()
-        slopes = {result: ONE}  # ∂result/∂node
+        derivatives = {result: ONE}  # ∂result/∂node
         for node in reversed(self._between(sources, [result])):
             for operand, partial in self._partials_of(node):
-                through_node = self.mul(partial, slopes.get(node, ZERO))
-                slopes[operand] = self.add(slopes.get(operand, ZERO), through_node)
-        return [slopes.get(node, ZERO) for node in sources]
+                through_node = self.mul(partial, derivatives.get(node, ZERO))
+                derivatives[operand] = self.add(derivatives.get(operand, ZERO), through_node)
+        return [derivatives.get(node, ZERO) for node in sources]
 
     def jacobian(self, results: Sequence[int], sources: Sequence[int]) -> list[dict[int, int]]:
         """For each result, {source: the derivative by it}, where each depends on only a few."""
         checkpoint()
-        slopes = {source: {source: ONE} for source in sources}
+        derivatives = {source: {source: ONE} for source in sources}
         for node in self._between(sources, results):
-            own = slopes[node] = {}
+            own = derivatives[node] = {}
             for operand, partial in self._partials_of(node):
-                for source, slope in slopes.get(operand, {}).items():
-                    own[source] = self.add(own.get(source, ZERO), self.mul(partial, slope))
-        return [slopes.get(node, {}) for node in results]
+                for source, derivative in derivatives.get(operand, {}).items():
+                    own[source] = self.add(own.get(source, ZERO), self.mul(partial, derivative))
+        return [derivatives.get(node, {}) for node in results]
 
     def _partials_of(self, node: int) -> Iterable[tuple[int, int]]:
         """(operand, the node's derivative by that operand) for each operand."""
