@@ -1,9 +1,10 @@
-"""Questions about a ring's polynomials that only their values in many digits can answer.
+"""Tests on a ring's polynomials that need their values in multiprecision.
 
 `meanings` are what the generators stand for, by place.
 """
 
 import math
+import random
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ import sympy as sp
 
 from ...support.tasks import checkpoint
 from ..precision import evaluated, generic_values, working_in, written_digits
+from ..trees import symbols_in
 from .polynomials import Polynomial, places_used
 
 _AGREEING_DIGITS = 100  # beyond those that the smallest number in sight could account for
@@ -21,6 +23,8 @@ _MOST_DIGITS = 20_000
 _LARGEST_DENOMINATOR = 10**20
 _HIGHEST_ORDER = 4  # in a small number, as in 1 − cos(ε) − ε²/2, that is sure to be seen
 _HIGHEST_DEGREE = 200  # of a denominator whose resonances are looked for
+_SAMPLE_DIGITS = 60
+_HIDDEN_ZERO = 1e-50  # relative to the largest term
 
 
 def _term_values(
@@ -37,9 +41,9 @@ def _term_values(
 def equal_rational(
     numerator: Polynomial, denominator: Polynomial, meanings: Sequence[sp.Expr]
 ) -> sp.Rational | None:
-    """The rational number that top/bottom equals, if there is one. Neither has a symbol.
+    """The rational number that a quotient of polynomials without symbols equals, if there is one.
 
-    They must agree far beyond what the longest fraction or the smallest term could account for,
+    The two must agree far beyond what the longest fraction or the smallest term could account for,
     so that 1 + e⁻¹⁰⁰⁰ is not taken for 1.
     """
     places = places_used(numerator) | places_used(denominator)
@@ -81,11 +85,11 @@ def is_rounding(
     phases: Iterable[int],
     digits: int,
 ) -> bool:
-    """Whether top/bottom, a difference of terms near 1, vanishes to some `digits`.
+    """Whether a quotient, which is a difference of terms near 1, vanishes to some `digits`.
 
-    Small coefficients do not prove it, since a resonance can make the bottom smaller still. So it
-    is tried at the resonances in each of the `phases`. There rounding grows as the power in the
-    cavity does, by about √(largest bottom/bottom), and a true loss stays above it.
+    Small coefficients do not prove it, since a resonance can make the denominator D smaller still.
+    So the quotient is tried at the resonances in each of the `phases`. There rounding errors grow
+    by about √(max |D|/|D|), and a value that is truly not zero stays above them.
     """
     if max(map(abs, numerator.coeffs())) * 10**digits >= max(map(abs, denominator.coeffs())):
         return False
@@ -109,6 +113,22 @@ def is_rounding(
             if abs(context.polyval(numerator_terms, phase)) * 10**digits > size:
                 return False
     return True
+
+
+def vanishes_for_positive_symbols(polynomial: Polynomial, meanings: Sequence[sp.Expr]) -> bool:
+    """Whether a polynomial is zero, to 50 digits, at a random point with small positive symbols."""
+    context = working_in(_SAMPLE_DIGITS)
+    draw = random.Random(0)
+    symbols = sorted(symbols_in(meanings), key=str)
+    point = {x: sp.Float(draw.uniform(0.1, 0.3), _SAMPLE_DIGITS) for x in symbols}
+    values = {
+        place: evaluated(context, meanings[place].xreplace(point), {})
+        for place in places_used(polynomial)
+    }
+    if None in values.values():
+        return False
+    terms = _term_values(context, polynomial, values)
+    return abs(context.fsum(terms)) < _HIDDEN_ZERO * max(map(abs, terms))
 
 
 def _in_one_phase(

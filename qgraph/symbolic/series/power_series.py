@@ -1,19 +1,15 @@
 """Truncated series in ε, with powers that may be negative or fractions, over a `Ring`.
 
 Each series knows up to which power it is right, so a cancellation costs precision and never gives
-a wrong term.
-
-The coefficients of a series: how they are conjugated and written, and whether one may divide.
+a wrong term. The functions after the class conjugate, write and test its coefficients.
 """
 
 import functools
 import math
-import random
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
-import mpmath
 import sympy as sp
 
 from ...support.errors import QGraphError, brief
@@ -21,11 +17,8 @@ from ..conjugation import conjugated
 from ..forms import simplified_form
 from ..rational.polynomials import Ratio, largest_coefficient, places_used
 from ..rational.ring import Ring
-from ..trees import object_array, symbols_in
-
-_DIGITS = 60
-_HIDDEN_ZERO = 1e-50
-
+from ..rational.zero_tests import vanishes_for_positive_symbols
+from ..trees import object_array
 
 Power: TypeAlias = Fraction | float
 """A power of ε. The only float is infinity."""
@@ -53,7 +46,7 @@ class PowerSeries:
         return self.ring.is_zero(Ratio(self.ring, term.top, term.bottom))
 
     def _tidied(self, term: Ratio) -> Ratio:
-        """Over a sum, i² = −1 would hide the common factors that later steps cancel."""
+        """Apply i² = −1, unless the denominator is a sum: there it would hide common factors."""
         if len(term.bottom) > 1:
             return term
         return Ratio(self.ring, self.ring.reduce(term.top), term.bottom, term.digits)
@@ -85,7 +78,7 @@ class PowerSeries:
         return self._like(terms, precision)
 
     def _accumulate(self, terms: dict[Fraction, Ratio], n: Fraction, term: Ratio) -> None:
-        """Add a term. What floats leave of a cancellation must not pass for a leading term."""
+        """Add a term. The rounding error left by a cancellation is dropped, lest it lead."""
         total = terms.pop(n) + term if n in terms else term
         is_exact = total is term or math.isinf(total.digits)
         if is_exact or self._size(total) * 10 ** (int(total.digits) - 1) >= self._size(term):
@@ -179,21 +172,9 @@ def require_divisor(series: PowerSeries) -> None:
     others = places_used(numerator) - {ring.i, *ring.exponents}
     if len(numerator) == 1 or all(ring.meanings[place].is_Atom for place in others):
         return
-    draw = random.Random(0)
-    symbols = sorted(symbols_in(ring.meanings), key=str)
-    point = {x: sp.Float(draw.uniform(0.1, 0.3), _DIGITS) for x in symbols}
-    values = {n: ring.meanings[n].xreplace(point).evalf(_DIGITS) for n in places_used(numerator)}
-    if not all(value.is_number and value.is_finite for value in values.values()):
-        return
-    with mpmath.workdps(_DIGITS):
-        numbers = {n: mpmath.mpc(*value.as_real_imag()) for n, value in values.items()}
-        parts = [
-            mpmath.fprod(x ** int(powers[n]) for n, x in numbers.items()) * int(c.p) / int(c.q)
-            for powers, c in numerator.terms()
-        ]
-        is_zero = abs(mpmath.fsum(parts)) < _HIDDEN_ZERO * max(map(abs, parts))
-    if is_zero:
+    if vanishes_for_positive_symbols(numerator, ring.meanings):
         raise QGraphError(
-            f"The series would divide by {brief(ring.expanded(numerator))}, which is zero for positive "
-            "symbols. Write its roots and functions in one way, or declare the symbols positive."
+            f"The series would divide by {brief(ring.expanded(numerator))}, which is zero for "
+            "positive symbols. Write its roots and functions in one way, or declare the symbols "
+            "positive."
         )
