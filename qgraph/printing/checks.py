@@ -15,7 +15,7 @@ _ROUNDING = 1e-12  # of r² + t² − 1; a finesse magnifies whatever is let thr
 
 
 class Checks:
-    """Those `conditions` and `relations` that the symbols of these `names` decide."""
+    """Checks those `conditions` and `relations` whose symbols are all among the `names`."""
 
     def __init__(
         self, conditions: Sequence[Limit], relations: Sequence[sp.Expr], names: Collection[str]
@@ -25,7 +25,7 @@ class Checks:
 
         limits = list(conditions)
         for relation in relations:
-            if len(absent := missing(relation)) == 1:  # t alone still cannot pass 1
+            if len(absent := missing(relation)) == 1:  # t ≤ 1 must hold even without r
                 square = -relation.subs(absent[0], 0)
                 hint = f"Keep {relation_text(relation)}."
                 limits.append(Condition(square, f"{absent[0]}²", hint, _ROUNDING))

@@ -66,7 +66,7 @@ class NumpyFunction:
         flat = self._evaluator(given, shape)
         found = {}
         for key, (start, own, is_real) in self._layout.items():
-            value = flat[start] if not own else _stacked(flat[start:], shape, own)
+            value = _stacked(flat[start:], shape, own) if own else flat[start]
             found[key] = value.real if is_real else value
         return found.get(None, found)
 

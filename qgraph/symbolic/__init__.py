@@ -1,15 +1,20 @@
-"""Numbers and expressions, with no optics in them. There are three groups of files.
+"""Numbers and expressions, with no optics in them.
 
-Values. Start at `scalars`, which checks what a user gives and keeps floats apart from exact
-values; `types` names them. `parse` reads text, with `units` and `guards`. `trees` looks inside
-sympy expressions, and `conjugation` knows which of their symbols are real. `marks` keeps a length
-apart from an index.
+Start at `scalars`, which checks what a user gives and keeps floats apart from exact values.
 
-Exact arithmetic. Start at `ring`, which turns expressions into `ratio`s of flint `polynomials` in
-some `generators`. `forms` turns results back into short formulas, with `harmonics` for the cosines.
+- `types` names the kinds of argument and result.
+- `parse` reads text with units, and `functions` is the one table of mathematical functions.
+- `marks` has the inert nodes that text may contain, to which `network` gives a meaning.
+- `trees` looks inside sympy expressions, `conjugation` conjugates them, `calculus` differentiates
+  them and `signs` finds their sign.
+- `precision` says what a float stands for, and evaluates in multiprecision.
+- `formulas` holds results with named intermediates, which `printing` turns into text, LaTeX and
+  numpy. `relations` carries r² + t² = 1 from a setup to every formula that follows from it.
 
-Recorded arithmetic. Start at `tape`, a straight-line program that can also be differentiated.
-`translate` puts expressions on a tape, and `program` runs one on numbers, with `operations` and
-`registers`. `differences` finds what a small step changes, without subtracting. `evaluator`
-runs finished `formulas` with `numpy_calls`.
+Each folder has its own map:
+
+- `tape/` evaluates and differentiates expressions, in any arithmetic;
+- `rational/` is exact arithmetic on ratios of flint polynomials;
+- `simplify/` turns those back into short formulas;
+- `series/` expands formulas in small quantities.
 """

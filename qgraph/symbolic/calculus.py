@@ -1,12 +1,7 @@
-"""Differentiate and substitute in long closed forms.
+"""Derivatives, substitutions and finite differences of long closed forms.
 
 sympy's own methods cannot be stopped at the time limit, and visit a shared part each time that it
 occurs, which in a nested form takes exponential time.
-
-f(x + step) − f(x), written so that nothing cancels however small the step is.
-
-A detuning of 1 mHz changes an index by 10⁻¹⁸, which a subtraction of floats would not see. Across
-4 km that is still 10⁻⁸ radians.
 """
 
 from collections.abc import Callable
@@ -32,7 +27,7 @@ def _once_for_each_part(rule: Callable[[sp.Expr], sp.Expr]) -> Callable[[sp.Expr
 
 
 def differentiated(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """∂expression/∂symbol. The slope of |x| is x/|x|, which has no value at the kink."""
+    """∂expression/∂symbol. The derivative of |x| is x/|x|, which has no value at the kink."""
 
     @_once_for_each_part
     def derivative(node: sp.Expr) -> sp.Expr:
@@ -71,7 +66,11 @@ def replaced(expression: sp.Expr, symbol: sp.Symbol, value: sp.Expr) -> sp.Expr:
 
 
 def difference(after: sp.Expr, moved: sp.Symbol, start: sp.Expr, step: sp.Expr) -> sp.Expr:
-    """`after`, less its value with `start` in place of the symbol `moved` = start + step."""
+    """f(start + step) − f(start), written so that nothing cancels however small the step is.
+
+    `after` is f(moved), where the symbol `moved` stands for start + step. A subtraction of floats
+    would miss a relative change of 10⁻¹⁸, which matters where f is multiplied by 10¹⁰.
+    """
 
     def before(node: sp.Expr) -> sp.Expr:
         return node.xreplace({moved: start})

@@ -1,7 +1,8 @@
-"""Complex conjugates of closed forms, as a physicist takes them.
+"""Complex conjugates and polar forms of closed forms, with the usual assumptions of physics.
 
 sympy leaves conj(e^{iθ}) and conj(√(1 − R)) as they are, since θ might be complex and R above 1.
-Here a symbol in a phase, an angle or a root is real, and so is a root that can be.
+Here a symbol in a phase, an angle or a root is real, and so is a root whose radicand can be
+positive.
 """
 
 from collections.abc import Collection, Iterable
@@ -42,7 +43,7 @@ def conjugated(array: np.ndarray, real: Collection[str] = ()) -> np.ndarray:
 
 
 def real_names(expressions: Iterable[object]) -> set[str]:
-    """The names of the symbols in a phase, an angle or a root, bar those inside |z| or the like."""
+    """The symbols in a phase, an angle or a root, except those inside |z| or the like, by name."""
     stack = list(expressions)
     visited: set[int] = set()
     found: set[sp.Symbol] = set()
@@ -59,7 +60,7 @@ def real_names(expressions: Iterable[object]) -> set[str]:
 
 
 def _commutes_with_conjugation(node: sp.Expr) -> bool:
-    """Whether conj(f(x, …)) = f(conj(x), …) for the function at the top of an expression."""
+    """Whether conj(f(x, …)) = f(conj(x), …) for the outermost function of an expression."""
     if node.is_Pow:
         if node.exp.is_Integer or (node.base.is_positive and not node.exp.is_number):
             return True
@@ -71,7 +72,7 @@ def _commutes_with_conjugation(node: sp.Expr) -> bool:
 
 @lru_cache(maxsize=1024)
 def _may_be_positive(radicand: sp.Expr) -> bool:
-    """Whether a formula is positive at some point tried. sympy can do a number's root itself."""
+    """Whether a formula is positive at some point tried. A number is left to sympy."""
     symbols = sorted(radicand.free_symbols, key=str)
     if not symbols or radicand.is_negative:
         return False
@@ -83,7 +84,7 @@ def _may_be_positive(radicand: sp.Expr) -> bool:
 
 
 def polar(z: sp.Expr, complex_names: Collection[str] = ()) -> tuple[sp.Expr, sp.Expr]:
-    """r and e^{iθ}. Symbols are real unless they are named or declared complex.
+    """r and e^{iθ} in z = r·e^{iθ}. Symbols are real unless they are named or declared complex.
 
     A real factor of z serves as r even if it is negative, since sinh and tanh are odd.
     """

@@ -1,8 +1,7 @@
-"""What a setup requires of its symbols, as its formulas carry it along.
+"""Formulas that share named intermediates.
 
-Formulas that share named intermediates.
-
-A growing list of definitions, and the derivatives of what they define.
+`Formulas` is the result that users see. `Names` collects its definitions while they are derived,
+and `ChainRule` differentiates through them. `Validity` is the range in which formulas hold.
 """
 
 import re
@@ -31,7 +30,7 @@ _AS_TYPESET = str.maketrans({**_GREEK, **dict.fromkeys("_{}\\", "")})
 
 
 class Limit(Protocol):
-    """A `value` that must not be negative by more than `rounding`, as a network's conditions."""
+    """The condition value ≥ −rounding. A network's conditions have this form."""
 
     @property
     def value(self) -> Scalar: ...
@@ -118,7 +117,7 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
 
 
 def _as_typeset(name: str) -> str:
-    """On a page, z1 looks like z_1."""
+    """A key that is equal for names that are typeset alike, such as z1 and z_1."""
     return name.translate(_AS_TYPESET)
 
 
@@ -176,7 +175,7 @@ class Names:
         notes: Iterable[str] = (),
         relations: Iterable[sp.Expr] = (),
     ) -> Formulas[Key]:
-        """With the definitions that the entries need; or, for lazy entries, those of `using`."""
+        """The entries with the definitions that they need, or for lazy ones that `using` needs."""
         needed = self.needed(entries.values() if using is None else using)
         described = {x: self.descriptions[x] for x, _ in needed if x in self.descriptions}
         return Formulas(needed, entries, label, described, notes, relations)
@@ -240,7 +239,11 @@ class ChainRule:
             return power * base ** (power - 2) * cross_term
         if node.is_Pow and power.is_Number:
             return power * base ** (power - 1) * derivatives[0]
-        holders = [sp.Dummy(real=True) if x != 0 else part for part, x in zip(parts, derivatives)]
-        general, back = node.func(*holders), dict(zip(holders, parts))
-        terms = (differentiated(general, y) * x for y, x in zip(holders, derivatives) if x != 0)
+        placeholders = [
+            sp.Dummy(real=True) if x != 0 else part for part, x in zip(parts, derivatives)
+        ]
+        general, back = node.func(*placeholders), dict(zip(placeholders, parts))
+        terms = (
+            differentiated(general, y) * x for y, x in zip(placeholders, derivatives) if x != 0
+        )
         return sp.Add(*terms).xreplace(back)

@@ -36,7 +36,7 @@ class at_light(Mark):
 
 
 def is_plain_product(expression: sp.Expr) -> bool:
-    """Whether sympy would take a millisecond to find that its exponential stays as it is."""
+    """Whether exp(expression) cannot simplify, which sympy would take a millisecond to find."""
     has_symbol = False
     for factor in sp.Mul.make_args(expression):
         if factor.is_Symbol or isinstance(factor, Mark):

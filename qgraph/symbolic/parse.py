@@ -27,6 +27,9 @@ from .marks import at_carrier, at_light, idler
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
 MAX_NODES = 300  # of a parameter once the parameters it names are written out
+MAX_EXPONENT = 1000
+MAX_BITS = 4096  # of an exact number
+_LARGEST_RATIONAL = 10**307  # still fits in a float
 
 _SPELLINGS: dict[str, sp.FunctionClass] = {
     **{name: row.sympy for row in FUNCTIONS.values() for name in row.spellings.split()},
@@ -73,9 +76,6 @@ _PREFIXES = {
 _SI_UNITS = {
     prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
 }
-MAX_EXPONENT = 1000
-MAX_BITS = 4096  # of an exact number
-_LARGEST_RATIONAL = 10**307  # still fits in a float
 
 
 _Atoms: TypeAlias = dict[str, str | sp.Expr]
@@ -318,7 +318,7 @@ _SI_UNITS |= {"cm": -2, "hz": 0, "khz": 3, "KHz": 3, "ghz": 9, "thz": 12}
 
 
 def quantity(digits: str, unit: str | None) -> sp.Expr:
-    """The value of a number with its unit, if it has one."""
+    """The value of a number with its unit, if it has one: 2, 0.5, 99%, 30 deg, 1064 nm."""
     if unit is not None and unit not in _EXACT_UNITS and unit not in _SI_UNITS:
         raise QGraphError(
             f"{unit!r} is not a unit (their letter case matters). "

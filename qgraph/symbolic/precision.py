@@ -1,4 +1,4 @@
-"""What a float stands for in a closed form, and how far it can be trusted."""
+"""What a float stands for in a closed form, how precise it is, and values in multiprecision."""
 
 import math
 import sys
@@ -21,7 +21,7 @@ _LONGEST_DOUBLE = 17  # digits; a sympy Float with more is not a double
 
 
 def _printed_digits(number: sp.Float) -> int:
-    """sympy prints as many as a Float holds."""
+    """The digits that a Float holds, all of which sympy prints."""
     return len(Decimal(sp.sstr(number, full_prec=True)).as_tuple().digits)
 
 
@@ -36,7 +36,7 @@ def as_fraction(number: sp.Number) -> Fraction:
 
 
 def trusted_digits(number: sp.Number) -> float:
-    """The significant digits of a number. Those of a fraction, or of 1.0, never end."""
+    """The significant digits of a number. A fraction, or 1.0, has infinitely many."""
     if not number.is_Float or as_fraction(number) in (-1, 0, 1):
         return math.inf
     digits = _printed_digits(number)
@@ -69,7 +69,7 @@ def written_digits(expression: sp.Expr) -> int:
 
 
 def working_in(digits: int) -> mpmath.MPContext:
-    """An mpmath of one's own. The precision of the global one is shared by all threads."""
+    """A private mpmath context. The precision of the global one is shared by all threads."""
     context = mpmath.MPContext()
     context.dps = digits
     return context

@@ -17,9 +17,9 @@ _DIGITS = 40
 
 
 class Signs:
-    """The `symbols` are positive, keep the `conditions` from being negative and meet `relations`.
+    """Samples positive `symbols` for which `conditions` are not negative and `relations` vanish.
 
-    Those in a phase of the `weights` go all the way round, and the others stay below 1.
+    A symbol in a phase of the `weights` ranges over a whole turn, and the others stay below 1.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ def atoms_in(expressions: Iterable[object]) -> set[sp.Basic]:
 
 
 def leaves_of(expressions: Iterable[object]) -> list[sp.Basic]:
-    """The same with repeats, which spares hashing floats: sympy is slow at that.
+    """`atoms_in` as a list with repeats, which avoids sympy's slow hashing of floats.
 
     Shared parts are visited once. A nested closed form has so many that sympy's own `atoms` would
     take exponential time.

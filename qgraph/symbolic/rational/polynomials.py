@@ -1,8 +1,7 @@
-"""Small operations on flint's polynomials in several generators, with rational coefficients.
+"""flint's polynomials in several generators, with rational coefficients, and ratios of them.
 
-A generator is known by its *place*: its index among the exponents of a term.
-
-Ratios of flint polynomials: the elements of a `Ring`.
+A generator is known by its *place*: its index among the exponents of a term. A `Ratio` is an
+element of a `Ring`.
 """
 
 import math
@@ -42,7 +41,7 @@ def largest_coefficient(polynomial: Polynomial) -> flint.fmpq:
 
 
 def solved(vanishing: Polynomial) -> tuple[Polynomial, Polynomial]:
-    """The leading monomial, and what it equals."""
+    """The leading monomial, and what it equals where the polynomial vanishes."""
     leader = vanishing.context().term(1, vanishing.monomial(0))
     return leader, leader - vanishing / vanishing.leading_coefficient()
 
@@ -66,7 +65,7 @@ def coprime(first: Polynomial, second: Polynomial) -> tuple[Polynomial, Polynomi
 
 
 def groebner_basis(polynomials: Sequence[Polynomial]) -> list[Polynomial]:
-    """Polynomials with the same consequences, all of which leave no remainder on division."""
+    """A Gröbner basis: every member of the ideal leaves no remainder on division by it."""
     places = [place for polynomial in polynomials for place in places_used(polynomial)]
     if len(set(places)) == len(places):  # no two share a generator: a basis already
         return list(polynomials)
@@ -97,10 +96,10 @@ class Reducer(Protocol):
 
 
 class Ratio:
-    """top/bottom. Common factors cancel as they arise, if the generators are independent.
+    """`top`/`bottom`. Common factors cancel as they arise, if the generators are independent.
 
     A ratio adds to and multiplies with another of the same ring, or an integer, so it can be the
-    entry of a numpy array. `Ring.is_zero` tests one, and `forms` turns one into sympy.
+    entry of a numpy array. `Ring.is_zero` tests one, and `simplify` turns one into sympy.
 
     `digits` are those of the coarsest float that went into it, and infinite if none did.
     """

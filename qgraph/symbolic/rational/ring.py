@@ -4,7 +4,7 @@ Whatever is not a rational number becomes a generator: symbols, i, roots, phases
 functions. flint then expands and cancels in milliseconds what takes sympy minutes.
 
 Make a `Ring` for all the expressions that a calculation starts from, `convert` them, calculate with
-the `Ratio`s, and turn the results back into sympy with `forms`.
+the `Ratio`s, and turn the results back into sympy with `simplify`.
 """
 
 import functools
@@ -71,7 +71,7 @@ class Ring:
         plain = [sp.I, *(x for x in reversed(found.opaque) if x in related)]
         plain += [x for x in found.opaque if x not in related]
         phases = [sp.exp(exponent, evaluate=False) for exponent in found.exponents]
-        self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # _define_root mends the first
+        self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # see also _define_root
         self.i = len(radicands)
         self.exponents = dict(enumerate(found.exponents, start=len(radicands) + len(plain)))
         self.phases = {
@@ -115,7 +115,7 @@ class Ring:
         return found
 
     def spellings(self) -> list[Polynomial]:
-        """What is best written as it is: the t² of a relation, 1 − loss, and any radicand."""
+        """The polynomials that are best left unexpanded: a relation's t², 1 − loss, radicands."""
         return [
             *(leader for leader, _ in map(solved, self._relations)),
             *(self.convert(total).top for total in self._found.sums),
@@ -123,7 +123,7 @@ class Ring:
         ]
 
     def _define_root(self, place: int, radicand: sp.Expr) -> None:
-        """The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial."""
+        """For the radicand p/q the generator is q·(p/q)^(1/order), whose power is a polynomial."""
         order = self._found.root_orders[radicand]
         value = self.convert(radicand)
         generator = self.context.gen(place)
@@ -239,7 +239,7 @@ class Ring:
         return self.reduce(polynomial) if self.is_numeric else polynomial
 
     def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
-        """The reduced top and bottom, with no common factor. A simple numeric bottom becomes 1."""
+        """The reduced numerator and denominator, coprime. A simple numeric denominator is 1."""
         ratio = self.convert(value)
         numerator, denominator = coprime(ratio.top, ratio.bottom)
         numerator, denominator = coprime(self.reduce(numerator), self.reduce(denominator))
@@ -252,7 +252,7 @@ class Ring:
     def _rationalised(
         self, numerator: Polynomial, denominator: Polynomial
     ) -> tuple[Polynomial, Polynomial]:
-        """Clear square roots from the bottom: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
+        """Clear square roots from the denominator: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
         for place in self.square_roots:
             if denominator.degrees()[place] > 0:
                 generators = list(self.context.gens())
@@ -300,7 +300,7 @@ class Ring:
         return self.hidden_rational(numerator, self.one) == 0
 
     def hidden_rational(self, numerator: Polynomial, denominator: Polynomial) -> sp.Rational | None:
-        """The rational number that top/bottom equals, though it does not look it.
+        """The rational number that a quotient equals by an identity that the rules lack.
 
         The rules miss some identities between numbers: nested roots, or a sum of seventh roots of
         one. None if there is no such number, or the rules miss nothing here.

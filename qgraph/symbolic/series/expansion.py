@@ -71,7 +71,7 @@ class Expansion:
         self._functions: dict[tuple[sp.Expr, Fraction], _SympySeries] = {}
 
     def through(self, expressions: Sequence[sp.Expr], order: Fraction) -> list[list[Term]]:
-        """The terms of each expression, up to and with that order."""
+        """The terms of each expression, up to and including that order."""
         depth = max(order, _ZERO) + Fraction(1, 2)
         while depth < abs(order) + _MOST_CANCELLED:
             try:
@@ -91,15 +91,15 @@ class Expansion:
         for depth in range(_MOST_CANCELLED):
             waiting = [one for one in dict.fromkeys(expressions) if one not in found]
             # Without orders, the same arithmetic is exact.
-            way = self.exact() if depth == _SUSPECT_DEPTH else self
+            expansion = self.exact() if depth == _SUSPECT_DEPTH else self
             try:
-                tried = way._series(waiting, depth + Fraction(1, 2))
+                tried = expansion._series(waiting, depth + Fraction(1, 2))
             except TooFewTerms:
                 continue
             for expression, series in zip(waiting, tried):
                 if series.lowest == math.inf:
                     found[expression] = Term(math.inf, sp.S.Zero)
-                elif series.terms and way is self:
+                elif series.terms and expansion is self:
                     found[expression] = _term(series, min(series.terms))
             if found.keys() >= set(waiting):
                 return [found[expression] for expression in expressions]
@@ -177,9 +177,9 @@ class Expansion:
             return self._taylor(node.func(node.order, _VARIABLE), argument, node, depth)
         if name in ("conjugate", "re", "im"):
             terms, precision = self._expanded(argument, depth)
-            mine, other = {"conjugate": (0, 1), "re": (1, 1), "im": (-sp.I, sp.I)}[name]
+            own, other = {"conjugate": (0, 1), "re": (1, 1), "im": (-sp.I, sp.I)}[name]
             share = 1 if name == "conjugate" else sp.S.Half
-            parts = {n: share * (mine * x + other * conjugate(x)) for n, x in terms.items()}
+            parts = {n: share * (own * x + other * conjugate(x)) for n, x in terms.items()}
             return _SympySeries(parts, precision)
         if isinstance(node, sp.Abs):
             return self._root(node, _squared(argument), sp.S.Half, depth)

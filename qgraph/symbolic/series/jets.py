@@ -17,7 +17,7 @@ Product: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Box:
-    """The monomials with no power above its cap, numbered as an array of that shape would be."""
+    """The monomials with no power above its cutoff, numbered as an array of that shape would be."""
 
     def __init__(self, cutoffs: Powers) -> None:
         self.cutoffs = cutoffs
@@ -93,7 +93,8 @@ class Jet:
     def times_dense(self, dense: np.ndarray, product: Product) -> np.ndarray:
         """The product with a polynomial held as an array (batch, monomial of the box, …).
 
-        `product` gets each coefficient with an axis for the monomials put in. It has a constant.
+        `product` gets each coefficient with an axis for the monomials put in. The jet must have a
+        constant term.
         """
         total = product(self.constant[:, None], dense)
         for powers, array in self.without_constant().terms.items():

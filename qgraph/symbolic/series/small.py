@@ -29,7 +29,7 @@ class Small:
     follows from it, and is positive. The symbols in `amplitudes` count as their squares.
 
     Attributes:
-        orders: of each small symbol. One is made up for each difference.
+        orders: of each small symbol. A new symbol stands for each difference.
         definitions: the result's symbols that these replace
         relations: those that are left
     """
@@ -108,7 +108,7 @@ class Small:
         orders: Mapping[sp.Symbol, Fraction] | None = None,
         relations: Sequence[sp.Expr] = (),
     ) -> Expansion:
-        """What expands in these quantities, with further definitions, orders and relations."""
+        """The expansion in these quantities, with further definitions, orders and relations."""
         return Expansion(
             {**self.orders, **(orders or {})},
             {**self.definitions, **definitions},

@@ -52,7 +52,7 @@ class Tape:
     """Nodes are numbered in the order they are computed.
 
     Equal leaves share a node, and so do equal functions of them. Sums and products are too many
-    to look up.
+    to look up, unless they are recorded through `apply`.
 
     Attributes:
         code: the instruction of each node.
@@ -110,7 +110,7 @@ class Tape:
     def apply(
         self, operation: Operation, a: int, b: int = ZERO, partials: Partials | None = None
     ) -> int:
-        """Any other operation. It needs `partials` if it is to be differentiated."""
+        """Any operation, recorded once. It needs `partials` if it is to be differentiated."""
         instruction = (operation, a, b)
         node = self._shared_node(instruction, instruction, self.varies[a] or self.varies[b])
         if partials is not None:
