@@ -234,7 +234,7 @@ def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
             if isinstance(name := atoms[placeholder], str):
                 return _call(name, list(map(build, arguments)))
     raise QGraphError(
-        "check its brackets and operators; a product needs a *, and a function takes one argument."
+        "check its brackets and operators; a product needs a *, and a function needs an argument."
     )
 
 
@@ -364,7 +364,9 @@ def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.E
         except QGraphError:
             raise
         except (TypeError, ValueError, ArithmeticError):  # such as max(I, 1)
-            raise QGraphError(f"{name} has no value at {brief(arguments)}.") from None
+            raise QGraphError(
+                f"{name} cannot be evaluated at {', '.join(map(brief, arguments))}."
+            ) from None
     return finite(function(*arguments))
 
 
