@@ -51,6 +51,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .io.experiments.experiment import Experiment, load
     from .io.experiments.saving import save
     from .io.labelled import to_pandas, to_xarray
+    from .io.tables.joint_spectra import read_joint_spectrum
     from .io.tables.matrices import read_matrix
     from .network.parameters import grid
     from .network.per_bin import per_bin

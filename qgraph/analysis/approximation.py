@@ -25,14 +25,13 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.tasks import checkpoint
 from ..support.typesetting.tex_names import parts_of
-from ..symbolic.expansion import Definitions, Expansion
-from ..symbolic.formulas import Formulas, Key
+from ..symbolic.formulas import Formulas, Key, Validity
 from ..symbolic.relations import bearing_on
 from ..symbolic.scalars import as_scalar
-from ..symbolic.small import Small, SmallLike, exactly
+from ..symbolic.series.expansion import Definitions, Expansion
+from ..symbolic.series.small import Small, SmallLike, exactly
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ScalarLike
-from ..symbolic.validity import Validity
 from .lineshapes.lorentzian import Lorentzian
 
 Order: TypeAlias = ScalarLike | Literal["leading"]

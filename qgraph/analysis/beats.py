@@ -36,10 +36,10 @@ from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
 from ..support.ports import Port
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import factored, simplified
-from ..symbolic.numerics import working_in
 from ..symbolic.parse import tree_size
+from ..symbolic.precision import working_in
+from ..symbolic.rational.ring import Ring
 from ..symbolic.relations import assumed, assuming, bearing_on
-from ..symbolic.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ComplexResult, Parameter, Scalar
 from .metrology.dependence import Variation

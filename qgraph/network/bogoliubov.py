@@ -12,9 +12,8 @@ import sympy as sp
 
 from ..support.errors import QGraphError
 from ..symbolic.conjugation import conjugated
-from ..symbolic.marks import unmarked
+from ..symbolic.marks import idler, unmarked
 from ..symbolic.parse import substitute
-from ..symbolic.squeezing import bogoliubov, for_idler, idler
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
 from .conditions import Condition
@@ -22,6 +21,7 @@ from .conjugates import DAGGER, is_conjugate, partner
 from .metadata import LossChannel, Rewrite, TransformData
 from .network import Edge, Network
 from .parameters import ParameterValues, complex_names, written_out
+from .squeezing import bogoliubov, for_idler
 
 
 class Pump(NamedTuple):

@@ -6,7 +6,6 @@ import numpy as np
 import sympy as sp
 
 from ..support.errors import QGraphError, brief, listing, unknown_name
-from ..symbolic.marks import LIGHT
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import symbols_in
 from .bogoliubov import with_partners
@@ -19,6 +18,7 @@ from .parameters import (
     formulas_among,
     missing_values_error,
 )
+from .propagation import LIGHT
 from .transforms import transformed, write_all_numbers, write_exact_numbers
 from .wave import WAVE_PARAMETERS, Wave, names_used, require_carrier, wave_of
 

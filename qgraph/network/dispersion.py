@@ -10,11 +10,12 @@ from typing import TypeAlias
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from ..symbolic.marks import LIGHT, Mark, at_carrier, at_light, rebuilt, unmarked
+from ..symbolic.marks import Mark, at_carrier, at_light, rebuilt, unmarked
 from ..symbolic.parse import substitute, symbol
 from ..symbolic.trees import symbols_in
 from .network import Network
 from .parameters import ParameterValues, names_reached
+from .propagation import LIGHT
 from .wave import names_used
 
 # Per metre. The index of any solid changes faster with the wavelength, so a smaller factor of

@@ -11,16 +11,16 @@ from typing import Protocol
 import sympy as sp
 
 from ..support.errors import QGraphError
-from ..symbolic.decimals import as_fraction
-from ..symbolic.marks import LIGHT, at_carrier, at_light, is_plain_product
+from ..symbolic.marks import at_carrier, at_light, is_plain_product
 from ..symbolic.parse import substitute, symbol
-from ..symbolic.translate import SPEED_OF_LIGHT, light_wavelength
+from ..symbolic.precision import as_fraction
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from .dispersion import WavelengthReader
 from .metadata import TransformData
 from .network import Network
 from .parameters import ParameterValues, Value, names_reached
+from .propagation import LIGHT, SPEED_OF_LIGHT, light_wavelength
 
 _SPECTRAL = {"k", "wavelength", "detuning"}
 _PER_HERTZ = {"k": 2 * sp.pi / SPEED_OF_LIGHT, "detuning": sp.S.One}

@@ -13,13 +13,13 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ..symbolic.decimals import as_fraction
+from ..symbolic.precision import as_fraction
 from ..symbolic.trees import symbols_in
-from ..symbolic.turns import without_whole_turns
 from .bogoliubov import pump_squeezers, write_idlers
 from .dispersion import resolve_wavelengths
 from .network import Network
 from .parameters import ParameterValues
+from .propagation import without_whole_turns
 from .sidebands import shift_sidebands, sidebands_of
 from .wave import Wave
 

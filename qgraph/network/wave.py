@@ -7,12 +7,11 @@ import numpy as np
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from ..symbolic.marks import LIGHT
 from ..symbolic.parse import substitute
-from ..symbolic.translate import SPEED_OF_LIGHT, light_wavelength
 from ..symbolic.types import Scalar
 from .network import Network
 from .parameters import ParameterValues, names_reached
+from .propagation import LIGHT, SPEED_OF_LIGHT, light_wavelength
 
 WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k
 

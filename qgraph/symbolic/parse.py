@@ -1,13 +1,19 @@
-"""Expressions as text, read so that no text can run code.
+"""Expressions as text, read so that no text can run code or hang.
 
 Numbers and names are first replaced by placeholders, so that `lambda`, units and Greek letters need
 no special case. Python then finds the syntax tree of "x0 * ( x1 + x2 )", and only arithmetic and
-the functions listed here are built from it.
+the functions of `functions.py` are built from it.
+
+sympy evaluates as it builds, so 9**9**9 would run for hours. Each step therefore goes through
+`apply_guarded`. The errors below `parse` are the second half of a sentence, whose first half says
+what was being read.
 """
 
 import ast
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from decimal import Decimal
 from itertools import islice
 from typing import TypeAlias
 
@@ -15,40 +21,19 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
-from .guards import apply_guarded, finite
-from .marks import at_carrier, at_light
-from .squeezing import idler
-from .units import quantity
+from .functions import FUNCTIONS, row_of
+from .marks import at_carrier, at_light, idler
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
 MAX_NODES = 300  # of a parameter once the parameters it names are written out
+MAX_EXPONENT = 1000
+MAX_BITS = 4096  # of an exact number
+_LARGEST_RATIONAL = 10**307  # still fits in a float
 
-FUNCTIONS = {
-    "sqrt": sp.sqrt,
-    "exp": sp.exp,
-    "log": sp.log,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "tan": sp.tan,
-    "asin": sp.asin,
-    "acos": sp.acos,
-    "atan": sp.atan,
-    "sinh": sp.sinh,
-    "cosh": sp.cosh,
-    "tanh": sp.tanh,
-    "re": sp.re,
-    "im": sp.im,
-    "conjugate": sp.conjugate,
-    "abs": sp.Abs,
-    "ln": sp.log,
-    "conj": sp.conjugate,
-    "arcsin": sp.asin,
-    "arccos": sp.acos,
-    "arctan": sp.atan,
-    "idler": idler,
-    "at_carrier": at_carrier,
-    "at_light": at_light,
+_SPELLINGS: dict[str, sp.FunctionClass] = {
+    **{name: row.sympy for row in FUNCTIONS.values() for name in row.spellings.split()},
+    **{node.__name__: node for node in (idler, at_carrier, at_light)},
 }
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 
@@ -61,6 +46,37 @@ _TOKEN = re.compile(
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
 )
+_MAX_DIGITS = 400
+_HUGE_EXPONENT = re.compile(r"[eE][+-]?\d{5}")
+
+# With these units a whole number stays exact.
+_EXACT_UNITS = {
+    "%": sp.Rational(1, 100),
+    "ppm": sp.Rational(1, 10**6),
+    "rad": sp.S.One,
+    **dict.fromkeys(["deg", "degree", "degrees", "°"], sp.pi / 180),
+    **dict.fromkeys(["i", "j", "I"], sp.I),
+}
+
+# These give a float in SI units. Each has its power of ten.
+_PREFIXES = {
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "µ": -6,  # the micro sign
+    "μ": -6,  # the Greek letter
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "M": 6,
+    "G": 9,
+    "T": 12,
+}
+_SI_UNITS = {
+    prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
+}
+
 
 _Atoms: TypeAlias = dict[str, str | sp.Expr]
 """What each placeholder stands for: a name, or the value of a number."""
@@ -134,8 +150,10 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
         )
     atoms: _Atoms = {}
     words: list[str] = []
+    commas = [0]  # how many may still come in each open bracket
     for token in _TOKEN.finditer(text.translate(_TYPOGRAPHY)):
-        if token["other"] == "," and _is_order_of_bessel(words, atoms):
+        if token["other"] == "," and commas[-1]:
+            commas[-1] -= 1
             words.append(",")
             continue
         if token["other"] == ",":
@@ -144,6 +162,10 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
             raise QGraphError(
                 f"{token['other']!r} is not allowed. Use numbers, names, + - * / ^ and brackets."
             )
+        if token["operator"] == "(":
+            commas.append(_arguments_after(words, atoms) - 1)
+        elif token["operator"] == ")" and len(commas) > 1:
+            commas.pop()
         if token["operator"]:
             words.append(token["operator"])
             continue
@@ -158,12 +180,12 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
     return " ".join(words), atoms
 
 
-def _is_order_of_bessel(before: list[str], atoms: _Atoms) -> bool:
-    """Only there does a comma belong, as in "besselj(1, m)"."""
-    match before:
-        case [*_, function, "(", _] | [*_, function, "(", "-", _]:
-            return str(atoms.get(function)).lower() == "besselj"
-    return False
+def _arguments_after(before: list[str], atoms: _Atoms) -> int:
+    """How many arguments belong in a bracket that opens after some words."""
+    name = atoms.get(before[-1]) if before else None
+    function = _SPELLINGS.get(name.lower()) if isinstance(name, str) else None
+    row = function and row_of(function)
+    return row.arguments if row else 1
 
 
 def _unit_is_ambiguous(before: list[str], atoms: _Atoms) -> bool:
@@ -208,14 +230,11 @@ def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
             return _divide(build(left), build(right))
         case ast.BinOp(left, ast.Pow(), right):
             return apply_guarded(sp.Pow, build(left), build(right))
-        case ast.Call(ast.Name(placeholder), [argument], []) if isinstance(atoms[placeholder], str):
-            return apply_guarded(_function(atoms[placeholder]), build(argument))
-        case ast.Call(_, [order, argument], []):  # no other function is let have a comma
-            if not build(order).is_Integer:
-                raise QGraphError("the order of besselj must be a whole number.")
-            return apply_guarded(sp.besselj, build(order), build(argument))
+        case ast.Call(ast.Name(placeholder), [_, *_] as arguments, []):
+            if isinstance(name := atoms[placeholder], str):
+                return _call(name, list(map(build, arguments)))
     raise QGraphError(
-        "check its brackets and operators; a product needs a *, and a function takes one argument."
+        "check its brackets and operators; a product needs a *, and a function needs an argument."
     )
 
 
@@ -227,18 +246,26 @@ def _leaf(atom: str | sp.Expr) -> sp.Expr:
     return CONSTANTS[atom] if atom in CONSTANTS else symbol(atom)
 
 
-def _function(name: str) -> sp.FunctionClass:
-    if name.lower() == "besselj":
-        raise QGraphError("besselj takes an order and an argument, as in besselj(1, m).")
-    if name.lower() not in FUNCTIONS:
-        raise unknown_name("function", name, FUNCTIONS)
-    return FUNCTIONS[name.lower()]
+def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
+    name = name.lower() if name.lower() in _SPELLINGS else name
+    if name not in _SPELLINGS:
+        raise unknown_name("function", name, _SPELLINGS)
+    function = _SPELLINGS[name]
+    row = row_of(function)
+    if function in (sp.besselj, sp.besseli):
+        if len(arguments) != 2:
+            raise QGraphError(f"{name} takes an order and an argument, as in {name}(1, m).")
+        if not arguments[0].is_Integer:
+            raise QGraphError(f"the order of {name} must be a whole number.")
+    if row and len(arguments) != row.arguments:
+        raise QGraphError(f"{name} takes two arguments, as in {name}(a, b).")
+    return apply_guarded(function, *arguments)
 
 
-def _divide(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    if bottom.is_zero:
+def _divide(numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+    if denominator.is_zero:
         raise QGraphError("it divides by zero.")
-    return finite(top / bottom)
+    return finite(numerator / denominator)
 
 
 def substitute(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
@@ -260,12 +287,12 @@ def tree_size(expression: sp.Expr, most: int = MAX_NODES) -> int:
 
 def unparse(expression: sp.Expr) -> str:
     """Text that `parse` reads as the same expression."""
-    text = _Printer().doprint(expression)
+    text = _ParsablePrinter().doprint(expression)
     parse(text)  # refuse now what could not be read back
     return text
 
 
-class _Printer(StrPrinter):
+class _ParsablePrinter(StrPrinter):
     """sympy's printer, with every digit of a float, and only names that `parse` reads back."""
 
     def _print_Float(self, number: sp.Float) -> str:
@@ -274,6 +301,9 @@ class _Printer(StrPrinter):
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
 
+    def _print_gamma(self, call: sp.gamma) -> str:
+        return f"gamma_function({self._print(call.args[0])})"
+
     def _print_Symbol(self, variable: sp.Symbol) -> str:
         name = variable.name
         if name in CONSTANTS or not re.fullmatch(NAME, name):
@@ -281,3 +311,94 @@ class _Printer(StrPrinter):
                 f"A file cannot hold the symbol {name!r}. Name it with letters, digits and _."
             )
         return name
+
+
+# "mhz" is left out: it could be milli or mega.
+_SI_UNITS |= {"cm": -2, "hz": 0, "khz": 3, "KHz": 3, "ghz": 9, "thz": 12}
+
+
+def quantity(digits: str, unit: str | None) -> sp.Expr:
+    """The value of a number with its unit, if it has one: 2, 0.5, 99%, 30 deg, 1064 nm."""
+    if unit is not None and unit not in _EXACT_UNITS and unit not in _SI_UNITS:
+        raise QGraphError(
+            f"{unit!r} is not a unit (their letter case matters). "
+            f"For a product write {digits}*{unit}."
+        )
+    if (
+        len(digits) > _MAX_DIGITS
+        or not math.isfinite(float(digits))
+        or _HUGE_EXPONENT.search(digits)
+    ):
+        raise QGraphError(f"the number {brief(digits)} is out of range.")
+    if unit is None:
+        return _number(digits)
+    if unit in _EXACT_UNITS:
+        return _number(digits) * _EXACT_UNITS[unit]
+    # Scaled as a decimal, so that 1064 nm is rounded once and equals 1064e-9.
+    return finite(sp.Float(float(Decimal(digits).scaleb(_SI_UNITS[unit]))))
+
+
+def _number(digits: str) -> sp.Expr:
+    if digits.isdigit():
+        return sp.Integer(int(digits))
+    if float(digits) == 0:  # "0.0" does not make an exact calculation inexact
+        return sp.S.Zero
+    return sp.Float(float(digits))
+
+
+def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """`function(*arguments)`, unless sympy would take long over it or it is not finite."""
+    if function is sp.Pow:
+        _check_power(*arguments)
+    elif function is sp.exp and arguments[0].has(sp.log):  # exp(n*log(x)) turns into x**n
+        for term in sp.Add.make_args(arguments[0]):
+            coefficient, _ = term.as_coeff_Mul()
+            for logarithm in term.atoms(sp.log):
+                apply_guarded(sp.Pow, logarithm.args[0], coefficient)
+    elif (row := row_of(function)) is not None:
+        name, largest = function.__name__, row.largest_argument
+        if largest < math.inf and any(x.is_number and abs(complex(x)) > largest for x in arguments):
+            raise QGraphError(f"the arguments of {name} go to {largest}.")
+        try:
+            return finite(function(*arguments))
+        except QGraphError:
+            raise
+        except (TypeError, ValueError, ArithmeticError):  # such as max(I, 1)
+            raise QGraphError(
+                f"{name} cannot be evaluated at {', '.join(map(brief, arguments))}."
+            ) from None
+    return finite(function(*arguments))
+
+
+def finite(expression: sp.Expr) -> sp.Expr:
+    """The expression itself, unless it is undefined, or too large to become a float."""
+    if not _is_finite(expression):
+        raise QGraphError("a value is infinite, undefined or too large.")
+    return expression
+
+
+def _is_finite(expression: sp.Expr) -> bool:
+    if expression.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or _bits(expression) > MAX_BITS:
+        return False
+    if expression.is_Rational:
+        return bool(abs(expression) <= _LARGEST_RATIONAL)
+    if expression.is_number:
+        return math.isfinite(2 * abs(complex(expression)))  # with room to add two of them
+    return True
+
+
+def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
+    size = max((abs(number) for number in exponent.atoms(sp.Number)), default=1)
+    if exponent.is_number:
+        size = max(size, abs(complex(exponent)))
+    if size > MAX_EXPONENT or size * _bits(base) > MAX_BITS:
+        raise QGraphError(
+            f"a power is too large: exponents go to {MAX_EXPONENT}, "
+            f"exact numbers to {MAX_BITS} bits."
+        )
+
+
+def _bits(expression: sp.Expr) -> int:
+    """The length of the longest numerator or denominator in an expression."""
+    numbers = expression.atoms(sp.Rational)
+    return max((max(abs(number.p), number.q).bit_length() for number in numbers), default=0)

@@ -15,7 +15,7 @@ from ...response.elimination import Ends, cycles
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ...symbolic.expansion import Expansion
+from ...symbolic.series.expansion import Expansion
 from .round_trips import Centre, LineShape, RoundTrips, walks
 
 

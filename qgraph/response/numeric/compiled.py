@@ -14,11 +14,11 @@ from ...network.bogoliubov import squeezers_of
 from ...network.bound_system import BoundSystem
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
+from ...network.propagation import Translator
 from ...network.wave import Wave
 from ...support.limits import check_limits
-from ...symbolic.program import Program
-from ...symbolic.tape import ONE, ZERO, Tape
-from ...symbolic.translate import Translator
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ..convergence import MARGIN, Adjacency
 from ..elimination import cycles, edges_on_walks, eliminate_edges
 from .loop_free import LoopFreeReduction, loop_free

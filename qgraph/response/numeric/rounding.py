@@ -13,8 +13,8 @@ import numpy as np
 from ...network.bound_system import BoundSystem
 from ...network.parameters import FloatValue
 from ...support.tasks import checkpoint
-from ...symbolic.operations import function_of
-from ...symbolic.tape import ONE, ZERO, Tape
+from ...symbolic.tape.arithmetic import function_of
+from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.types import Numeric
 from .choose import choose_solver
 from .compiled import CompiledResponse, compiled_at

@@ -18,8 +18,8 @@ from ...network.bound_system import BoundSystem
 from ...network.network import Network
 from ...network.parameters import FloatValue
 from ...support.tasks import checkpoint
-from ...symbolic.program import Program
-from ...symbolic.tape import ONE, ZERO
+from ...symbolic.tape.program import Program
+from ...symbolic.tape.tape import ONE, ZERO
 from ...symbolic.types import Scalar
 from ..elimination import Ends, cycles, eliminate
 from ..numeric.compiled import CompiledResponse

@@ -1,8 +1,8 @@
-"""Put sympy expressions on a tape as numeric operations.
+"""Propagation phases e^{ikL} in floats, with k = 2π/wavelength + 2π·detuning/c.
 
-Propagation needs care. The phase k·L across 4 km is 10¹⁰ radians, where a float resolves only
-10⁻⁶. So e^{ikL} is split into a carrier, from which whole wavelengths are removed exactly, and the
-small phase of the detuning. What dispersion adds to a phase is kept apart in the same way.
+Across 4 km the phase is 10¹⁰ radians, where a float resolves only 10⁻⁶. So e^{ikL} is split into
+the carrier's phase, from which whole wavelengths are removed exactly, and the small phase of the
+detuning. What dispersion adds to a phase is kept apart in the same way.
 """
 
 import math
@@ -12,21 +12,19 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..support.errors import QGraphError, brief
-from .calculus import slope_of_modulus
-from .differences import difference
-from .generators import is_real
-from .marks import LIGHT, Mark
-from .operations import OPERATIONS
-from .scalars import phasor, to_complex
-from .squeezing import idler
-from .tape import ONE, ZERO, Tape
-from .trees import symbols_in
-from .types import Scalar
+from ..symbolic.calculus import difference
+from ..symbolic.marks import idler
+from ..symbolic.scalars import phasor
+from ..symbolic.tape.tape import ONE, ZERO, Tape
+from ..symbolic.tape.translate import ExpressionTranslator
+from ..symbolic.trees import symbols_in
 
 SPEED_OF_LIGHT = 299_792_458  # m/s
+
+LIGHT = sp.Symbol("the light's wavelength", real=True)
+"""c/(c/wavelength + detuning). No text can spell this name, so it meets none of a user's."""
+
 _HALF_TURN = sp.I * sp.pi
-_NOT_ANALYTIC = (sp.Abs, sp.conjugate, sp.re, sp.im, sp.arg, sp.sign)
 
 
 def light_wavelength(wavelength: sp.Expr, detuning: sp.Expr) -> sp.Expr:
@@ -34,78 +32,34 @@ def light_wavelength(wavelength: sp.Expr, detuning: sp.Expr) -> sp.Expr:
     return wavelength / (1 + wavelength * detuning / SPEED_OF_LIGHT)
 
 
-class Translator:
-    """Call it with an expression, to get the node on `tape` that computes it.
+def without_whole_turns(weight: sp.Expr) -> sp.Expr:
+    """The weight with e^{i(2πn + x)} written as e^{ix}, since floats would lose x beside 2πn."""
+    return weight.xreplace({factor: _reduced(factor) for factor in weight.atoms(sp.exp)})
 
-    Symbols become variables by name, and those in `swept` are arrays. With `wave` = (wavelength,
-    detuning), the symbol k stands for 2π/wavelength + 2π·detuning/c, and `LIGHT` for 2π/k.
+
+def _reduced(exponential: sp.exp) -> sp.Expr:
+    terms = sp.Add.make_args(sp.expand_mul(exponential.args[0]))
+    for term in terms:
+        half_turns = term / _HALF_TURN
+        if half_turns.is_Rational and abs(half_turns) >= 2:
+            rest = sp.Add(*terms) - term
+            return sp.exp(_HALF_TURN * (half_turns % 2)) * sp.exp(rest)
+    return exponential
+
+
+class Translator(ExpressionTranslator):
+    """Records the weights of a network on a tape.
+
+    With `wave` = (wavelength, detuning), the symbol k is the wave number and `LIGHT` is 2π/k.
+    `idler(w)` is the conjugate of w at the opposite detuning. It is computed in that order, so
+    that the carrier's phase stays exact.
     """
 
     def __init__(
-        self,
-        tape: Tape,
-        swept: Collection[str] = (),
-        wave: tuple[sp.Expr, sp.Expr] | None = None,
+        self, tape: Tape, swept: Collection[str] = (), wave: tuple[sp.Expr, sp.Expr] | None = None
     ) -> None:
-        self.tape = tape
-        self.swept = swept
+        super().__init__(tape, swept)
         self.wave = wave
-        self._nodes: dict[sp.Expr, int] = {}
-
-    def __call__(self, expression: Scalar) -> int:
-        if not isinstance(expression, sp.Basic):
-            return self.tape.constant(expression)
-        if expression.is_Float:  # which is slow to look up
-            return self.tape.constant(float(expression))
-        node = self._nodes.get(expression)
-        if node is None:
-            node = self._nodes[expression] = self._translate(expression)
-        return node
-
-    def _translate(self, expression: sp.Expr) -> int:
-        tape = self.tape
-        if expression.is_Symbol:
-            return self._symbol(expression)
-        if expression.is_number:
-            number = to_complex(expression)
-            return tape.constant(number if number.imag else number.real)
-        if expression.is_Add:
-            return tape.fold(tape.add, map(self, expression.args))
-        if expression.is_Mul:
-            return tape.fold(tape.mul, map(self, expression.args))
-        if isinstance(expression, sp.exp):
-            return tape.fold(tape.mul, self._exponential_factors(expression.args[0]))
-        if expression.is_Pow:
-            return self._power(expression)
-        if isinstance(expression, Mark):
-            return self(expression.args[0])
-        if isinstance(expression, idler):
-            return self._conjugate(self._at_opposite_detuning(expression.args[0]))
-        if isinstance(expression, sp.besselj) and expression.order.is_Integer:
-            return self._bessel(expression)
-        return self._function(expression)
-
-    def _at_opposite_detuning(self, weight: sp.Expr) -> int:
-        named = {x: -x for x in weight.free_symbols if x.name == "detuning"}
-        return self._mirror(weight.xreplace(named))
-
-    @cached_property
-    def _mirror(self) -> "Translator":
-        wave = None if self.wave is None else (self.wave[0], -self.wave[1])
-        return Translator(self.tape, self.swept, wave)
-
-    def _conjugate(self, node: int) -> int:
-        """Its slope along a real step of any variable is the conjugate of the node's."""
-        tape = self.tape
-        if node in tape.constants:
-            return tape.constant(tape.constants[node].conjugate())
-
-        def partials() -> Iterator[tuple[int, int]]:
-            for variable in sorted(set(tape.needed([node])).intersection(tape.variables.values())):
-                [slope] = tape.forward([node], variable)
-                yield variable, self._conjugate(slope)
-
-        return tape.apply("conjugate", node, partials=partials)
 
     def _symbol(self, symbol: sp.Symbol) -> int:
         if self.wave is not None and _is_wave_number(symbol):
@@ -113,47 +67,34 @@ class Translator:
             return self(2 * sp.pi / wavelength + 2 * sp.pi * detuning / SPEED_OF_LIGHT)
         if self.wave is not None and symbol == LIGHT:
             return self(light_wavelength(*self.wave))
-        return self.tape.variable(symbol.name, symbol.name in self.swept)
-
-    def _power(self, expression: sp.Pow) -> int:
-        base, exponent = expression.args
-        base_node = self(base)
-        exponent_node = self(exponent)
-
-        def partials() -> Iterator[tuple[int, int]]:
-            yield base_node, self(exponent * base ** (exponent - 1))
-            if not exponent.is_number:
-                yield exponent_node, self(expression * sp.log(base))
-
-        return self.tape.apply("pow", base_node, exponent_node, partials)
-
-    def _bessel(self, expression: sp.Expr) -> int:
-        order, argument = map(self, expression.args)
-        return self.tape.apply(
-            "besselj", order, argument, lambda: [(argument, self(expression.fdiff()))]
-        )
+        return super()._symbol(symbol)
 
     def _function(self, expression: sp.Expr) -> int:
-        """An elementary function, or one that brings its own numeric implementation."""
-        operation = getattr(expression, "_imp_", None)  # where sympy keeps an implementation
-        if operation is None:
-            operation = type(expression).__name__
-        if len(expression.args) != 1 or not (callable(operation) or operation in OPERATIONS):
-            raise QGraphError(
-                f"{brief(expression)} cannot be evaluated. Write it with elementary functions."
-            )
-        argument = self(expression.args[0])
+        if isinstance(expression, sp.exp):
+            return self.tape.fold(self.tape.mul, self._exponential_factors(expression.args[0]))
+        if isinstance(expression, idler):
+            [weight] = expression.args
+            opposite = {x: -x for x in weight.free_symbols if x.name == "detuning"}
+            return self._conjugate(self._at_opposite_detuning(weight.xreplace(opposite)))
+        return super()._function(expression)
 
-        def partials() -> list[tuple[int, int]]:
-            if isinstance(expression, sp.Abs) and is_real(expression.args[0]):
-                return [(argument, self.tape.apply(slope_of_modulus, argument, partials=list))]
-            if isinstance(expression, _NOT_ANALYTIC):
-                raise QGraphError(
-                    f"{brief(expression)} has no complex derivative. Write it with real parameters."
-                )
-            return [(argument, self(expression.fdiff()))]
+    @cached_property
+    def _at_opposite_detuning(self) -> "Translator":
+        wave = None if self.wave is None else (self.wave[0], -self.wave[1])
+        return Translator(self.tape, self.swept, wave)
 
-        return self.tape.apply(operation, argument, partials=partials)
+    def _conjugate(self, node: int) -> int:
+        """Its derivative along a real step of any variable is the conjugate of the node's."""
+        tape = self.tape
+        if node in tape.constants:
+            return tape.constant(tape.constants[node].conjugate())
+
+        def partials() -> Iterator[tuple[int, int]]:
+            for variable in sorted(set(tape.needed([node])).intersection(tape.variables.values())):
+                [derivative] = tape.forward([node], variable)
+                yield variable, self._conjugate(derivative)
+
+        return tape.apply("conjugate", node, partials=partials)
 
     def _exponential_factors(self, exponent: sp.Expr) -> Iterator[int]:
         """A factor of e^exponent for each term: a small phase added to a large one is lost."""
@@ -191,7 +132,7 @@ class Translator:
         quarters = 2 * Fraction(sp.Rational(half_turns))
         whole = round(quarters)  # these turn exactly, so a small part keeps its digits
         number = 1j ** (whole % 4) * complex(phasor(math.pi / 2 * float(quarters - whole)))
-        return self.tape.constant(number if number.imag else number.real)
+        return self._constant(number)
 
     def _phasor(self, angle: int) -> int:
         """e^{i·angle}."""
@@ -224,7 +165,7 @@ class Translator:
 
 
 def _terms(exponent: sp.Expr) -> Sequence[sp.Expr]:
-    """With its products multiplied out."""
+    """The terms of an exponent, with its products multiplied out."""
     factors = sp.Mul.make_args(exponent)
     sums = [factor for factor in factors if factor.args and factor.has(sp.Add)]
     if len(sums) == 1 and sums[0].is_Add and not any(x.has(sp.Add) for x in sums[0].args):

@@ -6,21 +6,21 @@ derivatives.
 
 A *node* is an index into the tape. Every method that records something takes nodes and returns one:
 
->>> from qgraph.symbolic.tape import ONE, ZERO, Tape
+>>> from qgraph.symbolic.tape.tape import ONE, ZERO, Tape
 >>> tape = Tape()
 >>> x = tape.variable("x", varies=False)
 >>> square = tape.mul(x, x)
->>> slopes = tape.forward([square], x)
+>>> derivatives = tape.forward([square], x)
 >>> arithmetic = {"add": lambda a, b: a + b, "mul": lambda a, b: a * b}
->>> tape.run([square, *slopes], {ZERO: 0, ONE: 1, x: 3}, arithmetic)
+>>> tape.run([square, *derivatives], {ZERO: 0, ONE: 1, x: 3}, arithmetic)
 [9, 6]
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeAlias, TypeVar
 
-from ..support.tasks import checkpoint
-from .types import Numeric, Scalar
+from ...support.tasks import checkpoint
+from ..types import Numeric, Scalar
 
 Value = TypeVar("Value")
 
@@ -29,7 +29,12 @@ ZERO = 0
 ONE = 1
 
 Operation: TypeAlias = str | Callable[[Numeric], Numeric]
-"""A name in `operations.OPERATIONS`, or a function of one number, such as interpolated data."""
+"""A name in `arithmetic.OPERATIONS`, or a function of one number, such as interpolated data."""
+
+Binary: TypeAlias = Callable[[Value, Value], Value]
+
+Arithmetic: TypeAlias = Mapping[str, Binary[Value]] | Callable[[Operation], Binary[Value]]
+"""How to carry out each operation on some kind of value: a table, or a function that looks up."""
 
 Instruction: TypeAlias = tuple[Operation | None, int, int]
 """(operation, operand, operand). A leaf has no operation, and an operand not needed is ZERO.
@@ -47,7 +52,7 @@ class Tape:
     """Nodes are numbered in the order they are computed.
 
     Equal leaves share a node, and so do equal functions of them. Sums and products are too many
-    to look up.
+    to look up, unless they are recorded through `apply`.
 
     Attributes:
         code: the instruction of each node.
@@ -105,7 +110,7 @@ class Tape:
     def apply(
         self, operation: Operation, a: int, b: int = ZERO, partials: Partials | None = None
     ) -> int:
-        """Any other operation. It needs `partials` if it is to be differentiated."""
+        """Any operation, recorded once. It needs `partials` if it is to be differentiated."""
         instruction = (operation, a, b)
         node = self._shared_node(instruction, instruction, self.varies[a] or self.varies[b])
         if partials is not None:
@@ -149,56 +154,63 @@ class Tape:
         return [node for node, is_used in enumerate(used) if is_used]
 
     def run(
-        self,
-        results: Sequence[int],
-        leaves: Mapping[int, Value],
-        operations: Mapping[str, Callable[[Value, Value], Value]],
+        self, results: Sequence[int], leaves: Mapping[int, Value], arithmetic: Arithmetic[Value]
     ) -> list[Value]:
-        """The results in any arithmetic, given its `operations` and the values of the `leaves`.
+        """The results in any arithmetic, given the values of the `leaves`.
 
-        For floats, a `Program` is faster.
+        Any other node may be given a value too. For floats, a `Program` is faster.
         """
         values = dict(leaves)
-        for node in self.needed(results):
+        self.fill(self.needed(results), values, arithmetic)
+        return [values[node] for node in results]
+
+    def fill(
+        self, nodes: Iterable[int], values: dict[int, Value], arithmetic: Arithmetic[Value]
+    ) -> None:
+        """Add to `values` those `nodes` that it lacks. They must come after their operands."""
+        for node in nodes:
             if node not in values:
                 checkpoint()
                 operation, a, b = self.code[node]
-                values[node] = operations[str(operation)](values[a], values[b])
-        return [values[node] for node in results]
+                assert operation is not None, "a leaf has no value"
+                function = (
+                    arithmetic(operation) if callable(arithmetic) else arithmetic[str(operation)]
+                )
+                values[node] = function(values[a], values[b])
 
     # Differentiating
 
     def forward(self, results: Sequence[int], source: int) -> list[int]:
         """Nodes for the derivatives of many results by one variable, the `source`."""
         checkpoint()
-        slopes = {source: ONE}  # ∂node/∂source
+        derivatives = {source: ONE}  # ∂node/∂source
         for node in self._between([source], results):
-            slope = ZERO
+            derivative = ZERO
             for operand, partial in self._partials_of(node):
-                slope = self.add(slope, self.mul(partial, slopes.get(operand, ZERO)))
-            slopes[node] = slope
-        return [slopes.get(node, ZERO) for node in results]
+                derivative = self.add(derivative, self.mul(partial, derivatives.get(operand, ZERO)))
+            derivatives[node] = derivative
+        return [derivatives.get(node, ZERO) for node in results]
 
     def backward(self, result: int, sources: Sequence[int]) -> list[int]:
         """Nodes for the derivatives of one result by many variables, at a few times its cost."""
         checkpoint()
-        slopes = {result: ONE}  # ∂result/∂node
+        derivatives = {result: ONE}  # ∂result/∂node
         for node in reversed(self._between(sources, [result])):
             for operand, partial in self._partials_of(node):
-                through_node = self.mul(partial, slopes.get(node, ZERO))
-                slopes[operand] = self.add(slopes.get(operand, ZERO), through_node)
-        return [slopes.get(node, ZERO) for node in sources]
+                through_node = self.mul(partial, derivatives.get(node, ZERO))
+                derivatives[operand] = self.add(derivatives.get(operand, ZERO), through_node)
+        return [derivatives.get(node, ZERO) for node in sources]
 
     def jacobian(self, results: Sequence[int], sources: Sequence[int]) -> list[dict[int, int]]:
         """For each result, {source: the derivative by it}, where each depends on only a few."""
         checkpoint()
-        slopes = {source: {source: ONE} for source in sources}
+        derivatives = {source: {source: ONE} for source in sources}
         for node in self._between(sources, results):
-            own = slopes[node] = {}
+            own = derivatives[node] = {}
             for operand, partial in self._partials_of(node):
-                for source, slope in slopes.get(operand, {}).items():
-                    own[source] = self.add(own.get(source, ZERO), self.mul(partial, slope))
-        return [slopes.get(node, {}) for node in results]
+                for source, derivative in derivatives.get(operand, {}).items():
+                    own[source] = self.add(own.get(source, ZERO), self.mul(partial, derivative))
+        return [derivatives.get(node, {}) for node in results]
 
     def _partials_of(self, node: int) -> Iterable[tuple[int, int]]:
         """(operand, the node's derivative by that operand) for each operand."""

@@ -1,23 +1,30 @@
 """Truncated series in ε, with powers that may be negative or fractions, over a `Ring`.
 
 Each series knows up to which power it is right, so a cancellation costs precision and never gives
-a wrong term.
+a wrong term. The functions after the class conjugate, write and test its coefficients.
 """
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
-from .polynomials import largest_coefficient
-from .ratio import Ratio
-from .ring import Ring
+import sympy as sp
+
+from ...support.errors import QGraphError, brief
+from ..conjugation import conjugated
+from ..forms import simplified_form
+from ..rational.polynomials import Ratio, largest_coefficient, places_used
+from ..rational.ring import Ring
+from ..rational.zero_tests import vanishes_for_positive_symbols
+from ..trees import object_array
 
 Power: TypeAlias = Fraction | float
 """A power of ε. The only float is infinity."""
 
 
-class TooShallow(Exception):
+class TooFewTerms(Exception):
     """All the terms that were kept have cancelled, and the next one is needed."""
 
 
@@ -39,7 +46,7 @@ class PowerSeries:
         return self.ring.is_zero(Ratio(self.ring, term.top, term.bottom))
 
     def _tidied(self, term: Ratio) -> Ratio:
-        """Over a sum, i² = −1 would hide the common factors that later steps cancel."""
+        """Apply i² = −1, unless the denominator is a sum: there it would hide common factors."""
         if len(term.bottom) > 1:
             return term
         return Ratio(self.ring, self.ring.reduce(term.top), term.bottom, term.digits)
@@ -71,17 +78,17 @@ class PowerSeries:
         return self._like(terms, precision)
 
     def _accumulate(self, terms: dict[Fraction, Ratio], n: Fraction, term: Ratio) -> None:
-        """Add a term. What floats leave of a cancellation must not pass for a leading term."""
+        """Add a term. The rounding error left by a cancellation is dropped, lest it lead."""
         total = terms.pop(n) + term if n in terms else term
         is_exact = total is term or math.isinf(total.digits)
         if is_exact or self._size(total) * 10 ** (int(total.digits) - 1) >= self._size(term):
             terms[n] = total
 
     def _size(self, term: Ratio) -> Fraction:
-        top = self.ring.reduce(term.top)
-        if top.is_zero():
+        numerator = self.ring.reduce(term.top)
+        if numerator.is_zero():
             return Fraction(0)
-        size = largest_coefficient(top) / largest_coefficient(term.bottom)
+        size = largest_coefficient(numerator) / largest_coefficient(term.bottom)
         return Fraction(int(size.p), int(size.q))
 
     def __pow__(self, power: int) -> "PowerSeries":
@@ -95,7 +102,7 @@ class PowerSeries:
     def factored(self) -> tuple[Fraction, Ratio, "PowerSeries"]:
         """n, c and u, where the series is c·εⁿ·(1 + u)."""
         if not self.terms:
-            raise TooShallow
+            raise TooFewTerms
         (lowest, first), *rest = self.terms.items()
         first = Ratio(self.ring, self.ring.reduce(first.top), first.bottom, first.digits)
         inverse = first**-1
@@ -105,14 +112,14 @@ class PowerSeries:
     def _inverse(self) -> "PowerSeries":
         lowest, first, rest = self.factored()
         signs = (self.ring.convert((-1) ** n) for n in range(rest.powers_needed))
-        return rest.put_into(signs) * self._like({-lowest: first**-1}, math.inf)
+        return rest.substituted_into(signs) * self._like({-lowest: first**-1}, math.inf)
 
     @property
     def powers_needed(self) -> int:
-        """How many Taylor coefficients `put_into` takes. The series must vanish with ε."""
+        """How many Taylor coefficients `substituted_into` takes. The series must vanish with ε."""
         return 1 if self.lowest == math.inf else math.ceil(self.depth / self.lowest) + 1
 
-    def put_into(self, coefficients: Iterable[Ratio]) -> "PowerSeries":
+    def substituted_into(self, coefficients: Iterable[Ratio]) -> "PowerSeries":
         """Σ coefficients[n]·selfⁿ, with the precision that the powers left out allow."""
         total, power = self._like({}, math.inf), self**0
         count = 0
@@ -122,3 +129,52 @@ class PowerSeries:
                 power = self._like(power.terms, min(power.precision, total.lowest + self.depth))
             total = total + power * self._like({Fraction(0): coefficient}, math.inf)
         return self._like(total.terms, min(total.precision, count * self.lowest))
+
+
+def conjugate(expression: sp.Expr) -> sp.Expr:
+    """`conjugated` for one closed form. The root of a phase is a phase."""
+    mirrored = conjugated(object_array([expression]))[0]
+    inverses = {
+        node: 1 / root
+        for node in mirrored.atoms(sp.conjugate)
+        if (root := node.args[0]).is_Pow and root.exp.is_Rational and _is_phase(root.base)
+    }
+    return mirrored.xreplace(inverses)
+
+
+@functools.lru_cache(maxsize=64)
+def _is_phase(value: sp.Expr) -> bool:
+    excess = value * conjugate(value) - 1
+    return Ring([excess]).is_zero(excess)
+
+
+def short_form(ring: Ring, value: Ratio) -> sp.Expr:
+    """The simplified form, with κ − iδ for a denominator and never iδ − κ."""
+    factors = []
+    for factor in sp.Mul.make_args(simplified_form(ring, value)):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_Integer and power < 0:
+            real = [term for term in base.args if not term.has(sp.I)]
+            if real and all(term.could_extract_minus_sign() for term in real):
+                factor = (-1) ** power * (-base) ** power
+        factors.append(factor)
+    return sp.Mul(*factors)
+
+
+def require_divisor(series: PowerSeries) -> None:
+    """Refuse a leading term that is zero by an identity unknown to the ring, as √(ab) − √a·√b."""
+    ring = series.ring
+    if series.lowest == math.inf:
+        raise QGraphError("This formula divides by zero. Check the values of its symbols.")
+    if not series.terms:
+        return
+    numerator = ring.reduce(series.terms[min(series.terms)].top)
+    others = places_used(numerator) - {ring.i, *ring.exponents}
+    if len(numerator) == 1 or all(ring.meanings[place].is_Atom for place in others):
+        return
+    if vanishes_for_positive_symbols(numerator, ring.meanings):
+        raise QGraphError(
+            f"The series would divide by {brief(ring.expanded(numerator))}, which is zero for "
+            "positive symbols. Write its roots and functions in one way, or declare the symbols "
+            "positive."
+        )

@@ -4,7 +4,7 @@ Whatever is not a rational number becomes a generator: symbols, i, roots, phases
 functions. flint then expands and cancels in milliseconds what takes sympy minutes.
 
 Make a `Ring` for all the expressions that a calculation starts from, `convert` them, calculate with
-the `Ratio`s, and turn the results back into sympy with `forms`.
+the `Ratio`s, and turn the results back into sympy with `simplify`.
 """
 
 import functools
@@ -16,14 +16,22 @@ import flint
 import numpy as np
 import sympy as sp
 
-from ..support.limits import check_limits
-from ..support.tasks import checkpoint
-from .decimals import as_fraction, trusted_digits
+from ...support.limits import check_limits
+from ...support.tasks import checkpoint
+from ..precision import as_fraction, trusted_digits
+from ..trees import object_array, symbols_in
 from .generators import Generators, as_root, rewritten
-from .numerics import equal_rational, is_rounding
-from .polynomials import Polynomial, coprime, groebner_basis, places_used, solved, sympy_rational
-from .ratio import SMALLER_FORM_ADVICE, Ratio
-from .trees import object_array, symbols_in
+from .polynomials import (
+    SMALLER_FORM_ADVICE,
+    Polynomial,
+    Ratio,
+    coprime,
+    groebner_basis,
+    places_used,
+    solved,
+    sympy_rational,
+)
+from .zero_tests import equal_rational, is_rounding
 
 _CANONICAL_ORDER = functools.cmp_to_key(sp.Basic.compare)
 _MOST_RATIONALISED = 5  # generators in a denominator; clearing each root squares its size
@@ -63,7 +71,7 @@ class Ring:
         plain = [sp.I, *(x for x in reversed(found.opaque) if x in related)]
         plain += [x for x in found.opaque if x not in related]
         phases = [sp.exp(exponent, evaluate=False) for exponent in found.exponents]
-        self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # _define_root mends the first
+        self.meanings: list[sp.Expr] = [*radicands, *plain, *phases]  # see also _define_root
         self.i = len(radicands)
         self.exponents = dict(enumerate(found.exponents, start=len(radicands) + len(plain)))
         self.phases = {
@@ -90,7 +98,9 @@ class Ring:
             self._define_root(place, radicands[place])
 
         vanishing = [self.reduce(self.convert(relation).top) for relation in relations]
-        self._relations = groebner_basis([top for top in vanishing if not top.is_zero()])
+        self._relations = groebner_basis(
+            [numerator for numerator in vanishing if not numerator.is_zero()]
+        )
 
     @functools.cached_property
     def squares(self) -> dict[int, Polynomial]:
@@ -105,7 +115,7 @@ class Ring:
         return found
 
     def spellings(self) -> list[Polynomial]:
-        """What is best written as it is: the t² of a relation, 1 − loss, and any radicand."""
+        """The polynomials that are best left unexpanded: a relation's t², 1 − loss, radicands."""
         return [
             *(leader for leader, _ in map(solved, self._relations)),
             *(self.convert(total).top for total in self._found.sums),
@@ -113,7 +123,7 @@ class Ring:
         ]
 
     def _define_root(self, place: int, radicand: sp.Expr) -> None:
-        """The generator is bottom·(top/bottom)^(1/order), whose power is a polynomial."""
+        """For the radicand p/q the generator is q·(p/q)^(1/order), whose power is a polynomial."""
         order = self._found.root_orders[radicand]
         value = self.convert(radicand)
         generator = self.context.gen(place)
@@ -142,8 +152,8 @@ class Ring:
     def _convert(self, node: sp.Expr) -> Ratio:
         if node.is_Number:
             number = as_fraction(node)
-            top = self.one * flint.fmpq(number.numerator, number.denominator)
-            return Ratio(self, top, self.one, trusted_digits(node))
+            numerator = self.one * flint.fmpq(number.numerator, number.denominator)
+            return Ratio(self, numerator, self.one, trusted_digits(node))
         if node in self._plain:
             return Ratio(self, self._plain[node], self.one)
         if node.is_Add:
@@ -229,35 +239,37 @@ class Ring:
         return self.reduce(polynomial) if self.is_numeric else polynomial
 
     def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
-        """The reduced top and bottom, with no common factor. A simple numeric bottom becomes 1."""
+        """The reduced numerator and denominator, coprime. A simple numeric denominator is 1."""
         ratio = self.convert(value)
-        top, bottom = coprime(ratio.top, ratio.bottom)
-        top, bottom = coprime(self.reduce(top), self.reduce(bottom))
-        places = places_used(bottom)
+        numerator, denominator = coprime(ratio.top, ratio.bottom)
+        numerator, denominator = coprime(self.reduce(numerator), self.reduce(denominator))
+        places = places_used(denominator)
         if len(places) <= _MOST_RATIONALISED and places.isdisjoint(self.symbolic):
-            top, bottom = self._rationalised(top, bottom)
-        scale = bottom.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
-        return top / scale, bottom / scale
+            numerator, denominator = self._rationalised(numerator, denominator)
+        scale = denominator.coeffs()[-1]  # the constant term, if there is one: 1 − Φ, not Φ − 1
+        return numerator / scale, denominator / scale
 
-    def _rationalised(self, top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
-        """Clear square roots from the bottom: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
+    def _rationalised(
+        self, numerator: Polynomial, denominator: Polynomial
+    ) -> tuple[Polynomial, Polynomial]:
+        """Clear square roots from the denominator: 1/(a + b√x) = (a − b√x)/(a² − b²x)."""
         for place in self.square_roots:
-            if bottom.degrees()[place] > 0:
+            if denominator.degrees()[place] > 0:
                 generators = list(self.context.gens())
                 generators[place] = -generators[place]
-                conjugate = bottom.compose(*generators)
-                norm = self.reduce(bottom * conjugate)
+                conjugate = denominator.compose(*generators)
+                norm = self.reduce(denominator * conjugate)
                 if not norm.is_zero():
-                    top = self.reduce(top * conjugate)
-                    bottom = norm
-        return coprime(top, bottom)
+                    numerator = self.reduce(numerator * conjugate)
+                    denominator = norm
+        return coprime(numerator, denominator)
 
     # Simplifying by the relations, and testing for zero
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
-        top, bottom = self.normal_form(value.top), self.normal_form(value.bottom)
-        return Ratio(self, top, bottom, value.digits)
+        numerator, denominator = self.normal_form(value.top), self.normal_form(value.bottom)
+        return Ratio(self, numerator, denominator, value.digits)
 
     def normal_form(self, polynomial: Polynomial) -> Polynomial:
         """What is left when neither a rule nor a relation applies any more."""
@@ -278,25 +290,25 @@ class Ring:
         The value is a difference of terms near 1, such as 1 − Γ†Γ or 1 − Φ.
         """
         ratio = self.convert(value)
-        top = self.normal_form(ratio.top)
-        if top.is_zero():
+        numerator = self.normal_form(ratio.top)
+        if numerator.is_zero():
             return True
         if math.isfinite(ratio.digits):
             phases = list(self.phases)
-            bottom = self.reduce(ratio.bottom)
-            return is_rounding(top, bottom, self.meanings, phases, int(ratio.digits) - 1)
-        return self.hidden_rational(top, self.one) == 0
+            denominator = self.reduce(ratio.bottom)
+            return is_rounding(numerator, denominator, self.meanings, phases, int(ratio.digits) - 1)
+        return self.hidden_rational(numerator, self.one) == 0
 
-    def hidden_rational(self, top: Polynomial, bottom: Polynomial) -> sp.Rational | None:
-        """The rational number that top/bottom equals, though it does not look it.
+    def hidden_rational(self, numerator: Polynomial, denominator: Polynomial) -> sp.Rational | None:
+        """The rational number that a quotient equals by an identity that the rules lack.
 
         The rules miss some identities between numbers: nested roots, or a sum of seventh roots of
         one. None if there is no such number, or the rules miss nothing here.
         """
-        places = places_used(top) | places_used(bottom)
+        places = places_used(numerator) | places_used(denominator)
         if not places.isdisjoint(self.symbolic) or all(map(self._is_integer_root, places)):
             return None
-        return equal_rational(top, bottom, self.meanings)
+        return equal_rational(numerator, denominator, self.meanings)
 
     def _is_integer_root(self, place: int) -> bool:
         """Whether a generator is i or the square root of an integer."""
