@@ -13,8 +13,14 @@ from ..response.scattering_matrix import refuse_squeezers
 from ..response.sideband_truncation import with_enough_sidebands, with_spare_sidebands
 from ..response.system import SystemLike, bind_unchecked
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
-from ..support.ports import Port
+from ..support.ports import (
+    CARRIER,
+    Port,
+    sideband_label,
+    sideband_of,
+    sideband_steps,
+    without_sideband,
+)
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 

@@ -12,8 +12,7 @@ from ..response.sideband_truncation import with_spare_sidebands
 from ..response.system import SystemLike, bind_system
 from ..states.polarization import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed
-from ..support.modes import labels_of, port_of
-from ..support.ports import Port, port_index
+from ..support.ports import Port, labels_of, port_index, port_of
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import simplified
 from ..symbolic.types import RealResult

@@ -15,7 +15,7 @@ from ..response.system import SystemLike, as_scattering_matrix
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import check_limits
-from ..support.modes import SEPARATOR
+from ..support.ports import SEPARATOR
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import SHOWN, Table
 from ..symbolic.parse import NAME

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
-from ..support.typesetting.tex_names import parts_of
+from ..support.typesetting.latex import parts_of
 from ..symbolic.expansion import Expansion
 from ..symbolic.small import Small
 from ..symbolic.trees import symbols_in

@@ -23,7 +23,7 @@ from ..response.vacuum import from_vacuum, independent_vacua
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations
 from ..support.errors import QGraphError
-from ..support.modes import SEPARATOR, sideband_label, sideband_steps
+from ..support.ports import SEPARATOR, sideband_label, sideband_steps
 from ..symbolic.conjugation import conjugated
 from ..symbolic.parse import symbol
 from ..symbolic.trees import symbols_in

@@ -27,7 +27,7 @@ from ..states.gaussian.bargmann import overlap_phase
 from ..states.gaussian.linear_optics import inverse
 from ..states.gaussian.state import GaussianState, adjoint
 from ..support.errors import QGraphError
-from ..support.modes import CARRIER, sideband_of, sideband_steps
+from ..support.ports import CARRIER, sideband_of, sideband_steps
 from ..support.taylor import Taylor, termwise
 from ..symbolic.forms import simplified
 from ..symbolic.trees import object_array

@@ -19,8 +19,7 @@ from ..states.gaussian.state import adjoint, swapped
 from ..states.polarization import along_axes, jones_vector, polarization_of, without_polarization
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
-from ..support.modes import labels_of, port_of
-from ..support.ports import Port, covered_modes
+from ..support.ports import Port, covered_modes, labels_of, port_of
 from ..support.taylor import Taylor, termwise
 from ..symbolic.conjugation import conjugated
 from .analysers import AnalyserEdge, analysed_point, analyser_vertex, with_analysers

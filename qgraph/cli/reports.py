@@ -18,10 +18,9 @@ from ..printing.kinds import Definitions, Quantity
 from ..printing.writing import contents_latex, contents_text, latex, text
 from ..response.response import Response, scattering_matrix_of
 from ..support.limits import check_limits
-from ..support.typesetting.latex import tex, tex_label
+from ..support.typesetting.latex import tex, tex_label, tex_name
 from ..support.typesetting.page import tabbed
 from ..support.typesetting.tables import Table, plain_text
-from ..support.typesetting.tex_names import tex_name
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexResult, RealResult

@@ -43,8 +43,16 @@ from ..states.phase_space import Fluctuations, fluctuations_of, quadrature_momen
 from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
-from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps
-from ..support.ports import Port, Ports, port_index, port_names
+from ..support.ports import (
+    CARRIER,
+    Port,
+    Ports,
+    port_index,
+    port_names,
+    sideband_label,
+    sideband_of,
+    sideband_steps,
+)
 from ..support.typesetting.tables import SHOWN, Table, Tabular
 from ..symbolic.scalars import is_float
 from ..symbolic.trees import object_array, symbols_in

@@ -5,11 +5,9 @@ import sympy as sp
 from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
 from ..support.deadline import timed
-from ..support.typesetting.latex import tex, tex_label
-from ..support.typesetting.page import Equation, displayed
+from ..support.typesetting.latex import tex, tex_label, tex_name
+from ..support.typesetting.page import Equation, displayed, tex_width
 from ..support.typesetting.tables import plain_text
-from ..support.typesetting.tex_names import tex_name
-from ..support.typesetting.tex_width import tex_width
 from .arrows import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, drawable_part, lay_out, role_of
 from .stages import Stage, as_reduction, stages

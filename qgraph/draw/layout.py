@@ -10,7 +10,7 @@ from ..graph.graph import Graph
 from ..network.conjugates import DAGGER
 from ..optics.setup import Setup
 from ..support.errors import QGraphError, brief
-from ..support.modes import labels_of, sideband_steps
+from ..support.ports import labels_of, sideband_steps
 from ..support.typesetting.latex import BRIEF_DIGITS, tex
 from ..symbolic.types import FloatArray
 from .arrows import RADIUS, Arrow, Link, Pill, Sketch, extent, loop_arrows, sketch

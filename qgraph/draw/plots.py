@@ -13,8 +13,7 @@ from ..states.basis import OutcomeLike, as_outcome
 from ..states.gaussian.density import gaussian_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import labels_of
-from ..support.ports import Port, covered_modes
+from ..support.ports import Port, covered_modes, labels_of
 from ..symbolic.scalars import real_array, whole_number
 from ..symbolic.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
 

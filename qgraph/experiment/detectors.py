@@ -11,8 +11,7 @@ import numpy as np
 
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import modes_named
-from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
+from ..support.ports import MappingLike, Port, Ports, covered_modes, modes_named, port_names
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar, ScalarLike

@@ -15,8 +15,7 @@ from ..states.polarization import along_axes, in_h_and_v, jones_vector, polariza
 from ..states.products import cut_at
 from ..states.state import QuantumState, density_of, mode_names, state_from
 from ..support.errors import QGraphError, listing
-from ..support.modes import modes_named, port_of
-from ..support.ports import port_index, port_names
+from ..support.ports import modes_named, port_index, port_names, port_of
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexResult, RealResult
 

@@ -18,8 +18,7 @@ from ..states.density import Density
 from ..support.arrays import given_rounding
 from ..support.deadline import is_first_in_call
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import port_of, ports_of
-from ..support.ports import Ports, covered_modes, port_names
+from ..support.ports import Ports, covered_modes, port_names, port_of, ports_of
 from ..symbolic.conjugation import conjugated
 from ..symbolic.scalars import as_scalar, scalar_array
 from ..symbolic.trees import symbols_in

@@ -13,7 +13,7 @@ from ..response.sideband_truncation import with_enough_sidebands
 from ..states.spectra.pulses import Lineshape, Pulse, lineshape_of
 from ..states.state import StateLike, as_state
 from ..support.errors import QGraphError
-from ..support.modes import CARRIER, sideband_of, sideband_steps
+from ..support.ports import CARRIER, sideband_of, sideband_steps
 from ..symbolic.trees import symbols_in
 from .light import InputLight
 

@@ -21,8 +21,7 @@ from ..states.spectra.pair_amplitude import MarginalPulse
 from ..states.spectra.parameters import expressions_of, spectra_in, weights_of
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import ports_of
-from ..support.ports import covered_modes
+from ..support.ports import covered_modes, ports_of
 from ..symbolic.trees import symbols_in
 from .detectors import by_name
 from .options import Pulses

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.errors import QGraphError, listing, unknown_name
 from ..support.limits import check_limits
-from ..support.modes import ports_of
+from ..support.ports import ports_of
 from ..symbolic.translate import SPEED_OF_LIGHT
 from .data_headings import Heading, conversion, readings_of
 from .data_tables import Column

@@ -10,9 +10,8 @@ from ..response.response import Response, scattering_matrix_of
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..states.state import MixedState, State
-from ..support.axes import in_pairs, pairs_of, says_h_or_v
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures
-from ..support.ports import Ports, port_names
+from ..support.ports import Ports, in_pairs, pairs_of, port_names, says_h_or_v
 from ..symbolic.scalars import whole_number
 from .perceval_circuits import read_circuit, read_experiment
 from .perceval_states import read_state, write_state

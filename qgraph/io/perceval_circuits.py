@@ -9,10 +9,9 @@ import sympy as sp
 
 from ..response.response import Response
 from ..response.scattering_matrix import ScatteringMatrix
-from ..support.axes import with_axes
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
-from ..support.modes import SEPARATOR
+from ..support.ports import SEPARATOR, with_axes
 from ..support.tasks import checkpoint
 from ..symbolic.parse import symbol
 from ..symbolic.scalars import scalar_array

@@ -14,10 +14,9 @@ from ..states.basis import Sectors
 from ..states.density import FockKet, Terms, terms_on
 from ..states.polarization import in_h_and_v, jones_vector, polarization_of
 from ..states.state import MixedState, State, density_of, mode_names, state_from, tensor
-from ..support.axes import axis_of, says_h_or_v, with_axes, without_axis
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
-from ..support.modes import SEPARATOR
+from ..support.ports import SEPARATOR, axis_of, says_h_or_v, with_axes, without_axis
 from ..support.tasks import checkpoint
 from ..symbolic.trees import symbols_in
 from .perceval_polarization import (

@@ -38,8 +38,8 @@ from ..states.state import MixedState, State
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, suggestion, unknown_name
 from ..support.limits import check_limits
-from ..support.modes import CARRIER, sideband_of
 from ..support.plain_data import at, folded, mapping, record, sequence
+from ..support.ports import CARRIER, sideband_of
 from ..support.tasks import ExecutorLike, checkpoint
 from ..symbolic.parse import substitute
 from ..symbolic.scalars import as_scalar, whole_number

@@ -10,10 +10,21 @@ from ..response.response import Response
 from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..response.system import SystemLike, as_scattering_matrix
 from ..support.arrays import given_rounding
-from ..support.axes import axis_of, with_axes
 from ..support.errors import QGraphError, brief, import_extra, refusing_failures
-from ..support.modes import SEPARATOR, labels_of, modes_named, port_of, ports_of
-from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
+from ..support.ports import (
+    SEPARATOR,
+    MappingLike,
+    Port,
+    Ports,
+    axis_of,
+    covered_modes,
+    labels_of,
+    modes_named,
+    port_names,
+    port_of,
+    ports_of,
+    with_axes,
+)
 from ..symbolic.scalars import number_array
 from ..symbolic.types import ArrayLike, ComplexArray, SupportsArray
 

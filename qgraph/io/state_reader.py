@@ -11,9 +11,8 @@ from ..states.gaussian.from_moments import gaussian_state
 from ..states.polarization import Polarization, along_axes, polarization_of, polarized
 from ..states.state import MixedState, State, fock, mode_names, tensor
 from ..support.errors import QGraphError, brief
-from ..support.modes import modes_named
 from ..support.plain_data import at, call_with, folded, mapping, record, sequence, split_type
-from ..support.ports import port_index
+from ..support.ports import modes_named, port_index
 from ..symbolic.types import Scalar
 
 

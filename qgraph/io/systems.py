@@ -12,8 +12,8 @@ from ..response.response import Response, scattering_matrix_of
 from ..response.scattering_matrix import solve
 from ..response.system import SystemLike, as_scattering_matrix
 from ..support.errors import QGraphError, brief, unknown_name
-from ..support.modes import sideband_label, sideband_of, sideband_steps
 from ..support.plain_data import at, mapping, sequence
+from ..support.ports import sideband_label, sideband_of, sideband_steps
 from ..support.tasks import ExecutorLike
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.types import Scalar, ScalarLike

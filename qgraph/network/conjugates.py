@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..support.modes import port_of
+from ..support.ports import port_of
 
 DAGGER = "†"
 

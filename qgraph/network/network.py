@@ -12,8 +12,7 @@ import sympy as sp
 
 from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief
-from ..support.modes import modes_named
-from ..support.ports import Ports, covered_modes, port_names
+from ..support.ports import Ports, covered_modes, modes_named, port_names
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import plain_text
 from ..symbolic.marks import has_marks, unmarked

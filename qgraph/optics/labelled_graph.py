@@ -13,7 +13,7 @@ from ..network.network import Edge, LossChannel, Network, Pump
 from ..network.per_bin import schedules_in
 from ..network.sidebands import for_sideband
 from ..support.errors import QGraphError, brief
-from ..support.modes import sideband_label
+from ..support.ports import sideband_label
 from ..support.tasks import checkpoint
 from ..symbolic.scalars import is_float
 from ..symbolic.types import Scalar

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.axes import AXES
 from ..support.errors import QGraphError, brief
-from ..support.modes import SEPARATOR, sideband_label
+from ..support.ports import AXES, SEPARATOR, sideband_label
 from ..symbolic.scalars import whole_number
 from .comb import Comb, Steps
 

@@ -12,8 +12,7 @@ from ..network.sidebands import UNKNOWN_SPACING
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
-from ..support.modes import SEPARATOR
-from ..support.ports import Ports
+from ..support.ports import SEPARATOR, Ports
 from ..symbolic.types import Scalar
 from .comb import Comb, Steps, direction, in_hertz, modulation_frequencies
 from .components import Component, Delay, Squeezer

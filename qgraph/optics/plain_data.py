@@ -16,7 +16,6 @@ import sympy as sp
 
 from ..network.bound_system import Values, named_values
 from ..network.per_bin import in_bin, per_bin, schedules_in
-from ..support.axes import AXES
 from ..support.errors import QGraphError, brief
 from ..support.plain_data import (
     at,
@@ -28,6 +27,7 @@ from ..support.plain_data import (
     sequence,
     split_type,
 )
+from ..support.ports import AXES
 from ..symbolic.parse import CONSTANTS, NAME, unparse
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import object_array

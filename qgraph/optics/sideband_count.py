@@ -16,7 +16,7 @@ from ..network.network import Edge, Network
 from ..response.sideband_truncation import NEGLIGIBLE_TRUNCATION, holds_the_light
 from ..response.values import value_of
 from ..support.errors import QGraphError
-from ..support.modes import CARRIER, sideband_steps
+from ..support.ports import CARRIER, sideband_steps
 from ..symbolic.scalars import bessel
 from ..symbolic.types import Scalar
 from .comb import Steps, is_inner

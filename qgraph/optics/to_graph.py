@@ -18,7 +18,7 @@ from ..network.bogoliubov import doubled_network
 from ..network.conjugates import DAGGER
 from ..network.network import Condition, Edge, GraphMetadata, LossChannel, Network, Pump
 from ..support.digraphs import nx
-from ..support.modes import labels_of
+from ..support.ports import labels_of
 from ..symbolic.types import Scalar
 from .components import Component, Squeezer
 from .components.base import (

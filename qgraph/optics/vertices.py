@@ -6,7 +6,7 @@ A port carries light both ways, so it is two vertices: "m1.front.in" and "m1.fro
 from collections.abc import Mapping
 
 from ..network.conjugates import DAGGER
-from ..support.modes import port_of
+from ..support.ports import port_of
 
 _IN = ".in"
 _OUT = ".out"

@@ -12,10 +12,9 @@ from ..states.state import State
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
-from ..support.typesetting.latex import tex, tex_label, to_digits, words
+from ..support.typesetting.latex import telling_apart, tex, tex_label, to_digits, words
 from ..support.typesetting.page import PAGE_WIDTH, Equation, displayed, matrix_tex, sentence
 from ..support.typesetting.tables import plain_text
-from ..support.typesetting.tex_names import telling_apart
 from ..support.typesetting.text import (
     NARROWEST,
     current_width,

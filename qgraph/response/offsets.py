@@ -7,7 +7,7 @@ import numpy as np
 
 from ..network.bound_system import BoundSystem, Value, formulas_among, missing_values_error
 from ..support.errors import QGraphError
-from ..support.modes import sideband_steps
+from ..support.ports import sideband_steps
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from .values import values_of

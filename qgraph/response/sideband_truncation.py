@@ -11,7 +11,7 @@ import sympy as sp
 from ..network.bound_system import BoundSystem
 from ..network.network import Network
 from ..support.errors import QGraphError
-from ..support.modes import (
+from ..support.ports import (
     CARRIER,
     port_of,
     sideband_label,

@@ -8,10 +8,9 @@ import sympy as sp
 from ..support.deadline import unless_refused
 from ..support.errors import listing
 from ..support.limits import limits
-from ..support.typesetting.latex import BRIEF_DIGITS, tex
+from ..support.typesetting.latex import BRIEF_DIGITS, tex, tex_name
 from ..support.typesetting.tables import SHOWN, plain_text
 from ..support.typesetting.term_order import shared_number
-from ..support.typesetting.tex_names import tex_name
 from ..support.typesetting.text import wrapped
 from .basis import Listed
 from .density import Density, FockKet, Ket

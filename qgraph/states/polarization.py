@@ -12,8 +12,15 @@ import sympy as sp
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
-from ..support.modes import SEPARATOR, labels_of, port_of
-from ..support.ports import MappingLike, Port, covered_modes, port_names
+from ..support.ports import (
+    SEPARATOR,
+    MappingLike,
+    Port,
+    covered_modes,
+    labels_of,
+    port_names,
+    port_of,
+)
 from ..support.tasks import checkpoint
 from ..symbolic.conjugation import conjugated
 from ..symbolic.scalars import scalar_array

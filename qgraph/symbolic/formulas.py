@@ -6,10 +6,9 @@ from typing import Generic, TypeVar
 
 import sympy as sp
 
-from ..support.typesetting.latex import tex, tex_label
+from ..support.typesetting.latex import telling_apart, tex, tex_label
 from ..support.typesetting.page import Equation, aligned, sentence
 from ..support.typesetting.tables import SHOWN
-from ..support.typesetting.tex_names import telling_apart
 from ..support.typesetting.text import definition_text, equation_text, wrapped
 from .validity import Validity
 

@@ -21,7 +21,7 @@ from ...support.deadline import OutOfTime
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from ...support.modes import labels_of, port_of
+from ...support.ports import labels_of, port_of
 from ...support.tasks import checkpoint
 from .poles import pole_orders, scatter, seen_in_response
 from .region import PERTURBATION, Region

@@ -13,8 +13,7 @@ from ...response.scattering_matrix import ScatteringMatrix
 from ...states.basis import CountsByPort
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
-from ...support.modes import labels_of, modes_named
-from ...support.ports import Port, Ports, covered_modes, port_names
+from ...support.ports import Port, Ports, covered_modes, labels_of, modes_named, port_names
 
 Rails: TypeAlias = str | Iterable[Ports]
 """For each qubit its rails, |0⟩ first, or a name that covers exactly two modes."""

@@ -20,7 +20,7 @@ from ...states.state import QuantumState, StateLike
 from ...support.arrays import handed_out
 from ...support.deadline import timed
 from ...support.errors import QGraphError
-from ...support.modes import ports_of
+from ...support.ports import ports_of
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.forms import simplified
 from ...symbolic.relations import assumed, assuming

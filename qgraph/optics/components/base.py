@@ -10,7 +10,7 @@ import sympy as sp
 from ...network.network import Condition, not_negative
 from ...network.per_bin import PerBin, in_bin
 from ...support.errors import QGraphError, brief, unknown_name
-from ...support.modes import SEPARATOR
+from ...support.ports import SEPARATOR
 from ...symbolic.marks import at_carrier, at_light
 from ...symbolic.scalars import as_scalar, is_float, to_complex
 from ...symbolic.trees import symbols_in

@@ -13,11 +13,18 @@ from ...network.per_bin import PerBin, in_bin, schedules_in
 from ...network.tabulated.tables import TableData, small_table, table_of
 from ...response.response import Response, scattering_matrix_of
 from ...response.scattering_matrix import ScatteringMatrix, refuse_squeezers
-from ...support.axes import axis_of, in_pairs, pairs_of, with_axes
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
-from ...support.modes import SEPARATOR, labels_of
-from ...support.ports import Ports, port_names
+from ...support.ports import (
+    SEPARATOR,
+    Ports,
+    axis_of,
+    in_pairs,
+    labels_of,
+    pairs_of,
+    port_names,
+    with_axes,
+)
 from ...symbolic.scalars import scalar_array
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ComplexArray, FloatArray, MatrixLike, Scalar

@@ -9,7 +9,7 @@ import sympy as sp
 
 from ...network.conjugates import DAGGER
 from ...network.network import Network
-from ...support.modes import labels_of
+from ...support.ports import labels_of
 
 PHASE = "z"
 ROUND_TRIP = "Phi"
