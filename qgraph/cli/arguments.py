@@ -30,15 +30,15 @@ _TABLE_ENDINGS = ".csv, .json, .tex or text"
 
 def parser() -> ArgumentParser:
     """The parser of the whole command line. Its result's `command` is the function to call."""
-    top = ArgumentParser(
+    main = ArgumentParser(
         prog="qgraph",
         description="From an interferometer, cavities included, to its photon statistics.",
         epilog=f"{_EXAMPLES}\n{_EXIT_STATUS}",
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    top.add_argument("--version", action="version", version=f"qgraph {__version__}")
-    choices = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    main.add_argument("--version", action="version", version=f"qgraph {__version__}")
+    choices = main.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add_command(function: Callable[[Namespace], int | None]) -> ArgumentParser:
         command = choices.add_parser(
@@ -65,7 +65,7 @@ def parser() -> ArgumentParser:
     _declare_draw(add_command(commands.draw))
     _declare_picture(add_command(commands.derive), ".tex, .png, .svg, .pdf or text")
     add_command(commands.example)
-    return top
+    return main
 
 
 def _examples_of(name: str) -> str:

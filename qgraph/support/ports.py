@@ -84,7 +84,7 @@ def port_of(mode: str) -> str:
 
 def labels_of(mode: str) -> list[str]:
     """Those after the port, each in one spelling: 1 is +1, 0+0 is 0, and TE is H."""
-    return [_respelt(label) for label in mode.split(SEPARATOR)[1:]]
+    return [_canonical_label(label) for label in mode.split(SEPARATOR)[1:]]
 
 
 def sideband_label(steps: Sequence[int]) -> str:
@@ -110,7 +110,7 @@ def without_sideband(mode: str) -> str:
     return SEPARATOR.join([port, *(label for label in labels if not _STEPS.fullmatch(label))])
 
 
-def _respelt(label: str) -> str:
+def _canonical_label(label: str) -> str:
     steps = sideband_steps(label)
     return _GUIDED.get(label, label) if steps is None else sideband_label(steps)
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import flint
 
-_turn = threading.RLock()
+_lock = threading.RLock()
 
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[None]:
-    with _turn, flint.ctx.workprec(bits):
+    with _lock, flint.ctx.workprec(bits):
         yield

@@ -227,8 +227,8 @@ def linear(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.nd
     return function(x)
 
 
-def _binomial(top: float, n: int) -> float:
-    return math.prod((top - m) / (m + 1) for m in range(n))
+def _binomial(upper: float, n: int) -> float:
+    return math.prod((upper - m) / (m + 1) for m in range(n))
 
 
 def _of_power(power: float) -> Callable[[np.ndarray, int], np.ndarray]:

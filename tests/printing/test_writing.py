@@ -8,7 +8,7 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.support.typesetting.page import Equation, Page
+from qgraph.support.typesetting.page import Equation, EquationLayout
 
 NASTY = '\\input{x} $a_b$ &"%#~^ é φ 光 [1] ' + "W" * 40
 x, y, phi = qg.symbols("x y phi")
@@ -72,7 +72,7 @@ def test_the_lines_of_a_page_still_say_the_formula(formula):
     """Read the LaTeX back by rewriting it as text, and put the named parts in."""
     values = {name: 0.3 + n / 50 for n, name in enumerate(sorted(map(str, formula.free_symbols)))}
     right = complex(formula.xreplace({each: values[each.name] for each in formula.free_symbols}))
-    page = " ".join(Page([Equation("F", formula)], 230).rows).replace(r"&\quad {}", "")
+    page = " ".join(EquationLayout([Equation("F", formula)], 230).rows).replace(r"&\quad {}", "")
     equation = r"(\w)(?:_\{(\d+)\})? &= (.*?)(?= \w(?:_\{\d+\})? &=|$)"
     for letter, number, body in re.findall(equation, page):
         values[letter + number] = value_of(body, values)

@@ -14,7 +14,14 @@ import sympy as sp
 from sympy.core.alphabets import greeks
 from sympy.printing.latex import LatexPrinter
 
-from .term_order import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+from .term_order import (
+    OrderedProduct,
+    decimal_text,
+    exponent_of,
+    product_of,
+    shared_number,
+    terms_of,
+)
 
 BRIEF_DIGITS = 4  # in pictures and kets
 _POWER_AFTER_NAME = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.besselj)  # sin²(φ)
@@ -60,7 +67,7 @@ def tex(value: object, digits: int | None = None) -> str:
     """A number or an expression as LaTeX math, with floats in full or to some `digits`."""
     expression = sp.sympify(value, strict=True)
     with telling_apart([expression]):
-        return Printer(digits).doprint(expression)
+        return TexPrinter(digits).doprint(expression)
 
 
 def words(text: str) -> list[str]:
@@ -81,7 +88,7 @@ def tex_label(label: str) -> str:
     return "".join(pieces)
 
 
-class Printer(LatexPrinter):
+class TexPrinter(LatexPrinter):
     """sympy's printer, in the order of the hand, with names escaped and floats short."""
 
     def __init__(self, digits: int | None = None) -> None:
@@ -90,16 +97,16 @@ class Printer(LatexPrinter):
         self._spellings = current_spellings()
         self._sums: dict[sp.Expr, str] = {}
 
-    def product(self, product: Product) -> str:
+    def product(self, product: OrderedProduct) -> str:
         """A product or a fraction, with its sign."""
-        if product.below:
-            text = rf"\frac{{{self._side(product.above)}}}{{{self._side(product.below)}}}"
+        if product.denominator:
+            text = rf"\frac{{{self._side(product.numerator)}}}{{{self._side(product.denominator)}}}"
         else:
-            text = self._factors(product.above)
+            text = self._factors(product.numerator)
         return f"-{text}" if product.negative else text
 
     def factor(self, factor: sp.Expr) -> str:
-        """One factor of a `Product`."""
+        """One factor of a `OrderedProduct`."""
         if factor.is_Add:
             return _bracketed(self._sum(factor))
         if not factor.is_Pow:
@@ -152,10 +159,12 @@ class Printer(LatexPrinter):
         exponent = exponent_of(phase)
         product = product_of(exponent)
         e = self._print(sp.E)
-        if len(product.below) != 1 or exponent.is_Add:
+        if len(product.denominator) != 1 or exponent.is_Add:
             return f"{e}^{{{self._print(exponent)}}}"
-        above = self.product(product._replace(below=[]))  # a fraction up there is too small
-        return f"{e}^{{{above}/{self.factor(product.below[0])}}}"
+        numerator = self.product(
+            product._replace(denominator=[])
+        )  # a fraction up there is too small
+        return f"{e}^{{{numerator}/{self.factor(product.denominator[0])}}}"
 
     def _print_conjugate(self, value: sp.conjugate, exp: str | None = None) -> str:
         return rf"\overline{{{self._print(value.args[0])}}}"
@@ -232,14 +241,14 @@ def parts_of(values: Iterable[object]) -> list[sp.Basic]:
 def telling_apart(values: Iterable[object]) -> Iterator[None]:
     """Within the outermost such block, no two symbols or constants of the values print alike."""
     outer = _spellings.get()
-    token = _spellings.set(_distinct(parts_of(values)) if outer is None else outer)
+    token = _spellings.set(_distinct_spellings(parts_of(values)) if outer is None else outer)
     try:
         yield
     finally:
         _spellings.reset(token)
 
 
-def _distinct(parts: list[sp.Basic]) -> dict[sp.Basic, str]:
+def _distinct_spellings(parts: list[sp.Basic]) -> dict[sp.Basic, str]:
     """The later of two symbols is written as it was typed, and e and i stand upright."""
     symbols = [part for part in parts if isinstance(part, sp.Symbol)]
     symbols.sort(key=lambda x: (len(x.name), x.name, not x.is_real))
@@ -264,7 +273,7 @@ def current_spellings() -> Mapping[sp.Basic, str]:
     return _spellings.get() or {}
 
 
-def tex_named(name: str) -> str:
+def tex_symbol_named(name: str) -> str:
     """The symbol of that name, as the formulas around it print it."""
     known = (x for symbol, x in current_spellings().items() if str(symbol) == name)
     return next(known, tex_symbol(name))

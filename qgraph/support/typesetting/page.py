@@ -15,8 +15,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..tasks import checkpoint
-from .latex import Printer, telling_apart, tex, tex_name, tex_named, with_sign, words
-from .term_order import Product, product_of, terms_of
+from .latex import TexPrinter, telling_apart, tex, tex_name, tex_symbol_named, with_sign, words
+from .term_order import OrderedProduct, product_of, terms_of
 
 PAGE_WIDTH = 345.0  # points: the text of LaTeX's article class
 NOTEBOOK_WIDTH = 600.0
@@ -32,7 +32,7 @@ _TIMES = r"\times "
 _COLUMN_GAP = 10.0
 _MATRIX_BRACKETS = 18.0
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_SCRIPT = 0.8  # a 7 pt font is wider than 0.7 of a 10 pt one
+_SCRIPT_SCALE = 0.8  # a 7 pt font is wider than 0.7 of a 10 pt one
 _OPERATOR_NAMES = {rf"\{name}{h}" for name in ("sin", "cos", "tan", "log") for h in ("", "h")}
 _WIDTHS = {
     **dict.fromkeys("abcdeghknopqrstuvxyz", 5.8),
@@ -63,8 +63,8 @@ _UPRIGHT = {
     **dict.fromkeys("aceogz", 5.0),
     **dict.fromkeys("fijlrst", 3.9),
 }
-_OTHER = 9.2  # a capital, or a Greek letter
-_BAR = 2.4  # the space on both sides of a fraction
+_DEFAULT_WIDTH = 9.2  # a capital, or a Greek letter
+_FRACTION_PADDING = 2.4  # the space on both sides of a fraction
 _TALL_BRACKETS = 8.0  # what a pair grows by, round a fraction
 
 
@@ -91,7 +91,7 @@ def sentence(text: str) -> Equation:
     pieces = words(parts[0])
     for first, second, after in zip(parts[1::3], parts[2::3], parts[3::3]):
         pieces += [
-            f"{{{tex_named(first)}}}^{{2}} + {{{tex_named(second)}}}^{{2}} = 1",
+            f"{{{tex_symbol_named(first)}}}^{{2}} + {{{tex_symbol_named(second)}}}^{{2}} = 1",
             *words(after),
         ]
     return Equation("", pieces)
@@ -113,7 +113,7 @@ def matrix_tex(entries: Sequence[Sequence[sp.Basic]], width: float) -> str | Non
 
 def displayed(equations: Sequence[Equation], width: float = PAGE_WIDTH) -> str:
     """For a document with amsmath. A page may end after any line."""
-    rows = Page(equations, width).rows or ["&"]
+    rows = EquationLayout(equations, width).rows or ["&"]
     parts = [rows[n : n + _ROWS_AT_ONCE] for n in range(0, len(rows), _ROWS_AT_ONCE)]
     body = "".join(
         "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}\n" for part in parts
@@ -141,7 +141,7 @@ def tabbed(rows: Sequence[Sequence[str]], width: float = PAGE_WIDTH) -> str:
 def aligned(equations: Sequence[Equation]) -> str:
     """For a notebook, without the dollar signs."""
     with telling_apart(equation.right for equation in equations):
-        rows = Page(equations, NOTEBOOK_WIDTH).rows
+        rows = EquationLayout(equations, NOTEBOOK_WIDTH).rows
     return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 
 
@@ -152,7 +152,7 @@ def fitted(expression: sp.Basic) -> str:
     return aligned([Equation("", expression)])
 
 
-class Page:
+class EquationLayout:
     """Fits equations to a width.
 
     Attributes:
@@ -162,7 +162,7 @@ class Page:
 
     def __init__(self, equations: Sequence[Equation], width: float) -> None:
         self.rows: list[str] = []
-        self._printer = Printer()
+        self._printer = TexPrinter()
         lefts = [tex_width(equation.left) for equation in equations]
         short = [left for left in lefts if left <= _LEFT_SHARE * width]
         self._margin = max([*short, tex_width("X_{000}")])
@@ -252,9 +252,9 @@ class Page:
         if not isinstance(expression, sp.Expr):
             return words(str(expression))
         product = product_of(expression)
-        if product.below or len(product.above) < 2:
+        if product.denominator or len(product.numerator) < 2:
             return [self._on_one_line(expression)]
-        first, *later = (self._printer.factor(self._narrowed(x)) for x in product.above)
+        first, *later = (self._printer.factor(self._narrowed(x)) for x in product.numerator)
         return ["-" * product.negative + first, *(_TIMES + factor for factor in later)]
 
     def _on_one_line(self, term: sp.Expr) -> str:
@@ -263,16 +263,16 @@ class Page:
         whole = self._printer.product(product)
         if self._fits(whole):
             return whole
-        above = self._side(product.above, "N" if product.below else "X")
+        numerator = self._side(product.numerator, "N" if product.denominator else "X")
         return self._printer.product(
-            Product(product.negative, above, self._side(product.below, "D"))
+            OrderedProduct(product.negative, numerator, self._side(product.denominator, "D"))
         )
 
     def _side(self, factors: list[sp.Expr], letter: str) -> list[sp.Expr]:
         """The factors above or below a bar, with the widest named until they fit."""
 
         def fit(some: list[sp.Expr]) -> bool:
-            return self._fits(self._printer.product(Product(False, some, [sp.S.One])))
+            return self._fits(self._printer.product(OrderedProduct(False, some, [sp.S.One])))
 
         sizes = [tex_width(self._printer.factor(factor)) for factor in factors]
         shorter = list(factors)
@@ -362,10 +362,10 @@ def _cut_label(label: str) -> list[str]:
 
 def tex_width(formula: str) -> float:
     """Of LaTeX math as `latex.tex` writes it."""
-    return _group(iter(_TOKEN.findall(formula)), _WIDTHS)
+    return _group_width(iter(_TOKEN.findall(formula)), _WIDTHS)
 
 
-def _group(tokens: Iterator[str], font: dict[str, float]) -> float:
+def _group_width(tokens: Iterator[str], font: dict[str, float]) -> float:
     """Up to the brace that closes it."""
     width, open_brackets, tall_brackets = 0.0, 0, 0
     for token in tokens:
@@ -376,17 +376,20 @@ def _group(tokens: Iterator[str], font: dict[str, float]) -> float:
         if token == r"\frac":
             width += _TALL_BRACKETS * (open_brackets - tall_brackets)
             tall_brackets = open_brackets
-        width += _item(token, tokens, font)
+        width += _item_width(token, tokens, font)
     return width
 
 
-def _item(token: str, tokens: Iterator[str], font: dict[str, float]) -> float:
+def _item_width(token: str, tokens: Iterator[str], font: dict[str, float]) -> float:
     if token == "{":
-        return _group(tokens, font)
+        return _group_width(tokens, font)
     if token == r"\mathrm":
-        return _item(next(tokens), tokens, _UPRIGHT)
+        return _item_width(next(tokens), tokens, _UPRIGHT)
     if token in "^_":
-        return _SCRIPT * _item(next(tokens), tokens, font) + 0.5
+        return _SCRIPT_SCALE * _item_width(next(tokens), tokens, font) + 0.5
     if token == r"\frac":
-        return max(_item(next(tokens), tokens, font), _item(next(tokens), tokens, font)) + _BAR
-    return font.get(token, _OTHER)
+        return (
+            max(_item_width(next(tokens), tokens, font), _item_width(next(tokens), tokens, font))
+            + _FRACTION_PADDING
+        )
+    return font.get(token, _DEFAULT_WIDTH)

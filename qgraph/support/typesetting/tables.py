@@ -87,10 +87,10 @@ class Table:
         texts = [list(self.header)] + [list(map(_cell_text, row)) for row in self.rows]
         columns = [list(column) for column in zip(*texts)]
         width = current_width()
-        if _span(columns) <= width:
+        if _total_width(columns) <= width:
             return _side_by_side(columns, width)
         columns = _with_counts_joined(columns, width)
-        if _span(columns) <= width or _span(columns[:-1]) <= _NAMES_SHARE * width:
+        if _total_width(columns) <= width or _total_width(columns[:-1]) <= _NAMES_SHARE * width:
             return _side_by_side(columns, width)
         return [row for block in _blocks(columns, width) for row in _side_by_side(block, width)]
 
@@ -108,7 +108,7 @@ def _cell_text(value: object) -> str:
     return re.sub(r"\n *", " ", text) if "\n" in text else text
 
 
-def _span(columns: list[list[str]]) -> int:
+def _total_width(columns: list[list[str]]) -> int:
     return sum(max(map(len, column)) + len(_GAP) for column in columns) - len(_GAP)
 
 
@@ -127,7 +127,7 @@ def _side_by_side(columns: list[list[str]], width: int) -> list[list[str]]:
 def _with_counts_joined(columns: list[list[str]], width: int) -> list[list[str]]:
     """The counts at many outputs as one column, which is narrower than their names."""
     counts = list(takewhile(lambda column: all(map(str.isdigit, column[1:])), columns[:-1]))
-    if len(counts) < 3 or _span(counts) <= _NAMES_SHARE * width:
+    if len(counts) < 3 or _total_width(counts) <= _NAMES_SHARE * width:
         return columns
     joined = [" ".join(cells) for cells in zip(*counts)]
     joined[0] = f"{counts[0][0]} … {counts[-1][0]}"
@@ -137,11 +137,11 @@ def _with_counts_joined(columns: list[list[str]], width: int) -> list[list[str]]
 def _blocks(columns: list[list[str]], width: int) -> list[list[list[str]]]:
     """Groups of columns to set one below another, each after the rows' names or numbers."""
     names, *rest = columns
-    if len(set(names[1:])) < len(names) - 1 or _span([names]) > _NAMES_SHARE * width:
+    if len(set(names[1:])) < len(names) - 1 or _total_width([names]) > _NAMES_SHARE * width:
         names, rest = ["row", *map(str, range(1, len(names)))], columns
     blocks = [[names, rest[0]]]
     for column in rest[1:]:
-        if _span([*blocks[-1], column]) > width:
+        if _total_width([*blocks[-1], column]) > width:
             blocks.append([names])
         blocks[-1].append(column)
     return blocks

@@ -16,18 +16,18 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 _BEFORE_LENGTHS = ("k", "omega", "Omega", "ω", "Ω")  # as in k·d and ω·τ
 _CACHED = 1 << 14
-_NUMBER, _UNIT, _SYMBOL, _SUM, _FUNCTION, _WAVE, _PHASE = range(7)  # the order of factors
+_NUMBER, _UNIT, _SYMBOL, _SUM, _FUNCTION, _TRIGONOMETRIC, _PHASE = range(7)  # the order of factors
 
 NameKey: TypeAlias = tuple[tuple[str, int], ...]
 _FactorKey: TypeAlias = tuple[int, NameKey, tuple[object, ...], float]
 
 
-class Product(NamedTuple):
+class OrderedProduct(NamedTuple):
     """± (the factors above)/(the factors below), each in order."""
 
     negative: bool
-    above: list[sp.Expr]
-    below: list[sp.Expr]
+    numerator: list[sp.Expr]
+    denominator: list[sp.Expr]
 
 
 def decimal_text(number: sp.Float) -> str:
@@ -56,7 +56,7 @@ def is_negative(term: sp.Expr) -> bool:
 
 def terms_of(total: sp.Expr) -> list[sp.Expr]:
     """Rising powers, then rising harmonics, but with a positive term first."""
-    terms = list(_rising(total))
+    terms = list(_ascending_terms(total))
     first = next((n for n, term in enumerate(terms) if not is_negative(term)), 0)
     is_complex_number = terms[0].is_Number and terms[first].as_coeff_Mul()[1] is sp.I
     if not (terms[first].is_Order or is_complex_number):
@@ -64,7 +64,7 @@ def terms_of(total: sp.Expr) -> list[sp.Expr]:
     return terms
 
 
-def product_of(expression: sp.Expr) -> Product:
+def product_of(expression: sp.Expr) -> OrderedProduct:
     """Any expression as a product. A sum is one factor, less a number that all its terms share."""
     number, rest = expression.as_coeff_Mul()
     factors = list(sp.Mul.make_args(rest))
@@ -76,13 +76,15 @@ def product_of(expression: sp.Expr) -> Product:
     powers.sort(key=_place_in_product)
 
     size = abs(number)
-    top, bottom = (sp.Integer(size.p), sp.Integer(size.q)) if size.is_Rational else (size, sp.S.One)
-    is_one = top is sp.S.One or (top.is_Float and decimal_text(top) == "1")
-    above, below = [] if is_one else [top], [] if bottom is sp.S.One else [bottom]
+    p, q = (sp.Integer(size.p), sp.Integer(size.q)) if size.is_Rational else (size, sp.S.One)
+    is_one = p is sp.S.One or (p.is_Float and decimal_text(p) == "1")
+    numerator, denominator = [] if is_one else [p], [] if q is sp.S.One else [q]
     for base, exponent in powers:
-        side, exponent = (below, -exponent) if is_negative(exponent) else (above, exponent)
+        side, exponent = (
+            (denominator, -exponent) if is_negative(exponent) else (numerator, exponent)
+        )
         side.append(base if exponent is sp.S.One else sp.Pow(base, exponent, evaluate=False))
-    return Product(is_negative(number), above + operators, below)
+    return OrderedProduct(is_negative(number), numerator + operators, denominator)
 
 
 def shared_number(total: sp.Expr) -> sp.Rational:
@@ -90,9 +92,9 @@ def shared_number(total: sp.Expr) -> sp.Rational:
     numbers = [term.as_coeff_Mul()[0] for term in total.args]
     if not all(number.is_Rational for number in numbers) or not total.is_commutative:
         return sp.S.One
-    below = [number.q for number in numbers]
-    common = math.lcm(*below)
-    if min(below) == 1 or below.count(common) < 2:
+    denominator = [number.q for number in numbers]
+    common = math.lcm(*denominator)
+    if min(denominator) == 1 or denominator.count(common) < 2:
         common = 1
     sizes = {abs(number) for number in numbers}
     return sizes.pop() if len(sizes) == 1 else sp.Rational(1, common)
@@ -142,7 +144,7 @@ def _with_plain_sums(
 ) -> tuple[sp.Number, list[tuple[sp.Expr, sp.Expr]]]:
     """Move numbers and signs out of sums, so that (6x − 2)²/16 is (1 − 3x)²/4."""
     powers, was_negative = list(powers), is_negative(number)
-    turned = []
+    negated = []
     for n, (base, exponent) in enumerate(powers):
         if not (base.is_Add and exponent.is_Integer and abs(exponent) < 100):
             continue
@@ -150,21 +152,21 @@ def _with_plain_sums(
         if not alone and scale == 1 and not number.is_Float:
             numbers = [term.as_coeff_Mul()[0] for term in base.args]
             scale = sp.Integer(math.gcd(*(x.p if x.is_Rational else 1 for x in numbers)))
-        if is_negative(_rising(base)[0]):
+        if is_negative(_ascending_terms(base)[0]):
             scale = -scale
             if exponent % 2 and not all(map(is_negative, base.args)):
-                turned.append(n)
+                negated.append(n)
         if scale != 1:
             powers[n] = (sp.Add(*(term / scale for term in base.args)), exponent)
             number *= scale**exponent
-    if turned and is_negative(number) and not was_negative:  # G(G − 1) needs no sign in front
-        n = max(turned, key=lambda n: powers[n][1])
+    if negated and is_negative(number) and not was_negative:  # G(G − 1) needs no sign in front
+        n = max(negated, key=lambda n: powers[n][1])
         powers[n], number = (-powers[n][0], powers[n][1]), -number
     return number, powers
 
 
 @lru_cache(maxsize=_CACHED)
-def _rising(total: sp.Expr) -> tuple[sp.Expr, ...]:
+def _ascending_terms(total: sp.Expr) -> tuple[sp.Expr, ...]:
     return tuple(sorted(sp.Add.make_args(total), key=_term_order))
 
 
@@ -174,8 +176,8 @@ def _term_order(term: sp.Expr) -> tuple[object, ...]:
     factors = sp.Mul.make_args(rest)
     operators = [name_order(str(factor)) for factor in factors if _is_operator(factor)]
     keys = sorted(_factor_order(*_as_power(x)) for x in factors if not _is_operator(x))
-    waves = [x for x in factors if _kind(_as_power(x)[0]) >= _WAVE]
-    harmonic = sum(map(_harmonic, waves))
+    periodic = [x for x in factors if _kind(_as_power(x)[0]) >= _TRIGONOMETRIC]
+    harmonic = sum(map(_harmonic, periodic))
     varying = [key for key in keys if key[0] > _UNIT]
     ties = (sp.I in factors, keys, abs(float(number)))
     return (term.is_Order, operators, harmonic, _degree(term), varying, *ties)
@@ -191,7 +193,7 @@ def _factor_order(base: sp.Expr, exponent: sp.Expr) -> _FactorKey:
     if base.is_Rational:
         return kind, (("", base.p),), (), power
     if base.is_Add:
-        return kind, (("", len(base.args)),), tuple(map(_term_order, _rising(base))), power
+        return kind, (("", len(base.args)),), tuple(map(_term_order, _ascending_terms(base))), power
     name = type(base).__name__
     parts = [x for x in base.args if isinstance(x, sp.Expr) and not _is_operator(x)]
     return kind, name_order(name), tuple(map(_term_order, parts)), power
@@ -206,15 +208,15 @@ def _kind(base: sp.Expr) -> int:
     if isinstance(base, sp.exp):
         return _PHASE
     if isinstance(base, TrigonometricFunction | HyperbolicFunction):
-        return _WAVE
+        return _TRIGONOMETRIC
     if base.is_Atom:
         return _NUMBER
     return _SUM if base.is_Add or base.is_Mul else _FUNCTION
 
 
-def _harmonic(wave: sp.Expr) -> float:
+def _harmonic(factor: sp.Expr) -> float:
     """2 for cos 2φ, e^{−2iφ} and sin² φ."""
-    base, exponent = _as_power(wave)
+    base, exponent = _as_power(factor)
     numbers = [term.as_coeff_Mul()[0] for term in sp.Add.make_args(base.args[0])]
     return sum(abs(float(x)) for x in numbers) * (abs(float(exponent)) if exponent.is_Number else 1)
 
@@ -227,7 +229,7 @@ def _degree(expression: sp.Basic) -> float:
     if expression.is_Pow:
         power = abs(float(expression.exp)) if expression.exp.is_Number else 1
         return _degree(expression.base) * power
-    if _kind(expression) >= _WAVE:
+    if _kind(expression) >= _TRIGONOMETRIC:
         return 0
     degrees = list(map(_degree, expression.args))
     return sum(degrees) if expression.is_Mul else max(degrees, default=0)

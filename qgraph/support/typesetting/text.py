@@ -10,7 +10,14 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..limits import check_limits
-from .term_order import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+from .term_order import (
+    OrderedProduct,
+    decimal_text,
+    exponent_of,
+    product_of,
+    shared_number,
+    terms_of,
+)
 
 WIDTH = 100  # columns
 NARROWEST = 20
@@ -43,7 +50,7 @@ def formula_text(expression: sp.Basic | sp.MatrixBase) -> str:
     if isinstance(expression, sp.MatrixBase):
         rows = (", ".join(map(formula_text, row)) for row in expression.tolist())
         return "Matrix([" + ", ".join(f"[{row}]" for row in rows) + "])"
-    return _Printer().doprint(expression)
+    return _TextPrinter().doprint(expression)
 
 
 def relation_text(relation: sp.Expr) -> str:
@@ -102,7 +109,7 @@ def _costs_of_breaks(line: str) -> dict[int, tuple[int, int]]:
     return costs
 
 
-class _Printer(StrPrinter):
+class _TextPrinter(StrPrinter):
     """sympy's printer, with sums and products in the order of the hand."""
 
     def __init__(self) -> None:
@@ -131,11 +138,11 @@ class _Printer(StrPrinter):
 
     _print_Pow = _print_Mul
 
-    def _product(self, product: Product) -> str:
-        text = "*".join(map(self._factor, product.above)) or "1"
-        below = "*".join(map(self._factor, product.below))
-        if below:
-            text += f"/({below})" if len(product.below) > 1 else f"/{below}"
+    def _product(self, product: OrderedProduct) -> str:
+        text = "*".join(map(self._factor, product.numerator)) or "1"
+        denominator = "*".join(map(self._factor, product.denominator))
+        if denominator:
+            text += f"/({denominator})" if len(product.denominator) > 1 else f"/{denominator}"
         return f"-{text}" if product.negative else text
 
     def _factor(self, factor: sp.Expr) -> str:
