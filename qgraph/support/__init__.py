@@ -1,10 +1,14 @@
-"""What every other package leans on, with no optics in it.
+"""What every other package relies on, with no optics in it.
 
-`errors` words refusals, `limits` refuses work that costs too much, `deadline` stops work that
-runs too long, and `tasks` spreads it over threads. `ports` reads port names, `plain_data` reads
-dicts and lists from files, `arrays` guards those that users pass and receive.
-`lazy` imports names on first use, and `digraphs` finds the loops of a graph.
+Start at `errors`, which has the exceptions and the helpers that word them.
 
-The rest show results. `hand` orders terms and factors, for `text` and `latex`. `page` fits LaTeX to
-a width, which `tex_width` measures. `tables` lays out rows, and `streams` copes with narrow pipes.
+- `limits` refuses work whose estimated cost is too high, `deadline` stops work that runs too long,
+  and `tasks` spreads work over threads, which also gives progress bars, Ctrl-C and executors.
+- `ports` reads the names of ports and modes, `plain_data` reads dicts and lists from files, and
+  `arrays` guards the arrays that users pass and receive.
+- `taylor` is an array with its derivatives, `digraphs` finds the loops of a directed graph, and
+  `precision` sets flint's working precision.
+- `typesetting/` writes expressions and tables as text and LaTeX, and `streams` spells out the
+  characters that a pipe's encoding lacks.
+- `lazy` imports names on first use.
 """

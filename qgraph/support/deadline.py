@@ -59,7 +59,7 @@ def unless_refused() -> Iterator[None]:
 
 
 def is_first_in_call(event: str) -> bool:
-    """Whether the running call meets it for the first time, so as to warn only once."""
+    """Whether an event is the first of its name in the running call, so as to warn only once."""
     clock = _running.get()
     if clock is None:
         return True

@@ -1,4 +1,4 @@
-"""The one exception qgraph raises, and the helpers that word it."""
+"""The exceptions that qgraph raises, and the helpers that word it."""
 
 import difflib
 import importlib
@@ -8,7 +8,7 @@ from types import ModuleType
 
 
 class QGraphError(ValueError):
-    """Input that qgraph refuses. The message names the thing, the value received and the mend."""
+    """Input that qgraph refuses. The message names the value received and the remedy."""
 
 
 class ZeroProbability(QGraphError):
@@ -38,7 +38,7 @@ def listing(names: Iterable[object], most: int = 12) -> str:
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """A sentence with the nearest known name, if this one looks like a slip."""
+    """A sentence with the nearest known name, if this one looks like a typo."""
     folded = {other.casefold(): other for other in known}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     return f" Did you mean {folded[near[0]]!r}?" if near else ""

@@ -68,7 +68,7 @@ def _homes(package: ModuleType) -> dict[str, str | None]:
 
 @contextmanager
 def no_collections() -> Iterator[None]:
-    """Imports make many objects that last, and searching them for garbage is slow."""
+    """Pause the garbage collector: imports make many lasting objects, which it would search."""
     if not gc.isenabled():
         yield
         return

@@ -1,8 +1,10 @@
-"""The names of ports and modes, as users write them.
+"""The names of ports and of their modes.
 
-The names of modes: a port, and after each "@" a label, as in "A@H@+1@t0".
+A mode is named by its port, and then by a label after each "@": polarisation, sideband and time
+bin, as in "A@H@+1@t0". A name with fewer labels covers every mode that has those labels.
 
-The polarisation in the names of modes, for matrices whose rows go in pairs, H then V.
+The file first reads the names that users pass, then the labels in a name, and last pairs H with V,
+for the polarised matrices of `Multiport`, Perceval and SAX.
 """
 
 import re
@@ -13,12 +15,13 @@ from .errors import QGraphError, brief, listing, unknown_name
 
 Key_co = TypeVar("Key_co", covariant=True)
 Value_co = TypeVar("Value_co", covariant=True)
+
 SEPARATOR = "@"
 CARRIER = "0"  # its label among the sidebands
+AXES = ("H", "V")  # the labels of the two polarisations
 
 _GUIDED = {"TE": "H", "TM": "V", "te": "H", "tm": "V"}  # as SAX names the polarisations
 _STEPS = re.compile(r"[+-]?\d{1,9}(?:[+-]\d{1,9})*")
-AXES = ("H", "V")
 
 
 Port: TypeAlias = str | int
@@ -48,7 +51,7 @@ def port_names(names: object, what: str) -> tuple[str, ...]:
 
 
 def port_index(ports: Sequence[str], name: object, kind: str) -> int:
-    """The place of one mode among `ports`. `kind` says in a refusal what it is, such as "input"."""
+    """The index of one mode among `ports`. `kind` says in a refusal what it is, such as "input"."""
     if str(name) in ports:
         return ports.index(str(name))
     modes = covered_modes(ports, name, kind)
@@ -70,7 +73,7 @@ def covered_modes(ports: Iterable[str], name: object, kind: str) -> list[str]:
     own = modes_named(port, ports)
     if not own or own == [port]:
         raise unknown_name(kind, name, own or ports)
-    # The nearest spelling would be another mode, and so no mend.
+    # The nearest spelling would be a different mode, so none is suggested.
     raise QGraphError(
         f"Unknown {kind} {brief(name)}. Choose from: {listing(own)}; or {port!r}, where all of "
         "them may be meant."
@@ -83,7 +86,7 @@ def port_of(mode: str) -> str:
 
 
 def labels_of(mode: str) -> list[str]:
-    """Those after the port, each in one spelling: 1 is +1, 0+0 is 0, and TE is H."""
+    """The labels after the port, each in one spelling: 1 is +1, 0+0 is 0, and TE is H."""
     return [_canonical_label(label) for label in mode.split(SEPARATOR)[1:]]
 
 
@@ -141,7 +144,7 @@ def ports_of(modes: Iterable[str]) -> tuple[str, ...]:
 
 
 def axis_of(mode: str) -> str | None:
-    """H or V, which is the first label; or None."""
+    """The polarisation, H or V, which is the first label; or None."""
     labels = labels_of(mode)
     return labels[0] if labels and labels[0] in AXES else None
 
@@ -167,7 +170,7 @@ def with_axes(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def pairs_of(modes: Sequence[str]) -> dict[str, tuple[int, int]] | None:
-    """{name without axis: the places of its H and V}, or None unless all the modes pair up."""
+    """{name without axis: the indices of its H and V}, or None unless all the modes pair up."""
     if not all(map(axis_of, modes)):
         return None
     places = {(without_axis(mode), axis_of(mode)): n for n, mode in enumerate(modes)}
@@ -178,5 +181,5 @@ def pairs_of(modes: Sequence[str]) -> dict[str, tuple[int, int]] | None:
 
 
 def in_pairs(pairs: dict[str, tuple[int, int]]) -> list[int]:
-    """The places from `pairs_of`, pair by pair."""
+    """The indices from `pairs_of`, pair by pair."""
     return [place for pair in pairs.values() for place in pair]

@@ -1,4 +1,4 @@
-"""flint has one precision for the whole process, so threads take turns with it."""
+"""flint has one precision for the whole process, so a lock lets one thread at a time set it."""
 
 import threading
 from collections.abc import Iterator

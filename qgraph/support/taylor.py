@@ -23,7 +23,7 @@ _FAR_TERMS = 30
 class Taylor(NDArrayOperatorsMixin):
     """Σ terms[n]·tⁿ, where the terms are arrays of one shape. It behaves as such an array would.
 
-    A series with fewer terms than another is a constant beside it. Comparisons read the values.
+    Beside a longer series, the missing terms count as zero. Comparisons use the values alone.
     """
 
     def __init__(self, terms: Iterable[object]) -> None:
@@ -34,7 +34,6 @@ class Taylor(NDArrayOperatorsMixin):
     @classmethod
     def along(cls, array: np.ndarray, axis: int = 0) -> "Taylor":
         """From an array with the order on one `axis`. Nothing is copied."""
-
         return cls(np.moveaxis(array, axis, 0) if axis else array)
 
     def stacked(self, axis: int = 0) -> np.ndarray:
@@ -193,7 +192,6 @@ class Taylor(NDArrayOperatorsMixin):
     ) -> "Taylor":
         if function is not np.where:
             return NotImplemented
-
         return where(*inputs)
 
 

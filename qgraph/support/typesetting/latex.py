@@ -1,6 +1,7 @@
-"""Numbers, expressions and names as LaTeX. Names from users pass through here and stay text.
+"""Numbers, expressions and names as one line of LaTeX math.
 
-Names and symbols as LaTeX. Users' names stay text, and different symbols look different.
+Names from users are escaped, so they can never act as commands. Within a `telling_apart` block,
+different symbols print differently, even if both would usually be written r_1.
 """
 
 import math
@@ -26,6 +27,7 @@ from .term_order import (
 BRIEF_DIGITS = 4  # in pictures and kets
 _POWER_AFTER_NAME = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.besselj)  # sin²(φ)
 _ROUNDING = 1e-14
+
 _ESCAPED = {
     "\\": r"\backslash ",
     "^": r"\wedge ",
@@ -62,6 +64,8 @@ _SPELT_OUT = {
 ASCII_SYMBOL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # such as theta_in
 _INDEXED_LETTER = re.compile(r"[^\W\d_]_?\d*")  # such as φ1
 
+_spellings: ContextVar[Mapping[sp.Basic, str] | None] = ContextVar("spellings", default=None)
+
 
 def tex(value: object, digits: int | None = None) -> str:
     """A number or an expression as LaTeX math, with floats in full or to some `digits`."""
@@ -76,7 +80,7 @@ def words(text: str) -> list[str]:
 
 
 def tex_label(label: str) -> str:
-    """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters slope, and words are upright."""
+    """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters are italic, and words upright."""
     if ASCII_SYMBOL.fullmatch(label) and is_letter(label):
         return tex(sp.Symbol(label))
     pieces = []
@@ -89,7 +93,7 @@ def tex_label(label: str) -> str:
 
 
 class TexPrinter(LatexPrinter):
-    """sympy's printer, in the order of the hand, with names escaped and floats short."""
+    """sympy's printer, in the order of `term_order`, with names escaped and floats short."""
 
     def __init__(self, digits: int | None = None) -> None:
         super().__init__()
@@ -106,7 +110,7 @@ class TexPrinter(LatexPrinter):
         return f"-{text}" if product.negative else text
 
     def factor(self, factor: sp.Expr) -> str:
-        """One factor of a `OrderedProduct`."""
+        """One factor of an `OrderedProduct`."""
         if factor.is_Add:
             return _bracketed(self._sum(factor))
         if not factor.is_Pow:
@@ -161,9 +165,7 @@ class TexPrinter(LatexPrinter):
         e = self._print(sp.E)
         if len(product.denominator) != 1 or exponent.is_Add:
             return f"{e}^{{{self._print(exponent)}}}"
-        numerator = self.product(
-            product._replace(denominator=[])
-        )  # a fraction up there is too small
+        numerator = self.product(product._replace(denominator=[]))  # a fraction would be tiny
         return f"{e}^{{{numerator}/{self.factor(product.denominator[0])}}}"
 
     def _print_conjugate(self, value: sp.conjugate, exp: str | None = None) -> str:
@@ -195,7 +197,7 @@ class TexPrinter(LatexPrinter):
 
 
 def to_digits(number: sp.Float, digits: int) -> sp.Float:
-    """Near 1 they are the digits of the difference: a mirror of 0.99999 is not one of 1."""
+    """Round to some digits. Near 1 they are those of the difference, so that 0.99999 is not 1."""
     gap = abs(1 - abs(float(number)))
     nines = -math.ceil(math.log10(gap)) if _ROUNDING < gap < 0.01 else 0
     return sp.Float(str(sp.Float(number, min(digits + nines, 15))), 15)
@@ -211,16 +213,13 @@ def _bracketed(text: str) -> str:
 
 
 def _is_word(factor: sp.Expr) -> bool:
-    """Such as "loss", which must not run into its neighbours."""
+    """Whether it is a symbol such as "loss", which must not run into its neighbours."""
     base = factor.base if factor.is_Pow else factor
     return base.is_Symbol and not is_letter(base.name)
 
 
 def _is_fraction(number: sp.Expr) -> bool:
     return number.is_Rational and not number.is_Integer
-
-
-_spellings: ContextVar[Mapping[sp.Basic, str] | None] = ContextVar("spellings", default=None)
 
 
 def parts_of(values: Iterable[object]) -> list[sp.Basic]:
@@ -269,7 +268,7 @@ def _distinct_spellings(parts: list[sp.Basic]) -> dict[sp.Basic, str]:
 
 
 def current_spellings() -> Mapping[sp.Basic, str]:
-    """Those of the enclosing `telling_apart` block."""
+    """The LaTeX of each symbol in the enclosing `telling_apart` block."""
     return _spellings.get() or {}
 
 
@@ -280,7 +279,7 @@ def tex_symbol_named(name: str) -> str:
 
 
 def is_letter(word: str) -> bool:
-    """With any index: n, g2, n_C, rho."""
+    """Whether it is one Latin or Greek letter, with any index: n, g2, n_C, rho."""
     stem = re.sub(r"(_[A-Za-z0-9]{1,12}|[0-9]{1,4})$", "", word).removesuffix("prime")
     return len(stem) == 1 or stem.lower() in greeks
 

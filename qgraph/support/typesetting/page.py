@@ -2,8 +2,7 @@
 
 A long sum or product is broken over lines. What cannot be broken, such as a numerator or the inside
 of a root, gets a name and an equation of its own, and so does a long part that comes up twice.
-
-How wide TeX sets a formula in 10 pt Computer Modern, in points. It errs on the wide side.
+Widths are in points, as `tex_width` estimates them without running TeX.
 """
 
 import re
@@ -31,6 +30,8 @@ _MOST_NODES = 1000  # of an expression; more cannot fit a line
 _TIMES = r"\times "
 _COLUMN_GAP = 10.0
 _MATRIX_BRACKETS = 18.0
+
+# The metrics of 10 pt Computer Modern, in points.
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _SCRIPT_SCALE = 0.8  # a 7 pt font is wider than 0.7 of a 10 pt one
 _OPERATOR_NAMES = {rf"\{name}{h}" for name in ("sin", "cos", "tan", "log") for h in ("", "h")}
@@ -187,7 +188,7 @@ class EquationLayout:
         elif isinstance(right, Mapping):
             right = self._superposition(right)
         parts = []
-        if not left:  # after them it would look like one more line of the last
+        if not left:  # a bare expression goes first, or it would seem to continue its parts
             self.rows, parts = self.rows[:start], self.rows[start:]
         if tex_width(left) > self._margin:
             self.rows += [f"& {line}" for line in self._lines(_cut_label(left))]
@@ -237,7 +238,7 @@ class EquationLayout:
         return tex_width(formula) <= self._room
 
     def _pieces(self, expression: sp.Basic) -> list[str]:
-        """Each fits a line."""
+        """An expression cut into pieces that each fit a line."""
         checkpoint()
         whole = self._tex(expression)
         if self._fits(whole):
@@ -258,7 +259,7 @@ class EquationLayout:
         return ["-" * product.negative + first, *(_TIMES + factor for factor in later)]
 
     def _on_one_line(self, term: sp.Expr) -> str:
-        """A sum comes in brackets."""
+        """A term with parts named until it fits a line. A sum comes in brackets."""
         product = product_of(term)
         whole = self._printer.product(product)
         if self._fits(whole):
@@ -269,7 +270,7 @@ class EquationLayout:
         )
 
     def _side(self, factors: list[sp.Expr], letter: str) -> list[sp.Expr]:
-        """The factors above or below a bar, with the widest named until they fit."""
+        """The factors of a numerator or a denominator, with the widest named until they fit."""
 
         def fit(some: list[sp.Expr]) -> bool:
             return self._fits(self._printer.product(OrderedProduct(False, some, [sp.S.One])))
@@ -289,7 +290,7 @@ class EquationLayout:
         return factor if fits else self._with_inside_named(factor, "X")
 
     def _with_inside_named(self, factor: sp.Expr, letter: str) -> sp.Expr:
-        """A power or a function of names, or else a name."""
+        """A power or a function with its arguments named, or else a name for the whole factor."""
         if factor.is_Pow or (
             factor.is_Function and all(isinstance(x, sp.Expr) for x in factor.args)
         ):
@@ -350,7 +351,7 @@ def _uses_of_parts(formulas: Sequence[sp.Basic]) -> Counter[sp.Basic]:
 
 
 def _cut_label(label: str) -> list[str]:
-    """Outside braces: after each comma, and before each word."""
+    """Cut LaTeX outside its braces: after each comma, and before each word."""
     pieces, depth = [""], 0
     for token in re.findall(r"\\[A-Za-z]+|\\.|.", label):
         if depth == 0 and (token == r"\mathrm" or pieces[-1].endswith(",")):
@@ -361,12 +362,12 @@ def _cut_label(label: str) -> list[str]:
 
 
 def tex_width(formula: str) -> float:
-    """Of LaTeX math as `latex.tex` writes it."""
+    """The width in points of math from `tex`, set in 10 pt Computer Modern. It errs high."""
     return _group_width(iter(_TOKEN.findall(formula)), _WIDTHS)
 
 
 def _group_width(tokens: Iterator[str], font: dict[str, float]) -> float:
-    """Up to the brace that closes it."""
+    """The width of the tokens up to the brace that closes their group."""
     width, open_brackets, tall_brackets = 0.0, 0, 0
     for token in tokens:
         if token == "}":

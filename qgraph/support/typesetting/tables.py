@@ -103,7 +103,7 @@ class Table:
 
 
 def _cell_text(value: object) -> str:
-    """On one line, even if it came wrapped."""
+    """A cell on one line, even if it came wrapped."""
     text = plain_text(value)
     return re.sub(r"\n *", " ", text) if "\n" in text else text
 
@@ -170,12 +170,13 @@ class Tabular:
 
     def __repr__(self) -> str:
         table = self._table()
-        return table.text(_MOST_LINES if len(table.rows) == SHOWN else math.inf)  # a part already
+        is_truncated = len(table.rows) == SHOWN  # then nothing is lost by cutting it shorter
+        return table.text(_MOST_LINES if is_truncated else math.inf)
 
     def _repr_html_(self) -> str:
         return self._table().html()
 
 
 def table_of(result: Tabular) -> Table:
-    """What a result shows."""
+    """The table that a result's `repr` shows."""
     return result._table()

@@ -23,7 +23,7 @@ _FactorKey: TypeAlias = tuple[int, NameKey, tuple[object, ...], float]
 
 
 class OrderedProduct(NamedTuple):
-    """± (the factors above)/(the factors below), each in order."""
+    """± numerator/denominator, each as a list of factors in order."""
 
     negative: bool
     numerator: list[sp.Expr]
@@ -50,7 +50,7 @@ def name_order(name: str) -> NameKey:
 
 
 def is_negative(term: sp.Expr) -> bool:
-    """Whether a term's number is."""
+    """Whether a term's numerical coefficient is negative."""
     return bool(term.as_coeff_Mul()[0].is_extended_negative)
 
 
@@ -88,20 +88,20 @@ def product_of(expression: sp.Expr) -> OrderedProduct:
 
 
 def shared_number(total: sp.Expr) -> sp.Rational:
-    """What to take out of a sum that stands alone: (1 − x²)/2, 2(1 − R), but 1 − x/2 + x²/8."""
+    """The number to factor out of a lone sum: (1 − x²)/2, 2(1 − R), but 1 − x/2 + x²/8."""
     numbers = [term.as_coeff_Mul()[0] for term in total.args]
     if not all(number.is_Rational for number in numbers) or not total.is_commutative:
         return sp.S.One
-    denominator = [number.q for number in numbers]
-    common = math.lcm(*denominator)
-    if min(denominator) == 1 or denominator.count(common) < 2:
+    denominators = [number.q for number in numbers]
+    common = math.lcm(*denominators)
+    if min(denominators) == 1 or denominators.count(common) < 2:
         common = 1
     sizes = {abs(number) for number in numbers}
     return sizes.pop() if len(sizes) == 1 else sp.Rational(1, common)
 
 
 def exponent_of(phase: sp.exp) -> sp.Expr:
-    """With the factors that its terms share taken out, as in i·k·(d1 + d2)."""
+    """The exponent with its common factors taken out, as in i·k·(d1 + d2)."""
     exponent = phase.args[0]
     if not exponent.is_Add or not exponent.is_commutative:
         return exponent
@@ -215,7 +215,7 @@ def _kind(base: sp.Expr) -> int:
 
 
 def _harmonic(factor: sp.Expr) -> float:
-    """2 for cos 2φ, e^{−2iφ} and sin² φ."""
+    """The harmonic number of a periodic factor: 2 for cos 2φ, e^{−2iφ} and sin² φ."""
     base, exponent = _as_power(factor)
     numbers = [term.as_coeff_Mul()[0] for term in sp.Add.make_args(base.args[0])]
     return sum(abs(float(x)) for x in numbers) * (abs(float(exponent)) if exponent.is_Number else 1)
@@ -223,7 +223,7 @@ def _harmonic(factor: sp.Expr) -> float:
 
 @lru_cache(maxsize=_CACHED)
 def _degree(expression: sp.Basic) -> float:
-    """In the amplitudes, whether above or below the line."""
+    """The total degree in the symbols. Denominators add to it too, and phases do not."""
     if expression.is_Atom:
         return float(expression.is_Symbol)
     if expression.is_Pow:

@@ -31,7 +31,7 @@ _BREAKS = re.compile(r"((?<=[,;]) )|( (?=[-+] ))|( )|(/)|((?<!\*)\*(?!\*))|[][()
 
 
 def current_width() -> int:
-    """The columns that results may take."""
+    """The number of columns within which results print."""
     return _width.get()
 
 
@@ -46,7 +46,7 @@ def printing_width(columns: int) -> Iterator[None]:
 
 
 def formula_text(expression: sp.Basic | sp.MatrixBase) -> str:
-    """An expression on one line, in the order of the hand."""
+    """An expression on one line, in the order of `term_order`."""
     if isinstance(expression, sp.MatrixBase):
         rows = (", ".join(map(formula_text, row)) for row in expression.tolist())
         return "Matrix([" + ", ".join(f"[{row}]" for row in rows) + "])"
@@ -54,7 +54,7 @@ def formula_text(expression: sp.Basic | sp.MatrixBase) -> str:
 
 
 def relation_text(relation: sp.Expr) -> str:
-    """An expression that vanishes as an equation, such as "r² + t² = 1"."""
+    """The equation `relation` = 0, with its constant on the right, such as "r² + t² = 1"."""
     constant, rest = relation.as_coeff_Add()
     return f"{formula_text(rest).replace('**2', '²')} = {-constant}"
 
@@ -67,7 +67,7 @@ def equation_text(
 
 
 def definition_text(name: sp.Symbol, value: sp.Expr, description: str = "") -> str:
-    """The lines of "name = value", with what it is as a comment."""
+    """The lines of "name = value", with the description as a comment."""
     text = equation_text(name, value)
     if not description:
         return text
@@ -110,7 +110,7 @@ def _costs_of_breaks(line: str) -> dict[int, tuple[int, int]]:
 
 
 class _TextPrinter(StrPrinter):
-    """sympy's printer, with sums and products in the order of the hand."""
+    """sympy's printer, with sums and products in the order of `term_order`."""
 
     def __init__(self) -> None:
         super().__init__()
