@@ -5,11 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..analysis.averaging.average import Average
+from ..analysis.lineshapes.lorentzian import Lorentzian
+from ..detection.deferred.work import ClosedFormDisplay, printed_closed_form
 from ..detection.distribution import Distribution
 from ..detection.heralding import Herald
 from ..detection.statistics import Moments
+from ..response.elimination import Ends
 from ..response.exact.closed_form import ClosedForm
-from ..response.response import Response, scattering_matrix_of
+from ..response.response import Response, printed_formulas, scattering_matrix_of
 from ..states.display import has_few_terms, summary
 from ..states.state import MixedState, State, density_of
 from ..support.deadline import OutOfTime
@@ -96,8 +99,15 @@ def _closed_form(result: object) -> Formulas[Hashable] | ClosedForm | None:
 
 def _prints_by_names(result: object, form: Formulas[Hashable] | ClosedForm) -> bool:
     """Each kind of result has its own measure of being too large to expand."""
-    name, _ = form.definitions[0]
-    return any(line.startswith(f"{name} = ") for line in repr(result).splitlines())
+    printed: Formulas[Ends] | Formulas[Hashable] | None = None
+    if isinstance(result, Response):
+        printed = printed_formulas(result)
+    elif isinstance(result, ClosedFormDisplay):
+        printed = printed_closed_form(result)
+    first, _ = form.definitions[0]
+    return isinstance(result, Lorentzian) or (
+        printed is not None and first in dict(printed.definitions)
+    )
 
 
 def _herald(found: Herald, named: bool) -> Contents:

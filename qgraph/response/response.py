@@ -241,6 +241,11 @@ def scattering_matrix_of(response: Response) -> ScatteringMatrix:
     return response._solution
 
 
+def printed_formulas(response: Response) -> Formulas[Ends] | None:
+    """The closed form that a response prints, or None if it prints its matrix."""
+    return response._listed()
+
+
 def _given(matrix: MatrixLike, inputs: Ports | None, outputs: Ports | None) -> ScatteringMatrix:
     if isinstance(matrix, Response):
         refuse_squeezers(

@@ -118,6 +118,11 @@ class ClosedFormDisplay:
         return own() if own else None
 
 
+def printed_closed_form(result: ClosedFormDisplay) -> Formulas[Hashable] | None:
+    """The closed form that a result prints in place of its expansion, if it does."""
+    return None if result._is_readable() else result._brief_form()
+
+
 class Deferred(Generic[Result]):
     """Some `work` for later, which must pickle. Its forms may use some `relations`.
 
