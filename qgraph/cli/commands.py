@@ -15,17 +15,18 @@ from ..io.experiment import plan_of
 from ..io.sweeps import Sweep
 from ..network.bound_system import Value
 from ..optics.setup import Setup
+from ..printing.description import QuantitiesDescription, SamplesDescription
+from ..printing.kinds import description_of
+from ..printing.reports import Report
 from ..response.response import Response, scattering_matrix_of
 from ..response.system import bind_system
 from ..support.errors import QGraphError, listing
 from ..support.typesetting.tables import plain_text
 from ..support.typesetting.text import wrapped
 from ..symbolic.trees import symbols_in
-from ..symbolic.types import RealResult
-from . import reports
+from ..symbolic.types import ComplexResult, RealResult
 from .fitting import fit_files
 from .job import Job, open_job
-from .named_report import NamedProbabilities
 from .output import IMAGE_ENDINGS, ending_of, write_data, write_image, write_report, write_text
 from .schematic import draw_schematic
 
@@ -61,11 +62,12 @@ def run(options: Namespace) -> None:
             name, values = _only_axis(job.sweep)
             return pictures.fringes(values, found, xlabel=name)
 
-        inputs = tuple(plan_of(job.experiment).point(job.values).inputs)
+        inputs = list(plan_of(job.experiment).point(job.values).inputs)
         if options.named:
-            write_report(options, NamedProbabilities(found, inputs), plot)
-        else:
-            write_report(options, reports.Probabilities(found, inputs, job.sweep), plot)
+            found.closed_form()  # which refuses floats
+        sweep = {} if options.named else job.sweep
+        report = Report(description_of(found, options.named), sweep, {"inputs": inputs})
+        write_report(options, report, plot)
 
 
 def response(options: Namespace) -> None:
@@ -75,12 +77,14 @@ def response(options: Namespace) -> None:
         if options.fraction:
             found = Response(found.fraction(), found.inputs, found.outputs)
         named = options.named and not options.fraction
+        if named:
+            found.closed_form()  # which refuses floats
 
         def plot() -> "Axes":
             name, values = _only_axis(job.sweep)
             return pictures.spectrum(values, found, xlabel=name)
 
-        write_report(options, reports.Matrix(found, named, job.sweep), plot)
+        write_report(options, Report(description_of(found, named), job.sweep), plot)
 
 
 def beat(options: Namespace) -> None:
@@ -91,7 +95,8 @@ def beat(options: Namespace) -> None:
         found = beats.beat(
             experiment.setup, options.source, options.target, options.frequency, values
         )
-        write_report(options, reports.Quantities(reports.by_parts("beat", found), job.sweep))
+        columns = _complex_columns("beat", found)
+        write_report(options, Report(QuantitiesDescription(columns), job.sweep))
 
 
 def qubits(options: Namespace) -> None:
@@ -107,7 +112,7 @@ def qubits(options: Namespace) -> None:
                 name: np.array([each[name] for each in found], dtype=float).reshape(shape)
                 for name in columns
             }
-        write_report(options, reports.Quantities(columns, job.sweep))
+        write_report(options, Report(QuantitiesDescription(columns), job.sweep))
 
 
 def fit(options: Namespace) -> int:
@@ -119,7 +124,7 @@ def check(options: Namespace) -> int:
     """check unitarity, and say where light leaks"""
     with open_job(options) as job:
         found = job.experiment.check(options.photons, job.values)
-        write_report(options, reports.Check(found))
+        write_report(options, Report(description_of(found)))
         return 0 if found.ok else NOT_UNITARY
 
 
@@ -129,7 +134,7 @@ def sample(options: Namespace) -> None:
         experiment = job.experiment
         found = experiment.sample(options.shots, options.seed, job.values, executor=job.executor)
         outputs = plan_of(experiment).counted_outputs(job.values)
-        write_report(options, reports.Samples(found, outputs, job.sweep))
+        write_report(options, Report(SamplesDescription(found, outputs), job.sweep))
 
 
 def draw(options: Namespace) -> None:
@@ -175,14 +180,22 @@ def example(options: Namespace) -> None:
     sys.stdout.write(_EXAMPLE)
 
 
+def _complex_columns(name: str, value: ComplexResult) -> dict[str, RealResult]:
+    """The real and the imaginary part. A formula stays whole."""
+    if symbols_in([value]):
+        return {name: value}
+    number = np.asarray(value, dtype=complex)
+    return {f"re {name}": number.real, f"im {name}": number.imag}
+
+
 def _qubit_columns(found: Qubits, target: str | None) -> dict[str, RealResult]:
-    """ρ is Hermitian, so its upper triangle says all."""
+    """The probability, and the fidelity or else the upper triangle of ρ, which is Hermitian."""
     columns = {"probability": found.probability}
     if target is not None:
         return columns | {"fidelity": found.fidelity(target)}
     matrix = np.array(found.matrix)
     for row, column in zip(*np.triu_indices(matrix.shape[-1])):
-        columns |= reports.by_parts(f"rho[{row},{column}]", matrix[..., row, column][()])
+        columns |= _complex_columns(f"rho[{row},{column}]", matrix[..., row, column][()])
     return columns
 
 

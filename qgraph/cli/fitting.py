@@ -1,6 +1,5 @@
 """`qgraph fit`: an experiment file and tables of measurements, as a call of `fit`."""
 
-import math
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -17,12 +16,13 @@ from ..io.data_tables import read_columns
 from ..io.experiment import plan_of
 from ..io.plan import ExperimentFile
 from ..network.bound_system import WAVE_PARAMETERS, Value
+from ..printing.kinds import description_of
+from ..printing.reports import Report
 from ..support.errors import QGraphError, unknown_name
 from ..symbolic.scalars import real_number
 from ..symbolic.trees import symbols_in
 from .job import by_name, open_job
 from .output import write_report
-from .reports import Report
 
 
 def fit_files(options: Namespace) -> Fit:
@@ -45,7 +45,7 @@ def fit_files(options: Namespace) -> Fit:
         bounds = _intervals(options.bounds, "--bounds", {})
         own = {name: x for name, x in job.values.items() if name in point.names}
         found = fit(plan.system, sets, start, own, bounds=bounds, seed=options.seed)
-        write_report(options, FitReport(found), lambda: draw.fit(found))
+        write_report(options, Report(description_of(found)), lambda: draw.fit(found))
         return found
 
 
@@ -87,7 +87,7 @@ def _number(text: str, flag: str, factor: float) -> float:
 def _start(
     settings: Sequence[str], known: Mapping[str, Value], fixed: set[str]
 ) -> dict[str, float]:
-    """Those of --vary; or else each parameter of the file that has a number and is not fixed."""
+    """The starting values: of --vary, or else of each numeric parameter that is not fixed."""
     numbers = {
         name: value
         for name, value in known.items()
@@ -111,7 +111,7 @@ def _sets(
     free: set[str],
     options: Namespace,
 ) -> Iterator[DataSet]:
-    """One for each column, since each may have its own unit, and so its own noise and scale."""
+    """A data set for each column, which may have its own unit, and so its own noise and scale."""
     conditions = plan.conditions_at({**values, **dict.fromkeys(free)})
     alone = (table._replace(curves=[curve]) for table in tables for curve in table.curves)
     curves = [within(x, ~np.isnan(x.curves[0].data)) for x in alone]
@@ -136,44 +136,8 @@ def _sets(
 
 
 def _is_counts(curve: Curve) -> bool:
-    """Whole numbers of photons; a rate in Hz is not, however it was rounded."""
+    """Whether it holds counts of photons. A rate in Hz does not, however it was rounded."""
     if curve.heading.unit:
         return curve.heading.is_counts
     numbers = curve.data[~np.isnan(curve.data)]
     return curve.needs_state and bool(np.all(numbers == np.rint(numbers)))
-
-
-class FitReport(Report):
-    """A row for each parameter. JSON has all but the curves."""
-
-    def __init__(self, found: Fit) -> None:
-        super().__init__(sweep={})
-        self._found = found
-
-    def text(self) -> str:
-        return f"{self._found}\n"
-
-    def _rows(self) -> Iterator[Sequence[object]]:
-        yield ["parameter", "value", "error"]
-        for name, value in self._found.values.items():
-            yield [name, value, self._found.errors[name]]
-
-    def _data(self) -> dict[str, object]:
-        found = self._found
-        return {
-            "values": found.values,
-            "errors": {name: _finite(error) for name, error in found.errors.items()},
-            "covariance": [list(map(_finite, row)) for row in found.covariance.tolist()],
-            "chi_square": _finite(found.chi_square),
-            "degrees_of_freedom": int(found.degrees_of_freedom),
-            "p_value": _finite(found.p_value),
-            "degenerate": found.degenerate,
-            "at_bounds": found.at_bounds,
-            "alternatives": found.alternatives,
-            "converged": bool(found.converged),
-            "notes": found.notes,
-        }
-
-
-def _finite(number: float) -> float | None:
-    return float(number) if math.isfinite(number) else None

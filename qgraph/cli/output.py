@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..io.files import write_whole
+from ..printing.reports import Report
 from ..support.errors import QGraphError
 from ..support.streams import write_utf8
 from ..support.typesetting.text import WIDTH
-from .reports import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

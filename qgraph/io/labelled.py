@@ -1,4 +1,8 @@
-"""A swept result with a name on each axis, for xarray and pandas."""
+"""A swept result with a name on each axis, for xarray and pandas.
+
+A result's description in `printing` gives its arrays and its own axes. This file names the axes of
+the sweep, and keeps all names distinct.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -6,10 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from ..detection.distribution import Distribution
-from ..detection.statistics import Moments, result_info
+from ..detection.statistics import Moments
 from ..network.bound_system import Values, arrays_among, missing_values_error, named_values
-from ..response.response import Response, scattering_matrix_of
-from ..support.errors import QGraphError, brief, import_extra, listing
+from ..printing.contents import LabelledArrays
+from ..printing.kinds import description_of
+from ..response.response import Response
+from ..support.errors import QGraphError, import_extra, listing
 from ..support.limits import check_limits
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, RealResult
@@ -19,19 +25,6 @@ if TYPE_CHECKING:
     import xarray
 
 Swept: TypeAlias = Response | Distribution | Moments | RealResult | ArrayLike
-
-
-class _Labelled(NamedTuple):
-    """Arrays whose axes are those of a sweep, and then their `own`.
-
-    Attributes:
-        swept: {parameter: array} that the result remembers
-        own: for each further axis, its name and {label: its entries}
-    """
-
-    arrays: dict[str, np.ndarray]
-    swept: Mapping[str, np.ndarray]
-    own: dict[str, dict[str, np.ndarray]]
 
 
 class _Coordinate(NamedTuple):
@@ -57,10 +50,11 @@ def to_xarray(result: Swept, values: Values | None = None) -> "xarray.DataArray 
     (('R', 'x', 'outcome'), 0.375)
     """
     library = import_extra("xarray", "xarray")
-    arrays, axes, coordinates = _with_axes(result, values)
+    described = description_of(result).arrays()
+    arrays, axes, coordinates = _with_axes(described, values)
     table = library.Dataset({name: (axes, x) for name, x in arrays.items()}, coordinates)
-    if isinstance(result, Distribution) and result.outputs:
-        ports = list(coordinates)[-len(result.outputs) :]
+    if described.axes and described.axes[-1].is_multi_index:
+        ports = list(coordinates)[-len(described.axes[-1].labels) :]
         levels = [coordinates[port].entries for port in ports]
         index = import_extra("pandas", "xarray").MultiIndex.from_arrays(levels, names=ports)
         outcomes = library.Coordinates.from_pandas_multiindex(index, axes[-1])
@@ -78,7 +72,7 @@ def to_pandas(result: Swept, values: Values | None = None) -> "pandas.DataFrame"
     ['phi', 'output', 'input', 'amplitude']
     """
     library = import_extra("pandas", "pandas")
-    arrays, axes, coordinates = _with_axes(result, values)
+    arrays, axes, coordinates = _with_axes(description_of(result).arrays(), values)
     shape = next(iter(arrays.values())).shape
     size = 16.0 * np.prod(shape) * (len(axes) + len(coordinates) + len(arrays))
     check_limits("This table", "Sweep fewer points, or use to_xarray.", memory=size)
@@ -94,35 +88,52 @@ def to_pandas(result: Swept, values: Values | None = None) -> "pandas.DataFrame"
 
 
 def _with_axes(
-    result: Swept, values: Values | None
+    described: LabelledArrays, values: Values | None
 ) -> tuple[dict[str, np.ndarray], list[str], dict[str, _Coordinate]]:
-    given = named_values({} if values is None else values)
-    given_arrays = arrays_among(given)
-    arrays, remembered, own = _read(result, given_arrays)
+    """Copies of the arrays in floats, the names of all their axes, and the coordinates."""
+    given = arrays_among(named_values({} if values is None else values))
+    arrays = {name: _in_floats(x, described.is_real) for name, x in described.arrays.items()}
     shape = next(iter(arrays.values())).shape
-    for name in given_arrays.keys() & remembered.keys():
-        if not _is_same_sweep(given_arrays[name], remembered[name]):
-            raise QGraphError(
-                f"The result was swept over other values of {name!r}. Leave them out."
-            )
-    swept = given_arrays | {name: x for name, x in remembered.items() if name not in given_arrays}
-    axes, coordinates = _sweep_axes(shape[: len(shape) - len(own)], swept)
+    sweep_shape = shape[: len(shape) - len(described.axes)]
+    swept = _swept_values(given, described.swept, sweep_shape)
+    axes, coordinates = _sweep_axes(sweep_shape, swept)
     taken = set(swept)
 
     def unused(name: str) -> str:
-        """A port may be called R, as a reflectivity is."""
+        """The name, with underscores until it is new: a port may be called R, as a parameter is."""
         while name in taken:
             name += "_"
         taken.add(name)
         return name
 
-    for axis, labels in own.items():
-        axes.append(unused(axis))
-        for name, entries in labels.items():
-            coordinates[axes[-1] if name == axis else unused(name)] = _Coordinate(
-                (axes[-1],), entries
-            )
+    for axis in described.axes:
+        axes.append(unused(axis.name))
+        for heading, entries in axis.labels.items():
+            name = axes[-1] if heading == axis.name else unused(heading)
+            coordinates[name] = _Coordinate((axes[-1],), entries)
     return {unused(name): array for name, array in arrays.items()}, axes, coordinates
+
+
+def _swept_values(
+    given: dict[str, np.ndarray],
+    remembered: Mapping[str, np.ndarray] | None,
+    shape: tuple[int, ...],
+) -> dict[str, np.ndarray]:
+    """The arrays that the user gives, and then those that the result remembers."""
+    if remembered is None:
+        if given and max(x.ndim for x in given.values()) < len(shape):
+            raise QGraphError(
+                f"The array has the shape {shape}, with more axes than the values, so which is "
+                "which cannot be told. Add the other sweep to the values under any name, or pass "
+                "the Distribution, Moments or Response that it came from."
+            )
+        return given
+    for name in given.keys() & remembered.keys():
+        if not _is_same_sweep(given[name], remembered[name]):
+            raise QGraphError(
+                f"The result was swept over other values of {name!r}. Leave them out."
+            )
+    return given | {name: x for name, x in remembered.items() if name not in given}
 
 
 def _is_same_sweep(first: np.ndarray, second: np.ndarray) -> bool:
@@ -132,51 +143,13 @@ def _is_same_sweep(first: np.ndarray, second: np.ndarray) -> bool:
         return False
 
 
-def _read(result: Swept, given: Mapping[str, np.ndarray]) -> _Labelled:
-    if isinstance(result, Distribution):
-        counts = dict(zip(result.outputs, result.outcomes.T))
-        arrays = {
-            "derivative" if result_info(result).is_derivative else "probability": _in_floats(
-                result.array
-            ).real
-        }
-        return _Labelled(arrays, (result_info(result).swept or {}), {"outcome": counts})
-    if isinstance(result, Moments):
-        variances = np.diagonal(result.covariance(), axis1=-2, axis2=-1)
-        arrays = {"mean": _in_floats(result.mean()).real, "variance": _in_floats(variances).real}
-        return _Labelled(arrays, (result_info(result).swept or {}), _ports(output=result.outputs))
-    if isinstance(result, Response):
-        solution = scattering_matrix_of(result)
-        whole = solution.whole
-        ports = _ports(output=whole.outputs, input=whole.inputs)
-        return _Labelled({"amplitude": _in_floats(whole.array)}, solution.swept_values, ports)
-    array = np.asarray(result)
-    if array.dtype.kind not in "biufc":  # truth values and numbers
-        raise QGraphError(
-            f"Expected a Distribution, Moments, a Response or an array of numbers, received "
-            f"{brief(result)}. Pass one of its arrays, with the values of the sweep."
-        )
-    if given and max(x.ndim for x in given.values()) < array.ndim:
-        raise QGraphError(
-            f"The array has the shape {array.shape}, with more axes than the values, so which is "
-            "which cannot be told. Add the other sweep to the values under any name, or pass the "
-            "Distribution, Moments or Response that it came from."
-        )
-    return _Labelled({"value": array.copy()}, {}, {})
-
-
-def _ports(**names: tuple[str, ...]) -> dict[str, dict[str, np.ndarray]]:
-    return {axis: {axis: np.array(ports)} for axis, ports in names.items()}
-
-
-def _in_floats(array: np.ndarray) -> np.ndarray:
-    """A copy."""
-    if array.dtype != object:
-        return array.copy()
-    symbols = symbols_in(array.flat)
-    if symbols:
+def _in_floats(array: np.ndarray, is_real: bool) -> np.ndarray:
+    """A copy, so that a change to the table leaves the result alone."""
+    is_exact = array.dtype == object
+    if is_exact and (symbols := symbols_in(array.flat)):
         raise missing_values_error("A table", sorted(map(str, symbols)))
-    return array.astype(complex)
+    numbers = array.astype(complex) if is_exact else array.copy()
+    return numbers.real if is_real else numbers
 
 
 def _sweep_axes(
@@ -195,7 +168,7 @@ def _sweep_axes(
 
 
 def _axes_of(name: str, array: np.ndarray, shape: tuple[int, ...]) -> tuple[list[int], np.ndarray]:
-    """The axes that it changes along, so that one from `np.meshgrid` has a single one too."""
+    """The axes along which a parameter varies, and its values there. A meshgrid has one too."""
     try:
         whole = np.broadcast_to(array, shape)
     except ValueError:

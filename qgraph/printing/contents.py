@@ -1,126 +1,222 @@
-"""Whether a result is taken as it stands, or through its closed form."""
+"""The two forms in which a result is handed to a renderer.
 
-from collections.abc import Hashable
+`Contents` is a list of equations, for text, LaTeX and numpy functions. `LabelledArrays` is a table
+over a sweep, for CSV, JSON, xarray and pandas. The functions make them from plain values.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from numbers import Number
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import sympy as sp
 
-from ..analysis.averaging.average import Average
-from ..analysis.lineshapes.lorentzian import Lorentzian
-from ..detection.deferred.work import ClosedFormDisplay, printed_closed_form
-from ..detection.distribution import Distribution
-from ..detection.heralding import Herald
-from ..detection.statistics import Moments
-from ..response.elimination import Ends
-from ..response.exact.closed_form import ClosedForm
-from ..response.response import Response, printed_formulas, scattering_matrix_of
-from ..states.display import has_few_terms, summary
-from ..states.state import MixedState, State, density_of
-from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError
-from ..support.typesetting.tables import table_of
-from ..symbolic.formulas import Formulas
-from ..symbolic.trees import object_array
-from .kinds import Contents, Quantity, as_it_stands, counted_at, moment_quantities
+from ..support.errors import QGraphError, brief
+from ..support.limits import check_limits
+from ..support.typesetting.tables import plain_text
+from ..symbolic.parse import parse
+from ..symbolic.scalars import to_complex
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import RealResult
+from ..symbolic.validity import Validity
+
+Definitions: TypeAlias = Sequence[tuple[sp.Symbol, sp.Expr]]
+SweepShape: TypeAlias = tuple[int, ...]
+
+_SECONDS_PER_EQUATION = 1e-4
+_BYTES_PER_NUMBER = 150.0  # a float in a list, and then as text
 
 
-def contents_of(result: object, named: bool = False) -> Contents:
-    """With named intermediates if they are asked for, or if the result prints itself so."""
-    if isinstance(result, Herald):
-        return _herald(result, named)
-    if isinstance(result, Average):
-        return _average(result, named)
-    form = _closed_form(result)
-    contents = _contents(result, form, named)
-    known = result if isinstance(result, Formulas | ClosedForm) else form
-    if known is None:
-        return contents
-    return contents._replace(validity=known.validity._replace(relations=known.relations))
+class Quantity(NamedTuple):
+    """A number, a formula, or an array of either.
+
+    Attributes:
+        label: its left-hand side, as text
+        value: an array has the axes of any sweep first, and then its own
+        axes: the names along each of its own axes
+        is_real: whether it is real by its meaning, whatever its formula looks like
+        entry: the label of one entry of an array, as a format of the names along the axes
+    """
+
+    label: str
+    value: object
+    axes: tuple[Sequence[str], ...] = ()
+    is_real: bool = False
+    entry: str = ""
+
+    def entries(self) -> Iterator[tuple[str, object]]:
+        """The label and the value of each entry."""
+        if not self.axes:
+            yield self.label, self.value
+            return
+        array = np.asarray(self.value)
+        for index in np.ndindex(*map(len, self.axes)):
+            names = [axis[n] for axis, n in zip(self.axes, index)]
+            label = self.entry.format(*names) if self.entry else f"{self.label}[{','.join(names)}]"
+            yield label, array[(..., *index)][()]
 
 
-def _average(found: Average[object], named: bool) -> Contents:
-    """Its mean, as that kind of result is written, and then how it was taken."""
-    try:
-        contents = as_it_stands({"mean": found.mean, "spread": found.spread})
-    except QGraphError:  # only a number has a spread
-        contents = contents_of(found.mean, named)
-    return contents._replace(notes=[*contents.notes, table_of(found).notes[-1]])
+class Contents(NamedTuple):
+    """A result as equations: definitions, then quantities, then notes.
+
+    Attributes:
+        quantities: by the keys under which `lambdify` returns them. A lone one has the key None.
+        definitions: the named intermediates that the quantities use
+        descriptions: what some of those are, such as "round trip"
+        notes: sentences to show at the end
+        asides: further quantities that are shown, but that `lambdify` leaves out
+        validity: the setup's conditions, and those relations that the formulas may have used
+        is_ket: whether the quantities are amplitudes by outcome, which LaTeX writes as one sum
+    """
+
+    quantities: Mapping[Hashable, Quantity]
+    definitions: Definitions = ()
+    descriptions: Mapping[sp.Symbol, str] = {}
+    notes: Sequence[str] = ()
+    asides: Sequence[Quantity] = ()
+    validity: Validity = Validity()
+    is_ket: bool = False
 
 
-def _contents(
-    result: object, form: Formulas[Hashable] | ClosedForm | None, named: bool
-) -> Contents:
-    if form is None or not form.definitions or not (named or _prints_by_names(result, form)):
-        if isinstance(result, State | MixedState) and not has_terms(result):
-            return _endless(result, form)
-        return as_it_stands(result)
-    contents = as_it_stands(form)
-    if isinstance(result, Moments) and isinstance(form, Formulas):
-        ports = result.outputs
-        means = object_array(form[port] for port in ports)
-        covariances = object_array((form[a, b] for a in ports for b in ports), (len(ports), -1))
-        return contents._replace(quantities=moment_quantities(ports, means, covariances))
-    if isinstance(result, Distribution):
-        real = {key: each._replace(is_real=True) for key, each in contents.quantities.items()}
-        return contents._replace(quantities=real, notes=[counted_at(result), *contents.notes])
-    return contents
+class LabelledAxis(NamedTuple):
+    """An axis of a result's own, beyond those of its sweep.
+
+    Attributes:
+        labels: {heading: an entry for each index}. Outcomes have a heading for each output.
+        is_multi_index: whether xarray is to index it by all its headings together
+    """
+
+    name: str
+    size: int
+    labels: Mapping[str, np.ndarray]
+    is_multi_index: bool = False
 
 
-def has_terms(state: State | MixedState) -> bool:
-    """Whether its Fock terms can be listed."""
-    return has_few_terms(density_of(state))
+class LabelledArrays(NamedTuple):
+    """Arrays of one shape: the axes of a sweep, and then `axes`.
+
+    Attributes:
+        arrays: by name, in floats or exact
+        swept: {parameter: array}, as the result remembers its sweep. None for a bare array, whose
+            axes may mean anything.
+        is_real: whether they are real by their meaning
+        definitions: the named intermediates that their formulas use
+    """
+
+    arrays: Mapping[str, np.ndarray]
+    axes: Sequence[LabelledAxis] = ()
+    swept: Mapping[str, np.ndarray] | None = None
+    is_real: bool = True
+    definitions: Definitions = ()
 
 
-def _endless(state: State | MixedState, form: Formulas[Hashable] | ClosedForm | None) -> Contents:
-    """Light that is bright or has a symbolic strength: what it is, and any first terms."""
-    what = summary(density_of(state))
-    if form is None:
-        return Contents({}, notes=[what])
-    first = as_it_stands(form)
-    return first._replace(notes=[*first.notes, f"the first terms of {what}"])
+def named_axis(name: str, labels: Sequence[str]) -> LabelledAxis:
+    """An axis with one heading, such as "output" with the names of the ports."""
+    return LabelledAxis(name, len(labels), {name: np.array(labels)})
 
 
-def is_shown_by_names(result: object) -> bool:
-    """Whether it prints its closed form, being too large to expand."""
-    form = _closed_form(result)
-    return form is not None and bool(form.definitions) and _prints_by_names(result, form)
+def over_sweep(array: np.ndarray, shape: SweepShape, own_axes: int) -> np.ndarray:
+    """An array over the whole sweep, even along a parameter that it does not depend on."""
+    return np.broadcast_to(array, (*shape, *array.shape[array.ndim - own_axes :]))
 
 
-def _closed_form(result: object) -> Formulas[Hashable] | ClosedForm | None:
-    if isinstance(result, Response) and scattering_matrix_of(result).whole.reduction is None:
-        return None  # floats, or a matrix that was given as it is
-    closed_form = getattr(result, "closed_form", None)
-    try:
-        return closed_form() if closed_form else None
-    except OutOfTime:
-        raise
-    except QGraphError:  # it is in floats
+def quantities_by_key(values: Mapping[Hashable, object]) -> dict[Hashable, Quantity]:
+    """Each value labelled by its key. Nested mappings are flattened."""
+    quantities: dict[Hashable, Quantity] = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            quantities |= quantities_by_key(value)
+        else:
+            quantities[key] = as_quantity(plain_text(key), value)
+    return quantities
+
+
+def as_quantity(label: str, value: object) -> Quantity:
+    """A plain value, with numbered axes. A string is a formula, unless it has a label."""
+    if isinstance(value, sp.MatrixBase):
+        value = matrix_array(value)
+    elif isinstance(value, sp.Basic | Number | np.generic) or (label and isinstance(value, str)):
+        return Quantity(label, value)
+    elif isinstance(value, str):
+        return Quantity(label, parse(value))
+    array = _array_of_scalars(value)
+    if array is None:
+        raise QGraphError(
+            f"Expected a result, an expression or a matrix, received {brief(value)}. "
+            "For a setup, pass its response()."
+        )
+    axes = tuple(map(numbered, array.shape))
+    return Quantity(label, array if axes else array[()], axes)
+
+
+def _array_of_scalars(value: object) -> np.ndarray | None:
+    if not isinstance(value, list | tuple | np.ndarray):
         return None
-
-
-def _prints_by_names(result: object, form: Formulas[Hashable] | ClosedForm) -> bool:
-    """Each kind of result has its own measure of being too large to expand."""
-    printed: Formulas[Ends] | Formulas[Hashable] | None = None
-    if isinstance(result, Response):
-        printed = printed_formulas(result)
-    elif isinstance(result, ClosedFormDisplay):
-        printed = printed_closed_form(result)
-    first, _ = form.definitions[0]
-    return isinstance(result, Lorentzian) or (
-        printed is not None and first in dict(printed.definitions)
-    )
-
-
-def _herald(found: Herald, named: bool) -> Contents:
     try:
-        given = contents_of(found.distribution, named)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        if np.all(found.probability != 0):
-            raise
-        return Contents({"probability": Quantity("P(herald)", found.probability, is_real=True)})
-    success = [name for name, _ in given.definitions if name.name == "P_success"]
-    chance = Quantity("P(herald)", success[0] if success else found.probability, is_real=True)
-    if not found.distribution.outputs:
-        given = given._replace(quantities={}, notes=given.notes[1:])
-    return given._replace(quantities={"probability": chance, **given.quantities}, asides=())
+        array = np.asarray(value)
+    except ValueError:  # its rows differ in length
+        return None
+    if array.dtype == object:
+        return array if all(isinstance(x, sp.Expr | Number) for x in array.flat) else None
+    return array if array.dtype.kind in "biufc" else None
+
+
+def matrix_quantity(label: str, matrix: np.ndarray | sp.MatrixBase) -> Quantity:
+    """A matrix, or a sweep of them, with numbered rows and columns."""
+    array = matrix_array(matrix)
+    return Quantity(label, array, tuple(map(numbered, array.shape[-2:])))
+
+
+def matrix_array(matrix: np.ndarray | sp.MatrixBase) -> np.ndarray:
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    return np.array(matrix.tolist(), dtype=object).reshape(matrix.shape)
+
+
+def numbered(count: int) -> list[str]:
+    return list(map(str, range(count)))
+
+
+def json_value(value: RealResult) -> object:
+    """A float or lists of them; text if it has symbols; None where it is not finite."""
+    if isinstance(value, np.ndarray) and value.ndim > 0:
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if symbols_in([value]):
+        return plain_text(value)
+    number = to_complex(value).real
+    return number if math.isfinite(number) else None
+
+
+def json_definitions(definitions: Definitions) -> dict[str, str]:
+    return {str(name): plain_text(value) for name, value in definitions}
+
+
+def real_cells(values: RealResult) -> np.ndarray:
+    """An array with the `json_value` of each entry, as a table's cells hold it."""
+    array = np.asarray(values)
+    if array.dtype == object:
+        return np.array(list(map(json_value, array.flat)), dtype=object).reshape(array.shape)
+    numbers = array.real.astype(float, copy=False)
+    is_finite = np.isfinite(numbers)
+    return numbers if is_finite.all() else np.where(is_finite, numbers, np.array(None))
+
+
+def text_cells(formulas: np.ndarray) -> np.ndarray:
+    """An array with the text of each entry."""
+    return np.array(list(map(plain_text, formulas.flat)), dtype=object).reshape(formulas.shape)
+
+
+def check_listing_limits(equations: int) -> None:
+    """Refuse a list of equations that would take too long to write."""
+    seconds = _SECONDS_PER_EQUATION * equations
+    check_limits("Writing out this result", "Take a part of it.", seconds=seconds)
+
+
+def check_table_limits(numbers: float) -> None:
+    """Refuse a table whose text, of the size of so many floats, would take too much memory."""
+    check_limits(
+        "Writing this result as text",
+        "Use the library, which returns arrays.",
+        memory=_BYTES_PER_NUMBER * numbers,
+    )

@@ -16,8 +16,8 @@ from ..support.typesetting.term_order import name_order
 from ..symbolic.evaluator import Evaluator
 from ..symbolic.types import Numeric
 from .checks import Checks
-from .contents import contents_of
-from .kinds import Contents, Quantity
+from .contents import Contents, Quantity
+from .kinds import contents_of
 
 Parameters: TypeAlias = str | sp.Symbol | Sequence[str | sp.Symbol]
 

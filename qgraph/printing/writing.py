@@ -1,14 +1,13 @@
-"""Any result as text or LaTeX, whole, and within a width."""
+"""Any result as text or LaTeX, in full, and fitted to a width."""
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from numbers import Real
 
 import numpy as np
 import sympy as sp
 
-from ..states.state import State
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
@@ -22,8 +21,8 @@ from ..support.typesetting.text import (
     printing_width,
     wrapped,
 )
-from .contents import contents_of, has_terms
-from .kinds import Contents, Quantity
+from .contents import Contents, Quantity
+from .kinds import contents_of
 
 _NARROWEST_PAGE = 200  # points; a journal's column has about 245
 _DIGITS = 6  # of a float that stands alone
@@ -32,7 +31,7 @@ _MOST_CELLS = 200
 
 @timed
 def text(result: object, width: int | None = None) -> str:
-    """A result in the order that one writes by hand, which sympy's own `str` does not keep.
+    """A result with its terms in a textbook's order, which sympy's own `str` does not keep.
 
     Nothing is left out, and `sp.sympify` reads an expression's text back.
 
@@ -71,14 +70,7 @@ def latex(result: object, width: float = PAGE_WIDTH) -> str:
     \endgroup
     """
     points = _checked(width, _NARROWEST_PAGE, "points")
-    contents = contents_of(result)
-    if isinstance(result, State) and not contents.definitions and has_terms(result):
-        terms = {rf"|{','.join(map(str, n))}\rangle": _right(value) for n, value in result.items()}
-        if all(isinstance(value, sp.Expr) for value in terms.values()):
-            ket = Equation(r"|\psi\rangle", terms)
-            with telling_apart(terms.values()):
-                return displayed([ket, *map(sentence, contents.notes)], points)
-    return contents_latex(contents, points)
+    return contents_latex(contents_of(result), points)
 
 
 def contents_text(contents: Contents) -> str:
@@ -97,6 +89,12 @@ def contents_text(contents: Contents) -> str:
 
 
 def contents_latex(contents: Contents, width: float = PAGE_WIDTH) -> str:
+    if contents.is_ket:
+        terms = {_ket(key): _right(each.value) for key, each in contents.quantities.items()}
+        if all(isinstance(value, sp.Expr) for value in terms.values()):  # and so not a sweep
+            with telling_apart(terms.values()):
+                ket = Equation(r"|\psi\rangle", terms)
+                return displayed([ket, *map(sentence, contents.notes)], width)
     quantities = [*contents.quantities.values(), *contents.asides]
     values = [value for quantity in quantities for _, value in quantity.entries()]
     with telling_apart([*values, *(x for pair in contents.definitions for x in pair)]):
@@ -107,6 +105,11 @@ def contents_latex(contents: Contents, width: float = PAGE_WIDTH) -> str:
         for quantity in quantities:
             equations += _equations(quantity, width)
         return displayed([*equations, *map(sentence, contents.notes)], width)
+
+
+def _ket(outcome: Hashable) -> str:
+    assert isinstance(outcome, tuple)
+    return rf"|{','.join(map(str, outcome))}\rangle"
 
 
 def _checked(width: float, least: int, unit: str) -> float:
@@ -144,7 +147,7 @@ def _as_matrix(quantity: Quantity, width: float) -> str | None:
 
 
 def _right(value: object) -> sp.Basic | list[str]:
-    """An expression; or for a sweep, or for words, what the text would show."""
+    """A right-hand side: an expression, or for a sweep or for words the pieces of its text."""
     if isinstance(value, sp.Basic):
         return value
     if isinstance(value, str | bool | np.bool_ | np.ndarray):
