@@ -35,13 +35,13 @@ from .contents import (
     real_cells,
 )
 
-Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
 AnyClosedForm: TypeAlias = Formulas[Hashable] | ClosedForm
 
 GAMMA_ENTRY = "Γ({1} → {0})"  # of a matrix [out, in]
 
 
-class Description(Generic[Result]):
+class Description(Generic[Result_co]):
     """What a result holds. This base describes plain values: expressions, arrays and records.
 
     Nothing is computed until a renderer asks for it.
@@ -52,7 +52,7 @@ class Description(Generic[Result]):
 
     is_typeset_as_table = False  # whether the command's LaTeX is `cells`, even without a sweep
 
-    def __init__(self, result: Result, named: bool = False) -> None:
+    def __init__(self, result: Result_co, named: bool = False) -> None:
         self.result = result
         self.named = named
 

@@ -142,7 +142,7 @@ class ReconstructionDescription(Description[Reconstruction]):
         return Contents(quantities, notes=notes_on_fit(found))
 
 
-KINDS: dict[type, type[Description]] = {
+KINDS: dict[type, type[Description[object]]] = {
     object: Description,
     Formulas: FormulasDescription,
     ClosedForm: FormulasDescription,

@@ -13,7 +13,7 @@ from ..support.typesetting.latex import tex, tex_label, tex_name
 from ..support.typesetting.page import tabbed
 from ..support.typesetting.tables import Table, plain_text
 from .contents import LabelledArrays, json_value
-from .description import Description, Result
+from .description import Description
 from .writing import contents_latex, contents_text
 
 _TYPESET_DIGITS = 6
@@ -31,7 +31,7 @@ class Report:
 
     def __init__(
         self,
-        description: Description[Result],
+        description: Description[object],
         sweep: Mapping[str, np.ndarray] | None = None,
         preamble: Mapping[str, object] | None = None,
     ) -> None:
