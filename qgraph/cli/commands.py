@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,7 +29,6 @@ from ..symbolic.types import ComplexResult, RealResult
 from .fitting import fit_files
 from .job import Job, open_job
 from .output import IMAGE_ENDINGS, ending_of, write_data, write_image, write_report, write_text
-from .schematic import draw_schematic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,7 +140,7 @@ def sample(options: Namespace) -> None:
 def draw(options: Namespace) -> None:
     """draw the graph, or a schematic; without -o, print the graph as DOT"""
     if options.schematic or options.pin or options.style or options.labels is not None:
-        draw_schematic(options)
+        _draw_schematic(options)
         return
     with open_job(options) as job:
         graph = _graph(job)
@@ -203,6 +203,43 @@ def _only_axis(sweep: Sweep) -> tuple[str, np.ndarray]:
     if len(sweep) != 1:
         raise QGraphError(f"This plot needs one --sweep, but there are {len(sweep)}.")
     return next(iter(sweep.items()))
+
+
+def _draw_schematic(options: Namespace) -> None:
+    """Write the picture of the file's setup."""
+    if not options.schematic:
+        raise QGraphError("--pin, --style and --labels are for a schematic. Add --schematic.")
+    if options.format or ending_of(options.output) not in IMAGE_ENDINGS:
+        raise QGraphError("A schematic is an image. Give -o a file ending in .png, .svg or .pdf.")
+    if options.set:
+        raise QGraphError("A schematic shows parameters by their names. Leave out --set.")
+    positions = _positions(options.pin)
+    with open_job(options) as job:
+        setup = job.experiment.setup
+        if not isinstance(setup, Setup):
+            raise QGraphError(
+                f"{options.file} has a graph or a matrix, and no components to draw. Leave out "
+                "--schematic to draw its graph."
+            )
+        write_image(
+            options.output,
+            lambda: pictures.setup(setup, positions, style=options.style, labels=options.labels),
+        )
+
+
+def _positions(pins: Sequence[str]) -> dict[str, tuple[float, float]]:
+    positions = {}
+    for pin in pins:
+        name, _, place = pin.rpartition("=")
+        refusal = QGraphError(f"--pin takes PART=X,Y, once for each part; received {pin!r}.")
+        if not name or name in positions:
+            raise refusal
+        try:
+            x, y = map(float, place.split(","))
+        except ValueError:
+            raise refusal from None
+        positions[name] = x, y
+    return positions
 
 
 def _graph(job: Job) -> Graph:
