@@ -1,8 +1,8 @@
 """The `qgraph` command.
 
-Start at `commands`, which has a function for each. `arguments` declares their flags, `job` reads
-the file and the flags that they share, `reports` lays a result out as text, LaTeX, JSON or CSV,
-and `output` writes it.
+Start at `commands`, which has a function for each command. `arguments` declares their flags, and
+`job` reads the file and the flags that they share. `fitting` makes a call of `fit` from tables of
+measurements. `output` chooses a format and writes a result, as `printing/reports.py` lays it out.
 """
 
 import os

@@ -161,7 +161,7 @@ def _add_named_flag(command: ArgumentParser) -> None:
 
 
 def _add_file_flags(command: ArgumentParser, endings: str) -> None:
-    """Those of every command that reads an experiment. `endings` lists what it can write."""
+    """The flags of every command that reads an experiment. `endings` lists what it can write."""
     command.add_argument(
         "file", metavar="FILE", help="an experiment in YAML or JSON, or - for standard input"
     )
@@ -177,14 +177,14 @@ def _add_file_flags(command: ArgumentParser, endings: str) -> None:
 
 
 def _add_local_table_flags(command: ArgumentParser) -> None:
-    """Those of every command whose result is a table over a sweep."""
+    """The flags of every command whose result is a table over a sweep."""
     _add_file_flags(command, _TABLE_ENDINGS)
     _add_sweep_flag(command)
     _add_format_flags(command, "json", "csv", "latex")
 
 
 def _add_table_flags(command: ArgumentParser) -> None:
-    """Those too, for a command that can use a cluster."""
+    """The flags of a table, and --scheduler for a command that can use a cluster."""
     _add_local_table_flags(command)
     command.add_argument(
         "--scheduler", metavar="ADDRESS", help="spread sweeps and samples over a Dask cluster"

@@ -1,4 +1,4 @@
-"""What each command does. Its docstring is its line in the help."""
+"""A function for each command, whose docstring is the command's line in the help."""
 
 import sys
 from argparse import Namespace
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 NOT_UNITARY = 1  # the exit status of a check that fails
-NOT_CONVERGED = 1  # and of such a fit
+NOT_CONVERGED = 1  # and of a fit that does not converge
 
 _EXAMPLE = """\
 # Two photons meet at a Fabry-Perot cavity.

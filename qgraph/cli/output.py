@@ -27,12 +27,12 @@ _MOST_PIXELS = 16_000  # along the longer side
 
 
 def ending_of(path: str | None) -> str:
-    """Such as ".csv"; empty if there is no path."""
+    """The file's suffix in lower case, such as ".csv"; empty if there is no path."""
     return Path(path).suffix.lower() if path else ""
 
 
 def columns_for(options: Namespace) -> int:
-    """The terminal's, which COLUMNS overrides. A pipe or a file has the usual width."""
+    """The terminal's width, which COLUMNS overrides. A pipe or a file has the default width."""
     return WIDTH if options.output else shutil.get_terminal_size((WIDTH, 0)).columns
 
 
@@ -50,7 +50,7 @@ def check_destinations(options: Namespace) -> None:
 
 
 def write_text(path: str | None, text: str) -> None:
-    """To a file, or without one to standard output."""
+    """Write text for a reader to a file, or without one to standard output."""
     if path:
         write_whole(path, text)
     else:
@@ -58,7 +58,7 @@ def write_text(path: str | None, text: str) -> None:
 
 
 def write_data(path: str | None, text: str) -> None:
-    """Likewise, but for another program to read: in UTF-8, whatever the locale."""
+    """Write text for another program: always in UTF-8, whatever the locale."""
     if path:
         write_whole(path, text)
     else:

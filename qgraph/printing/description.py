@@ -1,7 +1,8 @@
-"""`Description`, which says what one kind of result holds, and those of plain values.
+"""`Description`, which says what one kind of result holds, and its subclasses for plain values.
 
-A subclass gives `expanded`, which is enough for text, LaTeX and `lambdify`, and `arrays`, which is
-enough for xarray, pandas, CSV and JSON. It overrides the rest only where it departs from these.
+A subclass defines `expanded`, which is enough for text, LaTeX and `lambdify`, and `arrays`, which
+is enough for xarray, pandas, CSV and JSON. It overrides `cells`, `record` or `summary` only where
+the command's output differs from what those two give.
 """
 
 import dataclasses

@@ -18,7 +18,7 @@ from .writing import contents_latex, contents_text
 
 _TYPESET_DIGITS = 6
 _FORMULA_STARTS = ("=", "+", "-", "@")
-_ROWS_AT_ONCE = 4096  # are made into Python objects, which take much more memory than arrays
+_ROWS_AT_ONCE = 4096  # as Python objects, which take far more memory than arrays
 
 
 class Report:
