@@ -24,7 +24,7 @@ from ..states.state import QuantumState
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.tasks import checkpoint
-from ..support.typesetting.tex_names import parts_of
+from ..support.typesetting.latex import parts_of
 from ..symbolic.formulas import Formulas, Key, Validity
 from ..symbolic.relations import bearing_on
 from ..symbolic.scalars import as_scalar

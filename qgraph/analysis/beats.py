@@ -32,8 +32,14 @@ from ..response.sidebands import (
 from ..response.system import SystemLike, bind_unchecked
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
-from ..support.modes import CARRIER, sideband_label, sideband_of, sideband_steps, without_sideband
-from ..support.ports import Port
+from ..support.ports import (
+    CARRIER,
+    Port,
+    sideband_label,
+    sideband_of,
+    sideband_steps,
+    without_sideband,
+)
 from ..symbolic.conjugation import conjugated
 from ..symbolic.forms import factored, simplified
 from ..symbolic.parse import tree_size

@@ -1,7 +1,8 @@
-"""What each command does. Its docstring is its line in the help."""
+"""A function for each command, whose docstring is the command's line in the help."""
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,25 +17,25 @@ from ..io.experiments.sweeps import Sweep
 from ..network.parameters import Value
 from ..network.sidebands import sidebands_of
 from ..optics.setup import Setup
+from ..printing.description import QuantitiesDescription, SamplesDescription
+from ..printing.kinds import description_of
+from ..printing.reports import Report
 from ..response.response import Response, scattering_matrix_of
 from ..response.system import bind_system
 from ..support.errors import QGraphError, listing
 from ..support.typesetting.tables import plain_text
 from ..support.typesetting.text import wrapped
 from ..symbolic.trees import symbols_in
-from ..symbolic.types import RealResult
-from . import reports
+from ..symbolic.types import ComplexResult, RealResult
 from .fitting import fit_files
 from .job import Job, open_job
-from .named_report import NamedProbabilities
 from .output import IMAGE_ENDINGS, ending_of, write_data, write_image, write_report, write_text
-from .schematic import draw_schematic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 NOT_UNITARY = 1  # the exit status of a check that fails
-NOT_CONVERGED = 1  # and of such a fit
+NOT_CONVERGED = 1  # and of a fit that does not converge
 
 _EXAMPLE = """\
 # Two photons meet at a Fabry-Perot cavity.
@@ -62,11 +63,12 @@ def run(options: Namespace) -> None:
             name, values = _only_axis(job.sweep)
             return pictures.fringes(values, found, xlabel=name)
 
-        inputs = tuple(plan_of(job.experiment).point(job.values).inputs)
+        inputs = list(plan_of(job.experiment).point(job.values).inputs)
         if options.named:
-            write_report(options, NamedProbabilities(found, inputs), plot)
-        else:
-            write_report(options, reports.Probabilities(found, inputs, job.sweep), plot)
+            found.closed_form()  # which refuses floats
+        sweep = {} if options.named else job.sweep
+        report = Report(description_of(found, options.named), sweep, {"inputs": inputs})
+        write_report(options, report, plot)
 
 
 def response(options: Namespace) -> None:
@@ -76,12 +78,14 @@ def response(options: Namespace) -> None:
         if options.fraction:
             found = Response(found.fraction(), found.inputs, found.outputs)
         named = options.named and not options.fraction
+        if named:
+            found.closed_form()  # which refuses floats
 
         def plot() -> "Axes":
             name, values = _only_axis(job.sweep)
             return pictures.spectrum(values, found, xlabel=name)
 
-        write_report(options, reports.Matrix(found, named, job.sweep), plot)
+        write_report(options, Report(description_of(found, named), job.sweep), plot)
 
 
 def beat(options: Namespace) -> None:
@@ -92,7 +96,8 @@ def beat(options: Namespace) -> None:
         found = beats.beat(
             experiment.setup, options.source, options.target, options.frequency, values
         )
-        write_report(options, reports.Quantities(reports.by_parts("beat", found), job.sweep))
+        columns = _complex_columns("beat", found)
+        write_report(options, Report(QuantitiesDescription(columns), job.sweep))
 
 
 def qubits(options: Namespace) -> None:
@@ -108,7 +113,7 @@ def qubits(options: Namespace) -> None:
                 name: np.array([each[name] for each in found], dtype=float).reshape(shape)
                 for name in columns
             }
-        write_report(options, reports.Quantities(columns, job.sweep))
+        write_report(options, Report(QuantitiesDescription(columns), job.sweep))
 
 
 def fit(options: Namespace) -> int:
@@ -120,7 +125,7 @@ def check(options: Namespace) -> int:
     """check unitarity, and say where light leaks"""
     with open_job(options) as job:
         found = job.experiment.check(options.photons, job.values)
-        write_report(options, reports.Check(found))
+        write_report(options, Report(description_of(found)))
         return 0 if found.ok else NOT_UNITARY
 
 
@@ -130,13 +135,13 @@ def sample(options: Namespace) -> None:
         experiment = job.experiment
         found = experiment.sample(options.shots, options.seed, job.values, executor=job.executor)
         outputs = plan_of(experiment).counted_outputs(job.values)
-        write_report(options, reports.Samples(found, outputs, job.sweep))
+        write_report(options, Report(SamplesDescription(found, outputs), job.sweep))
 
 
 def draw(options: Namespace) -> None:
     """draw the graph, or a schematic; without -o, print the graph as DOT"""
     if options.schematic or options.pin or options.style or options.labels is not None:
-        draw_schematic(options)
+        _draw_schematic(options)
         return
     with open_job(options) as job:
         graph = _graph(job)
@@ -176,14 +181,22 @@ def example(options: Namespace) -> None:
     sys.stdout.write(_EXAMPLE)
 
 
+def _complex_columns(name: str, value: ComplexResult) -> dict[str, RealResult]:
+    """The real and the imaginary part. A formula stays whole."""
+    if symbols_in([value]):
+        return {name: value}
+    number = np.asarray(value, dtype=complex)
+    return {f"re {name}": number.real, f"im {name}": number.imag}
+
+
 def _qubit_columns(found: Qubits, target: str | None) -> dict[str, RealResult]:
-    """ρ is Hermitian, so its upper triangle says all."""
+    """The probability, and the fidelity or else the upper triangle of ρ, which is Hermitian."""
     columns = {"probability": found.probability}
     if target is not None:
         return columns | {"fidelity": found.fidelity(target)}
     matrix = np.array(found.matrix)
     for row, column in zip(*np.triu_indices(matrix.shape[-1])):
-        columns |= reports.by_parts(f"rho[{row},{column}]", matrix[..., row, column][()])
+        columns |= _complex_columns(f"rho[{row},{column}]", matrix[..., row, column][()])
     return columns
 
 
@@ -191,6 +204,43 @@ def _only_axis(sweep: Sweep) -> tuple[str, np.ndarray]:
     if len(sweep) != 1:
         raise QGraphError(f"This plot needs one --sweep, but there are {len(sweep)}.")
     return next(iter(sweep.items()))
+
+
+def _draw_schematic(options: Namespace) -> None:
+    """Write the picture of the file's setup."""
+    if not options.schematic:
+        raise QGraphError("--pin, --style and --labels are for a schematic. Add --schematic.")
+    if options.format or ending_of(options.output) not in IMAGE_ENDINGS:
+        raise QGraphError("A schematic is an image. Give -o a file ending in .png, .svg or .pdf.")
+    if options.set:
+        raise QGraphError("A schematic shows parameters by their names. Leave out --set.")
+    positions = _positions(options.pin)
+    with open_job(options) as job:
+        setup = job.experiment.setup
+        if not isinstance(setup, Setup):
+            raise QGraphError(
+                f"{options.file} has a graph or a matrix, and no components to draw. Leave out "
+                "--schematic to draw its graph."
+            )
+        write_image(
+            options.output,
+            lambda: pictures.setup(setup, positions, style=options.style, labels=options.labels),
+        )
+
+
+def _positions(pins: Sequence[str]) -> dict[str, tuple[float, float]]:
+    positions = {}
+    for pin in pins:
+        name, _, place = pin.rpartition("=")
+        refusal = QGraphError(f"--pin takes PART=X,Y, once for each part; received {pin!r}.")
+        if not name or name in positions:
+            raise refusal
+        try:
+            x, y = map(float, place.split(","))
+        except ValueError:
+            raise refusal from None
+        positions[name] = x, y
+    return positions
 
 
 def _graph(job: Job) -> Graph:

@@ -9,7 +9,7 @@ from ..graph.graph import Graph, graph_from
 from ..network.conjugates import DAGGER
 from ..network.network import Network
 from ..support.digraphs import nx
-from ..support.modes import labels_of
+from ..support.ports import labels_of
 from .components.base import is_zero
 from .netlist import Parameters
 from .vertices import is_entering

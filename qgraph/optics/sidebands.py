@@ -27,7 +27,7 @@ from ..response.sidebands import (
 )
 from ..response.values import value_of
 from ..support.errors import QGraphError, brief
-from ..support.modes import CARRIER, sideband_steps
+from ..support.ports import CARRIER, sideband_steps
 from ..symbolic.parse import substitute
 from ..symbolic.scalars import bessel, to_complex
 from ..symbolic.trees import symbols_in

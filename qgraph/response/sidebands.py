@@ -18,7 +18,7 @@ from ..network.network import Network
 from ..network.parameters import Value, formulas_among, missing_values_error
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
-from ..support.modes import (
+from ..support.ports import (
     CARRIER,
     port_of,
     sideband_label,

@@ -1,4 +1,4 @@
-"""flint has one precision for the whole process, so threads take turns with it."""
+"""flint has one precision for the whole process, so a lock lets one thread at a time set it."""
 
 import threading
 from collections.abc import Iterator
@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 import flint
 
-_turn = threading.RLock()
+_lock = threading.RLock()
 
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[None]:
-    with _turn, flint.ctx.workprec(bits):
+    with _lock, flint.ctx.workprec(bits):
         yield

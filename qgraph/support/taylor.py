@@ -23,7 +23,7 @@ _FAR_TERMS = 30
 class Taylor(NDArrayOperatorsMixin):
     """Σ terms[n]·tⁿ, where the terms are arrays of one shape. It behaves as such an array would.
 
-    A series with fewer terms than another is a constant beside it. Comparisons read the values.
+    Beside a longer series, the missing terms count as zero. Comparisons use the values alone.
     """
 
     def __init__(self, terms: Iterable[object]) -> None:
@@ -34,7 +34,6 @@ class Taylor(NDArrayOperatorsMixin):
     @classmethod
     def along(cls, array: np.ndarray, axis: int = 0) -> "Taylor":
         """From an array with the order on one `axis`. Nothing is copied."""
-
         return cls(np.moveaxis(array, axis, 0) if axis else array)
 
     def stacked(self, axis: int = 0) -> np.ndarray:
@@ -193,7 +192,6 @@ class Taylor(NDArrayOperatorsMixin):
     ) -> "Taylor":
         if function is not np.where:
             return NotImplemented
-
         return where(*inputs)
 
 
@@ -227,8 +225,8 @@ def linear(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.nd
     return function(x)
 
 
-def _binomial(top: float, n: int) -> float:
-    return math.prod((top - m) / (m + 1) for m in range(n))
+def _binomial(upper: float, n: int) -> float:
+    return math.prod((upper - m) / (m + 1) for m in range(n))
 
 
 def _of_power(power: float) -> Callable[[np.ndarray, int], np.ndarray]:

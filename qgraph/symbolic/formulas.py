@@ -14,10 +14,9 @@ import sympy as sp
 
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
-from ..support.typesetting.latex import tex, tex_label
+from ..support.typesetting.latex import telling_apart, tex, tex_label
 from ..support.typesetting.page import Equation, aligned, sentence
 from ..support.typesetting.tables import SHOWN
-from ..support.typesetting.tex_names import telling_apart
 from ..support.typesetting.text import definition_text, equation_text, wrapped
 from .calculus import differentiated
 from .trees import symbols_in

@@ -23,7 +23,7 @@ from ...support.deadline import unless_refused
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
-from ...support.modes import labels_of, port_of
+from ...support.ports import labels_of, port_of
 from ...support.tasks import checkpoint
 from .argument_principle import CIRCLE, Cluster, Logarithm, UncountableZeros, clusters_in, is_inside
 from .refinement import FactorZeros, LocatedPole, ZeroRefiner

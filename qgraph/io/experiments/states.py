@@ -30,9 +30,8 @@ from ...states.polarization import (
 from ...states.products import factors_in
 from ...states.state import MixedState, QuantumState, State, density_of, fock, mode_names, tensor
 from ...support.errors import QGraphError, brief
-from ...support.modes import modes_named
 from ...support.plain_data import at, call_with, folded, mapping, record, sequence, split_type
-from ...support.ports import port_index
+from ...support.ports import modes_named, port_index
 from ...symbolic.types import Scalar
 
 _MOST_LEFT_OUT = 1e-9  # with more, the terms would be read back as a state that lacks its norm

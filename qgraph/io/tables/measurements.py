@@ -11,7 +11,7 @@ import numpy as np
 from ...network.propagation import SPEED_OF_LIGHT
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.limits import check_limits
-from ...support.modes import ports_of
+from ...support.ports import ports_of
 from .data_tables import Column
 from .headings import Heading, conversion, interpretations_of
 

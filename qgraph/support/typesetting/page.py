@@ -2,21 +2,20 @@
 
 A long sum or product is broken over lines. What cannot be broken, such as a numerator or the inside
 of a root, gets a name and an equation of its own, and so does a long part that comes up twice.
+Widths are in points, as `tex_width` estimates them without running TeX.
 """
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count, islice
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..tasks import checkpoint
-from .latex import Printer, tex, with_sign, words
-from .term_order import Product, product_of, terms_of
-from .tex_names import telling_apart, tex_name, tex_named
-from .tex_width import tex_width
+from .latex import TexPrinter, telling_apart, tex, tex_name, tex_symbol_named, with_sign, words
+from .term_order import OrderedProduct, product_of, terms_of
 
 PAGE_WIDTH = 345.0  # points: the text of LaTeX's article class
 NOTEBOOK_WIDTH = 600.0
@@ -31,6 +30,43 @@ _MOST_NODES = 1000  # of an expression; more cannot fit a line
 _TIMES = r"\times "
 _COLUMN_GAP = 10.0
 _MATRIX_BRACKETS = 18.0
+
+# The metrics of 10 pt Computer Modern, in points.
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_SCRIPT_SCALE = 0.8  # a 7 pt font is wider than 0.7 of a 10 pt one
+_OPERATOR_NAMES = {rf"\{name}{h}" for name in ("sin", "cos", "tan", "log") for h in ("", "h")}
+_WIDTHS = {
+    **dict.fromkeys("abcdeghknopqrstuvxyz", 5.8),
+    **dict.fromkeys("0123456789/*?", 5.0),
+    **dict.fromkeys("ijl,;", 4.6),
+    **dict.fromkeys("()[]|.!'", 3.9),
+    **dict.fromkeys("mw", 8.8),
+    **dict.fromkeys("MW", 10.9),
+    **dict.fromkeys("+-", 12.3),
+    **dict.fromkeys("=<>", 13.4),
+    **dict.fromkeys(
+        [r"\phi", r"\theta", r"\pi", r"\eta", r"\delta", r"\tau", r"\lambda", "f"], 6.3
+    ),
+    **dict.fromkeys([r"\to", r"\approx", r"\ldots", r"\dots"], 15.6),
+    **dict.fromkeys([r"\times", r"\pm", r"\otimes", r"\wedge", r"\sim"], 13.4),
+    **dict.fromkeys([r"\text", r"\overline"], 0.0),
+    **dict.fromkeys([r"\,", r"\operatorname", r"\ "], 3.4),
+    **dict.fromkeys([r"\langle", r"\rangle"], 3.9),
+    **{name: 5.0 * len(name) - 2 for name in _OPERATOR_NAMES},
+    r"\left": 1.7,
+    r"\right": 1.7,
+    r"\sqrt": 10.6,
+    r"\quad": 10.0,
+    r"\qquad": 20.0,
+}
+_UPRIGHT = {
+    **_WIDTHS,
+    **dict.fromkeys("aceogz", 5.0),
+    **dict.fromkeys("fijlrst", 3.9),
+}
+_DEFAULT_WIDTH = 9.2  # a capital, or a Greek letter
+_FRACTION_PADDING = 2.4  # the space on both sides of a fraction
+_TALL_BRACKETS = 8.0  # what a pair grows by, round a fraction
 
 
 class Equation(NamedTuple):
@@ -56,7 +92,7 @@ def sentence(text: str) -> Equation:
     pieces = words(parts[0])
     for first, second, after in zip(parts[1::3], parts[2::3], parts[3::3]):
         pieces += [
-            f"{{{tex_named(first)}}}^{{2}} + {{{tex_named(second)}}}^{{2}} = 1",
+            f"{{{tex_symbol_named(first)}}}^{{2}} + {{{tex_symbol_named(second)}}}^{{2}} = 1",
             *words(after),
         ]
     return Equation("", pieces)
@@ -78,7 +114,7 @@ def matrix_tex(entries: Sequence[Sequence[sp.Basic]], width: float) -> str | Non
 
 def displayed(equations: Sequence[Equation], width: float = PAGE_WIDTH) -> str:
     """For a document with amsmath. A page may end after any line."""
-    rows = Page(equations, width).rows or ["&"]
+    rows = EquationLayout(equations, width).rows or ["&"]
     parts = [rows[n : n + _ROWS_AT_ONCE] for n in range(0, len(rows), _ROWS_AT_ONCE)]
     body = "".join(
         "\\begin{align*}\n" + " \\\\\n".join(part) + "\n\\end{align*}\n" for part in parts
@@ -106,7 +142,7 @@ def tabbed(rows: Sequence[Sequence[str]], width: float = PAGE_WIDTH) -> str:
 def aligned(equations: Sequence[Equation]) -> str:
     """For a notebook, without the dollar signs."""
     with telling_apart(equation.right for equation in equations):
-        rows = Page(equations, NOTEBOOK_WIDTH).rows
+        rows = EquationLayout(equations, NOTEBOOK_WIDTH).rows
     return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 
 
@@ -117,7 +153,7 @@ def fitted(expression: sp.Basic) -> str:
     return aligned([Equation("", expression)])
 
 
-class Page:
+class EquationLayout:
     """Fits equations to a width.
 
     Attributes:
@@ -127,7 +163,7 @@ class Page:
 
     def __init__(self, equations: Sequence[Equation], width: float) -> None:
         self.rows: list[str] = []
-        self._printer = Printer()
+        self._printer = TexPrinter()
         lefts = [tex_width(equation.left) for equation in equations]
         short = [left for left in lefts if left <= _LEFT_SHARE * width]
         self._margin = max([*short, tex_width("X_{000}")])
@@ -152,7 +188,7 @@ class Page:
         elif isinstance(right, Mapping):
             right = self._superposition(right)
         parts = []
-        if not left:  # after them it would look like one more line of the last
+        if not left:  # a bare expression goes first, or it would seem to continue its parts
             self.rows, parts = self.rows[:start], self.rows[start:]
         if tex_width(left) > self._margin:
             self.rows += [f"& {line}" for line in self._lines(_cut_label(left))]
@@ -202,7 +238,7 @@ class Page:
         return tex_width(formula) <= self._room
 
     def _pieces(self, expression: sp.Basic) -> list[str]:
-        """Each fits a line."""
+        """An expression cut into pieces that each fit a line."""
         checkpoint()
         whole = self._tex(expression)
         if self._fits(whole):
@@ -217,27 +253,27 @@ class Page:
         if not isinstance(expression, sp.Expr):
             return words(str(expression))
         product = product_of(expression)
-        if product.below or len(product.above) < 2:
+        if product.denominator or len(product.numerator) < 2:
             return [self._on_one_line(expression)]
-        first, *later = (self._printer.factor(self._narrowed(x)) for x in product.above)
+        first, *later = (self._printer.factor(self._narrowed(x)) for x in product.numerator)
         return ["-" * product.negative + first, *(_TIMES + factor for factor in later)]
 
     def _on_one_line(self, term: sp.Expr) -> str:
-        """A sum comes in brackets."""
+        """A term with parts named until it fits a line. A sum comes in brackets."""
         product = product_of(term)
         whole = self._printer.product(product)
         if self._fits(whole):
             return whole
-        above = self._side(product.above, "N" if product.below else "X")
+        numerator = self._side(product.numerator, "N" if product.denominator else "X")
         return self._printer.product(
-            Product(product.negative, above, self._side(product.below, "D"))
+            OrderedProduct(product.negative, numerator, self._side(product.denominator, "D"))
         )
 
     def _side(self, factors: list[sp.Expr], letter: str) -> list[sp.Expr]:
-        """The factors above or below a bar, with the widest named until they fit."""
+        """The factors of a numerator or a denominator, with the widest named until they fit."""
 
         def fit(some: list[sp.Expr]) -> bool:
-            return self._fits(self._printer.product(Product(False, some, [sp.S.One])))
+            return self._fits(self._printer.product(OrderedProduct(False, some, [sp.S.One])))
 
         sizes = [tex_width(self._printer.factor(factor)) for factor in factors]
         shorter = list(factors)
@@ -254,7 +290,7 @@ class Page:
         return factor if fits else self._with_inside_named(factor, "X")
 
     def _with_inside_named(self, factor: sp.Expr, letter: str) -> sp.Expr:
-        """A power or a function of names, or else a name."""
+        """A power or a function with its arguments named, or else a name for the whole factor."""
         if factor.is_Pow or (
             factor.is_Function and all(isinstance(x, sp.Expr) for x in factor.args)
         ):
@@ -315,7 +351,7 @@ def _uses_of_parts(formulas: Sequence[sp.Basic]) -> Counter[sp.Basic]:
 
 
 def _cut_label(label: str) -> list[str]:
-    """Outside braces: after each comma, and before each word."""
+    """Cut LaTeX outside its braces: after each comma, and before each word."""
     pieces, depth = [""], 0
     for token in re.findall(r"\\[A-Za-z]+|\\.|.", label):
         if depth == 0 and (token == r"\mathrm" or pieces[-1].endswith(",")):
@@ -323,3 +359,38 @@ def _cut_label(label: str) -> list[str]:
         pieces[-1] += token
         depth += (token == "{") - (token == "}")
     return pieces
+
+
+def tex_width(formula: str) -> float:
+    """The width in points of math from `tex`, set in 10 pt Computer Modern. It errs high."""
+    return _group_width(iter(_TOKEN.findall(formula)), _WIDTHS)
+
+
+def _group_width(tokens: Iterator[str], font: dict[str, float]) -> float:
+    """The width of the tokens up to the brace that closes their group."""
+    width, open_brackets, tall_brackets = 0.0, 0, 0
+    for token in tokens:
+        if token == "}":
+            break
+        open_brackets += (token == r"\left") - (token == r"\right")
+        tall_brackets = min(tall_brackets, open_brackets)
+        if token == r"\frac":
+            width += _TALL_BRACKETS * (open_brackets - tall_brackets)
+            tall_brackets = open_brackets
+        width += _item_width(token, tokens, font)
+    return width
+
+
+def _item_width(token: str, tokens: Iterator[str], font: dict[str, float]) -> float:
+    if token == "{":
+        return _group_width(tokens, font)
+    if token == r"\mathrm":
+        return _item_width(next(tokens), tokens, _UPRIGHT)
+    if token in "^_":
+        return _SCRIPT_SCALE * _item_width(next(tokens), tokens, font) + 0.5
+    if token == r"\frac":
+        return (
+            max(_item_width(next(tokens), tokens, font), _item_width(next(tokens), tokens, font))
+            + _FRACTION_PADDING
+        )
+    return font.get(token, _DEFAULT_WIDTH)

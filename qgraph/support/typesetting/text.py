@@ -10,7 +10,14 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from ..limits import check_limits
-from .term_order import Product, decimal_text, exponent_of, product_of, shared_number, terms_of
+from .term_order import (
+    OrderedProduct,
+    decimal_text,
+    exponent_of,
+    product_of,
+    shared_number,
+    terms_of,
+)
 
 WIDTH = 100  # columns
 NARROWEST = 20
@@ -24,7 +31,7 @@ _BREAKS = re.compile(r"((?<=[,;]) )|( (?=[-+] ))|( )|(/)|((?<!\*)\*(?!\*))|[][()
 
 
 def current_width() -> int:
-    """The columns that results may take."""
+    """The number of columns within which results print."""
     return _width.get()
 
 
@@ -39,15 +46,15 @@ def printing_width(columns: int) -> Iterator[None]:
 
 
 def formula_text(expression: sp.Basic | sp.MatrixBase) -> str:
-    """An expression on one line, in the order of the hand."""
+    """An expression on one line, in the order of `term_order`."""
     if isinstance(expression, sp.MatrixBase):
         rows = (", ".join(map(formula_text, row)) for row in expression.tolist())
         return "Matrix([" + ", ".join(f"[{row}]" for row in rows) + "])"
-    return _Printer().doprint(expression)
+    return _TextPrinter().doprint(expression)
 
 
 def relation_text(relation: sp.Expr) -> str:
-    """An expression that vanishes as an equation, such as "r² + t² = 1"."""
+    """The equation `relation` = 0, with its constant on the right, such as "r² + t² = 1"."""
     constant, rest = relation.as_coeff_Add()
     return f"{formula_text(rest).replace('**2', '²')} = {-constant}"
 
@@ -60,7 +67,7 @@ def equation_text(
 
 
 def definition_text(name: sp.Symbol, value: sp.Expr, description: str = "") -> str:
-    """The lines of "name = value", with what it is as a comment."""
+    """The lines of "name = value", with the description as a comment."""
     text = equation_text(name, value)
     if not description:
         return text
@@ -102,8 +109,8 @@ def _costs_of_breaks(line: str) -> dict[int, tuple[int, int]]:
     return costs
 
 
-class _Printer(StrPrinter):
-    """sympy's printer, with sums and products in the order of the hand."""
+class _TextPrinter(StrPrinter):
+    """sympy's printer, with sums and products in the order of `term_order`."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -131,11 +138,11 @@ class _Printer(StrPrinter):
 
     _print_Pow = _print_Mul
 
-    def _product(self, product: Product) -> str:
-        text = "*".join(map(self._factor, product.above)) or "1"
-        below = "*".join(map(self._factor, product.below))
-        if below:
-            text += f"/({below})" if len(product.below) > 1 else f"/{below}"
+    def _product(self, product: OrderedProduct) -> str:
+        text = "*".join(map(self._factor, product.numerator)) or "1"
+        denominator = "*".join(map(self._factor, product.denominator))
+        if denominator:
+            text += f"/({denominator})" if len(product.denominator) > 1 else f"/{denominator}"
         return f"-{text}" if product.negative else text
 
     def _factor(self, factor: sp.Expr) -> str:
