@@ -115,8 +115,10 @@ def summary(density: Density) -> str:
             words.append(f"… ({len(form.factors)})")
         return " ⊗ ".join(words)
     if form.recipe is None:
-        fock_part = "" if form.gaussian.fock_part is None else " with a non-Gaussian part"
-        return f"Gaussian state{fock_part} in {modes}"
+        part, is_dephased = form.gaussian.fock_part, bool(form.gaussian.lasers.size)
+        is_empty = part is None or (isinstance(part, FockKet) and not any(part.occupation))
+        rest = "" if is_empty and not is_dephased else " with a non-Gaussian part"
+        return f"Gaussian state{rest} in {modes}"
     return _call(form.recipe)
 
 

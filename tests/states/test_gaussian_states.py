@@ -191,3 +191,11 @@ def test_photons_through_a_squeezer_are_qutips(loss):
     expected = qg.transform([[math.sqrt(1 - loss)]], ket)
     for found in (state, expanded(state)):
         assert found.element(3, 2) == pytest.approx(expected.element(3, 2), rel=1e-9)
+
+
+@pytest.mark.parametrize("photons", [0, 1])
+def test_only_photons_make_a_laser_non_gaussian(photons):
+    light = qg.tensor(qg.coherent("a"), photons)
+    shown = repr(qg.transform(qg.interferometers.beam_splitter(), light))
+    assert "Gaussian state" in shown
+    assert ("non-Gaussian" in shown) == bool(photons)
