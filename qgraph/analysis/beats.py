@@ -16,11 +16,11 @@ from ..response.system import SystemLike
 from ..support.deadline import timed
 from ..support.ports import Port
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import factored, simplified
 from ..symbolic.numerics import working_in
 from ..symbolic.parse import tree_size
 from ..symbolic.relations import assumed, assuming, bearing_on
 from ..symbolic.ring import Ring
+from ..symbolic.simplify.forms import factored, simplified
 from ..symbolic.trees import object_array
 from ..symbolic.types import ComplexResult, Parameter
 from .beat_pairs import Pairs, beating_pairs, between

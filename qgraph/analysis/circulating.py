@@ -15,7 +15,7 @@ from ..support.deadline import timed
 from ..support.modes import labels_of, port_of
 from ..support.ports import Port, port_index
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.types import RealResult
 
 

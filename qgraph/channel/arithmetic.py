@@ -19,9 +19,9 @@ from ..kernels.slos import SECONDS_PER_TERM, Ladder
 from ..states.basis import Basis, Outcome, factorials
 from ..states.density import Ket, ListedKet
 from ..support.limits import capped, check_limits
-from ..symbolic.forms import simplified_form
 from ..symbolic.ratio import SMALLER_FORM_ADVICE
 from ..symbolic.ring import Ring
+from ..symbolic.simplify.forms import simplified_form
 from ..symbolic.trees import object_array
 from ..symbolic.types import Scalar
 

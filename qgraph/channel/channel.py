@@ -27,8 +27,8 @@ from ..states.gaussian.state import GaussianState
 from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import shrunk
 from ..symbolic.ring import Ring
+from ..symbolic.simplify.forms import shrunk
 from ..symbolic.trees import object_array, symbols_in
 from .arithmetic import (
     Arithmetic,

@@ -29,7 +29,7 @@ from ..states.gaussian.state import GaussianState, adjoint
 from ..support.errors import QGraphError
 from ..support.modes import CARRIER, sideband_of, sideband_steps
 from ..support.taylor import Taylor, termwise
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import object_array
 from ..symbolic.types import ComplexResult
 from .gain import refuse_gain

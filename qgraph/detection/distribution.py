@@ -16,9 +16,9 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.typesetting.tables import SHOWN, Table, plain_text
-from ..symbolic.forms import simplified
 from ..symbolic.formulas import Formulas
 from ..symbolic.scalars import whole_number
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, RealResult, ScalarLike, Whole
 from .statistics import (

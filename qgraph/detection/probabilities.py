@@ -37,8 +37,8 @@ from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
 from ..support.taylor import Taylor
-from ..symbolic.forms import finished, simplified
 from ..symbolic.relations import assuming
+from ..symbolic.simplify.forms import finished, simplified
 from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
 from .distribution import Distribution, with_untruncated

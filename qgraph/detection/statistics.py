@@ -17,10 +17,10 @@ from ..states.closed_form import LazyFormulas, numeric_error
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, port_index
 from ..support.typesetting.tables import SHOWN, Table, Tabular
-from ..symbolic.forms import finished, simplified
 from ..symbolic.formulas import Formulas
 from ..symbolic.relations import assuming
 from ..symbolic.scalars import real_number, whole_number
+from ..symbolic.simplify.forms import finished, simplified
 from ..symbolic.types import RealResult
 
 Result = TypeVar("Result", bound="Statistics")

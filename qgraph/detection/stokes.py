@@ -30,9 +30,9 @@ from ..states.state import QuantumState, StateLike
 from ..support.deadline import timed
 from ..support.ports import Port
 from ..support.typesetting.tables import Table, Tabular
-from ..symbolic.forms import simplified
-from ..symbolic.hyperbolic import with_hyperbolics
 from ..symbolic.relations import assuming
+from ..symbolic.simplify.forms import simplified
+from ..symbolic.simplify.hyperbolic import with_hyperbolics
 from ..symbolic.trees import object_array
 from ..symbolic.types import RealResult
 

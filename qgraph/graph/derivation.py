@@ -20,7 +20,7 @@ from ..response.exact.reduction import ExactReduction, fresh_symbols
 from ..support.digraphs import nx
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 from . import rules

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..support.errors import QGraphError, ZeroProbability
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import RealResult
 

@@ -20,7 +20,7 @@ from ..support.deadline import unless_refused
 from ..support.limits import check_limits, limits
 from ..support.tasks import ExecutorLike
 from ..support.taylor import Taylor, where
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.types import RealResult
 from .choose import cheapest_method
 from .conditioning import SMALLEST, left_out_given, nonzero_divisor, unresolved

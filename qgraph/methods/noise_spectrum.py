@@ -19,10 +19,10 @@ from ..states.phase_space import Fluctuations, principal_axes
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified, simplified_form
-from ..symbolic.hyperbolic import with_hyperbolics
-from ..symbolic.real_part import re
 from ..symbolic.ring import Ring
+from ..symbolic.simplify.complex_parts import re
+from ..symbolic.simplify.forms import simplified, simplified_form
+from ..symbolic.simplify.hyperbolic import with_hyperbolics
 from ..symbolic.types import RealResult
 
 _ACCURACY = 1e-10  # relative; where rounding may exceed it, the vacuum's share is added up instead

@@ -17,7 +17,7 @@ from ..symbolic.conjugation import conjugated
 from ..symbolic.parse import tree_size
 from ..symbolic.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
-from .exact.unrounding import unrounded_weights
+from .exact.rationalise import unrounded_weights
 from .scattering_matrix import ScatteringMatrix
 
 _LONGEST_WEIGHT = 200  # nodes; a longer weight is no part, but a response already

@@ -22,7 +22,7 @@ from ..symbolic.types import ComplexArray, ComplexResult, MatrixLike, RealResult
 from ..symbolic.validity import Validity
 from .elimination import Ends
 from .exact.closed_form import ClosedForm, closed_form_from, form_formulas, shown_formulas
-from .exact.nested_mirrors import over_one_denominator
+from .exact.compound_mirrors import over_one_denominator
 from .exact.reduction import ExactReduction
 from .numeric.series import FLOAT_ROUNDING
 from .offsets import require_distinct_sidebands

@@ -16,9 +16,9 @@ from ..support.arrays import given_rounding, handed_out
 from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified
 from ..symbolic.relations import assumed, assuming
 from ..symbolic.scalars import scalar_array
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ComplexResult, RealResult
 from .basis import Basis, Listed, Outcome, as_outcome, factorials, summed_by_outcome

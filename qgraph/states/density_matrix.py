@@ -10,8 +10,8 @@ from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import checkpoint
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified
 from ..symbolic.relations import assuming
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import object_array
 from ..symbolic.types import RealResult
 from .density import Branch, Density, ListedMixture, Terms, as_array, in_one_arithmetic, ket_from

@@ -14,8 +14,8 @@ from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits
 from ..support.tasks import checkpoint
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified
 from ..symbolic.scalars import real_array
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, FloatArray, RealResult, Scalar
 from .basis import Outcome

@@ -13,9 +13,9 @@ from ..support.errors import QGraphError, brief, listing
 from ..support.limits import check_limits
 from ..support.ports import MappingLike, Port, Ports, covered_modes, port_names
 from ..support.typesetting.tables import SHOWN, Table, Tabular
-from ..symbolic.forms import simplified
 from ..symbolic.formulas import Formulas
 from ..symbolic.scalars import as_scalar, scalar_array, to_complex, whole_number
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexResult, RealResult, ScalarLike, Whole
 from . import operators, qutip_states

@@ -8,12 +8,12 @@ import mpmath
 import sympy as sp
 
 from ..support.errors import QGraphError, brief
-from . import forms
 from .conjugation import conjugated
 from .polynomials import places_used
 from .power_series import PowerSeries
 from .ratio import Ratio
 from .ring import Ring
+from .simplify import forms
 from .trees import object_array, symbols_in
 
 _DIGITS = 60

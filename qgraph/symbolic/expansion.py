@@ -15,11 +15,11 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
-from . import forms
 from .coefficients import conjugate, require_divisor, short_form
 from .power_series import Power, PowerSeries, TooShallow
 from .relations import bearing_on
 from .ring import Ring
+from .simplify import forms
 from .tape import Tape
 from .trees import symbols_in
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from squeezers import WAVELENGTH, C, oscillator, oscillator_matrices, single_pass
 
 import qgraph as qg
-from qgraph.symbolic.real_part import re
+from qgraph.symbolic.simplify.complex_parts import re
 
 VACUUM = qg.fock(0)
 FREQUENCIES = np.array([0, 2e5, 3e6, -4e7])

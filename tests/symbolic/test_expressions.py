@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.symbolic.forms import simplified
 from qgraph.symbolic.parse import parse, symbol, unparse
+from qgraph.symbolic.simplify.forms import simplified
 
 
 @pytest.mark.parametrize(

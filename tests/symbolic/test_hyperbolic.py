@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import cosh, exp, sinh, sqrt, tanh
 
-from qgraph.symbolic.forms import simplified
-from qgraph.symbolic.hyperbolic import with_hyperbolics
+from qgraph.symbolic.simplify.forms import simplified
+from qgraph.symbolic.simplify.hyperbolic import with_hyperbolics
 
 z, y, eta, alpha = sp.symbols("z y eta alpha", real=True)
 T = tanh(z)

@@ -11,10 +11,10 @@ from sympy import I, cos, exp, sin, sqrt
 
 import qgraph as qg
 from qgraph.interferometers import fabry_perot, mach_zehnder, membranes
-from qgraph.symbolic.forms import simplified
 from qgraph.symbolic.relations import assuming
-from qgraph.symbolic.shorten import shorten
-from qgraph.symbolic.shortening import sums
+from qgraph.symbolic.simplify import sums
+from qgraph.symbolic.simplify.forms import simplified
+from qgraph.symbolic.simplify.shorten import shorten
 
 r, t, R, S, loss, phi, theta, k, d1, d2 = sp.symbols("r t R S loss phi theta k d1 d2", real=True)
 LOSSLESS = [r**2 + t**2 - 1]

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...network.bound_system import BoundSystem
 from ...response.elimination import Elimination, Ends, cycles, eliminate
-from ...response.exact.unrounding import unrounded_weights
+from ...response.exact.rationalise import unrounded_weights
 from ...support.errors import QGraphError, brief, listing
 from ...symbolic.coefficients import conjugate, short_form
 from ...symbolic.conjugation import real_names

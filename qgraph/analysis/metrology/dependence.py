@@ -38,11 +38,11 @@ from ...support.errors import QGraphError, unknown_name
 from ...support.ports import Ports
 from ...symbolic.calculus import differentiated, replaced
 from ...symbolic.decimals import as_fraction
-from ...symbolic.forms import simplified
 from ...symbolic.formulas import Formulas
-from ...symbolic.hyperbolic import with_hyperbolics
 from ...symbolic.parse import symbol, tree_size
 from ...symbolic.scalars import is_float
+from ...symbolic.simplify.forms import simplified
+from ...symbolic.simplify.hyperbolic import with_hyperbolics
 from ...symbolic.trees import atoms_in, names_in, object_array, symbols_in
 
 _RESONANCE_DIGITS = 60

@@ -19,9 +19,9 @@ from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...symbolic.calculus import differentiated
 from ...symbolic.conjugation import conjugated
-from ...symbolic.forms import simplified, simplified_form
 from ...symbolic.ratio import Ratio
 from ...symbolic.ring import Ring
+from ...symbolic.simplify.forms import simplified, simplified_form
 from ...symbolic.trees import object_array, symbols_in
 from .gaussian_fisher import generator_grams, generator_variance
 

@@ -19,10 +19,15 @@ from ...states.gaussian.state import adjoint
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...symbolic.calculus import differentiated, replaced
-from ...symbolic.forms import simplified
 from ...symbolic.formulas import Formulas
-from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...symbolic.naming import ChainRule, Names, subscripted
+from ...symbolic.simplify.complex_parts import (
+    conjugate,
+    real_part,
+    squared_modulus,
+    with_real_parts,
+)
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import atoms_in, object_array, symbols_in
 from .dependence import Variation
 from .exact_fisher import GaussianFisherFormula, exact_quantum_information

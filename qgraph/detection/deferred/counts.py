@@ -29,9 +29,9 @@ from ...states.closed_form import LazyFormulas
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
-from ...symbolic.forms import simplified
 from ...symbolic.formulas import Formulas
-from ...symbolic.interference import with_real_parts
+from ...symbolic.simplify.complex_parts import with_real_parts
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 from ...symbolic.types import RealResult
 from ..distribution import Distribution, Untruncated, basis_of, untruncated_of

@@ -35,8 +35,8 @@ from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
 from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.conjugation import conjugated
-from ...symbolic.forms import simplified
 from ...symbolic.relations import assuming
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import ComplexArray, RealResult, Scalar
 from .rails import Qubit, Rails, Register, read_rails, read_register
 from .states import (

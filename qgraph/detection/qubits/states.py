@@ -22,8 +22,8 @@ from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.modes import ports_of
 from ...support.typesetting.tables import SHOWN, Table, Tabular
-from ...symbolic.forms import simplified
 from ...symbolic.relations import assumed, assuming
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import ComplexArray, RealResult
 from .rails import Qubit, Rails, Register, read_register
 from .subtraction import by_subtraction

@@ -29,7 +29,7 @@ from ...states.basis import Outcome
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 from ...symbolic.types import Scalar
 from .rails import Register

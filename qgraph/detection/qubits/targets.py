@@ -15,8 +15,8 @@ from ...states.state import QuantumState, QutipState, State, density_of
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.ports import port_index
 from ...symbolic.conjugation import conjugated
-from ...symbolic.forms import simplified
 from ...symbolic.scalars import scalar_array
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import MatrixLike, RealResult, ScalarLike
 from .rails import Qubit

@@ -21,7 +21,7 @@ from ...methods.counting import checked_herald, herald_probability
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import RealResult
 from .rails import Qubit, Register
 

@@ -18,11 +18,11 @@ from ...support.deadline import timed
 from ...support.limits import check_limits
 from ...support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ...symbolic.conjugation import conjugated
-from ...symbolic.forms import simplified_form
 from ...symbolic.ratio import Ratio
 from ...symbolic.relations import as_relations
 from ...symbolic.ring import Ring
 from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.simplify.forms import simplified_form
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import Symbolic, Whole
 from .in_qutip import commutators_in_qutip, deviations_in_qutip, signs

@@ -17,10 +17,10 @@ from ...kernels.fock_basis import fock_basis
 from ...states.basis import Outcome, summed_by_outcome
 from ...states.closed_form import by_outcome, outcome_label
 from ...support.limits import capped, check_limits
-from ...symbolic.forms import simplified
 from ...symbolic.formulas import Formulas
-from ...symbolic.interference import with_real_parts
 from ...symbolic.naming import subscripted
+from ...symbolic.simplify.complex_parts import with_real_parts
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 from ..conditioning import zero_error
 from ..counting import herald_probability, plan_count

@@ -20,9 +20,14 @@ from ...states.basis import Outcome, factorials
 from ...states.gaussian.state import swapped
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.forms import simplified
-from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...symbolic.naming import subscripted
+from ...symbolic.simplify.complex_parts import (
+    conjugate,
+    real_part,
+    squared_modulus,
+    with_real_parts,
+)
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 from ..readout import reading_probability
 from .paths import Paths, plain

@@ -19,8 +19,13 @@ from ...experiment.experiment import PhotonExperiment
 from ...states.basis import Outcome, factorials
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.interference import conjugate, real_part, squared_modulus, with_real_parts
 from ...symbolic.naming import subscripted
+from ...symbolic.simplify.complex_parts import (
+    conjugate,
+    real_part,
+    squared_modulus,
+    with_real_parts,
+)
 from .response import NamedResponse
 
 _LOST = -1  # in place of a detected mode

@@ -21,7 +21,7 @@ from ...states.closed_form import (
 from ...states.state import QuantumState, mode_names
 from ...support.limits import check_limits
 from ...symbolic.formulas import Formulas
-from ...symbolic.interference import with_real_parts
+from ...symbolic.simplify.complex_parts import with_real_parts
 from ..readout import reading_probability
 from .counts import named_herald, named_success, photons_by_detector
 from .gaussian import NamedReadings, has_pairings

@@ -6,7 +6,7 @@ from collections.abc import Sequence, Set
 import numpy as np
 import sympy as sp
 
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 
 LONGEST_TIDIED = 600  # operations; over a common denominator, a longer form only grows

@@ -13,9 +13,9 @@ from ...channel.channel import Channel
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.forms import simplified_form
 from ...symbolic.ratio import SMALLER_FORM_ADVICE, Ratio
 from ...symbolic.ring import Ring
+from ...symbolic.simplify.forms import simplified_form
 from ...symbolic.trees import object_array, symbols_in
 from .exact_forms import LONGEST_TIDIED, paired, root
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...channel.grams import doubled_gram
 from ...states.gaussian.state import adjoint, doubled, swapped
 from ...support.limits import check_limits
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 
 
 class CountMoments(NamedTuple):

@@ -29,7 +29,7 @@ from ...states.density_matrix import density_factors, eigenkets
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint, progress
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array
 from ...symbolic.types import ComplexResult, RealResult
 from ..conditioning import left_out_given, quotient, unresolved

@@ -32,7 +32,7 @@ from ...states.gaussian.state import GaussianState
 from ...states.state import fock
 from ...support.deadline import unless_refused
 from ...support.limits import capped, check_limits
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..conditioning import nonzero_divisor, quotient
 from ..counting import HERALD, checked_herald

@@ -16,17 +16,17 @@ from ...network.network import Network
 from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
 from ...support.tasks import checkpoint
-from ...symbolic import forms
 from ...symbolic.ratio import SMALLER_FORM_ADVICE, Ratio
 from ...symbolic.ring import Ring
+from ...symbolic.simplify import forms
 from ...symbolic.tape import ONE, ZERO, Tape
 from ...symbolic.trees import object_array, symbols_in
 from ..convergence import AboveThreshold
 from ..elimination import eliminate
 from .names import Named
-from .trials import Trials, sampled_terms
-from .unrounding import unrounded_weights
-from .writing import ARITHMETIC, Writing
+from .random_values import Trials, sampled_terms
+from .rationalise import unrounded_weights
+from .short_forms import ARITHMETIC, Writing
 
 _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms

@@ -21,7 +21,7 @@ import numpy as np
 import sympy as sp
 
 from ...support.precision import working_precision
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import ComplexResult
 from ..density import as_objects

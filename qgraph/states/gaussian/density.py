@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ...symbolic.conjugation import conjugated
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..basis import Basis, Outcome

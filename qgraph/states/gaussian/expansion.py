@@ -16,7 +16,7 @@ from ...kernels.hermite import Span
 from ...support.deadline import OutOfTime, unless_refused
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import ComplexResult, RealResult
 from ..basis import Outcome, Sectors
 from ..density import Branch, Density, ListedKet, ListedMixture

@@ -4,8 +4,8 @@ import numpy as np
 import sympy as sp
 
 from ...support.errors import QGraphError
-from ...symbolic.forms import simplified
 from ...symbolic.scalars import scalar_array
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ArrayLike, MatrixLike
 from ..density import as_objects, in_one_arithmetic

@@ -15,7 +15,7 @@ import sympy as sp
 from ...kernels.hermite import Scaled, Span, hermite_table, index_within, occupations
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
-from ...symbolic.forms import simplified
+from ...symbolic.simplify.forms import simplified
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ComplexResult, RealResult, Scalar
 from ..basis import Outcome

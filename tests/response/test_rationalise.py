@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgraph as qg
-from qgraph.symbolic.forms import simplified
+from qgraph.symbolic.simplify.forms import simplified
 
 mp = mpmath.MPContext()
 mp.dps = 80

@@ -6,13 +6,13 @@ from typing import TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ..support.deadline import OutOfTime, timed
-from ..support.errors import QGraphError, brief
+from ...support.deadline import OutOfTime, timed
+from ...support.errors import QGraphError, brief
+from ..relations import as_relations
+from ..scalars import as_scalar
+from ..trees import object_array
+from ..types import Symbolic
 from .forms import simplified
-from .relations import as_relations
-from .scalars import as_scalar
-from .trees import object_array
-from .types import Symbolic
 
 Relations = str | Symbolic | Sequence[str | Symbolic]
 Array = TypeVar("Array", sp.MatrixBase, np.ndarray)

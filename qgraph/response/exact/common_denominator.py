@@ -17,8 +17,8 @@ from ...symbolic.ratio import Ratio
 from ...symbolic.ring import Ring
 from ..elimination import Ends, cycles
 from .by_phases import Squares, Writer
-from .letters import Letters
 from .names import DENOMINATOR, ROUND_TRIP, Names, Places
+from .placeholders import Letters
 
 # Two membranes are within these, and three are not. Past them the nested form is the shorter.
 _MOST_TERMS_BELOW = 14

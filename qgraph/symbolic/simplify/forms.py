@@ -8,19 +8,19 @@ from typing import TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ..support.deadline import seconds_left
-from .conjugation import conjugated
-from .generators import as_root
+from ...support.deadline import seconds_left
+from ..conjugation import conjugated
+from ..generators import as_root
+from ..polynomials import Polynomial, coprime, places_used
+from ..ratio import Ratio
+from ..relations import assumed, bearing_on
+from ..ring import Ring
+from ..trees import object_array
+from .complex_parts import in_conjugates, in_real_parts, with_moduli
+from .factors import MOST_TERMS_FACTORED
+from .floats import with_floats
 from .hyperbolic import with_hyperbolics
-from .polynomials import Polynomial, coprime, places_used
-from .ratio import Ratio
-from .relations import assumed, bearing_on
-from .ring import Ring
-from .shortening.complex_symbols import in_conjugates, in_real_parts, with_moduli
-from .shortening.factors import MOST_TERMS_FACTORED
-from .shortening.floats import with_floats
-from .shortening.writer import Writer
-from .trees import object_array
+from .writer import Writer
 
 Value = TypeVar("Value")
 

@@ -13,11 +13,11 @@ from ...symbolic.ring import Ring
 from ...symbolic.tape import Tape
 from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
-from .compound import Compounding
-from .letters import Letters
+from .common_denominator import OneDenominator
+from .compound_mirrors import Compounding
 from .names import Named, Names, Places
-from .one_denominator import OneDenominator
-from .trials import sampled_terms
+from .placeholders import Letters
+from .random_values import sampled_terms
 
 
 def _add(first: sp.Expr, second: sp.Expr) -> sp.Expr:

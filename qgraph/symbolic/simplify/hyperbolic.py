@@ -13,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 import flint
 import sympy as sp
 
-from ..support.tasks import checkpoint
-from .parse import tree_size
-from .polynomials import sympy_rational
+from ...support.tasks import checkpoint
+from ..parse import tree_size
+from ..polynomials import sympy_rational
 
 Shorten: TypeAlias = Callable[[sp.Expr], sp.Expr]
 Sum: TypeAlias = dict[sp.Expr, flint.fmpq_poly]

@@ -17,7 +17,7 @@ import sympy as sp
 
 from ..polynomials import Polynomial
 from ..ring import Ring
-from .draft import Block, Draft, gathered
+from .candidates import Block, Draft, gathered
 
 Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it
 

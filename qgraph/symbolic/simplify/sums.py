@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..polynomials import Polynomial, places_used
 from ..ring import Ring
-from .draft import Block, Draft, cost_of, summed, terms_of
+from .candidates import Block, Draft, cost_of, summed, terms_of
 from .factors import Factor, Factoring, Product, shared_power
 
 _WORK = 2000  # terms tried for one value; after that, sums stay multiplied out

@@ -9,7 +9,7 @@ import sympy as sp
 from ..conjugation import conjugated
 from ..polynomials import Polynomial, coprime, places_used
 from ..ring import Ring
-from .draft import Block, Draft, cost_of, summed
+from .candidates import Block, Draft, cost_of, summed
 from .factors import Factor, Factoring, Product, shared_power
 from .harmonics import Series, oscillation, series
 from .sums import Sums
