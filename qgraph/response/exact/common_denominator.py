@@ -17,12 +17,12 @@ from ...symbolic.ratio import Ratio
 from ...symbolic.ring import Ring
 from ..elimination import Ends, cycles
 from .by_phases import Squares, Writer
-from .names import DENOMINATOR, ROUND_TRIP, Names, Places
-from .placeholders import Letters
+from .names import DENOMINATOR, ROUND_TRIP, Names, VertexLocations
+from .placeholders import Placeholders
 
 # Two membranes are within these, and three are not. Past them the nested form is the shorter.
-_MOST_TERMS_BELOW = 14
-_MOST_TERMS_ABOVE = 40
+_MOST_DENOMINATOR_TERMS = 14
+_MOST_NUMERATOR_TERMS = 40
 
 _MOST_GROWTH = 1000  # in terms, as the roots are squared
 _MOST_ROUND_TRIPS = 8  # that are looked for in one Δ
@@ -32,19 +32,23 @@ _PARTNERS = {sp.cos: (sp.sin, 1), sp.cosh: (sp.sinh, -1)}
 class _Fraction(NamedTuple):
     """top/(phases·Π below). Each factor below comes with the place of its loops."""
 
-    top: Polynomial
+    numerator: Polynomial
     phases: Polynomial
     below: list[tuple[int, Ratio]]
 
 
-class OneDenominator:
+class CommonDenominator:
     """The entries of a response, each as a polynomial over factors of Δ. Made by `of`."""
 
     def __init__(
-        self, ring: Ring, letters: Letters, fractions: list[_Fraction], groups: list[list[Ends]]
+        self,
+        ring: Ring,
+        placeholders: Placeholders,
+        fractions: list[_Fraction],
+        groups: list[list[Ends]],
     ) -> None:
         self._ring = ring
-        self._letters = letters
+        self._placeholders = placeholders
         self._fractions = fractions
         self._groups = groups
 
@@ -52,11 +56,11 @@ class OneDenominator:
     def of(
         cls,
         ring: Ring,
-        letters: Letters,
+        placeholders: Placeholders,
         entries: Sequence[Ratio],
         loops: Mapping[str, Ratio],
         edges: Iterable[Ends],
-    ) -> "OneDenominator | None":
+    ) -> "CommonDenominator | None":
         """None if the polynomials are too long to read."""
         groups = cycles(edges) if loops else []
         deltas = []
@@ -65,19 +69,21 @@ class OneDenominator:
             for vertex in loops.keys() & {vertex for vertex, _ in group}:
                 delta *= 1 - loops[vertex]
             deltas.append(Ratio(ring, *coprime(delta.top, delta.bottom)))
-        if not all(_is_within(ring, delta.top, _MOST_TERMS_BELOW) for delta in deltas):
+        if not all(_is_within(ring, delta.top, _MOST_DENOMINATOR_TERMS) for delta in deltas):
             return None
         if not all(_is_quick_to_reduce(ring, entry.top) for entry in entries):
             return None
         fractions = [_over(ring, entry, deltas) for entry in entries]
-        if not all(_is_within(ring, fraction.top, _MOST_TERMS_ABOVE) for fraction in fractions):
+        if not all(
+            _is_within(ring, fraction.numerator, _MOST_NUMERATOR_TERMS) for fraction in fractions
+        ):
             return None
-        return cls(ring, letters, fractions, groups)
+        return cls(ring, placeholders, fractions, groups)
 
     def written_out(self) -> list[sp.Expr]:
         """The entries in the graph's own symbols. They hold for any r and t."""
         writer = self._writer([])
-        values = self._letters.values()
+        values = self._placeholders.values()
         entries = self._entries(writer, self._denominators(writer))
         written = {entry: entry.xreplace(values) for entry in set(entries)}
         return [written[entry] for entry in entries]
@@ -86,7 +92,7 @@ class OneDenominator:
         self,
         relations: Sequence[sp.Expr],
         names: Names,
-        places: Places,
+        locations: VertexLocations,
         weights: Mapping[Ends, sp.Expr] | None,
     ) -> tuple[list[sp.Expr], tuple[sp.Expr, ...]]:
         """The entries over a named Δ, and the `relations` r² + t² − 1 that shortened them.
@@ -107,22 +113,22 @@ class OneDenominator:
                 symbols[group, key] = delta
                 continue
             if weights is not None:
-                delta = self._in_round_trips(delta, edges, weights, names, places)
-            where = places.around([vertex for vertex, _ in edges])
+                delta = self._in_round_trips(delta, edges, weights, names, locations)
+            where = locations.around([vertex for vertex, _ in edges])
             meaning = "common denominator" if is_alone else f"denominator of the loops {where}"
             symbols[group, key] = names.define(DENOMINATOR, delta, meaning, numbered=not is_alone)
         entries = self._entries(writer, symbols)
         return entries, tuple(value for pair, value in lossless.items() if pair in writer.used)
 
     def _writer(self, lossless: Iterable[Squares]) -> Writer:
-        letter_of = {value: letter for letter, value in self._letters.short.items()}
+        placeholder_of = {value: letter for letter, value in self._placeholders.short.items()}
         squares = list(lossless)
-        for value, letter in letter_of.items():
+        for value, letter in placeholder_of.items():
             if type(value) in _PARTNERS:
                 partner, sign = _PARTNERS[type(value)]
-                if partner(*value.args) in letter_of:
-                    squares.append(Squares(letter, letter_of[partner(*value.args)], sign))
-        return Writer(self._ring, self._letters.phases, squares)
+                if partner(*value.args) in placeholder_of:
+                    squares.append(Squares(letter, placeholder_of[partner(*value.args)], sign))
+        return Writer(self._ring, self._placeholders.phases, squares)
 
     def _denominators(self, writer: Writer) -> dict[tuple[int, str], sp.Expr]:
         found = {}
@@ -136,16 +142,18 @@ class OneDenominator:
     def _first_phase(self, delta: sp.Expr) -> int:
         """Where in the setup a denominator's loops start."""
         symbols = delta.free_symbols
-        return next((n for n, z in enumerate(self._letters.phases) if z in symbols), -1)
+        return next((n for n, z in enumerate(self._placeholders.phases) if z in symbols), -1)
 
     def _entries(self, writer: Writer, below: Mapping[tuple[int, str], sp.Expr]) -> list[sp.Expr]:
-        tops: dict[tuple[str, str], list[sp.Expr]] = {}
+        numerators: dict[tuple[str, str], list[sp.Expr]] = {}
         entries = []
-        for top, phases, factors in self._fractions:
-            key = str(top), str(phases)
-            if key not in tops:
-                tops[key] = writer.product(top, phases)
-            entries.append(sp.Mul(*tops[key], *(1 / below[n, str(x.top)] for n, x in factors)))
+        for numerator, phases, factors in self._fractions:
+            key = str(numerator), str(phases)
+            if key not in numerators:
+                numerators[key] = writer.product(numerator, phases)
+            entries.append(
+                sp.Mul(*numerators[key], *(1 / below[n, str(x.top)] for n, x in factors))
+            )
         return entries
 
     def _in_round_trips(
@@ -154,18 +162,18 @@ class OneDenominator:
         edges: Sequence[Ends],
         weights: Mapping[Ends, sp.Expr],
         names: Names,
-        places: Places,
+        locations: VertexLocations,
     ) -> sp.Expr:
         """Δ = 1 − Σ Φ + Σ ΦΦ′ − …, with names for the round trips that still stand in it."""
         terms = {sp.expand(term): term for term in sp.Add.make_args(delta)}
-        order = list(self._letters.phases)
+        order = list(self._placeholders.phases)
         found = []
-        for cycle in islice(nx.simple_cycles(nx.DiGraph(edges)), _MOST_TERMS_ABOVE):
+        for cycle in islice(nx.simple_cycles(nx.DiGraph(edges)), _MOST_NUMERATOR_TERMS):
             weight = sp.Mul(*(weights[ends] for ends in pairwise([*cycle, cycle[0]])))
             phases = [n for n, z in enumerate(order) if weight.has(z)]
             # A product of the user's own symbols, such as Φ_BC·Φ_CB, says what it is.
             if phases and not weight.is_Atom and sp.expand(-weight) in terms:
-                found.append((len(cycle), phases, places.around(sorted(cycle)), weight))
+                found.append((len(cycle), phases, locations.around(sorted(cycle)), weight))
         found.sort(key=lambda trip: trip[:3])
         trips = {
             names.define(ROUND_TRIP, weight, f"round trip {where}"): weight
@@ -195,28 +203,30 @@ def _is_quick_to_reduce(ring: Ring, polynomial: Polynomial) -> bool:
 
 def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
     """An entry over what it needs of each Δ: a mode that its light never reaches cancels."""
-    top, bottom = coprime(entry.top, entry.bottom)
+    numerator, denominator = coprime(entry.top, entry.bottom)
     below = []
     for group, delta in enumerate(deltas):
-        needed = bottom.gcd(delta.top)
+        needed = denominator.gcd(delta.top)
         if len(needed) <= 1:
             continue
-        bottom /= needed
+        denominator /= needed
         for factor in _with_powers_apart(ring, needed):
-            common = ring.reduce(top).gcd(factor)  # it may show only once i² = −1 and the like
+            common = ring.reduce(numerator).gcd(
+                factor
+            )  # it may show only once i² = −1 and the like
             if len(common) > 1:
-                top, factor = ring.reduce(top) / common, factor / common
+                numerator, factor = ring.reduce(numerator) / common, factor / common
             # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
             phases = delta.bottom.term_content()
             terms = dict(factor.terms())
             if phases.monoms()[0] not in terms:
                 phases = ring.one
             first = terms.get(phases.monoms()[0], factor.coeffs()[-1])
-            bottom *= phases * first
+            denominator *= phases * first
             below.append((group, Ratio(ring, factor / first, phases)))
-    top, bottom = coprime(top, bottom)
-    scale = bottom.coeffs()[-1]
-    return _Fraction(top / scale, bottom / scale, below)
+    numerator, denominator = coprime(numerator, denominator)
+    scale = denominator.coeffs()[-1]
+    return _Fraction(numerator / scale, denominator / scale, below)
 
 
 def _with_powers_apart(ring: Ring, polynomial: Polynomial) -> list[Polynomial]:

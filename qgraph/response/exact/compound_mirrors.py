@@ -28,7 +28,7 @@ from .names import (
     ROUND_TRIP,
     TRANSMISSION,
     Names,
-    Places,
+    VertexLocations,
     compound_words,
     label_words,
 )
@@ -46,7 +46,7 @@ _MOST_TERMS = 4  # of a sum without a name
 _FACTORS_IN_A_LINE = 7  # of Δ
 
 
-class Compounding:
+class CompoundMirrors:
     """A graph whose vertices are eliminated with names for the new weights.
 
     A weight is always a short sum of products of symbols and of factors 1/(1 − Φ).
@@ -57,11 +57,11 @@ class Compounding:
         edges: Mapping[Ends, sp.Expr],
         sources: Sequence[str],
         targets: Sequence[str],
-        places: Places,
+        locations: VertexLocations,
         names: Names,
     ) -> None:
         self._edges = edges
-        self._places = places
+        self._locations = locations
         self._names = names
         self._ports = [*sources, *targets]  # by terminal
         self._feeders = range(len(sources))
@@ -83,19 +83,19 @@ class Compounding:
 
     def by_parts(self) -> None:
         """Eliminate every vertex, by joining neighbouring parts."""
-        places = self._places
+        locations = self._locations
         left: dict[str, list[str]] = defaultdict(list)  # the vertices of each compound
         for vertex in dict.fromkeys([*self._out_of, *self._into]):
             if isinstance(vertex, str):
-                left[places.part_of.get(vertex, vertex)].append(vertex)
-        parts = {part: [part] for part in places.in_order(left)}
-        crossing = [tuple(places.parts(ends)) for ends in self._edges]
-        terminals = [part for port in self._ports for part in places.parts([port])]
+                left[locations.part_of.get(vertex, vertex)].append(vertex)
+        parts = {part: [part] for part in locations.in_order(left)}
+        crossing = [tuple(locations.parts(ends)) for ends in self._edges]
+        terminals = [part for port in self._ports for part in locations.parts([port])]
         for part in parts:
             left[part] = self._close(left[part], [part], f"through {part}")
         for kept, joined in _joins(list(parts), crossing, terminals):
             sides = compound_words(parts[kept]), compound_words(parts[joined])
-            parts[kept] = places.in_order([*parts[kept], *parts.pop(joined)])
+            parts[kept] = locations.in_order([*parts[kept], *parts.pop(joined)])
             vertices = left[kept] + left.pop(joined)
             left[kept] = self._close(vertices, parts[kept], f"between {sides[0]} and {sides[1]}")
 
@@ -132,10 +132,10 @@ class Compounding:
             if weight.is_Atom or not (resonates or weight.is_Add):
                 continue
             start, end = self._vertex(source), self._vertex(target)
-            sides = [self._places.part_of.get(x, x) for x in (start, end)]
+            sides = [self._locations.part_of.get(x, x) for x in (start, end)]
             if len(edges) > 4 or len(parts) == 1:  # it has more than two sides
                 sides = [start, end]
-            if self._places.back_out.get(start) == end:
+            if self._locations.back_out.get(start) == end:
                 letter, meaning = REFLECTION, f"reflection of {whole}, at {sides[0]}"
             elif len(edges) <= 4:
                 letter, meaning = TRANSMISSION, f"transmission of {whole}"
@@ -314,12 +314,12 @@ def over_one_denominator(entry: sp.Expr) -> sp.Expr:
     if not 1 < len(mirrors) <= _MOST_MIRRORS or entry.has(sp.Float):
         return entry
     mirrors.sort(key=sp.default_sort_key)
-    letters = {mirror: sp.Dummy(f"mirror{n}") for n, mirror in enumerate(mirrors)}
-    outer = entry.xreplace(letters)
+    placeholders = {mirror: sp.Dummy(f"mirror{n}") for n, mirror in enumerate(mirrors)}
+    outer = entry.xreplace(placeholders)
     ring = Ring([outer])
     if not _depth(outer) or len(ring.meanings) > _MOST_GENERATORS:
         return entry
-    form = factored(ring, outer).xreplace({letter: x for x, letter in letters.items()})
+    form = factored(ring, outer).xreplace({letter: x for x, letter in placeholders.items()})
     return form if _MUCH_SHORTER * sp.count_ops(form) < sp.count_ops(entry) else entry
 
 

@@ -102,7 +102,7 @@ class Names:
         return Named(definitions, [entry.xreplace(written_out) for entry in entries], meanings)
 
 
-class Places:
+class VertexLocations:
     """Where the vertices lie in a setup, as its sinks tell. A graph drawn by hand has no parts.
 
     Attributes:
@@ -113,12 +113,12 @@ class Places:
     def __init__(self, network: Network) -> None:
         self.part_of: dict[str, str] = {}
         self.back_out: dict[str, str] = {}
-        for sink in network.metadata.loss_channels:
-            found = _PART.search(sink.name)
-            if found and sink.leaving:
+        for channel in network.metadata.loss_channels:
+            found = _PART.search(channel.name)
+            if found and channel.leaving:
                 part = found[1].removesuffix(DAGGER)
-                self.part_of |= dict.fromkeys([*sink.arriving, *sink.leaving], part)
-                self.back_out |= dict(zip(sink.arriving, sink.leaving))
+                self.part_of |= dict.fromkeys([*channel.arriving, *channel.leaving], part)
+                self.back_out |= dict(zip(channel.arriving, channel.leaving))
         self._rank = {part: n for n, part in enumerate(dict.fromkeys(self.part_of.values()))}
 
     def parts(self, vertices: Iterable[str]) -> list[str]:

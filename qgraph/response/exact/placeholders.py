@@ -8,13 +8,13 @@ import sympy as sp
 
 from ...symbolic.parse import tree_size
 from ..elimination import Ends
-from .names import AMPLITUDE, PHASE, Names, Places
+from .names import AMPLITUDE, PHASE, Names, VertexLocations
 
 _LONGEST_PLAIN = 12  # nodes in a factor that needs no name
 _HIGHEST_POWER = 8  # of a letter
 
 
-class Letters:
+class Placeholders:
     """Each weight as a product of numbers, symbols, simple square roots and new symbols.
 
     Attributes:
@@ -24,20 +24,22 @@ class Letters:
         short: the values of the symbols for all the rest, such as cos θ or a float
     """
 
-    def __init__(self, places_of: Mapping[sp.Expr, Ends], places: Places, names: Names) -> None:
+    def __init__(
+        self, edge_of: Mapping[sp.Expr, Ends], locations: VertexLocations, names: Names
+    ) -> None:
         self.phases: dict[sp.Symbol, None] = {}
         self.long: dict[sp.Symbol, None] = {}
         self.short: dict[sp.Symbol, sp.Expr] = {}
         self._dummies: dict[sp.Expr, sp.Symbol] = {}
         self._names = names
-        self._places = places
+        self._locations = locations
         self._rates: dict[sp.Expr, set[sp.Rational]] = defaultdict(set)
-        for weight in places_of:
+        for weight in edge_of:
             for factor in sp.Mul.make_args(weight):
                 if isinstance(factor, sp.exp):
                     rate, angle = factor.args[0].as_coeff_Mul(rational=True)
                     self._rates[angle].add(rate)
-        self.weights = {weight: self._product(weight, ends) for weight, ends in places_of.items()}
+        self.weights = {weight: self._product(weight, ends) for weight, ends in edge_of.items()}
 
     def values(self) -> dict[sp.Symbol, sp.Expr]:
         """What every new symbol stands for."""
@@ -57,10 +59,10 @@ class Letters:
         has_inner_phase = any(x.has(sp.exp) and x.has(sp.I) for x in others)
         if not has_inner_phase and sum(map(tree_size, others)) <= _LONGEST_PLAIN:
             turns = [self._phase(factor, ends) for factor in phases]
-            return sp.Mul(*plain, *turns, *map(self._hidden, others))
+            return sp.Mul(*plain, *turns, *map(self._placeholder, others))
         source, target = ends
-        kind = "reflection" if self._places.back_out.get(source) == target else "amplitude"
-        meaning = f"{kind} {self._places.along(source, target)}"
+        kind = "reflection" if self._locations.back_out.get(source) == target else "amplitude"
+        meaning = f"{kind} {self._locations.along(source, target)}"
         symbol = self._names.define(AMPLITUDE, weight, meaning)
         self.long[symbol] = None
         return symbol
@@ -74,13 +76,13 @@ class Letters:
         if max(rates) < 0:
             step = -step
         value = exponential if step == rate else sp.exp(step * angle)
-        where = self._places.along(*ends)
+        where = self._locations.along(*ends)
         meaning = f"one-way phase {where}" if where.startswith("between") else f"phase {where}"
         symbol = self._names.define(PHASE, value, meaning)
         self.phases[symbol] = None
         return symbol ** (rate / step)
 
-    def _hidden(self, factor: sp.Expr) -> sp.Expr:
+    def _placeholder(self, factor: sp.Expr) -> sp.Expr:
         base, power = factor, sp.S.One
         if factor.is_Pow and factor.exp.is_Integer and 0 < factor.exp <= _HIGHEST_POWER:
             base, power = factor.args

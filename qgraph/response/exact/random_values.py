@@ -22,7 +22,7 @@ from ...symbolic.types import Numeric
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Elimination, Ends, cycles
 
-_TRIALS = 24
+_POINTS = 24
 _PHASE_STRETCH = 40  # takes values below 1 several times round the circle
 _SAME = 1e-9  # numbers that agree this well at random values are compared in more digits
 _SPARE_DIGITS = 50
@@ -30,7 +30,7 @@ _LARGEST_IN_DIGITS = 16  # vertices of a cycle
 _DAMPED = 1e-3  # the total weight left to a cycle that is not under suspicion
 
 
-class Trials:
+class RandomEvaluation:
     """The weights of a reduction's loops and edges at random values of the symbols.
 
     In the first trial every symbol lies between 0 and 1, as a reflectivity does.
@@ -65,7 +65,7 @@ class Trials:
         That can be said only of a cycle whose weights have fixed moduli. The other cycles are
         damped, so that the dense method objects to none of them.
         """
-        first_trial = {ends: weight[0] for ends, weight in self._edges.items()}
+        first_point = {ends: weight[0] for ends, weight in self._edges.items()}
         is_suspect = False
         for cycle in cycles(self._edges):
             weights = np.array([self._edges[ends] for ends in cycle]).T  # (trial, edge)
@@ -76,10 +76,10 @@ class Trials:
                 is_suspect = True
             else:
                 total = max(_DAMPED, moduli[0].sum())
-                first_trial.update(zip(cycle, weights[0] * _DAMPED / total))
+                first_point.update(zip(cycle, weights[0] * _DAMPED / total))
         if is_suspect:
             adjacency = Adjacency(self._edges, [*sources, *targets])
-            sum_of_walks(adjacency, [np.array(list(first_trial.values()))], sources, targets)
+            sum_of_walks(adjacency, [np.array(list(first_point.values()))], sources, targets)
 
     def _decays_slowly(self, cycle: Sequence[Ends]) -> bool:
         """Whether exact weights lose a little on each round trip, too little for floats to see."""
@@ -113,10 +113,10 @@ class Trials:
 def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[int, np.ndarray]:
     """Each leaf's weight in every trial. One that has no numeric value is a random number."""
     random = np.random.default_rng(0)
-    values = {name: random.uniform(0.1, 0.9, _TRIALS) for name in sorted(symbols)}
+    values = {name: random.uniform(0.1, 0.9, _POINTS) for name in sorted(symbols)}
     for trials in values.values():
         trials[1:] *= _PHASE_STRETCH
-    stand_ins = {leaf: random.uniform(0.1, 0.9, _TRIALS) + 0j for leaf in leaves}
+    stand_ins = {leaf: random.uniform(0.1, 0.9, _POINTS) + 0j for leaf in leaves}
     tape = Tape()
     translate = Translator(tape, values)
     nodes = {}
@@ -129,7 +129,7 @@ def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[in
             except QGraphError:
                 continue
     sweep = Program(tape, list(nodes.values())).sweep(values, 0)  # 0: not worth compiling
-    return stand_ins | dict(zip(nodes, sweep(values, _TRIALS)))
+    return stand_ins | dict(zip(nodes, sweep(values, _POINTS)))
 
 
 def _is_measured(weight: sp.Expr) -> bool:

@@ -20,7 +20,7 @@ from ...symbolic.decimals import DOUBLE_DIGITS, ROUNDING, as_fraction, typed_dec
 from ...symbolic.trees import atoms_in, symbols_in
 from ..elimination import cycles
 
-_FAINT = 1e-6  # a smaller loss would keep too few of its digits beside the rounding of doubles
+_SMALL_LOSS = 1e-6  # a smaller loss would keep too few of its digits beside the rounding of doubles
 _SPARE_DIGITS = 20
 _MOST_DIGITS = 400
 _MOST_ANGLES = 3  # 0 among them; each that stays exact lengthens a form as a symbol would
@@ -42,14 +42,14 @@ class _Weight(NamedTuple):
         return abs(complex(self.number)) ** 2
 
 
-class _Angle(NamedTuple):
+class _Direction(NamedTuple):
     """The direction unit·e^{i·radians}, where the unit is ±1 or ±i."""
 
     unit: sp.Expr
     radians: sp.Rational
 
 
-class _Share(NamedTuple):
+class _PowerFraction(NamedTuple):
     """The fraction of the power that takes an edge, and whether it is a decimal someone wrote."""
 
     power: sp.Rational
@@ -69,44 +69,48 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
         if not weights[n].number.is_zero:
             leaving[source].append(n)
 
-    shares: dict[int, _Share] = {}
+    fractions: dict[int, _PowerFraction] = {}
     turned: dict[int, sp.Expr] = {}
-    for vertex, places in leaving.items():
-        if any(given[n].has(sp.Float) for n in places):
-            found = _shares([weights[n] for n in places], absorbed.get(vertex))
-            known = _known_powers([weights[n] for n in places], absorbed.get(vertex))
-            for n in places:
+    for vertex, indices in leaving.items():
+        if any(given[n].has(sp.Float) for n in indices):
+            found = _power_fractions([weights[n] for n in indices], absorbed.get(vertex))
+            known = _known_powers([weights[n] for n in indices], absorbed.get(vertex))
+            for n in indices:
                 given[n] = _with_exact_complements(given[n], known)
-            exact = {} if any(x.is_typed for x in found) else _turned(given, places)
+            exact = {} if any(x.is_typed for x in found) else _with_exact_angles(given, indices)
             turned |= exact
-            shares.update(zip(places, [] if exact else found))
+            fractions.update(zip(indices, [] if exact else found))
 
-    others = {n: _with_exact_root(turned.get(n, x)) for n, x in enumerate(given) if n not in shares}
+    others = {
+        n: _with_exact_root(turned.get(n, x)) for n, x in enumerate(given) if n not in fractions
+    }
     digits = DOUBLE_DIGITS
-    if _is_delicate(network):
+    if _needs_more_digits(network):
         others = {n: _with_typed_decimals(weight) for n, weight in others.items()}
         # Beside a weight that stays rounded, more digits would only hide its rounding.
         if not any(weight.has(sp.Float) for weight in others.values()):
             digits = _digits_needed(weights, list(absorbed.values()))
-    angles = {_typed_angle(complex(weights[n].number)) for n in shares}
-    sizes = {abs(x.radians) for x in angles if x}.union(*map(angles_in, turned.values()))
+    angles = {_typed_angle(complex(weights[n].number)) for n in fractions}
+    sizes = {abs(x.radians) for x in angles if x}.union(*map(_angles_in, turned.values()))
     exact_angles = None not in angles and len(sizes) <= _MOST_ANGLES
     for n in () if exact_angles else turned:
-        others[n] = others[n].xreplace({x: x.evalf(digits) for x in fixed_turns(others[n])})
-    restored = {n: _amplitude(weights[n], x, digits, exact_angles) for n, x in shares.items()}
+        others[n] = others[n].xreplace(
+            {x: x.evalf(digits) for x in _functions_of_angles(others[n])}
+        )
+    restored = {n: _amplitude(weights[n], x, digits, exact_angles) for n, x in fractions.items()}
     restored |= others
     return [restored[n] for n in range(len(given))]
 
 
-def _turned(given: Sequence[sp.Expr], places: Sequence[int]) -> dict[int, sp.Expr]:
+def _with_exact_angles(given: Sequence[sp.Expr], indices: Sequence[int]) -> dict[int, sp.Expr]:
     """The weights that leave a vertex with their typed angles exact: all, or none."""
     found = {}
-    for n in places:
-        exact = with_typed_angles(given[n])
+    for n in indices:
+        exact = _with_typed_angles(given[n])
         found[n] = _with_exact_root(given[n]) if exact is None else exact
         if exact is None and found[n].has(sp.Float):
             return {}
-    return found if any(map(fixed_turns, found.values())) else {}
+    return found if any(map(_functions_of_angles, found.values())) else {}
 
 
 def _with_exact_rates(weight: sp.Expr) -> sp.Expr:
@@ -141,15 +145,17 @@ def _split(weight: sp.Expr) -> _Weight:
 def _absorbed(network: Network) -> dict[str, sp.Rational]:
     """By vertex, the fraction of its power that takes none of its edges, where a part says so."""
     found = {}
-    for sink in network.metadata.loss_channels:
-        if sink.leaving and sink.fractions is not None:
-            for vertex, fraction in zip(sink.arriving, map(sp.sympify, sink.fractions)):
+    for channel in network.metadata.loss_channels:
+        if channel.leaving and channel.fractions is not None:
+            for vertex, fraction in zip(channel.arriving, map(sp.sympify, channel.fractions)):
                 if fraction.is_Number:
                     found[vertex] = sp.Rational(as_fraction(fraction))
     return found
 
 
-def _shares(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[_Share]:
+def _power_fractions(
+    weights: Sequence[_Weight], absorbed: sp.Rational | None
+) -> list[_PowerFraction]:
     """Powers for the one or two edges that leave a vertex. None at all if they cannot be known."""
     if len(weights) > 2 or not all(_is_phase(weight.rest) for weight in weights):
         return []
@@ -158,7 +164,7 @@ def _shares(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[_S
     if abs(sum(powers) - float(total)) > _BALANCED:
         return []
     if len(weights) == 1:
-        return [] if absorbed is None else [_Share(total, _is_typed(absorbed))]
+        return [] if absorbed is None else [_PowerFraction(total, _is_typed(absorbed))]
 
     lost = 1 - total
     for first, second in ((0, 1), (1, 0)):
@@ -166,13 +172,13 @@ def _shares(weights: Sequence[_Weight], absorbed: sp.Rational | None) -> list[_S
         # It is the reflectivity that was written if the other power follows from it in floats.
         if typed is not None and _is_remainder(powers[second], typed, lost):
             pair = {first: typed, second: total - typed}
-            return [_Share(pair[n], _is_typed(lost)) for n in (0, 1)]
+            return [_PowerFraction(pair[n], _is_typed(lost)) for n in (0, 1)]
     if absorbed is None:
         return []
     smaller = sp.Rational(repr(min(powers)))  # the one whose digits matter
     if powers[0] <= powers[1]:
-        return [_Share(smaller, False), _Share(total - smaller, False)]
-    return [_Share(total - smaller, False), _Share(smaller, False)]
+        return [_PowerFraction(smaller, False), _PowerFraction(total - smaller, False)]
+    return [_PowerFraction(total - smaller, False), _PowerFraction(smaller, False)]
 
 
 def _is_remainder(power: float, other: sp.Rational, lost: sp.Rational) -> bool:
@@ -190,25 +196,27 @@ def _is_phase(rest: sp.Expr) -> bool:
     return rest == 1 or all(isinstance(factor, sp.exp) and factor.has(sp.I) for factor in factors)
 
 
-def _amplitude(weight: _Weight, share: _Share, digits: int, exact_angles: bool) -> sp.Expr:
+def _amplitude(
+    weight: _Weight, fraction: _PowerFraction, digits: int, exact_angles: bool
+) -> sp.Expr:
     """Roots of short decimals stay exact. Others would make forms long, so they get `digits`."""
     number = complex(weight.number)
-    modulus = sp.sqrt(share.power if share.is_typed else sp.Float(share.power, digits))
+    modulus = sp.sqrt(fraction.power if fraction.is_typed else sp.Float(fraction.power, digits))
     if number.real == 0 or number.imag == 0:
         direction = sp.sign(number.real) + sp.I * sp.sign(number.imag)
         return modulus * direction * weight.rest
-    angle = _typed_angle(number) or _Angle(sp.S.One, sp.Rational(cmath.phase(number)))
+    angle = _typed_angle(number) or _Direction(sp.S.One, sp.Rational(cmath.phase(number)))
     factor = modulus * angle.unit * sp.exp(sp.I * angle.radians)
     return (factor if exact_angles else factor.evalf(digits)) * weight.rest
 
 
-def _typed_angle(number: complex) -> _Angle | None:
+def _typed_angle(number: complex) -> _Direction | None:
     """The phase of a number, if it is a short decimal away from an axis."""
     for unit, turned in ((1, 1), (sp.I, -1j), (-1, -1), (-sp.I, 1j)):
         phase = cmath.phase(number * turned)
         radians = typed_decimal(phase)
         if radians is not None:
-            return _Angle(sp.sympify(unit), radians)
+            return _Direction(sp.sympify(unit), radians)
     return None
 
 
@@ -247,11 +255,13 @@ def _with_typed_decimals(weight: sp.Expr) -> sp.Expr:
     return weight.xreplace({number: exact for number, exact in typed.items() if exact is not None})
 
 
-def _is_delicate(network: Network) -> bool:
+def _needs_more_digits(network: Network) -> bool:
     """Whether doubles may be too coarse: there is a faint loss, or a cavity."""
-    losses = [loss for sink in network.metadata.loss_channels for loss in sink.fractions or ()]
+    losses = [
+        loss for channel in network.metadata.loss_channels for loss in channel.fractions or ()
+    ]
     numbers = [atom for atom in atoms_in(map(sp.sympify, losses)) if atom.is_Number]
-    if any(0 < abs(number) < _FAINT for number in numbers):
+    if any(0 < abs(number) < _SMALL_LOSS for number in numbers):
         return True
     return bool(cycles((source, target) for source, target, _ in network.edges))
 
@@ -259,11 +269,11 @@ def _is_delicate(network: Network) -> bool:
 def _digits_needed(weights: Sequence[_Weight], losses: Sequence[sp.Rational]) -> int:
     """Enough for the faintest loss, behind all the weak couplings in a row."""
     couplings = sum(-math.log10(weight.power) for weight in weights if 0 < weight.power < 0.01)
-    faintest = min((float(loss) for loss in losses if loss > 0), default=1)
-    return min(_MOST_DIGITS, _SPARE_DIGITS + math.ceil(couplings - math.log10(faintest)))
+    smallest = min((float(loss) for loss in losses if loss > 0), default=1)
+    return min(_MOST_DIGITS, _SPARE_DIGITS + math.ceil(couplings - math.log10(smallest)))
 
 
-def with_typed_angles(weight: sp.Expr) -> sp.Expr | None:
+def _with_typed_angles(weight: sp.Expr) -> sp.Expr | None:
     """With e^{iθ}, cos θ, sin²θ and the like exact. None if a float is left that nobody typed."""
     numbers = [factor for factor in sp.Mul.make_args(weight) if factor.is_number]
     number = sp.Mul(*numbers)
@@ -278,12 +288,12 @@ def with_typed_angles(weight: sp.Expr) -> sp.Expr | None:
     return weight.xreplace(found)
 
 
-def angles_in(weight: sp.Expr) -> set[sp.Expr]:
-    """The sizes of the fixed angles in a result of `with_typed_angles`."""
-    return {abs(node.args[0]) for node in fixed_turns(weight)}
+def _angles_in(weight: sp.Expr) -> set[sp.Expr]:
+    """The sizes of the fixed angles in a result of `_with_typed_angles`."""
+    return {abs(node.args[0]) for node in _functions_of_angles(weight)}
 
 
-def fixed_turns(weight: sp.Expr) -> set[sp.Expr]:
+def _functions_of_angles(weight: sp.Expr) -> set[sp.Expr]:
     """Its phasors, sines and cosines of fractions."""
     nodes = weight.atoms(sp.exp, sp.sin, sp.cos)
     return {x for x in nodes if x.is_number and abs(x.args[0]).is_Rational}

@@ -24,9 +24,9 @@ from ...symbolic.trees import object_array, symbols_in
 from ..convergence import AboveThreshold
 from ..elimination import eliminate
 from .names import Named
-from .random_values import Trials, sampled_terms
+from .random_values import RandomEvaluation, sampled_terms
 from .rationalise import unrounded_weights
-from .short_forms import ARITHMETIC, Writing
+from .short_forms import ARITHMETIC, ShortForms
 
 _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms
@@ -35,15 +35,15 @@ _FEW_STEPS = 100  # after which plain numbers still need no names
 _MUCH_SHORTER = 1.25  # a nested entry must be, to be preferred to its polynomial
 
 
-class _Extent(NamedTuple):
+class _TreeSize(NamedTuple):
     """How large an expression is when written out."""
 
     size: float  # the weights in it, counted each time they occur
     depth: int
 
 
-def _joint_extent(first: _Extent, second: _Extent) -> _Extent:
-    return _Extent(capped(first.size + second.size), 1 + max(first.depth, second.depth))
+def _joint_size(first: _TreeSize, second: _TreeSize) -> _TreeSize:
+    return _TreeSize(capped(first.size + second.size), 1 + max(first.depth, second.depth))
 
 
 def fresh_symbols(taken: Container[str]) -> Iterator[sp.Symbol]:
@@ -78,11 +78,11 @@ class ExactReduction:
         self.leaves: dict[int, sp.Expr] = {
             node: tape.constants[node] for node in used if node in tape.constants
         }
-        self._writing = Writing(network, tape, self.elimination, self.leaves, edges)
+        self._short_forms = ShortForms(network, tape, self.elimination, self.leaves, edges)
         self.resonant: list[str] = []
         if self.elimination.loops:
             # Within a nested expression, sympy would notice neither a weight of 1 nor a divergence.
-            trials = Trials(tape, self.elimination, self.leaves, network.symbols)
+            trials = RandomEvaluation(tape, self.elimination, self.leaves, network.symbols)
             self.resonant = self._confirmed(trials.nearly_resonant())
             if not network.metadata.passive:
                 trials.check_convergence(sources, targets)
@@ -121,16 +121,16 @@ class ExactReduction:
         if self.resonant or self._has_plain_numbers():
             ring, ratios = self._in_ring()
             return self._as_matrix(forms.simplified_form(ring, ratio) for ratio in ratios)
-        small = self._writing.written_out()
+        small = self._short_forms.written_out()
         if small is not None and self.elimination.loops:
             return self._as_matrix(small)
-        extent = self._extent()
-        if extent.depth > _DEEPEST:
+        tree = self._nested_size()
+        if tree.depth > _DEEPEST:
             raise QGraphError(
                 f"This closed form nests more than {_DEEPEST} deep, too deep for sympy. "
                 f"{SMALLER_FORM_ADVICE}"
             )
-        check_limits("This closed form, written out,", SMALLER_FORM_ADVICE, terms=extent.size)
+        check_limits("This closed form, written out,", SMALLER_FORM_ADVICE, terms=tree.size)
         entries = self.tape.run(self.elimination.entries, self.leaves, ARITHMETIC)
         if small is not None:  # without loops, a product of sums may be the shorter
             shortest = {entry: entry for entry in small}
@@ -144,12 +144,14 @@ class ExactReduction:
         weights = self.leaves.values()
         return not symbols_in(weights) and len(Ring(weights).meanings) <= _FEW_GENERATORS
 
-    def _extent(self) -> _Extent:
+    def _nested_size(self) -> _TreeSize:
         """That of the whole nested response, found without writing it out."""
-        leaves = dict.fromkeys(self.leaves, _Extent(size=1, depth=0))
-        operations = dict.fromkeys(ARITHMETIC, _joint_extent)
+        leaves = dict.fromkeys(self.leaves, _TreeSize(size=1, depth=0))
+        operations = dict.fromkeys(ARITHMETIC, _joint_size)
         entries = self.tape.run(self.elimination.entries, leaves, operations)
-        return _Extent(sum(entry.size for entry in entries), max(entry.depth for entry in entries))
+        return _TreeSize(
+            sum(entry.size for entry in entries), max(entry.depth for entry in entries)
+        )
 
     def named(self) -> tuple[list[tuple[sp.Symbol, sp.Expr]], np.ndarray]:
         """The definitions of `explained`, and its entries as a matrix."""
@@ -167,13 +169,13 @@ class ExactReduction:
 
     def _explained(self, relations: tuple[sp.Expr, ...]) -> Named:
         is_few_numbers = len(self.tape.code) <= _FEW_STEPS and self._has_plain_numbers()
-        if self.resonant or self._writing.is_bare() or is_few_numbers:
+        if self.resonant or self._short_forms.has_single_weights() or is_few_numbers:
             return Named([], list(self.nested.flat), {})
-        return self._writing.named(self.sources, self.targets, relations)
+        return self._short_forms.named(self.sources, self.targets, relations)
 
     def over_delta(self) -> Named | None:
         """A small response with no name but Δ. None for a large one."""
-        return None if self.resonant else self._writing.over_delta()
+        return None if self.resonant else self._short_forms.over_delta()
 
     def fraction(self) -> np.ndarray:
         """Each entry as one cancelled fraction of expanded polynomials."""
@@ -197,12 +199,12 @@ class ExactReduction:
         damping = sp.Dummy("damping")
         ring = Ring([*self.leaves.values(), damping])
         kept = 1 - ring.convert(damping)
-        lit = self.elimination.edges
+        edges_used = self.elimination.edges
         tape = Tape()
         leaves = {ZERO: ring.convert(sp.S.Zero), ONE: ring.convert(sp.S.One)}
         edges = []
-        for (source, target), weight in zip(lit, self._as_ratios(ring, lit.values())):
-            leaf = tape.constant(("edge", lit[source, target]))  # a placeholder
+        for (source, target), weight in zip(edges_used, self._as_ratios(ring, edges_used.values())):
+            leaf = tape.constant(("edge", edges_used[source, target]))  # a placeholder
             leaves[leaf] = weight * kept
             edges.append((source, target, leaf))
         entries = eliminate(tape, edges, self.sources, self.targets).entries
@@ -211,15 +213,20 @@ class ExactReduction:
 
     def _limit(self, ring: Ring, value: Ratio, generator: int) -> Ratio:
         """The value as one generator goes to zero, by l'Hôpital's rule."""
-        top, bottom = value.top, value.bottom
-        while not bottom.is_zero():
-            top_at_zero = Ratio(ring, top.subs({generator: 0}), ring.one, value.digits)
-            bottom_at_zero = Ratio(ring, bottom.subs({generator: 0}), ring.one, value.digits)
-            if not ring.is_zero(bottom_at_zero):
-                return top_at_zero * bottom_at_zero**-1
-            if not ring.is_zero(top_at_zero):
+        numerator, denominator = value.top, value.bottom
+        while not denominator.is_zero():
+            numerator_at_zero = Ratio(ring, numerator.subs({generator: 0}), ring.one, value.digits)
+            denominator_at_zero = Ratio(
+                ring, denominator.subs({generator: 0}), ring.one, value.digits
+            )
+            if not ring.is_zero(denominator_at_zero):
+                return numerator_at_zero * denominator_at_zero**-1
+            if not ring.is_zero(numerator_at_zero):
                 break
-            top, bottom = top.derivative(generator), bottom.derivative(generator)
+            numerator, denominator = (
+                numerator.derivative(generator),
+                denominator.derivative(generator),
+            )
         if self.network.squeezes:
             raise AboveThreshold(
                 f"The parametric oscillator at {listing(self.resonant)} is at threshold, where it "

@@ -13,10 +13,10 @@ from ...symbolic.ring import Ring
 from ...symbolic.tape import Tape
 from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
-from .common_denominator import OneDenominator
-from .compound_mirrors import Compounding
-from .names import Named, Names, Places
-from .placeholders import Letters
+from .common_denominator import CommonDenominator
+from .compound_mirrors import CompoundMirrors
+from .names import Named, Names, VertexLocations
+from .placeholders import Placeholders
 from .random_values import sampled_terms
 
 
@@ -44,16 +44,16 @@ _FEW_POINTS = 64  # at which those terms are sampled
 _WEAK = 0.03  # an amplitude between two loops
 
 
-class _Lettered(NamedTuple):
+class _Substituted(NamedTuple):
     """The weights as products of letters, by their node on the tape, and what names them."""
 
-    letters: Letters
+    placeholders: Placeholders
     leaves: dict[int, sp.Expr]
     names: Names
-    places: Places
+    locations: VertexLocations
 
 
-class Writing:
+class ShortForms:
     """The short forms of a reduction that has no loop of weight 1.
 
     `leaves` are the weights by their node on the tape, and `edges` hold those nodes.
@@ -73,61 +73,69 @@ class Writing:
         self._leaves = leaves
         self._edges = edges
 
-    def is_bare(self) -> bool:
+    def has_single_weights(self) -> bool:
         """Whether each entry is one weight, which then stays as it was written."""
         return all(node in self._leaves for node in self._elimination.entries)
 
     def written_out(self) -> list[sp.Expr] | None:
         """The entries over Δ, with no names, for any r and t. None if they are not small."""
-        small = self._small(self._in_letters()) if self._may_be_small else None
+        small = self._small(self._with_placeholders()) if self._may_be_small else None
         return None if small is None else small.written_out()
 
     def over_delta(self) -> Named | None:
         """The entries with no name but Δ. None if they are not small."""
         if not self._may_be_small:
             return None
-        lettered = letters, _, names, places = self._in_letters()
-        small = self._small(lettered)
+        substituted = placeholders, _, names, locations = self._with_placeholders()
+        small = self._small(substituted)
         if small is None:
             return None
-        entries, relations = small.named(self._network.metadata.relations, names, places, None)
-        return names.named(entries, letters.values())._replace(relations=relations, meanings={})
+        entries, relations = small.named(self._network.metadata.relations, names, locations, None)
+        return names.named(entries, placeholders.values())._replace(
+            relations=relations, meanings={}
+        )
 
     def named(
         self, sources: Sequence[str], targets: Sequence[str], relations: tuple[sp.Expr, ...]
     ) -> Named:
         """The entries with all their intermediates. The length grows as the reduction's does."""
-        lettered = letters, leaves, names, places = self._in_letters()
-        lit = self._elimination.edges
-        weights = dict(zip(lit, self._tape.run(list(lit.values()), leaves, ARITHMETIC)))
+        substituted = placeholders, leaves, names, locations = self._with_placeholders()
+        edges_used = self._elimination.edges
+        weights = dict(
+            zip(edges_used, self._tape.run(list(edges_used.values()), leaves, ARITHMETIC))
+        )
         metadata = self._network.metadata
-        small = self._small(lettered) if self._may_be_small else None
+        small = self._small(substituted) if self._may_be_small else None
         if small is not None:
-            entries, applied = small.named(relations, names, places, weights)
-            return names.named(entries, letters.short)._replace(relations=applied)
-        graph = Compounding(weights, sources, targets, places, names)
+            entries, applied = small.named(relations, names, locations, weights)
+            return names.named(entries, placeholders.short)._replace(relations=applied)
+        graph = CompoundMirrors(weights, sources, targets, locations, names)
         # With gain, only the reduction's own order is known to meet no loop of weight 1.
-        if self._elimination.loops and metadata.passive and places.part_of:
+        if self._elimination.loops and metadata.passive and locations.part_of:
             graph.by_parts()
         else:
             graph.by_vertices(self._elimination.order)
         entries, delta = graph.entries()
-        return names.named(entries, letters.short, delta, late=letters.values())
+        return names.named(entries, placeholders.short, delta, late=placeholders.values())
 
-    def _in_letters(self) -> _Lettered:
-        places, names = Places(self._network), Names(self._network.symbols)
-        places_of: dict[sp.Expr, Ends] = {}
+    def _with_placeholders(self) -> _Substituted:
+        locations, names = VertexLocations(self._network), Names(self._network.symbols)
+        edge_of: dict[sp.Expr, Ends] = {}
         for source, target, leaf in self._edges:
             if (source, target) in self._elimination.edges:
-                places_of.setdefault(self._leaves[leaf], (source, target))
-        letters = Letters(places_of, places, names)
-        leaves = {node: letters.weights.get(x, x) for node, x in self._leaves.items()}
-        return _Lettered(letters, leaves, names, places)
+                edge_of.setdefault(self._leaves[leaf], (source, target))
+        placeholders = Placeholders(edge_of, locations, names)
+        leaves = {node: placeholders.weights.get(x, x) for node, x in self._leaves.items()}
+        return _Substituted(placeholders, leaves, names, locations)
 
     @cached_property
     def _may_be_small(self) -> bool:
         tape, elimination, leaves = self._tape, self._elimination, self._leaves
-        if len(tape.code) > _SMALL_STEPS or self.is_bare() or not symbols_in(leaves.values()):
+        if (
+            len(tape.code) > _SMALL_STEPS
+            or self.has_single_weights()
+            or not symbols_in(leaves.values())
+        ):
             return False
         factors = (x for weight in leaves.values() for x in sp.Mul.make_args(weight))
         if any(x.has(sp.Float) and not isinstance(x, sp.exp) for x in factors):
@@ -149,10 +157,12 @@ class Writing:
         numbers = (sp.Mul(*(x for x in sp.Mul.make_args(w) if x.is_number)) for w in weights)
         return any(0 < abs(complex(number)) < _WEAK for number in numbers)
 
-    def _small(self, lettered: _Lettered) -> OneDenominator | None:
-        ring = Ring(lettered.leaves.values())
-        leaves = {node: ring.convert(weight) for node, weight in lettered.leaves.items()}
+    def _small(self, substituted: _Substituted) -> CommonDenominator | None:
+        ring = Ring(substituted.leaves.values())
+        leaves = {node: ring.convert(weight) for node, weight in substituted.leaves.items()}
         entries, loops, _, edges = self._elimination
         ratios = self._tape.run([*entries, *loops.values()], leaves, ARITHMETIC)
         weights = dict(zip(loops, ratios[len(entries) :]))
-        return OneDenominator.of(ring, lettered.letters, ratios[: len(entries)], weights, edges)
+        return CommonDenominator.of(
+            ring, substituted.placeholders, ratios[: len(entries)], weights, edges
+        )

@@ -22,13 +22,13 @@ ONE = flint.fmpq(1)
 
 
 @dataclass(eq=False)
-class Block:
+class Subexpression:
     """A factor that is no generator: a cosine, a named sum, or the sum of some `terms`."""
 
     cost: int
     build: Callable[[], sp.Expr]
-    terms: tuple["Draft", ...] = ()
-    is_wave: bool = False
+    terms: tuple["Candidate", ...] = ()
+    is_trigonometric: bool = False
     is_named: bool = False
 
     @cached_property
@@ -37,49 +37,54 @@ class Block:
 
 
 @dataclass(eq=False)
-class Draft:
+class Candidate:
     """number · Π generator^power · Π block^power. The power of a phase may be half a whole one."""
 
     ring: Ring
     number: flint.fmpq = ONE
     powers: Mapping[int, float] = field(default_factory=dict)
-    blocks: Mapping[Block, int] = field(default_factory=dict)
+    subexpressions: Mapping[Subexpression, int] = field(default_factory=dict)
 
-    def __mul__(self, other: "Draft") -> "Draft":
-        powers, blocks = dict(self.powers), dict(self.blocks)
+    def __mul__(self, other: "Candidate") -> "Candidate":
+        powers, subexpressions = dict(self.powers), dict(self.subexpressions)
         for place, power in other.powers.items():
             powers[place] = powers.get(place, 0) + power
-        for block, count in other.blocks.items():
-            blocks[block] = blocks.get(block, 0) + count
-        return self._tidied(self.number * other.number, powers, blocks)
+        for subexpression, count in other.subexpressions.items():
+            subexpressions[subexpression] = subexpressions.get(subexpression, 0) + count
+        return self._normalised(self.number * other.number, powers, subexpressions)
 
-    def __pow__(self, n: int) -> "Draft":
+    def __pow__(self, n: int) -> "Candidate":
         if n == 1:
             return self
         powers = {place: n * power for place, power in self.powers.items()}
-        blocks = {block: n * power for block, power in self.blocks.items()}
-        return self._tidied(self.number**n, powers, blocks)
+        subexpressions = {
+            subexpression: n * power for subexpression, power in self.subexpressions.items()
+        }
+        return self._normalised(self.number**n, powers, subexpressions)
 
-    def _tidied(
-        self, number: flint.fmpq, powers: dict[int, float], blocks: dict[Block, int]
-    ) -> "Draft":
+    def _normalised(
+        self, number: flint.fmpq, powers: dict[int, float], subexpressions: dict[Subexpression, int]
+    ) -> "Candidate":
         if self.ring.i in powers:
             signs, powers[self.ring.i] = divmod(powers[self.ring.i], 2)
             number = -number if signs % 2 else number
-        kept = {block: power for block, power in blocks.items() if power}
-        return Draft(self.ring, number, {place: n for place, n in powers.items() if n}, kept)
+        kept = {subexpression: power for subexpression, power in subexpressions.items() if power}
+        return Candidate(self.ring, number, {place: n for place, n in powers.items() if n}, kept)
 
-    def scaled(self, factor: flint.fmpq | int) -> "Draft":
-        return Draft(self.ring, self.number * factor, self.powers, self.blocks)
+    def scaled(self, factor: flint.fmpq | int) -> "Candidate":
+        return Candidate(self.ring, self.number * factor, self.powers, self.subexpressions)
 
     @cached_property
     def cost(self) -> int:
         """About the number of operations."""
-        count = len(self.powers) + len(self.blocks)
+        count = len(self.powers) + len(self.subexpressions)
         cost = count - (count > 0 and abs(self.number) == 1)
         for place, power in self.powers.items():
             cost += (power != 1) + _PHASE * (place in self.ring.exponents)
-        return cost + sum(block.cost + (power != 1) for block, power in self.blocks.items())
+        return cost + sum(
+            subexpression.cost + (power != 1)
+            for subexpression, power in self.subexpressions.items()
+        )
 
     @property
     def phase(self) -> dict[int, float]:
@@ -90,16 +95,16 @@ class Draft:
     @property
     def is_real(self) -> bool:
         """Whether all that is complex is in the overall `phase`."""
-        terms = (term for block in self.blocks for term in block.terms)
+        terms = (term for subexpression in self.subexpressions for term in subexpression.terms)
         return all(not term.phase and term.is_real for term in terms)
 
     def expression(self) -> sp.Expr:
         checkpoint()
         ring, number = self.ring, self.number
         factors = []
-        for block, power in self.blocks.items():
-            base = block.expression
-            if number < 0 and power > 0 and power % 2 and _has_no_natural_sign(block):
+        for subexpression, power in self.subexpressions.items():
+            base = subexpression.expression
+            if number < 0 and power > 0 and power % 2 and _has_no_natural_sign(subexpression):
                 base, number = -base, -number
             factors.append(base**power)
         exponents = []
@@ -114,13 +119,13 @@ class Draft:
         return sp.Mul(sympy_rational(number), *factors)
 
 
-def cost_of(draft: Draft) -> int:
-    return draft.cost
+def cost_of(candidate: Candidate) -> int:
+    return candidate.cost
 
 
-def _has_no_natural_sign(block: Block) -> bool:
+def _has_no_natural_sign(subexpression: Subexpression) -> bool:
     """Whether a sum is a difference, which may as well be turned round."""
-    return not block.is_named and any(term.number < 0 for term in block.terms)
+    return not subexpression.is_named and any(term.number < 0 for term in subexpression.terms)
 
 
 def gathered(terms: list[sp.Expr]) -> sp.Expr:
@@ -136,15 +141,15 @@ def gathered(terms: list[sp.Expr]) -> sp.Expr:
     return sp.Mul(content, common, rest)
 
 
-def terms_of(ring: Ring, polynomial: Polynomial) -> list[Draft]:
+def terms_of(ring: Ring, polynomial: Polynomial) -> list[Candidate]:
     """The terms of a reduced polynomial, lowest first."""
     return [
-        Draft(ring, number, {place: int(n) for place, n in enumerate(powers) if n})
+        Candidate(ring, number, {place: int(n) for place, n in enumerate(powers) if n})
         for powers, number in polynomial.terms()
     ][::-1]
 
 
-def summed(parts: Iterable[Draft]) -> Draft:
+def summed(parts: Iterable[Candidate]) -> Candidate:
     """A sum, with its rational content, its sign and a shared phase pulled out."""
     given = list(parts)
     if len(given) == 1:
@@ -152,30 +157,32 @@ def summed(parts: Iterable[Draft]) -> Draft:
     ring, phase = given[0].ring, given[0].phase
     if not phase or any(part.phase != phase for part in given):
         phase = {}
-    terms: list[Draft] = []
+    terms: list[Candidate] = []
     for part in given:
         if phase:
             powers = {place: n for place, n in part.powers.items() if place not in phase}
-            part = Draft(ring, part.number, powers, part.blocks)
-        terms += _opened(part)
-    constants = [term.number for term in terms if not term.powers and not term.blocks]
+            part = Candidate(ring, part.number, powers, part.subexpressions)
+        terms += _distributed(part)
+    constants = [term.number for term in terms if not term.powers and not term.subexpressions]
     if len(constants) > 1 and len(constants) < len(terms):
-        terms = [term for term in terms if term.powers or term.blocks]
-        terms = [Draft(ring, total), *terms] if (total := sum(constants, 0 * ONE)) else terms
+        terms = [term for term in terms if term.powers or term.subexpressions]
+        terms = [Candidate(ring, total), *terms] if (total := sum(constants, 0 * ONE)) else terms
     content = _content(ring, [term.number for term in terms]) * _sign(terms)
     if content != 1:
         terms = [term.scaled(1 / content) for term in terms]
     cost = sum(term.cost + 1 for term in terms) - 1 + _BRACKETS
-    block = Block(cost, lambda: sp.Add(*(term.expression() for term in terms)), tuple(terms))
-    return Draft(ring, content, phase, {block: 1})
+    subexpression = Subexpression(
+        cost, lambda: sp.Add(*(term.expression() for term in terms)), tuple(terms)
+    )
+    return Candidate(ring, content, phase, {subexpression: 1})
 
 
-def _opened(part: Draft) -> list[Draft]:
+def _distributed(part: Candidate) -> list[Candidate]:
     """A number times a sum is multiplied out within another sum."""
-    if not part.powers and len(part.blocks) == 1:
-        [(block, power)] = part.blocks.items()
-        if block.terms and power == 1:
-            return [term.scaled(part.number) for term in block.terms]
+    if not part.powers and len(part.subexpressions) == 1:
+        [(subexpression, power)] = part.subexpressions.items()
+        if subexpression.terms and power == 1:
+            return [term.scaled(part.number) for term in subexpression.terms]
     return [part]
 
 
@@ -194,10 +201,10 @@ def _content(ring: Ring, numbers: list[flint.fmpq]) -> flint.fmpq:
     return largest
 
 
-def _sign(terms: list[Draft]) -> int:
+def _sign(terms: list[Candidate]) -> int:
     """As the hand writes: 1 − R, and otherwise with most terms positive."""
     for term in terms:
-        if not term.powers and not term.blocks:
+        if not term.powers and not term.subexpressions:
             return 1 if term.number > 0 else -1
     balance = sum(1 if term.number > 0 else -1 for term in terms)
     return 1 if (balance or min(terms, key=lambda term: term.cost).number) > 0 else -1

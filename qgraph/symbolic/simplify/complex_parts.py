@@ -13,7 +13,7 @@ import sympy as sp
 from ..conjugation import conjugated
 from ..trees import atoms_in, object_array
 
-_FOR_REAL = 1.25  # a form with no conjugate is worth this much more length
+_CONJUGATE_PENALTY = 1.25  # a form with no conjugate is worth this much more length
 
 
 def conjugate(expression: sp.Expr, real: Collection[str]) -> sp.Expr:
@@ -26,9 +26,9 @@ def squared_modulus(amplitude: sp.Expr, real: Collection[str]) -> sp.Expr:
     factors = []
     for factor in sp.Mul.make_args(amplitude):
         base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-        twin = conjugate(base, real)
-        if twin == base or base.is_number or isinstance(base, sp.exp):
-            square = sp.expand(base * twin) if base.is_number else base * twin
+        partner = conjugate(base, real)
+        if partner == base or base.is_number or isinstance(base, sp.exp):
+            square = sp.expand(base * partner) if base.is_number else base * partner
         else:
             square = sp.Abs(base, evaluate=False) ** 2
         factors.append(square**power)
@@ -51,13 +51,13 @@ def real_part(product: sp.Expr, real: Collection[str]) -> sp.Expr:
 
 
 def _with_moduli(product: sp.Expr) -> sp.Expr:
-    for twin, power in product.as_powers_dict().items():
-        if isinstance(twin, sp.conjugate) and power.is_Integer:
-            [z] = twin.args
+    for partner, power in product.as_powers_dict().items():
+        if isinstance(partner, sp.conjugate) and power.is_Integer:
+            [z] = partner.args
             own = product.as_powers_dict().get(z, sp.S.Zero)
             pairs = min(power, own) if own.is_Integer else 0
             if pairs > 0:
-                product = product * sp.Abs(z) ** (2 * pairs) / (z * twin) ** pairs
+                product = product * sp.Abs(z) ** (2 * pairs) / (z * partner) ** pairs
     return product
 
 
@@ -69,9 +69,9 @@ def with_real_parts(expression: sp.Expr, real: Collection[str]) -> sp.Expr:
         for term in total.args:
             if term in waiting:
                 del waiting[term]
-                twin = conjugate(term, real)
-                if twin in waiting:
-                    del waiting[twin]
+                partner = conjugate(term, real)
+                if partner in waiting:
+                    del waiting[partner]
                     term = 2 * real_part(term, real)
                 terms.append(term)
         return sp.Add(*terms)
@@ -114,7 +114,7 @@ def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Ex
     if len(swaps) == len(hidden):
         return form
     real = shorten(_with_leaves(form, swaps, {}))
-    if real.has(sp.I, sp.conjugate) or sp.count_ops(real) > _FOR_REAL * sp.count_ops(form):
+    if real.has(sp.I, sp.conjugate) or sp.count_ops(real) > _CONJUGATE_PENALTY * sp.count_ops(form):
         return form
     return real.xreplace(back)
 
@@ -127,8 +127,8 @@ def in_conjugates(values: list[object]) -> list[object]:
     swaps: dict[sp.Expr, sp.Expr] = {}
     for leaf in leaves:
         if isinstance(leaf, sp.re | sp.im) and (z := leaf.args[0]).is_Symbol:
-            twin = sp.conjugate(z)
-            swaps[leaf] = (z + twin) / 2 if isinstance(leaf, sp.re) else sp.I * (twin - z) / 2
+            partner = sp.conjugate(z)
+            swaps[leaf] = (z + partner) / 2 if isinstance(leaf, sp.re) else sp.I * (partner - z) / 2
     moduli = [x for x in leaves if isinstance(x, sp.Abs) and _is_complex_polynomial(x.args[0])]
     if swaps or any(x.args[0].is_Add for x in moduli):
         swaps |= {x**2: x.args[0] * sp.conjugate(x.args[0]) for x in moduli}
@@ -194,5 +194,5 @@ class re(sp.Function):
         return sp.re(self.args[0].evalf(mpmath.libmp.prec_to_dps(prec) + 1))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        slope = self.args[0].diff(symbol)
-        return sp.S.Zero if slope == 0 else re(slope)
+        derivative = self.args[0].diff(symbol)
+        return sp.S.Zero if derivative == 0 else re(derivative)

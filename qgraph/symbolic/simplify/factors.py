@@ -23,19 +23,19 @@ _LONGEST_JOINED = 40  # terms
 _MOST_JOINED = 24  # factors, of which every pair is tried
 
 
-class Factor(NamedTuple):
+class PolynomialPower(NamedTuple):
     base: Polynomial
     power: int
 
 
-class Product:
+class Factorisation:
     """number · Π base^power. The lowest term of each base has the coefficient 1."""
 
     def __init__(self) -> None:
         self.number = flint.fmpq(1)
-        self._factors: dict[str, Factor] = {}
+        self._factors: dict[str, PolynomialPower] = {}
 
-    def __iter__(self) -> Iterator[Factor]:
+    def __iter__(self) -> Iterator[PolynomialPower]:
         return iter(list(self._factors.values()))
 
     def multiply(self, base: Polynomial, power: int) -> None:
@@ -47,7 +47,7 @@ class Product:
             if key in self._factors:
                 power += self._factors.pop(key).power
             if power:
-                self._factors[key] = Factor(base, power)
+                self._factors[key] = PolynomialPower(base, power)
 
     def power_of(self, base: Polynomial) -> int:
         found = self._factors.get(str(base / _lowest(base)))
@@ -63,15 +63,18 @@ def shared_power(*powers: int) -> int:
     return min(powers) if min(powers) > 0 else max(powers) if max(powers) < 0 else 0
 
 
-def plain_factors(polynomial: Polynomial) -> list[Factor]:
+def plain_factors(polynomial: Polynomial) -> list[PolynomialPower]:
     """With all generators independent. The first may be a number."""
     checkpoint()
     if len(polynomial) > MOST_TERMS_FACTORED or polynomial.total_degree() > _HIGHEST_DEGREE:
         content = polynomial.term_content()
-        return [Factor(content, 1), Factor(polynomial / content, 1)]
+        return [PolynomialPower(content, 1), PolynomialPower(polynomial / content, 1)]
     number, factors = polynomial.factor()
     constant = polynomial.context().constant(number)
-    return [Factor(constant, 1), *(Factor(base, int(power)) for base, power in factors)]
+    return [
+        PolynomialPower(constant, 1),
+        *(PolynomialPower(base, int(power)) for base, power in factors),
+    ]
 
 
 class Factoring:
@@ -79,35 +82,35 @@ class Factoring:
 
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
-        self._found: dict[str, list[Factor]] = {}
+        self._found: dict[str, list[PolynomialPower]] = {}
 
-    def product(self, *parts: Factor) -> Product:
+    def product(self, *parts: PolynomialPower) -> Factorisation:
         """The factors of some powers of polynomials. Those they share cancel."""
-        product = Product()
+        product = Factorisation()
         for polynomial, sign in parts:
             for base, power in self.factors(polynomial):
                 product.multiply(base, sign * power)
         return product
 
-    def factors(self, polynomial: Polynomial) -> list[Factor]:
+    def factors(self, polynomial: Polynomial) -> list[PolynomialPower]:
         """Each in its normal form."""
         if len(polynomial) == 1 and self.ring.normal_form(polynomial) == polynomial:
-            return [Factor(polynomial, 1)]
+            return [PolynomialPower(polynomial, 1)]
         key = str(polynomial)
         if key not in self._found:
             self._found[key] = [
-                Factor(piece, power * count)
+                PolynomialPower(piece, power * count)
                 for base, power in plain_factors(polynomial)
                 for piece, count in self._hidden_factors(base)
             ]
         return self._found[key]
 
-    def _hidden_factors(self, base: Polynomial) -> list[Factor]:
+    def _hidden_factors(self, base: Polynomial) -> list[PolynomialPower]:
         normal = self.ring.normal_form(base)
         if normal != base:
             return self.factors(normal)
         if not 1 < len(base) <= _LONGEST_IN_ROOTS:
-            return [Factor(base, 1)]
+            return [PolynomialPower(base, 1)]
         used = places_used(base)
         for place, square in self.ring.squares.items():
             if place in used:  # t·x + (1 − r²)·y = t·(x + t·y)
@@ -115,10 +118,10 @@ class Factoring:
                 odd, even = divmod(base, root)
                 quotient, rest = divmod(even, square)
                 if rest.is_zero():
-                    return [Factor(root, 1), *self.factors(odd + root * quotient)]
+                    return [PolynomialPower(root, 1), *self.factors(odd + root * quotient)]
         return self._factors_in_roots(base, used)
 
-    def _factors_in_roots(self, base: Polynomial, used: set[int]) -> list[Factor]:
+    def _factors_in_roots(self, base: Polynomial, used: set[int]) -> list[PolynomialPower]:
         """1 − 2√R·x + R·x² is a square, once R is written as that of its root."""
         lifted = base
         for place, symbol in self._under_roots.items():
@@ -131,8 +134,10 @@ class Factoring:
         if lifted != base:
             found = plain_factors(lifted)
             if sum(power for piece, power in found if len(piece) > 1) > 1:
-                return [Factor(self.ring.normal_form(piece), power) for piece, power in found]
-        return [Factor(base, 1)]
+                return [
+                    PolynomialPower(self.ring.normal_form(piece), power) for piece, power in found
+                ]
+        return [PolynomialPower(base, 1)]
 
     @cached_property
     def _under_roots(self) -> dict[int, int]:
@@ -140,7 +145,7 @@ class Factoring:
         squares = sorted(self.ring.squares.items(), key=lambda item: len(item[1]))
         return {place: max(places_used(x)) for place, x in squares if x.total_degree() == 1}
 
-    def join(self, product: Product) -> None:
+    def join(self, product: Factorisation) -> None:
         """Multiply factors together again where that gives no more terms, as in 1 − z²."""
         while True:
             short = [factor for factor in product if 1 < len(factor.base) <= _LONGEST_JOINED]
@@ -160,7 +165,9 @@ class Factoring:
             product.multiply(second.base, -first.power)
             product.multiply(joined, first.power)
 
-    def _is_sum_and_difference(self, first: Factor, second: Factor, joined: Polynomial) -> bool:
+    def _is_sum_and_difference(
+        self, first: PolynomialPower, second: PolynomialPower, joined: Polynomial
+    ) -> bool:
         """Whether two real factors are a + b and a − b, and a² − b² has fewer terms than both."""
         return (
             first.base.monoms() == second.base.monoms()

@@ -15,7 +15,7 @@ _LARGEST_WHOLE = 10**7
 
 
 def with_floats(
-    ring: Ring, form: sp.Expr, top: Polynomial, bottom: Polynomial, digits: float
+    ring: Ring, form: sp.Expr, numerator: Polynomial, denominator: Polynomial, digits: float
 ) -> sp.Expr:
     """The form of top/bottom, in floats where they are as good as its fractions.
 
@@ -25,21 +25,21 @@ def with_floats(
         return form
     if ring.is_numeric:
         return sp.nfloat(form.evalf(DOUBLE_DIGITS), DOUBLE_DIGITS)
-    if len(top) == len(bottom) == 1:
+    if len(numerator) == len(denominator) == 1:
         return _rounded(form, DOUBLE_DIGITS)
     if math.isinf(digits):
         return form
-    if _may_cancel(top, bottom) and not (
+    if _may_cancel(numerator, denominator) and not (
         written_digits(form) > DOUBLE_DIGITS and _has_positive_sums(form, digits)
     ):
         return form
     return _rounded(form, int(digits))
 
 
-def _may_cancel(top: Polynomial, bottom: Polynomial) -> bool:
-    if len(bottom) != 1:
+def _may_cancel(numerator: Polynomial, denominator: Polynomial) -> bool:
+    if len(denominator) != 1:
         return True
-    return len(top) != 1 and sum(map(abs, top.coeffs())) >= _HARMLESS_COEFFICIENTS
+    return len(numerator) != 1 and sum(map(abs, numerator.coeffs())) >= _HARMLESS_COEFFICIENTS
 
 
 def _has_positive_sums(form: sp.Expr, digits: float) -> bool:
@@ -55,10 +55,10 @@ def _has_positive_sums(form: sp.Expr, digits: float) -> bool:
 
 def _is_nearly_constant(total: sp.Add) -> bool:
     constant, terms = total.as_coeff_add()
-    return bool(sum(map(_greatest, terms)) < abs(constant) / 2)
+    return bool(sum(map(_upper_bound, terms)) < abs(constant) / 2)
 
 
-def _greatest(term: sp.Expr) -> sp.Expr:
+def _upper_bound(term: sp.Expr) -> sp.Expr:
     """A bound on a multiple of sines and cosines. Any other term has none."""
     size, rest = term.as_coeff_Mul()
     waves = (factor.as_base_exp() for factor in sp.Mul.make_args(rest))
@@ -87,7 +87,7 @@ def _rounded(node: sp.Expr, digits: int) -> sp.Expr:
         others = [_rounded(x, digits) for x in node.args if not x.is_number]
         number = _rounded(node.func(*numbers), digits)
         if node.is_Add and _is_nearly_constant(node):  # drop what never reaches its digits
-            others = [x for x in others if _greatest(x) * 10 ** (digits - 1) > abs(number)]
+            others = [x for x in others if _upper_bound(x) * 10 ** (digits - 1) > abs(number)]
         return node.func(number, *others)
     if node.is_Pow and node.exp.is_Integer:
         return _rounded(node.base, digits) ** node.exp

@@ -28,7 +28,7 @@ _LONGEST_READ = 400  # terms; nobody reads a longer formula
 _LONGEST_SHRUNK = 400  # terms; factoring more takes seconds, and would delay a refusal
 _LONGEST_IN_REAL_PARTS = 40  # terms; Re z and Im z make several of each
 _MOST_SYMBOLS_FACTORED = 8  # a polynomial in more is too general to have factors
-_SECONDS_TO_TIDY_A_TERM = 1e-3  # in one pass of sympy over a form
+_SECONDS_PER_TERM = 1e-3  # in one pass of sympy over a form
 
 
 @overload
@@ -63,19 +63,19 @@ def _all_simplified(values: list[object], relations: Iterable[sp.Expr]) -> list[
 
 def fraction(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """One cancelled fraction of expanded polynomials."""
-    top, bottom = ring.lowest_terms(value)
-    form = ring.expanded(top) / ring.expanded(bottom)
-    if _is_too_late_to_tidy(len(top) + len(bottom)):
+    numerator, denominator = ring.lowest_terms(value)
+    form = ring.expanded(numerator) / ring.expanded(denominator)
+    if _lacks_time_to_simplify(len(numerator) + len(denominator)):
         return form
-    return with_floats(ring, form, top, bottom, ring.convert(value).digits)
+    return with_floats(ring, form, numerator, denominator, ring.convert(value).digits)
 
 
 def factored(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """One cancelled fraction, as a product of factors."""
-    top, bottom = ring.lowest_terms(value)
-    if ring.normal_form(top).is_zero():
+    numerator, denominator = ring.lowest_terms(value)
+    if ring.normal_form(numerator).is_zero():
         return sp.S.Zero
-    return _writer(ring).amplitude(top, bottom).expression()
+    return _writer(ring).amplitude(numerator, denominator).expression()
 
 
 def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
@@ -105,31 +105,35 @@ def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
 def simplified_form(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     """The value as a paper writes it, by the ring's relations. A real one has no i in it."""
     ratio = ring.convert(value)
-    top, bottom = ring.lowest_terms(ratio)
-    if ring.relations and ring.normal_form(bottom).is_zero():
+    numerator, denominator = ring.lowest_terms(ratio)
+    if ring.relations and ring.normal_form(denominator).is_zero():
         return fraction(ring, ratio)  # it has no value where the relations hold
-    vanishes = ring.normal_form(top).is_zero()
-    rational = sp.S.Zero if vanishes else ring.hidden_rational(top, bottom)
+    vanishes = ring.normal_form(numerator).is_zero()
+    rational = sp.S.Zero if vanishes else ring.hidden_rational(numerator, denominator)
     if rational is not None:
         return sp.nfloat(rational) if ring.inexact else rational
-    form = _shortest_form(ring, ratio, top, bottom)
-    if _is_too_late_to_tidy(len(top) + len(bottom)):
+    form = _shortest_form(ring, ratio, numerator, denominator)
+    if _lacks_time_to_simplify(len(numerator) + len(denominator)):
         return form
-    places = places_used(top) | places_used(bottom)
-    if any(_is_root_of_a_wave(ring.meanings[place]) for place in places if place < ring.i):
+    places = places_used(numerator) | places_used(denominator)
+    if any(_is_trigonometric_root(ring.meanings[place]) for place in places if place < ring.i):
         ways = [form]
-        if len(top) + len(bottom) <= _LONGEST_READ:  # here the squares of roots have been added up
-            ways.append(ring.expanded(top) / ring.expanded(bottom))
+        if (
+            len(numerator) + len(denominator) <= _LONGEST_READ
+        ):  # here the squares of roots have been added up
+            ways.append(ring.expanded(numerator) / ring.expanded(denominator))
         ways += [_with_real_roots(way, ring.relations) for way in ways]
         form = min(ways, key=lambda way: (way.has(sp.I), sp.count_ops(way)))
     if any(isinstance(ring.meanings[place], sp.conjugate) for place in places):
         form = with_moduli(form)
-        if len(top) + len(bottom) <= _LONGEST_IN_REAL_PARTS and _is_real(ring, top, bottom):
+        if len(numerator) + len(denominator) <= _LONGEST_IN_REAL_PARTS and _is_real(
+            ring, numerator, denominator
+        ):
             form = in_real_parts(form, lambda x: simplified_form(Ring([x]), x))
-    return with_floats(ring, form, top, bottom, ratio.digits)
+    return with_floats(ring, form, numerator, denominator, ratio.digits)
 
 
-def _is_root_of_a_wave(meaning: sp.Expr) -> bool:
+def _is_trigonometric_root(meaning: sp.Expr) -> bool:
     return meaning.has(sp.I) and meaning.has(sp.sin, sp.cos, sp.tan)
 
 
@@ -155,37 +159,45 @@ def _with_real_roots(form: sp.Expr, relations: Iterable[sp.Expr]) -> sp.Expr:
     return again.xreplace({symbol: plain for plain, symbol in symbols.items()})
 
 
-def _is_real(ring: Ring, top: Polynomial, bottom: Polynomial) -> bool:
-    return all(map(_writer(ring).factoring.is_real, (top, bottom)))
+def _is_real(ring: Ring, numerator: Polynomial, denominator: Polynomial) -> bool:
+    return all(map(_writer(ring).factoring.is_real, (numerator, denominator)))
 
 
-def _is_too_late_to_tidy(terms: int) -> bool:
+def _lacks_time_to_simplify(terms: int) -> bool:
     """A form too long to read is as good as it stands, if tidying would pass the time limit."""
-    return terms > _LONGEST_READ and terms * _SECONDS_TO_TIDY_A_TERM > seconds_left()
+    return terms > _LONGEST_READ and terms * _SECONDS_PER_TERM > seconds_left()
 
 
-def _shortest_form(ring: Ring, value: Ratio, top: Polynomial, bottom: Polynomial) -> sp.Expr:
-    """`top` and `bottom` are the value in its lowest terms."""
-    if bottom.is_one() and _best_left_expanded(ring, top):
-        return ring.expanded(top)
-    terms = len(top) + len(bottom)
-    if not (places_used(top) | places_used(bottom)).intersection(ring.phases):
-        if len(ring.normal_form(top)) > _LONGEST_READ:  # there is nothing to make real
-            return ring.expanded(ring.normal_form(top)) * _written(ring, ring.one, bottom)
+def _shortest_form(
+    ring: Ring, value: Ratio, numerator: Polynomial, denominator: Polynomial
+) -> sp.Expr:
+    """`numerator` and `denominator` are the value in its lowest terms."""
+    if denominator.is_one() and _best_left_expanded(ring, numerator):
+        return ring.expanded(numerator)
+    terms = len(numerator) + len(denominator)
+    if not (places_used(numerator) | places_used(denominator)).intersection(ring.phases):
+        if len(ring.normal_form(numerator)) > _LONGEST_READ:  # there is nothing to make real
+            return ring.expanded(ring.normal_form(numerator)) * _written(
+                ring, ring.one, denominator
+            )
         if len(value.top) > _LONGEST_READ:
-            return _written(ring, top, bottom)
-    if value.bottom.is_constant() or places_used(bottom).intersection(ring.symbolic):
-        top, bottom = coprime(value.top, value.bottom)  # reducing has hidden their factors
-    if len(top) > MOST_TERMS_FACTORED:
-        top = ring.normal_form(top)
-    if max(len(top), len(bottom)) > MOST_TERMS_FACTORED or _is_too_late_to_tidy(terms):
-        top, bottom = ring.lowest_terms(ring.constrained(value))
-        return ring.expanded(top) / ring.expanded(bottom)
-    return _written(ring, top, bottom)
+            return _written(ring, numerator, denominator)
+    if value.bottom.is_constant() or places_used(denominator).intersection(ring.symbolic):
+        numerator, denominator = coprime(
+            value.top, value.bottom
+        )  # reducing has hidden their factors
+    if len(numerator) > MOST_TERMS_FACTORED:
+        numerator = ring.normal_form(numerator)
+    if max(len(numerator), len(denominator)) > MOST_TERMS_FACTORED or _lacks_time_to_simplify(
+        terms
+    ):
+        numerator, denominator = ring.lowest_terms(ring.constrained(value))
+        return ring.expanded(numerator) / ring.expanded(denominator)
+    return _written(ring, numerator, denominator)
 
 
-def _written(ring: Ring, top: Polynomial, bottom: Polynomial) -> sp.Expr:
-    return _writer(ring).fraction(top, bottom).expression()
+def _written(ring: Ring, numerator: Polynomial, denominator: Polynomial) -> sp.Expr:
+    return _writer(ring).fraction(numerator, denominator).expression()
 
 
 @lru_cache(maxsize=4)

@@ -17,12 +17,12 @@ import sympy as sp
 
 from ..polynomials import Polynomial
 from ..ring import Ring
-from .candidates import Block, Draft, gathered
+from .candidates import Subexpression, Candidate, gathered
 
 Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it
 
 
-class Wave(NamedTuple):
+class FourierTerm(NamedTuple):
     """coefficient·function(harmonic)^power."""
 
     coefficient: Polynomial
@@ -31,14 +31,14 @@ class Wave(NamedTuple):
     power: int = 1
 
 
-class Series(NamedTuple):
+class FourierSeries(NamedTuple):
     """(constant + Σ waves) times the overall phase with the powers `middle`."""
 
     constant: Polynomial
-    waves: list[Wave]
+    waves: list[FourierTerm]
     middle: dict[int, float]
 
-    def in_half_angles(self, function: type[sp.Function]) -> "Series":
+    def in_half_angles(self, function: type[sp.Function]) -> "FourierSeries":
         """With cos h = 1 − 2 sin²(h/2), or 2 cos²(h/2) − 1."""
         sign = 1 if function is sp.sin else -1
         constant, waves = self.constant, []
@@ -46,12 +46,12 @@ class Series(NamedTuple):
             if wave.function is sp.cos:
                 constant = constant + sign * wave.coefficient
                 half = tuple((place, n / 2) for place, n in wave.harmonic)
-                wave = Wave(-2 * sign * wave.coefficient, function, half, 2)
+                wave = FourierTerm(-2 * sign * wave.coefficient, function, half, 2)
             waves.append(wave)
-        return Series(constant, waves, self.middle)
+        return FourierSeries(constant, waves, self.middle)
 
 
-def series(ring: Ring, polynomial: Polynomial, phases: Sequence[int]) -> Series:
+def fourier_series(ring: Ring, polynomial: Polynomial, phases: Sequence[int]) -> FourierSeries:
     """The terms gathered by their harmonic in some phases."""
     groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
     for powers, number in polynomial.terms():
@@ -70,12 +70,15 @@ def series(ring: Ring, polynomial: Polynomial, phases: Sequence[int]) -> Series:
     for ahead in sorted({max(steps, tuple(-n for n in steps)) for steps in parts}):
         a, b = parts.get(ahead, zero), parts.get(tuple(-n for n in ahead), zero)
         harmonic = tuple((place, n) for place, n in zip(phases, ahead) if n)
-        waves += [Wave(a + b, sp.cos, harmonic), Wave(ring.reduce(i * (a - b)), sp.sin, harmonic)]
+        waves += [
+            FourierTerm(a + b, sp.cos, harmonic),
+            FourierTerm(ring.reduce(i * (a - b)), sp.sin, harmonic),
+        ]
     waves = [wave for wave in waves if not wave.coefficient.is_zero()]
-    return Series(constant, waves, {place: n for place, n in zip(phases, middle) if n})
+    return FourierSeries(constant, waves, {place: n for place, n in zip(phases, middle) if n})
 
 
-def oscillation(ring: Ring, wave: Wave) -> Draft:
+def oscillation(ring: Ring, wave: FourierTerm) -> Candidate:
     """A wave without its coefficient."""
 
     def build() -> sp.Expr:
@@ -85,4 +88,6 @@ def oscillation(ring: Ring, wave: Wave) -> Draft:
         return wave.function(gathered(angles))
 
     cost = sum(1 + (abs(n * ring.phases[place]) != 1) for place, n in wave.harmonic)
-    return Draft(ring, blocks={Block(cost, build, is_wave=True): wave.power})
+    return Candidate(
+        ring, subexpressions={Subexpression(cost, build, is_trigonometric=True): wave.power}
+    )

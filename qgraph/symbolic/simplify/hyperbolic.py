@@ -30,7 +30,7 @@ _W = flint.fmpq_poly([0, 1])
 _SINH, _COSH = (_W**2 - 1) / 2, (_W**2 + 1) / 2  # each times w
 
 
-class _Factor(NamedTuple):
+class _HyperbolicFactor(NamedTuple):
     """base·sinh^a·cosh^b·w^c."""
 
     base: sp.Expr
@@ -42,7 +42,7 @@ class _Factor(NamedTuple):
 class _Quotient(NamedTuple):
     """top/(w^shift·cosh^cosh)."""
 
-    top: Sum
+    numerator: Sum
     shift: int = 0
     cosh: int = 0
 
@@ -58,7 +58,7 @@ def with_hyperbolics(form: sp.Expr, shorten: Shorten) -> sp.Expr:
     """
     angles = _angles(form) if tree_size(form) <= _LONGEST and not form.has(sp.Float) else []
     for angle in angles if len(angles) <= _MOST_ANGLES else ():
-        form = _shortest([form, _Angle(angle, shorten).rewritten(form)])
+        form = _shortest([form, _AngleRewriter(angle, shorten).rewritten(form)])
     return form
 
 
@@ -78,7 +78,7 @@ def _angles(form: sp.Expr) -> list[sp.Expr]:
     return sorted(found, key=sp.default_sort_key)
 
 
-class _Angle:
+class _AngleRewriter:
     """The rewriting for one angle r."""
 
     def __init__(self, angle: sp.Expr, shorten: Shorten) -> None:
@@ -94,9 +94,9 @@ class _Angle:
     def _product(self, product: sp.Expr) -> sp.Expr:
         factors = [x.args if x.is_Pow else (x, sp.S.One) for x in sp.Mul.make_args(product)]
         powers = [power for _, power in factors]
-        options = [[*self._ways(base, power), _Factor(base)] for base, power in factors]
+        options = [[*self._ways(base, power), _HyperbolicFactor(base)] for base, power in factors]
 
-        def length(ways: list[_Factor]) -> int:
+        def length(ways: list[_HyperbolicFactor]) -> int:
             return sp.count_ops(self._joined(ways, powers))
 
         # Each way leaves its own powers of cosh and w outside, so the factors choose in turn.
@@ -106,7 +106,7 @@ class _Angle:
                 chosen = min(([*chosen[:n], way, *chosen[n + 1 :]] for way in ways), key=length)
         return self._joined(chosen, powers)
 
-    def _joined(self, factors: list[_Factor], powers: list[sp.Expr]) -> sp.Expr:
+    def _joined(self, factors: list[_HyperbolicFactor], powers: list[sp.Expr]) -> sp.Expr:
         checkpoint()
         bases = [
             part**power
@@ -124,45 +124,45 @@ class _Angle:
             ways += [tanh**-b * sinh ** (a + b), double**b * sinh ** (a - b)]
         return _shortest(sp.Mul(*bases, sp.exp(c * self.angle), x) for x in dict.fromkeys(ways))
 
-    def _ways(self, base: sp.Expr, power: sp.Expr) -> list[_Factor]:
+    def _ways(self, base: sp.Expr, power: sp.Expr) -> list[_HyperbolicFactor]:
         """To write the base of a power. Under a root only what is positive is taken out."""
         if not power.is_Rational or not self._is_in(base):
             return []
-        if power < 0 and self._is_resonant(base):
+        if power < 0 and self._has_squared_difference(base):
             return []
         try:
-            top, shift, below = self._quotient(base)
+            numerator, shift, below = self._quotient(base)
         except _Unsuitable:
             return []
-        if not top:
+        if not numerator:
             return []
-        top, sinh = _divided(top, _SINH) if power.is_Integer else (top, 0)
-        top, cosh = _divided(top, _COSH)
-        top, exp = _divided(top, _W)
+        numerator, sinh = _divided(numerator, _SINH) if power.is_Integer else (numerator, 0)
+        numerator, cosh = _divided(numerator, _COSH)
+        numerator, exp = _divided(numerator, _W)
         # A sum in e^r cancels for weak squeezing already; any other must not begin to.
         may_cancel = any(self._multiple(x) for x in base.atoms(sp.exp))
         return [
-            _Factor(form, sinh, cosh - below, sinh + cosh + exp - shift + middle)
-            for middle in dict.fromkeys([_degree(top) // 2, 0, _degree(top)])
-            for form in self._sums(top, middle, may_cancel)
+            _HyperbolicFactor(form, sinh, cosh - below, sinh + cosh + exp - shift + middle)
+            for middle in dict.fromkeys([_degree(numerator) // 2, 0, _degree(numerator)])
+            for form in self._sums(numerator, middle, may_cancel)
         ]
 
-    def _sums(self, top: Sum, middle: int, may_cancel: bool) -> Iterator[sp.Expr]:
+    def _sums(self, numerator: Sum, middle: int, may_cancel: bool) -> Iterator[sp.Expr]:
         """top/w^middle in e^{nr}, in cosh nr and sinh nr, in powers of sinh r, or key by key."""
-        keeps_weak_light = may_cancel or all(x(1) != 0 for x in top.values())
+        is_accurate_near_zero = may_cancel or all(x(1) != 0 for x in numerator.values())
         # Else e^{−r} would be cosh r − sinh r, which cancels for strong squeezing.
-        is_balanced = all(_lowest(x) + x.degree() == 2 * middle for x in top.values())
+        is_balanced = all(_lowest(x) + x.degree() == 2 * middle for x in numerator.values())
         bases: list[Callable[[int], sp.Expr]] = []
-        if keeps_weak_light:
+        if is_accurate_near_zero:
             bases.append(lambda n: sp.exp(n * self.angle))
-        if keeps_weak_light and is_balanced:
+        if is_accurate_near_zero and is_balanced:
             bases.append(lambda n: sp.cosh(n * self.angle) + sp.sinh(n * self.angle))
         if is_balanced:
             bases.append(self._in_powers_of_sinh)
         for basis in bases:
-            yield self._gathered(top, middle, basis)
-        if len(top) > 1:
-            yield self._key_by_key(top, middle)
+            yield self._gathered(numerator, middle, basis)
+        if len(numerator) > 1:
+            yield self._key_by_key(numerator, middle)
 
     def _in_powers_of_sinh(self, n: int) -> sp.Expr:
         """e^{nr} = (cosh r ± sinh r)^|n|, with cosh² = 1 + sinh²."""
@@ -177,19 +177,19 @@ class _Angle:
             )
         )
 
-    def _gathered(self, top: Sum, middle: int, basis: Callable[[int], sp.Expr]) -> sp.Expr:
+    def _gathered(self, numerator: Sum, middle: int, basis: Callable[[int], sp.Expr]) -> sp.Expr:
         coefficients = defaultdict(list)
-        for key, polynomial in top.items():
+        for key, polynomial in numerator.items():
             numbers = enumerate(polynomial.coeffs(), start=-middle)
-            series = sp.Add(*(sympy_rational(x) * basis(n) for n, x in numbers if x))
-            for function, number in series.as_coefficients_dict().items():
+            fourier_series = sp.Add(*(sympy_rational(x) * basis(n) for n, x in numbers if x))
+            for function, number in fourier_series.as_coefficients_dict().items():
                 coefficients[function].append(number * key)
         return sp.Add(*(self.coefficient(sp.Add(*x)) * f for f, x in coefficients.items()))
 
-    def _key_by_key(self, top: Sum, middle: int) -> sp.Expr:
+    def _key_by_key(self, numerator: Sum, middle: int) -> sp.Expr:
         """Keys whose polynomials are proportional share one function of the angle."""
         groups = defaultdict(list)
-        for key, polynomial in top.items():
+        for key, polynomial in numerator.items():
             leading = polynomial.leading_coefficient()
             groups[tuple((polynomial / leading).coeffs())].append(sympy_rational(leading) * key)
         terms = []
@@ -210,7 +210,7 @@ class _Angle:
     def _is_in(self, node: sp.Expr) -> bool:
         return any(map(self._multiple, node.atoms(sp.exp, *_HYPERBOLIC)))
 
-    def _is_resonant(self, base: sp.Expr) -> bool:
+    def _has_squared_difference(self, base: sp.Expr) -> bool:
         """Whether it holds a square such as (r − e^z)², which keeps its digits near threshold."""
         sums = (power.base for power in base.atoms(sp.Pow) if power.base.is_Add)
         return any(self._is_in(x) and x.free_symbols - self.angle.free_symbols for x in sums)
@@ -233,51 +233,54 @@ class _Angle:
             return _Quotient({sp.S.One: _W ** max(n, 0)}, max(-n, 0))
         if n < 0 or (n > 1 and isinstance(node, sp.tanh)):
             raise _Unsuitable
-        top = (_COSH if isinstance(node, sp.cosh) else _SINH)(_W**n)
-        return _Quotient({sp.S.One: top}, n, int(isinstance(node, sp.tanh)))
+        numerator = (_COSH if isinstance(node, sp.cosh) else _SINH)(_W**n)
+        return _Quotient({sp.S.One: numerator}, n, int(isinstance(node, sp.tanh)))
 
 
 def _total(terms: list[_Quotient]) -> _Quotient:
     cosh = max(term.cosh for term in terms)
     shift = max(term.shift + cosh - term.cosh for term in terms)
-    top: Sum = defaultdict(flint.fmpq_poly)
+    numerator: Sum = defaultdict(flint.fmpq_poly)
     for term in terms:
         missing = cosh - term.cosh
         extension = _COSH**missing * _W ** (shift - term.shift - missing)
-        for key, polynomial in term.top.items():
-            top[key] += polynomial * extension
-    return _Quotient(_short(top), shift, cosh)
+        for key, polynomial in term.numerator.items():
+            numerator[key] += polynomial * extension
+    return _Quotient(_short(numerator), shift, cosh)
 
 
 def _multiplied(factors: Iterable[_Quotient]) -> _Quotient:
     found = _Quotient({sp.S.One: _W**0})
     for factor in factors:
-        top: Sum = defaultdict(flint.fmpq_poly)
-        for key, polynomial in found.top.items():
-            for other, its in factor.top.items():
-                top[key * other] += polynomial * its
-        found = _Quotient(_short(top), found.shift + factor.shift, found.cosh + factor.cosh)
+        numerator: Sum = defaultdict(flint.fmpq_poly)
+        for key, polynomial in found.numerator.items():
+            for other, its in factor.numerator.items():
+                numerator[key * other] += polynomial * its
+        found = _Quotient(_short(numerator), found.shift + factor.shift, found.cosh + factor.cosh)
     return found
 
 
-def _short(top: Sum) -> Sum:
+def _short(numerator: Sum) -> Sum:
     checkpoint()
-    top = {key: polynomial for key, polynomial in top.items() if polynomial != 0}
-    if len(top) > _MOST_KEYS or _degree(top) > _HIGHEST_DEGREE:
+    numerator = {key: polynomial for key, polynomial in numerator.items() if polynomial != 0}
+    if len(numerator) > _MOST_KEYS or _degree(numerator) > _HIGHEST_DEGREE:
         raise _Unsuitable
-    return top
+    return numerator
 
 
-def _divided(top: Sum, divisor: flint.fmpq_poly) -> tuple[Sum, int]:
+def _divided(numerator: Sum, divisor: flint.fmpq_poly) -> tuple[Sum, int]:
     """By as high a power of the divisor as goes, and that power."""
     power = 0
-    while all(polynomial % divisor == 0 for polynomial in top.values()):
-        top, power = {key: polynomial // divisor for key, polynomial in top.items()}, power + 1
-    return top, power
+    while all(polynomial % divisor == 0 for polynomial in numerator.values()):
+        numerator, power = (
+            {key: polynomial // divisor for key, polynomial in numerator.items()},
+            power + 1,
+        )
+    return numerator, power
 
 
-def _degree(top: Sum) -> int:
-    return max((polynomial.degree() for polynomial in top.values()), default=0)
+def _degree(numerator: Sum) -> int:
+    return max((polynomial.degree() for polynomial in numerator.values()), default=0)
 
 
 def _lowest(polynomial: flint.fmpq_poly) -> int:

@@ -9,34 +9,38 @@ import sympy as sp
 from ..conjugation import conjugated
 from ..polynomials import Polynomial, coprime, places_used
 from ..ring import Ring
-from .candidates import Block, Draft, cost_of, summed
-from .factors import Factor, Factoring, Product, shared_power
-from .harmonics import Series, oscillation, series
-from .sums import Sums
+from .candidates import Subexpression, Candidate, cost_of, summed
+from .factors import PolynomialPower, Factoring, Factorisation, shared_power
+from .harmonics import FourierSeries, oscillation, fourier_series
+from .sums import SumWriter
 
 _LONGEST_SQUARED = 12  # terms of an amplitude whose |·|² is tried multiplied out
 _MOST_MULTIPLIED = 20_000  # terms of a product that may turn out real
 _MOST_SEPARATED = 4  # phases, of which each is tried apart from the others
-_FOR_DIGITS = 1.7  # a sum that cannot cancel is worth this much more length
+_CANCELLATION_PENALTY = 1.7  # a sum that cannot cancel is worth this much more length
 
 
-class _Piece(NamedTuple):
+class _RealFactor(NamedTuple):
     """A factor, and how it is written. A modulus is an amplitude times its conjugate."""
 
     base: Polynomial | None  # None if it is too long to multiply out
-    draft: Draft
+    candidate: Candidate
     power: int
     is_modulus: bool = False
 
 
-def _cost_with_digits(draft: Draft) -> float:
+def _cost_with_cancellation(candidate: Candidate) -> float:
     """(1 − R)² + 4R sin²φ keeps the digits at a resonance that 1 + R² − 2R cos 2φ loses."""
     may_cancel = any(
-        term.number < 0 or any(block.is_wave and n % 2 for block, n in term.blocks.items())
-        for outer in draft.blocks
+        term.number < 0
+        or any(
+            subexpression.is_trigonometric and n % 2
+            for subexpression, n in term.subexpressions.items()
+        )
+        for outer in candidate.subexpressions
         for term in outer.terms
     )
-    return draft.cost * (_FOR_DIGITS if may_cancel else 1)
+    return candidate.cost * (_CANCELLATION_PENALTY if may_cancel else 1)
 
 
 class Writer:
@@ -45,32 +49,36 @@ class Writer:
     def __init__(self, ring: Ring) -> None:
         self.ring = ring
         self.factoring = Factoring(ring)
-        self._sums = Sums(ring, self.factoring)
+        self._sums = SumWriter(ring, self.factoring)
 
-    def fraction(self, top: Polynomial, bottom: Polynomial) -> Draft:
+    def fraction(self, numerator: Polynomial, denominator: Polynomial) -> Candidate:
         """The shortest draft found. It is real if the value is."""
         self._sums.renew_budget()
-        names, product = self._sums.factored(Factor(top, 1), Factor(bottom, -1))
+        names, product = self._sums.factored(
+            PolynomialPower(numerator, 1), PolynomialPower(denominator, -1)
+        )
         pieces = self._real_pieces(product)
         if pieces is None:
-            return self.amplitude(top, bottom)
+            return self.amplitude(numerator, denominator)
         real = names.scaled(product.number) * self._divided(pieces)
         if real.phase.keys().isdisjoint(self.ring.phases):
             return real
-        amplitude = self.amplitude(top, bottom)
+        amplitude = self.amplitude(numerator, denominator)
         return real if real.cost < 2 * amplitude.cost else amplitude
 
-    def amplitude(self, top: Polynomial, bottom: Polynomial) -> Draft:
+    def amplitude(self, numerator: Polynomial, denominator: Polynomial) -> Candidate:
         """The shortest draft found that leaves phases as they are."""
         self._sums.renew_budget()
-        draft, product = self._sums.factored(Factor(top, 1), Factor(bottom, -1))
+        candidate, product = self._sums.factored(
+            PolynomialPower(numerator, 1), PolynomialPower(denominator, -1)
+        )
         for base, power in product:
-            draft *= self._sums.sum(base) ** power
-        return draft.scaled(product.number)
+            candidate *= self._sums.sum(base) ** power
+        return candidate.scaled(product.number)
 
     # Real factors
 
-    def _real_pieces(self, product: Product) -> list[_Piece] | None:
+    def _real_pieces(self, product: Factorisation) -> list[_RealFactor] | None:
         """Each complex factor joined with its conjugate. None if one is left over."""
         ring, factoring = self.ring, self.factoring
         i = ring.context.gen(ring.i)
@@ -80,107 +88,118 @@ class Writer:
                 continue
             conjugate = factoring.conjugate(base)
             for unit in (ring.one, i):
-                twin = ring.reduce(unit * conjugate)
-                count = shared_power(product.power_of(base), product.power_of(twin))
-                if (twin * base.leading_coefficient()) == base * twin.leading_coefficient():
+                partner = ring.reduce(unit * conjugate)
+                count = shared_power(product.power_of(base), product.power_of(partner))
+                if (partner * base.leading_coefficient()) == base * partner.leading_coefficient():
                     count = int(count / 2)
                 if count:
                     product.multiply(base, -count)
-                    product.multiply(twin, -count)
+                    product.multiply(partner, -count)
                     product.multiply(unit, count)
                     moduli.append((base, conjugate, count))
         real = [factor for factor in product if factoring.is_real(factor.base)]
         # What is left may be real as a whole: i is hidden from flint's factoring.
         left = [factor for factor in product if not factoring.is_real(factor.base)]
         for sign in (1, -1):
-            side = [Factor(base, abs(power)) for base, power in left if power * sign > 0]
+            side = [PolynomialPower(base, abs(power)) for base, power in left if power * sign > 0]
             if sum(power for _, power in side) > 1 and _is_small(side):
                 whole = ring.one
                 for base, power in side:
                     whole = ring.normal_form(whole * base**power)
-                side = [Factor(whole, 1)]
+                side = [PolynomialPower(whole, 1)]
             if not all(factoring.is_real(base) for base, _ in side):
                 return None
-            real += [Factor(base, sign) for base, _ in side]
-        pieces = [_Piece(base, self._waves(base, power < 0), power) for base, power in real]
+            real += [PolynomialPower(base, sign) for base, _ in side]
+        pieces = [
+            _RealFactor(base, self._trigonometric(base, power < 0), power) for base, power in real
+        ]
         return pieces + [self._modulus(*modulus) for modulus in moduli]
 
-    def _real_product(self, polynomial: Polynomial) -> Draft:
+    def _real_product(self, polynomial: Polynomial) -> Candidate:
         """A real polynomial in real factors."""
         if len(polynomial) == 1 or places_used(polynomial).isdisjoint(self.ring.phases):
             return self._sums.product(polynomial)
 
-        def make() -> Draft:
+        def make() -> Candidate:
             if self._sums.may_search(polynomial):
-                names, product = self._sums.factored(Factor(polynomial, 1))
+                names, product = self._sums.factored(PolynomialPower(polynomial, 1))
                 if (pieces := self._real_pieces(product)) is not None:
                     return names.scaled(product.number) * self._multiplied(pieces)
-            return self._waves(polynomial)
+            return self._trigonometric(polynomial)
 
-        return self._sums.remembered("real", polynomial, make)
+        return self._sums.cached("real", polynomial, make)
 
-    def _multiplied(self, pieces: list[_Piece]) -> Draft:
-        draft = Draft(self.ring)
+    def _multiplied(self, pieces: list[_RealFactor]) -> Candidate:
+        candidate = Candidate(self.ring)
         for piece in pieces:
-            draft *= piece.draft**piece.power
-        return draft
+            candidate *= piece.candidate**piece.power
+        return candidate
 
-    def _waves(self, polynomial: Polynomial, keep_digits: bool = False) -> Draft:
+    def _trigonometric(self, polynomial: Polynomial, avoid_cancellation: bool = False) -> Candidate:
         """A real factor as a sum of cosines and sines."""
         phases = sorted(places_used(polynomial).intersection(self.ring.phases))
         if not phases or len(polynomial) == 1:
             return self._sums.sum(polynomial)
 
-        def make() -> Draft:
-            whole = series(self.ring, polynomial, phases)
+        def make() -> Candidate:
+            whole = fourier_series(self.ring, polynomial, phases)
             ways = [whole]
             if self._sums.may_search(polynomial) or len(whole.waves) == 1:
                 if 1 < len(phases) <= _MOST_SEPARATED and len(whole.waves) > 1:
-                    ways += [series(self.ring, polynomial, [place]) for place in phases]
+                    ways += [fourier_series(self.ring, polynomial, [place]) for place in phases]
                 halved = [way for way in ways if not way.constant.is_zero()]
                 ways += [way.in_half_angles(f) for way in halved for f in (sp.sin, sp.cos)]
-            return min(map(self._series, ways), key=_cost_with_digits if keep_digits else cost_of)
+            return min(
+                map(self._series, ways),
+                key=_cost_with_cancellation if avoid_cancellation else cost_of,
+            )
 
-        return self._sums.remembered("denominator" if keep_digits else "waves", polynomial, make)
+        return self._sums.cached("denominator" if avoid_cancellation else "waves", polynomial, make)
 
-    def _series(self, way: Series) -> Draft:
+    def _series(self, way: FourierSeries) -> Candidate:
         terms = [] if way.constant.is_zero() else [self._real_product(way.constant)]
         for wave in way.waves:
             terms.append(self._real_product(wave.coefficient) * oscillation(self.ring, wave))
-        return summed(terms) * Draft(self.ring, powers=way.middle)
+        return summed(terms) * Candidate(self.ring, powers=way.middle)
 
-    def _modulus(self, base: Polynomial, conjugate: Polynomial, power: int) -> _Piece:
+    def _modulus(self, base: Polynomial, conjugate: Polynomial, power: int) -> _RealFactor:
         """base·conjugate, multiplied out or as the squares of the real and imaginary parts."""
         ring = self.ring
         square = ring.normal_form(base * conjugate) if len(base) <= _LONGEST_SQUARED else None
         if self._has_plain_modulus(base):
             inner = self._sums.sum(min(base, conjugate, key=self._conjugates_in))
-            block = Block(inner.cost, lambda: sp.Abs(inner.expression(), evaluate=False))
-            return _Piece(square, Draft(ring, blocks={block: 2}), power, True)
+            subexpression = Subexpression(
+                inner.cost, lambda: sp.Abs(inner.expression(), evaluate=False)
+            )
+            return _RealFactor(
+                square, Candidate(ring, subexpressions={subexpression: 2}), power, True
+            )
 
-        def make() -> Draft:
+        def make() -> Candidate:
             squares = self._two_squares(base, conjugate)
             if square is None:
                 return squares
-            waves = self._waves(square, keep_digits=True)
-            if _cost_with_digits(waves) <= _cost_with_digits(squares):
+            waves = self._trigonometric(square, avoid_cancellation=True)
+            if _cost_with_cancellation(waves) <= _cost_with_cancellation(squares):
                 return waves
-            return min([squares, *self._turned_squares(base, conjugate)], key=_cost_with_digits)
+            return min(
+                [squares, *self._rotated_squares(base, conjugate)], key=_cost_with_cancellation
+            )
 
-        return _Piece(square, self._sums.remembered("modulus", base, make), power, True)
+        return _RealFactor(square, self._sums.cached("modulus", base, make), power, True)
 
-    def _two_squares(self, base: Polynomial, conjugate: Polynomial) -> Draft:
+    def _two_squares(self, base: Polynomial, conjugate: Polynomial) -> Candidate:
         i = self.ring.context.gen(self.ring.i)
         parts = (base + conjugate) / 2, self.ring.reduce(i * (conjugate - base)) / 2
         return summed(self._real_product(part) ** 2 for part in parts if not part.is_zero())
 
-    def _turned_squares(self, base: Polynomial, conjugate: Polynomial) -> Iterator[Draft]:
+    def _rotated_squares(self, base: Polynomial, conjugate: Polynomial) -> Iterator[Candidate]:
         """With a phase counted from either end: |a − e^{iθ}|² is (a − cos θ)² + sin²θ."""
         for place in sorted(places_used(base).intersection(self.ring.phases)):
             degree = int(base.degrees()[place])
             turn = self.ring.context.gen(place) ** degree
             for pair in ((base * turn, conjugate), (base, conjugate * turn)):
-                yield self._two_squares(*pair) * Draft(self.ring, powers={place: -degree})
+                yield self._two_squares(*pair) * Candidate(self.ring, powers={place: -degree})
 
     def _conjugates_in(self, polynomial: Polynomial) -> int:
         meanings = self.ring.meanings
@@ -197,43 +216,53 @@ class Writer:
 
     # Fractions
 
-    def _divided(self, pieces: list[_Piece]) -> Draft:
+    def _divided(self, pieces: list[_RealFactor]) -> Candidate:
         """The product, or with a factor as a constant plus a fraction: (1 − 2T)²."""
-        drafts = [self._multiplied(pieces)]
+        candidates = [self._multiplied(pieces)]
         for above in () if self.ring.inexact else pieces:  # rounding would pass for a constant
             for below in pieces:
                 if 0 < above.power <= -below.power and (ratio := self._ratio(above, below)):
                     others = [x for x in pieces if x is not above and x is not below]
-                    left = below.draft ** (below.power + above.power)
-                    draft = self._multiplied(others) * ratio**above.power * left
+                    left = below.candidate ** (below.power + above.power)
+                    candidate = self._multiplied(others) * ratio**above.power * left
                     # A modulus keeps its digits at a null, where the difference would not.
-                    if draft.cost * (_FOR_DIGITS if above.is_modulus else 1) < drafts[0].cost:
-                        drafts.append(draft)
-        return min(drafts, key=cost_of)
+                    if (
+                        candidate.cost * (_CANCELLATION_PENALTY if above.is_modulus else 1)
+                        < candidates[0].cost
+                    ):
+                        candidates.append(candidate)
+        return min(candidates, key=cost_of)
 
-    def _ratio(self, above: _Piece, below: _Piece) -> Draft | None:
-        top, bottom = above.base, below.base
-        if top is None or bottom is None:
+    def _ratio(self, above: _RealFactor, below: _RealFactor) -> Candidate | None:
+        numerator, denominator = above.base, below.base
+        if numerator is None or denominator is None:
             return None
-        phases = sorted(places_used(bottom).intersection(self.ring.phases))
-        if not phases or len(bottom) == 1 or not all(map(self._sums.may_search, (top, bottom))):
+        phases = sorted(places_used(denominator).intersection(self.ring.phases))
+        if (
+            not phases
+            or len(denominator) == 1
+            or not all(map(self._sums.may_search, (numerator, denominator)))
+        ):
             return None
-        over, under = series(self.ring, top, phases), series(self.ring, bottom, phases)
+        over, under = (
+            fourier_series(self.ring, numerator, phases),
+            fourier_series(self.ring, denominator, phases),
+        )
         if over.middle != under.middle or not over.waves or not under.waves:
             return None
         quotient, divisor = coprime(over.waves[-1].coefficient, under.waves[-1].coefficient)
         if not divisor.is_constant():
             return None
         quotient = quotient / divisor
-        rest = self.ring.normal_form(top - quotient * bottom)
+        rest = self.ring.normal_form(numerator - quotient * denominator)
         if rest.is_zero():
             return None
-        fraction = self._real_product(rest) * below.draft**-1
+        fraction = self._real_product(rest) * below.candidate**-1
         ratio = summed([self._real_product(quotient), fraction])
         return ratio if ratio.is_real else None
 
 
-def _is_small(factors: list[Factor]) -> bool:
+def _is_small(factors: list[PolynomialPower]) -> bool:
     """Whether their product is quick to multiply out."""
     terms = 1
     for base, power in factors:
