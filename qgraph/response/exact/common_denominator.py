@@ -15,8 +15,10 @@ from ...support.digraphs import nx
 from ...symbolic.polynomials import Polynomial, coprime
 from ...symbolic.ratio import Ratio
 from ...symbolic.ring import Ring
+from ...symbolic.simplify.factors import plain_factors
+from ...symbolic.simplify.identities import SquareIdentities, SquareIdentity
+from ...symbolic.simplify.writer import Writer
 from ..elimination import Ends, cycles
-from .by_phases import Squares, Writer
 from .names import DENOMINATOR, ROUND_TRIP, Names, VertexLocations
 from .placeholders import Placeholders
 
@@ -51,6 +53,8 @@ class CommonDenominator:
         self._placeholders = placeholders
         self._fractions = fractions
         self._groups = groups
+        self._writer = Writer(ring, searches_roots=False)  # such factors lengthen an amplitude
+        self._phases = {n for n, x in enumerate(ring.meanings) if x in placeholders.phases}
 
     @classmethod
     def of(
@@ -82,9 +86,9 @@ class CommonDenominator:
 
     def written_out(self) -> list[sp.Expr]:
         """The entries in the graph's own symbols. They hold for any r and t."""
-        writer = self._writer([])
+        identities = self._identities([])
         values = self._placeholders.values()
-        entries = self._entries(writer, self._denominators(writer))
+        entries = self._entries(identities, self._denominators(identities))
         written = {entry: entry.xreplace(values) for entry in set(entries)}
         return [written[entry] for entry in entries]
 
@@ -100,11 +104,11 @@ class CommonDenominator:
         Given the `weights` of the edges, the round trips in Δ are named too.
         """
         lossless = dict(_lossless(relations))
-        writer = self._writer(lossless)
-        denominators = self._denominators(writer)
+        identities = self._identities(lossless)
+        denominators = self._denominators(identities)
         if 0 in denominators.values():  # without loss, a mode is trapped
-            writer = self._writer([])
-            denominators = self._denominators(writer)
+            identities = self._identities([])
+            denominators = self._denominators(identities)
         is_alone = len({delta for delta in denominators.values() if not delta.is_number}) == 1
         symbols = {}
         for (group, key), delta in denominators.items():
@@ -117,26 +121,48 @@ class CommonDenominator:
             where = locations.around([vertex for vertex, _ in edges])
             meaning = "common denominator" if is_alone else f"denominator of the loops {where}"
             symbols[group, key] = names.define(DENOMINATOR, delta, meaning, numbered=not is_alone)
-        entries = self._entries(writer, symbols)
-        return entries, tuple(value for pair, value in lossless.items() if pair in writer.used)
+        entries = self._entries(identities, symbols)
+        return entries, tuple(value for pair, value in lossless.items() if pair in identities.used)
 
-    def _writer(self, lossless: Iterable[Squares]) -> Writer:
-        placeholder_of = {value: letter for letter, value in self._placeholders.short.items()}
-        squares = list(lossless)
-        for value, letter in placeholder_of.items():
+    def _identities(self, lossless: Iterable[SquareIdentity]) -> SquareIdentities:
+        """Those that are given, and cos² + sin² = 1 and the like for the placeholders."""
+        symbol_of = {value: symbol for symbol, value in self._placeholders.short.items()}
+        identities = list(lossless)
+        for value, symbol in symbol_of.items():
             if type(value) in _PARTNERS:
                 partner, sign = _PARTNERS[type(value)]
-                if partner(*value.args) in placeholder_of:
-                    squares.append(Squares(letter, placeholder_of[partner(*value.args)], sign))
-        return Writer(self._ring, self._placeholders.phases, squares)
+                if partner(*value.args) in symbol_of:
+                    identities.append(SquareIdentity(symbol, symbol_of[partner(*value.args)], sign))
+        return SquareIdentities(self._writer.factoring, self._phases, identities)
 
-    def _denominators(self, writer: Writer) -> dict[tuple[int, str], sp.Expr]:
+    def _numerator(
+        self, polynomial: Polynomial, phases: Polynomial, identities: SquareIdentities
+    ) -> list[sp.Expr]:
+        """The factors of polynomial/phases, in the shortest of a few ways."""
+        short = identities.applied(polynomial)
+        divisor = self._ring.expanded(phases)
+        if len(short) <= 1:
+            return [self._ring.expanded(short) / divisor]
+        ways = [] if divisor == 1 else [[self._writer.collected(short, self._phases, divisor)]]
+        forms = [short]
+        if short != polynomial and _has_several_factors(polynomial):  # reducing may hide them
+            forms.append(polynomial)
+        for form in forms:
+            factors = self._writer.collected_factors(form, self._phases, identities.applied)
+            ways.append([*factors, 1 / divisor])
+        return ways[0] if len(ways) == 1 else min(ways, key=lambda way: sp.count_ops(sp.Mul(*way)))
+
+    def _denominators(self, identities: SquareIdentities) -> dict[tuple[int, str], sp.Expr]:
         found = {}
         for fraction in self._fractions:
             for group, factor in fraction.below:
                 key = group, str(factor.top)  # a polynomial has no hash
                 if key not in found:
-                    found[key] = writer.sum(writer.shortened(factor.top), factor.bottom)
+                    short, divisor = (
+                        identities.applied(factor.top),
+                        self._ring.expanded(factor.bottom),
+                    )
+                    found[key] = self._writer.collected(short, self._phases, divisor)
         return dict(sorted(found.items(), key=lambda item: self._first_phase(item[1])))
 
     def _first_phase(self, delta: sp.Expr) -> int:
@@ -144,13 +170,15 @@ class CommonDenominator:
         symbols = delta.free_symbols
         return next((n for n, z in enumerate(self._placeholders.phases) if z in symbols), -1)
 
-    def _entries(self, writer: Writer, below: Mapping[tuple[int, str], sp.Expr]) -> list[sp.Expr]:
+    def _entries(
+        self, identities: SquareIdentities, below: Mapping[tuple[int, str], sp.Expr]
+    ) -> list[sp.Expr]:
         numerators: dict[tuple[str, str], list[sp.Expr]] = {}
         entries = []
         for numerator, phases, factors in self._fractions:
             key = str(numerator), str(phases)
             if key not in numerators:
-                numerators[key] = writer.product(numerator, phases)
+                numerators[key] = self._numerator(numerator, phases, identities)
             entries.append(
                 sp.Mul(*numerators[key], *(1 / below[n, str(x.top)] for n, x in factors))
             )
@@ -185,6 +213,11 @@ class CommonDenominator:
                 if term in terms:
                     terms[term] = sp.Mul(*(-symbol for symbol in chosen))
         return sp.Add(*terms.values())
+
+
+def _has_several_factors(polynomial: Polynomial) -> bool:
+    """Whether it is a product of two or more sums."""
+    return sum(power for base, power in plain_factors(polynomial) if len(base) > 1) > 1
 
 
 def _is_within(ring: Ring, polynomial: Polynomial, terms: int) -> bool:
@@ -243,8 +276,8 @@ def _with_powers_apart(ring: Ring, polynomial: Polynomial) -> list[Polynomial]:
     return [rest, *(factor for factor in factors if factor not in once)]
 
 
-def _lossless(relations: Iterable[sp.Expr]) -> Iterator[tuple[Squares, sp.Expr]]:
+def _lossless(relations: Iterable[sp.Expr]) -> Iterator[tuple[SquareIdentity, sp.Expr]]:
     for relation in relations:
         symbols = sorted(relation.free_symbols, key=str)
         if len(symbols) == 2 and relation == symbols[0] ** 2 + symbols[1] ** 2 - 1:
-            yield Squares(*symbols), relation
+            yield SquareIdentity(*symbols), relation

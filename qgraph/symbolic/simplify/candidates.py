@@ -98,15 +98,14 @@ class Candidate:
         terms = (term for subexpression in self.subexpressions for term in subexpression.terms)
         return all(not term.phase and term.is_real for term in terms)
 
-    def expression(self) -> sp.Expr:
+    def factors(self) -> list[sp.Expr]:
+        """Its factors in sympy, the number first.
+
+        Multiply them all at once, or sympy multiplies the number into the first sum.
+        """
         checkpoint()
-        ring, number = self.ring, self.number
-        factors = []
-        for subexpression, power in self.subexpressions.items():
-            base = subexpression.expression
-            if number < 0 and power > 0 and power % 2 and _has_no_natural_sign(subexpression):
-                base, number = -base, -number
-            factors.append(base**power)
+        ring = self.ring
+        factors = [part.expression**power for part, power in self.subexpressions.items()]
         exponents = []
         for place, n in self.powers.items():
             if place in ring.phases:
@@ -115,8 +114,15 @@ class Candidate:
                 factors.append(ring.power(place, int(n)))
         if exponents:
             factors.append(sp.exp(gathered(exponents)))
-        # All at once, or sympy would multiply the number into the first sum.
-        return sp.Mul(sympy_rational(number), *factors)
+        return [sympy_rational(self.number), *factors]
+
+    def expression(self) -> sp.Expr:
+        """The product in sympy. A minus sign goes into a difference: −x·(a − b) is x·(b − a)."""
+        number, *factors = self.factors()
+        for n, (part, power) in enumerate(self.subexpressions.items()):
+            if number < 0 and power > 0 and power % 2 and _has_no_natural_sign(part):
+                factors[n], number = (-part.expression) ** power, -number
+        return sp.Mul(number, *factors)
 
 
 def cost_of(candidate: Candidate) -> int:

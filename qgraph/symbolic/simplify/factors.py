@@ -5,7 +5,8 @@ an amplitude and its conjugate, and each factor again in its normal form, which 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,11 +78,29 @@ def plain_factors(polynomial: Polynomial) -> list[PolynomialPower]:
     ]
 
 
-class Factoring:
-    """Factors in one ring. None of the polynomials given may vanish by its relations."""
+def coefficients_by_monomial(
+    polynomial: Polynomial, variables: Collection[int]
+) -> list[tuple[Polynomial, Polynomial]]:
+    """(monomial in the `variables`, its coefficient in the other generators), the lowest first."""
+    context = polynomial.context()
+    groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
+    for powers, number in polynomial.terms():
+        own = tuple(int(n) if place in variables else 0 for place, n in enumerate(powers))
+        groups[own][tuple(n - m for n, m in zip(powers, own))] = number
+    lowest_first = sorted(groups, key=sum)
+    return [(context.term(1, own), context.from_dict(groups[own])) for own in lowest_first]
 
-    def __init__(self, ring: Ring) -> None:
+
+class Factoring:
+    """Factors in one ring. None of the polynomials given may vanish by its relations.
+
+    With `searches_roots`, it also finds factors that squaring a root has hidden, as √(1 − a) in
+    1 − a + b√(1 − a).
+    """
+
+    def __init__(self, ring: Ring, *, searches_roots: bool = True) -> None:
         self.ring = ring
+        self._searches_roots = searches_roots
         self._found: dict[str, list[PolynomialPower]] = {}
 
     def product(self, *parts: PolynomialPower) -> Factorisation:
@@ -109,7 +128,7 @@ class Factoring:
         normal = self.ring.normal_form(base)
         if normal != base:
             return self.factors(normal)
-        if not 1 < len(base) <= _LONGEST_IN_ROOTS:
+        if not self._searches_roots or not 1 < len(base) <= _LONGEST_IN_ROOTS:
             return [PolynomialPower(base, 1)]
         used = places_used(base)
         for place, square in self.ring.squares.items():

@@ -17,7 +17,7 @@ import sympy as sp
 
 from ..polynomials import Polynomial
 from ..ring import Ring
-from .candidates import Subexpression, Candidate, gathered
+from .candidates import Candidate, Subexpression, gathered
 
 Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ..polynomials import Polynomial, places_used
 from ..ring import Ring
-from .candidates import Subexpression, Candidate, cost_of, summed, terms_of
-from .factors import PolynomialPower, Factoring, Factorisation, shared_power
+from .candidates import Candidate, Subexpression, cost_of, summed, terms_of
+from .factors import Factoring, Factorisation, PolynomialPower, shared_power
 
 _WORK = 2000  # terms tried for one value; after that, sums stay multiplied out
 _WORK_IN_ALL = 12_000  # and for all the values of a ring

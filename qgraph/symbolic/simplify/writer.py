@@ -1,22 +1,31 @@
 """Write a fraction in real factors where it has them, each in the shortest of several ways."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
+import flint
 import numpy as np
 import sympy as sp
 
 from ..conjugation import conjugated
-from ..polynomials import Polynomial, coprime, places_used
+from ..polynomials import Polynomial, coprime, largest_coefficient, places_used
 from ..ring import Ring
-from .candidates import Subexpression, Candidate, cost_of, summed
-from .factors import PolynomialPower, Factoring, Factorisation, shared_power
-from .harmonics import FourierSeries, oscillation, fourier_series
+from .candidates import Candidate, Subexpression, cost_of, summed
+from .factors import (
+    Factoring,
+    Factorisation,
+    PolynomialPower,
+    coefficients_by_monomial,
+    shared_power,
+)
+from .harmonics import FourierSeries, fourier_series, oscillation
 from .sums import SumWriter
 
 _LONGEST_SQUARED = 12  # terms of an amplitude whose |·|² is tried multiplied out
 _MOST_MULTIPLIED = 20_000  # terms of a product that may turn out real
 _MOST_SEPARATED = 4  # phases, of which each is tried apart from the others
+_LARGEST_COEFFICIENT = 9  # of a collected sum that is scaled to whole numbers
 _CANCELLATION_PENALTY = 1.7  # a sum that cannot cancel is worth this much more length
 
 
@@ -46,9 +55,9 @@ def _cost_with_cancellation(candidate: Candidate) -> float:
 class Writer:
     """Drafts for the values of one ring, which share many factors."""
 
-    def __init__(self, ring: Ring) -> None:
+    def __init__(self, ring: Ring, *, searches_roots: bool = True) -> None:
         self.ring = ring
-        self.factoring = Factoring(ring)
+        self.factoring = Factoring(ring, searches_roots=searches_roots)
         self._sums = SumWriter(ring, self.factoring)
 
     def fraction(self, numerator: Polynomial, denominator: Polynomial) -> Candidate:
@@ -75,6 +84,40 @@ class Writer:
         for base, power in product:
             candidate *= self._sums.sum(base) ** power
         return candidate.scaled(product.number)
+
+    def collected(
+        self, polynomial: Polynomial, variables: Collection[int], divisor: sp.Expr = sp.S.One
+    ) -> sp.Expr:
+        """polynomial/divisor, with one term for each monomial in the generators at `variables`.
+
+        Each coefficient is factored. Nothing is taken out of the sum, so a constant 1 stays a 1.
+        """
+        self._sums.renew_budget()
+        terms = []
+        for monomial, coefficient in coefficients_by_monomial(polynomial, variables):
+            factors = self._sums.product(coefficient, deep=False).factors()
+            terms.append(sp.Mul(*factors, self.ring.expanded(monomial) / divisor))
+        return sp.Add(*terms)
+
+    def collected_factors(
+        self,
+        polynomial: Polynomial,
+        variables: Collection[int],
+        shorten: Callable[[Polynomial], Polynomial],
+    ) -> list[sp.Expr]:
+        """The factors of a polynomial. Each sum is given to `shorten`, and then `collected`."""
+        front, product = self._sums.factored(PolynomialPower(polynomial, 1))
+        front, sums = front.scaled(product.number), []
+        for base, power in product:
+            base = shorten(base)
+            if base.is_zero():
+                return [sp.S.Zero]
+            if len(base) > 1:
+                scale = base.term_content() * _leading_scale(base, variables, front.number < 0)
+                sums.append(self.collected(base / scale, variables) ** power)
+                base = scale
+            front *= self._sums.product(base) ** power
+        return [*front.factors(), *sums]
 
     # Real factors
 
@@ -268,3 +311,24 @@ def _is_small(factors: list[PolynomialPower]) -> bool:
     for base, power in factors:
         terms *= len(base) ** power
     return terms <= _MOST_MULTIPLIED
+
+
+def _leading_scale(
+    polynomial: Polynomial, variables: Collection[int], prefer_negative: bool
+) -> flint.fmpq:
+    """The divisor that leaves whole coefficients, and the lowest term in `variables` positive.
+
+    Where those would be long, as for decimals, it leaves that term a coefficient of 1. If the
+    lowest terms have both signs, as in a − b, either sign will do.
+    """
+
+    def order(term: tuple[Sequence[int], flint.fmpq]) -> tuple[int, int, bool]:
+        powers, number = term
+        degree = sum(powers[place] for place in variables)
+        return degree, sum(powers), (number < 0) != prefer_negative
+
+    _, first = min(polynomial.terms(), key=order)
+    content = reduce(flint.fmpq.gcd, polynomial.coeffs())
+    if largest_coefficient(polynomial) > _LARGEST_COEFFICIENT * abs(content):
+        return first
+    return abs(content) if first > 0 else -abs(content)
