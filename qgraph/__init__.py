@@ -101,7 +101,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .support.limits import Limits, limits
     from .symbolic.formulas import Formulas
     from .symbolic.parse import symbols
-    from .symbolic.simplify.shorten import shorten
+    from .symbolic.simplify.forms import shorten
 
 del TYPE_CHECKING
 _spell_out_on_narrow_streams()

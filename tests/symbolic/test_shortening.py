@@ -13,8 +13,7 @@ import qgraph as qg
 from qgraph.interferometers import fabry_perot, mach_zehnder, membranes
 from qgraph.symbolic.relations import assuming
 from qgraph.symbolic.simplify import sums
-from qgraph.symbolic.simplify.forms import simplified
-from qgraph.symbolic.simplify.shorten import shorten
+from qgraph.symbolic.simplify.forms import shorten, simplified
 
 r, t, R, S, loss, phi, theta, k, d1, d2 = sp.symbols("r t R S loss phi theta k d1 d2", real=True)
 LOSSLESS = [r**2 + t**2 - 1]

@@ -19,8 +19,7 @@ from ...symbolic.simplify.factors import plain_factors
 from ...symbolic.simplify.identities import SquareIdentities, SquareIdentity
 from ...symbolic.simplify.writer import Writer
 from ..elimination import Ends, cycles
-from .names import DENOMINATOR, ROUND_TRIP, Names, VertexLocations
-from .placeholders import Placeholders
+from .names import DENOMINATOR, ROUND_TRIP, Names, Placeholders, VertexLocations
 
 # Two membranes are within these, and three are not. Past them the nested form is the shorter.
 _MOST_DENOMINATOR_TERMS = 14

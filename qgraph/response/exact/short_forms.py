@@ -15,8 +15,7 @@ from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
 from .common_denominator import CommonDenominator
 from .compound_mirrors import CompoundMirrors
-from .names import Named, Names, VertexLocations
-from .placeholders import Placeholders
+from .names import Named, Names, Placeholders, VertexLocations
 from .random_values import sampled_terms
 
 
