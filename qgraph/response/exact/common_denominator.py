@@ -19,7 +19,7 @@ from ...symbolic.simplify.factors import plain_factors
 from ...symbolic.simplify.identities import SquareIdentities, SquareIdentity
 from ...symbolic.simplify.writer import Writer
 from ..elimination import Ends, cycles
-from .names import DENOMINATOR, ROUND_TRIP, Names, Placeholders, VertexLocations
+from .names import DENOMINATOR, ROUND_TRIP, Placeholders, ResponseNames, VertexLocations
 
 # Two membranes are within these, and three are not. Past them the nested form is the shorter.
 _MOST_DENOMINATOR_TERMS = 14
@@ -94,7 +94,7 @@ class CommonDenominator:
     def named(
         self,
         relations: Sequence[sp.Expr],
-        names: Names,
+        names: ResponseNames,
         locations: VertexLocations,
         weights: Mapping[Ends, sp.Expr] | None,
     ) -> tuple[list[sp.Expr], tuple[sp.Expr, ...]]:
@@ -119,7 +119,9 @@ class CommonDenominator:
                 delta = self._in_round_trips(delta, edges, weights, names, locations)
             where = locations.around([vertex for vertex, _ in edges])
             meaning = "common denominator" if is_alone else f"denominator of the loops {where}"
-            symbols[group, key] = names.define(DENOMINATOR, delta, meaning, numbered=not is_alone)
+            symbols[group, key] = names.intermediate(
+                DENOMINATOR, delta, meaning, numbered=not is_alone
+            )
         entries = self._entries(identities, symbols)
         return entries, tuple(value for pair, value in lossless.items() if pair in identities.used)
 
@@ -188,7 +190,7 @@ class CommonDenominator:
         delta: sp.Expr,
         edges: Sequence[Ends],
         weights: Mapping[Ends, sp.Expr],
-        names: Names,
+        names: ResponseNames,
         locations: VertexLocations,
     ) -> sp.Expr:
         """Δ = 1 − Σ Φ + Σ ΦΦ′ − …, with names for the round trips that still stand in it."""
@@ -203,7 +205,7 @@ class CommonDenominator:
                 found.append((len(cycle), phases, locations.around(sorted(cycle)), weight))
         found.sort(key=lambda trip: trip[:3])
         trips = {
-            names.define(ROUND_TRIP, weight, f"round trip {where}"): weight
+            names.intermediate(ROUND_TRIP, weight, f"round trip {where}"): weight
             for *_, where, weight in found[:_MOST_ROUND_TRIPS]
         }
         for count in (1, 2, 3):

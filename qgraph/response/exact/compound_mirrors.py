@@ -27,7 +27,7 @@ from .names import (
     REFLECTION,
     ROUND_TRIP,
     TRANSMISSION,
-    Names,
+    ResponseNames,
     VertexLocations,
     compound_words,
     label_words,
@@ -58,7 +58,7 @@ class CompoundMirrors:
         sources: Sequence[str],
         targets: Sequence[str],
         locations: VertexLocations,
-        names: Names,
+        names: ResponseNames,
     ) -> None:
         self._edges = edges
         self._locations = locations
@@ -143,7 +143,7 @@ class CompoundMirrors:
                 letter, meaning = TRANSMISSION, f"transmission of {whole}, {start} to {end}"
             if len(edges) <= 4:
                 meaning += label_words(start)
-            self._set(source, target, self._names.define(letter, weight, meaning))
+            self._set(source, target, self._names.intermediate(letter, weight, meaning))
 
     def _vertex(self, vertex: _Vertex) -> str:
         return self._ports[vertex] if isinstance(vertex, int) else vertex
@@ -156,7 +156,7 @@ class CompoundMirrors:
         if not weight.is_Add and len(weight.args) <= _MOST_FACTORS:
             return weight
         meaning = f"amplitude from {self._vertex(source)} to {self._vertex(target)}"
-        return self._names.define(AMPLITUDE, weight, meaning)
+        return self._names.intermediate(AMPLITUDE, weight, meaning)
 
     def _eliminate(self, vertex: str, where: str) -> None:
         checkpoint()
@@ -166,7 +166,7 @@ class CompoundMirrors:
             del outgoing[vertex]
             symbol = loop
             if not loop.is_Atom:
-                symbol = self._names.define(ROUND_TRIP, loop, f"round trip {where}")
+                symbol = self._names.intermediate(ROUND_TRIP, loop, f"round trip {where}")
             self._loops[vertex] = 1 - symbol
             turns = 1 / self._loops[vertex]
         for target, weight in outgoing.items():
@@ -213,7 +213,7 @@ class CompoundMirrors:
 
     def _delta(self, factors: list[sp.Expr], is_one_of_several: bool) -> sp.Symbol:
         """Π (1 − Φ), gathered a line at a time."""
-        define = self._names.define
+        define = self._names.intermediate
         product = sp.S.One
         done = 0
         while len(factors) - done > _FACTORS_IN_A_LINE:
@@ -236,7 +236,7 @@ class CompoundMirrors:
         pending = [entry]
         while pending:
             for factor in sp.Mul.make_args(pending.pop()):
-                value = self._names.values.get(factor)
+                value = self._names.definitions.get(factor)
                 if value is not None and value.is_Mul:
                     pending.append(value)
                 else:

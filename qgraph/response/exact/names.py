@@ -5,8 +5,8 @@ The weights of a graph as products of letters, so that no phase or formula is ta
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -14,6 +14,7 @@ import sympy as sp
 from ...network.conjugates import DAGGER
 from ...network.network import Network
 from ...support.modes import labels_of
+from ...symbolic.naming import Names
 from ...symbolic.parse import tree_size
 from ..elimination import Ends
 
@@ -24,8 +25,6 @@ TRANSMISSION = "tau"
 AMPLITUDE = "w"
 DENOMINATOR = "Delta"
 
-_GREEK = {"Φ": ROUND_TRIP, "ρ": REFLECTION, "τ": TRANSMISSION, "Δ": DENOMINATOR}
-_AS_TYPESET = str.maketrans({**_GREEK, **dict.fromkeys("_{}\\", "")})  # z1 looks like z_1
 _PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a sink
 _LONGEST_LIST = 32  # characters, of the parts of a compound
 _LONGEST_PLAIN = 12  # nodes in a factor that needs no name
@@ -48,66 +47,50 @@ class Named(NamedTuple):
     relations: tuple[sp.Expr, ...] = ()
 
 
-class Names:
-    """Gives out symbols that look like none of the user's. Equal values get the same one.
+class ResponseNames(Names):
+    """The intermediates of one response. Equal values get the same symbol."""
 
-    Attributes:
-        values, meanings: by symbol, in the order that they were given out
-    """
-
-    def __init__(self, taken: Iterable[str]) -> None:
-        self.values: dict[sp.Symbol, sp.Expr] = {}
-        self.meanings: dict[sp.Symbol, str] = {}
-        self._taken = {name.translate(_AS_TYPESET) for name in taken}
+    def __init__(self, taken: Collection[str]) -> None:
+        super().__init__(taken)
+        self._user_names = taken
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
-        self._counts: Counter[str] = Counter()
 
-    def define(
+    def intermediate(
         self, letter: str, value: sp.Expr, meaning: str, *, numbered: bool = True
     ) -> sp.Symbol:
-        """The symbol for a value. A new one is the `letter` with the next free number."""
-        if value not in self._symbols:
-            name = letter
-            if numbered or letter in self._taken:
-                name = self._next(letter)
-            self._taken.add(name.translate(_AS_TYPESET))
-            symbol = self._symbols[value] = sp.Symbol(name)
-            self.values[symbol] = value
-            self.meanings[symbol] = meaning
-        return self._symbols[value]
+        """The symbol for a value. A new one is the `letter` with the next free number.
 
-    def _next(self, letter: str) -> str:
-        self._counts[letter] += 1
-        while f"{letter}{self._counts[letter]}" in self._taken:
-            self._counts[letter] += 1
-        return f"{letter}_{self._counts[letter]}"
+        Unless `numbered`, it is the letter alone, if that looks like none of the user's symbols.
+        """
+        if value not in self._symbols:
+            is_plain = not numbered and Names(self._user_names).define(letter, value).name == letter
+            symbol = self.define(letter, value) if is_plain else self.numbered(letter, value)
+            self._symbols[value] = symbol
+            self.descriptions[symbol] = meaning
+        return self._symbols[value]
 
     def named(
         self,
         entries: Sequence[sp.Expr],
-        written_out: Mapping[sp.Symbol, sp.Expr],
+        substituted: Mapping[sp.Symbol, sp.Expr],
         kept: Iterable[sp.Symbol] = (),
         late: Container[sp.Symbol] = (),
     ) -> Named:
-        """The entries with the definitions that they need, and those of `kept`.
+        """The entries with the definitions that they and the symbols in `kept` need.
 
-        The symbols in `written_out` give way to their values. Those that are `late` are defined
+        The symbols in `substituted` are replaced by their values. Those that are `late` are defined
         just before their first use.
         """
-        needed = set(kept).union(*(entry.free_symbols for entry in entries))
-        first_use: dict[sp.Symbol, int] = {}
-        for step, (symbol, value) in reversed(list(enumerate(self.values.items()))):
-            if symbol in needed:
-                first_use |= dict.fromkeys(value.free_symbols, step)
-                needed |= value.free_symbols
-        steps = {symbol: step for step, symbol in enumerate(self.values)}
+        needed = self.needed([*entries, *kept])
+        step = {symbol: n for n, (symbol, _) in enumerate(needed)}
+        first_use = {x: step[symbol] for symbol, value in needed[::-1] for x in value.free_symbols}
         order = sorted(
-            (symbol for symbol in self.values if symbol in needed and symbol not in written_out),
-            key=lambda x: (first_use.get(x, len(steps)) if x in late else steps[x], steps[x]),
+            (symbol for symbol in step if symbol not in substituted),
+            key=lambda x: (first_use.get(x, len(step)) if x in late else step[x], step[x]),
         )
-        definitions = [(symbol, self.values[symbol].xreplace(written_out)) for symbol in order]
-        meanings = {symbol: self.meanings[symbol] for symbol, _ in definitions}
-        return Named(definitions, [entry.xreplace(written_out) for entry in entries], meanings)
+        definitions = [(x, self.definitions[x].xreplace(substituted)) for x in order]
+        meanings = {symbol: self.descriptions[symbol] for symbol in order}
+        return Named(definitions, [entry.xreplace(substituted) for entry in entries], meanings)
 
 
 class VertexLocations:
@@ -177,7 +160,7 @@ class Placeholders:
     """
 
     def __init__(
-        self, edge_of: Mapping[sp.Expr, Ends], locations: VertexLocations, names: Names
+        self, edge_of: Mapping[sp.Expr, Ends], locations: VertexLocations, names: ResponseNames
     ) -> None:
         self.phases: dict[sp.Symbol, None] = {}
         self.long: dict[sp.Symbol, None] = {}
@@ -195,7 +178,7 @@ class Placeholders:
 
     def values(self) -> dict[sp.Symbol, sp.Expr]:
         """What every new symbol stands for."""
-        return self.short | {x: self._names.values[x] for x in [*self.phases, *self.long]}
+        return self.short | {x: self._names.definitions[x] for x in [*self.phases, *self.long]}
 
     def _product(self, weight: sp.Expr, ends: Ends) -> sp.Expr:
         if weight.is_Atom and not weight.is_Float:
@@ -215,7 +198,7 @@ class Placeholders:
         source, target = ends
         kind = "reflection" if self._locations.back_out.get(source) == target else "amplitude"
         meaning = f"{kind} {self._locations.along(source, target)}"
-        symbol = self._names.define(AMPLITUDE, weight, meaning)
+        symbol = self._names.intermediate(AMPLITUDE, weight, meaning)
         self.long[symbol] = None
         return symbol
 
@@ -230,7 +213,7 @@ class Placeholders:
         value = exponential if step == rate else sp.exp(step * angle)
         where = self._locations.along(*ends)
         meaning = f"one-way phase {where}" if where.startswith("between") else f"phase {where}"
-        symbol = self._names.define(PHASE, value, meaning)
+        symbol = self._names.intermediate(PHASE, value, meaning)
         self.phases[symbol] = None
         return symbol ** (rate / step)
 

@@ -15,7 +15,7 @@ from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
 from .common_denominator import CommonDenominator
 from .compound_mirrors import CompoundMirrors
-from .names import Named, Names, Placeholders, VertexLocations
+from .names import Named, Placeholders, ResponseNames, VertexLocations
 from .random_values import sampled_terms
 
 
@@ -48,7 +48,7 @@ class _Substituted(NamedTuple):
 
     placeholders: Placeholders
     leaves: dict[int, sp.Expr]
-    names: Names
+    names: ResponseNames
     locations: VertexLocations
 
 
@@ -118,7 +118,7 @@ class ShortForms:
         return names.named(entries, placeholders.short, delta, late=placeholders.values())
 
     def _with_placeholders(self) -> _Substituted:
-        locations, names = VertexLocations(self._network), Names(self._network.symbols)
+        locations, names = VertexLocations(self._network), ResponseNames(self._network.symbols)
         edge_of: dict[sp.Expr, Ends] = {}
         for source, target, leaf in self._edges:
             if (source, target) in self._elimination.edges:
