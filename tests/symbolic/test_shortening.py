@@ -158,3 +158,9 @@ def test_shorten_names_bad_input():
         shorten({"a": 1})
     with pytest.raises(qg.QGraphError, match="A relation is"):
         shorten(r, relations=[3])
+
+
+def test_roots_of_a_symbol_and_its_conjugate_keep_their_sign_on_the_negative_axis():
+    z = sp.Symbol("z")
+    form = shorten(sqrt(z) * sqrt(z.conjugate()) * (1 + z.conjugate()))
+    assert form.subs(z, -2) == 2  # i√2·i√2·(1 − 2)

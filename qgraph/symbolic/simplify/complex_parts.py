@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..conjugation import conjugated
 from ..trees import atoms_in, object_array
+from .factors import shared_power
 
 _CONJUGATE_PENALTY = 1.25  # a form with no conjugate is worth this much more length
 
@@ -39,7 +40,7 @@ def real_part(product: sp.Expr, real: Collection[str]) -> sp.Expr:
     """Re(product), with its real factors in front."""
     outside: list[sp.Expr] = []
     inside: list[sp.Expr] = []
-    for factor in sp.Mul.make_args(_with_moduli(product)):
+    for factor in sp.Mul.make_args(_paired(product)):
         is_real = factor.is_extended_real or conjugate(factor, real) == factor
         (outside if is_real else inside).append(factor)
     rest = sp.Mul(*inside)
@@ -48,17 +49,6 @@ def real_part(product: sp.Expr, real: Collection[str]) -> sp.Expr:
     if sp.I in inside:
         return -sp.Mul(*outside) * sp.im(rest / sp.I, evaluate=False)
     return sp.Mul(*outside) * sp.re(rest, evaluate=False)
-
-
-def _with_moduli(product: sp.Expr) -> sp.Expr:
-    for partner, power in product.as_powers_dict().items():
-        if isinstance(partner, sp.conjugate) and power.is_Integer:
-            [z] = partner.args
-            own = product.as_powers_dict().get(z, sp.S.Zero)
-            pairs = min(power, own) if own.is_Integer else 0
-            if pairs > 0:
-                product = product * sp.Abs(z) ** (2 * pairs) / (z * partner) ** pairs
-    return product
 
 
 def with_real_parts(expression: sp.Expr, real: Collection[str]) -> sp.Expr:
@@ -79,7 +69,7 @@ def with_real_parts(expression: sp.Expr, real: Collection[str]) -> sp.Expr:
     if not expression.has(sp.conjugate):
         return expression
     paired = expression.replace(lambda node: node.is_Add and node.has(sp.conjugate), joined)
-    return paired.replace(lambda node: node.is_Mul, _with_moduli)
+    return with_moduli(paired)
 
 
 def with_moduli(expression: sp.Expr) -> sp.Expr:
@@ -87,16 +77,16 @@ def with_moduli(expression: sp.Expr) -> sp.Expr:
     return expression.replace(lambda node: node.is_Mul and node.has(sp.conjugate), _paired)
 
 
-def _paired(product: sp.Mul) -> sp.Expr:
+def _paired(product: sp.Expr) -> sp.Expr:
+    """Only whole powers are paired: √z·√z̄ is not |z| where z is negative."""
     powers = product.as_powers_dict()
-    conjugates = [z for z in powers if isinstance(z, sp.conjugate) and z.args[0] in powers]
-    for conjugate in conjugates:
-        (z,) = conjugate.args
-        pairs = min(powers[conjugate], powers[z])
-        powers[conjugate] -= pairs
-        powers[z] -= pairs
-        powers[sp.Abs(z)] += 2 * pairs
-    return sp.Mul(*(base**power for base, power in powers.items()))
+    for partner, power in powers.items():
+        if isinstance(partner, sp.conjugate):
+            [z] = partner.args
+            own = powers.get(z, sp.S.Zero)
+            if power.is_Integer and own.is_Integer and (pairs := shared_power(power, own)):
+                product *= sp.Abs(z) ** (2 * pairs) / (z * partner) ** pairs
+    return product
 
 
 def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
