@@ -9,8 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError
+from ...support.deadline import unless_refused
 from ...support.tasks import checkpoint
 from ...symbolic.decimals import written_digits
 from ...symbolic.numerics import evaluated, generic_values, working_in
@@ -122,12 +121,8 @@ def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[in
     nodes = {}
     for leaf, weight in leaves.items():
         if not _is_measured(weight):  # a random frequency would lie outside the data
-            try:
+            with unless_refused():
                 nodes[leaf] = translate(weight)
-            except OutOfTime:
-                raise
-            except QGraphError:
-                continue
     sweep = Program(tape, list(nodes.values())).sweep(values, 0)  # 0: not worth compiling
     return stand_ins | dict(zip(nodes, sweep(values, _POINTS)))
 

@@ -11,7 +11,7 @@ from typing import TypeVar, overload
 import numpy as np
 import sympy as sp
 
-from ...support.deadline import OutOfTime, seconds_left, timed
+from ...support.deadline import seconds_left, timed, unless_refused
 from ...support.errors import QGraphError, brief
 from ..conjugation import conjugated
 from ..generators import as_root
@@ -260,10 +260,7 @@ def _shortened(value: object, relations: tuple[sp.Expr, ...]) -> sp.Expr:
     if not isinstance(value, sp.Expr | str | int | float | complex | np.number):
         raise QGraphError(f"shorten takes a formula or a matrix of them, received {brief(value)}.")
     given = sp.sympify(as_scalar(value, "A formula to shorten"))
-    try:
+    forms = []
+    with unless_refused():  # it may be too large to multiply out
         forms = [simplified(given, relations), *([simplified(given)] if relations else [])]
-    except OutOfTime:
-        raise
-    except QGraphError:  # too large to multiply out
-        return given
     return min([*forms, given], key=lambda form: (form.has(sp.I, sp.conjugate), sp.count_ops(form)))

@@ -8,16 +8,15 @@ which leaves an overall phase and harmonics that come in opposite pairs:
 The middle may be half-way between two powers, so a harmonic's powers may be halves.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-import flint
 import sympy as sp
 
 from ..polynomials import Polynomial
 from ..ring import Ring
 from .candidates import Candidate, Subexpression, gathered
+from .factors import coefficients_by_monomial
 
 Harmonic: TypeAlias = tuple[tuple[int, float], ...]  # (place, power) for each phase in it
 
@@ -53,16 +52,14 @@ class FourierSeries(NamedTuple):
 
 def fourier_series(ring: Ring, polynomial: Polynomial, phases: Sequence[int]) -> FourierSeries:
     """The terms gathered by their harmonic in some phases."""
-    groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = defaultdict(dict)
-    for powers, number in polynomial.terms():
-        others = list(powers)
-        for place in phases:
-            others[place] = 0
-        groups[tuple(int(powers[place]) for place in phases)][tuple(others)] = number
+    groups = {
+        tuple(int(monomial.monomial(0)[place]) for place in phases): coefficient
+        for monomial, coefficient in coefficients_by_monomial(polynomial, phases)
+    }
     middle = [(min(powers) + max(powers)) / 2 for powers in zip(*groups)]
     parts = {
-        tuple(n - mid for n, mid in zip(powers, middle)): ring.context.from_dict(terms)
-        for powers, terms in groups.items()
+        tuple(n - mid for n, mid in zip(powers, middle)): coefficient
+        for powers, coefficient in groups.items()
     }
     zero, i = 0 * ring.one, ring.context.gen(ring.i)
     constant = parts.pop((0,) * len(phases), zero)
