@@ -4,6 +4,7 @@ import functools
 import math
 import pickle
 
+import networkx as nx
 import numpy as np
 import pytest
 import sympy as sp
@@ -13,6 +14,7 @@ from sympy import I, exp
 
 import qgraph as qg
 from qgraph import interferometers as made
+from qgraph.response.exact import common_denominator
 from qgraph.response.response import formulas_of
 
 r, t, r1, t1, k, d1, d2, R, theta, a, b = sp.symbols("r t r1 t1 k d1 d2 R theta a b", real=True)
@@ -214,3 +216,10 @@ def test_an_amplitude_with_a_value_leaves_the_other_free():
     cavity = qg.interferometers.fabry_perot(phase=0).response({"r": "3/5"})
     through = qg.probability(cavity, (1, 0), (0, 1))
     assert sp.simplify(through - qg.symbols("t") ** 4 * sp.Rational(25, 16) ** 2) == 0
+
+
+def test_round_trips_are_numbered_alike_in_whatever_order_they_are_found(monkeypatch):
+    expected = SETUPS["oscillator"]().response().closed_form().definitions
+    simple_cycles = nx.simple_cycles
+    monkeypatch.setattr(common_denominator.nx, "simple_cycles", lambda x: reversed(list(simple_cycles(x))))
+    assert SETUPS["oscillator"]().response().closed_form().definitions == expected

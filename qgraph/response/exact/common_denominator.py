@@ -203,7 +203,8 @@ class CommonDenominator:
             # A product of the user's own symbols, such as Φ_BC·Φ_CB, says what it is.
             if phases and not weight.is_Atom and sp.expand(-weight) in terms:
                 found.append((len(cycle), phases, locations.around(sorted(cycle)), weight))
-        found.sort(key=lambda trip: trip[:3])
+        # The weight breaks ties, since networkx finds cycles in the order of their hashes.
+        found.sort(key=lambda trip: (*trip[:3], sp.default_sort_key(trip[3])))
         trips = {
             names.intermediate(ROUND_TRIP, weight, f"round trip {where}"): weight
             for *_, where, weight in found[:_MOST_ROUND_TRIPS]
