@@ -218,8 +218,10 @@ def test_an_amplitude_with_a_value_leaves_the_other_free():
     assert sp.simplify(through - qg.symbols("t") ** 4 * sp.Rational(25, 16) ** 2) == 0
 
 
-def test_round_trips_are_numbered_alike_in_whatever_order_they_are_found(monkeypatch):
+def test_round_trips_are_numbered_alike_in_any_order_of_search(monkeypatch):
     expected = SETUPS["oscillator"]().response().closed_form().definitions
     simple_cycles = nx.simple_cycles
-    monkeypatch.setattr(common_denominator.nx, "simple_cycles", lambda x: reversed(list(simple_cycles(x))))
+    monkeypatch.setattr(
+        common_denominator.nx, "simple_cycles", lambda x: reversed(list(simple_cycles(x)))
+    )
     assert SETUPS["oscillator"]().response().closed_form().definitions == expected

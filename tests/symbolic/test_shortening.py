@@ -1,4 +1,4 @@
-"""Short forms: equal to what floats give, real where they should be, and as the hand writes."""
+"""Short forms: equal to what floats give, real where they should be, and as a paper has them."""
 
 import pickle
 

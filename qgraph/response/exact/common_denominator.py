@@ -31,11 +31,11 @@ _PARTNERS = {sp.cos: (sp.sin, 1), sp.cosh: (sp.sinh, -1)}
 
 
 class _Fraction(NamedTuple):
-    """top/(phases·Π below). Each factor below comes with the place of its loops."""
+    """numerator/(phases·Π factors). Each factor of Δ comes with the index of its loops' group."""
 
     numerator: Polynomial
     phases: Polynomial
-    below: list[tuple[int, Ratio]]
+    factors: list[tuple[int, Ratio]]
 
 
 class CommonDenominator:
@@ -156,7 +156,7 @@ class CommonDenominator:
     def _denominators(self, identities: SquareIdentities) -> dict[tuple[int, str], sp.Expr]:
         found = {}
         for fraction in self._fractions:
-            for group, factor in fraction.below:
+            for group, factor in fraction.factors:
                 key = group, str(factor.top)  # a polynomial has no hash
                 if key not in found:
                     short, divisor = (
@@ -172,7 +172,7 @@ class CommonDenominator:
         return next((n for n, z in enumerate(self._placeholders.phases) if z in symbols), -1)
 
     def _entries(
-        self, identities: SquareIdentities, below: Mapping[tuple[int, str], sp.Expr]
+        self, identities: SquareIdentities, deltas: Mapping[tuple[int, str], sp.Expr]
     ) -> list[sp.Expr]:
         numerators: dict[tuple[str, str], list[sp.Expr]] = {}
         entries = []
@@ -181,7 +181,7 @@ class CommonDenominator:
             if key not in numerators:
                 numerators[key] = self._numerator(numerator, phases, identities)
             entries.append(
-                sp.Mul(*numerators[key], *(1 / below[n, str(x.top)] for n, x in factors))
+                sp.Mul(*numerators[key], *(1 / deltas[n, str(x.top)] for n, x in factors))
             )
         return entries
 
@@ -200,7 +200,7 @@ class CommonDenominator:
         for cycle in islice(nx.simple_cycles(nx.DiGraph(edges)), _MOST_NUMERATOR_TERMS):
             weight = sp.Mul(*(weights[ends] for ends in pairwise([*cycle, cycle[0]])))
             phases = [n for n, z in enumerate(order) if weight.has(z)]
-            # A product of the user's own symbols, such as Φ_BC·Φ_CB, says what it is.
+            # A product of the user's own symbols, such as Φ_BC·Φ_CB, needs no name.
             if phases and not weight.is_Atom and sp.expand(-weight) in terms:
                 found.append((len(cycle), phases, locations.around(sorted(cycle)), weight))
         # The weight breaks ties, since networkx finds cycles in the order of their hashes.
@@ -239,16 +239,15 @@ def _is_quick_to_reduce(ring: Ring, polynomial: Polynomial) -> bool:
 def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
     """An entry over what it needs of each Δ: a mode that its light never reaches cancels."""
     numerator, denominator = coprime(entry.top, entry.bottom)
-    below = []
+    factors = []
     for group, delta in enumerate(deltas):
         needed = denominator.gcd(delta.top)
         if len(needed) <= 1:
             continue
         denominator /= needed
         for factor in _with_powers_apart(ring, needed):
-            common = ring.reduce(numerator).gcd(
-                factor
-            )  # it may show only once i² = −1 and the like
+            # A common factor may appear only after i² = −1 and the like are applied.
+            common = ring.reduce(numerator).gcd(factor)
             if len(common) > 1:
                 numerator, factor = ring.reduce(numerator) / common, factor / common
             # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
@@ -258,10 +257,10 @@ def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
                 phases = ring.one
             first = terms.get(phases.monoms()[0], factor.coeffs()[-1])
             denominator *= phases * first
-            below.append((group, Ratio(ring, factor / first, phases)))
+            factors.append((group, Ratio(ring, factor / first, phases)))
     numerator, denominator = coprime(numerator, denominator)
     scale = denominator.coeffs()[-1]
-    return _Fraction(numerator / scale, denominator / scale, below)
+    return _Fraction(numerator / scale, denominator / scale, factors)
 
 
 def _with_powers_apart(ring: Ring, polynomial: Polynomial) -> list[Polynomial]:

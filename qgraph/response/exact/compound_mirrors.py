@@ -1,12 +1,11 @@
-"""A large response in named steps: parts are joined into compound mirrors, one at a time.
+"""A large response in named steps: components are joined into compound mirrors, one at a time.
 
 Joining two mirrors closes a round trip Φ, and leaves one mirror with a reflection ρ and a
 transmission τ. That is the elimination of the vertices between them, so it holds for any graph.
 The length of the result grows as the number of steps does, and Δ = det(1 − A) = Π (1 − Φ).
 
-A nested response over one denominator, with its innermost cavities left as compound mirrors.
-
-The paper writes a Michelson with cavities in its arms so: as a plain one, in the arms' reflections.
+`over_one_denominator` keeps only the innermost cavities of a nested entry as compound mirrors. The
+paper writes a Michelson with arm cavities that way: as a plain one, in the arms' reflections.
 """
 
 import heapq
@@ -36,7 +35,7 @@ from .names import (
 _LONGEST = 2000  # nodes
 _MOST_MIRRORS = 4
 _MOST_GENERATORS = 16
-_MUCH_SHORTER = 2  # the nested form keeps more digits, so it gives way only for this
+_MUCH_SHORTER = 2  # the nested form is more accurate, so another must be this much shorter
 
 
 _Vertex: TypeAlias = str | int  # an integer is a terminal, as in `elimination`
@@ -122,7 +121,7 @@ class CompoundMirrors:
         return left
 
     def _name_amplitudes(self, left: list[str], parts: list[str], *, resonates: bool) -> None:
-        """What returns to the port that it came from is a reflection."""
+        """Name a compound's edges. One that returns to the port it came from is a reflection."""
         terminals = [x for v in left for x in [*self._into[v], *self._out_of[v]] if type(x) is int]
         own: dict[_Vertex, None] = dict.fromkeys([*left, *terminals])
         edges = [(u, v) for u in own for v in self._out_of[u] if v in own]
@@ -229,7 +228,7 @@ class CompoundMirrors:
         return define(DENOMINATOR, product, meaning, numbered=is_one_of_several)
 
     def _over(self, deltas: Mapping[sp.Symbol, Counter[sp.Expr]], entry: sp.Expr) -> sp.Expr:
-        """The entry with its named products written out, if that brings a whole Δ to light."""
+        """The entry with its named products written out, if all the factors of a Δ then appear."""
         if not deltas:
             return entry
         powers: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
@@ -261,7 +260,7 @@ def _times(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 
 def _has_factors_of(product: sp.Expr, other: sp.Expr) -> bool:
-    """A quick look at the symbols, which saves most of the multiplications."""
+    """A necessary test on the symbols alone, which saves most of the multiplications."""
     return not other.is_Add and other.free_symbols <= product.free_symbols
 
 
@@ -319,7 +318,7 @@ def over_one_denominator(entry: sp.Expr) -> sp.Expr:
     ring = Ring([outer])
     if not _depth(outer) or len(ring.meanings) > _MOST_GENERATORS:
         return entry
-    form = factored(ring, outer).xreplace({letter: x for x, letter in placeholders.items()})
+    form = factored(ring, outer).xreplace({symbol: x for x, symbol in placeholders.items()})
     return form if _MUCH_SHORTER * sp.count_ops(form) < sp.count_ops(entry) else entry
 
 

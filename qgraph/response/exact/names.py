@@ -1,6 +1,8 @@
-"""The intermediates of a closed form: their symbols, and what each one is.
+"""The intermediates of a closed form: their symbols, and the words that say what each one is.
 
-The weights of a graph as products of letters, so that no phase or formula is taken apart.
+`ResponseNames` gives out the symbols. `VertexLocations` says where in a setup a vertex lies, for
+their descriptions. `Placeholders` puts symbols in place of the phases and formulas in the weights,
+so that the polynomial arithmetic does not take those apart.
 """
 
 import math
@@ -25,10 +27,10 @@ TRANSMISSION = "tau"
 AMPLITUDE = "w"
 DENOMINATOR = "Delta"
 
-_PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a sink
+_PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a loss channel
 _LONGEST_LIST = 32  # characters, of the parts of a compound
 _LONGEST_PLAIN = 12  # nodes in a factor that needs no name
-_HIGHEST_POWER = 8  # of a letter
+_HIGHEST_POWER = 8  # of a placeholder
 
 
 class Named(NamedTuple):
@@ -94,7 +96,7 @@ class ResponseNames(Names):
 
 
 class VertexLocations:
-    """Where the vertices lie in a setup, as its sinks tell. A graph drawn by hand has no parts.
+    """Where the vertices lie in a setup, by its loss channels. A plain `Graph` has no parts.
 
     Attributes:
         part_of: the part that the light at a vertex enters or leaves
@@ -142,7 +144,7 @@ def label_words(vertex: str) -> str:
 
 
 def compound_words(parts: Sequence[str]) -> str:
-    """Some parts, in order, taken as one."""
+    """The name of a compound of parts, such as "m1 + m2"."""
     listed = " + ".join(parts[:_LONGEST_LIST])
     if len(parts) <= 2 or len(listed) <= _LONGEST_LIST:
         return listed
@@ -150,7 +152,7 @@ def compound_words(parts: Sequence[str]) -> str:
 
 
 class Placeholders:
-    """Each weight as a product of numbers, symbols, simple square roots and new symbols.
+    """Each weight as a product of numbers, symbols, simple square roots and placeholder symbols.
 
     Attributes:
         weights: those products, by the weight
@@ -177,7 +179,7 @@ class Placeholders:
         self.weights = {weight: self._product(weight, ends) for weight, ends in edge_of.items()}
 
     def values(self) -> dict[sp.Symbol, sp.Expr]:
-        """What every new symbol stands for."""
+        """What each placeholder stands for."""
         return self.short | {x: self._names.definitions[x] for x in [*self.phases, *self.long]}
 
     def _product(self, weight: sp.Expr, ends: Ends) -> sp.Expr:
@@ -193,8 +195,8 @@ class Placeholders:
                 others.append(factor)
         has_inner_phase = any(x.has(sp.exp) and x.has(sp.I) for x in others)
         if not has_inner_phase and sum(map(tree_size, others)) <= _LONGEST_PLAIN:
-            turns = [self._phase(factor, ends) for factor in phases]
-            return sp.Mul(*plain, *turns, *map(self._placeholder, others))
+            powers = [self._phase(factor, ends) for factor in phases]
+            return sp.Mul(*plain, *powers, *map(self._placeholder, others))
         source, target = ends
         kind = "reflection" if self._locations.back_out.get(source) == target else "amplitude"
         meaning = f"{kind} {self._locations.along(source, target)}"

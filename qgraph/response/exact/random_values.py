@@ -1,6 +1,7 @@
-"""Try a symbolic reduction in floats, at random values, to learn what sympy would be slow to see.
+"""Evaluate a symbolic reduction in floats, at random values, to find what sympy would be slow to.
 
-The seed is fixed, so a graph always gets the same verdict.
+That is whether a loop always has weight 1, whether a cycle always diverges, and how many terms the
+polynomials have. The seed is fixed, so a graph always gets the same answer.
 """
 
 import math
@@ -26,13 +27,13 @@ _PHASE_STRETCH = 40  # takes values below 1 several times round the circle
 _SAME = 1e-9  # numbers that agree this well at random values are compared in more digits
 _SPARE_DIGITS = 50
 _LARGEST_IN_DIGITS = 16  # vertices of a cycle
-_DAMPED = 1e-3  # the total weight left to a cycle that is not under suspicion
+_DAMPED = 1e-3  # the total weight given to a cycle that is not being tested
 
 
 class RandomEvaluation:
     """The weights of a reduction's loops and edges at random values of the symbols.
 
-    In the first trial every symbol lies between 0 and 1, as a reflectivity does.
+    At the first point every symbol lies between 0 and 1, as a reflectivity does.
     `leaves` are the weights of the graph, by their node on the tape.
     """
 
@@ -49,8 +50,8 @@ class RandomEvaluation:
         loops = elimination.loops
         edges = elimination.edges
         with np.errstate(all="ignore"):
-            trials: dict[int, Numeric] = dict(_at_random(leaves, symbols))
-            results = np.array(tape.run([*loops.values(), *edges.values()], trials, OPERATIONS))
+            samples: dict[int, Numeric] = dict(_at_random(leaves, symbols))
+            results = np.array(tape.run([*loops.values(), *edges.values()], samples, OPERATIONS))
         self._loops = dict(zip(loops, results))
         self._edges = dict(zip(edges, results[len(loops) :]))
 
@@ -67,7 +68,7 @@ class RandomEvaluation:
         first_point = {ends: weight[0] for ends, weight in self._edges.items()}
         is_suspect = False
         for cycle in cycles(self._edges):
-            weights = np.array([self._edges[ends] for ends in cycle]).T  # (trial, edge)
+            weights = np.array([self._edges[ends] for ends in cycle]).T  # (point, edge)
             moduli = np.abs(weights)
             has_fixed_moduli = np.allclose(moduli, moduli[0], rtol=_SAME, atol=0)
             seems_unstable = has_fixed_moduli and Adjacency(cycle).unstable(weights).all()
@@ -110,11 +111,11 @@ class RandomEvaluation:
 
 
 def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[int, np.ndarray]:
-    """Each leaf's weight in every trial. One that has no numeric value is a random number."""
+    """Each leaf's weight at every point. One that has no numeric value is a random number."""
     random = np.random.default_rng(0)
     values = {name: random.uniform(0.1, 0.9, _POINTS) for name in sorted(symbols)}
-    for trials in values.values():
-        trials[1:] *= _PHASE_STRETCH
+    for samples in values.values():
+        samples[1:] *= _PHASE_STRETCH
     stand_ins = {leaf: random.uniform(0.1, 0.9, _POINTS) + 0j for leaf in leaves}
     tape = Tape()
     translate = Translator(tape, values)

@@ -1,10 +1,11 @@
-"""The weights of a network that has both floats and symbols, with their rounding undone.
+"""Rationalise the weights of a network that has both floats and symbols.
 
 As doubles, r² + t² misses 1 − loss by 10⁻¹⁶. That is a loss or a gain of its own, which hides a
-smaller one and which a cavity multiplies by its finesse. But a part says what it absorbs, so the
-powers that leave each of its ports can be made to add up exactly.
+smaller one and which a cavity multiplies by its finesse. But a component says what it absorbs, so
+the powers that leave each of its ports can be made to add up exactly.
 
-The short decimal angle of a part, found again in the float that it made of it.
+A number is called *typed* if it is a short decimal, as a user would type it. Typed powers are
+recovered from their square roots, and typed angles from their phasors, sines and cosines.
 """
 
 import cmath
@@ -50,14 +51,14 @@ class _Direction(NamedTuple):
 
 
 class _PowerFraction(NamedTuple):
-    """The fraction of the power that takes an edge, and whether it is a decimal someone wrote."""
+    """The fraction of the power that takes an edge, and whether it is typed."""
 
     power: sp.Rational
     is_typed: bool
 
 
 def unrounded_weights(network: Network) -> list[sp.Expr]:
-    """The weight of each edge, as sympy's."""
+    """The weight of each edge in sympy, rationalised if the network has floats and symbols."""
     given = [sp.sympify(weight) for _, _, weight in network.edges]
     if not network.symbols or not network.has_floats:
         return given
@@ -69,8 +70,9 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
         if not weights[n].number.is_zero:
             leaving[source].append(n)
 
+    # At each vertex, recover either the powers of its edges or their angles, by the edge's index.
     fractions: dict[int, _PowerFraction] = {}
-    turned: dict[int, sp.Expr] = {}
+    rotated: dict[int, sp.Expr] = {}
     for vertex, indices in leaving.items():
         if any(given[n].has(sp.Float) for n in indices):
             found = _power_fractions([weights[n] for n in indices], absorbed.get(vertex))
@@ -78,11 +80,12 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
             for n in indices:
                 given[n] = _with_exact_complements(given[n], known)
             exact = {} if any(x.is_typed for x in found) else _with_exact_angles(given, indices)
-            turned |= exact
+            rotated |= exact
             fractions.update(zip(indices, [] if exact else found))
 
+    # Edges of unknown power keep their floats, apart from typed decimals and their roots.
     others = {
-        n: _with_exact_root(turned.get(n, x)) for n, x in enumerate(given) if n not in fractions
+        n: _with_exact_root(rotated.get(n, x)) for n, x in enumerate(given) if n not in fractions
     }
     digits = DOUBLE_DIGITS
     if _needs_more_digits(network):
@@ -90,10 +93,12 @@ def unrounded_weights(network: Network) -> list[sp.Expr]:
         # Beside a weight that stays rounded, more digits would only hide its rounding.
         if not any(weight.has(sp.Float) for weight in others.values()):
             digits = _digits_needed(weights, list(absorbed.values()))
+
+    # The angles stay exact only if all are typed, and they are few.
     angles = {_typed_angle(complex(weights[n].number)) for n in fractions}
-    sizes = {abs(x.radians) for x in angles if x}.union(*map(_angles_in, turned.values()))
+    sizes = {abs(x.radians) for x in angles if x}.union(*map(_angles_in, rotated.values()))
     exact_angles = None not in angles and len(sizes) <= _MOST_ANGLES
-    for n in () if exact_angles else turned:
+    for n in () if exact_angles else rotated:
         others[n] = others[n].xreplace(
             {x: x.evalf(digits) for x in _functions_of_angles(others[n])}
         )
@@ -212,8 +217,8 @@ def _amplitude(
 
 def _typed_angle(number: complex) -> _Direction | None:
     """The phase of a number, if it is a short decimal away from an axis."""
-    for unit, turned in ((1, 1), (sp.I, -1j), (-1, -1), (-sp.I, 1j)):
-        phase = cmath.phase(number * turned)
+    for unit, rotated in ((1, 1), (sp.I, -1j), (-1, -1), (-sp.I, 1j)):
+        phase = cmath.phase(number * rotated)
         radians = typed_decimal(phase)
         if radians is not None:
             return _Direction(sp.sympify(unit), radians)
@@ -256,7 +261,7 @@ def _with_typed_decimals(weight: sp.Expr) -> sp.Expr:
 
 
 def _needs_more_digits(network: Network) -> bool:
-    """Whether doubles may be too coarse: there is a faint loss, or a cavity."""
+    """Whether doubles may be too coarse: there is a very small loss, or a cavity."""
     losses = [
         loss for channel in network.metadata.loss_channels for loss in channel.fractions or ()
     ]
@@ -267,18 +272,18 @@ def _needs_more_digits(network: Network) -> bool:
 
 
 def _digits_needed(weights: Sequence[_Weight], losses: Sequence[sp.Rational]) -> int:
-    """Enough for the faintest loss, behind all the weak couplings in a row."""
+    """Enough for the smallest loss, behind all the weak couplings in a row."""
     couplings = sum(-math.log10(weight.power) for weight in weights if 0 < weight.power < 0.01)
     smallest = min((float(loss) for loss in losses if loss > 0), default=1)
     return min(_MOST_DIGITS, _SPARE_DIGITS + math.ceil(couplings - math.log10(smallest)))
 
 
 def _with_typed_angles(weight: sp.Expr) -> sp.Expr | None:
-    """With e^{iθ}, cos θ, sin²θ and the like exact. None if a float is left that nobody typed."""
+    """With e^{iθ}, cos θ, sin²θ and the like exact. None if a float remains that is not typed."""
     numbers = [factor for factor in sp.Mul.make_args(weight) if factor.is_number]
     number = sp.Mul(*numbers)
-    if number.has(sp.Float) and (turned := _as_phasor(complex(number))) is not None:
-        weight = turned * sp.Mul(*(x for x in sp.Mul.make_args(weight) if not x.is_number))
+    if number.has(sp.Float) and (rotated := _as_phasor(complex(number))) is not None:
+        weight = rotated * sp.Mul(*(x for x in sp.Mul.make_args(weight) if not x.is_number))
     found = {}
     for rounded in weight.atoms(sp.Float):
         if typed_number(float(rounded)) is None:
@@ -312,7 +317,7 @@ def _as_phasor(number: complex) -> sp.Expr | None:
 
 
 def _as_sine(size: float) -> sp.Expr | None:
-    """A positive float as an entry of a rotation, or of a projection on a turned axis."""
+    """A positive float as an entry of a rotation, or of a projection on a rotated axis."""
     for scale, power in ((1, 1), (1, 2), (2, 1)):
         sine = (scale * size) ** (1 / power)
         if not _LEAST_ANGLE < sine < math.cos(_LEAST_ANGLE):
@@ -327,9 +332,9 @@ def _as_sine(size: float) -> sp.Expr | None:
 def _decimals_near(angle: float) -> Iterator[sp.Rational]:
     """The short decimals that are whole quarter turns away from an angle."""
     for quarters in sorted(range(-_QUARTER_TURNS, _QUARTER_TURNS + 1), key=abs):
-        turned = angle + quarters * math.pi / 2
-        if round(turned, _PLACES) and abs(turned - round(turned, _PLACES)) < 1e-12:
-            yield sp.Rational(f"{turned:.{_PLACES}f}")
+        rotated = angle + quarters * math.pi / 2
+        if round(rotated, _PLACES) and abs(rotated - round(rotated, _PLACES)) < 1e-12:
+            yield sp.Rational(f"{rotated:.{_PLACES}f}")
 
 
 def _is_close(exact: float, rounded: float) -> bool:

@@ -32,7 +32,7 @@ _DEEPEST = 150  # levels of nesting; sympy recurses over each
 _FEW_GENERATORS = 6  # roots and phases among which numbers are quickly brought to lowest terms
 _FEW_TERMS = 1e4  # a bound below this is not worth refining
 _FEW_STEPS = 100  # after which plain numbers still need no names
-_MUCH_SHORTER = 1.25  # a nested entry must be, to be preferred to its polynomial
+_MUCH_SHORTER = 1.25  # a nested entry is preferred to its polynomial if this much shorter
 
 
 class _TreeSize(NamedTuple):
@@ -82,15 +82,15 @@ class ExactReduction:
         self.resonant: list[str] = []
         if self.elimination.loops:
             # Within a nested expression, sympy would notice neither a weight of 1 nor a divergence.
-            trials = RandomEvaluation(tape, self.elimination, self.leaves, network.symbols)
-            self.resonant = self._confirmed(trials.nearly_resonant())
+            evaluation = RandomEvaluation(tape, self.elimination, self.leaves, network.symbols)
+            self.resonant = self._confirmed(evaluation.nearly_resonant())
             if not network.metadata.passive:
-                trials.check_convergence(sources, targets)
+                evaluation.check_convergence(sources, targets)
 
     def _confirmed(self, suspects: list[str]) -> list[str]:
-        """Floats take a weight of 1 − 10⁻²⁰ for 1, so each suspect is looked at exactly.
+        """Floats take a weight of 1 − 10⁻²⁰ for 1, so each suspect is checked exactly.
 
-        The first true resonance ends that, since later loops may divide by zero.
+        The check stops at the first true resonance, since later loops may divide by zero.
         """
         if not suspects:
             return []
@@ -145,7 +145,7 @@ class ExactReduction:
         return not symbols_in(weights) and len(Ring(weights).meanings) <= _FEW_GENERATORS
 
     def _nested_size(self) -> _TreeSize:
-        """That of the whole nested response, found without writing it out."""
+        """The size of the whole nested response, found without writing it out."""
         leaves = dict.fromkeys(self.leaves, _TreeSize(size=1, depth=0))
         operations = dict.fromkeys(ARITHMETIC, _joint_size)
         entries = self.tape.run(self.elimination.entries, leaves, operations)

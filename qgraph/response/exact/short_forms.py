@@ -1,4 +1,4 @@
-"""Choose how an exact response is written: over one denominator, or in named steps."""
+"""Choose how an exact response is written: over a common denominator, or in compound mirrors."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -40,11 +40,11 @@ _SMALL_STEPS = 1000  # of its reduction
 _SMALL_SIZE = 300  # weights in the whole of one without loops, written out
 _SMALL_TERMS = 300  # of its longest polynomial
 _FEW_POINTS = 64  # at which those terms are sampled
-_WEAK = 0.03  # an amplitude between two loops
+_WEAK = 0.03  # loops that are joined by a smaller amplitude are weakly coupled
 
 
 class _Substituted(NamedTuple):
-    """The weights as products of letters, by their node on the tape, and what names them."""
+    """The weights in placeholders, by their node on the tape, and the names given out so far."""
 
     placeholders: Placeholders
     leaves: dict[int, sp.Expr]
@@ -148,7 +148,7 @@ class ShortForms:
         return sampled_terms(tape, elimination, leaves, _FEW_POINTS) < _SMALL_TERMS
 
     def _has_weakly_coupled_loops(self) -> bool:
-        """Where those resonate together, Δ is a product of small numbers, which a sum loses."""
+        """Where such loops resonate together, Δ is tiny, and its expanded sum would cancel."""
         loops = self._elimination.loops
         groups = cycles(self._elimination.edges) if len(loops) > 1 else []
         coupled = {ends for x in groups if len(loops.keys() & dict(x)) > 1 for ends in x}

@@ -1,4 +1,4 @@
-"""Formulas that know their length before sympy, which is slow, has built them."""
+"""Candidate expressions, whose length is known before sympy, which is slow, has built them."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -16,14 +16,14 @@ from ..ring import Ring
 _BRACKETS = 2  # what a sum within a product costs the reader, in operations
 _PHASE = 3  # exp(I*x)
 _LARGEST_WHOLE = 10**7  # beside floats, a sum is not scaled to larger whole numbers
-_SIMPLEST, _CLOSE = 10**5, Fraction(1, 10**13)  # a denominator that so close a ratio has by design
+_SIMPLEST, _CLOSE = 10**5, Fraction(1, 10**13)  # a ratio this near so simple a fraction is it
 
 ONE = flint.fmpq(1)
 
 
 @dataclass(eq=False)
 class Subexpression:
-    """A factor that is no generator: a cosine, a named sum, or the sum of some `terms`."""
+    """A factor other than a generator: a cosine, a named sum, or the sum of some `terms`."""
 
     cost: int
     build: Callable[[], sp.Expr]
@@ -38,7 +38,10 @@ class Subexpression:
 
 @dataclass(eq=False)
 class Candidate:
-    """number · Π generator^power · Π block^power. The power of a phase may be half a whole one."""
+    """number · Π generator^power · Π subexpression^power.
+
+    The power of a phase may be a half-integer.
+    """
 
     ring: Ring
     number: flint.fmpq = ONE
@@ -130,7 +133,7 @@ def cost_of(candidate: Candidate) -> int:
 
 
 def _has_no_natural_sign(subexpression: Subexpression) -> bool:
-    """Whether a sum is a difference, which may as well be turned round."""
+    """Whether a sum is a difference, which reads as well with the opposite sign."""
     return not subexpression.is_named and any(term.number < 0 for term in subexpression.terms)
 
 
@@ -208,7 +211,7 @@ def _content(ring: Ring, numbers: list[flint.fmpq]) -> flint.fmpq:
 
 
 def _sign(terms: list[Candidate]) -> int:
-    """As the hand writes: 1 − R, and otherwise with most terms positive."""
+    """The sign that makes the constant positive, as in 1 − x, or else most of the terms."""
     for term in terms:
         if not term.powers and not term.subexpressions:
             return 1 if term.number > 0 else -1

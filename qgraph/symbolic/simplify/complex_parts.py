@@ -1,8 +1,8 @@
-"""Real sums of complex terms, as they are written by hand: |a|² + |b|² + 2 Re(ā·b).
+"""Moduli and real parts of complex symbols. A ring holds z and z̄; a paper has |z|², Re z and Im z.
 
-Symbols that may be complex. A ring holds z and conj(z); a paper has |z|², Re z and Im z.
-
-The real part of a long closed form.
+`squared_modulus`, `real_part` and `with_real_parts` write sums such as |a|² + |b|² + 2 Re(ā·b)
+without multiplying anything out. `with_moduli` and `in_real_parts` finish a form that comes from a
+ring, and `in_conjugates` prepares one for it. `re` is a real part that is never expanded.
 """
 
 from collections.abc import Callable, Collection, Iterable
@@ -14,11 +14,11 @@ from ..conjugation import conjugated
 from ..trees import atoms_in, object_array
 from .factors import shared_power
 
-_CONJUGATE_PENALTY = 1.25  # a form with no conjugate is worth this much more length
+_CONJUGATE_PENALTY = 1.25  # a form with no conjugate may be this much longer
 
 
 def conjugate(expression: sp.Expr, real: Collection[str]) -> sp.Expr:
-    """The symbols named in `real` count as real."""
+    """The complex conjugate. The symbols named in `real` count as real."""
     return conjugated(object_array([expression]), real)[0]
 
 
@@ -110,7 +110,7 @@ def in_real_parts(form: sp.Expr, shorten: Callable[[sp.Expr], sp.Expr]) -> sp.Ex
 
 
 def in_conjugates(values: list[object]) -> list[object]:
-    """Undo those spellings, which would hide from a ring what cancels."""
+    """Write |z|², Re z and Im z in z and z̄ again, so that a ring sees what cancels."""
     if all(not atom.is_Symbol or atom.is_real for atom in atoms_in(values)):
         return values
     leaves = _leaves(values)
@@ -167,7 +167,7 @@ def _with_leaves(node: sp.Expr, swaps: dict[sp.Expr, sp.Expr], done: dict[int, s
 
 
 class re(sp.Function):
-    """As sympy's own, and printed like it. But that one multiplies out whatever is substituted."""
+    """The real part, printed as `sympy.re` is. That one expands whatever is substituted in it."""
 
     nargs = 1
     is_real = True

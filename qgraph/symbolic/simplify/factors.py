@@ -1,7 +1,7 @@
 """The factors of a polynomial, given a ring's rules and relations.
 
 With t² = 1 − r², a polynomial has no one set of factors. So it is factored as it came, which shows
-an amplitude and its conjugate, and each factor again in its normal form, which shows the rest.
+a complex factor and its conjugate, and each factor again in its normal form, which shows the rest.
 """
 
 import itertools
@@ -25,6 +25,8 @@ _MOST_JOINED = 24  # factors, of which every pair is tried
 
 
 class PolynomialPower(NamedTuple):
+    """base^power."""
+
     base: Polynomial
     power: int
 
@@ -60,12 +62,12 @@ def _lowest(polynomial: Polynomial) -> flint.fmpq:
 
 
 def shared_power(*powers: int) -> int:
-    """The power that all have at least, on one side of the fraction."""
+    """The power nearest to 0 if all have one sign, and otherwise 0."""
     return min(powers) if min(powers) > 0 else max(powers) if max(powers) < 0 else 0
 
 
 def plain_factors(polynomial: Polynomial) -> list[PolynomialPower]:
-    """With all generators independent. The first may be a number."""
+    """The factors with all generators taken as independent. The first may be a number."""
     checkpoint()
     if len(polynomial) > MOST_TERMS_FACTORED or polynomial.total_degree() > _HIGHEST_DEGREE:
         content = polynomial.term_content()
@@ -112,7 +114,7 @@ class Factoring:
         return product
 
     def factors(self, polynomial: Polynomial) -> list[PolynomialPower]:
-        """Each in its normal form."""
+        """The factors of one polynomial, each in its normal form."""
         if len(polynomial) == 1 and self.ring.normal_form(polynomial) == polynomial:
             return [PolynomialPower(polynomial, 1)]
         key = str(polynomial)
@@ -205,7 +207,7 @@ class Factoring:
         return found
 
     def conjugate(self, polynomial: Polynomial) -> Polynomial:
-        """Times the phase that keeps its powers in their range.
+        """The complex conjugate, times the phase that keeps its powers from being negative.
 
         Generators with no partner count as real. That only guides which factors are multiplied
         together, so a complex one cannot make a form wrong.

@@ -1,4 +1,8 @@
-"""If floats came in, floats go out; but not where terms may cancel, as at a resonance."""
+"""Return floats for a formula that was given in floats, unless its terms may cancel.
+
+A ring reads each float as a fraction. Rounding those again is harmless in a product or in a sum of
+positive terms, but in a difference of nearly equal terms it would lose the result.
+"""
 
 import math
 
@@ -9,7 +13,7 @@ from ..polynomials import Polynomial
 from ..ring import Ring
 
 _HARMLESS_COEFFICIENTS = 1000  # in sum; terms this small lose few digits when they cancel
-_NOISY_DIGITS = 5  # a decimal that ends this far before the rounding begins is no accident
+_NOISY_DIGITS = 5  # a decimal this much shorter than the trusted digits is taken as exact
 _ROUNDINGS = 3  # in units of the last digit trusted
 _LARGEST_WHOLE = 10**7
 
@@ -17,9 +21,9 @@ _LARGEST_WHOLE = 10**7
 def with_floats(
     ring: Ring, form: sp.Expr, numerator: Polynomial, denominator: Polynomial, digits: float
 ) -> sp.Expr:
-    """The form of top/bottom, in floats where they are as good as its fractions.
+    """The `form` of numerator/denominator, in floats where they are as accurate as fractions.
 
-    A sum keeps all the `digits` that it has, since they may be all that is left at a dark fringe.
+    A sum keeps all the `digits` that it has, since its leading ones may cancel.
     """
     if not ring.inexact:
         return form
@@ -43,7 +47,7 @@ def _may_cancel(numerator: Polynomial, denominator: Polynomial) -> bool:
 
 
 def _has_positive_sums(form: sp.Expr, digits: float) -> bool:
-    """Whether each factor is nearly constant, or a sum of squares that rounds as amplitudes do."""
+    """Whether each factor is nearly constant, or a sum of squares, whose terms cannot cancel."""
     for factor in sp.Mul.make_args(form):
         base, _ = factor.as_base_exp()
         for term in base.args if base.is_Add and not _is_nearly_constant(base) else ():
@@ -70,7 +74,7 @@ def _is_square(factor: sp.Expr, digits: float) -> bool:
     if factor.is_number:
         return bool(factor.is_positive)
     base, power = factor.as_base_exp()
-    # A longer sum may hold several resonances, which doubles have no digits to spare for.
+    # A longer sum may be a product of several small differences, too small for doubles.
     is_safe = digits > DOUBLE_DIGITS or len(sp.Add.make_args(base)) <= 2
     return bool(power.is_even) and is_safe
 
@@ -86,7 +90,7 @@ def _rounded(node: sp.Expr, digits: int) -> sp.Expr:
         numbers = [x for x in node.args if x.is_number]
         others = [_rounded(x, digits) for x in node.args if not x.is_number]
         number = _rounded(node.func(*numbers), digits)
-        if node.is_Add and _is_nearly_constant(node):  # drop what never reaches its digits
+        if node.is_Add and _is_nearly_constant(node):  # drop terms below its last digit
             others = [x for x in others if _upper_bound(x) * 10 ** (digits - 1) > abs(number)]
         return node.func(number, *others)
     if node.is_Pow and node.exp.is_Integer:

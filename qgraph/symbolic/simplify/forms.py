@@ -1,6 +1,7 @@
 """From a ring back to sympy: as one fraction, as factors, or in the short form of a paper.
 
-The rules for short formulas, applied to a user's own.
+`fraction`, `factored` and `simplified_form` take a value in a ring. `simplified` makes the ring
+itself, and `shorten` is its public version, which never returns a longer formula.
 """
 
 import math
@@ -44,7 +45,7 @@ def simplified(values: Value, relations: Iterable[sp.Expr] = ()) -> Value: ...
 def simplified(values: object, relations: Iterable[sp.Expr] = ()) -> object:
     """`simplified_form` for a sympy expression or an array of them. Floats pass through.
 
-    It serves probabilities and complex amplitudes alike. `relations` are expressions that vanish,
+    It serves real and complex values alike. `relations` are expressions that vanish,
     and are used beside those of any enclosing `relations.assuming`.
     """
     if isinstance(values, sp.Basic):
@@ -55,7 +56,7 @@ def simplified(values: object, relations: Iterable[sp.Expr] = ()) -> object:
 
 
 def finished(value: Value) -> Value:
-    """A result as it is handed out, with squeezing in sinh and cosh. A ring would undo that."""
+    """A final result, with e^r and tanh r as sinh and cosh. It comes last: a ring would undo it."""
     if isinstance(value, sp.Expr) and value.has(sp.tanh, sp.exp):
         return with_hyperbolics(value, simplified)
     return value
@@ -170,7 +171,7 @@ def _is_real(ring: Ring, numerator: Polynomial, denominator: Polynomial) -> bool
 
 
 def _lacks_time_to_simplify(terms: int) -> bool:
-    """A form too long to read is as good as it stands, if tidying would pass the time limit."""
+    """Whether a form is too long to read, and another pass over it would exceed the time limit."""
     return terms > _LONGEST_READ and terms * _SECONDS_PER_TERM > seconds_left()
 
 

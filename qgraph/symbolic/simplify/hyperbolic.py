@@ -1,4 +1,4 @@
-"""Squeezing as it is written by hand: sinh²r, 1/cosh r, 1 + η cosh 2r or α²e^{2r} + sinh²r.
+"""Rewrite in hyperbolic functions: sinh²r, 1/cosh r, 1 + η cosh 2r or α²e^{2r} + sinh²r.
 
 A ring holds such a result in tanh r or in e^r. Either way each of its factors is a sum of powers of
 w = e^r over a power of cosh r. The factors sinh r, cosh r and w are taken out of each sum and
@@ -40,7 +40,7 @@ class _HyperbolicFactor(NamedTuple):
 
 
 class _Quotient(NamedTuple):
-    """top/(w^shift·cosh^cosh)."""
+    """numerator/(w^shift·cosh^cosh)."""
 
     numerator: Sum
     shift: int = 0
@@ -48,13 +48,13 @@ class _Quotient(NamedTuple):
 
 
 class _Unsuitable(Exception):
-    """An expression is no short sum of powers of w."""
+    """The expression is not a short sum of powers of w."""
 
 
 def with_hyperbolics(form: sp.Expr, shorten: Shorten) -> sp.Expr:
     """An equal form in the hyperbolic functions of each real angle, if that is shorter.
 
-    `shorten` tidies the coefficients, which do not hold the angle.
+    `shorten` simplifies the coefficients, which do not hold the angle.
     """
     angles = _angles(form) if tree_size(form) <= _LONGEST and not form.has(sp.Float) else []
     for angle in angles if len(angles) <= _MOST_ANGLES else ():
@@ -125,7 +125,7 @@ class _AngleRewriter:
         return _shortest(sp.Mul(*bases, sp.exp(c * self.angle), x) for x in dict.fromkeys(ways))
 
     def _ways(self, base: sp.Expr, power: sp.Expr) -> list[_HyperbolicFactor]:
-        """To write the base of a power. Under a root only what is positive is taken out."""
+        """The ways to write the base of a power. From a root, only positive factors come out."""
         if not power.is_Rational or not self._is_in(base):
             return []
         if power < 0 and self._has_squared_difference(base):
@@ -139,7 +139,7 @@ class _AngleRewriter:
         numerator, sinh = _divided(numerator, _SINH) if power.is_Integer else (numerator, 0)
         numerator, cosh = _divided(numerator, _COSH)
         numerator, exp = _divided(numerator, _W)
-        # A sum in e^r cancels for weak squeezing already; any other must not begin to.
+        # A sum given in e^r already cancels at small r. Any other must not be made to.
         may_cancel = any(self._multiple(x) for x in base.atoms(sp.exp))
         return [
             _HyperbolicFactor(form, sinh, cosh - below, sinh + cosh + exp - shift + middle)
@@ -148,9 +148,9 @@ class _AngleRewriter:
         ]
 
     def _sums(self, numerator: Sum, middle: int, may_cancel: bool) -> Iterator[sp.Expr]:
-        """top/w^middle in e^{nr}, in cosh nr and sinh nr, in powers of sinh r, or key by key."""
+        """numerator/w^middle in e^{nr}, in cosh nr and sinh nr, in powers of sinh r, or by keys."""
         is_accurate_near_zero = may_cancel or all(x(1) != 0 for x in numerator.values())
-        # Else e^{−r} would be cosh r − sinh r, which cancels for strong squeezing.
+        # Else e^{−r} would be cosh r − sinh r, which cancels at large r.
         is_balanced = all(_lowest(x) + x.degree() == 2 * middle for x in numerator.values())
         bases: list[Callable[[int], sp.Expr]] = []
         if is_accurate_near_zero:
@@ -211,7 +211,7 @@ class _AngleRewriter:
         return any(map(self._multiple, node.atoms(sp.exp, *_HYPERBOLIC)))
 
     def _has_squared_difference(self, base: sp.Expr) -> bool:
-        """Whether it holds a square such as (r − e^z)², which keeps its digits near threshold."""
+        """Whether it holds a square such as (r − e^z)², which stays accurate near its zero."""
         sums = (power.base for power in base.atoms(sp.Pow) if power.base.is_Add)
         return any(self._is_in(x) and x.free_symbols - self.angle.free_symbols for x in sums)
 

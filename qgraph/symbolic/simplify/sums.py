@@ -1,4 +1,4 @@
-"""Write a polynomial shortly, with its phases as they are.
+"""Write a polynomial as a short product or sum, with its phases left as exponentials.
 
 The search has a budget counted in terms, so that a formula comes out the same on every machine.
 """
@@ -28,7 +28,7 @@ class _NamedSum(NamedTuple):
 
 
 class SumWriter:
-    """Drafts for the polynomials of one ring."""
+    """Candidate expressions for the polynomials of one ring."""
 
     def __init__(self, ring: Ring, factoring: Factoring) -> None:
         self.ring = ring
@@ -38,11 +38,11 @@ class SumWriter:
         self._limit = _WORK
 
     def renew_budget(self) -> None:
-        """For the next value."""
+        """Allow the next value its own share of work."""
         self._limit = min(self._work + _WORK, _WORK_IN_ALL)
 
     def cached(self, kind: str, key: Polynomial, make: Callable[[], Candidate]) -> Candidate:
-        """A draft is made once, and counts against the budget then."""
+        """A candidate is made once, and counts against the budget then."""
         label = kind, str(key)
         if label not in self._candidates:
             self._work += len(key)

@@ -1,4 +1,11 @@
-"""Write a fraction in real factors where it has them, each in the shortest of several ways."""
+"""Write a fraction of polynomials in factors, each in the shortest of several ways.
+
+There are three styles:
+
+    fraction   real factors, in sines and cosines:   (1 − a)² + 4a sin²θ
+    amplitude  phases left as exponentials:          1 − a·e^{2iθ}
+    collected  one term for each power of some z:    1 − a·(1 + b)·z + b·z²
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import reduce
@@ -22,15 +29,15 @@ from .factors import (
 from .harmonics import FourierSeries, fourier_series, oscillation
 from .sums import SumWriter
 
-_LONGEST_SQUARED = 12  # terms of an amplitude whose |·|² is tried multiplied out
+_LONGEST_SQUARED = 12  # terms of a complex factor whose |·|² is tried multiplied out
 _MOST_MULTIPLIED = 20_000  # terms of a product that may turn out real
 _MOST_SEPARATED = 4  # phases, of which each is tried apart from the others
 _LARGEST_COEFFICIENT = 9  # of a collected sum that is scaled to whole numbers
-_CANCELLATION_PENALTY = 1.7  # a sum that cannot cancel is worth this much more length
+_CANCELLATION_PENALTY = 1.7  # a sum that cannot cancel may be this much longer
 
 
 class _RealFactor(NamedTuple):
-    """A factor, and how it is written. A modulus is an amplitude times its conjugate."""
+    """A factor, and how it is written. A modulus is a complex factor times its conjugate."""
 
     base: Polynomial | None  # None if it is too long to multiply out
     candidate: Candidate
@@ -39,7 +46,7 @@ class _RealFactor(NamedTuple):
 
 
 def _cost_with_cancellation(candidate: Candidate) -> float:
-    """(1 − R)² + 4R sin²φ keeps the digits at a resonance that 1 + R² − 2R cos 2φ loses."""
+    """Near a = 1 and φ = 0, (1 − a)² + 4a sin²φ stays accurate and 1 + a² − 2a cos 2φ does not."""
     may_cancel = any(
         term.number < 0
         or any(
@@ -53,7 +60,7 @@ def _cost_with_cancellation(candidate: Candidate) -> float:
 
 
 class Writer:
-    """Drafts for the values of one ring, which share many factors."""
+    """Writes the values of one ring, which share many factors. See `Factoring` for the option."""
 
     def __init__(self, ring: Ring, *, searches_roots: bool = True) -> None:
         self.ring = ring
@@ -61,7 +68,7 @@ class Writer:
         self._sums = SumWriter(ring, self.factoring)
 
     def fraction(self, numerator: Polynomial, denominator: Polynomial) -> Candidate:
-        """The shortest draft found. It is real if the value is."""
+        """The shortest candidate found. It is real if the value is."""
         self._sums.renew_budget()
         names, product = self._sums.factored(
             PolynomialPower(numerator, 1), PolynomialPower(denominator, -1)
@@ -76,7 +83,7 @@ class Writer:
         return real if real.cost < 2 * amplitude.cost else amplitude
 
     def amplitude(self, numerator: Polynomial, denominator: Polynomial) -> Candidate:
-        """The shortest draft found that leaves phases as they are."""
+        """The shortest candidate found that leaves phases as they are."""
         self._sums.renew_budget()
         candidate, product = self._sums.factored(
             PolynomialPower(numerator, 1), PolynomialPower(denominator, -1)
@@ -268,7 +275,7 @@ class Writer:
                     others = [x for x in pieces if x is not above and x is not below]
                     left = below.candidate ** (below.power + above.power)
                     candidate = self._multiplied(others) * ratio**above.power * left
-                    # A modulus keeps its digits at a null, where the difference would not.
+                    # A modulus stays accurate near its zero, and a difference does not.
                     if (
                         candidate.cost * (_CANCELLATION_PENALTY if above.is_modulus else 1)
                         < candidates[0].cost
