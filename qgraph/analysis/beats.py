@@ -41,11 +41,11 @@ from ..support.ports import (
     without_sideband,
 )
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import factored, simplified
 from ..symbolic.parse import tree_size
 from ..symbolic.precision import working_in
 from ..symbolic.rational.ring import Ring
 from ..symbolic.relations import assumed, assuming, bearing_on
+from ..symbolic.simplify.forms import factored, simplified
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ComplexResult, Parameter, Scalar
 from .metrology.dependence import Variation

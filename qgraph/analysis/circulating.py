@@ -14,7 +14,7 @@ from ..states.polarization import along_axes, jones_vector, polarization_of
 from ..support.deadline import timed
 from ..support.ports import Port, labels_of, port_index, port_of
 from ..symbolic.conjugation import conjugated
-from ..symbolic.forms import simplified
+from ..symbolic.simplify.forms import simplified
 from ..symbolic.types import RealResult
 
 

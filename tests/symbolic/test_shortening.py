@@ -1,4 +1,4 @@
-"""Short forms: equal to what floats give, real where they should be, and as the hand writes."""
+"""Short forms: equal to what floats give, real where they should be, and as a paper has them."""
 
 import pickle
 
@@ -11,10 +11,9 @@ from sympy import I, cos, exp, sin, sqrt
 
 import qgraph as qg
 from qgraph.interferometers import fabry_perot, mach_zehnder, membranes
-from qgraph.symbolic.forms import simplified
 from qgraph.symbolic.relations import assuming
-from qgraph.symbolic.shorten import shorten
-from qgraph.symbolic.shortening import sums
+from qgraph.symbolic.simplify import sums
+from qgraph.symbolic.simplify.forms import shorten, simplified
 
 r, t, R, S, loss, phi, theta, k, d1, d2 = sp.symbols("r t R S loss phi theta k d1 d2", real=True)
 LOSSLESS = [r**2 + t**2 - 1]
@@ -159,3 +158,9 @@ def test_shorten_names_bad_input():
         shorten({"a": 1})
     with pytest.raises(qg.QGraphError, match="A relation is"):
         shorten(r, relations=[3])
+
+
+def test_roots_of_a_symbol_and_its_conjugate_keep_their_sign_on_the_negative_axis():
+    z = sp.Symbol("z")
+    form = shorten(sqrt(z) * sqrt(z.conjugate()) * (1 + z.conjugate()))
+    assert form.subs(z, -2) == 2  # i√2·i√2·(1 − 2)

@@ -1,8 +1,14 @@
-"""The intermediates of a closed form: their symbols, and what each one is."""
+"""The intermediates of a closed form: their symbols, and the words that say what each one is.
 
+`ResponseNames` gives out the symbols. `VertexLocations` says where in a setup a vertex lies, for
+their descriptions. `Placeholders` puts symbols in place of the phases and formulas in the weights,
+so that the polynomial arithmetic does not take those apart.
+"""
+
+import math
 import re
-from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -10,6 +16,9 @@ import sympy as sp
 from ...network.conjugates import DAGGER
 from ...network.network import Network
 from ...support.ports import labels_of
+from ...symbolic.formulas import Names
+from ...symbolic.parse import tree_size
+from ..elimination import Ends
 
 PHASE = "z"
 ROUND_TRIP = "Phi"
@@ -18,10 +27,10 @@ TRANSMISSION = "tau"
 AMPLITUDE = "w"
 DENOMINATOR = "Delta"
 
-_GREEK = {"Φ": ROUND_TRIP, "ρ": REFLECTION, "τ": TRANSMISSION, "Δ": DENOMINATOR}
-_AS_TYPESET = str.maketrans({**_GREEK, **dict.fromkeys("_{}\\", "")})  # z1 looks like z_1
-_PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a sink
+_PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a loss channel
 _LONGEST_LIST = 32  # characters, of the parts of a compound
+_LONGEST_PLAIN = 12  # nodes in a factor that needs no name
+_HIGHEST_POWER = 8  # of a placeholder
 
 
 class Named(NamedTuple):
@@ -40,70 +49,54 @@ class Named(NamedTuple):
     relations: tuple[sp.Expr, ...] = ()
 
 
-class Names:
-    """Gives out symbols that look like none of the user's. Equal values get the same one.
+class ResponseNames(Names):
+    """The intermediates of one response. Equal values get the same symbol."""
 
-    Attributes:
-        values, meanings: by symbol, in the order that they were given out
-    """
-
-    def __init__(self, taken: Iterable[str]) -> None:
-        self.values: dict[sp.Symbol, sp.Expr] = {}
-        self.meanings: dict[sp.Symbol, str] = {}
-        self._taken = {name.translate(_AS_TYPESET) for name in taken}
+    def __init__(self, taken: Collection[str]) -> None:
+        super().__init__(taken)
+        self._user_names = taken
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
-        self._counts: Counter[str] = Counter()
 
-    def define(
+    def intermediate(
         self, letter: str, value: sp.Expr, meaning: str, *, numbered: bool = True
     ) -> sp.Symbol:
-        """The symbol for a value. A new one is the `letter` with the next free number."""
-        if value not in self._symbols:
-            name = letter
-            if numbered or letter in self._taken:
-                name = self._next(letter)
-            self._taken.add(name.translate(_AS_TYPESET))
-            symbol = self._symbols[value] = sp.Symbol(name)
-            self.values[symbol] = value
-            self.meanings[symbol] = meaning
-        return self._symbols[value]
+        """The symbol for a value. A new one is the `letter` with the next free number.
 
-    def _next(self, letter: str) -> str:
-        self._counts[letter] += 1
-        while f"{letter}{self._counts[letter]}" in self._taken:
-            self._counts[letter] += 1
-        return f"{letter}_{self._counts[letter]}"
+        Unless `numbered`, it is the letter alone, if that looks like none of the user's symbols.
+        """
+        if value not in self._symbols:
+            is_plain = not numbered and Names(self._user_names).define(letter, value).name == letter
+            symbol = self.define(letter, value) if is_plain else self.numbered(letter, value)
+            self._symbols[value] = symbol
+            self.descriptions[symbol] = meaning
+        return self._symbols[value]
 
     def named(
         self,
         entries: Sequence[sp.Expr],
-        written_out: Mapping[sp.Symbol, sp.Expr],
+        substituted: Mapping[sp.Symbol, sp.Expr],
         kept: Iterable[sp.Symbol] = (),
         late: Container[sp.Symbol] = (),
     ) -> Named:
-        """The entries with the definitions that they need, and those of `kept`.
+        """The entries with the definitions that they and the symbols in `kept` need.
 
-        The symbols in `written_out` give way to their values. Those that are `late` are defined
+        The symbols in `substituted` are replaced by their values. Those that are `late` are defined
         just before their first use.
         """
-        needed = set(kept).union(*(entry.free_symbols for entry in entries))
-        first_use: dict[sp.Symbol, int] = {}
-        for step, (symbol, value) in reversed(list(enumerate(self.values.items()))):
-            if symbol in needed:
-                first_use |= dict.fromkeys(value.free_symbols, step)
-                needed |= value.free_symbols
-        steps = {symbol: step for step, symbol in enumerate(self.values)}
+        needed = self.needed([*entries, *kept])
+        step = {symbol: n for n, (symbol, _) in enumerate(needed)}
+        first_use = {x: step[symbol] for symbol, value in needed[::-1] for x in value.free_symbols}
         order = sorted(
-            (symbol for symbol in self.values if symbol in needed and symbol not in written_out),
-            key=lambda x: (first_use.get(x, len(steps)) if x in late else steps[x], steps[x]),
+            (symbol for symbol in step if symbol not in substituted),
+            key=lambda x: (first_use.get(x, len(step)) if x in late else step[x], step[x]),
         )
-        definitions = [(symbol, self.values[symbol].xreplace(written_out)) for symbol in order]
-        meanings = {symbol: self.meanings[symbol] for symbol, _ in definitions}
-        return Named(definitions, [entry.xreplace(written_out) for entry in entries], meanings)
+        definitions = [(x, self.definitions[x].xreplace(substituted)) for x in order]
+        meanings = {symbol: self.descriptions[symbol] for symbol in order}
+        return Named(definitions, [entry.xreplace(substituted) for entry in entries], meanings)
 
 
-class Places:
-    """Where the vertices lie in a setup, as its sinks tell. A graph drawn by hand has no parts.
+class VertexLocations:
+    """Where the vertices lie in a setup, by its loss channels. A plain `Graph` has no parts.
 
     Attributes:
         part_of: the part that the light at a vertex enters or leaves
@@ -113,12 +106,12 @@ class Places:
     def __init__(self, network: Network) -> None:
         self.part_of: dict[str, str] = {}
         self.back_out: dict[str, str] = {}
-        for sink in network.metadata.loss_channels:
-            found = _PART.search(sink.name)
-            if found and sink.leaving:
+        for channel in network.metadata.loss_channels:
+            found = _PART.search(channel.name)
+            if found and channel.leaving:
                 part = found[1].removesuffix(DAGGER)
-                self.part_of |= dict.fromkeys([*sink.arriving, *sink.leaving], part)
-                self.back_out |= dict(zip(sink.arriving, sink.leaving))
+                self.part_of |= dict.fromkeys([*channel.arriving, *channel.leaving], part)
+                self.back_out |= dict(zip(channel.arriving, channel.leaving))
         self._rank = {part: n for n, part in enumerate(dict.fromkeys(self.part_of.values()))}
 
     def parts(self, vertices: Iterable[str]) -> list[str]:
@@ -151,8 +144,102 @@ def label_words(vertex: str) -> str:
 
 
 def compound_words(parts: Sequence[str]) -> str:
-    """Some parts, in order, taken as one."""
+    """The name of a compound of parts, such as "m1 + m2"."""
     listed = " + ".join(parts[:_LONGEST_LIST])
     if len(parts) <= 2 or len(listed) <= _LONGEST_LIST:
         return listed
     return f"{parts[0]} + … + {parts[-1]}"
+
+
+class Placeholders:
+    """Each weight as a product of numbers, symbols, simple square roots and placeholder symbols.
+
+    Attributes:
+        weights: those products, by the weight
+        phases: the symbols for exponentials; e^{ikd} and e^{2ikd} are powers of one
+        long: the symbols for whole weights that are worth a name, such as a slab's
+        short: the values of the symbols for all the rest, such as cos θ or a float
+    """
+
+    def __init__(
+        self, edge_of: Mapping[sp.Expr, Ends], locations: VertexLocations, names: ResponseNames
+    ) -> None:
+        self.phases: dict[sp.Symbol, None] = {}
+        self.long: dict[sp.Symbol, None] = {}
+        self.short: dict[sp.Symbol, sp.Expr] = {}
+        self._dummies: dict[sp.Expr, sp.Symbol] = {}
+        self._names = names
+        self._locations = locations
+        self._rates: dict[sp.Expr, set[sp.Rational]] = defaultdict(set)
+        for weight in edge_of:
+            for factor in sp.Mul.make_args(weight):
+                if isinstance(factor, sp.exp):
+                    rate, angle = factor.args[0].as_coeff_Mul(rational=True)
+                    self._rates[angle].add(rate)
+        self.weights = {weight: self._product(weight, ends) for weight, ends in edge_of.items()}
+
+    def values(self) -> dict[sp.Symbol, sp.Expr]:
+        """What each placeholder stands for."""
+        return self.short | {x: self._names.definitions[x] for x in [*self.phases, *self.long]}
+
+    def _product(self, weight: sp.Expr, ends: Ends) -> sp.Expr:
+        if weight.is_Atom and not weight.is_Float:
+            return weight
+        plain, phases, others = [], [], []
+        for factor in sp.Mul.make_args(weight):
+            if _is_plain(factor):
+                plain.append(factor)
+            elif isinstance(factor, sp.exp) and factor.has(sp.I):
+                phases.append(factor)
+            else:
+                others.append(factor)
+        has_inner_phase = any(x.has(sp.exp) and x.has(sp.I) for x in others)
+        if not has_inner_phase and sum(map(tree_size, others)) <= _LONGEST_PLAIN:
+            powers = [self._phase(factor, ends) for factor in phases]
+            return sp.Mul(*plain, *powers, *map(self._placeholder, others))
+        source, target = ends
+        kind = "reflection" if self._locations.back_out.get(source) == target else "amplitude"
+        meaning = f"{kind} {self._locations.along(source, target)}"
+        symbol = self._names.intermediate(AMPLITUDE, weight, meaning)
+        self.long[symbol] = None
+        return symbol
+
+    def _phase(self, exponential: sp.exp, ends: Ends) -> sp.Expr:
+        rate, angle = exponential.args[0].as_coeff_Mul(rational=True)
+        rates = self._rates[angle]
+        step = sp.Rational(math.gcd(*(x.p for x in rates)), math.lcm(*(x.q for x in rates)))
+        if max(map(abs, rates)) > _HIGHEST_POWER * step:
+            step = abs(rate)
+        if max(rates) < 0:
+            step = -step
+        value = exponential if step == rate else sp.exp(step * angle)
+        where = self._locations.along(*ends)
+        meaning = f"one-way phase {where}" if where.startswith("between") else f"phase {where}"
+        symbol = self._names.intermediate(PHASE, value, meaning)
+        self.phases[symbol] = None
+        return symbol ** (rate / step)
+
+    def _placeholder(self, factor: sp.Expr) -> sp.Expr:
+        base, power = factor, sp.S.One
+        if factor.is_Pow and factor.exp.is_Integer and 0 < factor.exp <= _HIGHEST_POWER:
+            base, power = factor.args
+        if base not in self._dummies:
+            # Named by their order, since that decides the order of a polynomial's terms.
+            symbol = self._dummies[base] = sp.Dummy(f"x{len(self._dummies):04}")
+            self.short[symbol] = base
+        return self._dummies[base] ** power
+
+
+def _is_plain(factor: sp.Expr) -> bool:
+    """Whether a ring of polynomials takes this factor, and gives it back as it is."""
+    if factor.is_Rational or factor.is_Symbol or factor is sp.I:
+        return True
+    if not factor.is_Pow:
+        return False
+    base, power = factor.args
+    if power.is_Integer:
+        return bool(base.is_Symbol and 0 < power <= _HIGHEST_POWER)
+    if power != sp.S.Half or tree_size(base) > _LONGEST_PLAIN:
+        return False
+    terms = (term.as_coeff_Mul(rational=True)[1] for term in sp.Add.make_args(base))
+    return all(term.is_Symbol or term == 1 for term in terms)

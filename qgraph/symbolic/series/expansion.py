@@ -15,9 +15,9 @@ import sympy as sp
 
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
-from ..forms import factored, fraction, simplified
 from ..rational.ring import Ring
 from ..relations import bearing_on
+from ..simplify.forms import factored, fraction, simplified
 from ..tape.tape import Tape
 from ..trees import symbols_in
 from .power_series import Power, PowerSeries, TooFewTerms, conjugate, require_divisor, short_form

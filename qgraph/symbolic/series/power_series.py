@@ -14,10 +14,10 @@ import sympy as sp
 
 from ...support.errors import QGraphError, brief
 from ..conjugation import conjugated
-from ..forms import simplified_form
 from ..rational.polynomials import Ratio, largest_coefficient, places_used
 from ..rational.ring import Ring
 from ..rational.zero_tests import vanishes_for_positive_symbols
+from ..simplify.forms import simplified_form
 from ..trees import object_array
 
 Power: TypeAlias = Fraction | float

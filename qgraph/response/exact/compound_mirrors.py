@@ -1,8 +1,11 @@
-"""A large response in named steps: parts are joined into compound mirrors, one at a time.
+"""A large response in named steps: components are joined into compound mirrors, one at a time.
 
 Joining two mirrors closes a round trip Φ, and leaves one mirror with a reflection ρ and a
 transmission τ. That is the elimination of the vertices between them, so it holds for any graph.
 The length of the result grows as the number of steps does, and Δ = det(1 − A) = Π (1 − Φ).
+
+`over_one_denominator` keeps only the innermost cavities of a nested entry as compound mirrors. The
+paper writes a Michelson with arm cavities that way: as a plain one, in the arms' reflections.
 """
 
 import heapq
@@ -13,6 +16,9 @@ from typing import TypeAlias
 import sympy as sp
 
 from ...support.tasks import checkpoint
+from ...symbolic.parse import tree_size
+from ...symbolic.rational.ring import Ring
+from ...symbolic.simplify.forms import factored
 from ..elimination import Ends, cycles
 from .names import (
     AMPLITUDE,
@@ -20,11 +26,17 @@ from .names import (
     REFLECTION,
     ROUND_TRIP,
     TRANSMISSION,
-    Names,
-    Places,
+    ResponseNames,
+    VertexLocations,
     compound_words,
     label_words,
 )
+
+_LONGEST = 2000  # nodes
+_MOST_MIRRORS = 4
+_MOST_GENERATORS = 16
+_MUCH_SHORTER = 2  # the nested form is more accurate, so another must be this much shorter
+
 
 _Vertex: TypeAlias = str | int  # an integer is a terminal, as in `elimination`
 
@@ -33,7 +45,7 @@ _MOST_TERMS = 4  # of a sum without a name
 _FACTORS_IN_A_LINE = 7  # of Δ
 
 
-class Compounding:
+class CompoundMirrors:
     """A graph whose vertices are eliminated with names for the new weights.
 
     A weight is always a short sum of products of symbols and of factors 1/(1 − Φ).
@@ -44,11 +56,11 @@ class Compounding:
         edges: Mapping[Ends, sp.Expr],
         sources: Sequence[str],
         targets: Sequence[str],
-        places: Places,
-        names: Names,
+        locations: VertexLocations,
+        names: ResponseNames,
     ) -> None:
         self._edges = edges
-        self._places = places
+        self._locations = locations
         self._names = names
         self._ports = [*sources, *targets]  # by terminal
         self._feeders = range(len(sources))
@@ -70,19 +82,19 @@ class Compounding:
 
     def by_parts(self) -> None:
         """Eliminate every vertex, by joining neighbouring parts."""
-        places = self._places
+        locations = self._locations
         left: dict[str, list[str]] = defaultdict(list)  # the vertices of each compound
         for vertex in dict.fromkeys([*self._out_of, *self._into]):
             if isinstance(vertex, str):
-                left[places.part_of.get(vertex, vertex)].append(vertex)
-        parts = {part: [part] for part in places.in_order(left)}
-        crossing = [tuple(places.parts(ends)) for ends in self._edges]
-        terminals = [part for port in self._ports for part in places.parts([port])]
+                left[locations.part_of.get(vertex, vertex)].append(vertex)
+        parts = {part: [part] for part in locations.in_order(left)}
+        crossing = [tuple(locations.parts(ends)) for ends in self._edges]
+        terminals = [part for port in self._ports for part in locations.parts([port])]
         for part in parts:
             left[part] = self._close(left[part], [part], f"through {part}")
         for kept, joined in _joins(list(parts), crossing, terminals):
             sides = compound_words(parts[kept]), compound_words(parts[joined])
-            parts[kept] = places.in_order([*parts[kept], *parts.pop(joined)])
+            parts[kept] = locations.in_order([*parts[kept], *parts.pop(joined)])
             vertices = left[kept] + left.pop(joined)
             left[kept] = self._close(vertices, parts[kept], f"between {sides[0]} and {sides[1]}")
 
@@ -109,7 +121,7 @@ class Compounding:
         return left
 
     def _name_amplitudes(self, left: list[str], parts: list[str], *, resonates: bool) -> None:
-        """What returns to the port that it came from is a reflection."""
+        """Name a compound's edges. One that returns to the port it came from is a reflection."""
         terminals = [x for v in left for x in [*self._into[v], *self._out_of[v]] if type(x) is int]
         own: dict[_Vertex, None] = dict.fromkeys([*left, *terminals])
         edges = [(u, v) for u in own for v in self._out_of[u] if v in own]
@@ -119,10 +131,10 @@ class Compounding:
             if weight.is_Atom or not (resonates or weight.is_Add):
                 continue
             start, end = self._vertex(source), self._vertex(target)
-            sides = [self._places.part_of.get(x, x) for x in (start, end)]
+            sides = [self._locations.part_of.get(x, x) for x in (start, end)]
             if len(edges) > 4 or len(parts) == 1:  # it has more than two sides
                 sides = [start, end]
-            if self._places.back_out.get(start) == end:
+            if self._locations.back_out.get(start) == end:
                 letter, meaning = REFLECTION, f"reflection of {whole}, at {sides[0]}"
             elif len(edges) <= 4:
                 letter, meaning = TRANSMISSION, f"transmission of {whole}"
@@ -130,7 +142,7 @@ class Compounding:
                 letter, meaning = TRANSMISSION, f"transmission of {whole}, {start} to {end}"
             if len(edges) <= 4:
                 meaning += label_words(start)
-            self._set(source, target, self._names.define(letter, weight, meaning))
+            self._set(source, target, self._names.intermediate(letter, weight, meaning))
 
     def _vertex(self, vertex: _Vertex) -> str:
         return self._ports[vertex] if isinstance(vertex, int) else vertex
@@ -143,7 +155,7 @@ class Compounding:
         if not weight.is_Add and len(weight.args) <= _MOST_FACTORS:
             return weight
         meaning = f"amplitude from {self._vertex(source)} to {self._vertex(target)}"
-        return self._names.define(AMPLITUDE, weight, meaning)
+        return self._names.intermediate(AMPLITUDE, weight, meaning)
 
     def _eliminate(self, vertex: str, where: str) -> None:
         checkpoint()
@@ -153,7 +165,7 @@ class Compounding:
             del outgoing[vertex]
             symbol = loop
             if not loop.is_Atom:
-                symbol = self._names.define(ROUND_TRIP, loop, f"round trip {where}")
+                symbol = self._names.intermediate(ROUND_TRIP, loop, f"round trip {where}")
             self._loops[vertex] = 1 - symbol
             turns = 1 / self._loops[vertex]
         for target, weight in outgoing.items():
@@ -200,7 +212,7 @@ class Compounding:
 
     def _delta(self, factors: list[sp.Expr], is_one_of_several: bool) -> sp.Symbol:
         """Π (1 − Φ), gathered a line at a time."""
-        define = self._names.define
+        define = self._names.intermediate
         product = sp.S.One
         done = 0
         while len(factors) - done > _FACTORS_IN_A_LINE:
@@ -216,14 +228,14 @@ class Compounding:
         return define(DENOMINATOR, product, meaning, numbered=is_one_of_several)
 
     def _over(self, deltas: Mapping[sp.Symbol, Counter[sp.Expr]], entry: sp.Expr) -> sp.Expr:
-        """The entry with its named products written out, if that brings a whole Δ to light."""
+        """The entry with its named products written out, if all the factors of a Δ then appear."""
         if not deltas:
             return entry
         powers: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         pending = [entry]
         while pending:
             for factor in sp.Mul.make_args(pending.pop()):
-                value = self._names.values.get(factor)
+                value = self._names.definitions.get(factor)
                 if value is not None and value.is_Mul:
                     pending.append(value)
                 else:
@@ -248,7 +260,7 @@ def _times(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 
 def _has_factors_of(product: sp.Expr, other: sp.Expr) -> bool:
-    """A quick look at the symbols, which saves most of the multiplications."""
+    """A necessary test on the symbols alone, which saves most of the multiplications."""
     return not other.is_Add and other.free_symbols <= product.free_symbols
 
 
@@ -291,3 +303,32 @@ def _joins(
                 links[other][a] += count
         for other in links[a]:
             heapq.heappush(heap, priority(a, other))
+
+
+def over_one_denominator(entry: sp.Expr) -> sp.Expr:
+    """An equal form that is much shorter, or else the entry itself."""
+    if tree_size(entry, most=_LONGEST) == _LONGEST:
+        return entry
+    mirrors = [total for total in entry.atoms(sp.Add) if _is_compound_mirror(total)]
+    if not 1 < len(mirrors) <= _MOST_MIRRORS or entry.has(sp.Float):
+        return entry
+    mirrors.sort(key=sp.default_sort_key)
+    placeholders = {mirror: sp.Dummy(f"mirror{n}") for n, mirror in enumerate(mirrors)}
+    outer = entry.xreplace(placeholders)
+    ring = Ring([outer])
+    if not _depth(outer) or len(ring.meanings) > _MOST_GENERATORS:
+        return entry
+    form = factored(ring, outer).xreplace({symbol: x for x, symbol in placeholders.items()})
+    return form if _MUCH_SHORTER * sp.count_ops(form) < sp.count_ops(entry) else entry
+
+
+def _is_compound_mirror(total: sp.Add) -> bool:
+    """Whether it is such as r − t²·z/(1 − Φ), with no loop inside Φ."""
+    factors = (factor for term in total.args for factor in sp.Mul.make_args(term))
+    return _depth(total) == 1 and any(x.is_Pow and _depth(x) for x in factors)
+
+
+def _depth(node: sp.Expr) -> int:
+    """How many sums in denominators lie within one another."""
+    is_loop = node.is_Pow and node.base.is_Add and node.exp.is_negative
+    return bool(is_loop) + max(map(_depth, node.args), default=0)

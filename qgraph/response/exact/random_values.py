@@ -1,6 +1,7 @@
-"""Try a symbolic reduction in floats, at random values, to learn what sympy would be slow to see.
+"""Evaluate a symbolic reduction in floats, at random values, to find what sympy would be slow to.
 
-The seed is fixed, so a graph always gets the same verdict.
+That is whether a loop always has weight 1, whether a cycle always diverges, and how many terms the
+polynomials have. The seed is fixed, so a graph always gets the same answer.
 """
 
 import math
@@ -10,8 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ...network.propagation import Translator
-from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError
+from ...support.deadline import unless_refused
 from ...support.tasks import checkpoint
 from ...symbolic.precision import evaluated, generic_values, working_in, written_digits
 from ...symbolic.tape.arithmetic import OPERATIONS
@@ -21,18 +21,18 @@ from ...symbolic.types import Numeric
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Elimination, Ends, cycles
 
-_TRIALS = 24
+_POINTS = 24
 _PHASE_STRETCH = 40  # takes values below 1 several times round the circle
 _SAME = 1e-9  # numbers that agree this well at random values are compared in more digits
 _SPARE_DIGITS = 50
 _LARGEST_IN_DIGITS = 16  # vertices of a cycle
-_DAMPED = 1e-3  # the total weight left to a cycle that is not under suspicion
+_DAMPED = 1e-3  # the total weight given to a cycle that is not being tested
 
 
-class Trials:
+class RandomEvaluation:
     """The weights of a reduction's loops and edges at random values of the symbols.
 
-    In the first trial every symbol lies between 0 and 1, as a reflectivity does.
+    At the first point every symbol lies between 0 and 1, as a reflectivity does.
     `leaves` are the weights of the graph, by their node on the tape.
     """
 
@@ -49,8 +49,8 @@ class Trials:
         loops = elimination.loops
         edges = elimination.edges
         with np.errstate(all="ignore"):
-            trials: dict[int, Numeric] = dict(_at_random(leaves, symbols))
-            results = np.array(tape.run([*loops.values(), *edges.values()], trials, OPERATIONS))
+            samples: dict[int, Numeric] = dict(_at_random(leaves, symbols))
+            results = np.array(tape.run([*loops.values(), *edges.values()], samples, OPERATIONS))
         self._loops = dict(zip(loops, results))
         self._edges = dict(zip(edges, results[len(loops) :]))
 
@@ -64,10 +64,10 @@ class Trials:
         That can be said only of a cycle whose weights have fixed moduli. The other cycles are
         damped, so that the dense method objects to none of them.
         """
-        first_trial = {ends: weight[0] for ends, weight in self._edges.items()}
+        first_point = {ends: weight[0] for ends, weight in self._edges.items()}
         is_suspect = False
         for cycle in cycles(self._edges):
-            weights = np.array([self._edges[ends] for ends in cycle]).T  # (trial, edge)
+            weights = np.array([self._edges[ends] for ends in cycle]).T  # (point, edge)
             moduli = np.abs(weights)
             has_fixed_moduli = np.allclose(moduli, moduli[0], rtol=_SAME, atol=0)
             seems_unstable = has_fixed_moduli and Adjacency(cycle).unstable(weights).all()
@@ -75,10 +75,10 @@ class Trials:
                 is_suspect = True
             else:
                 total = max(_DAMPED, moduli[0].sum())
-                first_trial.update(zip(cycle, weights[0] * _DAMPED / total))
+                first_point.update(zip(cycle, weights[0] * _DAMPED / total))
         if is_suspect:
             adjacency = Adjacency(self._edges, [*sources, *targets])
-            sum_of_walks(adjacency, [np.array(list(first_trial.values()))], sources, targets)
+            sum_of_walks(adjacency, [np.array(list(first_point.values()))], sources, targets)
 
     def _decays_slowly(self, cycle: Sequence[Ends]) -> bool:
         """Whether exact weights lose a little on each round trip, too little for floats to see."""
@@ -110,25 +110,21 @@ class Trials:
 
 
 def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[int, np.ndarray]:
-    """Each leaf's weight in every trial. One that has no numeric value is a random number."""
+    """Each leaf's weight at every point. One that has no numeric value is a random number."""
     random = np.random.default_rng(0)
-    values = {name: random.uniform(0.1, 0.9, _TRIALS) for name in sorted(symbols)}
-    for trials in values.values():
-        trials[1:] *= _PHASE_STRETCH
-    stand_ins = {leaf: random.uniform(0.1, 0.9, _TRIALS) + 0j for leaf in leaves}
+    values = {name: random.uniform(0.1, 0.9, _POINTS) for name in sorted(symbols)}
+    for samples in values.values():
+        samples[1:] *= _PHASE_STRETCH
+    stand_ins = {leaf: random.uniform(0.1, 0.9, _POINTS) + 0j for leaf in leaves}
     tape = Tape()
     translate = Translator(tape, values)
     nodes = {}
     for leaf, weight in leaves.items():
         if not _is_measured(weight):  # a random frequency would lie outside the data
-            try:
+            with unless_refused():
                 nodes[leaf] = translate(weight)
-            except OutOfTime:
-                raise
-            except QGraphError:
-                continue
     sweep = Program(tape, list(nodes.values())).sweep(values, 0)  # 0: not worth compiling
-    return stand_ins | dict(zip(nodes, sweep(values, _TRIALS)))
+    return stand_ins | dict(zip(nodes, sweep(values, _POINTS)))
 
 
 def _is_measured(weight: sp.Expr) -> bool:
