@@ -86,12 +86,11 @@ def bogoliubov_network(network: Network, pumps: Sequence[Pump]) -> Network:
 
 
 def _conjugate_loss(loss: LossChannel) -> LossChannel:
-    return LossChannel(
-        loss.name + DAGGER,
-        tuple(map(partner, loss.arriving)),
-        tuple(map(partner, loss.leaving)),
-        None if loss.fractions is None else tuple(map(for_idler, loss.fractions)),
-        loss.is_truncation,
+    return loss._replace(
+        name=loss.name + DAGGER,
+        arriving=tuple(map(partner, loss.arriving)),
+        leaving=tuple(map(partner, loss.leaving)),
+        fractions=None if loss.fractions is None else tuple(map(for_idler, loss.fractions)),
     )
 
 

@@ -21,7 +21,7 @@ class LossChannel(NamedTuple):
 
     That difference hides a small loss in rounding. So `fractions` says, where it is known, how much
     of the power at each arriving vertex is absorbed here. One that `is_truncation` is no real loss,
-    but light past the last sideband that is kept.
+    but light past the last sideband that is kept. A connection or an open port has no `component`.
     """
 
     name: str
@@ -29,6 +29,7 @@ class LossChannel(NamedTuple):
     leaving: tuple[str, ...] = ()
     fractions: tuple[Scalar, ...] | None = None
     is_truncation: bool = False
+    component: str | None = None
 
     def rewritten(self, rewrite: Rewrite) -> LossChannel:
         if self.fractions is None:

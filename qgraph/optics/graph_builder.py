@@ -228,7 +228,8 @@ class _GraphBuilder:
             tuple(ends.into[port] for port in part.ports),
             tuple(ends.out_of[port] for port in part.ports),
             absorbed_fractions(part),
-            truncates,
+            is_truncation=truncates,
+            component=name,
         )
         self._add_loss(loss, labels, beyond)
         self.loss_channels += [LossChannel(past, (x,), (), (1,), shifts) for x in beyond]

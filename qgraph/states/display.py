@@ -13,8 +13,9 @@ from ..support.typesetting.tables import SHOWN, plain_text
 from ..support.typesetting.term_order import shared_number
 from ..support.typesetting.text import wrapped
 from .basis import Listed
-from .density import Density, FockKet, Ket
+from .density import Density, FockKet, Ket, ListedKet
 from .gaussian.density import Recipe, gaussian_form_of, is_expanded_on_demand
+from .gaussian.state import occupied_fock_modes
 
 _MOST_SUBSCRIPTS = 4
 _ROUNDING = 1e-15  # of the largest amplitude: what interference may leave of one that cancels
@@ -116,7 +117,9 @@ def summary(density: Density) -> str:
         return " ⊗ ".join(words)
     if form.recipe is None:
         part, is_dephased = form.gaussian.fock_part, bool(form.gaussian.lasers.size)
-        is_empty = part is None or (isinstance(part, FockKet) and not any(part.occupation))
+        is_empty = part is None or (
+            isinstance(part, ListedKet) and not occupied_fock_modes(part).any()
+        )
         rest = "" if is_empty and not is_dephased else " with a non-Gaussian part"
         return f"Gaussian state{rest} in {modes}"
     return _call(form.recipe)

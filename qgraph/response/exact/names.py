@@ -6,14 +6,12 @@ so that the polynomial arithmetic does not take those apart.
 """
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Collection, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
 
-from ...network.conjugates import DAGGER
 from ...network.network import Network
 from ...support.ports import labels_of
 from ...symbolic.formulas import Names
@@ -27,7 +25,6 @@ TRANSMISSION = "tau"
 AMPLITUDE = "w"
 DENOMINATOR = "Delta"
 
-_PART = re.compile(r"(?:^|\s)in (?!the connection )(.+)")  # in the name of a loss channel
 _LONGEST_LIST = 32  # characters, of the parts of a compound
 _LONGEST_PLAIN = 12  # nodes in a factor that needs no name
 _HIGHEST_POWER = 8  # of a placeholder
@@ -107,10 +104,9 @@ class VertexLocations:
         self.part_of: dict[str, str] = {}
         self.back_out: dict[str, str] = {}
         for channel in network.metadata.loss_channels:
-            found = _PART.search(channel.name)
-            if found and channel.leaving:
-                part = found[1].removesuffix(DAGGER)
-                self.part_of |= dict.fromkeys([*channel.arriving, *channel.leaving], part)
+            if channel.component is not None:
+                ends = [*channel.arriving, *channel.leaving]
+                self.part_of |= dict.fromkeys(ends, channel.component)
                 self.back_out |= dict(zip(channel.arriving, channel.leaving))
         self._rank = {part: n for n, part in enumerate(dict.fromkeys(self.part_of.values()))}
 
