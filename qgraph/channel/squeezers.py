@@ -137,6 +137,7 @@ def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Ta
     )
     emitted = emitted_covariance(squeezer_gains(point, exact, numerics))
     if not exact:
+        emitted = numerics.perturbed(emitted, 2)  # cosh² − sinh² is 1 only to rounding
         _warn_near_the_last_sideband(experiment, from_exits.value[..., : len(rows), :])
     # `adjoint` exchanges each column with its partner, which here is the opposite sideband's.
     opposite = np.array(_opposites(squeezers_of(point.source).pumps))

@@ -90,6 +90,16 @@ def test_fisher_informations_add_over_the_carrier_and_each_pair_of_sidebands():
     assert qg.fisher_information(setup, vacuum, "r", {"r": 0.2}) == pytest.approx(2 + 4)
 
 
+@pytest.mark.parametrize(("sidebands", "expected"), [(None, 2), (1, 2 + 4)])
+def test_the_rounding_of_a_squeezers_gain_is_no_loss_that_sets_in(sidebands, expected):
+    """An odd count has P = 0, where any ∂P that rounding left would give infinity."""
+    setup = in_line(qg.Squeezer("r"), sidebands=sidebands)
+    vacuum = qg.fock({"A@0" if sidebands else "A": 0})
+    for r in np.linspace(0.1, 0.32, 12):
+        found = qg.fisher_information(setup, vacuum, "r", {"r": r})
+        assert found == pytest.approx(expected, rel=1e-9)
+
+
 @pytest.mark.parametrize("r", [0.3, sp.Rational(3, 10)])
 def test_a_strength_that_differs_between_opposite_sidebands_is_refused(r):
     tilted = qg.Squeezer(r * (1 + sp.Symbol("detuning", real=True) / 10**10))
