@@ -10,5 +10,5 @@ Start at `errors`, which has the exceptions and the helpers that word them.
   `precision` sets flint's working precision.
 - `typesetting/` writes expressions and tables as text and LaTeX, and `streams` spells out the
   characters that a pipe's encoding lacks.
-- `lazy` imports names on first use.
+- `decoding` turns a file's bytes into text, and `lazy` imports names on first use.
 """

@@ -2,8 +2,7 @@
 
 Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
 `nonreciprocal`, `polarizing`, `modulators`, `delay`, `squeezer` and `multiport`, whose files are
-read by `touchstone` and `lumerical` with the help of `measured`. A new part goes in its family's
-file and in `FILE_TYPES` below.
+read in `optics.measured`. A new part goes in its family's file and in `FILE_TYPES` below.
 """
 
 from .base import Component
