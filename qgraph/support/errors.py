@@ -19,6 +19,14 @@ class LimitExceeded(QGraphError):
     """A job was refused, or stopped, at one of `qg.limits`."""
 
 
+class UnknownName(QGraphError):
+    """A `name` is not among those of its `kind`, such as "port" or "parameter"."""
+
+    def __init__(self, message: str, kind: str = "", name: object = None) -> None:
+        super().__init__(message)
+        self.kind, self.name = kind, name
+
+
 def brief(value: object, width: int = 60) -> str:
     """The value as a message quotes it: its repr, cut to one short line."""
     try:
@@ -44,12 +52,11 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f" Did you mean {folded[near[0]]!r}?" if near else ""
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> QGraphError:
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownName:
     """The error to raise for a name that is not among `known`. `kind` is a word such as "port"."""
     known = list(known)
-    return QGraphError(
-        f"Unknown {kind} {brief(name)}.{suggestion(name, known)} Choose from: {listing(known)}."
-    )
+    hint = f"{suggestion(name, known)} Choose from: {listing(known)}."
+    return UnknownName(f"Unknown {kind} {brief(name)}.{hint}", kind, name)
 
 
 @contextmanager

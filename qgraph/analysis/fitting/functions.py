@@ -11,7 +11,7 @@ import sympy as sp
 from ...network.bound_system import Value, formulas_among, missing_values_error
 from ...network.dispersion import names_reached
 from ...response.values import value_of
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
 from .differences import Differences, Limits
@@ -90,8 +90,8 @@ class Function:
             offered = self._offered(given)
             try:
                 self._numbers(self._call(offered))
-            except QGraphError as error:
-                refused = {x for x in offered if f"Unknown parameter {brief(x)}" in str(error)}
+            except UnknownName as error:
+                refused = {x for x in offered if (error.kind, error.name) == ("parameter", x)}
                 if not refused - system_names:
                     raise
                 self._passed -= refused
