@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 import qgraph as qg
-from qgraph.analysis.fitting.differences import Differences
+from qgraph.analysis.fitting.differences import FiniteDifferences
 
 X = np.linspace(0.2, 3, 9)
 WIRE = [[1]]
 
 
-def errors_of(model, place, sigma):
+def errors_of(model, x, sigma):
     """From the slopes of a closed form, by a complex step."""
-    steps = 1e-30j * np.eye(len(place))
-    slopes = np.array([(model(*(place + h)).imag / 1e-30 / sigma).ravel() for h in steps])
+    steps = 1e-30j * np.eye(len(x))
+    slopes = np.array([(model(*(x + h)).imag / 1e-30 / sigma).ravel() for h in steps])
     return np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T)))
 
 
@@ -36,7 +36,7 @@ def test_differences_find_their_step(size, start, noise, error):
     def line(values):
         return (1 + noise * rng.uniform(-1, 1, 9)) / (1 + (values["a"] / size - start - X) ** 2)
 
-    slopes = Differences(line, {}).terms({"a": start * size}, ["a"])[:, 1]
+    slopes = FiniteDifferences(line, {}).terms({"a": start * size}, ["a"])[:, 1]
     np.testing.assert_allclose(slopes * size, 2 * X / (1 + X**2) ** 2, atol=error)
 
 
@@ -45,7 +45,7 @@ def test_differences_keep_to_one_side_of_a_bound_or_a_refusal():
         assert values["a"] >= 2
         return values["a"] ** 3 + np.exp(values["b"] * X) + 0 * math.sqrt(1 - values["b"])
 
-    terms = Differences(cubic, {"a": (2, 3)}).terms({"a": 2.0, "b": 1.0}, ["a", "b"])
+    terms = FiniteDifferences(cubic, {"a": (2, 3)}).terms({"a": 2.0, "b": 1.0}, ["a", "b"])
     np.testing.assert_allclose(terms[:, 1:], np.c_[0 * X + 12, X * np.exp(X)], rtol=1e-7)
 
 

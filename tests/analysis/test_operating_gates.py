@@ -8,8 +8,8 @@ from scipy.stats import unitary_group
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.analysis.optimization.aims import gate_aim, state_aim
-from qgraph.analysis.optimization.merit import Judge
+from qgraph.analysis.optimization.aims import gate_target, state_target
+from qgraph.analysis.optimization.merit import GateObjective
 from qgraph.response.scattering_matrix import solve
 from qgraph.response.system import bind_system
 
@@ -161,16 +161,16 @@ def scrambler(modes, loss):
     return (circuit.loss(f"{loss}*b", 1) if loss else circuit).place(second)
 
 
-def judged(system, aim_at):
+def evaluated(system, target_at):
     """(fidelity, probability) at one point, where the gradients must match differences."""
     at = {"a": 0.4, "b": 0.3}
-    judge = Judge(aim_at(solve(bind_system(system, at))), list(at))
-    merit = judge(at)
+    objective = GateObjective(target_at(solve(bind_system(system, at))), list(at))
+    merit = objective(at)
     for n, name in enumerate(at):
-        up, down = (judge(at | {name: at[name] + step}) for step in (1e-6, -1e-6))
+        up, down = (objective(at | {name: at[name] + step}) for step in (1e-6, -1e-6))
         slopes = np.log(up.probability / down.probability), up.infidelity - down.infidelity
-        assert merit.overlap_slope[n] == pytest.approx(-slopes[1] / 2e-6, abs=1e-7)
-        exact = merit.log_slope[n], 2 * merit.errors @ merit.jacobian[:, n]
+        assert merit.overlap_gradient[n] == pytest.approx(-slopes[1] / 2e-6, abs=1e-7)
+        exact = merit.log_gradient[n], 2 * merit.errors @ merit.jacobian[:, n]
         assert exact == pytest.approx(np.array(slopes) / 2e-6, abs=1e-7)
     return (1 - merit.infidelity, merit.probability), system.response(at)
 
@@ -180,8 +180,8 @@ def judged(system, aim_at):
 def test_a_map_is_judged_as_by_herald(loss, detector):
     mixed = qg.MixedState([(0.8, qg.fock(1, 0)), (0.2, 0.6 * qg.fock(0, 0) + 0.8j * qg.fock(1, 1))])
     options = {"herald": {1: 1, 2: 0}, "detectors": detector}
-    found, response = judged(
-        scrambler(3, loss), lambda x: gate_aim(x, SIGN, None, mixed.renamed("1", "2"), options)
+    found, response = evaluated(
+        scrambler(3, loss), lambda x: gate_target(x, SIGN, None, mixed.renamed("1", "2"), options)
     )
     assert found == pytest.approx(as_sign_gate(response.matrix, mixed, detectors=detector), 1e-11)
 
@@ -190,9 +190,9 @@ def test_a_map_is_judged_as_by_herald(loss, detector):
 def test_qubits_are_judged_as_by_gate(loss):
     target, leaving = unitary_group.rvs(4, random_state=1), [(3, 0), (2, 5)]
     options = {"herald": {1: 1}, "detectors": {3: qg.Detector(0.6), 1: qg.Detector(dark=0.1)}}
-    found, response = judged(
+    found, response = evaluated(
         scrambler(6, loss),
-        lambda x: gate_aim(x, target, RAILS, {"4": 2}, options | {"outputs": leaving}),
+        lambda x: gate_target(x, target, RAILS, {"4": 2}, options | {"outputs": leaving}),
     )
     checked = qg.gate(response, RAILS, leaving, ancillas={"4": 2}, **options)
     assert found == pytest.approx((checked.fidelity(target), checked.probability), 1e-11)
@@ -203,15 +203,15 @@ def test_labels_are_traced_out_of_rails_and_heralds():
     circuit.place(qg.BeamSplitter("b"), 0, 1).place(qg.BeamSplitter(0.4), 1, 2)
     inputs, target, light = [("0@H", "1@V")], [[1, 2j], [0.5, -1]], {"2@D": 1}
     options = {"outputs": [(0, 1)], "herald": {2: 1}}
-    found, response = judged(circuit, lambda x: gate_aim(x, target, inputs, light, options))
+    found, response = evaluated(circuit, lambda x: gate_target(x, target, inputs, light, options))
     checked = qg.gate(response, inputs, ancillas=light, **options)
     assert found == pytest.approx((checked.fidelity(target), checked.probability), 1e-11)
 
 
 def test_outputs_that_a_state_does_not_name_are_traced_out():
     target, light = qg.State({(1, 0): 0.6, (0, 2): 0.8j}, ["3", "0"]), qg.fock(2, 1, 0, 1)
-    found, response = judged(
-        scrambler(4, 0.5), lambda x: state_aim(x, target, light, {"herald": {1: 1}})
+    found, response = evaluated(
+        scrambler(4, 0.5), lambda x: state_target(x, target, light, {"herald": {1: 1}})
     )
     checked = qg.herald(response, light, {1: 1})
     right = overlap(target, checked.state.reduced("3", "0")), checked.probability
@@ -260,10 +260,10 @@ def test_steps_that_slide_along_full_fidelity_are_not_converged(monkeypatch):
     """On |0⟩ + i|1⟩ from cos a|1⟩ + i sin a|2⟩, F = 1 wherever 2R·tan²a = 1."""
     from qgraph.analysis.optimization import gates
 
-    def slid(landscape, start):
-        return landscape.at(landscape.angles(np.array([0.3, np.arctan(0.6**-0.5)])))
+    def slid(transform, start):
+        return transform.at(transform.angles(np.array([0.3, np.arctan(0.6**-0.5)])))
 
-    monkeypatch.setattr(gates, "_perfected", slid)
+    monkeypatch.setattr(gates, "_unit_fidelity", slid)
     with pytest.warns(UserWarning, match="still changing"):
         found = qg.operating_point(
             qg.Circuit(2).place(qg.BeamSplitter("R")),

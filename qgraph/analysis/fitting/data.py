@@ -84,7 +84,7 @@ class DataSet:
         )
 
 
-class Measured(NamedTuple):
+class MeasuredCurve(NamedTuple):
     """The data of one target.
 
     Attributes:
@@ -121,7 +121,7 @@ def require_options(options: Iterable[str]) -> None:
     require_known(options, Options.__annotations__)
 
 
-def read_curves(given: DataSet) -> list[Measured]:
+def read_curves(given: DataSet) -> list[MeasuredCurve]:
     """Each target of a set, checked."""
     sigmas = _by_target(given, "sigma", given.sigma)
     scales = _by_target(given, "scale", given.scale)
@@ -144,11 +144,11 @@ def read_curves(given: DataSet) -> list[Measured]:
         sigma = _sigma(sigmas[target], target, kept) if sigmas else None
         scale = as_scalar(scales[target], "scale") if target in scales else None
         background = as_scalar(backgrounds[target], "background") if target in backgrounds else None
-        curves.append(Measured(target, data, kept, sigma, scale, background))
+        curves.append(MeasuredCurve(target, data, kept, sigma, scale, background))
     return curves
 
 
-def are_counts(given: DataSet, curves: list[Measured]) -> bool:
+def are_counts(given: DataSet, curves: list[MeasuredCurve]) -> bool:
     """Whether a set has the Poisson likelihood."""
     numbers = np.concatenate([curve.data[curve.kept] for curve in curves])
     are_whole = not np.iscomplexobj(numbers) and bool(np.all(numbers == np.abs(np.rint(numbers))))

@@ -16,14 +16,14 @@ from .likelihood import Likelihood
 from .ranges import Ranges
 
 _UNIT_CHANGE = 0.3  # of the model
-_FAINT = 1e-11  # of the model, over a parameter's likely reach
+_NEGLIGIBLE_EFFECT = 1e-11  # of the model, over a parameter's likely reach
 _TRIAL_CHANGE = 1e-9  # of the model
 _BESIDE = 1e-7  # relative
 _MOST_PASSES = 5
 _EVALUATIONS = 100  # in one pass
 _SETTLED = 1e-4  # of chi-square; the place is then right to a hundredth of its error
 AS_GOOD = 4.0  # of chi-square: within two standard deviations
-A_TIE = 1e-2  # of chi-square
+TIE = 1e-2  # of chi-square
 
 Result = TypeVar("Result")
 
@@ -31,12 +31,12 @@ Result = TypeVar("Result")
 class Minimum(NamedTuple):
     """Where a descent ended. `problem` says why that is no minimum, or is empty."""
 
-    place: np.ndarray
+    x: np.ndarray
     cost: float
     problem: str = ""
 
 
-class Slopes(NamedTuple):
+class Linearization(NamedTuple):
     """The model at one place.
 
     Attributes:
@@ -58,39 +58,39 @@ def if_allowed(attempt: Callable[..., Result], *arguments: object) -> Result | N
         return None
 
 
-def slopes_at(likelihood: Likelihood, ranges: Ranges, place: np.ndarray) -> Slopes:
-    terms = likelihood.predicted(place, slopes=True)
+def linearize(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> Linearization:
+    terms = likelihood.predicted(x, jacobian=True)
     deviations = likelihood.deviations(np.maximum(likelihood.data, 1))
     norms = np.linalg.norm(np.c_[likelihood.data, terms] / deviations[:, None], axis=0)
     size, rates = norms[:2].max() or 1.0, norms[2:]
     in_system = np.isfinite(ranges.stride)
-    reach = np.where(in_system, ranges.stride, np.maximum(np.abs(place), 1))
-    for n in np.flatnonzero((rates > 0) & (rates * reach < _FAINT * size)).tolist():
+    reach = np.where(in_system, ranges.stride, np.maximum(np.abs(x), 1))
+    for n in np.flatnonzero((rates > 0) & (rates * reach < _NEGLIGIBLE_EFFECT * size)).tolist():
         step = _TRIAL_CHANGE * size / rates[n]
-        if not _slope_holds(likelihood, ranges, place, terms, n, step):
+        if not _derivative_is_real(likelihood, ranges, x, terms, n, step):
             rates[n] = terms[:, 1 + n] = 0
     with np.errstate(divide="ignore"):
         by_effect = _UNIT_CHANGE * size / rates
-    by_size = np.where(place != 0, np.abs(place), np.where(rates > 0, by_effect, 1))
+    by_size = np.where(x != 0, np.abs(x), np.where(rates > 0, by_effect, 1))
     unit = np.minimum(by_effect, np.where(in_system, ranges.stride, by_size))
-    return Slopes(terms, np.minimum(unit, ranges.high - ranges.low))
+    return Linearization(terms, np.minimum(unit, ranges.high - ranges.low))
 
 
-def _slope_holds(
+def _derivative_is_real(
     likelihood: Likelihood,
     ranges: Ranges,
-    place: np.ndarray,
+    x: np.ndarray,
     terms: np.ndarray,
     n: int,
     step: float,
 ) -> bool:
     """A faint slope may be that of a frequency in hertz, or rounding. Only a trial tells."""
-    moved = place.copy()
-    moved[n] += step if place[n] + step <= ranges.high[n] else -step
+    moved = x.copy()
+    moved[n] += step if x[n] + step <= ranges.high[n] else -step
     found = if_allowed(likelihood.predicted, moved) if moved[n] >= ranges.low[n] else None
     if found is None:
         return False
-    expected = terms[:, 1 + n] * (moved[n] - place[n])
+    expected = terms[:, 1 + n] * (moved[n] - x[n])
     return bool(np.abs(found[:, 0] - terms[:, 0] - expected).max() < np.abs(expected).max() / 2)
 
 
@@ -101,14 +101,14 @@ def noise_level(likelihood: Likelihood, cost: float) -> float:
     return 1.0
 
 
-class _Pass:
+class _LeastSquares:
     """One run of the optimiser, in the units of its start."""
 
     def __init__(self, likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> None:
         self._likelihood = likelihood
         self._ranges = ranges
         self._start = start
-        self._unit = slopes_at(likelihood, ranges, start).unit
+        self._unit = linearize(likelihood, ranges, start).unit
         self.refusal = ""
 
     def _place(self, steps: np.ndarray) -> np.ndarray:
@@ -117,7 +117,7 @@ class _Pass:
 
     def _terms(self, steps: np.ndarray) -> np.ndarray:
         """With slopes at once: most steps are taken, and one whose slopes are refused is not."""
-        return self._likelihood.predicted(self._place(steps), slopes=True)
+        return self._likelihood.predicted(self._place(steps), jacobian=True)
 
     def _residuals(self, steps: np.ndarray) -> np.ndarray:
         try:
@@ -159,18 +159,18 @@ class _Pass:
 
 def descend(likelihood: Likelihood, ranges: Ranges, start: np.ndarray, evaluations: int) -> Minimum:
     """A rough descent, good enough to compare one valley with another."""
-    return _Pass(likelihood, ranges, start).run(evaluations, 1e-6)
+    return _LeastSquares(likelihood, ranges, start).run(evaluations, 1e-6)
 
 
-def settle(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Minimum:
+def converge(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Minimum:
     """Descend until nothing is left to gain, and say so if that fails."""
     found = Minimum(start, math.inf)
     for _ in range(_MOST_PASSES):
-        before, attempt = found.cost, _Pass(likelihood, ranges, found.place)
+        before, attempt = found.cost, _LeastSquares(likelihood, ranges, found.x)
         found = attempt.run(_EVALUATIONS, 1e-11)
         negligible = _SETTLED * noise_level(likelihood, found.cost) + likelihood.rounding()
-        is_walled = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, ranges, found.place)
-        if linear_step(likelihood, ranges, found.place).gain <= negligible and not is_walled:
+        is_walled = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, ranges, found.x)
+        if linear_step(likelihood, ranges, found.x).gain <= negligible and not is_walled:
             return found
         if before - found.cost <= negligible:
             if attempt.refusal:
@@ -181,32 +181,32 @@ def settle(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Minimum
     return found._replace(problem="the parameters are still moving. Try another start, or bounds.")
 
 
-def _is_beside_a_refusal(likelihood: Likelihood, ranges: Ranges, place: np.ndarray) -> bool:
+def _is_beside_a_refusal(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> bool:
     """A root has an endless slope where it ends, so a linear step sees nothing to gain there."""
-    moves = _BESIDE * np.diag(np.abs(place))
-    near = np.clip(place + np.concatenate([moves, -moves]), ranges.low, ranges.high)
+    moves = _BESIDE * np.diag(np.abs(x))
+    near = np.clip(x + np.concatenate([moves, -moves]), ranges.low, ranges.high)
     return any(if_allowed(likelihood.cost, other) is None for other in near)
 
 
-class Step(NamedTuple):
+class LinearStep(NamedTuple):
     """The best step if the model were linear: what it gains, and which bounds stop it."""
 
     gain: float
     is_held: np.ndarray
 
 
-def linear_step(likelihood: Likelihood, ranges: Ranges, place: np.ndarray) -> Step:
+def linear_step(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> LinearStep:
     from scipy.optimize import lsq_linear
 
-    terms, _ = slopes_at(likelihood, ranges, place)
-    residuals, slopes = likelihood.residuals(terms[:, 0])
-    jacobian = slopes[:, None] * terms[:, 1:]
+    terms, _ = linearize(likelihood, ranges, x)
+    residuals, derivatives = likelihood.residuals(terms[:, 0])
+    jacobian = derivatives[:, None] * terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
     norms[norms == 0] = 1
     # A faint spring on each parameter keeps the step out of directions that the data do not see.
-    matrix = np.vstack([jacobian / norms, 1e-7 * np.eye(len(place))])
-    wanted = np.concatenate([-residuals, np.zeros(len(place))])
-    limits = (ranges.low - place) * norms, (ranges.high - place) * norms
+    matrix = np.vstack([jacobian / norms, 1e-7 * np.eye(len(x))])
+    wanted = np.concatenate([-residuals, np.zeros(len(x))])
+    limits = (ranges.low - x) * norms, (ranges.high - x) * norms
     with np.errstate(all="ignore"):
         found = lsq_linear(matrix, wanted, limits, method="bvls")
-    return Step(float(residuals @ residuals - 2 * found.cost), found.active_mask != 0)
+    return LinearStep(float(residuals @ residuals - 2 * found.cost), found.active_mask != 0)

@@ -21,7 +21,7 @@ Evaluate: TypeAlias = Callable[[Mapping[str, Value]], np.ndarray]
 _STENCILS = ((-1, 1, -2, 2), (1, 2, 3, 4), (-1, -2, -3, -4))  # in steps; the first allowed is taken
 _NOISE = 1e-8  # of the function, as of an average
 _CHANGE = 1e-3  # of the function, in a good step
-_BEND = 1e-5  # in a good step; the slope's relative error is about its square
+_NONLINEARITY = 1e-5  # in a good step; the slope's relative error is about its square
 _SLACK = 10.0  # the factor by which a step may miss those two
 _LEAP = 1e3  # the most that one trial changes the step by
 _SMOOTH = 0.1  # a bend below this falls with the step, unless it is noise
@@ -30,7 +30,7 @@ _PROBE = 1e-6  # how far to either side of 0 and 1 a function is tried
 _A_FRACTION = 0.05  # the least start of a parameter that is tried at 1
 
 
-class _Trial(NamedTuple):
+class _Quartic(NamedTuple):
     """The quartic through five values.
 
     Attributes:
@@ -39,16 +39,16 @@ class _Trial(NamedTuple):
     """
 
     step: float
-    slope: np.ndarray
+    derivative: np.ndarray
     change: float
     rest: float
 
     @property
-    def doubt(self) -> float:
+    def relative_error(self) -> float:
         return (self.rest + _NOISE) / self.change if self.change else math.inf
 
 
-class Differences:
+class FiniteDifferences:
     """A function with its slopes. Each parameter's step is kept for the next call."""
 
     def __init__(self, function: Evaluate, limits: Limits) -> None:
@@ -62,7 +62,9 @@ class Differences:
         centre = self._function(values)
         if not np.isfinite(centre).any():
             return np.stack([centre] * (1 + len(names)), axis=-1)
-        return np.stack([centre, *(self._slope(values, name, centre) for name in names)], axis=-1)
+        return np.stack(
+            [centre, *(self._derivative(values, name, centre) for name in names)], axis=-1
+        )
 
     def range_of(self, values: Mapping[str, Value], name: str) -> tuple[float, float]:
         """A function only takes a value or refuses it. Widths and fractions end at 0 or 1."""
@@ -84,10 +86,10 @@ class Differences:
             1.0 if _A_FRACTION <= x <= 1 and ends_at(1, _PROBE) else high,
         )
 
-    def _slope(self, values: Mapping[str, Value], name: str, centre: np.ndarray) -> np.ndarray:
+    def _derivative(self, values: Mapping[str, Value], name: str, centre: np.ndarray) -> np.ndarray:
         x = float(values[name])  # type: ignore[arg-type]  # a fitted value is a float
         step = self._steps.get(name) or _CHANGE * (abs(x) or 1)
-        too_long, trials = math.inf, list[_Trial]()
+        too_long, trials = math.inf, list[_Quartic]()
         for _ in range(_MOST_TRIALS):
             step = 2.0 ** round(math.log2(max(step, 8 * math.ulp(x))))  # so x + step is exact
             trial = self._trial(values, name, x, step, centre)
@@ -97,7 +99,10 @@ class Differences:
             trials.append(trial)
             factor = _better_by(trial)
             if factor < 1:
-                if any(x.step > step and x.doubt < min(trial.doubt, _SMOOTH) for x in trials):
+                if any(
+                    x.step > step and x.relative_error < min(trial.relative_error, _SMOOTH)
+                    for x in trials
+                ):
                     break
                 too_long = step
             step = min(step * factor, math.sqrt(step * too_long))
@@ -107,13 +112,13 @@ class Differences:
             raise QGraphError(
                 f"The target has no slope by {name!r} at {x:g}: it is refused on both sides."
             )
-        best = min(trials, key=lambda trial: trial.doubt)
-        self._steps[name] = best.step if best.slope.any() else 0
-        return best.slope
+        best = min(trials, key=lambda trial: trial.relative_error)
+        self._steps[name] = best.step if best.derivative.any() else 0
+        return best.derivative
 
     def _trial(
         self, values: Mapping[str, Value], name: str, x: float, step: float, centre: np.ndarray
-    ) -> _Trial | None:
+    ) -> _Quartic | None:
         """None if there is no room for such steps on either side."""
         low, high = self._limits.get(name, (-math.inf, math.inf))
         is_known, found = np.isfinite(centre), dict[int, np.ndarray | None]()
@@ -133,7 +138,7 @@ class Differences:
         sizes = np.abs(terms).reshape(4, -1).max(axis=1) / (np.abs(samples).max() or 1)
         change, rest = float(sizes[:2].max()), float(sizes[2:].max())
         is_resolved = sizes[0] > max(rest, _NOISE)  # not so at the top of a fringe
-        return _Trial(step, terms[0] / step * is_resolved, change, rest)
+        return _Quartic(step, terms[0] / step * is_resolved, change, rest)
 
     def _attempt(self, values: Mapping[str, Value], is_known: np.ndarray) -> np.ndarray | None:
         """None where the function refuses, in qgraph's way, numpy's or Python's."""
@@ -148,12 +153,12 @@ class Differences:
         return found if np.isfinite(found[is_known]).all() else None
 
 
-def _better_by(trial: _Trial) -> float:
+def _better_by(trial: _Quartic) -> float:
     """The factor on its step."""
-    if trial.rest > _SLACK * max(_NOISE, _BEND * trial.change):
+    if trial.rest > _SLACK * max(_NOISE, _NONLINEARITY * trial.change):
         if trial.rest > _SMOOTH * trial.change:
             return 1 / _LEAP
-        return math.sqrt(_BEND * trial.change / trial.rest)
+        return math.sqrt(_NONLINEARITY * trial.change / trial.rest)
     if trial.change < _CHANGE / _SLACK:
         return _CHANGE / max(trial.change, _CHANGE / _LEAP)
     return 1.0

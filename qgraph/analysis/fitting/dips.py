@@ -16,21 +16,21 @@ from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, ZeroProbability
 from ...symbolic.scalars import as_scalar
 from .formula import Formula, only, with_zeros
-from .outcomes import Outcomes
+from .outcomes import OutcomeGroup
 
 _DEGREES = (4, 8, 16, 32)  # each has the nodes of the one before
 _VANISHED = 1e-11  # of the largest coefficient
 
 
-class Dip:
-    """`Outcomes` whose overlap is one expression. Where this is no gain, they do the work."""
+class InterpolatedDip:
+    """`OutcomeGroup` whose overlap is one expression. Where this is no gain, they do the work."""
 
-    def __init__(self, outcomes: Outcomes, values: Mapping[str, Value]) -> None:
+    def __init__(self, outcomes: OutcomeGroup, values: Mapping[str, Value]) -> None:
         self.names = outcomes.names
         self._outcomes = outcomes
         self._defaults = values
         self._overlap = Formula(as_scalar(outcomes.options["overlaps"], "overlaps"), values)
-        self._at_nodes: dict[float, Outcomes] = {}
+        self._at_nodes: dict[float, OutcomeGroup] = {}
         self._last: tuple[dict[str, Value], object, list[np.ndarray]] | None = None
         self._failed: set[tuple[float, int]] = set()
 
@@ -48,15 +48,17 @@ class Dip:
             self._failed.add((low, x.size))
             return self._outcomes.terms(values, names)
         found, stretch = [], 2 / (1 - low)
-        place = (x - low) * stretch - 1
+        abscissa = (x - low) * stretch - 1
         for coefficients in series:
-            terms = with_zeros(chebyshev.chebval(place, coefficients, tensor=False), own, names)
-            slope = chebyshev.chebder(coefficients[..., :1], scl=stretch)
-            terms[..., 1:] += chebyshev.chebval(place, slope, tensor=False) * overlap[..., 1:].real
+            terms = with_zeros(chebyshev.chebval(abscissa, coefficients, tensor=False), own, names)
+            derivative = chebyshev.chebder(coefficients[..., :1], scl=stretch)
+            terms[..., 1:] += (
+                chebyshev.chebval(abscissa, derivative, tensor=False) * overlap[..., 1:].real
+            )
             found.append(terms)
         return found
 
-    def _at(self, x: float) -> Outcomes:
+    def _at(self, x: float) -> OutcomeGroup:
         if x not in self._at_nodes:
             self._at_nodes[x] = self._outcomes.with_overlap(x)
         return self._at_nodes[x]
@@ -92,9 +94,13 @@ class Dip:
         return None
 
 
-def as_dip(outcomes: Outcomes, values: Mapping[str, Value]) -> Outcomes | Dip:
+def as_dip(outcomes: OutcomeGroup, values: Mapping[str, Value]) -> OutcomeGroup | InterpolatedDip:
     """The faster of the two."""
-    return Dip(outcomes, values) if is_one_number(outcomes.options.get("overlaps")) else outcomes
+    return (
+        InterpolatedDip(outcomes, values)
+        if is_one_number(outcomes.options.get("overlaps"))
+        else outcomes
+    )
 
 
 def _are_same(one: Mapping[str, Value], other: Mapping[str, Value]) -> bool:

@@ -12,23 +12,23 @@ from .result import FittedCurve
 _WRONG_SIZE = 2.0  # the factor between data and model
 _CLEAR = 5.0  # standard deviations
 _LEAST_RISE = 2.5  # of chi-square
-_FEWEST_GRAINS = 1e6  # floats in an error; within fewer, rounding may shape the cost
+_FEWEST_ULPS = 1e6  # floats in an error; within fewer, rounding may shape the cost
 _ALIKE = 0.3  # the correlation of neighbouring residuals, from which on the errors suffer
 
 
-def lopsided(
+def asymmetric_errors(
     likelihood: Likelihood, ranges: Ranges, best: Minimum, covariance: np.ndarray
 ) -> list[str]:
     """The parameters that can go two errors to one side for far less than a chi-square of 4."""
-    found, least = [], likelihood.cost(best.place)
+    found, least = [], likelihood.cost(best.x)
     for n, name in enumerate(likelihood.names):
         error = math.sqrt(covariance[n, n])
-        if not _FEWEST_GRAINS * math.ulp(best.place[n]) < error < math.inf:
+        if not _FEWEST_ULPS * math.ulp(best.x[n]) < error < math.inf:
             continue
         step = 2 * np.nan_to_num(covariance[n]) / error  # the others follow
-        for place in (best.place - step, best.place + step):
-            is_inside = np.all((ranges.low <= place) & (place <= ranges.high))
-            cost = if_allowed(likelihood.cost, place) if is_inside else None
+        for x in (best.x - step, best.x + step):
+            is_inside = np.all((ranges.low <= x) & (x <= ranges.high))
+            cost = if_allowed(likelihood.cost, x) if is_inside else None
             if cost is not None and cost < least + _LEAST_RISE and name not in found:
                 found.append(name)
     return found

@@ -19,13 +19,13 @@ from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..optimization.search import Bounds
 from .data import DataSet, Factor, Measurements, Sigma, require_options
-from .descent import Minimum, settle, slopes_at
+from .descent import Minimum, converge, linearize
 from .likelihood import Likelihood
 from .model import Model
 from .ranges import Ranges, ranges_of, read_bounds
 from .report import report
 from .result import Fit
-from .search import best_of, minima
+from .search import best_of, rough_minima
 from .uncertainty import estimated_sigma
 
 _MOST_REWEIGHTINGS = 20
@@ -89,7 +89,7 @@ def fit(
     0.9000 ± 0.0005
     """
     require_options(options)
-    places = None if search is None else whole_number(search, "search")
+    samples = None if search is None else whole_number(search, "search")
     first = {x: real_number(y, f"The start of {x!r}") for x, y in named_values(start).items()}
     settings = {
         "state": state,
@@ -113,10 +113,10 @@ def fit(
     ranges = ranges_of(models, dict(zip(likelihood.names, origin.tolist())), bounds)
     ranges = _agreed(likelihood, ranges, origin)
     origin = np.clip(origin, ranges.low, ranges.high)
-    rough = minima(likelihood, ranges, origin, matched, places, whole_number(seed, "seed"))
-    best, rivals = best_of(likelihood, ranges, origin, rough)
+    rough = rough_minima(likelihood, ranges, origin, matched, samples, whole_number(seed, "seed"))
+    best, alternatives = best_of(likelihood, ranges, origin, rough)
     best, knows_noise = _with_noise_estimated(likelihood, ranges, best)
-    found, serious = report(likelihood, ranges, best, rivals, knows_noise, is_list)
+    found, serious = report(likelihood, ranges, best, alternatives, knows_noise, is_list)
     for sentence in serious:
         warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
     return found
@@ -159,8 +159,8 @@ def _models(
         Model(system, given, {**values, **start}, f"scale_{n}" if is_list else "scale")
         for n, given in enumerate(sets)
     ]
-    lit = [x for model in models if model.state is not None for x in model.curves]
-    if lit and all(callable(curve.target) for curve in lit):
+    with_state = [x for model in models if model.state is not None for x in model.curves]
+    if with_state and all(callable(curve.target) for curve in with_state):
         raise QGraphError(
             "state= and its options do not reach a target that is a function. Put them into the "
             "function. For counts, pass poisson=True."
@@ -197,10 +197,10 @@ def _matched(
     likelihood: Likelihood,
     unstarted: Sequence[str],
     bounds: Mapping[str, tuple[float, float]],
-    place: np.ndarray,
+    x: np.ndarray,
 ) -> np.ndarray:
     """The place, with scales and backgrounds that suit the data."""
-    values = dict(zip(likelihood.names, place.tolist()))
+    values = dict(zip(likelihood.names, x.tolist()))
     for model in likelihood.models:
         for name, value in model.matched(values, unstarted).items():
             values[name] = float(np.clip(value, *bounds.get(name, (-np.inf, np.inf))))
@@ -215,12 +215,12 @@ def _with_noise_estimated(
     The flag says whether the residuals were enough for that.
     """
     for _ in range(_MOST_REWEIGHTINGS if likelihood.is_estimated.any() else 0):
-        sigma = estimated_sigma(likelihood, slopes_at(likelihood, ranges, best.place).terms)
+        sigma = estimated_sigma(likelihood, linearize(likelihood, ranges, best.x).terms)
         if sigma is None:
             return best, False
         change = np.where(likelihood.is_estimated, sigma / likelihood.sigma, 1)
         likelihood.sigma = sigma
         if change.max() < change.min() * (1 + _STEADY):
             break
-        best = settle(likelihood, ranges, best.place)
+        best = converge(likelihood, ranges, best.x)
     return best, True

@@ -14,7 +14,7 @@ from ...response.values import value_of
 from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
-from .differences import Differences, Limits
+from .differences import FiniteDifferences, Limits
 from .formula import only, with_zeros
 
 ANY_STATISTIC = (
@@ -57,7 +57,7 @@ class _Offered(dict[str, Value]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-class Function:
+class UserFunction:
     """It is passed every value, except those that its statistic refuses as unknown.
 
     Those belong to a scale or to another target. If not, the fit names them as unknown too.
@@ -81,7 +81,7 @@ class Function:
         self._is_complex = is_complex
         self._defaults = defaults
         self._passed = {*given, *system_names}
-        self._differences = Differences(self._at, limits)
+        self._differences = FiniteDifferences(self._at, limits)
         self.names = self._passed | self._first_call(given, system_names)
 
     def _first_call(self, given: Mapping[str, Value], system_names: set[str]) -> set[str]:

@@ -53,21 +53,21 @@ class Likelihood:
         """The points of each set that has a noise of unknown size."""
         return [self.sets == n for n in np.unique(self.sets[self.is_estimated])]
 
-    def predicted(self, place: np.ndarray, slopes: bool = False) -> np.ndarray:
-        """(point, value and perhaps slopes), with the parameters at `place`."""
+    def predicted(self, x: np.ndarray, jacobian: bool = False) -> np.ndarray:
+        """(point, value and perhaps slopes), with the parameters at `x`."""
         checkpoint()
-        if not slopes:
-            return self._evaluated(place, False)
-        if self._last is None or not np.array_equal(place, self._last[0]):
+        if not jacobian:
+            return self._evaluated(x, False)
+        if self._last is None or not np.array_equal(x, self._last[0]):
             with one_sided_derivatives():
-                self._last = place.copy(), self._evaluated(place, True)
+                self._last = x.copy(), self._evaluated(x, True)
         return self._last[1].copy()
 
-    def _evaluated(self, place: np.ndarray, slopes: bool) -> np.ndarray:
+    def _evaluated(self, x: np.ndarray, jacobian: bool) -> np.ndarray:
         rows = []
         for model in self.models:
-            varied = model.varied(dict(zip(self.names, place.tolist())))
-            own = list(varied) if slopes else []
+            varied = model.varied(dict(zip(self.names, x.tolist())))
+            own = list(varied) if jacobian else []
             columns = [0, *(1 + self.names.index(name) for name in own)]
             for curve, terms in zip(model.curves, model.terms(varied, own)):
                 check_shape(curve, terms)
@@ -81,23 +81,23 @@ class Likelihood:
                         f"The expected counts of {curve.target!r} are negative at {varied}. "
                         "Bound the scale and the background."
                     )
-                rows.append(np.zeros((len(flat), 1 + slopes * len(self.names))))
+                rows.append(np.zeros((len(flat), 1 + jacobian * len(self.names))))
                 rows[-1][:, columns] = flat
         return np.concatenate(rows)
 
     def residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Data minus model in standard deviations, and the slope of each by its `mean`."""
-        residuals, slopes = (self.data - mean) / self.sigma, -1 / self.sigma
+        residuals, derivatives = (self.data - mean) / self.sigma, -1 / self.sigma
         if self.is_count.any():
             counts, expected = self.data[self.is_count], np.maximum(mean[self.is_count], _RAREST)
             width = _deviance_width(counts, expected)
             residuals[self.is_count] = (counts - expected) / width
-            slopes[self.is_count] = -width / expected
-        return residuals, slopes
+            derivatives[self.is_count] = -width / expected
+        return residuals, derivatives
 
-    def cost(self, place: np.ndarray) -> float:
+    def cost(self, x: np.ndarray) -> float:
         """Chi-square, plus the deviance of any counts."""
-        residuals, _ = self.residuals(self.predicted(place)[:, 0])
+        residuals, _ = self.residuals(self.predicted(x)[:, 0])
         return float(residuals @ residuals)
 
     def deviations(self, mean: np.ndarray) -> np.ndarray:
@@ -151,10 +151,12 @@ def _deviance_moments(mean: np.ndarray) -> np.ndarray:
     few = mean[mean < _MANY_COUNTS]
     sums = np.zeros((3, len(few)))
     for n in range(_MOST_SUMMED):
-        chance = np.exp(xlogy(n, few) - few - gammaln(n + 1))
+        probability = np.exp(xlogy(n, few) - few - gammaln(n + 1))
         deviance = 2 * (few - n + xlogy(n, n / few))
         sums += (
-            chance * deviance * np.array([np.ones(len(few)), deviance, (n - few) / np.sqrt(few)])
+            probability
+            * deviance
+            * np.array([np.ones(len(few)), deviance, (n - few) / np.sqrt(few)])
         )
     sums[1] -= sums[0] ** 2
     moments[:, mean < _MANY_COUNTS] = sums

@@ -14,22 +14,22 @@ from ...response.system import SystemLike
 from ...states.state import StateLike
 from ..metrology.dependence import Dependence
 from ..metrology.derivatives import poisson_means
-from .differences import Differences, Limits
+from .differences import FiniteDifferences, Limits
 
 
 def has_moments(options: Options) -> bool:
     """Whether there is no herald, and no detector at the `outputs` only clicks."""
     detectors = options.get("detectors")
-    watched = list(options["outputs"])  # type: ignore[arg-type]  # a tuple of names
+    detected = list(options["outputs"])  # type: ignore[arg-type]  # a tuple of names
     if isinstance(detectors, Mapping):  # under another name, a detector may be at any output
-        found = [detectors[x] for x in watched if x in detectors] or list(detectors.values())
+        found = [detectors[x] for x in detected if x in detectors] or list(detectors.values())
     else:
         found = [detectors]
     clicks = any(isinstance(x, Detector) and x.threshold for x in found)
     return not clicks and not options.get("herald")
 
 
-class Mean:
+class MeanCount:
     """At the one output in the options. The slopes are exact for lasers, and else differences."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Mean:
         self._system, self._state = system, state
         self._options = options.copy()
         self._options.pop("herald", None)
-        self._differences = Differences(self._at, limits)
+        self._differences = FiniteDifferences(self._at, limits)
         self._may_be_lasers = True
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:

@@ -12,15 +12,15 @@ from ...network.dispersion import names_reached
 from ...response.system import System, SystemLike, bind_unchecked
 from ...support.errors import QGraphError
 from ...symbolic.parse import symbol
-from .data import DataSet, Measured, are_counts, quoted, read_curves
+from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
 from .differences import Limits
-from .dips import Dip, as_dip
+from .dips import InterpolatedDip, as_dip
 from .fields import BetweenPorts
 from .formula import Formula, only
-from .functions import Function
-from .outcomes import Outcomes, in_groups, is_mean, label_of
+from .functions import UserFunction
+from .outcomes import OutcomeGroup, in_groups, is_mean, label_of
 
-_FAINTEST = 1e-100  # under the logarithm of decibels
+_LEAST_POWER = 1e-100  # under the logarithm of decibels
 _NO_PROBABILITY = 1.5  # data above this are not probabilities with noise
 _FAR_OFF = 3.0  # the factor between a scale's start and the data
 _FIRST_BACKGROUND = 0.1  # of the least of the data
@@ -56,9 +56,9 @@ class Model:
         self.values = {**defaults, **self._given}
         self.system_names = names_reached(names, formulas_among(self.values))
         self._limits: dict[str, tuple[float, float]] = {}
-        self._single: dict[Hashable, BetweenPorts | Function] = {}
-        self._outcomes: list[tuple[list[Hashable], Outcomes | Dip]] = []
-        self._aim(given, defaults)
+        self._single: dict[Hashable, BetweenPorts | UserFunction] = {}
+        self._outcomes: list[tuple[list[Hashable], OutcomeGroup | InterpolatedDip]] = []
+        self._read_targets(given, defaults)
         self.labels = self._labels()
 
         unit = symbol(scale_name) if self.are_counts else 1.0
@@ -66,12 +66,14 @@ class Model:
             Formula(unit if x.scale is None else x.scale, self.values) for x in self.curves
         ]
         self.backgrounds = [Formula(x.background or 0.0, self.values) for x in self.curves]
-        targets: list[BetweenPorts | Function | Outcomes | Dip] = [*self._single.values()]
+        targets: list[BetweenPorts | UserFunction | OutcomeGroup | InterpolatedDip] = [
+            *self._single.values()
+        ]
         targets += (outcomes for _, outcomes in self._outcomes)
         self._target_names = {name for target in targets for name in target.names}
         self.names = self._target_names.union(*(x.names for x in self.scales + self.backgrounds))
 
-    def _aim(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
+    def _read_targets(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
         if given.state is None and given.options:
             raise QGraphError(
                 f"{next(iter(given.options))}= applies to photons. Give state= too, or put it "
@@ -81,7 +83,7 @@ class Model:
         for curve in self.curves:
             target, is_complex = curve.target, np.iscomplexobj(curve.data)
             if callable(target):
-                self._single[target] = Function(
+                self._single[target] = UserFunction(
                     target, is_complex, self._given, defaults, names, self._limits
                 )
             elif given.state is None:
@@ -94,7 +96,7 @@ class Model:
         for targets in in_groups(outcomes):
             assert given.state is not None
             light = self.system, given.state, given.options
-            group = Outcomes(*light, targets, self.values, names, self._limits)
+            group = OutcomeGroup(*light, targets, self.values, names, self._limits)
             self._outcomes.append((targets, as_dip(group, self.values)))
 
     def _labels(self) -> list[str]:
@@ -108,7 +110,7 @@ class Model:
             for n, label in enumerate(labels)
         ]
 
-    def _check_is_probability(self, curve: Measured) -> None:
+    def _check_is_probability(self, curve: MeasuredCurve) -> None:
         if np.iscomplexobj(curve.data):
             raise QGraphError(f"The data of the outcome {curve.target!r} must be real.")
         is_scaled = self.are_counts or curve.scale is not None or curve.background is not None
@@ -124,7 +126,7 @@ class Model:
         self._limits.update(limits)
         varied = self.varied(start)
         for target in self._single.values():
-            if isinstance(target, Function):
+            if isinstance(target, UserFunction):
                 for name in (name for name in varied if name in target.names):
                     self._limits[name] = target.range_of({**self._given, **varied}, name)
         return self._limits
@@ -221,7 +223,7 @@ def _real(terms: np.ndarray, formula: Formula) -> np.ndarray:
     return terms.real
 
 
-def _sweep_of(curve: Measured, *parts: np.ndarray) -> tuple[int, ...]:
+def _sweep_of(curve: MeasuredCurve, *parts: np.ndarray) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     except ValueError:
@@ -230,7 +232,7 @@ def _sweep_of(curve: Measured, *parts: np.ndarray) -> tuple[int, ...]:
         ) from None
 
 
-def check_shape(curve: Measured, *parts: np.ndarray) -> None:
+def check_shape(curve: MeasuredCurve, *parts: np.ndarray) -> None:
     """The data may repeat the sweep along further axes in front, but must cover it."""
     sweep, shape = _sweep_of(curve, *parts), curve.data.shape
     if len(sweep) > len(shape) or any(n not in (1, m) for n, m in zip(sweep[::-1], shape[::-1])):
@@ -241,6 +243,6 @@ def check_shape(curve: Measured, *parts: np.ndarray) -> None:
 
 
 def _in_decibels(terms: np.ndarray) -> np.ndarray:
-    power = np.maximum(terms[..., :1], _FAINTEST)
-    slopes = np.where(power > _FAINTEST, terms[..., 1:] / power, 0)
-    return 10 / np.log(10) * np.concatenate([np.log(power), slopes], axis=-1)
+    power = np.maximum(terms[..., :1], _LEAST_POWER)
+    gradient = np.where(power > _LEAST_POWER, terms[..., 1:] / power, 0)
+    return 10 / np.log(10) * np.concatenate([np.log(power), gradient], axis=-1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...network.bound_system import BoundSystem
 from ...response.numeric.series import edge_weights
-from .descent import A_TIE, AS_GOOD, Minimum, descend, if_allowed, noise_level
+from .descent import AS_GOOD, TIE, Minimum, descend, if_allowed, noise_level
 from .likelihood import Likelihood
 from .ranges import Ranges, sweep_ends
 
@@ -20,9 +20,14 @@ _DAMPING = 0.1  # per radian; a weight that fades faster is no phase
 _HARMONIC = 1e-3  # relative, of the x⁵ term
 _SAME_RATE = 1e-12  # relative
 _SAME_MODEL = 1e-6  # relative
-_HOP_EVALUATIONS = 12
-_MOST_HOPS = 60
-_RIVALS = (1, 2, 3, *(4**n for n in range(1, 12)))  # orders away; the far ones show the extent
+_EVALUATIONS_PER_ORDER = 12
+_MOST_JUMPS = 60
+_ALTERNATIVE_ORDERS = (
+    1,
+    2,
+    3,
+    *(4**n for n in range(1, 12)),
+)  # orders away; the far ones show the extent
 
 
 class Fringe(NamedTuple):
@@ -37,10 +42,10 @@ class Fringe(NamedTuple):
     lobe: float
 
 
-def fringes_at(likelihood: Likelihood, place: np.ndarray) -> dict[int, Fringe]:
+def fringes_at(likelihood: Likelihood, x: np.ndarray) -> dict[int, Fringe]:
     """By the number of each parameter that turns a phase."""
-    values = dict(zip(likelihood.names, place.tolist()))
-    rates, spreads = np.zeros((2, len(place)))
+    values = dict(zip(likelihood.names, x.tolist()))
+    rates, spreads = np.zeros((2, len(x)))
     for model in likelihood.models:
         names, ends = sweep_ends(model, model.varied(values))
         for name in names:
@@ -66,30 +71,30 @@ def _rate(point: BoundSystem, name: str) -> float:
 def other_orders(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> list[Minimum]:
     """The deepest minimum of each parameter's row through `best`, and its rivals beside it."""
     found: list[Minimum] = []
-    for n, fringe in (if_allowed(fringes_at, likelihood, best.place) or {}).items():
+    for n, fringe in (if_allowed(fringes_at, likelihood, best.x) or {}).items():
         # That a bare phase repeats is no news, and a lobe of one fringe holds no row.
         if not (ranges.is_searched[n] or fringe.period < fringe.lobe < math.inf):
             continue
-        row = _Row(likelihood, ranges, best, n, fringe)
+        row = _FringeOrders(likelihood, ranges, best, n, fringe)
         best = row.deepest()
-        found += [best, *row.rivals()]
+        found += [best, *row.alternatives()]
     return found
 
 
-def _repeat(likelihood: Likelihood, place: np.ndarray, n: int, period: float) -> np.ndarray:
+def _repeat(likelihood: Likelihood, x: np.ndarray, n: int, period: float) -> np.ndarray:
     """The least step after which the model repeats. Light may pass the phase more than once."""
-    turn = np.where(np.arange(len(place)) == n, period, 0.0)
-    here = likelihood.predicted(place)
+    turn = np.where(np.arange(len(x)) == n, period, 0.0)
+    here = likelihood.predicted(x)
 
     def change(step: np.ndarray) -> float:
-        there = if_allowed(likelihood.predicted, place + step)
+        there = if_allowed(likelihood.predicted, x + step)
         return math.inf if there is None else float(np.linalg.norm(there - here))
 
     most = change(turn) + _SAME_MODEL * np.linalg.norm(here)
     return next((turn / passes for passes in (4, 3, 2) if change(turn / passes) < most), turn)
 
 
-class _Row:
+class _FringeOrders:
     """The minima along one parameter, by their order, which is 0 where it starts."""
 
     def __init__(
@@ -98,8 +103,8 @@ class _Row:
         self._likelihood, self._ranges, self._n = likelihood, ranges, n
         self._minima = {0: first}
         self._order = 0  # of the deepest so far
-        self._spacing = _repeat(likelihood, first.place, n, fringe.period)
-        self._longest_hop = fringe.lobe / fringe.period / 4
+        self._spacing = _repeat(likelihood, first.x, n, fringe.period)
+        self._longest_jump = fringe.lobe / fringe.period / 4
 
     def _noise(self) -> float:
         least = self._minima[self._order].cost
@@ -108,39 +113,41 @@ class _Row:
     def _excess(self, order: int) -> float:
         """Of that order's cost over the deepest so far, in units of chi-square."""
         if order not in self._minima:
-            self._minima[order] = self._hop(order)
+            self._minima[order] = self._minimum_at(order)
         return (self._minima[order].cost - self._minima[self._order].cost) / (self._noise() or 1)
 
-    def _hop(self, order: int) -> Minimum:
+    def _minimum_at(self, order: int) -> Minimum:
         n, low, high = self._n, self._ranges.low, self._ranges.high
-        here, hops = self._minima[self._order].place, order - self._order
-        guess, found = here + hops * self._spacing, None
+        here, jump = self._minima[self._order].x, order - self._order
+        guess, found = here + jump * self._spacing, None
         if low[n] <= guess[n] <= high[n]:
             start = np.clip(guess, low, high)
-            found = if_allowed(descend, self._likelihood, self._ranges, start, _HOP_EVALUATIONS)
-        if found is None or abs(found.place[n] - guess[n]) > self._spacing[n] / 2:
+            found = if_allowed(
+                descend, self._likelihood, self._ranges, start, _EVALUATIONS_PER_ORDER
+            )
+        if found is None or abs(found.x[n] - guess[n]) > self._spacing[n] / 2:
             return found or Minimum(guess, math.inf)
-        self._spacing[n] = (found.place[n] - here[n]) / hops  # good for a hop twice as far
+        self._spacing[n] = (found.x[n] - here[n]) / jump  # good for a hop twice as far
         return found
 
     def deepest(self) -> Minimum:
         """Hops double while they gain, and then halve."""
-        hop = 1
-        while hop < self._longest_hop < math.inf and abs(self._excess(hop)) < 1:
-            hop *= 4  # neighbours are too alike to show the way
-        for _ in range(_MOST_HOPS):
-            gains = (x for x in (hop, -hop) if self._excess(self._order + x) < -A_TIE)
+        jump = 1
+        while jump < self._longest_jump < math.inf and abs(self._excess(jump)) < 1:
+            jump *= 4  # neighbours are too alike to show the way
+        for _ in range(_MOST_JUMPS):
+            gains = (x for x in (jump, -jump) if self._excess(self._order + x) < -TIE)
             taken = next(gains, 0)
-            if not taken and abs(hop) == 1:
+            if not taken and abs(jump) == 1:
                 break
             self._order += taken
-            hop = 2 * taken or hop // 2
+            jump = 2 * taken or jump // 2
         return self._minima[self._order]
 
-    def rivals(self) -> Iterator[Minimum]:
+    def alternatives(self) -> Iterator[Minimum]:
         """Some of the orders that fit as well as the deepest."""
         for side in (1, -1):
-            for order in (self._order + side * hop for hop in _RIVALS):
+            for order in (self._order + side * jump for jump in _ALTERNATIVE_ORDERS):
                 if self._excess(order) > AS_GOOD:
                     break
                 yield self._minima[order]

@@ -20,10 +20,10 @@ from ..metrology.derivatives import derivative
 from .differences import Limits
 from .formula import only, with_zeros
 from .functions import ANY_STATISTIC
-from .means import Mean, has_moments
+from .means import MeanCount, has_moments
 
 
-class Outcomes:
+class OutcomeGroup:
     """One of `in_groups`: targets that are read from the distribution of the first.
 
     Attributes:
@@ -47,8 +47,8 @@ class Outcomes:
         self.options: Options = options if outputs is None else {**options, "outputs": outputs}
         self._targets = targets
         self._values, self._system_names, self._limits = values, system_names, limits
-        by_binomial_moments = is_mean(targets[0]) and has_moments(self.options)
-        self._mean = Mean(system, state, self.options, limits) if by_binomial_moments else None
+        by_moments = is_mean(targets[0]) and has_moments(self.options)
+        self._mean = MeanCount(system, state, self.options, limits) if by_moments else None
         outside = ExperimentSweep(system, state, options, {}).names
         outside = names_reached(outside, formulas_among(values))
         self.names = system_names | outside
@@ -60,10 +60,10 @@ class Outcomes:
         if point.is_detuned:
             refuse_squeezers(point, "A count away from the carrier", ANY_STATISTIC)
 
-    def with_overlap(self, overlap: float) -> "Outcomes":
+    def with_overlap(self, overlap: float) -> "OutcomeGroup":
         options: Options = {**self.options, "overlaps": overlap}
         light = self._system, self._state, options
-        return Outcomes(*light, self._targets, self._values, self._system_names, self._limits)
+        return OutcomeGroup(*light, self._targets, self._values, self._system_names, self._limits)
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
         """For each target, (..., value and slopes by `names`)."""

@@ -77,13 +77,13 @@ def _solved(
     """Where low ≤ a·xᵖ + b ≤ high all over the sweep; None for any other form."""
     [x] = (found for found in quantity.free_symbols if found.name == name)
     offset, term = sp.expand_mul(quantity).as_independent(x, as_Add=True)
-    slope, power = sp.factor_terms(term).as_independent(x, as_Add=False)
+    coefficient, power = sp.factor_terms(term).as_independent(x, as_Add=False)
     base, exponent = power.as_base_exp()
-    numbers = values_of([slope, offset], values) if base == x and exponent.is_number else None
+    numbers = values_of([coefficient, offset], values) if base == x and exponent.is_number else None
     if numbers is None or numbers.imag.any() or not numbers[..., 0].any():
         return None
-    slopes, offsets = numbers.real[numbers[..., 0] != 0].T
-    ends = np.sort((np.array([[low], [high]]) - offsets) / slopes, axis=0)
+    coefficients, offsets = numbers.real[numbers[..., 0] != 0].T
+    ends = np.sort((np.array([[low], [high]]) - offsets) / coefficients, axis=0)
     least, most = float(ends[0].max()), float(ends[1].min())
     if exponent == 1:
         return least, most

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...network.bound_system import Values, named_values
 from ...support.errors import listing, unknown_name
-from .descent import Minimum, linear_step, slopes_at
-from .doubts import correlated, lopsided, wrong_size
+from .descent import Minimum, linear_step, linearize
+from .doubts import asymmetric_errors, correlated, wrong_size
 from .likelihood import Likelihood
 from .model import Model
 from .ranges import Ranges
@@ -23,21 +23,25 @@ def report(
     likelihood: Likelihood,
     ranges: Ranges,
     best: Minimum,
-    rivals: Sequence[Minimum],
+    alternatives: Sequence[Minimum],
     knows_noise: bool,
     is_list: bool,
 ) -> tuple[Fit, list[str]]:
     """The result, and those of its notes that deserve a warning."""
     names = likelihood.names
-    values = dict(zip(names, best.place.tolist()))
-    terms, unit = slopes_at(likelihood, ranges, best.place)
+    values = dict(zip(names, best.x.tolist()))
+    terms, unit = linearize(likelihood, ranges, best.x)
     covariance, groups, leverage, _ = uncertainty(likelihood, terms)
     errors = np.sqrt(np.diag(covariance))
-    room = np.minimum(best.place - ranges.low, ranges.high - best.place)
-    is_held = linear_step(likelihood, ranges, best.place).is_held
+    room = np.minimum(best.x - ranges.low, ranges.high - best.x)
+    is_held = linear_step(likelihood, ranges, best.x).is_held
     is_held &= room <= _AT_BOUND * np.minimum(errors, unit)
     # The two ends of a curved valley have a ridge between them too.
-    rivals = [rival for rival in rivals if np.any(np.abs(rival.place - best.place) > errors)]
+    alternatives = [
+        alternative
+        for alternative in alternatives
+        if np.any(np.abs(alternative.x - best.x) > errors)
+    ]
     if not knows_noise:
         covariance = np.where(np.eye(len(names)), np.inf, np.nan)
     residuals, _ = likelihood.residuals(terms[:, 0])
@@ -51,16 +55,18 @@ def report(
         curves=dict(_curves(likelihood, values, terms[:, 0], is_list)),
         degenerate=[tuple(names[n] for n in group) for group in groups],
         at_bounds=[name for name, held in zip(names, is_held) if held],
-        alternatives=[dict(zip(names, rival.place.tolist())) for rival in rivals],
+        alternatives=[dict(zip(names, alternative.x.tolist())) for alternative in alternatives],
         converged=not best.problem,
         message=f"not converged: {best.problem}" if best.problem else "converged",
         notes=[],
     )
     serious = list(_warnings(found, knows_noise))
     found.notes += [*serious, *_remarks(found)]
-    skewed = lopsided(likelihood, ranges, best, covariance) if found.converged else []
-    if skewed:
-        found.notes.append(f"The error is too small on one side for {listing(skewed)}. Add data.")
+    asymmetric = asymmetric_errors(likelihood, ranges, best, covariance) if found.converged else []
+    if asymmetric:
+        found.notes.append(
+            f"The error is too small on one side for {listing(asymmetric)}. Add data."
+        )
     return found, serious if found.converged else [found.message, *serious]
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .descent import A_TIE, AS_GOOD, Minimum, descend, if_allowed, noise_level, settle, slopes_at
+from .descent import AS_GOOD, TIE, Minimum, converge, descend, if_allowed, linearize, noise_level
 from .likelihood import Likelihood
 from .orders import fringes_at, other_orders
 from .ranges import Ranges
 from .symmetry import exchanged, off_symmetry
 
-_FEWEST_PLACES, _MOST_PLACES = 16, 1024
-_PLACES_PER_DESCENT = 64
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024
+_SAMPLES_PER_DESCENT = 64
 _FEWEST_DESCENTS = 3
 _VALLEY = 3.0  # units; places closer than this are taken to lead to one minimum
 _ROUGH_EVALUATIONS = 30
@@ -20,17 +20,17 @@ _NUDGE = 0.3  # units
 _STATIONARY = 1e-9  # of the steepest slope
 _LOBES = 16  # that one round of narrowing tells apart
 _FEW_LOBES = 6  # within these, no narrowing is needed
-_PLACES_PER_LOBE = 24
+_SAMPLES_PER_LOBE = 24
 _SHORTEST_WINDOW = 12  # points
-_A_RIDGE = 1.0  # of chi-square; with no higher one between them, two minima are one
+_RIDGE = 1.0  # of chi-square; with no higher one between them, two minima are one
 
 
-def minima(
+def rough_minima(
     likelihood: Likelihood,
     ranges: Ranges,
     start: np.ndarray,
     matched: Callable[[np.ndarray], np.ndarray],
-    places: int | None,
+    samples: int | None,
     seed: int,
 ) -> list[Minimum]:
     """The ends of rough descents: from the start, and from the best of some places in the bounds.
@@ -38,7 +38,7 @@ def minima(
     The best is followed through the orders of its fringes.
     `matched` suits the scales of a place to the data.
     """
-    terms, unit = slopes_at(likelihood, ranges, start)
+    terms, unit = linearize(likelihood, ranges, start)
     starts = [start]
     rates = np.linalg.norm(terms[:, 1:], axis=0) * unit
     is_stationary = rates <= _STATIONARY * rates.max()
@@ -46,15 +46,15 @@ def minima(
         nudge = _NUDGE * unit * is_stationary * np.cos(np.arange(len(start)))
         is_inside = (ranges.low < start + nudge) & (start + nudge < ranges.high)
         starts.append(np.clip(start + np.where(is_inside, nudge, -nudge), ranges.low, ranges.high))
-    if ranges.is_searched.any() and places != 0:
-        starts += _promising(likelihood, ranges, start, unit, matched, places, seed)
+    if ranges.is_searched.any() and samples != 0:
+        starts += _promising_starts(likelihood, ranges, start, unit, matched, samples, seed)
         narrow = _narrowed(likelihood, ranges, start, matched, seed)
         if narrow is not ranges:
-            starts += _promising(likelihood, narrow, start, unit, matched, places, seed)
-    ends = (if_allowed(descend, likelihood, ranges, x, _ROUGH_EVALUATIONS) for x in starts)
+            starts += _promising_starts(likelihood, narrow, start, unit, matched, samples, seed)
+    ends = (if_allowed(descend, likelihood, ranges, first, _ROUGH_EVALUATIONS) for first in starts)
     found = [minimum for minimum in ends if minimum is not None]
-    if found and places != 0:
-        found += other_orders(likelihood, ranges, min(found, key=lambda x: x.cost))
+    if found and samples != 0:
+        found += other_orders(likelihood, ranges, min(found, key=lambda minimum: minimum.cost))
     return found or [Minimum(start, math.inf)]
 
 
@@ -80,18 +80,20 @@ def _narrowed(
         if spanned <= _FEW_LOBES:
             break
         share = min(max(_LOBES / spanned, 2 * share), 1)
-        count = min(round(_PLACES_PER_LOBE * spanned * share), _MOST_PLACES)
-        tried = _tried(likelihood, ranges, start, matched, count, seed, off_centre <= share)
+        count = min(round(_SAMPLES_PER_LOBE * spanned * share), _MOST_SAMPLES)
+        tried = _ranked_samples(
+            likelihood, ranges, start, matched, count, seed, off_centre <= share
+        )
         if not tried:
             break
-        centre, reach = tried[0].place, lobes / share
+        centre, reach = tried[0].x, lobes / share
         ranges = ranges._replace(
             low=np.maximum(ranges.low, centre - reach), high=np.minimum(ranges.high, centre + reach)
         )
     return ranges
 
 
-def _tried(
+def _ranked_samples(
     likelihood: Likelihood,
     ranges: Ranges,
     start: np.ndarray,
@@ -104,17 +106,17 @@ def _tried(
     searched, tried = ranges.is_searched, []
     low, width = ranges.low[searched], (ranges.high - ranges.low)[searched]
     for fractions in _spread(count, len(low), seed):
-        place = start.copy()
-        place[searched] = low + width * fractions
-        suited = if_allowed(matched, place)
+        x = start.copy()
+        x[searched] = low + width * fractions
+        suited = if_allowed(matched, x)
         mean = None if suited is None else if_allowed(likelihood.predicted, suited)
         if suited is not None and mean is not None:
             residuals, _ = likelihood.residuals(mean[:, 0])
             tried.append(Minimum(suited, float(np.sum(residuals**2, where=window))))
-    return sorted(tried, key=lambda x: x.cost)
+    return sorted(tried, key=lambda minimum: minimum.cost)
 
 
-def _promising(
+def _promising_starts(
     likelihood: Likelihood,
     ranges: Ranges,
     start: np.ndarray,
@@ -128,13 +130,13 @@ def _promising(
     width = (ranges.high - ranges.low)[searched]
     if count is None:
         cells = np.exp(min(np.log(np.maximum(width / unit[searched], 1)).sum(), 20))
-        count = int(np.clip(cells, _FEWEST_PLACES, _MOST_PLACES))
+        count = int(np.clip(cells, _FEWEST_SAMPLES, _MOST_SAMPLES))
     chosen: list[np.ndarray] = []
     valley = np.minimum(_VALLEY * unit[searched], width / 4)
-    for place, *_ in _tried(likelihood, ranges, start, matched, count, seed):
-        if all(np.any(np.abs(place - other)[searched] > valley) for other in chosen):
-            chosen.append(place)
-        if len(chosen) == _FEWEST_DESCENTS + count // _PLACES_PER_DESCENT:
+    for x, *_ in _ranked_samples(likelihood, ranges, start, matched, count, seed):
+        if all(np.any(np.abs(x - other)[searched] > valley) for other in chosen):
+            chosen.append(x)
+        if len(chosen) == _FEWEST_DESCENTS + count // _SAMPLES_PER_DESCENT:
             break
     return chosen
 
@@ -156,46 +158,46 @@ def best_of(
 ) -> tuple[Minimum, list[Minimum]]:
     """The best minimum, and the others that fit as well. A tie goes to the nearest to the start."""
 
-    def settled(minimum: Minimum) -> Minimum:
-        return settle(likelihood, ranges, _with_signs_of(start, likelihood, ranges, minimum))
+    def converged(minimum: Minimum) -> Minimum:
+        return converge(likelihood, ranges, _with_signs_of(start, likelihood, ranges, minimum))
 
-    first, *others = sorted(rough, key=lambda x: x.cost)
-    examined = off_symmetry(likelihood, ranges, settled(first))
+    first, *others = sorted(rough, key=lambda minimum: minimum.cost)
+    examined = off_symmetry(likelihood, ranges, converged(first))
     found = [examined]
     noise = noise_level(likelihood, found[0].cost) + likelihood.rounding()
     others += exchanged(likelihood, ranges, examined)
-    for other in sorted(others, key=lambda x: x.cost):
+    for other in sorted(others, key=lambda minimum: minimum.cost):
         if other.cost > first.cost * 1.01 + 2 * AS_GOOD * noise + 1e6 * likelihood.rounding():
             break
         if all(_are_apart(likelihood, other, known, noise) for known in found):
-            found.append(settled(other))
+            found.append(converged(other))
     least = min(minimum.cost for minimum in found)
     noise = noise_level(likelihood, least) + likelihood.rounding()
     if len(found) > 1:
-        _, unit = slopes_at(likelihood, ranges, found[0].place)
-        found.sort(key=lambda x: float(np.linalg.norm((x.place - start) / unit)))
-    tie = A_TIE * noise + likelihood.rounding()
+        _, unit = linearize(likelihood, ranges, found[0].x)
+        found.sort(key=lambda each: float(np.linalg.norm((each.x - start) / unit)))
+    tie = TIE * noise + likelihood.rounding()
     best = next(x for x in found if x.cost <= least + tie)
-    rivals = [x for x in found if x is not best and x.cost <= least + AS_GOOD * noise]
+    alternatives = [x for x in found if x is not best and x.cost <= least + AS_GOOD * noise]
     if best is not examined:
         best = off_symmetry(likelihood, ranges, best)
-    return best, [x for x in rivals if _are_apart(likelihood, x, best, noise)]
+    return best, [x for x in alternatives if _are_apart(likelihood, x, best, noise)]
 
 
 def _with_signs_of(
     start: np.ndarray, likelihood: Likelihood, ranges: Ranges, minimum: Minimum
 ) -> np.ndarray:
     """The minimum's place. A width or an overlap that only counts squared keeps its first sign."""
-    place = minimum.place
-    for n in np.flatnonzero((place * start < 0) & (ranges.low <= -place) & (-place <= ranges.high)):
-        mirrored = np.where(np.arange(len(place)) == n, -place, place)
+    x = minimum.x
+    for n in np.flatnonzero((x * start < 0) & (ranges.low <= -x) & (-x <= ranges.high)):
+        mirrored = np.where(np.arange(len(x)) == n, -x, x)
         cost = if_allowed(likelihood.cost, mirrored)
         if cost is not None and cost <= minimum.cost * (1 + 1e-9) + likelihood.rounding():
-            place = mirrored
-    return place
+            x = mirrored
+    return x
 
 
 def _are_apart(likelihood: Likelihood, one: Minimum, other: Minimum, noise: float) -> bool:
     """Whether a ridge lies between them. The golden section misses the minima of a regular row."""
-    between = if_allowed(likelihood.cost, one.place + (other.place - one.place) * (3 - 5**0.5) / 2)
-    return (math.inf if between is None else between) > max(one.cost, other.cost) + _A_RIDGE * noise
+    between = if_allowed(likelihood.cost, one.x + (other.x - one.x) * (3 - 5**0.5) / 2)
+    return (math.inf if between is None else between) > max(one.cost, other.cost) + _RIDGE * noise

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .descent import A_TIE, AS_GOOD, Minimum, if_allowed, noise_level, settle, slopes_at
+from .descent import AS_GOOD, TIE, Minimum, converge, if_allowed, linearize, noise_level
 from .likelihood import Likelihood
 from .ranges import Ranges
 from .uncertainty import Uncertainty, uncertainty
@@ -29,18 +29,18 @@ def off_symmetry(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> Minim
 
 
 def _beside(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> Minimum | None:
-    terms, unit = slopes_at(likelihood, ranges, best.place)
+    terms, unit = linearize(likelihood, ranges, best.x)
     here, noise = uncertainty(likelihood, terms), noise_level(likelihood, best.cost)
-    tie = A_TIE * noise + likelihood.rounding()
+    tie = TIE * noise + likelihood.rounding()
     starts = _downhill(likelihood, ranges, best, here.covariance * noise, tie)
     if here.groups:
         step = _along_valleys(here, unit)
-        starts += [np.clip(best.place + x, ranges.low, ranges.high) for x in (step, -step)]
+        starts += [np.clip(best.x + move, ranges.low, ranges.high) for move in (step, -step)]
     for start in starts:
-        other = if_allowed(settle, likelihood, ranges, start)
+        other = if_allowed(converge, likelihood, ranges, start)
         if other is None or other.cost > best.cost + tie:
             continue
-        there = uncertainty(likelihood, slopes_at(likelihood, ranges, other.place).terms)
+        there = uncertainty(likelihood, linearize(likelihood, ranges, other.x).terms)
         if other.cost < best.cost - tie or _undetermined(there) > _undetermined(here):
             return other
     return None
@@ -65,28 +65,28 @@ def _downhill(
     """A lower place one error away, as when a line sits midway between the two of a doublet."""
     for n, variance in enumerate(np.diag(covariance)):
         if 0 < variance < np.inf and not best.problem:
-            place = best.place + np.nan_to_num(covariance[n]) / np.sqrt(variance)
-            if _cost_within(likelihood, ranges, place) < best.cost - tie:
-                return [place]
+            x = best.x + np.nan_to_num(covariance[n]) / np.sqrt(variance)
+            if _cost_within(likelihood, ranges, x) < best.cost - tie:
+                return [x]
     return []
 
 
-def _cost_within(likelihood: Likelihood, ranges: Ranges, place: np.ndarray) -> float:
-    is_inside = np.all((ranges.low <= place) & (place <= ranges.high))
-    cost = if_allowed(likelihood.cost, place) if is_inside else None
+def _cost_within(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> float:
+    is_inside = np.all((ranges.low <= x) & (x <= ranges.high))
+    cost = if_allowed(likelihood.cost, x) if is_inside else None
     return np.inf if cost is None else cost
 
 
 def exchanged(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> list[Minimum]:
     """The places that fit as well with two values swapped. Of many, the most alike are tried."""
-    slopes = slopes_at(likelihood, ranges, best.place).terms[:, 1:]
-    norms = np.linalg.norm(slopes, axis=0)
-    alike = np.abs(slopes.T @ slopes) / np.maximum(np.outer(norms, norms), 1e-300)
+    jacobian = linearize(likelihood, ranges, best.x).terms[:, 1:]
+    norms = np.linalg.norm(jacobian, axis=0)
+    alike = np.abs(jacobian.T @ jacobian) / np.maximum(np.outer(norms, norms), 1e-300)
     pairs = sorted(combinations(np.flatnonzero(norms).tolist(), 2), key=lambda pair: -alike[pair])
     highest = best.cost + AS_GOOD * noise_level(likelihood, best.cost) + likelihood.rounding()
     found = []
     for j, k in pairs[:_MOST_PAIRS]:
-        place = best.place.copy()
-        place[[j, k]] = place[[k, j]]
-        found.append(Minimum(place, _cost_within(likelihood, ranges, place)))
+        x = best.x.copy()
+        x[[j, k]] = x[[k, j]]
+        found.append(Minimum(x, _cost_within(likelihood, ranges, x)))
     return [minimum for minimum in found if minimum.cost <= highest]

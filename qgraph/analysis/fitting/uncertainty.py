@@ -6,7 +6,7 @@ import numpy as np
 
 from .likelihood import RESOLVED, Likelihood
 
-_UNSEEN = 1e-8  # a singular value of slopes that each have length 1
+_NULL_SINGULAR_VALUE = 1e-8  # a singular value of slopes that each have length 1
 _TAKES_PART = 1e-5  # a parameter's share in such a direction
 _MOST_ROUNDS = 30
 _LEAST_FREEDOM = 0.5  # of a set, for its residuals to tell its noise
@@ -35,10 +35,10 @@ def uncertainty(likelihood: Likelihood, terms: np.ndarray) -> Uncertainty:
     the parameters. But μ is itself known only to δμ, and the variance is taken as √(μ² + δμ²). One
     count of zero then gives the error 1, and many counts are not affected.
     """
-    mean, slopes = terms[:, 0], terms[:, 1:]
+    mean, jacobian = terms[:, 0], terms[:, 1:]
     deviations = likelihood.deviations(np.maximum(mean, 1))
     for _ in range(_MOST_ROUNDS):
-        found = _from_slopes(slopes / deviations[:, None])
+        found = _from_jacobian(jacobian / deviations[:, None])
         half = found.leverage / 2  # δμ² is the leverage times the variance
         before, deviations = deviations, likelihood.deviations(half + np.hypot(half, mean))
         if np.allclose(before, deviations, rtol=1e-4, atol=0):
@@ -46,13 +46,13 @@ def uncertainty(likelihood: Likelihood, terms: np.ndarray) -> Uncertainty:
     return found
 
 
-def _from_slopes(weighted: np.ndarray) -> Uncertainty:
+def _from_jacobian(weighted: np.ndarray) -> Uncertainty:
     points, count = weighted.shape
     norms = np.linalg.norm(weighted, axis=0)
     norms[norms == 0] = 1
     padded = np.vstack([weighted / norms, np.zeros((max(count - points, 0), count))])
     left, singular, right = np.linalg.svd(padded, full_matrices=False)
-    seen = singular > _UNSEEN
+    seen = singular > _NULL_SINGULAR_VALUE
     factor = right[seen].T / singular[seen] / norms[:, None]
     covariance = factor @ factor.T
     projector = right[~seen].T @ right[~seen]

@@ -39,7 +39,7 @@ JOB = "A state or a gate as the target"
 _INSTEAD = "Find the point without, and judge it with qg.gate, qg.qubits or qg.herald."
 
 
-class Aim(NamedTuple):
+class GateTarget(NamedTuple):
     """What should happen whenever the heralds fire.
 
     Attributes:
@@ -63,20 +63,20 @@ def is_fock_map(target: object) -> bool:
     return isinstance(target, Mapping) and any(map(is_state, target.values()))
 
 
-def state_aim(
+def state_target(
     solution: ScatteringMatrix, target: object, state: StateLike, options: Options
-) -> Aim:
+) -> GateTarget:
     """`state` should become `target`."""
     return _checked(_onto_states(solution, state, (), {(): target}, options))
 
 
-def gate_aim(
+def gate_target(
     solution: ScatteringMatrix,
     target: object,
     inputs: Rails | Ports | None,
     ancillas: StateLike | None,
     options: Options,
-) -> Aim:
+) -> GateTarget:
     """`target` is a map of Fock states, or else a gate on the qubits `inputs`."""
     others = [] if ancillas is None else [as_state(ancillas)]
     if others and others[0].modes is None:
@@ -115,7 +115,7 @@ def _on_qubits(
     inputs: Rails | Ports | None,
     ancillas: Sequence[QuantumState],
     options: Options,
-) -> Aim:
+) -> GateTarget:
     outputs = options.get("outputs")
     if inputs is None or outputs is None:
         raise QGraphError(
@@ -139,7 +139,7 @@ def _on_qubits(
     matrix = gate_matrix(cast(Target, target), (len(bras), len(kets)))
     columns = _numbers(matrix).T.tolist()
     wanted = {ket: dict(zip(bras, column)) for ket, column in zip(kets, columns)}
-    return Aim(register.experiment, modes, wanted, register.qubits)
+    return GateTarget(register.experiment, modes, wanted, register.qubits)
 
 
 def _one_photon_each(qubits: Sequence[Qubit]) -> list[Outcome]:
@@ -154,7 +154,7 @@ def _onto_states(
     modes: tuple[str, ...],
     images: Mapping[Outcome, object],
     options: Options,
-) -> Aim:
+) -> GateTarget:
     """The outputs are those given, or else those that the images name, or else all that remain."""
     states = {counts: _image(image, solution.outputs) for counts, image in images.items()}
     named = list(dict.fromkeys(x for state in states.values() for x in state.modes or ()))
@@ -162,7 +162,7 @@ def _onto_states(
         options = {**options, "outputs": named}
     experiment = read_experiment(solution, light, options).mode_by_mode()
     wanted = {counts: _amplitudes(state, experiment.outputs) for counts, state in states.items()}
-    return Aim(experiment, modes, wanted)
+    return GateTarget(experiment, modes, wanted)
 
 
 def _image(given: object, outputs: tuple[str, ...]) -> QuantumState:
@@ -198,9 +198,9 @@ def _numbers(target: np.ndarray) -> np.ndarray:
     return target.astype(complex)
 
 
-def _checked(aim: Aim) -> Aim:
+def _checked(target: GateTarget) -> GateTarget:
     """Refuse what has no amplitudes here, and give the target the norm 1."""
-    experiment = aim.experiment
+    experiment = target.experiment
     refuse_squeezers(experiment.solution, JOB, "Aim at the probability of an outcome.")
     if not experiment.identical:
         raise QGraphError(f"{JOB} needs identical photons, with no overlaps or pulses. {_INSTEAD}")
@@ -209,13 +209,14 @@ def _checked(aim: Aim) -> Aim:
             f"{JOB} needs light in the Fock basis, not a Gaussian source. Give its leading terms "
             "as a qg.State, or aim at the probability of an outcome."
         )
-    if symbols_in(detector.dark for detector in aim.experiment.detectors):
+    if symbols_in(detector.dark for detector in target.experiment.detectors):
         raise QGraphError(f"{JOB} cannot vary dark counts. Give them in values.")
     require_normalised(experiment.light.density)
-    norm = math.hypot(*(abs(x) for image in aim.wanted.values() for x in image.values()))
+    norm = math.hypot(*(abs(x) for image in target.wanted.values() for x in image.values()))
     if not norm:
         raise QGraphError("The target is zero. Give it an amplitude.")
     wanted = {
-        ket: {bra: x / norm for bra, x in image.items() if x} for ket, image in aim.wanted.items()
+        ket: {bra: x / norm for bra, x in image.items() if x}
+        for ket, image in target.wanted.items()
     }
-    return aim._replace(wanted=wanted)
+    return target._replace(wanted=wanted)

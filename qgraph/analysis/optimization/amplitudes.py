@@ -21,14 +21,14 @@ from ...support.tasks import checkpoint
 FEWER_PHOTONS = "Use fewer photons or modes."
 
 
-class _Level(NamedTuple):
+class _PhotonLevel(NamedTuple):
     """Occupations (state, mode): the root of each, and the state below with that photon gone."""
 
     roots: np.ndarray
     below: np.ndarray
 
 
-def _levels(counts: np.ndarray) -> list[_Level]:
+def _levels(counts: np.ndarray) -> list[_PhotonLevel]:
     """From one photon up to `counts`, whose rows all hold the same number."""
     levels = []
     while counts.any():
@@ -37,10 +37,10 @@ def _levels(counts: np.ndarray) -> list[_Level]:
         check_limits("This target", FEWER_PHOTONS, memory=32.0 * len(state) * counts.shape[1])
         lowered = counts[state]
         lowered[np.arange(len(state)), mode] -= 1
-        lowered, places = np.unique(lowered, axis=0, return_inverse=True)
+        lowered, indices = np.unique(lowered, axis=0, return_inverse=True)
         below = np.zeros(counts.shape, dtype=int)
-        below[state, mode] = places.ravel()
-        levels.append(_Level(np.sqrt(counts), below))
+        below[state, mode] = indices.ravel()
+        levels.append(_PhotonLevel(np.sqrt(counts), below))
         counts = lowered
     return levels[::-1]
 
@@ -50,9 +50,9 @@ class Transitions:
 
     def __init__(self, bras: np.ndarray, kets: np.ndarray, sums: int) -> None:
         self._levels = list(zip(_levels(bras), _levels(kets)))
-        climb = max((bra.roots.size * len(ket.roots) for bra, ket in self._levels), default=0)
+        recurrence = max((bra.roots.size * len(ket.roots) for bra, ket in self._levels), default=0)
         gradient = bras.size * kets.shape[1] * sums
-        check_limits("This target", FEWER_PHOTONS, memory=64.0 * max(climb, gradient))
+        check_limits("This target", FEWER_PHOTONS, memory=64.0 * max(recurrence, gradient))
 
     def terms(self, matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(term, bra, sum), from Γ (term, out, in) and the amplitudes (term, ket, sum)."""
@@ -60,18 +60,20 @@ class Transitions:
             return weights
         amplitudes = np.ones((1, 1), dtype=complex)
         for bra, ket in self._levels[:-1]:
-            amplitudes = _climbed(amplitudes, matrix[0], bra, ket)
+            amplitudes = _next_level(amplitudes, matrix[0], bra, ket)
         bra, ket = self._levels[-1]
         by_input = (amplitudes[:, ket.below] * ket.roots).swapaxes(1, 2) @ weights[0]
         gradient = by_input[bra.below] * bra.roots[:, :, None, None]  # (bra, out, in, sum)
         found = np.tensordot(matrix, gradient, axes=([1, 2], [1, 2]))
         found[0] /= len(self._levels)  # Euler's theorem: the degree in Γ is the photon number
         if weights[1:].any():
-            found[1:] += _climbed(amplitudes, matrix[0], bra, ket) @ weights[1:]
+            found[1:] += _next_level(amplitudes, matrix[0], bra, ket) @ weights[1:]
         return found
 
 
-def _climbed(below: np.ndarray, matrix: np.ndarray, bra: _Level, ket: _Level) -> np.ndarray:
+def _next_level(
+    below: np.ndarray, matrix: np.ndarray, bra: _PhotonLevel, ket: _PhotonLevel
+) -> np.ndarray:
     """Taking from the fullest input interleaves the photons, which keeps the digits."""
     each, fullest = np.arange(len(ket.roots)), ket.roots.argmax(axis=1)
     forms = matrix[:, fullest] / ket.roots[each, fullest]
@@ -97,5 +99,7 @@ def loss_rows(matrix: np.ndarray, rounding: float) -> np.ndarray:
     lost = lost * is_lossy
     roots, turned = np.sqrt(lost[is_lossy])[:, None], matrix @ axes
     half = turned[0].conj().T @ turned[1:]
-    slopes = -(half + half.conj().swapaxes(1, 2))[:, is_lossy] * roots / (roots**2 + lost)
-    return np.concatenate([(roots * np.eye(len(lost))[is_lossy])[None], slopes]) @ axes.conj().T
+    derivatives = -(half + half.conj().swapaxes(1, 2))[:, is_lossy] * roots / (roots**2 + lost)
+    return (
+        np.concatenate([(roots * np.eye(len(lost))[is_lossy])[None], derivatives]) @ axes.conj().T
+    )

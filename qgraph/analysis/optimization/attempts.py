@@ -12,7 +12,7 @@ from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .faint import optimum
 from .plateaus import better_than_plateau
-from .search import COST_ROUNDING, RealFunction, Search, own_share
+from .search import COST_ROUNDING, RealFunction, Search, system_values
 from .starts import Restarts, random_starts
 from .targets import Target, squared
 
@@ -42,11 +42,11 @@ def best_attempt(search: Search, target: Target, goal: Goal, again: Restarts) ->
     target.power(origin)
     origins = chain([origin], random_starts(search, again, target.power))
     attempts = []
-    for steps in (x for at in origins for x in starting_places(search, at, target.has_many_nulls)):
+    for steps in (x for at in origins for x in starting_points(search, at, target.has_many_nulls)):
         if goal == "max":
-            attempt = _climb(search, target, steps)
+            attempt = _maximize(search, target, steps)
         else:
-            attempt = _descend(search, target, goal, steps)
+            attempt = _minimize(search, target, goal, steps)
         if attempt.is_null and not target.has_many_nulls:
             return attempt
         attempts.append(attempt)
@@ -72,7 +72,7 @@ def _confirmed(search: Search, target: Target, best: Attempt, sign: int) -> Atte
     return best._replace(converged=plateau is None, plateau=plateau)
 
 
-def starting_places(search: Search, origin: np.ndarray, cautious: bool) -> list[np.ndarray]:
+def starting_points(search: Search, origin: np.ndarray, cautious: bool) -> list[np.ndarray]:
     """The user's start; a place beside it, in case it is stationary; and the nearest resonance.
 
     Far from a narrow resonance a target may be flat, but det(I − A) still slopes towards it. A
@@ -80,13 +80,13 @@ def starting_places(search: Search, origin: np.ndarray, cautious: bool) -> list[
     """
 
     def det(steps: np.ndarray) -> tuple[complex, np.ndarray]:
-        values, slopes = (
-            own_share(search.point, search.values(steps)),
+        values, gradient = (
+            system_values(search.point, search.values(steps)),
             np.zeros(len(steps), complex),
         )
         terms = determinant(search.point, values, search.own)[:, 0]
-        slopes[np.isin(search.names, search.own)] = terms[1:]
-        return terms[0], slopes * search.unit
+        gradient[np.isin(search.names, search.own)] = terms[1:]
+        return terms[0], gradient * search.unit
 
     nudged = search.clipped(origin + _NUDGE * np.cos(1 + np.arange(len(origin))))
     if not det(nudged)[1].any():  # no loop, or none that these parameters move
@@ -97,7 +97,7 @@ def starting_places(search: Search, origin: np.ndarray, cautious: bool) -> list[
     return [origin, nudged, resonant]
 
 
-def _climb(search: Search, target: Target, steps: np.ndarray) -> Attempt:
+def _maximize(search: Search, target: Target, steps: np.ndarray) -> Attempt:
     cost = _logarithm(target.power, sign=-1, floor=_TINY)
     steps, is_optimum = optimum(search, cost, steps)
     values = search.values(steps)
@@ -105,23 +105,23 @@ def _climb(search: Search, target: Target, steps: np.ndarray) -> Attempt:
     return Attempt(values, value, is_optimum and value > target.rounding(values))
 
 
-def _descend(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> Attempt:
+def _minimize(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> Attempt:
     """Go down until the value is zero, or stays well above the floor under its logarithm."""
     steps = target.towards_null(steps)
-    attempt = _judged(search, target, steps)
+    attempt = _attempt_at(search, target, steps)
     for _ in range(_MOST_DESCENTS):
         if attempt.is_null:
             break
         floor = _FLOOR * attempt.value + _TINY
         cost = _logarithm(target.power, sign=1, floor=floor)
         steps, is_optimum = optimum(search, cost, steps)
-        attempt = _judged(search, target, steps)
+        attempt = _attempt_at(search, target, steps)
         if attempt.value > floor and not attempt.is_null:
             return attempt._replace(converged=is_optimum and goal == "min")
     return attempt
 
 
-def _judged(search: Search, target: Target, steps: np.ndarray) -> Attempt:
+def _attempt_at(search: Search, target: Target, steps: np.ndarray) -> Attempt:
     """Whether a place is a null, or the bound beside it is: a search stops just short of R = 1."""
     on_bounds = search.on_bounds(steps)
     if on_bounds is not None:
@@ -147,9 +147,9 @@ def verdict(attempt: Attempt, goal: Goal) -> str:
         return "converged"
     if attempt.plateau:
         names = " and ".join(attempt.plateau)
-        place = ", ".join(f"{name} = {x:.6g}" for name, x in attempt.plateau.items())
+        point = ", ".join(f"{name} = {x:.6g}" for name, x in attempt.plateau.items())
         return (
-            f"not converged: the target is flat in {names} here, but is better at {place}. "
+            f"not converged: the target is flat in {names} here, but is better at {point}. "
             "Start near there."
         )
     if goal == "null":
@@ -165,11 +165,11 @@ def _logarithm(power: RealFunction, sign: int, floor: float) -> RealFunction:
     def cost(steps: np.ndarray) -> tuple[float, np.ndarray]:
         checkpoint()
         try:
-            value, slope = power(steps)
+            value, gradient = power(steps)
         except OutOfTime:
             raise
         except QGraphError:
             return _REFUSED_COST, np.zeros(len(steps))
-        return sign * math.log(value + floor), sign * slope / (value + floor)
+        return sign * math.log(value + floor), sign * gradient / (value + floor)
 
     return cost

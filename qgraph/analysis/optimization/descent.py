@@ -8,7 +8,7 @@ import numpy as np
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from .merit import Judge, Merit
+from .merit import GateMerit, GateObjective
 from .search import Search
 from .starts import spans
 
@@ -20,20 +20,20 @@ _TINY = 1e-60  # a fidelity, so that 0 has a logarithm
 _BESIDE_BOUND = 1e-3  # radians
 
 
-class Place(NamedTuple):
+class Iterate(NamedTuple):
     angles: np.ndarray
-    merit: Merit  # with its slopes by the angles
+    merit: GateMerit  # with its slopes by the angles
 
 
-class Landscape:
+class ParameterTransform:
     """The merit over *angles*, in which every parameter changes the amplitudes about equally fast.
 
     A phase is its own angle. A fraction goes as sin² across its range, so √R has a finite slope.
     """
 
-    def __init__(self, search: Search, judge: Judge) -> None:
+    def __init__(self, search: Search, objective: GateObjective) -> None:
         self._names = search.names
-        self._judge = judge
+        self._objective = objective
         least, most = search.ranges(is_bounded=False)
         self._is_fraction = np.isfinite(most - least) & (most > least)
         self._base = np.where(self._is_fraction, least, search.start)
@@ -52,103 +52,112 @@ class Landscape:
         share = np.where(self._is_fraction, np.sin(angles) ** 2, angles)
         return np.clip(self._base + self._scale * share, *self._ends)
 
-    def at(self, angles: np.ndarray) -> Place | None:
+    def at(self, angles: np.ndarray) -> Iterate | None:
         """None where the system refuses, or the herald never fires."""
         checkpoint()
         angles = np.clip(angles, self.low, self.high)
         values = np.clip(self.values(angles), *self._inside)
         try:
-            merit = self._judge(dict(zip(self._names, values.tolist())))
+            merit = self._objective(dict(zip(self._names, values.tolist())))
         except OutOfTime:
             raise
         except QGraphError:
             return None
         # √(1 − R) has no slope at R = 1, and few floats near it. The slopes go the last bit.
-        judged = self.angles(values)
-        rates = self._scale * np.where(self._is_fraction, np.sin(2 * judged), 1)
-        log_slope, jacobian = merit.log_slope * rates, merit.jacobian * rates
-        rest = np.where(self._is_fraction, angles - judged, 0)
-        chance = merit.probability * math.exp(min(log_slope @ rest, 1))
-        errors, slope = merit.errors + jacobian @ rest, merit.overlap_slope * rates
-        merit = Merit(
-            chance, log_slope, errors, jacobian, max(merit.overlap + slope @ rest, 0), slope
+        evaluated = self.angles(values)
+        rates = self._scale * np.where(self._is_fraction, np.sin(2 * evaluated), 1)
+        log_gradient, jacobian = merit.log_gradient * rates, merit.jacobian * rates
+        rest = np.where(self._is_fraction, angles - evaluated, 0)
+        probability = merit.probability * math.exp(min(log_gradient @ rest, 1))
+        errors, gradient = merit.errors + jacobian @ rest, merit.overlap_gradient * rates
+        merit = GateMerit(
+            probability,
+            log_gradient,
+            errors,
+            jacobian,
+            max(merit.overlap + gradient @ rest, 0),
+            gradient,
         )
-        return Place(angles, merit) if chance > 0 else None
+        return Iterate(angles, merit) if probability > 0 else None
 
-    def off_bounds(self, angles: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    def off_bounds(self, angles: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """A move for those that lean away from the end of their range, where sin² hides a slope."""
-        up = (angles < self.low + _BESIDE_BOUND) & (slope < 0)
-        down = (angles > self.high - _BESIDE_BOUND) & (slope > 0)
+        up = (angles < self.low + _BESIDE_BOUND) & (gradient < 0)
+        down = (angles > self.high - _BESIDE_BOUND) & (gradient > 0)
         return 10 * _BESIDE_BOUND * self._is_fraction * (up.astype(float) - down)
 
-    def free(self, angles: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    def free(self, angles: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """The angles that no bound keeps from going downhill."""
-        return ~(((angles <= self.low) & (slope >= 0)) | ((angles >= self.high) & (slope <= 0)))
+        return ~(
+            ((angles <= self.low) & (gradient >= 0)) | ((angles >= self.high) & (gradient <= 0))
+        )
 
 
-def _cost(merit: Merit, weight: float) -> tuple[float, np.ndarray]:
+def _cost(merit: GateMerit, weight: float) -> tuple[float, np.ndarray]:
     """Below F = 1/2 it goes on as −log F, which slopes even in the wings of a resonance."""
     if merit.overlap < 0.5:
         fidelity = merit.overlap + _TINY
         value = weight * (1 - math.log(2 * fidelity)) / 2 - math.log(merit.probability)
-        return value, -weight * merit.overlap_slope / (2 * fidelity) - merit.log_slope
+        return value, -weight * merit.overlap_gradient / (2 * fidelity) - merit.log_gradient
     value = weight * merit.infidelity - math.log(merit.probability)
-    return value, 2 * weight * merit.errors @ merit.jacobian - merit.log_slope
+    return value, 2 * weight * merit.errors @ merit.jacobian - merit.log_gradient
 
 
 def descend(
-    landscape: Landscape, place: Place, weight: float, least_gain: float
-) -> tuple[Place, float]:
+    transform: ParameterTransform, point: Iterate, weight: float, least_gain: float
+) -> tuple[Iterate, float]:
     """BFGS within the bounds. It gives the end, and what seems left to gain there.
 
     The stiff part of the curvature is known from the start, as in the Gauss–Newton method.
     """
 
-    def known_curvature(merit: Merit) -> np.ndarray:
-        rest = (1 + weight * merit.infidelity) * np.eye(len(merit.log_slope))
+    def known_curvature(merit: GateMerit) -> np.ndarray:
+        rest = (1 + weight * merit.infidelity) * np.eye(len(merit.log_gradient))
         return 2 * weight * merit.jacobian.T @ merit.jacobian + rest
 
-    curvature, is_fresh = known_curvature(place.merit), True
-    _, slope = _cost(place.merit, weight)
+    curvature, is_fresh = known_curvature(point.merit), True
+    _, gradient = _cost(point.merit, weight)
     for _ in range(_MOST_STEPS):
-        move = newton_move(landscape, place.angles, slope, curvature)
-        gain = -slope @ move
-        has_arrived = 0 <= gain < least_gain * (1 + weight * place.merit.infidelity)
+        move = newton_move(transform, point.angles, gradient, curvature)
+        gain = -gradient @ move
+        has_arrived = 0 <= gain < least_gain * (1 + weight * point.merit.infidelity)
         if has_arrived:
-            move = landscape.off_bounds(place.angles, slope)
-        trial = _downhill(landscape, place, move, weight) if slope @ move < 0 else None
+            move = transform.off_bounds(point.angles, gradient)
+        trial = _downhill(transform, point, move, weight) if gradient @ move < 0 else None
         if trial is None:
             if is_fresh or has_arrived:
                 break
-            curvature, is_fresh = known_curvature(place.merit), True
+            curvature, is_fresh = known_curvature(point.merit), True
             continue
-        _, new_slope = _cost(trial.merit, weight)
-        curvature = _updated(curvature, trial.angles - place.angles, new_slope - slope)
-        place, slope, is_fresh = trial, new_slope, False
-    return place, abs(gain)
+        _, new_gradient = _cost(trial.merit, weight)
+        curvature = _updated(curvature, trial.angles - point.angles, new_gradient - gradient)
+        point, gradient, is_fresh = trial, new_gradient, False
+    return point, abs(gain)
 
 
 def newton_move(
-    landscape: Landscape, angles: np.ndarray, slope: np.ndarray, curvature: np.ndarray
+    transform: ParameterTransform, angles: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
 ) -> np.ndarray:
     """With those angles held that it would take through the bound at which they are."""
-    free = landscape.free(angles, slope)
+    free = transform.free(angles, gradient)
     while True:
         move = np.zeros(len(angles))
-        move[free] = -np.linalg.lstsq(curvature[np.ix_(free, free)], slope[free])[0]
-        still_free = free & landscape.free(angles, -move)
+        move[free] = -np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free])[0]
+        still_free = free & transform.free(angles, -move)
         if (still_free == free).all():
             return move
         free = still_free
 
 
-def _downhill(landscape: Landscape, place: Place, move: np.ndarray, weight: float) -> Place | None:
-    value, slope = _cost(place.merit, weight)
+def _downhill(
+    transform: ParameterTransform, point: Iterate, move: np.ndarray, weight: float
+) -> Iterate | None:
+    value, gradient = _cost(point.merit, weight)
     move = move * min(1, _LONGEST_MOVE / np.abs(move).max())
     for _ in range(_MOST_TRIALS):
-        trial = landscape.at(place.angles + move)
+        trial = transform.at(point.angles + move)
         if trial is not None:
-            expected = min(slope @ (trial.angles - place.angles), 0)
+            expected = min(gradient @ (trial.angles - point.angles), 0)
             if _cost(trial.merit, weight)[0] < value + min(1e-4 * expected, -_ROUNDING):
                 return trial
         move = move / 3

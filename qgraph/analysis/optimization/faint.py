@@ -8,7 +8,7 @@ import numpy as np
 
 from .search import COST_ROUNDING, RUNAWAY, RealFunction, Search
 
-_FAINT = 1e-4  # of the target in one step; and of one parameter's slope against another's
+_LOW_CONTRAST = 1e-4  # of the target in one step; and of one parameter's slope against another's
 _PROBE = 1e-5  # steps, over which a true slope stays as it is and rounding does not
 _STEADY = 0.01  # relative
 _MOST_LINES = 40
@@ -21,18 +21,20 @@ def optimum(search: Search, cost: RealFunction, start: np.ndarray) -> tuple[np.n
     """Go downhill, and say whether the end is a minimum. Strong parameters come first."""
     steps = search.descend(cost, start)
     contrasts = np.array([_contrast(search, cost, steps, n) for n in range(len(steps))])
-    is_faint = (contrasts > 0) & (contrasts < _FAINT)
-    strong = _restricted(cost, start, ~is_faint, 1.0)
-    if is_faint.any():  # rounding may have sent those many fringes away
-        steps = search.descend(strong, np.where(is_faint, start, steps))
+    is_low = (contrasts > 0) & (contrasts < _LOW_CONTRAST)
+    strong = _restricted(cost, start, ~is_low, 1.0)
+    if is_low.any():  # rounding may have sent those many fringes away
+        steps = search.descend(strong, np.where(is_low, start, steps))
     steps, is_optimum = search.polish(strong, steps)
-    while is_faint.any():
-        contrast = contrasts[is_faint].max()
-        group = is_faint & (contrasts >= _FAINT * contrast)
+    while is_low.any():
+        contrast = contrasts[is_low].max()
+        group = is_low & (contrasts >= _LOW_CONTRAST * contrast)
         magnified = _restricted(cost, steps, group, contrast)
-        steps, has_settled = search.polish(magnified, _follow_slope(search, magnified, steps))
+        steps, has_settled = search.polish(
+            magnified, _conjugate_gradients(search, magnified, steps)
+        )
         is_optimum = is_optimum and has_settled
-        is_faint &= ~group
+        is_low &= ~group
     return steps, is_optimum
 
 
@@ -40,17 +42,18 @@ def _contrast(search: Search, cost: RealFunction, steps: np.ndarray, n: int) -> 
     """The larger slope by one parameter, a step to either side. Zero if that is only rounding."""
     axis = np.eye(len(steps))[n]
 
-    def slope(offset: float) -> float:
+    def derivative(offset: float) -> float:
         _, gradient = cost(search.clipped(steps + offset * axis))
         return float(gradient[n])
 
     found = 0.0
     for side in (-1, 1):
-        here = slope(side)
-        if abs(here) >= _FAINT:
+        here = derivative(side)
+        if abs(here) >= _LOW_CONTRAST:
             return abs(here)
         if all(
-            abs(slope(side + shift) - here) < _STEADY * abs(here) for shift in (-_PROBE, _PROBE)
+            abs(derivative(side + shift) - here) < _STEADY * abs(here)
+            for shift in (-_PROBE, _PROBE)
         ):
             found = max(found, abs(here))
     return found
@@ -62,37 +65,37 @@ def _restricted(
     """The cost as a function of some parameters, with its slope in another unit."""
 
     def restricted(steps: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = cost(np.where(is_free, steps, fixed))
-        return value, np.where(is_free, slope, 0) / unit
+        value, gradient = cost(np.where(is_free, steps, fixed))
+        return value, np.where(is_free, gradient, 0) / unit
 
     return restricted
 
 
-def _follow_slope(search: Search, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
+def _conjugate_gradients(search: Search, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
     """Conjugate gradients (Polak and Ribière), which need no differences of the value."""
     direction = np.zeros(len(steps))
     previous = None
     for _ in range(_MOST_LINES):
-        _, slope = cost(steps)
-        slope = np.where(search.held(steps, slope), 0, slope)
-        if not slope.any():
+        _, gradient = cost(steps)
+        gradient = np.where(search.held(steps, gradient), 0, gradient)
+        if not gradient.any():
             break
         if previous is not None:
             with np.errstate(all="ignore"):  # from the far wing of a dip, it grows past any float
-                kept = slope @ (slope - previous) / (previous @ previous)
+                kept = gradient @ (gradient - previous) / (previous @ previous)
             direction *= kept if 0 < kept < np.inf else 0
-        direction -= slope
+        direction -= gradient
         if not 0 < np.abs(direction).max() < np.inf:
             break
-        previous = slope
+        previous = gradient
         start = steps
-        steps = _bottom_of_line(search, cost, start, direction / np.abs(direction).max())
+        steps = _line_minimum(search, cost, start, direction / np.abs(direction).max())
         if np.abs(steps - start).max() < _ARRIVED or np.abs(steps).max() > RUNAWAY:
             break
     return steps
 
 
-def _bottom_of_line(
+def _line_minimum(
     search: Search, cost: RealFunction, start: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:
     """The first place along a direction, bent by the bounds, where the cost stops falling."""
@@ -103,10 +106,10 @@ def _bottom_of_line(
     def rise(distance: float) -> float:
         wanted = start + distance * direction
         steps = search.clipped(wanted)
-        value, slope = cost(steps)
+        value, gradient = cost(steps)
         if value > first + COST_ROUNDING:  # past a ridge, or refused
             return 1.0
-        return float(slope @ np.where(steps == wanted, direction, 0))
+        return float(gradient @ np.where(steps == wanted, direction, 0))
 
     if rise(0) >= 0:
         return start

@@ -14,8 +14,8 @@ import numpy as np
 
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
-from .descent import Landscape, Place, descend, newton_move
-from .merit import Judge, Merit
+from .descent import Iterate, ParameterTransform, descend, newton_move
+from .merit import GateMerit, GateObjective
 from .search import Search
 
 # With a lighter first weight, doing nothing (P = 1 at a poor fidelity) would attract most starts.
@@ -36,7 +36,7 @@ _HIGHEST_POWER = 6  # of the distance from F = 1, in 1 − F
 _VANISHING = 0.8  # P falls below this share at the last rise of the weight if it is bound for 0
 
 
-class Design(NamedTuple):
+class GateDesign(NamedTuple):
     """Where a search ended. `problem` is empty if that is an optimum at the required fidelity."""
 
     values: dict[str, float]
@@ -45,48 +45,48 @@ class Design(NamedTuple):
     problem: str
 
 
-class _Result(NamedTuple):
-    place: Place
-    is_faithful: bool  # whether it has the required fidelity
-    resume: Place  # the optimum at the last weight
+class _Candidate(NamedTuple):
+    point: Iterate
+    has_fidelity: bool  # whether it has the required fidelity
+    resume: Iterate  # the optimum at the last weight
     is_settled: bool = False
     is_vanishing: bool = False
 
 
 def best_design(
-    search: Search, judge: Judge, starts: Iterable[np.ndarray], fidelity: float
-) -> Design:
+    search: Search, objective: GateObjective, starts: Iterable[np.ndarray], fidelity: float
+) -> GateDesign:
     """Every start, in steps, is followed roughly, and the best few to the end."""
-    landscape, allowed = Landscape(search, judge), 1 - fidelity
-    angles = (landscape.angles(search.start + search.unit * steps) for steps in starts)
-    places = list(filter(None, map(landscape.at, angles)))
-    if not places:
-        judge(search.values(search.clipped(np.zeros(len(search.names)))))  # says why
+    transform, allowed = ParameterTransform(search, objective), 1 - fidelity
+    angles = (transform.angles(search.start + search.unit * steps) for steps in starts)
+    points = list(filter(None, map(transform.at, angles)))
+    if not points:
+        objective(search.values(search.clipped(np.zeros(len(search.names)))))  # says why
         raise QGraphError("The herald is too rare for floats. Use less loss.")
-    finalists = sorted(_roughly(landscape, places, allowed), key=_rank)[:_FINALISTS]
-    if finalists[0].is_faithful:
-        finalists = [result for result in finalists if result.is_faithful]
-    best = min((_finished(landscape, result, allowed) for result in finalists), key=_rank)
-    ending = landscape.values(best.place.angles)
-    values, merit = _on_bounds_if_better(search, judge, ending, allowed)
-    chance = min(merit.probability, 1.0)
-    return Design(values, float(merit.fidelity), chance, _problem(best, fidelity))
+    finalists = sorted(_roughly(transform, points, allowed), key=_rank)[:_FINALISTS]
+    if finalists[0].has_fidelity:
+        finalists = [result for result in finalists if result.has_fidelity]
+    best = min((_finished(transform, result, allowed) for result in finalists), key=_rank)
+    ending = transform.values(best.point.angles)
+    values, merit = _on_bounds_if_better(search, objective, ending, allowed)
+    probability = min(merit.probability, 1.0)
+    return GateDesign(values, float(merit.fidelity), probability, _problem(best, fidelity))
 
 
-def _rank(result: _Result) -> tuple[bool, float, bool, float]:
+def _rank(result: _Candidate) -> tuple[bool, float, bool, float]:
     """Lower is better. Rounding does not decide, so an earlier start keeps a tie."""
-    merit = result.place.merit
+    merit = result.point.merit
     rarity = round(-math.log(merit.probability) / _CLEARLY_BETTER)
-    if result.is_faithful:
+    if result.has_fidelity:
         return False, rarity, not result.is_settled, 0
     return True, round(merit.infidelity, 10), False, rarity
 
 
-def _problem(result: _Result, fidelity: float) -> str:
-    if result.is_faithful:
+def _problem(result: _Candidate, fidelity: float) -> str:
+    if result.has_fidelity:
         return "" if result.is_settled else "the probability is still changing. Try more restarts."
-    infidelity = result.place.merit.infidelity
-    best = f"{result.place.merit.fidelity:.6g}" if infidelity > 1e-4 else f"1 − {infidelity:.2g}"
+    infidelity = result.point.merit.infidelity
+    best = f"{result.point.merit.fidelity:.6g}" if infidelity > 1e-4 else f"1 − {infidelity:.2g}"
     if result.is_vanishing:
         return (
             f"the fidelity rises, to {best} here, only as the probability vanishes. "
@@ -99,16 +99,16 @@ def _problem(result: _Result, fidelity: float) -> str:
 
 
 def _on_bounds_if_better(
-    search: Search, judge: Judge, ending: np.ndarray, allowed: float
-) -> tuple[dict[str, float], Merit]:
+    search: Search, objective: GateObjective, ending: np.ndarray, allowed: float
+) -> tuple[dict[str, float], GateMerit]:
     """A search may stop just short of R = 1."""
     values = dict(zip(search.names, ending.tolist()))
     on_bounds = search.on_bounds((ending - search.start) / search.unit)
-    merit = judge(values, slopes=False)
+    merit = objective(values, gradient=False)
     if on_bounds is None:
         return values, merit
     try:
-        other = judge(on_bounds, slopes=False)
+        other = objective(on_bounds, gradient=False)
     except OutOfTime:
         raise
     except QGraphError:
@@ -118,43 +118,47 @@ def _on_bounds_if_better(
     return (on_bounds, other) if is_as_good else (values, merit)
 
 
-def _roughly(landscape: Landscape, places: list[Place], allowed: float) -> list[_Result]:
+def _roughly(
+    transform: ParameterTransform, points: list[Iterate], allowed: float
+) -> list[_Candidate]:
     """Raise the weight until each infidelity is within what is `allowed`, or stops falling."""
     results = []
     for weight in _WEIGHTS:
         going, is_close = [], weight >= _ROUGH_WEIGHT
-        for before in places:
-            place, _ = descend(landscape, before, weight, _ROUGH_GAIN)
-            found = _within(landscape, place, allowed, is_close, is_settled=False)
+        for before in points:
+            point, _ = descend(transform, before, weight, _ROUGH_GAIN)
+            found = _within(transform, point, allowed, is_close, is_settled=False)
             if found is not None:
                 results.append(found)
-            elif is_close and place.merit.infidelity > before.merit.infidelity / 2:
-                results.append(_Result(place, False, place))
+            elif is_close and point.merit.infidelity > before.merit.infidelity / 2:
+                results.append(_Candidate(point, False, point))
             else:
-                going.append(place)
+                going.append(point)
         # More weight only costs probability, so a start that has fallen behind will stay there.
-        lead = max((x.place.merit.probability for x in results if x.is_faithful), default=0)
-        places = [place for place in going if place.merit.probability > lead]
-    return results + [_Result(place, False, place) for place in places]
+        lead = max((x.point.merit.probability for x in results if x.has_fidelity), default=0)
+        points = [point for point in going if point.merit.probability > lead]
+    return results + [_Candidate(point, False, point) for point in points]
 
 
-def _finished(landscape: Landscape, rough: _Result, allowed: float) -> _Result:
-    if rough.is_faithful and allowed > _PERFECT:
+def _finished(transform: ParameterTransform, rough: _Candidate, allowed: float) -> _Candidate:
+    if rough.has_fidelity and allowed > _PERFECT:
         return rough
-    place = rough.resume
+    point = rough.resume
     for weight in (weight for weight in _WEIGHTS if weight > _ROUGH_WEIGHT):
-        before = place.merit.probability
-        place, left = descend(landscape, place, weight, _NO_GAIN)
-        found = _within(landscape, place, allowed, weight >= _FINE_WEIGHT, left < _SETTLED_GAIN)
+        before = point.merit.probability
+        point, left = descend(transform, point, weight, _NO_GAIN)
+        found = _within(transform, point, allowed, weight >= _FINE_WEIGHT, left < _SETTLED_GAIN)
         if found is not None:
-            has_slid = allowed <= _PERFECT and _has_slid(place, found.place, weight)
+            has_slid = allowed <= _PERFECT and _has_slid(point, found.point, weight)
             return found._replace(is_settled=False) if has_slid else found
-    if rough.is_faithful:
+    if rough.has_fidelity:
         return rough
-    return _Result(place, False, place, is_vanishing=place.merit.probability < _VANISHING * before)
+    return _Candidate(
+        point, False, point, is_vanishing=point.merit.probability < _VANISHING * before
+    )
 
 
-def _has_slid(optimum: Place, perfect: Place, weight: float) -> bool:
+def _has_slid(optimum: Iterate, perfect: Iterate, weight: float) -> bool:
     """Whether the way from the `optimum` at a weight to F = 1 cost more than that weight implies.
 
     Where 1 − F grows as the n-th power of the distance, log P falls by n·weight·(1 − F).
@@ -164,72 +168,80 @@ def _has_slid(optimum: Place, perfect: Place, weight: float) -> bool:
 
 
 def _within(
-    landscape: Landscape, place: Place, allowed: float, is_close: bool, is_settled: bool
-) -> _Result | None:
+    transform: ParameterTransform, point: Iterate, allowed: float, is_close: bool, is_settled: bool
+) -> _Candidate | None:
     """From the optimum at some weight to that at the `allowed` infidelity, if it is in reach."""
     if allowed > _PERFECT:
-        return _spend(landscape, place, allowed) if place.merit.infidelity <= allowed else None
-    perfect = _perfected(landscape, place) if is_close else None
-    return None if perfect is None else _Result(perfect, True, place, is_settled)
+        return (
+            _trade_fidelity(transform, point, allowed)
+            if point.merit.infidelity <= allowed
+            else None
+        )
+    perfect = _unit_fidelity(transform, point) if is_close else None
+    return None if perfect is None else _Candidate(perfect, True, point, is_settled)
 
 
-def _perfected(landscape: Landscape, start: Place) -> Place | None:
+def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | None:
     """The nearest place with F = 1. None if there is none, or if P is given up on the way."""
-    place = start
+    point = start
     for _ in range(_MOST_NEWTON_STEPS):
-        infidelity = place.merit.infidelity
+        infidelity = point.merit.infidelity
         if infidelity < _ZERO:
             break
         # Damping by the size of the errors keeps their rounding from moving a step along F = 1.
         # Damping by its square is left for errors that the parameters change only weakly.
-        trial = _levenberg_step(landscape, place, math.sqrt(infidelity))
-        if infidelity >= _PERFECT and not _falls_by(2, place, trial):
-            trial = _levenberg_step(landscape, place, infidelity + _PERFECT)
-        if trial is None or not _falls_by(1.1, place, trial):
+        trial = _levenberg_step(transform, point, math.sqrt(infidelity))
+        if infidelity >= _PERFECT and not _falls_by(2, point, trial):
+            trial = _levenberg_step(transform, point, infidelity + _PERFECT)
+        if trial is None or not _falls_by(1.1, point, trial):
             break
-        place = trial
-    is_likely = place.merit.probability > _VANISHING * start.merit.probability
-    return place if is_likely and place.merit.infidelity < _PERFECT else None
+        point = trial
+    is_likely = point.merit.probability > _VANISHING * start.merit.probability
+    return point if is_likely and point.merit.infidelity < _PERFECT else None
 
 
-def _levenberg_step(landscape: Landscape, place: Place, damping: float) -> Place | None:
+def _levenberg_step(
+    transform: ParameterTransform, point: Iterate, damping: float
+) -> Iterate | None:
     """Towards the zero of the errors. They are not independent, so the step needs `damping`."""
-    errors, jacobian = place.merit.errors, place.merit.jacobian
-    curvature = jacobian.T @ jacobian + damping * np.eye(len(place.angles))
-    move = newton_move(landscape, place.angles, errors @ jacobian, curvature)
-    return landscape.at(place.angles + move)
+    errors, jacobian = point.merit.errors, point.merit.jacobian
+    curvature = jacobian.T @ jacobian + damping * np.eye(len(point.angles))
+    move = newton_move(transform, point.angles, errors @ jacobian, curvature)
+    return transform.at(point.angles + move)
 
 
-def _falls_by(factor: float, place: Place, trial: Place | None) -> bool:
-    return trial is not None and factor * trial.merit.infidelity <= place.merit.infidelity
+def _falls_by(factor: float, point: Iterate, trial: Iterate | None) -> bool:
+    return trial is not None and factor * trial.merit.infidelity <= point.merit.infidelity
 
 
-def _spend(landscape: Landscape, start: Place, allowed: float) -> _Result:
+def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: float) -> _Candidate:
     """From a place with fidelity to spare, trade that for probability."""
     from scipy.optimize import minimize
 
-    latest: dict[bytes, Place | None] = {}
+    latest: dict[bytes, Iterate | None] = {}
 
     def terms(angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """−log P and the room left in √(1 − F), and their gradients."""
         key = angles.tobytes()
         if key not in latest:
             latest.clear()
-            latest[key] = landscape.at(angles)
-        place = latest[key]
-        if place is None:
+            latest[key] = transform.at(angles)
+        point = latest[key]
+        if point is None:
             return np.array([1e3, -1.0]), np.zeros((2, len(angles)))
-        merit = place.merit
+        merit = point.merit
         size = math.sqrt(merit.infidelity + _ZERO)
         values = -math.log(merit.probability), math.sqrt(allowed) - size
-        return np.array(values), -np.array([merit.log_slope, merit.errors @ merit.jacobian / size])
+        return np.array(values), -np.array(
+            [merit.log_gradient, merit.errors @ merit.jacobian / size]
+        )
 
     found = minimize(
         lambda x: terms(x)[0][0],
         start.angles,
         jac=lambda x: terms(x)[1][0],
         method="SLSQP",
-        bounds=list(zip(landscape.low, landscape.high)),
+        bounds=list(zip(transform.low, transform.high)),
         constraints={
             "type": "ineq",
             "fun": lambda x: terms(x)[0][1] - 2 * _SLACK,
@@ -237,9 +249,9 @@ def _spend(landscape: Landscape, start: Place, allowed: float) -> _Result:
         },
         options={"ftol": _SLACK, "maxiter": _MOST_STEPS},
     )
-    end = landscape.at(found.x)
+    end = transform.at(found.x)
     if end is None or end.merit.infidelity > allowed:
-        return _Result(start, True, start)
+        return _Candidate(start, True, start)
     if end.merit.probability < start.merit.probability * (1 - _CLEARLY_BETTER):
-        return _Result(start, True, start)
-    return _Result(end, True, end, bool(found.success))
+        return _Candidate(start, True, start)
+    return _Candidate(end, True, end, bool(found.success))

@@ -32,7 +32,7 @@ _CANCELLED = 1e-12  # of a step; a smaller root is 0
 _SECANT = 0.5  # of a parameter's value
 
 
-class Light:
+class VariedLight:
     """A state and the options, with their share of some `values`.
 
     Attributes:
@@ -82,7 +82,7 @@ class Light:
             found[name] = old._replace(low=max(old.low, low), high=min(old.high, high))
         return with_edges(found, self._is_physical)
 
-    def meetings(self, values: Mapping[str, float], name: str) -> list[float]:
+    def coincidences(self, values: Mapping[str, float], name: str) -> list[float]:
         """The values of a parameter that give a pulse another's delay, detuning or bandwidth."""
         spectra = spectra_in(self.options.get("pulses"))
         if name not in self.names or not spectra:
@@ -151,7 +151,7 @@ class Light:
         series = np.zeros((3, 0))
         try:
             if row:
-                series = Expressions(row).series(self.values, [name], 2)
+                series = ExpressionRow(row).series(self.values, [name], 2)
         except OutOfTime:
             raise
         except QGraphError:  # a root at its zero
@@ -165,7 +165,7 @@ class Light:
         return STEP_PHASE / rate if rate else STEP_PHASE * (abs(start) or 1)
 
 
-class Expressions:
+class ExpressionRow:
     """Some numbers and expressions, to be evaluated often."""
 
     def __init__(self, row: Sequence[Scalar]) -> None:

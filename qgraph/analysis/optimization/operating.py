@@ -30,12 +30,12 @@ from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beat_pairs import between
-from .aims import gate_aim, is_fock_map, is_state, state_aim
-from .attempts import Goal, best_attempt, starting_places, verdict
+from .aims import gate_target, is_fock_map, is_state, state_target
+from .attempts import Goal, best_attempt, starting_points, verdict
 from .gates import best_design
-from .light import Light
-from .merit import Judge
-from .search import Bounds, Search, own_share
+from .light import VariedLight
+from .merit import GateObjective
+from .search import Bounds, Search, system_values
 from .starts import Restarts, generator, random_starts
 from .targets import Probability, Signal, Target, between_ports
 
@@ -140,15 +140,17 @@ def operating_point(
         raise unknown_name("goal", goal, _GOALS)
     is_gate = inputs is not None or ancillas is not None or is_fock_map(target)
     is_gate = is_gate or (state is None and isinstance(target, str))
-    is_aimed = is_gate or is_state(target)
+    is_state_or_gate = is_gate or is_state(target)
     ports = {"outputs": outputs, "herald": herald}
     counting = cast(Options, options | {name: x for name, x in ports.items() if x is not None})
-    require_known(counting, Options.__annotations__ if is_aimed or state is not None else ())
+    require_known(
+        counting, Options.__annotations__ if is_state_or_gate or state is not None else ()
+    )
     first = {
         name: real_number(value, f"The start of {name!r}")
         for name, value in named_values(start).items()
     }
-    is_between_ports = not is_aimed and state is None
+    is_between_ports = not is_state_or_gate and state is None
     if not first or (is_between_ports and not _has_shape(target, (2,), (3,), (4,))):
         raise QGraphError(
             'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
@@ -158,7 +160,7 @@ def operating_point(
         isinstance(bounds, Mapping) and all(_has_shape(pair, (2,)) for pair in bounds.values())
     ):
         raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
-    if is_aimed:
+    if is_state_or_gate:
         least = _least_fidelity(fidelity, goal, is_gate, state)
     elif fidelity is not None:
         raise QGraphError("fidelity= is for a target that is a State or a gate. Leave it out.")
@@ -170,7 +172,7 @@ def operating_point(
         point, swept = between(system, given, *ends[:2]), []
     else:
         entering = next(x for x in (state, ancillas, fock(0)) if x is not None)
-        light = Light(system, entering, counting, given)
+        light = VariedLight(system, entering, counting, given)
         point, swept = light.point, light.swept
     own = [x for x in names if is_between_ports or x in point.values or x not in light.names]
     point = with_float_parameters(point, own)
@@ -183,20 +185,20 @@ def operating_point(
     def search_from(point: BoundSystem) -> OperatingPoint:
         if is_between_ports:
             return _optimum(between_ports(point, ends, names, limits), goal, again)
-        if not is_aimed:
+        if not is_state_or_gate:
             search = Search(point, names, limits, light.extents(first))
             return _optimum(Probability(search, target, light), goal, again)
         solution = solve(point, floats=True)
         light.at(first)  # refuses a start that is not physical
         entering, counting = light.at(dict.fromkeys(names))
         if is_gate:
-            aim = gate_aim(
+            wanted = gate_target(
                 solution, target, inputs, None if ancillas is None else entering, counting
             )
         else:
-            aim = state_aim(solution, target, entering, counting)
+            wanted = state_target(solution, target, entering, counting)
         search = Search(point, names, limits, light.extents(first))
-        return _design(search, Judge(aim, names), least, again)
+        return _design(search, GateObjective(wanted, names), least, again)
 
     found = _with_enough_sidebands(search_from, point, first)
     if not found.converged:
@@ -232,29 +234,31 @@ def _with_enough_sidebands(
     """A search that has raised a depth of modulation may have had too few."""
     while True:
         found = search_from(point)
-        wider = with_enough_sidebands(point.with_values(own_share(point, found.values)))
+        wider = with_enough_sidebands(point.with_values(system_values(point, found.values)))
         if wider.source is point.source:
             return found
-        point = wider.with_values(own_share(point, first))
+        point = wider.with_values(system_values(point, first))
 
 
-def _design(search: Search, judge: Judge, fidelity: float, again: Restarts) -> OperatingPoint:
+def _design(
+    search: Search, objective: GateObjective, fidelity: float, again: Restarts
+) -> OperatingPoint:
     origin = search.clipped(np.zeros(len(search.names)))
     starts = chain(
-        starting_places(search, origin, cautious=False),
-        random_starts(search, again, lambda steps: judge(search.values(steps), slopes=False)),
+        starting_points(search, origin, cautious=False),
+        random_starts(search, again, lambda steps: objective(search.values(steps), gradient=False)),
     )
-    values, fidelity, chance, problem = best_design(search, judge, starts, fidelity)
+    values, fidelity, probability, problem = best_design(search, objective, starts, fidelity)
     refuse_gain(solve(search.at(values), floats=True))
     message = f"not converged: {problem}" if problem else "converged"
-    return OperatingPoint(values, chance, not problem, message, fidelity, chance)
+    return OperatingPoint(values, probability, not problem, message, fidelity, probability)
 
 
 def _optimum(target: Target, goal: Goal, again: Restarts) -> OperatingPoint:
     best = best_attempt(target.search, target, goal, again)
     if isinstance(target, Signal):
         best = best._replace(value=math.sqrt(best.value))
-    chance = best.value if isinstance(target, Probability) else None
+    probability = best.value if isinstance(target, Probability) else None
     return OperatingPoint(
-        best.values, best.value, best.converged, verdict(best, goal), None, chance
+        best.values, best.value, best.converged, verdict(best, goal), None, probability
     )

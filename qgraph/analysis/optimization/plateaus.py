@@ -46,10 +46,12 @@ def _elsewhere(
     target: Target, values: Mapping[str, float], names: list[str]
 ) -> Iterator[dict[str, float]]:
     search = target.search
-    meetings = {name: target.meetings(values, name) for name in names}
-    yield from ({name: x} for name in names for x in meetings[name])
-    if sum(map(bool, meetings.values())) > 1:  # as for pulses that differ in time and in frequency
-        yield {name: found[0] for name, found in meetings.items() if found}
+    coincidences = {name: target.coincidences(values, name) for name in names}
+    yield from ({name: x} for name in names for x in coincidences[name])
+    if (
+        sum(map(bool, coincidences.values())) > 1
+    ):  # as for pulses that differ in time and in frequency
+        yield {name: found[0] for name, found in coincidences.items() if found}
     for name in names:
         yield from ({name: values[name] * x} for x in _FRACTIONS)
         if not target.is_in_state(name):  # far brighter light would take long

@@ -57,7 +57,7 @@ class Extent(NamedTuple):
     high: float
 
 
-def own_share(point: BoundSystem, values: Mapping[str, float]) -> dict[str, float]:
+def system_values(point: BoundSystem, values: Mapping[str, float]) -> dict[str, float]:
     """Those of the varied parameters that are the system's."""
     return {name: value for name, value in values.items() if name in point.numbers}
 
@@ -98,7 +98,7 @@ class Search:
 
     def at(self, values: Mapping[str, float]) -> BoundSystem:
         """The system at some values of the varied parameters."""
-        return self.point.with_values(own_share(self.point, values))
+        return self.point.with_values(system_values(self.point, values))
 
     def ranges(self, is_bounded: bool) -> np.ndarray:
         """(low, high) as values, to their very ends: physical, or within the user's bounds too."""

@@ -30,7 +30,7 @@ from ..beat_pairs import Pairs, beating_pairs, lit_by_laser
 from ..beats import beat_series
 from ..metrology.dependence import Dependence
 from ..metrology.derivatives import ProbabilitySeries, listed_series, outcome_series
-from .light import Light
+from .light import VariedLight
 from .search import Bounds, RealFunction, Search
 
 _SHAKES = 2  # one alone may happen to move the target little
@@ -62,7 +62,7 @@ class Target(ABC):
         """A better place from which to look for a minimum, if one is known."""
         return steps
 
-    def meetings(self, values: Mapping[str, float], name: str) -> list[float]:
+    def coincidences(self, values: Mapping[str, float], name: str) -> list[float]:
         """The values of a parameter at which pulses may come to overlap."""
         return []
 
@@ -163,7 +163,7 @@ class Signal(Target):
 class Probability(Target):
     """That of an outcome: counts in order, or by output."""
 
-    def __init__(self, search: Search, outcome: object, light: Light) -> None:
+    def __init__(self, search: Search, outcome: object, light: VariedLight) -> None:
         super().__init__(search)
         self._counted: Options = {}
         if isinstance(outcome, Mapping):
@@ -183,8 +183,8 @@ class Probability(Target):
     def rounding(self, values: Mapping[str, float]) -> float:
         return _ROUNDING_SHARE * float(self._series(values, "", 0, _SHAKES).noise[0])
 
-    def meetings(self, values: Mapping[str, float], name: str) -> list[float]:
-        return self._light.meetings(values, name)
+    def coincidences(self, values: Mapping[str, float], name: str) -> list[float]:
+        return self._light.coincidences(values, name)
 
     def is_in_state(self, name: str) -> bool:
         return name in state_names(density_of(self._light.state))
