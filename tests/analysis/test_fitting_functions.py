@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qgraph as qg
-from qgraph.analysis.fitting.differences import FiniteDifferences
+from qgraph.analysis.gradients import FiniteDifferences
 
 X = np.linspace(0.2, 3, 9)
 WIRE = [[1]]

@@ -8,8 +8,8 @@ from scipy.stats import unitary_group
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.analysis.optimization.aims import gate_target, state_target
-from qgraph.analysis.optimization.merit import GateObjective
+from qgraph.analysis.optimization.gate_objective import GateObjective
+from qgraph.analysis.optimization.gate_targets import gate_target, state_target
 from qgraph.response.scattering_matrix import solve
 from qgraph.response.system import bind_system
 
@@ -258,12 +258,12 @@ def test_refusals(target, arguments, cause):
 
 def test_steps_that_slide_along_full_fidelity_are_not_converged(monkeypatch):
     """On |0⟩ + i|1⟩ from cos a|1⟩ + i sin a|2⟩, F = 1 wherever 2R·tan²a = 1."""
-    from qgraph.analysis.optimization import gates
+    from qgraph.analysis.optimization import gate_search
 
     def slid(transform, start):
         return transform.at(transform.angles(np.array([0.3, np.arctan(0.6**-0.5)])))
 
-    monkeypatch.setattr(gates, "_unit_fidelity", slid)
+    monkeypatch.setattr(gate_search, "_unit_fidelity", slid)
     with pytest.warns(UserWarning, match="still changing"):
         found = qg.operating_point(
             qg.Circuit(2).place(qg.BeamSplitter("R")),

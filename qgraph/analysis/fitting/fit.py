@@ -17,15 +17,15 @@ from ...support.errors import QGraphError, brief, unknown_name
 from ...support.ports import MappingLike
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..optimization.search import Bounds
+from ..optimization.local_search import Bounds
 from .data import DataSet, Factor, Measurements, Sigma, require_options
-from .descent import Minimum, converge, linearize
+from .global_search import best_of, rough_minima
 from .likelihood import Likelihood
+from .local_search import Minimum, converge, linearize
 from .model import Model
 from .ranges import Ranges, ranges_of, read_bounds
 from .report import report
 from .result import Fit
-from .search import best_of, rough_minima
 from .uncertainty import estimated_sigma
 
 _MOST_REWEIGHTINGS = 20

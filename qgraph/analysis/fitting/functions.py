@@ -14,8 +14,7 @@ from ...response.values import value_of
 from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
-from .differences import FiniteDifferences, Limits
-from .formula import only, with_zeros
+from ..gradients import FiniteDifferences, Limits, only, with_zeros
 
 ANY_STATISTIC = (
     "Any statistic can be fitted as a function of the values, as in "

@@ -12,13 +12,11 @@ from ...network.dispersion import names_reached
 from ...response.system import System, SystemLike, bind_unchecked
 from ...support.errors import QGraphError
 from ...symbolic.parse import symbol
+from ..gradients import Formula, Limits, only
+from ..observables import BetweenPorts
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
-from .differences import Limits
-from .dips import InterpolatedDip, as_dip
-from .fields import BetweenPorts
-from .formula import Formula, only
 from .functions import UserFunction
-from .outcomes import OutcomeGroup, in_groups, is_mean, label_of
+from .outcomes import InterpolatedDip, OutcomeGroup, as_dip, in_groups, is_mean, label_of
 
 _LEAST_POWER = 1e-100  # under the logarithm of decibels
 _NO_PROBABILITY = 1.5  # data above this are not probabilities with noise

@@ -11,9 +11,9 @@ from ...response.numeric.series import with_float_parameters
 from ...support.errors import QGraphError, brief, unknown_name
 from ...symbolic.scalars import real_number
 from ...symbolic.trees import names_in
-from ..optimization.search import Bounds, Search
+from ..light_parameters import option_ranges, state_ranges
+from ..optimization.local_search import Bounds, Search
 from .model import Model
-from .photon_ranges import option_ranges, state_ranges
 
 _INSIDE = 1e-12  # of the start; how far inside a physical range a fit stays, where √V has a slope
 

@@ -30,14 +30,14 @@ from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beat_pairs import between
-from .aims import gate_target, is_fock_map, is_state, state_target
-from .attempts import Goal, best_attempt, starting_points, verdict
-from .gates import best_design
-from .light import VariedLight
-from .merit import GateObjective
-from .search import Bounds, Search, system_values
+from ..light_parameters import VariedLight
+from .extrema import Goal, best_attempt, starting_points, verdict
+from .gate_objective import GateObjective
+from .gate_search import best_design
+from .gate_targets import gate_target, is_fock_map, is_state, state_target
+from .local_search import Bounds, Search, system_values
+from .objective import Probability, Signal, Target, between_ports
 from .starts import Restarts, generator, random_starts
-from .targets import Probability, Signal, Target, between_ports
 
 FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
 """{photon numbers at a gate's inputs: the state that they should become}"""

@@ -12,7 +12,7 @@ from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from ...symbolic.scalars import whole_number
 from ...symbolic.types import Whole
-from .search import Search
+from .local_search import Search
 
 _PLAIN_SPAN = 21.0  # steps, for a parameter that is no phase: about a turn of what it changes most
 _LONGEST_TURN = 1e4  # steps; a slower ripple is only a bend

@@ -14,9 +14,9 @@ import numpy as np
 
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
-from .descent import Iterate, ParameterTransform, descend, newton_move
-from .merit import GateMerit, GateObjective
-from .search import Search
+from .gate_descent import Iterate, ParameterTransform, descend, newton_move
+from .gate_objective import GateMerit, GateObjective
+from .local_search import Search
 
 # With a lighter first weight, doing nothing (P = 1 at a poor fidelity) would attract most starts.
 _WEIGHTS = (30.0, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10)

@@ -28,10 +28,10 @@ from ...support.ports import Port
 from ...symbolic.scalars import real_number
 from ..beat_pairs import Pairs, beating_pairs, lit_by_laser
 from ..beats import beat_series
+from ..light_parameters import VariedLight
 from ..metrology.dependence import Dependence
 from ..metrology.derivatives import ProbabilitySeries, listed_series, outcome_series
-from .light import VariedLight
-from .search import Bounds, RealFunction, Search
+from .local_search import Bounds, RealFunction, Search
 
 _SHAKES = 2  # one alone may happen to move the target little
 _ROUNDING_SHARE = 0.1  # of what a shake does, which is a hundred times the rounding

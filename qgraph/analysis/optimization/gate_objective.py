@@ -27,10 +27,10 @@ from ...states.basis import Outcome
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...symbolic.types import Scalar
-from .aims import GateTarget
-from .amplitudes import FEWER_PHOTONS, Transitions, loss_rows
-from .light import ExpressionRow
-from .search import system_values
+from ..light_parameters import ExpressionRow
+from .gate_amplitudes import FEWER_PHOTONS, Transitions, loss_rows
+from .gate_targets import GateTarget
+from .local_search import system_values
 
 _LOSS_ROUNDING = 30  # in 1 − Γ†Γ, against that in Γ
 _NORM = 1e-9

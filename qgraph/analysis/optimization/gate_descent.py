@@ -8,8 +8,8 @@ import numpy as np
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from .merit import GateMerit, GateObjective
-from .search import Search
+from .gate_objective import GateMerit, GateObjective
+from .local_search import Search
 from .starts import spans
 
 _MOST_STEPS = 400

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...network.bound_system import BoundSystem
 from ...response.numeric.series import edge_weights
-from .descent import AS_GOOD, TIE, Minimum, descend, if_allowed, noise_level
 from .likelihood import Likelihood
+from .local_search import AS_GOOD, TIE, Minimum, descend, if_allowed, noise_level
 from .ranges import Ranges, sweep_ends
 
 _DAMPING = 0.1  # per radian; a weight that fades faster is no phase

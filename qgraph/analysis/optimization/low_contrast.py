@@ -6,7 +6,7 @@ exact slope is not. So such parameters follow the slope alone, measured against 
 
 import numpy as np
 
-from .search import COST_ROUNDING, RUNAWAY, RealFunction, Search
+from .local_search import COST_ROUNDING, RUNAWAY, RealFunction, Search
 
 _LOW_CONTRAST = 1e-4  # of the target in one step; and of one parameter's slope against another's
 _PROBE = 1e-5  # steps, over which a true slope stays as it is and rounding does not

@@ -1,0 +1,357 @@
+"""Parameters outside the system: in the state, the overlaps, the pulses and the detectors.
+
+The physical ranges of parameters in overlaps, detectors, pulses and the state.
+
+Ends of a range that no formula gives, such as the least overlap that three photons can share.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import sympy as sp
+
+from ..experiment.experiment import PhotonExperiment, read_experiment
+from ..experiment.options import Options, detectors_in
+from ..experiment.overlaps import overlap_entries, read_overlaps
+from ..experiment.sweeps import ExperimentSweep
+from ..experiment.values import Assignment, options_at
+from ..network.bound_system import (
+    BoundSystem,
+    Value,
+    formulas_among,
+    missing_values_error,
+    written_out,
+)
+from ..response.numeric.series import response_series
+from ..response.system import SystemLike
+from ..response.values import network_of, values_of
+from ..states.parameters import density_at, state_at, state_names, state_scalars
+from ..states.spectra.parameters import settings_of, spectra_in, weights_of
+from ..states.spectra.pulses import Pulse
+from ..states.state import QuantumState, StateLike, as_state, density_of
+from ..support.deadline import OutOfTime
+from ..support.errors import QGraphError
+from ..symbolic.parse import substitute, symbol
+from ..symbolic.scalars import as_scalar
+from ..symbolic.trees import names_in
+from ..symbolic.types import Scalar
+from .optimization.local_search import STEP_PHASE, Extent
+
+_ROUNDING = 1e-15  # of a Gram matrix's eigenvalue, for each row
+_CANCELLED = 1e-12  # of a step; a smaller root is 0
+_SECANT = 0.5  # of a parameter's value
+_PROBE = 1e-6  # how far to either side of 0 and 1 a state is tried
+
+
+class VariedLight:
+    """A state and the options, with their share of some `values`.
+
+    Attributes:
+        point: the system, at its own share
+        names: the parameters that the state and the options depend on
+        values: of those
+        swept: those whose values are arrays
+    """
+
+    def __init__(
+        self, system: SystemLike, state: StateLike, options: Options, values: Mapping[str, Value]
+    ) -> None:
+        self._sweep = sweep = ExperimentSweep(system, state, options, values)
+        self.state, self.options = sweep.state, options
+        self.point: BoundSystem = sweep.point
+        self.names = sweep.names
+        self.values = sweep.values
+        self.swept = [name for name, x in self.values.items() if isinstance(x, np.ndarray)]
+        free = sorted(name for name in self.names if self.values.get(name) is None)
+        if free:
+            raise missing_values_error("An operating point", free)
+
+    def at(self, values: Mapping[str, float | None]) -> tuple[QuantumState, Options]:
+        """With those in place of its own values. None leaves a symbol."""
+        if not self.names:
+            return self.state, self.options
+        assignment = Assignment({**self.values, **values})
+        return state_at(self.state, assignment.scalar), options_at(self.options, assignment)
+
+    def extents(self, start: Mapping[str, float]) -> dict[str, Extent]:
+        """For those of the varied parameters that it depends on."""
+        varied = self.names & start.keys()
+        if not varied:
+            return {}
+        quantities = list(self._quantities())
+        found = {
+            name: Extent(
+                start[name], self._step_size(quantities, name, start[name]), -math.inf, math.inf
+            )
+            for name in varied
+        }
+        for name, low, high in (
+            *option_ranges(self.options, self.values, varied),
+            *state_ranges(self.state, self.values, varied),
+        ):
+            old = found[name]
+            found[name] = old._replace(low=max(old.low, low), high=min(old.high, high))
+        return with_edges(found, self._is_physical)
+
+    def coincidences(self, values: Mapping[str, float], name: str) -> list[float]:
+        """The values of a parameter that give a pulse another's delay, detuning or bandwidth."""
+        spectra = spectra_in(self.options.get("pulses"))
+        if name not in self.names or not spectra:
+            return []
+
+        def gaps(value: float) -> np.ndarray:
+            assignment = Assignment({**self.values, **values, name: value})
+            pulses = spectra_in(options_at(self.options, assignment).get("pulses"))
+            settings = np.array([float(x) for each in pulses for x in settings_of(each)])
+            return (settings[:, None] - settings).ravel()
+
+        here = values[name]
+        step = _SECANT * (abs(here) or 1)
+        try:
+            before, change = gaps(here), gaps(here + step) - gaps(here)
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return []
+        roots = here - step * before[change != 0] / change[change != 0]
+        roots[abs(roots) < _CANCELLED * step] = 0
+        return sorted(set(roots.tolist()), key=lambda x: abs(x - here))
+
+    def _is_physical(self, values: Mapping[str, float]) -> bool:
+        """Stricter than a measurement, which forgives overlaps a little out of range."""
+        try:
+            _, options = self.at(values)
+            overlaps = options.get("overlaps")
+            if overlaps is None or not names_in(overlap_entries(self.options["overlaps"]).flat):
+                return True
+            experiment = self._at_start
+            gram = read_overlaps(overlaps, experiment.solution.inputs, experiment.light)
+        except OutOfTime:
+            raise
+        except QGraphError:
+            return False
+        return gram is None or np.linalg.eigvalsh(gram.astype(complex))[0] >= -_ROUNDING * len(gram)
+
+    @cached_property
+    def _at_start(self) -> PhotonExperiment:
+        start = self._sweep.only_point()
+        return read_experiment(start.solution, start.state, start.options)
+
+    def _quantities(self) -> Iterator[Scalar]:
+        """All that it is made of, in units in which a change of 1 matters."""
+        yield from state_scalars(density_of(self.state))
+        yield from overlap_entries(self.options.get("overlaps")).flat
+        for detector in detectors_in(self.options):
+            yield from (detector.efficiency, detector.dark)
+        spectra = spectra_in(self.options.get("pulses"))
+        if not spectra:
+            return
+        pulses = self._at_start.pulses or ()
+        width = max(float(np.max(pulse.bandwidth)) for pulse in pulses)
+        for spectrum in spectra:
+            has_shape = isinstance(spectrum, Pulse) or weights_of(spectrum)
+            units = (1 / width, 1 / width, 2 * np.pi * width) if has_shape else (2 * np.pi * width,)
+            for n, setting in enumerate(settings_of(spectrum)):
+                if setting.dtype == object:
+                    yield setting[()] * units[n % len(units)]
+
+    def _step_size(self, quantities: Sequence[Scalar], name: str, start: float) -> float:
+        others = Assignment({**self.values, name: None})
+        row = [others.scalar(x) for x in quantities if names_in([x])]
+        row = [x for x in row if names_in([x])]
+        series = np.zeros((3, 0))
+        try:
+            if row:
+                series = ExpressionRow(row).series(self.values, [name], 2)
+        except OutOfTime:
+            raise
+        except QGraphError:  # a root at its zero
+            pass
+        sizes, first, second = np.abs(series)
+        with np.errstate(all="ignore"):
+            in_a_wing = np.minimum(first / sizes, 2 * second / first)
+        sizes = np.maximum(sizes, 1)
+        rates = np.concatenate([first / sizes, np.sqrt(second / sizes), in_a_wing])
+        rate = rates[np.isfinite(rates)].max(initial=0)
+        return STEP_PHASE / rate if rate else STEP_PHASE * (abs(start) or 1)
+
+
+class ExpressionRow:
+    """Some numbers and expressions, to be evaluated often."""
+
+    def __init__(self, row: Sequence[Scalar]) -> None:
+        self.names = names_in(row)
+        self._network = network_of(row)
+
+    def series(
+        self, values: Mapping[str, Value], names: Sequence[str], order: int = 1
+    ) -> np.ndarray:
+        """(term, expression), as from `response_series`."""
+        network, own = self._network, {name: values[name] for name in self.names}
+        point = BoundSystem(network, own, {}, network.inputs, network.outputs)
+        return response_series(point, names, order)[0][:, :, 0]
+
+
+def option_ranges(
+    options: Options, values: Mapping[str, Value], fitted: set[str]
+) -> Iterator[tuple[str, float, float]]:
+    """(name, low, high), from each quantity that is linear in a power of one fitted parameter."""
+    formulas = written_out(formulas_among(values))
+    for quantity, low, high in _quantities(options):
+        if not names_in([quantity]):
+            continue
+        peak = _at_its_peak(substitute(quantity, formulas), values, fitted)
+        names = names_in([peak]) & fitted
+        found = _solved(peak, min(names), values, low, high) if len(names) == 1 else None
+        if found is not None:
+            yield min(names), *found
+
+
+def _quantities(options: Options) -> Iterator[tuple[sp.Expr, float, float]]:
+    for entry in overlap_entries(options.get("overlaps")).flat:
+        yield entry, -1, 1
+    for detector in detectors_in(options):
+        yield detector.efficiency, 0, 1
+        yield detector.dark, 0, math.inf
+    for pulse in spectra_in(options.get("pulses")):
+        if isinstance(pulse, Pulse) and pulse.bandwidth.dtype == object:
+            yield pulse.bandwidth[()], 0, math.inf
+
+
+def _at_its_peak(quantity: sp.Expr, values: Mapping[str, Value], fitted: set[str]) -> sp.Expr:
+    """Without line shapes of height 1: in V·exp(−τ²/w²), V is an overlap too."""
+    signs = {
+        name: sp.Dummy(positive=True) if np.all(np.asarray(x, complex).real > 0) else symbol(name)
+        for name in names_in([quantity])
+        if (x := values.get(name)) is not None
+    }
+    varying = fitted | {name for name, x in values.items() if isinstance(x, np.ndarray)}
+
+    def is_shape(factor: sp.Expr) -> bool:
+        if not names_in([factor]) & varying:
+            return False
+        signed = substitute(factor, signs)
+        if isinstance(signed, sp.exp):
+            return bool(signed.exp.as_real_imag(deep=False)[0].is_nonpositive)
+        if isinstance(signed, sp.Pow) and signed.exp.is_negative:
+            return isinstance(signed.base, sp.cosh) or bool((signed.base - 1).is_nonnegative)
+        return isinstance(signed, sp.cos | sp.sin | sp.sinc | sp.sech)
+
+    return sp.Mul(*(factor for factor in sp.Mul.make_args(quantity) if not is_shape(factor)))
+
+
+def _solved(
+    quantity: sp.Expr, name: str, values: Mapping[str, Value], low: float, high: float
+) -> tuple[float, float] | None:
+    """Where low ≤ a·xᵖ + b ≤ high all over the sweep; None for any other form."""
+    [x] = (found for found in quantity.free_symbols if found.name == name)
+    offset, term = sp.expand_mul(quantity).as_independent(x, as_Add=True)
+    coefficient, power = sp.factor_terms(term).as_independent(x, as_Add=False)
+    base, exponent = power.as_base_exp()
+    numbers = values_of([coefficient, offset], values) if base == x and exponent.is_number else None
+    if numbers is None or numbers.imag.any() or not numbers[..., 0].any():
+        return None
+    coefficients, offsets = numbers.real[numbers[..., 0] != 0].T
+    ends = np.sort((np.array([[low], [high]]) - offsets) / coefficients, axis=0)
+    least, most = float(ends[0].max()), float(ends[1].min())
+    if exponent == 1:
+        return least, most
+    if most <= 0 or np.real(values[name]) < 0:  # type: ignore[arg-type]  # a start is a float
+        return None
+    with np.errstate(divide="ignore"):
+        roots = np.sort(np.array([max(least, 0), most]) ** (1 / float(exponent)))
+    return float(roots[0]), float(roots[1])
+
+
+def state_ranges(
+    state: StateLike, values: Mapping[str, Value], fitted: set[str]
+) -> Iterator[tuple[str, float, float]]:
+    """A source only takes a value or refuses it. Means and weights end at 0 or 1: try those."""
+    density = density_of(as_state(state))
+    formulas = written_out(formulas_among(values))
+    reached = names_in(substitute(symbol(name), formulas) for name in state_names(density))
+
+    def takes(name: str, value: float) -> bool:
+        def resolve(expression: Scalar) -> Scalar:
+            found = values_of([expression], {**values, name: value})
+            return expression if found is None else as_scalar(found.flat[-1], name)
+
+        try:
+            density_at(density, resolve)
+        except QGraphError:
+            return False
+        return True
+
+    for name in sorted(reached & fitted):
+        start = float(np.real(values[name]))  # type: ignore[arg-type]  # a start is a float
+        step = _PROBE * (abs(start) or 1)
+        ends_at_zero = start >= 0 and takes(name, step) and not takes(name, -step)
+        ends_at_one = start <= 1 and takes(name, 1 - _PROBE) and not takes(name, 1 + _PROBE)
+        yield name, 0 if ends_at_zero else -math.inf, 1 if ends_at_one else math.inf
+
+
+IsPhysical: TypeAlias = Callable[[Mapping[str, float]], bool]
+
+_STRIDES = (1, 4, 16, 64)  # steps from the start, at which to look for an end
+_NUDGE = 0.1  # steps
+_MARGIN = 1e-9  # steps
+_HALVINGS = 70
+
+
+def with_edges(extents: Mapping[str, Extent], is_physical: IsPhysical) -> dict[str, Extent]:
+    """Narrowed to where the light is physical, unless that depends on another varied parameter."""
+    start = {name: extent.start for name, extent in extents.items()}
+    if not is_physical(start):  # the search will say why
+        return dict(extents)
+    found = {}
+    for name, extent in extents.items():
+        ends = [extent.low, extent.high]
+        for n, side in enumerate((-1, 1)):
+            edge = _edge(name, extent, side, is_physical, start)
+            if edge is not None and _stands_alone(name, edge, side, extents, is_physical):
+                ends[n] = edge
+        found[name] = extent._replace(low=ends[0], high=ends[1])
+    return found
+
+
+def _edge(
+    name: str, extent: Extent, side: int, is_physical: IsPhysical, start: Mapping[str, float]
+) -> float | None:
+    """The last physical value on one side of the start, if it comes before the known end."""
+    margin = _MARGIN * extent.unit
+    inside = extent.start
+    for stride in _STRIDES:
+        outside = extent.start + side * stride * extent.unit
+        outside = min(max(outside, extent.low + margin), extent.high - margin)
+        if not is_physical({**start, name: outside}):
+            break
+        inside = outside
+    else:
+        return None
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        if middle in (inside, outside):
+            break
+        if is_physical({**start, name: middle}):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+def _stands_alone(
+    name: str, edge: float, side: int, extents: Mapping[str, Extent], is_physical: IsPhysical
+) -> bool:
+    """Whether an edge stays where it is when each other parameter moves."""
+    start = {other: extent.start for other, extent in extents.items()}
+    margin = side * max(_MARGIN * extents[name].unit, 4 * math.ulp(edge))
+    for other in extents.keys() - {name}:
+        for nudge in (-_NUDGE, _NUDGE):
+            moved = start | {other: start[other] + nudge * extents[other].unit}
+            within, beyond = (is_physical(moved | {name: edge + x}) for x in (-margin, margin))
+            if is_physical(moved) and (beyond or not within):
+                return False
+    return True
