@@ -7,7 +7,7 @@ trial: long enough to stand clear of the function's error, and short enough for 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,7 +24,7 @@ from ..symbolic.trees import names_in
 from ..symbolic.types import Scalar
 
 
-def only(values: Mapping[str, Value], names: set[str]) -> dict[str, Value]:
+def only(values: Mapping[str, Value], names: Container[str]) -> dict[str, Value]:
     """The values of those names."""
     return {name: value for name, value in values.items() if name in names}
 

@@ -69,12 +69,15 @@ class VariedLight:
         if free:
             raise missing_values_error("An operating point", free)
 
-    def at(self, values: Mapping[str, float | None]) -> tuple[QuantumState, Options]:
+    def at(self, values: Mapping[str, Value]) -> tuple[QuantumState, Options]:
         """With those in place of its own values. None leaves a symbol."""
         if not self.names:
             return self.state, self.options
         assignment = Assignment({**self.values, **values})
         return state_at(self.state, assignment.scalar), options_at(self.options, assignment)
+
+    def is_in_state(self, name: str) -> bool:
+        return name in state_names(density_of(self.state))
 
     def extents(self, start: Mapping[str, float]) -> dict[str, Extent]:
         """For those of the varied parameters that it depends on."""

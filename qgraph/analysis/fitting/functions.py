@@ -15,6 +15,7 @@ from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
 from ..gradients import FiniteDifferences, Limits, only, with_zeros
+from ..observables import Observable
 
 ANY_STATISTIC = (
     "Any statistic can be fitted as a function of the values, as in "
@@ -56,14 +57,10 @@ class _Offered(dict[str, Value]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-class UserFunction:
-    """It is passed every value, except those that its statistic refuses as unknown.
+class UserFunction(Observable):
+    """A function that is passed every value, except those that it refuses as unknown parameters.
 
-    Those belong to a scale or to another target. If not, the fit names them as unknown too.
-
-    Attributes:
-        names: the parameters that it may depend on
-        label: what to call it in a plot
+    Those belong to a scale or to another target. If they do not, the fit refuses them in turn.
     """
 
     def __init__(
@@ -75,7 +72,7 @@ class UserFunction:
         system_names: set[str],
         limits: Limits,
     ) -> None:
-        self.label = name_of(function)
+        self._name = name_of(function)
         self._call = _with_values(function)
         self._is_complex = is_complex
         self._defaults = defaults
@@ -97,8 +94,7 @@ class UserFunction:
             else:
                 return names_reached(offered.read, formulas_among({**self._defaults, **given}))
 
-    def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:
-        """(..., value and slopes by `names`)."""
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
         own = [name for name in names if name in self.names]
         return with_zeros(self._differences.terms(values, own), own, names)
 
@@ -127,7 +123,7 @@ class UserFunction:
                 free = sorted(x.name for x in symbols_in([result]))
                 raise missing_values_error("A fit", free) from None
             raise QGraphError(
-                f"The target {self.label} must give an array of numbers over the sweep, but gave "
+                f"The target {self._name} must give an array of numbers over the sweep, but gave "
                 f'{brief(result)}. Pick them out, as in qg.moments(..., values=values).g2("C").'
             ) from None
         if self._is_complex:
@@ -135,7 +131,7 @@ class UserFunction:
         finite = found[np.isfinite(found)]
         if np.any(np.abs(finite.imag) > _ROUNDING * np.abs(finite).max(initial=0)):
             raise QGraphError(
-                f"The target {self.label} is complex, but its data are real. "
+                f"The target {self._name} is complex, but its data are real. "
                 "Take its real part or its size."
             )
         return found.real

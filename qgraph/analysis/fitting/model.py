@@ -3,20 +3,25 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem, Value, formulas_among, named_values
 from ...network.dispersion import names_reached
+from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import System, SystemLike, bind_unchecked
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, brief, listing
+from ...support.ports import Port
 from ...symbolic.parse import symbol
+from ...symbolic.scalars import as_scalar
+from ..beat_pairs import between
 from ..gradients import Formula, Limits, only
-from ..observables import BetweenPorts
+from ..observables import FieldObservable, Observable
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
-from .functions import UserFunction
-from .outcomes import InterpolatedDip, OutcomeGroup, as_dip, in_groups, is_mean, label_of
+from .functions import ANY_STATISTIC, UserFunction, name_of
+from .outcomes import OutcomeGroup, as_dip, in_groups, is_mean
 
 _LEAST_POWER = 1e-100  # under the logarithm of decibels
 _NO_PROBABILITY = 1.5  # data above this are not probabilities with noise
@@ -54,8 +59,8 @@ class Model:
         self.values = {**defaults, **self._given}
         self.system_names = names_reached(names, formulas_among(self.values))
         self._limits: dict[str, tuple[float, float]] = {}
-        self._single: dict[Hashable, BetweenPorts | UserFunction] = {}
-        self._outcomes: list[tuple[list[Hashable], OutcomeGroup | InterpolatedDip]] = []
+        self._single: dict[Hashable, Observable] = {}
+        self._groups: list[tuple[list[Hashable], Observable]] = []
         self._read_targets(given, defaults)
         self.labels = self._labels()
 
@@ -64,11 +69,8 @@ class Model:
             Formula(unit if x.scale is None else x.scale, self.values) for x in self.curves
         ]
         self.backgrounds = [Formula(x.background or 0.0, self.values) for x in self.curves]
-        targets: list[BetweenPorts | UserFunction | OutcomeGroup | InterpolatedDip] = [
-            *self._single.values()
-        ]
-        targets += (outcomes for _, outcomes in self._outcomes)
-        self._target_names = {name for target in targets for name in target.names}
+        observables = [*self._single.values(), *(group for _, group in self._groups)]
+        self._target_names = {name for observable in observables for name in observable.names}
         self.names = self._target_names.union(*(x.names for x in self.scales + self.backgrounds))
 
     def _read_targets(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
@@ -85,9 +87,7 @@ class Model:
                     target, is_complex, self._given, defaults, names, self._limits
                 )
             elif given.state is None:
-                self._single[target] = BetweenPorts(
-                    self.system, target, is_complex, self.values, names
-                )
+                self._single[target] = self._field_observable(target, is_complex)
             else:
                 self._check_is_probability(curve)
                 outcomes.append(target)
@@ -95,14 +95,31 @@ class Model:
             assert given.state is not None
             light = self.system, given.state, given.options
             group = OutcomeGroup(*light, targets, self.values, names, self._limits)
-            self._outcomes.append((targets, as_dip(group, self.values)))
+            self._groups.append((targets, as_dip(group, self.values)))
+
+    def _field_observable(self, target: Hashable, is_complex: bool) -> FieldObservable:
+        """For (input, output), perhaps with the frequency of a beat and the phase of its mixer."""
+        if not isinstance(target, tuple) or len(target) not in (2, 3, 4):
+            raise QGraphError(
+                f'A target is (input, output), such as ("A", "D"); received {brief(target)}. '
+                f"For an outcome or a mean photon number, give state= too. {ANY_STATISTIC}"
+            )
+        phase = None
+        if len(target) == 4:
+            phase = Formula(as_scalar(target[3], "The phase of the mixer"), self.values)
+        bind = partial(_bind_between, self.system, target)
+        point = bind(only(self.values, self.system_names))
+        field = FieldObservable(point, target, self.system_names, phase, is_complex, bind)
+        if is_complex and not field.is_beat and len(field.point.outputs) > 1:
+            raise QGraphError(
+                f"Complex data are the amplitude of one mode, but {target[1]!r} stands for "
+                f"several. Choose from: {listing(field.point.outputs)}."
+            )
+        return field
 
     def _labels(self) -> list[str]:
         """Those that are alike, as of two lambdas, are numbered."""
-        labels = [
-            self._single[x.target].label if x.target in self._single else label_of(x.target)
-            for x in self.curves
-        ]
+        labels = [_label(curve.target, self.state is not None) for curve in self.curves]
         return [
             f"{label} {labels[: n + 1].count(label)}" if labels.count(label) > 1 else label
             for n, label in enumerate(labels)
@@ -140,8 +157,8 @@ class Model:
     def _targets(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
         given = {**self._given, **values}
         found = {key: target.terms(given, names) for key, target in self._single.items()}
-        for targets, outcomes in self._outcomes:
-            found.update(zip(targets, outcomes.terms(given, names)))
+        for targets, group in self._groups:
+            found.update(zip(targets, np.moveaxis(group.terms(given, names), -2, 0)))
         return [found[curve.target] for curve in self.curves]
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> list[np.ndarray]:
@@ -205,6 +222,29 @@ class Model:
     def _linear(self, data: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.asarray(10 ** (data / 10)) if self.decibels else data
+
+
+def _bind_between(
+    system: SystemLike, target: Sequence[Port], values: Mapping[str, Value]
+) -> BoundSystem:
+    point = between(system, values, *target[:2])
+    point.require_numbers("A fit")
+    if len(target) == 2:
+        hint = f"For counts, give a state. {ANY_STATISTIC}"
+        refuse_squeezers(point, "A power as the target", hint)
+    return point
+
+
+def _label(target: Hashable, has_state: bool) -> str:
+    """What a plot calls the target."""
+    if callable(target):
+        return name_of(target)
+    if not isinstance(target, tuple):
+        return f"mean at {target}" if is_mean(target) else str(target)
+    if has_state:
+        return ",".join(map(str, target))
+    source, output, *mixer = target
+    return f"{source} → {output}" + (f" at {listing(mixer)}" if mixer else "")
 
 
 def _parameters_of(system: SystemLike) -> tuple[dict[str, Value], set[str]]:

@@ -1,10 +1,7 @@
-"""Targets of a state: the probability of an outcome, or the mean count at an output.
+"""The targets of a fit that have a state: the probabilities of outcomes, and mean counts.
 
-Outcomes over a sweep of one overlap, as in a dip, from a few of its values.
-
-Each overlap costs a calculation of its own. But for n photons a probability is a polynomial of
-degree n in the overlap, and for other light, or given a herald, it is close to one. So it is found
-at Chebyshev's nodes, as many as make the last coefficients vanish.
+A distribution over the sweep serves all the targets that it contains, so those are evaluated as one
+vector-valued observable, with terms (*sweep, target, term).
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -29,19 +26,18 @@ from ...support.errors import QGraphError, ZeroProbability, brief
 from ...symbolic.scalars import as_scalar
 from ..gradients import Formula, Limits, only, with_zeros
 from ..metrology.derivatives import derivative
-from ..observables import MeanCount, has_moments
+from ..observables import MeanCount, Observable
 from .functions import ANY_STATISTIC
 
 _DEGREES = (4, 8, 16, 32)  # each has the nodes of the one before
 _VANISHED = 1e-11  # of the largest coefficient
 
 
-class OutcomeGroup:
-    """One of `in_groups`: targets that are read from the distribution of the first.
+class OutcomeGroup(Observable):
+    """One of `in_groups`: targets that are all read from the distribution of the first.
 
     Attributes:
-        names: the parameters that they may depend on
-        options: with its outputs
+        options: the user's, with the outputs that the first target names
     """
 
     def __init__(
@@ -60,11 +56,12 @@ class OutcomeGroup:
         self.options: Options = options if outputs is None else {**options, "outputs": outputs}
         self._targets = targets
         self._values, self._system_names, self._limits = values, system_names, limits
-        by_moments = is_mean(targets[0]) and has_moments(self.options)
-        self._mean = MeanCount(system, state, self.options, limits) if by_moments else None
         outside = ExperimentSweep(system, state, options, {}).names
         outside = names_reached(outside, formulas_among(values))
         self.names = system_names | outside
+        self._mean = None
+        if is_mean(targets[0]) and _has_moments(self.options, outputs or ()):
+            self._mean = MeanCount(system, state, self.options, self.names, limits)
         free = sorted(name for name in outside if values.get(name) is None)
         if free:
             raise missing_values_error("A fit", free)
@@ -78,19 +75,20 @@ class OutcomeGroup:
         light = self._system, self._state, options
         return OutcomeGroup(*light, self._targets, self._values, self._system_names, self._limits)
 
-    def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
-        """For each target, (..., value and slopes by `names`)."""
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
+        if self._mean is not None:
+            return self._mean.terms(values, names)[..., None, :]
         given = only(values, self.names)
         own = [name for name in names if name in given]
-        if self._mean is not None:
-            return [with_zeros(self._mean.terms(given, own), own, names)]
         found = [probabilities(self._system, self._state, values=given, **self.options)]
         if own:
-            found += derivative(
-                self._system, own, given, state=self._state, **self.options
-            ).values()
-        columns = ([self._read(x, target) for x in found] for target in self._targets)
-        return [with_zeros(np.stack(np.broadcast_arrays(*x), -1), own, names) for x in columns]
+            gradient = derivative(self._system, own, given, state=self._state, **self.options)
+            found += gradient.values()
+        entries = [self._read(each, target) for target in self._targets for each in found]
+        terms = np.stack(np.broadcast_arrays(*entries), axis=-1)
+        return with_zeros(
+            terms.reshape(*terms.shape[:-1], len(self._targets), len(found)), own, names
+        )
 
     def _read(self, found: Distribution, target: Hashable) -> np.ndarray:
         if not isinstance(target, str):
@@ -99,15 +97,26 @@ class OutcomeGroup:
             return np.asarray(found.mean(target), dtype=float)
         counts = _counts_by_output(target)
         counted = outputs_counted(self._targets[0]) or ()
-        if not all(self._clicks(x) for x in counted if x not in counts):
+        if not all(self._has_threshold_detector(x) for x in counted if x not in counts):
             found, counted = found.marginal(*counts), tuple(counts)  # which may count afresh
         outcomes = product(*([counts[x]] if x in counts else [0, 1] for x in counted))
         return np.sum([np.asarray(found[outcome], dtype=float) for outcome in outcomes], axis=0)
 
-    def _clicks(self, output: str) -> bool:
+    def _has_threshold_detector(self, output: str) -> bool:
         given = self.options.get("detectors")
         detector = given.get(output) if isinstance(given, Mapping) else given
         return isinstance(detector, Detector) and detector.threshold
+
+
+def _has_moments(options: Options, outputs: Sequence[str]) -> bool:
+    """Whether there is no herald, and no threshold detector at the outputs."""
+    detectors = options.get("detectors")
+    if isinstance(detectors, Mapping):  # under another name, a detector may be at any output
+        found = [detectors[x] for x in outputs if x in detectors] or list(detectors.values())
+    else:
+        found = [detectors]
+    has_threshold = any(isinstance(x, Detector) and x.threshold for x in found)
+    return not has_threshold and not options.get("herald")
 
 
 def in_groups(targets: Sequence[Hashable]) -> list[list[Hashable]]:
@@ -141,12 +150,6 @@ def outputs_counted(target: Hashable) -> tuple[str, ...] | None:
     return (target,) if is_mean(target) else tuple(_counts_by_output(target))
 
 
-def label_of(target: Hashable) -> str:
-    if isinstance(target, tuple):
-        return ",".join(map(str, target))
-    return f"mean at {target}" if is_mean(target) else str(target)
-
-
 def _counts_by_output(text: str) -> dict[str, int]:
     pairs = [[word.strip() for word in part.rpartition("=")[::2]] for part in text.split(",")]
     counts = {name: int(count) for name, count in pairs if name and count.isdecimal()}
@@ -157,57 +160,60 @@ def _counts_by_output(text: str) -> dict[str, int]:
     return counts
 
 
-class InterpolatedDip:
-    """`OutcomeGroup` whose overlap is one expression. Where this is no gain, they do the work."""
+class InterpolatedDip(Observable):
+    """A group over a sweep of its one overlap, as in a Hong–Ou–Mandel dip, by interpolation.
 
-    def __init__(self, outcomes: OutcomeGroup, values: Mapping[str, Value]) -> None:
-        self.names = outcomes.names
-        self._outcomes = outcomes
+    Each overlap costs a calculation of its own. But for n photons a probability is a polynomial of
+    degree n in the overlap, and for other light, or given a herald, it is close to one. So it is
+    evaluated at Chebyshev nodes, as many as make the last coefficients vanish. Where that fails or
+    saves nothing, the group is evaluated directly.
+    """
+
+    def __init__(self, group: OutcomeGroup, values: Mapping[str, Value]) -> None:
+        self.names = group.names
+        self._group = group
         self._defaults = values
-        self._overlap = Formula(as_scalar(outcomes.options["overlaps"], "overlaps"), values)
+        self._overlap = Formula(as_scalar(group.options["overlaps"], "overlaps"), values)
         self._at_nodes: dict[float, OutcomeGroup] = {}
-        self._last: tuple[dict[str, Value], object, list[np.ndarray]] | None = None
+        self._last: tuple[dict[str, Value], object, np.ndarray] | None = None
         self._failed: set[tuple[float, int]] = set()
 
-    def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
-        """For each target, (..., value and slopes by `names`)."""
-        overlap = self._overlap.terms({**self._defaults, **values}, names)
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
+        overlap = self._overlap.terms({**self._defaults, **values}, names)[..., None, :]
         x = overlap[..., :1].real
         low = 0.0 if x.min() >= 0 else -1.0
         is_suited = x.size > 1 and np.abs(x).max() <= 1 and not overlap.imag.any()
         if not is_suited or (low, x.size) in self._failed:
-            return self._outcomes.terms(values, names)
+            return self._group.terms(values, names)
         own = [name for name in names if name in self._at(1.0).names]
         series = self._series(values, own, low, x.size)
         if series is None:
             self._failed.add((low, x.size))
-            return self._outcomes.terms(values, names)
-        found, stretch = [], 2 / (1 - low)
+            return self._group.terms(values, names)
+        stretch = 2 / (1 - low)
         abscissa = (x - low) * stretch - 1
-        for coefficients in series:
-            terms = with_zeros(chebyshev.chebval(abscissa, coefficients, tensor=False), own, names)
-            derivative = chebyshev.chebder(coefficients[..., :1], scl=stretch)
-            terms[..., 1:] += (
-                chebyshev.chebval(abscissa, derivative, tensor=False) * overlap[..., 1:].real
-            )
-            found.append(terms)
-        return found
+        terms = with_zeros(chebyshev.chebval(abscissa, series, tensor=False), own, names)
+        by_overlap = chebyshev.chebder(series[..., :1], scl=stretch)
+        terms[..., 1:] += (
+            chebyshev.chebval(abscissa, by_overlap, tensor=False) * overlap[..., 1:].real
+        )
+        return terms
 
     def _at(self, x: float) -> OutcomeGroup:
         if x not in self._at_nodes:
-            self._at_nodes[x] = self._outcomes.with_overlap(x)
+            self._at_nodes[x] = self._group.with_overlap(x)
         return self._at_nodes[x]
 
     def _series(
         self, values: Mapping[str, Value], names: Sequence[str], low: float, points: int
-    ) -> list[np.ndarray] | None:
-        """For each target, coefficients (degree, ..., term) from `low` to 1. The last are kept."""
+    ) -> np.ndarray | None:
+        """Coefficients (degree, ..., target, term) on [low, 1]. The latest are cached."""
         others = only(values, self._at(1.0).names)
         if self._last is not None:
             before, asked, series = self._last
             if asked == (low, *names) and _are_same(before, others):
                 return series
-        known: dict[float, list[np.ndarray]] = {}
+        known: dict[float, np.ndarray] = {}
         for degree in (n for n in _DEGREES if n <= max(points, _DEGREES[0])):
             nodes = np.cos(np.pi * np.arange(degree + 1) / degree)
             overlaps = (low + (nodes + 1) / 2 * (1 - low)).tolist()
@@ -221,21 +227,17 @@ class InterpolatedDip:
                     raise
                 break
             inverse = np.linalg.inv(chebyshev.chebvander(nodes, degree))
-            series = [np.tensordot(inverse, at, 1) for at in zip(*map(known.get, overlaps))]
-            sizes = [np.abs(coefficients[..., 0]) for coefficients in series]
-            if all(np.all(size[-2:] <= _VANISHED * size.max(axis=0)) for size in sizes):
+            series = np.tensordot(inverse, np.array([known[x] for x in overlaps]), 1)
+            sizes = np.abs(series[..., 0])
+            if np.all(sizes[-2:] <= _VANISHED * sizes.max(axis=0)):
                 self._last = others, (low, *names), series
                 return series
         return None
 
 
-def as_dip(outcomes: OutcomeGroup, values: Mapping[str, Value]) -> OutcomeGroup | InterpolatedDip:
-    """The faster of the two."""
-    return (
-        InterpolatedDip(outcomes, values)
-        if is_one_number(outcomes.options.get("overlaps"))
-        else outcomes
-    )
+def as_dip(group: OutcomeGroup, values: Mapping[str, Value]) -> Observable:
+    """The group, interpolated if its overlap is a single expression."""
+    return InterpolatedDip(group, values) if is_one_number(group.options.get("overlaps")) else group
 
 
 def _are_same(one: Mapping[str, Value], other: Mapping[str, Value]) -> bool:

@@ -19,7 +19,7 @@ from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .local_search import COST_ROUNDING, RealFunction, Search, system_values
 from .low_contrast import optimum
-from .objective import Target, squared
+from .objective import Objective
 from .starts import Restarts, random_starts
 
 _CLEARLY_BETTER = 1e-6  # relative
@@ -46,18 +46,20 @@ class Attempt(NamedTuple):
     plateau: dict[str, float] | None = None  # if it is on one, some values that do better
 
 
-def best_attempt(search: Search, target: Target, goal: Goal, again: Restarts) -> Attempt:
+def best_attempt(search: Search, objective: Objective, goal: Goal, again: Restarts) -> Attempt:
     origin = search.clipped(np.zeros(len(search.names)))
     # A fault in the problem itself is raised here. One met on the way only turns the search back.
-    target.power(origin)
-    origins = chain([origin], random_starts(search, again, target.power))
+    objective.with_gradient(origin)
+    origins = chain([origin], random_starts(search, again, objective.with_gradient))
     attempts = []
-    for steps in (x for at in origins for x in starting_points(search, at, target.has_many_nulls)):
+    for steps in (
+        x for at in origins for x in starting_points(search, at, objective.has_many_nulls)
+    ):
         if goal == "max":
-            attempt = _maximize(search, target, steps)
+            attempt = _maximize(search, objective, steps)
         else:
-            attempt = _minimize(search, target, goal, steps)
-        if attempt.is_null and not target.has_many_nulls:
+            attempt = _minimize(search, objective, goal, steps)
+        if attempt.is_null and not objective.has_many_nulls:
             return attempt
         attempts.append(attempt)
     nulls = [attempt for attempt in attempts if attempt.is_null]
@@ -67,18 +69,20 @@ def best_attempt(search: Search, target: Target, goal: Goal, again: Restarts) ->
     for attempt in attempts[1:]:
         if _is_better(attempt, best, goal):
             best = attempt
-    return _confirmed(search, target, best, 1 if goal == "max" else -1) if best.converged else best
+    return (
+        _confirmed(search, objective, best, 1 if goal == "max" else -1) if best.converged else best
+    )
 
 
-def _confirmed(search: Search, target: Target, best: Attempt, sign: int) -> Attempt:
+def _confirmed(search: Search, objective: Objective, best: Attempt, sign: int) -> Attempt:
     """On the very end of a range, where a root makes the last step count; and not on a plateau."""
     steps = ([best.values[name] for name in search.names] - search.start) / search.unit
     on_bounds = search.on_bounds(steps)
     if on_bounds is not None:
-        value = target.value_if_allowed(on_bounds)
+        value = objective.value_if_allowed(on_bounds)
         if sign * (value - best.value) > COST_ROUNDING * best.value:
             best = best._replace(values=on_bounds, value=value)
-    plateau = better_than_plateau(target, best.values, best.value, sign)
+    plateau = better_than_plateau(objective, best.values, best.value, sign)
     return best._replace(converged=plateau is None, plateau=plateau)
 
 
@@ -98,49 +102,53 @@ def starting_points(search: Search, origin: np.ndarray, cautious: bool) -> list[
         gradient[np.isin(search.names, search.own)] = terms[1:]
         return terms[0], gradient * search.unit
 
+    def squared_det(steps: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = det(steps)
+        return abs(value) ** 2, 2 * (value.conjugate() * gradient).real
+
     nudged = search.clipped(origin + _NUDGE * np.cos(1 + np.arange(len(origin))))
     if not det(nudged)[1].any():  # no loop, or none that these parameters move
         return [origin, nudged]
     if cautious:
         return [origin, nudged, search.null(det, origin)]
-    resonant = search.descend(_logarithm(squared(det), sign=1, floor=_TINY), nudged)
+    resonant = search.descend(_logarithm(squared_det, sign=1, floor=_TINY), nudged)
     return [origin, nudged, resonant]
 
 
-def _maximize(search: Search, target: Target, steps: np.ndarray) -> Attempt:
-    cost = _logarithm(target.power, sign=-1, floor=_TINY)
+def _maximize(search: Search, objective: Objective, steps: np.ndarray) -> Attempt:
+    cost = _logarithm(objective.with_gradient, sign=-1, floor=_TINY)
     steps, is_optimum = optimum(search, cost, steps)
     values = search.values(steps)
-    value = target.value(values)
-    return Attempt(values, value, is_optimum and value > target.rounding(values))
+    value = objective.value(values)
+    return Attempt(values, value, is_optimum and value > objective.rounding(values))
 
 
-def _minimize(search: Search, target: Target, goal: Goal, steps: np.ndarray) -> Attempt:
+def _minimize(search: Search, objective: Objective, goal: Goal, steps: np.ndarray) -> Attempt:
     """Go down until the value is zero, or stays well above the floor under its logarithm."""
-    steps = target.towards_null(steps)
-    attempt = _attempt_at(search, target, steps)
+    steps = objective.towards_null(steps)
+    attempt = _attempt_at(search, objective, steps)
     for _ in range(_MOST_DESCENTS):
         if attempt.is_null:
             break
         floor = _FLOOR * attempt.value + _TINY
-        cost = _logarithm(target.power, sign=1, floor=floor)
+        cost = _logarithm(objective.with_gradient, sign=1, floor=floor)
         steps, is_optimum = optimum(search, cost, steps)
-        attempt = _attempt_at(search, target, steps)
+        attempt = _attempt_at(search, objective, steps)
         if attempt.value > floor and not attempt.is_null:
             return attempt._replace(converged=is_optimum and goal == "min")
     return attempt
 
 
-def _attempt_at(search: Search, target: Target, steps: np.ndarray) -> Attempt:
+def _attempt_at(search: Search, objective: Objective, steps: np.ndarray) -> Attempt:
     """Whether a place is a null, or the bound beside it is: a search stops just short of R = 1."""
     on_bounds = search.on_bounds(steps)
     if on_bounds is not None:
-        value = target.value_if_allowed(on_bounds)
-        if not math.isnan(value) and target.is_null(on_bounds, value):
+        value = objective.value_if_allowed(on_bounds)
+        if not math.isnan(value) and objective.is_null(on_bounds, value):
             return Attempt(on_bounds, value, converged=True, is_null=True)
     values = search.values(steps)
-    value = target.value(values)
-    is_null = target.is_null(values, value)
+    value = objective.value(values)
+    is_null = objective.is_null(values, value)
     return Attempt(values, value, is_null, is_null)
 
 
@@ -186,36 +194,36 @@ def _logarithm(power: RealFunction, sign: int, floor: float) -> RealFunction:
 
 
 def better_than_plateau(
-    target: Target, values: Mapping[str, float], value: float, sign: int
+    objective: Objective, values: Mapping[str, float], value: float, sign: int
 ) -> dict[str, float] | None:
     """Better values of parameters in which a target is flat. `sign` is 1 for a maximum, else −1."""
-    search = target.search
-    flat = [name for name in search.names if _is_flat(target, values, value, name)]
-    for change in _elsewhere(target, values, flat):
+    search = objective.search
+    flat = [name for name in search.names if _is_flat(objective, values, value, name)]
+    for change in _elsewhere(objective, values, flat):
         change = {name: _within(search, name, x) for name, x in change.items()}
-        other = target.value_if_allowed({**values, **change})
+        other = objective.value_if_allowed({**values, **change})
         if sign * (other - value) > _CLEARLY_BETTER * value:
             return change
     return None
 
 
-def _is_flat(target: Target, values: Mapping[str, float], value: float, name: str) -> bool:
+def _is_flat(objective: Objective, values: Mapping[str, float], value: float, name: str) -> bool:
     """On one side at least, since a search may stop at the rim of a plateau."""
-    search = target.search
+    search = objective.search
     unit = search.unit[search.names.index(name)]
     beside = {_within(search, name, values[name] + x) for x in (-unit, unit)}
     return any(
-        abs(target.value_if_allowed({**values, name: x}) - value) <= COST_ROUNDING * value
+        abs(objective.value_if_allowed({**values, name: x}) - value) <= COST_ROUNDING * value
         for x in beside
         if abs(x - values[name]) > unit / 2
     )
 
 
 def _elsewhere(
-    target: Target, values: Mapping[str, float], names: list[str]
+    objective: Objective, values: Mapping[str, float], names: list[str]
 ) -> Iterator[dict[str, float]]:
-    search = target.search
-    coincidences = {name: target.coincidences(values, name) for name in names}
+    search, light = objective.search, objective.light
+    coincidences = {name: light.coincidences(values, name) if light else [] for name in names}
     yield from ({name: x} for name in names for x in coincidences[name])
     if (
         sum(map(bool, coincidences.values())) > 1
@@ -223,7 +231,7 @@ def _elsewhere(
         yield {name: found[0] for name, found in coincidences.items() if found}
     for name in names:
         yield from ({name: values[name] * x} for x in _FRACTIONS)
-        if not target.is_in_state(name):  # far brighter light would take long
+        if not (light and light.is_in_state(name)):  # far brighter light would take long
             strides = search.unit[search.names.index(name)] * _STRIDES
             yield from ({name: values[name] + side * x} for x in strides for side in (-1, 1))
 

@@ -18,7 +18,7 @@ from ...detection.qubits.targets import Target as StateOrGate
 from ...experiment.options import Imperfections, Options, require_known
 from ...network.bound_system import BoundSystem, Values, named_values
 from ...response.numeric.series import with_float_parameters
-from ...response.scattering_matrix import solve
+from ...response.scattering_matrix import refuse_squeezers, solve
 from ...response.sideband_truncation import with_enough_sidebands
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort, OutcomeLike
@@ -30,13 +30,15 @@ from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beat_pairs import between
+from ..gradients import Formula
 from ..light_parameters import VariedLight
+from ..observables import FieldObservable, OutcomeProbability
 from .extrema import Goal, best_attempt, starting_points, verdict
 from .gate_objective import GateObjective
 from .gate_search import best_design
 from .gate_targets import gate_target, is_fock_map, is_state, state_target
 from .local_search import Bounds, Search, system_values
-from .objective import Probability, Signal, Target, between_ports
+from .objective import FieldObjective, Objective
 from .starts import Restarts, generator, random_starts
 
 FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
@@ -184,10 +186,19 @@ def operating_point(
 
     def search_from(point: BoundSystem) -> OperatingPoint:
         if is_between_ports:
-            return _optimum(between_ports(point, ends, names, limits), goal, again)
+            field = _field_observable(point, ends, names)
+            search = Search(field.point, names, limits)
+            best = best_attempt(search, FieldObjective(field, search), goal, again)
+            value = math.sqrt(best.value) if field.is_beat else best.value
+            return OperatingPoint(best.values, value, best.converged, verdict(best, goal))
         if not is_state_or_gate:
             search = Search(point, names, limits, light.extents(first))
-            return _optimum(Probability(search, target, light), goal, again)
+            objective = Objective(OutcomeProbability(point, light, target), search, light)
+            best = best_attempt(search, objective, goal, again)
+            message = verdict(best, goal)
+            return OperatingPoint(
+                best.values, best.value, best.converged, message, None, best.value
+            )
         solution = solve(point, floats=True)
         light.at(first)  # refuses a start that is not physical
         entering, counting = light.at(dict.fromkeys(names))
@@ -254,11 +265,13 @@ def _design(
     return OperatingPoint(values, probability, not problem, message, fidelity, probability)
 
 
-def _optimum(target: Target, goal: Goal, again: Restarts) -> OperatingPoint:
-    best = best_attempt(target.search, target, goal, again)
-    if isinstance(target, Signal):
-        best = best._replace(value=math.sqrt(best.value))
-    probability = best.value if isinstance(target, Probability) else None
-    return OperatingPoint(
-        best.values, best.value, best.converged, verdict(best, goal), None, probability
-    )
+def _field_observable(
+    point: BoundSystem, target: Sequence[Port], names: Sequence[str]
+) -> FieldObservable:
+    """For (input, output), or that with a frequency and perhaps a phase."""
+    if len(target) == 2:
+        refuse_squeezers(point, "A power as the target", "Give a state and an outcome.")
+    phase = None
+    if len(target) == 4:
+        phase = Formula(real_number(target[3], "The phase of the demodulation"), {})
+    return FieldObservable(point, list(target), set(names), phase)
