@@ -8,7 +8,7 @@ trial: long enough to stand clear of the function's error, and short enough for 
 
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,16 +22,19 @@ from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
 from ..symbolic.trees import names_in
 from ..symbolic.types import Scalar
+from .parameter_space import NumericBounds
+
+AnyValue = TypeVar("AnyValue")
 
 
-def only(values: Mapping[str, Value], names: Container[str]) -> dict[str, Value]:
+def only(values: Mapping[str, AnyValue], names: Container[str]) -> dict[str, AnyValue]:
     """The values of those names."""
     return {name: value for name, value in values.items() if name in names}
 
 
 def with_zeros(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> np.ndarray:
     """(..., value and slopes by `own`) as (..., value and slopes by `names`)."""
-    if len(own) == len(names):
+    if terms.shape[-1] == 1 + len(names):
         return terms
     whole = np.zeros((*terms.shape[:-1], 1 + len(names)), terms.dtype)
     whole[..., [0, *(1 + names.index(name) for name in own)]] = terms
@@ -63,7 +66,6 @@ class Formula:
         return with_zeros(terms[..., 0, 0], own, names)
 
 
-Limits: TypeAlias = Mapping[str, tuple[float, float]]
 Evaluate: TypeAlias = Callable[[Mapping[str, Value]], np.ndarray]
 
 _STENCILS = ((-1, 1, -2, 2), (1, 2, 3, 4), (-1, -2, -3, -4))  # in steps; the first allowed is taken
@@ -99,7 +101,7 @@ class _Quartic(NamedTuple):
 class FiniteDifferences:
     """A function with its slopes. Each parameter's step is kept for the next call."""
 
-    def __init__(self, function: Evaluate, limits: Limits) -> None:
+    def __init__(self, function: Evaluate, limits: NumericBounds) -> None:
         """No step leaves the `limits`, which may be filled in later."""
         self._function = function
         self._limits = limits

@@ -8,7 +8,6 @@ Ends of a range that no formula gives, such as the least overlap that three phot
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -38,7 +37,7 @@ from ..symbolic.parse import substitute, symbol
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import names_in
 from ..symbolic.types import Scalar
-from .optimization.local_search import STEP_PHASE, Extent
+from .parameter_space import MARGIN, STEP_PHASE, ParameterRange, ParameterSpace
 
 _ROUNDING = 1e-15  # of a Gram matrix's eigenvalue, for each row
 _CANCELLED = 1e-12  # of a step; a smaller root is 0
@@ -79,25 +78,16 @@ class VariedLight:
     def is_in_state(self, name: str) -> bool:
         return name in state_names(density_of(self.state))
 
-    def extents(self, start: Mapping[str, float]) -> dict[str, Extent]:
-        """For those of the varied parameters that it depends on."""
-        varied = self.names & start.keys()
+    def ranges(self, start: Mapping[str, float]) -> list[ParameterRange]:
+        """The scale and range of each varied parameter that the light depends on."""
+        varied = {name: x for name, x in start.items() if name in self.names}
         if not varied:
-            return {}
+            return []
         quantities = list(self._quantities())
-        found = {
-            name: Extent(
-                start[name], self._step_size(quantities, name, start[name]), -math.inf, math.inf
-            )
-            for name in varied
-        }
-        for name, low, high in (
-            *option_ranges(self.options, self.values, varied),
-            *state_ranges(self.state, self.values, varied),
-        ):
-            old = found[name]
-            found[name] = old._replace(low=max(old.low, low), high=min(old.high, high))
-        return with_edges(found, self._is_physical)
+        ranges = list(light_ranges(self.state, self.options, self.values, varied))
+        ranges += [ParameterRange(x, scale=self._scale(quantities, x, varied[x])) for x in varied]
+        space = ParameterSpace(varied, ranges, {})
+        return list(_with_bisected_ends(space, self._is_physical))
 
     def coincidences(self, values: Mapping[str, float], name: str) -> list[float]:
         """The values of a parameter that give a pulse another's delay, detuning or bandwidth."""
@@ -161,7 +151,7 @@ class VariedLight:
                 if setting.dtype == object:
                     yield setting[()] * units[n % len(units)]
 
-    def _step_size(self, quantities: Sequence[Scalar], name: str, start: float) -> float:
+    def _scale(self, quantities: Sequence[Scalar], name: str, start: float) -> float:
         others = Assignment({**self.values, name: None})
         row = [others.scalar(x) for x in quantities if names_in([x])]
         row = [x for x in row if names_in([x])]
@@ -198,16 +188,28 @@ class ExpressionRow:
         return response_series(point, names, order)[0][:, :, 0]
 
 
-def option_ranges(
-    options: Options, values: Mapping[str, Value], fitted: set[str]
+def light_ranges(
+    state: StateLike, options: Options, values: Mapping[str, Value], start: Mapping[str, float]
+) -> Iterator[ParameterRange]:
+    """The physical ranges of the parameters in `start`. They hold all over a sweep in `values`."""
+    values, varied = {**values, **start}, set(start)
+    for name, low, high in (
+        *_option_ranges(options, values, varied),
+        *_state_ranges(state, values, varied),
+    ):
+        yield ParameterRange(name, low, high, MARGIN * (abs(start[name]) or 1))
+
+
+def _option_ranges(
+    options: Options, values: Mapping[str, Value], varied: set[str]
 ) -> Iterator[tuple[str, float, float]]:
-    """(name, low, high), from each quantity that is linear in a power of one fitted parameter."""
+    """(name, low, high), from each quantity that is linear in a power of one varied parameter."""
     formulas = written_out(formulas_among(values))
     for quantity, low, high in _quantities(options):
         if not names_in([quantity]):
             continue
-        peak = _at_its_peak(substitute(quantity, formulas), values, fitted)
-        names = names_in([peak]) & fitted
+        peak = _at_its_peak(substitute(quantity, formulas), values, varied)
+        names = names_in([peak]) & varied
         found = _solved(peak, min(names), values, low, high) if len(names) == 1 else None
         if found is not None:
             yield min(names), *found
@@ -224,14 +226,14 @@ def _quantities(options: Options) -> Iterator[tuple[sp.Expr, float, float]]:
             yield pulse.bandwidth[()], 0, math.inf
 
 
-def _at_its_peak(quantity: sp.Expr, values: Mapping[str, Value], fitted: set[str]) -> sp.Expr:
+def _at_its_peak(quantity: sp.Expr, values: Mapping[str, Value], varied: set[str]) -> sp.Expr:
     """Without line shapes of height 1: in V·exp(−τ²/w²), V is an overlap too."""
     signs = {
         name: sp.Dummy(positive=True) if np.all(np.asarray(x, complex).real > 0) else symbol(name)
         for name in names_in([quantity])
         if (x := values.get(name)) is not None
     }
-    varying = fitted | {name for name, x in values.items() if isinstance(x, np.ndarray)}
+    varying = varied | {name for name, x in values.items() if isinstance(x, np.ndarray)}
 
     def is_shape(factor: sp.Expr) -> bool:
         if not names_in([factor]) & varying:
@@ -269,8 +271,8 @@ def _solved(
     return float(roots[0]), float(roots[1])
 
 
-def state_ranges(
-    state: StateLike, values: Mapping[str, Value], fitted: set[str]
+def _state_ranges(
+    state: StateLike, values: Mapping[str, Value], varied: set[str]
 ) -> Iterator[tuple[str, float, float]]:
     """A source only takes a value or refuses it. Means and weights end at 0 or 1: try those."""
     density = density_of(as_state(state))
@@ -288,7 +290,7 @@ def state_ranges(
             return False
         return True
 
-    for name in sorted(reached & fitted):
+    for name in sorted(reached & varied):
         start = float(np.real(values[name]))  # type: ignore[arg-type]  # a start is a float
         step = _PROBE * (abs(start) or 1)
         ends_at_zero = start >= 0 and takes(name, step) and not takes(name, -step)
@@ -296,65 +298,69 @@ def state_ranges(
         yield name, 0 if ends_at_zero else -math.inf, 1 if ends_at_one else math.inf
 
 
-IsPhysical: TypeAlias = Callable[[Mapping[str, float]], bool]
-
-_STRIDES = (1, 4, 16, 64)  # steps from the start, at which to look for an end
+_END_DISTANCES = (1, 4, 16, 64)  # steps from the start, at which to look for an end
 _NUDGE = 0.1  # steps
-_MARGIN = 1e-9  # steps
-_HALVINGS = 70
+_END_TOLERANCE = 1e-9  # steps
+_BISECTIONS = 70
 
 
-def with_edges(extents: Mapping[str, Extent], is_physical: IsPhysical) -> dict[str, Extent]:
-    """Narrowed to where the light is physical, unless that depends on another varied parameter."""
-    start = {name: extent.start for name, extent in extents.items()}
-    if not is_physical(start):  # the search will say why
-        return dict(extents)
-    found = {}
-    for name, extent in extents.items():
-        ends = [extent.low, extent.high]
-        for n, side in enumerate((-1, 1)):
-            edge = _edge(name, extent, side, is_physical, start)
-            if edge is not None and _stands_alone(name, edge, side, extents, is_physical):
-                ends[n] = edge
-        found[name] = extent._replace(low=ends[0], high=ends[1])
-    return found
+def _with_bisected_ends(
+    space: ParameterSpace, is_physical: Callable[[Mapping[str, float]], bool]
+) -> Iterator[ParameterRange]:
+    """The ranges, narrowed where no formula tells, as at the least overlap of three photons.
+
+    An end that depends on another varied parameter is no bound, and is left out.
+    """
+
+    def allows(x: np.ndarray) -> bool:
+        return is_physical(space.named(x))
+
+    can_narrow = allows(space.start)  # if not, the search will say why
+    for n, (name, scale) in enumerate(zip(space.names, space.scale.tolist())):
+        ends = space.physical[:, n].tolist()
+        for index, side in enumerate((-1, 1)):
+            end = _bisected_end(space, n, side, allows) if can_narrow else None
+            if end is not None and _is_fixed_end(space, n, side, end, allows):
+                ends[index] = end
+        yield ParameterRange(name, ends[0], ends[1], MARGIN * scale, scale)
 
 
-def _edge(
-    name: str, extent: Extent, side: int, is_physical: IsPhysical, start: Mapping[str, float]
+def _bisected_end(
+    space: ParameterSpace, n: int, side: int, allows: Callable[[np.ndarray], bool]
 ) -> float | None:
     """The last physical value on one side of the start, if it comes before the known end."""
-    margin = _MARGIN * extent.unit
-    inside = extent.start
-    for stride in _STRIDES:
-        outside = extent.start + side * stride * extent.unit
-        outside = min(max(outside, extent.low + margin), extent.high - margin)
-        if not is_physical({**start, name: outside}):
+    inside, scale = float(space.start[n]), space.scale[n]
+    low, high = space.physical[:, n] + _END_TOLERANCE * scale * np.array([1, -1])
+    for distance in _END_DISTANCES:
+        outside = float(min(max(space.start[n] + side * distance * scale, low), high))
+        if not allows(_with_entry(space.start, n, outside)):
             break
         inside = outside
     else:
         return None
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
         if middle in (inside, outside):
             break
-        if is_physical({**start, name: middle}):
+        if allows(_with_entry(space.start, n, middle)):
             inside = middle
         else:
             outside = middle
     return inside
 
 
-def _stands_alone(
-    name: str, edge: float, side: int, extents: Mapping[str, Extent], is_physical: IsPhysical
+def _is_fixed_end(
+    space: ParameterSpace, n: int, side: int, end: float, allows: Callable[[np.ndarray], bool]
 ) -> bool:
-    """Whether an edge stays where it is when each other parameter moves."""
-    start = {other: extent.start for other, extent in extents.items()}
-    margin = side * max(_MARGIN * extents[name].unit, 4 * math.ulp(edge))
-    for other in extents.keys() - {name}:
-        for nudge in (-_NUDGE, _NUDGE):
-            moved = start | {other: start[other] + nudge * extents[other].unit}
-            within, beyond = (is_physical(moved | {name: edge + x}) for x in (-margin, margin))
-            if is_physical(moved) and (beyond or not within):
-                return False
+    """Whether an end stays where it is when each other parameter moves."""
+    offset = side * max(_END_TOLERANCE * space.scale[n], 4 * math.ulp(end))
+    nudges = np.delete(_NUDGE * np.diag(space.scale), n, axis=0)
+    for moved in (*(space.start - nudges), *(space.start + nudges)):
+        within, beyond = (allows(_with_entry(moved, n, end + x)) for x in (-offset, offset))
+        if allows(moved) and (beyond or not within):
+            return False
     return True
+
+
+def _with_entry(x: np.ndarray, n: int, value: float) -> np.ndarray:
+    return np.where(np.arange(len(x)) == n, value, x)

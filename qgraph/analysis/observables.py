@@ -28,10 +28,11 @@ from ..support.errors import QGraphError
 from ..support.ports import Port
 from .beat_pairs import Pairs, beating_pairs, lit_by_laser
 from .beats import beat_series
-from .gradients import FiniteDifferences, Formula, Limits, only, with_zeros
+from .gradients import FiniteDifferences, Formula, only, with_zeros
 from .light_parameters import VariedLight
 from .metrology.dependence import Dependence
 from .metrology.derivatives import ProbabilitySeries, listed_series, outcome_series, poisson_means
+from .parameter_space import NumericBounds
 
 _PERTURBATIONS = 2  # for a rounding-error estimate; one alone may happen to have little effect
 _ROUNDING_SHARE = 0.1  # of the effect of a perturbation, which is a hundred times the rounding
@@ -212,7 +213,7 @@ class MeanCount(Observable):
         state: StateLike,
         options: Options,
         names: set[str],
-        limits: Limits,
+        limits: NumericBounds,
     ) -> None:
         self.names = names
         self._system, self._state = system, state

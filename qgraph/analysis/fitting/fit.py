@@ -15,15 +15,14 @@ from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.ports import MappingLike
-from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.scalars import whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..optimization.local_search import Bounds
+from ..parameter_space import Bounds, NumericBounds, ParameterSpace, read_bounds, read_start
 from .data import DataSet, Factor, Measurements, Sigma, require_options
 from .global_search import best_of, rough_minima
 from .likelihood import Likelihood
 from .local_search import Minimum, converge, linearize
 from .model import Model
-from .ranges import Ranges, ranges_of, read_bounds
 from .report import report
 from .result import Fit
 from .uncertainty import estimated_sigma
@@ -90,7 +89,7 @@ def fit(
     """
     require_options(options)
     samples = None if search is None else whole_number(search, "search")
-    first = {x: real_number(y, f"The start of {x!r}") for x, y in named_values(start).items()}
+    first = read_start(start)
     settings = {
         "state": state,
         "sigma": sigma,
@@ -107,16 +106,16 @@ def fit(
     if not likelihood.names:
         raise QGraphError('There is nothing to fit. Give a start such as {"R": 0.9}.')
 
-    matched = partial(_matched, likelihood, unstarted, read_bounds(bounds, likelihood.names, first))
+    limits = read_bounds(bounds, likelihood.names, first)
+    matched = partial(_matched, likelihood, unstarted, limits)
     origin = matched(np.array([*first.values(), *np.ones(len(unstarted))]))
     likelihood.predicted(origin)  # a fault in the problem is raised here, and not met on the way
-    ranges = ranges_of(models, dict(zip(likelihood.names, origin.tolist())), bounds)
-    ranges = _agreed(likelihood, ranges, origin)
-    origin = np.clip(origin, ranges.low, ranges.high)
-    rough = rough_minima(likelihood, ranges, origin, matched, samples, whole_number(seed, "seed"))
-    best, alternatives = best_of(likelihood, ranges, origin, rough)
-    best, knows_noise = _with_noise_estimated(likelihood, ranges, best)
-    found, serious = report(likelihood, ranges, best, alternatives, knows_noise, is_list)
+    space = _parameter_space(models, dict(zip(likelihood.names, origin.tolist())), limits)
+    origin = space.clip(origin)
+    rough = rough_minima(likelihood, space, origin, matched, samples, whole_number(seed, "seed"))
+    best, alternatives = best_of(likelihood, space, origin, rough)
+    best, knows_noise = _with_noise_estimated(likelihood, space, best)
+    found, serious = report(likelihood, space, best, alternatives, knows_noise, is_list)
     for sentence in serious:
         warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
     return found
@@ -183,20 +182,24 @@ def _unstarted(models: Sequence[Model]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _agreed(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Ranges:
-    """The ranges, narrowed to what functions take. The models' differences keep within them."""
-    values = dict(zip(likelihood.names, start.tolist()))
-    limits = dict(zip(likelihood.names, zip(ranges.low.tolist(), ranges.high.tolist())))
-    for model in likelihood.models:
-        limits |= model.keep_within(limits, values)
-    low, high = np.array(list(limits.values())).T
-    return ranges._replace(low=low, high=high)
+def _parameter_space(
+    models: Sequence[Model], start: Mapping[str, float], bounds: NumericBounds
+) -> ParameterSpace:
+    """Narrowed to what the user's functions accept. Finite differences then keep within it."""
+    space = ParameterSpace(start, [x for model in models for x in model.ranges(start)], bounds)
+    limits = dict(zip(space.names, zip(space.low.tolist(), space.high.tolist())))
+    for name, (low, high) in limits.items():
+        if not low < high:
+            raise QGraphError(f"{name!r} has no room to vary. To fix it, give it in values.")
+    for model in models:
+        limits |= model.keep_within(limits, start)
+    return space.narrowed(*np.array(list(limits.values())).T)
 
 
 def _matched(
     likelihood: Likelihood,
     unstarted: Sequence[str],
-    bounds: Mapping[str, tuple[float, float]],
+    bounds: NumericBounds,
     x: np.ndarray,
 ) -> np.ndarray:
     """The place, with scales and backgrounds that suit the data."""
@@ -208,19 +211,19 @@ def _matched(
 
 
 def _with_noise_estimated(
-    likelihood: Likelihood, ranges: Ranges, best: Minimum
+    likelihood: Likelihood, space: ParameterSpace, best: Minimum
 ) -> tuple[Minimum, bool]:
     """Give each set without a sigma that of its residuals, and refit while that shifts the weights.
 
     The flag says whether the residuals were enough for that.
     """
     for _ in range(_MOST_REWEIGHTINGS if likelihood.is_estimated.any() else 0):
-        sigma = estimated_sigma(likelihood, linearize(likelihood, ranges, best.x).terms)
+        sigma = estimated_sigma(likelihood, linearize(likelihood, space, best.x).terms)
         if sigma is None:
             return best, False
         change = np.where(likelihood.is_estimated, sigma / likelihood.sigma, 1)
         likelihood.sigma = sigma
         if change.max() < change.min() * (1 + _STEADY):
             break
-        best = converge(likelihood, ranges, best.x)
+        best = converge(likelihood, space, best.x)
     return best, True

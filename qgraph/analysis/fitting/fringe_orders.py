@@ -10,14 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.bound_system import BoundSystem
-from ...response.numeric.series import edge_weights
+from ..parameter_space import ParameterSpace, if_allowed
+from ..system_parameters import fastest_phase_rate
 from .likelihood import Likelihood
-from .local_search import AS_GOOD, TIE, Minimum, descend, if_allowed, noise_level
-from .ranges import Ranges, sweep_ends
+from .local_search import AS_GOOD, TIE, Minimum, descend, noise_level
 
-_DAMPING = 0.1  # per radian; a weight that fades faster is no phase
-_HARMONIC = 1e-3  # relative, of the x⁵ term
 _SAME_RATE = 1e-12  # relative
 _SAME_MODEL = 1e-6  # relative
 _EVALUATIONS_PER_ORDER = 12
@@ -47,9 +44,9 @@ def fringes_at(likelihood: Likelihood, x: np.ndarray) -> dict[int, Fringe]:
     values = dict(zip(likelihood.names, x.tolist()))
     rates, spreads = np.zeros((2, len(x)))
     for model in likelihood.models:
-        names, ends = sweep_ends(model, model.varied(values))
+        names, ends = model.sweep_ends(model.varied(values))
         for name in names:
-            n, own = likelihood.names.index(name), [_rate(end, name) for end in ends]
+            n, own = likelihood.names.index(name), [fastest_phase_rate(end, name) for end in ends]
             rates[n], spreads[n] = max(rates[n], np.mean(own)), max(spreads[n], np.ptp(own))
     return {
         n: Fringe(math.tau / rate, math.tau / spread if spread > _SAME_RATE * rate else math.inf)
@@ -58,24 +55,14 @@ def fringes_at(likelihood: Likelihood, x: np.ndarray) -> dict[int, Fringe]:
     }
 
 
-def _rate(point: BoundSystem, name: str) -> float:
-    """The largest ω among weights like e^{iωx} and cos ωx, whose x³ term is −ω²/6 times their x."""
-    first, third, fifth = edge_weights(point, name, 5)[1::2]
-    with np.errstate(all="ignore"):
-        rates = np.sqrt(-6 * third / first + 0j)
-        is_phase = np.abs(120 * fifth / first / rates**4 - 1) < _HARMONIC  # no Bessel function is
-        is_phase &= np.abs(rates.imag) < _DAMPING * rates.real
-    return float(rates.real[is_phase].max(initial=0))
-
-
-def other_orders(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> list[Minimum]:
+def other_orders(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
     """The deepest minimum of each parameter's row through `best`, and its rivals beside it."""
     found: list[Minimum] = []
     for n, fringe in (if_allowed(fringes_at, likelihood, best.x) or {}).items():
         # That a bare phase repeats is no news, and a lobe of one fringe holds no row.
-        if not (ranges.is_searched[n] or fringe.period < fringe.lobe < math.inf):
+        if not (space.is_searched[n] or fringe.period < fringe.lobe < math.inf):
             continue
-        row = _FringeOrders(likelihood, ranges, best, n, fringe)
+        row = _FringeOrders(likelihood, space, best, n, fringe)
         best = row.deepest()
         found += [best, *row.alternatives()]
     return found
@@ -98,9 +85,9 @@ class _FringeOrders:
     """The minima along one parameter, by their order, which is 0 where it starts."""
 
     def __init__(
-        self, likelihood: Likelihood, ranges: Ranges, first: Minimum, n: int, fringe: Fringe
+        self, likelihood: Likelihood, space: ParameterSpace, first: Minimum, n: int, fringe: Fringe
     ) -> None:
-        self._likelihood, self._ranges, self._n = likelihood, ranges, n
+        self._likelihood, self._space, self._n = likelihood, space, n
         self._minima = {0: first}
         self._order = 0  # of the deepest so far
         self._spacing = _repeat(likelihood, first.x, n, fringe.period)
@@ -117,13 +104,13 @@ class _FringeOrders:
         return (self._minima[order].cost - self._minima[self._order].cost) / (self._noise() or 1)
 
     def _minimum_at(self, order: int) -> Minimum:
-        n, low, high = self._n, self._ranges.low, self._ranges.high
+        n, low, high = self._n, self._space.low, self._space.high
         here, jump = self._minima[self._order].x, order - self._order
         guess, found = here + jump * self._spacing, None
         if low[n] <= guess[n] <= high[n]:
             start = np.clip(guess, low, high)
             found = if_allowed(
-                descend, self._likelihood, self._ranges, start, _EVALUATIONS_PER_ORDER
+                descend, self._likelihood, self._space, start, _EVALUATIONS_PER_ORDER
             )
         if found is None or abs(found.x[n] - guess[n]) > self._spacing[n] / 2:
             return found or Minimum(guess, math.inf)

@@ -14,8 +14,9 @@ from ...response.values import value_of
 from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
-from ..gradients import FiniteDifferences, Limits, only, with_zeros
+from ..gradients import FiniteDifferences, only, with_zeros
 from ..observables import Observable
+from ..parameter_space import NumericBounds
 
 ANY_STATISTIC = (
     "Any statistic can be fitted as a function of the values, as in "
@@ -70,7 +71,7 @@ class UserFunction(Observable):
         given: Mapping[str, Value],
         defaults: Mapping[str, Value],
         system_names: set[str],
-        limits: Limits,
+        limits: NumericBounds,
     ) -> None:
         self._name = name_of(function)
         self._call = _with_values(function)

@@ -12,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..parameter_space import ParameterSpace, if_allowed
 from .fringe_orders import fringes_at, other_orders
 from .likelihood import Likelihood
 from .local_search import (
@@ -19,12 +20,11 @@ from .local_search import (
     TIE,
     Minimum,
     converge,
+    cost_within,
     descend,
-    if_allowed,
     linearize,
     noise_level,
 )
-from .ranges import Ranges
 from .uncertainty import Uncertainty, uncertainty
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024
@@ -46,7 +46,7 @@ _MOST_PAIRS = 45
 
 def rough_minima(
     likelihood: Likelihood,
-    ranges: Ranges,
+    space: ParameterSpace,
     start: np.ndarray,
     matched: Callable[[np.ndarray], np.ndarray],
     samples: int | None,
@@ -57,33 +57,33 @@ def rough_minima(
     The best is followed through the orders of its fringes.
     `matched` suits the scales of a place to the data.
     """
-    terms, unit = linearize(likelihood, ranges, start)
+    terms, unit = linearize(likelihood, space, start)
     starts = [start]
     rates = np.linalg.norm(terms[:, 1:], axis=0) * unit
     is_stationary = rates <= _STATIONARY * rates.max()
     if is_stationary.any():  # as at the top of a fringe, which no slope leads away from
         nudge = _NUDGE * unit * is_stationary * np.cos(np.arange(len(start)))
-        is_inside = (ranges.low < start + nudge) & (start + nudge < ranges.high)
-        starts.append(np.clip(start + np.where(is_inside, nudge, -nudge), ranges.low, ranges.high))
-    if ranges.is_searched.any() and samples != 0:
-        starts += _promising_starts(likelihood, ranges, start, unit, matched, samples, seed)
-        narrow = _narrowed(likelihood, ranges, start, matched, seed)
-        if narrow is not ranges:
-            starts += _promising_starts(likelihood, narrow, start, unit, matched, samples, seed)
-    ends = (if_allowed(descend, likelihood, ranges, first, _ROUGH_EVALUATIONS) for first in starts)
+        is_inside = (space.low < start + nudge) & (start + nudge < space.high)
+        starts.append(space.clip(start + np.where(is_inside, nudge, -nudge)))
+    if space.is_searched.any() and samples != 0:
+        starts += _promising_starts(likelihood, space, unit, matched, samples, seed)
+        narrow = _narrowed(likelihood, space, start, matched, seed)
+        if narrow is not space:
+            starts += _promising_starts(likelihood, narrow, unit, matched, samples, seed)
+    ends = (if_allowed(descend, likelihood, space, first, _ROUGH_EVALUATIONS) for first in starts)
     found = [minimum for minimum in ends if minimum is not None]
     if found and samples != 0:
-        found += other_orders(likelihood, ranges, min(found, key=lambda minimum: minimum.cost))
+        found += other_orders(likelihood, space, min(found, key=lambda minimum: minimum.cost))
     return found or [Minimum(start, math.inf)]
 
 
 def _narrowed(
     likelihood: Likelihood,
-    ranges: Ranges,
+    space: ParameterSpace,
     start: np.ndarray,
     matched: Callable[[np.ndarray], np.ndarray],
     seed: int,
-) -> Ranges:
+) -> ParameterSpace:
     """The part of wide bounds where the fringes have about the right spacing.
 
     A length fits the whole sweep within one lobe only, which the places may all miss. A short
@@ -91,42 +91,34 @@ def _narrowed(
     """
     lobes = np.full(len(start), math.inf)
     for n, fringe in (if_allowed(fringes_at, likelihood, start) or {}).items():
-        lobes[n] = fringe.lobe if ranges.is_searched[n] else math.inf
+        lobes[n] = fringe.lobe if space.is_searched[n] else math.inf
     has_lobes, off_centre = np.isfinite(lobes), np.abs(2 * likelihood.along - 1)
     share = np.sort(off_centre)[:_SHORTEST_WINDOW][-1] / 2  # of the sweep
     while has_lobes.any():
-        spanned = np.max((ranges.high - ranges.low)[has_lobes] / lobes[has_lobes])
+        spanned = np.max((space.high - space.low)[has_lobes] / lobes[has_lobes])
         if spanned <= _FEW_LOBES:
             break
         share = min(max(_LOBES / spanned, 2 * share), 1)
         count = min(round(_SAMPLES_PER_LOBE * spanned * share), _MOST_SAMPLES)
-        tried = _ranked_samples(
-            likelihood, ranges, start, matched, count, seed, off_centre <= share
-        )
+        tried = _ranked_samples(likelihood, space, matched, count, seed, off_centre <= share)
         if not tried:
             break
         centre, reach = tried[0].x, lobes / share
-        ranges = ranges._replace(
-            low=np.maximum(ranges.low, centre - reach), high=np.minimum(ranges.high, centre + reach)
-        )
-    return ranges
+        space = space.narrowed(centre - reach, centre + reach)
+    return space
 
 
 def _ranked_samples(
     likelihood: Likelihood,
-    ranges: Ranges,
-    start: np.ndarray,
+    space: ParameterSpace,
     matched: Callable[[np.ndarray], np.ndarray],
     count: int,
     seed: int,
     window: np.ndarray | bool = True,
 ) -> list[Minimum]:
     """`count` places within the bounds, the best first, by the points in the `window`."""
-    searched, tried = ranges.is_searched, []
-    low, width = ranges.low[searched], (ranges.high - ranges.low)[searched]
-    for fractions in _spread(count, len(low), seed):
-        x = start.copy()
-        x[searched] = low + width * fractions
+    tried = []
+    for x in space.samples(count, seed):
         suited = if_allowed(matched, x)
         mean = None if suited is None else if_allowed(likelihood.predicted, suited)
         if suited is not None and mean is not None:
@@ -137,22 +129,21 @@ def _ranked_samples(
 
 def _promising_starts(
     likelihood: Likelihood,
-    ranges: Ranges,
-    start: np.ndarray,
+    space: ParameterSpace,
     unit: np.ndarray,
     matched: Callable[[np.ndarray], np.ndarray],
     count: int | None,
     seed: int,
 ) -> list[np.ndarray]:
     """The best of `count` places, each in a valley of its own."""
-    searched = ranges.is_searched
-    width = (ranges.high - ranges.low)[searched]
+    searched = space.is_searched
+    width = (space.high - space.low)[searched]
     if count is None:
         cells = np.exp(min(np.log(np.maximum(width / unit[searched], 1)).sum(), 20))
         count = int(np.clip(cells, _FEWEST_SAMPLES, _MOST_SAMPLES))
     chosen: list[np.ndarray] = []
     valley = np.minimum(_VALLEY * unit[searched], width / 4)
-    for x, *_ in _ranked_samples(likelihood, ranges, start, matched, count, seed):
+    for x, *_ in _ranked_samples(likelihood, space, matched, count, seed):
         if all(np.any(np.abs(x - other)[searched] > valley) for other in chosen):
             chosen.append(x)
         if len(chosen) == _FEWEST_DESCENTS + count // _SAMPLES_PER_DESCENT:
@@ -160,31 +151,19 @@ def _promising_starts(
     return chosen
 
 
-def _spread(count: int, dimensions: int, seed: int) -> np.ndarray:
-    """Places in the unit cube that leave no large gap: multiples of irrational steps, shifted."""
-    root = 2.0
-    for _ in range(60):  # of x^(d + 1) = x + 1, which for d = 1 is the golden ratio
-        root = (1 + root) ** (1 / (dimensions + 1))
-    steps = root ** -np.arange(1.0, dimensions + 1)
-    rng = np.random.default_rng(seed)
-    regular = rng.random(dimensions) + np.arange(count)[:, None] * steps
-    # Regular places may beat with finer fringes, and all meet them at one phase.
-    return (regular + rng.random(regular.shape) / (2 * count)) % 1
-
-
 def best_of(
-    likelihood: Likelihood, ranges: Ranges, start: np.ndarray, rough: Sequence[Minimum]
+    likelihood: Likelihood, space: ParameterSpace, start: np.ndarray, rough: Sequence[Minimum]
 ) -> tuple[Minimum, list[Minimum]]:
     """The best minimum, and the others that fit as well. A tie goes to the nearest to the start."""
 
     def converged(minimum: Minimum) -> Minimum:
-        return converge(likelihood, ranges, _with_signs_of(start, likelihood, ranges, minimum))
+        return converge(likelihood, space, _with_signs_of(start, likelihood, space, minimum))
 
     first, *others = sorted(rough, key=lambda minimum: minimum.cost)
-    examined = off_symmetry(likelihood, ranges, converged(first))
+    examined = off_symmetry(likelihood, space, converged(first))
     found = [examined]
     noise = noise_level(likelihood, found[0].cost) + likelihood.rounding()
-    others += exchanged(likelihood, ranges, examined)
+    others += exchanged(likelihood, space, examined)
     for other in sorted(others, key=lambda minimum: minimum.cost):
         if other.cost > first.cost * 1.01 + 2 * AS_GOOD * noise + 1e6 * likelihood.rounding():
             break
@@ -193,22 +172,22 @@ def best_of(
     least = min(minimum.cost for minimum in found)
     noise = noise_level(likelihood, least) + likelihood.rounding()
     if len(found) > 1:
-        _, unit = linearize(likelihood, ranges, found[0].x)
+        _, unit = linearize(likelihood, space, found[0].x)
         found.sort(key=lambda each: float(np.linalg.norm((each.x - start) / unit)))
     tie = TIE * noise + likelihood.rounding()
     best = next(x for x in found if x.cost <= least + tie)
     alternatives = [x for x in found if x is not best and x.cost <= least + AS_GOOD * noise]
     if best is not examined:
-        best = off_symmetry(likelihood, ranges, best)
+        best = off_symmetry(likelihood, space, best)
     return best, [x for x in alternatives if _are_apart(likelihood, x, best, noise)]
 
 
 def _with_signs_of(
-    start: np.ndarray, likelihood: Likelihood, ranges: Ranges, minimum: Minimum
+    start: np.ndarray, likelihood: Likelihood, space: ParameterSpace, minimum: Minimum
 ) -> np.ndarray:
     """The minimum's place. A width or an overlap that only counts squared keeps its first sign."""
     x = minimum.x
-    for n in np.flatnonzero((x * start < 0) & (ranges.low <= -x) & (-x <= ranges.high)):
+    for n in np.flatnonzero((x * start < 0) & (space.low <= -x) & (-x <= space.high)):
         mirrored = np.where(np.arange(len(x)) == n, -x, x)
         cost = if_allowed(likelihood.cost, mirrored)
         if cost is not None and cost <= minimum.cost * (1 + 1e-9) + likelihood.rounding():
@@ -222,29 +201,29 @@ def _are_apart(likelihood: Likelihood, one: Minimum, other: Minimum, noise: floa
     return (math.inf if between is None else between) > max(one.cost, other.cost) + _RIDGE * noise
 
 
-def off_symmetry(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> Minimum:
+def off_symmetry(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum:
     """`best`, or a place nearby that is lower, or as low and shows more to be undetermined."""
     for _ in range(_MOST_ROUNDS):
-        other = _beside(likelihood, ranges, best)
+        other = _beside(likelihood, space, best)
         if other is None:
             break
         best = other
     return best
 
 
-def _beside(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> Minimum | None:
-    terms, unit = linearize(likelihood, ranges, best.x)
+def _beside(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum | None:
+    terms, unit = linearize(likelihood, space, best.x)
     here, noise = uncertainty(likelihood, terms), noise_level(likelihood, best.cost)
     tie = TIE * noise + likelihood.rounding()
-    starts = _downhill(likelihood, ranges, best, here.covariance * noise, tie)
+    starts = _downhill(likelihood, space, best, here.covariance * noise, tie)
     if here.groups:
         step = _along_valleys(here, unit)
-        starts += [np.clip(best.x + move, ranges.low, ranges.high) for move in (step, -step)]
+        starts += [space.clip(best.x + move) for move in (step, -step)]
     for start in starts:
-        other = if_allowed(converge, likelihood, ranges, start)
+        other = if_allowed(converge, likelihood, space, start)
         if other is None or other.cost > best.cost + tie:
             continue
-        there = uncertainty(likelihood, linearize(likelihood, ranges, other.x).terms)
+        there = uncertainty(likelihood, linearize(likelihood, space, other.x).terms)
         if other.cost < best.cost - tie or _undetermined(there) > _undetermined(here):
             return other
     return None
@@ -264,26 +243,20 @@ def _along_valleys(found: Uncertainty, unit: np.ndarray) -> np.ndarray:
 
 
 def _downhill(
-    likelihood: Likelihood, ranges: Ranges, best: Minimum, covariance: np.ndarray, tie: float
+    likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray, tie: float
 ) -> list[np.ndarray]:
     """A lower place one error away, as when a line sits midway between the two of a doublet."""
     for n, variance in enumerate(np.diag(covariance)):
         if 0 < variance < np.inf and not best.problem:
             x = best.x + np.nan_to_num(covariance[n]) / np.sqrt(variance)
-            if _cost_within(likelihood, ranges, x) < best.cost - tie:
+            if cost_within(likelihood, space, x) < best.cost - tie:
                 return [x]
     return []
 
 
-def _cost_within(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> float:
-    is_inside = np.all((ranges.low <= x) & (x <= ranges.high))
-    cost = if_allowed(likelihood.cost, x) if is_inside else None
-    return np.inf if cost is None else cost
-
-
-def exchanged(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> list[Minimum]:
+def exchanged(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
     """The places that fit as well with two values swapped. Of many, the most alike are tried."""
-    jacobian = linearize(likelihood, ranges, best.x).terms[:, 1:]
+    jacobian = linearize(likelihood, space, best.x).terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
     alike = np.abs(jacobian.T @ jacobian) / np.maximum(np.outer(norms, norms), 1e-300)
     pairs = sorted(combinations(np.flatnonzero(norms).tolist(), 2), key=lambda pair: -alike[pair])
@@ -292,5 +265,5 @@ def exchanged(likelihood: Likelihood, ranges: Ranges, best: Minimum) -> list[Min
     for j, k in pairs[:_MOST_PAIRS]:
         x = best.x.copy()
         x[[j, k]] = x[[k, j]]
-        found.append(Minimum(x, _cost_within(likelihood, ranges, x)))
+        found.append(Minimum(x, cost_within(likelihood, space, x)))
     return [minimum for minimum in found if minimum.cost <= highest]

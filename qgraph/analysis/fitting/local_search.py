@@ -5,15 +5,14 @@ each of which changes the model alike.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
+from ..parameter_space import ParameterSpace, if_allowed
 from .likelihood import Likelihood
-from .ranges import Ranges
 
 _UNIT_CHANGE = 0.3  # of the model
 _NEGLIGIBLE_EFFECT = 1e-11  # of the model, over a parameter's likely reach
@@ -24,8 +23,6 @@ _EVALUATIONS = 100  # in one pass
 _SETTLED = 1e-4  # of chi-square; the place is then right to a hundredth of its error
 AS_GOOD = 4.0  # of chi-square: within two standard deviations
 TIE = 1e-2  # of chi-square
-
-Result = TypeVar("Result")
 
 
 class Minimum(NamedTuple):
@@ -48,37 +45,27 @@ class Linearization(NamedTuple):
     unit: np.ndarray
 
 
-def if_allowed(attempt: Callable[..., Result], *arguments: object) -> Result | None:
-    """None where the system refuses."""
-    try:
-        return attempt(*arguments)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return None
-
-
-def linearize(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> Linearization:
+def linearize(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> Linearization:
     terms = likelihood.predicted(x, jacobian=True)
     deviations = likelihood.deviations(np.maximum(likelihood.data, 1))
     norms = np.linalg.norm(np.c_[likelihood.data, terms] / deviations[:, None], axis=0)
     size, rates = norms[:2].max() or 1.0, norms[2:]
-    in_system = np.isfinite(ranges.stride)
-    reach = np.where(in_system, ranges.stride, np.maximum(np.abs(x), 1))
+    in_system = np.isfinite(space.scale)
+    reach = np.where(in_system, space.scale, np.maximum(np.abs(x), 1))
     for n in np.flatnonzero((rates > 0) & (rates * reach < _NEGLIGIBLE_EFFECT * size)).tolist():
         step = _TRIAL_CHANGE * size / rates[n]
-        if not _derivative_is_real(likelihood, ranges, x, terms, n, step):
+        if not _derivative_is_real(likelihood, space, x, terms, n, step):
             rates[n] = terms[:, 1 + n] = 0
     with np.errstate(divide="ignore"):
         by_effect = _UNIT_CHANGE * size / rates
     by_size = np.where(x != 0, np.abs(x), np.where(rates > 0, by_effect, 1))
-    unit = np.minimum(by_effect, np.where(in_system, ranges.stride, by_size))
-    return Linearization(terms, np.minimum(unit, ranges.high - ranges.low))
+    unit = np.minimum(by_effect, np.where(in_system, space.scale, by_size))
+    return Linearization(terms, np.minimum(unit, space.high - space.low))
 
 
 def _derivative_is_real(
     likelihood: Likelihood,
-    ranges: Ranges,
+    space: ParameterSpace,
     x: np.ndarray,
     terms: np.ndarray,
     n: int,
@@ -86,8 +73,8 @@ def _derivative_is_real(
 ) -> bool:
     """A faint slope may be that of a frequency in hertz, or rounding. Only a trial tells."""
     moved = x.copy()
-    moved[n] += step if x[n] + step <= ranges.high[n] else -step
-    found = if_allowed(likelihood.predicted, moved) if moved[n] >= ranges.low[n] else None
+    moved[n] += step if x[n] + step <= space.high[n] else -step
+    found = if_allowed(likelihood.predicted, moved) if moved[n] >= space.low[n] else None
     if found is None:
         return False
     expected = terms[:, 1 + n] * (moved[n] - x[n])
@@ -104,16 +91,16 @@ def noise_level(likelihood: Likelihood, cost: float) -> float:
 class _LeastSquares:
     """One run of the optimiser, in the units of its start."""
 
-    def __init__(self, likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> None:
+    def __init__(self, likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -> None:
         self._likelihood = likelihood
-        self._ranges = ranges
+        self._space = space
         self._start = start
-        self._unit = linearize(likelihood, ranges, start).unit
+        self._unit = linearize(likelihood, space, start).unit
         self.refusal = ""
 
     def _place(self, steps: np.ndarray) -> np.ndarray:
         # The start is at 1, since scipy takes its first stride from the size of the start.
-        return np.clip(self._start + self._unit * (steps - 1), self._ranges.low, self._ranges.high)
+        return self._space.clip(self._start + self._unit * (steps - 1))
 
     def _terms(self, steps: np.ndarray) -> np.ndarray:
         """With slopes at once: most steps are taken, and one whose slopes are refused is not."""
@@ -135,7 +122,7 @@ class _LeastSquares:
     def run(self, evaluations: int, tolerance: float) -> Minimum:
         from scipy.optimize import least_squares
 
-        limits = 1 + (np.array([self._ranges.low, self._ranges.high]) - self._start) / self._unit
+        limits = 1 + (np.array([self._space.low, self._space.high]) - self._start) / self._unit
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
@@ -157,20 +144,22 @@ class _LeastSquares:
         return Minimum(self._place(found.x), 2 * float(found.cost))
 
 
-def descend(likelihood: Likelihood, ranges: Ranges, start: np.ndarray, evaluations: int) -> Minimum:
+def descend(
+    likelihood: Likelihood, space: ParameterSpace, start: np.ndarray, evaluations: int
+) -> Minimum:
     """A rough descent, good enough to compare one valley with another."""
-    return _LeastSquares(likelihood, ranges, start).run(evaluations, 1e-6)
+    return _LeastSquares(likelihood, space, start).run(evaluations, 1e-6)
 
 
-def converge(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Minimum:
+def converge(likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -> Minimum:
     """Descend until nothing is left to gain, and say so if that fails."""
     found = Minimum(start, math.inf)
     for _ in range(_MOST_PASSES):
-        before, attempt = found.cost, _LeastSquares(likelihood, ranges, found.x)
+        before, attempt = found.cost, _LeastSquares(likelihood, space, found.x)
         found = attempt.run(_EVALUATIONS, 1e-11)
         negligible = _SETTLED * noise_level(likelihood, found.cost) + likelihood.rounding()
-        is_walled = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, ranges, found.x)
-        if linear_step(likelihood, ranges, found.x).gain <= negligible and not is_walled:
+        is_walled = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, space, found.x)
+        if linear_step(likelihood, space, found.x).gain <= negligible and not is_walled:
             return found
         if before - found.cost <= negligible:
             if attempt.refusal:
@@ -181,10 +170,10 @@ def converge(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Minim
     return found._replace(problem="the parameters are still moving. Try another start, or bounds.")
 
 
-def _is_beside_a_refusal(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> bool:
+def _is_beside_a_refusal(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> bool:
     """A root has an endless slope where it ends, so a linear step sees nothing to gain there."""
     moves = _BESIDE * np.diag(np.abs(x))
-    near = np.clip(x + np.concatenate([moves, -moves]), ranges.low, ranges.high)
+    near = space.clip(x + np.concatenate([moves, -moves]))
     return any(if_allowed(likelihood.cost, other) is None for other in near)
 
 
@@ -195,10 +184,10 @@ class LinearStep(NamedTuple):
     is_held: np.ndarray
 
 
-def linear_step(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> LinearStep:
+def linear_step(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> LinearStep:
     from scipy.optimize import lsq_linear
 
-    terms, _ = linearize(likelihood, ranges, x)
+    terms, _ = linearize(likelihood, space, x)
     residuals, derivatives = likelihood.residuals(terms[:, 0])
     jacobian = derivatives[:, None] * terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
@@ -206,7 +195,12 @@ def linear_step(likelihood: Likelihood, ranges: Ranges, x: np.ndarray) -> Linear
     # A faint spring on each parameter keeps the step out of directions that the data do not see.
     matrix = np.vstack([jacobian / norms, 1e-7 * np.eye(len(x))])
     wanted = np.concatenate([-residuals, np.zeros(len(x))])
-    limits = (ranges.low - x) * norms, (ranges.high - x) * norms
+    limits = (space.low - x) * norms, (space.high - x) * norms
     with np.errstate(all="ignore"):
         found = lsq_linear(matrix, wanted, limits, method="bvls")
     return LinearStep(float(residuals @ residuals - 2 * found.cost), found.active_mask != 0)
+
+
+def cost_within(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> float:
+    cost = if_allowed(likelihood.cost, x) if space.contains(x) else None
+    return np.inf if cost is None else cost

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,15 +10,20 @@ import sympy as sp
 
 from ...network.bound_system import BoundSystem, Value, formulas_among, named_values
 from ...network.dispersion import names_reached
+from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import System, SystemLike, bind_unchecked
 from ...support.errors import QGraphError, brief, listing
 from ...support.ports import Port
 from ...symbolic.parse import symbol
 from ...symbolic.scalars import as_scalar
+from ...symbolic.trees import names_in
 from ..beat_pairs import between
-from ..gradients import Formula, Limits, only
+from ..gradients import Formula, only
+from ..light_parameters import light_ranges
 from ..observables import FieldObservable, Observable
+from ..parameter_space import NumericBounds, ParameterRange
+from ..system_parameters import system_ranges
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
 from .functions import ANY_STATISTIC, UserFunction, name_of
 from .outcomes import OutcomeGroup, as_dip, in_groups, is_mean
@@ -136,7 +141,7 @@ class Model:
                 'Give scale="N" to fit a factor, or pass raw counts with no sigma.'
             )
 
-    def keep_within(self, limits: Limits, start: Mapping[str, float]) -> Limits:
+    def keep_within(self, limits: NumericBounds, start: Mapping[str, float]) -> NumericBounds:
         """Differences then take no step past these. Returns them, as functions narrow them."""
         self._limits.update(limits)
         varied = self.varied(start)
@@ -146,9 +151,28 @@ class Model:
                     self._limits[name] = target.range_of({**self._given, **varied}, name)
         return self._limits
 
-    def point(self) -> BoundSystem:
-        """The system at the start."""
-        return bind_unchecked(self.system, only(self._given, self.system_names), None, None)
+    def ranges(self, start: Mapping[str, float]) -> Iterator[ParameterRange]:
+        """The scales and physical ranges of the fitted parameters that act on this set."""
+        varied = self.varied(start)
+        if self.are_counts or self.decibels:  # neither has a negative model
+            factors = self.bare_names([*self.scales, *self.backgrounds])
+            yield from (ParameterRange(name, low=0) for name in varied if name in factors)
+        if self.state is not None:
+            yield from light_ranges(self.state, self.options, self.values, varied)
+        names, ends = self.sweep_ends(varied)
+        for end in ends:
+            yield from system_ranges(end, names)
+
+    def sweep_ends(self, fitted: Mapping[str, float]) -> tuple[list[str], list[BoundSystem]]:
+        """The fitted names that act on the system, and the system at both ends of the sweep."""
+        point = bind_unchecked(self.system, only(self._given, self.system_names), None, None)
+        acting = {*point.network.symbols, *names_in(point.wave or ())}
+        names = [name for name in fitted if name in acting]
+        if not names:
+            return [], []
+        point = with_float_parameters(point.with_values(only(fitted, names)), names)
+        corners = {(0,) * len(point.shape), tuple(n - 1 for n in point.shape)}
+        return names, [point.at(corner) for corner in corners]
 
     def varied(self, fitted: Mapping[str, float]) -> dict[str, float]:
         """Those of the fitted parameters that act on this set."""

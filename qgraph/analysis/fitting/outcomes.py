@@ -24,9 +24,10 @@ from ...states.state import StateLike
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, ZeroProbability, brief
 from ...symbolic.scalars import as_scalar
-from ..gradients import Formula, Limits, only, with_zeros
+from ..gradients import Formula, only, with_zeros
 from ..metrology.derivatives import derivative
 from ..observables import MeanCount, Observable
+from ..parameter_space import NumericBounds
 from .functions import ANY_STATISTIC
 
 _DEGREES = (4, 8, 16, 32)  # each has the nodes of the one before
@@ -48,7 +49,7 @@ class OutcomeGroup(Observable):
         targets: Sequence[Hashable],
         values: Mapping[str, Value],
         system_names: set[str],
-        limits: Limits,
+        limits: NumericBounds,
     ) -> None:
         self._system = system
         self._state = state

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...network.bound_system import Values, named_values
 from ...support.errors import listing, unknown_name
+from ..parameter_space import ParameterSpace
 from .likelihood import Likelihood
-from .local_search import Minimum, if_allowed, linear_step, linearize
+from .local_search import Minimum, cost_within, linear_step, linearize
 from .model import Model
-from .ranges import Ranges
 from .result import Fit, FittedCurve
 from .uncertainty import uncertainty
 
@@ -29,7 +29,7 @@ _ALIKE = 0.3  # the correlation of neighbouring residuals, from which on the err
 
 def report(
     likelihood: Likelihood,
-    ranges: Ranges,
+    space: ParameterSpace,
     best: Minimum,
     alternatives: Sequence[Minimum],
     knows_noise: bool,
@@ -38,11 +38,11 @@ def report(
     """The result, and those of its notes that deserve a warning."""
     names = likelihood.names
     values = dict(zip(names, best.x.tolist()))
-    terms, unit = linearize(likelihood, ranges, best.x)
+    terms, unit = linearize(likelihood, space, best.x)
     covariance, groups, leverage, _ = uncertainty(likelihood, terms)
     errors = np.sqrt(np.diag(covariance))
-    room = np.minimum(best.x - ranges.low, ranges.high - best.x)
-    is_held = linear_step(likelihood, ranges, best.x).is_held
+    room = np.minimum(best.x - space.low, space.high - best.x)
+    is_held = linear_step(likelihood, space, best.x).is_held
     is_held &= room <= _AT_BOUND * np.minimum(errors, unit)
     # The two ends of a curved valley have a ridge between them too.
     alternatives = [
@@ -70,7 +70,7 @@ def report(
     )
     serious = list(_warnings(found, knows_noise))
     found.notes += [*serious, *_remarks(found)]
-    asymmetric = asymmetric_errors(likelihood, ranges, best, covariance) if found.converged else []
+    asymmetric = asymmetric_errors(likelihood, space, best, covariance) if found.converged else []
     if asymmetric:
         found.notes.append(
             f"The error is too small on one side for {listing(asymmetric)}. Add data."
@@ -154,7 +154,7 @@ def _remarks(found: Fit) -> Iterator[str]:
 
 
 def asymmetric_errors(
-    likelihood: Likelihood, ranges: Ranges, best: Minimum, covariance: np.ndarray
+    likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray
 ) -> list[str]:
     """The parameters that can go two errors to one side for far less than a chi-square of 4."""
     found, least = [], likelihood.cost(best.x)
@@ -164,10 +164,9 @@ def asymmetric_errors(
             continue
         step = 2 * np.nan_to_num(covariance[n]) / error  # the others follow
         for x in (best.x - step, best.x + step):
-            is_inside = np.all((ranges.low <= x) & (x <= ranges.high))
-            cost = if_allowed(likelihood.cost, x) if is_inside else None
-            if cost is not None and cost < least + _LEAST_RISE and name not in found:
+            if cost_within(likelihood, space, x) < least + _LEAST_RISE:
                 found.append(name)
+                break
     return found
 
 

@@ -8,9 +8,8 @@ import numpy as np
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
+from ..parameter_space import ParameterSpace
 from .gate_objective import GateMerit, GateObjective
-from .local_search import Search
-from .starts import spans
 
 _MOST_STEPS = 400
 _MOST_TRIALS = 20  # along one line
@@ -31,17 +30,17 @@ class ParameterTransform:
     A phase is its own angle. A fraction goes as sin² across its range, so √R has a finite slope.
     """
 
-    def __init__(self, search: Search, objective: GateObjective) -> None:
-        self._names = search.names
+    def __init__(
+        self, space: ParameterSpace, periods: np.ndarray, objective: GateObjective
+    ) -> None:
+        """`periods` are in steps."""
+        self._space = space
         self._objective = objective
-        least, most = search.ranges(is_bounded=False)
+        least, most = space.physical
         self._is_fraction = np.isfinite(most - least) & (most > least)
-        self._base = np.where(self._is_fraction, least, search.start)
-        radians = search.unit * spans(search) / (2 * math.pi)
-        self._scale = np.where(self._is_fraction, most - least, radians)
-        self._ends = search.ranges(is_bounded=True)
-        self._inside = search.start + search.unit * np.array([search.low, search.high])
-        self.low, self.high = map(self.angles, self._ends)
+        self._base = np.where(self._is_fraction, least, space.start)
+        self._scale = np.where(self._is_fraction, most - least, space.scale * periods / math.tau)
+        self.low, self.high = map(self.angles, space.ends)
 
     def angles(self, values: np.ndarray) -> np.ndarray:
         share = (values - self._base) / self._scale
@@ -50,15 +49,15 @@ class ParameterTransform:
 
     def values(self, angles: np.ndarray) -> np.ndarray:
         share = np.where(self._is_fraction, np.sin(angles) ** 2, angles)
-        return np.clip(self._base + self._scale * share, *self._ends)
+        return np.clip(self._base + self._scale * share, *self._space.ends)
 
     def at(self, angles: np.ndarray) -> Iterate | None:
         """None where the system refuses, or the herald never fires."""
         checkpoint()
         angles = np.clip(angles, self.low, self.high)
-        values = np.clip(self.values(angles), *self._inside)
+        values = self._space.clip(self.values(angles))
         try:
-            merit = self._objective(dict(zip(self._names, values.tolist())))
+            merit = self._objective(self._space.named(values))
         except OutOfTime:
             raise
         except QGraphError:

@@ -27,10 +27,10 @@ from ...states.basis import Outcome
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...symbolic.types import Scalar
+from ..gradients import only, with_zeros
 from ..light_parameters import ExpressionRow
 from .gate_amplitudes import FEWER_PHOTONS, Transitions, loss_rows
 from .gate_targets import GateTarget
-from .local_search import system_values
 
 _LOSS_ROUNDING = 30  # in 1 − Γ†Γ, against that in Γ
 _NORM = 1e-9
@@ -106,7 +106,7 @@ class GateObjective:
     def __call__(self, values: Mapping[str, float], gradient: bool = True) -> GateMerit:
         """Without `gradient`, it exists at the end of a physical range too."""
         names = self._names if gradient else ()
-        own = system_values(self._point, values)
+        own = only(values, self._point.numbers)
         point = self._point.with_values(own)
         response, rounding = response_series(point, list(own) if gradient else ())
         response = _by_all(response[:, self._rows], list(own), names)
@@ -201,12 +201,8 @@ class _VariedNumbers:
 
 
 def _by_all(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> np.ndarray:
-    """Terms with slopes by `own`, as those with slopes by `names`."""
-    if len(terms) == 1 + len(names):
-        return terms
-    whole = np.zeros((1 + len(names), *terms.shape[1:]), dtype=complex)
-    whole[[0, *(1 + names.index(name) for name in own)]] = terms
-    return whole
+    """`with_zeros`, for arrays whose terms are on the first axis."""
+    return with_zeros(terms.T, own, names).T
 
 
 def _input_sums(

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.deadline import OutOfTime
+from ...support.deadline import unless_refused
 from ...support.errors import QGraphError
+from ..parameter_space import ParameterSpace
 from .gate_descent import Iterate, ParameterTransform, descend, newton_move
 from .gate_objective import GateMerit, GateObjective
-from .local_search import Search
 
 # With a lighter first weight, doing nothing (P = 1 at a poor fidelity) would attract most starts.
 _WEIGHTS = (30.0, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10)
@@ -54,21 +54,25 @@ class _Candidate(NamedTuple):
 
 
 def best_design(
-    search: Search, objective: GateObjective, starts: Iterable[np.ndarray], fidelity: float
+    space: ParameterSpace,
+    periods: np.ndarray,
+    objective: GateObjective,
+    starts: Iterable[np.ndarray],
+    fidelity: float,
 ) -> GateDesign:
     """Every start, in steps, is followed roughly, and the best few to the end."""
-    transform, allowed = ParameterTransform(search, objective), 1 - fidelity
-    angles = (transform.angles(search.start + search.unit * steps) for steps in starts)
+    transform, allowed = ParameterTransform(space, periods, objective), 1 - fidelity
+    angles = (transform.angles(space.start + space.scale * steps) for steps in starts)
     points = list(filter(None, map(transform.at, angles)))
     if not points:
-        objective(search.values(search.clipped(np.zeros(len(search.names)))))  # says why
+        objective(space.values(space.origin))  # says why
         raise QGraphError("The herald is too rare for floats. Use less loss.")
     finalists = sorted(_roughly(transform, points, allowed), key=_rank)[:_FINALISTS]
     if finalists[0].has_fidelity:
         finalists = [result for result in finalists if result.has_fidelity]
     best = min((_finished(transform, result, allowed) for result in finalists), key=_rank)
     ending = transform.values(best.point.angles)
-    values, merit = _on_bounds_if_better(search, objective, ending, allowed)
+    values, merit = _on_bounds_if_better(space, objective, ending, allowed)
     probability = min(merit.probability, 1.0)
     return GateDesign(values, float(merit.fidelity), probability, _problem(best, fidelity))
 
@@ -99,23 +103,18 @@ def _problem(result: _Candidate, fidelity: float) -> str:
 
 
 def _on_bounds_if_better(
-    search: Search, objective: GateObjective, ending: np.ndarray, allowed: float
+    space: ParameterSpace, objective: GateObjective, ending: np.ndarray, allowed: float
 ) -> tuple[dict[str, float], GateMerit]:
     """A search may stop just short of R = 1."""
-    values = dict(zip(search.names, ending.tolist()))
-    on_bounds = search.on_bounds((ending - search.start) / search.unit)
+    values, on_bounds = space.named(ending), space.on_bounds(space.steps(ending))
     merit = objective(values, gradient=False)
-    if on_bounds is None:
-        return values, merit
-    try:
-        other = objective(on_bounds, gradient=False)
-    except OutOfTime:
-        raise
-    except QGraphError:
-        return values, merit
-    is_as_good = other.infidelity <= max(merit.infidelity + _ZERO, allowed)
-    is_as_good &= other.probability > merit.probability * (1 - _CLEARLY_BETTER)
-    return (on_bounds, other) if is_as_good else (values, merit)
+    if on_bounds is not None:
+        with unless_refused():
+            other = objective(on_bounds, gradient=False)
+            has_fidelity = other.infidelity <= max(merit.infidelity + _ZERO, allowed)
+            if has_fidelity and other.probability > merit.probability * (1 - _CLEARLY_BETTER):
+                return on_bounds, other
+    return values, merit
 
 
 def _roughly(

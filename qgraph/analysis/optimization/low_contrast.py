@@ -6,7 +6,8 @@ exact slope is not. So such parameters follow the slope alone, measured against 
 
 import numpy as np
 
-from .local_search import COST_ROUNDING, RUNAWAY, RealFunction, Search
+from ..parameter_space import ParameterSpace
+from .local_search import COST_ROUNDING, RUNAWAY, RealFunction, active_bounds, descend, polish
 
 _LOW_CONTRAST = 1e-4  # of the target in one step; and of one parameter's slope against another's
 _PROBE = 1e-5  # steps, over which a true slope stays as it is and rounding does not
@@ -17,33 +18,33 @@ _STRIDE_GROWTH = 4
 _ARRIVED = 1e-6  # steps; Newton's method does the rest
 
 
-def optimum(search: Search, cost: RealFunction, start: np.ndarray) -> tuple[np.ndarray, bool]:
+def local_minimum(
+    space: ParameterSpace, cost: RealFunction, start: np.ndarray
+) -> tuple[np.ndarray, bool]:
     """Go downhill, and say whether the end is a minimum. Strong parameters come first."""
-    steps = search.descend(cost, start)
-    contrasts = np.array([_contrast(search, cost, steps, n) for n in range(len(steps))])
+    steps = descend(space, cost, start)
+    contrasts = np.array([_contrast(space, cost, steps, n) for n in range(len(steps))])
     is_low = (contrasts > 0) & (contrasts < _LOW_CONTRAST)
     strong = _restricted(cost, start, ~is_low, 1.0)
     if is_low.any():  # rounding may have sent those many fringes away
-        steps = search.descend(strong, np.where(is_low, start, steps))
-    steps, is_optimum = search.polish(strong, steps)
+        steps = descend(space, strong, np.where(is_low, start, steps))
+    steps, is_optimum = polish(space, strong, steps)
     while is_low.any():
         contrast = contrasts[is_low].max()
         group = is_low & (contrasts >= _LOW_CONTRAST * contrast)
         magnified = _restricted(cost, steps, group, contrast)
-        steps, has_settled = search.polish(
-            magnified, _conjugate_gradients(search, magnified, steps)
-        )
+        steps, has_settled = polish(space, magnified, _conjugate_gradients(space, magnified, steps))
         is_optimum = is_optimum and has_settled
         is_low &= ~group
     return steps, is_optimum
 
 
-def _contrast(search: Search, cost: RealFunction, steps: np.ndarray, n: int) -> float:
+def _contrast(space: ParameterSpace, cost: RealFunction, steps: np.ndarray, n: int) -> float:
     """The larger slope by one parameter, a step to either side. Zero if that is only rounding."""
     axis = np.eye(len(steps))[n]
 
     def derivative(offset: float) -> float:
-        _, gradient = cost(search.clipped(steps + offset * axis))
+        _, gradient = cost(space.clip_steps(steps + offset * axis))
         return float(gradient[n])
 
     found = 0.0
@@ -71,13 +72,15 @@ def _restricted(
     return restricted
 
 
-def _conjugate_gradients(search: Search, cost: RealFunction, steps: np.ndarray) -> np.ndarray:
+def _conjugate_gradients(
+    space: ParameterSpace, cost: RealFunction, steps: np.ndarray
+) -> np.ndarray:
     """Conjugate gradients (Polak and Ribière), which need no differences of the value."""
     direction = np.zeros(len(steps))
     previous = None
     for _ in range(_MOST_LINES):
         _, gradient = cost(steps)
-        gradient = np.where(search.held(steps, gradient), 0, gradient)
+        gradient = np.where(active_bounds(steps, gradient, *space.step_bounds), 0, gradient)
         if not gradient.any():
             break
         if previous is not None:
@@ -89,14 +92,14 @@ def _conjugate_gradients(search: Search, cost: RealFunction, steps: np.ndarray) 
             break
         previous = gradient
         start = steps
-        steps = _line_minimum(search, cost, start, direction / np.abs(direction).max())
+        steps = _line_minimum(space, cost, start, direction / np.abs(direction).max())
         if np.abs(steps - start).max() < _ARRIVED or np.abs(steps).max() > RUNAWAY:
             break
     return steps
 
 
 def _line_minimum(
-    search: Search, cost: RealFunction, start: np.ndarray, direction: np.ndarray
+    space: ParameterSpace, cost: RealFunction, start: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:
     """The first place along a direction, bent by the bounds, where the cost stops falling."""
     from scipy.optimize import brentq
@@ -105,7 +108,7 @@ def _line_minimum(
 
     def rise(distance: float) -> float:
         wanted = start + distance * direction
-        steps = search.clipped(wanted)
+        steps = space.clip_steps(wanted)
         value, gradient = cost(steps)
         if value > first + COST_ROUNDING:  # past a ridge, or refused
             return 1.0
@@ -116,7 +119,7 @@ def _line_minimum(
     near, far = 0.0, _FIRST_STRIDE
     while rise(far) < 0:
         if far > RUNAWAY:
-            return search.clipped(start + far * direction)
+            return space.clip_steps(start + far * direction)
         near = far
         far = min(_STRIDE_GROWTH * far, 1.5 * far + 1)  # slower once it could skip a fringe
-    return search.clipped(start + brentq(rise, near, far, disp=False) * direction)
+    return space.clip_steps(start + brentq(rise, near, far, disp=False) * direction)

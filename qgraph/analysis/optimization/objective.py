@@ -11,7 +11,8 @@ import numpy as np
 from ...support.deadline import unless_refused
 from ..light_parameters import VariedLight
 from ..observables import FieldObservable, OutcomeProbability, squared_norm
-from .local_search import Search
+from ..parameter_space import ParameterSpace
+from .local_search import nearest_zero
 
 
 class Objective:
@@ -26,10 +27,10 @@ class Objective:
     def __init__(
         self,
         observable: FieldObservable | OutcomeProbability,
-        search: Search,
+        space: ParameterSpace,
         light: VariedLight | None = None,
     ) -> None:
-        self.search = search
+        self.space = space
         self.point = observable.point
         self.light = light
         self.has_many_nulls = False
@@ -39,8 +40,8 @@ class Objective:
         return self._observable.terms(values, names)
 
     def with_gradient(self, steps: np.ndarray) -> tuple[float, np.ndarray]:
-        terms = self._terms(self.search.values(steps), self.search.names)
-        return float(terms[0]), terms[1:] * self.search.unit
+        terms = self._terms(self.space.values(steps), self.space.names)
+        return float(terms[0]), terms[1:] * self.space.scale
 
     def value(self, values: Mapping[str, float]) -> float:
         """The value alone, which exists at the end of a physical range too."""
@@ -60,7 +61,7 @@ class Objective:
         if value <= self.rounding(values):
             return True
         return any(
-            self.value_if_allowed(near) > 2 * value for near in self.search.neighbours(values)
+            self.value_if_allowed(near) > 2 * value for near in self.space.neighbours(values)
         )
 
     def towards_null(self, steps: np.ndarray) -> np.ndarray:
@@ -71,8 +72,8 @@ class Objective:
 class FieldObjective(Objective):
     """Σ |signal|²: a power, or the square of a beat. Its nulls are the roots of the signal."""
 
-    def __init__(self, observable: FieldObservable, search: Search) -> None:
-        super().__init__(observable, search)
+    def __init__(self, observable: FieldObservable, space: ParameterSpace) -> None:
+        super().__init__(observable, space)
         self._signal = observable.signal
         self.has_many_nulls = observable.is_beat  # at each sideband's resonance, and between
 
@@ -80,10 +81,10 @@ class FieldObjective(Objective):
         return squared_norm(self._signal(values, names))
 
     def towards_null(self, steps: np.ndarray) -> np.ndarray:
-        search = self.search
+        space = self.space
 
         def signal(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            terms = self._signal(search.values(steps), search.names)
-            return terms[:, 0], terms[:, 1:] * search.unit
+            terms = self._signal(space.values(steps), space.names)
+            return terms[:, 0], terms[:, 1:] * space.scale
 
-        return search.null(signal, steps)
+        return nearest_zero(space, signal, steps)

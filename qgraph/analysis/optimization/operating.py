@@ -5,10 +5,10 @@ This file reads the arguments. The searches are in `optimum`.
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import TypeAlias, Unpack, cast
+from typing import NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 
@@ -30,16 +30,25 @@ from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beat_pairs import between
-from ..gradients import Formula
+from ..gradients import Formula, only
 from ..light_parameters import VariedLight
 from ..observables import FieldObservable, OutcomeProbability
-from .extrema import Goal, best_attempt, starting_points, verdict
+from ..parameter_space import (
+    Bounds,
+    NumericBounds,
+    ParameterRange,
+    ParameterSpace,
+    read_bounds,
+    read_seed,
+    read_start,
+    require_start_within,
+)
+from ..system_parameters import longest_periods, system_ranges
+from .extrema import Goal, best_extremum, starting_points, verdict
 from .gate_objective import GateObjective
 from .gate_search import best_design
 from .gate_targets import gate_target, is_fock_map, is_state, state_target
-from .local_search import Bounds, Search, system_values
 from .objective import FieldObjective, Objective
-from .starts import Restarts, generator, random_starts
 
 FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
 """{photon numbers at a gate's inputs: the state that they should become}"""
@@ -79,6 +88,18 @@ class OperatingPoint(Tabular):
         if self.fidelity is not None:
             rows[-1:] = ("(fidelity)", self.fidelity), ("(probability)", self.value)
         return Table(self.message, ["parameter", "value"], rows)
+
+
+class _Restarts(NamedTuple):
+    number: int
+    rng: np.random.Generator
+
+    def draw(
+        self, point: BoundSystem, space: ParameterSpace, check: Callable[[np.ndarray], object]
+    ) -> Iterator[np.ndarray]:
+        if self.number:
+            periods = longest_periods(point, space)
+            yield from (space.random_steps(periods, self.rng, check) for _ in range(self.number))
 
 
 @timed
@@ -148,26 +169,20 @@ def operating_point(
     require_known(
         counting, Options.__annotations__ if is_state_or_gate or state is not None else ()
     )
-    first = {
-        name: real_number(value, f"The start of {name!r}")
-        for name, value in named_values(start).items()
-    }
+    first = read_start(start)
     is_between_ports = not is_state_or_gate and state is None
     if not first or (is_between_ports and not _has_shape(target, (2,), (3,), (4,))):
         raise QGraphError(
             'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
             f"received {brief(target)} and {brief(start)}. A gate needs inputs= and outputs=."
         )
-    if bounds and not (
-        isinstance(bounds, Mapping) and all(_has_shape(pair, (2,)) for pair in bounds.values())
-    ):
-        raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
+    limits = read_bounds(bounds, list(first), first)
     if is_state_or_gate:
         least = _least_fidelity(fidelity, goal, is_gate, state)
     elif fidelity is not None:
         raise QGraphError("fidelity= is for a target that is a State or a gate. Leave it out.")
-    again = Restarts(whole_number(restarts, "restarts"), generator(seed))
-    names, limits, ends = list(first), bounds or {}, cast(Sequence[Port], target)
+    again = _Restarts(whole_number(restarts, "restarts"), read_seed(seed))
+    names, ends = list(first), cast(Sequence[Port], target)
 
     given = named_values(values or {}) | first
     if is_between_ports:
@@ -187,18 +202,14 @@ def operating_point(
     def search_from(point: BoundSystem) -> OperatingPoint:
         if is_between_ports:
             field = _field_observable(point, ends, names)
-            search = Search(field.point, names, limits)
-            best = best_attempt(search, FieldObjective(field, search), goal, again)
-            value = math.sqrt(best.value) if field.is_beat else best.value
-            return OperatingPoint(best.values, value, best.converged, verdict(best, goal))
+            objective = FieldObjective(field, _parameter_space(field.point, [], first, limits))
+            found = _extremum(objective, goal, again)
+            return replace(found, value=math.sqrt(found.value)) if field.is_beat else found
         if not is_state_or_gate:
-            search = Search(point, names, limits, light.extents(first))
-            objective = Objective(OutcomeProbability(point, light, target), search, light)
-            best = best_attempt(search, objective, goal, again)
-            message = verdict(best, goal)
-            return OperatingPoint(
-                best.values, best.value, best.converged, message, None, best.value
-            )
+            space = _parameter_space(point, light.ranges(first), first, limits)
+            probability = OutcomeProbability(point, light, target)
+            found = _extremum(Objective(probability, space, light), goal, again)
+            return replace(found, probability=found.value)
         solution = solve(point, floats=True)
         light.at(first)  # refuses a start that is not physical
         entering, counting = light.at(dict.fromkeys(names))
@@ -208,8 +219,8 @@ def operating_point(
             )
         else:
             wanted = state_target(solution, target, entering, counting)
-        search = Search(point, names, limits, light.extents(first))
-        return _design(search, GateObjective(wanted, names), least, again)
+        space = _parameter_space(point, light.ranges(first), first, limits)
+        return _design(point, space, GateObjective(wanted, names), least, again)
 
     found = _with_enough_sidebands(search_from, point, first)
     if not found.converged:
@@ -245,22 +256,49 @@ def _with_enough_sidebands(
     """A search that has raised a depth of modulation may have had too few."""
     while True:
         found = search_from(point)
-        wider = with_enough_sidebands(point.with_values(system_values(point, found.values)))
+        wider = with_enough_sidebands(point.with_values(only(found.values, point.numbers)))
         if wider.source is point.source:
             return found
-        point = wider.with_values(system_values(point, first))
+        point = wider.with_values(only(first, point.numbers))
+
+
+def _parameter_space(
+    point: BoundSystem,
+    of_light: Sequence[ParameterRange],
+    start: Mapping[str, float],
+    bounds: NumericBounds,
+) -> ParameterSpace:
+    of_system = system_ranges(point, list(start), shared={each.name for each in of_light})
+    space = ParameterSpace(start, [*of_light, *of_system], bounds)
+    for name, ends in zip(space.names, space.ends.T.tolist()):
+        if name in bounds:
+            require_start_within(name, start[name], *ends)
+    return space
+
+
+def _extremum(objective: Objective, goal: Goal, restarts: _Restarts) -> OperatingPoint:
+    space = objective.space
+    origins = chain([space.origin], restarts.draw(objective.point, space, objective.with_gradient))
+    best = best_extremum(objective, goal, origins)
+    return OperatingPoint(best.values, best.value, best.converged, verdict(best, goal))
 
 
 def _design(
-    search: Search, objective: GateObjective, fidelity: float, again: Restarts
+    point: BoundSystem,
+    space: ParameterSpace,
+    objective: GateObjective,
+    fidelity: float,
+    restarts: _Restarts,
 ) -> OperatingPoint:
-    origin = search.clipped(np.zeros(len(search.names)))
     starts = chain(
-        starting_points(search, origin, cautious=False),
-        random_starts(search, again, lambda steps: objective(search.values(steps), gradient=False)),
+        starting_points(point, space, space.origin, cautious=False),
+        restarts.draw(point, space, lambda steps: objective(space.values(steps), gradient=False)),
     )
-    values, fidelity, probability, problem = best_design(search, objective, starts, fidelity)
-    refuse_gain(solve(search.at(values), floats=True))
+    periods = longest_periods(point, space)
+    values, fidelity, probability, problem = best_design(
+        space, periods, objective, starts, fidelity
+    )
+    refuse_gain(solve(point.with_values(only(values, point.numbers)), floats=True))
     message = f"not converged: {problem}" if problem else "converged"
     return OperatingPoint(values, probability, not problem, message, fidelity, probability)
 
