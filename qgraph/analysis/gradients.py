@@ -13,10 +13,11 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from ..graph.graph import Graph
-from ..network.bound_system import WAVE_PARAMETERS, Value, formulas_among
+from ..network.bound_system import WAVE_PARAMETERS, BoundSystem, Value, formulas_among
 from ..network.dispersion import names_reached
 from ..response.numeric.series import response_series
 from ..response.system import bind_system
+from ..response.values import network_of
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
@@ -212,3 +213,19 @@ def _better_by(trial: _Quartic) -> float:
     if trial.change < _CHANGE / _SLACK:
         return _CHANGE / max(trial.change, _CHANGE / _LEAP)
     return 1.0
+
+
+class ExpressionRow:
+    """Some numbers and expressions, to be evaluated often."""
+
+    def __init__(self, row: Sequence[Scalar]) -> None:
+        self.names = names_in(row)
+        self._network = network_of(row)
+
+    def series(
+        self, values: Mapping[str, Value], names: Sequence[str], order: int = 1
+    ) -> np.ndarray:
+        """(term, expression), as from `response_series`."""
+        network, own = self._network, {name: values[name] for name in self.names}
+        point = BoundSystem(network, own, {}, network.inputs, network.outputs)
+        return response_series(point, names, order)[0][:, :, 0]

@@ -24,19 +24,18 @@ from ..network.bound_system import (
     missing_values_error,
     written_out,
 )
-from ..response.numeric.series import response_series
 from ..response.system import SystemLike
-from ..response.values import network_of, values_of
+from ..response.values import values_of
 from ..states.parameters import density_at, state_at, state_names, state_scalars
 from ..states.spectra.parameters import settings_of, spectra_in, weights_of
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state, density_of
-from ..support.deadline import OutOfTime
-from ..support.errors import QGraphError
+from ..support.deadline import unless_refused
 from ..symbolic.parse import substitute, symbol
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import names_in
 from ..symbolic.types import Scalar
+from .gradients import ExpressionRow
 from .parameter_space import MARGIN, STEP_PHASE, ParameterRange, ParameterSpace
 
 _ROUNDING = 1e-15  # of a Gram matrix's eigenvalue, for each row
@@ -103,30 +102,27 @@ class VariedLight:
 
         here = values[name]
         step = _SECANT * (abs(here) or 1)
-        try:
-            before, change = gaps(here), gaps(here + step) - gaps(here)
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return []
-        roots = here - step * before[change != 0] / change[change != 0]
-        roots[abs(roots) < _CANCELLED * step] = 0
-        return sorted(set(roots.tolist()), key=lambda x: abs(x - here))
+        with unless_refused():
+            before = gaps(here)
+            change = gaps(here + step) - before
+            roots = here - step * before[change != 0] / change[change != 0]
+            roots[abs(roots) < _CANCELLED * step] = 0
+            return sorted(set(roots.tolist()), key=lambda x: abs(x - here))
+        return []
 
     def _is_physical(self, values: Mapping[str, float]) -> bool:
-        """Stricter than a measurement, which forgives overlaps a little out of range."""
-        try:
+        """Stricter than an experiment, which forgives overlaps a little out of range."""
+        with unless_refused():
             _, options = self.at(values)
             overlaps = options.get("overlaps")
             if overlaps is None or not names_in(overlap_entries(self.options["overlaps"]).flat):
                 return True
             experiment = self._at_start
             gram = read_overlaps(overlaps, experiment.solution.inputs, experiment.light)
-        except OutOfTime:
-            raise
-        except QGraphError:
-            return False
-        return gram is None or np.linalg.eigvalsh(gram.astype(complex))[0] >= -_ROUNDING * len(gram)
+            if gram is None:
+                return True
+            return bool(np.linalg.eigvalsh(gram.astype(complex))[0] >= -_ROUNDING * len(gram))
+        return False
 
     @cached_property
     def _at_start(self) -> PhotonExperiment:
@@ -156,13 +152,9 @@ class VariedLight:
         row = [others.scalar(x) for x in quantities if names_in([x])]
         row = [x for x in row if names_in([x])]
         series = np.zeros((3, 0))
-        try:
-            if row:
+        if row:
+            with unless_refused():  # a square root has no derivative at 0
                 series = ExpressionRow(row).series(self.values, [name], 2)
-        except OutOfTime:
-            raise
-        except QGraphError:  # a root at its zero
-            pass
         sizes, first, second = np.abs(series)
         with np.errstate(all="ignore"):
             in_a_wing = np.minimum(first / sizes, 2 * second / first)
@@ -170,22 +162,6 @@ class VariedLight:
         rates = np.concatenate([first / sizes, np.sqrt(second / sizes), in_a_wing])
         rate = rates[np.isfinite(rates)].max(initial=0)
         return STEP_PHASE / rate if rate else STEP_PHASE * (abs(start) or 1)
-
-
-class ExpressionRow:
-    """Some numbers and expressions, to be evaluated often."""
-
-    def __init__(self, row: Sequence[Scalar]) -> None:
-        self.names = names_in(row)
-        self._network = network_of(row)
-
-    def series(
-        self, values: Mapping[str, Value], names: Sequence[str], order: int = 1
-    ) -> np.ndarray:
-        """(term, expression), as from `response_series`."""
-        network, own = self._network, {name: values[name] for name in self.names}
-        point = BoundSystem(network, own, {}, network.inputs, network.outputs)
-        return response_series(point, names, order)[0][:, :, 0]
 
 
 def light_ranges(
@@ -205,7 +181,7 @@ def _option_ranges(
 ) -> Iterator[tuple[str, float, float]]:
     """(name, low, high), from each quantity that is linear in a power of one varied parameter."""
     formulas = written_out(formulas_among(values))
-    for quantity, low, high in _quantities(options):
+    for quantity, low, high in _bounded_quantities(options):
         if not names_in([quantity]):
             continue
         peak = _at_its_peak(substitute(quantity, formulas), values, varied)
@@ -215,7 +191,7 @@ def _option_ranges(
             yield min(names), *found
 
 
-def _quantities(options: Options) -> Iterator[tuple[sp.Expr, float, float]]:
+def _bounded_quantities(options: Options) -> Iterator[tuple[sp.Expr, float, float]]:
     for entry in overlap_entries(options.get("overlaps")).flat:
         yield entry, -1, 1
     for detector in detectors_in(options):
@@ -284,11 +260,10 @@ def _state_ranges(
             found = values_of([expression], {**values, name: value})
             return expression if found is None else as_scalar(found.flat[-1], name)
 
-        try:
+        with unless_refused():
             density_at(density, resolve)
-        except QGraphError:
-            return False
-        return True
+            return True
+        return False
 
     for name in sorted(reached & varied):
         start = float(np.real(values[name]))  # type: ignore[arg-type]  # a start is a float

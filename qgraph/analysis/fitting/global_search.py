@@ -160,10 +160,10 @@ def best_of(
         return converge(likelihood, space, _with_signs_of(start, likelihood, space, minimum))
 
     first, *others = sorted(rough, key=lambda minimum: minimum.cost)
-    examined = off_symmetry(likelihood, space, converged(first))
+    examined = _break_symmetry(likelihood, space, converged(first))
     found = [examined]
-    noise = noise_level(likelihood, found[0].cost) + likelihood.rounding()
-    others += exchanged(likelihood, space, examined)
+    noise = noise_level(likelihood, examined.cost) + likelihood.rounding()
+    others += _swapped_minima(likelihood, space, examined)
     for other in sorted(others, key=lambda minimum: minimum.cost):
         if other.cost > first.cost * 1.01 + 2 * AS_GOOD * noise + 1e6 * likelihood.rounding():
             break
@@ -172,14 +172,14 @@ def best_of(
     least = min(minimum.cost for minimum in found)
     noise = noise_level(likelihood, least) + likelihood.rounding()
     if len(found) > 1:
-        _, unit = linearize(likelihood, space, found[0].x)
-        found.sort(key=lambda each: float(np.linalg.norm((each.x - start) / unit)))
+        _, unit = linearize(likelihood, space, examined.x)
+        found.sort(key=lambda minimum: float(np.linalg.norm((minimum.x - start) / unit)))
     tie = TIE * noise + likelihood.rounding()
-    best = next(x for x in found if x.cost <= least + tie)
-    alternatives = [x for x in found if x is not best and x.cost <= least + AS_GOOD * noise]
+    best = next(minimum for minimum in found if minimum.cost <= least + tie)
+    others = [each for each in found if each is not best and each.cost <= least + AS_GOOD * noise]
     if best is not examined:
-        best = off_symmetry(likelihood, space, best)
-    return best, [x for x in alternatives if _are_apart(likelihood, x, best, noise)]
+        best = _break_symmetry(likelihood, space, best)
+    return best, [other for other in others if _are_apart(likelihood, other, best, noise)]
 
 
 def _with_signs_of(
@@ -201,21 +201,21 @@ def _are_apart(likelihood: Likelihood, one: Minimum, other: Minimum, noise: floa
     return (math.inf if between is None else between) > max(one.cost, other.cost) + _RIDGE * noise
 
 
-def off_symmetry(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum:
+def _break_symmetry(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum:
     """`best`, or a place nearby that is lower, or as low and shows more to be undetermined."""
     for _ in range(_MOST_ROUNDS):
-        other = _beside(likelihood, space, best)
+        other = _better_nearby(likelihood, space, best)
         if other is None:
             break
         best = other
     return best
 
 
-def _beside(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum | None:
+def _better_nearby(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum | None:
     terms, unit = linearize(likelihood, space, best.x)
     here, noise = uncertainty(likelihood, terms), noise_level(likelihood, best.cost)
     tie = TIE * noise + likelihood.rounding()
-    starts = _downhill(likelihood, space, best, here.covariance * noise, tie)
+    starts = _off_saddle(likelihood, space, best, here.covariance * noise, tie)
     if here.groups:
         step = _along_valleys(here, unit)
         starts += [space.clip(best.x + move) for move in (step, -step)]
@@ -242,7 +242,7 @@ def _along_valleys(found: Uncertainty, unit: np.ndarray) -> np.ndarray:
     return step
 
 
-def _downhill(
+def _off_saddle(
     likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray, tie: float
 ) -> list[np.ndarray]:
     """A lower place one error away, as when a line sits midway between the two of a doublet."""
@@ -254,7 +254,7 @@ def _downhill(
     return []
 
 
-def exchanged(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
+def _swapped_minima(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
     """The places that fit as well with two values swapped. Of many, the most alike are tried."""
     jacobian = linearize(likelihood, space, best.x).terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)

@@ -27,8 +27,7 @@ from ...states.basis import Outcome
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...symbolic.types import Scalar
-from ..gradients import only, with_zeros
-from ..light_parameters import ExpressionRow
+from ..gradients import ExpressionRow, only, with_zeros
 from .gate_amplitudes import FEWER_PHOTONS, Transitions, loss_rows
 from .gate_targets import GateTarget
 

@@ -25,8 +25,8 @@ _FINE_WEIGHT = 1e6
 _FINALISTS = 3
 _ROUGH_GAIN = 1e-7  # in log P, left to gain at one weight
 _NO_GAIN = 1e-14
-_SETTLED_GAIN = 1e-9
-_PERFECT = 1e-14  # an infidelity
+_CONVERGED_GAIN = 1e-9
+_UNIT_FIDELITY = 1e-14  # an infidelity
 _ZERO = 1e-29  # an infidelity that is only rounding
 _SLACK = 1e-11  # in √(1 − F), so that a least fidelity is met from above
 _MOST_STEPS = 400
@@ -49,7 +49,7 @@ class _Candidate(NamedTuple):
     point: Iterate
     has_fidelity: bool  # whether it has the required fidelity
     resume: Iterate  # the optimum at the last weight
-    is_settled: bool = False
+    has_converged: bool = False
     is_vanishing: bool = False
 
 
@@ -67,10 +67,10 @@ def best_design(
     if not points:
         objective(space.values(space.origin))  # says why
         raise QGraphError("The herald is too rare for floats. Use less loss.")
-    finalists = sorted(_roughly(transform, points, allowed), key=_rank)[:_FINALISTS]
+    finalists = sorted(_rough_candidates(transform, points, allowed), key=_rank)[:_FINALISTS]
     if finalists[0].has_fidelity:
         finalists = [result for result in finalists if result.has_fidelity]
-    best = min((_finished(transform, result, allowed) for result in finalists), key=_rank)
+    best = min((_refined(transform, result, allowed) for result in finalists), key=_rank)
     ending = transform.values(best.point.angles)
     values, merit = _on_bounds_if_better(space, objective, ending, allowed)
     probability = min(merit.probability, 1.0)
@@ -82,13 +82,15 @@ def _rank(result: _Candidate) -> tuple[bool, float, bool, float]:
     merit = result.point.merit
     rarity = round(-math.log(merit.probability) / _CLEARLY_BETTER)
     if result.has_fidelity:
-        return False, rarity, not result.is_settled, 0
+        return False, rarity, not result.has_converged, 0
     return True, round(merit.infidelity, 10), False, rarity
 
 
 def _problem(result: _Candidate, fidelity: float) -> str:
     if result.has_fidelity:
-        return "" if result.is_settled else "the probability is still changing. Try more restarts."
+        return (
+            "" if result.has_converged else "the probability is still changing. Try more restarts."
+        )
     infidelity = result.point.merit.infidelity
     best = f"{result.point.merit.fidelity:.6g}" if infidelity > 1e-4 else f"1 − {infidelity:.2g}"
     if result.is_vanishing:
@@ -117,7 +119,7 @@ def _on_bounds_if_better(
     return values, merit
 
 
-def _roughly(
+def _rough_candidates(
     transform: ParameterTransform, points: list[Iterate], allowed: float
 ) -> list[_Candidate]:
     """Raise the weight until each infidelity is within what is `allowed`, or stops falling."""
@@ -126,7 +128,7 @@ def _roughly(
         going, is_close = [], weight >= _ROUGH_WEIGHT
         for before in points:
             point, _ = descend(transform, before, weight, _ROUGH_GAIN)
-            found = _within(transform, point, allowed, is_close, is_settled=False)
+            found = _at_required_fidelity(transform, point, allowed, is_close, has_converged=False)
             if found is not None:
                 results.append(found)
             elif is_close and point.merit.infidelity > before.merit.infidelity / 2:
@@ -139,17 +141,19 @@ def _roughly(
     return results + [_Candidate(point, False, point) for point in points]
 
 
-def _finished(transform: ParameterTransform, rough: _Candidate, allowed: float) -> _Candidate:
-    if rough.has_fidelity and allowed > _PERFECT:
+def _refined(transform: ParameterTransform, rough: _Candidate, allowed: float) -> _Candidate:
+    if rough.has_fidelity and allowed > _UNIT_FIDELITY:
         return rough
     point = rough.resume
     for weight in (weight for weight in _WEIGHTS if weight > _ROUGH_WEIGHT):
         before = point.merit.probability
         point, left = descend(transform, point, weight, _NO_GAIN)
-        found = _within(transform, point, allowed, weight >= _FINE_WEIGHT, left < _SETTLED_GAIN)
+        found = _at_required_fidelity(
+            transform, point, allowed, weight >= _FINE_WEIGHT, left < _CONVERGED_GAIN
+        )
         if found is not None:
-            has_slid = allowed <= _PERFECT and _has_slid(point, found.point, weight)
-            return found._replace(is_settled=False) if has_slid else found
+            has_slid = allowed <= _UNIT_FIDELITY and _has_slid(point, found.point, weight)
+            return found._replace(has_converged=False) if has_slid else found
     if rough.has_fidelity:
         return rough
     return _Candidate(
@@ -163,21 +167,25 @@ def _has_slid(optimum: Iterate, perfect: Iterate, weight: float) -> bool:
     Where 1 − F grows as the n-th power of the distance, log P falls by n·weight·(1 − F).
     """
     lost = math.log(optimum.merit.probability / perfect.merit.probability)
-    return lost > _HIGHEST_POWER * weight * optimum.merit.infidelity + _SETTLED_GAIN
+    return lost > _HIGHEST_POWER * weight * optimum.merit.infidelity + _CONVERGED_GAIN
 
 
-def _within(
-    transform: ParameterTransform, point: Iterate, allowed: float, is_close: bool, is_settled: bool
+def _at_required_fidelity(
+    transform: ParameterTransform,
+    point: Iterate,
+    allowed: float,
+    is_close: bool,
+    has_converged: bool,
 ) -> _Candidate | None:
     """From the optimum at some weight to that at the `allowed` infidelity, if it is in reach."""
-    if allowed > _PERFECT:
+    if allowed > _UNIT_FIDELITY:
         return (
             _trade_fidelity(transform, point, allowed)
             if point.merit.infidelity <= allowed
             else None
         )
     perfect = _unit_fidelity(transform, point) if is_close else None
-    return None if perfect is None else _Candidate(perfect, True, point, is_settled)
+    return None if perfect is None else _Candidate(perfect, True, point, has_converged)
 
 
 def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | None:
@@ -190,13 +198,13 @@ def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | N
         # Damping by the size of the errors keeps their rounding from moving a step along F = 1.
         # Damping by its square is left for errors that the parameters change only weakly.
         trial = _levenberg_step(transform, point, math.sqrt(infidelity))
-        if infidelity >= _PERFECT and not _falls_by(2, point, trial):
-            trial = _levenberg_step(transform, point, infidelity + _PERFECT)
+        if infidelity >= _UNIT_FIDELITY and not _falls_by(2, point, trial):
+            trial = _levenberg_step(transform, point, infidelity + _UNIT_FIDELITY)
         if trial is None or not _falls_by(1.1, point, trial):
             break
         point = trial
     is_likely = point.merit.probability > _VANISHING * start.merit.probability
-    return point if is_likely and point.merit.infidelity < _PERFECT else None
+    return point if is_likely and point.merit.infidelity < _UNIT_FIDELITY else None
 
 
 def _levenberg_step(
