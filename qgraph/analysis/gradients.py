@@ -1,9 +1,6 @@
-"""An expression in the parameters, such as a scale, with its exact gradient.
+"""Gradients of expressions, which are exact, and of arbitrary functions, by finite differences.
 
-Slopes of a function that has no exact ones, from five of its values.
-
-A parameter may matter by picoseconds or by gigahertz, and may start at 0. So each step is found by
-trial: long enough to stand clear of the function's error, and short enough for it to bend little.
+Arrays called *terms* hold a value and then its derivative by each of some parameters.
 """
 
 import math
@@ -26,6 +23,18 @@ from ..symbolic.types import Scalar
 from .parameter_space import NumericBounds
 
 AnyValue = TypeVar("AnyValue")
+Evaluate: TypeAlias = Callable[[Mapping[str, Value]], np.ndarray]
+
+_STENCILS = ((-1, 1, -2, 2), (1, 2, 3, 4), (-1, -2, -3, -4))  # in steps; the first allowed is taken
+_NOISE = 1e-8  # of the function, as of an average
+_CHANGE = 1e-3  # of the function, in a good step
+_NONLINEARITY = 1e-5  # in a good step; the derivative's relative error is about its square
+_SLACK = 10.0  # the factor by which a step may miss those two
+_LEAP = 1e3  # the most that one trial changes the step by
+_SMOOTH = 0.1  # a nonlinearity below this falls with the step, unless it is noise
+_MOST_TRIALS = 10
+_PROBE = 1e-6  # how far to either side of 0 and 1 a function is tried
+_A_FRACTION = 0.05  # the least start of a parameter that is tried at 1
 
 
 def only(values: Mapping[str, AnyValue], names: Container[str]) -> dict[str, AnyValue]:
@@ -34,7 +43,7 @@ def only(values: Mapping[str, AnyValue], names: Container[str]) -> dict[str, Any
 
 
 def with_zeros(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> np.ndarray:
-    """(..., value and slopes by `own`) as (..., value and slopes by `names`)."""
+    """Terms (..., term) by the parameters `own`, as terms by all the `names`."""
     if terms.shape[-1] == 1 + len(names):
         return terms
     whole = np.zeros((*terms.shape[:-1], 1 + len(names)), terms.dtype)
@@ -43,7 +52,9 @@ def with_zeros(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> n
 
 
 class Formula:
-    """It is evaluated as the weight of an edge, so `wavelength` follows the light here too.
+    """An expression in the parameters, such as a fit's scale, with its exact gradient.
+
+    It is evaluated as the weight of an edge, so `wavelength` follows the detuning here too.
 
     Attributes:
         names: the parameters that it depends on, through the formulas among `values` too
@@ -57,7 +68,7 @@ class Formula:
         self._graph = Graph("in", "out", [("in", "out", expression)]) if self.names else None
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
-        """(..., value and slopes by `names`), as complex numbers."""
+        """Its value and its derivatives by `names` (*sweep, term), as complex numbers."""
         if self._graph is None:
             return with_zeros(np.array([complex(self.expression)]), (), names)
         own = [name for name in names if name in self.names]
@@ -67,18 +78,20 @@ class Formula:
         return with_zeros(terms[..., 0, 0], own, names)
 
 
-Evaluate: TypeAlias = Callable[[Mapping[str, Value]], np.ndarray]
+class ExpressionRow:
+    """Several expressions, compiled together for repeated evaluation at single points."""
 
-_STENCILS = ((-1, 1, -2, 2), (1, 2, 3, 4), (-1, -2, -3, -4))  # in steps; the first allowed is taken
-_NOISE = 1e-8  # of the function, as of an average
-_CHANGE = 1e-3  # of the function, in a good step
-_NONLINEARITY = 1e-5  # in a good step; the slope's relative error is about its square
-_SLACK = 10.0  # the factor by which a step may miss those two
-_LEAP = 1e3  # the most that one trial changes the step by
-_SMOOTH = 0.1  # a bend below this falls with the step, unless it is noise
-_MOST_TRIALS = 10
-_PROBE = 1e-6  # how far to either side of 0 and 1 a function is tried
-_A_FRACTION = 0.05  # the least start of a parameter that is tried at 1
+    def __init__(self, row: Sequence[Scalar]) -> None:
+        self.names = names_in(row)
+        self._network = network_of(row)
+
+    def series(
+        self, values: Mapping[str, Value], names: Sequence[str], order: int = 1
+    ) -> np.ndarray:
+        """(term, expression), as from `response_series`."""
+        network, own = self._network, {name: values[name] for name in self.names}
+        point = BoundSystem(network, own, {}, network.inputs, network.outputs)
+        return response_series(point, names, order)[0][:, :, 0]
 
 
 class _Quartic(NamedTuple):
@@ -100,7 +113,12 @@ class _Quartic(NamedTuple):
 
 
 class FiniteDifferences:
-    """A function with its slopes. Each parameter's step is kept for the next call."""
+    """The gradient of a function, from the quartic through five of its values on each axis.
+
+    A parameter may matter by picoseconds or by gigahertz, and may start at 0. So each step is found
+    by trial: long enough to stand clear of the function's error, and short enough for the function
+    to be nearly linear. The step is kept for the next call.
+    """
 
     def __init__(self, function: Evaluate, limits: NumericBounds) -> None:
         """No step leaves the `limits`, which may be filled in later."""
@@ -109,7 +127,7 @@ class FiniteDifferences:
         self._steps: dict[str, float] = {}
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:
-        """(..., value and slopes by `names`)."""
+        """Its value and its derivatives by `names`, as (..., term)."""
         centre = self._function(values)
         if not np.isfinite(centre).any():
             return np.stack([centre] * (1 + len(names)), axis=-1)
@@ -118,7 +136,7 @@ class FiniteDifferences:
         )
 
     def range_of(self, values: Mapping[str, Value], name: str) -> tuple[float, float]:
-        """A function only takes a value or refuses it. Widths and fractions end at 0 or 1."""
+        """A function declares no range, so try 0 and 1, where widths and fractions end."""
         x = float(values[name])  # type: ignore[arg-type]  # a fitted value is a float
         low, high = self._limits[name]
         is_known = np.isfinite(self._function(values))
@@ -161,7 +179,7 @@ class FiniteDifferences:
                 break
         if not trials:
             raise QGraphError(
-                f"The target has no slope by {name!r} at {x:g}: it is refused on both sides."
+                f"The target has no derivative by {name!r} at {x:g}: it is refused on both sides."
             )
         best = min(trials, key=lambda trial: trial.relative_error)
         self._steps[name] = best.step if best.derivative.any() else 0
@@ -205,7 +223,7 @@ class FiniteDifferences:
 
 
 def _better_by(trial: _Quartic) -> float:
-    """The factor on its step."""
+    """The factor by which to change its step."""
     if trial.rest > _SLACK * max(_NOISE, _NONLINEARITY * trial.change):
         if trial.rest > _SMOOTH * trial.change:
             return 1 / _LEAP
@@ -213,19 +231,3 @@ def _better_by(trial: _Quartic) -> float:
     if trial.change < _CHANGE / _SLACK:
         return _CHANGE / max(trial.change, _CHANGE / _LEAP)
     return 1.0
-
-
-class ExpressionRow:
-    """Some numbers and expressions, to be evaluated often."""
-
-    def __init__(self, row: Sequence[Scalar]) -> None:
-        self.names = names_in(row)
-        self._network = network_of(row)
-
-    def series(
-        self, values: Mapping[str, Value], names: Sequence[str], order: int = 1
-    ) -> np.ndarray:
-        """(term, expression), as from `response_series`."""
-        network, own = self._network, {name: values[name] for name in self.names}
-        point = BoundSystem(network, own, {}, network.inputs, network.outputs)
-        return response_series(point, names, order)[0][:, :, 0]

@@ -1,8 +1,9 @@
-"""Parameters outside the system: in the state, the overlaps, the pulses and the detectors.
+"""The range and scale of parameters in the state, the overlaps, the pulses and the detectors.
 
-The physical ranges of parameters in overlaps, detectors, pulses and the state.
-
-Ends of a range that no formula gives, such as the least overlap that three photons can share.
+A range is found in one of three ways. Overlaps, efficiencies, dark counts and bandwidths have known
+limits, which are solved for the parameter. A state is tried at 0 and 1. Both are `light_ranges`,
+and hold over a sweep. At a single point, `VariedLight` adds the scales, and bisects for the ends
+that no formula gives.
 """
 
 import math
@@ -45,10 +46,10 @@ _PROBE = 1e-6  # how far to either side of 0 and 1 a state is tried
 
 
 class VariedLight:
-    """A state and the options, with their share of some `values`.
+    """A state and its options at a single point, as functions of their parameters.
 
     Attributes:
-        point: the system, at its own share
+        point: the system, with those of the values that it depends on
         names: the parameters that the state and the options depend on
         values: of those
         swept: those whose values are arrays
@@ -68,7 +69,7 @@ class VariedLight:
             raise missing_values_error("An operating point", free)
 
     def at(self, values: Mapping[str, Value]) -> tuple[QuantumState, Options]:
-        """With those in place of its own values. None leaves a symbol."""
+        """The state and the options, where `values` override. None leaves a symbol."""
         if not self.names:
             return self.state, self.options
         assignment = Assignment({**self.values, **values})
@@ -130,7 +131,7 @@ class VariedLight:
         return read_experiment(start.solution, start.state, start.options)
 
     def _quantities(self) -> Iterator[Scalar]:
-        """All that it is made of, in units in which a change of 1 matters."""
+        """Every number in the light, in units in which a change of 1 matters."""
         yield from state_scalars(density_of(self.state))
         yield from overlap_entries(self.options.get("overlaps")).flat
         for detector in detectors_in(self.options):
@@ -148,6 +149,7 @@ class VariedLight:
                     yield setting[()] * units[n % len(units)]
 
     def _scale(self, quantities: Sequence[Scalar], name: str, start: float) -> float:
+        """The change of a parameter that moves the most sensitive quantity by STEP_PHASE."""
         others = Assignment({**self.values, name: None})
         row = [others.scalar(x) for x in quantities if names_in([x])]
         row = [x for x in row if names_in([x])]
@@ -203,7 +205,7 @@ def _bounded_quantities(options: Options) -> Iterator[tuple[sp.Expr, float, floa
 
 
 def _at_its_peak(quantity: sp.Expr, values: Mapping[str, Value], varied: set[str]) -> sp.Expr:
-    """Without line shapes of height 1: in V·exp(−τ²/w²), V is an overlap too."""
+    """Without its factors that are line shapes of height 1: in V·exp(−τ²/w²), |V| ≤ 1 too."""
     signs = {
         name: sp.Dummy(positive=True) if np.all(np.asarray(x, complex).real > 0) else symbol(name)
         for name in names_in([quantity])
@@ -250,7 +252,7 @@ def _solved(
 def _state_ranges(
     state: StateLike, values: Mapping[str, Value], varied: set[str]
 ) -> Iterator[tuple[str, float, float]]:
-    """A source only takes a value or refuses it. Means and weights end at 0 or 1: try those."""
+    """A state declares no range, so it is tried at 0 and 1, where means and weights end."""
     density = density_of(as_state(state))
     formulas = written_out(formulas_among(values))
     reached = names_in(substitute(symbol(name), formulas) for name in state_names(density))

@@ -1,10 +1,10 @@
-"""Parameters from measurements: `fit`, which is the place to start.
+"""Parameters from measurements: start at `fit`.
 
-`data` reads what was measured. `model` predicts it, from the targets in `fields`, `outcomes` and
-`dips`, and the scales in `formula`. `likelihood` compares the two. `descent` goes to the nearest
-minimum within the `ranges`, and `search` looks for others. `report` gathers the errors from
-`uncertainty` and the `doubts` into a `result`.
+`data` reads what was measured. `model` predicts it as scale × observable + background. To the
+observables of the package above, `outcomes` adds distributions over a sweep, and `functions` the
+user's own functions. `likelihood` compares model and data.
 
-`means` and `functions` are the targets with no list of outcomes. Where they have no exact slopes,
-those come from `differences`.
+`local_search` goes to the nearest minimum in the parameter space. `global_search` looks for others,
+and `fringe_orders` for those a whole number of fringes away. `uncertainty` gives the covariance,
+and `report` gathers it with the diagnostics into a `result`.
 """

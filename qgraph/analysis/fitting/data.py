@@ -114,7 +114,7 @@ def quoted(target: Hashable) -> str:
 
 
 def require_options(options: Iterable[str]) -> None:
-    """Those of `probabilities`. One of `average` or `noise` shows what the user is after."""
+    """Accept those of `probabilities`. One of `average` or `noise` gets its own hint."""
     for name in ("over", "frequency", "angle"):
         if name in options:
             raise QGraphError(f"{name}= is no option of a fit. {ANY_STATISTIC}")

@@ -61,7 +61,7 @@ def fit(
             beat, or that with the phase of a mixer; complex data are the amplitude or the beat
             itself. With `state`, it is an outcome such as (1, 1) or "C=1, D=1", or an output such
             as "C" for its mean count. Or it is a function of `values` that gives an array over
-            the sweep, or an `Average` of one; its slopes are differences, and not exact.
+            the sweep, or an `Average` of one; its gradient is by finite differences.
         start: {parameter: first guess} of those to fit
         values: the sweep, and the other parameters
         sigma: the standard deviation of the data: a number, an array, or {target: either}.
@@ -75,9 +75,9 @@ def fit(
         decibels: whether data and sigma are in dB, as 10·log10(scale × target + background)
         poisson: whether the data are counts. By default they are if there is a state, no sigma,
             and nothing but whole numbers.
-        search: how many places within the bounds to try; 0 for none. By default, up to 1024, by
+        search: how many points within the bounds to try; 0 for none. By default, up to 1024, by
             how many fringes the bounds span. With 0, other orders of a fringe are not tried either.
-        seed: for those places
+        seed: for those points
         options: those of `probabilities`, for outcomes
 
     >>> phi = np.linspace(-0.5, 0.5, 101)
@@ -202,7 +202,7 @@ def _matched(
     bounds: NumericBounds,
     x: np.ndarray,
 ) -> np.ndarray:
-    """The place, with scales and backgrounds that suit the data."""
+    """`x`, with scales and backgrounds that suit the data."""
     values = dict(zip(likelihood.names, x.tolist()))
     for model in likelihood.models:
         for name, value in model.matched(values, unstarted).items():

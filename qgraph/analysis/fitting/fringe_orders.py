@@ -1,6 +1,6 @@
-"""The minima that lie a whole number of fringes from one that was found.
+"""The minima a whole number of fringes from one that was found: basin hopping.
 
-A sweep over wavelength tells the order of a length only faintly. The minima then form a row, one
+A sweep over wavelength tells the order of a length only weakly. The minima then form a row, one
 fringe apart, whose depth changes slowly, and a descent ends in any of them.
 """
 
@@ -56,10 +56,10 @@ def fringes_at(likelihood: Likelihood, x: np.ndarray) -> dict[int, Fringe]:
 
 
 def other_orders(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
-    """The deepest minimum of each parameter's row through `best`, and its rivals beside it."""
+    """The deepest minimum of each parameter's row through `best`, and those that fit as well."""
     found: list[Minimum] = []
     for n, fringe in (if_allowed(fringes_at, likelihood, best.x) or {}).items():
-        # That a bare phase repeats is no news, and a lobe of one fringe holds no row.
+        # A bare phase repeats exactly, and a lobe of one fringe holds no other order.
         if not (space.is_searched[n] or fringe.period < fringe.lobe < math.inf):
             continue
         row = _FringeOrders(likelihood, space, best, n, fringe)
@@ -114,11 +114,11 @@ class _FringeOrders:
             )
         if found is None or abs(found.x[n] - guess[n]) > self._spacing[n] / 2:
             return found or Minimum(guess, math.inf)
-        self._spacing[n] = (found.x[n] - here[n]) / jump  # good for a hop twice as far
+        self._spacing[n] = (found.x[n] - here[n]) / jump  # good for a jump twice as far
         return found
 
     def deepest(self) -> Minimum:
-        """Hops double while they gain, and then halve."""
+        """The jumps between orders double while they gain, and then halve."""
         jump = 1
         while jump < self._longest_jump < math.inf and abs(self._excess(jump)) < 1:
             jump *= 4  # neighbours are too alike to show the way

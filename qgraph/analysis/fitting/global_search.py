@@ -1,9 +1,9 @@
 """The best minimum within the bounds, where fringes make many, and those that are as good.
 
-What a symmetry hides from a descent and from the linear analysis at its end.
-
-Two parameters that enter alike and start equal stay equal. They end on a saddle, or on the fold
-of a curved valley, where a third that changes along the valley has no slope along it.
+`rough_minima` descends briefly from the start and from the best of some samples. `best_of` then
+converges the contenders, and examines the winner for what a symmetry may hide. Two parameters that
+enter alike and start equal stay equal. They end on a saddle, or on the fold of a curved valley,
+where the Jacobian does not show that a third parameter changes along the valley.
 """
 
 import math
@@ -30,10 +30,10 @@ from .uncertainty import Uncertainty, uncertainty
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024
 _SAMPLES_PER_DESCENT = 64
 _FEWEST_DESCENTS = 3
-_VALLEY = 3.0  # units; places closer than this are taken to lead to one minimum
+_VALLEY = 3.0  # units; samples closer than this are taken to lead to one minimum
 _ROUGH_EVALUATIONS = 30
 _NUDGE = 0.3  # units
-_STATIONARY = 1e-9  # of the steepest slope
+_STATIONARY = 1e-9  # of the largest derivative
 _LOBES = 16  # that one round of narrowing tells apart
 _FEW_LOBES = 6  # within these, no narrowing is needed
 _SAMPLES_PER_LOBE = 24
@@ -52,16 +52,16 @@ def rough_minima(
     samples: int | None,
     seed: int,
 ) -> list[Minimum]:
-    """The ends of rough descents: from the start, and from the best of some places in the bounds.
+    """The ends of rough descents: from the start, and from the best samples in the bounds.
 
     The best is followed through the orders of its fringes.
-    `matched` suits the scales of a place to the data.
+    `matched` adjusts the scales in an x to the data.
     """
     terms, unit = linearize(likelihood, space, start)
     starts = [start]
     rates = np.linalg.norm(terms[:, 1:], axis=0) * unit
     is_stationary = rates <= _STATIONARY * rates.max()
-    if is_stationary.any():  # as at the top of a fringe, which no slope leads away from
+    if is_stationary.any():  # as at the top of a fringe, where a descent would not move
         nudge = _NUDGE * unit * is_stationary * np.cos(np.arange(len(start)))
         is_inside = (space.low < start + nudge) & (start + nudge < space.high)
         starts.append(space.clip(start + np.where(is_inside, nudge, -nudge)))
@@ -86,7 +86,7 @@ def _narrowed(
 ) -> ParameterSpace:
     """The part of wide bounds where the fringes have about the right spacing.
 
-    A length fits the whole sweep within one lobe only, which the places may all miss. A short
+    A length fits the whole sweep within one lobe only, which the samples may all miss. A short
     window of the sweep has wider lobes, so it points to where a longer window should look.
     """
     lobes = np.full(len(start), math.inf)
@@ -116,7 +116,7 @@ def _ranked_samples(
     seed: int,
     window: np.ndarray | bool = True,
 ) -> list[Minimum]:
-    """`count` places within the bounds, the best first, by the points in the `window`."""
+    """`count` samples within the bounds, the best first, by the data in the `window`."""
     tried = []
     for x in space.samples(count, seed):
         suited = if_allowed(matched, x)
@@ -135,7 +135,7 @@ def _promising_starts(
     count: int | None,
     seed: int,
 ) -> list[np.ndarray]:
-    """The best of `count` places, each in a valley of its own."""
+    """The best of `count` samples, each in a valley of its own."""
     searched = space.is_searched
     width = (space.high - space.low)[searched]
     if count is None:
@@ -185,7 +185,7 @@ def best_of(
 def _with_signs_of(
     start: np.ndarray, likelihood: Likelihood, space: ParameterSpace, minimum: Minimum
 ) -> np.ndarray:
-    """The minimum's place. A width or an overlap that only counts squared keeps its first sign."""
+    """The minimum's x. A width or an overlap that only counts squared keeps its first sign."""
     x = minimum.x
     for n in np.flatnonzero((x * start < 0) & (space.low <= -x) & (-x <= space.high)):
         mirrored = np.where(np.arange(len(x)) == n, -x, x)
@@ -202,7 +202,7 @@ def _are_apart(likelihood: Likelihood, one: Minimum, other: Minimum, noise: floa
 
 
 def _break_symmetry(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> Minimum:
-    """`best`, or a place nearby that is lower, or as low and shows more to be undetermined."""
+    """`best`, or a point nearby that is lower, or as low and shows more to be undetermined."""
     for _ in range(_MOST_ROUNDS):
         other = _better_nearby(likelihood, space, best)
         if other is None:
@@ -234,7 +234,7 @@ def _undetermined(found: Uncertainty) -> set[int]:
 
 
 def _along_valleys(found: Uncertainty, unit: np.ndarray) -> np.ndarray:
-    """A step that the data do not see, in no special direction."""
+    """A step in the Jacobian's null space, in no special direction."""
     step, irregular = np.zeros(len(unit)), np.cos(np.arange(len(unit)) ** 2)
     for group in found.groups:
         along = found.unseen[group] @ irregular
@@ -245,7 +245,7 @@ def _along_valleys(found: Uncertainty, unit: np.ndarray) -> np.ndarray:
 def _off_saddle(
     likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray, tie: float
 ) -> list[np.ndarray]:
-    """A lower place one error away, as when a line sits midway between the two of a doublet."""
+    """A lower point one error away, as when a line sits midway between the two of a doublet."""
     for n, variance in enumerate(np.diag(covariance)):
         if 0 < variance < np.inf and not best.problem:
             x = best.x + np.nan_to_num(covariance[n]) / np.sqrt(variance)
@@ -255,7 +255,7 @@ def _off_saddle(
 
 
 def _swapped_minima(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
-    """The places that fit as well with two values swapped. Of many, the most alike are tried."""
+    """The points that fit as well with two values swapped. Of many, the most alike are tried."""
     jacobian = linearize(likelihood, space, best.x).terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
     alike = np.abs(jacobian.T @ jacobian) / np.maximum(np.outer(norms, norms), 1e-300)

@@ -54,7 +54,7 @@ class Likelihood:
         return [self.sets == n for n in np.unique(self.sets[self.is_estimated])]
 
     def predicted(self, x: np.ndarray, jacobian: bool = False) -> np.ndarray:
-        """(point, value and perhaps slopes), with the parameters at `x`."""
+        """The model at `x`, as (data point, term): its value, and perhaps its derivatives."""
         checkpoint()
         if not jacobian:
             return self._evaluated(x, False)
@@ -86,7 +86,7 @@ class Likelihood:
         return np.concatenate(rows)
 
     def residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Data minus model in standard deviations, and the slope of each by its `mean`."""
+        """Data minus model in standard deviations, and the derivative of each by its `mean`."""
         residuals, derivatives = (self.data - mean) / self.sigma, -1 / self.sigma
         if self.is_count.any():
             counts, expected = self.data[self.is_count], np.maximum(mean[self.is_count], _RAREST)
@@ -109,10 +109,10 @@ class Likelihood:
         return float(np.sum((RESOLVED * self.data / self.deviations(self.data + 1)) ** 2))
 
     def p_value(self, terms: np.ndarray, leverage: np.ndarray) -> float:
-        """The chance of a worse fit, among the points whose noise is known; NaN if there are none.
+        """The probability of a worse fit, among the points of known noise; NaN if there are none.
 
-        The deviance of a few counts is no chi-square. So one is stretched to have its mean and its
-        variance, less the part of that which the fitted parameters take up.
+        The deviance of a few counts is not χ²-distributed. So a χ² distribution is scaled to match
+        its mean and its variance, less the part of those that the fitted parameters take up.
         """
         from scipy.special import chdtrc
 

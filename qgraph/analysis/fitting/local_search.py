@@ -1,7 +1,8 @@
-"""To the nearest minimum, by scipy's least squares.
+"""The nearest minimum of a fit's cost, by scipy's least squares.
 
 A delay may matter by picoseconds and a detuning by gigahertz. So the optimiser counts in *units*,
-each of which changes the model alike.
+each of which changes the model alike. A unit comes from the Jacobian at the start of a run, and is
+at most the parameter's scale.
 """
 
 import math
@@ -20,7 +21,7 @@ _TRIAL_CHANGE = 1e-9  # of the model
 _BESIDE = 1e-7  # relative
 _MOST_PASSES = 5
 _EVALUATIONS = 100  # in one pass
-_SETTLED = 1e-4  # of chi-square; the place is then right to a hundredth of its error
+_SETTLED = 1e-4  # of chi-square; x is then right to a hundredth of its error
 AS_GOOD = 4.0  # of chi-square: within two standard deviations
 TIE = 1e-2  # of chi-square
 
@@ -34,11 +35,11 @@ class Minimum(NamedTuple):
 
 
 class Linearization(NamedTuple):
-    """The model at one place.
+    """The model and its Jacobian at one x.
 
     Attributes:
-        terms: (point, value and slopes), with exact zeros for a parameter that has no effect
-        unit: for each parameter
+        terms: (data point, term), with exact zeros for a parameter that has no effect
+        unit: for each parameter, a change that matters about as much as any other's
     """
 
     terms: np.ndarray
@@ -71,7 +72,7 @@ def _derivative_is_real(
     n: int,
     step: float,
 ) -> bool:
-    """A faint slope may be that of a frequency in hertz, or rounding. Only a trial tells."""
+    """A tiny derivative may be that by a frequency in hertz, or rounding. Only a trial tells."""
     moved = x.copy()
     moved[n] += step if x[n] + step <= space.high[n] else -step
     found = if_allowed(likelihood.predicted, moved) if moved[n] >= space.low[n] else None
@@ -99,11 +100,11 @@ class _LeastSquares:
         self.refusal = ""
 
     def _place(self, steps: np.ndarray) -> np.ndarray:
-        # The start is at 1, since scipy takes its first stride from the size of the start.
+        # The start is at 1, since scipy takes its first trust radius from the size of the start.
         return self._space.clip(self._start + self._unit * (steps - 1))
 
     def _terms(self, steps: np.ndarray) -> np.ndarray:
-        """With slopes at once: most steps are taken, and one whose slopes are refused is not."""
+        """With the Jacobian at once: most steps are accepted, and one that has none must not be."""
         return self._likelihood.predicted(self._place(steps), jacobian=True)
 
     def _residuals(self, steps: np.ndarray) -> np.ndarray:
@@ -158,8 +159,8 @@ def converge(likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -
         before, attempt = found.cost, _LeastSquares(likelihood, space, found.x)
         found = attempt.run(_EVALUATIONS, 1e-11)
         negligible = _SETTLED * noise_level(likelihood, found.cost) + likelihood.rounding()
-        is_walled = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, space, found.x)
-        if linear_step(likelihood, space, found.x).gain <= negligible and not is_walled:
+        is_blocked = bool(attempt.refusal) and _is_beside_a_refusal(likelihood, space, found.x)
+        if linear_step(likelihood, space, found.x).gain <= negligible and not is_blocked:
             return found
         if before - found.cost <= negligible:
             if attempt.refusal:
@@ -171,7 +172,7 @@ def converge(likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -
 
 
 def _is_beside_a_refusal(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> bool:
-    """A root has an endless slope where it ends, so a linear step sees nothing to gain there."""
+    """A square root's derivative diverges at 0, so a linear step sees nothing to gain there."""
     moves = _BESIDE * np.diag(np.abs(x))
     near = space.clip(x + np.concatenate([moves, -moves]))
     return any(if_allowed(likelihood.cost, other) is None for other in near)
@@ -192,7 +193,7 @@ def linear_step(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) ->
     jacobian = derivatives[:, None] * terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
     norms[norms == 0] = 1
-    # A faint spring on each parameter keeps the step out of directions that the data do not see.
+    # Weak Tikhonov damping keeps the step out of directions that the data do not determine.
     matrix = np.vstack([jacobian / norms, 1e-7 * np.eye(len(x))])
     wanted = np.concatenate([-residuals, np.zeros(len(x))])
     limits = (space.low - x) * norms, (space.high - x) * norms
@@ -202,5 +203,6 @@ def linear_step(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) ->
 
 
 def cost_within(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> float:
+    """The cost; inf outside the bounds, and where the system refuses."""
     cost = if_allowed(likelihood.cost, x) if space.contains(x) else None
     return np.inf if cost is None else cost

@@ -142,7 +142,7 @@ class Model:
             )
 
     def keep_within(self, limits: NumericBounds, start: Mapping[str, float]) -> NumericBounds:
-        """Differences then take no step past these. Returns them, as functions narrow them."""
+        """Confine finite differences to these. Returns them, narrowed to what functions accept."""
         self._limits.update(limits)
         varied = self.varied(start)
         for target in self._single.values():
@@ -186,7 +186,7 @@ class Model:
         return [found[curve.target] for curve in self.curves]
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> list[np.ndarray]:
-        """For each curve, (*sweep, value and slopes by `names`), where `values` override."""
+        """For each curve, the terms (*sweep, term) by `names`, where `values` override."""
         found = []
         every = {**self.values, **values}
         parts = zip(self.curves, self._targets(values, names), self.scales, self.backgrounds)

@@ -1,7 +1,4 @@
-"""From a minimum to a `Fit`.
-
-Signs that a fit is not to be trusted.
-"""
+"""From a minimum to a `Fit`, with the diagnostics that say when not to trust it."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -156,7 +153,7 @@ def _remarks(found: Fit) -> Iterator[str]:
 def asymmetric_errors(
     likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray
 ) -> list[str]:
-    """The parameters that can go two errors to one side for far less than a chi-square of 4."""
+    """The parameters that can move by two errors to one side for far less than Δχ² = 4."""
     found, least = [], likelihood.cost(best.x)
     for n, name in enumerate(likelihood.names):
         error = math.sqrt(covariance[n, n])
@@ -171,7 +168,7 @@ def asymmetric_errors(
 
 
 def wrong_size(curve: FittedCurve) -> str | None:
-    """As when counts, milliwatts or decibels are taken for a fraction."""
+    """A warning if data and model differ in size, as when milliwatts are taken for a fraction."""
     kept = ~np.isnan(curve.data)
     data, model = curve.data[kept], curve.model[kept]
     if curve.decibels:

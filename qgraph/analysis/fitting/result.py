@@ -55,7 +55,7 @@ class Fit(Tabular):
         chi_square: the sum of the squared residuals, which for counts is the deviance. Where the
             noise is taken from the residuals, it equals the degrees of freedom.
         degrees_of_freedom: the points, less the parameters that they determine
-        p_value: the chance of a worse fit if the model is right; NaN without sigma or counts
+        p_value: the probability of a worse fit if the model is right; NaN without sigma or counts
         curves: {target: its data, model and residuals}; for a list of sets, the keys are
             (the set's index, target)
         degenerate: groups of names that the data cannot tell apart

@@ -1,4 +1,4 @@
-"""The covariance of the parameters, and the directions that the data do not see."""
+"""The covariance of the parameters, and the directions that the data do not determine."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .likelihood import RESOLVED, Likelihood
 
-_NULL_SINGULAR_VALUE = 1e-8  # a singular value of slopes that each have length 1
+_NULL_SINGULAR_VALUE = 1e-8  # a singular value of the Jacobian, with columns of length 1
 _TAKES_PART = 1e-5  # a parameter's share in such a direction
 _MOST_ROUNDS = 30
 _LEAST_FREEDOM = 0.5  # of a set, for its residuals to tell its noise
@@ -29,7 +29,7 @@ class Uncertainty(NamedTuple):
 
 
 def uncertainty(likelihood: Likelihood, terms: np.ndarray) -> Uncertainty:
-    """`terms` are the model and its slopes at the minimum.
+    """`terms` are the model and its Jacobian at the minimum.
 
     A count's variance is its mean μ, so a point where the model predicts next to nothing would pin
     the parameters. But μ is itself known only to δμ, and the variance is taken as √(μ² + δμ²). One

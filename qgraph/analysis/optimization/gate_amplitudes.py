@@ -1,12 +1,12 @@
-"""Amplitudes between a few Fock states, with their slopes by all parameters at once.
+"""Amplitudes between a few Fock states, with their derivatives by all parameters at once.
 
 One photon is taken from each side at a time:
 
     ⟨m|Û|n⟩ = Σ_o √(m_o/n_j)·Γ_oj·⟨m − 1_o|Û|n − 1_j⟩
     ∂⟨m|Û|n⟩/∂Γ_oj = √(m_o·n_j)·⟨m − 1_o|Û|n − 1_j⟩
 
-So the last level but one of the climb holds the whole gradient. Arrays that are called *terms* have
-the value first and then its slope by each parameter, as `response_series` gives them.
+So the last level but one of the recurrence holds the whole gradient. Arrays called *terms* have the
+value first and then its derivative by each parameter, as `response_series` gives them.
 """
 
 from typing import NamedTuple
@@ -22,14 +22,14 @@ FEWER_PHOTONS = "Use fewer photons or modes."
 
 
 class _PhotonLevel(NamedTuple):
-    """Occupations (state, mode): the root of each, and the state below with that photon gone."""
+    """For each (state, mode): √n, and the index of the state with that photon removed."""
 
     roots: np.ndarray
     below: np.ndarray
 
 
 def _levels(counts: np.ndarray) -> list[_PhotonLevel]:
-    """From one photon up to `counts`, whose rows all hold the same number."""
+    """The levels from one photon up to `counts`, whose rows all hold the same number."""
     levels = []
     while counts.any():
         checkpoint()
@@ -46,7 +46,7 @@ def _levels(counts: np.ndarray) -> list[_PhotonLevel]:
 
 
 class Transitions:
-    """From some `sums` of `kets` to each of the `bras`: occupations of one photon number."""
+    """From `sums` superpositions of the `kets` to each of the `bras`, all of one photon number."""
 
     def __init__(self, bras: np.ndarray, kets: np.ndarray, sums: int) -> None:
         self._levels = list(zip(_levels(bras), _levels(kets)))
@@ -85,7 +85,7 @@ def _next_level(
 def loss_rows(matrix: np.ndarray, rounding: float) -> np.ndarray:
     """The terms of rows L with L†L = 1 − Γ†Γ: modes that take in whatever Γ loses.
 
-    Their slopes solve L†·∂L + ∂L†·L = ∂(1 − Γ†Γ). A loss that is within `rounding` has no row.
+    Their derivatives solve L†·∂L + ∂L†·L = ∂(1 − Γ†Γ). A loss that is within `rounding` has no row.
     """
     lost, axes = np.linalg.eigh(np.eye(matrix.shape[-1]) - matrix[0].conj().T @ matrix[0])
     if lost[0] < -GAIN_TOLERANCE - rounding:

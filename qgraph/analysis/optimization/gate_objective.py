@@ -1,4 +1,4 @@
-"""The fidelity and the success probability of an `GateTarget`, with their gradients.
+"""The fidelity and the success probability of a `GateTarget`, with their gradients.
 
 Loss gets modes of its own, so every way to succeed has an amplitude. Those are sorted by their
 *record*: all that could be known without looking at the output, such as the photons at each herald
@@ -36,16 +36,16 @@ _NORM = 1e-9
 _SECONDS_PER_SUCCESS = 1e-3  # for one way to succeed, over a whole search
 
 _Sums: TypeAlias = dict[tuple[int, Outcome], dict[Outcome, int]]
-"""{(branch of the light, the gate's input): {photons at the lit inputs: which amplitude}}"""
+"""{(branch of the light, the gate's input): {photons at occupied inputs: which amplitude}}"""
 
 
 class GateMerit(NamedTuple):
-    """At one point. `errors` are real numbers whose squares add up to 1 − F.
+    """P and F at one point. `errors` are real numbers whose squares add up to 1 − F.
 
     Attributes:
         log_gradient: the gradient of log P
         jacobian: that of the errors, as (error, parameter)
-        overlap, overlap_gradient: F again and its gradient, with their digits where F is small
+        overlap, overlap_gradient: F again and its gradient, which stay accurate where F is small
     """
 
     probability: float
@@ -81,7 +81,7 @@ class _AmplitudeLayout(NamedTuple):
 
 
 class GateObjective:
-    """Gives the `GateMerit` of an aim at values of the parameters `names`."""
+    """Gives the `GateMerit` of a target at values of the parameters `names`."""
 
     def __init__(self, target: GateTarget, names: Sequence[str]) -> None:
         experiment = target.experiment
@@ -181,7 +181,7 @@ class GateObjective:
 
 
 class _VariedNumbers:
-    """Of some numbers, or expressions in the varied parameters `names`."""
+    """The terms of some numbers, or of expressions in the varied parameters `names`."""
 
     def __init__(self, row: Sequence[Scalar], names: Sequence[str]) -> None:
         self._names = names
@@ -222,7 +222,7 @@ def _input_sums(
 
 
 class _Success(NamedTuple):
-    """Photon numbers in all the modes, and the chance that the heralds then fire."""
+    """Photon numbers in all the modes, and the probability that the heralds then fire."""
 
     counts: Outcome
     probability: float
@@ -265,7 +265,7 @@ def _successes(target: GateTarget, modes: int, photons: int) -> Iterator[_Succes
 
 
 def _herald_patterns(target: GateTarget, most: int) -> list[tuple[Outcome, float]]:
-    """The photons in the heralds' modes that can give their readings, and the chance of that."""
+    """Each occupation of the heralds' modes that can give their readings, with its probability."""
     experiment = target.experiment
     patterns: list[tuple[Outcome, float]] = [((), 1.0)] if most >= 0 else []
     heralds = zip(experiment.detectors, experiment.readings, experiment.widths)

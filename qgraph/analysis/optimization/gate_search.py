@@ -1,6 +1,6 @@
 """The greatest success probability at a required fidelity.
 
-F = 1 cannot be a plain constraint, since F has no slope there. So the search minimises
+F = 1 cannot be a plain constraint, as its gradient vanishes. So the search minimises
 −log P + weight·(1 − F) for a rising weight, and then takes Newton's steps to the zero of the errors
 whose squares make up 1 − F. What the weight left to gain in P is of second order. If there is no
 such zero, the same rising weight ends at the best fidelity.
@@ -26,7 +26,7 @@ _FINALISTS = 3
 _ROUGH_GAIN = 1e-7  # in log P, left to gain at one weight
 _NO_GAIN = 1e-14
 _CONVERGED_GAIN = 1e-9
-_UNIT_FIDELITY = 1e-14  # an infidelity
+_UNIT_FIDELITY = 1e-14  # an infidelity that counts as F = 1
 _ZERO = 1e-29  # an infidelity that is only rounding
 _SLACK = 1e-11  # in √(1 − F), so that a least fidelity is met from above
 _MOST_STEPS = 400
@@ -189,7 +189,7 @@ def _at_required_fidelity(
 
 
 def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | None:
-    """The nearest place with F = 1. None if there is none, or if P is given up on the way."""
+    """The nearest point with F = 1. None if there is none, or if P is given up on the way."""
     point = start
     for _ in range(_MOST_NEWTON_STEPS):
         infidelity = point.merit.infidelity
@@ -222,7 +222,7 @@ def _falls_by(factor: float, point: Iterate, trial: Iterate | None) -> bool:
 
 
 def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: float) -> _Candidate:
-    """From a place with fidelity to spare, trade that for probability."""
+    """From a point with fidelity to spare, trade that for probability."""
     from scipy.optimize import minimize
 
     latest: dict[bytes, Iterate | None] = {}

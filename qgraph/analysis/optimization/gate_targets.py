@@ -36,7 +36,7 @@ from ...support.ports import Ports, port_index, port_names
 from ...symbolic.trees import symbols_in
 
 JOB = "A state or a gate as the target"
-_INSTEAD = "Find the point without, and judge it with qg.gate, qg.qubits or qg.herald."
+_INSTEAD = "Find the point without, and evaluate it with qg.gate, qg.qubits or qg.herald."
 
 
 class GateTarget(NamedTuple):
@@ -45,7 +45,7 @@ class GateTarget(NamedTuple):
     Attributes:
         experiment: its light has the ancillas, and one photon that marks each of the `modes`
         modes: the inputs that the gate acts on; none for a heralded state
-        wanted: {photons in those: {photons at the measurement's outputs: amplitude}}
+        wanted: {photons in those: {photons at the experiment's outputs: amplitude}}
         qubits: if there are any, success also takes one photon in each
     """
 
@@ -133,7 +133,8 @@ def _on_qubits(
     )
     if any(x.threshold or has_dark_counts(x) for x in register.experiment.output_detectors):
         raise QGraphError(
-            f"{JOB} takes clicks and dark counts at the heralds, but not on the rails. {_INSTEAD}"
+            f"{JOB} takes threshold detectors and dark counts at the heralds, "
+            f"but not on the rails. {_INSTEAD}"
         )
     kets, bras = _one_photon_each(entering), _one_photon_each(register.qubits)
     matrix = gate_matrix(cast(Target, target), (len(bras), len(kets)))
@@ -201,13 +202,13 @@ def _numbers(target: np.ndarray) -> np.ndarray:
 def _checked(target: GateTarget) -> GateTarget:
     """Refuse what has no amplitudes here, and give the target the norm 1."""
     experiment = target.experiment
-    refuse_squeezers(experiment.solution, JOB, "Aim at the probability of an outcome.")
+    refuse_squeezers(experiment.solution, JOB, "Target the probability of an outcome.")
     if not experiment.identical:
         raise QGraphError(f"{JOB} needs identical photons, with no overlaps or pulses. {_INSTEAD}")
     if experiment.light.gaussian is not None:
         raise QGraphError(
             f"{JOB} needs light in the Fock basis, not a Gaussian source. Give its leading terms "
-            "as a qg.State, or aim at the probability of an outcome."
+            "as a qg.State, or target the probability of an outcome."
         )
     if symbols_in(detector.dark for detector in target.experiment.detectors):
         raise QGraphError(f"{JOB} cannot vary dark counts. Give them in values.")

@@ -1,7 +1,8 @@
-"""Finish a search along parameters that change the target only faintly.
+"""Finish a search along parameters that change the target with a very low contrast.
 
-On a large constant, such as dark counts, a fringe may be lost in the rounding of the value. Its
-exact slope is not. So such parameters follow the slope alone, measured against its own size.
+On a large constant, such as dark counts, a fringe may be lost in the rounding of the value, but not
+in its exact gradient. So such parameters follow the gradient alone, divided by its own size.
+scipy's minimisers cannot do this, since their line searches compare values.
 """
 
 import numpy as np
@@ -9,19 +10,21 @@ import numpy as np
 from ..parameter_space import ParameterSpace
 from .local_search import COST_ROUNDING, RUNAWAY, RealFunction, active_bounds, descend, polish
 
-_LOW_CONTRAST = 1e-4  # of the target in one step; and of one parameter's slope against another's
-_PROBE = 1e-5  # steps, over which a true slope stays as it is and rounding does not
+_LOW_CONTRAST = (
+    1e-4  # of the target in one step; and of one parameter's derivative against another's
+)
+_PROBE = 1e-5  # steps, over which a true derivative stays as it is and rounding does not
 _STEADY = 0.01  # relative
 _MOST_LINES = 40
-_FIRST_STRIDE = 1e-6  # steps; short, so as not to leave a narrow line
-_STRIDE_GROWTH = 4
+_FIRST_DISTANCE = 1e-6  # steps; short, so as not to leave a narrow line
+_GROWTH = 4
 _ARRIVED = 1e-6  # steps; Newton's method does the rest
 
 
 def local_minimum(
     space: ParameterSpace, cost: RealFunction, start: np.ndarray
 ) -> tuple[np.ndarray, bool]:
-    """Go downhill, and say whether the end is a minimum. Strong parameters come first."""
+    """Go downhill, and say whether the end is a minimum. High contrasts come first."""
     steps = descend(space, cost, start)
     contrasts = np.array([_contrast(space, cost, steps, n) for n in range(len(steps))])
     is_low = (contrasts > 0) & (contrasts < _LOW_CONTRAST)
@@ -40,7 +43,7 @@ def local_minimum(
 
 
 def _contrast(space: ParameterSpace, cost: RealFunction, steps: np.ndarray, n: int) -> float:
-    """The larger slope by one parameter, a step to either side. Zero if that is only rounding."""
+    """The larger |∂cost| by one parameter, a step to either side; 0 if that is only rounding."""
     axis = np.eye(len(steps))[n]
 
     def derivative(offset: float) -> float:
@@ -63,7 +66,7 @@ def _contrast(space: ParameterSpace, cost: RealFunction, steps: np.ndarray, n: i
 def _restricted(
     cost: RealFunction, fixed: np.ndarray, is_free: np.ndarray, unit: float
 ) -> RealFunction:
-    """The cost as a function of some parameters, with its slope in another unit."""
+    """The cost as a function of some parameters, with its gradient divided by `unit`."""
 
     def restricted(steps: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = cost(np.where(is_free, steps, fixed))
@@ -101,7 +104,7 @@ def _conjugate_gradients(
 def _line_minimum(
     space: ParameterSpace, cost: RealFunction, start: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:
-    """The first place along a direction, bent by the bounds, where the cost stops falling."""
+    """The first zero of the derivative along a direction, projected onto the bounds."""
     from scipy.optimize import brentq
 
     first, _ = cost(start)
@@ -116,10 +119,10 @@ def _line_minimum(
 
     if rise(0) >= 0:
         return start
-    near, far = 0.0, _FIRST_STRIDE
+    near, far = 0.0, _FIRST_DISTANCE
     while rise(far) < 0:
         if far > RUNAWAY:
             return space.clip_steps(start + far * direction)
         near = far
-        far = min(_STRIDE_GROWTH * far, 1.5 * far + 1)  # slower once it could skip a fringe
+        far = min(_GROWTH * far, 1.5 * far + 1)  # slower once it could skip a fringe
     return space.clip_steps(start + brentq(rise, near, far, disp=False) * direction)

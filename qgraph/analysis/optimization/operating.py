@@ -1,6 +1,6 @@
 """Where an interferometer should sit: the parameters that maximise, minimise or null a target.
 
-This file reads the arguments. The searches are in `optimum`.
+This file reads the arguments. The searches are in `extrema` and `gate_search`.
 """
 
 import math
@@ -253,7 +253,7 @@ def _with_enough_sidebands(
     point: BoundSystem,
     first: Mapping[str, float],
 ) -> OperatingPoint:
-    """A search that has raised a depth of modulation may have had too few."""
+    """Search again with more sidebands while the modulation depth that was found needs them."""
     while True:
         found = search_from(point)
         wider = with_enough_sidebands(point.with_values(only(found.values, point.numbers)))
