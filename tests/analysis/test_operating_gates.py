@@ -79,6 +79,21 @@ def test_a_search_leaves_the_end_of_a_range(start):
     assert found.converged and found.fidelity >= 0.6
 
 
+@pytest.mark.parametrize("bounds", [{"a": (1.0, 1.0)}, {"a": (1.0, 1.2)}])
+def test_a_state_keeps_to_bounds_that_may_be_equal(bounds):
+    """F = 1 where 2R·tan²a = 1. Along that curve, P falls with a from 0.86 on."""
+    found = qg.operating_point(
+        qg.Circuit(2).place(qg.BeamSplitter("R")),
+        qg.fock(0) + 1j * qg.fock(1),
+        {"R": 0.5, "a": 1.0},
+        state=qg.State({(1, 0): "cos(a)", (2, 0): "I*sin(a)"}),
+        herald={1: 1},
+        bounds=bounds,
+    )
+    right = {"R": 0.5 / np.tan(1) ** 2, "a": 1}
+    assert found.converged and found.values == pytest.approx(right, 1e-8)
+
+
 def test_the_post_selected_cz():
     circuit, start = rails_of(6, [(0, 4), (1, 3), (2, 5)])
     found = qg.operating_point(circuit, "cz", start, inputs=RAILS, outputs=RAILS, restarts=2)

@@ -1,33 +1,32 @@
-"""Go down −log P + weight·(1 − F), for a state or a gate."""
+"""Minimise −log P + weight·(1 − F) at one weight, for a state or a gate."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.deadline import OutOfTime
-from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ..parameter_space import ParameterSpace
+from ..parameter_space import ParameterSpace, if_allowed
 from .gate_objective import GateMerit, GateObjective
 
-_MOST_STEPS = 400
-_MOST_TRIALS = 20  # along one line
-_LONGEST_MOVE = 1.0  # radians
-_ROUNDING = 1e-15  # of the cost
+MOST_ITERATIONS = 400
 _TINY = 1e-60  # a fidelity, so that 0 has a logarithm
 _BESIDE_BOUND = 1e-3  # radians
+_ON_BOUND = 1e-12  # radians; SLSQP meets a constraint only up to rounding
 
 
 class Iterate(NamedTuple):
     angles: np.ndarray
-    merit: GateMerit  # with its slopes by the angles
+    merit: GateMerit  # with its gradients by the angles
 
 
 class ParameterTransform:
     """The merit over *angles*, in which every parameter changes the amplitudes about equally fast.
 
-    A phase is its own angle. A fraction goes as sin² across its range, so √R has a finite slope.
+    A phase is its own angle. A fraction is sin² of one, so that √R has a finite derivative.
+
+    Attributes:
+        low, high: the bounds on the angles
     """
 
     def __init__(
@@ -54,46 +53,70 @@ class ParameterTransform:
     def at(self, angles: np.ndarray) -> Iterate | None:
         """None where the system refuses, or the herald never fires."""
         checkpoint()
-        angles = np.clip(angles, self.low, self.high)
+        angles = np.where(angles < self.low + _ON_BOUND, self.low, angles)
+        angles = np.where(angles > self.high - _ON_BOUND, self.high, angles)
         values = self._space.clip(self.values(angles))
-        try:
-            merit = self._objective(self._space.named(values))
-        except OutOfTime:
-            raise
-        except QGraphError:
+        merit = if_allowed(self._objective, self._space.named(values))
+        if merit is None:
             return None
-        # √(1 − R) has no slope at R = 1, and few floats near it. The slopes go the last bit.
+        # √(1 − R) has no derivative at R = 1, and few floats near it. So the merit is evaluated
+        # just inside, and extrapolated linearly in the angle.
         evaluated = self.angles(values)
         rates = self._scale * np.where(self._is_fraction, np.sin(2 * evaluated), 1)
-        log_gradient, jacobian = merit.log_gradient * rates, merit.jacobian * rates
         rest = np.where(self._is_fraction, angles - evaluated, 0)
-        probability = merit.probability * math.exp(min(log_gradient @ rest, 1))
-        errors, gradient = merit.errors + jacobian @ rest, merit.overlap_gradient * rates
+        log_gradient, jacobian = merit.log_gradient * rates, merit.jacobian * rates
+        overlap_gradient = merit.overlap_gradient * rates
         merit = GateMerit(
-            probability,
-            log_gradient,
-            errors,
-            jacobian,
-            max(merit.overlap + gradient @ rest, 0),
-            gradient,
+            probability=merit.probability * math.exp(min(log_gradient @ rest, 1)),
+            log_gradient=log_gradient,
+            errors=merit.errors + jacobian @ rest,
+            jacobian=jacobian,
+            overlap=max(merit.overlap + overlap_gradient @ rest, 0),
+            overlap_gradient=overlap_gradient,
         )
-        return Iterate(angles, merit) if probability > 0 else None
+        return Iterate(angles, merit) if merit.probability > 0 else None
 
     def off_bounds(self, angles: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """A move for those that lean away from the end of their range, where sin² hides a slope."""
+        """A move inwards for the fractions that would gain by it. At its ends, sin² is flat."""
         up = (angles < self.low + _BESIDE_BOUND) & (gradient < 0)
         down = (angles > self.high - _BESIDE_BOUND) & (gradient > 0)
         return 10 * _BESIDE_BOUND * self._is_fraction * (up.astype(float) - down)
 
-    def free(self, angles: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """The angles that no bound keeps from going downhill."""
-        return ~(
-            ((angles <= self.low) & (gradient >= 0)) | ((angles >= self.high) & (gradient <= 0))
-        )
+    def newton_move(
+        self, angles: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+    ) -> np.ndarray:
+        """−H⁻¹·g, with those angles held that it would take through the bound at which they are."""
+
+        def is_free(uphill: np.ndarray) -> np.ndarray:
+            return ((angles > self.low) | (uphill < 0)) & ((angles < self.high) | (uphill > 0))
+
+        free = is_free(gradient)
+        while True:
+            move = np.zeros(len(angles))
+            move[free] = -np.linalg.lstsq(hessian[np.ix_(free, free)], gradient[free])[0]
+            still_free = free & is_free(-move)
+            if (still_free == free).all():
+                return move
+            free = still_free
+
+
+def minimize_at_weight(
+    transform: ParameterTransform, start: Iterate, weight: float, least_gain: float
+) -> tuple[Iterate, float]:
+    """The nearest minimum of the cost, and an estimate of what is left to gain there."""
+    best = _quasi_newton(transform, start, weight, least_gain)
+    value, gradient = _cost(best.merit, weight)
+    move = transform.off_bounds(best.angles, gradient)
+    inside = transform.at(best.angles + move) if move.any() else None
+    if inside is not None and _cost(inside.merit, weight)[0] < value:
+        best = _quasi_newton(transform, inside, weight, least_gain)
+        _, gradient = _cost(best.merit, weight)
+    move = transform.newton_move(best.angles, gradient, _hessian_estimate(best.merit, weight))
+    return best, abs(gradient @ move)
 
 
 def _cost(merit: GateMerit, weight: float) -> tuple[float, np.ndarray]:
-    """Below F = 1/2 it goes on as −log F, which slopes even in the wings of a resonance."""
+    """Below F = 1/2 it goes on as −log F, which has a gradient even in the wings of a resonance."""
     if merit.overlap < 0.5:
         fidelity = merit.overlap + _TINY
         value = weight * (1 - math.log(2 * fidelity)) / 2 - math.log(merit.probability)
@@ -102,75 +125,49 @@ def _cost(merit: GateMerit, weight: float) -> tuple[float, np.ndarray]:
     return value, 2 * weight * merit.errors @ merit.jacobian - merit.log_gradient
 
 
-def descend(
-    transform: ParameterTransform, point: Iterate, weight: float, least_gain: float
-) -> tuple[Iterate, float]:
-    """BFGS within the bounds. It gives the end, and what seems left to gain there.
+def _hessian_estimate(merit: GateMerit, weight: float) -> np.ndarray:
+    """The stiff part, 2·weight·JᵀJ as in the Gauss–Newton method, plus the size of the rest."""
+    rest = (1 + weight * merit.infidelity) * np.eye(len(merit.log_gradient))
+    return 2 * weight * merit.jacobian.T @ merit.jacobian + rest
 
-    The stiff part of the curvature is known from the start, as in the Gauss–Newton method.
+
+def _quasi_newton(
+    transform: ParameterTransform, start: Iterate, weight: float, least_gain: float
+) -> Iterate:
+    """The best point that SLSQP visits, in coordinates y that make the estimated Hessian 1.
+
+    A weight of up to 10¹⁰ makes the cost stiff: L-BFGS-B in the plain angles takes up to four times
+    as long on a lossy gate. In y the bounds are linear constraints, which need SLSQP.
     """
+    from scipy.optimize import LinearConstraint, minimize
 
-    def known_curvature(merit: GateMerit) -> np.ndarray:
-        rest = (1 + weight * merit.infidelity) * np.eye(len(merit.log_gradient))
-        return 2 * weight * merit.jacobian.T @ merit.jacobian + rest
+    curvatures, axes = np.linalg.eigh(_hessian_estimate(start.merit, weight))
+    basis = axes / np.sqrt(np.maximum(curvatures, 1))
+    best, least = start, _cost(start.merit, weight)[0]
 
-    curvature, is_fresh = known_curvature(point.merit), True
-    _, gradient = _cost(point.merit, weight)
-    for _ in range(_MOST_STEPS):
-        move = newton_move(transform, point.angles, gradient, curvature)
-        gain = -gradient @ move
-        has_arrived = 0 <= gain < least_gain * (1 + weight * point.merit.infidelity)
-        if has_arrived:
-            move = transform.off_bounds(point.angles, gradient)
-        trial = _downhill(transform, point, move, weight) if gradient @ move < 0 else None
-        if trial is None:
-            if is_fresh or has_arrived:
-                break
-            curvature, is_fresh = known_curvature(point.merit), True
-            continue
-        _, new_gradient = _cost(trial.merit, weight)
-        curvature = _updated(curvature, trial.angles - point.angles, new_gradient - gradient)
-        point, gradient, is_fresh = trial, new_gradient, False
-    return point, abs(gain)
+    def cost(y: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best, least
+        point = transform.at(start.angles + basis @ y) if y.any() else start
+        if point is None:  # the line search then turns back
+            return least + weight, np.zeros(len(y))
+        value, gradient = _cost(point.merit, weight)
+        if value < least:
+            best, least = point, value
+        return value, gradient @ basis
 
-
-def newton_move(
-    transform: ParameterTransform, angles: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
-) -> np.ndarray:
-    """With those angles held that it would take through the bound at which they are."""
-    free = transform.free(angles, gradient)
-    while True:
-        move = np.zeros(len(angles))
-        move[free] = -np.linalg.lstsq(curvature[np.ix_(free, free)], gradient[free])[0]
-        still_free = free & transform.free(angles, -move)
-        if (still_free == free).all():
-            return move
-        free = still_free
-
-
-def _downhill(
-    transform: ParameterTransform, point: Iterate, move: np.ndarray, weight: float
-) -> Iterate | None:
-    value, gradient = _cost(point.merit, weight)
-    move = move * min(1, _LONGEST_MOVE / np.abs(move).max())
-    for _ in range(_MOST_TRIALS):
-        trial = transform.at(point.angles + move)
-        if trial is not None:
-            expected = min(gradient @ (trial.angles - point.angles), 0)
-            if _cost(trial.merit, weight)[0] < value + min(1e-4 * expected, -_ROUNDING):
-                return trial
-        move = move / 3
-    return None
-
-
-def _updated(curvature: np.ndarray, move: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """By the BFGS formula, with Powell's damping to keep it positive."""
-    expected = curvature @ move
-    along, found = move @ expected, move @ change
-    if along <= 0:
-        return curvature
-    if found < along / 5:
-        share = 0.8 * along / (along - found)
-        change = share * change + (1 - share) * expected
-    gained = np.outer(change, change) / (move @ change)
-    return curvature + gained - np.outer(expected, expected) / along
+    low, high = transform.low - start.angles, transform.high - start.angles
+    # scipy warns of a constraint that mixes equalities, as from equal bounds, and inequalities.
+    is_bounded = np.isfinite(low) | np.isfinite(high)
+    kinds = is_bounded & (low == high), is_bounded & (low != high)
+    minimize(
+        cost,
+        np.zeros(len(basis)),
+        jac=True,
+        method="SLSQP",
+        constraints=[LinearConstraint(basis[x], low[x], high[x]) for x in kinds if x.any()],
+        options={
+            "ftol": least_gain * (1 + weight * start.merit.infidelity),
+            "maxiter": MOST_ITERATIONS,
+        },
+    )
+    return best

@@ -15,7 +15,7 @@ import numpy as np
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError
 from ..parameter_space import ParameterSpace
-from .gate_descent import Iterate, ParameterTransform, descend, newton_move
+from .gate_descent import MOST_ITERATIONS, Iterate, ParameterTransform, minimize_at_weight
 from .gate_objective import GateMerit, GateObjective
 
 # With a lighter first weight, doing nothing (P = 1 at a poor fidelity) would attract most starts.
@@ -29,7 +29,6 @@ _CONVERGED_GAIN = 1e-9
 _UNIT_FIDELITY = 1e-14  # an infidelity that counts as F = 1
 _ZERO = 1e-29  # an infidelity that is only rounding
 _SLACK = 1e-11  # in √(1 − F), so that a least fidelity is met from above
-_MOST_STEPS = 400
 _MOST_NEWTON_STEPS = 40
 _CLEARLY_BETTER = 1e-7  # relative
 _HIGHEST_POWER = 6  # of the distance from F = 1, in 1 − F
@@ -127,7 +126,7 @@ def _rough_candidates(
     for weight in _WEIGHTS:
         going, is_close = [], weight >= _ROUGH_WEIGHT
         for before in points:
-            point, _ = descend(transform, before, weight, _ROUGH_GAIN)
+            point, _ = minimize_at_weight(transform, before, weight, _ROUGH_GAIN)
             found = _at_required_fidelity(transform, point, allowed, is_close, has_converged=False)
             if found is not None:
                 results.append(found)
@@ -147,7 +146,7 @@ def _refined(transform: ParameterTransform, rough: _Candidate, allowed: float) -
     point = rough.resume
     for weight in (weight for weight in _WEIGHTS if weight > _ROUGH_WEIGHT):
         before = point.merit.probability
-        point, left = descend(transform, point, weight, _NO_GAIN)
+        point, left = minimize_at_weight(transform, point, weight, _NO_GAIN)
         found = _at_required_fidelity(
             transform, point, allowed, weight >= _FINE_WEIGHT, left < _CONVERGED_GAIN
         )
@@ -213,7 +212,7 @@ def _levenberg_step(
     """Towards the zero of the errors. They are not independent, so the step needs `damping`."""
     errors, jacobian = point.merit.errors, point.merit.jacobian
     curvature = jacobian.T @ jacobian + damping * np.eye(len(point.angles))
-    move = newton_move(transform, point.angles, errors @ jacobian, curvature)
+    move = transform.newton_move(point.angles, errors @ jacobian, curvature)
     return transform.at(point.angles + move)
 
 
@@ -254,7 +253,7 @@ def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: floa
             "fun": lambda x: terms(x)[0][1] - 2 * _SLACK,
             "jac": lambda x: terms(x)[1][1],
         },
-        options={"ftol": _SLACK, "maxiter": _MOST_STEPS},
+        options={"ftol": _SLACK, "maxiter": MOST_ITERATIONS},
     )
     end = transform.at(found.x)
     if end is None or end.merit.infidelity > allowed:
