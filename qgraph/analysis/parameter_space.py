@@ -184,7 +184,10 @@ def _intersection(ranges: Sequence[ParameterRange], with_margins: bool) -> tuple
 
 
 def _low_discrepancy(count: int, dimensions: int, seed: int) -> np.ndarray:
-    """A Kronecker sequence in the unit cube: multiples of irrational steps, randomly shifted."""
+    """A Kronecker sequence in the unit cube: multiples of irrational steps, randomly shifted.
+
+    `scipy.stats.qmc` would do too, but importing it takes 0.5 s, longer than most fits.
+    """
     root = 2.0
     for _ in range(60):  # of x^(d + 1) = x + 1, which for d = 1 is the golden ratio
         root = (1 + root) ** (1 / (dimensions + 1))

@@ -188,7 +188,10 @@ def _at_required_fidelity(
 
 
 def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | None:
-    """The nearest point with F = 1. None if there is none, or if P is given up on the way."""
+    """The nearest point with F = 1. None if there is none, or if P is given up on the way.
+
+    scipy's least squares reaches F = 1 too, but drifts along it and so loses the optimum of P.
+    """
     point = start
     for _ in range(_MOST_NEWTON_STEPS):
         infidelity = point.merit.infidelity
