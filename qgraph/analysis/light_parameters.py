@@ -2,7 +2,7 @@
 
 A range is found in one of three ways. Overlaps, efficiencies, dark counts and bandwidths have known
 limits, which are solved for the parameter. A state is tried at 0 and 1. Both are `light_ranges`,
-and hold over a sweep. At a single point, `VariedLight` adds the scales, and bisects for the ends
+and hold over a sweep. At a single point, `LightParameters` adds the scales, and bisects for the ends
 that no formula gives.
 """
 
@@ -45,7 +45,7 @@ _SECANT = 0.5  # of a parameter's value
 _PROBE = 1e-6  # how far to either side of 0 and 1 a state is tried
 
 
-class VariedLight:
+class LightParameters:
     """A state and its options at a single point, as functions of their parameters.
 
     Attributes:

@@ -29,7 +29,7 @@ from ..support.ports import Port
 from .beat_pairs import Pairs, beating_pairs, lit_by_laser
 from .beats import beat_series
 from .gradients import FiniteDifferences, Formula, only, with_zeros
-from .light_parameters import VariedLight
+from .light_parameters import LightParameters
 from .metrology.dependence import Dependence
 from .metrology.derivatives import ProbabilitySeries, listed_series, outcome_series, poisson_means
 from .parameter_space import NumericBounds
@@ -149,7 +149,7 @@ class OutcomeProbability(Observable):
     lie beyond any truncated distribution.
     """
 
-    def __init__(self, point: BoundSystem, light: VariedLight, outcome: object) -> None:
+    def __init__(self, point: BoundSystem, light: LightParameters, outcome: object) -> None:
         self.point = point
         self.names = point.names | light.names
         self._light = light

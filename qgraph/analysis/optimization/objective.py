@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...support.deadline import unless_refused
-from ..light_parameters import VariedLight
+from ..light_parameters import LightParameters
 from ..observables import FieldObservable, OutcomeProbability, squared_norm
 from ..parameter_space import ParameterSpace
 from .local_search import nearest_zero
@@ -28,7 +28,7 @@ class Objective:
         self,
         observable: FieldObservable | OutcomeProbability,
         space: ParameterSpace,
-        light: VariedLight | None = None,
+        light: LightParameters | None = None,
     ) -> None:
         self.space = space
         self.point = observable.point

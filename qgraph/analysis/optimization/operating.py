@@ -31,7 +31,7 @@ from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beat_pairs import between
 from ..gradients import Formula, only
-from ..light_parameters import VariedLight
+from ..light_parameters import LightParameters
 from ..observables import FieldObservable, OutcomeProbability
 from ..parameter_space import (
     Bounds,
@@ -189,7 +189,7 @@ def operating_point(
         point, swept = between(system, given, *ends[:2]), []
     else:
         entering = next(x for x in (state, ancillas, fock(0)) if x is not None)
-        light = VariedLight(system, entering, counting, given)
+        light = LightParameters(system, entering, counting, given)
         point, swept = light.point, light.swept
     own = [x for x in names if is_between_ports or x in point.values or x not in light.names]
     point = with_float_parameters(point, own)
