@@ -15,17 +15,16 @@ from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.ports import MappingLike
-from ...symbolic.scalars import real_number, whole_number
+from ...symbolic.scalars import whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..optimization.search import Bounds
+from ..parameter_space import Bounds, NumericBounds, ParameterSpace, read_bounds, read_start
 from .data import DataSet, Factor, Measurements, Sigma, require_options
-from .descent import Minimum, settle, slopes_at
+from .global_search import best_of, rough_minima
 from .likelihood import Likelihood
+from .local_search import Minimum, converge, linearize
 from .model import Model
-from .ranges import Ranges, ranges_of, read_bounds
 from .report import report
 from .result import Fit
-from .search import best_of, minima
 from .uncertainty import estimated_sigma
 
 _MOST_REWEIGHTINGS = 20
@@ -62,7 +61,7 @@ def fit(
             beat, or that with the phase of a mixer; complex data are the amplitude or the beat
             itself. With `state`, it is an outcome such as (1, 1) or "C=1, D=1", or an output such
             as "C" for its mean count. Or it is a function of `values` that gives an array over
-            the sweep, or an `Average` of one; its slopes are differences, and not exact.
+            the sweep, or an `Average` of one; its gradient is by finite differences.
         start: {parameter: first guess} of those to fit
         values: the sweep, and the other parameters
         sigma: the standard deviation of the data: a number, an array, or {target: either}.
@@ -76,9 +75,9 @@ def fit(
         decibels: whether data and sigma are in dB, as 10·log10(scale × target + background)
         poisson: whether the data are counts. By default they are if there is a state, no sigma,
             and nothing but whole numbers.
-        search: how many places within the bounds to try; 0 for none. By default, up to 1024, by
+        search: how many points within the bounds to try; 0 for none. By default, up to 1024, by
             how many fringes the bounds span. With 0, other orders of a fringe are not tried either.
-        seed: for those places
+        seed: for those points
         options: those of `probabilities`, for outcomes
 
     >>> phi = np.linspace(-0.5, 0.5, 101)
@@ -89,8 +88,8 @@ def fit(
     0.9000 ± 0.0005
     """
     require_options(options)
-    places = None if search is None else whole_number(search, "search")
-    first = {x: real_number(y, f"The start of {x!r}") for x, y in named_values(start).items()}
+    samples = None if search is None else whole_number(search, "search")
+    first = read_start(start)
     settings = {
         "state": state,
         "sigma": sigma,
@@ -107,16 +106,16 @@ def fit(
     if not likelihood.names:
         raise QGraphError('There is nothing to fit. Give a start such as {"R": 0.9}.')
 
-    matched = partial(_matched, likelihood, unstarted, read_bounds(bounds, likelihood.names, first))
+    limits = read_bounds(bounds, likelihood.names, first)
+    matched = partial(_matched, likelihood, unstarted, limits)
     origin = matched(np.array([*first.values(), *np.ones(len(unstarted))]))
     likelihood.predicted(origin)  # a fault in the problem is raised here, and not met on the way
-    ranges = ranges_of(models, dict(zip(likelihood.names, origin.tolist())), bounds)
-    ranges = _agreed(likelihood, ranges, origin)
-    origin = np.clip(origin, ranges.low, ranges.high)
-    rough = minima(likelihood, ranges, origin, matched, places, whole_number(seed, "seed"))
-    best, rivals = best_of(likelihood, ranges, origin, rough)
-    best, knows_noise = _with_noise_estimated(likelihood, ranges, best)
-    found, serious = report(likelihood, ranges, best, rivals, knows_noise, is_list)
+    space = _parameter_space(models, dict(zip(likelihood.names, origin.tolist())), limits)
+    origin = space.clip(origin)
+    rough = rough_minima(likelihood, space, origin, matched, samples, whole_number(seed, "seed"))
+    best, alternatives = best_of(likelihood, space, origin, rough)
+    best, knows_noise = _with_noise_estimated(likelihood, space, best)
+    found, serious = report(likelihood, space, best, alternatives, knows_noise, is_list)
     for sentence in serious:
         warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
     return found
@@ -159,8 +158,8 @@ def _models(
         Model(system, given, {**values, **start}, f"scale_{n}" if is_list else "scale")
         for n, given in enumerate(sets)
     ]
-    lit = [x for model in models if model.state is not None for x in model.curves]
-    if lit and all(callable(curve.target) for curve in lit):
+    with_state = [x for model in models if model.state is not None for x in model.curves]
+    if with_state and all(callable(curve.target) for curve in with_state):
         raise QGraphError(
             "state= and its options do not reach a target that is a function. Put them into the "
             "function. For counts, pass poisson=True."
@@ -183,24 +182,28 @@ def _unstarted(models: Sequence[Model]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _agreed(likelihood: Likelihood, ranges: Ranges, start: np.ndarray) -> Ranges:
-    """The ranges, narrowed to what functions take. The models' differences keep within them."""
-    values = dict(zip(likelihood.names, start.tolist()))
-    limits = dict(zip(likelihood.names, zip(ranges.low.tolist(), ranges.high.tolist())))
-    for model in likelihood.models:
-        limits |= model.keep_within(limits, values)
-    low, high = np.array(list(limits.values())).T
-    return ranges._replace(low=low, high=high)
+def _parameter_space(
+    models: Sequence[Model], start: Mapping[str, float], bounds: NumericBounds
+) -> ParameterSpace:
+    """Narrowed to what the user's functions accept. Finite differences then keep within it."""
+    space = ParameterSpace(start, [x for model in models for x in model.ranges(start)], bounds)
+    limits = dict(zip(space.names, zip(space.low.tolist(), space.high.tolist())))
+    for name, (low, high) in limits.items():
+        if not low < high:
+            raise QGraphError(f"{name!r} has no room to vary. To fix it, give it in values.")
+    for model in models:
+        limits |= model.keep_within(limits, start)
+    return space.narrowed(*np.array(list(limits.values())).T)
 
 
 def _matched(
     likelihood: Likelihood,
     unstarted: Sequence[str],
-    bounds: Mapping[str, tuple[float, float]],
-    place: np.ndarray,
+    bounds: NumericBounds,
+    x: np.ndarray,
 ) -> np.ndarray:
-    """The place, with scales and backgrounds that suit the data."""
-    values = dict(zip(likelihood.names, place.tolist()))
+    """`x`, with scales and backgrounds that suit the data."""
+    values = dict(zip(likelihood.names, x.tolist()))
     for model in likelihood.models:
         for name, value in model.matched(values, unstarted).items():
             values[name] = float(np.clip(value, *bounds.get(name, (-np.inf, np.inf))))
@@ -208,19 +211,19 @@ def _matched(
 
 
 def _with_noise_estimated(
-    likelihood: Likelihood, ranges: Ranges, best: Minimum
+    likelihood: Likelihood, space: ParameterSpace, best: Minimum
 ) -> tuple[Minimum, bool]:
     """Give each set without a sigma that of its residuals, and refit while that shifts the weights.
 
     The flag says whether the residuals were enough for that.
     """
     for _ in range(_MOST_REWEIGHTINGS if likelihood.is_estimated.any() else 0):
-        sigma = estimated_sigma(likelihood, slopes_at(likelihood, ranges, best.place).terms)
+        sigma = estimated_sigma(likelihood, linearize(likelihood, space, best.x).terms)
         if sigma is None:
             return best, False
         change = np.where(likelihood.is_estimated, sigma / likelihood.sigma, 1)
         likelihood.sigma = sigma
         if change.max() < change.min() * (1 + _STEADY):
             break
-        best = settle(likelihood, ranges, best.place)
+        best = converge(likelihood, space, best.x)
     return best, True

@@ -10,11 +10,12 @@ import sympy as sp
 
 from ...network.parameters import Value, formulas_among, missing_values_error, names_reached
 from ...response.values import value_of
-from ...support.errors import QGraphError, brief
+from ...support.errors import QGraphError, UnknownName, brief
 from ...symbolic.trees import symbols_in
 from ..averaging.average import Average
-from .differences import Differences, Limits
-from .formula import only, with_zeros
+from ..gradients import FiniteDifferences, only, with_zeros
+from ..observables import Observable
+from ..parameter_space import NumericBounds
 
 ANY_STATISTIC = (
     "Any statistic can be fitted as a function of the values, as in "
@@ -56,14 +57,10 @@ class _Offered(dict[str, Value]):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-class Function:
-    """It is passed every value, except those that its statistic refuses as unknown.
+class UserFunction(Observable):
+    """A function that is passed every value, except those that it refuses as unknown parameters.
 
-    Those belong to a scale or to another target. If not, the fit names them as unknown too.
-
-    Attributes:
-        names: the parameters that it may depend on
-        label: what to call it in a plot
+    Those belong to a scale or to another target. If they do not, the fit refuses them in turn.
     """
 
     def __init__(
@@ -73,14 +70,14 @@ class Function:
         given: Mapping[str, Value],
         defaults: Mapping[str, Value],
         system_names: set[str],
-        limits: Limits,
+        limits: NumericBounds,
     ) -> None:
-        self.label = name_of(function)
+        self._name = name_of(function)
         self._call = _with_values(function)
         self._is_complex = is_complex
         self._defaults = defaults
         self._passed = {*given, *system_names}
-        self._differences = Differences(self._at, limits)
+        self._differences = FiniteDifferences(self._at, limits)
         self.names = self._passed | self._first_call(given, system_names)
 
     def _first_call(self, given: Mapping[str, Value], system_names: set[str]) -> set[str]:
@@ -89,16 +86,15 @@ class Function:
             offered = self._offered(given)
             try:
                 self._numbers(self._call(offered))
-            except QGraphError as error:
-                refused = {x for x in offered if f"Unknown parameter {brief(x)}" in str(error)}
+            except UnknownName as error:
+                refused = {x for x in offered if (error.kind, error.name) == ("parameter", x)}
                 if not refused - system_names:
                     raise
                 self._passed -= refused
             else:
                 return names_reached(offered.read, formulas_among({**self._defaults, **given}))
 
-    def terms(self, values: Mapping[str, Value], names: Sequence[str]) -> np.ndarray:
-        """(..., value and slopes by `names`)."""
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
         own = [name for name in names if name in self.names]
         return with_zeros(self._differences.terms(values, own), own, names)
 
@@ -127,7 +123,7 @@ class Function:
                 free = sorted(x.name for x in symbols_in([result]))
                 raise missing_values_error("A fit", free) from None
             raise QGraphError(
-                f"The target {self.label} must give an array of numbers over the sweep, but gave "
+                f"The target {self._name} must give an array of numbers over the sweep, but gave "
                 f'{brief(result)}. Pick them out, as in qg.moments(..., values=values).g2("C").'
             ) from None
         if self._is_complex:
@@ -135,7 +131,7 @@ class Function:
         finite = found[np.isfinite(found)]
         if np.any(np.abs(finite.imag) > _ROUNDING * np.abs(finite).max(initial=0)):
             raise QGraphError(
-                f"The target {self.label} is complex, but its data are real. "
+                f"The target {self._name} is complex, but its data are real. "
                 "Take its real part or its size."
             )
         return found.real

@@ -2,25 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
 from ...network.parameters import Value, formulas_among, named_values, names_reached
+from ...response.numeric.series import with_float_parameters
+from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import System, SystemLike, bind_unchecked
-from ...support.errors import QGraphError
+from ...support.errors import QGraphError, brief, listing
+from ...support.ports import Port
 from ...symbolic.parse import symbol
-from .data import DataSet, Measured, are_counts, quoted, read_curves
-from .differences import Limits
-from .dips import Dip, as_dip
-from .fields import BetweenPorts
-from .formula import Formula, only
-from .functions import Function
-from .outcomes import Outcomes, in_groups, is_mean, label_of
+from ...symbolic.scalars import as_scalar
+from ...symbolic.trees import names_in
+from ..beats import between
+from ..gradients import Formula, only
+from ..light_parameters import light_ranges
+from ..observables import FieldObservable, Observable
+from ..parameter_space import NumericBounds, ParameterRange
+from ..system_parameters import system_ranges
+from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
+from .functions import ANY_STATISTIC, UserFunction, name_of
+from .outcomes import OutcomeGroup, as_dip, in_groups, is_mean
 
-_FAINTEST = 1e-100  # under the logarithm of decibels
+_LEAST_POWER = 1e-100  # under the logarithm of decibels
 _NO_PROBABILITY = 1.5  # data above this are not probabilities with noise
 _FAR_OFF = 3.0  # the factor between a scale's start and the data
 _FIRST_BACKGROUND = 0.1  # of the least of the data
@@ -56,9 +64,9 @@ class Model:
         self.values = {**defaults, **self._given}
         self.system_names = names_reached(names, formulas_among(self.values))
         self._limits: dict[str, tuple[float, float]] = {}
-        self._single: dict[Hashable, BetweenPorts | Function] = {}
-        self._outcomes: list[tuple[list[Hashable], Outcomes | Dip]] = []
-        self._aim(given, defaults)
+        self._single: dict[Hashable, Observable] = {}
+        self._groups: list[tuple[list[Hashable], Observable]] = []
+        self._read_targets(given, defaults)
         self.labels = self._labels()
 
         unit = symbol(scale_name) if self.are_counts else 1.0
@@ -66,12 +74,11 @@ class Model:
             Formula(unit if x.scale is None else x.scale, self.values) for x in self.curves
         ]
         self.backgrounds = [Formula(x.background or 0.0, self.values) for x in self.curves]
-        targets: list[BetweenPorts | Function | Outcomes | Dip] = [*self._single.values()]
-        targets += (outcomes for _, outcomes in self._outcomes)
-        self._target_names = {name for target in targets for name in target.names}
+        observables = [*self._single.values(), *(group for _, group in self._groups)]
+        self._target_names = {name for observable in observables for name in observable.names}
         self.names = self._target_names.union(*(x.names for x in self.scales + self.backgrounds))
 
-    def _aim(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
+    def _read_targets(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
         if given.state is None and given.options:
             raise QGraphError(
                 f"{next(iter(given.options))}= applies to photons. Give state= too, or put it "
@@ -81,34 +88,49 @@ class Model:
         for curve in self.curves:
             target, is_complex = curve.target, np.iscomplexobj(curve.data)
             if callable(target):
-                self._single[target] = Function(
+                self._single[target] = UserFunction(
                     target, is_complex, self._given, defaults, names, self._limits
                 )
             elif given.state is None:
-                self._single[target] = BetweenPorts(
-                    self.system, target, is_complex, self.values, names
-                )
+                self._single[target] = self._field_observable(target, is_complex)
             else:
                 self._check_is_probability(curve)
                 outcomes.append(target)
         for targets in in_groups(outcomes):
             assert given.state is not None
             light = self.system, given.state, given.options
-            group = Outcomes(*light, targets, self.values, names, self._limits)
-            self._outcomes.append((targets, as_dip(group, self.values)))
+            group = OutcomeGroup(*light, targets, self.values, names, self._limits)
+            self._groups.append((targets, as_dip(group, self.values)))
+
+    def _field_observable(self, target: Hashable, is_complex: bool) -> FieldObservable:
+        """For (input, output), perhaps with the frequency of a beat and the phase of its mixer."""
+        if not isinstance(target, tuple) or len(target) not in (2, 3, 4):
+            raise QGraphError(
+                f'A target is (input, output), such as ("A", "D"); received {brief(target)}. '
+                f"For an outcome or a mean photon number, give state= too. {ANY_STATISTIC}"
+            )
+        phase = None
+        if len(target) == 4:
+            phase = Formula(as_scalar(target[3], "The phase of the mixer"), self.values)
+        bind = partial(_bind_between, self.system, target)
+        point = bind(only(self.values, self.system_names))
+        field = FieldObservable(point, target, self.system_names, phase, is_complex, bind)
+        if is_complex and not field.is_beat and len(field.point.outputs) > 1:
+            raise QGraphError(
+                f"Complex data are the amplitude of one mode, but {target[1]!r} stands for "
+                f"several. Choose from: {listing(field.point.outputs)}."
+            )
+        return field
 
     def _labels(self) -> list[str]:
         """Those that are alike, as of two lambdas, are numbered."""
-        labels = [
-            self._single[x.target].label if x.target in self._single else label_of(x.target)
-            for x in self.curves
-        ]
+        labels = [_label(curve.target, self.state is not None) for curve in self.curves]
         return [
             f"{label} {labels[: n + 1].count(label)}" if labels.count(label) > 1 else label
             for n, label in enumerate(labels)
         ]
 
-    def _check_is_probability(self, curve: Measured) -> None:
+    def _check_is_probability(self, curve: MeasuredCurve) -> None:
         if np.iscomplexobj(curve.data):
             raise QGraphError(f"The data of the outcome {curve.target!r} must be real.")
         is_scaled = self.are_counts or curve.scale is not None or curve.background is not None
@@ -119,19 +141,38 @@ class Model:
                 'Give scale="N" to fit a factor, or pass raw counts with no sigma.'
             )
 
-    def keep_within(self, limits: Limits, start: Mapping[str, float]) -> Limits:
-        """Differences then take no step past these. Returns them, as functions narrow them."""
+    def keep_within(self, limits: NumericBounds, start: Mapping[str, float]) -> NumericBounds:
+        """Confine finite differences to these. Returns them, narrowed to what functions accept."""
         self._limits.update(limits)
         varied = self.varied(start)
         for target in self._single.values():
-            if isinstance(target, Function):
+            if isinstance(target, UserFunction):
                 for name in (name for name in varied if name in target.names):
                     self._limits[name] = target.range_of({**self._given, **varied}, name)
         return self._limits
 
-    def point(self) -> BoundSystem:
-        """The system at the start."""
-        return bind_unchecked(self.system, only(self._given, self.system_names), None, None)
+    def ranges(self, start: Mapping[str, float]) -> Iterator[ParameterRange]:
+        """The scales and physical ranges of the fitted parameters that act on this set."""
+        varied = self.varied(start)
+        if self.are_counts or self.decibels:  # neither has a negative model
+            factors = self.bare_names([*self.scales, *self.backgrounds])
+            yield from (ParameterRange(name, low=0) for name in varied if name in factors)
+        if self.state is not None:
+            yield from light_ranges(self.state, self.options, self.values, varied)
+        names, ends = self.sweep_ends(varied)
+        for end in ends:
+            yield from system_ranges(end, names)
+
+    def sweep_ends(self, fitted: Mapping[str, float]) -> tuple[list[str], list[BoundSystem]]:
+        """The fitted names that act on the system, and the system at both ends of the sweep."""
+        point = bind_unchecked(self.system, only(self._given, self.system_names), None, None)
+        acting = {*point.network.symbols, *names_in(point.wave or ())}
+        names = [name for name in fitted if name in acting]
+        if not names:
+            return [], []
+        point = with_float_parameters(point.with_values(only(fitted, names)), names)
+        corners = {(0,) * len(point.shape), tuple(n - 1 for n in point.shape)}
+        return names, [point.at(corner) for corner in corners]
 
     def varied(self, fitted: Mapping[str, float]) -> dict[str, float]:
         """Those of the fitted parameters that act on this set."""
@@ -140,12 +181,12 @@ class Model:
     def _targets(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
         given = {**self._given, **values}
         found = {key: target.terms(given, names) for key, target in self._single.items()}
-        for targets, outcomes in self._outcomes:
-            found.update(zip(targets, outcomes.terms(given, names)))
+        for targets, group in self._groups:
+            found.update(zip(targets, np.moveaxis(group.terms(given, names), -2, 0)))
         return [found[curve.target] for curve in self.curves]
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> list[np.ndarray]:
-        """For each curve, (*sweep, value and slopes by `names`), where `values` override."""
+        """For each curve, the terms (*sweep, term) by `names`, where `values` override."""
         found = []
         every = {**self.values, **values}
         parts = zip(self.curves, self._targets(values, names), self.scales, self.backgrounds)
@@ -207,6 +248,29 @@ class Model:
             return np.asarray(10 ** (data / 10)) if self.decibels else data
 
 
+def _bind_between(
+    system: SystemLike, target: Sequence[Port], values: Mapping[str, Value]
+) -> BoundSystem:
+    point = between(system, values, *target[:2])
+    point.require_numbers("A fit")
+    if len(target) == 2:
+        hint = f"For counts, give a state. {ANY_STATISTIC}"
+        refuse_squeezers(point, "A power as the target", hint)
+    return point
+
+
+def _label(target: Hashable, has_state: bool) -> str:
+    """What a plot calls the target."""
+    if callable(target):
+        return name_of(target)
+    if not isinstance(target, tuple):
+        return f"mean at {target}" if is_mean(target) else str(target)
+    if has_state:
+        return ",".join(map(str, target))
+    source, output, *mixer = target
+    return f"{source} → {output}" + (f" at {listing(mixer)}" if mixer else "")
+
+
 def _parameters_of(system: SystemLike) -> tuple[dict[str, Value], set[str]]:
     """Its default values, and the names that may be given one."""
     defaults = named_values(system.parameters) if isinstance(system, System) else {}
@@ -221,7 +285,7 @@ def _real(terms: np.ndarray, formula: Formula) -> np.ndarray:
     return terms.real
 
 
-def _sweep_of(curve: Measured, *parts: np.ndarray) -> tuple[int, ...]:
+def _sweep_of(curve: MeasuredCurve, *parts: np.ndarray) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     except ValueError:
@@ -230,7 +294,7 @@ def _sweep_of(curve: Measured, *parts: np.ndarray) -> tuple[int, ...]:
         ) from None
 
 
-def check_shape(curve: Measured, *parts: np.ndarray) -> None:
+def check_shape(curve: MeasuredCurve, *parts: np.ndarray) -> None:
     """The data may repeat the sweep along further axes in front, but must cover it."""
     sweep, shape = _sweep_of(curve, *parts), curve.data.shape
     if len(sweep) > len(shape) or any(n not in (1, m) for n, m in zip(sweep[::-1], shape[::-1])):
@@ -241,6 +305,6 @@ def check_shape(curve: Measured, *parts: np.ndarray) -> None:
 
 
 def _in_decibels(terms: np.ndarray) -> np.ndarray:
-    power = np.maximum(terms[..., :1], _FAINTEST)
-    slopes = np.where(power > _FAINTEST, terms[..., 1:] / power, 0)
-    return 10 / np.log(10) * np.concatenate([np.log(power), slopes], axis=-1)
+    power = np.maximum(terms[..., :1], _LEAST_POWER)
+    gradient = np.where(power > _LEAST_POWER, terms[..., 1:] / power, 0)
+    return 10 / np.log(10) * np.concatenate([np.log(power), gradient], axis=-1)

@@ -1,5 +1,6 @@
-"""From a minimum to a `Fit`."""
+"""From a minimum to a `Fit`, with the diagnostics that say when not to trust it."""
 
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 
@@ -7,37 +8,45 @@ import numpy as np
 
 from ...network.parameters import Values, named_values
 from ...support.errors import listing, unknown_name
-from .descent import Minimum, linear_step, slopes_at
-from .doubts import correlated, lopsided, wrong_size
+from ..parameter_space import ParameterSpace
 from .likelihood import Likelihood
+from .local_search import Minimum, cost_within, linear_step, linearize
 from .model import Model
-from .ranges import Ranges
 from .result import Fit, FittedCurve
 from .uncertainty import uncertainty
 
 _AT_BOUND = 1e-2  # of the error
 _UNLIKELY = 1e-3  # a p-value
+_WRONG_SIZE = 2.0  # the factor between data and model
+_CLEAR = 5.0  # standard deviations
+_LEAST_RISE = 2.5  # of chi-square
+_FEWEST_ULPS = 1e6  # floats in an error; within fewer, rounding may shape the cost
+_ALIKE = 0.3  # the correlation of neighbouring residuals, from which on the errors suffer
 
 
 def report(
     likelihood: Likelihood,
-    ranges: Ranges,
+    space: ParameterSpace,
     best: Minimum,
-    rivals: Sequence[Minimum],
+    alternatives: Sequence[Minimum],
     knows_noise: bool,
     is_list: bool,
 ) -> tuple[Fit, list[str]]:
     """The result, and those of its notes that deserve a warning."""
     names = likelihood.names
-    values = dict(zip(names, best.place.tolist()))
-    terms, unit = slopes_at(likelihood, ranges, best.place)
+    values = dict(zip(names, best.x.tolist()))
+    terms, unit = linearize(likelihood, space, best.x)
     covariance, groups, leverage, _ = uncertainty(likelihood, terms)
     errors = np.sqrt(np.diag(covariance))
-    room = np.minimum(best.place - ranges.low, ranges.high - best.place)
-    is_held = linear_step(likelihood, ranges, best.place).is_held
+    room = np.minimum(best.x - space.low, space.high - best.x)
+    is_held = linear_step(likelihood, space, best.x).is_held
     is_held &= room <= _AT_BOUND * np.minimum(errors, unit)
     # The two ends of a curved valley have a ridge between them too.
-    rivals = [rival for rival in rivals if np.any(np.abs(rival.place - best.place) > errors)]
+    alternatives = [
+        alternative
+        for alternative in alternatives
+        if np.any(np.abs(alternative.x - best.x) > errors)
+    ]
     if not knows_noise:
         covariance = np.where(np.eye(len(names)), np.inf, np.nan)
     residuals, _ = likelihood.residuals(terms[:, 0])
@@ -51,16 +60,18 @@ def report(
         curves=dict(_curves(likelihood, values, terms[:, 0], is_list)),
         degenerate=[tuple(names[n] for n in group) for group in groups],
         at_bounds=[name for name, held in zip(names, is_held) if held],
-        alternatives=[dict(zip(names, rival.place.tolist())) for rival in rivals],
+        alternatives=[dict(zip(names, alternative.x.tolist())) for alternative in alternatives],
         converged=not best.problem,
         message=f"not converged: {best.problem}" if best.problem else "converged",
         notes=[],
     )
     serious = list(_warnings(found, knows_noise))
     found.notes += [*serious, *_remarks(found)]
-    skewed = lopsided(likelihood, ranges, best, covariance) if found.converged else []
-    if skewed:
-        found.notes.append(f"The error is too small on one side for {listing(skewed)}. Add data.")
+    asymmetric = asymmetric_errors(likelihood, space, best, covariance) if found.converged else []
+    if asymmetric:
+        found.notes.append(
+            f"The error is too small on one side for {listing(asymmetric)}. Add data."
+        )
     return found, serious if found.converged else [found.message, *serious]
 
 
@@ -137,3 +148,57 @@ def _remarks(found: Fit) -> Iterator[str]:
     left_out = sum(int(np.isnan(curve.data).sum()) for curve in found.curves.values())
     if left_out:
         yield f"Points left out because they are NaN: {left_out}."
+
+
+def asymmetric_errors(
+    likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray
+) -> list[str]:
+    """The parameters that can move by two errors to one side for far less than Δχ² = 4."""
+    found, least = [], likelihood.cost(best.x)
+    for n, name in enumerate(likelihood.names):
+        error = math.sqrt(covariance[n, n])
+        if not _FEWEST_ULPS * math.ulp(best.x[n]) < error < math.inf:
+            continue
+        step = 2 * np.nan_to_num(covariance[n]) / error  # the others follow
+        for x in (best.x - step, best.x + step):
+            if cost_within(likelihood, space, x) < least + _LEAST_RISE:
+                found.append(name)
+                break
+    return found
+
+
+def wrong_size(curve: FittedCurve) -> str | None:
+    """A warning if data and model differ in size, as when milliwatts are taken for a fraction."""
+    kept = ~np.isnan(curve.data)
+    data, model = curve.data[kept], curve.model[kept]
+    if curve.decibels:
+        gap = data - model
+        is_off = abs(gap.mean()) > 10 * math.log10(_WRONG_SIZE)
+    else:
+        along = (data * np.exp(-1j * np.angle(model))).real
+        gap, size = along - np.abs(model), np.abs(model).mean()
+        is_off = not size / _WRONG_SIZE <= along.mean() <= size * _WRONG_SIZE
+    noise = max(np.sqrt(np.mean(curve.sigma[kept] ** 2)) if curve.has_sigma else 0, gap.std())
+    if not is_off or abs(gap.mean()) * math.sqrt(len(gap)) <= _CLEAR * noise:
+        return None
+    return (
+        f"The model of {curve.label} misses the size of the data: its mean is "
+        f"{np.abs(model).mean() if np.iscomplexobj(model) else model.mean():.3g}, and theirs "
+        f"{np.abs(data).mean() if np.iscomplexobj(data) else data.mean():.3g}. "
+        "Check the start, scale= and decibels=."
+    )
+
+
+def correlated(curve: FittedCurve) -> str | None:
+    """The errors hold for independent noise, which leaves neighbouring residuals unrelated."""
+    residuals = curve.residuals[~np.isnan(curve.residuals)]
+    total = np.vdot(residuals, residuals).real
+    if total < 1e-2 * len(residuals):  # they are rounding, or far within the given sigma
+        return None
+    alike = np.vdot(residuals[1:], residuals[:-1]).real / total
+    if alike < max(_ALIKE, 3 / math.sqrt(len(residuals))):
+        return None
+    return (
+        f"Neighbouring residuals of {curve.label} are correlated ({alike:.2f}): the model misses "
+        "something, or the noise drifts. The errors are then too small."
+    )

@@ -1,14 +1,14 @@
 """Where an interferometer should sit: the parameters that maximise, minimise or null a target.
 
-This file reads the arguments. The searches are in `optimum`.
+This file reads the arguments. The searches are in `extrema` and `gate_search`.
 """
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
-from typing import TypeAlias, Unpack, cast
+from typing import NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ...experiment.options import Imperfections, Options, require_known
 from ...network.bound_system import BoundSystem
 from ...network.parameters import Values, named_values
 from ...response.numeric.series import with_float_parameters
-from ...response.scattering_matrix import solve
+from ...response.scattering_matrix import refuse_squeezers, solve
 from ...response.sidebands import with_enough_sidebands
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort, OutcomeLike
@@ -31,14 +31,25 @@ from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
 from ..beats import between
-from .aims import gate_aim, is_fock_map, is_state, state_aim
-from .attempts import Goal, best_attempt, starting_places, verdict
-from .gates import best_design
-from .light import Light
-from .merit import Judge
-from .search import Bounds, Search, own_share
-from .starts import Restarts, generator, random_starts
-from .targets import Probability, Signal, Target, between_ports
+from ..gradients import Formula, only
+from ..light_parameters import LightParameters
+from ..observables import FieldObservable, OutcomeProbability
+from ..parameter_space import (
+    Bounds,
+    NumericBounds,
+    ParameterRange,
+    ParameterSpace,
+    read_bounds,
+    read_seed,
+    read_start,
+    require_start_within,
+)
+from ..system_parameters import longest_periods, system_ranges
+from .extrema import Goal, best_extremum, starting_points, verdict
+from .gate_objective import GateObjective
+from .gate_search import best_design
+from .gate_targets import gate_target, is_fock_map, is_state, state_target
+from .objective import FieldObjective, Objective
 
 FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
 """{photon numbers at a gate's inputs: the state that they should become}"""
@@ -78,6 +89,18 @@ class OperatingPoint(Tabular):
         if self.fidelity is not None:
             rows[-1:] = ("(fidelity)", self.fidelity), ("(probability)", self.value)
         return Table(self.message, ["parameter", "value"], rows)
+
+
+class _Restarts(NamedTuple):
+    number: int
+    rng: np.random.Generator
+
+    def draw(
+        self, point: BoundSystem, space: ParameterSpace, check: Callable[[np.ndarray], object]
+    ) -> Iterator[np.ndarray]:
+        if self.number:
+            periods = longest_periods(point, space)
+            yield from (space.random_steps(periods, self.rng, check) for _ in range(self.number))
 
 
 @timed
@@ -141,37 +164,33 @@ def operating_point(
         raise unknown_name("goal", goal, _GOALS)
     is_gate = inputs is not None or ancillas is not None or is_fock_map(target)
     is_gate = is_gate or (state is None and isinstance(target, str))
-    is_aimed = is_gate or is_state(target)
+    is_state_or_gate = is_gate or is_state(target)
     ports = {"outputs": outputs, "herald": herald}
     counting = cast(Options, options | {name: x for name, x in ports.items() if x is not None})
-    require_known(counting, Options.__annotations__ if is_aimed or state is not None else ())
-    first = {
-        name: real_number(value, f"The start of {name!r}")
-        for name, value in named_values(start).items()
-    }
-    is_between_ports = not is_aimed and state is None
+    require_known(
+        counting, Options.__annotations__ if is_state_or_gate or state is not None else ()
+    )
+    first = read_start(start)
+    is_between_ports = not is_state_or_gate and state is None
     if not first or (is_between_ports and not _has_shape(target, (2,), (3,), (4,))):
         raise QGraphError(
             'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
             f"received {brief(target)} and {brief(start)}. A gate needs inputs= and outputs=."
         )
-    if bounds and not (
-        isinstance(bounds, Mapping) and all(_has_shape(pair, (2,)) for pair in bounds.values())
-    ):
-        raise QGraphError(f'bounds is a dict such as {{"R": (0, 0.9)}}, received {brief(bounds)}.')
-    if is_aimed:
+    limits = read_bounds(bounds, list(first), first)
+    if is_state_or_gate:
         least = _least_fidelity(fidelity, goal, is_gate, state)
     elif fidelity is not None:
         raise QGraphError("fidelity= is for a target that is a State or a gate. Leave it out.")
-    again = Restarts(whole_number(restarts, "restarts"), generator(seed))
-    names, limits, ends = list(first), bounds or {}, cast(Sequence[Port], target)
+    again = _Restarts(whole_number(restarts, "restarts"), read_seed(seed))
+    names, ends = list(first), cast(Sequence[Port], target)
 
     given = named_values(values or {}) | first
     if is_between_ports:
         point, swept = between(system, given, *ends[:2]), []
     else:
         entering = next(x for x in (state, ancillas, fock(0)) if x is not None)
-        light = Light(system, entering, counting, given)
+        light = LightParameters(system, entering, counting, given)
         point, swept = light.point, light.swept
     own = [x for x in names if is_between_ports or x in point.values or x not in light.names]
     point = with_float_parameters(point, own)
@@ -183,21 +202,26 @@ def operating_point(
 
     def search_from(point: BoundSystem) -> OperatingPoint:
         if is_between_ports:
-            return _optimum(between_ports(point, ends, names, limits), goal, again)
-        if not is_aimed:
-            search = Search(point, names, limits, light.extents(first))
-            return _optimum(Probability(search, target, light), goal, again)
+            field = _field_observable(point, ends, names)
+            objective = FieldObjective(field, _parameter_space(field.point, [], first, limits))
+            found = _extremum(objective, goal, again)
+            return replace(found, value=math.sqrt(found.value)) if field.is_beat else found
+        if not is_state_or_gate:
+            space = _parameter_space(point, light.ranges(first), first, limits)
+            probability = OutcomeProbability(point, light, target)
+            found = _extremum(Objective(probability, space, light), goal, again)
+            return replace(found, probability=found.value)
         solution = solve(point, floats=True)
         light.at(first)  # refuses a start that is not physical
         entering, counting = light.at(dict.fromkeys(names))
         if is_gate:
-            aim = gate_aim(
+            wanted = gate_target(
                 solution, target, inputs, None if ancillas is None else entering, counting
             )
         else:
-            aim = state_aim(solution, target, entering, counting)
-        search = Search(point, names, limits, light.extents(first))
-        return _design(search, Judge(aim, names), least, again)
+            wanted = state_target(solution, target, entering, counting)
+        space = _parameter_space(point, light.ranges(first), first, limits)
+        return _design(point, space, GateObjective(wanted, names), least, again)
 
     found = _with_enough_sidebands(search_from, point, first)
     if not found.converged:
@@ -230,32 +254,63 @@ def _with_enough_sidebands(
     point: BoundSystem,
     first: Mapping[str, float],
 ) -> OperatingPoint:
-    """A search that has raised a depth of modulation may have had too few."""
+    """Search again with more sidebands while the modulation depth that was found needs them."""
     while True:
         found = search_from(point)
-        wider = with_enough_sidebands(point.with_values(own_share(point, found.values)))
+        wider = with_enough_sidebands(point.with_values(only(found.values, point.numbers)))
         if wider.source is point.source:
             return found
-        point = wider.with_values(own_share(point, first))
+        point = wider.with_values(only(first, point.numbers))
 
 
-def _design(search: Search, judge: Judge, fidelity: float, again: Restarts) -> OperatingPoint:
-    origin = search.clipped(np.zeros(len(search.names)))
+def _parameter_space(
+    point: BoundSystem,
+    of_light: Sequence[ParameterRange],
+    start: Mapping[str, float],
+    bounds: NumericBounds,
+) -> ParameterSpace:
+    of_system = system_ranges(point, list(start), shared={each.name for each in of_light})
+    space = ParameterSpace(start, [*of_light, *of_system], bounds)
+    for name, ends in zip(space.names, space.ends.T.tolist()):
+        if name in bounds:
+            require_start_within(name, start[name], *ends)
+    return space
+
+
+def _extremum(objective: Objective, goal: Goal, restarts: _Restarts) -> OperatingPoint:
+    space = objective.space
+    origins = chain([space.origin], restarts.draw(objective.point, space, objective.with_gradient))
+    best = best_extremum(objective, goal, origins)
+    return OperatingPoint(best.values, best.value, best.converged, verdict(best, goal))
+
+
+def _design(
+    point: BoundSystem,
+    space: ParameterSpace,
+    objective: GateObjective,
+    fidelity: float,
+    restarts: _Restarts,
+) -> OperatingPoint:
     starts = chain(
-        starting_places(search, origin, cautious=False),
-        random_starts(search, again, lambda steps: judge(search.values(steps), slopes=False)),
+        starting_points(point, space, space.origin, cautious=False),
+        restarts.draw(point, space, lambda steps: objective(space.values(steps), gradient=False)),
     )
-    values, fidelity, chance, problem = best_design(search, judge, starts, fidelity)
-    refuse_gain(solve(search.at(values), floats=True))
+    periods = longest_periods(point, space)
+    values, fidelity, probability, problem = best_design(
+        space, periods, objective, starts, fidelity
+    )
+    refuse_gain(solve(point.with_values(only(values, point.numbers)), floats=True))
     message = f"not converged: {problem}" if problem else "converged"
-    return OperatingPoint(values, chance, not problem, message, fidelity, chance)
+    return OperatingPoint(values, probability, not problem, message, fidelity, probability)
 
 
-def _optimum(target: Target, goal: Goal, again: Restarts) -> OperatingPoint:
-    best = best_attempt(target.search, target, goal, again)
-    if isinstance(target, Signal):
-        best = best._replace(value=math.sqrt(best.value))
-    chance = best.value if isinstance(target, Probability) else None
-    return OperatingPoint(
-        best.values, best.value, best.converged, verdict(best, goal), None, chance
-    )
+def _field_observable(
+    point: BoundSystem, target: Sequence[Port], names: Sequence[str]
+) -> FieldObservable:
+    """For (input, output), or that with a frequency and perhaps a phase."""
+    if len(target) == 2:
+        refuse_squeezers(point, "A power as the target", "Give a state and an outcome.")
+    phase = None
+    if len(target) == 4:
+        phase = Formula(real_number(target[3], "The phase of the demodulation"), {})
+    return FieldObservable(point, list(target), set(names), phase)
