@@ -28,7 +28,7 @@ from ..support.typesetting.latex import parts_of
 from ..symbolic.formulas import Formulas, Key, Validity
 from ..symbolic.relations import bearing_on
 from ..symbolic.scalars import as_scalar
-from ..symbolic.series.expansion import Definitions, Expansion
+from ..symbolic.series.expansion import Definitions, SeriesExpansion
 from ..symbolic.series.small import Small, SmallLike, exactly
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ScalarLike
@@ -208,7 +208,7 @@ def _refuse_related_names(small: Small, fixed: Collection[sp.Symbol]) -> None:
 def _refuse_related_amplitudes(
     formulas: Sequence[sp.Expr],
     small: Small,
-    expansion: Expansion,
+    expansion: SeriesExpansion,
     free: Collection[sp.Symbol],
     *,
     is_leading: bool,

@@ -21,7 +21,7 @@ from ..network.network import Network
 from ..network.parameters import ValueLike, Values, named_values
 from ..network.sidebands import sidebands_of
 from ..response.numeric.series import response_series, with_float_parameters
-from ..response.poles.multiprecision import sharp_response
+from ..response.poles.multiprecision import multiprecision_response
 from ..response.scattering_matrix import refuse_squeezers, solve
 from ..response.sidebands import (
     SAME_FREQUENCY,
@@ -59,7 +59,7 @@ _HIGHEST_HARMONIC = 32
 _ASKED = "the beat's frequency"
 
 
-class Pairs(NamedTuple):
+class BeatPairs(NamedTuple):
     """Indices into a point's outputs. Each upper mode is one beat frequency above its lower."""
 
     upper: np.ndarray
@@ -107,7 +107,9 @@ def beat(
     >>> qg.beat(setup, "A", "C", "2*f")
     m**2/16
     """
-    point, pairs = beating_pairs(between(system, values, source, target), source, target, frequency)
+    point, pairs = beating_pairs(
+        bind_between_ports(system, values, source, target), source, target, frequency
+    )
     if derivative is not None:
         return _beat_derivative(point, pairs, str(derivative))
     scattering = solve(point)
@@ -117,14 +119,14 @@ def beat(
     return _refined(point, pairs, fields)[()]
 
 
-def beat_series(terms: np.ndarray, pairs: Pairs) -> np.ndarray:
+def beat_series(terms: np.ndarray, pairs: BeatPairs) -> np.ndarray:
     """The beat and its derivatives (..., term), from the response's (..., term, mode, 1)."""
     fields, derivatives = terms[..., :1, :, 0], terms[..., 1:, :, 0]
     by_product_rule = pairs.summed(derivatives, fields) + pairs.summed(fields, derivatives)
     return np.concatenate([pairs.summed(fields, fields), by_product_rule], axis=-1)
 
 
-def _beat_derivative(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResult:
+def _beat_derivative(point: BoundSystem, pairs: BeatPairs, name: str) -> ComplexResult:
     if point.numeric:
         terms, _ = response_series(with_float_parameters(point, [name]), [name])
         return beat_series(terms, pairs)[..., 1][()]
@@ -132,14 +134,14 @@ def _beat_derivative(point: BoundSystem, pairs: Pairs, name: str) -> ComplexResu
         solve(point).array[:, 0],
         Variation(point, name).response_derivative()[:, 0],
     )
-    both = Pairs(
+    both = BeatPairs(
         np.concatenate([pairs.upper, pairs.upper + len(fields)]),
         np.concatenate([pairs.lower + len(fields), pairs.lower]),
     )
     return _closed_form(point, both, np.concatenate([fields, derivatives]))
 
 
-def _closed_form(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> sp.Expr:
+def _closed_form(point: BoundSystem, pairs: BeatPairs, fields: np.ndarray) -> sp.Expr:
     """Gathered by products of Bessel functions, as textbooks write it."""
     with assuming(point.relations):
         apart = [_split_off_bessels(field) for field in fields]
@@ -212,7 +214,7 @@ def _split_off_bessels(field: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.S.One, field
 
 
-def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray:
+def _refined(point: BoundSystem, pairs: BeatPairs, fields: np.ndarray) -> np.ndarray:
     """The beat in floats, and in multiprecision at the points where its terms cancel."""
     found = np.asarray(pairs.summed(fields, fields))
     is_small = np.abs(found) < _CANCELLED * np.vecdot(fields, fields).real
@@ -225,14 +227,16 @@ def _refined(point: BoundSystem, pairs: Pairs, fields: np.ndarray) -> np.ndarray
     return found
 
 
-def _in_multiprecision(point: BoundSystem, pairs: Pairs, fields: Sequence[complex]) -> complex:
+def _in_multiprecision(point: BoundSystem, pairs: BeatPairs, fields: Sequence[complex]) -> complex:
     """Each field is a double-double: the known float, plus its error from multiprecision."""
     network = point.source.cached(
         (_ORIGIN, point.sources, point.targets), lambda: _with_corrections(point)
     )
     known = {f"field {n}": field for n, field in enumerate(fields)}
     ends = {_ORIGIN: _ORIGIN}, {name: f"error of {name}" for name in known}
-    errors = sharp_response(BoundSystem(network, point.values, known, *ends))[:, 0].tolist()
+    errors = multiprecision_response(BoundSystem(network, point.values, known, *ends))[
+        :, 0
+    ].tolist()
     context = working_in(40)
     precise = [context.mpc(field) + context.mpc(error) for field, error in zip(fields, errors)]
     terms = (precise[j] * precise[k].conjugate() for j, k in zip(pairs.upper, pairs.lower))
@@ -252,7 +256,9 @@ def _with_corrections(point: BoundSystem) -> Network:
     )
 
 
-def between(system: SystemLike, values: Values | None, source: Port, target: Port) -> BoundSystem:
+def bind_between_ports(
+    system: SystemLike, values: Values | None, source: Port, target: Port
+) -> BoundSystem:
     """The system bound between all the sidebands of two ports: a named one may not be kept yet."""
     inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
     return bind_unchecked(system, values, inputs, outputs)
@@ -260,7 +266,7 @@ def between(system: SystemLike, values: Values | None, source: Port, target: Por
 
 def beating_pairs(
     point: BoundSystem, source: Port, target: Port, frequency: ValueLike
-) -> tuple[BoundSystem, Pairs]:
+) -> tuple[BoundSystem, BeatPairs]:
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
     point = with_spare_sidebands(point, _harmonic(point, frequency))
@@ -272,7 +278,7 @@ def beating_pairs(
     elif sum(map(abs, harmonic)) > 1 and not point.free:  # it leads as far into a comb's corners
         harmonic[np.flatnonzero(harmonic)[0]] = 0
         point = with_enough_sidebands(point, {sideband_label(harmonic)})
-    driven = lit_by_laser(point, source, target)
+    driven = driven_by_laser(point, source, target)
     if driven.source is not network:
         apart = _sidebands_apart(driven, frequency)
 
@@ -286,7 +292,7 @@ def beating_pairs(
         raise QGraphError(
             f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
         )
-    return driven, Pairs(*np.array(pairs).T)
+    return driven, BeatPairs(*np.array(pairs).T)
 
 
 def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
@@ -301,7 +307,7 @@ def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
     return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
 
 
-def lit_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSystem:
+def driven_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSystem:
     """From one mode, at the carrier unless it names a sideband, to all that the target covers."""
     named = {sideband_of(str(port)) or CARRIER for port in (source, target)}
     if named != {CARRIER}:

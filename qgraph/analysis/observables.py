@@ -28,7 +28,7 @@ from ..states.basis import as_outcome
 from ..states.state import StateLike
 from ..support.errors import QGraphError
 from ..support.ports import Port
-from .beats import Pairs, beat_series, beating_pairs, lit_by_laser
+from .beats import BeatPairs, beat_series, beating_pairs, driven_by_laser
 from .gradients import FiniteDifferences, Formula, only, with_zeros
 from .light_parameters import LightParameters
 from .metrology.dependence import Dependence
@@ -112,10 +112,10 @@ class FieldObservable(Observable):
         )
         return float(np.sum((_ROUNDING_SHARE * np.abs(signals[1:] - signals[0]).max(axis=0)) ** 2))
 
-    def _select_modes(self, point: BoundSystem) -> tuple[BoundSystem, Pairs | None]:
+    def _select_modes(self, point: BoundSystem) -> tuple[BoundSystem, BeatPairs | None]:
         if self.is_beat:
             return beating_pairs(point, self._source, self._output, self._frequency[0])
-        return lit_by_laser(point, self._source, self._output), None
+        return driven_by_laser(point, self._source, self._output), None
 
     def _demodulated(
         self, signal: np.ndarray, values: Mapping[str, Value], names: Sequence[str] = ()
@@ -129,7 +129,7 @@ class FieldObservable(Observable):
         return rotated if self._is_complex else rotated.real
 
 
-def _detected(response: np.ndarray, pairs: Pairs | None) -> np.ndarray:
+def _detected(response: np.ndarray, pairs: BeatPairs | None) -> np.ndarray:
     """The fields or their beat (..., component, term), from the response (..., term, out, 1)."""
     if pairs is None:
         return response[..., 0].swapaxes(-1, -2)

@@ -221,8 +221,8 @@ class ExactArithmetic(Arithmetic):
         products = 1
         degrees = dict.fromkeys(self.ring.symbolic, 0)
         for column, n in zip(columns, occupation):
-            products *= math.comb(max(1, sum(len(entry.top) for entry in column)) + n - 1, n)
-            own = [entry.top.degrees() for entry in column if entry.top]
+            products *= math.comb(max(1, sum(len(entry.numerator) for entry in column)) + n - 1, n)
+            own = [entry.numerator.degrees() for entry in column if entry.numerator]
             for generator in degrees:
                 degrees[generator] += n * max((int(each[generator]) for each in own), default=0)
         photons, rows = sum(occupation), columns.shape[1]

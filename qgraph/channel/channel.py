@@ -28,7 +28,7 @@ from ..support.errors import QGraphError
 from ..support.taylor import Taylor
 from ..symbolic.conjugation import conjugated
 from ..symbolic.rational.ring import Ring
-from ..symbolic.simplify.forms import shrunk
+from ..symbolic.simplify.forms import reduced_by_relations
 from ..symbolic.trees import object_array, symbols_in
 from .arithmetic import (
     Arithmetic,
@@ -388,9 +388,9 @@ def _ring_channel(experiment: PhotonExperiment) -> Channel:
         solution,
         shape=(),
         light=branches,
-        gamma=Taylor([shrunk(ring, matrix)]),
+        gamma=Taylor([reduced_by_relations(ring, matrix)]),
         identical=experiment.identical,
-        given_conjugate=shrunk(ring, conjugates[0]),
+        given_conjugate=reduced_by_relations(ring, conjugates[0]),
     )
 
 

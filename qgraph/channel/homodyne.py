@@ -19,7 +19,7 @@ from ..network.bound_system import BoundSystem
 from ..network.parameters import Value
 from ..response.loss import from_vacuum, independent_vacua
 from ..response.numeric.series import FLOAT_ROUNDING
-from ..response.poles.multiprecision import sharp_response
+from ..response.poles.multiprecision import multiprecision_response
 from ..response.scattering_matrix import ScatteringMatrix, solve
 from ..states.density import as_objects
 from ..states.phase_space import Fluctuations
@@ -294,7 +294,7 @@ def _responses(
     for point, array in zip(points, arrays):
         for place in sharp:
             with suppress(ZeroDivisionError):  # a trapped mode, which the floats have set aside
-                array[place] = sharp_response(point.at(place))
+                array[place] = multiprecision_response(point.at(place))
     return arrays, max(solution.rounding for solution in solutions)
 
 

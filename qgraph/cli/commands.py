@@ -12,7 +12,7 @@ from ..analysis import beats
 from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
 from ..graph.graph import Graph, Reduction
-from ..io.experiments.experiment import plan_of
+from ..io.experiments.experiment import experiment_file_of
 from ..io.experiments.sweeps import Sweep
 from ..network.parameters import Value
 from ..network.sidebands import sidebands_of
@@ -63,7 +63,7 @@ def run(options: Namespace) -> None:
             name, values = _only_axis(job.sweep)
             return pictures.fringes(values, found, xlabel=name)
 
-        inputs = list(plan_of(job.experiment).point(job.values).inputs)
+        inputs = list(experiment_file_of(job.experiment).point(job.values).inputs)
         if options.named:
             found.closed_form()  # which refuses floats
         sweep = {} if options.named else job.sweep
@@ -92,7 +92,7 @@ def beat(options: Namespace) -> None:
     """print the beat between sidebands at an output, per watt of carrier"""
     with open_job(options) as job:
         experiment = job.experiment
-        values = plan_of(experiment).point(job.values).values
+        values = experiment_file_of(experiment).point(job.values).values
         found = beats.beat(
             experiment.setup, options.source, options.target, options.frequency, values
         )
@@ -103,7 +103,7 @@ def beat(options: Namespace) -> None:
 def qubits(options: Namespace) -> None:
     """print the probability and the density matrix of the file's qubits"""
     with open_job(options) as job:
-        shape, runs = plan_of(job.experiment).qubits(job.values)
+        shape, runs = experiment_file_of(job.experiment).qubits(job.values)
         found = [_qubit_columns(each, options.fidelity) for each in runs]
         columns = found[0]
         if shape:
@@ -134,7 +134,7 @@ def sample(options: Namespace) -> None:
     with open_job(options) as job:
         experiment = job.experiment
         found = experiment.sample(options.shots, options.seed, job.values, executor=job.executor)
-        outputs = plan_of(experiment).counted_outputs(job.values)
+        outputs = experiment_file_of(experiment).counted_outputs(job.values)
         write_report(options, Report(SamplesDescription(found, outputs), job.sweep))
 
 
@@ -247,7 +247,7 @@ def _graph(job: Job) -> Graph:
     """The graph of the job's system. That of a matrix has an edge for each entry."""
     system = job.experiment.setup
     if isinstance(system, Setup):
-        point = plan_of(job.experiment).point(job.values)
+        point = experiment_file_of(job.experiment).point(job.values)
         if sidebands_of(point.source).offsets:  # a graph's sidebands are fixed when it is made
             system.parameters.update(point.values)
     if not isinstance(system, Response):

@@ -10,10 +10,10 @@ from .. import draw
 from ..analysis.fitting.data import DataSet
 from ..analysis.fitting.fit import fit
 from ..analysis.fitting.result import Fit
-from ..io.experiments.experiment import plan_of
+from ..io.experiments.experiment import experiment_file_of
 from ..io.experiments.experiment_file import ExperimentFile
 from ..io.tables.data_tables import read_columns
-from ..io.tables.measurements import Curve, Measurements, Names, measurements_in, within
+from ..io.tables.measurements import Curve, ExperimentNames, Measurements, measurements_in, within
 from ..io.tables.numbers import NUMBER
 from ..network.parameters import Value
 from ..network.wave import WAVE_PARAMETERS
@@ -33,12 +33,12 @@ def fit_files(options: Namespace) -> Fit:
             raise QGraphError(f"Cannot write {path}: it holds the measurements.")
     with open_job(options) as job:
         job.experiment.sweep = {}  # the data bring their own
-        plan = plan_of(job.experiment)
+        plan = experiment_file_of(job.experiment)
         point = plan.point(job.values)
         known = point.values | job.values
         counted = () if plan.state is None else plan.counted_outputs(job.values)
         parameters = sorted(point.names | plan.condition_names)
-        names = Names(parameters, tuple(point.inputs), tuple(point.outputs), counted)
+        names = ExperimentNames(parameters, tuple(point.inputs), tuple(point.outputs), counted)
         tables = [_read(Path(path), names, options) for path in options.data]
         swept = {name for table in tables for name in table.sweep}
         start = _start(options.vary, known, {*swept, *job.values})
@@ -50,7 +50,7 @@ def fit_files(options: Namespace) -> Fit:
         return found
 
 
-def _read(path: Path, names: Names, options: Namespace) -> Measurements:
+def _read(path: Path, names: ExperimentNames, options: Namespace) -> Measurements:
     found = measurements_in(read_columns(path), names, by_name(options.column, "--column"), path)
     for name, (low, high) in _intervals(options.range, "--range", found.factors).items():
         if name not in found.sweep:

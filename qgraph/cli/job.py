@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..io.experiments.document import MAX_BYTES, Document
-from ..io.experiments.experiment import Experiment, load, plan_of
+from ..io.experiments.experiment import Experiment, experiment_file_of, load
 from ..io.experiments.sweeps import RANGE_KEYS, Sweep, read_sweep
 from ..io.files import MEGABYTE
 from ..network.parameters import Value, arrays_among
@@ -47,7 +47,7 @@ def open_job(options: Namespace) -> Iterator[Job]:
         experiment = _read_standard_input() if options.file == "-" else load(options.file)
         values = _values(options.set)
         experiment.sweep = _sweep(experiment.sweep, options.sweep, values)
-        plan = plan_of(experiment)
+        plan = experiment_file_of(experiment)
         try:
             plan.checked_values(values)
         except QGraphError as error:

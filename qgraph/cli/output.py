@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from ..io.files import write_whole
+from ..io.files import write_atomically
 from ..printing.reports import Report
 from ..support.errors import QGraphError
 from ..support.streams import write_utf8
@@ -52,7 +52,7 @@ def check_destinations(options: Namespace) -> None:
 def write_text(path: str | None, text: str) -> None:
     """Write text for a reader to a file, or without one to standard output."""
     if path:
-        write_whole(path, text)
+        write_atomically(path, text)
     else:
         sys.stdout.write(text)
 
@@ -60,13 +60,13 @@ def write_text(path: str | None, text: str) -> None:
 def write_data(path: str | None, text: str) -> None:
     """Write text for another program: always in UTF-8, whatever the locale."""
     if path:
-        write_whole(path, text)
+        write_atomically(path, text)
     else:
         write_utf8(text)
 
 
 def write_image(path: str, plot: Plot) -> None:
-    write_whole(path, _rendered(plot, ending_of(path)))
+    write_atomically(path, _rendered(plot, ending_of(path)))
 
 
 def write_report(options: Namespace, report: Report, plot: Plot | None = None) -> None:
@@ -84,7 +84,7 @@ def write_report(options: Namespace, report: Report, plot: Plot | None = None) -
     else:
         write_text(options.output, report.text())
     if image is not None:
-        write_whole(options.plot, image)
+        write_atomically(options.plot, image)
 
 
 def _rendered(plot: Plot, ending: str) -> bytes:

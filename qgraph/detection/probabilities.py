@@ -38,7 +38,7 @@ from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
 from ..support.taylor import Taylor
 from ..symbolic.relations import assuming
-from ..symbolic.simplify.forms import finished, simplified
+from ..symbolic.simplify.forms import in_hyperbolic_functions, simplified
 from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
 from .distribution import Distribution, with_untruncated
@@ -213,7 +213,7 @@ def _probability_at(
         outcome = dict(zip(outputs, as_outcome(outcome, outputs)))
     experiment = read_experiment(solution, state, {**options, "herald": outcome, "outputs": ()})
     with assuming(experiment.relations):
-        return finished(herald_probability(experiment, executor=executor))
+        return in_hyperbolic_functions(herald_probability(experiment, executor=executor))
 
 
 def _few_ideal_photons(solution: ScatteringMatrix, state: QuantumState) -> Distribution | None:

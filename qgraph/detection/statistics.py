@@ -20,7 +20,7 @@ from ..support.typesetting.tables import SHOWN, Table, Tabular
 from ..symbolic.formulas import Formulas
 from ..symbolic.relations import assuming
 from ..symbolic.scalars import real_number, whole_number
-from ..symbolic.simplify.forms import finished, simplified
+from ..symbolic.simplify.forms import in_hyperbolic_functions, simplified
 from ..symbolic.types import RealResult
 
 Result = TypeVar("Result", bound="Statistics")
@@ -98,7 +98,7 @@ class Statistics(Tabular):
         """⟨n⟩ at one `port`, or at each."""
         if port is None:
             return self._means()
-        return finished(self._entry(self._means(), port))
+        return in_hyperbolic_functions(self._entry(self._means(), port))
 
     @overload
     def covariance(self, first: None = None, second: None = None) -> np.ndarray: ...
@@ -115,7 +115,9 @@ class Statistics(Tabular):
             return simplified(matrix, self._relations)
         if second is None:
             second = first
-        return finished(simplified(self._entry(matrix, first, second), self._relations))
+        return in_hyperbolic_functions(
+            simplified(self._entry(matrix, first, second), self._relations)
+        )
 
     def g2(self, first: Port, second: Port | None = None) -> RealResult:
         """g²(0) = ⟨:n_a n_b:⟩/(⟨n_a⟩⟨n_b⟩) of the ports `first` and `second`, or of one alone."""
@@ -130,7 +132,7 @@ class Statistics(Tabular):
                 zero = zero | (np.square(mean) < SMALLEST)  # the pairs have underflowed
             with assuming(self._relations):
                 ratio = quotient(ratio, mean, zero, f"The mean count at {port}")
-        return finished(ratio)
+        return in_hyperbolic_functions(ratio)
 
 
 class Moments(Statistics):

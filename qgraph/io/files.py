@@ -25,7 +25,7 @@ def read_bytes(path: Path, most: int) -> bytes:
     return data
 
 
-def write_whole(path: str | Path, content: str | bytes) -> None:
+def write_atomically(path: str | Path, content: str | bytes) -> None:
     """Write a file so that a failure leaves any earlier one as it was."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)

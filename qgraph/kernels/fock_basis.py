@@ -27,23 +27,26 @@ class Links(NamedTuple):
 
 
 class FockBasis:
-    """The occupations with at most `cutoffs[j]` photons in mode j and at most `top` in all.
+    """The occupations with up to `cutoffs[j]` photons in mode j, and up to `most_photons` in all.
 
     `sizes[level]` counts those with that total. They are Python's integers, since estimates read
     them for levels too large to build.
     """
 
-    def __init__(self, cutoffs: tuple[int, ...], top: int) -> None:
+    def __init__(self, cutoffs: tuple[int, ...], most_photons: int) -> None:
         self.cutoffs = cutoffs
-        self.top = top
+        self.most_photons = most_photons
         self.modes = len(cutoffs)
 
         # Start from no modes, which hold only the vacuum, and put one mode in front at a time.
-        sizes = [1] + [0] * top
+        sizes = [1] + [0] * most_photons
         fewer = list(accumulate(sizes, initial=0))
         rows = [fewer]
         for cutoff in reversed(cutoffs):
-            sizes = [fewer[total + 1] - fewer[max(0, total - cutoff)] for total in range(top + 1)]
+            sizes = [
+                fewer[total + 1] - fewer[max(0, total - cutoff)]
+                for total in range(most_photons + 1)
+            ]
             fewer = list(accumulate(sizes, initial=0))
             rows.append(fewer)
         self.sizes: list[int] = sizes
@@ -140,6 +143,6 @@ def _photons_onwards(counts: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=128)
-def fock_basis(cutoffs: tuple[int, ...], top: int) -> FockBasis:
+def fock_basis(cutoffs: tuple[int, ...], most_photons: int) -> FockBasis:
     """The `FockBasis` for these cutoffs, cached so that its tables are made once."""
-    return FockBasis(tuple(min(cutoff, top) for cutoff in cutoffs), top)
+    return FockBasis(tuple(min(cutoff, most_photons) for cutoff in cutoffs), most_photons)

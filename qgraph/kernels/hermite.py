@@ -27,10 +27,10 @@ _LARGE = 1e30  # past this a level is scaled down, long before it could overflow
 
 
 class Span(NamedTuple):
-    """A truncated Fock space: at most `cutoffs` photons in each mode, and `top` in all."""
+    """A truncated Fock space: at most `cutoffs` photons in each mode, and `most_photons` in all."""
 
     cutoffs: tuple[int, ...]
-    top: int
+    most_photons: int
 
 
 class Occupations(NamedTuple):
@@ -79,10 +79,10 @@ def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
     """The `counts` and `lower` of `Occupations`, for one span."""
     cutoffs = tuple(cutoff for cutoff in span.cutoffs if cutoff)
     if len(cutoffs) == 1:
-        counts = np.arange(min(cutoffs[0], span.top) + 1)[:, None]
+        counts = np.arange(min(cutoffs[0], span.most_photons) + 1)[:, None]
         return counts, np.maximum(counts - 1, 0)
-    space = fock_basis(cutoffs, span.top)
-    counts = np.concatenate([space.counts(level) for level in range(span.top + 1)])
+    space = fock_basis(cutoffs, span.most_photons)
+    counts = np.concatenate([space.counts(level) for level in range(span.most_photons + 1)])
     lower = np.zeros(counts.shape, dtype=np.int64)
     for mode, step in enumerate(np.eye(len(cutoffs), dtype=int)):
         checkpoint()
@@ -93,7 +93,7 @@ def _within(span: Span) -> tuple[np.ndarray, np.ndarray]:
 
 def index_within(span: Span, counts: np.ndarray) -> np.ndarray:
     """The indices of some occupations (occupation, mode whose cutoff is not zero)."""
-    space = fock_basis(tuple(cutoff for cutoff in span.cutoffs if cutoff), span.top)
+    space = fock_basis(tuple(cutoff for cutoff in span.cutoffs if cutoff), span.most_photons)
     return np.cumsum([0, *space.sizes])[counts.sum(axis=1)] + space.index(counts)
 
 

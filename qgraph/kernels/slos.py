@@ -58,7 +58,7 @@ def table_entries(space: FockBasis) -> float:
 
     For thousands of photons in two modes, they outweigh the amplitudes.
     """
-    return sum(slos_terms(part, space.top) for part in head_and_tail(space))
+    return sum(slos_terms(part, space.most_photons) for part in head_and_tail(space))
 
 
 class Ladder:
@@ -74,11 +74,11 @@ class Ladder:
     ) -> None:
         self.space = space
         numpy_seconds = terms * _NUMPY_SECONDS_PER_TERM
-        slos_cost = slos_terms(space, space.top)
+        slos_cost = slos_terms(space, space.most_photons)
         if slos_cost > _SMALL_SLOS_TERMS:
             numpy_seconds += slos_cost * _TABLE_SECONDS_PER_TERM
         self.compiled = not exact and space.modes > 0 and _switch.compiled(numpy_seconds)
-        photons = np.arange(space.top + 1)
+        photons = np.arange(space.most_photons + 1)
         if bosonic:
             self.factor = np.sqrt(photons)
         else:
@@ -180,7 +180,9 @@ class Ladder:
             return
         cuts = _equal_shares(len(out), starts, CORES * int(2 + terms / _TERMS_PER_TASK))
         tasks = ((*arguments, first, last) for first, last in pairwise(cuts))
-        for _ in run_tasks(multiply, tasks, len(cuts) - 1, f"photon {level} of {self.space.top}"):
+        for _ in run_tasks(
+            multiply, tasks, len(cuts) - 1, f"photon {level} of {self.space.most_photons}"
+        ):
             pass  # each task writes its own part of `out`
 
 
@@ -263,8 +265,8 @@ def head_and_tail(space: FockBasis) -> tuple[FockBasis, FockBasis]:
     # Two fifths of the modes in the head is fastest.
     split = 2 * space.modes // 5 if sum(space.sizes) > _LARGEST_UNSPLIT else 0
     head_cutoffs, tail_cutoffs = space.cutoffs[:split], space.cutoffs[split:]
-    head = fock_basis((*head_cutoffs, sum(tail_cutoffs)), space.top)
-    return head, fock_basis(tail_cutoffs, space.top)
+    head = fock_basis((*head_cutoffs, sum(tail_cutoffs)), space.most_photons)
+    return head, fock_basis(tail_cutoffs, space.most_photons)
 
 
 @lru_cache(maxsize=8)
@@ -274,13 +276,13 @@ def blocks_of(space: FockBasis) -> BlockTables:
     head_modes = head.modes - 1
     tail_sizes = np.array(tail.sizes)
     levels = []
-    for level in range(space.top + 1):
+    for level in range(space.most_photons + 1):
         links = head.links(level)
         in_tail = np.where(links.mode == head_modes, links.photons, 0).sum(axis=1, dtype=np.int64)
         starts = np.concatenate([[0], np.cumsum(tail_sizes[in_tail])])
         levels.append(BlockLevel(links, in_tail, starts))
 
-    tail_links = [tail.links(level) for level in range(space.top + 1)]
+    tail_links = [tail.links(level) for level in range(space.most_photons + 1)]
     parent = np.concatenate([links.parent.ravel() for links in tail_links])
     mode = np.concatenate([links.mode.ravel() for links in tail_links])
     photons = np.concatenate([links.photons.ravel() for links in tail_links])
@@ -288,6 +290,6 @@ def blocks_of(space: FockBasis) -> BlockTables:
         head_modes,
         levels,
         tail_parent=2 * parent,
-        tail_weight=mode * (space.top + 1) + photons,
+        tail_weight=mode * (space.most_photons + 1) + photons,
         tail_starts=np.cumsum([0, *(links.parent.size for links in tail_links)]),
     )

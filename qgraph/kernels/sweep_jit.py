@@ -1,6 +1,6 @@
 """Interpret a straight-line program of complex operations, on blocks of points that stay in cache.
 
-A row of `code` is (operation, target, operand, operand), and `algebra.operations` has the numpy
+A row of `code` is (operation, target, operand, operand), and `tape.arithmetic` has the numpy
 version of each operation. Real and imaginary parts are in separate arrays so that the loops
 vectorise: `ar` and `ai` are those of operand a, and `tr` and `ti` those of the target. Conditions
 in the loops use `|`, which needs no branch.
@@ -14,7 +14,7 @@ from numpy import ndarray
 from .jit import kernel
 
 BLOCK = 128
-ADD, MUL, LOOP, PEAK, PHASOR = range(5)  # as `algebra.program` numbers them
+ADD, MUL, LOOP, PEAK, PHASOR = range(5)  # as `symbolic.tape.program` numbers them
 
 # π/2 in three parts, the first two with trailing zeros, so that n·part is exact for |n| < 2^20.
 _QUARTER_TURN_HIGH = 1.57079632673412561417

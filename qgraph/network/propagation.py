@@ -47,7 +47,7 @@ def _reduced(exponential: sp.exp) -> sp.Expr:
     return exponential
 
 
-class Translator(ExpressionTranslator):
+class WeightTranslator(ExpressionTranslator):
     """Records the weights of a network on a tape.
 
     With `wave` = (wavelength, detuning), the symbol k is the wave number and `LIGHT` is 2π/k.
@@ -79,9 +79,9 @@ class Translator(ExpressionTranslator):
         return super()._function(expression)
 
     @cached_property
-    def _at_opposite_detuning(self) -> "Translator":
+    def _at_opposite_detuning(self) -> "WeightTranslator":
         wave = None if self.wave is None else (self.wave[0], -self.wave[1])
-        return Translator(self.tape, self.swept, wave)
+        return WeightTranslator(self.tape, self.swept, wave)
 
     def _conjugate(self, node: int) -> int:
         """Its derivative along a real step of any variable is the conjugate of the node's."""

@@ -11,7 +11,7 @@ import sympy as sp
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
-from ..support.typesetting.latex import telling_apart, tex, tex_label, to_digits, words
+from ..support.typesetting.latex import distinct_symbols, tex, tex_label, to_digits, words
 from ..support.typesetting.page import PAGE_WIDTH, Equation, displayed, matrix_tex, sentence
 from ..support.typesetting.tables import plain_text
 from ..support.typesetting.text import (
@@ -92,12 +92,12 @@ def contents_latex(contents: Contents, width: float = PAGE_WIDTH) -> str:
     if contents.is_ket:
         terms = {_ket(key): _right(each.value) for key, each in contents.quantities.items()}
         if all(isinstance(value, sp.Expr) for value in terms.values()):  # and so not a sweep
-            with telling_apart(terms.values()):
+            with distinct_symbols(terms.values()):
                 ket = Equation(r"|\psi\rangle", terms)
                 return displayed([ket, *map(sentence, contents.notes)], width)
     quantities = [*contents.quantities.values(), *contents.asides]
     values = [value for quantity in quantities for _, value in quantity.entries()]
-    with telling_apart([*values, *(x for pair in contents.definitions for x in pair)]):
+    with distinct_symbols([*values, *(x for pair in contents.definitions for x in pair)]):
         equations = [
             Equation(tex(name), value, contents.descriptions.get(name, ""))
             for name, value in contents.definitions

@@ -17,7 +17,7 @@ from ..symbolic.conjugation import conjugated
 from ..symbolic.parse import tree_size
 from ..symbolic.rational.ring import Ring
 from ..symbolic.trees import object_array, symbols_in
-from .exact.rationalise import unrounded_weights
+from .exact.rationalise import rationalised_weights
 from .scattering_matrix import ScatteringMatrix
 
 _LONGEST_WEIGHT = 200  # nodes; a longer weight is no part, but a response already
@@ -56,7 +56,7 @@ def is_lossless_by_construction(solution: ScatteringMatrix, inputs: Iterable[int
 
 def _reached_columns(network: Network, sources: Sequence[str]) -> Columns:
     every: Columns = defaultdict(dict)
-    for (source, target, _), weight in zip(network.edges, unrounded_weights(network)):
+    for (source, target, _), weight in zip(network.edges, rationalised_weights(network)):
         if not (weight.is_Number and weight.is_zero):
             every[source][target] = every[source].get(target, 0) + weight
     reached: Columns = {}

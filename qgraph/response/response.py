@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike
 
 from ..network.parameters import Values, named_values
 from ..network.sidebands import sidebands_of
-from ..support.arrays import given_rounding, handed_out
+from ..support.arrays import given_rounding, protected_array
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import Port, Ports, port_index, port_names
@@ -92,7 +92,7 @@ class Response(Tabular):
         """
         if self._solution.is_exact:
             return sp.Matrix(self._solution.whole.array)
-        return handed_out(self._solution.whole.array)
+        return protected_array(self._solution.whole.array)
 
     @property
     @timed
@@ -114,7 +114,7 @@ class Response(Tabular):
         """The paper's Γ from the input `source` to the output `target`."""
         row = port_index(self.outputs, target, "output")
         column = port_index(self.inputs, source, "input")
-        entry = handed_out(self._solution.whole.array[..., row, column])[()]
+        entry = protected_array(self._solution.whole.array[..., row, column])[()]
         return over_one_denominator(entry) if isinstance(entry, sp.Expr) else entry
 
     @timed

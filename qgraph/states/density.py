@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..support.arrays import given_rounding, handed_out
+from ..support.arrays import given_rounding, protected_array
 from ..support.errors import QGraphError, brief
 from ..support.limits import check_limits
 from ..symbolic.conjugation import conjugated
@@ -117,7 +117,7 @@ class Ket(Density):
     def amplitude(self, outcome: Outcome) -> ComplexResult:
         index = self.basis.index(outcome)
         if index is not None:
-            return handed_out(self.amplitudes[..., index])[()]
+            return protected_array(self.amplitudes[..., index])[()]
         if self.is_exact:
             return sp.S.Zero
         return np.zeros(self.amplitudes.shape[:-1], dtype=complex)[()]

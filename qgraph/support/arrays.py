@@ -22,7 +22,7 @@ def given_rounding(numbers: object) -> float:
     return 0.0
 
 
-def handed_out(array: np.ndarray) -> np.ndarray:
+def protected_array(array: np.ndarray) -> np.ndarray:
     """An array through which a user cannot change ours: a copy, or if large a read-only view."""
     if array.nbytes <= _MOST_COPIED:
         return array.copy()

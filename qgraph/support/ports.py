@@ -149,7 +149,7 @@ def axis_of(mode: str) -> str | None:
     return labels[0] if labels and labels[0] in AXES else None
 
 
-def says_h_or_v(modes: Iterable[str]) -> bool:
+def has_hv_labels(modes: Iterable[str]) -> bool:
     """Whether all have an axis, and none is spelt TE or TM."""
     return all(mode.split(SEPARATOR)[1:2] in (["H"], ["V"]) for mode in modes)
 

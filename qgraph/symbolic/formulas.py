@@ -1,7 +1,7 @@
 """Formulas that share named intermediates.
 
-`Formulas` is the result that users see. `Names` collects its definitions while they are derived,
-and `ChainRule` differentiates through them. `Validity` is the range in which formulas hold.
+`Formulas` is the result that users see. `DefinitionTable` collects its definitions while they are
+derived, and `ChainRule` differentiates through them. `Validity` is the range in which they hold.
 """
 
 import re
@@ -14,7 +14,7 @@ import sympy as sp
 
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
-from ..support.typesetting.latex import telling_apart, tex, tex_label
+from ..support.typesetting.latex import distinct_symbols, tex, tex_label
 from ..support.typesetting.page import Equation, aligned, sentence
 from ..support.typesetting.tables import SHOWN
 from ..support.typesetting.text import definition_text, equation_text, wrapped
@@ -102,7 +102,7 @@ class Formulas(Mapping[Key, sp.Expr], Generic[Key]):
 
     def _repr_latex_(self) -> str:
         entries = {key: sp.sympify(self[key], strict=True) for key in islice(self, SHOWN)}
-        with telling_apart([*chain(*self.definitions), *entries.values()]):
+        with distinct_symbols([*chain(*self.definitions), *entries.values()]):
             equations = [
                 Equation(tex(name), value, self.descriptions.get(name, ""))
                 for name, value in self.definitions
@@ -120,7 +120,7 @@ def _as_typeset(name: str) -> str:
     return name.translate(_AS_TYPESET)
 
 
-class Names:
+class DefinitionTable:
     """Definitions in order, none of which looks like a name that is `taken`.
 
     Attributes:
@@ -190,12 +190,12 @@ def subscripted(letter: str, *labels: object) -> str:
 class ChainRule:
     """Derivatives by a real `parameter`. That of a definition becomes a further definition."""
 
-    def __init__(self, names: Names, parameter: sp.Symbol) -> None:
+    def __init__(self, names: DefinitionTable, parameter: sp.Symbol) -> None:
         self._names = names
         self._parameter = parameter
         self._derivatives: dict[sp.Expr, sp.Expr] = {parameter: sp.S.One}
 
-    def slope(self, expression: sp.Expr) -> sp.Expr:
+    def derivative(self, expression: sp.Expr) -> sp.Expr:
         """The total derivative."""
         names = self._names
         for symbol, value in names.needed([expression]):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import qgraph as qg
 from qgraph.cli import main
 from qgraph.io.tables.data_tables import read_columns
-from qgraph.io.tables.measurements import Names, measurements_in
+from qgraph.io.tables.measurements import ExperimentNames, measurements_in
 
 CAVITY = """
 parameters: {R: 0.6, L: 30.01 um}
@@ -25,7 +25,7 @@ state: [1, 1]
 overlaps: sqrt(V)
 pulses: {0: {bandwidth: width}, 1: {bandwidth: width, delay: tau - t0}}
 """
-NAMES = Names(["wavelength", "phi"], ["A"], ["C", "D"], ())
+NAMES = ExperimentNames(["wavelength", "phi"], ["A"], ["C", "D"], ())
 
 
 @pytest.fixture

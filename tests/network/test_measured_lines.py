@@ -7,7 +7,7 @@ import sympy as sp
 
 from qgraph.network.tabulated.interpolation import SampledEntries
 from qgraph.network.tabulated.poles import poles_in, with_explicit_poles
-from qgraph.network.tabulated.tables import TableData, table_of
+from qgraph.network.tabulated.tables import TableData, frequency_table
 
 F = np.linspace(4, 6, 401)
 K = sp.Symbol("k", real=True)
@@ -24,7 +24,7 @@ def notch(f):
 
 def entry(values):
     data = TableData("a.s1p", F * 1e9, values[:, None, None], np.zeros((1, 1)))
-    return table_of(data).matrix(K)[0][0]
+    return frequency_table(data).matrix(K)[0][0]
 
 
 @pytest.mark.parametrize("noise, error", [(0, 1e-8), (1e-3, 1e-2)])

@@ -12,7 +12,7 @@ import reference
 import sympy as sp
 
 import qgraph as qg
-from qgraph.network.tabulated.tables import TableData, table_of, tables_in
+from qgraph.network.tabulated.tables import TableData, frequency_table, tables_in
 
 K = sp.Symbol("k", real=True)
 
@@ -22,7 +22,9 @@ def table(frequencies, matrices, clip_gain=False):
     if matrices.ndim == 1:
         matrices = matrices[:, None, None]
     delays = np.zeros(matrices.shape[1:])
-    return table_of(TableData("data", np.array(frequencies, float), matrices, delays, clip_gain))
+    return frequency_table(
+        TableData("data", np.array(frequencies, float), matrices, delays, clip_gain)
+    )
 
 
 def at(data, frequencies, order=0):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sympy.utilities.lambdify import implemented_function
 
 import qgraph as qg
-from qgraph.response.poles.extended_exponent import run_wide
+from qgraph.response.poles.extended_exponent import run_extended
 from qgraph.symbolic.functions import FUNCTIONS
 from qgraph.symbolic.parse import parse, unparse
 from qgraph.symbolic.precision import working_in
@@ -58,7 +58,7 @@ def test_every_arithmetic_agrees_with_sympy(name):
             function(points),
             [function(point) for point in points],
             Program(tape, [node]).sweep({}, 0)(values, len(points))[0],
-            run_wide(tape, [node], values).floats()[0],
+            run_extended(tape, [node], values).floats()[0],
         ):
             assert_allclose(found, floats, rtol=1e-13, atol=1e-16)
         for point, value in zip(points, right):

@@ -18,7 +18,7 @@ from ...support.ports import Port
 from ...symbolic.parse import symbol
 from ...symbolic.scalars import as_scalar
 from ...symbolic.trees import names_in
-from ..beats import between
+from ..beats import bind_between_ports
 from ..gradients import Formula, only
 from ..light_parameters import light_ranges
 from ..observables import FieldObservable, Observable
@@ -251,7 +251,7 @@ class Model:
 def _bind_between(
     system: SystemLike, target: Sequence[Port], values: Mapping[str, Value]
 ) -> BoundSystem:
-    point = between(system, values, *target[:2])
+    point = bind_between_ports(system, values, *target[:2])
     point.require_numbers("A fit")
     if len(target) == 2:
         hint = f"For counts, give a state. {ANY_STATISTIC}"

@@ -15,7 +15,7 @@ from ...response.elimination import Ends, cycles
 from ...support.digraphs import nx
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
-from ...symbolic.series.expansion import Expansion
+from ...symbolic.series.expansion import SeriesExpansion
 from .round_trips import Centre, LineShape, RoundTrips, walks
 
 
@@ -105,7 +105,7 @@ def _cut_open(
     edges = {(u, arriving.get(v, v)): weight for (u, v), weight in loops.edges.items()}
     columns, rows = [*sources, *cuts], [*targets, *arriving.values()]
     definitions, entries = walks(edges, columns, rows)
-    terms = Expansion({}, definitions, loops.relations).leading(entries)
+    terms = SeriesExpansion({}, definitions, loops.relations).leading(entries)
     return sp.Matrix(len(rows), len(columns), [term.value for term in terms])
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...support.errors import QGraphError, brief
-from ...symbolic.series.expansion import Definitions, Expansion
+from ...symbolic.series.expansion import Definitions, SeriesExpansion
 from ...symbolic.series.power_series import conjugate
 from ...symbolic.series.small import Small
 from .round_trips import Centre, LineShape, RoundTrips, walks, without_common_surds
@@ -78,7 +78,7 @@ class NarrowLines:
         shift: sp.Expr,
         scale: Fraction | None = None,
         more: Definitions | None = None,
-    ) -> Expansion:
+    ) -> SeriesExpansion:
         """The expansion at x = zero + shift, plus y of the order `scale` if that is given."""
         x = zero.value + shift + (_Y if scale else 0)
         definitions = self._definitions | (more or {}) | {self._loops.x: x}
@@ -186,7 +186,7 @@ class NarrowLines:
         return roots, has_others
 
     def _line(
-        self, expansion: Expansion, zero: _RealZero, shift: sp.Expr, scale: Fraction
+        self, expansion: SeriesExpansion, zero: _RealZero, shift: sp.Expr, scale: Fraction
     ) -> _NarrowLine | None:
         """The response at one scale as direct + residue/(y − pole). None if it is flat there."""
 

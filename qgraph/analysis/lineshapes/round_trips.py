@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...network.bound_system import BoundSystem
 from ...response.elimination import Elimination, Ends, cycles, eliminate
-from ...response.exact.rationalise import unrounded_weights
+from ...response.exact.rationalise import rationalised_weights
 from ...support.errors import QGraphError, brief, listing
 from ...symbolic.conjugation import real_names
 from ...symbolic.parse import symbol
@@ -79,7 +79,7 @@ class RoundTrips:
         self._keeps_moduli = keeps_moduli
         network = point.for_symbols()
         self.sources, self.targets = point.sources, point.targets
-        weights = [_without_floats(weight) for weight in unrounded_weights(network)]
+        weights = [_without_floats(weight) for weight in rationalised_weights(network)]
         given = network.symbols | {x.name: x for x in symbols_in(weights)}
         real = network.metadata.real | real_names(weights) | {name}
         self.symbols = {

@@ -19,7 +19,7 @@ from ...states.gaussian.state import adjoint
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...symbolic.calculus import differentiated, replaced
-from ...symbolic.formulas import ChainRule, Formulas, Names, subscripted
+from ...symbolic.formulas import ChainRule, DefinitionTable, Formulas, subscripted
 from ...symbolic.simplify.complex_parts import (
     conjugate,
     real_part,
@@ -66,7 +66,7 @@ class _TrialPoint:
     """The definitions at one random point that meets the relations, to see what vanishes."""
 
     def __init__(self, varied: Variation, response: NamedResponse) -> None:
-        self._names: Names = response.names
+        self._names: DefinitionTable = response.names
         self._random = random.Random(0)
         self._values: dict[sp.Symbol, sp.Expr] = {}
         self._rounded = False
@@ -117,14 +117,14 @@ class _FisherTerms:
 
     def term(self, probability: sp.Expr, below: sp.Expr | None = None) -> sp.Expr:
         """(∂P)²/P, or over what is given as `below`. At a zero of P it is the limit, 2·∂²P."""
-        derivative = self.rule.slope(probability)
+        derivative = self.rule.derivative(probability)
         if derivative == 0:
             return sp.S.Zero
         if not self.trial.vanishes(probability):
             return derivative**2 / (probability if below is None else below)
         if not self.trial.vanishes(derivative, 0.5):
             raise self._varied.not_finite_error(self._varied.restored(self.parameter))
-        curvature = self.rule.slope(derivative)
+        curvature = self.rule.derivative(derivative)
         return sp.S.Zero if self.trial.vanishes(curvature, 0.5) else 2 * curvature
 
 
@@ -178,7 +178,7 @@ def _through_the_transfer(
     about = simplified(
         sp.Add(*(differentiated(x, transfer) ** 2 / x for x in probabilities if x != 0))
     )
-    return information.rule.slope(transfer) ** 2 * about
+    return information.rule.derivative(transfer) ** 2 * about
 
 
 def quantum_information(varied: Variation, experiment: PhotonExperiment) -> Formulas[str]:
@@ -196,7 +196,7 @@ def _quantum_in_names(varied: Variation, experiment: PhotonExperiment) -> Formul
     response = NamedResponse(experiment)
     rule, real = ChainRule(response.names, varied.symbol), response.real
     matrix = experiment.detected_part(response.matrix)
-    derivatives = object_array(map(rule.slope, matrix.flat), matrix.shape)
+    derivatives = object_array(map(rule.derivative, matrix.flat), matrix.shape)
     gaussian = experiment.light.as_gaussian
     if is_coherent(gaussian):
         shifts = derivatives @ object_array(map(sp.sympify, gaussian.mean[: gaussian.mode_count]))
@@ -243,7 +243,7 @@ def _of_gaussian_light(
 
     def named(letter: str, array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = _in_names(response, letter, array)
-        return values, object_array(map(information.rule.slope, values.flat), array.shape)
+        return values, object_array(map(information.rule.derivative, values.flat), array.shape)
 
     mean, covariance = (
         object_array(map(plain, x.flat), x.shape) for x in (gaussian.mean, gaussian.covariance)

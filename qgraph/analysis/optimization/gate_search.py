@@ -44,7 +44,7 @@ class GateDesign(NamedTuple):
     problem: str
 
 
-class _Candidate(NamedTuple):
+class _GateSolution(NamedTuple):
     point: Iterate
     has_fidelity: bool  # whether it has the required fidelity
     resume: Iterate  # the optimum at the last weight
@@ -76,7 +76,7 @@ def best_design(
     return GateDesign(values, float(merit.fidelity), probability, _problem(best, fidelity))
 
 
-def _rank(result: _Candidate) -> tuple[bool, float, bool, float]:
+def _rank(result: _GateSolution) -> tuple[bool, float, bool, float]:
     """Lower is better. Rounding does not decide, so an earlier start keeps a tie."""
     merit = result.point.merit
     rarity = round(-math.log(merit.probability) / _CLEARLY_BETTER)
@@ -85,7 +85,7 @@ def _rank(result: _Candidate) -> tuple[bool, float, bool, float]:
     return True, round(merit.infidelity, 10), False, rarity
 
 
-def _problem(result: _Candidate, fidelity: float) -> str:
+def _problem(result: _GateSolution, fidelity: float) -> str:
     if result.has_fidelity:
         return (
             "" if result.has_converged else "the probability is still changing. Try more restarts."
@@ -120,7 +120,7 @@ def _on_bounds_if_better(
 
 def _rough_candidates(
     transform: ParameterTransform, points: list[Iterate], allowed: float
-) -> list[_Candidate]:
+) -> list[_GateSolution]:
     """Raise the weight until each infidelity is within what is `allowed`, or stops falling."""
     results = []
     for weight in _WEIGHTS:
@@ -131,16 +131,16 @@ def _rough_candidates(
             if found is not None:
                 results.append(found)
             elif is_close and point.merit.infidelity > before.merit.infidelity / 2:
-                results.append(_Candidate(point, False, point))
+                results.append(_GateSolution(point, False, point))
             else:
                 going.append(point)
         # More weight only costs probability, so a start that has fallen behind will stay there.
         lead = max((x.point.merit.probability for x in results if x.has_fidelity), default=0)
         points = [point for point in going if point.merit.probability > lead]
-    return results + [_Candidate(point, False, point) for point in points]
+    return results + [_GateSolution(point, False, point) for point in points]
 
 
-def _refined(transform: ParameterTransform, rough: _Candidate, allowed: float) -> _Candidate:
+def _refined(transform: ParameterTransform, rough: _GateSolution, allowed: float) -> _GateSolution:
     if rough.has_fidelity and allowed > _UNIT_FIDELITY:
         return rough
     point = rough.resume
@@ -155,7 +155,7 @@ def _refined(transform: ParameterTransform, rough: _Candidate, allowed: float) -
             return found._replace(has_converged=False) if has_slid else found
     if rough.has_fidelity:
         return rough
-    return _Candidate(
+    return _GateSolution(
         point, False, point, is_vanishing=point.merit.probability < _VANISHING * before
     )
 
@@ -175,7 +175,7 @@ def _at_required_fidelity(
     allowed: float,
     is_close: bool,
     has_converged: bool,
-) -> _Candidate | None:
+) -> _GateSolution | None:
     """From the optimum at some weight to that at the `allowed` infidelity, if it is in reach."""
     if allowed > _UNIT_FIDELITY:
         return (
@@ -184,7 +184,7 @@ def _at_required_fidelity(
             else None
         )
     perfect = _unit_fidelity(transform, point) if is_close else None
-    return None if perfect is None else _Candidate(perfect, True, point, has_converged)
+    return None if perfect is None else _GateSolution(perfect, True, point, has_converged)
 
 
 def _unit_fidelity(transform: ParameterTransform, start: Iterate) -> Iterate | None:
@@ -223,7 +223,7 @@ def _falls_by(factor: float, point: Iterate, trial: Iterate | None) -> bool:
     return trial is not None and factor * trial.merit.infidelity <= point.merit.infidelity
 
 
-def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: float) -> _Candidate:
+def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: float) -> _GateSolution:
     """From a point with fidelity to spare, trade that for probability."""
     from scipy.optimize import minimize
 
@@ -260,7 +260,7 @@ def _trade_fidelity(transform: ParameterTransform, start: Iterate, allowed: floa
     )
     end = transform.at(found.x)
     if end is None or end.merit.infidelity > allowed:
-        return _Candidate(start, True, start)
+        return _GateSolution(start, True, start)
     if end.merit.probability < start.merit.probability * (1 - _CLEARLY_BETTER):
-        return _Candidate(start, True, start)
-    return _Candidate(end, True, end, bool(found.success))
+        return _GateSolution(start, True, start)
+    return _GateSolution(end, True, end, bool(found.success))

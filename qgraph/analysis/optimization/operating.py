@@ -30,7 +30,7 @@ from ...support.ports import MappingLike, Port, Ports
 from ...support.typesetting.tables import Table, Tabular
 from ...symbolic.scalars import real_number, whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..beats import between
+from ..beats import bind_between_ports
 from ..gradients import Formula, only
 from ..light_parameters import LightParameters
 from ..observables import FieldObservable, OutcomeProbability
@@ -187,7 +187,7 @@ def operating_point(
 
     given = named_values(values or {}) | first
     if is_between_ports:
-        point, swept = between(system, given, *ends[:2]), []
+        point, swept = bind_between_ports(system, given, *ends[:2]), []
     else:
         entering = next(x for x in (state, ancillas, fock(0)) if x is not None)
         light = LightParameters(system, entering, counting, given)

@@ -17,7 +17,7 @@ from ...response.scattering_matrix import ScatteringMatrix
 from ...response.system import SystemLike
 from ...states.basis import CountsByPort
 from ...states.state import QuantumState, StateLike
-from ...support.arrays import handed_out
+from ...support.arrays import protected_array
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import ports_of
@@ -92,7 +92,7 @@ class Qubits(Tabular):
     @property
     def probability(self) -> RealResult:
         """The probability of the herald together with one photon registered in each qubit."""
-        return handed_out(self._probability)[()]
+        return protected_array(self._probability)[()]
 
     @property
     def matrix(self) -> ComplexArray | sp.Matrix:
@@ -185,7 +185,7 @@ def _may_be_dephased(register: Register) -> bool:
 
 
 def as_matrix(array: np.ndarray) -> ComplexArray | sp.Matrix:
-    return sp.Matrix(array) if array.dtype == object else handed_out(array)
+    return sp.Matrix(array) if array.dtype == object else protected_array(array)
 
 
 def as_qobj(

@@ -11,7 +11,7 @@ from ...response.scattering_matrix import ScatteringMatrix
 from ...response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ...states.state import MixedState, State
 from ...support.errors import QGraphError, brief, import_extra, refusing_failures
-from ...support.ports import Ports, in_pairs, pairs_of, port_names, says_h_or_v
+from ...support.ports import Ports, has_hv_labels, in_pairs, pairs_of, port_names
 from ...symbolic.scalars import whole_number
 from .perceval_circuits import read_circuit, read_experiment
 from .perceval_states import read_state, write_state
@@ -120,7 +120,7 @@ def to_perceval(
             polarized = _is_polarized(order, tuple(ports.outputs), polarized, is_labelled)
         elif inputs is not None:
             order = port_names(inputs, "The inputs")
-            if polarized is None and says_h_or_v(order):  # each name is one of Perceval's modes
+            if polarized is None and has_hv_labels(order):  # each name is one of Perceval's modes
                 polarized = False
         hint = "It holds at most 256 modes, and 255 photons in each."
         with refusing_failures("give this state to Perceval", hint):

@@ -16,7 +16,7 @@ from ...states.polarization import in_h_and_v, jones_vector, polarization_of
 from ...states.state import MixedState, State, density_of, mode_names, state_from, tensor
 from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
-from ...support.ports import SEPARATOR, axis_of, says_h_or_v, with_axes, without_axis
+from ...support.ports import SEPARATOR, axis_of, has_hv_labels, with_axes, without_axis
 from ...support.tasks import checkpoint
 from ...symbolic.trees import symbols_in
 from .perceval_polarization import (
@@ -51,7 +51,7 @@ def write_state(
         oblique = [x for x in mode_names(state) if not axis_of(x) and x not in (order or ())]
         state = in_h_and_v(state, {x: jones_vector(polarization_of(x)) for x in oblique})
     if polarized is None:
-        polarized = says_h_or_v(mode_names(state)) or (order is not None and says_h_or_v(order))
+        polarized = has_hv_labels(mode_names(state)) or (order is not None and has_hv_labels(order))
     order = _paired_order(state, order) if polarized else order or _evident_order(state)
     placed = on_inputs(state, order)
     state = state_from(density_of(placed), placed.modes)

@@ -98,7 +98,7 @@ class Experiment:
     @property
     def outputs(self) -> tuple[str, ...]:
         """The ports or modes that an outcome or a sample counts, at the file's values."""
-        return plan_of(self).counted_outputs(None)
+        return experiment_file_of(self).counted_outputs(None)
 
     @timed
     def response(
@@ -110,7 +110,7 @@ class Experiment:
             values: these override the file's parameters and sweep; None leaves one a symbol
             executor: where to run a sweep
         """
-        return response_at(self.setup, plan_of(self).point(values), executor)
+        return response_at(self.setup, experiment_file_of(self).point(values), executor)
 
     @timed
     def run(
@@ -121,7 +121,7 @@ class Experiment:
         Args:
             values, executor: as in `response`
         """
-        return plan_of(self).distribution(values, executor)
+        return experiment_file_of(self).distribution(values, executor)
 
     @timed
     def sample(
@@ -140,7 +140,7 @@ class Experiment:
             values: as in `response`
             executor: where to run a sweep and draw the samples
         """
-        return plan_of(self).samples(shots, seed, values, executor)
+        return experiment_file_of(self).samples(shots, seed, values, executor)
 
     @timed
     def qubits(self, values: Values | None = None) -> Qubits:
@@ -149,7 +149,7 @@ class Experiment:
         Args:
             values: as in `response`. Only the system's parameters may be swept.
         """
-        shape, found = plan_of(self).qubits(values)
+        shape, found = experiment_file_of(self).qubits(values)
         if shape:
             raise QGraphError(
                 "The state or the options change along this sweep. Give one value at a time."
@@ -168,7 +168,7 @@ class Experiment:
         return check_unitarity(self.response(values), photons, relations=relations)
 
 
-def plan_of(experiment: Experiment) -> ExperimentFile:
+def experiment_file_of(experiment: Experiment) -> ExperimentFile:
     """An experiment's file, with the setup, state and sweep that the experiment has now."""
     return replace(
         experiment._as_read,

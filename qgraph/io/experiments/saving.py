@@ -19,10 +19,10 @@ from ...response.system import SystemLike, as_scattering_matrix, bind_system
 from ...states.state import StateLike, as_state
 from ...support.errors import QGraphError, listing
 from ...symbolic.trees import symbols_in
-from ..files import MEGABYTE, write_whole
+from ..files import MEGABYTE, write_atomically
 from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
-from .experiment import Experiment, plan_of
+from .experiment import Experiment, experiment_file_of
 from .experiment_file import VERSION, ExperimentFile
 from .pulses import with_absolute_paths
 from .states import describe_state
@@ -59,7 +59,7 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
     1/9
     """
     if isinstance(system, Experiment):
-        file = plan_of(system)
+        file = experiment_file_of(system)
         named = file.system
         description = _describe_experiment(file)
         if state is None and file.state_is_replaced:
@@ -76,7 +76,7 @@ def save(path: str | Path, system: SystemLike | Experiment, state: StateLike | N
         modes = tuple(bound.inputs)
         InputLight(light, modes)  # refuses a state that does not fit the inputs
         data["state"] = describe_state(light, modes)
-    write_whole(path, _readable_text(data, path))
+    write_atomically(path, _readable_text(data, path))
 
 
 def _describe_experiment(file: ExperimentFile) -> dict[str, object]:

@@ -27,7 +27,7 @@ Fold: TypeAlias = Callable[[str], str]
 """What is done to two names before they are compared."""
 
 
-class Names(NamedTuple):
+class ExperimentNames(NamedTuple):
     """The names in an experiment. `counted` are the outputs of an outcome, if it has a state."""
 
     parameters: Sequence[str]
@@ -58,7 +58,7 @@ class Measurements(NamedTuple):
 
 
 def measurements_in(
-    columns: Sequence[Column], names: Names, meanings: Mapping[str, str], path: Path
+    columns: Sequence[Column], names: ExperimentNames, meanings: Mapping[str, str], path: Path
 ) -> Measurements:
     """`meanings` are {a heading, its name or a column's number: the heading to read instead}."""
     found = Measurements({}, [], {})
@@ -121,7 +121,7 @@ def _by_outcome(columns: Sequence[Column], counted: Sequence[str], path: Path) -
     return pivoted
 
 
-def _advice(names: Names) -> str:
+def _advice(names: ExperimentNames) -> str:
     target = ",".join("1" * len(names.counted)) or f"{names.inputs[0]}->{names.outputs[-1]}"
     return (
         f'Say what the columns are, as in --column "1=wavelength nm" --column "2={target}". The '
@@ -146,7 +146,7 @@ def _add(
     found: Measurements,
     interpretations: list[Heading],
     column: Column,
-    names: Names,
+    names: ExperimentNames,
     path: Path,
 ) -> bool:
     """Add a column that names a parameter or a target, if it does. Exact spellings go first."""
@@ -210,7 +210,7 @@ def _among(
     return alike[0] if len(alike) == 1 else None
 
 
-def _target(name: str, fold: Fold, names: Names) -> tuple[Hashable, bool] | None:
+def _target(name: str, fold: Fold, names: ExperimentNames) -> tuple[Hashable, bool] | None:
     """The target of `fit`, and whether it needs the file's state."""
     inputs = [*dict.fromkeys([*ports_of(names.inputs), *names.inputs])]
     outputs = [*dict.fromkeys([*ports_of(names.outputs), *names.outputs])]

@@ -12,13 +12,13 @@ from ...experiment.light import InputLight
 from ...network.bound_system import BoundSystem
 from ...network.metadata import GraphMetadata
 from ...network.network import Network
-from ...response.exact.names import Named
+from ...response.exact.names import NamedEntries
 from ...response.lossless import is_lossless_by_construction
 from ...response.scattering_matrix import ScatteringMatrix
 from ...states.gaussian.state import GaussianState, occupied_fock_modes
 from ...support.typesetting.text import relation_text
 from ...symbolic.conjugation import real_names
-from ...symbolic.formulas import Formulas, Key, Names, Validity, subscripted
+from ...symbolic.formulas import DefinitionTable, Formulas, Key, Validity, subscripted
 from ...symbolic.trees import object_array, symbols_in
 
 
@@ -47,7 +47,7 @@ class NamedResponse:
         self._solution = solution
         reduction = solution.exact_reduction()
         metadata = reduction.network.metadata
-        self.names = Names(
+        self.names = DefinitionTable(
             {*solution.point.names, *reduction.network.symbols, *experiment.other_symbols}
         )
         self.lossless = is_lossless_by_construction(solution, light.occupied)
@@ -68,7 +68,7 @@ class NamedResponse:
         else:
             self._name_the_entries(light.occupied)
 
-    def _adopted(self, response: Named) -> np.ndarray:
+    def _adopted(self, response: NamedEntries) -> np.ndarray:
         """Its entries, with any definition renamed that clashes with a symbol of the state."""
         renamed: dict[sp.Symbol, sp.Symbol] = {}
         for symbol, value in response.definitions:
@@ -119,7 +119,7 @@ class NamedResponse:
         label: Callable[[Key], str],
         using: Iterable[sp.Expr] | None = None,
     ) -> Formulas[Key]:
-        """As `Names.formulas`, with what the form assumes."""
+        """As `DefinitionTable.formulas`, with what the form assumes."""
         form = self.names.formulas(entries, label, using, self.notes, self.relations)
         form.validity = self.validity
         return form

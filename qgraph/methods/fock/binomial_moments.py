@@ -64,10 +64,10 @@ def _table(
     wanted: tuple[slice, ...],
 ) -> np.ndarray:
     """P(n), with one axis for each output. The `wanted` part is right to a relative error."""
-    levels = range(space.top + 1)
+    levels = range(space.most_photons + 1)
     signed = [[(-1) ** abs(t - n) * math.comb(t, n) for n in levels] for t in levels]
     binomials = np.array(signed, dtype=object)
-    if space.top <= _MOST_IN_FLOATS:
+    if space.most_photons <= _MOST_IN_FLOATS:
         ladder = Ladder(space, work, bosonic=False)
         moments = _binomial_moments(matrix, occupation, ladder, float).real
         table = _along_each_axis(moments, binomials.astype(float))
@@ -81,7 +81,7 @@ def _table(
     )
     ladder = Ladder(space, work, bosonic=False, exact=True)
     # The terms reach 3^photons. First try for probabilities down to 2^(−2·photons), as most are.
-    for bits in (120 + 4 * space.top, _FLOAT_RANGE_BITS + 4 * space.top):
+    for bits in (120 + 4 * space.most_photons, _FLOAT_RANGE_BITS + 4 * space.most_photons):
         with working_precision(bits):
             precise = object_array((flint.acb(z.real, z.imag) for z in matrix.flat), matrix.shape)
             moments = _binomial_moments(precise, occupation, ladder, flint.acb)
@@ -127,7 +127,7 @@ def _binomial_moments(
                 block = block * (number(photons - i + 1) / (i * i))
                 grown[degree + i] = grown.get(degree + i, 0) + block
         polynomial = grown
-    moments = np.zeros((space.top + 1,) * space.modes, dtype=matrix.dtype)
+    moments = np.zeros((space.most_photons + 1,) * space.modes, dtype=matrix.dtype)
     for degree, block in polynomial.items():
         counts = space.counts(degree)
         scales = np.array([number(factorials(t)) for t in counts.tolist()])

@@ -61,11 +61,11 @@ def expansion_cost(
 ) -> Cost:
     size = capped(space.sizes[-1])
     below = capped(max(space.sizes[:-1], default=0))
-    seconds = points * terms * slos_terms(space, space.top) * arithmetic.seconds_per_term
+    seconds = points * terms * slos_terms(space, space.most_photons) * arithmetic.seconds_per_term
     result = 8 * size if square and terms == 1 else 16 * size * min(terms, 3)
     memory = (points * result + 24 * below) * arithmetic.memory_factor
     tables = table_entries(space) if seconds > 0.01 else 0
-    return Cost(seconds + 3e-5 * space.top + 2e-7 * tables, memory + 40 * tables)
+    return Cost(seconds + 3e-5 * space.most_photons + 2e-7 * tables, memory + 40 * tables)
 
 
 def expand(
@@ -81,15 +81,17 @@ def expand(
 
     With `square`, which needs floats, their squared moduli.
     """
-    work = len(rows) * len(counts) * slos_terms(space, space.top)
+    work = len(rows) * len(counts) * slos_terms(space, space.most_photons)
     ladder = arithmetic.state_ladder(space, work)
-    if len(rows) == len(counts) == 1 and space.top:  # no copy, since the result may fill the memory
+    if (
+        len(rows) == len(counts) == 1 and space.most_photons
+    ):  # no copy, since the result may fill the memory
         forms = photon_columns(arithmetic, rows, counts)[0]
         forms[:, 0] *= amplitudes[0]
         return ladder.create_photons(forms, square=square)
     size = space.sizes[-1]
     total = np.zeros((len(rows), size), dtype=rows.dtype)
-    bytes_each = 32.0 * (max(space.sizes) + space.top * space.modes)
+    bytes_each = 32.0 * (max(space.sizes) + space.most_photons * space.modes)
     for points, terms in batches(len(rows), len(counts), bytes_each):
         forms = photon_columns(arithmetic, rows[points], counts[terms])
         found = ladder.create_photons(forms.reshape(math.prod(forms.shape[:2]), *forms.shape[2:]))
@@ -109,7 +111,7 @@ def squared_amplitudes(
         return expand(arithmetic, rows, sector.counts, sector.amplitudes, space, square=True)
     ket = expand(arithmetic, rows, sector.counts, sector.amplitudes, space)
     bra = expand(arithmetic, conjugate, sector.counts, sector.conjugates, space)
-    return ket * bra * arithmetic.squared_norms(space.counts(space.top))
+    return ket * bra * arithmetic.squared_norms(space.counts(space.most_photons))
 
 
 def blocks(
@@ -134,7 +136,7 @@ def expand_with_derivative(
 ) -> np.ndarray:
     """`expand`, for `rows` that are matrices and their derivatives in turn. So is the result."""
     ladder = arithmetic.state_ladder(
-        space, 2 * len(rows) * len(counts) * slos_terms(space, space.top)
+        space, 2 * len(rows) * len(counts) * slos_terms(space, space.most_photons)
     )
     total = np.zeros((len(rows), space.sizes[-1]), dtype=complex)
     # The product rule: ψ ← f·ψ in the even rows, and ∂ψ ← ∂f·ψ + f·∂ψ in the odd ones.
@@ -145,7 +147,7 @@ def expand_with_derivative(
         forms = photon_columns(arithmetic, rows, occupation[None])[:, 0]
         forms = np.stack([forms, forms[values] * (own % 2)[:, None, None]], axis=2)
         state = (own % 2 == 0).astype(complex)[:, None]
-        for level in range(1, space.top + 1):
+        for level in range(1, space.most_photons + 1):
             state = ladder.step(level, state, parents, forms[:, level - 1])
         total += amplitude * state
     return total

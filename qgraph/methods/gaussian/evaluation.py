@@ -67,7 +67,7 @@ class SeriesEvaluator:
         rows = self.channel.points * count * capped(math.prod(self.phases))
         terms, bytes_each = self._work(numbers)
         chunks = max(1.0, rows * bytes_each / BATCH_BYTES)
-        calls = (self.space.top + 10) * (len(self.counted) + len(self.box.cutoffs) + 4)
+        calls = (self.space.most_photons + 10) * (len(self.counted) + len(self.box.cutoffs) + 4)
         seconds = (
             rows * (terms * numbers.seconds_per_term + 3e-6) + min(chunks, rows) * calls * 3e-5
         )
@@ -88,8 +88,8 @@ class SeriesEvaluator:
         if self.is_projected(numbers):
             rows, products = 2 * self._counted_modes, 1
         else:
-            rows, products = size, 1 + min(counted, self.space.top)
-        if self.is_classical or not self.space.top:
+            rows, products = size, 1 + min(counted, self.space.most_photons)
+        if self.is_classical or not self.space.most_photons:
             held, each = 1, counted * (variables + 1) ** 2 * dense_terms * 4
         else:
             held = rows * (rows + 1)
@@ -118,7 +118,7 @@ class SeriesEvaluator:
         if self.channel.amplitudes is not None:
             return modes**2 <= inputs**3
         # At bucket detectors that is more work, but a null cancels before it is squared.
-        return 0 < modes <= _FEW_MODES and 0 < self.space.top <= _FEW_PHOTONS
+        return 0 < modes <= _FEW_MODES and 0 < self.space.most_photons <= _FEW_PHOTONS
 
     def run(self, numbers: NumberType) -> np.ndarray:
         """(point, base, order, outcome), with the outcomes in the order of `Sectors`."""

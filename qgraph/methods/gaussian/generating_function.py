@@ -29,7 +29,7 @@ from ...kernels.fock_basis import FockBasis
 from ...states.gaussian.state import swapped
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
-from ...symbolic.series.jets import Box, Jet
+from ...symbolic.series.jets import Jet, MonomialBox
 from .number_types import NumberType
 
 
@@ -55,12 +55,12 @@ def total_gram(channel: Channel) -> np.ndarray:
     return (channel.amplitudes.H @ channel.amplitudes).value
 
 
-def box_for(source: GaussianSource, orders: int) -> Box:
+def box_for(source: GaussianSource, orders: int) -> MonomialBox:
     """The variables in order: the parameter, the formal ones, β, and β̄."""
-    return Box((orders - 1, *[1] * len(source.formal), *source.fock_part.cutoffs))
+    return MonomialBox((orders - 1, *[1] * len(source.formal), *source.fock_part.cutoffs))
 
 
-def in_parameter(box: Box, series: Taylor) -> Jet:
+def in_parameter(box: MonomialBox, series: Taylor) -> Jet:
     """A series in the parameter alone, as a jet in all the variables."""
     return Jet(box, ((box.powers(0, n), term) for n, term in enumerate(series.terms)))
 
@@ -72,7 +72,7 @@ def conjugate_row(column: Jet) -> Jet:
 
 def expand_about(
     numbers: NumberType,
-    box: Box,
+    box: MonomialBox,
     source: GaussianSource,
     kept: Taylor,
     taken: Taylor,
@@ -255,7 +255,7 @@ class Recurrence:
         """For each level: the coefficients (batch, monomial, outcome), and their scale."""
         numbers, level, scale = self.numbers, self.first(), self.base.scale
         yield level.values, scale
-        for degree in range(1, space.top + 1):
+        for degree in range(1, space.most_photons + 1):
             checkpoint()
             _, raised = space.raised(degree - 1)
             steps = [(np.flatnonzero(column >= 0), column[column >= 0]) for column in raised.T]

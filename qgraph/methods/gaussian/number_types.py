@@ -144,7 +144,7 @@ def _from_flint(matrices: Iterable["flint.acb_mat"], shape: tuple[int, ...]) -> 
 
 def _is_present(array: np.ndarray) -> np.ndarray:
     """False where an entry is plainly zero."""
-    present = [not x.top.is_zero() if isinstance(x, Ratio) else x != 0 for x in array.flat]
+    present = [not x.numerator.is_zero() if isinstance(x, Ratio) else x != 0 for x in array.flat]
     return np.array(present, dtype=bool).reshape(array.shape)
 
 
@@ -172,7 +172,9 @@ class RationalFunctions(NumberType):
         lefts, rights = np.broadcast_arrays(left[..., None], right[..., None, :, :])
         terms = np.nonzero(_is_present(left)[..., None] & _is_present(right)[..., None, :, :])
         checkpoint()
-        held = sum(len(x.top) + len(x.bottom) for x in right.flat if isinstance(x, Ratio))
+        held = sum(
+            len(x.numerator) + len(x.denominator) for x in right.flat if isinstance(x, Ratio)
+        )
         check_limits("Expanding these probabilities", SMALLER_FORM_ADVICE, terms=_GROWTH * held)
         np.add.at(found, (*terms[:-2], terms[-1]), lefts[terms] * rights[terms])
         return found
@@ -198,7 +200,7 @@ class RationalFunctions(NumberType):
 
     def _form(self, value: Ratio) -> sp.Expr:
         value = self.ring.convert(value)
-        if len(value.top) > _MOST_TERMS_UNREDUCED:
+        if len(value.numerator) > _MOST_TERMS_UNREDUCED:
             value = Ratio(self.ring, *self.ring.lowest_terms(value), value.digits)
         form = simplified_form(self.ring, value)
         return paired(form) if sp.count_ops(form) < LONGEST_TIDIED else form

@@ -21,7 +21,7 @@ from ...support.limits import capped
 from ...support.precision import working_precision
 from ...support.tasks import checkpoint, progress
 from ...support.taylor import Taylor
-from ...symbolic.series.jets import Box, Jet
+from ...symbolic.series.jets import Jet, MonomialBox
 from ..plan import Cost, Request
 from .evaluation import SeriesEvaluator
 from .generating_function import BasePointExpansion, DegreeTerms, Recurrence
@@ -229,7 +229,7 @@ class BrightMode(OutcomeRegion):
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.bright = int(np.argmax(self.cutoffs))
-        self.across = Box(
+        self.across = MonomialBox(
             tuple(0 if n == self.bright else cutoff for n, cutoff in enumerate(self.cutoffs))
         )
         self.fewest = request.wanted[self.counted[self.bright]].fewest

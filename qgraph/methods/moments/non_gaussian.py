@@ -26,7 +26,7 @@ from ...states.basis import Outcome, factorials
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from ...symbolic.series.jets import Box, Jet
+from ...symbolic.series.jets import Jet, MonomialBox
 from ...symbolic.types import Scalar
 from ..gaussian.number_types import NumberType
 from .count_moments import CountMoments, GramForms, from_pairs, on_diagonal, outer
@@ -319,7 +319,7 @@ def formal_moments(channel: Channel, group: list[np.ndarray]) -> tuple[CountMome
     rows = np.concatenate([modes, modes + size // 2])
     grams = np.concatenate([channel.grams.value, channel.lost.value[:, None]], axis=1)
     forms = GramForms(grams[..., modes[:, None], modes])
-    box = Box((1,) * len(group))
+    box = MonomialBox((1,) * len(group))
     matrices = (x[:, rows[:, None], rows] for x in group)
     weight, covariance = _weight_and_covariance(
         Jet(box, ((box.powers(n), matrix) for n, matrix in enumerate(matrices)))

@@ -56,7 +56,7 @@ class _Evaluation(NamedTuple):
 
 
 class FrequencyTable:
-    """A matrix as a function of frequency. Make one with `table_of`.
+    """A matrix as a function of frequency. Make one with `frequency_table`.
 
     Attributes:
         name: what a message calls it
@@ -88,7 +88,7 @@ class FrequencyTable:
         self._recent = threading.local()  # every entry asks for the same k in turn
 
     def __reduce__(self) -> tuple[object, ...]:
-        return table_of, (self.data,)
+        return frequency_table, (self.data,)
 
     def matrix(self, k: sp.Symbol) -> list[list[sp.Expr]]:
         """The entries as sympy functions of the wave number."""
@@ -193,7 +193,7 @@ _TABLES: "weakref.WeakValueDictionary[str, FrequencyTable]" = weakref.WeakValueD
 _TABLES_LOCK = threading.Lock()
 
 
-def table_of(data: TableData) -> FrequencyTable:
+def frequency_table(data: TableData) -> FrequencyTable:
     """The table for some data. Equal data share one, so a copied expression equals its original."""
     content = hashlib.sha256(repr((data.name, data.matrices.shape, data.clip_gain)).encode())
     for array in (data.frequencies, data.matrices, data.delays):
@@ -209,7 +209,7 @@ def table_of(data: TableData) -> FrequencyTable:
 def small_table(data: TableData) -> tuple[float, FrequencyTable]:
     """A unit, and a table in it, for data that are no scattering matrix and must not be clipped."""
     unit = _FAR_BELOW_ONE * float(np.linalg.norm(data.matrices, axis=(1, 2)).max()) or 1.0
-    return unit, table_of(data._replace(matrices=data.matrices / unit))
+    return unit, frequency_table(data._replace(matrices=data.matrices / unit))
 
 
 def tables_in(weights: Iterable[object]) -> list[FrequencyTable]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...network.per_bin import PerBin, in_bin, schedules_in
-from ...network.tabulated.tables import TableData, small_table, table_of
+from ...network.tabulated.tables import TableData, frequency_table, small_table
 from ...response.response import Response, scattering_matrix_of
 from ...response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ...support.deadline import OutOfTime
@@ -29,7 +29,7 @@ from ...symbolic.scalars import scalar_array
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ComplexArray, FloatArray, MatrixLike, Scalar
 from ..measured.lumerical import read_lumerical
-from ..measured.s_parameters import Measurement, in_order
+from ..measured.s_parameters import SParameters, in_order
 from ..measured.touchstone import read_touchstone
 from .base import Amplitudes, Component, Coupling, K, Scattering
 
@@ -173,12 +173,12 @@ class Multiport(Component):
 
     @classmethod
     def _measured(
-        cls, measurement: Measurement, source: MeasuredFile, passive: bool
+        cls, measurement: SParameters, source: MeasuredFile, passive: bool
     ) -> "Multiport":
         frequencies, matrices, delays, impedances = measurement
         name = source.path.name
         is_polarized = "polarized" in source.options
-        table = table_of(TableData(name, frequencies, matrices, delays, bool(passive)))
+        table = frequency_table(TableData(name, frequencies, matrices, delays, bool(passive)))
         part = cls(table.matrix(K), polarized=True) if is_polarized else cls(table.matrix(K))
         part._passive = table.passive
         if passive:
@@ -239,7 +239,7 @@ def _as_path(path: str | Path) -> Path:
     return Path(path)
 
 
-def _read(reader: Callable[[Path], Measurement], source: MeasuredFile) -> Measurement:
+def _read(reader: Callable[[Path], SParameters], source: MeasuredFile) -> SParameters:
     try:
         return in_order(reader(source.path), source.path.name)
     except OutOfTime:

@@ -18,7 +18,7 @@ from ...support.errors import QGraphError, brief, listing
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...symbolic.types import FloatArray
-from .s_parameters import FileLine, Measurement, read_lines
+from .s_parameters import FileLine, SParameters, read_lines
 
 _FIELD = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]*?))\s*,""")
 _SHAPE = re.compile(r"\(\s*([0-9]{1,9})\s*,\s*3\s*\)")
@@ -45,7 +45,7 @@ class _EntryBlock(NamedTuple):
     rows: FloatArray
 
 
-def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> Measurement:
+def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> SParameters:
     """The S-parameters in a file, port by port, for one mode or two, each by number or label."""
     lines = [line for line in read_lines(path) if not line.text.startswith(("#", "!", "%"))]
     declared = []
@@ -91,7 +91,7 @@ def read_lumerical(path: Path, modes: Sequence[int | str | None]) -> Measurement
             total = phases + 2 * np.pi * block.delay * offsets
             matrices[:, row, column] = magnitudes * np.exp(1j * total)
             delays[row, column] = block.delay + _unwrapped_delay(frequencies, phases)
-    return Measurement(frequencies, matrices, delays)
+    return SParameters(frequencies, matrices, delays)
 
 
 def _fields(line: FileLine) -> list[str]:

@@ -19,7 +19,7 @@ _REPEATABLE = 0.01  # of the largest entry: noise between two readings at one fr
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|-inf", re.IGNORECASE | re.ASCII)
 
 
-class Measurement(NamedTuple):
+class SParameters(NamedTuple):
     """The content of a file.
 
     Attributes:
@@ -34,10 +34,10 @@ class Measurement(NamedTuple):
     delays: FloatArray
     impedances: ComplexArray | None = None
 
-    def conjugated(self) -> "Measurement":
+    def conjugated(self) -> "SParameters":
         """The same data for the opposite sign of time."""
         impedances = None if self.impedances is None else self.impedances.conj()
-        return Measurement(self.frequencies, self.matrices.conj(), -self.delays, impedances)
+        return SParameters(self.frequencies, self.matrices.conj(), -self.delays, impedances)
 
 
 class FileLine(NamedTuple):
@@ -75,7 +75,7 @@ def read_lines(path: Path) -> list[FileLine]:
     return [FileLine(number, line.strip()) for number, line in lines if line.strip()]
 
 
-def in_order(measurement: Measurement, name: str) -> Measurement:
+def in_order(measurement: SParameters, name: str) -> SParameters:
     """The data of the file `name` at rising frequencies, each once."""
     frequencies, matrices, delays, impedances = measurement
     if not (np.isfinite(frequencies).all() and np.isfinite(matrices).all()):
@@ -90,7 +90,7 @@ def in_order(measurement: Measurement, name: str) -> Measurement:
     _check_repeats(rising, matrices[order], matrices[first], name)
     if impedances is not None:
         impedances = impedances[kept]
-    return Measurement(frequencies[kept], matrices[kept], delays, impedances)
+    return SParameters(frequencies[kept], matrices[kept], delays, impedances)
 
 
 def _check_repeats(

@@ -10,7 +10,7 @@ import numpy as np
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ...symbolic.types import ComplexArray, FloatArray
-from .s_parameters import FileLine, Measurement, read_lines
+from .s_parameters import FileLine, SParameters, read_lines
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _CHOICES = {"unit": tuple(_HERTZ), "parameter": tuple("syzhg"), "format": ("ma", "db", "ri")}
@@ -69,7 +69,7 @@ class _Sections(NamedTuple):
         return " ".join(line.text for line in self.keywords.get(keyword, [])).lower()
 
 
-def read_touchstone(path: Path) -> Measurement:
+def read_touchstone(path: Path) -> SParameters:
     """The S-parameters in a file, each in the reference impedance that it gives."""
     lines = read_lines(path)
     sections = _sections(lines)
@@ -103,7 +103,7 @@ def read_touchstone(path: Path) -> Measurement:
     else:
         matrices = _scattering(matrices, options.parameter, resistances)
     frequencies = rows[:, 0] * _HERTZ[options.unit]
-    return Measurement(frequencies, matrices, np.zeros((ports, ports)), impedances)
+    return SParameters(frequencies, matrices, np.zeros((ports, ports)), impedances)
 
 
 def _sections(lines: list[FileLine]) -> _Sections:

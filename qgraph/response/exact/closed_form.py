@@ -10,7 +10,7 @@ import sympy as sp
 from ...support.typesetting.text import formula_text
 from ...symbolic.formulas import Formulas, Validity
 from ..elimination import Ends
-from .names import Named
+from .names import NamedEntries
 
 
 class _Pair(NamedTuple):
@@ -49,7 +49,9 @@ class ClosedForm(_Pair):
         return str(shown_formulas(self)._repr_latex_())
 
 
-def closed_form_from(named: Named, inputs: Sequence[str], outputs: Sequence[str]) -> ClosedForm:
+def closed_form_from(
+    named: NamedEntries, inputs: Sequence[str], outputs: Sequence[str]
+) -> ClosedForm:
     """Entries given row after row, between these ports."""
     form = ClosedForm(list(named.definitions), sp.Matrix(len(outputs), len(inputs), named.entries))
     form.meanings, form.relations = dict(named.meanings), named.relations

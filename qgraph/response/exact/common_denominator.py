@@ -70,10 +70,10 @@ class CommonDenominator:
             delta = Ratio(ring, ring.one, ring.one)
             for vertex in loops.keys() & {vertex for vertex, _ in group}:
                 delta *= 1 - loops[vertex]
-            deltas.append(Ratio(ring, *coprime(delta.top, delta.bottom)))
-        if not all(_is_within(ring, delta.top, _MOST_DENOMINATOR_TERMS) for delta in deltas):
+            deltas.append(Ratio(ring, *coprime(delta.numerator, delta.denominator)))
+        if not all(_is_within(ring, delta.numerator, _MOST_DENOMINATOR_TERMS) for delta in deltas):
             return None
-        if not all(_is_quick_to_reduce(ring, entry.top) for entry in entries):
+        if not all(_is_quick_to_reduce(ring, entry.numerator) for entry in entries):
             return None
         fractions = [_over(ring, entry, deltas) for entry in entries]
         if not all(
@@ -156,11 +156,11 @@ class CommonDenominator:
         found = {}
         for fraction in self._fractions:
             for group, factor in fraction.factors:
-                key = group, str(factor.top)  # a polynomial has no hash
+                key = group, str(factor.numerator)  # a polynomial has no hash
                 if key not in found:
                     short, divisor = (
-                        identities.applied(factor.top),
-                        self._ring.expanded(factor.bottom),
+                        identities.applied(factor.numerator),
+                        self._ring.expanded(factor.denominator),
                     )
                     found[key] = self._writer.collected(short, self._phases, divisor)
         return dict(sorted(found.items(), key=lambda item: self._first_phase(item[1])))
@@ -180,7 +180,7 @@ class CommonDenominator:
             if key not in numerators:
                 numerators[key] = self._numerator(numerator, phases, identities)
             entries.append(
-                sp.Mul(*numerators[key], *(1 / deltas[n, str(x.top)] for n, x in factors))
+                sp.Mul(*numerators[key], *(1 / deltas[n, str(x.numerator)] for n, x in factors))
             )
         return entries
 
@@ -237,10 +237,10 @@ def _is_quick_to_reduce(ring: Ring, polynomial: Polynomial) -> bool:
 
 def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
     """An entry over what it needs of each Δ: a mode that its light never reaches cancels."""
-    numerator, denominator = coprime(entry.top, entry.bottom)
+    numerator, denominator = coprime(entry.numerator, entry.denominator)
     factors = []
     for group, delta in enumerate(deltas):
-        needed = denominator.gcd(delta.top)
+        needed = denominator.gcd(delta.numerator)
         if len(needed) <= 1:
             continue
         denominator /= needed
@@ -250,7 +250,7 @@ def _over(ring: Ring, entry: Ratio, deltas: Sequence[Ratio]) -> _Fraction:
             if len(common) > 1:
                 numerator, factor = ring.reduce(numerator) / common, factor / common
             # With e^{−iθ} in a loop, the term that is to be 1 has been multiplied by e^{iθ}.
-            phases = delta.bottom.term_content()
+            phases = delta.denominator.term_content()
             terms = dict(factor.terms())
             if phases.monoms()[0] not in terms:
                 phases = ring.one

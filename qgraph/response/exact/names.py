@@ -14,7 +14,7 @@ import sympy as sp
 
 from ...network.network import Network
 from ...support.ports import labels_of
-from ...symbolic.formulas import Names
+from ...symbolic.formulas import DefinitionTable
 from ...symbolic.parse import tree_size
 from ..elimination import Ends
 
@@ -30,7 +30,7 @@ _LONGEST_PLAIN = 12  # nodes in a factor that needs no name
 _HIGHEST_POWER = 8  # of a placeholder
 
 
-class Named(NamedTuple):
+class NamedEntries(NamedTuple):
     """A response in terms of intermediates.
 
     Attributes:
@@ -46,7 +46,7 @@ class Named(NamedTuple):
     relations: tuple[sp.Expr, ...] = ()
 
 
-class ResponseNames(Names):
+class ResponseNames(DefinitionTable):
     """The intermediates of one response. Equal values get the same symbol."""
 
     def __init__(self, taken: Collection[str]) -> None:
@@ -62,7 +62,10 @@ class ResponseNames(Names):
         Unless `numbered`, it is the letter alone, if that looks like none of the user's symbols.
         """
         if value not in self._symbols:
-            is_plain = not numbered and Names(self._user_names).define(letter, value).name == letter
+            is_plain = (
+                not numbered
+                and DefinitionTable(self._user_names).define(letter, value).name == letter
+            )
             symbol = self.define(letter, value) if is_plain else self.numbered(letter, value)
             self._symbols[value] = symbol
             self.descriptions[symbol] = meaning
@@ -74,7 +77,7 @@ class ResponseNames(Names):
         substituted: Mapping[sp.Symbol, sp.Expr],
         kept: Iterable[sp.Symbol] = (),
         late: Container[sp.Symbol] = (),
-    ) -> Named:
+    ) -> NamedEntries:
         """The entries with the definitions that they and the symbols in `kept` need.
 
         The symbols in `substituted` are replaced by their values. Those that are `late` are defined
@@ -89,7 +92,9 @@ class ResponseNames(Names):
         )
         definitions = [(x, self.definitions[x].xreplace(substituted)) for x in order]
         meanings = {symbol: self.descriptions[symbol] for symbol in order}
-        return Named(definitions, [entry.xreplace(substituted) for entry in entries], meanings)
+        return NamedEntries(
+            definitions, [entry.xreplace(substituted) for entry in entries], meanings
+        )
 
 
 class VertexLocations:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from ...network.propagation import Translator
+from ...network.propagation import WeightTranslator
 from ...support.deadline import unless_refused
 from ...support.tasks import checkpoint
 from ...symbolic.precision import evaluated, generic_values, working_in, written_digits
@@ -117,7 +117,7 @@ def _at_random(leaves: Mapping[int, sp.Expr], symbols: Iterable[str]) -> dict[in
         samples[1:] *= _PHASE_STRETCH
     stand_ins = {leaf: random.uniform(0.1, 0.9, _POINTS) + 0j for leaf in leaves}
     tape = Tape()
-    translate = Translator(tape, values)
+    translate = WeightTranslator(tape, values)
     nodes = {}
     for leaf, weight in leaves.items():
         if not _is_measured(weight):  # a random frequency would lie outside the data

@@ -57,7 +57,7 @@ class _PowerFraction(NamedTuple):
     is_typed: bool
 
 
-def unrounded_weights(network: Network) -> list[sp.Expr]:
+def rationalised_weights(network: Network) -> list[sp.Expr]:
     """The weight of each edge in sympy, rationalised if the network has floats and symbols."""
     given = [sp.sympify(weight) for _, _, weight in network.edges]
     if not network.symbols or not network.has_floats:

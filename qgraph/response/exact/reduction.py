@@ -23,9 +23,9 @@ from ...symbolic.tape.tape import ONE, ZERO, Tape
 from ...symbolic.trees import object_array, symbols_in
 from ..convergence import AboveThreshold
 from ..elimination import eliminate
-from .names import Named
+from .names import NamedEntries
 from .random_values import RandomEvaluation, sampled_terms
-from .rationalise import unrounded_weights
+from .rationalise import rationalised_weights
 from .short_forms import ARITHMETIC, ShortForms
 
 _DEEPEST = 150  # levels of nesting; sympy recurses over each
@@ -71,7 +71,7 @@ class ExactReduction:
         tape.constants |= {ZERO: sp.S.Zero, ONE: sp.S.One}
         edges = [
             (source, target, self._leaf(weight))
-            for (source, target, _), weight in zip(network.edges, unrounded_weights(network))
+            for (source, target, _), weight in zip(network.edges, rationalised_weights(network))
         ]
         self.elimination = eliminate(tape, edges, sources, targets)
         used = tape.needed([ONE, *self.elimination.edges.values()])
@@ -158,22 +158,22 @@ class ExactReduction:
         return list(self.explained.definitions), self._as_matrix(self.explained.entries)
 
     @cached_property
-    def explained(self) -> Named:
+    def explained(self) -> NamedEntries:
         """The response with named intermediates. Its length grows as the reduction's does."""
         return self._explained(self.network.metadata.relations)
 
     @cached_property
-    def explained_for_any_loss(self) -> Named:
+    def explained_for_any_loss(self) -> NamedEntries:
         """The same without r² + t² = 1."""
         return self._explained(()) if self.explained.relations else self.explained
 
-    def _explained(self, relations: tuple[sp.Expr, ...]) -> Named:
+    def _explained(self, relations: tuple[sp.Expr, ...]) -> NamedEntries:
         is_few_numbers = len(self.tape.code) <= _FEW_STEPS and self._has_plain_numbers()
         if self.resonant or self._short_forms.has_single_weights() or is_few_numbers:
-            return Named([], list(self.nested.flat), {})
+            return NamedEntries([], list(self.nested.flat), {})
         return self._short_forms.named(self.sources, self.targets, relations)
 
-    def over_delta(self) -> Named | None:
+    def over_delta(self) -> NamedEntries | None:
         """A small response with no name but Δ. None for a large one."""
         return None if self.resonant else self._short_forms.over_delta()
 
@@ -213,7 +213,7 @@ class ExactReduction:
 
     def _limit(self, ring: Ring, value: Ratio, generator: int) -> Ratio:
         """The value as one generator goes to zero, by l'Hôpital's rule."""
-        numerator, denominator = value.top, value.bottom
+        numerator, denominator = value.numerator, value.denominator
         while not denominator.is_zero():
             numerator_at_zero = Ratio(ring, numerator.subs({generator: 0}), ring.one, value.digits)
             denominator_at_zero = Ratio(
@@ -251,7 +251,7 @@ class ExactReduction:
         ring = Ring(self.leaves.values())
         degrees = [0] * len(ring.meanings)
         for weight in self._as_ratios(ring, self.elimination.edges.values()):
-            for polynomial in (weight.top, weight.bottom):
+            for polynomial in (weight.numerator, weight.denominator):
                 for generator, degree in enumerate(polynomial.degrees()):
                     degrees[generator] += max(0, int(degree))
         bound = capped(math.prod(degrees[generator] + 1 for generator in ring.symbolic))

@@ -15,7 +15,7 @@ from ...symbolic.trees import symbols_in
 from ..elimination import Elimination, Ends, cycles
 from .common_denominator import CommonDenominator
 from .compound_mirrors import CompoundMirrors
-from .names import Named, Placeholders, ResponseNames, VertexLocations
+from .names import NamedEntries, Placeholders, ResponseNames, VertexLocations
 from .random_values import sampled_terms
 
 
@@ -81,7 +81,7 @@ class ShortForms:
         small = self._small(self._with_placeholders()) if self._may_be_small else None
         return None if small is None else small.written_out()
 
-    def over_delta(self) -> Named | None:
+    def over_delta(self) -> NamedEntries | None:
         """The entries with no name but Δ. None if they are not small."""
         if not self._may_be_small:
             return None
@@ -96,7 +96,7 @@ class ShortForms:
 
     def named(
         self, sources: Sequence[str], targets: Sequence[str], relations: tuple[sp.Expr, ...]
-    ) -> Named:
+    ) -> NamedEntries:
         """The entries with all their intermediates. The length grows as the reduction's does."""
         substituted = placeholders, leaves, names, locations = self._with_placeholders()
         edges_used = self._elimination.edges

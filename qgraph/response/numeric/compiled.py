@@ -14,7 +14,7 @@ from ...network.bogoliubov import squeezers_of
 from ...network.bound_system import BoundSystem
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
-from ...network.propagation import Translator
+from ...network.propagation import WeightTranslator
 from ...network.wave import Wave
 from ...support.limits import check_limits
 from ...symbolic.tape.program import Program
@@ -96,7 +96,7 @@ class CompiledResponse:
         self.sources = sources
         self.targets = targets
         self.tape = tape = Tape()
-        self.translate = translate = Translator(tape, swept, wave)
+        self.translate = translate = WeightTranslator(tape, swept, wave)
         edges = [(source, target, translate(weight)) for source, target, weight in network.edges]
         self.weights = [weight for _, _, weight in edges]
         self.edges = edges_on_walks(tape, edges, sources, targets)

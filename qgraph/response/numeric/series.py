@@ -22,7 +22,7 @@ from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ZERO
 from ..convergence import Adjacency, sum_of_walks
 from ..elimination import Ends
-from ..poles.multiprecision import sharp_response
+from ..poles.multiprecision import multiprecision_response
 from .choose import choose_solver
 from .compiled import CompiledResponse, compiled_at
 from .direct import direct_series
@@ -98,7 +98,7 @@ def _careful_response(point: BoundSystem, where: str) -> np.ndarray:
         seconds=compiled.steps * _SECONDS_PER_MULTIPRECISION_STEP,
         memory=compiled.steps * _BYTES_PER_MULTIPRECISION_STEP,
     )
-    return sharp_response(point)
+    return multiprecision_response(point)
 
 
 def _check_conditions(point: BoundSystem, where: str) -> None:

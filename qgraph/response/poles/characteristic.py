@@ -23,7 +23,7 @@ from ...symbolic.tape.tape import ONE, ZERO
 from ...symbolic.types import Scalar
 from ..elimination import Ends, cycles, eliminate
 from ..numeric.compiled import CompiledResponse
-from .extended_exponent import Wide, run_wide
+from .extended_exponent import ExtendedFloat, run_extended
 from .smoothing import Envelope
 
 _OSCILLATING = ("phasor", "sin", "cos", "sinh", "cosh")
@@ -82,20 +82,20 @@ class FactoredDeterminant:
         gains: the name of that variable for each edge
     """
 
-    def __init__(self, recording: CompiledResponse, names: Sequence[str]) -> None:
-        self.recording = recording
-        self.tape = tape = recording.tape
+    def __init__(self, compiled: CompiledResponse, names: Sequence[str]) -> None:
+        self.compiled = compiled
+        self.tape = tape = compiled.tape
         self._variables = [tape.variable(name, False) for name in names]
         self.gains: dict[Ends, str] = {}
         self.factors = [
             self._factor([node], [node], [])
-            for node in sorted(self._denominators(recording.edges.values()))
+            for node in sorted(self._denominators(compiled.edges.values()))
         ]
-        for cycle in cycles(recording.edges):
-            weights = [recording.edges[ends] for ends in cycle]
+        for cycle in cycles(compiled.edges):
+            weights = [compiled.edges[ends] for ends in cycle]
             if any(tape.varies[weight] for weight in weights):
                 self.factors.append(self._factor(self._loop_terms(cycle), weights, cycle))
-        self.response = Program(tape, [ZERO, *recording.entries])
+        self.response = Program(tape, [ZERO, *compiled.entries])
 
     def _loop_terms(self, cycle: list[Ends]) -> list[int]:
         """1 − Φ of each contracted loop that the parameter changes."""
@@ -104,7 +104,7 @@ class FactoredDeterminant:
         for ends in cycle:
             self.gains[ends] = f"gain of edge {len(self.gains)}"
             gain = tape.variable(self.gains[ends], False)
-            edges.append((*ends, tape.mul(self.recording.edges[ends], gain)))
+            edges.append((*ends, tape.mul(self.compiled.edges[ends], gain)))
         start, _ = cycle[0]
         loops = eliminate(tape, edges, [start], [start]).loops.values()
         minus = tape.constant(-1.0)
@@ -242,9 +242,11 @@ class Characteristic:
                 extended.mantissa.reshape(shape),
                 extended.exponent.reshape(shape),
             )
-            own = Wide(mantissas[0], exponents[0])
+            own = ExtendedFloat(mantissas[0], exponents[0])
             found[0, overflows] = own.log().sum(axis=0)
-            found[1:, overflows] = Wide(mantissas[1:], exponents[1:]).over(own).floats().sum(axis=1)
+            found[1:, overflows] = (
+                ExtendedFloat(mantissas[1:], exponents[1:]).over(own).floats().sum(axis=1)
+            )
         return found
 
     def rates(self, factor: CharacteristicFactor, positions: np.ndarray) -> np.ndarray:
@@ -279,9 +281,9 @@ class Characteristic:
 
     def _run_extended(
         self, program: Program, values: Mapping[str, FloatValue], positions: np.ndarray
-    ) -> Wide:
+    ) -> ExtendedFloat:
         checkpoint()
-        return run_wide(self.reduction.tape, program.results, {**values, self.name: positions})
+        return run_extended(self.reduction.tape, program.results, {**values, self.name: positions})
 
 
 def _with_explicit_denominators(network: Network) -> Network:

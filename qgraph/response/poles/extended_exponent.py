@@ -20,7 +20,7 @@ _LN2 = math.log(2)
 _EXPONENT_OF_ZERO = -1e18  # so that a zero is the smaller term of any sum
 
 
-class Wide(NamedTuple):
+class ExtendedFloat(NamedTuple):
     """The numbers mantissa·2^exponent."""
 
     mantissa: np.ndarray
@@ -32,11 +32,13 @@ class Wide(NamedTuple):
     def log(self) -> np.ndarray:
         return np.log(self.mantissa) + _LN2 * self.exponent
 
-    def over(self, other: "Wide") -> "Wide":
+    def over(self, other: "ExtendedFloat") -> "ExtendedFloat":
         return _normalised(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
 
-def run_wide(tape: Tape, results: Sequence[int], values: Mapping[str, Numeric]) -> Wide:
+def run_extended(
+    tape: Tape, results: Sequence[int], values: Mapping[str, Numeric]
+) -> ExtendedFloat:
     """The results, along a first axis, for some values of the variables."""
     needed = tape.needed(results)
     leaves = {node: values.get(name, np.nan) for name, node in tape.variables.items()}
@@ -46,7 +48,7 @@ def run_wide(tape: Tape, results: Sequence[int], values: Mapping[str, Numeric]) 
     tape.fill(needed, nodes, _arithmetic)
     mantissas = np.broadcast_arrays(*(nodes[node].mantissa for node in results))
     exponents = np.broadcast_arrays(*(nodes[node].exponent for node in results))
-    return Wide(np.array(mantissas), np.array(exponents))
+    return ExtendedFloat(np.array(mantissas), np.array(exponents))
 
 
 def _optical_paths(
@@ -63,50 +65,50 @@ def _optical_paths(
     return dict(zip(paths, Program(tape, paths)(values)))
 
 
-def _normalised(value: Numeric, exponent: np.ndarray | float = 0.0) -> Wide:
+def _normalised(value: Numeric, exponent: np.ndarray | float = 0.0) -> ExtendedFloat:
     _, shift = np.frexp(np.abs(value))
     mantissa = np.ldexp(np.real(value), -shift) + 1j * np.ldexp(np.imag(value), -shift)
-    return Wide(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, exponent + shift))
+    return ExtendedFloat(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, exponent + shift))
 
 
-def _sum(a: Wide, b: Wide) -> Wide:
+def _sum(a: ExtendedFloat, b: ExtendedFloat) -> ExtendedFloat:
     larger = np.maximum(a.exponent, b.exponent)
     terms = a.mantissa * np.exp2(a.exponent - larger) + b.mantissa * np.exp2(b.exponent - larger)
     return _normalised(terms, larger)
 
 
-def _exp(power: np.ndarray) -> Wide:
+def _exp(power: np.ndarray) -> ExtendedFloat:
     exponent = np.round(power.real / _LN2)
     return _normalised(np.exp(power - _LN2 * exponent), exponent)
 
 
-def _product(a: Wide, b: Wide) -> Wide:
+def _product(a: ExtendedFloat, b: ExtendedFloat) -> ExtendedFloat:
     return _normalised(a.mantissa * b.mantissa, a.exponent + b.exponent)
 
 
-def _loop(weight: Wide, _: Wide) -> Wide:
+def _loop(weight: ExtendedFloat, _: ExtendedFloat) -> ExtendedFloat:
     one = _normalised(1)
-    return one.over(_sum(one, Wide(-weight.mantissa, weight.exponent)))
+    return one.over(_sum(one, ExtendedFloat(-weight.mantissa, weight.exponent)))
 
 
-def _power(base: Wide, exponent: Wide) -> Wide:
+def _power(base: ExtendedFloat, exponent: ExtendedFloat) -> ExtendedFloat:
     power = exponent.floats()
     if np.ndim(power) == 0 and power == np.round(power.real):
         return _normalised(base.mantissa ** int(power.real), base.exponent * power.real)
     return _in_floats("pow", base, exponent)
 
 
-def _carrier(length: Wide, wavelength: Wide) -> Wide:
+def _carrier(length: ExtendedFloat, wavelength: ExtendedFloat) -> ExtendedFloat:
     path, period = length.floats(), wavelength.floats().real
     phase = function_of("carrier")(path.real, period)
     return _product(_normalised(phase), _exp(-2 * np.pi * path.imag / period))
 
 
-def _in_floats(operation: Operation, a: Wide, b: Wide) -> Wide:
+def _in_floats(operation: Operation, a: ExtendedFloat, b: ExtendedFloat) -> ExtendedFloat:
     return _normalised(function_of(operation)(a.floats(), b.floats()))
 
 
-_EXTENDED: dict[str, Binary[Wide]] = {
+_EXTENDED: dict[str, Binary[ExtendedFloat]] = {
     "add": _sum,
     "mul": _product,
     "loop": _loop,
@@ -116,7 +118,7 @@ _EXTENDED: dict[str, Binary[Wide]] = {
 }
 
 
-def _arithmetic(operation: Operation) -> Binary[Wide]:
+def _arithmetic(operation: Operation) -> Binary[ExtendedFloat]:
     """The operations that propagation makes overflow are extended, and the rest use floats."""
     if isinstance(operation, str) and operation in _EXTENDED:
         return _EXTENDED[operation]

@@ -34,15 +34,15 @@ _RESPONSE_DIGITS = 50
 class _Weights:
     """The tape of a tapped recording in many digits, and the balance of power at some vertices."""
 
-    def __init__(self, recording: CompiledResponse, vertices: Set[str], digits: int) -> None:
+    def __init__(self, compiled: CompiledResponse, vertices: Set[str], digits: int) -> None:
         self.context = mpmath.MPContext()  # its own, since other threads may set the shared one
         self.context.dps = digits
         self.arithmetic = multiprecision(self.context)
-        self.tape = tape = recording.tape
+        self.tape = tape = compiled.tape
         self._leaving: dict[str, list[int]] = defaultdict(list)
         self.absorbed: dict[str, int] = {}
         needed = []
-        for (source, target, _), weight in zip(recording.network.edges, recording.weights):
+        for (source, target, _), weight in zip(compiled.network.edges, compiled.weights):
             if source in vertices:
                 needed.append(weight)
                 if target == _TAP:
@@ -50,7 +50,7 @@ class _Weights:
                 else:
                     self._leaving[source].append(weight)
         self._nodes = tape.needed(needed)
-        constants = {**tape.constants, **_exact_numbers(recording), ZERO: 0, ONE: 1}
+        constants = {**tape.constants, **_exact_numbers(compiled), ZERO: 0, ONE: 1}
         self._constants = {node: self._number(value) for node, value in constants.items()}
 
     def at(self, numbers: Mapping[str, Scalar]) -> _Nodes:
@@ -109,7 +109,7 @@ class PreciseFactor:
         tape = reduction.tape
         factor = reduction.factors[place]
         on_loops = {source for source, _ in factor.edges}
-        self._weights = _Weights(reduction.recording, on_loops, digits)
+        self._weights = _Weights(reduction.compiled, on_loops, digits)
         self.context = self._weights.context
         self._name = name
         self._others = {other: value for other, value in point.numbers.items() if other != name}
@@ -138,7 +138,7 @@ class PreciseFactor:
         return factor
 
 
-def sharp_response(point: BoundSystem) -> np.ndarray:
+def multiprecision_response(point: BoundSystem) -> np.ndarray:
     """The response (out, in) as floats, from multiprecision, at a point that sweeps nothing."""
     tapped = _tapped(point)
     network, _ = tapped.for_floats()
@@ -149,11 +149,11 @@ def sharp_response(point: BoundSystem) -> np.ndarray:
 def _precise_response(point: BoundSystem) -> Callable[[Mapping[str, Scalar]], np.ndarray]:
     """From values of the parameters to the matrix, for a tapped point that sweeps nothing."""
     network, wave = point.for_floats()
-    recording = CompiledResponse(network, wave, (), point.sources, point.targets)
-    weights = _Weights(recording, set(network.vertices), _RESPONSE_DIGITS)
-    recorded = recording.tape.needed(recording.edges.values())
+    compiled = CompiledResponse(network, wave, (), point.sources, point.targets)
+    weights = _Weights(compiled, set(network.vertices), _RESPONSE_DIGITS)
+    recorded = compiled.tape.needed(compiled.edges.values())
     tape = Tape()
-    leaves = {ends: tape.constant(ends) for ends in recording.edges}
+    leaves = {ends: tape.constant(ends) for ends in compiled.edges}
     edges = [(*ends, leaf) for ends, leaf in leaves.items()]
     entries = eliminate(tape, edges, point.sources, point.targets).entries
 
@@ -161,7 +161,7 @@ def _precise_response(point: BoundSystem) -> Callable[[Mapping[str, Scalar]], np
         values = weights.at(numbers)
         weights.run(recorded, values)
         balanced = {ZERO: values[ZERO], ONE: values[ONE]}
-        for (source, target), node in recording.edges.items():
+        for (source, target), node in compiled.edges.items():
             balanced[leaves[source, target]] = values[node] * weights.scale(source, values)
         found = [complex(entry) for entry in tape.run(entries, balanced, weights.arithmetic)]
         return np.reshape(found, (len(point.targets), len(point.sources)))
@@ -169,11 +169,11 @@ def _precise_response(point: BoundSystem) -> Callable[[Mapping[str, Scalar]], np
     return respond
 
 
-def _exact_numbers(recording: CompiledResponse) -> dict[int, sp.Expr]:
+def _exact_numbers(compiled: CompiledResponse) -> dict[int, sp.Expr]:
     """The exact numbers in the weights, by the nodes that hold them rounded."""
-    nodes = {value: node for node, value in recording.tape.constants.items()}
+    nodes = {value: node for node, value in compiled.tape.constants.items()}
     found = {}
-    for weight in dict.fromkeys(weight for _, _, weight in recording.network.edges):
+    for weight in dict.fromkeys(weight for _, _, weight in compiled.network.edges):
         if isinstance(weight, sp.Basic):
             for part in sp.preorder_traversal(weight):
                 if part.is_number and not part.has(sp.Float) and to_complex(part) in nodes:

@@ -131,7 +131,7 @@ class FockExpansion:
             assert self._fallback_terms is not None
             return self._fallback_terms
         floats, span = self._floats, self._cutoff.span
-        basis = Sectors(span.cutoffs, range(span.top + 1))
+        basis = Sectors(span.cutoffs, range(span.most_photons + 1))
         rounding = 0.0 if floats.gaussian.fock_part is None else floats.gaussian.fock_part.rounding
         logarithms = np.log(self._probabilities).ravel()
         if self.is_pure:
@@ -201,12 +201,12 @@ def photon_cutoff(projection: Projection, trace: np.ndarray, tolerance: float) -
         )
         for group in groups
     ]
-    top, *each = (photons for photons, _ in bounds)
+    most_photons, *each = (photons for photons, _ in bounds)
     cutoffs[occupied - len(heralds)] = [
-        min(cutoff, top) for cutoff in each or [top] * len(occupied)
+        min(cutoff, most_photons) for cutoff in each or [most_photons] * len(occupied)
     ]
     return PhotonCutoff(
-        Span(tuple(cutoffs), min(top, sum(cutoffs))), sum(tail for _, tail in bounds)
+        Span(tuple(cutoffs), min(most_photons, sum(cutoffs))), sum(tail for _, tail in bounds)
     )
 
 

@@ -62,7 +62,7 @@ def size_bound(span: Span) -> float:
     return capped(
         min(
             math.prod(cutoff + 1 for cutoff in occupied),
-            math.comb(span.top + len(occupied), len(occupied)),
+            math.comb(span.most_photons + len(occupied), len(occupied)),
         )
     )
 
@@ -195,7 +195,9 @@ class Projection:
         entries, components = self._entries(rows, columns), 2 ** len(self._clicks)
         spans = (rows, *self._inner_spans)
         variables = sum(cutoff > 0 for span in spans for cutoff in span.cutoffs)
-        levels = sum(span.top for span in spans) + (0 if columns is None else columns.top)
+        levels = sum(span.most_photons for span in spans) + (
+            0 if columns is None else columns.most_photons
+        )
         if columns is None:
             tables = float(points)
             memory = 48 * entries * (points + variables)
@@ -218,8 +220,8 @@ class Projection:
         return capped(size_bound(rows) * size_bound(columns)) * inner**2 * 2 ** len(self._clicks)
 
     def _phase_counts(self, rows: Span, columns: Span) -> tuple[int, ...]:
-        inner = sum(span.top for span in self._inner_spans)
-        return phase_counts(self._flat, max(rows.top, columns.top) + inner)
+        inner = sum(span.most_photons for span in self._inner_spans)
+        return phase_counts(self._flat, max(rows.most_photons, columns.most_photons) + inner)
 
     def _matrix_of(self, bargmann: Bargmann, rows: Span, columns: Span) -> Scaled:
         inner = self._inner_spans
@@ -241,7 +243,7 @@ class Projection:
         kets, bras = self._variables(rows, 0), self._variables(columns, 1)
         of_ket = bargmann.coefficients[:, kets[:, None], np.r_[0, kets + 1, bras + 1]]
         of_bra = bargmann.coefficients[:, bras[:, None], np.r_[0, bras + 1]]
-        roots = square_roots(max(span.top for span in rows + columns), self.is_exact)
+        roots = square_roots(max(span.most_photons for span in rows + columns), self.is_exact)
         values, logarithm = hermite_table(
             occupations(rows), occupations(columns), of_ket, of_bra, bargmann.constant, roots
         )

@@ -1,6 +1,6 @@
 """Numbers, expressions and names as one line of LaTeX math.
 
-Names from users are escaped, so they can never act as commands. Within a `telling_apart` block,
+Names from users are escaped, so they can never act as commands. Within a `distinct_symbols` block,
 different symbols print differently, even if both would usually be written r_1.
 """
 
@@ -70,7 +70,7 @@ _spellings: ContextVar[Mapping[sp.Basic, str] | None] = ContextVar("spellings", 
 def tex(value: object, digits: int | None = None) -> str:
     """A number or an expression as LaTeX math, with floats in full or to some `digits`."""
     expression = sp.sympify(value, strict=True)
-    with telling_apart([expression]):
+    with distinct_symbols([expression]):
         return TexPrinter(digits).doprint(expression)
 
 
@@ -237,7 +237,7 @@ def parts_of(values: Iterable[object]) -> list[sp.Basic]:
 
 
 @contextmanager
-def telling_apart(values: Iterable[object]) -> Iterator[None]:
+def distinct_symbols(values: Iterable[object]) -> Iterator[None]:
     """Within the outermost such block, no two symbols or constants of the values print alike."""
     outer = _spellings.get()
     token = _spellings.set(_distinct_spellings(parts_of(values)) if outer is None else outer)
@@ -268,7 +268,7 @@ def _distinct_spellings(parts: list[sp.Basic]) -> dict[sp.Basic, str]:
 
 
 def current_spellings() -> Mapping[sp.Basic, str]:
-    """The LaTeX of each symbol in the enclosing `telling_apart` block."""
+    """The LaTeX of each symbol in the enclosing `distinct_symbols` block."""
     return _spellings.get() or {}
 
 

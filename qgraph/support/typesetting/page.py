@@ -14,7 +14,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..tasks import checkpoint
-from .latex import TexPrinter, telling_apart, tex, tex_name, tex_symbol_named, with_sign, words
+from .latex import TexPrinter, distinct_symbols, tex, tex_name, tex_symbol_named, with_sign, words
 from .term_order import OrderedProduct, product_of, terms_of
 
 PAGE_WIDTH = 345.0  # points: the text of LaTeX's article class
@@ -141,7 +141,7 @@ def tabbed(rows: Sequence[Sequence[str]], width: float = PAGE_WIDTH) -> str:
 
 def aligned(equations: Sequence[Equation]) -> str:
     """For a notebook, without the dollar signs."""
-    with telling_apart(equation.right for equation in equations):
+    with distinct_symbols(equation.right for equation in equations):
         rows = EquationLayout(equations, NOTEBOOK_WIDTH).rows
     return r"\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}"
 

@@ -96,7 +96,7 @@ class Reducer(Protocol):
 
 
 class Ratio:
-    """`top`/`bottom`. Common factors cancel as they arise, if the generators are independent.
+    """A quotient whose common factors cancel as they arise, if the generators are independent.
 
     A ratio adds to and multiplies with another of the same ring, or an integer, so it can be the
     entry of a numpy array. `Ring.is_zero` tests one, and `simplify` turns one into sympy.
@@ -104,7 +104,7 @@ class Ratio:
     `digits` are those of the coarsest float that went into it, and infinite if none did.
     """
 
-    __slots__ = ("ring", "top", "bottom", "digits")
+    __slots__ = ("ring", "numerator", "denominator", "digits")
 
     def __init__(
         self,
@@ -115,37 +115,39 @@ class Ratio:
     ) -> None:
         self.digits = digits
         self.ring = ring
-        self.top = numerator
-        self.bottom = denominator
+        self.numerator = numerator
+        self.denominator = denominator
 
     def __add__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
             if other == 0:
                 return self
-            return Ratio(self.ring, self.top + self.bottom * other, self.bottom, self.digits)
+            return Ratio(
+                self.ring, self.numerator + self.denominator * other, self.denominator, self.digits
+            )
         checkpoint()
         digits = min(self.digits, other.digits)
-        if self.top.is_zero():
-            return Ratio(self.ring, other.top, other.bottom, digits)
-        if other.top.is_zero():
-            return Ratio(self.ring, self.top, self.bottom, digits)
-        if self.bottom == other.bottom:
-            return Ratio(self.ring, self.top + other.top, self.bottom, digits)
+        if self.numerator.is_zero():
+            return Ratio(self.ring, other.numerator, other.denominator, digits)
+        if other.numerator.is_zero():
+            return Ratio(self.ring, self.numerator, self.denominator, digits)
+        if self.denominator == other.denominator:
+            return Ratio(self.ring, self.numerator + other.numerator, self.denominator, digits)
         # Over the least common denominator: each is extended by the factors only the other has.
-        only_mine, only_theirs = coprime(self.bottom, other.bottom)
-        numerator = _product(self.top, only_theirs) + _product(other.top, only_mine)
-        numerator, denominator = coprime(numerator, _product(self.bottom, only_theirs))
+        only_mine, only_theirs = coprime(self.denominator, other.denominator)
+        numerator = _product(self.numerator, only_theirs) + _product(other.numerator, only_mine)
+        numerator, denominator = coprime(numerator, _product(self.denominator, only_theirs))
         return Ratio(self.ring, numerator, denominator, digits)
 
     def __mul__(self, other: "Ratio | int") -> "Ratio":
         if not isinstance(other, Ratio):
             if other == 1:
                 return self
-            return Ratio(self.ring, self.top * other, self.bottom, self.digits)
+            return Ratio(self.ring, self.numerator * other, self.denominator, self.digits)
         checkpoint()
         # Cancelled crosswise first, while the polynomials are small.
-        own_numerator, other_denominator = coprime(self.top, other.bottom)
-        other_numerator, own_denominator = coprime(other.top, self.bottom)
+        own_numerator, other_denominator = coprime(self.numerator, other.denominator)
+        other_numerator, own_denominator = coprime(other.numerator, self.denominator)
         numerator = self.ring.reduce_early(_product(own_numerator, other_numerator))
         denominator = self.ring.reduce_early(_product(own_denominator, other_denominator))
         return Ratio(self.ring, numerator, denominator, min(self.digits, other.digits))
@@ -154,7 +156,7 @@ class Ratio:
     __rmul__ = __mul__
 
     def __neg__(self) -> "Ratio":
-        return Ratio(self.ring, -self.top, self.bottom, self.digits)
+        return Ratio(self.ring, -self.numerator, self.denominator, self.digits)
 
     def __sub__(self, other: "Ratio | int") -> "Ratio":
         return self + -other
@@ -163,7 +165,9 @@ class Ratio:
         return -self + other
 
     def __pow__(self, power: int) -> "Ratio":
-        numerator, denominator = (self.top, self.bottom) if power >= 0 else (self.bottom, self.top)
+        numerator, denominator = (
+            (self.numerator, self.denominator) if power >= 0 else (self.denominator, self.numerator)
+        )
         _check_power_size(numerator, abs(power))
         _check_power_size(denominator, abs(power))
         return Ratio(self.ring, numerator ** abs(power), denominator ** abs(power), self.digits)

@@ -97,7 +97,7 @@ class Ring:
         for place in reversed(range(len(radicands))):
             self._define_root(place, radicands[place])
 
-        vanishing = [self.reduce(self.convert(relation).top) for relation in relations]
+        vanishing = [self.reduce(self.convert(relation).numerator) for relation in relations]
         self._relations = groebner_basis(
             [numerator for numerator in vanishing if not numerator.is_zero()]
         )
@@ -118,7 +118,7 @@ class Ring:
         """The polynomials that are best left unexpanded: a relation's t², 1 − loss, radicands."""
         return [
             *(leader for leader, _ in map(solved, self._relations)),
-            *(self.convert(total).top for total in self._found.sums),
+            *(self.convert(total).numerator for total in self._found.sums),
             *(radicand for _, radicand in map(solved, self._rules)),
         ]
 
@@ -127,9 +127,9 @@ class Ring:
         order = self._found.root_orders[radicand]
         value = self.convert(radicand)
         generator = self.context.gen(place)
-        self._roots[radicand] = Ratio(self, generator, value.bottom, value.digits)
-        self._rules.insert(0, generator**order - value.top * value.bottom ** (order - 1))
-        self.meanings[place] = self.expanded(value.bottom) * radicand ** sp.Rational(1, order)
+        self._roots[radicand] = Ratio(self, generator, value.denominator, value.digits)
+        self._rules.insert(0, generator**order - value.numerator * value.denominator ** (order - 1))
+        self.meanings[place] = self.expanded(value.denominator) * radicand ** sp.Rational(1, order)
         if order == 2:
             self.square_roots.insert(0, place)
 
@@ -241,7 +241,7 @@ class Ring:
     def lowest_terms(self, value: Ratio | sp.Expr | int) -> tuple[Polynomial, Polynomial]:
         """The reduced numerator and denominator, coprime. A simple numeric denominator is 1."""
         ratio = self.convert(value)
-        numerator, denominator = coprime(ratio.top, ratio.bottom)
+        numerator, denominator = coprime(ratio.numerator, ratio.denominator)
         numerator, denominator = coprime(self.reduce(numerator), self.reduce(denominator))
         places = places_used(denominator)
         if len(places) <= _MOST_RATIONALISED and places.isdisjoint(self.symbolic):
@@ -268,7 +268,10 @@ class Ring:
 
     def constrained(self, value: Ratio) -> Ratio:
         """The value simplified by the relations."""
-        numerator, denominator = self.normal_form(value.top), self.normal_form(value.bottom)
+        numerator, denominator = (
+            self.normal_form(value.numerator),
+            self.normal_form(value.denominator),
+        )
         return Ratio(self, numerator, denominator, value.digits)
 
     def normal_form(self, polynomial: Polynomial) -> Polynomial:
@@ -290,12 +293,12 @@ class Ring:
         The value is a difference of terms near 1, such as 1 − Γ†Γ or 1 − Φ.
         """
         ratio = self.convert(value)
-        numerator = self.normal_form(ratio.top)
+        numerator = self.normal_form(ratio.numerator)
         if numerator.is_zero():
             return True
         if math.isfinite(ratio.digits):
             phases = list(self.phases)
-            denominator = self.reduce(ratio.bottom)
+            denominator = self.reduce(ratio.denominator)
             return is_rounding(numerator, denominator, self.meanings, phases, int(ratio.digits) - 1)
         return self.hidden_rational(numerator, self.one) == 0
 

@@ -51,7 +51,7 @@ class _SympySeries(NamedTuple):
     precision: Power
 
 
-class Expansion:
+class SeriesExpansion:
     """Expands expressions in the symbols that have `orders`.
 
     They may use the symbols of `definitions`, which are never written out. `relations` vanish, and
@@ -105,9 +105,9 @@ class Expansion:
                 return [found[expression] for expression in expressions]
         raise _endless_cancellation()
 
-    def exact(self) -> "Expansion":
+    def exact(self) -> "SeriesExpansion":
         """The same with nothing small, so that the leading term is the whole."""
-        return Expansion({}, self._definitions, self._relations) if self._orders else self
+        return SeriesExpansion({}, self._definitions, self._relations) if self._orders else self
 
     def _operands(self, node: sp.Expr) -> Sequence[sp.Expr]:
         if node in self._definitions:

@@ -16,7 +16,7 @@ Powers: TypeAlias = tuple[int, ...]
 Product: TypeAlias = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class Box:
+class MonomialBox:
     """The monomials with no power above its cutoff, numbered as an array of that shape would be."""
 
     def __init__(self, cutoffs: Powers) -> None:
@@ -55,7 +55,7 @@ def _inside(cutoffs: Powers, powers: Powers) -> np.ndarray:
 class Jet:
     """A polynomial by its terms, {powers: array (batch, …)}. Those that are absent are zero."""
 
-    def __init__(self, box: Box, terms: Iterable[tuple[Powers, np.ndarray]]) -> None:
+    def __init__(self, box: MonomialBox, terms: Iterable[tuple[Powers, np.ndarray]]) -> None:
         self.box = box
         self.terms: dict[Powers, np.ndarray] = {}
         for powers, array in terms:

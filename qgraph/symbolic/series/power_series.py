@@ -43,13 +43,13 @@ class PowerSeries:
         self.precision = precision
 
     def _is_zero(self, term: Ratio) -> bool:
-        return self.ring.is_zero(Ratio(self.ring, term.top, term.bottom))
+        return self.ring.is_zero(Ratio(self.ring, term.numerator, term.denominator))
 
     def _tidied(self, term: Ratio) -> Ratio:
         """Apply i² = −1, unless the denominator is a sum: there it would hide common factors."""
-        if len(term.bottom) > 1:
+        if len(term.denominator) > 1:
             return term
-        return Ratio(self.ring, self.ring.reduce(term.top), term.bottom, term.digits)
+        return Ratio(self.ring, self.ring.reduce(term.numerator), term.denominator, term.digits)
 
     def _like(self, terms: Mapping[Fraction, Ratio], precision: Power) -> "PowerSeries":
         return PowerSeries(self.ring, self.depth, terms, precision)
@@ -85,10 +85,10 @@ class PowerSeries:
             terms[n] = total
 
     def _size(self, term: Ratio) -> Fraction:
-        numerator = self.ring.reduce(term.top)
+        numerator = self.ring.reduce(term.numerator)
         if numerator.is_zero():
             return Fraction(0)
-        size = largest_coefficient(numerator) / largest_coefficient(term.bottom)
+        size = largest_coefficient(numerator) / largest_coefficient(term.denominator)
         return Fraction(int(size.p), int(size.q))
 
     def __pow__(self, power: int) -> "PowerSeries":
@@ -104,7 +104,7 @@ class PowerSeries:
         if not self.terms:
             raise TooFewTerms
         (lowest, first), *rest = self.terms.items()
-        first = Ratio(self.ring, self.ring.reduce(first.top), first.bottom, first.digits)
+        first = Ratio(self.ring, self.ring.reduce(first.numerator), first.denominator, first.digits)
         inverse = first**-1
         relative = {n - lowest: term * inverse for n, term in rest}
         return lowest, first, self._like(relative, self.precision - lowest)
@@ -168,7 +168,7 @@ def require_divisor(series: PowerSeries) -> None:
         raise QGraphError("This formula divides by zero. Check the values of its symbols.")
     if not series.terms:
         return
-    numerator = ring.reduce(series.terms[min(series.terms)].top)
+    numerator = ring.reduce(series.terms[min(series.terms)].numerator)
     others = places_used(numerator) - {ring.i, *ring.exponents}
     if len(numerator) == 1 or all(ring.meanings[place].is_Atom for place in others):
         return

@@ -9,7 +9,7 @@ import sympy as sp
 from ...support.errors import QGraphError, brief, unknown_name
 from ..precision import as_fraction
 from ..scalars import as_scalar
-from .expansion import Expansion
+from .expansion import SeriesExpansion
 
 SmallLike: TypeAlias = str | sp.Expr | Sequence[str | sp.Expr]
 """One small quantity or several: symbols, powers of them, or differences such as "1 - R"."""
@@ -107,9 +107,9 @@ class Small:
         definitions: Mapping[sp.Symbol, sp.Expr],
         orders: Mapping[sp.Symbol, Fraction] | None = None,
         relations: Sequence[sp.Expr] = (),
-    ) -> Expansion:
+    ) -> SeriesExpansion:
         """The expansion in these quantities, with further definitions, orders and relations."""
-        return Expansion(
+        return SeriesExpansion(
             {**self.orders, **(orders or {})},
             {**self.definitions, **definitions},
             [*self.relations, *relations],

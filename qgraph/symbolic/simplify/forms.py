@@ -54,7 +54,7 @@ def simplified(values: object, relations: Iterable[sp.Expr] = ()) -> object:
     return values
 
 
-def finished(value: Value) -> Value:
+def in_hyperbolic_functions(value: Value) -> Value:
     """A final result, with e^r and tanh r as sinh and cosh. It comes last: a ring would undo it."""
     if isinstance(value, sp.Expr) and value.has(sp.tanh, sp.exp):
         return with_hyperbolics(value, simplified)
@@ -84,13 +84,15 @@ def factored(ring: Ring, value: Ratio | sp.Expr) -> sp.Expr:
     return _writer(ring).amplitude(numerator, denominator).expression()
 
 
-def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
+def reduced_by_relations(ring: Ring, values: np.ndarray) -> np.ndarray:
     """Expressions as ratios, with the relations applied before any products of them grow.
 
     Each factor is reduced alone, so that entries which share one are still seen to.
     """
     ratios = ring.array(values)
-    if not ring.relations or any(len(x.top) + len(x.bottom) > _LONGEST_SHRUNK for x in ratios.flat):
+    if not ring.relations or any(
+        len(x.numerator) + len(x.denominator) > _LONGEST_SHRUNK for x in ratios.flat
+    ):
         return ratios
 
     def by_factors(polynomial: Polynomial) -> Polynomial:
@@ -102,7 +104,7 @@ def shrunk(ring: Ring, values: np.ndarray) -> np.ndarray:
         return min(polynomial, product, key=len)
 
     smaller = (
-        Ratio(ring, *coprime(by_factors(x.top), by_factors(x.bottom)), x.digits)
+        Ratio(ring, *coprime(by_factors(x.numerator), by_factors(x.denominator)), x.digits)
         for x in ratios.flat
     )
     return object_array(smaller, ratios.shape)
@@ -186,11 +188,11 @@ def _shortest_form(
             return ring.expanded(ring.normal_form(numerator)) * _written(
                 ring, ring.one, denominator
             )
-        if len(value.top) > _LONGEST_READ:
+        if len(value.numerator) > _LONGEST_READ:
             return _written(ring, numerator, denominator)
-    if value.bottom.is_constant() or places_used(denominator).intersection(ring.symbolic):
+    if value.denominator.is_constant() or places_used(denominator).intersection(ring.symbolic):
         numerator, denominator = coprime(
-            value.top, value.bottom
+            value.numerator, value.denominator
         )  # reducing has hidden their factors
     if len(numerator) > MOST_TERMS_FACTORED:
         numerator = ring.normal_form(numerator)
