@@ -2,8 +2,8 @@
 
 A range is found in one of three ways. Overlaps, efficiencies, dark counts and bandwidths have known
 limits, which are solved for the parameter. A state is tried at 0 and 1. Both are `light_ranges`,
-and hold over a sweep. At a single point, `LightParameters` adds the scales, and bisects for the ends
-that no formula gives.
+and hold over a sweep. At a single point, `LightParameters` adds the scales, and bisects for the
+ends that no formula gives.
 """
 
 import math

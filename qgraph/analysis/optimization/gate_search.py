@@ -1,6 +1,6 @@
 """The greatest success probability at a required fidelity.
 
-F = 1 cannot be a plain constraint, as its gradient vanishes. So the search minimises
+F = 1 cannot be a plain constraint, since the gradient of F vanishes there. So the search minimises
 −log P + weight·(1 − F) for a rising weight, and then takes Newton's steps to the zero of the errors
 whose squares make up 1 − F. What the weight left to gain in P is of second order. If there is no
 such zero, the same rising weight ends at the best fidelity.
