@@ -13,7 +13,7 @@ from ..graph.graph import Graph
 from ..network.bound_system import BoundSystem
 from ..network.network import network_of
 from ..network.parameters import Value, formulas_among, names_reached
-from ..network.wave import WAVE_PARAMETERS
+from ..network.propagation import WAVE_PARAMETERS
 from ..response.numeric.series import response_series
 from ..response.system import bind_system
 from ..support.deadline import OutOfTime

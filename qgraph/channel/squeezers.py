@@ -15,10 +15,10 @@ import sympy as sp
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, constant_series, gaussian_series, varied_by
-from ..network.bogoliubov import Pump, between_pumps, squeezers_of, with_partners
 from ..network.bound_system import BoundSystem
 from ..network.conjugates import is_conjugate, partner
 from ..network.sidebands import sidebands_of
+from ..network.squeezers import Pump, between_pumps, squeezers_of, with_partners
 from ..response.elimination import Ends
 from ..response.numeric.series import chosen_weights
 from ..response.scattering_matrix import solve

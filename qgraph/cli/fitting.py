@@ -16,7 +16,7 @@ from ..io.tables.data_tables import read_columns
 from ..io.tables.measurements import Curve, ExperimentNames, Measurements, measurements_in, within
 from ..io.tables.numbers import NUMBER
 from ..network.parameters import Value
-from ..network.wave import WAVE_PARAMETERS
+from ..network.propagation import WAVE_PARAMETERS
 from ..printing.kinds import description_of
 from ..printing.reports import Report
 from ..support.errors import QGraphError, unknown_name

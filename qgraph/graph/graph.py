@@ -16,8 +16,8 @@ from ..network.bound_system import BoundSystem
 from ..network.metadata import GraphMetadata
 from ..network.network import Edge, Network
 from ..network.parameters import Value, Values, formulas_among, named_values, names_reached
+from ..network.propagation import WAVE_PARAMETERS
 from ..network.sidebands import Sidebands
-from ..network.wave import WAVE_PARAMETERS
 from ..response.exact.closed_form import closed_form_from
 from ..response.response import Response
 from ..response.scattering_matrix import solve

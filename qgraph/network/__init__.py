@@ -5,9 +5,9 @@ listed in `transforms`, after which only vertices and edges are left to solve:
 
     sidebands    each sideband sees the weights at its own frequency
     dispersion   `wavelength` follows the detuning in an index, and not in a length
-    bogoliubov   with squeezers each vertex has a partner for a†, named as in `conjugates`
+    squeezers    each vertex has a partner for a†, named as in `conjugates`
 
 A setup's components add `metadata`, such as where light is lost, and the physical `conditions` on
-parameters. `wave` says what stands for the wave number. `per_bin` is an argument that changes from
-one time bin to the next, and `tabulated/` interpolates measured matrices in frequency.
+parameters. `propagation` has the wave number, and the phases of long paths. `per_bin` is an
+argument that changes with the time bin, and `tabulated/` interpolates measured matrices.
 """

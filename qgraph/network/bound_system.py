@@ -8,7 +8,6 @@ import sympy as sp
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import symbols_in
-from .bogoliubov import with_partners
 from .network import Network
 from .parameters import (
     FloatValue,
@@ -18,9 +17,9 @@ from .parameters import (
     formulas_among,
     missing_values_error,
 )
-from .propagation import LIGHT
+from .propagation import LIGHT, WAVE_PARAMETERS, Wave, names_used, require_carrier, wave_of
+from .squeezers import with_partners
 from .transforms import transformed, write_all_numbers, write_exact_numbers
-from .wave import WAVE_PARAMETERS, Wave, names_used, require_carrier, wave_of
 
 
 class BoundSystem:

@@ -15,8 +15,7 @@ from ..symbolic.parse import substitute, symbol
 from ..symbolic.trees import symbols_in
 from .network import Network
 from .parameters import ParameterValues, names_reached
-from .propagation import LIGHT
-from .wave import names_used
+from .propagation import LIGHT, names_used
 
 # Per metre. The index of any solid changes faster with the wavelength, so a smaller factor of
 # `wavelength` in a sum may well count wavelengths.

@@ -15,13 +15,12 @@ import sympy as sp
 
 from ..symbolic.precision import as_fraction
 from ..symbolic.trees import symbols_in
-from .bogoliubov import pump_squeezers, write_idlers
 from .dispersion import resolve_wavelengths
 from .network import Network
 from .parameters import ParameterValues
-from .propagation import without_whole_turns
+from .propagation import Wave, without_whole_turns
 from .sidebands import shift_sidebands, sidebands_of
-from .wave import Wave
+from .squeezers import pump_squeezers, write_idlers
 
 Transform: TypeAlias = Callable[[Network, ParameterValues], Network]
 

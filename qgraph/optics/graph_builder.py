@@ -14,12 +14,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import sympy as sp
 
-from ..network.bogoliubov import Pump, bogoliubov_network
 from ..network.conditions import Condition
 from ..network.metadata import GraphMetadata, LossChannel
 from ..network.network import Edge, Network
 from ..network.per_bin import schedules_in
 from ..network.sidebands import Sidebands, for_sideband
+from ..network.squeezers import Pump, bogoliubov_network
 from ..support.errors import QGraphError, brief
 from ..support.ports import sideband_label
 from ..support.tasks import checkpoint

@@ -14,7 +14,7 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.parameters import Value
-from ..network.wave import WAVE_PARAMETERS
+from ..network.propagation import WAVE_PARAMETERS
 from ..response.numeric.loop_free import layered_graph
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.deadline import seconds_left

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..graph.graph import Graph
-from ..network.bogoliubov import as_plain_graph
 from ..network.dispersion import with_needed_marks
 from ..network.network import Network
 from ..network.parameters import ParameterValues, Value, Values, named_values
 from ..network.sidebands import shift_sidebands
+from ..network.squeezers import as_plain_graph
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import System
 from ..support.errors import listing

@@ -31,8 +31,8 @@ from ...network.parameters import (
     names_reached,
     written_out,
 )
+from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import sidebands_of
-from ...network.wave import WAVE_PARAMETERS
 from ...response.response import Response
 from ...response.system import bind_system
 from ...states.state import MixedState, State

@@ -9,8 +9,8 @@ import yaml
 
 from ...experiment.light import InputLight
 from ...graph.graph import Graph, offsets_of
+from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import UNKNOWN_SPACING
-from ...network.wave import WAVE_PARAMETERS
 from ...optics.plain_data import plain_value, plain_values
 from ...optics.setup import Setup
 from ...response.response import Response

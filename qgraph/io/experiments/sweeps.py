@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...network.parameters import Value, named_values
-from ...network.wave import WAVE_PARAMETERS
+from ...network.propagation import WAVE_PARAMETERS
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
 from ...support.plain_data import at, mapping, record, sequence

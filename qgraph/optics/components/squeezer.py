@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from ...network.squeezing import bogoliubov
+from ...network.squeezers import bogoliubov
 from ...support.errors import QGraphError
 from ...symbolic.scalars import to_complex
 from ...symbolic.trees import symbols_in

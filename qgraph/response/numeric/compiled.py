@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...network.bogoliubov import squeezers_of
 from ...network.bound_system import BoundSystem
 from ...network.conjugates import has_both_labels
 from ...network.network import Network
-from ...network.propagation import WeightTranslator
-from ...network.wave import Wave
+from ...network.propagation import Wave, WeightTranslator
+from ...network.squeezers import squeezers_of
 from ...support.limits import check_limits
 from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ONE, ZERO, Tape

@@ -13,7 +13,7 @@ import sympy as sp
 from ...network.bound_system import BoundSystem
 from ...network.conditions import violated
 from ...network.parameters import FloatValue
-from ...network.wave import WAVE_PARAMETERS
+from ...network.propagation import WAVE_PARAMETERS
 from ...support.errors import QGraphError, listing, unknown_name
 from ...support.limits import check_limits
 from ...support.tasks import ExecutorLike

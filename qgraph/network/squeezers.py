@@ -1,9 +1,11 @@
 """Squeezers: the Bogoliubov graph has every vertex twice, as a(f) and as a†(−f).
 
 The pump is at twice the carrier, so those are the two that a squeezer couples. Every other part
-keeps them apart, and gives the second the `idler` of the weight that it gives the first.
+keeps them apart. Where a(f) has the weight w, a†(−f) has `idler(w)`: the conjugate of w at the
+opposite detuning.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -11,7 +13,7 @@ from typing import NamedTuple, Self
 import sympy as sp
 
 from ..support.errors import QGraphError
-from ..symbolic.conjugation import conjugated
+from ..symbolic.conjugation import conjugated, polar
 from ..symbolic.marks import idler, unmarked
 from ..symbolic.parse import substitute
 from ..symbolic.trees import object_array, symbols_in
@@ -21,7 +23,6 @@ from .conjugates import DAGGER, is_conjugate, partner
 from .metadata import LossChannel, Rewrite, TransformData
 from .network import Edge, Network
 from .parameters import ParameterValues, complex_names, written_out
-from .squeezing import bogoliubov, for_idler
 
 
 class Pump(NamedTuple):
@@ -194,3 +195,24 @@ def as_plain_graph(network: Network, parameters: ParameterValues) -> Network:
     )
     inputs, outputs = with_partners(network.inputs), with_partners(network.outputs)
     return replace(network, inputs=inputs, outputs=outputs, metadata=metadata)
+
+
+def for_idler(weight: Scalar) -> Scalar:
+    """The weight for a†(−f), given that for a(f). A float stays a float."""
+    return idler(weight) if isinstance(weight, sp.Basic) else weight.conjugate()
+
+
+class Bogoliubov(NamedTuple):
+    """a → direct·a + mixing·a†, which for z = r·e^{iθ} are cosh r and −e^{iθ} sinh r."""
+
+    direct: Scalar
+    mixing: Scalar
+
+
+def bogoliubov(z: Scalar, complex_names: Collection[str] = ()) -> Bogoliubov:
+    """The coefficients for a squeezing parameter z. For `complex_names`, see `polar`."""
+    if not isinstance(z, sp.Basic):
+        r = abs(z)
+        return Bogoliubov(math.cosh(r), -z * math.sinh(r) / r if r else 0.0)
+    size, phase = polar(z, complex_names)
+    return Bogoliubov(sp.cosh(size), -phase * sp.sinh(size))
