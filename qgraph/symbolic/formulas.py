@@ -15,7 +15,7 @@ import sympy as sp
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
 from ..support.typesetting.latex import distinct_symbols, tex, tex_label
-from ..support.typesetting.page import Equation, aligned, sentence
+from ..support.typesetting.line_breaking import Equation, aligned, sentence
 from ..support.typesetting.tables import SHOWN
 from ..support.typesetting.text import definition_text, equation_text, wrapped
 from .calculus import differentiated

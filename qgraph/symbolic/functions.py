@@ -1,8 +1,9 @@
 """The table of mathematical functions.
 
-To add a function, add a row to `FUNCTIONS`. It can then be written in text, and works in floats,
+To add a function, add a row to `_ROWS`. It can then be written in text, and works in floats,
 sweeps, derivatives, multiprecision and `lambdify`. sympy supplies the derivative, which must itself
-be made of functions in the table.
+be made of functions in the table. For power series, `series.expansion` must also know the
+singularities of a `MathFunction`.
 
 Each numpy implementation gives real values for real arguments where it can, and on a branch cut it
 takes the side that sympy and mpmath take. Adding 0j also turns an imaginary part of −0 into +0, so
@@ -36,6 +37,7 @@ class MathFunction(NamedTuple):
         mpmath: a method of mpmath's contexts by name, or a function of a context and the arguments
         arguments: 1 or 2. A function of any number, such as Max, is applied pairwise.
         is_analytic: whether it has a complex derivative
+        derivative: in place of sympy's, where that would cancel
         largest_argument: in text. Beyond it sympy would take too long over an exact value.
     """
 
@@ -45,6 +47,7 @@ class MathFunction(NamedTuple):
     mpmath: str | Callable[..., mpmath.mpc]
     arguments: int = 1
     is_analytic: bool = True
+    derivative: Callable[[sp.Expr], sp.Expr] | None = None
     largest_argument: float = math.inf
 
 
@@ -121,6 +124,12 @@ def _precise_atan2(context: mpmath.MPContext, y: mpmath.mpc, x: mpmath.mpc) -> m
     return -1j * context.log((x + 1j * y) / context.sqrt(x**2 + y**2))
 
 
+def _sech(value: np.ndarray) -> np.ndarray:
+    """2e^{−x}/(1 + e^{−2x}), on the side where that cannot overflow."""
+    decay = np.exp(np.where(value.real < 0, value, -value))
+    return 2 * decay / (1 + decay**2)
+
+
 def _arg(value: np.ndarray) -> np.ndarray:
     return np.angle(value + 0j)
 
@@ -175,9 +184,10 @@ _ROWS: list[MathFunction | DerivedFunction] = [
     MathFunction(sp.atan2, "atan2 arctan2", _atan2, _precise_atan2, arguments=2),
     MathFunction(sp.sinh, "sinh", np.sinh, "sinh"),
     MathFunction(sp.cosh, "cosh", np.cosh, "cosh"),
-    MathFunction(sp.tanh, "tanh", np.tanh, "tanh"),
+    MathFunction(sp.tanh, "tanh", np.tanh, "tanh", derivative=lambda x: sp.sech(x) ** 2),
     DerivedFunction(sp.coth, "coth", lambda x: 1 / sp.tanh(x)),
-    DerivedFunction(sp.sech, "sech", lambda x: 1 / sp.cosh(x)),
+    MathFunction(sp.sech, "sech", _sech, "sech"),
+    DerivedFunction(sp.csch, "csch", lambda x: 1 / sp.sinh(x)),
     MathFunction(sp.asinh, "asinh arcsinh", partial(_odd, np.arcsinh), "asinh"),
     MathFunction(sp.acosh, "acosh arccosh", partial(_real_from, 1, np.arccosh), "acosh"),
     MathFunction(sp.atanh, "atanh arctanh", partial(_real_within_one, np.arctanh), "atanh"),

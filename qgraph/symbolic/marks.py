@@ -104,7 +104,7 @@ def unmarked(expression: sp.Expr) -> sp.Expr:
 
 
 class idler(sp.Function):
-    """An antilinear function, which conjugates numeric factors. See `network.squeezing`."""
+    """An antilinear function, which conjugates numeric factors. See `network.squeezers`."""
 
     nargs = 1
 

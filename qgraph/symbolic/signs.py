@@ -12,12 +12,12 @@ from .trees import symbols_in
 _DRAWS = 200
 _SAMPLES = 24
 _LARGEST_ANGLE = 7.0
-_EDGE = 1e-9  # how near to 0 and to 1 a reflectivity is tried
+_NEAR_END = 1e-9  # how near to 0 and to 1 a reflectivity is tried
 _DIGITS = 40
 
 
 class Signs:
-    """Samples positive `symbols` for which `conditions` are not negative and `relations` vanish.
+    """Draws positive `symbols` for which `conditions` are not negative and `relations` vanish.
 
     A symbol in a phase of the `weights` ranges over a whole turn, and the others stay below 1.
     """
@@ -56,7 +56,7 @@ class Signs:
             point = {}
             for symbol in self._symbols:
                 x = sp.Float(draw.random(), _DIGITS)
-                choices = [x, _EDGE * x, 1 - _EDGE * x]
+                choices = [x, _NEAR_END * x, 1 - _NEAR_END * x]
                 is_angle = symbol in self._angles
                 point[symbol] = _LARGEST_ANGLE * x if is_angle else draw.choice(choices)
             for relation in self._relations:

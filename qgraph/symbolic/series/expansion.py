@@ -15,6 +15,7 @@ import sympy as sp
 
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
+from ..functions import DerivedFunction, row_of
 from ..rational.ring import Ring
 from ..relations import bearing_on
 from ..simplify.forms import factored, fraction, simplified
@@ -24,12 +25,13 @@ from .power_series import Power, PowerSeries, TooFewTerms, conjugate, require_di
 
 Definitions: TypeAlias = dict[sp.Symbol, sp.Expr]
 
-_SMOOTH = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh)
+_SMOOTH = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc)
 _BRANCHED = (sp.log, sp.asin, sp.acos, sp.atan, sp.asinh, sp.acosh, sp.atanh)
 _AS_QUOTIENT = {
     sp.tan: (sp.sin, sp.cos),
     sp.cot: (sp.cos, sp.sin),
     sp.coth: (sp.cosh, sp.sinh),
+    sp.sech: (lambda _: 1, sp.cosh),
 }
 _SUSPECT_DEPTH = 4  # if so many orders cancel, the whole may be zero
 _MOST_CANCELLED = 16  # orders
@@ -171,6 +173,8 @@ class SeriesExpansion:
         if node.func in _AS_QUOTIENT:
             numerator, denominator = _AS_QUOTIENT[node.func]
             return self._expanded(numerator(argument) / denominator(argument), depth)
+        if isinstance(row := row_of(node.func), DerivedFunction):
+            return self._expanded(row.definition(argument), depth)
         if isinstance(node, _SMOOTH + _BRANCHED):
             return self._taylor(node.func(_VARIABLE), argument, node, depth)
         if isinstance(node, sp.besselj | sp.besseli) and node.order.is_Integer:

@@ -10,7 +10,7 @@ from sympy.core.function import ArgumentIndexError
 
 from ...support.errors import QGraphError, brief
 from ..conjugation import is_real
-from ..functions import DerivedFunction, row_of
+from ..functions import DerivedFunction, MathFunction, row_of
 from ..marks import Mark
 from ..scalars import to_complex
 from ..types import Numeric, Scalar
@@ -128,6 +128,9 @@ class ExpressionTranslator:
             if not is_real(call.args[0]):
                 raise _no_derivative(call)
             return self.tape.apply(_derivative_of_modulus, self(call.args[0]), partials=list)
+        row = row_of(type(call))
+        if isinstance(row, MathFunction) and row.derivative is not None:
+            return self(row.derivative(*call.args))
         try:
             return self(call.fdiff(place))
         except ArgumentIndexError:
