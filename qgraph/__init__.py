@@ -13,7 +13,6 @@ from .version import __version__
 # Each of these is imported when it is first used.
 if TYPE_CHECKING or not _defer_imports(__name__):
     from . import draw, interferometers, typing
-    from .analysis.approximation import series
     from .analysis.averaging.average import Average, average
     from .analysis.beats import beat
     from .analysis.circulating import Circulating, circulating_power
@@ -29,6 +28,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .analysis.reconstruction.reconstruct import reconstruct
     from .analysis.reconstruction.result import Reconstruction
     from .analysis.resonances.resonances import Resonance, resonances
+    from .analysis.series import series
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
     from .detection.homodyne import Quadratures, noise, quadratures

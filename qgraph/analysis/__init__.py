@@ -7,7 +7,7 @@
     observables.py      the quantities that they evaluate, with their gradients
     resonances/         `resonances`: the poles of the response, numerically
     lineshapes/         `lorentzian`: the response near one pole, in closed form
-    approximation.py    `series`: an exact result, expanded in small quantities
+    series.py           `series`: an exact result, expanded in small quantities
     averaging/          `average`: a statistic averaged over the noise of parameters
     reconstruction/     `reconstruct`: an interferometer from rates and HOM visibilities
     mesh.py             `mesh`: a matrix as a chip of Mach-Zehnder cells

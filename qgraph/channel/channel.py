@@ -17,8 +17,8 @@ import sympy as sp
 
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
-from ..experiment.option_series import efficiency_series, overlap_series
 from ..experiment.varied_light import constant_series, gaussian_series
+from ..experiment.varied_options import efficiency_series, overlap_series
 from ..response.scattering_matrix import ScatteringMatrix
 from ..states.basis import factorials
 from ..states.density import Terms

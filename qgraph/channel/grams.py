@@ -16,8 +16,8 @@ import numpy as np
 
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import Numerics
-from ..experiment.option_series import efficiency_series, overlap_series, pulse_changes
 from ..experiment.sidebands import require_narrow_pulses
+from ..experiment.varied_options import efficiency_series, overlap_series, pulse_changes
 from ..network.bound_system import BoundSystem
 from ..response.numeric.rounding import Perturbation
 from ..response.scattering_matrix import ScatteringMatrix, solve

@@ -6,7 +6,7 @@ from ..graph.graph import Graph, Reduction
 from ..optics.setup import Setup
 from ..support.deadline import timed
 from ..support.typesetting.latex import tex, tex_label, tex_name
-from ..support.typesetting.page import Equation, displayed, tex_width
+from ..support.typesetting.line_breaking import Equation, displayed, tex_width
 from ..support.typesetting.tables import plain_text
 from .edge_routing import RADIUS, Arrow
 from .layout import COLOURS, MAX_EDGES, Vertex, as_graph, drawable_part, lay_out, role_of

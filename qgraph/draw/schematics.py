@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Literal
 
+from ..optics.schematic.bench_placement import Positions
 from ..optics.schematic.painting import figure_size, paint
 from ..optics.schematic.picture import scene_of
-from ..optics.schematic.placement import Positions
 from ..optics.setup import Setup, netlist_of
 from ..support.errors import QGraphError
 

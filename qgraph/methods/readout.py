@@ -10,7 +10,7 @@ from ..channel.arithmetic import Arithmetic
 from ..channel.channel import Channel
 from ..experiment.detectors import Detector, has_dark_counts
 from ..experiment.experiment import PhotonExperiment
-from ..experiment.option_series import dark_count_series
+from ..experiment.varied_options import dark_count_series
 from ..states.basis import Basis, Listed, regrouped, summed_by_outcome
 from ..support.errors import QGraphError
 from ..support.limits import capped, check_limits

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..symbolic.scalars import to_complex
-from ..symbolic.trees import symbols_in
+from ..symbolic.trees import names_in, symbols_in
 from .network import Network
 from .parameters import (
     FloatValue,
@@ -52,7 +52,8 @@ class BoundSystem:
         self.inputs = inputs
         self.outputs = outputs
         self.values = {**defaults, **given}
-        self.names = _parameter_names(source, self.values) | defaults.keys()
+        in_formulas = names_in(formulas_among(self.values).values())
+        self.names = {*source.names, *defaults, *in_formulas, *WAVE_PARAMETERS}
         unknown = given.keys() - self.names
         if unknown:
             raise unknown_name("parameter", min(unknown), sorted(self.names))
@@ -173,13 +174,6 @@ class BoundSystem:
     def for_symbols(self) -> Network:
         """The network with every value written in, for a closed form."""
         return write_all_numbers(self.network, self.parameters, self.wave)
-
-
-def _parameter_names(source: Network, values: Mapping[str, Value]) -> set[str]:
-    symbols = symbols_in(formulas_among(values).values())
-    for data in source.metadata.for_transforms.values():
-        symbols = symbols | data.symbols()
-    return {*source.symbols, *WAVE_PARAMETERS, *(symbol.name for symbol in symbols)}
 
 
 def with_partner_ports(point: BoundSystem) -> BoundSystem:

@@ -49,7 +49,7 @@ class TransformData:
         return self
 
     def symbols(self) -> set[sp.Symbol]:
-        """Those that may be given a value even if no weight has them."""
+        """Those that the step may bring into the weights, such as a detuning."""
         return set()
 
 

@@ -55,6 +55,12 @@ class Network:
         return {atom.name: atom for atom in self._atoms if atom.is_Symbol}
 
     @cached_property
+    def names(self) -> frozenset[str]:
+        """Those of the `symbols`, and of any that the transforms will bring in."""
+        later = (x.name for data in self.metadata.for_transforms.values() for x in data.symbols())
+        return frozenset([*self.symbols, *later])
+
+    @cached_property
     def has_floats(self) -> bool:
         if any(is_float(weight) for _, _, weight in self.edges):
             return True

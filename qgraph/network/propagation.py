@@ -74,7 +74,7 @@ def _check_wavelength(value: Scalar | np.ndarray) -> None:
 
 def names_used(network: Network, parameters: ParameterValues) -> set[str]:
     """Those in the weights, and all that their formulas lead to."""
-    return names_reached(set(network.symbols), parameters.formulas)
+    return names_reached(set(network.names), parameters.formulas)
 
 
 def require_carrier(

@@ -180,7 +180,7 @@ def between_pumps(network: Network) -> Network:
 
 
 def as_plain_graph(network: Network, parameters: ParameterValues) -> Network:
-    """For a Graph, whose rules know no squeezers: a and a† are ports, and the weights are final."""
+    """For a `Graph`, which has no pumps: a and a† become ports, and z is written into the edges."""
     if not network.squeezes:
         return network
     with_phase = {name for name, formula in parameters.written.items() if formula.has(sp.I)}

@@ -2,10 +2,15 @@
 
 What a weight means can depend on the parameters: a formula may bring in the wavelength, or give a
 squeezer a phase. So these steps run when values are bound. Each takes a network to a network, and
-returns the same one where it has nothing to do.
+returns the same one where it has nothing to do. The solvers then see only vertices and edges.
 
-To add a step, give it a file, keep what it must know in a `TransformData`, and list it in
-`TRANSFORMS`. The solvers then see only vertices and edges.
+To add a step:
+
+1. Keep what it must know in a `TransformData`, which `optics.graph_builder` attaches by
+   `metadata.with_data`. Its `symbols` must name all that the step brings into the weights.
+2. List the step in `TRANSFORMS`. One that adds weights goes first, so that the others rewrite those
+   too. It keeps `passive` and `loss_channels` in the metadata true.
+3. Apply it in `Setup.graph` too, since a `Graph` is edited and saved by its edges alone.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Optical parts, and setups made by joining them at their ports.
 
 Start at `setup`, or at `circuit`, which lays parts on modes. Behind them a `netlist` keeps the
-parts and their wiring, and `plain_data` reads and writes it.
+parts and their wiring, and `serialization` turns it into plain data and back.
 
     components/      the parts, one file for each family
     measured/        readers of measured S-parameters

@@ -15,7 +15,7 @@ from ..support.errors import listing
 from ..support.ports import Port, Ports
 from ..support.typesetting.tables import SHOWN, Table, Tabular
 from ..symbolic.types import ScalarLike
-from . import plain_data
+from . import serialization
 from .as_graph import compact_graph, full_graph
 from .components import Component
 from .labels import read_label_options
@@ -138,7 +138,7 @@ class Setup(System, Tabular):
         >>> qg.interferometers.beam_splitter(0.3).to_dict()["components"]
         {'bs': {'type': 'beam_splitter', 'R': 0.3, 'loss': 0, 'tuning': 0}}
         """
-        return plain_data.describe(self._subcircuit())
+        return serialization.describe(self._subcircuit())
 
     @staticmethod
     def from_dict(data: Mapping[str, object]) -> "Setup":
@@ -148,7 +148,7 @@ class Setup(System, Tabular):
             data: with the keys `parameters`, `components`, `connections`, `inputs` and `outputs`,
                 and perhaps `polarized`, `sidebands` and `time_bins`
         """
-        return read_setup(data, Path(), plain_data.refuse_matrix_file)
+        return read_setup(data, Path(), serialization.refuse_matrix_file)
 
     def _subcircuit(self) -> Subcircuit:
         return Subcircuit(self._netlist, self.parameters)
@@ -188,7 +188,7 @@ class Setup(System, Tabular):
         for side, exposed in self._netlist.sides().items():
             places = [f"{name} at {port}" for name, port in exposed.items()]
             notes.append(f"{side}s: {listing(places)}")
-        labels = plain_data.describe_labels(self._netlist.labels)
+        labels = serialization.describe_labels(self._netlist.labels)
         notes += [f"{name}: {value}" for name, value in labels.items()]
         return Table("Setup", ["part", ""], rows[:SHOWN], notes)
 
@@ -198,9 +198,9 @@ def netlist_of(setup: Setup) -> Netlist:
     return setup._netlist
 
 
-def read_setup(data: object, folder: Path, read_matrix: plain_data.MatrixReader) -> Setup:
+def read_setup(data: object, folder: Path, read_matrix: serialization.MatrixReader) -> Setup:
     """The setup that plain data describe. Files that they name are looked for in `folder`."""
-    subcircuit = plain_data.SetupReader(folder, read_matrix).subcircuit(data)
+    subcircuit = serialization.SetupReader(folder, read_matrix).subcircuit(data)
     setup = Setup(subcircuit.parameters)
     setup._netlist = subcircuit.netlist
     return setup

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.deadline import timed
 from ..support.typesetting.latex import tex, tex_label, tex_name
-from ..support.typesetting.page import tabbed
+from ..support.typesetting.line_breaking import tabbed
 from ..support.typesetting.tables import Table, plain_text
 from .contents import LabelledArrays, json_value
 from .description import Description

@@ -12,7 +12,13 @@ from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.tasks import checkpoint
 from ..support.typesetting.latex import distinct_symbols, tex, tex_label, to_digits, words
-from ..support.typesetting.page import PAGE_WIDTH, Equation, displayed, matrix_tex, sentence
+from ..support.typesetting.line_breaking import (
+    PAGE_WIDTH,
+    Equation,
+    displayed,
+    matrix_tex,
+    sentence,
+)
 from ..support.typesetting.tables import plain_text
 from ..support.typesetting.text import (
     NARROWEST,

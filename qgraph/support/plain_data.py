@@ -1,7 +1,7 @@
 """Read plain data: dicts and lists, from code or from a file.
 
 Each reader checks the shape of one value, and its `example` shows the right shape in a refusal.
-Reading inside `with at(key):` adds the key to any refusal, which so names the place of its cause.
+Reading inside `with at(key):` adds the key to any refusal, so that it says where the fault is.
 """
 
 import re

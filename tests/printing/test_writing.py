@@ -8,7 +8,7 @@ import sympy as sp
 
 import qgraph as qg
 from qgraph import interferometers as made
-from qgraph.support.typesetting.page import Equation, EquationLayout
+from qgraph.support.typesetting.line_breaking import Equation, EquationLayout
 
 NASTY = '\\input{x} $a_b$ &"%#~^ é φ 光 [1] ' + "W" * 40
 x, y, phi = qg.symbols("x y phi")

@@ -19,8 +19,8 @@ from ...detection.probabilities import distribution_of
 from ...detection.statistics import with_info
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
-from ...experiment.option_series import dark_count_series
 from ...experiment.options import Options, require_known
+from ...experiment.varied_options import dark_count_series
 from ...methods.conditioning import nonzero_divisor
 from ...methods.counting import HERALD, Count, checked_herald, herald_series
 from ...methods.gaussian.poisson import laser_powers

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
-from ...experiment.option_series import pulse_changes
+from ...experiment.varied_options import pulse_changes
 from ...response.numeric.rounding import Perturbation
 from ...response.scattering_matrix import ScatteringMatrix
 from ...states.spectra.pulses import Pulse

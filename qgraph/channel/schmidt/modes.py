@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...experiment.numerics import PLAIN
-from ...experiment.option_series import pulse_changes, pulse_weight_series
 from ...experiment.spectra import MultimodeSpectra, PairInputs, pulses_in
 from ...experiment.varied_light import VariedLight, constant_series, varied_by
+from ...experiment.varied_options import pulse_changes, pulse_weight_series
 from ...states.spectra.joint_spectrum import PairPhoton, SpectralMixture
 from ...states.spectra.pair_amplitude import MarginalPulse
 from ...states.spectra.pulses import Pulse

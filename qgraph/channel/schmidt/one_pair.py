@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...experiment.option_series import overlap_series
 from ...experiment.spectra import PairInputs
+from ...experiment.varied_options import overlap_series
 from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint

@@ -11,7 +11,7 @@ from ...experiment.light import InputLight
 from ...graph.graph import Graph, offsets_of
 from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import UNKNOWN_SPACING
-from ...optics.plain_data import plain_value, plain_values
+from ...optics.serialization import plain_value, plain_values
 from ...optics.setup import Setup
 from ...response.response import Response
 from ...response.scattering_matrix import refuse_squeezers

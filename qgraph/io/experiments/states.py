@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from ...experiment.light import is_oblique, require_normalised
-from ...optics.plain_data import plain_value
+from ...optics.serialization import plain_value
 from ...states import sources
 from ...states.density import Density, Ket
 from ...states.gaussian import sources as gaussian_sources

@@ -6,7 +6,7 @@ from typing import TypeAlias, cast
 
 from ...graph.graph import Graph, with_offsets
 from ...network.bound_system import BoundSystem
-from ...optics import plain_data
+from ...optics import serialization
 from ...optics.setup import Setup, read_setup
 from ...response.response import Response, scattering_matrix_of
 from ...response.scattering_matrix import solve
@@ -19,7 +19,7 @@ from ...symbolic.scalars import as_scalar, real_number
 from ...symbolic.types import Scalar, ScalarLike
 from ..tables.matrices import read_matrix
 
-KEYS = (*plain_data.KEYS, "edges", "offsets", "matrix", "rounding")
+KEYS = (*serialization.KEYS, "edges", "offsets", "matrix", "rounding")
 
 _MOST_ROUNDING = 0.01  # the rounding error in the response of the sharpest cavity
 
@@ -55,7 +55,7 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
 
 def _response(data: Mapping[str, object], folder: Path) -> Response:
     with at("parameters"):
-        parameters = plain_data.parameters(data["parameters"])
+        parameters = serialization.parameters(data["parameters"])
     inputs = _port_names(data, "inputs")
     outputs = _port_names(data, "outputs")
     with at("matrix"):
@@ -99,7 +99,7 @@ def _rows(given: object) -> list[list[Scalar]]:
 
 def _graph(data: Mapping[str, object]) -> Graph:
     with at("parameters"):
-        parameters = plain_data.parameters(data["parameters"])
+        parameters = serialization.parameters(data["parameters"])
     inputs = _port_names(data, "inputs") or []
     outputs = _port_names(data, "outputs") or []
     graph = Graph(inputs, outputs, parameters=parameters)

@@ -137,7 +137,7 @@ def _with_breaks_marked(cell: re.Match[str]) -> str:
 
 
 def _delimiter(lines: dict[int, str], real_only: bool, path: Path) -> str:
-    """Real numbers show the delimiter by a vote. A formula need not look like a number."""
+    """Among real numbers, it is what splits most lines into numbers; formulas give no clue."""
     if real_only:
         return _voted_delimiter(list(lines.values()))
     last = max(lines)  # the line least likely to be a title

@@ -5,7 +5,7 @@
     captions.py         the text of names and values, and its size
     rails.py            the layered layout of a feed-forward circuit
     bench.py            the layout of anything else: a beam search that adds one part at a time
-    placement.py        the candidate places for that part: pinned, in a ring, or along a beam
+    bench_placement.py  the candidate places for that part: pinned, in a ring, or along a beam
     routing.py          the routes of beams round what is already placed
     scene.py            the geometry that either layout gives
     label_placement.py  finds free room for the labels

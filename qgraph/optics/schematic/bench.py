@@ -10,9 +10,9 @@ from dataclasses import replace
 
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
+from .bench_placement import CandidatePlacement, Pins, Placer, scale_of
 from .geometry import box_at, rounded
 from .label_placement import place_labels
-from .placement import CandidatePlacement, Pins, Placer, scale_of
 from .routing import CLEARANCE, RING_RADIUS, STUB, Board, Obstacle, lead_of, maze_route, routes
 from .scene import Beam, Lead, Scene, at_origin
 from .wiring import FlatNetlist, Link, PartPort

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from ...support.errors import QGraphError, brief
 from ..netlist import Netlist
 from .bench import on_bench
+from .bench_placement import Positions, read_pins
 from .painting import figure_size, paint
-from .placement import Positions, read_pins
 from .rails import Stop, on_rails, stops_of
 from .scene import Scene
 from .wiring import FlatNetlist, read_wiring

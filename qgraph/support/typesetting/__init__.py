@@ -2,6 +2,6 @@
 
 Start at `term_order`, which puts terms and factors in the order of a textbook. Both printers
 follow it: `text` writes what sympy can read back and wraps it, and `latex` writes one line of math.
-`page` measures LaTeX and fits equations to a width. `tables` lays out rows for a terminal or a
-notebook, and has `Tabular`, the base of every result whose `repr` is a table.
+`line_breaking` measures LaTeX and fits equations to a width. `tables` lays out rows for a terminal
+or a notebook, and has `Tabular`, the base of every result whose `repr` is a table.
 """

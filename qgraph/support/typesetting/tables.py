@@ -11,7 +11,7 @@ from typing import SupportsComplex, SupportsFloat
 import numpy as np
 import sympy as sp
 
-from .page import fitted
+from .line_breaking import fitted
 from .text import current_width, formula_text, wrapped
 
 SHOWN = 20  # rows or terms displayed before truncation

@@ -1,6 +1,6 @@
 """Exact results as series in a small loss, transmission, gain or detuning.
 
-The series arithmetic is in `symbolic.expansion`. This file applies it to each kind of result.
+The series arithmetic is in `symbolic.series`. This file applies it to each kind of result.
 
 A bare formula does not know that r² + t² = 1. If t is small and r is left alone, 1 − r² is not
 small and the series is wrong, so a formula that seems to have such a pair is refused.

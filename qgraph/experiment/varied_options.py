@@ -21,7 +21,7 @@ _ROUNDING = 1e-10  # relative to the largest coefficient of that order
 def _series_if_varied(
     experiment: PhotonExperiment, numerics: Numerics, expressions: Sequence[Scalar]
 ) -> Taylor | None:
-    """(..., expression)"""
+    """Their Taylor series, along a last axis; None if none depends on the varied parameter."""
     dependence = experiment.dependence
     if dependence is None or not numerics.order:
         return None
