@@ -15,7 +15,7 @@ SECTIONS = {
     "response": "Graphs and responses",
     "network": "Graphs and responses",
     "states": "States and pulses",
-    "channel": "Output states",
+    "experiment": "Statistics",
     "detection": "Statistics",
     "analysis": "Design and fitting",
     "symbolic": "Formulas",
