@@ -8,6 +8,7 @@ import numpy as np
 from ...channel.channel import Channel, build_channel
 from ...channel.source import GaussianSource
 from ...experiment.experiment import PhotonExperiment
+from ...experiment.numerics import PERTURBED
 from ...experiment.varied_light import VariedLight, varied_by
 from ...methods.moments.gaussian import gaussian_moments
 from ...response.numeric.rounding import PERTURBATION
@@ -42,7 +43,8 @@ def gaussian_information(experiment: PhotonExperiment, name: str) -> float | Non
                 "Behind a Squeezer, the quantum Fisher information is known for Gaussian light "
                 "only. Use qg.fisher_information for that of the counts."
             )
-        return information_at_outputs(source, name)
+        perturbed = build_channel(experiment, PERTURBED).source
+        return information_at_outputs(source, perturbed, name)
     matrices, lost = perturbed_copies(experiment, channel.solution, name)
     if varied_by(experiment.light, second_order(name)):
         if is_gaussian:

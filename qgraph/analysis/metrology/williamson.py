@@ -14,6 +14,8 @@ import flint
 import numpy as np
 
 from ...channel.source import GaussianSource
+from ...response.numeric.rounding import PERTURBATION
+from ...states.gaussian.state import doubled
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.precision import working_precision
@@ -85,14 +87,22 @@ def information_after_loss(
     return found if found and math.log2(found) > least else 0.0
 
 
-def information_at_outputs(source: GaussianSource, name: str) -> float:
-    """For light that is known only at the outputs, to second order, and only to rounding."""
+def information_at_outputs(source: GaussianSource, perturbed: GaussianSource, name: str) -> float:
+    """For light that is known only at the outputs, to second order, and only to rounding.
+
+    Where squeezers undo one another, as in an SU(1,1) interferometer, the rounding is that of the
+    brighter light between them. The `perturbed` source shows it.
+    """
     inverse = np.linalg.inv(source.complement.value[0])
     value, first, second = source.bargmann[0].terms
     covariance, derivative = inverse @ value, inverse @ first @ inverse
     curvature = inverse @ second @ inverse + derivative @ first @ inverse
+    covariance, derivative, curvature = map(_symmetrised, (covariance, derivative, curvature))
     outputs, bits = len(covariance) // 2, 8 * _MARGIN
-    size = max(np.trace(covariance).real, 2.0 ** (-2 * _MARGIN))
+    # A pure mode has n = |⟨aa⟩|² to leading order, so an error in ⟨aa⟩ counts times ⟨aa⟩.
+    photons, pairs = np.split(np.abs(perturbed.covariance[0] - covariance)[:outputs], 2, axis=1)
+    moved_by = photons.max() + pairs.max() * min(2 * np.abs(covariance).max(), 1)
+    size = max(np.trace(covariance).real, moved_by / PERTURBATION, 2.0 ** (-2 * _MARGIN))
     _check_limits(outputs, bits)
 
     def with_floor(floor: float) -> float:
@@ -111,6 +121,12 @@ def information_at_outputs(source: GaussianSource, name: str) -> float:
         f"The quantum Fisher information about {name!r} rests on a loss that floats cannot "
         "resolve here. Move away from this value."
     )
+
+
+def _symmetrised(moments: np.ndarray) -> np.ndarray:
+    """With ⟨a†a⟩ exactly Hermitian and ⟨aa⟩ symmetric, or rounding would skew the eigenvectors."""
+    photons, pairs = np.split(moments[: len(moments) // 2], 2, axis=1)
+    return doubled(photons + photons.conj().T, pairs + pairs.T) / 2
 
 
 class _Williamson:
