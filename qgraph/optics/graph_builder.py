@@ -232,7 +232,7 @@ class _GraphBuilder:
             component=name,
         )
         self._add_loss(loss, labels, beyond)
-        self.loss_channels += [LossChannel(past, (x,), (), (1,), shifts) for x in beyond]
+        self.loss_channels += [LossChannel(past, (x,), (), (1,), shifts, name) for x in beyond]
         self.vertices.update(beyond)
         self.parts.append((name, part))
         if isinstance(part, Squeezer):

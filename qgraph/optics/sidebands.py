@@ -33,7 +33,7 @@ from ..symbolic.scalars import bessel, to_complex
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 
-_HIGHEST_ORDER = 64
+_HIGHEST_ORDER = 100
 
 
 Steps: TypeAlias = tuple[int, ...]
@@ -209,10 +209,12 @@ def enough_sidebands(
             return _with_choice(with_orders(orders, False), with_orders, drives)
         if holds_the_light(point, entering):
             return network
-        orders = tuple(order + math.ceil(order / 3) for order in orders)
+        if max(orders) == _HIGHEST_ORDER:
+            break
+        orders = tuple(min(order + math.ceil(order / 3), _HIGHEST_ORDER) for order in orders)
     raise QGraphError(
         f"The light spreads over more than {_HIGHEST_ORDER} sidebands to each side. Lower the "
-        "depth, or say how many to keep, as in Setup(sidebands=100)."
+        "depth, or say how many to keep, as in Setup(sidebands=200)."
     )
 
 

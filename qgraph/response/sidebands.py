@@ -7,13 +7,14 @@ cutoff grows until it is negligible.
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..network.bound_system import BoundSystem
+from ..network.metadata import LossChannel
 from ..network.network import Network
 from ..network.parameters import Value, formulas_among, missing_values_error
 from ..network.sidebands import sidebands_of
@@ -32,7 +33,7 @@ from ..symbolic.types import Scalar
 from .scattering_matrix import solve
 from .values import values_of
 
-NEGLIGIBLE_TRUNCATION = 1e-13  # of an input's power
+NEGLIGIBLE_TRUNCATION = 1e-13  # of an input's power, or of what reaches a modulator if that is less
 _MOST_SPARE = 5
 SAME_FREQUENCY = 1e-14  # of the largest offset; frequencies this close differ only by rounding
 
@@ -49,10 +50,10 @@ class TruncationError(NamedTuple):
         return np.where(self.power > self.rounding, self.power, 0.0)
 
 
-def _signs(network: Network) -> dict[str, int]:
+def _signs(channels: Iterable[LossChannel]) -> dict[str, int]:
     """The truncation error is the power at some vertices, less that at others."""
     signs: dict[str, int] = defaultdict(int)
-    for loss in network.metadata.loss_channels:
+    for loss in channels:
         if loss.is_truncation:
             for vertex in loss.arriving:
                 signs[vertex] += 1
@@ -63,7 +64,7 @@ def _signs(network: Network) -> dict[str, int]:
 
 def truncation_error(point: BoundSystem) -> TruncationError:
     """Every parameter must have a number."""
-    signs = _signs(point.source)
+    signs = _signs(point.source.metadata.loss_channels)
     if not signs:
         none = np.zeros((*point.shape, len(point.inputs)))
         return TruncationError(none, none)
@@ -75,7 +76,7 @@ def truncation_error(point: BoundSystem) -> TruncationError:
 
 def truncated_power(point: BoundSystem) -> np.ndarray:
     """(..., input): in floats, or in closed form if a symbol is left."""
-    signs = _signs(point.source)
+    signs = _signs(point.source.metadata.loss_channels)
     if sidebands_of(point.source).offsets and not point.source.metadata.loss_channels:
         raise QGraphError(
             "This graph has lost the vertices around its modulators, so what passes the last "
@@ -91,12 +92,30 @@ def truncated_power(point: BoundSystem) -> np.ndarray:
 
 
 def holds_the_light(point: BoundSystem, entering: Collection[str]) -> bool:
-    """Whether the error is negligible, for light that enters at any input in some sidebands."""
+    """Whether the error is negligible, for light that enters at any input in some sidebands.
+
+    Each modulator is judged by the light that reaches it, since all of a signal may come from a
+    dim arm.
+    """
     inputs = {name: x for name, x in point.source.inputs.items() if sideband_of(name) in entering}
-    if not inputs:
+    by_component = defaultdict(list)
+    for loss in point.source.metadata.loss_channels:
+        by_component[loss.component].append(loss)
+    modulators = [x for x in by_component.values() if any(loss.is_truncation for loss in x)]
+    if not inputs or not modulators:
         return True
-    power, rounding = truncation_error(point.between(inputs, {}))
-    return bool(np.all(power <= NEGLIGIBLE_TRUNCATION + rounding))
+    ends = (x for own in modulators for loss in own for x in (*loss.arriving, *loss.leaving))
+    fields = solve(point.between(inputs, {x: x for x in ends}), floats=True)
+    powers = dict(zip(fields.outputs, np.moveaxis(np.abs(fields.array) ** 2, -2, 0)))
+    for own in modulators:
+        signs = _signs(own)
+        error = sum(sign * powers[vertex] for vertex, sign in signs.items())
+        rounding = 10 * fields.rounding * sum(powers[vertex] for vertex in signs)
+        arriving = sum(powers[x] for loss in own if loss.leaving for x in loss.arriving)
+        allowed = NEGLIGIBLE_TRUNCATION * np.minimum(arriving, 1) / len(modulators)
+        if np.any(error > allowed + rounding):
+            return False
+    return True
 
 
 def with_enough_sidebands(point: BoundSystem, entering: Collection[str] = ()) -> BoundSystem:

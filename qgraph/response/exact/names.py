@@ -109,7 +109,7 @@ class VertexLocations:
         self.part_of: dict[str, str] = {}
         self.back_out: dict[str, str] = {}
         for channel in network.metadata.loss_channels:
-            if channel.component is not None:
+            if channel.component is not None and channel.leaving:
                 ends = [*channel.arriving, *channel.leaving]
                 self.part_of |= dict.fromkeys(ends, channel.component)
                 self.back_out |= dict(zip(channel.arriving, channel.leaving))
