@@ -1,17 +1,24 @@
-"""Mode reduction: Gaussian light in one mode that spans several inputs, written in that mode.
+"""Mode reduction: light in one mode that spans several inputs, written in that mode.
 
 Diagonally polarised thermal light of n photons has the vacuum in the antidiagonal mode, which its 𝒩
 in H and V represents only to 10⁻¹⁶ n. Reduced to one mode, it has its Jones vector in Γ instead.
+For polarised photons beside Gaussian light the gain is in cost, which is exponential in the number
+of their modes.
 """
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..experiment.numerics import Numerics
-from ..states.gaussian.state import GaussianState, adjoint, doubled
+from ..response.numeric.rounding import PERTURBATION
+from ..states.basis import Outcome
+from ..states.gaussian.state import GaussianState, adjoint, doubled, doubled_rows
 from ..support.taylor import Taylor
 from .arithmetic import gram_factor
+from .source import GaussianSource, fock_part_from
 
 _ROUNDING = 4e-15  # relative, in one moment
 _DARK_FRINGE = 1e-3  # of the terms that make up an intensity
@@ -80,3 +87,47 @@ def grams_on(grams: Taylor, modes: np.ndarray, numerics: Numerics) -> Taylor:
         rows = gram_factor(grams.value[is_dark]) @ modes
         new[is_dark] = rows.conj().swapaxes(1, 2) @ rows
     return Taylor([new])
+
+
+def with_reduced_fock_part(source: GaussianSource, numerics: Numerics) -> GaussianSource:
+    """The same light in floats, with parallel a_j·ρ of its Fock part joined as b† = Σ c_j a_j†."""
+    part = source.fock_part
+    if len(part.powers) == 1 or source.formal or part.overflows or part.weights.varies:
+        return source
+    weights = {powers: complex(x) for powers, x in part.by_powers().items() if x}
+    size = len(part.cutoffs) // 2
+    tolerance = 4 * _ROUNDING + 20 * PERTURBATION * numerics.is_perturbed
+    modes = _parallel_fock_modes(weights, size, tolerance)
+    if modes.shape[1] == size:
+        return source
+
+    # The terms with all of b's photons in its brightest input stand for the rest.
+    leaders = np.abs(modes).argmax(axis=0)
+    kept = doubled_rows(leaders, size).tolist()
+    shares = modes[leaders, range(len(leaders))]
+    shares = np.concatenate([shares, shares.conj()])
+    reduced = {}
+    for powers, weight in weights.items():
+        own = tuple(powers[n] for n in kept)
+        if sum(own) == sum(powers):
+            reduced[own] = [weight / np.prod(shares ** np.array(own))]
+    coupling = source.coupling @ doubled(modes)
+    return replace(source, coupling=coupling, fock_part=fock_part_from(reduced))
+
+
+def _parallel_fock_modes(
+    weights: Mapping[Outcome, complex], size: int, tolerance: float
+) -> np.ndarray:
+    """The isometry (mode, new mode) that joins those with a_k·ρ = c·a_j·ρ in every term."""
+    groups: list[tuple[dict[Outcome, complex], np.ndarray]] = []
+    for j in range(size):
+        lowered = {(*n[:j], n[j] - 1, *n[j + 1 :]): x for n, x in weights.items() if n[j]}
+        for first, column in groups:
+            if lowered and lowered.keys() == first.keys():
+                ratios = np.array([x / first[n] for n, x in lowered.items()])
+                if np.abs(ratios / ratios[0] - 1).max() <= tolerance:
+                    column[j] = ratios[0]
+                    break
+        else:
+            groups.append((lowered, np.eye(size, dtype=complex)[j]))
+    return np.column_stack([column / np.linalg.norm(column) for _, column in groups])

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from ..channel.channel import Channel, build_channel
+from ..channel.mode_reduction import with_reduced_fock_part
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.light import require_normalised
 from ..experiment.numerics import PLAIN, Numerics
@@ -75,6 +76,10 @@ class Count:
         checks_stability: bool = True,
     ) -> None:
         """The list ends at a given `cutoff`; or else goes at least as far as `Cutoff.reaching`."""
+        if channel.is_gaussian and not channel.exact:
+            channel = replace(
+                channel, light=with_reduced_fock_part(channel.source, channel.numerics)
+            )
         self.channel, self.experiment = channel, channel.experiment
         require_normalised(self.experiment.light.density)
         self.tolerance = tolerance or self.experiment.list_tolerance
