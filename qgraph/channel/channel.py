@@ -19,6 +19,7 @@ from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import constant_series, gaussian_series
 from ..experiment.varied_options import efficiency_series, overlap_series
+from ..network.parameters import broadcast_shape
 from ..response.scattering_matrix import ScatteringMatrix
 from ..states.basis import factorials
 from ..states.density import Terms
@@ -225,13 +226,15 @@ class Channel:
     # Related channels, of Gaussian light
 
     def at(self, points: np.ndarray) -> "Channel":
-        """At some points of the flattened sweep."""
+        """At some points of the flattened sweep, which may repeat."""
 
         def chosen(array: np.ndarray) -> np.ndarray:
-            return array[points] if len(array) > 1 else array
+            return array[points] if len(array) == self.points else array
 
+        is_swept_light = self.is_gaussian and self.points > 1
+        light = self.source.map(chosen) if is_swept_light else self.light
         matrices = self._matrices(lambda series: series.map(chosen))
-        return replace(matrices, shape=(len(points),), light=self.source.map(chosen))
+        return replace(matrices, shape=(len(points),), light=light)
 
     def at_order_zero(self) -> "Channel":
         """Without its derivatives."""
@@ -270,9 +273,21 @@ def build_channel(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> C
         return _exact_gaussian_channel(experiment) if is_gaussian else _ring_channel(experiment)
     solution = experiment.solution.in_floats()
     refuse_gain(solution)
-    if experiment.multimode is not None:
-        return _schmidt_channel(experiment, solution, numerics)
-    return _float_channel(experiment, solution, numerics)
+    build = _float_channel if experiment.multimode is None else _schmidt_channel
+    return _over_every_pulse(build(experiment, solution, numerics))
+
+
+def _over_every_pulse(channel: Channel) -> Channel:
+    """A swept pulse at an empty input changes nothing, but its axis is still in the result."""
+    if not channel.experiment.pulse_sweep:
+        return channel
+    shape = broadcast_shape(
+        {"the pulses": channel.experiment.pulse_sweep, "the rest": channel.shape}
+    )
+    if shape == channel.shape:
+        return channel
+    points = np.broadcast_to(np.arange(channel.points).reshape(channel.shape), shape)
+    return replace(channel.at(points.ravel()), shape=shape)
 
 
 def _float_channel(

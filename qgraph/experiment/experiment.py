@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..network.parameters import missing_values_error
+from ..network.parameters import broadcast_shape, missing_values_error
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike, as_scattering_matrix
+from ..states.spectra.parameters import settings_of, spectra_in
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError
@@ -58,6 +59,7 @@ class PhotonExperiment:
         multimode: the joint spectra and mixed pulses, if any; `pulses` then only cover their bands
         tolerance: for integrals over the pulses and for truncation, or None for the default
         sweep: the shape of any arrays among the efficiencies and overlaps
+        pulse_sweep: the same among all the pulses that were given, those of empty inputs too
         dependence: the state and the options with their symbols, if a derivative is to be taken
     """
 
@@ -71,6 +73,7 @@ class PhotonExperiment:
     multimode: MultimodeSpectra | None = None
     tolerance: float | None = None
     sweep: tuple[int, ...] = ()
+    pulse_sweep: tuple[int, ...] = ()
     dependence: ParameterDependence | None = None
 
     # The light
@@ -216,7 +219,7 @@ class PhotonExperiment:
         needs_floats = numerics.needs_floats
         if not needs_floats and self.pulses:
             needs_floats = "An integral over pulses"
-        if not needs_floats and self.solution.is_swept:
+        if not needs_floats and (self.solution.is_swept or self.pulse_sweep):
             needs_floats = "A sweep"
         if symbols := self.symbols:
             if needs_floats:
@@ -346,6 +349,9 @@ def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperime
             "Pass the setup."
         )
     inputs, occupied = experiment.solution.inputs, experiment.occupied_inputs
+    settings = (x for spectrum in spectra_in(pulses) for x in settings_of(spectrum))
+    shapes = {f"pulse {n}": x.shape for n, x in enumerate((x for x in settings if x.shape), 1)}
+    experiment = replace(experiment, pulse_sweep=broadcast_shape(shapes))
     if (dependence := experiment.dependence) is not None:
         spectra = spectra_by_input(dependence.pulses, inputs, occupied)
         experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))

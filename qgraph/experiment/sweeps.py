@@ -19,6 +19,7 @@ from ..network.parameters import (
     Value,
     Values,
     arrays_among,
+    broadcast_shape,
     formulas_among,
     missing_values_error,
     named_values,
@@ -29,7 +30,7 @@ from ..response.system import System, SystemLike, as_scattering_matrix, bind_sys
 from ..states.parameters import state_at, state_names
 from ..states.spectra.parameters import expressions_of, settings_of, spectra_in
 from ..states.state import QuantumState, StateLike, as_state, density_of
-from ..support.errors import QGraphError, ZeroProbability, listing, unknown_name
+from ..support.errors import QGraphError, ZeroProbability, unknown_name
 from ..support.limits import check_limits
 from ..support.ports import Ports
 from ..support.tasks import checkpoint
@@ -175,7 +176,7 @@ class ExperimentSweep:
         in_pulses = (x.shape for one in spectra for x in settings_of(one) if x.shape)
         self._shapes = {name: x.shape for name, x in arrays_among(self.values).items()}
         self._shapes |= {f"pulse {n}": shape for n, shape in enumerate(in_pulses, start=1)}
-        _require_broadcast(self._shapes)
+        broadcast_shape(self._shapes)
         self.shape = self._shape_of(one_by_one)
         self.needs_floats = bool(self.shape)
         if not self.needs_floats:
@@ -225,7 +226,7 @@ class ExperimentSweep:
         """Each, with its part of a response over the `whole` sweep: by default, `solution`."""
         whole = self.solution if whole is None else whole
         if self.needs_floats:
-            _require_broadcast({**self._shapes, "the response": whole.array.shape[:-2]})
+            broadcast_shape({**self._shapes, "the response": whole.array.shape[:-2]})
         states: dict[tuple[object, ...], QuantumState] = {}  # a grid comes back to each state
         for cut in _cuts(self.shape):
             checkpoint()
@@ -265,16 +266,6 @@ def _shared_out(
         raise unknown_name("parameter", min(unknown), sorted(inside | reached))
     own = {name: value for name, value in given.items() if name in inside}
     return own, {name: value for name, value in known.items() if name in reached}
-
-
-def _require_broadcast(shapes: Mapping[str, tuple[int, ...]]) -> None:
-    try:
-        np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        described = listing(f"{name} {shape}" for name, shape in shapes.items() if shape)
-        raise QGraphError(
-            f"The sweeps do not broadcast: {described}. For a grid, pass one as x[:, None]."
-        ) from None
 
 
 def _at(values: Mapping[str, Value], cut: tuple[slice, ...]) -> dict[str, Value]:

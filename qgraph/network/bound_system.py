@@ -14,8 +14,10 @@ from .parameters import (
     ParameterValues,
     Value,
     arrays_among,
+    broadcast_shape,
     formulas_among,
     missing_values_error,
+    names_reached,
 )
 from .propagation import LIGHT, WAVE_PARAMETERS, Wave, names_used, require_carrier, wave_of
 from .squeezers import with_partners
@@ -59,6 +61,8 @@ class BoundSystem:
             raise unknown_name("parameter", min(unknown), sorted(self.names))
         if given.get("k") is not None and "wavelength" not in given:
             self.values.pop("wavelength", None)  # a k that is given overrides a default wavelength
+        if _takes_no_detuning(source, self.values):
+            self.values["detuning"] = sp.S.Zero
 
         self.parameters = parameters = ParameterValues(self.values)
         self.numbers, self.formulas = parameters.numbers, parameters.formulas
@@ -83,14 +87,7 @@ class BoundSystem:
         if not self.swept:
             return ()
         self.require_numbers(f"A sweep of {listing(self.swept)}")
-        shapes = {name: np.shape(self.numbers[name]) for name in self.swept}
-        try:
-            return np.broadcast_shapes(*shapes.values())
-        except ValueError:
-            described = listing(f"{name} {shape}" for name, shape in shapes.items())
-            raise QGraphError(
-                f"The sweeps do not broadcast: {described}. For a grid, pass one as x[:, None]."
-            ) from None
+        return broadcast_shape({name: np.shape(self.numbers[name]) for name in self.swept})
 
     def _check_angles_are_real(self) -> None:
         for name in self.network.metadata.angles & self.numbers.keys():
@@ -174,6 +171,16 @@ class BoundSystem:
     def for_symbols(self) -> Network:
         """The network with every value written in, for a closed form."""
         return write_all_numbers(self.network, self.parameters, self.wave)
+
+
+def _takes_no_detuning(source: Network, values: Mapping[str, Value]) -> bool:
+    """Whether a weight names the detuning, and it is to be 0, as it is in k.
+
+    With neither a wavelength nor a sweep it stays a symbol, for a closed form in the frequency.
+    """
+    if "detuning" in values or (values.get("wavelength") is None and not arrays_among(values)):
+        return False
+    return "detuning" in names_reached(set(source.names), formulas_among(values))
 
 
 def with_partner_ports(point: BoundSystem) -> BoundSystem:

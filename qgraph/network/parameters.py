@@ -113,6 +113,17 @@ def arrays_among(values: Mapping[str, Value]) -> dict[str, np.ndarray]:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
+def broadcast_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """That of a sweep, from the shapes of its arrays by name."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        described = listing(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise QGraphError(
+            f"The sweeps do not broadcast: {described}. For a grid, pass one as x[:, None]."
+        ) from None
+
+
 def complex_names(values: Mapping[str, Value]) -> set[str]:
     """The parameters whose values are numbers or arrays that are not real."""
     formulas = formulas_among(values)

@@ -194,6 +194,8 @@ def solve(
 ) -> ScatteringMatrix:
     """In floats if the system has a float and no free symbol, or if `floats` says so."""
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
+    if floats and "detuning" in point.free and "detuning" not in point.values:
+        point = point.with_values({"detuning": 0.0})
     if point.source.squeezes:
         require_below_threshold(point)
     if point.numeric or floats:
