@@ -21,10 +21,13 @@ from ..spectral.integrals import is_dispersive, over_sweeps, pulse_overlap_serie
 from ..spectral.integrand import Integrand
 from ..spectral.overlaps import PulseSpectrum, distinct_lags
 from ..spectral.panels import Panels
-from ..spectral.splines import SplineIntegrals, sampled_response, unit_response
+from ..spectral.splines import Sampler, SplineIntegrals, sampled_response, unit_response
 
 Contraction: TypeAlias = Callable[[SplineIntegrals, np.ndarray, np.ndarray | None], np.ndarray]
 """From the integrals at one point, and delays and changes by pulse, to (sweep, order, 3 axes)."""
+
+Summation: TypeAlias = Callable[[Panels, Sampler, np.ndarray, np.ndarray | None], np.ndarray]
+"""The same, from panels that resolve the response and a function that samples it on any panels."""
 
 _SECONDS_PER_STEP = 4e-6  # of a grid, for one matrix between B-splines
 
@@ -71,7 +74,22 @@ def spline_integrals(
     job: SpectralIntegrals, mode_sets: Sequence[SpectralModes], contract: Contraction
 ) -> Taylor:
     """`contract` of the B-spline integrals, over the sweeps. A constant response is taken as 1."""
-    pulses, splines = [each.pulse for each in mode_sets], [each.splines for each in mode_sets]
+    splines = [each.splines for each in mode_sets]
+
+    def summed(
+        panels: Panels, sample: Sampler, delays: np.ndarray, changes: np.ndarray | None
+    ) -> np.ndarray:
+        sampled = sample(panels.cut_at([each.grid for each in splines if each]))
+        return contract(SplineIntegrals(sampled, splines), delays, changes)
+
+    return response_integrals(job, mode_sets, summed)
+
+
+def response_integrals(
+    job: SpectralIntegrals, mode_sets: Sequence[SpectralModes], summed: Summation
+) -> Taylor:
+    """`summed` at each point of the sweeps. A constant response is taken as 1."""
+    pulses = [each.pulse for each in mode_sets]
     changes = pulse_changes(job.experiment, job.numerics)
     orders = 1 if changes is None else job.numerics.order + 1
 
@@ -81,7 +99,8 @@ def spline_integrals(
         delays: np.ndarray,
         own: np.ndarray | None,
     ) -> np.ndarray:
-        return contract(SplineIntegrals(unit_response(spectra, orders), splines), delays, own)
+        panels = Panels.between(np.unique(np.concatenate([each.knots for each in spectra])))
+        return summed(panels, partial(unit_response, spectra, orders), delays, own)
 
     def with_response(
         integrand: Integrand,
@@ -90,9 +109,8 @@ def spline_integrals(
         own: np.ndarray | None,
         perturbation: Perturbation | None,
     ) -> np.ndarray:
-        return contract(
-            SplineIntegrals(sampled_response(integrand, panels, perturbation), splines), delays, own
-        )
+        sample = partial(sampled_response, integrand, perturbation=perturbation)
+        return summed(panels, sample, delays, own)
 
     if not job.is_dispersive:
         return Taylor.along(over_sweeps(pulses, (), without_response, changes), -4)

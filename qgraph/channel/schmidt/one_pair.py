@@ -14,39 +14,28 @@ import numpy as np
 
 from ...experiment.spectra import PairInputs
 from ...experiment.varied_options import overlap_series
+from ...states.spectra.narrow_pump import NarrowPumpPair
 from ...states.spectra.pair_amplitude import MarginalPulse, PairAmplitude
 from ...support.limits import check_limits
 from ...support.tasks import checkpoint
 from ...support.taylor import Taylor
 from ..spectral.overlaps import distinct_lags
 from ..spectral.splines import SplineIntegrals
-from .grams import SpectralIntegrals, SpectralModes, spline_integrals
+from .grams import SpectralIntegrals, SpectralModes, response_integrals, spline_integrals
+from .narrow_pump import UnresolvedPump, line_integrals
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _SECONDS_PER_COEFFICIENT = 5e-8  # for one matrix between B-splines
+_TOLERANCE_ACROSS_PUMP = 1e-7  # as on a grid; it bounds the change between two rules
 
 
 def pair_table(job: SpectralIntegrals, pair: PairInputs) -> Taylor:
     """T as (..., o, p), made symmetric, with what is lost first."""
     experiment, _, numerics = job
-    mode_sets = [
-        SpectralModes(place, MarginalPulse(*photon), photon.pair.splines[photon.photon])
-        for place, photon in sorted(zip(pair.places, pair.photons), key=lambda entry: entry[0])
-    ]
-    amplitude = pair.photons[0].pair
     first, second = pair.places[0], pair.places[-1]
-    integrals = job.points(mode_sets) * job.matrices
-    if not job.is_dispersive:
-        integrals = np.broadcast(*(each.pulse.delay for each in mode_sets), 0).size
-    check_limits(
-        "This sweep of a joint spectrum",
-        "Sweep fewer points, or use a coarser grid.",
-        seconds=integrals * amplitude.coefficients.nnz * _SECONDS_PER_COEFFICIENT,
-        memory=100.0 * job.points(mode_sets) * job.matrices * (len(experiment.detected) + 1),
-    )
-    both = spline_integrals(job, mode_sets, partial(_integrals, amplitude, pair))
+    both = _direct_and_exchanged(job, pair)
     direct, exchanged = both[..., 0, :, :], both[..., 1, :, :]
     if not job.is_dispersive:
         grams = job.at_carrier()
@@ -61,6 +50,37 @@ def pair_table(job: SpectralIntegrals, pair: PairInputs) -> Taylor:
     table = numerics.perturbed(direct, 2) + exchanged  # the two cancel in a dip
     table = (table + table.T) / 2
     return table if numerics.is_perturbed else table.real
+
+
+def _direct_and_exchanged(job: SpectralIntegrals, pair: PairInputs) -> Taylor:
+    """Along a few lines if the pump is narrow, and else between B-splines."""
+    photons = sorted(zip(pair.places, pair.photons), key=lambda entry: entry[0])
+    mode_sets = [SpectralModes(place, MarginalPulse(*photon)) for place, photon in photons]
+    amplitude = pair.photons[0].pair
+    memory = 100.0 * job.points(mode_sets) * job.matrices * (len(job.experiment.detected) + 1)
+    check_limits("This sweep of a joint spectrum", "Sweep fewer points.", memory=memory)
+    if isinstance(amplitude, NarrowPumpPair):
+        tolerance = job.experiment.tolerance or _TOLERANCE_ACROSS_PUMP
+        try:
+            return response_integrals(
+                job, mode_sets, partial(line_integrals, amplitude, pair, tolerance)
+            )
+        except UnresolvedPump:
+            if not amplitude.fits_a_grid:
+                raise
+    mode_sets = [
+        modes._replace(splines=amplitude.splines[photon.photon])
+        for modes, (_, photon) in zip(mode_sets, photons)
+    ]
+    integrals = job.points(mode_sets) * job.matrices
+    if not job.is_dispersive:
+        integrals = np.broadcast(*(each.pulse.delay for each in mode_sets), 0).size
+    check_limits(
+        "This sweep of a joint spectrum",
+        "Sweep fewer points, or use a coarser grid.",
+        seconds=integrals * amplitude.coefficients.nnz * _SECONDS_PER_COEFFICIENT,
+    )
+    return spline_integrals(job, mode_sets, partial(_integrals, amplitude, pair))
 
 
 def _integrals(

@@ -77,6 +77,16 @@ class Panels:
         cuts = self.low + self.widths * fractions
         return Panels(np.concatenate([self.low, cuts]), np.concatenate([cuts, self.high]))
 
+    def covers(self, frequencies: np.ndarray) -> np.ndarray:
+        """Whether each frequency is within a panel."""
+        begun, ended = (np.searchsorted(np.sort(x), frequencies) for x in (self.low, self.high))
+        return begun > ended
+
+    def cut_at(self, knots: Sequence[np.ndarray]) -> "Panels":
+        """The same frequencies, in panels that also end at all the `knots`."""
+        parts = Panels.between(np.unique(np.concatenate([self.low, self.high, *knots])))
+        return parts[self.covers(parts.high)]
+
     def blocks(self, numbers_per_node: int) -> Iterator["Panels"]:
         """A bounded amount of work at a time."""
         for part in slices(len(self), NODES * numbers_per_node):

@@ -1,7 +1,7 @@
 """The integrals G between sets of functions, such as the B-splines of a joint spectrum."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,9 @@ class SampledResponse(NamedTuple):
     starts: np.ndarray
 
 
+Sampler: TypeAlias = Callable[[Panels], SampledResponse]
+
+
 def sampled_response(
     integrand: Integrand, panels: Panels, perturbation: Perturbation | None
 ) -> SampledResponse:
@@ -50,9 +53,8 @@ def sampled_response(
     )
 
 
-def unit_response(spectra: Sequence[PulseSpectrum], orders: int = 1) -> SampledResponse:
+def unit_response(spectra: Sequence[PulseSpectrum], orders: int, panels: Panels) -> SampledResponse:
     """A response of 1, with which the integrals are the overlaps of the functions."""
-    panels = Panels.between(np.unique(np.concatenate([each.knots for each in spectra])))
     count = len(spectra)
     one = np.eye(orders, 1)[..., None, None]
     ones = np.broadcast_to(one, (len(panels), NODES, 1, orders, 1, count, count))

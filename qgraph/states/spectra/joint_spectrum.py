@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...support.limits import capped, check_limits
 from ...symbolic.scalars import as_scalar, number_array, real_array, real_number
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import ArrayLike, Scalar, ScalarLike
+from .narrow_pump import WITHOUT_A_GRID, NarrowPumpPair, PhaseMatching
 from .pair_amplitude import PairAmplitude, interpolated_pair
 from .pulses import Pulse, real_setting
 from .splines import NEGLIGIBLE_AMPLITUDE
@@ -24,6 +26,7 @@ _HALF_SPAN = 7.5  # standard deviations of a marginal, past which it holds 6e-14
 _HALF_RIDGE = 12.2  # standard deviations of a Gaussian factor, where its amplitude is 1e-16
 _STEPS_PER_DEVIATION = 2.5  # a quintic spline then gives probabilities to about 2e-7
 _STEPS_PER_LOBE = 10
+_NARROW = 50  # phase matching over pump: from here on, one pair is quicker without a grid
 _FEWEST_POINTS = 301  # which cost little, and do far better for a weakly correlated pair
 
 
@@ -76,7 +79,8 @@ class JointSpectrum:
         """Down-conversion: ψ ∝ exp(−(f + g)²/(4·pump²))·Φ((f − slope·g)/matching).
 
         Args:
-            pump: the standard deviation of the pump's power spectrum, in Hz
+            pump: the standard deviation of the pump's power spectrum, in Hz; 0 for a continuous
+                wave, which serves for one pair alone
             matching: the width of the phase matching, in Hz
             shape: "gaussian" for Φ(x) = exp(−x²/4), or "sinc" for Φ(x) = sin(πx)/(πx)
             slope: −τ₂/τ₁, if the photons leave the crystal τ₁ and τ₂ behind the pump; a uniform
@@ -87,17 +91,28 @@ class JointSpectrum:
         >>> round(qg.JointSpectrum.from_pump(1e9, 3e9).schmidt_number, 6)
         1.666667
         """
-        grid, amplitudes = _pumped_samples(
-            _width(pump, "The pump's bandwidth"),
-            _width(matching, "The width of the phase matching"),
-            shape,
-            real_number(slope, "slope"),
-            None if span is None else _width(span, "span"),
+        bandwidth = real_number(pump, "The pump's bandwidth")
+        if bandwidth < 0:
+            raise QGraphError(
+                "The pump's bandwidth must be positive, in Hz, or 0 for a continuous wave; "
+                f"received {brief(pump)}."
+            )
+        width = _width(matching, "The width of the phase matching")
+        tilt = real_number(slope, "slope")
+        if shape not in _SHAPES:
+            raise unknown_name("shape", shape, _SHAPES)
+        half = (
+            _half_span(bandwidth, width, shape, tilt) if span is None else _width(span, "span") / 2
         )
         centres = real_array(detunings, "detunings")
         if centres.shape != (2,):
             raise QGraphError(f"Give a detuning for each photon, received {brief(detunings)}.")
-        return JointSpectrum(grid + centres[0], grid + centres[1], amplitudes)
+        matched, (first, second) = PhaseMatching(width, shape, tilt, half), centres.tolist()
+        if _NARROW * bandwidth * max(1.0, abs(tilt)) <= min(width, 2 * half):
+            sample = partial(_pumped_pair, bandwidth, matched, first, second)
+            return _NarrowPumpSpectrum(NarrowPumpPair(bandwidth, matched, (first, second), sample))
+        grid, amplitudes = _pumped_samples(bandwidth, matched)
+        return JointSpectrum(grid + first, grid + second, amplitudes)
 
     @property
     def amplitudes(self) -> np.ndarray:
@@ -142,6 +157,27 @@ class JointSpectrum:
 
     def __repr__(self) -> str:
         return f"JointSpectrum({len(self.f)} × {len(self.g)} samples, purity {self.purity:.4g})"
+
+
+class _NarrowPumpSpectrum(JointSpectrum):
+    """It is sampled only when its grid is asked for."""
+
+    _pair: NarrowPumpPair
+
+    def __init__(self, pair: NarrowPumpPair) -> None:
+        self._pair = pair
+        self._delays = (np.zeros(()), np.zeros(()))
+
+    @cached_property
+    def f(self) -> np.ndarray:  # type: ignore[override]
+        return self._pair.splines[0].grid.copy()
+
+    @cached_property
+    def g(self) -> np.ndarray:  # type: ignore[override]
+        return self._pair.splines[1].grid.copy()
+
+    def __repr__(self) -> str:
+        return f"JointSpectrum(from a pump of width {self._pair.pump:.4g} Hz)"
 
 
 class PairPhoton(NamedTuple):
@@ -283,18 +319,20 @@ def _samples(given: ArrayLike, shape: tuple[int, int]) -> "csr_array":
     return samples
 
 
-def _pumped_samples(
-    pump: float, matching: float, shape: str, slope: float, span: float | None
-) -> tuple[np.ndarray, "csr_array"]:
-    """A grid that resolves pump(f + g)·matching(f − slope·g), and the samples on it as [f, g].
+def _pumped_pair(pump: float, matched: PhaseMatching, first: float, second: float) -> PairAmplitude:
+    grid, amplitudes = _pumped_samples(pump, matched, WITHOUT_A_GRID)
+    return JointSpectrum(grid + first, grid + second, amplitudes)._pair
 
-    The arguments are those of `JointSpectrum.from_pump`.
-    """
+
+def _pumped_samples(
+    pump: float,
+    matched: PhaseMatching,
+    remedy: str = "Give a smaller span=, or bandwidths that are closer to each other.",
+) -> tuple[np.ndarray, "csr_array"]:
+    """A grid that resolves pump(f + g)·matching(f − slope·g), and the samples on it as [f, g]."""
     from scipy.sparse import coo_array
 
-    if shape not in _SHAPES:
-        raise unknown_name("shape", shape, _SHAPES)
-    half = _half_span(pump, matching, shape, slope) if span is None else span / 2
+    matching, shape, slope, half = matched
     steepest = max(1.0, abs(slope))
     if shape == "gaussian":
         step = 1 / math.hypot(1 / pump, steepest / matching) / _STEPS_PER_DEVIATION
@@ -310,16 +348,14 @@ def _pumped_samples(
     across = min(count, 2 * math.ceil(capped(_HALF_RIDGE * width / step)) + 3)
     check_limits(
         f"This joint spectrum, on a grid of {count:.3g} points,",
-        "Give a smaller span=, or bandwidths that are closer to each other.",
+        remedy,
         memory=500.0 * count * across,
     )
     grid = step * (np.arange(count) - count // 2)
     centres = np.round(np.clip(rise * grid / step, -count, count)).astype(int) + count // 2
     columns = np.clip(centres - across // 2, 0, count - across)[:, None] + np.arange(across)
     f, g = grid[:, None], grid[columns]
-    mismatch = (f - slope * g) / matching
-    matched = np.exp(-(mismatch**2) / 4) if shape == "gaussian" else np.sinc(mismatch)
-    values = np.exp(-(((f + g) / pump) ** 2) / 4) * matched
+    values = np.exp(-(((f + g) / pump) ** 2) / 4) * matched.at(f, g)
     places = (np.repeat(np.arange(count), across), columns.ravel())
     return grid, coo_array((values.ravel(), places), (count, count)).tocsr()
 

@@ -62,6 +62,10 @@ class PairAmplitude:
         of_second = second.at_grid @ self.coefficients.T @ first.root.T
         return (abs(of_first) ** 2).sum(axis=1), (abs(of_second) ** 2).sum(axis=1)
 
+    def marginal_lineshape(self, photon: int) -> Lineshape:
+        """Roughly the root of one photon's marginal spectrum, over frequencies in Hz."""
+        return _Polyline(self.splines[photon].grid, self.marginals[photon])
+
     @cached_property
     def weights(self) -> np.ndarray:
         return np.linalg.svd(self._to_decompose(), compute_uv=False) ** 2
@@ -76,7 +80,7 @@ class PairAmplitude:
         reals = self.matrix.dtype.itemsize / 8
         check_limits(
             f"The Schmidt modes of a joint spectrum on {rows} × {columns} points",
-            "Use a coarser grid, or one pair alone, which needs no such modes.",
+            "Use a coarser grid or a broader pump, or one pair alone, which needs no such modes.",
             seconds=_SECONDS_PER_SVD_TERM * reals**2 * rows * columns * min(rows, columns),
             memory=64 * reals * rows * columns,
         )
@@ -85,17 +89,20 @@ class PairAmplitude:
     @cached_property
     def symmetrised(self) -> "PairAmplitude":
         """ψ(f, g) + ψ(g, f), which is all that two photons in one port can have."""
-        first, second = self.splines
-        if not np.array_equal(first.grid, second.grid):
-            raise QGraphError(
-                "Two photons in one port need their joint spectrum on one grid, with f equal to g."
-            )
+        require_one_grid(*(splines.grid for splines in self.splines))
         both = self.matrix + self.matrix.T
         if np.linalg.norm(both.data) ** 2 < _LEAST_SYMMETRIC:
             raise QGraphError(
                 "This joint spectrum is antisymmetric, so its photons cannot share a port."
             )
         return PairAmplitude(self.splines, (self.coefficients + self.coefficients.T).tocsr())
+
+
+def require_one_grid(f: np.ndarray, g: np.ndarray) -> None:
+    if not np.array_equal(f, g):
+        raise QGraphError(
+            "Two photons in one port need their joint spectrum on one grid, with f equal to g."
+        )
 
 
 def interpolated_pair(f: np.ndarray, g: np.ndarray, samples: "csr_array") -> PairAmplitude:
@@ -133,4 +140,4 @@ class MarginalPulse(Pulse):
 
     def __init__(self, pair: PairAmplitude, photon: int, delay: np.ndarray) -> None:
         super().__init__(1.0, 0.0, delay)
-        self._lineshape = _Polyline(pair.splines[photon].grid, pair.marginals[photon])
+        self._lineshape = pair.marginal_lineshape(photon)
