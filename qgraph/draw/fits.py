@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.fitting.result import Fit, FittedCurve
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, brief
+from .text import as_plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,7 @@ def fit(result: Fit, ax: "Axes | None" = None, *, xlabel: str | None = None) -> 
     for ((name, unit), curves), (upper, lower) in zip(panels.items(), pairs):
         _panel(upper, lower, curves)
         upper.set_ylabel(unit)
-        lower.set_xlabel((name or "point") if xlabel is None else xlabel, parse_math=False)
+        as_plain_text(lower.set_xlabel((name or "point") if xlabel is None else xlabel))
     return pairs[0][0]
 
 
@@ -126,7 +127,6 @@ def _panel(upper: "Axes", lower: "Axes", curves: list[FittedCurve]) -> None:
             )
             lower.plot(x, part(curve.residuals).ravel(), "o", color=colour, ms=size)
     lower.axhline(0, color="black", linewidth=0.6)
-    lower.set_ylabel("residual / σ")
+    as_plain_text(lower.set_ylabel("residual / σ"))
     if drawn <= _MOST_NAMED:
-        for text in upper.legend(fontsize="small").get_texts():
-            text.set_parse_math(False)  # the name of a port may hold a dollar sign
+        as_plain_text(*upper.legend(fontsize="small").get_texts())

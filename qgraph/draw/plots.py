@@ -16,6 +16,7 @@ from ..support.errors import QGraphError, brief, listing
 from ..support.ports import Port, covered_modes, labels_of
 from ..symbolic.scalars import real_array, whole_number
 from ..symbolic.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
+from .text import as_plain_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,8 @@ def counts(distribution: Distribution, ax: "Axes | None" = None, *, most: Whole 
 
     ax = _labelled_axes(ax, xlabel, "probability")
     ax.bar(range(len(shown)), probabilities[shown])
-    ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0, parse_math=False)
+    ax.set_xticks(range(len(shown)), labels, rotation=90 if is_crowded else 0)
+    as_plain_text(*ax.get_xticklabels())
     return ax
 
 
@@ -280,9 +282,7 @@ def _labelled_axes(
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(figsize=size, layout="compressed")
-    # The name of a port may hold a dollar sign.
-    ax.set_xlabel(xlabel, parse_math=False)
-    ax.set_ylabel(ylabel, parse_math=False)
+    as_plain_text(ax.set_xlabel(xlabel), ax.set_ylabel(ylabel))
     return ax
 
 
@@ -311,5 +311,4 @@ def _plot_curves(
         bbox_to_anchor=(1, 1),
         frameon=False,
     )
-    for text in (*legend.get_texts(), legend.get_title()):
-        text.set_parse_math(False)
+    as_plain_text(*legend.get_texts(), legend.get_title())

@@ -37,6 +37,13 @@ def typeset(text: str, *, is_math: bool) -> MeasuredText:
     return MeasuredText(shown, is_math, width * 1.05, max(height, FONT_SIZE) + 1)
 
 
+def as_plain_text(*texts: "Text") -> None:
+    """Keep labels from mathtext and from `text.usetex`: a name may hold a $ or a TeX command."""
+    for text in texts:
+        text.set_parse_math(False)
+        text.set_usetex(False)
+
+
 def write(
     ax: "Axes",
     x: float,

@@ -1,7 +1,8 @@
 """Numbers, expressions and names as one line of LaTeX math.
 
-Names from users are escaped, so they can never act as commands. Within a `distinct_symbols` block,
-different symbols print differently, even if both would usually be written r_1.
+Names from users are escaped, so they can never act as commands, apart from the macros that
+`latex_names` allows in a symbol. Within a `distinct_symbols` block, different symbols print
+differently, even if both would usually be written r_1.
 """
 
 import math
@@ -15,6 +16,7 @@ import sympy as sp
 from sympy.core.alphabets import greeks
 from sympy.printing.latex import LatexPrinter
 
+from .latex_names import LETTER_MACROS, from_latex_name
 from .term_order import (
     OrderedProduct,
     decimal_text,
@@ -56,11 +58,6 @@ _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
 _GREEK_UNICODE_NAME = re.compile(
     r"GREEK (SMALL LETTER |(?P<capital>CAPITAL LETTER )|)(?P<letter>\w+)( SYMBOL)?"
 )
-_SPELT_OUT = {
-    *(letter for letter in greeks if letter != "omicron"),
-    *["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"],
-    *["varepsilon", "vartheta", "varphi", "ell", "hbar"],
-}
 ASCII_SYMBOL = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")  # such as theta_in
 _INDEXED_LETTER = re.compile(r"[^\W\d_]_?\d*")  # such as φ1
 
@@ -81,7 +78,7 @@ def words(text: str) -> list[str]:
 
 def tex_label(label: str) -> str:
     """A left-hand side such as "P(1,1)" or "Γ(A → C)": letters are italic, and words upright."""
-    if ASCII_SYMBOL.fullmatch(label) and is_letter(label):
+    if (ASCII_SYMBOL.fullmatch(label) and is_letter(label)) or from_latex_name(label):
         return tex(sp.Symbol(label))
     pieces = []
     for word, other in re.findall(r"([A-Za-z]\w*(?:[ .@]\w+)*)|(.)", label, re.DOTALL):
@@ -114,7 +111,8 @@ class TexPrinter(LatexPrinter):
         if factor.is_Add:
             return _bracketed(self._sum(factor))
         if not factor.is_Pow:
-            return _bracketed(self._print(factor)) if factor.is_Mul else self._print(factor)
+            is_open = factor.is_Mul or factor.is_Piecewise
+            return _bracketed(self._print(factor)) if is_open else self._print(factor)
         base, exponent = factor.args
         if exponent is sp.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
@@ -320,20 +318,20 @@ def tex_symbol(name: str) -> str:
     if ASCII_SYMBOL.fullmatch(name):
         stem, *indices = re.sub(r"^([A-Za-z]+)([0-9]+)(?=_|$)", r"\1_\2", name).split("_")
         letter = stem.removesuffix("prime")
-        is_primed = letter != stem and (len(letter) == 1 or letter in _SPELT_OUT)
+        is_primed = letter != stem and (len(letter) == 1 or letter in LETTER_MACROS)
         text = rf"{_tex_word(letter)}^{{\prime}}" if is_primed else _tex_word(stem)
         return f"{text}_{{{','.join(map(_tex_word, indices))}}}" if indices else text
     if _INDEXED_LETTER.fullmatch(name):
         letter = tex_character(name[0])
         index = name[1:].lstrip("_")
         return f"{letter}_{{{index}}}" if index else letter
-    return tex_name(name)
+    return from_latex_name(name) or tex_name(name)
 
 
 def _tex_word(word: str) -> str:
     """Part of a symbol's name: a letter, a number, a Greek letter spelt out, or upright text."""
     if len(word) == 1 or word.isdigit():
         return word
-    if word in _SPELT_OUT:
+    if word in LETTER_MACROS:
         return f"\\{word}"
     return tex_name(word)
