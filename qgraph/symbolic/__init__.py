@@ -4,6 +4,7 @@ Start at `scalars`, which checks what a user gives and keeps floats apart from e
 
 - `types` names the kinds of argument and result.
 - `parse` reads text with units, and `functions` is the one table of mathematical functions.
+  `sinc` has the derivatives of that function, and `branches` the cases of Max, Min and Piecewise.
 - `marks` has the inert nodes that text may contain, to which `network` gives a meaning.
 - `trees` looks inside sympy expressions, `conjugation` conjugates them, `calculus` differentiates
   them and `signs` finds their sign.

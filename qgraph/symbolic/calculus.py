@@ -9,6 +9,8 @@ from collections.abc import Callable
 import sympy as sp
 
 from ..support.tasks import checkpoint
+from .branches import as_piecewise, root_by_cases
+from .sinc import spherical_jn
 from .trees import symbols_in
 
 _HIGHEST_EXPANDED_POWER = 32
@@ -42,10 +44,18 @@ def differentiated(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         if node.is_Pow and node.exp.is_Number:
             if derivative(node.base) == 0:
                 return sp.S.Zero
+            if (cases := root_by_cases(node)) is not node:
+                return differentiated(cases, symbol)
             return node.exp * node.base ** (node.exp - 1) * derivative(node.base)
         if symbol not in symbols_in([node]):
             return sp.S.Zero
-        return node.diff(symbol).replace(sp.sign, lambda x: x / sp.Abs(x))
+        if isinstance(node, sp.Piecewise):
+            return sp.Piecewise(*((derivative(value), holds) for value, holds in node.args))
+        if node.has(sp.sinc, sp.Max, sp.Min):  # sympy would divide by x, or average at a tie
+            node = node.replace(sp.sinc, lambda x: spherical_jn(0, x))
+            node = node.replace(lambda x: isinstance(x, sp.Max | sp.Min), as_piecewise)
+        found = node.diff(symbol).replace(sp.sign, lambda x: x / sp.Abs(x))
+        return found.replace(spherical_jn, lambda n, x: spherical_jn(n, x) if n else sp.sinc(x))
 
     return derivative(sp.sympify(expression))
 

@@ -12,9 +12,10 @@ import numpy as np
 import sympy as sp
 
 from ..support.tasks import checkpoint
+from .sinc import spherical_jn
 from .trees import object_array, symbols_in
 
-_REAL_ON_REALS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh)
+_REAL_ON_REALS = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.sinc)
 _OF_REALS = (*_REAL_ON_REALS, sp.besselj)  # a depth of modulation is an angle too
 _MEANT_FOR_COMPLEX = (sp.Abs, sp.conjugate, sp.re, sp.im)
 _TRIAL_SIZES = (0.01, 0.9, 30)  # a small loss, a high reflectivity, a value well above 1
@@ -65,8 +66,8 @@ def _commutes_with_conjugation(node: sp.Expr) -> bool:
         if node.exp.is_Integer or (node.base.is_positive and not node.exp.is_number):
             return True
         return _may_be_positive(node.base)
-    if isinstance(node, sp.besselj):
-        return bool(node.order.is_Integer)
+    if isinstance(node, sp.besselj | spherical_jn):
+        return bool(node.args[0].is_Integer)
     return node.is_Add or node.is_Mul or isinstance(node, _REAL_ON_REALS)
 
 

@@ -22,6 +22,7 @@ import sympy as sp
 from sympy.core.function import UndefinedFunction
 
 from .precision import working_in
+from .sinc import precise_spherical_jn, spherical_jn
 from .types import Numeric
 
 _LARGE = 1000  # for an argument in text, of a function that sympy evaluates exactly
@@ -36,7 +37,7 @@ class MathFunction(NamedTuple):
         numpy: its values in floats
         mpmath: a method of mpmath's contexts by name, or a function of a context and the arguments
         arguments: 1 or 2. A function of any number, such as Max, is applied pairwise.
-        is_analytic: whether it has a complex derivative
+        is_analytic: whether it has a complex derivative. For Max and Min, see `branches`.
         derivative: in place of sympy's, where that would cancel
         largest_argument: in text. Beyond it sympy would take too long over an exact value.
     """
@@ -130,6 +131,18 @@ def _sech(value: np.ndarray) -> np.ndarray:
     return 2 * decay / (1 + decay**2)
 
 
+def _sinc(value: np.ndarray) -> np.ndarray:
+    nonzero = np.where(value == 0, 1, value)
+    return np.where(value == 0, 1, np.sin(nonzero) / nonzero)[()]
+
+
+def _spherical_jn(order: np.ndarray, argument: np.ndarray) -> np.ndarray:
+    """By its parity, since older versions of scipy give NaN left of 0."""
+    n = np.real(order).astype(int) if np.ndim(order) else int(order.real)
+    sign = np.where(argument.real < 0, -1, 1)
+    return sign**n * _special("spherical_jn", n, sign * argument)
+
+
 def _arg(value: np.ndarray) -> np.ndarray:
     return np.angle(value + 0j)
 
@@ -178,6 +191,8 @@ _ROWS: list[MathFunction | DerivedFunction] = [
     DerivedFunction(sp.cot, "cot", lambda x: sp.cos(x) / sp.sin(x)),
     DerivedFunction(sp.sec, "sec", lambda x: 1 / sp.cos(x)),
     DerivedFunction(sp.csc, "csc", lambda x: 1 / sp.sin(x)),
+    MathFunction(sp.sinc, "sinc", _sinc, "sinc", derivative=lambda x: -spherical_jn(1, x)),
+    MathFunction(spherical_jn, "", _spherical_jn, precise_spherical_jn, arguments=2),
     MathFunction(sp.asin, "asin arcsin", partial(_real_within_one, np.arcsin), "asin"),
     MathFunction(sp.acos, "acos arccos", partial(_real_within_one, np.arccos), "acos"),
     MathFunction(sp.atan, "atan arctan", partial(_odd, np.arctan), "atan"),

@@ -34,14 +34,24 @@ _LARGEST_RATIONAL = 10**307  # still fits in a float
 _SPELLINGS: dict[str, sp.FunctionClass] = {
     **{name: row.sympy for row in FUNCTIONS.values() for name in row.spellings.split()},
     **{node.__name__: node for node in (idler, at_carrier, at_light)},
+    "piecewise": sp.Piecewise,
 }
+_COMPARISONS = {
+    ast.Lt: sp.Lt,
+    ast.LtE: sp.Le,
+    ast.Gt: sp.Gt,
+    ast.GtE: sp.Ge,
+    ast.Eq: sp.Eq,
+    ast.NotEq: sp.Ne,
+}
+_PIECEWISE_USAGE = "write a Piecewise as in Piecewise((x, x > 0), (0, True))."
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
     rf"(?P<number>{_NUMBER})\s*(?P<unit>%|°|{NAME})?"
-    rf"|(?P<name>{NAME})|(?P<operator>\*\*|[-+*/()])|(?P<other>\S)"
+    rf"|(?P<name>{NAME})|(?P<operator>\*\*|[-+*/()])|(?P<logic>[<>]=?|[=!]=|[&|])|(?P<other>\S)"
 )
 _TYPOGRAPHY = str.maketrans(
     {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "²": "**2", "³": "**3"}
@@ -151,21 +161,28 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
     atoms: _Atoms = {}
     words: list[str] = []
     commas = [0]  # how many may still come in each open bracket
+    functions: list[sp.FunctionClass | None] = [None]  # whose arguments each of them holds
     for token in _TOKEN.finditer(text.translate(_TYPOGRAPHY)):
+        if token["logic"] and sp.Piecewise in functions:
+            words.append(token["logic"])
+            continue
         if token["other"] == "," and commas[-1]:
             commas[-1] -= 1
             words.append(",")
             continue
         if token["other"] == ",":
             raise QGraphError("it has a comma. Write decimals with a point, as in 0.5.")
-        if token["other"]:
+        if token["other"] or token["logic"]:
             raise QGraphError(
-                f"{token['other']!r} is not allowed. Use numbers, names, + - * / ^ and brackets."
+                f"{token[0]!r} is not allowed. Use numbers, names, + - * / ^ and brackets."
             )
         if token["operator"] == "(":
-            commas.append(_arguments_after(words, atoms) - 1)
+            function = _function_before(words, atoms)
+            commas.append(_most_arguments(function, functions[-1], text) - 1)
+            functions.append(function)
         elif token["operator"] == ")" and len(commas) > 1:
             commas.pop()
+            functions.pop()
         if token["operator"]:
             words.append(token["operator"])
             continue
@@ -180,10 +197,21 @@ def _with_placeholders(text: str) -> tuple[str, _Atoms]:
     return " ".join(words), atoms
 
 
-def _arguments_after(before: list[str], atoms: _Atoms) -> int:
-    """How many arguments belong in a bracket that opens after some words."""
-    name = atoms.get(before[-1]) if before else None
-    function = _SPELLINGS.get(name.lower()) if isinstance(name, str) else None
+def _function_before(words: list[str], atoms: _Atoms) -> sp.FunctionClass | None:
+    """The function, if any, of a bracket that opens after some words."""
+    name = atoms.get(words[-1]) if words else None
+    return _SPELLINGS.get(name.lower()) if isinstance(name, str) else None
+
+
+def _most_arguments(
+    function: sp.FunctionClass | None, outer: sp.FunctionClass | None, text: str
+) -> int:
+    """How many belong in the bracket of a function, directly within that of an `outer` one."""
+    may_have_decimal_comma = re.search(r"[0-9],[0-9]", text)  # as in max(x, 0,5)
+    if function is sp.Piecewise or (function in (sp.Max, sp.Min) and not may_have_decimal_comma):
+        return MAX_CHARACTERS
+    if function is None and outer is sp.Piecewise:
+        return 2
     row = function and row_of(function)
     return row.arguments if row else 1
 
@@ -232,10 +260,45 @@ def _build(node: ast.expr, atoms: _Atoms, depth: int) -> sp.Expr:
             return apply_guarded(sp.Pow, build(left), build(right))
         case ast.Call(ast.Name(placeholder), [_, *_] as arguments, []):
             if isinstance(name := atoms[placeholder], str):
+                if name.lower() == "piecewise":
+                    return _piecewise(arguments, atoms, build)
                 return _call(name, list(map(build, arguments)))
     raise QGraphError(
         "check its brackets and operators; a product needs a *, and a function needs an argument."
     )
+
+
+def _piecewise(
+    cases: list[ast.expr], atoms: _Atoms, build: Callable[[ast.expr], sp.Expr]
+) -> sp.Expr:
+    """Pairs of a value and a condition, as sympy writes them."""
+
+    def condition(node: ast.expr) -> sp.Basic:
+        match node:
+            case ast.Name(placeholder) if atoms[placeholder] in ("True", "true"):
+                return sp.true
+            case ast.BinOp(left, ast.BitAnd(), right):
+                return sp.And(condition(left), condition(right))
+            case ast.BinOp(left, ast.BitOr(), right):
+                return sp.Or(condition(left), condition(right))
+            case ast.Compare(left, signs, others):
+                sides = list(map(build, [left, *others]))
+                relations = [_COMPARISONS[type(sign)] for sign in signs]
+                return sp.And(*map(apply_guarded, relations, sides, sides[1:]))
+        raise QGraphError(_PIECEWISE_USAGE)
+
+    pairs = []
+    for case in cases:
+        if not isinstance(case, ast.Tuple) or len(case.elts) != 2:
+            raise QGraphError(_PIECEWISE_USAGE)
+        pairs.append((build(case.elts[0]), condition(case.elts[1])))
+    return _first_that_holds(pairs)
+
+
+def _first_that_holds(cases: list[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+    if all(holds is sp.false for _, holds in cases):
+        raise QGraphError("no condition of a Piecewise holds. End it with (value, True).")
+    return finite(sp.Piecewise(*cases))
 
 
 def _leaf(atom: str | sp.Expr) -> sp.Expr:
@@ -257,7 +320,8 @@ def _call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
             raise QGraphError(f"{name} takes an order and an argument, as in {name}(1, m).")
         if not arguments[0].is_Integer:
             raise QGraphError(f"the order of {name} must be a whole number.")
-    if row and len(arguments) != row.arguments:
+    is_variadic = function in (sp.Max, sp.Min) and len(arguments) > 2
+    if row and len(arguments) != row.arguments and not is_variadic:
         raise QGraphError(f"{name} takes two arguments, as in {name}(a, b).")
     return apply_guarded(function, *arguments)
 
@@ -272,6 +336,14 @@ def substitute(expression: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr:
     """Replace symbols by name, under the guards of reading: `9**x` with x = 9**9 is refused too."""
     if expression.is_Symbol:
         return values.get(expression.name, expression)
+    if isinstance(expression, sp.Piecewise):  # a branch that is not picked may be infinite
+        cases = []
+        for value, condition in expression.args:
+            if (holds := substitute(condition, values)) is not sp.false:
+                cases.append((substitute(value, values), holds))
+            if holds is sp.true:
+                break
+        return _first_that_holds(cases)
     arguments = [substitute(argument, values) for argument in expression.args]
     if all(new is old for new, old in zip(arguments, expression.args)):
         return expression
@@ -303,6 +375,12 @@ class _ParsablePrinter(StrPrinter):
 
     def _print_gamma(self, call: sp.gamma) -> str:
         return f"gamma_function({self._print(call.args[0])})"
+
+    def _print_Relational(self, relation: sp.Rel) -> str:
+        return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
+
+    def _print_ITE(self, condition: sp.ITE) -> str:
+        return f"({self._print(condition.to_nnf())})"
 
     def _print_Symbol(self, variable: sp.Symbol) -> str:
         name = variable.name

@@ -117,9 +117,7 @@ def test_an_undefined_function_is_not_taken_for_its_namesake():
         qg.lambdify(sp.Function("gamma")(x))
 
 
-@pytest.mark.parametrize(
-    "formula", [sp.floor(x), sp.Max(x, 0), sp.Piecewise((x, x > 0), (0, True)), sp.besselj(x, 1)]
-)
+@pytest.mark.parametrize("formula", [sp.floor(x), sp.besselj(x, 1)])
 def test_a_derivative_that_is_unknown_is_refused(formula):
     tape = Tape()
     node = ExpressionTranslator(tape)(formula)

@@ -26,7 +26,7 @@ from ..numeric.compiled import CompiledResponse
 from .extended_exponent import ExtendedFloat, run_extended
 from .smoothing import Envelope
 
-_OSCILLATING = ("phasor", "sin", "cos", "sinh", "cosh")
+_OSCILLATING = ("phasor", "sin", "cos", "sinc", "sinh", "cosh")
 _LARGEST_TERM = 1e100  # beyond it, the square of 1/(1 − Φ) in a derivative may underflow
 _NUMBERS_PER_BLOCK = 2**20
 _WEAK_DATA = 1e-2  # a smaller measured amplitude turns fast near its null, but matters little

@@ -19,6 +19,7 @@ from ..functions import DerivedFunction, row_of
 from ..rational.ring import Ring
 from ..relations import bearing_on
 from ..simplify.forms import factored, fraction, simplified
+from ..sinc import spherical_jn
 from ..tape.tape import Tape
 from ..trees import symbols_in
 from .power_series import Power, PowerSeries, TooFewTerms, conjugate, require_divisor, short_form
@@ -177,8 +178,10 @@ class SeriesExpansion:
             return self._expanded(row.definition(argument), depth)
         if isinstance(node, _SMOOTH + _BRANCHED):
             return self._taylor(node.func(_VARIABLE), argument, node, depth)
-        if isinstance(node, sp.besselj | sp.besseli) and node.order.is_Integer:
-            return self._taylor(node.func(node.order, _VARIABLE), argument, node, depth)
+        if isinstance(node, sp.sinc):
+            return self._taylor(spherical_jn(0, _VARIABLE), argument, node, depth)
+        if isinstance(node, sp.besselj | sp.besseli | spherical_jn) and node.args[0].is_Integer:
+            return self._taylor(node.func(node.args[0], _VARIABLE), argument, node, depth)
         if name in ("conjugate", "re", "im"):
             terms, precision = self._expanded(argument, depth)
             own, other = {"conjugate": (0, 1), "re": (1, 1), "im": (-sp.I, sp.I)}[name]

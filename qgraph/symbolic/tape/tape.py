@@ -68,6 +68,7 @@ class Tape:
         self.variables: dict[str, int] = {}
         self._shared: dict[Hashable, int] = {}
         self._partials: dict[int, Partials] = {}
+        self._branches: set[int] = set()
         self.constant(0.0)
         self.constant(1.0)
 
@@ -116,6 +117,23 @@ class Tape:
         if partials is not None:
             self._partials[node] = partials
         return node
+
+    def branch(self, operation: str, a: int, b: int, conditions: Partials) -> int:
+        """An operation that picks an operand. `conditions` gives (operand, whether it is picked).
+
+        Its derivative is picked likewise, since that of the other operand may be NaN.
+        """
+        node = self.apply(operation, a, b, conditions)
+        self._branches.add(node)
+        return node
+
+    def where(self, condition: int, a: int) -> int:
+        """a where the condition holds, and 0 elsewhere."""
+        return ZERO if a == ZERO else self.branch("if", a, condition, lambda: [(a, condition)])
+
+    def negation(self, condition: int) -> int:
+        """1 where the condition fails, and 0 elsewhere."""
+        return self.apply("unless", ONE, condition, partials=list)
 
     def fold(self, operation: Callable[[int, int], int], nodes: Iterable[int]) -> int:
         """A sum or product of one node or more. Those that the sweep leaves alone go first."""
@@ -187,7 +205,8 @@ class Tape:
         for node in self._between([source], results):
             derivative = ZERO
             for operand, partial in self._partials_of(node):
-                derivative = self.add(derivative, self.mul(partial, derivatives.get(operand, ZERO)))
+                term = self._chain(node)(partial, derivatives.get(operand, ZERO))
+                derivative = self.add(derivative, term)
             derivatives[node] = derivative
         return [derivatives.get(node, ZERO) for node in results]
 
@@ -195,7 +214,11 @@ class Tape:
         """Nodes for the derivatives of one result by many variables, at a few times its cost."""
         checkpoint()
         derivatives = {result: ONE}  # ∂result/∂node
-        for node in reversed(self._between(sources, [result])):
+        nodes = self._between(sources, [result])
+        if not self._branches.isdisjoint(nodes):  # a branch that is not picked could give 0·NaN
+            [by_source] = self.jacobian([result], sources)
+            return [by_source.get(node, ZERO) for node in sources]
+        for node in reversed(nodes):
             for operand, partial in self._partials_of(node):
                 through_node = self.mul(partial, derivatives.get(node, ZERO))
                 derivatives[operand] = self.add(derivatives.get(operand, ZERO), through_node)
@@ -209,8 +232,13 @@ class Tape:
             own = derivatives[node] = {}
             for operand, partial in self._partials_of(node):
                 for source, derivative in derivatives.get(operand, {}).items():
-                    own[source] = self.add(own.get(source, ZERO), self.mul(partial, derivative))
+                    term = self._chain(node)(partial, derivative)
+                    own[source] = self.add(own.get(source, ZERO), term)
         return [derivatives.get(node, {}) for node in results]
+
+    def _chain(self, node: int) -> Callable[[int, int], int]:
+        """What joins one of a node's partials to the derivative of that operand."""
+        return self.where if node in self._branches else self.mul
 
     def _partials_of(self, node: int) -> Iterable[tuple[int, int]]:
         """(operand, the node's derivative by that operand) for each operand."""

@@ -7,8 +7,10 @@ from typing import NoReturn
 import numpy as np
 import sympy as sp
 from sympy.core.function import ArgumentIndexError
+from sympy.logic.boolalg import Boolean
 
 from ...support.errors import QGraphError, brief
+from ..branches import root_by_cases
 from ..conjugation import is_real
 from ..functions import DerivedFunction, MathFunction, row_of
 from ..marks import Mark
@@ -49,7 +51,10 @@ class ExpressionTranslator:
         if expression.is_Mul:
             return self._product(expression)
         if expression.is_Pow:
-            return self._power(expression)
+            cases = root_by_cases(expression)
+            return self._power(expression) if cases is expression else self(cases)
+        if isinstance(expression, sp.ITE | sp.Not | sp.Xor):
+            return self(expression.to_nnf())
         if isinstance(expression, Mark):
             return self(expression.args[0])
         if isinstance(expression, sp.Piecewise):
@@ -88,10 +93,8 @@ class ExpressionTranslator:
                 result = self(value)
             else:
                 holds = self(condition)
-                chosen = self._not_differentiable(cases, "if", self(value), holds)
-                result = self.tape.add(
-                    chosen, self._not_differentiable(cases, "unless", result, holds)
-                )
+                otherwise = self.tape.where(self.tape.negation(holds), result)
+                result = self.tape.add(self.tape.where(holds, self(value)), otherwise)
         return result
 
     def _function(self, call: sp.Expr) -> int:
@@ -110,7 +113,21 @@ class ExpressionTranslator:
         if row.is_analytic or isinstance(call, sp.Abs):
             return self._differentiable(call, name)
         first, *others = map(self, call.args)
+        if isinstance(call, sp.Max | sp.Min):
+            return reduce(partial(self._extremum, name), others, first)
+        if isinstance(call, Boolean):  # a condition is constant on either side
+            return reduce(partial(self.tape.apply, name, partials=list), others, first)
         return reduce(partial(self._not_differentiable, call, name), others or [ZERO], first)
+
+    def _extremum(self, name: str, first: int, second: int) -> int:
+        """Max or Min. A tie picks the first, as in `branches.as_piecewise`."""
+
+        def conditions() -> list[tuple[int, int]]:
+            comparison = sp.Ge if name == "Max" else sp.Le
+            is_first = self.tape.apply(comparison.__name__, first, second, partials=list)
+            return [(first, is_first), (second, self.tape.negation(is_first))]
+
+        return self.tape.branch(name, first, second, conditions)
 
     def _differentiable(self, call: sp.Expr, operation: Operation) -> int:
         operands = [self(argument) for argument in call.args]
