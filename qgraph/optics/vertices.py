@@ -33,6 +33,15 @@ def is_entering(vertex: str) -> bool:
     return vertex.endswith(_IN) or port_of(vertex).endswith(_IN)
 
 
+def opposite(vertex: str) -> str | None:
+    """The same mode going the other way at its port. None for a vertex of another name."""
+    port = port_of(vertex)
+    for own, other in ((_IN, _OUT), (_OUT, _IN)):
+        if port.endswith(own):
+            return port.removesuffix(own) + other + vertex.removeprefix(port)
+    return None
+
+
 def is_reserved(name: str) -> bool:
     """Whether an input or an output of this name could be mistaken for a port's own vertex."""
     return name.endswith((_IN, _OUT))

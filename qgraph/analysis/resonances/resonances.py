@@ -7,14 +7,15 @@ the linewidth. `search` finds the zeros.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...network.bound_system import BoundSystem
-from ...network.parameters import Values, named_values
+from ...network.parameters import Value, Values, named_values
+from ...network.propagation import SPEED_OF_LIGHT, names_used
 from ...response.numeric.series import with_float_parameters
 from ...response.poles.characteristic import Characteristic
 from ...response.poles.smoothing import smoothed, with_poles
@@ -25,6 +26,7 @@ from ...support.errors import QGraphError, brief
 from ...symbolic.scalars import real_number
 from ...symbolic.types import ArrayLike, Parameter
 from .argument_principle import CIRCLE
+from .directions import are_doublets
 from .refinement import LocatedPole
 from .search import PoleSearch
 
@@ -46,7 +48,7 @@ class _CavitySpectrum(NamedTuple):
     unit: float  # the change of the parameter that turns the longest round trip by a radian
     zeros: np.ndarray  # a multiple one is repeated
     cavity: int | None  # with labels, the one factor of det that these are the zeros of
-    modes: int  # how many labels go round in it together
+    modes: int  # how many labels and directions go round in it together
 
 
 @dataclass
@@ -59,7 +61,8 @@ class Resonance:
             over 2π
         free_spectral_range: the mean distance to the resonance on either side; NaN if there is
             none. With labelled modes it is to those of the same cavity and mode, so neither a
-            birefringent splitting nor another sideband's line counts.
+            birefringent splitting nor another sideband's line counts. Nor does the splitting of
+            the two directions of a ring.
     """
 
     position: float
@@ -67,6 +70,8 @@ class Resonance:
     free_spectral_range: float
     _spectrum: _CavitySpectrum = field(repr=False, compare=False)
     _lines: list[LocatedPole] = field(repr=False)  # several if it is degenerate
+    # For a scan of the wavelength, the same line over the detuning.
+    _in_hertz: "Resonance | None" = field(default=None, repr=False, compare=False)
 
     @property
     def finesse(self) -> float:
@@ -82,6 +87,8 @@ class Resonance:
         """
         from scipy.optimize import brentq
 
+        if self._in_hertz is not None:
+            return self._in_hertz.fwhm * _metres_per_hertz(self.position)
         if self._spectrum.modes > 1:  # det is then a product of such peaks
             sine = math.sinh(min(math.pi / (2 * self.finesse), 1))
             return (
@@ -125,6 +132,8 @@ class Resonance:
         For a scan of the detuning, and a membrane's position as `parameter`, it is the
         optomechanical coupling in Hz/m.
         """
+        if self._in_hertz is not None:
+            return -self._in_hertz.shift(parameter) * _metres_per_hertz(self.position)
         first, *others = (self._shift_of(line, parameter) for line in self._lines)
         if not all(math.isclose(first, other, rel_tol=_SAME_SHIFT) for other in others):
             raise self._degenerate()
@@ -167,7 +176,8 @@ def resonances(
 
     Args:
         system: a Setup or a Graph
-        parameter: what is scanned: "detuning", a length or a phase
+        parameter: what is scanned: "detuning", "wavelength", a length or a phase. Over the
+            wavelength λ, each width in metres is λ²/c times that in Hz.
         interval: (low, high)
         values: a single value for each other parameter
 
@@ -179,10 +189,55 @@ def resonances(
     name = str(parameter)
     low, high = _read_interval(interval)
     if name == "wavelength":
+        return _over_wavelength(system, low, high, named_values(values or {}))
+    return _over_parameter(system, name, low, high, named_values(values or {}))
+
+
+def _over_wavelength(
+    system: SystemLike, low: float, high: float, values: dict[str, Value]
+) -> list[Resonance]:
+    """They are sought over the detuning, in which phases are linear and keep their digits."""
+    if low <= 0:
+        raise QGraphError(f"The wavelength must be positive, but the interval starts at {low:g}.")
+    carrier = 2 * low * high / (low + high)  # at the middle frequency
+    values = values | {"wavelength": carrier}
+    point = bind_system(system, values)
+    if point.parameters.has("detuning") and np.any(point.numbers.get("detuning", 1) != 0):
+        raise QGraphError("A scan of 'wavelength' sets the frequency. Leave 'detuning' at 0.")
+    point = point.with_values({"detuning": 0.0})
+    if "wavelength" in point.network.symbols or "detuning" in names_used(
+        point.source, point.parameters
+    ):
         raise QGraphError(
-            "Scan 'detuning', in Hz from a fixed wavelength, rather than the wavelength itself."
+            "A length written with 'wavelength', or a weight written with 'detuning', would move "
+            "with a scan of the wavelength. Write it with a fixed number, or scan 'detuning'."
         )
-    middle = named_values(values or {}) | {name: (low + high) / 2}
+    start, end = (SPEED_OF_LIGHT * (carrier - x) / (carrier * x) for x in (high, low))
+    found = []
+    for line in reversed(_over_parameter(system, "detuning", start, end, values)):
+        turns = carrier * line.position / SPEED_OF_LIGHT
+        position = carrier - carrier * turns / (1 + turns)
+        scale = _metres_per_hertz(position)
+        found.append(
+            replace(
+                line,
+                position=position,
+                linewidth=scale * line.linewidth,
+                free_spectral_range=scale * line.free_spectral_range,
+                _in_hertz=line,
+            )
+        )
+    return found
+
+
+def _metres_per_hertz(wavelength: float) -> float:
+    return wavelength**2 / SPEED_OF_LIGHT
+
+
+def _over_parameter(
+    system: SystemLike, name: str, low: float, high: float, values: dict[str, Value]
+) -> list[Resonance]:
+    middle = values | {name: (low + high) / 2}
     point = bind_system(system, middle)
     refuse_squeezers(point, "A search for resonances", "Put a Space in its place.")
     if point.swept:
@@ -199,11 +254,15 @@ def resonances(
     spacings: dict[LocatedPole, float] = {}
     for cavity, own in by_cavity.items():
         zeros, modes = np.array([line.zero for line in own]), search.modes_in(cavity)
+        if are_doublets(zeros.real.tolist(), search.unit):
+            modes *= search.directions_in(cavity)
         spectra[cavity] = _CavitySpectrum(point, name, search.unit, zeros, cavity, modes)
         spacings |= _spacings(own, modes, search)
     found = []
     for group in _degenerate_groups(lines, search):
         zero, factor, _ = first = group[0]
+        if search.data_resolution(first):  # noise splits them evenly
+            zero = sum(line.zero for line in group) / len(group)
         if low - search.rounding(zero) <= zero.real <= high + search.rounding(zero):
             spectrum = spectra[search.cavity_of(factor)]
             found.append(Resonance(zero.real, 2 * abs(zero.imag), spacings[first], spectrum, group))
@@ -227,9 +286,9 @@ def _degenerate_groups(lines: list[LocatedPole], search: PoleSearch) -> list[lis
     groups: list[list[LocatedPole]] = []
     level: list[list[LocatedPole]] = []  # the groups at the latest position
     for line in lines:
-        start = line.zero.real - search.rounding(line.zero)
+        start = line.zero.real - search.rounding(line.zero) - search.data_resolution(line)
         level = [group for group in level if group[0].zero.real >= start]
-        same = [group for group in level if search.is_same(group[0].zero, line.zero)]
+        same = [group for group in level if search.is_same(group[0], line)]
         if same:
             same[0].append(line)
         else:

@@ -26,6 +26,7 @@ from ...support.limits import check_limits
 from ...support.ports import labels_of, port_of
 from ...support.tasks import checkpoint
 from .argument_principle import CIRCLE, Cluster, Logarithm, UncountableZeros, clusters_in, is_inside
+from .directions import is_two_way_ring
 from .refinement import FactorZeros, LocatedPole, ZeroRefiner
 from .region import PERTURBATION, Region
 
@@ -42,7 +43,7 @@ _MOVED_BY_SMOOTHING = 0.1
 _SAME = 1e-13  # positions that differ by less differ by rounding
 
 _SAME_WIDTH = 1e-4  # relative; lines that differ by more are never one
-
+_SAME_IN_DATA = 0.05  # of the linewidth; the noise of data splits the two directions of a ring
 
 # Circles about a pole:
 _POLE_RADII = (1e-9, 1e-7, 1e-5)  # relative to its distance from the real axis
@@ -74,6 +75,19 @@ class PoleSearch:
         ]
         self.unit = min(oscillating, default=high - low)
         self._refiner = ZeroRefiner(point, function, [region.unit for region in self._regions])
+        self._two_way = {
+            cavity: self._is_two_way(cavity)
+            for cavity in set(map(self.cavity_of, range(len(function.factors))))
+        }
+
+    def _is_two_way(self, cavity: int | None) -> bool:
+        factors = self._function.factors if cavity is None else [self._function.factors[cavity]]
+        edges = [ends for factor in factors for ends in factor.edges]
+        return is_two_way_ring(edges, any(factor.is_measured for factor in factors))
+
+    def directions_in(self, cavity: int | None) -> int:
+        """2 for a ring that light circles both ways, and otherwise 1."""
+        return 2 if self._two_way[cavity] else 1
 
     def cavity_of(self, factor: int) -> int | None:
         """Lines with the same key are neighbours. Each label has its own copy of a cavity."""
@@ -116,11 +130,11 @@ class PoleSearch:
             warnings.warn(
                 "resonances: the measured data say nothing of lines wider than "
                 f"{2 * unsearched:.3g}, and a loop through them is weak enough to have some.",
-                stacklevel=4,  # past `timed`
+                stacklevel=5,  # past `timed`
             )
         if lines:
             cavities = {self.cavity_of(line.factor) for line in lines}
-            wanted = Counter({cavity: self.modes_in(cavity) for cavity in cavities})
+            wanted = Counter({x: self.modes_in(x) * self.directions_in(x) for x in cavities})
             lines += self._neighbours(below, self._low, -margin, wanted)
             lines += self._neighbours(above, self._high, margin, wanted)
         return sorted(lines, key=lambda line: line.zero.real)
@@ -129,8 +143,18 @@ class PoleSearch:
         """The distance below which two positions near a zero count as equal."""
         return _SAME * max(self.unit, abs(zero.imag)) + 4 * math.ulp(zero.real)
 
-    def is_same(self, zero: complex, other: complex) -> bool:
+    def data_resolution(self, line: LocatedPole) -> float:
+        """The distance within which measured data cannot tell another zero from this one."""
+        if not self._function.factors[line.factor].is_measured:
+            return 0.0
+        share = _SAME_IN_DATA if self._two_way[self.cavity_of(line.factor)] else _SAME_WIDTH
+        return share * 2 * abs(line.zero.imag)
+
+    def is_same(self, first: LocatedPole, second: LocatedPole) -> bool:
         """Whether two zeros are one degenerate line."""
+        zero, other = first.zero, second.zero
+        if abs(zero - other) < min(self.data_resolution(first), self.data_resolution(second)):
+            return True
         close = _SAME_WIDTH * abs(zero.imag)
         resolution = min(self.rounding(zero), close + 4 * math.ulp(zero.real))
         same_width = abs(abs(zero.imag) - abs(other.imag)) <= min(close, self.rounding(zero))
