@@ -312,7 +312,7 @@ def driven_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSyst
     named = {sideband_of(str(port)) or CARRIER for port in (source, target)}
     if named != {CARRIER}:
         point = with_enough_sidebands(point, named)
-    modes = point.source.select([source], "input")
+    modes = point.source.select([source], "input", point.inputs)
     if sideband_of(str(source)) is None:
         modes = {name: x for name, x in modes.items() if sideband_of(name) in (None, CARRIER)}
     if len(modes) != 1:
@@ -320,7 +320,7 @@ def driven_by_laser(point: BoundSystem, source: Port, target: Port) -> BoundSyst
             f"The laser enters in one mode, but {str(source)!r} stands for {len(modes)}. "
             f"Choose from: {listing(map(without_sideband, modes))}."
         )
-    return point.between(modes, point.source.select([target], "output"))
+    return point.between(modes, point.source.select([target], "output", point.outputs))
 
 
 def _difference(upper: str, lower: str) -> list[int]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..network.bound_system import BoundSystem
 from ..network.network import Network
 from ..network.parameters import Values
 from ..optics.vertices import entering, leaving
@@ -56,7 +57,7 @@ def circulating_power(
     source = str(source)
     is_oblique = polarization_of(source) not in (None, "H", "V") and source not in point.inputs
     modes = along_axes(source) if is_oblique else [source]
-    sources = dict(_carrier(network, mode) for mode in modes)
+    sources = dict(_carrier(point, mode) for mode in modes)
     point = point.between(sources, _both_ways(network, port))
     refuse_squeezers(point, "The circulating power", "Read the field with response(outputs=).")
     array = solve(point).array
@@ -72,9 +73,9 @@ def circulating_power(
     return Circulating(incoming, outgoing)
 
 
-def _carrier(network: Network, source: str) -> tuple[str, str]:
+def _carrier(point: BoundSystem, source: str) -> tuple[str, str]:
     """The name and vertex of one mode. Several are refused, with the choices."""
-    modes = network.select([source], "input")
+    modes = point.source.select([source], "input", point.inputs)
     names = [name for name in modes if "0" in labels_of(name)] or list(modes)
     name = names[port_index(names, source, "input")]
     return name, modes[name]

@@ -14,6 +14,7 @@ from ..states.basis import Basis, CountsByPort, Outcome, OutcomeLike, as_outcome
 from ..states.closed_form import by_outcome, numeric_error, outcome_label
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
+from ..support.ownership import protected, protects
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..support.typesetting.tables import SHOWN, Table, plain_text
 from ..symbolic.formulas import Formulas
@@ -69,6 +70,7 @@ class Untruncated(Protocol):
         """The distribution up to those cutoffs, or None if they cannot be chosen."""
 
 
+@protects("array", "success")
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
@@ -108,7 +110,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         counts = as_outcome(outcome, self.outputs)
         index = self._basis.index(counts)
         if index is not None:
-            return self.array[..., index][()]
+            return protected(vars(self)["array"][..., index][()])  # one column is copied, not all
         if self._untruncated is not None:
             return self._untruncated.probability(dict(zip(self.outputs, counts)))
         if self.array.dtype == object:
@@ -309,10 +311,11 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def _average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The mean of `function(counts)`, which maps (outcome, output) to integers (outcome, …)."""
         self._require_numeric_truncation()
+        array = self.array
         total: RealResult = 0
         for places, counts in self._basis.chunks():
-            values = function(counts).astype(int).astype(self.array.dtype)
-            total = total + np.tensordot(self.array[..., places], values, 1)
+            values = function(counts).astype(int).astype(array.dtype)
+            total = total + np.tensordot(array[..., places], values, 1)
         return simplified(np.asarray(total), self._relations)[()]
 
     def _require_numeric_truncation(self) -> None:
@@ -330,12 +333,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     @cached_property
     def _second(self) -> np.ndarray:
         self._require_numeric_truncation()
-        sweep, size = self.array.shape[:-1], len(self.outputs)
-        total = np.zeros((*sweep, size, size), dtype=self.array.dtype)
+        array = self.array
+        sweep, size = array.shape[:-1], len(self.outputs)
+        total = np.zeros((*sweep, size, size), dtype=array.dtype)
         for places, counts in self._basis.chunks():
-            counts = counts.astype(self.array.dtype)
+            counts = counts.astype(array.dtype)
             for index in np.ndindex(sweep):
-                probabilities = self.array[index][places]
+                probabilities = array[index][places]
                 pairs = (counts.T * probabilities) @ counts
                 # Not ⟨n²⟩ − ⟨n⟩, which for dim light would be nothing but rounding.
                 np.fill_diagonal(pairs, probabilities @ (counts * (counts - 1)))
@@ -362,13 +366,14 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     @cached_property
     def _centred_covariances(self) -> np.ndarray:
         """Covariances about the likeliest outcome, so that a tiny variance keeps its digits."""
-        sweep, size = self.array.shape[:-1], len(self.outputs)
-        likeliest = self._basis.counts(self.array.argmax(axis=-1).ravel()).reshape(*sweep, size)
+        array = self.array
+        sweep, size = array.shape[:-1], len(self.outputs)
+        likeliest = self._basis.counts(array.argmax(axis=-1).ravel()).reshape(*sweep, size)
         shifts, squares = np.zeros((*sweep, size)), np.zeros((*sweep, size, size))
         for places, counts in self._basis.chunks():
             for index in np.ndindex(sweep):
                 offsets = (counts - likeliest[index]).astype(float)
-                probabilities = self.array[index][places]
+                probabilities = array[index][places]
                 shifts[index] += probabilities @ offsets
                 squares[index] += (offsets.T * probabilities) @ offsets
         return squares - shifts[..., None] * shifts[..., None, :]

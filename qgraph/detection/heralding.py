@@ -23,6 +23,7 @@ from ..states.basis import CountsByPort
 from ..states.state import MixedState, QuantumState, State, StateLike
 from ..support.deadline import timed
 from ..support.errors import QGraphError
+from ..support.ownership import protects
 from ..support.typesetting.tables import Table, Tabular
 from ..symbolic.formulas import Formulas
 from ..symbolic.relations import assuming
@@ -35,6 +36,7 @@ from .output_states import output_state
 from .probabilities import distribution_of
 
 
+@protects("probability")
 class Herald(ClosedFormDisplay, Tabular):
     """The result of `herald`. Each attribute is computed when first read."""
 
@@ -112,7 +114,7 @@ def herald(
 
 def _checked(solution: ScatteringMatrix, state: QuantumState, options: Options) -> PhotonExperiment:
     """Bad input is refused now, though nothing is computed until it is read."""
-    experiment = read_experiment(solution, state, options).with_own_detectors()
+    experiment = read_experiment(solution, state, options)
     if experiment.symbols:
         require_expandable(experiment)
         require_normalised(experiment.light.density)

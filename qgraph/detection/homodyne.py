@@ -43,6 +43,7 @@ from ..states.phase_space import Fluctuations, fluctuations_of, quadrature_momen
 from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..support.ownership import protects
 from ..support.ports import (
     CARRIER,
     Port,
@@ -59,6 +60,7 @@ from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import ArrayLike, RealResult, ScalarLike
 
 
+@protects("mean", "covariance")
 class Quadratures(Tabular):
     """The result of `quadratures`. The arrays hold floats or sympy expressions.
 

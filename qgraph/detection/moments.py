@@ -56,7 +56,7 @@ def _moments_at(solution: ScatteringMatrix, state: QuantumState, options: Option
     _require_countable(experiment)
     if experiment.symbols:
         require_expandable(experiment)
-        found: Moments = DeferredMoments(experiment.with_own_detectors(), _moments)
+        found: Moments = DeferredMoments(experiment, _moments)
     else:
         found = _moments(experiment)
     return with_info(found, placement=experiment.placement)

@@ -107,7 +107,7 @@ def _distribution_at(
         return found
     experiment = read_experiment(solution, state, options)
     if experiment.symbols:
-        return deferred_distribution(experiment.with_own_detectors(), distribution_of)
+        return deferred_distribution(experiment, distribution_of)
     return distribution_of(experiment, executor=executor)
 
 

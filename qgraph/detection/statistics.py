@@ -15,6 +15,7 @@ from ..methods.moments.count_moments import CountMoments, from_pairs
 from ..states.basis import Basis, Outcome
 from ..states.closed_form import LazyFormulas, numeric_error
 from ..support.errors import QGraphError, brief
+from ..support.ownership import protected, protects
 from ..support.ports import Port, port_index
 from ..support.typesetting.tables import SHOWN, Table, Tabular
 from ..symbolic.formulas import Formulas
@@ -40,6 +41,7 @@ class ResultInfo(NamedTuple):
     is_derivative: bool = False
 
 
+@protects("truncated")
 class Statistics(Tabular):
     """What `Moments` and `Distribution` share. Over a sweep, each statistic is an array.
 
@@ -85,7 +87,7 @@ class Statistics(Tabular):
         groups = [self._columns_of(port) for port in ports]
         if sum(map(len, groups)) == len(ports):
             index: tuple[EllipsisType | int, ...] = (..., *(column for [column] in groups))
-            return array[index][()]
+            return protected(array[index][()])
         for columns in reversed(groups):
             array = np.asarray(array[..., columns].sum(axis=-1), dtype=array.dtype)
         return simplified(array, self._relations)[()]
@@ -97,7 +99,7 @@ class Statistics(Tabular):
     def mean(self, port: Port | None = None) -> RealResult:
         """⟨n⟩ at one `port`, or at each."""
         if port is None:
-            return self._means()
+            return protected(self._means())
         return in_hyperbolic_functions(self._entry(self._means(), port))
 
     @overload
@@ -112,7 +114,7 @@ class Statistics(Tabular):
         self._require_probabilities()
         matrix = self._covariances()
         if first is None:
-            return simplified(matrix, self._relations)
+            return protected(simplified(matrix, self._relations))
         if second is None:
             second = first
         return in_hyperbolic_functions(

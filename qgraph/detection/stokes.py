@@ -28,6 +28,7 @@ from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
 from ..states.state import QuantumState, StateLike
 from ..support.deadline import timed
+from ..support.ownership import protects
 from ..support.ports import Port
 from ..support.typesetting.tables import Table, Tabular
 from ..symbolic.relations import assuming
@@ -39,6 +40,7 @@ from ..symbolic.types import RealResult
 _BASES = ("HV", "DA", "RL")
 
 
+@protects("mean", "variance", "degree")
 class Stokes(Tabular):
     """The result of `stokes`. The arrays hold floats or sympy expressions.
 

@@ -5,12 +5,13 @@ A detector that is named by a bare port is a bucket detector: it takes in all th
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
+from ..support.ownership import Editable
 from ..support.ports import MappingLike, Port, Ports, covered_modes, modes_named, port_names
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
@@ -19,7 +20,7 @@ from ..symbolic.types import Scalar, ScalarLike
 _MOST_DARK = 100
 
 
-class Detector:
+class Detector(Editable):
     """A detector that misses some photons, and counts some that were not there.
 
     Args:
@@ -36,23 +37,37 @@ class Detector:
     ) -> None:
         self.efficiency = as_scalar(efficiency, "efficiency")
         self.dark = as_scalar(dark, "dark")
-        if not isinstance(threshold, bool | np.bool_):
-            raise QGraphError(f"threshold must be True or False, received {brief(threshold)}.")
-        self.threshold = bool(threshold)
-        if not _may_lie_within(self.efficiency, "efficiency", 1):
-            raise QGraphError(
-                f"A detector's efficiency is a probability, from 0 to 1; received {efficiency}."
-            )
-        if not _may_lie_within(self.dark, "dark", _MOST_DARK):
-            raise QGraphError(
-                f"dark is the mean count per gate (rate × gate time), from 0 to {_MOST_DARK}; "
-                f"received {dark}."
-            )
+        self.threshold = threshold
+
+    if not TYPE_CHECKING:  # which would then let any attribute be set
+
+        def __setattr__(self, name: str, value: object) -> None:
+            super().__setattr__(name, _checked_setting(name, value))
 
     def __repr__(self) -> str:
         return (
             f"Detector(efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold})"
         )
+
+
+def _checked_setting(name: str, given: object) -> object:
+    if name == "threshold":
+        if not isinstance(given, bool | np.bool_):
+            raise QGraphError(f"threshold must be True or False, received {brief(given)}.")
+        return bool(given)
+    if name not in ("efficiency", "dark"):
+        return given
+    value = as_scalar(given, name)
+    if name == "efficiency" and not _may_lie_within(value, name, 1):
+        raise QGraphError(
+            f"A detector's efficiency is a probability, from 0 to 1; received {given}."
+        )
+    if name == "dark" and not _may_lie_within(value, name, _MOST_DARK):
+        raise QGraphError(
+            f"dark is the mean count per gate (rate × gate time), from 0 to {_MOST_DARK}; "
+            f"received {given}."
+        )
+    return value
 
 
 def _may_lie_within(value: Scalar, name: str, most: float) -> bool:
@@ -75,8 +90,7 @@ class VariedDetector(Detector):
     """A detector at some values, for derivatives by the parameters that it has `in_symbols`."""
 
     def __init__(self, at_values: Detector, in_symbols: Detector, dark_varies: bool) -> None:
-        self.efficiency, self.dark = at_values.efficiency, at_values.dark
-        self.threshold = at_values.threshold
+        vars(self).update(vars(at_values))  # checked already
         self.in_symbols = in_symbols
         self.dark_varies = dark_varies
 
@@ -171,6 +185,10 @@ def by_name(given: object, kind: type[Device], side: str) -> dict[str, Device]:
     return {str(name): device for name, device in given.items()}
 
 
+def _own(detector: Detector) -> Detector:
+    return detector if detector is IDEAL else copy(detector)
+
+
 def placed_detectors(
     modes: tuple[str, ...],
     heralds: tuple[str, ...],
@@ -180,6 +198,8 @@ def placed_detectors(
     """The names of the detected outputs, heralds first, and the detector at each."""
     default = given if isinstance(given, Detector) else IDEAL
     named = {} if given is None or given is default else by_name(given, Detector, "output")
+    # Results compute more later, when the caller may have changed theirs.
+    default, named = _own(default), {name: _own(x) for name, x in named.items()}
     if not heralds and outputs is None and not named:
         return modes, (default,) * len(modes)
     known = set(modes)

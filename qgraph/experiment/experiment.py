@@ -1,7 +1,6 @@
 """What a photon calculation is about: a response, the light that enters, and the detectors."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from ..response.system import SystemLike, as_scattering_matrix
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError
+from ..support.ownership import copied
 from ..support.ports import covered_modes
 from ..symbolic.scalars import is_float
 from ..symbolic.trees import symbols_in
@@ -232,10 +232,6 @@ class PhotonExperiment:
             return self
         return replace(self, light=self.light.in_fock_basis())
 
-    def with_own_detectors(self) -> "PhotonExperiment":
-        """For a result that is worked out later, when the caller may have changed theirs."""
-        return replace(self, detectors=tuple(x if x is IDEAL else copy(x) for x in self.detectors))
-
     def with_ideal_detectors(self, outputs: tuple[str, ...]) -> "PhotonExperiment":
         """The same with those at some `outputs`, and with no other detector or herald."""
         return replace(self, detected=outputs, detectors=(IDEAL,) * len(outputs), readings=())
@@ -339,6 +335,7 @@ def read_experiment(
 
 
 def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperiment:
+    pulses = copied(dict(pulses) if isinstance(pulses, Mapping) else pulses)
     require_numeric_pulses(pulses)
     if experiment.solution.at_one_frequency:
         raise QGraphError(
@@ -347,7 +344,7 @@ def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperime
         )
     inputs, occupied = experiment.solution.inputs, experiment.occupied_inputs
     if (dependence := experiment.dependence) is not None:
-        spectra = spectra_by_input(dependence.pulses, inputs, occupied)
+        spectra = spectra_by_input(copied(dependence.pulses), inputs, occupied)
         experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))
     if is_multimode(pulses):
         multimode = read_multimode(pulses, inputs, occupied)

@@ -195,7 +195,7 @@ def _swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
     dark, flat = assignment.scalar(given.dark), found.ravel()
     for n in (np.abs(flat.imag).argmax(), flat.real.argmin(), flat.real.argmax()):
         detector = Detector(flat[n], dark, given.threshold)
-    detector.efficiency = cast(Scalar, found[..., 0].real)
+    vars(detector)["efficiency"] = found[..., 0].real  # a user may not assign an array
     return detector
 
 

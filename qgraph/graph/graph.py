@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import sympy as sp
 
@@ -25,6 +26,7 @@ from ..response.system import System, bind_system
 from ..support.deadline import timed
 from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief, listing, unknown_name
+from ..support.ownership import copied, protects
 from ..support.ports import Port, Ports, port_names
 from ..support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ..symbolic.scalars import as_scalar, whole_number
@@ -78,6 +80,11 @@ class Graph(System, Tabular):
         self._metadata = edges.metadata
         self._frozen: Network | None = None
 
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin._graph = self._graph.copy()
+        return twin
+
     @classmethod
     def from_networkx(
         cls, graph: nx.DiGraph, inputs: Ports | None = None, outputs: Ports | None = None
@@ -107,7 +114,7 @@ class Graph(System, Tabular):
         """A copy, with `inputs`, `outputs` and `parameters` as graph attributes."""
         graph = self._graph.copy()
         graph.graph.update(
-            inputs=list(self.inputs), outputs=list(self.outputs), parameters=dict(self.parameters)
+            inputs=list(self.inputs), outputs=list(self.outputs), parameters=copied(self.parameters)
         )
         return graph
 
@@ -229,7 +236,7 @@ class Step:
         self._number = number
         self.rule = move.rule
         self.vertices = move.vertices
-        self.definitions = move.definitions
+        self.definitions = dict(move.definitions)
 
     @property
     @timed
@@ -242,6 +249,7 @@ class Step:
         return f"{self.rule} at {listing(self.vertices)}{defined}"
 
 
+@protects("steps")
 class Reduction(Tabular):
     """The result of `Graph.reduce`: a derivation of the response with the paper's four rules.
 

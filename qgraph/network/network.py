@@ -98,9 +98,17 @@ class Network:
         graph.add_weighted_edges_from(self.edges)
         return graph
 
-    def select(self, names: Ports | None, side: Literal["input", "output"]) -> dict[str, str]:
-        """{name: vertex} of some ports, by default the declared ones. Any vertex can serve."""
-        ports = self.inputs if side == "input" else self.outputs
+    def select(
+        self,
+        names: Ports | None,
+        side: Literal["input", "output"],
+        renamed: Mapping[str, str] | None = None,
+    ) -> dict[str, str]:
+        """{name: vertex} of some ports, by default the declared ones. Any vertex can serve.
+
+        The names that a response has for its ports, `renamed`, take precedence.
+        """
+        ports = {**(self.inputs if side == "input" else self.outputs), **(renamed or {})}
         if names is None:
             if not ports:
                 raise QGraphError(f"There is no {side}. Declare at least one.")

@@ -1,7 +1,9 @@
 """`Setup`: parts, connections, inputs and outputs, as users build them."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from pathlib import Path
+from typing import Self
 
 from ..graph.graph import Graph
 from ..network.dispersion import with_needed_marks
@@ -58,6 +60,11 @@ class Setup(System, Tabular):
         self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
         self._derived: Networks | None = None  # kept until the netlist changes
 
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin._netlist, twin._derived = self._netlist.copy(), None
+        return twin
+
     @property
     def inputs(self) -> tuple[str, ...]:
         """The names of the inputs, in the order of the response's columns, without labels."""
@@ -73,14 +80,14 @@ class Setup(System, Tabular):
 
         Args:
             name: one that no other part has, without a dot
-            part: a component, or a setup. A setup is copied, its inputs and outputs become its
+            part: a component or a setup, which is copied. A setup's inputs and outputs become its
                 ports, and its parameters are shared by name.
         """
         if isinstance(part, Setup):
             subcircuit = Subcircuit(part._netlist.copy(), named_values(part.parameters))
             self._netlist.add(str(name), subcircuit)
         else:
-            self._netlist.add(str(name), part)
+            self._netlist.add(str(name), copy(part) if isinstance(part, Component) else part)
         self._derived = None
 
     def connect(

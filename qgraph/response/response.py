@@ -1,6 +1,5 @@
 """The response matrix: the sum over all walks from each input to each output."""
 
-import copy
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import islice
@@ -14,6 +13,7 @@ from ..network.sidebands import sidebands_of
 from ..support.arrays import given_rounding, protected_array
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..support.ownership import Editable
 from ..support.ports import Port, Ports, port_index, port_names
 from ..support.typesetting.tables import SHOWN, Table, Tabular, plain_text
 from ..support.typesetting.text import current_width
@@ -34,7 +34,7 @@ _MOST_WRITTEN_OUT = 8  # intermediates; a form with more is never tried as a tab
 _SHOWN_DEFINITIONS = 30
 
 
-class Response(Tabular):
+class Response(Editable, Tabular):
     """A matrix Γ[out, in] with named ports, so that a†_in → Σ_out Γ[out, in] b†_out.
 
     With a `Squeezer`, the ports "A", … for a(f) are followed by "A†", … for a†(−f), and the matrix
@@ -69,8 +69,8 @@ class Response(Tabular):
     @inputs.setter
     def inputs(self, names: tuple[str, ...]) -> None:
         refuse_squeezers(self._solution, "Renaming ports", "Name them in the setup.")
-        self._solution = copy.copy(self._solution)  # which copies and results may share
-        self._solution.inputs = names
+        names = _ports(names, "inputs", len(self.inputs), "columns")
+        self._solution = self._solution.renamed(names, self.outputs)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -80,8 +80,8 @@ class Response(Tabular):
     @outputs.setter
     def outputs(self, names: tuple[str, ...]) -> None:
         refuse_squeezers(self._solution, "Renaming ports", "Name them in the setup.")
-        self._solution = copy.copy(self._solution)
-        self._solution.outputs = names
+        names = _ports(names, "outputs", len(self.outputs), "rows")
+        self._solution = self._solution.renamed(self.inputs, names)
 
     @property
     @timed
@@ -157,8 +157,7 @@ class Response(Tabular):
             point = solution.point.with_values(named_values(values))
             require_distinct_sidebands(point)
             return Response(solve(with_enough_sidebands(point), floats=True))
-        found = self._solution.in_floats(values)
-        return self if found is self._solution else Response(found)
+        return Response(self._solution.in_floats(values))
 
     def nearest_passive(self) -> "Response":
         """The closest response without gain: singular values above 1 are lowered to 1."""

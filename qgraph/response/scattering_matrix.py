@@ -165,6 +165,22 @@ class ScatteringMatrix:
     def _with_partner_ports(self) -> "ScatteringMatrix":
         return solve(with_partner_ports(self.point), floats=not self.is_exact)
 
+    def renamed(self, inputs: tuple[str, ...], outputs: tuple[str, ...]) -> "ScatteringMatrix":
+        """The same with other names for its ports, which hold at other values too."""
+        point = None
+        if self.has_graph:
+            old = self.point
+            point = old.between(dict(zip(inputs, old.sources)), dict(zip(outputs, old.targets)))
+        return ScatteringMatrix(
+            self._matrix,
+            inputs,
+            outputs,
+            point,
+            self.rounding,
+            self.at_one_frequency,
+            self.is_labelled,
+        )
+
     def exact_reduction(self) -> ExactReduction:
         """The reduction that gives closed forms. Refused for a matrix of floats."""
         if not self.is_exact:

@@ -152,6 +152,14 @@ def with_spare_sidebands(point: BoundSystem, harmonic: int = 0) -> BoundSystem:
 
 
 def _on_wider_network(point: BoundSystem, wider: Network) -> BoundSystem:
+    old = point.source
+    for ports, declared in ((point.inputs, old.inputs), (point.outputs, old.outputs)):
+        known = {**old.metadata.aliases, **declared}
+        if any(known.get(name, name) != vertex for name, vertex in ports.items()):
+            raise QGraphError(
+                "This needs more sidebands than the response has, and its renamed ports give no "
+                "names for them. Name the ports in the setup."
+            )
     inputs = wider.select(_with_new_sidebands(point.inputs, point.source, wider), "input")
     outputs = wider.select(_with_new_sidebands(point.outputs, point.source, wider), "output")
     return BoundSystem(wider, point.values, {}, inputs, outputs)

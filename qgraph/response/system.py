@@ -11,6 +11,7 @@ from ..network.parameters import Value, ValueLike, Values, named_values
 from ..network.sidebands import sidebands_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
+from ..support.ownership import Editable
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike
 from ..symbolic.types import MatrixLike
@@ -19,7 +20,7 @@ from .scattering_matrix import ScatteringMatrix, solve
 from .sidebands import require_distinct_sidebands, with_enough_sidebands
 
 
-class System:
+class System(Editable):
     """What graphs and setups share: parameters with values, and a response."""
 
     parameters: dict[str, ValueLike]
@@ -109,6 +110,6 @@ def bind_unchecked(
     if values:
         point = with_enough_sidebands(point)
     return point.between(
-        point.inputs if inputs is None else point.source.select(inputs, "input"),
-        point.outputs if outputs is None else point.source.select(outputs, "output"),
+        point.inputs if inputs is None else point.source.select(inputs, "input", point.inputs),
+        point.outputs if outputs is None else point.source.select(outputs, "output", point.outputs),
     )

@@ -23,6 +23,7 @@ from ...response.values import value_of
 from ...support.deadline import OutOfTime, timed, unless_refused
 from ...support.errors import QGraphError, ZeroProbability, listing
 from ...support.limits import check_limits
+from ...support.ownership import protected, protects
 from ...support.typesetting.tables import Table, Tabular, table_of
 from ...symbolic.scalars import real_array, real_number, whole_number
 from ...symbolic.trees import names_in, symbols_in
@@ -58,6 +59,7 @@ _TAIL_DECAY = 1e-2  # of a Gaussian tail, over one standard deviation
 _DRAWS = 2048
 
 
+@protects("mean")
 @dataclass(repr=False)
 class Average(Tabular, Generic[Result]):
     """The result of `average`.
@@ -80,7 +82,7 @@ class Average(Tabular, Generic[Result]):
             raise QGraphError(
                 "Only a number has a spread. Average qg.probability, or a function of the values."
             )
-        return self._spread
+        return protected(self._spread)
 
     def _table(self) -> Table:
         note = f"averaged over {self.points} settings, to a relative error of {self.error:.0e}"

@@ -10,6 +10,7 @@ from ...network.parameters import Values, named_values
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.errors import QGraphError, brief, listing
+from ...support.ownership import Editable, copied
 from ...support.ports import MappingLike
 from ...symbolic.scalars import as_scalar
 from ...symbolic.types import ArrayLike, Scalar, ScalarLike
@@ -25,7 +26,7 @@ Factor: TypeAlias = ScalarLike | MappingLike[Hashable, ScalarLike]
 """A scale or a background: a number, a name or an expression, or {target: one of those}."""
 
 
-class DataSet:
+class DataSet(Editable):
     """One of several measurements that `fit` takes together. They share parameters by name.
 
     Args:
@@ -69,14 +70,14 @@ class DataSet:
             target: _numbers(x, f"The data of {quoted(target)}") for target, x in data.items()
         }
         self.values = named_values({} if values is None else values)
-        self.system = system
+        self.system = copied(system)
         self.state = state
-        self.sigma = sigma
-        self.scale = scale
-        self.background = background
+        self.sigma = copied(sigma)
+        self.scale = copied(scale)
+        self.background = copied(background)
         self.decibels = decibels
         self.poisson = poisson
-        self.options = options
+        self.options = copied(options)
 
     def __repr__(self) -> str:
         return (

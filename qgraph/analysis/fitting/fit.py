@@ -14,6 +14,7 @@ from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.deadline import timed
 from ...support.errors import QGraphError, brief, unknown_name
+from ...support.ownership import copied
 from ...support.ports import MappingLike
 from ...symbolic.scalars import whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
@@ -141,7 +142,7 @@ def _completed(given: DataSet, settings: Mapping[str, object], options: Options)
         if getattr(given, name) is None:
             setattr(whole, name, value)
     whole.options = {**options, **given.options}
-    return whole
+    return copy(whole)  # the fitted curves predict later, when the caller may have changed theirs
 
 
 def _models(
@@ -154,6 +155,7 @@ def _models(
     for name in start:
         if isinstance(values.get(name), np.ndarray):
             raise QGraphError(f"{name!r} is both swept and fitted. Take it out of values or start.")
+    system = copied(system)
     models = [
         Model(system, given, {**values, **start}, f"scale_{n}" if is_list else "scale")
         for n, given in enumerate(sets)

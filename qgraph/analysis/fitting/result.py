@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...network.parameters import Values
+from ...support.ownership import protects
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.types import FloatArray
 
 _STRONG = 0.9  # a correlation that the table names
 
 
+@protects("data", "model", "sigma", "residuals")
 @dataclass(eq=False)
 class FittedCurve:
     """The data of one target, beside the model. Each array has the shape of the data.
@@ -44,6 +46,7 @@ class FittedCurve:
         return self._predict(values)
 
 
+@protects("covariance")
 @dataclass(repr=False, eq=False)
 class Fit(Tabular):
     """The result of `fit`.

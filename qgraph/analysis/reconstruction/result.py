@@ -9,6 +9,7 @@ import numpy as np
 
 from ...response.system import SystemLike, as_scattering_matrix
 from ...support.errors import QGraphError
+from ...support.ownership import protects
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.scalars import number_array
 from ...symbolic.types import ComplexArray, FloatArray
@@ -22,6 +23,7 @@ _LOOSE = 0.2  # the relative error of an efficiency past which errors are no lon
 _UNEXPLAINED = 0.1  # the scatter of the visibilities, where no errors say what to expect
 
 
+@protects("matrix", "modulus_errors", "phase_errors", "input_efficiencies", "output_efficiencies")
 @dataclass(repr=False, eq=False)
 class Reconstruction(Tabular):
     """The result of `reconstruct`. Errors are one standard deviation.

@@ -28,6 +28,7 @@ from ...states.basis import Basis, CountsByPort, Listed, Outcome, OutcomeLike, a
 from ...states.closed_form import LazyFormulas
 from ...support.deadline import timed
 from ...support.errors import QGraphError
+from ...support.ownership import protects
 from ...support.ports import Ports
 from ...symbolic.formulas import Formulas
 from ...symbolic.simplify.complex_parts import with_real_parts
@@ -119,6 +120,7 @@ def _after(step: DistributionStep, whole: Deferred[Distribution]) -> Distributio
     return step.expanded(whole.value)
 
 
+@protects("array")
 class DeferredDistribution(DeferredResult[Distribution], Distribution):
     """The distribution of an `experiment` after some marginals and post-selections, the `steps`."""
 

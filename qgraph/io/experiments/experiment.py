@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ...states.state import MixedState, State
 from ...support.deadline import timed
 from ...support.decoding import decode
 from ...support.errors import QGraphError
+from ...support.ownership import Editable
 from ...support.tasks import ExecutorLike
 from ...symbolic.types import IntArray, Whole
 from ..files import read_bytes
@@ -53,7 +54,7 @@ def load(path: str | Path) -> "Experiment":
     return Experiment(Document(text, str(path)), path.parent)
 
 
-class Experiment:
+class Experiment(Editable):
     """A system, a state and how it is detected, from a file. `load` makes one.
 
     Args:
@@ -76,6 +77,12 @@ class Experiment:
         self.sweep = self._as_read.sweep
         for sentence in self._as_read.unused_parameter_warnings():
             warnings.warn(sentence, stacklevel=3)  # at the call of `load`
+
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        if self.setup is self._as_read.system_in_file:  # so that `save` knows it for the file's
+            twin._as_read = replace(self._as_read, system_in_file=twin.setup)
+        return twin
 
     @property
     def setup(self) -> Setup | Graph | Response:

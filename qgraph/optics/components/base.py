@@ -10,6 +10,7 @@ import sympy as sp
 from ...network.conditions import Condition, not_negative
 from ...network.per_bin import PerBin, in_bin
 from ...support.errors import QGraphError, brief, unknown_name
+from ...support.ownership import Editable
 from ...support.ports import SEPARATOR
 from ...symbolic.marks import at_carrier, at_light
 from ...symbolic.scalars import as_scalar, is_float, to_complex
@@ -44,7 +45,7 @@ _WHOLE = {0: (sp.S.Zero, 0.0), 1: (sp.S.One, 1.0)}
 _NO_SYMBOLS: Set[sp.Symbol] = frozenset()
 
 
-class Component:
+class Component(Editable):
     """A part of a setup: named ports, and an amplitude from each port to each other.
 
     A subclass sets `ports`, passes its arguments to `__init__` by name and defines `amplitudes`.
@@ -117,6 +118,15 @@ class Component:
         for condition in self._conditions():
             if condition.fails():
                 raise located(condition, repr(self)).refusal(condition.value)
+
+    def __copy__(self) -> Self:
+        if not self._is_plain:
+            return super().__copy__()
+        twin = object.__new__(type(self))  # a mesh has thousands, with nothing else to copy
+        twin.__dict__ = {**vars(self), "arguments": self.arguments.copy()}
+        if self._plain is self.arguments:
+            twin._plain = twin.arguments
+        return twin
 
     def amplitudes(self) -> Amplitudes:
         """Yield (from port, to port, amplitude) for each way through the part."""

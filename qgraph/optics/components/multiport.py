@@ -115,6 +115,11 @@ class Multiport(Component):
         self._source: MeasuredFile | None = None
         self._impedances: dict[str, Scalar] = {}
 
+    def __copy__(self) -> Self:
+        twin = super().__copy__()
+        twin.matrix = self.matrix.copy()
+        return twin
+
     @classmethod
     def from_touchstone(
         cls, path: str | Path, *, conjugate: bool = False, passive: bool = False

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from ...support.errors import QGraphError, brief, listing
+from ...support.ownership import copied
 from ...symbolic.scalars import cos, phasor, sin
 from ...symbolic.types import Scalar, ScalarLike
 from .base import Amplitudes, Component, is_polarizing, is_zero
@@ -67,7 +68,7 @@ class Polarized(Component):
                 f"V has {listing(V.ports)}."
             )
         self.ports = H.ports
-        self._by_axis = {"H": H, "V": V}
+        self._by_axis = copied({"H": H, "V": V})
         super().__init__(angle=angle)
 
     def amplitudes(self) -> Amplitudes:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.limits import capped, check_limits
+from ...support.ownership import protects
 from ...symbolic.scalars import as_scalar, number_array, real_array, real_number
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import ArrayLike, Scalar, ScalarLike
@@ -30,6 +31,7 @@ _FEWEST_POINTS = 301  # which cost little, and do far better for a weakly correl
 Delay: TypeAlias = ScalarLike | ArrayLike
 
 
+@protects("f", "g")
 class JointSpectrum:
     """The amplitude ψ(f, g) of a pair, for `pulses={("A", "B"): joint}`.
 
@@ -179,7 +181,7 @@ class MixedPulse:
         if not listed or not all(map(_is_weighted_pulse, listed)):
             raise QGraphError(f"Expected a list of (weight, pulse), received {brief(parts)}.")
         weights = _weights([as_scalar(weight, "A pulse's weight") for weight, _ in listed])
-        pulses = tuple(pulse for _, pulse in listed)
+        pulses = tuple(copy.copy(pulse) for _, pulse in listed)
         self._content: SpectralMixture | PairPhoton = SpectralMixture(
             weights / weights.sum(), pulses
         )

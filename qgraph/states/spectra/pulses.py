@@ -6,13 +6,17 @@ A bandwidth, a detuning or a delay may be an array, which sweeps it, or an expre
 import copy
 import math
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ...support.errors import QGraphError, brief
+from ...support.ownership import Editable
 from ...symbolic.scalars import as_scalar, number_array, real_array
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import ArrayLike, ScalarLike
+
+_SETTINGS = ("bandwidth", "detuning", "delay")
 
 
 class Lineshape(ABC):
@@ -85,8 +89,19 @@ def real_setting(given: object, what: str) -> np.ndarray:
     return real_array(given, what).copy()
 
 
-class Pulse:
+def _checked_setting(name: str, given: object) -> np.ndarray:
+    if isinstance(given, np.ndarray) and not given.ndim:
+        given = given[()]  # another pulse's setting, which may be an expression
+    setting = real_setting(given, f"A pulse's {name}")
+    if name == "bandwidth" and setting.dtype != object and np.any(setting <= 0):
+        raise QGraphError(f"A pulse's bandwidth must be positive, in Hz; received {brief(given)}.")
+    return setting
+
+
+class Pulse(Editable):
     """The base of all spectra: φ(f) = envelope(f − detuning)·e^{2πi·f·delay}, ∫|φ|² df = 1.
+
+    An attribute may be assigned anything that the constructor takes.
 
     Attributes:
         bandwidth: in Hz, as an array; each kind of pulse says which width it is
@@ -102,13 +117,20 @@ class Pulse:
         detuning: ScalarLike | ArrayLike = 0,
         delay: ScalarLike | ArrayLike = 0,
     ) -> None:
-        self.bandwidth = real_setting(bandwidth, "A pulse's bandwidth")
-        self.detuning = real_setting(detuning, "A pulse's detuning")
-        self.delay = real_setting(delay, "A pulse's delay")
-        if self.bandwidth.dtype != object and np.any(self.bandwidth <= 0):
-            raise QGraphError(
-                f"A pulse's bandwidth must be positive, in Hz; received {brief(bandwidth)}."
-            )
+        self.bandwidth = _checked_setting("bandwidth", bandwidth)
+        self.detuning = _checked_setting("detuning", detuning)
+        self.delay = _checked_setting("delay", delay)
+
+    if not TYPE_CHECKING:  # which would then let any attribute be set
+
+        def __setattr__(self, name: str, value: object) -> None:
+            is_edit = name in _SETTINGS and name in vars(self)
+            super().__setattr__(name, _checked_setting(name, value) if is_edit else value)
+
+    def __copy__(self) -> Self:
+        for name in _SETTINGS:  # an array may have been edited in place
+            _checked_setting(name, vars(self)[name])
+        return super().__copy__()
 
     def __repr__(self) -> str:
         kind = type(self).__name__
@@ -162,19 +184,30 @@ class SampledPulse(Pulse):
         delay: ScalarLike | ArrayLike = 0,
     ) -> None:
         super().__init__(1.0, detuning, delay)
-        x = real_array(frequencies, "A pulse's frequencies")
-        y = number_array(amplitudes, "A pulse's amplitudes")
+        self.frequencies = real_array(frequencies, "A pulse's frequencies").copy()
+        self.amplitudes = number_array(amplitudes, "A pulse's amplitudes")
+        self._interpolate()
+
+    def _interpolate(self) -> None:
+        x = real_array(self.frequencies, "A pulse's frequencies").copy()
+        y = number_array(self.amplitudes, "A pulse's amplitudes")
         matched = x.ndim == 1 and x.shape == y.shape and len(x) >= 2
         if not matched or np.any(np.diff(x) <= 0) or not y.any():
             raise QGraphError(
                 "A sampled pulse needs two or more rising frequencies and as many amplitudes, "
                 f"not all zero; received shapes {x.shape} and {y.shape}."
             )
-        self.frequencies = x.copy()
-        self.amplitudes = y.copy()
-        self._lineshape = SampledLineshape(
-            x.copy(), y / np.abs(y).max()
-        )  # so that no square underflows
+        self._lineshape = SampledLineshape(x, y / np.abs(y).max())  # so no square underflows
+        self._interpolated = x, y
+
+    def _follow_samples(self) -> None:
+        """They are checked at use, since one array may be replaced before the other."""
+        if not all(map(np.array_equal, self._interpolated, (self.frequencies, self.amplitudes))):
+            self._interpolate()
+
+    def __copy__(self) -> Self:
+        self._follow_samples()
+        return super().__copy__()
 
     def __repr__(self) -> str:
         samples = len(self.frequencies)
@@ -186,9 +219,11 @@ def with_settings(
 ) -> Pulse:
     """A pulse of the same shape with other settings."""
     found = copy.copy(pulse)
-    Pulse.__init__(found, bandwidth, detuning, delay)
+    found.bandwidth, found.detuning, found.delay = bandwidth, detuning, delay
     return found
 
 
 def lineshape_of(pulse: Pulse) -> Lineshape:
+    if isinstance(pulse, SampledPulse):
+        pulse._follow_samples()
     return pulse._lineshape
