@@ -33,7 +33,7 @@ from ..network.parameters import (
     named_values,
     names_reached,
 )
-from ..response.scattering_matrix import ScatteringMatrix, solve
+from ..response.scattering_matrix import ScatteringMatrix, refuse_one_frequency, solve
 from ..response.sidebands import with_enough_sidebands
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..response.values import value_of
@@ -200,18 +200,16 @@ def _system_at(
     """A bare matrix of floats stays as it is. Names from `outside` need not be the system's."""
     if not isinstance(system, System):
         solution = as_scattering_matrix(system)
-        if solution.at_one_frequency:
-            raise QGraphError(
-                "This response was adjusted at one frequency, so it has no spectrum. "
-                "Pass the setup."
-            )
+        refuse_one_frequency(solution, "has no spectrum")
         if not solution.has_graph and not solution.is_exact and values.keys() <= outside:
             return solution
     if not outside.isdisjoint(values):
         foreign = names_reached(set(outside), formulas_among(values)) - bind_system(system).names
         shared = names_reached(values.keys() - foreign, formulas_among(values))
         values = {name: value for name, value in values.items() if name in shared}
-    return bind_system(system, values)
+    point = bind_system(system, values)
+    refuse_one_frequency(point, "has no spectrum")
+    return point
 
 
 def _checked_at(state: QuantumState, known: Mapping[str, Value]) -> QuantumState:

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..network.parameters import missing_values_error
-from ..response.scattering_matrix import ScatteringMatrix
+from ..response.scattering_matrix import ScatteringMatrix, refuse_one_frequency
 from ..response.system import SystemLike, as_scattering_matrix
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
@@ -337,11 +337,7 @@ def read_experiment(
 def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperiment:
     pulses = copied(dict(pulses) if isinstance(pulses, Mapping) else pulses)
     require_numeric_pulses(pulses)
-    if experiment.solution.at_one_frequency:
-        raise QGraphError(
-            "This response was adjusted at one frequency, so it cannot shape pulses. "
-            "Pass the setup."
-        )
+    refuse_one_frequency(experiment.solution, "cannot shape pulses")
     inputs, occupied = experiment.solution.inputs, experiment.occupied_inputs
     if (dependence := experiment.dependence) is not None:
         spectra = spectra_by_input(copied(dependence.pulses), inputs, occupied)

@@ -329,6 +329,17 @@ def with_offsets(graph: Graph, offsets: Mapping[str, Scalar]) -> Graph:
     return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, metadata)
 
 
+def is_at_one_frequency(graph: Graph) -> bool:
+    """Whether some weights have lost their dependence on frequency."""
+    return graph._metadata.at_one_frequency
+
+
+def at_one_frequency(graph: Graph) -> Graph:
+    """A copy for which `is_at_one_frequency` holds."""
+    metadata = replace(graph._metadata, at_one_frequency=True)
+    return graph_from(graph._graph.copy(), graph.inputs, graph.outputs, graph.parameters, metadata)
+
+
 def _graph_after(derivation: Derivation, steps: int) -> Graph:
     network = derivation.network
     stage = derivation.after(steps)

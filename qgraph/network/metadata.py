@@ -68,6 +68,7 @@ class GraphMetadata:
     loss_channels: tuple[LossChannel, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)  # other names for vertices
     labelled: bool = False  # a setup gave its ports several modes
+    at_one_frequency: bool = False  # some weights have lost their dependence on frequency
     for_transforms: Mapping[type, TransformData] = field(default_factory=dict)
 
     def get(self, kind: type[Data]) -> Data:

@@ -17,6 +17,7 @@ from ..support.ports import Port, Ports, port_names
 from ..symbolic.scalars import scalar_array, whole_number
 from ..symbolic.types import MatrixLike, ScalarLike
 from .components import Circulator, Component, Mirror, Multiport, Space
+from .components.multiport import at_one_frequency
 from .netlist import CONTACT
 from .setup import Setup
 
@@ -276,12 +277,13 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
     """A part as it is, or a matrix on `count` modes as a reciprocal part that reflects nothing."""
     if isinstance(part, _BLOCKS):
         return part
+    is_fixed = False
     if isinstance(part, Response):
         solution = scattering_matrix_of(part)
         refuse_squeezers(solution, "A matrix in a circuit", "Place the setup itself.")
         if solution.is_labelled:
             raise QGraphError("This Response has several modes in a port. Place the setup itself.")
-        part = solution.array
+        part, is_fixed = solution.array, solution.array_is_at_one_frequency
     elif isinstance(part, type | str) or not (np.iterable(part) or hasattr(part, "__array__")):
         raise QGraphError(
             f"Expected a part such as BeamSplitter(R=0.5), a Setup or a matrix, and then its "
@@ -294,7 +296,8 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
             "Give one mode for each row, or for a Jones matrix use Multiport(polarized=True)."
         )
     zeros = np.zeros_like(matrix)
-    return Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
+    block = Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
+    return at_one_frequency(block) if is_fixed else block
 
 
 def _entrances_and_exits(

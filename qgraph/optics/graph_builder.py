@@ -42,6 +42,7 @@ from .components.base import (
     with_marks,
 )
 from .components.modulators import FrequencyPart, is_phase_modulator
+from .components.multiport import is_at_one_frequency
 from .components.polarizing import Polarized, Rotator, parts_by_axis
 from .components.squeezer import Squeezer
 from .impedances import ImpedanceStep, impedance_steps
@@ -378,7 +379,14 @@ def _metadata(
         loss_channels=tuple(builder.loss_channels),
         aliases=aliases,
         labelled=not builder.labels.is_plain,
+        at_one_frequency=any(_is_at_one_frequency(part) for _, part in builder.parts),
     ).with_data(Sidebands(offsets))
+
+
+def _is_at_one_frequency(part: Component) -> bool:
+    if isinstance(part, Polarized):
+        return any(map(is_at_one_frequency, parts_by_axis(part).values()))
+    return is_at_one_frequency(part)
 
 
 def require_a_value_for_each_bin(name: str, part: Component, time_bins: int | None) -> None:

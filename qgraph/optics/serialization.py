@@ -34,7 +34,7 @@ from ..symbolic.trees import object_array
 from ..symbolic.types import ScalarLike
 from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
 from .components.base import given_arguments, is_polarizing
-from .components.multiport import source_of
+from .components.multiport import at_one_frequency, is_at_one_frequency, source_of
 from .components.polarizing import parts_by_axis
 from .labels import LabelOptions, read_label_options
 from .netlist import Connection, Netlist, Parameters, Subcircuit
@@ -93,6 +93,11 @@ class SetupReader:
             return self._touchstone_part(arguments)
         if kind == "multiport" and "lumerical" in map(folded, arguments):
             return self._lumerical_part(arguments)
+        if kind == "multiport" and "at_one_frequency" in arguments:
+            others = {key: x for key, x in arguments.items() if key != "at_one_frequency"}
+            part = call_with(Multiport, others, self._argument)
+            with at("at_one_frequency"):
+                return at_one_frequency(part) if boolean(arguments["at_one_frequency"]) else part
         if kind == "polarized":
             return call_with(Polarized, arguments, partial(self._polarized_argument, depth))
         if "T" in arguments and "R" in signature(FILE_TYPES[kind]).parameters:
@@ -248,7 +253,13 @@ def _describe_part(name: str, part: Component | Subcircuit) -> dict[str, object]
         source = source_of(part)
         if source is not None:
             return {"type": kind, source.format: str(source.path), **source.options}
-        written = {"type": kind, "matrix": plain_value(part.matrix), "ports": list(part.ports)}
+        written: dict[str, object] = {
+            "type": kind,
+            "matrix": plain_value(part.matrix),
+            "ports": list(part.ports),
+        }
+        if is_at_one_frequency(part):
+            written["at_one_frequency"] = True
         return {**written, "polarized": True} if is_polarizing(part) else {**written}
     description: dict[str, object] = {"type": kind}
     if type(part) is Polarized:

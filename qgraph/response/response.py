@@ -175,8 +175,7 @@ class Response(Editable, Tabular):
         refuse_squeezers(old, "Changing singular values")
         left, values, right = np.linalg.svd(old.in_floats().array, full_matrices=False)
         matrix = left * change(values)[..., None, :] @ right
-        dispersive = old.has_graph and bool(old.point.spectral_symbols)
-        frozen = old.at_one_frequency or dispersive
+        frozen = old.array_is_at_one_frequency
         return Response(
             ScatteringMatrix(
                 matrix, self.inputs, self.outputs, None, rounding, frozen, old.is_labelled
@@ -264,9 +263,11 @@ def _given(matrix: MatrixLike, inputs: Ports | None, outputs: Ports | None) -> S
     rows = _ports(outputs, "outputs", array.shape[-2], "rows")
     columns = _ports(inputs, "inputs", array.shape[-1], "columns")
     if isinstance(matrix, Response):
-        rounding = scattering_matrix_of(matrix).rounding
-    else:
-        rounding = max(FLOAT_ROUNDING, given_rounding(matrix))
+        old = scattering_matrix_of(matrix)
+        return ScatteringMatrix(
+            array, columns, rows, None, old.rounding, old.array_is_at_one_frequency
+        )
+    rounding = max(FLOAT_ROUNDING, given_rounding(matrix))
     return ScatteringMatrix(array, columns, rows, rounding=rounding)
 
 

@@ -12,6 +12,7 @@ from ..network.bound_system import BoundSystem, with_partner_ports
 from ..network.metadata import GraphMetadata
 from ..network.network import Network
 from ..network.parameters import Values, arrays_among, named_values
+from ..network.propagation import WAVE_PARAMETERS
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
@@ -46,8 +47,8 @@ class ScatteringMatrix:
         reduction: the exact reduction that the matrix is read from, if there is one
         has_graph: whether a setup or a graph stands behind the matrix
         rounding: the error that a reduction in floats, or single precision, may have left in it
-        at_one_frequency: whether it was adjusted at one frequency of a system that depends on
-            frequency, so that it says nothing of the others
+        at_one_frequency: whether it, or a part in it, was taken at one frequency of a system that
+            depends on frequency, so that it says nothing of the others
         is_labelled: whether qgraph gave the modes their labels. A user's plain port may be called
             "a@H" too, and is converted as a plain port.
     """
@@ -69,7 +70,9 @@ class ScatteringMatrix:
         self.reduction = matrix if isinstance(matrix, ExactReduction) else None
         self.has_graph = point is not None
         self.rounding = rounding
-        self.at_one_frequency = at_one_frequency
+        self.at_one_frequency = at_one_frequency or (
+            isinstance(point, BoundSystem) and point.source.metadata.at_one_frequency
+        )
         self.is_labelled = (
             point.source.metadata.labelled if isinstance(point, BoundSystem) else is_labelled
         )
@@ -100,6 +103,15 @@ class ScatteringMatrix:
             return self._matrix.nested
         return self._matrix
 
+    @property
+    def array_is_at_one_frequency(self) -> bool:
+        """`at_one_frequency` for whatever keeps the entries and drops the graph."""
+        if self.at_one_frequency or not self.has_graph:
+            return self.at_one_frequency
+        if not self.point.spectral_symbols:
+            return False
+        return not self.is_exact or {"k", *WAVE_PARAMETERS}.isdisjoint(self.point.free)
+
     def array_to_expand(self) -> np.ndarray:
         """The entries, for a calculation that multiplies them out. Refused if too costly."""
         if self.reduction is not None:
@@ -123,9 +135,8 @@ class ScatteringMatrix:
             for source, weight in zip(inputs.values(), row)
         )
         vertices = (*inputs.values(), *outputs.values())
-        network = Network(
-            vertices, edges, inputs, outputs, GraphMetadata(labelled=self.is_labelled)
-        )
+        metadata = GraphMetadata(labelled=self.is_labelled, at_one_frequency=self.at_one_frequency)
+        network = Network(vertices, edges, inputs, outputs, metadata)
         return BoundSystem(network, {}, {}, inputs, outputs)
 
     @property
@@ -203,6 +214,17 @@ def refuse_squeezers(system: ScatteringMatrix | BoundSystem, job: str, instead: 
     if squeezes:
         hint = instead or "Use qg.noise, qg.moments or qg.probabilities."
         raise QGraphError(f"{job} needs a system with no Squeezer, which mixes a with a†. {hint}")
+
+
+def refuse_one_frequency(system: ScatteringMatrix | BoundSystem, consequence: str) -> None:
+    """For a job that needs the response at other frequencies."""
+    known = system if isinstance(system, ScatteringMatrix) else system.source.metadata
+    if known.at_one_frequency:
+        raise QGraphError(
+            f"This system holds a response that was saved, placed or adjusted at one frequency, so "
+            f"it {consequence}. Use the setup that the response came from, or its .matrix if that "
+            "holds at every frequency."
+        )
 
 
 def solve(

@@ -1,5 +1,6 @@
 """Whatever a user passes as `system`, read as a `BoundSystem` or as a `ScatteringMatrix`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -7,7 +8,15 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.network import Network
-from ..network.parameters import Value, ValueLike, Values, named_values
+from ..network.parameters import (
+    Value,
+    ValueLike,
+    Values,
+    formulas_among,
+    named_values,
+    names_reached,
+)
+from ..network.propagation import WAVE_PARAMETERS
 from ..network.sidebands import sidebands_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -90,7 +99,20 @@ def bind_system(
     """A system at some values of its parameters and between some ports, not yet evaluated."""
     point = bind_unchecked(system, values, inputs, outputs)
     require_distinct_sidebands(point)
+    if point.source.metadata.at_one_frequency and _has_several_frequencies(point):
+        warnings.warn(
+            "This system holds a response that was saved, placed or adjusted at one frequency, and "
+            "it is taken to be the same at the others. Use the setup that the response came from.",
+            stacklevel=2,
+        )
     return point
+
+
+def _has_several_frequencies(point: BoundSystem) -> bool:
+    if len(sidebands_of(point.source).offsets) > 1:
+        return True
+    spectral = names_reached({"k", *WAVE_PARAMETERS}, formulas_among(point.values))
+    return "detuning" in point.free or not spectral.isdisjoint(point.swept)
 
 
 def bind_unchecked(

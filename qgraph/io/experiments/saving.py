@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from ...experiment.light import InputLight
-from ...graph.graph import Graph, offsets_of
+from ...graph.graph import Graph, is_at_one_frequency, offsets_of
 from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import UNKNOWN_SPACING
 from ...optics.serialization import plain_value, plain_values
@@ -94,7 +94,8 @@ def _describe_experiment(file: ExperimentFile) -> dict[str, object]:
         return _describe_system(file.system) | others
     if file.system is file.system_in_file and isinstance(data["matrix"], list):
         # The rows have the parameters still in them.
-        kept = {key: data[key] for key in ("parameters", "matrix", "rounding") if key in data}
+        keys = ("parameters", "matrix", "rounding", "at_one_frequency")
+        kept = {key: data[key] for key in keys if key in data}
         return kept | others
     description = _describe_system(file.system)
     _require_fixed_matrix(file)
@@ -135,6 +136,8 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
     description: dict[str, object] = {"matrix": plain_value(np.array(matrix, dtype=object))}
     if scattering.rounding > _HARMLESS_ROUNDING:
         description["rounding"] = float(scattering.rounding)
+    if scattering.array_is_at_one_frequency:
+        description["at_one_frequency"] = True
     return description
 
 
@@ -145,6 +148,8 @@ def _describe_graph(graph: Graph) -> dict[str, object]:
         if port not in joined:  # `load` would refuse it, so it gets a loop of no weight
             edges.append([port, port, 0])
     description: dict[str, object] = {"parameters": plain_values(graph.parameters), "edges": edges}
+    if is_at_one_frequency(graph):
+        description["at_one_frequency"] = True
     offsets = offsets_of(graph)
     if offsets is not None:
         is_known = UNKNOWN_SPACING not in symbols_in(offsets.values())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias, cast
 
-from ...graph.graph import Graph, with_offsets
+from ...graph.graph import Graph, at_one_frequency, with_offsets
 from ...network.bound_system import BoundSystem
 from ...optics import serialization
 from ...optics.setup import Setup, read_setup
@@ -12,14 +12,14 @@ from ...response.response import Response, scattering_matrix_of
 from ...response.scattering_matrix import solve
 from ...response.system import SystemLike, as_scattering_matrix
 from ...support.errors import QGraphError, brief, unknown_name
-from ...support.plain_data import at, mapping, sequence
+from ...support.plain_data import at, boolean, mapping, sequence
 from ...support.ports import sideband_label, sideband_of, sideband_steps
 from ...support.tasks import ExecutorLike
 from ...symbolic.scalars import as_scalar, real_number
 from ...symbolic.types import Scalar, ScalarLike
 from ..tables.matrices import read_matrix
 
-KEYS = (*serialization.KEYS, "edges", "offsets", "matrix", "rounding")
+KEYS = (*serialization.KEYS, "edges", "offsets", "matrix", "rounding", "at_one_frequency")
 
 _MOST_ROUNDING = 0.01  # the rounding error in the response of the sharpest cavity
 
@@ -42,6 +42,8 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
         raise QGraphError("The key rounding belongs to a matrix. Remove it.")
     if "offsets" in given and "edges" not in kinds:
         raise QGraphError("The key offsets belongs to edges. Remove it.")
+    if "at_one_frequency" in given and "components" in kinds:
+        raise QGraphError("The key at_one_frequency belongs to a matrix or to edges. Remove it.")
     if kinds == ["components"]:
         return read_setup(given, folder, read_matrix)
     if len(kinds) != 1 or "connections" in given:
@@ -50,7 +52,13 @@ def read_system(data: Mapping[str, object], folder: Path) -> NamedSystem:
         )
     if kinds == ["matrix"]:
         return _response(given, folder)
-    return _graph(given)
+    graph = _graph(given)
+    return at_one_frequency(graph) if _is_at_one_frequency(given) else graph
+
+
+def _is_at_one_frequency(data: Mapping[str, object]) -> bool:
+    with at("at_one_frequency"):
+        return boolean(data.get("at_one_frequency", False))
 
 
 def _response(data: Mapping[str, object], folder: Path) -> Response:
@@ -65,6 +73,7 @@ def _response(data: Mapping[str, object], folder: Path) -> Response:
     scattering = scattering_matrix_of(bare)
     with at("rounding"):
         scattering.rounding = max(scattering.rounding, _rounding(data.get("rounding", 0)))
+    scattering.at_one_frequency = _is_at_one_frequency(data)
     bound = scattering.point
     return response_at(bare, BoundSystem(bound.source, parameters, {}, bound.inputs, bound.outputs))
 

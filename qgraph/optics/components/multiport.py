@@ -69,6 +69,7 @@ class Multiport(Component):
     """
 
     _ambiguous_mode: str | None = None  # of a Response, taken for a port without the user's word
+    _at_one_frequency = False  # as `ScatteringMatrix.at_one_frequency`
     _is_plain = True
 
     def __init__(
@@ -88,6 +89,7 @@ class Multiport(Component):
                 polarized = True
             elif polarized is None:
                 self._ambiguous_mode = next((x for x in solution.inputs if SEPARATOR in x), None)
+            self._at_one_frequency = solution.array_is_at_one_frequency
             matrix, names = _matrix_and_ports(solution, bool(polarized))
             ports = names if ports is None else ports
         self._polarizing = bool(polarized)
@@ -203,6 +205,8 @@ class Multiport(Component):
     def _scattering(self, numbers: Mapping[str, float]) -> Scattering | None:
         if self._polarizing or self._impedances or self.matrix.dtype == object:
             return None
+        if self._at_one_frequency:  # only a graph records that
+            return None
         entries: list[complex] = self.matrix.ravel().tolist()
         return entries
 
@@ -231,6 +235,18 @@ class Multiport(Component):
 def source_of(part: Multiport) -> MeasuredFile | None:
     """The file that the part was read from, if any."""
     return part._source
+
+
+def is_at_one_frequency(part: Component) -> bool:
+    """Whether the part's matrix has lost its dependence on frequency."""
+    return isinstance(part, Multiport) and part._at_one_frequency
+
+
+def at_one_frequency(part: Multiport) -> Multiport:
+    """A copy for which `is_at_one_frequency` holds."""
+    twin = copy.copy(part)
+    twin._at_one_frequency = True
+    return twin
 
 
 def reference_impedances(part: Component) -> Mapping[str, Scalar]:
