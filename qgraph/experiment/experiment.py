@@ -1,7 +1,6 @@
 """What a photon calculation is about: a response, the light that enters, and the detectors."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,12 +8,13 @@ import numpy as np
 import sympy as sp
 
 from ..network.parameters import broadcast_shape, missing_values_error
-from ..response.scattering_matrix import ScatteringMatrix
+from ..response.scattering_matrix import ScatteringMatrix, refuse_one_frequency
 from ..response.system import SystemLike, as_scattering_matrix
 from ..states.spectra.parameters import settings_of, spectra_in
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
 from ..support.errors import QGraphError
+from ..support.ownership import copied
 from ..support.ports import covered_modes
 from ..symbolic.scalars import is_float
 from ..symbolic.trees import symbols_in
@@ -235,10 +235,6 @@ class PhotonExperiment:
             return self
         return replace(self, light=self.light.in_fock_basis())
 
-    def with_own_detectors(self) -> "PhotonExperiment":
-        """For a result that is worked out later, when the caller may have changed theirs."""
-        return replace(self, detectors=tuple(x if x is IDEAL else copy(x) for x in self.detectors))
-
     def with_ideal_detectors(self, outputs: tuple[str, ...]) -> "PhotonExperiment":
         """The same with those at some `outputs`, and with no other detector or herald."""
         return replace(self, detected=outputs, detectors=(IDEAL,) * len(outputs), readings=())
@@ -342,18 +338,15 @@ def read_experiment(
 
 
 def _with_pulses(experiment: PhotonExperiment, pulses: Pulses) -> PhotonExperiment:
+    pulses = copied(dict(pulses) if isinstance(pulses, Mapping) else pulses)
     require_numeric_pulses(pulses)
-    if experiment.solution.at_one_frequency:
-        raise QGraphError(
-            "This response was adjusted at one frequency, so it cannot shape pulses. "
-            "Pass the setup."
-        )
+    refuse_one_frequency(experiment.solution, "cannot shape pulses")
     inputs, occupied = experiment.solution.inputs, experiment.occupied_inputs
     settings = (x for spectrum in spectra_in(pulses) for x in settings_of(spectrum))
     shapes = {f"pulse {n}": x.shape for n, x in enumerate((x for x in settings if x.shape), 1)}
     experiment = replace(experiment, pulse_sweep=broadcast_shape(shapes))
     if (dependence := experiment.dependence) is not None:
-        spectra = spectra_by_input(dependence.pulses, inputs, occupied)
+        spectra = spectra_by_input(copied(dependence.pulses), inputs, occupied)
         experiment = replace(experiment, dependence=dependence._replace(spectra=spectra))
     if is_multimode(pulses):
         multimode = read_multimode(pulses, inputs, occupied)
