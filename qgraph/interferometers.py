@@ -55,7 +55,7 @@ def mach_zehnder(
     Args:
         splitter: both splitters, as a part or its power reflectivity
         theta: the phase of the arm that A is reflected into
-        loss: the fraction of the power that is lost in each arm
+        loss: the fraction of the power that is lost in each arm, or text such as "3 dB"
 
     >>> qg.interferometers.mach_zehnder(theta=0).response().factor("A", "E")
     I

@@ -18,6 +18,7 @@ from ..support.limits import check_limits
 from ..support.ports import SEPARATOR
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import SHOWN, Table
+from ..symbolic.decibels import as_loss
 from ..symbolic.parse import NAME
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
@@ -108,8 +109,9 @@ def mesh(
         matrix: the amplitudes [out, in], or a system with no symbol left. One that is lossy or not
             square gets the fewest extra modes.
         kind: "clements", a rectangle of n columns, or "reck", a triangle of 2n − 3
-        loss: the fraction of the power that a cell loses: a number, a formula, or one for each
-            cell. "loss_{cell}" gives each cell a parameter of its own, which starts at 0.
+        loss: the fraction of the power that a cell loses: a number, a formula, text such as
+            "0.2 dB", or one for each cell. "loss_{cell}" gives each cell a parameter of its own,
+            which starts at 0.
         imbalance: a coupler has R = 1/2 + imbalance. It is given like `loss`, or as a pair for
             each cell; "d_{coupler}" makes the parameters d_0a, d_0b, d_1a, ….
         extra_ports: whether the extra modes are inputs and outputs too, named extra0, extra1, …
@@ -259,16 +261,17 @@ def _per_cell(
                 raise QGraphError(f"In {what}, {name!r} needs a letter first, as in 'x_{name}'.")
             errors |= {numbered(name, n, x): 0.0 for n in range(count) for x in letters}
         return [[as_scalar(numbered(given, n, x), what) for x in letters] for n in range(count)]
+    read = as_loss if what == "loss" else as_scalar
     array = np.array(given, dtype=object)
     if array.ndim == 0:
-        return [[as_scalar(given, what)] * len(letters)] * count
+        return [[read(given, what)] * len(letters)] * count
     if array.shape not in ((count,), (count, len(letters))):
         raise QGraphError(
             f"{what} has the shape {array.shape}, but the mesh has {count} cells. Give one value, "
             f"or one{' or a pair' * (len(letters) > 1)} for each cell."
         )
     rows = np.broadcast_to(array if array.ndim == 2 else array[:, None], (count, len(letters)))
-    return [[as_scalar(value, what) for value in row] for row in rows]
+    return [[read(value, what) for value in row] for row in rows]
 
 
 def _coupler(imbalance: Scalar) -> BeamSplitter:

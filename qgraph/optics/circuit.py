@@ -152,7 +152,7 @@ class Circuit(Setup):
         """Lose a `fraction` of the power in each of some `modes`.
 
         Args:
-            fraction: from 0 to 1
+            fraction: from 0 to 1, or text such as "3 dB"
             modes: by default, all
             name: for the part, on one mode. By default "loss0", "loss1", ….
         """

@@ -28,6 +28,7 @@ from ..support.plain_data import (
     split_type,
 )
 from ..support.ports import AXES
+from ..symbolic.decibels import DecibelLoss, as_loss, as_squeezing
 from ..symbolic.parse import CONSTANTS, NAME, unparse
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import object_array
@@ -50,6 +51,7 @@ PlainValue: TypeAlias = "int | float | str | list[PlainValue] | dict[str, PlainV
 _NESTED = "setup"  # the `type` of a part that is itself a setup
 _DEEPEST = 20  # levels of nesting
 _NOT_SCALARS = ("ports", "matrix", "kind")  # every other argument is a number or an expression
+_READERS = {"loss": as_loss, "z": as_squeezing}  # these may be in decibels
 _CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these are not written
 
 
@@ -95,8 +97,6 @@ class SetupReader:
             return self._lumerical_part(arguments)
         if kind == "polarized":
             return call_with(Polarized, arguments, partial(self._polarized_argument, depth))
-        if "T" in arguments and "R" in signature(FILE_TYPES[kind]).parameters:
-            raise QGraphError("T is not an argument, since T = 1 - R - loss. Give R and loss.")
         return call_with(FILE_TYPES[kind], arguments, self._argument)
 
     def _polarized_argument(self, depth: int, name: str, value: object) -> object:
@@ -146,7 +146,7 @@ class SetupReader:
             return boolean(value)
         if name in _NOT_SCALARS:
             return value
-        return as_scalar(_scheduled(value), name)
+        return _READERS.get(name, as_scalar)(_scheduled(value), name)
 
 
 def _scheduled(value: object) -> object:
@@ -254,7 +254,9 @@ def _describe_part(name: str, part: Component | Subcircuit) -> dict[str, object]
     if type(part) is Polarized:
         description |= {x: _describe_part(name, inner) for x, inner in parts_by_axis(part).items()}
     taken = signature(type(part)).parameters
-    description |= {key: plain_value(x) for key, x in given_arguments(part).items() if key in taken}
+    description |= {
+        key: _plain_argument(x) for key, x in given_arguments(part).items() if key in taken
+    }
     if isinstance(part, Modulator):
         description["kind"] = part.kind
     return description
@@ -273,8 +275,14 @@ def _describe_connection(connection: Connection) -> dict[str, object]:
     description: dict[str, object] = {"ports": [connection.first, connection.second]}
     for key, value in given_arguments(connection.space).items():
         if value != _CONNECTION_DEFAULTS[key]:
-            description[key] = plain_value(value)
+            description[key] = _plain_argument(value)
     return description
+
+
+def _plain_argument(value: object) -> PlainValue:
+    if isinstance(value, DecibelLoss):
+        return f"{value.decibels!r} dB"
+    return plain_value(value)
 
 
 def plain_values(values: Values) -> dict[str, PlainValue]:

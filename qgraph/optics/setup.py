@@ -99,7 +99,7 @@ class Setup(System, Tabular):
             length: in metres
             index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
             phase: in radians, the same at every frequency
-            loss: the fraction of the power that is lost in one pass
+            loss: the fraction of the power that is lost in one pass, or text such as "3 dB"
         """
         self._netlist.connect(first, second, length, index, phase, loss)
         self._derived = None

@@ -104,7 +104,7 @@ def entangled_pairs(
     −e^{iθ}·√2·tanh r/cosh²r times the Bell state.
 
     Args:
-        z: the squeezing of each of the two processes, a number or an expression
+        z: the squeezing of each of the two processes, as in `squeezed`
         kind, first, second: as in `bell`
         tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 

@@ -38,9 +38,9 @@ _SPELLINGS: dict[str, sp.FunctionClass] = {
 CONSTANTS = {"I": sp.I, "pi": sp.pi, "π": sp.pi, "Pi": sp.pi}
 
 NAME = r"[^\W\d]\w*"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"(?P<number>{_NUMBER})\s*(?P<unit>%|°|{NAME})?"
+    rf"(?P<number>{NUMBER})\s*(?P<unit>%|°|{NAME})?"
     rf"|(?P<name>{NAME})|(?P<operator>\*\*|[-+*/()])|(?P<other>\S)"
 )
 _TYPOGRAPHY = str.maketrans(
@@ -319,6 +319,12 @@ _SI_UNITS |= {"cm": -2, "hz": 0, "khz": 3, "KHz": 3, "ghz": 9, "thz": 12}
 
 def quantity(digits: str, unit: str | None) -> sp.Expr:
     """The value of a number with its unit, if it has one: 2, 0.5, 99%, 30 deg, 1064 nm."""
+    if unit is not None and unit.lower() == "db":
+        raise QGraphError(
+            "dB is read only as the whole of a loss or a squeezing z, as in loss='3 dB'. For x dB "
+            "elsewhere, write a loss as 1 - 10^(-x/10), an efficiency, R or T as 10^(-x/10), and "
+            "a squeezing as x*log(10)/20."
+        )
     if unit is not None and unit not in _EXACT_UNITS and unit not in _SI_UNITS:
         raise QGraphError(
             f"{unit!r} is not a unit (their letter case matters). "

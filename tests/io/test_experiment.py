@@ -61,7 +61,7 @@ def test_files_as_people_write_them(write, content):
         (
             "m2: {type: mirror, R: R",
             "m2: {type: mirror, r: 0.6, T: 0.64",
-            "line 6: .*T is not an argument",
+            "line 6: .*T and loss, or both r and t",
         ),
         ("m2: {type: mirror, R: R", "m2: {type: mirror, R: R, loss: ", "line 6: .*no value"),
         ("m2.front]", "m2.frnt]", "line 8: .*Did you mean 'm2.front'"),

@@ -32,6 +32,7 @@ from ...states.state import MixedState, QuantumState, State, density_of, fock, m
 from ...support.errors import QGraphError, brief
 from ...support.plain_data import at, call_with, folded, mapping, record, sequence, split_type
 from ...support.ports import modes_named, port_index
+from ...symbolic.decibels import as_squeezing
 from ...symbolic.types import Scalar
 
 _MOST_LEFT_OUT = 1e-9  # with more, the terms would be read back as a state that lacks its norm
@@ -150,6 +151,8 @@ class StateReader:
         )
 
     def _source_argument(self, name: str, given: object) -> object:
+        if name == "z" and isinstance(given, str):
+            given = as_squeezing(given, "The squeezing z")
         return given if name == "kind" else self._argument(name, given)
 
     def _polarizations(self, given: object) -> Polarization | dict[str, Polarization]:

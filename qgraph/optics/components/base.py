@@ -11,6 +11,7 @@ from ...network.conditions import Condition, not_negative
 from ...network.per_bin import PerBin, in_bin
 from ...support.errors import QGraphError, brief, unknown_name
 from ...support.ports import SEPARATOR
+from ...symbolic.decibels import as_loss
 from ...symbolic.marks import at_carrier, at_light
 from ...symbolic.scalars import as_scalar, is_float, to_complex
 from ...symbolic.trees import symbols_in
@@ -91,8 +92,9 @@ class Component:
                 given[name] = plain[name] = value
                 has_float = True
             elif value is not None:
-                given[name] = scalar = as_scalar(value, f"{type(self).__name__}'s {name}")
-                if type(scalar) is float:
+                read = as_loss if name == "loss" else as_scalar
+                given[name] = scalar = read(value, f"{type(self).__name__}'s {name}")
+                if isinstance(scalar, float):
                     plain[name], has_float = scalar, True
                 elif type(scalar) is sp.Symbol:
                     plain[name], symbols = scalar, symbols | {scalar}

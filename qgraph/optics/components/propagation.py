@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import sympy as sp
 
 from ...network.conditions import Condition, not_negative
+from ...symbolic.decibels import not_lost
 from ...symbolic.marks import unmarked
 from ...symbolic.scalars import is_float, phasor, sqrt, times
 from ...symbolic.trees import atoms_in
@@ -34,7 +35,7 @@ class Space(Component):
         length: in metres
         index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
         phase: in radians, the same at every frequency
-        loss: the fraction of the power that is lost in one pass
+        loss: the fraction of the power that is lost in one pass, or text such as "3 dB"
 
     >>> next(qg.Space(length="d", loss="3/4").amplitudes())
     ('front', 'back', exp(I*d*k)/2)
@@ -65,7 +66,7 @@ class Space(Component):
         # Factors that are 1 are left out, which keeps a stray 1.0 out of closed forms.
         amplitude = 1 if is_zero(phase) else phasor(phase)
         if not is_zero(loss):
-            amplitude = times(amplitude, sqrt(1 - loss))
+            amplitude = times(amplitude, sqrt(not_lost(loss)))
         if not is_zero(length):
             wave_number = K if index in (1, 1.0) else times(K, index)
             crossing = phasor(times(wave_number, length))
@@ -83,7 +84,7 @@ class Space(Component):
         arguments = self._in_floats(numbers)
         if arguments is None:
             return super()._scattering(numbers)
-        amplitude = math.sqrt(1 - arguments["loss"]) * cmath.exp(1j * arguments["phase"])
+        amplitude = math.sqrt(not_lost(arguments["loss"])) * cmath.exp(1j * arguments["phase"])
         return 0j, amplitude, amplitude, 0j
 
     def _as_given(self, name: str) -> Scalar:

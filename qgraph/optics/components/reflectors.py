@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ...network.conditions import Condition
+from ...network.conditions import Condition, not_negative
 from ...support.errors import QGraphError
-from ...symbolic.scalars import as_scalar, phasor, sqrt, times, times_i
+from ...symbolic.decibels import DecibelLoss, as_loss, not_lost
+from ...symbolic.scalars import phasor, sqrt, times, times_i
 from ...symbolic.types import Scalar, ScalarLike
 from .base import (
     Amplitudes,
@@ -66,31 +67,37 @@ class _Reflector(Component):
         tuning: ScalarLike,
         r: ScalarLike | None,
         t: ScalarLike | None,
+        T: ScalarLike | None,
     ) -> None:
-        if R is not None and r is None and t is None:
-            super().__init__(R=R, loss=loss, tuning=tuning)
+        if r is None and t is None and (R is None) != (T is None):
+            super().__init__(R=R, T=T, loss=loss, tuning=tuning)
             return
         kind = type(self).__name__
-        if r is None and t is None:
+        if R is None and T is None and r is None and t is None:
             raise QGraphError(
-                f"{kind} needs its reflectivity: R (power), or both r and t (amplitudes)."
+                f"{kind} needs its reflectivity: R or T (powers), or both r and t (amplitudes)."
             )
-        amplitudes_alone = R is None and r is not None and t is not None
-        if not amplitudes_alone or not is_zero(as_scalar(loss, f"{kind}'s loss")):
-            given = {"R": R, "loss": loss, "r": r, "t": t}
+        amplitudes_alone = R is None and T is None and r is not None and t is not None
+        if not amplitudes_alone or not is_zero(as_loss(loss, f"{kind}'s loss")):
+            given = {"R": R, "T": T, "loss": loss, "r": r, "t": t}
             received = ", ".join(
                 f"{name}={value}" for name, value in given.items() if value is not None
             )
             raise QGraphError(
-                f"{kind} takes either R and loss, or both r and t; received {received}."
+                f"{kind} takes either R and loss, T and loss, or both r and t; received {received}."
             )
         super().__init__(r=r, t=t, tuning=tuning)
 
+    @property
+    def _power(self) -> str | None:
+        """Which of "R" and "T" was given. None for amplitudes."""
+        return "R" if "R" in self._given else "T" if "T" in self._given else None
+
     def _surface(self) -> _Surface:
         """r·e^{+2i·tuning}, r·e^{−2i·tuning} and i·t, where r = √R and t = √T unless given."""
-        if "R" in self.arguments:
-            r = sqrt(self.arguments["R"])
-            t = sqrt(self._transmissivity())
+        if power := self._power:
+            given, other = sqrt(self.arguments[power]), sqrt(self._other_power(power))
+            r, t = (given, other) if power == "R" else (other, given)
         else:
             r = self.arguments["r"]
             t = self.arguments["t"]
@@ -103,42 +110,53 @@ class _Reflector(Component):
     def _surface_at(self, numbers: Mapping[str, float]) -> tuple[complex, complex, complex] | None:
         """`_surface` in floats, at `numbers` for the symbols."""
         arguments = self._in_floats(numbers)
-        if arguments is None or "R" not in arguments:
+        power = self._power
+        if arguments is None or power is None:
             return None
-        R, loss, tuning = arguments["R"], arguments["loss"], arguments["tuning"]
-        if loss and R + loss > _MOST_NOT_PASSED:
+        given, loss, tuning = arguments[power], arguments["loss"], arguments["tuning"]
+        if loss and given + loss > _MOST_NOT_PASSED:
             return None
-        r, through = math.sqrt(R), 1j * sqrt(1 - R - loss)
+        r, t = math.sqrt(given), sqrt(1 - given - loss)
+        if power == "T":
+            r, t = t, r
+        through = 1j * t
         if not tuning:
             return r, r, through
         turn = cmath.exp(2j * tuning)
         return r * turn, r * turn.conjugate(), through
 
     def _is_in_range(self, plain: Mapping[str, float | sp.Symbol]) -> bool:
-        if "R" not in plain:
+        if self._power is None:
             return False
-        R, loss = plain["R"], plain["loss"]
-        if isinstance(R, float) and isinstance(loss, float):
-            return R >= 0.0 and loss >= 0.0 and R + loss <= 1.0
-        return is_fraction(R) and is_fraction(loss)
+        given, loss = plain[self._power], plain["loss"]
+        if isinstance(given, float) and isinstance(loss, float):
+            return given >= 0.0 and loss >= 0.0 and given + loss <= 1.0
+        return is_fraction(given) and is_fraction(loss)
 
-    def _transmissivity(self) -> Scalar:
-        """T = 1 − R − loss. With a plain symbol for R and a loss, floats round it as they do R."""
-        R = self.arguments["R"]
+    def _other_power(self, power: str) -> Scalar:
+        """T = 1 − R − loss, or R from T. With plain symbols, floats round it as they do R."""
+        given = self.arguments[power]
         loss = self.arguments["loss"]
         if is_zero(loss):  # a loss of 0.0 would put a float in a closed form
-            return _complement(R)
-        if isinstance(R, float) and isinstance(loss, float) and R + loss != 1:
-            return math.fsum([1, -R, -loss])  # R + loss would round a small T
-        if isinstance(R, sp.Expr):
-            return _complement(R) - loss
-        return 1 - (R + loss)
+            return _complement(given)
+        if isinstance(loss, DecibelLoss) and loss > 0.5:
+            return not_lost(loss) - given
+        if isinstance(given, float) and isinstance(loss, float) and given + loss != 1:
+            return math.fsum([1, -given, -loss])  # R + loss would round a small T
+        if isinstance(given, sp.Expr):
+            return _complement(given) - loss
+        return 1 - (given + loss)
 
     def _conditions(self) -> Iterator[Condition]:
         yield from super()._conditions()
-        if "R" in self.arguments:
-            hint = "Keep R + loss at 1 or below."
-            yield Condition(self._transmissivity(), "T = 1 - R - loss", hint)
+        power = self._power
+        if power == "T":
+            yield not_negative(
+                self.arguments["T"], "T", "T is a fraction of the power, from 0 to 1."
+            )
+        if power:
+            name = "T = 1 - R - loss" if power == "R" else "R = 1 - T - loss"
+            yield Condition(self._other_power(power), name, f"Keep {power} + loss at 1 or below.")
         else:
             # The singular values of [[r, it], [it, r]] are |r ± it|.
             r = self.arguments["r"]
@@ -148,13 +166,13 @@ class _Reflector(Component):
             yield Condition(1 - squared_modulus(r - through), "the loss 1 - |r - it|²", hint)
 
     def _absorbed(self) -> tuple[Scalar, ...] | None:
-        if "R" not in self.arguments:
+        if self._power is None:
             return None
         return (self.arguments["loss"],) * len(self.ports)
 
     def _relations(self) -> list[sp.Expr]:
         """Two plain symbols stand for a lossless surface: r² + t² = 1."""
-        if "R" in self.arguments:
+        if self._power:
             return []
         r = self.arguments["r"]
         t = self.arguments["t"]
@@ -172,10 +190,11 @@ class Mirror(_Reflector):
 
     Args:
         R: the fraction of the power that is reflected, so r = √R
-        loss: the fraction that is lost, so t = √(1 − R − loss)
+        loss: the fraction that is lost, so t = √(1 − R − loss). "1 dB" means R + T = 10^−0.1
         tuning: a microscopic displacement towards the back, as a phase in radians
         r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
             symbols are lossless in closed forms: r² + t² = 1.
+        T: the fraction that is transmitted, in place of R, so t = √T and r = √(1 − T − loss)
 
     >>> for path in qg.Mirror(R="9/25").amplitudes():
     ...     print(*path)
@@ -196,8 +215,9 @@ class Mirror(_Reflector):
         *,
         r: ScalarLike | None = None,
         t: ScalarLike | None = None,
+        T: ScalarLike | None = None,
     ) -> None:
-        super().__init__(R, loss, tuning, r, t)
+        super().__init__(R, loss, tuning, r, t, T)
 
     def amplitudes(self) -> Amplitudes:
         surface = self._surface()
@@ -222,10 +242,11 @@ class BeamSplitter(_Reflector):
 
     Args:
         R: the fraction of the power that is reflected, 1/2 by default, so r = √R
-        loss: the fraction that is lost, so t = √(1 − R − loss)
+        loss: the fraction that is lost, so t = √(1 − R − loss). "1 dB" means R + T = 10^−0.1
         tuning: a microscopic displacement towards the back, as a phase in radians
         r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
             symbols are lossless in closed forms: r² + t² = 1.
+        T: the fraction that is transmitted, in place of R, so t = √T and r = √(1 − T − loss)
 
     >>> splitter = qg.BeamSplitter(r="r", t="t")
     >>> {end: amplitude for start, end, amplitude in splitter.amplitudes() if start == "a"}
@@ -243,10 +264,11 @@ class BeamSplitter(_Reflector):
         *,
         r: ScalarLike | None = None,
         t: ScalarLike | None = None,
+        T: ScalarLike | None = None,
     ) -> None:
-        if R is None and r is None and t is None:
+        if R is None and T is None and r is None and t is None:
             R = sp.S.Half
-        super().__init__(R, loss, tuning, r, t)
+        super().__init__(R, loss, tuning, r, t, T)
 
     def amplitudes(self) -> Amplitudes:
         surface = self._surface()

@@ -4,13 +4,13 @@ import sympy as sp
 
 from ...network.squeezers import bogoliubov
 from ...support.errors import QGraphError
+from ...symbolic.decibels import as_squeezing
 from ...symbolic.scalars import to_complex
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import ScalarLike
 from .base import Amplitudes, Component
 
 _STRONGEST = 10  # 87 dB; a larger number is surely in decibels
-_DECIBELS_PER_NEPER = 8.686
 
 
 class Squeezer(Component):
@@ -22,7 +22,7 @@ class Squeezer(Component):
     It turns the vacuum into `squeezed(z)`. In a cavity it is a parametric oscillator.
 
     Args:
-        z: the squeezing of one pass, a number or an expression
+        z: the squeezing of one pass, a number, an expression, or text such as "3 dB"
 
     >>> setup = qg.Setup()
     >>> setup.add("crystal", qg.Squeezer("r"))
@@ -36,12 +36,12 @@ class Squeezer(Component):
     _passive = True  # apart from its pump, which the setup's graph keeps account of
 
     def __init__(self, z: ScalarLike) -> None:
-        super().__init__(z=z)
+        super().__init__(z=as_squeezing(z, "Squeezer's z"))
         strength = self.arguments["z"]
         if not symbols_in([strength]) and abs(to_complex(strength)) > _STRONGEST:
             raise QGraphError(
                 f"Squeezer's |z| = {abs(to_complex(strength)):g} is beyond any crystal. "
-                f"Give z itself: decibels/{_DECIBELS_PER_NEPER}."
+                "For decibels, write the unit, as in '10 dB'."
             )
 
     def amplitudes(self) -> Amplitudes:

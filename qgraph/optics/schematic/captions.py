@@ -30,6 +30,7 @@ _GREEK = re.compile(
 # The arguments that are shown, each with the words before its value and the value that is not.
 _SHOWN: dict[str, tuple[str, float | None]] = {
     "R": ("R = ", None),
+    "T": ("T = ", None),
     "r": ("r = ", None),
     "length": ("", 0),
     "thickness": ("", None),
@@ -142,7 +143,7 @@ def _float_text(value: float, name: str) -> str:
         and abs(sixteenths - round(sixteenths)) < 1e-9
     ):
         return _value_text(sp.pi * round(sixteenths) / 16, name).replace("·", "")
-    if name in ("R", "r") and 0.99 < value < 1:  # a good mirror is not a perfect one
+    if name in ("R", "T", "r") and 0.99 < value < 1:  # a good mirror is not a perfect one
         return f"{value:.{min(16, 1 - math.floor(math.log10(1 - value)))}g}"
     return f"{value:.3g}"
 

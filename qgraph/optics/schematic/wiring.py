@@ -188,7 +188,8 @@ def _kind(component: optics.Component) -> str:
 
 
 def _reflects(component: optics.Component, fraction: float) -> bool:
-    power = given_arguments(component).get("R")
+    given = given_arguments(component)
+    power = 1 - given["T"] - given["loss"] if "T" in given and "loss" in given else given.get("R")
     is_number = isinstance(power, float | sp.Number)
     return is_number and complex(power or 0) == fraction
 
@@ -203,7 +204,7 @@ def _notes(component: optics.Component, kind: str) -> Caption:
     if kind == "box" or type(component) is optics.Polarized:
         return (named(type(component).__name__, "value"), *values_of(component))
     is_plain = kind in ("opaque", "steering") or (kind == "splitter" and _reflects(component, 0.5))
-    return values_of(component, without=("R",) if is_plain else ())
+    return values_of(component, without=("R", "T") if is_plain else ())
 
 
 def _sides(component: optics.Component) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -17,6 +17,7 @@ import sympy as sp
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, brief
 from ...symbolic.conjugation import conjugated, polar
+from ...symbolic.decibels import DECIBELS_PER_NEPER, as_squeezing
 from ...symbolic.scalars import as_scalar, real_number, to_complex
 from ...symbolic.trees import object_array, symbols_in
 from ...symbolic.types import RealResult, ScalarLike
@@ -24,8 +25,6 @@ from ..density import MAX_PHOTONS, Branch, Density, FockKet, Ket, ListedMixture,
 from ..state import MixedState, State
 from .density import GaussianForm, GaussianKet, GaussianMixture, Recipe, gaussian_density
 from .state import GaussianState, doubled, gaussian_from_arrays
-
-_DECIBELS_PER_NEPER = 8.686
 
 
 def coherent(alpha: ScalarLike, tolerance: float = 1e-12) -> State:
@@ -72,9 +71,11 @@ def squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     """The squeezed vacuum exp((z̄a² − za†²)/2)|0⟩ of one mode.
 
     Args:
-        z: r·e^{iθ}, a number or an expression; the mean photon number is sinh²r
+        z: r·e^{iθ}, a number or an expression; the mean photon number is sinh²r. Text such as
+            "10 dB" is the noise below the vacuum's, e^{−2r} = 1/10
         tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
     """
+    z = as_squeezing(z, "The squeezing z")
     strength = _strength(z, "The squeezing z")
     gaussian = squeezed_gaussian(strength, np.array([[1]]))
     recipe = _recipe("squeezed", tolerance, z=z)
@@ -85,12 +86,13 @@ def displaced_squeezed(alpha: ScalarLike, z: ScalarLike, tolerance: float = 1e-1
     """exp(αa† − ᾱa) applied to `squeezed(z)`: the mean field α, with the squeezed vacuum's noise.
 
     Args:
-        alpha, z: numbers or expressions; for real α and z > 0 the amplitude is squeezed
+        alpha, z: as in `coherent` and `squeezed`; for real α and z > 0 the amplitude is squeezed
         tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> qg.quadratures([[1]], qg.displaced_squeezed(3, 0.5)).mean
     array([6., 0.])
     """
+    z = as_squeezing(z, "The squeezing z")
     mean = _laser(_strength(alpha, "alpha")).mean
     noise = squeezed_gaussian(_strength(z, "The squeezing z"), np.array([[1]]))
     gaussian = gaussian_from_arrays(mean, noise.covariance, noise.bargmann, noise.complement)
@@ -110,7 +112,7 @@ def two_mode_squeezed(z: ScalarLike, tolerance: float = 1e-12) -> State:
     """The two-mode squeezed vacuum exp(z̄ab − za†b†)|0,0⟩: a source of pairs.
 
     Args:
-        z: r·e^{iθ}, a number or an expression; the mean number of pairs is sinh²r
+        z: r·e^{iθ}, or decibels as in `squeezed`; the mean number of pairs is sinh²r
         tolerance: the weight that its Fock terms, or a distribution, may lose to truncation
 
     >>> qg.probability(sp.eye(2), qg.two_mode_squeezed("r"), (1, 1))
@@ -129,6 +131,7 @@ def paired_form(
     **other_arguments: str,
 ) -> GaussianForm:
     """The form of a squeezed source. Its recipe gets the `name` and the `other_arguments`."""
+    z = as_squeezing(z, "The squeezing z")
     strength = _strength(z, "The squeezing z")
     recipe = Recipe(name, {**_recipe(name, tolerance, z=z).arguments, **other_arguments})
     return _source_form(squeezed_gaussian(strength, pairing), terms, strength, recipe)
@@ -185,8 +188,8 @@ def _polar_number(z: complex) -> _Squeezing:
     r = abs(z)
     if r > 10:
         raise QGraphError(
-            f"The squeezing |z| = {r:g} is {_DECIBELS_PER_NEPER * r:.0f} dB. "
-            f"Give z itself: decibels/{_DECIBELS_PER_NEPER}."
+            f"The squeezing |z| = {r:g} is {DECIBELS_PER_NEPER * r:.0f} dB. "
+            "For decibels, write the unit, as in '10 dB'."
         )
     return _Squeezing(math.sinh(r), math.cosh(r), math.tanh(r), z / r if r else 1)
 
