@@ -10,8 +10,9 @@ import sympy as sp
 
 from ..optics.components import BeamSplitter, Space
 from ..optics.setup import Setup
-from ..response.scattering_matrix import refuse_squeezers
+from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..response.system import SystemLike, as_scattering_matrix
+from ..support.arrays import SINGLE_ROUNDING, singular_value_rounding
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import check_limits
@@ -116,7 +117,8 @@ def mesh(
             each cell; "d_{coupler}" makes the parameters d_0a, d_0b, d_1a, ….
         extra_ports: whether the extra modes are inputs and outputs too, named extra0, extra1, …
         tolerance: singular values this close to 1 are taken as 1. Raise it for a unitary that is
-            known to a few digits: the response is then the nearest unitary.
+            known to a few digits: the response is then the nearest unitary. Single precision
+            is allowed for.
         prefix: goes before the settings' names, to keep two meshes in one setup apart
 
     >>> chip = qg.mesh([[0, 1], [1, 0]], loss="eta")
@@ -132,9 +134,11 @@ def mesh(
     tolerance = real_number(tolerance, "tolerance")
     if not 0 <= tolerance < 1:
         raise QGraphError(f"tolerance must be 0 or more and below 1, received {tolerance}.")
-    target, inputs, outputs = _target(matrix)
+    scattering = as_scattering_matrix(matrix)
+    target, inputs, outputs = _target(scattering)
     _check_limits(max(target.shape))
-    unitary = smallest_unitary(target, tolerance)
+    rounding = singular_value_rounding(target.shape, min(scattering.rounding, SINGLE_ROUNDING))
+    unitary = smallest_unitary(target, max(tolerance, rounding))
     size = len(unitary)
     _check_limits(size)
     rotations, phases = _KINDS[kind.lower()](unitary)
@@ -150,9 +154,8 @@ def mesh(
     return chip
 
 
-def _target(system: SystemLike) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
+def _target(scattering: ScatteringMatrix) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
     """The matrix in floats, and the names of its inputs and outputs."""
-    scattering = as_scattering_matrix(system)
     refuse_squeezers(scattering, "A mesh", "Place the squeezers and the mesh in a Circuit.")
     array = scattering.array
     if array.ndim != 2:

@@ -17,6 +17,7 @@ from ..support.ports import Port, Ports, port_names
 from ..symbolic.scalars import scalar_array, whole_number
 from ..symbolic.types import MatrixLike, ScalarLike
 from .components import Circulator, Component, Mirror, Multiport, Space
+from .components.multiport import in_double_precision
 from .netlist import CONTACT
 from .setup import Setup
 
@@ -276,6 +277,7 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
     """A part as it is, or a matrix on `count` modes as a reciprocal part that reflects nothing."""
     if isinstance(part, _BLOCKS):
         return part
+    given = part
     if isinstance(part, Response):
         solution = scattering_matrix_of(part)
         refuse_squeezers(solution, "A matrix in a circuit", "Place the setup itself.")
@@ -293,6 +295,7 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
             f"A matrix on {count} modes has the shape {(count, count)}, received {matrix.shape}. "
             "Give one mode for each row, or for a Jones matrix use Multiport(polarized=True)."
         )
+    matrix = in_double_precision(matrix, given)
     zeros = np.zeros_like(matrix)
     return Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
 

@@ -43,6 +43,8 @@ def as_scalar(value: object, what: str) -> Scalar:
         return value
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
+        if isinstance(value, np.inexact):  # extended precision, for which Python has no type
+            value = complex(value)
     if isinstance(value, float | complex):
         if not cmath.isfinite(value):
             raise QGraphError(f"{what} must be finite, received {value}.")

@@ -13,6 +13,7 @@ from ...network.per_bin import PerBin, in_bin, schedules_in
 from ...network.tabulated.tables import TableData, frequency_table, small_table
 from ...response.response import Response, scattering_matrix_of
 from ...response.scattering_matrix import ScatteringMatrix, refuse_squeezers
+from ...support.arrays import SINGLE_ROUNDING, given_rounding, without_single_rounding
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError, brief
 from ...support.ports import (
@@ -81,6 +82,7 @@ class Multiport(Component):
         super().__init__()
         if not isinstance(polarized, bool | np.bool_ | None):
             raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
+        given = matrix
         if isinstance(matrix, Response):
             solution = scattering_matrix_of(matrix)
             refuse_squeezers(solution, "A Multiport", "Add the setup itself as a part.")
@@ -97,6 +99,7 @@ class Multiport(Component):
             raise QGraphError(
                 f"Multiport's matrix must be square, received shape {self.matrix.shape}."
             )
+        self.matrix = in_double_precision(self.matrix, given)
         rows_per_port = 2 if polarized else 1
         if ports is None:
             self.ports = tuple(f"p{n}" for n in range(1, size // rows_per_port + 1))
@@ -290,6 +293,18 @@ def _port_pairs(modes: Sequence[str]) -> dict[str, tuple[int, int]]:
             f"{brief(modes)}. Include both, or pass polarized=False for a port for each mode."
         )
     return pairs
+
+
+def in_double_precision(matrix: np.ndarray, given: MatrixLike | Response) -> np.ndarray:
+    """The matrix read from `given`. A graph takes its weights to be good to double precision."""
+    rounding = (
+        scattering_matrix_of(given).rounding
+        if isinstance(given, Response)
+        else given_rounding(given)
+    )
+    if rounding != SINGLE_ROUNDING or matrix.dtype != complex:
+        return matrix
+    return without_single_rounding(matrix)
 
 
 def _cannot_amplify(matrix: np.ndarray) -> bool:

@@ -1,7 +1,6 @@
 """Parts that light takes time to cross, so that their amplitudes depend on the wave number k."""
 
 import cmath
-import math
 from collections.abc import Iterator, Mapping
 
 import sympy as sp
@@ -84,7 +83,7 @@ class Space(Component):
         arguments = self._in_floats(numbers)
         if arguments is None:
             return super()._scattering(numbers)
-        amplitude = math.sqrt(not_lost(arguments["loss"])) * cmath.exp(1j * arguments["phase"])
+        amplitude = sqrt(not_lost(arguments["loss"])) * cmath.exp(1j * arguments["phase"])
         return 0j, amplitude, amplitude, 0j
 
     def _as_given(self, name: str) -> Scalar:

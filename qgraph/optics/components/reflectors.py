@@ -8,9 +8,10 @@ from typing import NamedTuple
 import sympy as sp
 
 from ...network.conditions import Condition, not_negative
+from ...support.arrays import SINGLE_ROUNDING, given_rounding
 from ...support.errors import QGraphError
 from ...symbolic.decibels import DecibelLoss, as_loss, not_lost
-from ...symbolic.scalars import phasor, sqrt, times, times_i
+from ...symbolic.scalars import as_scalar, phasor, sqrt, times, times_i
 from ...symbolic.types import Scalar, ScalarLike
 from .base import (
     Amplitudes,
@@ -54,6 +55,14 @@ def _complement(R: Scalar) -> Scalar:
     return 1 - R
 
 
+def _in_double_precision(r: Scalar, t: Scalar) -> tuple[Scalar, Scalar]:
+    """Amplitudes that came in single precision, in which 0.6² + 0.8² is above 1."""
+    if not (isinstance(r, float) and isinstance(t, float)):
+        return r, t
+    norm = math.hypot(r, t)
+    return (r / norm, t / norm) if abs(norm - 1) < SINGLE_ROUNDING else (r, t)
+
+
 class _Reflector(Component):
     """What a mirror and a beam splitter share: r and t, from powers or given as they are."""
 
@@ -86,6 +95,8 @@ class _Reflector(Component):
             raise QGraphError(
                 f"{kind} takes either R and loss, T and loss, or both r and t; received {received}."
             )
+        if given_rounding([r, t]):
+            r, t = _in_double_precision(as_scalar(r, f"{kind}'s r"), as_scalar(t, f"{kind}'s t"))
         super().__init__(r=r, t=t, tuning=tuning)
 
     @property
@@ -116,7 +127,7 @@ class _Reflector(Component):
         given, loss, tuning = arguments[power], arguments["loss"], arguments["tuning"]
         if loss and given + loss > _MOST_NOT_PASSED:
             return None
-        r, t = math.sqrt(given), sqrt(1 - given - loss)
+        r, t = math.sqrt(given), math.sqrt(max(1 - given - loss, 0.0))
         if power == "T":
             r, t = t, r
         through = 1j * t

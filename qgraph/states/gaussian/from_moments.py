@@ -3,6 +3,7 @@
 import numpy as np
 import sympy as sp
 
+from ...support.arrays import SINGLE_ROUNDING, given_rounding
 from ...support.errors import QGraphError
 from ...symbolic.scalars import scalar_array
 from ...symbolic.simplify.forms import simplified
@@ -18,6 +19,7 @@ from .state import GaussianState, gaussian_from_arrays
 _INPUT_PRECISION = 1e-9  # relative: a covariance typed to ten digits passes
 _ROUNDING = 20 * float(np.finfo(float).eps)
 _MOST_ROUNDING = 1e-4
+_MOST_SINGLE_ROUNDING = 1e-3  # reached near 20 dB of squeezing along neither x nor p
 
 
 def gaussian_state(
@@ -40,6 +42,8 @@ def gaussian_state(
             "For m modes the mean has 2m entries and the covariance 2m × 2m; "
             f"received the shapes {first.shape} and {second.shape}."
         )
+    if given_rounding(covariance) and second.dtype == complex:
+        second = _in_double_precision(second)
     tolerance = read_tolerance(tolerance)
     recipe = Recipe("gaussian_state", {"mean": first, "covariance": second, "tolerance": tolerance})
     _require_real(first, "mean")
@@ -53,6 +57,34 @@ def gaussian_state(
     first, second = in_one_arithmetic(first, second)
     gaussian = _from_quadratures(first, second, is_pure)
     return state_from(gaussian_density(gaussian, tolerance, is_pure, recipe=recipe), None)
+
+
+def _in_double_precision(covariance: np.ndarray) -> np.ndarray:
+    """One that came in single precision, with each ν that only rounding tells from 1 set to 1.
+
+    For V = LLᵀ, the matrix Lᵀ·iΩ·L has the eigenvalues ±ν, and L·g(ν)·Lᵀ has ν·g(ν) for each.
+    """
+    sizes = np.sqrt(np.abs(covariance.diagonal()))
+    scale = np.outer(sizes, sizes)
+    symmetric = (covariance + covariance.T).real / 2
+    if np.any(np.abs(covariance - symmetric) > 4 * SINGLE_ROUNDING * scale):
+        return covariance  # the checks that follow say what is wrong
+    try:
+        root = np.linalg.cholesky(symmetric)
+    except np.linalg.LinAlgError:
+        return symmetric.astype(complex)
+    signed, vectors = np.linalg.eigh(1j * root.T @ _symplectic_form(len(root)) @ root)
+    values = np.abs(signed)
+    rounding = SINGLE_ROUNDING * len(root) * np.linalg.cond(symmetric / scale)
+    is_one = np.abs(values - 1) <= min(rounding, _MOST_SINGLE_ROUNDING)
+    if np.any(~is_one & (np.abs(values - 1) <= rounding)):
+        raise QGraphError(
+            "In single precision, the covariance of light that is squeezed this much does not "
+            "tell how pure it is. Compute it in float64."
+        )
+    modes = root @ vectors
+    change = (modes * np.where(is_one, 1 / values - 1, 0) @ modes.conj().T).real
+    return np.asarray(symmetric + (change + change.T) / 2, dtype=complex)
 
 
 def _require_real(array: np.ndarray, what: str) -> None:
