@@ -1,5 +1,6 @@
 """Perceval's circuits and experiments as responses, with polarisation and time bins."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias
@@ -32,6 +33,7 @@ def read_circuit(
     time_bins: int | None,
 ) -> Response:
     """A circuit or one component, which may be a delay."""
+    _warn_of_phase_noise(perceval, [([0], circuit)])
     is_plain = not isinstance(circuit, perceval.TD) and not circuit.requires_polarization
     if is_plain and not polarized and time_bins is None:
         return Response(_matrix(circuit))
@@ -73,7 +75,21 @@ def read_experiment(
         )
     if experiment.is_unitary:
         return read_circuit(perceval, experiment.unitary_circuit(), polarized, time_bins)
+    _warn_of_phase_noise(perceval, experiment.components)
     return _response(perceval, experiment.circuit_size, experiment.components, polarized, time_bins)
+
+
+def _warn_of_phase_noise(
+    perceval: ModuleType, components: Sequence[tuple[Sequence[int], "pcvl.components.AComponent"]]
+) -> None:
+    parts = (part for _, part in _flattened(perceval, components))
+    errors = (part.param("max_error") for part in parts if isinstance(part, perceval.PS))
+    if any(not error.defined or float(error) for error in errors):
+        warnings.warn(
+            "A phase shifter has a max_error, which a response cannot hold, so its phase is taken "
+            "as exact. For the noise, make the phase a parameter and use qg.average.",
+            stacklevel=2,
+        )
 
 
 def _response(
