@@ -7,10 +7,11 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, wraps
 from typing import ParamSpec, TypeVar
 
 from ..support.deadline import allow_for
+from ..support.errors import QGraphError
 from ..support.lazy import no_collections
 
 Arguments = ParamSpec("Arguments")
@@ -32,13 +33,23 @@ class Switch:
     def compiled(self, numpy_seconds: float) -> bool:
         """Whether to use the kernel for a job that would take numpy this long."""
         self.spent += numpy_seconds
-        return self.spent > _PATIENCE
+        return self.spent > _PATIENCE and not _is_disabled()
+
+
+@cache
+def _is_disabled() -> bool:
+    """Whether numba was told not to compile, as by NUMBA_DISABLE_JIT=1."""
+    with no_collections():
+        import numba
+
+    return bool(numba.config.DISABLE_JIT)
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a function to run without the interpreter lock, so that threads share the work."""
-    with no_collections():
-        import numba
+    if _is_disabled():
+        return _interpreted(function)
+    import numba
 
     _stop_the_clock_for_the_compiler()
     # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must
@@ -48,6 +59,22 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return numba.njit(**options)(function)
+
+
+def _interpreted(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """The kernel in plain Python, where numba's intrinsics have no implementation."""
+
+    @wraps(function)
+    def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        try:
+            return function(*arguments, **options)
+        except NotImplementedError:
+            raise QGraphError(
+                "This calculation needs a compiled kernel, but numba's compiler is switched off. "
+                "Unset NUMBA_DISABLE_JIT."
+            ) from None
+
+    return run
 
 
 @cache

@@ -20,6 +20,22 @@ def test_small_problems_import_nothing_heavy():
     assert python(script).communicate()[0].strip() == "[]"
 
 
+def test_without_the_compiler_a_job_is_done_or_refused():
+    script = """
+        import math, numpy as np, qgraph as qg
+        from qgraph.kernels import jit
+        jit._PATIENCE = 0
+        print(abs(qg.permanent(np.ones((12, 12))) / math.factorial(12) - 1) < 1e-10)
+        try:
+            fourier = np.fft.fft(np.eye(10)) / math.sqrt(10)
+            qg.sample(fourier, qg.tensor(*[qg.squeezed(0.5)] * 10), 3)
+        except qg.QGraphError as error:
+            print("NUMBA_DISABLE_JIT" in str(error))
+    """
+    process = python(script, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert process.communicate()[0].split() == ["True", "True"]
+
+
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(qg.__file__).parent, tmp_path / "qgraph", ignore=shutil.ignore_patterns("*.nb*")
