@@ -41,6 +41,7 @@ from ..states.density import Density
 from ..states.parameters import density_at, state_at, state_names, state_scalars
 from ..states.phase_space import Fluctuations, fluctuations_of, quadrature_moments
 from ..states.state import QuantumState, StateLike, as_state, density_of
+from ..support.arrays import dimensions_of, warn_of_dimensions
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ports import (
@@ -150,6 +151,9 @@ def noise(
     """
     state = as_state(state)
     known = named_values({} if values is None else values)
+    if isinstance(values, Mapping) and any(map(dimensions_of, values.values())):
+        warn_of_dimensions(frequency, "The frequency")
+        warn_of_dimensions(angle, "The angle")
     asked = named_values({"frequency": frequency, "angle": angle})
     outside = symbols_in([*asked.values(), *state_scalars(density_of(state))])
     by_own_name = {name for name, value in asked.items() if value is None}  # as angle="angle"

@@ -15,7 +15,13 @@ import sympy as sp
 from ..network.bound_system import BoundSystem
 from ..network.metadata import GraphMetadata
 from ..network.network import Edge, Network
-from ..network.parameters import Value, Values, formulas_among, named_values, names_reached
+from ..network.parameters import (
+    Value,
+    Values,
+    default_values,
+    formulas_among,
+    names_reached,
+)
 from ..network.propagation import WAVE_PARAMETERS
 from ..network.sidebands import Sidebands
 from ..response.exact.closed_form import closed_form_from
@@ -71,7 +77,7 @@ class Graph(System, Tabular):
     ) -> None:
         self._inputs = port_names(inputs, "The inputs")
         self._outputs = port_names(outputs, "The outputs")
-        self.parameters = named_values({} if parameters is None else parameters)
+        self.parameters = default_values({} if parameters is None else parameters)
         if not isinstance(edges, _CheckedEdges):
             edges = _checked([*self._inputs, *self._outputs], edges)
         self._graph = edges.multigraph

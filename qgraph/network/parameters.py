@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
+from ..support.arrays import dimensions_of, warn_of_dimensions
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import MappingLike
 from ..symbolic.marks import unmarked
@@ -71,6 +72,7 @@ def named_values(values: object) -> dict[str, Value]:
             f'Values must be a dict such as {{"phi": 0.3}}, received {brief(values)}.'
         )
     found: dict[str, Value] = {}
+    labelled: dict[str, object] = {}
     for key, value in values.items():
         name = str(key)
         if name in found:
@@ -79,6 +81,41 @@ def named_values(values: object) -> dict[str, Value]:
             )
         is_plain = type(value) is float and math.isfinite(value)  # there may be thousands
         found[name] = value if is_plain else _checked(name, value)
+        if not is_plain and dimensions_of(value):
+            labelled[name] = value
+    return found | _along_dimensions(labelled) if labelled else found
+
+
+def default_values(parameters: object) -> dict[str, Value]:
+    """`named_values` for a system's own parameters, which meet other sweeps by position."""
+    found = named_values(parameters)
+    if isinstance(parameters, Mapping):
+        for name, value in parameters.items():
+            if type(value) is not float:  # there may be thousands
+                warn_of_dimensions(value, f"The default of {str(name)!r}")
+    return found
+
+
+def _along_dimensions(arrays: Mapping[str, object]) -> dict[str, np.ndarray]:
+    """xarray's arrays with an axis for each of their dimensions, in the order that they appear."""
+    dimensions = list(dict.fromkeys(x for array in arrays.values() for x in dimensions_of(array)))
+    sizes: dict[object, int] = {}
+    coordinates: dict[object, object] = {}
+    found = {}
+    for name, given in arrays.items():
+        own, array = dimensions_of(given), number_array(given, f"The parameter {name!r}")
+        indexes = getattr(given, "indexes", {})
+        for dimension, size in zip(own, array.shape):
+            index = indexes.get(dimension)
+            if size != sizes.setdefault(dimension, size) or (
+                index is not None and not index.equals(coordinates.setdefault(dimension, index))
+            ):
+                raise QGraphError(
+                    f"The parameter {name!r} has other points along the dimension {dimension!r} "
+                    "than an earlier one. Match them with xarray.align, or rename a dimension."
+                )
+        ordered = array.transpose([own.index(x) for x in dimensions if x in own])
+        found[name] = ordered.reshape([sizes[x] if x in own else 1 for x in dimensions])
     return found
 
 

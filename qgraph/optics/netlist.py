@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..network.parameters import named_values
+from ..network.parameters import default_values
 from ..support.errors import QGraphError, brief, unknown_name
 from ..symbolic.types import Scalar, ScalarLike
 from . import vertices
@@ -244,7 +244,7 @@ class Subcircuit:
 
     def defaults(self) -> Parameters:
         """The setup's own values, and for other names those on which its nested setups agree."""
-        own = named_values(self.parameters)
+        own = default_values(self.parameters)
         inherited: Parameters = {}
         for part_name, part in self.netlist.parts.items():
             if not isinstance(part, Subcircuit):

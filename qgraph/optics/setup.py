@@ -6,7 +6,7 @@ from pathlib import Path
 from ..graph.graph import Graph
 from ..network.dispersion import with_needed_marks
 from ..network.network import Network
-from ..network.parameters import ParameterValues, Value, Values, named_values
+from ..network.parameters import ParameterValues, Value, Values, default_values
 from ..network.sidebands import shift_sidebands
 from ..network.squeezers import as_plain_graph
 from ..response.scattering_matrix import ScatteringMatrix
@@ -54,7 +54,7 @@ class Setup(System, Tabular):
         sidebands: int | Sequence[int] | None = None,
         time_bins: int | None = None,
     ) -> None:
-        self.parameters = named_values(parameters or {})
+        self.parameters = default_values(parameters or {})
         self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
         self._derived: Networks | None = None  # kept until the netlist changes
 
@@ -77,7 +77,7 @@ class Setup(System, Tabular):
                 ports, and its parameters are shared by name.
         """
         if isinstance(part, Setup):
-            subcircuit = Subcircuit(part._netlist.copy(), named_values(part.parameters))
+            subcircuit = Subcircuit(part._netlist.copy(), default_values(part.parameters))
             self._netlist.add(str(name), subcircuit)
         else:
             self._netlist.add(str(name), part)

@@ -7,7 +7,7 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem
 from ..network.network import Network
-from ..network.parameters import Value, ValueLike, Values, named_values
+from ..network.parameters import Value, ValueLike, Values, default_values, named_values
 from ..network.sidebands import sidebands_of
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
@@ -31,7 +31,7 @@ class System:
 
     def _defaults(self) -> dict[str, Value]:
         """The checked values of the parameters."""
-        return named_values(self.parameters)
+        return default_values(self.parameters)
 
     def _without_graph(
         self, values: Values | None, inputs: Ports | None, outputs: Ports | None

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ...support.arrays import warn_of_dimensions
 from ...support.errors import QGraphError, brief
 from ...symbolic.scalars import as_scalar, number_array, real_array
 from ...symbolic.trees import object_array, symbols_in
@@ -82,6 +83,7 @@ def real_setting(given: object, what: str) -> np.ndarray:
         given = as_scalar(given, what)
         if symbols_in([given]):
             return object_array([given], ())
+    warn_of_dimensions(given, what)
     return real_array(given, what).copy()
 
 
