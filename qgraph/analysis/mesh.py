@@ -10,14 +10,16 @@ import sympy as sp
 
 from ..optics.components import BeamSplitter, Space
 from ..optics.setup import Setup
-from ..response.scattering_matrix import refuse_squeezers
+from ..response.scattering_matrix import ScatteringMatrix, refuse_squeezers
 from ..response.system import SystemLike, as_scattering_matrix
+from ..support.arrays import SINGLE_ROUNDING, singular_value_rounding
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..support.limits import check_limits
 from ..support.ports import SEPARATOR
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import SHOWN, Table
+from ..symbolic.decibels import as_loss
 from ..symbolic.parse import NAME
 from ..symbolic.scalars import as_scalar, real_number
 from ..symbolic.trees import symbols_in
@@ -108,13 +110,15 @@ def mesh(
         matrix: the amplitudes [out, in], or a system with no symbol left. One that is lossy or not
             square gets the fewest extra modes.
         kind: "clements", a rectangle of n columns, or "reck", a triangle of 2n − 3
-        loss: the fraction of the power that a cell loses: a number, a formula, or one for each
-            cell. "loss_{cell}" gives each cell a parameter of its own, which starts at 0.
+        loss: the fraction of the power that a cell loses: a number, a formula, text such as
+            "0.2 dB", or one for each cell. "loss_{cell}" gives each cell a parameter of its own,
+            which starts at 0.
         imbalance: a coupler has R = 1/2 + imbalance. It is given like `loss`, or as a pair for
             each cell; "d_{coupler}" makes the parameters d_0a, d_0b, d_1a, ….
         extra_ports: whether the extra modes are inputs and outputs too, named extra0, extra1, …
         tolerance: singular values this close to 1 are taken as 1. Raise it for a unitary that is
-            known to a few digits: the response is then the nearest unitary.
+            known to a few digits: the response is then the nearest unitary. Single precision
+            is allowed for.
         prefix: goes before the settings' names, to keep two meshes in one setup apart
 
     >>> chip = qg.mesh([[0, 1], [1, 0]], loss="eta")
@@ -130,9 +134,11 @@ def mesh(
     tolerance = real_number(tolerance, "tolerance")
     if not 0 <= tolerance < 1:
         raise QGraphError(f"tolerance must be 0 or more and below 1, received {tolerance}.")
-    target, inputs, outputs = _target(matrix)
+    scattering = as_scattering_matrix(matrix)
+    target, inputs, outputs = _target(scattering)
     _check_limits(max(target.shape))
-    unitary = smallest_unitary(target, tolerance)
+    rounding = singular_value_rounding(target.shape, min(scattering.rounding, SINGLE_ROUNDING))
+    unitary = smallest_unitary(target, max(tolerance, rounding))
     size = len(unitary)
     _check_limits(size)
     rotations, phases = _KINDS[kind.lower()](unitary)
@@ -148,9 +154,8 @@ def mesh(
     return chip
 
 
-def _target(system: SystemLike) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
+def _target(scattering: ScatteringMatrix) -> tuple[ComplexArray, Sequence[str], Sequence[str]]:
     """The matrix in floats, and the names of its inputs and outputs."""
-    scattering = as_scattering_matrix(system)
     refuse_squeezers(scattering, "A mesh", "Place the squeezers and the mesh in a Circuit.")
     array = scattering.array
     if array.ndim != 2:
@@ -259,16 +264,17 @@ def _per_cell(
                 raise QGraphError(f"In {what}, {name!r} needs a letter first, as in 'x_{name}'.")
             errors |= {numbered(name, n, x): 0.0 for n in range(count) for x in letters}
         return [[as_scalar(numbered(given, n, x), what) for x in letters] for n in range(count)]
+    read = as_loss if what == "loss" else as_scalar
     array = np.array(given, dtype=object)
     if array.ndim == 0:
-        return [[as_scalar(given, what)] * len(letters)] * count
+        return [[read(given, what)] * len(letters)] * count
     if array.shape not in ((count,), (count, len(letters))):
         raise QGraphError(
             f"{what} has the shape {array.shape}, but the mesh has {count} cells. Give one value, "
             f"or one{' or a pair' * (len(letters) > 1)} for each cell."
         )
     rows = np.broadcast_to(array if array.ndim == 2 else array[:, None], (count, len(letters)))
-    return [[as_scalar(value, what) for value in row] for row in rows]
+    return [[read(value, what) for value in row] for row in rows]
 
 
 def _coupler(imbalance: Scalar) -> BeamSplitter:

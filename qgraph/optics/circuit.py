@@ -17,7 +17,7 @@ from ..support.ports import Port, Ports, port_names
 from ..symbolic.scalars import scalar_array, whole_number
 from ..symbolic.types import MatrixLike, ScalarLike
 from .components import Circulator, Component, Mirror, Multiport, Space
-from .components.multiport import at_one_frequency
+from .components.multiport import at_one_frequency, in_double_precision
 from .netlist import CONTACT
 from .setup import Setup
 
@@ -153,7 +153,7 @@ class Circuit(Setup):
         """Lose a `fraction` of the power in each of some `modes`.
 
         Args:
-            fraction: from 0 to 1
+            fraction: from 0 to 1, or text such as "3 dB"
             modes: by default, all
             name: for the part, on one mode. By default "loss0", "loss1", ….
         """
@@ -278,6 +278,7 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
     if isinstance(part, _BLOCKS):
         return part
     is_fixed = False
+    given = part
     if isinstance(part, Response):
         solution = scattering_matrix_of(part)
         refuse_squeezers(solution, "A matrix in a circuit", "Place the setup itself.")
@@ -295,6 +296,7 @@ def _as_block(part: Component | Setup | Response | MatrixLike, count: int) -> Co
             f"A matrix on {count} modes has the shape {(count, count)}, received {matrix.shape}. "
             "Give one mode for each row, or for a Jones matrix use Multiport(polarized=True)."
         )
+    matrix = in_double_precision(matrix, given)
     zeros = np.zeros_like(matrix)
     block = Multiport(np.block([[zeros, matrix.T], [matrix, zeros]]))
     return at_one_frequency(block) if is_fixed else block

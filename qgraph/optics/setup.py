@@ -8,7 +8,7 @@ from typing import Self
 from ..graph.graph import Graph
 from ..network.dispersion import with_needed_marks
 from ..network.network import Network
-from ..network.parameters import ParameterValues, Value, Values, named_values
+from ..network.parameters import ParameterValues, Value, Values, default_values
 from ..network.sidebands import shift_sidebands
 from ..network.squeezers import as_plain_graph
 from ..response.scattering_matrix import ScatteringMatrix
@@ -56,7 +56,7 @@ class Setup(System, Tabular):
         sidebands: int | Sequence[int] | None = None,
         time_bins: int | None = None,
     ) -> None:
-        self.parameters = named_values(parameters or {})
+        self.parameters = default_values(parameters or {})
         self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
         self._derived: Networks | None = None  # kept until the netlist changes
 
@@ -84,7 +84,7 @@ class Setup(System, Tabular):
                 ports, and its parameters are shared by name.
         """
         if isinstance(part, Setup):
-            subcircuit = Subcircuit(part._netlist.copy(), named_values(part.parameters))
+            subcircuit = Subcircuit(part._netlist.copy(), default_values(part.parameters))
             self._netlist.add(str(name), subcircuit)
         else:
             self._netlist.add(str(name), copy(part) if isinstance(part, Component) else part)
@@ -106,7 +106,7 @@ class Setup(System, Tabular):
             length: in metres
             index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
             phase: in radians, the same at every frequency
-            loss: the fraction of the power that is lost in one pass
+            loss: the fraction of the power that is lost in one pass, or text such as "3 dB"
         """
         self._netlist.connect(first, second, length, index, phase, loss)
         self._derived = None

@@ -12,6 +12,7 @@ from ..network.parameters import (
     Value,
     ValueLike,
     Values,
+    default_values,
     formulas_among,
     named_values,
     names_reached,
@@ -41,7 +42,7 @@ class System(Editable):
 
     def _defaults(self) -> dict[str, Value]:
         """The checked values of the parameters."""
-        return named_values(self.parameters)
+        return default_values(self.parameters)
 
     def _without_graph(
         self, values: Values | None, inputs: Ports | None, outputs: Ports | None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...support.arrays import warn_of_dimensions
 from ...support.errors import QGraphError, brief
 from ...support.ownership import Editable
 from ...symbolic.scalars import as_scalar, number_array, real_array
@@ -86,6 +87,7 @@ def real_setting(given: object, what: str) -> np.ndarray:
         given = as_scalar(given, what)
         if symbols_in([given]):
             return object_array([given], ())
+    warn_of_dimensions(given, what)
     return real_array(given, what).copy()
 
 
