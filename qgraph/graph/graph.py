@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import sympy as sp
 
@@ -80,10 +79,9 @@ class Graph(System, Tabular):
         self._metadata = edges.metadata
         self._frozen: Network | None = None
 
-    def __copy__(self) -> Self:
-        twin = super().__copy__()
-        twin._graph = self._graph.copy()
-        return twin
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        self._graph = self._graph.copy()
 
     @classmethod
     def from_networkx(

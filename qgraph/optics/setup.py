@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from pathlib import Path
-from typing import Self
 
 from ..graph.graph import Graph
 from ..network.dispersion import with_needed_marks
@@ -60,10 +59,9 @@ class Setup(System, Tabular):
         self._netlist = Netlist(labels=read_label_options(polarized, sidebands, time_bins))
         self._derived: Networks | None = None  # kept until the netlist changes
 
-    def __copy__(self) -> Self:
-        twin = super().__copy__()
-        twin._netlist, twin._derived = self._netlist.copy(), None
-        return twin
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        self._netlist = self._netlist.copy()
 
     @property
     def inputs(self) -> tuple[str, ...]:

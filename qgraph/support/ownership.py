@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Self, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,10 +16,9 @@ Class = TypeVar("Class", bound=type)
 class Editable:
     """An object that users may change. So a copy of it shares nothing that can be changed."""
 
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(copied(vars(self)))
-        return twin
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """`copy.copy` passes the attributes of the original."""
+        vars(self).update(copied(state))
 
 
 def copied(value: Value) -> Value:
@@ -54,17 +53,20 @@ def protects(*names: str) -> Callable[[Class], Class]:
 
     def decorate(kind: Class) -> Class:
         for name in names:
-            setattr(kind, name, _protected_property(name, vars(kind).get(name)))
+            setattr(kind, name, _ProtectedAttribute(name, vars(kind).get(name)))
         return kind
 
     return decorate
 
 
-def _protected_property(name: str, lazy: "cached_property[object] | None") -> property:
-    def read(owner: object) -> object:
-        return protected(vars(owner)[name] if lazy is None else lazy.__get__(owner))
+class _ProtectedAttribute:
+    def __init__(self, name: str, lazy: "cached_property[object] | None") -> None:
+        self._name, self._lazy = name, lazy
 
-    def write(owner: object, value: object) -> None:
-        vars(owner)[name] = value
+    def __get__(self, owner: object, kind: type | None = None) -> object:
+        if self._lazy is not None:
+            return protected(self._lazy.__get__(owner, kind))
+        return self if owner is None else protected(vars(owner)[self._name])
 
-    return property(read, write, doc=None if lazy is None else lazy.__doc__)
+    def __set__(self, owner: object, value: object) -> None:
+        vars(owner)[self._name] = value

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
 
@@ -78,11 +78,10 @@ class Experiment(Editable):
         for sentence in self._as_read.unused_parameter_warnings():
             warnings.warn(sentence, stacklevel=3)  # at the call of `load`
 
-    def __copy__(self) -> Self:
-        twin = super().__copy__()
-        if self.setup is self._as_read.system_in_file:  # so that `save` knows it for the file's
-            twin._as_read = replace(self._as_read, system_in_file=twin.setup)
-        return twin
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        if state["_setup"] is self._as_read.system_in_file:  # `save` knows the file's by identity
+            self._as_read = replace(self._as_read, system_in_file=self.setup)
 
     @property
     def setup(self) -> Setup | Graph | Response:

@@ -119,14 +119,14 @@ class Component(Editable):
             if condition.fails():
                 raise located(condition, repr(self)).refusal(condition.value)
 
-    def __copy__(self) -> Self:
+    def __setstate__(self, state: dict[str, object]) -> None:
         if not self._is_plain:
-            return super().__copy__()
-        twin = object.__new__(type(self))  # a mesh has thousands, with nothing else to copy
-        twin.__dict__ = {**vars(self), "arguments": self.arguments.copy()}
-        if self._plain is self.arguments:
-            twin._plain = twin.arguments
-        return twin
+            super().__setstate__(state)
+            return
+        vars(self).update(state)  # a mesh has thousands, with nothing but their arguments to copy
+        self.arguments = self.arguments.copy()
+        if self._plain is state["arguments"]:
+            vars(self)["_plain"] = self.arguments
 
     def amplitudes(self) -> Amplitudes:
         """Yield (from port, to port, amplitude) for each way through the part."""

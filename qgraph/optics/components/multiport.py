@@ -117,10 +117,9 @@ class Multiport(Component):
         self._source: MeasuredFile | None = None
         self._impedances: dict[str, Scalar] = {}
 
-    def __copy__(self) -> Self:
-        twin = super().__copy__()
-        twin.matrix = self.matrix.copy()
-        return twin
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        self.matrix = self.matrix.copy()
 
     @classmethod
     def from_touchstone(

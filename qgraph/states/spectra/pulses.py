@@ -6,7 +6,7 @@ A bandwidth, a detuning or a delay may be an array, which sweeps it, or an expre
 import copy
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -127,10 +127,10 @@ class Pulse(Editable):
             is_edit = name in _SETTINGS and name in vars(self)
             super().__setattr__(name, _checked_setting(name, value) if is_edit else value)
 
-    def __copy__(self) -> Self:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
         for name in _SETTINGS:  # an array may have been edited in place
-            _checked_setting(name, vars(self)[name])
-        return super().__copy__()
+            _checked_setting(name, state[name])
 
     def __repr__(self) -> str:
         kind = type(self).__name__
@@ -205,9 +205,9 @@ class SampledPulse(Pulse):
         if not all(map(np.array_equal, self._interpolated, (self.frequencies, self.amplitudes))):
             self._interpolate()
 
-    def __copy__(self) -> Self:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
         self._follow_samples()
-        return super().__copy__()
 
     def __repr__(self) -> str:
         samples = len(self.frequencies)
