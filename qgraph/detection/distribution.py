@@ -1,6 +1,7 @@
 """Probabilities of photon counts, and the statistics read from them."""
 
 from collections.abc import Callable, Hashable, ItemsView, Iterator, Mapping, Sequence, ValuesView
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol, TypeAlias
 
@@ -22,7 +23,9 @@ from ..symbolic.simplify.forms import simplified
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ArrayLike, RealResult, ScalarLike, Whole
 from .statistics import (
+    Event,
     Statistics,
+    StoredEvent,
     event_from,
     frequencies_of,
     require_within,
@@ -31,14 +34,20 @@ from .statistics import (
 )
 
 _LIST_SLACK = 100  # a selection may leave out this many tolerances before the cutoff is raised
-_DEEPER_LISTS = (1e-30, 1e-90)  # tolerances at which to look for an event that is not listed
+_EXACT_SLACK = 1e4  # the same for exact numbers, whose lists cost far more
+_DEEPER_LISTS = (1e-30, 1e-90, SMALLEST)  # tolerances at which to look for an unlisted event
+_SHORT_LIST = 5000  # outcomes; a longer one is not searched to the last of those
+_PARTIAL_SUM = 1e-8  # the share of a listed sum that may lie beyond the cutoff
 
 Perturbed: TypeAlias = Callable[[], "Distribution"]
 """Computes a distribution again with its rounding exaggerated. No lambda: it must pickle."""
 
 
 class Untruncated(Protocol):
-    """The experiment behind a truncated distribution, which computes what that leaves out."""
+    """The experiment behind a truncated distribution, which computes what that leaves out.
+
+    A statistic is None where it has to be summed over a list.
+    """
 
     @property
     def tolerance(self) -> float:
@@ -46,34 +55,44 @@ class Untruncated(Protocol):
 
     def without_derivative(self) -> "Untruncated":
         """That of the probabilities themselves, if this is of their derivatives."""
+        return self
 
     def probability(self, readings: Mapping[str, int]) -> RealResult:
         """Of readings at some outputs."""
 
-    def marginal(self, ports: tuple[str, ...]) -> "Distribution": ...
+    def marginal(self, ports: tuple[str, ...]) -> "Distribution | None":
+        return None
 
-    def coincidence(self, ports: tuple[str, ...]) -> RealResult: ...
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
+        return None
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
-        """None if it has to be summed over the truncated distribution."""
+        return None
 
     def moments(self) -> CountMoments | None:
-        """The first two, or None likewise."""
+        """The first two."""
+        return None
 
     def listed_to(self, tolerance: float) -> "Distribution": ...
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
         """The photon-number cutoffs of `outcomes`: at each number-resolving output, and in all."""
+        return ()
 
     def reaching(self, reach: tuple[int, ...]) -> "Distribution | None":
         """The distribution up to those cutoffs, or None if they cannot be chosen."""
+        return None
+
+    def require_converged(self, event: Event, probability: float) -> None:
+        """Refuses an event of that `probability` if a longer list would not make it right."""
+        return None
 
 
 class Distribution(Statistics, Mapping[Outcome, RealResult]):
     """A mapping from outcomes, such as (1, 1), to probabilities; `probabilities` makes it.
 
-    An outcome that cannot occur gives 0. Lasers and squeezers have no largest photon number: the
-    mapping then leaves out the weight `truncated`, and an outcome beyond its cutoff is computed
+    An outcome that cannot occur gives 0. Lasers, squeezers and dark counts have no largest number:
+    the mapping then leaves out the weight `truncated`, and an outcome beyond its cutoff is computed
     when it is looked up. Over a sweep, each value and statistic is an array.
 
     Attributes:
@@ -107,13 +126,19 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
     def __getitem__(self, outcome: OutcomeLike) -> RealResult:
         counts = as_outcome(outcome, self.outputs)
         index = self._basis.index(counts)
-        if index is not None:
+        if index is not None and not self._may_be_partial(index):
             return self.array[..., index][()]
         if self._untruncated is not None:
             return self._untruncated.probability(dict(zip(self.outputs, counts)))
         if self.array.dtype == object:
             return sp.S.Zero
         return np.zeros(self.array.shape[:-1])[()]
+
+    def _may_be_partial(self, index: int) -> bool:
+        """Whether an entry was derived from a list whose cutoff may matter to it."""
+        if not isinstance(self._untruncated, _UntruncatedDerived):
+            return False
+        return bool(np.any(self.truncated > _PARTIAL_SUM * _size(self.array[..., index])))
 
     def __contains__(self, outcome: object) -> bool:
         try:
@@ -150,9 +175,13 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         Here and in every statistic, a bare port stands for the sum of the counts in its modes.
         """
         groups = self._groups(ports)
-        if self._untruncated is not None:
-            return with_info(self._untruncated.marginal(tuple(groups)), self)
-        return with_info(_summed(groups, self), self)
+        if self._untruncated is None:
+            return with_info(_summed(groups, self), self)
+        found = self._untruncated.marginal(tuple(groups))
+        if found is None:
+            whole = _UntruncatedDerived(self, self._untruncated, groups)
+            found = with_untruncated(_summed(groups, self), whole)
+        return with_info(found, self)
 
     def chance(self, condition: CountsByPort | Callable[[Outcome], bool]) -> RealResult:
         """The probability of a `condition`, as in `postselect`. It may be zero.
@@ -161,10 +190,7 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         >>> found.chance(lambda counts: counts[0] % 2 == 1), found.chance({"C": 4})
         (0, 3/8)
         """
-        meets = event_from(condition, self._columns_of)
-        if self._untruncated is None:
-            return self._average(meets)
-        return self._long_enough_for(meets, self._untruncated, condition)._average(meets)
+        return self._chance(event_from(condition, self._columns_of), self._readings(condition))
 
     def postselect(self, condition: CountsByPort | Callable[[Outcome], bool]) -> "Distribution":
         """Keep the outcomes that meet a `condition`, and renormalise.
@@ -174,9 +200,24 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         """
         self._require_probabilities()
         meets = event_from(condition, self._columns_of)
-        if self._untruncated is not None:
-            listed = self._long_enough_for(meets, self._untruncated, condition)
-            return with_info(listed, self).postselect(condition)
+        if self._untruncated is None:
+            return self._selected(meets)
+        readings = self._readings(condition)
+        listed = self._long_enough_for(meets, self._untruncated, readings)
+        found = with_info(listed, self)._selected(meets)
+        if symbols_in([self.truncated]):  # the list holds the whole event
+            return found
+        groups = {port: [column] for column, port in enumerate(self.outputs)}
+        chance = listed._average(meets)
+        if found.array.dtype != object:  # NaN where the list is
+            chance = np.where(np.isnan(found.array).any(axis=-1), np.nan, chance)[()]
+        if not isinstance(condition, Mapping):
+            meets = StoredEvent(meets, listed._basis)
+        whole = _UntruncatedDerived(self, self._untruncated, groups, meets, readings, chance)
+        return with_untruncated(found, whole)
+
+    def _selected(self, meets: Event) -> "Distribution":
+        """The post-selection of the listed outcomes."""
 
         def selected(counts: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             keep = meets(counts)
@@ -200,9 +241,11 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
         """The probability that each of some `ports`, or of all, counts at least one."""
         groups = self._groups(ports, any_click=True)
         if self._untruncated is not None:
-            return self._untruncated.coincidence(tuple(groups))
+            found = self._untruncated.coincidence(tuple(groups))
+            if found is not None:
+                return found
         columns = list(groups.values())
-        return self._average(lambda counts: summed_columns(counts, columns).min(axis=1) > 0)
+        return self._chance(lambda counts: summed_columns(counts, columns).min(axis=1) > 0)
 
     def visibility(self, outcome: OutcomeLike, axis: int = -1) -> RealResult:
         """(max − min)/(max + min) of an `outcome`'s probability along an `axis` of the sweep."""
@@ -260,30 +303,49 @@ class Distribution(Statistics, Mapping[Outcome, RealResult]):
             [], entries, partial(outcome_label, "dP" if self._info.is_derivative else "P")
         )
 
+    def _readings(self, condition: object) -> dict[str, int] | None:
+        """A valid `condition` as {output: reading}, if it is of that form."""
+        if not isinstance(condition, Mapping):
+            return None
+        columns = [column for port in condition for column in self._columns_of(port)]
+        if not len(condition) == len(columns) == len(set(columns)):
+            return None
+        return {self.outputs[column]: int(n) for column, n in zip(columns, condition.values())}
+
+    def _chance(self, event: Event, readings: Mapping[str, int] | None = None) -> RealResult:
+        """The probability of an `event`, with the `readings` that define it if there are any."""
+        if self._untruncated is None:
+            return self._average(event)
+        if readings is not None and not symbols_in([self.truncated]):
+            return self._untruncated.probability(readings)
+        return self._long_enough_for(event, self._untruncated, readings)._average(event)
+
     def _long_enough_for(
-        self, event: Callable[[np.ndarray], np.ndarray], whole: Untruncated, condition: object
+        self, event: Event, whole: Untruncated, readings: Mapping[str, int] | None
     ) -> "Distribution":
         """The distribution with a cutoff so high that it leaves out little beside a rare event."""
         listed = with_untruncated(self, None)
         if symbols_in([self.truncated]):
             require_within(self._basis, event)
             return Distribution(self._basis, self.array, self.outputs, success=self.success)
-        if self.array.dtype == object:
-            return listed
-        plain = whole.without_derivative()
-        if isinstance(condition, Mapping) and set(map(str, condition)) <= set(self.outputs):
-            weights = plain.probability({str(port): count for port, count in condition.items()})
+        plain, is_exact = whole.without_derivative(), self.array.dtype == object
+        if readings is not None:
+            weights = _size(plain.probability(readings))
         else:
             is_derivative = self._info.is_derivative
             longest = plain.listed_to(whole.tolerance) if is_derivative else listed
-            weights = longest._average(event)
+            weights = _size(longest._average(event))
             for tolerance in _DEEPER_LISTS:
-                if not np.any(weights):
+                is_too_long = tolerance == SMALLEST and (is_exact or len(longest) > _SHORT_LIST)
+                if not np.any(weights > 0) and not is_too_long:
                     longest = plain.listed_to(tolerance)
-                    weights = longest._average(event)
+                    weights = _size(longest._average(event))
             listed = listed if is_derivative else longest
-        rarest = np.min(weights, where=np.greater(weights, SMALLEST), initial=1)
-        if np.nanmax(listed.truncated) <= _LIST_SLACK * whole.tolerance * rarest:
+        rarest = float(np.min(weights, where=np.greater(weights, SMALLEST), initial=1))
+        if readings is None:
+            whole.require_converged(event, rarest)
+        slack = _EXACT_SLACK if is_exact else _LIST_SLACK
+        if np.nanmax(listed.truncated) <= slack * whole.tolerance * rarest:
             return listed
         return whole.listed_to(max(whole.tolerance * rarest, SMALLEST))
 
@@ -392,6 +454,83 @@ class _Items(ItemsView[Outcome, RealResult]):
 
     def __iter__(self) -> Iterator[tuple[Outcome, RealResult]]:
         return zip(self._mapping, self._mapping.values())
+
+
+@dataclass(frozen=True, eq=False)
+class _UntruncatedDerived(Untruncated):
+    """Computes what a marginal or a post-selection of a truncated `parent` leaves out.
+
+    Attributes:
+        whole: that of the parent
+        groups: for each output, the parent's columns that add up to it
+        selection: the parent's outcomes that are kept; None keeps all
+        selected: the readings that define the selection, if there are any
+        chance: the selection's probability in the parent
+    """
+
+    parent: Distribution
+    whole: Untruncated
+    groups: dict[str, list[int]]
+    selection: Event | None = None
+    selected: Mapping[str, int] | None = None
+    chance: RealResult = 1
+
+    @property
+    def tolerance(self) -> float:
+        return self.whole.tolerance
+
+    def without_derivative(self) -> "_UntruncatedDerived":
+        if not self.parent._info.is_derivative:
+            return self
+        plain = self.whole.without_derivative()
+        parent = with_untruncated(plain.listed_to(self.tolerance), plain)
+        return replace(self, parent=parent, whole=plain)
+
+    def _in_parent(self, event: Event, counts: np.ndarray) -> np.ndarray:
+        meets = event(summed_columns(counts, list(self.groups.values())))
+        return meets if self.selection is None else meets & self.selection(counts)
+
+    def _joint(self, readings: Mapping[str, int]) -> RealResult:
+        """The probability in the parent of some readings together with the selection."""
+        parent, ports = self.parent, list(self.groups)
+        if tuple(ports) == parent.outputs and len(readings) == len(ports):
+            outcome = [readings[port] for port in ports]
+            is_kept = self.selection is None or self.selection(np.array([outcome]))[0]
+            return parent[outcome] if is_kept else 0 * parent.array.sum(axis=-1)
+        event = event_from(readings, lambda port: [ports.index(str(port))])
+        selected = {} if self.selection is None else self.selected
+        both = None
+        if selected is not None and set(readings) <= set(parent.outputs):
+            both = {**selected, **readings}
+            if not selected.items() <= both.items():
+                return 0 * parent.array.sum(axis=-1)
+        return parent._chance(partial(self._in_parent, event), both)
+
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        return simplified(self._joint(readings) / self.chance)
+
+    def listed_to(self, tolerance: float) -> Distribution:
+        size = _size(self.chance)
+        rarest = float(np.min(size, where=size > 0, initial=1))
+        listed = self.whole.listed_to(max(tolerance * rarest, SMALLEST))
+        if self.selection is None:
+            return with_info(_summed(self.groups, listed), self.parent)
+        return with_info(listed, self.parent)._selected(self.selection)
+
+    def require_converged(self, event: Event, probability: float) -> None:
+        joint = probability * float(np.nanmin(_size(self.chance)))
+        self.whole.require_converged(partial(self._in_parent, event), joint)
+
+
+def _size(probability: RealResult) -> np.ndarray:
+    """Its magnitude in floats, to choose a cutoff by. Any symbols take generic values."""
+    array = np.asarray(probability)
+    if array.dtype != object:
+        return np.abs(array)
+    formula = sp.sympify(array.item())
+    symbols = sorted(formula.free_symbols, key=str)
+    generic = {symbol: sp.Float(1 / (n + np.pi), 30) for n, symbol in enumerate(symbols)}
+    return np.abs(np.asarray(complex(formula.xreplace(generic).evalf())))
 
 
 def _summed(groups: dict[str, list[int]], whole: Distribution) -> Distribution:

@@ -33,8 +33,10 @@ def join_distributions(points: Points[Distribution]) -> Distribution:
     """They may differ in their outcomes."""
     if not points.shape:
         return with_info(points.first, swept=points.swept)
-    wholes = _of_all(points, untruncated_of)
-    points = _equally_long(points, points.map(untruncated_of))
+    wholes = None
+    if any(map(untruncated_of, points.present)):
+        wholes = points.map(lambda part: untruncated_of(part) or _Complete(part))
+        points = _equally_long(points, wholes)
     basis = common_basis([basis_of(part) for part in points.present])
     on_one_basis = points.map(lambda x: on_basis(float_array(x, "A sweep"), basis_of(x), basis))
     array = on_one_basis.joined(tail=1)
@@ -78,7 +80,38 @@ def _equally_long(
 
 
 @dataclass(frozen=True)
-class _SweptUntruncated:
+class _Complete(Untruncated):
+    """A point that lists every outcome where others do not, as at a dark count of 0."""
+
+    listed: Distribution
+
+    @property
+    def tolerance(self) -> float:
+        return 0.0
+
+    def without_derivative(self) -> "_Complete":
+        """Its probabilities would only choose a cutoff, which it does not need."""
+        zeros = np.zeros(self.listed.array.shape)
+        return _Complete(Distribution(basis_of(self.listed), zeros, self.listed.outputs))
+
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        return self.listed.chance(readings)
+
+    def marginal(self, ports: tuple[str, ...]) -> Distribution:
+        return self.listed.marginal(ports)
+
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
+        return self.listed.coincidence(ports)
+
+    def moments(self) -> CountMoments:
+        return count_moments_of(self.listed)
+
+    def listed_to(self, tolerance: float) -> Distribution:
+        return self.listed
+
+
+@dataclass(frozen=True)
+class _SweptUntruncated(Untruncated):
     """Computes, at each point, what the joined list leaves out."""
 
     points: Points[Untruncated]
@@ -93,11 +126,13 @@ class _SweptUntruncated:
     def probability(self, readings: Mapping[str, int]) -> RealResult:
         return self.points.map(lambda whole: whole.probability(readings)).joined()
 
-    def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return join_distributions(self.points.map(lambda whole: whole.marginal(ports)))
+    def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
+        found = _of_all(self.points, lambda whole: whole.marginal(ports))
+        return None if found is None else join_distributions(found)
 
-    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
-        return self.points.map(lambda whole: whole.coincidence(ports)).joined()
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
+        found = _of_all(self.points, lambda whole: whole.coincidence(ports))
+        return None if found is None else found.joined()
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         found = _of_all(self.points, lambda whole: whole.parity(ports))

@@ -9,7 +9,13 @@ import numpy as np
 
 from ..channel.channel import build_channel
 from ..channel.single_photon import NEGLIGIBLE_LOSS
-from ..experiment.detectors import Detectors, Placement, placed_detectors, with_threshold
+from ..experiment.detectors import (
+    Detectors,
+    Placement,
+    has_dark_counts,
+    placed_detectors,
+    with_threshold,
+)
 from ..experiment.experiment import PhotonExperiment, read_experiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.options import Imperfections, Options, Pulses, require_known
@@ -33,6 +39,7 @@ from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, density_of
 from ..support.deadline import timed
+from ..support.errors import QGraphError
 from ..support.limits import limits
 from ..support.ports import Ports
 from ..support.tasks import ExecutorLike, as_executor
@@ -41,7 +48,7 @@ from ..symbolic.relations import assuming
 from ..symbolic.simplify.forms import in_hyperbolic_functions, simplified
 from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
-from .distribution import Distribution, with_untruncated
+from .distribution import Distribution, Untruncated, with_untruncated
 from .joining import join_distributions
 from .statistics import with_info
 
@@ -138,14 +145,15 @@ def _as_distribution(
         truncated = truncated + past_sidebands
     perturbed = None
     if not count.channel.exact and not numerics.order:
-        perturbed = partial(_perturbed, count.experiment, numerics, count.cutoff)
+        perturbed = partial(
+            _perturbed, count.experiment, numerics, count.cutoff, count.tolerance, count.reach
+        )
     untruncated = None
-    resolves_numbers = not all(detector.threshold for detector in experiment.output_detectors)
-    if experiment.light.gaussian is not None and resolves_numbers:
+    if _has_unlisted_outcomes(experiment, readings):
         if success is not None and not count.channel.exact:  # NaN where the list is
             is_void = np.isnan(readings.series.value).any(axis=-1)
             success = success.with_value(np.where(is_void, np.nan, success.value))
-        untruncated = _UntruncatedGaussian(
+        untruncated = _UntruncatedExperiment(
             experiment, numerics, success, not count.channel.is_gaussian
         )
     found = Distribution(
@@ -160,12 +168,26 @@ def _as_distribution(
     return with_info(found, placement=experiment.placement, is_derivative=numerics.order > 0)
 
 
+def _has_unlisted_outcomes(experiment: PhotonExperiment, readings: Readings) -> bool:
+    """Gaussian light and dark counts have no largest number, and many dark clicks are cut off."""
+    counting = [detector for detector in experiment.output_detectors if not detector.threshold]
+    if experiment.light.gaussian is not None:
+        return bool(counting)
+    if any(map(has_dark_counts, counting)):
+        return True
+    has_dark_clicks = any(map(has_dark_counts, experiment.output_detectors))
+    return has_dark_clicks and bool(np.any(readings.truncated))
+
+
 def _perturbed(
-    experiment: PhotonExperiment, numerics: Numerics, cutoff: Cutoff | None
+    experiment: PhotonExperiment,
+    numerics: Numerics,
+    cutoff: Cutoff | None,
+    tolerance: float | None = None,
+    reach: tuple[int, ...] = (),
 ) -> Distribution:
-    readings = Count(
-        build_channel(experiment, numerics.with_perturbation()), cutoff=cutoff
-    ).conditional()
+    channel = build_channel(experiment, numerics.with_perturbation())
+    readings = Count(channel, tolerance, reach=reach, cutoff=cutoff).conditional()
     return Distribution(readings.basis, readings.series.value, experiment.outputs)
 
 
@@ -251,12 +273,12 @@ def _one_sector(modes: int, photons: int) -> Sectors:
 
 
 @dataclass(frozen=True)
-class _UntruncatedGaussian:
-    """Computes what a truncated distribution of Gaussian light leaves out.
+class _UntruncatedExperiment(Untruncated):
+    """Computes what a truncated distribution of Gaussian light or dark counts leaves out.
 
     Attributes:
         success: the probability of the heralds, if there are any
-        is_in_fock_basis: whether the Gaussian methods were too slow, so that the list must serve
+        is_in_fock_basis: true of Fock light, and where the Gaussian methods were too slow
     """
 
     experiment: PhotonExperiment
@@ -268,7 +290,7 @@ class _UntruncatedGaussian:
     def tolerance(self) -> float:
         return self.experiment.list_tolerance
 
-    def without_derivative(self) -> "_UntruncatedGaussian":
+    def without_derivative(self) -> "_UntruncatedExperiment":
         success = None if self.success is None else Taylor([self.success.value])
         return replace(self, numerics=self.numerics.at_order_zero(), success=success)
 
@@ -287,13 +309,30 @@ class _UntruncatedGaussian:
             return 0 * self.probability({})
         return self._given_heralds(herald_series(self.experiment.showing(readings), self.numerics))
 
-    @timed
-    def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return distribution_of(self.experiment.counting(ports), self.numerics)
+    @property
+    def _is_gaussian(self) -> bool:
+        return self.experiment.light.gaussian is not None
+
+    def _counting(self, ports: tuple[str, ...]) -> PhotonExperiment | None:
+        """None for Fock light at a port whose detectors differ, which is summed over a list."""
+        try:
+            return self.experiment.counting(ports)
+        except QGraphError:
+            if self._is_gaussian:
+                raise
+            return None
 
     @timed
-    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
-        own = zip(ports, self.experiment.counting(ports).output_detectors)
+    def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
+        experiment = self._counting(ports)
+        return None if experiment is None else distribution_of(experiment, self.numerics)
+
+    @timed
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
+        experiment = self._counting(ports)
+        if experiment is None:
+            return None
+        own = zip(ports, experiment.output_detectors)
         clicking = self.experiment.with_outputs(
             {x: with_threshold(detector) for x, detector in own}
         )
@@ -313,7 +352,7 @@ class _UntruncatedGaussian:
 
     @timed
     def moments(self) -> CountMoments | None:
-        if not self._has_shortcuts(self.experiment):
+        if not self._has_shortcuts(self.experiment) or self.experiment.sweep:
             return None
         if self.success is None:
             return count_moments(build_channel(self.experiment))
@@ -334,11 +373,12 @@ class _UntruncatedGaussian:
 
     def reach(self, outcomes: np.ndarray) -> tuple[int, ...]:
         counts = outcomes[:, [not x.threshold for x in self.experiment.output_detectors]]
-        return (*counts.max(axis=0, initial=0).tolist(), int(counts.sum(axis=1).max(initial=0)))
+        totals = (counts if self._is_gaussian else outcomes).sum(axis=1)  # dark clicks are cut too
+        return (*counts.max(axis=0, initial=0).tolist(), int(totals.max(initial=0)))
 
     @timed
     def reaching(self, reach: tuple[int, ...]) -> Distribution | None:
-        if self.is_in_fock_basis:
+        if self.is_in_fock_basis and self._is_gaussian:
             return None
         count = Count(build_channel(self.experiment, self.numerics), reach=reach)
         return with_untruncated(_as_distribution(count.conditional(), count, self.experiment), None)

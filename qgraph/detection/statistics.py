@@ -1,10 +1,11 @@
 """Statistics of photon counts: their first two moments, and events and frequencies of outcomes."""
 
+import pickle
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from itertools import combinations_with_replacement
 from types import EllipsisType
-from typing import NamedTuple, TypeVar, overload
+from typing import NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
 import sympy as sp
@@ -24,6 +25,9 @@ from ..symbolic.simplify.forms import in_hyperbolic_functions, simplified
 from ..symbolic.types import RealResult
 
 Result = TypeVar("Result", bound="Statistics")
+
+Event: TypeAlias = Callable[[np.ndarray], np.ndarray]
+"""From outcomes (outcome, output) to whether each belongs to the event."""
 
 
 class ResultInfo(NamedTuple):
@@ -255,24 +259,58 @@ def summed_columns(counts: np.ndarray, groups: list[list[int]]) -> np.ndarray:
     return np.add.reduceat(picked, starts, axis=1, dtype=counts.dtype)
 
 
-def event_from(
-    condition: object, columns_of: Callable[[Port], list[int]]
-) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from outcomes (outcome, output) to whether each meets a `condition`."""
+def event_from(condition: object, columns_of: Callable[[Port], list[int]]) -> Event:
+    """The outcomes that meet a user's `condition`. It pickles if that does."""
     if isinstance(condition, Mapping):
         groups = [columns_of(port) for port in condition]
         wanted = [whole_number(n, "A count") for n in condition.values()]
-        return lambda counts: (summed_columns(counts, groups) == wanted).all(axis=1)
+        return partial(_has_counts, groups, wanted)
     if callable(condition):
-        return lambda counts: np.array(
-            [bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool
-        )
+        return partial(_satisfies, condition)
     raise QGraphError(
         f'Post-select on a dict such as {{"C": 1}} or a function, received {brief(condition)}.'
     )
 
 
-def require_within(basis: Basis, event: Callable[[np.ndarray], np.ndarray]) -> None:
+def _has_counts(groups: list[list[int]], wanted: list[int], counts: np.ndarray) -> np.ndarray:
+    return (summed_columns(counts, groups) == wanted).all(axis=1)
+
+
+def _satisfies(condition: Callable[[Outcome], object], counts: np.ndarray) -> np.ndarray:
+    return np.array([bool(condition(tuple(row))) for row in counts.tolist()], dtype=bool)
+
+
+class StoredEvent:
+    """An event for later use, with its answers on the outcomes of a `basis`.
+
+    A user's function may not pickle, or may read a variable that has changed since. Other outcomes
+    are then refused.
+    """
+
+    def __init__(self, event: Event, basis: Basis) -> None:
+        self._event: Event | None = event
+        self._basis = basis
+        self._answers = event(basis.all_counts())
+
+    def __call__(self, counts: np.ndarray) -> np.ndarray:
+        if len(counts) == 1 and (index := self._basis.index(tuple(counts[0].tolist()))) is not None:
+            return self._answers[[index]]
+        if self._event is None or np.any(self._event(self._basis.all_counts()) != self._answers):
+            raise QGraphError(
+                "This needs the post-selection's function beyond the cutoff, but that has changed "
+                "since or was lost in pickling. Post-select again."
+            )
+        return self._event(counts)
+
+    def __getstate__(self) -> dict[str, object]:
+        try:
+            pickle.dumps(self._event)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return {**vars(self), "_event": None}
+        return vars(self)
+
+
+def require_within(basis: Basis, event: Event) -> None:
     """Refuse an event that also holds beyond a truncated `basis`, judged by two more photons."""
     counts = basis.all_counts()
     unbounded = np.flatnonzero(counts.max(axis=0) > 1)

@@ -29,7 +29,7 @@ from .fock.slos import CHEAPER_CALLS
 from .gaussian.cutoff import Cutoff, photon_cutoff
 from .gaussian.exact_forms import tidied
 from .plan import CountRange, CountTable, Request, herald_ranges
-from .readout import read_out, with_varying_dark_counts
+from .readout import DARK_TOLERANCE, read_out, with_varying_dark_counts
 
 # Seconds, past which the Fock terms of Gaussian sources are worth considering. A list from those is
 # less exact in its rarest outcomes.
@@ -61,7 +61,8 @@ class Count:
 
     Attributes:
         tolerance: a list of Gaussian light leaves out less than this of the heralds' probability
-        cutoff: where that list ends; None for light in the Fock basis, whose list is complete
+        cutoff: where that list ends; None for light in the Fock basis, whose list lacks only
+            some dark counts
     """
 
     def __init__(
@@ -82,7 +83,7 @@ class Count:
         if channel.is_gaussian:
             cutoff = cutoff or photon_cutoff(channel, self._allowed_weight).reaching(reach)
             self.request = self.request._replace(wanted=self._ranges(cutoff), total=cutoff.total)
-        self.cutoff = cutoff
+        self.cutoff, self.reach = cutoff, reach
         self.plan = cheapest_method(self.request)
         self.cost = self.plan.cost
 
@@ -106,7 +107,9 @@ class Count:
         """The same outcomes, with random errors that exaggerate their rounding."""
         channel = build_channel(self.experiment, self.channel.numerics.with_perturbation(seed))
         checks = self.request.checks_stability
-        return Count(channel, self.tolerance, cutoff=self.cutoff, checks_stability=checks)
+        return Count(
+            channel, self.tolerance, reach=self.reach, cutoff=self.cutoff, checks_stability=checks
+        )
 
     def run(self) -> CountTable:
         """The photons that the detectors register, before dark counts and thresholds."""
@@ -150,7 +153,11 @@ class Count:
         channel, experiment = self.channel, self.experiment
         photons = with_varying_dark_counts(channel, photons)
         basis, terms, of_dark_counts = read_out(
-            experiment, channel.arithmetic, photons.basis, photons.series.stacked()
+            experiment,
+            channel.arithmetic,
+            photons.basis,
+            photons.series.stacked(),
+            *self._dark_count_cutoff(),
         )
         if self.cutoff is None:
             terms = terms if basis is photons.basis else simplified(terms)
@@ -161,6 +168,13 @@ class Count:
             terms = tidied(terms, channel.solution.point.relations) if channel.exact else terms
         series = Taylor(terms.reshape(len(terms), *channel.shape, basis.size))
         return Readings(basis, series, self._left_out(series.value, of_dark_counts))
+
+    def _dark_count_cutoff(self) -> tuple[float | None, int]:
+        """The tolerance and least total of `read_out`. A Gaussian `cutoff` covers dark counts."""
+        if self.cutoff is not None:
+            return None, 0
+        is_stricter = self.tolerance < (self.experiment.tolerance or DARK_TOLERANCE)
+        return self.tolerance if is_stricter else None, max(self.reach, default=0)
 
     def _left_out(self, listed: np.ndarray, of_dark_counts: float) -> RealResult:
         channel, experiment, light = self.channel, self.experiment, self.experiment.light
@@ -253,7 +267,7 @@ def plan_count(
         if is_long_mixture(experiment.light):
             diagonal = replace(experiment, light=dephased(experiment.light))
             channel = build_channel(diagonal, channel.numerics)
-        return Count(channel)
+        return Count(channel, tolerance)
     tolerance = tolerance or experiment.list_tolerance
     if channel.source.fock_part.overflows:
         return _in_fock_basis(channel, tolerance, math.inf) or Count(channel, tolerance, executor)
@@ -272,7 +286,7 @@ def _in_fock_basis(channel: Channel, tolerance: float, seconds: float) -> Count 
     with unless_refused(), limits(terms=min(limits.terms, 1e5)):  # refuses a hopeless job at once
         while True:
             truncated = replace(experiment, light=experiment.light.cut_at(cut).in_fock_basis())
-            count = Count(build_channel(truncated, channel.numerics))
+            count = Count(build_channel(truncated, channel.numerics), tolerance)
             if count.cost.seconds > seconds or count.cost.memory > limits.memory:
                 return None
             if not experiment.readings or count.channel.exact:

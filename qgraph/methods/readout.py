@@ -36,11 +36,17 @@ class Readout(NamedTuple):
 
 
 def read_out(
-    experiment: PhotonExperiment, arithmetic: Arithmetic, basis: Basis, values: np.ndarray
+    experiment: PhotonExperiment,
+    arithmetic: Arithmetic,
+    basis: Basis,
+    values: np.ndarray,
+    tolerance: float | None = None,
+    least_total: int = 0,
 ) -> Readout:
     """P(readings) = Σ_n P(readings | n)·values[n]. The heralds must match, and are then dropped.
 
-    The map is linear, so `values` may be probabilities or their derivatives.
+    The map is linear, so `values` may be probabilities or their derivatives. Dark counts are listed
+    to the `tolerance`, by default the experiment's, and to readings of at least `least_total`.
     """
     heralds = len(experiment.readings)
     counted = experiment.detectors[heralds:]
@@ -64,7 +70,8 @@ def read_out(
     basis, values = regrouped(basis, values, heralded_and_clipped)
     if not noisy or not basis.size:
         return Readout(basis, values, 0.0)
-    return _with_dark_counts(arithmetic, basis, values, noisy, experiment.tolerance)
+    tolerance = tolerance or experiment.tolerance
+    return _with_dark_counts(arithmetic, basis, values, noisy, tolerance, least_total)
 
 
 def _with_dark_counts(
@@ -73,11 +80,12 @@ def _with_dark_counts(
     values: np.ndarray,
     noisy: dict[int, Detector],
     tolerance: float | None,
+    least_total: int,
 ) -> Readout:
     """Add each noisy column's dark counts in turn, up to a total that leaves out little."""
     extra, tail = _dark_counts_to_keep(arithmetic, list(noisy.values()), tolerance)
     counts = basis.all_counts()
-    most = counts.sum(axis=1).max() + extra
+    most = max(counts.sum(axis=1).max() + extra, least_total)
     is_one_long_list = counts.shape[1] == 1 and counts.max() > _LONG_LIST
     if is_one_long_list and not arithmetic.exact:
         return Readout(*_convolved(counts[:, 0], values, noisy[0], most), tail)

@@ -186,7 +186,7 @@ def _perturbed_average(perturbed: Perturbed, shares: np.ndarray) -> Distribution
 
 
 @dataclass(frozen=True)
-class _AveragedUntruncated:
+class _AveragedUntruncated(Untruncated):
     """Averages the outcomes that a truncated distribution leaves out, with the same points."""
 
     untruncated: Untruncated
@@ -217,11 +217,13 @@ class _AveragedUntruncated:
                 )
         return found[()]
 
-    def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return self._mixed(self.untruncated.marginal(ports))
+    def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
+        found = self.untruncated.marginal(ports)
+        return None if found is None else self._mixed(found)
 
-    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
-        return weighted_sum(self.untruncated.coincidence(ports), self.shares)[()]
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
+        found = self.untruncated.coincidence(ports)
+        return None if found is None else weighted_sum(found, self.shares)[()]
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         found = self.untruncated.parity(ports)

@@ -165,7 +165,7 @@ def _differentiated(formulas: Distribution, varied: Variation) -> Distribution:
 
 
 @dataclass(frozen=True)
-class _UntruncatedDerivative:
+class _UntruncatedDerivative(Untruncated):
     """Differentiates the formulas that `whole` gives beyond a list."""
 
     whole: Untruncated
@@ -184,10 +184,11 @@ class _UntruncatedDerivative:
     def probability(self, readings: Mapping[str, int]) -> RealResult:
         return self._derivative(self.whole.probability(readings))
 
-    def marginal(self, ports: tuple[str, ...]) -> Distribution:
-        return _differentiated(self.whole.marginal(ports), self.varied)
+    def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
+        found = self.whole.marginal(ports)
+        return None if found is None else _differentiated(found, self.varied)
 
-    def coincidence(self, ports: tuple[str, ...]) -> RealResult:
+    def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
         return self._derivative(self.whole.coincidence(ports))
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:

@@ -1,6 +1,7 @@
 """Distributions and moments with symbols, which are expanded as far as they are read."""
 
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -207,8 +208,11 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
         ports = [self.outputs[own[0]] for own in columns if len(own) == 1]
         if isinstance(condition, Mapping) and len(set(ports)) == len(condition):
             step = _Selection(dict(zip(ports, map(int, condition.values()))))
-        else:
-            step = _Selection(self._meeting(condition, meets))
+        elif not self._is_tiny and (counts := self._named()) is not None:
+            step = _Selection(self._meeting(counts, condition, meets))
+        else:  # expanded at once, which also keeps the condition for look-ups beyond the cutoff
+            expanded = self._work.run(lambda: self._work.value.postselect(condition))
+            return self._followed_by(_Selection(tuple(expanded)), self.outputs, expanded)
         found = self._followed_by(step, self.outputs)
         if self._is_tiny:
             found._work.value  # noqa: B018 (refuses a selection that keeps nothing)
@@ -218,12 +222,10 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
 
     def _meeting(
         self,
+        counts: NamedCounts,
         condition: CountsByPort | Callable[[Outcome], bool],
         meets: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[Outcome, ...]:
-        counts = None if self._is_tiny else self._named()
-        if counts is None:
-            return tuple(self._work.value.postselect(condition))
         outcomes = np.array(counts.outcomes, dtype=int).reshape(-1, len(self.outputs))
         if isinstance(counts, UntruncatedCounts) and not counts.only_clicks:
             if not self._experiment.is_brightness_symbolic:
@@ -234,9 +236,10 @@ class DeferredDistribution(DeferredResult[Distribution], Distribution):
         return tuple(map(tuple, outcomes[meets(outcomes)].tolist()))
 
     def _followed_by(
-        self, step: DistributionStep, outputs: tuple[str, ...]
+        self, step: DistributionStep, outputs: tuple[str, ...], expanded: Distribution | None = None
     ) -> "DeferredDistribution":
-        work = Deferred(partial(_after, step, self._work), self._relations)
+        expand = partial(_after, step, self._work) if expanded is None else partial(copy, expanded)
+        work = Deferred(expand, self._relations)
         found = DeferredDistribution(
             self._experiment, self._expand, (*self._steps, step), outputs, work
         )
