@@ -69,6 +69,55 @@ def test_the_rarest_outcomes_are_right_or_refused():
         laser.mean[40]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_noon_fringe_under_heavy_loss_is_washed_out():
+    noise = {"values": {"phi": 0.0}, "over": {"phi": 3.0}}
+    found = qg.average(qg.probabilities, FRINGE, qg.noon(10), detectors=qg.Detector(0.03), **noise)
+    assert_allclose(found.mean[1, 9], 0.03**10 * 10 / 2**10, rtol=1e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_outcome_that_is_only_rounding_need_not_settle():
+    found = qg.average(qg.probabilities, FRINGE, (1, 1), values={"phi": 0.1}, over={"phi": 0.3})
+    assert found.mean[1, 1] < 1e-15 and found.points < 100
+
+
+def test_outcomes_beyond_the_cutoff_are_converged_or_refused():
+    noise = {"values": {"phi": 0.0}, "over": {"phi": 1.0}}
+    laser = qg.tensor(qg.coherent(0.01), qg.coherent(0.01))
+    found = qg.average(qg.probabilities, FRINGE, laser, **noise).mean
+    x = np.linspace(-10, 10, 2001)
+    mean = 1e-4 * np.abs(FRINGE.response({"phi": x}).matrix[:, 0].sum(axis=-1)) ** 2
+    for n in (2, 5, 40):
+        right = np.trapezoid(stats.poisson.pmf(n, mean) * stats.norm.pdf(x), x)
+        for read in (found.marginal(0).__getitem__, lambda n: found.chance(lambda m: m[0] == n)):
+            try:
+                assert_allclose(read(n), right, rtol=1e-8)
+            except qg.QGraphError as error:
+                assert n == 40 and "not converged" in str(error)
+
+
+def test_a_width_names_a_value_that_the_statistic_may_need():
+    cavity = ready.fabry_perot("R", phase="phi")
+    cavity.parameters["R"] = 0.3
+    x, weights = np.polynomial.hermite_e.hermegauss(40)
+
+    def airy(R, phi):
+        return (1 - R) ** 2 / abs(1 - R * np.exp(2j * phi)) ** 2
+
+    right = weights @ airy(0.8, 0.2 + 0.02 * x) / weights.sum()
+    noise = {"values": {"R": 0.8, "phi": 0.2, "s": 0.1}, "over": {"phi": "(1 - R)*s"}}
+    for power in (
+        lambda values: abs(cavity.response(values).factor("A", "D")) ** 2,
+        lambda values: airy(**values),
+    ):
+        assert_allclose(qg.average(power, **noise).mean, right, rtol=1e-8)
+    found = qg.average(
+        qg.probability, [["sqrt(phi)"]], (1,), (1,), detectors=qg.Detector("R"), **noise
+    )
+    assert_allclose(found.mean, 0.16, rtol=1e-8)
+
+
 def test_noise_in_the_system_an_overlap_and_a_pulse_at_once():
     splitter = ready.beam_splitter("R")
     splitter.parameters["R"] = 0.5

@@ -7,21 +7,31 @@ is called once for each rule. A grid is widened and refined until two estimates 
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import compress
 from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...detection.distribution import Distribution, untruncated_of
+from ...detection.distribution import Distribution
 from ...detection.statistics import Statistics, result_info, with_info
-from ...network.parameters import Value, Values, arrays_among, missing_values_error, named_values
+from ...methods.conditioning import SMALLEST
+from ...network.parameters import (
+    Value,
+    Values,
+    arrays_among,
+    formulas_among,
+    missing_values_error,
+    named_values,
+    names_reached,
+)
 from ...response.response import Response, scattering_matrix_of
-from ...response.system import System, bind_system
+from ...response.system import System
 from ...response.values import value_of
 from ...support.deadline import OutOfTime, timed, unless_refused
-from ...support.errors import QGraphError, ZeroProbability, listing
+from ...support.errors import QGraphError, UnknownName, ZeroProbability, listing
 from ...support.limits import check_limits
 from ...support.typesetting.tables import Table, Tabular, table_of
 from ...symbolic.scalars import real_array, real_number, whole_number
@@ -31,12 +41,16 @@ from .mixtures import (
     GAUSSIAN_TAIL,
     ROUNDING,
     Averageable,
+    GridCheck,
     as_averageable,
+    from_the_tail,
     mixed,
     numbers_in,
+    rarest_outcomes,
+    rounding_errors,
     sweep_shape,
     weighted_sum,
-    without_the_rarest,
+    with_checked_look_ups,
 )
 from .quadrature_rules import (
     BATCHES,
@@ -159,11 +173,10 @@ def average(
         rng = np.random.default_rng(whole_number(seed, "seed"))
         found = _with_standard_error(estimate(noise_model.draws(most or _DRAWS, rng)))
     else:
-        size = sum(array.size for array in numbers_in(noisy.single)[0].values())
+        size = sum(array.size for array in numbers_in(noisy.single).values())
         seconds = math.inf if most else _GRID_SECONDS
         most = most or int(min(_MOST_GRID_POINTS, _MOST_NUMBERS / size))
         found = _on_grids(noise_model, estimate, wanted, most, seconds)
-        found = found._replace(mean=without_the_rarest(found.mean, found.rule.is_outermost))
         if not found.error <= wanted:
             warnings.warn(
                 f"average: after {len(found.rule.weights)} settings the result is uncertain by "
@@ -186,6 +199,7 @@ def _on_grids(
     end = time.monotonic() + seconds
     radius, refinements, can_widen = GRID_RADIUS, 0, True
     last, change = estimate(noise_model.grid(0, radius)), math.inf
+    coarser, edge = last.mean, min(wanted / _TAIL_DECAY, GAUSSIAN_TAIL)
     while True:
         beyond = _tail_error(last)
         if beyond > wanted and can_widen and radius < _FURTHEST:
@@ -198,18 +212,26 @@ def _on_grids(
         is_spent = len(rule.weights) > most or time.monotonic() > end
         # An error estimate takes two grids.
         if change <= max(wanted, beyond) or (is_spent and change < math.inf):
-            return last._replace(error=max(change, beyond))
-        finer = estimate(rule)
-        last, change, refinements = finer, _difference(finer, [last.mean]), refinements + 1
+            error = max(change, beyond)
+            check = GridCheck(last.rule.is_outermost, coarser, max(wanted, error), edge)
+            return last._replace(
+                mean=with_checked_look_ups(last.swept, last.mean, check), error=error
+            )
+        coarser, last, refinements = last.mean, estimate(rule), refinements + 1
+        unlisted: set[Hashable] = set()
+        if isinstance(last.swept, Distribution) and isinstance(last.mean, Distribution):
+            in_tail = from_the_tail(last.swept, last.mean, rule.is_outermost, edge)
+            unlisted.update(compress(last.mean, in_tail))
+        change = _difference_beyond_rounding(last, [coarser], unlisted, wanted)
 
 
 def _tail_error(found: _Estimate) -> float:
     """The error of truncating the grid, estimated from what its outermost points contribute."""
     inner = np.where(found.rule.is_outermost, 0, found.rule.weights)
     # Rounding is no larger at the edge, so every outcome of a finite distribution counts.
-    is_untruncated = isinstance(found.mean, Distribution) and untruncated_of(found.mean) is not None
-    without = mixed(found.swept, inner / inner.sum())
-    share = _difference(found, [without], ROUNDING if is_untruncated else 0)
+    mean = found.mean
+    rarest = set(compress(mean, rarest_outcomes(mean))) if isinstance(mean, Distribution) else ()
+    share = _difference(found, [mixed(found.swept, inner / inner.sum())], rarest)
     return share * _TAIL_DECAY if share < GAUSSIAN_TAIL else share
 
 
@@ -219,27 +241,58 @@ def _with_standard_error(found: _Estimate) -> _Estimate:
     alone = [
         mixed(found.swept, found.rule.weights * BATCHES * (batch == n)) for n in range(BATCHES)
     ]
-    return found._replace(error=_difference(found, alone) / math.sqrt(BATCHES - 1))
+    return found._replace(error=_difference_beyond_rounding(found, alone) / math.sqrt(BATCHES - 1))
 
 
-def _difference(found: _Estimate, others: list[Averageable], floor: float = ROUNDING) -> float:
+def _difference_beyond_rounding(
+    found: _Estimate,
+    others: list[Averageable],
+    ignored: Collection[Hashable] = (),
+    wanted: float = 0.0,
+) -> float:
+    """The `_difference`, without outcomes that are only rounding, as at a dark fringe.
+
+    Loss leaves outcomes as small as those, so only a perturbed run tells them apart.
+    """
+    worst = _difference(found, others, ignored)
+    swept, mean = found.swept, found.mean
+    if worst <= wanted or not isinstance(swept, Distribution) or not isinstance(mean, Distribution):
+        return worst
+    is_small = mean.array <= ROUNDING * mean.array.max(axis=-1, keepdims=True)
+
+    def allowing(errors: np.ndarray | float) -> float:
+        by_outcome = zip(mean, np.moveaxis(np.where(is_small, errors, 0), -1, 0))
+        return _difference(found, others, ignored, dict(by_outcome))
+
+    if allowing(np.inf) == worst:  # a likely outcome is the worst, which saves the perturbed run
+        return worst
+    return allowing(rounding_errors(swept, found.rule.weights))
+
+
+def _difference(
+    found: _Estimate,
+    others: list[Averageable],
+    ignored: Collection[Hashable] = (),
+    rounding: Mapping[Hashable, np.ndarray] | None = None,
+) -> float:
     """The largest root mean square distance from the others, relative to each number's size.
 
-    Outcomes below `floor` of the likeliest do not count.
+    The `ignored` outcomes do not count, nor does a distance within an outcome's `rounding`.
     """
-    numbers, largest = numbers_in(found.mean)
-    theirs = [numbers_in(other)[0] for other in others]
+    theirs = [numbers_in(other) for other in others]
     worst = 0.0
-    for label, value in numbers.items():
-        if any(label not in other for other in theirs):  # the two were truncated differently
+    for label, value in numbers_in(found.mean).items():
+        # Two lists may have been truncated differently.
+        if label in ignored or any(label not in other for other in theirs):
             continue
         size = np.abs(value)
         if isinstance(found.swept, np.ndarray):  # its signs may cancel
             size = weighted_sum(np.abs(found.swept), found.rule.weights)
-        distance = np.sqrt(np.mean([np.abs(x[label] - value) ** 2 for x in theirs], axis=0))
-        is_rounding = (size <= floor * largest) & (label != "success")
+        distances = [np.abs(x[label] - value) for x in theirs]
+        distance = np.hypot.reduce(distances, axis=0) / math.sqrt(len(theirs))  # squares underflow
+        is_rounding = distance <= (rounding or {}).get(label, 0)
         with np.errstate(all="ignore"):
-            relative = np.where(is_rounding | (size == 0), 0, distance / size)
+            relative = np.where(is_rounding | (size < SMALLEST), 0, distance / size)
         worst = max(worst, float(np.max(relative, where=~np.isnan(relative), initial=0)))
     return worst
 
@@ -272,11 +325,10 @@ class _NoisyStatistic:
         known = {**_own_values(system), **values}
         self._widths = {name: _width(name, x, known) for name, x in noise_model.widths.items()}
         self._centres = {name: _centre(name, known) for name in noise_model.names}
-        # The statistic would not know a name that is there only for a width.
-        of_widths = names_in(noise_model.widths.values())
-        if of_widths and isinstance(system, System | Response):
-            of_widths -= bind_system(system).names
-        self._given = {name: x for name, x in values.items() if name not in of_widths}
+        self._given = dict(values)
+        self._of_widths = names_reached(
+            names_in(noise_model.widths.values()), formulas_among(known)
+        )
         try:
             self.single = self._at(self._settings(dict.fromkeys(noise_model.names, 0.0)))
         except ZeroProbability:  # a herald on a dark fringe fires only through the noise
@@ -286,7 +338,15 @@ class _NoisyStatistic:
         return {x: self._centres[x] + self._widths.get(x, 1) * offsets[x] for x in self._centres}
 
     def _at(self, settings: Mapping[str, np.ndarray]) -> Averageable:
-        return as_averageable(self._statistic(values={**self._given, **settings}))
+        """A name in a width may be the statistic's too, so it is dropped only once refused."""
+        while True:
+            try:
+                return as_averageable(self._statistic(values={**self._given, **settings}))
+            except (UnknownName, TypeError) as error:
+                refused = [x for x in self._of_widths & self._given.keys() if _refuses(error, x)]
+                if not refused:
+                    raise
+                del self._given[refused[0]]
 
     @property
     def swept(self) -> dict[str, np.ndarray]:
@@ -307,6 +367,13 @@ class _NoisyStatistic:
         except QGraphError as error:
             raise _out_of_range(error, settings) from None
         return _along_first_axis(found, (len(rule.weights), *shape))
+
+
+def _refuses(error: UnknownName | TypeError, name: str) -> bool:
+    """A TypeError comes from a function that passes its values on as keywords."""
+    if isinstance(error, UnknownName):
+        return error.kind == "parameter" and error.name == name
+    return f"unexpected keyword argument {name!r}" in str(error)
 
 
 def _own_values(system: object) -> Mapping[str, Value]:

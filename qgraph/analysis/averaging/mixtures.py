@@ -4,10 +4,10 @@ Runs in which a herald fires more often count for more, and the scatter of a mea
 variance.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,23 +18,27 @@ from ...detection.distribution import (
     basis_of,
     perturbed_of,
     untruncated_of,
+    with_untruncated,
 )
 from ...detection.homodyne import Quadratures
 from ...detection.qubits.states import Qubits, mixed_qubits
 from ...detection.statistics import (
+    Event,
     Moments,
     count_moments_of,
     perturbed_moments,
     result_info,
     with_info,
 )
+from ...methods.conditioning import SMALLEST
 from ...methods.moments.count_moments import CountMoments, outer
-from ...states.basis import Listed
+from ...states.basis import Listed, common_basis, on_basis
 from ...support.errors import QGraphError
 from ...symbolic.types import RealResult
 
 ROUNDING = 1e-15  # of the likeliest outcome; the absolute error at a dark fringe
 GAUSSIAN_TAIL = 1e-4  # if a grid's outermost points add less, the tail falls as a Gaussian's
+_RARE_EVENT = 1e-6  # to a likelier one, the outcomes that were not checked add nothing
 
 Averageable: TypeAlias = np.ndarray | Distribution | Moments | Quadratures | Qubits
 
@@ -80,40 +84,93 @@ def mixed(result: Averageable, weights: np.ndarray) -> Averageable:
     return weighted_sum(result, weights)
 
 
-def without_the_rarest(mean: Averageable, is_outermost: np.ndarray) -> Averageable:
-    """An untruncated distribution without the outcomes for which the grid was not checked.
+class GridCheck(NamedTuple):
+    """What shows whether a grid serves an outcome that it was not refined for.
 
-    Ever rarer outcomes come from ever further out in the noise. They are checked when looked up.
+    Attributes:
+        coarser: the average on the grid before
+        accuracy: how far the two may differ
+        edge: the largest share that the outermost points may contribute
     """
-    if not isinstance(mean, Distribution) or not isinstance(
-        untruncated := untruncated_of(mean), _AveragedUntruncated
-    ):
-        return mean
+
+    is_outermost: np.ndarray
+    coarser: Averageable
+    accuracy: float
+    edge: float
+
+
+def rarest_outcomes(mean: Distribution) -> np.ndarray:
+    """Which are unlikely at every point of an untruncated distribution's sweep.
+
+    Ever rarer outcomes come from ever further out in the noise, so no grid is widened for them.
+    """
+    if untruncated_of(mean) is None:
+        return np.zeros(len(mean), dtype=bool)
     is_likely = mean.array > ROUNDING * mean.array.max(axis=-1, keepdims=True)
-    kept = is_likely.reshape(-1, len(mean)).any(axis=0)
+    return ~is_likely.reshape(-1, len(mean)).any(axis=0)
+
+
+def from_the_tail(
+    swept: Distribution, mean: Distribution, is_outermost: np.ndarray, edge: float
+) -> np.ndarray:
+    """Which of the rarest outcomes have more than the share `edge` from the outermost points."""
+    whole = untruncated_of(mean)
+    if not isinstance(whole, _AveragedUntruncated):
+        return np.zeros(len(mean), dtype=bool)
+    outermost = weighted_sum(swept.array[is_outermost], whole.shares[is_outermost])
+    return rarest_outcomes(mean) & (outermost > edge * mean.array).reshape(-1, len(mean)).any(
+        axis=0
+    )
+
+
+def with_checked_look_ups(swept: Averageable, mean: Averageable, check: GridCheck) -> Averageable:
+    """An untruncated distribution without the outcomes for which the grid was not checked."""
+    if not isinstance(swept, Distribution) or not isinstance(mean, Distribution):
+        return mean
+    whole, coarser = untruncated_of(mean), check.coarser
+    if not isinstance(whole, _AveragedUntruncated) or not isinstance(coarser, Distribution):
+        return mean
+    unchecked = from_the_tail(swept, mean, check.is_outermost, check.edge)
+    unchecked |= rarest_outcomes(mean) & np.array([outcome not in coarser for outcome in mean])
+    return _without(unchecked, with_untruncated(mean, replace(whole, check=check)))
+
+
+def _without(dropped: np.ndarray, mean: Distribution) -> Distribution:
     found = Distribution(
-        Listed(mean.outcomes[kept]),
-        mean.array[..., kept],
+        Listed(mean.outcomes[~dropped]),
+        mean.array[..., ~dropped],
         mean.outputs,
-        mean.truncated + float(np.nanmax(mean.array[..., ~kept].sum(axis=-1))),
+        mean.truncated + float(np.nanmax(mean.array[..., dropped].sum(axis=-1))),
         mean.success,
         perturbed_of(mean),
-        replace(untruncated, is_outermost=is_outermost),
+        untruncated_of(mean),
     )
     return with_info(found, mean, swept=None)
 
 
-def numbers_in(result: Averageable) -> tuple[dict[Hashable, np.ndarray], np.ndarray]:
-    """The numbers to compare between two estimates, by label, and the scale of their rounding."""
+def rounding_errors(swept: Distribution, weights: np.ndarray) -> np.ndarray:
+    """A generous estimate (..., outcome) of the rounding in the average; infinite if unknown."""
+    perturbed = perturbed_of(swept)
+    if perturbed is None:
+        return np.full(swept.array.shape[1:], np.inf)
+    other = perturbed()
+    basis = common_basis([basis_of(swept), basis_of(other)])
+    places = np.array([basis.index(outcome) for outcome in swept])
+    moved = np.abs(on_basis(other.array, basis_of(other), basis)[..., places] - swept.array)
+    return weighted_sum(moved, _shares(swept, weights)[0])
+
+
+def numbers_in(result: Averageable) -> dict[Hashable, np.ndarray]:
+    """The numbers to compare between two estimates, by label."""
     if isinstance(result, Distribution):
         numbers: dict[Hashable, np.ndarray] = {n: np.asarray(p) for n, p in result.items()}
-        return numbers | {"success": np.asarray(result.success)}, result.array.max(axis=-1)
+        return numbers | {"success": np.asarray(result.success)}
     if isinstance(result, np.ndarray):
-        return {"value": result}, np.zeros(())
+        return {"value": result}
     if isinstance(result, Qubits):
         numbers = {"probability": np.asarray(result.probability)}
         # Entries of ρ matter beside its trace, so that the zeros among them need not settle.
-        return numbers | {"matrix": 1 + np.asarray(result.matrix)}, np.zeros(())
+        return numbers | {"matrix": 1 + np.asarray(result.matrix)}
     if isinstance(result, Moments):
         mean, covariance = result.mean(), result.covariance()
     else:
@@ -122,7 +179,7 @@ def numbers_in(result: Averageable) -> tuple[dict[Hashable, np.ndarray], np.ndar
     sizes = np.sqrt(np.abs(outer(variances, variances)))
     if isinstance(result, Quadratures):  # a mean field may well average to zero
         mean = np.abs(mean) + np.sqrt(variances)
-    return {"mean": mean, "covariance": np.abs(covariance) + sizes}, np.zeros(())
+    return {"mean": mean, "covariance": np.abs(covariance) + sizes}
 
 
 def weighted_sum(array: RealResult, weights: np.ndarray) -> np.ndarray:
@@ -156,6 +213,11 @@ def _perturbed_average_moments(result: Moments, weights: np.ndarray) -> Moments:
 
 
 def _distribution(result: Distribution, weights: np.ndarray) -> Distribution:
+    return _with_shares(result, *_shares(result, weights))
+
+
+def _shares(result: Distribution, weights: np.ndarray) -> tuple[np.ndarray, RealResult]:
+    """Each point's share of the runs that are kept, and the probability of keeping one."""
     shape = result.array.shape[:-1]
     probabilities = np.broadcast_to(np.asarray(result.success, dtype=float), shape)
     probabilities = np.where(np.isnan(result.array).any(axis=-1), 0, probabilities)
@@ -164,7 +226,7 @@ def _distribution(result: Distribution, weights: np.ndarray) -> Distribution:
     with np.errstate(invalid="ignore"):
         shares = joint / total
     success = 1 if np.all(probabilities == 1) else total[()]
-    return _with_shares(result, shares, success)
+    return shares, success
 
 
 def _with_shares(result: Distribution, shares: np.ndarray, success: RealResult) -> Distribution:
@@ -192,7 +254,7 @@ class _AveragedUntruncated(Untruncated):
     untruncated: Untruncated
     shares: np.ndarray
     success: RealResult
-    is_outermost: np.ndarray | None = None
+    check: GridCheck | None = None
 
     @property
     def tolerance(self) -> float:
@@ -205,25 +267,64 @@ class _AveragedUntruncated(Untruncated):
     def _mixed(self, found: Distribution) -> Distribution:
         return _with_shares(found, self.shares, self.success)
 
-    def probability(self, readings: Mapping[str, int]) -> RealResult:
-        probabilities = np.asarray(self.untruncated.probability(readings))
+    def _checked(self, read: Callable[[Untruncated], RealResult | None]) -> RealResult | None:
+        """The average of a probability, unless the grid is too narrow or too coarse for it."""
+        probabilities = read(self.untruncated)
+        if probabilities is None:
+            return None
         found = weighted_sum(probabilities, self.shares)
-        if self.is_outermost is not None:
-            edge = weighted_sum(probabilities[self.is_outermost], self.shares[self.is_outermost])
-            if np.any(edge > GAUSSIAN_TAIL * found):
-                raise QGraphError(
-                    "This outcome is so rare that it comes from the far tail of the noise. "
-                    "Average qg.probability for it."
-                )
+        if self.check is None:
+            return found[()]
+        outermost, coarser = self.check.is_outermost, self._coarser
+        edge = weighted_sum(np.asarray(probabilities)[outermost], self.shares[outermost])
+        if np.any(edge > self.check.edge * found):
+            raise QGraphError(
+                "This outcome is so rare that it comes from the far tail of the noise. "
+                "Average qg.probability for it."
+            )
+        before = found if coarser is None else coarser._checked(read)
+        if np.any(np.abs(found - before) > self.check.accuracy * np.abs(found)):
+            raise QGraphError(
+                "This outcome is so rare that the grid over the noise was not refined for it, and "
+                "it has not converged. Average qg.probability for it."
+            )
         return found[()]
 
+    @property
+    def _coarser(self) -> "_AveragedUntruncated | None":
+        if self.check is None or not isinstance(self.check.coarser, Distribution):
+            return None
+        whole = untruncated_of(self.check.coarser)
+        return whole if isinstance(whole, _AveragedUntruncated) else None
+
+    def probability(self, readings: Mapping[str, int]) -> RealResult:
+        return self._checked(lambda whole: whole.probability(readings))
+
+    def require_converged(self, event: Event, probability: float) -> None:
+        if self.check is None or probability > _RARE_EVENT:
+            return
+
+        def chance(whole: Untruncated) -> RealResult:
+            listed = whole.listed_to(max(self.tolerance * probability, SMALLEST))
+            return listed.array @ event(listed.outcomes)
+
+        self._checked(chance)
+
     def marginal(self, ports: tuple[str, ...]) -> Distribution | None:
-        found = self.untruncated.marginal(ports)
-        return None if found is None else self._mixed(found)
+        swept = self.untruncated.marginal(ports)
+        if swept is None:
+            return None
+        mean = self._mixed(swept)
+        if self.check is None:
+            return mean
+        whole, coarser = untruncated_of(mean), self._coarser
+        if not isinstance(whole, _AveragedUntruncated) or coarser is None:
+            return mean
+        check = self.check._replace(coarser=coarser.marginal(ports) or mean)
+        return _without(rarest_outcomes(mean), with_untruncated(mean, replace(whole, check=check)))
 
     def coincidence(self, ports: tuple[str, ...]) -> RealResult | None:
-        found = self.untruncated.coincidence(ports)
-        return None if found is None else weighted_sum(found, self.shares)[()]
+        return self._checked(lambda whole: whole.coincidence(ports))
 
     def parity(self, ports: tuple[str, ...]) -> RealResult | None:
         found = self.untruncated.parity(ports)
