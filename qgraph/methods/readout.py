@@ -159,7 +159,9 @@ def _dark_counts_to_keep(
 
     mean = sum(complex(detector.dark).real for detector in noisy)
     few = _FEW_THRESHOLD_DETECTORS if only_clicks else _FEW_COUNTING_DETECTORS
-    count = max(2, len(noisy)) if tolerance is None and len(noisy) <= few else 0
+    count = 0
+    if tolerance is None:  # pairs at least, which g² needs
+        count = max(2, len(noisy)) if len(noisy) <= few else 2
     while pdtrc(count, mean) > (tolerance or DARK_TOLERANCE):
         count += 1
     return count, float(pdtrc(count, mean))

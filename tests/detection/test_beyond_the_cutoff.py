@@ -84,6 +84,11 @@ def test_accidental_coincidences_of_many_threshold_detectors():
     close([found[(1,) * 12], found.coincidence(), found.chance(all)], expected)
 
 
+def test_the_g2_of_very_rare_dark_clicks():
+    clicks = qg.Detector(1, 1e-9, threshold=True)
+    close(qg.probabilities(np.eye(12)[:, :1], (1,), detectors=clicks).g2(3, 4), 1, rtol=1e-7)
+
+
 def test_a_port_whose_noisy_detectors_differ():
     response = qg.Response(SPLITTER, ["A", "B"], ["C@H", "C@V"])
     detectors = {"C@H": qg.Detector(0.5, 0.01), "C@V": qg.Detector(1, 0.02)}
