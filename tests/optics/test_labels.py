@@ -176,7 +176,7 @@ def test_per_bin_stands_in_formulas_and_matrices():
         (lambda: qg.Modulator(0, 1), "frequency is 0"),
         (lambda: qg.Modulator(1e6, 2.5, kind="amplitude"), "from 0 to 2"),
         (lambda: qg.Modulator(1e6, 1, kind="ampltude"), "Did you mean 'amplitude'"),
-        (lambda: in_line(qg.Modulator(1e6, 200.0)), "more than 64 sidebands"),
+        (lambda: in_line(qg.Modulator(1e6, 200.0)), "more than 100 sidebands"),
         (lambda: in_line(qg.Modulator(1e6, 1.0), sidebands=[1, 2]), "2 orders"),
         (lambda: in_line(qg.Space("d"), sidebands=1), "how far apart"),
         (lambda: in_line(qg.Space(), time_bins=10**9), "fewer sidebands= or time_bins="),
