@@ -22,3 +22,20 @@ def test_the_quantum_fisher_information_is_the_same_at_every_phase(r, loss):
     for phi in (0.0, 1e-9, 2e-5, 0.5, math.pi):
         found = qg.quantum_fisher_information(setup, qg.fock(0, 0), "phi", {"phi": phi})
         assert found == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("phi", [2.0, 3.0, math.pi])
+def test_far_from_the_dark_fringe_of_a_strong_amplifier(phi):
+    setup = qg.Circuit(2).place(amplifier(2.0)).phase("phi", 0).place(amplifier(-2.0))
+    found = qg.quantum_fisher_information(setup, qg.fock(0, 0), "phi", {"phi": phi})
+    assert found == pytest.approx(math.sinh(4) ** 2, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("phi", [0.0, 1e-4, 1e-3, 2.0])
+def test_one_output_near_the_dark_fringe(phi):
+    """It holds thermal light, with n = sinh²(2r)·sin²(φ/2) and F = (∂n)²/(n(n + 1))."""
+    setup = qg.Circuit(2).place(amplifier(1.0)).phase("phi", 0).place(amplifier(-1.0))
+    gain = math.sinh(2) ** 2
+    expected = gain * math.cos(phi / 2) ** 2 / (1 + gain * math.sin(phi / 2) ** 2)
+    found = qg.quantum_fisher_information(setup, (0, 0), "phi", {"phi": phi}, outputs=["0"])
+    assert found == pytest.approx(expected, rel=1e-6, abs=0)

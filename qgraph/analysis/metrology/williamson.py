@@ -26,6 +26,7 @@ _RESOLVED_BITS = 48
 _ROUNDING_FLOORS = (1e-14, 1e-13)  # thermal noise that covers a covariance's rounding, relative
 _PURE = 10  # times what that noise can add to a mode
 _MOST_MOVED = 1e-6
+_MOST_EXTRAPOLATED = 5e-4  # the rounding itself is about a thousandth of the higher floor
 
 
 def information_after_loss(
@@ -117,6 +118,12 @@ def information_at_outputs(source: GaussianSource, perturbed: GaussianSource, na
         return found
     if max(abs(found), abs(moved)) < _ROUNDING_FLOORS[0] * size:
         return 0.0
+    # Where the floor shifts it in proportion, the shift can be taken out again.
+    low, high = _ROUNDING_FLOORS
+    between = with_floor((low + high) / 2 * size)
+    is_linear = abs(between - (found + moved) / 2) <= _MOST_MOVED / 4 * found
+    if is_linear and abs(found - moved) <= _MOST_EXTRAPOLATED * found:
+        return found + (found - moved) * low / (high - low)
     raise QGraphError(
         f"The quantum Fisher information about {name!r} rests on a loss that floats cannot "
         "resolve here. Move away from this value."
