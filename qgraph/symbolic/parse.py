@@ -207,7 +207,7 @@ def _most_arguments(
     function: sp.FunctionClass | None, outer: sp.FunctionClass | None, text: str
 ) -> int:
     """How many belong in the bracket of a function, directly within that of an `outer` one."""
-    may_have_decimal_comma = re.search(r"[0-9],[0-9]", text)  # as in max(x, 0,5)
+    may_have_decimal_comma = re.search(r"(?<![\w.])\d+,\d+(?![\d.])", text)  # as in max(x, 0,5)
     if function is sp.Piecewise or (function in (sp.Max, sp.Min) and not may_have_decimal_comma):
         return MAX_CHARACTERS
     if function is None and outer is sp.Piecewise:

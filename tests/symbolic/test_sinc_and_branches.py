@@ -93,3 +93,8 @@ def test_a_branch_that_is_not_picked_may_be_infinite():
 def test_bad_conditions_are_refused(text):
     with pytest.raises(qg.QGraphError, match="Cannot read the expression"):
         parse(text)
+
+
+@pytest.mark.parametrize(("text", "expected"), [("min(x,0.2,0.5)", 0.2), ("max(0,0.2,x)", 0.3)])
+def test_commas_beside_decimal_points_separate_arguments(text, expected):
+    assert qg.Graph("A", "B", [("A", "B", text)]).response({"x": 0.3}).factor("A", "B") == expected
