@@ -100,17 +100,22 @@ def bind_system(
     """A system at some values of its parameters and between some ports, not yet evaluated."""
     point = bind_unchecked(system, values, inputs, outputs)
     require_distinct_sidebands(point)
-    if point.source.metadata.at_one_frequency and _has_several_frequencies(point):
-        warnings.warn(
-            "This system holds a response that was saved, placed or adjusted at one frequency, and "
-            "it is taken to be the same at the others. Use the setup that the response came from.",
-            stacklevel=2,
-        )
+    if point.source.metadata.at_one_frequency and _asks_for_other_frequencies(point, values):
+        warn_of_one_frequency()
     return point
 
 
-def _has_several_frequencies(point: BoundSystem) -> bool:
-    if len(sidebands_of(point.source).offsets) > 1:
+def warn_of_one_frequency() -> None:
+    """For a question about other frequencies than the one at which a response holds."""
+    warnings.warn(
+        "This system holds a response that was saved, placed or adjusted at one frequency, and "
+        "it is taken to be the same at the others. Use the setup that the response came from.",
+        stacklevel=3,
+    )
+
+
+def _asks_for_other_frequencies(point: BoundSystem, values: Values | None) -> bool:
+    if len(sidebands_of(point.source).offsets) > 1 or "detuning" in named_values(values or {}):
         return True
     spectral = names_reached({"k", *WAVE_PARAMETERS}, formulas_among(point.values))
     return "detuning" in point.free or not spectral.isdisjoint(point.swept)

@@ -80,3 +80,17 @@ def test_sidebands_and_sweeps_of_the_frequency_warn():
             circuit.response(values)
     with pytest.warns(UserWarning, match="at one frequency"):
         circuit.place(qg.Modulator(1e6, 0.1), 0).response()
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        lambda x: qg.probability(x, (1, 0), (0, 1), values={"detuning": 1e8}),
+        lambda x: qg.derivative(x, "detuning"),
+        lambda x: qg.derivative(x, "detuning", state=(1, 0)),
+        lambda x: qg.fisher_information(x, (1, 0), "detuning"),
+    ],
+)
+def test_one_other_frequency_and_derivatives_warn(question):
+    with pytest.warns(UserWarning, match="at one frequency"):
+        question(placed(cavity().response()))
