@@ -108,8 +108,7 @@ def warn_of_symbolic_depth(solution: ScatteringMatrix) -> None:
     if any(depth.name in point.free for depth in depths):
         warnings.warn(
             f"With a symbol for a depth, only {len(sidebands_of(point.source).offsets)} "
-            "sidebands are "
-            "kept, and photons past them count as lost. Say how many to keep, as in "
+            "sidebands are kept, and photons past them count as lost. Say how many to keep, as in "
             "Setup(sidebands=2).",
             stacklevel=2,
         )
