@@ -58,5 +58,6 @@ def left_out_given(truncated: RealResult, probability: RealResult) -> RealResult
         return truncated / probability
     if not np.any(truncated) or symbols_in([probability]):
         return truncated
+    left_out, kept = (np.asarray(x, dtype=complex).real for x in (truncated, probability))
     with np.errstate(invalid="ignore"):
-        return (truncated / (np.asarray(probability, dtype=complex).real + truncated))[()]
+        return (left_out / (kept + left_out))[()]
