@@ -1,7 +1,7 @@
 """Whatever a user passes as `system`, read as a `BoundSystem` or as a `ScatteringMatrix`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 import sympy as sp
@@ -101,12 +101,17 @@ def bind_system(
     point = bind_unchecked(system, values, inputs, outputs)
     require_distinct_sidebands(point)
     if point.source.metadata.at_one_frequency and _asks_for_other_frequencies(point, values):
-        warn_of_one_frequency()
+        _warn_of_one_frequency()
     return point
 
 
-def warn_of_one_frequency() -> None:
-    """For a question about other frequencies than the one at which a response holds."""
+def warn_if_detuning_is_lost(point: BoundSystem, varied: Collection[str]) -> None:
+    """For derivatives in the parameters `varied`, of a system that may hold at one frequency."""
+    if "detuning" in varied and point.source.metadata.at_one_frequency:
+        _warn_of_one_frequency()
+
+
+def _warn_of_one_frequency() -> None:
     warnings.warn(
         "This system holds a response that was saved, placed or adjusted at one frequency, and "
         "it is taken to be the same at the others. Use the setup that the response came from.",

@@ -30,7 +30,7 @@ from ...network.parameters import (
 )
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers, solve
-from ...response.system import SystemLike, warn_of_one_frequency
+from ...response.system import SystemLike, warn_if_detuning_is_lost
 from ...states.gaussian.density import gaussian_form_of
 from ...states.parameters import density_at, state_names
 from ...states.state import StateLike, as_state, density_of, state_from
@@ -270,8 +270,7 @@ class Dependence:
                 raise unknown_name("parameter", name, sorted(self.point.names | self._outside))
             if name in self._outside:
                 self._require_real_value(name)
-        if "detuning" in self.names and self.point.source.metadata.at_one_frequency:
-            warn_of_one_frequency()
+        warn_if_detuning_is_lost(self.point, self.names)
 
     def _require_real_value(self, name: str) -> None:
         if name in formulas_among(self._values):

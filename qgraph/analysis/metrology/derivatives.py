@@ -30,7 +30,7 @@ from ...network.parameters import Values
 from ...response.numeric.series import response_series, with_float_parameters
 from ...response.response import Response
 from ...response.scattering_matrix import ScatteringMatrix
-from ...response.system import SystemLike, bind_system, warn_of_one_frequency
+from ...response.system import SystemLike, bind_system, warn_if_detuning_is_lost
 from ...states.basis import Basis, Listed, Outcome
 from ...states.state import StateLike
 from ...support.deadline import timed
@@ -114,8 +114,7 @@ def derivative(
     if state is None:
         require_known(options, ["outputs"])
         point = bind_system(system, values, inputs, options.get("outputs"))
-        if "detuning" in names and point.source.metadata.at_one_frequency:
-            warn_of_one_frequency()
+        warn_if_detuning_is_lost(point, names)
         found = _of_response(with_partner_ports(point), names)
     else:
         found = _of_probabilities(Dependence(system, state, options, values, names, inputs))
