@@ -1,6 +1,7 @@
 """Any result as a numpy function of its symbols."""
 
 import math
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
@@ -45,6 +46,12 @@ class NumpyFunction:
         self._real = {symbol.name for symbol in used if symbol.is_real}
         self.parameters = _parameters(parameters, {symbol.name for symbol in used})
         self._check = Checks(*contents.validity, self.parameters)
+        if "detuning" in set(self.parameters) - {symbol.name for symbol in used}:
+            warnings.warn(
+                "This result does not depend on the detuning, which is 0 by default. To keep it "
+                'as a symbol, compute the result with the values {"detuning": None}.',
+                stacklevel=4,
+            )
 
     def __repr__(self) -> str:
         return f"<function of ({', '.join(self.parameters)})>"

@@ -152,3 +152,11 @@ def test_records_agree_with_the_floats(measure):
     assert found
     for name, value in found.items():
         assert_allclose(value[1], getattr(floats, name), atol=1e-14)
+
+
+def test_a_function_of_a_detuning_that_has_its_default_warns():
+    arm = qg.Circuit(1, {"wavelength": "1/10**6"}).phase("detuning/10**6", 0)
+    with pytest.warns(UserWarning, match='"detuning": None'):
+        qg.lambdify(arm.response(), "detuning")
+    function = qg.lambdify(arm.response({"detuning": None}), "detuning")
+    assert function(3e5)[0, 0] == pytest.approx(np.exp(0.3j), rel=1e-12)
