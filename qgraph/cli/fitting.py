@@ -16,7 +16,7 @@ from ..io.tables.data_tables import read_columns
 from ..io.tables.measurements import Curve, ExperimentNames, Measurements, measurements_in, within
 from ..io.tables.numbers import NUMBER
 from ..network.parameters import Value
-from ..network.propagation import WAVE_PARAMETERS
+from ..network.propagation import SPECTRAL_NAMES
 from ..printing.kinds import description_of
 from ..printing.reports import Report
 from ..support.errors import QGraphError, unknown_name
@@ -96,7 +96,7 @@ def _start(
     }
     given = by_name([x if "=" in x else f"{x}=" for x in settings], "--vary")
     if not given:
-        given = {name: "" for name in numbers if name not in {*fixed, *WAVE_PARAMETERS, "k"}}
+        given = {name: "" for name in numbers if name not in fixed | SPECTRAL_NAMES}
     if not given:
         raise QGraphError("There is nothing to fit. Name a parameter, as in --vary R=0.9.")
     for name, text in given.items():

@@ -22,11 +22,10 @@ from ..network.parameters import (
     broadcast_shape,
     formulas_among,
     missing_values_error,
-    named_values,
     names_reached,
 )
 from ..response.scattering_matrix import ScatteringMatrix, solve
-from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
+from ..response.system import System, SystemLike, as_scattering_matrix, bind_system, values_for
 from ..states.parameters import state_at, state_names
 from ..states.spectra.parameters import expressions_of, settings_of, spectra_in
 from ..states.state import QuantumState, StateLike, as_state, density_of
@@ -171,7 +170,8 @@ class ExperimentSweep:
         one_by_one = self._in_state | names_in(option_scalars(options))
         spectra = spectra_in(options.get("pulses"))
         self._outside = one_by_one | names_in(x for one in spectra for x in expressions_of(one))
-        self._in_system, self.values = _shared_out(system, named_values(values), self._outside)
+        named = values_for(system, values)
+        self._in_system, self.values = _shared_out(system, named, self._outside)
 
         in_pulses = (x.shape for one in spectra for x in settings_of(one) if x.shape)
         self._shapes = {name: x.shape for name, x in arrays_among(self.values).items()}

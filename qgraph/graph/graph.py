@@ -16,7 +16,7 @@ from ..network.bound_system import BoundSystem
 from ..network.metadata import GraphMetadata
 from ..network.network import Edge, Network
 from ..network.parameters import Value, Values, default_values, formulas_among, names_reached
-from ..network.propagation import WAVE_PARAMETERS
+from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import Sidebands
 from ..response.exact.closed_form import closed_form_from
 from ..response.response import Response
@@ -348,7 +348,7 @@ def _graph_after(derivation: Derivation, steps: int) -> Graph:
 
 def _refuse_new_dispersion(defaults: Mapping[str, Value], given: Mapping[str, Value]) -> None:
     """Each sideband's frequency was written into the formulas when the graph was made."""
-    spectral = {"k", *WAVE_PARAMETERS}
+    spectral = SPECTRAL_NAMES
     before, after = formulas_among(defaults), formulas_among({**defaults, **given})
     for name in sorted(given.keys() - spectral):
         reached = names_reached({name}, before) | names_reached({name}, after)

@@ -1,7 +1,7 @@
 """The values of parameters: numbers, arrays to sweep, formulas in other parameters, or none yet."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
@@ -204,7 +204,7 @@ def missing_values_error(job: str, names: Sequence[str]) -> QGraphError:
     )
 
 
-def names_reached(names: set[str], formulas: Mapping[str, sp.Expr]) -> set[str]:
+def names_reached(names: Iterable[str], formulas: Mapping[str, sp.Expr]) -> set[str]:
     """Some names, and all those that their formulas lead to."""
     reached = set(names)
     waiting = list(reached & formulas.keys())

@@ -27,6 +27,7 @@ from .network import Network
 from .parameters import ParameterValues, names_reached
 
 WAVE_PARAMETERS = ("wavelength", "detuning")  # every system has them; together they stand for k
+SPECTRAL_NAMES = frozenset({"k", *WAVE_PARAMETERS})
 SPEED_OF_LIGHT = 299_792_458  # m/s
 
 LIGHT = sp.Symbol("the light's wavelength", real=True)

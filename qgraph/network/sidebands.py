@@ -20,9 +20,8 @@ from .dispersion import WavelengthReader
 from .metadata import TransformData
 from .network import Network
 from .parameters import ParameterValues, Value, names_reached
-from .propagation import LIGHT, SPEED_OF_LIGHT, light_wavelength
+from .propagation import LIGHT, SPECTRAL_NAMES, SPEED_OF_LIGHT, light_wavelength
 
-_SPECTRAL = {"k", "wavelength", "detuning"}
 _PER_HERTZ = {"k": 2 * sp.pi / SPEED_OF_LIGHT, "detuning": sp.S.One}
 
 
@@ -77,7 +76,7 @@ def shift_sidebands(network: Network, parameters: ParameterValues) -> Network:
     spectral = {
         name: formula
         for name, formula in parameters.formulas.items()
-        if names_reached({name}, parameters.formulas) & _SPECTRAL
+        if names_reached({name}, parameters.formulas) & SPECTRAL_NAMES
     }
     key = ("sidebands", *spectral.items())
     return network.cached(key, lambda: network.rewritten(_Shifter(spectral).rewrite, {}))
@@ -86,7 +85,7 @@ def shift_sidebands(network: Network, parameters: ParameterValues) -> Network:
 class _Shifter:
     def __init__(self, formulas: Mapping[str, sp.Expr]) -> None:
         self._reader = WavelengthReader(formulas)
-        self._inner = {name: x for name, x in formulas.items() if name not in _SPECTRAL}
+        self._inner = {name: x for name, x in formulas.items() if name not in SPECTRAL_NAMES}
         self._read: dict[sp.Expr, sp.Expr | None] = {}
 
     def rewrite(self, weight: sp.Expr) -> sp.Expr:

@@ -12,7 +12,7 @@ from ..network.bound_system import BoundSystem, with_partner_ports
 from ..network.metadata import GraphMetadata
 from ..network.network import Network
 from ..network.parameters import Values, arrays_among, named_values
-from ..network.propagation import WAVE_PARAMETERS
+from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
@@ -110,7 +110,7 @@ class ScatteringMatrix:
             return self.at_one_frequency
         if not self.point.spectral_symbols:
             return False
-        return not self.is_exact or {"k", *WAVE_PARAMETERS}.isdisjoint(self.point.free)
+        return not self.is_exact or SPECTRAL_NAMES.isdisjoint(self.point.free)
 
     def array_to_expand(self) -> np.ndarray:
         """The entries, for a calculation that multiplies them out. Refused if too costly."""

@@ -17,8 +17,9 @@ from ..network.parameters import (
     named_values,
     names_reached,
 )
-from ..network.propagation import WAVE_PARAMETERS
+from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import sidebands_of
+from ..support.arrays import warn_of_dimensions
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ownership import Editable
@@ -122,8 +123,18 @@ def _warn_of_one_frequency() -> None:
 def _asks_for_other_frequencies(point: BoundSystem, values: Values | None) -> bool:
     if len(sidebands_of(point.source).offsets) > 1 or "detuning" in named_values(values or {}):
         return True
-    spectral = names_reached({"k", *WAVE_PARAMETERS}, formulas_among(point.values))
+    spectral = names_reached(SPECTRAL_NAMES, formulas_among(point.values))
     return "detuning" in point.free or not spectral.isdisjoint(point.swept)
+
+
+def values_for(system: SystemLike, values: Values) -> dict[str, Value]:
+    """`named_values`. A response's own sweep has no dimensions by name for them to match."""
+    named = named_values(values)
+    swept = scattering_matrix_of(system).swept_values if isinstance(system, Response) else None
+    if swept and swept.keys() - named.keys():
+        for name, value in values.items():
+            warn_of_dimensions(value, f"Beside the response's own sweep, {str(name)!r}")
+    return named
 
 
 def bind_unchecked(
@@ -139,7 +150,7 @@ def bind_unchecked(
         point = BoundSystem(network, system._defaults(), given, sources, targets)
         choice = sidebands_of(network).choice
         return point if choice is None or choice.gave(network) else with_enough_sidebands(point)
-    point = as_scattering_matrix(system).point.with_values(named_values(values))
+    point = as_scattering_matrix(system).point.with_values(values_for(system, values))
     if values:
         point = with_enough_sidebands(point)
     return point.between(

@@ -7,6 +7,7 @@ import numpy as np
 from ..network.bound_system import BoundSystem
 from ..network.network import network_of
 from ..network.parameters import Value, formulas_among, names_reached
+from ..network.propagation import SPECTRAL_NAMES
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
@@ -26,9 +27,9 @@ def values_of(expressions: Sequence[Scalar], values: Mapping[str, Value]) -> np.
         return np.array([to_complex(expression) for expression in expressions])
     names = names_reached(names, formulas_among(values))
     if names & {"k", "wavelength"}:
-        names = names_reached(names | {"k", "wavelength", "detuning"}, formulas_among(values))
+        names = names_reached(names | SPECTRAL_NAMES, formulas_among(values))
     needed = {name: value for name, value in values.items() if name in names}
-    if any(values.get(name) is None for name in names - {"k", "wavelength", "detuning"}):
+    if any(values.get(name) is None for name in names - SPECTRAL_NAMES):
         return None
     network = network_of(expressions)
     point = BoundSystem(network, needed, {}, network.inputs, network.outputs)

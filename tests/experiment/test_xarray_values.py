@@ -46,3 +46,11 @@ def test_dimensions_that_cannot_be_matched_give_a_warning():
     ):
         with pytest.warns(UserWarning, match="by position"):
             job()
+
+
+def test_an_array_beside_a_responses_own_sweep_warns_that_it_goes_by_position():
+    swept = qg.interferometers.fabry_perot("R", phase="p").response({"R": 1 - LOSS, "p": 0.0})
+    with pytest.warns(UserWarning, match="Beside the response's own sweep, 'p'"):
+        qg.probability(swept, (1, 0), (0, 1), values={"p": PHASE})
+    both = qg.probability(swept, (1, 0), (0, 1), values={"R": 1 - LOSS, "p": PHASE})
+    assert both.shape == (2, 2)
