@@ -74,7 +74,8 @@ class Formula:
             return with_zeros(np.array([complex(self.expression)]), (), names)
         own = [name for name in names if name in self.names]
         point = bind_system(self._graph, only(values, self.names))
-        point.require_numbers(f"The expression {self.expression}")
+        if point.free:
+            point.require_numbers(f"The expression {self.expression}")
         terms, _ = response_series(point, own)
         return with_zeros(terms[..., 0, 0], own, names)
 

@@ -14,6 +14,7 @@ from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ..parameter_space import ParameterSpace, if_allowed
 from .likelihood import Likelihood
+from .uncertainty import triangular_factor
 
 _UNIT_CHANGE = 0.3  # of the model
 _NEGLIGIBLE_EFFECT = 1e-11  # of the model, over a parameter's likely reach
@@ -89,6 +90,18 @@ def noise_level(likelihood: Likelihood, cost: float) -> float:
     return 1.0
 
 
+def _reduced_problem(likelihood: Likelihood, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A Jacobian and residuals with one row more than there are parameters.
+
+    They give every step the same sum of squares as those of all the data do.
+    """
+    residuals, derivatives = likelihood.residuals(terms[:, 0])
+    weighted = terms * derivatives[:, None]
+    weighted[:, 0] = residuals
+    square = triangular_factor(weighted)
+    return square[:, 1:], square[:, 0]
+
+
 class _LeastSquares:
     """One run of the optimiser, in the units of its start."""
 
@@ -97,28 +110,24 @@ class _LeastSquares:
         self._space = space
         self._start = start
         self._unit = linearize(likelihood, space, start).unit
+        self._jacobian = np.empty(0)
         self.refusal = ""
 
     def _place(self, steps: np.ndarray) -> np.ndarray:
         # The start is at 1, since scipy takes its first trust radius from the size of the start.
         return self._space.clip(self._start + self._unit * (steps - 1))
 
-    def _terms(self, steps: np.ndarray) -> np.ndarray:
-        """With the Jacobian at once: most steps are accepted, and one that has none must not be."""
-        return self._likelihood.predicted(self._place(steps), jacobian=True)
-
     def _residuals(self, steps: np.ndarray) -> np.ndarray:
+        """It also leaves the Jacobian, which scipy asks for next if it accepts the step."""
         try:
-            return self._likelihood.residuals(self._terms(steps)[:, 0])[0]
+            terms = self._likelihood.predicted(self._place(steps), jacobian=True)
         except OutOfTime:
             raise
         except QGraphError as error:  # scipy then takes a shorter step
             self.refusal = str(error)
-            return np.full(len(self._likelihood.data), np.inf)
-
-    def _jacobian(self, steps: np.ndarray) -> np.ndarray:
-        terms = self._terms(steps)
-        return self._likelihood.residuals(terms[:, 0])[1][:, None] * terms[:, 1:] * self._unit
+            return np.full(1 + len(steps), np.inf)
+        self._jacobian, residuals = _reduced_problem(self._likelihood, terms)
+        return residuals
 
     def run(self, evaluations: int, tolerance: float) -> Minimum:
         from scipy.optimize import least_squares
@@ -129,7 +138,7 @@ class _LeastSquares:
                 found = least_squares(
                     self._residuals,
                     np.ones(len(self._start)),
-                    self._jacobian,
+                    lambda _: self._jacobian * self._unit,
                     bounds=limits,
                     ftol=tolerance,
                     xtol=1e-13,
@@ -188,9 +197,7 @@ class LinearStep(NamedTuple):
 def linear_step(likelihood: Likelihood, space: ParameterSpace, x: np.ndarray) -> LinearStep:
     from scipy.optimize import lsq_linear
 
-    terms, _ = linearize(likelihood, space, x)
-    residuals, derivatives = likelihood.residuals(terms[:, 0])
-    jacobian = derivatives[:, None] * terms[:, 1:]
+    jacobian, residuals = _reduced_problem(likelihood, linearize(likelihood, space, x).terms)
     norms = np.linalg.norm(jacobian, axis=0)
     norms[norms == 0] = 1
     # Weak Tikhonov damping keeps the step out of directions that the data do not determine.
