@@ -97,11 +97,12 @@ def _longest_period(point: BoundSystem, name: str, scale: float) -> float:
     return max(math.tau * math.sqrt((low[is_wave] / high[is_wave]).max()), _DEFAULT_PERIOD)
 
 
-def fastest_phase_rate(point: BoundSystem, name: str) -> float:
-    """The largest ω among weights that are e^{iωx} or cos ωx in the parameter; else 0."""
-    first, third, fifth = edge_weights(point, name, 5)[1::2]
+def phase_rates(point: BoundSystem, name: str) -> np.ndarray:
+    """For each edge, the ω of a weight e^{iωx} in the parameter, or |ω| of cos ωx; else 0."""
+    _, first, second, third, _, fifth = edge_weights(point, name, 5)
     with np.errstate(all="ignore"):
         rates = np.sqrt(-6 * third / first + 0j)
         is_phase = np.abs(120 * fifth / first / rates**4 - 1) < _HARMONIC  # no Bessel function is
         is_phase &= np.abs(rates.imag) < _DAMPING * rates.real
-    return float(rates.real[is_phase].max(initial=0))
+        is_falling = np.abs(2j * second / first / rates - 1) < _HARMONIC
+    return np.where(is_phase, np.where(is_falling, -rates.real, rates.real), 0)

@@ -114,7 +114,7 @@ def fit(
     space = _parameter_space(models, dict(zip(likelihood.names, origin.tolist())), limits)
     origin = space.clip(origin)
     rough = rough_minima(likelihood, space, origin, matched, samples, whole_number(seed, "seed"))
-    best, alternatives = best_of(likelihood, space, origin, rough)
+    best, alternatives = best_of(likelihood, space, origin, rough, samples != 0)
     best, knows_noise = _with_noise_estimated(likelihood, space, best)
     found, serious = report(likelihood, space, best, alternatives, knows_noise, is_list)
     for sentence in serious:

@@ -1,30 +1,38 @@
-"""The minima a whole number of fringes from one that was found: basin hopping.
+"""The minima a whole number of fringes from one that was found.
 
-A sweep over wavelength tells the order of a length only weakly. The minima then form a row, one
-fringe apart, whose depth changes slowly, and a descent ends in any of them.
+A sweep over wavelength tells the order of a length only weakly, and that of an effective index
+beside a group index not at all. The minima then form a row, one fringe apart, whose depth changes
+slowly, and a descent ends in any of them.
 """
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..parameter_space import ParameterSpace, if_allowed
-from ..system_parameters import fastest_phase_rate
+from ..system_parameters import phase_rates
 from .likelihood import Likelihood
-from .local_search import AS_GOOD, TIE, Minimum, descend, noise_level
+from .local_search import (
+    AS_GOOD,
+    DECISIVE,
+    TIE,
+    Minimum,
+    converge,
+    cost_within,
+    descend,
+    excess_cost,
+)
 
-_SAME_RATE = 1e-12  # relative
+_SAME_RATE = 1e-9  # relative
 _SAME_MODEL = 1e-6  # relative
+_LOWEST_ORDER = 3  # below it, a parameter that repeats exactly is a plain phase
 _EVALUATIONS_PER_ORDER = 12
 _MOST_JUMPS = 60
-_ALTERNATIVE_ORDERS = (
-    1,
-    2,
-    3,
-    *(4**n for n in range(1, 12)),
-)  # orders away; the far ones show the extent
+_NEAR_ORDERS = (1, 2, 3, 4)
+_FAR_ORDERS = tuple(4**n for n in range(2, 12))  # these show the extent of the ambiguity
 
 
 class Fringe(NamedTuple):
@@ -46,26 +54,49 @@ def fringes_at(likelihood: Likelihood, x: np.ndarray) -> dict[int, Fringe]:
     for model in likelihood.models:
         names, ends = model.sweep_ends(model.varied(values))
         for name in names:
-            n, own = likelihood.names.index(name), [fastest_phase_rate(end, name) for end in ends]
-            rates[n], spreads[n] = max(rates[n], np.mean(own)), max(spreads[n], np.ptp(own))
-    return {
-        n: Fringe(math.tau / rate, math.tau / spread if spread > _SAME_RATE * rate else math.inf)
-        for n, (rate, spread) in enumerate(zip(rates.tolist(), spreads.tolist()))
-        if rate > 0
-    }
+            n, at_ends = likelihood.names.index(name), [phase_rates(end, name) for end in ends]
+            if len({len(edges) for edges in at_ends}) == 1 and len(at_ends[0]):
+                own = np.array(at_ends)[:, np.abs(at_ends).sum(axis=0).argmax()]
+                rates[n], spreads[n] = max(rates[n], abs(own.mean())), max(spreads[n], np.ptp(own))
+    spreads[spreads < _SAME_RATE * rates] = 0
+    with np.errstate(divide="ignore"):
+        return {
+            n: Fringe(float(math.tau / rates[n]), float(math.tau / spreads[n]))
+            for n in np.flatnonzero(rates + spreads).tolist()
+        }
 
 
-def other_orders(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
-    """The deepest minimum of each parameter's row through `best`, and those that fit as well."""
-    found: list[Minimum] = []
+def best_order(
+    likelihood: Likelihood, space: ParameterSpace, start: np.ndarray, best: Minimum
+) -> tuple[Minimum, list[Minimum]]:
+    """The order of each parameter that is nearest the start, unless one is decisively better.
+
+    The list has other orders that fit as well.
+    """
+    rows = []
     for n, fringe in (if_allowed(fringes_at, likelihood, best.x) or {}).items():
-        # A bare phase repeats exactly, and a lobe of one fringe holds no other order.
-        if not (space.is_searched[n] or fringe.period < fringe.lobe < math.inf):
-            continue
-        row = _FringeOrders(likelihood, space, best, n, fringe)
-        best = row.deepest()
-        found += [best, *row.alternatives()]
-    return found
+        if fringe.lobe == math.inf:
+            has_orders = space.is_searched[n] or not _is_plain_phase(likelihood, best.x, n, fringe)
+        else:  # a lobe of one fringe holds no other order
+            has_orders = fringe.period < fringe.lobe
+        if has_orders:
+            row = _FringeOrders(likelihood, space, best, n, fringe)
+            best = row.chosen(start[n])
+            rows.append(row)
+    return best, [other for row in rows for other in row.alternatives()]
+
+
+def _is_plain_phase(likelihood: Likelihood, x: np.ndarray, n: int, fringe: Fringe) -> bool:
+    """Whether its order means nothing: it is near 0, or is a line's centre, as f0 in f − f0."""
+    if abs(x[n]) < _LOWEST_ORDER * fringe.period:
+        return True
+    for model in likelihood.models:
+        _, ends = model.sweep_ends(model.varied(dict(zip(likelihood.names, x.tolist()))))
+        for end, swept in product(ends[:1], model.sweep):
+            rate = np.abs(phase_rates(end, swept)).max(initial=0)
+            if math.isclose(rate * fringe.period, math.tau):
+                return True
+    return False
 
 
 def _repeat(likelihood: Likelihood, x: np.ndarray, n: int, period: float) -> np.ndarray:
@@ -82,45 +113,60 @@ def _repeat(likelihood: Likelihood, x: np.ndarray, n: int, period: float) -> np.
 
 
 class _FringeOrders:
-    """The minima along one parameter, by their order, which is 0 where it starts."""
+    """The minima along one parameter, by their order, which is 0 for the `first`."""
 
     def __init__(
         self, likelihood: Likelihood, space: ParameterSpace, first: Minimum, n: int, fringe: Fringe
     ) -> None:
         self._likelihood, self._space, self._n = likelihood, space, n
         self._minima = {0: first}
-        self._order = 0  # of the deepest so far
+        self._order = 0  # of the best so far
         self._spacing = _repeat(likelihood, first.x, n, fringe.period)
         self._longest_jump = fringe.lobe / fringe.period / 4
-
-    def _noise(self) -> float:
-        least = self._minima[self._order].cost
-        return noise_level(self._likelihood, least) + self._likelihood.rounding()
+        self._repeats = fringe.lobe == math.inf and any(
+            abs(excess_cost(likelihood, Minimum(x, cost_within(likelihood, space, x)), first)) < TIE
+            for x in (first.x + self._spacing, first.x - self._spacing)
+        )
 
     def _excess(self, order: int) -> float:
-        """Of that order's cost over the deepest so far, in units of chi-square."""
+        """Of that order's cost over the best so far, in units of chi-square."""
         if order not in self._minima:
             self._minima[order] = self._minimum_at(order)
-        return (self._minima[order].cost - self._minima[self._order].cost) / (self._noise() or 1)
+        return excess_cost(self._likelihood, self._minima[order], self._minima[self._order])
 
     def _minimum_at(self, order: int) -> Minimum:
-        n, low, high = self._n, self._space.low, self._space.high
-        here, jump = self._minima[self._order].x, order - self._order
-        guess, found = here + jump * self._spacing, None
-        if low[n] <= guess[n] <= high[n]:
-            start = np.clip(guess, low, high)
+        n, best, jump = self._n, self._minima[self._order], order - self._order
+        guess, found = best.x + jump * self._spacing, None
+        if self._space.contains(guess):
+            if self._repeats:
+                return best._replace(x=guess)
             found = if_allowed(
-                descend, self._likelihood, self._space, start, _EVALUATIONS_PER_ORDER
+                descend, self._likelihood, self._space, guess, _EVALUATIONS_PER_ORDER
             )
         if found is None or abs(found.x[n] - guess[n]) > self._spacing[n] / 2:
-            return found or Minimum(guess, math.inf)
-        self._spacing[n] = (found.x[n] - here[n]) / jump  # good for a jump twice as far
+            return Minimum(guess, math.inf)
+        self._spacing[n] = (found.x[n] - best.x[n]) / jump  # good for a jump twice as far
         return found
 
-    def deepest(self) -> Minimum:
+    def chosen(self, start: float) -> Minimum:
+        """The order nearest to the `start`, or else the deepest."""
+        nearest = round((start - self._minima[0].x[self._n]) / self._spacing[self._n])
+        if abs(nearest) < self._longest_jump and self._excess(nearest) < DECISIVE:
+            self._order = nearest
+        kept = self._order
+        if not self._repeats:
+            self._go_to_deepest()
+        if self._excess(kept) < DECISIVE:
+            self._order = kept
+        if self._order:
+            x = self._minima[self._order].x
+            self._minima[self._order] = converge(self._likelihood, self._space, x)
+        return self._minima[self._order]
+
+    def _go_to_deepest(self) -> None:
         """The jumps between orders double while they gain, and then halve."""
         jump = 1
-        while jump < self._longest_jump < math.inf and abs(self._excess(jump)) < 1:
+        while jump < self._longest_jump < math.inf and abs(self._excess(self._order + jump)) < 1:
             jump *= 4  # neighbours are too alike to show the way
         for _ in range(_MOST_JUMPS):
             gains = (x for x in (jump, -jump) if self._excess(self._order + x) < -TIE)
@@ -129,12 +175,12 @@ class _FringeOrders:
                 break
             self._order += taken
             jump = 2 * taken or jump // 2
-        return self._minima[self._order]
 
     def alternatives(self) -> Iterator[Minimum]:
-        """Some of the orders that fit as well as the deepest."""
+        """Some of the orders that fit as well as the one chosen."""
+        jumps = _NEAR_ORDERS if self._repeats else _NEAR_ORDERS + _FAR_ORDERS
         for side in (1, -1):
-            for order in (self._order + side * jump for jump in _ALTERNATIVE_ORDERS):
+            for order in (self._order + side * jump for jump in jumps):
                 if self._excess(order) > AS_GOOD:
                     break
                 yield self._minima[order]

@@ -1,9 +1,10 @@
-"""The best minimum within the bounds, where fringes make many, and those that are as good.
+"""The minimum nearest the start, unless another is decisively better; and those that are as good.
 
-`rough_minima` descends briefly from the start and from the best of some samples. `best_of` then
-converges the contenders, and examines the winner for what a symmetry may hide. Two parameters that
-enter alike and start equal stay equal. They end on a saddle, or on the fold of a curved valley,
-where the Jacobian does not show that a third parameter changes along the valley.
+`rough_minima` descends briefly from the start, from the best of some samples within the bounds, and
+from where the periodogram points. `best_of` then converges the contenders, chooses, and examines
+the winner for what a symmetry may hide. Two parameters that enter alike and start equal stay equal.
+They end on a saddle, or on the fold of a curved valley, where the Jacobian does not show that a
+third parameter changes along the valley.
 """
 
 import math
@@ -13,31 +14,32 @@ from itertools import combinations
 import numpy as np
 
 from ..parameter_space import ParameterSpace, if_allowed
-from .fringe_orders import fringes_at, other_orders
+from .fringe_orders import best_order, fringes_at
 from .likelihood import Likelihood
 from .local_search import (
     AS_GOOD,
+    DECISIVE,
     TIE,
     Minimum,
     converge,
     cost_within,
     descend,
+    excess_cost,
     linearize,
     noise_level,
 )
+from .periodogram import clearest_periodogram
 from .uncertainty import Uncertainty, uncertainty
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024
 _SAMPLES_PER_DESCENT = 64
 _FEWEST_DESCENTS = 3
+_STARTS_MATCHED = 4  # to the data's fringes
+_SAME_LOBE = 0.5  # fringes across the sweep
 _VALLEY = 3.0  # units; samples closer than this are taken to lead to one minimum
 _ROUGH_EVALUATIONS = 30
 _NUDGE = 0.3  # units
 _STATIONARY = 1e-9  # of the largest derivative
-_LOBES = 16  # that one round of narrowing tells apart
-_FEW_LOBES = 6  # within these, no narrowing is needed
-_SAMPLES_PER_LOBE = 24
-_SHORTEST_WINDOW = 12  # points
 _RIDGE = 1.0  # of chi-square; with no higher one between them, two minima are one
 _STEP_OFF = 0.3  # units
 _MOST_ROUNDS = 4
@@ -52,11 +54,7 @@ def rough_minima(
     samples: int | None,
     seed: int,
 ) -> list[Minimum]:
-    """The ends of rough descents: from the start, and from the best samples in the bounds.
-
-    The best is followed through the orders of its fringes.
-    `matched` adjusts the scales in an x to the data.
-    """
+    """The ends of rough descents. `matched` adjusts the scales in an x to the data."""
     terms, unit = linearize(likelihood, space, start)
     starts = [start]
     rates = np.linalg.norm(terms[:, 1:], axis=0) * unit
@@ -67,64 +65,33 @@ def rough_minima(
         starts.append(space.clip(start + np.where(is_inside, nudge, -nudge)))
     if space.is_searched.any() and samples != 0:
         starts += _promising_starts(likelihood, space, unit, matched, samples, seed)
-        narrow = _narrowed(likelihood, space, start, matched, seed)
-        if narrow is not space:
-            starts += _promising_starts(likelihood, narrow, unit, matched, samples, seed)
-    ends = (if_allowed(descend, likelihood, space, first, _ROUGH_EVALUATIONS) for first in starts)
-    found = [minimum for minimum in ends if minimum is not None]
-    if found and samples != 0:
-        found += other_orders(likelihood, space, min(found, key=lambda minimum: minimum.cost))
-    return found or [Minimum(start, math.inf)]
+    found, has_nearest = _periodic_minima(likelihood, space, starts if samples != 0 else [])
+    for first in starts[1:] if has_nearest else starts:
+        found.append(if_allowed(descend, likelihood, space, first, _ROUGH_EVALUATIONS))
+    return [minimum for minimum in found if minimum is not None] or [Minimum(start, math.inf)]
 
 
-def _narrowed(
-    likelihood: Likelihood,
-    space: ParameterSpace,
-    start: np.ndarray,
-    matched: Callable[[np.ndarray], np.ndarray],
-    seed: int,
-) -> ParameterSpace:
-    """The part of wide bounds where the fringes have about the right spacing.
+def _periodic_minima(
+    likelihood: Likelihood, space: ParameterSpace, starts: Sequence[np.ndarray]
+) -> tuple[list[Minimum | None], bool]:
+    """Descents from starts that are matched to the data's fringes, until one explains those.
 
-    A length fits the whole sweep within one lobe only, which the samples may all miss. A short
-    window of the sweep has wider lobes, so it points to where a longer window should look.
+    The flag says that this is the minimum beside the first start, which then needs no descent.
     """
-    lobes = np.full(len(start), math.inf)
-    for n, fringe in (if_allowed(fringes_at, likelihood, start) or {}).items():
-        lobes[n] = fringe.lobe if space.is_searched[n] else math.inf
-    has_lobes, off_centre = np.isfinite(lobes), np.abs(2 * likelihood.along - 1)
-    share = np.sort(off_centre)[:_SHORTEST_WINDOW][-1] / 2  # of the sweep
-    while has_lobes.any():
-        spanned = np.max((space.high - space.low)[has_lobes] / lobes[has_lobes])
-        if spanned <= _FEW_LOBES:
-            break
-        share = min(max(_LOBES / spanned, 2 * share), 1)
-        count = min(round(_SAMPLES_PER_LOBE * spanned * share), _MOST_SAMPLES)
-        tried = _ranked_samples(likelihood, space, matched, count, seed, off_centre <= share)
-        if not tried:
-            break
-        centre, reach = tried[0].x, lobes / share
-        space = space.narrowed(centre - reach, centre + reach)
-    return space
-
-
-def _ranked_samples(
-    likelihood: Likelihood,
-    space: ParameterSpace,
-    matched: Callable[[np.ndarray], np.ndarray],
-    count: int,
-    seed: int,
-    window: np.ndarray | bool = True,
-) -> list[Minimum]:
-    """`count` samples within the bounds, the best first, by the data in the `window`."""
-    tried = []
-    for x in space.samples(count, seed):
-        suited = if_allowed(matched, x)
-        mean = None if suited is None else if_allowed(likelihood.predicted, suited)
-        if suited is not None and mean is not None:
-            residuals, _ = likelihood.residuals(mean[:, 0])
-            tried.append(Minimum(suited, float(np.sum(residuals**2, where=window))))
-    return sorted(tried, key=lambda minimum: minimum.cost)
+    periodogram = clearest_periodogram(likelihood) if starts else None
+    found: list[Minimum | None] = []
+    for start in starts[:_STARTS_MATCHED]:
+        fringes = periodogram and if_allowed(fringes_at, likelihood, start)
+        if not periodogram or not fringes or not (model := if_allowed(periodogram.of_model, start)):
+            continue
+        cost = likelihood.cost(start)
+        for frequency in periodogram.candidates(model):
+            x = periodogram.matched(frequency, model, fringes, space)
+            found.append(end := if_allowed(descend, likelihood, space, x, _ROUGH_EVALUATIONS))
+            if end is not None and periodogram.is_explained(frequency, end.x):
+                is_near = start is starts[0] and abs(frequency - model.frequency) < _SAME_LOBE
+                return found, is_near and end.cost <= cost
+    return found, False
 
 
 def _promising_starts(
@@ -141,10 +108,14 @@ def _promising_starts(
     if count is None:
         cells = np.exp(min(np.log(np.maximum(width / unit[searched], 1)).sum(), 20))
         count = int(np.clip(cells, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    suited = (if_allowed(matched, x) for x in space.samples(count, seed))
+    tried = [Minimum(x, cost_within(likelihood, space, x)) for x in suited if x is not None]
     chosen: list[np.ndarray] = []
     valley = np.minimum(_VALLEY * unit[searched], width / 4)
-    for x, *_ in _ranked_samples(likelihood, space, matched, count, seed):
-        if all(np.any(np.abs(x - other)[searched] > valley) for other in chosen):
+    for x, cost, _ in sorted(tried, key=lambda sample: sample.cost):
+        if cost < math.inf and all(
+            np.any(np.abs(x - other)[searched] > valley) for other in chosen
+        ):
             chosen.append(x)
         if len(chosen) == _FEWEST_DESCENTS + count // _SAMPLES_PER_DESCENT:
             break
@@ -152,46 +123,60 @@ def _promising_starts(
 
 
 def best_of(
-    likelihood: Likelihood, space: ParameterSpace, start: np.ndarray, rough: Sequence[Minimum]
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    start: np.ndarray,
+    rough: Sequence[Minimum],
+    tries_orders: bool,
 ) -> tuple[Minimum, list[Minimum]]:
-    """The best minimum, and the others that fit as well. A tie goes to the nearest to the start."""
+    """The answer, and the other minima that fit as well. The nearest to the start come first."""
 
     def converged(minimum: Minimum) -> Minimum:
         return converge(likelihood, space, _with_signs_of(start, likelihood, space, minimum))
 
     first, *others = sorted(rough, key=lambda minimum: minimum.cost)
     examined = _break_symmetry(likelihood, space, converged(first))
-    found = [examined]
+    found, (_, unit) = [examined], linearize(likelihood, space, examined.x)
     noise = noise_level(likelihood, examined.cost) + likelihood.rounding()
     others += _swapped_minima(likelihood, space, examined)
     for other in sorted(others, key=lambda minimum: minimum.cost):
-        if other.cost > first.cost * 1.01 + 2 * AS_GOOD * noise + 1e6 * likelihood.rounding():
-            break
-        if all(_are_apart(likelihood, other, known, noise) for known in found):
+        is_close = other.cost <= first.cost * 1.01 + 1e6 * likelihood.rounding()  # both are rough
+        may_contend = is_close or excess_cost(likelihood, other, first) < 2 * DECISIVE
+        if may_contend and all(_are_apart(likelihood, other, known, noise) for known in found):
             found.append(converged(other))
-    least = min(minimum.cost for minimum in found)
-    noise = noise_level(likelihood, least) + likelihood.rounding()
-    if len(found) > 1:
-        _, unit = linearize(likelihood, space, examined.x)
-        found.sort(key=lambda minimum: float(np.linalg.norm((minimum.x - start) / unit)))
-    tie = TIE * noise + likelihood.rounding()
-    best = next(minimum for minimum in found if minimum.cost <= least + tie)
-    others = [each for each in found if each is not best and each.cost <= least + AS_GOOD * noise]
+
+    def distance(minimum: Minimum) -> float:
+        return float(np.linalg.norm((minimum.x - start) / unit))
+
+    least = min(found, key=lambda minimum: minimum.cost)
+    best = min((x for x in found if excess_cost(likelihood, x, least) < DECISIVE), key=distance)
     if best is not examined:
         best = _break_symmetry(likelihood, space, best)
-    return best, [other for other in others if _are_apart(likelihood, other, best, noise)]
+    best, orders = best_order(likelihood, space, start, best) if tries_orders else (best, [])
+    for other in found:
+        is_new = all(np.linalg.norm((other.x - known.x) / unit) > 1 for known in orders)
+        is_as_good = is_new and excess_cost(likelihood, other, best) <= AS_GOOD
+        if is_as_good and _are_apart(likelihood, other, best, noise):
+            orders.append(other)
+    return best, sorted(orders, key=distance)
 
 
 def _with_signs_of(
     start: np.ndarray, likelihood: Likelihood, space: ParameterSpace, minimum: Minimum
 ) -> np.ndarray:
-    """The minimum's x. A width or an overlap that only counts squared keeps its first sign."""
+    """The minimum's x, with the signs of the start where they make no difference.
+
+    A width may count only squared, and a power is the same with all phases reversed.
+    """
     x = minimum.x
-    for n in np.flatnonzero((x * start < 0) & (space.low <= -x) & (-x <= space.high)):
-        mirrored = np.where(np.arange(len(x)) == n, -x, x)
-        cost = if_allowed(likelihood.cost, mirrored)
-        if cost is not None and cost <= minimum.cost * (1 + 1e-9) + likelihood.rounding():
-            x = mirrored
+    for n in np.flatnonzero(x * start < 0).tolist():
+        phases = list(if_allowed(fringes_at, likelihood, x) or {})
+        for group in [[n], phases] if n in phases and len(phases) > 1 else [[n]]:
+            mirrored = x.copy()
+            mirrored[group] *= -1
+            highest = minimum.cost * (1 + 1e-9) + likelihood.rounding()
+            if x[n] * start[n] < 0 and cost_within(likelihood, space, mirrored) <= highest:
+                x = mirrored
     return x
 
 

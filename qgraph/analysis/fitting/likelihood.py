@@ -7,12 +7,14 @@ import numpy as np
 from ...channel.spectral.overlaps import one_sided_derivatives
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
+from .data import MeasuredCurve
 from .model import Model, check_shape
 
 _RAREST = 1e-12  # expected counts; the least that a logarithm or a weight sees
 _CLOSE = 1e-4  # relative; between count and mean, where their deviance needs its series
 _MANY_COUNTS = 30.0  # from here on, the moments of a deviance follow from their series
 _MOST_SUMMED = 100  # counts, in those moments below that
+_MEANS_KEPT = 8  # since minima are compared with each other several times
 RESOLVED = 1e-12  # of the data: a smaller residual may be rounding
 
 
@@ -22,7 +24,7 @@ class Likelihood:
     Attributes:
         names: the fitted parameters, in the order of every array
         data: the vector
-        along: for each point, how far along its curve it lies, from 0 to 1
+        curves: each curve with its model, and its place in the vector
         sets: for each point, the number of its set
         is_count: for each point
         is_estimated: for each point, whether its `sigma` must come from the residuals
@@ -33,15 +35,16 @@ class Likelihood:
         self.models = models
         self.names = list(names)
         self._last: tuple[np.ndarray, np.ndarray] | None = None
-        data, sigma, sets, along = [], [], [], []
+        self._recent_means: dict[bytes, np.ndarray] = {}
+        self.curves: list[tuple[Model, MeasuredCurve, slice]] = []
+        data, sigma, sets, end = [], [], [], 0
         for n, model in enumerate(models):
             for curve in model.curves:
                 data.append(curve.flat(curve.data[..., None])[:, 0])
                 given = np.nan if curve.sigma is None else curve.sigma
                 sigma.append(curve.flat(np.multiply(given, 1 + 1j)[..., None])[:, 0])
                 sets.append(np.full(len(data[-1]), n))
-                along.append(np.resize(np.linspace(0, 1, curve.kept.sum()), len(data[-1])))
-        self.along = np.concatenate(along)
+                self.curves.append((model, curve, slice(end, end := end + len(data[-1]))))
         self.data, self.sigma, self.sets = map(np.concatenate, (data, sigma, sets))
         self.is_count = np.array([model.are_counts for model in models])[self.sets]
         self.is_estimated = np.isnan(self.sigma) & ~self.is_count
@@ -56,12 +59,16 @@ class Likelihood:
     def predicted(self, x: np.ndarray, jacobian: bool = False) -> np.ndarray:
         """The model at `x`, as (data point, term): its value, and perhaps its derivatives."""
         checkpoint()
-        if not jacobian:
-            return self._evaluated(x, False)
-        if self._last is None or not np.array_equal(x, self._last[0]):
+        key, recent = x.tobytes(), self._recent_means
+        if jacobian and (self._last is None or not np.array_equal(x, self._last[0])):
             with one_sided_derivatives():
                 self._last = x.copy(), self._evaluated(x, True)
-        return self._last[1].copy()
+            recent[key] = self._last[1][:, :1].copy()
+        elif not jacobian and key not in recent:
+            recent[key] = self._evaluated(x, False)
+        if len(recent) > _MEANS_KEPT:
+            del recent[next(other for other in recent if other != key)]
+        return np.copy(self._last[1] if jacobian and self._last else recent[key])
 
     def _evaluated(self, x: np.ndarray, jacobian: bool) -> np.ndarray:
         rows = []
@@ -95,10 +102,12 @@ class Likelihood:
             derivatives[self.is_count] = -width / expected
         return residuals, derivatives
 
+    def residuals_at(self, x: np.ndarray) -> np.ndarray:
+        return self.residuals(self.predicted(x)[:, 0])[0]
+
     def cost(self, x: np.ndarray) -> float:
         """Chi-square, plus the deviance of any counts."""
-        residuals, _ = self.residuals(self.predicted(x)[:, 0])
-        return float(residuals @ residuals)
+        return float(np.sum(self.residuals_at(x) ** 2))
 
     def deviations(self, mean: np.ndarray) -> np.ndarray:
         """The standard deviation of each point."""

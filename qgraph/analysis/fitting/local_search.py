@@ -24,6 +24,7 @@ _MOST_PASSES = 5
 _EVALUATIONS = 100  # in one pass
 _SETTLED = 1e-4  # of chi-square; x is then right to a hundredth of its error
 AS_GOOD = 4.0  # of chi-square: within two standard deviations
+DECISIVE = 16.0  # of chi-square: four standard deviations, since many minima may be tried
 TIE = 1e-2  # of chi-square
 
 
@@ -88,6 +89,23 @@ def noise_level(likelihood: Likelihood, cost: float) -> float:
     if likelihood.is_estimated.all():
         return cost / max(len(likelihood.data) - len(likelihood.names), 1)
     return 1.0
+
+
+def excess_cost(likelihood: Likelihood, one: Minimum, other: Minimum) -> float:
+    """By how much `one` fits worse than `other`, in units of chi-square.
+
+    Measured spectra have ripple and drift that no model follows, and these would make a chance
+    difference look significant. So the unit is at least the power of the better fit's residuals
+    at those Fourier frequencies where the two models differ.
+    """
+    difference, better = one.cost - other.cost, min(one, other, key=lambda x: x.cost)
+    noise = noise_level(likelihood, better.cost) + likelihood.rounding()
+    if AS_GOOD * noise < abs(difference) < math.inf:
+        first, second = (likelihood.residuals_at(each.x) for each in (one, other))
+        weights = np.abs(np.fft.rfft(first - second)) ** 2
+        power = np.abs(np.fft.rfft(first if better is one else second)) ** 2 / len(first)
+        noise = max(noise, float(weights @ power / weights.sum()))
+    return difference / (noise or 1)
 
 
 def _reduced_problem(likelihood: Likelihood, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
-from ...network.parameters import Value, formulas_among, named_values, names_reached
+from ...network.parameters import Value, arrays_among, formulas_among, named_values, names_reached
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers
 from ...response.system import System, SystemLike, bind_unchecked
@@ -173,6 +173,21 @@ class Model:
         point = with_float_parameters(point.with_values(only(fitted, names)), names)
         corners = {(0,) * len(point.shape), tuple(n - 1 for n in point.shape)}
         return names, [point.at(corner) for corner in corners]
+
+    @property
+    def sweep(self) -> dict[str, np.ndarray]:
+        return arrays_among(only(self.values, self.names))
+
+    def swept_along(self, curve: MeasuredCurve) -> np.ndarray | None:
+        """The swept parameter at each point kept; None unless there is exactly one.
+
+        A wavelength becomes its inverse, in which fringes are evenly spaced.
+        """
+        if len(self.sweep) != 1:
+            return None
+        [(name, values)] = self.sweep.items()
+        along = np.broadcast_to(values.real, curve.data.shape)[curve.kept]
+        return np.asarray(1 / along if name == "wavelength" else along)
 
     def varied(self, fitted: Mapping[str, float]) -> dict[str, float]:
         """Those of the fitted parameters that act on this set."""

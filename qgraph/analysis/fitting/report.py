@@ -82,11 +82,7 @@ def _curves(
     first = 0
     for index, model in enumerate(likelihood.models):
         varied = model.varied(values)
-        sweep = {
-            name: value
-            for name, value in model.values.items()
-            if name in model.names and name not in varied and isinstance(value, np.ndarray)
-        }
+        sweep = model.sweep
         for n, (curve, terms) in enumerate(zip(model.curves, model.terms(varied))):
             count, is_complex = curve.kept.sum(), np.iscomplexobj(curve.data)
             own = residuals[first : first + count * (1 + is_complex)]
