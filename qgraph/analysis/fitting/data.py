@@ -1,6 +1,7 @@
 """What was measured: sets of curves, with their uncertainties."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple, TypeAlias, Unpack
 
 import numpy as np
@@ -162,6 +163,28 @@ def are_counts(given: DataSet, curves: list[MeasuredCurve]) -> bool:
             "decibels. Put the counting time in scale, and accidentals in background."
         )
     return bool(given.poisson)
+
+
+def other_conventions(sets: Sequence[DataSet]) -> Iterator[tuple[list[DataSet], str]]:
+    """The sets as instruments may have meant them, each with the sentence that says so."""
+    if any(np.iscomplexobj(x) for given in sets for x in given.data.values()):
+        yield (
+            [_converted(given, np.conj) for given in sets],
+            "The complex conjugate of the data fits far better, and was fitted. Time runs as "
+            "e^{−iωt} here, and as e^{+iωt} in a network analyser. Pass data.conj().",
+        )
+    if any(given.decibels for given in sets):
+        yield (
+            [_converted(given, np.negative) if given.decibels else given for given in sets],
+            "The data in dB fit far better with the opposite sign, and were fitted so. A loss of "
+            "3 dB is a transmission of −3 dB. Reverse their sign.",
+        )
+
+
+def _converted(given: DataSet, convert: np.ufunc) -> DataSet:
+    other = copy(given)
+    other.data = {target: convert(x) for target, x in given.data.items()}
+    return other
 
 
 def _by_target(given: DataSet, name: str, setting: object) -> Mapping[Hashable, object]:

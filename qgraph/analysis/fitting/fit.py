@@ -13,23 +13,32 @@ from ...network.parameters import Value, Values, named_values
 from ...response.system import SystemLike
 from ...states.state import StateLike
 from ...support.deadline import timed
-from ...support.errors import QGraphError, brief, unknown_name
+from ...support.errors import QGraphError, brief, listing, unknown_name
 from ...support.ownership import copied
 from ...support.ports import MappingLike
 from ...symbolic.scalars import whole_number
 from ...symbolic.types import Parameter, ScalarLike, Whole
-from ..parameter_space import Bounds, NumericBounds, ParameterSpace, read_bounds, read_start
-from .data import DataSet, Factor, Measurements, Sigma, require_options
+from ..parameter_space import (
+    Bounds,
+    NumericBounds,
+    ParameterSpace,
+    if_allowed,
+    read_bounds,
+    read_start,
+)
+from .data import DataSet, Factor, Measurements, Sigma, other_conventions, require_options
 from .global_search import best_of, rough_minima
 from .likelihood import Likelihood
 from .local_search import Minimum, converge, linearize
 from .model import Model
-from .report import report
+from .report import Report, report
 from .result import Fit
-from .uncertainty import estimated_sigma
+from .uncertainty import estimated_sigma, uncertainty
 
 _MOST_REWEIGHTINGS = 20
 _STEADY = 1e-3  # relative, of the weights of the sets against each other
+_POOR = 0.1  # the share of the features missed, from which on other conventions are tried
+_FAR_BETTER = 0.25  # the factor by which one must lower that share
 
 
 @timed
@@ -53,7 +62,10 @@ def fit(
     """Fit scale × target + background to measurements, by maximum likelihood.
 
     It warns if it does not converge, if the data cannot tell parameters apart, if another minimum
-    fits as well, or if the model misses the size of the data.
+    fits as well, or if the model misses the size or most of the features of the data. The answer is
+    the minimum nearest the start, unless another is better by 16 in chi-square. Complex data in the
+    time convention e^{+iωt}, and decibels of the wrong sign, are converted with a warning if they
+    then fit far better.
 
     Args:
         system: a Setup, a Graph, or a matrix with symbols
@@ -73,11 +85,13 @@ def fit(
         scale, background: a number, a name or an expression, or {target: one of those}. A bare
             name that has no value is fitted, and needs no start. They are 1 and 0 by default, but
             counts get a fitted scale, named "scale" ("scale_0", "scale_1", … for a list of sets).
+            For complex data, a fitted scale "a" gets a phase "a_phase", and a fitted background
+            "b" an imaginary part "b_imag". Give those in `values` to fix them.
         decibels: whether data and sigma are in dB, as 10·log10(scale × target + background)
         poisson: whether the data are counts. By default they are if there is a state, no sigma,
             and nothing but whole numbers.
         search: how many points within the bounds to try; 0 for none. By default, up to 1024, by
-            how many fringes the bounds span. With 0, other orders of a fringe are not tried either.
+            how many fringes the bounds span. With 0, the fit only descends from the start.
         seed: for those points
         options: those of `probabilities`, for outcomes
 
@@ -101,24 +115,48 @@ def fit(
     }
     is_list = not isinstance(data, Mapping)
     sets = [_completed(given, settings, options) for given in _sets(data)]
-    models = _models(system, sets, named_values({} if values is None else values), first, is_list)
-    unstarted = _unstarted(models)
-    likelihood = Likelihood(models, [*first, *unstarted])
+    fixed = named_values({} if values is None else values)
+
+    def fitted(sets: Sequence[DataSet]) -> Report:
+        models = _models(system, sets, fixed, first, is_list)
+        return _fit_models(models, first, bounds, samples, whole_number(seed, "seed"), is_list)
+
+    found = fitted(sets)
+    if found.missed_share > _POOR and samples != 0:
+        for other_sets, sentence in other_conventions(sets):
+            other = if_allowed(fitted, other_sets)
+            if other and other.missed_share < found.missed_share * _FAR_BETTER:
+                other.fit.notes.insert(0, sentence)
+                found = other._replace(serious=[sentence, *other.serious])
+    for sentence in found.serious:
+        warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
+    return found.fit
+
+
+def _fit_models(
+    models: Sequence[Model],
+    start: Mapping[str, float],
+    bounds: Bounds | None,
+    samples: int | None,
+    seed: int,
+    is_list: bool,
+) -> Report:
+    unstarted, held = _unstarted(models, start)
+    likelihood = Likelihood(models, [*start, *unstarted])
     if not likelihood.names:
         raise QGraphError('There is nothing to fit. Give a start such as {"R": 0.9}.')
-
-    limits = read_bounds(bounds, likelihood.names, first)
-    matched = partial(_matched, likelihood, unstarted, limits)
-    origin = matched(np.array([*first.values(), *np.ones(len(unstarted))]))
+    limits = read_bounds(bounds, likelihood.names, start)
+    matched = partial(_matched, likelihood, list(unstarted), limits)
+    origin = matched(np.array([*start.values(), *unstarted.values()]))
     likelihood.predicted(origin)  # a fault in the problem is raised here, and not met on the way
     space = _parameter_space(models, dict(zip(likelihood.names, origin.tolist())), limits)
     origin = space.clip(origin)
-    rough = rough_minima(likelihood, space, origin, matched, samples, whole_number(seed, "seed"))
+    rough = rough_minima(likelihood, space, origin, matched, samples, seed)
     best, alternatives = best_of(likelihood, space, origin, rough, samples != 0)
     best, knows_noise = _with_noise_estimated(likelihood, space, best)
-    found, serious = report(likelihood, space, best, alternatives, knows_noise, is_list)
-    for sentence in serious:
-        warnings.warn(f"fit: {sentence}", stacklevel=3)  # past `timed`
+    found = report(likelihood, space, best, alternatives, knows_noise, is_list)
+    if held:
+        found.fit.notes.append(f"Held at 0, since other parameters do the same: {listing(held)}.")
     return found
 
 
@@ -157,7 +195,7 @@ def _models(
             raise QGraphError(f"{name!r} is both swept and fitted. Take it out of values or start.")
     system = copied(system)
     models = [
-        Model(system, given, {**values, **start}, f"scale_{n}" if is_list else "scale")
+        Model(system, given, values, start, f"scale_{n}" if is_list else "scale")
         for n, given in enumerate(sets)
     ]
     with_state = [x for model in models if model.state is not None for x in model.curves]
@@ -173,15 +211,24 @@ def _models(
     return models
 
 
-def _unstarted(models: Sequence[Model]) -> list[str]:
-    """The scales and backgrounds that are a name with no value."""
-    names = (
-        name
-        for model in models
-        for name in model.bare_names([*model.scales, *model.backgrounds])
-        if name is not None and model.values.get(name) is None
-    )
-    return list(dict.fromkeys(names))
+def _unstarted(
+    models: Sequence[Model], start: Mapping[str, float]
+) -> tuple[dict[str, float], list[str]]:
+    """Provisional values for the scales and backgrounds that are a name with no value.
+
+    The complex parts follow, except those in the list, for which other parameters can stand in.
+    """
+    names = {x: 1.0 for model in models for x in model.bare_names if model.values.get(x) is None}
+    parts = {name: 0.0 for model in models for name in model.complex_parts}
+    held = []
+    if parts:
+        every = {**start, **names, **parts}
+        likelihood = Likelihood(models, list(every))
+        terms = if_allowed(likelihood.predicted, np.array(list(every.values())), True)
+        groups = [] if terms is None else uncertainty(likelihood, terms).groups
+        shared = {likelihood.names[n] for group in groups if len(group) > 1 for n in group}
+        held = [name for name in parts if name in shared]
+    return names | {name: 0.0 for name in parts if name not in held}, held
 
 
 def _parameter_space(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...channel.spectral.overlaps import one_sided_derivatives
+from ...support.deadline import unless_refused
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from .data import MeasuredCurve
@@ -14,6 +15,7 @@ _RAREST = 1e-12  # expected counts; the least that a logarithm or a weight sees
 _CLOSE = 1e-4  # relative; between count and mean, where their deviance needs its series
 _MANY_COUNTS = 30.0  # from here on, the moments of a deviance follow from their series
 _MOST_SUMMED = 100  # counts, in those moments below that
+_BESIDE, _BESIDE_ZERO = 1e-12, 1e-100
 _MEANS_KEPT = 8  # since minima are compared with each other several times
 RESOLVED = 1e-12  # of the data: a smaller residual may be rounding
 
@@ -62,13 +64,21 @@ class Likelihood:
         key, recent = x.tobytes(), self._recent_means
         if jacobian and (self._last is None or not np.array_equal(x, self._last[0])):
             with one_sided_derivatives():
-                self._last = x.copy(), self._evaluated(x, True)
+                self._last = x.copy(), self._with_jacobian(x)
             recent[key] = self._last[1][:, :1].copy()
         elif not jacobian and key not in recent:
             recent[key] = self._evaluated(x, False)
         if len(recent) > _MEANS_KEPT:
             del recent[next(other for other in recent if other != key)]
         return np.copy(self._last[1] if jacobian and self._last else recent[key])
+
+    def _with_jacobian(self, x: np.ndarray) -> np.ndarray:
+        """On a kink, such as the tip of a triangular dip, the derivatives are those just beside."""
+        with unless_refused():
+            return self._evaluated(x, True)
+        mean = self._evaluated(x, False)
+        beside = x + (_BESIDE * x + _BESIDE_ZERO) * np.sqrt(1 + np.arange(len(x)))
+        return np.c_[mean, self._evaluated(beside, True)[:, 1:]]
 
     def _evaluated(self, x: np.ndarray, jacobian: bool) -> np.ndarray:
         rows = []

@@ -1,5 +1,6 @@
 """What the parameters predict for a data set: scale × target + background, perhaps in decibels."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -18,11 +19,12 @@ from ...support.ports import Port
 from ...symbolic.parse import symbol
 from ...symbolic.scalars import as_scalar
 from ...symbolic.trees import names_in
+from ...symbolic.types import Scalar
 from ..beats import bind_between_ports
 from ..gradients import Formula, only
 from ..light_parameters import light_ranges
 from ..observables import FieldObservable, Observable
-from ..parameter_space import NumericBounds, ParameterRange
+from ..parameter_space import STEP_PHASE, NumericBounds, ParameterRange
 from ..system_parameters import system_ranges
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
 from .functions import ANY_STATISTIC, UserFunction, name_of
@@ -32,6 +34,7 @@ _LEAST_POWER = 1e-100  # under the logarithm of decibels
 _NO_PROBABILITY = 1.5  # data above this are not probabilities with noise
 _FAR_OFF = 3.0  # the factor between a scale's start and the data
 _FIRST_BACKGROUND = 0.1  # of the least of the data
+_PHASE = "_phase"
 
 
 class Model:
@@ -46,12 +49,20 @@ class Model:
         own: the names that the set gives a value of its own, and so keeps from being fitted
         system_names, names: the parameters that the system, and the whole model, may depend on
         scales, backgrounds: for each curve
+        bare_names: those of the scales and backgrounds that are nothing but a name
+        complex_parts: the phases of scales and the imaginary parts of backgrounds that complex
+            data have added, and that have no value from the user
     """
 
     def __init__(
-        self, system: SystemLike, given: DataSet, shared: Mapping[str, Value], scale_name: str
+        self,
+        system: SystemLike,
+        given: DataSet,
+        values: Mapping[str, Value],
+        start: Mapping[str, float],
+        scale_name: str,
     ) -> None:
-        """`system` and `shared` are for all sets. Counts with no scale get `scale_name`."""
+        """All but `given` are those of the whole fit. Counts with no scale get `scale_name`."""
         if given.system is not None:
             system = given.system
         self.system, self.state, self.options = system, given.state, given.options
@@ -60,7 +71,7 @@ class Model:
         self.decibels = bool(given.decibels)
         self.own = set(given.values)
         defaults, names = _parameters_of(system)
-        self._given = {**shared, **given.values}
+        self._given = {**values, **start, **given.values}
         self.values = {**defaults, **self._given}
         self.system_names = names_reached(names, formulas_among(self.values))
         self._limits: dict[str, tuple[float, float]] = {}
@@ -69,14 +80,32 @@ class Model:
         self._read_targets(given, defaults)
         self.labels = self._labels()
 
-        unit = symbol(scale_name) if self.are_counts else 1.0
-        self.scales = [
-            Formula(unit if x.scale is None else x.scale, self.values) for x in self.curves
-        ]
-        self.backgrounds = [Formula(x.background or 0.0, self.values) for x in self.curves]
         observables = [*self._single.values(), *(group for _, group in self._groups)]
         self._target_names = {name for observable in observables for name in observable.names}
+        self._read_factors(start.keys() - self.own, scale_name)
         self.names = self._target_names.union(*(x.names for x in self.scales + self.backgrounds))
+
+    def _read_factors(self, started: set[str], scale_name: str) -> None:
+        """For complex data a fitted scale becomes a·e^{i·a_phase}, a background b + i·b_imag."""
+        unit = symbol(scale_name) if self.are_counts else 1.0
+        scales = [unit if x.scale is None else x.scale for x in self.curves]
+        backgrounds = [x.background or 0.0 for x in self.curves]
+        self.bare_names = [x.name for x in scales + backgrounds if isinstance(x, sp.Symbol)]
+        fitted = started | {name for name in self.bare_names if self.values.get(name) is None}
+        self._factors = [self._factor_of(scale, fitted) for scale in scales]
+        self._offsets = [x.name if isinstance(x, sp.Symbol) else None for x in backgrounds]
+        written, added = self._target_names | names_in(scales + backgrounds), []
+        for n, (curve, factor, offset) in enumerate(zip(self.curves, self._factors, self._offsets)):
+            if np.iscomplexobj(curve.data) and factor and factor + _PHASE not in written:
+                added.append(factor + _PHASE)
+                scales[n] *= sp.exp(sp.I * symbol(added[-1]))
+            if np.iscomplexobj(curve.data) and offset in fitted - self._target_names:
+                added.append(f"{offset}_imag")
+                backgrounds[n] += sp.I * symbol(added[-1])
+        self.complex_parts = [name for name in added if self.values.get(name) is None]
+        self.values |= dict.fromkeys(self.complex_parts, 0.0)
+        self.scales = [Formula(x, self.values) for x in scales]
+        self.backgrounds = [Formula(x, self.values) for x in backgrounds]
 
     def _read_targets(self, given: DataSet, defaults: Mapping[str, Value]) -> None:
         if given.state is None and given.options:
@@ -155,8 +184,9 @@ class Model:
         """The scales and physical ranges of the fitted parameters that act on this set."""
         varied = self.varied(start)
         if self.are_counts or self.decibels:  # neither has a negative model
-            factors = self.bare_names([*self.scales, *self.backgrounds])
-            yield from (ParameterRange(name, low=0) for name in varied if name in factors)
+            yield from (ParameterRange(name, low=0) for name in varied if name in self.bare_names)
+        phases = {factor + _PHASE for factor in self._factors if factor}
+        yield from (ParameterRange(name, scale=STEP_PHASE) for name in varied if name in phases)
         if self.state is not None:
             yield from light_ranges(self.state, self.options, self.values, varied)
         names, ends = self.sweep_ends(varied)
@@ -215,48 +245,53 @@ class Model:
             found.append(_in_decibels(terms) if self.decibels else terms)
         return found
 
-    def bare_names(self, formulas: Sequence[Formula]) -> list[str | None]:
-        """For each scale or background, its name if that is all there is to it."""
-        return [
-            x.expression.name if isinstance(x.expression, sp.Symbol) else None for x in formulas
-        ]
-
     def matched(self, values: Mapping[str, float], unstarted: Sequence[str]) -> dict[str, float]:
         """Values that suit the data, for backgrounds with no start and for factors of the scales.
 
         A factor that is far off would send every other parameter astray in the first steps.
         """
         varied, found = self.varied(values), {}
-        for curve, name in zip(self.curves, self.bare_names(self.backgrounds)):
+        for curve, name in zip(self.curves, self._offsets):
             if name is not None and name in unstarted:
                 least = np.nanmin(np.abs(self._linear(curve.data)))
                 found[name] = _FIRST_BACKGROUND * float(least)
-        factors = [self._factor_of(scale, varied) for scale in self.scales]
-        if not any(factors):
+        if not any(self._factors):
             return found
         every, pairs = {**self.values, **varied, **found}, defaultdict(list)
-        parts = zip(self.curves, self._targets(varied, ()), self.scales, self.backgrounds, factors)
-        for curve, target, scale, background, name in parts:
+        parts = zip(self.curves, self._targets(varied, ()), self.scales, self.backgrounds)
+        for name, (curve, target, scale, background) in zip(self._factors, parts):
             if name is not None:
                 factor, offset = scale.terms({**every, name: 1.0}), background.terms(every)
                 check_shape(curve, target, factor, offset)
-                signal = self._linear(curve.data)[..., None] - offset
-                pairs[name].append(np.c_[curve.flat(signal), curve.flat(factor * target)].T)
-        for name, both in pairs.items():
-            data, model = np.concatenate(both, axis=1)
-            if data @ model:
+                both = np.broadcast_arrays(
+                    self._linear(curve.data) - offset[..., 0], (factor * target)[..., 0]
+                )
+                pairs[name].append(np.array(both)[:, curve.kept])
+        for name, arrays in pairs.items():
+            data, model = np.concatenate(arrays, axis=1)
+            if overlap := np.sum(model.conj() * data):
                 size = float(np.abs(data).sum() / np.abs(model).sum())
-                if name in unstarted:
-                    found[name] = math.copysign(size, data @ model)
-                elif not size / _FAR_OFF < abs(varied[name]) < size * _FAR_OFF:
-                    found[name] = math.copysign(size, varied[name])
+                sign = overlap.real if name in unstarted else varied[name]
+                if name + _PHASE in unstarted:
+                    sign = math.copysign(1, varied[name])
+                    found[name + _PHASE] = varied[name + _PHASE] + cmath.phase(sign * overlap)
+                if name in unstarted or not size / _FAR_OFF < abs(varied[name]) < size * _FAR_OFF:
+                    found[name] = math.copysign(size, sign)
         return found
 
-    def _factor_of(self, scale: Formula, varied: Mapping[str, float]) -> str | None:
+    def _factor_of(self, scale: Scalar, fitted: set[str]) -> str | None:
         """A fitted parameter that multiplies the scale, and is not in the targets."""
-        factors = sp.Mul.make_args(sp.sympify(scale.expression))
-        names = (x.name for x in factors if isinstance(x, sp.Symbol))
-        return next((x for x in names if x in varied and x not in self._target_names), None)
+        names = (x.name for x in sp.Mul.make_args(sp.sympify(scale)) if isinstance(x, sp.Symbol))
+        return next((x for x in names if x in fitted and x not in self._target_names), None)
+
+    def envelope(self, n: int, fitted: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The scale and the background of one curve, at its points that are kept."""
+        curve, every = self.curves[n], {**self.values, **fitted}
+        scale, background = (
+            np.broadcast_to(x.terms(every)[..., 0], curve.data.shape)[curve.kept]
+            for x in (self.scales[n], self.backgrounds[n])
+        )
+        return scale, background
 
     def _linear(self, data: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):

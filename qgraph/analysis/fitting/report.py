@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +13,23 @@ from ..parameter_space import ParameterSpace
 from .likelihood import Likelihood
 from .local_search import Minimum, cost_within, linear_step, linearize
 from .model import Model
+from .residuals import Variances, correlated, variances, wrong_size
 from .result import Fit, FittedCurve
 from .uncertainty import uncertainty
 
 _AT_BOUND = 1e-2  # of the error
 _UNLIKELY = 1e-3  # a p-value
-_WRONG_SIZE = 2.0  # the factor between data and model
-_CLEAR = 5.0  # standard deviations
+_MOST_MISSED = 0.5  # of the variance of a curve's features
 _LEAST_RISE = 2.5  # of chi-square
 _FEWEST_ULPS = 1e6  # floats in an error; within fewer, rounding may shape the cost
-_ALIKE = 0.3  # the correlation of neighbouring residuals, from which on the errors suffer
+
+
+class Report(NamedTuple):
+    """A result, with its notes that deserve a warning, and the share of the features it misses."""
+
+    fit: Fit
+    serious: list[str]
+    missed_share: float
 
 
 def report(
@@ -31,8 +39,7 @@ def report(
     alternatives: Sequence[Minimum],
     knows_noise: bool,
     is_list: bool,
-) -> tuple[Fit, list[str]]:
-    """The result, and those of its notes that deserve a warning."""
+) -> Report:
     names = likelihood.names
     values = dict(zip(names, best.x.tolist()))
     terms, unit = linearize(likelihood, space, best.x)
@@ -65,14 +72,20 @@ def report(
         message=f"not converged: {best.problem}" if best.problem else "converged",
         notes=[],
     )
-    serious = list(_warnings(found, knows_noise))
+    places = [(model, n) for model in likelihood.models for n in range(len(model.curves))]
+    sums = [
+        variances(model, n, model.varied(values), curve)
+        for (model, n), curve in zip(places, found.curves.values())
+    ]
+    serious = list(_warnings(found, knows_noise, sums))
     found.notes += [*serious, *_remarks(found)]
     asymmetric = asymmetric_errors(likelihood, space, best, covariance) if found.converged else []
     if asymmetric:
         found.notes.append(
             f"The error is too small on one side for {listing(asymmetric)}. Add data."
         )
-    return found, serious if found.converged else [found.message, *serious]
+    missed = Variances(*np.sum(sums, axis=0).tolist()).missed_share
+    return Report(found, serious if found.converged else [found.message, *serious], missed)
 
 
 def _curves(
@@ -117,7 +130,7 @@ def _predict(model: Model, n: int, fitted: Mapping[str, float], values: Values) 
     return model.terms({**fitted, **given})[n][..., 0]
 
 
-def _warnings(found: Fit, knows_noise: bool) -> Iterator[str]:
+def _warnings(found: Fit, knows_noise: bool, sums: Sequence[Variances]) -> Iterator[str]:
     for group in found.degenerate:
         if len(group) == 1:
             yield f"The data do not depend on {group[0]} here. Fix it, or start elsewhere."
@@ -132,7 +145,15 @@ def _warnings(found: Fit, knows_noise: bool) -> Iterator[str]:
             f"Another minimum fits as well, at {listing(f'{x} = {other[x]:.7g}' for x in moved)}; "
             "see alternatives. The errors are those of one minimum. Narrow the bounds to choose."
         )
-    yield from filter(None, map(wrong_size, found.curves.values()))
+    for curve, own in zip(found.curves.values(), sums):
+        if sentence := wrong_size(curve):
+            yield sentence
+        elif own.missed_share > _MOST_MISSED:
+            yield (
+                f"The model of {curve.label} misses most of the features in the data "
+                f"({own.missed_share:.0%} of their variance), so the values mean little. Plot the "
+                "fit, and then start closer, give bounds or extend the model."
+            )
 
 
 def _remarks(found: Fit) -> Iterator[str]:
@@ -161,40 +182,3 @@ def asymmetric_errors(
                 found.append(name)
                 break
     return found
-
-
-def wrong_size(curve: FittedCurve) -> str | None:
-    """A warning if data and model differ in size, as when milliwatts are taken for a fraction."""
-    kept = ~np.isnan(curve.data)
-    data, model = curve.data[kept], curve.model[kept]
-    if curve.decibels:
-        gap = data - model
-        is_off = abs(gap.mean()) > 10 * math.log10(_WRONG_SIZE)
-    else:
-        along = (data * np.exp(-1j * np.angle(model))).real
-        gap, size = along - np.abs(model), np.abs(model).mean()
-        is_off = not size / _WRONG_SIZE <= along.mean() <= size * _WRONG_SIZE
-    noise = max(np.sqrt(np.mean(curve.sigma[kept] ** 2)) if curve.has_sigma else 0, gap.std())
-    if not is_off or abs(gap.mean()) * math.sqrt(len(gap)) <= _CLEAR * noise:
-        return None
-    return (
-        f"The model of {curve.label} misses the size of the data: its mean is "
-        f"{np.abs(model).mean() if np.iscomplexobj(model) else model.mean():.3g}, and theirs "
-        f"{np.abs(data).mean() if np.iscomplexobj(data) else data.mean():.3g}. "
-        "Check the start, scale= and decibels=."
-    )
-
-
-def correlated(curve: FittedCurve) -> str | None:
-    """The errors hold for independent noise, which leaves neighbouring residuals unrelated."""
-    residuals = curve.residuals[~np.isnan(curve.residuals)]
-    total = np.vdot(residuals, residuals).real
-    if total < 1e-2 * len(residuals):  # they are rounding, or far within the given sigma
-        return None
-    alike = np.vdot(residuals[1:], residuals[:-1]).real / total
-    if alike < max(_ALIKE, 3 / math.sqrt(len(residuals))):
-        return None
-    return (
-        f"Neighbouring residuals of {curve.label} are correlated ({alike:.2f}): the model misses "
-        "something, or the noise drifts. The errors are then too small."
-    )
