@@ -9,13 +9,11 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..graph.graph import Graph
 from ..network.bound_system import BoundSystem
 from ..network.network import network_of
 from ..network.parameters import Value, formulas_among, names_reached
 from ..network.propagation import WAVE_PARAMETERS
 from ..response.numeric.series import response_series
-from ..response.system import bind_system
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from ..support.tasks import checkpoint
@@ -47,7 +45,8 @@ def with_zeros(terms: np.ndarray, own: Sequence[str], names: Sequence[str]) -> n
     """Terms (..., term) by the parameters `own`, as terms by all the `names`."""
     if terms.shape[-1] == 1 + len(names):
         return terms
-    whole = np.zeros((*terms.shape[:-1], 1 + len(names)), terms.dtype)
+    # Each term is contiguous, since numpy is slow along a short axis.
+    whole = np.zeros((*terms.shape[:-1], 1 + len(names)), terms.dtype, order="F")
     whole[..., [0, *(1 + names.index(name) for name in own)]] = terms
     return whole
 
@@ -66,14 +65,15 @@ class Formula:
         self.names = names_reached(names_in([expression]), formulas_among(values))
         if self.names & {"k", "wavelength"}:
             self.names = names_reached({*self.names, *WAVE_PARAMETERS}, formulas_among(values))
-        self._graph = Graph("in", "out", [("in", "out", expression)]) if self.names else None
+        self._network = network_of([expression]) if self.names else None
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
         """Its value and its derivatives by `names` (*sweep, term), as complex numbers."""
-        if self._graph is None:
+        network = self._network
+        if network is None:
             return with_zeros(np.array([complex(self.expression)]), (), names)
         own = [name for name in names if name in self.names]
-        point = bind_system(self._graph, only(values, self.names))
+        point = BoundSystem(network, only(values, self.names), {}, network.inputs, network.outputs)
         if point.free:
             point.require_numbers(f"The expression {self.expression}")
         terms, _ = response_series(point, own)

@@ -5,7 +5,8 @@
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 
@@ -58,6 +59,7 @@ class FieldObservable(Observable):
 
     Attributes:
         point: the system, from the laser's mode to the modes of the output
+        is_plain_power: whether it is a power, and its modes do not change with the values
     """
 
     def __init__(
@@ -78,6 +80,7 @@ class FieldObservable(Observable):
         self.names = system_names | (phase.names if phase else set())
         self.point, self._pairs = self._select_modes(point)
         self._rebind = None if sidebands_of(self.point.source).choice is None else rebind
+        self.is_plain_power = not (self.is_beat or is_complex or self._rebind)
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
         signal = self.signal(values, names)
@@ -127,6 +130,35 @@ class FieldObservable(Observable):
         by_phase = np.where(np.arange(1 + len(names)) > 0, 1j * phase, 0)
         rotated = (signal + by_phase * signal[..., :1]) * np.exp(1j * phase[..., :1])
         return rotated if self._is_complex else rotated.real
+
+
+class OutputPowers(Observable):
+    """The powers at several outputs from one solve, with terms (*sweep, output, term)."""
+
+    def __init__(self, powers: Sequence[FieldObservable]) -> None:
+        self.names, point = powers[0].names, powers[0].point
+        modes = {name: x for power in powers for name, x in power.point.outputs.items()}
+        self._point = point.between(point.inputs, modes)
+        self._modes = [[list(modes).index(x) for x in power.point.outputs] for power in powers]
+
+    @classmethod
+    def among(
+        cls, fields: Mapping[Hashable, FieldObservable]
+    ) -> list[tuple[list[Hashable], Observable]]:
+        """The keys of each two or more powers that have the same laser, and their observable."""
+        alike = defaultdict(list)
+        for key, field in fields.items():
+            if field.is_plain_power:
+                alike[id(field.point.source), field.point.sources].append(key)
+        return [(keys, cls([fields[x] for x in keys])) for keys in alike.values() if len(keys) > 1]
+
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
+        given = only(values, self.names)
+        own = [name for name in names if name in given]
+        point = with_float_parameters(self._point.with_values(given), own)
+        fields = _detected(response_series(point, own)[0], None)
+        powers = np.stack([squared_norm(fields[..., modes, :]) for modes in self._modes], axis=-2)
+        return with_zeros(powers, own, names)
 
 
 def _detected(response: np.ndarray, pairs: BeatPairs | None) -> np.ndarray:

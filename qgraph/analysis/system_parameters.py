@@ -14,6 +14,7 @@ import sympy as sp
 from ..network.bound_system import BoundSystem
 from ..response.numeric.series import edge_weights
 from ..symbolic.parse import substitute
+from ..symbolic.trees import names_in
 from .parameter_space import MARGIN, STEP_PHASE, ParameterRange, ParameterSpace
 
 _WEAK_WEIGHT = 0.1  # beside a strong one, a smaller weight changes fast but matters little
@@ -46,7 +47,7 @@ def _linear_conditions(
     """Each condition a·x + b ≥ 0 that holds no other varied parameter."""
     x = sp.Dummy(real=True)
     for condition in point.network.metadata.conditions:
-        if name not in map(str, sp.sympify(condition.value).free_symbols):
+        if names_in([condition.value]) - fixed.keys() != {name}:
             continue
         line = substitute(condition.value, {**fixed, name: x})
         if line.free_symbols != {x}:
@@ -98,11 +99,19 @@ def _longest_period(point: BoundSystem, name: str, scale: float) -> float:
 
 
 def phase_rates(point: BoundSystem, name: str) -> np.ndarray:
-    """For each edge, the ω of a weight e^{iωx} in the parameter, or |ω| of cos ωx; else 0."""
-    _, first, second, third, _, fifth = edge_weights(point, name, 5)
+    """For each edge, the ω of a weight e^{iωx} in the parameter, or |ω| of cos ωx; else 0.
+
+    A phasor is told by its first orders, since the higher ones lose their digits where phases
+    cancel, as those of a group index do near the carrier.
+    """
+    value, first, second, third = edge_weights(point, name, 3)
     with np.errstate(all="ignore"):
+        signed = first / value / 1j
+        is_phasor = np.abs(2 * second * value / first**2 - 1) < _HARMONIC
+        is_phasor &= np.abs(signed.imag) < _DAMPING * np.abs(signed.real)
         rates = np.sqrt(-6 * third / first + 0j)
-        is_phase = np.abs(120 * fifth / first / rates**4 - 1) < _HARMONIC  # no Bessel function is
-        is_phase &= np.abs(rates.imag) < _DAMPING * rates.real
-        is_falling = np.abs(2j * second / first / rates - 1) < _HARMONIC
-    return np.where(is_phase, np.where(is_falling, -rates.real, rates.real), 0)
+        is_wave = ~is_phasor & (np.abs(rates.imag) < _DAMPING * rates.real)
+        if is_wave.any():  # no Bessel function has this fifth order
+            fifth = edge_weights(point, name, 5)[5]
+            is_wave &= np.abs(120 * fifth / first / rates**4 - 1) < _HARMONIC
+    return np.select([is_phasor, is_wave], [signed.real, rates.real])

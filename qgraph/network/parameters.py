@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
@@ -52,7 +53,7 @@ class ParameterValues:
             for name, value in values.items()
             if value is not None and name not in self.formulas
         }
-        self.written = written_out({name: unmarked(x) for name, x in self.formulas.items()})
+        self.written = dict(_unmarked_and_written_out(tuple(self.formulas.items())))
 
     def has(self, name: str) -> bool:
         """Whether a parameter has a number, an array or a formula."""
@@ -194,6 +195,11 @@ def written_out(formulas: Mapping[str, sp.Expr]) -> dict[str, sp.Expr]:
                 f"The parameter {name!r} grows past {MAX_NODES} operations when written out."
             )
     return done
+
+
+@lru_cache(maxsize=64)  # a search binds the same formulas at each of its steps
+def _unmarked_and_written_out(formulas: tuple[tuple[str, sp.Expr], ...]) -> dict[str, sp.Expr]:
+    return written_out({name: unmarked(formula) for name, formula in formulas})
 
 
 def missing_values_error(job: str, names: Sequence[str]) -> QGraphError:

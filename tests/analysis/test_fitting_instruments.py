@@ -84,6 +84,16 @@ def test_a_sweep_need_not_be_even_or_in_order():
         assert_is_the_ring(fit_ring(2.35, 4.9, wavelength=wavelength), 2.35)
 
 
+def test_a_long_ring_in_a_narrow_band():
+    wavelength, length = np.linspace(1549.9e-9, 1550.1e-9, 2000), 0.05
+    turns = length * (4.18 / wavelength - (4.18 - 2.44) / CARRIER)
+    data = {AD: all_pass(turns, 0.9, 0.2) + noise(2000, 0.01)}
+    start = {"neff": 2.44001, "ng": 3.7, "R": 0.85, "loss": 0.25}
+    with pytest.warns(UserWarning, match="Another minimum"):
+        found = qg.fit(ring(length), data, start, {"wavelength": wavelength})
+    assert found.values["ng"] == pytest.approx(4.18, rel=1e-4)
+
+
 def test_a_descent_alone_ends_at_the_wrong_period_and_says_so():
     with pytest.warns(UserWarning, match="misses most of the features"):
         found = fit_ring(2.35, 4.9, search=0)

@@ -104,7 +104,8 @@ class MeasuredCurve(NamedTuple):
 
     def flat(self, array: np.ndarray) -> np.ndarray:
         """(*sweep, term) as (point, term), at the points kept; imaginary parts follow real ones."""
-        chosen = np.broadcast_to(array, (*self.data.shape, array.shape[-1]))[self.kept]
+        whole = np.broadcast_to(array, (*self.data.shape, array.shape[-1]))
+        chosen = whole.reshape(-1, array.shape[-1]) if self.kept.all() else whole[self.kept]
         if np.iscomplexobj(self.data):
             return np.concatenate([chosen.real, chosen.imag])
         return chosen.real

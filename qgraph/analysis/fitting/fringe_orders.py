@@ -7,11 +7,11 @@ slowly, and a descent ends in any of them.
 
 import math
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from ...response.numeric.series import edge_weights
 from ..parameter_space import ParameterSpace, if_allowed
 from ..system_parameters import phase_rates
 from .likelihood import Likelihood
@@ -90,11 +90,12 @@ def _is_plain_phase(likelihood: Likelihood, x: np.ndarray, n: int, fringe: Fring
     """Whether its order means nothing: it is near 0, or is a line's centre, as f0 in f − f0."""
     if abs(x[n]) < _LOWEST_ORDER * fringe.period:
         return True
+    name = likelihood.names[n]
     for model in likelihood.models:
-        _, ends = model.sweep_ends(model.varied(dict(zip(likelihood.names, x.tolist()))))
-        for end, swept in product(ends[:1], model.sweep):
-            rate = np.abs(phase_rates(end, swept)).max(initial=0)
-            if math.isclose(rate * fringe.period, math.tau):
+        names, ends = model.sweep_ends(model.varied(dict(zip(likelihood.names, x.tolist()))))
+        for swept in model.sweep if name in names else ():
+            one, other = (edge_weights(ends[0], each, 1)[1] for each in (name, swept))
+            if np.abs(one + other).max() < _SAME_MODEL * np.abs(one).max():
                 return True
     return False
 

@@ -44,6 +44,7 @@ _RIDGE = 1.0  # of chi-square; with no higher one between them, two minima are o
 _STEP_OFF = 0.3  # units
 _MOST_ROUNDS = 4
 _MOST_PAIRS = 45
+_DECADES_ALIKE = 3  # between the units of two parameters that may be swapped
 
 
 def rough_minima(
@@ -232,7 +233,8 @@ def _off_saddle(
 ) -> list[np.ndarray]:
     """A lower point one error away, as when a line sits midway between the two of a doublet."""
     for n, variance in enumerate(np.diag(covariance)):
-        if 0 < variance < np.inf and not best.problem:
+        has_stayed = (best.x[n] - space.start[n]) ** 2 < variance  # or no symmetry held it
+        if has_stayed and variance < np.inf and not best.problem:
             x = best.x + np.nan_to_num(covariance[n]) / np.sqrt(variance)
             if cost_within(likelihood, space, x) < best.cost - tie:
                 return [x]
@@ -241,10 +243,15 @@ def _off_saddle(
 
 def _swapped_minima(likelihood: Likelihood, space: ParameterSpace, best: Minimum) -> list[Minimum]:
     """The points that fit as well with two values swapped. Of many, the most alike are tried."""
-    jacobian = linearize(likelihood, space, best.x).terms[:, 1:]
+    terms, unit = linearize(likelihood, space, best.x)
+    jacobian = terms[:, 1:]
     norms = np.linalg.norm(jacobian, axis=0)
     alike = np.abs(jacobian.T @ jacobian) / np.maximum(np.outer(norms, norms), 1e-300)
-    pairs = sorted(combinations(np.flatnonzero(norms).tolist(), 2), key=lambda pair: -alike[pair])
+    kinds = np.c_[space.physical.T, np.isfinite(space.scale)].tolist()
+    acting = combinations(np.flatnonzero(norms).tolist(), 2)
+    is_similar = np.abs(np.log10(unit / unit[:, None])) < _DECADES_ALIKE
+    pairs = [(j, k) for j, k in acting if kinds[j] == kinds[k] and is_similar[j, k]]
+    pairs.sort(key=lambda pair: -alike[pair])
     highest = best.cost + AS_GOOD * noise_level(likelihood, best.cost) + likelihood.rounding()
     found = []
     for j, k in pairs[:_MOST_PAIRS]:

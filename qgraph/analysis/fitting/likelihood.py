@@ -28,6 +28,7 @@ class Likelihood:
         data: the vector
         curves: each curve with its model, and its place in the vector
         sets: for each point, the number of its set
+        is_level: for each parameter, whether it is a factor of a scale in decibels or in counts
         is_count: for each point
         is_estimated: for each point, whether its `sigma` must come from the residuals
         sigma: for each point that is no count
@@ -38,6 +39,7 @@ class Likelihood:
         self.names = list(names)
         self._last: tuple[np.ndarray, np.ndarray] | None = None
         self._recent_means: dict[bytes, np.ndarray] = {}
+        self.is_level = np.array([any(x in model.levels for model in models) for x in names])
         self.curves: list[tuple[Model, MeasuredCurve, slice]] = []
         data, sigma, sets, end = [], [], [], 0
         for n, model in enumerate(models):
@@ -81,7 +83,7 @@ class Likelihood:
         return np.c_[mean, self._evaluated(beside, True)[:, 1:]]
 
     def _evaluated(self, x: np.ndarray, jacobian: bool) -> np.ndarray:
-        rows = []
+        found, start = np.zeros((len(self.data), 1 + jacobian * len(self.names)), order="F"), 0
         for model in self.models:
             varied = model.varied(dict(zip(self.names, x.tolist())))
             own = list(varied) if jacobian else []
@@ -98,9 +100,8 @@ class Likelihood:
                         f"The expected counts of {curve.target!r} are negative at {varied}. "
                         "Bound the scale and the background."
                     )
-                rows.append(np.zeros((len(flat), 1 + jacobian * len(self.names))))
-                rows[-1][:, columns] = flat
-        return np.concatenate(rows)
+                found[start : (start := start + len(flat)), columns] = flat
+        return found
 
     def residuals(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Data minus model in standard deviations, and the derivative of each by its `mean`."""

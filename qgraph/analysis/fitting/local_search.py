@@ -121,55 +121,67 @@ def _reduced_problem(likelihood: Likelihood, terms: np.ndarray) -> tuple[np.ndar
 
 
 class _LeastSquares:
-    """One run of the optimiser, in the units of its start."""
+    """One run of the optimiser, in the units of its start.
+
+    A scale that must be positive moves in its logarithm. It trades against a power of a coupling,
+    and in that valley a ring then takes 10 steps for 25.
+    """
 
     def __init__(self, likelihood: Likelihood, space: ParameterSpace, start: np.ndarray) -> None:
         self._likelihood = likelihood
         self._space = space
         self._start = start
         self._unit = linearize(likelihood, space, start).unit
+        self._is_logarithmic = likelihood.is_level & (start > 0) & (space.high == np.inf)
+        self._is_logarithmic &= space.low == 0
         self._jacobian = np.empty(0)
         self.refusal = ""
 
     def _place(self, steps: np.ndarray) -> np.ndarray:
         # The start is at 1, since scipy takes its first trust radius from the size of the start.
-        return self._space.clip(self._start + self._unit * (steps - 1))
+        change = self._unit * (steps - 1)
+        factor = np.exp(change / self._start)
+        return self._space.clip(
+            np.where(self._is_logarithmic, self._start * factor, self._start + change)
+        )
 
     def _residuals(self, steps: np.ndarray) -> np.ndarray:
         """It also leaves the Jacobian, which scipy asks for next if it accepts the step."""
         try:
-            terms = self._likelihood.predicted(self._place(steps), jacobian=True)
+            terms = self._likelihood.predicted(x := self._place(steps), jacobian=True)
         except OutOfTime:
             raise
         except QGraphError as error:  # scipy then takes a shorter step
             self.refusal = str(error)
             return np.full(1 + len(steps), np.inf)
-        self._jacobian, residuals = _reduced_problem(self._likelihood, terms)
+        jacobian, residuals = _reduced_problem(self._likelihood, terms)
+        self._jacobian = jacobian * self._unit * np.where(self._is_logarithmic, x / self._start, 1)
         return residuals
 
     def run(self, evaluations: int, tolerance: float) -> Minimum:
         from scipy.optimize import least_squares
 
         limits = 1 + (np.array([self._space.low, self._space.high]) - self._start) / self._unit
+        limits[0, self._is_logarithmic] = -np.inf
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
                     self._residuals,
                     np.ones(len(self._start)),
-                    lambda _: self._jacobian * self._unit,
+                    lambda _: self._jacobian,
                     bounds=limits,
                     ftol=tolerance,
                     xtol=1e-13,
                     gtol=1e-15,
                     max_nfev=evaluations,
                 )
+                return Minimum(self._place(found.x), 2 * float(found.cost))
         except OutOfTime:
             raise
         except ValueError:  # scipy first moves off the bounds, and may so leave what is physical
             if not self.refusal:
                 raise
             raise QGraphError(f"{self.refusal} Start further inside the physical range.") from None
-        return Minimum(self._place(found.x), 2 * float(found.cost))
 
 
 def descend(

@@ -23,7 +23,7 @@ from ...symbolic.types import Scalar
 from ..beats import bind_between_ports
 from ..gradients import Formula, only
 from ..light_parameters import light_ranges
-from ..observables import FieldObservable, Observable
+from ..observables import FieldObservable, Observable, OutputPowers
 from ..parameter_space import STEP_PHASE, NumericBounds, ParameterRange
 from ..system_parameters import system_ranges
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
@@ -49,6 +49,7 @@ class Model:
         own: the names that the set gives a value of its own, and so keeps from being fitted
         system_names, names: the parameters that the system, and the whole model, may depend on
         scales, backgrounds: for each curve
+        levels: the fitted factors of the scales, if the data are in decibels or are counts
         bare_names: those of the scales and backgrounds that are nothing but a name
         complex_parts: the phases of scales and the imaginary parts of backgrounds that complex
             data have added, and that have no value from the user
@@ -93,6 +94,7 @@ class Model:
         self.bare_names = [x.name for x in scales + backgrounds if isinstance(x, sp.Symbol)]
         fitted = started | {name for name in self.bare_names if self.values.get(name) is None}
         self._factors = [self._factor_of(scale, fitted) for scale in scales]
+        self.levels = set(self._factors) if self.are_counts or self.decibels else set()
         self._offsets = [x.name if isinstance(x, sp.Symbol) else None for x in backgrounds]
         written, added = self._target_names | names_in(scales + backgrounds), []
         for n, (curve, factor, offset) in enumerate(zip(self.curves, self._factors, self._offsets)):
@@ -125,6 +127,8 @@ class Model:
             else:
                 self._check_is_probability(curve)
                 outcomes.append(target)
+        fields = {key: x for key, x in self._single.items() if isinstance(x, FieldObservable)}
+        self._groups += OutputPowers.among(fields)
         for targets in in_groups(outcomes):
             assert given.state is not None
             light = self.system, given.state, given.options
@@ -184,7 +188,10 @@ class Model:
         """The scales and physical ranges of the fitted parameters that act on this set."""
         varied = self.varied(start)
         if self.are_counts or self.decibels:  # neither has a negative model
-            yield from (ParameterRange(name, low=0) for name in varied if name in self.bare_names)
+            positive = [
+                x for x in varied if x in self.bare_names or (x in self.levels and varied[x] > 0)
+            ]
+            yield from (ParameterRange(name, low=0) for name in positive)
         phases = {factor + _PHASE for factor in self._factors if factor}
         yield from (ParameterRange(name, scale=STEP_PHASE) for name in varied if name in phases)
         if self.state is not None:
@@ -194,15 +201,17 @@ class Model:
             yield from system_ranges(end, names)
 
     def sweep_ends(self, fitted: Mapping[str, float]) -> tuple[list[str], list[BoundSystem]]:
-        """The fitted names that act on the system, and the system at both ends of the sweep."""
+        """The fitted names that act on the system, and the system at the ends of the sweep."""
         point = bind_unchecked(self.system, only(self._given, self.system_names), None, None)
         acting = {*point.network.symbols, *names_in(point.wave or ())}
         names = [name for name in fitted if name in acting]
         if not names:
             return [], []
         point = with_float_parameters(point.with_values(only(fitted, names)), names)
-        corners = {(0,) * len(point.shape), tuple(n - 1 for n in point.shape)}
-        return names, [point.at(corner) for corner in corners]
+        swept = [np.broadcast_to(point.numbers[name], point.shape) for name in point.swept]
+        ends = {int(end(array)) for array in swept for end in (np.argmin, np.argmax)} or {0}
+        places = (np.unravel_index(end, point.shape) for end in sorted(ends))
+        return names, [point.at(tuple(map(int, place))) for place in places]
 
     @property
     def sweep(self) -> dict[str, np.ndarray]:
@@ -225,7 +234,8 @@ class Model:
 
     def _targets(self, values: Mapping[str, Value], names: Sequence[str]) -> list[np.ndarray]:
         given = {**self._given, **values}
-        found = {key: target.terms(given, names) for key, target in self._single.items()}
+        grouped = {target for targets, _ in self._groups for target in targets}
+        found = {x: own.terms(given, names) for x, own in self._single.items() if x not in grouped}
         for targets, group in self._groups:
             found.update(zip(targets, np.moveaxis(group.terms(given, names), -2, 0)))
         return [found[curve.target] for curve in self.curves]
@@ -241,7 +251,8 @@ class Model:
                 factor, offset = _real(factor, scale), _real(offset, background)
             _sweep_of(curve, target, factor, offset)
             terms = factor[..., :1] * target + offset
-            terms[..., 1:] += factor[..., 1:] * target[..., :1]
+            if scale.names:
+                terms[..., 1:] += factor[..., 1:] * target[..., :1]
             found.append(_in_decibels(terms) if self.decibels else terms)
         return found
 
@@ -356,5 +367,6 @@ def check_shape(curve: MeasuredCurve, *parts: np.ndarray) -> None:
 
 def _in_decibels(terms: np.ndarray) -> np.ndarray:
     power = np.maximum(terms[..., :1], _LEAST_POWER)
-    gradient = np.where(power > _LEAST_POWER, terms[..., 1:] / power, 0)
-    return 10 / np.log(10) * np.concatenate([np.log(power), gradient], axis=-1)
+    levels = terms * np.where(power > _LEAST_POWER, 10 / math.log(10) / power, 0)
+    levels[..., :1] = 10 * np.log10(power)
+    return np.asarray(levels)

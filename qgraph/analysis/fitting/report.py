@@ -21,6 +21,7 @@ _AT_BOUND = 1e-2  # of the error
 _UNLIKELY = 1e-3  # a p-value
 _MOST_MISSED = 0.5  # of the variance of a curve's features
 _LEAST_RISE = 2.5  # of chi-square
+_LINEAR = 0.02  # units; over a shorter step the model is linear
 _FEWEST_ULPS = 1e6  # floats in an error; within fewer, rounding may shape the cost
 
 
@@ -79,7 +80,9 @@ def report(
     ]
     serious = list(_warnings(found, knows_noise, sums))
     found.notes += [*serious, *_remarks(found)]
-    asymmetric = asymmetric_errors(likelihood, space, best, covariance) if found.converged else []
+    asymmetric = (
+        _asymmetric_errors(likelihood, space, best, covariance, unit) if found.converged else []
+    )
     if asymmetric:
         found.notes.append(
             f"The error is too small on one side for {listing(asymmetric)}. Add data."
@@ -167,8 +170,12 @@ def _remarks(found: Fit) -> Iterator[str]:
         yield f"Points left out because they are NaN: {left_out}."
 
 
-def asymmetric_errors(
-    likelihood: Likelihood, space: ParameterSpace, best: Minimum, covariance: np.ndarray
+def _asymmetric_errors(
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    best: Minimum,
+    covariance: np.ndarray,
+    unit: np.ndarray,
 ) -> list[str]:
     """The parameters that can move by two errors to one side for far less than Δχ² = 4."""
     found, least = [], likelihood.cost(best.x)
@@ -177,8 +184,9 @@ def asymmetric_errors(
         if not _FEWEST_ULPS * math.ulp(best.x[n]) < error < math.inf:
             continue
         step = 2 * np.nan_to_num(covariance[n]) / error  # the others follow
-        for x in (best.x - step, best.x + step):
-            if cost_within(likelihood, space, x) < least + _LEAST_RISE:
-                found.append(name)
-                break
+        if np.abs(step / unit).max() > _LINEAR and any(
+            cost_within(likelihood, space, x) < least + _LEAST_RISE
+            for x in (best.x - step, best.x + step)
+        ):
+            found.append(name)
     return found
