@@ -47,6 +47,13 @@ def _power(base: Numeric, exponent: Numeric) -> Numeric:
     return base**exponent
 
 
+def _phasor(angle: Numeric, _: Numeric) -> Numeric:
+    """A real exponential stays real over a sweep, and its roots are then ten times as fast."""
+    if isinstance(angle, np.ndarray) and angle.dtype.kind == "c" and not angle.real.any():
+        return np.exp(-angle.imag)
+    return np.exp(1j * angle)
+
+
 def _carrier(value: Numeric, period: Numeric) -> Numeric:
     remainder = np.fmod(value.real, period.real) + 1j * value.imag  # fmod is exact
     return np.exp(2j * np.pi * remainder / period)
@@ -68,7 +75,7 @@ OPERATIONS: dict[str, Binary[Numeric]] = {
     **_RATIONAL,
     "pow": _power,
     "peak": lambda largest, value: np.maximum(largest.real, value.real**2 + value.imag**2),
-    "phasor": lambda angle, _: np.exp(1j * angle),
+    "phasor": _phasor,
     "carrier": _carrier,
     "if": lambda value, condition: np.where(condition, value, 0)[()],
     "unless": lambda value, condition: np.where(condition, 0, value)[()],
