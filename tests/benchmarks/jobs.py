@@ -15,6 +15,7 @@ import networks
 import one_shot
 import photons
 import polarized_photons
+import ring_fit
 import shortcuts
 import squeezed_noise
 import time_bins
@@ -180,6 +181,11 @@ JOBS = {
             "by 1,000 phases": partial(one_shot.mesh_gradient, 1000),
         },
         None,
+    ),
+    "fit": job(
+        "a ring's two spectra of 4,001 points, nine parameters fitted",
+        {"qgraph": ring_fit.qgraph, "scipy": ring_fit.scipy},
+        tolerance=1e-5,
     ),
     "membranes": job(
         "1,000 membranes, built and solved", {"qgraph": networks.long_cavity}, 1000, 1
