@@ -12,10 +12,16 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORD_PROCESSOR = str.maketrans(
-    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "“": '"', "”": '"', "‘": "'", "’": "'"}
-)
-_INVISIBLE = str.maketrans(dict.fromkeys("\ufeff\u200b\x1a"))
+_WORD_PROCESSOR = {
+    "\xa0": " ",
+    "\u202f": " ",
+    "\u2009": " ",
+    "“": '"',
+    "”": '"',
+    "‘": "'",
+    "’": "'",
+}
+_INVISIBLE = dict.fromkeys("\ufeff\u200b\x1a", "")
 
 
 def decode(data: bytes, name: str | Path, strict: bool = True) -> str:
@@ -37,12 +43,15 @@ def decode(data: bytes, name: str | Path, strict: bool = True) -> str:
         _warn_of_guessed_letters(text, name)
     if "\0" in text:
         raise _not_text(name)
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.removeprefix("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def with_plain_typography(text: str) -> str:
     """Without the curly quotes, fixed spaces and invisible marks of a word processor."""
-    return text.translate(_WORD_PROCESSOR).translate(_INVISIBLE)
+    for mark, plain in (_WORD_PROCESSOR | _INVISIBLE).items():
+        text = text.replace(mark, plain)  # str.translate takes 80 ns a character beyond ASCII
+    return text
 
 
 def with_plain_numbers(text: str) -> str:
@@ -68,7 +77,9 @@ def _not_text(name: str | Path) -> QGraphError:
 
 def _warn_of_guessed_letters(text: str, name: str | Path) -> None:
     """Code pages agree on ° and µ, but not on the letters after them."""
-    uncommented = "".join(line.partition("#")[0] for line in text.splitlines())
+    uncommented = "".join(
+        line.partition("#")[0] for line in text.splitlines() if not line.isascii()
+    )
     letters = {letter for letter in uncommented if letter.isalpha() and letter > "µ"}
     if letters:
         warnings.warn(
