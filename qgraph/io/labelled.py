@@ -36,8 +36,8 @@ def to_xarray(result: Swept, values: Values | None = None) -> "xarray.DataArray 
     """A result with each axis of its sweep named for the parameter that runs along it.
 
     A distribution gets the axis "outcome", with a level for each output, and a response the axes
-    "output" and "input". Moments give a Dataset of "mean" and "variance". It needs the extra
-    `xarray`.
+    "output" and "input". Moments give a Dataset of "mean" and "variance". Each can be saved with
+    its `to_netcdf`. It needs the extra `xarray`.
 
     Args:
         result: a Distribution, Moments, a Response, or an array such as `probability` gives
@@ -59,7 +59,11 @@ def to_xarray(result: Swept, values: Values | None = None) -> "xarray.DataArray 
         index = import_extra("pandas", "xarray").MultiIndex.from_arrays(levels, names=ports)
         outcomes = library.Coordinates.from_pandas_multiindex(index, axes[-1])
         table = table.drop_vars(ports).assign_coords(outcomes)
-    return table if len(arrays) > 1 else table[next(iter(arrays))]
+    if len(arrays) > 1:
+        return table
+    from .netcdf import DataArray
+
+    return DataArray(table[next(iter(arrays))])
 
 
 def to_pandas(result: Swept, values: Values | None = None) -> "pandas.DataFrame":

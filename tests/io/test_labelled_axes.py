@@ -1,7 +1,10 @@
 """Sweeps in xarray and pandas."""
 
+import pickle
+
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_allclose
 
 import qgraph as qg
@@ -65,3 +68,48 @@ def test_exact_results_become_floats_and_symbols_are_refused():
         qg.to_pandas(qg.probabilities(SPLITTER, (1, 0)))
     with pytest.raises(qg.QGraphError, match="a list of numbers"):
         qg.grid(R=0.5)
+
+
+def polarized_plate():
+    setup = qg.Setup(polarized=True)
+    setup.add("w", qg.WavePlate("R", 0.4))
+    setup.input("A", "w.front")
+    setup.output("B", "w.back")
+    return setup
+
+
+@pytest.mark.parametrize("R", [0.3, [0.3, 0.5]])
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        lambda values: qg.probabilities(SPLITTER, (1, 1), values=values),
+        lambda values: qg.probabilities(SPLITTER, (1, 1), values=values).marginal("D"),
+        lambda values: qg.probabilities(SPLITTER, (2, 1), herald={"C": 1}, values=values),
+        lambda values: qg.probabilities([["R"], ["R"]], qg.coherent(0.5), values=values),
+        lambda values: qg.probabilities(
+            polarized_plate(), qg.fock({"A@H": 2}), outputs=["B@H", "B@V"], values=values
+        ),
+    ],
+)
+def test_a_distribution_survives_netcdf(tmp_path, distribution, R):
+    found = distribution({"R": R})
+    table = pickle.loads(pickle.dumps(qg.to_xarray(found)))
+    table.to_netcdf(tmp_path / "a.nc")
+    assert table.indexes["outcome"].names == list(found.outputs)
+    loaded = xarray.load_dataarray(tmp_path / "a.nc").set_xindex(list(found.outputs))
+    for outcome in found:
+        assert np.array_equal(loaded.sel(dict(zip(found.outputs, outcome))), found[outcome])
+
+
+def test_a_selection_moments_and_a_response_survive_netcdf(tmp_path):
+    path, values = tmp_path / "a.nc", {"R": [0.2, 0.5]}
+    table = qg.to_xarray(qg.probabilities(SPLITTER, (1, 1), values=values))
+    assert_allclose(table.unstack("outcome").sel(C=1, D=1), table.sel(outcome=(1, 1)))
+    (2 * table.sel(R=0.2)).to_netcdf(path)
+    assert_allclose(xarray.load_dataarray(path).sum(), 2)
+    qg.to_xarray(qg.moments(SPLITTER, (1, 1), values=values)).to_netcdf(path)
+    assert_allclose(xarray.load_dataset(path)["variance"].sel(output="C"), [0.64, 1])
+    graph = qg.Graph("A", "B", [("A", "B", "R*(0.6 + 0.8*I)")])
+    qg.to_xarray(graph.response(values)).to_netcdf(path)
+    parts = xarray.load_dataarray(path).sel(R=0.5, input="A", output="B")
+    assert_allclose(parts.sel(part=["real", "imag"]), [0.3, 0.4])
