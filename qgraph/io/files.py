@@ -4,23 +4,30 @@ import os
 import secrets
 from pathlib import Path
 
-from ..support.errors import QGraphError
+from ..support.errors import QGraphError, brief
 
 MEGABYTE = 2**20
+
+
+def as_path(path: str | Path) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise QGraphError(f"Expected the path of a file, received {brief(path)}.")
+    return Path(path)
 
 
 def read_bytes(path: Path, most: int) -> bytes:
     """The content of a file, which is refused if it has more than `most` bytes."""
     try:
         with path.open("rb") as file:
-            data = file.read(most + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            data = file.read((size or most) + 1) if size <= most else b""
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise QGraphError(f"Cannot read {path}: {cause}. Check the path.") from None
-    if len(data) > most:
+    if max(size, len(data)) > most:
         raise QGraphError(
             f"{path} is larger than the limit of {most // MEGABYTE} MB. "
-            "Build so large a system in Python."
+            "Save a part of it, or build or load it in Python."
         )
     return data
 
@@ -28,7 +35,7 @@ def read_bytes(path: Path, most: int) -> bytes:
 def write_atomically(path: str | Path, content: str | bytes) -> None:
     """Write a file so that a failure leaves any earlier one as it was."""
     data = content.encode() if isinstance(content, str) else content
-    target = Path(path)
+    target = as_path(path)
     try:
         if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
             target.write_bytes(data)

@@ -87,3 +87,22 @@ def test_a_comma_before_a_tab_is_not_a_decimal_mark(write):
     assert read_columns(write(text))[0].numbers[0] == 193.101
     with pytest.raises(qg.QGraphError):
         read_spectrum_table(write(text), is_bare=False)
+
+
+def test_the_decimal_mark_of_a_spectrum_can_be_given(write):
+    axis = range(-12, 13)
+    counts = {(f, g): round(9000 * np.exp(-(f * f + g * g) / 18)) for f in axis for g in axis}
+    lines = "".join(f"{f}\t{g}\t{n:,}\n" for (f, g), n in counts.items())
+    text = "f (GHz)\tg (GHz)\tcounts\n" + lines.replace(",", ".")
+    with pytest.warns(UserWarning, match='decimal="," for thousands'):
+        read_spectrum_table(write(text), is_bare=False)
+    found = abs(qg.read_joint_spectrum(write(text), "intensity", decimal=",").amplitudes) ** 2
+    assert_allclose((9000 * found / found.max()).flat, list(counts.values()), atol=1e-6)
+    with pytest.raises(qg.QGraphError, match="contradicts"):
+        qg.read_joint_spectrum(write(text + "13\t0\t0.5"), "intensity", decimal=",")
+
+
+def test_thousands_in_only_some_columns_of_a_grid_are_refused(write):
+    text = "\t1\t2\t3\t4\n" + "".join(f"{f}\t5\t1,200\t1,300\t7\n" for f in (1, 2, 3))
+    with pytest.raises(qg.QGraphError, match="decimals or thousands"):
+        read_spectrum_table(write(text), is_bare=False)

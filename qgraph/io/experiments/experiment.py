@@ -22,7 +22,7 @@ from ...support.errors import QGraphError
 from ...support.ownership import Editable
 from ...support.tasks import ExecutorLike
 from ...symbolic.types import IntArray, Whole
-from ..files import read_bytes
+from ..files import as_path, read_bytes
 from .document import MAX_BYTES, Document
 from .experiment_file import ExperimentFile, read_experiment_file
 from .sweeps import Sweep, copied_values
@@ -49,7 +49,7 @@ def load(path: str | Path) -> "Experiment":
     >>> experiment.run()[1, 1], experiment.run({"a": "pi/6"})[1, 1]
     (0, 1/4)
     """
-    path = Path(path)
+    path = as_path(path)
     text = decode(read_bytes(path, MAX_BYTES), path)
     return Experiment(Document(text, str(path)), path.parent)
 

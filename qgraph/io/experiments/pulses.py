@@ -19,7 +19,7 @@ _PULSES: dict[str, Callable[..., Pulse]] = {
     "sampled": SampledPulse,
 }
 _TYPES = (*_PULSES, "mixed", "joint", "heralded")
-_WORDS = ("shape", "quantity", "unit")
+_WORDS = ("shape", "quantity", "unit", "decimal")
 
 
 def pop_key(arguments: dict[str, object], name: str) -> object:

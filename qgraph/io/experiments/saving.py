@@ -19,7 +19,7 @@ from ...response.system import SystemLike, as_scattering_matrix, bind_system
 from ...states.state import StateLike, as_state
 from ...support.errors import QGraphError, listing
 from ...symbolic.trees import symbols_in
-from ..files import MEGABYTE, write_atomically
+from ..files import MEGABYTE, as_path, write_atomically
 from . import systems
 from .document import IN_CURLY_QUOTES, MAX_BYTES, Document
 from .experiment import Experiment, experiment_file_of
@@ -159,7 +159,7 @@ def _describe_graph(graph: Graph) -> dict[str, object]:
 
 def _readable_text(data: Mapping[str, object], path: str | Path) -> str:
     """The text of the file. What `load` could not parse is refused now."""
-    if Path(path).suffix.lower() == ".json":
+    if as_path(path).suffix.lower() == ".json":
         text = json.dumps(data, indent=2, ensure_ascii=False) + "\n"
     else:
         text = yaml.dump(

@@ -7,6 +7,7 @@ import io
 import math
 import struct
 import zipfile
+import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -20,6 +21,7 @@ ZIP_START = b"PK\3\4"
 MAX_UNPACKED_BYTES = 128 * MEGABYTE
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")  # how a class starts
+_MAT_COMPRESSED = 15
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}  # of scipy.sparse.save_npz
 _UNREAD_FORMATS = {
     b"MATLAB 7.3": "a MATLAB 7.3 file. Save it again with save('U.mat', 'U', '-v7')",
@@ -31,39 +33,77 @@ _UNREAD_FORMATS = {
 }
 
 
-def read_array(data: bytes, path: Path) -> np.ndarray | None:
-    """The one matrix in a file of these formats. None if the file is of another."""
-    for start, cause in _UNREAD_FORMATS.items():
-        if data.startswith(start):
-            raise QGraphError(f"{path} is {cause}.")
+def read_array(data: bytes, path: Path, most: int = MAX_ENTRIES) -> np.ndarray | None:
+    """The one matrix, of at `most` so many numbers. None if the file is of another format."""
+    refuse_unread_formats(data, path)
     read = _reader(data)
     if read is None:
         return None
     try:
-        array = read(data)
+        array = read(data, most)
     except Exception as error:  # the libraries raise many kinds
         raise QGraphError(
-            f"{path} must hold one matrix of at most {MAX_ENTRIES} numbers ({error})."
+            f"{path} must hold one matrix of at most {most} numbers ({error})."
         ) from None
     return array.astype(float) if array.dtype == bool else array
 
 
-def open_archive(data: bytes) -> zipfile.ZipFile:
+def refuse_unread_formats(data: bytes, path: Path) -> None:
+    for start, cause in _UNREAD_FORMATS.items():
+        if data.startswith(start):
+            raise QGraphError(f"{path} is {cause}.")
+
+
+def open_archive(data: bytes, most: int = MAX_UNPACKED_BYTES) -> zipfile.ZipFile:
     """A zip archive, which is refused if it would be too large once unpacked."""
     archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise ValueError(f"it unpacks to more than {MAX_UNPACKED_BYTES // MEGABYTE} MB")
+    _check_unpacked(sum(member.file_size for member in archive.infolist()), most)
     return archive
 
 
-def _reader(data: bytes) -> Callable[[bytes], np.ndarray] | None:
+def check_unpacked_mat(data: bytes, most: int) -> None:
+    """Each variable starts with its type and size, and a compressed one does so again inside."""
+    if not _is_mat_5(data):  # version 4 is never compressed
+        return
+    tag = struct.Struct("<2I" if data[126:128] == b"IM" else ">2I")
+    start, total = 128, 0
+    while start + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, start)
+        start += tag.size
+        if kind == _MAT_COMPRESSED:
+            head = zlib.decompressobj().decompress(data[start : start + 1024], tag.size)
+            total += tag.unpack(head)[1]
+        start += size
+    _check_unpacked(total, most)
+
+
+def _check_unpacked(size: int, most: int) -> None:
+    if size > most:
+        raise ValueError(f"it unpacks to more than the limit of {most // MEGABYTE} MB")
+
+
+def is_mat(data: bytes) -> bool:
+    return _is_mat_5(data) or _is_mat_4(data)
+
+
+def npy_header(data: bytes) -> tuple[tuple[int, ...], np.dtype[np.generic]]:
+    """The shape and the type of the array in a .npy file."""
+    stream = io.BytesIO(data)
+    if np.lib.format.read_magic(stream) == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+    return shape, dtype
+
+
+def _reader(data: bytes) -> Callable[[bytes, int], np.ndarray] | None:
     if data.startswith(b"\x93NUMPY"):
         return _from_npy
     if data.startswith(ZIP_START):
         return _from_npz
     if data.startswith(b"%%MatrixMarket"):
         return _from_matrix_market
-    if _is_mat_5(data) or _is_mat_4(data):
+    if is_mat(data):
         return _from_mat
     return None
 
@@ -83,17 +123,13 @@ def _is_mat_4(data: bytes) -> bool:
     return False
 
 
-def _from_npy(data: bytes) -> np.ndarray:
-    stream = io.BytesIO(data)
-    if np.lib.format.read_magic(stream) == (1, 0):
-        shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-    else:
-        shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
-    _require_matrix(shape, str(dtype), is_numeric=dtype.kind in "biufc")
+def _from_npy(data: bytes, most: int) -> np.ndarray:
+    shape, dtype = npy_header(data)
+    _require_matrix(shape, str(dtype), most, is_numeric=dtype.kind in "biufc")
     return np.load(io.BytesIO(data), allow_pickle=False)
 
 
-def _from_npz(data: bytes) -> np.ndarray:
+def _from_npz(data: bytes, most: int) -> np.ndarray:
     archive = open_archive(data)
     members = archive.namelist()
     if not all(member.endswith(".npy") for member in members):
@@ -102,28 +138,28 @@ def _from_npz(data: bytes) -> np.ndarray:
         from scipy.sparse import load_npz
 
         shape = np.load(io.BytesIO(archive.read("shape.npy")), allow_pickle=False)
-        _require_matrix(tuple(shape.tolist()), "a sparse array", is_numeric=True)
+        _require_matrix(tuple(shape.tolist()), "a sparse array", most, is_numeric=True)
         return _dense(load_npz(io.BytesIO(data)))
     _require_one([member.removesuffix(".npy") for member in members], "numpy.save")
-    return _from_npy(archive.read(members[0]))
+    return _from_npy(archive.read(members[0]), most)
 
 
-def _from_mat(data: bytes) -> np.ndarray:
+def _from_mat(data: bytes, most: int) -> np.ndarray:
     from scipy.io import loadmat, whosmat
 
     variables = whosmat(io.BytesIO(data))
     _require_one([name for name, _, _ in variables], "save('U.mat', 'U')")
     [(name, shape, kind)] = variables
-    _require_matrix(shape, kind, is_numeric=kind.startswith(_MATLAB_NUMBERS))
+    _require_matrix(shape, kind, most, is_numeric=kind.startswith(_MATLAB_NUMBERS))
     return _dense(loadmat(io.BytesIO(data))[name])
 
 
-def _from_matrix_market(data: bytes) -> np.ndarray:
+def _from_matrix_market(data: bytes, most: int) -> np.ndarray:
     from scipy.io import mminfo, mmread
 
     rows, columns, count, _, field, _ = mminfo(io.BytesIO(data))
-    has_values = field != "pattern" and count <= MAX_ENTRIES
-    _require_matrix((rows, columns), f"{count} {field} entries", is_numeric=has_values)
+    has_values = field != "pattern" and count <= most
+    _require_matrix((rows, columns), f"{count} {field} entries", most, is_numeric=has_values)
     return _dense(mmread(io.BytesIO(data)))
 
 
@@ -138,6 +174,6 @@ def _require_one(names: Sequence[str], hint: str) -> None:
         raise ValueError(f"its variables are {listing(names)}: save the matrix alone, with {hint}")
 
 
-def _require_matrix(shape: tuple[int, ...], kind: str, is_numeric: bool) -> None:
-    if len(shape) != 2 or not 0 < math.prod(shape) <= MAX_ENTRIES or not is_numeric:
+def _require_matrix(shape: tuple[int, ...], kind: str, most: int, is_numeric: bool) -> None:
+    if len(shape) != 2 or not 0 < math.prod(shape) <= most or not is_numeric:
         raise ValueError(f"it holds {kind} of shape {shape}")

@@ -1,46 +1,47 @@
-"""Split a text or an Excel workbook into rows of cells, each a string.
+"""Split a text or a sheet of a workbook into rows of cells, each a string.
 
-Nothing here knows what a table means. In a workbook, a formula gives the value saved with it:
-nothing is run.
+Nothing here knows what a table means.
 """
 
 import csv
-import io
 import re
-import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from ...support.deadline import OutOfTime
+import numpy as np
+
 from ...support.decoding import decode, with_plain_numbers
-from ...support.errors import QGraphError, import_extra, listing
+from ...support.errors import QGraphError, listing, unknown_name
+from ...support.limits import check_limits
 from ...support.tasks import checkpoint
-from .binary import MAX_ENTRIES, ZIP_START, open_archive
-from .numbers import NUMBER, refusal
+from .numbers import ERROR_NAMES, NUMBER, TRANSLATED_ERROR, refusal
+from .runs import Run, run_after
+from .sizes import check_cells, check_lines, size_refusal
+from .workbooks import MAX_WORKBOOK_CELLS, UNSAVED, Sheet, is_workbook, read_sheets
 
-_ERROR_NAMES = r"DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!"
-_TRANSLATED_ERROR = r"NV|N/[BD]|I/T|YOK|Н/Д|HIÁNYZIK|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/.0]+[!?]"
-SPREADSHEET_ERROR = re.compile(rf"#(?:{_ERROR_NAMES}|{_TRANSLATED_ERROR})")
-
-COMMENT = rf"(?!#(?:{_ERROR_NAMES})|#(?:{_TRANSLATED_ERROR})[;,\t] *(?:#|[-+(]?[.,]?\d))[#%].*"
+_REST_OF_A_ROW = r"""[;,\t][;,\t" ]*(?:#|[-+(]?[.,]?\d)| +[-+.]?\d[-+\d.,eE \t]*$"""
+COMMENT = rf"(?!#(?:{ERROR_NAMES})|#(?:{TRANSLATED_ERROR})(?:{_REST_OF_A_ROW}))[#%].*"
 """A line to skip. A row that starts with a spreadsheet's error is not one, but #TODO! is."""
 
 _DELIMITERS = (";", "\t", ",", "|", " ")  # a comma after those that go with decimal commas
 _LINES_SAMPLED = 200
-_MAX_WORKBOOK_CELLS = 2 * MAX_ENTRIES  # with room for labels and empty cells
+_LONGEST_VOTING = 2000  # characters of a line
+_SHORT_TEXT = 2**18  # characters; of a longer one, only the lines sampled are looked at
+_BYTES_PER_LINE, _BYTES_PER_CELL = 600, 150  # of memory, outside a run
+_LINES_BETWEEN_ESTIMATES = 2**16
 
+_IS_COMMENT = re.compile(COMMENT).fullmatch
 _RUN_TOGETHER = re.compile(r"[-+\d.,eE]+(?:[;\t ]+[-+]?[\d.][-+\d.,eE]*)+")
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: [(\[][^])]*[])])?')
 _NUMPY_COMPLEX = r"(?<!\S)\S*\.[0-9]* *[-+][0-9]+\.[0-9]*(?:e[-+][0-9]+)?j"
 _QUOTED_NAMES = r'\s*(?:"[^"]*"\s+)+(?:"[^"]*"|[-+0-9.eEi\s]+)\s*'  # R's write.table
-_QUOTED_CELL = re.compile(r'(?<![^;,\t\n])"(?:[^"\n]|"")*+(?:\n[^"\n]*+){0,4}"(?![^;,\t\n])')
+_CELL_WITH_BREAKS = re.compile(
+    r'"(?<![^;,\t\n]")(?:[^"\n]++|"")*+(?:\n(?:[^"\n]++|"")*+){1,4}"(?![^;,\t\n])'
+)
 _NUMBER_AT_A_DELIMITER = re.compile(r"\d[;,\t]|[;,\t] *[-+]?\.?\d")
 _BREAK_IN_A_CELL = "\0"  # which no decoded text has
-
-_Sheets: TypeAlias = dict[str, list[tuple[object, ...]]]
 
 
 class TableRow(NamedTuple):
@@ -55,14 +56,34 @@ class CellTable(NamedTuple):
         rows: those that are not empty, with their cells stripped
         comments: {line number: text} of a text's comments, since numpy writes a header as one
         delimiter: " " stands for any run of white space. A workbook counts as having commas.
+        runs: {a row's line: the run that follows it}. Those lines are not among the rows.
     """
 
     rows: list[TableRow]
     comments: dict[int, str]
     delimiter: str
+    runs: dict[int, Run]
+
+    def size(self, row: TableRow) -> int:
+        """How many lines a row stands for, with its run."""
+        return 1 + len(self.runs[row.line].lines) if row.line in self.runs else 1
+
+    def lines_of(self, rows: Sequence[TableRow]) -> np.ndarray:
+        """The numbers of all the lines that some rows stand for."""
+        sizes = np.array([self.size(row) for row in rows], dtype=int)
+        firsts = np.array([row.line for row in rows], dtype=int)
+        return np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
 
 
-def read_cells(content: bytes | str, path: Path, *, real_only: bool, max_cells: int) -> CellTable:
+def read_cells(
+    content: bytes | str,
+    path: Path,
+    *,
+    real_only: bool,
+    max_cells: int,
+    find_runs: bool = True,
+    sheet: str | None = None,
+) -> CellTable:
     """The cells of a workbook or a text.
 
     Args:
@@ -70,39 +91,27 @@ def read_cells(content: bytes | str, path: Path, *, real_only: bool, max_cells: 
         path: what a refusal calls it
         real_only: True for a table of real numbers, which may have notes below it. False if a cell
             may be complex or a formula; the last line must then be a row of the table.
-        max_cells: a text with more is refused before it fills the memory
+        max_cells: a text with more is refused before it is split
+        find_runs: False to have every line among the rows
+        sheet: the name or number of a workbook's sheet, if the user has chosen one
     """
     if isinstance(content, bytes):
         if is_workbook(content):
-            return CellTable(_workbook_rows(content, path), {}, ",")
+            sheets = read_sheets(content, path, percent_signs=real_only)
+            return _sheet_cells(_chosen_sheet(sheets, sheet, real_only, path), real_only, path)
         content = plain_text(content, path)
-    if content.count("\n") > max_cells:
-        raise size_refusal(path, max_cells)
-    lines, comments = _lines_and_comments(content)
-    if not lines:
-        return CellTable([], comments, " ")
-    last = lines[max(lines)]
-    rows, count = [], 0
-    delimiter = _delimiter(lines, real_only, path)
-    for n, line in lines.items():
-        checkpoint()
-        cells = split_line(line, delimiter, real_only)
-        if delimiter == " " and _lacks_its_corner(line, last):
-            cells.insert(0, "")
-        count += len(cells)
-        if count > max_cells:
-            raise size_refusal(path, max_cells)
-        if any(cells):
-            rows.append(TableRow(n, cells))
-    return CellTable(rows, comments, delimiter)
+        check_lines(content, path)
+    if '"' in content:
+        content = _CELL_WITH_BREAKS.sub(_with_breaks_marked, content)
+    sample = _sampled_lines(content)
+    delimiter = _delimiter(sample, content, real_only, path) if sample else " "
+    check_cells(content, delimiter, max_cells, path)
+    last = sample[-1] if sample else ""
+    return _text_cells(content, delimiter, last, real_only, find_runs, path)
 
 
 def plain_text(data: bytes, path: Path) -> str:
     return with_plain_numbers(decode(data, path))
-
-
-def size_refusal(path: Path, limit: int) -> QGraphError:
-    return QGraphError(f"{path} has more than the limit of {limit} entries.")
 
 
 def without_empty_end(cells: list[str]) -> list[str]:
@@ -110,41 +119,86 @@ def without_empty_end(cells: list[str]) -> list[str]:
     return cells if cells[-1] else cells[: 1 + max(n for n, cell in enumerate(cells) if cell)]
 
 
-def _lines_and_comments(text: str) -> tuple[dict[int, str], dict[int, str]]:
-    """Each by its number. A line goes on over a line break in a quoted cell."""
-    if '"' in text:
-        text = _QUOTED_CELL.sub(_with_breaks_marked, text)
-    is_comment = re.compile(COMMENT).fullmatch
-    lines, comments = {}, {}
-    n = 1
-    for marked in text.split("\n"):
+def _text_cells(
+    text: str, delimiter: str, last: str, real_only: bool, find_runs: bool, path: Path
+) -> CellTable:
+    """`last` is the last line that is filled. A line goes on over a break in a quoted cell."""
+    table = CellTable([], {}, delimiter, {})
+    start, next_line, singles, memory = 0, 1, 0, 0
+    next_try, pause = 0, 1  # doubled after each failure, so that an irregular text pays little
+    while start < len(text):
         checkpoint()
-        line = marked.replace(_BREAK_IN_A_CELL, " ")
-        if is_comment(line.strip()):
-            comments[n] = line.strip()
-        elif line.strip(" \t;,"):
-            lines[n] = line
-        n += 1 + marked.count(_BREAK_IN_A_CELL)
-    return lines, comments
+        marked = _line_at(text, start)
+        line, n = marked.replace(_BREAK_IN_A_CELL, " "), next_line
+        start += len(marked) + 1
+        next_line += 1 + marked.count(_BREAK_IN_A_CELL)
+        singles += 1
+        memory += _BYTES_PER_LINE
+        if singles % _LINES_BETWEEN_ESTIMATES == 0:
+            instead = "Keep only columns of plain numbers, with no gaps."
+            check_limits(f"Reading {path}", instead, memory=memory * len(text) / start)
+        if not _is_filled(line):
+            if _IS_COMMENT(line.strip()):
+                table.comments[n] = line.strip()
+            continue
+        cells = split_line(line, delimiter, real_only)
+        if delimiter == " " and _lacks_its_corner(line, last):
+            cells.insert(0, "")
+        if not any(cells):
+            continue
+        table.rows.append(TableRow(n, cells))
+        memory += _BYTES_PER_CELL * len(cells)
+        if find_runs and singles >= next_try:
+            may_run = real_only or all(NUMBER.fullmatch(cell) for cell in cells if cell)
+            if may_run and (run := run_after(line, cells, delimiter, text, start, next_line)):
+                table.runs[n] = run
+                start, next_line, pause = run.span.stop + 1, run.lines.stop, 1
+            else:
+                next_try, pause = singles + pause, 2 * pause
+    return table
+
+
+def _line_at(text: str, start: int) -> str:
+    end = text.find("\n", start)
+    return text[start:end] if end >= 0 else text[start:]
+
+
+def _is_filled(line: str) -> bool:
+    return bool(line.strip(" \t;,")) and not _IS_COMMENT(line.strip())
+
+
+def _sampled_lines(text: str) -> list[str]:
+    """The filled lines of a short text. Of a long one, some from all over it, and the last."""
+    if len(text) <= _SHORT_TEXT:
+        lines = text.split("\n")
+    else:
+        end = len(text)
+        while end > 0 and not _is_filled(text[(start := text.rfind("\n", 0, end) + 1) : end]):
+            end = start - 1
+        places = [*range(0, end, max(end // _LINES_SAMPLED, 1)), max(end, 0)]
+        starts = sorted({text.rfind("\n", 0, place) + 1 for place in places})
+        lines = [_line_at(text, start) for start in starts]
+    return [line.replace(_BREAK_IN_A_CELL, " ") for line in lines if _is_filled(line)]
 
 
 def _with_breaks_marked(cell: re.Match[str]) -> str:
     """Two stray quotes, such as ditto marks, must not swallow the rows between them."""
     below = cell[0].partition("\n")[2]
-    if not below or _NUMBER_AT_A_DELIMITER.search(below):
+    if _NUMBER_AT_A_DELIMITER.search(below):
         return cell[0]
     return cell[0].replace("\n", _BREAK_IN_A_CELL)
 
 
-def _delimiter(lines: dict[int, str], real_only: bool, path: Path) -> str:
+def _delimiter(lines: list[str], text: str, real_only: bool, path: Path) -> str:
     """Among real numbers, it is what splits most lines into numbers; formulas give no clue."""
     if real_only:
-        return _voted_delimiter(list(lines.values()))
-    last = max(lines)  # the line least likely to be a title
-    unquoted = re.sub(r'"[^"]*"', "x", lines[last]).rstrip()
+        return _voted_delimiter(lines)
+    last = lines[-1]  # the line least likely to be a title
+    unquoted = re.sub(r'"[^"]*"', "x", last).rstrip()
     if len(lines) == 1 and ";" in unquoted and "," in unquoted:
+        line = 1 + text.count("\n", 0, text.rfind(last))
         raise refusal(
-            path, last, "commas and semicolons on one line are ambiguous. Put each row on a line."
+            path, line, "commas and semicolons on one line are ambiguous. Put each row on a line."
         )
     within = [mark for mark in ";\t," if mark in unquoted.rstrip(";")]
     if within:
@@ -154,7 +208,7 @@ def _delimiter(lines: dict[int, str], real_only: bool, path: Path) -> str:
 
 def _voted_delimiter(lines: list[str]) -> str:
     """The first that splits nearly as many lines into numbers as the best one does."""
-    sample = lines[:: max(len(lines) // _LINES_SAMPLED, 1)]
+    sample = [line[:_LONGEST_VOTING] for line in lines[:: max(len(lines) // _LINES_SAMPLED, 1)]]
     votes = {
         delimiter: sum(has_numbers(split_line(line, delimiter, real_only=True)) for line in sample)
         for delimiter in _DELIMITERS
@@ -207,74 +261,44 @@ def _lacks_its_corner(line: str, last: str) -> bool:
     return ends == last_ends[1:]
 
 
-def is_workbook(data: bytes) -> bool:
-    if not data.startswith(ZIP_START):
-        return False
-    try:
-        return "xl/workbook.xml" in zipfile.ZipFile(io.BytesIO(data)).namelist()
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return False
+def _chosen_sheet(sheets: dict[str, Sheet], name: str | None, real_only: bool, path: Path) -> Sheet:
+    """The one that is named; or the only one that is not empty, or that has measurements."""
+    filled = [title for title, rows in sheets.items() if any(map(any, rows))]
+    if name is not None:
+        titles = {str(n): title for n, title in enumerate(sheets, start=1)} | {x: x for x in sheets}
+        if name not in titles:
+            raise QGraphError(f"{path}: {unknown_name('sheet', name, filled)}")
+        return sheets[titles[name]]
+    if real_only and len(filled) > 1:
+        filled = [title for title in filled if _holds_a_table(sheets[title])] or filled
+    if len(filled) == 1:
+        return sheets[filled[0]]
+    remedy = "Save the sheet with the numbers alone."
+    if real_only and filled:
+        remedy = f'Choose one, as in --sheet "{filled[0]}".'
+    raise QGraphError(f"{path} must have one sheet of numbers, but has {listing(filled)}. {remedy}")
 
 
-def _workbook_rows(data: bytes, path: Path) -> list[TableRow]:
-    """The rows of the one sheet that is not empty, as the text that a CSV file would have."""
-    openpyxl = import_extra("openpyxl", "excel")
-    try:
-        open_archive(data)
-        as_typed = _sheets(openpyxl, data, saved_values=False)
-        as_shown = _sheets(openpyxl, data, saved_values=True)
-    except OutOfTime:
-        raise
-    except Exception as error:  # openpyxl raises many kinds
-        raise QGraphError(f"Cannot read the workbook {path} ({error}). Save it as CSV.") from None
-    filled = [name for name, rows in as_typed.items() if any(map(_has_content, rows))]
-    if len(filled) != 1:
-        raise QGraphError(
-            f"{path} must have one sheet that is not empty, but has {listing(filled)}. "
-            "Save the sheet with the matrix alone."
-        )
-    rows = []
-    for line, (typed, shown) in enumerate(zip(as_typed[filled[0]], as_shown[filled[0]]), start=1):
-        if any(value is None and formula for formula, value in zip(typed, shown)):
-            raise QGraphError(
-                f"{path}, line {line}: a formula has no saved value, and none is run here. "
-                "Open and save the workbook in a spreadsheet program."
+def _holds_a_table(sheet: Sheet) -> bool:
+    return sum(has_numbers(cells) or UNSAVED in cells for cells in sheet) > 1
+
+
+def _sheet_cells(sheet: Sheet, real_only: bool, path: Path) -> CellTable:
+    rows, comments = [], {}
+    for line, cells in enumerate(sheet, start=1):
+        if UNSAVED in cells:
+            raise refusal(
+                path,
+                line,
+                "a formula has no saved value, and none is run here. "
+                "Open and save the workbook in a spreadsheet program.",
             )
-        rows.append(TableRow(line, [_text(value) for value in shown]))
-    width = max(len(row.cells) for row in rows)
-    rows = [row for row in rows if any(row.cells) and not re.match(COMMENT, "\t".join(row.cells))]
-    if width * len(rows) > _MAX_WORKBOOK_CELLS:
-        raise size_refusal(path, MAX_ENTRIES)
-    return [TableRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-
-
-def _sheets(openpyxl: ModuleType, data: bytes, saved_values: bool) -> _Sheets:
-    book = openpyxl.load_workbook(
-        io.BytesIO(data), read_only=True, data_only=saved_values, keep_links=False
-    )
-    sheets: _Sheets = {}
-    cells = 0
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs state a size that leaves cells out
-        sheets[sheet.title] = []
-        for row in sheet.iter_rows(values_only=True):
-            checkpoint()
-            cells += max(1, len(row))
-            if cells > _MAX_WORKBOOK_CELLS:
-                raise ValueError(f"it has more than the limit of {MAX_ENTRIES} entries")
-            sheets[sheet.title].append(tuple(row))
-    return sheets
-
-
-def _has_content(row: tuple[object, ...]) -> bool:
-    return any(value is not None for value in row)
-
-
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(int(value))
-    if isinstance(value, str | int | float):
-        return with_plain_numbers(str(value)).strip()
-    return f"<{value}>"  # a date, which must not be read as a subtraction
+        if not re.match(COMMENT, "\t".join(cells)):
+            rows += [TableRow(line, cells)] if any(cells) else []
+        elif real_only:
+            comments[line] = ",".join([cells[0], *(f'"{cell}"' for cell in cells[1:])])
+    width = max(map(len, sheet), default=0)
+    if width * len(rows) > MAX_WORKBOOK_CELLS:
+        raise size_refusal(path, MAX_WORKBOOK_CELLS, "cells")
+    rows = [TableRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return CellTable(rows, comments, ",", {})

@@ -4,196 +4,259 @@ import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
-from ..files import MEGABYTE, read_bytes
-from .cells import (
-    SPREADSHEET_ERROR,
-    CellTable,
-    TableRow,
-    has_numbers,
-    read_cells,
-    split_line,
-    without_empty_end,
-)
-from .headings import is_unit
-from .numbers import NUMBER, decimal_mark, parse_number, refusal
+from ..files import read_bytes
+from .array_columns import array_columns, is_touchstone, touchstone_columns
+from .cells import CellTable, TableRow, has_numbers, read_cells, split_line, without_empty_end
+from .columns import OVERLOAD, Column, LeftOut, label_of
+from .header_lines import TableShape, comment_cells, find_headings
+from .numbers import NUMBER, decimal_mark, is_missing, parse_number, refusal
+from .runs import Run
+from .sizes import MAX_TABLE_BYTES
 
-_MAX_BYTES = 64 * MEGABYTE
+_MAX_CELLS = 2**25
 _SUMMARY = re.compile(
     r"(?i)((grand |sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|st\.? ?dev|std)"
     r"\.?:?"
 )
 _EXTREMUM = re.compile(r"(?i)(min|max)(imum)?\.?")
-_MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "null", "none", "inf", "-inf", "+inf"}
-_OVERLOAD = 9.9e37  # from here up, an instrument's number stands for a failed reading
 
 
-class Column(NamedTuple):
-    """One column of a table.
+def read_columns(
+    path: Path,
+    wanted: Collection[str] = (),
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> list[Column]:
+    """The columns of a text, a workbook, a Touchstone file, or the arrays of MATLAB or numpy.
 
-    Attributes:
-        heading: may be empty
-        numbers: None for text, and NaN where missing. 12% is 0.12.
-        percent_signs: which of the cells have one
+    Args:
+        path: the file
+        wanted: the names or numbers of the columns that the user has asked for
+        sheet: the name or number of a workbook's sheet
+        decimal: the decimal mark, where the numbers do not tell it
     """
+    if is_touchstone(path, wanted):
+        return touchstone_columns(path)
+    data = read_bytes(path, MAX_TABLE_BYTES)
+    arrays = array_columns(data, wanted, _MAX_CELLS, path)
+    if arrays is not None:
+        return arrays
+    content = read_cells(data, path, real_only=True, max_cells=_MAX_CELLS, sheet=sheet)
+    del data
+    return _text_columns(content, decimal, path)
 
-    heading: str
-    numbers: np.ndarray | None
-    percent_signs: np.ndarray | bool = False
 
-    def in_unit(self, unit: str) -> np.ndarray:
-        """Under the heading `D (%)`, 12 and 12% are both 12."""
-        assert self.numbers is not None
-        return np.where(self.percent_signs & (unit == "%"), 100 * self.numbers, self.numbers)
-
-
-def read_columns(path: Path) -> list[Column]:
-    """Notes above and below the table are skipped. Text within it is refused, with its line."""
-    content = read_cells(read_bytes(path, _MAX_BYTES), path, real_only=True, max_cells=_MAX_BYTES)
+def _text_columns(content: CellTable, decimal: str | None, path: Path) -> list[Column]:
+    """Notes above, beside and below the table are skipped. Text within it is refused."""
     rows = [TableRow(line, without_empty_end(cells)) for line, cells in content.rows]
-    rows = _without_summaries(rows, path)
-    table, words = _find_table(rows, path)
+    rows, summaries = _without_summaries(rows)
+    table, words = _find_table(rows, content, path)
     width = max(len(row.cells) for row in table)
     places = [n for n in range(width) if n not in words]
-    above = sorted(row for row in rows + _comment_rows(content) if row.line < table[0].line)
-    headings = _headings(above, content.comments, width, places[-1] + 1, path)
-    if not any(headings) and len({len(row.cells) for row in table}) > 1:
-        short = next(row for row in table if len(row.cells) < width)
+    cells = _cells_with_numbers(table, places, content)
+    mark = decimal_mark(cells, content.delimiter, path, decimal, '--decimal "{}"')
+    sizes = np.array([content.size(row) for row in table])
+    values = _values(table, sizes, width, places, content.runs, mark)
+
+    first = next(row for row in content.rows if row.line == table[0].line)
+    has_index = 0 in words or np.mean(np.diff(values[0], append=np.nan) == 1) >= 0.5
+    shape = TableShape(first, width, places[-1] + 1, bool(has_index))
+    header = find_headings(rows, content, shape, path)
+    short = next((row for row in table if len(row.cells) < shape.needed), None)
+    if short and not any(header.cells):
         raise refusal(
             path, short.line, f"{len(short.cells)} entries, but other lines have {width}."
         )
-    cells = ((row.line, row.cells[n]) for row in table for n in places if n < len(row.cells))
-    mark = decimal_mark((x for x in cells if not x[1].startswith("#")), content.delimiter, path)
-    columns = []
-    for n in range(width):
+
+    left_out = _rows_left_out(rows, summaries, table, words, header.line, content)
+    lines = content.lines_of(table)
+    columns: list[Column] = []
+    for n, heading in enumerate(header.cells):
         checkpoint()
-        texts = [row.cells[n] if n < len(row.cells) else "" for row in table]
-        numbers = None if n in words else np.array([_value(text, mark) for text in texts])
-        if numbers is None or not np.isnan(numbers).all():  # spreadsheets leave empty columns
-            columns.append(Column(headings[n], numbers, np.array(["%" in x for x in texts])))
+        missing = np.isnan(values[n])
+        if n in words:
+            columns.append(Column(heading, None))
+        elif not missing.all():  # spreadsheets leave empty columns
+            texts = [_cell(row, n) for row in table]
+            gaps = _gaps(texts, sizes, missing, lines, label_of(heading, len(columns) + 1))
+            percent_signs = np.repeat(["%" in text for text in texts], sizes)
+            columns.append(Column(heading, values[n], percent_signs, {**left_out, **gaps}))
+        elif heading and any(_cell(row, n) for row in table):
+            warnings.warn(f"{path}: the column {heading!r} has no number at all.", stacklevel=2)
     return columns
 
 
-def _comment_rows(content: CellTable) -> list[TableRow]:
-    """The comments that may be a header, split as the rows are."""
-    rows = []
-    for line, text in content.comments.items():
-        cells = split_line(text.lstrip("#%"), content.delimiter, real_only=True)
-        if any(cells) and not has_numbers(cells):
-            rows.append(TableRow(line, without_empty_end(cells)))
-    return rows
-
-
-def _is_missing(cell: str) -> bool:
-    is_error = cell.startswith("#") and SPREADSHEET_ERROR.fullmatch(cell.upper())
-    return bool(is_error) or cell.lower() in _MISSING
-
-
-def _value(cell: str, mark: str) -> float:
-    """NaN for one that is missing."""
-    number = parse_number(cell, mark)
-    return number.real if number is not None and abs(number.real) < _OVERLOAD else math.nan
+def _cell(row: TableRow, n: int) -> str:
+    return row.cells[n] if n < len(row.cells) else ""
 
 
 def _words_in(row: TableRow) -> set[int]:
-    return {n for n, x in enumerate(row.cells) if not NUMBER.fullmatch(x) and not _is_missing(x)}
+    return {n for n, x in enumerate(row.cells) if not NUMBER.fullmatch(x) and not is_missing(x)}
 
 
-def _without_summaries(rows: list[TableRow], path: Path) -> list[TableRow]:
-    """Drop the rows called total, mean and the like. Within the data, `max` is only a remark."""
+def _without_summaries(rows: list[TableRow]) -> tuple[list[TableRow], list[TableRow]]:
+    """Set apart the rows called total, mean and the like. Within the data, `max` is a remark."""
     labelled = {row.line for row in rows if any(map(_SUMMARY.fullmatch, row.cells))}
     ordinary = (row for row in reversed(rows) if row.line not in labelled)
     end = next((row.line for row in ordinary if has_numbers(row.cells)), 0)
-    kept = []
-    for row in rows:
+
+    def is_summary(row: TableRow) -> bool:
         if row.line not in labelled or not has_numbers(row.cells):
-            kept.append(row)
-        elif NUMBER.fullmatch(row.cells[0]) and any(map(_EXTREMUM.fullmatch, row.cells)):
-            if row.line < end:
-                kept.append(row)
-            else:
-                warnings.warn(
-                    f"{path}, line {row.line} was left out as a summary. If it is a measurement, "
-                    "remove its remark.",
-                    stacklevel=2,
-                )
-    return kept
+            return False
+        is_remark = NUMBER.fullmatch(row.cells[0]) and any(map(_EXTREMUM.fullmatch, row.cells))
+        return not (is_remark and row.line < end)
+
+    return [row for row in rows if not is_summary(row)], list(filter(is_summary, rows))
 
 
-def _find_table(rows: list[TableRow], path: Path) -> tuple[list[TableRow], set[int]]:
-    """The longest run of rows of data, and which of its columns hold text."""
+def _find_table(
+    rows: list[TableRow], content: CellTable, path: Path
+) -> tuple[list[TableRow], set[int]]:
+    """The longest stretch of rows of data, and which of its columns hold text."""
     full = [row for row in rows if has_numbers(row.cells)]
     if not full:
         raise QGraphError(
             f"{path} holds no table of numbers. Write a column for the parameter that was swept, "
             "and one for each thing measured, with numbers such as -1.5e3."
         )
-    kinds = [frozenset(_words_in(row)) for row in full]
-    words = set(Counter(kinds).most_common(1)[0][0])
-    # A column of remarks is mostly empty, and so has no numbers at all.
-    numeric = {n for row in full for n, cell in enumerate(row.cells) if NUMBER.fullmatch(cell)}
-    words |= {n for kind in kinds for n in kind} - numeric
+    words = _text_places(full, content)
 
     def is_data(row: TableRow) -> bool:
         return _words_in(row) <= words and any(map(NUMBER.fullmatch, row.cells))
 
-    plain = [row for row in rows if not all(map(_is_missing, row.cells))]
-    table = max((list(run) for holds, run in groupby(plain, is_data) if holds), key=len)
+    plain = [row for row in rows if not _is_blank(row, words)]
+    stretches = (list(stretch) for holds, stretch in groupby(plain, is_data) if holds)
+    table = max(stretches, key=lambda stretch: sum(map(content.size, stretch)))
     first, last = table[0].line, table[-1].line
     for row in full:
-        if first <= row.line <= last:
-            continue
-        if is_data(row) and (row.line > last or len(row.cells) == len(table[0].cells)):
+        is_alike = row.line < first and len(row.cells) == len(table[0].cells)
+        if (row.line > last or is_alike) and is_data(row):
             low, high = (last, row.line) if row.line > last else (row.line, first)
             between = next(x for x in plain if low < x.line < high and not is_data(x))
             cell = between.cells[min(_words_in(between) - words, default=0)]
             raise refusal(
                 path, between.line, f"{brief(cell)} stands among the numbers. Correct or remove it."
             )
-        if row.line > last:
-            warnings.warn(
-                f"{path}, line {row.line} is below the table, and was left out.", stacklevel=2
-            )
     return table, words
 
 
-def _headings(
-    above: list[TableRow], comments: Container[int], width: int, needed: int, path: Path
-) -> list[str]:
-    """From the last line above the table, with the line before it if that holds only units.
-
-    The first `needed` columns have numbers. Unless each of those has a heading, none is given.
-    A comment counts only where no ordinary line stands there.
-    """
-    above = [row for row in above if not all(map(_is_missing, row.cells))]
-    written = [row for row in above[-2:] if row.line not in comments]
-    if not written:
-        fitting = [row.cells for row in above[-3:] if needed <= len(row.cells) <= width]
-        return _padded(fitting[-1] if fitting else [], width)
-    line, cells = written[-1]
-    if len(above) > 1 and written[-1] is above[-1] and all(is_unit(x) for x in cells if x):
-        pairs = zip(_padded(above[-2].cells, width), _padded(cells, width))
-        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
-    if any(NUMBER.fullmatch(x) and not x.isdigit() for x in cells) and len(cells) == width:
-        cell = cells[min(_words_in(written[-1]))]
-        raise refusal(path, line, f"{brief(cell)} stands among the numbers. Correct or remove it.")
-    if 1 < len(cells) < needed:
-        raise refusal(
-            path,
-            line,
-            f"{len(cells)} headings for {needed} columns. Name each, and do not write decimal "
-            "commas between commas.",
-        )
-    return _padded(cells if len(cells) >= needed else [], width)
+def _text_places(full: list[TableRow], content: CellTable) -> set[int]:
+    """The columns that hold text, judged by the rows that have numbers."""
+    kinds: Counter[frozenset[int]] = Counter()
+    for row in full:
+        kinds[frozenset(_words_in(row))] += content.size(row)
+    numeric = {n for row in full for n, cell in enumerate(row.cells) if NUMBER.fullmatch(cell)}
+    with_text = set().union(*kinds)
+    remarks = with_text - numeric  # such a column is mostly empty
+    words = set(kinds.most_common(1)[0][0]) | remarks
+    # An oscilloscope lists its settings beside the first rows: a name, and a number or a word.
+    for n in with_text & numeric:
+        is_named = n - 1 in remarks and all(_cell(x, n - 1) for x in full if _cell(x, n))
+        if is_named and not _cell(full[-1], n - 1):
+            words.add(n)
+            if not any(_cell(row, n + 1) for row in full):
+                words.add(n + 1)  # the gap, so that the table's columns keep their numbers
+    return words
 
 
-def _padded(cells: list[str], width: int) -> list[str]:
-    return [*cells, *[""] * width][:width]
+def _is_blank(row: TableRow, words: set[int]) -> bool:
+    """Whether it has only marks such as NaN where the numbers should be."""
+    cells = [cell for n, cell in enumerate(row.cells) if n not in words]
+    return all(map(is_missing, cells if any(cells) else row.cells))
+
+
+def _cells_with_numbers(
+    table: list[TableRow], places: list[int], content: CellTable
+) -> Iterator[tuple[int, str]]:
+    """(line, cell) of those that may tell the decimal mark."""
+    numeric = set(places)
+    for row in table:
+        rows, run = [row], content.runs.get(row.line)
+        if run and not numeric.issuperset(run.columns):  # what told its mark may be a remark
+            split = (split_line(text, content.delimiter, real_only=True) for text in run.texts())
+            rows += map(TableRow, run.lines, split)
+        for line, cells in rows:
+            yield from ((line, x) for n, x in enumerate(cells) if n in numeric and "#" not in x)
+
+
+def _values(
+    table: list[TableRow],
+    sizes: np.ndarray,
+    width: int,
+    places: list[int],
+    runs: Mapping[int, Run],
+    mark: str,
+) -> np.ndarray:
+    """[column, row], with NaN for what is missing. Each row stands for `sizes` lines."""
+    values = np.full((width, sizes.sum()), np.nan)
+    starts = np.cumsum(sizes) - sizes
+    for n in places:
+        checkpoint()
+        numbers = (parse_number(_cell(row, n), mark) for row in table)
+        values[n, starts] = [math.nan if x is None else x.real for x in numbers]
+    for row, start in zip(table, starts):
+        if run := runs.get(row.line):
+            own = sorted(set(run.columns).intersection(places))
+            values[own, start + 1 : start + 1 + len(run.lines)] = run.numbers(own, mark).T
+    values[(values >= OVERLOAD) | (values <= -OVERLOAD)] = np.nan
+    return values
+
+
+def _gaps(
+    texts: list[str], sizes: np.ndarray, missing: np.ndarray, lines: np.ndarray, label: str
+) -> LeftOut:
+    """The lines on which a column has no number, by what stands there instead."""
+    if not missing.any():
+        return {}
+    causes = [
+        "an overload" if NUMBER.fullmatch(x) else repr(x) if x else "an empty cell" for x in texts
+    ]
+    return {
+        f"for {cause} in {label}": lines[missing & np.repeat([x == cause for x in causes], sizes)]
+        for cause in dict.fromkeys(causes)
+    }
+
+
+def _rows_left_out(
+    rows: list[TableRow],
+    summaries: list[TableRow],
+    table: list[TableRow],
+    words: set[int],
+    header_line: int,
+    content: CellTable,
+) -> LeftOut:
+    """The rows below the header that look like data, and are not in the table."""
+    first, last = table[0].line, table[-1].line
+    taken = {row.line for row in table}
+    others = [row for row in rows if row.line not in taken]
+    commented = []
+    for line, text in content.comments.items():
+        row = TableRow(line, comment_cells(text, content.delimiter))
+        is_row = len(row.cells) > 1 and any(row.cells[1:]) and _words_in(row) <= words | {0}
+        if is_row and (line > first or has_numbers(row.cells)):
+            commented.append(row)
+    reasons = {
+        "as a summary": summaries,
+        "as a comment": commented,
+        "for having no number": [
+            x for x in others if _is_blank(x, words) and "".join(x.cells).strip("-")
+        ],
+        "as a note below the table": [
+            x
+            for x in others
+            if x.line > last and any(map(NUMBER.fullmatch, x.cells)) and not _is_blank(x, words)
+        ],
+    }
+    return {
+        why: content.lines_of([row for row in found if row.line > header_line])
+        for why, found in reasons.items()
+    }

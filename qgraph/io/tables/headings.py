@@ -20,7 +20,11 @@ _SPELLINGS = {
     **dict.fromkeys(["sec", "second", "seconds"], "s"),
     **dict.fromkeys(["micron", "microns"], "um"),
     "nm": "nm",
+    **{unit.lower(): unit for unit in ("Hz", "kHz", "GHz", "THz")},  # mhz may be milli or mega
 }
+_PERCENT = re.compile(
+    r"(?i)(?:(?<=\w)%|[ _]?[(\[](?:percent|pct)[])]|(?: in)?[ _](?:percent|pct))$"
+)
 _BRACKETED = re.compile(r"(?P<name>.*?)[\s_]*[(\[](?P<unit>[^][()]*)[])]")
 _TRAILING = re.compile(r"(?P<name>.+?)(?:\s+in\s+|\s*[/,]\s*|[\s_]+)(?P<unit>[^\s_/,]+)")
 
@@ -83,6 +87,7 @@ def interpretations_of(heading: str) -> list[Heading]:
     """A heading as a bare name, and then as a name with a unit."""
     heading = " ".join(heading.split())
     found = [Heading(heading)]
+    heading = _PERCENT.sub(" %", heading)
     if match := _BRACKETED.fullmatch(heading):
         found.append(Heading(match["name"], match["unit"].strip()))
     elif (match := _TRAILING.fullmatch(heading)) and is_unit(match["unit"]):

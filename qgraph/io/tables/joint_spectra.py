@@ -9,10 +9,11 @@ import numpy as np
 from ...network.propagation import SPEED_OF_LIGHT
 from ...states.spectra.joint_spectrum import JointSpectrum
 from ...support.deadline import timed
-from ...support.errors import QGraphError, listing
+from ...support.errors import QGraphError, brief, listing
 from ...support.plain_data import keyword
 from ...symbolic.scalars import number_array, real_array, real_number
 from ...symbolic.types import ArrayLike, ScalarLike
+from ..files import as_path
 from .spectrum_tables import SpectrumTable, read_spectrum_table
 
 _QUANTITIES = ("amplitude", "polar", "intensity")
@@ -41,6 +42,7 @@ def read_joint_spectrum(
     wavelength: ScalarLike | None = None,
     f: ArrayLike | None = None,
     g: ArrayLike | None = None,
+    decimal: str | None = None,
 ) -> JointSpectrum:
     """A `JointSpectrum` from a file. What could be read in two ways is refused.
 
@@ -55,11 +57,14 @@ def read_joint_spectrum(
             or "nm", "um", "m" for an intensity, or a squared amplitude, per unit of wavelength
         wavelength: the setup's carrier in metres, for axes in wavelength or in absolute frequency
         f, g: the axes, for a file that holds only the matrix [f, g]
+        decimal: the decimal mark, "." or ",", if no number tells whether 1,234 has thousands
     """
-    path = Path(path)
+    path = as_path(path)
+    if decimal not in (None, ".", ","):
+        raise QGraphError(f'decimal is "." or ",", received {brief(decimal)}.')
     if (f is None) != (g is None):
         raise QGraphError("Give both f and g for a file that holds only the matrix, or neither.")
-    sampled = read_spectrum_table(path, is_bare=f is not None)
+    sampled = read_spectrum_table(path, is_bare=f is not None, decimal=decimal)
     if quantity is not None:
         quantity = keyword(quantity, _QUANTITIES, "quantity")
     amplitudes = _amplitudes(sampled, quantity, path)

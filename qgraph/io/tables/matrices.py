@@ -17,23 +17,25 @@ from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ...symbolic.scalars import is_float, scalar_array
 from ...symbolic.types import Scalar
-from ..files import MEGABYTE, read_bytes
+from ..files import MEGABYTE, as_path, read_bytes
 from .binary import MAX_ENTRIES, read_array
 from .cells import (
     TableRow,
-    is_workbook,
     plain_text,
     read_cells,
-    size_refusal,
     split_complex_numbers,
 )
 from .matrix_entries import Entries, elision_refusal, filled_rows, parse_entries
 from .matrix_labels import is_name, table_matrix
 from .numbers import is_pair, refusal, with_pairs_joined
 from .printouts import ColumnBlock, is_octave_text, octave_matrix, read_printout
+from .sizes import count_words, size_refusal
+from .workbooks import is_workbook
 
 MAX_BYTES = 16 * MEGABYTE
 
+_MAX_CELLS = MAX_BYTES // 2
+_ROOM_FOR_LABELS = 1.1
 _SINGLE_PRECISION = ("float16", "float32", "complex64")
 _MATHEMATICA_PRECISION = r"(?<=[0-9.])`[0-9.]*"
 _MATHEMATICA_CALL = r"\b([A-Z][a-z]+)\[([^][]*(?:\[[^][]*\][^][]*)*)\]"
@@ -67,7 +69,7 @@ def read_matrix(path: str | Path) -> NDArray[np.complexfloating] | sp.Matrix:
     ...     qg.read_matrix(path).tolist()
     [[3/5, 4*I/5], [4*I/5, 3/5]]
     """
-    path = Path(path)
+    path = as_path(path)
     entries = _entries(read_bytes(path, MAX_BYTES), path)
     matrix = scalar_array(entries, f"The matrix in {path}")
     if isinstance(entries, np.ndarray) and entries.dtype.name in _SINGLE_PRECISION:
@@ -86,13 +88,15 @@ def _entries(data: bytes, path: Path) -> object:
 
 
 def _rows(content: bytes | str, path: Path) -> list[TableRow]:
-    # Every cell takes a byte. `filled_rows` applies the limit, once the empty rows are gone.
-    return read_cells(content, path, real_only=False, max_cells=MAX_BYTES).rows
+    # `filled_rows` applies the limit on entries, once the empty rows are gone.
+    return read_cells(content, path, real_only=False, max_cells=_MAX_CELLS, find_runs=False).rows
 
 
 def _text_matrix(text: str, path: Path) -> Entries:
     """The rows of the matrix in a text. `path` is what a refusal calls it."""
-    if is_octave_text(text):
+    is_octave = is_octave_text(text)
+    _check_size(text, 3 if is_octave and "sparse" in text else 1, path)
+    if is_octave:
         return octave_matrix(text, path)
     printout = read_printout(text, path)
     matrix = _side_by_side(printout.blocks, path)
@@ -105,6 +109,14 @@ def _text_matrix(text: str, path: Path) -> Entries:
     if printout.scale is None:
         return matrix
     return [[_scaled(entry, printout.scale) for entry in row] for row in matrix]
+
+
+def _check_size(text: str, numbers_per_entry: int, path: Path) -> None:
+    """Refuse at once what has far too many entries. They are counted exactly only when split."""
+    separators = b" \t\n;" if ";" in text or "\t" in text else b" \n,"  # not a decimal comma
+    reals, others = (count_words(text, x, separators) for x in (b"0123456789.", b"ijI)"))
+    if max(reals / numbers_per_entry, others, text.count("\n")) > _ROOM_FOR_LABELS * MAX_ENTRIES:
+        raise size_refusal(path, MAX_ENTRIES)
 
 
 def _side_by_side(blocks: list[ColumnBlock], path: Path) -> Entries:

@@ -11,8 +11,9 @@ from ...symbolic.scalars import as_scalar
 from ...symbolic.trees import symbols_in
 from ...symbolic.types import Scalar
 from .binary import MAX_ENTRIES
-from .cells import TableRow, size_refusal
+from .cells import TableRow
 from .numbers import IN_ACCOUNTING_BRACKETS, in_usual_notation, is_pair, parse_number, refusal
+from .sizes import size_refusal
 
 Entries: TypeAlias = list[list[Scalar]]
 

@@ -9,10 +9,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...network.propagation import SPEED_OF_LIGHT
-from ...support.errors import QGraphError, listing, unknown_name
+from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
 from ...support.ports import ports_of
-from .data_tables import Column
+from .column_flags import ExperimentNames, NamedColumn, advice, named_columns
+from .columns import Column, label_of, warn_of_rows_left_out
+from .complex_columns import PAIRS, Part, joined, parts_named
 from .headings import Heading, conversion, interpretations_of
 
 _ERROR = r"(?i:sigma|σ|err|error|std|stdev|sd|uncertainty)"
@@ -20,20 +22,12 @@ _OF_ERROR = (rf"{_ERROR}(?:[\s_]+(?:of\s+)?(?P<of>.+))?", rf"(?P<of>.+?)[\s_]+{_
 _OTHER_NAMES = {"lambda": "wavelength", "λ": "wavelength", "wl": "wavelength"}
 _LOSS = re.compile(r"(?i)(?<![a-z])(loss|attenuation|IL)(?![a-z])")
 _OPTICAL = 1e12  # Hz; a column of frequencies above this is the light's own
+_NEAR_THE_CARRIER = 2  # or is within this factor of the experiment's c/wavelength
 _LONGEST_WAVELENGTH = 0.1  # metres, without a unit; more is surely nanometres or micrometres
 
 
 Fold: TypeAlias = Callable[[str], str]
 """What is done to two names before they are compared."""
-
-
-class ExperimentNames(NamedTuple):
-    """The names in an experiment. `counted` are the outputs of an outcome, if it has a state."""
-
-    parameters: Sequence[str]
-    inputs: Sequence[str]
-    outputs: Sequence[str]
-    counted: Sequence[str]
 
 
 class Curve(NamedTuple):
@@ -60,35 +54,36 @@ class Measurements(NamedTuple):
 def measurements_in(
     columns: Sequence[Column], names: ExperimentNames, meanings: Mapping[str, str], path: Path
 ) -> Measurements:
-    """`meanings` are {a heading, its name or a column's number: the heading to read instead}."""
+    """`meanings` are those of --column, as in `named_columns`."""
     found = Measurements({}, [], {})
-    skipped, curves = [], 0
+    used, skipped, curves = [], [], 0
     columns = _by_outcome(columns, names.counted, path)
-    for n, (column, meant) in enumerate(zip(columns, _meant(columns, meanings, path)), start=1):
+    named = _with_amplitudes(named_columns(columns, meanings, path), names, path)
+    has_sweep = any(_parameter(x.interpretations, names) for x in named)
+    for column, n, meant, interpretations in named:
         follows_curve, curves = len(found.curves) > curves, len(found.curves)
         if meant == "":
             continue
-        interpretations = interpretations_of(column.heading)
-        if meant is not None:  # its own unit holds, unless another is given
-            interpretations = [
-                Heading(x.name, x.unit or interpretations[-1].unit)
-                for x in interpretations_of(meant)
-            ]
+        carrier = None if has_sweep else names.wavelength
         is_read = column.numbers is not None and (
             _add(found, interpretations, column, names, path)
-            or _add_frequency(found, interpretations, column, meant is not None, path)
+            or _add_frequency(found, interpretations, column, meant is not None, carrier, path)
             or any(_add_error(found, x, column, follows_curve, path) for x in interpretations[::-1])
         )
-        if not is_read and meant is not None:
-            raise QGraphError(f"{path}: column {n} is not numbers for {meant!r}. {_advice(names)}")
-        if not is_read and column.numbers is not None:
-            skipped.append(repr(column.heading) if column.heading else f"column {n}")
+        if is_read:
+            used.append(column)
+        elif meant is not None:
+            raise QGraphError(
+                f"{path}: column {n} is not numbers for {meant!r}. {advice(columns, names)}"
+            )
+        elif column.numbers is not None:
+            skipped.append(label_of(column.heading, n))
     if not found.sweep or not found.curves:
         lacking = "an output or an outcome" if found.sweep else "a parameter"
-        unknown = f" It has {listing(skipped)}." if skipped else ""
-        raise QGraphError(f"{path} has no column named for {lacking}.{unknown} {_advice(names)}")
+        raise QGraphError(f"{path} has no column named for {lacking}. {advice(columns, names)}")
     if skipped:
         warnings.warn(f"{path}: not fitted: {listing(skipped)}. See --column.", stacklevel=2)
+    warn_of_rows_left_out(used, path)
     return within(found, np.all(np.isfinite(list(found.sweep.values())), axis=0))
 
 
@@ -115,31 +110,65 @@ def _by_outcome(columns: Sequence[Column], counted: Sequence[str], path: Path) -
     )
     pivoted = [x for x in columns if x.heading not in (found, *counted)]
     unit = "1" if found.casefold() == "probability" else "counts"
+    left_out = next(x.left_out for x in columns if x.heading == found)
     for outcome in outcomes.astype(int):
         own = np.where((counts == outcome).all(axis=1), numbers[found], np.nan)
-        pivoted.append(Column(f"{','.join(map(str, outcome))} ({unit})", own))
+        pivoted.append(Column(f"{','.join(map(str, outcome))} ({unit})", own, left_out=left_out))
     return pivoted
 
 
-def _advice(names: ExperimentNames) -> str:
-    target = ",".join("1" * len(names.counted)) or f"{names.inputs[0]}->{names.outputs[-1]}"
-    return (
-        f'Say what the columns are, as in --column "1=wavelength nm" --column "2={target}". The '
-        f"parameters are {listing(names.parameters)}; the outputs {listing(names.outputs)}."
+def _with_amplitudes(
+    named: list[NamedColumn], names: ExperimentNames, path: Path
+) -> list[NamedColumn]:
+    """Two columns that are parts of one target become a complex one, in place of the later."""
+    parts: dict[Hashable, dict[str, tuple[Part, NamedColumn]]] = {}
+    for x in named:
+        is_real = x.column.numbers is not None and not np.iscomplexobj(x.column.numbers)
+        whole = x.interpretations[0]  # a port or a parameter may be called D_re
+        is_a_power = _field_target(whole.name, names) and not whole.is_in_decibels
+        if is_real and not is_a_power and not _parameter(x.interpretations, names):
+            for part in parts_named(x.interpretations):
+                if target := _field_target(part.name, names):
+                    parts.setdefault(target, {}).setdefault(part.kind, (part, x))
+                    break
+    result = {x.number: x for x in named}
+    for kinds in parts.values():
+        pair = next(([kinds[x] for x in pair] for pair in PAIRS if kinds.keys() >= {*pair}), None)
+        if pair:
+            (part, first), (other, second) = pair
+            level = Curve(None, False, Heading(part.name, part.unit), first.column.in_unit(""))
+            numbers = _as_transmission(level, first.column.heading, path).data
+            column = first.column._replace(numbers=numbers)
+            column = joined((part, column), (other, second.column), path)
+            earlier, later = sorted([first.number, second.number])
+            result[earlier] = result[earlier]._replace(meant="")
+            result[later] = NamedColumn(column, later, first.meant, [Heading(part.name)])
+            continue
+        for part, x in kinds.values():
+            if x.meant and not _field_target(x.interpretations[-1].name, names):
+                partner = next(b if a == part.kind else a for a, b in PAIRS if part.kind in (a, b))
+                raise QGraphError(
+                    f"{path}: {x.meant!r} is half of an amplitude. Name the other half, as in "
+                    f'--column "NUMBER={part.name} {partner}".'
+                )
+    return list(result.values())
+
+
+def _field_target(name: str, names: ExperimentNames) -> Hashable | None:
+    """(input, output), if a name gives both. Only such a target has an amplitude."""
+    if len(ports_of(names.inputs)) > 1 and not re.search("->|→", name):
+        return None
+    without_state = names._replace(counted=())
+    found = _target(name, str, without_state) or _target(name, str.casefold, without_state)
+    return found and found[0]
+
+
+def _parameter(interpretations: list[Heading], names: ExperimentNames) -> str | None:
+    folds = (str, str.casefold)
+    found = (
+        _among(_OTHER_NAMES, x.name, y, names.parameters) for y in folds for x in interpretations
     )
-
-
-def _meant(columns: Sequence[Column], meanings: Mapping[str, str], path: Path) -> list[str | None]:
-    places = {str(n + 1): n for n in range(len(columns))}
-    for n, column in enumerate(columns):
-        for interpretation in interpretations_of(column.heading):
-            places.setdefault(interpretation.name, n)
-    meant: list[str | None] = [None] * len(columns)
-    for key, meaning in meanings.items():
-        if key not in places:
-            raise QGraphError(f"{path}: {unknown_name('column', key, [x for x in places if x])}")
-        meant[places[key]] = meaning
-    return meant
+    return next(filter(None, found), None)
 
 
 def _add(
@@ -164,6 +193,9 @@ def _add(
                 _add_parameter(found, parameter, numbers, path)
                 found.factors[parameter] = heading.factor or 1
                 return True
+            if target and np.iscomplexobj(column.in_unit("")):
+                found.curves.append(_complex_curve(heading, column.in_unit(""), names, path))
+                return True
             if target:
                 curve = Curve(*target, heading, column.in_unit(heading.unit) * heading.fraction)
                 _add_curve(found, _as_transmission(curve, column.heading, path), path)
@@ -171,17 +203,44 @@ def _add(
     return False
 
 
+def _complex_curve(
+    heading: Heading, amplitudes: np.ndarray, names: ExperimentNames, path: Path
+) -> Curve:
+    """The amplitude itself, or under a heading in dB its power."""
+    target = _field_target(heading.name, names)
+    if target is None:
+        raise QGraphError(
+            f"{path}: {heading.name!r} is complex, so it must be an amplitude such as "
+            f"{names.inputs[0]}->{names.outputs[-1]}. See --column."
+        )
+    if not heading.is_in_decibels:
+        return Curve(target, False, heading, amplitudes)
+    if np.any(amplitudes == 0):
+        raise QGraphError(f"{path}: {heading.name!r} reaches 0, which no dB express. Leave dB out.")
+    return Curve(target, False, heading, 20 * np.log10(np.abs(amplitudes)))
+
+
 def _add_frequency(
-    found: Measurements, interpretations: list[Heading], column: Column, is_named: bool, path: Path
+    found: Measurements,
+    interpretations: list[Heading],
+    column: Column,
+    is_named: bool,
+    wavelength: float | None,
+    path: Path,
 ) -> bool:
-    """Add the light's own frequency as a wavelength. A low one needs --column to name it."""
+    """Add the light's own frequency as a wavelength.
+
+    A low one may be an offset, so it must be near c/`wavelength`, or --column must name it.
+    """
     for heading in interpretations:
         if heading.name.casefold() in ("frequency", "freq") and heading.unit.lower().endswith("hz"):
             hertz = _in_si(heading, "frequency", column.in_unit(heading.unit), path)
             lowest = np.nanmin(hertz)
-            if lowest <= (0 if is_named else _OPTICAL):
+            ratio = lowest * (wavelength or 0) / SPEED_OF_LIGHT
+            is_clear = lowest > _OPTICAL or 1 / _NEAR_THE_CARRIER < ratio < _NEAR_THE_CARRIER
+            if lowest <= 0 or not (is_clear or is_named):
                 continue
-            if lowest <= _OPTICAL:
+            if not is_clear:
                 warnings.warn(
                     f"{path}: the frequencies are read as c/wavelength. If they are offsets from "
                     "a carrier, call the column detuning.",
@@ -239,6 +298,8 @@ def _target(name: str, fold: Fold, names: ExperimentNames) -> tuple[Hashable, bo
 
 
 def _in_si(heading: Heading, parameter: str, numbers: np.ndarray, path: Path) -> np.ndarray:
+    if np.iscomplexobj(numbers):
+        raise QGraphError(f"{path}: the column for {parameter} is complex. Choose another.")
     if heading.factor is None:
         raise QGraphError(
             f"{path}: the unit {heading.unit!r} of {heading.name!r} is not known. Convert the "

@@ -5,6 +5,7 @@
 """
 
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -18,6 +19,15 @@ NUMBER = re.compile(
     re.ASCII,
 )
 """A real number, with either decimal mark, and perhaps thousands separators or a percent sign."""
+
+ERROR_NAMES = r"DIV/0!|N/A|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!"
+_CAPITAL = r"[^\W\d_a-zß-ÿа-я]"
+TRANSLATED_ERROR = rf"NV|N/[BDV]|I/T|YOK|Н/Д|Δ/Υ|HIÁNYZIK|[¡¿]?{_CAPITAL}(?:{_CAPITAL}|[/.0_])+[!?]"
+"""What follows the # of a spreadsheet's error, in the languages of Excel."""
+
+_SPREADSHEET_ERROR = re.compile(rf"#(?:{ERROR_NAMES}|{TRANSLATED_ERROR}|##+)")
+_NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity|∞|1\.#(?:inf|ind|qnan)0*)")
+_MISSING = {"", "-", "--", "na", "n/a", "null", "none"}
 
 IN_ACCOUNTING_BRACKETS = re.compile(r"\([0-9.,]+\)")
 """A spreadsheet's accounting format writes −0.6 as (0.6)."""
@@ -47,6 +57,13 @@ class AmbiguousSeparator(QGraphError):
 
 def refusal(path: Path, line: int, cause: str) -> QGraphError:
     return QGraphError(f"{path}, line {line}: {cause}")
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell stands for a number that is not there."""
+    if cell.startswith("#"):
+        return bool(_SPREADSHEET_ERROR.fullmatch(cell.upper()))
+    return cell.lower() in _MISSING or bool(_NOT_FINITE.fullmatch(cell.lower()))
 
 
 def parse_number(cell: str, mark: str = ".", thousands: bool = True) -> complex | None:
@@ -84,13 +101,25 @@ def _python_number(text: str) -> complex | None:
         return None
 
 
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, path: Path) -> str:
+def decimal_mark(
+    cells: Iterable[tuple[int, str]], delimiter: str, path: Path, given: str | None, option: str
+) -> str:
     """The mark that fits every (line, cell).
 
-    If both fit, a point is taken as decimal, except between semicolons, which go with decimal
-    commas. There, and for a comma, `AmbiguousSeparator` is raised.
+    If both fit, a point is taken as decimal: with a warning between tabs, which spreadsheets of
+    any language write. Between semicolons, and for a comma, `AmbiguousSeparator` is raised.
+
+    Args:
+        cells, delimiter, path: of the table
+        given: the mark, if the user has stated it
+        option: how to state it, with {} for the mark
     """
     marked = [(line, cell) for line, cell in cells if "." in cell or "," in cell]
+    if given is not None:
+        for line, cell in marked:
+            if not _fits(cell, given):
+                raise refusal(path, line, f"{brief(cell)} contradicts {option.format(given)}.")
+        return given
     needs_comma = next((x for x in marked if not _fits(x[1], ".")), None)
     needs_point = next((x for x in marked if not _fits(x[1], ",")), None)
     if needs_comma and needs_point:
@@ -107,16 +136,33 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, path: Path) -
         if "," in cell or delimiter == ";":
             raise AmbiguousSeparator(
                 f"{path}, line {line}: {brief(cell)} may have decimals or thousands, and no other "
-                "number tells. Save the file with no separator for thousands, and with decimal "
-                "points between commas."
+                f"number tells. {_how_to_settle(cell, option)}"
             )
+    if marked and delimiter == "\t":
+        warn_of_decimals(marked[0][1], path, option)
     return "."
+
+
+def warn_of_decimals(cell: str, path: Path, option: str) -> None:
+    warnings.warn(
+        f"{path}: {cell} is read with decimals, though no number rules out thousands. "
+        f"{_how_to_settle(cell, option)}",
+        stacklevel=3,
+    )
+
+
+def _how_to_settle(cell: str, option: str) -> str:
+    mark = "," if "," in cell else "."
+    decimals, thousands = option.format(mark), option.format(_OTHER_MARK[mark])
+    return f"Give {decimals} for decimals, or {thousands} for thousands."
 
 
 def _fits(cell: str, mark: str) -> bool:
     """Whether a cell can have this decimal mark. Only a real number can have thousands."""
     if _OTHER_MARK[mark] not in cell and (cell.count(mark) < 2 or not NUMBER.fullmatch(cell)):
         return True
+    if mark not in cell and "e" in cell.lower():  # 1.234e5 has none
+        return False
     return bool(_REAL_WITH_MARK[mark].fullmatch(cell))
 
 

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +10,15 @@ import numpy as np
 from ...support.errors import QGraphError, brief, listing
 from ...support.plain_data import folded
 from ...support.tasks import checkpoint
-from ..files import MEGABYTE, read_bytes
+from ..files import read_bytes
 from .binary import ZIP_START, open_archive, read_array
-from .cells import CellTable, TableRow, is_workbook, read_cells, without_empty_end
-from .numbers import AmbiguousSeparator, decimal_mark, parse_number, refusal
+from .cells import CellTable, TableRow, read_cells, without_empty_end
+from .numbers import AmbiguousSeparator, decimal_mark, parse_number, refusal, warn_of_decimals
+from .sizes import MAX_TABLE_BYTES
+from .workbooks import is_workbook
 
-_MAX_BYTES = 128 * MEGABYTE
-_MAX_CELLS = 5 * 2**20  # a grid of 1024 × 1024 in four columns, and its header
+_MAX_CELLS = 2**23  # twice a grid of 1024 × 1024 in four columns
+_DECIMAL_OPTION = 'decimal="{}"'
 _AXIS_NAMES = (
     re.compile(r"(?:f|f1|fs|signal|fsignal)(?:[kmgt]?hz|nm|um)?"),
     re.compile(r"(?:g|f2|fi|idler|fidler)(?:[kmgt]?hz|nm|um)?"),
@@ -38,16 +39,18 @@ class SpectrumTable(NamedTuple):
     words: list[str]
 
 
-def read_spectrum_table(path: Path, is_bare: bool) -> SpectrumTable:
+def read_spectrum_table(path: Path, is_bare: bool, decimal: str | None = None) -> SpectrumTable:
     """`is_bare` says that the file holds no frequencies."""
-    data = read_bytes(path, _MAX_BYTES)
+    data = read_bytes(path, MAX_TABLE_BYTES)
     if data.startswith(ZIP_START) and not is_workbook(data):
         return _from_archive(data, path, is_bare)
-    table = None if is_workbook(data) else read_array(data, path)
+    table = None if is_workbook(data) else read_array(data, path, _MAX_CELLS)
     words: list[str] = []
     if table is None:
         content = read_cells(data, path, real_only=False, max_cells=_MAX_CELLS)
-        table, words = _numbers_and_words(content, path)
+        del data
+        table, words = _numbers_and_words(content, decimal, path)
+        del content
     if is_bare:
         return SpectrumTable(None, [table], words)
     if table.shape[1] in (3, 4) and len(np.unique(table[:, 0])) < len(table) - 1:
@@ -77,7 +80,9 @@ def _from_archive(data: bytes, path: Path, is_bare: bool) -> SpectrumTable:
     return SpectrumTable(axes, [arrays[matrices[0]]], [" ".join(firsts + seconds + matrices)])
 
 
-def _numbers_and_words(content: CellTable, path: Path) -> tuple[np.ndarray, list[str]]:
+def _numbers_and_words(
+    content: CellTable, decimal: str | None, path: Path
+) -> tuple[np.ndarray, list[str]]:
     """The table, and the text above it. A corner that is empty or a label becomes NaN."""
     rows = _without_margins(content.rows)
     start = next((n for n, row in enumerate(rows) if _starts_table(row, rows[-1])), len(rows))
@@ -94,8 +99,14 @@ def _numbers_and_words(content: CellTable, path: Path) -> tuple[np.ndarray, list
     for line, cells in rows:
         if len(cells) != width:
             raise refusal(path, line, f"{len(cells)} entries, but other lines have {width}.")
-    mark = _decimal_mark(rows, content.delimiter, path)
-    return np.array([_row_values(row, mark, path) for row in rows]), words
+    mark = _decimal_mark(rows, content.delimiter, decimal, path)
+    singles = np.array([_row_values(row, mark, path) for row in rows])
+    sizes = np.array([content.size(row) for row in rows])
+    table = np.repeat(singles if singles.imag.any() else singles.real, sizes, axis=0)
+    for row, end in zip(rows, np.cumsum(sizes)):
+        if run := content.runs.get(row.line):
+            table[end - len(run.lines) : end] = run.numbers(run.columns, mark)
+    return table, words
 
 
 def _without_margins(rows: list[TableRow]) -> list[TableRow]:
@@ -119,25 +130,24 @@ def _holds_numbers(cells: list[str]) -> bool:
     )
 
 
-def _decimal_mark(rows: list[TableRow], delimiter: str, path: Path) -> str:
+def _decimal_mark(rows: list[TableRow], delimiter: str, given: str | None, path: Path) -> str:
     """Axes such as 193,414 THz beside whole counts are common, and no number there tells.
 
     A fixed format gives every cell of a column its decimals, but only the large ones a separator
     of thousands. So the mark is taken as decimal, unless a column has cells with and without it.
     """
+    cells = [(line, cell) for line, row in rows for cell in row]
     try:
-        return decimal_mark(((n, cell) for n, cells in rows for cell in cells), delimiter, path)
+        return decimal_mark(cells, delimiter, path, given, _DECIMAL_OPTION)
     except AmbiguousSeparator:
         columns = list(zip(*(row.cells for row in rows[1:])))
-        marks = {mark for mark in ".," for row in rows if mark in "".join(row.cells)}
-        mark = marks.pop()
-        if marks or any(len({mark in cell for cell in column}) > 1 for column in columns):
+        if len(columns) > 4:  # a grid, whose values are all of one kind
+            columns = [columns[0], tuple(cell for column in columns[1:] for cell in column)]
+        examples = {mark: cell for _, cell in reversed(cells) for mark in ".," if mark in cell}
+        mark, example = examples.popitem()
+        if examples or any(len({mark in cell for cell in column}) > 1 for column in columns):
             raise
-    warnings.warn(
-        f"{path}: 1{mark}234 is read with decimals. If the file separates thousands, save it "
-        "without them.",
-        stacklevel=2,
-    )
+    warn_of_decimals(example, path, _DECIMAL_OPTION)
     return mark
 
 
@@ -156,7 +166,7 @@ def _from_columns(table: np.ndarray, words: list[str], path: Path) -> SpectrumTa
     f, rows = np.unique(table[:, 0], return_inverse=True)
     g, columns = np.unique(table[:, 1], return_inverse=True)
     places = rows * len(g) + columns
-    if not len(table) == len(f) * len(g) == len(np.unique(places)):
+    if len(table) != len(f) * len(g) or not np.bincount(places, minlength=len(table)).all():
         raise QGraphError(
             f"{path} has {len(table)} rows for {len(f)} × {len(g)} frequencies in its first two "
             "columns. Give every point of the grid once, with enough digits to tell them apart."
