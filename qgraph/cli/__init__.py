@@ -2,7 +2,8 @@
 
 Start at `commands`, which has a function for each command. `arguments` declares their flags, and
 `job` reads the file and the flags that they share. `fitting` makes a call of `fit` from tables of
-measurements. `output` chooses a format and writes a result, as `printing/reports.py` lays it out.
+measurements, with `scale_starts` for new names. `output` chooses a format and writes a result, as
+`printing/reports.py` lays it out.
 """
 
 import os

@@ -104,7 +104,9 @@ def _declare_qubits(command: ArgumentParser) -> None:
 
 def _declare_fit(command: ArgumentParser) -> None:
     _add_file_flags(command, _TABLE_ENDINGS)
-    command.add_argument("data", nargs="+", metavar="DATA", help="a table, such as a CSV file")
+    command.add_argument(
+        "data", nargs="+", metavar="DATA", help="a table: text, .xlsx, .mat, .npz or Touchstone"
+    )
     repeated = {
         "--vary": ("NAME[=START]", "fit this; by default, each parameter that has a number"),
         "--bounds": ("NAME=LOW:HIGH", "keep it within these, and search all over them"),
@@ -117,6 +119,13 @@ def _declare_fit(command: ArgumentParser) -> None:
         meaning = f"{role} the model; a new name is fitted, and one with # for each column"
         command.add_argument(f"--{name}", metavar="EXPRESSION", help=meaning)
     command.add_argument("--sigma", metavar="NUMBER", help="the standard deviation of the data")
+    command.add_argument("--sheet", metavar="NAME", help="of a workbook, by name or number")
+    command.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help=". or , if no number tells which"
+    )
+    command.add_argument(
+        "--conjugate", action="store_true", help="complex data have a network analyser's exp(+iwt)"
+    )
     command.add_argument("--seed", type=int, default=0, help="for the search within bounds")
     _add_format_flags(command, "json", "csv", "latex")
     _add_plot_flag(command)
