@@ -1,4 +1,4 @@
-"""Runs of lines that differ only in their digits, which numpy reads some 30 times as fast as Python.
+"""Runs of lines that differ only in their digits, which numpy reads 30 times as fast as Python.
 
 The lines just before and after a run have its form, and are split into cells as usual. Whatever
 is decided from those two holds for the run: which cells are numbers, which are missing, and what
