@@ -232,6 +232,8 @@ def read_bounds(
         if name not in names:
             raise unknown_name("parameter in start", name, names)
         limits[name] = _bound(low, -math.inf), _bound(high, math.inf)
+        if limits[name][0] > limits[name][1]:
+            raise QGraphError(f"The bounds of {name!r} are reversed. Write the lower one first.")
         if name in start:
             require_start_within(name, start[name], *limits[name])
     return limits
