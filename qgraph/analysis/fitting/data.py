@@ -172,7 +172,8 @@ def other_conventions(sets: Sequence[DataSet]) -> Iterator[tuple[list[DataSet], 
         yield (
             [_converted(given, np.conj) for given in sets],
             "The complex conjugate of the data fits far better, and was fitted. Time runs as "
-            "e^{−iωt} here, and as e^{+iωt} in a network analyser. Pass data.conj(), or ",
+            "e^{−iωt} here, and as e^{+iωt} in a network analyser. Pass data.conj(), or "
+            "--conjugate to the command.",
         )
     if any(given.decibels for given in sets):
         yield (
