@@ -21,7 +21,7 @@ from ..symbolic.parse import substitute
 from ..symbolic.scalars import phasor
 from ..symbolic.tape.tape import ONE, ZERO, Tape
 from ..symbolic.tape.translate import ExpressionTranslator
-from ..symbolic.trees import symbols_in
+from ..symbolic.trees import names_in, symbols_in
 from ..symbolic.types import Scalar
 from .network import Network
 from .parameters import ParameterValues, names_reached
@@ -173,6 +173,10 @@ class WeightTranslator(ExpressionTranslator):
     def _exponential_factors(self, exponent: sp.Expr) -> Iterator[int]:
         """A factor of e^exponent for each term: a small phase added to a large one is lost."""
         tape = self.tape
+        if not exponent.has(sp.I) and "k" not in names_in([exponent]):
+            # It has no phase; multiplied out, e^{b·(x − x₀)} could overflow as two factors.
+            yield self._phasor(tape.mul(tape.constant(-1j), self(exponent)))
+            return
         terms = _terms(exponent)
         if self.wave is not None and LIGHT in symbols_in([exponent]):
             terms, dispersion = _split_dispersion(terms, *self.wave)
