@@ -282,3 +282,22 @@ def test_flags_that_cannot_work(run):
     lines = ["phi,D", *rows("{},{}", PHI, POWER)]
     assert "--vary a=START" in run(lines, '--scale "a*(a - 1)"')[1]
     assert "reversed" in run(lines, "--bounds R=0.9:0.1")[1]
+
+
+def test_touchstone_columns_by_number_keep_the_unit_of_the_option_line(run):
+    lines = ["# MHz S DB R 50", *rows("{} {} 0", 1e3 * PHI, DECIBELS)]
+    check(run(lines, '--column 1=f --column "2=D dB" --column 3=', "d.s1p", BY_FREQUENCY))
+
+
+def test_a_column_in_degrees_is_the_phase_of_the_level_beside_it(run):
+    lines = ["phi,D(DB),D(DEG)", *rows("{},{},{}", PHI, DECIBELS, np.angle(AMPLITUDE, deg=True))]
+    assert "not fitted" not in check(run(lines))
+
+
+def test_a_lone_magnitude_is_not_taken_for_a_power(run):
+    found, said = run(["phi,D magnitude", *rows("{},{}", PHI, abs(AMPLITUDE))])
+    assert found is None and "only if that is a power" in said
+
+
+def test_negative_volts_get_a_negative_scale(run):
+    check(run(["phi,D (V)", *rows("{},{}", PHI, -2 * POWER)]), scale=-2)

@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from pathlib import Path
 
@@ -33,6 +33,18 @@ def is_touchstone(path: Path, wanted: Collection[str]) -> bool:
     """Asked only for columns by number or by other names, such a file is a plain table."""
     is_named = not wanted or any(map(_TOUCHSTONE_COLUMN.fullmatch, wanted))
     return is_named and bool(_TOUCHSTONE_ENDING.fullmatch(path.suffix))
+
+
+def with_touchstone_unit(
+    columns: list[Column], comments: Mapping[int, str], path: Path
+) -> list[Column]:
+    """Read as a plain table, such a file has its frequencies in the unit of its option line."""
+    option_line = next((x for x in comments.values() if x.startswith("#")), None)
+    if option_line is None or not _TOUCHSTONE_ENDING.fullmatch(path.suffix):
+        return columns
+    named = re.search(r"(?i)\b([kmg]?)hz\b", option_line)
+    prefix = named[1].upper().replace("K", "k") if named else "G"
+    return [columns[0]._replace(heading=f"frequency ({prefix}Hz)"), *columns[1:]]
 
 
 def touchstone_columns(path: Path) -> list[Column]:

@@ -24,7 +24,7 @@ _MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")  # ho
 _MAT_COMPRESSED = 15
 _SPARSE_MEMBERS = {"format.npy", "shape.npy", "data.npy"}  # of scipy.sparse.save_npz
 _UNREAD_FORMATS = {
-    b"MATLAB 7.3": "a MATLAB 7.3 file. Save it again with save('U.mat', 'U', '-v7')",
+    b"MATLAB 7.3": "a MATLAB 7.3 file. Save it again with the option -v7",
     b"\x89HDF": "an HDF5 file. Save the matrix as .npy, or from Octave with save -v7",
     b"Octave-1-": "in Octave's own binary format. Save it again with save -v7",
     b"ARMA_MAT_BIN": "in Armadillo's binary format. Save it again as arma_ascii",

@@ -114,6 +114,14 @@ def advice(columns: Sequence[Column], names: ExperimentNames) -> str:
     else:
         flags |= {str(n): target for n, _ in numeric[1:2]}
     example = " ".join(f'--column "{key}={meaning}"' for key, meaning in flags.items())
+    if (
+        kinds not in PAIRS
+        and kinds[:1] == ("magnitude",)
+        and "db" not in _own_unit(numeric[1][1]).lower()
+    ):
+        example += (
+            ", but only if that is a power. Square the magnitude of a field, or add its phase"
+        )
     return (
         f"Say what the columns are, as in {example}. {_numbered(columns)} The parameters are "
         f"{listing(names.parameters)}; the outputs {listing(names.outputs)}."

@@ -42,7 +42,7 @@ def kind_named(word: str) -> str | None:
 
 
 def parts_named(interpretations: list[Heading]) -> list[Part]:
-    """What a heading may be a part of. A level in dB is a magnitude without saying so."""
+    """What a heading may be a part of. A level in dB is a magnitude, and an angle a phase."""
     found = []
     for heading in reversed(interpretations):
         for kind, word in _WORDS.items():
@@ -50,6 +50,8 @@ def parts_named(interpretations: list[Heading]) -> list[Part]:
             found += [Part(match[1], kind, heading.unit) for match in matches if match]
         if re.fullmatch(r"\|.+\|", heading.name) or heading.is_in_decibels:
             found.append(Part(heading.name.strip("|"), "magnitude", heading.unit))
+        elif heading.unit.lower() in ("deg", "rad", "°"):
+            found.append(Part(heading.name, "phase", heading.unit))
     return found
 
 

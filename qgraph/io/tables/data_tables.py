@@ -13,7 +13,7 @@ import numpy as np
 from ...support.errors import QGraphError, brief
 from ...support.tasks import checkpoint
 from ..files import read_bytes
-from .array_columns import array_columns, is_touchstone, touchstone_columns
+from .array_columns import array_columns, is_touchstone, touchstone_columns, with_touchstone_unit
 from .cells import CellTable, TableRow, has_numbers, read_cells, split_line, without_empty_end
 from .columns import OVERLOAD, Column, LeftOut, label_of
 from .header_lines import TableShape, comment_cells, find_headings
@@ -52,7 +52,7 @@ def read_columns(
         return arrays
     content = read_cells(data, path, real_only=True, max_cells=_MAX_CELLS, sheet=sheet)
     del data
-    return _text_columns(content, decimal, path)
+    return with_touchstone_unit(_text_columns(content, decimal, path), content.comments, path)
 
 
 def _text_columns(content: CellTable, decimal: str | None, path: Path) -> list[Column]:

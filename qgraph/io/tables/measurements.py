@@ -323,7 +323,8 @@ def _add_parameter(found: Measurements, name: str, numbers: np.ndarray, path: Pa
 
 
 def _add_curve(found: Measurements, curve: Curve, path: Path) -> None:
-    if not curve.heading.is_in_decibels and np.mean(curve.data < 0) > 0.9:
+    is_a_signal = curve.heading.unit.endswith(("V", "A"))  # which an amplifier may invert
+    if not (curve.heading.is_in_decibels or is_a_signal) and np.mean(curve.data < 0) > 0.9:
         raise QGraphError(
             f"{path}: {curve.heading.name!r} is negative, as a level in dB is. Say so, as in "
             f'--column "{curve.heading.name}={curve.heading.name} dB".'
