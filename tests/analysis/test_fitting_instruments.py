@@ -95,7 +95,7 @@ def test_a_long_ring_in_a_narrow_band():
 
 
 def test_a_descent_alone_ends_at_the_wrong_period_and_says_so():
-    with pytest.warns(UserWarning, match="misses most of the features"):
+    with pytest.warns(UserWarning, match="misses many of the features"):
         found = fit_ring(2.35, 4.9, search=0)
     assert abs(found.values["ng"] - 4.18) > 0.1
 
@@ -214,3 +214,41 @@ def test_a_triangular_dip():
     found = qg.fit(made.beam_splitter(), {(1, 1): data}, start, {"x": x}, **light)
     expected, _ = curve_fit(dip, x, data, (0.9, 20e-6, 120e-6))
     assert_allclose(list(found.values.values()), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("ng", [4.0, 4.18])
+def test_two_narrow_lines_do_not_double_the_group_index(ng):
+    wavelength = CARRIER + np.linspace(-1.3, 0.3, 3000) * CARRIER**2 / 4.18 / LENGTH
+    turns = LENGTH * 4.18 * (1 / wavelength - 1 / CARRIER)
+    data = {AD: all_pass(turns, 0.99, 0.005) + noise(3000, 0.01)}
+    start = {"neff": 2.44, "ng": ng, "R": 0.8, "loss": 0.05}
+    with pytest.warns(UserWarning, match="Another minimum"):
+        found = qg.fit(RING, data, start, {"wavelength": wavelength}, scale="a", sigma=0.01)
+    assert found.values["ng"] == pytest.approx(4.18, rel=1e-4)
+
+
+def test_a_single_line_is_found_from_a_start_that_lies_outside_the_sweep():
+    phi = np.linspace(-0.1, 0.1, 200)
+    data = {AD: 1 / (1 + 4 * 0.97 / 0.03**2 * np.sin(phi - 0.02) ** 2) + noise(200, 0.01)}
+    cavity = made.fabry_perot("R", phase="phi - centre")
+    found = qg.fit(cavity, data, {"R": 0.97, "centre": 1.2}, {"phi": phi}, scale="a", sigma=0.01)
+    assert found.values["centre"] == pytest.approx(0.02, abs=1e-3)
+
+
+def test_shallow_fringes_show_a_wrong_sign_by_their_shape():
+    phi = np.linspace(0, 20, 500)
+    levels = -10 * np.log10(1 + 4 * 0.3 / 0.7**2 * np.sin(phi) ** 2) + noise(500, 0.05)
+    cavity = made.fabry_perot("R", phase="phi - centre")
+    with pytest.warns(UserWarning, match="opposite sign"):
+        found = qg.fit(
+            cavity, {AD: -levels}, {"R": 0.4, "centre": 0.1}, {"phi": phi}, decibels=True, scale="a"
+        )
+    assert found.values["R"] == pytest.approx(0.3, rel=0.01)
+
+
+def test_a_steep_envelope_far_from_its_origin_does_not_overflow():
+    wavelength = CARRIER + np.linspace(-0.5e-9, 0.5e-9, 50)
+    data = {("A", "D"): 0.1 * np.exp(0.6e9 * (wavelength - CARRIER))}
+    scale, sweep = "a*exp(b*(wavelength - 1.55e-6)/1e-9)", {"wavelength": wavelength}
+    found = qg.fit(made.beam_splitter(), data, {"a": 1, "b": 0}, sweep, scale=scale, sigma=1e-3)
+    assert_allclose(list(found.values.values()), [0.2, 0.6], rtol=1e-8)

@@ -53,7 +53,7 @@ def test_two_mirrors_that_may_be_exchanged(second):
 
 def test_a_start_midway_between_two_lines_ends_on_one():
     data = {AD: line(PHI, 0.9, 0.9, 0.15) + line(PHI, 0.9, 0.9, -0.15)}
-    with pytest.warns(UserWarning, match="misses most of the features"):
+    with pytest.warns(UserWarning, match="misses many of the features"):
         found = qg.fit(UNEVEN, data, {"centre": 0}, {"phi": PHI, "R1": 0.9, "R2": 0.9}, sigma=0.01)
     assert abs(found.values["centre"]) == pytest.approx(0.15, abs=0.01)
 

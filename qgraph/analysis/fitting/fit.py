@@ -62,7 +62,7 @@ def fit(
     """Fit scale × target + background to measurements, by maximum likelihood.
 
     It warns if it does not converge, if the data cannot tell parameters apart, if another minimum
-    fits as well, or if the model misses the size or most of the features of the data. The answer is
+    fits as well, or if the model misses the size or many of the features of the data. The answer is
     the minimum nearest the start, unless another is better by 16 in chi-square. Complex data in the
     time convention e^{+iωt}, and decibels of the wrong sign, are converted with a warning if they
     then fit far better.
@@ -122,10 +122,10 @@ def fit(
         return _fit_models(models, first, bounds, samples, whole_number(seed, "seed"), is_list)
 
     found = fitted(sets)
-    if found.missed_share > _POOR and samples != 0:
+    if (found.sums.missed_share > _POOR or found.sums.inverted) and samples != 0:
         for other_sets, sentence in other_conventions(sets):
             other = if_allowed(fitted, other_sets)
-            if other and other.missed_share < found.missed_share * _FAR_BETTER:
+            if other and other.sums.missed_share < found.sums.missed_share * _FAR_BETTER:
                 other.fit.notes.insert(0, sentence)
                 found = other._replace(serious=[sentence, *other.serious])
     for sentence in found.serious:

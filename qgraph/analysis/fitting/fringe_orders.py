@@ -76,14 +76,30 @@ def best_order(
     rows = []
     for n, fringe in (if_allowed(fringes_at, likelihood, best.x) or {}).items():
         if fringe.lobe == math.inf:
-            has_orders = space.is_searched[n] or not _is_plain_phase(likelihood, best.x, n, fringe)
+            has_orders = space.is_searched[n] or not _is_plain_phase(likelihood, start, n, fringe)
         else:  # a lobe of one fringe holds no other order
             has_orders = fringe.period < fringe.lobe
-        if has_orders:
+        has_strayed = fringe.lobe == math.inf and abs(best.x[n] - start[n]) > fringe.period / 8
+        if has_orders or has_strayed:
             row = _FringeOrders(likelihood, space, best, n, fringe)
             best = row.chosen(start[n])
-            rows.append(row)
+            rows += [row] if has_orders else []
     return best, [other for row in rows for other in row.alternatives()]
+
+
+def is_same_but_for_turns(
+    likelihood: Likelihood, space: ParameterSpace, x: np.ndarray, best: np.ndarray
+) -> bool:
+    """Whether a descent has strayed from `best` by whole fringes of phases that have no bounds."""
+    nearest = x.copy()
+    for n, fringe in (
+        (if_allowed(fringes_at, likelihood, best) or {}).items() if np.any(x != best) else ()
+    ):
+        if fringe.lobe == math.inf and not space.is_searched[n]:
+            turn = shortest_repeat(likelihood, best, n, fringe.period)[n]
+            nearest[n] -= turn * round((x[n] - best[n]) / turn)
+    between = Minimum(middle := (nearest + best) / 2, cost_within(likelihood, space, middle))
+    return excess_cost(likelihood, between, Minimum(best, likelihood.cost(best))) < 1
 
 
 def _is_plain_phase(likelihood: Likelihood, x: np.ndarray, n: int, fringe: Fringe) -> bool:
@@ -100,7 +116,7 @@ def _is_plain_phase(likelihood: Likelihood, x: np.ndarray, n: int, fringe: Fring
     return False
 
 
-def _repeat(likelihood: Likelihood, x: np.ndarray, n: int, period: float) -> np.ndarray:
+def shortest_repeat(likelihood: Likelihood, x: np.ndarray, n: int, period: float) -> np.ndarray:
     """The least step after which the model repeats. Light may pass the phase more than once."""
     turn = np.where(np.arange(len(x)) == n, period, 0.0)
     here = likelihood.predicted(x)
@@ -122,7 +138,7 @@ class _FringeOrders:
         self._likelihood, self._space, self._n = likelihood, space, n
         self._minima = {0: first}
         self._order = 0  # of the best so far
-        self._spacing = _repeat(likelihood, first.x, n, fringe.period)
+        self._spacing = shortest_repeat(likelihood, first.x, n, fringe.period)
         self._longest_jump = fringe.lobe / fringe.period / 4
         self._repeats = fringe.lobe == math.inf and any(
             abs(excess_cost(likelihood, Minimum(x, cost_within(likelihood, space, x)), first)) < TIE

@@ -8,13 +8,13 @@ third parameter changes along the valley.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from ..parameter_space import ParameterSpace, if_allowed
-from .fringe_orders import best_order, fringes_at
+from .fringe_orders import best_order, fringes_at, is_same_but_for_turns, shortest_repeat
 from .likelihood import Likelihood
 from .local_search import (
     AS_GOOD,
@@ -28,16 +28,18 @@ from .local_search import (
     linearize,
     noise_level,
 )
-from .periodogram import clearest_periodogram
+from .periodogram import Periodogram, clearest_periodogram
 from .uncertainty import Uncertainty, uncertainty
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1024
 _SAMPLES_PER_DESCENT = 64
 _FEWEST_DESCENTS = 3
 _STARTS_MATCHED = 4  # to the data's fringes
+_PHASES = 48
 _SAME_LOBE = 0.5  # fringes across the sweep
 _VALLEY = 3.0  # units; samples closer than this are taken to lead to one minimum
 _ROUGH_EVALUATIONS = 30
+_PATIENT_EVALUATIONS = 150  # where no rough descent has found the data's lines
 _NUDGE = 0.3  # units
 _STATIONARY = 1e-9  # of the largest derivative
 _RIDGE = 1.0  # of chi-square; with no higher one between them, two minima are one
@@ -66,33 +68,75 @@ def rough_minima(
         starts.append(space.clip(start + np.where(is_inside, nudge, -nudge)))
     if space.is_searched.any() and samples != 0:
         starts += _promising_starts(likelihood, space, unit, matched, samples, seed)
-    found, has_nearest = _periodic_minima(likelihood, space, starts if samples != 0 else [])
-    for first in starts[1:] if has_nearest else starts:
-        found.append(if_allowed(descend, likelihood, space, first, _ROUGH_EVALUATIONS))
-    return [minimum for minimum in found if minimum is not None] or [Minimum(start, math.inf)]
+    periodogram = clearest_periodogram(likelihood) if samples != 0 else None
+    found, has_nearest = _periodic_minima(likelihood, space, periodogram, starts)
+    found += _descents(likelihood, space, starts[1:] if has_nearest else starts)
+    if found and samples != 0 and not has_nearest:
+        best = min(found, key=lambda minimum: minimum.cost)
+        is_good = (
+            periodogram.is_explained(best.x) if periodogram else likelihood.is_followed(best.x)
+        )
+        if not is_good:
+            shifted = [start, *_shifted_starts(likelihood, space, periodogram, start)]
+            ends = _descents(likelihood, space, shifted, _PATIENT_EVALUATIONS)
+            found += [end for end in ends if excess_cost(likelihood, best, end) > DECISIVE]
+    return found or [Minimum(start, math.inf)]
+
+
+def _descents(
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    starts: Iterable[np.ndarray],
+    evaluations: int = _ROUGH_EVALUATIONS,
+) -> list[Minimum]:
+    ends = (if_allowed(descend, likelihood, space, x, evaluations) for x in starts)
+    return [minimum for minimum in ends if minimum is not None]
 
 
 def _periodic_minima(
-    likelihood: Likelihood, space: ParameterSpace, starts: Sequence[np.ndarray]
-) -> tuple[list[Minimum | None], bool]:
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    periodogram: Periodogram | None,
+    starts: Sequence[np.ndarray],
+) -> tuple[list[Minimum], bool]:
     """Descents from starts that are matched to the data's fringes, until one explains those.
 
     The flag says that this is the minimum beside the first start, which then needs no descent.
     """
-    periodogram = clearest_periodogram(likelihood) if starts else None
-    found: list[Minimum | None] = []
+    found: list[Minimum] = []
     for start in starts[:_STARTS_MATCHED]:
         fringes = periodogram and if_allowed(fringes_at, likelihood, start)
         if not periodogram or not fringes or not (model := if_allowed(periodogram.of_model, start)):
             continue
         cost = likelihood.cost(start)
         for frequency in periodogram.candidates(model):
-            x = periodogram.matched(frequency, model, fringes, space)
-            found.append(end := if_allowed(descend, likelihood, space, x, _ROUGH_EVALUATIONS))
-            if end is not None and periodogram.is_explained(frequency, end.x):
-                is_near = start is starts[0] and abs(frequency - model.frequency) < _SAME_LOBE
-                return found, is_near and end.cost <= cost
+            matched = periodogram.matched(frequency, model, fringes, space)
+            for end in _descents(likelihood, space, [matched]):
+                found.append(end)
+                if periodogram.is_explained(end.x):
+                    is_near = start is starts[0] and abs(frequency - model.frequency) < _SAME_LOBE
+                    return found, is_near and end.cost <= cost
     return found, False
+
+
+def _shifted_starts(
+    likelihood: Likelihood,
+    space: ParameterSpace,
+    periodogram: Periodogram | None,
+    start: np.ndarray,
+) -> Iterator[np.ndarray]:
+    """For too few lines to show their period: the best of some phases across one fringe."""
+    fringes = if_allowed(fringes_at, likelihood, start) or {}
+    shifts = [n for n, fringe in fringes.items() if fringe.period < fringe.lobe]
+    if not shifts:
+        return
+    n = max(shifts, key=lambda n: fringes[n].lobe / fringes[n].period)
+    turn = shortest_repeat(likelihood, start, n, fringes[n].period)
+    model = periodogram and if_allowed(periodogram.of_model, start)
+    others = periodogram.subharmonics(model, fringes, space) if periodogram and model else []
+    for centre in (start, *others):
+        tried = (centre + turn * (step / _PHASES - 0.5) for step in range(_PHASES))
+        yield min(tried, key=lambda x: cost_within(likelihood, space, x))
 
 
 def _promising_starts(
@@ -157,6 +201,7 @@ def best_of(
     for other in found:
         is_new = all(np.linalg.norm((other.x - known.x) / unit) > 1 for known in orders)
         is_as_good = is_new and excess_cost(likelihood, other, best) <= AS_GOOD
+        is_as_good = is_as_good and not is_same_but_for_turns(likelihood, space, other.x, best.x)
         if is_as_good and _are_apart(likelihood, other, best, noise):
             orders.append(other)
     return best, sorted(orders, key=distance)

@@ -120,6 +120,11 @@ class Likelihood:
         """Chi-square, plus the deviance of any counts."""
         return float(np.sum(self.residuals_at(x) ** 2))
 
+    def is_followed(self, x: np.ndarray) -> bool:
+        """Whether the model at `x` follows most of the variation of every curve."""
+        left = self.data - self.predicted(x)[:, 0]
+        return all(left[rows].var() <= self.data[rows].var() / 3 for _, _, rows in self.curves)
+
     def deviations(self, mean: np.ndarray) -> np.ndarray:
         """The standard deviation of each point."""
         return np.where(self.is_count, np.sqrt(np.maximum(mean, _RAREST)), self.sigma)

@@ -22,6 +22,7 @@ from .likelihood import Likelihood
 
 _FEWEST_POINTS = 12
 _FEWEST_FRINGES = 1.3  # across the sweep; a slower one cannot be told from an envelope
+_FEW_FRINGES = 3.5
 _PADDING = 4  # of the Fourier transform
 _ABOVE_NOISE = 4.0  # the least amplitude of a peak, over the median
 _HARMONIC = 0.5  # narrow lines have many harmonics; the first above this share is the fundamental
@@ -115,11 +116,24 @@ class Periodogram:
             found.append(float(self.peaks[np.argmax(self._heights * is_near)]))
         return list(dict.fromkeys(found))
 
-    def is_explained(self, frequency: float, x: np.ndarray) -> bool:
-        """Whether the model at `x` has that peak of the data."""
+    def is_explained(self, x: np.ndarray) -> bool:
+        """Whether the model at `x` has the data's fringes, and no others."""
         model = self._windowed(self._likelihood.predicted(x))[0]
-        data, left = np.abs(self._component(np.array([self._data, self._data - model]), frequency))
+        data, left = np.abs(np.fft.rfft([self._data, self._data - model])).max(axis=1)
         return bool(left < _UNEXPLAINED * data)
+
+    def subharmonics(
+        self, model: Fundamental, fringes: Mapping[int, Fringe], space: ParameterSpace
+    ) -> list[np.ndarray]:
+        """Places where the model has a half and a third of the data's first peak, if that is low.
+
+        Two or three narrow lines show their harmonics, but hardly their fundamental.
+        """
+        stretch, lowest = _steps(model, fringes)[0], _fundamental(self.peaks, self._heights)
+        frequencies = [
+            x for x in (lowest / 2, lowest / 3) if 1 < x < _FEW_FRINGES and stretch.any()
+        ]
+        return [space.clip(model.x + stretch * (x - model.frequency)) for x in frequencies]
 
     def matched(
         self,
@@ -128,34 +142,40 @@ class Periodogram:
         fringes: Mapping[int, Fringe],
         space: ParameterSpace,
     ) -> np.ndarray:
-        """The x nearest to the `model`'s at which its fundamental is that peak of the data.
-
-        Only the parameters with `fringes` move, each by its likely error. The phase is set by the
-        combination of them that changes the frequency least.
-        """
+        """The x nearest to the `model`'s at which its fundamental is that peak of the data."""
         phase, x = float(np.angle(self._component(self._data, frequency))), model.x
-        variances, stretches = np.zeros((2, len(x)))
-        for n, fringe in fringes.items():
-            variances[n] = max(_LIKELY_ERROR * abs(x[n]), min(fringe.period, fringe.lobe)) ** 2
-            stretches[n] = fringe.lobe < math.inf
         for step in range(_MOST_STEPS):
-            gradient = model.frequency_gradient * stretches
-            stretch = variances * gradient / (variances @ gradient**2 + _SAME_FREQUENCY**2)
+            stretch, shift = _steps(model, fringes)
             change = frequency - model.frequency
             if step < _FREQUENCY_STEPS and stretch.any() and abs(change) > _SAME_FREQUENCY:
                 x = space.clip(x + stretch * change)
             else:
                 change = math.remainder(phase - model.phase, math.tau)
-                shift = variances * model.phase_gradient
-                shift -= stretch * (gradient @ shift)
-                if abs(change) < _SAME_PHASE or not shift @ model.phase_gradient > 0:
+                if abs(change) < _SAME_PHASE or not shift.any():
                     break
-                x = space.clip(x + shift * change / (shift @ model.phase_gradient))
+                x = space.clip(x + shift * change)
             moved = if_allowed(self.of_model, x)
             if moved is None:
                 break
             model = moved
         return x
+
+
+def _steps(model: Fundamental, fringes: Mapping[int, Fringe]) -> tuple[np.ndarray, np.ndarray]:
+    """The changes of x that add one fringe across the sweep, and one radian to the phase.
+
+    Only the parameters with `fringes` move, each by its likely error. The phase is set by the
+    combination of them that changes the frequency least.
+    """
+    variances, gradient = np.zeros((2, len(model.x)))
+    for n, fringe in fringes.items():
+        variances[n] = max(_LIKELY_ERROR * abs(model.x[n]), min(fringe)) ** 2
+        gradient[n] = model.frequency_gradient[n] if fringe.lobe < math.inf else 0
+    stretch = variances * gradient / (variances @ gradient**2 + _SAME_FREQUENCY**2)
+    shift = variances * model.phase_gradient
+    shift -= stretch * (gradient @ shift)
+    radians = shift @ model.phase_gradient
+    return stretch, shift / radians if radians > 0 else 0 * shift
 
 
 def _fundamental(peaks: np.ndarray, heights: np.ndarray) -> float:

@@ -19,18 +19,18 @@ from .uncertainty import uncertainty
 
 _AT_BOUND = 1e-2  # of the error
 _UNLIKELY = 1e-3  # a p-value
-_MOST_MISSED = 0.5  # of the variance of a curve's features
+_MOST_MISSED = 0.3  # of the variance of a curve's features; half the right period leaves more
 _LEAST_RISE = 2.5  # of chi-square
 _LINEAR = 0.02  # units; over a shorter step the model is linear
 _FEWEST_ULPS = 1e6  # floats in an error; within fewer, rounding may shape the cost
 
 
 class Report(NamedTuple):
-    """A result, with its notes that deserve a warning, and the share of the features it misses."""
+    """A result, with its notes that deserve a warning, and what it misses of all the curves."""
 
     fit: Fit
     serious: list[str]
-    missed_share: float
+    sums: Variances
 
 
 def report(
@@ -80,6 +80,13 @@ def report(
     ]
     serious = list(_warnings(found, knows_noise, sums))
     found.notes += [*serious, *_remarks(found)]
+    reversed_names = [x for x, start in zip(names, space.start) if values[x] * start < 0]
+    in_targets = [x for x in reversed_names if any(x in y.system_names for y in likelihood.models)]
+    if in_targets and any(np.iscomplexobj(curve.data) for curve in found.curves.values()):
+        found.notes.append(
+            f"The sign of {listing(in_targets)} has changed from the start. A negative Q or width "
+            "stands for the other time convention: give it bounds."
+        )
     asymmetric = (
         _asymmetric_errors(likelihood, space, best, covariance, unit) if found.converged else []
     )
@@ -87,7 +94,7 @@ def report(
         found.notes.append(
             f"The error is too small on one side for {listing(asymmetric)}. Add data."
         )
-    missed = Variances(*np.sum(sums, axis=0).tolist()).missed_share
+    missed = Variances(*np.sum(sums, axis=0).tolist())
     return Report(found, serious if found.converged else [found.message, *serious], missed)
 
 
@@ -153,7 +160,7 @@ def _warnings(found: Fit, knows_noise: bool, sums: Sequence[Variances]) -> Itera
             yield sentence
         elif own.missed_share > _MOST_MISSED:
             yield (
-                f"The model of {curve.label} misses most of the features in the data "
+                f"The model of {curve.label} misses many of the features in the data "
                 f"({own.missed_share:.0%} of their variance), so the values mean little. Plot the "
                 "fit, and then start closer, give bounds or extend the model."
             )

@@ -22,10 +22,12 @@ class Variances(NamedTuple):
     Attributes:
         features: of the data, about what scale and background make of a constant target
         missed: of the residuals; 0 unless it stands clear of the noise
+        inverted: that too, if the data have dips where the model has peaks, or the reverse
     """
 
     features: float
     missed: float
+    inverted: float = 0.0
 
     @property
     def missed_share(self) -> float:
@@ -55,12 +57,15 @@ def variances(model: Model, n: int, fitted: Mapping[str, float], curve: FittedCu
                 np.nan_to_num(10 * np.log10(np.abs(scale)), neginf=0),
             )
     flat = np.array([scale / (np.abs(scale).max() or 1), np.ones(len(data))]).T / sigma[:, None]
-    features = (data - background) / sigma
-    features -= flat @ np.linalg.lstsq(flat, features)[0]
+    both = (np.array([data, curve.model[kept]]) - background).T / sigma[:, None]
+    both -= flat @ np.linalg.lstsq(flat, both)[0]
+    features, skews = both[:, 0], np.sum(both.real**3, axis=0)
 
     missed = _power(residuals - residuals.mean()) - noise
     least = max(_CLEAR * math.sqrt(2 / len(data)) * noise, _power(_ROUNDING * data / sigma))
-    return Variances(_power(features) - noise, missed if missed > least else 0.0)
+    missed = missed if missed > least else 0.0
+    is_inverted = curve.decibels and skews[0] * skews[1] < 0
+    return Variances(_power(features) - noise, missed, missed * is_inverted)
 
 
 def _power(values: np.ndarray) -> float:
