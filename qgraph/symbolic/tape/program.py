@@ -43,6 +43,7 @@ class Sweep:
     held: list[Numeric]  # the numbers in the other registers
     variables: dict[str, int]  # the register of each swept variable
     results: list[int]  # registers
+    head: "Sweep | None" = None  # what the kernel cannot do; its results are the `variables`
 
     def __call__(self, arrays: Mapping[str, np.ndarray], points: int) -> np.ndarray:
         """An array (results, points), from the value of each swept variable at those points."""
@@ -58,11 +59,16 @@ class Sweep:
         unset: list[Numeric] = [0.0] * self.live
         return unset + self.held
 
+    def _inputs(self, arrays: Mapping[str, np.ndarray]) -> list[Numeric]:
+        if self.head is not None:
+            return self.head.in_numpy(arrays)
+        return [arrays[name] for name in self.variables]
+
     def in_numpy(self, arrays: Mapping[str, np.ndarray]) -> list[Numeric]:
         """Each result with the type and shape that numpy gives it. The arrays may broadcast."""
         registers = self._initial_registers()
-        for name, register in self.variables.items():
-            registers[register] = arrays[name]
+        for register, array in zip(self.variables.values(), self._inputs(arrays)):
+            registers[register] = array
         with np.errstate(all="ignore"):
             for operation, target, a, b in self.code:
                 if operation == "mul":  # most steps are one of these two, and this spares a call
@@ -81,7 +87,7 @@ class Sweep:
         _, points = out.shape
         fixed = np.array(self._initial_registers(), dtype=complex)
         inputs = np.array(list(self.variables.values()), dtype=np.int64)
-        swept = np.array([arrays[name] for name in self.variables], dtype=complex)
+        swept = np.array(self._inputs(arrays), dtype=complex)
         swept = swept.reshape(-1, points)
         sweep(table, fixed, self.live, inputs, swept, np.array(self.results), out)
 
@@ -126,9 +132,7 @@ class Program:
         )
         self.live = self._allocation.live
         self.operations = len(self._allocation.code)
-        self._sweep_table = None
-        if varying_steps and all(op in _IN_SWEEP_KERNEL for op, _, _, _ in varying_steps):
-            self._sweep_table = _kernel_table(self._allocation.code)
+        self._varies, self._varying_steps = tape.varies, varying_steps
 
     def __call__(self, values: Mapping[str, Numeric]) -> np.ndarray:
         """The results where nothing is swept. A variable with no value is NaN."""
@@ -139,16 +143,32 @@ class Program:
         """Do all that `values` fix, and return the rest, to be run on about `points` in all."""
         nodes = self._fixed_values(values)
         seconds = points * self.operations * _NUMPY_SECONDS_PER_OPERATION
-        compiled = self._sweep_table is not None and _switch.compiled(seconds)
-        register_of = self._allocation.register_of
-        return Sweep(
-            code=self._allocation.code,
-            table=self._sweep_table if compiled else None,
-            live=self.live,
-            held=[nodes[node] for node in self._allocation.held],
-            variables={name: register_of[node] for name, node in self._swept.items()},
-            results=[register_of[node] for node in self.results],
-        )
+        if self._for_kernel is None or not _switch.compiled(seconds):
+            return self._allocation.sweep(nodes, self._swept, self.results)
+        head, passed, rest, table = self._for_kernel
+        if head is None:
+            return rest.sweep(nodes, self._swept, self.results, table)
+        found = rest.sweep(nodes, {str(node): node for node in passed}, self.results, table)
+        found.head = head.sweep(nodes, self._swept, passed)
+        return found
+
+    @cached_property
+    def _for_kernel(self) -> "_KernelPlan | None":
+        """None unless the kernel can do most of the steps, after those that lead to the others."""
+        steps, in_head = self._varying_steps, set[int]()
+        for operation, node, a, b in reversed(steps):
+            if operation not in _IN_SWEEP_KERNEL or node in in_head:
+                in_head |= {node, a, b}
+        head, rest = ([x for x in steps if (x[1] in in_head) == wanted] for wanted in (True, False))
+        if len(rest) <= len(head):
+            return None
+        if not head:
+            return _KernelPlan(None, [], self._allocation, _kernel_table(self._allocation.code))
+        read = {*self.results, *(operand for _, _, a, b in rest for operand in (a, b))}
+        passed = sorted(read & {*self._swept.values(), *(node for _, node, _, _ in head)})
+        first = _allocate(head, list(self._swept.values()), passed, self._varies)
+        second = _allocate(rest, passed, self.results, self._varies)
+        return _KernelPlan(first, passed, second, _kernel_table(second.code))
 
     def _fixed_values(self, values: Mapping[str, Numeric]) -> list[Numeric] | np.ndarray:
         """A value for each node, which is right for those that are needed and do not vary."""
@@ -220,6 +240,32 @@ class _Allocation(NamedTuple):
     live: int
     held: list[int]  # nodes that the sweep reads but does not change
     register_of: dict[int, int]  # by node
+
+    def sweep(
+        self,
+        nodes: Sequence[Numeric] | np.ndarray,
+        variables: Mapping[str, int],
+        results: Sequence[int],
+        table: np.ndarray | None = None,
+    ) -> Sweep:
+        """With the values of the fixed `nodes`. The `variables` and `results` are nodes too."""
+        return Sweep(
+            code=self.code,
+            table=table,
+            live=self.live,
+            held=[nodes[node] for node in self.held],
+            variables={name: self.register_of[node] for name, node in variables.items()},
+            results=[self.register_of[node] for node in results],
+        )
+
+
+class _KernelPlan(NamedTuple):
+    """The steps that run in numpy first, the nodes that they pass on, and the kernel's steps."""
+
+    head: _Allocation | None
+    passed: list[int]
+    rest: _Allocation
+    table: np.ndarray
 
 
 def _allocate(
