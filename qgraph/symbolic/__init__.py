@@ -6,6 +6,7 @@ Start at `scalars`, which checks what a user gives and keeps floats apart from e
 - `parse` reads text with units, and `functions` is the one table of mathematical functions.
   `sinc` has the derivatives of that function, and `branches` the cases of Max, Min and Piecewise.
 - `marks` has the inert nodes that text may contain, to which `network` gives a meaning.
+- `constants` has ħ, k_B and c, which a closed form keeps by name.
 - `trees` looks inside sympy expressions, `conjugation` conjugates them, `calculus` differentiates
   them and `signs` finds their sign.
 - `precision` says what a float stands for, and evaluates in multiprecision.

@@ -118,3 +118,17 @@ class idler(sp.Function):
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         barred = rf"\overline{{{printer.doprint(self.args[0])}}}"
         return barred if exp is None else f"{barred}^{{{exp}}}"
+
+
+class CarrierField(sp.Symbol):
+    """The carrier's amplitude at a vertex, which is no parameter. See `network.carrier`."""
+
+    __slots__ = ()
+
+    @classmethod
+    def at(cls, vertex: str) -> "CarrierField":
+        return cls(f"A[{vertex}]")
+
+    @property
+    def vertex(self) -> str:
+        return str(self.name[2:-1])

@@ -9,7 +9,8 @@ before sympy builds it. The search has a budget of work, so a formula is the sam
     harmonics      opposite phases paired into cosines and sines
     identities     a² ± b² = 1, applied only where it removes terms
 
-Three steps work on the finished sympy expression:
+`by_powers` applies all that to each coefficient of some symbols. Three steps work on the finished
+sympy expression:
 
     complex_parts  z and its conjugate as |z|², Re z and Im z
     hyperbolic     e^r and tanh r as sinh r and cosh r
