@@ -8,7 +8,9 @@ import sympy as sp
 from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import names_in, symbols_in
+from .carrier import require_a_carrier
 from .network import Network
+from .optomechanics import with_fixed_mirrors
 from .parameters import (
     FloatValue,
     ParameterValues,
@@ -69,6 +71,8 @@ class BoundSystem:
         self.network = transformed(source, parameters)
         self.wave = wave_of(self.network, parameters)
         require_carrier(source, self.network, parameters, given)
+        if parameters.has("detuning"):
+            require_a_carrier(source, parameters)
 
         self.free = self._free_names()
         self.numeric = not self.free and (source.has_floats or parameters.has_floats)
@@ -193,3 +197,11 @@ def with_partner_ports(point: BoundSystem) -> BoundSystem:
         for ports in (point.inputs, point.outputs)
     )
     return point.between(inputs, outputs)
+
+
+def at_rest(point: BoundSystem) -> BoundSystem:
+    """The system with its mirrors fixed, as the lasers' own steady light sees it."""
+    fixed = with_fixed_mirrors(point.source)
+    if fixed is point.source:
+        return point
+    return BoundSystem(fixed, point.values, {}, point.inputs, point.outputs)

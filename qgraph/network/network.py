@@ -13,7 +13,7 @@ from ..support.digraphs import nx
 from ..support.errors import QGraphError, brief
 from ..support.ports import Ports, covered_modes, modes_named, port_names
 from ..support.tasks import checkpoint
-from ..symbolic.marks import has_marks, unmarked
+from ..symbolic.marks import CarrierField, has_marks, unmarked
 from ..symbolic.parse import substitute
 from ..symbolic.scalars import as_scalar, is_float
 from ..symbolic.trees import leaves_of
@@ -52,7 +52,11 @@ class Network:
     @cached_property
     def symbols(self) -> dict[str, sp.Symbol]:
         """The symbols in the weights and the conditions, by name."""
-        return {atom.name: atom for atom in self._atoms if atom.is_Symbol}
+        return {x.name: x for x in self._atoms if x.is_Symbol and not isinstance(x, CarrierField)}
+
+    @cached_property
+    def carrier_fields(self) -> list[CarrierField]:
+        return list(dict.fromkeys(x for x in self._atoms if isinstance(x, CarrierField)))
 
     @cached_property
     def names(self) -> frozenset[str]:

@@ -130,10 +130,16 @@ class WeightTranslator(ExpressionTranslator):
     """
 
     def __init__(
-        self, tape: Tape, swept: Collection[str] = (), wave: tuple[sp.Expr, sp.Expr] | None = None
+        self,
+        tape: Tape,
+        swept: Collection[str] = (),
+        wave: tuple[sp.Expr, sp.Expr] | None = None,
+        known: Mapping[sp.Expr, int] | None = None,
     ) -> None:
+        """`known` are symbols that have a node already."""
         super().__init__(tape, swept)
         self.wave = wave
+        self._nodes |= known or {}
 
     def _symbol(self, symbol: sp.Symbol) -> int:
         if self.wave is not None and _is_wave_number(symbol):

@@ -16,8 +16,10 @@ from ..support.errors import QGraphError
 from ..symbolic.conjugation import conjugated, polar
 from ..symbolic.marks import idler, unmarked
 from ..symbolic.parse import substitute
+from ..symbolic.scalars import times_i
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
+from .carrier import carrier_of
 from .conditions import Condition
 from .conjugates import DAGGER, is_conjugate, partner
 from .metadata import LossChannel, Rewrite, TransformData
@@ -28,13 +30,18 @@ from .parameters import ParameterValues, complex_names, written_out
 class Pump(NamedTuple):
     """A squeezer of strength z, between two vertices and between their partners.
 
-    It mixes in the partner of `paired`, which is the source, or its opposite sideband.
+    It mixes in the partner of `paired`, which is the source, its opposite sideband, or the source
+    of a second beam. Within a resonator the source is the target, and z is the rate g.
     """
 
     source: str
     target: str
     z: Scalar
     paired: str
+
+    @property
+    def is_rate(self) -> bool:
+        return self.source == self.target
 
 
 @dataclass(frozen=True)
@@ -124,10 +131,13 @@ def _pumped(network: Network, complex_names: Collection[str]) -> Network:
 def _with_pump_edges(network: Network, complex_names: Collection[str]) -> Network:
     weights: dict[tuple[str, str], Scalar] = {}
     for pump in squeezers_of(network).pumps:
-        direct, mixing = bogoliubov(pump.z, complex_names)
-        weights[pump.source, pump.target] = direct
+        if pump.is_rate:
+            mixing = -times_i(pump.z)
+        else:
+            direct, mixing = bogoliubov(pump.z, complex_names)
+            weights[pump.source, pump.target] = direct
+            weights[partner(pump.source), partner(pump.target)] = for_idler(direct)
         weights[partner(pump.paired), pump.target] = mixing
-        weights[partner(pump.source), partner(pump.target)] = for_idler(direct)
         weights[pump.paired, partner(pump.target)] = for_idler(mixing)
     edges: list[Edge] = [edge for edge in network.edges if edge[:2] not in weights]
     edges += [(source, target, weight) for (source, target), weight in weights.items()]
@@ -167,7 +177,7 @@ def write_idlers(
 
 def between_pumps(network: Network) -> Network:
     """The graph of a(f) with each squeezer cut out, and its two ends as further ports."""
-    pumps = squeezers_of(network).pumps
+    pumps = [pump for pump in squeezers_of(network).pumps if not pump.is_rate]
     cut = {(pump.source, pump.target) for pump in pumps}
     edges = [x for x in network.edges if x[:2] not in cut and not any(map(is_conjugate, x[:2]))]
     return Network(
@@ -190,7 +200,7 @@ def as_plain_graph(network: Network, parameters: ParameterValues) -> Network:
     real = [x for x in squeezers_of(network).strengths() if x.is_real or not x.is_complex]
     guards = [Condition(x**2, f"{x}²", hint) for x in real if x.name not in with_phase]
     metadata = replace(
-        network.metadata.with_data(Squeezers()),
+        network.metadata.with_data(Squeezers()).with_data(replace(carrier_of(network), fixed=None)),
         conditions=(*network.metadata.conditions, *sorted(guards, key=str)),
     )
     inputs, outputs = with_partners(network.inputs), with_partners(network.outputs)

@@ -25,6 +25,7 @@ from .network import Network
 from .parameters import ParameterValues
 from .propagation import Wave, without_whole_turns
 from .sidebands import shift_sidebands, sidebands_of
+from .signals import modulate_parameter
 from .squeezers import pump_squeezers, write_idlers
 
 Transform: TypeAlias = Callable[[Network, ParameterValues], Network]
@@ -34,7 +35,13 @@ def write_formulas(network: Network, parameters: ParameterValues) -> Network:
     return network.substituted(parameters.written)
 
 
-TRANSFORMS: list[Transform] = [shift_sidebands, resolve_wavelengths, pump_squeezers, write_formulas]
+TRANSFORMS: list[Transform] = [
+    shift_sidebands,
+    resolve_wavelengths,
+    pump_squeezers,
+    write_formulas,
+    modulate_parameter,
+]
 
 
 def transformed(network: Network, parameters: ParameterValues) -> Network:
