@@ -141,7 +141,7 @@ def _copies(matrix: np.ndarray, count: int) -> np.ndarray:
 
 Place: TypeAlias = tuple[int, ...]
 
-_CARRIER = sp.Symbol("the carrier's wavelength", positive=True)
+UNKNOWN_CARRIER = sp.Symbol("the carrier's wavelength", positive=True)
 
 
 class HomodyneRows(NamedTuple):
@@ -187,7 +187,7 @@ def at_sidebands(point: BoundSystem, frequency: Value) -> tuple[BoundSystem, Bou
             "A Squeezer is pumped at twice the carrier, from which the noise's frequency counts. "
             "Leave the detuning at 0, and detune a cavity by its phase or its length."
         )
-    values = _carrier(point)
+    values = carrier_values(point)
     own = point.values.get("detuning")
     is_centred = own is None or (not isinstance(own, np.ndarray) and own in (0, 0.0))
     if is_centred and not isinstance(frequency, sp.Basic):  # the usual case, and the quickest
@@ -197,15 +197,15 @@ def at_sidebands(point: BoundSystem, frequency: Value) -> tuple[BoundSystem, Bou
             for x in (offsets, -offsets)
         )
         return upper, lower
-    centre = _as_expression(0 if own is None else own, "the carrier's detuning", values)
-    offset = _as_expression(frequency, "the frequency", values)
+    centre = as_expression(0 if own is None else own, "the carrier's detuning", values)
+    offset = as_expression(frequency, "the frequency", values)
     upper, lower = (
         point.with_values(values | {"detuning": centre + sign * offset}) for sign in (1, -1)
     )
     return upper, lower
 
 
-def _carrier(point: BoundSystem) -> dict[str, Value]:
+def carrier_values(point: BoundSystem) -> dict[str, Value]:
     """A wavelength in place of k, for a detuning to count from."""
     if point.values.get("wavelength") is not None:
         return {}
@@ -213,17 +213,17 @@ def _carrier(point: BoundSystem) -> dict[str, Value]:
         k = point.numbers["k"]
         return {"k": None, "wavelength": 2 * (sp.pi if isinstance(k, sp.Basic) else np.pi) / k}
     if "wavelength" in point.free or "k" in point.free:
-        return {"wavelength": _CARRIER}
+        return {"wavelength": UNKNOWN_CARRIER}
     return {}
 
 
 def with_own_carrier(form: sp.Expr, point: BoundSystem) -> sp.Expr:
     """A closed form, with the system's own symbol for a carrier that has no value."""
     own = symbol("wavelength") if "wavelength" in point.free else 2 * sp.pi / symbol("k")
-    return form.xreplace({_CARRIER: own})
+    return form.xreplace({UNKNOWN_CARRIER: own})
 
 
-def _as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr:
+def as_expression(value: Value, name: str, values: dict[str, Value]) -> sp.Expr:
     """Numbers in floats become a parameter in `values`, so that one reduction serves them all."""
     if isinstance(value, sp.Basic | int):
         return sp.sympify(value)

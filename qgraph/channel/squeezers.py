@@ -16,6 +16,7 @@ from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.varied_light import GaussianSeries, constant_series, gaussian_series, varied_by
 from ..network.bound_system import BoundSystem
+from ..network.carrier import carrier_of
 from ..network.conjugates import is_conjugate, partner
 from ..network.sidebands import sidebands_of
 from ..network.squeezers import Pump, between_pumps, squeezers_of, with_partners
@@ -39,16 +40,25 @@ _STRAY_AMPLITUDE = 1e-3  # from the last sideband; the next would add some 1e-8 
 
 
 class SqueezerGains(NamedTuple):
-    """cosh r, −e^{iθ} sinh r and the conjugate of that, each as (..., squeezer)."""
+    """cosh r, −e^{iθ} sinh r and the conjugate of that, each as (..., squeezer).
+
+    A resonator's pump has 1, −i·g and i·conj(g). It adds to ⟨ξξ⟩ alone: its `adds_photons` is 0.
+    """
 
     direct: Taylor
     mixing: Taylor
     conjugate: Taylor
+    adds_photons: np.ndarray
 
 
 def require_known_pumps(point: BoundSystem) -> None:
     """The noise is known only if squeezers are all that amplifies, and a setup says where."""
     squeezers = squeezers_of(point.source)
+    if carrier_of(point.source).is_linearised:
+        raise QGraphError(
+            "Behind mirrors that move, the light is known as a spectrum and not as one mode. Use "
+            "qg.noise, or for photons leave out the inputs' power."
+        )
     if not squeezers.pumps or any(map(is_conjugate, (*point.inputs, *point.outputs))):
         raise QGraphError(
             "Between a and a† as ports, or in a Graph, the noise of the squeezers is not known. "
@@ -71,8 +81,8 @@ def from_sources(point: BoundSystem, inputs: list[str], outputs: list[str]) -> B
 
 def _opposites(pumps: Sequence[Pump]) -> list[int]:
     """For each pump, the one that makes the other photon of its pairs: itself, at the carrier."""
-    place = {pump.source: n for n, pump in enumerate(pumps)}
-    return [place[pump.paired] for pump in pumps]
+    place = {(pump.source, pump.paired): n for n, pump in enumerate(pumps)}
+    return [place[pump.paired, pump.source] for pump in pumps]
 
 
 def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,17 +93,27 @@ def split_columns(matrix: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarr
     return matrix[..., columns[:, :inputs].ravel()], matrix[..., columns[:, inputs:].ravel()]
 
 
+def weight_series(
+    point: BoundSystem, edges: Sequence[Ends], exact: bool, numerics: Numerics = PLAIN
+) -> Taylor:
+    """The weights (..., edge) of some edges."""
+    if not exact:
+        return Taylor.along(chosen_weights(point, edges, numerics.parameter, numerics.order), -2)
+    known = {(source, target): x for source, target, x in point.for_symbols().edges}
+    return Taylor([object_array(sp.sympify(known[ends]) for ends in edges)])
+
+
 def squeezer_gains(point: BoundSystem, exact: bool, numerics: Numerics = PLAIN) -> SqueezerGains:
     pumps = squeezers_of(point.source).pumps
     edges: list[Ends] = [(pump.source, pump.target) for pump in pumps]
     edges += [(partner(pump.paired), pump.target) for pump in pumps]
     edges += [(pump.source, partner(pumps[n].target)) for pump, n in zip(pumps, _opposites(pumps))]
-    if exact:
-        known = {(source, target): x for source, target, x in point.for_symbols().edges}
-        weights = object_array(sp.sympify(known[ends]) for ends in edges)[None]
-    else:
-        weights = chosen_weights(point, edges, numerics.parameter, numerics.order)
-    gains = SqueezerGains(*(Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1)))
+    weights = weight_series(point, edges, exact, numerics).stacked(-2)
+    direct, mixing, conjugate = (Taylor.along(x, -2) for x in np.split(weights, 3, axis=-1))
+    is_crystal = np.array([not pump.is_rate for pump in pumps], dtype=int).astype(
+        object if exact else int
+    )
+    gains = SqueezerGains(direct * is_crystal + (1 - is_crystal), mixing, conjugate, is_crystal)
     if not _is_symmetric(point, gains):
         raise QGraphError("A Squeezer's z must be the same at +f and at −f. Write it in detuning².")
     return gains
@@ -118,8 +138,9 @@ def emitted_covariance(gains: SqueezerGains) -> Taylor:
         blocks = [[photons, pairs], [twins, photons]]
         return np.block([[x[..., None] * one for x in row] for row in blocks])
 
-    direct, mixing, conjugate = gains
-    return termwise(doubled_diagonal, mixing * conjugate, direct * mixing, direct * conjugate)
+    direct, mixing, conjugate, adds_photons = gains
+    photons = mixing * conjugate * adds_photons
+    return termwise(doubled_diagonal, photons, direct * mixing, direct * conjugate)
 
 
 def _map_and_noise(experiment: PhotonExperiment, numerics: Numerics) -> tuple[Taylor, Taylor]:

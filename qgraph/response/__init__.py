@@ -5,6 +5,8 @@ Response, and `scattering_matrix.solve` chooses between floats and closed forms.
 
     elimination   removes the vertices one by one, and records the arithmetic on a tape
     convergence   whether the sum over walks converges, and its value at a loop of weight 1
+    stability     whether the loops through resonators and mechanical modes have a steady state
+    carrier       the lasers' fields, which the weights of a linearised network hold
     numeric/      Γ and its derivatives in floats
     exact/        Γ in closed form
     poles/        Γ at complex values of a parameter, and in multiprecision

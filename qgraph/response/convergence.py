@@ -29,6 +29,7 @@ _FEW_VERTICES = 40
 _LARGEST_POWER = 1e3  # the norm past which a square's rounding could hide a growing mode
 _TINY = 1e-300
 _DIMMEST = 1e-140  # of the units for fields, whose squares must not underflow
+_UNSOLVED = 1e-6  # of the drive; a larger residual is no rounding
 
 
 class AboveThreshold(QGraphError):
@@ -164,6 +165,57 @@ def sum_of_walks(
         if _gets_through(lasting_feed / max(np.abs(drive).max(), _TINY), modes.lasting, seen):
             raise _divergence(adjacency.vertices, modes, lasting_feed, where, derivative=order > 0)
         fields.append(modes.steady_field(decaying_feed))
+    return np.array([field[rows] for field in fields]) * units[rows, None]
+
+
+def require_no_gain(cycle: Adjacency, weights: np.ndarray, where: str) -> None:
+    """Refuse a cycle in which the field grows. One that is lossless may be damped by a mode."""
+    start = cycle.vertices[:1]
+    sum_of_walks(cycle, [weights / _GROWING], start, start, where)
+
+
+def steady_state(
+    adjacency: Adjacency,
+    weights: Sequence[np.ndarray],
+    sources: Sequence[str],
+    targets: Sequence[str],
+    where: str,
+) -> np.ndarray:
+    """As `sum_of_walks` for a graph with modes: (I − A)⁻¹, whatever the eigenvalues of A.
+
+    It pivots, and so passes a lossless mode on resonance. One that is trapped stays empty.
+    """
+    from scipy.linalg import matrix_balance, pinv
+
+    size = len(adjacency.vertices)
+    check_limits(
+        "A mode exactly on resonance",
+        "Give it a loss.",
+        seconds=size**3 * 5e-9,
+        memory=size**2 * 100,
+    )
+    series = [adjacency.matrices(coefficients) for coefficients in weights]
+    _, (units, _) = matrix_balance(np.abs(series).max(axis=0), permute=False, separate=True)
+    series = [matrix * units / units[:, None] for matrix in series]
+    equations = np.eye(size) - series[0]
+    scales = np.maximum(np.abs(equations).max(axis=1, keepdims=True), _TINY)
+    inverse = pinv(equations / scales) / scales.T
+    fields: list[np.ndarray] = []
+    for order in range(len(series)):
+        drive = np.eye(size)[:, [adjacency.index[x] for x in sources]] / units[:, None]
+        if order:
+            drive = np.sum([series[m] @ fields[order - m] for m in range(1, order + 1)], axis=0)
+        field = inverse @ drive
+        field += inverse @ (drive - equations @ field)  # one refinement, for the small entries
+        missed = np.abs(drive - equations @ field) / scales
+        if missed.max() > _UNSOLVED * np.abs(drive / scales).max():
+            raise QGraphError(
+                f"The mode at {adjacency.vertices[missed.max(axis=1).argmax()]} is driven on "
+                f"resonance with no net damping{where}, so there is no steady state. Move off that "
+                "frequency, which is 0 for a free mass; add loss; or lower a pump."
+            )
+        fields.append(field)
+    rows = [adjacency.index[vertex] for vertex in targets]
     return np.array([field[rows] for field in fields]) * units[rows, None]
 
 

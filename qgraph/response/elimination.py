@@ -11,7 +11,7 @@ closed forms and derivatives.
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ..support.digraphs import strong_components
@@ -22,7 +22,7 @@ Ends: TypeAlias = tuple[str, str]
 """An edge without its weight: (source, target)."""
 
 _Vertex: TypeAlias = str | int  # an integer is a terminal
-_Priority: TypeAlias = tuple[bool, int, int, str]  # a plain tuple, which is quickest to make
+_Priority: TypeAlias = tuple[int, int, int, str]  # a plain tuple, which is quickest to make
 
 
 class Elimination(NamedTuple):
@@ -46,13 +46,19 @@ def eliminate(
     edges: Iterable[tuple[str, str, int]],
     sources: Sequence[str],
     targets: Sequence[str],
+    last: Container[str] = (),
 ) -> Elimination:
-    """Record on the tape the response from `sources` to `targets`."""
-    return eliminate_edges(tape, edges_on_walks(tape, edges, sources, targets), sources, targets)
+    """Record on the tape the response from `sources` to `targets`. Some vertices may go `last`."""
+    on_walks = edges_on_walks(tape, edges, sources, targets)
+    return eliminate_edges(tape, on_walks, sources, targets, last)
 
 
 def eliminate_edges(
-    tape: Tape, on_walks: dict[Ends, int], sources: Sequence[str], targets: Sequence[str]
+    tape: Tape,
+    on_walks: dict[Ends, int],
+    sources: Sequence[str],
+    targets: Sequence[str],
+    last: Container[str] = (),
 ) -> Elimination:
     """The same, for edges that come from `edges_on_walks`."""
     # A terminal feeds each source and another reads each target. The ports can then be eliminated
@@ -64,7 +70,7 @@ def eliminate_edges(
         graph.connect(feeder, source)
     for reader, target in zip(readers, targets):
         graph.connect(target, reader)
-    order = graph.eliminate_all()
+    order = graph.eliminate_all(last)
     entries = [graph.out_of[feeder].get(reader, ZERO) for reader in readers for feeder in feeders]
     return Elimination(entries, graph.loops, order, on_walks)
 
@@ -84,7 +90,7 @@ class _ShrinkingGraph:
         """Add an edge of weight 1."""
         self.out_of[source][target] = self.into[target][source] = ONE
 
-    def eliminate_all(self) -> list[str]:
+    def eliminate_all(self, last: Container[str]) -> list[str]:
         """Leave only the terminals, and return the order in which the others went.
 
         Vertices that the sweep does not touch go first, so that their work is done once and not
@@ -103,7 +109,7 @@ class _ShrinkingGraph:
             )
             loops = 1 if vertex in incoming else 0
             growth = (len(incoming) - loops - 1) * (len(outgoing) - loops - 1)
-            return swept, growth, position[vertex], vertex
+            return 2 if vertex in last else swept, growth, position[vertex], vertex
 
         waiting = {vertex: priority(vertex) for vertex in position}
         heap = sorted(waiting.values())
@@ -160,13 +166,13 @@ def edges_on_walks(
         if weight != ZERO:
             ends = u, v
             merged[ends] = tape.add(merged[ends], weight) if ends in merged else weight
-    fed = _reached(merged, sources)
-    seen = _reached(((v, u) for u, v in merged), targets)
+    fed = reached_from(merged, sources)
+    seen = reached_from(((v, u) for u, v in merged), targets)
     on_walks = fed & seen
     return {ends: weight for ends, weight in merged.items() if on_walks.issuperset(ends)}
 
 
-def _reached(edges: Iterable[Ends], starts: Sequence[str]) -> set[str]:
+def reached_from(edges: Iterable[Ends], starts: Sequence[str]) -> set[str]:
     """The vertices that some walk from one of `starts` visits."""
     following = defaultdict(list)
     for u, v in edges:

@@ -5,6 +5,7 @@ parts say what they absorb. A modulator's loss, and its light from past the cuto
 among the sidebands: with its matrix S, the vacuum that leaves it has the covariance 1 − SS†.
 """
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
@@ -81,8 +82,40 @@ def from_vacuum(point: BoundSystem, occupied: Collection[str]) -> BoundSystem | 
     return BoundSystem(probed, point.values, {}, probed.inputs, point.outputs)
 
 
-def _is_shared(loss: LossChannel) -> bool:
+def is_shared(loss: LossChannel) -> bool:
     return loss.fractions is None or (loss.is_truncation and bool(loss.leaving))
+
+
+class VacuumEntry(NamedTuple):
+    """A vertex to which the vacuum adds a `fraction` of its noise.
+
+    It leaves a `loss` there, or enters at an open port if that is None. Where the loss `is_shared`,
+    the fraction is 1, and the vacuum's covariance must be found from the part's matrix.
+    """
+
+    vertex: str
+    fraction: Scalar
+    loss: LossChannel | None
+
+
+def vacuum_entries(network: Network) -> list[VacuumEntry]:
+    """What leaves a part holds as much vacuum as the part absorbed of what went in."""
+    channels = network.metadata.loss_channels
+    feeders = defaultdict(list)
+    for source, target, _ in network.edges:
+        feeders[target].append(source)
+    leaving = {vertex for loss in channels for vertex in loss.leaving}
+    arriving = dict.fromkeys(vertex for loss in channels for vertex in loss.arriving)
+    entries = [VacuumEntry(vertex, 1, None) for vertex in arriving if vertex not in leaving]
+    for loss in channels:
+        absorbed = {} if is_shared(loss) else dict(zip(loss.arriving, loss.fractions or ()))
+        for vertex in loss.leaving:
+            # A resonator's ports are fed by its mode too, and its mode by itself.
+            own = [x for x in feeders[vertex] if x in absorbed and x not in loss.leaving]
+            fraction = absorbed.get(vertex, absorbed[own[-1]] if own else 1)
+            if fraction not in (0, 0.0):
+                entries.append(VacuumEntry(vertex, fraction, loss))
+    return entries
 
 
 def _vacuum_input(vertex: str) -> str:
@@ -90,22 +123,18 @@ def _vacuum_input(vertex: str) -> str:
 
 
 def _with_vacuum_inputs(network: Network, occupied: Collection[str]) -> Network | None:
-    """What leaves a part holds as much vacuum as the part absorbed of what went in."""
-    absorbed: dict[str, Scalar] = {}
-    for loss in network.metadata.loss_channels:
-        if loss.fractions is None and not sidebands_of(network).offsets:
-            return None
-        fractions = None if _is_shared(loss) else loss.fractions
-        absorbed.update(zip(loss.arriving, fractions or [1] * len(loss.arriving)))
-    if not absorbed:
+    channels = network.metadata.loss_channels
+    is_unknown = any(loss.fractions is None for loss in channels)
+    if not channels or (is_unknown and not sidebands_of(network).offsets):
         return None
-    feeders = {target: source for source, target, _ in network.edges}
-    probes: list[Edge] = []
-    for vertex in network.vertices:
-        plain = partner(vertex) if network.squeezes and is_conjugate(vertex) else vertex
-        fraction = absorbed.get(feeders[vertex], 0) if vertex in feeders else 1
-        if plain not in occupied and fraction not in (0, 0.0):
-            probes.append((_vacuum_input(vertex), vertex, sp.sqrt(fraction)))
+    taken = {*occupied, *map(partner, occupied)}
+    probes: list[Edge] = [
+        (_vacuum_input(vertex), vertex, sp.sqrt(fraction))
+        for vertex, fraction, _ in sorted(
+            vacuum_entries(network), key=lambda x: is_conjugate(x.vertex)
+        )
+        if vertex not in taken
+    ]
     if not probes:  # a column of zeros, since a response needs an input
         probes = [(_vacuum_input(vertex), vertex, sp.S.Zero) for vertex in network.vertices]
     inputs = {probe: probe for probe, _, _ in probes}
@@ -114,12 +143,12 @@ def _with_vacuum_inputs(network: Network, occupied: Collection[str]) -> Network 
 
 def independent_vacua(probed: BoundSystem, response: np.ndarray) -> np.ndarray:
     """The response at `from_vacuum`, with each shared loss's columns times a root of 1 − SS†."""
-    shared = list(filter(_is_shared, probed.source.metadata.loss_channels))
+    shared = list(filter(is_shared, probed.source.metadata.loss_channels))
     if not shared:
         return response
     column = {probe: n for n, probe in enumerate(probed.inputs)}
     response = response.copy()
-    for edges in (group for loss in shared for group in _linked_edges(probed.source, loss)):
+    for edges in (group for loss in shared for group in linked_edges(probed.source, loss)):
         sources, targets = (list(dict.fromkeys(ends)) for ends in zip(*edges))
         memory = 64.0 * response[..., 0, 0].size * len(targets) * max(len(sources), len(targets))
         check_limits("The vacuum that enters a modulator", "Sweep fewer points.", memory=memory)
@@ -134,7 +163,7 @@ def independent_vacua(probed: BoundSystem, response: np.ndarray) -> np.ndarray:
     return response
 
 
-def _linked_edges(network: Network, loss: LossChannel) -> list[list[tuple[str, str]]]:
+def linked_edges(network: Network, loss: LossChannel) -> list[list[tuple[str, str]]]:
     """The part's edges, in groups that share no vertex."""
     from scipy.cluster.hierarchy import DisjointSet
 

@@ -9,17 +9,21 @@ from typing import Protocol
 import numpy as np
 
 from ..network.bound_system import BoundSystem, with_partner_ports
+from ..network.carrier import carrier_of, require_a_carrier
 from ..network.metadata import GraphMetadata
 from ..network.network import Network
+from ..network.optomechanics import with_fixed_mirrors
 from ..network.parameters import Values, arrays_among, named_values
 from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import ExecutorLike
+from .carrier import for_closed_form
 from .exact.reduction import ExactReduction
 from .loss import Absorber, absorbing_vertices
 from .numeric.series import FLOAT_ROUNDING, response_series
+from .stability import check_poles
 from .threshold import require_below_threshold
 
 _TERMS_PER_ENTRY = 10  # about the fewest, with those of the steps that lead to it
@@ -212,6 +216,13 @@ def refuse_squeezers(system: ScatteringMatrix | BoundSystem, job: str, instead: 
     """For a `job` that knows only the map from a to a."""
     squeezes = system.squeezes if isinstance(system, ScatteringMatrix) else system.source.squeezes
     if squeezes:
+        if carrier_of(
+            system.point.source if isinstance(system, ScatteringMatrix) else system.source
+        ).is_linearised:
+            raise QGraphError(
+                f"{job} needs fixed mirrors, since those that move mix a with a†. Use "
+                "qg.transfer_function, qg.noise or the setup's response."
+            )
         hint = instead or "Use qg.noise, qg.moments or qg.probabilities."
         raise QGraphError(f"{job} needs a system with no Squeezer, which mixes a with a†. {hint}")
 
@@ -227,6 +238,22 @@ def refuse_one_frequency(system: ScatteringMatrix | BoundSystem, consequence: st
         )
 
 
+def require_steady_state(point: BoundSystem) -> None:
+    """Refuse an oscillator above threshold, and warn of an unstable optical spring."""
+    if point.source.metadata.passive:
+        return
+    if carrier_of(point.source).is_linearised:
+        require_a_carrier(point.source, point.parameters)
+    if with_fixed_mirrors(point.source).squeezes:
+        fixed = with_fixed_mirrors(point.source)
+        require_below_threshold(
+            point
+            if fixed is point.source
+            else BoundSystem(fixed, point.values, {}, fixed.inputs, fixed.outputs)
+        )
+    check_poles(point)
+
+
 def solve(
     point: BoundSystem, executor: ExecutorLike | None = None, *, floats: bool = False
 ) -> ScatteringMatrix:
@@ -234,8 +261,7 @@ def solve(
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if floats and "detuning" in point.free and "detuning" not in point.values:
         point = point.with_values({"detuning": 0.0})
-    if point.source.squeezes:
-        require_below_threshold(point)
+    require_steady_state(point)
     if point.numeric or floats:
         terms, rounding = response_series(point, executor=executor)
         return ScatteringMatrix(terms[..., 0, :, :], inputs, outputs, point, rounding)
@@ -246,7 +272,7 @@ def solve(
             "BeamSplitter(0.5). For a few entries, use response(inputs=, outputs=).",
             terms=_TERMS_PER_ENTRY * len(outputs) * len(inputs),
         )
-    network = point.for_symbols()
+    network = for_closed_form(point)
     ends = point.sources, point.targets
     return ScatteringMatrix(
         network.cached(ends, lambda: ExactReduction(network, *ends)), inputs, outputs, point

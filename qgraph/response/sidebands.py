@@ -13,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import BoundSystem
+from ..network.bound_system import BoundSystem, at_rest
+from ..network.carrier import carrier_of
 from ..network.metadata import LossChannel
 from ..network.network import Network
+from ..network.optomechanics import with_fixed_mirrors
 from ..network.parameters import Value, formulas_among, missing_values_error
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
@@ -97,6 +99,7 @@ def holds_the_light(point: BoundSystem, entering: Collection[str]) -> bool:
     Each modulator is judged by the light that reaches it, since all of a signal may come from a
     dim arm.
     """
+    point = at_rest(point)
     inputs = {name: x for name, x in point.source.inputs.items() if sideband_of(name) in entering}
     by_component = defaultdict(list)
     for loss in point.source.metadata.loss_channels:
@@ -172,6 +175,8 @@ def with_spare_sidebands(point: BoundSystem, harmonic: int = 0) -> BoundSystem:
 
 def _on_wider_network(point: BoundSystem, wider: Network) -> BoundSystem:
     old = point.source
+    if not carrier_of(old).is_linearised:
+        wider = with_fixed_mirrors(wider)
     for ports, declared in ((point.inputs, old.inputs), (point.outputs, old.outputs)):
         known = {**old.metadata.aliases, **declared}
         if any(known.get(name, name) != vertex for name, vertex in ports.items()):

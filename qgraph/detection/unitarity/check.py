@@ -11,6 +11,7 @@ import sympy as sp
 from ...channel.single_photon import declared_loss
 from ...network.bound_system import BoundSystem
 from ...network.conjugates import is_conjugate
+from ...network.modes import Modes
 from ...response.loss import absorbing_vertices, to_absorbers
 from ...response.scattering_matrix import ScatteringMatrix, solve
 from ...response.system import SystemLike, as_scattering_matrix
@@ -201,7 +202,8 @@ def _checked_exactly(solution: ScatteringMatrix, given: tuple[sp.Expr, ...]) -> 
     leaks = [Leak(solution.inputs[j], -value, {}) for (j, k), value in residuals.items() if j == k]
     if solution.squeezes:
         leaks = [leak for leak in leaks if not is_conjugate(leak.input)]
-    elif leaks and metadata.loss_channels:
+    elif leaks and metadata.loss_channels and len(metadata.get(Modes).optical) < 2:
+        # Between coupled resonators, a difference of powers is no loss.
         fields = _ExactMatrix(solve(_to_every_vertex(solution.point)), real, relations)
         shares = _shares(solution.point, fields.conjugate * fields.matrix)
         for leak in leaks:

@@ -5,7 +5,7 @@ polynomials have. The seed is fixed, so a graph always gets the same answer.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 import numpy as np
 import sympy as sp
@@ -58,11 +58,13 @@ class RandomEvaluation:
         """The vertices whose loop may have weight 1 whatever the symbols are."""
         return [vertex for vertex, weight in self._loops.items() if abs(1 - weight[0]) < _SAME]
 
-    def check_convergence(self, sources: Sequence[str], targets: Sequence[str]) -> None:
+    def check_convergence(
+        self, sources: Sequence[str], targets: Sequence[str], modes: Set[str]
+    ) -> None:
         """Refuse a graph that diverges whatever the symbols are.
 
         That can be said only of a cycle whose weights have fixed moduli. The other cycles are
-        damped, so that the dense method objects to none of them.
+        damped, so that the dense method objects to none of them, as are those through `modes`.
         """
         first_point = {ends: weight[0] for ends, weight in self._edges.items()}
         is_suspect = False
@@ -70,7 +72,8 @@ class RandomEvaluation:
             weights = np.array([self._edges[ends] for ends in cycle]).T  # (point, edge)
             moduli = np.abs(weights)
             has_fixed_moduli = np.allclose(moduli, moduli[0], rtol=_SAME, atol=0)
-            seems_unstable = has_fixed_moduli and Adjacency(cycle).unstable(weights).all()
+            is_plain = has_fixed_moduli and modes.isdisjoint(source for source, _ in cycle)
+            seems_unstable = is_plain and Adjacency(cycle).unstable(weights).all()
             if seems_unstable and not self._decays_slowly(cycle):
                 is_suspect = True
             else:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
+from ...network.modes import modes_of
 from ...network.network import Network
 from ...support.errors import QGraphError, listing
 from ...support.limits import capped, check_limits
@@ -85,7 +86,7 @@ class ExactReduction:
             evaluation = RandomEvaluation(tape, self.elimination, self.leaves, network.symbols)
             self.resonant = self._confirmed(evaluation.nearly_resonant())
             if not network.metadata.passive:
-                evaluation.check_convergence(sources, targets)
+                evaluation.check_convergence(sources, targets, modes_of(network).vertices)
 
     def _confirmed(self, suspects: list[str]) -> list[str]:
         """Floats take a weight of 1 − 10⁻²⁰ for 1, so each suspect is checked exactly.
@@ -226,6 +227,11 @@ class ExactReduction:
             numerator, denominator = (
                 numerator.derivative(generator),
                 denominator.derivative(generator),
+            )
+        if undamped := [x for x in self.resonant if x in modes_of(self.network).mechanical]:
+            raise QGraphError(
+                f"{undamped[0]} is driven on resonance with no damping, as a free mass is at the "
+                "frequency 0. Give the detuning a value, or None for a formula in it."
             )
         if self.network.squeezes:
             raise AboveThreshold(

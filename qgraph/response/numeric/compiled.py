@@ -11,13 +11,16 @@ import numpy as np
 import sympy as sp
 
 from ...network.bound_system import BoundSystem
+from ...network.carrier import carrier_of
 from ...network.conjugates import has_both_labels
+from ...network.modes import modes_of, without_vertices
 from ...network.network import Network
 from ...network.propagation import Wave, WeightTranslator
 from ...network.squeezers import squeezers_of
 from ...support.limits import check_limits
 from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ONE, ZERO, Tape
+from ..carrier import record_carrier
 from ..convergence import MARGIN, Adjacency
 from ..elimination import cycles, edges_on_walks, eliminate_edges
 from .loop_free import LoopFreeReduction, loop_free
@@ -80,7 +83,7 @@ class CompiledResponse:
         edges: the weights of the edges on a walk from a source to a target
         conditions: the values of the network's conditions
         trusted_peak: the number that `peak` must stay below for the entries to be trusted
-        cycles: those that may diverge; a passive network has none
+        cycles: those that may diverge, without the `modes`; a passive network has none
     """
 
     def __init__(
@@ -95,7 +98,9 @@ class CompiledResponse:
         self.sources = sources
         self.targets = targets
         self.tape = tape = Tape()
-        self.translate = translate = WeightTranslator(tape, swept, wave)
+        self.modes = modes_of(network)
+        carrier = record_carrier(tape, network, wave, swept)
+        self.translate = translate = WeightTranslator(tape, swept, wave, carrier)
         edges = [(source, target, translate(weight)) for source, target, weight in network.edges]
         self.weights = [weight for _, _, weight in edges]
         self.edges = edges_on_walks(tape, edges, sources, targets)
@@ -103,7 +108,7 @@ class CompiledResponse:
         self.trusted_peak = self._trusted_enhancement() ** 2
         self.cycles: list[Cycle] = []
         if not network.metadata.passive:
-            for cycle in cycles(self.edges):
+            for cycle in cycles(without_vertices(self.edges, self.modes.vertices)):
                 adjacency = Adjacency(cycle)
                 if not squeezers_of(network).rest_is_passive or has_both_labels(adjacency.vertices):
                     self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
@@ -138,7 +143,13 @@ class CompiledResponse:
                         memory=self.steps * BYTES_PER_STEP,
                     )
                 tape = self.tape
-                found = eliminate_edges(tape, self.edges, self.sources, self.targets)
+                # The forces of a(f) and a†(−f) nearly cancel, so they are added before χ acts.
+                last = [
+                    x
+                    for part in carrier_of(self.network).moving
+                    for x in (part.force, part.position)
+                ]
+                found = eliminate_edges(tape, self.edges, self.sources, self.targets, last)
                 loops = list(found.loops.values())
                 enhancements = [tape.loop(weight) for weight in loops]
                 peak = tape.fold(lambda a, b: tape.apply("peak", a, b), [ZERO, *enhancements])

@@ -20,7 +20,7 @@ from ...support.tasks import ExecutorLike
 from ...support.typesetting.tables import plain_text
 from ...symbolic.tape.program import Program
 from ...symbolic.tape.tape import ZERO
-from ..convergence import Adjacency, sum_of_walks
+from ..convergence import Adjacency, require_no_gain, steady_state, sum_of_walks
 from ..elimination import Ends
 from ..poles.multiprecision import multiprecision_response
 from .choose import choose_solver
@@ -120,7 +120,12 @@ def _dense_series(point: BoundSystem, name: str | None, order: int, where: str) 
         edge = " → ".join(list(compiled.edges)[place])
         raise QGraphError(f"The {what} of {edge} is not finite{where}. Move away from this value.")
     adjacency = Adjacency(compiled.edges, [*compiled.sources, *compiled.targets])
-    return sum_of_walks(adjacency, list(weights), compiled.sources, compiled.targets, where)
+    if compiled.modes.vertices.isdisjoint(adjacency.vertices):
+        return sum_of_walks(adjacency, list(weights), compiled.sources, compiled.targets, where)
+    by_edge = dict(zip(compiled.edges, weights[0]))
+    for cycle, _ in compiled.cycles:
+        require_no_gain(cycle, np.array([by_edge[ends] for ends in cycle.edges]), where)
+    return steady_state(adjacency, list(weights), compiled.sources, compiled.targets, where)
 
 
 def edge_weights(point: BoundSystem, name: str | None, order: int) -> np.ndarray:
@@ -148,7 +153,7 @@ def chosen_weights(
         return compiled.taylor([nodes[ends] for ends in edges], name, order)
 
     program = compiled.program(("weights", *edges, name, order), results)
-    return _run_unchecked(point, program, {}).T.reshape(*point.shape, order + 1, len(edges))
+    return run_unchecked(point, program, {}).T.reshape(*point.shape, order + 1, len(edges))
 
 
 def determinant(
@@ -162,7 +167,7 @@ def determinant(
     program = compiled.program(
         ("det", *names), lambda: compiled.gradient([compiled.determinant()], names)
     )
-    return _run_unchecked(point, program, values)
+    return run_unchecked(point, program, values)
 
 
 def line_factors(point: BoundSystem) -> np.ndarray:
@@ -176,7 +181,7 @@ def line_factors(point: BoundSystem) -> np.ndarray:
         sums = {power.base for power in compiled.powers_of_sums(point.spectral_symbols)}
         return [ZERO, *compiled.loops, *map(compiled.translate, sums)]
 
-    factors = _run_unchecked(point, compiled.program("lines", results), {})[1:]
+    factors = run_unchecked(point, compiled.program("lines", results), {})[1:]
     factors[: len(compiled.loops)] -= 1
     return factors
 
@@ -189,7 +194,7 @@ def _run_once(
     return program(point.floats())[1:]
 
 
-def _run_unchecked(
+def run_unchecked(
     point: BoundSystem, program: Program, values: Mapping[str, FloatValue]
 ) -> np.ndarray:
     """A program's results (result, point), with `values` in place of the point's own."""
