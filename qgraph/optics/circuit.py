@@ -16,7 +16,7 @@ from ..support.limits import capped, check_limits
 from ..support.ports import Port, Ports, port_names
 from ..symbolic.scalars import scalar_array, whole_number
 from ..symbolic.types import MatrixLike, ScalarLike
-from .components import Circulator, Component, Mirror, Multiport, Space
+from .components import Circulator, Component, Mirror, Multiport, Resonator, Space
 from .components.multiport import at_one_frequency, in_double_precision
 from .netlist import CONTACT
 from .setup import Setup
@@ -38,6 +38,8 @@ _SHORT_NAMES = {
     "Modulator": "mod",
     "FrequencyShifter": "shift",
     "Squeezer": "sq",
+    "TwoModeSqueezer": "tms",
+    "Resonator": "res",
     "Multiport": "matrix",
     "Component": "part",
     "Mesh": "mesh",
@@ -104,6 +106,7 @@ class Circuit(Setup):
             a beam splitter         a, b             d, c: the matrix [[r, it], [it, r]]
             a part with two ports   front            back
             a Mirror on two modes   front, back      front, back: the same matrix
+            a Resonator             its ports        its ports, on as many modes
             a Circuit or a Setup    its inputs       its outputs
             a matrix or a Response  its columns      its rows
             a Multiport             its first half   its second half, or all on as many modes
@@ -331,7 +334,7 @@ def _entrances_and_exits(
 def _usual_ports(
     kind: type, ports: tuple[str, ...], count: int
 ) -> tuple[Sequence[str], Sequence[str]]:
-    if len(ports) == count and issubclass(kind, Mirror | Multiport):
+    if len(ports) == count and issubclass(kind, Mirror | Multiport | Resonator):
         return ports, ports
     if len(ports) == 4 and set(ports) == _SPLITTER and not issubclass(kind, Multiport):
         return ("a", "b"), ("d", "c")  # reflected light stays in its mode

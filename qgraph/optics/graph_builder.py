@@ -14,9 +14,12 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import sympy as sp
 
+from ..network.carrier import Carrier, Laser, MovingPart, Side
 from ..network.conditions import Condition
 from ..network.metadata import GraphMetadata, LossChannel
+from ..network.modes import Modes
 from ..network.network import Edge, Network
+from ..network.optomechanics import linearised
 from ..network.per_bin import schedules_in
 from ..network.sidebands import Sidebands, for_sideband
 from ..network.squeezers import Pump, bogoliubov_network
@@ -42,14 +45,16 @@ from .components.base import (
     with_marks,
 )
 from .components.modulators import FrequencyPart, is_phase_modulator
+from .components.motion import MechanicalMode, MovablePart, oscillator_of
 from .components.multiport import is_at_one_frequency
 from .components.polarizing import Polarized, Rotator, parts_by_axis
-from .components.squeezer import Squeezer
+from .components.resonator import MODE, ModeEquations, Resonator
+from .components.squeezer import PumpedCrystal
 from .impedances import ImpedanceStep, impedance_steps
 from .labels import Label, Labels
-from .netlist import CONTACT, Connection, Netlist
+from .netlist import CONTACT, Connection, Coupled, Netlist
 from .sidebands import Steps
-from .vertices import Vertices, entering, leaving, turned
+from .vertices import Vertices, entering, leaving, mode, turned
 
 Part = TypeVar("Part", bound=Component)
 
@@ -72,11 +77,18 @@ def build_network(netlist: Netlist, labels: Labels) -> Network:
     steps = impedance_steps(netlist)
     for connection in netlist.all_connections():
         builder.add_connection(connection, steps.get(connection.first), vertices)
+    for coupled in netlist.all_couplings():
+        builder.add_mode_coupling(coupled)
     for port in netlist.open_ports():
         builder.add_open_port(port, vertices)
 
     symbols = {symbol for _, part in builder.parts for symbol in symbols_of(part)}
     metadata = _metadata(builder, symbols, labels.on_each(vertices.aliases))
+    lasers = {
+        name: Laser(vertices.inputs[name] + labels.of_a_laser, power)
+        for name, power in netlist.lasers().items()
+    }
+    metadata = metadata.with_data(Carrier(lasers, tuple(builder.moving.values())))
     if not all(step.is_lossless for step in steps.values()):
         metadata = replace(metadata, passive=False)
     network = Network(
@@ -86,7 +98,9 @@ def build_network(netlist: Netlist, labels: Labels) -> Network:
         labels.on_each(vertices.outputs),
         metadata,
     )
-    return bogoliubov_network(network, builder.pumps) if builder.pumps else network
+    if builder.pumps:
+        network = bogoliubov_network(network, builder.pumps)
+    return linearised(network) if lasers and builder.moving else network
 
 
 class _PartVertices(NamedTuple):
@@ -106,6 +120,8 @@ class _GraphBuilder:
         self.edges: list[Edge] = []
         self.loss_channels: list[LossChannel] = []
         self.pumps: list[Pump] = []
+        self.modes: dict[str, None] = {}
+        self.moving: dict[str, MovingPart] = {}
         self.parts: list[NamedPart] = []
         self._shifted: dict[tuple[type, Scalar, Steps], Scalar] = {}
         self._add_vertices(vertices, self.every_label)
@@ -116,6 +132,8 @@ class _GraphBuilder:
         for now, its_labels in self._by_bin(name, part, labels):
             if isinstance(now, Polarized):
                 self._add_by_axis(name, now, ends, its_labels)
+            elif isinstance(now, Resonator):
+                self._add_resonator(name, now, ends, its_labels)
             else:
                 self._add_component(name, now, ends, its_labels)
 
@@ -128,6 +146,24 @@ class _GraphBuilder:
             self._add_edges(_connection_edges(now, step, vertices), labels)
             self._add_loss(_connection_loss(name, now, step, vertices), labels)
             self.parts.append((name, space))
+
+    def add_mode_coupling(self, coupled: Coupled) -> None:
+        """For each label that both modes have."""
+        name = f"the coupling {coupled.first} – {coupled.second}"
+        first, second = mode(coupled.first), mode(coupled.second)
+        shared = [
+            label
+            for label, suffix in self.labels.suffixes.items()
+            if first + suffix in self.modes and second + suffix in self.modes
+        ]
+        for coupling, labels in self._by_bin(name, coupled.coupling, shared):
+            self.parts.append((name, coupling))
+            if coupling.kind == "exchange":
+                forwards, backwards = coupling.rates()
+                self._add_edges([(second, first, forwards), (first, second, backwards)], labels)
+            else:
+                for own, other in dict.fromkeys([(first, second), (second, first)]):
+                    self._add_pumps(own, own, other, coupling.arguments["g"], labels)
 
     def add_open_port(self, port: str, vertices: Vertices) -> None:
         loss = LossChannel(f"at the port {port}", (vertices.out_of[port],), fractions=(1,))
@@ -215,6 +251,40 @@ class _GraphBuilder:
         for axis, along in parts_by_axis(part).items():
             self.add_part(name, along, ends, [label for label in labels if label.axis == axis])
 
+    def _add_resonator(
+        self, name: str, part: Resonator, ends: _PartVertices, labels: Sequence[Label]
+    ) -> None:
+        own = {MODE: mode(name)}
+        self._add_vertices([mode(name)], labels)
+        self.modes.update((mode(name) + self.labels.suffixes[label], None) for label in labels)
+        ends = _PartVertices({**ends.into, **own}, {**ends.out_of, **own})
+        self._add_component(name, ModeEquations(part), ends, labels)
+        self.parts.append((name, part))
+
+    def _add_motion(
+        self,
+        name: str,
+        part: MovablePart,
+        motion: MechanicalMode,
+        ends: _PartVertices,
+        labels: Sequence[Label],
+    ) -> None:
+        if self.labels.time_bins is not None or len(labels) < len(self.every_label):
+            raise QGraphError(
+                f"{name} cannot move within Polarized or with time bins. Use a plain Mirror, "
+                "BeamSplitter or Slab in a setup without time_bins."
+            )
+
+        def on_each(vertices: Iterable[str]) -> tuple[str, ...]:
+            return tuple(x + suffix for x in vertices for suffix in self.labels.suffixes.values())
+
+        front, back = (
+            Side(on_each(ends.into[x] for x in ports), on_each(ends.out_of[x] for x in ports))
+            for ports in part.sides
+        )
+        self.moving[name] = MovingPart(name, oscillator_of(motion), front, back)
+        self.parts.append((f"the motion of {name}", motion))
+
     def _add_component(
         self, name: str, part: Component, ends: _PartVertices, labels: Sequence[Label]
     ) -> None:
@@ -236,8 +306,12 @@ class _GraphBuilder:
         self.loss_channels += [LossChannel(past, (x,), (), (1,), shifts, name) for x in beyond]
         self.vertices.update(beyond)
         self.parts.append((name, part))
-        if isinstance(part, Squeezer):
-            self._add_pumps(part, ends, labels)
+        if isinstance(part, PumpedCrystal):
+            for source, target, paired in part.pairs:
+                path = ends.into[source], ends.out_of[target], ends.into[paired]
+                self._add_pumps(*path, part.arguments["z"], labels)
+        if isinstance(part, MovablePart) and part.motion is not None:
+            self._add_motion(name, part, part.motion, ends, labels)
 
     def _add_couplings(
         self, name: str, part: Component, ends: _PartVertices, labels: Sequence[Label]
@@ -287,14 +361,16 @@ class _GraphBuilder:
             label = label._replace(bin=label.bin + coupling.bins)
         return label
 
-    def _add_pumps(self, part: Squeezer, ends: _PartVertices, labels: Sequence[Label]) -> None:
+    def _add_pumps(
+        self, source: str, target: str, paired: str, z: Scalar, labels: Sequence[Label]
+    ) -> None:
         """The pump is at twice the carrier, so it pairs each sideband with the opposite one."""
-        source, target = ends.into["front"], ends.out_of["back"]
         for label in labels:
             opposite = label._replace(steps=tuple(-n for n in label.steps))
             own, other = self.labels.suffixes[label], self.labels.suffixes[opposite]
-            z = self._seen_by(label, part.arguments["z"])
-            self.pumps.append(Pump(source + own, target + own, z, source + other))
+            self.pumps.append(
+                Pump(source + own, target + own, self._seen_by(label, z), paired + other)
+            )
 
 
 def connection_name(connection: Connection) -> str:
@@ -370,17 +446,21 @@ def _metadata(
         for condition in distinct.values()
         for value in (for_sideband(condition.value, x) for x in (0, *offsets.values()))
     }
-    return GraphMetadata(
-        passive=all(is_passive(part) for _, part in builder.parts),
-        conditions=(*in_each_sideband.values(), *comb.conditions()),
-        relations=tuple(dict.fromkeys(relations)),
-        real=frozenset(map(str, symbols)),
-        angles=frozenset(angles),
-        loss_channels=tuple(builder.loss_channels),
-        aliases=aliases,
-        labelled=not builder.labels.is_plain,
-        at_one_frequency=any(_is_at_one_frequency(part) for _, part in builder.parts),
-    ).with_data(Sidebands(offsets))
+    return (
+        GraphMetadata(
+            passive=all(is_passive(part) for _, part in builder.parts),
+            conditions=(*in_each_sideband.values(), *comb.conditions()),
+            relations=tuple(dict.fromkeys(relations)),
+            real=frozenset(map(str, symbols)),
+            angles=frozenset(angles),
+            loss_channels=tuple(builder.loss_channels),
+            aliases=aliases,
+            labelled=not builder.labels.is_plain,
+            at_one_frequency=any(_is_at_one_frequency(part) for _, part in builder.parts),
+        )
+        .with_data(Sidebands(offsets))
+        .with_data(Modes(tuple(builder.modes)))
+    )
 
 
 def _is_at_one_frequency(part: Component) -> bool:

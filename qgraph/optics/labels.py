@@ -70,6 +70,11 @@ class Labels:
         self.suffixes = {label: label.suffix for label in labels}
         self.is_plain = not any(self.suffixes.values())
 
+    @property
+    def of_a_laser(self) -> str:
+        """The suffix of the first axis and time bin, at the carrier."""
+        return next(suffix for label, suffix in self.suffixes.items() if not any(label.steps))
+
     def on_each(self, ports: dict[str, str]) -> dict[str, str]:
         """{name: vertex} for every mode of some ports."""
         if self.is_plain:

@@ -10,11 +10,14 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from ..network.carrier import read_power
 from ..network.parameters import default_values
 from ..support.errors import QGraphError, brief, unknown_name
 from ..symbolic.types import Scalar, ScalarLike
 from . import vertices
-from .components import Component, Space
+from .components import Component, MechanicalMode, Polarized, Resonator, Space
+from .components.polarizing import parts_by_axis
+from .components.resonator import ModeCoupling
 from .labels import LabelOptions
 
 Option = TypeVar("Option")
@@ -36,6 +39,14 @@ class Connection(NamedTuple):
     space: Space
 
 
+class Coupled(NamedTuple):
+    """Two resonators by name, and the coupling between them."""
+
+    first: str
+    second: str
+    coupling: ModeCoupling
+
+
 @dataclass(eq=False)
 class Netlist:
     """Parts and their wiring. Each method refuses a step that would leave them inconsistent.
@@ -43,7 +54,9 @@ class Netlist:
     Attributes:
         parts: components and nested setups, by name
         connections: two ports as the user named them, and the space between them
+        couplings: between resonators
         inputs, outputs: {name: port as the user named it}
+        powers: {input: the power of its laser}
         physical: {any name of a port: its physical name}
         wired: {physical port: the one at the other end of its connection}, nested ones included
         once_exposed: the physical ports that are inputs or outputs, or have been
@@ -52,6 +65,8 @@ class Netlist:
 
     parts: "dict[str, Component | Subcircuit]" = field(default_factory=dict)
     connections: list[tuple[str, str, Space]] = field(default_factory=list)
+    couplings: list[Coupled] = field(default_factory=list)
+    powers: dict[str, Scalar] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, str] = field(default_factory=dict)
     physical: dict[str, str] = field(default_factory=dict)
@@ -64,6 +79,8 @@ class Netlist:
         return Netlist(
             parts=dict(self.parts),
             connections=list(self.connections),
+            couplings=list(self.couplings),
+            powers=dict(self.powers),
             inputs=dict(self.inputs),
             outputs=dict(self.outputs),
             physical=dict(self.physical),
@@ -77,6 +94,10 @@ class Netlist:
         if not name or "." in name or name in self.parts:
             raise QGraphError(
                 f"A part needs a name of its own, without a dot, but {name!r} is taken or unfit."
+            )
+        if isinstance(part, MechanicalMode):
+            raise QGraphError(
+                "A MechanicalMode is no part. Give it to one, as in Mirror(R, motion=…)."
             )
         if isinstance(part, Component):
             for port in part.ports:
@@ -121,9 +142,27 @@ class Netlist:
                         f"The port {port!r} is the {side} {name!r}, so it cannot be connected too."
                     )
 
-    def expose(self, side: Side, name: str, port: str) -> None:
-        """Make a port an input or an output."""
+    def couple(self, first: str, second: str, g: ScalarLike, kind: str) -> None:
+        """Couple the modes of two resonators, or pump one."""
+        coupling = ModeCoupling(g, kind)
+        resonators = [name for name, part in self.all_components() if _has_a_mode(part)]
+        for name in (first, second):
+            if not isinstance(name, str) or name not in resonators:
+                raise unknown_name("Resonator", name, resonators)
+        if first == second and coupling.kind != "pair":
+            raise QGraphError(
+                f"{first!r} cannot exchange light with itself. Change its frequency, or for a "
+                'parametric pump pass kind="pair".'
+            )
+        for *names, earlier in self.all_couplings():
+            if set(names) == {first, second} and earlier.kind == coupling.kind:
+                raise QGraphError(f"{first!r} and {second!r} are coupled already. Give one sum g.")
+        self.couplings.append(Coupled(first, second, coupling))
+
+    def expose(self, side: Side, name: str, port: str, power: ScalarLike | None = None) -> None:
+        """Make a port an input or an output. An input may have a laser of some `power`."""
         physical = self._unconnected(port)
+        watts = None if power is None else read_power(power)
         exposed = self.sides()[side]
         if not name or name in exposed or vertices.is_reserved(name):
             raise QGraphError(
@@ -136,6 +175,8 @@ class Netlist:
                         f"The port {port!r} is already the {side} {other_name!r}. Expose it once."
                     )
         exposed[name] = port
+        if watts is not None:
+            self.powers[name] = watts
         self.once_exposed.add(physical)
 
     def extend(self, output: str, entrance: str, exit: str) -> None:
@@ -190,6 +231,27 @@ class Netlist:
         for name, part in self.parts.items():
             if isinstance(part, Subcircuit):
                 yield from part.netlist.all_connections(f"{prefix}{name}.", contacts)
+
+    def all_couplings(self, prefix: str = "") -> Iterator[Coupled]:
+        """Those of nested setups included."""
+        for first, second, coupling in self.couplings:
+            yield Coupled(prefix + first, prefix + second, coupling)
+        for name, part in self.parts.items():
+            if isinstance(part, Subcircuit):
+                yield from part.netlist.all_couplings(f"{prefix}{name}.")
+
+    def lasers(self) -> dict[str, Scalar]:
+        """{input: power}. One with none of its own takes that of a nested setup's input there."""
+        at_port = {
+            f"{name}.{part.netlist.physical[part.netlist.inputs[inner]]}": power
+            for name, part in self.parts.items()
+            if isinstance(part, Subcircuit)
+            for inner, power in part.netlist.lasers().items()
+        }
+        ports = self.physical_ports("input") if at_port else {}
+        return {
+            name: at_port[port] for name, port in ports.items() if port in at_port
+        } | self.powers
 
     def label_options(self) -> LabelOptions:
         """The setup's own, and where it is silent, those on which its nested setups agree."""
@@ -262,6 +324,12 @@ class Subcircuit:
                     )
                 inherited[name] = value
         return inherited | own
+
+
+def _has_a_mode(part: Component) -> bool:
+    if isinstance(part, Polarized):
+        return any(map(_has_a_mode, parts_by_axis(part).values()))
+    return isinstance(part, Resonator)
 
 
 def _inherited(name: str, own: Option | None, nested: list[Option | None]) -> Option | None:

@@ -15,10 +15,11 @@ from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.ports import SEPARATOR, Ports
 from ..symbolic.types import Scalar
-from .components import Component, Delay, Squeezer
+from .components import Component, Delay
 from .components.base import given_arguments, is_polarizing
 from .components.modulators import FrequencyPart, is_phase_modulator
 from .components.polarizing import Polarized, parts_by_axis
+from .components.squeezer import PumpedCrystal
 from .graph_builder import build_network, connection_name, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
 from .loop_free import solve_loop_free
@@ -50,7 +51,8 @@ class Networks:
         self._options = netlist.label_options()
         self._kept: dict[object, Network] = {}
         passes = min(_MOST_PASSES, 1 + len(netlist.physical) // _PORTS_PER_PASS)
-        self._passes_left = passes if self._options == LabelOptions() else 0
+        is_plain = self._options == LabelOptions() and not netlist.lasers()
+        self._passes_left = passes if is_plain else 0
 
     def without_graph(
         self,
@@ -91,7 +93,7 @@ class Networks:
 
         def with_orders(orders: Steps, trimmed: bool = False) -> Network:
             # A squeezer fills the corners too.
-            trimmed = trimmed and not any(isinstance(part, Squeezer) for _, part in self._parts)
+            trimmed = trimmed and not self._is_pumped
             key = orders, ratios, trimmed
             self._check_size(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
             return self._kept.get(key) or self._derived(
@@ -126,6 +128,11 @@ class Networks:
             if isinstance(part, Polarized):
                 parts += [(name, inner) for inner in parts_by_axis(part).values()]
         return parts
+
+    @cached_property
+    def _is_pumped(self) -> bool:
+        has_crystal = any(isinstance(part, PumpedCrystal) for _, part in self._parts)
+        return has_crystal or any(x.coupling.kind == "pair" for x in self._netlist.all_couplings())
 
     @cached_property
     def _drives(self) -> list[Drive]:
@@ -174,6 +181,8 @@ class Networks:
                 )
         for connection in self._netlist.all_connections(contacts=False):
             require_a_value_for_each_bin(connection_name(connection), connection.space, None)
+        for first, second, coupling in self._netlist.all_couplings():
+            require_a_value_for_each_bin(f"the coupling {first} – {second}", coupling, None)
 
     def _refuse_labels_in_names(self) -> None:
         netlist = self._netlist

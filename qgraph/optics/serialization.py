@@ -3,6 +3,7 @@
 The `type` of each component is looked up in `components.FILE_TYPES`.
 """
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -33,15 +34,25 @@ from ..symbolic.parse import CONSTANTS, NAME, unparse
 from ..symbolic.scalars import as_scalar
 from ..symbolic.trees import object_array
 from ..symbolic.types import ScalarLike
-from .components import FILE_TYPES, Component, Modulator, Multiport, Polarized
+from .components import (
+    FILE_TYPES,
+    Component,
+    MechanicalMode,
+    Modulator,
+    Multiport,
+    Polarized,
+    Resonator,
+)
 from .components.base import given_arguments, is_polarizing
+from .components.motion import MovablePart
 from .components.multiport import at_one_frequency, is_at_one_frequency, source_of
 from .components.polarizing import parts_by_axis
+from .components.resonator import rates_of
 from .labels import LabelOptions, read_label_options
 from .netlist import Connection, Netlist, Parameters, Subcircuit
 
 _LABEL_KEYS = ("polarized", "sidebands", "time_bins")
-KEYS = ("parameters", *_LABEL_KEYS, "components", "connections", "inputs", "outputs")
+KEYS = ("parameters", *_LABEL_KEYS, "components", "connections", "couplings", "inputs", "outputs")
 
 MatrixReader: TypeAlias = Callable[[Path], object]
 """Reads the file that a multiport names as its matrix."""
@@ -50,7 +61,13 @@ PlainValue: TypeAlias = "int | float | str | list[PlainValue] | dict[str, PlainV
 
 _NESTED = "setup"  # the `type` of a part that is itself a setup
 _DEEPEST = 20  # levels of nesting
-_NOT_SCALARS = ("ports", "matrix", "kind")  # every other argument is a number or an expression
+_NOT_SCALARS = (
+    "ports",
+    "port",
+    "resonators",
+    "matrix",
+    "kind",
+)  # every other argument is a number or an expression
 _READERS = {"loss": as_loss, "z": as_squeezing}  # these may be in decibels
 _CONNECTION_DEFAULTS = {"length": 0, "index": 1, "phase": 0, "loss": 0}  # these are not written
 
@@ -80,11 +97,19 @@ class SetupReader:
                     netlist.add(name, self._part(description, depth))
         with at("connections"):
             self._add_connections(netlist, sections.get("connections"))
+        with at("couplings"):
+            example = "[{resonators: [cavity, atom], g: 2e7}]"
+            for number, coupling in enumerate(sequence(sections.get("couplings"), example)):
+                with at(number):
+                    call_with(partial(_couple, netlist), coupling, self._argument)
         for side in netlist.sides():
             with at(f"{side}s"):
                 for name, port in mapping(sections.get(f"{side}s"), "{A: m1.front}").items():
                     with at(name):
-                        netlist.expose(side, name, str(port))
+                        if side == "input" and isinstance(port, Mapping):
+                            call_with(partial(_add_laser, netlist, name), port, self._argument)
+                        else:
+                            netlist.expose(side, name, str(port))
         return Subcircuit(netlist, values)
 
     def _part(self, description: object, depth: int) -> Component | Subcircuit:
@@ -100,9 +125,14 @@ class SetupReader:
             part = call_with(Multiport, others, self._argument)
             with at("at_one_frequency"):
                 return at_one_frequency(part) if boolean(arguments["at_one_frequency"]) else part
+        if kind == "resonator":  # whose loss is a rate, and so never in decibels
+            return call_with(Resonator, arguments, self._resonator_argument)
         if kind == "polarized":
             return call_with(Polarized, arguments, partial(self._polarized_argument, depth))
         return call_with(FILE_TYPES[kind], arguments, self._argument)
+
+    def _resonator_argument(self, name: str, value: object) -> object:
+        return self._argument("the loss" if name == "loss" else name, value)
 
     def _polarized_argument(self, depth: int, name: str, value: object) -> object:
         if name not in AXES:
@@ -149,6 +179,15 @@ class SetupReader:
             return [list(map(_scheduled, row)) if isinstance(row, list) else row for row in value]
         if name == "polarized":
             return boolean(value)
+        if name == "motion":
+            return call_with(MechanicalMode, value, self._argument)
+        if name == "Q" and value in (math.inf, "inf"):
+            return math.inf
+        if name == "rates":
+            rates = mapping(value, "{left: 1e6, right: 2e6}")
+            return {
+                port: as_scalar(_scheduled(x), f"The rate of {port}") for port, x in rates.items()
+            }
         if name in _NOT_SCALARS:
             return value
         return _READERS.get(name, as_scalar)(_scheduled(value), name)
@@ -196,6 +235,15 @@ def _connect(
     netlist.connect(str(first), str(second), length, index, phase, loss)
 
 
+def _couple(netlist: Netlist, resonators: object, g: ScalarLike, kind: str = "exchange") -> None:
+    first, second = sequence(resonators, "[cavity, atom]", 2)
+    netlist.couple(str(first), str(second), g, kind)
+
+
+def _add_laser(netlist: Netlist, name: str, port: object, power: ScalarLike | None = None) -> None:
+    netlist.expose("input", name, str(port), power)
+
+
 def refuse_matrix_file(path: Path) -> NoReturn:
     """The `MatrixReader` for data that did not come from a file."""
     raise QGraphError(
@@ -226,12 +274,21 @@ def parameters(data: object) -> Parameters:
 def describe(subcircuit: Subcircuit) -> dict[str, object]:
     """A setup as a mapping with `KEYS`."""
     netlist = subcircuit.netlist
+    couplings = [
+        {"resonators": [first, second], "g": plain_value(given_arguments(x)["g"]), "kind": x.kind}
+        for first, second, x in netlist.couplings
+    ]
+    lasers = {
+        name: {"port": netlist.inputs[name], "power": plain_value(power)}
+        for name, power in netlist.powers.items()
+    }
     return {
         "parameters": plain_values(subcircuit.parameters),
         **describe_labels(netlist.labels),
         "components": {name: _describe_part(name, part) for name, part in netlist.parts.items()},
         "connections": [_describe_connection(Connection(*each)) for each in netlist.connections],
-        "inputs": dict(netlist.inputs),
+        **({"couplings": couplings} if couplings else {}),
+        "inputs": {**netlist.inputs, **lasers},
         "outputs": dict(netlist.outputs),
     }
 
@@ -270,6 +327,10 @@ def _describe_part(name: str, part: Component | Subcircuit) -> dict[str, object]
     }
     if isinstance(part, Modulator):
         description["kind"] = part.kind
+    if isinstance(part, Resonator):
+        description["rates"] = {port: plain_value(x) for port, x in rates_of(part).items()}
+    if isinstance(part, MovablePart) and part.motion is not None:
+        description["motion"] = {x: plain_value(y) for x, y in given_arguments(part.motion).items()}
     return description
 
 

@@ -109,9 +109,32 @@ class Setup(System, Tabular):
         self._netlist.connect(first, second, length, index, phase, loss)
         self._derived = None
 
-    def input(self, name: Port, port: str) -> None:
-        """Give a `name` to the light that enters at a `port`, which must have no connection."""
-        self._netlist.expose("input", str(name), port)
+    def couple(self, first: str, second: str, g: ScalarLike, kind: str = "exchange") -> None:
+        """Couple the modes a and b of two `Resonator`s.
+
+        Args:
+            first, second: their names
+            g: the coupling in Hz, which may be complex. Equal resonators split by 2|g|.
+            kind: "exchange" for H/h = g·a†b + h.c. Or "pair" for H/h = g·a†b† + h.c., pumped at
+                twice the carrier; with one name twice, that is (g/2)·a†² + h.c.
+
+        >>> s = qg.Setup()
+        >>> s.add("cavity", qg.Resonator(rates={"port": 4})); s.add("atom", qg.Resonator(loss=1))
+        >>> s.couple("cavity", "atom", 2)
+        >>> s.input("A", "cavity.port"); s.output("C", "cavity.port")
+        >>> s.response({"detuning": 0}).factor("A", "C")
+        3/5
+        """
+        self._netlist.couple(first, second, g, kind)
+        self._derived = None
+
+    def input(self, name: Port, port: str, power: ScalarLike | None = None) -> None:
+        """Give a `name` to the light that enters at a `port`, which must have no connection.
+
+        A `power` in W puts a laser there, at the carrier and polarised along H. Signals and the
+        forces on moving mirrors are linearised about its field.
+        """
+        self._netlist.expose("input", str(name), port, power)
         self._derived = None
 
     def output(self, name: Port, port: str) -> None:
@@ -151,7 +174,7 @@ class Setup(System, Tabular):
 
         Args:
             data: with the keys `parameters`, `components`, `connections`, `inputs` and `outputs`,
-                and perhaps `polarized`, `sidebands` and `time_bins`
+                and perhaps `couplings`, `polarized`, `sidebands` and `time_bins`
         """
         return read_setup(data, Path(), serialization.refuse_matrix_file)
 
@@ -187,12 +210,14 @@ class Setup(System, Tabular):
             for name, part in parts.items()
         ]
         rows += [[f"{first} – {second}", repr(space)] for first, second, space in connections]
+        rows += [[f"{first} – {second}", repr(x)] for first, second, x in self._netlist.couplings]
         notes = []
         if len(rows) > SHOWN:
             notes.append(f"… {len(parts)} parts and {len(connections)} connections in all")
         for side, exposed in self._netlist.sides().items():
             places = [f"{name} at {port}" for name, port in exposed.items()]
             notes.append(f"{side}s: {listing(places)}")
+        notes += [f"laser at {name}: {power} W" for name, power in self._netlist.powers.items()]
         labels = serialization.describe_labels(self._netlist.labels)
         notes += [f"{name}: {value}" for name, value in labels.items()]
         return Table("Setup", ["part", ""], rows[:SHOWN], notes)

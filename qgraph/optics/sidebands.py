@@ -17,6 +17,7 @@ import sympy as sp
 from ..network.bound_system import BoundSystem
 from ..network.conditions import Condition
 from ..network.network import Edge, Network
+from ..network.optomechanics import with_fixed_mirrors
 from ..network.parameters import Value, formulas_among, written_out
 from ..network.sidebands import sidebands_of
 from ..response.sidebands import (
@@ -223,7 +224,7 @@ class _Choice:
 
     def __init__(
         self,
-        edges: tuple[Edge, ...],
+        edges: Sequence[tuple[Edge, ...]],
         with_orders: WithOrders | None = None,
         drives: Sequence[Sequence[Drive]] = (),
     ) -> None:
@@ -240,14 +241,14 @@ class _Choice:
         return enough_sidebands(self._with_orders, self._drives, values, {}, entering)
 
     def gave(self, network: Network) -> bool:
-        return network.edges is self._edges
+        return any(network.edges is own for own in self._edges)
 
 
 def _with_choice(
     network: Network, with_orders: WithOrders, drives: Sequence[Sequence[Drive]]
 ) -> Network:
     def make() -> Network:
-        choice = _Choice(network.edges, with_orders, drives)
+        choice = _Choice((network.edges, with_fixed_mirrors(network).edges), with_orders, drives)
         sidebands = replace(sidebands_of(network), choice=choice)
         return replace(network, metadata=network.metadata.with_data(sidebands))
 

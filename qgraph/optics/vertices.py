@@ -22,6 +22,11 @@ def leaving(port: str) -> str:
     return port + _OUT
 
 
+def mode(part: str) -> str:
+    """The mode of a resonator."""
+    return f"{part}.mode"
+
+
 def turned(part: str, port: str) -> str:
     """A port within a part that stands at an angle, where H and V are the part's own axes."""
     return f"{part}.turned.{port}"

@@ -70,7 +70,7 @@ def test_a_file_type_is_all_that_saving_and_reading_need(monkeypatch):
 def test_the_public_components_are_those_with_a_file_type():
     classes = [value for _, value in inspect.getmembers(qg, inspect.isclass)]
     public = {value for value in classes if issubclass(value, qg.Component)}
-    assert public - {qg.Component} == set(FILE_TYPES.values())
+    assert public - {qg.Component, qg.MechanicalMode} == set(FILE_TYPES.values())
 
 
 def test_a_nested_setup_is_a_copy():

@@ -1,13 +1,15 @@
 """Optical parts. Each has named ports and an amplitude from each port to each other.
 
 Start at `base`, which says what a component defines. The families are `reflectors`, `propagation`,
-`nonreciprocal`, `polarizing`, `modulators`, `delay`, `squeezer` and `multiport`, whose files are
-read in `optics.measured`. A new part goes in its family's file and in `FILE_TYPES` below.
+`nonreciprocal`, `polarizing`, `modulators`, `delay`, `squeezer`, `resonator` and `multiport`, whose
+files are read in `optics.measured`. `motion` is what lets a reflector move. A new part goes in its
+family's file and in `FILE_TYPES` below.
 """
 
 from .base import Component
 from .delay import Delay
 from .modulators import FrequencyShifter, Modulator
+from .motion import MechanicalMode as MechanicalMode
 from .multiport import Multiport
 from .nonreciprocal import Circulator, Isolator
 from .polarizing import (
@@ -20,7 +22,8 @@ from .polarizing import (
 )
 from .propagation import Slab, Space
 from .reflectors import BeamSplitter, Mirror
-from .squeezer import Squeezer
+from .resonator import Resonator
+from .squeezer import Squeezer, TwoModeSqueezer
 
 FILE_TYPES: dict[str, type[Component]] = {
     "mirror": Mirror,
@@ -31,6 +34,8 @@ FILE_TYPES: dict[str, type[Component]] = {
     "circulator": Circulator,
     "multiport": Multiport,
     "squeezer": Squeezer,
+    "two_mode_squeezer": TwoModeSqueezer,
+    "resonator": Resonator,
     "polarized": Polarized,
     "wave_plate": WavePlate,
     "polarizer": Polarizer,

@@ -38,6 +38,8 @@ class Coupling(NamedTuple):
 
 K = sp.Symbol("k", real=True)
 """The wave number in vacuum."""
+DETUNING = sp.Symbol("detuning", real=True)
+"""The light's frequency, in Hz from the carrier."""
 
 _NEGLIGIBLE_IMAGINARY_PART = 1e-20  # relative; evaluating a real exact number may leave it
 _MARKS = {"length": at_carrier, "thickness": at_carrier, "index": at_light}

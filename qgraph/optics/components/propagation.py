@@ -23,6 +23,7 @@ from .base import (
     is_zero,
     real_part,
 )
+from .motion import MechanicalMode, MovablePart
 
 
 class Space(Component):
@@ -111,7 +112,7 @@ class Space(Component):
         return absorbed, absorbed
 
 
-class Slab(Component):
+class Slab(MovablePart):
     """A dielectric membrane in vacuum, with the ports front and back on its faces.
 
     With ρ = (1 − index)/(1 + index) and z = e^{ik·index·thickness}:
@@ -122,6 +123,7 @@ class Slab(Component):
     Args:
         index: the refractive index, which may depend on `wavelength`; n + iκ absorbs
         thickness: in metres
+        motion: a `MechanicalMode`, which lets radiation pressure move it
 
     A quarter of a wave of index 2:
 
@@ -136,7 +138,10 @@ class Slab(Component):
     _complex = ("index",)
     _passive = True
 
-    def __init__(self, index: ScalarLike, thickness: ScalarLike) -> None:
+    def __init__(
+        self, index: ScalarLike, thickness: ScalarLike, *, motion: MechanicalMode | None = None
+    ) -> None:
+        self._set_motion(motion)
         super().__init__(index=index, thickness=thickness)
 
     def amplitudes(self) -> Amplitudes:

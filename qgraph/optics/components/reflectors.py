@@ -15,13 +15,13 @@ from ...symbolic.scalars import as_scalar, phasor, sqrt, times, times_i
 from ...symbolic.types import Scalar, ScalarLike
 from .base import (
     Amplitudes,
-    Component,
     Scattering,
     both_ways,
     is_fraction,
     is_zero,
     squared_modulus,
 )
+from .motion import MechanicalMode, MovablePart
 
 _ONE_MINUS_SQUARE = {
     sp.cos: lambda x: sp.sin(x) ** 2,
@@ -63,7 +63,7 @@ def _in_double_precision(r: Scalar, t: Scalar) -> tuple[Scalar, Scalar]:
     return (r / norm, t / norm) if abs(norm - 1) < SINGLE_ROUNDING else (r, t)
 
 
-class _Reflector(Component):
+class _Reflector(MovablePart):
     """What a mirror and a beam splitter share: r and t, from powers or given as they are."""
 
     _complex = ("r", "t")
@@ -77,7 +77,9 @@ class _Reflector(Component):
         r: ScalarLike | None,
         t: ScalarLike | None,
         T: ScalarLike | None,
+        motion: MechanicalMode | None,
     ) -> None:
+        self._set_motion(motion)
         if r is None and t is None and (R is None) != (T is None):
             super().__init__(R=R, T=T, loss=loss, tuning=tuning)
             return
@@ -206,6 +208,7 @@ class Mirror(_Reflector):
         r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
             symbols are lossless in closed forms: r² + t² = 1.
         T: the fraction that is transmitted, in place of R, so t = √T and r = √(1 − T − loss)
+        motion: a `MechanicalMode`, which lets radiation pressure move it
 
     >>> for path in qg.Mirror(R="9/25").amplitudes():
     ...     print(*path)
@@ -227,8 +230,9 @@ class Mirror(_Reflector):
         r: ScalarLike | None = None,
         t: ScalarLike | None = None,
         T: ScalarLike | None = None,
+        motion: MechanicalMode | None = None,
     ) -> None:
-        super().__init__(R, loss, tuning, r, t, T)
+        super().__init__(R, loss, tuning, r, t, T, motion)
 
     def amplitudes(self) -> Amplitudes:
         surface = self._surface()
@@ -258,6 +262,7 @@ class BeamSplitter(_Reflector):
         r, t: the amplitudes themselves, in place of R and loss. They may be complex. Two plain
             symbols are lossless in closed forms: r² + t² = 1.
         T: the fraction that is transmitted, in place of R, so t = √T and r = √(1 − T − loss)
+        motion: a `MechanicalMode`, which lets radiation pressure move it
 
     >>> splitter = qg.BeamSplitter(r="r", t="t")
     >>> {end: amplitude for start, end, amplitude in splitter.amplitudes() if start == "a"}
@@ -265,6 +270,7 @@ class BeamSplitter(_Reflector):
     """
 
     ports = ("a", "b", "c", "d")
+    sides = (("a", "d"), ("b", "c"))
     _is_plain = True
 
     def __init__(
@@ -276,10 +282,11 @@ class BeamSplitter(_Reflector):
         r: ScalarLike | None = None,
         t: ScalarLike | None = None,
         T: ScalarLike | None = None,
+        motion: MechanicalMode | None = None,
     ) -> None:
         if R is None and T is None and r is None and t is None:
             R = sp.S.Half
-        super().__init__(R, loss, tuning, r, t, T)
+        super().__init__(R, loss, tuning, r, t, T, motion)
 
     def amplitudes(self) -> Amplitudes:
         surface = self._surface()

@@ -1,4 +1,6 @@
-"""A pumped crystal, the one part that turns a into a†."""
+"""Pumped crystals, which turn a into a†."""
+
+from typing import ClassVar
 
 import sympy as sp
 
@@ -13,7 +15,38 @@ from .base import Amplitudes, Component
 _STRONGEST = 10  # 87 dB; a larger number is surely in decibels
 
 
-class Squeezer(Component):
+class PumpedCrystal(Component):
+    """What the squeezers share.
+
+    Attributes:
+        pairs: for each pass, the ports (in, out), and the port whose a† it mixes in
+    """
+
+    pairs: ClassVar[tuple[tuple[str, str, str], ...]]
+    _complex = ("z",)
+    _passive = True  # apart from its pump, which the setup's graph keeps account of
+
+    def __init__(self, z: ScalarLike) -> None:
+        kind = type(self).__name__
+        super().__init__(z=as_squeezing(z, f"{kind}'s z"))
+        strength = self.arguments["z"]
+        if not symbols_in([strength]) and abs(to_complex(strength)) > _STRONGEST:
+            raise QGraphError(
+                f"{kind}'s |z| = {abs(to_complex(strength)):g} is beyond any crystal. "
+                "For decibels, write the unit, as in '10 dB'."
+            )
+
+    def amplitudes(self) -> Amplitudes:
+        """Those from a to a. A setup adds the ones between a and a†."""
+        for source, target, _ in self.pairs:
+            yield source, target, bogoliubov(self.arguments["z"]).direct
+            yield target, source, sp.S.One
+
+    def _absorbed(self) -> tuple[int, ...]:
+        return (0,) * len(self.ports)
+
+
+class Squeezer(PumpedCrystal):
     """A crystal pumped at twice the carrier, with the ports front and back. For z = r·e^{iθ}:
 
         front → back:  a(f) → a(f) cosh r − e^{iθ} a†(−f) sinh r
@@ -32,22 +65,26 @@ class Squeezer(Component):
     """
 
     ports = ("front", "back")
-    _complex = ("z",)
-    _passive = True  # apart from its pump, which the setup's graph keeps account of
 
-    def __init__(self, z: ScalarLike) -> None:
-        super().__init__(z=as_squeezing(z, "Squeezer's z"))
-        strength = self.arguments["z"]
-        if not symbols_in([strength]) and abs(to_complex(strength)) > _STRONGEST:
-            raise QGraphError(
-                f"Squeezer's |z| = {abs(to_complex(strength)):g} is beyond any crystal. "
-                "For decibels, write the unit, as in '10 dB'."
-            )
+    pairs = (("front", "back", "front"),)
 
-    def amplitudes(self) -> Amplitudes:
-        """Those from a to a. A setup adds the ones between a and a†."""
-        yield "front", "back", bogoliubov(self.arguments["z"]).direct
-        yield "back", "front", sp.S.One
 
-    def _absorbed(self) -> tuple[int, int]:
-        return 0, 0
+class TwoModeSqueezer(PumpedCrystal):
+    """A crystal that makes pairs in two beams, which pass from a to d and from b to c:
+
+        a → d:  a(f) cosh r − e^{iθ} b†(−f) sinh r, for z = r·e^{iθ}
+        b → c:  the same, with a and b exchanged
+        d → a, c → b:  1
+
+    It turns the vacuum into `two_mode_squeezed(z)`. In a `Circuit` each beam stays in its mode.
+
+    Args:
+        z: the squeezing of one pass, a number, an expression, or text such as "3 dB"
+
+    >>> amplifier = qg.Circuit(2).place(qg.TwoModeSqueezer("r"))
+    >>> amplifier.response().factor("1†", 0)
+    -sinh(r)
+    """
+
+    ports = ("a", "b", "c", "d")
+    pairs = (("a", "d", "b"), ("b", "c", "a"))
