@@ -3,5 +3,5 @@
 Each public call reads its arguments into an experiment, has `methods` do the work, and wraps the
 result. Start at `probabilities`, and at `distribution` and `statistics` for what it returns.
 `joining` makes one result of those at the points of a sweep, and `deferred` holds results with
-symbols. `homodyne` has the quadratures and their noise spectra.
+symbols. `homodyne` has the quadratures, `noise` their spectra, and `spectra` those with signals.
 """

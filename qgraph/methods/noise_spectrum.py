@@ -145,13 +145,17 @@ def _sweep_shape(
 
 
 def _from_squeezers(exits: np.ndarray, strengths: SqueezerGains) -> tuple[np.ndarray, np.ndarray]:
-    """The noise added along the axes with 𝒩 = e^r sinh r, and removed where 𝒩 = −e^{−r} sinh r."""
+    """The noise added along the axes with 𝒩 = e^r sinh r, and removed where 𝒩 = −e^{−r} sinh r.
+
+    For a resonator's pump those are ±|g|.
+    """
     cosh, mixing = strengths.direct.value.real, strengths.mixing.value
     sinh = np.abs(mixing)
     plain, conjugate = np.split(exits, 2, axis=-1)
     turned = plain * np.exp(1j * np.angle(mixing))
-    raised = _squared(turned + conjugate) * (sinh * (cosh + sinh))
-    lowered = _squared(turned - conjugate) * (sinh / (cosh + sinh))
+    gain = cosh + sinh * strengths.adds_photons
+    raised = _squared(turned + conjugate) * (sinh * gain)
+    lowered = _squared(turned - conjugate) * (sinh / gain)
     return raised.sum(axis=-1) / 2, lowered.sum(axis=-1) / 2
 
 

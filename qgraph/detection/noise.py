@@ -1,0 +1,109 @@
+"""`noise`: the spectrum of a quadrature at an output, or of a mirror's position."""
+
+from typing import cast
+
+import numpy as np
+
+from ..channel.homodyne import (
+    at_sidebands,
+    in_every_sideband,
+    real_symbols,
+    rows_of_matrix,
+    rows_of_points,
+    with_own_carrier,
+)
+from ..methods.noise_spectrum import exact_spectrum, spectrum_in_floats
+from ..network.carrier import carrier_of
+from ..network.parameters import Values, missing_values_error
+from ..response.scattering_matrix import ScatteringMatrix
+from ..response.sidebands import with_enough_sidebands
+from ..response.system import SystemLike
+from ..states.phase_space import Fluctuations
+from ..states.state import StateLike
+from ..support.deadline import timed
+from ..support.ports import CARRIER, Port, port_index, sideband_label, sideband_of, sideband_steps
+from ..symbolic.scalars import is_float
+from ..symbolic.trees import symbols_in
+from ..symbolic.types import ArrayLike, Parameter, RealResult, ScalarLike
+from .spectra import Spectra, quadrature_or_position, spectra_of
+from .spectrum_arguments import SpectrumArguments, matrix_at
+
+
+@timed
+def noise(
+    system: SystemLike,
+    state: StateLike,
+    port: Port,
+    frequency: ScalarLike | ArrayLike,
+    angle: ScalarLike | ArrayLike = 0,
+    values: Values | None = None,
+    *,
+    derivative: Parameter | None = None,
+) -> RealResult:
+    """The spectrum of the quadrature a·e^{−i·angle} + a†·e^{i·angle} at an output; vacuum = 1.
+
+    The vacuum enters wherever light is lost. Each source is broadband: at every frequency it has
+    the fluctuations of its state, so a laser of any power has those of the vacuum. With
+    sidebands it so fills all those of its port, and the spectrum is the average over time.
+    Moving mirrors add their backaction and their thermal noise; see also `noise_budget`.
+
+    Args:
+        system: a Setup, a Graph, a Response (which may be swept) or a matrix [out, in]
+        state: a State, a MixedState, a qutip state, or photon numbers
+        port: the output that the homodyne detector reads; with labels, one mode such as "C@H".
+            Or "m2.position" of a moving part, for its one-sided spectrum in m²/Hz.
+        frequency: of the sidebands, in Hz from the carrier: a number, an expression or an array
+        angle: the phase of the local oscillator, likewise
+        values: parameters of the system, the state, the frequency and the angle; arrays sweep
+        derivative: a parameter, for the exact derivative of a setup's spectrum by it
+
+    >>> qg.noise([["sqrt(eta)"]], qg.thermal("n"), 0, frequency="f")
+    2*eta*n + 1
+    """
+    arguments = SpectrumArguments(system, state, frequency, angle, values)
+    if isinstance(arguments.system, ScatteringMatrix) and derivative is None:
+        return _of_fixed_optics(arguments, port)
+    point = arguments.point
+    band = sideband_of(port) if isinstance(port, str) else None
+    if band and band != CARRIER:  # it takes light from as far off as its opposite sends some
+        opposite = sideband_label([-n for n in sideband_steps(band) or ()])
+        point = with_enough_sidebands(point, {band, opposite})
+    arguments.system, carrier = point, carrier_of(point.source)
+    is_position = str(port).endswith(".position") and port not in point.outputs
+    if derivative is None and not (is_position or carrier.is_linearised):
+        return _of_fixed_optics(arguments, port)
+    readout = quadrature_or_position(arguments, port)
+    return cast(RealResult, spectra_of(arguments, readout, None, Spectra.noise, derivative)[""])
+
+
+def _of_fixed_optics(arguments: SpectrumArguments, port: Port) -> RealResult:
+    found = arguments.system
+    fluctuations, filled = arguments.light(tuple(found.inputs))
+    output = port_index(tuple(found.outputs), port, "output")
+    offset, phase = map(arguments.at_values, ("frequency", "angle"))
+    sources = Fluctuations(*(matrix_at(x, arguments.known) for x in fluctuations))
+    sources, occupied = in_every_sideband(sources, tuple(found.inputs), filled)
+
+    scalars = [phase, *(x for matrix in sources if matrix.dtype == object for x in matrix.flat)]
+    shape = np.asarray(offset).shape
+    free = sorted(symbol.name for symbol in symbols_in(scalars))
+    if isinstance(found, ScatteringMatrix):
+        if not free:
+            sidebands = rows_of_matrix(found, output, occupied)
+            return spectrum_in_floats(sidebands, sources, phase, shape)
+        found = found.point
+    upper, lower = at_sidebands(found, offset)
+    free += upper.free
+    is_swept = bool(upper.swept or shape or isinstance(phase, np.ndarray))
+    is_swept |= any(matrix.ndim > 2 for matrix in sources)
+    if free and is_swept:
+        raise missing_values_error("A sweep", free)
+    has_floats = any(matrix.dtype != object for matrix in sources) or is_swept
+    has_floats |= upper.numeric or any(map(is_float, [offset, *scalars]))
+    if has_floats and not free:
+        sidebands = rows_of_points(upper, lower, output, occupied, exact=False)
+        return spectrum_in_floats(sidebands, sources, phase, shape)
+    sidebands = rows_of_points(upper, lower, output, occupied, exact=True)
+    real = real_symbols(upper) | {symbol.name for symbol in symbols_in([offset, phase])}
+    form = exact_spectrum(sidebands, sources, phase, real)
+    return with_own_carrier(form, found)
