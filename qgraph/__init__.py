@@ -29,10 +29,12 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .analysis.reconstruction.result import Reconstruction
     from .analysis.resonances.resonances import Resonance, resonances
     from .analysis.series import series
+    from .analysis.signals import NoiseBudget, noise_budget, sensitivity, transfer_function
     from .detection.distribution import Distribution
     from .detection.heralding import Herald, herald
-    from .detection.homodyne import Quadratures, noise, quadratures
+    from .detection.homodyne import Quadratures, quadratures
     from .detection.moments import moments
+    from .detection.noise import noise
     from .detection.output_states import amplitude, creation_map, transform
     from .detection.permanents import permanent
     from .detection.probabilities import probabilities, probability
@@ -64,16 +66,19 @@ if TYPE_CHECKING or not _defer_imports(__name__):
         FaradayRotator,
         FrequencyShifter,
         Isolator,
+        MechanicalMode,
         Mirror,
         Modulator,
         Multiport,
         Polarized,
         Polarizer,
         PolarizingBeamSplitter,
+        Resonator,
         Rotator,
         Slab,
         Space,
         Squeezer,
+        TwoModeSqueezer,
         WavePlate,
     )
     from .optics.setup import Setup
@@ -233,4 +238,11 @@ __all__ = [
     "two_mode_squeezed",
     "typing",
     "wigner",
+    "MechanicalMode",
+    "Resonator",
+    "TwoModeSqueezer",
+    "NoiseBudget",
+    "noise_budget",
+    "sensitivity",
+    "transfer_function",
 ]

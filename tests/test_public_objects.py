@@ -39,6 +39,16 @@ def lossy():
     return setup
 
 
+def atom_in_a_cavity():
+    setup = qg.Setup()
+    setup.add("cavity", qg.Resonator(rates={"port": "κ"}))
+    setup.add("atom", qg.Resonator(loss="γ"))
+    setup.couple("cavity", "atom", "g")
+    setup.input("A", "cavity.port")
+    setup.output("B", "cavity.port")
+    return setup
+
+
 def measured():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "line.s2p"
@@ -125,6 +135,12 @@ OBJECTS = {
     "Space": (lambda: qg.Space(phase="φ"), in_a_setup),
     "Slab": (lambda: qg.Slab(2, "d"), in_a_setup),
     "Squeezer": (lambda: qg.Squeezer("r"), in_a_setup),
+    "TwoModeSqueezer": (lambda: qg.TwoModeSqueezer("r"), in_a_setup),
+    "Resonator": (lambda: qg.Resonator("ν", {"left": "κ", "right": 1}, 2), in_a_setup),
+    "MechanicalMode": (lambda: qg.MechanicalMode("μ", 2, 3, 4), lambda x: qg.Mirror(1, motion=x)),
+    "moving Mirror": (lambda: qg.Mirror("ρ", motion=qg.MechanicalMode("μ")), in_a_setup),
+    "coupled Setup": (atom_in_a_cavity, lambda x: x.response({"detuning": None})),
+    "NoiseBudget": (lambda: qg.noise_budget(lossy(), qg.fock(0), "B", [1.0, 2.0], angle=0), repr),
     "Polarized": (lambda: qg.Polarized(qg.Mirror("ρ"), qg.Mirror(1), "φ"), in_a_setup),
     "Polarizer": (lambda: qg.Polarizer("φ"), in_a_setup),
     "PolarizingBeamSplitter": (qg.PolarizingBeamSplitter, in_a_setup),

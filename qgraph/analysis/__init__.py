@@ -5,6 +5,7 @@
     optimization/       `operating_point`: the parameters that optimise a signal, a state or a gate
     parameter_space.py  the ranges, scales and bounds of the parameters that those two vary
     observables.py      the quantities that they evaluate, with their gradients
+    user_functions.py   the user's own function as such a quantity
     resonances/         `resonances`: the poles of the response, numerically
     lineshapes/         `lorentzian`: the response near one pole, in closed form
     series.py           `series`: an exact result, expanded in small quantities
@@ -12,6 +13,7 @@
     reconstruction/     `reconstruct`: an interferometer from rates and HOM visibilities
     mesh.py             `mesh`: a matrix as a chip of Mach-Zehnder cells
     mesh_decomposition.py   its phases, by the Reck and Clements decompositions
+    signals.py          `transfer_function`, `sensitivity` and `noise_budget`
     beats.py            `beat`: the demodulated signal of a photodiode
     circulating.py      `circulating_power`: the power inside a setup
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..network.bound_system import BoundSystem
+from ..network.bound_system import BoundSystem, at_rest
 from ..network.network import Network
 from ..network.parameters import ValueLike, Values, named_values
 from ..network.sidebands import sidebands_of
@@ -261,7 +261,8 @@ def bind_between_ports(
 ) -> BoundSystem:
     """The system bound between all the sidebands of two ports: a named one may not be kept yet."""
     inputs, outputs = ([without_sideband(str(port))] for port in (source, target))
-    return bind_unchecked(system, values, inputs, outputs)
+    point = bind_unchecked(system, values, inputs, outputs)
+    return point if point.is_detuned and "detuning" not in point.free else at_rest(point)
 
 
 def beating_pairs(
@@ -269,8 +270,8 @@ def beating_pairs(
 ) -> tuple[BoundSystem, BeatPairs]:
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
-    point = with_spare_sidebands(point, _harmonic(point, frequency))
-    network, apart = point.source, _sidebands_apart(point, frequency)
+    point = with_sidebands_for_a_beat(point, frequency)
+    network, apart = point.source, sidebands_apart(point, frequency)
     harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
     if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
         further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
@@ -280,7 +281,7 @@ def beating_pairs(
         point = with_enough_sidebands(point, {sideband_label(harmonic)})
     driven = driven_by_laser(point, source, target)
     if driven.source is not network:
-        apart = _sidebands_apart(driven, frequency)
+        apart = sidebands_apart(driven, frequency)
 
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
     for n, mode in enumerate(driven.outputs):
@@ -293,6 +294,10 @@ def beating_pairs(
             f"{str(target)!r} is one sideband, and a beat takes two. Leave that label out."
         )
     return driven, BeatPairs(*np.array(pairs).T)
+
+
+def with_sidebands_for_a_beat(point: BoundSystem, frequency: ValueLike) -> BoundSystem:
+    return with_spare_sidebands(point, _harmonic(point, frequency))
 
 
 def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
@@ -328,7 +333,7 @@ def _difference(upper: str, lower: str) -> list[int]:
     return (np.array(one) - np.array(other)).tolist()  # the carrier's single 0 broadcasts
 
 
-def _sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
+def sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
     """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
     offsets = sidebands_of(point.source).offsets or {CARRIER: 0}
     asked = named_values({_ASKED: frequency})[_ASKED]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..network.bound_system import BoundSystem
+from ..network.bound_system import BoundSystem, at_rest
 from ..network.network import Network
 from ..network.parameters import Values
 from ..optics.vertices import entering, leaving
@@ -49,7 +49,7 @@ def circulating_power(
     >>> qg.circulating_power(qg.interferometers.fabry_perot("9/10", phase=0), "m1.back")
     Circulating(incoming=9, outgoing=10)
     """
-    point = with_spare_sidebands(bind_system(system, values))
+    point = with_spare_sidebands(at_rest(bind_system(system, values)))
     network = point.source
     if source is None:
         first = next(iter(point.inputs))

@@ -23,7 +23,7 @@ from ..network.sidebands import sidebands_of
 from ..response.numeric.rounding import Perturbation, perturbed_series
 from ..response.numeric.series import response_series, with_float_parameters
 from ..response.response import Response
-from ..response.scattering_matrix import solve
+from ..response.scattering_matrix import require_steady_state, solve
 from ..response.system import SystemLike
 from ..states.basis import as_outcome
 from ..states.state import StateLike
@@ -99,6 +99,7 @@ class FieldObservable(Observable):
         else:
             point, pairs = self._select_modes(self._rebind(given))
         own = [name for name in names if name in given]
+        require_steady_state(point)
         response, _ = response_series(with_float_parameters(point, own), own)
         return self._demodulated(with_zeros(_detected(response, pairs), own, names), values, names)
 
@@ -156,6 +157,7 @@ class OutputPowers(Observable):
         given = only(values, self.names)
         own = [name for name in names if name in given]
         point = with_float_parameters(self._point.with_values(given), own)
+        require_steady_state(point)
         fields = _detected(response_series(point, own)[0], None)
         powers = np.stack([squared_norm(fields[..., modes, :]) for modes in self._modes], axis=-2)
         return with_zeros(powers, own, names)

@@ -15,7 +15,7 @@ from ...support.ownership import Editable, copied
 from ...support.ports import MappingLike
 from ...symbolic.scalars import as_scalar
 from ...symbolic.types import ArrayLike, Scalar, ScalarLike
-from .functions import ANY_STATISTIC, name_of
+from ..user_functions import ANY_STATISTIC, name_of
 
 Measurements: TypeAlias = MappingLike[Hashable, ArrayLike | float | complex]
 """{target: the numbers that were measured}."""

@@ -26,8 +26,8 @@ from ..light_parameters import light_ranges
 from ..observables import FieldObservable, Observable, OutputPowers
 from ..parameter_space import STEP_PHASE, NumericBounds, ParameterRange
 from ..system_parameters import system_ranges
+from ..user_functions import ANY_STATISTIC, UserFunction, name_of
 from .data import DataSet, MeasuredCurve, are_counts, quoted, read_curves
-from .functions import ANY_STATISTIC, UserFunction, name_of
 from .outcomes import OutcomeGroup, as_dip, in_groups, is_mean
 
 _LEAST_POWER = 1e-100  # under the logarithm of decibels

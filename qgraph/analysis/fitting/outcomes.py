@@ -27,7 +27,7 @@ from ..gradients import Formula, only, with_zeros
 from ..metrology.derivatives import derivative
 from ..observables import MeanCount, Observable
 from ..parameter_space import NumericBounds
-from .functions import ANY_STATISTIC
+from ..user_functions import ANY_STATISTIC
 
 _DEGREES = (4, 8, 16, 32)  # each has the nodes of the one before
 _VANISHED = 1e-11  # of the largest coefficient

@@ -29,7 +29,7 @@ from ...network.bound_system import BoundSystem, with_partner_ports
 from ...network.parameters import Values
 from ...response.numeric.series import response_series, with_float_parameters
 from ...response.response import Response
-from ...response.scattering_matrix import ScatteringMatrix
+from ...response.scattering_matrix import ScatteringMatrix, require_steady_state
 from ...response.system import SystemLike, bind_system, warn_if_detuning_is_lost
 from ...states.basis import Basis, Listed, Outcome
 from ...states.state import StateLike
@@ -96,6 +96,9 @@ def derivative(
 ) -> object:
     """∂Γ/∂parameter as a Response; or, with `state`, ∂P/∂parameter as a Distribution.
 
+    It is the static limit: the parameter is changed and every cavity has time to settle. For a
+    signal at a frequency, which a cavity filters, use `transfer_function`.
+
     Args:
         system: a Setup, a Graph, a Response or a matrix with symbols
         parameters: one, or a list for a dict of derivatives by name. With `state`, they may be
@@ -126,6 +129,7 @@ def derivative(
 def _of_response(point: BoundSystem, names: tuple[str, ...]) -> list[Response]:
     inputs, outputs = tuple(point.inputs), tuple(point.outputs)
     if point.numeric:
+        require_steady_state(point)
         terms, _ = response_series(with_float_parameters(point, names), names)
         return [
             Response(ScatteringMatrix(derivative, inputs, outputs))

@@ -8,11 +8,41 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ...network.bound_system import BoundSystem
+from ...network.parameters import Value
 from ...support.deadline import unless_refused
+from ...support.errors import QGraphError, brief
 from ..light_parameters import LightParameters
-from ..observables import FieldObservable, OutcomeProbability, squared_norm
+from ..observables import FieldObservable, Observable, OutcomeProbability, squared_norm
 from ..parameter_space import ParameterSpace
+from ..user_functions import UserFunction
 from .local_search import nearest_zero
+
+
+class PositiveFunction(Observable):
+    """The user's own function, such as a sensitivity. A search follows its logarithm.
+
+    Attributes:
+        point: the system, whose resonances are tried as starts
+    """
+
+    def __init__(
+        self, function: UserFunction, point: BoundSystem, given: Mapping[str, Value]
+    ) -> None:
+        self.names, self.point = function.names, point
+        self._function, self._given = function, given
+
+    def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
+        terms = self._function.terms({**self._given, **values}, names)
+        if terms.size != 1 + len(names) or not np.isfinite(terms).all() or terms.flat[0] < 0:
+            raise QGraphError(
+                "The target must give one finite number that is not negative, but gave "
+                f"{brief(terms[..., 0])}. Take one frequency, or a mean over several."
+            )
+        return terms.ravel()
+
+    def rounding(self, _: Mapping[str, float]) -> float:
+        return 0.0
 
 
 class Objective:
@@ -26,7 +56,7 @@ class Objective:
 
     def __init__(
         self,
-        observable: FieldObservable | OutcomeProbability,
+        observable: "FieldObservable | OutcomeProbability | PositiveFunction",
         space: ParameterSpace,
         light: LightParameters | None = None,
     ) -> None:

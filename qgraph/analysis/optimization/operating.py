@@ -16,12 +16,12 @@ from ...channel.gain import refuse_gain
 from ...detection.qubits.rails import Rails
 from ...detection.qubits.targets import Target as StateOrGate
 from ...experiment.options import Imperfections, Options, require_known
-from ...network.bound_system import BoundSystem
-from ...network.parameters import Values, named_values
+from ...network.bound_system import BoundSystem, at_rest
+from ...network.parameters import Value, Values, formulas_among, named_values, names_reached
 from ...response.numeric.series import with_float_parameters
 from ...response.scattering_matrix import refuse_squeezers, solve
 from ...response.sidebands import with_enough_sidebands
-from ...response.system import SystemLike
+from ...response.system import SystemLike, bind_system
 from ...states.basis import CountsByPort, OutcomeLike
 from ...states.state import StateLike, fock
 from ...support.deadline import timed
@@ -35,6 +35,7 @@ from ..gradients import Formula, only
 from ..light_parameters import LightParameters
 from ..observables import FieldObservable, OutcomeProbability
 from ..parameter_space import (
+    STEP_PHASE,
     Bounds,
     NumericBounds,
     ParameterRange,
@@ -45,17 +46,23 @@ from ..parameter_space import (
     require_start_within,
 )
 from ..system_parameters import longest_periods, system_ranges
+from ..user_functions import UserFunction
 from .extrema import Goal, best_extremum, starting_points, verdict
 from .gate_objective import GateObjective
 from .gate_search import best_design
 from .gate_targets import gate_target, is_fock_map, is_state, state_target
-from .objective import FieldObjective, Objective
+from .objective import FieldObjective, Objective, PositiveFunction
 
 FockMap: TypeAlias = MappingLike[OutcomeLike, StateLike | Whole]
 """{photon numbers at a gate's inputs: the state that they should become}"""
 
 TargetLike: TypeAlias = (
-    Sequence[Port | Whole | ScalarLike] | MappingLike[Port, Whole] | Whole | StateOrGate | FockMap
+    Callable[..., object]
+    | Sequence[Port | Whole | ScalarLike]
+    | MappingLike[Port, Whole]
+    | Whole
+    | StateOrGate
+    | FockMap
 )
 """(input, output) for a power, followed by a frequency and perhaps a phase for a beat. For a
 probability, an outcome: counts in order, or by output. Or a state, or a gate."""
@@ -122,7 +129,7 @@ def operating_point(
     fidelity: ScalarLike | None = None,
     **options: Unpack[Imperfections],
 ) -> OperatingPoint:
-    """Find an optimum of a power, a probability, a beat, a heralded state or a gate.
+    """Find an optimum of a power, a probability, a beat, a sensitivity, a heralded state or a gate.
 
     The search is local, with exact gradients. If it does not converge, the result says so and a
     warning is raised. A null is a value that floats cannot tell from zero; one that is merely
@@ -135,7 +142,8 @@ def operating_point(
             size of that `beat`, and (input, output, frequency, phase) for that of the demodulated
             signal Re(beat·e^{i·phase}). With `state`, an outcome for its probability, or the State
             that the heralds should leave. For a gate, "cz", "cnot" or a matrix on qubits, or a map
-            {photon numbers: State} that should hold with one common amplitude
+            {photon numbers: State} that should hold with one common amplitude. Or a function of
+            `values` that gives one positive number, such as a `functools.partial` of `sensitivity`
         start: {parameter: first guess} of the parameters to vary: those of the system, the state,
             the overlaps, the pulses and the detectors alike
         goal: "max", "min" or "null"
@@ -172,7 +180,10 @@ def operating_point(
     )
     first = read_start(start)
     is_between_ports = not is_state_or_gate and state is None
-    if not first or (is_between_ports and not _has_shape(target, (2,), (3,), (4,))):
+    is_function = is_between_ports and callable(target)
+    if not first or (
+        is_between_ports and not (is_function or _has_shape(target, (2,), (3,), (4,)))
+    ):
         raise QGraphError(
             'Give a target such as ("A", "D") and a start such as {"phi": 0}, '
             f"received {brief(target)} and {brief(start)}. A gate needs inputs= and outputs=."
@@ -186,6 +197,10 @@ def operating_point(
     names, ends = list(first), cast(Sequence[Port], target)
 
     given = named_values(values or {}) | first
+    if is_function and callable(target):
+        return _warned(
+            _extremum(_function_objective(system, target, given, first, limits), goal, again)
+        )
     if is_between_ports:
         point, swept = bind_between_ports(system, given, *ends[:2]), []
     else:
@@ -223,10 +238,37 @@ def operating_point(
         space = _parameter_space(point, light.ranges(first), first, limits)
         return _design(point, space, GateObjective(wanted, names), least, again)
 
-    found = _with_enough_sidebands(search_from, point, first)
+    return _warned(_with_enough_sidebands(search_from, point, first))
+
+
+def _warned(found: OperatingPoint) -> OperatingPoint:
     if not found.converged:
-        warnings.warn(f"operating_point: {found.message}", stacklevel=3)  # past `timed`
+        warnings.warn(f"operating_point: {found.message}", stacklevel=4)  # past `timed`
     return found
+
+
+def _function_objective(
+    system: SystemLike,
+    target: Callable[..., object],
+    given: Mapping[str, Value],
+    start: Mapping[str, float],
+    bounds: NumericBounds,
+) -> Objective:
+    """A parameter that the system lacks, such as an angle, takes its scale from its start."""
+    unbound = bind_system(system)
+    own = names_reached(unbound.names, formulas_among(given))
+    point = bind_system(system, {"detuning": 0.0, **only(given, own)})
+    varied = [name for name in start if name in point.numbers]
+    point = with_float_parameters(point, varied).at((0,) * len(point.shape))
+    others = [
+        ParameterRange(x, scale=STEP_PHASE * (abs(start[x]) or 1)) for x in start if x not in varied
+    ]
+    space = _parameter_space(point, others, start, bounds)
+    limits = dict(zip(space.names, zip(space.low.tolist(), space.high.tolist())))
+    function = UserFunction(target, False, given, unbound.values, own, limits)
+    for name in start.keys() - function.names:
+        raise unknown_name("parameter", name, sorted(function.names))
+    return Objective(PositiveFunction(function, at_rest(point), given), space)
 
 
 def _has_shape(value: object, *shapes: tuple[int]) -> bool:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...network.bound_system import BoundSystem
+from ...network.bound_system import BoundSystem, at_rest
 from ...network.parameters import Value, Values, named_values
 from ...network.propagation import SPEED_OF_LIGHT, names_used
 from ...response.numeric.series import with_float_parameters
@@ -201,7 +201,7 @@ def _over_wavelength(
         raise QGraphError(f"The wavelength must be positive, but the interval starts at {low:g}.")
     carrier = 2 * low * high / (low + high)  # at the middle frequency
     values = values | {"wavelength": carrier}
-    point = bind_system(system, values)
+    point = at_rest(bind_system(system, values))
     if point.parameters.has("detuning") and np.any(point.numbers.get("detuning", 1) != 0):
         raise QGraphError("A scan of 'wavelength' sets the frequency. Leave 'detuning' at 0.")
     point = point.with_values({"detuning": 0.0})
@@ -238,7 +238,7 @@ def _over_parameter(
     system: SystemLike, name: str, low: float, high: float, values: dict[str, Value]
 ) -> list[Resonance]:
     middle = values | {name: (low + high) / 2}
-    point = bind_system(system, middle)
+    point = at_rest(bind_system(system, middle))
     refuse_squeezers(point, "A search for resonances", "Put a Space in its place.")
     if point.swept:
         raise QGraphError(

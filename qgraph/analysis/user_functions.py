@@ -1,4 +1,4 @@
-"""A target that is the user's own function of the values."""
+"""A target of `fit` or `operating_point` that is the user's own function of the values."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -8,14 +8,15 @@ from numbers import Complex
 import numpy as np
 import sympy as sp
 
-from ...network.parameters import Value, formulas_among, missing_values_error, names_reached
-from ...response.values import value_of
-from ...support.errors import QGraphError, UnknownName, brief
-from ...symbolic.trees import symbols_in
-from ..averaging.average import Average
-from ..gradients import FiniteDifferences, only, with_zeros
-from ..observables import Observable
-from ..parameter_space import NumericBounds
+from ..network.parameters import Value, formulas_among, missing_values_error, names_reached
+from ..response.values import value_of
+from ..support.deadline import unless_refused
+from ..support.errors import QGraphError, UnknownName, brief
+from ..symbolic.trees import symbols_in
+from .averaging.average import Average
+from .gradients import FiniteDifferences, only, with_zeros
+from .observables import Observable
+from .parameter_space import NumericBounds
 
 ANY_STATISTIC = (
     "Any statistic can be fitted as a function of the values, as in "
@@ -74,6 +75,7 @@ class UserFunction(Observable):
     ) -> None:
         self._name = name_of(function)
         self._call = _with_values(function)
+        self._differentiated = function if _has_exact_derivatives(function) else None
         self._is_complex = is_complex
         self._defaults = defaults
         self._passed = {*given, *system_names}
@@ -96,6 +98,12 @@ class UserFunction(Observable):
 
     def terms(self, values: Mapping[str, Value], names: Sequence[str] = ()) -> np.ndarray:
         own = [name for name in names if name in self.names]
+        if exact := self._differentiated:
+            with unless_refused():  # as for a Graph's noise, or by a parameter of the frequency
+                slopes = [
+                    self._numbers(exact(values=self._offered(values), derivative=x)) for x in own
+                ]
+                return with_zeros(np.stack([self._at(values), *slopes], axis=-1), own, names)
         return with_zeros(self._differences.terms(values, own), own, names)
 
     def range_of(self, values: Mapping[str, Value], name: str) -> tuple[float, float]:
@@ -143,6 +151,14 @@ def name_of(function: object) -> str:
         function = function.func
     name = getattr(function, "__name__", type(function).__name__)
     return "function" if name == "<lambda>" else str(name)
+
+
+def _has_exact_derivatives(function: Callable[..., object]) -> bool:
+    """Whether it is a partial of a call of qgraph's that takes `derivative`, left open."""
+    if not isinstance(function, partial) or "derivative" in function.keywords:
+        return False
+    is_ours = getattr(function.func, "__module__", "").startswith("qgraph.")
+    return is_ours and "derivative" in inspect.signature(function.func).parameters
 
 
 def _with_values(function: Callable[..., object]) -> Callable[[_Offered], object]:
