@@ -48,6 +48,9 @@ nav:
       - closed_forms.md
       - light.md
       - squeezers.md
+      - resonators.md
+      - signals.md
+      - optomechanics.md
       - joint_spectra.md
       - modes.md
       - polarization.md

@@ -95,3 +95,31 @@ def squeezed_michelson(e, ax):
 def subtracted_cat(e, ax):
     qg.draw.wigner(e.kitten, np.linspace(-5, 5, 101), np.linspace(-4, 4, 81), ax)
     return e.tap
+
+
+def cooled_membrane(e, ax):
+    for power, frequencies, spectrum in zip(e.powers.flat, e.frequencies, e.spectra):
+        ax.semilogy(frequencies - e.MECHANICAL, spectrum, label=f"{power * 1e9:g} nW")
+    ax.set(xlabel="frequency − 1 MHz (Hz)", ylabel="position noise (m²/Hz)", xlim=(-150, 150))
+    ax.set_ylim(bottom=1e-34)
+    ax.legend()
+    return e.setup
+
+
+def quantum_noise(e, ax):
+    for label, strain in e.strains.items():
+        ax.loglog(e.f, strain, label=label)
+    ax.loglog(e.f, e.standard_limit, "k:", label="standard quantum limit")
+    ax.set(xlabel="frequency (Hz)", ylabel="strain (1/√Hz)", ylim=(1e-24, 1e-21))
+    ax.legend(fontsize="small")
+    return e.setup
+
+
+def atom_in_a_cavity(e, ax):
+    f = np.linspace(-2e7, 2e7, 401)
+    for g, label in {0.0: "empty", e.G: "with the atom"}.items():
+        reflection = e.setup.response({"g": g, "detuning": f}).factor("A", "C")
+        ax.plot(f / 1e6, reflection.real, label=label)
+    ax.set(xlabel="detuning (MHz)", ylabel="real part of the reflection")
+    ax.legend()
+    return e.setup

@@ -167,9 +167,12 @@ class SmallSignal:
 
     def vacuum_noise(self) -> dict[str, Taylor]:
         """By source, in units of the vacuum's."""
-        terms = defaultdict(list)
+        columns, terms = defaultdict(list), defaultdict(list)
         for vertex, name, variance in self._sources.vacua:
-            terms[name].append(self._variances[variance] * self.squared(self.response(vertex)))
+            columns[name, variance].append(self._column[vertex])
+        for (name, variance), own in columns.items():
+            gain = self.squared(self._row[..., own]).sum(axis=-1)
+            terms[name].append(self._variances[variance] * gain)
         found = {name: sum(each[1:], each[0]) / 2 for name, each in terms.items()}
         weights = self._weights([ends for _, edges in self._sources.shared for ends in edges])
         passed: dict[str, list[Taylor]] = defaultdict(list)

@@ -9,6 +9,7 @@ from ..support.errors import QGraphError, brief, listing, unknown_name
 from ..symbolic.scalars import to_complex
 from ..symbolic.trees import names_in, symbols_in
 from .carrier import require_a_carrier
+from .modes import modes_of
 from .network import Network
 from .optomechanics import with_fixed_mirrors
 from .parameters import (
@@ -181,10 +182,16 @@ def _takes_no_detuning(source: Network, values: Mapping[str, Value]) -> bool:
     """Whether a weight names the detuning, and it is to be 0, as it is in k.
 
     With neither a wavelength nor a sweep it stays a symbol, for a closed form in the frequency.
+    Resonators need no wavelength, so with them it does that only beside another symbol.
     """
-    if "detuning" in values or (values.get("wavelength") is None and not arrays_among(values)):
+    if "detuning" in values:
         return False
-    return "detuning" in names_reached(set(source.names), formulas_among(values))
+    has_carrier = values.get("wavelength") is not None or bool(arrays_among(values))
+    if not has_carrier and not modes_of(source).optical:
+        return False
+    names = names_reached(set(source.names), formulas_among(values))
+    has_numbers = all(values.get(name) is not None for name in names - {"detuning"})
+    return "detuning" in names and (has_carrier or has_numbers)
 
 
 def with_partner_ports(point: BoundSystem) -> BoundSystem:
