@@ -134,3 +134,11 @@ def test_defined_numbers_cancel_before_they_are_rounded():
     r = sp.Symbol("r")
     formulas = qg.Formulas([(r, 1 - sp.Rational(1, 10**20))], {"leak": x * (1 - r**2)})
     assert qg.lambdify(formulas)(1)["leak"] == pytest.approx(2e-20, rel=1e-12, abs=0)
+
+
+def test_a_sweep_runs_in_the_kernel_behind_a_function_that_it_lacks(kernels):
+    x = np.linspace(0.1, 2, 7)
+    chain = [(str(n), str(n + 1), f"(sinc(x) + {n}*x)/3 + I*x/{n + 2}") for n in range(12)]
+    found = qg.Graph("0", "12", chain).response({"x": x}).factor("0", "12")
+    right = np.prod([(np.sin(x) / x + n * x) / 3 + 1j * x / (n + 2) for n in range(12)], axis=0)
+    np.testing.assert_allclose(found, right, rtol=1e-12)
