@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import cavity_lock
 import clicks
+import detector
 import formulas
 import hafnians
 import networks
@@ -88,6 +89,11 @@ JOBS = {
         "a filter cavity's noise, 10⁴ frequencies",
         {"qgraph": squeezed_noise.filter_cavity, "Finesse": squeezed_noise.filter_cavity_finesse},
         tolerance=1e-7,
+    ),
+    "detector": job(
+        "a dual-recycled detector's sensitivity, 10⁴ frequencies",
+        {"qgraph": detector.qgraph, "Finesse": detector.finesse},
+        tolerance=1e-5,
     ),
     "lock": job(
         "a cavity lock, 9 sidebands, 10⁴ tunings",
