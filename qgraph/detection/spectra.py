@@ -20,6 +20,7 @@ from ..channel.homodyne import (
 )
 from ..experiment.numerics import PLAIN, Numerics
 from ..methods.small_signal import NoiseSources, SmallSignal, noise_sources
+from ..network.bound_system import BoundSystem
 from ..network.carrier import carrier_of
 from ..network.conjugates import partner
 from ..network.network import Edge, Network
@@ -31,6 +32,7 @@ from ..network.parameters import (
     missing_values_error,
     names_reached,
 )
+from ..network.sidebands import sidebands_of
 from ..network.signals import (
     DETECTOR,
     LASER_SIGNALS,
@@ -92,7 +94,7 @@ def _no_such_motion(network: Network, name: str) -> QGraphError:
     )
 
 
-def _with_signal(network: Network, source: str, names: set[str]) -> tuple[Network, str]:
+def _with_signal(network: Network, source: str, point: BoundSystem) -> tuple[Network, str]:
     """The network, and the vertex at which the signal enters."""
     carrier, (owner, _, what) = carrier_of(network), source.rpartition(".")
     if what == "force" and owner:
@@ -111,7 +113,12 @@ def _with_signal(network: Network, source: str, names: set[str]) -> tuple[Networ
     if source in ("wavelength", "k"):
         laser = next(iter(carrier.lasers))
         raise QGraphError(f'To modulate the light itself, use the source "{laser}.frequency".')
-    if source not in names:
+    if source in names_reached(names_in(sidebands_of(network).offsets.values()), point.formulas):
+        raise QGraphError(
+            f"{source!r} sets the frequency of a sideband. Modulate that part's phase instead: a "
+            "change of its frequency by 1 Hz at f is one of its phase by i/f."
+        )
+    if source not in (names := point.names):
         of_lasers = [f"{name}.{what}" for name in carrier.lasers for what in LASER_SIGNALS]
         forces = [part.force for part in carrier.moving]
         raise unknown_name("source", source, [*sorted(names - {"wavelength"}), *of_lasers, *forces])
@@ -156,7 +163,7 @@ def spectra_of(
     def prepared() -> tuple[NoiseSources, str | None]:
         network, signal = linearised(point.source).with_probes(readout.edges), None
         if source is not None:
-            network, signal = _with_signal(network, str(source), point.names)
+            network, signal = _with_signal(network, str(source), point)
         sources = noise_sources(network, readout.beyond) if has_noise else NoiseSources(network)
         return sources, signal
 

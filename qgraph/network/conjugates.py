@@ -21,3 +21,8 @@ def has_both_labels(vertices: Iterable[str]) -> bool:
     names = set(vertices)
     conjugates = {port_of(partner(name)) for name in names if is_conjugate(name)}
     return any(not is_conjugate(name) and port_of(name) in conjugates for name in names)
+
+
+def mixes_labels(vertices: Iterable[str]) -> bool:
+    """Whether some stand for a and some for a†, of any beams, as in a loop that a pump closes."""
+    return len(set(map(is_conjugate, vertices))) == 2

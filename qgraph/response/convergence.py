@@ -11,7 +11,7 @@ from itertools import compress
 
 import numpy as np
 
-from ..network.conjugates import has_both_labels, is_conjugate
+from ..network.conjugates import is_conjugate, mixes_labels
 from ..support.errors import QGraphError, listing
 from ..support.limits import check_limits
 from ..support.tasks import checkpoint
@@ -180,10 +180,12 @@ def steady_state(
     sources: Sequence[str],
     targets: Sequence[str],
     where: str,
+    may_trap: bool,
 ) -> np.ndarray:
     """As `sum_of_walks` for a graph with modes: (I − A)⁻¹, whatever the eigenvalues of A.
 
-    It pivots, and so passes a lossless mode on resonance. One that is trapped stays empty.
+    It pivots, and so passes a lossless mode on resonance. One that is trapped stays empty, if
+    it `may_trap` any.
     """
     from scipy.linalg import matrix_balance, pinv
 
@@ -199,7 +201,8 @@ def steady_state(
     series = [matrix * units / units[:, None] for matrix in series]
     equations = np.eye(size) - series[0]
     scales = np.maximum(np.abs(equations).max(axis=1, keepdims=True), _TINY)
-    inverse = pinv(equations / scales) / scales.T
+    inverse, rank = pinv(equations / scales, return_rank=True)
+    inverse = inverse / scales.T
     fields: list[np.ndarray] = []
     for order in range(len(series)):
         drive = np.eye(size)[:, [adjacency.index[x] for x in sources]] / units[:, None]
@@ -208,7 +211,9 @@ def steady_state(
         field = inverse @ drive
         field += inverse @ (drive - equations @ field)  # one refinement, for the small entries
         missed = np.abs(drive - equations @ field) / scales
-        if missed.max() > _UNSOLVED * np.abs(drive / scales).max():
+        if missed.max() > _UNSOLVED * np.abs(drive / scales).max() or (
+            rank < size and not may_trap
+        ):
             raise QGraphError(
                 f"The mode at {adjacency.vertices[missed.max(axis=1).argmax()]} is driven on "
                 f"resonance with no net damping{where}, so there is no steady state. Move off that "
@@ -270,7 +275,7 @@ def _divergence(
             "exactly resonant, so the response is not smooth there. Move off the resonance, or "
             "give the mode some loss."
         )
-    if has_both_labels(reached):
+    if mixes_labels(reached):
         plain = listing(name for name in reached if not is_conjugate(name))
         return AboveThreshold(
             f"The parametric oscillator that reaches {plain} "

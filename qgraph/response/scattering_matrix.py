@@ -23,7 +23,7 @@ from .carrier import for_closed_form
 from .exact.reduction import ExactReduction
 from .loss import Absorber, absorbing_vertices
 from .numeric.series import FLOAT_ROUNDING, response_series
-from .stability import check_poles
+from .stability import check_poles, warn_of_motion_at_a_beat
 from .threshold import require_below_threshold
 
 _TERMS_PER_ENTRY = 10  # about the fewest, with those of the steps that lead to it
@@ -244,6 +244,7 @@ def require_steady_state(point: BoundSystem) -> None:
         return
     if carrier_of(point.source).is_linearised:
         require_a_carrier(point.source, point.parameters)
+        warn_of_motion_at_a_beat(point)
     if with_fixed_mirrors(point.source).squeezes:
         fixed = with_fixed_mirrors(point.source)
         require_below_threshold(

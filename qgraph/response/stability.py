@@ -10,28 +10,35 @@ Each mode gets a slight damping of its own, so that no zero lies on the axis.
 import math
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..network.bound_system import BoundSystem
-from ..network.conjugates import has_both_labels
+from ..network.carrier import carrier_of
+from ..network.conjugates import mixes_labels
 from ..network.modes import modes_of, without_vertices
+from ..network.network import network_of
+from ..network.parameters import names_reached
+from ..network.sidebands import sidebands_of
 from ..network.squeezers import squeezers_of
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, listing
 from ..support.tasks import checkpoint
 from ..support.typesetting.tables import plain_text
+from ..symbolic.parse import symbol
 from ..symbolic.tape.tape import ONE
 from ..symbolic.trees import names_in
 from .convergence import AboveThreshold
 from .elimination import Ends, cycles, eliminate
 from .numeric.compiled import CompiledResponse, compiled_at
-from .numeric.series import run_unchecked
+from .numeric.series import response_series, run_unchecked
 
 SLOWEST_GROWTH = 1e-3  # Hz, of a mechanical mode; rounding alone gives a free mass nearly that
 
 _DAMPING = "the added damping"
 _RESOLVED = 1e-13  # of the highest frequency followed
+_MORE_DAMPING = (1, 30)
 _DECADES = ((-4, 5), (5, 9), (9, 13), (13, 16))  # of Hz, tried in turn until det M is a power
 _PER_DECADE = 3
 _ASYMPTOTIC = 0.2  # the most by which log det M and its slope then differ from that power's
@@ -39,6 +46,7 @@ _PIECES = np.linspace(0, 1, 9)  # of a segment that is too long
 _MOST_SEGMENTS = 20_000  # still too long, at one point
 _WORK = 2e5  # operations at one frequency, over all the points of a sweep that are checked
 _FEWEST_POINTS = 16
+_NEGLIGIBLE = 0.1  # of the susceptibility that is kept
 
 
 class _Unresolved(QGraphError):
@@ -70,7 +78,7 @@ def _instabilities(point: BoundSystem, used: set[str]) -> list[str]:
     optical = [
         cycle
         for cycle in cycles(without_vertices(edges, modes.mechanical))
-        if may_all_amplify or has_both_labels(source for source, _ in cycle)
+        if may_all_amplify or mixes_labels(source for source, _ in cycle)
     ]
     mechanical = [x for x in cycles(edges) if any(ends[0] in modes.mechanical for ends in x)]
     found = []
@@ -78,7 +86,7 @@ def _instabilities(point: BoundSystem, used: set[str]) -> list[str]:
         own = sorted(modes.vertices.intersection(source for source, _ in cycle))
         if not own:
             continue
-        names = listing(x.rpartition(".")[0] for x in own if x in modes.optical + modes.mechanical)
+        names = listing(dict.fromkeys(x.rpartition(".")[0] for x in own))
         try:
             where = _Nyquist(point, used, cycle, own).first_unstable()
         except OutOfTime:
@@ -160,6 +168,14 @@ class _Nyquist:
         """Words for the first point at which a mode grows; None if none does."""
         grid = self._grid()
         damping = max(self._least_damping, _RESOLVED * grid[-1])
+        if self._least_damping:  # in a tuned cavity, rounding leaves a little of a strong spring
+            for factor in _MORE_DAMPING:
+                with suppress(_Unresolved):
+                    return self._first_unstable(grid, damping * factor)
+            damping *= 1000
+        return self._first_unstable(grid, damping)
+
+    def _first_unstable(self, grid: np.ndarray, damping: float) -> str | None:
         owners: np.ndarray = np.arange(self._count)
         turns = np.zeros(self._count)
         f = np.tile(grid, (self._count, 1))
@@ -195,7 +211,26 @@ def _record(compiled: CompiledResponse, cycle: list[Ends], modes: Sequence[str])
             bare.append(weight)
         if (source, target) in wanted:
             edges.append((source, target, weight))
-    loops = eliminate(tape, edges, modes[:1], modes[:1], last=modes).loops
+    loops = eliminate(tape, edges, modes, modes, last=modes).loops
     weights = [*(loops[vertex] for vertex in modes), *bare]
     factors = [tape.add(ONE, tape.mul(tape.constant(-1.0), weight)) for weight in weights]
     return compiled.taylor(factors, "detuning", 1)
+
+
+def warn_of_motion_at_a_beat(point: BoundSystem) -> None:
+    """A mirror moves only at the detuning f. Sidebands also push it at f plus their offsets."""
+    offsets = [x for x in sidebands_of(point.source).offsets.values() if x not in (0, 0.0)]
+    for part in carrier_of(point.source).moving if offsets and not point.free else ():
+        _, frequency, linewidth, _ = part.oscillator
+        listed = network_of([symbol("detuning"), frequency, linewidth, *offsets])
+        names = names_reached(set(listed.names), point.formulas) & point.values.keys()
+        values = {"detuning": 0.0} | {name: point.values[name] for name in names}
+        found, _ = response_series(BoundSystem(listed, values, {}, listed.inputs, listed.outputs))
+        f, own, width, shifts = np.split(found[..., 0, :, 0].real, [1, 2, 3], axis=-1)
+        kept, left_out = (np.abs(own**2 - x**2 - 1j * x * width) for x in (f, f + shifts))
+        if np.any(kept > _NEGLIGIBLE * left_out):
+            warnings.warn(
+                f"{part.name} also moves at this frequency plus or minus a sideband's, and that is "
+                'left out. For a heterodyne signal, demodulate: ("C", its frequency, phase).',
+                stacklevel=2,
+            )

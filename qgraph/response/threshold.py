@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 from ..network.bound_system import BoundSystem
-from ..network.conjugates import has_both_labels, is_conjugate
+from ..network.conjugates import is_conjugate, mixes_labels
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError
 from .convergence import AboveThreshold, Adjacency
@@ -31,7 +31,7 @@ def require_below_threshold(point: BoundSystem) -> None:
     squeezed_loops = [
         cycle.adjacency
         for cycle in compiled_at(carrier).cycles
-        if has_both_labels(cycle.adjacency.vertices)
+        if mixes_labels(cycle.adjacency.vertices)
     ]
     if not squeezed_loops:
         return

@@ -260,6 +260,7 @@ def test_the_lasers_own_light_sees_fixed_mirrors():
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"detuning": 5.0}), "Leave the detuning"),
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"P": -1.0}), "power"),
         (lambda s: qg.noise(s, VACUUM, "C", 1.0, values={"M": -1.0}), "mass"),
+        (lambda s: qg.noise(s, VACUUM, "C", 0.0, 1, {"R": 0.0}), "0 for a free mass"),
         (lambda s: qg.MechanicalMode(0), "must be positive"),
         (lambda s: qg.Mirror(1, motion=40), "MechanicalMode"),
         (lambda s: s.add("x", qg.MechanicalMode(1)), "no part"),
@@ -269,3 +270,54 @@ def test_bad_input(call, words):
     setup = cavity(0.01, qg.MechanicalMode("M"), wavelength=WAVELENGTH, R=0.9, P=1.0, M=1.0)
     with pytest.raises(qg.QGraphError, match=words):
         call(setup)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("T", [1e-3, 1e-6])
+def test_a_free_mass_at_low_frequencies(T):
+    setup = cavity(0, qg.MechanicalMode("1 kg"), qg.Mirror(T=T), wavelength=WAVELENGTH, P="1 mW")
+    f, gain = np.geomspace(1e-9, 1e-2, 8), (1 + np.sqrt(1 - T)) ** 2 / T
+    coupling = 8e-3 * K * gain**2 / (c * (2 * np.pi * f) ** 2)
+    assert_allclose(qg.noise(setup, VACUUM, "C", f, np.pi / 2), 1 + coupling**2, rtol=1e-6)
+    with pytest.raises(qg.QGraphError, match="free mass"):
+        qg.noise(setup, VACUUM, "C", 0.0, np.pi / 2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_strongly_pumped_tuned_cavity_is_stable():
+    mode, phase = qg.MechanicalMode(1e-3), "2*pi*detuning*3.5e-10"
+    setup = cavity(phase, mode, qg.Mirror(T=1e-5), wavelength=WAVELENGTH, P=1.0)
+    assert qg.noise(setup, VACUUM, "C", 10.0) == pytest.approx(1, 1e-6)
+
+
+def test_a_splitter_and_a_mirror_move_with_no_cavity():
+    setup = qg.Setup({"wavelength": WAVELENGTH})
+    setup.add("bs", qg.BeamSplitter(motion=qg.MechanicalMode(1)))
+    setup.add("end", qg.Mirror(R=1, motion=qg.MechanicalMode(1)))
+    setup.connect("bs.c", "end.front", length=1)
+    setup.input("A", "bs.a", power=2.0)
+    setup.output("C", "bs.b")
+    force = 4 / c**2 * 2 * hbar * K * c  # of the shot noise of 1 W
+    found = qg.noise(setup, VACUUM, "end.position", 10.0)
+    assert found == pytest.approx(force / (20 * np.pi) ** 4, 1e-6, 0)
+
+
+def test_a_heterodyne_spectrum_warns_unless_it_is_demodulated():
+    setup = qg.Setup({"wavelength": WAVELENGTH, "shift": 1e7})
+    setup.add("m", qg.BeamSplitter(R=1, motion=qg.MechanicalMode(1e-12, 1e5, 1e3, 300)))
+    setup.add("aom", qg.FrequencyShifter("shift"))
+    setup.add("bs", qg.BeamSplitter())
+    setup.connect("m.d", "bs.a")
+    setup.connect("aom.back", "bs.b")
+    setup.input("A", "m.a", power=1e-6)
+    setup.input("L", "aom.front", power=1e-3)
+    setup.output("C", "bs.c")
+    with pytest.warns(UserWarning, match="m also moves"):
+        qg.noise_budget(setup, VACUUM, "C", 1.01e7)
+    with pytest.raises(qg.QGraphError, match="frequency of a sideband"):
+        qg.transfer_function(setup, "shift", "C", 10.0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        budgets = [qg.noise_budget(setup, VACUUM, ("C", 1e7, x), 1e5) for x in (0, np.pi / 2)]
+    position = 4 * Boltzmann * 300 * 1e3 / (1e-12 * (2e5 * np.pi) ** 3)
+    assert sum(x.total for x in budgets) == pytest.approx(1e-9 * K**2 * position, 1e-3, 0)

@@ -206,3 +206,24 @@ def test_a_two_mode_squeezer_makes_its_state():
 def test_bad_input(call, words):
     with pytest.raises(qg.QGraphError, match=words):
         call(atom_in_a_cavity(1))
+
+
+@pytest.mark.parametrize("pump", [0.98, 1.02, 4.0])
+def test_a_pair_of_modes_has_a_threshold(pump):
+    g = pump * np.sqrt(1e6 * 3e5) / 2
+    resonators = coupled(np.zeros((2, 2)), [1e6, 3e5], [0, 0], [[0, g], [g, 0]])
+    rings = qg.Setup()
+    rings.add("crystal", qg.TwoModeSqueezer(-pump * np.log(0.9) / 2))
+    for n, (entry, leaving) in enumerate(["ad", "bc"]):
+        rings.add(f"k{n}", qg.BeamSplitter(0.9))
+        rings.connect(f"k{n}.c", f"crystal.{entry}")
+        rings.connect(f"crystal.{leaving}", f"k{n}.b")
+        rings.input(n, f"k{n}.a")
+        rings.output(n, f"k{n}.d")
+    for setup in (resonators, rings):
+        if pump < 1:
+            assert qg.noise(setup, qg.fock(0, 0), 0, 0.0) > 1000
+            continue
+        for call in (lambda x: qg.noise(x, qg.fock(0, 0), 0, 0.0), lambda x: qg.moments(x, (0, 0))):
+            with pytest.raises(qg.QGraphError, match="threshold"):
+                call(setup)

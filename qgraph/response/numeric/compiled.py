@@ -12,7 +12,7 @@ import sympy as sp
 
 from ...network.bound_system import BoundSystem
 from ...network.carrier import carrier_of
-from ...network.conjugates import has_both_labels
+from ...network.conjugates import mixes_labels
 from ...network.modes import modes_of, without_vertices
 from ...network.network import Network
 from ...network.propagation import Wave, WeightTranslator
@@ -110,7 +110,7 @@ class CompiledResponse:
         if not network.metadata.passive:
             for cycle in cycles(without_vertices(self.edges, self.modes.vertices)):
                 adjacency = Adjacency(cycle)
-                if not squeezers_of(network).rest_is_passive or has_both_labels(adjacency.vertices):
+                if not squeezers_of(network).rest_is_passive or mixes_labels(adjacency.vertices):
                     self.cycles.append(Cycle(adjacency, [self.edges[ends] for ends in cycle]))
         self._programs: dict[Hashable, Program] = {}
         self._sparsities: dict[tuple[str, ...], JacobianSparsity] = {}

@@ -6,6 +6,7 @@ and one that fails is refused by name, reduced in multiprecision, or summed in a
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
@@ -88,9 +89,12 @@ def _careful_response(point: BoundSystem, where: str) -> np.ndarray:
         )
     else:
         peak, entries = compiled.sparse.peak(edge_weights(point, None, 0)[0]), []
-    if not (compiled.trusted_peak <= peak.real < _TRAPPED_PEAK and np.isfinite(entries).all()):
+    is_sharp = compiled.trusted_peak <= peak.real < _TRAPPED_PEAK and np.isfinite(entries).all()
+    if compiled.modes.mechanical:  # a free mass is as sharp as its frequency is low
+        _require_no_gain(compiled, edge_weights(point, None, 0)[0], where)
+    elif not is_sharp:
         return _dense_series(point, None, 0, where)
-    if not compiled.network.metadata.passive:
+    elif not compiled.network.metadata.passive:
         _dense_series(point, None, 0, where)  # refuses a loop that diverges
     check_limits(
         f"Resolving a resonance this sharp in so large a setup{where}",
@@ -98,7 +102,9 @@ def _careful_response(point: BoundSystem, where: str) -> np.ndarray:
         seconds=compiled.steps * _SECONDS_PER_MULTIPRECISION_STEP,
         memory=compiled.steps * _BYTES_PER_MULTIPRECISION_STEP,
     )
-    return multiprecision_response(point)
+    with suppress(ZeroDivisionError):
+        return multiprecision_response(point)
+    return _dense_series(point, None, 0, where)
 
 
 def _check_conditions(point: BoundSystem, where: str) -> None:
@@ -122,10 +128,15 @@ def _dense_series(point: BoundSystem, name: str | None, order: int, where: str) 
     adjacency = Adjacency(compiled.edges, [*compiled.sources, *compiled.targets])
     if compiled.modes.vertices.isdisjoint(adjacency.vertices):
         return sum_of_walks(adjacency, list(weights), compiled.sources, compiled.targets, where)
-    by_edge = dict(zip(compiled.edges, weights[0]))
+    _require_no_gain(compiled, weights[0], where)
+    ends, may_trap = (compiled.sources, compiled.targets), not compiled.modes.mechanical
+    return steady_state(adjacency, list(weights), *ends, where, may_trap)
+
+
+def _require_no_gain(compiled: CompiledResponse, weights: np.ndarray, where: str) -> None:
+    by_edge = dict(zip(compiled.edges, weights))
     for cycle, _ in compiled.cycles:
         require_no_gain(cycle, np.array([by_edge[ends] for ends in cycle.edges]), where)
-    return steady_state(adjacency, list(weights), compiled.sources, compiled.targets, where)
 
 
 def edge_weights(point: BoundSystem, name: str | None, order: int) -> np.ndarray:
