@@ -84,8 +84,12 @@ _PREFIXES = {
     "T": 12,
 }
 _SI_UNITS = {
-    prefix + unit: power for prefix, power in _PREFIXES.items() for unit in ("m", "s", "Hz", "rad")
-}
+    prefix + unit: power
+    for prefix, power in _PREFIXES.items()
+    for unit in ("m", "s", "Hz", "rad", "W")
+} | {
+    prefix + "g": power - 3 for prefix, power in _PREFIXES.items() if prefix
+}  # a bare g is a coupling
 
 
 _Atoms: TypeAlias = dict[str, str | sp.Expr]
