@@ -8,6 +8,7 @@ Start at `slos`, which applies creation operators one photon at a time, on the F
     torontonian/    loop torontonians: Gaussian light at threshold detectors
     hermite         the Fock-basis elements of a Gaussian state
     wigner          the Wigner function of a density matrix
+    panels          Gauss-Legendre quadrature, and Filon's for Fourier transforms
     recurrence_jit  a long, sparse linear recurrence
     sweep_jit       a straight-line program, run over a sweep
 

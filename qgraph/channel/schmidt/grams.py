@@ -10,6 +10,7 @@ import numpy as np
 from ...experiment.experiment import PhotonExperiment
 from ...experiment.numerics import Numerics
 from ...experiment.varied_options import pulse_changes
+from ...kernels.panels import Panels
 from ...response.numeric.rounding import Perturbation
 from ...response.scattering_matrix import ScatteringMatrix
 from ...states.spectra.pulses import Pulse
@@ -20,7 +21,6 @@ from ..grams import carrier_grams, integrated_grams, times_overlaps
 from ..spectral.integrals import is_dispersive, over_sweeps, pulse_overlap_series, sweep_points
 from ..spectral.integrand import Integrand
 from ..spectral.overlaps import PulseSpectrum, distinct_lags
-from ..spectral.panels import Panels
 from ..spectral.splines import Sampler, SplineIntegrals, sampled_response, unit_response
 
 Contraction: TypeAlias = Callable[[SplineIntegrals, np.ndarray, np.ndarray | None], np.ndarray]

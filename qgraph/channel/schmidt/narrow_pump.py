@@ -17,12 +17,12 @@ import numpy as np
 from numpy.polynomial import hermite_e, legendre
 
 from ...experiment.spectra import PairInputs
+from ...kernels.panels import Panels, slices
 from ...states.spectra.narrow_pump import NarrowPumpPair
 from ...support.errors import QGraphError
 from ...support.tasks import checkpoint
 from ...support.taylor import coefficients
 from ..spectral.overlaps import PulseVariation, distinct_lags
-from ..spectral.panels import Panels, slices
 from ..spectral.splines import Sampler
 
 _REACH = 7.5  # standard deviations of the pump, past which it holds 6e-14

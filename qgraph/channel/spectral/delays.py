@@ -30,6 +30,7 @@ from ...network.sidebands import Sidebands, sidebands_of
 from ...response.numeric.rounding import PERTURBATION
 from ...response.numeric.series import response_series
 from ...support.digraphs import nx
+from ...symbolic.marks import idler
 
 _FEW_FRINGES = 40  # across a spectrum: these are cheaper to resolve than to take out
 _MOST_COMPONENTS = 5000
@@ -68,11 +69,13 @@ class Delays(NamedTuple):
     Attributes:
         links: in the order of their tails
         starts: the time origin of each occupied input, which is 0 unless other light reaches it too
+        arrivals: the time origin of each output
     """
 
     point: BoundSystem
     links: list[DelayLink]
     starts: np.ndarray
+    arrivals: np.ndarray
 
 
 def delays_in(point: BoundSystem, inputs: Sequence[str], frequency: float) -> Delays:
@@ -97,7 +100,8 @@ def delays_in(point: BoundSystem, inputs: Sequence[str], frequency: float) -> De
                 DelayLink(n, kinds[n], delays[n], excess, stage_of[source], stage_of[target])
             )
     starts = np.array([float(times[origin]) for origin in entrances])
-    return Delays(point, sorted(links, key=lambda link: link.tail), starts)
+    arrivals = np.array([float(times.get(origin_of[vertex], 0)) for vertex in point.targets])
+    return Delays(point, sorted(links, key=lambda link: link.tail), starts, arrivals)
 
 
 def weights_alone(point: BoundSystem, edges: Sequence[int]) -> BoundSystem:
@@ -133,6 +137,7 @@ def _kind(weight: sp.Expr, spectral: set[sp.Symbol], linear: set[sp.Symbol]) -> 
 
     The `spectral` symbols vary with the frequency, and the `linear` ones in proportion to it.
     """
+    weight = weight.replace(idler, lambda w: w)  # a†(−f) has the delay of a(f)
     factors = [factor for factor in sp.Mul.make_args(weight) if factor.free_symbols & spectral]
     if not factors:
         return "constant"
@@ -219,6 +224,7 @@ class DelayComponents:
     Attributes:
         lags: the delay m·τ of each component
         starts: the time origin of each pulse, to be subtracted from its delay
+        arrivals: that of each output, which only amplitudes need
         round_trip: T, if the integral is to be summed over the free spectral ranges 1/T; or 0
         panels_per_hertz: about how many it takes to resolve the fringes that are left
     """
@@ -232,7 +238,7 @@ class DelayComponents:
     ) -> None:
         self.delays = delays
         self.round_trip = round_trip
-        self.starts = delays.starts if retimed else np.zeros_like(delays.starts)
+        self.starts, self.arrivals = delays.starts * bool(retimed), delays.arrivals * bool(retimed)
         self._retimed = [r for r in retimed if r.link.delay or r.kept or r.phase is not None]
         self._grid = _grid(retimed, len(long_delays))
         steps = np.array(list(np.ndindex(self._grid))).reshape(math.prod(self._grid), -1)

@@ -12,8 +12,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
+from ...kernels.panels import Panels
 from ...network.bound_system import BoundSystem
-from ...network.propagation import SPEED_OF_LIGHT
+from ...network.propagation import LIGHT, SPEED_OF_LIGHT
 from ...network.tabulated.tables import tables_in
 from ...response.numeric.rounding import Perturbation
 from ...response.numeric.series import with_float_parameters
@@ -40,12 +41,12 @@ from .integrand import (
     can_sum_periods,
 )
 from .overlaps import PulseSpectrum, PulseVariation, overlap, overlap_coefficients
-from .panels import Panels
 from .refinement import Cancellation, refined_panels
 
 _SECONDS_PER_INTEGRAL = 2e-3
 _SECONDS_PER_DELAY = 1e-4
 _MOST_LEFT_OUT = 1e-2  # of a pulse's weight, for a refusal to suggest doing without it
+_NEAR_CARRIER = 0.25
 
 Changes: TypeAlias = Sequence[np.ndarray] | None
 """For each pulse, as in `overlaps`; None if no pulse varies with the parameter."""
@@ -182,7 +183,7 @@ def over_sweeps(
             results.append(integral_at(index, spectra, delays[group], own))
             advance(1)
     found = np.concatenate(results)[np.argsort(groups.ravel())]
-    return found.reshape(*shape, *found.shape[1:])
+    return found.reshape((*shape, *found.shape[1:]))
 
 
 def _at(array: object, shape: tuple[int, ...], index: tuple[int, ...]) -> float:
@@ -255,6 +256,19 @@ def _domains(delays: Delays) -> list[_Domain]:
         positive = np.array([-_carrier(point), np.inf])
         domains.append(_Domain(positive, "the positive frequencies, at which an index is defined"))
     return domains
+
+
+def defined_range(delays: Delays) -> np.ndarray:
+    """Knots over the detunings at which the response is known. The ends may be infinite.
+
+    A formula in the wavelength is trusted within `_NEAR_CARRIER` of the carrier.
+    """
+    knots = [domain.knots for domain in _domains(delays)]
+    if delays.point.wave and LIGHT.name in delays.point.spectral_symbols:
+        knots.append(_NEAR_CARRIER * _carrier(delays.point) * np.array([-1, 1]))
+    knots.append(np.array([-np.inf, np.inf]))
+    low, high = max(x[0] for x in knots), min(x[-1] for x in knots)
+    return np.unique(np.clip(np.concatenate(knots), low, high))
 
 
 def _first_panels(

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.panels import NODES, Panels, roughness, slices
 from ...network.bound_system import BoundSystem
 from ...response.numeric.rounding import Perturbation
 from ...response.numeric.series import line_factors
 from ...support.taylor import coefficients, linear
 from .delays import DelayComponents
 from .overlaps import PulseSpectrum, PulseVariation, analytic_overlap, distinct_lags, offsets
-from .panels import NODES, Panels, roughness, slices
 
 _PANELS_PER_PERIOD = 8
 # A pulse whose width spans a free spectral range overlaps by 10⁻¹⁸ after this many round trips.
@@ -200,6 +200,32 @@ class PanelEstimates(NamedTuple):
         return PanelEstimates(*map(np.concatenate, zip(*parts)))
 
 
+class HiddenLines:
+    """A narrow line can fall between the nodes of a panel and leave no trace in the integrand.
+
+    But each line is a zero of a factor whose logarithm is rough, however narrow the line is.
+    """
+
+    def __init__(self, components: DelayComponents) -> None:
+        self._step = len(components.lags)
+        self._usual_factors: np.ndarray | None = None
+
+    def may_lie_in(self, point: BoundSystem, panels: int) -> np.ndarray:
+        """For each of the panels at whose nodes the components have made this `point`."""
+        factors = np.nan_to_num(line_factors(point)[:, :: self._step])
+        if not len(factors):
+            return np.zeros(panels, dtype=bool)
+        factors = factors.T.reshape(panels, NODES, -1)
+        if self._usual_factors is None:
+            self._usual_factors = np.median(np.abs(factors), axis=(0, 1))
+        # On a small panel a factor is rough by its rounding alone, whatever its unit.
+        floor = np.minimum(
+            _ABOVE_ROUNDING * roughness(factors), _TRAPPED + _MOST_ROUNDING * self._usual_factors
+        )
+        height = np.log(np.abs(factors) + floor[:, None] + np.finfo(float).tiny)
+        return roughness(height).max(axis=1) > _ROUGH_LOGARITHM
+
+
 class Integrand:
     """A `response`, split into its delay `components`, times a `weighting` by the pulses."""
 
@@ -213,7 +239,7 @@ class Integrand:
         self.shape = (response.order + 1, len(response.efficiencies) + 1, inputs, inputs)
         matrix = len(response.point.inputs) * len(response.point.outputs) * (response.order + 1)
         self._numbers_per_node = len(components.lags) * (int(np.prod(self.shape)) + matrix)
-        self._usual_factors: np.ndarray | None = None
+        self._lines = HiddenLines(components)
 
     def integrals(
         self,
@@ -306,26 +332,8 @@ class Integrand:
             sizes=_absolute_integral(panels, integrand),
             powers=powers,
             peaks=np.abs(np.einsum("...jj->...j", values)).sum(axis=2).max(axis=1),
-            may_hide_a_line=self._may_hide_a_line(point, len(panels)),
+            may_hide_a_line=self._lines.may_lie_in(point, len(panels)),
         )
-
-    def _may_hide_a_line(self, point: BoundSystem, panels: int) -> np.ndarray:
-        """A narrow line can fall between the nodes of a panel and leave no trace in the integrand.
-
-        But each line is a zero of a factor whose logarithm is rough, however narrow the line is.
-        """
-        factors = np.nan_to_num(line_factors(point)[:, :: len(self.components.lags)])
-        if not len(factors):
-            return np.zeros(panels, dtype=bool)
-        factors = factors.T.reshape(panels, NODES, -1)
-        if self._usual_factors is None:
-            self._usual_factors = np.median(np.abs(factors), axis=(0, 1))
-        # On a small panel a factor is rough by its rounding alone, whatever its unit.
-        floor = np.minimum(
-            _ABOVE_ROUNDING * roughness(factors), _TRAPPED + _MOST_ROUNDING * self._usual_factors
-        )
-        height = np.log(np.abs(factors) + floor[:, None] + np.finfo(float).tiny)
-        return roughness(height).max(axis=1) > _ROUGH_LOGARITHM
 
 
 def _absolute_integral(panels: Panels, values: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ...kernels.panels import NODES, Panels, slices
 from ...states.spectra.pulses import (
     GaussianLineshape,
     Lineshape,
@@ -26,7 +27,6 @@ from ...states.spectra.pulses import (
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from ...support.taylor import Taylor, changing, coefficients
-from .panels import NODES, Panels, slices
 
 _SECONDS_PER_WEIGHT = 5e-8
 WIDTH, CENTRE, DELAY = range(3)

@@ -11,11 +11,11 @@ import time
 
 import numpy as np
 
+from ...kernels.panels import Panels
 from ...support.deadline import OutOfTime
 from ...support.errors import QGraphError
 from ...support.limits import check_limits
 from .integrand import Integrand, PanelEstimates
-from .panels import Panels
 
 # Panels are cut at random places, so that no period of the integrand can line their errors up.
 # These then add in quadrature, and this many standard deviations must fit in the tolerance.

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ...kernels.panels import NODES, Panels
 from ...response.numeric.rounding import Perturbation
 from ...states.spectra.splines import Local, Splines, summed_products
 from ...support.limits import check_limits
@@ -12,7 +13,6 @@ from ...support.tasks import checkpoint
 from ...support.taylor import Taylor, coefficients
 from .integrand import Integrand
 from .overlaps import PulseSpectrum, PulseVariation, amplitude_series
-from .panels import NODES, Panels
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

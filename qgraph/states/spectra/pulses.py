@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...kernels.panels import Panels
 from ...support.arrays import warn_of_dimensions
 from ...support.errors import QGraphError, brief
 from ...support.ownership import Editable
 from ...symbolic.scalars import as_scalar, number_array, real_array
 from ...symbolic.trees import object_array, symbols_in
-from ...symbolic.types import ArrayLike, ScalarLike
+from ...symbolic.types import ArrayLike, ComplexArray, ScalarLike
 
 _SETTINGS = ("bandwidth", "detuning", "delay")
 
@@ -38,6 +39,11 @@ class Lineshape(ABC):
     def envelope(self, x: np.ndarray) -> np.ndarray:
         """The amplitude, with ∫|envelope|² dx = 1."""
 
+    def waveform(self, times: np.ndarray) -> np.ndarray:
+        """∫ envelope(x) e^{−2πi·x·time} dx, for times in units of 1/bandwidth."""
+        panels = Panels.between(self.knots)
+        return panels.fourier(self.envelope(panels.nodes()), -times.ravel()).reshape(times.shape)
+
 
 def _mirrored(wing: np.ndarray) -> np.ndarray:
     return np.concatenate([-wing[::-1], [0], wing])
@@ -51,6 +57,9 @@ class GaussianLineshape(Lineshape):
     def envelope(self, x: np.ndarray) -> np.ndarray:
         return np.exp(-(x**2) / 4) / (2 * math.pi) ** 0.25
 
+    def waveform(self, times: np.ndarray) -> np.ndarray:
+        return (8 * math.pi) ** 0.25 * np.exp(-((2 * math.pi * times) ** 2))
+
 
 class LorentzianLineshape(Lineshape):
     knots = _mirrored(2.0 ** np.arange(-1, 100))
@@ -59,6 +68,9 @@ class LorentzianLineshape(Lineshape):
 
     def envelope(self, x: np.ndarray) -> np.ndarray:
         return 1 / (math.sqrt(2 * math.pi) * (0.5 - 1j * x))
+
+    def waveform(self, times: np.ndarray) -> np.ndarray:
+        return math.sqrt(2 * math.pi) * np.exp(-math.pi * np.abs(times)) * (times >= 0)
 
 
 class SampledLineshape(Lineshape):
@@ -128,6 +140,19 @@ class Pulse(Editable):
         def __setattr__(self, name: str, value: object) -> None:
             is_edit = name in _SETTINGS and name in vars(self)
             super().__setattr__(name, _checked_setting(name, value) if is_edit else value)
+
+    def waveform(self, time: ScalarLike | ArrayLike) -> ComplexArray:
+        """ψ(t) = ∫ φ(f) e^{−2πi·f·t} df at each `time` in seconds. |ψ|² is in photons per second.
+
+        >>> print(abs(qg.LorentzianPulse(1e6).waveform([-1e-9, 0, 1e-6])).round() ** 2)
+        [      0. 6285049.   11664.]
+        """
+        since = real_setting(time, "The time")
+        if any(x.dtype == object for x in (since, self.bandwidth, self.detuning, self.delay)):
+            raise QGraphError("A waveform needs numbers. For symbols, use qg.flux with values=.")
+        since = since - self.delay
+        envelope = lineshape_of(self).waveform(np.asarray(self.bandwidth * since))
+        return np.sqrt(self.bandwidth) * envelope * np.exp(-2j * np.pi * self.detuning * since)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         super().__setstate__(state)

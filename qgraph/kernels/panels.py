@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from ...support.tasks import checkpoint
+from ..support.limits import check_limits
+from ..support.tasks import checkpoint
 
 NODES = 24
 _X, _WEIGHTS = legendre.leggauss(NODES)
@@ -19,14 +20,17 @@ _TAIL = (_COEFFICIENTS / np.sqrt(_DEGREES + 0.5)[:, None])[-6:]
 _SLOW = 4.0  # up to here Filon's weights are Gauss's times the phase, to rounding
 _FAST = 30.0  # from here the recurrence for the moments is stable
 _FINE_X, _FINE_WEIGHTS = legendre.leggauss(2 * NODES)  # exact for the moments up to _FAST
-_FINE_MOMENTS = legendre.legvander(_FINE_X, NODES - 1) * _FINE_WEIGHTS[:, None]
+_FINE_BESSEL = (legendre.legvander(_FINE_X, NODES - 1) * _FINE_WEIGHTS[:, None])[NODES:].T
+_FINE_BESSEL = _FINE_BESSEL * (-1) ** (_DEGREES // 2)[:, None]  # over x > 0, by symmetry
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])[_DEGREES % 4]
 
 _NUMBERS_PER_BLOCK = 2**19
+_SECONDS_PER_MOMENT = 2e-8
 
 
 @dataclass(frozen=True)
 class Panels:
-    """Intervals of frequency, in any order."""
+    """Intervals of frequency or of time, in any order."""
 
     low: np.ndarray
     high: np.ndarray
@@ -69,9 +73,25 @@ class Panels:
         weights = np.exp(1j * angles[..., None] * _X) * _WEIGHTS
         turning = np.abs(angles) > _SLOW
         if turning.any():
-            weights[turning] = _moments(angles[turning]) @ _COEFFICIENTS
+            weights[turning] = (
+                2 * _POWERS_OF_I * _spherical_bessel(angles[turning]).T
+            ) @ _COEFFICIENTS
         at_middle = np.exp(1j * np.pi * lags[:, None] * (self.low + self.high))
         return weights * (at_middle * self.widths / 2)[..., None]
+
+    def fourier(self, values: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """∫ g(f) e^{2πi·f·lag} df as (lag, ...), from the `values` (panel, node, ...) of g."""
+        seconds = _SECONDS_PER_MOMENT * len(lags) * len(self) * NODES
+        check_limits("This Fourier transform", "Ask for fewer times.", seconds=seconds)
+        flat = values.reshape(len(self), NODES, -1)
+        series = _COEFFICIENTS @ flat * self.widths[:, None, None] * _POWERS_OF_I[:, None]
+        found = np.empty((len(lags), flat.shape[-1]), dtype=complex)
+        for part in slices(len(lags), len(self) * max(NODES, flat.shape[-1])):
+            bessel = _spherical_bessel(np.pi * np.outer(self.widths, lags[part]))
+            by_panel = (bessel.transpose(1, 2, 0) @ series.view(float)).view(complex)
+            phases = np.exp(1j * np.pi * np.outer(self.low + self.high, lags[part]))
+            found[part] = np.einsum("pl,plc->lc", phases, by_panel)
+        return found.reshape(len(lags), *values.shape[2:])
 
     def split(self, fractions: np.ndarray) -> "Panels":
         cuts = self.low + self.widths * fractions
@@ -110,14 +130,16 @@ def roughness(values: np.ndarray) -> np.ndarray:
     return np.abs(_TAIL @ flat).max(axis=1).reshape(len(values), *values.shape[2:])
 
 
-def _moments(angles: np.ndarray) -> np.ndarray:
-    """∫ P_n(x) e^{iωx} dx = 2 iⁿ j_n(ω) over [−1, 1], as (ω, n)."""
-    moments = np.empty((len(angles), NODES), dtype=complex)
-    fast = np.abs(angles) > _FAST
-    moments[~fast] = np.exp(1j * angles[~fast, None] * _FINE_X) @ _FINE_MOMENTS
-    omega = angles[fast]
-    bessel = [np.sin(omega) / omega, (np.sin(omega) / omega - np.cos(omega)) / omega]
+def _spherical_bessel(angles: np.ndarray) -> np.ndarray:
+    """j_n(ω) as (n, ...). The moment ∫ P_n(x) e^{iωx} dx over [−1, 1] is 2·iⁿ·j_n(ω)."""
+    is_slow = np.abs(angles) <= _FAST
+    inverse = 1 / np.where(is_slow, _FAST, angles)
+    found = np.empty((NODES, *angles.shape))
+    found[0] = np.sin(angles) * inverse
+    found[1] = (found[0] - np.cos(angles)) * inverse
     for n in range(1, NODES - 1):
-        bessel.append((2 * n + 1) / omega * bessel[n] - bessel[n - 1])
-    moments[fast] = 2 * 1j**_DEGREES * np.stack(bessel, axis=-1)
-    return moments
+        found[n + 1] = (2 * n + 1) * inverse * found[n] - found[n - 1]
+    turns = np.outer(_FINE_X[NODES:], angles[is_slow])
+    found[::2, is_slow] = _FINE_BESSEL[::2] @ np.cos(turns)
+    found[1::2, is_slow] = _FINE_BESSEL[1::2] @ np.sin(turns)
+    return found
