@@ -3,11 +3,13 @@
 A detector that is named by a bare port is a bucket detector: it takes in all the port's modes.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+import sympy as sp
 
 from ..states.spectra.pulses import Pulse
 from ..support.errors import QGraphError, brief, listing
@@ -19,6 +21,8 @@ from ..symbolic.types import Scalar, ScalarLike
 
 _MOST_DARK = 100
 
+Window: TypeAlias = tuple[Scalar, Scalar]
+
 
 class Detector(Editable):
     """A detector that misses some photons, and counts some that were not there.
@@ -27,17 +31,31 @@ class Detector(Editable):
         efficiency: the probability that it registers a photon
         dark: its mean number of Poisson counts in one gate (rate × gate time)
         threshold: whether it only clicks, and so reads 0 or 1
+        window: (start, end) in seconds, of a gate outside which it is blind. Either may be
+            infinite. It needs `pulses`, whose delays count from the same time.
+        jitter: the rms of the Gaussian error in its times, in seconds. It blurs a window or a rate.
 
     >>> qg.probabilities([[1]], qg.fock(2), detectors=qg.Detector("1/2", threshold=True))[1]
     3/4
     """
 
+    window: Window | None = None
+    jitter: Scalar = sp.S.Zero
+
     def __init__(
-        self, efficiency: ScalarLike = 1, dark: ScalarLike = 0, threshold: bool = False
+        self,
+        efficiency: ScalarLike = 1,
+        dark: ScalarLike = 0,
+        threshold: bool = False,
+        *,
+        window: Sequence[ScalarLike] | None = None,
+        jitter: ScalarLike = 0,
     ) -> None:
         self.efficiency = as_scalar(efficiency, "efficiency")
         self.dark = as_scalar(dark, "dark")
         self.threshold = threshold
+        self.window = _checked_window(window)
+        self.jitter = as_scalar(jitter, "jitter")
 
     if not TYPE_CHECKING:  # which would then let any attribute be set
 
@@ -45,9 +63,9 @@ class Detector(Editable):
             super().__setattr__(name, _checked_setting(name, value))
 
     def __repr__(self) -> str:
-        return (
-            f"Detector(efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold})"
-        )
+        timing = "".join(f", {name}={x}" for name, x in timing_of(self).items())
+        counting = f"efficiency={self.efficiency}, dark={self.dark}, threshold={self.threshold}"
+        return f"Detector({counting}{timing})"
 
 
 def _checked_setting(name: str, given: object) -> object:
@@ -55,19 +73,46 @@ def _checked_setting(name: str, given: object) -> object:
         if not isinstance(given, bool | np.bool_):
             raise QGraphError(f"threshold must be True or False, received {brief(given)}.")
         return bool(given)
-    if name not in ("efficiency", "dark"):
+    if name == "window":
+        return _checked_window(given)
+    if name not in ("efficiency", "dark", "jitter"):
         return given
     value = as_scalar(given, name)
     if name == "efficiency" and not _may_lie_within(value, name, 1):
         raise QGraphError(
             f"A detector's efficiency is a probability, from 0 to 1; received {given}."
         )
+    if name == "jitter" and not _may_lie_within(value, name, math.inf):
+        raise QGraphError(f"jitter is an rms time in seconds, so not negative; received {given}.")
     if name == "dark" and not _may_lie_within(value, name, _MOST_DARK):
         raise QGraphError(
             f"dark is the mean count per gate (rate × gate time), from 0 to {_MOST_DARK}; "
             f"received {given}."
         )
     return value
+
+
+def _checked_window(given: object) -> Window | None:
+    if given is None:
+        return None
+    ends = (
+        list(given) if isinstance(given, tuple | list | np.ndarray) and np.iterable(given) else []
+    )
+    if len(ends) != 2 or any(np.ndim(end) for end in ends):
+        raise QGraphError(
+            'A window is (start, end) in seconds. To sweep it, write ("t", "t + 1e-9") and give t '
+            f"its values; received {brief(given)}."
+        )
+    start, end = (
+        float(x) if x in (math.inf, -math.inf) else as_scalar(x, "A window's end") for x in ends
+    )
+    if not symbols_in([start, end]):
+        low, high = (
+            x if isinstance(x, float) else real_number(x, "A window's end") for x in (start, end)
+        )
+        if low > high:
+            raise QGraphError(f"A window must start before it ends, received {brief(given)}.")
+    return start, end
 
 
 def _may_lie_within(value: Scalar, name: str, most: float) -> bool:
@@ -77,6 +122,34 @@ def _may_lie_within(value: Scalar, name: str, most: float) -> bool:
 IDEAL = Detector()
 Detectors: TypeAlias = Detector | MappingLike[Port, Detector]
 """{output: detector}, or one detector for all."""
+
+
+def timing_of(detector: Detector) -> dict[str, Window | Scalar]:
+    """Its window and its jitter, if it has them."""
+    settings = {"window": detector.window, "jitter": detector.jitter}
+    return {name: x for name, x in settings.items() if x is not None and x not in (0, 0.0)}
+
+
+def timing_scalars(detector: Detector) -> list[Scalar]:
+    return [*(detector.window or ()), detector.jitter]
+
+
+def detector_at(detector: Detector, resolve: Callable[[Scalar], Scalar]) -> Detector:
+    """With values for its symbols."""
+    return Detector(
+        resolve(detector.efficiency),
+        resolve(detector.dark),
+        detector.threshold,
+        window=detector.window and [resolve(end) for end in detector.window],
+        jitter=resolve(detector.jitter),
+    )
+
+
+def with_efficiency(detector: Detector, efficiency: Scalar, dark: Scalar) -> Detector:
+    """Another, with the same threshold and timing."""
+    return Detector(
+        efficiency, dark, detector.threshold, window=detector.window, jitter=detector.jitter
+    )
 
 
 class PhotonRange(NamedTuple):
@@ -111,15 +184,16 @@ def summed_detector(detectors: Mapping[str, Detector], name: str) -> Detector:
     outputs = covered_modes(tuple(detectors), name, "output")
     own = [detectors[output] for output in outputs]
     in_symbols = [symbolic_detector(detector) for detector in own]
-    if any(x.efficiency != in_symbols[0].efficiency for x in in_symbols):
+    if len({(x.efficiency, *timing_scalars(x)) for x in in_symbols}) > 1:
         raise QGraphError(
-            f"The detectors at {name!r} differ in efficiency, so their unbounded counts cannot "
-            f"be summed. Choose from: {listing(outputs)}."
+            f"The detectors at {name!r} differ in efficiency or timing, so their unbounded counts "
+            f"cannot be summed. Choose from: {listing(outputs)}."
         )
 
     def summed(parts: list[Detector]) -> Detector:
         dark = sum(detector.dark for detector in parts)
-        return Detector(parts[0].efficiency, dark, any(x.threshold for x in parts))
+        found = with_efficiency(parts[0], parts[0].efficiency, dark)
+        return with_threshold(found) if any(x.threshold for x in parts) else found
 
     if all(detector is IDEAL for detector in own):
         return IDEAL

@@ -15,7 +15,7 @@ from ..support.errors import QGraphError, brief, unknown_name
 from ..support.ports import MappingLike, Port, Ports, port_names
 from ..symbolic.scalars import real_number, whole_number
 from ..symbolic.trees import symbols_in
-from .detectors import Detector, Detectors
+from .detectors import Detector, Detectors, timing_scalars
 from .overlaps import Overlaps, overlap_entries
 
 Pulses: TypeAlias = (
@@ -84,7 +84,7 @@ def option_scalars(options: Options) -> list[object]:
     """The numbers and symbols in the options, apart from a pulse's settings, which take arrays."""
     scalars: list[object] = list(overlap_entries(options.get("overlaps")).flat)
     for detector in detectors_in(options):
-        scalars += [detector.efficiency, detector.dark]
+        scalars += [detector.efficiency, detector.dark, *timing_scalars(detector)]
     for spectrum in spectra_in(options.get("pulses")):
         scalars += weights_of(spectrum)
     return scalars

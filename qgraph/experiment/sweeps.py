@@ -162,7 +162,9 @@ class ExperimentSweep:
         values: Values,
         inputs: Ports | None = None,
         whole_arrays: bool = False,
+        settings: Sequence[np.ndarray] = (),
     ) -> None:
+        """`settings` are further arrays or expressions, which sweep as those of a pulse do."""
         require_known(options, Options.__annotations__)
         self._system, self._inputs = system, inputs
         self.state, self.options = as_state(state), options
@@ -170,12 +172,14 @@ class ExperimentSweep:
         one_by_one = self._in_state | names_in(option_scalars(options))
         spectra = spectra_in(options.get("pulses"))
         self._outside = one_by_one | names_in(x for one in spectra for x in expressions_of(one))
+        self._outside |= names_in(x[()] for x in settings if x.dtype == object)
         named = values_for(system, values)
         self._in_system, self.values = _shared_out(system, named, self._outside)
 
         in_pulses = (x.shape for one in spectra for x in settings_of(one) if x.shape)
         self._shapes = {name: x.shape for name, x in arrays_among(self.values).items()}
         self._shapes |= {f"pulse {n}": shape for n, shape in enumerate(in_pulses, start=1)}
+        self._shapes |= {f"time {n}": x.shape for n, x in enumerate(settings, start=1)}
         broadcast_shape(self._shapes)
         self.shape = self._shape_of(one_by_one)
         self.needs_floats = bool(self.shape)

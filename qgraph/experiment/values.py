@@ -36,7 +36,7 @@ from ..symbolic.parse import substitute
 from ..symbolic.scalars import as_scalar, to_complex
 from ..symbolic.trees import names_in, object_array, symbols_in
 from ..symbolic.types import Scalar
-from .detectors import Detector
+from .detectors import Detector, detector_at, timing_scalars, with_efficiency
 from .numerics import PLAIN, Numerics
 from .options import Options, detectors_in
 from .overlaps import Overlaps, SourceOverlaps, SweptOverlaps, overlap_entries
@@ -194,7 +194,7 @@ def _swept_detector(given: Detector, assignment: Assignment) -> Detector | None:
         return None
     dark, flat = assignment.scalar(given.dark), found.ravel()
     for n in (np.abs(flat.imag).argmax(), flat.real.argmin(), flat.real.argmax()):
-        detector = Detector(flat[n], dark, given.threshold)
+        detector = detector_at(with_efficiency(given, flat[n], dark), assignment.scalar)
     vars(detector)["efficiency"] = found[..., 0].real  # a user may not assign an array
     return detector
 
@@ -216,11 +216,12 @@ def options_at(options: Options, assignment: Assignment) -> Options:
             return {name: device_at(device) for name, device in given.items()}
         if isinstance(given, Spectrum):
             return spectrum_at(given, assignment.scalar, assignment.array)
-        if isinstance(given, Detector) and names_in([given.efficiency, given.dark]):
+        if isinstance(given, Detector) and names_in(
+            [given.efficiency, given.dark, *timing_scalars(given)]
+        ):
             if (swept := _swept_detector(given, assignment)) is not None:
                 return swept
-            efficiency, dark = assignment.scalar(given.efficiency), assignment.scalar(given.dark)
-            return Detector(efficiency, dark, given.threshold)
+            return detector_at(given, assignment.scalar)
         return given
 
     found = dict(options)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from ...experiment.detectors import Detector, Detectors, has_dark_counts
+from ...experiment.detectors import Detector, Detectors, has_dark_counts, timing_scalars
 from ...experiment.experiment import PhotonExperiment, read_experiment
 from ...experiment.options import Imperfections, require_known
 from ...response.scattering_matrix import ScatteringMatrix
@@ -87,10 +87,18 @@ def read_register(
     )
     register = Register(qubits, experiment)
     for qubit in qubits:
-        if len({(x.threshold, x.dark or 0) for x in register.detectors_at(qubit)}) > 1:
+        if (
+            len(
+                {
+                    (x.threshold, x.dark or 0, *timing_scalars(x))
+                    for x in register.detectors_at(qubit)
+                }
+            )
+            > 1
+        ):
             raise QGraphError(
                 f"The detectors at {listing(qubit.rails)} stand behind one analyser, so they may "
-                "differ only in efficiency. Give them the same dark= and threshold=."
+                "differ only in efficiency. Give them the same dark=, threshold= and window=."
             )
     return register
 

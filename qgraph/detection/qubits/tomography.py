@@ -15,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from ...channel.analysers import AnalyserEdge, with_analysers
-from ...experiment.detectors import Detector
+from ...experiment.detectors import Detector, with_efficiency
 from ...experiment.experiment import PhotonExperiment
 from ...methods.counting import checked_herald, herald_probability
 from ...support.errors import QGraphError
@@ -153,7 +153,7 @@ def analysed(register: Register, unitaries: Sequence[np.ndarray]) -> PhotonExper
         if any(other.efficiency != first.efficiency for other in others):
             roots = [sp.sqrt(each.efficiency) for each in (first, *others)]
             unitary = unitary * np.array(roots, dtype=unitary.dtype)
-            first = Detector(1, first.dark, first.threshold)
+            first = with_efficiency(first, sp.S.One, first.dark)
         names = [f"{_port(n)}@first"] + [f"{_port(n)}@second"] * (qubit.levels - 1)
         detectors |= dict.fromkeys(names[:2], first)
         for row, rail in np.ndindex(qubit.levels, qubit.levels):
