@@ -16,6 +16,7 @@ from ...states.spectra.pulses import Pulse
 from ...support.taylor import Taylor
 from ..grams import flattened, refuse_gain_in_spectrum
 from ..source import GaussianSource, gaussian_source
+from ..temporal.gates import TimeResolvedChannel
 from .grams import SpectralIntegrals, SpectralModes, mode_grams
 from .one_pair import pair_table
 from .photons import PairSource, mixed_photons, pair_sources
@@ -34,18 +35,21 @@ class SchmidtChannel(NamedTuple):
     Attributes:
         grams: (point, 1 + detector, j, k), with G^lost first
         dropped: a bound on the weight of the light in the Schmidt modes that are left out
+        mode_sets: the source's modes, if the experiment is resolved in time
     """
 
     shape: tuple[int, ...]
     source: GaussianSource
     grams: Taylor
     dropped: float
+    mode_sets: Sequence[SpectralModes] = ()
 
 
 class _KeptModes(NamedTuple):
     shape: tuple[int, ...]
     grams: Taylor
     places: np.ndarray  # the occupied input of each mode
+    mode_sets: Sequence[SpectralModes]
 
 
 def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
@@ -62,7 +66,7 @@ def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
         pair_sources(source, series.covariance, spectra),
         mixed_photons(source, spectra),
     )
-    for pairs in sources:
+    for pairs in () if experiment.is_time_resolved else sources:
         inputs = 1 if pairs.spectra[0].shares_port else 2
         if pairs.is_one_pair and len(pairs.places) == len(spectra.ports) == inputs:
             return _pair_alone(job, pairs.spectra[0], source)
@@ -73,7 +77,10 @@ def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
         brightness[pairs.places] = (np.abs(pairs.matrix.value) ** 2).sum(axis=1) / 2
     for photon in photons:
         brightness[list(photon.places)] = photon.density.value.diagonal().real
-    (shape, grams, places), dropped = _enough_modes(job, spectra, brightness)
+    (shape, grams, places, mode_sets), dropped = _enough_modes(job, spectra, brightness)
+    if experiment.is_time_resolved:
+        swept = grams.reshape(*shape, *grams.shape[1:])
+        grams = flattened(TimeResolvedChannel(job, mode_sets).gated(swept), 3)
 
     parts = [_paired(pairs, places) for pairs in sources]
     for photon in photons:
@@ -87,7 +94,8 @@ def in_schmidt_modes(job: SpectralIntegrals) -> SchmidtChannel:
         parts.append(mixed_photon(modes, photon.density, weights))
     plain = [n for n, spectrum in enumerate(spectra.contents) if isinstance(spectrum, Pulse)]
     mode_of = {place: int(np.searchsorted(places, place)) for place in plain}
-    return SchmidtChannel(shape, enlarged(source, mode_of, parts, len(places)), grams, dropped)
+    source = enlarged(source, mode_of, parts, len(places))
+    return SchmidtChannel(shape, source, grams, dropped, mode_sets)
 
 
 def _enough_modes(
@@ -103,7 +111,7 @@ def _enough_modes(
         mode_sets = _mode_sets(spectra, {n: _modes_to_keep(x, weight) for n, x in photons.items()})
         grams = mode_grams(job, mode_sets)
         places = np.repeat([x.place for x in mode_sets], [x.modes.shape[1] for x in mode_sets])
-        return _KeptModes(grams.shape[:-3], flattened(grams, 3), places)
+        return _KeptModes(grams.shape[:-3], flattened(grams, 3), places, mode_sets)
 
     kept = kept_for(allowed)
     if job.is_dispersive:
@@ -197,7 +205,7 @@ def _mixture_weights(
     series = pulse_weight_series(job.experiment, job.numerics, place)
     if series is not None:
         return series[None], grams
-    if pulse_changes(job.experiment, job.numerics) is not None:
+    if job.experiment.for_rates or pulse_changes(job.experiment, job.numerics) is not None:
         return Taylor([mixture.weights[None]]), grams
     terms = grams.stacked(1)
     weights = _diagonalise(terms, by_input, mixture.weights)
