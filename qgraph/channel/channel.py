@@ -8,7 +8,7 @@ G^o[j,k] is the overlap at the detector o of a photon from input j with one from
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,12 +17,13 @@ import sympy as sp
 
 from ..experiment.experiment import PhotonExperiment
 from ..experiment.numerics import PLAIN, Numerics
-from ..experiment.varied_light import constant_series, gaussian_series
+from ..experiment.varied_light import VariedLight, constant_series, gaussian_series
 from ..experiment.varied_options import efficiency_series, overlap_series
 from ..network.parameters import broadcast_shape
 from ..response.scattering_matrix import ScatteringMatrix
 from ..states.basis import factorials
 from ..states.density import Terms
+from ..states.emitters import require_identical_photons
 from ..states.gaussian.linear_optics import mapped
 from ..states.gaussian.state import GaussianState
 from ..support.errors import QGraphError
@@ -31,6 +32,7 @@ from ..symbolic.conjugation import conjugated
 from ..symbolic.rational.ring import Ring
 from ..symbolic.simplify.forms import reduced_by_relations
 from ..symbolic.trees import object_array, symbols_in
+from ..symbolic.types import Scalar
 from .arithmetic import (
     Arithmetic,
     ExactArithmetic,
@@ -39,6 +41,7 @@ from .arithmetic import (
     gram_factor,
     sympy_arithmetic,
 )
+from .emitters import EmitterSource
 from .gain import refuse_gain
 from .grams import (
     detector_grams,
@@ -48,7 +51,7 @@ from .grams import (
     refuse_gain_in_spectrum,
 )
 from .mode_reduction import grams_on, reduced_gaussian
-from .schmidt.grams import SpectralIntegrals
+from .schmidt.grams import SpectralIntegrals, SpectralModes
 from .schmidt.modes import in_schmidt_modes
 from .single_photon import NEGLIGIBLE_LOSS, exact_matrix, single_photon_channel
 from .source import (
@@ -60,6 +63,7 @@ from .source import (
     gaussian_source,
 )
 from .squeezers import squeezed_light, squeezed_output
+from .temporal.gates import TimeResolvedChannel
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +84,7 @@ class Channel:
         given_conjugate: that of Γ, in a ring, which cannot form it
         given_loss_modes: to use in place of a factorisation of G^lost
         dropped: a bound on the weight in any Schmidt modes that the source leaves out
+        mode_sets: the spectra of the source's modes, if the experiment is `for_rates`
     """
 
     experiment: PhotonExperiment
@@ -87,7 +92,7 @@ class Channel:
     arithmetic: Arithmetic
     solution: ScatteringMatrix
     shape: tuple[int, ...]
-    light: list[Superposition] | GaussianSource
+    light: list[Superposition] | EmitterSource | GaussianSource
     gamma: Taylor | None
     identical: bool = False
     given_lost: Taylor | None = None
@@ -95,6 +100,7 @@ class Channel:
     given_conjugate: np.ndarray | None = None
     given_loss_modes: LossModes | None = None
     dropped: float = 0.0
+    mode_sets: Sequence[SpectralModes] = ()
 
     @property
     def points(self) -> int:
@@ -122,8 +128,12 @@ class Channel:
 
     @property
     def branches(self) -> list[Superposition]:
-        assert isinstance(self.light, list)
-        return self.light
+        assert not isinstance(self.light, GaussianSource)
+        return self.light if isinstance(self.light, list) else self.light.branches
+
+    def on_modes(self, grams: np.ndarray) -> np.ndarray:
+        """Matrices G (..., j, k) over the occupied inputs, on the modes of the light."""
+        return self.light.on_modes(grams) if isinstance(self.light, EmitterSource) else grams
 
     @cached_property
     def sectors(self) -> list[Superposition]:
@@ -260,7 +270,8 @@ class Channel:
 
 def build_channel(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> Channel:
     """For the Fock terms of Gaussian light, pass `experiment.in_fock_basis()`."""
-    is_gaussian = experiment.light.gaussian is not None
+    light = experiment.light
+    is_gaussian = light.gaussian is not None
     if experiment.multimode is not None and not is_gaussian:
         raise QGraphError(
             "This needs one spectrum at each input, not a joint spectrum or a mixed pulse. "
@@ -274,7 +285,36 @@ def build_channel(experiment: PhotonExperiment, numerics: Numerics = PLAIN) -> C
     solution = experiment.solution.in_floats()
     refuse_gain(solution)
     build = _float_channel if experiment.multimode is None else _schmidt_channel
-    return _over_every_pulse(build(experiment, solution, numerics))
+    channel = build(experiment, solution, numerics)
+    if light.emitters:
+        scalars = _common_fractions(experiment)
+        if isinstance(light, VariedLight) and experiment.dependence is not None:
+            common = experiment.dependence.series(scalars, numerics).real
+        else:
+            common = Taylor([np.array(scalars, dtype=float)])
+        channel = _with_emitters(channel, common)
+    return _over_every_pulse(channel)
+
+
+def _common_fractions(experiment: PhotonExperiment) -> list[Scalar]:
+    return [x for each in experiment.light.emitters for x in (each.alone, each.paired)]
+
+
+def _with_emitters(channel: Channel, common: Taylor) -> Channel:
+    """`common` are the `_common_fractions`, in the channel's numbers."""
+    emitters, arithmetic = channel.experiment.light.emitters, channel.arithmetic
+    source = EmitterSource(channel.branches, emitters, common.reshape(-1, 2), arithmetic)
+    if isinstance(arithmetic, FloatArithmetic) and np.ndim(arithmetic.error_bound):
+        arithmetic = FloatArithmetic(np.asarray(arithmetic.error_bound)[..., source.inputs])
+    return replace(
+        channel,
+        arithmetic=arithmetic,
+        light=source,
+        gamma=channel.gamma and channel.gamma[..., source.inputs],
+        given_conjugate=channel.conjugate[..., source.inputs] if channel.exact else None,
+        given_lost=channel.lost.map(source.on_modes),
+        given_grams=channel.grams.map(source.on_modes),
+    )
 
 
 def _over_every_pulse(channel: Channel) -> Channel:
@@ -297,8 +337,15 @@ def _float_channel(
     gamma, lost, grams = photon.gamma, photon.lost, None
     identical = experiment.identical and overlap_series(experiment, numerics) is None
     efficiencies = efficiency_series(experiment, numerics)
-    if not identical or efficiencies is not None or numerics.is_perturbed:
+    mode_sets = [SpectralModes(*each) for each in enumerate(experiment.pulses or ())]
+    # Rates need no G but that of each instant.
+    if not experiment.for_rates and (
+        not identical or efficiencies is not None or numerics.is_perturbed
+    ):
         stacked = gram_matrices(experiment, solution, numerics, photon)
+        if experiment.is_time_resolved:
+            job = SpectralIntegrals(experiment, solution, numerics)
+            stacked = TimeResolvedChannel(job, mode_sets).gated(stacked)
         lost, grams = stacked[..., 0, :, :], flattened(stacked[..., 1:, :, :], 3)
     if efficiencies is not None:
         is_blocked = efficiencies.value == 0
@@ -318,7 +365,7 @@ def _float_channel(
     light: list[Superposition] | GaussianSource
     if (state := experiment.light.gaussian) is None:
         light = fock_source(experiment.light, numerics)
-    elif not numerics.order and (reduced := reduced_gaussian(state)):
+    elif not (numerics.order or experiment.for_rates) and (reduced := reduced_gaussian(state)):
         light = gaussian_source(constant_series(reduced.state), experiment.light, numerics)
         gamma, lost = gamma @ reduced.modes, grams_on(lost, reduced.modes, numerics)
         grams = None if grams is None else grams_on(grams, reduced.modes, numerics)
@@ -326,15 +373,16 @@ def _float_channel(
         light = gaussian_source(
             gaussian_series(experiment.light, numerics), experiment.light, numerics
         )
-    return Channel(
+    found = Channel(
         experiment, numerics, arithmetic, solution, shape, light, gamma, identical, lost, grams
     )
+    return replace(found, mode_sets=mode_sets) if experiment.for_rates else found
 
 
 def _schmidt_channel(
     experiment: PhotonExperiment, solution: ScatteringMatrix, numerics: Numerics
 ) -> Channel:
-    shape, source, grams, dropped = in_schmidt_modes(
+    shape, source, grams, dropped, mode_sets = in_schmidt_modes(
         SpectralIntegrals(experiment, solution, numerics)
     )
     return Channel(
@@ -348,6 +396,7 @@ def _schmidt_channel(
         given_lost=grams[:, 0],
         given_grams=grams[:, 1:],
         dropped=dropped,
+        mode_sets=mode_sets,
     )
 
 
@@ -387,7 +436,8 @@ def _ring_channel(experiment: PhotonExperiment) -> Channel:
     arrays = [matrix, *map(_monomial_coefficients, light.terms)]
     conjugates = _conjugated_together(arrays, real)
     expressions = [entry for array in (*arrays, *conjugates) for entry in array.flat]
-    expressions += light.weights
+    common = object_array(map(sp.sympify, _common_fractions(experiment)))
+    expressions += [*light.weights, *common]
     if experiment.overlaps is not None:
         expressions.extend(experiment.overlaps.flat)
     ring = Ring(expressions, solution.point.relations)
@@ -396,7 +446,7 @@ def _ring_channel(experiment: PhotonExperiment) -> Channel:
         branch_from(n, weight, terms.counts, ring.array(kets), ring.array(bras))
         for n, (weight, terms, kets, bras) in enumerate(parts)
     ]
-    return Channel(
+    channel = Channel(
         experiment,
         PLAIN,
         ExactArithmetic(ring, real),
@@ -407,6 +457,7 @@ def _ring_channel(experiment: PhotonExperiment) -> Channel:
         identical=experiment.identical,
         given_conjugate=reduced_by_relations(ring, conjugates[0]),
     )
+    return _with_emitters(channel, Taylor([ring.array(common)])) if light.emitters else channel
 
 
 def _monomial_coefficients(terms: Terms) -> np.ndarray:
@@ -452,6 +503,7 @@ def output_gaussian(experiment: PhotonExperiment, numerics: Numerics = PLAIN) ->
 
     It is z → diag(Γ, Γ̄)·z, since in normal order a loss adds no noise.
     """
+    require_identical_photons(experiment.light.density, "A state of the outputs")
     if experiment.solution.squeezes:
         return squeezed_output(experiment, numerics)
     state = experiment.light.as_gaussian

@@ -23,6 +23,7 @@ from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike, as_scattering_matrix
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.density import Mixture
+from ..states.emitters import require_identical_photons
 from ..states.gaussian.density import gaussian_form_of
 from ..states.operators import annihilate, create, polynomial
 from ..states.state import MixedState, State, StateLike, state_from
@@ -113,6 +114,7 @@ def transform(
     I*Dagger(C)**2/2 + I*Dagger(D)**2/2
     """
     experiments = over_values(read_experiment, system, state, {}, values)
+    require_identical_photons(experiments.first.light.density, "An amplitude or an output state")
     return join_states(experiments.map(output_state))
 
 
@@ -231,6 +233,7 @@ def amplitude(
     sqrt(2)*I/2
     """
     experiments = over_values(read_experiment, system, state, {}, values)
+    require_identical_photons(experiments.first.light.density, "An amplitude or an output state")
     return experiments.map(lambda x: _amplitude(x, outcome, executor)).joined(complex)
 
 

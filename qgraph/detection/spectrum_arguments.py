@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 import sympy as sp
 
-from ..experiment.light import InputLight, require_normalised
+from ..experiment.light import InputLight, on_carrier_modes, require_normalised
 from ..experiment.values import Assignment
 from ..network.bound_system import BoundSystem
 from ..network.parameters import (
@@ -19,13 +19,13 @@ from ..network.parameters import (
 from ..response.scattering_matrix import ScatteringMatrix, refuse_one_frequency, solve
 from ..response.system import System, SystemLike, as_scattering_matrix, bind_system
 from ..response.values import value_of
-from ..states.density import Density, Ket
+from ..states.density import Density
+from ..states.emitters import require_identical_photons
 from ..states.parameters import density_at, state_at, state_names, state_scalars
 from ..states.phase_space import Fluctuations, fluctuations_of
-from ..states.state import QuantumState, StateLike, as_state, density_of, state_from
+from ..states.state import QuantumState, StateLike, as_state, density_of
 from ..support.arrays import dimensions_of, warn_of_dimensions
 from ..support.errors import QGraphError, brief
-from ..support.ports import CARRIER, modes_named, ports_of, sideband_of
 from ..symbolic.parse import symbol
 from ..symbolic.trees import names_in, object_array, symbols_in
 
@@ -82,23 +82,11 @@ class SpectrumArguments:
     def light(self, inputs: Sequence[str]) -> tuple[Fluctuations, np.ndarray]:
         """The state's fluctuations in its symbols, and the indices of the `inputs` it fills."""
         assert self.state is not None
-        light = InputLight(_at_carrier(_checked_at(self.state, self.known), inputs), tuple(inputs))
+        state = on_carrier_modes(_checked_at(self.state, self.known), inputs)
+        light = InputLight(state, tuple(inputs))
         require_normalised(light.density)
+        require_identical_photons(light.density, "A homodyne spectrum")
         return fluctuations_of(light.as_gaussian), light.occupied
-
-
-def _at_carrier(state: QuantumState, inputs: Sequence[str]) -> QuantumState:
-    """Broadband light needs no sideband's label, and the vacuum needs no label at all."""
-    density, names = density_of(state), state.modes
-    if names is None and density.mode_count == len(ports_of(inputs)):
-        names = ports_of(inputs)
-    if names is None or set(names) <= set(inputs):
-        return state
-    is_vacuum = isinstance(density, Ket) and density.amplitude((0,) * len(names)) == 1
-    carriers = [x for x in inputs if sideband_of(x) in (None, CARRIER)]
-    found = {name: modes_named(name, carriers) for name in names}
-    modes = [x[0] if len(x) == 1 or (x and is_vacuum) else name for name, x in found.items()]
-    return state_from(density, tuple(modes)) if len(set(modes)) == len(names) else state
 
 
 def _system_at(

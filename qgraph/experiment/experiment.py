@@ -10,6 +10,7 @@ import sympy as sp
 from ..network.parameters import broadcast_shape, missing_values_error
 from ..response.scattering_matrix import ScatteringMatrix, refuse_one_frequency
 from ..response.system import SystemLike, as_scattering_matrix
+from ..states.emitters import require_identical_photons
 from ..states.spectra.parameters import settings_of, spectra_in
 from ..states.spectra.pulses import Pulse
 from ..states.state import QuantumState, StateLike, as_state
@@ -27,6 +28,7 @@ from .detectors import (
     photon_range,
     placed_detectors,
     summed_detector,
+    timing_scalars,
 )
 from .light import InputLight
 from .numerics import PLAIN, Numerics
@@ -61,6 +63,7 @@ class PhotonExperiment:
         sweep: the shape of any arrays among the efficiencies and overlaps
         pulse_sweep: the same among all the pulses that were given, those of empty inputs too
         dependence: the state and the options with their symbols, if a derivative is to be taken
+        for_rates: whether the counts are to be resolved in time
     """
 
     solution: ScatteringMatrix
@@ -75,13 +78,14 @@ class PhotonExperiment:
     sweep: tuple[int, ...] = ()
     pulse_sweep: tuple[int, ...] = ()
     dependence: ParameterDependence | None = None
+    for_rates: bool = False
 
     # The light
 
     @property
     def identical(self) -> bool:
         """Whether the photons are indistinguishable."""
-        return self.pulses is None and self.overlaps is None
+        return self.pulses is None and self.overlaps is None and not self.light.emitters
 
     @property
     def has_amplitudes(self) -> bool:
@@ -107,6 +111,10 @@ class PhotonExperiment:
     @property
     def output_detectors(self) -> tuple[Detector, ...]:
         return self.detectors[len(self.readings) :]
+
+    @property
+    def is_time_resolved(self) -> bool:
+        return self.for_rates or any(detector.window for detector in self.detectors)
 
     @cached_property
     def rows_by_detector(self) -> list[list[int]]:
@@ -180,7 +188,7 @@ class PhotonExperiment:
     @cached_property
     def detector_scalars(self) -> list[Scalar]:
         imperfect = (detector for detector in self.detectors if detector is not IDEAL)
-        return [x for detector in imperfect for x in (detector.efficiency, detector.dark)]
+        return [x for own in imperfect for x in (own.efficiency, own.dark, *timing_scalars(own))]
 
     @cached_property
     def _scalars(self) -> list[Scalar]:
@@ -313,6 +321,11 @@ def read_experiment(
     else:
         light = VariedLight(as_state(state), in_symbols, dependence, inputs, as_gaussian)
 
+    if as_gaussian:
+        require_identical_photons(light.density, "A squeezer, a joint spectrum or a mixed pulse")
+    if light.emitters:
+        light = light.in_fock_basis()
+
     heralds = read_heralds(options.get("herald"))
     detected, detectors = placed_detectors(
         solution.outputs, tuple(heralds), options.get("outputs"), options.get("detectors")
@@ -334,6 +347,11 @@ def read_experiment(
         sweep=swept_shape(options),
         dependence=dependence,
     )
+    if pulses is None and experiment.is_time_resolved:
+        raise QGraphError(
+            "A detector's window needs to know when the photons come. Give them pulses=. For "
+            "steady light, use qg.flux and qg.g2."
+        )
     return experiment if pulses is None else _with_pulses(experiment, pulses)
 
 

@@ -1,5 +1,6 @@
 """A state matched to the inputs of a response."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import sympy as sp
 
 from ..states.basis import Outcome
 from ..states.density import Density, Ket, Terms, terms_on
+from ..states.emitters import Emitter, emitters_in
 from ..states.gaussian.density import gaussian_form_of
 from ..states.gaussian.state import GaussianState, fock_as_gaussian
 from ..states.parameters import state_scalars
@@ -15,7 +17,15 @@ from ..states.polarization import along_axes, in_h_and_v, jones_vector, polariza
 from ..states.products import cut_at
 from ..states.state import QuantumState, density_of, mode_names, state_from
 from ..support.errors import QGraphError, listing
-from ..support.ports import modes_named, port_index, port_names, port_of
+from ..support.ports import (
+    CARRIER,
+    modes_named,
+    port_index,
+    port_names,
+    port_of,
+    ports_of,
+    sideband_of,
+)
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexResult, RealResult
 
@@ -111,6 +121,16 @@ class InputLight:
         names = self._modes or self._inputs
         occupied = (self._inputs[n] for n in self.occupied)
         return np.array([names.index(name) if name in names else 0 for name in occupied])
+
+    @cached_property
+    def emitters(self) -> list[Emitter]:
+        """With their modes as places among the occupied inputs."""
+        names = self._modes or self._inputs
+        place = {self._inputs[n]: at for at, n in enumerate(self.occupied)}
+        return [
+            each._replace(modes=tuple(place[names[n]] for n in each.modes if names[n] in place))
+            for each in emitters_in(self.density)
+        ]
 
     def amplitude(self, counts: Outcome) -> ComplexResult:
         """That of some photon numbers at the occupied inputs. The light must be pure."""
@@ -226,3 +246,17 @@ def require_normalised(density: Density) -> None:
         raise QGraphError(
             f"The state's probabilities add to {total:.12g}, not 1. Use state.normalized()."
         )
+
+
+def on_carrier_modes(state: QuantumState, inputs: Sequence[str]) -> QuantumState:
+    """Broadband light needs no sideband's label, and the vacuum needs no label at all."""
+    density, names = density_of(state), state.modes
+    if names is None and density.mode_count == len(ports_of(inputs)):
+        names = ports_of(inputs)
+    if names is None or set(names) <= set(inputs):
+        return state
+    is_vacuum = isinstance(density, Ket) and density.amplitude((0,) * len(names)) == 1
+    carriers = [x for x in inputs if sideband_of(x) in (None, CARRIER)]
+    found = {name: modes_named(name, carriers) for name in names}
+    modes = [x[0] if len(x) == 1 or (x and is_vacuum) else name for name, x in found.items()]
+    return state_from(density, tuple(modes)) if len(set(modes)) == len(names) else state

@@ -92,6 +92,7 @@ class VariedLight(InputLight):
         self._branches: dict[tuple[str, int], list[BranchSeries]] = {}
         self._gaussians: dict[tuple[str, int], GaussianSeries] = {}
         super().__init__(state, inputs, as_gaussian, self.in_symbols.occupied)
+        self.emitters = self.in_symbols.emitters  # even if they are perfect at these values
 
     def depends_on(self, name: str) -> bool:
         return name in self._names

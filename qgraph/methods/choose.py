@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ..support.limits import limits
 from .fock.amplitudes import by_amplitudes
 from .fock.binomial_moments import by_binomial_moments
+from .fock.emitters import by_emitters
 from .fock.permanent import by_permanent
 from .fock.sectors import summed_over_sectors
 from .gaussian.cycles import by_cycles
@@ -38,7 +39,7 @@ _WAIT_AT_BUCKET_DETECTORS = 0.05
 def cheapest_method(request: Request) -> Plan:
     if request.channel.is_gaussian:
         return _cheapest(method(request) for method in METHODS)
-    return summed_over_sectors(request, _for_sector)
+    return by_emitters(request) or summed_over_sectors(request, _for_sector)
 
 
 def _for_sector(request: Request) -> Plan:

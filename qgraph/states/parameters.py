@@ -11,6 +11,7 @@ from ..symbolic.scalars import real_number, scalar_array, to_complex
 from ..symbolic.trees import object_array, symbols_in
 from ..symbolic.types import Scalar
 from .density import Branch, Density, Ket, ListedKet, ListedMixture, in_one_arithmetic
+from .emitters import emitters_in
 from .gaussian import sources as gaussian_sources
 from .gaussian.density import (
     GaussianForm,
@@ -46,15 +47,16 @@ _ROUNDING = 1e-12  # of terms near 1, in a weight or a relation
 
 def state_scalars(density: Density) -> list[Scalar]:
     """The numbers and symbols in a state, with 0.0 standing for any array of floats."""
+    internal = [x for each in emitters_in(density) for x in (each.alone, each.paired)]
     form = gaussian_form_of(density)
     if form is not None:
         gaussian = form.gaussian
         own = [x for array in gaussian.arrays for x in array.flat] if gaussian.is_exact else [0.0]
-        return own if gaussian.fock_part is None else own + state_scalars(gaussian.fock_part)
+        return own + internal + (state_scalars(gaussian.fock_part) if gaussian.fock_part else [])
     scalars: list[Scalar] = [weight for weight, _ in density.branches]
     for _, ket in density.branches:
         scalars.extend(ket.amplitudes if ket.is_exact else [0.0])
-    return scalars
+    return scalars + internal
 
 
 def state_names(density: Density) -> set[str]:

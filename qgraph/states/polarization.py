@@ -36,6 +36,7 @@ from .density import (
     in_one_arithmetic,
     ket_from,
 )
+from .emitters import EmitterMixture, require_identical_photons
 from .gaussian.density import (
     GaussianForm,
     GaussianKet,
@@ -259,6 +260,8 @@ def _polarized_density(density: Density, groups: Sequence[_ModeGroup]) -> Densit
         return density
     if len(groups) == density.mode_count and (factors := factors_in(density)):
         return _polarized_product(factors, groups)
+    if not isinstance(density, EmitterMixture) or not _polarized_recipe(density.recipe, groups):
+        require_identical_photons(density, "Joining several polarisations of one port")
     form = gaussian_form_of(density)
     if form is not None:
         form = _polarized_form(form, groups)
@@ -267,6 +270,8 @@ def _polarized_density(density: Density, groups: Sequence[_ModeGroup]) -> Densit
         return _polarized_ket(density, groups)
     branches = [Branch(weight, _polarized_ket(ket, groups)) for weight, ket in density.branches]
     if isinstance(density, SourceMixture) and (recipe := _polarized_recipe(density.recipe, groups)):
+        if isinstance(density, EmitterMixture):
+            return EmitterMixture(branches, recipe, density.emitter)
         return SourceMixture(branches, recipe)
     return ListedMixture(branches, density.truncated, density.rounding)
 

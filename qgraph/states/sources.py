@@ -10,11 +10,13 @@ import sympy as sp
 
 from ..support.errors import QGraphError, brief, unknown_name
 from ..support.limits import check_limits
+from ..support.plain_data import keyword
 from ..support.ports import Port, port_names
 from ..symbolic.scalars import as_scalar, is_float, phasor, real_number, sqrt, whole_number
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar, ScalarLike, Whole
 from .density import Branch, Density, FockKet, Terms, ket_from
+from .emitters import Emitter, EmitterMixture
 from .gaussian.density import GaussianKet, Recipe, SourceMixture
 from .gaussian.sources import paired_form
 from .polarization import along_axes, polarization_of
@@ -31,32 +33,64 @@ def noon(photons: Whole, phase: ScalarLike = 0) -> State:
     return (fock(count, 0) + phasor(as_scalar(phase, "phase")) * fock(0, count)) / sp.sqrt(2)
 
 
-def single_photon(brightness: ScalarLike = 1, g2: ScalarLike = 0) -> MixedState:
-    """An imperfect source that emits 0, 1 or 2 photons. The second is in the first one's mode.
+def single_photon(
+    brightness: ScalarLike = 1,
+    g2: ScalarLike = 0,
+    indistinguishability: ScalarLike = 1,
+    noise: str = "identical",
+    *,
+    transmittance: ScalarLike = 1,
+) -> MixedState:
+    """An imperfect source, such as a quantum dot, that emits 0, 1 or 2 photons.
+
+    This is Perceval's noise model. A photon is in a state common to all sources with the
+    probability √indistinguishability, and is otherwise distinguishable from every other.
 
     Args:
         brightness: p₁ + p₂, the probability that it emits
         g2: g²(0) = 2p₂/(p₁ + 2p₂)²
+        indistinguishability: the Hong-Ou-Mandel visibility that two such sources have at g2 = 0
+        noise: "identical" if a second photon is in the common state, or "distinguishable"
+        transmittance: the probability that each photon then reaches the setup
 
-    >>> qg.single_photon("9/10").element(0, 0)
-    1/10
+    >>> dot = qg.single_photon(indistinguishability="M")
+    >>> qg.probability(qg.interferometers.beam_splitter(), qg.tensor(dot, dot), (1, 1))
+    1/2 - M/2
     """
     emits, bunching = as_scalar(brightness, "brightness"), as_scalar(g2, "g2")
+    visibility = as_scalar(indistinguishability, "indistinguishability")
+    passed = as_scalar(transmittance, "transmittance")
+    noise = keyword(noise, ("identical", "distinguishable"), "kind of noise")
     _require_within(emits, "brightness", 1)
     _require_within(bunching, "g2", math.inf)
     _require_within(emits * bunching, "brightness·g2", 0.5)
+    _require_within(visibility, "indistinguishability", 1)
+    _require_within(passed, "transmittance", 1)
     # The smaller root of g2·(brightness + p₂)² = 2p₂, in a form that holds at g2 = 0.
     root = sqrt(as_scalar(1 - 2 * bunching * emits, "g2"))
-    two = bunching * emits**2 / (1 - bunching * emits + root)
-    weights: list[sp.Expr] = [1 - emits, emits - two, two]
-    if (is_float(emits) or is_float(bunching)) and not symbols_in(weights):
+    second = bunching * emits / (1 - bunching * emits + root)  # p₂/brightness
+    one, two, missed = emits - emits * second, emits * second, 1 - passed
+    weights: list[sp.Expr] = [
+        1 - emits + missed * (one + missed * two),
+        passed * (one + 2 * missed * two),
+        passed**2 * two,
+    ]
+    if any(map(is_float, (emits, bunching, passed))) and not symbols_in(weights):
         weights = [float(weight) for weight in weights]
     branches = [
         Branch(weight, FockKet((n,))) for n, weight in enumerate(weights) if weight not in (0, 0.0)
     ]
-    return MixedState(
-        SourceMixture(branches, Recipe("single_photon", {"brightness": emits, "g2": bunching}))
-    )
+    arguments: dict[str, object] = {"brightness": emits, "g2": bunching}
+    further = {"indistinguishability": visibility, "noise": noise, "transmittance": passed}
+    arguments |= {name: x for name, x in further.items() if x not in (1, 1.0, "identical")}
+    recipe, is_identical = Recipe("single_photon", arguments), noise == "identical"
+    if visibility in (1, 1.0) and (is_identical or bunching in (0, 0.0)):
+        return MixedState(SourceMixture(branches, recipe))
+    common = alone = sqrt(visibility)
+    if missed not in (0, 0.0):  # a photon that comes alone may be either one of two
+        either = second * missed * (common + is_identical)
+        alone = ((1 - second) * common + either) / (1 - second + 2 * second * missed)
+    return MixedState(EmitterMixture(branches, recipe, Emitter((), alone, common, is_identical)))
 
 
 def _require_within(value: Scalar, name: str, most: float) -> None:

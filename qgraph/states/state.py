@@ -36,6 +36,7 @@ from .density import (
     terms_on,
 )
 from .display import has_few_terms, ket_latex, ket_text, summary
+from .emitters import emitters_in, require_identical_photons
 from .gaussian.density import (
     GaussianKet,
     GaussianMixture,
@@ -104,6 +105,7 @@ class QuantumState:
         names = port_names(modes, "The modes")
         if not names:
             raise QGraphError("reduced needs the modes to keep, as in reduced('C').")
+        require_identical_photons(self._density, "A reduced state")
         own = mode_names(self)
         kept = [mode for name in names for mode in covered_modes(own, name, "mode")]
         names = port_names(kept, "The modes")
@@ -361,6 +363,13 @@ class MixedState(QuantumState, Tabular):
         trace = self.trace()
         if np.any(trace == 0):
             raise QGraphError("This state is zero, so it cannot be normalised.")
+        if (
+            emitters_in(self._density)
+            and not symbols_in([trace])
+            and np.isclose(float(trace), 1, 0, 1e-12)
+        ):
+            return self.renamed(*self.modes or ())
+        require_identical_photons(self._density, "Normalising a product")
         if is_expanded_on_demand(self._density):
             density = _with_normalised_fock_part(self._density)
             assert isinstance(density, Mixture)

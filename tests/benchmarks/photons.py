@@ -196,6 +196,36 @@ def imperfect_perceval(photons):
     ]
 
 
+def quantum_dots(photons):
+    import qgraph as qg
+
+    dot, matrix = (
+        qg.single_photon(0.8, 0.03, 0.9, "distinguishable"),
+        0.7**0.5 * unitary(2 * photons),
+    )
+    outcomes = [tuple(n.tolist()) for n in low_counts(2 * photons)]
+    return (
+        lambda: qg.probabilities(matrix, qg.tensor(*[dot] * photons, *[0] * photons)),
+        lambda found: [found[n] for n in outcomes],
+    )
+
+
+def quantum_dots_perceval(photons, precision=0):
+    perceval = perceval_on_all_cores()
+    noise = perceval.NoiseModel(0.8, 0.9, 0.03, g2_distinguishable=True, transmittance=0.7)
+
+    def call():
+        circuit = perceval.Unitary(perceval.Matrix(unitary(2 * photons)))
+        processor = perceval.Processor("SLOS", circuit, noise=noise)
+        processor.min_detected_photons_filter(0)
+        processor.with_input(perceval.BasicState([1] * photons + [0] * photons))
+        return processor.probs(precision=precision)["results"]
+
+    return call, lambda found: [
+        found[perceval.BasicState(n.tolist())] for n in low_counts(2 * photons)
+    ]
+
+
 def coincidence(photons):
     import qgraph as qg
 

@@ -24,12 +24,13 @@ from ...response.scattering_matrix import solve
 from ...response.system import SystemLike
 from ...states.closed_form import numeric_error
 from ...states.density import Density, FockKet, Ket
+from ...states.emitters import require_identical_photons
 from ...states.gaussian.density import gaussian_form_of
 from ...states.gaussian.expansion import FockExpansion
 from ...states.gaussian.projection import Projection
 from ...states.parameters import state_names
 from ...states.products import factors_in, product_of
-from ...states.state import StateLike
+from ...states.state import StateLike, as_state, density_of
 from ...support.deadline import timed
 from ...support.errors import QGraphError
 from ...support.ports import Ports
@@ -101,6 +102,7 @@ def quantum_fisher_information(
     16.0
     """
     name = str(parameter)
+    require_identical_photons(density_of(as_state(state)), "A quantum Fisher information")
     options: Options = {"outputs": outputs}
     dependence = Dependence(system, state, options, values, [name])
     if closed_form and dependence.has_floats and not dependence.free:

@@ -87,7 +87,7 @@ class ClosedFormDisplay:
         return is_small(self._experiment, self._power)
 
     def _is_readable(self) -> bool:
-        if not has_names(self._experiment.solution):
+        if not has_names(self._experiment.solution) or self._experiment.light.emitters:
             return True
         try:
             return self._is_small and len(super().__repr__()) <= _LONGEST_PRINTED

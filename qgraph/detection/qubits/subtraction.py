@@ -393,8 +393,11 @@ def _qubit_grams(register: Register, channel: Channel) -> list[np.ndarray]:
             kets, bras = channel.matrix[:, places], channel.conjugate[:, places]
             grams = kets.transpose(0, 2, 3, 1)[:, :, None] @ bras.swapaxes(1, 2)[:, None]
             grams = grams.swapaxes(-1, -2)  # summed over the traced modes, with the bra's j first
+            inputs = len(experiment.light.occupied)
+            grams = grams[..., :inputs, :inputs]
             if experiment.overlaps is not None:
                 grams = grams * channel.arithmetic.array(experiment.overlaps)
+            grams = channel.on_modes(grams)
             qubits.append(channel.numerics.perturbed(Taylor([grams]), 4).value)
     return qubits
 

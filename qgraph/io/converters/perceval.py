@@ -14,7 +14,7 @@ from ...support.errors import QGraphError, brief, import_extra, refusing_failure
 from ...support.ports import Ports, has_hv_labels, in_pairs, pairs_of, port_names
 from ...symbolic.scalars import whole_number
 from .perceval_circuits import read_circuit, read_experiment
-from .perceval_states import read_state, write_state
+from .perceval_states import read_noise_model, read_state, write_state
 
 if TYPE_CHECKING:
     import perceval as pcvl
@@ -48,6 +48,13 @@ class PercevalMixture(Protocol):
 
     @property
     def n_max(self) -> int: ...
+
+
+class PercevalNoise(Protocol):
+    """A perceval.NoiseModel."""
+
+    @property
+    def indistinguishability(self) -> float: ...
 
 
 class PercevalKet(Protocol):
@@ -203,14 +210,22 @@ def from_perceval(
 ) -> Response: ...
 @overload
 def from_perceval(
-    thing: PercevalMixture, *, polarized: bool | None = None, time_bins: int | None = None
+    thing: PercevalMixture | PercevalNoise,
+    *,
+    polarized: bool | None = None,
+    time_bins: int | None = None,
 ) -> MixedState: ...
 @overload
 def from_perceval(
     thing: PercevalKet, *, polarized: bool | None = None, time_bins: int | None = None
 ) -> State: ...
 def from_perceval(
-    thing: PercevalCircuit | PercevalExperiment | PercevalDelay | PercevalMixture | PercevalKet,
+    thing: PercevalCircuit
+    | PercevalExperiment
+    | PercevalDelay
+    | PercevalMixture
+    | PercevalNoise
+    | PercevalKet,
     *,
     polarized: bool | None = None,
     time_bins: int | None = None,
@@ -222,7 +237,7 @@ def from_perceval(
     Args:
         thing: a circuit, whose free parameters become symbols; a Processor or Experiment that has
             only circuits and delays; or a BasicState, StateVector or SVDistribution whose photons
-            differ in nothing but their polarisation
+            differ in nothing but their polarisation. A NoiseModel gives one `single_photon` source.
         polarized: True gives the modes "0@H" and "0@V" even to what has no polarisation of its
             own. A photon without one is H, as in Perceval.
         time_bins: how many, which a circuit with a `TD` needs. A state is repeated in each bin,
@@ -247,6 +262,8 @@ def from_perceval(
             return read_experiment(perceval, thing.experiment, thing.noise, polarized, bins)
         if isinstance(thing, perceval.Experiment):
             return read_experiment(perceval, thing, None, polarized, bins)
+        if isinstance(thing, perceval.NoiseModel):
+            return read_noise_model(thing)
         if isinstance(thing, perceval.SVDistribution | perceval.StateVector | perceval.BasicState):
             return read_state(perceval, thing, polarized, bins)
     raise QGraphError(

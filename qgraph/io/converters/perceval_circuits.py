@@ -71,7 +71,7 @@ def read_experiment(
         raise QGraphError(
             f"This Perceval experiment has {listing(extras)}, which a response cannot hold. Pass "
             f"{bare if experiment.is_unitary else 'one without'}, and give the rest to "
-            "qg.probabilities."
+            "qg.probabilities. from_perceval(its noise) is one source."
         )
     if experiment.is_unitary:
         return read_circuit(perceval, experiment.unitary_circuit(), polarized, time_bins)

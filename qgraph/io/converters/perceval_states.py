@@ -12,7 +12,9 @@ import numpy as np
 from ...experiment.light import InputLight, on_inputs, require_normalised
 from ...states.basis import Sectors
 from ...states.density import FockKet, Terms, terms_on
+from ...states.emitters import require_identical_photons
 from ...states.polarization import in_h_and_v, jones_vector, polarization_of
+from ...states.sources import single_photon
 from ...states.state import MixedState, State, density_of, mode_names, state_from, tensor
 from ...support.errors import QGraphError, listing
 from ...support.limits import check_limits
@@ -45,6 +47,7 @@ def write_state(
     polarized: bool | None,
 ) -> "pcvl.BasicState | pcvl.StateVector | pcvl.SVDistribution":
     """The state with its modes in the given `order`, or else in the one that their names imply."""
+    require_identical_photons(density_of(state), "A state for Perceval, beside its NoiseModel,")
     if order is not None and state.modes is None and len(order) == density_of(state).mode_count:
         state = state.renamed(*order)
     if polarized is not False and all(map(polarization_of, mode_names(state))):
@@ -174,6 +177,23 @@ def read_state(
     )
     train = _repeated(state_from(density_of(state), None), time_bins)
     return train.renamed(*(f"{x}{SEPARATOR}t{n}" for n in range(time_bins) for x in names))
+
+
+def read_noise_model(model: "pcvl.NoiseModel") -> MixedState:
+    """One source."""
+    if model.phase_imprecision or model.phase_error:
+        warnings.warn(
+            "A source cannot hold the noise model's phase errors. For those, make the phases "
+            "parameters and use qg.average.",
+            stacklevel=2,
+        )
+    noise = "distinguishable" if model.g2_distinguishable else "identical"
+    brightness, g2, indistinguishability = map(
+        float, (model.brightness, model.g2, model.indistinguishability)
+    )
+    return single_photon(
+        brightness, g2, indistinguishability, noise, transmittance=float(model.transmittance)
+    )
 
 
 def _repeated(state: State | MixedState, times: int) -> State | MixedState:

@@ -153,7 +153,7 @@ class StateReader:
     def _source_argument(self, name: str, given: object) -> object:
         if name == "z" and isinstance(given, str):
             given = as_squeezing(given, "The squeezing z")
-        return given if name == "kind" else self._argument(name, given)
+        return given if name in ("kind", "noise") else self._argument(name, given)
 
     def _polarizations(self, given: object) -> Polarization | dict[str, Polarization]:
         """One, or {mode: one}."""

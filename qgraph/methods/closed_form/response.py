@@ -15,6 +15,7 @@ from ...network.network import Network
 from ...response.exact.names import NamedEntries
 from ...response.lossless import is_lossless_by_construction
 from ...response.scattering_matrix import ScatteringMatrix
+from ...states.emitters import require_identical_photons
 from ...states.gaussian.state import GaussianState, occupied_fock_modes
 from ...support.typesetting.text import relation_text
 from ...symbolic.conjugation import real_names
@@ -44,6 +45,7 @@ class NamedResponse:
 
     def __init__(self, experiment: PhotonExperiment, counts_only: bool = False) -> None:
         solution, light = experiment.solution, experiment.light
+        require_identical_photons(light.density, "A closed form in named intermediates")
         self._solution = solution
         reduction = solution.exact_reduction()
         metadata = reduction.network.metadata

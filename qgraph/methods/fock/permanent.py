@@ -29,7 +29,7 @@ def by_permanent(request: Request) -> Plan | None:
     monomials = fock_basis(cutoffs if lossless else (photons - fewest, *cutoffs), photons)
     inputs = fock_basis(tuple(sector.counts.max(axis=0).tolist()), photons)
     size, terms = monomials.sizes[photons], len(sector.counts)
-    work_each, bytes_each = _product_cost(inputs, monomials)
+    work_each, bytes_each = product_cost(inputs, monomials)
     work, bytes_each = channel.points * terms * work_each * orders**2, bytes_each * orders**2
 
     def run() -> CountTable:
@@ -58,7 +58,20 @@ def by_permanent(request: Request) -> Plan | None:
     return Plan(Cost(seconds, memory), run)
 
 
-def _product_cost(inputs: FockBasis, monomials: FockBasis) -> tuple[float, float]:
+def returned_amplitudes(
+    arithmetic: Arithmetic, matrices: np.ndarray, occupation: np.ndarray, ladder: Ladder
+) -> np.ndarray:
+    """The polynomial of one Fock state in floats, for the `matrices` (variable, j, k)."""
+    occupied = np.flatnonzero(occupation)
+    if not len(occupied):
+        return np.ones(1)
+    counts, own = occupation[None, occupied], matrices[:, occupied[:, None], occupied]
+    forms = photon_columns(arithmetic, own.swapaxes(0, 1)[None, :, None], counts)[0]
+    inputs = fock_basis(tuple(counts[0].tolist()), int(counts.sum()))
+    return _product(arithmetic, forms, inputs, ladder)[0, 0, 0]
+
+
+def product_cost(inputs: FockBasis, monomials: FockBasis) -> tuple[float, float]:
     """The multiply-adds and the bytes of one `_product`."""
     sizes = [capped(a) * capped(b) for a, b in zip(inputs.sizes, monomials.sizes)]
     links = [capped(size) * min(level, inputs.modes) for level, size in enumerate(inputs.sizes)]
