@@ -40,6 +40,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .detection.probabilities import probabilities, probability
     from .detection.qubits.gates import Gate, gate
     from .detection.qubits.states import Qubits, qubits
+    from .detection.rates import coincidence_rate, flux, g2, pair_rate
     from .detection.sampling import sample
     from .detection.statistics import Moments
     from .detection.stokes import Stokes, stokes
@@ -179,6 +180,10 @@ __all__ = [
     "check_unitarity",
     "circulating_power",
     "coherent",
+    "coincidence_rate",
+    "flux",
+    "g2",
+    "pair_rate",
     "create",
     "creation_map",
     "derivative",

@@ -42,6 +42,9 @@ def moments(
     in `probabilities`. Threshold detectors are refused. Lasers, squeezers and thermal light
     are not cut off, so they may be of any brightness.
 
+    Behind a squeezer or a pair coupling, these are the moments of one mode at the carrier. The
+    count rates and the g² of a continuously pumped source differ: use `flux` and `g2`.
+
     >>> qg.moments(qg.interferometers.beam_splitter(), qg.fock(100, 100)).covariance("C")
     5050
     """

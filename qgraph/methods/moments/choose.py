@@ -31,9 +31,14 @@ from .gaussian import gaussian_moments, number_state_moments
 from .non_gaussian import Correlations, correlations, fock_moments
 
 
+def photon_moments(channel: Channel) -> CountMoments:
+    """Of the photons that are registered, with the sweep as one first axis."""
+    return gaussian_moments(channel) if channel.is_gaussian else _of_fock_light(channel)
+
+
 def count_moments(channel: Channel) -> CountMoments:
     """With the dark counts, after the axes of the sweep."""
-    found = gaussian_moments(channel) if channel.is_gaussian else _of_fock_light(channel)
+    found = photon_moments(channel)
     found = CountMoments(*(array.reshape(*channel.shape, *array.shape[1:]) for array in found))
     darks = [detector.dark for detector in channel.experiment.detectors]
     return with_dark_counts(found, np.array(darks, dtype=found.means.dtype))
