@@ -73,6 +73,58 @@ def dual_recycled():
     return wired(parts | splitters("bs", 0.5), links, "laser=prm.front", "signal=srm.back")
 
 
+def coupled(setup, couplings):
+    """`couplings` is like "a-b:exchange a-a:pair"."""
+    for coupling in couplings.split():
+        names, kind = coupling.split(":")
+        setup.couple(*names.split("-"), 2e7, kind)
+    return setup
+
+
+def atom_in_a_cavity():
+    parts = {
+        "cavity": qg.Resonator(rates={"left": 1e6, "right": "kappa"}),
+        "atom": qg.Resonator("5 MHz", loss=6e6),
+    }
+    return coupled(wired(parts, "", "A=cavity.left", "C=cavity.right"), "cavity-atom:exchange")
+
+
+def converter():
+    """A chain from one port to another, with a pump on its middle."""
+    end = qg.Resonator(rates={"port": 1e6})
+    parts = {"microwave": end, "magnon": qg.Resonator(), "optical": end}
+    setup = wired(parts, "", "A=microwave.port", "C=optical.port")
+    return coupled(setup, "magnon-microwave:exchange magnon-optical:pair magnon-magnon:pair")
+
+
+def suspended():
+    mass, drum = qg.MechanicalMode(40), qg.MechanicalMode(1e-12, 1e6)
+    parts = {
+        "bs": qg.BeamSplitter(motion=mass),
+        "input": qg.Mirror(0.9, motion=mass),
+        "membrane": qg.Slab(2.0, "50 nm", motion=drum),
+        "end": qg.Mirror(1, motion=mass),
+        "fixed": qg.Mirror(1),
+    }
+    links = "bs.c-input.front input.back-membrane.front:phase=phi membrane.back-end.front"
+    return wired(parts, f"{links} bs.d-fixed.front", "A=bs.a", "C=bs.b")
+
+
+def amplifier():
+    """Feed-forward, with every part that has a mode."""
+    ring = qg.Resonator(rates={"front": 1e6, "back": 1e6})
+    parts = {
+        "crystal": qg.TwoModeSqueezer("r"),
+        "upper": ring,
+        "lower": ring,
+        "spare": qg.Resonator(),
+        "bs": qg.BeamSplitter(motion=qg.MechanicalMode("m")),
+    }
+    links = "crystal.d-upper.front crystal.c-lower.front upper.back-bs.a lower.back-bs.b"
+    setup = wired(parts, links, "A=crystal.a B=crystal.b", "C=bs.d D=bs.c")
+    return coupled(setup, "upper-lower:exchange upper-upper:pair")
+
+
 def one_of_each():
     return [
         qg.Mirror(0.9),
@@ -90,6 +142,12 @@ def one_of_each():
         qg.FrequencyShifter("80 MHz"),
         qg.Delay(2),
         qg.Squeezer(0.5),
+        qg.TwoModeSqueezer(0.5),
+        qg.Resonator(),
+        qg.Resonator(rates={"in": 1, "through": 2, "drop": 3}),
+        qg.Mirror(0.9, motion=qg.MechanicalMode(1)),
+        qg.Slab(2.0, "50 nm", motion=qg.MechanicalMode(1)),
+        qg.BeamSplitter(motion=qg.MechanicalMode(1)),
         qg.Polarized(qg.Mirror(0.5), qg.Mirror(1)),
         qg.BeamSplitter(),
         qg.BeamSplitter(1),

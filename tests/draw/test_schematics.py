@@ -70,7 +70,18 @@ def assert_truthful(setup, scene):
         return port
 
     joined = [(port_at(beam.path), port_at(beam.path[::-1])) for beam in scene.beams]
-    assert sorted(joined) == sorted((x.first, x.second) for x in netlist.all_connections())
+    kinds = [beam.link.coupling for beam in scene.beams]
+    beams = [ports for ports, kind in zip(joined, kinds) if not kind]
+    assert sorted(beams) == sorted((x.first, x.second) for x in netlist.all_connections())
+    couplings = [
+        (sorted(port.partition("..")[0] for port in ports), kind)
+        for ports, kind in zip(joined, kinds)
+        if kind
+    ]
+    couplings += [([x.name] * 2, "pair") for x in scene.poses.values() if x.attachment == "pump"]
+    assert sorted(couplings) == sorted(
+        (sorted(names), x.kind) for *names, x in netlist.all_couplings()
+    )
     for side in ("input", "output"):
         named = {
             line.text.split(": ")[-1]: port_at(lead.path)
@@ -83,7 +94,7 @@ def assert_truthful(setup, scene):
     boxes = {name: pose.box for name, pose in scene.poses.items() if pose.kind != "wire"}
     owners = joined + [(port_at(lead.path),) for lead in scene.leads]
     for path, ports in zip(scene.paths(), owners):
-        own = {port.rpartition(".")[0] for port in ports}
+        own = {port.rpartition(".")[0].rstrip(".") for port in ports}
         assert not [name for name in boxes.keys() - own if cuts(path, boxes[name].grown(-1))]
         assert not [label for label in scene.labels if cuts(path, label.box)]
     marked = [beam for beam in scene.beams if beam.link.mark]
@@ -215,6 +226,54 @@ def test_each_type_has_a_symbol_of_its_own():
         for part in parts
     ]
     assert len(set(shapes)) == len(parts) - 1  # a birefringent mirror is a mirror
+
+
+@pytest.mark.parametrize("style", ["bench", "rails"])
+@pytest.mark.parametrize("build", [made.atom_in_a_cavity, made.converter, made.amplifier])
+def test_resonators_and_their_couplings_are_drawn_truthfully(build, style):
+    assert_truthful(build(), scene_of(netlist_of(build()), style=style))
+
+
+def test_a_chain_of_resonators_is_a_line_also_when_nested():
+    outer = made.wired({"x": made.converter()}, "", "A=x.A", "C=x.C")
+    places = centres(outer, "x.microwave x.magnon x.optical")
+    assert [direction(*pair) for pair in pairwise(places)] == approx([1, 1])
+
+
+def test_couplings_are_no_beams_and_say_their_kind():
+    ax = qg.draw.setup(made.converter())
+    assert len(ax.collections[0].get_segments()) == 2  # the input and the output
+    words = [text.get_text() for text in ax.texts]
+    assert (words.count("g = 20 MHz"), words.count("pair g = 20 MHz")) == (1, 2)
+    assert (words.count("port"), words.count("port: 1 MHz")) == (2, 2)
+
+
+@pytest.mark.parametrize("style", ["bench", "rails"])
+def test_each_beam_passes_straight_through_a_two_mode_squeezer(style):
+    anchors = scene_of(netlist_of(made.amplifier()), style=style).poses["crystal"].anchors
+    a, b, c, d = (anchors[port].point for port in "abcd")
+    assert (direction(a, d), direction(b, c)) == approx((1, 1))
+
+
+def test_only_moving_parts_have_a_spring_and_it_is_clear_of_the_beams():
+    scene = scene_of(netlist_of(made.suspended()))
+    assert_truthful(made.suspended(), scene)
+    for name, pose in scene.poses.items():
+        spring = set(strokes_of(pose)) - set(strokes_of(pose._replace(attachment=None)))
+        assert bool(spring) == (name != "fixed")
+        for stroke in spring:
+            line = outline(stroke.points)
+            assert not any(line.intersects_path(outline(x), filled=False) for x in scene.paths())
+            assert Bbox.from_extents(*pose.box.grown(1)).count_contains(line.vertices) == len(line)
+    assert {"mass 40 kg", "mass 1 ng"} < {x.text for label in scene.labels for x in label.caption}
+
+
+@pytest.mark.parametrize("build", [made.atom_in_a_cavity, made.converter, made.suspended])
+def test_the_graphs_of_resonators_and_moving_parts_are_drawn_too(build):
+    edges = build().graph(compact=True).edges
+    assert qg.draw.dot(build()).count(" -> ") == len(edges)
+    assert "tikzpicture" in qg.draw.tikz(build()) and "end{document}" in qg.draw.latex(build())
+    qg.draw.graph(build()).figure.canvas.draw()
 
 
 @settings(max_examples=10)

@@ -21,7 +21,7 @@ from .captions import half_size
 from .geometry import AXES, TINY, Path, cross, dot, intersection, is_horizontal, is_on_axis, unit
 from .routing import RING_RADIUS, SHORTEST_LEG, Board, cost_of
 from .scene import COUPLER_GAP, PortAnchor, Pose, at_origin, coupler, size_of, splitter
-from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, PartPort
+from .wiring import BOXES, REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, PartPort
 
 _STEP = 62.0
 _ARM = 1.5  # steps: a cavity, or an arm to a mirror, is drawn longer
@@ -232,7 +232,7 @@ class Placer:
         self._guided = {  # the links of couplers, fibre coils and boxes, through inline parts
             wiring.links[reached].first
             for name, part in wiring.parts.items()
-            if name in self.couplers or part.kind in ("delay", "box")
+            if name in self.couplers or part.kind in ("delay", *BOXES)
             for end in part.ends
             for reached in wiring.onward(end)
         }

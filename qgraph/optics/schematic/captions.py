@@ -10,8 +10,9 @@ import sympy as sp
 
 from ...network.per_bin import PerBin
 from ...symbolic.types import Scalar
-from ..components import Component, WavePlate
+from ..components import Component, MechanicalMode, Resonator, WavePlate
 from ..components.base import given_arguments, is_zero
+from ..components.resonator import ModeCoupling, rates_of
 
 Role: TypeAlias = Literal["name", "value", "input", "output", "port"]
 
@@ -20,7 +21,7 @@ _LINE_SPACING = 1.25
 _LONGEST_NAME = 40
 _LONGEST_VALUE = 22
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G", 12: "T"}
-_UNITS = {"length": "m", "thickness": "m", "frequency": "Hz"}
+_UNITS = {"length": "m", "thickness": "m", "frequency": "Hz", "mass": "g"}
 _ANGLES = ("phase", "tuning", "angle", "retardance")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _GREEK = re.compile(
@@ -35,6 +36,7 @@ _SHOWN: dict[str, tuple[str, float | None]] = {
     "length": ("", 0),
     "thickness": ("", None),
     "index": ("n = ", 1),
+    "mass": ("mass ", None),
     "frequency": ("", None),
     "phase": ("", 0),
     "loss": ("loss ", 0),
@@ -71,6 +73,14 @@ def named(name: str, role: Role) -> TextLine:
 def values_of(part: Component, *, without: tuple[str, ...] = ()) -> Caption:
     """A line for each argument that matters to a reader."""
     given = given_arguments(part)
+    if isinstance(part, ModeCoupling):
+        return (_in_hertz("pair g = " if part.kind == "pair" else "g = ", given["g"]),)
+    if isinstance(part, Resonator):
+        rates = {f"{named(port, 'port').text}: ": x for port, x in rates_of(part).items()}
+        shown = {"frequency ": given["frequency"], **rates, "loss ": given["loss"]}
+        return tuple(_in_hertz(words, x) for words, x in shown.items() if not is_zero(x))
+    if isinstance(part, MechanicalMode) and is_zero(given["frequency"]):  # a free mass
+        without = ("frequency",)
     lines = []
     for name, (words, usual) in _SHOWN.items():
         if name not in given or name in without:
@@ -91,6 +101,11 @@ def values_of(part: Component, *, without: tuple[str, ...] = ()) -> Caption:
             text += " rad"
         lines.append(TextLine(words + text, "value"))
     return tuple(lines)
+
+
+def _in_hertz(words: str, value: Scalar) -> TextLine:
+    text = "per bin" if isinstance(value, PerBin) else _value_text(value, "frequency")
+    return TextLine(words + text, "value")
 
 
 def half_size(caption: Caption) -> complex:
@@ -126,7 +141,7 @@ def _value_text(value: Scalar, name: str) -> str:
     if isinstance(value, complex):
         return f"{value.real:.3g}{value.imag:+.3g}i"
     if name in _UNITS and (isinstance(value, float) or value.is_Number):
-        return _with_unit(float(value), _UNITS[name])
+        return _with_unit(float(value) * (1000 if name == "mass" else 1), _UNITS[name])
     if isinstance(value, float):
         return _float_text(value, name)
     short = value.xreplace({x: sp.Float(x, 3) for x in value.atoms(sp.Float)})

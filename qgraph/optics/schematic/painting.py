@@ -14,8 +14,9 @@ import numpy as np
 
 from ...symbolic.types import FloatArray
 from .captions import Role, TextLine, height_of, named
-from .geometry import Path, along, unit
+from .geometry import Path, along, length_of, rounded, unit
 from .scene import Pose, Scene
+from .wiring import BOXES, COUPLERS, SPLITTERS, port_name
 
 INK = "#22272e"
 BEAM = "#d62f2f"
@@ -37,6 +38,9 @@ POINTS_PER_INCH = 72
 _LARGEST_INCHES = 40.0
 _BEAM_WIDTH = 1.4
 _HEAD = 7.5
+# The length of a dash, its colour and its width: dashed and dotted, to tell them apart in grey.
+_COUPLING_LINES = {"exchange": (4.5, "#1f5fa8", 1.3), "pair": (1.5, "#7d55b8", 1.8)}
+_DASH_GAP = 2.8
 
 
 class Stroke(NamedTuple):
@@ -50,9 +54,9 @@ class Stroke(NamedTuple):
 
 def strokes_of(pose: Pose) -> list[Stroke]:
     """A part's symbol in its place."""
-    strokes = [_block(pose.half, "#eef1f4")] if pose.kind == "box" else SYMBOLS[pose.kind]
+    strokes = [*_outline(pose), *SYMBOLS[pose.kind], *_attachment(pose)]
     heading, is_flipped = pose.heading, pose.is_flipped
-    if pose.kind in ("delay", "modulator"):  # a coil lies above its fibre
+    if pose.kind in ("delay", "modulator", "resonator"):  # a coil or a peak points up
         is_flipped = heading.real < -0.01
     return [
         stroke._replace(
@@ -61,6 +65,46 @@ def strokes_of(pose: Pose) -> list[Stroke]:
             )
         )
         for stroke in strokes
+    ]
+
+
+def _outline(pose: Pose) -> list[Stroke]:
+    """Of a box, whose size depends on its ports."""
+    half = pose.half
+    if pose.kind == "resonator":
+        corners = _block(half, _WHITE).points
+        top = 1j * half.imag
+        return [Stroke(rounded((top, *corners[1:], half, top), 11), "#fff3d1")]
+    fill = "#eef1f4" if pose.kind == "box" else _VIOLET
+    return [_block(half, fill)] if pose.kind in BOXES else []
+
+
+def _attachment(pose: Pose) -> list[Stroke]:
+    """A pump's loop, or a spring to a wall. Neither lies on a beam."""
+    if pose.attachment is None:
+        return []
+    if pose.attachment == "pump":
+        return _coupling_line(_arc(7, -45, 225, 1j * (pose.half.imag + 5)), "pair")
+    if pose.kind in SPLITTERS:
+        start, outward = -2 + 0j, -1 + 0j
+    elif pose.kind in (*BOXES, *COUPLERS):
+        start, outward = -1j * (pose.half.imag - 0.5), -1j
+    else:
+        start, outward = (1 if pose.kind == "opaque" else pose.half.real - 1) - 9j, 1
+    coil = (0, 2.5, *(complex(3.3 + 1.6 * n, 2.8 * (-1) ** n) for n in range(5)), 10.5, 13)
+    wall = (13 - 4j, 13 + 4j)
+    return [
+        Stroke(tuple(start + outward * z for z in points), width=width)
+        for points, width in ((coil, 0.8), (wall, 1.5))
+    ]
+
+
+def _coupling_line(path: Path, kind: str) -> list[Stroke]:
+    dash, colour, width = _COUPLING_LINES[kind]
+    last = length_of(path) - dash
+    starts = np.linspace(0, last, 1 + round(abs(last) / (dash + _DASH_GAP)))
+    return [
+        Stroke((along(path, x)[0], along(path, x + dash)[0]), None, colour, width) for x in starts
     ]
 
 
@@ -89,6 +133,9 @@ def _wave(length: float, height: float, periods: float) -> Path:
 
 _FACE = Stroke((-3 - 14j, -3 + 14j), width=1.8)  # the coating, on a mirror's front
 _CELL = 13 + 8j
+_ELLIPSE = Stroke(
+    tuple(complex(z.real, 0.3 * z.imag) * cmath.rect(1, 0.45) for z in _arc(9)), "#7d55b8"
+)
 
 SYMBOLS: dict[str, list[Stroke]] = {
     "mirror": [_block(3 + 14j, _GLASS), _FACE],
@@ -145,12 +192,12 @@ SYMBOLS: dict[str, list[Stroke]] = {
         _block(_CELL, "#fde3c4"),
         *(Stroke((complex(x - 1.5, -8), complex(x + 1.5, 8))) for x in (-8, -4, 0, 4, 8)),
     ],
-    "squeezer": [
-        _block(_CELL, _VIOLET),
-        Stroke(
-            tuple(complex(z.real, 0.3 * z.imag) * cmath.rect(1, 0.45) for z in _arc(9)), "#7d55b8"
-        ),
+    "squeezer": [_block(_CELL, _VIOLET), _ELLIPSE],
+    "two-mode squeezer": [_ELLIPSE],
+    "resonator": [  # a Lorentzian
+        Stroke(tuple(complex(n / 2, 12 / (1 + (n / 4) ** 2) - 6) for n in range(-17, 18)), width=1)
     ],
+    "box": [],
     "delay": [Stroke(_arc(7, centre=x + 7j), colour=BEAM, width=1.2) for x in (-5, 0, 5)],
 }
 
@@ -180,8 +227,9 @@ def paint(scene: Scene, ax: "Axes") -> None:
     def coordinates(path: Path) -> FloatArray:
         return np.array(path, dtype=complex).view(float).reshape(-1, 2) / scene.unit
 
+    couplings = {beam.path for beam in scene.beams if beam.link.coupling}
     beams = LineCollection(
-        [coordinates(path) for path in scene.paths()],
+        [coordinates(path) for path in scene.paths() if path not in couplings],
         colors=BEAM,
         linewidths=_BEAM_WIDTH,
         joinstyle="round",
@@ -233,6 +281,9 @@ def _strokes(scene: Scene) -> list[Stroke]:
         for before, corner, after in zip(beam.path, beam.path[1:], beam.path[2:])
     ]
     strokes = [*chain.from_iterable(map(strokes_of, [*folds, *scene.marks, *scene.poses.values()]))]
+    for beam in scene.beams:
+        if beam.link.coupling:
+            strokes[:0] = _coupling_line(beam.path, beam.link.coupling)
     for lead in scene.leads:
         tip, inward = along(lead.path[::-1], 0)
         roles = [line.role for line in lead.caption]
@@ -258,7 +309,9 @@ def _text_lines(scene: Scene) -> list[tuple[complex, TextLine, str]]:
             words.append((top - 0.5j * height_of(line), line, "center"))
             top -= 1j * height_of(line)
     for pose in scene.poses.values():
-        for port, (point, outward) in pose.anchors.items() if pose.kind == "box" else ():
+        for port, (point, outward) in pose.anchors.items() if pose.kind in BOXES else ():
+            if not port_name(port):
+                continue
             alignment = (
                 "right" if outward.real > 0.5 else "left" if outward.real < -0.5 else "center"
             )

@@ -78,7 +78,8 @@ def _rails_if_wanted(
 def _is_circuit(wiring: FlatNetlist) -> bool:
     """Whether its modes are numbered, or it has more splitters than read well on a bench."""
     parts = wiring.parts.values()
-    joining = {x.name for x in parts if x.kind in ("splitter", "box") and not x.is_inline}
+    kinds = ("splitter", "box", "two-mode squeezer")
+    joining = {x.name for x in parts if x.kind in kinds and not x.is_inline}
     return wiring.is_numbered() or any(
         len(joining.intersection(piece)) >= _FEWEST_COUPLERS for piece in wiring.pieces()
     )

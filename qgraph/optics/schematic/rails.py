@@ -13,7 +13,7 @@ from .captions import Caption, half_size
 from .geometry import Path, s_bend, simplified
 from .label_placement import place_labels
 from .scene import Beam, Lead, PortAnchor, Pose, Scene, at_origin, box_size, coupler, size_of
-from .wiring import REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, Part, PartPort
+from .wiring import BOXES, REFLECTED, SPLITTERS, TRANSMITTED, FlatNetlist, Link, Part, PartPort
 
 _TURNING_BACK = ("opaque", "circulator")
 _PITCH = 28.0  # between rails without words
@@ -104,8 +104,8 @@ def _stops(
         left, right = part.sides if is_forward[part.name] else part.sides[::-1]
         if part.kind in SPLITTERS:
             right = tuple(onto[port] for port in left)
-        pairs = list(zip_longest(left, right))
-        firsts = [PartPort(part.name, before or after) for before, after in pairs]
+        pairs = list(zip_longest(left, right)) or [(None, None)]  # with no ports, an empty lane
+        firsts = [PartPort(part.name, before or after or "") for before, after in pairs]
         own = [rail_at.get(first) for first in firsts]
         for n, first in enumerate(firsts):
             if own[n] is None:  # a rail that starts here does so beside the part's others
@@ -162,7 +162,7 @@ class _Rails:
         captions = [part.caption for part in wiring.parts.values()]
         captions += [link.caption for link in wiring.links.values()]
         words = max(2 * half_size(caption).imag for caption in captions)
-        inline = [size_of(stop.part.kind).imag for stop in stops if stop.part.is_inline]
+        inline = [at_origin(stop.part).box.top for stop in stops if stop.part.is_inline]
         self.pitch = max(_PITCH, 2 * max(inline, default=0) + 8) + (words + 8 if words else 0)
 
     def lay(self) -> Scene:
@@ -219,7 +219,7 @@ class _Rails:
         return _room_for(size_of(link.mark or "space"), link.caption)
 
     def _own_room(self, stop: Stop) -> float:
-        return _room_for(at_origin(stop.part).half + _PADDING, stop.part.caption)
+        return _room_for(at_origin(stop.part).box.right + _PADDING, stop.part.caption)
 
     def _room(self, stop: Stop) -> float:
         return self._own_room(stop) + self._mark_room(stop, min(stop.lanes))
@@ -227,12 +227,12 @@ class _Rails:
     def _bend(self, stop: Stop) -> float:
         """The length in which its rails come together."""
         crossed = max(stop.lanes) - min(stop.lanes) + 1 - len(stop.lanes)
-        if stop.part.kind == "box" and not crossed:
+        if stop.part.kind in BOXES and not crossed:
             return 4 * _PADDING
         return self.pitch * (0.42 + 0.5 * crossed**0.7)
 
     def _width(self, stop: Stop) -> float:
-        half = box_size(stop.part) if stop.part.kind == "box" else size_of("coupler") / 2
+        half = box_size(stop.part) if stop.part.kind in BOXES else size_of("coupler") / 2
         return _room_for(half + self._bend(stop), stop.part.caption)
 
     def _pass(self, stop: Stop, lane: int, right: float) -> None:
@@ -254,7 +254,7 @@ class _Rails:
         part, top = stop.part, min(stop.lanes)
         middle, bend = left + width / 2, self._bend(stop)
         centre = complex(middle, -self.pitch * (top + (len(stop.lanes) - 1) / 2))
-        if part.kind == "box":
+        if part.kind in BOXES:
             half = complex(box_size(part).real, self.pitch * (len(stop.lanes) - 1) / 2 + 9)
             anchors = {
                 port: PortAnchor(complex(middle + sign * half.real, -self.pitch * (top + n)), sign)
@@ -262,7 +262,8 @@ class _Rails:
                 for port, sign in zip(ports, (-1, 1))
                 if port
             }
-            pose, flat = Pose(part.name, "box", centre, 1, half, anchors), 0.0
+            pose = Pose(part.name, part.kind, centre, 1, half, anchors, attachment=part.attachment)
+            flat = 0.0
             self._step_aside(stop, middle, half.real, bend)
         else:
             upper, lower = ((before or "", after or "") for before, after in stop.lanes.values())

@@ -33,7 +33,7 @@ from .geometry import (
     unit,
 )
 from .scene import COUPLER_GAP, PortAnchor, Pose
-from .wiring import FlatNetlist, Link, PartPort
+from .wiring import BOXES, FlatNetlist, Link, PartPort
 
 RING_RADIUS = 36.0
 SHORTEST_LEG = 28.0
@@ -290,7 +290,7 @@ class Board:
 def lead_of(pose: Pose, port: str) -> Path:
     """The beam of an input or an output. A coupler's clears its ring."""
     point, direction = pose.anchors[port]
-    length = _LEAD * {"coupler": 1.5, "box": 0.7}.get(pose.kind, 1)
+    length = _LEAD * (1.5 if pose.kind == "coupler" else 0.7 if pose.kind in BOXES else 1)
     return point, point + length * direction
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .captions import Caption, half_size, named
 from .geometry import Path, Rectangle, box_around, box_at, is_horizontal, unit
-from .wiring import SPLITTERS, Link, Part, PartPort
+from .wiring import BOXES, COUPLERS, SPLITTERS, Link, Part, PartPort, port_name
 
 COUPLER_GAP = 2.5  # from a coupler's centre to each of its guides
 _PORT_PITCH = 30
@@ -25,6 +25,7 @@ _HALF_SIZES = {  # along the beam, and across it
 }
 _USUAL_SIZE = 14 + 10j
 _ROUND_SIZE = 13 + 13j
+_ATTACHMENT_SIZE = 13.0
 
 
 class PortAnchor(NamedTuple):
@@ -43,6 +44,7 @@ class Pose(NamedTuple):
         half: half the symbol's length, plus i times half its breadth
         anchors: by port
         is_flipped: whether the symbol's own y axis is reversed
+        attachment: as for a `Part`
     """
 
     name: str
@@ -52,6 +54,7 @@ class Pose(NamedTuple):
     half: complex
     anchors: dict[str, PortAnchor]
     is_flipped: bool = False
+    attachment: str | None = None
 
     @property
     def box(self) -> Rectangle:
@@ -59,12 +62,16 @@ class Pose(NamedTuple):
             return box_at(self.centre, self.half)
         x, y = abs(self.heading.real), abs(self.heading.imag)
         length, breadth = self.half.real, self.half.imag
+        if self.attachment and self.kind in (*BOXES, *COUPLERS):
+            breadth += _ATTACHMENT_SIZE
+        elif self.attachment:
+            length += _ATTACHMENT_SIZE
         return box_at(self.centre, complex(x * length + y * breadth, y * length + x * breadth))
 
     @property
     def is_upright(self) -> bool:
         """Whether it is a box or a coupler whose beams leave to the sides, or any other part."""
-        return self.kind not in ("box", "coupler") or is_horizontal(self.heading)
+        return self.kind not in (*BOXES, "coupler") or is_horizontal(self.heading)
 
     def moved(self, shift: complex, turn: complex = 1, *, flip: bool = False) -> "Pose":
         """Flipped about the x axis, then turned about the origin, and then shifted."""
@@ -77,8 +84,9 @@ class Pose(NamedTuple):
             for port, (point, direction) in self.anchors.items()
         }
         centre, heading = turned(self.centre) + shift, turned(self.heading)
+        is_flipped = self.is_flipped != flip
         return Pose(
-            self.name, self.kind, centre, heading, self.half, anchors, self.is_flipped != flip
+            self.name, self.kind, centre, heading, self.half, anchors, is_flipped, self.attachment
         )
 
 
@@ -155,9 +163,12 @@ def size_of(kind: str) -> complex:
 def box_size(part: Part) -> complex:
     """The same for a box, which has its ports' names inside."""
     widths = [
-        max((half_size((named(x, "port"),)).real for x in side), default=0) for side in part.sides
+        max((half_size((named(port_name(x), "port"),)).real for x in side), default=0)
+        for side in part.sides
     ]
-    return complex(max(16, sum(widths) + 8), _PORT_PITCH * max(1, *map(len, part.sides)) / 2 - 3)
+    # All but a plain box have a drawing in the middle, which the names must stay clear of.
+    length = sum(widths) + 8 if part.kind == "box" else 2 * max(widths) + 14
+    return complex(max(16, length), _PORT_PITCH * max(1, *map(len, part.sides)) / 2 - 3)
 
 
 def at_origin(part: Part) -> Pose:
@@ -167,7 +178,7 @@ def at_origin(part: Part) -> Pose:
     half = size_of(part.kind)
     if part.kind == "circulator":
         anchors = {"a": PortAnchor(0, -1), "b": PortAnchor(0, 1), "c": PortAnchor(0, -1j)}
-    elif part.kind == "box":
+    elif part.kind in BOXES:
         half = box_size(part)
         anchors = {
             port: PortAnchor(
@@ -178,7 +189,7 @@ def at_origin(part: Part) -> Pose:
         }
     else:
         anchors = {"front": PortAnchor(0, -1), "back": PortAnchor(0, 1)}
-    return Pose(part.name, part.kind, 0, 1, half, anchors)
+    return Pose(part.name, part.kind, 0, 1, half, anchors, attachment=part.attachment)
 
 
 def splitter(part: Part, centre: complex, aims: dict[str, complex]) -> Pose:
@@ -188,7 +199,15 @@ def splitter(part: Part, centre: complex, aims: dict[str, complex]) -> Pose:
     anchors = {
         port: PortAnchor(centre, x) for port, x in {"a": a, "b": -d, "c": -a, "d": d}.items()
     }
-    return Pose(part.name, part.kind, centre, unit(a + d), size_of(part.kind), anchors)
+    return Pose(
+        part.name,
+        part.kind,
+        centre,
+        unit(a + d),
+        size_of(part.kind),
+        anchors,
+        attachment=part.attachment,
+    )
 
 
 def coupler(part: Part, centre: complex, upper: tuple[str, str], lower: tuple[str, str]) -> Pose:
@@ -199,4 +218,4 @@ def coupler(part: Part, centre: complex, upper: tuple[str, str], lower: tuple[st
         for port, direction in zip(guide, (-1, 1))
     }
     kind = "polarizing coupler" if part.kind == "cube" else "coupler"
-    return Pose(part.name, kind, centre, 1, size_of("coupler"), anchors)
+    return Pose(part.name, kind, centre, 1, size_of("coupler"), anchors, attachment=part.attachment)

@@ -1,4 +1,8 @@
-"""What a schematic shows of a setup: parts, each of a kind, and what each port leads to."""
+"""What a schematic shows of a setup: parts, each of a kind, and what each port leads to.
+
+A coupling of two resonators is a link between two further ports, which have no names in the
+picture. So each layout places and routes it as it does a fibre.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,12 +12,14 @@ import sympy as sp
 
 from .. import components as optics
 from ..components.base import given_arguments, is_zero
+from ..components.motion import MovablePart
 from ..components.polarizing import parts_by_axis
 from ..netlist import Netlist
 from .captions import Caption, TextLine, named, values_of
 
 SPLITTERS = ("splitter", "steering", "cube")
 COUPLERS = ("coupler", "polarizing coupler")  # splitters that are drawn as two touching guides
+BOXES = ("box", "resonator", "two-mode squeezer")  # these have their ports' names inside
 TRANSMITTED = {"a": "c", "c": "a", "b": "d", "d": "b"}
 REFLECTED = {"a": "d", "d": "a", "b": "c", "c": "b"}
 
@@ -27,6 +33,8 @@ _KINDS: dict[type[optics.Component], str] = {
     optics.Isolator: "isolator",
     optics.Circulator: "circulator",
     optics.Squeezer: "squeezer",
+    optics.TwoModeSqueezer: "two-mode squeezer",
+    optics.Resonator: "resonator",
     optics.WavePlate: "plate",
     optics.Polarizer: "polarizer",
     optics.Rotator: "rotator",
@@ -45,12 +53,18 @@ class PartPort(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A component. `sides` are its ports on the left and on the right, when light runs across."""
+    """A component.
+
+    Attributes:
+        sides: its ports on the left and on the right, when light runs across
+        attachment: a "spring" if it moves, or a "pump" for a pair coupling with itself
+    """
 
     name: str
     kind: str
     sides: tuple[tuple[str, ...], tuple[str, ...]]
     caption: Caption
+    attachment: str | None = None
 
     @property
     def ends(self) -> list[PartPort]:
@@ -63,12 +77,18 @@ class Part(NamedTuple):
 
 
 class Link(NamedTuple):
-    """A connection. `mark` is the kind of symbol on it, if it has a phase or a loss."""
+    """A connection, or a coupling.
+
+    Attributes:
+        mark: the kind of symbol on it, if it has a phase or a loss
+        coupling: "exchange" or "pair"; None for a beam
+    """
 
     first: PartPort
     second: PartPort
     mark: str | None
     caption: Caption
+    coupling: str | None = None
 
     def other(self, end: PartPort) -> PartPort:
         return self.second if end == self.first else self.first
@@ -148,6 +168,8 @@ def read_wiring(netlist: Netlist, *, labels: bool) -> FlatNetlist:
     for first, second, space in netlist.all_connections():
         link = Link(ends[first], ends[second], _mark(space), values_of(space) if labels else ())
         links[link.first] = links[link.second] = link
+    for link in _add_couplings(netlist, parts, labels):
+        links[link.first] = links[link.second] = link
     inputs, outputs = (
         {ends[port]: name for name, port in netlist.physical_ports(side).items()}
         for side in netlist.sides()
@@ -159,6 +181,31 @@ def read_wiring(netlist: Netlist, *, labels: bool) -> FlatNetlist:
     return FlatNetlist(parts, links, inputs, outputs)
 
 
+def port_name(port: str) -> str:
+    """As it is shown. The ports of couplings start with a dot, which those of resonators cannot."""
+    return "" if port.startswith(".") else port
+
+
+def _add_couplings(netlist: Netlist, parts: dict[str, Part], labels: bool) -> list[Link]:
+    """Give the parts a port for each coupling, which runs to the right from the earlier part."""
+    links = []
+    for n, (*names, coupling) in enumerate(netlist.all_couplings()):
+        first, second = (parts[name] for name in sorted(names, key=list(parts).index))
+        caption, port = values_of(coupling) if labels else (), f".{n}"
+        if first is second:
+            parts[first.name] = first._replace(caption=first.caption + caption, attachment="pump")
+            continue
+        left, right = first.sides
+        parts[first.name] = first._replace(kind="resonator", sides=(left, (*right, port)))
+        left, right = second.sides
+        if not right:  # so that a chain of resonators is a straight line
+            left, right = right, left
+        parts[second.name] = second._replace(kind="resonator", sides=((*left, port), right))
+        ends = PartPort(first.name, port), PartPort(second.name, port)
+        links.append(Link(*ends, None, caption, coupling.kind))
+    return links
+
+
 def _part(name: str, component: optics.Component, labels: bool) -> Part:
     kind = _kind(component)
     sides: tuple[tuple[str, ...], tuple[str, ...]] = (("front",), ("back",))
@@ -166,10 +213,22 @@ def _part(name: str, component: optics.Component, labels: bool) -> Part:
         sides = (("a", "b"), ("c", "d"))
     elif kind == "circulator":
         sides = (("a",), ("b", "c"))
-    if kind == "box" or set(component.ports) != {*sides[0], *sides[1]}:
+    elif kind == "two-mode squeezer":
+        sides = (("a", "b"), ("d", "c"))
+    if kind == "resonator":
+        sides = _sides(component)
+    elif kind == "box" or set(component.ports) != {*sides[0], *sides[1]}:
         kind, sides = "box", _sides(component)
     caption = (named(name, "name"), *_notes(component, kind)) if labels and kind != "wire" else ()
-    return Part(name, kind, sides, caption)
+    if (motion := _motion(component)) is None:
+        return Part(name, kind, sides, caption)
+    return Part(name, kind, sides, caption + values_of(motion) if labels else (), "spring")
+
+
+def _motion(component: optics.Component) -> optics.MechanicalMode | None:
+    if isinstance(component, optics.Polarized):
+        return next(filter(None, map(_motion, parts_by_axis(component).values())), None)
+    return component.motion if isinstance(component, MovablePart) else None
 
 
 def _kind(component: optics.Component) -> str:
