@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..analysis.signals import NoiseBudget
 from ..detection.distribution import Distribution
 from ..detection.statistics import Moments
 from ..network.parameters import Values, arrays_among, missing_values_error, named_values
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
-Swept: TypeAlias = Response | Distribution | Moments | RealResult | ArrayLike
+Swept: TypeAlias = Response | Distribution | Moments | NoiseBudget | RealResult | ArrayLike
 
 
 class _Coordinate(NamedTuple):
@@ -36,12 +37,14 @@ def to_xarray(result: Swept, values: Values | None = None) -> "xarray.DataArray 
     """A result with each axis of its sweep named for the parameter that runs along it.
 
     A distribution gets the axis "outcome", with a level for each output, and a response the axes
-    "output" and "input". Moments give a Dataset of "mean" and "variance". Each can be saved with
-    its `to_netcdf`. It needs the extra `xarray`.
+    "output" and "input". Moments give a Dataset of "mean" and "variance", and a noise budget one
+    of its sources and "total". Each can be saved with its `to_netcdf`. It needs the extra `xarray`.
 
     Args:
-        result: a Distribution, Moments, a Response, or an array such as `probability` gives
-        values: those of the sweep. The first three kinds remember their own.
+        result: a Distribution, Moments, a Response, a NoiseBudget, or an array such as
+            `probability` gives
+        values: those of the sweep. The first three kinds remember their own, and a noise budget
+            its frequencies.
 
     >>> values = qg.grid(R=[0.3, 0.5], x=[0, 0.5, 1])
     >>> found = qg.probabilities(qg.interferometers.beam_splitter("R"), (1, 1), "x", values=values)

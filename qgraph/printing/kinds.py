@@ -9,6 +9,7 @@ from ..analysis.fitting.result import Fit
 from ..analysis.lineshapes.lorentzian import Lorentzian
 from ..analysis.optimization.operating import OperatingPoint
 from ..analysis.reconstruction.result import Reconstruction, notes_on_fit
+from ..analysis.signals import NoiseBudget
 from ..detection.distribution import Distribution
 from ..detection.heralding import Herald
 from ..detection.homodyne import Quadratures
@@ -25,6 +26,7 @@ from ..states.state import MixedState, State
 from ..support.deadline import unless_refused
 from ..support.typesetting.tables import table_of
 from ..symbolic.formulas import Formulas
+from ..symbolic.types import RealResult
 from . import photons, responses
 from .contents import (
     Contents,
@@ -142,6 +144,41 @@ class ReconstructionDescription(Description[Reconstruction]):
         return Contents(quantities, notes=notes_on_fit(found))
 
 
+class NoiseBudgetDescription(Description[NoiseBudget]):
+    """The power spectral density of each source, and their total. Each is a column."""
+
+    def expanded(self) -> Contents:
+        found = self.result
+        spectra: dict[Hashable, Quantity] = {
+            name: Quantity(f"S({name})", x, is_real=True)
+            for name, x in spectra_by_name(found).items()
+        }
+        unit = found.unit or "units of the vacuum's"
+        notes = [f"One-sided power spectral densities, in {unit}."]
+        return Contents(spectra, notes=notes, asides=[Quantity("frequency", found.frequency)])
+
+    def arrays(self) -> LabelledArrays:
+        frequency = self.result.frequency
+        arrays = {name: np.asarray(x) for name, x in spectra_by_name(self.result).items()}
+        swept = {"frequency": frequency} if isinstance(frequency, np.ndarray) else {}
+        return LabelledArrays(arrays, swept=swept)
+
+    def record(self, shape: SweepShape) -> dict[str, object]:
+        spectra = super().record(shape)
+        total = spectra.pop("total")
+        sources = dict(zip(self.result.sources, spectra.values()))
+        return {"unit": self.result.unit, "sources": sources, "total": total}
+
+
+def spectra_by_name(budget: NoiseBudget) -> dict[str, RealResult]:
+    """The sources, and then the "total". An input of that name gains underscores."""
+    sources, other = budget.sources, "total_"
+    while other in sources:
+        other += "_"
+    renamed = {other if name == "total" else name: x for name, x in sources.items()}
+    return renamed | {"total": budget.total}
+
+
 KINDS: dict[type, type[Description[object]]] = {
     object: Description,
     Formulas: FormulasDescription,
@@ -165,4 +202,5 @@ KINDS: dict[type, type[Description[object]]] = {
     OperatingPoint: OperatingPointDescription,
     Fit: FitDescription,
     Reconstruction: ReconstructionDescription,
+    NoiseBudget: NoiseBudgetDescription,
 }
