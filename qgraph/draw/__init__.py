@@ -1,7 +1,7 @@
 """Pictures, and exports for papers. A picture may be given matplotlib Axes, and returns its Axes.
 
 schematics.py    the experiment itself, as `optics.schematic` lays it out
-plots.py         photon statistics, spectra and Wigner functions
+plots.py         photon statistics, spectra, Bode plots, noise budgets and Wigner functions
 fits.py          data, model and residuals
 graphs.py        graphs and their reductions, in matplotlib
 export.py        the same in TikZ, DOT and LaTeX
@@ -15,10 +15,12 @@ text.py          measures and writes text
 from .export import dot, latex, tikz
 from .fits import fit
 from .graphs import graph, reduction
-from .plots import counts, fringes, joint, spectrum, wigner
+from .plots import bode, budget, counts, fringes, joint, spectrum, wigner
 from .schematics import setup
 
 __all__ = [
+    "bode",
+    "budget",
     "counts",
     "dot",
     "fit",

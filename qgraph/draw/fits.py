@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.fitting.result import Fit, FittedCurve
 from ..support.deadline import OutOfTime
 from ..support.errors import QGraphError, brief
+from .plots import two_panels
 from .text import as_plain_text
 
 if TYPE_CHECKING:
@@ -41,33 +42,12 @@ def fit(result: Fit, ax: "Axes | None" = None, *, xlabel: str | None = None) -> 
     for curve in result.curves.values():
         unit = "counts" if curve.are_counts else "dB" if curve.decibels else "signal"
         panels.setdefault((_abscissa(curve)[0], unit), []).append(curve)
-    pairs = _axes(ax, len(panels))
+    pairs = two_panels(ax, len(panels), (3, 1), "A fit needs room for its residuals")
     for ((name, unit), curves), (upper, lower) in zip(panels.items(), pairs):
         _panel(upper, lower, curves)
         upper.set_ylabel(unit)
         as_plain_text(lower.set_xlabel((name or "point") if xlabel is None else xlabel))
     return pairs[0][0]
-
-
-def _axes(ax: "Axes | None", count: int) -> list[tuple["Axes", "Axes"]]:
-    """For each panel, the Axes of its data and of its residuals."""
-    if ax is None:
-        from matplotlib import pyplot
-
-        _, ax = pyplot.subplots(figsize=(6.4, 1 + 3.4 * count), layout="constrained")
-    place = ax.get_subplotspec()
-    if place is None:
-        raise QGraphError("A fit needs room for its residuals. Pass Axes from subplots, or none.")
-    pairs = []
-    rows = place.subgridspec(count, 1)
-    for n in range(count):
-        grid = rows[n].subgridspec(2, 1, height_ratios=[3, 1], hspace=0.05)
-        upper = ax.figure.add_subplot(grid[0]) if n else ax
-        upper.set_subplotspec(grid[0])
-        upper.tick_params(labelbottom=False)
-        upper.xaxis.get_offset_text().set_visible(False)
-        pairs.append((upper, ax.figure.add_subplot(grid[1], sharex=upper)))
-    return pairs
 
 
 def _abscissa(curve: FittedCurve) -> tuple[str, np.ndarray]:

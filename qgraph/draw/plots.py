@@ -1,11 +1,13 @@
-"""Photon statistics, spectra and Wigner functions."""
+"""Photon statistics, spectra, Bode plots, noise budgets and Wigner functions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.signals import NoiseBudget
 from ..detection.distribution import Distribution, basis_of, float_array
+from ..printing.kinds import spectra_by_name
 from ..response.response import Response
 from ..response.system import SystemLike, as_scattering_matrix
 from ..states import phase_space
@@ -15,7 +17,7 @@ from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import Port, covered_modes, labels_of
 from ..symbolic.scalars import real_array, whole_number
-from ..symbolic.types import ArrayLike, FloatArray, IntArray, RealResult, Whole
+from ..symbolic.types import ArrayLike, ComplexResult, FloatArray, IntArray, RealResult, Whole
 from .text import as_plain_text
 
 if TYPE_CHECKING:
@@ -30,7 +32,8 @@ _WIGNER_POINTS = 201, 601  # along a side: the fewest and the most
 _POINTS_PER_DEVIATION = 3  # of the quieter quadrature
 _STYLES = "-", (0, (4, 4)), (0, (1, 3))  # of a curve that lies on 0, 1 or more earlier ones
 _COINCIDENT = 0.01  # curves this close, as a share of the highest, look like one
-_LANDSCAPE, _SQUARE = (6, 3.6), (4.9, 3.6)  # in inches
+_FAINTEST_NOISE = 1e-3  # of the least total: where the axis of a budget ends
+_WIDE, _LANDSCAPE, _SQUARE = (7.5, 4), (6, 3.6), (4.9, 3.6)  # in inches
 _AXIS_CHARACTERS = 55  # tick labels that need more than this in all are turned upright
 
 
@@ -178,6 +181,116 @@ def _default_pairs(response: Response) -> list[tuple[Port, Port]]:
     return [(source, outputs[n]) for n in _highest_curves(peaks) if peaks[n] or not peaks.any()]
 
 
+def bode(
+    frequency: ArrayLike,
+    response: ComplexResult | ArrayLike | Mapping[str, ComplexResult | ArrayLike],
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A Bode plot: the magnitude on logarithmic axes, and below it the unwrapped phase in degrees.
+
+    Args:
+        frequency: in Hz. Its axis is linear if any is zero or negative.
+        response: an array from `transfer_function`, or {label: array} for several curves
+        ax: the matplotlib Axes to draw on, which the panels then share; by default, a new figure
+
+    Returns:
+        the Axes of the magnitude
+
+    >>> f = np.geomspace(1, 1e4, 50)
+    >>> qg.draw.bode(f, {"cavity": 1 / (1 - 1j * f / 100)}).get_legend_handles_labels()[1]
+    ['cavity']
+    """
+    given = response if isinstance(response, Mapping) else {"": response}
+    hertz, curves = _over_frequency(frequency, given)
+    [(upper, lower)] = two_panels(ax, 1, (3, 2), "A Bode plot needs room for its phase")
+    log_plot(hertz, {name: abs(x) for name, x in curves.items()}, "magnitude", upper)
+    for line, curve in zip(upper.lines[-len(curves) :], curves.values()):
+        has_phase = np.isfinite(curve) & (curve != 0)
+        degrees = np.degrees(np.unwrap(np.angle(curve[has_phase])))
+        lower.plot(hertz[has_phase], degrees, color=line.get_color(), ls=line.get_linestyle())
+    # At least a quarter turn, or the rounding of a constant phase would fill the panel.
+    middle = np.mean(lower.get_ylim())
+    lower.update_datalim([(1, middle - 45), (1, middle + 45)], updatex=False)
+    lower.autoscale_view()
+    _labelled_axes(lower, upper.get_xlabel(), "phase (deg)").grid(alpha=0.3)
+    upper.set_xlabel("")
+    return upper
+
+
+def budget(result: NoiseBudget, ax: "Axes | None" = None) -> "Axes":
+    """The amplitude spectral density of each source of noise, and of their total.
+
+    Of more than eight sources, the seven that reach the largest share of the total are shown, and
+    the rest are added into one curve.
+
+    Args:
+        result: from `noise_budget`, over an array of frequencies and no other sweep
+        ax: the matplotlib Axes to draw on; by default, a new figure
+
+    >>> line = qg.Circuit(["A"]).loss(0.25, name="fibre")
+    >>> found = qg.noise_budget(line, qg.squeezed(1), "A", [10, 100, 1000], angle=0)
+    >>> qg.draw.budget(found).get_legend_handles_labels()[1]
+    ['total', 'loss in fibre', 'A']
+    """
+    if not isinstance(result, NoiseBudget):
+        raise QGraphError(f"Expected the result of qg.noise_budget, received {brief(result)}.")
+    hertz, spectra = _over_frequency(result.frequency, spectra_by_name(result))
+    total = spectra.pop("total").real
+    is_shown = np.isfinite(total) & (total > 0)
+    share = {
+        name: (x.real[is_shown] / total[is_shown]).max(initial=0) for name, x in spectra.items()
+    }
+    names = sorted(share, key=lambda name: -share[name])
+    rest = names[_MOST_CURVES - 1 :] if len(names) > _MOST_CURVES else []
+    curves = {"total": total} | {name: spectra[name].real for name in names if name not in rest}
+    if rest:
+        curves[f"{len(rest)} others"] = np.sum([spectra[name].real for name in rest], axis=0)
+    unit = result.unit.replace("²/Hz", "/√Hz") or "vacuum = 1"
+    amplitudes = {name: np.sqrt(np.maximum(x, 0)) for name, x in curves.items()}
+    ax = log_plot(hertz, amplitudes, f"amplitude spectral density ({unit})", ax, is_first_bold=True)
+    if is_shown.any():
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], _FAINTEST_NOISE * np.sqrt(total[is_shown].min())))
+    return ax
+
+
+def log_plot(
+    hertz: FloatArray,
+    curves: Mapping[str, RealResult],
+    ylabel: str,
+    ax: "Axes | None" = None,
+    *,
+    is_first_bold: bool = False,
+) -> "Axes":
+    """Positive curves against frequency. A lone curve with an empty label has no legend."""
+    ax = _labelled_axes(ax, "frequency (Hz)", ylabel, _WIDE)
+    ax.set_xscale("log" if hertz.min() > 0 else "linear")
+    ax.set_yscale("log", nonpositive="mask")
+    ax.grid(alpha=0.3)
+    _plot_curves(ax, hertz, curves, legend_title="", is_first_bold=is_first_bold)
+    return ax
+
+
+def _over_frequency(
+    frequency: object, curves: Mapping[str, ComplexResult | ArrayLike]
+) -> tuple[FloatArray, dict[str, np.ndarray]]:
+    """The frequencies and each curve as arrays of numbers, all of one length."""
+    hertz, arrays = real_array(frequency, "The frequency"), {}
+    if hertz.ndim != 1 or not hertz.size or not curves:
+        raise QGraphError("This plot needs one array of frequencies, and a curve over them.")
+    for name, curve in curves.items():
+        try:
+            array = np.asarray(curve, dtype=complex)  # which need not be finite, as at a pole
+        except (TypeError, ValueError):
+            array = np.empty(0)
+        if array.shape != hertz.shape:
+            raise QGraphError(
+                f"This plot needs a number at each of the {hertz.size} frequencies, received "
+                f"{brief(curve)}. Give every other parameter one value."
+            )
+        arrays[str(name)] = array
+    return hertz, arrays
+
+
 def wigner(
     state: StateLike,
     x: ArrayLike | None = None,
@@ -275,6 +388,29 @@ def _outcome_label(outcome: Sequence[int], outputs: Sequence[str]) -> str:
     return ", ".join(occupied) or "none"
 
 
+def two_panels(
+    ax: "Axes | None", count: int, heights: tuple[int, int], need: str
+) -> list[tuple["Axes", "Axes"]]:
+    """`count` pairs of Axes, upper and lower, in the place of `ax`. `need` starts a refusal."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(6.4, 1 + 3.4 * count), layout="constrained")
+    place = ax.get_subplotspec()
+    if place is None:
+        raise QGraphError(f"{need}. Pass Axes from subplots, or none.")
+    pairs = []
+    rows = place.subgridspec(count, 1)
+    for n in range(count):
+        grid = rows[n].subgridspec(2, 1, height_ratios=heights, hspace=0.05)
+        upper = ax.figure.add_subplot(grid[0]) if n else ax
+        upper.set_subplotspec(grid[0])
+        upper.tick_params(labelbottom=False)
+        upper.xaxis.get_offset_text().set_visible(False)
+        pairs.append((upper, ax.figure.add_subplot(grid[1], sharex=upper)))
+    return pairs
+
+
 def _labelled_axes(
     ax: "Axes | None", xlabel: str, ylabel: str, size: tuple[float, float] = _LANDSCAPE
 ) -> "Axes":
@@ -287,7 +423,11 @@ def _labelled_axes(
 
 
 def _plot_curves(
-    ax: "Axes", x: ArrayLike, curves: Mapping[str, RealResult], legend_title: str
+    ax: "Axes",
+    x: ArrayLike,
+    curves: Mapping[str, RealResult],
+    legend_title: str,
+    is_first_bold: bool = False,
 ) -> None:
     swept = real_array(x, "x")
     for curve in curves.values():
@@ -300,9 +440,14 @@ def _plot_curves(
     heights = np.nan_to_num(np.array(list(curves.values()), dtype=float))
     lines = []
     for n, (name, curve) in enumerate(curves.items()):
-        is_close = np.abs(heights[:n] - heights[n]) <= _COINCIDENT * heights.max(initial=0)
+        scale = heights[n] if ax.get_yscale() == "log" else heights.max(initial=0)
+        is_close = np.abs(heights[:n] - heights[n]) <= _COINCIDENT * scale
         style = _STYLES[min(is_close.all(axis=1).sum(), len(_STYLES) - 1)]
         lines += ax.plot(swept, curve, linestyle=style, label=name)
+    if is_first_bold:
+        lines[0].set(color="black", linewidth=2.8)
+    if list(curves) == [""]:
+        return
     legend = ax.legend(
         lines,
         list(curves),
