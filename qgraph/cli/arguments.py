@@ -15,6 +15,9 @@ _EXAMPLES = """examples:
   qgraph response cavity.yaml --set R= --set phi=
   qgraph response cavity.yaml --sweep phi=-1:1:200 --plot spectrum.png
   qgraph beat lock.yaml A C f --sweep detuning=-3e7:3e7:200 -o error.csv
+  qgraph transfer arm.yaml --source end.force --target end.position --plot bode.png
+  qgraph sensitivity arm.yaml --frequency 10:5kHz:200:log -o curve.csv --plot curve.png
+  qgraph budget arm.yaml --angle pi/2 --plot budget.png
   qgraph qubits pair.yaml --fidelity psi-
   qgraph fit cavity.yaml fringe.csv --vary R=0.6 --bounds R=0.1:0.9 --plot fit.png
   qgraph check cavity.yaml --photons 3
@@ -58,6 +61,8 @@ def parser() -> ArgumentParser:
     _declare_run(add_command(commands.run))
     _declare_response(add_command(commands.response))
     _declare_beat(add_command(commands.beat))
+    for function in (commands.transfer, commands.sensitivity, commands.budget):
+        _declare_signal(add_command(function))
     _declare_qubits(add_command(commands.qubits))
     _declare_fit(add_command(commands.fit))
     _declare_check(add_command(commands.check))
@@ -93,6 +98,21 @@ def _declare_beat(command: ArgumentParser) -> None:
     command.add_argument("source", metavar="INPUT", help="where the laser enters")
     command.add_argument("target", metavar="OUTPUT", help="where the photodiode is")
     command.add_argument("frequency", metavar="FREQUENCY", help="such as f, 2*f or 9MHz")
+
+
+def _declare_signal(command: ArgumentParser) -> None:
+    _add_local_table_flags(command)
+    _add_plot_flag(command)
+    group = command.add_argument_group("in place of the keys of the file's signal; '' removes one")
+    keys = {
+        "--source": ("NAME", "what is modulated: a parameter, or such as A.phase or m2.force"),
+        "--target": ("NAME", "what is read: an output's power, or such as m2.position"),
+        "--frequency": ("FROM:TO:POINTS[:log]", "in Hz; or one number, or a name"),
+        "--angle": ("ANGLE", "read the output's quadrature at this angle"),
+        "--demodulation": ("FREQUENCY[:PHASE]", "read the output's power after a mixer"),
+    }
+    for flag, (form, meaning) in keys.items():
+        group.add_argument(flag, metavar=form, help=meaning)
 
 
 def _declare_qubits(command: ArgumentParser) -> None:
@@ -205,7 +225,7 @@ def _add_sweep_flag(command: ArgumentParser) -> None:
         "--sweep",
         action="append",
         default=[],
-        metavar="NAME=FROM:TO:POINTS",
+        metavar="NAME=FROM:TO:POINTS[:log]",
         help="repeat it for a grid",
     )
 

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,13 +11,14 @@ from .. import draw as pictures
 from ..analysis import beats
 from ..detection.qubits.states import Qubits
 from ..draw.layout import as_graph
+from ..draw.plots import log_plot
 from ..graph.graph import Graph, Reduction
 from ..io.experiments.experiment import experiment_file_of
 from ..io.experiments.sweeps import Sweep
 from ..network.parameters import Value
 from ..network.sidebands import sidebands_of
 from ..optics.setup import Setup
-from ..printing.description import QuantitiesDescription, SamplesDescription
+from ..printing.description import Description, QuantitiesDescription, SamplesDescription
 from ..printing.kinds import description_of
 from ..printing.reports import Report
 from ..response.response import Response, scattering_matrix_of
@@ -98,6 +99,34 @@ def beat(options: Namespace) -> None:
         )
         columns = _complex_columns("beat", found)
         write_report(options, Report(QuantitiesDescription(columns), job.sweep))
+
+
+def transfer(options: Namespace) -> None:
+    """print the transfer function from the signal's source to its target"""
+    with open_job(options) as job:
+        found = job.experiment.transfer_function(job.values)
+        columns = _complex_columns("transfer", found)
+        if not symbols_in([found]):
+            number = np.asarray(found, dtype=complex)
+            columns |= {"magnitude": np.abs(number), "phase (deg)": np.angle(number, deg=True)}
+        description = QuantitiesDescription(columns)
+        _write_spectrum(options, job, description, lambda hertz: pictures.bode(hertz, found))
+
+
+def sensitivity(options: Namespace) -> None:
+    """print the noise as an amplitude spectral density of the signal's source"""
+    with open_job(options) as job:
+        found = job.experiment.sensitivity(job.values)
+        label = f"sensitivity to {experiment_file_of(job.experiment).signal.source}, per √Hz"
+        description = QuantitiesDescription({"sensitivity": found})
+        _write_spectrum(options, job, description, lambda f: log_plot(f, {"": found}, label))
+
+
+def budget(options: Namespace) -> None:
+    """print the power spectral density of each source of noise"""
+    with open_job(options) as job:
+        found = job.experiment.noise_budget(job.values)
+        _write_spectrum(options, job, description_of(found), lambda _: pictures.budget(found))
 
 
 def qubits(options: Namespace) -> None:
@@ -187,6 +216,31 @@ def _complex_columns(name: str, value: ComplexResult) -> dict[str, RealResult]:
         return {name: value}
     number = np.asarray(value, dtype=complex)
     return {f"re {name}": number.real, f"im {name}": number.imag}
+
+
+def _write_spectrum(
+    options: Namespace,
+    job: Job,
+    description: Description[object],
+    plot: Callable[[np.ndarray], "Axes"],
+) -> None:
+    """The signal's frequencies are the last axis of the sweep, and the x axis of the `plot`."""
+    signal, sweep = experiment_file_of(job.experiment).signal, job.sweep
+    hertz = signal.frequency
+    if isinstance(hertz, np.ndarray):
+        sweep = {name: x[..., None] for name, x in sweep.items()}
+        sweep["frequency_" if "frequency" in sweep else "frequency"] = hertz
+
+    def checked_plot() -> "Axes":
+        if job.sweep or not isinstance(hertz, np.ndarray):
+            raise QGraphError(
+                "This plot needs a range of frequencies and no other sweep. Give --frequency "
+                "FROM:TO:POINTS, and --set any parameter that is swept."
+            )
+        return plot(hertz)
+
+    preamble = {"source": signal.source, "target": signal.target}
+    write_report(options, Report(description, sweep, preamble), checked_plot)
 
 
 def _qubit_columns(found: Qubits, target: str | None) -> dict[str, RealResult]:

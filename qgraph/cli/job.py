@@ -4,17 +4,20 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from inspect import signature
 from pathlib import Path
 from typing import NamedTuple
 
 from ..io.experiments.document import MAX_BYTES, Document
-from ..io.experiments.experiment import Experiment, experiment_file_of, load
-from ..io.experiments.sweeps import RANGE_KEYS, Sweep, read_sweep
+from ..io.experiments.experiment import Experiment, experiment_file_of, load, set_signal
+from ..io.experiments.signal import Signal, read_signal
+from ..io.experiments.sweeps import Sweep, range_in, read_sweep
 from ..io.files import MEGABYTE
 from ..network.parameters import Value, arrays_among
 from ..support.decoding import decode
 from ..support.errors import QGraphError, import_extra
 from ..support.limits import limits
+from ..support.plain_data import PlacedError
 from ..support.tasks import ExecutorLike
 from ..symbolic.scalars import as_scalar, real_number
 from .output import check_destinations
@@ -47,6 +50,8 @@ def open_job(options: Namespace) -> Iterator[Job]:
         experiment = _read_standard_input() if options.file == "-" else load(options.file)
         values = _values(options.set)
         experiment.sweep = _sweep(experiment.sweep, options.sweep, values)
+        if "demodulation" in options:  # only the commands on signals have their flags
+            set_signal(experiment, _signal(experiment_file_of(experiment).signal, options))
         plan = experiment_file_of(experiment)
         try:
             plan.checked_values(values)
@@ -95,14 +100,38 @@ def _sweep(in_file: Sweep, settings: Sequence[str], values: Mapping[str, Value])
         name: axis.ravel().tolist() for name, axis in in_file.items() if name not in values
     }
     for name, text in by_name(settings, "--sweep").items():
-        parts = text.split(":")
-        if len(parts) != len(RANGE_KEYS) or name in values:
+        axes[name] = range_in(text)
+        if axes[name] is None or name in values:
             raise QGraphError(
-                "--sweep takes NAME=FROM:TO:POINTS, for a name that is not --set; "
+                "--sweep takes NAME=FROM:TO:POINTS[:log], for a name that is not --set; "
                 f"received {name}={text}."
             )
-        axes[name] = dict(zip(RANGE_KEYS, parts))
     return read_sweep(axes)
+
+
+def _signal(in_file: Signal, options: Namespace) -> Signal:
+    """The file's signal, with the keys that flags give. An empty flag removes its key."""
+    texts = {
+        key: x
+        for key in signature(Signal).parameters
+        if (x := getattr(options, key, None)) is not None
+    }
+    data: dict[str, object] = {key: text for key, text in texts.items() if text}
+    if ":" in texts.get("frequency", ""):
+        data["frequency"] = range_in(options.frequency)
+        if data["frequency"] is None:
+            raise QGraphError(
+                f"--frequency takes a value or FROM:TO:POINTS[:log]; received {options.frequency}."
+            )
+    if ":" in texts.get("demodulation", ""):
+        data["demodulation"] = dict(zip(("frequency", "phase"), options.demodulation.split(":", 1)))
+    try:
+        flags = read_signal(data)
+    except PlacedError as error:
+        raise QGraphError(f"--{error.path[0]}: {error.cause}") from None
+    if data.keys() & {"angle", "demodulation"}:  # either takes the place of the other
+        in_file = in_file._replace(angle=None, demodulation=None)
+    return in_file._replace(**{key: getattr(flags, key) for key in texts})
 
 
 def _connect(address: str, stack: ExitStack) -> ExecutorLike:

@@ -23,6 +23,13 @@ inputs: {A: eom.front}
 outputs: {C: ring.d}
 state: {A@0: 1}
 """
+ARM = """
+parameters: {wavelength: 1 um, x: 0}
+components: {end: {type: mirror, R: 1, tuning: k*x, motion: {mass: 40}}}
+inputs: {A: {port: end.front, power: 1}}
+outputs: {C: end.front}
+signal: {source: x, target: C, angle: 1, frequency: [10, 100]}
+"""
 PAIR = """
 parameters: {x: 1/2, R: 1/2}
 polarized: true
@@ -221,6 +228,7 @@ def test_version_and_every_example_in_the_help(qgraph, capsys):
     assert version == f"qgraph {qg.__version__}"
     Path("cavity.yaml").write_text(qgraph("example"))
     Path("lock.yaml").write_text(LOCK)
+    Path("arm.yaml").write_text(ARM)
     Path("pair.yaml").write_text(PAIR)
     commands = [
         line.split()[1:] for line in lines if line.startswith("  qgraph ") and ">" not in line

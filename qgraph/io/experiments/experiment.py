@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from ...analysis import signals
 from ...detection.distribution import Distribution
 from ...detection.qubits.states import Qubits
 from ...detection.unitarity.check import Unitarity, check_unitarity
@@ -19,12 +20,13 @@ from ...states.state import MixedState, State
 from ...support.deadline import timed
 from ...support.decoding import decode
 from ...support.errors import QGraphError
-from ...support.ownership import Editable
+from ...support.ownership import Editable, copied
 from ...support.tasks import ExecutorLike
-from ...symbolic.types import IntArray, Whole
+from ...symbolic.types import ComplexResult, IntArray, RealResult, Whole
 from ..files import as_path, read_bytes
 from .document import MAX_BYTES, Document
 from .experiment_file import ExperimentFile, read_experiment_file
+from .signal import Signal
 from .sweeps import Sweep, copied_values
 from .systems import as_named, response_at
 
@@ -106,6 +108,11 @@ class Experiment(Editable):
         """The ports or modes that an outcome or a sample counts, at the file's values."""
         return experiment_file_of(self).counted_outputs(None)
 
+    @property
+    def frequency(self) -> RealResult | None:
+        """That of the file's `signal`, in Hz: an array, a number or a formula. None without one."""
+        return cast(RealResult | None, copied(self._as_read.signal.frequency))
+
     @timed
     def response(
         self, values: Values | None = None, *, executor: ExecutorLike | None = None
@@ -172,6 +179,45 @@ class Experiment(Editable):
         """
         relations = cast(list[str], self._as_read.relations)  # any other kind is refused there
         return check_unitarity(self.response(values), photons, relations=relations)
+
+    @timed
+    def transfer_function(self, values: Values | None = None) -> ComplexResult:
+        """`transfer_function` of the file's `signal`. Its frequencies are the last axis.
+
+        Args:
+            values: as in `response`
+        """
+        file = experiment_file_of(self)
+        source = file.signal.required("source")
+        return signals.transfer_function(self.setup, source, *file.signal_arguments(values))
+
+    @timed
+    def sensitivity(self, values: Values | None = None) -> RealResult:
+        """`sensitivity` to the file's `signal`, with its state or else the vacuum.
+
+        Args:
+            values: as in `response`
+        """
+        file = experiment_file_of(self)
+        source, state = file.signal.required("source"), file.noise_state(values)
+        return signals.sensitivity(self.setup, state, source, *file.signal_arguments(values, state))
+
+    @timed
+    def noise_budget(self, values: Values | None = None) -> signals.NoiseBudget:
+        """`noise_budget` at the target of the file's `signal`, referred to its source if any.
+
+        Args:
+            values: as in `response`
+        """
+        file = experiment_file_of(self)
+        state = file.noise_state(values)
+        arguments = file.signal_arguments(values, state)
+        return signals.noise_budget(self.setup, state, *arguments, source=file.signal.source)
+
+
+def set_signal(experiment: Experiment, signal: Signal) -> None:
+    """For the command's flags. `save` still writes the file's own."""
+    experiment._as_read = replace(experiment._as_read, signal=signal)
 
 
 def experiment_file_of(experiment: Experiment) -> ExperimentFile:

@@ -6,6 +6,7 @@ at each point.
 """
 
 import math
+import warnings
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy as sp
 
+from ...analysis.signals import Target
 from ...detection.distribution import Distribution
 from ...detection.joining import join_distributions
 from ...detection.probabilities import probabilities
@@ -35,7 +37,8 @@ from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import sidebands_of
 from ...response.response import Response
 from ...response.system import bind_system
-from ...states.state import MixedState, State
+from ...states.parameters import state_names
+from ...states.state import MixedState, State, density_of, fock
 from ...support.deadline import unless_refused
 from ...support.errors import QGraphError, suggestion, unknown_name
 from ...support.limits import check_limits
@@ -48,11 +51,12 @@ from ...symbolic.trees import symbols_in
 from ...symbolic.types import IntArray, Scalar, Whole
 from . import conditions, systems
 from .document import Document
+from .signal import Signal, missing, read_signal
 from .sweeps import Sweep, copied_values, parameter_name, read_sweep
 
 VERSION = 1
 
-_KEYS = ("version", "description", *systems.KEYS, *conditions.KEYS, "relations", "sweep")
+_KEYS = ("version", "description", *systems.KEYS, *conditions.KEYS, "relations", "sweep", "signal")
 _SECONDS_PER_POINT = 2e-3  # of a sweep that is run point by point
 
 
@@ -63,6 +67,15 @@ class _Run(NamedTuple):
     state: State | MixedState
     options: Options
     rails: list[str | list[str]]
+
+
+class SignalArguments(NamedTuple):
+    """The arguments that end a call of `transfer_function`, `sensitivity` or `noise_budget`."""
+
+    target: Target
+    frequency: Scalar | np.ndarray
+    values: dict[str, Value]
+    angle: Scalar | None
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,7 @@ class ExperimentFile:
         system_in_file: the system as it was read
         state_in_file: the state as it was read, at the first point of the sweep
         relations: for `check_unitarity`
+        signal: as the file has it, or as the command's flags have changed it
         condition_names: the parameters that the conditions use, with the file's values
         folder: where the files that it names are
     """
@@ -88,6 +102,7 @@ class ExperimentFile:
     system_in_file: systems.NamedSystem
     state_in_file: State | MixedState | None
     relations: list[object]
+    signal: Signal
     condition_names: frozenset[str]
     folder: Path
 
@@ -109,7 +124,8 @@ class ExperimentFile:
         """The sweep, overridden by a user's `values`. An unknown name is refused."""
         given = self.sweep | copied_values(values or {})
         known = names_reached(
-            bind_system(self.system).names | self.condition_names, formulas_among(given)
+            bind_system(self.system).names | self.condition_names | self.signal.names,
+            formulas_among(given),
         )
         unknown = given.keys() - known
         if unknown:
@@ -156,12 +172,46 @@ class ExperimentFile:
         shape, runs = self._runs(values, None)
         return shape, map(_qubits_of, runs)
 
+    def noise_state(self, values: Values | None) -> State | MixedState:
+        """The state, with its swept parameters as symbols. Without one, it is the vacuum."""
+        if self.data.get("detectors"):
+            warnings.warn(
+                "The file's detectors count photons, and do not enter a spectrum of noise. For a "
+                "photodiode's efficiency, put a loss before the output.",
+                stacklevel=4,
+            )
+        bound, state = self.point(values), self.state
+        if not self.state_is_replaced:
+            given = bound.values | self.checked_values(values)
+            given |= dict.fromkeys(arrays_among(given))
+            with self.document.placing_refusals():
+                data = {"state": self.data.get("state")}
+                state = _read_conditions(data, bound, given, self.folder)[0].state
+        return fock({next(iter(bound.inputs)): 0}) if state is None else state
+
+    def signal_arguments(
+        self, values: Values | None, state: State | MixedState | None = None
+    ) -> SignalArguments:
+        """An array of frequencies gets an axis of its own, after those of the sweep."""
+        signal, bound = self.signal, bind_system(self.system)
+        target, frequency = signal.readout(), signal.frequency
+        if frequency is None:
+            raise missing("frequency")
+        given = arrays_among(bound.values) | self.checked_values(values)
+        if isinstance(frequency, np.ndarray):
+            given |= {name: x[..., None] for name, x in arrays_among(given).items()}
+        names = bound.names | signal.names
+        names |= set() if state is None else state_names(density_of(state))
+        used = _restricted_to(names_reached(names, formulas_among(given)), given)
+        return SignalArguments(target, frequency, used, signal.angle)
+
     def unused_parameter_warnings(self) -> list[str]:
         """A sentence for each of the file's parameters that nothing uses."""
         bound = bind_system(self.system)
         offsets = sidebands_of(bound.source).offsets.values()
         in_formulas = map(str, symbols_in([*bound.values.values(), *offsets]))
         used = {*bound.source.symbols, *in_formulas, *self.condition_names, *WAVE_PARAMETERS}
+        used |= self.signal.names
         sentences = []
         for name in sorted(_parameters(self.data).keys() - used):
             place = self.document.place(("parameters", name))
@@ -229,6 +279,8 @@ def _read_keys(document: Document, folder: Path) -> ExperimentFile:
         system = systems.read_system(data, folder)
         with at("sweep"):
             sweep = read_sweep(data.get("sweep"))
+        with at("signal"):
+            signal = read_signal(data.get("signal"))
         with at("relations"):
             relations = sequence(data.get("relations"), "[r^2 + t^2 = 1]")
         first_point = {name: axis.flat[0].item() for name, axis in sweep.items()}
@@ -245,6 +297,7 @@ def _read_keys(document: Document, folder: Path) -> ExperimentFile:
             system_in_file=system,
             state_in_file=found.state,
             relations=relations,
+            signal=signal,
             condition_names=frozenset(names),
             folder=folder.absolute(),
         )

@@ -9,13 +9,13 @@ from ...network.parameters import Value, named_values
 from ...network.propagation import WAVE_PARAMETERS
 from ...support.errors import QGraphError
 from ...support.limits import capped, check_limits
-from ...support.plain_data import at, mapping, record, sequence
+from ...support.plain_data import at, keyword, mapping, record, sequence
 from ...symbolic.scalars import as_scalar, number_array, real_number, whole_number
 
 Sweep: TypeAlias = dict[str, np.ndarray]
 """{parameter: values}, with arrays that broadcast against each other."""
 
-RANGE_KEYS = ("from", "to", "points")
+_RANGE_KEYS = ("from", "to", "points", "spacing")
 _BYTES_PER_POINT = 400
 
 
@@ -30,10 +30,21 @@ def read_sweep(data: object) -> Sweep:
     sweep = {}
     for n, (name, axis) in enumerate(axes.items(), start=1):
         with at(name):
-            values = _evenly_spaced(axis) if isinstance(axis, Mapping) else _listed(axis)
+            values = read_axis(axis)
         later_axes = (1,) * (len(axes) - n)
         sweep[parameter_name(name)] = values.reshape(-1, *later_axes)
     return sweep
+
+
+def read_axis(data: object) -> np.ndarray:
+    """From [values] or {from, to, points, spacing}."""
+    return _evenly_spaced(data) if isinstance(data, Mapping) else _listed(data)
+
+
+def range_in(text: str) -> dict[str, str] | None:
+    """The command's FROM:TO:POINTS[:log] as a file has it; None if the text has another form."""
+    parts = text.split(":")
+    return dict(zip(_RANGE_KEYS, parts)) if len(parts) in (3, 4) else None
 
 
 def copied_values(values: object) -> dict[str, Value]:
@@ -60,12 +71,19 @@ def describe_sweep(sweep: Sweep) -> dict[str, list[float]]:
 
 
 def _evenly_spaced(given: object) -> np.ndarray:
-    axis = record(given, RANGE_KEYS, "{from: 0, to: pi, points: 50}")
+    axis = record(given, _RANGE_KEYS, "{from: 0, to: pi, points: 50}")
     points = whole_number(as_scalar(axis.get("points"), "points"), "points", 1)
     check_limits("This sweep", "Sweep fewer points.", memory=_BYTES_PER_POINT * capped(points))
     start = real_number(axis.get("from"), "from")
     stop = real_number(axis.get("to"), "to")
-    return np.linspace(start, stop, points)
+    if keyword(axis.get("spacing", "linear"), ("linear", "log"), "spacing") == "linear":
+        return np.linspace(start, stop, points)
+    if np.sign(start) * np.sign(stop) <= 0:
+        raise QGraphError(
+            f"A log spacing cannot reach or cross 0, but this runs from {start:g} to {stop:g}. "
+            "Move an end, or leave out the spacing."
+        )
+    return np.geomspace(start, stop, points)
 
 
 def _listed(given: object) -> np.ndarray:
