@@ -179,6 +179,8 @@ def test_files_and_graphs_keep_the_couplings(tmp_path):
     for system in (qg.load(tmp_path / "modes.yaml").setup, qg.Setup.from_dict(setup.to_dict())):
         assert_allclose(system.response({"detuning": 2e5}).matrix, right, rtol=1e-8)
     passive = coupled(*modes[:3])
+    with pytest.raises(qg.QGraphError, match="Save the setup"):
+        qg.save(tmp_path / "graph.yaml", passive.graph())
     found = passive.graph().response({"detuning": 2e5}).matrix
     assert_allclose(found, passive.response({"detuning": 2e5}).matrix, rtol=1e-8)
 

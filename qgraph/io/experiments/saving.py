@@ -9,6 +9,7 @@ import yaml
 
 from ...experiment.light import InputLight
 from ...graph.graph import Graph, is_at_one_frequency, offsets_of
+from ...network.modes import modes_of
 from ...network.propagation import WAVE_PARAMETERS
 from ...network.sidebands import UNKNOWN_SPACING
 from ...optics.serialization import plain_value, plain_values
@@ -142,6 +143,11 @@ def _describe_system(system: systems.NamedSystem) -> dict[str, object]:
 
 
 def _describe_graph(graph: Graph) -> dict[str, object]:
+    if modes_of(bind_system(graph).source).vertices:
+        raise QGraphError(
+            "A file of edges cannot say which vertices are resonators or moving mirrors. Save the "
+            "setup itself."
+        )
     edges = [[source, target, plain_value(weight)] for source, target, weight in graph.edges]
     joined = systems.joined_vertices(graph)
     for port in dict.fromkeys([*graph.inputs, *graph.outputs]):
