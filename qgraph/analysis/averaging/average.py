@@ -16,6 +16,7 @@ from typing import Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...detection.distribution import Distribution
+from ...detection.mixtures import ROUNDING, GridCheck, rarest_outcomes, weighted_sum
 from ...detection.statistics import Statistics, result_info, with_info
 from ...methods.conditioning import SMALLEST
 from ...network.parameters import (
@@ -40,17 +41,13 @@ from ...symbolic.trees import names_in, symbols_in
 from ...symbolic.types import RealResult, Scalar, Whole
 from .mixtures import (
     GAUSSIAN_TAIL,
-    ROUNDING,
     Averageable,
-    GridCheck,
     as_averageable,
     from_the_tail,
     mixed,
     numbers_in,
-    rarest_outcomes,
     rounding_errors,
     sweep_shape,
-    weighted_sum,
     with_checked_look_ups,
 )
 from .quadrature_rules import (
