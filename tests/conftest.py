@@ -2,6 +2,7 @@ import compileall
 import gc
 import math
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,10 @@ def kernels(request, monkeypatch):
     monkeypatch.setattr(
         "qgraph.kernels.jit._PATIENCE", math.inf if request.param == "numpy" else -1
     )
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -15,7 +15,7 @@ text.py          measures and writes text
 from .export import dot, latex, tikz
 from .fits import fit
 from .graphs import graph, reduction
-from .plots import bode, budget, counts, fringes, joint, spectrum, wigner
+from .plots import bode, budget, counts, fringes, joint, pulse, spectrum, wigner
 from .schematics import setup
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "graph",
     "joint",
     "latex",
+    "pulse",
     "reduction",
     "setup",
     "spectrum",

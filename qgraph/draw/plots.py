@@ -13,6 +13,7 @@ from ..response.system import SystemLike, as_scattering_matrix
 from ..states import phase_space
 from ..states.basis import OutcomeLike, as_outcome
 from ..states.gaussian.density import gaussian_of
+from ..states.spectra.pulses import Pulse, SampledPulse, lineshape_of
 from ..states.state import StateLike, as_state, density_of
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import Port, covered_modes, labels_of
@@ -179,6 +180,44 @@ def _default_pairs(response: Response) -> list[tuple[Port, Port]]:
     powers = np.abs(np.asarray(response.matrix)[..., inputs.index(source)]) ** 2
     peaks = powers.reshape(-1, len(outputs)).max(axis=0)
     return [(source, outputs[n]) for n in _highest_curves(peaks) if peaks[n] or not peaks.any()]
+
+
+def pulse(
+    pulses: Pulse | Mapping[str, Pulse], time: ArrayLike | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """|ψ(t)|² of a pulse as it is sent, in photons per second. At an output, that is `flux`.
+
+    Args:
+        pulses: one, or {label: pulse}, with numbers for their settings
+        time: in seconds; by default, where they hold their light
+        ax: the matplotlib Axes to draw on; by default, a new figure
+
+    >>> qg.draw.pulse({"A": qg.GaussianPulse(1e9), "B": qg.LorentzianPulse(1e9)}).get_xlabel()
+    'time (s)'
+    """
+    given = dict(pulses) if isinstance(pulses, Mapping) else {"": pulses}
+    if not given or not all(
+        isinstance(x, Pulse) and x.waveform(0).ndim == 0 for x in given.values()
+    ):
+        raise QGraphError(f"Expected pulses that are not swept, received {brief(pulses)}.")
+    if time is None:
+        ends = [end for x in given.values() for end in _lasting(x)]
+        time = np.linspace(min(ends), max(ends), 1000)
+    ax, seconds = _labelled_axes(ax, "time (s)", "flux (1/s)"), real_array(time, "The time").ravel()
+    _plot_curves(
+        ax, seconds, {name: abs(x.waveform(seconds)) ** 2 for name, x in given.items()}, ""
+    )
+    return ax
+
+
+def _lasting(shape: Pulse) -> tuple[float, float]:
+    """The times between which its power is above a thousandth of the peak, with a margin."""
+    lineshape = lineshape_of(shape)
+    reach = 1 / (2 * np.diff(lineshape.knots).min()) if isinstance(shape, SampledPulse) else 2.0
+    times = shape.delay + np.linspace(-reach, reach, 2001) / shape.bandwidth
+    power = abs(shape.waveform(times)) ** 2
+    first, last = times[power > 1e-3 * power.max()][[0, -1]]
+    return first - (last - first) / 10, last + (last - first) / 10
 
 
 def bode(

@@ -32,12 +32,6 @@ TANGLE = qg.Graph(
 )
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.mark.parametrize(
     "system",
     [PAPER, made.cavity_michelson(), made.membranes(2), made.mach_zehnder(), AWKWARD, TANGLE],

@@ -25,12 +25,6 @@ paper = qg.interferometers
 approx = pytest.approx
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def centres(setup, names, positions=None):
     scene = scene_of(netlist_of(setup), positions)
     assert_truthful(setup, scene)

@@ -9,12 +9,6 @@ import qgraph as qg
 F = np.geomspace(1, 1e4, 81)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def test_bode_of_three_poles_and_a_constant():
     _, ax = pyplot.subplots()
     assert qg.draw.bode(F, {r"$\frac{a$": (1 - 1j * F / 100) ** -3, "_b": [-2] * 81}, ax) is ax
@@ -82,3 +76,17 @@ def test_refusals_open_no_figure(plot, words):
     with pytest.raises(qg.QGraphError, match=words):
         plot()
     assert not pyplot.get_fignums()
+
+
+def test_pulses_in_time():
+    f = np.linspace(-1e10, 1e10, 201)
+    pulses = {
+        "a": qg.GaussianPulse(1e9, delay=1e-9),
+        "b": qg.SampledPulse(f, np.exp(-((f / 2e9) ** 2))),
+    }
+    for line, delay in zip(qg.draw.pulse(pulses).lines, (1e-9, 0)):
+        t, flux = line.get_data()
+        assert np.trapezoid(flux, t) == pytest.approx(1, 1e-4)
+        assert t[flux.argmax()] == pytest.approx(delay, abs=3e-12)
+    with pytest.raises(qg.QGraphError, match="not swept"):
+        qg.draw.pulse(qg.GaussianPulse([1, 2]))
