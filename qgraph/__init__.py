@@ -46,6 +46,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .detection.stokes import Stokes, stokes
     from .detection.unitarity.check import Leak, Unitarity, check_unitarity
     from .experiment.detectors import Detector
+    from .experiment.heralds import feed_forward
     from .experiment.overlaps import by_source
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
@@ -182,6 +183,7 @@ __all__ = [
     "coherent",
     "coincidence_rate",
     "flux",
+    "feed_forward",
     "g2",
     "pair_rate",
     "create",

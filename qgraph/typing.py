@@ -5,6 +5,7 @@ The classes of results, such as `Distribution` and `Herald`, are in `qgraph` its
 
 from .detection.output_states import CreationMap
 from .experiment.detectors import Detectors
+from .experiment.heralds import Heralds
 from .experiment.options import Imperfections, Options, Pulses
 from .experiment.overlaps import Overlaps
 from .network.parameters import Values
@@ -25,6 +26,7 @@ __all__ = [
     "CreationMap",
     "Detectors",
     "ExecutorLike",
+    "Heralds",
     "Imperfections",
     "MatrixLike",
     "NumpyFunction",

@@ -171,6 +171,13 @@ OBJECTS = {
         lambda x: with_a_pulse(x.delayed(0.1).photon(0)),
     ),
     "Detector": (lambda: qg.Detector("η"), lambda x: qg.probabilities([[1]], (1,), detectors=x)),
+    "gated Detector": (lambda: qg.Detector(window=(0, "τ"), jitter=1e-9), repr),
+    "feed_forward": (lambda: qg.feed_forward(["C"], {1: {"φ": "pi"}}), repr),
+    "imperfect source": (
+        lambda: qg.tensor(qg.single_photon(0.5, 0.1, 0.9), 1),
+        lambda x: qg.probability(made.beam_splitter(), x, (1, 1)),
+    ),
+    "either Herald": (lambda: qg.herald(made.beam_splitter(0.3), PAIR, [{"C": 1}, {"C": 0}]), repr),
     "float Distribution": (lambda: qg.probabilities(made.beam_splitter(0.3), PAIR), as_counts),
     "exact Distribution": (lambda: qg.probabilities(cavity(), PAIR), as_counts),
     "Qubits": (

@@ -1,6 +1,7 @@
-"""One swept result from those at the points of a sweep that is run point by point."""
+"""One result from those at the points of a sweep, or from those for the patterns of a herald."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,6 +14,9 @@ from ..methods.moments.count_moments import CountMoments
 from ..states.basis import Basis, Outcome, common_basis, on_basis
 from ..states.density import Branch, Density, Ket, ListedKet, Mixture
 from ..states.state import MixedState, State, density_of, state_from
+from ..support.errors import QGraphError, ZeroProbability
+from ..symbolic.simplify.forms import simplified
+from ..symbolic.trees import symbols_in
 from ..symbolic.types import ComplexResult, RealResult
 from .distribution import (
     Distribution,
@@ -23,6 +27,7 @@ from .distribution import (
     perturbed_of,
     untruncated_of,
 )
+from .mixtures import mixed_distribution
 from .statistics import Moments, count_moments_of, perturbed_moments, with_info
 
 Part = TypeVar("Part")
@@ -53,6 +58,35 @@ def join_distributions(points: Points[Distribution]) -> Distribution:
         None if wholes is None else _SweptUntruncated(wholes),
     )
     return with_info(found, points.first, swept=points.swept)
+
+
+def either_distribution(parts: list[Distribution]) -> Distribution:
+    """Given that any one of their heralds fired."""
+    if len(parts) == 1:
+        return parts[0]
+    possible = []
+    for part in parts:
+        with suppress(ZeroProbability):  # with symbols, that shows only now
+            possible.append((part, part.array))
+    parts = [part for part, _ in possible] or parts
+    is_exact = all(x.array.dtype == object for x in parts)
+    has_symbols = any(x.array.dtype == object and symbols_in([*x.array, x.success]) for x in parts)
+    if not has_symbols and (not is_exact or any(map(untruncated_of, parts))):
+        axes = max(x.array.ndim - 1 for x in parts)
+        joined = join_distributions(Points(parts, (len(parts), *[1] * axes)))
+        return mixed_distribution(joined, np.ones(len(parts)))
+    if any(map(untruncated_of, parts)):
+        raise QGraphError(
+            "With several heralds, lasers, squeezers and dark counts need numbers. Give every "
+            "symbol a value, or take each pattern on its own."
+        )
+    basis, success = (
+        common_basis([basis_of(x) for x in parts]),
+        simplified(sum(x.success for x in parts)),
+    )
+    joint = sum(on_basis(x.array.astype(object), basis_of(x), basis) * x.success for x in parts)
+    array, truncated = simplified(np.asarray(joint / success)), max(x.truncated for x in parts)
+    return with_info(Distribution(basis, array, parts[0].outputs, truncated, success), parts[0])
 
 
 def _perturbed_distribution(recipes: Points[Perturbed]) -> Distribution:

@@ -17,6 +17,7 @@ from ..experiment.detectors import (
     with_threshold,
 )
 from ..experiment.experiment import PhotonExperiment, read_experiment
+from ..experiment.heralds import Heralds, over_patterns
 from ..experiment.numerics import PLAIN, Numerics
 from ..experiment.options import Imperfections, Options, Pulses, require_known
 from ..experiment.overlaps import Overlaps
@@ -35,7 +36,7 @@ from ..methods.moments.count_moments import CountMoments, from_pairs, with_dark_
 from ..network.parameters import Values
 from ..response.scattering_matrix import ScatteringMatrix
 from ..response.system import SystemLike
-from ..states.basis import CountsByPort, OutcomeLike, Sectors, as_outcome
+from ..states.basis import OutcomeLike, Sectors, as_outcome
 from ..states.density import FockKet
 from ..states.state import QuantumState, StateLike, density_of
 from ..support.deadline import timed
@@ -49,7 +50,7 @@ from ..symbolic.simplify.forms import in_hyperbolic_functions, simplified
 from ..symbolic.types import RealResult
 from .deferred.counts import deferred_distribution
 from .distribution import Distribution, Untruncated, with_untruncated
-from .joining import join_distributions
+from .joining import either_distribution, join_distributions
 from .statistics import with_info
 
 _SMALL_JOB_BYTES = 1e7
@@ -64,7 +65,7 @@ def probabilities(
     detectors: Detectors | None = None,
     *,
     outputs: Ports | None = None,
-    herald: CountsByPort | None = None,
+    herald: Heralds | None = None,
     tolerance: float | None = None,
     values: Values | None = None,
     executor: ExecutorLike | None = None,
@@ -82,7 +83,8 @@ def probabilities(
         detectors: {output: Detector}, or one for all; the others are perfect
         outputs: count only these, which costs far less than a marginal of the full distribution;
             here and in `detectors` and `herald`, a bare port is one detector for all its modes
-        herald: {output: reading} to condition on; the result's `success` is its probability
+        herald: {output: reading} to condition on; or a list of those, any of which counts; or
+            `feed_forward`. The result's `success` is its probability
         tolerance: for integrals over pulses, and for the weight that truncation may leave out
         values: for the symbols in the system, the state, the overlaps, the pulses and the detectors
             alike, on top of the system's own values; arrays sweep
@@ -97,13 +99,11 @@ def probabilities(
         pulses=pulses,
         detectors=detectors,
         outputs=outputs,
-        herald=herald,
         tolerance=tolerance,
     )
     compute = partial(_distribution_at, executor=executor)
-    return join_distributions(
-        over_values(compute, system, state, options, values, whole_arrays=True)
-    )
+    points = over_patterns(compute, system, state, options, herald, values, whole_arrays=True)
+    return join_distributions(points.map(either_distribution))
 
 
 def _distribution_at(

@@ -38,10 +38,15 @@ class Imperfections(PhotonOptions, total=False):
     detectors: Detectors | None
 
 
-class Options(Imperfections, total=False):
-    """All the options of `probabilities`: the imperfections, `outputs` and `herald`."""
+class Unheralded(Imperfections, total=False):
+    """The imperfections and `outputs`."""
 
     outputs: Ports | None
+
+
+class Options(Unheralded, total=False):
+    """All the options of `probabilities`: the imperfections, `outputs` and `herald`."""
+
     herald: CountsByPort | None
 
 
@@ -58,7 +63,8 @@ def read_heralds(herald: object) -> dict[str, int]:
         return {}
     if not isinstance(herald, Mapping):
         raise QGraphError(
-            f'A herald is a dict of counts such as {{"C": 1}}, received {brief(herald)}.'
+            f'A herald is a dict of counts such as {{"C": 1}}, received {brief(herald)}. A list of '
+            "those, or feed_forward, works in probabilities, herald, sample, qubits and gate."
         )
     ports = port_names(list(herald), "The heralds")
     return {port: whole_number(n, "A herald's count") for port, n in zip(ports, herald.values())}

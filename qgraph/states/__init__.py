@@ -4,6 +4,7 @@ Start at `density`, which defines what a state holds, and `state`, which wraps t
 `State` and `MixedState`. `basis` orders the outcomes that index every array.
 
     sources, products, polarization     make states
+    emitters                            which of a state's sources are partly distinguishable
     gaussian/                           lasers, squeezers and thermal light, with no cutoff
     spectra/                            the spectrum of a photon or of a pair
     density_matrix, phase_space         partial traces, moments, purity, Wigner functions

@@ -88,7 +88,7 @@ def single_photon(
         return MixedState(SourceMixture(branches, recipe))
     common = alone = sqrt(visibility)
     if missed not in (0, 0.0):  # a photon that comes alone may be either one of two
-        either = second * missed * (common + is_identical)
+        either = second * missed * (common + int(is_identical))
         alone = ((1 - second) * common + either) / (1 - second + 2 * second * missed)
     return MixedState(EmitterMixture(branches, recipe, Emitter((), alone, common, is_identical)))
 

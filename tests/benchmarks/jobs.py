@@ -90,6 +90,11 @@ JOBS = {
         {"qgraph": squeezed_noise.filter_cavity, "Finesse": squeezed_noise.filter_cavity_finesse},
         tolerance=1e-7,
     ),
+    "dots": job(
+        "6 quantum dots in 12 lossy modes",
+        {"qgraph": photons.quantum_dots, "Perceval": photons.quantum_dots_perceval},
+        6,
+    ),
     "detector": job(
         "a dual-recycled detector's sensitivity, 10⁴ frequencies",
         {"qgraph": detector.qgraph, "Finesse": detector.finesse},

@@ -151,6 +151,12 @@ def test_exact_numbers_stay_exact():
     assert value.is_Rational and float(value) == pytest.approx(right[2, 1], 1e-12)
 
 
+def test_the_visibility_of_an_attenuated_dot():
+    dot = qg.single_photon(1, 0.003, 0.95, "distinguishable", transmittance=1e-9)
+    visibility = 1 - 2 * qg.moments(SPLITTER, qg.tensor(dot, dot)).g2("C", "D")
+    assert visibility == pytest.approx(0.95 - 1.95 * 0.003, 1e-5)
+
+
 def test_fused_photons_have_the_coherence_of_their_indistinguishability():
     setup, dot = qg.Circuit(2).place(qg.PolarizingBeamSplitter()), qg.single_photon(0.3, 0, 0.8)
     light = qg.polarized(qg.tensor(dot, dot).renamed("0", "1"), "D")

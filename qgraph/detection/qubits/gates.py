@@ -10,9 +10,10 @@ import numpy as np
 import sympy as sp
 
 from ...channel.channel import build_channel
+from ...experiment.heralds import Heralds, over_patterns
 from ...experiment.light import on_inputs
 from ...experiment.options import Imperfections, Options, require_known
-from ...experiment.sweeps import Points, over_values
+from ...experiment.sweeps import Points
 from ...methods.fock.amplitudes import transition
 from ...network.parameters import Values
 from ...response.scattering_matrix import ScatteringMatrix
@@ -38,9 +39,10 @@ from ...symbolic.conjugation import conjugated
 from ...symbolic.relations import assuming
 from ...symbolic.simplify.forms import simplified
 from ...symbolic.types import ComplexArray, RealResult, Scalar
-from .rails import Qubit, Rails, Register, read_rails, read_register
+from .rails import Qubit, Rails, Register, read_rails, read_register, without_herald
 from .states import (
     Coincidences,
+    added,
     as_matrix,
     as_qobj,
     coincidences,
@@ -155,7 +157,7 @@ def gate(
     outputs: Rails,
     *,
     ancillas: StateLike | None = None,
-    herald: CountsByPort | None = None,
+    herald: Heralds | None = None,
     values: Values | None = None,
     **options: Unpack[Imperfections],
 ) -> Gate:
@@ -177,12 +179,14 @@ def gate(
     require_known(options, Imperfections.__annotations__)
 
     def at_point(solution: ScatteringMatrix, light: QuantumState, own: Options) -> _Process:
-        return _process(solution, inputs, outputs, None if ancillas is None else light, herald, own)
+        others = None if ancillas is None else light
+        return _process(solution, inputs, outputs, others, own.get("herald"), without_herald(own))
 
     light = fock(0) if ancillas is None else ancillas
-    points = over_values(at_point, system, light, Options(**options), values)
-    choi = join_coincidences(points.map(lambda part: part.choi))
-    return Gate(points.first.inputs, points.map(lambda part: part.register), choi)
+    points = over_patterns(at_point, system, light, Options(**options), herald, values)
+    with assuming(points.first[0].register.relations):
+        choi = join_coincidences(points.map(lambda patterns: added([x.choi for x in patterns])))
+    return Gate(points.first[0].inputs, points.map(lambda patterns: patterns[0].register), choi)
 
 
 def _process(

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import sympy as sp
 
 from ...experiment.detectors import Detector, Detectors, has_dark_counts, timing_scalars
 from ...experiment.experiment import PhotonExperiment, read_experiment
-from ...experiment.options import Imperfections, require_known
+from ...experiment.options import Imperfections, Options, require_known
 from ...response.scattering_matrix import ScatteringMatrix
 from ...states.basis import CountsByPort
 from ...states.state import StateLike
@@ -63,6 +63,10 @@ class Register:
             return False
         clicks = sum(not has_dark_counts(self.detectors_at(each)[0]) for each in self.qubits)
         return experiment.light.photons <= experiment.fewest_photons + clicks
+
+
+def without_herald(options: Options) -> Imperfections:
+    return cast(Imperfections, {name: x for name, x in options.items() if name != "herald"})
 
 
 def read_register(

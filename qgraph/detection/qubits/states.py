@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple, Unpack
 import numpy as np
 import sympy as sp
 
+from ...experiment.heralds import Heralds, over_patterns
 from ...experiment.numerics import PERTURBED
 from ...experiment.options import Imperfections, Options, require_known
 from ...experiment.overlaps import is_one_number, warn_of_dephasing
-from ...experiment.sweeps import Points, over_values
+from ...experiment.sweeps import Points
 from ...methods.conditioning import quotient, unresolved
 from ...network.parameters import Values
 from ...response.scattering_matrix import ScatteringMatrix
 from ...response.system import SystemLike
-from ...states.basis import CountsByPort
+from ...states.density import in_one_arithmetic
 from ...states.state import QuantumState, StateLike
 from ...support.arrays import protected_array
 from ...support.deadline import timed
@@ -24,8 +25,9 @@ from ...support.ports import ports_of
 from ...support.typesetting.tables import SHOWN, Table, Tabular
 from ...symbolic.relations import assumed, assuming
 from ...symbolic.simplify.forms import simplified
+from ...symbolic.trees import symbols_in
 from ...symbolic.types import ComplexArray, RealResult
-from .rails import Qubit, Rails, Register, read_register
+from .rails import Qubit, Rails, Register, read_register, without_herald
 from .subtraction import by_subtraction
 from .targets import Target, in_floats, state_fidelity
 from .tomography import by_tomography
@@ -73,6 +75,17 @@ def coincidences(register: Register, input_rails: Sequence[Sequence[int]] = ()) 
         return Coincidences(array, is_zero)
     array, is_unresolved = by_tomography(register)
     return Coincidences(array, is_unresolved | unresolved(trace(array), None))
+
+
+def added(patterns: Sequence[Coincidences]) -> Coincidences:
+    """Over the patterns of a herald."""
+    if len(patterns) == 1:
+        return patterns[0]
+    arrays = [part.array for part in patterns]
+    if not any(x.dtype == object and symbols_in(x.flat) for x in arrays):
+        arrays = in_one_arithmetic(*arrays)
+    is_zero = np.all(np.broadcast_arrays(*(part.is_zero for part in patterns)), axis=0)
+    return Coincidences(simplified(sum(arrays[1:], arrays[0])), np.asarray(is_zero))
 
 
 def join_coincidences(points: Points[Coincidences]) -> Coincidences:
@@ -132,7 +145,7 @@ def qubits(
     state: StateLike,
     rails: Rails,
     *,
-    herald: CountsByPort | None = None,
+    herald: Heralds | None = None,
     values: Values | None = None,
     **options: Unpack[Imperfections],
 ) -> Qubits:
@@ -157,16 +170,17 @@ def qubits(
     def at_point(
         solution: ScatteringMatrix, light: QuantumState, own: Options
     ) -> tuple[Register, Coincidences]:
-        register = read_register(solution, light, rails, herald, own)
+        register = read_register(solution, light, rails, own.get("herald"), without_herald(own))
         if is_one_number(options.get("overlaps")) and _may_be_dephased(register):
             warn_of_dephasing()
         with assuming(register.relations):
             return register, coincidences(register)
 
-    points = over_values(at_point, system, state, Options(**options), values)
-    register, _ = points.first
+    points = over_patterns(at_point, system, state, Options(**options), herald, values)
+    register, _ = points.first[0]
     with assuming(register.relations):
-        return Qubits(register.qubits, join_coincidences(points.map(lambda part: part[1])))
+        found = points.map(lambda patterns: added([part for _, part in patterns]))
+        return Qubits(register.qubits, join_coincidences(found))
 
 
 def mixed_qubits(swept: Qubits, weights: np.ndarray) -> Qubits:

@@ -5,19 +5,30 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 from ...experiment.detectors import Detector
-from ...experiment.options import Options
+from ...experiment.heralds import Heralds, Pattern, with_patterns
+from ...experiment.options import Unheralded
 from ...experiment.overlaps import by_source
 from ...states.spectra.joint_spectrum import JointSpectrum
 from ...states.state import MixedState, State
 from ...support.errors import QGraphError
-from ...support.plain_data import at, boolean, call_with, mapping, sequence
+from ...support.plain_data import at, boolean, call_with, mapping, record, sequence
 from ...support.ports import covered_modes
 from ...symbolic.scalars import as_scalar, whole_number
 from ...symbolic.types import Scalar
 from .pulses import pop_key, read_spectrum
 from .states import StateReader
 
-KEYS = ("state", "overlaps", "pulses", "detectors", "herald", "marginal", "tolerance", "qubits")
+KEYS = (
+    "state",
+    "overlaps",
+    "pulses",
+    "detectors",
+    "herald",
+    "feed_forward",
+    "marginal",
+    "tolerance",
+    "qubits",
+)
 
 _Entry = TypeVar("_Entry")
 _Scalars: TypeAlias = "Scalar | list[_Scalars]"
@@ -27,8 +38,9 @@ class Conditions(NamedTuple):
     """What a statistic takes beside the system. A file need not have a state."""
 
     state: State | MixedState | None
-    options: Options
+    options: Unheralded
     rails: list[str | list[str]]
+    herald: Heralds | None
 
 
 class ConditionReader:
@@ -59,7 +71,6 @@ class ConditionReader:
             "overlaps": self._overlaps,
             "pulses": self._pulses,
             "detectors": lambda given: self._by_port(given, "output", self._detector),
-            "herald": lambda given: self._by_port(given, "output", self._count),
             "marginal": self._marginal,
             "tolerance": self._scalars,
         }
@@ -71,7 +82,31 @@ class ConditionReader:
                     options[option] = read(data[key])
         with at("qubits"):
             rails = self._groups(data.get("qubits"), "output", "[C, [D0, D1]]")
-        return Conditions(state, cast(Options, options), rails)  # each statistic checks its options
+        # Each statistic checks its options.
+        return Conditions(state, cast(Unheralded, options), rails, self._herald(data))
+
+    def _herald(self, data: Mapping[str, object]) -> Heralds | None:
+        given, rules = data.get("herald"), data.get("feed_forward")
+        if given is not None and rules is not None:
+            raise QGraphError("feed_forward has heralds of its own. Move the key herald into it.")
+        if not isinstance(given, list) and rules is None:
+            with at("herald"):
+                return None if given is None else self._by_port(given, "output", self._count)
+        example, patterns = "{herald: {C: 1}, set: {phi: pi}}", []
+        with at("herald" if rules is None else "feed_forward"):
+            for n, entry in enumerate(sequence(given if rules is None else rules, f"[{example}]")):
+                with at(n):
+                    rule = (
+                        {"herald": entry}
+                        if rules is None
+                        else record(entry, ("herald", "set"), example)
+                    )
+                    readings = self._by_port(rule.get("herald"), "output", self._count)
+                    values = mapping(rule.get("set"), "{phi: pi}").items()
+                    patterns.append(
+                        Pattern(readings, {name: as_scalar(x, name) for name, x in values})
+                    )
+            return with_patterns(patterns)
 
     def _scalars(self, given: object) -> _Scalars:
         if isinstance(given, list):

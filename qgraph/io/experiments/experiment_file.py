@@ -22,7 +22,8 @@ from ...detection.probabilities import probabilities
 from ...detection.qubits.states import Qubits, qubits
 from ...detection.sampling import sample
 from ...experiment.detectors import IDEAL, placed_detectors
-from ...experiment.options import Imperfections, Options
+from ...experiment.heralds import Heralds, heralded_outputs
+from ...experiment.options import Imperfections, Unheralded
 from ...experiment.sweeps import Points
 from ...network.bound_system import BoundSystem
 from ...network.parameters import (
@@ -65,8 +66,9 @@ class _Run(NamedTuple):
 
     response: Response
     state: State | MixedState
-    options: Options
+    options: Unheralded
     rails: list[str | list[str]]
+    herald: Heralds | None
 
 
 class SignalArguments(NamedTuple):
@@ -90,6 +92,7 @@ class ExperimentFile:
         state_in_file: the state as it was read, at the first point of the sweep
         relations: for `check_unitarity`
         signal: as the file has it, or as the command's flags have changed it
+        heralds: the outputs that are read as heralds
         condition_names: the parameters that the conditions use, with the file's values
         folder: where the files that it names are
     """
@@ -103,6 +106,7 @@ class ExperimentFile:
     state_in_file: State | MixedState | None
     relations: list[object]
     signal: Signal
+    heralds: tuple[str, ...]
     condition_names: frozenset[str]
     folder: Path
 
@@ -115,7 +119,7 @@ class ExperimentFile:
         marginal = sequence(self.data.get("marginal"), "[C, D]")
         if marginal:
             return tuple(map(str, marginal))
-        heralds = tuple(mapping(self.data.get("herald"), "{C: 1}"))
+        heralds = self.heralds
         detectors = dict.fromkeys(mapping(self.data.get("detectors"), "{C: …}"), IDEAL)
         detected, _ = placed_detectors(tuple(self.point(values).outputs), heralds, None, detectors)
         return detected[len(heralds) :]
@@ -143,7 +147,9 @@ class ExperimentFile:
 
     def distribution(self, values: Values | None, executor: ExecutorLike | None) -> Distribution:
         shape, runs = self._runs(values, executor)
-        found = [probabilities(run.response, run.state, **run.options) for run in runs]
+        found = [
+            probabilities(run.response, run.state, herald=run.herald, **run.options) for run in runs
+        ]
         if not shape:
             return found[0]
         return join_distributions(Points(found, shape, arrays_among(self.checked_values(values))))
@@ -160,7 +166,15 @@ class ExperimentFile:
             # The points share one generator, so that they do not repeat each other's draws.
             seed = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
         found = [
-            sample(run.response, run.state, shots, seed, executor=executor, **run.options)
+            sample(
+                run.response,
+                run.state,
+                shots,
+                seed,
+                executor=executor,
+                herald=run.herald,
+                **run.options,
+            )
             for run in runs
         ]
         return np.reshape(found, (*shape, *found[0].shape))
@@ -252,14 +266,15 @@ class ExperimentFile:
                 first = min(bound.inputs, key=lambda mode: sideband_of(mode) != CARRIER)
                 raise QGraphError(f"There is no state. Add one, such as state: {{{first}: 1}}.")
         response = systems.response_at(self.system, bound, executor)
-        return _Run(response, state, found.options, found.rails)
+        return _Run(response, state, found.options, found.rails, found.herald)
 
 
 def _qubits_of(run: _Run) -> Qubits:
     options = run.options.copy()
     options.pop("outputs", None)  # the rails take the place of the file's `marginal`
-    herald = options.pop("herald", None)
-    return qubits(run.response, run.state, run.rails, herald=herald, **cast(Imperfections, options))
+    return qubits(
+        run.response, run.state, run.rails, herald=run.herald, **cast(Imperfections, options)
+    )
 
 
 def read_experiment_file(document: Document, folder: Path) -> ExperimentFile:
@@ -298,6 +313,7 @@ def _read_keys(document: Document, folder: Path) -> ExperimentFile:
             state_in_file=found.state,
             relations=relations,
             signal=signal,
+            heralds=heralded_outputs(found.herald),
             condition_names=frozenset(names),
             folder=folder.absolute(),
         )

@@ -104,11 +104,11 @@ def _summed(
 ) -> np.ndarray:
     """Over the sources after those whose `common` photons are fixed."""
     if len(common) == len(sources):
-        return returned_amplitudes(channel.arithmetic, matrices, np.array(common), ladder).real
+        return returned_amplitudes(channel.arithmetic, matrices, np.array(common), ladder)
     source, lost = sources[len(common)], np.eye(len(matrices))[0]
     classical = matrices[:, len(common), len(common)].real
     level = sum(common) + sum(x.most for x in sources[len(common) + 1 :])
-    rows = np.zeros((source.most + 1, ladder.space.sizes[level]))
+    rows = np.zeros((source.most + 1, ladder.space.sizes[level]), dtype=complex)
     # Row u still lacks u classical photons. Each step raises the degree of all the rows by one.
     for photons in range(source.most + 1):
         if photons:
