@@ -52,6 +52,9 @@ nav:
       - signals.md
       - optomechanics.md
       - joint_spectra.md
+      - sources.md
+      - time_resolved.md
+      - feed_forward.md
       - modes.md
       - polarization.md
       - sidebands.md

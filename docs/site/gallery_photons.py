@@ -182,3 +182,43 @@ def fitted_dip(e, ax):
     qg.draw.fit(e.by_pulses, ax, xlabel="delay (ps)")
     ax.xaxis.set_major_formatter(lambda seconds, _: f"{seconds * 1e12:g}".replace("-", "−"))
     return e.splitter
+
+
+def microring_pairs(e, ax):
+    ax.plot(e.delay * 1e9, e.cross, label="ideal")
+    ax.plot(e.delay * 1e9, e.blurred, label="100 ps jitter")
+    ax.set(xlabel="delay (ns)", ylabel="g² of signal and idler")
+    ax.legend()
+    return e.ring
+
+
+def quantum_beats(e, ax):
+    for label, histogram in e.histograms.items():
+        ax.plot(e.delay * 1e6, histogram / 1e6, label=label)
+    ax.set(xlabel="delay between the clicks (µs)", ylabel="coincidences per µs")
+    ax.legend()
+    return e.splitter
+
+
+def teleportation(e, ax):
+    for label, fidelity in e.fidelities.items():
+        ax.plot(e.visibility, fidelity, label=label)
+    ax.set(xlabel="Hong-Ou-Mandel visibility", ylabel="average fidelity")
+    ax.legend()
+    return e.setup
+
+
+def multiplexed_source(e, ax):
+    ax.plot(e.alone.g2(1), e.single, label="one source")
+    ax.plot(e.both.g2(1), e.multiplexed, label="two, multiplexed")
+    ax.set(xlabel="heralded g²", ylabel="single photons per pulse")
+    ax.legend()
+    return e.setup
+
+
+def quantum_dot_fusion(e, ax):
+    for g2, fidelity in zip(e.g2.flat, e.fidelity):
+        ax.plot(e.M, fidelity, label=f"g² = {g2:g}")
+    ax.set(xlabel="indistinguishability", ylabel="fidelity to a Bell state")
+    ax.legend()
+    return e.setup
