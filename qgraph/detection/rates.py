@@ -1,6 +1,7 @@
 """Counts against time: the flux and the coincidence rate of pulses, and g² of steady light."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias, Unpack
@@ -16,6 +17,7 @@ from ..experiment.light import require_normalised
 from ..experiment.options import Imperfections, Options, read_list_tolerance, require_known
 from ..experiment.sweeps import ExperimentSweep, Points, SweepPoint
 from ..methods.moments.rates import count_rates
+from ..network.carrier import carrier_of
 from ..network.parameters import Values, broadcast_shape, missing_values_error
 from ..response.system import SystemLike
 from ..states.spectra.pulses import real_setting
@@ -211,6 +213,12 @@ def _of_pulses(
         )
 
     def compute(point: SweepPoint, instants: list[np.ndarray]) -> np.ndarray:
+        if point.solution.has_graph and carrier_of(point.solution.point.source).lasers:
+            warnings.warn(
+                "A rate of pulses leaves out the lasers that inputs have as power=. For their "
+                "steady light, call without pulses=.",
+                stacklevel=2,
+            )
         names = list(_placed(point, ports))
         experiment = read_experiment(
             point.solution, point.state, {**point.options, "outputs": names}

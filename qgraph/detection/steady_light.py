@@ -128,7 +128,13 @@ def _photons_per_second(point: BoundSystem, power: Scalar) -> float:
 
 def band_at(given: Band | None, output: str) -> tuple[float, float]:
     if isinstance(given, Mapping):
-        given = given.get(output, given.get(port_of(output)))
+        bands = {str(name): band for name, band in given.items()}
+        if finer := [x for x in bands if x != output and port_of(x) == output]:
+            raise QGraphError(
+                f"The band is for {finer[0]!r}, but {output!r} is read as a whole. Give the band "
+                "to that port, or read each of its modes."
+            )
+        given = bands.get(output, bands.get(port_of(output)))
     if given is None:
         return -np.inf, np.inf
     ends = list(given) if isinstance(given, tuple | list | np.ndarray) and np.ndim(given) else []

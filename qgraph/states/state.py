@@ -487,6 +487,7 @@ def _given_mixture(pairs: Iterable[object]) -> tuple[Mixture, tuple[str, ...] | 
         size = 1 if symbols_in([weight]) else to_complex(weight)
         if size.imag or size.real < 0:
             raise QGraphError(f"A weight is a probability, received {brief(weight)}.")
+        require_identical_photons(state._density, "A mixture of states")
         listed = state_from(as_operand(state._density), state.modes)
         weighted += [(weight * inner, pure) for inner, pure in listed.branches]
         truncated += size.real * listed.truncated

@@ -171,3 +171,10 @@ def test_a_setting_may_not_come_back_by_a_formula_or_a_reflection():
         qg.probabilities(setup, (1, 1), herald=qg.feed_forward(["C"], {1: {"y": 0.0}}))
     with pytest.raises(qg.QGraphError, match="works in probabilities"):
         qg.fisher_information(circuit(), LIGHT["photons"], "R", {"R": 0.3}, herald=[{0: 1}, {0: 2}])
+
+
+def test_the_zeros_of_a_matrix_are_no_path_back_to_the_detector():
+    matrix = [[0.6, 0.8], [0.8, -0.6]]
+    line = qg.Circuit(3).place(matrix, 0, 1).phase("phi", 1).place(matrix, 1, 2)
+    settings = qg.feed_forward([0], {0: {"phi": 0}, 1: {"phi": 1}})
+    assert qg.probabilities(line, (1, 0, 0), herald=settings).success == pytest.approx(1)

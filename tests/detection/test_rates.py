@@ -361,3 +361,19 @@ GAUSSIAN = {"pulses": PULSES[0]}
 def test_bad_input(call, words):
     with pytest.raises(qg.QGraphError, match=words):
         call()
+
+
+def test_a_long_fibre_between_matrices_with_zeros():
+    matrix = [[0.6, 0.8], [0.8, -0.6]]
+    line = qg.Circuit(2, {"wavelength": 1e-6}).place(matrix, 0, 1).place(qg.Space(30), 1)
+    found = qg.probability(line.place(matrix, 0, 1), (1, 0), (1, 0), pulses=qg.GaussianPulse(1e8))
+    assert found == pytest.approx(0.6**4 + 0.8**4, rel=1e-9)
+
+
+def test_a_rate_of_pulses_warns_that_it_leaves_out_a_laser():
+    setup = qg.Setup()
+    setup.add("m", qg.Mirror(0.5))
+    setup.input("A", "m.front", power=1.0)
+    setup.output("C", "m.back")
+    with pytest.warns(UserWarning, match="leaves out the lasers"):
+        qg.flux(setup, qg.fock(1), "C", 0.0, pulses=qg.GaussianPulse(1e8))

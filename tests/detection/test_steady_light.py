@@ -252,3 +252,12 @@ def test_franson_fringes_of_a_continuous_source():
     excess, _ = pair_correlation(0, 1e5)
     found = qg.g2(setup, VACUUM, "C", "D", np.array([0, 100 / c])[:, None]) - 1
     assert_allclose(found / excess, [np.cos([0, 0.45, np.pi / 2]) ** 2, [1 / 4] * 3], atol=1e-6)
+
+
+def test_a_band_is_found_by_the_number_of_its_output_and_is_never_dropped():
+    line = qg.Circuit(1)
+    assert qg.flux(line, qg.coherent(10), 0, band={0: (-1e6, 2e6)}) == pytest.approx(100)
+    assert qg.flux(line, qg.coherent(10), 0, band={0: (1e6, 2e6)}) == 0
+    light = qg.polarized(qg.coherent(10), C="D")
+    with pytest.raises(qg.QGraphError, match="read as a whole"):
+        qg.flux(qg.Circuit(["C"], polarized=True), light, "C", band={"C@H": (1e6, 2e6)})

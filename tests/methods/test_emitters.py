@@ -215,3 +215,9 @@ def test_bad_arguments():
     for arguments, words in [((1, 0, 1.1), "between 0 and 1"), ((1, 0, 1, "other"), "identical")]:
         with pytest.raises(qg.QGraphError, match=words):
             qg.single_photon(*arguments)
+
+
+def test_a_mixture_does_not_forget_that_photons_differ():
+    dot = qg.single_photon(indistinguishability=0.64)
+    with pytest.raises(qg.QGraphError, match="needs identical photons"):
+        qg.MixedState([(0.9, dot), (0.1, qg.fock(0))])

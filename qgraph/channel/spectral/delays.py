@@ -275,6 +275,8 @@ class DelayComponents:
             values[_factor_name(link.edge)] = factor
         edges = [retimed.link.edge for retimed in self._retimed]
         network = point.source.cached(("retimed", *edges), lambda: _with_factors(point, edges))
+        # A weight of 0, as in a Multiport, has swallowed its factor.
+        values = {x: y for x, y in values.items() if x == "detuning" or x in network.names}
         return BoundSystem(network, point.values, values, point.inputs, point.outputs)
 
     def separated(self, values: np.ndarray) -> np.ndarray:
