@@ -9,6 +9,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -249,13 +250,12 @@ class WeightTranslator(ExpressionTranslator):
 
 
 def _terms(exponent: sp.Expr) -> Sequence[sp.Expr]:
-    """The terms of an exponent, with its products multiplied out."""
-    factors = sp.Mul.make_args(exponent)
-    sums = [factor for factor in factors if factor.args and factor.has(sp.Add)]
-    if len(sums) == 1 and sums[0].is_Add and not any(x.has(sp.Add) for x in sums[0].args):
-        others = [factor for factor in factors if factor is not sums[0]]
-        return [sp.Mul(*others, term) for term in sums[0].args]  # far quicker than expand_mul
-    return sp.Add.make_args(sp.expand_mul(exponent) if sums else exponent)
+    """The terms of an exponent, with its products multiplied out: far quicker than expand_mul."""
+    if exponent.is_Add:
+        return [term for each in exponent.args for term in _terms(each)]
+    if not exponent.is_Mul or not any(factor.is_Add for factor in exponent.args):
+        return [exponent]
+    return [sp.Mul(*factors) for factors in product(*map(_terms, exponent.args))]
 
 
 def _split_dispersion(

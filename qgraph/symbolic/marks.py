@@ -36,12 +36,18 @@ class at_light(Mark):
 
 
 def is_plain_product(expression: sp.Expr) -> bool:
-    """Whether exp(expression) cannot simplify, which sympy would take a millisecond to find."""
-    has_symbol = False
-    for factor in sp.Mul.make_args(expression):
-        if factor.is_Symbol or isinstance(factor, Mark):
+    """Whether exp(expression) cannot simplify, which sympy would take a millisecond to find.
+
+    That takes a sum, a logarithm, or a known number of half turns.
+    """
+    has_symbol, waiting = False, [expression]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, Mark) or (node.is_Symbol and not node.is_rational):
             has_symbol = True
-        elif not (factor.is_Number or factor is sp.I):
+        elif node.is_Mul or (node.is_Add and node is not expression):
+            waiting += node.args
+        elif not (node.is_Number or node is sp.I or node is sp.pi):
             return False
     return has_symbol
 

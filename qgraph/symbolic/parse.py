@@ -22,7 +22,7 @@ from sympy.printing.str import StrPrinter
 
 from ..support.errors import QGraphError, brief, unknown_name
 from .functions import FUNCTIONS, row_of
-from .marks import at_carrier, at_light, idler
+from .marks import at_carrier, at_light, idler, is_plain_product
 
 MAX_CHARACTERS = 2000
 MAX_DEPTH = 100
@@ -438,6 +438,8 @@ def apply_guarded(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.E
     """`function(*arguments)`, unless sympy would take long over it or it is not finite."""
     if function is sp.Pow:
         _check_power(*arguments)
+    elif function is sp.exp and is_plain_product(arguments[0]):
+        return finite(sp.exp(*arguments, evaluate=False))
     elif function is sp.exp and arguments[0].has(sp.log):  # exp(n*log(x)) turns into x**n
         for term in sp.Add.make_args(arguments[0]):
             coefficient, _ = term.as_coeff_Mul()

@@ -195,7 +195,8 @@ def phasor(angle: Scalar) -> Scalar:
     """e^{i·angle}."""
     if is_float(angle):
         return cmath.exp(1j * angle)
-    return sp.exp(product(sp.I, angle), evaluate=not is_plain_product(angle))
+    exponent = product(sp.I, angle)
+    return sp.exp(exponent, evaluate=not is_plain_product(exponent))
 
 
 def times(first: Scalar, second: Scalar) -> Scalar:
