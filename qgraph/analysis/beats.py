@@ -8,7 +8,7 @@ the beat, as at the lock point of an error signal, it is recomputed in multiprec
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -18,7 +18,7 @@ import sympy as sp
 
 from ..network.bound_system import BoundSystem, at_rest
 from ..network.network import Network
-from ..network.parameters import ValueLike, Values, named_values
+from ..network.parameters import Value, ValueLike, Values, named_values
 from ..network.sidebands import sidebands_of
 from ..response.numeric.series import response_series, with_float_parameters
 from ..response.poles.multiprecision import multiprecision_response
@@ -29,11 +29,12 @@ from ..response.sidebands import (
     with_enough_sidebands,
     with_spare_sidebands,
 )
-from ..response.system import SystemLike, bind_unchecked
+from ..response.system import SystemLike, bind_unchecked, without_graph
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief, listing
 from ..support.ports import (
     CARRIER,
+    SEPARATOR,
     Port,
     sideband_label,
     sideband_of,
@@ -107,6 +108,9 @@ def beat(
     >>> qg.beat(setup, "A", "C", "2*f")
     m**2/16
     """
+    found = None if derivative else _of_many_sidebands(system, source, target, frequency, values)
+    if found is not None:
+        return found
     point, pairs = beating_pairs(
         bind_between_ports(system, values, source, target), source, target, frequency
     )
@@ -117,6 +121,36 @@ def beat(
     if scattering.is_exact:
         return _closed_form(point, pairs, fields)
     return _refined(point, pairs, fields)[()]
+
+
+def _of_many_sidebands(
+    system: SystemLike, source: Port, target: Port, frequency: ValueLike, values: Values | None
+) -> ComplexResult | None:
+    """Without the whole graph, if that has several frequencies and is too large to be refined."""
+    ports = [f"{source}{SEPARATOR}{CARRIER}"], [target]
+    found = None if sideband_of(str(target)) else without_graph(system, values, *ports)
+    if found is None or len(found.outputs) <= _MOST_MODES_REFINED or "+1" in found.offsets:
+        return None
+    apart = sidebands_apart(found.offsets, found.values, frequency)
+    if further := _further_sidebands(apart, in_corners=True):
+        found = without_graph(system, values, *ports, further)
+        if found is None:
+            return None
+        apart = sidebands_apart(found.offsets, found.values, frequency)
+    places = {label: n for n, label in enumerate(found.offsets)}
+    pairs = BeatPairs(*np.array([(places[upper], places[lower]) for upper, lower in apart]).T)
+    return pairs.summed(found.array[..., 0], found.array[..., 0])[()]
+
+
+def _further_sidebands(apart: Sequence[tuple[str, str]], in_corners: bool) -> set[str]:
+    """A cutoff that holds the light which enters in these gives a harmonic all its terms."""
+    harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
+    if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
+        return {sideband_label([n - (n > 0) + (n < 0) for n in harmonic])}
+    if sum(map(abs, harmonic)) > 1 and in_corners:  # it leads as far into a comb's corners
+        harmonic[np.flatnonzero(harmonic)[0]] = 0
+        return {sideband_label(harmonic)}
+    return set()
 
 
 def beat_series(terms: np.ndarray, pairs: BeatPairs) -> np.ndarray:
@@ -271,17 +305,13 @@ def beating_pairs(
     """The point from the laser's mode to the target's modes, and the pairs among those."""
     refuse_squeezers(point, "A beat")
     point = with_sidebands_for_a_beat(point, frequency)
-    network, apart = point.source, sidebands_apart(point, frequency)
-    harmonic = min((_difference(*pair) for pair in apart), key=lambda n: sum(map(abs, n)))
-    if max(map(abs, harmonic)) > 1:  # J₀Jₙ is as large as any other term of the nth harmonic
-        further = sideband_label([n - (n > 0) + (n < 0) for n in harmonic])
-        point = with_enough_sidebands(point, {further})
-    elif sum(map(abs, harmonic)) > 1 and not point.free:  # it leads as far into a comb's corners
-        harmonic[np.flatnonzero(harmonic)[0]] = 0
-        point = with_enough_sidebands(point, {sideband_label(harmonic)})
+    network = point.source
+    apart = sidebands_apart(sidebands_of(network).offsets, point.values, frequency)
+    if further := _further_sidebands(apart, in_corners=not point.free):
+        point = with_enough_sidebands(point, further)
     driven = driven_by_laser(point, source, target)
     if driven.source is not network:
-        apart = sidebands_apart(driven, frequency)
+        apart = sidebands_apart(sidebands_of(driven.source).offsets, driven.values, frequency)
 
     places: dict[str, dict[str, int]] = defaultdict(dict)  # by the other labels, and by sideband
     for n, mode in enumerate(driven.outputs):
@@ -307,7 +337,7 @@ def _harmonic(point: BoundSystem, frequency: ValueLike) -> int:
         return 0
     if asked is None or isinstance(asked, np.ndarray):
         return 0
-    step, wanted = frequencies_at(point, [sidebands.offsets["+1"], asked]).reshape(-1, 2)[0]
+    step, wanted = frequencies_at(point.values, [sidebands.offsets["+1"], asked]).reshape(-1, 2)[0]
     ratio = abs(wanted / step)
     return round(ratio) if ratio < _HIGHEST_HARMONIC and math.isclose(ratio, round(ratio)) else 0
 
@@ -333,13 +363,15 @@ def _difference(upper: str, lower: str) -> list[int]:
     return (np.array(one) - np.array(other)).tolist()  # the carrier's single 0 broadcasts
 
 
-def sidebands_apart(point: BoundSystem, frequency: ValueLike) -> list[tuple[str, str]]:
+def sidebands_apart(
+    offsets: Mapping[str, Scalar], values: Mapping[str, Value], frequency: ValueLike
+) -> list[tuple[str, str]]:
     """The labels of each two sidebands that are `frequency` apart, all over a sweep."""
-    offsets = sidebands_of(point.source).offsets or {CARRIER: 0}
+    offsets = offsets or {CARRIER: 0}
     asked = named_values({_ASKED: frequency})[_ASKED]
     if asked is None:
         raise QGraphError('Give the frequency of the beat, such as "9 MHz" or "f".')
-    hertz = frequencies_at(point, [*offsets.values(), *([] if np.ndim(asked) else [asked])])
+    hertz = frequencies_at(values, [*offsets.values(), *([] if np.ndim(asked) else [asked])])
     if np.ndim(asked):
         hertz = _with_beat_frequency(hertz, np.asarray(asked))
     hertz = hertz.reshape(-1, len(offsets) + 1)

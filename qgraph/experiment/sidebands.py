@@ -63,7 +63,7 @@ def require_narrow_pulses(point: BoundSystem, pulses: Sequence[Pulse], tolerance
         return
     if any(point.values.get(x.name) is None for x in symbols_in(offsets.values())):
         return  # a spacing with no value is taken to be wide
-    spacing = np.diff(np.sort(frequencies_at(point, list(offsets.values())))).min(axis=-1)
+    spacing = np.diff(np.sort(frequencies_at(point.values, list(offsets.values())))).min(axis=-1)
     for pulse in pulses:
         try:
             shape = np.broadcast_shapes(spacing.shape, pulse.bandwidth.shape, pulse.detuning.shape)

@@ -39,10 +39,14 @@ class Oscillator(NamedTuple):
 
 
 class Side(NamedTuple):
-    """The vertices of the light on one side of a mirror."""
+    """The vertices of the light on one side of a mirror.
+
+    Its `momentum` is a photon's along the motion, in units of ħk.
+    """
 
     arriving: tuple[str, ...]
     leaving: tuple[str, ...]
+    momentum: Scalar
 
 
 class MovingPart(NamedTuple):

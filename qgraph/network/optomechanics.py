@@ -2,13 +2,16 @@
 
 Each has two vertices, its force F and its position x, which are their own partners:
 
-    F = Σ ±(conj(A)·a + A·a†)/c, over the light arriving and leaving, with + at the front
+    F = Σ p·(conj(A)·a + A·a†)/c, over the light arriving and leaving
     4π²·mass·(f_m² − f² − i·f·f_m/Q)·x = F
-    a reflected a(f) gains ±2ik·r·A·x, and its partner the conjugate
+    a(f) gains i·k·(p + p′)·w·A·x along an edge of weight w, and its partner the conjugate
+
+Here p = ±index·cos(angle of incidence) on each side, with + at the front.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import sympy as sp
 
@@ -88,19 +91,20 @@ def _mechanics(part: MovingPart, network: Network) -> Iterator[Edge]:
 
 
 def _pressure(part: MovingPart) -> Iterator[Edge]:
-    for sign, side in ((1, part.front), (-1, part.back)):
+    for side in (part.front, part.back):
         for vertex in (*side.arriving, *side.leaving):
-            yield vertex, part.force, sign * CarrierField.at(partner(vertex)) / C
-            yield partner(vertex), part.force, sign * CarrierField.at(vertex) / C
+            yield vertex, part.force, side.momentum * CarrierField.at(partner(vertex)) / C
+            yield partner(vertex), part.force, side.momentum * CarrierField.at(vertex) / C
 
 
 def _phase_shifts(part: MovingPart, network: Network) -> Iterator[Edge]:
     k = network.symbols.get("k", symbol("k"))
-    for sign, side in ((1, part.front), (-1, part.back)):
-        for source, target, weight in network.edges:
-            if source in side.arriving and target in side.leaving:
+    for before, after in product((part.front, part.back), repeat=2):
+        momentum = before.momentum + after.momentum
+        for source, target, weight in network.edges if momentum not in (0, 0.0) else ():
+            if source in before.arriving and target in after.leaving:
                 offset = sidebands_of(network).offsets.get(sideband_of(source) or "", 0)
-                change = 2 * sign * sp.I * for_sideband(k, offset) * weight
+                change = momentum * sp.I * for_sideband(k, offset) * weight
                 yield from driven_by(part.position, (source, target, change))
 
 

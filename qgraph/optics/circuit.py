@@ -75,7 +75,7 @@ class Circuit(Setup):
         parameters: Values | None = None,
         *,
         polarized: bool = False,
-        sidebands: int | Sequence[int] | None = None,
+        sidebands: int | Sequence[int] | Sequence[Sequence[int]] | None = None,
         time_bins: int | None = None,
     ) -> None:
         super().__init__(parameters, polarized=polarized, sidebands=sidebands, time_bins=time_bins)

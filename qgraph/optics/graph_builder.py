@@ -45,7 +45,7 @@ from .components.base import (
     with_marks,
 )
 from .components.modulators import FrequencyPart, is_phase_modulator
-from .components.motion import MechanicalMode, MovablePart, oscillator_of
+from .components.motion import MechanicalMode, MovablePart, momenta_of, oscillator_of
 from .components.multiport import is_at_one_frequency
 from .components.polarizing import Polarized, Rotator, parts_by_axis
 from .components.resonator import MODE, ModeEquations, Resonator
@@ -279,8 +279,8 @@ class _GraphBuilder:
             return tuple(x + suffix for x in vertices for suffix in self.labels.suffixes.values())
 
         front, back = (
-            Side(on_each(ends.into[x] for x in ports), on_each(ends.out_of[x] for x in ports))
-            for ports in part.sides
+            Side(on_each(ends.into[x] for x in ports), on_each(ends.out_of[x] for x in ports), p)
+            for ports, p in zip(part.sides, momenta_of(motion))
         )
         self.moving[name] = MovingPart(name, oscillator_of(motion), front, back)
         self.parts.append((f"the motion of {name}", motion))

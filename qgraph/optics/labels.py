@@ -9,14 +9,14 @@ import numpy as np
 from ..support.errors import QGraphError, brief
 from ..support.ports import AXES, SEPARATOR, sideband_label
 from ..symbolic.scalars import whole_number
-from .sidebands import Comb, Steps
+from .sidebands import HIGHEST_ORDER, Comb, Steps
 
 
 class LabelOptions(NamedTuple):
     """What a user asks of a setup. Its parts may imply more."""
 
     polarized: bool = False
-    sidebands: int | Steps | None = None
+    sidebands: int | Steps | tuple[Steps, ...] | None = None  # orders, or the sidebands themselves
     time_bins: int | None = None
 
 
@@ -24,13 +24,22 @@ def read_label_options(polarized: object, sidebands: object, time_bins: object) 
     """Those arguments of `Setup`, checked."""
     if not isinstance(polarized, bool | np.bool_):
         raise QGraphError(f"polarized must be True or False, received {brief(polarized)}.")
-    orders: int | Steps | None = None
-    if isinstance(sidebands, Sequence) and not isinstance(sidebands, str) and sidebands:
-        orders = tuple(whole_number(order, "Each order in sidebands") for order in sidebands)
-    elif sidebands is not None:
-        orders = whole_number(sidebands, "sidebands")
     bins = None if time_bins is None else whole_number(time_bins, "time_bins", 1)
-    return LabelOptions(bool(polarized), orders, bins)
+    return LabelOptions(bool(polarized), _read_sidebands(sidebands), bins)
+
+
+def _read_sidebands(given: object) -> int | Steps | tuple[Steps, ...] | None:
+    if not isinstance(given, Sequence) or isinstance(given, str) or not given:
+        return None if given is None else whole_number(given, "sidebands")
+    if not all(isinstance(each, list | tuple) for each in given):
+        return tuple(whole_number(order, "Each order in sidebands") for order in given)
+    steps = [[whole_number(n, "A sideband's step", -HIGHEST_ORDER) for n in x] for x in given]
+    if len(set(map(len, steps))) > 1 or any(n > HIGHEST_ORDER for x in steps for n in x):
+        raise QGraphError(
+            f"Each listed sideband has up to {HIGHEST_ORDER} steps for each modulation frequency, "
+            f"as in [[1, 0], [-1, 0], [0, 1], [0, -1]]; received {brief(given)}."
+        )
+    return tuple(map(tuple, steps))
 
 
 class Label(NamedTuple):

@@ -6,7 +6,7 @@ asks only once. Formulas, lengths and labels are left to the graph, and so is ev
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..response.numeric.loop_free import layered_graph
 from ..response.scattering_matrix import ScatteringMatrix
 from ..support.deadline import seconds_left
 from ..support.limits import limits
+from ..symbolic.types import Scalar
 from .components import Component, Multiport
 from .components.base import (
     Scattering,
@@ -68,7 +69,8 @@ def solve_loop_free(
     if fields is None:
         return None
     matrix, elsewhere = fields[: len(outputs)].copy(), fields[len(outputs) :]
-    return ScatteringMatrix(matrix, inputs, outputs, _Pending(point, parts, bool(elsewhere.any())))
+    pending = _Pending(point, parts, bool(elsewhere.any()), values)
+    return ScatteringMatrix(matrix, inputs, outputs, pending)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,8 @@ class _Pending:
     point: Callable[[], BoundSystem]
     parts: Sequence[Component]
     leaks: bool  # whether light reaches an open port that is no output
+    values: Mapping[str, Value]
+    offsets: Mapping[str, Scalar] = field(default_factory=dict)
 
     def is_passive(self) -> bool:
         return all(map(is_passive, self.parts))

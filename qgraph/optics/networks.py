@@ -1,7 +1,7 @@
 """The network of a setup, with the labels that its parts and the values at hand call for."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TypeAlias
 
@@ -17,21 +17,28 @@ from ..support.ports import SEPARATOR, Ports
 from ..symbolic.types import Scalar
 from .components import Component, Delay
 from .components.base import given_arguments, is_polarizing
-from .components.modulators import FrequencyPart, is_phase_modulator
+from .components.modulators import FrequencyPart, Modulator, is_phase_modulator
+from .components.motion import MovablePart
 from .components.polarizing import Polarized, parts_by_axis
 from .components.squeezer import PumpedCrystal
 from .graph_builder import build_network, connection_name, require_a_value_for_each_bin
 from .labels import LabelOptions, Labels
 from .loop_free import solve_loop_free
 from .netlist import Netlist
+from .sideband_sweep import CutAtModulators
 from .sidebands import (
+    NO_SIDEBANDS,
     Comb,
     Drive,
     Steps,
+    WithOrders,
     direction,
     enough_sidebands,
     in_hertz,
     modulation_frequencies,
+    rising_orders,
+    up_to,
+    with_choice,
 )
 
 _Values: TypeAlias = Mapping[str, Value]
@@ -39,6 +46,8 @@ _Values: TypeAlias = Mapping[str, Value]
 _MOST_KEPT = 8  # networks of one setup
 _MOST_PASSES = 8  # they cost about as much as the graph, which is quicker from then on
 _PORTS_PER_PASS = 250  # a small tape is soon as quick as a pass
+_FEWEST_MODES_SWEPT = 300  # ports × sidebands; a smaller graph is soon made, and quick from then on
+_EDGES_PER_SIDEBAND = 10  # about the fewest
 _BYTES_PER_EDGE = 600
 _SECONDS_PER_EDGE = 1e-5
 
@@ -49,7 +58,8 @@ class Networks:
     def __init__(self, netlist: Netlist) -> None:
         self._netlist = netlist.copy()  # a response may ask for its graph much later
         self._options = netlist.label_options()
-        self._kept: dict[object, Network] = {}
+        self._kept: dict[Comb, Network] = {}
+        self._combs: dict[object, Comb] = {}
         passes = min(_MOST_PASSES, 1 + len(netlist.physical) // _PORTS_PER_PASS)
         is_plain = self._options == LabelOptions() and not netlist.lasers()
         self._passes_left = passes if is_plain else 0
@@ -60,63 +70,118 @@ class Networks:
         values: Values | None,
         inputs: Ports | None,
         outputs: Ports | None,
+        entering: Collection[str],
     ) -> ScatteringMatrix | None:
-        """The response between declared ports, where it is quicker to make no graph yet."""
-        if self._kept or self._passes_left <= 0:
+        """The response, where it is quicker to make no graph yet.
+
+        An automatic cutoff holds the light that enters in the sidebands so labelled.
+        """
+        if self._kept:
             return None
+        given = named_values({} if values is None else values)
+        if self._frequencies:
+            return self._over_sidebands(defaults(), given, inputs, outputs, entering)
         sources = _declared(inputs, self._netlist.inputs)
         targets = _declared(outputs, self._netlist.outputs)
-        if not (sources and targets):
+        if self._passes_left <= 0 or not (sources and targets):
             return None
-        given, own = named_values({} if values is None else values), defaults()
-        point = partial(self._point, own, given, sources, targets)
+        own = defaults()
+        point = partial(_bound, partial(self.at, lambda: own, given), own, given, sources, targets)
         solution = solve_loop_free(self._netlist, own, given, sources, targets, point)
         if solution is not None:
             self._passes_left -= 1
         return solution
 
-    def _point(
-        self, defaults: _Values, given: _Values, inputs: Ports, outputs: Ports
-    ) -> BoundSystem:
-        network = self.at(lambda: defaults, given)
-        sources, targets = network.select(inputs, "input"), network.select(outputs, "output")
-        return BoundSystem(network, defaults, given, sources, targets)
+    def _over_sidebands(
+        self,
+        defaults: _Values,
+        given: _Values,
+        inputs: Ports | None,
+        outputs: Ports | None,
+        entering: Collection[str],
+    ) -> ScatteringMatrix | None:
+        values = {**defaults, **given}
+        hertz, drives = in_hertz(self._frequencies, values), self._drives_by_frequency
+        is_automatic = self._options.sidebands is None
+        combs = (self._comb(hertz, *each) for each in rising_orders(drives, values, entering))
+        comb = next(combs) if is_automatic else self._given_comb(hertz)
+        if len(comb.kept) * len(self._netlist.physical) < _FEWEST_MODES_SWEPT or not self._cut:
+            return None
+        sweep = self._cut.bound(defaults, given, inputs, outputs)
+        if sweep is None:
+            return None
+        if is_automatic:
+            self._refuse_orders_without_cutoff()
+            if not all(drive.depths for drive in self._drives):
+                return None  # only a phase modulator loses nothing else than its far sidebands
+            while not sweep.holds_the_light(comb, entering):
+                comb = next(combs)
+
+        def network() -> Network:
+            found = self._with_comb(comb)
+            return with_choice(found, self._with_orders(hertz), drives) if is_automatic else found
+
+        return sweep.response(comb, partial(_bound, network, defaults, given))
+
+    @cached_property
+    def _cut(self) -> CutAtModulators | None:
+        options, parts = self._options, [part for _, part in self._parts]
+        moves = any(isinstance(x, MovablePart) and x.motion is not None for x in parts)
+        if options.polarized or options.time_bins or self._is_pumped or not self._drives:
+            return None
+        if any(map(is_polarizing, parts)) or (moves and self._netlist.lasers()):
+            return None
+        self._refuse_time_without_bins()
+        self._refuse_labels_in_names()
+        return CutAtModulators(self._netlist)
 
     def at(self, defaults: Callable[[], _Values], given: _Values) -> Network:
         """Only the sidebands depend on the values."""
-        frequencies = self._frequencies
-        if not frequencies:
-            return self._kept.get(None) or self._derived(None, lambda: Comb((), (), ()))
-        values = {**defaults(), **given}
-        hertz = in_hertz(frequencies, values)
-        ratios = tuple(each / hertz[0] for each in hertz)
-
-        def with_orders(orders: Steps, trimmed: bool = False) -> Network:
-            # A squeezer fills the corners too.
-            trimmed = trimmed and not self._is_pumped
-            key = orders, ratios, trimmed
-            self._check_size(math.prod(2 * order + 1 for order in orders), 4 * sum(orders) + 1)
-            return self._kept.get(key) or self._derived(
-                key, lambda: Comb(frequencies, hertz, orders, trimmed)
-            )
-
+        if not self._frequencies:
+            return self._with_comb(NO_SIDEBANDS)
+        hertz = in_hertz(self._frequencies, {**defaults(), **given})
         if self._options.sidebands is not None:
-            return with_orders(self._given_orders(self._options.sidebands))
-        drives = [[x for x in self._drives if direction(x.frequency, f)] for f in frequencies]
-        return enough_sidebands(with_orders, drives, defaults(), given)
+            return self._with_comb(self._given_comb(hertz))
+        self._refuse_orders_without_cutoff()
+        drives = self._drives_by_frequency
+        return enough_sidebands(self._with_orders(hertz), drives, defaults(), given)
 
-    def _derived(self, key: object, comb: Callable[[], Comb]) -> Network:
+    def _with_orders(self, hertz: Sequence[float]) -> WithOrders:
+        return lambda orders, trimmed: self._with_comb(self._comb(hertz, orders, trimmed))
+
+    def _comb(
+        self, hertz: Sequence[float], orders: Steps, trimmed: bool, listed: Sequence[Steps] = ()
+    ) -> Comb:
+        trimmed = trimmed and not self._is_pumped  # a squeezer fills the corners too
+        key = orders, tuple(each / hertz[0] for each in hertz), trimmed
+        comb = self._combs.get(key)
+        if comb is None:
+            count = len(listed) or math.prod(2 * order + 1 for order in orders)
+            self._check_size(count * _EDGES_PER_SIDEBAND)
+            if len(self._combs) >= _MOST_KEPT:
+                self._combs.clear()
+            comb = self._combs[key] = Comb(
+                self._frequencies, hertz, listed or up_to(orders, trimmed)
+            )
+        return comb
+
+    def _with_comb(self, comb: Comb) -> Network:
+        network = self._kept.get(comb)
+        if network is not None:
+            return network
         options = self._options
         polarized = options.polarized or any(is_polarizing(part) for _, part in self._parts)
         if options.time_bins is None:
             self._refuse_time_without_bins()
-        if polarized or key is not None or options.time_bins is not None:
+        if polarized or comb.frequencies or options.time_bins is not None:
             self._refuse_labels_in_names()
-            self._check_size(1, 0)
-        network = build_network(self._netlist, Labels(polarized, comb(), options.time_bins))
+            modes = 2.0 * len(comb.kept) * (options.time_bins or 1)
+            shifts = (4 * sum(comb.orders) + 1) * len(self._drives)
+            self._check_size(modes * (2 * len(self._netlist.physical) + shifts))
+        network = build_network(self._netlist, Labels(polarized, comb, options.time_bins))
         if len(self._kept) >= _MOST_KEPT:
             self._kept.clear()
-        self._kept[key] = network
+        self._kept[comb] = network
         return network
 
     @cached_property
@@ -151,20 +216,37 @@ class Networks:
             return (UNKNOWN_SPACING,)
         return found
 
-    def _given_orders(self, sidebands: int | Steps) -> Steps:
-        count = len(self._frequencies)
-        if isinstance(sidebands, int):
-            return (sidebands,) * count
-        if len(sidebands) != count:
+    @cached_property
+    def _drives_by_frequency(self) -> list[list[Drive]]:
+        return [[x for x in self._drives if direction(x.frequency, f)] for f in self._frequencies]
+
+    def _given_comb(self, hertz: Sequence[float]) -> Comb:
+        asked, count = self._options.sidebands, len(self._frequencies)
+        if not isinstance(asked, tuple):
+            return self._comb(hertz, (asked or 0,) * count, False)
+        listed = [x for x in asked if isinstance(x, tuple)]
+        orders = [max(map(abs, x)) for x in zip(*listed)] or [
+            x for x in asked if isinstance(x, int)
+        ]
+        if len(orders) != count:
             raise QGraphError(
-                f"sidebands has {len(sidebands)} orders, but there are {count} modulation "
+                f"sidebands has {len(orders)} orders, but there are {count} modulation "
                 f"frequencies: {listing(self._frequencies)}. Give one for each, or one number."
             )
-        return sidebands
+        if self._is_pumped and any(tuple(-n for n in x) not in listed for x in listed):
+            raise QGraphError("A squeezer pairs each sideband with its opposite. List both.")
+        return self._comb(hertz, tuple(orders), False, listed)
 
-    def _check_size(self, sidebands: int, steps: int) -> None:
-        modes = 2.0 * sidebands * (self._options.time_bins or 1)
-        edges = modes * (2 * len(self._netlist.physical) + steps * len(self._drives))
+    def _refuse_orders_without_cutoff(self) -> None:
+        for name, part in self._parts:
+            if isinstance(part, Modulator) and part.order is not None:
+                raise QGraphError(
+                    f"{name} has an order, so no number of sidebands holds all its light. Say "
+                    f"which to keep, as in Setup(sidebands={part.order}), or leave out the order."
+                )
+
+    @staticmethod
+    def _check_size(edges: float) -> None:
         check_limits(
             "The graph of this setup, with all its modes,",
             "Use fewer sidebands= or time_bins=.",
@@ -192,6 +274,14 @@ class Networks:
             raise QGraphError(
                 f"Where ports carry several modes, {SEPARATOR} starts a label. Rename {unfit[0]!r}."
             )
+
+
+def _bound(
+    network: Callable[[], Network], defaults: _Values, given: _Values, inputs: Ports, outputs: Ports
+) -> BoundSystem:
+    made = network()
+    sources, targets = made.select(inputs, "input"), made.select(outputs, "output")
+    return BoundSystem(made, defaults, given, sources, targets)
 
 
 def _declared(chosen: Ports | None, ports: Mapping[str, str]) -> tuple[str, ...]:

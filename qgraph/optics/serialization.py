@@ -179,6 +179,8 @@ class SetupReader:
             return [list(map(_scheduled, row)) if isinstance(row, list) else row for row in value]
         if name == "polarized":
             return boolean(value)
+        if name == "order":
+            return _counts(value)
         if name == "motion":
             return call_with(MechanicalMode, value, self._argument)
         if name == "Q" and value in (math.inf, "inf"):
@@ -214,7 +216,7 @@ def _label_options(sections: Mapping[str, object]) -> LabelOptions:
 def _counts(value: object) -> object:
     """A file may hold whole numbers as text, or as 2.0."""
     if isinstance(value, list):
-        return [_count(as_scalar(each, "An order")) for each in value]
+        return [_counts(x if isinstance(x, list) else as_scalar(x, "An order")) for x in value]
     return _count(as_scalar(value, "A count") if isinstance(value, str) else value)
 
 
@@ -296,7 +298,7 @@ def describe(subcircuit: Subcircuit) -> dict[str, object]:
 def describe_labels(labels: LabelOptions) -> dict[str, object]:
     """Those that were asked for."""
     return {
-        key: list(value) if isinstance(value, tuple) else value
+        key: np.array(value).tolist() if isinstance(value, tuple) else value
         for key, value in zip(_LABEL_KEYS, labels)
         if value is not None and value is not False
     }
@@ -326,7 +328,7 @@ def _describe_part(name: str, part: Component | Subcircuit) -> dict[str, object]
         key: _plain_argument(x) for key, x in given_arguments(part).items() if key in taken
     }
     if isinstance(part, Modulator):
-        description["kind"] = part.kind
+        description |= {"kind": part.kind} | ({"order": part.order} if part.order else {})
     if isinstance(part, Resonator):
         description["rates"] = {port: plain_value(x) for port, x in rates_of(part).items()}
     if isinstance(part, MovablePart) and part.motion is not None:

@@ -1,6 +1,6 @@
 """`Setup`: parts, connections, inputs and outputs, as users build them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from pathlib import Path
 
@@ -36,7 +36,8 @@ class Setup(System, Tabular):
         polarized: whether each port carries the modes "A@H" and "A@V". Any polarising part
             implies it.
         sidebands: the highest order to keep, as in "A@-1", "A@0", "A@+1"; or a list, with one for
-            each modulation frequency. With a modulator it follows from the depth by default.
+            each modulation frequency; or a list of the sidebands themselves, each as its steps by
+            those frequencies. With a modulator it follows from the depth by default.
         time_bins: how many, as in "A@t0", "A@t1"
 
     >>> s = qg.Setup()
@@ -52,7 +53,7 @@ class Setup(System, Tabular):
         parameters: Values | None = None,
         *,
         polarized: bool = False,
-        sidebands: int | Sequence[int] | None = None,
+        sidebands: int | Sequence[int] | Sequence[Sequence[int]] | None = None,
         time_bins: int | None = None,
     ) -> None:
         self.parameters = default_values(parameters or {})
@@ -188,9 +189,13 @@ class Setup(System, Tabular):
         return self._networks().at(self._defaults, values)
 
     def _without_graph(
-        self, values: Values | None, inputs: Ports | None, outputs: Ports | None
+        self,
+        values: Values | None,
+        inputs: Ports | None,
+        outputs: Ports | None,
+        entering: Collection[str],
     ) -> ScatteringMatrix | None:
-        return self._networks().without_graph(self._defaults, values, inputs, outputs)
+        return self._networks().without_graph(self._defaults, values, inputs, outputs, entering)
 
     def _networks(self) -> Networks:
         if self._derived is None:

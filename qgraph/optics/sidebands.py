@@ -6,8 +6,9 @@ further, so the power that is left out is then computed, and more are kept until
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -34,7 +35,7 @@ from ..symbolic.scalars import bessel, to_complex
 from ..symbolic.trees import symbols_in
 from ..symbolic.types import Scalar
 
-_HIGHEST_ORDER = 100
+HIGHEST_ORDER = 100
 
 
 Steps: TypeAlias = tuple[int, ...]
@@ -81,27 +82,28 @@ def in_hertz(frequencies: Sequence[Scalar], values: Mapping[str, Value]) -> tupl
     return found
 
 
+def _simplest_first(steps: Steps) -> tuple[int, ...]:
+    return sum(map(abs, steps)), *(abs(n) for n in reversed(steps)), *steps
+
+
 class Comb:
-    """All sidebands up to an order in each frequency.
+    """The carrier and some `chosen` sidebands.
 
     Where frequencies are in a simple ratio, several sets of steps give one frequency. That is one
-    mode, and it is named by the fewest steps. A comb that is `trimmed` has no corners: it keeps
-    only the steps that are `is_inner`.
+    mode, and it is named by the fewest steps.
 
     Attributes:
+        orders: the most steps that were chosen, in each frequency
         kept: the sidebands, in the order of the response
         relations: sums of steps that were found to cancel, as far as steps have been taken
     """
 
     def __init__(
-        self,
-        frequencies: Sequence[Scalar],
-        hertz: Sequence[float],
-        orders: Steps,
-        trimmed: bool = False,
+        self, frequencies: Sequence[Scalar], hertz: Sequence[float], chosen: Iterable[Steps]
     ) -> None:
+        chosen = sorted({(0,) * len(frequencies), *chosen}, key=_simplest_first)
         self.frequencies = tuple(frequencies)
-        self.orders = orders
+        self.orders = orders = tuple(max(map(abs, each)) for each in zip(*chosen))
         self.relations: set[Steps] = set()
         self._hertz = tuple(hertz)
         self._rounding = SAME_FREQUENCY * sum(abs(f) * (1 + 3 * n) for f, n in zip(hertz, orders))
@@ -109,9 +111,7 @@ class Comb:
         self._names: list[Steps] = []
         self._modes: dict[Steps, Steps | None] = {}
         self._offsets: dict[Steps, Scalar] = {}
-        box = product(*(range(-order, order + 1) for order in orders))
-        chosen = (steps for steps in box if not trimmed or is_inner(steps, orders))
-        for steps in sorted(chosen, key=_simplest_first):
+        for steps in chosen:
             if self._found(steps) is None:
                 at = bisect_left(self._places, self._place(steps))
                 self._places.insert(at, self._place(steps))
@@ -138,6 +138,19 @@ class Comb:
             self.relations.add(tuple(n // math.gcd(*cancelling) for n in cancelling))
         return mode
 
+    def shifted(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
+        """The places in `kept` of those that these steps lead to another, and of those others."""
+        rising, places = self._rising, np.array(self._places)
+        moved = places + self._place(steps)
+        at = np.searchsorted(places, moved - self._rounding).clip(max=len(places) - 1)
+        is_kept = np.abs(places[at] - moved) <= self._rounding
+        return rising[is_kept], rising[at[is_kept]]
+
+    @cached_property
+    def _rising(self) -> np.ndarray:
+        number = {steps: n for n, steps in enumerate(self.kept)}
+        return np.array([number[steps] for steps in self._names])
+
     def unit(self, frequency: Scalar) -> Steps:
         """One step up by a part's frequency."""
         return tuple(direction(frequency, other) for other in self.frequencies)
@@ -160,6 +173,15 @@ class Comb:
         return found
 
 
+NO_SIDEBANDS = Comb((), (), ())
+
+
+def up_to(orders: Steps, trimmed: bool = False) -> Iterator[Steps]:
+    """All sidebands up to an order in each frequency; if `trimmed`, only those that are inner."""
+    box = product(*(range(-order, order + 1) for order in orders))
+    return (steps for steps in box if not trimmed or is_inner(steps, orders))
+
+
 def is_inner(steps: Steps, orders: Steps) -> bool:
     """Whether the steps, as fractions of their orders, add up to at most 1.
 
@@ -169,10 +191,6 @@ def is_inner(steps: Steps, orders: Steps) -> bool:
     """
     further = ((abs(n) - 1, order - 1) for n, order in zip(steps, orders) if abs(n) > 1)
     return math.fsum(n / order for n, order in further) < 1 + _ROUNDING
-
-
-def _simplest_first(steps: Steps) -> tuple[int, ...]:
-    return sum(map(abs, steps)), *(abs(n) for n in reversed(steps))
 
 
 WithOrders: TypeAlias = Callable[[Steps, bool], Network]
@@ -186,15 +204,15 @@ class Drive(NamedTuple):
     depths: tuple[Scalar, ...]
 
 
-def enough_sidebands(
-    with_orders: WithOrders,
+def rising_orders(
     drives: Sequence[Sequence[Drive]],
-    defaults: Mapping[str, Value],
-    given: Mapping[str, Value],
+    values: Mapping[str, Value],
     entering: Collection[str] = (CARRIER,),
-) -> Network:
-    """For light that enters in the sidebands so labelled. `drives` are those of each frequency."""
-    values = {**defaults, **given}
+) -> Iterator[tuple[Steps, bool]]:
+    """The orders to try in turn, each with whether its corners may be trimmed.
+
+    Light enters in the sidebands so labelled. `drives` are those of each frequency.
+    """
     steps = [x for x in map(sideband_steps, entering) if x and len(x) == len(drives)]
     orders = tuple(
         _first_guess(each, values, NEGLIGIBLE_TRUNCATION / len(drives))
@@ -202,21 +220,34 @@ def enough_sidebands(
         for n, each in enumerate(drives)
     )
     has_corners = len(drives) > 1 and all(drive.depths for each in drives for drive in each)
-    while max(orders) <= _HIGHEST_ORDER:
-        trimmed = has_corners and all(is_inner(x, orders) for x in steps)
-        network = _with_choice(with_orders(orders, trimmed), with_orders, drives)
-        point = BoundSystem(network, defaults, given, {}, {})
-        if point.free:  # what the corners would hold cannot be measured, so they stay
-            return _with_choice(with_orders(orders, False), with_orders, drives)
-        if holds_the_light(point, entering):
-            return network
-        if max(orders) == _HIGHEST_ORDER:
+    while max(orders) <= HIGHEST_ORDER:
+        yield orders, has_corners and all(is_inner(x, orders) for x in steps)
+        if max(orders) == HIGHEST_ORDER:
             break
-        orders = tuple(min(order + math.ceil(order / 3), _HIGHEST_ORDER) for order in orders)
+        orders = tuple(min(order + math.ceil(order / 3), HIGHEST_ORDER) for order in orders)
     raise QGraphError(
-        f"The light spreads over more than {_HIGHEST_ORDER} sidebands to each side. Lower the "
+        f"The light spreads over more than {HIGHEST_ORDER} sidebands to each side. Lower the "
         "depth, or say how many to keep, as in Setup(sidebands=200)."
     )
+
+
+def enough_sidebands(
+    with_orders: WithOrders,
+    drives: Sequence[Sequence[Drive]],
+    defaults: Mapping[str, Value],
+    given: Mapping[str, Value],
+    entering: Collection[str] = (CARRIER,),
+) -> Network:
+    """The network of the first of the `rising_orders` that holds the light."""
+    tries = rising_orders(drives, {**defaults, **given}, entering)
+    while True:
+        orders, trimmed = next(tries)
+        network = with_choice(with_orders(orders, trimmed), with_orders, drives)
+        point = BoundSystem(network, defaults, given, {}, {})
+        if point.free:  # what the corners would hold cannot be measured, so they stay
+            return with_choice(with_orders(orders, False), with_orders, drives)
+        if holds_the_light(point, entering):
+            return network
 
 
 class _Choice:
@@ -244,7 +275,7 @@ class _Choice:
         return any(network.edges is own for own in self._edges)
 
 
-def _with_choice(
+def with_choice(
     network: Network, with_orders: WithOrders, drives: Sequence[Sequence[Drive]]
 ) -> Network:
     def make() -> Network:
@@ -270,6 +301,6 @@ def _first_guess(drives: Sequence[Drive], values: Mapping[str, Value], negligibl
 def _bessel_order(depth: float, negligible: float) -> int:
     """The last n before the power in all further Jₙ(depth) is below `negligible`."""
     order = math.floor(depth)
-    while order <= _HIGHEST_ORDER and 4 * abs(bessel(order + 1, depth)) ** 2 > negligible:
+    while order <= HIGHEST_ORDER and 4 * abs(bessel(order + 1, depth)) ** 2 > negligible:
         order += 1
     return order

@@ -3,6 +3,7 @@
 The packages above work with this class. Users see it through `Response`.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -13,12 +14,13 @@ from ..network.carrier import carrier_of, require_a_carrier
 from ..network.metadata import GraphMetadata
 from ..network.network import Network
 from ..network.optomechanics import with_fixed_mirrors
-from ..network.parameters import Values, arrays_among, named_values
+from ..network.parameters import Value, Values, arrays_among, named_values
 from ..network.propagation import SPECTRAL_NAMES
 from ..network.sidebands import sidebands_of
 from ..support.errors import QGraphError
 from ..support.limits import check_limits
 from ..support.tasks import ExecutorLike
+from ..symbolic.types import Scalar
 from .carrier import for_closed_form
 from .exact.reduction import ExactReduction
 from .loss import Absorber, absorbing_vertices
@@ -30,7 +32,15 @@ _TERMS_PER_ENTRY = 10  # about the fewest, with those of the steps that lead to 
 
 
 class PendingGraph(Protocol):
-    """A setup with no labels and no squeezer, which was solved before its graph was made."""
+    """A setup with no squeezer, which was solved before its graph was made."""
+
+    @property
+    def offsets(self) -> Mapping[str, Scalar]:
+        """Of its sidebands, by label."""
+
+    @property
+    def values(self) -> Mapping[str, Value]:
+        """Of its parameters."""
 
     def point(self) -> BoundSystem:
         """Make the graph."""
@@ -98,7 +108,11 @@ class ScatteringMatrix:
         """The arrays of its sweep, by parameter, in the order in which they were given."""
         if not self.has_graph or not self.is_swept:
             return {}
-        return arrays_among(self.point.values)
+        return arrays_among(self.values)
+
+    @property
+    def values(self) -> Mapping[str, Value]:
+        return {} if self._point is None else self._point.values
 
     @property
     def array(self) -> np.ndarray:
@@ -149,10 +163,15 @@ class ScatteringMatrix:
         return isinstance(self._point, BoundSystem) and self._point.source.squeezes
 
     @property
+    def offsets(self) -> Mapping[str, Scalar]:
+        """Of its sidebands from the carrier, in Hz and by label."""
+        if isinstance(self._point, BoundSystem):
+            return sidebands_of(self._point.source).offsets
+        return {} if self._point is None else self._point.offsets
+
+    @property
     def has_sidebands(self) -> bool:
-        return isinstance(self._point, BoundSystem) and bool(
-            sidebands_of(self._point.source).offsets
-        )
+        return bool(self.offsets)
 
     @property
     def is_passive(self) -> bool:

@@ -31,7 +31,7 @@ from ..support.ports import (
 )
 from ..symbolic.conjugation import conjugated
 from ..symbolic.trees import symbols_in
-from ..symbolic.types import Scalar
+from ..symbolic.types import RealResult, Scalar
 from .scattering_matrix import solve
 from .values import values_of
 
@@ -113,12 +113,19 @@ def holds_the_light(point: BoundSystem, entering: Collection[str]) -> bool:
     for own in modulators:
         signs = _signs(own)
         error = sum(sign * powers[vertex] for vertex, sign in signs.items())
-        rounding = 10 * fields.rounding * sum(powers[vertex] for vertex in signs)
+        rounding = fields.rounding * sum(powers[vertex] for vertex in signs)
         arriving = sum(powers[x] for loss in own if loss.leaving for x in loss.arriving)
-        allowed = NEGLIGIBLE_TRUNCATION * np.minimum(arriving, 1) / len(modulators)
-        if np.any(error > allowed + rounding):
+        if not is_negligible(error, arriving, rounding, len(modulators)):
             return False
     return True
+
+
+def is_negligible(
+    error: RealResult, arriving: RealResult, rounding: RealResult, modulators: int
+) -> bool:
+    """For the powers at one of several modulators."""
+    allowed = NEGLIGIBLE_TRUNCATION * np.minimum(arriving, 1) / modulators
+    return not np.any(error > allowed + 10 * rounding)
 
 
 def with_enough_sidebands(point: BoundSystem, entering: Collection[str] = ()) -> BoundSystem:
@@ -207,14 +214,14 @@ def unrelated_frequency(number: int) -> float:
     return 1e6 * math.exp(math.sqrt(number + 2))
 
 
-def frequencies_at(point: BoundSystem, frequencies: Sequence[Scalar]) -> np.ndarray:
+def frequencies_at(given: Mapping[str, Value], frequencies: Sequence[Scalar]) -> np.ndarray:
     """(..., frequency) in Hz. A symbol with no value gets one that is unrelated to all else."""
-    symbols = symbols_in([*frequencies, *formulas_among(point.values).values()])
-    unknown = sorted({x.name for x in symbols if point.values.get(x.name) is None})
+    symbols = symbols_in([*frequencies, *formulas_among(given).values()])
+    unknown = sorted({x.name for x in symbols if given.get(x.name) is None})
     generic: dict[str, Value] = {
         name: unrelated_frequency(n) for n, name in enumerate(unknown) if name != "k"
     }
-    found = values_of(frequencies, point.values | generic)
+    found = values_of(frequencies, {**given, **generic})
     if found is None:
         raise missing_values_error("A frequency", ["k"])
     return found.real
@@ -226,7 +233,7 @@ def require_distinct_sidebands(point: BoundSystem) -> None:
     has_several = any(len(sideband_steps(label) or ()) > 1 for label in offsets)
     if not has_several or not symbols_in(offsets.values()):
         return
-    hertz = frequencies_at(point, list(offsets.values())).reshape(-1, len(offsets))
+    hertz = frequencies_at(point.values, list(offsets.values())).reshape(-1, len(offsets))
     rising = np.argsort(hertz[0])
     gaps = np.abs(np.diff(hertz[:, rising])).max(axis=0)
     if len(gaps) and gaps.min() <= SAME_FREQUENCY * np.abs(hertz).max():

@@ -23,7 +23,7 @@ from ..support.arrays import warn_of_dimensions
 from ..support.deadline import timed
 from ..support.errors import QGraphError, brief
 from ..support.ownership import Editable
-from ..support.ports import Ports
+from ..support.ports import CARRIER, Ports
 from ..support.tasks import ExecutorLike
 from ..symbolic.types import MatrixLike
 from .response import Response, scattering_matrix_of
@@ -46,7 +46,11 @@ class System(Editable):
         return default_values(self.parameters)
 
     def _without_graph(
-        self, values: Values | None, inputs: Ports | None, outputs: Ports | None
+        self,
+        values: Values | None,
+        inputs: Ports | None,
+        outputs: Ports | None,
+        entering: Collection[str],
     ) -> ScatteringMatrix | None:
         """The response, if a subclass has a quicker way to it than through `_network`."""
         return None
@@ -69,12 +73,28 @@ class System(Editable):
             outputs: likewise
             executor: where to run a sweep
         """
-        solution = self._without_graph(values, inputs, outputs) if executor is None else None
+        solution = without_graph(self, values, inputs, outputs) if executor is None else None
         return Response(solution or solve(bind_system(self, values, inputs, outputs), executor))
 
 
 SystemLike: TypeAlias = System | Response | MatrixLike
 """A Setup, a Graph, a Response (which may be swept) or a matrix [out, in]."""
+
+
+def without_graph(
+    system: SystemLike,
+    values: Values | None,
+    inputs: Ports | None,
+    outputs: Ports | None,
+    entering: Collection[str] = (),
+) -> ScatteringMatrix | None:
+    """The response, if there is a quicker way to it than through the whole graph.
+
+    Light enters at the carrier, and in the sidebands with the labels `entering`.
+    """
+    if not isinstance(system, System):
+        return None
+    return system._without_graph(values, inputs, outputs, {CARRIER, *entering})
 
 
 def as_scattering_matrix(system: SystemLike | ScatteringMatrix) -> ScatteringMatrix:

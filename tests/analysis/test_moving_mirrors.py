@@ -321,3 +321,32 @@ def test_a_heterodyne_spectrum_warns_unless_it_is_demodulated():
         budgets = [qg.noise_budget(setup, VACUUM, ("C", 1e7, x), 1e5) for x in (0, np.pi / 2)]
     position = 4 * Boltzmann * 300 * 1e3 / (1e-12 * (2e5 * np.pi) ** 3)
     assert sum(x.total for x in budgets) == pytest.approx(1e-9 * K**2 * position, 1e-3, 0)
+
+
+def test_an_angle_and_a_medium_scale_the_force_and_the_phase():
+    """On a free mirror, 2·p·P/c gives x = −F/(mass·Ω²). The phase is then 2·p·k·x."""
+    setup = qg.Setup({"wavelength": 1e-6})
+    setup.add("m", qg.Mirror(R=1, motion=qg.MechanicalMode(2.0, front=1.3, back=0.4)))
+    setup.input("A", "m.front", power=9.0)
+    setup.output("C", "m.front")
+    setup = qg.Setup.from_dict(setup.to_dict())
+    motion = -2 * 1.3 / 299_792_458 / (2.0 * (2 * np.pi * 50) ** 2)
+    found = qg.transfer_function(setup, "A.power", "m.position", 50.0)
+    assert found == pytest.approx(motion, rel=1e-12, abs=0)
+    found = qg.transfer_function(setup, "A.power", "C", 50.0, angle=np.pi / 2)
+    assert found == pytest.approx(2 * 3 * 2 * 1.3 * 2 * np.pi / 1e-6 * motion, rel=1e-7, abs=0)
+
+
+def test_light_that_enters_a_moving_medium_keeps_its_commutators():
+    setup = qg.Setup({"wavelength": 1e-6, "detuning": 3.0})
+    setup.add("m", qg.Mirror(R=0.3, tuning=0.2, motion=qg.MechanicalMode(1e-3, back=1.45)))
+    for name, port, power in (("A", "m.front", 50.0), ("B", "m.back", 20.0)):
+        setup.input(name, port, power=power)
+        setup.output(f"from {name}", port)
+    ports = {
+        "inputs": ["A", "B", "A†", "B†"],
+        "outputs": ["from A", "from B", "from A†", "from B†"],
+    }
+    matrix, metric = setup.response(**ports).matrix, np.diag([1, 1, -1, -1])
+    assert np.abs(matrix[:2, 2:]).min() > 0.1
+    np.testing.assert_allclose(matrix @ metric @ matrix.conj().T, metric, atol=1e-7)

@@ -8,7 +8,7 @@ import sympy as sp
 from ...network.conditions import Condition, not_negative
 from ...support.errors import QGraphError
 from ...support.plain_data import keyword
-from ...symbolic.scalars import bessel, is_float, phasor
+from ...symbolic.scalars import bessel, is_float, phasor, whole_number
 from ...symbolic.types import Scalar, ScalarLike
 from .base import Amplitudes, Component, Coupling, both_ways, is_zero
 
@@ -55,6 +55,8 @@ class Modulator(FrequencyPart):
         depth: in radians of phase; or from 0 to 2, where 1 just extinguishes the light
         phase: of the drive, in radians
         kind: "phase" or "amplitude"
+        order: the most steps that one pass makes, to reproduce a program such as Finesse that
+            cuts the Bessel series there. It needs `Setup(sidebands=)`.
 
     >>> setup = qg.Setup(sidebands=1)
     >>> setup.add("eom", qg.Modulator("10 MHz", "m"))
@@ -69,7 +71,9 @@ class Modulator(FrequencyPart):
         depth: ScalarLike,
         phase: ScalarLike = 0,
         kind: Literal["phase", "amplitude"] = "phase",
+        order: int | None = None,
     ) -> None:
+        self.order = None if order is None else whole_number(order, "A Modulator's order", 1)
         self.kind = keyword(kind, _KINDS, "kind of modulator")
         super().__init__(frequency=frequency, depth=depth, phase=phase)
 
@@ -78,6 +82,7 @@ class Modulator(FrequencyPart):
         if self.kind == "amplitude":
             sizes = {-1: depth / 4, 0: 1 - depth / 2, 1: depth / 4}
         else:
+            reach = min(reach, self.order or reach)
             i = 1j if is_float(depth) else sp.I
             orders = [(1, i, -1, -i)[n % 4] * bessel(n, depth) for n in range(reach + 1)]
             sizes = {n: orders[abs(n)] for n in range(-reach, reach + 1)}  # J₋ₙ = (−1)ⁿ Jₙ
@@ -98,7 +103,8 @@ class Modulator(FrequencyPart):
 
     def __repr__(self) -> str:
         text = super().__repr__()
-        return text if self.kind == "phase" else f"{text[:-1]}, kind={self.kind!r})"
+        kind = "" if self.kind == "phase" else f", kind={self.kind!r}"
+        return f"{text[:-1]}{kind}{f', order={self.order}' if self.order else ''})"
 
 
 class FrequencyShifter(FrequencyPart):

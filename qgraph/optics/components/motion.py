@@ -10,7 +10,7 @@ from ...network.carrier import Oscillator
 from ...network.conditions import Condition, not_negative
 from ...support.errors import QGraphError, brief
 from ...support.ownership import copied
-from ...symbolic.types import ScalarLike
+from ...symbolic.types import Scalar, ScalarLike
 from .base import Amplitudes, Component, is_zero
 
 
@@ -26,6 +26,8 @@ class MechanicalMode(Component):
         frequency: of the resonance in Hz; 0 for a free mass
         Q: the quality factor, for viscous damping
         temperature: of the bath that damps it, in K
+        front, back: index·cos(angle of incidence) on each side, if that is not 1. It scales both
+            the light's force and the phase that x gives it.
 
     >>> qg.Mirror(R=1, motion=qg.MechanicalMode(mass=40))
     Mirror(R=1, loss=0, tuning=0, motion=MechanicalMode(mass=40, frequency=0, temperature=0))
@@ -39,12 +41,22 @@ class MechanicalMode(Component):
         frequency: ScalarLike = 0,
         Q: ScalarLike = math.inf,
         temperature: ScalarLike = 0,
+        *,
+        front: ScalarLike | None = None,
+        back: ScalarLike | None = None,
     ) -> None:
         if any(x is None for x in (mass, frequency, Q, temperature)):
             raise QGraphError("A MechanicalMode's arguments are numbers or expressions, not None.")
         is_undamped = isinstance(Q, float | sp.Expr | str) and Q in (math.inf, sp.oo, "inf")
         damping = None if is_undamped else Q
-        super().__init__(mass=mass, frequency=frequency, Q=damping, temperature=temperature)
+        super().__init__(
+            mass=mass,
+            frequency=frequency,
+            Q=damping,
+            temperature=temperature,
+            front=front,
+            back=back,
+        )
         for name in ("mass", "Q"):
             if is_zero(self.arguments.get(name, 1)):
                 raise QGraphError(f"A MechanicalMode's {name} must be positive, received 0.")
@@ -64,6 +76,11 @@ def oscillator_of(motion: MechanicalMode) -> Oscillator:
     return Oscillator(
         arguments["mass"], arguments["frequency"], linewidth, arguments["temperature"]
     )
+
+
+def momenta_of(motion: MechanicalMode) -> tuple[Scalar, Scalar]:
+    """Of a photon that arrives at the front and at the back: towards the back, in units of ħk."""
+    return motion.arguments.get("front", sp.S.One), -motion.arguments.get("back", sp.S.One)
 
 
 class MovablePart(Component):
