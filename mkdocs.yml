@@ -61,6 +61,7 @@ nav:
       - time_bins.md
       - qubits.md
       - measured.md
+      - finesse.md
       - other_tools.md
   - Reference:
       - conventions.md

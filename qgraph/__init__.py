@@ -50,6 +50,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .experiment.overlaps import by_source
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
+    from .io.converters.finesse.imported import ConvertedModel, from_finesse
     from .io.converters.perceval import from_perceval, to_perceval
     from .io.converters.sax import from_sax, to_sax
     from .io.experiments.experiment import Experiment, load
@@ -121,6 +122,7 @@ __all__ = [
     "Circulator",
     "ClosedForm",
     "Component",
+    "ConvertedModel",
     "DataSet",
     "Delay",
     "Detector",
@@ -195,6 +197,7 @@ __all__ = [
     "fisher_information",
     "fit",
     "fock",
+    "from_finesse",
     "from_perceval",
     "from_sax",
     "gate",

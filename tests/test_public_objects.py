@@ -102,7 +102,17 @@ def as_closed_form(response):
 
 
 PAIR = qg.fock(1, 1)
+
+
 # name: how to make it, and what it can do beyond its attributes
+def converted_model():
+    import finesse
+
+    model = finesse.Model()
+    model.parse("laser L\nm m1 R=0.9 L=0\nlink(L, m1)\npd out m1.p2.o")
+    return qg.from_finesse(model)
+
+
 OBJECTS = {
     "Setup": (cavity, lambda x: (x.response(), x.graph())),
     "Circuit": (
@@ -216,6 +226,7 @@ OBJECTS = {
         lambda x: x.curves["A", "E"].predict({"theta": 2.0}),
     ),
     "Experiment": (experiment, lambda x: x.run()),
+    "ConvertedModel": (converted_model, lambda x: x.run({"m1.R": 0.2})),
     "Limits": (lambda: qg.limits, repr),
     "QGraphError": (refusal, str),
 }

@@ -10,10 +10,10 @@ import sympy as sp
 from ..channel.homodyne import as_expression
 from ..detection.spectra import QUADRATURE, Readout, Spectra, quadrature_or_position, spectra_of
 from ..detection.spectrum_arguments import SpectrumArguments
-from ..network.bound_system import at_rest
 from ..network.carrier import carrier_of
 from ..network.conjugates import partner
 from ..network.parameters import Value, ValueLike, Values
+from ..network.sidebands import sidebands_of
 from ..network.signals import beat_edges
 from ..response.system import SystemLike
 from ..states.state import StateLike, as_state
@@ -66,7 +66,7 @@ def transfer_function(
     >>> print(abs(qg.transfer_function(setup, "x", "C", 1e3, angle=np.pi / 2)))
     8.0
     """
-    arguments, readout = _read(system, None, target, frequency, values, angle)
+    arguments, readout = read_spectrum(system, None, target, frequency, values, angle)
     return spectra_of(arguments, readout, source, Spectra.transfer, derivative)[""]
 
 
@@ -97,7 +97,7 @@ def sensitivity(
     >>> qg.sensitivity(setup, qg.fock(0), "x", "C", "f", {"x": 0}, angle="pi/2") ** 2
     hbar*c*lam/(16*pi*P)
     """
-    arguments, readout = _read(system, as_state(state), target, frequency, values, angle)
+    arguments, readout = read_spectrum(system, as_state(state), target, frequency, values, angle)
     found = spectra_of(arguments, readout, source, Spectra.sensitivity, derivative)
     return cast(RealResult, found[""])
 
@@ -153,7 +153,7 @@ def noise_budget(
     >>> qg.noise_budget(line, qg.thermal("n"), "A", 1000, angle=0).sources
     {'A': 3*n/2 + 3/4, 'loss in fibre': 1/4}
     """
-    arguments, readout = _read(system, as_state(state), target, frequency, values, angle)
+    arguments, readout = read_spectrum(system, as_state(state), target, frequency, values, angle)
     parts = spectra_of(arguments, readout, source, Spectra.budget)
     sources = {name: cast(RealResult, x) for name, x in parts.items() if np.any(x != 0)}
     unit = readout.unit
@@ -164,7 +164,7 @@ def noise_budget(
     return NoiseBudget(frequencies, total, "" if unit == QUADRATURE else f"{unit}²/Hz", sources)
 
 
-def _read(
+def read_spectrum(
     system: SystemLike,
     state: StateLike | None,
     target: Target,
@@ -205,9 +205,10 @@ def _photodiode(arguments: SpectrumArguments, port: str, demodulation: ValueLike
     arguments.at_values("angle")  # which must be real
     phase = as_expression(arguments.asked["angle"], "the angle", values)
     vertex_of = {(without_sideband(x), sideband_of(x) or CARRIER): y for x, y in modes.items()}
+    offsets = sidebands_of(point.source).offsets
     pairs = [
         (vertex_of[beam, upper], vertex_of[beam, lower])
-        for upper, lower in sidebands_apart(at_rest(point), demodulation)
+        for upper, lower in sidebands_apart(offsets, point.values, demodulation)
         for beam in dict.fromkeys(beam for beam, _ in vertex_of)
         if (beam, upper) in vertex_of and (beam, lower) in vertex_of
     ]

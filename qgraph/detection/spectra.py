@@ -15,7 +15,6 @@ from ..channel.homodyne import (
     UNKNOWN_CARRIER,
     as_expression,
     carrier_values,
-    in_every_sideband,
     with_own_carrier,
 )
 from ..experiment.numerics import PLAIN, Numerics
@@ -82,7 +81,9 @@ def quadrature_or_position(arguments: SpectrumArguments, target: Port) -> Readou
         raise _no_such_motion(point.source, str(target))
     arguments.at_values("angle")  # which must be real
     angle = as_expression(arguments.asked["angle"], "the angle", values)
-    vertex = point.targets[port_index(tuple(point.outputs), target, "output")]
+    vertex = point.source.metadata.aliases.get(str(target), str(target))
+    if target in point.outputs or vertex not in point.source.vertices:
+        vertex = point.targets[port_index(tuple(point.outputs), target, "output")]
     return Readout(tuple(homodyne_edges(vertex, angle)), QUADRATURE, values)
 
 
@@ -238,9 +239,7 @@ class Spectra:
         vertices, matrices = [problem.signal or DETECTOR], list[np.ndarray]()
         if problem.light:
             matrices = [matrix_at(x, known) for x in problem.light[0]]
-            _, reached = in_every_sideband(
-                Fluctuations(*matrices), tuple(system.inputs), problem.light[1]
-            )
+            _, reached = problem.arguments.in_sidebands(Fluctuations(*matrices), problem.light[1])
             occupied = [system.sources[n] for n in reached.inputs]
             vertices += [*occupied, *map(partner, occupied)]
         outside = [frequency, *(x for each in matrices if each.dtype == object for x in each.flat)]
@@ -299,14 +298,15 @@ class Spectra:
     def _quantum_noise(self) -> dict[str, Taylor]:
         """By source, in units of the vacuum's. Inputs whose light is correlated are one source."""
         assert self._problem.light is not None
-        (fluctuations, filled), system = self._problem.light, self._problem.arguments.point
+        (fluctuations, filled), arguments = self._problem.light, self._problem.arguments
+        system = arguments.point
         inputs, found = tuple(system.inputs), self._solved.vacuum_noise()
         terms = self._series_of(fluctuations.gaussian + fluctuations.rest, self._known).stacked()
         is_noisy = (terms != 0).any(axis=0)
         if not is_noisy.any():
             return found
         # Every term of the series must be copied to the same sidebands.
-        copies = [in_every_sideband(Fluctuations(x, x, is_noisy), inputs, filled) for x in terms]
+        copies = [arguments.in_sidebands(Fluctuations(x, x, is_noisy), filled) for x in terms]
         covariance, reached = Taylor(x.gaussian for x, _ in copies), copies[0][1]
         for n, part in self._solved.excess_noise(system.sources, reached, covariance):
             found[port_of(inputs[n])] = part + found.get(port_of(inputs[n]), 0)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 import sympy as sp
 
+from ..channel.homodyne import ReachedInputs, in_every_sideband
 from ..experiment.light import InputLight, on_carrier_modes, require_normalised
 from ..experiment.values import Assignment
 from ..network.bound_system import BoundSystem
@@ -38,7 +39,10 @@ class SpectrumArguments:
         known: all the values, with the system's own
         state: None if there is none
         asked: the "frequency" and the "angle" as given: each a number, an array or a formula
+        is_broadband: whether the state's fluctuations fill all the sidebands of its inputs
     """
+
+    is_broadband = True
 
     def __init__(
         self,
@@ -87,6 +91,14 @@ class SpectrumArguments:
         require_normalised(light.density)
         require_identical_photons(light.density, "A homodyne spectrum")
         return fluctuations_of(light.as_gaussian), light.occupied
+
+    def in_sidebands(
+        self, sources: Fluctuations, occupied: np.ndarray
+    ) -> tuple[Fluctuations, ReachedInputs]:
+        """The fluctuations at the `occupied` inputs, in all the modes that they fill."""
+        if not self.is_broadband:
+            return sources, ReachedInputs(occupied)
+        return in_every_sideband(sources, tuple(self.point.inputs), occupied)
 
 
 def _system_at(

@@ -12,6 +12,7 @@ import clicks
 import detector
 import formulas
 import hafnians
+import ligo
 import networks
 import one_shot
 import photons
@@ -99,6 +100,16 @@ JOBS = {
         "a dual-recycled detector's sensitivity, 10⁴ frequencies",
         {"qgraph": detector.qgraph, "Finesse": detector.finesse},
         tolerance=1e-5,
+    ),
+    "ligo": job(
+        "Advanced LIGO from Finesse, converted and swept over 1,001 tunings",
+        {"qgraph": ligo.qgraph, "Finesse": ligo.finesse},
+        1,
+    ),
+    "ligo-orders": job(
+        "the same, with three unrelated modulators of order 3",
+        {"qgraph": ligo.qgraph, "Finesse": ligo.finesse},
+        3,
     ),
     "lock": job(
         "a cavity lock, 9 sidebands, 10⁴ tunings",
