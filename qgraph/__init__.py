@@ -50,6 +50,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .experiment.overlaps import by_source
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
+    from .io.converters.netlists import from_netlist
     from .io.converters.perceval import from_perceval, to_perceval
     from .io.converters.sax import from_sax, to_sax
     from .io.experiments.experiment import Experiment, load
@@ -195,6 +196,7 @@ __all__ = [
     "fisher_information",
     "fit",
     "fock",
+    "from_netlist",
     "from_perceval",
     "from_sax",
     "gate",
