@@ -222,3 +222,11 @@ def quantum_dot_fusion(e, ax):
     ax.set(xlabel="indistinguishability", ylabel="fidelity to a Bell state")
     ax.legend()
     return e.setup
+
+
+def chip_from_a_netlist(e, ax):
+    ax.plot(e.wavelength * 1e9, e.one_photon, label="one photon, o1 to o4")
+    ax.plot(e.wavelength * 1e9, e.coincidence, label="two photons, coincidence")
+    ax.set(xlabel="wavelength (nm)", ylabel="probability", ylim=(0, 1.3), yticks=[0, 0.5, 1])
+    ax.legend(loc="upper left")
+    return e.chip
