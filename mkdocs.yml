@@ -62,6 +62,7 @@ nav:
       - qubits.md
       - measured.md
       - other_tools.md
+      - netlists.md
   - Reference:
       - conventions.md
       - files.md
