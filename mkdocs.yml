@@ -63,6 +63,7 @@ nav:
       - measured.md
       - finesse.md
       - other_tools.md
+      - netlists.md
   - Reference:
       - conventions.md
       - files.md

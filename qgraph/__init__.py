@@ -51,6 +51,7 @@ if TYPE_CHECKING or not _defer_imports(__name__):
     from .graph.graph import Graph, Reduction, Step
     from .graph.walks import Walk
     from .io.converters.finesse.imported import ConvertedModel, from_finesse
+    from .io.converters.netlists import from_netlist
     from .io.converters.perceval import from_perceval, to_perceval
     from .io.converters.sax import from_sax, to_sax
     from .io.experiments.experiment import Experiment, load
@@ -198,6 +199,7 @@ __all__ = [
     "fit",
     "fock",
     "from_finesse",
+    "from_netlist",
     "from_perceval",
     "from_sax",
     "gate",
