@@ -1,6 +1,10 @@
 """When and how kernels are compiled.
 
 Modules named *_jit import numba, which is slow to load, so they are imported on first use.
+
+Compiling is most of a first run. numba compiles each numpy function that a kernel calls, even
+`np.zeros` or `max`, anew for each type of argument, at up to 0.2 s each. So a kernel is best given
+its arrays, and kept to loops over numbers.
 """
 
 import threading
@@ -18,6 +22,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _PATIENCE = 0.5  # seconds; about what importing numba and loading a cached kernel costs
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class Switch:
@@ -33,11 +38,11 @@ class Switch:
     def compiled(self, numpy_seconds: float) -> bool:
         """Whether to use the kernel for a job that would take numpy this long."""
         self.spent += numpy_seconds
-        return self.spent > _PATIENCE and not _is_disabled()
+        return self.spent > _PATIENCE and not is_disabled()
 
 
 @cache
-def _is_disabled() -> bool:
+def is_disabled() -> bool:
     """Whether numba was told not to compile, as by NUMBA_DISABLE_JIT=1."""
     with no_collections():
         import numba
@@ -47,18 +52,30 @@ def _is_disabled() -> bool:
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a function to run without the interpreter lock, so that threads share the work."""
-    if _is_disabled():
+    if is_disabled():
         return _interpreted(function)
     import numba
 
     _stop_the_clock_for_the_compiler()
     # Fused multiply-adds only: reordering would undo the range reduction of sines, and NaN must
     # keep its meaning.
-    options = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+    options = {"nogil": True, "fastmath": {"contract"}, **_OPTIONS}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return numba.njit(**options)(function)
+
+
+def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compiled as part of a kernel that calls it, but plain Python when Python calls it.
+
+    It needs no wrapper for Python, and fuses no multiply-adds, so both versions round alike.
+    """
+    if is_disabled():
+        return function
+    from numba.extending import register_jitable
+
+    return register_jitable(fastmath=False, **_OPTIONS)(function)
 
 
 def _interpreted(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -87,16 +104,13 @@ def _stop_the_clock_for_the_compiler() -> None:
 
         def __init__(self) -> None:
             self.holds: dict[int, list[ExitStack]] = {}  # by thread
-            self.is_first = True
 
         def on_start(self, _: object) -> None:
             holds, hold = self.holds.setdefault(threading.get_ident(), []), ExitStack()
             if not holds:
                 start = time.monotonic()
                 hold.callback(lambda: allow_for(time.monotonic() - start))
-            if self.is_first:  # numba imports most of itself only now
-                self.is_first = False
-                hold.enter_context(no_collections())
+                hold.enter_context(no_collections())  # a tenth of the compiler's time
             holds.append(hold)
 
         def on_end(self, _: object) -> None:
