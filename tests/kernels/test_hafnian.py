@@ -75,6 +75,16 @@ def test_rows_of_very_different_sizes_keep_their_digits():
     np.testing.assert_allclose(value(found), [expected], rtol=1e-11)
 
 
+@pytest.mark.parametrize("counts", [(1,) * 14, (9, 1, 4, 2, 1, 0, 1, 1)])
+def test_the_root_rounds_alike_in_python_and_compiled(counts, monkeypatch):
+    """Otherwise a result would depend on how many hafnians came before it."""
+    found = []
+    for patience in (math.inf, -1):
+        monkeypatch.setattr("qgraph.kernels.jit._PATIENCE", patience)
+        found.append(loop_hafnian(*gaussian(len(counts)), np.array(counts)))
+    np.testing.assert_array_equal(found[0].values, found[1].values)
+
+
 def test_a_large_matrix_of_rank_one_on_any_executor():
     vector = gaussian(34)[1][:, 0]
     arguments = np.outer(vector, vector), np.zeros((34, 1)), np.ones(34, int)

@@ -19,15 +19,18 @@ import numpy as np
 
 from ...support.limits import capped
 from ...support.tasks import ExecutorLike, checkpoint, run_tasks
+from ..jit import Switch
 
 _BRANCHES_PER_CALL = 8  # one in each lane
 _MANY_TASKS = 4096
 _MOST_CALLS_PER_TASK = 16
 _SECONDS_PER_TERM = 1.5e-9  # for each leaf, and each of the h² terms of a product
 _DERIVATIVES_COST = 6  # times as much, where the loops depend on y
+_ROOT_SECONDS_PER_ENTRY = 4e-5  # Python's, counted tenfold since numba is imported in any case
 _ROUNDING = 4e-16
 NOISE_MARGIN = 10
 CHECK_TURN = 0.37  # radians; rotating every w by any angle gives the same sum with other rounding
+_switch = Switch()
 
 
 class Hafnian(NamedTuple):
@@ -70,13 +73,15 @@ def loop_hafnian(
         return Hafnian(np.ones(1, dtype=complex), np.zeros(1), 0.0)
     if counts.sum() % 2 and not loops[counts > 0].any():
         return Hafnian(np.zeros(1, dtype=complex), np.zeros(1), 0.0)
-    from .pairing_jit import balanced_table, paired, shared_levels
+    from .pairing_jit import compiled_tree_root, tree_root
 
     matrix, loops = (np.ascontiguousarray(array, dtype=complex) for array in (matrix, loops))
     counts = np.ascontiguousarray(counts, dtype=np.int64)
-    pairs, copies = paired(counts)
-    table, logarithm = balanced_table(matrix, loops, counts, pairs)
-    levels, branches = shared_levels(copies)
+    # A few roots take Python milliseconds, and compiling `tree_root` takes seconds.
+    is_compiled = _switch.compiled(_ROOT_SECONDS_PER_ENTRY * (np.count_nonzero(counts) + 4) ** 2)
+    root = compiled_tree_root if is_compiled else tree_root
+    with np.errstate(all="ignore"):
+        table, logarithm, copies, levels, branches = root(matrix, loops, counts)
     calls = min(math.ceil(branches / _BRANCHES_PER_CALL / _MANY_TASKS), _MOST_CALLS_PER_TASK)
     size = calls * _BRANCHES_PER_CALL
     starts = range(0, branches, size)

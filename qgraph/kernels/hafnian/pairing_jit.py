@@ -1,12 +1,10 @@
 """Pairs the rows of a matrix with repeated rows, and prepares the tree that `tree_jit` sums."""
 
-import math
-
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel
-from .simd_jit import LANES
+from ..jit import kernel, subroutine
+from ..simd_jit import LANES
 
 _BALANCING_ROUNDS = 30
 _BALANCED = 0.2  # how far a row's sum may lie from 1
@@ -14,7 +12,7 @@ _MOST_LEAVES_PER_LANE = 2**12  # some tens of milliseconds
 _PADDING_ROW = -1  # a row with only a loop of 1, which makes an odd number of rows even
 
 
-@kernel
+@subroutine
 def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
     """Pairs of rows (pair, 2) and the copies of each, chosen so that the tree has few branches.
 
@@ -51,7 +49,7 @@ def paired(counts: ndarray) -> tuple[ndarray, ndarray]:
     return pairs[:found], copies[:found]
 
 
-@kernel
+@subroutine
 def leaves(copies: ndarray) -> float:
     """The branches of the whole tree. The first pair has only one."""
     count = 1.0
@@ -60,7 +58,7 @@ def leaves(copies: ndarray) -> float:
     return count
 
 
-@kernel
+@subroutine
 def shared_levels(copies: ndarray) -> tuple[int, int]:
     """The first levels of the tree, which are shared out among lanes, and their branches."""
     levels, branches, total = 1, 1, leaves(copies)
@@ -73,7 +71,7 @@ def shared_levels(copies: ndarray) -> tuple[int, int]:
     return levels, branches
 
 
-@kernel
+@subroutine
 def balanced_table(
     matrix: ndarray, loops: ndarray, counts: ndarray, pairs: ndarray
 ) -> tuple[ndarray, float]:
@@ -102,7 +100,7 @@ def balanced_table(
         if worst < _BALANCED:
             break
         for j, row in enumerate(used):
-            scales[row] /= math.sqrt(sums[j])
+            scales[row] /= np.sqrt(sums[j])
 
     size = spectators + 2 * len(pairs)
     table = np.zeros((size, size), np.complex128)
@@ -121,5 +119,18 @@ def balanced_table(
                 )
     logarithm = 0.0
     for row in used:
-        logarithm -= counts[row] * math.log(scales[row])
+        logarithm -= counts[row] * np.log(scales[row])
     return table, logarithm
+
+
+def tree_root(
+    matrix: ndarray, loops: ndarray, counts: ndarray
+) -> tuple[ndarray, float, ndarray, int, int]:
+    """`balanced_table`, the copies of each pair, and `shared_levels`."""
+    pairs, copies = paired(counts)
+    table, logarithm = balanced_table(matrix, loops, counts, pairs)
+    levels, branches = shared_levels(copies)
+    return table, logarithm, copies, levels, branches
+
+
+compiled_tree_root = kernel(tree_root)

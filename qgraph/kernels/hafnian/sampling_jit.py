@@ -15,7 +15,6 @@ from .pairing_jit import balanced_table, leaves, paired, shared_levels
 from .tree_jit import partial_sums
 
 UNRELIABLE = -1
-_FIRST_BRANCH = np.int64(0)  # with a plain 0, numba would compile the tree a second time
 _MOST_WORK = 2e6  # leaves × pairs²: some tens of milliseconds, in which Ctrl-C has to wait
 _SURELY_STABLE = 3  # copies of a pair; a term with more may cancel within itself
 _ROUNDING = 1e-13  # of the terms of a hafnian
@@ -48,10 +47,10 @@ def polynomials(
             own[row, 0], own[row, 1] = loops[shot, row], matrix[mode, row]
         table, logarithms[shot] = balanced_table(matrix, own, counts[shot], pairs)
         levels, branches = shared_levels(copies)
-        sums, sizes = partial_sums(table, copies, levels, _FIRST_BRANCH, branches, 0.0)
+        sums, sizes = partial_sums(table, copies, levels, 0, branches, 0.0)
         again = sums
         if copies.max() > _SURELY_STABLE:
-            again, _ = partial_sums(table, copies, levels, _FIRST_BRANCH, branches, CHECK_TURN)
+            again, _ = partial_sums(table, copies, levels, 0, branches, CHECK_TURN)
         for m in range(photons + 1):
             values[shot, m] = sums[m]
             errors[shot, m] = _ROUNDING * sizes[m] + NOISE_MARGIN * abs(again[m] - sums[m])

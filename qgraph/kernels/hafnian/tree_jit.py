@@ -9,40 +9,35 @@ factor gathered so far. If the loops depend on a variable y, row 1 holds their d
 series lie in one array `work`, and each is addressed by the index of its constant term.
 """
 
-import cmath
 import math
-from typing import TypeAlias
 
 import numpy as np
 from numpy import ndarray
 
-from ..jit import kernel
-from .simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store
-
-Index: TypeAlias = int | np.int64
+from ..jit import kernel, subroutine
+from ..simd_jit import FLOATS, LANES, load, plus, plus_product, spread, store, sum_of_lanes, zeros
 
 # The first series of `work` are scratch space. The very first stays zero, and the second holds w, 1
 # and one more value.
-_ZERO = np.int64(0)  # with a plain 0, numba would compile what it calls a second time
+_ZERO = 0
 _SPARE_SERIES = 12
-_CACHE_LINE = 64  # bytes
 
 
-@kernel
-def _entry(node: int, j: int, k: Index, length: int) -> int:
+@subroutine
+def _entry(node: int, j: int, k: int, length: int) -> int:
     """The index of b_jk, for k ≤ j."""
-    return node + (j * (j + 1) // 2 + int(k)) * length
+    return node + (j * (j + 1) // 2 + k) * length
 
 
-@kernel
+@subroutine
 def _add_products(
     work: ndarray,
     out: int,
-    base: Index,
+    base: int,
     a: int,
     b: int,
-    c: Index,
-    d: Index,
+    c: int,
+    d: int,
     factor: int,
     terms: int,
 ) -> None:
@@ -74,7 +69,7 @@ def _add_products(
         store(work, out + last, total)
 
 
-@kernel
+@subroutine
 def _times_x(
     work: ndarray, out: int, series: int, factor: int, constant: float, degree: int
 ) -> None:
@@ -85,7 +80,7 @@ def _times_x(
         store(work, out + power + 1, product)
 
 
-@kernel
+@subroutine
 def _invert_pair(work: ndarray, node: int, child: int, p: int, degree: int, length: int) -> None:
     """For a repeated pair: all that depends on its own 2×2 block.
 
@@ -118,7 +113,7 @@ def _invert_pair(work: ndarray, node: int, child: int, p: int, degree: int, leng
         )
 
 
-@kernel
+@subroutine
 def _eliminate(
     work: ndarray,
     node: int,
@@ -161,7 +156,7 @@ def _eliminate(
             _add_products(work, out + 1, base + 1, u, kp, v, kq, weight, degree)
 
 
-@kernel
+@subroutine
 def _flip(work: ndarray, node: int, child: int, rows: int, degree: int, length: int) -> None:
     """From the child for w to that for −w, where the step is linear in w."""
     for start in range(0, rows * (rows + 1) // 2 * length, length):
@@ -170,11 +165,11 @@ def _flip(work: ndarray, node: int, child: int, rows: int, degree: int, length: 
             store(work, child + place, plus_product(twice, spread(-1.0), load(work, child + place)))
 
 
-@kernel
+@subroutine
 def _add_leaf(
-    work: ndarray, leaf: int, degree: int, length: int, factor: int, sums: ndarray, sizes: ndarray
+    work: ndarray, leaf: int, degree: int, length: int, factor: int, sums: int, powers: int
 ) -> None:
-    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to size m."""
+    """Add factor·[x^top yᵐ] exp(½b₀₀ + y·b₁₀ + ½y²·b₁₁) to sum m, and its size to the next value."""
     zero = spread(0j)
     derivative, older, old, new, term = 2 * length, 3 * length, 4 * length, 5 * length, length + 2
     for power in range(degree + 1):
@@ -190,7 +185,7 @@ def _add_leaf(
         for n in range(power):
             total = plus_product(total, load(work, derivative + power - n), load(work, old + n))
         store(work, old + power, plus_product(zero, spread(1 / power), total))
-    for m in range(len(sums)):
+    for m in range(powers):
         if m:  # Hermite's recurrence; the coefficient of yᵐ starts at the power ⌈m/2⌉
             start = (m + 1) // 2
             store(work, term, spread(1 / m))
@@ -200,81 +195,113 @@ def _add_leaf(
             _add_products(work, new + start, _ZERO, a, linear, c, square, term, degree + 1 - start)
             older, old, new = old, new, older
         store(work, term, plus_product(zero, load(work, factor), load(work, old + degree)))
-        store(sums, m, plus(load(sums, m), load(work, term)))
+        store(work, sums + 2 * m, plus(load(work, sums + 2 * m), load(work, term)))
         for n in range(FLOATS):
-            sizes[m, n] += abs(work[term * FLOATS + n])
+            work[(sums + 2 * m + 1) * FLOATS + n] += abs(work[term * FLOATS + n])
 
 
-@kernel
-def _weights(copies: ndarray, turn: float) -> tuple[ndarray, ndarray]:
+@subroutine
+def _fill_weights(weights: ndarray, copies: ndarray, turn: float) -> None:
     """For each level and branch: w, on a circle of radius c, and its factor c!/(branches·w^c)."""
-    weights = np.zeros((len(copies), copies[1] + 1 if len(copies) > 1 else 1), np.complex128)
-    factors = np.zeros_like(weights)
     for level in range(len(copies)):
         c = copies[level]
         branches = c + 1 if level else 1
         size = math.exp(math.lgamma(c + 1) - c * math.log(c)) / branches
         for n in range(branches):
             angle = turn + 2 * math.pi * n / branches
-            weights[level, n] = cmath.rect(float(c), angle)
-            factors[level, n] = cmath.rect(size, angle - (c + 1) * turn)
-    return weights, factors
+            weights[level, n, 0] = complex(c * math.cos(angle), c * math.sin(angle))
+            angle -= (c + 1) * turn
+            weights[level, n, 1] = complex(size * math.cos(angle), size * math.sin(angle))
 
 
-@kernel
+@subroutine
 def partial_sums(
-    table: ndarray, copies: ndarray, shared: int, first: Index, last: int, turn: float
+    table: ndarray, copies: ndarray, shared: int, first: int, last: int, turn: float
 ) -> tuple[ndarray, ndarray]:
     """For each power of y, the sum over some branches of the tree, and that of the terms' sizes.
 
     The branches of the first `shared` levels are numbered, and those from `first` up to `last` are
     taken, one in each lane. Every w is rotated by `turn`, which changes only the rounding.
     """
-    levels, degrees = len(copies), np.cumsum(copies)
+    levels, length = len(copies), copies.sum() + 3
+    powers = 1 if len(table) == 2 * levels + 1 else 2 * length - 5
+    series = _SPARE_SERIES + (len(table) + 2) ** 3 // 12  # enough for one node at each level
+    work = zeros(series * length + levels + 1 + 2 * powers)
+    weights = np.zeros((levels, copies[1] + 1 if levels > 1 else 1, 2), np.complex128)
+    branch = np.zeros(levels, np.int64)
+    totals, sizes = np.zeros(powers, np.complex128), np.zeros(powers)
+    _walk(
+        table,
+        copies,
+        shared,
+        first,
+        last,
+        turn,
+        work,
+        series,
+        length,
+        weights,
+        branch,
+        totals,
+        sizes,
+    )
+    return totals, sizes
+
+
+@kernel
+def _walk(
+    table: ndarray,
+    copies: ndarray,
+    shared: int,
+    first: int,
+    last: int,
+    turn: float,
+    work: ndarray,
+    series: int,
+    length: int,
+    weights: ndarray,
+    branch: ndarray,
+    totals: ndarray,
+    sizes: ndarray,
+) -> None:
+    """`partial_sums`, depth first. After its `series`, `work` has the factors, then the sums."""
+    levels = len(copies)
     spectators = len(table) - 2 * levels
-    length = degrees[-1] + 3
-    nodes = np.full(levels + 2, _SPARE_SERIES * length)
-    for level in range(levels + 1):
-        nodes[level + 1] = _entry(nodes[level], len(table) - 2 * level, _ZERO, length)
-    factor_at = nodes[-1]  # the product of the factors so far, for each level
-    work = np.zeros((factor_at + levels + 2) * FLOATS)
-    work = work[(-np.int64(work.ctypes.data) % _CACHE_LINE) // work.itemsize :]
+    root, factor_at = _SPARE_SERIES * length, series * length
+    sums = factor_at + levels + 1
     first_row = spectators
     for j in range(len(table)):
         for k in range(j + 1):
-            store(work, _entry(nodes[0], j, k, length), spread(table[j, k]))
+            store(work, _entry(root, j, k, length), spread(table[j, k]))
             if k < spectators and table[j, k] != 0:
                 first_row = 0
     store(work, length + 1, spread(1.0))
-    weights, factors = _weights(copies, turn)
-    powers = 1 if spectators == 1 else 2 * degrees[-1] + 1
-    sums, sizes = np.zeros((powers, FLOATS)), np.zeros((powers, FLOATS))
-    branch, digits = np.zeros(levels, np.int64), np.zeros(LANES, np.int64)
+    _fill_weights(weights, copies, turn)
 
     for start in range(first, last, LANES):
         for lane in range(LANES):
-            digits[lane] = start + lane
-            work[factor_at * FLOATS + lane] = 1.0 if start + lane < last else 0.0
-        level = 0
+            work[factor_at * FLOATS + lane] = start + lane < last
+        level, node, degree, stride = 0, root, copies[0], 1
         while True:
             c, p = copies[level], len(table) - 2 * level - 2
             factor = factor_at + level + 1
             if level < shared:
                 branches = c + 1 if level else 1
                 for lane in range(LANES):
-                    digits[lane], n = divmod(digits[lane], branches)
-                    work[length * FLOATS + lane] = weights[level, n].real
-                    work[length * FLOATS + LANES + lane] = weights[level, n].imag
-                    work[factor * FLOATS + lane] = factors[level, n].real
-                    work[factor * FLOATS + LANES + lane] = factors[level, n].imag
+                    n = (start + lane) // stride % branches
+                    work[length * FLOATS + lane] = weights[level, n, 0].real
+                    work[length * FLOATS + LANES + lane] = weights[level, n, 0].imag
+                    work[factor * FLOATS + lane] = weights[level, n, 1].real
+                    work[factor * FLOATS + LANES + lane] = weights[level, n, 1].imag
+                stride *= branches
             else:
-                store(work, length, spread(weights[level, branch[level]]))
-                store(work, factor, spread(factors[level, branch[level]]))
+                store(work, length, spread(weights[level, branch[level], 0]))
+                store(work, factor, spread(weights[level, branch[level], 1]))
             store(
                 work, factor, plus_product(spread(0j), load(work, factor), load(work, factor - 1))
             )
 
-            node, child, degree = nodes[level], nodes[level + 1], degrees[level]
+            child = _entry(node, p + 2, 0, length)
             if c == 1 and branch[level] == 1:
                 _flip(work, node, child, p, degree, length)
             else:
@@ -282,19 +309,19 @@ def partial_sums(
                 diagonals = p if repeats_follow else spectators
                 _eliminate(work, node, child, p, degree, length, c > 1, first_row, diagonals)
             if level + 1 < levels:
-                level += 1
+                level, node, degree = level + 1, child, degree + copies[level + 1]
                 continue
-            _add_leaf(work, child, degree, length, factor, sums, sizes)
+            _add_leaf(work, child, degree, length, factor, sums, len(totals))
             while level >= shared and branch[level] == copies[level]:
                 branch[level] = 0
+                degree -= copies[level]
                 level -= 1
+                node -= _entry(0, len(table) - 2 * level, 0, length)
             if level < shared:
                 break
             branch[level] += 1
 
-    totals, total_sizes = np.zeros(powers, np.complex128), np.zeros(powers)
-    for m in range(powers):
-        for lane in range(LANES):
-            totals[m] += complex(sums[m, lane], sums[m, LANES + lane])
-            total_sizes[m] += sizes[m, lane] + sizes[m, LANES + lane]
-    return totals, total_sizes
+    for m in range(len(totals)):
+        totals[m] = sum_of_lanes(load(work, sums + 2 * m))
+        size = sum_of_lanes(load(work, sums + 2 * m + 1))
+        sizes[m] = size.real + size.imag

@@ -6,8 +6,10 @@ parts and then its eight imaginary parts. Nothing here checks bounds.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,9 +17,12 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic, models, register_model
 
+from .jit import subroutine
+
 LANES = 8
 FLOATS = 2 * LANES  # in one value
 
+_CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _PARTS = ir.LiteralStructType([_VECTOR, _VECTOR])
 _Emitter: TypeAlias = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value]
@@ -38,6 +43,13 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = Lanes()
+
+
+@subroutine
+def zeros(values: int) -> np.ndarray:
+    """An array of so many values, none of which straddles more cache lines than it must."""
+    floats = np.zeros((values + 1) * FLOATS)
+    return floats[-np.int64(floats.ctypes.data) % _CACHE_LINE // floats.itemsize :]
 
 
 def _split(builder: ir.IRBuilder, value: ir.Value) -> list[ir.Value]:
@@ -132,3 +144,19 @@ def plus_product(_: object, total: Lanes, left: Lanes, right: Lanes) -> _Definit
         return _joined(builder, [re, im])
 
     return _LANES(total, left, right), emit
+
+
+@intrinsic
+def sum_of_lanes(_: object, value: Lanes) -> _Definition:
+    """The eight numbers added up."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, given: Sequence[ir.Value]
+    ) -> ir.Value:
+        sums = []
+        for part in _split(builder, given[0]):
+            lanes = [builder.extract_element(part, ir.IntType(32)(n)) for n in range(LANES)]
+            sums.append(reduce(builder.fadd, lanes))
+        return _joined(builder, sums)
+
+    return types.complex128(value), emit
